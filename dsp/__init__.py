@@ -1,0 +1,1 @@
+"""Samples in, events out. Nothing here knows of threads, clocks or terminals."""

@@ -1,0 +1,123 @@
+"""What the networks hear: the energy of 16 bands in each tick, and features of each frame."""
+
+from functools import cache
+
+import numpy as np
+
+from dsp.guard import FLAT, GAP, flagged
+from dsp.jit import WIDTH, fma, kernel, load, log, splat, store, total
+from dsp.samples import (
+    FRAME_SECONDS,
+    FRAME_TICKS,
+    RATE,
+    STEP_FRAMES,
+    STEP_TICKS,
+    TICK,
+    Array,
+    History,
+    Samples,
+)
+
+BANDS = WIDTH
+CENTRES_HZ = np.geomspace(60, 1700, BANDS)
+FEATURES = 3 * BANDS
+_MEAN_FRAMES = round(4 / FRAME_SECONDS)
+
+
+@cache
+def band_sections() -> Array:
+    """Three resonant biquads a band, as (section, [b0 b1 b2 a1 a2], band).
+
+    Two are high-passes, because body sound is far louder below a band than above it.
+    """
+    angle = 2 * np.pi * CENTRES_HZ / RATE
+    cos, damping = np.cos(angle), np.sin(angle) / 4  # Q = 2
+    poles = [-2 * cos, 1 - damping]
+    high = [(1 + cos) / 2, -(1 + cos), (1 + cos) / 2, *poles]
+    low = [(1 - cos) / 2, 1 - cos, (1 - cos) / 2, *poles]
+    return np.array([high, high, low]) / (1 + damping)
+
+
+class Filterbank:
+    """Log energy per tick and band. Takes whole ticks."""
+
+    def __init__(self) -> None:
+        signs = np.array([1, 1, 1, -1, -1])[:, None]
+        self._sections = (band_sections() * signs).astype(np.float32)
+        self._state = np.zeros((6, BANDS), np.float32)
+
+    def push(self, block: Samples) -> Samples:
+        return _band_energies(block, self._sections, self._state)
+
+
+@kernel
+def _biquad(x, s1, s2, sections, at):  # type: ignore[no-untyped-def]
+    y = fma(load(sections, at), x, s1)
+    s1 = fma(load(sections, at + 48), y, fma(load(sections, at + 16), x, s2))
+    s2 = fma(load(sections, at + 64), y, load(sections, at + 32) * x)
+    return y, s1, s2
+
+
+@kernel
+def _band_energies(x: Samples, sections: Samples, state: Samples) -> Samples:
+    out = np.empty((len(x) // TICK, BANDS), np.float32)
+    a1, a2, b1 = load(state, 0), load(state, 16), load(state, 32)
+    b2, c1, c2 = load(state, 48), load(state, 64), load(state, 80)
+    for tick in range(len(out)):
+        energy = splat(1e-30)
+        # A nudge far below any sound keeps silence from decaying into slow subnormal numbers.
+        a1, b1, c1 = a1 + splat(1e-17), b1 + splat(1e-17), c1 + splat(1e-17)
+        for sample in x[tick * TICK : (tick + 1) * TICK]:
+            y, a1, a2 = _biquad(splat(sample), a1, a2, sections, 0)
+            y, b1, b2 = _biquad(y, b1, b2, sections, 80)
+            y, c1, c2 = _biquad(y, c1, c2, sections, 160)
+            energy = fma(y, y, energy)
+        store(out, tick * BANDS, energy + splat(total(energy) * 1e-8))  # a floor 80 dB down
+    for n, lanes in enumerate((a1, a2, b1, b2, c1, c2)):
+        store(state, n * BANDS, lanes)
+    flat = out.reshape(-1)
+    for n in range(len(flat)):
+        flat[n] = log(flat[n], flat[n] - np.float32(1))
+    return out
+
+
+class Frames:
+    """Per frame and band: level over the band's running mean, spikiness, and that mean's share.
+
+    All three are differences of logs, so gain drops out. A frame without sound is all zeros.
+    Frames come in whole steps.
+    """
+
+    def __init__(self) -> None:
+        self._bands = History(STEP_TICKS, BANDS)
+        self._flags = History(STEP_TICKS, dtype=np.uint8)
+        self._mean = np.zeros(BANDS + 1, np.float32)  # then the number of frames in it
+
+    def push(self, bands: Samples, flags: Array) -> Samples:
+        first = STEP_TICKS - self._bands.count % STEP_TICKS
+        return _frames(self._bands.extend(bands), self._flags.extend(flags), first, self._mean)
+
+
+@kernel
+def _frames(bands: Samples, flags: Array, first: int, mean: Samples) -> Samples:
+    out = np.zeros(((len(bands) - first) // STEP_TICKS * STEP_FRAMES, FEATURES), np.float32)
+    level, peak = np.empty(BANDS, np.float32), np.empty(BANDS, np.float32)
+    for frame in range(len(out)):
+        at = first + frame * FRAME_TICKS
+        if flagged(flags, at, at + FRAME_TICKS, GAP | FLAT):
+            continue
+        level[:], peak[:] = 0, -np.inf
+        for tick in range(at, at + FRAME_TICKS):
+            row = bands[tick]
+            for band in range(BANDS):
+                level[band] += row[band] * np.float32(1 / FRAME_TICKS)
+                peak[band] = max(peak[band], row[band])
+        mean[BANDS] = min(mean[BANDS] + 1, _MEAN_FRAMES)
+        for band in range(BANDS):
+            mean[band] += (level[band] - mean[band]) / mean[BANDS]
+        overall = total(load(mean, 0)) / BANDS
+        for band in range(BANDS):
+            out[frame, band] = (level[band] - mean[band]) / 2
+            out[frame, BANDS + band] = peak[band] - level[band] - 1
+            out[frame, 2 * BANDS + band] = (mean[band] - overall) / 4
+    return out

@@ -1,0 +1,69 @@
+"""What the monitor reports. Times are seconds from the first input sample."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Kind = Literal["fine", "coarse"]
+Phase = Literal["inspiration", "expiration"]
+Timing = Literal["early inspiratory", "late inspiratory", "expiratory"]
+State = Literal["no_signal", "no_breathing", "clipping", "noise", "gap"]
+
+FINE_UP_TO_MS = 10  # of two-cycle duration, by the CORSA guidelines
+
+
+@dataclass(frozen=True, slots=True)
+class Crackle:
+    """`breath` and `phase` are known only once the breath is over, so only results fill them in."""
+
+    time: float  # of its largest absolute peak
+    start: float
+    end: float
+    kind: Kind
+    idw_ms: float  # initial deflection width
+    ldw_ms: float  # largest deflection width
+    two_cycle_ms: float
+    decided_at: float  # time of the last input sample that the decision needed
+    confidence: float | None = None  # 0 to 1, from the `bedside` detector only
+    breath: int | None = None
+    phase: Phase | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Breath:
+    start: float
+    end: float
+    inspiration_end: float | None
+    crackles: int
+    usable: bool
+    fine: int = 0
+    coarse: int = 0
+    timing: Timing | None = None
+    partial: bool = False  # its start or its end was not heard
+
+    def phase_at(self, time: float) -> Phase | None:
+        if self.inspiration_end is None:
+            return None
+        return "inspiration" if time < self.inspiration_end else "expiration"
+
+
+@dataclass(frozen=True, slots=True)
+class Quality:
+    """A span that can't be trusted. It comes twice: as it opens, with no `end`, and as it closes."""
+
+    start: float
+    end: float | None
+    state: State
+
+
+@dataclass(frozen=True, slots=True)
+class Segment:
+    """A stretch of sound as judged by one of the methods that don't locate single crackles."""
+
+    method: str
+    start: float
+    end: float
+    score: float
+    crackling: bool
+
+
+Event = Crackle | Breath | Quality | Segment

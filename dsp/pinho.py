@@ -1,0 +1,150 @@
+"""The detector of Pinho et al."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp.detector import SETTLE, Detection, FractalChain
+from dsp.front import Sound
+from dsp.guard import FLAT, GAP, flagged
+from dsp.jit import kernel
+from dsp.samples import RATE, TICK, Array, History, Samples, samples_in
+from dsp.taps import bandpass
+from dsp.verify import AFTER, ALL_RULES, BEFORE, largest_peak, measure
+
+_LONGEST_WINDOW = samples_in(20)
+_STATE = np.dtype([("window", "i8"), ("last_end", "f8")])
+
+
+@dataclass(frozen=True)
+class PinhoSettings:
+    """The paper's seven parameters, at its best values."""
+
+    window_ms: float = 6
+    box_ms: float = 60
+    threshold: float = 3  # X
+    shortest_ms: float = 2
+    tolerance: float = 1 / 4
+    background_ms: float = 20
+    factor: float = 2  # F
+
+    def __post_init__(self) -> None:
+        limits = {"window_ms": (1, 20), "box_ms": (10, 160), "background_ms": (1, 1000)}
+        limits |= {"threshold": (0, 100), "shortest_ms": (0, 20), "tolerance": (0, 1)}
+        for name, (low, high) in (limits | {"factor": (0, 100)}).items():
+            if not low <= getattr(self, name) <= high:
+                raise ValueError(f"{name} must be from {low} to {high}, not {getattr(self, name)}")
+
+
+class Pinho:
+    """Pinho et al., "Integrated approach for automatic crackle detection based on fractal
+    dimension and box filtering".
+
+    Departures and choices:
+
+    - The threshold applies to FD − 1. FD itself lies in [1, 2] and never reaches 3 × its trend.
+    - Amplitude is scaled by a running level with a floor, not per window: see `SevcikFd`.
+    - The paper gives no smoothing filter. This one has 9 points and order 4.
+    - A window of interest is cut at 20 ms, the longest crackle, so that the delay is bounded.
+    - The paper doesn't say where a crackle starts. Here it is the first of up to two deflections
+      before the largest that exceed both twice the background and a fifth of the peak, which keeps
+      the filter's ringing from passing for the first deflection.
+    - The background ends 5 ms before the peak, and leaves out crackles already found. The paper's
+      "all" background is at most the last second, so that memory is bounded.
+    - A peak inside the last crackle is not a new one.
+    - Nothing is found from just before a gap or digital silence until 100 ms after it.
+    """
+
+    def __init__(self, settings: PinhoSettings | None = None) -> None:
+        self.settings = settings = settings or PinhoSettings()
+        self.chain = FractalChain(bandpass(), settings.window_ms, settings.box_ms, centred=True)
+        self._filter_delay = self.chain.bandpass.delay + self.chain.smoothing.delay
+        contrast_delay = self.chain.fractal.delay + self.chain.box.delay
+        self._lag = max(contrast_delay, AFTER + 1)
+        self._background = samples_in(settings.background_ms)
+        keep = self._lag + _LONGEST_WINDOW + BEFORE + 2 * self._background + TICK
+        self._smooth = History(keep)
+        self._taken = History(keep, dtype=np.bool_)
+        self._contrast = History(self._lag - contrast_delay)
+        self._flags = History((keep + self._filter_delay + SETTLE) // TICK, None, np.uint8, GAP)
+        self._state = np.zeros(1, _STATE)
+
+    def push(self, sound: Sound) -> list[Detection]:
+        smooth, _, contrast = self.chain.push(sound.samples)
+        return self.verify(smooth, contrast, sound.flags)
+
+    def verify(self, smooth: Samples, contrast: Samples, flags: Array) -> list[Detection]:
+        settings, x = self.settings, self._smooth.extend(smooth)
+        found = _verify(
+            x,
+            self._taken.extend(np.zeros(len(smooth), np.bool_)),
+            self._contrast.extend(contrast)[: len(smooth)],
+            self._flags.extend(flags),
+            self._smooth.count,
+            self._lag,
+            self._filter_delay,
+            (float(settings.threshold), float(settings.tolerance), float(settings.factor)),
+            settings.shortest_ms * RATE / 1000,
+            self._background,
+            self._state,
+        )
+        return [Detection(*row) for row in found]
+
+
+@kernel
+def _verify(
+    x: Samples,
+    taken: Array,
+    contrast: Samples,
+    flags: Array,
+    count: int,
+    lag: int,
+    filter_delay: int,
+    limits: tuple[float, float, float],
+    shortest: float,
+    background_samples: int,
+    states: Array,
+) -> list[tuple[int, float, float, float, float, float, float]]:
+    """contrast[n] belongs to the sample `lag` before the nth new one of x."""
+    threshold, tolerance, factor = limits
+    state, found = states[0], []
+    origin, flag_origin = count - len(x), count // TICK - len(flags)
+    window = state.window
+    for n in range(len(contrast)):
+        if contrast[n] > threshold and window < _LONGEST_WINDOW:
+            window += 1
+            continue
+        length, window = window, 0
+        if length == 0 or length < shortest:
+            continue
+        stop = len(x) - len(contrast) + n - lag
+        peak = largest_peak(x, stop - length, stop)
+        ticks = (origin + stop + lag) // TICK + 1
+        shift = origin - filter_delay
+        settled = (peak + shift - SETTLE) // TICK - flag_origin
+        if peak + shift <= state.last_end or flagged(
+            flags, settled, ticks - flag_origin, GAP | FLAT
+        ):
+            continue
+        background = _background(x, taken, peak - BEFORE // 2, background_samples)
+        shape = measure(x, peak, background, tolerance, factor)
+        if shape.rules == ALL_RULES:
+            taken[int(shape.start) : int(shape.end) + 1] = True
+            state.last_end = shape.end + shift
+            times = float(peak + shift), shape.start + shift, shape.end + shift
+            found.append((ticks, *times, shape.idw, shape.ldw, shape.two_cycle))
+    state.window = window
+    return found
+
+
+@kernel
+def _background(x: Samples, taken: Array, stop: int, wanted: int) -> float:
+    """Mean absolute amplitude of the last `wanted` samples that belong to no crackle."""
+    sum_, count = 0.0, 0
+    for n in range(stop - 1, stop - 1 - 2 * wanted, -1):
+        if not taken[n]:
+            sum_ += abs(x[n])
+            count += 1
+            if count == wanted:
+                break
+    return sum_ / count if count else np.inf

@@ -1,0 +1,54 @@
+"""The units that every stage shares, and the buffer in which a stage keeps its past."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+Samples = NDArray[np.float32]
+Array = NDArray[Any]
+
+RATE = 11025  # Hz: everything after the resampler runs at this rate
+TICK = 32  # samples, 2.9 ms: the step of band energies, fault flags and decisions
+FRAME_TICKS = 12  # 34.8 ms: what the networks get a row of features for
+FRAME = TICK * FRAME_TICKS
+FRAME_SECONDS = FRAME / RATE
+STEP_FRAMES = 2  # the networks take two frames at a time
+STEP_TICKS = STEP_FRAMES * FRAME_TICKS
+STEP_SECONDS = STEP_FRAMES * FRAME_SECONDS
+
+
+def samples_in(ms: float) -> int:
+    return round(ms * RATE / 1000)
+
+
+def ms_in(samples: float) -> float:
+    return samples * 1000 / RATE
+
+
+class History:
+    """The last `keep` rows of a stream, contiguous with each new block. The past starts as `fill`."""
+
+    def __init__(
+        self, keep: int, width: int | None = None, dtype: DTypeLike = np.float32, fill: int = 0
+    ) -> None:
+        self.keep = keep
+        self.count = 0  # rows pushed so far
+        self._row = () if width is None else (width,)
+        self._buffer = np.full((keep, *self._row), fill, dtype)
+        self._end = keep
+
+    def extend(self, block: Array) -> Array:
+        """The kept rows followed by `block`, as a view that holds until the next call."""
+        size = len(block)
+        if self._end + size > len(self._buffer):
+            past = self._buffer[self._end - self.keep : self._end]
+            if 2 * self.keep + size > len(self._buffer):
+                self._buffer = np.empty((3 * self.keep + size + 256, *self._row), past.dtype)
+            self._buffer[: self.keep] = past
+            self._end = self.keep
+        start = self._end
+        self._end += size
+        self.count += size
+        self._buffer[start : self._end] = block
+        return self._buffer[start - self.keep : self._end]

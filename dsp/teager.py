@@ -1,0 +1,28 @@
+"""The Teager energy operator."""
+
+import numpy as np
+
+from dsp.jit import kernel
+from dsp.samples import History, Samples
+
+
+class Teager:
+    """x[n]² − x[n−1]·x[n+1]: large where a sound is both loud and fast."""
+
+    delay = 1  # samples
+
+    def __init__(self) -> None:
+        self._past = History(2)
+
+    def push(self, block: Samples) -> Samples:
+        return teager(self._past.extend(block))
+
+
+@kernel
+def teager(x: Samples) -> Samples:
+    """The energy of every sample that has two neighbours."""
+    middle, after = x[1:], x[2:]
+    out = np.empty(len(after), np.float32)
+    for n in range(len(out)):
+        out[n] = middle[n] * middle[n] - x[n] * after[n]
+    return out
