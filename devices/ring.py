@@ -1,0 +1,80 @@
+"""The buffer between the thread that captures and the thread that analyses."""
+
+import threading
+import time
+from collections import deque
+
+import numpy as np
+
+from dsp.samples import Samples
+
+
+class RingBuffer:
+    """Frames by channels, from one writer to one reader.
+
+    Frames that find no room, or never arrived, keep their place in time: they are read as NaN.
+    """
+
+    def __init__(self, capacity: int, channels: int = 1) -> None:
+        self.channels = channels
+        self.frames = 0  # given or lost so far
+        self.lost = 0
+        self.closed = False
+        self.arrivals: deque[tuple[int, float]] = deque(maxlen=2048)  # `frames` and monotonic time
+        self._data = np.zeros((capacity, channels), np.float32)
+        self._stored = self._taken = 0
+        self._gaps: deque[list[int]] = deque()  # frames stored before it, and its length
+        self._changed = threading.Condition()
+
+    def write(self, block: Samples, wait: bool = False) -> None:
+        """Copy `block` in. What doesn't fit is lost, unless the writer can afford to `wait`."""
+        capacity = len(self._data)
+        with self._changed:
+            while wait and not self.closed and self._stored - self._taken + len(block) > capacity:
+                self._changed.wait()
+            count = min(len(block), capacity - self._stored + self._taken)
+            at = self._stored % capacity
+            first = min(count, capacity - at)
+            self._data[at : at + first] = block[:first]
+            if first < count:
+                self._data[: count - first] = block[first:count]
+            self._stored += count
+            self.frames += count
+            self.arrivals.append((self.frames, time.monotonic()))
+            self.skip(len(block) - count)
+
+    def skip(self, count: int) -> None:
+        """Note that `count` frames are lost."""
+        with self._changed:
+            if count > 0:
+                if not self._gaps or self._gaps[-1][0] != self._stored:
+                    self._gaps.append([self._stored, 0])
+                self._gaps[-1][1] += count
+                self.frames += count
+                self.lost += count
+            self._changed.notify_all()
+
+    def close(self) -> None:
+        with self._changed:
+            self.closed = True
+            self._changed.notify_all()
+
+    def read(self, most: int) -> Samples | None:
+        """Wait for frames and return up to `most`; None once it is closed and empty."""
+        with self._changed:
+            while self._stored == self._taken and not self._gaps:
+                if self.closed:
+                    return None
+                self._changed.wait()
+            if self._gaps and self._gaps[0][0] == self._taken:
+                count = min(most, self._gaps[0][1])
+                self._gaps[0][1] -= count
+                if not self._gaps[0][1]:
+                    self._gaps.popleft()
+                return np.full((count, self.channels), np.nan, np.float32)
+            ready = (self._gaps[0][0] if self._gaps else self._stored) - self._taken
+            at = self._taken % len(self._data)
+            block = self._data[at : at + min(most, ready)].copy()
+            self._taken += len(block)
+            self._changed.notify_all()
+            return block

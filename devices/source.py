@@ -1,0 +1,26 @@
+"""What the live monitor needs of anything that delivers sound."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+from devices.errors import InputError
+from devices.ring import RingBuffer
+
+BLOCK_SECONDS = 256 / 44100
+RING_SECONDS = 10
+
+Tell = Callable[[str], None]
+
+
+class Source(Protocol):
+    name: str
+    rate: int
+    ring: RingBuffer  # closed when the sound ends
+    trouble: str | None  # why no sound is coming, while that is so
+    error: InputError | None  # why the sound ended early
+
+    def start(self, tell: Tell) -> None:
+        """Begin to fill `ring`. `tell` takes messages for the user, from any thread."""
+
+    def stop(self) -> bool:
+        """Close `ring`, within a second or so. False if a driver had to be left hanging."""
