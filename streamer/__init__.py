@@ -1,0 +1,38 @@
+"""cracklescope's Python API. These names stay; all else in the three packages may change."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from devices.errors import InputError
+    from dsp.events import Breath, Crackle, Quality, Segment
+    from streamer.analysis import analyze
+    from streamer.monitor import Monitor
+    from streamer.result import Result, load
+
+__all__ = [
+    "Breath",
+    "Crackle",
+    "InputError",
+    "Monitor",
+    "Quality",
+    "Result",
+    "Segment",
+    "analyze",
+    "load",
+]
+
+_HOMES = {
+    "InputError": "devices.errors",
+    "Monitor": "streamer.monitor",
+    "Result": "streamer.result",
+    "analyze": "streamer.analysis",
+    "load": "streamer.result",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Imported on first use, so that `cracklescope --help` needn't load numba."""
+    if name not in __all__:
+        raise AttributeError(f"module 'streamer' has no attribute {name!r}")
+    return getattr(import_module(_HOMES.get(name, "dsp.events")), name)

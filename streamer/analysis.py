@@ -1,0 +1,63 @@
+"""A whole file or saved recording through the monitor, at full speed."""
+
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+
+from devices.errors import InputError
+from devices.files import AudioFile
+from dsp.pipeline import Pipeline
+from streamer.method import Method
+from streamer.monitor import build_pipeline
+from streamer.result import Result, collect
+from streamer.saving.recording import SavedRecording, open_sound
+
+
+def analyze(
+    path: str | PathLike[str],
+    detector: str | None = None,
+    *,
+    channel: int | None = None,
+    parameters: Mapping[str, float] | None = None,
+    segments: Iterable[str] = (),
+) -> Result:
+    """Analyse an audio file or a saved recording's folder. Raises InputError if it can't be read.
+
+    With no method given, a file gets "bedside" and a recording the method that it was made with.
+    `channel` counts from 1; by default it is the one that carries the sound.
+    """
+    chosen = None
+    if detector or parameters or segments:
+        chosen = Method(detector or "bedside", dict(parameters or {}), tuple(segments))
+    return analyze_file(open_sound(Path(path), channel), chosen)
+
+
+def method_for(file: AudioFile, chosen: Method | None) -> Method:
+    if chosen or not isinstance(file, SavedRecording):
+        return chosen or Method()
+    try:
+        method = Method.from_settings(file.detector, file.settings)
+        build_pipeline(file.rate, method)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"The settings saved in {file.path.parent} are damaged: {error}"
+        ) from error
+    return method
+
+
+def analyze_file(
+    file: AudioFile, chosen: Method | None, pipeline: Pipeline | None = None
+) -> Result:
+    method = method_for(file, chosen)
+    pipeline = pipeline or build_pipeline(file.rate, method)
+    source = {"name": file.name, "sample_rate": file.rate}
+    if isinstance(file, SavedRecording):
+        source |= file.source
+    elif file.channels > 1:
+        source["channel"] = file.channel
+    result = Result(source, method.detector, settings=method.settings())
+    for block in file.blocks():
+        collect(result, pipeline.push(block))
+    collect(result, pipeline.finish())
+    result.duration, result.warnings = pipeline.duration, list(file.warnings)
+    return result

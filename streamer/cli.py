@@ -1,0 +1,52 @@
+"""The `cracklescope` command."""
+
+import io
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from devices.errors import InputError
+from streamer.commands import analyze, bench, exam, lab, live
+from streamer.commands.options import say
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in (live.demo, live.listen, live.replay, live.devices):
+    app.command()(command)
+for offline in (analyze.analyze, exam.exam, exam.report, bench.bench):
+    app.command()(offline)
+app.add_typer(lab.app, name="lab")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"cracklescope {version('cracklescope')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    """Counts crackles in lung sound, breath by breath. For research and teaching, not diagnosis."""
+
+
+def main() -> None:
+    # Work is shared out by process, so BLAS threads would only compete with each other.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="cracklescope")
+    except InputError as error:
+        say(str(error))
+        sys.exit(1)

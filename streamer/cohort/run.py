@@ -1,0 +1,113 @@
+"""Analyses every input, prints a line for each in order, and writes summary.csv."""
+
+import sys
+from pathlib import Path
+
+from devices.errors import InputError
+from streamer import workers
+from streamer.cohort.job import Job, Outcome, run_job
+from streamer.cohort.plan import SUMMARY_NAME, Item, plan
+from streamer.exports import write_table
+from streamer.method import Method
+from streamer.text import counted, printable
+from streamer.warmup import warm_up
+
+COLUMNS = (
+    *("file", "status", "detector", "duration_s", "breaths", "usable_breaths", "breaths_per_min"),
+    *("median_crackles", "least_crackles", "most_crackles", "fine", "coarse", "timing"),
+    *("untrusted_s", "output", "message"),
+)
+
+
+def run_cohort(
+    paths: list[Path],
+    method: Method | None,
+    channel: int | None,
+    out: Path | None,
+    formats: tuple[str, ...],
+    jobs: int | None,
+    scheduler: str | None,
+) -> int:
+    """Returns the exit status."""
+    items, problems = plan(paths)
+    for problem in problems:
+        _say(problem)
+    if not items:
+        return 1
+    if out:
+        _prepare(out)
+    if scheduler:  # its workers have working folders of their own
+        tasks = [
+            Job(
+                Item(i.path.absolute(), i.name, i.stem),
+                method,
+                channel,
+                out and out.absolute(),
+                formats,
+            )
+            for i in items
+        ]
+        answers = workers.each_on_cluster(run_job, tasks, scheduler, lambda why: Outcome(error=why))
+    else:
+        if any(item.path.exists() for item in items):
+            warm_up(method or Method())
+        tasks = [Job(item, method, channel, out, formats) for item in items]
+        answers = workers.each(run_job, tasks, jobs, chunk=16)
+
+    outcomes: dict[int, Outcome] = {}
+    printed = 0
+    with workers.progress("Analysing", len(items)) as advance:
+        for index, outcome in answers:
+            outcomes[index] = outcome
+            advance()
+            while printed in outcomes:
+                _print(items[printed], outcomes[printed])
+                printed += 1
+    failed = sum(outcome.error is not None for outcome in outcomes.values())
+    if out:
+        rows = (_row(item, outcomes[n]) for n, item in enumerate(items))
+        write_table(out / f"{SUMMARY_NAME}.csv", COLUMNS, rows)
+    if len(items) > 1:
+        reused = sum(outcome.reused for outcome in outcomes.values())
+        _say(
+            f"{counted(len(items), 'file')}: {len(items) - failed - reused} analysed, {reused} already done, {failed} failed."
+        )
+    return 1 if failed or problems else 0
+
+
+def _prepare(out: Path) -> None:
+    summary = out / f"{SUMMARY_NAME}.csv"
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        if summary.exists():
+            with summary.open(encoding="utf-8-sig", errors="replace") as file:
+                if "median_crackles" not in file.readline():
+                    raise InputError(
+                        f"{summary} was not written by cracklescope, so it is kept. Choose another --out."
+                    )
+    except OSError as error:
+        raise InputError(f"Nothing can be written in {out}: {error.strerror}.") from error
+
+
+def _say(message: str) -> None:
+    print(printable(message), file=sys.stderr)
+
+
+def _print(item: Item, outcome: Outcome) -> None:
+    for warning in outcome.warnings:
+        _say(warning)
+    if outcome.error is None:
+        print(printable(f"{item.name}: {outcome.line}"))
+    else:
+        _say(outcome.error if item.path.name in outcome.error else f"{item.path}: {outcome.error}")
+
+
+def _row(item: Item, outcome: Outcome) -> list[object]:
+    heard = "ok" if outcome.figures.get("usable_breaths") else "not heard"
+    values = outcome.figures | {
+        "file": item.name.as_posix(),
+        "status": "failed" if outcome.error else heard,
+        "output": None if outcome.error else item.stem.as_posix(),
+        "message": outcome.error or " ".join(outcome.warnings),
+    }
+    return [values.get(column) for column in COLUMNS]

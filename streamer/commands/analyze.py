@@ -1,0 +1,49 @@
+"""`analyze`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from streamer.commands import options as shared
+
+
+def analyze(
+    paths: Annotated[
+        list[Path],
+        typer.Argument(readable=False, help="Audio files, folders of them, or saved recordings."),
+    ],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write results and summary.csv here.")
+    ] = None,
+    formats: Annotated[
+        str,
+        typer.Option(
+            "--format", metavar="LIST", help="Any of json, csv, audacity, raven, textgrid, edf."
+        ),
+    ] = "json",
+    detector: shared.Detector = None,
+    parameters: shared.Parameters = None,
+    segments: shared.Segments = "",
+    channel: shared.Channel = None,
+    jobs: shared.Jobs = None,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ADDRESS", help="Run on this Dask cluster, which shares your storage."
+        ),
+    ] = None,
+) -> None:
+    """Analyse files or folders at full speed."""
+    from streamer.cohort.run import run_cohort
+    from streamer.exports import SUFFIXES
+
+    wanted = shared.some_of("--format", formats, SUFFIXES) or ("json",)
+    if wanted != ("json",) and out is None:
+        raise typer.BadParameter("Say where to write with --out.", param_hint="--format")
+    method = (
+        shared.chosen_method(detector, parameters, segments)
+        if detector or parameters or segments
+        else None
+    )
+    raise typer.Exit(run_cohort(paths, method, channel, out, wanted, jobs, scheduler))

@@ -1,0 +1,111 @@
+"""`demo`, `listen`, `replay` and `devices`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from streamer.commands import options as shared
+from streamer.commands.options import chosen_method, one_of, profile_named, say
+
+PatientName = Annotated[
+    str, typer.Option("--patient", metavar="mixed|fine|coarse|healthy", help="The simulated lungs.")
+]
+
+
+def demo(
+    patient: PatientName = "mixed",
+    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same sound.")] = 0,
+    speed: shared.Speed = 1,
+    detector: shared.Detector = None,
+    parameters: shared.Parameters = None,
+    segments: shared.Segments = "",
+    seconds: shared.Seconds = None,
+    save: shared.Save = None,
+    jsonl: shared.Jsonl = False,
+) -> None:
+    """Monitor a simulated patient. Needs no hardware."""
+    from devices.patient import PATIENTS, Patient
+    from devices.player import Player
+    from streamer.live.run import Options, run
+    from streamer.warmup import warm_up
+
+    method, patient = (
+        chosen_method(detector, parameters, segments),
+        one_of("--patient", patient, PATIENTS),
+    )
+    warm_up(method)
+    player = Player.of_patient(
+        Patient(PATIENTS[patient], seed), f"simulated patient ({patient})", speed
+    )
+    raise typer.Exit(run(player, Options(method, seconds, save, jsonl)))
+
+
+def listen(
+    device: shared.Device = None,
+    profile_name: shared.ProfileName = "generic",
+    channel: shared.Channel = None,
+    detector: shared.Detector = None,
+    parameters: shared.Parameters = None,
+    segments: shared.Segments = "",
+    seconds: shared.Seconds = None,
+    save: shared.Save = None,
+    jsonl: shared.Jsonl = False,
+) -> None:
+    """Monitor a stethoscope."""
+    from devices.microphone import Microphone
+    from streamer.live.ending import quieten_c_libraries
+    from streamer.live.run import Options, run
+    from streamer.warmup import warm_up
+
+    method, profile = chosen_method(detector, parameters, segments), profile_named(profile_name)
+    quieten_c_libraries()
+    microphone = Microphone(device, channel)
+    if profile_name != "generic":
+        say(f"{profile.title}, {profile.band_hz[0]}-{profile.band_hz[1]} Hz. {profile.setup}")
+    warm_up(method)
+    options = Options(method, seconds, save, jsonl, channel, profile, microphone=True)
+    raise typer.Exit(run(microphone, options))
+
+
+def replay(
+    file: Annotated[
+        Path, typer.Argument(readable=False, help="An audio file, or a saved recording's folder.")
+    ],
+    speed: shared.Speed = 1,
+    channel: shared.Channel = None,
+    detector: shared.Detector = None,
+    parameters: shared.Parameters = None,
+    segments: shared.Segments = "",
+    seconds: shared.Seconds = None,
+    save: shared.Save = None,
+    jsonl: shared.Jsonl = False,
+) -> None:
+    """Monitor a file, paced as a live stream."""
+    from devices.player import Player
+    from streamer.live.run import Options, run
+    from streamer.saving.recording import open_sound
+    from streamer.warmup import warm_up
+
+    method = chosen_method(detector, parameters, segments)
+    sound = open_sound(file, channel)
+    next(sound.blocks())  # a file without samples is refused before the screen opens
+    warm_up(method)
+    raise typer.Exit(run(Player.of_file(sound, speed), Options(method, seconds, save, jsonl)))
+
+
+def devices(
+    seconds: Annotated[
+        float | None,
+        typer.Option(
+            callback=shared.positive, help="How long to show levels.", show_default="until Ctrl-C"
+        ),
+    ] = None,
+) -> None:
+    """List the sound inputs, with a level meter to find the right one."""
+    from streamer.live.ending import quieten_c_libraries
+    from streamer.live.meters import show_inputs
+
+    quieten_c_libraries()
+    show_inputs(seconds or (None if sys.stdout.isatty() else 0.7))

@@ -1,0 +1,110 @@
+"""Options that several commands share, and how commands speak to the user."""
+
+import math
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from devices.profiles import PROFILES, Profile
+from streamer.method import DETECTORS, SEGMENT_METHODS, Method
+from streamer.text import printable
+
+
+def positive(value: float | None) -> float | None:
+    if value is not None and not 0 < value < math.inf:
+        raise typer.BadParameter("It must be a number above 0.")
+    return value
+
+
+Detector = Annotated[
+    str | None,
+    typer.Option(
+        metavar="|".join(DETECTORS), help="How crackles are found.", show_default="bedside"
+    ),
+]
+Parameters = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter of the pinho detector."),
+]
+Segments = Annotated[
+    str,
+    typer.Option(
+        metavar=",".join(SEGMENT_METHODS),
+        help="Also run these segment methods.",
+        show_default=False,
+    ),
+]
+Seconds = Annotated[
+    float | None, typer.Option(callback=positive, help="Stop after this much sound, gaps included.")
+]
+Save = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Save the sound and the result in a new folder in DIR."),
+]
+Jsonl = Annotated[bool, typer.Option("--jsonl", help="Print each event as a line of JSON.")]
+Channel = Annotated[
+    int | None,
+    typer.Option(min=1, help="Channel to use, from 1.", show_default="the one with sound"),
+]
+Speed = Annotated[float, typer.Option(callback=positive, help="Times as fast as real time.")]
+Device = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME", help="Input, by any part of its name.", show_default="the system's"
+    ),
+]
+ProfileName = Annotated[
+    str,
+    typer.Option(
+        "--profile", metavar="|".join(PROFILES), help="The stethoscope, for advice that fits it."
+    ),
+]
+Jobs = Annotated[
+    int | None, typer.Option(min=1, help="Processes to use.", show_default="all cores")
+]
+
+
+def say(message: str) -> None:
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+def one_of(option: str, value: str, choices: Iterable[str]) -> str:
+    if value.lower() not in choices:
+        raise typer.BadParameter(
+            f"{value!r} is not one of {', '.join(choices)}.", param_hint=option
+        )
+    return value.lower()
+
+
+def some_of(option: str, values: str, choices: Iterable[str]) -> tuple[str, ...]:
+    names = (one_of(option, name.strip(), choices) for name in values.split(",") if name.strip())
+    return tuple(dict.fromkeys(names))
+
+
+def profile_named(name: str) -> Profile:
+    return PROFILES[one_of("--profile", name, PROFILES)]
+
+
+def chosen_method(
+    detector: str | None, parameters: list[str] | None = None, segments: str = ""
+) -> Method:
+    name = one_of("--detector", detector or "bedside", DETECTORS)
+    try:
+        pairs = [each.partition("=") for each in parameters or ()]
+        values = {key.strip(): float(value) for key, _, value in pairs}
+    except ValueError as error:
+        raise typer.BadParameter(
+            "Give a name and a number, as in threshold=2.", param_hint="--set"
+        ) from error
+    try:
+        method = Method(name, values, some_of("--segments", segments, SEGMENT_METHODS))
+        if values:
+            from streamer.monitor import build_pipeline
+
+            build_pipeline(44100, Method(name, values))
+    except ValueError as error:
+        raise typer.BadParameter(str(error), param_hint="--set") from error
+    return method

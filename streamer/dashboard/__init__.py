@@ -1,0 +1,1 @@
+"""The terminal dashboard: `view` remembers, `panels` draws on a `canvas`, and `app` shows it."""

@@ -1,0 +1,82 @@
+"""Lines of styled text, and the few ways in which the dashboard arranges them."""
+
+from collections.abc import Iterable
+from itertools import groupby
+
+from rich.segment import Segment
+from rich.style import Style
+
+Line = list[Segment]
+
+PLAIN = Style(color="#d7dde5")
+STRONG = Style(color="#ffffff", bold=True)
+FAINT = Style(color="#8793a3")
+FRAME = Style(color="#44505f")
+GOOD = Style(color="#5fd7a0", bold=True)
+BAD = Style(color="#ff7a6b", bold=True)
+FINE = Style(color="#ffc857")
+COARSE = Style(color="#e887f0")
+INSPIRATION = Style(color="#4cc9e8")
+EXPIRATION = Style(color="#3a7ca5")
+UNSORTED = Style(color="#6f8496")
+BACKGROUND = "#10151c"
+
+_GLYPHS = {
+    "0": "### #.# #.# #.# ###",
+    "1": "##. .#. .#. .#. ###",
+    "2": "### ..# ### #.. ###",
+    "3": "### ..# ### ..# ###",
+    "4": "#.# #.# ### ..# ..#",
+    "5": "### #.. ### ..# ###",
+    "6": "### #.. ### #.# ###",
+    "7": "### ..# ..# ..# ..#",
+    "8": "### #.# ### #.# ###",
+    "9": "### #.# ### ..# ###",
+    "?": "### ..# .## ... .#.",
+    "-": "... ... ### ... ...",
+}
+
+
+def text(words: str, style: Style = PLAIN) -> Line:
+    return [Segment(words, style)]
+
+
+def runs(cells: Iterable[tuple[str, Style]]) -> Line:
+    groups = groupby(cells, key=lambda cell: id(cell[1]))
+    joined = (list(group) for _, group in groups)
+    return [Segment("".join(letter for letter, _ in group), group[0][1]) for group in joined]
+
+
+def length(line: Line) -> int:
+    return Segment.get_line_length(line)
+
+
+def fit(line: Line, width: int) -> Line:
+    return Segment.adjust_line_length(line, max(width, 0), PLAIN)
+
+
+def spread(left: Line, right: Line, width: int) -> Line:
+    """`right` against the right edge, and as much of `left` as there is room for."""
+    return fit(fit(left, width - length(right)) + right, width)
+
+
+def box(
+    title: str, lines: list[Line], width: int, height: int, note: Line | None = None
+) -> list[Line]:
+    heading = text("╭─ ", FRAME) + text(title, FAINT) + text(" ", FRAME)
+    ending = (note if note and length(heading + note) < width - 2 else []) + text("─╮", FRAME)
+    top = heading + text("─" * (width - length(heading + ending)), FRAME) + ending
+    lines = (lines + [[]] * height)[: height - 2]
+    body = [text("│ ", FRAME) + fit(line, width - 4) + text(" │", FRAME) for line in lines]
+    return [fit(top, width), *body, text("╰" + "─" * (width - 2) + "╯", FRAME)]
+
+
+def beside(*columns: list[Line]) -> list[Line]:
+    return [[part for line in row for part in line] for row in zip(*columns, strict=True)]
+
+
+def large(digits: str, scale: int) -> list[str]:
+    """Five rows high for each step of `scale`."""
+    rows = zip(*(_GLYPHS[digit].split() for digit in digits), strict=True)
+    wide = {ord("#"): "█" * 2 * scale, ord("."): " " * 2 * scale}
+    return [".".join(row).translate(wide) for row in rows for _ in range(scale)]

@@ -1,0 +1,202 @@
+"""Draws a snapshot as a screenful of lines."""
+
+import math
+import statistics
+import textwrap
+
+from dsp.events import Breath
+from streamer.dashboard import canvas
+from streamer.dashboard.canvas import Line, box, fit, spread, text
+from streamer.dashboard.timeline import timeline
+from streamer.dashboard.view import Snapshot
+from streamer.summary import STATE_WORDS, Summary
+from streamer.text import clock, counted, printable
+
+RECENT_BREATHS = 6
+_RECENT_SECONDS = 75  # an older breath may be from another spot, or another patient
+_DEAF = ("no_signal", "no_breathing", "gap")
+KEYS = "q quit  space freeze  ? help"
+
+
+def screen(shot: Snapshot, width: int, height: int, frozen: bool = False) -> list[Line]:
+    if width < 60 or height < 20:
+        return _small(shot, width, height)
+    scale = 2 if height >= 38 and width >= 110 else 1
+    top = 5 * scale + 2
+    advice = advice_lines(shot.advice, width)
+    rest = height - top - 2 - len(advice)
+    trend = max(5, rest * 2 // 5)
+    left = 14 * scale + 17
+    counts = canvas.beside(last_breath(shot, left, top, scale), _recent(shot, width - left, top))
+    middle = [*counts, *timeline(shot, width, rest - trend), *_trend(shot, width, trend)]
+    return [header(shot, width, frozen), *middle, *advice, footer(shot, width, KEYS)]
+
+
+def advice_lines(advice: str, width: int) -> list[Line]:
+    lines = textwrap.wrap(printable(advice), width - 2, max_lines=3, placeholder=" …")
+    return [fit(text(f" {line}", canvas.FINE), width) for line in lines]
+
+
+def header(shot: Snapshot, width: int, frozen: bool = False) -> Line:
+    right = text("  FROZEN", canvas.FINE) if frozen else []
+    right += text(f"  {clock(shot.now)}") + text("   signal: ", canvas.FAINT)
+    if shot.state:
+        right += text(STATE_WORDS[shot.state].upper(), canvas.BAD)
+    else:
+        right += (
+            text("good", canvas.GOOD) if shot.breath_start is not None else text("…", canvas.FAINT)
+        )
+    if shot.saving is not None:
+        right += (
+            text("   ● saving", canvas.PLAIN)
+            if shot.saving
+            else text("   ✗ NOT SAVING", canvas.BAD)
+        )
+    name = printable(shot.name) + ("" if shot.detector == "bedside" else f" ({shot.detector})")
+    return spread(text(" cracklescope  ", canvas.STRONG) + text(name), right + text(" "), width)
+
+
+def footer(shot: Snapshot, width: int, keys: str) -> Line:
+    bars = 0 if shot.peak < 1e-4 else max(1, math.ceil(8 + 2 * math.log10(shot.peak)))  # 10 dB each
+    line = text(" level ", canvas.FAINT) + text(
+        "▮" * bars, canvas.BAD if shot.peak > 0.98 else canvas.GOOD
+    )
+    line += text("▯" * (8 - bars), canvas.FRAME)
+    line += text("  delay ", canvas.FAINT) + text(
+        "–" if shot.delay is None else f"{1000 * shot.delay:.0f} ms"
+    )
+    line += text("  dropped ", canvas.FAINT) + text(
+        f"{shot.dropped:.2f} s" if shot.dropped else "0"
+    )
+    return spread(line, text(f" {keys} ", canvas.FAINT), width)
+
+
+def _whole(shot: Snapshot) -> list[Breath]:
+    return [
+        b
+        for b in shot.breaths
+        if not (b.partial and b.usable) and b.end > shot.now - _RECENT_SECONDS
+    ]
+
+
+def _reading(shot: Snapshot) -> tuple[str, list[Line]]:
+    """The large figure and the words beside it. Only a fresh, usable breath gets a number."""
+    last = next(reversed(_whole(shot)), None)
+    if shot.state in _DEAF:
+        return "?", [text("CAN'T HEAR", canvas.BAD), text(STATE_WORDS[shot.state], canvas.BAD)]
+    if last and not last.usable:
+        return "?", [text("CAN'T HEAR", canvas.BAD), text("breath spoiled", canvas.BAD)]
+    if not last or shot.now - last.end > 12:
+        return "-", [text("waiting for", canvas.FAINT), text("a breath", canvas.FAINT)]
+    words = [text("crackle" if last.crackles == 1 else "crackles", canvas.STRONG)]
+    if last.crackles:
+        words += [
+            [],
+            text(f"▼ {last.fine} fine", canvas.FINE),
+            text(f"◆ {last.coarse} coarse", canvas.COARSE),
+        ]
+    return str(last.crackles), words
+
+
+def last_breath(shot: Snapshot, width: int, height: int, scale: int) -> list[Line]:
+    figure, words = _reading(shot)
+    style = {"?": canvas.BAD, "-": canvas.FRAME}.get(figure, canvas.STRONG)
+    if len(figure) > 2:
+        figure, words[0] = "99", text(f"+ ({figure})", canvas.STRONG)
+    rows = canvas.large(figure, scale)
+    words = [[]] * ((len(rows) - len(words) + 1) // 2) + words + [[]] * len(rows)
+    indent = 14 * scale if len(figure) > 1 else 9 * scale
+    lines = [text(row.rjust(indent) + "  ", style) + words[n] for n, row in enumerate(rows)]
+    return box("last breath", lines, width, height)
+
+
+def _recent(shot: Snapshot, width: int, height: int) -> list[Line]:
+    breaths = _whole(shot)[-RECENT_BREATHS:]
+    summary, lines = Summary(breaths), []
+    if summary.usable:
+        rate = text(f" {summary.per_minute:.0f} breaths/min") if summary.per_minute else []
+        lines.append(spread(text(summary.headline, canvas.STRONG), rate, width - 4))
+        usable = [breath for breath in breaths if breath.usable]
+        recent = [c for c in shot.crackles[-400:] if any(b.start <= c.time < b.end for b in usable)]
+        widths = [crackle.two_cycle_ms for crackle in recent] if summary.median else []
+        lines.append(text(summary.character))
+        two_cycle = f"   2CD {statistics.median(widths):.1f} ms" if widths else ""
+        lines.append(text(f"{summary.usable} of {len(breaths)} usable{two_cycle}", canvas.FAINT))
+    else:
+        lines += [text("no usable breath yet", canvas.FAINT), [], []]
+    running: Line = []
+    if shot.breath_start is not None and shot.state not in _DEAF:
+        so_far = [c.kind for c in shot.crackles[-400:] if c.time >= shot.breath_start]
+        running = text("this breath ", canvas.FAINT) + text(f"{len(so_far):<3}", canvas.STRONG)
+        running += canvas.runs(
+            ("▼", canvas.FINE) if kind == "fine" else ("◆", canvas.COARSE) for kind in so_far
+        )
+    if height > 8:
+        lines = [[], lines[0], [], lines[1], [], lines[2], []]
+    return box(
+        f"last {counted(len(breaths), 'breath') if len(breaths) > 1 else 'breaths'}",
+        [*lines, [], running],
+        width,
+        height,
+    )
+
+
+def _trend(shot: Snapshot, width: int, height: int) -> list[Line]:
+    rows, breaths = height - 3, shot.breaths[-((width - 4) // 4) :]
+    most = max([4, *(breath.crackles for breath in breaths if breath.usable)])
+    lines: list[Line] = []
+    for row in reversed(range(rows)):
+        cells = []
+        for breath in breaths:
+            fill = min(math.ceil(8 * rows * breath.crackles / most) - 8 * row, 8)
+            if not breath.usable:
+                cells.append(("╱╱╱ ", canvas.BAD))
+            elif fill <= 0:
+                cells.append(("    ", canvas.FINE))
+            elif 8 * rows * breath.coarse / most - 8 * row >= fill / 2:
+                cells.append((("▒" if fill > 5 else " ▁▂▃▄▅"[fill]) * 3 + " ", canvas.COARSE))
+            else:
+                cells.append((" ▁▂▃▄▅▆▇█"[fill] * 3 + " ", canvas.FINE))
+        lines.append(canvas.runs(cells))
+    labels = (
+        (f"{str(b.crackles) + '+' * b.partial:^3} ", canvas.PLAIN)
+        if b.usable
+        else (" ?  ", canvas.BAD)
+        for b in breaths
+    )
+    legend = (
+        text(" █ fine", canvas.FINE)
+        + text("  ▒ coarse", canvas.COARSE)
+        + text("  ╱ spoiled ", canvas.BAD)
+    )
+    return box("breath by breath", [*lines, canvas.runs(labels)], width, height, legend)
+
+
+def _small(shot: Snapshot, width: int, height: int) -> list[Line]:
+    figure, words = _reading(shot)
+    lines = [header(shot, width), text(f" {figure} ", canvas.STRONG) + words[0]]
+    lines += [
+        *advice_lines(shot.advice, max(width, 12)),
+        text(" Enlarge to 60x20 for more. q quits.", canvas.FAINT),
+    ]
+    return [fit(line, width) for line in (lines + [[]] * height)[:height]]
+
+
+def help_screen(setup: str, width: int, height: int) -> list[Line]:
+    paragraphs = (
+        "The large figure counts the crackles in the last whole breath. Counts vary and healthy lungs "
+        "make a few, so go by the median and range beside it.",
+        "A question mark or hatching means that the monitor can't hear. It never means no crackles.",
+        "▼ is a fine crackle (two cycles in 10 ms or less), ◆ a coarse one, a digit several. A count "
+        "with + is from a breath heard only in part.",
+        f"Set-up: {setup}",
+        "This is a research and teaching instrument, not a medical device. It reports sounds, never "
+        "a diagnosis.",
+        "Space freezes the picture; listening and saving go on. ? closes this page, and q quits.",
+    )
+    lines = [
+        text(line)
+        for words in paragraphs
+        for line in ["", *textwrap.wrap(words, max(width - 4, 8))]
+    ]
+    return box("help", lines, width, max(height, 2))

@@ -1,0 +1,147 @@
+"""The scrolling panel: crackles above, the sound, then breaths and segment lanes below."""
+
+import math
+
+import numpy as np
+from rich.style import Style
+
+from dsp.samples import RATE, TICK, Array
+from streamer.dashboard import canvas
+from streamer.dashboard.canvas import Line, runs, text
+from streamer.dashboard.view import Snapshot
+
+_BARS = np.array(list(" ▁▂▃▄▅▆▇█"))
+_SHADES = np.array(list(" ░▒▓█"))
+_LOWEST_BAND = 4  # 146 Hz: below it the heart hides the breath
+
+
+def timeline(shot: Snapshot, width: int, height: int) -> list[Line]:
+    axis = _Axis(shot, width - 4)
+    lanes = [_lane(shot, axis, name) for name in shot.segments]
+    room = height - 4 - len(lanes)
+    spectrum_rows = 6 if room >= 13 else 4 if room >= 9 else 0
+    bands, heard = axis.band_levels(shot)
+    lines = [_marks(shot, axis), *_envelope(shot, axis, bands, heard, max(1, room - spectrum_rows))]
+    lines += _spectrum(bands, heard, spectrum_rows)
+    legend = text(" ▼ fine", canvas.FINE) + text("  ◆ coarse ", canvas.COARSE)
+    title = f"sound, last {axis.width * axis.ticks * TICK / RATE:.0f} s"
+    return canvas.box(title, [*lines, _ruler(shot, axis), *lanes], width, height, legend)
+
+
+class _Axis:
+    """Columns are fixed in time, so that the picture scrolls without shimmering."""
+
+    def __init__(self, shot: Snapshot, width: int) -> None:
+        self.width = width
+        self.ticks = round(min(max(12, width / 9), 30) * RATE / TICK / width)
+        self._origin, self._seconds = shot.origin, self.ticks * TICK / RATE
+        self._first = shot.ticks // self.ticks - width + 1
+        self.start = self._origin + self._first * self._seconds
+
+    def column(self, time: float) -> int:
+        return math.floor((time - self._origin) / self._seconds) - self._first
+
+    def columns(self, start: float, end: float) -> range:
+        return range(max(self.column(start), 0), min(self.column(end), self.width))
+
+    def band_levels(self, shot: Snapshot) -> tuple[Array, Array]:
+        """Mean log energy by column and band, and which columns hold sound."""
+        ticks = np.arange(self._first * self.ticks, (self._first + self.width) * self.ticks, 1)
+        ticks = ticks.reshape(self.width, -1)[:, ::3]
+        levels = shot.bands[
+            np.minimum(ticks, shot.ticks - 1) % len(shot.bands), _LOWEST_BAND:
+        ].mean(1)
+        heard = (ticks[:, 0] >= 0) & (ticks[:, 0] < shot.ticks)
+        for span in shot.spans:
+            if span.state in ("gap", "no_signal"):
+                lost = self.columns(span.start, shot.now + 1 if span.end is None else span.end)
+                heard[lost.start : max(lost.stop, 0)] = False
+        return levels, heard
+
+
+def _marks(shot: Snapshot, axis: _Axis) -> Line:
+    kinds: list[list[str]] = [[] for _ in range(axis.width)]
+    for crackle in reversed(shot.crackles):
+        if (column := axis.column(crackle.time)) < 0:
+            break
+        kinds[min(column, axis.width - 1)].append(crackle.kind)
+
+    def mark(here: list[str]) -> tuple[str, Style]:
+        fine = 2 * here.count("fine") >= len(here)
+        sign = (
+            " "
+            if not here
+            else ("▼" if fine else "◆")
+            if len(here) == 1
+            else str(min(len(here), 9))
+        )
+        return sign, canvas.FINE if fine else canvas.COARSE
+
+    return runs(map(mark, kinds))
+
+
+def _envelope(shot: Snapshot, axis: _Axis, bands: Array, heard: Array, rows: int) -> list[Line]:
+    loudness = np.exp(0.4 * bands.max(axis=1)) * heard
+    tall = np.sort(loudness)[-max(1, int(heard.sum()) // 30)]
+    eighths = np.ceil(np.minimum(loudness / (tall or 1), 1) * rows * 8).astype(int)
+    styles = [canvas.UNSORTED] * axis.width
+    for breath in shot.breaths[-32:]:
+        if breath.usable and breath.inspiration_end:
+            for column in axis.columns(breath.start, breath.end):
+                inspiring = column < axis.column(breath.inspiration_end)
+                styles[column] = canvas.INSPIRATION if inspiring else canvas.EXPIRATION
+    untrusted = np.zeros(axis.width, bool)
+    for span in shot.spans:
+        for column in axis.columns(span.start, shot.now + 1 if span.end is None else span.end):
+            untrusted[column], styles[column] = True, canvas.BAD
+    lines = []
+    for row in reversed(range(rows)):
+        fill = np.clip(eighths - 8 * row, 0, 8)
+        letters = np.where(untrusted & ((fill > 2) | (row == 0)), "╱", _BARS[fill])
+        lines.append(runs(zip(letters.tolist(), styles, strict=True)))
+    return lines
+
+
+def _spectrum(bands: Array, heard: Array, rows: int) -> list[Line]:
+    if not rows or not heard.any():
+        return [[] for _ in range(rows)]
+    above = (bands - np.quantile(bands[heard], 0.2, axis=0)).reshape(len(bands), rows, -1).mean(2)
+    shades = _SHADES[np.clip(above / 1.1, 0, 4).astype(int) * heard[:, None]]
+    lines = ["".join(row) for row in shades.T[::-1].tolist()]
+    labels = {0: "1.7 kHz ", rows - 1: "150 Hz  "}
+    return [
+        text(labels.get(n, ""), canvas.FAINT)
+        + text(line[len(labels.get(n, "")) :], canvas.EXPIRATION)
+        for n, line in enumerate(lines)
+    ]
+
+
+def _ruler(shot: Snapshot, axis: _Axis) -> Line:
+    cells = [(" ", canvas.FAINT)] * axis.width
+
+    def draw(start: float, end: float, label: str, mark: str, style: Style) -> None:
+        first, size = axis.column(start), axis.column(end) - axis.column(start)
+        words = mark + (label if len(label) < size else "").center(size - 1, "─")
+        for column in axis.columns(start, end):
+            cells[column] = words[column - first], style
+
+    for breath in shot.breaths[-32:]:
+        if not breath.usable:
+            draw(breath.start, breath.end, " not usable ", "├", canvas.BAD)
+        elif breath.inspiration_end:
+            draw(breath.start, breath.inspiration_end, "in", "├", canvas.INSPIRATION)
+            draw(breath.inspiration_end, breath.end, "out", "─", canvas.EXPIRATION)
+        else:
+            draw(breath.start, breath.end, "", "├", canvas.UNSORTED)
+    if shot.breath_start is not None:
+        draw(shot.breath_start, shot.now + 0.1, " this breath ", "├", canvas.FAINT)
+    return runs(cells)
+
+
+def _lane(shot: Snapshot, axis: _Axis, name: str) -> Line:
+    cells = [("·", canvas.FRAME)] * axis.width
+    for segment in shot.segments[name]:
+        if segment.crackling and segment.end > axis.start:
+            for column in axis.columns(segment.start, segment.end):
+                cells[column] = "■", canvas.FINE
+    return text(f"{name:7}", canvas.FAINT) + runs(cells[7:])

@@ -1,0 +1,147 @@
+"""What the dashboard remembers of a session. The analysis thread writes; the screen takes copies."""
+
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from devices.profiles import Profile
+from dsp.bands import BANDS
+from dsp.events import Breath, Crackle, Event, Quality, Segment, State
+from dsp.front import Sound
+from dsp.samples import TICK, Samples
+from streamer.live.session import GATING_HINT, SILENCE_HINT, Session
+from streamer.saving.recorder import Recorder
+
+_TICKS_KEPT = 1 << 14  # 47 s
+_MESSAGE_SECONDS = 8
+_ADVICE: dict[State, str] = {
+    "no_signal": SILENCE_HINT,
+    "no_breathing": "No breathing heard. Hold the chest piece on bare skin and ask for deeper breaths.",
+    "noise": "Noise drowns the breath. Hold still, keep the cable off clothes and ask for quiet.",
+    "gap": "Sound was lost. Check the cable and close programs that load the machine.",
+}
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    name: str
+    detector: str
+    now: float
+    state: State | None
+    advice: str
+    saving: bool | None  # False once saving has failed
+    breaths: list[Breath]
+    breath_start: float | None
+    crackles: list[Crackle]
+    spans: list[Quality]
+    segments: dict[str, list[Segment]]
+    bands: Samples  # a ring of ticks
+    ticks: int
+    origin: float  # the time of tick 0
+    peak: float  # of the input lately, where 1 is full scale
+    delay: float | None  # from the last crackle's peak to its event, in seconds
+    dropped: float  # seconds
+
+
+class View:
+    def __init__(
+        self,
+        session: Session,
+        profile: Profile,
+        messages: deque[str],
+        recorder: Recorder | None = None,
+    ) -> None:
+        self.session, self.profile = session, profile
+        self.on_crackle: Callable[[], None] = lambda: None
+        self._messages, self._recorder = messages, recorder
+        self._message, self._message_until = "", 0.0
+        self._breaths: deque[Breath] = deque(maxlen=100)
+        self._crackles: deque[Crackle] = deque(maxlen=1500)
+        self._spans: deque[Quality] = deque(maxlen=300)
+        self._segments = {name: deque[Segment](maxlen=800) for name in session.method.segments}
+        self._bands = np.zeros((_TICKS_KEPT, BANDS), np.float32)
+        self._ticks = 0
+        self._latest: deque[Samples] = deque(maxlen=16)
+        self._peak = 0.0
+        self._delay: float | None = None
+        session.pipeline.on_sound = self._hear
+        session.listeners.append(self._take)
+
+    def _hear(self, sound: Sound) -> None:
+        at = self._ticks % _TICKS_KEPT
+        fits = sound.bands[: _TICKS_KEPT - at]
+        self._bands[at : at + len(fits)] = fits
+        if len(fits) < len(sound.bands):
+            self._bands[: len(sound.bands) - len(fits)] = sound.bands[len(fits) :]
+        self._ticks += len(sound.bands)
+
+    def _take(self, samples: Samples, events: list[Event]) -> None:
+        self._latest.append(samples)
+        for event in events:
+            if isinstance(event, Crackle):
+                self._crackles.append(event)
+                pushed, rate = self.session.pipeline.samples, self.session.source.rate
+                self._delay = pushed / rate - event.time + self.session.waited(pushed - 1)
+                self.on_crackle()
+            elif isinstance(event, Breath):
+                self._breaths.append(event)
+            elif isinstance(event, Segment):
+                self._segments[event.method].append(event)
+            elif event.end is None:
+                self._spans.append(event)
+            else:
+                self._spans[-1] = event
+
+    def snapshot(self, copy: bool = False) -> Snapshot:
+        """Without `copy`, its band energies are overwritten after 47 s."""
+        pipeline, source = self.session.pipeline, self.session.source
+        spans, start = list(self._spans), pipeline.tracker.breath_start
+        state = self._state(spans, pipeline.duration)
+        latest = np.concatenate([np.zeros(1, np.float32), *list(self._latest)])
+        self._peak = max(0.8 * self._peak, min(float(np.fmax.reduce(np.abs(latest))), 1))
+        return Snapshot(
+            source.name,
+            self.session.method.detector,
+            pipeline.duration,
+            state,
+            self._advice(state),
+            not self._recorder.failed if self._recorder else None,
+            list(self._breaths),
+            None if start is None else pipeline.seconds(start * TICK),
+            list(self._crackles),
+            spans,
+            {name: list(segments) for name, segments in self._segments.items()},
+            self._bands.copy() if copy else self._bands,
+            self._ticks,
+            pipeline.seconds(0),
+            self._peak,
+            self._delay,
+            source.ring.lost / source.rate,
+        )
+
+    def _state(self, spans: list[Quality], now: float) -> State | None:
+        if self.session.source.trouble:
+            return "gap"
+        if not spans:
+            return None
+        last = spans[-1]
+        # A clipped heart beat is over before it can be read, so the warning stays a little.
+        lingers = last.state in ("clipping", "gap") and now - (last.end or now) < 2.5
+        return last.state if last.end is None or lingers else None
+
+    def _advice(self, state: State | None) -> str:
+        newest = self._messages[-1] if self._messages else ""
+        if newest is not self._message:
+            self._message, self._message_until = newest, time.monotonic() + _MESSAGE_SECONDS
+        if trouble := self.session.source.trouble:
+            return trouble
+        if state == "clipping":
+            return f"Clipping. {self.profile.when_clipping}"
+        if state == "no_signal" and self.session.gated:
+            return GATING_HINT
+        if state:
+            return _ADVICE[state]
+        return newest if time.monotonic() < self._message_until else ""

@@ -1,0 +1,1 @@
+"""The live loop, and its outputs other than the dashboard."""

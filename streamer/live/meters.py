@@ -1,0 +1,95 @@
+"""The table of inputs and their levels."""
+
+import contextlib
+import math
+import sys
+import threading
+import time
+from typing import Any
+
+import numpy as np
+from rich.console import Console
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from devices.inputs import Input, list_inputs, portaudio, unless_hung
+from dsp.samples import Samples
+from streamer.live.ending import asked_to_stop
+from streamer.text import printable
+
+
+class _Meter:
+    def __init__(self, device: Input) -> None:
+        self.device = device
+        self.peak: float | None = None
+        self.state = "opening"
+
+    def listen(self, audio: Any, opening: threading.Lock, stop: threading.Event) -> None:
+        device = self.device
+        try:
+            with opening:
+                stream = audio.InputStream(
+                    device.rate,
+                    2048,
+                    device.index,
+                    min(2, device.channels),
+                    "float32",
+                    callback=self._hear,
+                )
+                stream.start()
+        except audio.PortAudioError:
+            self.state = "busy"
+            return
+        stop.wait()
+        with opening, contextlib.suppress(audio.PortAudioError):
+            stream.close()
+
+    def _hear(self, block: Samples, *_: Any) -> None:
+        self.peak = max(float(np.abs(block).max()), 0.85 * (self.peak or 0))
+
+    def reading(self) -> Text:
+        if self.peak is None:
+            return Text(self.state, "dim")
+        if not self.peak >= 1e-6:
+            return Text("▯" * 12 + " silent", "dim")
+        decibels = 20 * math.log10(min(self.peak, 1))
+        bars = max(1, math.ceil(12 + decibels / 6))
+        return Text("▮" * bars, "green") + Text(
+            "▯" * (12 - bars) + f" {decibels:3.0f} dB", "default"
+        )
+
+
+def show_inputs(seconds: float | None) -> None:
+    audio = unless_hung(portaudio)
+    meters = [_Meter(device) for device in unless_hung(lambda: list_inputs(audio))]
+    opening, console = threading.Lock(), Console(width=None if sys.stdout.isatty() else 200)
+    with asked_to_stop() as stop:
+        threads = [
+            threading.Thread(target=m.listen, args=(audio, opening, stop), daemon=True)
+            for m in meters
+        ]
+        for thread in threads:
+            thread.start()
+        until = time.monotonic() + (seconds or math.inf)
+        if console.is_terminal:
+            console.print(
+                "Tap the chest piece and watch which level moves. Ctrl-C ends.", highlight=False
+            )
+        with Live(_table(meters), console=console, auto_refresh=False) as live:
+            while not stop.wait(0.1) and time.monotonic() < until:
+                live.update(_table(meters), refresh=True)
+    for thread in threads:
+        thread.join(1 / len(threads))
+    print("" if console.is_terminal else "\n", end="", flush=True)
+
+
+def _table(meters: list[_Meter]) -> Table:
+    table = Table("input", "system", "channels", "Hz", "level", "notes", box=None)
+    table.columns[4].min_width = 19
+    for meter in meters:
+        device = meter.device
+        notes = ", ".join(["default"] * device.default + ["loopback"] * device.loopback)
+        about = (printable(device.name), device.host, str(device.channels), str(device.rate))
+        table.add_row(*map(Text, about), meter.reading(), notes)
+    return table

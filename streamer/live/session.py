@@ -1,0 +1,112 @@
+"""The analysis thread: from a source's ring buffer, through the pipeline, to whoever listens."""
+
+import math
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from devices.channels import ChannelFollower
+from devices.source import Source, Tell
+from dsp.events import Event, Quality
+from dsp.samples import Samples
+from streamer.method import Method
+from streamer.monitor import build_pipeline
+from streamer.summary import Summary
+
+Listener = Callable[[Samples, list[Event]], None]  # must not block
+
+SILENCE_HINT = (
+    "The input is digitally silent. Check that it isn't muted and that this terminal has permission "
+    "to use the microphone (macOS: System Settings > Privacy & Security > Microphone)."
+)
+GATING_HINT = (
+    "The sound is being gated on and off, as noise suppression does. Turn that off (Windows: "
+    "Settings > Sound > the input > Audio enhancements)."
+)
+
+
+class Session:
+    def __init__(
+        self,
+        source: Source,
+        method: Method,
+        tell: Tell,
+        channel: int | None = None,
+        seconds: float | None = None,
+    ) -> None:
+        self.source, self.method, self.tell = source, method, tell
+        self.pipeline = build_pipeline(source.rate, method)
+        self.summary = Summary()
+        self.listeners: list[Listener] = []
+        self.done = threading.Event()
+        self.failure: BaseException | None = None
+        self.driver_hangs = False
+        self.gated = False
+        self._channel = channel
+        self._follower = ChannelFollower(source.ring.channels, source.rate)
+        self._limit = math.inf if seconds is None else round(seconds * source.rate)
+        self._silences: deque[float] = deque(maxlen=3)
+
+    def start(self) -> None:
+        threading.Thread(target=self._run, name="analysis", daemon=True).start()
+        self.source.start(self.tell)
+
+    def stop(self) -> None:
+        """Returns at once. What is in the ring buffer is still analysed, and then `done` is set."""
+        self.source.ring.close()
+
+    def waited(self, frame: int) -> float:
+        """Seconds since a frame arrived in the ring buffer."""
+        arrivals = self.source.ring.arrivals.copy()
+        arrived = time.monotonic()
+        for count, when in reversed(arrivals):
+            if count <= frame:
+                break
+            arrived = when
+        return time.monotonic() - arrived
+
+    def _run(self) -> None:
+        try:
+            while (room := self._limit - self.pipeline.samples) > 0:
+                block = self.source.ring.read(int(min(room, self.source.rate // 4)))
+                if block is None:
+                    break
+                samples = self._one_channel(block)
+                self._publish(samples, self.pipeline.push(samples))
+            self._publish(np.zeros(0, np.float32), self.pipeline.finish())
+        except (
+            BaseException
+        ) as failure:  # raised again by whoever waits, after saving what there is
+            self.failure = failure
+        finally:
+            self.driver_hangs = not self.source.stop()
+            self.done.set()
+
+    def _one_channel(self, block: Samples) -> Samples:
+        if self._channel:
+            return block[:, self._channel - 1]
+        before, samples = self._follower.channel, self._follower.pick(block)
+        if self._follower.channel != before:
+            self.tell(
+                f"The sound is on channel {self._follower.channel + 1}. --channel overrides that."
+            )
+        return samples
+
+    def _publish(self, samples: Samples, events: list[Event]) -> None:
+        if events:
+            self.summary.add(events)
+            for event in events:
+                if isinstance(event, Quality) and event.state == "no_signal" and event.end:
+                    self._silences.append(event.end)
+        if (
+            not self.gated
+            and len(self._silences) == 3
+            and self._silences[2] - self._silences[0] < 12
+        ):
+            self.gated = True
+            self.tell(GATING_HINT)
+        for listener in self.listeners:
+            listener(samples, events)

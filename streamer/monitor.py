@@ -1,0 +1,82 @@
+"""The monitor as a program uses it."""
+
+import dataclasses
+import numbers
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from dsp.bedside import Bedside
+from dsp.detector import Detector
+from dsp.events import Event
+from dsp.pinho import Pinho, PinhoSettings
+from dsp.pipeline import Pipeline, Segmenter
+from dsp.resample import HIGHEST_RATE, LOWEST_RATE
+from dsp.tracker import Tracker
+from streamer.method import Method
+
+
+class Monitor:
+    """Finds crackles and breaths in one channel of sound, given in blocks of any size and scale.
+
+    `detector` is "bedside", "pinho" or "du". `parameters` sets those of "pinho". `segments` names
+    the segment methods to run beside it: "mendes", "zhang".
+    """
+
+    def __init__(
+        self,
+        sample_rate: int = 44100,
+        detector: str = "bedside",
+        *,
+        parameters: Mapping[str, float] | None = None,
+        segments: Iterable[str] = (),
+    ) -> None:
+        method = Method(detector, dict(parameters or {}), tuple(segments))
+        self._pipeline = build_pipeline(sample_rate, method)
+
+    def push(self, samples: ArrayLike) -> list[Event]:
+        """The events that these samples decide. NaN stands for a sample that was lost."""
+        return self._pipeline.push(samples)
+
+    def finish(self) -> list[Event]:
+        """The events that were waiting for more sound, such as the last breath."""
+        return self._pipeline.finish()
+
+
+def build_pipeline(rate: Any, method: Method) -> Pipeline:
+    if (
+        not isinstance(rate, numbers.Real)
+        or not LOWEST_RATE <= float(rate) <= HIGHEST_RATE
+        or rate % 1
+    ):
+        raise ValueError(
+            f"The sample rate must be a whole number from {LOWEST_RATE} to {HIGHEST_RATE} Hz, not {rate}."
+        )
+    segmenters = [_segmenter(name) for name in method.segments]
+    return Pipeline(round(rate), _detector(method), Tracker(), segmenters)
+
+
+def _detector(method: Method) -> Detector:
+    if method.detector == "pinho":
+        known = [field.name for field in dataclasses.fields(PinhoSettings)]
+        if unknown := set(method.parameters) - set(known):
+            raise ValueError(
+                f"pinho has no parameter {unknown.pop()!r}. It has {', '.join(known)}."
+            )
+        return Pinho(PinhoSettings(**method.parameters))
+    if method.detector == "du":
+        from dsp.papers.du import Du
+
+        return Du()
+    return Bedside()
+
+
+def _segmenter(name: str) -> Segmenter:
+    if name == "mendes":
+        from dsp.papers.mendes import Mendes
+
+        return Mendes()
+    from dsp.papers.zhang import Zhang
+
+    return Zhang()

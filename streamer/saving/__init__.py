@@ -1,0 +1,1 @@
+"""What goes to disk: documents, and recordings that survive a crash."""

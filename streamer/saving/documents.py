@@ -1,0 +1,90 @@
+"""Versioned JSON documents, and files that are written whole or not at all."""
+
+import contextlib
+import itertools
+import json
+import os
+import re
+import uuid
+from collections.abc import Iterable, Iterator
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from devices.errors import InputError
+
+LARGEST_DOCUMENT_BYTES = 500_000_000
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        if path.stat().st_size > LARGEST_DOCUMENT_BYTES:
+            raise InputError(f"{path} is larger than the limit of 500 MB for a document.")
+        document = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"{path} can't be read: {error.strerror}.") from error
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path} is not whole JSON: line {error.lineno}: {error.msg}.") from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not JSON text. If you edited it, save it as UTF-8.") from error
+    if not isinstance(document, dict):
+        raise InputError(f"{path} is not a cracklescope document.")
+    return document
+
+
+def check_format(path: Path, document: dict[str, Any], current: str) -> None:
+    family, version = current.split("/")
+    found = re.fullmatch(rf"{family}/([0-9]{{1,9}})", str(document.get("format")))
+    if not found:
+        raise InputError(f"{path} is not in the format {current}.")
+    if int(found[1]) > int(version):
+        raise InputError(
+            f"{path} is in the format {found[0]}, which is newer than this program's {current}. "
+            "Upgrade cracklescope to open it."
+        )
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A draft to write to. It takes the place of `path` only if all goes well."""
+    draft = path.with_name(f".{uuid.uuid4().hex[:12]}.part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield draft
+        if os.name == "posix" and not path.parent.stat().st_mode & 0o077:
+            draft.chmod(0o600)  # as private as its folder
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(f"{path} can't be written: {error.strerror or error}.") from error
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+def write_atomically(path: Path, text: Iterable[str]) -> None:
+    with (
+        replacing(path) as draft,
+        draft.open("w", encoding="utf-8", errors="replace", newline="") as file,
+    ):
+        file.writelines(text)
+
+
+def write_json(path: Path, document: dict[str, Any]) -> None:
+    write_atomically(path, [json.dumps(document, indent=2), "\n"])
+
+
+def new_folder(parent: Path, prefix: str = "") -> Path:
+    """A dated folder that did not exist before, open to its owner alone."""
+    stem = prefix + datetime.now().strftime("%Y-%m-%d_%H-%M-%S")
+    try:
+        parent.mkdir(parents=True, exist_ok=True)
+        for attempt in itertools.count(1):
+            folder = parent / (stem if attempt == 1 else f"{stem}_{attempt}")
+            with contextlib.suppress(FileExistsError):
+                folder.mkdir(0o700)
+                break
+    except OSError as error:
+        raise InputError(f"Nothing can be saved in {parent}: {error.strerror}.") from error
+    return folder
