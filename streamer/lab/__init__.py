@@ -1,0 +1,1 @@
+"""Data sets, scoring, tuning, training and the papers' experiments."""

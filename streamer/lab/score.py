@@ -1,0 +1,103 @@
+"""`lab score`: runs a detector over a labelled folder and tabulates how it did."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from scipy import signal
+
+from devices.errors import InputError
+from dsp.samples import RATE
+from dsp.taps import bandpass
+from streamer import workers
+from streamer.analysis import analyze_file
+from streamer.lab import scoring
+from streamer.lab.datasets import Recording, read_sound
+from streamer.lab.output import Table, interval
+from streamer.lab.scoring import Span, Tally
+from streamer.method import Method
+from streamer.result import Result
+from streamer.saving.recording import open_sound
+from streamer.warmup import warm_up
+
+Scored = tuple[Recording, Result, list[Span] | None]
+
+
+def score(
+    recordings: list[Recording], method: Method, jobs: int | None, problems: list[str]
+) -> list[Scored]:
+    warm_up(method)
+    scored: dict[int, Scored] = {}
+    with workers.progress("Scoring", len(recordings)) as advance:
+        for n, answer in workers.each(partial(_score_one, method), recordings, jobs, chunk=16):
+            if isinstance(answer, str):
+                problems.append(answer)
+            else:
+                scored[n] = answer
+            advance()
+    return [scored[n] for n in sorted(scored)]
+
+
+def _score_one(method: Method, recording: Recording) -> Scored | str:
+    try:
+        result = analyze_file(open_sound(recording.path), method)
+        check_times(recording, result.duration)
+        return recording, result, gold_standard(recording)
+    except InputError as error:
+        return str(error)
+
+
+def check_times(recording: Recording, duration: float) -> None:
+    spans = [*(recording.cycles or ()), *(mark for marks in recording.annotators for mark in marks)]
+    if (last := max((span[1] for span in spans), default=0)) > 1.5 * duration + 1:
+        raise InputError(
+            f"The labels of {recording.path} run to {last:g} s, but it lasts {duration:g} s. "
+            "Check their unit and decimal mark."
+        )
+
+
+def gold_standard(recording: Recording) -> list[Span] | None:
+    if len(recording.annotators) < 2:
+        return recording.annotators[0] if recording.annotators else None
+    height = np.abs(
+        signal.oaconvolve(np.nan_to_num(read_sound(recording.path)), bandpass(), "same")
+    )
+
+    def peak_of(mark: Span) -> float:
+        first, last = int(np.ceil(mark[0] * RATE)), int(mark[1] * RATE) + 1
+        return (first + height[first:last].argmax()) / RATE if len(height[first:last]) else mark[0]
+
+    widened = [
+        [(a - 0.008, b + 0.008) if a == b else (a, b) for a, b in marks]
+        for marks in recording.annotators
+    ]
+    return scoring.majority(widened, peak_of)
+
+
+def tabulate(title: str, scored: Sequence[Scored], draws: int = 1000) -> Table:
+    """A row for each figure, and a column for all recordings and for each device."""
+    groups = {"all": list(scored)}
+    devices = sorted({recording.device for recording, _, _ in scored})
+    if len(devices) > 1:
+        groups |= {
+            device: [each for each in scored if each[0].device == device] for device in devices
+        }
+    columns, sizes = {}, []
+    for name, group in groups.items():
+        tallies: dict[str, Tally] = defaultdict(Tally)
+        for recording, result, gold in group:
+            scoring.add(tallies[recording.patient], recording, result, gold)
+        columns[name] = scoring.with_intervals(list(tallies.values()), draws)
+        sizes.append(
+            (len(tallies), len(group), sum(len(tally.breaths) for tally in tallies.values()))
+        )
+    rows: list[list[object]] = [
+        [name, *(size[n] for size in sizes)]
+        for n, name in enumerate(("patients", "recordings", "breaths"))
+    ]
+    rows += [
+        [name, *(interval(column.get(name)) for column in columns.values())]
+        for name in columns["all"]
+    ]
+    return Table(title, ["figure", *groups], rows)

@@ -1,0 +1,189 @@
+"""Accuracy against labels, with intervals from resampling patients."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from dsp.samples import Array
+from streamer.lab.datasets import Recording
+from streamer.result import Result
+
+Span = tuple[float, float]
+
+
+class Figure(NamedTuple):
+    value: float
+    low: float  # of the 95% interval; NaN with fewer than three patients
+    high: float
+
+
+@dataclass
+class Tally:
+    """One patient's evidence."""
+
+    breaths: list[tuple[bool, float, int]] = field(
+        default_factory=list
+    )  # crackling, seconds, count
+    covered: list[bool] = field(default_factory=list)
+    matched_breaths: list[tuple[int, int, int]] = field(default_factory=list)  # hits, true, found
+    rate_errors: list[float] = field(default_factory=list)
+    flagged: list[tuple[bool, float]] = field(default_factory=list)  # poor quality, share flagged
+    matched_crackles: list[tuple[int, int, int]] = field(default_factory=list)
+
+
+def auc(truth: Array, value: Array) -> float:
+    """The chance that a positive has the higher value, with ties counting half."""
+    truth = truth.astype(bool)
+    positives, negatives = truth.sum(), (~truth).sum()
+    if not positives or not negatives:
+        return np.nan
+    return (
+        (stats.rankdata(value)[truth].sum() - positives * (positives + 1) / 2)
+        / positives
+        / negatives
+    )
+
+
+def majority(annotators: Sequence[Sequence[Span]], peak_of: Callable[[Span], float]) -> list[Span]:
+    """Pinho et al.'s gold standard: marks agree when they hold the same largest peak, and a crackle
+    needs more than half of the annotators.
+    """
+    if len(annotators) == 1:
+        return list(annotators[0])
+    free = [list(marks) for marks in annotators]
+    agreed = []
+    for peak in sorted({peak_of(mark) for marks in annotators for mark in marks}):
+        votes = [(marks, next((m for m in marks if m[0] <= peak <= m[1]), None)) for marks in free]
+        cast = [(marks, mark) for marks, mark in votes if mark]
+        if 2 * len(cast) > len(annotators):
+            for marks, mark in cast:
+                marks.remove(mark)
+            agreed.append((min(mark[0] for _, mark in cast), max(mark[1] for _, mark in cast)))
+    return agreed
+
+
+def matches(marks: Sequence[Span], peaks: Sequence[float]) -> int:
+    """How many marks hold a detected peak. Each peak serves one mark. A point label reaches 8 ms."""
+    times, used = np.sort(peaks), set()
+    spans = [(start - 0.008, end + 0.008) if start == end else (start, end) for start, end in marks]
+    for start, end in sorted(spans, key=lambda span: span[1]):
+        inside = range(np.searchsorted(times, start), np.searchsorted(times, end, "right"))
+        used.add(next((n for n in inside if n not in used), None))
+    return len(used - {None})
+
+
+def counted_times(result: Result) -> Array:
+    """The crackles that a user sees in a count: those in a usable breath."""
+    return np.array(
+        [
+            c.time
+            for c in result.crackles
+            if c.breath is not None and result.breaths[c.breath].usable
+        ]
+    )
+
+
+def add(
+    tally: Tally, recording: Recording, result: Result, gold: Sequence[Span] | None = None
+) -> None:
+    times = counted_times(result)
+    for start, end, crackling in recording.cycles or ():
+        if end > start:
+            tally.breaths.append(
+                (crackling, end - start, int(((start <= times) & (times < end)).sum()))
+            )
+            tally.covered.append(
+                any(b.usable and b.start <= (start + end) / 2 < b.end for b in result.breaths)
+            )
+    if recording.whole_breaths and recording.cycles:
+        _add_breaths(tally, [cycle[:2] for cycle in recording.cycles], result)
+    if recording.poor_quality is not None:
+        flagged = sum((span.end or span.start) - span.start for span in result.quality)
+        tally.flagged.append((recording.poor_quality, flagged / result.duration))
+    if gold is not None:
+        peaks = [crackle.time for crackle in result.crackles]
+        tally.matched_crackles.append((matches(gold, peaks), len(gold), len(peaks)))
+
+
+def _add_breaths(tally: Tally, labelled: list[Span], result: Result) -> None:
+    """Two breaths match when they share more than half of their union. Cut-off ones are left out."""
+    true = np.array(
+        [span for span in labelled if span[0] > 0.1 and span[1] < result.duration - 0.1]
+    )
+    if not len(true):
+        return
+    found = np.array([(b.start, b.end) for b in result.breaths]).reshape(-1, 2)
+    found = found[(true[0, 0] <= found.mean(1)) & (found.mean(1) <= true[-1, 1])]
+    inner = np.minimum(true[:, None, 1], found[:, 1]) - np.maximum(true[:, None, 0], found[:, 0])
+    outer = np.maximum(true[:, None, 1], found[:, 1]) - np.minimum(true[:, None, 0], found[:, 0])
+    tally.matched_breaths.append(
+        (int((inner > outer / 2).any(axis=1).sum()), len(true), len(found))
+    )
+    rate = 60 / np.median(np.diff(found)) if len(found) else 0
+    tally.rate_errors.append(abs(rate - 60 / np.median(np.diff(true))))
+
+
+def figures(tallies: Sequence[Tally]) -> dict[str, float]:
+    def pooled(name: str) -> Array:
+        return np.array([row for tally in tallies for row in getattr(tally, name)], float)
+
+    values: dict[str, float] = {}
+    if len(breaths := pooled("breaths")):
+        truth, count = breaths[:, 0] > 0, breaths[:, 2]
+        values["crackle_auc"] = auc(truth, count / breaths[:, 1])
+        values["within_patient_auc"] = _mean([a for t in tallies if not np.isnan(a := _own_auc(t))])
+        values["sensitivity_at_2"] = _mean(count[truth] >= 2)
+        values["specificity_at_2"] = _mean(count[~truth] < 2)
+        values["count_in_crackling_breath"] = _mean(count[truth])
+        values["count_in_other_breath"] = _mean(count[~truth])
+        values["breath_coverage"] = _mean(pooled("covered"))
+    if len(matched := pooled("matched_breaths")):
+        values["breath_f1"] = sensitivity_ppv_f(*matched.sum(0))[2]
+        values["rate_error_per_min"] = _mean(pooled("rate_errors"))
+    if len(flagged := pooled("flagged")):
+        values["poor_quality_auc"] = auc(*flagged.T)
+    if len(matched := pooled("matched_crackles")):
+        names = ("crackle_sensitivity", "crackle_ppv", "crackle_f")
+        values |= dict(zip(names, sensitivity_ppv_f(*matched.sum(0)), strict=True))
+    return values
+
+
+def sensitivity_ppv_f(hits: float, true: float, found: float) -> tuple[float, float, float]:
+    return (
+        hits / true if true else np.nan,
+        hits / found if found else np.nan,
+        2 * hits / (true + found) if true + found else np.nan,
+    )
+
+
+def _own_auc(tally: Tally) -> float:
+    crackling = sum(row[0] for row in tally.breaths)
+    if min(crackling, len(tally.breaths) - crackling) < 3:
+        return np.nan
+    truth, seconds, count = np.array(tally.breaths, float).T
+    return auc(truth, count / seconds)
+
+
+def _mean(values: Sequence[float] | Array) -> float:
+    return float(np.mean(values)) if len(values) else np.nan
+
+
+def with_intervals(tallies: Sequence[Tally], draws: int = 1000) -> dict[str, Figure]:
+    """Patients are resampled, not breaths, because one patient's breaths are much alike."""
+    rng, samples = np.random.default_rng(0), defaultdict(list)
+    for _ in range(draws if len(tallies) >= 3 else 0):
+        drawn = [tallies[n] for n in rng.integers(len(tallies), size=len(tallies))]
+        for name, value in figures(drawn).items():
+            if not np.isnan(value):
+                samples[name].append(value)
+    return {
+        name: Figure(
+            float(value),
+            *(np.percentile(samples[name], (2.5, 97.5)) if samples[name] else [np.nan] * 2),
+        )
+        for name, value in figures(tallies).items()
+    }

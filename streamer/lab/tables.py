@@ -1,0 +1,103 @@
+"""Text tables as people, Windows and spreadsheets save them."""
+
+import codecs
+import csv
+import re
+from collections import Counter
+from pathlib import Path
+
+from devices.errors import InputError
+
+LARGEST_BYTES = 10_000_000
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]{1,2})?")
+
+Row = tuple[int, list[str]]  # line number and fields
+
+
+def read_text(path: Path, largest: int = LARGEST_BYTES) -> str:
+    try:
+        if path.stat().st_size > largest:
+            raise InputError(f"{path} is larger than the limit of {largest // 10**6} MB.")
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path} can't be read: {error.strerror}.") from error
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", "replace")  # what is read from these files is ASCII
+    return text.replace("\ufeff", "").rstrip("\x1a\0")
+
+
+def read_rows(path: Path) -> list[Row]:
+    """Rows that hold something, split at tabs, semicolons, bars, commas or spaces."""
+    lines = list(enumerate(re.split(r"\r\n|\r|\n", read_text(path)), 1))
+    lines = [
+        (number, line)
+        for number, line in lines
+        if line.strip(' \t\xa0,;|"') and not re.match(r'\s*"?(#|sep=)', line)
+    ]
+    separator = _separator([line for _, line in lines])
+    rows = []
+    for number, line in lines:
+        try:
+            reader = csv.reader([line], delimiter=separator, skipinitialspace=True)
+            fields = line.split() if separator == " " else next(reader)
+        except csv.Error as error:
+            raise InputError(f"{path}, line {number}: it is not a row of a table.") from error
+        fields = [field.strip().strip('"').strip() for field in fields]
+        while fields and not fields[-1]:
+            fields.pop()
+        if fields:
+            rows.append((number, fields))
+    return rows
+
+
+def _separator(lines: list[str]) -> str:
+    """The one that cuts the most lines into the same number of fields."""
+    lines = [re.sub(r'"[^"]*"', "0", line) for line in lines[:500]]
+    spaced = sum(bool(re.match(r"\s*[0-9][0-9.,]*(?<!,)\s+[0-9]", line)) for line in lines)
+    if 2 * spaced >= len(lines):  # numbers stand apart, so any comma is a decimal mark
+        return "\t" if all("\t" in line and " \t" not in line for line in lines) else " "
+
+    def agreeing(mark: str) -> int:
+        counts = Counter(line.count(mark) for line in lines if mark in line)
+        return max(counts.values(), default=0)
+
+    if 2 * sum(bool(re.search(r"[0-9] ?; ?[0-9]", line)) for line in lines) >= len(lines):
+        return ";"
+    best = max("\t;|,", key=agreeing)
+    return best if 2 * agreeing(best) >= len(lines) or not spaced and agreeing(best) else " "
+
+
+def is_number(field: str) -> bool:
+    return bool(_NUMBER.fullmatch(field))
+
+
+def number(path: Path, line: int, field: str) -> float:
+    """A number with a decimal point or comma."""
+    if not is_number(field):
+        raise InputError(f"{path}, line {line}: {field[:30]!r} is not a number.")
+    return float(field.replace(",", "."))
+
+
+def read_records(path: Path, needed: tuple[str, ...]) -> list[dict[str, str]]:
+    """The rows under the first one that names every `needed` column."""
+    rows = read_rows(path)
+    for at, (_, fields) in enumerate(rows):
+        names = [field.lower() for field in fields]
+        if set(needed) <= set(names):
+            for line, row in rows[at + 1 :]:
+                if len(row) > len(names):
+                    raise InputError(f"{path}, line {line}: it has more fields than the header.")
+            padding = [""] * len(names)
+            return [dict(zip(names, row + padding, strict=False)) for _, row in rows[at + 1 :]]
+    raise InputError(f"{path} has no header with the column(s) {', '.join(needed)}.")

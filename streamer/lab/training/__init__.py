@@ -1,0 +1,1 @@
+"""Rebuilds the shipped weights. Only `fit_*` and `nets` need PyTorch."""

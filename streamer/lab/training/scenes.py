@@ -1,0 +1,233 @@
+"""Turns the corpus into altered, mixed and labelled sound. Each call gives a new variation."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import ndimage, signal
+
+from devices.patient import Lungs, Patient
+from devices.sounds import add
+from dsp.samples import FRAME, RATE, Array
+from streamer.lab.datasets import Recording
+from streamer.lab.labels import Cycle
+from streamer.lab.training import synthetic
+from streamer.lab.training.corpus import Corpus, PhasePair
+from streamer.lab.training.synthetic import Rng, in_band, log_uniform
+
+LONGEST = 16 * RATE
+Span = tuple[float, float]
+
+
+@dataclass
+class Scene:
+    """Sound, and all that is known of it. Times are in seconds."""
+
+    sound: Array
+    source: str  # adult, child, poor, spliced, simulated or other
+    cycles: list[Cycle] = field(default_factory=list)
+    inspiration_ends: list[float] | None = None
+    crackles: list[float] = field(default_factory=list)  # peaks of those that were put in
+    crackle_free: bool = False  # but for those
+    noisy: Array | None = None  # per frame: another sound drowns the breath
+    breathless: Span | None = None
+
+
+def lung_scene(rng: Rng, corpus: Corpus, recording: Recording, sound: Array) -> Scene:
+    cycles = recording.cycles or []
+    source = "adult" if recording.whole_breaths else "poor" if recording.poor_quality else "child"
+    free = not any(cycle.crackling for cycle in cycles)
+    start = int(rng.integers(max(1, len(sound) - LONGEST)))
+    sound = sound[start : start + LONGEST].astype(np.float32)
+    stretch = 1.0
+    if rng.random() < 0.6:
+        up = int(rng.integers(17, 25))
+        sound, stretch = signal.resample_poly(sound, up, 20), up / 20
+    moved = [
+        Cycle((a - start / RATE) * stretch, (b - start / RATE) * stretch, has)
+        for a, b, has in cycles
+    ]
+    scene = Scene(sound, source, moved, crackle_free=free)
+    if free and rng.random() < 0.15:
+        roughen(rng, scene)
+    late = rng.random() < 0.6
+    injecting = source != "poor" and rng.random() < (0.45 if scene.crackle_free else 0.1)
+    if injecting and not late:
+        inject(rng, scene)
+    if rng.random() < 0.75:
+        scene.sound = synthetic.recolour(rng, scene.sound)
+    if injecting and late:
+        inject(rng, scene)
+    return _disturb(rng, corpus, scene)
+
+
+def inject(rng: Rng, scene: Scene, ratios: Span = (4, 20)) -> None:
+    """Put crackles into about half of the breaths that have none, at `ratios` of the breath's RMS."""
+    breath = in_band(scene.sound)
+    for start, end, crackling in scene.cycles:
+        if crackling or rng.random() < 0.45:
+            continue
+        first = start + (end - start) * rng.choice((0.03, 0.03, 0.2, 0.5))
+        last = min(first + (end - start) * rng.uniform(0.2, 0.6), len(breath) / RATE - 0.1)
+        slots = np.arange(max(first, 0.15), last, rng.uniform(0.025, 0.06))
+        width, ratio = log_uniform(rng, 3.5, 16), log_uniform(rng, *ratios)
+        for time in rng.choice(slots, min(len(slots), rng.integers(1, 13)), replace=False):
+            at = int((time + rng.uniform(0, 0.01)) * RATE)
+            wave = synthetic.any_crackle(rng, min(17, width * rng.uniform(0.75, 1.3)))
+            level = breath[max(0, at - RATE // 10) : at + RATE // 10].std()
+            add(
+                scene.sound, wave * level * ratio * rng.uniform(0.8, 1.25) * rng.choice((-1, 1)), at
+            )
+            scene.crackles.append((at + int(np.abs(wave).argmax())) / RATE)
+
+
+def roughen(rng: Rng, scene: Scene) -> None:
+    """Make some breaths crackle as real ones do: a faint shower, in the colour of the breath sound.
+
+    Only the breath gets a label, as a real one would.
+    """
+    breath = in_band(scene.sound)
+    colour = synthetic.colour_of(breath, rng.uniform(0.75, 0.95))
+    for n, (start, end, _) in enumerate(scene.cycles):
+        if rng.random() < 0.5 or start < 0 or end * RATE > len(breath):
+            continue
+        first = start + (end - start) * rng.choice((0.05, 0.1, 0.2, 0.5))
+        width, ratio = log_uniform(rng, 2.5, 14), log_uniform(rng, 3, 7)
+        for time in first + (end - start) * rng.uniform(0.15, 0.35) * rng.random(
+            rng.integers(5, 25)
+        ):
+            at = int(time * RATE)
+            wave = np.pad(synthetic.any_crackle(rng, width * rng.uniform(0.7, 1.4)), (0, 200))
+            wave = in_band(signal.lfilter([1, -0.9], colour, wave))
+            level = breath[max(0, at - RATE // 5) : at + RATE // 5].std() * rng.lognormal(0, 0.35)
+            add(scene.sound, wave * level * ratio * rng.choice((-1, 1)) / np.abs(wave).max(), at)
+        scene.cycles[n], scene.crackle_free = Cycle(start, end, True), False
+
+
+def spliced_scene(rng: Rng, phases: PhasePair) -> Scene:
+    """Breathing joined from real inspirations and expirations, so each phase's end is known."""
+    sound, cycles, ends = np.zeros(LONGEST), [], []
+    at, pause = int(rng.uniform(0, 1) * RATE), rng.uniform(0.05, 1.2)
+    while at < LONGEST:
+        edges = [at]
+        for clips, rest in zip(phases, (0.02, pause), strict=True):
+            clip = clips[rng.integers(len(clips))]
+            clip = signal.resample_poly(clip - clip.mean(), int(rng.integers(18, 24)), 20)
+            add(sound, clip * signal.windows.tukey(len(clip), 0.25) * rng.uniform(0.8, 1.2), at)
+            edges.append(at + len(clip))
+            at += len(clip) + int(rest * rng.uniform(0.7, 1.3) * RATE)
+        cycles.append(Cycle(edges[0] / RATE, at / RATE, False))
+        ends.append(edges[1] / RATE)
+    sound += _scaled(
+        synthetic.hiss(rng, LONGEST), in_band(sound).std() * log_uniform(rng, 0.05, 0.3)
+    )
+    return Scene(sound, "spliced", cycles, ends)
+
+
+def simulated_scene(rng: Rng, corpus: Corpus) -> Scene:
+    fine, coarse = rng.uniform(0, (12, 6)) * (rng.random(2) < 0.5)
+    lungs = Lungs(fine, coarse, log_uniform(rng, 5.5, 65), rng.uniform(50, 130))
+    patient = Patient(lungs, int(rng.integers(1 << 20, 1 << 31)), RATE)  # never a demo's seed
+    sound = patient.read(2 * LONGEST).astype(np.float64)
+    breaths = patient.breaths
+    scene = Scene(
+        synthetic.recolour(rng, sound) if rng.random() < 0.5 else sound,
+        "simulated",
+        [Cycle(breath.start, breath.end, False) for breath in breaths],
+        [breath.inspiration_end for breath in breaths],
+        [time for breath in breaths for time, _ in breath.crackles],
+        crackle_free=True,
+    )
+    return _disturb(rng, corpus, scene)
+
+
+def other_scene(rng: Rng, corpus: Corpus) -> Scene:
+    """Anything but breathing."""
+    length = int(rng.uniform(3, 12) * RATE)
+    if rng.random() < 0.45:
+        sound = _heart(rng, corpus, length)
+    else:
+        sound = _interference(rng, corpus, length) if rng.random() < 0.85 else np.zeros(length)
+    level = in_band(sound).std()
+    if not level or rng.random() < 0.7:
+        sound = sound + _scaled(
+            synthetic.hiss(rng, length), level * log_uniform(rng, 0.003, 0.5) or 1
+        )
+    if rng.random() < 0.5:
+        sound = synthetic.recolour(rng, sound)
+    return Scene(sound, "other", crackle_free=True, breathless=(0, length / RATE))
+
+
+def _disturb(rng: Rng, corpus: Corpus, scene: Scene) -> Scene:
+    sound, length = scene.sound.copy(), len(scene.sound)
+    breath = in_band(sound)
+    level, chance = breath.std(), rng.random()
+    if chance < 0.07 and length > 8 * RATE and scene.source != "poor":
+        _stop_breathing(rng, scene, sound, breath)
+    if rng.random() < 0.2:
+        sound += _scaled(_heart(rng, corpus, length), level * log_uniform(rng, 0.15, 1.2))
+    if rng.random() < 0.25:
+        sound += _scaled(synthetic.hiss(rng, length), level * log_uniform(rng, 0.01, 0.25))
+    if chance > 0.85 and length > 4 * RATE:
+        size = int(rng.uniform(0.4, 3.5) * RATE)
+        other = np.zeros(length)
+        burst = _interference(rng, corpus, size) * signal.windows.tukey(size, 0.05)
+        add(
+            other, _scaled(burst, level * log_uniform(rng, 2, 20)), int(rng.integers(length - size))
+        )
+        loudness = in_band(other)[: length // FRAME * FRAME].reshape(-1, FRAME).std(axis=1)
+        scene.noisy = ndimage.binary_closing(loudness > 1.5 * level, np.ones(7))
+        sound += other
+    if rng.random() < 0.05:  # a noise gate that shuts, though not to digital silence
+        loudness = ndimage.uniform_filter1d(np.abs(breath), RATE // 10)
+        gate = np.where(loudness > np.quantile(loudness, rng.uniform(0.2, 0.5)), 1, 0.05)
+        sound *= ndimage.uniform_filter1d(gate, int(rng.integers(1, 60)))
+    if rng.random() < 0.08:
+        limit = np.quantile(np.abs(sound), rng.uniform(0.97, 0.999))
+        sound = np.clip(sound, -limit, limit)
+    scene.sound = sound
+    return scene
+
+
+def _stop_breathing(rng: Rng, scene: Scene, sound: Array, breath: Array) -> None:
+    """Replace the start or the end with noise like the recording's own quietest moments."""
+    size = int(rng.uniform(0.4, 0.7) * len(sound))
+    _, _, spectra = signal.stft(sound, nperseg=512)
+    quiet = np.quantile(np.abs(spectra), 0.15, axis=1) * 2
+    _, _, noise = signal.stft(rng.standard_normal(len(sound)), nperseg=512)
+    still = signal.istft(noise * (quiet / noise.std())[:, None])[1][: len(sound)]
+    start = 0 if rng.random() < 0.4 else len(sound) - size
+    fade = np.zeros(len(sound))
+    fade[start : start + size] = 1
+    fade = ndimage.uniform_filter1d(fade, RATE // 8)
+    sound[:] = sound * (1 - fade) + still * fade
+    first, last = scene.breathless = start / RATE, (start + size) / RATE
+    kept = [n for n, cycle in enumerate(scene.cycles) if cycle.end < first or cycle.start > last]
+    scene.cycles = [scene.cycles[n] for n in kept]
+    if scene.inspiration_ends:
+        scene.inspiration_ends = [scene.inspiration_ends[n] for n in kept]
+    scene.crackles = [time for time in scene.crackles if not first < time < last]
+
+
+def _heart(rng: Rng, corpus: Corpus, length: int) -> Array:
+    if rng.random() < 0.15:
+        return synthetic.heart(rng, length)
+    return _excerpt(rng, corpus.hearts, length)
+
+
+def _interference(rng: Rng, corpus: Corpus, length: int) -> Array:
+    makers = (synthetic.voice, synthetic.knocks, synthetic.rubbing)
+    choice = rng.integers(5)
+    sound = makers[choice](rng, length) if choice < 3 else _excerpt(rng, corpus.noises, length, 2.2)
+    return synthetic.muffle(rng, sound) if rng.random() < 0.5 else sound
+
+
+def _excerpt(rng: Rng, sounds: list[Array], length: int, slowest: float = 1.25) -> Array:
+    sound = sounds[rng.integers(len(sounds))]
+    sound = np.concatenate([sound, sound[::-1] if slowest < 2 else sound])  # joins without a step
+    sound = np.resize(np.roll(sound, -int(rng.integers(len(sound) // 4))), int(1.6 * length))
+    return signal.resample_poly(sound, round(20 * log_uniform(rng, 0.7, slowest)), 20)[:length]
+
+
+def _scaled(sound: Array, level: float) -> Array:
+    """`sound` with an RMS of `level` in the crackle band."""
+    return sound * (level / max(in_band(sound).std(), 1e-3 * sound.std(), 1e-12))
