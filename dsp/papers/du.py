@@ -1,0 +1,144 @@
+"""Du, Chan, Lam and Sun: crackles by a matched wavelet."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp.detector import Detection
+from dsp.front import Sound
+from dsp.papers.windows import Windows
+from dsp.samples import RATE, TICK, Array, Samples, samples_in
+from dsp.verify import largest_peak, mean_absolute, measure
+
+SCALES = np.array([1, 1.25, 1.6, 2, 2.5, 3, 3.6, 4.4, 5.4, 6.4, 7.8])
+FINE_UP_TO_SCALE = 3.2
+UNITS_PER_RMS = 5.0
+HOP = 16 * TICK
+LENGTH = 4 * HOP
+_CENTRE = slice(HOP, 2 * HOP)  # far enough from both ends for the longest wavelet
+
+
+def mother(t: Array) -> Array:
+    return np.sin(4 * np.pi * np.sqrt(t)) * t**1.49 * np.exp(-t / 0.78)
+
+
+@cache
+def wavelet_spectra(size: int) -> Array:
+    """Each scale's wavelet with its largest peak at time 0. Dividing by the scale, as the paper's
+    transform does, gives all the same gain, which is set to 1.
+    """
+    wavelets = np.zeros((len(SCALES), size))
+    for row, scale in zip(wavelets, SCALES, strict=True):
+        wave = mother(np.arange(0, 8, 1000 / (scale * RATE))) / scale
+        row[: len(wave)] = wave
+        row[:] = np.roll(row, -np.abs(wave).argmax())
+    spectra = np.fft.rfft(wavelets)
+    return spectra / np.abs(spectra).max()
+
+
+def transform(x: Array) -> Array:
+    return np.fft.irfft(np.fft.rfft(x) * wavelet_spectra(len(x)).conj(), len(x))
+
+
+def thresholds(coefficients: Array) -> Array:
+    """Equation 3, per scale."""
+    energy = np.square(coefficients).sum(axis=1)
+    return np.log1p(0.2 * energy) * np.exp(-SCALES / 3.72) * 1.13**SCALES * 4.1
+
+
+def soften(coefficients: Array) -> Array:
+    limits = thresholds(coefficients)[:, None]
+    return coefficients - np.clip(coefficients, -limits, limits)
+
+
+def envelope(x: Array) -> Array:
+    spectrum = np.fft.rfft(x)
+    spectrum[1 : (len(x) + 1) // 2] *= 2
+    return np.abs(np.fft.ifft(spectrum, len(x)))
+
+
+class Stages(NamedTuple):
+    coefficients: Array
+    softened: Array
+    best: int  # index of the scale that keeps most energy
+    peaks: list[int]
+
+
+def stages(window: Samples, units_per_rms: float = UNITS_PER_RMS) -> Stages:
+    coefficients = transform(window * units_per_rms)
+    coefficients[:, : HOP // 4] = coefficients[:, -HOP:] = 0  # where the FFT wraps around
+    softened = soften(coefficients)
+    if not softened[:, _CENTRE].any():
+        return Stages(coefficients, softened, 0, [])
+    best = int(np.square(softened[:, HOP // 2 : 5 * HOP // 2]).sum(axis=1).argmax())
+    height, reach = envelope(softened[best]), samples_in(4 + 2 * SCALES[best])
+    peaks: list[int] = []
+    for at in HOP + np.flatnonzero(softened[best, _CENTRE]):
+        if not peaks or at > peaks[-1] + reach:
+            around = height[at - reach : at + reach] * (
+                softened[best, at - reach : at + reach] != 0
+            )
+            if height[at] >= around.max():
+                peaks.append(int(at))
+    return Stages(coefficients, softened, best, peaks)
+
+
+class Du:
+    """Du et al., "Crackle detection and classification based on matched wavelet analysis".
+
+    Departures and choices:
+
+    - The wavelet decays as e^(−t/0.78). The printed exponent lacks its minus sign.
+    - The paper gives no unit for t. At scale 1 it is 1 ms here, so the spectrum peaks at 733 Hz
+      over the scale, and the paper's scales span 94 to 733 Hz.
+    - It gives no unit for amplitude either. Here the running RMS is `UNITS_PER_RMS`, and E(s) is the
+      sum of squares in the window.
+    - Its moving window has no stated size. This one is 186 ms and decides 46 ms at a time.
+    - Sound is band-passed first, at 11025 Hz rather than 10 kHz: heart sounds swamp large scales.
+    - A crackle is a summit of the Hilbert envelope at the best scale. The paper measures no widths,
+      so they are read off the waveform as for `Pinho`, and a wave too slow to show two cycles is
+      dropped. Fine or coarse goes by scale, and may disagree with the two-cycle duration.
+    """
+
+    def __init__(self, units_per_rms: float = UNITS_PER_RMS) -> None:
+        self._windows = Windows(LENGTH, HOP)
+        self._units = units_per_rms
+        self._last_end = -np.inf
+
+    def push(self, sound: Sound) -> list[Detection]:
+        found = []
+        for ticks, start, x, _ in self._windows.push(sound):
+            _, _, best, peaks = stages(x, self._units)
+            for at in peaks:
+                peak = largest_peak(x, at - samples_in(4), at + samples_in(4))
+                background = mean_absolute(x[peak - samples_in(30) : peak - samples_in(6)])
+                shape = measure(x, peak, background, 0.25, 2.0)
+                if shape.two_cycle and start + peak > self._last_end:
+                    self._last_end = start + shape.end
+                    place = start + peak, start + shape.start, start + shape.end
+                    widths = shape.idw, shape.ldw, shape.two_cycle
+                    fine = SCALES[best] <= FINE_UP_TO_SCALE
+                    found.append(
+                        Detection(ticks, *place, *widths, kind="fine" if fine else "coarse")
+                    )
+        return found
+
+
+def separate(sound: Sound) -> Array:
+    """The crackles alone: the inverse transform of the coefficients around those that pass.
+
+    The paper shrinks them by the threshold. For listening they are kept whole, or most of each
+    crackle would stay behind in the breath sound.
+    """
+    spectra, crackles = wavelet_spectra(LENGTH), np.zeros(len(sound.samples) + LENGTH)
+    gain = np.square(np.abs(spectra)).sum(axis=0)
+    taper, spread = np.hanning(2 * HOP + 1)[:-1], np.hanning(samples_in(24))
+    for _, start, x, level in Windows(LENGTH, HOP).push(sound):
+        coefficients, softened, _, _ = stages(x)
+        if softened.any():
+            near = np.minimum(np.convolve(softened.any(axis=0), spread, "same") / 2, 1)
+            kept = np.fft.rfft(coefficients * near) * spectra
+            wave = np.fft.irfft(kept.sum(axis=0) / (gain + 0.02)) * level / UNITS_PER_RMS
+            crackles[start + HOP // 2 :][: 2 * HOP] += wave[HOP // 2 :][: 2 * HOP] * taper
+    return crackles[: len(sound.samples)]

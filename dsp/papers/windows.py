@@ -1,0 +1,50 @@
+"""Cuts the band-passed sound into the segments that the papers work on."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp.fir import Fir
+from dsp.front import Sound
+from dsp.guard import FLAT, GAP
+from dsp.samples import RATE, TICK, History, Samples
+from dsp.taps import bandpass
+
+_LEVEL_SECONDS = 2
+
+
+class Window(NamedTuple):
+    ticks: int  # how much sound it needed
+    start: int  # in samples of the input
+    samples: Samples  # in units of `level`
+    level: float  # the RMS of about the last 2 s
+
+
+class Windows:
+    """Segments that touch a gap or digital silence, or follow one closely, are left out."""
+
+    def __init__(self, length: int, hop: int) -> None:
+        self._length, self._hop = length, hop
+        self._bandpass = Fir(bandpass())
+        self._past = History(length)
+        self._flags = History((length + 2 * self._bandpass.delay) // TICK + 2, dtype=np.uint8)
+        self._start = 0
+        self._power, self._seen = 0.0, 0
+
+    def push(self, sound: Sound) -> list[Window]:
+        x, flags = (
+            self._past.extend(self._bandpass.push(sound.samples)),
+            self._flags.extend(sound.flags),
+        )
+        delay, windows = self._bandpass.delay, []
+        while (stop := self._start + delay + self._length) <= self._past.count:
+            ticks, shift = -(-stop // TICK), len(flags) - self._flags.count
+            samples = x[stop - self._length - self._past.count + len(x) :][: self._length]
+            touched = flags[(self._start - delay) // TICK + shift : ticks + shift]
+            if samples.any() and not (touched & (GAP | FLAT)).any():
+                self._seen = min(self._seen + 1, _LEVEL_SECONDS * RATE // self._hop)
+                self._power += (np.square(samples, dtype=float).mean() - self._power) / self._seen
+                level = float(self._power**0.5)
+                windows.append(Window(ticks, self._start, samples / np.float32(level), level))
+            self._start += self._hop
+        return windows

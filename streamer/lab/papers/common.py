@@ -1,0 +1,75 @@
+"""What the papers' experiments share: the split, segments with labels, and the usual figures."""
+
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from devices.errors import InputError
+from devices.files import AudioFile
+from dsp.front import Front, Sound
+from dsp.papers.windows import Window, Windows
+from dsp.samples import RATE, Array
+from streamer.lab.cache import Arrays
+from streamer.lab.datasets import Recording
+
+Item = TypeVar("Item")
+
+
+def hear(path: Path) -> Sound:
+    file = AudioFile(path)
+    return Front(file.rate).push(file.read())
+
+
+def is_train(recording: Recording) -> bool:
+    """A folder that has no split gets one: seven patients in ten, always the same ones."""
+    if recording.split:
+        return recording.split == "train"
+    return zlib.crc32(recording.patient.encode(errors="replace")) % 10 < 7
+
+
+def breath_windows(recording: Recording, length: int, hop: int) -> list[tuple[bool, list[Window]]]:
+    """For each labelled breath, whether it crackles and the segments centred in it."""
+    windows = Windows(length, hop).push(hear(recording.path))
+    centres = np.array([(window.start + length / 2) / RATE for window in windows])
+    breaths = [
+        (crackling, windows[slice(*np.searchsorted(centres, (start, end)))])
+        for start, end, crackling in recording.cycles or ()
+    ]
+    return [breath for breath in breaths if breath[1]]
+
+
+def evenly(items: Sequence[Item], most: int) -> list[Item]:
+    count = min(most, len(items))
+    return [items[(2 * n + 1) * len(items) // (2 * count)] for n in range(count)]
+
+
+def pooled(done: list[tuple[Recording, Arrays]]) -> Arrays:
+    """Every recording's rows in one table, with each row's patient and side of the split."""
+    done = [(recording, arrays) for recording, arrays in done if len(arrays["crackling"])]
+    if not done:
+        raise InputError("No labelled breath is long enough to work on.")
+    table = {name: np.concatenate([arrays[name] for _, arrays in done]) for name in done[0][1]}
+    sizes = [len(arrays["crackling"]) for _, arrays in done]
+    table["patient"] = np.repeat([recording.patient for recording, _ in done], sizes)
+    table["train"] = np.repeat([is_train(recording) for recording, _ in done], sizes)
+    return table
+
+
+def require_both(crackling: Array, side: str) -> None:
+    if min(np.count_nonzero(crackling), np.count_nonzero(~crackling)) < 2:
+        raise InputError(f"The {side} patients need breaths both with and without crackles.")
+
+
+def confusion_figures(truth: Array, said: Array) -> dict[str, float]:
+    hit, false, missed = (float(np.sum(x)) for x in (truth & said, ~truth & said, truth & ~said))
+    right = len(truth) - hit - false - missed
+    spread = ((hit + false) * (hit + missed) * (right + false) * (right + missed)) ** 0.5
+    return {
+        "MCC": (hit * right - false * missed) / spread if spread else 0.0,
+        "sensitivity": hit / (hit + missed) if hit + missed else np.nan,
+        "PPV": hit / (hit + false) if hit + false else np.nan,
+        "false rate": false / (false + right) if false + right else np.nan,
+    }

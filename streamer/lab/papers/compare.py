@@ -1,0 +1,105 @@
+"""`lab compare`: every method on the same breaths of the test patients."""
+
+import time
+from collections import defaultdict
+from functools import partial
+
+import numpy as np
+
+from devices.errors import InputError
+from devices.files import AudioFile
+from dsp.front import Front
+from dsp.papers.mendes import Mendes
+from dsp.papers.zhang import Zhang
+from dsp.samples import RATE, TICK, Array
+from streamer.analysis import analyze_file
+from streamer.lab import scoring
+from streamer.lab.cache import Arrays, Workshop
+from streamer.lab.datasets import Recording
+from streamer.lab.output import Table, interval
+from streamer.lab.papers import wu
+from streamer.lab.papers.common import is_train, pooled, require_both
+from streamer.method import DETECTORS, Method
+from streamer.warmup import warm_up
+
+_SEGMENTERS = {"mendes": Mendes, "zhang": Zhang}
+_WU_PHASES = ("EIP", "IP")  # the paper's best
+
+
+def compare(recordings: list[Recording], workshop: Workshop, with_wu: bool) -> list[Table]:
+    recordings = [recording for recording in recordings if recording.cycles]
+    test = [recording for recording in recordings if not is_train(recording)]
+    if not test:
+        raise InputError("There are no labelled breaths of test patients to compare on.")
+    rows = []
+    for name in (*DETECTORS, *_SEGMENTERS):
+        warm_up(Method(name) if name in DETECTORS else Method(segments=(name,)))
+        done = workshop.each(f"compare-{name}", partial(_run, name), test)
+        delays = np.concatenate([arrays.pop("delays") for _, arrays in done])
+        heard, spent = np.sum([arrays.pop("times") for _, arrays in done], axis=0)
+        table = pooled(done)
+        delay = 1000 * np.percentile(delays, 99) if len(delays) else np.nan
+        rows.append([name, *_aucs(table, table["score"]), delay, heard / spent])
+    note = (
+        f"{len(table['score'])} breaths. Detectors are ranked by counted crackles a second, and the others by "
+        "their mean score. A segment's delay is from its middle. Speed is of one core."
+    )
+    if with_wu:
+        row, failures = _wu_row(recordings, workshop)
+        rows.append(row)
+        note += f" wu is a forest on its features that tells crackling breaths; EMD failed on {failures} breaths."
+    header = ["method", "crackle AUC", "within patient", "delay p99, ms", "× real time"]
+    return [Table("The methods side by side", header, rows, note)]
+
+
+def _run(name: str, recording: Recording) -> Arrays:
+    file, cycles = AudioFile(recording.path), recording.cycles or []
+    started = time.process_time()
+    if name in DETECTORS:
+        result = analyze_file(file, Method(name))
+        times, duration = scoring.counted_times(result), result.duration
+        scores = [((a <= times) & (times < b)).sum() / max(b - a, 1e-3) for a, b, _ in cycles]
+        delays = np.array([crackle.decided_at - crackle.time for crackle in result.crackles])
+    else:
+        sound = Front(file.rate).push(file.read())
+        ticks, first, last, score = np.array(_SEGMENTERS[name]().push(sound)).reshape(-1, 4).T
+        times, duration = (first + last) / 2 / RATE, len(sound.samples) / RATE
+        scores = [
+            score[own].mean() if (own := (a <= times) & (times < b)).any() else 0
+            for a, b, _ in cycles
+        ]
+        delays = ticks * TICK / RATE - times
+    return {
+        "score": np.array(scores, float),
+        "crackling": np.array([cycle.crackling for cycle in cycles], bool),
+        "delays": delays,
+        "times": np.array([duration, time.process_time() - started]),
+    }
+
+
+def _wu_features(recording: Recording) -> Arrays:
+    started, cycles = time.process_time(), recording.cycles or []
+    arrays = wu.phase_features(recording, _WU_PHASES)
+    spent = np.full(len(cycles), (time.process_time() - started) / len(cycles))
+    return arrays | {"spent": spent, "seconds": np.array([end - start for start, end, _ in cycles])}
+
+
+def _wu_row(recordings: list[Recording], workshop: Workshop) -> tuple[list[object], int]:
+    table = pooled(workshop.each("wu-compare", _wu_features, recordings))
+    x, train = table["features"].reshape(len(table["train"]), -1), table["train"]
+    whole = ~np.isnan(x).any(axis=1)
+    require_both(table["crackling"][train & whole], "training")
+    model = wu.forest().fit(x[train & whole], table["crackling"][train & whole])
+    score = np.zeros(len(x))
+    score[whole] = model.predict_proba(x[whole])[:, 1]
+    test = {name: values[~train] for name, values in table.items()}
+    speed = test["seconds"].sum() / test["spent"].sum()
+    return ["wu", *_aucs(test, score[~train]), None, speed], int((~whole).sum())
+
+
+def _aucs(table: Arrays, score: Array) -> list[object]:
+    tallies: dict[str, scoring.Tally] = defaultdict(scoring.Tally)
+    for patient, crackling, value in zip(table["patient"], table["crackling"], score, strict=True):
+        tallies[patient].breaths.append((crackling, 1.0, value))
+    figures = scoring.with_intervals(list(tallies.values()), 300)
+    return [interval(figures[name]) for name in ("crackle_auc", "within_patient_auc")]

@@ -1,0 +1,95 @@
+"""`lab zhang`: learns the region limits and the weights of the vote, and scores them."""
+
+import numpy as np
+from sklearn.linear_model import LogisticRegression
+from sklearn.tree import DecisionTreeClassifier
+
+from dsp.network import Weights
+from dsp.papers.zhang import LENGTH, TRANSFORMS, features, votes
+from dsp.samples import Array
+from streamer.lab.cache import Arrays, Workshop
+from streamer.lab.datasets import Recording
+from streamer.lab.output import Table
+from streamer.lab.papers.common import (
+    breath_windows,
+    confusion_figures,
+    evenly,
+    pooled,
+    require_both,
+)
+from streamer.lab.scoring import auc
+
+DEPTH = 3
+_UNDECIDED = 0.05  # a leaf votes 0 when its share of crackles is this close to even
+
+
+def experiment(recordings: list[Recording], workshop: Workshop) -> list[Table]:
+    table = pooled(workshop.each("zhang", _measure, recordings))
+    x, y, train = table["features"], table["crackling"], table["train"]
+    require_both(y[train], "training")
+    require_both(y[~train], "test")
+    weights = _fit(x[train], y[train])
+    cast, truth = np.array([votes(each, weights) for each in x[~train]]), y[~train]
+    total = cast @ weights["weight"]
+    breath = np.cumsum(table["first"][~train]) - 1
+    per_breath, crackling = (
+        np.bincount(breath, total) / np.bincount(breath),
+        np.bincount(breath, truth) > 0,
+    )
+
+    def row(name: str, weight: float | None, truth: Array, score: Array) -> list[object]:
+        return [name, weight, *confusion_figures(truth, score > 0).values(), auc(truth, score)]
+
+    rows = [
+        row(name, float(weights["weight"][n]), truth, cast[:, n])
+        for n, name in enumerate(TRANSFORMS)
+    ]
+    rows += [
+        row("vote, per segment", None, truth, total),
+        row("vote, per breath", None, crackling, per_breath),
+    ]
+    header = ["transform", "weight", "MCC", "sensitivity", "PPV", "false rate", "AUC"]
+    note = f"Fitted on {train.sum()} segments; scored on {len(truth)} from {len(crackling)} breaths of other patients."
+    return [Table("Spectrogram morphology, on the test patients", header, rows, note)]
+
+
+def fit_live(recordings: list[Recording], workshop: Workshop) -> Weights:
+    table = pooled(workshop.each("zhang", _measure, recordings))
+    return _fit(table["features"], table["crackling"])
+
+
+def _measure(recording: Recording) -> Arrays:
+    breaths = breath_windows(recording, LENGTH, LENGTH)
+    rows = [(has, n == 0, w) for has, own in breaths for n, w in enumerate(evenly(own, 4))]
+    return {
+        "features": np.array([features(window.samples) for _, _, window in rows], np.float32),
+        "crackling": np.array([row[0] for row in rows], bool),
+        "first": np.array([row[1] for row in rows], bool),
+    }
+
+
+def _fit(x: Array, y: Array) -> Weights:
+    trees = [_tree(x[:, n], y) for n in range(len(TRANSFORMS))]
+    weights = {name: np.array([tree[name] for tree in trees], np.float32) for name in trees[0]}
+    cast = np.array([votes(each, weights) for each in x])
+    model = LogisticRegression(class_weight="balanced", fit_intercept=False).fit(cast, y)
+    return weights | {"weight": model.coef_[0].astype(np.float32)}
+
+
+def _tree(x: Array, y: Array) -> dict[str, list[float]]:
+    """Laid out as a full binary tree, level by level. An early leaf is repeated below itself."""
+    model = DecisionTreeClassifier(
+        max_depth=DEPTH, min_samples_leaf=0.02, class_weight="balanced", random_state=0
+    )
+    tree, nodes = model.fit(x, y).tree_, [0]
+    for place in range(2**DEPTH - 1):
+        node = nodes[place]
+        children = [tree.children_left[node], tree.children_right[node]]
+        nodes += children if children[0] >= 0 else [node, node]
+    inner, leaves = nodes[: 2**DEPTH - 1], nodes[2**DEPTH - 1 :]
+    lean = tree.value[leaves, 0, 1] / tree.value[leaves, 0].sum(axis=1) - 0.5
+    return {
+        "feature": np.maximum(tree.feature[inner], 0).tolist(),
+        "limit": tree.threshold[inner].tolist(),
+        "vote": (np.sign(lean) * (np.abs(lean) > _UNDECIDED)).tolist(),
+    }

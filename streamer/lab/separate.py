@@ -1,0 +1,36 @@
+"""`lab separate`: Du et al.'s split of a recording into crackles and breath sound."""
+
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from devices.errors import InputError
+from dsp.front import Front
+from dsp.papers import du
+from dsp.samples import RATE
+from streamer.saving.documents import replacing
+from streamer.saving.recording import open_sound
+
+LONGEST_SECONDS = 600
+
+
+def separate(path: Path, out: Path) -> list[Path]:
+    """Two files at 11025 Hz, on one scale, that sum to the input less its offset."""
+    file = open_sound(path)
+    parts, count = [], 0
+    for block in file.blocks():
+        parts.append(block)
+        if (count := count + len(block)) > LONGEST_SECONDS * file.rate:
+            raise InputError(f"{path} is longer than the limit of {LONGEST_SECONDS // 60} minutes.")
+    sound = Front(file.rate).push(np.pad(np.concatenate(parts), (0, file.rate // 4), "reflect"))
+    length = count * RATE // file.rate
+    crackles = du.separate(sound)[:length]
+    breath = sound.samples[:length] - sound.samples[:length].mean() - crackles
+    scale = 0.9 / (max(np.abs(crackles).max(initial=0), np.abs(breath).max(initial=0)) or 1)
+    written = []
+    for name, samples in (("crackles", crackles), ("breath", breath)):
+        written.append(out / f"{Path(file.name).stem}.{name}.wav")
+        with replacing(written[-1]) as draft, draft.open("wb") as target:
+            soundfile.write(target, samples * scale, RATE, "PCM_24", format="WAV")
+    return written
