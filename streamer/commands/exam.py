@@ -1,0 +1,106 @@
+"""`exam` and `report`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from streamer.commands import options as shared
+from streamer.text import printable
+
+
+def exam(
+    save: Annotated[
+        Path, typer.Option("--save", "--out", metavar="DIR", help="Make the exam's folder in DIR.")
+    ] = Path(),
+    resume: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Go on with this exam, as it was set up.")
+    ] = None,
+    sites: Annotated[
+        str | None,
+        typer.Option(
+            metavar="LIST",
+            help="Sites to visit, such as posterior-left,posterior-right.",
+            show_default="all seven",
+        ),
+    ] = None,
+    seconds: Annotated[
+        float, typer.Option(callback=shared.positive, max=600, help="Time at each site.")
+    ] = 25,
+    name: Annotated[
+        str, typer.Option(help="Whose exam this is, for the report.", show_default=False)
+    ] = "",
+    note: Annotated[str, typer.Option(help="A note for the report.", show_default=False)] = "",
+    demo: Annotated[bool, typer.Option("--demo", help="Examine the simulated patient.")] = False,
+    seed: Annotated[int, typer.Option(min=0, help="Of the simulated patient.")] = 0,
+    folder: Annotated[
+        Path | None,
+        typer.Option("--from", metavar="DIR", help="Use a file for each site, named after it."),
+    ] = None,
+    speed: shared.Speed = 1,
+    device: shared.Device = None,
+    profile_name: shared.ProfileName = "generic",
+    channel: shared.Channel = None,
+    detector: shared.Detector = None,
+) -> None:
+    """Walk the chest site by site, saving each."""
+    from streamer.exam.course import Course
+    from streamer.exam.record import open_exam, start_exam
+    from streamer.exam.run import run
+    from streamer.exam.sites import SITES, parse_sites
+    from streamer.exam.sources import opener
+    from streamer.live.ending import quieten_c_libraries
+    from streamer.warmup import warm_up
+
+    if sum(map(bool, (demo, folder, device))) > 1:
+        raise typer.BadParameter("Choose one of --demo, --from and --device.")
+    try:
+        names = parse_sites(",".join(SITES) if sites is None else sites)
+    except ValueError as error:
+        raise typer.BadParameter(str(error), param_hint="--sites") from error
+    method, profile = shared.chosen_method(detector), shared.profile_named(profile_name)
+    source: dict[str, Any] = {"kind": "microphone", "device": device, "channel": channel}
+    if demo:
+        source = {"kind": "simulated", "seed": seed}
+    elif folder:
+        source = {"kind": "folder", "folder": str(folder.absolute()), "channel": channel}
+
+    earlier = open_exam(resume) if resume else None
+    if earlier:
+        names, method = [visit.site for visit in earlier.visits], earlier.method
+        source = earlier.source = source if demo or folder or device else earlier.source
+    by_keys = sys.stdin.isatty() and sys.stdout.isatty()
+    if source.get("kind") not in ("simulated", "folder"):
+        if not by_keys:
+            raise typer.BadParameter("An exam with a stethoscope needs a terminal, for its keys.")
+        quieten_c_libraries()
+    open_source = opener(source, names, speed)
+    warm_up(method)
+    record = earlier or start_exam(save, names, seconds, method, source, name, note)
+    raise typer.Exit(run(Course(record, open_source, profile), by_keys))
+
+
+def report(
+    paths: Annotated[
+        list[Path],
+        typer.Argument(
+            readable=False, help="Exams of one patient, saved recordings or audio files."
+        ),
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="The HTML file to write.", show_default="NAME.html, here"
+        ),
+    ] = None,
+    detector: shared.Detector = None,
+) -> None:
+    """Make one HTML file of a recording or an exam. Given several exams, it shows the change."""
+    from streamer.report.page import write_report
+
+    print(
+        printable(
+            str(write_report(paths, out, shared.chosen_method(detector) if detector else None))
+        )
+    )

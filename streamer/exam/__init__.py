@@ -1,0 +1,1 @@
+"""A guided tour of chest sites: the saved exam, its course, and its screen."""

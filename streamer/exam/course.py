@@ -1,0 +1,136 @@
+"""The course of an exam: which site is next, and what starting, redoing and skipping do."""
+
+import threading
+from collections import deque
+
+from devices.errors import InputError
+from devices.profiles import Profile
+from streamer.dashboard.view import View
+from streamer.exam.record import ENOUGH_BREATHS, Exam, Visit, enough
+from streamer.exam.sources import Opener
+from streamer.live.run import record
+from streamer.live.session import Session
+from streamer.summary import Summary
+from streamer.text import counted
+
+
+class Course:
+    """Each take runs on a thread of its own, so that a slow device or disk never holds up the keys."""
+
+    def __init__(self, exam: Exam, open_source: Opener, profile: Profile) -> None:
+        self.exam = exam
+        self.summaries = {
+            v.site: Summary.of(result) for v in exam.visits if (result := exam.result(v))
+        }
+        self.at = self._next_pending(0) or 0
+        self.view: View | None = None  # while a site is being heard
+        self.notice = ""
+        self.problems: list[str] = []
+        self.messages: deque[str] = deque(maxlen=20)
+        self._open_source, self._profile = open_source, profile
+        self._last: int | None = None
+        self._abandoned = threading.Event()
+        self._take: threading.Thread | None = None
+
+    @property
+    def visit(self) -> Visit:
+        return self.exam.visits[self.at]
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._take and self._take.is_alive())
+
+    @property
+    def complete(self) -> bool:
+        return self._next_pending(0) is None
+
+    def start(self) -> None:
+        if not self.busy:
+            self.notice, self._abandoned = "", threading.Event()
+            self._take = threading.Thread(target=self._hear, args=(self.visit,), daemon=True)
+            self._take.start()
+
+    def redo(self) -> None:
+        """The site being heard, or else the one just heard. Its old take counts until this one ends."""
+        if not self.busy and self._last is not None:
+            self.at = self._last
+        self.abandon()
+        self.start()
+
+    def skip(self) -> None:
+        self.abandon()
+        if not self.busy:
+            self.notice, self._last = "", self.at
+            if self.visit.status == "pending":
+                self.visit.status = "skipped"
+            self._move_on()
+
+    def move(self, step: int) -> None:
+        if not self.busy:
+            self.at, self._last, self.notice = (self.at + step) % len(self.exam.visits), None, ""
+
+    def abandon(self) -> None:
+        """Stop the take. Its sound stays on disk, but doesn't count."""
+        self._abandoned.set()
+        if self._take:
+            self._take.join(2.5)
+
+    def _hear(self, visit: Visit) -> None:
+        try:
+            source = self._open_source(visit.site)
+            if source is None:
+                visit.status, self.notice = (
+                    "skipped",
+                    f"There is no file for {visit.site}, so it is skipped.",
+                )
+                self._move_on()
+                return
+            channel = self.exam.source.get("channel") if source.ring.channels > 1 else None
+            session = Session(
+                source, self.exam.method, self.messages.append, channel, self.exam.seconds
+            )
+            try:
+                recorder = record(session, self.exam.new_take(visit), site=visit.site)
+            except InputError:
+                source.stop()
+                raise
+            self.view = View(session, self._profile, self.messages, recorder)
+            session.start()
+            while not session.done.wait(0.05):
+                if self._abandoned.is_set():
+                    session.stop()
+            recorder.close(session.pipeline.duration)
+            if failure := session.failure or source.error:
+                raise failure
+            if recorder.failed:
+                raise InputError(f"{visit.site} could not be saved. {self.messages[-1]}")
+            if not self._abandoned.is_set():
+                self._accept(visit, recorder.folder.name, session.summary)
+        except InputError as error:
+            self.notice = str(error)
+            self.problems.append(self.notice)
+        finally:
+            self.view = None
+
+    def _accept(self, visit: Visit, take: str, summary: Summary) -> None:
+        visit.status, visit.take, self._last = "done", take, self.at
+        self.summaries[visit.site] = summary
+        if not enough(summary):
+            heard = counted(len(summary.counts), "usable breath")
+            self.notice = (
+                f"Too few usable breaths at {visit.site}: {heard}, and {ENOUGH_BREATHS} are needed."
+            )
+        self._move_on()
+
+    def _move_on(self) -> None:
+        following = self._next_pending(self.at)
+        self.at = self.at if following is None else following
+        try:
+            self.exam.save()
+        except InputError as error:
+            self.notice = str(error)
+            self.problems.append(self.notice)
+
+    def _next_pending(self, first: int) -> int | None:
+        order = [*range(first, len(self.exam.visits)), *range(first)]
+        return next((n for n in order if self.exam.visits[n].status == "pending"), None)

@@ -1,0 +1,72 @@
+"""Runs an exam to its end or its interruption, and prints the table of sites."""
+
+import shlex
+import sys
+import threading
+
+from streamer.exam.course import Course
+from streamer.exam.record import enough
+from streamer.lab.output import Table, show
+from streamer.live.ending import asked_to_stop, leaving_a_dead_terminal
+from streamer.text import printable
+
+
+def run(course: Course, by_keys: bool) -> int:
+    """Without keys, each site starts as soon as the one before ends. Returns the exit status."""
+    with asked_to_stop() as stop:
+        if by_keys:
+            _guide(course, stop)
+        else:
+            _walk(course, stop)
+        course.abandon()
+    show(site_table(course))
+    folder = shlex.quote(str(course.exam.folder))
+    advice = (
+        f"For a report: cracklescope report {folder}"
+        if course.complete
+        else f"To go on: cracklescope exam --resume {folder}"
+    )
+    for line in (*dict.fromkeys([*course.messages, *course.problems]), advice):
+        print(printable(line), file=sys.stderr)
+    return 1 if course.problems and not (by_keys and course.complete) else 0
+
+
+def _guide(course: Course, stop: threading.Event) -> None:
+    from streamer.exam.screen import ExamApp
+
+    def until_safe() -> None:
+        stop.wait()
+        course.abandon()
+
+    with leaving_a_dead_terminal(until_safe):
+        ExamApp(course, stop).run(mouse=False)
+
+
+def _walk(course: Course, stop: threading.Event) -> None:
+    for course.at, visit in enumerate(course.exam.visits):
+        if visit.status == "pending" and not stop.is_set():
+            course.start()
+            while course.busy and not stop.wait(0.02):
+                pass
+            if stop.is_set():
+                return
+            if course.notice not in ("", *course.problems):
+                print(printable(course.notice), file=sys.stderr)
+
+
+def site_table(course: Course) -> Table:
+    rows: list[list[object]] = []
+    for visit in course.exam.visits:
+        summary = course.summaries.get(visit.site)
+        if summary and enough(summary):
+            rows.append([visit.site, summary.headline, len(summary.counts), summary.character])
+        elif summary:
+            rows.append([visit.site, "not heard: too few breaths", len(summary.counts), ""])
+        else:
+            rows.append(
+                [visit.site, "skipped" if visit.status == "skipped" else "not done yet", None, ""]
+            )
+    title = " ".join(
+        filter(None, ("Exam", course.exam.name, course.exam.started[:16].replace("T", " ")))
+    )
+    return Table(title, ["site", "median (range)", "breaths", "character"], rows)

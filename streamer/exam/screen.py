@@ -1,0 +1,161 @@
+"""The exam's screen: a chest diagram, the sites, and the monitor while one is heard."""
+
+import threading
+from typing import ClassVar
+
+from rich.style import Style
+from textual.binding import Binding, BindingType
+
+from streamer.dashboard import canvas, panels
+from streamer.dashboard.app import LiveApp
+from streamer.dashboard.canvas import Line, box, fit, spread, text
+from streamer.dashboard.timeline import timeline
+from streamer.exam.course import Course
+from streamer.exam.record import Visit, enough
+from streamer.exam.sites import SITES
+from streamer.text import printable
+
+_TRUNK = (
+    "     ╭╯   ╰╮     ",
+    "╭────╯     ╰────╮",
+    "│               │",
+    "│ ╷           ╷ │",
+    "│ │           │ │",
+    "│ │           │ │",
+    "╰─┤           ├─╯",
+)
+_KEYS = " enter start   r redo   s skip   ↑↓ choose   q quit"
+_CHEST_WIDTH = 2 * len(_TRUNK[0]) + 6
+
+
+def _sign(course: Course, visit: Visit) -> tuple[str, Style]:
+    summary = course.summaries.get(visit.site)
+    if visit is course.visit and not (course.complete and not course.busy):
+        return "◉", canvas.FINE
+    if summary:
+        return ("✓", canvas.GOOD) if enough(summary) else ("?", canvas.BAD)
+    return ("–", canvas.FAINT) if visit.status == "skipped" else ("○", canvas.PLAIN)
+
+
+def _chest(course: Course, height: int) -> list[Line]:
+    views = []
+    for view, sides in (("front", "RL"), ("back", "LR")):
+        cells = [[(letter, canvas.UNSORTED) for letter in row] for row in _TRUNK]
+        for visit in course.exam.visits:
+            if (site := SITES.get(visit.site)) and site.view == view:
+                cells[int(site.y * len(_TRUNK))][round(site.x * (len(_TRUNK[0]) - 1))] = _sign(
+                    course, visit
+                )
+        label = text(sides[0] + view.center(len(_TRUNK[0]) - 2) + sides[1], canvas.FAINT)
+        views.append([*map(canvas.runs, cells), label])
+    gap = [text("  ")] * len(views[0])
+    return box("chest", canvas.beside(views[0], gap, views[1]), _CHEST_WIDTH, height)
+
+
+def _sites(course: Course, width: int, height: int) -> list[Line]:
+    lines = []
+    for visit in course.exam.visits:
+        summary = course.summaries.get(visit.site)
+        if summary and enough(summary):
+            reading = text(
+                summary.headline.replace(" crackles", "")
+                .replace(" crackle", "")
+                .replace(" per breath", "")
+            )
+        elif summary:
+            reading = text("too few breaths", canvas.BAD)
+        else:
+            reading = text("skipped" * (visit.status == "skipped"), canvas.FAINT)
+        sign, style = _sign(course, visit)
+        name = text(f"{sign} ", style) + text(
+            visit.site, canvas.STRONG if visit is course.visit else canvas.PLAIN
+        )
+        lines.append(spread(name, reading, width - 4))
+    first = max(0, min(course.at - height // 2, len(lines) - height + 2))
+    return box("crackles per breath: median (range)", lines[first:], width, height)
+
+
+def _prompt(course: Course, width: int, height: int) -> list[Line]:
+    site = course.visit.site
+    if course.busy:
+        lines = [text(f"Starting {site}…")]
+    elif course.complete:
+        lines = [
+            text("Every site is done.", canvas.GOOD),
+            [],
+            text(f"Press q to finish, or r to hear {site} again."),
+        ]
+    else:
+        lines = [text("Next: ") + text(site.replace("-", " "), canvas.STRONG)]
+        lines += [text(f"Place the chest piece {SITES[site].where}.")] if site in SITES else []
+        lines += [text("Ask for calm, deep breaths through the mouth."), []]
+        lines += [text(f"Press enter to listen for {course.exam.seconds:g} s.", canvas.FINE)]
+    return box("exam", [[], *lines], width, height)
+
+
+def screen(course: Course, width: int, height: int) -> list[Line]:
+    if width < 72 or height < 22:
+        return [
+            text(
+                f"{course.visit.site}: {'listening' if course.busy else 'ready'}. Enlarge to 72x22."
+            ),
+            text(_KEYS),
+        ]
+    view = course.view
+    shot = view.snapshot() if view else None
+    notice = course.notice and course.notice + (
+        " Press r to redo it." if course.notice.startswith("Too") else ""
+    )
+    advice = panels.advice_lines(shot.advice if shot else notice, width)
+    top = canvas.beside(_chest(course, 10), _sites(course, width - _CHEST_WIDTH, 10))
+    room = height - len(top) - len(advice) - 2
+    if shot:
+        done = min(shot.now / course.exam.seconds, 1)
+        left = text(f" {course.visit.site} ", canvas.STRONG)
+        right = text(
+            f" {max(course.exam.seconds - shot.now, 0):2.0f} s left, {view.session.summary.usable if view else 0} usable "
+        )
+        size = width - canvas.length(left + right)
+        bar = text("━" * round(done * size), canvas.FINE) + text(
+            "━" * (size - round(done * size)), canvas.FRAME
+        )
+        pair = canvas.beside(
+            panels.last_breath(shot, 31, room - 1, 1), timeline(shot, width - 31, room - 1)
+        )
+        title, body = panels.header(shot, width), [left + bar + right, *pair]
+    else:
+        title = text(" cracklescope exam  ", canvas.STRONG) + text(printable(course.exam.name))
+        body = _prompt(course, width, room)
+    return [fit(line, width) for line in (title, *top, *body, *advice, text(_KEYS, canvas.FAINT))]
+
+
+class ExamApp(LiveApp):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("enter,space", "start"),
+        Binding("r", "redo"),
+        Binding("s", "skip"),
+        Binding("up,left", "move(-1)"),
+        Binding("down,right", "move(1)"),
+    ]
+
+    def __init__(self, course: Course, stop: threading.Event) -> None:
+        super().__init__(stop)
+        self.course = course
+
+    def draw(self, width: int, height: int) -> list[Line] | None:
+        return None if self.stop.is_set() else screen(self.course, width, height)
+
+    def action_start(self) -> None:
+        if self.course.visit.status == "done" and self.course.complete and not self.course.busy:
+            self.action_stop()
+        else:
+            self.course.start()
+
+    def action_redo(self) -> None:
+        self.course.redo()
+
+    def action_skip(self) -> None:
+        self.course.skip()
+
+    def action_move(self, step: int) -> None:
+        self.course.move(step)

@@ -1,0 +1,62 @@
+"""The places on the chest where one listens."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Site:
+    """`x` and `y` run from 0 to 1 over a view of the trunk, as the examiner sees it."""
+
+    name: str
+    code: str  # as in ICBHI's file names
+    view: str
+    x: float
+    y: float
+    where: str
+
+
+_ANTERIOR = "two ribs below the middle of the collarbone"
+_LATERAL = "on the side, a hand's width below the armpit"
+_POSTERIOR = "below the shoulder blade, 5 cm from the spine"
+SITES = {
+    site.name: site
+    for site in (
+        Site("trachea", "Tc", "front", 0.5, 0.13, "just above the breastbone"),
+        Site("anterior-left", "Al", "front", 0.68, 0.38, _ANTERIOR),
+        Site("anterior-right", "Ar", "front", 0.32, 0.38, _ANTERIOR),
+        Site("lateral-left", "Ll", "front", 0.76, 0.72, _LATERAL),
+        Site("lateral-right", "Lr", "front", 0.24, 0.72, _LATERAL),
+        Site("posterior-left", "Pl", "back", 0.31, 0.66, _POSTERIOR),
+        Site("posterior-right", "Pr", "back", 0.69, 0.66, _POSTERIOR),
+    )
+}
+MOST_SITES = 24
+
+
+def parse_sites(text: str) -> list[str]:
+    """Known sites by name or code. Any other name is a site of the user's own, without a place on the map."""
+    codes = {site.code.lower(): site.name for site in SITES.values()}
+    names = ["-".join(part.lower().split()) for part in text.split(",") if part.strip()]
+    names = [codes.get(name, name) for name in names]
+    if not 0 < len(names) <= MOST_SITES or len(set(names)) < len(names):
+        raise ValueError(f"Name 1 to {MOST_SITES} different sites, with commas between them.")
+    for name in names:
+        if not is_site_name(name):
+            raise ValueError(
+                f"{name!r} can't be a site's name. Use up to 24 letters, digits and hyphens."
+            )
+    return names
+
+
+def is_site_name(name: str) -> bool:
+    return bool(re.fullmatch(r"\w[\w-]{0,23}", name))
+
+
+def is_for_site(path: Path, name: str) -> bool:
+    """Whether a file's name holds the site's words, in any order, or its code."""
+    words = set(re.split(r"[\W_]+", path.stem.lower()))
+    return set(re.split(r"[\W_]+", name)) <= words or (
+        name in SITES and SITES[name].code.lower() in words
+    )
