@@ -84,7 +84,8 @@ class View:
             if isinstance(event, Crackle):
                 self._crackles.append(event)
                 pushed, rate = self.session.pipeline.samples, self.session.source.rate
-                self._delay = pushed / rate - event.time + self.session.waited(pushed - 1)
+                waited = time.monotonic() - self.session.arrival(pushed - 1)
+                self._delay = pushed / rate - event.time + waited
                 self.on_crackle()
             elif isinstance(event, Breath):
                 self._breaths.append(event)

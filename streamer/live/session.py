@@ -58,24 +58,28 @@ class Session:
         """Returns at once. What is in the ring buffer is still analysed, and then `done` is set."""
         self.source.ring.close()
 
-    def waited(self, frame: int) -> float:
-        """Seconds since a frame arrived in the ring buffer."""
-        arrivals = self.source.ring.arrivals.copy()
+    def arrival(self, frame: int) -> float:
+        """The monotonic time at which a recent frame came into the ring buffer."""
         arrived = time.monotonic()
-        for count, when in reversed(arrivals):
+        for count, when in reversed(self.source.ring.arrivals.copy()):
             if count <= frame:
                 break
             arrived = when
-        return time.monotonic() - arrived
+        return arrived
+
+    def step(self) -> bool:
+        """Wait for sound and analyse it. False when there will be no more."""
+        room = min(self._limit - self.pipeline.samples, self.source.rate // 4)
+        block = self.source.ring.read(int(room)) if room > 0 else None
+        if block is not None:
+            samples = self._one_channel(block)
+            self._publish(samples, self.pipeline.push(samples))
+        return block is not None
 
     def _run(self) -> None:
         try:
-            while (room := self._limit - self.pipeline.samples) > 0:
-                block = self.source.ring.read(int(min(room, self.source.rate // 4)))
-                if block is None:
-                    break
-                samples = self._one_channel(block)
-                self._publish(samples, self.pipeline.push(samples))
+            while self.step():
+                pass
             self._publish(np.zeros(0, np.float32), self.pipeline.finish())
         except (
             BaseException

@@ -1,0 +1,1 @@
+"""The benchmark: latency, throughput, soak and start-up."""

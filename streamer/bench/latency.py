@@ -1,0 +1,118 @@
+"""From a crackle's peak to its event and to the screen, through the real threads and dashboard."""
+
+import os
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from rich.console import RenderableType
+from textual._compositor import CompositorUpdate
+from textual.screen import Screen
+
+from devices.patient import Lungs, Patient
+from devices.player import Player
+from devices.profiles import PROFILES
+from devices.source import Source
+from dsp.events import Crackle, Event
+from dsp.samples import Samples
+from streamer.bench.stages import Stopwatch
+from streamer.dashboard.app import Dashboard
+from streamer.dashboard.view import View
+from streamer.live.session import Session
+from streamer.method import Method
+
+PARTS = ("algorithm", "capture", "queue", "compute", "drawing")
+_LUNGS = Lungs(fine=9, coarse=3, breaths_per_min=24)
+_MATCH_SECONDS = 0.008
+
+
+class _UnseenDashboard(Dashboard):
+    """Composes and encodes every frame as for a terminal, and writes it to the null device."""
+
+    def __init__(self, view: View) -> None:
+        super().__init__(view, threading.Event())
+        self.frames: list[tuple[float, float]] = []  # when, and the newest crackle in it
+
+    def _display(self, screen: Screen[Any], renderable: RenderableType | None) -> None:
+        if isinstance(renderable, CompositorUpdate) and self.shown:
+            with open(os.devnull, "w", encoding="utf-8") as nowhere:
+                nowhere.write(renderable.render_segments(self.console))
+            self.frames.append((time.monotonic(), self.shown.crackles[-1].time if self.shown.crackles else -1))
+
+
+def simulated(method: Method, rate: int, block: int, seconds: float) -> dict[str, Any]:
+    """Only crackles that the patient truly made are timed, each from its true peak."""
+    patient = Patient(_LUNGS, seed=1, rate=rate)
+    player = Player("benchmark", rate, [patient.read(round((seconds + 1) * rate))], block=block)
+    peaks = np.array([time for breath in patient.breaths for time, _ in breath.crackles])
+    return {"block": block} | _measure(player, method, seconds, peaks, lambda: player.started_at)
+
+
+def on_device(method: Method, name: str | None, block: int, seconds: float) -> dict[str, Any]:
+    """The crackles are whatever the device hears. Its own buffers are hidden from any program, so
+    time counts from the least delay that any block had in reaching this one.
+    """
+    from devices.microphone import Microphone
+
+    microphone, origins = Microphone(name, block=block), []
+
+    def note_arrivals(*_: object) -> None:
+        frames, when = microphone.ring.arrivals[-1]
+        origins.append(when - frames / microphone.rate)
+
+    figures = _measure(microphone, method, seconds, None, lambda: min(origins), note_arrivals)
+    return {"block": block, "device": microphone.name} | figures
+
+
+def _measure(
+    source: Source,
+    method: Method,
+    seconds: float,
+    peaks: np.ndarray | None,
+    origin: Callable[[], float],
+    on_block: Callable[..., None] | None = None,
+) -> dict[str, Any]:
+    session = Session(source, method, lambda _: None, seconds=seconds)
+    watch, rate = Stopwatch(session.pipeline), source.rate
+    heard: list[tuple[Crackle, float, float, dict[str, float]]] = []
+
+    def note(samples: Samples, events: list[Event]) -> None:
+        now = time.monotonic()
+        for event in events:
+            if isinstance(event, Crackle) and len(samples):
+                arrived = session.arrival(round(event.decided_at * rate))
+                heard.append((event, arrived, now, dict(watch.spent)))
+        for stage in watch.spent:
+            watch.spent[stage] = 0.0
+
+    session.listeners += [note, on_block] if on_block else [note]
+    app = _UnseenDashboard(View(session, PROFILES["generic"], deque()))
+    app.run(headless=True, size=(80, 24))
+    session.done.wait()
+
+    rows, stages, started = [], [], origin() if heard else 0.0
+    for crackle, arrived, announced, spent in heard:
+        peak = crackle.time if peaks is None else peaks[np.abs(peaks - crackle.time).argmin()]
+        drawn = next((when for when, newest in app.frames if newest >= crackle.time), None)
+        if drawn and abs(peak - crackle.time) <= _MATCH_SECONDS:
+            moments = [started + peak, started + crackle.decided_at, arrived]
+            rows.append(np.diff([*moments, announced - sum(spent.values()), announced, drawn]))
+            stages.append(list(spent.values()))
+    figures: dict[str, Any] = {"rate": rate, "crackles": len(rows), "lost_s": source.ring.lost / rate}
+    if not rows:
+        return figures
+    parts = 1000 * np.array(rows)
+    return figures | {
+        "event_ms": _spread(parts[:, :4].sum(axis=1)),
+        "screen_ms": _spread(parts.sum(axis=1)),
+        "parts_ms": {name: _spread(column) for name, column in zip(PARTS, parts.T, strict=True)},
+        "stages_ms": {name: _spread(1000 * column) for name, column in zip(watch.spent, np.array(stages).T, strict=True)},
+        "each_screen_ms": parts.sum(axis=1).round(2).tolist(),
+    }
+
+
+def _spread(values: np.ndarray) -> dict[str, float]:
+    return dict(zip(("p50", "p95", "p99", "max"), np.percentile(values, (50, 95, 99, 100)).tolist(), strict=True))

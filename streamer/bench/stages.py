@@ -1,0 +1,52 @@
+"""Times each stage of a real pipeline, by putting a stopwatch around its `push`."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any
+
+from dsp.bedside import Bedside
+from dsp.detector import FractalChain
+from dsp.pinho import Pinho
+from dsp.pipeline import Pipeline
+
+
+class Stopwatch:
+    """`spent` holds each stage's own seconds, without those of the stages inside it."""
+
+    def __init__(self, pipeline: Pipeline) -> None:
+        self.spent: dict[str, float] = defaultdict(float)
+        self._inner = 0.0
+        for name, stage in _stages(pipeline).items():
+            self.spent[name] = 0.0
+            stage.push = self._timed(name, stage.push)
+
+    def _timed(self, name: str, push: Callable[..., Any]) -> Callable[..., Any]:
+        def timed(*arguments: Any) -> Any:
+            before, started = self._inner, time.perf_counter()
+            answer = push(*arguments)
+            elapsed = time.perf_counter() - started
+            self.spent[name] += elapsed - (self._inner - before)
+            self._inner = before + elapsed
+            return answer
+
+        return timed
+
+
+def _stages(pipeline: Pipeline) -> dict[str, Any]:
+    front, detector = pipeline.front, pipeline.detector
+    stages = {"guard": front.guard, "resampler": front.resampler, "filterbank": front.filterbank}
+    named: dict[str, Any] = stages | {"frames": front.frames}
+    if isinstance(detector, Bedside):
+        named |= _chain(detector.candidates.chain)
+        named |= {"Teager": detector.candidates.teager, "candidates": detector.candidates}
+        named |= {"judge": detector.judge, "widths": detector}
+    elif isinstance(detector, Pinho):
+        named |= _chain(detector.chain) | {"verification": detector}
+    else:
+        named["wavelets"] = detector
+    return named | {"breath network": pipeline.tracker.net, "breaths": pipeline.tracker, "events": pipeline}
+
+
+def _chain(chain: FractalChain) -> dict[str, Any]:
+    return {"band-pass": chain.bandpass, "smoothing": chain.smoothing, "FD": chain.fractal, "box filter": chain.box}

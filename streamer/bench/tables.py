@@ -1,0 +1,54 @@
+"""The benchmark's figures as tables."""
+
+from typing import Any
+
+import numpy as np
+
+from streamer.lab.output import Table
+
+_SPREAD = ("p50", "p95", "p99", "max")
+
+
+def latency(runs: list[dict[str, Any]]) -> list[Table]:
+    def spread(run: dict[str, Any], name: str) -> str | None:
+        return " / ".join(f"{run[name][level]:.0f}" for level in _SPREAD) if run["crackles"] else None
+
+    rows = [[r["rate"], r["block"], r["crackles"], spread(r, "event_ms"), spread(r, "screen_ms")] for r in runs]
+    timed = [run for run in runs if run["crackles"]]
+    note = "" if len(timed) == len(runs) else "Where no crackle was heard, there was nothing to time."
+    if "device" in runs[0]:
+        note += f" On {runs[0]['device']}. The device's own buffering comes on top."
+    header = ["Hz", "block", "crackles", "to event", "to screen"]
+    tables = [Table("Latency from a crackle's peak, ms: p50 / p95 / p99 / max", header, rows, note.strip())]
+    if timed:
+        run = min(timed, key=lambda run: abs(run["block"] / run["rate"] - 256 / 44100))
+        parts = []
+        for name, values in run["parts_ms"].items():
+            inside = run["stages_ms"] if name == "compute" else {}
+            parts += [[name, *values.values()], *([f"  {stage}", *v.values()] for stage, v in inside.items())]
+        tables.append(Table(f"Where it goes at {run['block']} samples a block, ms", ["part", *_SPREAD], parts))
+        counts, edges = np.histogram(run["each_screen_ms"], 8)
+        bars = [[f"{a:.0f}-{b:.0f}", int(n), "█" * round(40 * n / counts.max())] for a, b, n in zip(edges, edges[1:], counts, strict=False)]
+        tables.append(Table("Peak to screen", ["ms", "crackles", ""], bars))
+    return tables
+
+
+def throughput(figures: dict[str, Any]) -> list[Table]:
+    header = ["", "whole signal", "over SciPy", "512 a block", "over SciPy", "block p99, %"]
+    rows = [[name, *values.values()] for name, values in figures["contenders"].items()]
+    speeds = figures["stages_times_real_time"]
+    stages = dict.fromkeys(stage for own in speeds.values() for stage in own)
+    note = "scipy is the front end alone. A detector's figure is of the whole monitor."
+    return [
+        Table("Throughput at 44.1 kHz, times real time", header, rows, note),
+        Table("By stage, times real time", ["stage", *speeds], [[s, *(own.get(s) for own in speeds.values())] for s in stages]),
+    ]
+
+
+def soak(rows: list[dict[str, Any]]) -> list[Table]:
+    header = ["hours", "breaths", "memory, MB", "block p50, µs", "block p99, µs"]
+    return [Table("Soak, in blocks of 4096 samples", header, [list(row.values()) for row in rows])]
+
+
+def plain(title: str, figures: dict[str, Any]) -> list[Table]:
+    return [Table(title, ["figure", "value"], list(figures.items()))]

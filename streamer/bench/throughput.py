@@ -1,0 +1,70 @@
+"""How many times faster than real time each stage, detector and baseline runs."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from dsp.samples import Samples
+from streamer.bench import baselines
+from streamer.bench.stages import Stopwatch
+from streamer.method import DETECTORS, Method
+from streamer.monitor import build_pipeline
+
+RATE, BLOCK = baselines.INPUT_RATE, 512
+
+
+def measure(sound: Samples, repeats: int, advance: Callable[[], None]) -> dict[str, Any]:
+    """Contenders take turns and each keeps its best time, so a busy moment hurts none of them."""
+    seconds = len(sound) / RATE
+    short = sound[: 20 * RATE // BLOCK * BLOCK].reshape(-1, BLOCK)
+    whole: dict[str, list[float]] = {name: [] for name in ("scipy", *DETECTORS)}
+    blocks: dict[str, list[np.ndarray]] = {name: [] for name in whole}
+    for _ in range(repeats):
+        for name in whole:
+            started = time.perf_counter()
+            if name == "scipy":
+                baselines.whole_signal(sound)
+            else:
+                pipeline = build_pipeline(RATE, Method(name))
+                pipeline.push(sound)
+                pipeline.finish()
+            whole[name].append(time.perf_counter() - started)
+            stream = baselines.BlockWise() if name == "scipy" else build_pipeline(RATE, Method(name))
+            blocks[name].append(_time_each(stream.push, short))
+        advance()
+
+    speeds = {name: seconds / min(times) for name, times in whole.items()}
+    block_speeds = {name: short.size / RATE / min(map(np.sum, times)) for name, times in blocks.items()}
+    return {
+        "seconds": seconds,
+        "contenders": {
+            name: {
+                "whole_times_real_time": speeds[name],
+                "whole_over_scipy": speeds[name] / speeds["scipy"],
+                "blocks_times_real_time": block_speeds[name],
+                "blocks_over_scipy": block_speeds[name] / block_speeds["scipy"],
+                "block_p99_percent": 100 * np.percentile(np.concatenate(blocks[name]), 99) * RATE / BLOCK,
+            }
+            for name in whole
+        },
+        "stages_times_real_time": {name: _stage_speeds(sound, name, repeats) for name in DETECTORS[:2]},
+    }
+
+
+def _time_each(push: Callable[[Samples], Any], blocks: Samples) -> np.ndarray:
+    marks = [time.perf_counter()]
+    for block in blocks:
+        push(block)
+        marks.append(time.perf_counter())
+    return np.diff(marks)
+
+
+def _stage_speeds(sound: Samples, detector: str, repeats: int) -> dict[str, float]:
+    runs = []
+    for _ in range(repeats):
+        pipeline = build_pipeline(RATE, Method(detector))
+        runs.append(Stopwatch(pipeline).spent)
+        pipeline.push(sound)
+    return {stage: len(sound) / RATE / min(run[stage] for run in runs) for stage in runs[0]}

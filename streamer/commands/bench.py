@@ -1,0 +1,95 @@
+"""`bench`."""
+
+import json
+import platform
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from streamer.commands import options as shared
+
+PARTS = ("latency", "throughput", "soak", "startup")
+BLOCKS = "64,128,256,512,1024,2048,4096"
+
+
+def bench(
+    only: Annotated[str | None, typer.Option(metavar="LIST", help=f"Any of {', '.join(PARTS)}.", show_default="all")] = None,
+    quick: Annotated[bool, typer.Option("--quick", help="A short run, good for rough figures only.")] = False,
+    seconds: Annotated[
+        float | None, typer.Option(callback=shared.positive, max=600, help="Of each latency run.", show_default="15")
+    ] = None,
+    blocks: Annotated[str | None, typer.Option(metavar="LIST", help="Block sizes to sweep.", show_default="64 to 4096")] = None,
+    hours: Annotated[float | None, typer.Option(callback=shared.positive, max=1000, help="Of the soak.", show_default="8")] = None,
+    device: Annotated[str | None, typer.Option(metavar="NAME", help="Time the crackles that this input hears.")] = None,
+    cohort: Annotated[Path | None, typer.Option(metavar="DIR", help="Time `analyze` on this folder, on one core and all.")] = None,
+    detector: shared.Detector = None,
+    json_path: Annotated[
+        Path | None, typer.Option("--json", metavar="FILE", help="Write the figures here, or with - to stdout.")
+    ] = None,
+) -> None:
+    """Measure latency, throughput and memory on this machine."""
+    from devices.patient import Patient
+    from streamer.bench import latency, processes, soak, tables
+    from streamer.lab.output import Table, as_json, show
+    from streamer.live.ending import quieten_c_libraries
+    from streamer.method import DETECTORS, Method
+    from streamer.saving.documents import write_json
+    from streamer.warmup import warm_up
+    from streamer.workers import cores, progress
+
+    method = shared.chosen_method(detector)
+    usual = ("latency",) if device else () if cohort else PARTS
+    parts = usual if only is None else shared.some_of("--only", only, PARTS)
+    sizes = _block_sizes(blocks or ("256" if quick or device else BLOCKS))
+    seconds = seconds or (3 if quick else 15)
+    for name in DETECTORS if "throughput" in parts else (method.detector,):
+        warm_up(Method(name))
+    machine = {"system": platform.platform(), "cores": cores(), "python": platform.python_version()}
+    figures: dict[str, Any] = {"format": "cracklescope-bench/1", "machine": machine, "detector": method.detector}
+    shown: list[Table] = []
+
+    if "soak" in parts:  # first, while the memory is the monitor's alone
+        with progress("Soak", soak.PARTS) as advance:
+            figures["soak"] = soak.measure(method, hours or (0.05 if quick else 8), advance)
+        shown += tables.soak(figures["soak"])
+    if "latency" in parts:
+        runs = [(44100, size) for size in sizes] + ([] if device or blocks else [(4000, 32)])
+        figures["latency"] = []
+        if device:
+            quieten_c_libraries()
+        with progress("Latency", len(runs)) as advance:
+            for rate, size in runs:
+                if device:
+                    figures["latency"].append(latency.on_device(method, device, size, seconds))
+                else:
+                    figures["latency"].append(latency.simulated(method, rate, size, seconds))
+                advance()
+        shown += tables.latency(figures["latency"])
+    if "throughput" in parts:
+        from streamer.bench import throughput
+
+        repeats, length = (1, 10) if quick else (7, 60)
+        with progress("Throughput", repeats) as advance:
+            figures["throughput"] = throughput.measure(Patient().read(44100 * length), repeats, advance)
+        shown += tables.throughput(figures["throughput"])
+    if "startup" in parts:
+        figures["startup"] = processes.startup(method, seconds)
+        shown += tables.plain("Start-up, and the dashboard at 80x24", figures["startup"])
+    if cohort:
+        figures["cohort"] = processes.cohort(method, cohort)
+        shown += tables.plain("Cohort", figures["cohort"])
+
+    if json_path == Path("-"):
+        print(json.dumps(as_json(figures), indent=2))
+        return
+    show(*shown)
+    if json_path:
+        write_json(json_path, as_json(figures))
+
+
+def _block_sizes(text: str) -> list[int]:
+    parts = [part.strip() for part in text.split(",")]
+    if not all(part.isdecimal() and len(part) < 6 and 16 <= int(part) <= 16384 for part in parts):
+        raise typer.BadParameter("Give sizes from 16 to 16384, as in 64,512.", param_hint="--blocks")
+    return [int(part) for part in parts]
