@@ -1,0 +1,95 @@
+"""Fills the template and writes the file."""
+
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from devices.errors import InputError
+from dsp.samples import RATE
+from streamer.exam.record import ENOUGH_BREATHS
+from streamer.exam.sites import SITES
+from streamer.method import Method
+from streamer.report import pictures
+from streamer.report.change import change
+from streamer.report.subjects import Spot, Subject, read_subject
+from streamer.result import fields
+from streamer.saving.documents import write_atomically
+from streamer.summary import STATE_WORDS
+from streamer.text import printable
+from streamer.warmup import warm_up
+
+_SIGNATURE = b'<meta name="generator" content="cracklescope'
+
+
+def write_report(paths: list[Path], out: Path | None, method: Method | None) -> Path:
+    out = out or Path(f"{paths[-1].resolve().stem}.html")
+    if out.is_file() and out.stat().st_size:
+        with out.open("rb") as file:
+            if _SIGNATURE not in file.read(1000):
+                raise InputError(f"{out} exists and is not a cracklescope report. Choose another --out.")
+    if all(path.exists() for path in paths):
+        warm_up(method or Method())
+    subjects = [read_subject(path, method) for path in dict.fromkeys(paths)]
+    exams = sorted((each for each in subjects if each.is_exam), key=lambda exam: exam.when or 0)
+    environment = Environment(
+        loader=PackageLoader("streamer.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["printable"] = printable
+    page = environment.get_template("report.html").generate(
+        subjects=[*reversed(exams), *(each for each in subjects if not each.is_exam)],
+        exams=exams,
+        changes=_changes(exams) if len(exams) > 1 else [],
+        cautions=_cautions(exams),
+        detail=_detail,
+        sites=SITES,
+        state_words=STATE_WORDS,
+        enough=ENOUGH_BREATHS,
+        longest=pictures.LONGEST_SECONDS,
+        version=version("cracklescope"),
+    )
+    write_atomically(out, page)
+    return out
+
+
+def _detail(spot: Spot) -> dict[str, Any]:
+    assert spot.path is not None
+    assert spot.result is not None
+    sound, result = pictures.band_sound(spot.path), spot.result
+    shown = len(sound) / RATE
+    breaths = [breath for breath in result.breaths if breath.start < shown]
+    crackles = [crackle for crackle in result.crackles if crackle.time < shown]
+    data = {"rate": RATE, "sound": pictures.playable(sound)}
+    return {
+        "strips": pictures.strips(sound),
+        "breaths": breaths,
+        "crackles": crackles,
+        "timing": pictures.timing_histogram(result),
+        "data": data | {"breaths": list(map(fields, breaths)), "crackles": list(map(fields, crackles))},
+    }
+
+
+def _changes(exams: list[Subject]) -> list[dict[str, Any]]:
+    """For each site: every exam's spot, and the step to the newest from the last one that was heard."""
+    rows = []
+    for name in dict.fromkeys(spot.name for exam in reversed(exams) for spot in exam.spots):
+        absent = Spot(name, missing="not examined")
+        spots = [next((spot for spot in exam.spots if spot.name == name), absent) for exam in exams]
+        earlier = [n for n, spot in enumerate(spots[:-1]) if spot.heard]
+        step = change(spots[earlier[-1]].summary.counts, spots[-1].summary.counts) if earlier and spots[-1].heard else None
+        rows.append({"name": name, "spots": spots, "change": step, "since": exams[earlier[-1]] if step else None})
+    return rows
+
+
+def _cautions(exams: list[Subject]) -> list[str]:
+    results = [spot.result for exam in exams for spot in exam.spots if spot.result]
+    differing = {
+        "These exams carry different names. Check that they are of one patient.": {e.title for e in exams},
+        "These exams used different detectors, whose counts can't be compared.": {r.detector for r in results},
+    }
+    return [caution for caution, values in differing.items() if len(values) > 1]

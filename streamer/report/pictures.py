@@ -1,0 +1,97 @@
+"""A recording as the page needs it: sound to play, waveforms, spectrograms and a histogram."""
+
+import base64
+import io
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+from scipy import signal
+
+from dsp.guard import LARGEST
+from dsp.resample import Resampler
+from dsp.samples import RATE, Array
+from dsp.taps import bandpass
+from streamer.result import Result
+from streamer.saving.recording import open_sound
+
+LONGEST_SECONDS = 300  # of sound in the page; counts are always of the whole recording
+TIMING_BINS = 12
+_STRIP_SECONDS = 30
+_COLUMNS = 1400
+_INK = np.array([(255, 255, 255), (214, 229, 240), (110, 160, 200), (31, 78, 121), (8, 24, 46)])
+
+
+@dataclass(frozen=True)
+class Strip:
+    start: float
+    seconds: float
+    outline: str  # of the waveform: an SVG path in a box of 1400 by 200
+    spectrogram: str  # a JPEG in base 64
+
+    def percent(self, time: float) -> float:
+        return round(min(max(100 * (time - self.start) / self.seconds, 0), 100), 3)
+
+    def holds(self, start: float, end: float) -> bool:
+        return end > self.start and start < self.start + self.seconds
+
+
+def band_sound(path: Path) -> Array:
+    """The start of a recording as the detectors hear it, with a peak of 1."""
+    file, parts, count = open_sound(path), [], 0
+    for block in file.blocks():
+        parts.append(block)
+        if (count := count + len(block)) >= LONGEST_SECONDS * file.rate:
+            break
+    sound = np.concatenate(parts)[: LONGEST_SECONDS * file.rate]
+    good = np.abs(sound) < LARGEST
+    sound = np.where(good, sound - (sound[good].mean() if good.any() else 0), 0)
+    resampled = Resampler(file.rate).push(np.pad(sound, (0, file.rate // 10)))
+    band = signal.oaconvolve(resampled, bandpass(), "same")[: max(1, len(sound) * RATE // file.rate)]
+    return band / (np.abs(band).max() or 1)
+
+
+def playable(sound: Array) -> str:
+    return base64.b64encode(np.rint(32767 * sound).astype("<i2").tobytes()).decode()
+
+
+def strips(sound: Array) -> list[Strip]:
+    pieces = np.array_split(sound, -(-len(sound) // (_STRIP_SECONDS * RATE + RATE // 2)))
+    starts = np.cumsum([0, *map(len, pieces)]) / RATE
+    tall = float(np.quantile(np.abs(sound), 0.9995)) * 1.5 or 1  # so that one knock doesn't flatten the rest
+    return [
+        Strip(float(start), len(piece) / RATE, _outline(piece / tall), _spectrogram(piece / tall))
+        for start, piece in zip(starts, pieces, strict=False)
+    ]
+
+
+def _outline(sound: Array) -> str:
+    edges = np.arange(_COLUMNS) * len(sound) // _COLUMNS
+    top, bottom = (np.rint(100 - 98 * np.clip(f.reduceat(sound, edges), -1, 1)) for f in (np.maximum, np.minimum))
+    points = [*enumerate(top - 1), *reversed(list(enumerate(bottom)))]
+    return "M" + " ".join(f"{x} {y:.0f}" for x, y in points) + "Z"
+
+
+def _spectrogram(sound: Array) -> str:
+    """Up to 2 kHz, over 55 dB, in 17 ms windows."""
+    frames = np.lib.stride_tricks.sliding_window_view(np.pad(sound, 96), 192)
+    frames = frames[np.arange(2 * _COLUMNS) * len(sound) // (2 * _COLUMNS)] * np.hanning(192)
+    power = np.abs(np.fft.rfft(frames, 512)[:, : 512 * 2000 // RATE]) ** 2
+    decibels = 10 * np.log10(power.reshape(_COLUMNS, 2, -1).mean(axis=1).T[::-1] + 1e-9)
+    level = np.clip((decibels - 25) / 55 + 1, 0, 1) * (len(_INK) - 1)
+    pixels = np.stack([np.interp(level, np.arange(len(_INK)), ink) for ink in _INK.T], axis=-1)
+    picture = io.BytesIO()
+    Image.fromarray(pixels.astype(np.uint8)).save(picture, "JPEG", quality=82)
+    return base64.b64encode(picture.getvalue()).decode()
+
+
+def timing_histogram(result: Result) -> dict[str, list[int]]:
+    """Counted crackles of each kind by place in the breath. Each phase has half of the bins."""
+    counts = {"fine": [0] * TIMING_BINS, "coarse": [0] * TIMING_BINS}
+    for crackle in result.crackles:
+        breath = None if crackle.breath is None else result.breaths[crackle.breath]
+        if breath and breath.usable and breath.inspiration_end is not None:
+            place = np.interp(crackle.time, (breath.start, breath.inspiration_end, breath.end), (0, 0.5, 1))
+            counts[crackle.kind][min(int(place * TIMING_BINS), TIMING_BINS - 1)] += 1
+    return counts

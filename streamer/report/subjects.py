@@ -1,0 +1,63 @@
+"""What a report is about: exams and single recordings, brought to one shape."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from pathlib import Path
+
+from streamer.analysis import analyze_file
+from streamer.exam.record import enough, is_exam, open_exam, recorded_result
+from streamer.exam.sites import SITES, is_for_site
+from streamer.method import Method
+from streamer.result import Result
+from streamer.saving.recording import is_recording, open_sound
+from streamer.summary import Summary
+
+
+@dataclass
+class Spot:
+    """One place that was listened to, or that was meant to be."""
+
+    name: str
+    path: Path | None = None
+    result: Result | None = None
+    missing: str = ""  # why there is no result
+
+    @cached_property
+    def summary(self) -> Summary:
+        return Summary.of(self.result) if self.result else Summary()
+
+    @property
+    def heard(self) -> bool:
+        return enough(self.summary)
+
+
+@dataclass
+class Subject:
+    title: str
+    spots: list[Spot]
+    when: datetime | None = None
+    note: str = ""
+    is_exam: bool = False
+
+
+def read_subject(path: Path, method: Method | None) -> Subject:
+    """Saved results are used as they are, unless another `method` is asked for."""
+
+    def result_of(sound: Path) -> Result:
+        if is_recording(sound) and not method:
+            return recorded_result(sound)
+        return analyze_file(open_sound(sound), method)
+
+    if not is_exam(path):
+        result = result_of(path)
+        fits = [name for name in SITES if is_for_site(path, name)]
+        site = result.source.get("site") or (fits[0] if len(fits) == 1 else "recording")
+        return Subject(path.resolve().name, [Spot(str(site), path, result)])
+    exam, spots = open_exam(path), []
+    for visit in exam.visits:
+        if visit.status == "done" and visit.take:
+            spots.append(Spot(visit.site, path / visit.take, result_of(path / visit.take)))
+        else:
+            spots.append(Spot(visit.site, missing="skipped" if visit.status == "skipped" else "not examined"))
+    return Subject(exam.name or "Chest exam", spots, datetime.fromisoformat(exam.started), exam.note, True)
