@@ -15,10 +15,9 @@ from dsp.resample import HIGHEST_RATE, LOWEST_RATE
 from dsp.samples import Samples
 
 MOST_CHANNELS = 64
-SUFFIXES = frozenset(
-    ".wav .wave .rf64 .w64 .flac .aif .aiff .aifc .au .caf .ogg .oga .opus .mp3 .m4a .mp4 .aac"
-    " .3gp .amr .webm .wma".split()
-)
+_LOSSLESS = (".wav", ".wave", ".rf64", ".w64", ".flac", ".aif", ".aiff", ".aifc", ".au", ".caf")
+_LOSSY = (".ogg", ".oga", ".opus", ".mp3", ".m4a", ".mp4", ".aac", ".3gp", ".amr", ".webm", ".wma")
+SUFFIXES = frozenset(_LOSSLESS + _LOSSY)
 _SNDFILE_MAGIC = (b"RIFF", b"RIFX", b"RF64", b"riff", b"FORM", b"fLaC", b"OggS", b".snd")
 
 

@@ -5,11 +5,13 @@ import numpy as np
 from dsp.jit import kernel
 from dsp.samples import RATE, TICK, Array, History, Samples
 
-GAP, FLAT, CLIPPED = 1, 2, 4  # the bits of a tick's flags
+# The bits of a tick's flags. STILL is any run of equal samples; FLAT is one that is no clipped peak.
+GAP, FLAT, CLIPPED, STILL = 1, 2, 4, 8
 FLAT_TICKS = 5  # a run of this many equal ticks is no sound, however quiet the recording
 LARGEST = 1e12  # a sample beyond this is as broken as a NaN
 
-_STUCK_TICKS = 70  # a clipped peak that stays flat for 0.2 s is a dead input
+STUCK_TICKS = 70  # a clipped peak that stays flat for 0.2 s is a dead input
+_LEVELS = 16  # sound of fewer levels than this has plateaus by chance
 _PLATEAU_MS = 30  # the longest look back from a clipped peak
 _RAIL_DECAY = TICK / RATE / 5  # the extremes are forgotten over about 5 s
 _STATE = np.dtype(
@@ -20,6 +22,7 @@ _STATE = np.dtype(
         ("top", "f4"),
         ("bottom", "f4"),
         ("flat_ticks", "i8"),
+        ("step", "f4"),  # the least change seen: about one bit of the converter
         ("plateau", "f4"),
         ("plateau_samples", "i8"),
         ("clipped", "?"),
@@ -71,7 +74,7 @@ def _guard(
         start, stop = stop, _tick_start(first + n + 1, rate) - origin
         tick, passed = x[start:stop], out[start - offset : stop - offset]
         low, high = _extremes(tick)
-        if not (-LARGEST < low and high < LARGEST):
+        if not (low > -LARGEST and high < LARGEST):
             _bridge(tick, passed, states)
             flags[n] = GAP
             state.flat_ticks = state.plateau_samples = 0
@@ -79,6 +82,7 @@ def _guard(
         if not state.started:
             state.started = True
             state.zero = state.last = state.top = state.bottom = tick[0]
+            state.step = np.inf
         zero = state.zero
         for i in range(len(tick)):
             passed[i] = tick[i] - zero
@@ -92,8 +96,10 @@ def _guard(
             flags[n] = CLIPPED * _clips(x, start, stop, rate, states)
         else:
             state.plateau_samples = 0
-        if state.flat_ticks >= (_STUCK_TICKS if flags[n] else FLAT_TICKS):
+        if state.flat_ticks >= (STUCK_TICKS if flags[n] else FLAT_TICKS):
             flags[n] = FLAT
+        if state.flat_ticks >= FLAT_TICKS:
+            flags[n] |= STILL
     return out, flags
 
 
@@ -130,11 +136,13 @@ def _clips(x: Samples, start: int, stop: int, rate: int, states: Array) -> bool:
     upper, lower = state.top - span / 20, state.bottom + span / 20
     found = False
     for i in range(start, stop):
+        if 0 < abs(x[i] - x[i - 1]) < state.step:
+            state.step = abs(x[i] - x[i - 1])
         if state.plateau_samples == 0 or abs(x[i] - state.plateau) > tolerance:
             state.plateau, state.plateau_samples, state.clipped = x[i], 0, False
         state.plateau_samples += 1
         run = state.plateau_samples
-        if shortest <= run <= longest and not lower < x[i] < upper:
+        if shortest <= run <= longest and not lower < x[i] < upper and span > _LEVELS * state.step:
             # A parabola is 11 tolerances down, one plateau's length before its plateau.
             state.clipped |= abs(x[i] - x[i - 2 * run]) > 30 * tolerance
         found |= state.clipped
@@ -144,7 +152,7 @@ def _clips(x: Samples, start: int, stop: int, rate: int, states: Array) -> bool:
 @kernel
 def flagged(flags: Array, first: int, last: int, bits: int) -> bool:
     """Whether a tick from `first` up to `last` has any of `bits`."""
-    for tick in range(max(first, 0), last):
+    for tick in range(max(first, 0), last):  # noqa: SIM110 - numba has no generators
         if flags[tick] & bits:
             return True
     return False

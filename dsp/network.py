@@ -15,7 +15,11 @@ WEIGHTS_FOLDER = Path(__file__).with_name("weights")
 
 def read_weights(path: Path) -> Weights:
     with np.load(path, allow_pickle=False) as stored:
-        return {name: _aligned(stored[name]) for name in stored.files}
+        return prepared(stored)
+
+
+def prepared(weights: Weights) -> Weights:
+    return {name: _aligned(values) for name, values in weights.items()}
 
 
 @cache

@@ -150,14 +150,15 @@ def _listen(output: Samples, step: int, breathing: float, noise: float, states: 
 @kernel
 def _fault(flags: Array, tick: int, at: int, states: Array) -> int:
     """The state that the flags show. A flat run is flagged late, so it is looked for ahead."""
-    state = states[0]
+    state, ahead = states[0], at + guard.FLAT_TICKS
     if flags[at] & guard.GAP:
         return quality.GAP
-    if flags[at] & guard.FLAT and tick <= state.silent_until:
+    if flags[at] & guard.STILL and tick <= state.silent_until:
         state.silent_until = tick + 1
-    elif flags[at + guard.FLAT_TICKS] & guard.FLAT:
-        if (flags[at + guard.FLAT_TICKS : at + _SILENT_TICKS] == guard.FLAT).all():
-            state.silent_until = tick + _SILENT_TICKS
+    elif flags[ahead] & guard.STILL:
+        length = guard.STUCK_TICKS if flags[ahead] & guard.CLIPPED else _SILENT_TICKS
+        if (flags[ahead : at + length] & guard.STILL).all():
+            state.silent_until = tick + length
     if tick < state.silent_until:
         return quality.NO_SIGNAL
     if flags[at] & guard.CLIPPED:

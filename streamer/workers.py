@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
@@ -19,6 +19,9 @@ from devices.errors import InputError
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
+
+# In a worker. The function comes once, with the process, because it may carry a great deal of data.
+_served: dict[str, Callable[..., Any]] = {}
 
 
 def cores() -> int:
@@ -38,11 +41,11 @@ def each(
         return
     # A forked process starts with the kernels loaded. Only on Linux is forking safe.
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    pool = ProcessPoolExecutor(jobs, context, _serve_parent)
+    pool = ProcessPoolExecutor(jobs, context, _serve_parent, (function,))
     chunk = max(1, min(chunk, len(tasks) // (4 * jobs)))
     try:
         starts = range(0, len(tasks), chunk)
-        futures = {pool.submit(_all, function, tasks[at : at + chunk]): at for at in starts}
+        futures = {pool.submit(_all, tasks[at : at + chunk]): at for at in starts}
         for future in as_completed(futures):
             yield from enumerate(future.result(), futures.pop(future))
     except BrokenProcessPool as error:
@@ -54,12 +57,13 @@ def each(
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-def _all(function: Callable[[Task], Answer], tasks: Sequence[Task]) -> list[Answer]:
-    return [function(task) for task in tasks]
+def _all(tasks: Sequence[Any]) -> list[Any]:
+    return [_served["function"](task) for task in tasks]
 
 
-def _serve_parent() -> None:
+def _serve_parent(function: Callable[..., Any]) -> None:
     """Leave Ctrl-C to the parent, and don't outlive it."""
+    _served["function"] = function
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def follow() -> None:

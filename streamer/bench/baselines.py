@@ -53,7 +53,9 @@ class BlockWise:
         self._power = 0.0
 
     def _filter(self, which: int, x: Samples) -> Samples:
-        y, self._states[which] = signal.lfilter(self._taps[which], self._one, x, zi=self._states[which])
+        y, self._states[which] = signal.lfilter(
+            self._taps[which], self._one, x, zi=self._states[which]
+        )
         return y
 
     def push(self, block: Samples) -> tuple[Samples, Samples, Samples]:

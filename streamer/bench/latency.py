@@ -40,7 +40,9 @@ class _UnseenDashboard(Dashboard):
         if isinstance(renderable, CompositorUpdate) and self.shown:
             with open(os.devnull, "w", encoding="utf-8") as nowhere:
                 nowhere.write(renderable.render_segments(self.console))
-            self.frames.append((time.monotonic(), self.shown.crackles[-1].time if self.shown.crackles else -1))
+            self.frames.append(
+                (time.monotonic(), self.shown.crackles[-1].time if self.shown.crackles else -1)
+            )
 
 
 def simulated(method: Method, rate: int, block: int, seconds: float) -> dict[str, Any]:
@@ -101,7 +103,11 @@ def _measure(
             moments = [started + peak, started + crackle.decided_at, arrived]
             rows.append(np.diff([*moments, announced - sum(spent.values()), announced, drawn]))
             stages.append(list(spent.values()))
-    figures: dict[str, Any] = {"rate": rate, "crackles": len(rows), "lost_s": source.ring.lost / rate}
+    figures: dict[str, Any] = {
+        "rate": rate,
+        "crackles": len(rows),
+        "lost_s": source.ring.lost / rate,
+    }
     if not rows:
         return figures
     parts = 1000 * np.array(rows)
@@ -109,10 +115,19 @@ def _measure(
         "event_ms": _spread(parts[:, :4].sum(axis=1)),
         "screen_ms": _spread(parts.sum(axis=1)),
         "parts_ms": {name: _spread(column) for name, column in zip(PARTS, parts.T, strict=True)},
-        "stages_ms": {name: _spread(1000 * column) for name, column in zip(watch.spent, np.array(stages).T, strict=True)},
+        "stages_ms": {
+            name: _spread(1000 * column)
+            for name, column in zip(watch.spent, np.array(stages).T, strict=True)
+        },
         "each_screen_ms": parts.sum(axis=1).round(2).tolist(),
     }
 
 
 def _spread(values: np.ndarray) -> dict[str, float]:
-    return dict(zip(("p50", "p95", "p99", "max"), np.percentile(values, (50, 95, 99, 100)).tolist(), strict=True))
+    return dict(
+        zip(
+            ("p50", "p95", "p99", "max"),
+            np.percentile(values, (50, 95, 99, 100)).tolist(),
+            strict=True,
+        )
+    )

@@ -23,7 +23,9 @@ def _seconds(*arguments: str) -> float:
     started = time.perf_counter()
     done = subprocess.run([*_COMMAND, *arguments], capture_output=True, text=True, errors="replace")
     if done.returncode:
-        raise InputError(f"`cracklescope {arguments[0]}` failed: {done.stderr.strip().splitlines()[0]}")
+        raise InputError(
+            f"`cracklescope {arguments[0]}` failed: {done.stderr.strip().splitlines()[0]}"
+        )
     return time.perf_counter() - started
 
 
@@ -48,9 +50,18 @@ def _dashboard(method: Method, seconds: float) -> dict[str, float]:
                     drawn.set()
 
     started = time.perf_counter()
-    command = [*_COMMAND, "demo", "--detector", method.detector, "--segments", ",".join(method.segments)]
+    command = [
+        *_COMMAND,
+        "demo",
+        "--detector",
+        method.detector,
+        "--segments",
+        ",".join(method.segments),
+    ]
     environment = os.environ | {"COLUMNS": "80", "LINES": "24", "TERM": "xterm-256color"}
-    with subprocess.Popen(command, stdin=theirs, stdout=theirs, stderr=theirs, env=environment) as child:
+    with subprocess.Popen(
+        command, stdin=theirs, stdout=theirs, stderr=theirs, env=environment
+    ) as child:
         os.close(theirs)
         threading.Thread(target=read, daemon=True).start()
         try:
@@ -64,7 +75,11 @@ def _dashboard(method: Method, seconds: float) -> dict[str, float]:
         finally:
             child.terminate()
     os.close(ours)
-    return {"first_frame_s": first_frame, "dashboard_cpu_percent": load, "dashboard_memory_mb": memory}
+    return {
+        "first_frame_s": first_frame,
+        "dashboard_cpu_percent": load,
+        "dashboard_memory_mb": memory,
+    }
 
 
 def cohort(method: Method, folder: Path) -> dict[str, float]:
@@ -74,4 +89,9 @@ def cohort(method: Method, folder: Path) -> dict[str, float]:
         with tempfile.TemporaryDirectory() as out:
             options = ["--out", out, "--jobs", str(jobs), "--detector", method.detector]
             times.append(_seconds("analyze", str(folder.absolute()), *options))
-    return {"cores": cores(), "one_core_s": times[0], "all_cores_s": times[1], "speed_up": times[0] / times[1]}
+    return {
+        "cores": cores(),
+        "one_core_s": times[0],
+        "all_cores_s": times[1],
+        "speed_up": times[0] / times[1],
+    }

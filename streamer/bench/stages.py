@@ -45,8 +45,17 @@ def _stages(pipeline: Pipeline) -> dict[str, Any]:
         named |= _chain(detector.chain) | {"verification": detector}
     else:
         named["wavelets"] = detector
-    return named | {"breath network": pipeline.tracker.net, "breaths": pipeline.tracker, "events": pipeline}
+    return named | {
+        "breath network": pipeline.tracker.net,
+        "breaths": pipeline.tracker,
+        "events": pipeline,
+    }
 
 
 def _chain(chain: FractalChain) -> dict[str, Any]:
-    return {"band-pass": chain.bandpass, "smoothing": chain.smoothing, "FD": chain.fractal, "box filter": chain.box}
+    return {
+        "band-pass": chain.bandpass,
+        "smoothing": chain.smoothing,
+        "FD": chain.fractal,
+        "box filter": chain.box,
+    }

@@ -4,31 +4,50 @@ from typing import Any
 
 import numpy as np
 
-from streamer.lab.output import Table
+from streamer.tables import Table
 
 _SPREAD = ("p50", "p95", "p99", "max")
 
 
 def latency(runs: list[dict[str, Any]]) -> list[Table]:
     def spread(run: dict[str, Any], name: str) -> str | None:
-        return " / ".join(f"{run[name][level]:.0f}" for level in _SPREAD) if run["crackles"] else None
+        return (
+            " / ".join(f"{run[name][level]:.0f}" for level in _SPREAD) if run["crackles"] else None
+        )
 
-    rows = [[r["rate"], r["block"], r["crackles"], spread(r, "event_ms"), spread(r, "screen_ms")] for r in runs]
+    rows = [
+        [r["rate"], r["block"], r["crackles"], spread(r, "event_ms"), spread(r, "screen_ms")]
+        for r in runs
+    ]
     timed = [run for run in runs if run["crackles"]]
-    note = "" if len(timed) == len(runs) else "Where no crackle was heard, there was nothing to time."
+    note = (
+        "" if len(timed) == len(runs) else "Where no crackle was heard, there was nothing to time."
+    )
     if "device" in runs[0]:
         note += f" On {runs[0]['device']}. The device's own buffering comes on top."
     header = ["Hz", "block", "crackles", "to event", "to screen"]
-    tables = [Table("Latency from a crackle's peak, ms: p50 / p95 / p99 / max", header, rows, note.strip())]
+    tables = [
+        Table(
+            "Latency from a crackle's peak, ms: p50 / p95 / p99 / max", header, rows, note.strip()
+        )
+    ]
     if timed:
         run = min(timed, key=lambda run: abs(run["block"] / run["rate"] - 256 / 44100))
         parts = []
         for name, values in run["parts_ms"].items():
             inside = run["stages_ms"] if name == "compute" else {}
-            parts += [[name, *values.values()], *([f"  {stage}", *v.values()] for stage, v in inside.items())]
-        tables.append(Table(f"Where it goes at {run['block']} samples a block, ms", ["part", *_SPREAD], parts))
+            parts += [
+                [name, *values.values()],
+                *([f"  {stage}", *v.values()] for stage, v in inside.items()),
+            ]
+        tables.append(
+            Table(f"Where it goes at {run['block']} samples a block, ms", ["part", *_SPREAD], parts)
+        )
         counts, edges = np.histogram(run["each_screen_ms"], 8)
-        bars = [[f"{a:.0f}-{b:.0f}", int(n), "█" * round(40 * n / counts.max())] for a, b, n in zip(edges, edges[1:], counts, strict=False)]
+        bars = [
+            [f"{a:.0f}-{b:.0f}", int(n), "█" * round(40 * n / counts.max())]
+            for a, b, n in zip(edges, edges[1:], counts, strict=False)
+        ]
         tables.append(Table("Peak to screen", ["ms", "crackles", ""], bars))
     return tables
 
@@ -41,7 +60,11 @@ def throughput(figures: dict[str, Any]) -> list[Table]:
     note = "scipy is the front end alone. A detector's figure is of the whole monitor."
     return [
         Table("Throughput at 44.1 kHz, times real time", header, rows, note),
-        Table("By stage, times real time", ["stage", *speeds], [[s, *(own.get(s) for own in speeds.values())] for s in stages]),
+        Table(
+            "By stage, times real time",
+            ["stage", *speeds],
+            [[s, *(own.get(s) for own in speeds.values())] for s in stages],
+        ),
     ]
 
 

@@ -31,12 +31,16 @@ def measure(sound: Samples, repeats: int, advance: Callable[[], None]) -> dict[s
                 pipeline.push(sound)
                 pipeline.finish()
             whole[name].append(time.perf_counter() - started)
-            stream = baselines.BlockWise() if name == "scipy" else build_pipeline(RATE, Method(name))
+            stream = (
+                baselines.BlockWise() if name == "scipy" else build_pipeline(RATE, Method(name))
+            )
             blocks[name].append(_time_each(stream.push, short))
         advance()
 
     speeds = {name: seconds / min(times) for name, times in whole.items()}
-    block_speeds = {name: short.size / RATE / min(map(np.sum, times)) for name, times in blocks.items()}
+    block_speeds = {
+        name: short.size / RATE / min(map(np.sum, times)) for name, times in blocks.items()
+    }
     return {
         "seconds": seconds,
         "contenders": {
@@ -45,11 +49,16 @@ def measure(sound: Samples, repeats: int, advance: Callable[[], None]) -> dict[s
                 "whole_over_scipy": speeds[name] / speeds["scipy"],
                 "blocks_times_real_time": block_speeds[name],
                 "blocks_over_scipy": block_speeds[name] / block_speeds["scipy"],
-                "block_p99_percent": 100 * np.percentile(np.concatenate(blocks[name]), 99) * RATE / BLOCK,
+                "block_p99_percent": 100
+                * np.percentile(np.concatenate(blocks[name]), 99)
+                * RATE
+                / BLOCK,
             }
             for name in whole
         },
-        "stages_times_real_time": {name: _stage_speeds(sound, name, repeats) for name in DETECTORS[:2]},
+        "stages_times_real_time": {
+            name: _stage_speeds(sound, name, repeats) for name in DETECTORS[:2]
+        },
     }
 
 

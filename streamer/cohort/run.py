@@ -70,7 +70,8 @@ def run_cohort(
     if len(items) > 1:
         reused = sum(outcome.reused for outcome in outcomes.values())
         _say(
-            f"{counted(len(items), 'file')}: {len(items) - failed - reused} analysed, {reused} already done, {failed} failed."
+            f"{counted(len(items), 'file')}: {len(items) - failed - reused} analysed, "
+            f"{reused} already done, {failed} failed."
         )
     return 1 if failed or problems else 0
 

@@ -14,27 +14,47 @@ BLOCKS = "64,128,256,512,1024,2048,4096"
 
 
 def bench(
-    only: Annotated[str | None, typer.Option(metavar="LIST", help=f"Any of {', '.join(PARTS)}.", show_default="all")] = None,
-    quick: Annotated[bool, typer.Option("--quick", help="A short run, good for rough figures only.")] = False,
-    seconds: Annotated[
-        float | None, typer.Option(callback=shared.positive, max=600, help="Of each latency run.", show_default="15")
+    only: Annotated[
+        str | None,
+        typer.Option(metavar="LIST", help=f"Any of {', '.join(PARTS)}.", show_default="all"),
     ] = None,
-    blocks: Annotated[str | None, typer.Option(metavar="LIST", help="Block sizes to sweep.", show_default="64 to 4096")] = None,
-    hours: Annotated[float | None, typer.Option(callback=shared.positive, max=1000, help="Of the soak.", show_default="8")] = None,
-    device: Annotated[str | None, typer.Option(metavar="NAME", help="Time the crackles that this input hears.")] = None,
-    cohort: Annotated[Path | None, typer.Option(metavar="DIR", help="Time `analyze` on this folder, on one core and all.")] = None,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="A short run, good for rough figures only.")
+    ] = False,
+    seconds: Annotated[
+        float | None,
+        typer.Option(
+            callback=shared.positive, max=600, help="Of each latency run.", show_default="15"
+        ),
+    ] = None,
+    blocks: Annotated[
+        str | None,
+        typer.Option(metavar="LIST", help="Block sizes to sweep.", show_default="64 to 4096"),
+    ] = None,
+    hours: Annotated[
+        float | None,
+        typer.Option(callback=shared.positive, max=1000, help="Of the soak.", show_default="8"),
+    ] = None,
+    device: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Time the crackles that this input hears.")
+    ] = None,
+    cohort: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Time `analyze` on this folder, on one core and all."),
+    ] = None,
     detector: shared.Detector = None,
     json_path: Annotated[
-        Path | None, typer.Option("--json", metavar="FILE", help="Write the figures here, or with - to stdout.")
+        Path | None,
+        typer.Option("--json", metavar="FILE", help="Write the figures here, or with - to stdout."),
     ] = None,
 ) -> None:
     """Measure latency, throughput and memory on this machine."""
     from devices.patient import Patient
     from streamer.bench import latency, processes, soak, tables
-    from streamer.lab.output import Table, as_json, show
     from streamer.live.ending import quieten_c_libraries
     from streamer.method import DETECTORS, Method
     from streamer.saving.documents import write_json
+    from streamer.tables import Table, as_json, show
     from streamer.warmup import warm_up
     from streamer.workers import cores, progress
 
@@ -46,7 +66,11 @@ def bench(
     for name in DETECTORS if "throughput" in parts else (method.detector,):
         warm_up(Method(name))
     machine = {"system": platform.platform(), "cores": cores(), "python": platform.python_version()}
-    figures: dict[str, Any] = {"format": "cracklescope-bench/1", "machine": machine, "detector": method.detector}
+    figures: dict[str, Any] = {
+        "format": "cracklescope-bench/1",
+        "machine": machine,
+        "detector": method.detector,
+    }
     shown: list[Table] = []
 
     if "soak" in parts:  # first, while the memory is the monitor's alone
@@ -71,7 +95,9 @@ def bench(
 
         repeats, length = (1, 10) if quick else (7, 60)
         with progress("Throughput", repeats) as advance:
-            figures["throughput"] = throughput.measure(Patient().read(44100 * length), repeats, advance)
+            figures["throughput"] = throughput.measure(
+                Patient().read(44100 * length), repeats, advance
+            )
         shown += tables.throughput(figures["throughput"])
     if "startup" in parts:
         figures["startup"] = processes.startup(method, seconds)
@@ -91,5 +117,7 @@ def bench(
 def _block_sizes(text: str) -> list[int]:
     parts = [part.strip() for part in text.split(",")]
     if not all(part.isdecimal() and len(part) < 6 and 16 <= int(part) <= 16384 for part in parts):
-        raise typer.BadParameter("Give sizes from 16 to 16384, as in 64,512.", param_hint="--blocks")
+        raise typer.BadParameter(
+            "Give sizes from 16 to 16384, as in 64,512.", param_hint="--blocks"
+        )
     return [int(part) for part in parts]

@@ -15,7 +15,7 @@ from streamer.text import printable
 if TYPE_CHECKING:
     from streamer.lab.cache import Workshop
     from streamer.lab.datasets import Recording
-    from streamer.lab.output import Table
+    from streamer.tables import Table
 
 app = typer.Typer(no_args_is_help=True, help="Score, tune, train, and run the papers' experiments.")
 
@@ -70,8 +70,8 @@ def _find(
 
 
 def _report(tables: list["Table"], json: Path | None, shown: int | None = None) -> None:
-    from streamer.lab.output import as_json, show
     from streamer.saving.documents import write_json
+    from streamer.tables import as_json, show
 
     show(*tables[:shown])
     if json:

@@ -108,9 +108,8 @@ def open_exam(folder: Path) -> Exam:
     try:
         visits = [Visit(each["site"], each["status"], each["take"]) for each in document["sites"]]
         for visit in visits:
-            inside = (
-                visit.take is None
-                or is_site_name(visit.take.rpartition("_")[0])
+            inside = visit.take is None or (
+                is_site_name(visit.take.rpartition("_")[0])
                 and visit.take.rpartition("_")[2].isdigit()
             )
             if not (

@@ -6,8 +6,8 @@ import threading
 
 from streamer.exam.course import Course
 from streamer.exam.record import enough
-from streamer.lab.output import Table, show
 from streamer.live.ending import asked_to_stop, leaving_a_dead_terminal
+from streamer.tables import Table, show
 from streamer.text import printable
 
 
@@ -43,8 +43,9 @@ def _guide(course: Course, stop: threading.Event) -> None:
 
 
 def _walk(course: Course, stop: threading.Event) -> None:
-    for course.at, visit in enumerate(course.exam.visits):
+    for n, visit in enumerate(course.exam.visits):
         if visit.status == "pending" and not stop.is_set():
+            course.at = n
             course.start()
             while course.busy and not stop.wait(0.02):
                 pass

@@ -113,7 +113,8 @@ def screen(course: Course, width: int, height: int) -> list[Line]:
         done = min(shot.now / course.exam.seconds, 1)
         left = text(f" {course.visit.site} ", canvas.STRONG)
         right = text(
-            f" {max(course.exam.seconds - shot.now, 0):2.0f} s left, {view.session.summary.usable if view else 0} usable "
+            f" {max(course.exam.seconds - shot.now, 0):2.0f} s left, "
+            f"{view.session.summary.usable if view else 0} usable "
         )
         size = width - canvas.length(left + right)
         bar = text("━" * round(done * size), canvas.FINE) + text(

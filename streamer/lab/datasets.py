@@ -9,9 +9,9 @@ from pathlib import Path
 from devices.errors import InputError
 from devices.files import SUFFIXES, AudioFile
 from dsp.resample import Resampler
-from dsp.samples import RATE, Samples
+from dsp.samples import Samples
 from streamer.lab.labels import Cycle, read_cycles, read_marks, read_sprsound
-from streamer.lab.tables import read_records, read_rows
+from streamer.lab.rows import read_records, read_rows
 
 _ICBHI_NAME = re.compile(r"\d+_\d\w\d+_[A-Za-z]{2}_[sm]c_(\w+)")
 

@@ -142,20 +142,18 @@ def _pinho(sheet: Sheet) -> None:
     edges = np.flatnonzero(np.diff(contrast > settings.threshold, prepend=False, append=False))
     for n, (a, b) in enumerate(edges.reshape(-1, 2)):
         peak = largest_peak(smooth, a, b)
-        if sheet.first <= peak - delay < sheet.last and peak + AFTER < len(smooth):
-            if not any(each.start <= peak - delay <= each.end for each in found):
-                background = mean_absolute(
-                    smooth[: peak - BEFORE // 2][-samples_in(settings.background_ms) :]
-                )
-                rules = measure(smooth, peak, background, settings.tolerance, 2.0).rules
-                broken = " ".join(name for bit, name in enumerate(_RULES) if not rules >> bit & 1)
-                label = (
-                    "short" if b - a < samples_in(settings.shortest_ms) else broken or "settling"
-                )
-                place = sheet.time(peak - delay), 0.88 - 0.11 * (n % 3)
-                axes.annotate(
-                    label, place, xycoords=("data", "axes fraction"), fontsize=7, color=_ACCENT
-                )
+        shown = sheet.first <= peak - delay < sheet.last and peak + AFTER < len(smooth)
+        if shown and not any(each.start <= peak - delay <= each.end for each in found):
+            background = mean_absolute(
+                smooth[: peak - BEFORE // 2][-samples_in(settings.background_ms) :]
+            )
+            rules = measure(smooth, peak, background, settings.tolerance, 2.0).rules
+            broken = " ".join(name for bit, name in enumerate(_RULES) if not rules >> bit & 1)
+            label = "short" if b - a < samples_in(settings.shortest_ms) else broken or "settling"
+            place = sheet.time(peak - delay), 0.88 - 0.11 * (n % 3)
+            axes.annotate(
+                label, place, xycoords=("data", "axes fraction"), fontsize=7, color=_ACCENT
+            )
     sheet.crackles(found)
 
 

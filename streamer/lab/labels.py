@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from devices.errors import InputError
-from streamer.lab.tables import Row, is_number, number, read_rows, read_text
+from streamer.lab.rows import Row, is_number, number, read_rows, read_text
 
 _YES_NO = {"true": True, "yes": True, "false": False, "no": False}
 

@@ -14,11 +14,11 @@ from streamer import workers
 from streamer.analysis import analyze_file
 from streamer.lab import scoring
 from streamer.lab.datasets import Recording, read_sound
-from streamer.lab.output import Table, interval
 from streamer.lab.scoring import Span, Tally
 from streamer.method import Method
 from streamer.result import Result
 from streamer.saving.recording import open_sound
+from streamer.tables import Table, interval
 from streamer.warmup import warm_up
 
 Scored = tuple[Recording, Result, list[Span] | None]

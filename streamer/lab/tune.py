@@ -12,8 +12,8 @@ from dsp.samples import RATE
 from streamer.lab import scoring
 from streamer.lab.cache import Arrays, Workshop
 from streamer.lab.datasets import Recording, read_sound
-from streamer.lab.output import Table
 from streamer.lab.score import check_times, gold_standard
+from streamer.tables import Table
 
 AXES = (
     (4, 6, 8),
@@ -61,7 +61,7 @@ def tune(recordings: list[Recording], workshop: Workshop, top: int = 10) -> list
         for n in dict.fromkeys([*order[:top], paper])
     ]
     best = " ".join(f"--set {name}={value:g}" for name, value in vars(GRID[order[0]]).items())
-    note = f"These figures are on the recordings that chose them. To try the best on others: --detector pinho {best}"
+    note = f"These recordings chose the best, so try it on others: --detector pinho {best}"
     return [
         Table(
             f"{len(GRID)} settings on {len(done)} recordings",

@@ -28,7 +28,9 @@ def write_report(paths: list[Path], out: Path | None, method: Method | None) -> 
     if out.is_file() and out.stat().st_size:
         with out.open("rb") as file:
             if _SIGNATURE not in file.read(1000):
-                raise InputError(f"{out} exists and is not a cracklescope report. Choose another --out.")
+                raise InputError(
+                    f"{out} exists and is not a cracklescope report. Choose another --out."
+                )
     if all(path.exists() for path in paths):
         warm_up(method or Method())
     subjects = [read_subject(path, method) for path in dict.fromkeys(paths)]
@@ -70,7 +72,8 @@ def _detail(spot: Spot) -> dict[str, Any]:
         "breaths": breaths,
         "crackles": crackles,
         "timing": pictures.timing_histogram(result),
-        "data": data | {"breaths": list(map(fields, breaths)), "crackles": list(map(fields, crackles))},
+        "data": data
+        | {"breaths": list(map(fields, breaths)), "crackles": list(map(fields, crackles))},
     }
 
 
@@ -81,15 +84,30 @@ def _changes(exams: list[Subject]) -> list[dict[str, Any]]:
         absent = Spot(name, missing="not examined")
         spots = [next((spot for spot in exam.spots if spot.name == name), absent) for exam in exams]
         earlier = [n for n, spot in enumerate(spots[:-1]) if spot.heard]
-        step = change(spots[earlier[-1]].summary.counts, spots[-1].summary.counts) if earlier and spots[-1].heard else None
-        rows.append({"name": name, "spots": spots, "change": step, "since": exams[earlier[-1]] if step else None})
+        step = (
+            change(spots[earlier[-1]].summary.counts, spots[-1].summary.counts)
+            if earlier and spots[-1].heard
+            else None
+        )
+        rows.append(
+            {
+                "name": name,
+                "spots": spots,
+                "change": step,
+                "since": exams[earlier[-1]] if step else None,
+            }
+        )
     return rows
 
 
 def _cautions(exams: list[Subject]) -> list[str]:
     results = [spot.result for exam in exams for spot in exam.spots if spot.result]
     differing = {
-        "These exams carry different names. Check that they are of one patient.": {e.title for e in exams},
-        "These exams used different detectors, whose counts can't be compared.": {r.detector for r in results},
+        "These exams carry different names. Check that they are of one patient.": {
+            e.title for e in exams
+        },
+        "These exams used different detectors, whose counts can't be compared.": {
+            r.detector for r in results
+        },
     }
     return [caution for caution, values in differing.items() if len(values) > 1]

@@ -48,7 +48,9 @@ def band_sound(path: Path) -> Array:
     good = np.abs(sound) < LARGEST
     sound = np.where(good, sound - (sound[good].mean() if good.any() else 0), 0)
     resampled = Resampler(file.rate).push(np.pad(sound, (0, file.rate // 10)))
-    band = signal.oaconvolve(resampled, bandpass(), "same")[: max(1, len(sound) * RATE // file.rate)]
+    band = signal.oaconvolve(resampled, bandpass(), "same")[
+        : max(1, len(sound) * RATE // file.rate)
+    ]
     return band / (np.abs(band).max() or 1)
 
 
@@ -59,7 +61,9 @@ def playable(sound: Array) -> str:
 def strips(sound: Array) -> list[Strip]:
     pieces = np.array_split(sound, -(-len(sound) // (_STRIP_SECONDS * RATE + RATE // 2)))
     starts = np.cumsum([0, *map(len, pieces)]) / RATE
-    tall = float(np.quantile(np.abs(sound), 0.9995)) * 1.5 or 1  # so that one knock doesn't flatten the rest
+    tall = (
+        float(np.quantile(np.abs(sound), 0.9995)) * 1.5 or 1
+    )  # so that one knock doesn't flatten the rest
     return [
         Strip(float(start), len(piece) / RATE, _outline(piece / tall), _spectrogram(piece / tall))
         for start, piece in zip(starts, pieces, strict=False)
@@ -68,7 +72,10 @@ def strips(sound: Array) -> list[Strip]:
 
 def _outline(sound: Array) -> str:
     edges = np.arange(_COLUMNS) * len(sound) // _COLUMNS
-    top, bottom = (np.rint(100 - 98 * np.clip(f.reduceat(sound, edges), -1, 1)) for f in (np.maximum, np.minimum))
+    top, bottom = (
+        np.rint(100 - 98 * np.clip(f.reduceat(sound, edges), -1, 1))
+        for f in (np.maximum, np.minimum)
+    )
     points = [*enumerate(top - 1), *reversed(list(enumerate(bottom)))]
     return "M" + " ".join(f"{x} {y:.0f}" for x, y in points) + "Z"
 
@@ -92,6 +99,8 @@ def timing_histogram(result: Result) -> dict[str, list[int]]:
     for crackle in result.crackles:
         breath = None if crackle.breath is None else result.breaths[crackle.breath]
         if breath and breath.usable and breath.inspiration_end is not None:
-            place = np.interp(crackle.time, (breath.start, breath.inspiration_end, breath.end), (0, 0.5, 1))
+            place = np.interp(
+                crackle.time, (breath.start, breath.inspiration_end, breath.end), (0, 0.5, 1)
+            )
             counts[crackle.kind][min(int(place * TIMING_BINS), TIMING_BINS - 1)] += 1
     return counts

@@ -59,5 +59,9 @@ def read_subject(path: Path, method: Method | None) -> Subject:
         if visit.status == "done" and visit.take:
             spots.append(Spot(visit.site, path / visit.take, result_of(path / visit.take)))
         else:
-            spots.append(Spot(visit.site, missing="skipped" if visit.status == "skipped" else "not examined"))
-    return Subject(exam.name or "Chest exam", spots, datetime.fromisoformat(exam.started), exam.note, True)
+            spots.append(
+                Spot(visit.site, missing="skipped" if visit.status == "skipped" else "not examined")
+            )
+    return Subject(
+        exam.name or "Chest exam", spots, datetime.fromisoformat(exam.started), exam.note, True
+    )

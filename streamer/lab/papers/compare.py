@@ -16,10 +16,10 @@ from streamer.analysis import analyze_file
 from streamer.lab import scoring
 from streamer.lab.cache import Arrays, Workshop
 from streamer.lab.datasets import Recording
-from streamer.lab.output import Table, interval
 from streamer.lab.papers import wu
 from streamer.lab.papers.common import is_train, pooled, require_both
 from streamer.method import DETECTORS, Method
+from streamer.tables import Table, interval
 from streamer.warmup import warm_up
 
 _SEGMENTERS = {"mendes": Mendes, "zhang": Zhang}
@@ -41,13 +41,14 @@ def compare(recordings: list[Recording], workshop: Workshop, with_wu: bool) -> l
         delay = 1000 * np.percentile(delays, 99) if len(delays) else np.nan
         rows.append([name, *_aucs(table, table["score"]), delay, heard / spent])
     note = (
-        f"{len(table['score'])} breaths. Detectors are ranked by counted crackles a second, and the others by "
-        "their mean score. A segment's delay is from its middle. Speed is of one core."
+        f"{len(table['score'])} breaths. Detectors are ranked by counted crackles a second, "
+        "and the others by their mean score. A segment's delay is from its middle. Speed is of one core."
     )
     if with_wu:
         row, failures = _wu_row(recordings, workshop)
         rows.append(row)
-        note += f" wu is a forest on its features that tells crackling breaths; EMD failed on {failures} breaths."
+        note += " wu is a forest on its features that tells crackling breaths."
+        note += f" EMD failed on {failures} breaths."
     header = ["method", "crackle AUC", "within patient", "delay p99, ms", "× real time"]
     return [Table("The methods side by side", header, rows, note)]
 

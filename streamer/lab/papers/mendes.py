@@ -15,7 +15,6 @@ from dsp.samples import Array
 from streamer import workers
 from streamer.lab.cache import Arrays, Workshop
 from streamer.lab.datasets import Recording
-from streamer.lab.output import Table
 from streamer.lab.papers.common import (
     breath_windows,
     confusion_figures,
@@ -23,6 +22,7 @@ from streamer.lab.papers.common import (
     pooled,
     require_both,
 )
+from streamer.tables import Table
 
 SUBSETS = [list(subset) for size in range(1, 8) for subset in combinations(range(7), size)]
 _ENERGIES = [FEATURES.index(name) for name in ("teager", "teager_emd", "amplitude")]
@@ -33,7 +33,8 @@ def experiment(recordings: list[Recording], workshop: Workshop, breaths: int) ->
     table = pooled(workshop.each(f"mendes-{breaths}", partial(_all_seven, breaths), recordings))
     failed = np.isnan(table["features"])
     note = (
-        f"{len(failed)} segments, one from each breath. EMD failed on {failed[:, FEATURES.index('fd_emd')].sum()} "
+        f"{len(failed)} segments, one from each breath. "
+        f"EMD failed on {failed[:, FEATURES.index('fd_emd')].sum()} "
         f"and GARCH on {failed[:, FEATURES.index('fd_garch')].sum()}; those are left out."
     )
     table = {name: values[~failed.any(axis=1)] for name, values in table.items()}

@@ -18,9 +18,9 @@ from streamer import workers
 from streamer.analysis import analyze
 from streamer.lab.cache import Arrays, Workshop
 from streamer.lab.datasets import Recording, read_sound
-from streamer.lab.output import Table
 from streamer.lab.papers.common import evenly, is_train, pooled
 from streamer.method import Method
+from streamer.tables import Table
 from streamer.warmup import warm_up
 
 CONDITIONS = ("bronchiectasis", "bronchiolitis", "copd", "healthy", "pneumonia", "urti")
@@ -57,7 +57,8 @@ def experiment(recordings: list[Recording], workshop: Workshop) -> list[Table]:
     notes = (
         f"Breaths: {_tally(labels[train])}. EMD failed on {(~whole).sum()} more, which are left out.",
         f"Test breaths: {_tally(labels[test])}.",
-        f"The tracker told the phases of {tracked['found'][whole].sum()} of {whole.sum()} breaths; the rest keep halves.",
+        f"The tracker told the phases of {tracked['found'][whole].sum()} of {whole.sum()} breaths; "
+        "the rest keep halves.",
     )
     tables = []
     for (title, (x, splits)), note in zip(ways.items(), notes, strict=True):

@@ -9,7 +9,6 @@ from dsp.papers.zhang import LENGTH, TRANSFORMS, features, votes
 from dsp.samples import Array
 from streamer.lab.cache import Arrays, Workshop
 from streamer.lab.datasets import Recording
-from streamer.lab.output import Table
 from streamer.lab.papers.common import (
     breath_windows,
     confusion_figures,
@@ -18,6 +17,7 @@ from streamer.lab.papers.common import (
     require_both,
 )
 from streamer.lab.scoring import auc
+from streamer.tables import Table
 
 DEPTH = 3
 _UNDECIDED = 0.05  # a leaf votes 0 when its share of crackles is this close to even
@@ -49,7 +49,9 @@ def experiment(recordings: list[Recording], workshop: Workshop) -> list[Table]:
         row("vote, per breath", None, crackling, per_breath),
     ]
     header = ["transform", "weight", "MCC", "sensitivity", "PPV", "false rate", "AUC"]
-    note = f"Fitted on {train.sum()} segments; scored on {len(truth)} from {len(crackling)} breaths of other patients."
+    note = (
+        f"Fitted on {train.sum()} segments; scored on {len(truth)} from {len(crackling)} breaths."
+    )
     return [Table("Spectrogram morphology, on the test patients", header, rows, note)]
 
 

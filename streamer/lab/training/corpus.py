@@ -9,7 +9,7 @@ from devices.errors import InputError
 from devices.files import SUFFIXES
 from dsp.samples import RATE, Samples
 from streamer.lab.datasets import Recording, find_recordings, read_sound, walk
-from streamer.lab.tables import read_records, read_rows
+from streamer.lab.rows import read_records, read_rows
 
 FILE_LIST = Path(__file__).with_name("files.csv")
 PhasePair = tuple[list[Samples], list[Samples]]  # inspirations and expirations of one recording

@@ -75,7 +75,7 @@ def _separator(lines: list[str]) -> str:
     if 2 * sum(bool(re.search(r"[0-9] ?; ?[0-9]", line)) for line in lines) >= len(lines):
         return ";"
     best = max("\t;|,", key=agreeing)
-    return best if 2 * agreeing(best) >= len(lines) or not spaced and agreeing(best) else " "
+    return best if 2 * agreeing(best) >= len(lines) or (not spaced and agreeing(best)) else " "
 
 
 def is_number(field: str) -> bool:

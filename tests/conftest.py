@@ -1,0 +1,47 @@
+import os
+import shutil
+
+import pytest
+import soundfile
+from hypothesis import HealthCheck, settings
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+pytest.register_assert_rewrite("tests.support")
+
+from streamer.method import DETECTORS, SEGMENT_METHODS, Method  # noqa: E402
+from streamer.warmup import warm_up  # noqa: E402
+from tests.support import chest, require, shared  # noqa: E402
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=50,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+def pytest_sessionstart(session):
+    """Compile once, before any worker or subprocess wants the kernels."""
+    for detector in DETECTORS:
+        warm_up(Method(detector, segments=SEGMENT_METHODS * (detector == "du")))
+
+
+@pytest.fixture(autouse=True)
+def _own_cache(tmp_path_factory, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.getbasetemp() / "cache"))
+
+
+@pytest.fixture
+def wav(tmp_path):
+    path = tmp_path / "chest.wav"
+    soundfile.write(path, chest(), 11025, "PCM_16")
+    return path
+
+
+@pytest.fixture
+def virtual_mic():
+    require(shutil.which("pulseaudio") and shutil.which("paplay"), "pulseaudio")
+    return ["bash", shared("tools", "virtual-mic")]

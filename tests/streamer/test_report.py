@@ -1,0 +1,108 @@
+import shutil
+
+import numpy as np
+import pytest
+import soundfile
+from playwright.sync_api import sync_playwright
+
+from streamer import load
+from streamer.report.change import change
+from tests.support import require, run, shared
+
+NAME = '</title><img src=x onerror="alert(1)"> & {{ 7*7 }}'
+LISTEN_IN = """
+    const start = AudioBufferSourceNode.prototype.start;
+    window.played = [];
+    AudioBufferSourceNode.prototype.start = function () {
+        const samples = this.buffer.getChannelData(0);
+        played.push([this.buffer.duration, samples.reduce((a, b) => Math.max(a, Math.abs(b)), 0)]);
+        start.call(this);
+    };
+"""
+
+
+def test_a_report_of_real_recordings_works_offline_in_chromium(tmp_path):
+    require(shutil.which("chromium"), "Chromium")
+    originals = shared("data", "originals")
+    for visit, base in (("before", "126_1b1_Al_sc_Meditron"), ("after", "169_1b2_Ll_sc_Meditron")):
+        (tmp_path / visit).mkdir()
+        shutil.copy(originals / f"{base}.wav", tmp_path / visit / "lateral-left.wav")
+        shutil.copy(originals / "126_1b1_Al_sc_Meditron.wav", tmp_path / visit)
+        soundfile.write(tmp_path / visit / "trachea.wav", np.zeros(20000), 4000)
+        run(
+            "exam",
+            "--from",
+            tmp_path / visit,
+            "--speed",
+            200,
+            "--name",
+            NAME,
+            "--note",
+            NAME,
+            "--save",
+            tmp_path / "exams",
+        )
+    exams = sorted((tmp_path / "exams").iterdir())
+    run("report", *reversed(exams), "--out", tmp_path / "report.html")
+    result = load(exams[-1] / "lateral-left_1")
+
+    complaints, requests = [], []
+    with sync_playwright() as playwright:
+        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+        page = playwright.chromium.launch(
+            executable_path=shutil.which("chromium"), args=quiet
+        ).new_page()
+        for event in ("console", "pageerror", "dialog"):
+            page.on(event, lambda what: complaints.append(what))
+        page.on("request", lambda request: requests.append(request.url))
+        page.add_init_script(LISTEN_IN)
+        page.goto((tmp_path / "report.html").as_uri())
+
+        assert (
+            page.locator("h1").first.inner_text()
+            == page.locator(".note").first.inner_text()
+            == NAME
+        )
+        chest = page.locator(".chest").first
+        assert chest.locator(".marker.unheard").text_content().split() == ["Trachea", "notheard"]
+        assert chest.locator(".marker.none").text_content().split() == ["Anterior", "left", "0"]
+        assert "can't compare" in page.locator(".change tbody tr").first.inner_text()
+
+        site = page.locator("#site-1-lateral-left")
+        assert site.locator("[data-crackle]").count() == len(result.crackles) > 5
+        site.locator("[data-crackle]").last.click(force=True)
+        last = result.crackles[-1]
+        assert f"at {last.time:.2f} s" in site.locator(".expanded figcaption").inner_text()
+        assert [label[:3] for label in site.locator(".label").all_text_contents()] == ["IDW", "2CD"]
+        site.locator("[data-breath]").nth(1).click()
+        breath = result.breaths[1]
+        assert np.array(page.evaluate("played"))[:, 1] == pytest.approx(0.8, abs=0.3)
+        assert page.evaluate("played")[1][0] == pytest.approx(breath.end - breath.start, abs=0.01)
+
+        page.set_viewport_size({"width": 360, "height": 700})
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    assert complaints == []
+    assert [url for url in requests if not url.startswith("data:")] == [
+        (tmp_path / "report.html").as_uri()
+    ]
+
+
+def test_a_plain_file_gets_a_report_and_nothing_else_is_overwritten(wav):
+    run("report", wav, cwd=wav.parent)
+    assert "crackles per breath" in wav.with_suffix(".html").read_text()
+    assert "not a cracklescope report" in run("report", wav, "--out", wav, status=1).stderr
+
+
+def test_the_spread_between_breaths_is_seldom_read_as_change():
+    rng = np.random.default_rng(0)
+
+    def share_clear(before, after):
+        return np.mean(
+            [
+                change(*(rng.poisson(mean, 7).tolist() for mean in (before, after))).clear
+                for _ in range(200)
+            ]
+        )
+
+    assert share_clear(6, 6) <= 0.02
+    assert share_clear(9, 2) > 0.9

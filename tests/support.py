@@ -1,0 +1,97 @@
+"""What many tests need: shared data, the command, and known sound."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from itertools import cycle
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from devices.patient import PATIENTS, Patient
+from streamer import Monitor
+
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared"
+SAMPLES = ROOT / "tests" / "samples"
+COMMAND = [sys.executable, "-m", "streamer"]
+
+
+def require(present, what):
+    """CI must have everything; elsewhere a test may do without."""
+    if not present:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+
+
+def shared(*parts):
+    path = SHARED.joinpath(*parts)
+    require(path.exists(), f"../shared/{'/'.join(parts)}")
+    return path
+
+
+def run(*arguments, status=0, prefix=(), **options):
+    command = [*map(str, prefix), *COMMAND, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=400, **options)
+    assert "Traceback" not in done.stderr, done.stderr
+    assert done.returncode == status, done.stderr
+    return done
+
+
+def start(*arguments, prefix=(), **options):
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
+    return subprocess.Popen([*map(str, prefix), *COMMAND, *map(str, arguments)], **options)
+
+
+def json_lines(text, kind=None):
+    return [line for line in map(json.loads, text.splitlines()) if kind in (None, line["type"])]
+
+
+def until(condition, seconds=60):
+    """The limit is only there so that a broken program can't hang the suite."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
+    return value
+
+
+def chest(seconds=12, rate=11025, lungs="mixed", seed=3):
+    return Patient(PATIENTS[lungs], seed, rate).read(round(seconds * rate)).copy()
+
+
+def noise(count, seed=0):
+    return np.random.default_rng(seed).standard_normal(count).astype(np.float32)
+
+
+def pieces(x, sizes):
+    at = 0
+    for size in cycle(sizes):
+        if at >= len(x):
+            return
+        yield x[at : at + size]
+        at += size
+
+
+def streamed(stage, x, sizes=(1, 37, 0, 500, 4096)):
+    return np.concatenate([stage.push(piece) for piece in pieces(x, sizes)])
+
+
+def events(sound, rate=11025, detector="bedside", sizes=(1 << 30,), **options):
+    monitor = Monitor(rate, detector, **options)
+    return [e for piece in pieces(sound, sizes) for e in monitor.push(piece)] + monitor.finish()
+
+
+def only(kind, found):
+    return [event for event in found if isinstance(event, kind) and event.end is not None]
+
+
+def agreement(times, others, within=0.008):
+    """The F-score of one list of times against another."""
+    times, others = np.asarray(times), np.asarray(others)
+    if not len(times) or not len(others):
+        return float(len(times) == len(others))
+    near = np.abs(times[:, None] - others) <= within
+    return 2 * min(near.any(0).sum(), near.any(1).sum()) / (len(times) + len(others))
