@@ -138,7 +138,7 @@ class Ffmpeg:
     def blocks(self) -> Iterator[Samples]:
         import av
 
-        convert = av.AudioResampler("fltp", rate=self.rate)
+        convert = av.AudioResampler("fltp", self._stream.codec_context.layout, self.rate)
         try:
             for frame in self._container.decode(self._stream):
                 for converted in convert.resample(frame):

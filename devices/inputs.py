@@ -103,6 +103,7 @@ def choose(inputs: list[Input], name: str | None) -> Input:
         return next((each for each in inputs if each.default), inputs[0])
     wanted = name.casefold()
     matches = [each for each in inputs if wanted in (each.name.casefold(), _full(each).casefold())]
+    matches = matches or [each for each in inputs if wanted == each.identity[0].casefold()]
     matches = matches or [each for each in inputs if wanted in each.name.casefold()]
     names = sorted({each.name for each in matches})
     if not names:

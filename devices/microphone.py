@@ -80,7 +80,11 @@ class Microphone:
     def _drive(self) -> None:
         try:
             audio = portaudio()
-            self._first_open(audio).close()  # it is opened for good when the monitor is ready
+            try:
+                self._first_open(audio).close()  # it is opened for good when the monitor is ready
+            except InputError:
+                _restart(audio)  # an earlier microphone's list of devices may be out of date
+                self._first_open(audio).close()
         except InputError as error:
             self.error = error
             return
@@ -128,9 +132,7 @@ class Microphone:
         )
 
     def _find_again(self, audio: Any) -> Input | None:
-        with contextlib.suppress(audio.PortAudioError):
-            audio._terminate()  # the list of devices is fixed until PortAudio starts afresh
-        audio._initialize()
+        _restart(audio)
         same = (each for each in list_inputs(audio) if each.identity == self.device.identity)
         return next(same, None)
 
@@ -171,6 +173,16 @@ class Microphone:
                 self._tell(self.trouble)
             if self.trouble:
                 self.ring.skip(clock.owed_frames())
+
+
+def _restart(audio: Any) -> None:
+    """The list of devices is fixed until PortAudio starts afresh."""
+    with contextlib.suppress(audio.PortAudioError):
+        audio._terminate()
+    try:
+        audio._initialize()
+    except audio.PortAudioError as error:
+        raise InputError(f"The sound system could not be started: {error}.") from error
 
 
 class _Clock:

@@ -82,8 +82,8 @@ class Patient:
                 wave = crackle(rate, width, rng.uniform(0.65, 0.8), rng.uniform(0.28, 0.38))
                 add(sound, wave * depth * rng.uniform(7, 12) * rng.choice((-1, 1)), at)
                 crackles.append(((self._made + at + int(np.abs(wave).argmax())) / rate, width))
-        times = ((self._made + n) / rate for n in (0, inhale, length))
-        self.breaths.append(TrueBreath(*times, crackles=sorted(crackles)))  # type: ignore[misc]
+        start, turn, end = ((self._made + n) / rate for n in (0, inhale, length))
+        self.breaths.append(TrueBreath(start, turn, end, sorted(crackles)))
         return sound
 
     def _with_background(self, sound: np.ndarray) -> Samples:

@@ -1,6 +1,7 @@
 """What the networks hear: the energy of 16 bands in each tick, and features of each frame."""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -51,7 +52,7 @@ class Filterbank:
 
 
 @kernel
-def _biquad(x, s1, s2, sections, at):  # type: ignore[no-untyped-def]
+def _biquad(x: Any, s1: Any, s2: Any, sections: Samples, at: int) -> tuple[Any, Any, Any]:
     y = fma(load(sections, at), x, s1)
     s1 = fma(load(sections, at + 48), y, fma(load(sections, at + 16), x, s2))
     s2 = fma(load(sections, at + 64), y, load(sections, at + 32) * x)

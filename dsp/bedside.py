@@ -31,8 +31,10 @@ class Bedside:
     - It must be louder than the background and last two cycles. The rules on falling peaks, widening
       and zero crossings become evidence for the judge: as vetoes they lose real crackles.
     - The judge sees 46 ms of band energies, the waveform, and a summary of the last 4 s.
-    - Nothing is found next to a clipped peak.
+    - Nothing is found next to a clipped peak, or while the breath network hears no breathing.
     """
+
+    needs_breathing = True
 
     def __init__(
         self, weights: Weights | None = None, settings: CandidateSettings | None = None
@@ -48,7 +50,7 @@ class Bedside:
         found = []
         logits = self.judge.push(batch.evidence, batch.ticks, sound.frames).max(axis=1)
         for n in (logits > 0).nonzero()[0]:
-            peak, shape = locate(batch, n, self.candidates.settings.low_delay)
+            peak, shape = locate(batch, n)
             if peak - self._last_peak < _SHORTEST_INTERVAL:
                 continue
             self._last_peak = peak
@@ -60,13 +62,12 @@ class Bedside:
         return found
 
 
-_REPHASING, _UNCHANGED = rephasing().astype(np.float32), np.ones(1, np.float32)
+_REPHASING = rephasing().astype(np.float32)
 
 
-def locate(batch: Batch, index: int, rephase: bool) -> tuple[float, Shape]:
+def locate(batch: Batch, index: int) -> tuple[float, Shape]:
     """A candidate's peak and shape, at their positions in the input."""
-    taps = _REPHASING if rephase else _UNCHANGED
-    return _locate(batch.smooth, batch.peaks[index], batch.origin, taps)
+    return _locate(batch.smooth, batch.peaks[index], batch.origin, _REPHASING)
 
 
 @kernel
@@ -78,7 +79,7 @@ def _locate(x: Samples, peak: int, origin: int, taps: Samples) -> tuple[float, S
     known[: peak + AFTER - start] = x[start : peak + AFTER]
     for at in range(0, len(wave), 64):
         weigh(taps, known, at, 1, wave, at)
-    top = largest_peak(wave, BEFORE, peak + _LATEST - start) if len(taps) > 1 else peak - start
+    top = largest_peak(wave, BEFORE, peak + _LATEST - start)
     shape = measure(wave, top, background, 0.25, 2.0)
     if shape.two_cycle == 0:
         start, top, shape = 0, peak, measure(x, peak, background, 0.25, 2.0)

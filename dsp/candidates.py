@@ -11,7 +11,7 @@ from dsp.front import Sound
 from dsp.guard import CLIPPED, FLAT, GAP, flagged
 from dsp.jit import kernel
 from dsp.samples import TICK, Array, History, Samples, samples_in
-from dsp.taps import bandpass, minimum_phase_bandpass
+from dsp.taps import minimum_phase_bandpass
 from dsp.teager import Teager
 from dsp.verify import AFTER, largest_peak, mean_absolute, measure
 
@@ -34,7 +34,6 @@ class CandidateSettings:
     threshold: float = 1.25  # FD − 1 over its trend
     teager: float = 4.0  # peak Teager energy over the background's mean
     loudness: float = 2.0  # peak amplitude over the background's mean
-    low_delay: bool = True  # minimum-phase filter and trailing trend, in place of the paper's
 
 
 class Batch(NamedTuple):
@@ -50,12 +49,11 @@ class Batch(NamedTuple):
 class Candidates:
     def __init__(self, settings: CandidateSettings | None = None) -> None:
         self.settings = settings = settings or CandidateSettings()
-        taps = minimum_phase_bandpass() if settings.low_delay else bandpass()
-        self.chain = chain = FractalChain(taps, 6, 60, centred=not settings.low_delay)
+        self.chain = chain = FractalChain(minimum_phase_bandpass(), 6, 60, centred=False)
         self.teager = Teager()
         self._limits = settings.threshold, settings.teager, settings.loudness
-        self._delay = chain.smoothing.delay + (0 if settings.low_delay else chain.bandpass.delay)
-        self._lags = chain.fractal.delay, chain.fractal.delay + chain.box.delay, self._delay
+        self._delay = chain.smoothing.delay
+        self._lags = chain.fractal.delay, self._delay
         self._smooth, self._energy, self._dimension, self._contrast = (
             History(_KEEP) for _ in range(4)
         )
@@ -88,18 +86,18 @@ def _candidates(
     bands: Samples,
     flags: Array,
     count: int,
-    lags: tuple[int, int, int],
+    lags: tuple[int, int],
     limits: tuple[float, float, float],
 ) -> tuple[Array, Array, Samples]:
-    dimension_lag, contrast_lag, filter_delay = lags
+    dimension_lag, filter_delay = lags
     threshold, least_energy, least_loudness = limits
-    lag = max(AFTER + _REACH, contrast_lag)
+    lag = AFTER + _REACH
     origin, tick_count = count - len(x), count // TICK
     most = (len(x) - _KEEP) // _APART + 1
     ticks, peaks = np.empty(most, np.int64), np.empty(most, np.int64)
     evidence = np.empty((most, EVIDENCE), np.float32)
     found = 0
-    for at in _summits(dimension[dimension_lag:], contrast[contrast_lag:], threshold, lag, len(x)):
+    for at in _summits(dimension[dimension_lag:], contrast[dimension_lag:], threshold, lag, len(x)):
         peak = largest_peak(x, at - _REACH, at + _REACH)
         quiet = slice(peak - QUIET_FROM, peak - QUIET_TO)
         background = mean_absolute(x[quiet]) + 1e-15
@@ -123,7 +121,7 @@ def _candidates(
         _describe(row, bands[tick - PATCH_BEFORE : tick + PATCH_AFTER], x, peak)
         row[-8] = np.log(loudness) - 1.5
         row[-7] = np.log(sharpness) - 2.5
-        row[-6] = np.log(contrast[at + contrast_lag]) - 0.7
+        row[-6] = np.log(contrast[at + dimension_lag]) - 0.7
         row[-5] = np.log(shape.ldw / 20)
         row[-4] = np.log(shape.two_cycle / 80)
         for rule in range(3):

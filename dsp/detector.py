@@ -28,6 +28,8 @@ class Detection(NamedTuple):
 
 
 class Detector(Protocol):
+    needs_breathing: bool  # what it finds is dropped while the tracker hears no lung
+
     def push(self, sound: Sound) -> list[Detection]: ...
 
 

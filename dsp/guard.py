@@ -47,7 +47,7 @@ class Guard:
     def last_input(self, sample: int) -> int:
         """Index of the last sample that must be in before `sample` is passed on."""
         tick = sample * RATE // (TICK * self._rate)
-        return _tick_start.py_func(tick + 1, self._rate) - 1  # type: ignore[attr-defined]
+        return _tick_start(tick + 1, self._rate) - 1
 
     def push(self, block: Samples) -> tuple[Samples, Array]:
         x = self._past.extend(block)
@@ -104,7 +104,7 @@ def _guard(
 
 
 @kernel
-def _extremes(x: Samples) -> tuple[float, float]:
+def _extremes(x: Samples) -> tuple[np.float32, np.float32]:
     """Least and greatest, compared as integers: that vectorises, and puts any NaN at an end."""
     bits = x.view(np.int32)
     low, high = np.int32(0x7FFFFFFF), np.int32(-0x80000000)

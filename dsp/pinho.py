@@ -55,6 +55,8 @@ class Pinho:
     - Nothing is found from just before a gap or digital silence until 100 ms after it.
     """
 
+    needs_breathing = False
+
     def __init__(self, settings: PinhoSettings | None = None) -> None:
         self.settings = settings = settings or PinhoSettings()
         self.chain = FractalChain(bandpass(), settings.window_ms, settings.box_ms, centred=True)

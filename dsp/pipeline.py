@@ -126,7 +126,10 @@ class Pipeline:
     ) -> list[Event]:
         timed: list[tuple[int, Event]] = []
         for detection in found:
-            if detection.peak > self._last_peak:
+            doubted = self.detector.needs_breathing and self.tracker.denies_breathing(
+                detection.ticks
+            )
+            if detection.peak > self._last_peak and not doubted:
                 self._last_peak = detection.peak
                 self._unclaimed.append(self._crackle(detection))
                 timed.append((detection.ticks, self._unclaimed[-1]))

@@ -31,6 +31,10 @@ _STATE = np.dtype(
         ("whole", "?"),  # the open breath began at an onset
         ("start", "i8"),
         ("heard", "i8"),  # the last tick of breathing
+        (
+            "period",
+            "f8",
+        ),  # in ticks: the longest that the network expected while it was breathed in
         ("inspired", "f8"),  # sum of the inspiration logits since `start`
         ("most_inspired", "f8"),
         ("turn", "i8"),  # the tick at which that sum was greatest
@@ -45,7 +49,7 @@ class TrackerSettings:
 
     onset: float = -1.5
     earliness: float = 4.0
-    breathing: float = 0.0
+    breathing: float = 1.0
     noise: float = 1.0
 
 
@@ -70,12 +74,20 @@ class Tracker:
         self._outputs = History(2 * CONFIRM_STEPS, CHANNELS)
         self._flags = History((LAG_STEPS + 1) * STEP_TICKS, dtype=np.uint8)
         self._state = np.zeros(1, _STATE)
+        self._latest = self._outputs.extend(np.zeros((0, CHANNELS), np.float32))
         self._onsets = np.zeros(1, onsets.STATE)
 
     @property
     def breath_start(self) -> int | None:
         """The tick at which the breath in progress began."""
         return int(self._state["start"][0]) if self._state["open"][0] else None
+
+    def denies_breathing(self, ticks: int) -> bool:
+        """Whether the network's newest word, at a moment in the last push, was that this is no lung."""
+        steps = ticks // STEP_TICKS
+        return (
+            steps > LOOKAHEAD_STEPS and self._latest[steps - self._outputs.count - 1, BREATHING] < 0
+        )
 
     def push(self, sound: Sound, end: int = 1 << 62) -> list[Mark]:
         """Ticks from `end` on are padding after the input, there only to let the rest be judged."""
@@ -85,6 +97,7 @@ class Tracker:
         outputs = self._outputs.extend(
             self.net.push(sound.frames.reshape(-1, STEP_FRAMES * FEATURES))
         )
+        self._latest = outputs
         counts = self._outputs.count, self._flags.count
         marks = _track(outputs, flags, *counts, end, self._limits, self._state, self._onsets)
         return [Mark(*mark) for mark in marks]
@@ -128,9 +141,13 @@ def _track(
             state.inspired += min(max(outputs[row, INSPIRATION], -2), 2)
             if state.inspired > state.most_inspired:
                 state.most_inspired, state.turn = state.inspired, first + STEP_TICKS * 3 // 4
+                state.period = max(state.period, math.exp(outputs[row, PERIOD]) * RATE / TICK)
             if first + STEP_TICKS >= end or first - state.start >= LONGEST_TICKS:
                 cut_off = state.heard >= min(end, first) - 2 * STEP_TICKS
-                _close(marks, needed, state.heard, cut_off or not state.whole, states)
+                last = state.heard
+                if state.breathless and state.period:  # the network takes seconds to give up hope
+                    last = min(last, state.start + round(1.3 * state.period))
+                _close(marks, needed, last, cut_off or not state.whole, states)
     return marks
 
 
@@ -171,7 +188,7 @@ def _open(tick: int, whole: bool, states: Array) -> None:
     state = states[0]
     state.open, state.whole = True, whole
     state.start = state.heard = state.turn = tick
-    state.inspired = state.most_inspired = 0
+    state.inspired = state.most_inspired = state.period = 0
 
 
 @kernel

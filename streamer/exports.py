@@ -10,7 +10,7 @@ import numpy as np
 
 from devices.errors import InputError
 from devices.files import AudioFile
-from dsp.events import Breath, Crackle, Quality, Segment
+from dsp.events import Breath, Crackle, Event, Quality, Segment
 from dsp.taps import BAND_HZ
 from streamer.result import Result, fields, save
 from streamer.saving.documents import replacing
@@ -101,7 +101,12 @@ def _segment_labels(result: Result, method: str | None = None) -> list[Label]:
 def _csv(result: Result, targets: list[Path]) -> None:
     name = result.source["name"]
     kinds = (Crackle, Breath, Quality, Segment)
-    tables = (result.crackles, result.breaths, result.quality, result.segments)
+    tables: tuple[Sequence[Event], ...] = (
+        result.crackles,
+        result.breaths,
+        result.quality,
+        result.segments,
+    )
     for path, kind, events in zip(targets, kinds, tables, strict=True):
         header = [
             "file",

@@ -54,7 +54,7 @@ def build_pipeline(rate: Any, method: Method) -> Pipeline:
             f"The sample rate must be a whole number from {LOWEST_RATE} to {HIGHEST_RATE} Hz, not {rate}."
         )
     segmenters = [_segmenter(name) for name in method.segments]
-    return Pipeline(round(rate), _detector(method), Tracker(), segmenters)
+    return Pipeline(round(float(rate)), _detector(method), Tracker(), segmenters)
 
 
 def _detector(method: Method) -> Detector:

@@ -101,6 +101,8 @@ class Du:
       dropped. Fine or coarse goes by scale, and may disagree with the two-cycle duration.
     """
 
+    needs_breathing = False
+
     def __init__(self, units_per_rms: float = UNITS_PER_RMS) -> None:
         self._windows = Windows(LENGTH, HOP)
         self._units = units_per_rms

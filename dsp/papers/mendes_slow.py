@@ -35,7 +35,7 @@ def best_garch(x: Array, orders: tuple[tuple[int, int], ...] = GARCH_ORDERS) -> 
         warnings.simplefilter("ignore")
         for p, q in orders if x.std() > 0 else ():
             try:
-                fit = arch_model(x, mean="Zero", p=p, q=q, rescale=False).fit(
+                fit = arch_model(x, mean="zero", p=p, q=q, rescale=False).fit(
                     disp="off", show_warning=False
                 )
             except (ValueError, np.linalg.LinAlgError):

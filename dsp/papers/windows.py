@@ -7,7 +7,7 @@ import numpy as np
 from dsp.fir import Fir
 from dsp.front import Sound
 from dsp.guard import FLAT, GAP
-from dsp.samples import RATE, TICK, History, Samples
+from dsp.samples import RATE, TICK, Array, History
 from dsp.taps import bandpass
 
 _LEVEL_SECONDS = 2
@@ -16,7 +16,7 @@ _LEVEL_SECONDS = 2
 class Window(NamedTuple):
     ticks: int  # how much sound it needed
     start: int  # in samples of the input
-    samples: Samples  # in units of `level`
+    samples: Array  # in units of `level`
     level: float  # the RMS of about the last 2 s
 
 

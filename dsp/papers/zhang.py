@@ -74,7 +74,7 @@ def _euler(bitmap: Array) -> int:
     padded[1:-1, 1:-1] = bitmap
     tall, wide = padded[1:] | padded[:-1], padded[:, 1:] | padded[:, :-1]
     count = np.count_nonzero
-    return count(tall[:, 1:] | tall[:, :-1]) - count(tall) - count(wide) + count(bitmap)
+    return int(count(tall[:, 1:] | tall[:, :-1]) - count(tall) - count(wide) + count(bitmap))
 
 
 def features(x: Samples) -> Array:

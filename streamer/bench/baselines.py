@@ -5,7 +5,7 @@ from scipy import ndimage, signal
 
 from dsp.fractal import HEIGHT, LEVEL_TICKS
 from dsp.resample import Resampler
-from dsp.samples import TICK, Samples, samples_in
+from dsp.samples import TICK, Array, Samples, samples_in
 from dsp.taps import bandpass, savitzky_golay
 
 INPUT_RATE, DOWN = 44100, 4
@@ -24,7 +24,7 @@ def _excess(rise: Samples) -> Samples:
     return rise / (np.sqrt(rise + _RUN * _RUN) + _RUN)
 
 
-def whole_signal(x: Samples) -> tuple[Samples, Samples, Samples]:
+def whole_signal(x: Samples) -> tuple[Array, Array, Array]:
     """Smoothed sound, FD contrast and Teager energy."""
     low = signal.upfirdn(_ANTI_ALIAS, x, 1, DOWN)[len(_ANTI_ALIAS) // 2 // DOWN :]
     count = len(x) // DOWN // TICK * TICK
@@ -58,7 +58,7 @@ class BlockWise:
         )
         return y
 
-    def push(self, block: Samples) -> tuple[Samples, Samples, Samples]:
+    def push(self, block: Samples) -> tuple[Array, Array, Array]:
         x = np.concatenate([self._input, block])
         self._input, skip = x[-len(_ANTI_ALIAS) :], len(_ANTI_ALIAS) // DOWN
         low = signal.upfirdn(_ANTI_ALIAS, x, 1, DOWN)[skip : skip + len(block) // DOWN]

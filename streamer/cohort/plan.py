@@ -38,7 +38,8 @@ def plan(paths: list[Path]) -> tuple[list[Item], list[str]]:
 
     # a.wav and a.flac keep their extensions. If that isn't enough, the later one gets a number.
     short = [name if os.path.isdir(path) else name.with_suffix("") for path, name in found.values()]
-    uses, taken, items = Counter(map(_key, short)), set(), []
+    uses, taken = Counter(map(_key, short)), set()
+    items: list[Item] = []
     for (path, name), stem in zip(found.values(), short, strict=True):
         stem = base = stem if uses[_key(stem)] == 1 else name
         number = 1

@@ -40,10 +40,9 @@ def opener(source: dict[str, Any], sites: list[str], speed: float) -> Opener:
 
     first = Microphone(source.get("device"), source.get("channel"))
     first.stop()
-    source["device"] = (
-        first.name
-    )  # every site is heard through this one, whatever the default becomes
-    return lambda _: Microphone(first.name, source.get("channel"))
+    # Every site is heard through this one, whatever the system's default becomes.
+    source["device"] = source.get("device") or first.device.identity[0]
+    return lambda _: Microphone(source["device"], source.get("channel"))
 
 
 def _files_by_site(folder: Path, sites: list[str]) -> dict[str, Path]:

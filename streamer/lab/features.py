@@ -40,7 +40,7 @@ def gather(paths: list[Path], problems: list[str]) -> list[Recording]:
     """Every audio file, with its labels if it has some."""
     items, unusable = plan(paths)
     problems += unusable
-    labelled = {}
+    labelled: dict[Path, Recording] = {}
     for folder in filter(Path.is_dir, paths):
         labelled |= {
             each.path: each for each in find_recordings(folder, problems=problems, required=False)

@@ -72,6 +72,6 @@ def quieten_c_libraries() -> None:
     with contextlib.suppress(OSError, ValueError):
         if sys.stderr.fileno() == 2:
             own = os.fdopen(os.dup(2), "w", 1, sys.stderr.encoding, "backslashreplace")
-            sys.stderr = sys.__stderr__ = own  # type: ignore[misc,assignment]
+            sys.stderr = sys.__stderr__ = own  # type: ignore[misc]
             with open(os.devnull, "w") as nowhere:
                 os.dup2(nowhere.fileno(), 2)

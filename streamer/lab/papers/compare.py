@@ -2,6 +2,7 @@
 
 import time
 from collections import defaultdict
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -11,6 +12,7 @@ from devices.files import AudioFile
 from dsp.front import Front
 from dsp.papers.mendes import Mendes
 from dsp.papers.zhang import Zhang
+from dsp.pipeline import Segmenter
 from dsp.samples import RATE, TICK, Array
 from streamer.analysis import analyze_file
 from streamer.lab import scoring
@@ -22,7 +24,7 @@ from streamer.method import DETECTORS, Method
 from streamer.tables import Table, interval
 from streamer.warmup import warm_up
 
-_SEGMENTERS = {"mendes": Mendes, "zhang": Zhang}
+_SEGMENTERS: dict[str, Callable[[], Segmenter]] = {"mendes": Mendes, "zhang": Zhang}
 _WU_PHASES = ("EIP", "IP")  # the paper's best
 
 

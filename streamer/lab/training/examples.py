@@ -7,15 +7,15 @@ import numpy as np
 
 from dsp.bedside import locate
 from dsp.breath_net import BREATHING, INSPIRATION, NOISE, ONSET, PERIOD, PROGRESS
-from dsp.candidates import Candidates, CandidateSettings
+from dsp.candidates import Candidates
 from dsp.front import Front
-from dsp.samples import FRAME_SECONDS, FRAME_TICKS, RATE, Array
+from dsp.samples import FRAME_SECONDS, RATE, Array
 from streamer.lab.training import scenes
 from streamer.lab.training.corpus import Corpus
 from streamer.lab.training.scenes import Scene
 
 UNKNOWN = np.nan
-_SCENES = {"adult": 480, "child": 620, "poor": 50, "spliced": 50, "simulated": 30, "other": 200}
+_SCENES = {"adult": 480, "child": 620, "poor": 50, "spliced": 50, "simulated": 50, "other": 200}
 
 
 @dataclass(frozen=True)
@@ -25,16 +25,13 @@ class Example:
     frames: Array
     targets: Array  # per frame, in the columns of dsp.breath_net; NaN where unknown
     evidence: Array  # per candidate, as are the next three
-    rows: Array  # the number of frames that were complete when it was decided
+    ticks: Array  # how much sound it needed
     truth: Array  # 1, 0 or NaN
     bags: Array  # its labelled breath, or −1
-    crackling: Array  # per labelled breath, as is the next
-    seconds: Array
+    crackling: Array  # per labelled breath
 
 
-def make_round(
-    corpus: Corpus, seed: int, settings: CandidateSettings, share: float = 1.0
-) -> list[Example]:
+def make_round(corpus: Corpus, seed: tuple[int, int], share: float = 1.0) -> list[Example]:
     """About five hours of new variations. Patients with few recordings are drawn more often."""
     rng = np.random.default_rng(seed)
     counts = {source: max(1, round(share * count)) for source, count in _SCENES.items()}
@@ -52,24 +49,24 @@ def make_round(
             odds *= [3.5 if any(c.crackling for c in r.cycles or []) else 1 for r, _ in pool]
         for pick in rng.choice(len(pool), counts[source], p=odds / odds.sum()) if pool else ():
             scene = scenes.lung_scene(rng, corpus, *pool[pick])
-            made.append(example(scene, settings, pool[pick][0].patient))
+            made.append(example(scene, pool[pick][0].patient))
     for _ in range(counts["spliced"]):
         scene = scenes.spliced_scene(rng, corpus.phases[rng.integers(len(corpus.phases))])
-        made.append(example(scene, settings))
+        made.append(example(scene))
     for source, make in (("simulated", scenes.simulated_scene), ("other", scenes.other_scene)):
-        made += [example(make(rng, corpus), settings) for _ in range(counts[source])]
+        made += [example(make(rng, corpus)) for _ in range(counts[source])]
     return made
 
 
-def example(scene: Scene, settings: CandidateSettings, patient: str = "") -> Example:
+def example(scene: Scene, patient: str = "") -> Example:
     sound = Front(RATE).push(scene.sound.astype(np.float32))
-    batch = Candidates(settings).push(sound)
+    batch = Candidates().push(sound)
     times = (batch.peaks + batch.origin) / RATE
     truth = np.full(len(times), 0.0 if scene.crackle_free else UNKNOWN, np.float32)
     bags = np.full(len(times), -1)
     duration = len(scene.sound) / RATE
     labelled = scene.cycles if scene.source in ("adult", "child") else []
-    crackling, seconds = [], []
+    crackling: list[bool] = []
     for start, end, has in labelled:
         inside = (start <= times) & (times < end)
         if not has:
@@ -78,7 +75,6 @@ def example(scene: Scene, settings: CandidateSettings, patient: str = "") -> Exa
         if heard > 0.7 * (end - start) and not any(start <= t < end for t in scene.crackles):
             bags[inside] = len(crackling)
             crackling.append(has)
-            seconds.append(heard)
     if scene.breathless:
         truth[(scene.breathless[0] <= times) & (times < scene.breathless[1])] = 0
     drowned = np.zeros(len(times), bool)
@@ -87,7 +83,7 @@ def example(scene: Scene, settings: CandidateSettings, patient: str = "") -> Exa
         truth[drowned] = 0
     for time in scene.crackles:
         near = np.flatnonzero((np.abs(times - time - 0.003) < 0.012) & ~drowned)
-        errors = [abs(locate(batch, n, settings.low_delay)[0] / RATE - time) for n in near]
+        errors = [abs(locate(batch, int(n))[0] / RATE - time) for n in near]
         if errors and min(errors) < 0.006:
             truth[near[np.argmin(errors)]] = 1
     return Example(
@@ -96,11 +92,10 @@ def example(scene: Scene, settings: CandidateSettings, patient: str = "") -> Exa
         sound.frames.astype(np.float16),
         frame_targets(scene, len(sound.frames)),
         batch.evidence.astype(np.float16),
-        batch.ticks // FRAME_TICKS,
+        batch.ticks,
         truth,
         bags,
         np.array(crackling, np.float32),
-        np.array(seconds, np.float32),
     )
 
 

@@ -1,8 +1,5 @@
 """Fits the breath network."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-
 import numpy as np
 import torch
 from torch import Tensor
@@ -16,55 +13,43 @@ from dsp.samples import STEP_FRAMES, Array
 from streamer.lab.training.examples import Example
 from streamer.lab.training.nets import CausalNet, fit, masked_loss
 
-_ODDS = {"adult": 1.5, "poor": 3, "other": 1.5}
+STEPS = 6000
+_DILATIONS, _BATCH = (1, 2, 4, 8, 16, 32, 1), 16
+_STRETCH = 0.3  # spread of the log of the change in tempo
+_ONSET_SECONDS = 0.12
+_ODDS = {"adult": 1.5, "poor": 3, "other": 1.5, "simulated": 1.5}
 _FRAMES = 520
 _LATE = LOOKAHEAD_STEPS * STEP_FRAMES
 
 
-@dataclass(frozen=True)
-class BreathRecipe:
-    steps: int = 1500
-    batch: int = 16
-    dilations: tuple[int, ...] = (1, 2, 4, 8, 16, 32, 1)
-    rate: float = 4e-3
-    decay: float = 0.1
-    dropout: float = 0.1
-    stretch: float = 0.3  # spread of the log of the change in tempo
-    onset_seconds: float = 0.12
-
-
-def fit_breaths(
-    examples: list[Example], recipe: BreathRecipe, seed: int, advance: Callable[[], None]
-) -> Weights:
+def fit_breaths(examples: list[Example], steps: int, seed: int) -> Weights:
     rng = np.random.default_rng(seed)
     torch.manual_seed(seed)
-    net = CausalNet(recipe.dilations, recipe.dropout)
+    net = CausalNet(_DILATIONS, dropout=0.1)
     odds = np.array([_ODDS.get(each.source, 1) for each in examples], float)
     odds /= odds.sum()
 
     def loss() -> Tensor:
-        picks = iter(rng.choice(len(examples), 40 * recipe.batch, p=odds))
-        frames = np.zeros((recipe.batch, _FRAMES, FEATURES), np.float32)
-        targets = np.full((recipe.batch, _FRAMES + _LATE, PROGRESS + 1), np.nan, np.float32)
-        for row in range(recipe.batch):
+        picks = iter(rng.choice(len(examples), 40 * _BATCH, p=odds))
+        frames = np.zeros((_BATCH, _FRAMES, FEATURES), np.float32)
+        targets = np.full((_BATCH, _FRAMES + _LATE, PROGRESS + 1), np.nan, np.float32)
+        for row in range(_BATCH):
             at = 0
             while at < _FRAMES - 100:  # one after another, as when the chest piece is moved
-                heard, wanted = _stretched(rng, examples[next(picks)], recipe.stretch, _FRAMES - at)
+                heard, wanted = _stretched(rng, examples[next(picks)], _FRAMES - at)
                 frames[row, at : at + len(heard)] = heard
                 targets[row, at + _LATE :][: len(wanted)] = wanted
                 at += len(heard) + int(rng.integers(12, 50))
         per_step = torch.from_numpy(targets[:, :_FRAMES:STEP_FRAMES])
-        steps = torch.from_numpy(frames).reshape(recipe.batch, -1, STEP_FRAMES * FEATURES)
-        return _loss(net(steps).float(), per_step, recipe)
+        heard_steps = torch.from_numpy(frames).reshape(_BATCH, -1, STEP_FRAMES * FEATURES)
+        return _loss(net(heard_steps).float(), per_step)
 
-    fit(net, loss, recipe.steps, recipe.rate, recipe.decay, advance)
+    fit(net, loss, steps, rate=4e-3, decay=0.1)
     return net.export()
 
 
-def _stretched(
-    rng: np.random.Generator, example: Example, spread: float, room: int
-) -> tuple[Array, Array]:
-    factor = np.exp(np.clip(rng.normal(0, spread), -0.7, 1))
+def _stretched(rng: np.random.Generator, example: Example, room: int) -> tuple[Array, Array]:
+    factor = np.exp(np.clip(rng.normal(0, _STRETCH), -0.7, 1))
     source = np.arange(0, len(example.frames) - 0.5, 1 / factor).round().astype(int)
     skip = int(rng.integers(max(1, len(source) - room))) if rng.random() < 0.5 else 0
     source = source[skip : skip + room]
@@ -78,8 +63,8 @@ def _stretched(
     return frames, targets
 
 
-def _loss(out: Tensor, targets: Tensor, recipe: BreathRecipe) -> Tensor:
-    onset = torch.exp(-0.5 * (targets[..., ONSET] / recipe.onset_seconds) ** 2)
+def _loss(out: Tensor, targets: Tensor) -> Tensor:
+    onset = torch.exp(-0.5 * (targets[..., ONSET] / _ONSET_SECONDS) ** 2)
     loss = 3 * masked_loss(out[..., ONSET], onset)
     for column in (columns.INSPIRATION, columns.BREATHING, columns.NOISE):
         loss += masked_loss(out[..., column], targets[..., column])

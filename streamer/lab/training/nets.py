@@ -57,12 +57,12 @@ class Judge(nn.Module):
         self.joint = nn.Linear(CHANNELS, CHANNELS)
         self.verdicts = nn.Linear(CHANNELS, 2)
 
-    def forward(self, evidence: Tensor, ticks: Tensor, steps: Tensor, gist: float = 1) -> Tensor:
+    def forward(self, evidence: Tensor, ticks: Tensor, steps: Tensor) -> Tensor:
         seen = self.deeper(self.shape(evidence).relu()).relu()
         gists = torch.zeros(len(steps), GIST).index_add(
             0, (ticks - 1) // STEP_TICKS, seen[:, :GIST].float()
         )
-        context = self.context(torch.cat([steps, gists * gist], 1)[None])[0]
+        context = self.context(torch.cat([steps, gists], 1)[None])[0]
         context = context.index_select(0, ticks // STEP_TICKS - 1)
         return torch.cat(
             [self.verdicts((self.joint(seen) + context).relu()), context[:, -1:]], 1
@@ -79,7 +79,6 @@ def fit(
     steps: int,
     rate: float,
     decay: float,
-    advance: Callable[[], None],
 ) -> None:
     optimiser = torch.optim.AdamW(net.parameters(), rate, weight_decay=decay, fused=True)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, rate, steps + 20, pct_start=0.1)
@@ -92,7 +91,6 @@ def fit(
         nn.utils.clip_grad_norm_(net.parameters(), 1.0)
         optimiser.step()
         schedule.step()
-        advance()
     net.eval()
 
 

@@ -47,10 +47,8 @@ def lung_scene(rng: Rng, corpus: Corpus, recording: Recording, sound: Array) -> 
         for a, b, has in cycles
     ]
     scene = Scene(sound, source, moved, crackle_free=free)
-    if free and rng.random() < 0.15:
-        roughen(rng, scene)
     late = rng.random() < 0.6
-    injecting = source != "poor" and rng.random() < (0.45 if scene.crackle_free else 0.1)
+    injecting = source != "poor" and rng.random() < (0.45 if free else 0.15)
     if injecting and not late:
         inject(rng, scene)
     if rng.random() < 0.75:
@@ -70,7 +68,7 @@ def inject(rng: Rng, scene: Scene, ratios: Span = (4, 20)) -> None:
         last = min(first + (end - start) * rng.uniform(0.2, 0.6), len(breath) / RATE - 0.1)
         slots = np.arange(max(first, 0.15), last, rng.uniform(0.025, 0.06))
         width, ratio = log_uniform(rng, 3.5, 16), log_uniform(rng, *ratios)
-        for time in rng.choice(slots, min(len(slots), rng.integers(1, 13)), replace=False):
+        for time in rng.choice(slots, min(len(slots), int(rng.integers(1, 13))), replace=False):
             at = int((time + rng.uniform(0, 0.01)) * RATE)
             wave = synthetic.any_crackle(rng, min(17, width * rng.uniform(0.75, 1.3)))
             level = breath[max(0, at - RATE // 10) : at + RATE // 10].std()
@@ -78,29 +76,6 @@ def inject(rng: Rng, scene: Scene, ratios: Span = (4, 20)) -> None:
                 scene.sound, wave * level * ratio * rng.uniform(0.8, 1.25) * rng.choice((-1, 1)), at
             )
             scene.crackles.append((at + int(np.abs(wave).argmax())) / RATE)
-
-
-def roughen(rng: Rng, scene: Scene) -> None:
-    """Make some breaths crackle as real ones do: a faint shower, in the colour of the breath sound.
-
-    Only the breath gets a label, as a real one would.
-    """
-    breath = in_band(scene.sound)
-    colour = synthetic.colour_of(breath, rng.uniform(0.75, 0.95))
-    for n, (start, end, _) in enumerate(scene.cycles):
-        if rng.random() < 0.5 or start < 0 or end * RATE > len(breath):
-            continue
-        first = start + (end - start) * rng.choice((0.05, 0.1, 0.2, 0.5))
-        width, ratio = log_uniform(rng, 2.5, 14), log_uniform(rng, 3, 7)
-        for time in first + (end - start) * rng.uniform(0.15, 0.35) * rng.random(
-            rng.integers(5, 25)
-        ):
-            at = int(time * RATE)
-            wave = np.pad(synthetic.any_crackle(rng, width * rng.uniform(0.7, 1.4)), (0, 200))
-            wave = in_band(signal.lfilter([1, -0.9], colour, wave))
-            level = breath[max(0, at - RATE // 5) : at + RATE // 5].std() * rng.lognormal(0, 0.35)
-            add(scene.sound, wave * level * ratio * rng.choice((-1, 1)) / np.abs(wave).max(), at)
-        scene.cycles[n], scene.crackle_free = Cycle(start, end, True), False
 
 
 def spliced_scene(rng: Rng, phases: PhasePair) -> Scene:
@@ -125,7 +100,7 @@ def spliced_scene(rng: Rng, phases: PhasePair) -> Scene:
 
 def simulated_scene(rng: Rng, corpus: Corpus) -> Scene:
     fine, coarse = rng.uniform(0, (12, 6)) * (rng.random(2) < 0.5)
-    lungs = Lungs(fine, coarse, log_uniform(rng, 5.5, 65), rng.uniform(50, 130))
+    lungs = Lungs(fine, coarse, log_uniform(rng, 5, 70), rng.uniform(50, 130))
     patient = Patient(lungs, int(rng.integers(1 << 20, 1 << 31)), RATE)  # never a demo's seed
     sound = patient.read(2 * LONGEST).astype(np.float64)
     breaths = patient.breaths
@@ -161,8 +136,12 @@ def _disturb(rng: Rng, corpus: Corpus, scene: Scene) -> Scene:
     sound, length = scene.sound.copy(), len(scene.sound)
     breath = in_band(sound)
     level, chance = breath.std(), rng.random()
-    if chance < 0.07 and length > 8 * RATE and scene.source != "poor":
-        _stop_breathing(rng, scene, sound, breath)
+    if (
+        chance < (0.25 if scene.source == "simulated" else 0.07)
+        and length > 8 * RATE
+        and scene.source != "poor"
+    ):
+        _stop_breathing(rng, scene, sound)
     if rng.random() < 0.2:
         sound += _scaled(_heart(rng, corpus, length), level * log_uniform(rng, 0.15, 1.2))
     if rng.random() < 0.25:
@@ -188,7 +167,7 @@ def _disturb(rng: Rng, corpus: Corpus, scene: Scene) -> Scene:
     return scene
 
 
-def _stop_breathing(rng: Rng, scene: Scene, sound: Array, breath: Array) -> None:
+def _stop_breathing(rng: Rng, scene: Scene, sound: Array) -> None:
     """Replace the start or the end with noise like the recording's own quietest moments."""
     size = int(rng.uniform(0.4, 0.7) * len(sound))
     _, _, spectra = signal.stft(sound, nperseg=512)

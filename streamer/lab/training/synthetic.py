@@ -1,7 +1,7 @@
 """Crackles of many shapes, the sounds that pass for them, and other devices' responses."""
 
 import numpy as np
-from scipy import fft, linalg, signal
+from scipy import fft, signal
 
 from devices.sounds import add, band_noise, crackle, heart_sound
 from dsp.samples import RATE, Array
@@ -53,13 +53,6 @@ def recolour(rng: Rng, sound: Array, strength: float = 1.0) -> Array:
     cepstrum[513:] = 0
     taps = fft.irfft(np.exp(fft.rfft(cepstrum)))[:512]
     return signal.oaconvolve(sound.astype(np.float32), taps.astype(np.float32))[: len(sound)]
-
-
-def colour_of(sound: Array, sharpness: float) -> Array:
-    """The denominator of an all-pole filter with the spectrum of `sound`, blurred by `sharpness`."""
-    lags = np.array([sound[: len(sound) - lag] @ sound[lag:] for lag in range(7)])
-    lags[0] = lags[0] * 1.0001 + 1e-20
-    return np.r_[1, -linalg.solve_toeplitz(lags[:-1], lags[1:])] * sharpness ** np.arange(7)
 
 
 def muffle(rng: Rng, sound: Array) -> Array:
@@ -131,7 +124,7 @@ def hiss(rng: Rng, length: int) -> Array:
     """Steady noise of any colour, sometimes with mains hum."""
     high = log_uniform(rng, 40, 5000)
     sound = band_noise(
-        rng, RATE, length, log_uniform(rng, 5, min(high, 300)), high, rng.integers(1, 3)
+        rng, RATE, length, log_uniform(rng, 5, min(high, 300)), high, int(rng.integers(1, 3))
     )
     if rng.random() < 0.2:
         phase = 2 * np.pi * rng.choice((50, 60)) * np.arange(length) / RATE

@@ -1,9 +1,11 @@
 """`lab train`: fits every shipped weight, or cross-validates the fitting."""
 
 from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import torch
@@ -26,7 +28,9 @@ from streamer.saving.documents import replacing
 from streamer.tables import Table
 from streamer.warmup import warm_up
 
-ROUNDS = 12
+Fitted = TypeVar("Fitted")
+
+ROUNDS = 10
 FOLDS = 3
 
 
@@ -130,7 +134,7 @@ def _fit_networks(
     return {"judge": judge, "breaths": breaths}
 
 
-def _fit_one(fits: list[partial[Weights]], n: int) -> Weights:
+def _fit_one(fits: Sequence[Callable[[], Fitted]], n: int) -> Fitted:
     torch.set_num_threads(1)
     return fits[n]()
 
@@ -139,7 +143,7 @@ def _steps(full: int, effort: float) -> int:
     return max(2, round(full * effort))
 
 
-def _run(title: str, fits: list[partial[Weights]], jobs: int | None) -> list[Weights]:
+def _run(title: str, fits: Sequence[Callable[[], Fitted]], jobs: int | None) -> list[Fitted]:
     done = {}
     with workers.progress(title, len(fits)) as advance:
         for n, weights in workers.each(partial(_fit_one, fits), range(len(fits)), jobs):
