@@ -6,10 +6,17 @@ from dsp.guard import LARGEST
 from dsp.samples import Array, Samples
 
 
-def spread(block: Samples) -> Array:
-    """Each channel's energy about its mean. Broken samples add none."""
+def _by_channel(block: Samples) -> Array:
+    """Less each channel's mean. Broken samples count as silent."""
     good = np.where(np.abs(block.T) < LARGEST, block.T, 0).astype(np.float64, order="C")
-    return good.var(axis=1) * len(block)
+    return good - good.mean(axis=1, keepdims=True)
+
+
+def band_energy(block: Samples, rate: int) -> Array:
+    """Each channel's energy above mains hum and below hiss, where lung sound is."""
+    spectra = np.fft.rfft(_by_channel(block) * np.hanning(len(block)))
+    hz = np.fft.rfftfreq(len(block), 1 / rate)
+    return np.square(np.abs(spectra[:, (hz > 130) & (hz < 1500)])).sum(axis=1) / len(block)
 
 
 def live_channel(energies: Array, current: int = 0, margin_db: float = 6) -> int:
@@ -31,7 +38,7 @@ class ChannelFollower:
             return block[:, 0]
         had_sound = self._energies[self.channel] > 0
         self._energies *= np.exp(-len(block) / self._memory)
-        self._energies += spread(block)
+        self._energies += np.square(_by_channel(block)).sum(axis=1)
         before, self.channel = self.channel, live_channel(self._energies, self.channel, 15)
         samples = block[:, self.channel].copy()
         if self.channel != before and had_sound:

@@ -2,6 +2,7 @@
 
 import io
 import re
+import struct
 from collections.abc import Iterator
 from typing import Any, BinaryIO, Protocol
 
@@ -16,7 +17,7 @@ BLOCK_VALUES = 1 << 17
 # No playlist format is here: FFmpeg would follow one to other files, or to the network.
 _CONTAINERS = "mov,mp4,m4a,3gp,aac,mp3,ogg,flac,matroska,webm,amr,asf,caf,wav"
 _RAW_SUBTYPES = {(PCM, 1): "PCM_U8", (PCM, 2): "PCM_16", (PCM, 3): "PCM_24", (PCM, 4): "PCM_32"}
-_RAW_SUBTYPES |= {(FLOAT, 4): "FLOAT", (FLOAT, 8): "DOUBLE"}
+_RAW_SUBTYPES |= {(FLOAT, 4): "FLOAT", (FLOAT, 8): "DOUBLE", (6, 1): "ALAW", (7, 1): "ULAW"}
 _CUT_SHORT = re.compile(
     r"(SSND|data) : \d+ \(should be|lacks an end-of-stream|without an End-Of-Stream"
 )
@@ -67,6 +68,21 @@ def headerless(file: BinaryIO, wav: WavLayout, sample_bytes: int, length: int) -
         samplerate=wav.rate,
         channels=wav.channels,
     )
+
+
+def unfinished_aiff(file: BinaryIO) -> Sndfile | None:
+    """The samples of a PCM AIFF whose sizes were never filled in."""
+    file.seek(0)
+    head = file.read(1 << 16)
+    common, sound = head.find(b"COMM"), head.find(b"SSND")
+    if head[8:12] != b"AIFF" or not 0 < common < sound - 25 or len(head) < sound + 24:
+        return None
+    channels, frames, bits, exponent, mantissa = struct.unpack_from(">HIHHI", head, common + 8)
+    if frames or bits not in (8, 16, 24, 32) or not channels or not 16383 <= exponent < 16383 + 30:
+        return None
+    rate, subtype = mantissa >> (16383 + 31 - exponent), "PCM_S8" if bits == 8 else f"PCM_{bits}"
+    raw = {"subtype": subtype, "endian": "BIG", "samplerate": rate, "channels": channels}
+    return Sndfile(_Window(file, sound + 16), format="RAW", **raw)
 
 
 class Padded24:
@@ -138,10 +154,30 @@ class Ffmpeg:
     def blocks(self) -> Iterator[Samples]:
         import av
 
-        convert = av.AudioResampler("fltp", self._stream.codec_context.layout, self.rate)
+        stream, count, origin = self._stream, 0, None
+        convert = av.AudioResampler("fltp", stream.codec_context.layout, self.rate)
         try:
-            for frame in self._container.decode(self._stream):
-                for converted in convert.resample(frame):
-                    yield np.asarray(converted.to_ndarray(), np.float32).T
+            for packet in self._container.demux(stream):
+                try:
+                    frames = packet.decode()
+                except av.InvalidDataError:
+                    self.cut_short = True
+                    continue
+                for frame in frames:
+                    # Timestamps jump where damage was passed over. What is missing keeps its time.
+                    if frame.time is not None:
+                        origin = frame.time if origin is None else origin
+                        missing = round((frame.time - origin) * self.rate) - count
+                        if missing > self.rate // 12:
+                            self.cut_short, count = True, count + missing
+                            yield from _lost(min(missing, 60 * self.rate), self.channels)
+                    for converted in convert.resample(frame):
+                        count += converted.samples
+                        yield np.asarray(converted.to_ndarray(), np.float32).T
         except (av.FFmpegError, ValueError) as error:
             raise DecodeError("its sound is damaged") from error
+
+
+def _lost(frames: int, channels: int) -> Iterator[Samples]:
+    for at in range(0, frames, 4096):
+        yield np.full((min(4096, frames - at), channels), np.nan, np.float32)

@@ -7,8 +7,16 @@ from typing import BinaryIO
 
 import numpy as np
 
-from devices.channels import live_channel, spread
-from devices.decoders import DecodeError, Decoder, Ffmpeg, Padded24, Sndfile, headerless
+from devices.channels import band_energy, live_channel
+from devices.decoders import (
+    DecodeError,
+    Decoder,
+    Ffmpeg,
+    Padded24,
+    Sndfile,
+    headerless,
+    unfinished_aiff,
+)
 from devices.errors import InputError
 from devices.riff import FLOAT, PCM, WavLayout, read_layout
 from dsp.resample import HIGHEST_RATE, LOWEST_RATE
@@ -18,7 +26,8 @@ MOST_CHANNELS = 64
 _LOSSLESS = (".wav", ".wave", ".rf64", ".w64", ".flac", ".aif", ".aiff", ".aifc", ".au", ".caf")
 _LOSSY = (".ogg", ".oga", ".opus", ".mp3", ".m4a", ".mp4", ".aac", ".3gp", ".amr", ".webm", ".wma")
 SUFFIXES = frozenset(_LOSSLESS + _LOSSY)
-_SNDFILE_MAGIC = (b"RIFF", b"RIFX", b"RF64", b"riff", b"FORM", b"fLaC", b"OggS", b".snd")
+_UNFINISHED = "has an unfinished header. All the sound in it was read."
+_SNDFILE_MAGIC = (b"RIFF", b"RIFX", b"RF64", b"riff", b"FORM", b"fLaC", b".snd")
 
 
 def looks_like_audio(path: Path) -> bool:
@@ -65,25 +74,29 @@ class AudioFile:
     def _find_channel(self) -> int:
         if self.channels == 1:
             return 1
-        return 1 + live_channel(sum(map(spread, self._all_channels()), np.zeros(self.channels)))
+        return 1 + live_channel(
+            np.sum([band_energy(b, self.rate) for b in self._all_channels()], axis=0)
+        )
 
     def _all_channels(self) -> Iterator[Samples]:
         count = 0
         with self._opened() as (file, decoder):
-            short = decoder.cut_short
             try:
                 for block in decoder.blocks():
                     count += len(block)
                     yield block
             except DecodeError:
-                short = True
+                decoder.cut_short = True
                 for block in _salvage(file, count) if isinstance(decoder, Sndfile) else ():
                     count += len(block)
                     yield block
         if not count:
             raise InputError(f"{self.path} holds no samples. Record or copy it again.")
-        if short or count < (self.frames or 0) - self.rate // 5:
-            self._warn(f"is cut short or damaged. Its first {count / self.rate:.2f} s were read.")
+        if decoder.cut_short or count < (self.frames or 0) - self.rate // 5:
+            self._warn(
+                f"is cut short or damaged. "
+                f"It gave {count / self.rate:.2f} s, with gaps where sound is missing."
+            )
 
     @contextlib.contextmanager
     def _opened(self) -> Iterator[tuple[BinaryIO, Decoder]]:
@@ -107,11 +120,19 @@ class AudioFile:
             raise InputError(f"{self.path} is empty. Record or copy it again.")
         if wav := read_layout(file):
             return self._wav_decoder(file, wav)
+        if magic == b"FORM" and (aiff := unfinished_aiff(file)):
+            self._warn(_UNFINISHED)
+            return aiff
+        if magic == b"OggS":  # libsndfile sees a missing end, but splices over damage unannounced
+            ogg = Ffmpeg(file)
+            with contextlib.suppress(DecodeError):
+                ogg.cut_short = Sndfile(file).cut_short
+            return ogg
         if magic in _SNDFILE_MAGIC:
             try:
                 return Sndfile(file)
             except DecodeError:
-                if magic not in (b"fLaC", b"OggS"):
+                if magic != b"fLaC":
                     raise
         return Ffmpeg(file)
 
@@ -124,7 +145,7 @@ class AudioFile:
                 return Padded24(file, wav)
             self._warn(f"has a wrong block alignment. It was read as {wav.bits}-bit samples.")
         if wav.unfinished:
-            self._warn("has an unfinished header. All the sound in it was read.")
+            self._warn(_UNFINISHED)
             return headerless(file, wav, sample_bytes, wav.present)
         try:
             decoder: Decoder = Sndfile(file)
@@ -150,7 +171,7 @@ class AudioFile:
 
 
 def _salvage(file: BinaryIO, skip: int) -> Iterator[Samples]:
-    """libsndfile drops the whole block in which a file goes bad. FFmpeg reads up to the damage."""
+    """libsndfile drops the whole block in which a file goes bad. FFmpeg reads around the damage."""
     with contextlib.suppress(DecodeError):
         for block in Ffmpeg(file).blocks():
             if len(block) > skip:

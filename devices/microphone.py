@@ -4,6 +4,7 @@ import contextlib
 import threading
 import time
 from collections import deque
+from collections.abc import Sequence
 from typing import Any
 
 from devices.errors import InputError
@@ -36,6 +37,7 @@ class Microphone:
     ) -> None:
         self.trouble: str | None = None
         self.error: InputError | None = None
+        self.warnings: Sequence[str] = ()
         self.overflows = 0
         self._wanted, self._channel, self._block = name, channel, block
         self._tell: Tell = lambda _: None

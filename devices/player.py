@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from devices.errors import InputError
 from devices.files import AudioFile
@@ -27,13 +27,13 @@ class Player:
         sound: Iterable[Samples],
         speed: float = 1,
         block: int | None = None,
-        warnings: Iterable[str] = (),
+        warnings: Sequence[str] = (),
     ) -> None:
         self.name, self.rate = name, rate
         self.ring = RingBuffer(RING_SECONDS * rate)
         self.error: InputError | None = None
         self.started_at = 0.0  # monotonic time of the first sample
-        self._sound, self._speed, self._warnings = sound, speed, warnings
+        self._sound, self._speed, self.warnings = sound, speed, warnings
         self._block = block or max(1, round(rate * min(BLOCK_SECONDS * max(speed, 1), 1)))
 
     @classmethod
@@ -56,7 +56,7 @@ class Player:
         return True
 
     def _play(self, tell: Tell) -> None:
-        told = list(self._warnings)
+        told = list(self.warnings)
         for warning in told:
             tell(warning)
         try:
@@ -68,7 +68,7 @@ class Player:
                 if self.ring.closed:
                     return
                 self.ring.write(block[:, None], wait=True)
-            for warning in list(self._warnings)[len(told) :]:
+            for warning in list(self.warnings)[len(told) :]:
                 tell(warning)
         except InputError as error:
             self.error = error

@@ -1,6 +1,6 @@
 """What the live monitor needs of anything that delivers sound."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from devices.errors import InputError
@@ -16,6 +16,7 @@ class Source(Protocol):
     name: str
     rate: int
     ring: RingBuffer  # closed when the sound ends
+    warnings: Sequence[str]  # about the sound, for its result
     trouble: str | None  # why no sound is coming, while that is so
     error: InputError | None  # why the sound ended early
 

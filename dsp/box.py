@@ -29,13 +29,10 @@ def _slide(entering: Samples, leaving: Samples, running: Array) -> Samples:
 
 
 class BoxContrast:
-    """Each value over its trend, the mean of a box of `length` values. A threshold X applies to this.
+    """Each value over its trend, the mean of the `length` values around it. X is a limit on this."""
 
-    A centred box waits for half its length. A trailing one ends at the value and waits for nothing.
-    """
-
-    def __init__(self, length: int, centred: bool = True) -> None:
-        self.delay = length // 2 if centred else 0
+    def __init__(self, length: int) -> None:
+        self.delay = length // 2
         self._length = length
         self._sum = MovingSum(length)
         self._past = History(self.delay)

@@ -11,7 +11,6 @@ from dsp.front import Sound
 from dsp.guard import CLIPPED, FLAT, GAP, flagged
 from dsp.jit import kernel
 from dsp.samples import TICK, Array, History, Samples, samples_in
-from dsp.taps import minimum_phase_bandpass
 from dsp.teager import Teager
 from dsp.verify import AFTER, largest_peak, mean_absolute, measure
 
@@ -22,7 +21,7 @@ EVIDENCE = PATCH + WAVE_POINTS + BANDS + 8
 
 _APART = samples_in(5)  # a candidate is the highest FD this far around
 _REACH = samples_in(4)  # its peak lies this near to that
-QUIET_FROM, QUIET_TO = samples_in(36), samples_in(6)  # the background, before the peak
+_QUIET_FROM, _QUIET_TO = samples_in(36), samples_in(6)  # the background, before the peak
 _CLIP_RINGS = samples_in(20)
 _KEEP = samples_in(160)
 
@@ -37,23 +36,20 @@ class CandidateSettings:
 
 
 class Batch(NamedTuple):
-    """Candidates. `ticks` is how much sound each needed; `peaks` index `smooth`."""
+    """A row for each candidate."""
 
-    ticks: Array
-    peaks: Array
+    ticks: Array  # how much sound it needed
+    shapes: Array  # peak, start, end, IDW, LDW and 2CD, in samples of the input
     evidence: Samples
-    smooth: Samples
-    origin: int  # the input position of smooth[0]
 
 
 class Candidates:
     def __init__(self, settings: CandidateSettings | None = None) -> None:
         self.settings = settings = settings or CandidateSettings()
-        self.chain = chain = FractalChain(minimum_phase_bandpass(), 6, 60, centred=False)
+        self.chain = chain = FractalChain(6, 60)
         self.teager = Teager()
         self._limits = settings.threshold, settings.teager, settings.loudness
-        self._delay = chain.smoothing.delay
-        self._lags = chain.fractal.delay, self._delay
+        self._lags = chain.fractal.delay, chain.fractal.delay + chain.box.delay, chain.delay
         self._smooth, self._energy, self._dimension, self._contrast = (
             History(_KEEP) for _ in range(4)
         )
@@ -62,9 +58,8 @@ class Candidates:
 
     def push(self, sound: Sound) -> Batch:
         smooth, dimension, contrast = self.chain.push(sound.samples)
-        x = self._smooth.extend(smooth)
-        ticks, peaks, evidence = _candidates(
-            x,
+        found = _candidates(
+            self._smooth.extend(smooth),
             self._energy.extend(self.teager.push(smooth)),
             self._dimension.extend(dimension),
             self._contrast.extend(contrast),
@@ -74,7 +69,7 @@ class Candidates:
             self._lags,
             self._limits,
         )
-        return Batch(ticks, peaks, evidence, x, self._smooth.count - len(x) - self._delay)
+        return Batch(*found)
 
 
 @kernel
@@ -86,20 +81,20 @@ def _candidates(
     bands: Samples,
     flags: Array,
     count: int,
-    lags: tuple[int, int],
+    lags: tuple[int, int, int],
     limits: tuple[float, float, float],
 ) -> tuple[Array, Array, Samples]:
-    dimension_lag, filter_delay = lags
+    dimension_lag, contrast_lag, filter_delay = lags
     threshold, least_energy, least_loudness = limits
-    lag = AFTER + _REACH
+    lag = max(AFTER + _REACH, contrast_lag)
     origin, tick_count = count - len(x), count // TICK
     most = (len(x) - _KEEP) // _APART + 1
-    ticks, peaks = np.empty(most, np.int64), np.empty(most, np.int64)
+    ticks, shapes = np.empty(most, np.int64), np.empty((most, 6))
     evidence = np.empty((most, EVIDENCE), np.float32)
     found = 0
-    for at in _summits(dimension[dimension_lag:], contrast[dimension_lag:], threshold, lag, len(x)):
+    for at in _summits(dimension[dimension_lag:], contrast[contrast_lag:], threshold, lag, len(x)):
         peak = largest_peak(x, at - _REACH, at + _REACH)
-        quiet = slice(peak - QUIET_FROM, peak - QUIET_TO)
+        quiet = slice(peak - _QUIET_FROM, peak - _QUIET_TO)
         background = mean_absolute(x[quiet]) + 1e-15
         loudness = abs(x[peak]) / background
         highest = energy[largest_peak(energy, at - _REACH, at + _REACH)]
@@ -121,14 +116,16 @@ def _candidates(
         _describe(row, bands[tick - PATCH_BEFORE : tick + PATCH_AFTER], x, peak)
         row[-8] = np.log(loudness) - 1.5
         row[-7] = np.log(sharpness) - 2.5
-        row[-6] = np.log(contrast[at + dimension_lag]) - 0.7
+        row[-6] = np.log(contrast[at + contrast_lag]) - 0.7
         row[-5] = np.log(shape.ldw / 20)
         row[-4] = np.log(shape.two_cycle / 80)
         for rule in range(3):
             row[-3 + rule] = (shape.rules >> rule & 1) - 0.5
-        ticks[found], peaks[found] = needed, peak
+        start, end = shape.start + time - peak, shape.end + time - peak
+        shapes[found] = float(time), start, end, shape.idw, shape.ldw, shape.two_cycle
+        ticks[found] = needed
         found += 1
-    return ticks[:found], peaks[:found], evidence[:found]
+    return ticks[:found], shapes[:found], evidence[:found]
 
 
 @kernel

@@ -7,8 +7,8 @@ from dsp.events import Kind
 from dsp.fir import Fir
 from dsp.fractal import SevcikFd
 from dsp.front import Sound
-from dsp.samples import Array, Samples, samples_in
-from dsp.taps import savitzky_golay
+from dsp.samples import Samples, samples_in
+from dsp.taps import bandpass, savitzky_golay
 
 SETTLE = samples_in(100)  # after a gap or silence, filters ring and there is no background yet
 
@@ -36,11 +36,12 @@ class Detector(Protocol):
 class FractalChain:
     """Band-pass, smoothing, fractal dimension, and its contrast with the box-filtered trend."""
 
-    def __init__(self, band_taps: Array, window_ms: float, box_ms: float, centred: bool) -> None:
-        self.bandpass = Fir(band_taps)
+    def __init__(self, window_ms: float, box_ms: float) -> None:
+        self.bandpass = Fir(bandpass())
         self.smoothing = Fir(savitzky_golay())
         self.fractal = SevcikFd(samples_in(window_ms))
-        self.box = BoxContrast(samples_in(box_ms) | 1, centred)
+        self.box = BoxContrast(samples_in(box_ms) | 1)
+        self.delay = self.bandpass.delay + self.smoothing.delay  # of the smoothed sound
 
     def push(self, block: Samples) -> tuple[Samples, Samples, Samples]:
         smooth = self.smoothing.push(self.bandpass.push(block))

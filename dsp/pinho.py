@@ -9,7 +9,6 @@ from dsp.front import Sound
 from dsp.guard import FLAT, GAP, flagged
 from dsp.jit import kernel
 from dsp.samples import RATE, TICK, Array, History, Samples, samples_in
-from dsp.taps import bandpass
 from dsp.verify import AFTER, ALL_RULES, BEFORE, largest_peak, measure
 
 _LONGEST_WINDOW = samples_in(20)
@@ -59,8 +58,7 @@ class Pinho:
 
     def __init__(self, settings: PinhoSettings | None = None) -> None:
         self.settings = settings = settings or PinhoSettings()
-        self.chain = FractalChain(bandpass(), settings.window_ms, settings.box_ms, centred=True)
-        self._filter_delay = self.chain.bandpass.delay + self.chain.smoothing.delay
+        self.chain = FractalChain(settings.window_ms, settings.box_ms)
         contrast_delay = self.chain.fractal.delay + self.chain.box.delay
         self._lag = max(contrast_delay, AFTER + 1)
         self._background = samples_in(settings.background_ms)
@@ -68,7 +66,7 @@ class Pinho:
         self._smooth = History(keep)
         self._taken = History(keep, dtype=np.bool_)
         self._contrast = History(self._lag - contrast_delay)
-        self._flags = History((keep + self._filter_delay + SETTLE) // TICK, None, np.uint8, GAP)
+        self._flags = History((keep + self.chain.delay + SETTLE) // TICK, None, np.uint8, GAP)
         self._state = np.zeros(1, _STATE)
 
     def push(self, sound: Sound) -> list[Detection]:
@@ -84,7 +82,7 @@ class Pinho:
             self._flags.extend(flags),
             self._smooth.count,
             self._lag,
-            self._filter_delay,
+            self.chain.delay,
             (float(settings.threshold), float(settings.tolerance), float(settings.factor)),
             settings.shortest_ms * RATE / 1000,
             self._background,

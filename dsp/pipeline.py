@@ -174,7 +174,10 @@ class Pipeline:
             if (crackle := self._unclaimed.popleft()).time >= start:
                 own.append(crackle)
         fine = sum(crackle.kind == "fine" for crackle in own)
-        # Breathing that is heard for this long without an onset is several breaths run together.
-        usable = mark.end - mark.start < LONGEST_TICKS and not self._spans.spoil(start, end)
+        # A stretch that is very long, or has no onset at either end, may be any number of breaths.
+        single = mark.end - mark.start < LONGEST_TICKS and mark.unheard_ends < 2
+        usable = single and not self._spans.spoil(start, end)
         when = timing(start, turn, own)
-        return Breath(start, end, turn, len(own), usable, fine, len(own) - fine, when, mark.partial)
+        return Breath(
+            start, end, turn, len(own), usable, fine, len(own) - fine, when, mark.unheard_ends > 0
+        )

@@ -20,24 +20,6 @@ def bandpass() -> Array:
 
 
 @cache
-def minimum_phase_bandpass() -> Array:
-    """The same magnitude response with the least delay, by folding the real cepstrum."""
-    size = 1 << 15
-    cepstrum = np.fft.irfft(np.log(np.abs(np.fft.rfft(bandpass(), size)) + 1e-5))
-    cepstrum[1 : size // 2] *= 2
-    cepstrum[size // 2 + 1 :] = 0
-    taps = np.fft.irfft(np.exp(np.fft.rfft(cepstrum)))[:BAND_TAPS]
-    return taps - taps.mean()
-
-
-@cache
-def rephasing(length: int = 400) -> Array:
-    """Correlating the minimum-phase filter's output with this gives the linear-phase filter's."""
-    response = np.fft.rfft(minimum_phase_bandpass(), 1 << 15)
-    return np.fft.irfft(np.exp(1j * np.angle(response)))[:length]
-
-
-@cache
 def savitzky_golay(points: int = 9, order: int = 4) -> Array:
     """Least-squares polynomial smoothing. The default is flat to 1.5 kHz."""
     n = np.arange(points) - points // 2

@@ -61,7 +61,7 @@ class Mark(NamedTuple):
     start: int
     end: int
     inspiration_end: int  # −1 where the sound doesn't tell
-    partial: bool
+    unheard_ends: int  # 0, 1 or 2
 
 
 class Tracker:
@@ -113,8 +113,8 @@ def _track(
     limits: tuple[float, float, float, float],
     states: Array,
     onset_states: Array,
-) -> list[tuple[int, int, int, int, int, bool]]:
-    marks = [(0, 0, 0, 0, 0, False) for _ in range(0)]
+) -> list[tuple[int, int, int, int, int, int]]:
+    marks = [(0, 0, 0, 0, 0, 0) for _ in range(0)]
     state = states[0]
     for row in range(CONFIRM_STEPS, len(outputs) - CONFIRM_STEPS):
         step = step_count - len(outputs) + row - LOOKAHEAD_STEPS
@@ -127,11 +127,11 @@ def _track(
             now = max(heard, _fault(flags, tick, tick - tick_count + len(flags), states))
             if now != state.state:
                 state.state = now
-                marks.append((needed, now, tick, 0, 0, False))
+                marks.append((needed, now, tick, 0, 0, 0))
             if onset and tick == first + STEP_TICKS // 4 and now < quality.NO_SIGNAL:
                 shortest = 0.25 * math.exp(outputs[row, PERIOD]) * RATE / TICK
                 if state.open and (state.whole or tick - state.start > shortest):
-                    _close(marks, needed, tick, not state.whole, states)
+                    _close(marks, needed, tick, False, states)
                 _open(tick, True, states)
             if now < quality.NO_SIGNAL and not state.breathless:
                 if not state.open:
@@ -147,7 +147,7 @@ def _track(
                 last = state.heard
                 if state.breathless and state.period:  # the network takes seconds to give up hope
                     last = min(last, state.start + round(1.3 * state.period))
-                _close(marks, needed, last, cut_off or not state.whole, states)
+                _close(marks, needed, last, cut_off, states)
     return marks
 
 
@@ -193,10 +193,10 @@ def _open(tick: int, whole: bool, states: Array) -> None:
 
 @kernel
 def _close(
-    marks: list[tuple[int, int, int, int, int, bool]],
+    marks: list[tuple[int, int, int, int, int, int]],
     needed: int,
     end: int,
-    partial: bool,
+    cut_off: bool,
     states: Array,
 ) -> None:
     state = states[0]
@@ -209,4 +209,4 @@ def _close(
         state.most_inspired > 0.8 * before and state.most_inspired - state.inspired > 0.5 * after
     )
     turn = state.turn if clear and min(before, after) >= 3 else -1
-    marks.append((needed, -1, state.start, end, turn, partial))
+    marks.append((needed, -1, state.start, end, turn, int(cut_off) + int(not state.whole)))

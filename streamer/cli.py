@@ -46,7 +46,14 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="cracklescope")
+        try:
+            app(prog_name="cracklescope")
+        finally:
+            sys.stdout.flush()
     except InputError as error:
         say(str(error))
         sys.exit(1)
+    except OSError as error:
+        if not isinstance(error, BrokenPipeError):
+            say(f"{error.filename or 'The output'} can't be used: {error.strerror or error}.")
+        os._exit(1)  # Python would try to flush again

@@ -58,6 +58,11 @@ class Summary:
         return sorted((self._whole or self._partial).elements())
 
     @property
+    def whole(self) -> int:
+        """How many usable breaths were heard from start to end."""
+        return self._whole.total()
+
+    @property
     def median(self) -> float | None:
         return statistics.median(self.counts) if self.usable else None
 

@@ -53,8 +53,12 @@ def each(
             "A worker process died, perhaps for lack of memory. Run the command again to resume, "
             "with fewer --jobs."
         ) from error
+    except BaseException:
+        for worker in multiprocessing.active_children():  # or Ctrl-C would wait for their tasks
+            worker.terminate()
+        raise
     finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+        pool.shutdown(cancel_futures=True)
 
 
 def _all(tasks: Sequence[Any]) -> list[Any]:

@@ -1,8 +1,6 @@
 """The work on one input, wherever it runs."""
 
-import contextlib
 import hashlib
-import json
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -12,14 +10,13 @@ from devices.errors import InputError
 from devices.files import AudioFile
 from streamer import exports
 from streamer.analysis import analyze_file, method_for
+from streamer.cohort.ledger import Ledger
 from streamer.cohort.plan import Item
 from streamer.method import Method
-from streamer.result import RESULT_NAME, Result, load, save
+from streamer.result import RESULT_NAME, Result, save
 from streamer.saving.documents import read_json
 from streamer.saving.recording import SavedRecording, open_sound
 from streamer.summary import Summary
-
-STATE_FOLDER = ".cracklescope"
 
 
 @dataclass(frozen=True)
@@ -45,23 +42,18 @@ def run_job(job: Job) -> Outcome:
         file = open_sound(job.item.path, job.channel)
         if job.out is None:
             return _outcome(_analyse(file, job))
-        # The note is what says "done", so it goes last, and first to go when work is redone.
-        stem, note = job.out / job.item.stem, job.out / STATE_FOLDER / f"{job.item.stem}.done"
+        stem = job.out / job.item.stem
         paths = [path for name in job.formats for path in exports.paths(name, stem)]
-        fingerprint = _fingerprint(file, job)
-        with contextlib.suppress(InputError, KeyError, TypeError, OSError):
-            done = read_json(note)
-            if done["fingerprint"] == fingerprint and done["sizes"] == _sizes(paths):
-                return Outcome(**done["outcome"] | {"reused": True})
-        _refuse_foreign(paths, note)
+        ledger = Ledger(job.out, job.item.stem, job.item.path, _fingerprint(file, job))
+        if done := ledger.done(paths):
+            return Outcome(**done | {"reused": True})
+        ledger.check(paths)
         result = _analyse(file, job)
-        note.parent.mkdir(parents=True, exist_ok=True)
-        note.write_text("{}")
+        ledger.begin(paths)
         for name in job.formats:
             exports.write(name, result, file, stem)
         outcome = _outcome(result)
-        done = {"fingerprint": fingerprint, "sizes": _sizes(paths), "outcome": vars(outcome)}
-        note.write_text(json.dumps(done))
+        ledger.finish(paths, vars(outcome))
     except InputError as error:
         return Outcome(error=str(error))
     except OSError as error:
@@ -87,25 +79,11 @@ def _restore_result(path: Path, result: Result) -> None:
             result.warnings.append(str(error))
 
 
-def _refuse_foreign(paths: list[Path], note: Path) -> None:
-    """With --out set to the data's own folder, a.json may well be somebody's labels."""
-    for path in paths:
-        if path.exists() and not note.exists():
-            with contextlib.suppress(InputError):
-                if path.suffix == ".json" and load(path):
-                    continue
-            raise InputError(
-                f"{path} was not written by cracklescope, so it is kept. Choose another --out."
-            )
-
-
 def _fingerprint(file: AudioFile, job: Job) -> str:
     with file.path.open("rb") as sound:
         digest = hashlib.file_digest(sound, "sha256")
     method = method_for(file, job.method)
-    digest.update(
-        repr((file.name, method, file.channel, job.formats, _program())).encode(errors="replace")
-    )
+    digest.update(repr((file.name, method, file.channel, _program())).encode(errors="replace"))
     return digest.hexdigest()
 
 
@@ -116,10 +94,6 @@ def _program() -> str:
         path for path in Path(dsp.__file__).parent.rglob("*") if path.suffix in (".py", ".npz")
     )
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
-
-
-def _sizes(paths: list[Path]) -> list[int]:
-    return [path.stat().st_size for path in paths]
 
 
 def _outcome(result: Result) -> Outcome:

@@ -7,7 +7,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from devices.errors import InputError
 from devices.files import looks_like_audio
+from streamer.exam.record import is_exam, open_exam
 from streamer.saving.recording import is_recording
 
 SUMMARY_NAME = "summary"
@@ -60,7 +62,17 @@ def _walk(folder: Path, problems: list[str]) -> Iterator[Path]:
     def unreadable(error: OSError) -> None:
         problems.append(f"{error.filename} can't be read: {error.strerror}.")
 
-    for parent, folders, files in os.walk(folder, onerror=unreadable):
+    seen = set()
+    for parent, folders, files in os.walk(folder, onerror=unreadable, followlinks=True):
+        if (real := os.path.realpath(parent)) in seen:
+            folders.clear()
+            continue
+        seen.add(real)
+        if is_exam(Path(parent)):  # takes that were redone or cut off don't count
+            try:
+                folders[:] = [visit.take for visit in open_exam(Path(parent)).visits if visit.take]
+            except InputError as error:
+                problems.append(str(error))
         visible = [Path(parent, name) for name in sorted(folders) if not name.startswith(".")]
         recordings = [path for path in visible if is_recording(path)]
         folders[:] = [path.name for path in visible if path not in recordings]

@@ -84,7 +84,7 @@ def _prepare(out: Path) -> None:
             with summary.open(encoding="utf-8-sig", errors="replace") as file:
                 if "median_crackles" not in file.readline():
                     raise InputError(
-                        f"{summary} was not written by cracklescope, so it is kept. Choose another --out."
+                        f"{summary} is not as cracklescope wrote it, so it is kept. Choose another --out."
                     )
     except OSError as error:
         raise InputError(f"Nothing can be written in {out}: {error.strerror}.") from error

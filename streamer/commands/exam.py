@@ -69,7 +69,15 @@ def exam(
     earlier = open_exam(resume) if resume else None
     if earlier:
         names, method = [visit.site for visit in earlier.visits], earlier.method
-        source = earlier.source = source if demo or folder or device else earlier.source
+        if sites or name or note or detector or seconds != 25:
+            raise typer.BadParameter("An exam keeps its own settings.", param_hint="--resume")
+        if demo or folder or device:
+            if source["kind"] != earlier.source.get("kind"):
+                raise typer.BadParameter(
+                    "One exam can't mix kinds of source.", param_hint="--resume"
+                )
+            earlier.source = source
+        source = earlier.source
     by_keys = sys.stdin.isatty() and sys.stdout.isatty()
     if source.get("kind") not in ("simulated", "folder"):
         if not by_keys:

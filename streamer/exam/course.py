@@ -99,7 +99,7 @@ class Course:
             while not session.done.wait(0.05):
                 if self._abandoned.is_set():
                     session.stop()
-            recorder.close(session.pipeline.duration)
+            recorder.close(session.pipeline.duration, source.warnings)
             if failure := session.failure or source.error:
                 raise failure
             if recorder.failed:
@@ -116,7 +116,7 @@ class Course:
         visit.status, visit.take, self._last = "done", take, self.at
         self.summaries[visit.site] = summary
         if not enough(summary):
-            heard = counted(len(summary.counts), "usable breath")
+            heard = counted(summary.whole, "usable breath")
             self.notice = (
                 f"Too few usable breaths at {visit.site}: {heard}, and {ENOUGH_BREATHS} are needed."
             )

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import os
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -72,11 +73,11 @@ def recorded_result(folder: Path) -> Result:
 
 
 def enough(summary: Summary) -> bool:
-    return len(summary.counts) >= ENOUGH_BREATHS
+    return summary.whole >= ENOUGH_BREATHS
 
 
 def is_exam(path: Path) -> bool:
-    return (path / MANIFEST_NAME).is_file()
+    return os.path.isfile(path / MANIFEST_NAME)
 
 
 def start_exam(

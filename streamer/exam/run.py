@@ -60,9 +60,9 @@ def site_table(course: Course) -> Table:
     for visit in course.exam.visits:
         summary = course.summaries.get(visit.site)
         if summary and enough(summary):
-            rows.append([visit.site, summary.headline, len(summary.counts), summary.character])
+            rows.append([visit.site, summary.headline, summary.whole, summary.character])
         elif summary:
-            rows.append([visit.site, "not heard: too few breaths", len(summary.counts), ""])
+            rows.append([visit.site, "not heard: too few breaths", summary.whole, ""])
         else:
             rows.append(
                 [visit.site, "skipped" if visit.status == "skipped" else "not done yet", None, ""]

@@ -30,7 +30,7 @@ _CHEST_WIDTH = 2 * len(_TRUNK[0]) + 6
 
 def _sign(course: Course, visit: Visit) -> tuple[str, Style]:
     summary = course.summaries.get(visit.site)
-    if visit is course.visit and not (course.complete and not course.busy):
+    if visit is course.visit:
         return "◉", canvas.FINE
     if summary:
         return ("✓", canvas.GOOD) if enough(summary) else ("?", canvas.BAD)
@@ -72,7 +72,7 @@ def _sites(course: Course, width: int, height: int) -> list[Line]:
         )
         lines.append(spread(name, reading, width - 4))
     first = max(0, min(course.at - height // 2, len(lines) - height + 2))
-    return box("crackles per breath: median (range)", lines[first:], width, height)
+    return box("crackles per breath (range)", lines[first:], width, height)
 
 
 def _prompt(course: Course, width: int, height: int) -> list[Line]:
@@ -83,7 +83,7 @@ def _prompt(course: Course, width: int, height: int) -> list[Line]:
         lines = [
             text("Every site is done.", canvas.GOOD),
             [],
-            text(f"Press q to finish, or r to hear {site} again."),
+            text(f"Press enter to finish, or r to hear {site} again."),
         ]
     else:
         lines = [text("Next: ") + text(site.replace("-", " "), canvas.STRONG)]
@@ -114,7 +114,7 @@ def screen(course: Course, width: int, height: int) -> list[Line]:
         left = text(f" {course.visit.site} ", canvas.STRONG)
         right = text(
             f" {max(course.exam.seconds - shot.now, 0):2.0f} s left, "
-            f"{view.session.summary.usable if view else 0} usable "
+            f"{view.session.summary.whole if view else 0} usable "
         )
         size = width - canvas.length(left + right)
         bar = text("━" * round(done * size), canvas.FINE) + text(

@@ -114,12 +114,10 @@ def explain(path: Path, method: str, start: float, seconds: float, out: Path) ->
         figure.savefig(draft, format=out.suffix[1:].lower(), dpi=110)
 
 
-def _chain(
-    sheet: Sheet, chain: FractalChain, filter_delay: int, threshold: float
-) -> tuple[Array, Array]:
+def _chain(sheet: Sheet, chain: FractalChain, threshold: float) -> tuple[Array, Array]:
     sheet.curve("Input at 11025 Hz", sheet.sound.samples)
     smooth, dimension, contrast = chain.push(sheet.sound.samples)
-    delay = filter_delay + chain.fractal.delay
+    delay = chain.delay + chain.fractal.delay
     sheet.curve("Sevcik FD − 1", dimension, delay)
     sheet.curve(
         "FD − 1 over its trend, and the threshold", contrast, delay + chain.box.delay, threshold
@@ -130,8 +128,8 @@ def _chain(
 def _pinho(sheet: Sheet) -> None:
     sheet.rows, detector = 5, Pinho()
     chain, settings = detector.chain, detector.settings
-    delay = chain.bandpass.delay + chain.smoothing.delay
-    smooth, contrast = _chain(sheet, chain, delay, settings.threshold)
+    delay = chain.delay
+    smooth, contrast = _chain(sheet, chain, settings.threshold)
     found = Pinho().push(sheet.sound)
     axes = sheet.curve(
         "Smoothed sound. Each rejected window shows the rules it breaks: i falling peaks, ii widening, "
@@ -160,8 +158,8 @@ def _pinho(sheet: Sheet) -> None:
 def _bedside(sheet: Sheet) -> None:
     sheet.rows, detector = 7, Bedside()
     chain = Bedside().candidates.chain
-    smooth, _ = _chain(sheet, chain, chain.smoothing.delay, detector.candidates.settings.threshold)
-    sheet.curve("Teager energy", Teager().push(smooth), chain.smoothing.delay + 1)
+    smooth, _ = _chain(sheet, chain, detector.candidates.settings.threshold)
+    sheet.curve("Teager energy", Teager().push(smooth), chain.delay + 1)
     bands = sheet.sound.bands[sheet.first // TICK : sheet.last // TICK]
     title = "What the judge hears: band energy over its median, by Hz"
     sheet.image(
@@ -180,8 +178,8 @@ def _bedside(sheet: Sheet) -> None:
         1 / (1 + np.exp(-logits)),
     )
     colours = np.where(logits > 0, _ACCENT, _MUTED)
-    axes.vlines(sheet.time(batch.peaks + batch.origin), 0, confidence, colours, linewidth=1)
-    axes.scatter(sheet.time(batch.peaks + batch.origin), confidence, 9, colours)
+    axes.vlines(sheet.time(batch.shapes[:, 0]), 0, confidence, colours, linewidth=1)
+    axes.scatter(sheet.time(batch.shapes[:, 0]), confidence, 9, colours)
     axes.axhline(0.5, color=_ACCENT, linewidth=0.8, linestyle="--")
     sheet.crackles(Bedside().push(sheet.sound))
 

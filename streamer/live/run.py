@@ -59,7 +59,7 @@ def run(source: Source, options: Options) -> int:
                 if stop.is_set():
                     session.stop()
             if recorder:
-                recorder.close(session.pipeline.duration)
+                recorder.close(session.pipeline.duration, source.warnings)
             finished.set()
 
         threading.Thread(target=finish, name="finish", daemon=True).start()

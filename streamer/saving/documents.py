@@ -45,16 +45,19 @@ def check_format(path: Path, document: dict[str, Any], current: str) -> None:
 
 
 @contextlib.contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def replacing(path: Path, durable: bool = True) -> Iterator[Path]:
     """A draft to write to. It takes the place of `path` only if all goes well."""
+    if os.path.exists(path) and not os.path.isfile(path):
+        raise InputError(f"{path} is not a plain file, so it can't be written. Give a file's name.")
     draft = path.with_name(f".{uuid.uuid4().hex[:12]}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield draft
         if os.name == "posix" and not path.parent.stat().st_mode & 0o077:
             draft.chmod(0o600)  # as private as its folder
-        with draft.open("rb+") as file:
-            os.fsync(file.fileno())
+        if durable:
+            with draft.open("rb+") as file:
+                os.fsync(file.fileno())
         draft.replace(path)
     except OSError as error:
         raise InputError(f"{path} can't be written: {error.strerror or error}.") from error

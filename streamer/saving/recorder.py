@@ -2,6 +2,7 @@
 
 import threading
 from collections import deque
+from collections.abc import Iterable
 from datetime import datetime
 from pathlib import Path
 
@@ -55,9 +56,10 @@ class Recorder:
         self._queued += len(samples)
         self._queue.append(samples)
 
-    def close(self, duration: float, patience: float = 10) -> None:
+    def close(self, duration: float, warnings: Iterable[str] = (), patience: float = 10) -> None:
         """Waits as long as the disk takes some sound every `patience` seconds."""
         self.result.duration = duration
+        self.result.warnings += warnings
         self._queue_dropped()
         self._closing.set()
         written = -1

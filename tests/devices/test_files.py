@@ -189,3 +189,30 @@ def test_other_projects_wav_samples_are_read_as_their_index_says():
                 file.read(),
                 soundfile.read(path, dtype="float32", always_2d=True)[0][:, file.channel - 1],
             )
+
+
+@pytest.mark.parametrize("form", ["FLAC", "OGG"])
+def test_damage_in_the_middle_is_a_gap_and_later_sound_keeps_its_time(tmp_path, form):
+    path = tmp_path / f"a.{form}"
+    soundfile.write(path, chest(30), 11025)
+    plain = [time for time in times(path) if time > 22]
+    patch(path, path.stat().st_size // 3, "3000x")
+    result = analyze(path)
+    assert "damaged" in result.warnings[0]
+    assert "gap" in [span.state for span in result.quality]
+    assert agreement([c.time for c in result.crackles if c.time > 22], plain, 0.03) > 0.85
+
+
+def test_an_unfinished_aiff_loses_nothing(wav):
+    path = wav.with_suffix(".aiff")
+    soundfile.write(path, *soundfile.read(wav))
+    for at in (4, path.read_bytes().index(b"COMM") + 10, path.read_bytes().index(b"SSND") + 4):
+        patch(path, at, ">I", 0)
+    assert times(path) == times(wav)
+
+
+def test_loud_hum_on_the_other_channel_is_not_taken_for_the_sound(wav):
+    samples, rate = soundfile.read(wav)
+    hum = 0.5 * np.sin(2 * np.pi * 60 * np.arange(len(samples)) / rate)
+    soundfile.write(wav.with_name("two.wav"), np.c_[hum, samples], rate)
+    assert times(wav.with_name("two.wav")) == times(wav)

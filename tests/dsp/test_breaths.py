@@ -93,18 +93,21 @@ def test_clipping_is_flagged_at_any_level_and_is_not_counted(rate):
     assert all(breath.usable and breath.crackles <= 1 for breath in only(Breath, beats_only))
 
 
-@pytest.mark.parametrize("source", ["hiss", "rumble", "heart", "dither"])
+@pytest.mark.parametrize("source", ["hiss", "rumble", "heart", "dither", "hum", "hum and hiss"])
 def test_sound_without_breathing_is_not_zero_crackles(source):
     rng, length = np.random.default_rng(1), 20 * RATE
     sound = {
         "hiss": rng.standard_normal(length),
         "rumble": band_noise(rng, RATE, length, 30, 300),
         "heart": synthetic.heart(rng, length) + 0.01 * band_noise(rng, RATE, length, 20, 200, 1),
+        "hum": np.sin(np.arange(length) * 2 * np.pi * 60 / RATE),
+        "hum and hiss": np.sin(np.arange(length) * 2 * np.pi * 50 / RATE)
+        + rng.normal(0, 0.003, length),
         "dither": rng.integers(-1, 2, length) / 32768,
     }[source]
     found = events(sound)
     assert covered(found, "no_breathing") > 17
-    assert not [breath for breath in only(Breath, found) if breath.usable and not breath.partial]
+    assert not [breath for breath in only(Breath, found) if breath.usable]
 
 
 def test_when_breathing_stops_the_last_breath_ends_where_it_was_last_heard():

@@ -21,10 +21,6 @@ def tone(hz, rate, seconds=0.5):
     return np.sin(2 * np.pi * hz * np.arange(round(seconds * rate)) / rate).astype(np.float32)
 
 
-def response(filter_taps, hz):
-    return np.abs(signal.freqz(filter_taps, worN=hz, fs=RATE)[1])
-
-
 @pytest.mark.parametrize("rate", RATES)
 def test_a_resampled_tone_is_the_same_tone_at_the_same_time(rate):
     for hz in (100, 440, min(2000, 0.42 * rate)):
@@ -53,28 +49,6 @@ def test_images_of_a_tone_stay_out_of_the_band(rate, hz):
 def test_bandpass_is_the_filter_that_scipy_designs():
     theirs = signal.firwin(915, (100, 2000), window="blackman", pass_zero=False, fs=RATE)
     assert_allclose(taps.bandpass(), theirs, atol=1e-5)
-
-
-def test_minimum_phase_bandpass_has_the_same_response_and_little_delay():
-    hz = np.linspace(0, 5500, 800)
-    assert_allclose(
-        response(taps.minimum_phase_bandpass(), hz), response(taps.bandpass(), hz), atol=2e-3
-    )
-    _, delay = signal.group_delay(
-        (taps.minimum_phase_bandpass(), 1), np.linspace(200, 1700, 50), fs=RATE
-    )
-    assert (delay / RATE < 0.006).all()
-
-
-def test_rephasing_gives_back_the_linear_phase_output():
-    x = signal.sosfilt(signal.butter(4, (200, 1200), "band", fs=RATE, output="sos"), noise(8000))
-    back = np.correlate(
-        signal.lfilter(taps.minimum_phase_bandpass(), 1, x), taps.rephasing(), "valid"
-    )
-    assert (
-        np.corrcoef(back[1000:7000], np.convolve(x, taps.bandpass(), "same")[1000:7000])[0, 1]
-        > 0.99
-    )
 
 
 def test_smoothing_equals_scipys_savitzky_golay():
@@ -108,11 +82,6 @@ def test_box_contrast_equals_scipys_uniform_filter():
     assert_allclose(
         streamed(BoxContrast(661), x)[330:],
         (x / ndimage.uniform_filter1d(x, 661, mode="constant"))[:-330],
-        rtol=1e-4,
-    )
-    assert_allclose(
-        streamed(BoxContrast(661, centred=False), x),
-        x / signal.lfilter(np.ones(661) / 661, 1, x),
         rtol=1e-4,
     )
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from dsp.box import BoxContrast
+from dsp.box import MovingSum
 from dsp.front import Front
 from dsp.pinho import Pinho
 from dsp.teager import Teager
@@ -15,7 +15,7 @@ from tests.support import chest, run
 def test_both_baselines_compute_what_our_front_end_does():
     sound = chest(6, 44100)[: 512 * 500]
     smooth, dimension, contrast = Pinho().chain.push(Front(44100).push(sound).samples)
-    trailing = BoxContrast(661, centred=False).push(dimension)
+    trailing = dimension / np.maximum(MovingSum(661).push(dimension), 1e-9)
     energy, stream = Teager().push(smooth), baselines.BlockWise()
     whole = baselines.whole_signal(sound)
     blocks = [
@@ -48,7 +48,7 @@ def test_a_short_bench_measures_everything(tmp_path, wav):
         assert each["crackles"] > 5
         assert list(each["parts_ms"]) == ["algorithm", "capture", "queue", "compute", "drawing"]
         assert (
-            20 < each["parts_ms"]["algorithm"]["p50"] < 60
+            70 < each["parts_ms"]["algorithm"]["p50"] < 100
         )  # counted in samples, so the same anywhere
         assert (
             each["parts_ms"]["algorithm"]["p50"]

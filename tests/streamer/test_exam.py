@@ -123,7 +123,8 @@ def test_the_saved_sample_of_version_1_opens_and_resumes(tmp_path):
         ["done", "skipped", "pending"],
     )
     assert exam.result(exam.visits[0]).crackles
-    run("exam", "--resume", folder, "--demo", "--speed", 100)
+    assert "can't mix" in run("exam", "--resume", folder, "--from", tmp_path, status=2).stderr
+    run("exam", "--resume", folder, "--speed", 100)
     assert statuses(folder) == ["done", "skipped", "done"]
 
 

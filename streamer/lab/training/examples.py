@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.bedside import locate
 from dsp.breath_net import BREATHING, INSPIRATION, NOISE, ONSET, PERIOD, PROGRESS
 from dsp.candidates import Candidates
 from dsp.front import Front
@@ -15,7 +14,7 @@ from streamer.lab.training.corpus import Corpus
 from streamer.lab.training.scenes import Scene
 
 UNKNOWN = np.nan
-_SCENES = {"adult": 480, "child": 620, "poor": 50, "spliced": 50, "simulated": 50, "other": 200}
+_SCENES = {"adult": 480, "child": 620, "poor": 50, "spliced": 50, "simulated": 50, "other": 230}
 
 
 @dataclass(frozen=True)
@@ -61,7 +60,7 @@ def make_round(corpus: Corpus, seed: tuple[int, int], share: float = 1.0) -> lis
 def example(scene: Scene, patient: str = "") -> Example:
     sound = Front(RATE).push(scene.sound.astype(np.float32))
     batch = Candidates().push(sound)
-    times = (batch.peaks + batch.origin) / RATE
+    times = batch.shapes[:, 0] / RATE
     truth = np.full(len(times), 0.0 if scene.crackle_free else UNKNOWN, np.float32)
     bags = np.full(len(times), -1)
     duration = len(scene.sound) / RATE
@@ -82,10 +81,9 @@ def example(scene: Scene, patient: str = "") -> Example:
         drowned = scene.noisy[np.minimum(times / FRAME_SECONDS, len(scene.noisy) - 1).astype(int)]
         truth[drowned] = 0
     for time in scene.crackles:
-        near = np.flatnonzero((np.abs(times - time - 0.003) < 0.012) & ~drowned)
-        errors = [abs(locate(batch, int(n))[0] / RATE - time) for n in near]
-        if errors and min(errors) < 0.006:
-            truth[near[np.argmin(errors)]] = 1
+        errors = np.abs(times - time) + drowned
+        if len(errors) and errors.min() < 0.006:
+            truth[errors.argmin()] = 1
     return Example(
         scene.source,
         patient,

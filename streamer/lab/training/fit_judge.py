@@ -19,7 +19,7 @@ from streamer.lab.training.examples import Example
 from streamer.lab.training.nets import Judge, fit, masked_loss
 
 STUDENT_STEPS = 3000
-LIMITS = (-0.5, -0.15)  # on the teachers' two logits, chosen by cross-validation
+LIMITS = (-0.5, -0.3)  # on the teachers' two logits, chosen by cross-validation
 _DILATIONS, _WIDTH, _BATCH = (1, 2, 4, 8, 16), 128, 16
 _SURE = ("other", "simulated")  # sources whose false candidates are certainly false
 

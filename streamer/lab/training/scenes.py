@@ -118,8 +118,10 @@ def simulated_scene(rng: Rng, corpus: Corpus) -> Scene:
 def other_scene(rng: Rng, corpus: Corpus) -> Scene:
     """Anything but breathing."""
     length = int(rng.uniform(3, 12) * RATE)
-    if rng.random() < 0.45:
+    if (chance := rng.random()) < 0.4:
         sound = _heart(rng, corpus, length)
+    elif chance < 0.52:
+        sound = synthetic.hum(rng, length) + rng.normal(0, log_uniform(rng, 1e-6, 0.1), length)
     else:
         sound = _interference(rng, corpus, length) if rng.random() < 0.85 else np.zeros(length)
     level = in_band(sound).std()

@@ -126,7 +126,10 @@ def hiss(rng: Rng, length: int) -> Array:
     sound = band_noise(
         rng, RATE, length, log_uniform(rng, 5, min(high, 300)), high, int(rng.integers(1, 3))
     )
-    if rng.random() < 0.2:
-        phase = 2 * np.pi * rng.choice((50, 60)) * np.arange(length) / RATE
-        sound += np.sin(phase) ** rng.choice((1, 3, 9)) * log_uniform(rng, 0.3, 10)
-    return sound
+    return sound + hum(rng, length) * log_uniform(rng, 0.3, 10) if rng.random() < 0.2 else sound
+
+
+def hum(rng: Rng, length: int) -> Array:
+    """Mains hum, pure or with overtones, or any steady tone."""
+    hz = rng.choice((50, 60, 100, 120, log_uniform(rng, 30, 1500)))
+    return np.sin(2 * np.pi * hz * np.arange(length) / RATE) ** rng.choice((1, 1, 3, 9))
