@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from devices.errors import InputError
-from streamer.lab.rows import Row, is_number, number, read_rows, read_text
+from streamer.lab.rows import Row, number, read_rows, read_text
 
 _YES_NO = {"true": True, "yes": True, "false": False, "no": False}
 
@@ -33,6 +33,8 @@ def read_cycles(path: Path) -> list[Cycle]:
         if crackling not in (0, 1):
             raise InputError(f"{path}, line {line}: crackles must be 0 or 1, not {flag!r}.")
         cycles.append(Cycle(*_span(path, line, start, end), bool(crackling)))
+    if not cycles:
+        raise InputError(f"{path} lists no breaths.")
     return sorted(cycles)
 
 
@@ -89,7 +91,7 @@ def _seconds(ms: str | float) -> float:
 def _data_rows(path: Path, names: tuple[str, ...]) -> tuple[list[int] | None, list[Row]]:
     """The rows below any title and header, and where the header puts each of `names`."""
     rows, columns = read_rows(path), None
-    while rows and sum(map(is_number, rows[0][1])) < 2 and not re.match(r"[0-9.]", rows[0][1][0]):
+    while rows and _is_heading(rows[0][1]):
         line, fields = rows.pop(0)
         header = [field.lower() for field in fields if not field.startswith(("(", "["))]
         if any(
@@ -102,6 +104,11 @@ def _data_rows(path: Path, names: tuple[str, ...]) -> tuple[list[int] | None, li
     if not rows and columns is None and read_rows(path):
         raise InputError(f"{path} has no rows of numbers.")
     return columns, rows
+
+
+def _is_heading(fields: list[str]) -> bool:
+    """A row with a number in a time's place is data, however damaged its other fields are."""
+    return not any(re.fullmatch(r"[0-9.,]+", field) for field in fields[:2])
 
 
 def _pick(path: Path, line: int, fields: list[str], columns: list[int]) -> list[str]:

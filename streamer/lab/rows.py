@@ -3,6 +3,7 @@
 import codecs
 import csv
 import re
+import unicodedata
 from collections import Counter
 from pathlib import Path
 
@@ -39,11 +40,12 @@ def read_text(path: Path, largest: int = LARGEST_BYTES) -> str:
 
 def read_rows(path: Path) -> list[Row]:
     """Rows that hold something, split at tabs, semicolons, bars, commas or spaces."""
-    lines = list(enumerate(re.split(r"\r\n|\r|\n", read_text(path)), 1))
+    text = unicodedata.normalize("NFKC", read_text(path))  # full-width digits, no-break spaces
+    lines = list(enumerate(re.split(r"\r\n|\r|\n", text), 1))
     lines = [
         (number, line)
         for number, line in lines
-        if line.strip(' \t\xa0,;|"') and not re.match(r'\s*"?(#|sep=)', line)
+        if line.strip(' \t,;|"') and not re.match(r'\s*"?(#(?![A-Z/0]+[!?]|N/A)|sep=)', line)
     ]
     separator = _separator([line for _, line in lines])
     rows = []

@@ -58,6 +58,8 @@ def test_a_header_may_order_the_columns(tmp_path):
         ("0,036,2,5,0,0\n", "line 1: .*separator and the decimal mark"),
         ("0 1 0 0\n\n1 2.o 0 0\n", "line 3: '2.o' is not a number"),
         ("o.5 1 0 0\n", "line 1: 'o.5' is not a number"),
+        ("#DIV/0! 1 0 0\n", "line 1: '#DIV/0!' is not a number"),
+        ("", "lists no breaths"),
         ("0 1 0 0\n1 2\n", "line 2: it has 2 field"),
         ("3 1 0 0\n", "line 1: 3 to 1 is not a span"),
         ("0 1 7 0\n", "line 1: crackles must be 0 or 1"),

@@ -49,7 +49,7 @@ def test_without_a_terminal_there_is_a_line_for_each_breath_and_a_summary():
 
 
 def test_silence_reads_as_cant_hear(tmp_path):
-    soundfile.write(tmp_path / "a.wav", [0] * 16000, 8000)
+    soundfile.write(tmp_path / "a.wav", [0.0] * 16000, 8000)
     for command in (["replay", "--speed", 50], ["analyze"]):
         output = run(*command, tmp_path / "a.wav").stdout
         assert "can't hear: no signal" in output
@@ -215,7 +215,7 @@ def test_a_frozen_sound_server_does_not_hang_the_exit(virtual_mic, wav):
 
 
 def test_an_input_of_zeros_gets_the_hint_about_permission(virtual_mic, tmp_path):
-    soundfile.write(tmp_path / "zeros.wav", [0] * 8000, 8000)
+    soundfile.write(tmp_path / "zeros.wav", [0.0] * 8000, 8000)
     done = run("listen", "--seconds", 2.5, prefix=[*virtual_mic, tmp_path / "zeros.wav", "--"])
     assert "permission" in done.stderr
     assert "can't hear: no signal" in done.stdout
@@ -234,7 +234,7 @@ def test_devices_lists_the_input_with_its_level(virtual_mic, tmp_path):
 def test_an_unknown_device_and_no_device_are_one_line_each(virtual_mic, wav, tmp_path):
     unknown = run("listen", "--device", "nothing", status=1, prefix=[*virtual_mic, wav, "--"])
     assert unknown.stderr == "No input is called 'nothing'. `cracklescope devices` lists them.\n"
-    (tmp_path / "empty.conf").touch()
+    (tmp_path / "empty.conf").write_text("pcm.absent { type hw card 31 }")
     for command in ("listen", "devices"):
         (line,) = run(
             command, status=1, env=os.environ | {"ALSA_CONFIG_PATH": str(tmp_path / "empty.conf")}
