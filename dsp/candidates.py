@@ -9,7 +9,7 @@ from dsp.bands import BANDS
 from dsp.detector import SETTLE, FractalChain
 from dsp.front import Sound
 from dsp.guard import CLIPPED, FLAT, GAP, flagged
-from dsp.jit import kernel
+from dsp.jit import fma, kernel, load, splat, store
 from dsp.samples import TICK, Array, History, Samples, samples_in
 from dsp.teager import Teager
 from dsp.verify import AFTER, largest_peak, mean_absolute, measure
@@ -133,14 +133,19 @@ def _summits(
     dimension: Samples, contrast: Samples, threshold: float, lag: int, length: int
 ) -> list[int]:
     """Where the FD is over the threshold and at its highest for `_APART` samples on each side."""
+    first, count = _KEEP - lag, length - _KEEP
+    before, here, after = dimension[first - 1 :], dimension[first:], dimension[first + 1 :]
+    high, tops = contrast[first:], np.empty(count, np.bool_)
+    for n in range(count):  # on its own and without branches, so that it vectorises
+        tops[n] = (high[n] > np.float32(threshold)) & (here[n] > before[n]) & (here[n] >= after[n])
     summits = []
-    for at in range(_KEEP - lag, length - lag):
-        here = dimension[np.uintp(at)]
-        if contrast[np.uintp(at)] > threshold and here >= dimension[np.uintp(at + 1)]:
-            for step in range(1, _APART + 1):
-                if dimension[np.uintp(at - step)] >= here or dimension[np.uintp(at + step)] > here:
-                    break
-            else:
+    for n in range(count):
+        if tops[n]:
+            at, top, higher = first + n, here[n], 0
+            earlier, later = dimension[at - _APART :], dimension[at + 1 :]
+            for step in range(_APART):
+                higher += (earlier[step] >= top) | (later[step] > top)
+            if not higher:
                 summits.append(at)
     return summits
 
@@ -153,8 +158,11 @@ def _describe(row: Samples, patch: Samples, x: Samples, peak: int) -> None:
         for band in range(BANDS):
             before[band] += patch[tick, band] * np.float32(1 / (PATCH_BEFORE - 2))
     for tick in range(len(patch)):
-        for band in range(BANDS):
-            row[tick * BANDS + band] = (patch[tick, band] - before[band]) * np.float32(0.5)
+        store(
+            row,
+            tick * BANDS,
+            fma(load(patch, tick * BANDS), splat(0.5), load(before, 0) * splat(-0.5)),
+        )
     scale, wave = np.float32(2) / x[peak], x[peak - WAVE_BEFORE :]
     for n in range(WAVE_POINTS):
         row[PATCH + n] = min(max(wave[2 * n] * scale, np.float32(-4)), np.float32(4))

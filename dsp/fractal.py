@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from dsp.box import MovingSum
-from dsp.jit import kernel, log
+from dsp.jit import WIDTH, fma, kernel, load, log, total
 from dsp.samples import RATE, TICK, Array, History, Samples
 
 HEIGHT = 0.01  # of the running RMS, in the window's unit square
@@ -44,7 +44,7 @@ def _step_excess(x: Samples, done: int, energies: Array, scale: Samples, steps: 
     while at < len(out):
         ticks, into = divmod(done + at, TICK)
         if into == 0 and ticks > 0:
-            scale[0] = _rescale(x[at : at + TICK], ticks, energies)
+            scale[0] = _rescale(x, at, ticks, energies)
         stop = min(len(out), at + TICK - into)
         for n in range(at, stop):
             out[np.uintp(n)] = scale[0]
@@ -59,10 +59,9 @@ def _step_excess(x: Samples, done: int, energies: Array, scale: Samples, steps: 
 
 
 @kernel
-def _rescale(tick: Samples, ticks: int, energies: Array) -> float:
-    energy = 0.0
-    for sample in tick:
-        energy += np.float64(sample) ** 2
+def _rescale(x: Samples, at: int, ticks: int, energies: Array) -> float:
+    low, high = load(x, at), load(x, at + WIDTH)
+    energy = np.float64(total(fma(low, low, high * high)))
     slot = (ticks - 1) % LEVEL_TICKS
     energies[-1] += energy - energies[slot]
     energies[slot] = energy

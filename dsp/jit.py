@@ -27,6 +27,12 @@ def kernel(function: Function) -> Function:
     return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
 
 
+def summing_kernel(function: Function) -> Function:
+    """A kernel that may reorder a sum to vectorise it. The order depends on the length alone."""
+    compile_ = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc"})
+    return cast(Function, compile_(function))
+
+
 class Lanes(types.Type):
     pass
 
@@ -122,26 +128,6 @@ def _define(operation: Any, instruction: str) -> None:
 
 _define(operator.add, "fadd")
 _define(operator.mul, "fmul")
-
-
-@kernel
-def weigh(weights: Any, rows: Any, at: int, stride: int, out: Any, to: int) -> None:
-    """out[to : to+64] += Σₖ weights[k] · rows[at + k·stride :][:64], on flat indices.
-
-    With a stride of 1 this is 64 outputs of a FIR filter; with a matrix's width, of a dense layer.
-    """
-    a, b, c, d = load(out, to), load(out, to + 16), load(out, to + 32), load(out, to + 48)
-    for k in range(len(weights)):
-        weight = splat(weights[k])
-        a = fma(weight, load(rows, at), a)
-        b = fma(weight, load(rows, at + 16), b)
-        c = fma(weight, load(rows, at + 32), c)
-        d = fma(weight, load(rows, at + 48), d)
-        at += stride
-    store(out, to, a)
-    store(out, to + 16, b)
-    store(out, to + 32, c)
-    store(out, to + 48, d)
 
 
 @numba.njit(inline="always", error_model="numpy")

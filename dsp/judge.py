@@ -4,7 +4,7 @@ import numpy as np
 
 from dsp.bands import FEATURES
 from dsp.jit import kernel
-from dsp.network import CHANNELS, CausalNet, Weights, dense
+from dsp.network import CHANNELS, CausalNet, Weights, dense, rectify
 from dsp.samples import STEP_FRAMES, STEP_TICKS, Array, History, Samples
 
 GIST = 16  # numbers that each candidate adds to the context of later ones
@@ -52,14 +52,8 @@ def _see(
             steps[step, n] = heard[step * _HEARD + n]
     for n in range(GIST):
         steps[0, _HEARD + n] = gist[n]
-    seen, hidden = (
-        np.empty((len(evidence), CHANNELS), np.float32),
-        np.empty(shape.shape[1], np.float32),
-    )
-    for n in range(len(evidence)):
-        dense(evidence[n], shape, hidden)
-        dense(_rectify(hidden), deeper, seen[n])
-        _rectify(seen[n])
+    seen = rectify(dense(rectify(dense(evidence, shape)), deeper))
+    for n in range(len(seen)):
         for c in range(GIST):
             steps[(ticks[n] - 1) // STEP_TICKS - done, _HEARD + c] += seen[n, c]
     for n in range(GIST):
@@ -71,20 +65,12 @@ def _see(
 def _decide(
     seen: Samples, ticks: Array, contexts: Samples, done: int, joint: Samples, verdicts: Samples
 ) -> Samples:
-    logits, both = np.empty((len(seen), 2), np.float32), np.empty(CHANNELS, np.float32)
+    logits, both = np.empty((len(seen), 2), np.float32), dense(seen, joint)
     for n in range(len(seen)):
-        dense(seen[n], joint, both)
         context = contexts[ticks[n] // STEP_TICKS - done]
         clear, likely = verdicts[CHANNELS, 0], verdicts[CHANNELS, 1]
         for c in range(CHANNELS):
-            value = max(both[c] + context[c], np.float32(0))
+            value = max(both[n, c] + context[c], np.float32(0))
             clear, likely = clear + value * verdicts[c, 0], likely + value * verdicts[c, 1]
         logits[n, 0], logits[n, 1] = clear, likely
     return logits
-
-
-@kernel
-def _rectify(x: Samples) -> Samples:
-    for n in range(len(x)):
-        x[n] = max(x[n], np.float32(0))
-    return x

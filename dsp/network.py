@@ -2,10 +2,11 @@
 
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from dsp.jit import kernel, weigh
+from dsp.jit import WIDTH, fma, kernel, load, splat, store
 from dsp.samples import Array, Samples
 
 Weights = dict[str, Array]
@@ -57,12 +58,39 @@ class CausalNet:
 
 
 @kernel
-def dense(x: Samples, matrix: Samples, out: Samples) -> None:
-    """out = x · matrix[:-1] + matrix[-1]. The width is a multiple of 64."""
-    for n in range(len(out)):
-        out[n] = matrix[len(x), n]
-    for column in range(0, len(out), 64):
-        weigh(x, matrix, column, len(out), out, column)
+def dense(x: Samples, matrix: Samples) -> Samples:
+    """x · matrix[:-1] + matrix[-1], for a matrix whose width is a multiple of 64.
+
+    Fetching the weights is what takes the time, so each fetch serves two rows.
+    """
+    inputs, width = x.shape[1], matrix.shape[1]
+    out = np.empty((len(x), width), np.float32)
+    for row in range(0, len(x), 2):
+        other = min(row + 1, len(x) - 1)
+        for column in range(0, width, 64):
+            a, b, c, d = e, f, g, h = _load_four(matrix, inputs * width + column)
+            for k in range(inputs):
+                w0, w1, w2, w3 = _load_four(matrix, k * width + column)
+                u, v = splat(x[row, k]), splat(x[other, k])
+                a, b, c, d = fma(u, w0, a), fma(u, w1, b), fma(u, w2, c), fma(u, w3, d)
+                e, f, g, h = fma(v, w0, e), fma(v, w1, f), fma(v, w2, g), fma(v, w3, h)
+            for n, (ours, theirs) in enumerate(((a, e), (b, f), (c, g), (d, h))):
+                store(out, row * width + column + n * WIDTH, ours)
+                store(out, other * width + column + n * WIDTH, theirs)
+    return out
+
+
+@kernel
+def _load_four(x: Samples, at: int) -> tuple[Any, Any, Any, Any]:
+    return load(x, at), load(x, at + 16), load(x, at + 32), load(x, at + 48)
+
+
+@kernel
+def rectify(x: Samples) -> Samples:
+    flat = x.reshape(-1)
+    for n in range(len(flat)):
+        flat[n] = max(flat[n], np.float32(0))
+    return x
 
 
 @kernel
@@ -75,25 +103,21 @@ def _run(
     past: Samples,
     done: int,
 ) -> Samples:
-    h = np.empty((len(steps), CHANNELS), np.float32)
-    taps, change = np.empty(3 * CHANNELS, np.float32), np.empty(CHANNELS, np.float32)
+    h, taps = dense(steps, first), np.empty((len(steps), 3 * CHANNELS), np.float32)
     wrap = past.shape[1] - 1
-    for t in range(len(steps)):
-        dense(steps[t], first, h[t])
-    for layer in range(len(layers)):  # outermost, so that a layer's weights stay in the cache
-        ring, matrix = past[layer], layers[layer]
+    for layer in range(len(layers)):
+        ring = past[layer]
         for t in range(len(steps)):
-            now = np.uintp((done + t) & wrap)
-            for c in range(CHANNELS):
-                ring[now, c] = h[t, c]
+            _copy_row(h, t, ring, (done + t) & wrap)
             for tap in range(3):
-                then = np.uintp((done + t - tap * dilations[layer]) & wrap)
-                for c in range(CHANNELS):
-                    taps[tap * CHANNELS + c] = ring[then, c]
-            dense(taps, matrix, change)
-            for c in range(CHANNELS):
-                h[t, c] += max(change[c], np.float32(0))
-    out = np.empty_like(h)
-    for t in range(len(steps)):
-        dense(h[t], last, out[t])
-    return out
+                _copy_row(ring, (done + t - tap * dilations[layer]) & wrap, taps, 3 * t + tap)
+        change, flat = rectify(dense(taps, layers[layer])).reshape(-1), h.reshape(-1)
+        for n in range(len(flat)):
+            flat[n] += change[n]
+    return dense(h, last)
+
+
+@kernel
+def _copy_row(source: Samples, row: int, target: Samples, to: int) -> None:
+    for c in range(0, CHANNELS, WIDTH):
+        store(target, to * CHANNELS + c, load(source, row * CHANNELS + c))

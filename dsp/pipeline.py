@@ -17,7 +17,7 @@ from dsp.samples import RATE, STEP_SECONDS, TICK, Samples, ms_in, samples_in
 from dsp.timing import timing
 from dsp.tracker import LAG_STEPS, LONGEST_TICKS, Mark, Tracker
 
-_PIECE_SECONDS = 3  # longer blocks are taken in pieces that fit the processor's cache
+_PIECE_SECONDS = 2  # longer blocks are taken in pieces that fit the processor's cache
 _LONGEST_CRACKLE = samples_in(20)
 _SILENT_SECONDS = 0.1
 

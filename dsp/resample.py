@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from dsp.jit import WIDTH, fma, kernel, load, splat, total
+from dsp.jit import WIDTH, fma, kernel, load, splat, store, total
 from dsp.samples import RATE, History, Samples
 from dsp.taps import BAND_HZ
 
@@ -41,6 +41,8 @@ class Resampler:
         newest = self.last_input(self._made) - (self._past.count - len(x))
         phase = self._made * self.down % self.up
         self._made += count
+        if self.up == 1 and self.down == 4:
+            return _quarter(x[newest - self.phases.shape[1] + 1 :], self.phases[0], count)
         return _resample(x, self.phases, newest, phase, self.down, count)
 
 
@@ -77,3 +79,24 @@ def _resample(
             phase -= up
             at += 1
     return out
+
+
+@kernel
+def _quarter(x: Samples, taps: Samples, count: int) -> Samples:
+    """The usual case, 44.1 kHz. Dealing the input into four rows puts one output in each lane."""
+    out = np.empty((count + 63) // 64 * 64, np.float32)
+    length = count + len(taps) // 4 - 1 if count else 0
+    stride = len(out) + len(taps)
+    rows = np.zeros((4, stride), np.float32)
+    r0, r1, r2, r3 = rows[0], rows[1], rows[2], rows[3]
+    for n in range(length):
+        r0[n], r1[n], r2[n], r3[n] = x[4 * n], x[4 * n + 1], x[4 * n + 2], x[4 * n + 3]
+    for to in range(0, len(out), 64):
+        a = b = c = d = splat(0)
+        for k in range(len(taps)):
+            tap, at = splat(taps[k]), (k & 3) * stride + (k >> 2) + to
+            a, b = fma(tap, load(rows, at), a), fma(tap, load(rows, at + 16), b)
+            c, d = fma(tap, load(rows, at + 32), c), fma(tap, load(rows, at + 48), d)
+        for n, lanes in enumerate((a, b, c, d)):
+            store(out, to + n * WIDTH, lanes)
+    return out[:count]

@@ -16,7 +16,7 @@ from dsp.onsets import CONFIRM_STEPS, is_onset
 from dsp.samples import RATE, STEP_FRAMES, STEP_SECONDS, STEP_TICKS, TICK, Array, History, Samples
 
 LAG_STEPS = LOOKAHEAD_STEPS + CONFIRM_STEPS
-LONGEST_TICKS = round(10.5 * RATE / TICK)  # 10 s, and room for breaths of 6 a minute to vary
+LONGEST_TICKS = round(11 * RATE / TICK)  # 10 s, and room for breaths of 6 a minute to vary
 _SILENT_TICKS = 35  # 0.1 s: a shorter flat stretch is not reported
 _CLIP_HOLD_TICKS = 17  # clipped peaks within 50 ms are one span
 _STATE = np.dtype(
@@ -157,7 +157,7 @@ def _listen(output: Samples, step: int, breathing: float, noise: float, states: 
     state = states[0]
     logit = min(max(output[BREATHING], -4), 4)
     state.breathing += (logit - state.breathing) / min(step + 1, 0.4 / STEP_SECONDS)
-    state.breathless = state.breathing < breathing + (0.5 if state.breathless or not step else -0.5)
+    state.breathless = state.breathing < breathing + (0.5 if state.breathless else -0.5)
     state.noisy = output[NOISE] > noise - (1 if state.noisy else 0)
     if state.breathless:
         return quality.NO_BREATHING

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.jit import kernel
+from dsp.jit import kernel, summing_kernel
 from dsp.samples import Array, Samples, samples_in
 
 BEFORE = samples_in(10)  # a crackle starts no earlier than this before its largest peak
@@ -97,9 +97,9 @@ def measure(x: Samples, peak: int, background: float, tolerance: float, factor: 
     return Shape(start, end, width(first), width(largest), two_cycle, rules)
 
 
-@kernel
+@summing_kernel
 def mean_absolute(x: Samples) -> float:
-    sum_ = 0.0
-    for sample in x:
-        sum_ += abs(sample)
-    return sum_ / max(len(x), 1)
+    sum_ = np.float32(0)
+    for n in range(len(x)):
+        sum_ += abs(x[n])
+    return np.float64(sum_) / max(len(x), 1)

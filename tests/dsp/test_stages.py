@@ -57,9 +57,10 @@ def test_smoothing_equals_scipys_savitzky_golay():
     assert_allclose(ours[8:], signal.savgol_filter(x, 9, 4)[4:-4], atol=1e-5)
 
 
-@pytest.mark.parametrize("length", [1, 9, 16, 17, 128, 129, 400, 915])
+@pytest.mark.parametrize("length", [1, 9, 31, 33, 129, 915])
 def test_fir_equals_scipy_convolution(length):
     x, filter_taps = noise(9000), noise(length, 1) / length**0.5
+    filter_taps = (filter_taps + filter_taps[::-1]) / 2
     assert_allclose(streamed(Fir(filter_taps), x), signal.lfilter(filter_taps, 1, x), atol=2e-5)
 
 

@@ -79,7 +79,7 @@ def test_it_shows_the_last_count_the_running_count_and_the_lanes():
     ],
 )
 def test_cant_hear_never_looks_like_no_crackles(ending, state, advice):
-    healthy = chest(15, lungs="healthy")
+    healthy = chest(10.5, lungs="healthy")
     assert shows_large(words(panels.screen(after(healthy), 80, 24)), "0")
     screen = words(panels.screen(after(np.r_[healthy, ending]), 80, 24))
     assert shows_large(screen, "?")

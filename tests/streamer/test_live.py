@@ -43,7 +43,7 @@ def test_replay_streams_the_events_that_analyze_finds(wav):
 
 def test_without_a_terminal_there_is_a_line_for_each_breath_and_a_summary():
     lines = run("demo", "--seconds", 12, "--speed", 100).stdout.splitlines()
-    assert [f"breath {n}:" in line for n, line in enumerate(lines[:3], 1)] == [True] * 3
+    assert [f"breath {n}:" in line for n, line in enumerate(lines[:3], 1)] == [True, True, True]
     assert "crackles per breath" in lines[-1]
     assert "12.0 s" in lines[-1]
 
