@@ -121,7 +121,7 @@ def _csv(result: Result, targets: list[Path]) -> None:
 def _raven(result: Result, path: Path) -> None:
     header = ["Selection", "View", "Channel", "Begin Time (s)", "End Time (s)"]
     header += ["Low Freq (Hz)", "High Freq (Hz)", "Annotation"]
-    low, high = BAND_HZ[0], min(BAND_HZ[1], result.source["sample_rate"] / 2)
+    low, high = float(BAND_HZ[0]), min(float(BAND_HZ[1]), result.source["sample_rate"] / 2)
     channel = result.source.get("channel", 1)
     rows = [
         (n, "Spectrogram 1", channel, start, end, low, high, text)

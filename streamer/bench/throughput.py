@@ -18,7 +18,7 @@ RATE, BLOCK = baselines.INPUT_RATE, 512
 def measure(sound: Samples, repeats: int, advance: Callable[[], None]) -> dict[str, Any]:
     """Contenders take turns and each keeps its best time, so a busy moment hurts none of them."""
     seconds = len(sound) / RATE
-    short = sound[: 20 * RATE // BLOCK * BLOCK].reshape(-1, BLOCK)
+    short = sound[: min(len(sound), 20 * RATE) // BLOCK * BLOCK].reshape(-1, BLOCK)
     whole: dict[str, list[float]] = {name: [] for name in ("scipy", *DETECTORS)}
     blocks: dict[str, list[np.ndarray]] = {name: [] for name in whole}
     for _ in range(repeats):

@@ -14,7 +14,6 @@ from streamer.text import clock, counted, printable
 
 RECENT_BREATHS = 6
 _RECENT_SECONDS = 75  # an older breath may be from another spot, or another patient
-_DEAF = ("no_signal", "no_breathing", "gap")
 KEYS = "q quit  space freeze  ? help"
 
 
@@ -82,7 +81,7 @@ def _whole(shot: Snapshot) -> list[Breath]:
 def _reading(shot: Snapshot) -> tuple[str, list[Line]]:
     """The large figure and the words beside it. Only a fresh, usable breath gets a number."""
     last = next(reversed(_whole(shot)), None)
-    if shot.state in _DEAF:
+    if shot.deaf and shot.state:
         return "?", [text("CAN'T HEAR", canvas.BAD), text(STATE_WORDS[shot.state], canvas.BAD)]
     if last and not last.usable:
         return "?", [text("CAN'T HEAR", canvas.BAD), text("breath spoiled", canvas.BAD)]
@@ -125,7 +124,7 @@ def _recent(shot: Snapshot, width: int, height: int) -> list[Line]:
     else:
         lines += [text("no usable breath yet", canvas.FAINT), [], []]
     running: Line = []
-    if shot.breath_start is not None and shot.state not in _DEAF:
+    if shot.breath_start is not None and not shot.deaf:
         so_far = [c.kind for c in shot.crackles[-400:] if c.time >= shot.breath_start]
         running = text("this breath ", canvas.FAINT) + text(f"{len(so_far):<3}", canvas.STRONG)
         running += canvas.runs(

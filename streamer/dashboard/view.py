@@ -31,6 +31,7 @@ class Snapshot:
     detector: str
     now: float
     state: State | None
+    deaf: bool  # no count should be shown
     advice: str
     saving: bool | None  # False once saving has failed
     breaths: list[Breath]
@@ -101,6 +102,12 @@ class View:
         pipeline, source = self.session.pipeline, self.session.source
         spans, start = list(self._spans), pipeline.tracker.breath_start
         state = self._state(spans, pipeline.duration)
+        deaf = state in ("no_signal", "no_breathing", "gap")
+        if (
+            state != "gap"
+            and _clipped_seconds(spans, pipeline.duration - 4, pipeline.duration) > 1.5
+        ):
+            state, deaf = "clipping", True  # the cause, when it also hides the breathing
         latest = np.concatenate([np.zeros(1, np.float32), *list(self._latest)])
         self._peak = max(0.8 * self._peak, min(float(np.fmax.reduce(np.abs(latest))), 1))
         return Snapshot(
@@ -108,6 +115,7 @@ class View:
             self.session.method.detector,
             pipeline.duration,
             state,
+            deaf,
             self._advice(state),
             not self._recorder.failed if self._recorder else None,
             list(self._breaths),
@@ -146,3 +154,8 @@ class View:
         if state:
             return _ADVICE[state]
         return newest if time.monotonic() < self._message_until else ""
+
+
+def _clipped_seconds(spans: list[Quality], start: float, end: float) -> float:
+    clipped = (span for span in spans if span.state == "clipping")
+    return sum(max(0, (span.end or end) - max(span.start, start)) for span in clipped)

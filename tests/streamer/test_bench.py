@@ -15,7 +15,7 @@ from tests.support import chest, run
 def test_both_baselines_compute_what_our_front_end_does():
     sound = chest(6, 44100)[: 512 * 500]
     smooth, dimension, contrast = Pinho().chain.push(Front(44100).push(sound).samples)
-    trailing = dimension / np.maximum(MovingSum(661).push(dimension), 1e-9)
+    trailing = dimension / np.maximum(MovingSum(663).push(dimension), 1e-9)
     energy, stream = Teager().push(smooth), baselines.BlockWise()
     whole = baselines.whole_signal(sound)
     blocks = [
@@ -24,7 +24,7 @@ def test_both_baselines_compute_what_our_front_end_does():
     ]
     n = np.arange(20000, 60000)
     assert whole[0][n] == pytest.approx(smooth[n], abs=1e-5)
-    assert whole[1][n] == pytest.approx(contrast[n + 330], rel=0.02)
+    assert whole[1][n] == pytest.approx(contrast[n + 331], rel=0.02)
     assert whole[2][n] == pytest.approx(energy[n + 2], abs=1e-6)
     assert blocks[0][n + 6] == pytest.approx(smooth[n], abs=1e-5)
     assert np.corrcoef(blocks[1][n + 6], trailing[n])[0, 1] > 0.98

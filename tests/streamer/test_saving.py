@@ -83,7 +83,8 @@ def test_a_full_disk_is_announced_and_monitoring_goes_on(tmp_path):
     assert json_lines(done.stdout, "end")[0]["duration"] == 12
     (folder,) = tmp_path.iterdir()
     file = AudioFile(folder / "audio.wav")
-    assert np.array_equal(sound := file.read(), chest(12, 44100, seed=0)[: len(sound)])
+    sound = file.read()
+    assert np.array_equal(sound, chest(12, 44100, seed=0)[: len(sound)])
     assert file.warnings == []
     assert len(load(folder).crackles) == len(json_lines(done.stdout, "crackle"))
 
