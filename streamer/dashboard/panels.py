@@ -186,8 +186,8 @@ def help_screen(setup: str, width: int, height: int) -> list[Line]:
         "The large figure counts the crackles in the last whole breath. Counts vary and healthy lungs "
         "make a few, so go by the median and range beside it.",
         "A question mark or hatching means that the monitor can't hear. It never means no crackles.",
-        "▼ is a fine crackle (two cycles in 10 ms or less), ◆ a coarse one, a digit several. A count "
-        "with + is from a breath heard only in part.",
+        "▼ is a fine crackle (two cycles in 10 ms or less), ◆ a coarse one; close ones share a mark. "
+        "A count with + is from a breath heard only in part.",
         f"Set-up: {setup}",
         "This is a research and teaching instrument, not a medical device. It reports sounds, never "
         "a diagnosis.",

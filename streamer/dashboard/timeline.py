@@ -68,14 +68,7 @@ def _marks(shot: Snapshot, axis: _Axis) -> Line:
 
     def mark(here: list[str]) -> tuple[str, Style]:
         fine = 2 * here.count("fine") >= len(here)
-        sign = (
-            " "
-            if not here
-            else ("▼" if fine else "◆")
-            if len(here) == 1
-            else str(min(len(here), 9))
-        )
-        return sign, canvas.FINE if fine else canvas.COARSE
+        return ("▼" if fine else "◆") if here else " ", canvas.FINE if fine else canvas.COARSE
 
     return runs(map(mark, kinds))
 
