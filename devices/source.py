@@ -6,7 +6,7 @@ from typing import Protocol
 from devices.errors import InputError
 from devices.ring import RingBuffer
 
-BLOCK_SECONDS = 256 / 44100
+BLOCK_SECONDS = 512 / 44100
 RING_SECONDS = 10
 
 Tell = Callable[[str], None]

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from devices.source import BLOCK_SECONDS
 from streamer.tables import Table
 
 _SPREAD = ("p50", "p95", "p99", "max")
@@ -32,7 +33,7 @@ def latency(runs: list[dict[str, Any]]) -> list[Table]:
         )
     ]
     if timed:
-        run = min(timed, key=lambda run: abs(run["block"] / run["rate"] - 256 / 44100))
+        run = min(timed, key=lambda run: abs(run["block"] / run["rate"] - BLOCK_SECONDS))
         parts = []
         for name, values in run["parts_ms"].items():
             inside = run["stages_ms"] if name == "compute" else {}

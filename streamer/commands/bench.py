@@ -61,7 +61,7 @@ def bench(
     method = shared.chosen_method(detector)
     usual = ("latency",) if device else () if cohort else PARTS
     parts = usual if only is None else shared.some_of("--only", only, PARTS)
-    sizes = _block_sizes(blocks or ("256" if quick or device else BLOCKS))
+    sizes = _block_sizes(blocks or ("512" if quick or device else BLOCKS))
     seconds = seconds or (3 if quick else 15)
     for name in DETECTORS if "throughput" in parts else (method.detector,):
         warm_up(Method(name))

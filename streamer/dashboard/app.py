@@ -16,7 +16,7 @@ from streamer.dashboard import canvas, panels
 from streamer.dashboard.canvas import Line
 from streamer.dashboard.view import Snapshot, View
 
-FRAME_SECONDS = 0.125
+FRAME_SECONDS = 0.16  # a column of the timeline; a crackle is drawn at once
 _LEAST_PAUSE_SECONDS = 0.03
 
 

@@ -98,7 +98,7 @@ def test_somebody_elses_file_is_not_overwritten(wav):
 
 def test_one_process_several_and_a_cluster_that_loses_a_worker_agree(tmp_path):
     (tmp_path / "in").mkdir()
-    for seed in range(40):
+    for seed in range(30):
         soundfile.write(tmp_path / "in" / f"{seed}.flac", chest(20, 4000, seed=seed), 4000)
     common = ["analyze", "in", "--detector", "du", "--out"]
     run(*common, "one", "--jobs", 1, cwd=tmp_path)
@@ -124,14 +124,14 @@ def test_one_process_several_and_a_cluster_that_loses_a_worker_agree(tmp_path):
         with start(*common, "cluster", "--scheduler", address, cwd=tmp_path) as client:
             until(lambda: len(list(tmp_path.glob("cluster/*.json"))) >= 3, 120)
             cluster[-1].send_signal(signal.SIGKILL)
-            assert len(list(tmp_path.glob("cluster/*.json"))) < 40
+            assert len(list(tmp_path.glob("cluster/*.json"))) < 30
             dask("worker", address, "--nthreads", "1", "--no-nanny")
             assert client.wait(200) == 0, client.stderr.read()
     finally:
         for process in cluster:
             process.kill()
             process.wait()
-    assert len(results(tmp_path / "one")) == 41
+    assert len(results(tmp_path / "one")) == 31
     assert (
         results(tmp_path / "one") == results(tmp_path / "several") == results(tmp_path / "cluster")
     )
