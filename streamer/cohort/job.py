@@ -1,7 +1,7 @@
 """The work on one input, wherever it runs."""
 
 import hashlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 
@@ -46,7 +46,7 @@ def run_job(job: Job) -> Outcome:
         paths = [path for name in job.formats for path in exports.paths(name, stem)]
         ledger = Ledger(job.out, job.item.stem, job.item.path, _fingerprint(file, job))
         if done := ledger.done(paths):
-            return Outcome(**done | {"reused": True})
+            return replace(Outcome(**done), reused=True)
         ledger.check(paths)
         result = _analyse(file, job)
         ledger.begin(paths)
