@@ -6,9 +6,11 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 from numba.core import event
 
 from devices.patient import Patient
+from dsp.resample import Resampler
 from streamer.method import Method
 from streamer.monitor import build_pipeline
 
@@ -21,6 +23,7 @@ def warm_up(method: Method) -> None:
         pipeline = build_pipeline(8000, method)
         pipeline.push(Patient(rate=8000).read(8000 * 5))
         pipeline.finish()
+        Resampler(44100).push(np.zeros(64, np.float32))  # this rate has a kernel of its own
 
 
 class _Progress(event.Listener):

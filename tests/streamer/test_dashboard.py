@@ -75,7 +75,7 @@ def test_it_shows_the_last_count_the_running_count_and_the_lanes():
         (np.zeros(30000), "NO SIGNAL", "permission"),
         (np.full(30000, np.nan), "GAP", "Check the cable"),
         (0.003 * noise(100000), "NO BREATHING", "bare skin"),
-        (np.clip(chest(9), -0.002, 0.002), "CLIPPING", "stethoscope's volume"),
+        (np.clip(100 * chest(9), -0.2, 0.2), "CLIPPING", "stethoscope's volume"),
     ],
 )
 def test_cant_hear_never_looks_like_no_crackles(ending, state, advice):
