@@ -68,8 +68,15 @@ class AudioFile:
         for block in self._all_channels():
             yield np.ascontiguousarray(block[:, self.channel - 1])
 
-    def read(self) -> Samples:
-        return np.concatenate(list(self.blocks()))
+    def read(self, most: int | None = None) -> Samples:
+        """The whole file, or only as much as gives its first `most` samples."""
+        parts, count = [], 0
+        for block in self.blocks():
+            parts.append(block)
+            count += len(block)
+            if most is not None and count >= most:
+                break
+        return np.concatenate(parts)[:most]
 
     def _find_channel(self) -> int:
         if self.channels == 1:

@@ -44,8 +44,8 @@ class Batch(NamedTuple):
 
 
 class Candidates:
-    def __init__(self, settings: CandidateSettings | None = None) -> None:
-        self.settings = settings = settings or CandidateSettings()
+    def __init__(self) -> None:
+        self.settings = settings = CandidateSettings()
         self.chain = chain = FractalChain(6, 60)
         self.teager = Teager()
         self._limits = settings.threshold, settings.teager, settings.loudness

@@ -65,11 +65,9 @@ class Mark(NamedTuple):
 
 
 class Tracker:
-    def __init__(
-        self, weights: Weights | None = None, settings: TrackerSettings | None = None
-    ) -> None:
+    def __init__(self, weights: Weights | None = None) -> None:
         self.net = CausalNet(weights or shipped("breaths"))
-        settings = settings or TrackerSettings()
+        settings = TrackerSettings()
         self._limits = settings.onset, settings.earliness, settings.breathing, settings.noise
         self._outputs = History(2 * CONFIRM_STEPS, CHANNELS)
         self._flags = History((LAG_STEPS + 1) * STEP_TICKS, dtype=np.uint8)

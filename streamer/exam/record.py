@@ -11,7 +11,7 @@ from typing import Any
 from devices.errors import InputError
 from streamer.exam.sites import is_site_name
 from streamer.method import Method
-from streamer.result import Result, load
+from streamer.result import RESULT_NAME, Result, load
 from streamer.saving.documents import check_format, new_folder, read_json, write_json
 from streamer.summary import Summary
 
@@ -69,7 +69,7 @@ def recorded_result(folder: Path) -> Result:
     """A recording's saved result or, if it has none, a new one."""
     from streamer.analysis import analyze
 
-    return load(folder) if (folder / "result.json").exists() else analyze(folder)
+    return load(folder) if (folder / RESULT_NAME).exists() else analyze(folder)
 
 
 def enough(summary: Summary) -> bool:

@@ -18,13 +18,11 @@ LONGEST_SECONDS = 600
 def separate(path: Path, out: Path) -> list[Path]:
     """Two files at 11025 Hz, on one scale, that sum to the input less its offset."""
     file = open_sound(path)
-    parts, count = [], 0
-    for block in file.blocks():
-        parts.append(block)
-        if (count := count + len(block)) > LONGEST_SECONDS * file.rate:
-            raise InputError(f"{path} is longer than the limit of {LONGEST_SECONDS // 60} minutes.")
-    sound = Front(file.rate).push(np.pad(np.concatenate(parts), (0, file.rate // 4), "reflect"))
-    length = count * RATE // file.rate
+    whole = file.read(LONGEST_SECONDS * file.rate + 1)
+    if len(whole) > LONGEST_SECONDS * file.rate:
+        raise InputError(f"{path} is longer than the limit of {LONGEST_SECONDS // 60} minutes.")
+    sound = Front(file.rate).push(np.pad(whole, (0, file.rate // 4), "reflect"))
+    length = len(whole) * RATE // file.rate
     crackles = du.separate(sound)[:length]
     breath = sound.samples[:length] - sound.samples[:length].mean() - crackles
     scale = 0.9 / (max(np.abs(crackles).max(initial=0), np.abs(breath).max(initial=0)) or 1)

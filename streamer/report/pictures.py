@@ -39,12 +39,8 @@ class Strip:
 
 def band_sound(path: Path) -> Array:
     """The start of a recording as the detectors hear it, with a peak of 1."""
-    file, parts, count = open_sound(path), [], 0
-    for block in file.blocks():
-        parts.append(block)
-        if (count := count + len(block)) >= LONGEST_SECONDS * file.rate:
-            break
-    sound = np.concatenate(parts)[: LONGEST_SECONDS * file.rate]
+    file = open_sound(path)
+    sound = file.read(LONGEST_SECONDS * file.rate)
     good = np.abs(sound) < LARGEST
     sound = np.where(good, sound - (sound[good].mean() if good.any() else 0), 0)
     resampled = Resampler(file.rate).push(np.pad(sound, (0, file.rate // 10)))
