@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dsp.guard import LARGEST
 from dsp.samples import Array, Samples
+from dsp.stages.damage import LARGEST
 
 
 def _by_channel(block: Samples) -> Array:

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 Samples = NDArray[np.float32]
 Array = NDArray[Any]
@@ -24,6 +24,20 @@ def samples_in(ms: float) -> int:
 
 def ms_in(samples: float) -> float:
     return samples * 1000 / RATE
+
+
+def one_channel(samples: ArrayLike) -> Samples:
+    block = np.asarray(samples)
+    if block.ndim == 2 and block.shape[1] == 1:
+        block = block[:, 0]
+    if block.ndim != 1 or block.dtype.kind not in "fiu":
+        raise ValueError(
+            f"Samples must be one channel of numbers, not {block.dtype} {block.shape}."
+        )
+    if block.dtype != np.float32:
+        with np.errstate(over="ignore"):
+            return block.astype(np.float32)
+    return block
 
 
 class History:

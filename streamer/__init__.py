@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from dsp.events import Breath, Crackle, Quality, Segment
     from streamer.analysis import analyze
     from streamer.monitor import Monitor
-    from streamer.result import Result, load
+    from streamer.store.result import Result, load
 
 __all__ = [
     "Breath",
@@ -25,9 +25,9 @@ __all__ = [
 _HOMES = {
     "InputError": "devices.errors",
     "Monitor": "streamer.monitor",
-    "Result": "streamer.result",
+    "Result": "streamer.store.result",
     "analyze": "streamer.analysis",
-    "load": "streamer.result",
+    "load": "streamer.store.result",
 }
 
 

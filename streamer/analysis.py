@@ -4,13 +4,12 @@ from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 
-from devices.errors import InputError
-from devices.files import AudioFile
+from devices.files.audio_file import AudioFile
 from dsp.pipeline import Pipeline
-from streamer.method import Method
 from streamer.monitor import build_pipeline
-from streamer.result import Result, collect
-from streamer.saving.recording import SavedRecording, open_sound
+from streamer.store.method import Method
+from streamer.store.recording import SavedRecording, open_sound
+from streamer.store.result import RESULT_NAME, Result, collect, load
 
 
 def analyze(
@@ -32,17 +31,13 @@ def analyze(
     return analyze_file(open_sound(Path(path), channel), chosen)
 
 
+def saved_result(folder: Path) -> Result:
+    """A recording's saved result or, if it has none, a new one."""
+    return load(folder) if (folder / RESULT_NAME).exists() else analyze(folder)
+
+
 def method_for(file: AudioFile, chosen: Method | None) -> Method:
-    if chosen or not isinstance(file, SavedRecording):
-        return chosen or Method()
-    try:
-        method = Method.from_settings(file.detector, file.settings)
-        build_pipeline(file.rate, method)
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            f"The settings saved in {file.path.parent} are damaged: {error}"
-        ) from error
-    return method
+    return chosen or (file.method if isinstance(file, SavedRecording) else Method())
 
 
 def analyze_file(

@@ -8,7 +8,8 @@ from typing import Annotated
 import typer
 
 from devices.errors import InputError
-from streamer.commands import analyze, bench, exam, lab, live
+from streamer.commands import analyze, bench, exam, live
+from streamer.commands.lab import fitting, looking, papers
 from streamer.commands.options import say
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -16,7 +17,14 @@ for command in (live.demo, live.listen, live.replay, live.devices):
     app.command()(command)
 for offline in (analyze.analyze, exam.exam, exam.report, bench.bench):
     app.command()(offline)
-app.add_typer(lab.app, name="lab")
+lab = typer.Typer(no_args_is_help=True, help="Score, tune, train, and run the papers' experiments.")
+for experiment in (
+    *(fitting.score, fitting.tune, fitting.train),
+    *(papers.mendes, papers.zhang, papers.wu, papers.compare, papers.features),
+    *(looking.explain, looking.separate),
+):
+    lab.command()(experiment)
+app.add_typer(lab, name="lab")
 
 
 def _print_version(wanted: bool) -> None:

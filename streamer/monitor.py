@@ -1,20 +1,20 @@
 """The monitor as a program uses it."""
 
-import dataclasses
 import numbers
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from dsp.bedside import Bedside
-from dsp.detector import Detector
+from dsp.breaths.tracker import Tracker
+from dsp.crackles.bedside import Bedside
+from dsp.crackles.detector import Detector
 from dsp.events import Event
-from dsp.pinho import Pinho, PinhoSettings
+from dsp.papers.pinho import Pinho
+from dsp.papers.pinho_settings import PinhoSettings
 from dsp.pipeline import Pipeline, Segmenter
-from dsp.resample import HIGHEST_RATE, LOWEST_RATE
-from dsp.tracker import Tracker
-from streamer.method import Method
+from dsp.stages.resample import HIGHEST_RATE, LOWEST_RATE
+from streamer.store.method import Method
 
 
 class Monitor:
@@ -59,11 +59,6 @@ def build_pipeline(rate: Any, method: Method) -> Pipeline:
 
 def _detector(method: Method) -> Detector:
     if method.detector == "pinho":
-        known = [field.name for field in dataclasses.fields(PinhoSettings)]
-        if unknown := set(method.parameters) - set(known):
-            raise ValueError(
-                f"pinho has no parameter {unknown.pop()!r}. It has {', '.join(known)}."
-            )
         return Pinho(PinhoSettings(**method.parameters))
     if method.detector == "du":
         from dsp.papers.du import Du

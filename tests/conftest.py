@@ -8,8 +8,8 @@ from hypothesis import HealthCheck, settings
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 pytest.register_assert_rewrite("tests.support")
 
-from streamer.method import DETECTORS, SEGMENT_METHODS, Method  # noqa: E402
-from streamer.warmup import warm_up  # noqa: E402
+from streamer.live.warmup import warm_up  # noqa: E402
+from streamer.store.method import DETECTORS, SEGMENT_METHODS, Method  # noqa: E402
 from tests.support import chest, require, shared  # noqa: E402
 
 settings.register_profile(

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from devices.patient import PATIENTS, Patient
+from devices.simulator.patient import PATIENTS, Patient
 from streamer import Monitor
 
 ROOT = Path(__file__).resolve().parents[1]

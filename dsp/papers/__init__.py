@@ -1,1 +1,1 @@
-"""The methods of the other four papers. Nothing here is imported until it is asked for."""
+"""The five papers' methods, as published."""

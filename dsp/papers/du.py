@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.detector import Detection
-from dsp.front import Sound
+from dsp.crackles.deflections import largest_peak, mean_absolute, measure
+from dsp.crackles.detector import Detection
 from dsp.papers.windows import Windows
 from dsp.samples import RATE, TICK, Array, Samples, samples_in
-from dsp.verify import largest_peak, mean_absolute, measure
+from dsp.stages.intake import Sound
 
 SCALES = np.array([1, 1.25, 1.6, 2, 2.5, 3, 3.6, 4.4, 5.4, 6.4, 7.8])
 FINE_UP_TO_SCALE = 3.2

@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from dsp.front import Sound
-from dsp.network import Weights, shipped
 from dsp.papers.mendes_measures import local_entropy, local_higuchi, non_stationary
 from dsp.papers.modes import FitError
 from dsp.papers.windows import Windows
 from dsp.samples import Array, Samples
-from dsp.teager import teager
+from dsp.stages.intake import Sound
+from dsp.stages.network import Weights, shipped
+from dsp.stages.teager import teager
 
 LENGTH, HOP, SUB_LENGTH = 2048, 512, 512
 FEATURES = ("teager", "entropy", "fd_nst", "fd_emd", "teager_emd", "fd_garch", "amplitude")

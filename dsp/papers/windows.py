@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.fir import Fir
-from dsp.front import Sound
-from dsp.guard import FLAT, GAP
 from dsp.samples import RATE, TICK, Array, History
-from dsp.taps import bandpass
+from dsp.stages.damage import FLAT, GAP
+from dsp.stages.filter_design import bandpass
+from dsp.stages.fir import Fir
+from dsp.stages.intake import Sound
 
 _LEVEL_SECONDS = 2
 

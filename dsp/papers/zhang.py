@@ -5,10 +5,10 @@ import pywt
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
-from dsp.front import Sound
-from dsp.network import Weights, shipped
 from dsp.papers.windows import Windows
 from dsp.samples import RATE, Array, Samples
+from dsp.stages.intake import Sound
+from dsp.stages.network import Weights, shipped
 
 LENGTH = RATE // 4
 POINTS = 2000  # 250 ms at 8 kHz

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import ndimage, signal
 
-from dsp.fractal import HEIGHT, LEVEL_TICKS
-from dsp.resample import Resampler
 from dsp.samples import TICK, Array, Samples, samples_in
-from dsp.taps import bandpass, savitzky_golay
+from dsp.stages.filter_design import bandpass, savitzky_golay
+from dsp.stages.fractal import HEIGHT, LEVEL_TICKS
+from dsp.stages.resample import Resampler
 
 INPUT_RATE, DOWN = 44100, 4
 _STEPS, _BOX = samples_in(6) - 1, samples_in(60) | 1

@@ -12,9 +12,9 @@ from rich.console import RenderableType
 from textual._compositor import CompositorUpdate
 from textual.screen import Screen
 
-from devices.patient import Lungs, Patient
-from devices.player import Player
-from devices.profiles import PROFILES
+from devices.capture.profiles import PROFILES
+from devices.files.player import Player
+from devices.simulator.patient import Lungs, Patient
 from devices.source import Source
 from dsp.events import Crackle, Event
 from dsp.samples import Samples
@@ -22,7 +22,7 @@ from streamer.bench.stages import Stopwatch
 from streamer.dashboard.app import Dashboard
 from streamer.dashboard.view import View
 from streamer.live.session import Session
-from streamer.method import Method
+from streamer.store.method import Method
 
 PARTS = ("algorithm", "capture", "queue", "compute", "drawing")
 _LUNGS = Lungs(fine=9, coarse=3, breaths_per_min=24)
@@ -57,7 +57,7 @@ def on_device(method: Method, name: str | None, block: int, seconds: float) -> d
     """The crackles are whatever the device hears. Its own buffers are hidden from any program, so
     time counts from the least delay that any block had in reaching this one.
     """
-    from devices.microphone import Microphone
+    from devices.capture.microphone import Microphone
 
     microphone, origins = Microphone(name, block=block), []
 

@@ -13,8 +13,8 @@ from typing import Any
 import psutil
 
 from devices.errors import InputError
-from streamer.method import Method
-from streamer.workers import cores
+from streamer.cohort.workers import cores
+from streamer.store.method import Method
 
 _COMMAND = [sys.executable, "-m", "streamer"]
 

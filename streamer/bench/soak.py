@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import psutil
 
-from devices.patient import Patient
-from devices.player import Player
-from devices.profiles import PROFILES
+from devices.capture.profiles import PROFILES
+from devices.files.player import Player
+from devices.simulator.patient import Patient
 from streamer.dashboard.view import View
 from streamer.live.session import Session
-from streamer.method import Method
+from streamer.store.method import Method
 
 PARTS = 8
 _RATE, _BLOCK = 44100, 4096

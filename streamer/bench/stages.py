@@ -5,10 +5,10 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
-from dsp.bedside import Bedside
-from dsp.detector import FractalChain
-from dsp.pinho import Pinho
+from dsp.crackles.bedside import Bedside
+from dsp.papers.pinho import Pinho
 from dsp.pipeline import Pipeline
+from dsp.stages.fractal_chain import FractalChain
 
 
 class Stopwatch:
@@ -34,9 +34,13 @@ class Stopwatch:
 
 
 def _stages(pipeline: Pipeline) -> dict[str, Any]:
-    front, detector = pipeline.front, pipeline.detector
-    stages = {"guard": front.guard, "resampler": front.resampler, "filterbank": front.filterbank}
-    named: dict[str, Any] = stages | {"frames": front.frames}
+    intake, detector = pipeline.intake, pipeline.detector
+    stages = {
+        "guard": intake.damage,
+        "resampler": intake.resampler,
+        "filterbank": intake.filterbank,
+    }
+    named: dict[str, Any] = stages | {"frames": intake.frames}
     if isinstance(detector, Bedside):
         named |= _chain(detector.candidates.chain)
         named |= {"Teager": detector.candidates.teager, "candidates": detector.candidates}

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from devices.source import BLOCK_SECONDS
-from streamer.tables import Table
+from streamer.words.tables import Table
 
 _SPREAD = ("p50", "p95", "p99", "max")
 

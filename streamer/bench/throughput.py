@@ -9,8 +9,8 @@ import numpy as np
 from dsp.samples import Samples
 from streamer.bench import baselines
 from streamer.bench.stages import Stopwatch
-from streamer.method import DETECTORS, Method
 from streamer.monitor import build_pipeline
+from streamer.store.method import DETECTORS, Method
 
 RATE, BLOCK = baselines.INPUT_RATE, 512
 

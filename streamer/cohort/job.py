@@ -1,22 +1,19 @@
 """The work on one input, wherever it runs."""
 
-import hashlib
 from dataclasses import dataclass, field, replace
-from functools import cache
 from pathlib import Path
 
-import dsp
 from devices.errors import InputError
-from devices.files import AudioFile
-from streamer import exports
+from devices.files.audio_file import AudioFile
+from dsp.digest import code_digest, digest
 from streamer.analysis import analyze_file, method_for
 from streamer.cohort.ledger import Ledger
 from streamer.cohort.plan import Item
-from streamer.method import Method
-from streamer.result import RESULT_NAME, Result, save
-from streamer.saving.documents import read_json
-from streamer.saving.recording import SavedRecording, open_sound
-from streamer.summary import Summary
+from streamer.store import exports
+from streamer.store.documents import read_json
+from streamer.store.method import Method
+from streamer.store.recording import SavedRecording, open_sound
+from streamer.store.result import RESULT_NAME, Result, save, summarise
 
 
 @dataclass(frozen=True)
@@ -63,7 +60,7 @@ def run_job(job: Job) -> Outcome:
 
 def _analyse(file: AudioFile, job: Job) -> Result:
     result = analyze_file(file, job.method)
-    if isinstance(file, SavedRecording) and method_for(file, None) == method_for(file, job.method):
+    if isinstance(file, SavedRecording) and file.method == method_for(file, job.method):
         _restore_result(file.path.with_name(RESULT_NAME), result)
     return result
 
@@ -80,24 +77,13 @@ def _restore_result(path: Path, result: Result) -> None:
 
 
 def _fingerprint(file: AudioFile, job: Job) -> str:
-    with file.path.open("rb") as sound:
-        digest = hashlib.file_digest(sound, "sha256")
-    method = method_for(file, job.method)
-    digest.update(repr((file.name, method, file.channel, _program())).encode(errors="replace"))
-    return digest.hexdigest()
-
-
-@cache
-def _program() -> str:
-    """Changes with the signal processing or its weights, so that an upgrade redoes old results."""
-    files = sorted(
-        path for path in Path(dsp.__file__).parent.rglob("*") if path.suffix in (".py", ".npz")
-    )
-    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
+    """It changes with the signal processing too, so that an upgrade redoes old results."""
+    about = file.name, method_for(file, job.method), file.channel
+    return digest(file.path, repr(about), code_digest())
 
 
 def _outcome(result: Result) -> Outcome:
-    summary = Summary.of(result)
+    summary = summarise(result)
     counts = summary.counts
     figures: dict[str, object] = {
         "detector": result.detector,

@@ -1,15 +1,15 @@
 """Remembers which outputs were made from which input, for resuming and for replacing only our own."""
 
 import contextlib
-import hashlib
 import json
 import os
 from pathlib import Path
 from typing import Any
 
 from devices.errors import InputError
-from streamer.result import load
-from streamer.saving.documents import read_json, replacing
+from dsp.digest import digest
+from streamer.store.documents import read_json, replacing
+from streamer.store.result import load
 
 FOLDER = ".cracklescope"
 _WRITING = ""  # in place of a digest, while an output is being made
@@ -62,10 +62,10 @@ class Ledger:
         self._save({path.name: _WRITING for path in paths}, None)
 
     def finish(self, paths: list[Path], outcome: dict[str, Any]) -> None:
-        self._save({path.name: _digest(path) for path in paths}, outcome)
+        self._save({path.name: digest(path) for path in paths}, outcome)
 
     def _untouched(self, path: Path) -> bool:
-        return path.is_file() and self._digests.get(path.name) == _digest(path)
+        return path.is_file() and self._digests.get(path.name) == digest(path)
 
     def _may_replace(self, path: Path) -> bool:
         if self._digests.get(path.name) == _WRITING or self._untouched(path):
@@ -79,8 +79,3 @@ class Ledger:
         note = {"source": self._source, "fingerprint": self._fingerprint, "outputs": self._digests}
         with replacing(self._path, durable=False) as draft:
             draft.write_text(json.dumps(note | {"outcome": outcome}))
-
-
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

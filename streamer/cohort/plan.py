@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from devices.errors import InputError
-from devices.files import looks_like_audio
-from streamer.exam.record import is_exam, open_exam
-from streamer.saving.recording import is_recording
+from devices.files.audio_file import looks_like_audio
+from streamer.store.exam import is_exam, open_exam
+from streamer.store.recording import is_recording
 
 SUMMARY_NAME = "summary"
 

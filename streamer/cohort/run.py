@@ -4,13 +4,13 @@ import sys
 from pathlib import Path
 
 from devices.errors import InputError
-from streamer import workers
+from streamer.cohort import workers
 from streamer.cohort.job import Job, Outcome, run_job
 from streamer.cohort.plan import SUMMARY_NAME, Item, plan
-from streamer.exports import write_table
-from streamer.method import Method
-from streamer.text import counted, printable
-from streamer.warmup import warm_up
+from streamer.live.warmup import warm_up
+from streamer.store.exports import write_table
+from streamer.store.method import Method
+from streamer.words.text import counted, printable
 
 COLUMNS = (
     *("file", "status", "detector", "duration_s", "breaths", "usable_breaths", "breaths_per_min"),

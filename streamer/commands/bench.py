@@ -49,14 +49,14 @@ def bench(
     ] = None,
 ) -> None:
     """Measure latency, throughput and memory on this machine."""
-    from devices.patient import Patient
+    from devices.simulator.patient import Patient
     from streamer.bench import latency, processes, soak, tables
+    from streamer.cohort.workers import cores, progress
     from streamer.live.ending import quieten_c_libraries
-    from streamer.method import DETECTORS, Method
-    from streamer.saving.documents import write_json
-    from streamer.tables import Table, as_json, show
-    from streamer.warmup import warm_up
-    from streamer.workers import cores, progress
+    from streamer.live.warmup import warm_up
+    from streamer.store.documents import write_json
+    from streamer.store.method import DETECTORS, Method
+    from streamer.words.tables import Table, as_json, show
 
     method = shared.chosen_method(detector)
     usual = ("latency",) if device else () if cohort else PARTS

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from streamer.commands import options as shared
-from streamer.text import printable
+from streamer.words.text import printable
 
 
 def exam(
@@ -46,12 +46,12 @@ def exam(
 ) -> None:
     """Walk the chest site by site, saving each."""
     from streamer.exam.course import Course
-    from streamer.exam.record import open_exam, start_exam
     from streamer.exam.run import run
-    from streamer.exam.sites import SITES, parse_sites
     from streamer.exam.sources import opener
     from streamer.live.ending import quieten_c_libraries
-    from streamer.warmup import warm_up
+    from streamer.live.warmup import warm_up
+    from streamer.store.exam import open_exam, start_exam
+    from streamer.store.sites import SITES, parse_sites
 
     if sum(map(bool, (demo, folder, device))) > 1:
         raise typer.BadParameter("Choose one of --demo, --from and --device.")

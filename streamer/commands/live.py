@@ -26,10 +26,10 @@ def demo(
     jsonl: shared.Jsonl = False,
 ) -> None:
     """Monitor a simulated patient. Needs no hardware."""
-    from devices.patient import PATIENTS, Patient
-    from devices.player import Player
-    from streamer.live.run import Options, run
-    from streamer.warmup import warm_up
+    from devices.files.player import Player
+    from devices.simulator.patient import PATIENTS, Patient
+    from streamer.commands.monitoring import Options, run
+    from streamer.live.warmup import warm_up
 
     method, patient = (
         chosen_method(detector, parameters, segments),
@@ -54,10 +54,10 @@ def listen(
     jsonl: shared.Jsonl = False,
 ) -> None:
     """Monitor a stethoscope."""
-    from devices.microphone import Microphone
+    from devices.capture.microphone import Microphone
+    from streamer.commands.monitoring import Options, run
     from streamer.live.ending import quieten_c_libraries
-    from streamer.live.run import Options, run
-    from streamer.warmup import warm_up
+    from streamer.live.warmup import warm_up
 
     method, profile = chosen_method(detector, parameters, segments), profile_named(profile_name)
     quieten_c_libraries()
@@ -83,10 +83,10 @@ def replay(
     jsonl: shared.Jsonl = False,
 ) -> None:
     """Monitor a file, paced as a live stream."""
-    from devices.player import Player
-    from streamer.live.run import Options, run
-    from streamer.saving.recording import open_sound
-    from streamer.warmup import warm_up
+    from devices.files.player import Player
+    from streamer.commands.monitoring import Options, run
+    from streamer.live.warmup import warm_up
+    from streamer.store.recording import open_sound
 
     method = chosen_method(detector, parameters, segments)
     sound = open_sound(file, channel)

@@ -8,9 +8,9 @@ from typing import Annotated
 
 import typer
 
-from devices.profiles import PROFILES, Profile
-from streamer.method import DETECTORS, SEGMENT_METHODS, Method
-from streamer.text import printable
+from devices.capture.profiles import PROFILES, Profile
+from streamer.store.method import DETECTORS, SEGMENT_METHODS, Method
+from streamer.words.text import printable
 
 
 def positive(value: float | None) -> float | None:
@@ -100,11 +100,6 @@ def chosen_method(
             "Give a name and a number, as in threshold=2.", param_hint="--set"
         ) from error
     try:
-        method = Method(name, values, some_of("--segments", segments, SEGMENT_METHODS))
-        if values:
-            from streamer.monitor import build_pipeline
-
-            build_pipeline(44100, Method(name, values))
+        return Method(name, values, some_of("--segments", segments, SEGMENT_METHODS))
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--set") from error
-    return method

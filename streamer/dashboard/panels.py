@@ -9,8 +9,8 @@ from streamer.dashboard import canvas
 from streamer.dashboard.canvas import Line, box, fit, spread, text
 from streamer.dashboard.timeline import timeline
 from streamer.dashboard.view import Snapshot
-from streamer.summary import STATE_WORDS, Summary
-from streamer.text import clock, counted, printable
+from streamer.words.summary import STATE_WORDS, Summary
+from streamer.words.text import clock, counted, printable
 
 RECENT_BREATHS = 6
 _RECENT_SECONDS = 75  # an older breath may be from another spot, or another patient

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from devices.profiles import Profile
-from dsp.bands import BANDS
+from devices.capture.profiles import Profile
 from dsp.events import Breath, Crackle, Event, Quality, Segment, State
-from dsp.front import Sound
 from dsp.samples import TICK, Samples
+from dsp.stages.bands import BANDS
+from dsp.stages.intake import Sound
 from streamer.live.session import GATING_HINT, SILENCE_HINT, Session
-from streamer.saving.recorder import Recorder
+from streamer.store.recorder import Recorder
 
 _TICKS_KEPT = 1 << 14  # 47 s
 _MESSAGE_SECONDS = 8
@@ -119,13 +119,13 @@ class View:
             self._advice(state),
             not self._recorder.failed if self._recorder else None,
             list(self._breaths),
-            None if start is None else pipeline.seconds(start * TICK),
+            None if start is None else pipeline.chronicle.seconds(start * TICK),
             list(self._crackles),
             spans,
             {name: list(segments) for name, segments in self._segments.items()},
             self._bands.copy() if copy else self._bands,
             self._ticks,
-            pipeline.seconds(0),
+            pipeline.chronicle.seconds(0),
             self._peak,
             self._delay,
             source.ring.lost / source.rate,

@@ -3,15 +3,16 @@
 import threading
 from collections import deque
 
+from devices.capture.profiles import Profile
 from devices.errors import InputError
-from devices.profiles import Profile
+from streamer.analysis import saved_result
 from streamer.dashboard.view import View
-from streamer.exam.record import ENOUGH_BREATHS, Exam, Visit, enough
 from streamer.exam.sources import Opener
-from streamer.live.run import record
 from streamer.live.session import Session
-from streamer.summary import Summary
-from streamer.text import counted
+from streamer.store.exam import Exam, Visit
+from streamer.store.result import summarise
+from streamer.words.summary import ENOUGH_BREATHS, Summary
+from streamer.words.text import counted
 
 
 class Course:
@@ -20,7 +21,9 @@ class Course:
     def __init__(self, exam: Exam, open_source: Opener, profile: Profile) -> None:
         self.exam = exam
         self.summaries = {
-            v.site: Summary.of(result) for v in exam.visits if (result := exam.result(v))
+            visit.site: summarise(saved_result(take))
+            for visit in exam.visits
+            if (take := exam.counted_take(visit))
         }
         self.at = self._next_pending(0) or 0
         self.view: View | None = None  # while a site is being heard
@@ -90,7 +93,7 @@ class Course:
                 source, self.exam.method, self.messages.append, channel, self.exam.seconds
             )
             try:
-                recorder = record(session, self.exam.new_take(visit), site=visit.site)
+                recorder = session.record(self.exam.new_take(visit), site=visit.site)
             except InputError:
                 source.stop()
                 raise
@@ -115,7 +118,7 @@ class Course:
     def _accept(self, visit: Visit, take: str, summary: Summary) -> None:
         visit.status, visit.take, self._last = "done", take, self.at
         self.summaries[visit.site] = summary
-        if not enough(summary):
+        if not summary.enough:
             heard = counted(summary.whole, "usable breath")
             self.notice = (
                 f"Too few usable breaths at {visit.site}: {heard}, and {ENOUGH_BREATHS} are needed."

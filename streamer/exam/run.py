@@ -5,10 +5,9 @@ import sys
 import threading
 
 from streamer.exam.course import Course
-from streamer.exam.record import enough
 from streamer.live.ending import asked_to_stop, leaving_a_dead_terminal
-from streamer.tables import Table, show
-from streamer.text import printable
+from streamer.words.tables import Table, show
+from streamer.words.text import printable
 
 
 def run(course: Course, by_keys: bool) -> int:
@@ -59,7 +58,7 @@ def site_table(course: Course) -> Table:
     rows: list[list[object]] = []
     for visit in course.exam.visits:
         summary = course.summaries.get(visit.site)
-        if summary and enough(summary):
+        if summary and summary.enough:
             rows.append([visit.site, summary.headline, summary.whole, summary.character])
         elif summary:
             rows.append([visit.site, "not heard: too few breaths", summary.whole, ""])

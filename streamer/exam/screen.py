@@ -11,9 +11,9 @@ from streamer.dashboard.app import LiveApp
 from streamer.dashboard.canvas import Line, box, fit, spread, text
 from streamer.dashboard.timeline import timeline
 from streamer.exam.course import Course
-from streamer.exam.record import Visit, enough
-from streamer.exam.sites import SITES
-from streamer.text import printable
+from streamer.store.exam import Visit
+from streamer.store.sites import SITES
+from streamer.words.text import printable
 
 _TRUNK = (
     "     ╭╯   ╰╮     ",
@@ -33,7 +33,7 @@ def _sign(course: Course, visit: Visit) -> tuple[str, Style]:
     if visit is course.visit:
         return "◉", canvas.FINE
     if summary:
-        return ("✓", canvas.GOOD) if enough(summary) else ("?", canvas.BAD)
+        return ("✓", canvas.GOOD) if summary.enough else ("?", canvas.BAD)
     return ("–", canvas.FAINT) if visit.status == "skipped" else ("○", canvas.PLAIN)
 
 
@@ -56,7 +56,7 @@ def _sites(course: Course, width: int, height: int) -> list[Line]:
     lines = []
     for visit in course.exam.visits:
         summary = course.summaries.get(visit.site)
-        if summary and enough(summary):
+        if summary and summary.enough:
             reading = text(
                 summary.headline.replace(" crackles", "")
                 .replace(" crackle", "")

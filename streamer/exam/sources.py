@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from devices.errors import InputError
-from devices.files import looks_like_audio
-from devices.patient import PATIENTS, Patient
-from devices.player import Player
+from devices.files.audio_file import looks_like_audio
+from devices.files.player import Player
+from devices.simulator.patient import PATIENTS, Patient
 from devices.source import Source
-from streamer.exam.sites import is_for_site
-from streamer.saving.recording import open_sound
+from streamer.store.recording import open_sound
+from streamer.store.sites import is_for_site
 
 Opener = Callable[[str], Source | None]  # None if there is no sound for the site
 
@@ -36,7 +36,7 @@ def opener(source: dict[str, Any], sites: list[str], speed: float) -> Opener:
             Player.of_file(open_sound(files[site], channel), speed) if site in files else None
         )
 
-    from devices.microphone import Microphone
+    from devices.capture.microphone import Microphone
 
     first = Microphone(source.get("device"), source.get("channel"))
     first.stop()

@@ -1,22 +1,21 @@
 """Works something out for each recording on all cores, and keeps the answers for the next run."""
 
 import contextlib
-import hashlib
 import os
 import zipfile
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-import dsp
 from devices.errors import InputError
+from dsp.digest import code_digest, digest
 from dsp.samples import Array
-from streamer import workers
+from streamer.cohort import workers
 from streamer.lab.datasets import Recording
-from streamer.saving.documents import replacing
+from streamer.store.documents import replacing
 
 Arrays = dict[str, Array]
 
@@ -57,10 +56,9 @@ def _cached(
     folder: Path, work: Callable[[Recording], Arrays], recording: Recording
 ) -> Arrays | str:
     try:
-        with recording.path.open("rb") as sound:
-            digest = hashlib.file_digest(sound, "sha256")
-        digest.update(repr((recording.cycles, recording.annotators, _code(folder.name))).encode())
-        path = folder / f"{digest.hexdigest()[:32]}.npz"
+        labels = repr((recording.cycles, recording.annotators))
+        code = code_digest(), code_digest(Path(__file__).parent)
+        path = folder / f"{digest(recording.path, labels, *code)[:32]}.npz"
         with (
             contextlib.suppress(OSError, ValueError, EOFError, zipfile.BadZipFile),
             np.load(path) as stored,
@@ -74,17 +72,3 @@ def _cached(
     except OSError as error:
         return f"{recording.path} can't be read: {error.strerror}."
     return answer
-
-
-@cache
-def _code(name: str) -> str:
-    """Changes with the source and weights behind the answers called `name`."""
-    stages, lab = Path(dsp.__file__).parent, Path(__file__).parent
-    files = [
-        stages / f"{each}.py" for each in ("resample", "taps", "papers/windows", "papers/modes")
-    ]
-    for word in name.split("-"):
-        files += [*stages.rglob(f"{word}*.py"), *lab.rglob(f"{word}.py")]
-    if name.startswith(("tune", "tracked", "compare", "features")):
-        files += [*stages.glob("*.py"), *stages.glob("weights/*.npz")]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(files))).hexdigest()

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from devices.errors import InputError
-from devices.files import SUFFIXES, AudioFile
-from dsp.resample import Resampler
+from devices.files.audio_file import SUFFIXES, AudioFile
 from dsp.samples import Samples
+from dsp.stages.resample import Resampler
 from streamer.lab.labels import Cycle, read_cycles, read_marks, read_sprsound
 from streamer.lab.rows import read_records, read_rows
 

@@ -11,11 +11,11 @@ from dsp.papers.windows import Windows
 from dsp.samples import RATE, Array
 from streamer.analysis import analyze
 from streamer.cohort.plan import plan
-from streamer.exports import write_table
 from streamer.lab.cache import Arrays, Workshop
 from streamer.lab.datasets import Recording, find_recordings, read_sound
 from streamer.lab.papers.common import hear
-from streamer.saving.recording import AUDIO_NAME
+from streamer.store.exports import write_table
+from streamer.store.recording import AUDIO_NAME
 
 COLUMNS = {
     "du": [f"{kind}_{scale:g}" for kind in ("energy", "kept_energy") for scale in du.SCALES],

@@ -9,17 +9,17 @@ from scipy import signal
 
 from devices.errors import InputError
 from dsp.samples import RATE
-from dsp.taps import bandpass
-from streamer import workers
+from dsp.stages.filter_design import bandpass
 from streamer.analysis import analyze_file
+from streamer.cohort import workers
 from streamer.lab import scoring
 from streamer.lab.datasets import Recording, read_sound
 from streamer.lab.scoring import Span, Tally
-from streamer.method import Method
-from streamer.result import Result
-from streamer.saving.recording import open_sound
-from streamer.tables import Table, interval
-from streamer.warmup import warm_up
+from streamer.live.warmup import warm_up
+from streamer.store.method import Method
+from streamer.store.recording import open_sound
+from streamer.store.result import Result
+from streamer.words.tables import Table, interval
 
 Scored = tuple[Recording, Result, list[Span] | None]
 

@@ -10,7 +10,7 @@ from scipy import stats
 
 from dsp.samples import Array
 from streamer.lab.datasets import Recording
-from streamer.result import Result
+from streamer.store.result import Result
 
 Span = tuple[float, float]
 

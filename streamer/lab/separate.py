@@ -6,11 +6,11 @@ import numpy as np
 import soundfile
 
 from devices.errors import InputError
-from dsp.front import Front
 from dsp.papers import du
 from dsp.samples import RATE
-from streamer.saving.documents import replacing
-from streamer.saving.recording import open_sound
+from dsp.stages.intake import Intake
+from streamer.store.documents import replacing
+from streamer.store.recording import open_sound
 
 LONGEST_SECONDS = 600
 
@@ -21,7 +21,7 @@ def separate(path: Path, out: Path) -> list[Path]:
     whole = file.read(LONGEST_SECONDS * file.rate + 1)
     if len(whole) > LONGEST_SECONDS * file.rate:
         raise InputError(f"{path} is longer than the limit of {LONGEST_SECONDS // 60} minutes.")
-    sound = Front(file.rate).push(np.pad(whole, (0, file.rate // 4), "reflect"))
+    sound = Intake(file.rate).push(np.pad(whole, (0, file.rate // 4), "reflect"))
     length = len(whole) * RATE // file.rate
     crackles = du.separate(sound)[:length]
     breath = sound.samples[:length] - sound.samples[:length].mean() - crackles

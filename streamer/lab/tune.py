@@ -6,14 +6,15 @@ from itertools import product
 import numpy as np
 
 from devices.errors import InputError
-from dsp.front import Front
-from dsp.pinho import Pinho, PinhoSettings
+from dsp.papers.pinho import Pinho
+from dsp.papers.pinho_settings import PinhoSettings
 from dsp.samples import RATE
+from dsp.stages.intake import Intake
 from streamer.lab import scoring
 from streamer.lab.cache import Arrays, Workshop
 from streamer.lab.datasets import Recording, read_sound
 from streamer.lab.score import check_times, gold_standard
-from streamer.tables import Table
+from streamer.words.tables import Table
 
 AXES = (
     (4, 6, 8),
@@ -75,7 +76,7 @@ def tune(recordings: list[Recording], workshop: Workshop, top: int = 10) -> list
 def _try_all(recording: Recording) -> Arrays:
     samples = read_sound(recording.path)
     check_times(recording, len(samples) / RATE)
-    sound = Front(RATE).push(np.pad(samples, (0, RATE // 8), "edge"))
+    sound = Intake(RATE).push(np.pad(samples, (0, RATE // 8), "edge"))
     sound.flags[len(samples) // 32 :] = 0
     gold = gold_standard(recording) or []
     edges = np.array([cycle[:2] for cycle in recording.cycles or ()]).reshape(-1, 2)

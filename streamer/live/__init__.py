@@ -1,1 +1,1 @@
-"""The live loop, and its outputs other than the dashboard."""
+"""The live loop: warming up, analysing, printing lines, and ending."""

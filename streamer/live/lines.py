@@ -6,9 +6,9 @@ from collections.abc import Callable
 from dsp.events import Breath, Crackle, Event, Quality
 from dsp.samples import Samples
 from streamer.live.session import Session
-from streamer.result import FORMAT, fields
-from streamer.summary import STATE_WORDS
-from streamer.text import counted
+from streamer.store.result import FORMAT, fields
+from streamer.words.summary import STATE_WORDS
+from streamer.words.text import counted
 
 
 class JsonLines:

@@ -13,10 +13,10 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from devices.inputs import Input, list_inputs, portaudio, unless_hung
+from devices.capture.inputs import Input, list_inputs, portaudio, unless_hung
 from dsp.samples import Samples
 from streamer.live.ending import asked_to_stop
-from streamer.text import printable
+from streamer.words.text import printable
 
 
 class _Meter:

@@ -5,6 +5,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
@@ -12,9 +13,11 @@ from devices.channels import ChannelFollower
 from devices.source import Source, Tell
 from dsp.events import Event, Quality
 from dsp.samples import Samples
-from streamer.method import Method
 from streamer.monitor import build_pipeline
-from streamer.summary import Summary
+from streamer.store.method import Method
+from streamer.store.recorder import Recorder
+from streamer.store.result import Result
+from streamer.words.summary import Summary
 
 Listener = Callable[[Samples, list[Event]], None]  # must not block
 
@@ -49,6 +52,13 @@ class Session:
         self._follower = ChannelFollower(source.ring.channels, source.rate)
         self._limit = math.inf if seconds is None else round(seconds * source.rate)
         self._silences: deque[float] = deque(maxlen=3)
+
+    def record(self, folder: Path, **about: str) -> Recorder:
+        source = {"name": self.source.name, "sample_rate": self.source.rate} | about
+        result = Result(source, self.method.detector, settings=self.method.settings())
+        recorder = Recorder(folder, result, self.tell)
+        self.listeners.insert(0, recorder.take)
+        return recorder
 
     def start(self) -> None:
         threading.Thread(target=self._run, name="analysis", daemon=True).start()

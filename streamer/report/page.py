@@ -8,17 +8,16 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from devices.errors import InputError
 from dsp.samples import RATE
-from streamer.exam.record import ENOUGH_BREATHS
-from streamer.exam.sites import SITES
-from streamer.method import Method
+from streamer.live.warmup import warm_up
 from streamer.report import pictures
 from streamer.report.change import change
 from streamer.report.subjects import Spot, Subject, read_subject
-from streamer.result import fields
-from streamer.saving.documents import write_atomically
-from streamer.summary import STATE_WORDS
-from streamer.text import printable
-from streamer.warmup import warm_up
+from streamer.store.documents import write_atomically
+from streamer.store.method import Method
+from streamer.store.result import fields
+from streamer.store.sites import SITES
+from streamer.words.summary import ENOUGH_BREATHS, STATE_WORDS
+from streamer.words.text import printable
 
 _SIGNATURE = b'<meta name="generator" content="cracklescope'
 

@@ -9,12 +9,12 @@ import numpy as np
 from PIL import Image
 from scipy import signal
 
-from dsp.guard import LARGEST
-from dsp.resample import Resampler
 from dsp.samples import RATE, Array
-from dsp.taps import bandpass
-from streamer.result import Result
-from streamer.saving.recording import open_sound
+from dsp.stages.damage import LARGEST
+from dsp.stages.filter_design import bandpass
+from dsp.stages.resample import Resampler
+from streamer.store.recording import open_sound
+from streamer.store.result import Result
 
 LONGEST_SECONDS = 300  # of sound in the page; counts are always of the whole recording
 TIMING_BINS = 12

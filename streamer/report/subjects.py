@@ -5,13 +5,13 @@ from datetime import datetime
 from functools import cached_property
 from pathlib import Path
 
-from streamer.analysis import analyze_file
-from streamer.exam.record import enough, is_exam, open_exam, recorded_result
-from streamer.exam.sites import SITES, is_for_site
-from streamer.method import Method
-from streamer.result import Result
-from streamer.saving.recording import is_recording, open_sound
-from streamer.summary import Summary
+from streamer.analysis import analyze_file, saved_result
+from streamer.store.exam import is_exam, open_exam
+from streamer.store.method import Method
+from streamer.store.recording import is_recording, open_sound
+from streamer.store.result import Result, summarise
+from streamer.store.sites import SITES, is_for_site
+from streamer.words.summary import Summary
 
 
 @dataclass
@@ -25,11 +25,11 @@ class Spot:
 
     @cached_property
     def summary(self) -> Summary:
-        return Summary.of(self.result) if self.result else Summary()
+        return summarise(self.result) if self.result else Summary()
 
     @property
     def heard(self) -> bool:
-        return enough(self.summary)
+        return self.summary.enough
 
 
 @dataclass
@@ -46,7 +46,7 @@ def read_subject(path: Path, method: Method | None) -> Subject:
 
     def result_of(sound: Path) -> Result:
         if is_recording(sound) and not method:
-            return recorded_result(sound)
+            return saved_result(sound)
         return analyze_file(open_sound(sound), method)
 
     if not is_exam(path):
@@ -56,8 +56,8 @@ def read_subject(path: Path, method: Method | None) -> Subject:
         return Subject(path.resolve().name, [Spot(str(site), path, result)])
     exam, spots = open_exam(path), []
     for visit in exam.visits:
-        if visit.status == "done" and visit.take:
-            spots.append(Spot(visit.site, path / visit.take, result_of(path / visit.take)))
+        if take := exam.counted_take(visit):
+            spots.append(Spot(visit.site, take, result_of(take)))
         else:
             spots.append(
                 Spot(visit.site, missing="skipped" if visit.status == "skipped" else "not examined")

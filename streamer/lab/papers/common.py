@@ -8,10 +8,10 @@ from typing import TypeVar
 import numpy as np
 
 from devices.errors import InputError
-from devices.files import AudioFile
-from dsp.front import Front, Sound
+from devices.files.audio_file import AudioFile
 from dsp.papers.windows import Window, Windows
 from dsp.samples import RATE, Array
+from dsp.stages.intake import Intake, Sound
 from streamer.lab.cache import Arrays
 from streamer.lab.datasets import Recording
 
@@ -20,7 +20,7 @@ Item = TypeVar("Item")
 
 def hear(path: Path) -> Sound:
     file = AudioFile(path)
-    return Front(file.rate).push(file.read())
+    return Intake(file.rate).push(file.read())
 
 
 def is_train(recording: Recording) -> bool:

@@ -8,21 +8,21 @@ from functools import partial
 import numpy as np
 
 from devices.errors import InputError
-from devices.files import AudioFile
-from dsp.front import Front
+from devices.files.audio_file import AudioFile
 from dsp.papers.mendes import Mendes
 from dsp.papers.zhang import Zhang
 from dsp.pipeline import Segmenter
 from dsp.samples import RATE, TICK, Array
+from dsp.stages.intake import Intake
 from streamer.analysis import analyze_file
 from streamer.lab import scoring
 from streamer.lab.cache import Arrays, Workshop
 from streamer.lab.datasets import Recording
 from streamer.lab.papers import wu
 from streamer.lab.papers.common import is_train, pooled, require_both
-from streamer.method import DETECTORS, Method
-from streamer.tables import Table, interval
-from streamer.warmup import warm_up
+from streamer.live.warmup import warm_up
+from streamer.store.method import DETECTORS, Method
+from streamer.words.tables import Table, interval
 
 _SEGMENTERS: dict[str, Callable[[], Segmenter]] = {"mendes": Mendes, "zhang": Zhang}
 _WU_PHASES = ("EIP", "IP")  # the paper's best
@@ -64,7 +64,7 @@ def _run(name: str, recording: Recording) -> Arrays:
         scores = [((a <= times) & (times < b)).sum() / max(b - a, 1e-3) for a, b, _ in cycles]
         delays = np.array([crackle.decided_at - crackle.time for crackle in result.crackles])
     else:
-        sound = Front(file.rate).push(file.read())
+        sound = Intake(file.rate).push(file.read())
         ticks, first, last, score = np.array(_SEGMENTERS[name]().push(sound)).reshape(-1, 4).T
         times, duration = (first + last) / 2 / RATE, len(sound.samples) / RATE
         scores = [

@@ -9,10 +9,10 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GroupKFold
 
 from devices.errors import InputError
-from dsp.network import Weights
 from dsp.papers.mendes import FEATURES, HOP, LENGTH, LIVE_FEATURES, features
 from dsp.samples import Array
-from streamer import workers
+from dsp.stages.network import Weights
+from streamer.cohort import workers
 from streamer.lab.cache import Arrays, Workshop
 from streamer.lab.datasets import Recording
 from streamer.lab.papers.common import (
@@ -22,7 +22,7 @@ from streamer.lab.papers.common import (
     pooled,
     require_both,
 )
-from streamer.tables import Table
+from streamer.words.tables import Table
 
 SUBSETS = [list(subset) for size in range(1, 8) for subset in combinations(range(7), size)]
 _ENERGIES = [FEATURES.index(name) for name in ("teager", "teager_emd", "amplitude")]

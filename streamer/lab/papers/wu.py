@@ -14,14 +14,14 @@ from sklearn.model_selection import ShuffleSplit
 from devices.errors import InputError
 from dsp.papers.wu import PHASES, phase_spans, prepare, segment_features
 from dsp.samples import Array
-from streamer import workers
 from streamer.analysis import analyze
+from streamer.cohort import workers
 from streamer.lab.cache import Arrays, Workshop
 from streamer.lab.datasets import Recording, read_sound
 from streamer.lab.papers.common import evenly, is_train, pooled
-from streamer.method import Method
-from streamer.tables import Table
-from streamer.warmup import warm_up
+from streamer.live.warmup import warm_up
+from streamer.store.method import Method
+from streamer.words.tables import Table
 
 CONDITIONS = ("bronchiectasis", "bronchiolitis", "copd", "healthy", "pneumonia", "urti")
 COMBINATIONS = [list(each) for size in range(1, 5) for each in combinations(range(4), size)]

@@ -4,9 +4,9 @@ import numpy as np
 from sklearn.linear_model import LogisticRegression
 from sklearn.tree import DecisionTreeClassifier
 
-from dsp.network import Weights
 from dsp.papers.zhang import LENGTH, TRANSFORMS, features, votes
 from dsp.samples import Array
+from dsp.stages.network import Weights
 from streamer.lab.cache import Arrays, Workshop
 from streamer.lab.datasets import Recording
 from streamer.lab.papers.common import (
@@ -17,7 +17,7 @@ from streamer.lab.papers.common import (
     require_both,
 )
 from streamer.lab.scoring import auc
-from streamer.tables import Table
+from streamer.words.tables import Table
 
 DEPTH = 3
 _UNDECIDED = 0.05  # a leaf votes 0 when its share of crackles is this close to even

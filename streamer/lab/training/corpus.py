@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from devices.errors import InputError
-from devices.files import SUFFIXES
+from devices.files.audio_file import SUFFIXES
 from dsp.samples import RATE, Samples
 from streamer.lab.datasets import Recording, find_recordings, read_sound, walk
 from streamer.lab.rows import read_records, read_rows

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.breath_net import BREATHING, INSPIRATION, NOISE, ONSET, PERIOD, PROGRESS
-from dsp.candidates import Candidates
-from dsp.front import Front
+from dsp.breaths.network_outputs import BREATHING, INSPIRATION, NOISE, ONSET, PERIOD, PROGRESS
+from dsp.crackles.candidates import Candidates
 from dsp.samples import FRAME_SECONDS, RATE, Array
+from dsp.stages.intake import Intake
 from streamer.lab.training import scenes
 from streamer.lab.training.corpus import Corpus
 from streamer.lab.training.scenes import Scene
@@ -22,7 +22,7 @@ class Example:
     source: str
     patient: str
     frames: Array
-    targets: Array  # per frame, in the columns of dsp.breath_net; NaN where unknown
+    targets: Array  # per frame, in the columns of dsp.breaths.network_outputs; NaN where unknown
     evidence: Array  # per candidate, as are the next three
     ticks: Array  # how much sound it needed
     truth: Array  # 1, 0 or NaN
@@ -58,7 +58,7 @@ def make_round(corpus: Corpus, seed: tuple[int, int], share: float = 1.0) -> lis
 
 
 def example(scene: Scene, patient: str = "") -> Example:
-    sound = Front(RATE).push(scene.sound.astype(np.float32))
+    sound = Intake(RATE).push(scene.sound.astype(np.float32))
     batch = Candidates().push(sound)
     times = batch.shapes[:, 0] / RATE
     truth = np.full(len(times), 0.0 if scene.crackle_free else UNKNOWN, np.float32)

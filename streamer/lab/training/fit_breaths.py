@@ -5,11 +5,11 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from dsp import breath_net as columns
-from dsp.bands import BANDS, FEATURES
-from dsp.breath_net import LOOKAHEAD_STEPS, ONSET, PERIOD, PROGRESS, PROGRESS_BINS
-from dsp.network import Weights
+from dsp.breaths import network_outputs as columns
+from dsp.breaths.network_outputs import LOOKAHEAD_STEPS, ONSET, PERIOD, PROGRESS, PROGRESS_BINS
 from dsp.samples import STEP_FRAMES, Array
+from dsp.stages.bands import BANDS, FEATURES
+from dsp.stages.network import Weights
 from streamer.lab.training.examples import Example
 from streamer.lab.training.nets import CausalNet, fit, masked_loss
 

@@ -12,9 +12,9 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from dsp.bands import FEATURES
-from dsp.network import Weights
 from dsp.samples import FRAME_TICKS, STEP_FRAMES, Array
+from dsp.stages.bands import FEATURES
+from dsp.stages.network import Weights
 from streamer.lab.training.examples import Example
 from streamer.lab.training.nets import Judge, fit, masked_loss
 

@@ -1,4 +1,4 @@
-"""The networks of dsp.network in PyTorch, and the loop that fits them."""
+"""The networks of dsp.stages.network in PyTorch, and the loop that fits them."""
 
 from collections.abc import Callable
 
@@ -7,11 +7,11 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from dsp.bands import FEATURES
-from dsp.candidates import EVIDENCE
-from dsp.judge import GIST
-from dsp.network import CHANNELS, Weights
+from dsp.crackles.candidates import EVIDENCE
+from dsp.crackles.verification import GIST
 from dsp.samples import STEP_FRAMES, STEP_TICKS, Array
+from dsp.stages.bands import FEATURES
+from dsp.stages.network import CHANNELS, Weights
 
 
 def _matrix(layer: nn.Module) -> Array:

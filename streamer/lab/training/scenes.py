@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import ndimage, signal
 
-from devices.patient import Lungs, Patient
-from devices.sounds import add
+from devices.simulator.patient import Lungs, Patient
+from devices.simulator.sounds import add
 from dsp.samples import FRAME, RATE, Array
 from streamer.lab.datasets import Recording
 from streamer.lab.labels import Cycle

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft, signal
 
-from devices.sounds import add, band_noise, crackle, heart_sound
+from devices.simulator.sounds import add, band_noise, crackle, heart_sound
 from dsp.samples import RATE, Array
 
 Rng = np.random.Generator

@@ -10,23 +10,23 @@ from typing import TypeVar
 import numpy as np
 import torch
 
-from devices.files import AudioFile
-from dsp.bedside import Bedside
-from dsp.network import Weights, prepared
+from devices.files.audio_file import AudioFile
+from dsp.breaths.tracker import Tracker
+from dsp.crackles.bedside import Bedside
 from dsp.pipeline import Pipeline
-from dsp.tracker import Tracker
-from streamer import workers
+from dsp.stages.network import Weights, prepared
 from streamer.analysis import analyze_file
+from streamer.cohort import workers
 from streamer.lab.cache import Workshop
 from streamer.lab.papers import mendes, zhang
 from streamer.lab.score import Scored, tabulate
 from streamer.lab.training import fit_breaths, fit_judge
 from streamer.lab.training.corpus import Corpus
 from streamer.lab.training.examples import Example, make_round
-from streamer.method import Method
-from streamer.saving.documents import replacing
-from streamer.tables import Table
-from streamer.warmup import warm_up
+from streamer.live.warmup import warm_up
+from streamer.store.documents import replacing
+from streamer.store.method import Method
+from streamer.words.tables import Table
 
 Fitted = TypeVar("Fitted")
 

@@ -1,0 +1,1 @@
+"""Sound from a stethoscope: the inputs, the microphone and each maker's profile."""

@@ -1,0 +1,1 @@
+"""Sound from files: decoders, and the player that paces them like a device."""

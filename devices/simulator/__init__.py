@@ -1,0 +1,1 @@
+"""Sound from a simulated patient, whose breaths and crackles are known."""

@@ -1,0 +1,100 @@
+"""A seeded simulated patient whose breaths and crackles are known."""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from devices.simulator.sounds import add, airflow, band_noise, crackle, heart_sound
+from dsp.samples import Samples
+
+_LEVEL = 0.02  # RMS of the breath sound at its loudest
+_REMEMBERED = 2_000  # breaths
+
+
+@dataclass(frozen=True)
+class Lungs:
+    """Mean crackles per breath: fine ones late in inspiration, coarse ones early in it."""
+
+    fine: float = 0
+    coarse: float = 0
+    breaths_per_min: float = 15
+    beats_per_min: float = 72
+
+
+PATIENTS = {
+    "mixed": Lungs(fine=5, coarse=2, breaths_per_min=16),
+    "fine": Lungs(fine=9, breaths_per_min=20, beats_per_min=84),
+    "coarse": Lungs(coarse=4, breaths_per_min=14),
+    "healthy": Lungs(breaths_per_min=14, beats_per_min=64),
+}
+
+
+@dataclass(frozen=True)
+class TrueBreath:
+    start: float
+    inspiration_end: float
+    end: float
+    crackles: list[tuple[float, float]]  # time of the peak, and two-cycle duration in ms
+
+
+class Patient:
+    """Endless chest sound. `breaths` holds the truth, which runs a little ahead of what was read."""
+
+    def __init__(self, lungs: Lungs = PATIENTS["mixed"], seed: int = 0, rate: int = 44100) -> None:
+        self.lungs, self.rate = lungs, rate
+        self.breaths: deque[TrueBreath] = deque(maxlen=_REMEMBERED)
+        self._rng = np.random.default_rng(seed)
+        self._pitch_hz = self._rng.uniform(230, 330)
+        self._rumble = band_noise(self._rng, rate, 2048 * 128, 20, 120, 1) * _LEVEL / 7  # it loops
+        self._made = 0
+        self._next_beat = 0.2
+        self._spill = np.zeros(0)  # of a heart beat, into the next breath
+        self._ready = self._with_background(np.zeros(round(0.6 * rate)))
+
+    def read(self, count: int) -> Samples:
+        parts, held = [self._ready], len(self._ready)
+        while held < count:
+            parts.append(self._with_background(self._breath()))
+            held += len(parts[-1])
+        sound = np.concatenate(parts) if len(parts) > 1 else self._ready
+        self._ready = sound[count:]
+        return sound[:count]
+
+    def _breath(self) -> np.ndarray:
+        rng, rate = self._rng, self.rate
+        length = round(rate * 60 / self.lungs.breaths_per_min * rng.uniform(0.93, 1.07))
+        inhale = round(min(length * rng.uniform(0.35, 0.42), 3 * rate))
+        exhale = round(length * rng.uniform(0.4, 0.5))
+        sound, depth = np.zeros(length), _LEVEL * rng.uniform(0.85, 1.15)
+        noise = band_noise(rng, rate, inhale, 110, self._pitch_hz, 3)
+        add(sound, depth * noise * airflow(inhale, 0.55), 0)
+        noise = band_noise(rng, rate, exhale, 90, 0.75 * self._pitch_hz, 3)
+        add(sound, 0.4 * depth * noise * airflow(exhale, 0.25), inhale)
+
+        crackles = []
+        kinds = ((self.lungs.coarse, 0.08, 0.44, (11.5, 15)), (self.lungs.fine, 0.55, 0.95, (4, 8)))
+        for mean, first, last, widths in kinds:
+            slots = np.arange(first * inhale, last * inhale, 0.035 * rate)
+            count = min(len(slots), round(mean * rng.uniform(0.6, 1.4)))
+            for slot in rng.choice(slots, count, replace=False):
+                at, width = round(slot + rng.uniform(0, 0.01) * rate), rng.uniform(*widths)
+                wave = crackle(rate, width, rng.uniform(0.65, 0.8), rng.uniform(0.28, 0.38))
+                add(sound, wave * depth * rng.uniform(7, 12) * rng.choice((-1, 1)), at)
+                crackles.append(((self._made + at + int(np.abs(wave).argmax())) / rate, width))
+        start, turn, end = ((self._made + n) / rate for n in (0, inhale, length))
+        self.breaths.append(TrueBreath(start, turn, end, sorted(crackles)))
+        return sound
+
+    def _with_background(self, sound: np.ndarray) -> Samples:
+        rate, length = self.rate, len(sound)
+        sound = np.concatenate([sound, np.zeros(rate)])
+        add(sound, self._spill, 0)
+        while (at := round(self._next_beat * rate) - self._made) < length:
+            add(sound, 4 * _LEVEL * heart_sound(rate, 45, 0.13), at)
+            add(sound, 3 * _LEVEL * heart_sound(rate, 65, 0.09), at + round(0.3 * rate))
+            self._next_beat += 60 / self.lungs.beats_per_min * self._rng.uniform(0.96, 1.04)
+        sound, self._spill = sound[:length], sound[length:]
+        sound += self._rumble[np.arange(self._made, self._made + length) % len(self._rumble)]
+        self._made += length
+        return sound.astype(np.float32)

@@ -1,0 +1,1 @@
+"""Breaths, their phases, the timing of crackles in them, and whether they can be trusted."""

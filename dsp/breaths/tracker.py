@@ -1,0 +1,204 @@
+"""Follows breaths and the state of the signal, a little under a second behind the sound."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp.breaths import onsets, quality
+from dsp.breaths.network_outputs import BREATHING, INSPIRATION, LOOKAHEAD_STEPS, NOISE, PERIOD
+from dsp.breaths.onsets import CONFIRM_STEPS, is_onset
+from dsp.jit import kernel
+from dsp.samples import RATE, STEP_FRAMES, STEP_SECONDS, STEP_TICKS, TICK, Array, History, Samples
+from dsp.stages import damage
+from dsp.stages.bands import FEATURES
+from dsp.stages.intake import Sound
+from dsp.stages.network import CHANNELS, CausalNet, Weights, shipped
+
+LAG_STEPS = LOOKAHEAD_STEPS + CONFIRM_STEPS
+LONGEST_TICKS = round(11 * RATE / TICK)  # 10 s, and room for breaths of 6 a minute to vary
+_SILENT_TICKS = 35  # 0.1 s: a shorter flat stretch is not reported
+_CLIP_HOLD_TICKS = 17  # clipped peaks within 50 ms are one span
+_STATE = np.dtype(
+    [
+        ("state", "i8"),
+        ("silent_until", "i8"),
+        ("clipped_until", "i8"),
+        ("breathing", "f8"),
+        ("breathless", "?"),
+        ("noisy", "?"),
+        ("open", "?"),
+        ("whole", "?"),  # the open breath began at an onset
+        ("start", "i8"),
+        ("heard", "i8"),  # the last tick of breathing
+        ("period", "f8"),  # in ticks: the longest that was expected during inspiration
+        ("inspired", "f8"),  # sum of the inspiration logits since `start`
+        ("most_inspired", "f8"),
+        ("turn", "i8"),  # the tick at which that sum was greatest
+    ],
+    align=True,
+)
+
+
+class Limits(NamedTuple):
+    """On the network's logits."""
+
+    onset: float = -1.5
+    earliness: float = 4.0
+    breathing: float = 1.0
+    noise: float = 1.0
+
+
+class Mark(NamedTuple):
+    """A breath, or a change of state at `start`. All are counts of ticks."""
+
+    ticks: int  # how much sound it needed
+    state: int  # one of dsp.breaths.quality's, or −1 for a breath
+    start: int
+    end: int
+    inspiration_end: int  # −1 where the sound doesn't tell
+    unheard_ends: int  # 0, 1 or 2
+
+
+class Tracker:
+    def __init__(self, weights: Weights | None = None) -> None:
+        self.net = CausalNet(weights or shipped("breaths"))
+        self._limits = Limits()
+        self._outputs = History(2 * CONFIRM_STEPS, CHANNELS)
+        self._flags = History((LAG_STEPS + 1) * STEP_TICKS, dtype=np.uint8)
+        self._state = np.zeros(1, _STATE)
+        self._latest = self._outputs.extend(np.zeros((0, CHANNELS), np.float32))
+        self._onsets = np.zeros(1, onsets.STATE)
+
+    @property
+    def breath_start(self) -> int | None:
+        """The tick at which the breath in progress began."""
+        return int(self._state["start"][0]) if self._state["open"][0] else None
+
+    def denies_breathing(self, ticks: int) -> bool:
+        """Whether the network's newest word, at a moment in the last push, was that this is no lung."""
+        steps = ticks // STEP_TICKS
+        return (
+            steps > LOOKAHEAD_STEPS and self._latest[steps - self._outputs.count - 1, BREATHING] < 0
+        )
+
+    def push(self, sound: Sound, end: int = 1 << 62) -> list[Mark]:
+        """Ticks from `end` on are padding after the input, there only to let the rest be judged."""
+        flags = self._flags.extend(sound.flags)
+        if not len(sound.frames):
+            return []
+        outputs = self._outputs.extend(
+            self.net.push(sound.frames.reshape(-1, STEP_FRAMES * FEATURES))
+        )
+        self._latest = outputs
+        counts = self._outputs.count, self._flags.count
+        return _track(outputs, flags, *counts, end, self._limits, self._state, self._onsets)
+
+
+@kernel
+def _track(
+    outputs: Samples,
+    flags: Array,
+    step_count: int,
+    tick_count: int,
+    end: int,
+    limits: Limits,
+    states: Array,
+    onset_states: Array,
+) -> list[Mark]:
+    marks = [Mark(0, 0, 0, 0, 0, 0) for _ in range(0)]
+    state = states[0]
+    for row in range(CONFIRM_STEPS, len(outputs) - CONFIRM_STEPS):
+        step = step_count - len(outputs) + row - LOOKAHEAD_STEPS
+        first, needed = step * STEP_TICKS, (step + 1 + LAG_STEPS) * STEP_TICKS
+        if not 0 <= first < end:
+            continue
+        heard = _listen(outputs[row], step, limits.breathing, limits.noise, states)
+        onset = is_onset(outputs, row, onset_states, limits.onset, limits.earliness)
+        for tick in range(first, min(first + STEP_TICKS, end)):
+            now = max(heard, _fault(flags, tick, tick - tick_count + len(flags), states))
+            if now != state.state:
+                state.state = now
+                marks.append(Mark(needed, now, tick, 0, 0, 0))
+            if onset and tick == first + STEP_TICKS // 4 and now < quality.NO_SIGNAL:
+                shortest = 0.25 * math.exp(outputs[row, PERIOD]) * RATE / TICK
+                if state.open and (state.whole or tick - state.start > shortest):
+                    _close(marks, needed, tick, False, states)
+                _open(tick, True, states)
+            if now < quality.NO_SIGNAL and not state.breathless:
+                if not state.open:
+                    _open(tick, False, states)
+                state.heard = tick + 1
+        if state.open:
+            state.inspired += min(max(outputs[row, INSPIRATION], -2), 2)
+            if state.inspired > state.most_inspired:
+                state.most_inspired, state.turn = state.inspired, first + STEP_TICKS * 3 // 4
+                state.period = max(state.period, math.exp(outputs[row, PERIOD]) * RATE / TICK)
+            if first + STEP_TICKS >= end or first - state.start >= LONGEST_TICKS:
+                cut_off = state.heard >= min(end, first) - 2 * STEP_TICKS
+                last = state.heard
+                if state.breathless and state.period:  # the network takes seconds to give up hope
+                    last = min(last, state.start + round(1.3 * state.period))
+                _close(marks, needed, last, cut_off, states)
+    return marks
+
+
+@kernel
+def _listen(output: Samples, step: int, breathing: float, noise: float, states: Array) -> int:
+    """The state that the network hears. Each limit has hysteresis, so that states don't flicker."""
+    state = states[0]
+    logit = min(max(output[BREATHING], -4), 4)
+    state.breathing += (logit - state.breathing) / min(step + 1, 0.4 / STEP_SECONDS)
+    state.breathless = state.breathing < breathing + (0.5 if state.breathless else -0.5)
+    state.noisy = output[NOISE] > noise - (1 if state.noisy else 0)
+    if state.breathless:
+        return quality.NO_BREATHING
+    return quality.NOISE if state.noisy else quality.GOOD
+
+
+@kernel
+def _fault(flags: Array, tick: int, at: int, states: Array) -> int:
+    """The state that the flags show. A flat run is flagged late, so it is looked for ahead."""
+    state, ahead = states[0], at + damage.FLAT_TICKS
+    if flags[at] & damage.GAP:
+        return quality.GAP
+    if flags[at] & damage.STILL and tick <= state.silent_until:
+        state.silent_until = tick + 1
+    elif flags[ahead] & damage.STILL:
+        length = damage.STUCK_TICKS if flags[ahead] & damage.CLIPPED else _SILENT_TICKS
+        if (flags[ahead : at + length] & damage.STILL).all():
+            state.silent_until = tick + length
+    if tick < state.silent_until:
+        return quality.NO_SIGNAL
+    if flags[at] & damage.CLIPPED:
+        state.clipped_until = tick + _CLIP_HOLD_TICKS
+    return quality.CLIPPING if tick < state.clipped_until else quality.GOOD
+
+
+@kernel
+def _open(tick: int, whole: bool, states: Array) -> None:
+    state = states[0]
+    state.open, state.whole = True, whole
+    state.start = state.heard = state.turn = tick
+    state.inspired = state.most_inspired = state.period = 0
+
+
+@kernel
+def _close(
+    marks: list[Mark],
+    needed: int,
+    end: int,
+    cut_off: bool,
+    states: Array,
+) -> None:
+    state = states[0]
+    state.open = False
+    if state.heard - state.start < 3 * STEP_TICKS:
+        return
+    # The phases are told when the logits are clearly high before the turn and low after it.
+    before, after = (state.turn - state.start) / STEP_TICKS, (end - state.turn) / STEP_TICKS
+    clear = (
+        state.most_inspired > 0.8 * before and state.most_inspired - state.inspired > 0.5 * after
+    )
+    turn = state.turn if clear and min(before, after) >= 3 else -1
+    marks.append(Mark(needed, -1, state.start, end, turn, int(cut_off) + int(not state.whole)))

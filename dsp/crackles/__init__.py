@@ -1,0 +1,1 @@
+"""The default detector: candidates, their verification, and their widths."""

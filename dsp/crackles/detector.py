@@ -1,0 +1,29 @@
+"""What a crackle detector is, and what it finds."""
+
+from typing import NamedTuple, Protocol
+
+from dsp.events import Kind
+from dsp.samples import samples_in
+from dsp.stages.intake import Sound
+
+SETTLE = samples_in(100)  # after a gap or silence, filters ring and there is no background yet
+
+
+class Detection(NamedTuple):
+    """A crackle, with positions and widths in samples at 11025 Hz and filter delays taken out."""
+
+    ticks: int  # how many ticks of sound the decision needed
+    peak: float
+    start: float
+    end: float
+    idw: float
+    ldw: float
+    two_cycle: float
+    confidence: float | None = None
+    kind: Kind | None = None  # if the method has its own rule for it
+
+
+class Detector(Protocol):
+    needs_breathing: bool  # what it finds is dropped while the tracker hears no lung
+
+    def push(self, sound: Sound) -> list[Detection]: ...

@@ -1,0 +1,143 @@
+"""The detector of Pinho et al."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp.crackles.deflections import AFTER, ALL_RULES, BEFORE, largest_peak, measure
+from dsp.crackles.detector import SETTLE, Detection
+from dsp.jit import kernel
+from dsp.papers.pinho_settings import PinhoSettings
+from dsp.samples import RATE, TICK, Array, History, Samples, samples_in
+from dsp.stages.damage import FLAT, GAP, flagged
+from dsp.stages.fractal_chain import FractalChain
+from dsp.stages.intake import Sound
+
+_LONGEST_WINDOW = samples_in(20)
+_STATE = np.dtype([("window", "i8"), ("last_end", "f8")])
+
+
+class _Rules(NamedTuple):
+    """The settings as the kernel takes them."""
+
+    threshold: float
+    tolerance: float
+    factor: float
+    shortest_samples: float
+    background_samples: int
+
+
+class Pinho:
+    """Pinho et al., "Integrated approach for automatic crackle detection based on fractal
+    dimension and box filtering".
+
+    Departures and choices:
+
+    - The threshold applies to FD − 1. FD itself lies in [1, 2] and never reaches 3 × its trend.
+    - Amplitude is scaled by a running level with a floor, not per window: see `SevcikFd`.
+    - The paper gives no smoothing filter. This one has 9 points and order 4.
+    - A window of interest is cut at 20 ms, the longest crackle, so that the delay is bounded.
+    - The paper doesn't say where a crackle starts. Here it is the first of up to two deflections
+      before the largest that exceed both twice the background and a fifth of the peak, which keeps
+      the filter's ringing from passing for the first deflection.
+    - The background ends 5 ms before the peak, and leaves out crackles already found. The paper's
+      "all" background is at most the last second, so that memory is bounded.
+    - A peak inside the last crackle is not a new one.
+    - Nothing is found from just before a gap or digital silence until 100 ms after it.
+    """
+
+    needs_breathing = False
+
+    def __init__(self, settings: PinhoSettings | None = None) -> None:
+        self.settings = settings = settings or PinhoSettings()
+        self.chain = FractalChain(settings.window_ms, settings.box_ms)
+        contrast_delay = self.chain.fractal.delay + self.chain.box.delay
+        self._lag = max(contrast_delay, AFTER + 1)
+        self._rules = rules = _Rules(
+            float(settings.threshold),
+            float(settings.tolerance),
+            float(settings.factor),
+            settings.shortest_ms * RATE / 1000,
+            samples_in(settings.background_ms),
+        )
+        keep = self._lag + _LONGEST_WINDOW + BEFORE + 2 * rules.background_samples + TICK
+        self._smooth = History(keep)
+        self._taken = History(keep, dtype=np.bool_)
+        self._contrast = History(self._lag - contrast_delay)
+        self._flags = History((keep + self.chain.delay + SETTLE) // TICK, None, np.uint8, GAP)
+        self._state = np.zeros(1, _STATE)
+
+    def push(self, sound: Sound) -> list[Detection]:
+        smooth, _, contrast = self.chain.push(sound.samples)
+        return self.verify(smooth, contrast, sound.flags)
+
+    def verify(self, smooth: Samples, contrast: Samples, flags: Array) -> list[Detection]:
+        x = self._smooth.extend(smooth)
+        found = _verify(
+            x,
+            self._taken.extend(np.zeros(len(smooth), np.bool_)),
+            self._contrast.extend(contrast)[: len(smooth)],
+            self._flags.extend(flags),
+            self._smooth.count,
+            self._lag,
+            self.chain.delay,
+            self._rules,
+            self._state,
+        )
+        return [Detection(*row) for row in found]
+
+
+@kernel
+def _verify(
+    x: Samples,
+    taken: Array,
+    contrast: Samples,
+    flags: Array,
+    count: int,
+    lag: int,
+    filter_delay: int,
+    rules: _Rules,
+    states: Array,
+) -> list[tuple[int, float, float, float, float, float, float]]:
+    """contrast[n] belongs to the sample `lag` before the nth new one of x."""
+    state, found = states[0], []
+    origin, flag_origin = count - len(x), count // TICK - len(flags)
+    window = state.window
+    for n in range(len(contrast)):
+        if contrast[n] > rules.threshold and window < _LONGEST_WINDOW:
+            window += 1
+            continue
+        length, window = window, 0
+        if length == 0 or length < rules.shortest_samples:
+            continue
+        stop = len(x) - len(contrast) + n - lag
+        peak = largest_peak(x, stop - length, stop)
+        ticks = (origin + stop + lag) // TICK + 1
+        shift = origin - filter_delay
+        settled = (peak + shift - SETTLE) // TICK - flag_origin
+        if peak + shift <= state.last_end or flagged(
+            flags, settled, ticks - flag_origin, GAP | FLAT
+        ):
+            continue
+        background = _background(x, taken, peak - BEFORE // 2, rules.background_samples)
+        shape = measure(x, peak, background, rules.tolerance, rules.factor)
+        if shape.rules == ALL_RULES:
+            taken[int(shape.start) : int(shape.end) + 1] = True
+            state.last_end = shape.end + shift
+            times = float(peak + shift), shape.start + shift, shape.end + shift
+            found.append((ticks, *times, shape.idw, shape.ldw, shape.two_cycle))
+    state.window = window
+    return found
+
+
+@kernel
+def _background(x: Samples, taken: Array, stop: int, wanted: int) -> float:
+    """Mean absolute amplitude of the last `wanted` samples that belong to no crackle."""
+    sum_, count = 0.0, 0
+    for n in range(stop - 1, stop - 1 - 2 * wanted, -1):
+        if not taken[n]:
+            sum_ += abs(x[n])
+            count += 1
+            if count == wanted:
+                break
+    return sum_ / count if count else np.inf

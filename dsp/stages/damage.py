@@ -1,0 +1,158 @@
+"""The first stage: finds missing, flat and clipped samples while they are still as captured."""
+
+import numpy as np
+
+from dsp.jit import kernel
+from dsp.samples import RATE, TICK, Array, History, Samples
+
+# The bits of a tick's flags. STILL is any run of equal samples; FLAT is one that is no clipped peak.
+GAP, FLAT, CLIPPED, STILL = 1, 2, 4, 8
+FLAT_TICKS = 5  # a run of this many equal ticks is no sound, however quiet the recording
+LARGEST = 1e12  # a sample beyond this is as broken as a NaN
+
+STUCK_TICKS = 70  # a clipped peak that stays flat for 0.2 s is a dead input
+_LEVELS = 16  # sound of fewer levels than this has plateaus by chance
+_PLATEAU_MS = 30  # the longest look back from a clipped peak
+_RAIL_DECAY = TICK / RATE / 5  # the extremes are forgotten over about 5 s
+_STATE = np.dtype(
+    [
+        ("started", "?"),
+        ("zero", "f4"),  # the first sample, taken off all others so that DC makes no step
+        ("last", "f4"),
+        ("top", "f4"),
+        ("bottom", "f4"),
+        ("flat_ticks", "i8"),
+        ("step", "f4"),  # the least change seen: about one bit of the converter
+        ("plateau", "f4"),
+        ("plateau_samples", "i8"),
+        ("clipped", "?"),
+    ],
+    align=True,
+)
+
+
+class Damage:
+    """Passes input on in whole ticks, with a flag for each. Broken samples repeat the last good one.
+
+    Clipping is told by shape, not by full scale, so it is found after a change of gain or rate too:
+    a plateau near the recent extreme, reached far more steeply than a round peak would be.
+    """
+
+    def __init__(self, rate: int) -> None:
+        self._rate = rate
+        self._past = History(rate * (TICK + 1) // RATE + rate * _PLATEAU_MS // 1000 + 2)
+        self._state = np.zeros(1, _STATE)
+        self._ticks = 0
+
+    def last_input(self, sample: int) -> int:
+        """Index of the last sample that must be in before `sample` is passed on."""
+        tick = sample * RATE // (TICK * self._rate)
+        return _tick_start(tick + 1, self._rate) - 1
+
+    def push(self, block: Samples) -> tuple[Samples, Array]:
+        x = self._past.extend(block)
+        first = self._ticks
+        self._ticks = self._past.count * RATE // (TICK * self._rate)
+        return _guard(x, self._past.count - len(x), first, self._ticks, self._rate, self._state)
+
+
+@kernel
+def _tick_start(tick: int, rate: int) -> int:
+    return (tick * TICK * rate + RATE - 1) // RATE
+
+
+@kernel
+def _guard(
+    x: Samples, origin: int, first: int, last: int, rate: int, states: Array
+) -> tuple[Samples, Array]:
+    state = states[0]
+    offset = _tick_start(first, rate) - origin
+    out = np.empty(_tick_start(last, rate) - origin - offset, np.float32)
+    flags = np.zeros(last - first, np.uint8)
+    stop = offset
+    for n in range(last - first):
+        start, stop = stop, _tick_start(first + n + 1, rate) - origin
+        tick, passed = x[start:stop], out[start - offset : stop - offset]
+        low, high = _extremes(tick)
+        if not (low > -LARGEST and high < LARGEST):
+            _bridge(tick, passed, states)
+            flags[n] = GAP
+            state.flat_ticks = state.plateau_samples = 0
+            continue
+        if not state.started:
+            state.started = True
+            state.zero = state.last = state.top = state.bottom = tick[0]
+            state.step = np.inf
+        zero = state.zero
+        for i in range(len(tick)):
+            passed[i] = tick[i] - zero
+
+        state.flat_ticks = state.flat_ticks + 1 if low == high == state.last else 0
+        state.last = tick[-1]
+        shrink = (state.top - state.bottom) * _RAIL_DECAY / 2
+        state.top, state.bottom = max(state.top - shrink, high), min(state.bottom + shrink, low)
+        margin = (state.top - state.bottom) / 20
+        if high > state.top - margin or low < state.bottom + margin:
+            flags[n] = CLIPPED * _clips(x, start, stop, rate, states)
+        else:
+            state.plateau_samples = 0
+        if state.flat_ticks >= (STUCK_TICKS if flags[n] else FLAT_TICKS):
+            flags[n] = FLAT
+        if state.flat_ticks >= FLAT_TICKS:
+            flags[n] |= STILL
+    return out, flags
+
+
+@kernel
+def _extremes(x: Samples) -> tuple[np.float32, np.float32]:
+    """Least and greatest, compared as integers: that vectorises, and puts any NaN at an end."""
+    bits = x.view(np.int32)
+    low, high = np.int32(0x7FFFFFFF), np.int32(-0x80000000)
+    for n in range(len(bits)):
+        key = _ordered(bits[n])
+        low, high = min(low, key), max(high, key)
+    return np.int32(_ordered(low)).view(np.float32), np.int32(_ordered(high)).view(np.float32)
+
+
+@kernel
+def _ordered(bits: np.int32) -> np.int32:
+    return np.int32(bits ^ ((bits >> 31) & 0x7FFFFFFF))
+
+
+@kernel
+def _bridge(tick: Samples, passed: Samples, states: Array) -> None:
+    state = states[0]
+    for i in range(len(tick)):
+        if state.started and abs(tick[i]) < LARGEST:
+            state.last = tick[i]
+        passed[i] = state.last - state.zero
+
+
+@kernel
+def _clips(x: Samples, start: int, stop: int, rate: int, states: Array) -> bool:
+    state = states[0]
+    span = state.top - state.bottom
+    tolerance, shortest, longest = span / 200, max(4, rate // 4000), rate * _PLATEAU_MS // 2000
+    upper, lower = state.top - span / 20, state.bottom + span / 20
+    found = False
+    for i in range(start, stop):
+        if 0 < abs(x[i] - x[i - 1]) < state.step:
+            state.step = abs(x[i] - x[i - 1])
+        if state.plateau_samples == 0 or abs(x[i] - state.plateau) > tolerance:
+            state.plateau, state.plateau_samples, state.clipped = x[i], 0, False
+        state.plateau_samples += 1
+        run = state.plateau_samples
+        if shortest <= run <= longest and not lower < x[i] < upper and span > _LEVELS * state.step:
+            # A parabola is 11 tolerances down, one plateau's length before its plateau.
+            state.clipped |= abs(x[i] - x[i - 2 * run]) > 30 * tolerance
+        found |= state.clipped
+    return found
+
+
+@kernel
+def flagged(flags: Array, first: int, last: int, bits: int) -> bool:
+    """Whether a tick from `first` up to `last` has any of `bits`."""
+    for tick in range(max(first, 0), last):  # noqa: SIM110 - numba has no generators
+        if flags[tick] & bits:
+            return True
+    return False

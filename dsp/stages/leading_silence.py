@@ -1,0 +1,30 @@
+"""Sets aside the digital silence that many inputs begin with."""
+
+import numpy as np
+
+from dsp.samples import Samples
+
+_SHORTEST = 16  # fewer equal samples than this are chance
+
+
+class LeadingSilence:
+    """Analysis starts with the sound, so what is found doesn't depend on how long it took to come."""
+
+    def __init__(self) -> None:
+        self.over = False
+        self.length = 0
+        self._value = np.float32(0)
+
+    def push(self, block: Samples) -> Samples:
+        if self.over or not len(block):
+            return block
+        if not self.length:
+            self._value = block[0]
+        differs = (block != self._value) | np.isinf(block)
+        run = int(differs.argmax()) if differs.any() else len(block)
+        self.length += run
+        self.over = run < len(block)
+        if self.over and self.length < _SHORTEST:
+            held, self.length = np.full(self.length, self._value), 0
+            return np.concatenate([held, block[run:]])
+        return block[run:]

@@ -1,0 +1,102 @@
+"""Any input rate to the analysis rate, through one short polyphase filter."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from dsp.jit import WIDTH, fma, kernel, load, splat, store, total
+from dsp.samples import RATE, History, Samples
+from dsp.stages.filter_design import BAND_HZ
+
+LOWEST_RATE, HIGHEST_RATE = 1_000, 384_000
+_STOP_DB = 90
+
+
+class Resampler:
+    """Output n is the input at time n / 11025 s, given as soon as `lookahead` more samples are in.
+
+    Only the crackle band has to stay clean. Sound may fold anywhere above it, which leaves room
+    for a wide transition and so a short filter: 0.5 ms of delay at 44.1 kHz, 11 ms at 4 kHz.
+    """
+
+    def __init__(self, rate: int) -> None:
+        common = math.gcd(rate, RATE)
+        self.up, self.down = RATE // common, rate // common
+        self.phases = _design(rate, self.up)
+        self.lookahead = 0 if rate == RATE else self.phases.shape[1] // 2
+        self._past = History(self.phases.shape[1])
+        self._made = 0
+
+    def last_input(self, output: int) -> int:
+        """Index of the last input sample that an output sample needs."""
+        return output * self.down // self.up + self.lookahead
+
+    def push(self, block: Samples) -> Samples:
+        if self.up == self.down:
+            return block
+        x = self._past.extend(block)
+        ready = -((self.lookahead - self._past.count) * self.up // self.down)
+        count = max(0, ready - self._made)
+        newest = self.last_input(self._made) - (self._past.count - len(x))
+        phase = self._made * self.down % self.up
+        self._made += count
+        if self.up == 1 and self.down == 4:
+            return _quarter(x[newest - self.phases.shape[1] + 1 :], self.phases[0], count)
+        return _resample(x, self.phases, newest, phase, self.down, count)
+
+
+@lru_cache(maxsize=8)
+def _design(rate: int, up: int) -> Samples:
+    """A Kaiser-window low-pass, one row of taps for each output phase."""
+    passes = min(BAND_HZ[1], 0.43 * rate)
+    stops = max(min(rate, RATE) - BAND_HZ[1] - 500, min(rate, RATE) / 2)
+    length = (_STOP_DB - 7.95) / (2.285 * 2 * np.pi * (stops - passes) / rate)
+    width = math.ceil(length / WIDTH) * WIDTH
+    offset = np.arange(width) - (width // 2 - 1) - np.arange(up)[:, None] / up
+    kaiser = np.kaiser(4097, 0.1102 * (_STOP_DB - 8.7))
+    window = np.interp(offset, np.linspace(-width / 2, width / 2, len(kaiser)), kaiser)
+    taps = window * np.sinc((passes + stops) / rate * offset)
+    return (taps / taps.sum(axis=1, keepdims=True)).astype(np.float32)
+
+
+@kernel
+def _resample(
+    x: Samples, phases: Samples, newest: int, phase: int, down: int, count: int
+) -> Samples:
+    up, width = phases.shape
+    whole, part = divmod(down, up)
+    at = newest - width + 1
+    out = np.empty(count, np.float32)
+    for n in range(count):
+        sums = splat(0)
+        for k in range(0, width, WIDTH):
+            sums = fma(load(x, at + k), load(phases, phase * width + k), sums)
+        out[n] = total(sums)
+        at += whole
+        phase += part
+        if phase >= up:
+            phase -= up
+            at += 1
+    return out
+
+
+@kernel
+def _quarter(x: Samples, taps: Samples, count: int) -> Samples:
+    """The usual case, 44.1 kHz. Dealing the input into four rows puts one output in each lane."""
+    out = np.empty((count + 63) // 64 * 64, np.float32)
+    length = count + len(taps) // 4 - 1 if count else 0
+    stride = len(out) + len(taps)
+    rows = np.zeros((4, stride), np.float32)
+    r0, r1, r2, r3 = rows[0], rows[1], rows[2], rows[3]
+    for n in range(length):
+        r0[n], r1[n], r2[n], r3[n] = x[4 * n], x[4 * n + 1], x[4 * n + 2], x[4 * n + 3]
+    for to in range(0, len(out), 64):
+        a = b = c = d = splat(0)
+        for k in range(len(taps)):
+            tap, at = splat(taps[k]), (k & 3) * stride + (k >> 2) + to
+            a, b = fma(tap, load(rows, at), a), fma(tap, load(rows, at + 16), b)
+            c, d = fma(tap, load(rows, at + 32), c), fma(tap, load(rows, at + 48), d)
+        for n, lanes in enumerate((a, b, c, d)):
+            store(out, to + n * WIDTH, lanes)
+    return out[:count]

@@ -1,0 +1,99 @@
+"""`lab score`, `tune` and `train`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from streamer.commands import options as shared
+from streamer.commands.lab.options import (
+    Cache,
+    Folder,
+    Json,
+    Limit,
+    Split,
+    find,
+    lab_session,
+    report,
+)
+from streamer.commands.options import one_of
+
+
+def score(
+    folder: Folder,
+    split: Split = None,
+    detector: shared.Detector = None,
+    parameters: shared.Parameters = None,
+    limit: Limit = None,
+    jobs: shared.Jobs = None,
+    json: Json = None,
+) -> None:
+    """Score a detector against breath labels, or against one or more annotators' crackles."""
+    from streamer.lab import score as scoring
+
+    method = shared.chosen_method(detector, parameters)
+    with lab_session(jobs) as workshop:
+        if scored := scoring.score(
+            find(folder, workshop, split, limit), method, jobs, workshop.problems
+        ):
+            report(
+                [scoring.tabulate(f"{method.detector}, with 95% intervals over patients", scored)],
+                json,
+            )
+
+
+def tune(
+    folder: Folder,
+    split: Split = None,
+    limit: Limit = None,
+    jobs: shared.Jobs = None,
+    cache: Cache = None,
+    json: Json = None,
+) -> None:
+    """Search Pinho et al.'s 2187 settings. A test split is left out unless you name it."""
+    from streamer.lab import tune as tuning
+
+    with lab_session(jobs, cache) as workshop:
+        recordings = [
+            each for each in find(folder, workshop, split, limit) if split or each.split != "test"
+        ]
+        report(tuning.tune(recordings, workshop), json)
+
+
+def train(
+    data: Annotated[
+        Path, typer.Argument(help="A folder that holds the data sets; see docs/models.md.")
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Write here.", show_default="over the shipped weights"),
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+    effort: Annotated[
+        float, typer.Option(callback=shared.positive, help="Share of the full data and steps.")
+    ] = 1,
+    files: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Another list of training files.")
+    ] = None,
+    validate: Annotated[
+        str | None,
+        typer.Option(
+            metavar="patients|devices", help="Cross-validate instead, and write no weights."
+        ),
+    ] = None,
+    jobs: shared.Jobs = None,
+    cache: Cache = None,
+) -> None:
+    """Rebuild every shipped weight."""
+    with lab_session(jobs, cache) as workshop:
+        from dsp.stages.network import WEIGHTS_FOLDER
+        from streamer.lab.training import train as training
+        from streamer.lab.training.corpus import FILE_LIST, load_corpus
+
+        validate = validate and one_of("--validate", validate, ("patients", "devices"))
+        corpus = load_corpus(data, files or FILE_LIST)
+        if validate:
+            report(training.cross_validate(corpus, validate, seed, effort, workshop), None)
+        else:
+            for path in training.train(corpus, out or WEIGHTS_FOLDER, seed, effort, workshop):
+                print(f"{path}: {path.stat().st_size} bytes")

@@ -1,0 +1,74 @@
+"""What the lab's commands share: options, finding recordings, and reporting."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from devices.errors import InputError
+from streamer.commands.options import one_of, say
+
+if TYPE_CHECKING:
+    from streamer.lab.cache import Workshop
+    from streamer.lab.datasets import Recording
+    from streamer.words.tables import Table
+
+Folder = Annotated[Path, typer.Argument(help="Recordings with labels; see docs/lab.md.")]
+File = Annotated[Path, typer.Argument(help="An audio file, or a saved recording's folder.")]
+Split = Annotated[str | None, typer.Option(metavar="train|test", help="Use only this split.")]
+Json = Annotated[
+    Path | None, typer.Option("--json", metavar="FILE", help="Also write the figures here.")
+]
+Limit = Annotated[
+    int | None, typer.Option(min=1, help="Use only this many recordings, evenly spread.")
+]
+Cache = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Keep features here.", show_default="~/.cache/cracklescope"),
+]
+_EXTRAS = dict.fromkeys(("sklearn", "PyEMD", "arch", "matplotlib"), "lab") | {"torch": "train"}
+
+
+@contextlib.contextmanager
+def lab_session(jobs: int | None = None, cache: Path | None = None) -> Iterator["Workshop"]:
+    """Names a missing library, and the files that were skipped."""
+    from streamer.lab.cache import Workshop, default_folder
+
+    workshop = Workshop(jobs, cache or default_folder())
+    try:
+        yield workshop
+    except ImportError as error:
+        if not (extra := _EXTRAS.get((error.name or "").split(".")[0])):
+            raise
+        raise InputError(
+            f'This needs the {extra} extra. In the checkout, run: pip install ".[{extra}]"'
+        ) from error
+    finally:
+        for problem in dict.fromkeys(workshop.problems):
+            say(problem)
+    if workshop.problems:
+        raise typer.Exit(1)
+
+
+def find(
+    folder: Path, workshop: "Workshop", split: str | None = None, limit: int | None = None
+) -> list["Recording"]:
+    from streamer.lab.datasets import find_recordings
+    from streamer.lab.papers.common import evenly
+
+    split = split and one_of("--split", split, ("train", "test"))
+    found = find_recordings(folder, split, workshop.problems)
+    if not found:
+        raise typer.Exit(1)
+    return evenly(found, limit or len(found))
+
+
+def report(tables: list["Table"], json: Path | None, shown: int | None = None) -> None:
+    from streamer.store.documents import write_json
+    from streamer.words.tables import as_json, show
+
+    show(*tables[:shown])
+    if json:
+        write_json(json, {"tables": as_json(tables)})

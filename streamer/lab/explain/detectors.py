@@ -1,0 +1,117 @@
+"""The stages of the methods that locate single crackles."""
+
+import numpy as np
+
+from dsp.crackles.bedside import Bedside
+from dsp.crackles.deflections import AFTER, BEFORE, largest_peak, mean_absolute, measure
+from dsp.papers import du
+from dsp.papers.pinho import Pinho
+from dsp.samples import TICK, Array, samples_in
+from dsp.stages.bands import CENTRES_HZ
+from dsp.stages.fractal_chain import FractalChain
+from dsp.stages.teager import Teager
+from streamer.lab.explain.sheet import ACCENT, MUTED, Sheet
+
+_RULES = ("i", "ii", "iii", "iv", "v")
+
+
+def draw_chain(sheet: Sheet, chain: FractalChain, threshold: float) -> tuple[Array, Array]:
+    sheet.curve("Input at 11025 Hz", sheet.sound.samples)
+    smooth, dimension, contrast = chain.push(sheet.sound.samples)
+    delay = chain.delay + chain.fractal.delay
+    sheet.curve("Sevcik FD − 1", dimension, delay)
+    sheet.curve(
+        "FD − 1 over its trend, and the threshold", contrast, delay + chain.box.delay, threshold
+    )
+    return smooth, contrast[chain.fractal.delay + chain.box.delay :]
+
+
+def draw_pinho(sheet: Sheet) -> None:
+    sheet.rows, detector = 5, Pinho()
+    chain, settings = detector.chain, detector.settings
+    delay = chain.delay
+    smooth, contrast = draw_chain(sheet, chain, settings.threshold)
+    found = Pinho().push(sheet.sound)
+    axes = sheet.curve(
+        "Smoothed sound. Each rejected window shows the rules it breaks: i falling peaks, ii widening, "
+        "iii zero crossings, iv loudness, v first width",
+        smooth,
+        delay,
+    )
+    edges = np.flatnonzero(np.diff(contrast > settings.threshold, prepend=False, append=False))
+    for n, (a, b) in enumerate(edges.reshape(-1, 2)):
+        peak = largest_peak(smooth, a, b)
+        shown = sheet.first <= peak - delay < sheet.last and peak + AFTER < len(smooth)
+        if shown and not any(each.start <= peak - delay <= each.end for each in found):
+            background = mean_absolute(
+                smooth[: peak - BEFORE // 2][-samples_in(settings.background_ms) :]
+            )
+            rules = measure(smooth, peak, background, settings.tolerance, 2.0).rules
+            broken = " ".join(name for bit, name in enumerate(_RULES) if not rules >> bit & 1)
+            label = "short" if b - a < samples_in(settings.shortest_ms) else broken or "settling"
+            place = sheet.time(peak - delay), 0.88 - 0.11 * (n % 3)
+            axes.annotate(
+                label, place, xycoords=("data", "axes fraction"), fontsize=7, color=ACCENT
+            )
+    sheet.crackles(found)
+
+
+def draw_bedside(sheet: Sheet) -> None:
+    sheet.rows, detector = 7, Bedside()
+    chain = Bedside().candidates.chain
+    smooth, _ = draw_chain(sheet, chain, detector.candidates.settings.threshold)
+    sheet.curve("Teager energy", Teager().push(smooth), chain.delay + 1)
+    bands = sheet.sound.bands[sheet.first // TICK : sheet.last // TICK]
+    title = "What the judge hears: band energy over its median, by Hz"
+    sheet.image(
+        title,
+        (bands - np.median(bands, axis=0)).T,
+        sheet.first,
+        sheet.last,
+        CENTRES_HZ,
+        vmin=-1,
+        cmap="magma",
+    )
+    batch = detector.candidates.push(sheet.sound)
+    logits = detector.judge.push(batch.evidence, batch.ticks, sheet.sound.frames).max(axis=1)
+    axes, confidence = (
+        sheet.panel("Each candidate's confidence; above the line it is kept"),
+        1 / (1 + np.exp(-logits)),
+    )
+    colours = np.where(logits > 0, ACCENT, MUTED)
+    axes.vlines(sheet.time(batch.shapes[:, 0]), 0, confidence, colours, linewidth=1)
+    axes.scatter(sheet.time(batch.shapes[:, 0]), confidence, 9, colours)
+    axes.axhline(0.5, color=ACCENT, linewidth=0.8, linestyle="--")
+    sheet.crackles(Bedside().push(sheet.sound))
+
+
+def draw_du(sheet: Sheet) -> None:
+    sheet.rows, length = 5, len(sheet.sound.samples)
+    sheet.curve("Input at 11025 Hz", sheet.sound.samples)
+    whole, kept, height = (
+        np.zeros((len(du.SCALES), length)),
+        np.zeros((len(du.SCALES), length)),
+        np.zeros(length),
+    )
+    for window in sheet.windows(du.LENGTH, du.HOP):
+        coefficients, softened, best, _ = du.stages(window.samples)
+        centre, there = (
+            slice(du.HOP, 2 * du.HOP),
+            slice(window.start + du.HOP, window.start + 2 * du.HOP),
+        )
+        whole[:, there], kept[:, there] = coefficients[:, centre], softened[:, centre]
+        height[there] = du.envelope(softened[best])[centre]
+    for title, rows in (
+        ("Matched wavelet transform, by scale", whole),
+        ("After the soft thresholds", kept),
+    ):
+        sheet.image(
+            title,
+            np.abs(rows[:, sheet.first : sheet.last]) ** 0.5,
+            sheet.first,
+            sheet.last,
+            du.SCALES,
+            cmap="magma",
+        )
+    sheet.curve("Envelope at each window's best scale", height)
+    sheet.crackles(du.Du().push(sheet.sound))

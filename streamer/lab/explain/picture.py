@@ -1,0 +1,49 @@
+"""Reads a stretch of a file, has a method draw it, and saves the picture."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from devices.errors import InputError
+from dsp.samples import RATE
+from dsp.stages.intake import Intake
+from streamer.lab.explain.detectors import draw_bedside, draw_du, draw_pinho
+from streamer.lab.explain.segments import draw_mendes, draw_wu, draw_zhang
+from streamer.lab.explain.sheet import Sheet
+from streamer.store.documents import replacing
+from streamer.store.recording import open_sound
+from streamer.words.text import printable
+
+_CONTEXT_SECONDS = 15  # more than any stage remembers
+METHODS: dict[str, Callable[[Sheet], None]] = {
+    "bedside": draw_bedside,
+    "pinho": draw_pinho,
+    "du": draw_du,
+    "mendes": draw_mendes,
+    "zhang": draw_zhang,
+    "wu": draw_wu,
+}
+
+
+def explain(path: Path, method: str, start: float, seconds: float, out: Path) -> None:
+    file = open_sound(path)
+    origin, parts, count = max(0, int(start) - _CONTEXT_SECONDS), [], 0
+    for block in file.blocks():
+        parts.append(block[max(0, origin * file.rate - count) :].copy())
+        if (count := count + len(block)) > (start + seconds + 1) * file.rate:
+            break
+    if count <= start * file.rate + file.rate // 10:
+        raise InputError(f"{path} ends at {count / file.rate:.1f} s. Choose an earlier --start.")
+    sound = Intake(file.rate).push(np.concatenate(parts))
+    first = round((start - origin) * RATE)
+    figure = Figure(figsize=(13, 9), layout="constrained")
+    figure.suptitle(printable(f"{file.name}: {method}"), parse_math=False)
+    sheet = Sheet(
+        figure, sound, origin, first, min(first + round(seconds * RATE), len(sound.samples))
+    )
+    METHODS[method](sheet)
+    figure.axes[-1].set_xlabel("seconds")
+    with replacing(out) as draft:
+        figure.savefig(draft, format=out.suffix[1:].lower(), dpi=110)

@@ -1,1 +1,0 @@
-"""What goes to disk: documents, and recordings that survive a crash."""

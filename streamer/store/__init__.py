@@ -1,0 +1,1 @@
+"""Everything on disk: results, exports, recordings and exams."""

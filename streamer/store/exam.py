@@ -1,0 +1,117 @@
+"""An exam's folder: exam.json, and a saved recording for each take of each site."""
+
+import itertools
+import math
+import os
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from devices.errors import InputError
+from streamer.store.documents import check_format, new_folder, read_json, write_json
+from streamer.store.method import Method
+from streamer.store.sites import is_site_name
+
+FORMAT = "cracklescope-exam/1"
+MANIFEST_NAME = "exam.json"
+
+
+@dataclass
+class Visit:
+    """A site. `take` is the folder of the recording that counts; earlier takes stay on disk."""
+
+    site: str
+    status: str = "pending"  # or "done" or "skipped"
+    take: str | None = None
+
+
+@dataclass
+class Exam:
+    folder: Path
+    visits: list[Visit]
+    seconds: float
+    method: Method
+    source: dict[str, Any]  # how to hear the remaining sites
+    name: str = ""
+    note: str = ""
+    started: str = field(
+        default_factory=lambda: datetime.now().astimezone().isoformat(timespec="seconds")
+    )
+
+    def save(self) -> None:
+        about = {
+            name: getattr(self, name) for name in ("name", "note", "started", "seconds", "source")
+        }
+        method = {"detector": self.method.detector, "settings": self.method.settings()}
+        sites = {"sites": [vars(visit) for visit in self.visits]}
+        write_json(self.folder / MANIFEST_NAME, {"format": FORMAT} | about | method | sites)
+
+    def new_take(self, visit: Visit) -> Path:
+        names = (self.folder / f"{visit.site}_{n}" for n in itertools.count(1))
+        folder = next(path for path in names if not path.exists())
+        try:
+            folder.mkdir(0o700)
+        except OSError as error:
+            raise InputError(f"Nothing can be saved in {self.folder}: {error.strerror}.") from error
+        return folder
+
+    def counted_take(self, visit: Visit) -> Path | None:
+        return self.folder / visit.take if visit.status == "done" and visit.take else None
+
+
+def is_exam(path: Path) -> bool:
+    return os.path.isfile(path / MANIFEST_NAME)
+
+
+def start_exam(
+    parent: Path,
+    sites: list[str],
+    seconds: float,
+    method: Method,
+    source: dict[str, Any],
+    name: str,
+    note: str,
+) -> Exam:
+    exam = Exam(
+        new_folder(parent, "exam_"),
+        [Visit(site) for site in sites],
+        seconds,
+        method,
+        source,
+        name,
+        note,
+    )
+    exam.save()
+    return exam
+
+
+def open_exam(folder: Path) -> Exam:
+    path = folder / MANIFEST_NAME
+    document = read_json(path)
+    check_format(path, document, FORMAT)
+    try:
+        visits = [Visit(each["site"], each["status"], each["take"]) for each in document["sites"]]
+        for visit in visits:
+            inside = visit.take is None or (
+                is_site_name(visit.take.rpartition("_")[0])
+                and visit.take.rpartition("_")[2].isdigit()
+            )
+            if not (
+                is_site_name(visit.site)
+                and inside
+                and visit.status in ("pending", "done", "skipped")
+            ):
+                raise ValueError(f"the entry for the site {visit.site!r} is wrong")
+        if not visits or not 0 < (seconds := float(document["seconds"])) < math.inf:
+            raise ValueError("it needs sites, and a time for each")
+        method = Method.from_settings(document["detector"], document["settings"])
+        started = datetime.fromisoformat(document["started"]).astimezone(
+            datetime.fromisoformat(document["started"]).tzinfo
+        )
+        words = str(document["name"]), str(document["note"]), started.isoformat()
+        return Exam(folder, visits, seconds, method, dict(document["source"]), *words)
+    except KeyError as error:
+        raise InputError(f"{path} is damaged: the field {error} is missing.") from error
+    except (TypeError, ValueError, AttributeError, OverflowError) as error:
+        raise InputError(f"{path} is damaged: {error}.") from error

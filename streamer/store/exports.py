@@ -1,0 +1,193 @@
+"""A result in the formats that other tools open. Their libraries are imported when used."""
+
+import csv
+import dataclasses
+from collections.abc import Iterable, Sequence
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from devices.errors import InputError
+from devices.files.audio_file import AudioFile
+from dsp.events import Breath, Crackle, Event, Quality, Segment
+from dsp.stages.filter_design import BAND_HZ
+from streamer.store.documents import replacing
+from streamer.store.result import Result, fields, save
+from streamer.words.summary import STATE_WORDS
+from streamer.words.text import cell, counted
+
+SUFFIXES = {
+    "json": (".json",),
+    "csv": (".crackles.csv", ".breaths.csv", ".quality.csv", ".segments.csv"),
+    "audacity": (".audacity.txt",),
+    "raven": (".selections.txt",),
+    "textgrid": (".TextGrid",),
+    "edf": (".edf",),
+}
+LONGEST_EDF_SAMPLES = 40_000_000  # edfio builds the file in memory: 15 minutes at 44.1 kHz
+
+Label = tuple[float, float, str]
+
+
+def paths(name: str, stem: Path) -> list[Path]:
+    return [stem.with_name(stem.name + suffix) for suffix in SUFFIXES[name]]
+
+
+def write(name: str, result: Result, sound: AudioFile, stem: Path) -> None:
+    path, *others = paths(name, stem)
+    if name == "json":
+        save(result, path)
+    elif name == "csv":
+        _csv(result, [path, *others])
+    elif name == "audacity":
+        rows = [(f"{start:.6f}", f"{end:.6f}", text) for start, end, text in labels(result)]
+        _write_rows(path, rows, "\t", "utf-8", "\n")
+    elif name == "raven":
+        _raven(result, path)
+    elif name == "textgrid":
+        _textgrid(result, path)
+    else:
+        _edf(result, sound, path)
+
+
+def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """CSV with a byte-order mark, without which Excel garbles accents."""
+    _write_rows(path, chain([header], rows), ",", "utf-8-sig", "\r\n")
+
+
+def _write_rows(
+    path: Path, rows: Iterable[Sequence[object]], separator: str, encoding: str, ending: str
+) -> None:
+    with replacing(path) as draft, draft.open("w", encoding=encoding, newline="") as file:
+        writer = csv.writer(file, delimiter=separator, lineterminator=ending)
+        writer.writerows([cell(value) for value in row] for row in rows)
+
+
+def labels(result: Result) -> list[Label]:
+    crackles = [(c.start, c.end, f"{c.kind} crackle") for c in result.crackles]
+    return sorted(
+        [*_breath_labels(result), *crackles, *_quality_labels(result), *_segment_labels(result)]
+    )
+
+
+def _breath_labels(result: Result) -> list[Label]:
+    return [
+        (
+            b.start,
+            b.end,
+            f"breath {n}: {counted(b.crackles, 'crackle') if b.usable else 'not usable'}",
+        )
+        for n, b in enumerate(result.breaths, 1)
+    ]
+
+
+def _quality_labels(result: Result) -> list[Label]:
+    return [(q.start, q.end or q.start, STATE_WORDS[q.state]) for q in result.quality]
+
+
+def _segment_labels(result: Result, method: str | None = None) -> list[Label]:
+    """Crackling segments overlap, so those of a method that touch are joined."""
+    joined: list[Label] = []
+    for s in sorted(result.segments, key=lambda s: (s.method, s.start)):
+        if s.crackling and method in (None, s.method):
+            text, start = f"crackling ({s.method})", s.start
+            if joined and joined[-1][2] == text and s.start <= joined[-1][1]:
+                start = joined.pop()[0]
+            joined.append((start, s.end, text))
+    return joined
+
+
+def _csv(result: Result, targets: list[Path]) -> None:
+    name = result.source["name"]
+    kinds = (Crackle, Breath, Quality, Segment)
+    tables: tuple[Sequence[Event], ...] = (
+        result.crackles,
+        result.breaths,
+        result.quality,
+        result.segments,
+    )
+    for path, kind, events in zip(targets, kinds, tables, strict=True):
+        header = [
+            "file",
+            kind.__name__.lower(),
+            *(field.name for field in dataclasses.fields(kind)),
+        ]
+        write_table(
+            path, header, ([name, n, *fields(event).values()] for n, event in enumerate(events))
+        )
+
+
+def _raven(result: Result, path: Path) -> None:
+    header = ["Selection", "View", "Channel", "Begin Time (s)", "End Time (s)"]
+    header += ["Low Freq (Hz)", "High Freq (Hz)", "Annotation"]
+    low, high = float(BAND_HZ[0]), min(float(BAND_HZ[1]), result.source["sample_rate"] / 2)
+    channel = result.source.get("channel", 1)
+    rows = [
+        (n, "Spectrogram 1", channel, start, end, low, high, text)
+        for n, (start, end, text) in enumerate(labels(result), 1)
+    ]
+    _write_rows(path, [header, *rows], "\t", "utf-8", "\n")
+
+
+def _textgrid(result: Result, path: Path) -> None:
+    from praatio import textgrid
+
+    phases: list[Label] = []
+    for b in result.breaths:
+        if b.inspiration_end is not None:
+            phases += [
+                (b.start, b.inspiration_end, "inspiration"),
+                (b.inspiration_end, b.end, "expiration"),
+            ]
+    tiers = {
+        "breaths": _breath_labels(result),
+        "phases": phases,
+        "quality": _quality_labels(result),
+    }
+    tiers |= {
+        method: _segment_labels(result, method) for method in result.settings.get("segments", ())
+    }
+    grid = textgrid.Textgrid(0, result.duration)
+    points = [(crackle.time, crackle.kind) for crackle in result.crackles]
+    grid.addTier(textgrid.PointTier("crackles", points, 0, result.duration))
+    for name, spans in tiers.items():
+        spans = [
+            (start, min(end, result.duration), text) for start, end, text in spans if end > start
+        ]
+        grid.addTier(textgrid.IntervalTier(name, spans, 0, result.duration))
+    with replacing(path) as draft:
+        grid.save(str(draft), "long_textgrid", includeBlankSpaces=True)
+
+
+def _edf(result: Result, sound: AudioFile, path: Path) -> None:
+    import edfio
+
+    seconds = max(1, int(np.ceil(result.duration)))  # EDF has whole records; the last is padded
+    if seconds * sound.rate > LONGEST_EDF_SAMPLES:
+        longest = LONGEST_EDF_SAMPLES // sound.rate // 60
+        raise InputError(
+            f"{sound.path} is too long for EDF export. At its rate the limit is {longest} minutes."
+        )
+    samples, at = np.zeros(seconds * sound.rate, np.float32), 0
+    for block in sound.blocks():
+        samples[at : at + len(block)] = np.where(np.abs(block) < 1e6, block, 0)
+        at += len(block)
+    # A power of two, so that quiet sound keeps its detail and the header's 8 characters suffice.
+    limit = float(2 ** np.ceil(np.log2(max(samples.max(), -samples.min(), 2**-5))))
+    samples *= 32767 / limit
+    digital = np.rint(samples, out=samples).astype(np.int16)
+    del samples
+    signal = edfio.EdfSignal.from_digital(
+        digital,
+        sound.rate,
+        label="Sound",
+        physical_range=(-limit, limit),
+        digital_range=(-32767, 32767),
+    )
+    notes = [
+        edfio.EdfAnnotation(start, round(end - start, 6), text)
+        for start, end, text in labels(result)
+    ]
+    with replacing(path) as draft:
+        edfio.Edf([signal], annotations=notes).write(draft)

@@ -1,0 +1,75 @@
+"""A mono float WAV that is whole after every append, at any size.
+
+No audio library offers this: they fix the choice of WAV or RF64 when the file is opened, and give
+no way back to the last whole sample when the disk fills.
+"""
+
+import os
+import struct
+from pathlib import Path
+
+import numpy as np
+
+from dsp.samples import Samples
+from dsp.stages.damage import LARGEST
+
+RIFF_LIMIT = 0xFFFFFFFF
+HEADER_BYTES = 94
+
+
+def mark_gaps(samples: Samples) -> Samples:
+    """A missing sample is stored as −0.0: silence to every other program, and part of the same
+    write as the sound around it, so the two can't disagree after a crash.
+    """
+    return np.where(np.abs(samples) < LARGEST, samples + np.float32(0), np.float32(-0.0))
+
+
+def restore_gaps(samples: Samples) -> Samples:
+    return np.where((samples == 0) & np.signbit(samples), np.float32(np.nan), samples)
+
+
+class GrowingWav:
+    def __init__(self, path: Path, rate: int) -> None:
+        flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
+        self._file = os.fdopen(os.open(path, flags, 0o600), "wb", buffering=0)
+        self._rate = rate
+        self.frames = 0
+        self._write(0, self._header())
+
+    def append(self, samples: Samples) -> None:
+        """If this raises OSError, the file is as it was before."""
+        end = HEADER_BYTES + 4 * self.frames
+        try:
+            self._write(end, samples.astype("<f4").tobytes())
+        except OSError:
+            self._file.truncate(end)
+            raise
+        self.frames += len(samples)
+        self._write(0, self._header())
+        os.fsync(self._file.fileno())
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _write(self, at: int, data: bytes) -> None:
+        self._file.seek(at)
+        rest = memoryview(data)
+        while rest:
+            rest = rest[self._file.write(rest) :]
+
+    def _header(self) -> bytes:
+        """Past 4 GB the JUNK chunk turns into RF64's ds64, as EBU Tech 3306 provides."""
+        size = 4 * self.frames
+        whole = size + HEADER_BYTES - 8
+        long = whole >= RIFF_LIMIT
+        sizes = struct.pack("<QQQI", whole, size, self.frames, 0) if long else bytes(28)
+        whole, size, frames = [0xFFFFFFFF] * 3 if long else (whole, size, self.frames)
+        return b"".join(
+            [
+                struct.pack("<4sI4s", b"RF64" if long else b"RIFF", whole, b"WAVE"),
+                struct.pack("<4sI", b"ds64" if long else b"JUNK", 28) + sizes,
+                struct.pack("<4sIHHIIHHH", b"fmt ", 18, 3, 1, self._rate, 4 * self._rate, 4, 32, 0),
+                struct.pack("<4sII", b"fact", 4, frames),
+                struct.pack("<4sI", b"data", size),
+            ]
+        )

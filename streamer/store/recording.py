@@ -1,0 +1,57 @@
+"""Reads the folder that `--save` makes. docs/recordings.md describes it."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from devices.errors import InputError
+from devices.files.audio_file import AudioFile
+from dsp.samples import Samples
+from streamer.store.documents import check_format, read_json
+from streamer.store.growing_wav import restore_gaps
+from streamer.store.method import Method
+
+FORMAT = "cracklescope-recording/1"
+MANIFEST_NAME, AUDIO_NAME = "recording.json", "audio.wav"
+
+
+def is_recording(path: Path) -> bool:
+    return os.path.isfile(path / MANIFEST_NAME) and os.path.exists(path / AUDIO_NAME)
+
+
+class SavedRecording(AudioFile):
+    """Its sound with the gaps put back, and how it was analysed."""
+
+    def __init__(self, folder: Path) -> None:
+        path = folder / MANIFEST_NAME
+        manifest = read_json(path)
+        check_format(path, manifest, FORMAT)
+        for name, kind in (("source", dict), ("detector", str), ("settings", dict)):
+            if not isinstance(manifest.get(name), kind):
+                raise InputError(f"{path} is damaged: the field {name!r} is missing or wrong.")
+        self.source: dict[str, Any] = manifest["source"]
+        self._method = manifest["detector"], manifest["settings"]
+        super().__init__(folder / AUDIO_NAME)
+        self.name = folder.resolve().name
+
+    @property
+    def method(self) -> Method:
+        try:
+            return Method.from_settings(*self._method)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"The settings saved in {self.path.parent} are damaged: {error}"
+            ) from error
+
+    def blocks(self) -> Iterator[Samples]:
+        return map(restore_gaps, super().blocks())
+
+
+def open_sound(path: Path, channel: int | None = None) -> AudioFile:
+    """An audio file, or a saved recording given by its folder."""
+    if is_recording(path):
+        return SavedRecording(path)
+    if path.name == AUDIO_NAME and is_recording(path.parent):
+        return SavedRecording(path.parent)
+    return AudioFile(path, channel)

@@ -1,0 +1,146 @@
+"""The result document: what it holds, and how it is written and read."""
+
+import bisect
+import dataclasses
+import json
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal, TypeVar, get_args, get_origin
+
+from devices.errors import InputError
+from dsp.events import Breath, Crackle, Event, Quality, Segment
+from streamer.store.documents import check_format, read_json, write_atomically
+from streamer.words.summary import Summary
+
+FORMAT = "cracklescope/1"
+RESULT_NAME = "result.json"
+Item = TypeVar("Item", Breath, Crackle, Quality, Segment)
+
+
+@dataclass
+class Result:
+    """All that was found in one recording. docs/results.md describes each field."""
+
+    source: dict[str, Any]
+    detector: str
+    duration: float = 0.0
+    breaths: list[Breath] = field(default_factory=list)
+    crackles: list[Crackle] = field(default_factory=list)
+    quality: list[Quality] = field(default_factory=list)
+    segments: list[Segment] = field(default_factory=list)
+    settings: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result document, as `json.load` would give it."""
+        document: dict[str, Any] = json.loads("".join(_text(self)))
+        return document
+
+
+def collect(result: Result, events: Iterable[Event]) -> None:
+    """Add a monitor's events. A breath names the crackles in it."""
+    for event in events:
+        if isinstance(event, Crackle):
+            result.crackles.append(event)
+        elif isinstance(event, Segment):
+            result.segments.append(event)
+        elif isinstance(event, Breath):
+            crackles = result.crackles
+            for n in crackles_between(crackles, event.start, event.end):
+                phase = event.phase_at(crackles[n].time)
+                crackles[n] = dataclasses.replace(
+                    crackles[n], breath=len(result.breaths), phase=phase
+                )
+            result.breaths.append(event)
+        elif event.end is not None:
+            result.quality.append(event)
+
+
+def summarise(result: Result) -> Summary:
+    return Summary([*result.breaths, *result.quality])
+
+
+def crackles_between(crackles: list[Crackle], start: float, end: float) -> range:
+    first, last = (bisect.bisect_left(crackles, t, key=lambda c: c.time) for t in (start, end))
+    return range(first, last)
+
+
+def fields(event: Event) -> dict[str, Any]:
+    return {name: getattr(event, name) for name in event.__match_args__}
+
+
+def save(result: Result, path: Path) -> None:
+    write_atomically(path, _text(result))
+
+
+def _text(result: Result) -> Iterator[str]:
+    """An event to a line, so that a long result is never in memory twice and is easy to read."""
+    yield f'{{\n  "format": "{FORMAT}"'
+    for name in ("source", "detector", "settings", "duration", "warnings"):
+        yield f',\n  "{name}": {json.dumps(getattr(result, name))}'
+    for name in ("breaths", "crackles", "quality", "segments"):
+        events = getattr(result, name)
+        if name != "segments" or events or result.settings.get("segments"):
+            yield f',\n  "{name}": ['
+            for n, event in enumerate(events):
+                yield f"{',' if n else ''}\n    {json.dumps(fields(event))}"
+            yield "\n  ]" if events else "]"
+    yield "\n}\n"
+
+
+def load(result_path: str | PathLike[str]) -> Result:
+    """Read a result document, or the one in a saved recording's folder."""
+    path = Path(result_path)
+    path = path / RESULT_NAME if path.is_dir() else path
+    document = read_json(path)
+    check_format(path, document, FORMAT)
+    try:
+        result = Result(
+            dict(document["source"]),
+            str(document["detector"]),
+            _checked("duration", document["duration"], float),
+            [_event(Breath, each) for each in document["breaths"]],
+            [_event(Crackle, each) for each in document["crackles"]],
+            [_event(Quality, each) for each in document["quality"]],
+            [_event(Segment, each) for each in document.get("segments", [])],
+            dict(document.get("settings", {})),
+            [str(warning) for warning in document.get("warnings", [])],
+        )
+        _checked("name", result.source["name"], str)
+        if any(
+            c.breath is not None and not 0 <= c.breath < len(result.breaths)
+            for c in result.crackles
+        ):
+            raise ValueError("a crackle names a breath that is not there")
+    except KeyError as error:
+        raise InputError(f"{path} is damaged: the field {error} is missing.") from error
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{path} is damaged: {error}.") from error
+    return result
+
+
+def _event(kind: type[Item], stored: dict[str, Any]) -> Item:
+    """Fields that this version doesn't know are passed over: later ones may add some."""
+    known = [
+        f for f in dataclasses.fields(kind) if f.name in stored or f.default is dataclasses.MISSING
+    ]
+    return kind(**{f.name: _checked(f.name, stored[f.name], f.type) for f in known})
+
+
+def _checked(name: str, value: Any, kind: Any) -> Any:
+    if not _fits(value, kind):
+        raise ValueError(f"{name} can't be {json.dumps(value)[:40]}")
+    return value
+
+
+def _fits(value: Any, kind: Any) -> bool:
+    if get_origin(kind) is Literal:
+        return value in get_args(kind)
+    if get_args(kind):
+        return any(_fits(value, option) for option in get_args(kind))
+    if kind is float:
+        return type(value) in (int, float) and math.isfinite(value)
+    return type(value) is kind

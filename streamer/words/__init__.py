@@ -1,0 +1,1 @@
+"""What the user reads: summaries, tables, and names made safe to show."""

@@ -1,0 +1,114 @@
+"""What several breaths add up to. It keeps tallies only, so it doesn't grow with time."""
+
+import statistics
+from collections import Counter
+from collections.abc import Iterable
+
+from dsp.events import Breath, Event, Quality, State, Timing
+from streamer.words.text import counted
+
+ENOUGH_BREATHS = 3
+STATE_WORDS: dict[State, str] = {
+    "no_signal": "no signal",
+    "no_breathing": "no breathing",
+    "clipping": "clipping",
+    "noise": "noise",
+    "gap": "gap",
+}
+
+
+class Summary:
+    def __init__(self, events: Iterable[Event] = ()) -> None:
+        self.breaths = self.usable = self.fine = self.coarse = 0
+        self.untrusted: dict[State, float] = {}  # seconds
+        self._whole: Counter[int] = Counter()
+        self._partial: Counter[int] = Counter()
+        self._lengths: Counter[float] = Counter()
+        self._timings: Counter[Timing] = Counter()
+        self.add(events)
+
+    def add(self, events: Iterable[Event]) -> None:
+        for event in events:
+            if isinstance(event, Quality) and event.end is not None:
+                self.untrusted[event.state] = (
+                    self.untrusted.get(event.state, 0) + event.end - event.start
+                )
+            elif isinstance(event, Breath):
+                self.breaths += 1
+                if event.usable:
+                    self._add_usable(event)
+
+    def _add_usable(self, breath: Breath) -> None:
+        self.usable += 1
+        self.fine += breath.fine
+        self.coarse += breath.coarse
+        (self._partial if breath.partial else self._whole)[breath.crackles] += 1
+        if not breath.partial:
+            self._lengths[round(breath.end - breath.start, 2)] += 1
+        if breath.timing:
+            self._timings[breath.timing] += breath.crackles
+
+    @property
+    def counts(self) -> list[int]:
+        """Of the usable breaths. Those heard only in part count when there are no others."""
+        return sorted((self._whole or self._partial).elements())
+
+    @property
+    def whole(self) -> int:
+        """How many usable breaths were heard from start to end."""
+        return self._whole.total()
+
+    @property
+    def enough(self) -> bool:
+        """Whether that many make a site's figure."""
+        return self.whole >= ENOUGH_BREATHS
+
+    @property
+    def median(self) -> float | None:
+        return statistics.median(self.counts) if self.usable else None
+
+    @property
+    def per_minute(self) -> float | None:
+        return 60 / statistics.median(self._lengths.elements()) if self._lengths else None
+
+    @property
+    def timing(self) -> Timing | None:
+        return self._timings.most_common(1)[0][0] if self._timings and self.median else None
+
+    @property
+    def kind(self) -> str | None:
+        if not self.median or not self.fine + self.coarse:
+            return None
+        share = self.fine / (self.fine + self.coarse)
+        return (
+            "mostly fine"
+            if share >= 2 / 3
+            else "mostly coarse"
+            if share <= 1 / 3
+            else "fine and coarse"
+        )
+
+    @property
+    def character(self) -> str:
+        return ", ".join(filter(None, (self.kind, self.timing)))
+
+    @property
+    def headline(self) -> str:
+        if self.median is None:
+            worst = max(self.untrusted, key=self.untrusted.__getitem__, default=None)
+            return f"can't hear: {STATE_WORDS[worst] if worst else 'no usable breath'}"
+        counts = self.counts
+        spread = f" ({counts[0]}-{counts[-1]})" if counts[0] < counts[-1] else ""
+        return f"{counted(self.median, 'crackle')} per breath{spread}"
+
+    def line(self, duration: float) -> str:
+        parts = [
+            self.headline,
+            self.character,
+            f"{self.usable} of {counted(self.breaths, 'breath')} usable",
+        ]
+        if self.per_minute:
+            parts.append(f"{self.per_minute:.0f} breaths/min")
+        parts.append(f"{duration:.1f} s")
+        spans = [f"{STATE_WORDS[state]} {time:.1f} s" for state, time in self.untrusted.items()]
+        return "; ".join(filter(None, parts)) + (f" ({', '.join(spans)})" if spans else "")

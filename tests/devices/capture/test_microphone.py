@@ -1,0 +1,169 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from devices.capture import inputs, microphone
+from devices.capture.microphone import Microphone
+from streamer import Crackle, InputError, Quality
+from streamer.live.session import GATING_HINT, Session
+from streamer.store.method import Method
+from tests.devices.capture.fake_audio import FakeAudio
+from tests.support import chest, events, only, until
+
+USB = "USB Audio (hw:1,0)"
+
+
+@pytest.fixture
+def listen(monkeypatch):
+    sessions = []
+
+    def begin(audio, name="usb", **options):
+        monkeypatch.setattr(microphone, "portaudio", lambda: audio)
+        heard = SimpleNamespace(messages=[], events=[], blocks=[])
+        session = Session(Microphone(name), Method(), heard.messages.append, **options)
+        session.listeners.append(
+            lambda block, new: (heard.blocks.append(block), heard.events.extend(new))
+        )
+        heard.session, heard.source, heard.samples = (
+            session,
+            session.source,
+            lambda: np.concatenate(heard.blocks),
+        )
+        heard.gaps = lambda: [span for span in only(Quality, heard.events) if span.state == "gap"]
+        heard.stop = lambda: (session.stop(), until(session.done.is_set))
+        sessions.append(heard)
+        session.start()
+        until(lambda: session.pipeline.duration > 0.5)
+        return heard
+
+    yield begin
+    for heard in sessions:
+        heard.stop()
+
+
+@pytest.mark.parametrize("rate", [44100, 48000, 8000])
+def test_bursts_at_any_rate_give_the_events_of_the_sound_on_the_live_channel(listen, rate):
+    heard = listen(FakeAudio(rates=(rate,)), seconds=2.5)
+    until(heard.session.done.is_set)
+    assert only(Crackle, heard.events)
+    assert heard.events == events(chest(2.5, rate), rate)
+    assert any("refuses 44100" in message for message in heard.messages) == (rate != 44100)
+    assert any("channel 2" in message for message in heard.messages)
+
+
+def test_the_channel_can_be_overridden(listen):
+    assert not listen(FakeAudio(), channel=1).samples().any()
+
+
+def test_a_pulled_cable_is_a_gap_and_the_same_device_is_found_again_by_name(listen):
+    audio = FakeAudio()
+    heard = listen(audio)
+    audio.plugged.remove(USB)
+    until(lambda: heard.source.ring.lost > 44100)
+    assert "Check its cable" in heard.source.trouble
+    audio.plugged.insert(0, "USB Audio (hw:3,0)")  # now with another number, and on another port
+    until(heard.gaps)
+    heard.stop()
+    assert "Laptop" not in audio.opened
+    assert heard.source.trouble is None
+    assert f"{USB} is back." in heard.messages
+    (gap,) = heard.gaps()
+    assert gap.end - gap.start == pytest.approx(heard.source.ring.lost / 44100, abs=0.01)
+    kept = heard.samples()[~np.isnan(heard.samples())]
+    assert np.array_equal(kept, np.concatenate(audio.sent)[: len(kept)])
+
+
+def test_a_new_system_default_is_not_taken_up(listen):
+    audio = FakeAudio((USB, "Laptop"))
+    heard = listen(audio, None)
+    audio.plugged.remove(USB)
+    until(lambda: audio.listed == ["Laptop"] and heard.source.ring.lost > 44100)
+    assert set(audio.opened) == {USB} == {heard.source.name}
+
+
+def test_a_frozen_server_is_noticed_and_outlived(listen):
+    audio = FakeAudio()
+    heard = listen(audio)
+    audio.thawed.clear()
+    until(lambda: heard.source.ring.lost)
+    audio.thawed.set()
+    until(heard.gaps)
+    audio.thawed.clear()
+    heard.stop()
+    assert heard.session.driver_hangs
+    audio.thawed.set()
+
+
+def test_a_server_that_is_frozen_from_the_start_is_refused(monkeypatch):
+    audio = FakeAudio()
+    audio.thawed.clear()
+    monkeypatch.setattr(microphone, "portaudio", lambda: audio)
+    with pytest.raises(InputError, match="does not answer"):
+        Microphone(open_seconds=0.2)
+    audio.thawed.set()
+
+
+def test_an_overflow_is_counted_and_marked(listen):
+    audio = FakeAudio()
+    heard = listen(audio)
+    audio.overflow = True
+    (gap,) = until(heard.gaps)
+    assert heard.source.overflows == 1
+    assert not [
+        c for c in only(Crackle, heard.events) if gap.start - 0.02 < c.time < gap.end + 0.09
+    ]
+
+
+def test_a_backlog_is_no_gap_but_a_silent_loss_is(listen):
+    audio = FakeAudio()
+    heard = listen(audio)
+    audio.hold_seconds = 0.4
+    until(lambda: heard.session.pipeline.duration > 2.5)
+    assert heard.source.ring.lost == 0
+    audio.lose_seconds = 0.45
+    until(lambda: heard.source.ring.lost)
+    assert heard.source.ring.lost / 44100 == pytest.approx(0.45, abs=0.1)
+
+
+def test_a_drifting_clock_is_no_gap(monkeypatch):
+    now, ring = [0.0], SimpleNamespace(frames=0)
+    monkeypatch.setattr(microphone, "time", SimpleNamespace(monotonic=lambda: now[0]))
+    clock = microphone._Clock(ring, 44100)
+    for poll in range(8 * 36000):
+        now[0], ring.frames = poll / 10, round(poll * 4410 * 0.999)
+        assert clock.lost_frames() == 0
+
+
+def test_gating_is_named_and_its_edges_are_not_crackles(listen):
+    sound = chest(8, 44100, "healthy") * (np.arange(8 * 44100) % 30000 < 20000)
+    heard = listen(FakeAudio(sound=sound))
+    until(lambda: GATING_HINT in heard.messages)
+    assert "Audio enhancements" in GATING_HINT
+    assert not only(Crackle, heard.events)
+    assert not only(Crackle, events(sound, 44100))
+
+
+@pytest.mark.parametrize(
+    ("names", "wanted", "channel", "message"),
+    [
+        ((), None, None, "no sound input"),
+        (("A", "B"), "Thinklabs", None, "No input is called 'Thinklabs'"),
+        (("USB 1", "USB 2"), "usb", None, "fits several inputs: USB 1; USB 2"),
+        (("A",), None, 3, "no channel 3"),
+    ],
+)
+def test_a_device_that_cannot_be_had_is_explained(monkeypatch, names, wanted, channel, message):
+    monkeypatch.setattr(microphone, "portaudio", lambda: FakeAudio(names))
+    with pytest.raises(InputError, match=message):
+        Microphone(wanted, channel)
+
+
+def test_loopback_inputs_are_marked():
+    names = ("Stereo Mix (Realtek)", "Monitor of Built-in Audio", "BlackHole 2ch", "USB Audio")
+    assert [each.loopback for each in inputs.list_inputs(FakeAudio(names))] == [
+        True,
+        True,
+        True,
+        False,
+    ]

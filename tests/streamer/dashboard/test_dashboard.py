@@ -1,0 +1,116 @@
+import asyncio
+import threading
+from collections import deque
+
+import numpy as np
+import pytest
+
+from devices.capture.profiles import PROFILES
+from devices.files.player import Player
+from streamer.dashboard import canvas, panels
+from streamer.dashboard.app import Dashboard
+from streamer.dashboard.view import View
+from streamer.live.session import Session
+from streamer.store.method import Method
+from tests.support import chest, noise
+
+
+def view_of(sound, name="chest", speed=1e6, segments=()):
+    session = Session(Player(name, 11025, [sound], speed), Method(segments=segments), print)
+    return View(session, PROFILES["thinklabs"], deque())
+
+
+def after(sound, **options):
+    """The dashboard's state once `sound` is in, while the stream is still open."""
+    view = view_of(sound, **options)
+    view.session.source.start(print)
+    while view.session.step():
+        pass
+    return view.snapshot()
+
+
+def words(lines):
+    return "\n".join("".join(part.text for part in line) for line in lines)
+
+
+def shows_large(screen, figure):
+    return all(
+        row in line
+        for row, line in zip(canvas.large(figure, 1), screen.splitlines()[2:], strict=False)
+    )
+
+
+@pytest.mark.parametrize(
+    "size", [(80, 24), (60, 20), (81, 25), (120, 40), (250, 70), (30, 8), (3, 2)]
+)
+@pytest.mark.parametrize("seconds", [0, 0.2, 30])
+def test_every_size_is_filled_exactly(size, seconds):
+    shot = after(
+        np.r_[chest(seconds), np.zeros(round(seconds * 600))], segments=("mendes", "zhang")
+    )
+    assert [canvas.length(line) for line in panels.screen(shot, *size)] == [size[0]] * size[1]
+
+
+def test_it_shows_the_last_count_the_running_count_and_the_lanes():
+    shot = after(chest(25.5), segments=("mendes", "zhang"))
+    screen = words(panels.screen(shot, 80, 24))
+    assert shows_large(screen, str(shot.breaths[-1].crackles))
+    assert f"this breath {sum(c.time >= shot.breaths[-1].end for c in shot.crackles)}" in screen
+    for expected in (
+        "signal: good",
+        "16 breaths/min",
+        "mostly fine",
+        "▼",
+        "◆",
+        "mendes",
+        "zhang",
+        " ms",
+    ):
+        assert expected in screen
+
+
+@pytest.mark.parametrize(
+    ("ending", "state", "advice"),
+    [
+        (np.zeros(30000), "NO SIGNAL", "permission"),
+        (np.full(30000, np.nan), "GAP", "Check the cable"),
+        (0.003 * noise(100000), "NO BREATHING", "bare skin"),
+        (np.clip(100 * chest(9), -0.2, 0.2), "CLIPPING", "stethoscope's volume"),
+    ],
+)
+def test_cant_hear_never_looks_like_no_crackles(ending, state, advice):
+    healthy = chest(10.5, lungs="healthy")
+    assert shows_large(words(panels.screen(after(healthy), 80, 24)), "0")
+    screen = words(panels.screen(after(np.r_[healthy, ending]), 80, 24))
+    assert shows_large(screen, "?")
+    for expected in ("CAN'T HEAR", f"signal: {state}", advice):
+        assert expected in screen
+
+
+def test_a_name_is_text():
+    screen = words(panels.screen(after(chest(1), name="[red]\x1b[2J\n肺"), 80, 24))
+    assert r"[red]\x1b[2J\n肺" in screen
+
+
+def test_space_freezes_the_picture_but_not_the_listening():
+    async def use():
+        app = Dashboard(view_of(chest(200), speed=5), threading.Event())
+        async with app.run_test() as pilot:
+
+            async def wait_for(condition):
+                async with asyncio.timeout(60):
+                    while not condition():
+                        await pilot.pause(0.05)
+
+            await pilot.press("space")
+            frozen_at = app.shown.now
+            await wait_for(lambda: app.view.session.pipeline.duration > frozen_at + 3)
+            assert app.shown.now == frozen_at
+            assert "FROZEN" in app.picture.render_line(0).text
+            await pilot.press("space")
+            await wait_for(lambda: app.shown.now > frozen_at + 3)
+            await pilot.press("question_mark")
+            await wait_for(lambda: "help" in app.picture.render_line(0).text)
+        app.view.session.stop()
+
+    asyncio.run(use())

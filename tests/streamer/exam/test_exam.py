@@ -1,0 +1,145 @@
+import json
+import shutil
+
+import numpy as np
+import pytest
+import soundfile
+
+from streamer import InputError, load
+from streamer.store.exam import open_exam
+from streamer.store.sites import SITES, parse_sites
+from tests.support import SAMPLES, chest, run
+from tests.terminal import Terminal
+
+
+def statuses(folder):
+    return [visit.status for visit in open_exam(folder).visits]
+
+
+def test_a_whole_exam_by_keys_is_interrupted_and_resumed(tmp_path):
+    terminal = Terminal("exam", "--demo", "--speed", 20, "--save", tmp_path)
+    for sign, key in (
+        ("just above the breastbone", "\r"),
+        ("anterior left", "r"),
+        ("s left", ""),
+        ("anterior left", "s"),
+        ("anterior right", "\r"),
+        ("lateral left", "\r"),
+        ("s left", ""),
+    ):
+        terminal.expect(sign)
+        terminal.press(key)
+    terminal.child.kill()
+    terminal.status()
+    (folder,) = tmp_path.iterdir()
+    assert statuses(folder) == ["done", "skipped", "done"] + ["pending"] * 4
+    before = {path: path.read_bytes() for path in folder.glob("*/*")}
+
+    terminal = Terminal("exam", "--resume", folder, "--speed", 100)
+    for site in ("lateral left", "lateral right", "posterior left", "posterior right"):
+        terminal.expect(site)
+        terminal.press("\r")
+    terminal.expect("Every site is done")
+    terminal.press("q")
+    for text in (
+        "median (range)",
+        "trachea",
+        "skipped",
+        "posterior-left",
+        "mostly fine",
+        "cracklescope report",
+    ):
+        terminal.expect(text)
+    assert terminal.status() == 0
+    exam = open_exam(folder)
+    assert [visit.take for visit in exam.visits[:4]] == [
+        "trachea_2",
+        None,
+        "anterior-right_1",
+        "lateral-left_2",
+    ]
+    assert all(path.read_bytes() == content for path, content in before.items())
+    assert load(folder / "posterior-left_1").duration == 25
+
+
+def test_an_exam_from_a_folder_says_which_sites_were_not_heard(tmp_path):
+    soundfile.write(tmp_path / "Left Posterior.WAV", chest(20), 11025)
+    soundfile.write(tmp_path / "101_1b1_Pr_sc.flac", np.zeros(8000), 8000)
+    done = run(
+        "exam",
+        "--from",
+        tmp_path,
+        "--sites",
+        "Pl,Pr,trachea",
+        "--speed",
+        100,
+        "--save",
+        tmp_path / "out",
+    )
+    assert "Too few usable breaths at posterior-right" in done.stderr
+    rows = done.stdout.splitlines()[3:6]
+    assert [
+        text in row
+        for text, row in zip(("crackles per breath", "not heard", "skipped"), rows, strict=True)
+    ] == [True] * 3
+    shutil.copy(tmp_path / "Left Posterior.WAV", tmp_path / "x_Pl.wav")
+    assert (
+        "Keep one" in run("exam", "--from", tmp_path, "--save", tmp_path / "out", status=1).stderr
+    )
+
+
+def test_an_exam_with_a_stethoscope(virtual_mic, tmp_path):
+    soundfile.write(tmp_path / "a.wav", chest(40, 44100, "fine"), 44100)
+    prefix = [*virtual_mic, tmp_path / "a.wav", "--"]
+    terminal = Terminal(
+        "exam", "--sites", "Pl,Pr", "--seconds", 3.5, "--save", tmp_path / "out", prefix=prefix
+    )
+    for site in ("posterior left", "posterior right"):
+        terminal.expect(site)
+        terminal.press("\r")
+    terminal.expect("Too few usable breaths at posterior-right")
+    terminal.press("q")
+    assert terminal.status() == 0
+    assert [bool(load(path).crackles) for path in tmp_path.glob("out/*/*/result.json")] == [
+        True,
+        True,
+    ]
+
+
+def test_sites_are_named_freely_but_safely():
+    assert parse_sites("Tc, Posterior Left,apex") == ["trachea", "posterior-left", "apex"]
+    assert len(SITES) == 7
+    for text in ("", "Pl,posterior-left", "../up"):
+        with pytest.raises(ValueError, match="site"):
+            parse_sites(text)
+
+
+def test_the_saved_sample_of_version_1_opens_and_resumes(tmp_path):
+    folder = shutil.copytree(SAMPLES / "exam-1", tmp_path / "exam")
+    exam = open_exam(folder)
+    assert (exam.name, exam.note, statuses(folder)) == (
+        "Sample",
+        "Simulated",
+        ["done", "skipped", "pending"],
+    )
+    assert load(exam.counted_take(exam.visits[0])).crackles
+    assert "can't mix" in run("exam", "--resume", folder, "--from", tmp_path, status=2).stderr
+    run("exam", "--resume", folder, "--speed", 100)
+    assert statuses(folder) == ["done", "skipped", "done"]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"format": "cracklescope-exam/2"},
+        {"seconds": "long"},
+        {"sites": [{"site": "a", "status": "done", "take": "../b_1"}]},
+        {"sites": [3]},
+    ],
+)
+def test_a_newer_or_damaged_exam_is_refused(tmp_path, change):
+    (tmp_path / "exam.json").write_text(
+        json.dumps(json.loads((SAMPLES / "exam-1" / "exam.json").read_text()) | change)
+    )
+    with pytest.raises(InputError, match=r"exam.json is (damaged|in the format)"):
+        open_exam(tmp_path)

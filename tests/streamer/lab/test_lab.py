@@ -1,0 +1,247 @@
+import csv
+import json
+import os
+import shutil
+from importlib.util import find_spec
+
+import numpy as np
+import pytest
+import soundfile
+from PIL import Image
+from sklearn import metrics
+
+from devices.simulator.patient import Patient
+from dsp.stages import network
+from streamer import analyze
+from streamer.lab import scoring
+from streamer.lab.datasets import find_recordings
+from streamer.lab.papers.common import confusion_figures
+from streamer.lab.training import corpus
+from tests.support import agreement, noise, require, run, shared
+
+
+def lab(tmp_path, *arguments, **options):
+    run("lab", *arguments, "--json", tmp_path / "figures.json", **options)
+    return json.loads((tmp_path / "figures.json").read_text())["tables"]
+
+
+@pytest.fixture
+def marked(tmp_path):
+    """Three simulated patients. Of three annotators one misses crackles, and one marks false ones."""
+    (folder := tmp_path / "marked").mkdir()
+    truths = {}
+    for seed in range(3):
+        patient = Patient(seed=seed, rate=8000)
+        soundfile.write(folder / f"p{seed}_a.wav", patient.read(8000 * 7), 8000)
+        truths[folder / f"p{seed}_a.wav"] = true = [
+            t for b in patient.breaths for t, _ in b.crackles if t < 6.9
+        ]
+        for name, times in (("a", true), ("b", true[::2]), ("c", [*true, 0.3, 0.4])):
+            (folder / f"p{seed}_a.crackles.{name}.txt").write_text(
+                "".join(f"{t - 0.008}\t{t + 0.008}\tx\n" for t in times)
+            )
+    return folder, truths
+
+
+def test_auc_and_mcc_equal_scikit_learns():
+    truth, value = noise(500) > 0.4, np.round(noise(500) + noise(500, 1))
+    assert scoring.auc(truth, value) == pytest.approx(metrics.roc_auc_score(truth, value))
+    theirs = [
+        f(truth, value > 0)
+        for f in (metrics.matthews_corrcoef, metrics.recall_score, metrics.precision_score)
+    ]
+    assert list(confusion_figures(truth, value > 0).values())[:3] == pytest.approx(theirs)
+
+
+def test_a_crackle_needs_a_majority_and_a_detection_serves_one_mark():
+    marks = [[(1.0, 1.02), (2.0, 2.02)], [(1.005, 1.03), (3.0, 3.01)], [(3.0, 3.02), (4.0, 4.01)]]
+    assert scoring.majority(marks, lambda mark: mark[0] + 0.008) == [(1.0, 1.03), (3.0, 3.02)]
+    assert scoring.matches([(1, 2), (1.5, 2.5), (5, 5)], [1.7, 5.005, 9]) == 2
+
+
+def test_intervals_come_from_patients_not_from_breaths():
+    tallies = [scoring.Tally([(True, 1.0, count)] * 500) for count in (0, 0, 5, 5)]
+    assert scoring.with_intervals(tallies, 300)["sensitivity_at_2"] == pytest.approx((0.5, 0, 1))
+
+
+def test_score_per_crackle_against_the_majority_and_past_a_bad_label_file(marked, tmp_path):
+    folder, truths = marked
+    shutil.copy(folder / "p0_a.wav", folder / "bad.wav")
+    (folder / "bad.txt").write_text("0 900 1 0\n")
+    (table,) = lab(tmp_path, "score", folder, "--detector", "pinho", status=1)
+    figures = {row["figure"]: row["all"] for row in table["rows"]}
+    found = [
+        10 * n + c.time for n, path in enumerate(truths) for c in analyze(path, "pinho").crackles
+    ]
+    true = [10 * n + time for n, times in enumerate(truths.values()) for time in times]
+    assert figures["patients"] == 3
+    assert figures["crackle_f"]["value"] == pytest.approx(agreement(found, true))
+
+
+def test_tune_ranks_the_papers_grid_and_its_best_scores_the_same_again(marked, tmp_path):
+    (table,) = lab(tmp_path, "tune", marked[0], "--limit", 1)
+    assert table["title"].startswith("2187 settings")
+    (paper,) = [row for row in table["rows"] if "paper" in row["rank"]]
+    assert table["rows"][0]["F"] >= paper["F"] > 0.3
+    (scored,) = lab(
+        tmp_path, "score", marked[0], "--limit", 1, *table["note"].split(": ")[1].split()
+    )
+    assert scored["rows"][-1]["all"]["value"] == pytest.approx(table["rows"][0]["F"])
+
+
+def test_data_sets_are_read_as_their_authors_publish_them(tmp_path):
+    for name in (
+        "ICBHI/101_1b1_Al_sc_Meditron",
+        "SPRSound/train2022_wav/402_1.5_0_p1_9",
+        "HF/steth_1",
+    ):
+        (tmp_path / name).parent.mkdir(parents=True)
+        soundfile.write(tmp_path / f"{name}.wav", 0.1 * noise(12000), 4000)
+    (tmp_path / "ICBHI/101_1b1_Al_sc_Meditron.txt").write_text("0.1\t2\t1\t0\n")
+    (tmp_path / "ICBHI_Challenge_diagnosis.txt").write_text("101\tURTI\n102\tHealthy\n")
+    (tmp_path / "SPRSound/train2022_json").mkdir()
+    (tmp_path / "SPRSound/train2022_json/402_1.5_0_p1_9.json").write_text(
+        '{"record_annotation": "Poor Quality", "event_annotation": []}'
+    )
+    (tmp_path / "HF/steth_1_label.txt").write_text(
+        "I 00:00:00.500 00:00:01.500\nD 00:00:00.6 00:00:01.0\nE 00:00:01.5 00:00:02.0\n"
+    )
+    adult, child = find_recordings(tmp_path)
+    assert (adult.patient, adult.device, adult.diagnosis, adult.cycles) == (
+        "101",
+        "Meditron",
+        "URTI",
+        [(0.1, 2, True)],
+    )
+    assert (child.patient, child.split, child.poor_quality) == ("402", "train", True)
+    (inspirations, expirations) = corpus.read_phases(tmp_path, {"steth_1"})["steth_1"]
+    assert [len(inspirations[0]), len(expirations[0])] == pytest.approx([11025, 5512], abs=1)
+
+
+def test_the_training_list_is_the_train_split():
+    listed = {name for names in corpus.listed().values() for name in names}
+    for name in ("icbhi", "sprsound", "negatives"):
+        rows = list(csv.DictReader(shared("data", name, "index.csv").read_text().splitlines()))
+        for row in rows:
+            stem = row["file"].split("/")[1].removesuffix(".flac")
+            published = stem.rsplit("_", 1)[-1] if name == "negatives" else stem
+            assert (published in listed) == (row["split"] == "train")
+
+
+def test_train_rebuilds_every_weight_the_same_from_the_same_seed(tmp_path):
+    require(find_spec("torch"), "PyTorch")
+    rows = [
+        f"{name},{file}"
+        for name, files in corpus.listed().items()
+        for file in files[:: max(1, len(files) // 10)]
+    ]
+    (tmp_path / "files.csv").write_text("\n".join(["set,name", *rows]))
+    for out, jobs in (("a", 1), ("b", 2)):
+        run(
+            "lab",
+            "train",
+            shared("data"),
+            "--files",
+            tmp_path / "files.csv",
+            "--effort",
+            0.002,
+            "--out",
+            tmp_path / out,
+            "--jobs",
+            jobs,
+        )
+    for path in network.WEIGHTS_FOLDER.iterdir():
+        shipped, first, second = (
+            network.read_weights(folder / path.name)
+            for folder in (path.parent, tmp_path / "a", tmp_path / "b")
+        )
+        assert {name: array.shape for name, array in first.items()} == {
+            name: array.shape for name, array in shipped.items()
+        }
+        assert all(np.array_equal(first[name], second[name]) for name in first)
+
+
+def test_mendes_tries_127_subsets_and_resumes_from_its_cache(tmp_path):
+    arguments = [
+        "mendes",
+        shared("data", "icbhi"),
+        "--limit",
+        30,
+        "--breaths",
+        1,
+        "--cache",
+        tmp_path / "cache",
+    ]
+    best, _, every = lab(tmp_path, *arguments)
+    assert (len(best["rows"]), len({row["features"] for row in every["rows"]})) == (7, 127)
+    assert "GARCH on" in best["note"]
+    spoiled, *kept = sorted(tmp_path.glob("cache/*/*.npz"))
+    spoiled.write_bytes(b"cut off")
+    stamps = [path.stat().st_mtime_ns for path in kept]
+    assert lab(tmp_path, *arguments)[2] == every
+    assert [path.stat().st_mtime_ns for path in kept] == stamps
+
+
+def test_zhang_beats_chance_on_childrens_recordings(tmp_path):
+    (table,) = lab(tmp_path, "zhang", shared("data", "sprsound"), "--limit", 250)
+    assert len(table["rows"]) == 11
+    assert table["rows"][-1]["AUC"] > 0.55
+
+
+def test_wu_rebuilds_table_2_three_ways(tmp_path):
+    tables = lab(tmp_path, "wu", shared("data", "icbhi"), "--limit", 12)
+    assert [[row["phases"] for row in table["rows"]][5::9] for table in tables] == [
+        ["EIP, IP", "EIP, LIP, IP, RC"]
+    ] * 3
+
+
+def test_compare_puts_every_method_on_the_same_breaths(tmp_path):
+    (table,) = lab(tmp_path, "compare", shared("data", "sprsound"), "--limit", 45)
+    assert [row["method"] for row in table["rows"]] == [
+        "bedside",
+        "pinho",
+        "du",
+        "mendes",
+        "zhang",
+        "wu",
+    ]
+    assert all(0 <= row["crackle AUC"]["value"] <= 1 for row in table["rows"])
+
+
+@pytest.mark.parametrize(
+    ("method", "columns"), [("du", 22), ("mendes-live", 2), ("zhang", 126), ("wu", 432)]
+)
+def test_features_are_a_table_with_the_labels(wav, tmp_path, method, columns):
+    wav.with_suffix(".txt").write_text("0.6 2.4 1 0\n")
+    run("lab", "features", tmp_path, "--method", method, "--out", tmp_path / "out" / "table.csv")
+    header, *rows = csv.reader((tmp_path / "out" / "table.csv").read_text("utf-8-sig").splitlines())
+    assert len(set(header)) == 6 + columns
+    assert np.isfinite(np.array([row[6:] for row in rows], float)).all()
+    assert "1" in {row[5] for row in rows}
+
+
+@pytest.mark.parametrize("method", ["bedside", "pinho", "du", "mendes", "zhang", "wu"])
+def test_explain_draws_each_method(wav, tmp_path, method):
+    run("lab", "explain", wav, "--method", method, "--start", 1, "--seconds", 0.8, cwd=tmp_path)
+    with Image.open(tmp_path / f"chest.{method}.png") as picture:
+        assert picture.height > 700
+        assert np.asarray(picture.convert("L")).std() > 20
+
+
+def test_separate_writes_two_sounds_that_sum_to_the_input(wav, tmp_path):
+    run("lab", "separate", wav, "--out", tmp_path)
+    crackles, breath, whole = (
+        soundfile.read(tmp_path / f"chest{part}.wav")[0] for part in (".crackles", ".breath", "")
+    )
+    assert np.corrcoef(crackles + breath, whole)[0, 1] > 0.9999
+    assert 0.02 * breath.std() < crackles.std()
+
+
+def test_without_the_extra_a_command_says_what_to_install(marked, tmp_path):
+    for name in ("sklearn", "matplotlib"):
+        (tmp_path / f"{name}.py").write_text(f"raise ModuleNotFoundError(name={name!r})")
+    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+    for arguments in (["zhang", marked[0]], ["explain", "a.wav"]):
+        assert run("lab", *arguments, status=1, env=environment).stderr.endswith(
+            'pip install ".[lab]"\n'
+        )

@@ -1,0 +1,185 @@
+import json
+import os
+import random
+import resource
+import shutil
+import struct
+import threading
+import time
+
+import numpy as np
+import pytest
+import soundfile
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.io import wavfile
+
+from devices.files.audio_file import AudioFile
+from streamer import InputError, Result, analyze, load
+from streamer.store import recorder
+from streamer.store.documents import new_folder
+from streamer.store.growing_wav import GrowingWav
+from streamer.store.recording import SavedRecording
+from tests.support import SAMPLES, chest, json_lines, noise, run, start, until
+
+KILLS = int(os.environ.get("KILLS", 3))
+
+
+def test_a_recording_is_private_exact_and_never_overwritten(tmp_path):
+    sound = chest()
+    sound[50000:53000] = np.nan
+    soundfile.write(tmp_path / "in.wav", sound, 11025, "FLOAT")
+    run(
+        "replay",
+        tmp_path / "in.wav",
+        "--speed",
+        100,
+        "--detector",
+        "pinho",
+        "--save",
+        tmp_path / "out",
+    )
+    (folder,) = (tmp_path / "out").iterdir()
+    assert [path.stat().st_mode & 0o077 for path in (folder, *folder.iterdir())] == [0] * 4
+    assert np.array_equal(wavfile.read(folder / "audio.wav")[1], np.nan_to_num(sound))
+    assert len({new_folder(tmp_path / "out") for _ in range(3)} | {folder}) == 4
+
+    live = (folder / "result.json").read_text()
+    assert '"gap"' in live
+    run("analyze", folder, "--detector", "du")
+    assert (folder / "result.json").read_text() == live
+    (folder / "result.json").write_text(live[:500])
+    run("analyze", folder)
+    assert (folder / "result.json").read_text() == live
+
+
+@pytest.mark.parametrize("seed", range(KILLS))
+def test_a_kill_at_any_moment_loses_at_most_a_second(tmp_path, seed):
+    with start("demo", "--jsonl", "--patient", "fine", "--seed", seed, "--save", tmp_path) as child:
+        child.stdout.readline()
+        began = time.monotonic()
+        time.sleep(random.Random(seed).uniform(0.6, 5))
+        child.kill()
+        heard, shown = time.monotonic() - began, json_lines(child.stdout.read(), "crackle")
+    (folder,) = tmp_path.iterdir()
+    kept = soundfile.info(folder / "audio.wav").duration
+    print(f"lost {heard - kept:.3f} s")
+    assert heard - kept <= 1
+    run("analyze", folder)
+    live = [(c["time"], c["confidence"]) for c in shown if c["decided_at"] < kept - 0.001]
+    assert [
+        (c.time, c.confidence) for c in load(folder).crackles if c.decided_at < kept - 0.001
+    ] == live
+
+
+def test_a_full_disk_is_announced_and_monitoring_goes_on(tmp_path):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (700_001, 700_001))
+
+    done = run(
+        "demo", "--jsonl", "--speed", 5, "--seconds", 12, "--save", tmp_path, preexec_fn=limit
+    )
+    assert "Saving stopped after" in done.stderr
+    assert json_lines(done.stdout, "end")[0]["duration"] == 12
+    (folder,) = tmp_path.iterdir()
+    file = AudioFile(folder / "audio.wav")
+    sound = file.read()
+    assert np.array_equal(sound, chest(12, 44100, seed=0)[: len(sound)])
+    assert file.warnings == []
+    assert len(load(folder).crackles) == len(json_lines(done.stdout, "crackle"))
+
+
+def test_a_stuck_disk_holds_nothing_up_and_what_it_misses_is_a_gap(tmp_path, monkeypatch):
+    freed, append, messages = threading.Event(), GrowingWav.append, []
+    monkeypatch.setattr(GrowingWav, "append", lambda *arguments: (freed.wait(), append(*arguments)))
+    monkeypatch.setattr(recorder, "BACKLOG_SECONDS", 2.5)
+    saver = recorder.Recorder(
+        tmp_path, Result({"name": "x", "sample_rate": 4000}, "bedside"), messages.append
+    )
+    seconds = noise(24 * 4000).reshape(24, -1)
+    for second in seconds[:-1]:
+        saver.take(second, [])
+    freed.set()
+    until(lambda: (tmp_path / "audio.wav").stat().st_size > 48000)
+    time.sleep(0.1)
+    saver.take(seconds[-1], [])
+    saver.close(24)
+    seconds[3:-1] = np.nan
+    assert np.array_equal(SavedRecording(tmp_path).read(), seconds.ravel(), equal_nan=True)
+    assert ["can't keep up" in message for message in messages] == [True]
+
+
+def test_past_4_gb_the_file_becomes_rf64(tmp_path):
+    path, tail = tmp_path / "audio.wav", noise(1000)
+    wav = GrowingWav(path, 44100)
+    wav.append(tail)
+    assert soundfile.info(path).format == "WAV"
+    wav.frames = 2**30 + 5  # the file is sparse up to here
+    wav.append(tail)
+    wav.close()
+    assert (soundfile.info(path).format, AudioFile(path).frames) == ("RF64", 2**30 + 1005)
+    assert np.array_equal(soundfile.read(path, start=-1000, dtype="float32")[0], tail)
+    with path.open("r+b") as file:  # as after a kill between the sound and the header
+        file.seek(28)
+        file.write(struct.pack("<Q", 4 * 2**30))
+    assert AudioFile(path).frames == 2**30 + 1005
+    path.unlink()
+
+
+def test_the_saved_sample_of_version_1_opens_whole():
+    folder = SAMPLES / "recording-1"
+    assert load(folder).to_dict() == json.loads((folder / "result.json").read_text())
+    assert min(map(len, (load(folder).breaths, load(folder).crackles, load(folder).segments))) > 0
+    again = analyze(folder)
+    assert (again.source, again.duration) == (load(folder).source, load(folder).duration)
+    assert (
+        [span for span in again.quality if span.state == "gap"]
+        == [s for s in load(folder).quality if s.state == "gap"]
+        != []
+    )
+
+
+@pytest.mark.parametrize(("name", "read"), [("recording.json", analyze), ("result.json", load)])
+def test_a_newer_version_is_refused(tmp_path, name, read):
+    folder = shutil.copytree(SAMPLES / "recording-1", tmp_path / "copy")
+    (folder / name).write_text((folder / name).read_text().replace('/1"', '/2"'))
+    with pytest.raises(InputError, match=r"newer than this program.*Upgrade"):
+        read(folder)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_result_saved_again_by_an_editor_is_the_same(tmp_path, encoding):
+    text = (
+        (SAMPLES / "recording-1" / "result.json")
+        .read_text()
+        .replace('"kind"', '"added": 1, "kind"')
+    )
+    (tmp_path / "a.json").write_text(text, encoding, newline="\r\n")
+    assert load(tmp_path / "a.json") == load(SAMPLES / "recording-1")
+
+
+@given(
+    st.data(),
+    st.none()
+    | st.booleans()
+    | st.floats()
+    | st.text(max_size=3)
+    | st.lists(st.integers(), max_size=2),
+)
+def test_a_damaged_result_is_loaded_or_refused_clearly(tmp_path, data, value):
+    document = json.loads((SAMPLES / "recording-1" / "result.json").read_text())
+    place = data.draw(
+        st.sampled_from(
+            [document, document["source"], document["breaths"][0], document["crackles"][0]]
+        )
+    )
+    place[data.draw(st.sampled_from(sorted(place)))] = value
+    (tmp_path / "a.json").write_text(json.dumps(document))
+    try:
+        fine = all(
+            isinstance(c.time, float) and c.kind in ("fine", "coarse")
+            for c in load(tmp_path / "a.json").crackles
+        )
+    except InputError as error:
+        fine = "a.json" in str(error)
+    assert fine
