@@ -3,6 +3,7 @@
 import threading
 import time
 from collections import deque
+from itertools import islice
 
 import numpy as np
 
@@ -23,6 +24,7 @@ class RingBuffer:
         self.arrivals: deque[tuple[int, float]] = deque(maxlen=2048)  # `frames` and monotonic time
         self._data = np.zeros((capacity, channels), np.float32)
         self._stored = self._taken = 0
+        self._base = 0  # frames stored before the one at the start of `_data`
         self._gaps: deque[list[int]] = deque()  # frames stored before it, and its length
         self._changed = threading.Condition()
 
@@ -33,7 +35,11 @@ class RingBuffer:
             while wait and not self.closed and self._stored - self._taken + len(block) > capacity:
                 self._changed.wait()
             count = min(len(block), capacity - self._stored + self._taken)
-            at = self._stored % capacity
+            if (
+                self._stored == self._taken
+            ):  # so that memory is touched only as far as a backlog goes
+                self._base = self._stored
+            at = (self._stored - self._base) % capacity
             first = min(count, capacity - at)
             self._data[at : at + first] = block[:first]
             if first < count:
@@ -54,6 +60,11 @@ class RingBuffer:
                 self.lost += count
             self._changed.notify_all()
 
+    def recent(self, count: int) -> list[tuple[int, float]]:
+        """The last few of `arrivals`."""
+        with self._changed:
+            return list(islice(reversed(self.arrivals), count))[::-1]
+
     def close(self) -> None:
         with self._changed:
             self.closed = True
@@ -73,7 +84,7 @@ class RingBuffer:
                     self._gaps.popleft()
                 return np.full((count, self.channels), np.nan, np.float32)
             ready = (self._gaps[0][0] if self._gaps else self._stored) - self._taken
-            at = self._taken % len(self._data)
+            at = (self._taken - self._base) % len(self._data)
             block = self._data[at : at + min(most, ready)].copy()
             self._taken += len(block)
             self._changed.notify_all()

@@ -8,6 +8,7 @@ from devices.ring import RingBuffer
 
 BLOCK_SECONDS = 512 / 44100
 RING_SECONDS = 10
+CAPTURE_RING_SECONDS = 180  # a device can't wait, not even for the first run's compiling
 
 Tell = Callable[[str], None]
 

@@ -7,6 +7,7 @@ from dsp.breaths.quality import STATES, Spans
 from dsp.breaths.timing import timing
 from dsp.breaths.tracker import LONGEST_TICKS, Mark
 from dsp.crackles.detector import Detection
+from dsp.crackles.verdict import Verdict
 from dsp.events import FINE_UP_TO_MS, Breath, Crackle, Event, Quality, Segment
 from dsp.samples import RATE, TICK, ms_in
 
@@ -17,7 +18,8 @@ _UNCLAIMED_SECONDS = 2 * LONGEST_TICKS * TICK / RATE
 class Chronicle:
     """It remembers crackles until a breath claims them, and the spans that may spoil that breath."""
 
-    def __init__(self) -> None:
+    def __init__(self, verdict: Verdict | None) -> None:
+        self._verdict = verdict
         self.origin = 0.0  # the time at which sound began
         self.spans = Spans()
         self._unclaimed: deque[Crackle] = deque()
@@ -74,7 +76,10 @@ class Chronicle:
         # A stretch that is very long, or has no onset at either end, may be any number of breaths.
         single = mark.end - mark.start < LONGEST_TICKS and mark.unheard_ends < 2
         usable = single and not self.spans.spoil(start, end)
-        when = timing(start, turn, own)
+        counts = len(own), usable, fine, len(own) - fine
+        crackling = None
+        if usable and self._verdict:
+            crackling = round(self._verdict.of_breath(mark.start, mark.end), 3)
         return Breath(
-            start, end, turn, len(own), usable, fine, len(own) - fine, when, mark.unheard_ends > 0
+            start, end, turn, *counts, timing(start, turn, own), mark.unheard_ends > 0, crackling
         )

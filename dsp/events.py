@@ -39,6 +39,7 @@ class Breath:
     coarse: int = 0
     timing: Timing | None = None
     partial: bool = False  # its start or its end was not heard
+    crackling: float | None = None  # the chance that a listener would call it so; `bedside` only
 
     def phase_at(self, time: float) -> Phase | None:
         if self.inspiration_end is None:

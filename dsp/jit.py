@@ -22,6 +22,7 @@ from dsp.digest import module_digest
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 WIDTH = 16
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 _INDICES = ir.VectorType(ir.IntType(32), WIDTH)
 
@@ -39,9 +40,14 @@ class _Cache(FunctionCache):
 
 def kernel(function: Function, **options: Any) -> Function:
     """Compile on first use, keep the result on disk, and run without the GIL."""
-    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    compiled = numba.njit(**_OPTIONS, **options)(function)
     compiled._cache = _Cache(function)
     return cast(Function, compiled)
+
+
+def inner(function: Function) -> Function:
+    """For kernels alone to call. Without an entry from Python it compiles in half the time."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 def summing_kernel(function: Function) -> Function:
@@ -143,10 +149,28 @@ def _define(operation: Any, instruction: str) -> None:
 
 
 _define(operator.add, "fadd")
+_define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
 
 
-@numba.njit(inline="always", error_model="numpy")
+@intrinsic
+def greatest(_: Any, a: Any, b: Any) -> Any:
+    """Lane by lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *values), *values)
+
+    return _LANES(_LANES, _LANES), emit
+
+
+@inner
+def copy(source: Any, target: Any) -> None:
+    """`target[: len(source)] = source`, which takes numba a second to compile."""
+    for n in range(len(source)):
+        target[n] = source[n]
+
+
+@numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
 def log(x: Any, x_less_one: Any) -> Any:
     """ln x to float32 precision, in plain arithmetic so that loops over it vectorise.
 

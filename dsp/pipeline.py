@@ -11,11 +11,11 @@ from dsp.breaths.tracker import LAG_STEPS, Tracker
 from dsp.chronicle import Chronicle
 from dsp.crackles.detector import Detector
 from dsp.events import Event
-from dsp.samples import RATE, STEP_SECONDS, TICK, one_channel, samples_in
+from dsp.samples import RATE, STEP_SECONDS, STEP_TICKS, TICK, one_channel, samples_in
 from dsp.stages.intake import Intake, Sound
 from dsp.stages.leading_silence import LeadingSilence
 
-_PIECE_SECONDS = 2  # longer blocks are taken in pieces that fit the processor's cache
+_PIECE_SECONDS = 4  # longer blocks are taken in pieces that fit the processor's cache
 _LONGEST_CRACKLE = samples_in(20)
 _ENDLESS = 1 << 60
 
@@ -38,7 +38,7 @@ class Pipeline:
         self.tracker = tracker
         self.detector = detector
         self.segmenters = segmenters
-        self.chronicle = Chronicle()
+        self.chronicle = Chronicle(detector.verdict)
 
         self.rate, self.samples = rate, 0
         self.on_sound: Callable[[Sound], None] | None = None
@@ -78,20 +78,25 @@ class Pipeline:
         if end >= TICK:
             # The last sample is held for as long as any stage looks ahead.
             padding = round(self.rate * (LAG_STEPS + 3) * STEP_SECONDS)
+            self.intake.ended = True
             sound = self.intake.push(np.full(padding, self._last_sample))
-            flags = sound.flags.copy()
-            flags[max(0, len(flags) - self.intake.ticks + end // TICK) :] = 0
-            events = self._analyse(sound._replace(flags=flags), end)
+            for flags, ticks in (
+                (sound.flags, self.intake.ticks),
+                (sound.frame_flags, self.intake.ticks // STEP_TICKS * STEP_TICKS),
+            ):
+                flags[max(0, len(flags) - ticks + end // TICK) :] = 0  # padding is no silence
+            events = self._analyse(sound, end)
         elif self.samples and not spans.open:
             events += spans.change(0.0, "no_breathing" if self.silence.over else "no_signal")
         return [*events, *spans.change(self.duration, None)]
 
     def _analyse(self, sound: Sound, end: int = _ENDLESS) -> list[Event]:
         """Samples from `end` on are padding."""
-        chronicle, timed = self.chronicle, list[tuple[int, Event]]()
+        chronicle = self.chronicle
+        timed: list[tuple[int, Event]] = []
         marks = self.tracker.push(sound, end // TICK)
         for found in self.detector.push(sound):
-            doubted = self.detector.needs_breathing and self.tracker.denies_breathing(found.ticks)
+            doubted = self.detector.needs_breathing and self.tracker.denies_lung(found.ticks)
             if self._last_peak < found.peak < end - _LONGEST_CRACKLE and not doubted:
                 self._last_peak = found.peak
                 timed.append((found.ticks, chronicle.crackle(found, self._decided_at(found.ticks))))
@@ -101,7 +106,7 @@ class Pipeline:
             for ticks, first, last, score in segmenter.push(sound):
                 if last <= end:
                     timed.append((ticks, chronicle.segment(segmenter.method, first, last, score)))
-        return [event for _, event in sorted(timed, key=itemgetter(0))]
+        return [event for _, event in sorted(timed, key=itemgetter(0))] if timed else []
 
     def _decided_at(self, ticks: int) -> float:
         needed = min(self.silence.length + self.intake.last_input(ticks), self.samples - 1)

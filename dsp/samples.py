@@ -10,6 +10,7 @@ Array = NDArray[Any]
 
 RATE = 11025  # Hz: everything after the resampler runs at this rate
 TICK = 32  # samples, 2.9 ms: the step of band energies, fault flags and decisions
+SLICE = 8  # samples: the finest step of band energies
 FRAME_TICKS = 12  # 34.8 ms: what the networks get a row of features for
 FRAME = TICK * FRAME_TICKS
 FRAME_SECONDS = FRAME / RATE
@@ -66,3 +67,24 @@ class History:
         self.count += size
         self._buffer[start : self._end] = block
         return self._buffer[start - self.keep : self._end]
+
+
+class Tracks:
+    """Several signals that advance together, for a kernel to fill in: one row each, with its past."""
+
+    def __init__(self, rows: int, keep: int) -> None:
+        self.keep, self.count = keep, 0
+        self.rows = np.zeros((rows, keep), np.float32)
+        self.end = keep
+
+    def advance(self, size: int) -> int:
+        """Make room for `size` new samples, which go from the returned column up to `end`."""
+        if self.end + size > self.rows.shape[1]:
+            past = self.rows[:, self.end - self.keep : self.end]
+            if 2 * self.keep + size > self.rows.shape[1]:
+                self.rows = np.empty((len(past), 3 * self.keep + size + 272), np.float32)
+            self.rows[:, : self.keep] = past
+            self.end = self.keep
+        self.end += size
+        self.count += size
+        return self.end - size

@@ -10,6 +10,7 @@ from streamer.monitor import build_pipeline
 from streamer.store.method import Method
 from streamer.store.recording import SavedRecording, open_sound
 from streamer.store.result import RESULT_NAME, Result, collect, load
+from streamer.words.faults import warnings_for
 
 
 def analyze(
@@ -54,5 +55,6 @@ def analyze_file(
     for block in file.blocks():
         collect(result, pipeline.push(block))
     collect(result, pipeline.finish())
-    result.duration, result.warnings = pipeline.duration, list(file.warnings)
+    result.duration = pipeline.duration
+    result.warnings = [*file.warnings, *warnings_for(pipeline.intake.faults.found)]
     return result

@@ -9,22 +9,36 @@ import typer
 
 from devices.errors import InputError
 from streamer.commands import analyze, bench, exam, live
+from streamer.commands.help import PlainCommand, PlainGroup
 from streamer.commands.lab import fitting, looking, papers
 from streamer.commands.options import say
+from streamer.live.ending import reader_is_gone
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (live.demo, live.listen, live.replay, live.devices):
-    app.command()(command)
-for offline in (analyze.analyze, exam.exam, exam.report, bench.bench):
-    app.command()(offline)
-lab = typer.Typer(no_args_is_help=True, help="Score, tune, train, and run the papers' experiments.")
+app = typer.Typer(
+    cls=PlainGroup,
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+lab = typer.Typer(
+    cls=PlainGroup,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    help="Score, tune, train, and run the papers' experiments.",
+)
+app.add_typer(lab, name="lab")
+for command in (
+    *(live.demo, live.listen, live.replay, live.devices, live.doctor),
+    *(analyze.analyze, exam.exam, exam.report, bench.bench),
+):
+    app.command(cls=PlainCommand)(command)
 for experiment in (
     *(fitting.score, fitting.tune, fitting.train),
     *(papers.mendes, papers.zhang, papers.wu, papers.compare, papers.features),
     *(looking.explain, looking.separate),
 ):
-    lab.command()(experiment)
-app.add_typer(lab, name="lab")
+    lab.command(cls=PlainCommand)(experiment)
 
 
 def _print_version(wanted: bool) -> None:
@@ -62,6 +76,6 @@ def main() -> None:
         say(str(error))
         sys.exit(1)
     except OSError as error:
-        if not isinstance(error, BrokenPipeError):
+        if not (gone := reader_is_gone(error)):
             say(f"{error.filename or 'The output'} can't be used: {error.strerror or error}.")
-        os._exit(1)  # Python would try to flush again
+        os._exit(0 if gone else 1)  # Python would try to flush again

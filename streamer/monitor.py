@@ -15,6 +15,7 @@ from dsp.papers.pinho_settings import PinhoSettings
 from dsp.pipeline import Pipeline, Segmenter
 from dsp.stages.resample import HIGHEST_RATE, LOWEST_RATE
 from streamer.store.method import Method
+from streamer.words.faults import warnings_for
 
 
 class Monitor:
@@ -42,6 +43,11 @@ class Monitor:
     def finish(self) -> list[Event]:
         """The events that were waiting for more sound, such as the last breath."""
         return self._pipeline.finish()
+
+    @property
+    def warnings(self) -> list[str]:
+        """A sentence for each way in which the sound so far seems altered: gating, say."""
+        return warnings_for(self._pipeline.intake.faults.found)
 
 
 def build_pipeline(rate: Any, method: Method) -> Pipeline:

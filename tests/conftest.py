@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 
 import pytest
 import soundfile
@@ -25,6 +26,10 @@ settings.load_profile("seeded")
 
 def pytest_sessionstart(session):
     """Compile once, before any worker or subprocess wants the kernels."""
+    # A child inherits an ignored signal, as under nohup or `&`, but not a handled one.
+    for number in (signal.SIGINT, getattr(signal, "SIGHUP", signal.SIGINT)):
+        if signal.getsignal(number) == signal.SIG_IGN:
+            signal.signal(number, lambda *_: None)
     for detector in DETECTORS:
         warm_up(Method(detector, segments=SEGMENT_METHODS * (detector == "du")))
 

@@ -34,14 +34,20 @@ def shared(*parts):
 
 def run(*arguments, status=0, prefix=(), **options):
     command = [*map(str, prefix), *COMMAND, *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=400, **options)
+    options = {"stdin": subprocess.DEVNULL, "timeout": 280} | options
+    done = subprocess.run(command, capture_output=True, text=True, **options)
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == status, done.stderr
     return done
 
 
 def start(*arguments, prefix=(), **options):
-    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
+    options = {
+        "stdin": subprocess.DEVNULL,
+        "stdout": subprocess.PIPE,
+        "stderr": subprocess.PIPE,
+        "text": True,
+    } | options
     return subprocess.Popen([*map(str, prefix), *COMMAND, *map(str, arguments)], **options)
 
 

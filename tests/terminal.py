@@ -33,6 +33,6 @@ class Terminal:
     def press(self, keys):
         os.write(self.ours, keys.encode())
 
-    def status(self):
-        until(lambda: (self.read(), self.child.poll())[1] is not None)
+    def status(self, seconds=60):
+        until(lambda: (self.read(), self.child.poll())[1] is not None, seconds)
         return self.child.returncode

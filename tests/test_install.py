@@ -25,7 +25,7 @@ def test_an_installed_copy_works_without_portaudio(tmp_path, wav):
         call(sys.executable, "-m", "pip", "wheel", *options, source, check=True)
     (wheel,), (from_git,) = tmp_path.glob("wheel/*.whl"), tmp_path.glob("git/*.whl")
     for each in (wheel, from_git):
-        assert {"dsp/weights/judge.npz", "streamer/report/templates/report.js"} <= set(
+        assert {"dsp/weights/verifier.npz", "streamer/report/templates/report.js"} <= set(
             zipfile.ZipFile(each).namelist()
         )
 

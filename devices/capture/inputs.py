@@ -1,22 +1,18 @@
 """The machine's sound inputs, by name."""
 
-import atexit
 import re
-import threading
-from collections.abc import Callable
-from concurrent.futures import Future, wait
-from dataclasses import dataclass
-from typing import Any, TypeVar
+from dataclasses import dataclass, replace
+from typing import Any
 
 from devices.errors import InputError
 
-Answer = TypeVar("Answer")
-
-NO_ANSWER = "The sound system does not answer. Restart it, or plug the device in again."
 _LOOPBACK = re.compile(
     r"monitor|loopback|stereo mix|what u hear|wave out|blackhole|soundflower|cable output|voicemeeter",
     re.IGNORECASE,
 )
+_BLUETOOTH = re.compile(r"hands-?free|bluetooth|bluez|airpods|bthhfenum", re.IGNORECASE)
+_WINDOWS_HOSTS = ("Windows WASAPI", "Windows DirectSound", "MME", "Windows WDM-KS")  # best first
+_MME_LETTERS = 31  # it cuts a name to this length
 _ROUTED = re.compile(r"default|sysdefault|pulse|pipewire|Microsoft Sound Mapper.*|Primary Sound.*")
 
 
@@ -28,6 +24,7 @@ class Input:
     channels: int
     rate: int
     default: bool
+    twins: tuple["Input", ...] = ()  # the same device through lesser host APIs
 
     @property
     def loopback(self) -> bool:
@@ -40,43 +37,32 @@ class Input:
         return bool(_ROUTED.fullmatch(self.name))
 
     @property
-    def identity(self) -> tuple[str, str]:
+    def hands_free(self) -> bool:
+        """Whether it is Bluetooth's telephone link, whose codec is made for voice."""
+        return bool(_BLUETOOTH.search(self.name)) and not self.loopback
+
+    @property
+    def identity(self) -> str:
         """What stays the same when it is plugged in again: ALSA and Windows number their ports."""
-        return re.sub(r" \(hw:\d+,\d+\)|(?<=\()\d+- ", "", self.name), self.host
+        return re.sub(r" \(hw:\d+,\d+\)|(?<=\()\d+- ", "", self.name)
+
+    @property
+    def cut(self) -> bool:
+        return self.host == "MME" and len(self.name) >= _MME_LETTERS
+
+    def is_same(self, other: "Input") -> bool:
+        """Whether it may be that device, on any port."""
+        return _alike(self.identity, other.identity, self.cut, other.cut)
 
 
-def portaudio() -> Any:
-    try:
-        import sounddevice
-    except OSError as error:
-        raise InputError(
-            "Live input needs the PortAudio library. Install it with `sudo apt install "
-            "libportaudio2` (Debian, Ubuntu), `sudo dnf install portaudio` (Fedora) or `brew "
-            "install portaudio` (macOS)."
-        ) from error
-    except Exception as error:  # the import starts PortAudio, which raises a type of its own
-        raise InputError(f"The sound system could not be started: {error}.") from error
-    atexit.unregister(sounddevice._exit_handler)  # it hangs for good if the sound server does
-    return sounddevice
-
-
-def unless_hung(call: Callable[[], Answer], seconds: float = 10) -> Answer:
-    """Makes a call into PortAudio on a thread that can be left behind."""
-    future: Future[Answer] = Future()
-
-    def work() -> None:
-        try:
-            future.set_result(call())
-        except Exception as error:
-            future.set_exception(error)
-
-    threading.Thread(target=work, daemon=True).start()
-    if not wait([future], seconds).done:
-        raise InputError(NO_ANSWER)
-    return future.result()
+def _alike(one: str, other: str, one_cut: bool, other_cut: bool) -> bool:
+    return (
+        one == other or (one_cut and other.startswith(one)) or (other_cut and one.startswith(other))
+    )
 
 
 def list_inputs(audio: Any) -> list[Input]:
+    """Each device once, though Windows lists it under every host API."""
     default, hosts = audio.default.device[0], audio.query_hostapis()
     inputs = [
         Input(
@@ -94,7 +80,39 @@ def list_inputs(audio: Any) -> list[Input]:
         raise InputError(
             "There is no sound input. Plug in the stethoscope, or try `cracklescope demo`."
         )
-    return inputs
+    devices: list[Input] = []
+    for each in sorted(inputs, key=_rank):
+        for n, known in enumerate(devices):
+            new_host = all(each.host != way.host for way in (known, *known.twins))
+            if (
+                _rank(each)
+                and _rank(known)
+                and new_host
+                and _alike(each.name, known.name, each.cut, known.cut)
+            ):
+                devices[n] = replace(
+                    known, default=known.default or each.default, twins=(*known.twins, each)
+                )
+                break
+        else:
+            devices.append(each)
+    # WDM-KS names a device after its driver's pins, so these match nothing, yet are no other devices.
+    return [each for each in devices if each.host != "Windows WDM-KS"] or devices
+
+
+def _rank(device: Input) -> int:
+    return 1 + _WINDOWS_HOSTS.index(device.host) if device.host in _WINDOWS_HOSTS else 0
+
+
+def find_again(inputs: list[Input], device: Input) -> Input | None:
+    """Of two alike, the one on the same port."""
+    ways = [
+        way
+        for each in inputs
+        for way in (each, *each.twins)
+        if way.host == device.host and way.is_same(device)
+    ]
+    return next((way for way in ways if way.name == device.name), next(iter(ways), None))
 
 
 def choose(inputs: list[Input], name: str | None) -> Input:
@@ -102,8 +120,13 @@ def choose(inputs: list[Input], name: str | None) -> Input:
     if name is None:
         return next((each for each in inputs if each.default), inputs[0])
     wanted = name.casefold()
-    matches = [each for each in inputs if wanted in (each.name.casefold(), _full(each).casefold())]
-    matches = matches or [each for each in inputs if wanted == each.identity[0].casefold()]
+    matches = [
+        way for each in inputs for way in (each, *each.twins) if wanted == _full(way).casefold()
+    ]
+    matches = matches or [
+        each for each in inputs if any(wanted == way.name.casefold() for way in (each, *each.twins))
+    ]
+    matches = matches or [each for each in inputs if wanted == each.identity.casefold()]
     matches = matches or [each for each in inputs if wanted in each.name.casefold()]
     names = sorted({each.name for each in matches})
     if not names:

@@ -3,44 +3,31 @@
 import contextlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 import numpy as np
 
-from devices.channels import band_energy, live_channel
+from devices.channels import chest_channel
 from devices.errors import InputError
 from devices.files.decoders import (
     DecodeError,
     Decoder,
-    Ffmpeg,
+    Joined,
     Padded24,
     Sndfile,
     headerless,
     unfinished_aiff,
 )
-from devices.files.riff import FLOAT, PCM, WavLayout, read_layout
+from devices.files.ffmpeg import Ffmpeg
+from devices.files.recognise import after_tags
+from devices.files.wav_header import FLOAT, PCM, WavLayout, read_layout
+from devices.files.window import Window
 from dsp.samples import Samples
 from dsp.stages.resample import HIGHEST_RATE, LOWEST_RATE
 
-MOST_CHANNELS = 64
-_LOSSLESS = (".wav", ".wave", ".rf64", ".w64", ".flac", ".aif", ".aiff", ".aifc", ".au", ".caf")
-_LOSSY = (".ogg", ".oga", ".opus", ".mp3", ".m4a", ".mp4", ".aac", ".3gp", ".amr", ".webm", ".wma")
-SUFFIXES = frozenset(_LOSSLESS + _LOSSY)
+MOST_CHANNELS, MOST_JOINED = 64, 1000
 _UNFINISHED = "has an unfinished header. All the sound in it was read."
 _SNDFILE_MAGIC = (b"RIFF", b"RIFX", b"RF64", b"riff", b"FORM", b"fLaC", b".snd")
-
-
-def looks_like_audio(path: Path) -> bool:
-    """By its extension or, failing that, by its first bytes."""
-    if path.suffix.lower() in SUFFIXES:
-        return True
-    try:
-        with path.open("rb") if path.is_file() else contextlib.nullcontext() as file:
-            head = file.read(12) if file else b""
-    except OSError:
-        return False
-    kinds = (b"WAVE", b"AIFF", b"AIFC", b"M4A ")
-    return head[8:] in kinds or head[:4] in (b"fLaC", b"OggS") or head[:3] == b"ID3"
 
 
 class AudioFile:
@@ -57,7 +44,9 @@ class AudioFile:
             self.rate, self.channels, self.frames = decoder.rate, decoder.channels, decoder.frames
         if channel is not None and not 1 <= channel <= self.channels:
             raise InputError(f"{path} has {self.channels} channel(s), so no channel {channel}.")
-        self.channel = channel or self._find_channel()
+        self.channel = channel or 1 + (
+            self.channels > 1 and chest_channel(self._all_channels(), self.rate)
+        )
         if self.rate < 4000:
             self._warn(
                 f"is sampled at {self.rate} Hz, so it holds no sound above {self.rate // 2} Hz. "
@@ -78,13 +67,6 @@ class AudioFile:
                 break
         return np.concatenate(parts)[:most]
 
-    def _find_channel(self) -> int:
-        if self.channels == 1:
-            return 1
-        return 1 + live_channel(
-            np.sum([band_energy(b, self.rate) for b in self._all_channels()], axis=0)
-        )
-
     def _all_channels(self) -> Iterator[Samples]:
         count = 0
         with self._opened() as (file, decoder):
@@ -99,6 +81,11 @@ class AudioFile:
                     yield block
         if not count:
             raise InputError(f"{self.path} holds no samples. Record or copy it again.")
+        if decoder.voice_codec:
+            self._warn(
+                f"went through a voice codec ({decoder.voice_codec}), which smears and drops crackles. "
+                "Record as WAV or FLAC, or at 64 kbit/s or more."
+            )
         if decoder.cut_short or count < (self.frames or 0) - self.rate // 5:
             self._warn(
                 f"is cut short or damaged. "
@@ -112,7 +99,8 @@ class AudioFile:
                 raise InputError(f"{self.path} does not exist.")
             if not self.path.is_file():
                 raise InputError(f"{self.path} is not a file.")
-            with self.path.open("rb") as file:
+            with self.path.open("rb") as whole:
+                file = _from(whole, after_tags(whole))
                 decoder = self._decoder(file)
                 self._check(decoder.rate, decoder.channels)
                 yield file, decoder
@@ -122,11 +110,12 @@ class AudioFile:
             raise InputError(f"{self.path} can't be read: {error.strerror}.") from error
 
     def _decoder(self, file: BinaryIO) -> Decoder:
-        magic = file.read(4)
+        head = file.read(26)
+        magic = head[:4]
         if not magic:
             raise InputError(f"{self.path} is empty. Record or copy it again.")
         if wav := read_layout(file):
-            return self._wav_decoder(file, wav)
+            return self._wavs(file, wav)
         if magic == b"FORM" and (aiff := unfinished_aiff(file)):
             self._warn(_UNFINISHED)
             return aiff
@@ -135,13 +124,34 @@ class AudioFile:
             with contextlib.suppress(DecodeError):
                 ogg.cut_short = Sndfile(file).cut_short
             return ogg
-        if magic in _SNDFILE_MAGIC:
+        piped_flac = magic == b"fLaC" and not int.from_bytes(head[21:]) % 2**36  # its length is 0
+        if magic in _SNDFILE_MAGIC and not piped_flac:
             try:
                 return Sndfile(file)
             except DecodeError:
                 if magic != b"fLaC":
                     raise
         return Ffmpeg(file)
+
+    def _wavs(self, file: BinaryIO, first: WavLayout) -> Decoder:
+        parts, at = list[Decoder](), 0
+        wav: WavLayout | None = first
+        while wav:
+            if (wav.rate, wav.channels) != (first.rate, first.channels) or len(
+                parts
+            ) == MOST_JOINED:
+                raise DecodeError(
+                    f"it joins over {MOST_JOINED} WAV files, or some of unlike rates or channels. Split it"
+                )
+            parts.append(self._wav_decoder(_from(file, at, wav.next_wav), wav))
+            at += wav.next_wav or 0
+            wav = read_layout(_from(file, at)) if wav.next_wav else None
+        if len(parts) == 1:
+            return parts[0]
+        self._warn(
+            f"is {len(parts)} WAV files joined end to end. All were read, with a gap at each join."
+        )
+        return Joined(parts)
 
     def _wav_decoder(self, file: BinaryIO, wav: WavLayout) -> Decoder:
         self._check(wav.rate, wav.channels)
@@ -155,12 +165,16 @@ class AudioFile:
             self._warn(_UNFINISHED)
             return headerless(file, wav, sample_bytes, wav.present)
         try:
-            decoder: Decoder = Sndfile(file)
+            # libsndfile seeks by what a header claims, however absurd.
+            past_end = wav.claimed > wav.present and wav.codec in (PCM, FLOAT)
+            decoder: Decoder = (
+                headerless(file, wav, sample_bytes, wav.present) if past_end else Sndfile(file)
+            )
         except DecodeError:
             if wav.codec in (PCM, FLOAT):
                 raise
             decoder = Ffmpeg(file)
-        decoder.cut_short = wav.claimed > wav.present
+        decoder.cut_short = wav.cut_short
         return decoder
 
     def _check(self, rate: int, channels: int) -> None:
@@ -175,6 +189,10 @@ class AudioFile:
     def _warn(self, problem: str) -> None:
         if (warning := f"{self.name} {problem}") not in self.warnings:
             self.warnings.append(warning)
+
+
+def _from(file: BinaryIO, start: int, length: int | None = None) -> BinaryIO:
+    return cast(BinaryIO, Window(file, start, length))
 
 
 def _salvage(file: BinaryIO, skip: int) -> Iterator[Samples]:

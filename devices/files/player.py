@@ -38,7 +38,8 @@ class Player:
 
     @classmethod
     def of_file(cls, file: AudioFile, speed: float = 1) -> "Player":
-        return cls(file.name, file.rate, file.blocks(), speed, warnings=file.warnings)
+        name = file.name + f" (channel {file.channel})" * (file.channels > 1)
+        return cls(name, file.rate, file.blocks(), speed, warnings=file.warnings)
 
     @classmethod
     def of_patient(cls, patient: Patient, name: str, speed: float = 1) -> "Player":

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from devices.simulator.sounds import add, airflow, band_noise, crackle, heart_sound
+from devices.simulator.sounds import add, airflow, band_noise, crackle, heart_sound, spaced
 from dsp.samples import Samples
 
 _LEVEL = 0.02  # RMS of the breath sound at its loudest
@@ -25,6 +25,7 @@ class Lungs:
 PATIENTS = {
     "mixed": Lungs(fine=5, coarse=2, breaths_per_min=16),
     "fine": Lungs(fine=9, breaths_per_min=20, beats_per_min=84),
+    "fibrosis": Lungs(fine=30, breaths_per_min=20, beats_per_min=88),
     "coarse": Lungs(coarse=4, breaths_per_min=14),
     "healthy": Lungs(breaths_per_min=14, beats_per_min=64),
 }
@@ -75,10 +76,11 @@ class Patient:
         crackles = []
         kinds = ((self.lungs.coarse, 0.08, 0.44, (11.5, 15)), (self.lungs.fine, 0.55, 0.95, (4, 8)))
         for mean, first, last, widths in kinds:
-            slots = np.arange(first * inhale, last * inhale, 0.035 * rate)
-            count = min(len(slots), round(mean * rng.uniform(0.6, 1.4)))
-            for slot in rng.choice(slots, count, replace=False):
-                at, width = round(slot + rng.uniform(0, 0.01) * rate), rng.uniform(*widths)
+            count, room = round(mean * rng.uniform(0.7, 1.3)), (last - first) * inhale
+            closest = rate * (0.009 if mean > 12 else 0.025)
+            count = min(count, int(room / closest))
+            for place in spaced(rng, first * inhale, last * inhale, count, closest):
+                at, width = round(place), rng.uniform(*widths)
                 wave = crackle(rate, width, rng.uniform(0.65, 0.8), rng.uniform(0.28, 0.38))
                 add(sound, wave * depth * rng.uniform(7, 12) * rng.choice((-1, 1)), at)
                 crackles.append(((self._made + at + int(np.abs(wave).argmax())) / rate, width))

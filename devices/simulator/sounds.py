@@ -43,3 +43,9 @@ def add(sound: Array, part: Array, at: int) -> None:
     """Mix `part` into `sound` from index `at`, as far as it fits."""
     room = sound[at : at + len(part)]
     room += part[: len(room)]
+
+
+def spaced(rng: np.random.Generator, start: float, end: float, count: int, closest: float) -> Array:
+    """Random times between two others, of which none are nearer than `closest`."""
+    free = np.sort(rng.uniform(0, end - start - closest * count, count))
+    return start + free + closest * np.arange(count)

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from dsp.breaths.network_outputs import ONSET, PERIOD
-from dsp.jit import kernel
-from dsp.samples import STEP_SECONDS, Array, Samples
+from dsp.breaths.network_outputs import AGE, FRESH, ONSET, PERIOD
+from dsp.jit import inner
+from dsp.samples import STEP_SECONDS, STEP_TICKS, Array, Samples
 
 CONFIRM_STEPS = 3  # an onset is the highest for this long on each side
 _SHORTEST_SECONDS = 0.6
@@ -16,7 +16,7 @@ STATE = np.dtype(
 )
 
 
-@kernel
+@inner
 def is_onset(outputs: Samples, step: int, states: Array, limit: float, slope: float) -> bool:
     """The logit must pass `limit` when a breath is due, and more the earlier it comes.
 
@@ -44,3 +44,13 @@ def is_onset(outputs: Samples, step: int, states: Array, limit: float, slope: fl
     state.found += 1
     state.since = 0
     return True
+
+
+def first_impression(outputs: Samples, count: int, confirmed: int) -> int | None:
+    """The tick of a likely onset since the `confirmed` one, by the last of `count` steps so far."""
+    steps = count - len(outputs) + 1 + np.arange(len(outputs)) - outputs[:, AGE] / STEP_SECONDS
+    new = steps[
+        (outputs[:, FRESH] > 0)
+        & (steps > confirmed / STEP_TICKS + _SHORTEST_SECONDS / STEP_SECONDS)
+    ]
+    return round(float(np.median(new)) * STEP_TICKS) if len(new) >= 2 else None

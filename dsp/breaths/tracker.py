@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.breaths import onsets, quality
-from dsp.breaths.network_outputs import BREATHING, INSPIRATION, LOOKAHEAD_STEPS, NOISE, PERIOD
-from dsp.breaths.onsets import CONFIRM_STEPS, is_onset
-from dsp.jit import kernel
+from dsp.breaths.network_outputs import BREATHING, INSPIRATION, LOOKAHEAD_STEPS, LUNG, NOISE, PERIOD
+from dsp.breaths.onsets import CONFIRM_STEPS, first_impression, is_onset
+from dsp.jit import inner, kernel
 from dsp.samples import RATE, STEP_FRAMES, STEP_SECONDS, STEP_TICKS, TICK, Array, History, Samples
 from dsp.stages import damage
 from dsp.stages.bands import FEATURES
@@ -16,6 +16,7 @@ from dsp.stages.intake import Sound
 from dsp.stages.network import CHANNELS, CausalNet, Weights, shipped
 
 LAG_STEPS = LOOKAHEAD_STEPS + CONFIRM_STEPS
+_KEPT_STEPS = LAG_STEPS + 3
 LONGEST_TICKS = round(11 * RATE / TICK)  # 10 s, and room for breaths of 6 a minute to vary
 _SILENT_TICKS = 35  # 0.1 s: a shorter flat stretch is not reported
 _CLIP_HOLD_TICKS = 17  # clipped peaks within 50 ms are one span
@@ -45,8 +46,10 @@ class Limits(NamedTuple):
 
     onset: float = -1.5
     earliness: float = 4.0
-    breathing: float = 1.0
-    noise: float = 1.0
+    breathing_lost: float = -0.3
+    breathing_found: float = 1.8
+    noise: float = 2.0
+    lung: float = 0.0
 
 
 class Mark(NamedTuple):
@@ -61,10 +64,10 @@ class Mark(NamedTuple):
 
 
 class Tracker:
-    def __init__(self, weights: Weights | None = None) -> None:
+    def __init__(self, weights: Weights | None = None, limits: Limits | None = None) -> None:
         self.net = CausalNet(weights or shipped("breaths"))
-        self._limits = Limits()
-        self._outputs = History(2 * CONFIRM_STEPS, CHANNELS)
+        self._limits = limits or Limits()
+        self._outputs = History(_KEPT_STEPS, CHANNELS)
         self._flags = History((LAG_STEPS + 1) * STEP_TICKS, dtype=np.uint8)
         self._state = np.zeros(1, _STATE)
         self._latest = self._outputs.extend(np.zeros((0, CHANNELS), np.float32))
@@ -72,21 +75,24 @@ class Tracker:
 
     @property
     def breath_start(self) -> int | None:
-        """The tick at which the breath in progress began."""
-        return int(self._state["start"][0]) if self._state["open"][0] else None
+        """The tick at which the breath in progress began, as far as is known yet.
 
-    def denies_breathing(self, ticks: int) -> bool:
-        """Whether the network's newest word, at a moment in the last push, was that this is no lung."""
-        steps = ticks // STEP_TICKS
-        return (
-            steps > LOOKAHEAD_STEPS and self._latest[steps - self._outputs.count - 1, BREATHING] < 0
-        )
+        An onset takes a second to confirm. Until then the network's first impression stands in.
+        """
+        if not self._state["open"][0]:
+            return None
+        start = int(self._state["start"][0])
+        return first_impression(self._latest[-_KEPT_STEPS:], self._outputs.count, start) or start
+
+    def denies_lung(self, ticks: int) -> bool:
+        """Whether the network's newest word, at a moment in the last push, was that this is no chest."""
+        return self._latest[ticks // STEP_TICKS - self._outputs.count - 1, LUNG] < self._limits.lung
 
     def push(self, sound: Sound, end: int = 1 << 62) -> list[Mark]:
         """Ticks from `end` on are padding after the input, there only to let the rest be judged."""
-        flags = self._flags.extend(sound.flags)
         if not len(sound.frames):
             return []
+        flags = self._flags.extend(sound.frame_flags)
         outputs = self._outputs.extend(
             self.net.push(sound.frames.reshape(-1, STEP_FRAMES * FEATURES))
         )
@@ -108,12 +114,12 @@ def _track(
 ) -> list[Mark]:
     marks = [Mark(0, 0, 0, 0, 0, 0) for _ in range(0)]
     state = states[0]
-    for row in range(CONFIRM_STEPS, len(outputs) - CONFIRM_STEPS):
+    for row in range(_KEPT_STEPS - CONFIRM_STEPS, len(outputs) - CONFIRM_STEPS):
         step = step_count - len(outputs) + row - LOOKAHEAD_STEPS
         first, needed = step * STEP_TICKS, (step + 1 + LAG_STEPS) * STEP_TICKS
         if not 0 <= first < end:
             continue
-        heard = _listen(outputs[row], step, limits.breathing, limits.noise, states)
+        heard = _listen(outputs[row], step, limits, states)
         onset = is_onset(outputs, row, onset_states, limits.onset, limits.earliness)
         for tick in range(first, min(first + STEP_TICKS, end)):
             now = max(heard, _fault(flags, tick, tick - tick_count + len(flags), states))
@@ -143,20 +149,22 @@ def _track(
     return marks
 
 
-@kernel
-def _listen(output: Samples, step: int, breathing: float, noise: float, states: Array) -> int:
+@inner
+def _listen(output: Samples, step: int, limits: Limits, states: Array) -> int:
     """The state that the network hears. Each limit has hysteresis, so that states don't flicker."""
     state = states[0]
     logit = min(max(output[BREATHING], -4), 4)
     state.breathing += (logit - state.breathing) / min(step + 1, 0.4 / STEP_SECONDS)
-    state.breathless = state.breathing < breathing + (0.5 if state.breathless else -0.5)
-    state.noisy = output[NOISE] > noise - (1 if state.noisy else 0)
+    state.breathless = state.breathing < (
+        limits.breathing_found if state.breathless else limits.breathing_lost
+    )
+    state.noisy = output[NOISE] > limits.noise - (1 if state.noisy else 0)
     if state.breathless:
         return quality.NO_BREATHING
     return quality.NOISE if state.noisy else quality.GOOD
 
 
-@kernel
+@inner
 def _fault(flags: Array, tick: int, at: int, states: Array) -> int:
     """The state that the flags show. A flat run is flagged late, so it is looked for ahead."""
     state, ahead = states[0], at + damage.FLAT_TICKS
@@ -166,7 +174,10 @@ def _fault(flags: Array, tick: int, at: int, states: Array) -> int:
         state.silent_until = tick + 1
     elif flags[ahead] & damage.STILL:
         length = damage.STUCK_TICKS if flags[ahead] & damage.CLIPPED else _SILENT_TICKS
-        if (flags[ahead : at + length] & damage.STILL).all():
+        still = ahead
+        while still < at + length and flags[still] & damage.STILL:
+            still += 1
+        if still == at + length:
             state.silent_until = tick + length
     if tick < state.silent_until:
         return quality.NO_SIGNAL
@@ -175,7 +186,7 @@ def _fault(flags: Array, tick: int, at: int, states: Array) -> int:
     return quality.CLIPPING if tick < state.clipped_until else quality.GOOD
 
 
-@kernel
+@inner
 def _open(tick: int, whole: bool, states: Array) -> None:
     state = states[0]
     state.open, state.whole = True, whole
@@ -183,7 +194,7 @@ def _open(tick: int, whole: bool, states: Array) -> None:
     state.inspired = state.most_inspired = state.period = 0
 
 
-@kernel
+@inner
 def _close(
     marks: list[Mark],
     needed: int,

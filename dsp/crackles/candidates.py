@@ -1,172 +1,141 @@
-"""The `bedside` detector's candidates, and the evidence on which each is judged."""
+"""Where the default detector looks: the summits of the fractal dimension that stand out."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from dsp.crackles.deflections import AFTER, largest_peak, mean_absolute, measure
+from dsp.crackles.chain import BAND, CONTRAST, DIMENSION, FRACTAL_DELAY, WHITE, Chain
+from dsp.crackles.deflections import largest_peak
 from dsp.crackles.detector import SETTLE
-from dsp.jit import fma, kernel, load, splat, store
-from dsp.samples import TICK, Array, History, Samples, samples_in
+from dsp.crackles.evidence import AHEAD, BACK, EVIDENCE, describe_bands, describe_wave
+from dsp.jit import WIDTH, greatest, inner, kernel, load, store
+from dsp.samples import SLICE, TICK, Array, History, Samples, samples_in
 from dsp.stages.bands import BANDS
-from dsp.stages.damage import CLIPPED, FLAT, GAP, flagged
-from dsp.stages.fractal_chain import FractalChain
+from dsp.stages.damage import CLIPPED, DROPOUT, DROPOUT_LATE_TICKS, FLAT, GAP, flagged
+from dsp.stages.filter_design import SHORT_DELAY
 from dsp.stages.intake import Sound
-from dsp.stages.teager import Teager
+from dsp.stages.teager import teager
 
-PATCH_BEFORE, PATCH_AFTER = 10, 6  # ticks of band energy on each side of the peak
-WAVE_BEFORE, WAVE_POINTS = 80, 112  # every second sample from 7 ms before the peak
-PATCH = (PATCH_BEFORE + PATCH_AFTER) * BANDS
-EVIDENCE = PATCH + WAVE_POINTS + BANDS + 8
+# Both limits are loose on purpose: what they pass is verified, and what they stop is lost.
+THRESHOLD = 2.5  # FD − 1 over its trend
+LEAST_TEAGER = 3.5  # peak Teager energy over its mean just before
 
-_APART = samples_in(5)  # a candidate is the highest FD this far around
-_REACH = samples_in(4)  # its peak lies this near to that
-_QUIET_FROM, _QUIET_TO = samples_in(36), samples_in(6)  # the background, before the peak
-_CLIP_RINGS = samples_in(20)
-_KEEP = samples_in(160)
-
-
-@dataclass(frozen=True)
-class CandidateSettings:
-    """Loose on purpose: what these pass is judged, and what they stop is lost."""
-
-    threshold: float = 1.25  # FD − 1 over its trend
-    teager: float = 4.0  # peak Teager energy over the background's mean
-    loudness: float = 2.0  # peak amplitude over the background's mean
+_APART = samples_in(4.5)  # a summit is the highest this far around
+_PEAK_FROM, _PEAK_TO = samples_in(2), samples_in(5)  # its peak lies this far before or after it
+_BEFORE_FROM, _BEFORE_TO = samples_in(4.5), samples_in(2)
+_RINGS = samples_in(14)  # the band-pass, around a join
+_LATELY_TICKS = BACK // TICK
+_KEEP = (BACK + AHEAD + SHORT_DELAY) // TICK * TICK + 2 * TICK
 
 
 class Batch(NamedTuple):
     """A row for each candidate."""
 
     ticks: Array  # how much sound it needed
-    shapes: Array  # peak, start, end, IDW, LDW and 2CD, in samples of the input
+    peaks: Array  # in samples of the input
     evidence: Samples
 
 
 class Candidates:
-    def __init__(self) -> None:
-        self.settings = settings = CandidateSettings()
-        self.chain = chain = FractalChain(6, 60)
-        self.teager = Teager()
-        self._limits = settings.threshold, settings.teager, settings.loudness
-        self._lags = chain.fractal.delay, chain.fractal.delay + chain.box.delay, chain.delay
-        self._smooth, self._energy, self._dimension, self._contrast = (
-            History(_KEEP) for _ in range(4)
-        )
-        self._bands = History(_KEEP // TICK, BANDS)
-        self._flags = History((_KEEP + SETTLE) // TICK, None, np.uint8, GAP)
+    """Every position is counted from a summit, so none depends on where the sound began."""
 
-    def push(self, sound: Sound) -> Batch:
-        smooth, dimension, contrast = self.chain.push(sound.samples)
-        found = _candidates(
-            self._smooth.extend(smooth),
-            self._energy.extend(self.teager.push(smooth)),
-            self._dimension.extend(dimension),
-            self._contrast.extend(contrast),
-            self._bands.extend(sound.bands),
-            self._flags.extend(sound.flags),
-            self._smooth.count,
-            self._lags,
-            self._limits,
-        )
-        return Batch(*found)
+    def __init__(self) -> None:
+        self.chain = Chain(_KEEP)
+        self._slices = History(_KEEP // SLICE, BANDS)
+        self._bands = History(_KEEP // TICK, BANDS)
+        self._flags = History(_KEEP // TICK, None, np.uint8, GAP)
+
+    def push(self, sound: Sound) -> Batch | None:
+        tracks = self.chain.tracks
+        start = self.chain.push(sound.samples)
+        slices, bands = self._slices.extend(sound.slices), self._bands.extend(sound.bands)
+        flags, origin = self._flags.extend(sound.flags), tracks.count - len(sound.samples) - _KEEP
+        found = _candidates(tracks.rows, start - _KEEP, tracks.end, slices, bands, flags, origin)
+        return found and Batch(*found)
+
+    def band_at(self, position: int) -> tuple[Samples, int]:
+        """The band-passed sound lately, and the index in it of a position in the input."""
+        tracks = self.chain.tracks
+        return tracks.rows[BAND], position + SHORT_DELAY + tracks.end - tracks.count
 
 
 @kernel
 def _candidates(
-    x: Samples,
-    energy: Samples,
-    dimension: Samples,
-    contrast: Samples,
-    bands: Samples,
-    flags: Array,
-    count: int,
-    lags: tuple[int, int, int],
-    limits: tuple[float, float, float],
-) -> tuple[Array, Array, Samples]:
-    dimension_lag, contrast_lag, filter_delay = lags
-    threshold, least_energy, least_loudness = limits
-    lag = max(AFTER + _REACH, contrast_lag)
-    origin, tick_count = count - len(x), count // TICK
-    most = (len(x) - _KEEP) // _APART + 1
-    ticks, shapes = np.empty(most, np.int64), np.empty((most, 6))
-    evidence = np.empty((most, EVIDENCE), np.float32)
+    rows: Samples, first: int, end: int, slices: Samples, bands: Samples, flags: Array, origin: int
+) -> tuple[Array, Array, Samples] | None:
+    """The rows from column `first`, and the other three, begin when `origin` samples had come in."""
+    band, white = rows[BAND][first:end], rows[WHITE][first:end]
+    dimension = rows[DIMENSION][first + FRACTAL_DELAY : end]
+    contrast = rows[CONTRAST][first + FRACTAL_DELAY : end]
+    summits = _summits(dimension, contrast, len(band) - _KEEP)
+    if not len(summits):
+        return None
+    ticks, peaks = np.empty(len(summits), np.int64), np.empty(len(summits), np.int64)
+    evidence = np.empty((len(summits), EVIDENCE), np.float32)
     found = 0
-    for at in _summits(dimension[dimension_lag:], contrast[contrast_lag:], threshold, lag, len(x)):
-        peak = largest_peak(x, at - _REACH, at + _REACH)
-        quiet = slice(peak - _QUIET_FROM, peak - _QUIET_TO)
-        background = mean_absolute(x[quiet]) + 1e-15
-        loudness = abs(x[peak]) / background
-        highest = energy[largest_peak(energy, at - _REACH, at + _REACH)]
-        sharpness = abs(highest) / (mean_absolute(energy[quiet]) + 1e-30)
-        if sharpness < least_energy or loudness < least_loudness:
+    for at in summits:
+        sharpness = _sharpness(white, at)
+        now, needed = at - SHORT_DELAY, (at + AHEAD) // TICK + 1
+        near = (now - _RINGS) // TICK, (now + _RINGS) // TICK + 1 + DROPOUT_LATE_TICKS
+        if (
+            sharpness < LEAST_TEAGER
+            or flagged(flags, (now - SETTLE) // TICK, needed, GAP | FLAT)
+            or flagged(flags, *near, DROPOUT)
+            or _overdriven(flags, now // TICK, needed)
+        ):
             continue
-
-        needed, time = (origin + at + lag) // TICK + 1, origin + peak - filter_delay
-        shift = len(flags) - tick_count
-        if flagged(flags, (time - SETTLE) // TICK + shift, needed + shift, GAP | FLAT):
-            continue
-        if flagged(flags, (time - _CLIP_RINGS) // TICK + shift, needed + shift, CLIPPED):
-            continue
-        shape = measure(x, peak, background, 0.25, 2.0)
-        if shape.two_cycle == 0:
-            continue
-
-        row, tick = evidence[found], time // TICK + len(bands) - tick_count
-        _describe(row, bands[tick - PATCH_BEFORE : tick + PATCH_AFTER], x, peak)
-        row[-8] = np.log(loudness) - 1.5
-        row[-7] = np.log(sharpness) - 2.5
-        row[-6] = np.log(contrast[at + contrast_lag]) - 0.7
-        row[-5] = np.log(shape.ldw / 20)
-        row[-4] = np.log(shape.two_cycle / 80)
-        for rule in range(3):
-            row[-3 + rule] = (shape.rules >> rule & 1) - 0.5
-        start, end = shape.start + time - peak, shape.end + time - peak
-        shapes[found] = float(time), start, end, shape.idw, shape.ldw, shape.two_cycle
-        ticks[found] = needed
+        peak = largest_peak(band, at - _PEAK_FROM, at + _PEAK_TO)
+        describe_bands(evidence[found], slices, bands, flags, now)
+        describe_wave(evidence[found], white, dimension, at, peak, contrast[at], sharpness)
+        ticks[found], peaks[found] = needed + origin // TICK, origin + peak - SHORT_DELAY
         found += 1
-    return ticks[:found], shapes[:found], evidence[:found]
+    return ticks[:found], peaks[:found], evidence[:found]
 
 
-@kernel
-def _summits(
-    dimension: Samples, contrast: Samples, threshold: float, lag: int, length: int
-) -> list[int]:
-    """Where the FD is over the threshold and at its highest for `_APART` samples on each side."""
-    first, count = _KEEP - lag, length - _KEEP
-    before, here, after = dimension[first - 1 :], dimension[first:], dimension[first + 1 :]
-    high, tops = contrast[first:], np.empty(count, np.bool_)
-    for n in range(count):  # on its own and without branches, so that it vectorises
-        tops[n] = (high[n] > np.float32(threshold)) & (here[n] > before[n]) & (here[n] >= after[n])
-    summits = []
-    for n in range(count):
-        if tops[n]:
-            at, top, higher = first + n, here[n], 0
-            earlier, later = dimension[at - _APART :], dimension[at + 1 :]
-            for step in range(_APART):
-                higher += (earlier[step] >= top) | (later[step] > top)
-            if not higher:
-                summits.append(at)
-    return summits
+@inner
+def _sharpness(white: Samples, at: int) -> np.float32:
+    """The highest Teager energy at a summit, over its mean just before."""
+    energy = teager(white[at - _BEFORE_FROM - 1 : at + _PEAK_FROM + 1])
+    before = np.float32(1e-30)
+    for n in range(_BEFORE_FROM - _BEFORE_TO):
+        before += abs(energy[n])
+    highest = abs(energy[largest_peak(energy, len(energy) - 2 * _PEAK_FROM, len(energy))])
+    return highest * np.float32(_BEFORE_FROM - _BEFORE_TO) / before
 
 
-@kernel
-def _describe(row: Samples, patch: Samples, x: Samples, peak: int) -> None:
-    """Band energies over those just before, the waveform over its peak, and the colour before."""
-    before = np.zeros(BANDS, np.float32)
-    for tick in range(PATCH_BEFORE - 2):
-        for band in range(BANDS):
-            before[band] += patch[tick, band] * np.float32(1 / (PATCH_BEFORE - 2))
-    for tick in range(len(patch)):
-        store(
-            row,
-            tick * BANDS,
-            fma(load(patch, tick * BANDS), splat(0.5), load(before, 0) * splat(-0.5)),
-        )
-    scale, wave = np.float32(2) / x[peak], x[peak - WAVE_BEFORE :]
-    for n in range(WAVE_POINTS):
-        row[PATCH + n] = min(max(wave[2 * n] * scale, np.float32(-4)), np.float32(4))
-    overall = before.mean()
-    for band in range(BANDS):
-        row[PATCH + WAVE_POINTS + band] = (before[band] - overall) * np.float32(0.25)
+@inner
+def _overdriven(flags: Array, tick: int, stop: int) -> bool:
+    """Whether it lies at a clipped peak among many. A lone one may be a loud crackle's own."""
+    if not flagged(flags, tick - 2, tick + 3, CLIPPED):
+        return False
+    clipped = 0
+    for earlier in range(stop - _LATELY_TICKS, stop):
+        clipped += flags[earlier] & CLIPPED > 0
+    return 3 * clipped > _LATELY_TICKS
+
+
+@inner
+def _summits(dimension: Samples, contrast: Samples, count: int) -> Array:
+    """Of the `count` samples whose `AHEAD` has just come in."""
+    first, reach = _KEEP - AHEAD, np.zeros(count + 2 * _APART + 2 * WIDTH, np.float32)
+    # The highest of each stretch of `_APART`: of 8 samples first, and then of several such.
+    for n in range(0, count + 2 * _APART, WIDTH):
+        highest = load(dimension, first - _APART + n)
+        for step in range(1, 8):
+            highest = greatest(highest, load(dimension, first - _APART + n + step))
+        store(reach, n, highest)
+    for n in range(0, count + _APART + 1, WIDTH):
+        highest = load(reach, n + _APART - 8)
+        for step in range(0, _APART - 8, 8):
+            highest = greatest(highest, load(reach, n + step))
+        store(reach, n, highest)
+    here, high, after = dimension[first:], contrast[first:], reach[_APART + 1 :]
+    tops = np.empty(count, np.uint8)
+    for n in range(count):  # without branches, so that it vectorises
+        tops[n] = (high[n] > np.float32(THRESHOLD)) & (here[n] > reach[n]) & (here[n] >= after[n])
+    summits, found, eights = np.empty(count // _APART + 2, np.int64), 0, tops.view(np.uint64)
+    for eight in range(len(eights)):
+        for n in range(8 * eight, 8 * eight + 8 * (eights[eight] != 0)):
+            summits[found] = first + n
+            found += tops[n]
+    return summits[:found]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.jit import kernel, summing_kernel
+from dsp.jit import inner, kernel, summing_kernel
 from dsp.samples import Array, Samples, samples_in
 
 BEFORE = samples_in(10)  # a crackle starts no earlier than this before its largest peak
@@ -34,7 +34,7 @@ def largest_peak(x: Samples, start: int, stop: int) -> int:
     return best
 
 
-@kernel
+@inner
 def deflections(
     x: Samples, start: int, stop: int, peak: int, crossings: Array, heights: Array
 ) -> tuple[int, int]:
@@ -60,11 +60,13 @@ def deflections(
 
 
 @kernel
-def measure(x: Samples, peak: int, background: float, tolerance: float, factor: float) -> Shape:
+def measure(
+    x: Samples, peak: int, background: float, tolerance: float, factor: float, after: int
+) -> Shape:
     """The crackle around x[peak], given the mean absolute amplitude of the sound before it."""
     origin = peak - BEFORE
     crossing, height = np.empty(BEFORE + AFTER), np.empty(BEFORE + AFTER)
-    count, largest = deflections(x, origin, peak + AFTER, peak, crossing, height)
+    count, largest = deflections(x, origin, peak + after, peak, crossing, height)
     if largest < 0:
         return Shape(float(peak), float(peak), 0.0, 0.0, 0.0, 0)
 

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple, Protocol
 
+from dsp.crackles.verdict import Verdict
 from dsp.events import Kind
 from dsp.samples import samples_in
 from dsp.stages.intake import Sound
@@ -25,5 +26,8 @@ class Detection(NamedTuple):
 
 class Detector(Protocol):
     needs_breathing: bool  # what it finds is dropped while the tracker hears no lung
+
+    @property
+    def verdict(self) -> Verdict | None: ...
 
     def push(self, sound: Sound) -> list[Detection]: ...

@@ -5,15 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.crackles.deflections import largest_peak, mean_absolute, measure
+from dsp.crackles.deflections import AFTER, largest_peak, mean_absolute, measure
 from dsp.crackles.detector import Detection
 from dsp.papers.windows import Windows
 from dsp.samples import RATE, TICK, Array, Samples, samples_in
+from dsp.stages.damage import DROPOUT, FLAT, GAP, STILL
 from dsp.stages.intake import Sound
 
 SCALES = np.array([1, 1.25, 1.6, 2, 2.5, 3, 3.6, 4.4, 5.4, 6.4, 7.8])
 FINE_UP_TO_SCALE = 3.2
-UNITS_PER_RMS = 5.0
+UNITS_PER_RMS = 4.0
 HOP = 16 * TICK
 LENGTH = 4 * HOP
 _CENTRE = slice(HOP, 2 * HOP)  # far enough from both ends for the longest wavelet
@@ -63,14 +64,16 @@ class Stages(NamedTuple):
     softened: Array
     best: int  # index of the scale that keeps most energy
     peaks: list[int]
+    gain: float  # from the window to the paper's units
 
 
 def stages(window: Samples, units_per_rms: float = UNITS_PER_RMS) -> Stages:
-    coefficients = transform(window * units_per_rms)
+    gain = units_per_rms / (1.48 * float(np.median(np.abs(window))) + 1e-9)
+    coefficients = transform(window * gain)
     coefficients[:, : HOP // 4] = coefficients[:, -HOP:] = 0  # where the FFT wraps around
     softened = soften(coefficients)
     if not softened[:, _CENTRE].any():
-        return Stages(coefficients, softened, 0, [])
+        return Stages(coefficients, softened, 0, [], gain)
     best = int(np.square(softened[:, HOP // 2 : 5 * HOP // 2]).sum(axis=1).argmax())
     height, reach = envelope(softened[best]), samples_in(4 + 2 * SCALES[best])
     peaks: list[int] = []
@@ -81,7 +84,7 @@ def stages(window: Samples, units_per_rms: float = UNITS_PER_RMS) -> Stages:
             )
             if height[at] >= around.max():
                 peaks.append(int(at))
-    return Stages(coefficients, softened, best, peaks)
+    return Stages(coefficients, softened, best, peaks, gain)
 
 
 class Du:
@@ -92,8 +95,9 @@ class Du:
     - The wavelet decays as e^(−t/0.78). The printed exponent lacks its minus sign.
     - The paper gives no unit for t. At scale 1 it is 1 ms here, so the spectrum peaks at 733 Hz
       over the scale, and the paper's scales span 94 to 733 Hz.
-    - It gives no unit for amplitude either. Here the running RMS is `UNITS_PER_RMS`, and E(s) is the
-      sum of squares in the window.
+    - It gives no unit for amplitude either. Here the breath's RMS in the window, taken from its
+      median so that crackles and knocks don't raise it, is `UNITS_PER_RMS`. E(s) is the window's sum
+      of squares.
     - Its moving window has no stated size. This one is 186 ms and decides 46 ms at a time.
     - Sound is band-passed first, at 11025 Hz rather than 10 kHz: heart sounds swamp large scales.
     - A crackle is a summit of the Hilbert envelope at the best scale. The paper measures no widths,
@@ -101,21 +105,21 @@ class Du:
       dropped. Fine or coarse goes by scale, and may disagree with the two-cycle duration.
     """
 
-    needs_breathing = False
+    needs_breathing, verdict = False, None
 
     def __init__(self, units_per_rms: float = UNITS_PER_RMS) -> None:
-        self._windows = Windows(LENGTH, HOP)
+        self._windows = Windows(LENGTH, HOP, GAP | FLAT | STILL | DROPOUT)
         self._units = units_per_rms
         self._last_end = -np.inf
 
     def push(self, sound: Sound) -> list[Detection]:
         found = []
         for ticks, start, x, _ in self._windows.push(sound):
-            _, _, best, peaks = stages(x, self._units)
+            _, _, best, peaks, _ = stages(x, self._units)
             for at in peaks:
                 peak = largest_peak(x, at - samples_in(4), at + samples_in(4))
                 background = mean_absolute(x[peak - samples_in(30) : peak - samples_in(6)])
-                shape = measure(x, peak, background, 0.25, 2.0)
+                shape = measure(x, peak, background, 0.25, 2.0, AFTER)
                 if shape.two_cycle and start + peak > self._last_end:
                     self._last_end = start + shape.end
                     place = start + peak, start + shape.start, start + shape.end
@@ -137,10 +141,10 @@ def separate(sound: Sound) -> Array:
     gain = np.square(np.abs(spectra)).sum(axis=0)
     taper, spread = np.hanning(2 * HOP + 1)[:-1], np.hanning(samples_in(24))
     for _, start, x, level in Windows(LENGTH, HOP).push(sound):
-        coefficients, softened, _, _ = stages(x)
+        coefficients, softened, _, _, units = stages(x)
         if softened.any():
             near = np.minimum(np.convolve(softened.any(axis=0), spread, "same") / 2, 1)
             kept = np.fft.rfft(coefficients * near) * spectra
-            wave = np.fft.irfft(kept.sum(axis=0) / (gain + 0.02)) * level / UNITS_PER_RMS
+            wave = np.fft.irfft(kept.sum(axis=0) / (gain + 0.02)) * level / units
             crackles[start + HOP // 2 :][: 2 * HOP] += wave[HOP // 2 :][: 2 * HOP] * taper
     return crackles[: len(sound.samples)]

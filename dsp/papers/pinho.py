@@ -6,14 +6,15 @@ import numpy as np
 
 from dsp.crackles.deflections import AFTER, ALL_RULES, BEFORE, largest_peak, measure
 from dsp.crackles.detector import SETTLE, Detection
-from dsp.jit import kernel
+from dsp.jit import inner, kernel
 from dsp.papers.pinho_settings import PinhoSettings
 from dsp.samples import RATE, TICK, Array, History, Samples, samples_in
-from dsp.stages.damage import FLAT, GAP, flagged
+from dsp.stages.damage import DROPOUT, FLAT, GAP, flagged
 from dsp.stages.fractal_chain import FractalChain
 from dsp.stages.intake import Sound
 
 _LONGEST_WINDOW = samples_in(20)
+_RINGS_TICKS = 7
 _STATE = np.dtype([("window", "i8"), ("last_end", "f8")])
 
 
@@ -43,10 +44,11 @@ class Pinho:
     - The background ends 5 ms before the peak, and leaves out crackles already found. The paper's
       "all" background is at most the last second, so that memory is bounded.
     - A peak inside the last crackle is not a new one.
-    - Nothing is found from just before a gap or digital silence until 100 ms after it.
+    - Nothing is found from just before a gap or digital silence until 100 ms after it, nor
+      within 20 ms of a dropout.
     """
 
-    needs_breathing = False
+    needs_breathing, verdict = False, None
 
     def __init__(self, settings: PinhoSettings | None = None) -> None:
         self.settings = settings = settings or PinhoSettings()
@@ -119,8 +121,11 @@ def _verify(
             flags, settled, ticks - flag_origin, GAP | FLAT
         ):
             continue
+        tick = (peak + shift) // TICK - flag_origin
+        if flagged(flags, tick - _RINGS_TICKS, tick + _RINGS_TICKS, DROPOUT):
+            continue
         background = _background(x, taken, peak - BEFORE // 2, rules.background_samples)
-        shape = measure(x, peak, background, rules.tolerance, rules.factor)
+        shape = measure(x, peak, background, rules.tolerance, rules.factor, AFTER)
         if shape.rules == ALL_RULES:
             taken[int(shape.start) : int(shape.end) + 1] = True
             state.last_end = shape.end + shift
@@ -130,7 +135,7 @@ def _verify(
     return found
 
 
-@kernel
+@inner
 def _background(x: Samples, taken: Array, stop: int, wanted: int) -> float:
     """Mean absolute amplitude of the last `wanted` samples that belong to no crackle."""
     sum_, count = 0.0, 0

@@ -23,8 +23,8 @@ class Window(NamedTuple):
 class Windows:
     """Segments that touch a gap or digital silence, or follow one closely, are left out."""
 
-    def __init__(self, length: int, hop: int) -> None:
-        self._length, self._hop = length, hop
+    def __init__(self, length: int, hop: int, spoiling: int = GAP | FLAT) -> None:
+        self._length, self._hop, self._spoiling = length, hop, spoiling
         self._bandpass = Fir(bandpass())
         self._past = History(length)
         self._flags = History((length + 2 * self._bandpass.delay) // TICK + 2, dtype=np.uint8)
@@ -41,7 +41,7 @@ class Windows:
             ticks, shift = -(-stop // TICK), len(flags) - self._flags.count
             samples = x[stop - self._length - self._past.count + len(x) :][: self._length]
             touched = flags[(self._start - delay) // TICK + shift : ticks + shift]
-            if samples.any() and not (touched & (GAP | FLAT)).any():
+            if samples.any() and not (touched & self._spoiling).any():
                 self._seen = min(self._seen + 1, _LEVEL_SECONDS * RATE // self._hop)
                 self._power += (np.square(samples, dtype=float).mean() - self._power) / self._seen
                 level = float(self._power**0.5)

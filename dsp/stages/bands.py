@@ -1,20 +1,17 @@
 """What the networks hear: the energy of 16 bands in each tick, and features of each frame."""
 
 from functools import cache
-from typing import Any
 
 import numpy as np
 
-from dsp.jit import WIDTH, fma, kernel, load, log, splat, store, total
+from dsp.jit import WIDTH, fma, greatest, inner, kernel, load, log, splat, store, total
 from dsp.samples import (
     FRAME_SECONDS,
     FRAME_TICKS,
     RATE,
-    STEP_FRAMES,
-    STEP_TICKS,
+    SLICE,
     TICK,
     Array,
-    History,
     Samples,
 )
 from dsp.stages.damage import FLAT, GAP, flagged
@@ -22,7 +19,6 @@ from dsp.stages.damage import FLAT, GAP, flagged
 BANDS = WIDTH
 CENTRES_HZ = np.geomspace(60, 1700, BANDS)
 LEVEL, SPIKINESS, COLOUR, FEATURES = range(0, 4 * BANDS, BANDS)  # a frame's groups of columns
-_B0, _B1, _B2, _A1, _A2, _SECTION = range(0, 6 * BANDS, BANDS)
 _MEAN_FRAMES = round(4 / FRAME_SECONDS)
 
 
@@ -41,87 +37,91 @@ def band_sections() -> Array:
 
 
 class Filterbank:
-    """Log energy per tick and band. Takes whole ticks."""
+    """Log energy per tick and band, and plain energy per slice and band. Takes whole ticks.
+
+    A band's three sections have the same poles, and zeros that need no multiplication. Their gains
+    are put back on the energy.
+    """
 
     def __init__(self) -> None:
-        signs = np.array([1, 1, 1, -1, -1])[:, None]
-        self._sections = (band_sections() * signs).astype(np.float32)
-        self._state = np.zeros((6, BANDS), np.float32)
+        sections = band_sections()
+        gain = sections[:, 0].prod(axis=0)
+        self._poles = np.array([-sections[0, 3], -sections[0, 4], gain**2], np.float32)
+        self._state = np.zeros((6, BANDS), np.float32)  # each section's last two outputs
+        self._inputs = np.zeros(2, np.float32)
 
-    def push(self, block: Samples) -> Samples:
-        return _band_energies(block, self._sections, self._state)
-
-
-@kernel
-def _biquad(x: Any, s1: Any, s2: Any, sections: Samples, at: int) -> tuple[Any, Any, Any]:
-    y = fma(load(sections, at + _B0), x, s1)
-    s1 = fma(load(sections, at + _A1), y, fma(load(sections, at + _B1), x, s2))
-    s2 = fma(load(sections, at + _A2), y, load(sections, at + _B2) * x)
-    return y, s1, s2
+    def push(self, block: Samples) -> tuple[Samples, Samples]:
+        return _band_energies(block, self._poles, self._state, self._inputs)
 
 
 @kernel
-def _band_energies(x: Samples, sections: Samples, state: Samples) -> Samples:
+def _band_energies(
+    x: Samples, poles: Samples, state: Samples, inputs: Samples
+) -> tuple[Samples, Samples]:
     out = np.empty((len(x) // TICK, BANDS), np.float32)
-    a1, a2, b1 = load(state[0], 0), load(state[1], 0), load(state[2], 0)
-    b2, c1, c2 = load(state[3], 0), load(state[4], 0), load(state[5], 0)
+    slices = np.empty((len(x) // SLICE, BANDS), np.float32)
+    near, far, gain = load(poles, 0), load(poles, BANDS), load(poles, 2 * BANDS)
+    a1, a2, b1 = load(state, 0), load(state, BANDS), load(state, 2 * BANDS)
+    b2, c1, c2 = load(state, 3 * BANDS), load(state, 4 * BANDS), load(state, 5 * BANDS)
+    x1, x2 = inputs[0], inputs[1]
     for tick in range(len(out)):
         energy = splat(1e-30)
-        # A nudge far below any sound keeps silence from decaying into slow subnormal numbers.
-        a1, b1, c1 = a1 + splat(1e-17), b1 + splat(1e-17), c1 + splat(1e-17)
-        for sample in x[tick * TICK : (tick + 1) * TICK]:
-            y, a1, a2 = _biquad(splat(sample), a1, a2, sections, 0)
-            y, b1, b2 = _biquad(y, b1, b2, sections, _SECTION)
-            y, c1, c2 = _biquad(y, c1, c2, sections, 2 * _SECTION)
-            energy = fma(y, y, energy)
+        a1 = a1 + splat(1e-17)  # far below any sound, it keeps silence from slow subnormal numbers
+        for at in range(tick * TICK, (tick + 1) * TICK, SLICE):
+            part = splat(0)
+            for n in range(at, at + SLICE):
+                x0 = x[np.uintp(n)]
+                a0 = fma(near, a1, fma(far, a2, splat((x0 - x1) - (x1 - x2))))
+                b0 = fma(near, b1, fma(far, b2, (a0 + a2) - (a1 + a1)))
+                c0 = fma(near, c1, fma(far, c2, (b0 + b2) + (b1 + b1)))
+                x1, x2, a1, a2, b1, b2, c1, c2 = x0, x1, a0, a1, b0, b1, c0, c1
+                part = fma(c0, c0, part)
+            store(slices, at // SLICE * BANDS, part * gain)
+            energy = fma(part, gain, energy)
         store(out, tick * BANDS, energy + splat(total(energy) * 1e-8))  # a floor 80 dB down
+    inputs[0], inputs[1] = x1, x2
     for n, lanes in enumerate((a1, a2, b1, b2, c1, c2)):
-        store(state[n], 0, lanes)
-    flat = out.reshape(-1)
-    for n in range(len(flat)):
-        flat[n] = log(flat[n], flat[n] - np.float32(1))
-    return out
+        store(state, n * BANDS, lanes)
+    take_logs(out.reshape(-1))
+    return out, slices
+
+
+@inner
+def take_logs(x: Samples) -> None:
+    for n in range(len(x)):
+        x[n] = log(x[n], x[n] - np.float32(1))
 
 
 class Frames:
     """Per frame and band: level over the band's running mean, spikiness, and that mean's share.
 
     All three are differences of logs, so gain drops out. A frame without sound is all zeros.
-    Frames come in whole steps.
+    Takes whole steps.
     """
 
     def __init__(self) -> None:
-        self._bands = History(STEP_TICKS, BANDS)
-        self._flags = History(STEP_TICKS, dtype=np.uint8)
         self._mean = np.zeros(BANDS, np.float32)
         self._heard = np.zeros(1, np.float32)  # frames in that mean
 
     def push(self, bands: Samples, flags: Array) -> Samples:
-        first = STEP_TICKS - self._bands.count % STEP_TICKS
-        bands, flags = self._bands.extend(bands), self._flags.extend(flags)
-        return _frames(bands, flags, first, self._mean, self._heard)
+        return _frames(bands, flags, self._mean, self._heard)
 
 
 @kernel
-def _frames(bands: Samples, flags: Array, first: int, mean: Samples, heard: Samples) -> Samples:
-    out = np.zeros(((len(bands) - first) // STEP_TICKS * STEP_FRAMES, FEATURES), np.float32)
-    level, peak = np.empty(BANDS, np.float32), np.empty(BANDS, np.float32)
+def _frames(bands: Samples, flags: Array, mean: Samples, heard: Samples) -> Samples:
+    out = np.zeros((len(bands) // FRAME_TICKS, FEATURES), np.float32)
     for frame in range(len(out)):
-        at = first + frame * FRAME_TICKS
+        at, to = frame * FRAME_TICKS, frame * FEATURES
         if flagged(flags, at, at + FRAME_TICKS, GAP | FLAT):
             continue
-        level[:], peak[:] = 0, -np.inf
+        level, peak = splat(0), load(bands, at * BANDS)
         for tick in range(at, at + FRAME_TICKS):
-            row = bands[tick]
-            for band in range(BANDS):
-                level[band] += row[band] * np.float32(1 / FRAME_TICKS)
-                peak[band] = max(peak[band], row[band])
+            level = fma(load(bands, tick * BANDS), splat(1 / FRAME_TICKS), level)
+            peak = greatest(peak, load(bands, tick * BANDS))
         heard[0] = min(heard[0] + 1, _MEAN_FRAMES)
-        for band in range(BANDS):
-            mean[band] += (level[band] - mean[band]) / heard[0]
-        overall = total(load(mean, 0)) / BANDS
-        for band in range(BANDS):
-            out[frame, LEVEL + band] = (level[band] - mean[band]) / 2
-            out[frame, SPIKINESS + band] = peak[band] - level[band] - 1
-            out[frame, COLOUR + band] = (mean[band] - overall) / 4
+        usual = fma(level - load(mean, 0), splat(1 / heard[0]), load(mean, 0))
+        store(mean, 0, usual)
+        store(out, to + LEVEL, (level - usual) * splat(0.5))
+        store(out, to + SPIKINESS, peak - level - splat(1))
+        store(out, to + COLOUR, (usual - splat(total(usual) / BANDS)) * splat(0.25))
     return out

@@ -1,8 +1,8 @@
-"""The box filter, and the adaptive threshold that Pinho et al. build on it."""
+"""The box filter, and the adaptive thresholds that are built on it."""
 
 import numpy as np
 
-from dsp.jit import kernel
+from dsp.jit import inner, kernel
 from dsp.samples import Array, History, Samples
 
 
@@ -14,18 +14,35 @@ class MovingSum:
         self._sum = np.zeros(1)  # float64, so that rounding doesn't build up over hours
 
     def push(self, block: Samples) -> Samples:
-        return _slide(block, self._past.extend(block), self._sum)
+        out = np.empty(len(block), np.float32)
+        slide(self._past.extend(block), self._sum, out)
+        return out
 
 
 @kernel
-def _slide(entering: Samples, leaving: Samples, running: Array) -> Samples:
-    out = np.empty(len(entering), np.float32)
-    value = running[0]
-    for n in range(len(entering)):
-        value += np.float64(entering[n]) - np.float64(leaving[n])
+def slide(x: Samples, running: Array, out: Samples) -> None:
+    """x begins with the values that are in the sum."""
+    value, entering = running[0], x[len(x) - len(out) :]
+    for n in range(len(out)):
+        value += np.float64(entering[n]) - np.float64(x[n])
         out[n] = value
     running[0] = value
-    return out
+
+
+@inner
+def quiet_contrast(values: Samples, inverses: Samples, running: Array, out: Samples) -> None:
+    """Each value over the harmonic mean of those before, whose inverses `inverses` begins with.
+
+    That trend follows the quiet moments, so it stays down in a shower of crackles, where the plain
+    mean rises and hides them.
+    """
+    length = len(inverses) - len(out)
+    new = inverses[length:]
+    for n in range(len(out)):
+        new[n] = np.float32(1 / length) / max(values[n], np.float32(1e-7))
+    slide(inverses, running, out)
+    for n in range(len(out)):
+        out[n] *= values[n]
 
 
 class BoxContrast:

@@ -1,12 +1,16 @@
-"""The first stage: finds missing, flat and clipped samples while they are still as captured."""
+"""The first stage: finds missing, flat, clipped and spliced samples while they are still as captured."""
 
 import numpy as np
 
-from dsp.jit import kernel
+from dsp.jit import inner, kernel
 from dsp.samples import RATE, TICK, Array, History, Samples
+from dsp.stages.joins import joined, stride_at
 
 # The bits of a tick's flags. STILL is any run of equal samples; FLAT is one that is no clipped peak.
-GAP, FLAT, CLIPPED, STILL = 1, 2, 4, 8
+# DROPOUT follows a join, or the start of a short flat stretch, by up to `DROPOUT_LATE_TICKS`.
+# EXTREME is any tick that reaches about as far as the sound ever does, clipped or not.
+GAP, FLAT, CLIPPED, STILL, DROPOUT, EXTREME = 1, 2, 4, 8, 16, 32
+DROPOUT_LATE_TICKS = 2
 FLAT_TICKS = 5  # a run of this many equal ticks is no sound, however quiet the recording
 LARGEST = 1e12  # a sample beyond this is as broken as a NaN
 
@@ -14,6 +18,9 @@ STUCK_TICKS = 70  # a clipped peak that stays flat for 0.2 s is a dead input
 _LEVELS = 16  # sound of fewer levels than this has plateaus by chance
 _PLATEAU_MS = 30  # the longest look back from a clipped peak
 _RAIL_DECAY = TICK / RATE / 5  # the extremes are forgotten over about 5 s
+_SWING_DECAY = 0.9  # in a tick
+_LEAST_JUMP = 0.1  # of the swing: a smaller one makes no click that could pass for a crackle
+_BUZZ_TICKS, _BUZZ_EDGES = 14, 8  # so many jumps, each within 40 ms of the last, are mains buzz
 _STATE = np.dtype(
     [
         ("started", "?"),
@@ -26,6 +33,9 @@ _STATE = np.dtype(
         ("plateau", "f4"),
         ("plateau_samples", "i8"),
         ("clipped", "?"),
+        ("dropouts", "i8"),  # in a row
+        ("last_dropout", "i8"),
+        ("swing", "f4"),  # the range of a tick lately
     ],
     align=True,
 )
@@ -92,7 +102,8 @@ def _guard(
         shrink = (state.top - state.bottom) * _RAIL_DECAY / 2
         state.top, state.bottom = max(state.top - shrink, high), min(state.bottom + shrink, low)
         margin = (state.top - state.bottom) / 20
-        if high > state.top - margin or low < state.bottom + margin:
+        extreme = high > state.top - margin or low < state.bottom + margin
+        if extreme:
             flags[n] = CLIPPED * _clips(x, start, stop, rate, states)
         else:
             state.plateau_samples = 0
@@ -100,10 +111,19 @@ def _guard(
             flags[n] = FLAT
         if state.flat_ticks >= FLAT_TICKS:
             flags[n] |= STILL
+        lively = _LEVELS / 2 * state.step
+        halted = low == high and state.flat_ticks <= 1 and state.swing > lively
+        least = max(lively, _LEAST_JUMP * state.swing)
+        if not extreme and (halted or joined(x, start, stop, stride_at(rate), least)):
+            regular = first + n - state.last_dropout <= _BUZZ_TICKS
+            state.dropouts, state.last_dropout = state.dropouts * regular + 1, first + n
+            flags[n] |= DROPOUT * (state.dropouts <= _BUZZ_EDGES)
+        flags[n] |= EXTREME * extreme
+        state.swing = max(high - low, _SWING_DECAY * state.swing)
     return out, flags
 
 
-@kernel
+@inner
 def _extremes(x: Samples) -> tuple[np.float32, np.float32]:
     """Least and greatest, compared as integers: that vectorises, and puts any NaN at an end."""
     bits = x.view(np.int32)
@@ -114,12 +134,12 @@ def _extremes(x: Samples) -> tuple[np.float32, np.float32]:
     return np.int32(_ordered(low)).view(np.float32), np.int32(_ordered(high)).view(np.float32)
 
 
-@kernel
+@inner
 def _ordered(bits: np.int32) -> np.int32:
     return np.int32(bits ^ ((bits >> 31) & 0x7FFFFFFF))
 
 
-@kernel
+@inner
 def _bridge(tick: Samples, passed: Samples, states: Array) -> None:
     state = states[0]
     for i in range(len(tick)):
@@ -128,7 +148,7 @@ def _bridge(tick: Samples, passed: Samples, states: Array) -> None:
         passed[i] = state.last - state.zero
 
 
-@kernel
+@inner
 def _clips(x: Samples, start: int, stop: int, rate: int, states: Array) -> bool:
     state = states[0]
     span = state.top - state.bottom
@@ -149,7 +169,7 @@ def _clips(x: Samples, start: int, stop: int, rate: int, states: Array) -> bool:
     return found
 
 
-@kernel
+@inner
 def flagged(flags: Array, first: int, last: int, bits: int) -> bool:
     """Whether a tick from `first` up to `last` has any of `bits`."""
     for tick in range(max(first, 0), last):  # noqa: SIM110 - numba has no generators

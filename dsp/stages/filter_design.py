@@ -8,15 +8,31 @@ from dsp.samples import RATE, Array
 
 BAND_HZ = (100, 2000)
 BAND_TAPS = 915  # 83 ms
+SPACING, SHORT_DELAY = 3, 176  # of the short band-pass, in samples
 
 
 @cache
 def bandpass() -> Array:
     """Pinho et al.'s 100-2000 Hz Blackman-window filter, with linear phase."""
-    n = np.arange(BAND_TAPS) - BAND_TAPS // 2
-    window = np.blackman(BAND_TAPS)
-    low, high = (window * np.sinc(2 * edge / RATE * n) for edge in BAND_HZ)
-    return high / high.sum() - low / low.sum()  # each passes DC alike, so none is left
+    low, high = (_low_pass(np.blackman(BAND_TAPS), edge) for edge in BAND_HZ)
+    return high - low  # each passes DC alike, so none is left
+
+
+@cache
+def short_bandpass() -> tuple[Array, Array]:
+    """The same band with 16 ms of delay for 41, as a low-pass and then a high-pass.
+
+    The high-pass has a tap at every `SPACING`th sample only, since the low-pass has removed all that
+    it would then get wrong. Linear phase keeps a crackle's peak and widths true.
+    """
+    high_pass = -_low_pass(np.kaiser(109, 5), BAND_HZ[0] * SPACING)
+    high_pass[len(high_pass) // 2] += 1
+    return _low_pass(np.kaiser(29, 5), BAND_HZ[1]), high_pass
+
+
+def _low_pass(window: Array, hz: float) -> Array:
+    taps = window * np.sinc(2 * hz / RATE * (np.arange(len(window)) - len(window) // 2))
+    return taps / taps.sum()
 
 
 @cache

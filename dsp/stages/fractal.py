@@ -4,14 +4,23 @@ import math
 
 import numpy as np
 
-from dsp.jit import WIDTH, fma, kernel, load, log, total
+from dsp.jit import WIDTH, fma, inner, kernel, load, log, total
 from dsp.samples import RATE, TICK, Array, History, Samples
-from dsp.stages.box import MovingSum
+from dsp.stages.box import slide
 
 HEIGHT = 0.01  # of the running RMS, in the window's unit square
 LEVEL_TICKS = RATE // TICK
 _LEVEL_FLOOR = 1e-12
-_LEVEL = np.dtype([("ring", "f8", (LEVEL_TICKS,)), ("energy", "f8"), ("scale", "f4")], align=True)
+_STATE = np.dtype(
+    [
+        ("ring", "f8", (LEVEL_TICKS,)),  # of the ticks' energies
+        ("ticks", "i8"),  # how many of them make the level
+        ("energy", "f8"),  # their sum
+        ("length", "f8", (1,)),  # of the window's line, less 1
+        ("scale", "f4"),
+    ],
+    align=True,
+)
 
 
 class SevcikFd:
@@ -23,58 +32,59 @@ class SevcikFd:
     """
 
     def __init__(self, window_samples: int) -> None:
-        self._steps = window_samples - 1
-        self.delay = self._steps // 2
-        self._past = History(TICK)
-        self._level = np.zeros(1, _LEVEL)
-        self._length = MovingSum(self._steps)
+        self.delay = (window_samples - 1) // 2
+        self._past, self._excess = History(TICK), History(window_samples - 1)
+        self._state = fractal_state(LEVEL_TICKS)
 
     def push(self, block: Samples) -> Samples:
-        done = self._past.count
-        x = self._past.extend(block)
-        excess = _step_excess(x, done, self._level, self._steps)
-        return _dimension(self._length.push(excess), 1 / math.log(2 * self._steps))
+        done, out = self._past.count, np.empty(len(block), np.float32)
+        sevcik(self._past.extend(block), done, self._state, self._excess.extend(out), out)
+        return out
+
+
+def fractal_state(level_ticks: int) -> Array:
+    state = np.zeros(1, _STATE)
+    state["ticks"] = level_ticks
+    return state
 
 
 @kernel
-def _step_excess(x: Samples, done: int, levels: Array, steps: int) -> Samples:
-    """How much longer each step is than a level one. The lengths of level steps sum to 1."""
-    out = np.empty(len(x) - TICK, np.float32)
-    level, at = levels[0], 0
+def sevcik(x: Samples, done: int, states: Array, excess: Samples, out: Samples) -> None:
+    """x begins a tick before the new samples. `excess` begins with the window's steps so far, each
+    as how much longer it is than a level one, and has room for the new ones.
+    """
+    state, steps, at = states[0], len(excess) - len(out), 0
     while at < len(out):
-        ticks, into = divmod(done + at, TICK)
+        ticks, into = (done + at) // TICK, (done + at) % TICK
         if into == 0 and ticks > 0:
-            level.scale = _rescale(x, at, ticks, levels)
-        stop = min(len(out), at + TICK - into)
-        for n in range(at, stop):
-            out[np.uintp(n)] = level.scale
-        at = stop
+            state.scale = _rescale(x, at, ticks, states)
+        scales, scale = out[at : at + TICK - into], state.scale
+        for n in range(len(scales)):
+            scales[n] = scale
+        at += TICK - into
     run = np.float32(1 / steps)
-    before, now = x[TICK - 1 :], x[TICK:]
+    before, now, new = x[TICK - 1 :], x[TICK:], excess[steps:]
     for n in range(len(out)):
         # Capped, because sound after silence has no level to go by yet.
         rise = min(abs(now[n] - before[n]) * out[n], np.float32(1))
-        out[n] = rise * rise / (np.sqrt(run * run + rise * rise) + run)
-    return out
+        new[n] = rise * rise / (np.sqrt(run * run + rise * rise) + run)
+    slide(excess, state.length, out)
+    per_log = np.float32(1 / math.log(2 * steps))
+    for n in range(len(out)):
+        over = max(out[n], np.float32(0))
+        out[n] = log(np.float32(1) + over, over) * per_log
 
 
-@kernel
-def _rescale(x: Samples, at: int, ticks: int, levels: Array) -> float:
-    level = levels[0]
-    low, high = load(x, at), load(x, at + WIDTH)
+@inner
+def _rescale(x: Samples, at: int, ticks: int, states: Array) -> float:
+    state, low, high = states[0], load(x, at), load(x, at + WIDTH)
     energy = np.float64(total(fma(low, low, high * high)))
-    slot = (ticks - 1) % LEVEL_TICKS
-    level.energy += energy - level.ring[slot]
-    level.ring[slot] = energy
-    if slot == LEVEL_TICKS - 1:  # sum afresh, so that a very loud second leaves no trace
-        level.energy = level.ring.sum()
-    power = max(level.energy, 0.0) / (min(ticks, LEVEL_TICKS) * TICK)
+    slot = (ticks - 1) % state.ticks
+    state.energy += energy - state.ring[slot]
+    state.ring[slot] = energy
+    if slot == state.ticks - 1:  # sum afresh, so that a very loud moment leaves no trace
+        state.energy = 0
+        for n in range(state.ticks):
+            state.energy += state.ring[n]
+    power = max(state.energy, 0.0) / (min(ticks, state.ticks) * TICK)
     return HEIGHT / max(math.sqrt(power), _LEVEL_FLOOR)
-
-
-@kernel
-def _dimension(excess: Samples, per_log: float) -> Samples:
-    for n in range(len(excess)):
-        over = max(excess[n], np.float32(0))
-        excess[n] = log(np.float32(1) + over, over) * np.float32(per_log)
-    return excess

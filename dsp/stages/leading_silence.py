@@ -5,6 +5,7 @@ import numpy as np
 from dsp.samples import Samples
 
 _SHORTEST = 16  # fewer equal samples than this are chance
+_PART = 4096  # looked at in one go, since sound may begin early in a very long block
 
 
 class LeadingSilence:
@@ -20,8 +21,12 @@ class LeadingSilence:
             return block
         if not self.length:
             self._value = block[0]
-        differs = (block != self._value) | np.isinf(block)
-        run = int(differs.argmax()) if differs.any() else len(block)
+        run = 0
+        while len(part := block[run : run + _PART]):
+            differs = (part != self._value) | np.isinf(part)
+            run += int(differs.argmax()) if differs.any() else len(part)
+            if differs.any():
+                break
         self.length += run
         self.over = run < len(block)
         if self.over and self.length < _SHORTEST:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dsp.jit import WIDTH, fma, kernel, load, splat, store
+from dsp.jit import WIDTH, fma, inner, kernel, load, splat, store
 from dsp.samples import Array, Samples
 
 Weights = dict[str, Array]
@@ -57,35 +57,50 @@ class CausalNet:
         return out
 
 
-@kernel
+@inner
 def dense(x: Samples, matrix: Samples) -> Samples:
-    """x · matrix[:-1] + matrix[-1], for a matrix whose width is a multiple of 64.
+    """x · matrix[:-1] + matrix[-1], for a matrix of `CHANNELS` columns.
 
-    Fetching the weights is what takes the time, so each fetch serves two rows.
+    Two rows share each fetch of weights. Their sums, half a row at a time, fit the registers of AVX2.
     """
-    inputs, width = x.shape[1], matrix.shape[1]
-    out = np.empty((len(x), width), np.float32)
-    for row in range(0, len(x), 2):
-        other = min(row + 1, len(x) - 1)
-        for column in range(0, width, 64):
-            a, b, c, d = e, f, g, h = _load_four(matrix, inputs * width + column)
+    inputs, out = x.shape[1], np.empty((len(x), CHANNELS), np.float32)
+    whole = len(x) // 2 * 2
+    for row in range(0, whole, 2):
+        for column in range(0, CHANNELS, 2 * WIDTH):
+            a = c = load(matrix, inputs * CHANNELS + column)
+            b = d = load(matrix, inputs * CHANNELS + column + WIDTH)
             for k in range(inputs):
-                w0, w1, w2, w3 = _load_four(matrix, k * width + column)
-                u, v = splat(x[row, k]), splat(x[other, k])
-                a, b, c, d = fma(u, w0, a), fma(u, w1, b), fma(u, w2, c), fma(u, w3, d)
-                e, f, g, h = fma(v, w0, e), fma(v, w1, f), fma(v, w2, g), fma(v, w3, h)
-            for n, (ours, theirs) in enumerate(((a, e), (b, f), (c, g), (d, h))):
-                store(out, row * width + column + n * WIDTH, ours)
-                store(out, other * width + column + n * WIDTH, theirs)
+                u, v = splat(x[row, k]), splat(x[row + 1, k])
+                left = load(matrix, k * CHANNELS + column)
+                a, c = fma(u, left, a), fma(v, left, c)
+                right = load(matrix, k * CHANNELS + column + WIDTH)
+                b, d = fma(u, right, b), fma(v, right, d)
+            _store_two(out, row * CHANNELS + column, a, b)
+            _store_two(out, (row + 1) * CHANNELS + column, c, d)
+    for row in range(whole, len(x)):
+        at = inputs * CHANNELS
+        a, b, c, d = (
+            load(matrix, at),
+            load(matrix, at + 16),
+            load(matrix, at + 32),
+            load(matrix, at + 48),
+        )
+        for k in range(inputs):
+            u, at = splat(x[row, k]), k * CHANNELS
+            a, b = fma(u, load(matrix, at), a), fma(u, load(matrix, at + 16), b)
+            c, d = fma(u, load(matrix, at + 32), c), fma(u, load(matrix, at + 48), d)
+        _store_two(out, row * CHANNELS, a, b)
+        _store_two(out, row * CHANNELS + 2 * WIDTH, c, d)
     return out
 
 
-@kernel
-def _load_four(x: Samples, at: int) -> tuple[Any, Any, Any, Any]:
-    return load(x, at), load(x, at + 16), load(x, at + 32), load(x, at + 48)
+@inner
+def _store_two(out: Samples, at: int, first: Any, second: Any) -> None:
+    store(out, at, first)
+    store(out, at + WIDTH, second)
 
 
-@kernel
+@inner
 def rectify(x: Samples) -> Samples:
     flat = x.reshape(-1)
     for n in range(len(flat)):
@@ -117,7 +132,7 @@ def _run(
     return dense(h, last)
 
 
-@kernel
+@inner
 def _copy_row(source: Samples, row: int, target: Samples, to: int) -> None:
     for c in range(0, CHANNELS, WIDTH):
         store(target, to * CHANNELS + c, load(source, row * CHANNELS + c))

@@ -1,32 +1,32 @@
 """From a crackle's peak to its event and to the screen, through the real threads and dashboard."""
 
+import contextlib
 import os
+import subprocess
+import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from rich.console import RenderableType
-from textual._compositor import CompositorUpdate
-from textual.screen import Screen
 
 from devices.capture.profiles import PROFILES
 from devices.files.player import Player
-from devices.simulator.patient import Lungs, Patient
+from devices.simulator.patient import PATIENTS, Patient
 from devices.source import Source
 from dsp.events import Crackle, Event
 from dsp.samples import Samples
 from streamer.bench.stages import Stopwatch
+from streamer.cohort.workers import cores
 from streamer.dashboard.app import Dashboard
 from streamer.dashboard.view import View
 from streamer.live.session import Session
 from streamer.store.method import Method
 
 PARTS = ("algorithm", "capture", "queue", "compute", "drawing")
-_LUNGS = Lungs(fine=9, coarse=3, breaths_per_min=24)
-_MATCH_SECONDS = 0.008
+_MATCH_SECONDS = 0.004
 
 
 class _UnseenDashboard(Dashboard):
@@ -36,18 +36,28 @@ class _UnseenDashboard(Dashboard):
         super().__init__(view, threading.Event())
         self.frames: list[tuple[float, float]] = []  # when, and the newest crackle in it
 
-    def _display(self, screen: Screen[Any], renderable: RenderableType | None) -> None:
-        if isinstance(renderable, CompositorUpdate) and self.shown:
-            with open(os.devnull, "w", encoding="utf-8") as nowhere:
-                nowhere.write(renderable.render_segments(self.console))
-            self.frames.append(
-                (time.monotonic(), self.shown.crackles[-1].time if self.shown.crackles else -1)
-            )
+    def write(self, codes: str) -> None:
+        with open(os.devnull, "w", encoding="utf-8") as nowhere:
+            nowhere.write(codes)
+        if self.shown and self.shown.crackles:
+            self.frames.append((time.monotonic(), self.shown.crackles[-1].time))
+
+
+@contextlib.contextmanager
+def other_cores_busy() -> Iterator[None]:
+    spin = "import os\nparent = os.getppid()\nwhile os.getppid() == parent: sum(range(10**6))"
+    spinners = [subprocess.Popen([sys.executable, "-c", spin]) for _ in range(max(1, cores() - 1))]
+    try:
+        yield
+    finally:
+        for spinner in spinners:
+            spinner.kill()
+            spinner.wait()
 
 
 def simulated(method: Method, rate: int, block: int, seconds: float) -> dict[str, Any]:
-    """Only crackles that the patient truly made are timed, each from its true peak."""
-    patient = Patient(_LUNGS, seed=1, rate=rate)
+    """On showers, the worst case. Only true crackles are timed, each from its true peak."""
+    patient = Patient(PATIENTS["fibrosis"], seed=1, rate=rate)
     player = Player("benchmark", rate, [patient.read(round((seconds + 1) * rate))], block=block)
     peaks = np.array([time for breath in patient.breaths for time, _ in breath.crackles])
     return {"block": block} | _measure(player, method, seconds, peaks, lambda: player.started_at)
@@ -119,6 +129,7 @@ def _measure(
             name: _spread(1000 * column)
             for name, column in zip(watch.spent, np.array(stages).T, strict=True)
         },
+        "each_event_ms": parts[:, :4].sum(axis=1).round(2).tolist(),
         "each_screen_ms": parts.sum(axis=1).round(2).tolist(),
     }
 

@@ -29,57 +29,56 @@ def _seconds(*arguments: str) -> float:
     return time.perf_counter() - started
 
 
-def startup(method: Method, seconds: float) -> dict[str, Any]:
+def startup(method: Method, seconds: float, first_run: bool) -> dict[str, Any]:
     figures = {"help_s": min(_seconds("--help") for _ in range(3))}
-    return figures if sys.platform == "win32" else figures | _dashboard(method, seconds)
+    if sys.platform == "win32":
+        return figures
+    figures |= _dashboard(method, seconds, {})
+    if first_run:
+        with tempfile.TemporaryDirectory() as empty:
+            cold = _dashboard(method, 0.1, {"NUMBA_CACHE_DIR": empty})
+        figures |= {f"first_run_{name}": cold[name] for name in ("first_frame_s", "counting_s")}
+    return figures
 
 
-def _dashboard(method: Method, seconds: float) -> dict[str, float]:
-    """`demo` on an 80x24 pseudo-terminal."""
+def _dashboard(method: Method, seconds: float, settings: dict[str, str]) -> dict[str, float]:
+    """`demo` on an 80x24 pseudo-terminal. It is counting once the running count shows."""
     import pty
     import termios
 
     ours, theirs = pty.openpty()
     termios.tcsetwinsize(theirs, (24, 80))
-    drawn = threading.Event()
+    signs = {"first_frame_s": b"last breath", "counting_s": b"this breath"}
+    figures: dict[str, float] = {}
+    counting, started = threading.Event(), time.perf_counter()
 
     def read() -> None:
         with contextlib.suppress(OSError):
             while output := os.read(ours, 1 << 16):
-                if b"last breath" in output:
-                    drawn.set()
+                for name in [name for name, sign in signs.items() if sign in output]:
+                    figures.setdefault(name, time.perf_counter() - started)
+                if len(figures) >= len(signs):
+                    counting.set()
 
-    started = time.perf_counter()
-    command = [
-        *_COMMAND,
-        "demo",
-        "--detector",
-        method.detector,
-        "--segments",
-        ",".join(method.segments),
-    ]
-    environment = os.environ | {"COLUMNS": "80", "LINES": "24", "TERM": "xterm-256color"}
+    options = ["--detector", method.detector, "--segments", ",".join(method.segments)]
+    environment = os.environ | {"COLUMNS": "80", "LINES": "24", "TERM": "xterm-256color"} | settings
     with subprocess.Popen(
-        command, stdin=theirs, stdout=theirs, stderr=theirs, env=environment
+        [*_COMMAND, "demo", *options], stdin=theirs, stdout=theirs, stderr=theirs, env=environment
     ) as child:
         os.close(theirs)
         threading.Thread(target=read, daemon=True).start()
         try:
-            if not drawn.wait(120):
-                raise InputError("The dashboard drew nothing in two minutes.")
-            first_frame, process = time.perf_counter() - started, psutil.Process(child.pid)
-            time.sleep(0.5)
+            if not counting.wait(120):
+                raise InputError("The dashboard counted nothing in two minutes.")
+            process = psutil.Process(child.pid)
             process.cpu_percent()
             time.sleep(seconds)
-            load, memory = process.cpu_percent(), process.memory_info().rss / 1e6
+            figures["dashboard_cpu_percent"] = process.cpu_percent()
+            figures["dashboard_memory_mb"] = process.memory_info().rss / 1e6
         finally:
             child.terminate()
     os.close(ours)
-    return {
-        "first_frame_s": first_frame,
-        "dashboard_cpu_percent": load,
-        "dashboard_memory_mb": memory,
-    }
+    return figures
 
 
 def cohort(method: Method, folder: Path) -> dict[str, float]:

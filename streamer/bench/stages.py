@@ -8,7 +8,6 @@ from typing import Any
 from dsp.crackles.bedside import Bedside
 from dsp.papers.pinho import Pinho
 from dsp.pipeline import Pipeline
-from dsp.stages.fractal_chain import FractalChain
 
 
 class Stopwatch:
@@ -35,31 +34,26 @@ class Stopwatch:
 
 def _stages(pipeline: Pipeline) -> dict[str, Any]:
     intake, detector = pipeline.intake, pipeline.detector
-    stages = {
-        "guard": intake.damage,
-        "resampler": intake.resampler,
-        "filterbank": intake.filterbank,
-    }
-    named: dict[str, Any] = stages | {"frames": intake.frames}
+    named: dict[str, Any] = {"damage": intake.damage, "resampler": intake.resampler}
+    named |= {"buzz": intake.buzz, "filterbank": intake.filterbank, "frames": intake.frames}
     if isinstance(detector, Bedside):
-        named |= _chain(detector.candidates.chain)
-        named |= {"Teager": detector.candidates.teager, "candidates": detector.candidates}
-        named |= {"judge": detector.judge, "widths": detector}
+        named |= {
+            "band-pass to box filter": detector.candidates.chain,
+            "candidates": detector.candidates,
+        }
+        named |= {
+            "verification": detector.verifier,
+            "verdict": detector.verdict,
+            "widths": detector,
+        }
     elif isinstance(detector, Pinho):
-        named |= _chain(detector.chain) | {"verification": detector}
+        chain = detector.chain
+        named |= {"band-pass": chain.bandpass, "smoothing": chain.smoothing, "FD": chain.fractal}
+        named |= {"box filter": chain.box, "verification": detector}
     else:
         named["wavelets"] = detector
     return named | {
         "breath network": pipeline.tracker.net,
         "breaths": pipeline.tracker,
         "events": pipeline,
-    }
-
-
-def _chain(chain: FractalChain) -> dict[str, Any]:
-    return {
-        "band-pass": chain.bandpass,
-        "smoothing": chain.smoothing,
-        "FD": chain.fractal,
-        "box filter": chain.box,
     }

@@ -20,7 +20,6 @@ from streamer.store.result import RESULT_NAME, Result, save, summarise
 class Job:
     item: Item
     method: Method | None
-    channel: int | None = None
     out: Path | None = None
     formats: tuple[str, ...] = ("json",)
 
@@ -36,7 +35,7 @@ class Outcome:
 
 def run_job(job: Job) -> Outcome:
     try:
-        file = open_sound(job.item.path, job.channel)
+        file = open_sound(job.item.path, job.item.channel)
         if job.out is None:
             return _outcome(_analyse(file, job))
         stem = job.out / job.item.stem
@@ -97,6 +96,8 @@ def _outcome(result: Result) -> Outcome:
         "fine": summary.fine if counts else None,
         "coarse": summary.coarse if counts else None,
         "timing": summary.timing,
+        "channel": result.source.get("channel"),
+        "crackling": summary.crackling and round(summary.crackling, 3),
         "untrusted_s": round(sum(summary.untrusted.values()), 2),
     }
     return Outcome(summary.line(result.duration), figures, result.warnings)

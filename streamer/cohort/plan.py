@@ -1,15 +1,18 @@
 """Finds the inputs under the given paths, and gives each an output name of its own."""
 
+import contextlib
 import os
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 from devices.errors import InputError
-from devices.files.audio_file import looks_like_audio
-from streamer.store.exam import is_exam, open_exam
+from devices.files.audio_file import AudioFile
+from devices.files.recognise import looks_like_audio
+from streamer.store.exam import MANIFEST_NAME, is_exam, open_exam
 from streamer.store.recording import is_recording
 
 SUMMARY_NAME = "summary"
@@ -20,15 +23,19 @@ class Item:
     path: Path
     name: Path  # relative to the folder that was given
     stem: Path  # of its outputs, relative to the output folder
+    channel: int | None = None
 
 
-def plan(paths: list[Path]) -> tuple[list[Item], list[str]]:
-    """The items, and a message for each folder that gave none or couldn't be read."""
+def plan(
+    paths: list[Path], channel: int | Literal["all"] | None = None
+) -> tuple[list[Item], list[str], list[Path]]:
+    """The items, a message for each folder that gave none or couldn't be read, and files without sound."""
     found: dict[str, tuple[Path, Path]] = {}
     problems: list[str] = []
+    skipped: list[Path] = []
     for given in paths:
         if os.path.isdir(given) and not is_recording(given):
-            inside = list(_walk(given, problems))
+            inside = list(_walk(given, problems, skipped))
             if not inside:
                 problems.append(f"{given} holds no audio files.")
             for path in inside:
@@ -38,19 +45,35 @@ def plan(paths: list[Path]) -> tuple[list[Item], list[str]]:
                 os.path.abspath(given), (given, Path(Path(os.path.abspath(given)).name))
             )
 
+    inputs = [
+        (path, name, f".ch{own}" if channel == "all" and own else "", own)
+        for path, name in found.values()
+        for own in (_channels(path) if channel == "all" else [channel])
+    ]
     # a.wav and a.flac keep their extensions. If that isn't enough, the later one gets a number.
-    short = [name if os.path.isdir(path) else name.with_suffix("") for path, name in found.values()]
+    short = [
+        Path(f"{name if os.path.isdir(path) else name.with_suffix('')}{mark}")
+        for path, name, mark, _ in inputs
+    ]
     uses, taken = Counter(map(_key, short)), set()
     items: list[Item] = []
-    for (path, name), stem in zip(found.values(), short, strict=True):
-        stem = base = stem if uses[_key(stem)] == 1 else name
+    for (path, name, mark, own), stem in zip(inputs, short, strict=True):
+        stem = base = stem if uses[_key(stem)] == 1 else Path(f"{name}{mark}")
         number = 1
         while _key(stem) in taken or (stem != short[len(items)] and _key(stem) in uses):
             number += 1
             stem = base.with_name(f"{base.name}-{number}")
         taken.add(_key(stem))
-        items.append(Item(path, name, stem))
-    return items, problems
+        items.append(Item(path, name, stem, own))
+    return items, problems, skipped
+
+
+def _channels(path: Path) -> list[int | None]:
+    """A file that can't be read gets its message later, with the others."""
+    with contextlib.suppress(InputError):
+        if (count := AudioFile(path, 1).channels) > 1:
+            return list(range(1, count + 1))
+    return [None]
 
 
 def _key(stem: Path) -> str:
@@ -58,7 +81,7 @@ def _key(stem: Path) -> str:
     return unicodedata.normalize("NFC", stem.as_posix()).casefold()
 
 
-def _walk(folder: Path, problems: list[str]) -> Iterator[Path]:
+def _walk(folder: Path, problems: list[str], skipped: list[Path]) -> Iterator[Path]:
     def unreadable(error: OSError) -> None:
         problems.append(f"{error.filename} can't be read: {error.strerror}.")
 
@@ -77,6 +100,10 @@ def _walk(folder: Path, problems: list[str]) -> Iterator[Path]:
         recordings = [path for path in visible if is_recording(path)]
         folders[:] = [path.name for path in visible if path not in recordings]
         for name in sorted(files):
-            if not name.startswith(".") and looks_like_audio(Path(parent, name)):
+            if name.startswith("."):
+                continue
+            if looks_like_audio(Path(parent, name)):
                 yield Path(parent, name)
+            elif name != MANIFEST_NAME:
+                skipped.append(Path(parent, name))
         yield from recordings

@@ -1,7 +1,10 @@
 """Analyses every input, prints a line for each in order, and writes summary.csv."""
 
 import sys
+from collections import Counter
+from dataclasses import replace
 from pathlib import Path
+from typing import Literal
 
 from devices.errors import InputError
 from streamer.cohort import workers
@@ -15,43 +18,39 @@ from streamer.words.text import counted, printable
 COLUMNS = (
     *("file", "status", "detector", "duration_s", "breaths", "usable_breaths", "breaths_per_min"),
     *("median_crackles", "least_crackles", "most_crackles", "fine", "coarse", "timing"),
-    *("untrusted_s", "output", "message"),
+    *("untrusted_s", "output", "message", "crackling", "channel"),
 )
 
 
 def run_cohort(
     paths: list[Path],
     method: Method | None,
-    channel: int | None,
+    channel: int | Literal["all"] | None,
     out: Path | None,
     formats: tuple[str, ...],
     jobs: int | None,
     scheduler: str | None,
 ) -> int:
     """Returns the exit status."""
-    items, problems = plan(paths)
+    items, problems, skipped = plan(paths, channel)
     for problem in problems:
         _say(problem)
+    if skipped:
+        _say(_skipped(skipped, items))
     if not items:
         return 1
     if out:
         _prepare(out)
     if scheduler:  # its workers have working folders of their own
         tasks = [
-            Job(
-                Item(i.path.absolute(), i.name, i.stem),
-                method,
-                channel,
-                out and out.absolute(),
-                formats,
-            )
-            for i in items
+            Job(replace(item, path=item.path.absolute()), method, out and out.absolute(), formats)
+            for item in items
         ]
         answers = workers.each_on_cluster(run_job, tasks, scheduler, lambda why: Outcome(error=why))
     else:
         if any(item.path.exists() for item in items):
             warm_up(method or Method())
-        tasks = [Job(item, method, channel, out, formats) for item in items]
+        tasks = [Job(item, method, out, formats) for item in items]
         answers = workers.each(run_job, tasks, jobs, chunk=16)
 
     outcomes: dict[int, Outcome] = {}
@@ -76,6 +75,17 @@ def run_cohort(
     return 1 if failed or problems else 0
 
 
+def _skipped(paths: list[Path], items: list[Item]) -> str:
+    """Files named after a recording, as labels and exports are, can be thousands: they go by ending."""
+    sounds = {(item.path.parent, item.path.name.split(".")[0]) for item in items}
+    beside = [path for path in paths if (path.parent, path.name.split(".")[0]) in sounds]
+    beside = beside if len(paths) > 10 else []
+    names = [str(path) for path in sorted(set(paths) - set(beside))]
+    endings = Counter(path.suffix for path in beside)
+    names += [f"{count} {ending} beside recordings" for ending, count in endings.items()]
+    return f"Skipped {counted(len(paths), 'file')} without sound: {', '.join(names)}."
+
+
 def _prepare(out: Path) -> None:
     summary = out / f"{SUMMARY_NAME}.csv"
     try:
@@ -96,9 +106,10 @@ def _say(message: str) -> None:
 
 def _print(item: Item, outcome: Outcome) -> None:
     for warning in outcome.warnings:
-        _say(warning)
+        _say(warning if item.path.name in warning else f"{item.name}: {warning}")
     if outcome.error is None:
-        print(printable(f"{item.name}: {outcome.line}"))
+        channel = outcome.figures.get("channel")
+        print(printable(f"{item.name}{f' (channel {channel})' if channel else ''}: {outcome.line}"))
     else:
         _say(outcome.error if item.path.name in outcome.error else f"{item.path}: {outcome.error}")
 

@@ -1,7 +1,7 @@
 """`analyze`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -25,7 +25,14 @@ def analyze(
     detector: shared.Detector = None,
     parameters: shared.Parameters = None,
     segments: shared.Segments = "",
-    channel: shared.Channel = None,
+    channel: Annotated[
+        str | None,
+        typer.Option(
+            metavar="N|all",
+            help="Channel to use, from 1; or a result for each.",
+            show_default="the one that breathes",
+        ),
+    ] = None,
     jobs: shared.Jobs = None,
     scheduler: Annotated[
         str | None,
@@ -46,4 +53,14 @@ def analyze(
         if detector or parameters or segments
         else None
     )
-    raise typer.Exit(run_cohort(paths, method, channel, out, wanted, jobs, scheduler))
+    raise typer.Exit(run_cohort(paths, method, _channel(channel), out, wanted, jobs, scheduler))
+
+
+def _channel(text: str | None) -> int | Literal["all"] | None:
+    if text is None:
+        return None
+    if text.lower() == "all":
+        return "all"
+    if not (text.isdecimal() and len(text) < 9 and int(text)):
+        raise typer.BadParameter("Give a number from 1, or all.", param_hint="--channel")
+    return int(text)

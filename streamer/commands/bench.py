@@ -1,5 +1,6 @@
 """`bench`."""
 
+import contextlib
 import json
 import platform
 from pathlib import Path
@@ -24,7 +25,10 @@ def bench(
     seconds: Annotated[
         float | None,
         typer.Option(
-            callback=shared.positive, max=600, help="Of each latency run.", show_default="15"
+            callback=shared.positive,
+            max=600,
+            help="Of each latency run.",
+            show_default="110, and 15 in the sweep of blocks",
         ),
     ] = None,
     blocks: Annotated[
@@ -41,6 +45,12 @@ def bench(
     cohort: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Time `analyze` on this folder, on one core and all."),
+    ] = None,
+    busy: Annotated[
+        bool, typer.Option("--busy", help="Keep the other cores busy while latency is timed.")
+    ] = False,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the latencies in this .png or .svg.")
     ] = None,
     detector: shared.Detector = None,
     json_path: Annotated[
@@ -62,7 +72,11 @@ def bench(
     usual = ("latency",) if device else () if cohort else PARTS
     parts = usual if only is None else shared.some_of("--only", only, PARTS)
     sizes = _block_sizes(blocks or ("512" if quick or device else BLOCKS))
-    seconds = seconds or (3 if quick else 15)
+    usual_seconds = seconds or (3 if quick else 15)
+    if plot:
+        shared.one_of("--plot", plot.suffix, (".png", ".svg", ".pdf"))
+        with shared.needing_extras():
+            from streamer.bench.plot import plot_latency
     for name in DETECTORS if "throughput" in parts else (method.detector,):
         warm_up(Method(name))
     machine = {"system": platform.platform(), "cores": cores(), "python": platform.python_version()}
@@ -82,14 +96,20 @@ def bench(
         figures["latency"] = []
         if device:
             quieten_c_libraries()
-        with progress("Latency", len(runs)) as advance:
+        load = latency.other_cores_busy() if busy else contextlib.nullcontext()
+        with load, progress("Latency", len(runs)) as advance:
             for rate, size in runs:
+                # A p99 needs a thousand crackles, so the default blocks get the time for them.
+                long = not (quick or device) and (rate, size) in ((44100, 512), (4000, 32))
+                time = seconds or (110 if long else usual_seconds)
                 if device:
-                    figures["latency"].append(latency.on_device(method, device, size, seconds))
+                    figures["latency"].append(latency.on_device(method, device, size, time))
                 else:
-                    figures["latency"].append(latency.simulated(method, rate, size, seconds))
+                    figures["latency"].append(latency.simulated(method, rate, size, time))
                 advance()
         shown += tables.latency(figures["latency"])
+        if plot:
+            plot_latency(figures["latency"], plot)
     if "throughput" in parts:
         from streamer.bench import throughput
 
@@ -100,7 +120,7 @@ def bench(
             )
         shown += tables.throughput(figures["throughput"])
     if "startup" in parts:
-        figures["startup"] = processes.startup(method, seconds)
+        figures["startup"] = processes.startup(method, usual_seconds, first_run=not quick)
         shown += tables.plain("Start-up, and the dashboard at 80x24", figures["startup"])
     if cohort:
         figures["cohort"] = processes.cohort(method, cohort)

@@ -1,6 +1,7 @@
 """`exam` and `report`."""
 
 import sys
+import threading
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -84,7 +85,8 @@ def exam(
             raise typer.BadParameter("An exam with a stethoscope needs a terminal, for its keys.")
         quieten_c_libraries()
     open_source = opener(source, names, speed)
-    warm_up(method)
+    # While the first prompt is read. A site that starts sooner waits, and loses no sound.
+    threading.Thread(target=warm_up, args=(method, lambda _: None), daemon=True).start()
     record = earlier or start_exam(save, names, seconds, method, source, name, note)
     raise typer.Exit(run(Course(record, open_source, profile), by_keys))
 
@@ -103,12 +105,19 @@ def report(
         ),
     ] = None,
     detector: shared.Detector = None,
+    recount: Annotated[
+        bool,
+        typer.Option(
+            "--recount",
+            help="Count saved sound again with today's detector. Saved results stay as they are.",
+        ),
+    ] = False,
 ) -> None:
     """Make one HTML file of a recording or an exam. Given several exams, it shows the change."""
     from streamer.report.page import write_report
 
-    print(
-        printable(
-            str(write_report(paths, out, shared.chosen_method(detector) if detector else None))
-        )
-    )
+    method = shared.chosen_method(detector) if detector else None
+    written, cautions = write_report(paths, out, method, recount)
+    for caution in cautions:
+        shared.say(caution)
+    print(printable(str(written)))

@@ -10,7 +10,10 @@ from streamer.commands import options as shared
 from streamer.commands.options import chosen_method, one_of, profile_named, say
 
 PatientName = Annotated[
-    str, typer.Option("--patient", metavar="mixed|fine|coarse|healthy", help="The simulated lungs.")
+    str,
+    typer.Option(
+        "--patient", metavar="mixed|fine|fibrosis|coarse|healthy", help="The simulated lungs."
+    ),
 ]
 
 
@@ -29,13 +32,11 @@ def demo(
     from devices.files.player import Player
     from devices.simulator.patient import PATIENTS, Patient
     from streamer.commands.monitoring import Options, run
-    from streamer.live.warmup import warm_up
 
     method, patient = (
         chosen_method(detector, parameters, segments),
         one_of("--patient", patient, PATIENTS),
     )
-    warm_up(method)
     player = Player.of_patient(
         Patient(PATIENTS[patient], seed), f"simulated patient ({patient})", speed
     )
@@ -57,14 +58,12 @@ def listen(
     from devices.capture.microphone import Microphone
     from streamer.commands.monitoring import Options, run
     from streamer.live.ending import quieten_c_libraries
-    from streamer.live.warmup import warm_up
 
     method, profile = chosen_method(detector, parameters, segments), profile_named(profile_name)
     quieten_c_libraries()
     microphone = Microphone(device, channel)
     if profile_name != "generic":
         say(f"{profile.title}, {profile.band_hz[0]}-{profile.band_hz[1]} Hz. {profile.setup}")
-    warm_up(method)
     options = Options(method, seconds, save, jsonl, channel, profile, microphone=True)
     raise typer.Exit(run(microphone, options))
 
@@ -85,13 +84,11 @@ def replay(
     """Monitor a file, paced as a live stream."""
     from devices.files.player import Player
     from streamer.commands.monitoring import Options, run
-    from streamer.live.warmup import warm_up
     from streamer.store.recording import open_sound
 
     method = chosen_method(detector, parameters, segments)
     sound = open_sound(file, channel)
     next(sound.blocks())  # a file without samples is refused before the screen opens
-    warm_up(method)
     raise typer.Exit(run(Player.of_file(sound, speed), Options(method, seconds, save, jsonl)))
 
 
@@ -109,3 +106,39 @@ def devices(
 
     quieten_c_libraries()
     show_inputs(seconds or (None if sys.stdout.isatty() else 0.7))
+
+
+def doctor(
+    file: Annotated[
+        Path | None,
+        typer.Argument(readable=False, help="Check this exported recording, not an input."),
+    ] = None,
+    device: shared.Device = None,
+    profile_name: shared.ProfileName = "generic",
+    channel: shared.Channel = None,
+    seconds: Annotated[
+        float, typer.Option(callback=shared.positive, max=300, help="How long to listen.")
+    ] = 30,
+) -> None:
+    """Check in half a minute whether a stethoscope will do, and get a cure for each fault."""
+    from devices.capture.microphone import Microphone
+    from devices.files.player import Player
+    from streamer.doctor import guide
+    from streamer.live.ending import quieten_c_libraries
+    from streamer.store.recording import open_sound
+
+    profile = profile_named(profile_name)
+    if file:
+        sound = open_sound(file, channel)
+        about = f"a file with {sound.channels} channel(s)"  # its name may be a patient's
+        player = Player(sound.name, sound.rate, sound.blocks(), 1e6, warnings=sound.warnings)
+        guide.run(player, about, None, seconds, profile)
+        return
+    quieten_c_libraries()
+    microphone = Microphone(device, channel)
+    print(guide.guidance(profile), file=sys.stderr)
+    if sys.stdin.isatty() and sys.stderr.isatty():
+        say(f"Press Enter to listen through {microphone.name} for {seconds:g} s.")
+        sys.stdin.readline()
+    about = f"{microphone.name} ({microphone.device.host})"
+    guide.run(microphone, about, channel, seconds, profile)

@@ -10,7 +10,7 @@ from devices.capture.profiles import PROFILES, Profile
 from devices.source import Source, Tell
 from dsp.events import Event, Quality
 from dsp.samples import Samples
-from streamer.live.ending import asked_to_stop, exit_now, leaving_a_dead_terminal
+from streamer.live.ending import asked_to_stop, exit_now, leaving_a_dead_terminal, reader_is_gone
 from streamer.live.lines import JsonLines, PlainLines
 from streamer.live.printer import Printer
 from streamer.live.session import SILENCE_HINT, Listener, Session
@@ -50,7 +50,7 @@ def run(source: Source, options: Options) -> int:
                 if stop.is_set():
                     session.stop()
             if recorder:
-                recorder.close(session.pipeline.duration, source.warnings)
+                recorder.close(session.pipeline.duration, session.warnings)
             finished.set()
 
         threading.Thread(target=finish, name="finish", daemon=True).start()
@@ -127,7 +127,7 @@ def _leave(session: Session, out: Printer, err: Printer, stop: threading.Event) 
         err.print(f"{out.dropped} lines were dropped, because nothing read them.")
     while not (drained := out.drain(0.5)) and not stop.is_set():
         pass  # a slow reader gets every line, unless the user has asked to stop
-    if out.error and not isinstance(out.error, BrokenPipeError) and sys.stdout.seekable():
+    if out.error and not reader_is_gone(out.error) and sys.stdout.seekable():
         status = 1
         err.print(f"The output can't be written: {out.error.strerror}.")
     drained = err.drain(0.5) and drained

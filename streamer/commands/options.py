@@ -1,16 +1,20 @@
 """Options that several commands share, and how commands speak to the user."""
 
+import contextlib
 import math
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from devices.capture.profiles import PROFILES, Profile
+from devices.errors import InputError
 from streamer.store.method import DETECTORS, SEGMENT_METHODS, Method
 from streamer.words.text import printable
+
+_EXTRAS = dict.fromkeys(("sklearn", "PyEMD", "arch", "matplotlib"), "lab") | {"torch": "train"}
 
 
 def positive(value: float | None) -> float | None:
@@ -47,7 +51,7 @@ Save = Annotated[
 Jsonl = Annotated[bool, typer.Option("--jsonl", help="Print each event as a line of JSON.")]
 Channel = Annotated[
     int | None,
-    typer.Option(min=1, help="Channel to use, from 1.", show_default="the one with sound"),
+    typer.Option(min=1, help="Channel to use, from 1.", show_default="the one that breathes"),
 ]
 Speed = Annotated[float, typer.Option(callback=positive, help="Times as fast as real time.")]
 Device = Annotated[
@@ -69,6 +73,19 @@ Jobs = Annotated[
 
 def say(message: str) -> None:
     print(printable(message), file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def needing_extras() -> Iterator[None]:
+    """Turns a missing optional library into advice."""
+    try:
+        yield
+    except ImportError as error:
+        if not (extra := _EXTRAS.get((error.name or "").split(".")[0])):
+            raise
+        raise InputError(
+            f'This needs the {extra} extra. In the checkout, run: pip install ".[{extra}]"'
+        ) from error
 
 
 def one_of(option: str, value: str, choices: Iterable[str]) -> str:

@@ -4,11 +4,12 @@ import asyncio
 import contextlib
 import threading
 from collections.abc import Callable
-from typing import ClassVar
+from typing import Any, ClassVar
 
+from rich.console import COLOR_SYSTEMS, RenderableType
 from textual.app import App, ComposeResult
 from textual.binding import Binding, BindingType
-from textual.geometry import Region
+from textual.screen import Screen
 from textual.strip import Strip
 from textual.widget import Widget
 
@@ -17,22 +18,15 @@ from streamer.dashboard.canvas import Line
 from streamer.dashboard.view import Snapshot, View
 
 FRAME_SECONDS = 0.16  # a column of the timeline; a crackle is drawn at once
-_LEAST_PAUSE_SECONDS = 0.03
 
 
 class Picture(Widget):
-    """Shows lines, and repaints only those that changed."""
+    """The lines, for when Textual repaints the screen: at the start, and after a resize."""
 
-    _lines: list[Line] = []  # noqa: RUF012 - replaced, never changed
-
-    def show(self, lines: list[Line]) -> None:
-        before, self._lines = self._lines, lines
-        changed = [y for y, line in enumerate(lines) if before[y : y + 1] != [line]]
-        if changed:
-            self.refresh(*(Region(0, y, self.size.width, 1) for y in changed))
+    lines: list[Line] = []  # noqa: RUF012 - replaced, never changed
 
     def render_line(self, y: int) -> Strip:
-        line = self._lines[y] if y < len(self._lines) else []
+        line = self.lines[y] if y < len(self.lines) else []
         return Strip(canvas.fit(line, self.size.width), self.size.width).apply_style(
             self.rich_style
         )
@@ -49,10 +43,11 @@ class LiveApp(App[None]):
         super().__init__()
         self.stop = stop
         self.picture = Picture()
+        self._painted: list[Line] = []
         self.wake: Callable[[], None] = lambda: None  # from any thread
 
-    def draw(self, width: int, height: int) -> list[Line] | None:
-        """The next picture, or None when it is time to close."""
+    def draw(self, width: int, height: int, whole: bool) -> list[Line] | None:
+        """The next picture, or None when it is time to close. Unless `whole`, only crackles are new."""
         raise NotImplementedError
 
     def compose(self) -> ComposeResult:
@@ -65,6 +60,30 @@ class LiveApp(App[None]):
         self.stop.set()
         self.wake()
 
+    def write(self, codes: str) -> None:
+        if self._driver and not self.is_headless:
+            self._driver.write(codes)
+            self._driver.flush()
+
+    def _paint(self, lines: list[Line]) -> None:
+        """Lines that changed go straight to the terminal. Textual would wait for its next frame."""
+        before, self._painted, self.picture.lines = self._painted, lines, lines
+        colours = None if self.no_color else COLOR_SYSTEMS.get(self.console.color_system or "")
+        codes = [
+            f"\x1b[{y + 1};1H{canvas.encoded(canvas.fit(line, self.size.width), colours)}"
+            for y, line in enumerate(lines[: self.size.height])
+            if before[y : y + 1] != [line]
+        ]
+        if codes:
+            self.write("".join(codes))
+
+    def _display(self, screen: Screen[Any], renderable: RenderableType | None) -> None:
+        """Whatever Textual paints may be out of date, so all is painted again after it."""
+        super()._display(screen, renderable)
+        if renderable is not None:
+            self._painted = []
+            self.wake()
+
     async def _animate_picture(self) -> None:
         loop, woken = asyncio.get_running_loop(), asyncio.Event()
 
@@ -72,12 +91,15 @@ class LiveApp(App[None]):
             with contextlib.suppress(RuntimeError):  # the loop has closed
                 loop.call_soon_threadsafe(woken.set)
 
-        self.wake = wake
-        while (lines := self.draw(*self.size)) is not None:
-            self.picture.show(lines)
-            await asyncio.sleep(_LEAST_PAUSE_SECONDS)
-            with contextlib.suppress(asyncio.TimeoutError):
-                await asyncio.wait_for(woken.wait(), FRAME_SECONDS - _LEAST_PAUSE_SECONDS)
+        self.wake, due = wake, 0.0
+        while True:
+            if whole := loop.time() >= due:
+                due = loop.time() + FRAME_SECONDS
+                loop.call_at(due + 0.001, woken.set)
+            if (lines := self.draw(*self.size, whole)) is None:
+                break
+            self._paint(lines)
+            await woken.wait()
             woken.clear()
         self.exit()
 
@@ -96,16 +118,18 @@ class Dashboard(LiveApp):
         self._frozen = self._helping = False
         view.on_crackle = lambda: self.wake()
 
-    def draw(self, width: int, height: int) -> list[Line] | None:
-        if not self.started:  # only now, so that setting up the screen delays no sound
+    def draw(self, width: int, height: int, whole: bool) -> list[Line] | None:
+        if not self.started:  # just after the first frame, so that neither delays the other
             self.started = True
-            self.view.session.start()
+            asyncio.get_running_loop().call_soon(self.view.session.start)
         if self.stop.is_set() or self.view.session.done.is_set():
             return None
         if self._helping:
             return panels.help_screen(self.view.profile.setup, width, height)
-        if not (self._frozen and self.shown):
+        if not self.shown or (whole and not self._frozen):
             self.shown = self.view.snapshot()
+        elif not self._frozen:
+            self.shown.crackles[:] = self.view.crackles
         return panels.screen(self.shown, width, height, self._frozen)
 
     def action_freeze(self) -> None:

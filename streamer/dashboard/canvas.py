@@ -1,8 +1,10 @@
 """Lines of styled text, and the few ways in which the dashboard arranges them."""
 
 from collections.abc import Iterable
+from functools import cache
 from itertools import groupby
 
+from rich.color import ColorSystem
 from rich.segment import Segment
 from rich.style import Style
 
@@ -19,6 +21,7 @@ COARSE = Style(color="#e887f0")
 INSPIRATION = Style(color="#4cc9e8")
 EXPIRATION = Style(color="#3a7ca5")
 UNSORTED = Style(color="#6f8496")
+VERDICTS = {"likely": FINE + Style(bold=True), "unsure": PLAIN, "unlikely": GOOD}
 BACKGROUND = "#10151c"
 
 _GLYPHS = {
@@ -47,6 +50,17 @@ def runs(cells: Iterable[tuple[str, Style]]) -> Line:
     return [Segment("".join(letter for letter, _ in group), group[0][1]) for group in joined]
 
 
+def encoded(line: Line, colours: ColorSystem | None) -> str:
+    """As a terminal takes it."""
+    return "".join(_codes(part.style or PLAIN, colours).replace("\0", part.text) for part in line)
+
+
+@cache
+def _codes(style: Style, colours: ColorSystem | None) -> str:
+    whole = Style(bgcolor=BACKGROUND) + style if colours else style.without_color
+    return whole.render("\0", color_system=colours or ColorSystem.STANDARD)
+
+
 def length(line: Line) -> int:
     return Segment.get_line_length(line)
 
@@ -67,8 +81,12 @@ def box(
     ending = (note if note and length(heading + note) < width - 2 else []) + text("─╮", FRAME)
     top = heading + text("─" * (width - length(heading + ending)), FRAME) + ending
     lines = (lines + [[]] * height)[: height - 2]
-    body = [text("│ ", FRAME) + fit(line, width - 4) + text(" │", FRAME) for line in lines]
+    body = [boxed(line, width) for line in lines]
     return [fit(top, width), *body, text("╰" + "─" * (width - 2) + "╯", FRAME)]
+
+
+def boxed(line: Line, width: int) -> Line:
+    return text("│ ", FRAME) + fit(line, width - 4) + text(" │", FRAME)
 
 
 def beside(*columns: list[Line]) -> list[Line]:

@@ -3,14 +3,16 @@
 import math
 import statistics
 import textwrap
+from functools import lru_cache
 
 from dsp.events import Breath
 from streamer.dashboard import canvas
 from streamer.dashboard.canvas import Line, box, fit, spread, text
 from streamer.dashboard.timeline import timeline
 from streamer.dashboard.view import Snapshot
-from streamer.words.summary import STATE_WORDS, Summary
-from streamer.words.text import clock, counted, printable
+from streamer.store.result import crackles_between
+from streamer.words.summary import STATE_WORDS, Summary, verdict_word
+from streamer.words.text import clock, printable
 
 RECENT_BREATHS = 6
 _RECENT_SECONDS = 75  # an older breath may be from another spot, or another patient
@@ -27,7 +29,11 @@ def screen(shot: Snapshot, width: int, height: int, frozen: bool = False) -> lis
     trend = max(5, rest * 2 // 5)
     left = 14 * scale + 17
     counts = canvas.beside(last_breath(shot, left, top, scale), _recent(shot, width - left, top))
-    middle = [*counts, *timeline(shot, width, rest - trend), *_trend(shot, width, trend)]
+    middle = [
+        *counts,
+        *timeline(shot, width, rest - trend),
+        *_trend(tuple(shot.breaths[-((width - 4) // 4) :]), width, trend),
+    ]
     return [header(shot, width, frozen), *middle, *advice, footer(shot, width, KEYS)]
 
 
@@ -36,11 +42,14 @@ def advice_lines(advice: str, width: int) -> list[Line]:
     return [fit(text(f" {line}", canvas.FINE), width) for line in lines]
 
 
+@lru_cache(maxsize=1)
 def header(shot: Snapshot, width: int, frozen: bool = False) -> Line:
     right = text("  FROZEN", canvas.FINE) if frozen else []
     right += text(f"  {clock(shot.now)}") + text("   signal: ", canvas.FAINT)
     if shot.state:
         right += text(STATE_WORDS[shot.state].upper(), canvas.BAD)
+    elif shot.altered:
+        right += text("ALTERED", canvas.FINE)
     else:
         right += (
             text("good", canvas.GOOD) if shot.breath_start is not None else text("…", canvas.FAINT)
@@ -55,6 +64,7 @@ def header(shot: Snapshot, width: int, frozen: bool = False) -> Line:
     return spread(text(" cracklescope  ", canvas.STRONG) + text(name), right + text(" "), width)
 
 
+@lru_cache(maxsize=1)
 def footer(shot: Snapshot, width: int, keys: str) -> Line:
     bars = 0 if shot.peak < 1e-4 else max(1, math.ceil(8 + 2 * math.log10(shot.peak)))  # 10 dB each
     line = text(" level ", canvas.FAINT) + text(
@@ -90,13 +100,15 @@ def _reading(shot: Snapshot) -> tuple[str, list[Line]]:
     words = [text("crackle" if last.crackles == 1 else "crackles", canvas.STRONG)]
     if last.crackles:
         words += [
-            [],
             text(f"▼ {last.fine} fine", canvas.FINE),
             text(f"◆ {last.coarse} coarse", canvas.COARSE),
         ]
+    if verdict := verdict_word(last.crackling):
+        words += [text("crackling:", canvas.FAINT), text(verdict, canvas.VERDICTS[verdict])]
     return str(last.crackles), words
 
 
+@lru_cache(maxsize=1)
 def last_breath(shot: Snapshot, width: int, height: int, scale: int) -> list[Line]:
     figure, words = _reading(shot)
     style = {"?": canvas.BAD, "-": canvas.FRAME}.get(figure, canvas.STRONG)
@@ -110,38 +122,49 @@ def last_breath(shot: Snapshot, width: int, height: int, scale: int) -> list[Lin
 
 
 def _recent(shot: Snapshot, width: int, height: int) -> list[Line]:
-    breaths = _whole(shot)[-RECENT_BREATHS:]
-    summary, lines = Summary(breaths), []
-    if summary.usable:
-        rate = text(f" {summary.per_minute:.0f} breaths/min") if summary.per_minute else []
-        lines.append(spread(text(summary.headline, canvas.STRONG), rate, width - 4))
-        usable = [breath for breath in breaths if breath.usable]
-        recent = [c for c in shot.crackles[-400:] if any(b.start <= c.time < b.end for b in usable)]
-        widths = [crackle.two_cycle_ms for crackle in recent] if summary.median else []
-        lines.append(text(summary.character))
-        two_cycle = f"   2CD {statistics.median(widths):.1f} ms" if widths else ""
-        lines.append(text(f"{summary.usable} of {len(breaths)} usable{two_cycle}", canvas.FAINT))
-    else:
-        lines += [text("no usable breath yet", canvas.FAINT), [], []]
-    running: Line = []
+    lines = _recent_breaths(shot, width, height).copy()
     if shot.breath_start is not None and not shot.deaf:
-        so_far = [c.kind for c in shot.crackles[-400:] if c.time >= shot.breath_start]
+        so_far = shot.crackles[crackles_between(shot.crackles, shot.breath_start, math.inf).start :]
         running = text("this breath ", canvas.FAINT) + text(f"{len(so_far):<3}", canvas.STRONG)
         running += canvas.runs(
-            ("▼", canvas.FINE) if kind == "fine" else ("◆", canvas.COARSE) for kind in so_far
+            ("▼", canvas.FINE) if c.kind == "fine" else ("◆", canvas.COARSE) for c in so_far
         )
-    if height > 8:
-        lines = [[], lines[0], [], lines[1], [], lines[2], []]
+        lines[-2] = canvas.boxed(running, width)
+    return lines
+
+
+@lru_cache(maxsize=1)
+def _recent_breaths(shot: Snapshot, width: int, height: int) -> list[Line]:
+    breaths = _whole(shot)[-RECENT_BREATHS:]
+    title = f"last {len(breaths)} breaths" if len(breaths) > 1 else "last breaths"
+    if not (summary := Summary(breaths)).usable:
+        return box(title, [text("no usable breath yet", canvas.FAINT)], width, height)
+    rate = text(f" {summary.per_minute:.0f} breaths/min") if summary.per_minute else []
+    widths = [
+        shot.crackles[n].two_cycle_ms
+        for breath in breaths
+        if breath.usable and summary.median
+        for n in crackles_between(shot.crackles, breath.start, breath.end)
+    ]
+    two_cycle = f"   2CD {statistics.median(widths):.1f} ms" if widths else ""
+    lines = [
+        spread(text(summary.headline, canvas.STRONG), rate, width - 4),
+        text(summary.character),
+        text(f"{summary.usable} of {len(breaths)} usable{two_cycle}", canvas.FAINT),
+    ]
+    if verdict := summary.verdict:
+        lines.append(text("crackling: ", canvas.FAINT) + text(verdict, canvas.VERDICTS[verdict]))
     return box(
-        f"last {counted(len(breaths), 'breath') if len(breaths) > 1 else 'breaths'}",
-        [*lines, [], running],
+        title,
+        [part for line in lines for part in ([[], line] if height > 8 else [line])],
         width,
         height,
     )
 
 
-def _trend(shot: Snapshot, width: int, height: int) -> list[Line]:
-    rows, breaths = height - 3, shot.breaths[-((width - 4) // 4) :]
+@lru_cache(maxsize=1)
+def _trend(breaths: tuple[Breath, ...], width: int, height: int) -> list[Line]:
+    rows = height - 3
     most = max([4, *(breath.crackles for breath in breaths if breath.usable)])
     lines: list[Line] = []
     for row in reversed(range(rows)):
@@ -185,6 +208,8 @@ def help_screen(setup: str, width: int, height: int) -> list[Line]:
     paragraphs = (
         "The large figure counts the crackles in the last whole breath. Counts vary and healthy lungs "
         "make a few, so go by the median and range beside it.",
+        "Crackling is a second opinion on the whole breath: how likely a listener is to say that it "
+        "crackles. It never changes the count.",
         "A question mark or hatching means that the monitor can't hear. It never means no crackles.",
         "▼ is a fine crackle (two cycles in 10 ms or less), ◆ a coarse one; close ones share a mark. "
         "A count with + is from a breath heard only in part.",

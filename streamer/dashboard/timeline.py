@@ -1,6 +1,7 @@
 """The scrolling panel: crackles above, the sound, then breaths and segment lanes below."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from rich.style import Style
@@ -16,12 +17,18 @@ _LOWEST_BAND = 4  # 146 Hz: below it the heart hides the breath
 
 
 def timeline(shot: Snapshot, width: int, height: int) -> list[Line]:
+    top, _, *rest = _without_marks(shot, width, height)
+    return [top, canvas.boxed(_marks(shot, _Axis(shot, width - 4)), width), *rest]
+
+
+@lru_cache(maxsize=1)
+def _without_marks(shot: Snapshot, width: int, height: int) -> list[Line]:
     axis = _Axis(shot, width - 4)
     lanes = [_lane(shot, axis, name) for name in shot.segments]
     room = height - 4 - len(lanes)
     spectrum_rows = 6 if room >= 13 else 4 if room >= 9 else 0
     bands, heard = axis.band_levels(shot)
-    lines = [_marks(shot, axis), *_envelope(shot, axis, bands, heard, max(1, room - spectrum_rows))]
+    lines = [[], *_envelope(shot, axis, bands, heard, max(1, room - spectrum_rows))]
     lines += _spectrum(bands, heard, spectrum_rows)
     legend = text(" ▼ fine", canvas.FINE) + text("  ◆ coarse ", canvas.COARSE)
     title = f"sound, last {axis.width * axis.ticks * TICK / RATE:.0f} s"

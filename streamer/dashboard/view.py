@@ -12,8 +12,10 @@ from dsp.events import Breath, Crackle, Event, Quality, Segment, State
 from dsp.samples import TICK, Samples
 from dsp.stages.bands import BANDS
 from dsp.stages.intake import Sound
-from streamer.live.session import GATING_HINT, SILENCE_HINT, Session
+from streamer.live.session import SILENCE_HINT, Session
+from streamer.live.warmup import compiling
 from streamer.store.recorder import Recorder
+from streamer.words.faults import GATED
 
 _TICKS_KEPT = 1 << 14  # 47 s
 _MESSAGE_SECONDS = 8
@@ -25,13 +27,16 @@ _ADVICE: dict[State, str] = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Snapshot:
+    """Only `crackles` is ever brought up to date, so all else is drawn just once for each."""
+
     name: str
     detector: str
     now: float
     state: State | None
     deaf: bool  # no count should be shown
+    altered: bool  # on its way here, so that counts may be off
     advice: str
     saving: bool | None  # False once saving has failed
     breaths: list[Breath]
@@ -60,7 +65,7 @@ class View:
         self._messages, self._recorder = messages, recorder
         self._message, self._message_until = "", 0.0
         self._breaths: deque[Breath] = deque(maxlen=100)
-        self._crackles: deque[Crackle] = deque(maxlen=1500)
+        self.crackles: deque[Crackle] = deque(maxlen=1500)
         self._spans: deque[Quality] = deque(maxlen=300)
         self._segments = {name: deque[Segment](maxlen=800) for name in session.method.segments}
         self._bands = np.zeros((_TICKS_KEPT, BANDS), np.float32)
@@ -83,7 +88,7 @@ class View:
         self._latest.append(samples)
         for event in events:
             if isinstance(event, Crackle):
-                self._crackles.append(event)
+                self.crackles.append(event)
                 pushed, rate = self.session.pipeline.samples, self.session.source.rate
                 waited = time.monotonic() - self.session.arrival(pushed - 1)
                 self._delay = pushed / rate - event.time + waited
@@ -116,11 +121,12 @@ class View:
             pipeline.duration,
             state,
             deaf,
+            bool(self.session.faults),
             self._advice(state),
             not self._recorder.failed if self._recorder else None,
             list(self._breaths),
             None if start is None else pipeline.chronicle.seconds(start * TICK),
-            list(self._crackles),
+            list(self.crackles),
             spans,
             {name: list(segments) for name, segments in self._segments.items()},
             self._bands.copy() if copy else self._bands,
@@ -145,15 +151,17 @@ class View:
         newest = self._messages[-1] if self._messages else ""
         if newest is not self._message:
             self._message, self._message_until = newest, time.monotonic() + _MESSAGE_SECONDS
-        if trouble := self.session.source.trouble:
+        if trouble := self.session.source.trouble or (not self.session.ready and compiling()):
             return trouble
         if state == "clipping":
             return f"Clipping. {self.profile.when_clipping}"
-        if state == "no_signal" and self.session.gated:
-            return GATING_HINT
+        if state == "no_signal" and GATED in self.session.faults:
+            return GATED
         if state:
             return _ADVICE[state]
-        return newest if time.monotonic() < self._message_until else ""
+        return (
+            newest if time.monotonic() < self._message_until else "".join(self.session.faults[-1:])
+        )
 
 
 def _clipped_seconds(spans: list[Quality], start: float, end: float) -> float:

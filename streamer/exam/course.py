@@ -102,7 +102,7 @@ class Course:
             while not session.done.wait(0.05):
                 if self._abandoned.is_set():
                     session.stop()
-            recorder.close(session.pipeline.duration, source.warnings)
+            recorder.close(session.pipeline.duration, session.warnings)
             if failure := session.failure or source.error:
                 raise failure
             if recorder.failed:

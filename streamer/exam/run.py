@@ -1,13 +1,12 @@
 """Runs an exam to its end or its interruption, and prints the table of sites."""
 
-import shlex
 import sys
 import threading
 
 from streamer.exam.course import Course
 from streamer.live.ending import asked_to_stop, leaving_a_dead_terminal
 from streamer.words.tables import Table, show
-from streamer.words.text import printable
+from streamer.words.text import printable, quoted
 
 
 def run(course: Course, by_keys: bool) -> int:
@@ -19,7 +18,7 @@ def run(course: Course, by_keys: bool) -> int:
             _walk(course, stop)
         course.abandon()
     show(site_table(course))
-    folder = shlex.quote(str(course.exam.folder))
+    folder = quoted(course.exam.folder)
     advice = (
         f"For a report: cracklescope report {folder}"
         if course.complete
@@ -59,14 +58,28 @@ def site_table(course: Course) -> Table:
     for visit in course.exam.visits:
         summary = course.summaries.get(visit.site)
         if summary and summary.enough:
-            rows.append([visit.site, summary.headline, summary.whole, summary.character])
+            rows.append(
+                [
+                    visit.site,
+                    summary.headline,
+                    summary.whole,
+                    summary.character,
+                    summary.verdict or "",
+                ]
+            )
         elif summary:
-            rows.append([visit.site, "not heard: too few breaths", summary.whole, ""])
+            rows.append([visit.site, "not heard: too few breaths", summary.whole, "", ""])
         else:
             rows.append(
-                [visit.site, "skipped" if visit.status == "skipped" else "not done yet", None, ""]
+                [
+                    visit.site,
+                    "skipped" if visit.status == "skipped" else "not done yet",
+                    None,
+                    "",
+                    "",
+                ]
             )
     title = " ".join(
         filter(None, ("Exam", course.exam.name, course.exam.started[:16].replace("T", " ")))
     )
-    return Table(title, ["site", "median (range)", "breaths", "character"], rows)
+    return Table(title, ["site", "median (range)", "breaths", "character", "crackling"], rows)

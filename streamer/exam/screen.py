@@ -62,6 +62,8 @@ def _sites(course: Course, width: int, height: int) -> list[Line]:
                 .replace(" crackle", "")
                 .replace(" per breath", "")
             )
+            if summary.verdict:
+                reading += text(f" {summary.verdict:>8}", canvas.VERDICTS[summary.verdict])
         elif summary:
             reading = text("too few breaths", canvas.BAD)
         else:
@@ -72,7 +74,7 @@ def _sites(course: Course, width: int, height: int) -> list[Line]:
         )
         lines.append(spread(name, reading, width - 4))
     first = max(0, min(course.at - height // 2, len(lines) - height + 2))
-    return box("crackles per breath (range)", lines[first:], width, height)
+    return box("per breath (range), crackling", lines[first:], width, height)
 
 
 def _prompt(course: Course, width: int, height: int) -> list[Line]:
@@ -143,7 +145,7 @@ class ExamApp(LiveApp):
         super().__init__(stop)
         self.course = course
 
-    def draw(self, width: int, height: int) -> list[Line] | None:
+    def draw(self, width: int, height: int, whole: bool) -> list[Line] | None:
         return None if self.stop.is_set() else screen(self.course, width, height)
 
     def action_start(self) -> None:

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from devices.errors import InputError
-from devices.files.audio_file import looks_like_audio
 from devices.files.player import Player
+from devices.files.recognise import looks_like_audio
 from devices.simulator.patient import PATIENTS, Patient
 from devices.source import Source
 from streamer.store.recording import open_sound
@@ -41,8 +41,8 @@ def opener(source: dict[str, Any], sites: list[str], speed: float) -> Opener:
     first = Microphone(source.get("device"), source.get("channel"))
     first.stop()
     # Every site is heard through this one, whatever the system's default becomes.
-    source["device"] = source.get("device") or first.device.identity[0]
-    return lambda _: Microphone(source["device"], source.get("channel"))
+    source["device"] = first.device.identity
+    return lambda _: Microphone(first.device, source.get("channel"))
 
 
 def _files_by_site(folder: Path, sites: list[str]) -> dict[str, Path]:

@@ -1,18 +1,24 @@
 """Finds labelled recordings in a folder, laid out with an index or as their authors publish them."""
 
-import glob
+import contextlib
 import re
+import unicodedata
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from devices.errors import InputError
-from devices.files.audio_file import SUFFIXES, AudioFile
+from devices.files.audio_file import AudioFile
+from devices.files.recognise import looks_like_audio
 from dsp.samples import Samples
 from dsp.stages.resample import Resampler
-from streamer.lab.labels import Cycle, read_cycles, read_marks, read_sprsound
+from streamer.lab.labels import Cycle, is_own_export, read_cycles, read_marks, read_sprsound
 from streamer.lab.rows import read_records, read_rows
+from streamer.words.text import counted
 
+_LABEL_SUFFIXES = (".json", ".txt", ".csv", ".tsv")
+_CODE_PAGES = ("cp1252", "gb18030", "cp932", "cp950", "cp949", "cp1251", "cp1250", "mac_roman")
 _ICBHI_NAME = re.compile(r"\d+_\d\w\d+_[A-Za-z]{2}_[sm]c_(\w+)")
 
 
@@ -46,30 +52,44 @@ def find_recordings(
 ) -> list[Recording]:
     """Every recording with labels. A bad label file raises, or else is added to `problems`."""
     paths = list(walk(folder))
-    index = {
-        Path(row["file"].replace("\\", "/")).stem: row
+    sounds = [
+        path
         for path in paths
-        if path.name.lower() == "index.csv"
-        for row in read_records(path, ("file",))
-    }
+        if path.suffix.lower() not in _LABEL_SUFFIXES and looks_like_audio(path)
+    ]
+    index, names = dict[str, dict[str, str]](), {_key(path.name) for path in sounds}
+    for path in (path for path in paths if path.name.lower() == "index.csv"):
+        index |= (own := _read_index(path, names))
+        if (
+            lost := [row["file"] for name, row in own.items() if name not in names]
+        ) and problems is not None:
+            problems.append(
+                f"{path} lists {counted(len(lost), 'file')} that can't be found: "
+                f"{', '.join(lost[:5])}{', …' * (len(lost) > 5)}."
+            )
     diagnoses = {
         fields[0]: fields[-1]
         for path in paths
         if "diagnosis" in path.stem.lower() and path.suffix in (".txt", ".csv")
         for _, fields in read_rows(path)
     }
-    labels = [path for path in paths if path.suffix.lower() in (".json", ".txt", ".csv", ".tsv")]
-    beside = {path.with_suffix(""): path for path in labels}
-    elsewhere = {path.stem: path for path in labels if path.suffix.lower() == ".json"}
-    marked = {path.parent for path in labels if ".crackles" in path.name}
+    labels = [
+        path for path in paths if path.suffix.lower() in _LABEL_SUFFIXES and not is_own_export(path)
+    ]
+    beside = {(path.parent, _key(path.name)): path for path in labels}
+    elsewhere = {_key(path.name): path for path in labels if path.suffix.lower() == ".json"}
+    marked = defaultdict(list)
+    for path in (path for path in labels if ".crackles" in path.name):
+        marked[path.parent, _key(path.name.rpartition(".crackles")[0] + ".txt")].append(path)
 
     recordings = []
-    for path in (path for path in paths if path.suffix.lower() in SUFFIXES):
-        row = index.get(path.stem, {})
+    for path in sounds:
+        row = index.get(name := _key(path.name), {})
         its_split = row.get("split", "").lower() or _split_by_folder(path.relative_to(folder))
-        label_path = beside.get(path.with_suffix("")) or elsewhere.get(path.stem)
-        pattern = f"{glob.escape(path.stem)}.crackles*"
-        marks = sorted(path.parent.glob(pattern)) if path.parent in marked else []
+        label_path, marks = (
+            beside.get((path.parent, name)) or elsewhere.get(name),
+            marked[path.parent, name],
+        )
         if (split and its_split != split) or not (label_path or marks):
             continue
         try:
@@ -84,6 +104,28 @@ def find_recordings(
             f"{folder} holds no labelled recordings{which}. See docs/lab.md for layouts."
         )
     return recordings
+
+
+def _key(name: str) -> str:
+    """A file's name without its ending, the same however its accents are composed."""
+    return unicodedata.normalize("NFKC", Path(name.replace("\\", "/")).stem)
+
+
+def _read_index(path: Path, names: set[str]) -> dict[str, dict[str, str]]:
+    """A spreadsheet saves in its system's code page. The right one gives the files' own names."""
+
+    def read(code_page: str) -> dict[str, dict[str, str]]:
+        return {
+            _key(row["file"]): row
+            for row in read_records(path, ("file",), code_page)
+            if row["file"]
+        }
+
+    best = read(_CODE_PAGES[0])
+    for code_page in _CODE_PAGES[1:] if best.keys() - names else ():
+        with contextlib.suppress(InputError):
+            best = max(best, read(code_page), key=lambda rows: len(rows.keys() & names))
+    return best
 
 
 def _split_by_folder(path: Path) -> str | None:
@@ -109,4 +151,5 @@ def _recording(
         return Recording(path, patient, "SPRSound", split, events, False, poor, None, annotators)
     cycles = read_cycles(labels) if labels else None
     diagnosis = row.get("diagnosis") or diagnoses.get(patient)
-    return Recording(path, patient, device, split, cycles, True, None, diagnosis, annotators)
+    whole = "phases" not in row  # an index that counts phases is of labels for single phases
+    return Recording(path, patient, device, split, cycles, whole, None, diagnosis, annotators)

@@ -38,7 +38,7 @@ COLUMNS = {
 
 def gather(paths: list[Path], problems: list[str]) -> list[Recording]:
     """Every audio file, with its labels if it has some."""
-    items, unusable = plan(paths)
+    items, unusable, _ = plan(paths)
     problems += unusable
     labelled: dict[Path, Recording] = {}
     for folder in filter(Path.is_dir, paths):

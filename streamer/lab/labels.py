@@ -9,6 +9,14 @@ from typing import NamedTuple
 from devices.errors import InputError
 from streamer.lab.rows import Row, number, read_rows, read_text
 
+# What a header may call each column, as the start of a word.
+_NAMES = {
+    "start": r"start|begin|onset|from\b|t_?min|t_?0\b|d[ée]but|anfang|ini[cz]io|开始",
+    "end": r"end|stop|offset|finish|to\b|t_?max|t_?1\b|fin\b|结束",
+    "crackles": r"crackl|cr[ée]pit|rassel|knister|湿啰音",
+}
+_NO_TIME = r"freq|hz|date|clock|file|inspiration"  # as in Raven's tables, and our own
+_OWN_ROW = re.compile(r"breath \d+: .*|no signal|no breathing|clipping|noise|gap|crackling \(\w+\)")
 _YES_NO = {"true": True, "yes": True, "false": False, "no": False}
 
 
@@ -20,7 +28,7 @@ class Cycle(NamedTuple):
 
 def read_cycles(path: Path) -> list[Cycle]:
     """Rows of start and end in seconds, crackles (0 or 1) and, optionally, wheezes."""
-    columns, rows = _data_rows(path, ("start", "end", "crackle"))
+    columns, rows = _data_rows(path, ("start", "end", "crackles"))
     cycles = []
     for line, fields in rows:
         if len(fields) > 4 and columns is None:
@@ -39,19 +47,39 @@ def read_cycles(path: Path) -> list[Cycle]:
 
 
 def read_marks(path: Path) -> list[tuple[float, float]]:
-    """One annotator's crackles: rows of start and end in seconds, as Audacity exports labels."""
+    """One annotator's crackles: rows of start and end in seconds, as Audacity and Raven save them.
+
+    In one of our own exports, corrected and saved as labels, the rows of breaths and spans are left out.
+    """
     columns, rows = _data_rows(path, ("start", "end"))
-    marks = []
+    marks = set()  # Raven has a row for each view of a selection
     for line, fields in rows:
-        if fields[0] == "\\":  # Audacity's line of frequencies
+        if fields[0] == "\\" or _is_own_span(fields):  # the first is Audacity's line of frequencies
             continue
         if columns is None and len(fields) > 3 and all(field.isdigit() for field in fields[:4]):
             raise InputError(
                 f"{path}, line {line}: commas seem to be both the separator and the decimal mark. "
                 "Save it with tabs or semicolons."
             )
-        marks.append(_span(path, line, *_pick(path, line, fields, columns or [0, 1])))
+        marks.add(_span(path, line, *_pick(path, line, fields, columns or [0, 1])))
     return sorted(marks)
+
+
+def _is_own_span(fields: list[str]) -> bool:
+    """Split at spaces, a row's label is spread over its last fields."""
+    return any(_OWN_ROW.fullmatch(" ".join(fields[at:])) for at in range(2, len(fields)))
+
+
+def is_own_export(path: Path) -> bool:
+    """Whether `analyze` wrote it under this name. What the detector said is never the truth."""
+    if not path.name.endswith((".json", ".crackles.csv")):
+        return False
+    try:
+        with path.open("rb") as file:
+            head = file.read(400).replace(b"\0", b"")
+    except OSError:
+        return False
+    return bool(re.search(rb'"format":\s*"cracklescope|file\W+crackle\W+time\W+start\W', head))
 
 
 def read_sprsound(path: Path) -> tuple[list[Cycle], str]:
@@ -90,25 +118,41 @@ def _seconds(ms: str | float) -> float:
 
 def _data_rows(path: Path, names: tuple[str, ...]) -> tuple[list[int] | None, list[Row]]:
     """The rows below any title and header, and where the header puts each of `names`."""
-    rows, columns = read_rows(path), None
-    while rows and _is_heading(rows[0][1]):
+    rows, columns, unknown = read_rows(path), None, None
+    while rows and _is_heading(rows[0][1], columns):
         line, fields = rows.pop(0)
         header = [field.lower() for field in fields if not field.startswith(("(", "["))]
-        if any(
-            re.search(r"(\b|_)(ms|milliseconds?|samples?)\b", field.lower()) for field in fields
-        ):
+        found = [_column(header, name) for name in names]
+        timed = [header[at] for at in found[:2] if at is not None] + [
+            f.lower() for f in fields if f[:1] in "(["
+        ]
+        if any(re.search(r"(\b|_)(ms|milliseconds?|samples?)\b", field) for field in timed):
             raise InputError(f"{path}, line {line}: times must be in seconds.")
-        found = [[at for at, field in enumerate(header) if name in field] for name in names]
-        if all(found):
-            columns = [places[0] for places in found]
+        if None not in found:
+            columns = [at for at in found if at is not None]
+        elif rows and (len(header) == len(rows[0][1]) or found.count(None) < len(found)):
+            unknown = line, ", ".join(fields)  # a header, by its width or its words, and no title
+    if columns is None and unknown:
+        raise InputError(
+            f"{path}, line {unknown[0]}: the header {unknown[1][:80]!r} is unknown. "
+            f"Name the columns {', '.join(names)}."
+        )
     if not rows and columns is None and read_rows(path):
         raise InputError(f"{path} has no rows of numbers.")
     return columns, rows
 
 
-def _is_heading(fields: list[str]) -> bool:
+def _column(header: list[str], name: str) -> int | None:
+    fits = (at for at, field in enumerate(header) if re.search(rf"(\b|_)({_NAMES[name]})", field))
+    return next(
+        (at for at in fits if name == "crackles" or not re.search(_NO_TIME, header[at])), None
+    )
+
+
+def _is_heading(fields: list[str], columns: list[int] | None) -> bool:
     """A row with a number in a time's place is data, however damaged its other fields are."""
-    return not any(re.fullmatch(r"[0-9.,]+", field) for field in fields[:2])
+    times = [field for at, field in enumerate(fields) if at in (columns or (0, 1))[:2]]
+    return not any(re.fullmatch(r"[0-9.,]+", field) for field in times)
 
 
 def _pick(path: Path, line: int, fields: list[str], columns: list[int]) -> list[str]:

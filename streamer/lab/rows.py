@@ -21,7 +21,8 @@ _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]{1,2})?
 Row = tuple[int, list[str]]  # line number and fields
 
 
-def read_text(path: Path, largest: int = LARGEST_BYTES) -> str:
+def read_text(path: Path, code_page: str = "cp1252", largest: int = LARGEST_BYTES) -> str:
+    """`code_page` is for a file that is no Unicode."""
     try:
         if path.stat().st_size > largest:
             raise InputError(f"{path} is larger than the limit of {largest // 10**6} MB.")
@@ -34,13 +35,15 @@ def read_text(path: Path, largest: int = LARGEST_BYTES) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
-        text = data.decode("cp1252", "replace")  # what is read from these files is ASCII
+        text = data.decode(code_page, "replace")
     return text.replace("\ufeff", "").rstrip("\x1a\0")
 
 
-def read_rows(path: Path) -> list[Row]:
+def read_rows(path: Path, code_page: str = "cp1252") -> list[Row]:
     """Rows that hold something, split at tabs, semicolons, bars, commas or spaces."""
-    text = unicodedata.normalize("NFKC", read_text(path))  # full-width digits, no-break spaces
+    text = unicodedata.normalize(
+        "NFKC", read_text(path, code_page)
+    )  # full-width digits, no-break spaces
     lines = list(enumerate(re.split(r"\r\n|\r|\n", text), 1))
     lines = [
         (number, line)
@@ -91,9 +94,11 @@ def number(path: Path, line: int, field: str) -> float:
     return float(field.replace(",", "."))
 
 
-def read_records(path: Path, needed: tuple[str, ...]) -> list[dict[str, str]]:
+def read_records(
+    path: Path, needed: tuple[str, ...], code_page: str = "cp1252"
+) -> list[dict[str, str]]:
     """The rows under the first one that names every `needed` column."""
-    rows = read_rows(path)
+    rows = read_rows(path, code_page)
     for at, (_, fields) in enumerate(rows):
         names = [field.lower() for field in fields]
         if set(needed) <= set(names):

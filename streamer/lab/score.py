@@ -8,14 +8,18 @@ import numpy as np
 from scipy import signal
 
 from devices.errors import InputError
+from dsp.pipeline import Pipeline
 from dsp.samples import RATE
 from dsp.stages.filter_design import bandpass
 from streamer.analysis import analyze_file
 from streamer.cohort import workers
-from streamer.lab import scoring
+from streamer.lab import scoring, steadiness
+from streamer.lab.cache import Workshop
 from streamer.lab.datasets import Recording, read_sound
 from streamer.lab.scoring import Span, Tally
+from streamer.lab.steadiness import Build
 from streamer.live.warmup import warm_up
+from streamer.monitor import build_pipeline
 from streamer.store.method import Method
 from streamer.store.recording import open_sound
 from streamer.store.result import Result
@@ -24,24 +28,43 @@ from streamer.words.tables import Table, interval
 Scored = tuple[Recording, Result, list[Span] | None]
 
 
-def score(
-    recordings: list[Recording], method: Method, jobs: int | None, problems: list[str]
-) -> list[Scored]:
-    warm_up(method)
+def score(recordings: list[Recording], build: Build, workshop: Workshop) -> list[Scored]:
     scored: dict[int, Scored] = {}
     with workers.progress("Scoring", len(recordings)) as advance:
-        for n, answer in workers.each(partial(_score_one, method), recordings, jobs, chunk=16):
+        for n, answer in workers.each(partial(_score_one, build), recordings, workshop.jobs, 16):
             if isinstance(answer, str):
-                problems.append(answer)
+                workshop.problems.append(answer)
             else:
                 scored[n] = answer
             advance()
     return [scored[n] for n in sorted(scored)]
 
 
-def _score_one(method: Method, recording: Recording) -> Scored | str:
+def score_method(recordings: list[Recording], method: Method, workshop: Workshop) -> list[Table]:
+    warm_up(method)
+    build = partial(_pipeline, method)
+    if not (scored := score(recordings, build, workshop)):
+        return []
+    tables = [tabulate(f"{method.detector}, with 95% intervals over patients", scored)]
+    if rows := scoring.calibration([(recording, result) for recording, result, _ in scored]):
+        header = ["crackling, from", "breaths", "mean crackling", "share labelled so"]
+        tables.append(Table("The verdict's calibration", header, rows))
+    if steady := steadiness.figures([each[0] for each in scored], build, workshop):
+        note = "Counts are of injected crackles. A change is the mean one, as a share of the count."
+        tables.append(
+            Table("Linearity and repeatability", ["figure", "all"], list(steady.items()), note)
+        )
+    return tables
+
+
+def _pipeline(method: Method, _: Recording, rate: int) -> Pipeline:
+    return build_pipeline(rate, method)
+
+
+def _score_one(build: Build, recording: Recording) -> Scored | str:
     try:
-        result = analyze_file(open_sound(recording.path), method)
+        file = open_sound(recording.path)
+        result = analyze_file(file, Method(), build(recording, file.rate))
         check_times(recording, result.duration)
         return recording, result, gold_standard(recording)
     except InputError as error:

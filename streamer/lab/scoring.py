@@ -10,6 +10,7 @@ from scipy import stats
 
 from dsp.samples import Array
 from streamer.lab.datasets import Recording
+from streamer.lab.labels import Cycle
 from streamer.store.result import Result
 
 Span = tuple[float, float]
@@ -28,6 +29,7 @@ class Tally:
     breaths: list[tuple[bool, float, int]] = field(
         default_factory=list
     )  # crackling, seconds, count
+    verdicts: list[float] = field(default_factory=list)  # on those; NaN where there is none
     covered: list[bool] = field(default_factory=list)
     matched_breaths: list[tuple[int, int, int]] = field(default_factory=list)  # hits, true, found
     rate_errors: list[float] = field(default_factory=list)
@@ -87,6 +89,24 @@ def counted_times(result: Result) -> Array:
     )
 
 
+def verdict_on(result: Result, cycle: Cycle) -> float | None:
+    """`crackling` of the breath that holds the label's middle."""
+    middle = (cycle.start + cycle.end) / 2
+    return next((b.crackling for b in result.breaths if b.start <= middle < b.end), None)
+
+
+def calibration(done: Sequence[tuple[Recording, Result]]) -> list[list[float]]:
+    """For each tenth of `crackling` that was given: how often, its mean, and the share labelled so."""
+    tenths = defaultdict(list)
+    for recording, result in done:
+        for cycle in recording.cycles or ():
+            if (chance := verdict_on(result, cycle)) is not None:
+                tenths[min(int(10 * chance), 9) / 10].append((chance, cycle.crackling))
+    return [
+        [tenth, len(own), *np.mean(own, axis=0).tolist()] for tenth, own in sorted(tenths.items())
+    ]
+
+
 def add(
     tally: Tally, recording: Recording, result: Result, gold: Sequence[Span] | None = None
 ) -> None:
@@ -96,6 +116,8 @@ def add(
             tally.breaths.append(
                 (crackling, end - start, int(((start <= times) & (times < end)).sum()))
             )
+            chance = verdict_on(result, Cycle(start, end, crackling))
+            tally.verdicts.append(np.nan if chance is None else chance)
             tally.covered.append(
                 any(b.usable and b.start <= (start + end) / 2 < b.end for b in result.breaths)
             )
@@ -140,6 +162,8 @@ def figures(tallies: Sequence[Tally]) -> dict[str, float]:
         values["specificity_at_2"] = _mean(count[~truth] < 2)
         values["count_in_crackling_breath"] = _mean(count[truth])
         values["count_in_other_breath"] = _mean(count[~truth])
+        if not np.isnan(verdicts := pooled("verdicts")).all():
+            values["verdict_auc"] = auc(truth, np.nan_to_num(verdicts))
         values["breath_coverage"] = _mean(pooled("covered"))
     if len(matched := pooled("matched_breaths")):
         values["breath_f1"] = sensitivity_ppv_f(*matched.sum(0))[2]

@@ -1,6 +1,8 @@
 """Makes every way of ending a live run end it alike."""
 
 import contextlib
+import ctypes
+import errno
 import os
 import select
 import signal
@@ -9,28 +11,55 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import NoReturn
 
+_CTRL_CLOSE_EVENT = 2  # logging off and shutting down are higher
+_console_handlers: list[object] = []  # Windows may call one for as long as the process lives
+
 
 @contextlib.contextmanager
 def asked_to_stop() -> Iterator[threading.Event]:
-    """An event that is set by Ctrl-C, SIGTERM, SIGHUP, or stdout's other end going away."""
+    """An event that is set by Ctrl-C, Ctrl-Break, SIGTERM, a closed terminal or a closed pipe."""
     stop = threading.Event()
 
     def handle(*_: object) -> None:
         # Not set here: the handler may have interrupted a wait that holds the event's lock.
         threading.Thread(target=stop.set, daemon=True).start()
 
-    numbers = [
-        getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
-    ]
-    kept_on_purpose = [n for n in numbers[2:] if signal.getsignal(n) == signal.SIG_IGN]  # by nohup
-    before = {n: signal.signal(n, handle) for n in numbers if n not in kept_on_purpose}
+    names = ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP")
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:  # by nohup
+        numbers.remove(signal.SIGHUP)
+    before = {number: signal.signal(number, handle) for number in numbers}
+    over = threading.Event()
+    _hold_closing_console(stop, over)
     threading.Thread(target=_watch_stdout, args=(stop,), name="stdout", daemon=True).start()
     try:
         yield stop
     finally:
         stop.set()
+        over.set()
         for number, handler in before.items():
             signal.signal(number, handler)
+
+
+def _hold_closing_console(stop: threading.Event, over: threading.Event) -> None:
+    """Windows ends a process as soon as it has answered the closing of its console, or after 5 s."""
+    if windows := getattr(ctypes, "windll", None):
+
+        def closing(what: int) -> bool:
+            if what >= _CTRL_CLOSE_EVENT:
+                stop.set()
+                over.wait(4.5)
+            return False
+
+        _console_handlers.append(ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_uint)(closing))
+        windows.kernel32.SetConsoleCtrlHandler(_console_handlers[-1], True)
+
+
+def reader_is_gone(error: OSError) -> bool:
+    """Windows tells of a closed pipe by EINVAL."""
+    return isinstance(error, BrokenPipeError) or (
+        error.errno == errno.EINVAL and not error.filename
+    )
 
 
 def _watch_stdout(stop: threading.Event) -> None:

@@ -6,8 +6,9 @@ from collections.abc import Callable
 from dsp.events import Breath, Crackle, Event, Quality
 from dsp.samples import Samples
 from streamer.live.session import Session
+from streamer.store.method import DETECTOR_VERSION
 from streamer.store.result import FORMAT, fields
-from streamer.words.summary import STATE_WORDS
+from streamer.words.summary import STATE_WORDS, verdict_word
 from streamer.words.text import counted
 
 
@@ -21,7 +22,8 @@ class JsonLines:
             self._started = True
             source, method = self._session.source, self._session.method
             about = {"name": source.name, "sample_rate": source.rate}
-            self._line("start", {"format": FORMAT, "source": about, "detector": method.detector})
+            detector = {"detector": method.detector, "detector_version": DETECTOR_VERSION}
+            self._line("start", {"format": FORMAT, "source": about} | detector)
         for event in events:
             values = fields(event)
             if isinstance(event, Crackle):
@@ -29,7 +31,9 @@ class JsonLines:
             self._line(type(event).__name__.lower(), values)
 
     def end(self) -> None:
-        self._line("end", {"duration": self._session.pipeline.duration})
+        self._line(
+            "end", {"duration": self._session.pipeline.duration, "warnings": self._session.warnings}
+        )
 
     def _line(self, kind: str, values: dict[str, object]) -> None:
         self._write(json.dumps({"type": kind} | values))
@@ -57,7 +61,18 @@ class PlainLines:
 def describe(breath: Breath) -> str:
     if not breath.usable:
         return "not usable"
+    verdict = verdict_word(breath.crackling)
     words = counted(breath.crackles, "crackle")
     if breath.crackles:
         words += f" ({breath.fine} fine, {breath.coarse} coarse)"
-    return ", ".join(filter(None, (words, breath.timing, "heard in part" * breath.partial)))
+    return ", ".join(
+        filter(
+            None,
+            (
+                words,
+                breath.timing,
+                verdict and f"crackling {verdict}",
+                "heard in part" * breath.partial,
+            ),
+        )
+    )

@@ -13,7 +13,9 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from devices.capture.inputs import Input, list_inputs, portaudio, unless_hung
+from devices.capture import portaudio
+from devices.capture.inputs import Input, list_inputs
+from devices.errors import InputError
 from dsp.samples import Samples
 from streamer.live.ending import asked_to_stop
 from streamer.words.text import printable
@@ -24,26 +26,26 @@ class _Meter:
         self.device = device
         self.peak: float | None = None
         self.state = "opening"
+        self._stream: Any = None
 
-    def listen(self, audio: Any, opening: threading.Lock, stop: threading.Event) -> None:
+    def open(self, audio: Any) -> None:
         device = self.device
         try:
-            with opening:
-                stream = audio.InputStream(
-                    device.rate,
-                    2048,
-                    device.index,
-                    min(2, device.channels),
-                    "float32",
-                    callback=self._hear,
-                )
-                stream.start()
+            self._stream = audio.InputStream(
+                samplerate=device.rate,
+                blocksize=2048,
+                device=device.index,
+                channels=min(2, device.channels),
+                dtype="float32",
+                callback=self._hear,
+            )
+            self._stream.start()
         except audio.PortAudioError:
             self.state = "busy"
-            return
-        stop.wait()
-        with opening, contextlib.suppress(audio.PortAudioError):
-            stream.close()
+
+    def close(self) -> None:
+        if self._stream:
+            self._stream.close(ignore_errors=True)
 
     def _hear(self, block: Samples, *_: Any) -> None:
         self.peak = max(float(np.abs(block).max()), 0.85 * (self.peak or 0))
@@ -61,16 +63,16 @@ class _Meter:
 
 
 def show_inputs(seconds: float | None) -> None:
-    audio = unless_hung(portaudio)
-    meters = [_Meter(device) for device in unless_hung(lambda: list_inputs(audio))]
-    opening, console = threading.Lock(), Console(width=None if sys.stdout.isatty() else 200)
+    audio = portaudio.call(portaudio.load, 10)
+    meters = [_Meter(device) for device in portaudio.call(lambda: list_inputs(audio), 10)]
+    console = Console(width=None if sys.stdout.isatty() else 200)
+
+    def open_all() -> None:
+        for meter in meters:
+            meter.open(audio)
+
     with asked_to_stop() as stop:
-        threads = [
-            threading.Thread(target=m.listen, args=(audio, opening, stop), daemon=True)
-            for m in meters
-        ]
-        for thread in threads:
-            thread.start()
+        threading.Thread(target=portaudio.call, args=(open_all,), daemon=True).start()
         until = time.monotonic() + (seconds or math.inf)
         if console.is_terminal:
             console.print(
@@ -79,8 +81,9 @@ def show_inputs(seconds: float | None) -> None:
         with Live(_table(meters), console=console, auto_refresh=False) as live:
             while not stop.wait(0.1) and time.monotonic() < until:
                 live.update(_table(meters), refresh=True)
-    for thread in threads:
-        thread.join(1 / len(threads))
+    with contextlib.suppress(InputError):
+        for meter in meters:
+            portaudio.call(meter.close, 1)
     print("" if console.is_terminal else "\n", end="", flush=True)
 
 

@@ -3,7 +3,6 @@
 import math
 import threading
 import time
-from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 
@@ -11,12 +10,14 @@ import numpy as np
 
 from devices.channels import ChannelFollower
 from devices.source import Source, Tell
-from dsp.events import Event, Quality
+from dsp.events import Event
 from dsp.samples import Samples
+from streamer.live.warmup import warm_up
 from streamer.monitor import build_pipeline
 from streamer.store.method import Method
 from streamer.store.recorder import Recorder
 from streamer.store.result import Result
+from streamer.words.faults import warnings_for
 from streamer.words.summary import Summary
 
 Listener = Callable[[Samples, list[Event]], None]  # must not block
@@ -24,10 +25,6 @@ Listener = Callable[[Samples, list[Event]], None]  # must not block
 SILENCE_HINT = (
     "The input is digitally silent. Check that it isn't muted and that this terminal has permission "
     "to use the microphone (macOS: System Settings > Privacy & Security > Microphone)."
-)
-GATING_HINT = (
-    "The sound is being gated on and off, as noise suppression does. Turn that off (Windows: "
-    "Settings > Sound > the input > Audio enhancements)."
 )
 
 
@@ -47,11 +44,19 @@ class Session:
         self.done = threading.Event()
         self.failure: BaseException | None = None
         self.driver_hangs = False
-        self.gated = False
+        self.ready = False  # the kernels are loaded; until then sound waits in the ring buffer
+        self.faults: list[str] = []  # warnings of what was done to the sound on its way here
         self._channel = channel
         self._follower = ChannelFollower(source.ring.channels, source.rate)
         self._limit = math.inf if seconds is None else round(seconds * source.rate)
-        self._silences: deque[float] = deque(maxlen=3)
+
+    @property
+    def channel(self) -> int:
+        return self._channel or self._follower.channel + 1
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.source.warnings, *self.faults]
 
     def record(self, folder: Path, **about: str) -> Recorder:
         source = {"name": self.source.name, "sample_rate": self.source.rate} | about
@@ -88,6 +93,8 @@ class Session:
 
     def _run(self) -> None:
         try:
+            warm_up(self.method, self.tell)
+            self.ready = True
             while self.step():
                 pass
             self._publish(np.zeros(0, np.float32), self.pipeline.finish())
@@ -112,15 +119,9 @@ class Session:
     def _publish(self, samples: Samples, events: list[Event]) -> None:
         if events:
             self.summary.add(events)
-            for event in events:
-                if isinstance(event, Quality) and event.state == "no_signal" and event.end:
-                    self._silences.append(event.end)
-        if (
-            not self.gated
-            and len(self._silences) == 3
-            and self._silences[2] - self._silences[0] < 12
-        ):
-            self.gated = True
-            self.tell(GATING_HINT)
+        if len(found := self.pipeline.intake.faults.found) > len(self.faults):
+            for warning in warnings_for(found[len(self.faults) :]):
+                self.faults.append(warning)
+                self.tell(warning)
         for listener in self.listeners:
             listener(samples, events)

@@ -10,19 +10,22 @@ from devices.errors import InputError
 from dsp.samples import RATE
 from streamer.live.warmup import warm_up
 from streamer.report import pictures
-from streamer.report.change import change
+from streamer.report.change import REPEATABILITY, change
 from streamer.report.subjects import Spot, Subject, read_subject
 from streamer.store.documents import write_atomically
 from streamer.store.method import Method
 from streamer.store.result import fields
 from streamer.store.sites import SITES
-from streamer.words.summary import ENOUGH_BREATHS, STATE_WORDS
+from streamer.words.summary import ENOUGH_BREATHS, STATE_WORDS, verdict_word
 from streamer.words.text import printable
 
 _SIGNATURE = b'<meta name="generator" content="cracklescope'
 
 
-def write_report(paths: list[Path], out: Path | None, method: Method | None) -> Path:
+def write_report(
+    paths: list[Path], out: Path | None, method: Method | None, recount: bool
+) -> tuple[Path, list[str]]:
+    """Returns the file, and what the user should know before trusting its comparison."""
     out = out or Path(f"{paths[-1].resolve().stem}.html")
     if out.is_file() and out.stat().st_size:
         with out.open("rb") as file:
@@ -32,7 +35,7 @@ def write_report(paths: list[Path], out: Path | None, method: Method | None) -> 
                 )
     if all(path.exists() for path in paths):
         warm_up(method or Method())
-    subjects = [read_subject(path, method) for path in dict.fromkeys(paths)]
+    subjects = [read_subject(path, method, recount) for path in dict.fromkeys(paths)]
     exams = sorted((each for each in subjects if each.is_exam), key=lambda exam: exam.when or 0)
     environment = Environment(
         loader=PackageLoader("streamer.report"),
@@ -46,7 +49,9 @@ def write_report(paths: list[Path], out: Path | None, method: Method | None) -> 
         subjects=[*reversed(exams), *(each for each in subjects if not each.is_exam)],
         exams=exams,
         changes=_changes(exams) if len(exams) > 1 else [],
-        cautions=_cautions(exams),
+        cautions=(cautions := _cautions(exams) if len(exams) > 1 else []),
+        repeatability=REPEATABILITY,
+        verdict_word=verdict_word,
         detail=_detail,
         sites=SITES,
         state_words=STATE_WORDS,
@@ -55,7 +60,7 @@ def write_report(paths: list[Path], out: Path | None, method: Method | None) -> 
         version=version("cracklescope"),
     )
     write_atomically(out, page)
-    return out
+    return out, cautions
 
 
 def _detail(spot: Spot) -> dict[str, Any]:
@@ -83,11 +88,13 @@ def _changes(exams: list[Subject]) -> list[dict[str, Any]]:
         absent = Spot(name, missing="not examined")
         spots = [next((spot for spot in exam.spots if spot.name == name), absent) for exam in exams]
         earlier = [n for n, spot in enumerate(spots[:-1]) if spot.heard]
-        step = (
-            change(spots[earlier[-1]].summary.counts, spots[-1].summary.counts)
-            if earlier and spots[-1].heard
-            else None
-        )
+        before, step = spots[earlier[-1]] if earlier and spots[-1].heard else None, None
+        if before:
+            step = change(before.summary.counts, spots[-1].summary.counts)
+            if before.counted_by != spots[-1].counted_by:
+                step = step._replace(doubt="counted differently, so not comparable")
+            elif any(spot.result and spot.result.warnings for spot in (before, spots[-1])):
+                step = step._replace(doubt=step.doubt or "a recording has a warning")
         rows.append(
             {
                 "name": name,
@@ -100,13 +107,19 @@ def _changes(exams: list[Subject]) -> list[dict[str, Any]]:
 
 
 def _cautions(exams: list[Subject]) -> list[str]:
-    results = [spot.result for exam in exams for spot in exam.spots if spot.result]
-    differing = {
-        "These exams carry different names. Check that they are of one patient.": {
-            e.title for e in exams
-        },
-        "These exams used different detectors, whose counts can't be compared.": {
-            r.detector for r in results
-        },
-    }
-    return [caution for caution, values in differing.items() if len(values) > 1]
+    spots = [spot for exam in exams for spot in exam.spots if spot.result]
+    cautions = []
+    if len({exam.title for exam in exams}) > 1:
+        cautions.append("These exams carry different names. Check that they are of one patient.")
+    if len({spot.counted_by for spot in spots}) > 1:
+        same = len({spot.counted_by.detector for spot in spots if spot.counted_by}) == 1
+        cautions.append(
+            f"These exams used different {'versions of the detector' if same else 'detectors'}, "
+            "whose counts can't be compared."
+        )
+        if all(spot.has_sound for spot in spots):
+            option = "--recount" if same else "--detector bedside"
+            cautions[-1] += (
+                f" Their sound was saved: make the report with {option} to count it all alike."
+            )
+    return cautions

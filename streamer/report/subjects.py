@@ -4,14 +4,21 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 from streamer.analysis import analyze_file, saved_result
 from streamer.store.exam import is_exam, open_exam
 from streamer.store.method import Method
 from streamer.store.recording import is_recording, open_sound
-from streamer.store.result import Result, summarise
+from streamer.store.result import RESULT_NAME, Result, summarise
 from streamer.store.sites import SITES, is_for_site
 from streamer.words.summary import Summary
+
+
+class Counter(NamedTuple):
+    detector: str
+    version: int
+    parameters: str
 
 
 @dataclass
@@ -28,6 +35,17 @@ class Spot:
         return summarise(self.result) if self.result else Summary()
 
     @property
+    def counted_by(self) -> Counter | None:
+        if not (result := self.result):
+            return None
+        parameters = sorted(dict(result.settings.get("parameters") or {}).items())
+        return Counter(result.detector, result.detector_version, repr(parameters))
+
+    @property
+    def has_sound(self) -> bool:
+        return self.path is not None and (self.path.is_file() or is_recording(self.path))
+
+    @property
     def heard(self) -> bool:
         return self.summary.enough
 
@@ -41,11 +59,12 @@ class Subject:
     is_exam: bool = False
 
 
-def read_subject(path: Path, method: Method | None) -> Subject:
-    """Saved results are used as they are, unless another `method` is asked for."""
+def read_subject(path: Path, method: Method | None, recount: bool) -> Subject:
+    """Saved results are used as they are, unless another `method` or a recount is asked for."""
 
     def result_of(sound: Path) -> Result:
-        if is_recording(sound) and not method:
+        saved = is_recording(sound) or (sound / RESULT_NAME).is_file()  # its sound may be deleted
+        if saved and not (is_recording(sound) and (method or recount)):
             return saved_result(sound)
         return analyze_file(open_sound(sound), method)
 

@@ -6,13 +6,11 @@ from collections.abc import Iterable, Sequence
 from itertools import chain
 from pathlib import Path
 
-import numpy as np
-
-from devices.errors import InputError
 from devices.files.audio_file import AudioFile
 from dsp.events import Breath, Crackle, Event, Quality, Segment
 from dsp.stages.filter_design import BAND_HZ
 from streamer.store.documents import replacing
+from streamer.store.edf import write_edf
 from streamer.store.result import Result, fields, save
 from streamer.words.summary import STATE_WORDS
 from streamer.words.text import cell, counted
@@ -25,7 +23,6 @@ SUFFIXES = {
     "textgrid": (".TextGrid",),
     "edf": (".edf",),
 }
-LONGEST_EDF_SAMPLES = 40_000_000  # edfio builds the file in memory: 15 minutes at 44.1 kHz
 
 Label = tuple[float, float, str]
 
@@ -48,7 +45,7 @@ def write(name: str, result: Result, sound: AudioFile, stem: Path) -> None:
     elif name == "textgrid":
         _textgrid(result, path)
     else:
-        _edf(result, sound, path)
+        write_edf(path, sound, result.duration, labels(result))
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -158,36 +155,3 @@ def _textgrid(result: Result, path: Path) -> None:
         grid.addTier(textgrid.IntervalTier(name, spans, 0, result.duration))
     with replacing(path) as draft:
         grid.save(str(draft), "long_textgrid", includeBlankSpaces=True)
-
-
-def _edf(result: Result, sound: AudioFile, path: Path) -> None:
-    import edfio
-
-    seconds = max(1, int(np.ceil(result.duration)))  # EDF has whole records; the last is padded
-    if seconds * sound.rate > LONGEST_EDF_SAMPLES:
-        longest = LONGEST_EDF_SAMPLES // sound.rate // 60
-        raise InputError(
-            f"{sound.path} is too long for EDF export. At its rate the limit is {longest} minutes."
-        )
-    samples, at = np.zeros(seconds * sound.rate, np.float32), 0
-    for block in sound.blocks():
-        samples[at : at + len(block)] = np.where(np.abs(block) < 1e6, block, 0)
-        at += len(block)
-    # A power of two, so that quiet sound keeps its detail and the header's 8 characters suffice.
-    limit = float(2 ** np.ceil(np.log2(max(samples.max(), -samples.min(), 2**-5))))
-    samples *= 32767 / limit
-    digital = np.rint(samples, out=samples).astype(np.int16)
-    del samples
-    signal = edfio.EdfSignal.from_digital(
-        digital,
-        sound.rate,
-        label="Sound",
-        physical_range=(-limit, limit),
-        digital_range=(-32767, 32767),
-    )
-    notes = [
-        edfio.EdfAnnotation(start, round(end - start, 6), text)
-        for start, end, text in labels(result)
-    ]
-    with replacing(path) as draft:
-        edfio.Edf([signal], annotations=notes).write(draft)

@@ -16,6 +16,7 @@ from streamer.store.documents import write_json
 from streamer.store.growing_wav import GrowingWav, mark_gaps
 from streamer.store.recording import AUDIO_NAME, FORMAT, MANIFEST_NAME
 from streamer.store.result import RESULT_NAME, Result, collect, save
+from streamer.words.text import quoted
 
 WRITE_SECONDS = 0.25
 BACKLOG_SECONDS = 120
@@ -69,7 +70,8 @@ class Recorder:
         if self._thread.is_alive():
             self.failed = True
             self._tell(
-                f"The disk does not answer. `cracklescope analyze {self.folder}` reads what was saved."
+                "The disk does not answer. "
+                f"`cracklescope analyze {quoted(self.folder)}` reads what was saved."
             )
 
     def _queue_dropped(self) -> None:
@@ -100,7 +102,9 @@ class Recorder:
             save(self.result, self.folder / RESULT_NAME)
         except (InputError, OSError) as error:
             self.failed = True
-            self._tell(f"{error} Free some space, then run `cracklescope analyze {self.folder}`.")
+            self._tell(
+                f"{error} Free some space, then run `cracklescope analyze {quoted(self.folder)}`."
+            )
 
     def _flush(self) -> None:
         most = 10 * self._rate

@@ -13,6 +13,7 @@ from typing import Any, Literal, TypeVar, get_args, get_origin
 from devices.errors import InputError
 from dsp.events import Breath, Crackle, Event, Quality, Segment
 from streamer.store.documents import check_format, read_json, write_atomically
+from streamer.store.method import DETECTOR_VERSION
 from streamer.words.summary import Summary
 
 FORMAT = "cracklescope/1"
@@ -33,6 +34,7 @@ class Result:
     segments: list[Segment] = field(default_factory=list)
     settings: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    detector_version: int = DETECTOR_VERSION
 
     def to_dict(self) -> dict[str, Any]:
         """The result document, as `json.load` would give it."""
@@ -79,7 +81,7 @@ def save(result: Result, path: Path) -> None:
 def _text(result: Result) -> Iterator[str]:
     """An event to a line, so that a long result is never in memory twice and is easy to read."""
     yield f'{{\n  "format": "{FORMAT}"'
-    for name in ("source", "detector", "settings", "duration", "warnings"):
+    for name in ("source", "detector", "detector_version", "settings", "duration", "warnings"):
         yield f',\n  "{name}": {json.dumps(getattr(result, name))}'
     for name in ("breaths", "crackles", "quality", "segments"):
         events = getattr(result, name)
@@ -108,6 +110,7 @@ def load(result_path: str | PathLike[str]) -> Result:
             [_event(Segment, each) for each in document.get("segments", [])],
             dict(document.get("settings", {})),
             [str(warning) for warning in document.get("warnings", [])],
+            _checked("detector_version", document.get("detector_version", 1), int),
         )
         _checked("name", result.source["name"], str)
         if any(

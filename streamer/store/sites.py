@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from difflib import get_close_matches
 from pathlib import Path
 
 
@@ -33,13 +34,15 @@ SITES = {
     )
 }
 MOST_SITES = 24
+_WORDS = sorted({word for name in SITES for word in name.split("-")})
+_SYNONYMS = {"l": "left", "r": "right", "front": "anterior", "back": "posterior", "side": "lateral"}
+_SYNONYMS |= {"ant": "anterior", "post": "posterior", "lat": "lateral", "tracheal": "trachea"}
 
 
 def parse_sites(text: str) -> list[str]:
-    """Known sites by name or code. Any other name is a site of the user's own, without a place on the map."""
-    codes = {site.code.lower(): site.name for site in SITES.values()}
+    """Known sites by their words or code. Any other name is a site of the user's own."""
     names = ["-".join(part.lower().split()) for part in text.split(",") if part.strip()]
-    names = [codes.get(name, name) for name in names]
+    names = [_known(name) or name for name in names]
     if not 0 < len(names) <= MOST_SITES or len(set(names)) < len(names):
         raise ValueError(f"Name 1 to {MOST_SITES} different sites, with commas between them.")
     for name in names:
@@ -48,6 +51,18 @@ def parse_sites(text: str) -> list[str]:
                 f"{name!r} can't be a site's name. Use up to 24 letters, digits and hyphens."
             )
     return names
+
+
+def _known(name: str) -> str | None:
+    """The site with these words, in any order. Raises ValueError if they only come near some."""
+    words = {_SYNONYMS.get(word, word) for word in re.split(r"[\W_]+", name) if word}
+    for site in SITES.values():
+        if words == set(site.name.split("-")) or name == site.code.lower():
+            return site.name
+    spelled = {next(iter(get_close_matches(word, _WORDS, 1, 0.8)), word) for word in words}
+    if near := [site for site in SITES if spelled and spelled <= set(site.split("-"))]:
+        raise ValueError(f"{name!r} could mean {' or '.join(near)}. Write the one that you mean.")
+    return None
 
 
 def is_site_name(name: str) -> bool:

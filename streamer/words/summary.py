@@ -17,6 +17,21 @@ STATE_WORDS: dict[State, str] = {
 }
 
 
+UNLIKELY_BELOW, LIKELY_FROM = 0.25, 0.6
+
+
+def verdict_word(crackling: float | None) -> str | None:
+    if crackling is None:
+        return None
+    return (
+        "likely"
+        if crackling >= LIKELY_FROM
+        else "unsure"
+        if crackling >= UNLIKELY_BELOW
+        else "unlikely"
+    )
+
+
 class Summary:
     def __init__(self, events: Iterable[Event] = ()) -> None:
         self.breaths = self.usable = self.fine = self.coarse = 0
@@ -25,6 +40,7 @@ class Summary:
         self._partial: Counter[int] = Counter()
         self._lengths: Counter[float] = Counter()
         self._timings: Counter[Timing] = Counter()
+        self._verdicts, self._crackling = 0, 0.0
         self.add(events)
 
     def add(self, events: Iterable[Event]) -> None:
@@ -45,6 +61,9 @@ class Summary:
         (self._partial if breath.partial else self._whole)[breath.crackles] += 1
         if not breath.partial:
             self._lengths[round(breath.end - breath.start, 2)] += 1
+        if breath.crackling is not None:
+            self._verdicts += 1
+            self._crackling += breath.crackling
         if breath.timing:
             self._timings[breath.timing] += breath.crackles
 
@@ -66,6 +85,15 @@ class Summary:
     @property
     def median(self) -> float | None:
         return statistics.median(self.counts) if self.usable else None
+
+    @property
+    def crackling(self) -> float | None:
+        """The mean verdict."""
+        return self._crackling / self._verdicts if self._verdicts else None
+
+    @property
+    def verdict(self) -> str | None:
+        return verdict_word(self.crackling)
 
     @property
     def per_minute(self) -> float | None:
@@ -105,6 +133,7 @@ class Summary:
         parts = [
             self.headline,
             self.character,
+            self.verdict and f"crackling {self.verdict}",
             f"{self.usable} of {counted(self.breaths, 'breath')} usable",
         ]
         if self.per_minute:

@@ -1,5 +1,8 @@
 """Makes names from outside safe to show."""
 
+import re
+import shlex
+import sys
 import unicodedata
 
 _DIRECTION_MARKS = set("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
@@ -21,6 +24,13 @@ def cell(value: object) -> object:
         return value
     text = printable(value)
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def quoted(path: object) -> str:
+    """For a command that the user will copy. cmd.exe takes no single quotes."""
+    if sys.platform != "win32":
+        return shlex.quote(str(path))
+    return str(path) if re.fullmatch(r"[\w.:\\/-]+", str(path)) else f'"{path}"'
 
 
 def counted(count: float, noun: str) -> str:

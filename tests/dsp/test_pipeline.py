@@ -1,3 +1,4 @@
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -53,7 +54,9 @@ def test_gain_polarity_and_offset_change_nothing(detector, gain, offset):
     plain, changed = (events(x, detector=detector) for x in (chest(), gain * chest() + offset))
     assert len(times(plain)) > 5
     assert times(changed) == pytest.approx(times(plain), abs=2e-4)
-    assert only(Breath, changed) == only(Breath, plain)
+    for ours, theirs in zip(only(Breath, changed), only(Breath, plain), strict=True):
+        assert replace(ours, crackling=None) == replace(theirs, crackling=None)
+        assert ours.crackling == pytest.approx(theirs.crackling, abs=0.005)
     assert only(Quality, changed) == only(Quality, plain)
 
 
@@ -78,7 +81,7 @@ def test_leading_silence_only_shifts_the_times():
 @pytest.mark.parametrize("rate", [4000, 11025, 44100])
 def test_sound_after_decided_at_changes_nothing(detector, rate):
     sound = chest(6, rate)
-    crackles = only(Crackle, events(sound, rate, detector))
+    crackles = only(Crackle, Monitor(rate, detector).push(sound))
     assert len(crackles) > 3
     for crackle in crackles[::2]:
         heard = sound[: int(crackle.decided_at * rate + 1e-6) + 1]

@@ -29,17 +29,12 @@ def score(
     json: Json = None,
 ) -> None:
     """Score a detector against breath labels, or against one or more annotators' crackles."""
-    from streamer.lab import score as scoring
+    from streamer.lab.score import score_method
 
     method = shared.chosen_method(detector, parameters)
     with lab_session(jobs) as workshop:
-        if scored := scoring.score(
-            find(folder, workshop, split, limit), method, jobs, workshop.problems
-        ):
-            report(
-                [scoring.tabulate(f"{method.detector}, with 95% intervals over patients", scored)],
-                json,
-            )
+        if tables := score_method(find(folder, workshop, split, limit), method, workshop):
+            report(tables, json)
 
 
 def tune(
@@ -68,7 +63,7 @@ def train(
         Path | None,
         typer.Option(metavar="DIR", help="Write here.", show_default="over the shipped weights"),
     ] = None,
-    seed: Annotated[int, typer.Option(min=0)] = 0,
+    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same weights.")] = 0,
     effort: Annotated[
         float, typer.Option(callback=shared.positive, help="Share of the full data and steps.")
     ] = 1,
@@ -89,11 +84,12 @@ def train(
         from dsp.stages.network import WEIGHTS_FOLDER
         from streamer.lab.training import train as training
         from streamer.lab.training.corpus import FILE_LIST, load_corpus
+        from streamer.lab.training.validate import cross_validate
 
         validate = validate and one_of("--validate", validate, ("patients", "devices"))
         corpus = load_corpus(data, files or FILE_LIST)
         if validate:
-            report(training.cross_validate(corpus, validate, seed, effort, workshop), None)
+            report(cross_validate(corpus, validate, seed, effort, workshop), None)
         else:
             for path in training.train(corpus, out or WEIGHTS_FOLDER, seed, effort, workshop):
                 print(f"{path}: {path.stat().st_size} bytes")

@@ -14,7 +14,13 @@ from streamer.words.text import printable
 def explain(
     file: File,
     method: Annotated[
-        str, typer.Option("--method", "--detector", metavar="bedside|pinho|du|mendes|zhang|wu")
+        str,
+        typer.Option(
+            "--method",
+            "--detector",
+            metavar="NAME",
+            help="bedside, pinho, du, mendes, zhang or wu.",
+        ),
     ] = "bedside",
     start: Annotated[float, typer.Option(min=0, max=1e7, help="Seconds into the file.")] = 0,
     seconds: Annotated[
@@ -36,7 +42,9 @@ def explain(
         print(printable(str(out)))
 
 
-def separate(file: File, out: Annotated[Path, typer.Option(metavar="DIR")] = Path()) -> None:
+def separate(
+    file: File, out: Annotated[Path, typer.Option(metavar="DIR", help="Write here.")] = Path()
+) -> None:
     """Du et al.: write the crackles and the breath sound as two files to listen to."""
     from streamer.lab import separate as separating
 

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from devices.errors import InputError
-from streamer.commands.options import one_of, say
+from streamer.commands.options import needing_extras, one_of, say
 
 if TYPE_CHECKING:
     from streamer.lab.cache import Workshop
@@ -28,7 +27,6 @@ Cache = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="Keep features here.", show_default="~/.cache/cracklescope"),
 ]
-_EXTRAS = dict.fromkeys(("sklearn", "PyEMD", "arch", "matplotlib"), "lab") | {"torch": "train"}
 
 
 @contextlib.contextmanager
@@ -38,13 +36,8 @@ def lab_session(jobs: int | None = None, cache: Path | None = None) -> Iterator[
 
     workshop = Workshop(jobs, cache or default_folder())
     try:
-        yield workshop
-    except ImportError as error:
-        if not (extra := _EXTRAS.get((error.name or "").split(".")[0])):
-            raise
-        raise InputError(
-            f'This needs the {extra} extra. In the checkout, run: pip install ".[{extra}]"'
-        ) from error
+        with needing_extras():
+            yield workshop
     finally:
         for problem in dict.fromkeys(workshop.problems):
             say(problem)

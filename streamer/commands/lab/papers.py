@@ -77,7 +77,9 @@ def features(
     paths: Annotated[
         list[Path], typer.Argument(help="Audio files or folders, with labels or without.")
     ],
-    method: Annotated[str, typer.Option(metavar="du|mendes|mendes-live|zhang|wu")],
+    method: Annotated[
+        str, typer.Option(metavar="du|mendes|mendes-live|zhang|wu", help="Whose features.")
+    ],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The CSV table to write.")],
     jobs: shared.Jobs = None,
     cache: Cache = None,

@@ -3,11 +3,14 @@
 import numpy as np
 
 from dsp.crackles.bedside import Bedside
+from dsp.crackles.candidates import THRESHOLD
+from dsp.crackles.chain import CONTRAST, DIMENSION, FRACTAL_DELAY, WHITE
 from dsp.crackles.deflections import AFTER, BEFORE, largest_peak, mean_absolute, measure
 from dsp.papers import du
 from dsp.papers.pinho import Pinho
 from dsp.samples import TICK, Array, samples_in
 from dsp.stages.bands import CENTRES_HZ
+from dsp.stages.filter_design import SHORT_DELAY
 from dsp.stages.fractal_chain import FractalChain
 from dsp.stages.teager import Teager
 from streamer.lab.explain.sheet import ACCENT, MUTED, Sheet
@@ -46,7 +49,7 @@ def draw_pinho(sheet: Sheet) -> None:
             background = mean_absolute(
                 smooth[: peak - BEFORE // 2][-samples_in(settings.background_ms) :]
             )
-            rules = measure(smooth, peak, background, settings.tolerance, 2.0).rules
+            rules = measure(smooth, peak, background, settings.tolerance, 2.0, AFTER).rules
             broken = " ".join(name for bit, name in enumerate(_RULES) if not rules >> bit & 1)
             label = "short" if b - a < samples_in(settings.shortest_ms) else broken or "settling"
             place = sheet.time(peak - delay), 0.88 - 0.11 * (n % 3)
@@ -57,30 +60,25 @@ def draw_pinho(sheet: Sheet) -> None:
 
 
 def draw_bedside(sheet: Sheet) -> None:
-    sheet.rows, detector = 7, Bedside()
-    chain = Bedside().candidates.chain
-    smooth, _ = draw_chain(sheet, chain, detector.candidates.settings.threshold)
-    sheet.curve("Teager energy", Teager().push(smooth), chain.delay + 1)
+    sheet.rows, detector, length = 8, Bedside(), len(sheet.sound.samples)
+    batch, tracks = detector.candidates.push(sheet.sound), detector.candidates.chain.tracks
+    rows, delay = tracks.rows[:, tracks.end - length : tracks.end], SHORT_DELAY + FRACTAL_DELAY
+    sheet.curve("Input at 11025 Hz", sheet.sound.samples)
+    sheet.curve("Band-passed and whitened", rows[WHITE], SHORT_DELAY)
+    sheet.curve("Sevcik FD − 1", rows[DIMENSION], delay)
+    sheet.curve(
+        "FD − 1 over its trend, and the threshold", rows[CONTRAST], delay, THRESHOLD
+    ).set_yscale("log")
+    sheet.curve("Teager energy", Teager().push(rows[WHITE]), SHORT_DELAY + 1)
     bands = sheet.sound.bands[sheet.first // TICK : sheet.last // TICK]
-    title = "What the judge hears: band energy over its median, by Hz"
-    sheet.image(
-        title,
-        (bands - np.median(bands, axis=0)).T,
-        sheet.first,
-        sheet.last,
-        CENTRES_HZ,
-        vmin=-1,
-        cmap="magma",
-    )
-    batch = detector.candidates.push(sheet.sound)
-    logits = detector.judge.push(batch.evidence, batch.ticks, sheet.sound.frames).max(axis=1)
-    axes, confidence = (
-        sheet.panel("Each candidate's confidence; above the line it is kept"),
-        1 / (1 + np.exp(-logits)),
-    )
-    colours = np.where(logits > 0, ACCENT, MUTED)
-    axes.vlines(sheet.time(batch.shapes[:, 0]), 0, confidence, colours, linewidth=1)
-    axes.scatter(sheet.time(batch.shapes[:, 0]), confidence, 9, colours)
+    title, levels = "Band energy over its median, by Hz", (bands - np.median(bands, axis=0)).T
+    sheet.image(title, levels, sheet.first, sheet.last, CENTRES_HZ, vmin=-1, cmap="magma")
+    axes = sheet.panel("Each candidate's confidence; above the line it is kept")
+    if batch:
+        logits, _ = detector.verifier.push(batch.evidence)
+        confidence, colours = (1 + np.tanh(logits / 2)) / 2, np.where(logits > 0, ACCENT, MUTED)
+        axes.vlines(sheet.time(batch.peaks), 0, confidence, colours, linewidth=1)
+        axes.scatter(sheet.time(batch.peaks), confidence, 9, colours)
     axes.axhline(0.5, color=ACCENT, linewidth=0.8, linestyle="--")
     sheet.crackles(Bedside().push(sheet.sound))
 
@@ -94,7 +92,7 @@ def draw_du(sheet: Sheet) -> None:
         np.zeros(length),
     )
     for window in sheet.windows(du.LENGTH, du.HOP):
-        coefficients, softened, best, _ = du.stages(window.samples)
+        coefficients, softened, best, _, _ = du.stages(window.samples)
         centre, there = (
             slice(du.HOP, 2 * du.HOP),
             slice(window.start + du.HOP, window.start + 2 * du.HOP),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from devices.errors import InputError
-from devices.files.audio_file import SUFFIXES
+from devices.files.recognise import SUFFIXES
 from dsp.samples import RATE, Samples
 from streamer.lab.datasets import Recording, find_recordings, read_sound, walk
 from streamer.lab.rows import read_records, read_rows
@@ -23,6 +23,13 @@ class Corpus:
     phases: list[PhasePair]
 
 
+def source_of(recording: Recording) -> str:
+    """`adult` for ICBHI, `ward` for HF_Lung, and `child` or `poor` for SPRSound."""
+    if recording.poor_quality is None:
+        return "adult" if recording.whole_breaths else "ward"
+    return "poor" if recording.poor_quality else "child"
+
+
 def listed(file_list: Path = FILE_LIST) -> dict[str, list[str]]:
     names = defaultdict(list)
     for row in read_records(file_list, ("set", "name")):
@@ -33,7 +40,7 @@ def listed(file_list: Path = FILE_LIST) -> dict[str, list[str]]:
 def training_recordings(data: Path, file_list: Path = FILE_LIST) -> list[Recording]:
     names = listed(file_list)
     found = {recording.path.stem: recording for recording in find_recordings(data)}
-    wanted = names["icbhi"] + names["sprsound"]
+    wanted = names["icbhi"] + names["hf_lung"] + names["sprsound"]
     _require(data, [name for name in wanted if name not in found])
     return [found[name] for name in wanted]
 

@@ -6,19 +6,29 @@ from torch import Tensor
 from torch.nn import functional
 
 from dsp.breaths import network_outputs as columns
-from dsp.breaths.network_outputs import LOOKAHEAD_STEPS, ONSET, PERIOD, PROGRESS, PROGRESS_BINS
-from dsp.samples import STEP_FRAMES, Array
+from dsp.breaths.network_outputs import (
+    AGE,
+    FRESH,
+    LOOKAHEAD_STEPS,
+    LUNG,
+    ONSET,
+    PERIOD,
+    PROGRESS,
+    PROGRESS_BINS,
+)
+from dsp.samples import STEP_FRAMES, STEP_SECONDS, Array
 from dsp.stages.bands import BANDS, FEATURES
 from dsp.stages.network import Weights
 from streamer.lab.training.examples import Example
 from streamer.lab.training.nets import CausalNet, fit, masked_loss
 
-STEPS = 6000
+STEPS = 5000
 _DILATIONS, _BATCH = (1, 2, 4, 8, 16, 32, 1), 16
 _STRETCH = 0.3  # spread of the log of the change in tempo
 _ONSET_SECONDS = 0.12
-_ODDS = {"adult": 1.5, "poor": 3, "other": 1.5, "simulated": 1.5}
+_ODDS = {"adult": 2, "ward": 0.3, "child": 1.3, "poor": 3, "other": 1.5, "simulated": 1.5}
 _FRAMES = 520
+_PRESENT = [LUNG, AGE]  # columns that are not late
 _LATE = LOOKAHEAD_STEPS * STEP_FRAMES
 
 
@@ -33,16 +43,19 @@ def fit_breaths(examples: list[Example], steps: int, seed: int) -> Weights:
         picks = iter(rng.choice(len(examples), 40 * _BATCH, p=odds))
         frames = np.zeros((_BATCH, _FRAMES, FEATURES), np.float32)
         targets = np.full((_BATCH, _FRAMES + _LATE, PROGRESS + 1), np.nan, np.float32)
+        present = np.full((_BATCH, _FRAMES, len(_PRESENT)), np.nan, np.float32)
         for row in range(_BATCH):
             at = 0
             while at < _FRAMES - 100:  # one after another, as when the chest piece is moved
                 heard, wanted = _stretched(rng, examples[next(picks)], _FRAMES - at)
                 frames[row, at : at + len(heard)] = heard
                 targets[row, at + _LATE :][: len(wanted)] = wanted
+                present[row, at : at + len(heard)] = wanted[:, _PRESENT]
                 at += len(heard) + int(rng.integers(12, 50))
+        targets[:, :_FRAMES, _PRESENT] = present
         per_step = torch.from_numpy(targets[:, :_FRAMES:STEP_FRAMES])
         heard_steps = torch.from_numpy(frames).reshape(_BATCH, -1, STEP_FRAMES * FEATURES)
-        return _loss(net(heard_steps).float(), per_step)
+        return _loss(net(heard_steps), per_step)
 
     fit(net, loss, steps, rate=4e-3, decay=0.1)
     return net.export()
@@ -50,11 +63,14 @@ def fit_breaths(examples: list[Example], steps: int, seed: int) -> Weights:
 
 def _stretched(rng: np.random.Generator, example: Example, room: int) -> tuple[Array, Array]:
     factor = np.exp(np.clip(rng.normal(0, _STRETCH), -0.7, 1))
-    source = np.arange(0, len(example.frames) - 0.5, 1 / factor).round().astype(int)
+    frames = example.hearings[rng.integers(len(example.hearings))].frames
+    source = (
+        np.arange(0, min(len(frames), len(example.targets)) - 0.5, 1 / factor).round().astype(int)
+    )
     skip = int(rng.integers(max(1, len(source) - room))) if rng.random() < 0.5 else 0
     source = source[skip : skip + room]
-    frames, targets = example.frames[source].astype(np.float32), example.targets[source]
-    targets[:, ONSET] *= factor
+    frames, targets = frames[source].astype(np.float32), example.targets[source]
+    targets[:, [ONSET, AGE]] *= factor
     targets[:, PERIOD] += np.log(factor)
     frames[:, :BANDS] *= rng.uniform(0.75, 1.3)
     if rng.random() < 0.5:  # so that no one band is relied on
@@ -66,8 +82,12 @@ def _stretched(rng: np.random.Generator, example: Example, room: int) -> tuple[A
 def _loss(out: Tensor, targets: Tensor) -> Tensor:
     onset = torch.exp(-0.5 * (targets[..., ONSET] / _ONSET_SECONDS) ** 2)
     loss = 3 * masked_loss(out[..., ONSET], onset)
-    for column in (columns.INSPIRATION, columns.BREATHING, columns.NOISE):
+    for column in (columns.INSPIRATION, columns.BREATHING, columns.NOISE, LUNG):
         loss += masked_loss(out[..., column], targets[..., column])
+    age = targets[..., AGE] + STEP_SECONDS  # at the step's end
+    loss += masked_loss(out[..., FRESH], torch.where(age.isnan(), age, (age < 1).float()))
+    if (fresh := age < 1).any():
+        loss += functional.smooth_l1_loss(out[fresh][:, AGE], age[fresh], beta=0.1)
     known = ~targets[..., PROGRESS].isnan()
     if known.any():
         out, targets = out[known], targets[known]

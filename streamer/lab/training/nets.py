@@ -7,11 +7,11 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from dsp.crackles.candidates import EVIDENCE
-from dsp.crackles.verification import GIST
-from dsp.samples import STEP_FRAMES, STEP_TICKS, Array
-from dsp.stages.bands import FEATURES
+from dsp.crackles.evidence import EVIDENCE
+from dsp.crackles.verdict import HEARD
+from dsp.samples import Array
 from dsp.stages.network import CHANNELS, Weights
+from streamer.lab.training.examples import EVIDENCE_STEP
 
 
 def _matrix(layer: nn.Module) -> Array:
@@ -20,10 +20,10 @@ def _matrix(layer: nn.Module) -> Array:
 
 
 class CausalNet(nn.Module):
-    def __init__(self, dilations: tuple[int, ...], dropout: float, extra: int = 0) -> None:
+    def __init__(self, dilations: tuple[int, ...], dropout: float, inputs: int = HEARD) -> None:
         super().__init__()
         self.dilations, self.dropout = dilations, dropout
-        self.first = nn.Linear(STEP_FRAMES * FEATURES + extra, CHANNELS)
+        self.first = nn.Linear(inputs, CHANNELS)
         self.layers = nn.ModuleList(nn.Linear(3 * CHANNELS, CHANNELS) for _ in dilations)
         self.last = nn.Linear(CHANNELS, CHANNELS)
 
@@ -48,29 +48,41 @@ class CausalNet(nn.Module):
         }
 
 
-class Judge(nn.Module):
-    def __init__(self, dilations: tuple[int, ...], width: int, dropout: float) -> None:
+class Verifier(nn.Module):
+    def __init__(self) -> None:
         super().__init__()
-        self.context = CausalNet(dilations, dropout, GIST)
-        self.shape = nn.Linear(EVIDENCE, width)
-        self.deeper = nn.Linear(width, CHANNELS)
-        self.joint = nn.Linear(CHANNELS, CHANNELS)
-        self.verdicts = nn.Linear(CHANNELS, 2)
+        self.first = nn.Linear(EVIDENCE, CHANNELS)
+        self.second = nn.Linear(CHANNELS, CHANNELS)
+        self.last = nn.Linear(CHANNELS, 2)
+        nn.init.constant_(self.last.bias, -2)  # few candidates are crackles
 
-    def forward(self, evidence: Tensor, ticks: Tensor, steps: Tensor) -> Tensor:
-        seen = self.deeper(self.shape(evidence).relu()).relu()
-        gists = torch.zeros(len(steps), GIST).index_add(
-            0, (ticks - 1) // STEP_TICKS, seen[:, :GIST].float()
-        )
-        context = self.context(torch.cat([steps, gists], 1)[None])[0]
-        context = context.index_select(0, ticks // STEP_TICKS - 1)
-        return torch.cat(
-            [self.verdicts((self.joint(seen) + context).relu()), context[:, -1:]], 1
-        ).float()
+    def forward(self, evidence: Tensor) -> Tensor:
+        return self.last(self.second(self.first(evidence).relu()).relu())
 
     def export(self) -> Weights:
-        names = ("shape", "deeper", "joint", "verdicts")
-        return self.context.export() | {name: _matrix(getattr(self, name)) for name in names}
+        return {name: _matrix(getattr(self, name)) for name in ("first", "second", "last")}
+
+
+class Verdict(nn.Module):
+    def __init__(self, dilations: tuple[int, ...], dropout: float) -> None:
+        super().__init__()
+        self.gist = nn.Linear(CHANNELS, CHANNELS)
+        self.net = CausalNet(dilations, dropout, HEARD + CHANNELS)
+
+    def forward(self, heard: Tensor, seen: Tensor, places: Tensor) -> Tensor:
+        """`heard` is by row and step, and `places` holds each candidate's step, counted through all."""
+        gists = torch.zeros(heard.shape[0] * heard.shape[1], CHANNELS)
+        gists = gists.index_add(0, places, self.gist(seen).relu())
+        return self.net(torch.cat([heard, gists.log1p().view(*heard.shape[:2], -1)], 2))[..., 0]
+
+    def export(self) -> Weights:
+        return self.net.export() | {"gist": _matrix(self.gist)}
+
+
+def evidence_of(parts: list[Array]) -> Tensor:
+    """Padded to one of a few lengths, because PyTorch plans each new shape of product afresh."""
+    spare = np.zeros((-sum(map(len, parts)) % 256, EVIDENCE), np.int8)
+    return torch.from_numpy(np.concatenate([*parts, spare])).float().mul_(EVIDENCE_STEP)
 
 
 def fit(
@@ -82,12 +94,9 @@ def fit(
 ) -> None:
     optimiser = torch.optim.AdamW(net.parameters(), rate, weight_decay=decay, fused=True)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, rate, steps + 20, pct_start=0.1)
-    halved = torch.cpu._is_avx512_bf16_supported()  # then bfloat16 is three times as fast
     for _ in range(steps):
         optimiser.zero_grad()
-        with torch.autocast("cpu", torch.bfloat16, enabled=halved):
-            value = loss()
-        value.backward()
+        loss().backward()
         nn.utils.clip_grad_norm_(net.parameters(), 1.0)
         optimiser.step()
         schedule.step()

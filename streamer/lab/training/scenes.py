@@ -10,9 +10,11 @@ from devices.simulator.sounds import add
 from dsp.samples import FRAME, RATE, Array
 from streamer.lab.datasets import Recording
 from streamer.lab.labels import Cycle
-from streamer.lab.training import synthetic
-from streamer.lab.training.corpus import Corpus, PhasePair
-from streamer.lab.training.synthetic import Rng, in_band, log_uniform
+from streamer.lab.sounds import synthetic
+from streamer.lab.sounds.alterations import recolour, with_dropouts
+from streamer.lab.sounds.showers import shower
+from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform, scaled
+from streamer.lab.training.corpus import Corpus, PhasePair, source_of
 
 LONGEST = 16 * RATE
 Span = tuple[float, float]
@@ -23,19 +25,20 @@ class Scene:
     """Sound, and all that is known of it. Times are in seconds."""
 
     sound: Array
-    source: str  # adult, child, poor, spliced, simulated or other
+    source: str  # adult, ward, child, poor, spliced, simulated or other
     cycles: list[Cycle] = field(default_factory=list)
     inspiration_ends: list[float] | None = None
     crackles: list[float] = field(default_factory=list)  # peaks of those that were put in
     crackle_free: bool = False  # but for those
+    impostors: list[Span] = field(default_factory=list)  # other lung sounds that were put in
     noisy: Array | None = None  # per frame: another sound drowns the breath
     breathless: Span | None = None
 
 
 def lung_scene(rng: Rng, corpus: Corpus, recording: Recording, sound: Array) -> Scene:
     cycles = recording.cycles or []
-    source = "adult" if recording.whole_breaths else "poor" if recording.poor_quality else "child"
-    free = not any(cycle.crackling for cycle in cycles)
+    source = source_of(recording)
+    free = source != "ward" and not any(cycle.crackling for cycle in cycles)
     start = int(rng.integers(max(1, len(sound) - LONGEST)))
     sound = sound[start : start + LONGEST].astype(np.float32)
     stretch = 1.0
@@ -47,35 +50,39 @@ def lung_scene(rng: Rng, corpus: Corpus, recording: Recording, sound: Array) -> 
         for a, b, has in cycles
     ]
     scene = Scene(sound, source, moved, crackle_free=free)
+    if free and rng.random() < 0.15:
+        _add_other_lung_sounds(rng, scene)
     late = rng.random() < 0.6
-    injecting = source != "poor" and rng.random() < (0.45 if free else 0.15)
+    injecting = source != "poor" and rng.random() < (0.5 if free else 0.12)
     if injecting and not late:
         inject(rng, scene)
-    if rng.random() < 0.75:
-        scene.sound = synthetic.recolour(rng, scene.sound)
+    if rng.random() < 0.5:
+        scene.sound = recolour(rng, scene.sound)
     if injecting and late:
         inject(rng, scene)
     return _disturb(rng, corpus, scene)
 
 
-def inject(rng: Rng, scene: Scene, ratios: Span = (4, 20)) -> None:
-    """Put crackles into about half of the breaths that have none, at `ratios` of the breath's RMS."""
+def inject(rng: Rng, scene: Scene) -> None:
+    """Put crackles into about half of the breaths that have none."""
     breath = in_band(scene.sound)
     for start, end, crackling in scene.cycles:
-        if crackling or rng.random() < 0.45:
-            continue
-        first = start + (end - start) * rng.choice((0.03, 0.03, 0.2, 0.5))
-        last = min(first + (end - start) * rng.uniform(0.2, 0.6), len(breath) / RATE - 0.1)
-        slots = np.arange(max(first, 0.15), last, rng.uniform(0.025, 0.06))
-        width, ratio = log_uniform(rng, 3.5, 16), log_uniform(rng, *ratios)
-        for time in rng.choice(slots, min(len(slots), int(rng.integers(1, 13))), replace=False):
-            at = int((time + rng.uniform(0, 0.01)) * RATE)
-            wave = synthetic.any_crackle(rng, min(17, width * rng.uniform(0.75, 1.3)))
-            level = breath[max(0, at - RATE // 10) : at + RATE // 10].std()
-            add(
-                scene.sound, wave * level * ratio * rng.uniform(0.8, 1.25) * rng.choice((-1, 1)), at
-            )
-            scene.crackles.append((at + int(np.abs(wave).argmax())) / RATE)
+        if not crackling and rng.random() < 0.55:
+            first = start + (end - start) * rng.choice((0.03, 0.03, 0.2, 0.5))
+            last = min(first + rng.uniform(0.25, 1.2), end, len(breath) / RATE - 0.1)
+            scene.crackles += shower(rng, scene.sound, breath, max(first, 0.12), last)
+
+
+def _add_other_lung_sounds(rng: Rng, scene: Scene) -> None:
+    """Wheezes, rhonchi or a pleural rub."""
+    level = in_band(scene.sound).std() * log_uniform(rng, 0.7, 5)
+    make = synthetic.wheeze if rng.random() < 0.55 else synthetic.pleural_rub
+    for start, end, crackling in scene.cycles:
+        if not crackling and start > 0:
+            size = int(rng.uniform(0.15, 0.9) * RATE)
+            at = int(rng.uniform(start, (start + end) / 2) * RATE)
+            add(scene.sound, level * make(rng, size), at)
+            scene.impostors.append((at / RATE, (at + size) / RATE))
 
 
 def spliced_scene(rng: Rng, phases: PhasePair) -> Scene:
@@ -92,20 +99,20 @@ def spliced_scene(rng: Rng, phases: PhasePair) -> Scene:
             at += len(clip) + int(rest * rng.uniform(0.7, 1.3) * RATE)
         cycles.append(Cycle(edges[0] / RATE, at / RATE, False))
         ends.append(edges[1] / RATE)
-    sound += _scaled(
+    sound += scaled(
         synthetic.hiss(rng, LONGEST), in_band(sound).std() * log_uniform(rng, 0.05, 0.3)
     )
     return Scene(sound, "spliced", cycles, ends)
 
 
 def simulated_scene(rng: Rng, corpus: Corpus) -> Scene:
-    fine, coarse = rng.uniform(0, (12, 6)) * (rng.random(2) < 0.5)
+    fine, coarse = rng.uniform(0, (rng.choice((12, 40)), 6)) * (rng.random(2) < 0.5)
     lungs = Lungs(fine, coarse, log_uniform(rng, 5, 70), rng.uniform(50, 130))
     patient = Patient(lungs, int(rng.integers(1 << 20, 1 << 31)), RATE)  # never a demo's seed
     sound = patient.read(2 * LONGEST).astype(np.float64)
     breaths = patient.breaths
     scene = Scene(
-        synthetic.recolour(rng, sound) if rng.random() < 0.5 else sound,
+        recolour(rng, sound) if rng.random() < 0.5 else sound,
         "simulated",
         [Cycle(breath.start, breath.end, False) for breath in breaths],
         [breath.inspiration_end for breath in breaths],
@@ -121,16 +128,17 @@ def other_scene(rng: Rng, corpus: Corpus) -> Scene:
     if (chance := rng.random()) < 0.4:
         sound = _heart(rng, corpus, length)
     elif chance < 0.52:
-        sound = synthetic.hum(rng, length) + rng.normal(0, log_uniform(rng, 1e-6, 0.1), length)
+        make = synthetic.hum if rng.random() < 0.7 else synthetic.buzz
+        sound = scaled(make(rng, length), 0.3) + rng.normal(0, log_uniform(rng, 1e-6, 0.1), length)
     else:
         sound = _interference(rng, corpus, length) if rng.random() < 0.85 else np.zeros(length)
     level = in_band(sound).std()
     if not level or rng.random() < 0.7:
-        sound = sound + _scaled(
+        sound = sound + scaled(
             synthetic.hiss(rng, length), level * log_uniform(rng, 0.003, 0.5) or 1
         )
     if rng.random() < 0.5:
-        sound = synthetic.recolour(rng, sound)
+        sound = recolour(rng, sound)
     return Scene(sound, "other", crackle_free=True, breathless=(0, length / RATE))
 
 
@@ -145,16 +153,14 @@ def _disturb(rng: Rng, corpus: Corpus, scene: Scene) -> Scene:
     ):
         _stop_breathing(rng, scene, sound)
     if rng.random() < 0.2:
-        sound += _scaled(_heart(rng, corpus, length), level * log_uniform(rng, 0.15, 1.2))
-    if rng.random() < 0.25:
-        sound += _scaled(synthetic.hiss(rng, length), level * log_uniform(rng, 0.01, 0.25))
+        sound += scaled(_heart(rng, corpus, length), level * log_uniform(rng, 0.15, 1.2))
+    if rng.random() < 0.15:
+        sound += scaled(synthetic.hiss(rng, length), level * log_uniform(rng, 0.01, 0.25))
     if chance > 0.85 and length > 4 * RATE:
         size = int(rng.uniform(0.4, 3.5) * RATE)
         other = np.zeros(length)
         burst = _interference(rng, corpus, size) * signal.windows.tukey(size, 0.05)
-        add(
-            other, _scaled(burst, level * log_uniform(rng, 2, 20)), int(rng.integers(length - size))
-        )
+        add(other, scaled(burst, level * log_uniform(rng, 2, 20)), int(rng.integers(length - size)))
         loudness = in_band(other)[: length // FRAME * FRAME].reshape(-1, FRAME).std(axis=1)
         scene.noisy = ndimage.binary_closing(loudness > 1.5 * level, np.ones(7))
         sound += other
@@ -162,7 +168,9 @@ def _disturb(rng: Rng, corpus: Corpus, scene: Scene) -> Scene:
         loudness = ndimage.uniform_filter1d(np.abs(breath), RATE // 10)
         gate = np.where(loudness > np.quantile(loudness, rng.uniform(0.2, 0.5)), 1, 0.05)
         sound *= ndimage.uniform_filter1d(gate, int(rng.integers(1, 60)))
-    if rng.random() < 0.08:
+    if rng.random() < (0.12 if scene.crackle_free else 0.02) and length > RATE:
+        sound = with_dropouts(rng, sound)
+    if rng.random() < 0.06:
         limit = np.quantile(np.abs(sound), rng.uniform(0.97, 0.999))
         sound = np.clip(sound, -limit, limit)
     scene.sound = sound
@@ -196,9 +204,9 @@ def _heart(rng: Rng, corpus: Corpus, length: int) -> Array:
 
 
 def _interference(rng: Rng, corpus: Corpus, length: int) -> Array:
-    makers = (synthetic.voice, synthetic.knocks, synthetic.rubbing)
-    choice = rng.integers(5)
-    sound = makers[choice](rng, length) if choice < 3 else _excerpt(rng, corpus.noises, length, 2.2)
+    makers = (synthetic.voice, synthetic.knocks, synthetic.rubbing, synthetic.buzz)
+    choice = rng.choice(5, p=(0.19, 0.19, 0.19, 0.08, 0.35))
+    sound = makers[choice](rng, length) if choice < 4 else _excerpt(rng, corpus.noises, length, 2.2)
     return synthetic.muffle(rng, sound) if rng.random() < 0.5 else sound
 
 
@@ -207,8 +215,3 @@ def _excerpt(rng: Rng, sounds: list[Array], length: int, slowest: float = 1.25) 
     sound = np.concatenate([sound, sound[::-1] if slowest < 2 else sound])  # joins without a step
     sound = np.resize(np.roll(sound, -int(rng.integers(len(sound) // 4))), int(1.6 * length))
     return signal.resample_poly(sound, round(20 * log_uniform(rng, 0.7, slowest)), 20)[:length]
-
-
-def _scaled(sound: Array, level: float) -> Array:
-    """`sound` with an RMS of `level` in the crackle band."""
-    return sound * (level / max(in_band(sound).std(), 1e-3 * sound.std(), 1e-12))

@@ -1,102 +1,56 @@
-"""`lab train`: fits every shipped weight, or cross-validates the fitting."""
+"""`lab train`: fits every shipped weight."""
 
-from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 import torch
 
-from devices.files.audio_file import AudioFile
-from dsp.breaths.tracker import Tracker
-from dsp.crackles.bedside import Bedside
-from dsp.pipeline import Pipeline
-from dsp.stages.network import Weights, prepared
-from streamer.analysis import analyze_file
+from dsp.stages.network import Weights
 from streamer.cohort import workers
 from streamer.lab.cache import Workshop
 from streamer.lab.papers import mendes, zhang
-from streamer.lab.score import Scored, tabulate
-from streamer.lab.training import fit_breaths, fit_judge
-from streamer.lab.training.corpus import Corpus
+from streamer.lab.training import fit_breaths, fit_verdict, fit_verifier
+from streamer.lab.training.corpus import Corpus, source_of
 from streamer.lab.training.examples import Example, make_round
-from streamer.live.warmup import warm_up
 from streamer.store.documents import replacing
-from streamer.store.method import Method
-from streamer.words.tables import Table
 
-Fitted = TypeVar("Fitted")
+Networks = dict[str, Weights]
 
-ROUNDS = 10
-FOLDS = 3
+ROUNDS = 6
+# Both are chosen from the tables of `lab train --validate patients`.
+LIMIT = 0.0  # on the verifier's logits
+CALIBRATION = 0.88, -1.14  # slope and offset of the verdict's logit
 
 
 def train(corpus: Corpus, out: Path, seed: int, effort: float, workshop: Workshop) -> list[Path]:
-    recordings = [recording for recording, _ in corpus.lungs]
+    # The papers' methods work on short segments, and HF_Lung's have fades at both ends.
+    recordings = [each for each, _ in corpus.lungs if source_of(each) != "ward"]
     fitted = {
         "mendes": mendes.fit_live(recordings, workshop),
         "zhang": zhang.fit_live(recordings, workshop),
     }
-    fitted |= _fit_networks(
-        _examples(corpus, seed, effort, workshop.jobs), seed, effort, workshop.jobs
-    )
+    examples = make_examples(corpus, seed, effort, workshop.jobs)
+    (networks,) = fit_networks([examples], seed, effort, workshop.jobs)
+    fitted |= with_limits(networks, LIMIT, CALIBRATION)
     for name, weights in fitted.items():
         with replacing(out / f"{name}.npz") as draft, draft.open("wb") as file:
             np.savez_compressed(file, allow_pickle=False, **weights)
     return [out / f"{name}.npz" for name in fitted]
 
 
-def cross_validate(
-    corpus: Corpus, by: str, seed: int, effort: float, workshop: Workshop
-) -> list[Table]:
-    """Each training recording goes through a monitor that was fitted without its patient."""
-    examples, folds = _examples(corpus, seed, effort, workshop.jobs), _folds(corpus, by)
-    scored: list[Scored] = []
-    for fold in range(FOLDS):
-        others = [example for example in examples if folds.get(example.patient) != fold]
-        weights = {
-            name: prepared(own)
-            for name, own in _fit_networks(others, seed, effort, workshop.jobs).items()
-        }
-        for recording, _ in corpus.lungs:
-            if folds[recording.patient] == fold:
-                file = AudioFile(recording.path)
-                pipeline = Pipeline(
-                    file.rate, Bedside(weights["judge"]), Tracker(weights["breaths"])
-                )
-                scored.append((recording, analyze_file(file, Method(), pipeline), None))
-    groups = {"Adults": True, "Children": False}
-    return [
-        tabulate(
-            f"{name}, with {by} held out",
-            [each for each in scored if each[0].whole_breaths == adult],
-            200,
-        )
-        for name, adult in groups.items()
-    ]
+def with_limits(networks: Networks, limit: float, calibration: tuple[float, float]) -> Networks:
+    last = networks["verifier"]["last"].astype(np.float32)
+    last[-1] -= limit
+    return networks | {
+        "verifier": networks["verifier"] | {"last": last},
+        "verdict": networks["verdict"] | {"calibration": np.array(calibration, np.float32)},
+    }
 
 
-def _folds(corpus: Corpus, by: str) -> dict[str, int]:
-    """Patients are dealt out so that each fold has its share of every device's crackling breaths.
-
-    By devices, the adults' folds are the microphone, the Meditron and the Littmanns. The children
-    were all recorded with one device.
-    """
-    devices, crackling = {}, Counter[str]()
-    for recording, _ in corpus.lungs:
-        devices[recording.patient] = recording.device
-        crackling[recording.patient] += sum(cycle.crackling for cycle in recording.cycles or ())
-    order = sorted(devices, key=lambda patient: (devices[patient], -crackling[patient]))
-    folds = {patient: (0, 1, 2, 2, 1, 0)[n % 6] for n, patient in enumerate(order)}
-    makers = {"AKGC": 0, "Medi": 1, "Litt": 2} if by == "devices" else {}
-    return {patient: makers.get(devices[patient][:4], fold) for patient, fold in folds.items()}
-
-
-def _examples(corpus: Corpus, seed: int, effort: float, jobs: int | None) -> list[Example]:
-    warm_up(Method())
+def make_examples(corpus: Corpus, seed: int, effort: float, jobs: int | None) -> list[Example]:
+    make_round(corpus, (seed, 0), share=0)  # so that the workers find the kernels compiled
     count = max(1, round(ROUNDS * effort))
     make = partial(make_round, corpus, share=ROUNDS * effort / count)
     rounds = {}
@@ -107,46 +61,35 @@ def _examples(corpus: Corpus, seed: int, effort: float, jobs: int | None) -> lis
     return [example for n in range(count) for example in rounds[n]]
 
 
-def _fit_networks(
-    examples: list[Example], seed: int, effort: float, jobs: int | None
-) -> dict[str, Weights]:
-    """Each fit runs on one thread, so the weights don't depend on the number of cores."""
+def fit_networks(
+    sets: list[list[Example]], seed: int, effort: float, jobs: int | None
+) -> list[Networks]:
+    """For each set of examples. A fit has one thread, so the number of cores doesn't change it."""
     fits = [
-        partial(
-            fit_judge.fit_teacher,
-            examples,
-            replace(recipe, steps=_steps(recipe.steps, effort)),
-            seed + n,
-        )
-        for n, recipe in enumerate(fit_judge.TEACHERS)
+        partial(fit, examples, seed, effort) for fit in (_breaths, _crackles) for examples in sets
     ]
-    teachers = _run("Fitting the judge's teachers", fits, jobs)
-    judge, breaths = _run(
-        "Fitting the judge and the breath network",
-        [
-            partial(
-                fit_judge.distil, examples, teachers, _steps(fit_judge.STUDENT_STEPS, effort), seed
-            ),
-            partial(fit_breaths.fit_breaths, examples, _steps(fit_breaths.STEPS, effort), seed),
-        ],
-        jobs,
-    )
-    return {"judge": judge, "breaths": breaths}
+    networks: list[Networks] = [{} for _ in sets]
+    with workers.progress("Fitting", len(fits)) as advance:
+        for n, fitted in workers.each(partial(_fit_one, fits), range(len(fits)), jobs):
+            networks[n % len(sets)] |= fitted
+            advance()
+    return networks
 
 
-def _fit_one(fits: Sequence[Callable[[], Fitted]], n: int) -> Fitted:
+def _fit_one(fits: Sequence[Callable[[], Networks]], n: int) -> Networks:
     torch.set_num_threads(1)
     return fits[n]()
 
 
+def _breaths(examples: list[Example], seed: int, effort: float) -> Networks:
+    return {"breaths": fit_breaths.fit_breaths(examples, _steps(fit_breaths.STEPS, effort), seed)}
+
+
+def _crackles(examples: list[Example], seed: int, effort: float) -> Networks:
+    verifier = fit_verifier.fit_verifier(examples, _steps(fit_verifier.STEPS, effort), seed)
+    verdict = fit_verdict.fit_verdict(examples, verifier, _steps(fit_verdict.STEPS, effort), seed)
+    return {"verifier": verifier.export(), "verdict": verdict.export()}
+
+
 def _steps(full: int, effort: float) -> int:
     return max(2, round(full * effort))
-
-
-def _run(title: str, fits: Sequence[Callable[[], Fitted]], jobs: int | None) -> list[Fitted]:
-    done = {}
-    with workers.progress(title, len(fits)) as advance:
-        for n, weights in workers.each(partial(_fit_one, fits), range(len(fits)), jobs):
-            done[n] = weights
-            advance()
-    return [done[n] for n in range(len(fits))]

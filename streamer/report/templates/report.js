@@ -109,4 +109,4 @@ function enliven(site) {
   if (crackles.length) choose(sureness.indexOf(Math.max(...sureness)));
 }
 
-document.querySelectorAll(".site").forEach(enliven);
+document.querySelectorAll(".site:has(script)").forEach(enliven);

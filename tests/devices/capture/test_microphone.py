@@ -3,12 +3,15 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from devices.capture import inputs, microphone
+from devices.capture import inputs, portaudio
 from devices.capture.microphone import Microphone
 from streamer import Crackle, InputError, Quality
-from streamer.live.session import GATING_HINT, Session
+from streamer.exam.sources import opener
+from streamer.live.meters import show_inputs
+from streamer.live.session import Session
 from streamer.store.method import Method
-from tests.devices.capture.fake_audio import FakeAudio
+from streamer.words.faults import GATED
+from tests.devices.capture.fake_audio import FakeAudio, FakeWindows
 from tests.support import chest, events, only, until
 
 USB = "USB Audio (hw:1,0)"
@@ -19,7 +22,7 @@ def listen(monkeypatch):
     sessions = []
 
     def begin(audio, name="usb", **options):
-        monkeypatch.setattr(microphone, "portaudio", lambda: audio)
+        monkeypatch.setattr(portaudio, "load", lambda: audio)
         heard = SimpleNamespace(messages=[], events=[], blocks=[])
         session = Session(Microphone(name), Method(), heard.messages.append, **options)
         session.listeners.append(
@@ -98,7 +101,7 @@ def test_a_frozen_server_is_noticed_and_outlived(listen):
 def test_a_server_that_is_frozen_from_the_start_is_refused(monkeypatch):
     audio = FakeAudio()
     audio.thawed.clear()
-    monkeypatch.setattr(microphone, "portaudio", lambda: audio)
+    monkeypatch.setattr(portaudio, "load", lambda: audio)
     with pytest.raises(InputError, match="does not answer"):
         Microphone(open_seconds=0.2)
     audio.thawed.set()
@@ -107,9 +110,10 @@ def test_a_server_that_is_frozen_from_the_start_is_refused(monkeypatch):
 def test_an_overflow_is_counted_and_marked(listen):
     audio = FakeAudio()
     heard = listen(audio)
-    audio.overflow = True
+    audio.overflow = 0.3
     (gap,) = until(heard.gaps)
     assert heard.source.overflows == 1
+    assert gap.end - gap.start == pytest.approx(0.3, abs=0.1)
     assert not [
         c for c in only(Crackle, heard.events) if gap.start - 0.02 < c.time < gap.end + 0.09
     ]
@@ -126,20 +130,11 @@ def test_a_backlog_is_no_gap_but_a_silent_loss_is(listen):
     assert heard.source.ring.lost / 44100 == pytest.approx(0.45, abs=0.1)
 
 
-def test_a_drifting_clock_is_no_gap(monkeypatch):
-    now, ring = [0.0], SimpleNamespace(frames=0)
-    monkeypatch.setattr(microphone, "time", SimpleNamespace(monotonic=lambda: now[0]))
-    clock = microphone._Clock(ring, 44100)
-    for poll in range(8 * 36000):
-        now[0], ring.frames = poll / 10, round(poll * 4410 * 0.999)
-        assert clock.lost_frames() == 0
-
-
 def test_gating_is_named_and_its_edges_are_not_crackles(listen):
     sound = chest(8, 44100, "healthy") * (np.arange(8 * 44100) % 30000 < 20000)
     heard = listen(FakeAudio(sound=sound))
-    until(lambda: GATING_HINT in heard.messages)
-    assert "Audio enhancements" in GATING_HINT
+    until(lambda: GATED in heard.messages)
+    assert "Audio enhancements" in GATED
     assert not only(Crackle, heard.events)
     assert not only(Crackle, events(sound, 44100))
 
@@ -154,7 +149,7 @@ def test_gating_is_named_and_its_edges_are_not_crackles(listen):
     ],
 )
 def test_a_device_that_cannot_be_had_is_explained(monkeypatch, names, wanted, channel, message):
-    monkeypatch.setattr(microphone, "portaudio", lambda: FakeAudio(names))
+    monkeypatch.setattr(portaudio, "load", lambda: FakeAudio(names))
     with pytest.raises(InputError, match=message):
         Microphone(wanted, channel)
 
@@ -167,3 +162,66 @@ def test_loopback_inputs_are_marked():
         True,
         False,
     ]
+
+
+LONG = "Microphone (USB Audio Device of Thinklabs)"
+ARRAY = "Microphone Array (Realtek(R) Audio)"
+
+
+@pytest.mark.parametrize("wanted", ["USB", "thinklabs", LONG[:31]])
+def test_windows_lists_a_device_four_times_and_it_is_one(listen, wanted):
+    audio = FakeWindows((ARRAY, LONG))
+    assert [(each.name, each.default) for each in inputs.list_inputs(audio)] == [
+        (ARRAY, True),
+        (LONG, False),
+    ]
+    assert listen(audio, wanted).source.name == LONG
+    assert set(audio.hosts_opened) == {"Windows WASAPI"}
+
+
+def test_the_next_host_api_is_taken_if_the_best_refuses_or_another_is_named(listen):
+    audio = FakeWindows((ARRAY, LONG))
+    assert listen(audio, f"{LONG[:31]}, MME").source.device.host == "MME"
+    audio.refusing = "Windows WASAPI"
+    assert listen(audio).source.device.host == "Windows DirectSound"
+
+
+@pytest.mark.parametrize("hosts", [FakeWindows.HOSTS, ("MME",)])
+def test_on_another_port_it_is_found_again_though_its_cut_name_differs(listen, hosts):
+    audio, moved = FakeWindows((ARRAY, LONG), hosts), LONG.replace("(", "(2- ")
+    heard = listen(audio)
+    audio.plugged[1:] = []
+    until(lambda: heard.source.trouble)
+    audio.plugged.append(moved)
+    until(heard.gaps)
+    assert set(audio.opened) == {LONG, moved}
+
+
+@pytest.mark.parametrize("device", ["usb", None])
+def test_after_an_unplug_the_next_site_is_not_heard_through_the_laptop(monkeypatch, device):
+    audio = FakeAudio((USB, "Laptop", "USB camera")[: 2 + (device is None)])
+    monkeypatch.setattr(portaudio, "load", lambda: audio)
+    open_site = opener({"kind": "microphone", "device": device}, ["trachea"], 1)
+    waiting = open_site("trachea")
+    audio.plugged.remove(USB)
+    waiting.start(print)
+    until(lambda: waiting.trouble)
+    waiting.stop()
+    with pytest.raises(InputError, match="is gone"):
+        open_site("trachea")
+    assert set(audio.opened) == {USB}
+
+
+def test_level_meters_open_on_portaudios_own_thread(monkeypatch, capsys):
+    made = []
+    monkeypatch.setattr(
+        portaudio, "load", lambda: made.append(FakeWindows((ARRAY, LONG))) or made[0]
+    )
+    show_inputs(0.5)
+    assert made[0].hosts_opened == ["Windows WASAPI"] * 2
+    assert capsys.readouterr().out.count(LONG) == 1
+
+
+def test_a_bluetooth_telephone_link_is_named(listen):
+    heard = listen(FakeAudio(("Headset (Eko Hands-Free AG Audio)",), (16000,)), "eko")
+    assert "voice codec" in heard.messages[0]

@@ -85,7 +85,7 @@ def test_extra_chunks_are_not_sound(wav):
 
 
 @pytest.mark.parametrize(
-    ("claimed", "warning"), [(0, "unfinished"), (5000, "unfinished"), (0xFFFFFFFF, "cut short")]
+    ("claimed", "warning"), [(0, "unfinished"), (5000, "unfinished"), (5_000_000, "cut short")]
 )
 def test_a_header_with_the_wrong_length_loses_nothing(wav, claimed, warning):
     plain = times(wav)
@@ -191,10 +191,11 @@ def test_other_projects_wav_samples_are_read_as_their_index_says():
             )
 
 
-@pytest.mark.parametrize("form", ["FLAC", "OGG"])
+@pytest.mark.parametrize("form", ["FLAC", "OGG", "MP3"])
 def test_damage_in_the_middle_is_a_gap_and_later_sound_keeps_its_time(tmp_path, form):
     path = tmp_path / f"a.{form}"
-    soundfile.write(path, chest(30), 11025)
+    steady = {"bitrate_mode": "CONSTANT", "compression_level": 0.1} if form == "MP3" else {}
+    soundfile.write(path, chest(30), 11025, **steady)
     plain = [time for time in times(path) if time > 22]
     patch(path, path.stat().st_size // 3, "3000x")
     result = analyze(path)

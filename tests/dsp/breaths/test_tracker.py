@@ -3,8 +3,11 @@ import pytest
 
 from devices.simulator.patient import PATIENTS, Lungs, Patient
 from devices.simulator.sounds import band_noise
+from dsp.samples import TICK
 from streamer import Breath, Crackle, Monitor, Quality
-from streamer.lab.training import synthetic
+from streamer.lab.sounds import synthetic
+from streamer.monitor import build_pipeline
+from streamer.store.method import Method
 from tests.support import agreement, chest, events, only, pieces
 
 RATE = 11025
@@ -132,3 +135,19 @@ def test_loud_noise_spoils_a_breath(make):
     assert covered(found, "noise") + covered(found, "no_breathing") > 3
     assert not any(b.usable for b in only(Breath, found) if b.start < 12 < b.end)
     assert sum(b.crackles for b in only(Breath, found) if b.usable) <= 1
+
+
+@pytest.mark.parametrize("lungs", ["fibrosis", "coarse", "healthy"])
+def test_the_breath_in_progress_is_known_before_its_onset_is_confirmed(lungs):
+    patient, pipeline = Patient(PATIENTS[lungs], 1, RATE), build_pipeline(RATE, Method())
+    waits, wrong = {}, []
+    for block in pieces(patient.read(45 * RATE), [384]):
+        pipeline.push(block)
+        if (now := pipeline.duration) > 8:
+            true = max(breath.start for breath in patient.breaths if breath.start <= now)
+            right = abs(pipeline.tracker.breath_start * TICK / RATE - true) < 0.4
+            if right and true > 8:
+                waits.setdefault(true, now - true)
+            wrong += [not right] * (true in waits)
+    assert np.median(list(waits.values())) < 0.45
+    assert np.mean(wrong) < 0.05

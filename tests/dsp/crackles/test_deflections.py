@@ -15,7 +15,9 @@ def shape_of(widths, heights, background=0.01):
         for n, (width, height) in enumerate(zip(widths, heights, strict=True))
     ]
     x = np.concatenate([np.resize([-1e-3, 1e-3], 301), *halves, np.resize([1e-3, -1e-3], 400)])
-    return deflections.measure(x.astype(np.float32), int(np.abs(x).argmax()), background, 0.25, 2.0)
+    return deflections.measure(
+        x.astype(np.float32), int(np.abs(x).argmax()), background, 0.25, 2.0, deflections.AFTER
+    )
 
 
 def test_widths_are_those_of_the_deflections():

@@ -12,7 +12,7 @@ from dsp.stages.fir import Fir
 from dsp.stages.fractal import SevcikFd
 from dsp.stages.resample import Resampler
 from dsp.stages.teager import Teager
-from tests.support import noise, streamed
+from tests.support import noise, pieces, streamed
 
 RATES = [2000, 4000, 8000, 10000, 11025, 16000, 22050, 44100, 44101, 48000, 96000, 192000]
 
@@ -104,11 +104,15 @@ def test_filterbank_equals_scipys_biquads():
     for band in band_sections().transpose(2, 0, 1):
         y = signal.sosfilt(np.insert(band, 3, 1, axis=1), x.astype(float))
         energies.append(np.square(y).reshape(-1, TICK).sum(axis=1))
-    ours = streamed(Filterbank(), x, (TICK, 7 * TICK))
+    bank = Filterbank()
+    ours, slices = map(
+        np.concatenate, zip(*map(bank.push, pieces(x, (TICK, 7 * TICK))), strict=True)
+    )
+    assert_allclose(np.log(slices.reshape(len(ours), -1, 16).sum(1))[5:], ours[5:], atol=0.02)
     assert_allclose(ours[5:], np.log(energies).T[5:], atol=0.02)
 
 
 @pytest.mark.parametrize("band", [1, 7, 14])
 def test_a_tone_is_loudest_in_its_own_band(band):
     x = tone(1.03 * CENTRES_HZ[band], RATE)[: 160 * TICK]
-    assert Filterbank().push(x)[60:].mean(axis=0).argmax() == band
+    assert Filterbank().push(x)[0][60:].mean(axis=0).argmax() == band

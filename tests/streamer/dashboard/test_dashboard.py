@@ -43,10 +43,13 @@ def shows_large(screen, figure):
 @pytest.mark.parametrize(
     "size", [(80, 24), (60, 20), (81, 25), (120, 40), (250, 70), (30, 8), (3, 2)]
 )
-@pytest.mark.parametrize("seconds", [0, 0.2, 30])
-def test_every_size_is_filled_exactly(size, seconds):
+@pytest.mark.parametrize(
+    ("seconds", "lungs"), [(0, "mixed"), (0.2, "mixed"), (30, "mixed"), (20, "fibrosis")]
+)
+def test_every_size_is_filled_exactly(size, seconds, lungs):
     shot = after(
-        np.r_[chest(seconds), np.zeros(round(seconds * 600))], segments=("mendes", "zhang")
+        np.r_[chest(seconds, lungs=lungs), np.zeros(round(seconds * 600))],
+        segments=("mendes", "zhang"),
     )
     assert [canvas.length(line) for line in panels.screen(shot, *size)] == [size[0]] * size[1]
 
@@ -60,6 +63,7 @@ def test_it_shows_the_last_count_the_running_count_and_the_lanes():
         "signal: good",
         "16 breaths/min",
         "mostly fine",
+        "crackling: likely",
         "▼",
         "◆",
         "mendes",

@@ -143,3 +143,18 @@ def test_a_newer_or_damaged_exam_is_refused(tmp_path, change):
     )
     with pytest.raises(InputError, match=r"exam.json is (damaged|in the format)"):
         open_exam(tmp_path)
+
+
+def test_a_known_site_may_be_said_in_any_order_and_a_near_one_is_asked_about():
+    assert parse_sites("left posterior, R back,Left_Lateral,left base") == [
+        "posterior-left",
+        "posterior-right",
+        "lateral-left",
+        "left-base",
+    ]
+    for text, meant in (
+        ("posterior", "posterior-left or posterior-right"),
+        ("left posteror", "posterior-left."),
+    ):
+        with pytest.raises(ValueError, match=f"could mean {meant}"):
+            parse_sites(text)

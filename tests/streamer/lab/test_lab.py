@@ -120,12 +120,27 @@ def test_data_sets_are_read_as_their_authors_publish_them(tmp_path):
 
 def test_the_training_list_is_the_train_split():
     listed = {name for names in corpus.listed().values() for name in names}
-    for name in ("icbhi", "sprsound", "negatives"):
+    for name in ("icbhi", "hf_lung", "sprsound", "negatives"):
         rows = list(csv.DictReader(shared("data", name, "index.csv").read_text().splitlines()))
         for row in rows:
             stem = row["file"].split("/")[1].removesuffix(".flac")
             published = stem.rsplit("_", 1)[-1] if name == "negatives" else stem
             assert (published in listed) == (row["split"] == "train")
+    days = {name.partition("_")[0] for name in corpus.listed()["hf_lung"]}
+    assert {name.split("_")[1] for name in corpus.listed()["phases"]} <= days
+
+
+def test_score_measures_linearity_repeatability_and_calibration(tmp_path):
+    _, calibration, steady = lab(
+        tmp_path, "score", shared("data", "icbhi"), "--split", "test", "--limit", 20
+    )
+    figures = {row["figure"]: row["all"] for row in steady["rows"]}
+    assert [figures[f"count_of_{n}"] for n in (15, 30, 45)] == pytest.approx([15, 30, 45], rel=0.12)
+    assert figures["change_shifted"] < 0.08
+    assert 0 < figures["change_hiss"] < 0.4
+    assert all(
+        0 <= row["mean crackling"] - row["crackling, from"] <= 0.1 for row in calibration["rows"]
+    )
 
 
 def test_train_rebuilds_every_weight_the_same_from_the_same_seed(tmp_path):

@@ -106,3 +106,14 @@ def test_any_bytes_give_sane_labels_or_a_clear_error(tmp_path, data):
         except InputError as error:
             fine = "a.txt" in str(error)
         assert fine
+
+
+@pytest.mark.parametrize(
+    "header", ["a,b,c,d", "alku,loppu,vinkuna,rahina", "start,end,wheezes,rales"]
+)
+def test_an_unknown_header_is_named(tmp_path, header):
+    (tmp_path / "a.csv").write_text(f"{header}\n0.1,2.9,0,1\n")
+    with pytest.raises(
+        InputError, match=f"line 1: the header '{header.replace(',', ', ')}' is unknown"
+    ):
+        read_cycles(tmp_path / "a.csv")

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import termios
 import threading
+from ctypes.util import find_library
 
 import psutil
 import pytest
@@ -13,7 +14,18 @@ import soundfile
 
 from streamer import analyze, load
 from streamer.store.result import fields
-from tests.support import COMMAND, ROOT, agreement, chest, json_lines, run, shared, start, until
+from tests.support import (
+    COMMAND,
+    ROOT,
+    agreement,
+    chest,
+    json_lines,
+    require,
+    run,
+    shared,
+    start,
+    until,
+)
 from tests.terminal import Terminal
 
 
@@ -103,7 +115,7 @@ def test_help_and_the_monitor_import_nothing_heavy():
 
 def test_after_the_warm_up_nothing_is_left_to_compile():
     script = """if True:
-        from tests.support import chest, events
+        from tests.support import require, chest, events
         from numba.core.dispatcher import Dispatcher
         from streamer.store.method import *
         from streamer.live.warmup import warm_up
@@ -241,3 +253,29 @@ def test_an_unknown_device_and_no_device_are_one_line_each(virtual_mic, wav, tmp
             command, status=1, env=os.environ | {"ALSA_CONFIG_PATH": str(tmp_path / "empty.conf")}
         ).stderr.splitlines()
         assert "no sound input" in line
+
+
+def test_an_empty_alsa_configuration_gets_a_message(tmp_path):
+    require(find_library("portaudio"), "PortAudio")
+    (tmp_path / "empty.conf").touch()
+    environment = os.environ | {"ALSA_CONFIG_PATH": str(tmp_path / "empty.conf")}
+    assert "ALSA" in run("listen", status=1, env=environment).stderr
+
+
+def test_the_first_run_shows_the_dashboard_while_it_compiles_and_loses_no_sound(
+    virtual_mic, tmp_path
+):
+    soundfile.write(tmp_path / "a.wav", chest(5, 44100), 44100, "PCM_16")
+    prefix = [
+        *virtual_mic,
+        tmp_path / "a.wav",
+        "--",
+        "env",
+        f"NUMBA_CACHE_DIR={tmp_path / 'empty'}",
+    ]
+    terminal = Terminal("listen", "--seconds", 6.5, "--save", tmp_path / "saved", prefix=prefix)
+    terminal.expect("last breath")
+    terminal.expect("No sound is lost")
+    assert terminal.status(240) == 0
+    heard = load(next((tmp_path / "saved").iterdir()))
+    assert len(heard.crackles) == len(analyze(tmp_path / "a.wav").crackles) > 0

@@ -7,7 +7,7 @@ from playwright.sync_api import sync_playwright
 
 from streamer import load
 from streamer.report.change import change
-from tests.support import require, run, shared
+from tests.support import SAMPLES, require, run, shared
 
 NAME = '</title><img src=x onerror="alert(1)"> & {{ 7*7 }}'
 LISTEN_IN = """
@@ -106,3 +106,37 @@ def test_the_spread_between_breaths_is_seldom_read_as_change():
 
     assert share_clear(6, 6) <= 0.02
     assert share_clear(9, 2) > 0.9
+
+
+def test_a_step_within_the_counts_repeatability_is_not_called_a_change():
+    assert change([24, 25, 26] * 3, [29, 30, 31] * 3) == (5, "within the count's repeatability")
+    assert change([14, 15, 16] * 3, [29, 30, 31] * 3) == (15, "")
+
+
+def test_counts_of_another_version_are_not_compared_until_they_are_recounted(tmp_path):
+    for name in ("old", "new"):
+        run("exam", "--demo", "--sites", "Pl", "--speed", 200, "--save", tmp_path / name)
+    (old,), (new,) = tmp_path.glob("old/*"), tmp_path.glob("new/*")
+    saved = old / "posterior-left_1/result.json"
+    saved.write_text(before := saved.read_text().replace('  "detector_version": 2,\n', ""))
+
+    def report(*options):
+        said = run("report", old, new, "--out", tmp_path / "a.html", *options).stderr
+        return said, (tmp_path / "a.html").read_text()
+
+    said, page = report()
+    assert "different versions" in said
+    assert "--recount" in said
+    assert "counted differently, so not comparable" in page
+    said, page = report("--recount")
+    assert (said, "counted differently" in page, saved.read_text()) == ("", False, before)
+    assert "crackling likely" in page
+    saved.with_name("audio.wav").unlink()
+    said, page = report()
+    assert ("different versions" in said, "--recount" in said) == (True, False)
+    assert "Its sound is no longer there" in page
+
+
+def test_the_exam_of_the_last_release_gets_a_report_as_it_was(tmp_path):
+    run("report", SAMPLES / "exam-1", "--out", tmp_path / "a.html")
+    assert "detector bedside, version 1" in (tmp_path / "a.html").read_text()

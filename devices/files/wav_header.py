@@ -6,6 +6,7 @@ from typing import BinaryIO
 
 PCM, FLOAT = 1, 3
 _EXTENSIBLE = 0xFFFE
+_MAGIC = (b"RIFF", b"RIFX", b"RF64")
 _MOST_CHUNKS = 1_000
 
 
@@ -22,6 +23,18 @@ class WavLayout:
     claimed: int  # bytes of samples, by the header
     present: int  # bytes from `start` to the end of the file
     unfinished: bool  # samples go on past what the header claims
+    next_wav: int | None  # where another WAV begins, if one was joined on
+
+    @property
+    def streamed(self) -> bool:
+        """A writer that can't go back, as into a pipe, claims about as much as a header can."""
+        return self.claimed > self.present and any(
+            0 <= 2**bits - self.claimed <= 2**16 for bits in (31, 32, 63, 64)
+        )
+
+    @property
+    def cut_short(self) -> bool:
+        return self.claimed > self.present and not self.streamed
 
 
 def read_layout(file: BinaryIO) -> WavLayout | None:
@@ -29,7 +42,7 @@ def read_layout(file: BinaryIO) -> WavLayout | None:
     size = file.seek(0, 2)
     file.seek(0)
     head = file.read(12)
-    if head[:4] not in (b"RIFF", b"RIFX", b"RF64") or head[8:] != b"WAVE":
+    if head[:4] not in _MAGIC or head[8:] != b"WAVE":
         return None
     order = ">" if head[:4] == b"RIFX" else "<"
     form, long_size = None, None
@@ -48,11 +61,31 @@ def read_layout(file: BinaryIO) -> WavLayout | None:
                 form[0] = struct.unpack(order + "I", body[24:28])[0]
         elif name == b"data" and form:
             claimed = long_size if length == 0xFFFFFFFF and long_size is not None else length
-            unfinished = not _only_chunks_follow(file, start + claimed, size, order)
+            next_wav = _next_wav(file, start + claimed, size, order)
+            unfinished = not next_wav and not _only_chunks_follow(
+                file, start + claimed, size, order
+            )
             codec, channels, rate, per_second, align, bits = form
-            where = (start, claimed, size - start, unfinished)
+            where = (start, claimed, (next_wav or size) - start, unfinished, next_wav)
             return WavLayout(codec, channels, rate, per_second, align, bits, order == ">", *where)
         file.seek(start + length + length % 2)
+    return None
+
+
+def _next_wav(file: BinaryIO, end: int, size: int, order: str) -> int | None:
+    for _ in range(_MOST_CHUNKS):
+        if size - end < 44:
+            break
+        file.seek(end)
+        head = file.read(13)
+        for pad in (0, 1):
+            if head[pad : pad + 4] in _MAGIC and head[pad + 8 : pad + 12] == b"WAVE":
+                return end + pad
+        pad = int(head[0] == 0)
+        name, length = struct.unpack_from(order + "4sI", head, pad)
+        if not all(32 <= letter < 127 for letter in name):
+            break
+        end += pad + 8 + length
     return None
 
 

@@ -1,9 +1,9 @@
-"""Crackles of many shapes, the sounds that pass for them, and other devices' responses."""
+"""The sounds that pass for crackles, or drown them."""
 
 import numpy as np
-from scipy import fft, signal
+from scipy import signal
 
-from devices.simulator.sounds import add, band_noise, crackle, heart_sound
+from devices.simulator.sounds import add, band_noise, heart_sound
 from dsp.samples import RATE, Array
 
 Rng = np.random.Generator
@@ -16,43 +16,6 @@ def log_uniform(rng: Rng, low: float, high: float) -> float:
 
 def in_band(sound: Array) -> Array:
     return signal.sosfilt(_BAND, sound)
-
-
-def any_crackle(rng: Rng, two_cycle_ms: float) -> Array:
-    """A crackle of peak 1, from one of four families of shape."""
-    t = np.arange(0, 2.6, 1000 / (two_cycle_ms * RATE))
-    family = rng.random()
-    if family < 0.25:
-        return crackle(RATE, two_cycle_ms, rng.uniform(0.55, 0.95), rng.uniform(0.2, 0.45))
-    if family < 0.7:  # a power-law chirp under a gamma envelope; Du et al.'s is one of these
-        rise = t / rng.uniform(0.2, 0.5)
-        envelope = (rise * np.exp(1 - rise)) ** rng.uniform(0.7, 2)
-        wave = np.sin(4 * np.pi * t ** rng.uniform(0.5, 0.95)) * envelope
-    elif family < 0.85:  # a struck resonance
-        envelope = np.exp(-t / rng.uniform(0.25, 0.7)) * -np.expm1(-t / rng.uniform(0.01, 0.2))
-        wave = np.sin(4 * np.pi * t ** rng.uniform(0.8, 1)) * envelope
-    else:  # a chirp under a skewed raised cosine
-        envelope = np.sin(np.pi * np.minimum(t / rng.uniform(1, 1.8), 1) ** 0.5) ** 2
-        wave = np.sin(4 * np.pi * t ** rng.uniform(0.55, 0.9)) * envelope
-    wave *= np.clip(2.6 - t, 0, 1)
-    return wave / np.abs(wave).max()
-
-
-def recolour(rng: Rng, sound: Array, strength: float = 1.0) -> Array:
-    """As another stethoscope might have heard it: a smooth random response, of minimum phase."""
-    knots = np.geomspace(30, 4000, 8)
-    decibels = strength * (rng.normal(0, 3.5, 8) + rng.normal(0, 2) * np.arange(8))
-    hz = np.fft.rfftfreq(1024, 1 / RATE) + 1
-    log_gain = np.interp(np.log(hz), np.log(knots), decibels) / 8.686
-    if rng.random() < 0.3 * strength:
-        log_gain -= np.log1p((log_uniform(rng, 30, 200) / hz) ** 4) / 2
-    if rng.random() < 0.3 * strength:
-        log_gain -= np.log1p((hz / log_uniform(rng, 700, 2000)) ** 8) / 2
-    cepstrum = fft.irfft(log_gain)
-    cepstrum[1:512] *= 2
-    cepstrum[513:] = 0
-    taps = fft.irfft(np.exp(fft.rfft(cepstrum)))[:512]
-    return signal.oaconvolve(sound.astype(np.float32), taps.astype(np.float32))[: len(sound)]
 
 
 def muffle(rng: Rng, sound: Array) -> Array:
@@ -132,4 +95,43 @@ def hiss(rng: Rng, length: int) -> Array:
 def hum(rng: Rng, length: int) -> Array:
     """Mains hum, pure or with overtones, or any steady tone."""
     hz = rng.choice((50, 60, 100, 120, log_uniform(rng, 30, 1500)))
-    return np.sin(2 * np.pi * hz * np.arange(length) / RATE) ** rng.choice((1, 1, 3, 9))
+    return np.sin(2 * np.pi * hz * np.arange(length) / RATE) ** int(rng.choice((1, 1, 3, 9)))
+
+
+def buzz(rng: Rng, length: int) -> Array:
+    """Mains with many harmonics, odd or all, whose pitch drifts."""
+    time = np.arange(length) / RATE
+    hz = rng.choice((50, 60)) + rng.uniform(-0.2, 0.2) + rng.normal(0, 0.03) * np.sin(time / 3)
+    harmonics = np.zeros(4097, complex)
+    ranks = np.arange(1, rng.integers(8, 40), rng.choice((1, 2, 2)))
+    phases = rng.uniform(0, rng.choice((0, 6.3)), len(ranks))
+    harmonics[ranks] = ranks ** -rng.uniform(0.6, 1.5) * 1j * np.exp(1j * phases)
+    turns = np.cumsum(hz) / RATE % 1
+    return np.interp(turns, np.arange(8193) / 8192, np.resize(np.fft.irfft(harmonics), 8193))
+
+
+def wheeze(rng: Rng, length: int) -> Array:
+    """One wheeze of RMS 1, or a rhonchus: the low ones, whose many harmonics make them snore."""
+    pitch = log_uniform(rng, 50, 1100)
+    hz = pitch * np.linspace(1, rng.uniform(0.7, 1.4), length)
+    phase = 2 * np.pi * np.cumsum(hz * (1 + 0.02 * band_noise(rng, RATE, length, 2, 12))) / RATE
+    fall, count = rng.uniform(0.2, 0.8 if pitch < 200 else 0.45), min(7, int(3000 / pitch))
+    wave = np.sum([fall**k * np.sin((k + 1) * phase + rng.random()) for k in range(count)], axis=0)
+    wave *= np.exp(rng.uniform(0, 0.35) * band_noise(rng, RATE, length, 3, 25))
+    return wave / wave.std() * signal.windows.tukey(length, rng.uniform(0.1, 0.9))
+
+
+def pleural_rub(rng: Rng, length: int) -> Array:
+    """One creak of RMS 1: a run of low, rough thuds, each of which rings longer than a crackle."""
+    sound, at = np.zeros(length), 0
+    pitch, interval = log_uniform(rng, 90, 350), log_uniform(rng, 0.012, 0.06)
+    while at < length:
+        thud = _impact(rng, pitch * rng.uniform(0.8, 1.25), rng.uniform(0.008, 0.025))
+        add(sound, thud * -np.expm1(-np.arange(len(thud)) / 25) * rng.uniform(0.5, 1), at)
+        at += int(RATE * interval * rng.uniform(0.7, 1.3))
+    return sound / sound.std() * signal.windows.tukey(length, 0.5)
+
+
+def scaled(sound: Array, level: float) -> Array:
+    """`sound` with an RMS of `level` in the crackle band."""
+    return sound * (level / max(in_band(sound).std(), 1e-3 * sound.std(), 1e-12))

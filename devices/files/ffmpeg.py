@@ -1,0 +1,105 @@
+"""Compressed sound, decoded by FFmpeg. What is missing keeps its place in time, as a gap."""
+
+from collections.abc import Iterator
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from devices.files.decoders import DecodeError
+from devices.files.window import Window
+from dsp.samples import Samples
+
+# No playlist format is here: FFmpeg would follow one to other files, or to the network.
+_CONTAINERS = "mov,mp4,m4a,3gp,aac,mp3,ogg,flac,matroska,webm,amr,asf,caf,wav"
+_SPEECH_CODECS = ("amr", "gsm", "speex", "g72", "ilbc", "qcelp", "evrc", "wmavoice")
+_LEAST_BITS = {
+    "opus": 24_000,
+    "aac": 20_000,
+    "wmav2": 20_000,
+    "mp3": 14_000,
+}  # a second and channel
+_PAUSE_BYTES = 6  # AMR codes a pause in frames no larger than this
+_LONGEST_GAP_SECONDS = 60
+
+
+class Ffmpeg:
+    def __init__(self, file: BinaryIO) -> None:
+        import av
+
+        file.seek(0)
+        head = file.read(200)
+        # Tags in a legacy code page are an error before PyAV 19, which has dropped this argument.
+        lenient: dict[str, Any] = (
+            {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
+        )
+        try:
+            self._container = av.open(
+                Window(file), "r", options={"format_whitelist": _CONTAINERS}, **lenient
+            )
+        except (av.FFmpegError, ValueError, EOFError) as error:
+            raise DecodeError("it is in no known audio format, or its header is damaged") from error
+        streams = self._container.streams.audio
+        if not streams or not streams[0].codec_context or not streams[0].codec_context.sample_rate:
+            raise DecodeError("it holds no sound that can be decoded")
+        self._stream = stream = streams[0]
+        self.rate, self.channels = stream.codec_context.sample_rate, stream.codec_context.channels
+        self._codec = stream.codec_context.name.removeprefix("lib").removesuffix("float")
+        # A bare stream has no clock, and its length is a guess unless a first frame states it.
+        self._bare = self._container.format.name in ("mp3", "aac", "amr")
+        stated = not self._bare or any(mark in head for mark in (b"Xing", b"Info", b"VBRI"))
+        self.frames: int | None = None
+        if stream.duration and stream.time_base and stated:
+            self.frames = round(stream.duration * stream.time_base * self.rate)
+        self.cut_short = False
+        self.voice_codec: str | None = None
+
+    def blocks(self) -> Iterator[Samples]:
+        import av
+
+        count = size = 0
+        try:
+            for block, packed in self._decoded():
+                count, size = count + len(block), size + packed
+                yield block
+        except (av.FFmpegError, ValueError) as error:
+            raise DecodeError("its sound is damaged") from error
+        bits = 8 * size * self.rate / max(count, 1) / self.channels
+        if self._codec.startswith(_SPEECH_CODECS) or bits < _LEAST_BITS.get(self._codec, 0):
+            self.voice_codec = f"{self._codec} at {bits / 1000:.0f} kbit/s"
+
+    def _decoded(self) -> Iterator[tuple[Samples, int]]:
+        """Each block, and the bytes that it took."""
+        import av
+
+        stream, count, origin, usual_size = self._stream, 0, None, 0.0
+        convert = av.AudioResampler("fltp", stream.codec_context.layout, self.rate)
+        for packet in self._container.demux(stream):
+            try:
+                frames, size = packet.decode(), packet.size
+                usual_size += (size - usual_size) / (16 if usual_size else 1)
+            except av.FFmpegError:
+                pause = self._codec.startswith("amr") and packet.size <= _PAUSE_BYTES
+                self.cut_short |= not pause
+                # In a bare stream, all the frames that damage ran over come as one packet.
+                held = max(1, round(packet.size / usual_size)) if self._bare and usual_size else 1
+                missing = round(held * (packet.duration or 0) * (stream.time_base or 0) * self.rate)
+                count += missing
+                yield from self._gap(missing)
+                continue
+            for frame in frames:
+                if frame.time is not None:  # timestamps jump where damage was passed over
+                    origin = frame.time - count / self.rate if origin is None else origin
+                    if (
+                        missing := round((frame.time - origin) * self.rate) - count
+                    ) > self.rate // 12:
+                        self.cut_short, count = True, count + missing
+                        yield from self._gap(missing)
+                for converted in convert.resample(frame):
+                    count += converted.samples
+                    yield np.asarray(converted.to_ndarray(), np.float32).T, size
+                    size = 0
+
+    def _gap(self, frames: int) -> Iterator[tuple[Samples, int]]:
+        frames = min(frames, _LONGEST_GAP_SECONDS * self.rate)
+        for at in range(0, frames, 4096):
+            yield np.full((min(4096, frames - at), self.channels), np.nan, np.float32), 0

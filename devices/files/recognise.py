@@ -1,0 +1,52 @@
+"""Tells sound files from others, by their ending or else by their first bytes."""
+
+from pathlib import Path
+from typing import BinaryIO
+
+_LOSSLESS = (".wav", ".wave", ".rf64", ".w64", ".flac", ".aif", ".aiff", ".aifc", ".au", ".caf")
+_LOSSY = (".ogg", ".oga", ".opus", ".mp3", ".m4a", ".aac", ".3ga", ".amr", ".weba", ".mka", ".wma")
+SUFFIXES = frozenset((*_LOSSLESS, *_LOSSY, ".mp4", ".mov", ".3gp", ".webm"))
+_STARTS = (
+    b"fLaC",
+    b"OggS",
+    b"ID3",
+    b"#!AMR",
+    b"caff",
+    b".snd",
+    b"riff.\x91",
+    b"\x1aE\xdf\xa3",
+    b"0&\xb2u",
+)
+_PICTURES = (b"heic", b"heix", b"hevc", b"mif1", b"msf1", b"avif", b"crx ")  # they share MP4's box
+
+
+def looks_like_audio(path: Path) -> bool:
+    if path.suffix.lower() in SUFFIXES:
+        return True
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            head = file.read(12)
+    except OSError:
+        return False
+    boxed = head[4:8] in (b"ftyp", b"moov", b"mdat", b"wide") and head[8:] not in _PICTURES
+    # The sync word of MP3 or AAC. UTF-16's byte-order mark would pass for that of MP1.
+    framed = (
+        len(head) > 1 and head[0] == 0xFF and (head[1] & 0xE6 == 0xE2 or head[1] & 0xF6 == 0xF0)
+    )
+    return head.startswith(_STARTS) or head[8:] in (b"WAVE", b"AIFF", b"AIFC") or boxed or framed
+
+
+def after_tags(file: BinaryIO) -> int:
+    """Where the file proper begins: taggers put ID3 in front of any format, and some pad it."""
+    at = 0
+    while file.seek(at) >= 0 and len(head := file.read(10)) == 10 and head.startswith(b"ID3"):
+        size = sum(
+            (byte & 0x7F) << shift for byte, shift in zip(head[6:], (21, 14, 7, 0), strict=True)
+        )
+        file.seek(at := at + 10 + size + 10 * bool(head[5] & 0x10))
+        padding = file.read(4096)
+        rest = padding.lstrip(b"\0")
+        at += (len(padding) - len(rest)) * (rest[:4] in (b"RIFF", b"RF64", b"fLaC", b"FORM"))
+    return at

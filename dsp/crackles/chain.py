@@ -1,0 +1,70 @@
+"""From sound to the contrast of its fractal dimension, for the default detector."""
+
+import numpy as np
+
+from dsp.jit import WIDTH, copy, kernel
+from dsp.samples import TICK, Array, Samples, Tracks, samples_in
+from dsp.stages.box import quiet_contrast
+from dsp.stages.filter_design import SPACING, short_bandpass
+from dsp.stages.fir import convolve, folded
+from dsp.stages.fractal import fractal_state, sevcik
+from dsp.stages.whitening import SECTIONS, whiten
+
+# The rows of its tracks. From BAND on they are late by the band-pass, and from DIMENSION by the FD too.
+INPUT, LOW, BAND, WHITE, EXCESS, DIMENSION, INVERSE, CONTRAST = range(8)
+
+_STEPS = samples_in(3)  # of the FD's window: half of Pinho's, to part crackles that are 8 ms apart
+FRACTAL_DELAY = _STEPS // 2
+_LEVEL_TICKS = samples_in(250) // TICK
+_TREND = samples_in(120)
+
+
+class Chain:
+    """Band-pass, whitening, Sevcik FD and box filter, in one kernel so that a block costs one call."""
+
+    def __init__(self, keep: int) -> None:
+        self.tracks = Tracks(CONTRAST + 1, keep)
+        self._low_pass, self._high_pass = map(folded, short_bandpass())
+        self._reflections = np.zeros(SECTIONS, np.float32)
+        self._tails = np.zeros((SECTIONS, WIDTH), np.float32)
+        self._fractal, self._trend = fractal_state(_LEVEL_TICKS), np.zeros(1)
+
+    def push(self, block: Samples) -> int:
+        """Takes whole ticks. Returns the column of the tracks at which they begin."""
+        done, start = self.tracks.count, self.tracks.advance(len(block))
+        _run(
+            block,
+            self.tracks.rows,
+            start,
+            done,
+            self._low_pass,
+            self._high_pass,
+            self._reflections,
+            self._tails,
+            self._fractal,
+            self._trend,
+        )
+        return start
+
+
+@kernel
+def _run(
+    block: Samples,
+    rows: Samples,
+    start: int,
+    done: int,
+    low_pass: Samples,
+    high_pass: Samples,
+    reflections: Samples,
+    tails: Samples,
+    fractal: Array,
+    trend: Array,
+) -> None:
+    end = start + len(block)
+    white, dimension = rows[WHITE][start - TICK : end], rows[DIMENSION][start:end]
+    copy(block, rows[INPUT][start:])
+    convolve(rows[INPUT][:end], low_pass, 1, rows[LOW][:end], len(block))
+    convolve(rows[LOW][:end], high_pass, SPACING, rows[BAND][:end], len(block))
+    whiten(rows[BAND][start:end], done, reflections, tails, white[TICK:])
+    sevcik(white, done, fractal, rows[EXCESS][start - _STEPS : end], dimension)
+    quiet_contrast(dimension, rows[INVERSE][start - _TREND : end], trend, rows[CONTRAST][start:end])

@@ -1,0 +1,24 @@
+"""Run as a program, this compiles the default detector's kernels and none of the intake's."""
+
+import numpy as np
+
+from dsp.crackles.bedside import Bedside, widths
+from dsp.samples import FRAME_TICKS, SLICE, STEP_TICKS, TICK
+from dsp.stages.bands import BANDS, FEATURES
+from dsp.stages.intake import Sound
+
+
+def rehearse() -> None:
+    ticks = 8 * STEP_TICKS
+    samples = np.random.default_rng(0).standard_cauchy(ticks * TICK).astype(np.float32)
+    flags, bands = np.zeros(ticks, np.uint8), np.zeros((ticks, BANDS), np.float32)
+    slices = np.ones((ticks * TICK // SLICE, BANDS), np.float32)
+    frames = np.zeros((ticks // FRAME_TICKS, FEATURES), np.float32)
+    detector = Bedside()
+    detector.candidates.push(sound := Sound(samples, flags, bands, slices, frames[:0], flags[:0]))
+    widths(samples, len(samples) // 2)
+    detector.push(sound._replace(frames=frames))
+
+
+if __name__ == "__main__":
+    rehearse()

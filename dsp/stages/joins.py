@@ -1,0 +1,67 @@
+"""Finds where sound was cut and joined again: a jump between two smooth stretches."""
+
+import numpy as np
+
+from dsp.jit import inner
+from dsp.samples import Samples
+
+_JUMP = 3  # strides: the third difference of a step is over within this on each side
+_AROUND = 12  # strides of smooth sound on each side
+REACH = _JUMP + _AROUND
+_ABRUPT = 9  # the jump over the mean roughness on its rougher side
+_LEAST_SHARE = 0.25  # of the range of what follows: a crackle starts gently, and grows far larger
+
+
+@inner
+def stride_at(rate: int) -> int:
+    """Samples are skipped down to about 5.5 kHz. A step is still a step then."""
+    return max(1, rate // 5500)
+
+
+@inner
+def _roughness(x: Samples, at: int, stride: int) -> np.float32:
+    a, b = x[np.uintp(at)], x[np.uintp(at - stride)]
+    c, d = x[np.uintp(at - 2 * stride)], x[np.uintp(at - 3 * stride)]
+    return abs(a - d + np.float32(3) * (c - b))
+
+
+@inner
+def joined(x: Samples, start: int, stop: int, stride: int, least: float) -> bool:
+    """Whether there is a jump of over `least`, `REACH` strides before a sample in this range."""
+    at, jump, sum_ = 0, np.float32(0), np.float32(0)
+    for n in range(start - REACH * stride, stop - REACH * stride, stride):
+        rough = _roughness(x, n, stride)
+        sum_ += rough
+        if rough > jump:
+            at, jump = n, rough
+    if jump <= least or jump * (stop - start) < 3.5 * sum_ * stride:  # most ticks end here
+        return False
+    before = after = np.float32(0)
+    low = high = x[at]
+    for n in range(_JUMP * stride, REACH * stride, stride):
+        before += _roughness(x, at - n, stride)
+        after += _roughness(x, at + n, stride)
+        low, high = min(low, x[at + n]), max(high, x[at + n])
+    smooth = jump * _AROUND > _ABRUPT * max(before, after) and jump > _LEAST_SHARE * (high - low)
+    return bool(smooth) and _in_one_step(x, at - 2 * stride, stride, high - low)
+
+
+@inner
+def _in_one_step(x: Samples, at: int, stride: int, swing: float) -> bool:
+    """The sharpest real crackles take a few steps of 0.1 ms to rise, or swing back."""
+    step = max(1, stride // 2)
+    first, last = at - 6 * step, at + 8 * step
+    top, height = 0, np.float32(0)
+    for n in range(first, last):
+        bend = abs(
+            2 * (x[n + step] - x[n])
+            - (x[n - 2 * step] - x[n - 3 * step])
+            - (x[n + 4 * step] - x[n + 3 * step])
+        )
+        if bend > height:
+            top, height = n, bend
+    slope = (x[top - step] - x[top - 3 * step] + x[top + 4 * step] - x[top + 2 * step]) / 4
+    jump, beside = abs(x[top + step] - x[top] - slope), 0.0
+    for n in (-3, -2, -1, 1, 2, 3):
+        beside = max(beside, abs(x[top + (n + 1) * step] - x[top + n * step] - slope))
+    return jump > 3 * beside and jump > _LEAST_SHARE * swing

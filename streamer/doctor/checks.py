@@ -1,0 +1,121 @@
+"""What can be wrong with a device, and the cure for each."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from devices.capture.profiles import Profile
+from dsp.events import Breath, Event, Quality
+from dsp.samples import RATE, TICK, Samples
+from dsp.stages.bands import CENTRES_HZ
+from dsp.stages.intake import Sound
+from streamer.live.session import SILENCE_HINT, Session
+from streamer.words.faults import warnings_for
+from streamer.words.summary import ENOUGH_BREATHS, Summary
+
+_QUIETEST_DB = -50  # of the peak; below it, a 16-bit breath has few levels left
+_MOST_CLIPPED = 0.05
+_RISES_DB = 3  # a band carries breath if it rises this far over its quiet moments
+_LEAST_TOP_HZ = 750
+
+
+class Check(NamedTuple):
+    name: str
+    passed: bool | None  # None if it couldn't be judged
+    finding: str
+    cure: str
+
+
+class Notes:
+    """Figures of a session, and none of its sound."""
+
+    def __init__(self, session: Session) -> None:
+        self.session, self.peak = session, 0.0
+        self.buzz_hz: float | None = None
+        self.events: list[Event] = []
+        self.levels: list[Samples] = []
+        self.session.pipeline.on_sound = self._hear
+        self.session.listeners.append(self._take)
+
+    def _hear(self, sound: Sound) -> None:
+        self.levels.append(sound.bands)
+        self.buzz_hz = self.session.pipeline.intake.buzz.hz or self.buzz_hz
+
+    def _take(self, samples: Samples, events: list[Event]) -> None:
+        self.events += [event for event in events if isinstance(event, Breath | Quality)]
+        self.peak = float(np.fmax.reduce(np.abs(samples), initial=self.peak))
+
+
+def examine(notes: Notes, profile: Profile) -> list[Check]:
+    session, summary = notes.session, Summary(notes.events)
+    rate, seconds = session.source.rate, max(session.pipeline.duration, 1e-3)
+    decibels = 20 * np.log10(max(notes.peak, 1e-9))
+    silent = summary.untrusted.get("no_signal", 0) > 0.9 * seconds or not notes.levels
+    clipped, lost = (summary.untrusted.get(state, 0) for state in ("clipping", "gap"))
+    faults, breathes = session.pipeline.intake.faults.found, summary.whole >= ENOUGH_BREATHS
+    narrow_cure, gating_cure, dropout_cure = warnings_for(("narrow", "gated", "dropouts"))
+    top = _top_hz(notes.levels) if breathes else None
+    wide = "narrow" not in faults and rate >= 4000 and (top is None or top >= _LEAST_TOP_HZ)
+    checks = [
+        Check(
+            "rate", rate >= 4000, f"{rate} Hz", "Choose 4000 Hz or more in the input's settings."
+        ),
+        Check(
+            "level",
+            not silent and bool(decibels >= _QUIETEST_DB),
+            "digital silence" if silent else f"peaks at {decibels:.0f} dB",
+            SILENCE_HINT if silent else "Turn up the stethoscope's volume or the input's gain.",
+        ),
+        Check(
+            "clipping",
+            clipped <= _MOST_CLIPPED * seconds,
+            f"{clipped / seconds:.0%} of the time",
+            profile.when_clipping,
+        ),
+        Check(
+            "bandwidth",
+            None if wide and top is None else wide,
+            "cut off below 1400 Hz"
+            if "narrow" in faults
+            else f"bands up to {top:.0f} Hz follow the breath"
+            if top is not None
+            else "not known",
+            narrow_cure
+            if "narrow" in faults
+            else "Choose the stethoscope's lung or wide-band filter, not the heart's.",
+        ),
+        Check(
+            "buzz",
+            notes.buzz_hz is None,
+            f"mains at {notes.buzz_hz:.1f} Hz" if notes.buzz_hz else "none",
+            "It is cancelled, but less is better: run the laptop on its battery, and keep the "
+            "cable from power leads.",
+        ),
+        Check(
+            "gating", "gated" not in faults, "found" if "gated" in faults else "none", gating_cure
+        ),
+        Check(
+            "dropouts",
+            "dropouts" not in faults and not lost,
+            "frequent" if "dropouts" in faults else f"{lost:.2f} s lost" if lost else "none",
+            dropout_cure
+            if "dropouts" in faults
+            else "Check the cable, and close programs that load the machine.",
+        ),
+        Check(
+            "breathing",
+            breathes,
+            f"{summary.whole} of {summary.breaths} breaths whole and usable",
+            "Hold the chest piece firmly on bare skin, keep still and quiet, and breathe deeply.",
+        ),
+    ]
+    unheard = [check._replace(passed=None, finding="not known") for check in checks[2:]]
+    return checks[:2] + unheard if silent else checks
+
+
+def _top_hz(levels: list[Samples]) -> float:
+    """The highest band that swells with the breath."""
+    ticks, quarter = np.concatenate(levels), RATE // TICK // 4
+    means = ticks[: len(ticks) // quarter * quarter].reshape(-1, quarter, ticks.shape[1]).mean(1)
+    quiet, loud = np.percentile(means, (15, 90), axis=0) * 10 / np.log(10)
+    return float(CENTRES_HZ[loud - quiet > _RISES_DB].max(initial=0))

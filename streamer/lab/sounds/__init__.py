@@ -1,0 +1,1 @@
+"""Known crackles, other sounds and alterations, to train and to test with."""

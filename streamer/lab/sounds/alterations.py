@@ -1,0 +1,71 @@
+"""The same chest heard differently: by another stethoscope, in noise, or over a bad link."""
+
+import numpy as np
+from scipy import fft, signal
+
+from dsp.samples import RATE, Array
+from streamer.lab.sounds import synthetic
+from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform, scaled
+
+_HZ = np.fft.rfftfreq(1024, 1 / RATE) + 1
+
+
+def recolour(rng: Rng, sound: Array, strength: float = 1.0) -> Array:
+    """As another stethoscope might have heard it: a smooth random response, of minimum phase."""
+    knots = np.geomspace(30, 4000, 8)
+    decibels = strength * (rng.normal(0, 3.5, 8) + rng.normal(0, 2) * np.arange(8))
+    log_gain = np.interp(np.log(_HZ), np.log(knots), decibels) / 8.686
+    if rng.random() < 0.3 * strength:
+        log_gain -= np.log1p((log_uniform(rng, 30, 200) / _HZ) ** 4) / 2
+    if rng.random() < 0.3 * strength:
+        log_gain -= np.log1p((_HZ / log_uniform(rng, 700, 2000)) ** 8) / 2
+    cepstrum = fft.irfft(log_gain)
+    cepstrum[1:512] *= 2
+    cepstrum[513:] = 0
+    taps = fft.irfft(np.exp(fft.rfft(cepstrum)))[:512]
+    return signal.oaconvolve(sound.astype(np.float32), taps.astype(np.float32))[: len(sound)]
+
+
+def tilt(sound: Array, decibels_per_octave: float) -> Array:
+    gain = (_HZ.clip(50, 3000) / 300) ** (decibels_per_octave / 6.02)
+    taps = np.roll(fft.irfft(gain), 512)[1:] * np.hanning(1023)
+    return signal.oaconvolve(sound.astype(np.float32), taps.astype(np.float32), "same")
+
+
+def high_pass(sound: Array, hz: float, order: int = 2) -> Array:
+    return signal.sosfilt(signal.butter(order, hz, "high", fs=RATE, output="sos"), sound)
+
+
+def mixed(sound: Array, other: Array, decibels: float) -> Array:
+    """`other` added at a level against the sound's, both measured in the crackle band."""
+    return sound + scaled(other, in_band(sound).std() * 10 ** (decibels / 20))
+
+
+def with_dropouts(rng: Rng, sound: Array) -> Array:
+    """Lost packets, filled with zeros, the last sample, the last packet or other sound, or faded."""
+    sound, fill = sound.copy(), rng.integers(6)
+    size, count = int(log_uniform(rng, 0.002, 0.03) * RATE), rng.uniform(1, 4) * len(sound) / RATE
+    for at in rng.integers(2 * size, len(sound) - 3 * size, int(count)):
+        lost, last = sound[at : at + size], sound[at - size : at]
+        line = np.linspace(last[-1], sound[at + size], size)
+        faded = lost * (1 - signal.windows.tukey(size, 0.3))
+        lost[:] = (0, last[-1], last, sound[at + 2 * size :][:size], line, faded)[fill]
+    return sound
+
+
+def heard_again(rng: Rng, sound: Array) -> Array:
+    """A copy whose count should be the same."""
+    colour, noise = rng.integers(5), rng.random()
+    if colour == 0:
+        sound = recolour(rng, sound, 0.7)
+    elif colour == 1:
+        sound = tilt(sound, rng.uniform(-4.5, 4.5))
+    elif colour == 2:
+        sound = high_pass(sound, rng.uniform(100, 280), int(rng.integers(1, 4)))
+    if noise < 0.15:
+        return mixed(sound, synthetic.buzz(rng, len(sound)), rng.uniform(-20, 0))
+    if colour > 2 or noise < 0.25:
+        hiss = rng.standard_normal(len(sound))
+        hiss = hiss if rng.random() < 0.6 else synthetic.muffle(rng, hiss)
+        return mixed(sound, hiss, rng.uniform(-36, -24))
+    return sound

@@ -1,0 +1,19 @@
+"""What to tell the user about sound that was altered on its way here."""
+
+from collections.abc import Iterable
+
+GATED = (
+    "The sound is being gated on and off, as noise suppression does, so faint crackles are lost. Turn "
+    "that off (Windows: Settings > Sound > the input > Audio enhancements)."
+)
+_WARNINGS = {
+    "gated": GATED,
+    "dropouts": "The sound has frequent dropouts. They are not counted, but crackles in and near them "
+    "are lost. Use a cable in place of Bluetooth, and close programs that load the machine.",
+    "narrow": "The sound was upsampled from a low rate, or filtered steeply, and lacks the top of the "
+    "crackle band. Fine crackles may be missed or called coarse: record at 4000 Hz or more.",
+}
+
+
+def warnings_for(faults: Iterable[str]) -> list[str]:
+    return [_WARNINGS[fault] for fault in faults]

@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+from scipy import signal
+
+from dsp.samples import RATE
+from dsp.stages.buzz import BuzzCanceller
+from streamer import Breath, Crackle, Monitor
+from tests.support import agreement, chest, events, only, streamed
+
+TIME = np.arange(15 * RATE) / RATE
+
+
+def buzz(hz, step=2):
+    phase = 2 * np.pi * np.cumsum(np.broadcast_to(hz, TIME.shape)) / RATE
+    return (0.01 * sum(np.sin(k * phase + k * k) / k for k in range(1, 30, step))).astype(
+        np.float32
+    )
+
+
+def decibels(x, over):
+    return 20 * np.log10(x.std() / over.std())
+
+
+@pytest.mark.parametrize(
+    ("hz", "step"), [(50, 2), (60.07, 1), (49.8 + 0.02 * TIME, 2), (60 + 0.1 * np.sin(TIME / 3), 1)]
+)
+def test_buzz_is_cancelled_also_as_it_drifts(hz, step):
+    sound, noise, canceller = chest(15), buzz(hz, step), BuzzCanceller()
+    left = streamed(canceller, sound + noise) - sound
+    assert decibels(np.diff(left[3 * RATE :]), np.diff(noise)) < -18
+    assert canceller.hz == pytest.approx(np.ravel(hz)[-1], abs=0.03)
+    assert np.array_equal(left, BuzzCanceller().push(sound + noise) - sound)
+
+
+@pytest.mark.parametrize("lungs", ["healthy", "fibrosis"])
+def test_sound_without_buzz_passes_untouched(lungs):
+    assert np.array_equal(BuzzCanceller().push(chest(15, lungs=lungs)), chest(15, lungs=lungs))
+
+
+def test_buzz_may_start_and_stop():
+    sound, noise, canceller = chest(15), buzz(50) * ((TIME > 3) & (TIME < 10)), BuzzCanceller()
+    left = canceller.push(sound + noise) - sound
+    for start, end in ((6.5, 10), (12.5, 15)):
+        assert decibels(left[(start < TIME) & (end > TIME)], buzz(50)) < -15
+
+
+def test_buzz_hides_no_crackles_and_is_not_blamed_on_the_breathing():
+    plain, buzzing = events(chest(15)), events(chest(15) + 2 * buzz(50.04))
+    assert agreement(*([c.time for c in only(Crackle, found)] for found in (plain, buzzing))) > 0.93
+    assert all(breath.usable for breath in only(Breath, buzzing))
+
+
+def test_the_sharp_edges_of_a_dimmers_buzz_are_not_dropouts():
+    monitor = Monitor(RATE)
+    found = monitor.push(chest(15) + 0.005 * signal.sawtooth(2 * np.pi * 50 * TIME))
+    assert len(only(Crackle, found)) > 0.8 * len(only(Crackle, events(chest(15))))
+    assert monitor.warnings == []

@@ -1,0 +1,27 @@
+import re
+import shlex
+
+import pytest
+import typer.main
+from typer.testing import CliRunner
+
+from streamer.cli import app
+from streamer.commands.help import EXAMPLES
+
+
+def test_every_command_has_an_example():
+    commands = typer.main.get_command(app).commands
+    assert set(EXAMPLES) == set(commands) - {"lab"} | {
+        f"lab {name}" for name in commands["lab"].commands
+    }
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_help_is_in_plain_words_and_its_example_parses(name):
+    page = CliRunner().invoke(app, [*name.split(), "--help"], prog_name="cracklescope").output
+    assert f"cracklescope {name} {EXAMPLES[name]}" in page
+    assert not re.search(r"<\w|\[\[|\[default|\(\(|[{}]", page)
+    command = typer.main.get_command(app)
+    for word in name.split():
+        command = command.commands[word]
+    assert command.make_context(name, shlex.split(EXAMPLES[name])).args == []

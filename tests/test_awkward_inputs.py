@@ -1,0 +1,149 @@
+"""Files as people bring them, built from one real recording by the shared tool."""
+
+import csv
+import json
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from streamer import InputError, analyze, load
+from streamer.lab.datasets import find_recordings
+from tests.support import agreement, require, run, shared
+
+
+@pytest.fixture(scope="module")
+def plain():
+    return analyze(shared("data", "originals", "169_1b2_Ll_sc_Meditron.wav"))
+
+
+@pytest.fixture(scope="module")
+def awkward(tmp_path_factory, plain):
+    require(shutil.which("ffmpeg") and shutil.which("sox"), "ffmpeg and sox")
+    folder, clean = (
+        tmp_path_factory.mktemp("awkward"),
+        shared("data", "originals", plain.source["name"]),
+    )
+    subprocess.run(
+        [sys.executable, shared("tools", "awkward_inputs.py"), clean, folder],
+        check=True,
+        stdin=subprocess.DEVNULL,
+    )
+    return folder
+
+
+def times(result, shift=0):
+    return [crackle.time - shift for crackle in result.crackles]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "id3_first.wav",
+        "streamed.wav",
+        "streamed.flac",
+        "rf64_huge.wav",
+        "chest_and_room.wav",
+        "hum_left.wav",
+    ],
+)
+def test_it_gives_the_plain_result(awkward, plain, name):
+    result = analyze(awkward / name)
+    assert (times(result), result.duration, result.warnings) == (times(plain), plain.duration, [])
+
+
+def test_an_mp3_from_a_pipe_is_not_called_damaged(awkward, plain):
+    result = analyze(awkward / "streamed.mp3")
+    assert result.warnings == []
+    assert (
+        agreement(times(result, 1.525), times(plain)) > 0.8
+    )  # its silence, and the encoder's delay
+
+
+def test_joined_wavs_are_both_read_with_no_crackle_at_the_join(awkward, plain):
+    result = analyze(awkward / "joined.wav")
+    assert "2 WAV files joined" in result.warnings[0]
+    assert agreement(times(result), [*times(plain), *times(plain, -plain.duration)]) > 0.95
+    assert not [time for time in times(result) if abs(time - plain.duration) < 0.05]
+
+
+def test_joined_wavs_of_two_rates_are_refused(awkward, tmp_path):
+    both = b"".join((awkward / name).read_bytes() for name in ("buzz.wav", "upsampled.wav"))
+    (tmp_path / "a.wav").write_bytes(both)
+    with pytest.raises(InputError, match="unlike rates"):
+        analyze(tmp_path / "a.wav")
+
+
+def test_amr_pauses_keep_their_time_as_gaps(awkward, plain):
+    result = analyze(awkward / "phone.amr")
+    assert result.duration == pytest.approx(plain.duration, abs=0.05)
+    assert sum(span.end - span.start for span in result.quality if span.state == "gap") > 5
+    assert ["voice codec" in warning for warning in result.warnings] == [True]
+
+
+def test_a_low_rate_voice_codec_is_named(awkward):
+    assert "voice codec (opus" in analyze(awkward / "voice.opus").warnings[0]
+
+
+def test_sound_is_told_by_content_and_what_is_skipped_is_named(awkward, tmp_path):
+    shutil.copytree(awkward / "folder", tmp_path / "in")
+    (tmp_path / "in/photo.heic").write_bytes(b"\0\0\0\x18ftypheic" + bytes(99))
+    (tmp_path / "in/notes.txt").write_text("seen on Monday", "utf-16")
+    done = run("analyze", "in", cwd=tmp_path)
+    assert done.stdout.count("crackles per breath") == 6
+    assert "Skipped 2 files without sound: in/notes.txt, in/photo.heic." in done.stderr
+
+
+def test_the_channel_is_named_and_each_can_have_a_result(awkward, plain, tmp_path):
+    assert "(channel 1): " in run("analyze", awkward / "chest_and_room.wav").stdout
+    run(
+        "analyze",
+        awkward / "chest_and_room.wav",
+        awkward / "buzz.wav",
+        "--channel",
+        "all",
+        "--out",
+        tmp_path,
+    )
+    rows = list(csv.DictReader((tmp_path / "summary.csv").read_text("utf-8-sig").splitlines()))
+    assert [(row["output"], row["channel"], row["status"]) for row in rows] == [
+        ("chest_and_room.ch1", "1", "ok"),
+        ("chest_and_room.ch2", "2", "not heard"),
+        ("buzz", "", "ok"),
+    ]
+    assert times(load(tmp_path / "chest_and_room.ch1.json")) == times(plain)
+
+
+def labels(folder):
+    return [
+        (each.patient, each.split, each.cycles, each.annotators) for each in find_recordings(folder)
+    ]
+
+
+@pytest.mark.parametrize("name", ["begin", "onset", "index_gbk", "index_nfd"])
+def test_labels_equal_their_plain_twins(awkward, name):
+    twin = labels(awkward / f"{name.partition('_')[0]}_ok")
+    assert sorted(labels(awkward / name)) == sorted(twin)
+
+
+def test_a_raven_table_is_labels(awkward):
+    assert labels(awkward / "raven")[0][3] == [[(1.2, 1.22)]]
+
+
+def test_our_own_exports_are_truth_only_when_renamed(awkward, plain, tmp_path):
+    shutil.copytree(awkward / "own", own := tmp_path / "own")
+    before = labels(own)
+    run("analyze", own, "--out", own, "--format", "json,csv,raven,audacity")
+    assert labels(own) == before
+    for name in ("a.selections.txt", "a.audacity.txt", "a.crackles.csv"):
+        (own / name).rename(own / f"a.crackles.checked-{name[2:]}")
+    assert labels(own)[0][3] == [[(c.start, c.end) for c in plain.crackles]] * 3
+
+
+def test_a_row_without_a_file_is_reported(awkward, tmp_path):
+    shutil.copytree(awkward / "index_ok", tmp_path / "set")
+    (tmp_path / "set/b.wav").unlink()
+    done = run("lab", "score", tmp_path / "set", "--json", tmp_path / "a.json", status=1)
+    assert "lists 1 file that can't be found: b.wav." in done.stderr
+    assert json.loads((tmp_path / "a.json").read_text())["tables"][0]["rows"][0]["all"] == 1
