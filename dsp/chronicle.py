@@ -8,21 +8,23 @@ from dsp.breaths.timing import timing
 from dsp.breaths.tracker import LONGEST_TICKS, Mark
 from dsp.crackles.detector import Detection
 from dsp.crackles.verdict import Verdict
-from dsp.events import FINE_UP_TO_MS, Breath, Crackle, Event, Quality, Segment
+from dsp.events import FINE_UP_TO_MS, Breath, Crackle, Event, Quality, Segment, Wheeze
 from dsp.samples import RATE, TICK, ms_in
+from dsp.wheezes.finder import Tone
 
 _SILENT_SECONDS = 0.1
 _UNCLAIMED_SECONDS = 2 * LONGEST_TICKS * TICK / RATE
 
 
 class Chronicle:
-    """It remembers crackles until a breath claims them, and the spans that may spoil that breath."""
+    """It remembers crackles and wheezes until a breath claims them, and spans that may spoil it."""
 
     def __init__(self, verdict: Verdict | None) -> None:
         self._verdict = verdict
         self.origin = 0.0  # the time at which sound began
         self.spans = Spans()
         self._unclaimed: deque[Crackle] = deque()
+        self._wheeze_ends: deque[int] = deque(maxlen=120)  # enough for the longest breath
 
     def seconds(self, position: float) -> float:
         """The time of a position at 11025 Hz."""
@@ -56,6 +58,11 @@ class Chronicle:
             self._unclaimed.popleft()
         return crackle
 
+    def wheeze(self, tone: Tone) -> Wheeze:
+        self._wheeze_ends.append(tone.end)
+        span = self.seconds(tone.start * TICK), self.seconds(tone.end * TICK)
+        return Wheeze(*span, round(tone.pitch_hz, 1))
+
     def mark(self, mark: Mark) -> Sequence[Event]:
         if mark.state < 0:
             return [self._breath(mark)]
@@ -80,6 +87,8 @@ class Chronicle:
         crackling = None
         if usable and self._verdict:
             crackling = round(self._verdict.of_breath(mark.start, mark.end), 3)
+        wheezes = sum(mark.start < tick <= mark.end for tick in self._wheeze_ends)
+        partial = mark.unheard_ends > 0
         return Breath(
-            start, end, turn, *counts, timing(start, turn, own), mark.unheard_ends > 0, crackling
+            start, end, turn, *counts, timing(start, turn, own), partial, crackling, wheezes
         )

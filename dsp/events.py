@@ -9,6 +9,7 @@ Timing = Literal["early inspiratory", "late inspiratory", "expiratory"]
 State = Literal["no_signal", "no_breathing", "clipping", "noise", "gap"]
 
 FINE_UP_TO_MS = 10  # of two-cycle duration, by the CORSA guidelines
+RHONCHUS_BELOW_HZ = 200
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,11 +41,25 @@ class Breath:
     timing: Timing | None = None
     partial: bool = False  # its start or its end was not heard
     crackling: float | None = None  # the chance that a listener would call it so; `bedside` only
+    wheezes: int | None = None  # how many end in it; None in results from before they were sought
 
     def phase_at(self, time: float) -> Phase | None:
         if self.inspiration_end is None:
             return None
         return "inspiration" if time < self.inspiration_end else "expiration"
+
+
+@dataclass(frozen=True, slots=True)
+class Wheeze:
+    """A musical sound of a tenth of a second or more."""
+
+    start: float
+    end: float
+    pitch_hz: float  # of its loudest tone
+
+    @property
+    def kind(self) -> Literal["wheeze", "rhonchus"]:
+        return "rhonchus" if self.pitch_hz < RHONCHUS_BELOW_HZ else "wheeze"
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,4 +82,4 @@ class Segment:
     crackling: bool
 
 
-Event = Crackle | Breath | Quality | Segment
+Event = Crackle | Breath | Wheeze | Quality | Segment

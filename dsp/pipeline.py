@@ -14,6 +14,7 @@ from dsp.events import Event
 from dsp.samples import RATE, STEP_SECONDS, STEP_TICKS, TICK, one_channel, samples_in
 from dsp.stages.intake import Intake, Sound
 from dsp.stages.leading_silence import LeadingSilence
+from dsp.wheezes.finder import WheezeFinder
 
 _PIECE_SECONDS = 4  # longer blocks are taken in pieces that fit the processor's cache
 _LONGEST_CRACKLE = samples_in(20)
@@ -31,12 +32,18 @@ class Pipeline:
     """Events come in the order in which they could be decided, however the input is cut."""
 
     def __init__(
-        self, rate: int, detector: Detector, tracker: Tracker, segmenters: Sequence[Segmenter] = ()
+        self,
+        rate: int,
+        detector: Detector,
+        tracker: Tracker,
+        wheezes: WheezeFinder,
+        segmenters: Sequence[Segmenter] = (),
     ) -> None:
         self.silence = LeadingSilence()
         self.intake = Intake(rate)
         self.tracker = tracker
         self.detector = detector
+        self.wheezes = wheezes
         self.segmenters = segmenters
         self.chronicle = Chronicle(detector.verdict)
 
@@ -100,6 +107,8 @@ class Pipeline:
             if self._last_peak < found.peak < end - _LONGEST_CRACKLE and not doubted:
                 self._last_peak = found.peak
                 timed.append((found.ticks, chronicle.crackle(found, self._decided_at(found.ticks))))
+        for tone in self.wheezes.push(sound, self.tracker.denies_lung, end // TICK):
+            timed.append((tone.ticks, chronicle.wheeze(tone)))
         for mark in marks:
             timed += [(mark.ticks, event) for event in chronicle.mark(mark)]
         for segmenter in self.segmenters:

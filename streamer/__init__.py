@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from devices.errors import InputError
-    from dsp.events import Breath, Crackle, Quality, Segment
+    from dsp.events import Breath, Crackle, Quality, Segment, Wheeze
     from streamer.analysis import analyze
     from streamer.monitor import Monitor
     from streamer.store.result import Result, load
@@ -18,6 +18,7 @@ __all__ = [
     "Quality",
     "Result",
     "Segment",
+    "Wheeze",
     "analyze",
     "load",
 ]

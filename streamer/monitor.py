@@ -14,12 +14,13 @@ from dsp.papers.pinho import Pinho
 from dsp.papers.pinho_settings import PinhoSettings
 from dsp.pipeline import Pipeline, Segmenter
 from dsp.stages.resample import HIGHEST_RATE, LOWEST_RATE
+from dsp.wheezes.finder import WheezeFinder
 from streamer.store.method import Method
 from streamer.words.faults import warnings_for
 
 
 class Monitor:
-    """Finds crackles and breaths in one channel of sound, given in blocks of any size and scale.
+    """Finds crackles, breaths and wheezes in one channel of sound, given in blocks of any size and scale.
 
     `detector` is "bedside", "pinho" or "du". `parameters` sets those of "pinho". `segments` names
     the segment methods to run beside it: "mendes", "zhang".
@@ -60,7 +61,7 @@ def build_pipeline(rate: Any, method: Method) -> Pipeline:
             f"The sample rate must be a whole number from {LOWEST_RATE} to {HIGHEST_RATE} Hz, not {rate}."
         )
     segmenters = [_segmenter(name) for name in method.segments]
-    return Pipeline(round(float(rate)), _detector(method), Tracker(), segmenters)
+    return Pipeline(round(float(rate)), _detector(method), Tracker(), WheezeFinder(), segmenters)
 
 
 def _detector(method: Method) -> Detector:

@@ -5,10 +5,10 @@ import threading
 from collections.abc import Sequence
 from typing import Any
 
-from devices.capture import portaudio
+from devices import portaudio
 from devices.capture.clock import Clock
-from devices.capture.inputs import Input, choose, find_again, list_inputs
 from devices.errors import InputError
+from devices.listing import Device, choose, find_again, list_devices
 from devices.ring import RingBuffer
 from devices.source import BLOCK_SECONDS, CAPTURE_RING_SECONDS, Tell
 from dsp.samples import Samples
@@ -29,7 +29,7 @@ class Microphone:
 
     def __init__(
         self,
-        name: str | Input | None = None,
+        name: str | Device | None = None,
         channel: int | None = None,
         block: int | None = None,
         open_seconds: float = 10,
@@ -105,8 +105,8 @@ class Microphone:
 
     def _first_open(self, audio: Any) -> Any:
         portaudio.rescan(audio)
-        inputs, wanted = list_inputs(audio), self._wanted
-        if not isinstance(wanted, Input):
+        inputs, wanted = list_devices(audio), self._wanted
+        if not isinstance(wanted, Device):
             chosen = choose(inputs, wanted)
         elif again := find_again(inputs, wanted):
             chosen = again
@@ -132,7 +132,7 @@ class Microphone:
             f"{chosen.name} can't be opened ({refusal}). Close other programs that use it."
         )
 
-    def _open(self, audio: Any, device: Input) -> Any:
+    def _open(self, audio: Any, device: Device) -> Any:
         return audio.InputStream(
             device=device.index,
             samplerate=self.rate,
@@ -146,7 +146,7 @@ class Microphone:
 
     def _open_again(self, audio: Any) -> Any:
         portaudio.rescan(audio)
-        device = find_again(list_inputs(audio), self.device)
+        device = find_again(list_devices(audio), self.device)
         return device and self._open(audio, device)
 
     def _run(self, audio: Any) -> None:

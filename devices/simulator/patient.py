@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from devices.simulator.sounds import add, airflow, band_noise, crackle, heart_sound, spaced
+from devices.simulator.sounds import add, airflow, band_noise, crackle, heart_sound, spaced, wheeze
 from dsp.samples import Samples
 
 _LEVEL = 0.02  # RMS of the breath sound at its loudest
@@ -20,6 +20,7 @@ class Lungs:
     coarse: float = 0
     breaths_per_min: float = 15
     beats_per_min: float = 72
+    wheeze_hz: float = 0  # of one wheeze in each expiration
 
 
 PATIENTS = {
@@ -27,6 +28,7 @@ PATIENTS = {
     "fine": Lungs(fine=9, breaths_per_min=20, beats_per_min=84),
     "fibrosis": Lungs(fine=30, breaths_per_min=20, beats_per_min=88),
     "coarse": Lungs(coarse=4, breaths_per_min=14),
+    "wheezing": Lungs(breaths_per_min=18, beats_per_min=90, wheeze_hz=380),
     "healthy": Lungs(breaths_per_min=14, beats_per_min=64),
 }
 
@@ -72,6 +74,9 @@ class Patient:
         add(sound, depth * noise * airflow(inhale, 0.55), 0)
         noise = band_noise(rng, rate, exhale, 90, 0.75 * self._pitch_hz, 3)
         add(sound, 0.4 * depth * noise * airflow(exhale, 0.25), inhale)
+        if self.lungs.wheeze_hz:
+            tone = wheeze(rng, rate, round(0.6 * exhale), self.lungs.wheeze_hz)
+            add(sound, depth * tone, inhale + exhale // 10)
 
         crackles = []
         kinds = ((self.lungs.coarse, 0.08, 0.44, (11.5, 15)), (self.lungs.fine, 0.55, 0.95, (4, 8)))

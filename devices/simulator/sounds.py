@@ -34,6 +34,15 @@ def airflow(length: int, peak_at: float) -> Array:
     )
 
 
+def wheeze(rng: np.random.Generator, rate: int, length: int, pitch_hz: float) -> Array:
+    """A wavering tone and its overtone, which fall in pitch as the flow ebbs."""
+    hz = (
+        pitch_hz * np.linspace(1.08, 0.92, length) * (1 + band_noise(rng, rate, length, 2, 10) / 80)
+    )
+    phase = 2 * np.pi * np.cumsum(hz) / rate
+    return (np.sin(phase) + np.sin(2 * phase) / 6) * airflow(length, 0.3)
+
+
 def heart_sound(rate: int, pitch_hz: float, seconds: float) -> Array:
     t = np.arange(round(seconds * rate)) / rate
     return np.sin(2 * np.pi * pitch_hz * t * (1.15 - 0.3 * t / seconds)) * np.hanning(len(t)) ** 2

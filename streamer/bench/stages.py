@@ -55,5 +55,7 @@ def _stages(pipeline: Pipeline) -> dict[str, Any]:
     return named | {
         "breath network": pipeline.tracker.net,
         "breaths": pipeline.tracker,
+        "ridges": pipeline.wheezes.ridges,
+        "wheezes": pipeline.wheezes,
         "events": pipeline,
     }

@@ -98,6 +98,8 @@ def _outcome(result: Result) -> Outcome:
         "timing": summary.timing,
         "channel": result.source.get("channel"),
         "crackling": summary.crackling and round(summary.crackling, 3),
+        "wheezing_breaths": summary.wheezy if counts else None,
+        "wheeze_s": round(sum(wheeze.end - wheeze.start for wheeze in result.wheezes), 2),
         "untrusted_s": round(sum(summary.untrusted.values()), 2),
     }
     return Outcome(summary.line(result.duration), figures, result.warnings)

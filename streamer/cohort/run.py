@@ -18,7 +18,7 @@ from streamer.words.text import counted, printable
 COLUMNS = (
     *("file", "status", "detector", "duration_s", "breaths", "usable_breaths", "breaths_per_min"),
     *("median_crackles", "least_crackles", "most_crackles", "fine", "coarse", "timing"),
-    *("untrusted_s", "output", "message", "crackling", "channel"),
+    *("untrusted_s", "output", "message", "crackling", "channel", "wheezing_breaths", "wheeze_s"),
 )
 
 

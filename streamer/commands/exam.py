@@ -44,8 +44,10 @@ def exam(
     profile_name: shared.ProfileName = "generic",
     channel: shared.Channel = None,
     detector: shared.Detector = None,
+    hear: shared.Hear = None,
 ) -> None:
     """Walk the chest site by site, saving each."""
+    from streamer.commands.monitoring import open_hearing
     from streamer.exam.course import Course
     from streamer.exam.run import run
     from streamer.exam.sources import opener
@@ -84,11 +86,12 @@ def exam(
         if not by_keys:
             raise typer.BadParameter("An exam with a stethoscope needs a terminal, for its keys.")
         quieten_c_libraries()
-    open_source = opener(source, names, speed)
+    open_source, microphone = opener(source, names, speed)
+    hearing = open_hearing(hear, microphone, 1 if microphone else speed)
     # While the first prompt is read. A site that starts sooner waits, and loses no sound.
     threading.Thread(target=warm_up, args=(method, lambda _: None), daemon=True).start()
     record = earlier or start_exam(save, names, seconds, method, source, name, note)
-    raise typer.Exit(run(Course(record, open_source, profile), by_keys))
+    raise typer.Exit(run(Course(record, open_source, profile, hearing), by_keys))
 
 
 def report(

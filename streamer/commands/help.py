@@ -1,5 +1,6 @@
 """`--help` as a person would write it: plain names for values, and an example for each command."""
 
+import os
 import shutil
 import textwrap
 from typing import Any
@@ -8,13 +9,14 @@ from typer.core import TyperCommand, TyperGroup
 
 EXAMPLES = {
     "demo": "--patient fibrosis",
-    "listen": "--device USB --save recordings",
+    "listen": "--device USB --hear Headphones --save recordings",
     "replay": "left-base.wav --speed 2",
     "devices": "--seconds 10",
     "doctor": "--device USB",
     "analyze": "ward --out results --format json,csv",
     "exam": '--device USB --name "Bed 4" --sites "left posterior,right posterior"',
     "report": "exam_2026-03-02_09-30-00 exam_2026-04-06_10-15-00 --out change.html",
+    "review": "left-base.wav --name AB --blind",
     "bench": "--only latency --blocks 512",
     "lab score": "data/icbhi --split test",
     "lab tune": "data/icbhi --limit 45",
@@ -42,6 +44,14 @@ class PlainCommand(TyperCommand):
         path = ctx.command_path
         example = EXAMPLES[path.partition(" ")[2]]
         formatter.write(_page(self, ctx, []) + f"\nExample:\n  {path} {example}\n")
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Typer has no option whose value may be left out, so `--hear` alone gets an empty one."""
+        takes_path, filled = any(map(_is_argument, self.params)), []
+        for word, following in zip(args, [*args[1:], "--"], strict=False):
+            alone = following.startswith("-") or (takes_path and os.path.exists(following))
+            filled += [word, ""] if word == "--hear" and alone else [word]
+        return super().parse_args(ctx, filled)
 
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         return ["[OPTIONS]", *(_label(each) for each in self.params if _is_argument(each))]

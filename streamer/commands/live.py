@@ -12,7 +12,9 @@ from streamer.commands.options import chosen_method, one_of, profile_named, say
 PatientName = Annotated[
     str,
     typer.Option(
-        "--patient", metavar="mixed|fine|fibrosis|coarse|healthy", help="The simulated lungs."
+        "--patient",
+        metavar="NAME",
+        help="Lungs: mixed, fine, fibrosis, coarse, wheezing or healthy.",
     ),
 ]
 
@@ -27,11 +29,12 @@ def demo(
     seconds: shared.Seconds = None,
     save: shared.Save = None,
     jsonl: shared.Jsonl = False,
+    hear: shared.Hear = None,
 ) -> None:
     """Monitor a simulated patient. Needs no hardware."""
     from devices.files.player import Player
     from devices.simulator.patient import PATIENTS, Patient
-    from streamer.commands.monitoring import Options, run
+    from streamer.commands.monitoring import Options, open_hearing, run
 
     method, patient = (
         chosen_method(detector, parameters, segments),
@@ -40,7 +43,9 @@ def demo(
     player = Player.of_patient(
         Patient(PATIENTS[patient], seed), f"simulated patient ({patient})", speed
     )
-    raise typer.Exit(run(player, Options(method, seconds, save, jsonl)))
+    raise typer.Exit(
+        run(player, Options(method, seconds, save, jsonl, open_hearing(hear, None, speed)))
+    )
 
 
 def listen(
@@ -53,10 +58,11 @@ def listen(
     seconds: shared.Seconds = None,
     save: shared.Save = None,
     jsonl: shared.Jsonl = False,
+    hear: shared.Hear = None,
 ) -> None:
     """Monitor a stethoscope."""
     from devices.capture.microphone import Microphone
-    from streamer.commands.monitoring import Options, run
+    from streamer.commands.monitoring import Options, open_hearing, run
     from streamer.live.ending import quieten_c_libraries
 
     method, profile = chosen_method(detector, parameters, segments), profile_named(profile_name)
@@ -64,7 +70,8 @@ def listen(
     microphone = Microphone(device, channel)
     if profile_name != "generic":
         say(f"{profile.title}, {profile.band_hz[0]}-{profile.band_hz[1]} Hz. {profile.setup}")
-    options = Options(method, seconds, save, jsonl, channel, profile, microphone=True)
+    hearing = open_hearing(hear, microphone.device)
+    options = Options(method, seconds, save, jsonl, hearing, channel, profile, microphone=True)
     raise typer.Exit(run(microphone, options))
 
 
@@ -80,16 +87,22 @@ def replay(
     seconds: shared.Seconds = None,
     save: shared.Save = None,
     jsonl: shared.Jsonl = False,
+    hear: shared.Hear = None,
 ) -> None:
     """Monitor a file, paced as a live stream."""
     from devices.files.player import Player
-    from streamer.commands.monitoring import Options, run
+    from streamer.commands.monitoring import Options, open_hearing, run
     from streamer.store.recording import open_sound
 
     method = chosen_method(detector, parameters, segments)
     sound = open_sound(file, channel)
     next(sound.blocks())  # a file without samples is refused before the screen opens
-    raise typer.Exit(run(Player.of_file(sound, speed), Options(method, seconds, save, jsonl)))
+    raise typer.Exit(
+        run(
+            Player.of_file(sound, speed),
+            Options(method, seconds, save, jsonl, open_hearing(hear, None, speed)),
+        )
+    )
 
 
 def devices(
@@ -100,7 +113,7 @@ def devices(
         ),
     ] = None,
 ) -> None:
-    """List the sound inputs, with a level meter to find the right one."""
+    """List the sound inputs, with a level meter to find the right one, and the outputs."""
     from streamer.live.ending import quieten_c_libraries
     from streamer.live.meters import show_inputs
 

@@ -1,16 +1,22 @@
 """One live run, from the first sample to the summary: what `demo`, `listen` and `replay` share."""
 
+import atexit
 import sys
 import threading
 from collections import deque
 from dataclasses import dataclass
 from pathlib import Path
 
+import typer
+
 from devices.capture.profiles import PROFILES, Profile
+from devices.listing import Device
+from devices.playback.speaker import Speaker
 from devices.source import Source, Tell
 from dsp.events import Event, Quality
 from dsp.samples import Samples
 from streamer.live.ending import asked_to_stop, exit_now, leaving_a_dead_terminal, reader_is_gone
+from streamer.live.hearing import SPEEDS, Hearing
 from streamer.live.lines import JsonLines, PlainLines
 from streamer.live.printer import Printer
 from streamer.live.session import SILENCE_HINT, Listener, Session
@@ -26,9 +32,23 @@ class Options:
     seconds: float | None = None
     save: Path | None = None
     jsonl: bool = False
+    hearing: Hearing | None = None
     channel: int | None = None
     profile: Profile = PROFILES["generic"]
     microphone: bool = False
+
+
+def open_hearing(output: str | None, source: Device | None, speed: float = 1) -> Hearing | None:
+    """An empty name stands for the system's output."""
+    if output is None:
+        return None
+    if not SPEEDS[0] <= speed <= SPEEDS[1]:
+        raise typer.BadParameter(
+            f"Sound can be heard at a --speed of {SPEEDS[0]} to {SPEEDS[1]}.", param_hint="--hear"
+        )
+    speaker = Speaker(output or None, source)
+    atexit.register(speaker.close)
+    return Hearing(speaker, speed)
 
 
 def run(source: Source, options: Options) -> int:
@@ -43,6 +63,8 @@ def run(source: Source, options: Options) -> int:
 
         session = Session(source, options.method, tell, options.channel, options.seconds)
         recorder = session.record(new_folder(options.save)) if options.save else None
+        if options.hearing:
+            options.hearing.follow(session)
         finished = threading.Event()
 
         def finish() -> None:
@@ -85,7 +107,7 @@ def _show_dashboard(
     from streamer.dashboard.app import Dashboard
     from streamer.dashboard.view import View
 
-    app = Dashboard(View(session, options.profile, messages, recorder), stop)
+    app = Dashboard(View(session, options.profile, messages, recorder), stop, options.hearing)
     try:
         with leaving_a_dead_terminal(finished.wait):
             app.run(mouse=False)

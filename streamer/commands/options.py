@@ -48,6 +48,13 @@ Save = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="Save the sound and the result in a new folder in DIR."),
 ]
+Hear = Annotated[
+    str | None,
+    typer.Option(
+        metavar="[OUTPUT]",
+        help="Play the sound too: on the system's output, or on one given by part of its name.",
+    ),
+]
 Jsonl = Annotated[bool, typer.Option("--jsonl", help="Print each event as a line of JSON.")]
 Channel = Annotated[
     int | None,

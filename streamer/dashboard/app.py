@@ -15,7 +15,9 @@ from textual.widget import Widget
 
 from streamer.dashboard import canvas, panels
 from streamer.dashboard.canvas import Line
+from streamer.dashboard.hearing import with_hearing
 from streamer.dashboard.view import Snapshot, View
+from streamer.live.hearing import Hearing
 
 FRAME_SECONDS = 0.16  # a column of the timeline; a crackle is drawn at once
 
@@ -37,11 +39,20 @@ class LiveApp(App[None]):
 
     CSS = f"Picture {{ height: 100%; background: {canvas.BACKGROUND}; }}"
     ENABLE_COMMAND_PALETTE = False
-    BINDINGS: ClassVar[list[BindingType]] = [Binding("q,Q,ctrl+c,ctrl+q", "stop", priority=True)]
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("q,Q,ctrl+c,ctrl+q", "stop", priority=True),
+        Binding("m", "hear('switch')"),
+        Binding("plus,equals_sign", "hear('turn', 1)"),
+        Binding("minus,underscore", "hear('turn', -1)"),
+        Binding("b", "hear('switch_band')"),
+        Binding("a", "hear('play_again')"),
+    ]
 
-    def __init__(self, stop: threading.Event) -> None:
+    def __init__(self, stop: threading.Event, hearing: Hearing | None) -> None:
         super().__init__()
-        self.stop = stop
+        self.stop, self.hearing = stop, hearing
+        if hearing:
+            hearing.on_change = lambda: self.wake()
         self.picture = Picture()
         self._painted: list[Line] = []
         self.wake: Callable[[], None] = lambda: None  # from any thread
@@ -59,6 +70,11 @@ class LiveApp(App[None]):
     def action_stop(self) -> None:
         self.stop.set()
         self.wake()
+
+    def action_hear(self, method: str, *arguments: int) -> None:
+        if self.hearing:
+            getattr(self.hearing, method)(*arguments)
+            self.wake()
 
     def write(self, codes: str) -> None:
         if self._driver and not self.is_headless:
@@ -96,9 +112,10 @@ class LiveApp(App[None]):
             if whole := loop.time() >= due:
                 due = loop.time() + FRAME_SECONDS
                 loop.call_at(due + 0.001, woken.set)
-            if (lines := self.draw(*self.size, whole)) is None:
+            width, height = self.size
+            if (lines := self.draw(width, height - bool(self.hearing), whole)) is None:
                 break
-            self._paint(lines)
+            self._paint(with_hearing(lines, self.hearing, width) if self.hearing else lines)
             await woken.wait()
             woken.clear()
         self.exit()
@@ -110,8 +127,8 @@ class Dashboard(LiveApp):
         Binding("question_mark,h", "help"),
     ]
 
-    def __init__(self, view: View, stop: threading.Event) -> None:
-        super().__init__(stop)
+    def __init__(self, view: View, stop: threading.Event, hearing: Hearing | None = None) -> None:
+        super().__init__(stop, hearing)
         self.view = view
         self.started = False
         self.shown: Snapshot | None = None

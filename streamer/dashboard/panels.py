@@ -118,7 +118,13 @@ def last_breath(shot: Snapshot, width: int, height: int, scale: int) -> list[Lin
     words = [[]] * ((len(rows) - len(words) + 1) // 2) + words + [[]] * len(rows)
     indent = 14 * scale if len(figure) > 1 else 9 * scale
     lines = [text(row.rjust(indent) + "  ", style) + words[n] for n, row in enumerate(rows)]
-    return box("last breath", lines, width, height)
+    return box("last breath", lines, width, height, _wheeze_word(shot) * figure.isdigit())
+
+
+def _wheeze_word(shot: Snapshot) -> Line:
+    breath = next(reversed(_whole(shot)), None)
+    kinds = [w.kind for w in shot.wheezes if breath and breath.start < w.end <= breath.end]
+    return text(f" {max(kinds)} ", canvas.WHEEZE) if kinds else []
 
 
 def _recent(shot: Snapshot, width: int, height: int) -> list[Line]:
@@ -137,7 +143,8 @@ def _recent(shot: Snapshot, width: int, height: int) -> list[Line]:
 def _recent_breaths(shot: Snapshot, width: int, height: int) -> list[Line]:
     breaths = _whole(shot)[-RECENT_BREATHS:]
     title = f"last {len(breaths)} breaths" if len(breaths) > 1 else "last breaths"
-    if not (summary := Summary(breaths)).usable:
+    wheezes = [wheeze for wheeze in shot.wheezes if breaths and wheeze.end > breaths[0].start]
+    if not (summary := Summary([*breaths, *wheezes])).usable:
         return box(title, [text("no usable breath yet", canvas.FAINT)], width, height)
     rate = text(f" {summary.per_minute:.0f} breaths/min") if summary.per_minute else []
     widths = [
@@ -152,8 +159,10 @@ def _recent_breaths(shot: Snapshot, width: int, height: int) -> list[Line]:
         text(summary.character),
         text(f"{summary.usable} of {len(breaths)} usable{two_cycle}", canvas.FAINT),
     ]
+    opinion = []
     if verdict := summary.verdict:
-        lines.append(text("crackling: ", canvas.FAINT) + text(verdict, canvas.VERDICTS[verdict]))
+        opinion = text("crackling: ", canvas.FAINT) + text(verdict, canvas.VERDICTS[verdict])
+    lines.append(spread(opinion, text(f" {summary.wheezing}", canvas.WHEEZE), width - 4))
     return box(
         title,
         [part for line in lines for part in ([[], line] if height > 8 else [line])],
@@ -212,11 +221,13 @@ def help_screen(setup: str, width: int, height: int) -> list[Line]:
         "crackles. It never changes the count.",
         "A question mark or hatching means that the monitor can't hear. It never means no crackles.",
         "▼ is a fine crackle (two cycles in 10 ms or less), ◆ a coarse one; close ones share a mark. "
-        "A count with + is from a breath heard only in part.",
+        "~ is a wheeze, ≈ a rhonchus. A count with + is from a breath heard only in part.",
         f"Set-up: {setup}",
         "This is a research and teaching instrument, not a medical device. It reports sounds, never "
         "a diagnosis.",
-        "Space freezes the picture; listening and saving go on. ? closes this page, and q quits.",
+        "With --hear: m switches the sound, + and - set its volume, b picks the crackle band, and a "
+        "plays the last breath again. Space freezes the picture, not the listening. "
+        "? closes this page, and q quits.",
     )
     lines = [
         text(line)

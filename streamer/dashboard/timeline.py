@@ -1,4 +1,4 @@
-"""The scrolling panel: crackles above, the sound, then breaths and segment lanes below."""
+"""The scrolling panel: crackles above, the sound, then breaths, wheezes and segments below."""
 
 import math
 from functools import lru_cache
@@ -24,13 +24,14 @@ def timeline(shot: Snapshot, width: int, height: int) -> list[Line]:
 @lru_cache(maxsize=1)
 def _without_marks(shot: Snapshot, width: int, height: int) -> list[Line]:
     axis = _Axis(shot, width - 4)
-    lanes = [_lane(shot, axis, name) for name in shot.segments]
+    lanes = [_wheezes(shot, axis), *(_lane(shot, axis, name) for name in shot.segments)]
     room = height - 4 - len(lanes)
     spectrum_rows = 6 if room >= 13 else 4 if room >= 9 else 0
     bands, heard = axis.band_levels(shot)
     lines = [[], *_envelope(shot, axis, bands, heard, max(1, room - spectrum_rows))]
     lines += _spectrum(bands, heard, spectrum_rows)
     legend = text(" ▼ fine", canvas.FINE) + text("  ◆ coarse ", canvas.COARSE)
+    legend += text(" ~ wheeze ", canvas.WHEEZE) * (width > 60)
     title = f"sound, last {axis.width * axis.ticks * TICK / RATE:.0f} s"
     return canvas.box(title, [*lines, _ruler(shot, axis), *lanes], width, height, legend)
 
@@ -136,6 +137,14 @@ def _ruler(shot: Snapshot, axis: _Axis) -> Line:
     if shot.breath_start is not None:
         draw(shot.breath_start, shot.now + 0.1, " this breath ", "├", canvas.FAINT)
     return runs(cells)
+
+
+def _wheezes(shot: Snapshot, axis: _Axis) -> Line:
+    cells = [" "] * axis.width
+    for wheeze in shot.wheezes[-40:]:
+        for column in axis.columns(wheeze.start, wheeze.end + 0.1):
+            cells[column] = "~" if wheeze.kind == "wheeze" else "≈"
+    return text("".join(cells), canvas.WHEEZE)
 
 
 def _lane(shot: Snapshot, axis: _Axis, name: str) -> Line:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from devices.capture.profiles import Profile
-from dsp.events import Breath, Crackle, Event, Quality, Segment, State
+from dsp.events import Breath, Crackle, Event, Quality, Segment, State, Wheeze
 from dsp.samples import TICK, Samples
 from dsp.stages.bands import BANDS
 from dsp.stages.intake import Sound
@@ -42,6 +42,7 @@ class Snapshot:
     breaths: list[Breath]
     breath_start: float | None
     crackles: list[Crackle]
+    wheezes: list[Wheeze]
     spans: list[Quality]
     segments: dict[str, list[Segment]]
     bands: Samples  # a ring of ticks
@@ -66,6 +67,7 @@ class View:
         self._message, self._message_until = "", 0.0
         self._breaths: deque[Breath] = deque(maxlen=100)
         self.crackles: deque[Crackle] = deque(maxlen=1500)
+        self._wheezes: deque[Wheeze] = deque(maxlen=200)
         self._spans: deque[Quality] = deque(maxlen=300)
         self._segments = {name: deque[Segment](maxlen=800) for name in session.method.segments}
         self._bands = np.zeros((_TICKS_KEPT, BANDS), np.float32)
@@ -95,6 +97,8 @@ class View:
                 self.on_crackle()
             elif isinstance(event, Breath):
                 self._breaths.append(event)
+            elif isinstance(event, Wheeze):
+                self._wheezes.append(event)
             elif isinstance(event, Segment):
                 self._segments[event.method].append(event)
             elif event.end is None:
@@ -127,6 +131,7 @@ class View:
             list(self._breaths),
             None if start is None else pipeline.chronicle.seconds(start * TICK),
             list(self.crackles),
+            list(self._wheezes),
             spans,
             {name: list(segments) for name, segments in self._segments.items()},
             self._bands.copy() if copy else self._bands,

@@ -8,6 +8,7 @@ from devices.errors import InputError
 from streamer.analysis import saved_result
 from streamer.dashboard.view import View
 from streamer.exam.sources import Opener
+from streamer.live.hearing import Hearing
 from streamer.live.session import Session
 from streamer.store.exam import Exam, Visit
 from streamer.store.result import summarise
@@ -18,8 +19,10 @@ from streamer.words.text import counted
 class Course:
     """Each take runs on a thread of its own, so that a slow device or disk never holds up the keys."""
 
-    def __init__(self, exam: Exam, open_source: Opener, profile: Profile) -> None:
-        self.exam = exam
+    def __init__(
+        self, exam: Exam, open_source: Opener, profile: Profile, hearing: Hearing | None = None
+    ) -> None:
+        self.exam, self.hearing = exam, hearing
         self.summaries = {
             visit.site: summarise(saved_result(take))
             for visit in exam.visits
@@ -98,6 +101,8 @@ class Course:
                 source.stop()
                 raise
             self.view = View(session, self._profile, self.messages, recorder)
+            if self.hearing:
+                self.hearing.follow(session)
             session.start()
             while not session.done.wait(0.05):
                 if self._abandoned.is_set():

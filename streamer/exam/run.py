@@ -65,10 +65,11 @@ def site_table(course: Course) -> Table:
                     summary.whole,
                     summary.character,
                     summary.verdict or "",
+                    summary.wheezing,
                 ]
             )
         elif summary:
-            rows.append([visit.site, "not heard: too few breaths", summary.whole, "", ""])
+            rows.append([visit.site, "not heard: too few breaths", summary.whole, "", "", ""])
         else:
             rows.append(
                 [
@@ -77,9 +78,12 @@ def site_table(course: Course) -> Table:
                     None,
                     "",
                     "",
+                    "",
                 ]
             )
     title = " ".join(
         filter(None, ("Exam", course.exam.name, course.exam.started[:16].replace("T", " ")))
     )
-    return Table(title, ["site", "median (range)", "breaths", "character", "crackling"], rows)
+    return Table(
+        title, ["site", "median (range)", "breaths", "character", "crackling", "wheezes"], rows
+    )

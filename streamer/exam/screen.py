@@ -64,6 +64,7 @@ def _sites(course: Course, width: int, height: int) -> list[Line]:
             )
             if summary.verdict:
                 reading += text(f" {summary.verdict:>8}", canvas.VERDICTS[summary.verdict])
+            reading += text(" ~" if summary.wheezy else "  ", canvas.WHEEZE)
         elif summary:
             reading = text("too few breaths", canvas.BAD)
         else:
@@ -74,7 +75,7 @@ def _sites(course: Course, width: int, height: int) -> list[Line]:
         )
         lines.append(spread(name, reading, width - 4))
     first = max(0, min(course.at - height // 2, len(lines) - height + 2))
-    return box("per breath (range), crackling", lines[first:], width, height)
+    return box("per breath, crackling, ~ wheeze", lines[first:], width, height)
 
 
 def _prompt(course: Course, width: int, height: int) -> list[Line]:
@@ -142,7 +143,7 @@ class ExamApp(LiveApp):
     ]
 
     def __init__(self, course: Course, stop: threading.Event) -> None:
-        super().__init__(stop)
+        super().__init__(stop, course.hearing)
         self.course = course
 
     def draw(self, width: int, height: int, whole: bool) -> list[Line] | None:

@@ -8,6 +8,7 @@ from typing import Any
 from devices.errors import InputError
 from devices.files.player import Player
 from devices.files.recognise import looks_like_audio
+from devices.listing import Device
 from devices.simulator.patient import PATIENTS, Patient
 from devices.source import Source
 from streamer.store.recording import open_sound
@@ -17,10 +18,11 @@ Opener = Callable[[str], Source | None]  # None if there is no sound for the sit
 
 # Crackles at both bases and worse on the left, so that there is something to find.
 _SIMULATED = {"posterior-left": "fine", "posterior-right": "mixed", "lateral-left": "coarse"}
+_SIMULATED["anterior-right"] = "wheezing"
 
 
-def opener(source: dict[str, Any], sites: list[str], speed: float) -> Opener:
-    """Checks now what can be checked, so that an exam doesn't begin in vain."""
+def opener(source: dict[str, Any], sites: list[str], speed: float) -> tuple[Opener, Device | None]:
+    """Also the input, if there is one. What can be checked is checked now, before the exam begins."""
     if source.get("kind") == "simulated":
 
         def simulated(site: str) -> Source:
@@ -28,12 +30,15 @@ def opener(source: dict[str, Any], sites: list[str], speed: float) -> Opener:
             patient = Patient(PATIENTS[_SIMULATED.get(site, "healthy")], seed)
             return Player.of_patient(patient, "simulated patient", speed)
 
-        return simulated
+        return simulated, None
     if source.get("kind") == "folder":
         files = _files_by_site(Path(str(source.get("folder"))), sites)
         channel = source.get("channel")
-        return lambda site: (
-            Player.of_file(open_sound(files[site], channel), speed) if site in files else None
+        return (
+            lambda site: (
+                Player.of_file(open_sound(files[site], channel), speed) if site in files else None
+            ),
+            None,
         )
 
     from devices.capture.microphone import Microphone
@@ -42,7 +47,7 @@ def opener(source: dict[str, Any], sites: list[str], speed: float) -> Opener:
     first.stop()
     # Every site is heard through this one, whatever the system's default becomes.
     source["device"] = first.device.identity
-    return lambda _: Microphone(first.device, source.get("channel"))
+    return lambda _: Microphone(first.device, source.get("channel")), first.device
 
 
 def _files_by_site(folder: Path, sites: list[str]) -> dict[str, Path]:

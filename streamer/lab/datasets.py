@@ -13,7 +13,15 @@ from devices.files.audio_file import AudioFile
 from devices.files.recognise import looks_like_audio
 from dsp.samples import Samples
 from dsp.stages.resample import Resampler
-from streamer.lab.labels import Cycle, is_own_export, read_cycles, read_marks, read_sprsound
+from streamer.lab.labels import (
+    Cycle,
+    Span,
+    is_own_export,
+    read_cycles,
+    read_marks,
+    read_sprsound,
+    read_wheezing,
+)
 from streamer.lab.rows import read_records, read_rows
 from streamer.words.text import counted
 
@@ -32,7 +40,8 @@ class Recording:
     whole_breaths: bool = True  # every breath is marked, from one inspiration to the next
     poor_quality: bool | None = None
     diagnosis: str | None = None
-    annotators: list[list[tuple[float, float]]] = field(default_factory=list)
+    annotators: list[list[Span]] = field(default_factory=list)
+    wheezing: list[Span] | None = None  # those of the cycles that wheeze, if the labels tell
 
 
 def read_sound(path: Path) -> Samples:
@@ -146,10 +155,14 @@ def _recording(
     device = row.get("device") or (named[1] if named else "unknown")
     annotators = [read_marks(mark) for mark in marks]
     if labels and labels.suffix.lower() == ".json":
-        events, label = read_sprsound(labels)
+        events, wheezing, label = read_sprsound(labels)
         poor = label.lower() == "poor quality"
-        return Recording(path, patient, "SPRSound", split, events, False, poor, None, annotators)
-    cycles = read_cycles(labels) if labels else None
+        return Recording(
+            path, patient, "SPRSound", split, events, False, poor, None, annotators, wheezing
+        )
+    cycles, wheezing = (read_cycles(labels), read_wheezing(labels)) if labels else (None, None)
     diagnosis = row.get("diagnosis") or diagnoses.get(patient)
     whole = "phases" not in row  # an index that counts phases is of labels for single phases
-    return Recording(path, patient, device, split, cycles, whole, None, diagnosis, annotators)
+    return Recording(
+        path, patient, device, split, cycles, whole, None, diagnosis, annotators, wheezing
+    )

@@ -14,10 +14,17 @@ _NAMES = {
     "start": r"start|begin|onset|from\b|t_?min|t_?0\b|d[ée]but|anfang|ini[cz]io|开始",
     "end": r"end|stop|offset|finish|to\b|t_?max|t_?1\b|fin\b|结束",
     "crackles": r"crackl|cr[ée]pit|rassel|knister|湿啰音",
+    "wheezes": r"wheez|sibil|giemen|哮鸣音",
 }
 _NO_TIME = r"freq|hz|date|clock|file|inspiration"  # as in Raven's tables, and our own
-_OWN_ROW = re.compile(r"breath \d+: .*|no signal|no breathing|clipping|noise|gap|crackling \(\w+\)")
+_OWN_ROW = re.compile(
+    r"breath \d+: .*|(wheeze|rhonchus) at \d+ Hz|crackling \(\w+\)|corrected by .*"
+    r"|no signal|no breathing|clipping|noise|gap"
+)
 _YES_NO = {"true": True, "yes": True, "false": False, "no": False}
+
+
+Span = tuple[float, float]
 
 
 class Cycle(NamedTuple):
@@ -29,24 +36,39 @@ class Cycle(NamedTuple):
 def read_cycles(path: Path) -> list[Cycle]:
     """Rows of start and end in seconds, crackles (0 or 1) and, optionally, wheezes."""
     columns, rows = _data_rows(path, ("start", "end", "crackles"))
-    cycles = []
     for line, fields in rows:
         if len(fields) > 4 and columns is None:
             raise InputError(
                 f"{path}, line {line}: it has {len(fields)} fields, not 3 or 4. If commas are both "
                 "the separator and the decimal mark, save it with tabs or semicolons."
             )
-        start, end, flag = _pick(path, line, fields, columns or [0, 1, 2])
-        crackling = _YES_NO[flag.lower()] if flag.lower() in _YES_NO else number(path, line, flag)
-        if crackling not in (0, 1):
-            raise InputError(f"{path}, line {line}: crackles must be 0 or 1, not {flag!r}.")
-        cycles.append(Cycle(*_span(path, line, start, end), bool(crackling)))
-    if not cycles:
+    if not rows:
         raise InputError(f"{path} lists no breaths.")
-    return sorted(cycles)
+    return sorted(Cycle(*_flagged(path, row, columns or [0, 1, 2], "crackles")) for row in rows)
 
 
-def read_marks(path: Path) -> list[tuple[float, float]]:
+def read_wheezing(path: Path) -> list[Span] | None:
+    """Of the breaths that `read_cycles` reads, those marked as wheezing. None without that column."""
+    try:
+        columns, rows = _data_rows(path, ("start", "end", "wheezes"))
+    except InputError:
+        return None
+    columns = columns or [0, 1, 3]
+    rows = [row for row in rows if len(row[1]) > max(columns) and row[1][columns[2]]]
+    marked = [_flagged(path, row, columns, "wheezes") for row in rows]
+    return [(start, end) for start, end, wheezing in marked if wheezing] if rows else None
+
+
+def _flagged(path: Path, row: Row, columns: list[int], name: str) -> tuple[float, float, bool]:
+    line, fields = row
+    start, end, flag = _pick(path, line, fields, columns)
+    marked = _YES_NO[flag.lower()] if flag.lower() in _YES_NO else number(path, line, flag)
+    if marked not in (0, 1):
+        raise InputError(f"{path}, line {line}: {name} must be 0 or 1, not {flag!r}.")
+    return *_span(path, line, start, end), bool(marked)
+
+
+def read_marks(path: Path) -> list[Span]:
     """One annotator's crackles: rows of start and end in seconds, as Audacity and Raven save them.
 
     In one of our own exports, corrected and saved as labels, the rows of breaths and spans are left out.
@@ -82,8 +104,8 @@ def is_own_export(path: Path) -> bool:
     return bool(re.search(rb'"format":\s*"cracklescope|file\W+crackle\W+time\W+start\W', head))
 
 
-def read_sprsound(path: Path) -> tuple[list[Cycle], str]:
-    """The events, and the label of the whole recording."""
+def read_sprsound(path: Path) -> tuple[list[Cycle], list[Span], str]:
+    """The events, those of them with wheezes, rhonchi or stridor, and the whole recording's label."""
     try:
         document = json.loads(read_text(path))
         cycles = [
@@ -91,6 +113,11 @@ def read_sprsound(path: Path) -> tuple[list[Cycle], str]:
                 _seconds(event["start"]), _seconds(event["end"]), "crackle" in event["type"].lower()
             )
             for event in document["event_annotation"]
+        ]
+        wheezing = [
+            cycle[:2]
+            for cycle, event in zip(cycles, document["event_annotation"], strict=True)
+            if re.search("wheeze|rhonchi|stridor", event["type"].lower())
         ]
         label = document.get("record_annotation", document.get("recording_annotation", ""))
     except json.JSONDecodeError as error:
@@ -109,7 +136,7 @@ def read_sprsound(path: Path) -> tuple[list[Cycle], str]:
         ) from error
     if any(not 0 <= cycle.start < cycle.end < math.inf for cycle in cycles):
         raise InputError(f"{path} has an event that does not end after it starts.")
-    return sorted(cycles), str(label).strip()
+    return sorted(cycles), wheezing, str(label).strip()
 
 
 def _seconds(ms: str | float) -> float:
@@ -145,7 +172,8 @@ def _data_rows(path: Path, names: tuple[str, ...]) -> tuple[list[int] | None, li
 def _column(header: list[str], name: str) -> int | None:
     fits = (at for at, field in enumerate(header) if re.search(rf"(\b|_)({_NAMES[name]})", field))
     return next(
-        (at for at in fits if name == "crackles" or not re.search(_NO_TIME, header[at])), None
+        (at for at in fits if name not in ("start", "end") or not re.search(_NO_TIME, header[at])),
+        None,
     )
 
 
@@ -163,7 +191,7 @@ def _pick(path: Path, line: int, fields: list[str], columns: list[int]) -> list[
     return [fields[column] for column in columns]
 
 
-def _span(path: Path, line: int, start: str, end: str) -> tuple[float, float]:
+def _span(path: Path, line: int, start: str, end: str) -> Span:
     span = number(path, line, start), number(path, line, end)
     if not 0 <= span[0] <= span[1]:
         raise InputError(f"{path}, line {line}: {start} to {end} is not a span of time.")

@@ -16,7 +16,8 @@ from streamer.cohort import workers
 from streamer.lab import scoring, steadiness
 from streamer.lab.cache import Workshop
 from streamer.lab.datasets import Recording, read_sound
-from streamer.lab.scoring import Span, Tally
+from streamer.lab.labels import Span
+from streamer.lab.scoring import Tally
 from streamer.lab.steadiness import Build
 from streamer.live.warmup import warm_up
 from streamer.monitor import build_pipeline

@@ -10,10 +10,8 @@ from scipy import stats
 
 from dsp.samples import Array
 from streamer.lab.datasets import Recording
-from streamer.lab.labels import Cycle
+from streamer.lab.labels import Cycle, Span
 from streamer.store.result import Result
-
-Span = tuple[float, float]
 
 
 class Figure(NamedTuple):
@@ -30,6 +28,7 @@ class Tally:
         default_factory=list
     )  # crackling, seconds, count
     verdicts: list[float] = field(default_factory=list)  # on those; NaN where there is none
+    wheezes: list[tuple[bool, float]] = field(default_factory=list)  # labelled so, share found
     covered: list[bool] = field(default_factory=list)
     matched_breaths: list[tuple[int, int, int]] = field(default_factory=list)  # hits, true, found
     rate_errors: list[float] = field(default_factory=list)
@@ -121,6 +120,9 @@ def add(
             tally.covered.append(
                 any(b.usable and b.start <= (start + end) / 2 < b.end for b in result.breaths)
             )
+            if recording.wheezing is not None:
+                found = sum(max(0, min(end, w.end) - max(start, w.start)) for w in result.wheezes)
+                tally.wheezes.append(((start, end) in recording.wheezing, found / (end - start)))
     if recording.whole_breaths and recording.cycles:
         _add_breaths(tally, [cycle[:2] for cycle in recording.cycles], result)
     if recording.poor_quality is not None:
@@ -165,6 +167,11 @@ def figures(tallies: Sequence[Tally]) -> dict[str, float]:
         if not np.isnan(verdicts := pooled("verdicts")).all():
             values["verdict_auc"] = auc(truth, np.nan_to_num(verdicts))
         values["breath_coverage"] = _mean(pooled("covered"))
+    if len(wheezes := pooled("wheezes")):
+        truth, share = wheezes[:, 0] > 0, wheezes[:, 1]
+        values["wheeze_auc"] = auc(truth, share)
+        values["wheeze_sensitivity"] = _mean(share[truth] > 0)
+        values["wheeze_specificity"] = _mean(share[~truth] == 0)
     if len(matched := pooled("matched_breaths")):
         values["breath_f1"] = sensitivity_ppv_f(*matched.sum(0))[2]
         values["rate_error_per_min"] = _mean(pooled("rate_errors"))

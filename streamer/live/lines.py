@@ -72,6 +72,7 @@ def describe(breath: Breath) -> str:
                 words,
                 breath.timing,
                 verdict and f"crackling {verdict}",
+                "wheezing" * bool(breath.wheezes),
                 "heard in part" * breath.partial,
             ),
         )

@@ -13,16 +13,16 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from devices.capture import portaudio
-from devices.capture.inputs import Input, list_inputs
+from devices import portaudio
 from devices.errors import InputError
+from devices.listing import Device, list_devices
 from dsp.samples import Samples
 from streamer.live.ending import asked_to_stop
 from streamer.words.text import printable
 
 
 class _Meter:
-    def __init__(self, device: Input) -> None:
+    def __init__(self, device: Device) -> None:
         self.device = device
         self.peak: float | None = None
         self.state = "opening"
@@ -64,7 +64,7 @@ class _Meter:
 
 def show_inputs(seconds: float | None) -> None:
     audio = portaudio.call(portaudio.load, 10)
-    meters = [_Meter(device) for device in portaudio.call(lambda: list_inputs(audio), 10)]
+    meters = [_Meter(device) for device in portaudio.call(lambda: list_devices(audio), 10)]
     console = Console(width=None if sys.stdout.isatty() else 200)
 
     def open_all() -> None:
@@ -81,10 +81,12 @@ def show_inputs(seconds: float | None) -> None:
         with Live(_table(meters), console=console, auto_refresh=False) as live:
             while not stop.wait(0.1) and time.monotonic() < until:
                 live.update(_table(meters), refresh=True)
+    print("" if console.is_terminal else "\n", end="", flush=True)
     with contextlib.suppress(InputError):
         for meter in meters:
             portaudio.call(meter.close, 1)
-    print("" if console.is_terminal else "\n", end="", flush=True)
+        outputs = portaudio.call(lambda: list_devices(audio, "output"), 10)
+        print(printable(f"Outputs, for --hear: {'; '.join(each.name for each in outputs)}"))
 
 
 def _table(meters: list[_Meter]) -> Table:

@@ -46,6 +46,7 @@ class Session:
         self.driver_hangs = False
         self.ready = False  # the kernels are loaded; until then sound waits in the ring buffer
         self.faults: list[str] = []  # warnings of what was done to the sound on its way here
+        self.most_samples = source.rate // 4  # in one step
         self._channel = channel
         self._follower = ChannelFollower(source.ring.channels, source.rate)
         self._limit = math.inf if seconds is None else round(seconds * source.rate)
@@ -84,7 +85,7 @@ class Session:
 
     def step(self) -> bool:
         """Wait for sound and analyse it. False when there will be no more."""
-        room = min(self._limit - self.pipeline.samples, self.source.rate // 4)
+        room = min(self._limit - self.pipeline.samples, self.most_samples)
         block = self.source.ring.read(int(room)) if room > 0 else None
         if block is not None:
             samples = self._one_channel(block)

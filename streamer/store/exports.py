@@ -7,7 +7,7 @@ from itertools import chain
 from pathlib import Path
 
 from devices.files.audio_file import AudioFile
-from dsp.events import Breath, Crackle, Event, Quality, Segment
+from dsp.events import Breath, Crackle, Event, Quality, Segment, Wheeze
 from dsp.stages.filter_design import BAND_HZ
 from streamer.store.documents import replacing
 from streamer.store.edf import write_edf
@@ -17,7 +17,7 @@ from streamer.words.text import cell, counted
 
 SUFFIXES = {
     "json": (".json",),
-    "csv": (".crackles.csv", ".breaths.csv", ".quality.csv", ".segments.csv"),
+    "csv": (".crackles.csv", ".breaths.csv", ".quality.csv", ".segments.csv", ".wheezes.csv"),
     "audacity": (".audacity.txt",),
     "raven": (".selections.txt",),
     "textgrid": (".TextGrid",),
@@ -63,9 +63,8 @@ def _write_rows(
 
 def labels(result: Result) -> list[Label]:
     crackles = [(c.start, c.end, f"{c.kind} crackle") for c in result.crackles]
-    return sorted(
-        [*_breath_labels(result), *crackles, *_quality_labels(result), *_segment_labels(result)]
-    )
+    spans = (_breath_labels, _wheeze_labels, _quality_labels, _segment_labels)
+    return sorted([*crackles, *(label for of in spans for label in of(result))])
 
 
 def _breath_labels(result: Result) -> list[Label]:
@@ -77,6 +76,10 @@ def _breath_labels(result: Result) -> list[Label]:
         )
         for n, b in enumerate(result.breaths, 1)
     ]
+
+
+def _wheeze_labels(result: Result) -> list[Label]:
+    return [(w.start, w.end, f"{w.kind} at {w.pitch_hz:.0f} Hz") for w in result.wheezes]
 
 
 def _quality_labels(result: Result) -> list[Label]:
@@ -97,12 +100,13 @@ def _segment_labels(result: Result, method: str | None = None) -> list[Label]:
 
 def _csv(result: Result, targets: list[Path]) -> None:
     name = result.source["name"]
-    kinds = (Crackle, Breath, Quality, Segment)
+    kinds = (Crackle, Breath, Quality, Segment, Wheeze)
     tables: tuple[Sequence[Event], ...] = (
         result.crackles,
         result.breaths,
         result.quality,
         result.segments,
+        result.wheezes,
     )
     for path, kind, events in zip(targets, kinds, tables, strict=True):
         header = [
@@ -145,6 +149,7 @@ def _textgrid(result: Result, path: Path) -> None:
     tiers |= {
         method: _segment_labels(result, method) for method in result.settings.get("segments", ())
     }
+    tiers["wheezes"] = _wheeze_labels(result)
     grid = textgrid.Textgrid(0, result.duration)
     points = [(crackle.time, crackle.kind) for crackle in result.crackles]
     grid.addTier(textgrid.PointTier("crackles", points, 0, result.duration))

@@ -11,14 +11,14 @@ from pathlib import Path
 from typing import Any, Literal, TypeVar, get_args, get_origin
 
 from devices.errors import InputError
-from dsp.events import Breath, Crackle, Event, Quality, Segment
+from dsp.events import Breath, Crackle, Event, Quality, Segment, Wheeze
 from streamer.store.documents import check_format, read_json, write_atomically
 from streamer.store.method import DETECTOR_VERSION
 from streamer.words.summary import Summary
 
 FORMAT = "cracklescope/1"
 RESULT_NAME = "result.json"
-Item = TypeVar("Item", Breath, Crackle, Quality, Segment)
+Item = TypeVar("Item", Breath, Crackle, Quality, Segment, Wheeze)
 
 
 @dataclass
@@ -35,6 +35,7 @@ class Result:
     settings: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     detector_version: int = DETECTOR_VERSION
+    wheezes: list[Wheeze] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         """The result document, as `json.load` would give it."""
@@ -47,6 +48,8 @@ def collect(result: Result, events: Iterable[Event]) -> None:
     for event in events:
         if isinstance(event, Crackle):
             result.crackles.append(event)
+        elif isinstance(event, Wheeze):
+            result.wheezes.append(event)
         elif isinstance(event, Segment):
             result.segments.append(event)
         elif isinstance(event, Breath):
@@ -62,7 +65,7 @@ def collect(result: Result, events: Iterable[Event]) -> None:
 
 
 def summarise(result: Result) -> Summary:
-    return Summary([*result.breaths, *result.quality])
+    return Summary([*result.breaths, *result.wheezes, *result.quality])
 
 
 def crackles_between(crackles: list[Crackle], start: float, end: float) -> range:
@@ -83,7 +86,7 @@ def _text(result: Result) -> Iterator[str]:
     yield f'{{\n  "format": "{FORMAT}"'
     for name in ("source", "detector", "detector_version", "settings", "duration", "warnings"):
         yield f',\n  "{name}": {json.dumps(getattr(result, name))}'
-    for name in ("breaths", "crackles", "quality", "segments"):
+    for name in ("breaths", "crackles", "wheezes", "quality", "segments"):
         events = getattr(result, name)
         if name != "segments" or events or result.settings.get("segments"):
             yield f',\n  "{name}": ['
@@ -111,6 +114,7 @@ def load(result_path: str | PathLike[str]) -> Result:
             dict(document.get("settings", {})),
             [str(warning) for warning in document.get("warnings", [])],
             _checked("detector_version", document.get("detector_version", 1), int),
+            [_event(Wheeze, each) for each in document.get("wheezes", [])],
         )
         _checked("name", result.source["name"], str)
         if any(

@@ -4,7 +4,7 @@ import statistics
 from collections import Counter
 from collections.abc import Iterable
 
-from dsp.events import Breath, Event, Quality, State, Timing
+from dsp.events import Breath, Event, Quality, State, Timing, Wheeze
 from streamer.words.text import counted
 
 ENOUGH_BREATHS = 3
@@ -35,6 +35,8 @@ def verdict_word(crackling: float | None) -> str | None:
 class Summary:
     def __init__(self, events: Iterable[Event] = ()) -> None:
         self.breaths = self.usable = self.fine = self.coarse = 0
+        self.wheezy = 0  # usable breaths with a wheeze
+        self._tones = {"wheeze": 0.0, "rhonchus": 0.0}  # seconds
         self.untrusted: dict[State, float] = {}  # seconds
         self._whole: Counter[int] = Counter()
         self._partial: Counter[int] = Counter()
@@ -49,6 +51,8 @@ class Summary:
                 self.untrusted[event.state] = (
                     self.untrusted.get(event.state, 0) + event.end - event.start
                 )
+            elif isinstance(event, Wheeze):
+                self._tones[event.kind] += event.end - event.start
             elif isinstance(event, Breath):
                 self.breaths += 1
                 if event.usable:
@@ -56,6 +60,7 @@ class Summary:
 
     def _add_usable(self, breath: Breath) -> None:
         self.usable += 1
+        self.wheezy += bool(breath.wheezes)
         self.fine += breath.fine
         self.coarse += breath.coarse
         (self._partial if breath.partial else self._whole)[breath.crackles] += 1
@@ -121,6 +126,12 @@ class Summary:
         return ", ".join(filter(None, (self.kind, self.timing)))
 
     @property
+    def wheezing(self) -> str:
+        """Empty if no usable breath has a wheeze."""
+        word = "rhonchi" if self._tones["rhonchus"] > self._tones["wheeze"] else "wheezes"
+        return f"{word} in {self.wheezy} of {self.usable}" if self.wheezy else ""
+
+    @property
     def headline(self) -> str:
         if self.median is None:
             worst = max(self.untrusted, key=self.untrusted.__getitem__, default=None)
@@ -134,6 +145,7 @@ class Summary:
             self.headline,
             self.character,
             self.verdict and f"crackling {self.verdict}",
+            self.wheezing,
             f"{self.usable} of {counted(self.breaths, 'breath')} usable",
         ]
         if self.per_minute:

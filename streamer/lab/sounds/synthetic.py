@@ -110,6 +110,28 @@ def buzz(rng: Rng, length: int) -> Array:
     return np.interp(turns, np.arange(8193) / 8192, np.resize(np.fft.irfft(harmonics), 8193))
 
 
+def beeps(rng: Rng, length: int) -> Array:
+    """An alarm, a pulse oximeter or a ring tone: notes that hold their pitch and their level."""
+    sound, at = np.zeros(length), int(rng.uniform(0, min(length, RATE) / 2))
+    pitches = log_uniform(rng, 150, 3000) * 2 ** (rng.integers(0, 8, rng.choice((1, 1, 2, 5))) / 12)
+    t = np.arange(int(log_uniform(rng, 0.06, 1.2) * RATE)) / RATE
+    rise, decay = rng.uniform(0.002, 0.04), rng.choice((0, 0, 3)) / t[-1]
+    envelope = np.minimum(np.minimum(t, t[-1] - t) / rise, 1) * np.exp(-decay * t)
+    levels = np.r_[1, rng.random(5) * rng.choice((0, 0.3, 1))]
+    pause, rest = log_uniform(rng, 0.03, 1), rng.uniform(0, 3) * (len(pitches) > 1)
+    while at < length:
+        for hz in pitches:
+            ranks = np.arange(1, min(6, int(5000 / hz)) + 1)
+            add(
+                sound,
+                envelope * (levels[ranks - 1] @ np.sin(2 * np.pi * hz * np.outer(ranks, t))),
+                at,
+            )
+            at += len(t) + int(pause * RATE)
+        at += int(rest * RATE)
+    return sound
+
+
 def wheeze(rng: Rng, length: int) -> Array:
     """One wheeze of RMS 1, or a rhonchus: the low ones, whose many harmonics make them snore."""
     pitch = log_uniform(rng, 50, 1100)

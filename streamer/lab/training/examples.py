@@ -20,11 +20,11 @@ from dsp.crackles.evidence import CONTRAST, EVIDENCE
 from dsp.samples import FRAME_SECONDS, RATE, TICK, Array
 from dsp.stages.damage import CLIPPED
 from dsp.stages.intake import Intake, Sound
-from streamer.lab.labels import Cycle
+from streamer.lab.labels import Cycle, Span
 from streamer.lab.sounds.alterations import heard_again
 from streamer.lab.training import scenes
 from streamer.lab.training.corpus import Corpus, source_of
-from streamer.lab.training.scenes import Scene, Span
+from streamer.lab.training.scenes import Scene
 
 UNKNOWN = np.nan
 EVIDENCE_STEP = 1 / 16  # evidence is kept in bytes, or it wouldn't fit in memory

@@ -9,7 +9,7 @@ from devices.simulator.patient import Lungs, Patient
 from devices.simulator.sounds import add
 from dsp.samples import FRAME, RATE, Array
 from streamer.lab.datasets import Recording
-from streamer.lab.labels import Cycle
+from streamer.lab.labels import Cycle, Span
 from streamer.lab.sounds import synthetic
 from streamer.lab.sounds.alterations import recolour, with_dropouts
 from streamer.lab.sounds.showers import shower
@@ -17,7 +17,6 @@ from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform, scaled
 from streamer.lab.training.corpus import Corpus, PhasePair, source_of
 
 LONGEST = 16 * RATE
-Span = tuple[float, float]
 
 
 @dataclass
@@ -31,6 +30,8 @@ class Scene:
     crackles: list[float] = field(default_factory=list)  # peaks of those that were put in
     crackle_free: bool = False  # but for those
     impostors: list[Span] = field(default_factory=list)  # other lung sounds that were put in
+    wheezing: list[Span] = field(default_factory=list)  # cycles labelled so
+    wheezes: list[Span] = field(default_factory=list)  # those of the impostors that are wheezes
     noisy: Array | None = None  # per frame: another sound drowns the breath
     breathless: Span | None = None
 
@@ -49,7 +50,12 @@ def lung_scene(rng: Rng, corpus: Corpus, recording: Recording, sound: Array) -> 
         Cycle((a - start / RATE) * stretch, (b - start / RATE) * stretch, has)
         for a, b, has in cycles
     ]
-    scene = Scene(sound, source, moved, crackle_free=free)
+    wheezing = [
+        new[:2]
+        for old, new in zip(cycles, moved, strict=True)
+        if old[:2] in (recording.wheezing or ())
+    ]
+    scene = Scene(sound, source, moved, crackle_free=free, wheezing=wheezing)
     if free and rng.random() < 0.15:
         _add_other_lung_sounds(rng, scene)
     late = rng.random() < 0.6
@@ -83,6 +89,24 @@ def _add_other_lung_sounds(rng: Rng, scene: Scene) -> None:
             at = int(rng.uniform(start, (start + end) / 2) * RATE)
             add(scene.sound, level * make(rng, size), at)
             scene.impostors.append((at / RATE, (at + size) / RATE))
+    scene.wheezes = scene.impostors * (make is synthetic.wheeze)
+
+
+def add_tones(rng: Rng, scene: Scene) -> None:
+    """Sometimes wheezes, down to faint ones, and sometimes a voice or an alarm."""
+    level, length = in_band(scene.sound).std(), len(scene.sound)
+    if scene.cycles and not scene.wheezing and rng.random() < 0.2:
+        for start, end, _ in scene.cycles:
+            if start > 0 and end * RATE < length and rng.random() < 0.5:
+                seconds = log_uniform(rng, 0.15, np.clip(0.6 * (end - start), 0.16, 1.5))
+                at = rng.uniform(start, max(start, end - seconds))
+                wave = synthetic.wheeze(rng, int(seconds * RATE))
+                add(scene.sound, level * log_uniform(rng, 0.35, 4) * wave, int(at * RATE))
+                scene.wheezes = [*scene.wheezes, (at, at + seconds)]
+    elif rng.random() < (0.1 if scene.wheezing else 0.45):
+        other = (synthetic.beeps if rng.random() < 0.5 else synthetic.voice)(rng, length)
+        other = synthetic.muffle(rng, other) if rng.random() < 0.6 else other
+        scene.sound += scaled(other, level * log_uniform(rng, 0.1, 4 if scene.cycles else 30))
 
 
 def spliced_scene(rng: Rng, phases: PhasePair) -> Scene:

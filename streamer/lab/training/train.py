@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import torch
@@ -11,17 +12,23 @@ from dsp.stages.network import Weights
 from streamer.cohort import workers
 from streamer.lab.cache import Workshop
 from streamer.lab.papers import mendes, zhang
-from streamer.lab.training import fit_breaths, fit_verdict, fit_verifier
+from streamer.lab.training import fit_breaths, fit_verdict, fit_verifier, fit_wheezes
 from streamer.lab.training.corpus import Corpus, source_of
 from streamer.lab.training.examples import Example, make_round
 from streamer.store.documents import replacing
 
 Networks = dict[str, Weights]
+Made = TypeVar("Made")
 
 ROUNDS = 6
 # Both are chosen from the tables of `lab train --validate patients`.
 LIMIT = 0.0  # on the verifier's logits
 CALIBRATION = 0.88, -1.14  # slope and offset of the verdict's logit
+
+
+class Examples(NamedTuple):
+    crackles: list[Example]  # and breaths
+    wheezes: list[fit_wheezes.WheezeExample]
 
 
 def train(corpus: Corpus, out: Path, seed: int, effort: float, workshop: Workshop) -> list[Path]:
@@ -49,10 +56,19 @@ def with_limits(networks: Networks, limit: float, calibration: tuple[float, floa
     }
 
 
-def make_examples(corpus: Corpus, seed: int, effort: float, jobs: int | None) -> list[Example]:
-    make_round(corpus, (seed, 0), share=0)  # so that the workers find the kernels compiled
+def make_examples(corpus: Corpus, seed: int, effort: float, jobs: int | None) -> Examples:
+    return Examples(
+        _rounds(make_round, corpus, seed, effort, jobs),
+        _rounds(fit_wheezes.make_round, corpus, seed, effort, jobs),
+    )
+
+
+def _rounds(
+    make_one: Callable[..., list[Made]], corpus: Corpus, seed: int, effort: float, jobs: int | None
+) -> list[Made]:
+    make_one(corpus, (seed, 0), share=0)  # so that the workers find the kernels compiled
     count = max(1, round(ROUNDS * effort))
-    make = partial(make_round, corpus, share=ROUNDS * effort / count)
+    make = partial(make_one, corpus, share=ROUNDS * effort / count)
     rounds = {}
     with workers.progress("Making examples", count) as advance:
         for n, examples in workers.each(make, [(seed, n) for n in range(count)], jobs):
@@ -62,11 +78,13 @@ def make_examples(corpus: Corpus, seed: int, effort: float, jobs: int | None) ->
 
 
 def fit_networks(
-    sets: list[list[Example]], seed: int, effort: float, jobs: int | None
+    sets: list[Examples], seed: int, effort: float, jobs: int | None
 ) -> list[Networks]:
     """For each set of examples. A fit has one thread, so the number of cores doesn't change it."""
     fits = [
-        partial(fit, examples, seed, effort) for fit in (_breaths, _crackles) for examples in sets
+        partial(fit, examples, seed, effort)
+        for fit in (_breaths, _crackles, _wheezes)
+        for examples in sets
     ]
     networks: list[Networks] = [{} for _ in sets]
     with workers.progress("Fitting", len(fits)) as advance:
@@ -81,14 +99,27 @@ def _fit_one(fits: Sequence[Callable[[], Networks]], n: int) -> Networks:
     return fits[n]()
 
 
-def _breaths(examples: list[Example], seed: int, effort: float) -> Networks:
-    return {"breaths": fit_breaths.fit_breaths(examples, _steps(fit_breaths.STEPS, effort), seed)}
+def _breaths(examples: Examples, seed: int, effort: float) -> Networks:
+    return {
+        "breaths": fit_breaths.fit_breaths(
+            examples.crackles, _steps(fit_breaths.STEPS, effort), seed
+        )
+    }
 
 
-def _crackles(examples: list[Example], seed: int, effort: float) -> Networks:
-    verifier = fit_verifier.fit_verifier(examples, _steps(fit_verifier.STEPS, effort), seed)
-    verdict = fit_verdict.fit_verdict(examples, verifier, _steps(fit_verdict.STEPS, effort), seed)
+def _crackles(examples: Examples, seed: int, effort: float) -> Networks:
+    verifier = fit_verifier.fit_verifier(
+        examples.crackles, _steps(fit_verifier.STEPS, effort), seed
+    )
+    verdict = fit_verdict.fit_verdict(
+        examples.crackles, verifier, _steps(fit_verdict.STEPS, effort), seed
+    )
     return {"verifier": verifier.export(), "verdict": verdict.export()}
+
+
+def _wheezes(examples: Examples, seed: int, effort: float) -> Networks:
+    steps = _steps(fit_wheezes.STEPS, effort)
+    return {"wheezes": fit_wheezes.fit_wheezes(examples.wheezes, steps, seed)}
 
 
 def _steps(full: int, effort: float) -> int:

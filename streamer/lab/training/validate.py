@@ -10,6 +10,7 @@ from dsp.breaths.tracker import Tracker
 from dsp.crackles.bedside import Bedside
 from dsp.pipeline import Pipeline
 from dsp.stages.network import prepared
+from dsp.wheezes.finder import WheezeFinder
 from streamer.lab import scoring, steadiness
 from streamer.lab.cache import Workshop
 from streamer.lab.datasets import Recording
@@ -33,7 +34,13 @@ def cross_validate(
         train.make_examples(corpus, seed, effort, workshop.jobs),
         assign_folds(corpus, by),
     )
-    sets = [[each for each in examples if folds.get(each.patient) != fold] for fold in range(FOLDS)]
+    sets = [
+        train.Examples(
+            [each for each in examples.crackles if folds.get(each.patient) != fold],
+            [each for each in examples.wheezes if folds.get(each.patient) != fold],
+        )
+        for fold in range(FOLDS)
+    ]
     fitted = train.fit_networks(sets, seed, effort, workshop.jobs)
     recordings = [recording for recording, _ in corpus.lungs]
     return tables(
@@ -69,10 +76,10 @@ def _pipeline(
     unseen: dict[str, Networks], limit: float, recording: Recording, rate: int
 ) -> Pipeline:
     networks = train.with_limits(unseen[recording.patient], limit, (1, 0))
-    verifier, verdict, breaths = (
-        prepared(networks[name]) for name in ("verifier", "verdict", "breaths")
+    verifier, verdict, breaths, wheezes = (
+        prepared(networks[name]) for name in ("verifier", "verdict", "breaths", "wheezes")
     )
-    return Pipeline(rate, Bedside(verifier, verdict), Tracker(breaths))
+    return Pipeline(rate, Bedside(verifier, verdict), Tracker(breaths), WheezeFinder(wheezes))
 
 
 def _calibration(scored: list[Scored]) -> Table:

@@ -94,13 +94,14 @@ function enliven(site) {
   }
 
   site.addEventListener("click", (click) => {
-    const { breath, step, crackle } = click.target.dataset;
+    const { breath, step, crackle, wheeze } = click.target.dataset;
     const mark = click.target.matches(".marks") && nearest(click.target, click);
     if (breath) {
       hear(breaths[breath].start, breaths[breath].end, `breath ${Number(breath) + 1}`);
       const own = crackles.findIndex((each) => each.breath === Number(breath));
       if (own >= 0) choose(own);
-    } else if (step) hearCrackle(chosen + Number(step));
+    } else if (wheeze) hear(...wheeze.split(" ").map(Number), "a wheeze");
+    else if (step) hearCrackle(chosen + Number(step));
     else if (crackle || mark) hearCrackle(Number(crackle ?? mark.dataset.crackle));
   });
 

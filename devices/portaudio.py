@@ -55,7 +55,7 @@ def load() -> Any:
         import sounddevice
     except OSError as error:
         raise InputError(
-            "Live input needs the PortAudio library. Install it with `sudo apt install "
+            "Live sound needs the PortAudio library. Install it with `sudo apt install "
             "libportaudio2` (Debian, Ubuntu), `sudo dnf install portaudio` (Fedora) or `brew "
             "install portaudio` (macOS)."
         ) from error

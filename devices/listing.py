@@ -1,10 +1,12 @@
-"""The machine's sound inputs, by name."""
+"""The machine's sound inputs and outputs, by name."""
 
 import re
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 from devices.errors import InputError
+
+Kind = Literal["input", "output"]
 
 _LOOPBACK = re.compile(
     r"monitor|loopback|stereo mix|what u hear|wave out|blackhole|soundflower|cable output|voicemeeter",
@@ -17,14 +19,14 @@ _ROUTED = re.compile(r"default|sysdefault|pulse|pipewire|Microsoft Sound Mapper.
 
 
 @dataclass(frozen=True)
-class Input:
+class Device:
     index: int  # good only until PortAudio is next initialised
     name: str
     host: str
     channels: int
     rate: int
     default: bool
-    twins: tuple["Input", ...] = ()  # the same device through lesser host APIs
+    twins: tuple["Device", ...] = ()  # the same device through lesser host APIs
 
     @property
     def loopback(self) -> bool:
@@ -50,7 +52,7 @@ class Input:
     def cut(self) -> bool:
         return self.host == "MME" and len(self.name) >= _MME_LETTERS
 
-    def is_same(self, other: "Input") -> bool:
+    def is_same(self, other: "Device") -> bool:
         """Whether it may be that device, on any port."""
         return _alike(self.identity, other.identity, self.cut, other.cut)
 
@@ -61,27 +63,26 @@ def _alike(one: str, other: str, one_cut: bool, other_cut: bool) -> bool:
     )
 
 
-def list_inputs(audio: Any) -> list[Input]:
+def list_devices(audio: Any, kind: Kind = "input") -> list[Device]:
     """Each device once, though Windows lists it under every host API."""
-    default, hosts = audio.default.device[0], audio.query_hostapis()
-    inputs = [
-        Input(
+    default, hosts = audio.default.device[kind == "output"], audio.query_hostapis()
+    listed = [
+        Device(
             index,
             device["name"],
             hosts[device["hostapi"]]["name"],
-            device["max_input_channels"],
+            device[f"max_{kind}_channels"],
             round(device["default_samplerate"]),
             index == default,
         )
         for index, device in enumerate(audio.query_devices())
-        if device["max_input_channels"] > 0
+        if device[f"max_{kind}_channels"] > 0
     ]
-    if not inputs:
-        raise InputError(
-            "There is no sound input. Plug in the stethoscope, or try `cracklescope demo`."
-        )
-    devices: list[Input] = []
-    for each in sorted(inputs, key=_rank):
+    if not listed:
+        cure = "the stethoscope, or try `cracklescope demo`" if kind == "input" else "headphones"
+        raise InputError(f"There is no sound {kind}. Plug in {cure}.")
+    devices: list[Device] = []
+    for each in sorted(listed, key=_rank):
         for n, known in enumerate(devices):
             new_host = all(each.host != way.host for way in (known, *known.twins))
             if (
@@ -100,43 +101,45 @@ def list_inputs(audio: Any) -> list[Input]:
     return [each for each in devices if each.host != "Windows WDM-KS"] or devices
 
 
-def _rank(device: Input) -> int:
+def _rank(device: Device) -> int:
     return 1 + _WINDOWS_HOSTS.index(device.host) if device.host in _WINDOWS_HOSTS else 0
 
 
-def find_again(inputs: list[Input], device: Input) -> Input | None:
+def find_again(devices: list[Device], device: Device) -> Device | None:
     """Of two alike, the one on the same port."""
     ways = [
         way
-        for each in inputs
+        for each in devices
         for way in (each, *each.twins)
         if way.host == device.host and way.is_same(device)
     ]
     return next((way for way in ways if way.name == device.name), next(iter(ways), None))
 
 
-def choose(inputs: list[Input], name: str | None) -> Input:
-    """The input called `name`, or the only one whose name contains it; by default, the system's."""
+def choose(devices: list[Device], name: str | None, kind: Kind = "input") -> Device:
+    """The device called `name`, or the only one whose name contains it; by default, the system's."""
     if name is None:
-        return next((each for each in inputs if each.default), inputs[0])
+        return next((each for each in devices if each.default), devices[0])
     wanted = name.casefold()
     matches = [
-        way for each in inputs for way in (each, *each.twins) if wanted == _full(way).casefold()
+        way for each in devices for way in (each, *each.twins) if wanted == _full(way).casefold()
     ]
     matches = matches or [
-        each for each in inputs if any(wanted == way.name.casefold() for way in (each, *each.twins))
+        each
+        for each in devices
+        if any(wanted == way.name.casefold() for way in (each, *each.twins))
     ]
-    matches = matches or [each for each in inputs if wanted == each.identity.casefold()]
-    matches = matches or [each for each in inputs if wanted in each.name.casefold()]
+    matches = matches or [each for each in devices if wanted == each.identity.casefold()]
+    matches = matches or [each for each in devices if wanted in each.name.casefold()]
     names = sorted({each.name for each in matches})
     if not names:
-        raise InputError(f"No input is called {name!r}. `cracklescope devices` lists them.")
+        raise InputError(f"No {kind} is called {name!r}. `cracklescope devices` lists them.")
     if len(names) > 1:
         raise InputError(
-            f"{name!r} fits several inputs: {'; '.join(names)}. Give more of the name."
+            f"{name!r} fits several {kind}s: {'; '.join(names)}. Give more of the name."
         )
     return matches[0]
 
 
-def _full(device: Input) -> str:
+def _full(device: Device) -> str:
     return f"{device.name}, {device.host}"
