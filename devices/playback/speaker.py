@@ -40,7 +40,7 @@ class Speaker:
         if not self._answered.wait(_OPEN_SECONDS) or not isinstance(self._wanted, Device):
             self.close()
             raise InputError(self.trouble or NO_ANSWER)
-        self.name = self._wanted.name
+        self.name: str = self._wanted.name
 
     def begin(self, rate: int, speed: float) -> None:
         self._pace = rate, speed

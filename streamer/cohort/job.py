@@ -7,13 +7,15 @@ from devices.errors import InputError
 from devices.files.audio_file import AudioFile
 from dsp.digest import code_digest, digest
 from streamer.analysis import analyze_file, method_for
-from streamer.cohort.ledger import Ledger
 from streamer.cohort.plan import Item
 from streamer.store import exports
+from streamer.store.corrections import with_corrections
 from streamer.store.documents import read_json
+from streamer.store.ledger import Ledger
 from streamer.store.method import Method
 from streamer.store.recording import SavedRecording, open_sound
 from streamer.store.result import RESULT_NAME, Result, save, summarise
+from streamer.store.review import NOBODY, review_paths
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class Job:
     method: Method | None
     out: Path | None = None
     formats: tuple[str, ...] = ("json",)
+    reviewer: str | None = None
 
 
 @dataclass(frozen=True)
@@ -37,18 +40,24 @@ def run_job(job: Job) -> Outcome:
     try:
         file = open_sound(job.item.path, job.item.channel)
         if job.out is None:
-            return _outcome(_analyse(file, job))
+            return _outcome(_corrected(_analyse(file, job), job))
         stem = job.out / job.item.stem
         paths = [path for name in job.formats for path in exports.paths(name, stem)]
+        extra = [stem.with_name(stem.name + exports.CORRECTED_SUFFIX)] * ("json" in job.formats)
         ledger = Ledger(job.out, job.item.stem, job.item.path, _fingerprint(file, job))
-        if done := ledger.done(paths):
+        done = ledger.done(paths)
+        if done and (not done["figures"].get("corrected_by") or ledger.done(extra)):
             return replace(Outcome(**done), reused=True)
         ledger.check(paths)
         result = _analyse(file, job)
+        if (shown := _corrected(result, job)).corrected:
+            ledger.check(paths := paths + extra)
         ledger.begin(paths)
         for name in job.formats:
-            exports.write(name, result, file, stem)
-        outcome = _outcome(result)
+            exports.write(name, result if name == "json" else shown, file, stem)
+        if shown.corrected and extra:
+            save(shown, *extra)
+        outcome = _outcome(shown)
         ledger.finish(paths, vars(outcome))
     except InputError as error:
         return Outcome(error=str(error))
@@ -64,6 +73,11 @@ def _analyse(file: AudioFile, job: Job) -> Result:
     return result
 
 
+def _corrected(result: Result, job: Job) -> Result:
+    """Who names a detector wants that detector's marks."""
+    return with_corrections(job.item.path, result, job.reviewer or (NOBODY if job.method else None))
+
+
 def _restore_result(path: Path, result: Result) -> None:
     """A recording that was cut off has no result. One that can be read is left as it is."""
     try:
@@ -77,8 +91,8 @@ def _restore_result(path: Path, result: Result) -> None:
 
 def _fingerprint(file: AudioFile, job: Job) -> str:
     """It changes with the signal processing too, so that an upgrade redoes old results."""
-    about = file.name, method_for(file, job.method), file.channel
-    return digest(file.path, repr(about), code_digest())
+    about = file.name, method_for(file, job.method), file.channel, job.reviewer
+    return digest(file.path, repr(about), code_digest(), *review_paths(job.item.path))
 
 
 def _outcome(result: Result) -> Outcome:
@@ -101,5 +115,7 @@ def _outcome(result: Result) -> Outcome:
         "wheezing_breaths": summary.wheezy if counts else None,
         "wheeze_s": round(sum(wheeze.end - wheeze.start for wheeze in result.wheezes), 2),
         "untrusted_s": round(sum(summary.untrusted.values()), 2),
+        "corrected_by": (reviewer := exports.reviewer(result)),
     }
-    return Outcome(summary.line(result.duration), figures, result.warnings)
+    line = summary.line(result.duration) + (f"; corrected by {reviewer}" if reviewer else "")
+    return Outcome(line, figures, result.warnings)

@@ -14,6 +14,7 @@ from devices.files.audio_file import AudioFile
 from devices.files.recognise import looks_like_audio
 from streamer.store.exam import MANIFEST_NAME, is_exam, open_exam
 from streamer.store.recording import is_recording
+from streamer.store.review import is_reviews_folder
 
 SUMMARY_NAME = "summary"
 
@@ -98,7 +99,9 @@ def _walk(folder: Path, problems: list[str], skipped: list[Path]) -> Iterator[Pa
                 problems.append(str(error))
         visible = [Path(parent, name) for name in sorted(folders) if not name.startswith(".")]
         recordings = [path for path in visible if is_recording(path)]
-        folders[:] = [path.name for path in visible if path not in recordings]
+        folders[:] = [
+            path.name for path in visible if not (path in recordings or is_reviews_folder(path))
+        ]
         for name in sorted(files):
             if name.startswith("."):
                 continue

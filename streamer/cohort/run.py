@@ -13,12 +13,14 @@ from streamer.cohort.plan import SUMMARY_NAME, Item, plan
 from streamer.live.warmup import warm_up
 from streamer.store.exports import write_table
 from streamer.store.method import Method
+from streamer.store.review import NOBODY, same_name
 from streamer.words.text import counted, printable
 
 COLUMNS = (
     *("file", "status", "detector", "duration_s", "breaths", "usable_breaths", "breaths_per_min"),
     *("median_crackles", "least_crackles", "most_crackles", "fine", "coarse", "timing"),
     *("untrusted_s", "output", "message", "crackling", "channel", "wheezing_breaths", "wheeze_s"),
+    "corrected_by",
 )
 
 
@@ -30,6 +32,7 @@ def run_cohort(
     formats: tuple[str, ...],
     jobs: int | None,
     scheduler: str | None,
+    reviewer: str | None,
 ) -> int:
     """Returns the exit status."""
     items, problems, skipped = plan(paths, channel)
@@ -43,14 +46,20 @@ def run_cohort(
         _prepare(out)
     if scheduler:  # its workers have working folders of their own
         tasks = [
-            Job(replace(item, path=item.path.absolute()), method, out and out.absolute(), formats)
+            Job(
+                replace(item, path=item.path.absolute()),
+                method,
+                out and out.absolute(),
+                formats,
+                reviewer,
+            )
             for item in items
         ]
         answers = workers.each_on_cluster(run_job, tasks, scheduler, lambda why: Outcome(error=why))
     else:
         if any(item.path.exists() for item in items):
             warm_up(method or Method())
-        tasks = [Job(item, method, out, formats) for item in items]
+        tasks = [Job(item, method, out, formats, reviewer) for item in items]
         answers = workers.each(run_job, tasks, jobs, chunk=16)
 
     outcomes: dict[int, Outcome] = {}
@@ -62,6 +71,10 @@ def run_cohort(
             while printed in outcomes:
                 _print(items[printed], outcomes[printed])
                 printed += 1
+    corrected = any(outcome.figures.get("corrected_by") for outcome in outcomes.values())
+    if reviewer and not (corrected or same_name(reviewer, NOBODY)):
+        problems.append(f"None of this has corrections by {reviewer}.")
+        _say(problems[-1])
     failed = sum(outcome.error is not None for outcome in outcomes.values())
     if out:
         rows = (_row(item, outcomes[n]) for n, item in enumerate(items))

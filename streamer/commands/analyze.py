@@ -33,6 +33,7 @@ def analyze(
             show_default="the one that breathes",
         ),
     ] = None,
+    reviewer: shared.Reviewer = None,
     jobs: shared.Jobs = None,
     scheduler: Annotated[
         str | None,
@@ -53,7 +54,9 @@ def analyze(
         if detector or parameters or segments
         else None
     )
-    raise typer.Exit(run_cohort(paths, method, _channel(channel), out, wanted, jobs, scheduler))
+    raise typer.Exit(
+        run_cohort(paths, method, _channel(channel), out, wanted, jobs, scheduler, reviewer)
+    )
 
 
 def _channel(text: str | None) -> int | Literal["all"] | None:

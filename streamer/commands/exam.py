@@ -1,4 +1,4 @@
-"""`exam` and `report`."""
+"""`exam`."""
 
 import sys
 import threading
@@ -8,7 +8,6 @@ from typing import Annotated, Any
 import typer
 
 from streamer.commands import options as shared
-from streamer.words.text import printable
 
 
 def exam(
@@ -92,35 +91,3 @@ def exam(
     threading.Thread(target=warm_up, args=(method, lambda _: None), daemon=True).start()
     record = earlier or start_exam(save, names, seconds, method, source, name, note)
     raise typer.Exit(run(Course(record, open_source, profile, hearing), by_keys))
-
-
-def report(
-    paths: Annotated[
-        list[Path],
-        typer.Argument(
-            readable=False, help="Exams of one patient, saved recordings or audio files."
-        ),
-    ],
-    out: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="FILE", help="The HTML file to write.", show_default="NAME.html, here"
-        ),
-    ] = None,
-    detector: shared.Detector = None,
-    recount: Annotated[
-        bool,
-        typer.Option(
-            "--recount",
-            help="Count saved sound again with today's detector. Saved results stay as they are.",
-        ),
-    ] = False,
-) -> None:
-    """Make one HTML file of a recording or an exam. Given several exams, it shows the change."""
-    from streamer.report.page import write_report
-
-    method = shared.chosen_method(detector) if detector else None
-    written, cautions = write_report(paths, out, method, recount)
-    for caution in cautions:
-        shared.say(caution)
-    print(printable(str(written)))

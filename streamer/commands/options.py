@@ -73,6 +73,14 @@ ProfileName = Annotated[
         "--profile", metavar="|".join(PROFILES), help="The stethoscope, for advice that fits it."
     ),
 ]
+Reviewer = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME|none",
+        help="Whose corrections to show; none for the detector's own marks.",
+        show_default="the latest",
+    ),
+]
 Jobs = Annotated[
     int | None, typer.Option(min=1, help="Processes to use.", show_default="all cores")
 ]

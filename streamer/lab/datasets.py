@@ -5,14 +5,14 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from devices.errors import InputError
-from devices.files.audio_file import AudioFile
 from devices.files.recognise import looks_like_audio
 from dsp.samples import Samples
 from dsp.stages.resample import Resampler
+from streamer.lab.annotators import Annotator, from_review
 from streamer.lab.labels import (
     Cycle,
     Span,
@@ -23,6 +23,10 @@ from streamer.lab.labels import (
     read_wheezing,
 )
 from streamer.lab.rows import read_records, read_rows
+from streamer.store.corrections import reviews_of
+from streamer.store.exam import is_exam
+from streamer.store.recording import is_recording, open_sound
+from streamer.store.review import review_paths
 from streamer.words.text import counted
 
 _LABEL_SUFFIXES = (".json", ".txt", ".csv", ".tsv")
@@ -40,13 +44,14 @@ class Recording:
     whole_breaths: bool = True  # every breath is marked, from one inspiration to the next
     poor_quality: bool | None = None
     diagnosis: str | None = None
-    annotators: list[list[Span]] = field(default_factory=list)
+    annotators: list[Annotator] = field(default_factory=list)
     wheezing: list[Span] | None = None  # those of the cycles that wheeze, if the labels tell
+    channel: int | None = None  # the one that was reviewed
 
 
-def read_sound(path: Path) -> Samples:
+def read_sound(path: Path, channel: int | None = None) -> Samples:
     """A whole file at 11025 Hz."""
-    file = AudioFile(path)
+    file = open_sound(path, channel)
     return Resampler(file.rate).push(file.read())
 
 
@@ -99,10 +104,12 @@ def find_recordings(
             beside.get((path.parent, name)) or elsewhere.get(name),
             marked[path.parent, name],
         )
-        if (split and its_split != split) or not (label_path or marks):
+        if (split and its_split != split) or not (label_path or marks or review_paths(path)):
             continue
         try:
-            recordings.append(_recording(path, row, its_split, label_path, marks, diagnoses))
+            labelled = _recording(path, row, its_split, label_path, marks, diagnoses)
+            recording = _with_reviews(labelled, [] if problems is None else problems)
+            recordings += [recording] if label_path or recording.annotators else []
         except InputError as error:
             if problems is None:
                 raise
@@ -113,6 +120,14 @@ def find_recordings(
             f"{folder} holds no labelled recordings{which}. See docs/lab.md for layouts."
         )
     return recordings
+
+
+def _with_reviews(recording: Recording, problems: list[str]) -> Recording:
+    if not (reviews := reviews_of(recording.path, problems)):
+        return recording
+    channel = reviews[-1].channel
+    reviewers = [from_review(review) for review in reviews if review.channel == channel]
+    return replace(recording, annotators=[*recording.annotators, *reviewers], channel=channel)
 
 
 def _key(name: str) -> str:
@@ -151,14 +166,23 @@ def _recording(
     diagnoses: dict[str, str],
 ) -> Recording:
     patient = row.get("patient") or path.stem.split("_")[0]
+    if is_recording(take := path.parent):
+        patient = (take.parent if is_exam(take.parent) else take).resolve().name
     named = _ICBHI_NAME.fullmatch(path.stem)
     device = row.get("device") or (named[1] if named else "unknown")
-    annotators = [read_marks(mark) for mark in marks]
+    annotators = [
+        Annotator(
+            mark.name.rpartition(".crackles")[2].removesuffix(mark.suffix).strip("._- ")
+            or "labels",
+            read_marks(mark),
+        )
+        for mark in marks
+    ]
     if labels and labels.suffix.lower() == ".json":
-        events, wheezing, label = read_sprsound(labels)
+        events, tones, label = read_sprsound(labels)
         poor = label.lower() == "poor quality"
         return Recording(
-            path, patient, "SPRSound", split, events, False, poor, None, annotators, wheezing
+            path, patient, "SPRSound", split, events, False, poor, None, annotators, tones
         )
     cycles, wheezing = (read_cycles(labels), read_wheezing(labels)) if labels else (None, None)
     diagnosis = row.get("diagnosis") or diagnoses.get(patient)

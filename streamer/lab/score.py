@@ -14,6 +14,7 @@ from dsp.stages.filter_design import bandpass
 from streamer.analysis import analyze_file
 from streamer.cohort import workers
 from streamer.lab import scoring, steadiness
+from streamer.lab.annotators import agreement, majority
 from streamer.lab.cache import Workshop
 from streamer.lab.datasets import Recording, read_sound
 from streamer.lab.labels import Span
@@ -47,6 +48,8 @@ def score_method(recordings: list[Recording], method: Method, workshop: Workshop
     if not (scored := score(recordings, build, workshop)):
         return []
     tables = [tabulate(f"{method.detector}, with 95% intervals over patients", scored)]
+    if agreed := agreement([recording.annotators for recording, _, _ in scored]):
+        tables.append(agreed)
     if rows := scoring.calibration([(recording, result) for recording, result, _ in scored]):
         header = ["crackling, from", "breaths", "mean crackling", "share labelled so"]
         tables.append(Table("The verdict's calibration", header, rows))
@@ -64,7 +67,7 @@ def _pipeline(method: Method, _: Recording, rate: int) -> Pipeline:
 
 def _score_one(build: Build, recording: Recording) -> Scored | str:
     try:
-        file = open_sound(recording.path)
+        file = open_sound(recording.path, recording.channel)
         result = analyze_file(file, Method(), build(recording, file.rate))
         check_times(recording, result.duration)
         return recording, result, gold_standard(recording)
@@ -73,7 +76,10 @@ def _score_one(build: Build, recording: Recording) -> Scored | str:
 
 
 def check_times(recording: Recording, duration: float) -> None:
-    spans = [*(recording.cycles or ()), *(mark for marks in recording.annotators for mark in marks)]
+    spans = [
+        *(recording.cycles or ()),
+        *(mark for each in recording.annotators for mark in each.marks),
+    ]
     if (last := max((span[1] for span in spans), default=0)) > 1.5 * duration + 1:
         raise InputError(
             f"The labels of {recording.path} run to {last:g} s, but it lasts {duration:g} s. "
@@ -83,20 +89,18 @@ def check_times(recording: Recording, duration: float) -> None:
 
 def gold_standard(recording: Recording) -> list[Span] | None:
     if len(recording.annotators) < 2:
-        return recording.annotators[0] if recording.annotators else None
+        return recording.annotators[0].marks if recording.annotators else None
     height = np.abs(
-        signal.oaconvolve(np.nan_to_num(read_sound(recording.path)), bandpass(), "same")
+        signal.oaconvolve(
+            np.nan_to_num(read_sound(recording.path, recording.channel)), bandpass(), "same"
+        )
     )
 
     def peak_of(mark: Span) -> float:
         first, last = int(np.ceil(mark[0] * RATE)), int(mark[1] * RATE) + 1
         return (first + height[first:last].argmax()) / RATE if len(height[first:last]) else mark[0]
 
-    widened = [
-        [(a - 0.008, b + 0.008) if a == b else (a, b) for a, b in marks]
-        for marks in recording.annotators
-    ]
-    return scoring.majority(widened, peak_of)
+    return majority(recording.annotators, peak_of)
 
 
 def tabulate(title: str, scored: Sequence[Scored], draws: int = 1000) -> Table:

@@ -1,7 +1,7 @@
 """Accuracy against labels, with intervals from resampling patients."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 from scipy import stats
 
 from dsp.samples import Array
+from streamer.lab.annotators import judged, matches
 from streamer.lab.datasets import Recording
 from streamer.lab.labels import Cycle, Span
 from streamer.store.result import Result
@@ -47,34 +48,6 @@ def auc(truth: Array, value: Array) -> float:
         / positives
         / negatives
     )
-
-
-def majority(annotators: Sequence[Sequence[Span]], peak_of: Callable[[Span], float]) -> list[Span]:
-    """Pinho et al.'s gold standard: marks agree when they hold the same largest peak, and a crackle
-    needs more than half of the annotators.
-    """
-    if len(annotators) == 1:
-        return list(annotators[0])
-    free = [list(marks) for marks in annotators]
-    agreed = []
-    for peak in sorted({peak_of(mark) for marks in annotators for mark in marks}):
-        votes = [(marks, next((m for m in marks if m[0] <= peak <= m[1]), None)) for marks in free]
-        cast = [(marks, mark) for marks, mark in votes if mark]
-        if 2 * len(cast) > len(annotators):
-            for marks, mark in cast:
-                marks.remove(mark)
-            agreed.append((min(mark[0] for _, mark in cast), max(mark[1] for _, mark in cast)))
-    return agreed
-
-
-def matches(marks: Sequence[Span], peaks: Sequence[float]) -> int:
-    """How many marks hold a detected peak. Each peak serves one mark. A point label reaches 8 ms."""
-    times, used = np.sort(peaks), set()
-    spans = [(start - 0.008, end + 0.008) if start == end else (start, end) for start, end in marks]
-    for start, end in sorted(spans, key=lambda span: span[1]):
-        inside = range(np.searchsorted(times, start), np.searchsorted(times, end, "right"))
-        used.add(next((n for n in inside if n not in used), None))
-    return len(used - {None})
 
 
 def counted_times(result: Result) -> Array:
@@ -129,7 +102,7 @@ def add(
         flagged = sum((span.end or span.start) - span.start for span in result.quality)
         tally.flagged.append((recording.poor_quality, flagged / result.duration))
     if gold is not None:
-        peaks = [crackle.time for crackle in result.crackles]
+        peaks = judged(recording.annotators, [crackle.time for crackle in result.crackles])
         tally.matched_crackles.append((matches(gold, peaks), len(gold), len(peaks)))
 
 

@@ -10,7 +10,7 @@ from dsp.papers.pinho import Pinho
 from dsp.papers.pinho_settings import PinhoSettings
 from dsp.samples import RATE
 from dsp.stages.intake import Intake
-from streamer.lab import scoring
+from streamer.lab import annotators, scoring
 from streamer.lab.cache import Arrays, Workshop
 from streamer.lab.datasets import Recording, read_sound
 from streamer.lab.score import check_times, gold_standard
@@ -74,7 +74,7 @@ def tune(recordings: list[Recording], workshop: Workshop, top: int = 10) -> list
 
 
 def _try_all(recording: Recording) -> Arrays:
-    samples = read_sound(recording.path)
+    samples = read_sound(recording.path, recording.channel)
     check_times(recording, len(samples) / RATE)
     sound = Intake(RATE).push(np.pad(samples, (0, RATE // 8), "edge"))
     sound.flags[len(samples) // 32 :] = 0
@@ -94,7 +94,6 @@ def _try_all(recording: Recording) -> Arrays:
             / RATE
         )
         counts.append(np.diff(np.searchsorted(peaks, edges))[:, 0])
-        matches.append(
-            (scoring.matches(gold, peaks.tolist()) if gold else 0, len(gold), len(peaks))
-        )
+        found = annotators.judged(recording.annotators, peaks.tolist())
+        matches.append((annotators.matches(gold, found) if gold else 0, len(gold), len(found)))
     return {"counts": np.array(counts, np.int32), "matches": np.array(matches, np.int32)}

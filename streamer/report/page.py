@@ -1,5 +1,6 @@
 """Fills the template and writes the file."""
 
+import base64
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,11 @@ from dsp.samples import RATE
 from streamer.live.warmup import warm_up
 from streamer.report import pictures
 from streamer.report.change import REPEATABILITY, change
-from streamer.report.subjects import Spot, Subject, read_subject
+from streamer.report.subjects import Choice, Spot, Subject, read_subject
 from streamer.store.documents import write_atomically
 from streamer.store.method import Method
 from streamer.store.result import fields
+from streamer.store.review import NOBODY, channel_of, same_name
 from streamer.store.sites import SITES
 from streamer.words.summary import ENOUGH_BREATHS, STATE_WORDS, verdict_word
 from streamer.words.text import printable
@@ -22,9 +24,7 @@ from streamer.words.text import printable
 _SIGNATURE = b'<meta name="generator" content="cracklescope'
 
 
-def write_report(
-    paths: list[Path], out: Path | None, method: Method | None, recount: bool
-) -> tuple[Path, list[str]]:
+def write_report(paths: list[Path], out: Path | None, choice: Choice) -> tuple[Path, list[str]]:
     """Returns the file, and what the user should know before trusting its comparison."""
     out = out or Path(f"{paths[-1].resolve().stem}.html")
     if out.is_file() and out.stat().st_size:
@@ -34,8 +34,11 @@ def write_report(
                     f"{out} exists and is not a cracklescope report. Choose another --out."
                 )
     if all(path.exists() for path in paths):
-        warm_up(method or Method())
-    subjects = [read_subject(path, method, recount) for path in dict.fromkeys(paths)]
+        warm_up(choice.method or Method())
+    subjects = [read_subject(path, choice) for path in dict.fromkeys(paths)]
+    corrected = any(subject.corrected for subject in subjects)
+    if choice.reviewer and not same_name(choice.reviewer, NOBODY) and not corrected:
+        raise InputError(f"None of this has corrections by {choice.reviewer}.")
     exams = sorted((each for each in subjects if each.is_exam), key=lambda exam: exam.when or 0)
     environment = Environment(
         loader=PackageLoader("streamer.report"),
@@ -44,10 +47,11 @@ def write_report(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["printable"] = printable
+    environment.filters |= {"printable": printable, "base64": _base64}
     page = environment.get_template("report.html").generate(
         subjects=[*reversed(exams), *(each for each in subjects if not each.is_exam)],
         exams=exams,
+        corrected=corrected,
         changes=_changes(exams) if len(exams) > 1 else [],
         cautions=(cautions := _cautions(exams) if len(exams) > 1 else []),
         repeatability=REPEATABILITY,
@@ -63,14 +67,19 @@ def write_report(
     return out, cautions
 
 
+def _base64(data: bytes) -> str:
+    return base64.b64encode(data).decode()
+
+
 def _detail(spot: Spot) -> dict[str, Any]:
     assert spot.path is not None
     assert spot.result is not None
-    sound, result = pictures.band_sound(spot.path), spot.result
+    result = spot.result
+    sound = pictures.band_sound(spot.path, channel_of(result), pictures.LONGEST_SECONDS)
     shown = len(sound) / RATE
     breaths = [breath for breath in result.breaths if breath.start < shown]
     crackles = [crackle for crackle in result.crackles if crackle.time < shown]
-    data = {"rate": RATE, "sound": pictures.playable(sound)}
+    data = {"rate": RATE, "sound": _base64(pictures.playable(sound))}
     return {
         "strips": pictures.strips(sound),
         "breaths": breaths,
@@ -93,6 +102,8 @@ def _changes(exams: list[Subject]) -> list[dict[str, Any]]:
             step = change(before.summary.counts, spots[-1].summary.counts)
             if before.counted_by != spots[-1].counted_by:
                 step = step._replace(doubt="counted differently, so not comparable")
+            elif before.corrected != spots[-1].corrected:
+                step = step._replace(doubt="only one is corrected, so not comparable")
             elif any(spot.result and spot.result.warnings for spot in (before, spots[-1])):
                 step = step._replace(doubt=step.doubt or "a recording has a warning")
         rows.append(
@@ -111,6 +122,11 @@ def _cautions(exams: list[Subject]) -> list[str]:
     cautions = []
     if len({exam.title for exam in exams}) > 1:
         cautions.append("These exams carry different names. Check that they are of one patient.")
+    if len({exam.corrected for exam in exams}) > 1:
+        cautions.append(
+            "Only some of these exams are corrected. Review the others too, or make the report with "
+            f"--reviewer {NOBODY} to compare the detector's own counts."
+        )
     if len({spot.counted_by for spot in spots}) > 1:
         same = len({spot.counted_by.detector for spot in spots if spot.counted_by}) == 1
         cautions.append(

@@ -1,6 +1,5 @@
 """A recording as the page needs it: sound to play, waveforms, spectrograms and a histogram."""
 
-import base64
 import io
 from dataclasses import dataclass
 from pathlib import Path
@@ -28,7 +27,7 @@ class Strip:
     start: float
     seconds: float
     outline: str  # of the waveform: an SVG path in a box of 1400 by 200
-    spectrogram: str  # a JPEG in base 64
+    spectrogram: bytes
 
     def percent(self, time: float) -> float:
         return round(min(max(100 * (time - self.start) / self.seconds, 0), 100), 3)
@@ -37,10 +36,10 @@ class Strip:
         return end > self.start and start < self.start + self.seconds
 
 
-def band_sound(path: Path) -> Array:
+def band_sound(path: Path, channel: int | None, seconds: int) -> Array:
     """The start of a recording as the detectors hear it, with a peak of 1."""
-    file = open_sound(path)
-    sound = file.read(LONGEST_SECONDS * file.rate)
+    file = open_sound(path, channel)
+    sound = file.read(seconds * file.rate)
     good = np.abs(sound) < LARGEST
     sound = np.where(good, sound - (sound[good].mean() if good.any() else 0), 0)
     resampled = Resampler(file.rate).push(np.pad(sound, (0, file.rate // 10)))
@@ -50,18 +49,25 @@ def band_sound(path: Path) -> Array:
     return band / (np.abs(band).max() or 1)
 
 
-def playable(sound: Array) -> str:
-    return base64.b64encode(np.rint(32767 * sound).astype("<i2").tobytes()).decode()
+def playable(sound: Array) -> bytes:
+    return np.rint(32767 * sound).astype("<i2").tobytes()
+
+
+def tall(sound: Array) -> float:
+    """The height that fills a picture. A knock goes beyond it, and doesn't flatten the rest."""
+    return float(np.quantile(np.abs(sound), 0.9995)) * 1.5 or 1
 
 
 def strips(sound: Array) -> list[Strip]:
     pieces = np.array_split(sound, -(-len(sound) // (_STRIP_SECONDS * RATE + RATE // 2)))
-    starts = np.cumsum([0, *map(len, pieces)]) / RATE
-    tall = (
-        float(np.quantile(np.abs(sound), 0.9995)) * 1.5 or 1
-    )  # so that one knock doesn't flatten the rest
+    starts, top = np.cumsum([0, *map(len, pieces)]).tolist(), tall(sound)
     return [
-        Strip(float(start), len(piece) / RATE, _outline(piece / tall), _spectrogram(piece / tall))
+        Strip(
+            start / RATE,
+            len(piece) / RATE,
+            _outline(piece / top),
+            spectrogram(sound, start, len(piece), _COLUMNS, top),
+        )
         for start, piece in zip(starts, pieces, strict=False)
     ]
 
@@ -76,17 +82,20 @@ def _outline(sound: Array) -> str:
     return "M" + " ".join(f"{x} {y:.0f}" for x, y in points) + "Z"
 
 
-def _spectrogram(sound: Array) -> str:
-    """Up to 2 kHz, over 55 dB, in 17 ms windows."""
-    frames = np.lib.stride_tricks.sliding_window_view(np.pad(sound, 96), 192)
-    frames = frames[np.arange(2 * _COLUMNS) * len(sound) // (2 * _COLUMNS)] * np.hanning(192)
-    power = np.abs(np.fft.rfft(frames, 512)[:, : 512 * 2000 // RATE]) ** 2
-    decibels = 10 * np.log10(power.reshape(_COLUMNS, 2, -1).mean(axis=1).T[::-1] + 1e-9)
+def spectrogram(
+    sound: Array, first: int, count: int, columns: int, top: float, window: int = 192
+) -> bytes:
+    """A JPEG of `count` samples, up to 2 kHz and over 55 dB."""
+    middles = first + (2 * np.arange(2 * columns) + 1) * count // (4 * columns)
+    places = middles[:, None] + np.arange(window) - window // 2
+    frames = sound.take(places, mode="clip") * (places < len(sound)) * np.hanning(window) / top
+    power = np.abs(np.fft.rfft(frames, 512)[:, : 512 * 2000 // RATE]) ** 2 * 192 / window
+    decibels = 10 * np.log10(power.reshape(columns, 2, -1).mean(axis=1).T[::-1] + 1e-9)
     level = np.clip((decibels - 25) / 55 + 1, 0, 1) * (len(_INK) - 1)
     pixels = np.stack([np.interp(level, np.arange(len(_INK)), ink) for ink in _INK.T], axis=-1)
     picture = io.BytesIO()
     Image.fromarray(pixels.astype(np.uint8)).save(picture, "JPEG", quality=82)
-    return base64.b64encode(picture.getvalue()).decode()
+    return picture.getvalue()
 
 
 def timing_histogram(result: Result) -> dict[str, list[int]]:

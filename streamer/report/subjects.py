@@ -6,13 +6,26 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from streamer.analysis import analyze_file, saved_result
-from streamer.store.exam import is_exam, open_exam
+from devices.errors import InputError
+from streamer.analysis import analyze_file
+from streamer.store.corrections import with_corrections
+from streamer.store.exam import MANIFEST_NAME, is_exam, open_exam
+from streamer.store.ledger import source_of
 from streamer.store.method import Method
-from streamer.store.recording import is_recording, open_sound
-from streamer.store.result import RESULT_NAME, Result, summarise
+from streamer.store.recording import AUDIO_NAME, is_recording, open_sound
+from streamer.store.result import RESULT_NAME, Result, load, summarise
+from streamer.store.review import NOBODY, channel_of
 from streamer.store.sites import SITES, is_for_site
 from streamer.words.summary import Summary
+
+
+class Choice(NamedTuple):
+    """Whose counts are wanted. By default those that were saved, with the latest corrections."""
+
+    method: Method | None = None
+    recount: bool = False
+    reviewer: str | None = None
+    channel: int | None = None
 
 
 class Counter(NamedTuple):
@@ -29,6 +42,7 @@ class Spot:
     path: Path | None = None
     result: Result | None = None
     missing: str = ""  # why there is no result
+    detected: str = ""  # the detector's own headline, which a review may have corrected
 
     @cached_property
     def summary(self) -> Summary:
@@ -40,6 +54,10 @@ class Spot:
             return None
         parameters = sorted(dict(result.settings.get("parameters") or {}).items())
         return Counter(result.detector, result.detector_version, repr(parameters))
+
+    @property
+    def corrected(self) -> bool:
+        return bool(self.result and self.result.corrected)
 
     @property
     def has_sound(self) -> bool:
@@ -58,25 +76,28 @@ class Subject:
     note: str = ""
     is_exam: bool = False
 
+    @property
+    def corrected(self) -> bool:
+        return any(spot.corrected for spot in self.spots)
 
-def read_subject(path: Path, method: Method | None, recount: bool) -> Subject:
-    """Saved results are used as they are, unless another `method` or a recount is asked for."""
 
-    def result_of(sound: Path) -> Result:
-        saved = is_recording(sound) or (sound / RESULT_NAME).is_file()  # its sound may be deleted
-        if saved and not (is_recording(sound) and (method or recount)):
-            return saved_result(sound)
-        return analyze_file(open_sound(sound), method)
-
+def read_subject(path: Path, choice: Choice) -> Subject:
+    if path.name in (MANIFEST_NAME, RESULT_NAME, AUDIO_NAME) and (
+        is_exam(path.parent) or is_recording(path.parent)
+    ):
+        path = path.parent
     if not is_exam(path):
-        result = result_of(path)
+        spot = _spot("recording", path, choice)
+        assert spot.result is not None
         fits = [name for name in SITES if is_for_site(path, name)]
-        site = result.source.get("site") or (fits[0] if len(fits) == 1 else "recording")
-        return Subject(path.resolve().name, [Spot(str(site), path, result)])
+        spot.name = str(
+            spot.result.source.get("site") or (fits[0] if len(fits) == 1 else spot.name)
+        )
+        return Subject((spot.path or path).resolve().name, [spot])
     exam, spots = open_exam(path), []
     for visit in exam.visits:
         if take := exam.counted_take(visit):
-            spots.append(Spot(visit.site, take, result_of(take)))
+            spots.append(_spot(visit.site, take, choice))
         else:
             spots.append(
                 Spot(visit.site, missing="skipped" if visit.status == "skipped" else "not examined")
@@ -84,3 +105,27 @@ def read_subject(path: Path, method: Method | None, recount: bool) -> Subject:
     return Subject(
         exam.name or "Chest exam", spots, datetime.fromisoformat(exam.started), exam.note, True
     )
+
+
+def _spot(name: str, path: Path, choice: Choice) -> Spot:
+    """A saved result is used as it is, unless its sound is to be counted again."""
+    result, afresh, channel = None, bool(choice.method or choice.recount), choice.channel
+    if path.suffix.lower() == ".json":
+        result = load(path)
+        path, channel = _sound_of(path, result), channel_of(result)
+    elif (path / RESULT_NAME).is_file() and not (is_recording(path) and afresh):
+        result, afresh = load(path), False  # its sound may be deleted
+    if afresh or not result:
+        result = analyze_file(open_sound(path, channel), choice.method)
+    shown = with_corrections(path, result, choice.reviewer or (NOBODY if afresh else None))
+    return Spot(name, path, shown, detected=summarise(result).headline)
+
+
+def _sound_of(document: Path, result: Result) -> Path:
+    if result.corrected:
+        raise InputError(f"{document} is an export with corrections. Name its recording instead.")
+    name = Path(result.source["name"]).name
+    for place in (source_of(document), document.parent / name):
+        if place and (place.is_file() or is_recording(place)):
+            return place
+    raise InputError(f"The sound of {document} can't be found. Put {name} beside it.")

@@ -23,6 +23,7 @@ SUFFIXES = {
     "textgrid": (".TextGrid",),
     "edf": (".edf",),
 }
+CORRECTED_SUFFIX = ".corrected.json"  # the .json itself is always the detector's own
 
 Label = tuple[float, float, str]
 
@@ -48,6 +49,10 @@ def write(name: str, result: Result, sound: AudioFile, stem: Path) -> None:
         write_edf(path, sound, result.duration, labels(result))
 
 
+def reviewer(result: Result) -> str | None:
+    return result.corrected["reviewer"] if result.corrected else None
+
+
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """CSV with a byte-order mark, without which Excel garbles accents."""
     _write_rows(path, chain([header], rows), ",", "utf-8-sig", "\r\n")
@@ -63,7 +68,7 @@ def _write_rows(
 
 def labels(result: Result) -> list[Label]:
     crackles = [(c.start, c.end, f"{c.kind} crackle") for c in result.crackles]
-    spans = (_breath_labels, _wheeze_labels, _quality_labels, _segment_labels)
+    spans = (_breath_labels, _wheeze_labels, _quality_labels, _segment_labels, _review_labels)
     return sorted([*crackles, *(label for of in spans for label in of(result))])
 
 
@@ -76,6 +81,10 @@ def _breath_labels(result: Result) -> list[Label]:
         )
         for n, b in enumerate(result.breaths, 1)
     ]
+
+
+def _review_labels(result: Result) -> list[Label]:
+    return [(0, result.duration, f"corrected by {reviewer(result)}")] if result.corrected else []
 
 
 def _wheeze_labels(result: Result) -> list[Label]:
@@ -113,9 +122,11 @@ def _csv(result: Result, targets: list[Path]) -> None:
             "file",
             kind.__name__.lower(),
             *(field.name for field in dataclasses.fields(kind)),
+            "corrected_by",
         ]
+        by = reviewer(result) if kind in (Crackle, Breath) else None
         write_table(
-            path, header, ([name, n, *fields(event).values()] for n, event in enumerate(events))
+            path, header, ([name, n, *fields(event).values(), by] for n, event in enumerate(events))
         )
 
 
@@ -150,6 +161,7 @@ def _textgrid(result: Result, path: Path) -> None:
         method: _segment_labels(result, method) for method in result.settings.get("segments", ())
     }
     tiers["wheezes"] = _wheeze_labels(result)
+    tiers |= {"review": _review_labels(result)} if result.corrected else {}
     grid = textgrid.Textgrid(0, result.duration)
     points = [(crackle.time, crackle.kind) for crackle in result.crackles]
     grid.addTier(textgrid.PointTier("crackles", points, 0, result.duration))

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal, TypeVar, get_args, get_origin
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, get_args, get_origin
 
 from devices.errors import InputError
 from dsp.events import Breath, Crackle, Event, Quality, Segment, Wheeze
@@ -16,9 +16,12 @@ from streamer.store.documents import check_format, read_json, write_atomically
 from streamer.store.method import DETECTOR_VERSION
 from streamer.words.summary import Summary
 
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+
 FORMAT = "cracklescope/1"
 RESULT_NAME = "result.json"
-Item = TypeVar("Item", Breath, Crackle, Quality, Segment, Wheeze)
+Item = TypeVar("Item", bound="DataclassInstance")
 
 
 @dataclass
@@ -36,10 +39,11 @@ class Result:
     warnings: list[str] = field(default_factory=list)
     detector_version: int = DETECTOR_VERSION
     wheezes: list[Wheeze] = field(default_factory=list)
+    corrected: dict[str, Any] | None = None  # by whom and how, if it is not the detector's own
 
     def to_dict(self) -> dict[str, Any]:
         """The result document, as `json.load` would give it."""
-        document: dict[str, Any] = json.loads("".join(_text(self)))
+        document: dict[str, Any] = json.loads("".join(as_text(self)))
         return document
 
 
@@ -73,19 +77,21 @@ def crackles_between(crackles: list[Crackle], start: float, end: float) -> range
     return range(first, last)
 
 
-def fields(event: Event) -> dict[str, Any]:
+def fields(event: Any) -> dict[str, Any]:
     return {name: getattr(event, name) for name in event.__match_args__}
 
 
 def save(result: Result, path: Path) -> None:
-    write_atomically(path, _text(result))
+    write_atomically(path, as_text(result))
 
 
-def _text(result: Result) -> Iterator[str]:
+def as_text(result: Result) -> Iterator[str]:
     """An event to a line, so that a long result is never in memory twice and is easy to read."""
     yield f'{{\n  "format": "{FORMAT}"'
     for name in ("source", "detector", "detector_version", "settings", "duration", "warnings"):
         yield f',\n  "{name}": {json.dumps(getattr(result, name))}'
+    if result.corrected:
+        yield f',\n  "corrected": {json.dumps(result.corrected)}'
     for name in ("breaths", "crackles", "wheezes", "quality", "segments"):
         events = getattr(result, name)
         if name != "segments" or events or result.settings.get("segments"):
@@ -100,23 +106,27 @@ def load(result_path: str | PathLike[str]) -> Result:
     """Read a result document, or the one in a saved recording's folder."""
     path = Path(result_path)
     path = path / RESULT_NAME if path.is_dir() else path
-    document = read_json(path)
+    return from_document(path, read_json(path))
+
+
+def from_document(path: Path, document: dict[str, Any]) -> Result:
     check_format(path, document, FORMAT)
     try:
         result = Result(
             dict(document["source"]),
             str(document["detector"]),
-            _checked("duration", document["duration"], float),
-            [_event(Breath, each) for each in document["breaths"]],
-            [_event(Crackle, each) for each in document["crackles"]],
-            [_event(Quality, each) for each in document["quality"]],
-            [_event(Segment, each) for each in document.get("segments", [])],
+            checked("duration", document["duration"], float),
+            [read_event(Breath, each) for each in document["breaths"]],
+            [read_event(Crackle, each) for each in document["crackles"]],
+            [read_event(Quality, each) for each in document["quality"]],
+            [read_event(Segment, each) for each in document.get("segments", [])],
             dict(document.get("settings", {})),
             [str(warning) for warning in document.get("warnings", [])],
-            _checked("detector_version", document.get("detector_version", 1), int),
-            [_event(Wheeze, each) for each in document.get("wheezes", [])],
+            checked("detector_version", document.get("detector_version", 1), int),
+            [read_event(Wheeze, each) for each in document.get("wheezes", [])],
+            dict(document.get("corrected") or {}) or None,
         )
-        _checked("name", result.source["name"], str)
+        checked("name", result.source["name"], str)
         if any(
             c.breath is not None and not 0 <= c.breath < len(result.breaths)
             for c in result.crackles
@@ -129,15 +139,15 @@ def load(result_path: str | PathLike[str]) -> Result:
     return result
 
 
-def _event(kind: type[Item], stored: dict[str, Any]) -> Item:
+def read_event(kind: type[Item], stored: dict[str, Any]) -> Item:
     """Fields that this version doesn't know are passed over: later ones may add some."""
     known = [
         f for f in dataclasses.fields(kind) if f.name in stored or f.default is dataclasses.MISSING
     ]
-    return kind(**{f.name: _checked(f.name, stored[f.name], f.type) for f in known})
+    return kind(**{f.name: checked(f.name, stored[f.name], f.type) for f in known})
 
 
-def _checked(name: str, value: Any, kind: Any) -> Any:
+def checked(name: str, value: Any, kind: Any) -> Any:
     if not _fits(value, kind):
         raise ValueError(f"{name} can't be {json.dumps(value)[:40]}")
     return value

@@ -79,3 +79,12 @@ class Ledger:
         note = {"source": self._source, "fingerprint": self._fingerprint, "outputs": self._digests}
         with replacing(self._path, durable=False) as draft:
             draft.write_text(json.dumps(note | {"outcome": outcome}))
+
+
+def source_of(output: Path) -> Path | None:
+    """The input that `analyze` made a result document from."""
+    stem = output.resolve().with_suffix("")
+    for out in stem.parents:
+        with contextlib.suppress(InputError, KeyError, TypeError):
+            return Path(read_json(out / FOLDER / f"{stem.relative_to(out)}.note")["source"])
+    return None

@@ -1,0 +1,84 @@
+"""`report` and `review`: looking at what was found."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from streamer.commands import options as shared
+from streamer.words.text import printable
+
+
+def report(
+    paths: Annotated[
+        list[Path],
+        typer.Argument(
+            readable=False, help="Exams of one patient, saved recordings, results or audio files."
+        ),
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="The HTML file to write.", show_default="NAME.html, here"
+        ),
+    ] = None,
+    detector: shared.Detector = None,
+    recount: Annotated[
+        bool,
+        typer.Option(
+            "--recount",
+            help="Count saved sound again with today's detector. Saved results stay as they are.",
+        ),
+    ] = False,
+    reviewer: shared.Reviewer = None,
+) -> None:
+    """Make one HTML file of a recording or an exam. Given several exams, it shows the change."""
+    from streamer.report.page import write_report
+    from streamer.report.subjects import Choice
+
+    method = shared.chosen_method(detector) if detector else None
+    written, cautions = write_report(paths, out, Choice(method, recount, reviewer))
+    for caution in cautions:
+        shared.say(caution)
+    print(printable(str(written)))
+
+
+def review(
+    path: Annotated[
+        Path,
+        typer.Argument(
+            readable=False, help="An audio file, a saved recording, a result or an exam."
+        ),
+    ],
+    name: Annotated[
+        str | None,
+        typer.Option(
+            "--name", "--reviewer", help="Save the corrections under this name.", show_default="ask"
+        ),
+    ] = None,
+    blind: Annotated[
+        bool, typer.Option("--blind", help="Hide the detector's marks, to label without bias.")
+    ] = False,
+    channel: shared.Channel = None,
+    port: Annotated[
+        int | None,
+        typer.Option(min=0, max=65535, help="Serve the page here.", show_default="a free one"),
+    ] = None,
+    no_browser: Annotated[
+        bool, typer.Option("--no-browser", help="Only print the page's address.")
+    ] = False,
+) -> None:
+    """Hear, check and correct the marks in a browser. Nothing leaves this machine."""
+    from streamer.review.run import open_desks, serve
+    from streamer.store.review import reviewer_name
+
+    if name is None:
+        name = "reviewer"
+        if sys.stdin.isatty() and path.exists():
+            name = typer.prompt("Your name or initials, to save corrections under", name, err=True)
+    try:
+        name = reviewer_name(name)
+    except ValueError as error:
+        raise typer.BadParameter(str(error), param_hint="--name") from error
+    serve(*open_desks(path, name, blind, channel, shared.say), port, not no_browser, shared.say)

@@ -1,0 +1,159 @@
+"""One recording under review: what the page is told of it, and what becomes of the page's edits."""
+
+import dataclasses
+import math
+import re
+import secrets
+import threading
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from devices.errors import InputError
+from dsp.crackles.bedside import widths
+from dsp.digest import digest
+from dsp.events import FINE_UP_TO_MS, Crackle, Kind
+from dsp.samples import RATE, Array, ms_in
+from streamer.report import pictures
+from streamer.report.subjects import Spot
+from streamer.store.result import fields, read_event
+from streamer.store.review import (
+    BreathEdit,
+    MarkEdit,
+    Review,
+    read_review,
+    review_path,
+    sound_digest,
+)
+from streamer.words.summary import STATE_WORDS
+
+LONGEST_SECONDS = 1800
+TILE_COLUMNS = 512
+_AROUND = RATE // 10  # more than measuring a crackle needs
+
+
+class Overtaken(Exception):
+    """Another tab or program has the review now."""
+
+
+class Desk:
+    def __init__(self, spot: Spot, reviewer: str, blind: bool) -> None:
+        assert spot.path is not None
+        assert spot.result is not None
+        self.name, self._source = spot.name, spot.path
+        self.path = review_path(spot.path, reviewer)
+        self._blank = Review(reviewer, blind, sound_digest(spot.path), spot.result)
+        self._lock = threading.Lock()
+        self._tab, self._sequence = "", 0
+        self._read()
+
+    def _read(self) -> None:
+        blank, self._stamp = self._blank, self._stamp_now()
+        self.review = read_review(self.path) if self.path.exists() else blank
+        if self.review.sound != blank.sound or self.review.channel != blank.channel:
+            raise InputError(
+                f"{self.path} was made of other sound, or of another channel. It is kept: "
+                "choose another --name."
+            )
+        if blank.blind and not self.review.blind:
+            raise InputError(
+                f"{self.path} was made with the detector's marks in view, so it can't go on blind. "
+                "Choose another --name."
+            )
+
+    def _stamp_now(self) -> tuple[int, int] | None:
+        return ((stat := self.path.stat()).st_mtime_ns, stat.st_ino) if self.path.exists() else None
+
+    @cached_property
+    def sound(self) -> Array:
+        return pictures.band_sound(self._source, self.review.channel, LONGEST_SECONDS)
+
+    @cached_property
+    def _tall(self) -> float:
+        return pictures.tall(self.sound)
+
+    def tile(self, level: int, index: int) -> bytes:
+        """Of the spectrogram, with 2 ** `level` samples to a column."""
+        width = TILE_COLUMNS << level
+        window = 64 if level < 4 else 192  # close up, time matters more than pitch
+        return pictures.spectrogram(
+            self.sound, index * width, width, TILE_COLUMNS, self._tall, window
+        )
+
+    def open(self) -> dict[str, Any]:
+        """All that the page shows. From now on, only the tab that asked may edit."""
+        with self._lock:
+            self._read()
+            self._tab, self._sequence = secrets.token_hex(8), 0
+            review, detected = self.review, self.review.detected
+            shown = {"start", "end", "inspiration_end", "usable", "partial"}
+            times = repr([crackle.time for crackle in detected.crackles] + detected.breaths)
+            return {
+                "tab": self._tab,
+                "identity": digest(str(self.path.resolve()), review.sound, times),
+                "reviewer": review.reviewer,
+                "blind": review.blind,
+                "rate": RATE,
+                "tall": self._tall,
+                "duration": detected.duration,
+                "warnings": detected.warnings,
+                "untrusted": [(q.start, q.end, STATE_WORDS[q.state]) for q in detected.quality],
+                "wheezes": [] if review.blind else [(w.start, w.end) for w in detected.wheezes],
+                "detected": {
+                    "marks": {id: fields(mark) for id, mark in review.proposed_marks().items()},
+                    "breaths": {
+                        id: {name: getattr(breath, name) for name in shown}
+                        for id, breath in review.proposed_breaths().items()
+                    },
+                },
+                "edits": review.edits(),
+            }
+
+    def edit(self, patch: dict[str, Any]) -> dict[str, Any]:
+        """Returns the patch's marks as measured, once all of it is on disk. None takes an edit back."""
+        with self._lock:
+            if patch["tab"] != self._tab or self._stamp != self._stamp_now():
+                raise Overtaken
+            if (
+                patch["sequence"] <= self._sequence
+            ):  # a later patch, which holds this one, came first
+                return {}
+            proposed = self.review.proposed_marks()
+            marks = {
+                id: mark and self._mark(mark, proposed.get(id))
+                for id, mark in patch["marks"].items()
+            }
+            breaths = {
+                id: breath and read_event(BreathEdit, breath)
+                for id, breath in patch["breaths"].items()
+            }
+            if not all(re.fullmatch(r"[a-z0-9]{1,24}", id) for id in (*marks, *breaths)):
+                raise ValueError("an id is wrong")
+            review = dataclasses.replace(
+                self.review,
+                marks={id: edit for id, edit in (self.review.marks | marks).items() if edit},
+                breaths={id: edit for id, edit in (self.review.breaths | breaths).items() if edit},
+            )
+            review.check()
+            review.save(self.path)
+            self.review, self._stamp, self._sequence = review, self._stamp_now(), patch["sequence"]
+            return {id: fields(edit.crackle) for id, edit in marks.items() if edit}
+
+    def _mark(self, mark: dict[str, Any], crackle: Crackle | None) -> MarkEdit:
+        """A mark that was only judged keeps the detector's measurements."""
+        if not crackle or crackle.time != mark["time"]:
+            crackle = self._measure(mark["time"])
+        stored = fields(crackle) | {"kind": mark["kind"] or crackle.kind}
+        return MarkEdit(bool(mark["rejected"]), read_event(Crackle, stored))
+
+    def _measure(self, time: float) -> Crackle:
+        if not (math.isfinite(time) and 0 <= time <= self.review.detected.duration):
+            raise ValueError("a mark lies outside the sound")
+        places = round(time * RATE) + np.arange(-_AROUND, _AROUND)
+        around = self.sound.take(places, mode="clip").astype(np.float32)
+        before, after, *deflections = widths(around, _AROUND)
+        idw, ldw, two_cycle = (round(ms_in(width), 2) for width in deflections)
+        start, end = round(max(time - before / RATE, 0), 6), round(time + after / RATE, 6)
+        kind: Kind = "fine" if two_cycle <= FINE_UP_TO_MS else "coarse"
+        return Crackle(time, start, end, kind, idw, ldw, two_cycle, end)

@@ -1,0 +1,136 @@
+// What the reviewer is looking at and listening to. Keys, buttons and the mouse all act through it.
+
+import { Marks } from "./marks.js";
+import { Saving } from "./saving.js";
+import { Timeline } from "./timeline.js";
+
+const SLOW = 0.5;
+const part = (id) => document.getElementById(id);
+
+export class Desk {
+  cursor = 0;
+  looped = false;
+  slowed = false;
+  #chosenId = null;
+  #heard = null;
+  #frame = 0;
+
+  constructor(url, recording, sound) {
+    Object.assign(this, { recording, sound });
+    const show = (words, trouble = false) => {
+      part("saving").textContent = words;
+      part("saving").classList.toggle("trouble", trouble);
+    };
+    const saving = new Saving(`${url}/edit`, recording, show, (shapes) => {
+      this.model.measured(shapes);
+      this.redraw();
+    });
+    this.model = new Marks(recording, (patch) => saving.take(patch));
+    this.timeline = new Timeline(part("timeline"), part("whole"), recording, sound, this.model, url, this.redraw);
+    show("All saved");
+    if (saving.leftOver) this.model.edit(saving.leftOver);
+    this.cursor = this.model.breaths[0]?.start ?? 0;
+    addEventListener("resize", this.redraw);
+    this.redraw();
+  }
+
+  get chosen() {
+    return this.model.marks.find((mark) => mark.id === this.#chosenId);
+  }
+
+  get breath() {
+    return this.model.breathAt(this.cursor);
+  }
+
+  goTo(time, markId = null) {
+    [this.cursor, this.#chosenId] = [Math.min(Math.max(time, 0), this.recording.duration), markId];
+  }
+
+  choose(mark) {
+    this.goTo(mark.time, mark.id);
+    this.timeline.reveal(mark.time);
+  }
+
+  // Takes a patch, or words on why there is none. A patch of one mark chooses it.
+  make(patch) {
+    if (typeof patch === "string") return this.hint(patch);
+    this.model.edit(patch);
+    this.follow(patch, false);
+  }
+
+  follow({ marks = {}, breaths = {} }, anywhere) {
+    const [ids, breath] = [Object.keys(marks), this.model.breaths.find((each) => each.id in breaths)];
+    const mark = ids.length === 1 && !breath && this.model.marks.find((each) => each.id === ids[0]);
+    if (mark) this.goTo(mark.time, mark.id);
+    else if (anywhere && breath) this.goTo(breath.start);
+    if (anywhere) this.timeline.reveal(this.cursor);
+  }
+
+  hint(words) {
+    part("hint").value = words;
+  }
+
+  // A mark belongs on a peak: the highest within a few pixels, or within a millisecond.
+  peakNear(time) {
+    const { sound, recording: { rate, duration } } = this;
+    const reach = Math.min(Math.max(4 * this.timeline.perPixel, 0.001), 0.03);
+    let best = Math.max(0, Math.min(Math.round(time * rate), sound.length - 1));
+    for (let n = Math.ceil((time - reach) * rate); n <= (time + reach) * rate; n++) {
+      if (Math.abs(sound[n]) > Math.abs(sound[best])) best = n;
+    }
+    return Math.min(Number((best / rate).toFixed(6)), duration);
+  }
+
+  // The peak of the deflection before or after the one at `time`.
+  peakBeside(time, direction) {
+    const { sound, recording: { rate, duration } } = this;
+    let n = Math.round(time * rate);
+    const sign = Math.sign(sound[n]);
+    while (sound[n] * sign > 0) n += direction;
+    let best = n;
+    for (; sound[n] * sign <= 0; n += direction) if (Math.abs(sound[n]) > Math.abs(sound[best])) best = n;
+    return Math.min(Math.max(Number((best / rate).toFixed(6)), 0), duration);
+  }
+
+  hear(start, end) {
+    const { rate } = this.recording;
+    [start, end] = [Math.max(start, 0), Math.min(end, this.recording.duration)];
+    const options = { loop: this.looped, playbackRate: this.slowed ? SLOW : 1 };
+    const played = play(this.sound.slice(start * rate, end * rate), rate, () => (this.#heard = null), options);
+    this.#heard = { start, end, played };
+  }
+
+  get playing() {
+    return this.#heard !== null;
+  }
+
+  hearAgain() {
+    if (this.#heard) this.hear(this.#heard.start, this.#heard.end);
+  }
+
+  hush() {
+    stopPlaying();
+    this.#heard = null;
+  }
+
+  redraw = () => {
+    this.#frame ||= requestAnimationFrame(() => {
+      this.#frame = 0;
+      this.#draw();
+      if (this.#heard) this.redraw();
+    });
+  };
+
+  #draw() {
+    const { chosen, breath, model } = this;
+    this.timeline.draw(this.cursor, chosen, this.#heard ? this.#heard.start + this.#heard.played() : null);
+    part("headline").textContent = model.headline;
+    const state = chosen?.rejected ? "rejected" : !chosen?.edited ? "not yet judged" : chosen.id in model.detected.marks ? "accepted" : "added";
+    part("chosen").textContent = chosen
+      ? `Mark at ${chosen.time.toFixed(3)} s: ${chosen.kind ?? "measuring"}, ${state}`
+      : `Cursor at ${this.cursor.toFixed(3)} s`;
+    expand(document.querySelector(".plot"), chosen?.two_cycle_ms ? chosen : { start: this.cursor }, this.sound, this.recording.rate);
+    const facts = breath && [`${breath.count} marked`, !breath.usable && "not usable", breath.checked && "checked"];
+    part("breath").textContent = breath ? `Breath ${model.breaths.indexOf(breath) + 1}: ${facts.filter(Boolean).join(", ")}` : "In no breath";
+  }
+}

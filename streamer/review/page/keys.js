@@ -1,0 +1,132 @@
+// Every action, with its key. The buttons are made from the same list.
+
+import * as edits from "./edits.js";
+import { firstFrom } from "./marks.js";
+
+const KEY_NAMES = { ArrowLeft: "←", ArrowRight: "→", ArrowUp: "↑", ArrowDown: "↓", " ": "Space", Escape: "Esc" };
+const ALSO = { Delete: "r", Backspace: "r", "=": "+", "Ctrl+Shift+z": "Ctrl+y" };
+
+function actions(desk) {
+  const { model, timeline, recording: { duration } } = desk;
+  const onMark = (act) => () => (desk.chosen ? act(desk.chosen) : desk.hint("Choose a mark first, with ← or →."));
+  const onBreath = (act) => () => (desk.breath ? act(desk.breath) : desk.hint("The cursor is in no breath."));
+
+  function stepMark(direction) {
+    const at = desk.chosen ? model.marks.indexOf(desk.chosen) + direction : firstFrom(model.marks, desk.cursor) - (direction < 0);
+    if (model.marks[at]) desk.choose(model.marks[at]);
+  }
+
+  function showBreath(breath) {
+    const length = breath.end - breath.start;
+    timeline.show(breath.start - 0.15 * length, 1.3 * length);
+  }
+
+  function stepBreath(direction) {
+    const here = desk.breath?.start ?? desk.cursor;
+    const breath = direction > 0 ? model.breaths.find((each) => each.start > here) : model.breaths.findLast((each) => each.start < here);
+    if (!breath) return;
+    desk.goTo(breath.start);
+    showBreath(breath);
+  }
+
+  function stepCursor(direction) {
+    desk.goTo(desk.cursor + (direction * timeline.seconds) / 200);
+    if (desk.cursor < timeline.start || desk.cursor > timeline.start + timeline.seconds) timeline.reveal(desk.cursor);
+  }
+
+  function moveNearestEdge() {
+    const edges = model.breaths.flatMap((breath) => ["start", "end"].map((edge) => [Math.abs(breath[edge] - desk.cursor), breath, edge]));
+    const [, breath, edge] = edges.sort((a, b) => a[0] - b[0])[0] ?? [];
+    desk.make(breath ? edits.moveEdge(model, breath, edge, desk.cursor, duration) : "There is no breath yet.");
+  }
+
+  const thenNext = (patchFor) => onMark((mark) => { desk.make(patchFor(mark)); stepMark(1); });
+  const nudge = (direction) => onMark((mark) => desk.make(edits.move(model, mark, desk.peakBeside(mark.time, direction))));
+  const turn = (way, none) => () => { const patch = way(); patch ? desk.follow(patch, true) : desk.hint(none); };
+  const toggle = (name) => Object.assign(() => { desk[name] = !desk[name]; desk.hearAgain(); }, { pressed: () => desk[name] });
+
+  return {
+    Go: [
+      ["Previous mark", "ArrowLeft", () => stepMark(-1)],
+      ["Next mark", "ArrowRight", () => stepMark(1)],
+      ["Previous breath", "ArrowUp", () => stepBreath(-1)],
+      ["Next breath", "ArrowDown", () => stepBreath(1)],
+      ["Cursor back", ",", () => stepCursor(-1)],
+      ["Cursor on", ".", () => stepCursor(1)],
+    ],
+    Zoom: [
+      ["In", "+", () => timeline.zoom(0.5, desk.cursor)],
+      ["Out", "-", () => timeline.zoom(2, desk.cursor)],
+      ["To the crackle", "z", () => timeline.show(desk.cursor - 0.024, 0.06)],
+      ["To the breath", "w", onBreath(showBreath)],
+      ["All", "0", () => timeline.show(0, duration)],
+    ],
+    Hear: [
+      ["Crackle", " ", () => (desk.playing && desk.looped ? desk.hush() : desk.hear(desk.cursor - 0.15, desk.cursor + 0.15))],
+      ["Breath", "p", onBreath((breath) => desk.hear(breath.start, breath.end))],
+      ["View", "v", () => desk.hear(timeline.start, timeline.start + Math.min(timeline.seconds, 60))],
+      ["Stop", "Escape", () => desk.hush()],
+      ["Loop", "l", toggle("looped")],
+      ["Half speed", "s", toggle("slowed")],
+    ],
+    Mark: [
+      ["Accept", "a", thenNext((mark) => edits.judge(mark, {}))],
+      ["Reject", "r", thenNext((mark) => edits.reject(model, mark))],
+      ["Add", "n", () => desk.make(edits.add(model, desk.peakNear(desk.cursor)))],
+      ["Fine", "f", onMark((mark) => desk.make(edits.judge(mark, { kind: "fine" })))],
+      ["Coarse", "c", onMark((mark) => desk.make(edits.judge(mark, { kind: "coarse" })))],
+      ["Earlier", "Shift+ArrowLeft", nudge(-1)],
+      ["Later", "Shift+ArrowRight", nudge(1)],
+    ],
+    Breath: [
+      ["Checked, next", "Enter", onBreath((breath) => { desk.make(edits.check(model, breath)); stepBreath(1); })],
+      ["Edge here", "e", moveNearestEdge],
+      ["Breath out here", "i", onBreath((breath) => desk.make(edits.moveEdge(model, breath, "inspiration_end", desk.cursor)))],
+      ["New here", "b", () => desk.make(edits.startBreath(model, desk.cursor, duration))],
+      ["Join next", "j", onBreath((breath) => desk.make(edits.join(model, breath)))],
+      ["Remove", "x", onBreath((breath) => desk.make(edits.remove(breath)))],
+      ["Usable or not", "u", onBreath((breath) => desk.make(edits.switchUsable(breath)))],
+    ],
+    Edits: [
+      ["Undo", "Ctrl+z", turn(model.undo, "There is nothing to undo.")],
+      ["Redo", "Ctrl+y", turn(model.redo, "There is nothing to redo.")],
+    ],
+  };
+}
+
+function element(name, ...content) {
+  const made = document.createElement(name);
+  made.append(...content);
+  return made;
+}
+
+export function listenToKeys(desk) {
+  const buttons = new Map();
+  for (const [group, list] of Object.entries(actions(desk))) {
+    const row = document.getElementById("actions").appendChild(element("p", element("b", group)));
+    for (const [words, key, act] of list) {
+      const shown = key.replace(/(?<=^|\+)[^+]+$/, (name) => KEY_NAMES[name] ?? (name.length > 1 ? name : name.toUpperCase()));
+      const button = row.appendChild(element("button", words, element("kbd", shown)));
+      button.onmousedown = (event) => event.preventDefault(); // so that Space and Enter stay ours
+      button.onclick = () => {
+        if (document.body.classList.contains("stale")) return;
+        desk.hint("");
+        act();
+        if (act.pressed) button.ariaPressed = act.pressed();
+        desk.redraw();
+      };
+      buttons.set(key, button);
+    }
+  }
+  addEventListener("keydown", (event) => {
+    const control = event.ctrlKey || event.metaKey;
+    const shift = event.shiftKey && (control || event.key.length > 1);
+    const key = `${control ? "Ctrl+" : ""}${shift ? "Shift+" : ""}${event.key.length > 1 ? event.key : event.key.toLowerCase()}`;
+    const pressesFocus = event.target !== document.body && [" ", "Enter"].includes(key);
+    const button = buttons.get(ALSO[key] ?? key);
+    if (button && !event.altKey && !pressesFocus) {
+      event.preventDefault();
+      button.click();
+    }
+  });
+}

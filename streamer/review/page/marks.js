@@ -1,0 +1,102 @@
+// The marks and breaths as they stand: what was detected, with the reviewer's edits laid over it.
+// A patch is { marks, breaths }, each by id. A null takes that id's edit back.
+
+export function firstFrom(sorted, time, key = "time") {
+  let [low, high] = [0, sorted.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (sorted[middle][key] < time) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+export class Marks {
+  #undo = [];
+  #redo = [];
+
+  constructor({ detected, edits, blind }, whenEdited) {
+    Object.assign(this, { detected, edits, blind, whenEdited });
+    this.#settle();
+  }
+
+  // Shows a patch without keeping it, as during a drag. Returns the patch that undoes it.
+  lay(patch) {
+    const inverse = { marks: {}, breaths: {} };
+    for (const [table, changes] of Object.entries(patch)) {
+      for (const [id, value] of Object.entries(changes)) {
+        inverse[table][id] = this.edits[table][id] ?? null;
+        if (value) this.edits[table][id] = value;
+        else delete this.edits[table][id];
+      }
+    }
+    this.#settle();
+    return inverse;
+  }
+
+  edit(patch) {
+    this.#undo.push(this.lay(patch));
+    this.#redo = [];
+    this.whenEdited(patch);
+  }
+
+  undo = () => this.#turn(this.#undo, this.#redo);
+  redo = () => this.#turn(this.#redo, this.#undo);
+
+  #turn(from, to) {
+    const patch = from.pop();
+    if (patch) {
+      to.push(this.lay(patch));
+      this.whenEdited(patch);
+    }
+    return patch;
+  }
+
+  // The server measures a mark that was added or moved.
+  measured(shapes) {
+    for (const [id, shape] of Object.entries(shapes)) {
+      const edit = this.edits.marks[id];
+      if (edit?.time === shape.time) Object.assign(edit, shape, { kind: edit.kind ?? shape.kind });
+    }
+    this.#settle();
+  }
+
+  #settle() {
+    const table = (name, key) =>
+      Object.entries({ ...this.detected[name], ...this.edits[name] })
+        .map(([id, value]) => ({ ...value, id, edited: id in this.edits[name] }))
+        .sort((a, b) => a[key] - b[key]);
+    this.marks = table("marks", "time");
+    this.breaths = table("breaths", "start").filter((breath) => !breath.removed);
+    for (const breath of this.breaths) {
+      const own = this.between(breath.start, breath.end);
+      breath.count = own.filter((mark) => !mark.rejected).length;
+      breath.reviewed = breath.checked || own.some((mark) => mark.edited);
+      breath.counts = breath.usable && (breath.reviewed || !this.blind);
+    }
+  }
+
+  between(start, end) {
+    return this.marks.slice(firstFrom(this.marks, start), firstFrom(this.marks, end));
+  }
+
+  nearest(time, reach, marks = this.between(time - reach, time + reach)) {
+    return marks.sort((a, b) => Math.abs(a.time - time) - Math.abs(b.time - time))[0];
+  }
+
+  breathAt(time) {
+    return this.breaths.find((breath) => breath.start <= time && time < breath.end);
+  }
+
+  // As in the report: breaths that were heard in part count only when there are no others.
+  get headline() {
+    const usable = this.breaths.filter((breath) => breath.counts);
+    const whole = usable.filter((breath) => !breath.partial);
+    const counts = (whole.length ? whole : usable).map((breath) => breath.count).sort((a, b) => a - b);
+    const checked = `${this.breaths.filter((breath) => breath.checked).length} of ${this.breaths.length} breaths checked`;
+    if (!counts.length) return `no count yet · ${checked}`;
+    const median = (counts[(counts.length - 1) >> 1] + counts[counts.length >> 1]) / 2;
+    const spread = counts[0] < counts.at(-1) ? ` (${counts[0]}-${counts.at(-1)})` : "";
+    return `${median} crackle${median === 1 ? "" : "s"} per breath${spread} · ${checked}`;
+  }
+}

@@ -1,0 +1,81 @@
+// Choosing, adding, dragging and zooming with a mouse, pen or finger.
+
+import * as edits from "./edits.js";
+
+const GRIP = 7; // pixels
+
+export function listenToMouse(desk) {
+  const { model, timeline, recording: { duration } } = desk;
+  const { canvas, whole } = timeline;
+  let drag = null;
+
+  // The mark or the breath's edge under the pointer. Over the sound, a drag pans instead.
+  function gripAt({ offsetX, offsetY }) {
+    const [time, reach, lane] = [timeline.timeAt(offsetX), GRIP * timeline.perPixel, timeline.laneAt(offsetY)];
+    if (lane === "breaths") {
+      const edges = model.breaths.flatMap((breath) => ["start", "end", "inspiration_end"].map((edge) => ({ time: breath[edge] ?? Infinity, breath, edge })));
+      const { breath, edge } = model.nearest(time, reach, edges.filter((each) => Math.abs(each.time - time) < reach)) ?? {};
+      return { patchFor: breath && ((to) => edits.moveEdge(model, breath, edge, to, duration)) };
+    }
+    const mark = model.nearest(time, reach);
+    return { mark, patchFor: mark && lane === "marks" && ((to) => edits.move(model, mark, desk.peakNear(to))) };
+  }
+
+  function letGo() {
+    if (drag?.inverse) model.lay(drag.inverse);
+    const over = drag;
+    drag = null;
+    return over;
+  }
+
+  function on(target, name, act) {
+    target.addEventListener(name, (event) => { act(event); desk.redraw(); }, { passive: false });
+  }
+
+  on(canvas, "pointerdown", (event) => {
+    if (event.button) return;
+    canvas.setPointerCapture(event.pointerId);
+    desk.hint("");
+    drag = { ...gripAt(event), x: event.offsetX, start: timeline.start };
+  });
+
+  canvas.addEventListener("pointermove", (event) => {
+    if (!drag) return void (canvas.style.cursor = gripAt(event).patchFor ? "ew-resize" : "crosshair");
+    drag.moved ||= Math.abs(event.offsetX - drag.x) > 3;
+    if (!drag.moved) return;
+    if (drag.patchFor) {
+      if (drag.inverse) model.lay(drag.inverse);
+      drag.patch = drag.patchFor(timeline.timeAt(event.offsetX));
+      drag.inverse = typeof drag.patch === "string" ? null : model.lay(drag.patch);
+    } else timeline.show(drag.start - (event.offsetX - drag.x) * timeline.perPixel, timeline.seconds);
+    desk.redraw();
+  });
+
+  on(canvas, "pointercancel", letGo);
+  on(canvas, "pointerup", (event) => {
+    const over = letGo();
+    if (over?.patch) desk.make(over.patch);
+    else if (over && !over.moved) desk.goTo(over.mark?.time ?? timeline.timeAt(event.offsetX), over.mark?.id);
+  });
+
+  on(canvas, "dblclick", (event) => {
+    const time = timeline.timeAt(event.offsetX);
+    const breath = model.breathAt(time);
+    if (timeline.laneAt(event.offsetY) !== "breaths") desk.make(edits.add(model, desk.peakNear(time)));
+    else if (breath) desk.hear(breath.start, breath.end);
+  });
+
+  on(canvas, "wheel", (event) => {
+    event.preventDefault();
+    const pixels = event.deltaMode ? 30 : 1;
+    const across = event.shiftKey ? event.deltaX + event.deltaY : Math.abs(event.deltaX) > Math.abs(event.deltaY) ? event.deltaX : 0;
+    if (across) timeline.show(timeline.start + across * pixels * timeline.perPixel, timeline.seconds);
+    else timeline.zoom(Math.exp((event.deltaY * pixels) / 300), timeline.timeAt(event.offsetX));
+  });
+
+  for (const name of ["pointerdown", "pointermove"]) {
+    on(whole, name, ({ buttons, offsetX }) => {
+      if (buttons) timeline.show((offsetX / whole.clientWidth) * duration - timeline.seconds / 2, timeline.seconds);
+    });
+  }
+}

@@ -1,0 +1,78 @@
+// Gets every edit to the server. Until it has answered, the edit is also kept in the browser.
+
+const RETRY_MS = 2000;
+const nothing = () => ({ marks: {}, breaths: {} });
+
+export class Saving {
+  #unsent = nothing();
+  #sequence = 0;
+  #busy = false;
+  #overtaken = false;
+
+  // `show` takes words and whether they mean trouble.
+  constructor(url, { tab, identity }, show, whenMeasured) {
+    Object.assign(this, { url, tab, identity, show, whenMeasured });
+    addEventListener("pagehide", () => this.#waiting && this.#post(true).catch(() => {}));
+  }
+
+  // What an earlier tab could not deliver.
+  get leftOver() {
+    try {
+      return JSON.parse(localStorage.getItem(this.identity));
+    } catch {
+      return null;
+    }
+  }
+
+  take(patch) {
+    for (const [table, changes] of Object.entries(patch)) Object.assign(this.#unsent[table], changes);
+    this.#keep();
+    this.#send();
+  }
+
+  get #waiting() {
+    return !this.#overtaken && Object.values(this.#unsent).some((table) => Object.keys(table).length);
+  }
+
+  #keep() {
+    try {
+      if (this.#waiting) localStorage.setItem(this.identity, JSON.stringify(this.#unsent));
+      else localStorage.removeItem(this.identity);
+    } catch {
+      // Storage is switched off or full. The server is all there is then.
+    }
+  }
+
+  #post(keepalive = false) {
+    const body = JSON.stringify({ ...this.#unsent, tab: this.tab, sequence: ++this.#sequence });
+    return fetch(this.url, { method: "POST", body, keepalive });
+  }
+
+  async #send() {
+    if (this.#busy) return;
+    this.#busy = true;
+    this.show("Saving…");
+    while (this.#waiting) {
+      const sent = { marks: { ...this.#unsent.marks }, breaths: { ...this.#unsent.breaths } };
+      const answer = await this.#post().catch(() => null);
+      if (answer?.ok) {
+        for (const [table, changes] of Object.entries(sent)) {
+          for (const id in changes) if (this.#unsent[table][id] === changes[id]) delete this.#unsent[table][id];
+        }
+        this.#keep();
+        this.whenMeasured(await answer.json());
+      } else if (answer?.status === 409 || answer?.status === 400) {
+        this.#overtaken = true;
+        this.#keep();
+        document.body.classList.add("stale");
+        return this.show(`The last edit was not saved. ${await answer.text()} Reload to go on here.`, true);
+      } else {
+        const why = answer?.status === 507 ? await answer.text() : "Run `cracklescope review` again, and open its address.";
+        this.show(`Not saved yet, but kept in this browser. ${why}`, true);
+        await new Promise((wake) => setTimeout(wake, RETRY_MS));
+      }
+    }
+    this.#busy = false;
+    this.show("All saved");
+  }
+}

@@ -1,0 +1,174 @@
+"""One person's corrections to one recording. docs/review.md describes the file."""
+
+import json
+import os
+import re
+import unicodedata
+from dataclasses import dataclass, field
+from datetime import datetime
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from devices.errors import InputError
+from dsp.digest import digest
+from dsp.events import Breath, Crackle
+from streamer.store.documents import check_format, read_json, write_atomically
+from streamer.store.recording import AUDIO_NAME, is_recording
+from streamer.store.result import Result, as_text, checked, fields, from_document, read_event
+
+FORMAT = "cracklescope-review/1"
+FOLDER = "reviews"
+NOBODY = "none"  # in place of a reviewer's name: the detector's own marks
+_WINDOWS_DEVICES = r"con|prn|aux|nul|com\d|lpt\d"
+
+
+@dataclass(frozen=True)
+class MarkEdit:
+    rejected: bool
+    crackle: Crackle
+
+
+@dataclass(frozen=True, slots=True)
+class BreathEdit:
+    start: float
+    end: float
+    inspiration_end: float | None
+    usable: bool
+    partial: bool
+    checked: bool = False  # the reviewer vouches for every mark in it, and that none is missing
+    removed: bool = False
+
+
+@dataclass
+class Review:
+    """It holds the result that it corrects, so a later detector can't change what it means.
+
+    Edits go by id: `d7` is the detector's crackle or breath 7, and any other id is a new one.
+    """
+
+    reviewer: str
+    blind: bool
+    sound: str  # the audio file's SHA-256
+    detected: Result
+    marks: dict[str, MarkEdit] = field(default_factory=dict)
+    breaths: dict[str, BreathEdit] = field(default_factory=dict)
+    saved: str = ""
+
+    @property
+    def channel(self) -> int | None:
+        return channel_of(self.detected)
+
+    def proposed_marks(self) -> dict[str, Crackle]:
+        return {} if self.blind else {f"d{n}": c for n, c in enumerate(self.detected.crackles)}
+
+    def proposed_breaths(self) -> dict[str, Breath]:
+        return {f"d{n}": breath for n, breath in enumerate(self.detected.breaths)}
+
+    def standing_breaths(self) -> list[tuple[str, BreathEdit]]:
+        unedited = {
+            id: BreathEdit(b.start, b.end, b.inspiration_end, b.usable, b.partial)
+            for id, b in self.proposed_breaths().items()
+        }
+        standing = [(id, b) for id, b in (unedited | self.breaths).items() if not b.removed]
+        return sorted(standing, key=lambda pair: pair[1].start)
+
+    def check(self) -> None:
+        for breath in self.breaths.values():
+            turn = breath.start if breath.inspiration_end is None else breath.inspiration_end
+            if not 0 <= breath.start <= turn < breath.end <= self.detected.duration + 1:
+                raise ValueError(f"the breath at {breath.start:g} s has its times out of order")
+        for (_, before), (_, after) in pairwise(self.standing_breaths()):
+            if before.end > after.start:
+                raise ValueError(f"two breaths overlap at {after.start:g} s")
+
+    def edits(self) -> dict[str, dict[str, Any]]:
+        return {
+            "marks": {
+                id: {"rejected": edit.rejected} | fields(edit.crackle)
+                for id, edit in self.marks.items()
+            },
+            "breaths": {id: fields(edit) for id, edit in self.breaths.items()},
+        }
+
+    def save(self, path: Path) -> None:
+        self.saved = datetime.now().astimezone().isoformat(timespec="seconds")
+        head = {"format": FORMAT, "reviewer": self.reviewer, "blind": self.blind}
+        head |= {"saved": self.saved, "sound_sha256": self.sound}
+        text = [json.dumps(head, indent=2).removesuffix("\n}")]
+        for name, table in self.edits().items():
+            rows = ",".join(f'\n    "{id}": {json.dumps(edit)}' for id, edit in table.items())
+            text.append(f',\n  "{name}": {{{rows}\n  }}')
+        write_atomically(path, [*text, ',\n  "detected": ', *as_text(self.detected), "}\n"])
+
+
+def read_review(path: Path) -> Review:
+    document = read_json(path)
+    check_format(path, document, FORMAT)
+    try:
+        review = Review(
+            checked("reviewer", document["reviewer"], str),
+            checked("blind", document["blind"], bool),
+            checked("sound_sha256", document["sound_sha256"], str),
+            from_document(path, document["detected"]),
+            {
+                id: MarkEdit(checked("rejected", mark["rejected"], bool), read_event(Crackle, mark))
+                for id, mark in document["marks"].items()
+            },
+            {id: read_event(BreathEdit, breath) for id, breath in document["breaths"].items()},
+            datetime.fromisoformat(document["saved"]).astimezone().isoformat(),
+        )
+        review.check()
+    except KeyError as error:
+        raise InputError(f"{path} is damaged: the field {error} is missing.") from error
+    except (TypeError, ValueError, AttributeError, OverflowError) as error:
+        raise InputError(f"{path} is damaged: {error}.") from error
+    return review
+
+
+def channel_of(result: Result) -> int | None:
+    """Which channel of its file a result is of. A saved recording holds only the one."""
+    return None if "recorded" in result.source else result.source.get("channel")
+
+
+def reviewer_name(text: str) -> str:
+    """It becomes a file's name, on any system."""
+    name = unicodedata.normalize("NFC", " ".join(text.split()))
+    letters = all(unicodedata.category(each)[0] in "LMN" or each in " .'-_" for each in name)
+    reserved = re.fullmatch(rf"{NOBODY}|({_WINDOWS_DEVICES})(\..*)?", name, re.IGNORECASE)
+    if not (letters and name[:1].isalnum() and len(name) <= 40) or reserved:
+        raise ValueError(
+            f"{name[:50]!r} can't be a reviewer's name. Use up to 40 letters and digits."
+        )
+    return name
+
+
+def same_name(one: str, other: str) -> bool:
+    return len({unicodedata.normalize("NFC", name).casefold() for name in (one, other)}) == 1
+
+
+def is_reviews_folder(folder: Path) -> bool:
+    sound = folder.with_suffix("") if folder.suffix == f".{FOLDER}" else folder.parent
+    return os.path.exists(sound) and folder == _folder(sound)
+
+
+def _folder(sound: Path) -> Path:
+    """Inside a saved recording, and beside an audio file."""
+    if sound.name == AUDIO_NAME and is_recording(sound.parent):
+        return sound.parent / FOLDER
+    return sound / FOLDER if os.path.isdir(sound) else sound.with_name(f"{sound.name}.{FOLDER}")
+
+
+def review_paths(sound: Path) -> list[Path]:
+    return sorted(_folder(sound).glob("[!.]*.json")) if os.path.isdir(_folder(sound)) else []
+
+
+def review_path(sound: Path, reviewer: str) -> Path:
+    earlier = (path for path in review_paths(sound) if same_name(path.stem, reviewer))
+    return next(earlier, _folder(sound) / f"{reviewer}.json")
+
+
+def sound_digest(sound: Path) -> str:
+    """Empty if the sound of a saved recording was deleted."""
+    file = sound / AUDIO_NAME if sound.is_dir() else sound
+    return digest(file) if file.is_file() else ""
