@@ -4,7 +4,7 @@ import numpy as np
 
 from dsp.jit import inner, kernel
 from dsp.samples import RATE, TICK, Array, History, Samples
-from dsp.stages.joins import joined, stride_at
+from dsp.stages.joins import BACK_MS, joined
 
 # The bits of a tick's flags. STILL is any run of equal samples; FLAT is one that is no clipped peak.
 # DROPOUT follows a join, or the start of a short flat stretch, by up to `DROPOUT_LATE_TICKS`.
@@ -20,7 +20,6 @@ _PLATEAU_MS = 30  # the longest look back from a clipped peak
 _RAIL_DECAY = TICK / RATE / 5  # the extremes are forgotten over about 5 s
 _SWING_DECAY = 0.9  # in a tick
 _LEAST_JUMP = 0.1  # of the swing: a smaller one makes no click that could pass for a crackle
-_BUZZ_TICKS, _BUZZ_EDGES = 14, 8  # so many jumps, each within 40 ms of the last, are mains buzz
 _STATE = np.dtype(
     [
         ("started", "?"),
@@ -33,8 +32,6 @@ _STATE = np.dtype(
         ("plateau", "f4"),
         ("plateau_samples", "i8"),
         ("clipped", "?"),
-        ("dropouts", "i8"),  # in a row
-        ("last_dropout", "i8"),
         ("swing", "f4"),  # the range of a tick lately
     ],
     align=True,
@@ -50,7 +47,9 @@ class Damage:
 
     def __init__(self, rate: int) -> None:
         self._rate = rate
-        self._past = History(rate * (TICK + 1) // RATE + rate * _PLATEAU_MS // 1000 + 2)
+        self._past = History(
+            rate * (TICK + 1) // RATE + rate * max(_PLATEAU_MS, BACK_MS) // 1000 + 2
+        )
         self._state = np.zeros(1, _STATE)
         self._ticks = 0
 
@@ -114,10 +113,8 @@ def _guard(
         lively = _LEVELS / 2 * state.step
         halted = low == high and state.flat_ticks <= 1 and state.swing > lively
         least = max(lively, _LEAST_JUMP * state.swing)
-        if not extreme and (halted or joined(x, start, stop, stride_at(rate), least)):
-            regular = first + n - state.last_dropout <= _BUZZ_TICKS
-            state.dropouts, state.last_dropout = state.dropouts * regular + 1, first + n
-            flags[n] |= DROPOUT * (state.dropouts <= _BUZZ_EDGES)
+        if not extreme and (halted or joined(x, start, stop, rate, least)):
+            flags[n] |= DROPOUT
         flags[n] |= EXTREME * extreme
         state.swing = max(high - low, _SWING_DECAY * state.swing)
     return out, flags

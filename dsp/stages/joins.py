@@ -8,14 +8,9 @@ from dsp.samples import Samples
 _JUMP = 3  # strides: the third difference of a step is over within this on each side
 _AROUND = 12  # strides of smooth sound on each side
 REACH = _JUMP + _AROUND
+BACK_MS = 62  # holds two periods of the mains and 21 strides, at any rate
 _ABRUPT = 9  # the jump over the mean roughness on its rougher side
 _LEAST_SHARE = 0.25  # of the range of what follows: a crackle starts gently, and grows far larger
-
-
-@inner
-def stride_at(rate: int) -> int:
-    """Samples are skipped down to about 5.5 kHz. A step is still a step then."""
-    return max(1, rate // 5500)
 
 
 @inner
@@ -26,8 +21,9 @@ def _roughness(x: Samples, at: int, stride: int) -> np.float32:
 
 
 @inner
-def joined(x: Samples, start: int, stop: int, stride: int, least: float) -> bool:
+def joined(x: Samples, start: int, stop: int, rate: int, least: float) -> bool:
     """Whether there is a jump of over `least`, `REACH` strides before a sample in this range."""
+    stride = max(1, rate // 5500)  # samples are skipped: a step is still a step then
     at, jump, sum_ = 0, np.float32(0), np.float32(0)
     for n in range(start - REACH * stride, stop - REACH * stride, stride):
         rough = _roughness(x, n, stride)
@@ -43,7 +39,21 @@ def joined(x: Samples, start: int, stop: int, stride: int, least: float) -> bool
         after += _roughness(x, at + n, stride)
         low, high = min(low, x[at + n]), max(high, x[at + n])
     smooth = jump * _AROUND > _ABRUPT * max(before, after) and jump > _LEAST_SHARE * (high - low)
-    return bool(smooth) and _in_one_step(x, at - 2 * stride, stride, high - low)
+    if not (smooth and _in_one_step(x, at - 2 * stride, stride, high - low)):
+        return False
+    return not (_recurs(x, at, stride, rate / 50, jump) or _recurs(x, at, stride, rate / 60, jump))
+
+
+@inner
+def _recurs(x: Samples, at: int, stride: int, period: float, jump: float) -> bool:
+    """A dimmer's buzz has such an edge in every period. A lost packet has two edges at most."""
+    for back in (int(period), int(2 * period)):
+        like = np.float32(0)
+        for n in range(at - back - 2 * stride, at - back + 3 * stride, stride):
+            like = max(like, _roughness(x, n, stride))
+        if 3 * like < jump:
+            return False
+    return True
 
 
 @inner

@@ -5,6 +5,8 @@ import threading
 
 from streamer.exam.course import Course
 from streamer.live.ending import asked_to_stop, leaving_a_dead_terminal
+from streamer.store.exam import Visit
+from streamer.words.summary import Summary
 from streamer.words.tables import Table, show
 from streamer.words.text import printable, quoted
 
@@ -54,36 +56,29 @@ def _walk(course: Course, stop: threading.Event) -> None:
 
 
 def site_table(course: Course) -> Table:
-    rows: list[list[object]] = []
-    for visit in course.exam.visits:
-        summary = course.summaries.get(visit.site)
-        if summary and summary.enough:
-            rows.append(
-                [
-                    visit.site,
-                    summary.headline,
-                    summary.whole,
-                    summary.character,
-                    summary.verdict or "",
-                    summary.wheezing,
-                ]
-            )
-        elif summary:
-            rows.append([visit.site, "not heard: too few breaths", summary.whole, "", "", ""])
-        else:
-            rows.append(
-                [
-                    visit.site,
-                    "skipped" if visit.status == "skipped" else "not done yet",
-                    None,
-                    "",
-                    "",
-                    "",
-                ]
-            )
+    rows = [_row(visit, course.summaries.get(visit.site)) for visit in course.exam.visits]
     title = " ".join(
         filter(None, ("Exam", course.exam.name, course.exam.started[:16].replace("T", " ")))
     )
-    return Table(
-        title, ["site", "median (range)", "breaths", "character", "crackling", "wheezes"], rows
-    )
+    return Table(title, ["site", "median (range)", "breaths", "crackling", "character"], rows)
+
+
+def _row(visit: Visit, summary: Summary | None) -> list[object]:
+    if not summary:
+        return [
+            visit.site,
+            "skipped" if visit.status == "skipped" else "not done yet",
+            None,
+            "",
+            "",
+        ]
+    if not summary.enough:
+        return [visit.site, "not heard", summary.whole, "", "too few breaths"]
+    character = "; ".join(filter(None, (summary.character, summary.wheezing)))
+    return [
+        visit.site,
+        summary.headline.replace(" per breath", ""),
+        summary.whole,
+        summary.verdict or "",
+        character,
+    ]

@@ -20,7 +20,6 @@ from dsp.stages.resample import Resampler
 from streamer.monitor import build_pipeline
 from streamer.store.method import Method
 
-_MESSAGE = "First run: compiling for this machine"
 _USUAL_SECONDS = 12
 _lock, _warm = threading.Lock(), set[tuple[str, ...]]()
 
@@ -36,7 +35,9 @@ class _FirstRun(event.Listener):
     def on_start(self, happening: Any) -> None:
         if self.started is None:
             self.started = time.monotonic()
-            self.tell(f"{_MESSAGE}, which takes about {_USUAL_SECONDS} s.")
+            self.tell(
+                f"First run: compiling for this machine, which takes about {_USUAL_SECONDS} s."
+            )
             nowhere = subprocess.DEVNULL
             command = [sys.executable, "-P", "-m", "dsp.crackles.rehearsal"]
             self.helper = subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=nowhere)
@@ -65,7 +66,7 @@ def compiling() -> str:
     seconds = time.monotonic() - _first_run.started
     done = min(round(20 * seconds / _USUAL_SECONDS), 19)
     return (
-        f"{_MESSAGE}  {'█' * done}{'░' * (20 - done)}  {seconds:.0f} s. No sound is lost meanwhile."
+        f"First run: compiling  {'█' * done}{'░' * (20 - done)}  {seconds:.0f} s. No sound is lost."
     )
 
 

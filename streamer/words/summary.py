@@ -127,9 +127,10 @@ class Summary:
 
     @property
     def wheezing(self) -> str:
-        """Empty if no usable breath has a wheeze."""
+        """Empty unless it recurs: one tone among several breaths is more often a voice or a squeak."""
+        recurs = self.wheezy >= 2 or 0 < self.usable <= 2 * self.wheezy
         word = "rhonchi" if self._tones["rhonchus"] > self._tones["wheeze"] else "wheezes"
-        return f"{word} in {self.wheezy} of {self.usable}" if self.wheezy else ""
+        return f"{word} in {self.wheezy} of {self.usable}" if recurs else ""
 
     @property
     def headline(self) -> str:

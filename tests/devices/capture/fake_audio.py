@@ -40,6 +40,7 @@ class FakeAudio:
 
     def query_devices(self):
         about = {"hostapi": 0, "max_input_channels": 2, "default_samplerate": self.rates[0]}
+        about["max_output_channels"] = 0
         return [{"name": name} | about for name in self.listed]
 
     def InputStream(self, device, samplerate, blocksize, callback, finished_callback=int, **_):

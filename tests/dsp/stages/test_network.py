@@ -62,7 +62,14 @@ def test_the_verdict_equals_pytorch(nets, tmp_path):
 
 def test_the_shipped_weights_are_plain_arrays_under_a_megabyte():
     paths = list(network.WEIGHTS_FOLDER.iterdir())
-    assert {path.stem for path in paths} == {"breaths", "verifier", "verdict", "mendes", "zhang"}
+    assert {path.stem for path in paths} == {
+        "breaths",
+        "verifier",
+        "verdict",
+        "wheezes",
+        "mendes",
+        "zhang",
+    }
     assert sum(path.stat().st_size for path in paths) < 1_000_000
     assert all(
         np.isfinite(array).all() for path in paths for array in network.read_weights(path).values()

@@ -64,7 +64,7 @@ def test_two_inputs_never_share_an_output(tmp_path):
     for name in names:
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).touch()
-    items, _ = plan([tmp_path / "x", tmp_path / "y", tmp_path / "y" / "b.wav"])
+    items, *_ = plan([tmp_path / "x", tmp_path / "y", tmp_path / "y" / "b.wav"])
     assert len({str(item.stem).lower() for item in items}) == len(items) == len(names)
     assert items[-1].stem == Path("b")
 

@@ -90,6 +90,7 @@ def test_sprsound_labels(tmp_path):
     )
     assert read_sprsound(tmp_path / "a.json") == (
         [Cycle(0.001, 0.8, False), Cycle(0.9, 1.5, True)],
+        [(0.9, 1.5)],
         "DAS",
     )
 

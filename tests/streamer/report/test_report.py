@@ -3,26 +3,16 @@ import shutil
 import numpy as np
 import pytest
 import soundfile
-from playwright.sync_api import sync_playwright
 
 from streamer import load
 from streamer.report.change import change
-from tests.support import SAMPLES, require, run, shared
+from tests.browser import chromium
+from tests.support import SAMPLES, run, shared
 
 NAME = '</title><img src=x onerror="alert(1)"> & {{ 7*7 }}'
-LISTEN_IN = """
-    const start = AudioBufferSourceNode.prototype.start;
-    window.played = [];
-    AudioBufferSourceNode.prototype.start = function () {
-        const samples = this.buffer.getChannelData(0);
-        played.push([this.buffer.duration, samples.reduce((a, b) => Math.max(a, Math.abs(b)), 0)]);
-        start.call(this);
-    };
-"""
 
 
 def test_a_report_of_real_recordings_works_offline_in_chromium(tmp_path):
-    require(shutil.which("chromium"), "Chromium")
     originals = shared("data", "originals")
     for visit, base in (("before", "126_1b1_Al_sc_Meditron"), ("after", "169_1b2_Ll_sc_Meditron")):
         (tmp_path / visit).mkdir()
@@ -47,15 +37,11 @@ def test_a_report_of_real_recordings_works_offline_in_chromium(tmp_path):
     result = load(exams[-1] / "lateral-left_1")
 
     complaints, requests = [], []
-    with sync_playwright() as playwright:
-        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-        page = playwright.chromium.launch(
-            executable_path=shutil.which("chromium"), args=quiet
-        ).new_page()
+    with chromium() as browser:
+        page = browser.new_page()
         for event in ("console", "pageerror", "dialog"):
             page.on(event, lambda what: complaints.append(what))
         page.on("request", lambda request: requests.append(request.url))
-        page.add_init_script(LISTEN_IN)
         page.goto((tmp_path / "report.html").as_uri())
 
         assert (

@@ -128,7 +128,9 @@ def test_past_4_gb_the_file_becomes_rf64(tmp_path):
 
 def test_the_saved_sample_of_version_1_opens_whole():
     folder = SAMPLES / "recording-1"
-    assert load(folder).to_dict() == json.loads((folder / "result.json").read_text())
+    saved = json.loads((folder / "result.json").read_text())
+    saved["breaths"] = [each | {"crackling": None, "wheezes": None} for each in saved["breaths"]]
+    assert load(folder).to_dict() == saved | {"detector_version": 1, "wheezes": []}
     assert min(map(len, (load(folder).breaths, load(folder).crackles, load(folder).segments))) > 0
     again = analyze(folder)
     assert (again.source, again.duration) == (load(folder).source, load(folder).duration)

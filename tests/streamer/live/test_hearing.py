@@ -1,0 +1,112 @@
+"""Through real PortAudio, into a virtual output whose sound is recorded."""
+
+import numpy as np
+import psutil
+import pytest
+import soundfile
+from scipy import signal
+
+from devices.listing import Device
+from devices.playback.loopback import feeds_back
+from streamer import analyze, load
+from tests.support import chest, run, start, until
+from tests.terminal import Terminal
+
+HEADPHONES = """
+pactl load-module module-null-sink sink_name=ears rate=48000 channels=2 norewinds=1 >/dev/null
+export PULSE_SINK=ears
+if [ -n "$0" ]; then
+  parec -d ears.monitor --format=float32le --rate=11025 --channels=1 --latency-msec=100 >"$0" &
+fi
+exec "$@"
+"""
+
+
+@pytest.fixture
+def room(virtual_mic, tmp_path):
+    """A prefix that gives a command a microphone which hears `sound`, and headphones."""
+
+    def prefix(sound, recorded=""):
+        soundfile.write(tmp_path / "mic.wav", sound, 44100, "PCM_16")
+        return [*virtual_mic, tmp_path / "mic.wav", "--", "bash", "-c", HEADPHONES, recorded]
+
+    return prefix
+
+
+def test_the_output_receives_what_is_replayed(room, tmp_path):
+    soundfile.write(tmp_path / "a.wav", sound := chest(6), 11025, "FLOAT")
+    ears = tmp_path / "ears.raw"
+    run("replay", "--hear", tmp_path / "a.wav", prefix=room(np.zeros(10), ears))
+    band = signal.butter(2, (100, 600), "bandpass", fs=11025, output="sos")
+    sound, played = signal.sosfilt(band, sound), signal.sosfilt(band, np.fromfile(ears, "<f4"))
+    likeness, gains = [], []
+    for piece in np.split(sound[11025 : 11025 + 16 * 2756], 16):  # a busy machine may break some
+        at = signal.correlate(played, piece, "valid").argmax()
+        likeness.append(np.corrcoef(piece, played[at : at + len(piece)])[0, 1])
+        gains.append(played[at : at + len(piece)].std() / piece.std())
+    assert np.median(likeness) > 0.85
+    assert np.median(gains) == pytest.approx(0.25, rel=0.2)
+
+
+def test_nothing_is_played_unasked(room, wav, tmp_path):
+    run("replay", wav, "--seconds", 1.5, prefix=room(np.zeros(10), tmp_path / "ears.raw"))
+    assert set(np.fromfile(tmp_path / "ears.raw", "<f4")) == {0}
+
+
+def test_it_will_not_play_into_what_it_listens_to(virtual_mic, wav):
+    done = run("listen", "--hear", "--seconds", 1, prefix=[*virtual_mic, wav, "--"], status=1)
+    assert "round and round" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("output", "source", "expected"),
+    [
+        ("CABLE Input (VB-Audio Virtual Cable)", "CABLE Output (VB-Audio Virtual Cable)", True),
+        ("BlackHole 2ch", "BlackHole 2ch", True),
+        ("Speakers (Realtek Audio)", "Stereo Mix (Realtek Audio)", True),
+        ("External Headphones", "BlackHole 2ch", False),
+        ("USB Audio Device", "USB Audio Device", False),
+    ],
+)
+def test_loopbacks_of_other_systems(output, source, expected):
+    assert (
+        feeds_back(*(Device(0, name, "", 2, 48000, False) for name in (output, source))) == expected
+    )
+
+
+def players(parent):
+    children = psutil.Process(parent.pid).children(recursive=True)
+    return [
+        c for c in children if c.status() != "zombie" and "devices.playback.process" in c.cmdline()
+    ]
+
+
+@pytest.mark.parametrize("mishap", ["suspend", "kill"])
+def test_an_output_that_hangs_or_dies_costs_no_sound(room, tmp_path, mishap):
+    arguments = ["listen", "--hear", "--seconds", 7, "--save", tmp_path / "saved"]
+    monitor = start(*arguments, prefix=room(chest(5, 44100)))
+    until(lambda: any(file.stat().st_size > 100_000 for file in tmp_path.glob("saved/*/audio.wav")))
+    getattr(player := players(monitor)[0], mishap)()
+    _, said = monitor.communicate(timeout=120)
+    assert (monitor.returncode, "Traceback" in said) == (0, False)
+    heard = load(next((tmp_path / "saved").iterdir()))
+    assert len(heard.crackles) == len(analyze(tmp_path / "mic.wav").crackles) > 0
+    assert "gap" not in [span.state for span in heard.quality]
+    assert mishap == "suspend" or "Counting goes on" in said
+    until(lambda: not player.is_running() or player.status() == "zombie")
+
+
+def test_the_keys(room):
+    terminal = Terminal("demo", "--hear", "--speed", 2, prefix=room(np.zeros(10)))
+    for key, sign in (("", "-12 dB"), ("+", "-9 dB"), ("b", "crackle band"), ("m", "OFF")):
+        terminal.press(key)
+        terminal.expect(sign)
+    until(lambda: (terminal.press("a"), b"last breath again" in terminal.read())[1])
+    terminal.press("q")
+    assert terminal.status() == 0
+
+
+def test_an_output_that_is_not_there_is_named(room, wav):
+    done = run("replay", wav, "--hear", "Earbuds", prefix=room(np.zeros(10)), status=1)
+    assert "No output is called 'Earbuds'" in done.stderr
+    assert "--speed" in run("replay", wav, "--hear", "--speed", 50, status=2).stderr

@@ -1,0 +1,217 @@
+"""The review page, driven in Chromium against the real command."""
+
+import csv
+import json
+import shutil
+import socket
+
+import pytest
+from playwright.sync_api import expect
+
+from streamer import analyze, load
+from streamer.store.corrections import corrected
+from streamer.store.result import summarise
+from streamer.store.review import read_review
+from tests.browser import chromium
+from tests.support import SAMPLES, run, shared, start, until
+
+
+@pytest.fixture
+def browser():
+    with chromium() as context:
+        errors = []
+        context.on("weberror", lambda error: errors.append(error.error))
+        yield context
+        assert errors == []
+
+
+@pytest.fixture
+def review(browser):
+    """Starts the command, and opens its page."""
+    servers = []
+
+    def open_page(path, *options, port=0):
+        servers.append(
+            start("review", path, "--name", "AB", "--no-browser", "--port", port, *options)
+        )
+        page = browser.new_page()
+        page.goto(servers[-1].stdout.readline().strip())
+        saved(page)
+        return page, servers[-1]
+
+    yield open_page
+    for server in servers:
+        server.terminate()
+        assert "Traceback" not in server.communicate()[1]
+
+
+def press(page, *keys):
+    for key in keys:
+        page.keyboard.press(key)
+
+
+def saved(page):
+    expect(page.locator("#saving")).to_have_text("All saved", timeout=30_000)
+
+
+def on_disk(page, sound):
+    saved(page)
+    return corrected(read_review(sound.with_name(f"{sound.name}.reviews") / "AB.json"))
+
+
+def place(page, time, lane):
+    box = page.locator("#timeline").bounding_box()
+    first, seconds = page.evaluate("[desk.timeline.start, desk.timeline.seconds]")
+    down = {"breaths": 14, "marks": 39, "sound": 120}[lane]
+    return box["x"] + box["width"] * (time - first) / seconds, box["y"] + down
+
+
+def drag(page, time, to, lane):
+    page.mouse.move(*place(page, time, lane))
+    page.mouse.down()
+    page.mouse.move(*place(page, to, lane), steps=4)
+    page.mouse.up()
+
+
+def test_a_real_recording_is_corrected_by_keys_and_all_outputs_follow(review, tmp_path):
+    sound = tmp_path / "in" / "a.wav"
+    sound.parent.mkdir()
+    shutil.copy(shared("data", "originals", "169_1b2_Ll_sc_Meditron.wav"), sound)
+    detected, (page, _) = analyze(sound), review(sound)
+    own = [crackle for crackle in detected.crackles if crackle.breath == 1]
+    other = "fine" if own[2].kind == "coarse" else "coarse"
+
+    press(page, "ArrowDown", "ArrowRight", "z", "l", "s", " ")
+    expect(page.locator(".plot")).to_contain_text(f"2CD {own[0].two_cycle_ms:.1f} ms")
+    press(page, "Escape", "l", "s", "p")
+    crackle, breath = page.evaluate("played")
+    assert (crackle[0], *crackle[2:]) == pytest.approx((0.3, 0.5, 1), abs=0.01)
+    assert breath[0] == pytest.approx(detected.breaths[1].end - detected.breaths[1].start, abs=0.01)
+
+    press(page, "r", "r", other[0])
+    expect(page.locator("#breath")).to_contain_text(f"Breath 2: {len(own) - 2} marked")
+    press(
+        page,
+        "Control+z",
+        "Control+z",
+        "Control+z",
+        "Control+y",
+        "ArrowRight",
+        "a",
+        other[0],
+        "Enter",
+    )
+    result = on_disk(page, sound)
+    assert result.crackles[detected.crackles.index(own[0]) :][0] == own[1]
+    assert [c.kind for c in result.crackles if c.time == own[2].time] == [other]
+    assert (result.breaths[1].crackles, result.breaths[0]) == (len(own) - 1, detected.breaths[0])
+    assert [result.corrected[name] for name in ("rejected", "changed", "accepted")] == [
+        1,
+        1,
+        len(own) - 2,
+    ]
+    expect(page.locator("#headline")).to_contain_text(summarise(result).headline)
+
+    out = tmp_path / "out"
+    done = run("analyze", sound.parent, "--out", out, "--format", "json,csv,audacity,textgrid")
+    assert ("corrected by AB" in done.stdout, done.stderr) == (True, "")
+    assert load(out / "a.json") == detected
+    assert load(out / "a.corrected.json").crackles == result.crackles
+    for name in ("a.breaths.csv", "summary.csv"):
+        rows = list(csv.DictReader((out / name).open(encoding="utf-8-sig")))
+        assert {row["corrected_by"] for row in rows} == {"AB"}
+    for name in ("a.audacity.txt", "a.TextGrid"):
+        assert "corrected by AB" in (out / name).read_text()
+    assert f"breath 2: {len(own) - 1} crackles" in (out / "a.audacity.txt").read_text()
+    assert "corrected" not in run("analyze", sound, "--out", out, "--reviewer", "none").stdout
+    assert not (out / "a.corrected.json").exists()
+
+    run("report", out / "a.json", "--out", tmp_path / "a.html")
+    page.goto((tmp_path / "a.html").as_uri())
+    assert "Corrected by AB" in page.locator(".site").inner_text()
+    assert page.locator("[data-breath]").nth(1).inner_text() == str(len(own) - 1)
+
+
+def test_marks_and_breaths_are_added_and_moved_with_the_mouse(review, wav):
+    detected, (page, _) = analyze(wav), review(wav)
+    first, second, *_ = detected.breaths
+    drag(page, second.start, second.start + 0.3, "breaths")
+    drag(page, second.inspiration_end, second.inspiration_end + 0.2, "breaths")
+    one, two, *_ = on_disk(page, wav).breaths
+    assert one.end == two.start == pytest.approx(first.end + 0.3, abs=0.02)
+    assert two.inspiration_end == pytest.approx(second.inspiration_end + 0.2, abs=0.02)
+
+    page.mouse.click(*place(page, second.end - 0.5, "sound"))
+    press(page, "b")
+    assert len(on_disk(page, wav).breaths) == len(detected.breaths) + 1
+    press(page, "ArrowUp", "j", "0")
+    assert [b.end for b in on_disk(page, wav).breaths[1:]] == [b.end for b in detected.breaths[1:]]
+
+    page.mouse.dblclick(*place(page, second.end - 0.2, "sound"))
+    (added,) = [c for c in on_disk(page, wav).crackles if c.confidence is None]
+    assert (added.time, added.breath) == (pytest.approx(second.end - 0.2, abs=0.04), 1)
+    drag(page, added.time, second.end + 0.1, "marks")
+    assert [c.breath for c in on_disk(page, wav).crackles if c.confidence is None] == [2]
+    press(page, *["Control+z"] * 6)
+    assert on_disk(page, wav).breaths == detected.breaths
+
+
+def test_a_blind_review_is_told_nothing_and_measures_as_the_detector_does(review, wav):
+    detected, (page, _) = analyze(wav), review(wav, "--blind")
+    told = page.evaluate("JSON.stringify(desk.recording)")
+    assert not [word for word in ("crackl", str(detected.crackles[3].time)) if word in told]
+    true = max((c for c in detected.crackles if c.breath == 1), key=lambda c: c.confidence)
+    page.mouse.click(*place(page, true.time, "sound"))
+    press(page, "z")
+    page.mouse.dblclick(*place(page, true.time, "sound"))
+    result = on_disk(page, wav)
+    (added,) = result.crackles
+    assert (added.time, added.kind) == (pytest.approx(true.time, abs=3e-4), true.kind)
+    assert added.two_cycle_ms == pytest.approx(true.two_cycle_ms, rel=0.2)
+    assert [b.usable for b in result.breaths] == [n == 1 for n in range(len(result.breaths))]
+
+
+def test_edits_outlive_a_closed_tab_and_a_killed_server(review, wav):
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    page, server = review(wav, port=port)
+    press(page, "ArrowRight", "r", "r")
+    page.close()
+    page, other = review(wav)
+    until(lambda: len(read_review(wav.with_name("chest.wav.reviews") / "AB.json").marks) == 2)
+    for each in (server, other):
+        each.kill()
+        each.wait()
+
+    page, server = review(wav, port=port)
+    server.kill()
+    server.wait()
+    press(page, *["ArrowRight"] * 3, "r")
+    expect(page.locator("#saving")).to_contain_text("Not saved yet")
+    page.close()
+    page, _ = review(wav, port=port)
+    assert on_disk(page, wav).corrected["rejected"] == 3
+
+
+def test_an_older_tab_cannot_overwrite_a_newer_one(review, browser, wav):
+    (old, _), new = review(wav), browser.new_page()
+    new.goto(old.url)
+    saved(new)
+    press(new, "ArrowRight", "r")
+    press(old, "ArrowRight", "a")
+    expect(old.locator("#saving")).to_contain_text("Reload")
+    assert on_disk(new, wav).corrected["rejected"] == 1
+
+
+@pytest.mark.parametrize("sample", ["exam-1", "recording-1", "recording-1/result.json"])
+def test_what_the_last_release_saved_is_reviewed_and_left_as_it_was(review, tmp_path, sample):
+    shutil.copytree(SAMPLES, tmp_path / "saved")
+    before = {path: path.read_bytes() for path in tmp_path.rglob("*.*") if path.is_file()}
+    page, _ = review(tmp_path / "saved" / sample)
+    press(page, "ArrowRight", "r")
+    saved(page)
+    (written,) = {path for path in tmp_path.rglob("*.*") if path.is_file()} - set(before)
+    assert json.loads(written.read_text())["detected"]["detector_version"] == 1
+    assert all(path.read_bytes() == content for path, content in before.items())
+    run("report", tmp_path / "saved" / sample, "--out", tmp_path / "a.html")
+    assert "1 rejected" in (tmp_path / "a.html").read_text()
