@@ -11,7 +11,12 @@ from dsp.stages.network import CausalNet, Weights, shipped
 from dsp.wheezes.ridges import Ridges
 
 LAG_STEPS = 6  # the network speaks of a step this much later
-SURE, GOES_ON = 0.0, -1.5  # a wheeze has a logit above the first, and all of them above the second
+SURE, GOES_ON = (
+    0.25,
+    -1.25,
+)  # a wheeze has a logit above the first, and all of them above the second
+# Wheezes come back with each breath, so the highest logit of the last 12 s has a share in each.
+_EARLIER_STEPS, _EARLIER_SHARE, _EARLIER_RANGE = round(12 / STEP_SECONDS), 0.25, (-2.0, 4.0)
 _BATCH_STEPS = 4  # nothing here is urgent, so most blocks are spared its calls
 _BATCH = _BATCH_STEPS * STEP_TICKS * TICK
 _SHORTEST, _LONGEST = 2, round(3 / STEP_SECONDS)  # steps; a longer one is given in parts
@@ -34,6 +39,7 @@ class WheezeFinder:
         self._waiting = 0  # samples
         self._tones = History((_LONGEST + LAG_STEPS + 1) * STEP_FRAMES, 2)
         self._length, self._sure = 0, False  # of the wheeze that may be going on
+        self._highest, self._highest_at = _EARLIER_RANGE[0], 0
 
     def push(self, sound: Sound, denies_lung: Callable[[int], bool], end: int) -> list[Tone]:
         """Ticks from `end` on are padding."""
@@ -51,8 +57,11 @@ class WheezeFinder:
         logits = self.net.push(features.reshape(len(features) // STEP_FRAMES, -1))[:, 0].tolist()
 
         found = []
-        for heard, logit in enumerate(logits, first):
-            step = heard - LAG_STEPS
+        for heard, own in enumerate(logits, first):
+            step, logit = heard - LAG_STEPS, own + _EARLIER_SHARE * self._highest
+            if own > self._highest or heard - self._highest_at > _EARLIER_STEPS:
+                self._highest = min(max(own, _EARLIER_RANGE[0]), _EARLIER_RANGE[1])
+                self._highest_at = heard
             goes_on = logit > GOES_ON and 0 <= (step + 1) * STEP_TICKS - 1 < end
             if self._length and (not goes_on or self._length == _LONGEST):
                 if self._sure and self._length >= _SHORTEST:

@@ -73,6 +73,53 @@ def rubbing(rng: Rng, length: int) -> Array:
     return noise * roughness * strokes
 
 
+def room(rng: Rng, length: int) -> Array:
+    """What a bare microphone hears: clatter, patter, bursts, engines and calls, in a room that echoes."""
+    sound = np.zeros(length)
+    for _ in range(rng.integers(1, 4)):
+        make = rng.choice((_patter, _patter, _bursts, _bursts, _engine, voice, knocks))  # type: ignore[arg-type]
+        sound += scaled(make(rng, length), log_uniform(rng, 0.1, 1))
+    decay = log_uniform(rng, 0.003, 0.15) * RATE
+    echo = rng.standard_normal(int(5 * decay)) * np.exp(-np.arange(int(5 * decay)) / decay)
+    wet = log_uniform(rng, 0.05, 2) * echo / np.linalg.norm(echo)
+    return sound + signal.oaconvolve(sound, wet)[:length]
+
+
+def _patter(rng: Rng, length: int) -> Array:
+    """Clicks as short as crackles, at any time: keys, drops, fire or gravel."""
+    sound, pitch, decay = (
+        np.zeros(length),
+        log_uniform(rng, 150, 3500),
+        log_uniform(rng, 0.001, 0.01),
+    )
+    waves = [_impact(rng, pitch * log_uniform(rng, 0.5, 1.4), decay) for _ in range(6)]
+    for at in rng.integers(length, size=1 + int(log_uniform(rng, 1, 80) * length / RATE)):
+        add(sound, waves[rng.integers(6)] * np.exp(rng.normal()), int(at))
+    return sound
+
+
+def _bursts(rng: Rng, length: int) -> Array:
+    """Rough noise that starts at once and dies away: coughs, barks, splashes or gusts."""
+    low, decay = log_uniform(rng, 40, 600), log_uniform(rng, 0.03, 0.8)
+    noise = band_noise(rng, RATE, length, low, min(low * log_uniform(rng, 2, 30), 5000), 1)
+    noise *= np.exp(
+        rng.uniform(0, 0.9) * band_noise(rng, RATE, length, 3, log_uniform(rng, 20, 200))
+    )
+    starts = np.zeros(length)
+    places = rng.integers(length, size=1 + int(log_uniform(rng, 0.2, 3) * length / RATE))
+    starts[places] = np.exp(rng.normal(0, 0.6, len(places)))
+    return noise * signal.lfilter([1], [1, -np.exp(-1 / decay / RATE)], starts)
+
+
+def _engine(rng: Rng, length: int) -> Array:
+    hz = log_uniform(rng, 4, 120) * np.exp(
+        rng.uniform(0, 0.25) * band_noise(rng, RATE, length, 0.5, 3)
+    )
+    strokes = np.diff(np.floor(np.cumsum(hz) / RATE), prepend=0) * rng.uniform(0.4, 1, length)
+    stroke = _impact(rng, log_uniform(rng, 60, 1000), log_uniform(rng, 0.002, 0.03))
+    return signal.oaconvolve(strokes, stroke)[:length]
+
+
 def heart(rng: Rng, length: int) -> Array:
     sound, period, pitch = np.zeros(length), rng.uniform(0.4, 1.2), log_uniform(rng, 35, 110)
     first = heart_sound(RATE, pitch, rng.uniform(0.06, 0.15))
@@ -134,10 +181,10 @@ def beeps(rng: Rng, length: int) -> Array:
 
 def wheeze(rng: Rng, length: int) -> Array:
     """One wheeze of RMS 1, or a rhonchus: the low ones, whose many harmonics make them snore."""
-    pitch = log_uniform(rng, 50, 1100)
+    pitch, waver = log_uniform(rng, 50, 1100), log_uniform(rng, 0.005, 0.03)
     hz = pitch * np.linspace(1, rng.uniform(0.7, 1.4), length)
-    phase = 2 * np.pi * np.cumsum(hz * (1 + 0.02 * band_noise(rng, RATE, length, 2, 12))) / RATE
-    fall, count = rng.uniform(0.2, 0.8 if pitch < 200 else 0.45), min(7, int(3000 / pitch))
+    phase = 2 * np.pi * np.cumsum(hz * (1 + waver * band_noise(rng, RATE, length, 2, 12))) / RATE
+    fall, count = rng.uniform(0.1, 0.8 if pitch < 200 else 0.45), min(7, int(3000 / pitch))
     wave = np.sum([fall**k * np.sin((k + 1) * phase + rng.random()) for k in range(count)], axis=0)
     wave *= np.exp(rng.uniform(0, 0.35) * band_noise(rng, RATE, length, 3, 25))
     return wave / wave.std() * signal.windows.tukey(length, rng.uniform(0.1, 0.9))

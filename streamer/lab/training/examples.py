@@ -31,7 +31,7 @@ EVIDENCE_STEP = 1 / 16  # evidence is kept in bytes, or it wouldn't fit in memor
 LABELLED = ("adult", "ward", "child")
 _NONE = Batch(np.zeros(0, int), np.zeros(0, int), np.zeros((0, EVIDENCE), np.float32))
 _SCENES = {"adult": 300, "ward": 220, "child": 420, "poor": 40}
-_SCENES |= {"spliced": 40, "simulated": 30, "other": 240}
+_SCENES |= {"spliced": 40, "simulated": 30, "other": 340}
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,8 @@ from streamer.lab.training.scenes import Scene
 STEPS = 2500
 _DILATIONS, _LENGTH = (1, 2, 4, 8, 16), 130
 _BEST = 3  # a breath wheezes by the mean logit of this many steps
-_SCENES = {"adult": 270, "child": 530, "ward": 60, "simulated": 20, "other": 240}  # in a round
+_PUT_IN = 3  # the weight of a step of an injected wheeze: there are few, and they are certain
+_SCENES = {"adult": 270, "child": 530, "ward": 60, "simulated": 30, "other": 240}  # in a round
 _ODDS = {"adult": 1.5, "child": 6, "ward": 0}  # HF_Lung's labels don't say which phase wheezes
 _BATCH = {("adult", True): 4, ("adult", False): 3, ("child", True): 5, ("child", False): 5}
 _BATCH |= {("ward", False): 1, ("simulated", False): 1, ("other", False): 3}
@@ -105,6 +106,7 @@ def fit_wheezes(examples: list[WheezeExample], steps: int, seed: int) -> Weights
             ]
         logits = net(torch.from_numpy(heard).view(len(batch), _LENGTH, -1))[..., 0]
         weights = torch.tensor([8.0 if each.source == "other" else 2.0 for each in batch])[:, None]
+        weights = weights * torch.from_numpy(np.where(targets == 1, _PUT_IN, 1))
         return masked_loss(logits, torch.from_numpy(targets), weights) + _breath_loss(logits, spans)
 
     fit(net, loss, steps, rate=3e-3, decay=0.3)

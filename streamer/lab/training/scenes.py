@@ -95,7 +95,11 @@ def _add_other_lung_sounds(rng: Rng, scene: Scene) -> None:
 def add_tones(rng: Rng, scene: Scene) -> None:
     """Sometimes wheezes, down to faint ones, and sometimes a voice or an alarm."""
     level, length = in_band(scene.sound).std(), len(scene.sound)
-    if scene.cycles and not scene.wheezing and rng.random() < 0.2:
+    if (
+        scene.cycles
+        and not scene.wheezing
+        and rng.random() < (0.6 if scene.source == "simulated" else 0.25)
+    ):
         for start, end, _ in scene.cycles:
             if start > 0 and end * RATE < length and rng.random() < 0.5:
                 seconds = log_uniform(rng, 0.15, np.clip(0.6 * (end - start), 0.16, 1.5))
@@ -149,9 +153,11 @@ def simulated_scene(rng: Rng, corpus: Corpus) -> Scene:
 def other_scene(rng: Rng, corpus: Corpus) -> Scene:
     """Anything but breathing."""
     length = int(rng.uniform(3, 12) * RATE)
-    if (chance := rng.random()) < 0.4:
+    if (chance := rng.random()) < 0.28:
         sound = _heart(rng, corpus, length)
-    elif chance < 0.52:
+    elif chance < 0.62:
+        sound = synthetic.room(rng, length)
+    elif chance < 0.7:
         make = synthetic.hum if rng.random() < 0.7 else synthetic.buzz
         sound = scaled(make(rng, length), 0.3) + rng.normal(0, log_uniform(rng, 1e-6, 0.1), length)
     else:

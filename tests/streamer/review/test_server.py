@@ -74,7 +74,17 @@ def test_it_serves_only_what_was_named(ask):
         {"marks": {"n1": mark(1) | {"kind": "wet"}}},
         {"marks": {'"': mark(1)}},
         {"marks": []},
-        {"breaths": {"n1": dict(start=1, end=9, inspiration_end=None, usable=True, partial=False)}},
+        {
+            "breaths": {
+                "n1": {
+                    "start": 1,
+                    "end": 9,
+                    "inspiration_end": None,
+                    "usable": True,
+                    "partial": False,
+                }
+            }
+        },
     ],
 )
 def test_an_edit_that_makes_no_sense_is_refused_whole(ask, wav, patch):
