@@ -14,7 +14,7 @@ from streamer.store.ledger import source_of
 from streamer.store.method import Method
 from streamer.store.recording import AUDIO_NAME, is_recording, open_sound
 from streamer.store.result import RESULT_NAME, Result, load, summarise
-from streamer.store.review import NOBODY, channel_of
+from streamer.store.review import NOBODY, channel_of, is_reviews_folder
 from streamer.store.sites import SITES, is_for_site
 from streamer.words.summary import Summary
 
@@ -110,6 +110,8 @@ def read_subject(path: Path, choice: Choice) -> Subject:
 def _spot(name: str, path: Path, choice: Choice) -> Spot:
     """A saved result is used as it is, unless its sound is to be counted again."""
     result, afresh, channel = None, bool(choice.method or choice.recount), choice.channel
+    if is_reviews_folder(path.absolute().parent):
+        raise InputError(f"{path} is a review. Name its recording, which finds it.")
     if path.suffix.lower() == ".json":
         result = load(path)
         path, channel = _sound_of(path, result), channel_of(result)

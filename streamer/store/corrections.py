@@ -65,7 +65,11 @@ def corrected(review: Review, others: list[str] | None = None) -> Result:
     earlier, standing = review.proposed_breaths(), review.standing_breaths()
     for id, bounds in standing:
         usable = bounds.usable and (bounds in reviewed or not review.blind)
-        collect(result, [_breath(replace(bounds, usable=usable), earlier.get(id), result)])
+        # The verdict guesses what a listener would say, so it goes where one has listened.
+        guess = (
+            earlier[id].crackling if id in earlier and usable and bounds not in reviewed else None
+        )
+        collect(result, [_breath(replace(bounds, usable=usable), guess, result)])
     changes = Counter(
         _change(proposed.get(id), edit.crackle, edit.rejected) for id, edit in review.marks.items()
     )
@@ -86,11 +90,10 @@ def _change(proposed: Crackle | None, crackle: Crackle, rejected: bool) -> str:
     return "accepted" if crackle == proposed else "changed"
 
 
-def _breath(bounds: BreathEdit, earlier: Breath | None, result: Result) -> Breath:
+def _breath(bounds: BreathEdit, crackling: float | None, result: Result) -> Breath:
     start, end, turn = bounds.start, bounds.end, bounds.inspiration_end
     own = [result.crackles[n] for n in crackles_between(result.crackles, start, end)]
     fine = sum(crackle.kind == "fine" for crackle in own)
-    crackling = earlier.crackling if earlier and bounds.usable else None
     wheezes: int | None = sum(start < wheeze.end <= end for wheeze in result.wheezes)
     if result.detector_version < 2:
         wheezes = None

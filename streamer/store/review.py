@@ -138,7 +138,8 @@ def reviewer_name(text: str) -> str:
     reserved = re.fullmatch(rf"{NOBODY}|({_WINDOWS_DEVICES})(\..*)?", name, re.IGNORECASE)
     if not (letters and name[:1].isalnum() and len(name) <= 40) or reserved:
         raise ValueError(
-            f"{name[:50]!r} can't be a reviewer's name. Use up to 40 letters and digits."
+            f"{name[:50]!r} can't be a reviewer's name. Use up to 40 letters, digits, spaces "
+            f"and .'-_, and not {NOBODY!r} or the name of a Windows device."
         )
     return name
 

@@ -125,9 +125,8 @@ export class Desk {
     const { chosen, breath, model } = this;
     this.timeline.draw(this.cursor, chosen, this.#heard ? this.#heard.start + this.#heard.played() : null);
     part("headline").textContent = model.headline;
-    const state = chosen?.rejected ? "rejected" : !chosen?.edited ? "not yet judged" : chosen.id in model.detected.marks ? "accepted" : "added";
     part("chosen").textContent = chosen
-      ? `Mark at ${chosen.time.toFixed(3)} s: ${chosen.kind ?? "measuring"}, ${state}`
+      ? `Mark at ${chosen.time.toFixed(3)} s: ${chosen.kind ?? "measuring"}, ${model.stateOf(chosen)}`
       : `Cursor at ${this.cursor.toFixed(3)} s`;
     expand(document.querySelector(".plot"), chosen?.two_cycle_ms ? chosen : { start: this.cursor }, this.sound, this.recording.rate);
     const facts = breath && [`${breath.count} marked`, !breath.usable && "not usable", breath.checked && "checked"];

@@ -40,7 +40,14 @@ function actions(desk) {
     desk.make(breath ? edits.moveEdge(model, breath, edge, desk.cursor, duration) : "There is no breath yet.");
   }
 
-  const thenNext = (patchFor) => onMark((mark) => { desk.make(patchFor(mark)); stepMark(1); });
+  // It stays in the breath, so that Enter never vouches for one that was not looked at.
+  const thenNext = (patchFor) => onMark((mark) => {
+    const next = model.marks[model.marks.indexOf(mark) + 1];
+    desk.make(patchFor(mark));
+    if (next && model.breathAt(next.time) === desk.breath) desk.choose(next);
+    else if (desk.breath) desk.hint("That was this breath's last mark. Enter calls the breath checked.");
+  });
+
   const nudge = (direction) => onMark((mark) => desk.make(edits.move(model, mark, desk.peakBeside(mark.time, direction))));
   const turn = (way, none) => () => { const patch = way(); patch ? desk.follow(patch, true) : desk.hint(none); };
   const toggle = (name) => Object.assign(() => { desk[name] = !desk[name]; desk.hearAgain(); }, { pressed: () => desk[name] });
@@ -81,11 +88,11 @@ function actions(desk) {
     Breath: [
       ["Checked, next", "Enter", onBreath((breath) => { desk.make(edits.check(model, breath)); stepBreath(1); })],
       ["Edge here", "e", moveNearestEdge],
-      ["Breath out here", "i", onBreath((breath) => desk.make(edits.moveEdge(model, breath, "inspiration_end", desk.cursor)))],
+      ["Out from here", "i", onBreath((breath) => desk.make(edits.moveEdge(model, breath, "inspiration_end", desk.cursor)))],
       ["New here", "b", () => desk.make(edits.startBreath(model, desk.cursor, duration))],
       ["Join next", "j", onBreath((breath) => desk.make(edits.join(model, breath)))],
       ["Remove", "x", onBreath((breath) => desk.make(edits.remove(breath)))],
-      ["Usable or not", "u", onBreath((breath) => desk.make(edits.switchUsable(breath)))],
+      ["Usable?", "u", onBreath((breath) => desk.make(edits.switchUsable(breath)))],
     ],
     Edits: [
       ["Undo", "Ctrl+z", turn(model.undo, "There is nothing to undo.")],

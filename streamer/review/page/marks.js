@@ -1,6 +1,8 @@
 // The marks and breaths as they stand: what was detected, with the reviewer's edits laid over it.
 // A patch is { marks, breaths }, each by id. A null takes that id's edit back.
 
+const ENOUGH_BREATHS = 3;
+
 export function firstFrom(sorted, time, key = "time") {
   let [low, high] = [0, sorted.length];
   while (low < high) {
@@ -84,6 +86,13 @@ export class Marks {
     return marks.sort((a, b) => Math.abs(a.time - time) - Math.abs(b.time - time))[0];
   }
 
+  stateOf({ id, edited, rejected, time, kind }) {
+    const proposed = this.detected.marks[id];
+    if (rejected || !edited) return rejected ? "rejected" : "not yet judged";
+    if (!proposed) return "added";
+    return time === proposed.time && kind === proposed.kind ? "accepted" : "changed";
+  }
+
   breathAt(time) {
     return this.breaths.find((breath) => breath.start <= time && time < breath.end);
   }
@@ -97,6 +106,7 @@ export class Marks {
     if (!counts.length) return `no count yet · ${checked}`;
     const median = (counts[(counts.length - 1) >> 1] + counts[counts.length >> 1]) / 2;
     const spread = counts[0] < counts.at(-1) ? ` (${counts[0]}-${counts.at(-1)})` : "";
-    return `${median} crackle${median === 1 ? "" : "s"} per breath${spread} · ${checked}`;
+    const few = whole.length < ENOUGH_BREATHS ? ", from too few breaths for a report" : "";
+    return `${median} crackle${median === 1 ? "" : "s"} per breath${spread}${few} · ${checked}`;
   }
 }

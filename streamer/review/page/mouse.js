@@ -61,8 +61,9 @@ export function listenToMouse(desk) {
   on(canvas, "dblclick", (event) => {
     const time = timeline.timeAt(event.offsetX);
     const breath = model.breathAt(time);
-    if (timeline.laneAt(event.offsetY) !== "breaths") desk.make(edits.add(model, desk.peakNear(time)));
-    else if (breath) desk.hear(breath.start, breath.end);
+    if (timeline.laneAt(event.offsetY) === "breaths") return breath && desk.hear(breath.start, breath.end);
+    const there = gripAt(event).mark;
+    desk.make(there ? "There is a mark here. Zoom in to add one beside it." : edits.add(model, desk.peakNear(time)));
   });
 
   on(canvas, "wheel", (event) => {

@@ -48,6 +48,12 @@ export class Saving {
     return fetch(this.url, { method: "POST", body, keepalive });
   }
 
+  #retire(why) {
+    this.#overtaken = true;
+    document.body.classList.add("stale");
+    this.show(why, true);
+  }
+
   async #send() {
     if (this.#busy) return;
     this.#busy = true;
@@ -61,11 +67,11 @@ export class Saving {
         }
         this.#keep();
         this.whenMeasured(await answer.json());
+      } else if (answer?.status === 403) {
+        return this.#retire("`review` was started again. Open its new address, which takes over these edits.");
       } else if (answer?.status === 409 || answer?.status === 400) {
-        this.#overtaken = true;
-        this.#keep();
-        document.body.classList.add("stale");
-        return this.show(`The last edit was not saved. ${await answer.text()} Reload to go on here.`, true);
+        this.#retire(`The last edit was not saved. ${await answer.text()} Reload to go on here.`);
+        return this.#keep();
       } else {
         const why = answer?.status === 507 ? await answer.text() : "Run `cracklescope review` again, and open its address.";
         this.show(`Not saved yet, but kept in this browser. ${why}`, true);

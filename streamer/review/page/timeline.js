@@ -98,7 +98,7 @@ export class Timeline {
       const [left, right] = [Math.max(x(breath.start), 0), Math.min(x(breath.end), this.canvas.clientWidth)];
       fill(breath.usable ? "#eef2f5" : "#cfd6dc", breath.start, breath.end, 0, LANES.breaths);
       if (breath.usable) fill("#b4d5ec", breath.start, breath.inspiration_end ?? breath.start, 0, LANES.breaths);
-      if (breath.checked) fill(colours.wheeze, breath.start, breath.end, LANES.breaths - 3, 3);
+      if (breath.checked) fill(colours.blue, breath.start, breath.end, LANES.breaths - 3, 3);
       for (const edge of [breath.start, breath.end]) {
         fill(colours.line, edge, edge, 0, right - left > 24 ? middle : 0);
         fill(colours.blue, edge - this.perPixel, edge + this.perPixel, 0, right - left > 8 ? LANES.breaths : 0);
@@ -210,7 +210,7 @@ export class Timeline {
     pen.fillRect(0, 0, width, height);
     for (const breath of this.model.breaths) {
       const high = 3 + (breath.counts ? ((height - 6) * breath.count) / most : 0);
-      pen.fillStyle = breath.checked ? colours.wheeze : breath.counts ? "#8db8d8" : "#cfd6dc";
+      pen.fillStyle = breath.checked ? colours.blue : breath.counts ? "#8db8d8" : "#cfd6dc";
       pen.fillRect(breath.start * scale, height - high, Math.max((breath.end - breath.start) * scale - 1, 1), high);
     }
     pen.strokeStyle = colours.blue;

@@ -16,7 +16,8 @@ HEADPHONES = """
 pactl load-module module-null-sink sink_name=ears rate=48000 channels=2 norewinds=1 >/dev/null
 export PULSE_SINK=ears
 if [ -n "$0" ]; then
-  parec -d ears.monitor --format=float32le --rate=11025 --channels=1 --latency-msec=100 >"$0" &
+  parec -d ears.monitor --format=float32le --rate=11025 --channels=1 --latency-msec=50 >"$0" &
+  until [ -s "$0" ]; do sleep 0.05; done
 fi
 exec "$@"
 """

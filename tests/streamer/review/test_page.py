@@ -188,9 +188,24 @@ def test_edits_outlive_a_closed_tab_and_a_killed_server(review, wav):
     server.wait()
     press(page, *["ArrowRight"] * 3, "r")
     expect(page.locator("#saving")).to_contain_text("Not saved yet")
-    page.close()
-    page, _ = review(wav, port=port)
-    assert on_disk(page, wav).corrected["rejected"] == 3
+    again, _ = review(wav, port=port)
+    assert on_disk(again, wav).corrected["rejected"] == 3
+    expect(page.locator("#saving")).to_contain_text("started again")
+    press(again, *["ArrowRight"] * 3, "a")
+    press(page, "r")
+    saved(again)
+    again.reload()
+    assert on_disk(again, wav).corrected["rejected"] == 2
+
+
+def test_judging_marks_never_leaves_the_breath_that_enter_will_check(review, wav):
+    page, _ = review(wav)
+    press(page, "ArrowRight", *["r"] * 30, "Enter")
+    page.mouse.dblclick(
+        *place(page, next(c.time for c in analyze(wav).crackles if c.breath == 1), "marks")
+    )
+    first, *others = on_disk(page, wav).breaths
+    assert (first.crackles, first.crackling, others) == (0, None, analyze(wav).breaths[1:])
 
 
 def test_an_older_tab_cannot_overwrite_a_newer_one(review, browser, wav):
