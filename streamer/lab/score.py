@@ -27,6 +27,8 @@ from streamer.store.recording import open_sound
 from streamer.store.result import Result
 from streamer.words.tables import Table, interval
 
+CALIBRATION, STEADINESS = "The verdict's calibration", "Linearity and repeatability"
+
 Scored = tuple[Recording, Result, list[Span] | None]
 
 
@@ -52,12 +54,10 @@ def score_method(recordings: list[Recording], method: Method, workshop: Workshop
         tables.append(agreed)
     if rows := scoring.calibration([(recording, result) for recording, result, _ in scored]):
         header = ["crackling, from", "breaths", "mean crackling", "share labelled so"]
-        tables.append(Table("The verdict's calibration", header, rows))
+        tables.append(Table(CALIBRATION, header, rows))
     if steady := steadiness.figures([each[0] for each in scored], build, workshop):
         note = "Counts are of injected crackles. A change is the mean one, as a share of the count."
-        tables.append(
-            Table("Linearity and repeatability", ["figure", "all"], list(steady.items()), note)
-        )
+        tables.append(Table(STEADINESS, ["figure", "all"], list(steady.items()), note))
     return tables
 
 

@@ -27,14 +27,23 @@ def score(
     limit: Limit = None,
     jobs: shared.Jobs = None,
     json: Json = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Draw linearity and calibration in this .png or .svg."),
+    ] = None,
 ) -> None:
     """Score a detector against breath labels, or against one or more annotators' crackles."""
     from streamer.lab.score import score_method
 
     method = shared.chosen_method(detector, parameters)
     with lab_session(jobs) as workshop:
+        if plot:
+            one_of("--plot", plot.suffix, (".png", ".svg", ".pdf"))
+            from streamer.lab.plot import plot_score
         if tables := score_method(find(folder, workshop, split, limit), method, workshop):
             report(tables, json)
+            if plot:
+                plot_score(tables, plot)
 
 
 def tune(

@@ -134,8 +134,17 @@ def test_the_training_list_is_the_train_split():
 
 def test_score_measures_linearity_repeatability_and_calibration(tmp_path):
     _, calibration, steady = lab(
-        tmp_path, "score", shared("data", "icbhi"), "--split", "test", "--limit", 20
+        tmp_path,
+        "score",
+        shared("data", "icbhi"),
+        "--split",
+        "test",
+        "--limit",
+        20,
+        "--plot",
+        tmp_path / "a.svg",
     )
+    assert "within 10%" in (tmp_path / "a.svg").read_text()
     figures = {row["figure"]: row["all"] for row in steady["rows"]}
     assert [figures[f"count_of_{n}"] for n in (15, 30, 45)] == pytest.approx([15, 30, 45], rel=0.12)
     assert figures["change_shifted"] < 0.08
