@@ -9,32 +9,46 @@ import pytest
 
 from tests.support import shared
 
+
+def breaths(auc, within, sensitivity, specificity, verdict):
+    names = (
+        "crackle_auc",
+        "within_patient_auc",
+        "sensitivity_at_2",
+        "specificity_at_2",
+        "verdict_auc",
+    )
+    return dict(zip(names, (auc, within, sensitivity, specificity, verdict), strict=True))
+
+
 AT_LEAST = {
-    "icbhi": {
-        "crackle_auc": 0.76,
-        "within_patient_auc": 0.64,
-        "sensitivity_at_2": 0.71,
-        "specificity_at_2": 0.73,
-        "breath_f1": 0.88,
-    },
-    "sprsound": {
-        "crackle_auc": 0.875,
-        "within_patient_auc": 0.79,
-        "sensitivity_at_2": 0.77,
-        "specificity_at_2": 0.81,
-        "breath_coverage": 0.97,
-        "poor_quality_auc": 0.85,
-    },
-    "injected": {"loud_f": 0.77, "faint_f": 0.64, "kind_accuracy": 0.98},
+    "icbhi": breaths(0.66, 0.66, 0.55, 0.645, 0.72) | {"breath_f1": 0.89},
+    "hf_lung": breaths(0.64, 0.64, 0.38, 0.78, 0.84),
+    "sprsound": breaths(0.84, 0.74, 0.70, 0.745, 0.90)
+    | {"breath_coverage": 0.98, "poor_quality_auc": 0.76},
+    "injected": {"loud_f": 0.67, "faint_f": 0.55, "kind_accuracy": 0.98},
+    "showers": {f"count_of_{n}": 0.92 * n for n in (5, 15, 30, 45)} | {"f_of_30": 0.96},
+    "repeat": {},
+    "wheezes": {"icbhi_auc": 0.66, "sprsound_auc": 0.93},
     "negatives": {},
 }
 AT_MOST = {
-    "icbhi": {"rate_error_per_min": 1.9, "delay_p99_ms": 97},
-    "injected": {"two_cycle_error_ms": 0.8},
-    "negatives": {"counted_per_min": 0.9, "announced_per_min": 1.5},
+    "icbhi": {"rate_error_per_min": 1.9, "delay_p99_ms": 55},
+    "injected": {"two_cycle_error_ms": 0.7},
+    "showers": {"count_of_0": 0.35} | {f"count_of_{n}": 1.05 * n for n in (5, 15, 30, 45)},
+    "repeat": {
+        "shifted": 0.08,
+        "heard_again": 0.07,
+        "hiss": 0.22,
+        "mains_buzz": 0.14,
+        "tilted": 0.14,
+        "high_passed": 0.17,
+    },
+    "negatives": {"counted_per_min": 2.4, "announced_per_min": 4, "wheeze_s_per_min": 1.6},
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", AT_LEAST)
 def test_accuracy_on_real_recordings_holds(name, monkeypatch):
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)

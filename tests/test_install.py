@@ -8,6 +8,8 @@ import sysconfig
 import venv
 import zipfile
 
+import pytest
+
 from tests.support import ROOT, require
 
 # What sounddevice meets on a machine without PortAudio.
@@ -18,6 +20,7 @@ def call(*command, **options):
     return subprocess.run(command, capture_output=True, text=True, **options)
 
 
+@pytest.mark.slow
 def test_an_installed_copy_works_without_portaudio(tmp_path, wav):
     require(shutil.which("git") and (ROOT / ".git").exists(), "a git checkout")
     for name, source in (("wheel", ROOT), ("git", f"git+{ROOT.as_uri()}")):

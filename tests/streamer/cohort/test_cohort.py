@@ -96,6 +96,7 @@ def test_somebody_elses_file_is_not_overwritten(wav):
     assert wav.with_suffix(".json").read_text() == '{"event_annotation": []}'
 
 
+@pytest.mark.slow
 def test_one_process_several_and_a_cluster_that_loses_a_worker_agree(tmp_path):
     (tmp_path / "in").mkdir()
     for seed in range(30):

@@ -154,6 +154,7 @@ def test_score_measures_linearity_repeatability_and_calibration(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_train_rebuilds_every_weight_the_same_from_the_same_seed(tmp_path):
     require(find_spec("torch"), "PyTorch")
     rows = [
@@ -187,6 +188,7 @@ def test_train_rebuilds_every_weight_the_same_from_the_same_seed(tmp_path):
         assert all(np.array_equal(first[name], second[name]) for name in first)
 
 
+@pytest.mark.slow
 def test_mendes_tries_127_subsets_and_resumes_from_its_cache(tmp_path):
     arguments = [
         "mendes",
@@ -208,12 +210,14 @@ def test_mendes_tries_127_subsets_and_resumes_from_its_cache(tmp_path):
     assert [path.stat().st_mtime_ns for path in kept] == stamps
 
 
+@pytest.mark.slow
 def test_zhang_beats_chance_on_childrens_recordings(tmp_path):
     (table,) = lab(tmp_path, "zhang", shared("data", "sprsound"), "--limit", 250)
     assert len(table["rows"]) == 11
     assert table["rows"][-1]["AUC"] > 0.55
 
 
+@pytest.mark.slow
 def test_wu_rebuilds_table_2_three_ways(tmp_path):
     tables = lab(tmp_path, "wu", shared("data", "icbhi"), "--limit", 12)
     assert [[row["phases"] for row in table["rows"]][5::9] for table in tables] == [
@@ -221,6 +225,7 @@ def test_wu_rebuilds_table_2_three_ways(tmp_path):
     ] * 3
 
 
+@pytest.mark.slow
 def test_compare_puts_every_method_on_the_same_breaths(tmp_path):
     (table,) = lab(tmp_path, "compare", shared("data", "sprsound"), "--limit", 45)
     assert [row["method"] for row in table["rows"]] == [

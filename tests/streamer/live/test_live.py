@@ -262,6 +262,7 @@ def test_an_empty_alsa_configuration_gets_a_message(tmp_path):
     assert "ALSA" in run("listen", status=1, env=environment).stderr
 
 
+@pytest.mark.slow
 def test_the_first_run_shows_the_dashboard_while_it_compiles_and_loses_no_sound(
     virtual_mic, tmp_path
 ):
