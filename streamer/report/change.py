@@ -6,7 +6,7 @@ from typing import NamedTuple
 from scipy import stats
 
 LEAST_CHANGE = 2  # crackles per breath
-REPEATABILITY = 0.4  # of the count: `site_change_p95` in cross-validation, see docs/accuracy.md
+REPEATABILITY = 0.4  # of the count: `site_change_p95` with a margin, since few sites measure it
 SIGNIFICANCE = 0.01  # strict, because seven sites are compared at once
 
 
