@@ -117,7 +117,8 @@ def test_the_channel_is_named_and_each_can_have_a_result(awkward, plain, tmp_pat
 
 def labels(folder):
     return [
-        (each.patient, each.split, each.cycles, each.annotators) for each in find_recordings(folder)
+        (each.patient, each.split, each.cycles, [one.marks for one in each.annotators])
+        for each in find_recordings(folder)
     ]
 
 

@@ -27,6 +27,8 @@ class Microphone:
     becomes a gap in the ring buffer.
     """
 
+    can_wait = False
+
     def __init__(
         self,
         name: str | Device | None = None,

@@ -18,6 +18,7 @@ class Player:
     Unlike a device it waits when the ring is full, so no speed loses sound.
     """
 
+    can_wait = True
     trouble: str | None = None
 
     def __init__(

@@ -45,7 +45,7 @@ def joined(x: Samples, start: int, stop: int, rate: int, least: float) -> bool:
 
 
 @inner
-def _recurs(x: Samples, at: int, stride: int, period: float, jump: float) -> bool:
+def _recurs(x: Samples, at: int, stride: int, period: float, jump: np.float32) -> bool:
     """A dimmer's buzz has such an edge in every period. A lost packet has two edges at most."""
     for back in (int(period), int(2 * period)):
         like = np.float32(0)

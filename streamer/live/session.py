@@ -44,7 +44,7 @@ class Session:
         self.done = threading.Event()
         self.failure: BaseException | None = None
         self.driver_hangs = False
-        self.ready = False  # the kernels are loaded; until then sound waits in the ring buffer
+        self.ready = False  # the kernels are loaded; until then a device's sound waits in the ring
         self.faults: list[str] = []  # warnings of what was done to the sound on its way here
         self.most_samples = source.rate // 4  # in one step
         self._channel = channel
@@ -68,7 +68,8 @@ class Session:
 
     def start(self) -> None:
         threading.Thread(target=self._run, name="analysis", daemon=True).start()
-        self.source.start(self.tell)
+        if not self.source.can_wait:
+            self.source.start(self.tell)
 
     def stop(self) -> None:
         """Returns at once. What is in the ring buffer is still analysed, and then `done` is set."""
@@ -96,6 +97,8 @@ class Session:
         try:
             warm_up(self.method, self.tell)
             self.ready = True
+            if self.source.can_wait:  # so that a file is seen and heard from its start
+                self.source.start(self.tell)
             while self.step():
                 pass
             self._publish(np.zeros(0, np.float32), self.pipeline.finish())

@@ -79,8 +79,7 @@ def test_an_exam_from_a_folder_says_which_sites_were_not_heard(tmp_path):
     assert "Too few usable breaths at posterior-right" in done.stderr
     rows = done.stdout.splitlines()[3:6]
     assert [
-        text in row
-        for text, row in zip(("crackles per breath", "not heard", "skipped"), rows, strict=True)
+        text in row for text, row in zip((" crackles", "not heard", "skipped"), rows, strict=True)
     ] == [True] * 3
     shutil.copy(tmp_path / "Left Posterior.WAV", tmp_path / "x_Pl.wav")
     assert (

@@ -70,7 +70,7 @@ def test_score_per_crackle_against_the_majority_and_past_a_bad_label_file(marked
     folder, truths = marked
     shutil.copy(folder / "p0_a.wav", folder / "bad.wav")
     (folder / "bad.txt").write_text("0 900 1 0\n")
-    (table,) = lab(tmp_path, "score", folder, "--detector", "pinho", status=1)
+    table, *_ = lab(tmp_path, "score", folder, "--detector", "pinho", status=1)
     figures = {row["figure"]: row["all"] for row in table["rows"]}
     found = [
         10 * n + c.time for n, path in enumerate(truths) for c in analyze(path, "pinho").crackles
@@ -85,7 +85,7 @@ def test_tune_ranks_the_papers_grid_and_its_best_scores_the_same_again(marked, t
     assert table["title"].startswith("2187 settings")
     (paper,) = [row for row in table["rows"] if "paper" in row["rank"]]
     assert table["rows"][0]["F"] >= paper["F"] > 0.3
-    (scored,) = lab(
+    scored, *_ = lab(
         tmp_path, "score", marked[0], "--limit", 1, *table["note"].split(": ")[1].split()
     )
     assert scored["rows"][-1]["all"]["value"] == pytest.approx(table["rows"][0]["F"])

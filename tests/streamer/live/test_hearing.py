@@ -41,11 +41,13 @@ def test_the_output_receives_what_is_replayed(room, tmp_path):
     band = signal.butter(2, (100, 600), "bandpass", fs=11025, output="sos")
     sound, played = signal.sosfilt(band, sound), signal.sosfilt(band, np.fromfile(ears, "<f4"))
     likeness, gains = [], []
-    for piece in np.split(sound[11025 : 11025 + 16 * 2756], 16):  # a busy machine may break some
-        at = signal.correlate(played, piece, "valid").argmax()
+    loudness = np.sqrt(np.convolve(played**2, np.ones(1000), "valid") + 1e-9)
+    for piece in np.split(sound[:60_000], 60):  # a busy machine may break some
+        at = (signal.correlate(played, piece, "valid") / loudness).argmax()
         likeness.append(np.corrcoef(piece, played[at : at + len(piece)])[0, 1])
         gains.append(played[at : at + len(piece)].std() / piece.std())
-    assert np.median(likeness) > 0.85
+    assert np.median(likeness) > 0.95
+    assert max(likeness[:4]) > 0.9, "it is heard from its start"
     assert np.median(gains) == pytest.approx(0.25, rel=0.2)
 
 

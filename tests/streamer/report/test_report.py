@@ -7,7 +7,7 @@ import soundfile
 from streamer import load
 from streamer.report.change import change
 from tests.browser import chromium
-from tests.support import SAMPLES, run, shared
+from tests.support import SAMPLES, chest, run, shared
 
 NAME = '</title><img src=x onerror="alert(1)"> & {{ 7*7 }}'
 
@@ -74,6 +74,7 @@ def test_a_report_of_real_recordings_works_offline_in_chromium(tmp_path):
 
 
 def test_a_plain_file_gets_a_report_and_nothing_else_is_overwritten(wav):
+    soundfile.write(wav, chest(20), 11025)  # a figure takes three whole breaths
     run("report", wav, cwd=wav.parent)
     assert "crackles per breath" in wav.with_suffix(".html").read_text()
     assert "not a cracklescope report" in run("report", wav, "--out", wav, status=1).stderr
