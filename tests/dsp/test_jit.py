@@ -2,7 +2,10 @@ import shutil
 import subprocess
 import sys
 
-from tests.support import ROOT
+import pytest
+
+from streamer import analyze, load
+from tests.support import ROOT, run
 
 SCRIPT = """
 from dsp.outer import answer
@@ -24,3 +27,14 @@ def test_a_kernel_is_compiled_again_when_a_constant_two_files_away_changes(tmp_p
         return subprocess.check_output(command, cwd=tmp_path, text=True).split()
 
     assert [answer_and_hits(size) for size in (1, 1, 5)] == [["2", "0"], ["2", "1"], ["10", "0"]]
+
+
+@pytest.mark.slow
+def test_a_processor_without_wide_vectors_finds_the_same(wav, tmp_path):
+    plain = "env", "NUMBA_CPU_NAME=generic", f"NUMBA_CACHE_DIR={tmp_path / 'kernels'}"
+    run("analyze", wav, "--out", tmp_path, prefix=plain)
+    there, here = load(tmp_path / "chest.json"), analyze(wav)
+    assert [each.time for each in there.crackles] == [each.time for each in here.crackles] != []
+    for one, other in zip(there.breaths, here.breaths, strict=True):
+        assert (one.start, one.end, one.fine) == (other.start, other.end, other.fine)
+        assert one.crackling == pytest.approx(other.crackling, abs=0.002)
