@@ -77,10 +77,11 @@ def _play(audio: Any, device: Device) -> NoReturn:
     _say("ready", device)
     threading.Thread(target=_obey, args=(mixer,), daemon=True).start()
 
-    seen, idle, howled, again_at = -1, -_STALLED_POLLS, False, None  # a start may take longer
-    while idle < _STALLED_POLLS:
+    seen, idle, howled, again_at = -1, 0, False, None
+    # A sleeping output takes a few blocks at once, and then seconds to wake.
+    while idle < _STALLED_POLLS * (1 if blocks * BLOCK_SECONDS > 1 else 2):
         time.sleep(_POLL_SECONDS)
-        seen, idle = blocks, idle + 1 if blocks in (seen, 0) else 0
+        seen, idle = blocks, idle + 1 if blocks == seen else 0
         if mixer.howled and not howled:
             _say("howled", None)
         if mixer.again_at != again_at:

@@ -31,6 +31,7 @@ def test_both_baselines_compute_what_our_front_end_does():
     assert blocks[2][n + 6] == pytest.approx(energy[n], abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_short_bench_measures_everything(tmp_path, wav):
     done = run(
         "bench",

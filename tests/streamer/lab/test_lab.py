@@ -80,6 +80,7 @@ def test_score_per_crackle_against_the_majority_and_past_a_bad_label_file(marked
     assert figures["crackle_f"]["value"] == pytest.approx(agreement(found, true))
 
 
+@pytest.mark.slow
 def test_tune_ranks_the_papers_grid_and_its_best_scores_the_same_again(marked, tmp_path):
     (table,) = lab(tmp_path, "tune", marked[0], "--limit", 1)
     assert table["title"].startswith("2187 settings")
@@ -132,6 +133,7 @@ def test_the_training_list_is_the_train_split():
     assert {name.split("_")[1] for name in corpus.listed()["phases"]} <= days
 
 
+@pytest.mark.slow
 def test_score_measures_linearity_repeatability_and_calibration(tmp_path):
     _, calibration, steady = lab(
         tmp_path,
@@ -252,6 +254,7 @@ def test_features_are_a_table_with_the_labels(wav, tmp_path, method, columns):
 
 
 @pytest.mark.parametrize("method", ["bedside", "pinho", "du", "mendes", "zhang", "wu"])
+@pytest.mark.slow
 def test_explain_draws_each_method(wav, tmp_path, method):
     run("lab", "explain", wav, "--method", method, "--start", 1, "--seconds", 0.8, cwd=tmp_path)
     with Image.open(tmp_path / f"chest.{method}.png") as picture:

@@ -13,7 +13,7 @@ from tests.support import chest, run, start, until
 from tests.terminal import Terminal
 
 HEADPHONES = """
-pactl load-module module-null-sink sink_name=ears rate=48000 channels=2 norewinds=1 >/dev/null
+pactl load-module module-null-sink sink_name=ears rate=48000 channels=2 ${SLEEPY-norewinds=1} >/dev/null
 export PULSE_SINK=ears
 if [ -n "$0" ]; then
   parec -d ears.monitor --format=float32le --rate=11025 --channels=1 --latency-msec=50 >"$0" &
@@ -51,6 +51,12 @@ def test_the_output_receives_what_is_replayed(room, tmp_path):
     assert np.median(gains) == pytest.approx(0.25, rel=0.2)
 
 
+def test_an_output_that_wakes_slowly_is_not_given_up(room, wav):
+    """Without `norewinds`, an idle null sink looks up only every two seconds."""
+    done = run("replay", wav, "--hear", "--seconds", 3, prefix=["env", "SLEEPY=", *room([0.0])])
+    assert "stopped taking sound" not in done.stderr
+
+
 def test_nothing_is_played_unasked(room, wav, tmp_path):
     run("replay", wav, "--seconds", 1.5, prefix=room(np.zeros(10), tmp_path / "ears.raw"))
     assert set(np.fromfile(tmp_path / "ears.raw", "<f4")) == {0}
@@ -85,6 +91,7 @@ def players(parent):
 
 
 @pytest.mark.parametrize("mishap", ["suspend", "kill"])
+@pytest.mark.slow
 def test_an_output_that_hangs_or_dies_costs_no_sound(room, tmp_path, mishap):
     arguments = ["listen", "--hear", "--seconds", 7, "--save", tmp_path / "saved"]
     monitor = start(*arguments, prefix=room(chest(5, 44100)))

@@ -175,6 +175,7 @@ def test_a_reader_that_reads_nothing_stalls_nothing_and_misses_nothing(tmp_path)
     assert len(crackles) == len(load(saved(tmp_path)).crackles) > 300
 
 
+@pytest.mark.slow
 def test_listen_through_real_sounddevice_finds_what_analyze_finds(virtual_mic, tmp_path):
     path = shared("data", "originals", "169_1b2_Ll_sc_Meditron.wav")
     done = run(

@@ -171,6 +171,7 @@ def test_a_blind_review_is_told_nothing_and_measures_as_the_detector_does(review
     assert [b.usable for b in result.breaths] == [n == 1 for n in range(len(result.breaths))]
 
 
+@pytest.mark.slow
 def test_edits_outlive_a_closed_tab_and_a_killed_server(review, wav):
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]

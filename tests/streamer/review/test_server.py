@@ -134,6 +134,7 @@ def test_too_long_a_recording_is_refused(tmp_path):
     assert "limit for a review" in run("review", tmp_path / "a.flac", status=1).stderr
 
 
+@pytest.mark.slow
 def test_corrected_counts_are_not_compared_with_uncorrected_ones(tmp_path):
     for name in ("old", "new"):
         run("exam", "--demo", "--sites", "Pl", "--speed", 200, "--save", tmp_path / name)
