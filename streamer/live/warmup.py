@@ -20,7 +20,7 @@ from dsp.stages.resample import Resampler
 from streamer.monitor import build_pipeline
 from streamer.store.method import Method
 
-_USUAL_SECONDS = 15
+_USUAL_SECONDS = 20
 _lock, _warm = threading.Lock(), set[tuple[str, ...]]()
 
 
