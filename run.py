@@ -13,7 +13,7 @@ LOCK = "requirements-dev.lock"
 EVERYTHING = ["--extra", "lab", "--extra", "cluster", "--group", "dev"]
 TASKS = {
     "demo": [["streamer", "demo"]],
-    "test": [["pytest", "-n", "2", "--dist", "worksteal"]],
+    "test": [["pytest", "-n", "2"]],
     "lint": [
         ["ruff", "check", "."],
         ["ruff", "format", "--check", "."],
