@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from dsp.breaths.network_outputs import BREATHING
+from dsp.intake.damage import LARGEST
+from dsp.intake.frames import FEATURES
+from dsp.intake.intake import Intake
 from dsp.samples import STEP_FRAMES, STEP_SECONDS, Array, Samples
-from dsp.stages.bands import FEATURES
-from dsp.stages.damage import LARGEST
-from dsp.stages.intake import Intake
 from dsp.stages.network import CausalNet, shipped
 
 _CLEARLY = 2.0  # in the breath network's logit, between one channel and another

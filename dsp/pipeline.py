@@ -11,9 +11,9 @@ from dsp.breaths.tracker import LAG_STEPS, Tracker
 from dsp.chronicle import Chronicle
 from dsp.crackles.detector import Detector
 from dsp.events import Event
+from dsp.intake.intake import Intake, Sound
+from dsp.intake.leading_silence import LeadingSilence
 from dsp.samples import RATE, STEP_SECONDS, STEP_TICKS, TICK, one_channel, samples_in
-from dsp.stages.intake import Intake, Sound
-from dsp.stages.leading_silence import LeadingSilence
 from dsp.wheezes.finder import WheezeFinder
 
 _PIECE_SECONDS = 4  # longer blocks are taken in pieces that fit the processor's cache

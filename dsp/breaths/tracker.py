@@ -8,11 +8,11 @@ import numpy as np
 from dsp.breaths import onsets, quality
 from dsp.breaths.network_outputs import BREATHING, INSPIRATION, LOOKAHEAD_STEPS, LUNG, NOISE, PERIOD
 from dsp.breaths.onsets import CONFIRM_STEPS, first_impression, is_onset
+from dsp.intake import damage
+from dsp.intake.frames import FEATURES
+from dsp.intake.intake import Sound
 from dsp.jit import inner, kernel
 from dsp.samples import RATE, STEP_FRAMES, STEP_SECONDS, STEP_TICKS, TICK, Array, History, Samples
-from dsp.stages import damage
-from dsp.stages.bands import FEATURES
-from dsp.stages.intake import Sound
 from dsp.stages.network import CHANNELS, CausalNet, Weights, shipped
 
 LAG_STEPS = LOOKAHEAD_STEPS + CONFIRM_STEPS

@@ -9,9 +9,9 @@ from dsp.crackles.deflections import mean_absolute, measure
 from dsp.crackles.detector import Detection
 from dsp.crackles.verdict import Verdict
 from dsp.crackles.verification import Verifier
+from dsp.intake.intake import Sound
 from dsp.jit import kernel
 from dsp.samples import Samples, samples_in
-from dsp.stages.intake import Sound
 from dsp.stages.network import Weights, shipped
 
 _SHORTEST_INTERVAL = samples_in(5.5)

@@ -8,12 +8,12 @@ from dsp.crackles.chain import BAND, CONTRAST, DIMENSION, FRACTAL_DELAY, WHITE, 
 from dsp.crackles.deflections import largest_peak
 from dsp.crackles.detector import SETTLE
 from dsp.crackles.evidence import AHEAD, BACK, EVIDENCE, describe_bands, describe_wave
+from dsp.intake.damage import CLIPPED, DROPOUT, DROPOUT_LATE_TICKS, FLAT, GAP, flagged
+from dsp.intake.intake import Sound
 from dsp.jit import WIDTH, greatest, inner, kernel, load, store
 from dsp.samples import SLICE, TICK, Array, History, Samples, samples_in
 from dsp.stages.bands import BANDS
-from dsp.stages.damage import CLIPPED, DROPOUT, DROPOUT_LATE_TICKS, FLAT, GAP, flagged
 from dsp.stages.filter_design import SHORT_DELAY
-from dsp.stages.intake import Sound
 from dsp.stages.teager import teager
 
 # Both limits are loose on purpose: what they pass is verified, and what they stop is lost.

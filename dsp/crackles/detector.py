@@ -4,8 +4,8 @@ from typing import NamedTuple, Protocol
 
 from dsp.crackles.verdict import Verdict
 from dsp.events import Kind
+from dsp.intake.intake import Sound
 from dsp.samples import samples_in
-from dsp.stages.intake import Sound
 
 SETTLE = samples_in(100)  # after a gap or silence, filters ring and there is no background yet
 

@@ -7,10 +7,10 @@ takes out most of a stethoscope's colour too.
 import numpy as np
 
 from dsp.crackles.deflections import largest_peak
+from dsp.intake.damage import FLAT, GAP
 from dsp.jit import fma, greatest, inner, load, splat, store, total
 from dsp.samples import RATE, SLICE, TICK, Array, Samples, samples_in
 from dsp.stages.bands import BANDS, take_logs
-from dsp.stages.damage import FLAT, GAP
 
 BACK, AHEAD = samples_in(280), samples_in(20)  # the band-pass looks 16 ms further ahead
 

@@ -3,9 +3,10 @@
 import numpy as np
 
 from dsp.crackles.bedside import Bedside, widths
+from dsp.intake.frames import FEATURES
+from dsp.intake.intake import Sound
 from dsp.samples import FRAME_TICKS, SLICE, STEP_TICKS, TICK
-from dsp.stages.bands import BANDS, FEATURES
-from dsp.stages.intake import Sound
+from dsp.stages.bands import BANDS
 
 
 def rehearse() -> None:

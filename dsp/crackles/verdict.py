@@ -5,9 +5,9 @@ from collections import deque
 
 import numpy as np
 
+from dsp.intake.frames import FEATURES
 from dsp.jit import copy, kernel, log
 from dsp.samples import STEP_FRAMES, STEP_SECONDS, STEP_TICKS, Array, History, Samples
-from dsp.stages.bands import FEATURES
 from dsp.stages.network import CHANNELS, CausalNet, Weights, dense
 
 HEARD = STEP_FRAMES * FEATURES

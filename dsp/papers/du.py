@@ -7,10 +7,10 @@ import numpy as np
 
 from dsp.crackles.deflections import AFTER, largest_peak, mean_absolute, measure
 from dsp.crackles.detector import Detection
+from dsp.intake.damage import DROPOUT, FLAT, GAP, STILL
+from dsp.intake.intake import Sound
 from dsp.papers.windows import Windows
 from dsp.samples import RATE, TICK, Array, Samples, samples_in
-from dsp.stages.damage import DROPOUT, FLAT, GAP, STILL
-from dsp.stages.intake import Sound
 
 SCALES = np.array([1, 1.25, 1.6, 2, 2.5, 3, 3.6, 4.4, 5.4, 6.4, 7.8])
 FINE_UP_TO_SCALE = 3.2

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from dsp.intake.intake import Sound
 from dsp.papers.mendes_measures import local_entropy, local_higuchi, non_stationary
 from dsp.papers.modes import FitError
 from dsp.papers.windows import Windows
 from dsp.samples import Array, Samples
-from dsp.stages.intake import Sound
 from dsp.stages.network import Weights, shipped
 from dsp.stages.teager import teager
 

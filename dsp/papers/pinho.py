@@ -6,12 +6,12 @@ import numpy as np
 
 from dsp.crackles.deflections import AFTER, ALL_RULES, BEFORE, largest_peak, measure
 from dsp.crackles.detector import SETTLE, Detection
+from dsp.intake.damage import DROPOUT, FLAT, GAP, flagged
+from dsp.intake.intake import Sound
 from dsp.jit import inner, kernel
+from dsp.papers.fractal_chain import FractalChain
 from dsp.papers.pinho_settings import PinhoSettings
 from dsp.samples import RATE, TICK, Array, History, Samples, samples_in
-from dsp.stages.damage import DROPOUT, FLAT, GAP, flagged
-from dsp.stages.fractal_chain import FractalChain
-from dsp.stages.intake import Sound
 
 _LONGEST_WINDOW = samples_in(20)
 _RINGS_TICKS = 7

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dsp.intake.damage import FLAT, GAP
+from dsp.intake.intake import Sound
 from dsp.samples import RATE, TICK, Array, History
-from dsp.stages.damage import FLAT, GAP
 from dsp.stages.filter_design import bandpass
 from dsp.stages.fir import Fir
-from dsp.stages.intake import Sound
 
 _LEVEL_SECONDS = 2
 

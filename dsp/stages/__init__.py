@@ -1,1 +1,1 @@
-"""The stages that detectors and the breath tracker are built from. Each knows nothing of its use."""
+"""Plain signal processing. No stage knows what it is used for."""

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dsp.intake.intake import Sound
 from dsp.samples import STEP_FRAMES, STEP_SECONDS, STEP_TICKS, TICK, History, Samples
-from dsp.stages.intake import Sound
 from dsp.stages.network import CausalNet, Weights, shipped
 from dsp.wheezes.ridges import Ridges
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from dsp.intake.frames import FEATURES as FRAME_FEATURES
 from dsp.jit import copy, inner, kernel
 from dsp.samples import FRAME, FRAME_SECONDS, RATE, Array, Samples
-from dsp.stages import bands
 from dsp.stages.bands import take_logs
 
 _DOWN = 3  # to 3675 Hz. A chest has so little above half of that, that a short filter will do.
@@ -21,8 +21,8 @@ _USUAL_FRAMES = round(5 / FRAME_SECONDS)
 # A frame's features: these, for the highest ridge in each zone of pitch and then for the highest of all.
 _NOW, _GLIDING, _STEADY, _LEVEL, _WOBBLE, KINDS = range(6)
 ZONES = len(_EDGES) - 1
-_BANDS = KINDS * (ZONES + 1)  # those of dsp.stages.bands follow
-FEATURES = _BANDS + bands.FEATURES
+_BANDS = KINDS * (ZONES + 1)  # those of dsp.intake.frames follow
+FEATURES = _BANDS + FRAME_FEATURES
 _POWER, _USUAL, _USUAL_PEAK, _PEAK, _GLIDE, _HOLD = range(6)  # rows of the state
 
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from devices.capture.profiles import Profile
 from dsp.events import Breath, Crackle, Event, Quality, Segment, State, Wheeze
+from dsp.intake.intake import Sound
 from dsp.samples import TICK, Samples
 from dsp.stages.bands import BANDS
-from dsp.stages.intake import Sound
 from streamer.live.session import SILENCE_HINT, Session
 from streamer.live.warmup import compiling
 from streamer.store.recorder import Recorder

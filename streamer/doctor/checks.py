@@ -6,9 +6,9 @@ import numpy as np
 
 from devices.capture.profiles import Profile
 from dsp.events import Breath, Event, Quality
+from dsp.intake.intake import Sound
 from dsp.samples import RATE, TICK, Samples
 from dsp.stages.bands import CENTRES_HZ
-from dsp.stages.intake import Sound
 from streamer.live.session import SILENCE_HINT, Session
 from streamer.words.faults import warnings_for
 from streamer.words.summary import ENOUGH_BREATHS, Summary

@@ -6,9 +6,9 @@ import numpy as np
 import soundfile
 
 from devices.errors import InputError
+from dsp.intake.intake import Intake
 from dsp.papers import du
 from dsp.samples import RATE
-from dsp.stages.intake import Intake
 from streamer.store.documents import replacing
 from streamer.store.recording import open_sound
 

@@ -6,10 +6,10 @@ from itertools import product
 import numpy as np
 
 from devices.errors import InputError
+from dsp.intake.intake import Intake
 from dsp.papers.pinho import Pinho
 from dsp.papers.pinho_settings import PinhoSettings
 from dsp.samples import RATE
-from dsp.stages.intake import Intake
 from streamer.lab import annotators, scoring
 from streamer.lab.cache import Arrays, Workshop
 from streamer.lab.datasets import Recording, read_sound

@@ -13,9 +13,9 @@ from numba.core import event
 from devices.simulator.patient import Patient
 from devices.source import Tell
 from dsp.breaths.tracker import Tracker
+from dsp.intake.buzz import BuzzCanceller
+from dsp.intake.intake import Intake
 from dsp.samples import RATE
-from dsp.stages.buzz import BuzzCanceller
-from dsp.stages.intake import Intake
 from dsp.stages.resample import Resampler
 from streamer.monitor import build_pipeline
 from streamer.store.method import Method

@@ -8,8 +8,8 @@ import numpy as np
 from PIL import Image
 from scipy import signal
 
+from dsp.intake.damage import LARGEST
 from dsp.samples import RATE, Array
-from dsp.stages.damage import LARGEST
 from dsp.stages.filter_design import bandpass
 from dsp.stages.resample import Resampler
 from streamer.store.recording import open_sound

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
+from dsp.intake.damage import LARGEST
 from dsp.samples import Samples
-from dsp.stages.damage import LARGEST
 
 RIFF_LIMIT = 0xFFFFFFFF
 HEADER_BYTES = 94

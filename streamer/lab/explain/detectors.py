@@ -7,11 +7,11 @@ from dsp.crackles.candidates import THRESHOLD
 from dsp.crackles.chain import CONTRAST, DIMENSION, FRACTAL_DELAY, WHITE
 from dsp.crackles.deflections import AFTER, BEFORE, largest_peak, mean_absolute, measure
 from dsp.papers import du
+from dsp.papers.fractal_chain import FractalChain
 from dsp.papers.pinho import Pinho
 from dsp.samples import TICK, Array, samples_in
 from dsp.stages.bands import CENTRES_HZ
 from dsp.stages.filter_design import SHORT_DELAY
-from dsp.stages.fractal_chain import FractalChain
 from dsp.stages.teager import Teager
 from streamer.lab.explain.sheet import ACCENT, MUTED, Sheet
 

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from devices.errors import InputError
+from dsp.intake.intake import Intake
 from dsp.samples import RATE
-from dsp.stages.intake import Intake
 from streamer.lab.explain.detectors import draw_bedside, draw_du, draw_pinho
 from streamer.lab.explain.segments import draw_mendes, draw_wu, draw_zhang
 from streamer.lab.explain.sheet import Sheet

@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from dsp.crackles.detector import Detection
+from dsp.intake.intake import Sound
 from dsp.papers.windows import Windows
 from dsp.samples import RATE, Array
 from dsp.stages.filter_design import bandpass
 from dsp.stages.fir import Fir
-from dsp.stages.intake import Sound
 
 INK, ACCENT, MUTED = "#1f4e79", "#d1495b", "#8d99a6"
 

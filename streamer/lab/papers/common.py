@@ -9,9 +9,9 @@ import numpy as np
 
 from devices.errors import InputError
 from devices.files.audio_file import AudioFile
+from dsp.intake.intake import Intake, Sound
 from dsp.papers.windows import Window, Windows
 from dsp.samples import RATE, Array
-from dsp.stages.intake import Intake, Sound
 from streamer.lab.cache import Arrays
 from streamer.lab.datasets import Recording
 

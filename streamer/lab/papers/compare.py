@@ -9,11 +9,11 @@ import numpy as np
 
 from devices.errors import InputError
 from devices.files.audio_file import AudioFile
+from dsp.intake.intake import Intake
 from dsp.papers.mendes import Mendes
 from dsp.papers.zhang import Zhang
 from dsp.pipeline import Segmenter
 from dsp.samples import RATE, TICK, Array
-from dsp.stages.intake import Intake
 from streamer.analysis import analyze_file
 from streamer.lab import scoring
 from streamer.lab.cache import Arrays, Workshop

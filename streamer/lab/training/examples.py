@@ -17,9 +17,9 @@ from dsp.breaths.network_outputs import (
 )
 from dsp.crackles.candidates import Batch, Candidates
 from dsp.crackles.evidence import CONTRAST, EVIDENCE
+from dsp.intake.damage import CLIPPED
+from dsp.intake.intake import Intake, Sound
 from dsp.samples import FRAME_SECONDS, RATE, TICK, Array
-from dsp.stages.damage import CLIPPED
-from dsp.stages.intake import Intake, Sound
 from streamer.lab.labels import Cycle, Span
 from streamer.lab.sounds.alterations import heard_again
 from streamer.lab.training import scenes

@@ -16,8 +16,9 @@ from dsp.breaths.network_outputs import (
     PROGRESS,
     PROGRESS_BINS,
 )
+from dsp.intake.frames import FEATURES
 from dsp.samples import STEP_FRAMES, STEP_SECONDS, Array
-from dsp.stages.bands import BANDS, FEATURES
+from dsp.stages.bands import BANDS
 from dsp.stages.network import Weights
 from streamer.lab.training.examples import Example
 from streamer.lab.training.nets import CausalNet, fit, masked_loss

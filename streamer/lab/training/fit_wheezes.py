@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from dsp.intake.intake import Intake
 from dsp.samples import FRAME, RATE, STEP_FRAMES, STEP_SECONDS, Array
-from dsp.stages.intake import Intake
 from dsp.stages.network import Weights
 from dsp.wheezes.finder import LAG_STEPS
 from dsp.wheezes.ridges import FEATURES, KINDS, ZONES, Ridges

@@ -5,8 +5,8 @@ from devices.simulator.patient import PATIENTS, Patient
 from devices.simulator.sounds import add, crackle
 from dsp.crackles.bedside import Bedside
 from dsp.digest import digest
+from dsp.intake.intake import Intake
 from dsp.samples import RATE
-from dsp.stages.intake import Intake
 from dsp.stages.network import WEIGHTS_FOLDER
 from streamer import Breath, Crackle
 from streamer.lab.sounds import synthetic

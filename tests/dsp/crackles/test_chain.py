@@ -5,9 +5,9 @@ from scipy import ndimage, signal
 
 from dsp.crackles import chain
 from dsp.crackles.candidates import THRESHOLD, Candidates
+from dsp.intake.intake import Intake
 from dsp.samples import RATE, TICK
 from dsp.stages import filter_design, whitening
-from dsp.stages.intake import Intake
 from tests.support import chest, noise, pieces
 
 

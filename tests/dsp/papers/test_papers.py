@@ -7,11 +7,11 @@ from skimage import exposure, measure
 
 from devices.simulator.patient import PATIENTS, Patient
 from devices.simulator.sounds import band_noise, crackle
+from dsp.intake.intake import Intake
 from dsp.papers import du, mendes, mendes_slow, wu, zhang
 from dsp.papers.mendes_measures import local_entropy, local_higuchi, non_stationary
 from dsp.papers.modes import FitError, intrinsic_modes
 from dsp.samples import RATE
-from dsp.stages.intake import Intake
 from streamer import Crackle, Segment
 from tests.support import agreement, chest, events, noise, only
 

@@ -5,9 +5,9 @@ from numpy.testing import assert_allclose
 from dsp.crackles.evidence import EVIDENCE
 from dsp.crackles.verdict import Verdict
 from dsp.crackles.verification import Verifier
+from dsp.intake.frames import FEATURES
 from dsp.samples import STEP_TICKS
 from dsp.stages import network
-from dsp.stages.bands import FEATURES
 from tests.support import noise, require, streamed
 
 try:

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import soundfile
 
+from dsp.intake.intake import Intake
 from dsp.papers.pinho import Pinho
 from dsp.stages.box import MovingSum
-from dsp.stages.intake import Intake
 from dsp.stages.teager import Teager
 from streamer.bench import baselines
 from tests.support import chest, run

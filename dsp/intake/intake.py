@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dsp.intake.buzz import BuzzCanceller
+from dsp.intake.damage import Damage
+from dsp.intake.faults import FaultWatch
+from dsp.intake.frames import FEATURES, Frames
 from dsp.samples import STEP_TICKS, TICK, Array, Samples
-from dsp.stages.bands import FEATURES, Filterbank, Frames
-from dsp.stages.buzz import BuzzCanceller
-from dsp.stages.damage import Damage
-from dsp.stages.faults import FaultWatch
+from dsp.stages.bands import Filterbank
 from dsp.stages.resample import Resampler
 
 _NO_FRAMES = np.zeros((0, FEATURES), np.float32)
@@ -18,7 +19,7 @@ class Sound(NamedTuple):
     """A whole number of ticks of sound, and the frames that they complete."""
 
     samples: Samples  # at 11025 Hz, unfiltered but for mains buzz
-    flags: Array  # per tick: see dsp.stages.damage
+    flags: Array  # per tick: see dsp.intake.damage
     bands: Samples  # log energy per tick and band
     slices: Samples  # energy per slice and band
     frames: Samples  # per frame and feature

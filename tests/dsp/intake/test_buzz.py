@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from dsp.intake.buzz import BuzzCanceller
 from dsp.samples import RATE
-from dsp.stages.buzz import BuzzCanceller
 from streamer import Breath, Crackle, Monitor
 from tests.support import agreement, chest, events, only, streamed
 

@@ -5,10 +5,10 @@ from typing import Literal
 
 import numpy as np
 
+from dsp.intake.damage import CLIPPED, DROPOUT, EXTREME, GAP, flagged
 from dsp.jit import inner, kernel, load, total
 from dsp.samples import RATE, TICK, Array, History, Samples
 from dsp.stages.bands import BANDS
-from dsp.stages.damage import CLIPPED, DROPOUT, EXTREME, GAP, flagged
 
 Fault = Literal["dropouts", "gated", "narrow"]
 

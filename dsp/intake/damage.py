@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from dsp.intake.joins import BACK_MS, joined
 from dsp.jit import inner, kernel
 from dsp.samples import RATE, TICK, Array, History, Samples
-from dsp.stages.joins import BACK_MS, joined
 
 # The bits of a tick's flags. STILL is any run of equal samples; FLAT is one that is no clipped peak.
 # DROPOUT follows a join, or the start of a short flat stretch, by up to `DROPOUT_LATE_TICKS`.

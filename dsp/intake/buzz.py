@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from dsp.intake.buzz_search import HARMONICS, WINDOW, find_buzz, harmonics_of, spectrum_of
 from dsp.jit import WIDTH, fma, inner, kernel, load, splat, store, total
 from dsp.samples import RATE, Array, History, Samples
-from dsp.stages.buzz_search import HARMONICS, WINDOW, find_buzz, harmonics_of, spectrum_of
 
 HOP = 512  # samples between corrections
 _EARLY_SEARCHES, _SEARCH_HOPS = (3, 5, 8, 16), 32

@@ -1,0 +1,46 @@
+"""The slow course of the sound, as the breath and wheeze networks hear it."""
+
+import numpy as np
+
+from dsp.intake.damage import FLAT, GAP, flagged
+from dsp.jit import fma, greatest, kernel, load, splat, store, total
+from dsp.samples import FRAME_SECONDS, FRAME_TICKS, Array, Samples
+from dsp.stages.bands import BANDS
+
+LEVEL, SPIKINESS, COLOUR, FEATURES = range(0, 4 * BANDS, BANDS)  # a frame's groups of columns
+_MEAN_FRAMES = round(4 / FRAME_SECONDS)
+
+
+class Frames:
+    """Per frame and band: level over the band's running mean, spikiness, and that mean's share.
+
+    All three are differences of logs, so gain drops out. A frame without sound is all zeros.
+    Takes whole steps.
+    """
+
+    def __init__(self) -> None:
+        self._mean = np.zeros(BANDS, np.float32)
+        self._heard = np.zeros(1, np.float32)  # frames in that mean
+
+    def push(self, bands: Samples, flags: Array) -> Samples:
+        return _frames(bands, flags, self._mean, self._heard)
+
+
+@kernel
+def _frames(bands: Samples, flags: Array, mean: Samples, heard: Samples) -> Samples:
+    out = np.zeros((len(bands) // FRAME_TICKS, FEATURES), np.float32)
+    for frame in range(len(out)):
+        at, to = frame * FRAME_TICKS, frame * FEATURES
+        if flagged(flags, at, at + FRAME_TICKS, GAP | FLAT):
+            continue
+        level, peak = splat(0), load(bands, at * BANDS)
+        for tick in range(at, at + FRAME_TICKS):
+            level = fma(load(bands, tick * BANDS), splat(1 / FRAME_TICKS), level)
+            peak = greatest(peak, load(bands, tick * BANDS))
+        heard[0] = min(heard[0] + 1, _MEAN_FRAMES)
+        usual = fma(level - load(mean, 0), splat(1 / heard[0]), load(mean, 0))
+        store(mean, 0, usual)
+        store(out, to + LEVEL, (level - usual) * splat(0.5))
+        store(out, to + SPIKINESS, peak - level - splat(1))
+        store(out, to + COLOUR, (usual - splat(total(usual) / BANDS)) * splat(0.25))
+    return out
