@@ -1,14 +1,16 @@
 """Turns what the stages find, in ticks and samples, into events in seconds."""
 
+import bisect
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from operator import attrgetter
 
 from dsp.breaths.quality import STATES, Spans
 from dsp.breaths.timing import timing
 from dsp.breaths.tracker import LONGEST_TICKS, Mark
+from dsp.crackles.confirmation import Confirmation
 from dsp.crackles.detector import Detection
-from dsp.crackles.verdict import Verdict
-from dsp.events import FINE_UP_TO_MS, Breath, Crackle, Event, Quality, Segment, Wheeze
+from dsp.events import FINE_UP_TO_MS, Breath, Click, Crackle, Event, Quality, Segment, Wheeze
 from dsp.samples import RATE, TICK, ms_in
 from dsp.wheezes.finder import Tone
 
@@ -19,8 +21,13 @@ _UNCLAIMED_SECONDS = 2 * LONGEST_TICKS * TICK / RATE
 class Chronicle:
     """It remembers crackles and wheezes until a breath claims them, and spans that may spoil it."""
 
-    def __init__(self, verdict: Verdict | None) -> None:
-        self._verdict = verdict
+    def __init__(
+        self, decided_at: Callable[[int], float], confirmation: Confirmation | None
+    ) -> None:
+        """`decided_at` gives the time of the last input sample that so many ticks need. Without a
+        `confirmation`, every detection is a crackle.
+        """
+        self._decided_at, self._confirmation = decided_at, confirmation
         self.origin = 0.0  # the time at which sound began
         self.spans = Spans()
         self._unclaimed: deque[Crackle] = deque()
@@ -40,7 +47,37 @@ class Chronicle:
                 events += self.spans.change(self.seconds(0), None)
         return events
 
-    def crackle(self, found: Detection, decided_at: float) -> Crackle:
+    def detection(self, found: Detection) -> list[Event]:
+        if not self._confirmation:
+            return [self._crackle(found, found.ticks)]
+        click = Click(self.seconds(found.peak), self._decided_at(found.ticks))
+        if self._confirmation.counts_at_once(found):
+            return [click, self._crackle(found, found.ticks)]
+        return [click]
+
+    def gap(self, tick: int) -> list[Event]:
+        """The tracker will report it in a second. Until then no click may count on old evidence."""
+        if self._confirmation:
+            self._confirmation.forget(tick)
+        return []
+
+    def wheeze(self, tone: Tone) -> list[Wheeze]:
+        self._wheeze_ends.append(tone.end)
+        span = self.seconds(tone.start * TICK), self.seconds(tone.end * TICK)
+        return [Wheeze(*span, round(tone.pitch_hz, 1))]
+
+    def mark(self, mark: Mark) -> Sequence[Event]:
+        if mark.state < 0:
+            return self._breath(mark)
+        if self._confirmation and STATES[mark.state] in ("no_breathing", "no_signal"):
+            self._confirmation.forget(mark.start)
+        return self.spans.change(self.seconds(mark.start * TICK), STATES[mark.state])
+
+    def segment(self, method: str, first: int, last: int, score: float) -> list[Segment]:
+        score = round(score, 4)
+        return [Segment(method, self.seconds(first), self.seconds(last), score, score > 0.5)]
+
+    def _crackle(self, found: Detection, ticks: int) -> Crackle:
         two_cycle_ms = round(ms_in(found.two_cycle), 2)
         crackle = Crackle(
             self.seconds(found.peak),
@@ -50,45 +87,39 @@ class Chronicle:
             round(ms_in(found.idw), 2),
             round(ms_in(found.ldw), 2),
             two_cycle_ms,
-            decided_at,
+            self._decided_at(ticks),
             None if found.confidence is None else round(found.confidence, 3),
+            marked_at=self._decided_at(found.ticks),
         )
-        self._unclaimed.append(crackle)
+        bisect.insort(self._unclaimed, crackle, key=attrgetter("time"))
         while self._unclaimed[0].time < crackle.time - _UNCLAIMED_SECONDS:
             self._unclaimed.popleft()
         return crackle
 
-    def wheeze(self, tone: Tone) -> Wheeze:
-        self._wheeze_ends.append(tone.end)
-        span = self.seconds(tone.start * TICK), self.seconds(tone.end * TICK)
-        return Wheeze(*span, round(tone.pitch_hz, 1))
-
-    def mark(self, mark: Mark) -> Sequence[Event]:
-        if mark.state < 0:
-            return [self._breath(mark)]
-        return self.spans.change(self.seconds(mark.start * TICK), STATES[mark.state])
-
-    def segment(self, method: str, first: int, last: int, score: float) -> Segment:
-        score = round(score, 4)
-        return Segment(method, self.seconds(first), self.seconds(last), score, score > 0.5)
-
-    def _breath(self, mark: Mark) -> Breath:
+    def _breath(self, mark: Mark) -> list[Event]:
+        """The crackles that its end confirms, and then the breath."""
         start, end = self.seconds(mark.start * TICK), self.seconds(mark.end * TICK)
         turn = self.seconds(mark.inspiration_end * TICK) if mark.inspiration_end >= 0 else None
+        # A stretch that is very long, or has no onset at either end, may be any number of breaths.
+        single = mark.end - mark.start < LONGEST_TICKS and mark.unheard_ends < 2
+        usable = single and not self.spans.spoil(start, end)
+        crackling, confirmed = None, []
+        if self._confirmation and usable:
+            judgement = self._confirmation.judge(mark.start, mark.end)
+            crackling = round(judgement.crackling, 3)
+            confirmed = [self._crackle(click, mark.ticks) for click in judgement.confirmed]
+        elif self._confirmation:
+            self._confirmation.forget(mark.start)
+
         own = []
         while self._unclaimed and self._unclaimed[0].time < end:
             if (crackle := self._unclaimed.popleft()).time >= start:
                 own.append(crackle)
         fine = sum(crackle.kind == "fine" for crackle in own)
-        # A stretch that is very long, or has no onset at either end, may be any number of breaths.
-        single = mark.end - mark.start < LONGEST_TICKS and mark.unheard_ends < 2
-        usable = single and not self.spans.spoil(start, end)
         counts = len(own), usable, fine, len(own) - fine
-        crackling = None
-        if usable and self._verdict:
-            crackling = round(self._verdict.of_breath(mark.start, mark.end), 3)
         wheezes = sum(mark.start < tick <= mark.end for tick in self._wheeze_ends)
         partial = mark.unheard_ends > 0
-        return Breath(
+        breath = Breath(
             start, end, turn, *counts, timing(start, turn, own), partial, crackling, wheezes
         )
+        return [*confirmed, breath]

@@ -8,8 +8,17 @@ Phase = Literal["inspiration", "expiration"]
 Timing = Literal["early inspiratory", "late inspiratory", "expiratory"]
 State = Literal["no_signal", "no_breathing", "clipping", "noise", "gap"]
 
+DETECTOR_VERSION = 3  # raise it whenever the same sound would give other counts
 FINE_UP_TO_MS = 10  # of two-cycle duration, by the CORSA guidelines
 RHONCHUS_BELOW_HZ = 200
+
+
+@dataclass(frozen=True, slots=True)
+class Click:
+    """A short sound that may be a crackle. If it is confirmed, a `Crackle` of the same time follows."""
+
+    time: float  # of its largest absolute peak
+    decided_at: float  # time of the last input sample that marking it needed
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,10 +32,11 @@ class Crackle:
     idw_ms: float  # initial deflection width
     ldw_ms: float  # largest deflection width
     two_cycle_ms: float
-    decided_at: float  # time of the last input sample that the decision needed
+    decided_at: float  # time of the last input sample that confirming it needed
     confidence: float | None = None  # 0 to 1, from the `bedside` detector only
     breath: int | None = None
     phase: Phase | None = None
+    marked_at: float | None = None  # likewise, to mark it as a click; None in older results
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,4 +92,4 @@ class Segment:
     crackling: bool
 
 
-Event = Crackle | Breath | Wheeze | Quality | Segment
+Event = Click | Crackle | Breath | Wheeze | Quality | Segment

@@ -1,6 +1,7 @@
 """The stages in order: samples in, events out."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from operator import itemgetter
 from typing import Protocol
 
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from dsp.breaths.tracker import LAG_STEPS, Tracker
 from dsp.chronicle import Chronicle
+from dsp.crackles.bedside import Bedside
 from dsp.crackles.detector import Detector
 from dsp.events import Event
 from dsp.intake.intake import Intake, Sound
@@ -45,7 +47,8 @@ class Pipeline:
         self.detector = detector
         self.wheezes = wheezes
         self.segmenters = segmenters
-        self.chronicle = Chronicle(detector.verdict)
+        self._confirmation = detector.confirmation if isinstance(detector, Bedside) else None
+        self.chronicle = Chronicle(self._decided_at, self._confirmation)
 
         self.rate, self.samples = rate, 0
         self.on_sound: Callable[[Sound], None] | None = None
@@ -99,23 +102,30 @@ class Pipeline:
 
     def _analyse(self, sound: Sound, end: int = _ENDLESS) -> list[Event]:
         """Samples from `end` on are padding."""
-        chronicle = self.chronicle
-        timed: list[tuple[int, Event]] = []
-        marks = self.tracker.push(sound, end // TICK)
+        chronicle, tracker = self.chronicle, self.tracker
+        news: list[tuple[int, Callable[[], Sequence[Event]]]] = []  # by the ticks that it needed
+        marks = tracker.push(sound, end // TICK)
+        news += [(tick + 1, partial(chronicle.gap, tick)) for tick in sound.gaps]
         for found in self.detector.push(sound):
-            doubted = self.detector.needs_breathing and self.tracker.denies_lung(found.ticks)
+            doubted = self._confirmation and tracker.denies_lung(found.ticks)
             if self._last_peak < found.peak < end - _LONGEST_CRACKLE and not doubted:
                 self._last_peak = found.peak
-                timed.append((found.ticks, chronicle.crackle(found, self._decided_at(found.ticks))))
-        for tone in self.wheezes.push(sound, self.tracker.denies_lung, end // TICK):
-            timed.append((tone.ticks, chronicle.wheeze(tone)))
-        for mark in marks:
-            timed += [(mark.ticks, event) for event in chronicle.mark(mark)]
+                news.append((found.ticks, partial(chronicle.detection, found)))
+        for tone in self.wheezes.push(sound, tracker.denies_lung, end // TICK):
+            news.append((tone.ticks, partial(chronicle.wheeze, tone)))
+        news += [(mark.ticks, partial(chronicle.mark, mark)) for mark in marks]
         for segmenter in self.segmenters:
             for ticks, first, last, score in segmenter.push(sound):
                 if last <= end:
-                    timed.append((ticks, chronicle.segment(segmenter.method, first, last, score)))
-        return [event for _, event in sorted(timed, key=itemgetter(0))] if timed else []
+                    news.append(
+                        (ticks, partial(chronicle.segment, segmenter.method, first, last, score))
+                    )
+        # The chronicle is told in order, since what it makes of each depends on those before.
+        return (
+            [event for _, tell in sorted(news, key=itemgetter(0)) for event in tell()]
+            if news
+            else []
+        )
 
     def _decided_at(self, ticks: int) -> float:
         needed = min(self.silence.length + self.intake.last_input(ticks), self.samples - 1)

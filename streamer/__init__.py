@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from devices.errors import InputError
-    from dsp.events import Breath, Crackle, Quality, Segment, Wheeze
+    from dsp.events import Breath, Click, Crackle, Quality, Segment, Wheeze
     from streamer.analysis import analyze
     from streamer.monitor import Monitor
     from streamer.store.result import Result, load
 
 __all__ = [
     "Breath",
+    "Click",
     "Crackle",
     "InputError",
     "Monitor",

@@ -56,5 +56,7 @@ def analyze_file(
         collect(result, pipeline.push(block))
     collect(result, pipeline.finish())
     result.duration = pipeline.duration
-    result.warnings = [*file.warnings, *warnings_for(pipeline.intake.faults.found)]
+    named = any("voice codec" in warning for warning in file.warnings)  # by the file's own format
+    faults = [fault for fault in pipeline.intake.faults.found if not (named and fault == "coded")]
+    result.warnings = [*file.warnings, *warnings_for(faults)]
     return result

@@ -91,7 +91,9 @@ def events(sound, rate=11025, detector="bedside", sizes=(1 << 30,), **options):
 
 
 def only(kind, found):
-    return [event for event in found if isinstance(event, kind) and event.end is not None]
+    return [
+        event for event in found if isinstance(event, kind) and getattr(event, "end", 0) is not None
+    ]
 
 
 def agreement(times, others, within=0.008):

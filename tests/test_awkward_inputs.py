@@ -86,6 +86,26 @@ def test_a_low_rate_voice_codec_is_named(awkward):
     assert "voice codec (opus" in analyze(awkward / "voice.opus").warnings[0]
 
 
+@pytest.mark.parametrize(
+    ("name", "warning"),
+    [
+        ("ticks_slow.wav", "electrical ticks"),
+        ("ticks_fast.wav", "electrical ticks"),
+        ("gentle_gate.wav", "gated"),
+        ("voice_as.wav", "voice codec"),
+    ],
+)
+def test_altered_sound_is_named(awkward, name, warning):
+    assert [warning in each for each in analyze(awkward / name).warnings] == [True]
+
+
+@pytest.mark.parametrize("name", ["whine.wav", "buzz.wav", "ticks_slow.wav", "ticks_fast.wav"])
+def test_what_is_mended_counts_nearly_as_the_clean_sound(awkward, plain, name):
+    result = analyze(awkward / name)
+    assert len(result.crackles) == pytest.approx(len(plain.crackles), rel=0.25)
+    assert result.summary["verdict"] == plain.summary["verdict"] == "likely"
+
+
 def test_sound_is_told_by_content_and_what_is_skipped_is_named(awkward, tmp_path):
     shutil.copytree(awkward / "folder", tmp_path / "in")
     (tmp_path / "in/photo.heic").write_bytes(b"\0\0\0\x18ftypheic" + bytes(99))

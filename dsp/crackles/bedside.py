@@ -1,14 +1,16 @@
-"""The default detector: Pinho's stages and a Teager stage propose, and a small network verifies."""
+"""The default detector: Pinho's stages and a Teager stage mark clicks, and a jury confirms them."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from dsp.crackles.candidates import Batch, Candidates
+from dsp.crackles.confirmation import Confirmation, Rule
 from dsp.crackles.deflections import mean_absolute, measure
 from dsp.crackles.detector import Detection
-from dsp.crackles.verdict import Verdict
-from dsp.crackles.verification import Verifier
+from dsp.crackles.jury import Jury
+from dsp.crackles.verification import MARKED_FROM, Verifier
 from dsp.intake.intake import Sound
 from dsp.jit import kernel
 from dsp.samples import Samples, samples_in
@@ -20,46 +22,49 @@ _QUIET = samples_in(8)
 
 
 class Bedside:
-    """Whether a click counts depends on the 0.3 s before it and the 40 ms after. Unlike `Pinho`:
+    """Whether a click is marked depends on the 0.3 s before it and the 40 ms after. Unlike `Pinho`:
 
     - The band-pass is shorter, and a whitening filter takes the place of smoothing.
     - The trend of the FD is a harmonic mean of the past, which a shower of crackles doesn't lift.
     - A candidate is a summit of the FD, not a whole window, so that crackles in a shower stay apart.
       Its Teager energy must have just risen.
     - A network verifies it in place of the five rules, which lose real crackles.
-    - Nothing is found at a dropout, in heavy clipping, or in sound that is plainly no chest's.
+    - Nothing is marked at a dropout, in heavy clipping, or in sound that is plainly no chest's.
+    - A mark is only a click, since clear chests click too. `confirmation` makes crackles of them.
     """
 
-    needs_breathing = True
-
-    def __init__(self, verifier: Weights | None = None, verdict: Weights | None = None) -> None:
+    def __init__(
+        self, weights: Callable[[str], Weights] = shipped, rule: Rule | None = None
+    ) -> None:
         self.candidates = Candidates()
-        self.verifier = Verifier(verifier or shipped("verifier"))
-        self.verdict = Verdict(verdict or shipped("verdict"))
+        self.verifier = Verifier(weights("verifier"))
+        self.jury = Jury(weights("texture"), weights("company"))
+        self.confirmation = Confirmation(self.jury.logit, rule)
         self._last_peak = -_SHORTEST_INTERVAL
 
     def push(self, sound: Sound) -> list[Detection]:
-        found = []
+        clicks = []
         if batch := self.candidates.push(sound):
-            logits, seen = self.verifier.push(batch.evidence)
-            self.verdict.note(seen, batch.ticks)
-            found = self._accepted(batch, logits)
-        if len(sound.frames):
-            self.verdict.push(sound.frames)
-        return found
+            logits = self.verifier.push(batch.evidence)
+            if len(rows := (logits > MARKED_FROM).nonzero()[0]):
+                marked = Batch(*(column[rows] for column in batch))
+                self.jury.note(marked, logits[rows])
+                clicks = self._measured(marked, logits[rows])
+        self.jury.push(sound)
+        return clicks
 
-    def _accepted(self, batch: Batch, logits: Samples) -> list[Detection]:
-        found = []
-        for n, logit in enumerate(logits.tolist()):
-            if logit > 0 and (peak := int(batch.peaks[n])) - self._last_peak >= _SHORTEST_INTERVAL:
+    def _measured(self, marked: Batch, logits: Samples) -> list[Detection]:
+        clicks = []
+        for ticks, peak, logit in zip(
+            marked.ticks.tolist(), marked.peaks.tolist(), logits.tolist(), strict=True
+        ):
+            if peak - self._last_peak >= _SHORTEST_INTERVAL:
                 before, after, idw, ldw, two_cycle = widths(*self.candidates.band_at(peak))
                 if two_cycle:
                     self._last_peak, confidence = peak, 1 / (1 + math.exp(-logit))
                     place = peak, peak - before, peak + after
-                    found.append(
-                        Detection(int(batch.ticks[n]), *place, idw, ldw, two_cycle, confidence)
-                    )
-        return found
+                    clicks.append(Detection(ticks, *place, idw, ldw, two_cycle, confidence))
+        return clicks
 
 
 @kernel

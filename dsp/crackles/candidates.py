@@ -7,10 +7,18 @@ import numpy as np
 from dsp.crackles.chain import BAND, CONTRAST, DIMENSION, FRACTAL_DELAY, WHITE, Chain
 from dsp.crackles.deflections import largest_peak
 from dsp.crackles.detector import SETTLE
-from dsp.crackles.evidence import AHEAD, BACK, EVIDENCE, describe_bands, describe_wave
-from dsp.intake.damage import CLIPPED, DROPOUT, DROPOUT_LATE_TICKS, FLAT, GAP, flagged
+from dsp.crackles.evidence import (
+    AHEAD,
+    BACK,
+    EVIDENCE,
+    WAVE,
+    describe_bands,
+    describe_summit,
+    describe_wave,
+)
+from dsp.intake.damage import BRIDGED, CLIPPED, DROPOUT, DROPOUT_LATE_TICKS, FLAT, GAP, flagged
 from dsp.intake.intake import Sound
-from dsp.jit import WIDTH, greatest, inner, kernel, load, store
+from dsp.jit import inner, kernel
 from dsp.samples import SLICE, TICK, Array, History, Samples, samples_in
 from dsp.stages.bands import BANDS
 from dsp.stages.filter_design import SHORT_DELAY
@@ -24,6 +32,7 @@ _APART = samples_in(4.5)  # a summit is the highest this far around
 _PEAK_FROM, _PEAK_TO = samples_in(2), samples_in(5)  # its peak lies this far before or after it
 _BEFORE_FROM, _BEFORE_TO = samples_in(4.5), samples_in(2)
 _RINGS = samples_in(14)  # the band-pass, around a join
+_BRIDGE = samples_in(8)  # the mending of an electrical tick lasts this long
 _LATELY_TICKS = BACK // TICK
 _KEEP = (BACK + AHEAD + SHORT_DELAY) // TICK * TICK + 2 * TICK
 
@@ -33,7 +42,8 @@ class Batch(NamedTuple):
 
     ticks: Array  # how much sound it needed
     peaks: Array  # in samples of the input
-    evidence: Samples
+    evidence: Array  # records of `EVIDENCE`
+    waves: Samples  # its band-passed waveform, by which it is known again
 
 
 class Candidates:
@@ -62,16 +72,16 @@ class Candidates:
 @kernel
 def _candidates(
     rows: Samples, first: int, end: int, slices: Samples, bands: Samples, flags: Array, origin: int
-) -> tuple[Array, Array, Samples] | None:
+) -> tuple[Array, Array, Array, Samples] | None:
     """The rows from column `first`, and the other three, begin when `origin` samples had come in."""
     band, white = rows[BAND][first:end], rows[WHITE][first:end]
     dimension = rows[DIMENSION][first + FRACTAL_DELAY : end]
     contrast = rows[CONTRAST][first + FRACTAL_DELAY : end]
-    summits = _summits(dimension, contrast, len(band) - _KEEP)
+    summits = _summits(dimension, contrast, _KEEP - AHEAD, len(band) - AHEAD)
     if not len(summits):
         return None
     ticks, peaks = np.empty(len(summits), np.int64), np.empty(len(summits), np.int64)
-    evidence = np.empty((len(summits), EVIDENCE), np.float32)
+    evidence, waves = np.empty(len(summits), EVIDENCE), np.empty((len(summits), WAVE), np.float32)
     found = 0
     for at in summits:
         sharpness = _sharpness(white, at)
@@ -81,15 +91,17 @@ def _candidates(
             sharpness < LEAST_TEAGER
             or flagged(flags, (now - SETTLE) // TICK, needed, GAP | FLAT)
             or flagged(flags, *near, DROPOUT)
+            or flagged(flags, (now - _BRIDGE) // TICK, now // TICK + 1, BRIDGED)
             or _overdriven(flags, now // TICK, needed)
         ):
             continue
         peak = largest_peak(band, at - _PEAK_FROM, at + _PEAK_TO)
         describe_bands(evidence[found], slices, bands, flags, now)
-        describe_wave(evidence[found], white, dimension, at, peak, contrast[at], sharpness)
+        describe_summit(evidence[found], white, dimension, at, peak, contrast[at], sharpness)
+        describe_wave(waves[found], band, peak)
         ticks[found], peaks[found] = needed + origin // TICK, origin + peak - SHORT_DELAY
         found += 1
-    return ticks[:found], peaks[:found], evidence[:found]
+    return ticks[:found], peaks[:found], evidence[:found], waves[:found]
 
 
 @inner
@@ -115,27 +127,21 @@ def _overdriven(flags: Array, tick: int, stop: int) -> bool:
 
 
 @inner
-def _summits(dimension: Samples, contrast: Samples, count: int) -> Array:
-    """Of the `count` samples whose `AHEAD` has just come in."""
-    first, reach = _KEEP - AHEAD, np.zeros(count + 2 * _APART + 2 * WIDTH, np.float32)
-    # The highest of each stretch of `_APART`: of 8 samples first, and then of several such.
-    for n in range(0, count + 2 * _APART, WIDTH):
-        highest = load(dimension, first - _APART + n)
-        for step in range(1, 8):
-            highest = greatest(highest, load(dimension, first - _APART + n + step))
-        store(reach, n, highest)
-    for n in range(0, count + _APART + 1, WIDTH):
-        highest = load(reach, n + _APART - 8)
-        for step in range(0, _APART - 8, 8):
-            highest = greatest(highest, load(reach, n + step))
-        store(reach, n, highest)
-    here, high, after = dimension[first:], contrast[first:], reach[_APART + 1 :]
-    tops = np.empty(count, np.uint8)
-    for n in range(count):  # without branches, so that it vectorises
-        tops[n] = (high[n] > np.float32(THRESHOLD)) & (here[n] > reach[n]) & (here[n] >= after[n])
-    summits, found, eights = np.empty(count // _APART + 2, np.int64), 0, tops.view(np.uint64)
-    for eight in range(len(eights)):
-        for n in range(8 * eight, 8 * eight + 8 * (eights[eight] != 0)):
-            summits[found] = first + n
-            found += tops[n]
+def _summits(dimension: Samples, contrast: Samples, start: int, stop: int) -> Array:
+    """The places in this range that are over the threshold, and the highest within `_APART`."""
+    summits, found = np.empty((stop - start) // _APART + 1, np.int64), 0
+    for at in range(start, stop):
+        if contrast[np.uintp(at)] > np.float32(THRESHOLD) and _is_highest(dimension, at):
+            summits[found] = at
+            found += 1
     return summits[:found]
+
+
+@inner
+def _is_highest(dimension: Samples, at: int) -> bool:
+    """Of equal heights, the first is the highest."""
+    height = dimension[np.uintp(at)]
+    for step in range(1, _APART + 1):
+        if dimension[np.uintp(at - step)] >= height or dimension[np.uintp(at + step)] > height:
+            return False
+    return True

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple, Protocol
 
-from dsp.crackles.verdict import Verdict
 from dsp.events import Kind
 from dsp.intake.intake import Sound
 from dsp.samples import samples_in
@@ -11,7 +10,7 @@ SETTLE = samples_in(100)  # after a gap or silence, filters ring and there is no
 
 
 class Detection(NamedTuple):
-    """A crackle, with positions and widths in samples at 11025 Hz and filter delays taken out."""
+    """A click or a crackle, with positions and widths in samples at 11025 Hz and filter delays taken out."""
 
     ticks: int  # how many ticks of sound the decision needed
     peak: float
@@ -25,9 +24,4 @@ class Detection(NamedTuple):
 
 
 class Detector(Protocol):
-    needs_breathing: bool  # what it finds is dropped while the tracker hears no lung
-
-    @property
-    def verdict(self) -> Verdict | None: ...
-
     def push(self, sound: Sound) -> list[Detection]: ...

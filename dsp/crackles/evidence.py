@@ -1,14 +1,16 @@
-"""What verification is shown of a candidate: 0.28 s before it and 36 ms after, as a row of numbers.
+"""What verification is shown of a candidate: 0.28 s before it and 36 ms after.
 
 Levels are logs of ratios, so gain drops out. Each band is set against its own recent level, which
-takes out most of a stethoscope's colour too.
+takes out most of a stethoscope's colour too. All is scaled to lie mostly between −2 and 2.
 """
+
+from typing import Any
 
 import numpy as np
 
 from dsp.crackles.deflections import largest_peak
 from dsp.intake.damage import FLAT, GAP
-from dsp.jit import fma, greatest, inner, load, splat, store, total
+from dsp.jit import greatest, inner, load, splat, store, total
 from dsp.samples import RATE, SLICE, TICK, Array, Samples, samples_in
 from dsp.stages.bands import BANDS, take_logs
 
@@ -19,56 +21,74 @@ def _samples(*ms: float) -> Array:
     return np.round(np.array(ms) * RATE / 1000).astype(np.int64)
 
 
+# Times from the summit. The stretches between them are the shorter, the nearer they are to it.
 _PAST_MS = (-280, -200, -140, -95, -62, -40, -26, -17, -11)
-_EDGES = _samples(*_PAST_MS, -7, -4, -1.5, 1, 3.5, 6, 9, 13, 18, 23, 29, 35) // SLICE
-_PAST = _samples(*_PAST_MS)
+STRETCH_MS = (*_PAST_MS, -7, -4, -1.5, 1, 3.5, 6, 9, 13, 18, 23, 29, 35)
+_STRETCHES, _PAST = _samples(*STRETCH_MS) // SLICE, _samples(*_PAST_MS)
 _NEAR = _samples(-10, -8, -6, -4.5, -3, -1.5, 1.5, 3, 4.5, 6, 8, 9.5, 11, 12.5, 14, 16, 18)
-_WHITE = 3 * np.arange(52) - samples_in(4)
+_SPACING = 3  # samples: a waveform needs no more in the crackle band
+_WHITENED = _SPACING * np.arange(52) - samples_in(4)
+WAVE, _WAVE_FROM = 50, samples_in(4.5)
 
-# Where each group of columns starts.
-ENERGIES = 0  # by time and band
-PEAKS = ENERGIES + (len(_EDGES) - 1) * BANDS  # each band's loudest tick before it
-COLOUR = PEAKS + BANDS  # each band's recent level, over the mean of all
-OUTLINE = COLOUR + BANDS  # the FD around it, over its own
-EARLIER = OUTLINE + len(_NEAR)  # the highest FD in each stretch before it, over its own
-CONTRAST = EARLIER + len(_PAST) - 1
-SHARPNESS, PEAK_DELAY, WHITE = CONTRAST + 1, CONTRAST + 2, CONTRAST + 3  # the whitened waveform
-EVIDENCE = WHITE + len(_WHITE)
-LARGEST = 7.9
+EVIDENCE = np.dtype(
+    [
+        ("levels", "f4", (len(_STRETCHES) - 1, BANDS)),  # by stretch and band
+        ("loudest_before", "f4", (BANDS,)),  # each band's loudest tick
+        ("colour", "f4", (BANDS,)),  # each band's recent level, over the mean of all
+        ("outline", "f4", (len(_NEAR),)),  # the FD around the summit, over the summit's
+        ("earlier_summits", "f4", (len(_PAST) - 1,)),  # the highest FD of each stretch, likewise
+        ("contrast", "f4"),  # of the FD with its trend
+        ("sharpness", "f4"),  # the rise of the Teager energy
+        ("peak_delay", "f4"),  # from the summit to the waveform's largest peak
+        ("whitened", "f4", (len(_WHITENED),)),  # the waveform, over its own largest peak
+    ]
+)
+NUMBERS = EVIDENCE.itemsize // 4
+LARGEST = 7.9  # a network is shown no number beyond this
+
+
+def as_rows(evidence: Array) -> Samples:
+    """Records as plain rows of `NUMBERS`."""
+    return evidence.view(np.float32).reshape(-1, NUMBERS)
 
 
 @inner
-def describe_bands(row: Samples, slices: Samples, bands: Samples, flags: Array, at: int) -> None:
+def describe_bands(record: Any, slices: Samples, bands: Samples, flags: Array, at: int) -> None:
+    """The past goes back no further than the last gap or silence."""
     last = first = at // TICK - 2
     while first > (at - BACK) // TICK and not flags[first - 1] & (GAP | FLAT):
         first -= 1
-    level, loudest = splat(0), load(bands, first * BANDS)
+    recent, loudest = splat(0), load(bands, first * BANDS)
     for tick in range(first, last):
-        level, loudest = (
-            level + load(bands, tick * BANDS),
-            greatest(loudest, load(bands, tick * BANDS)),
-        )
-    level = level * splat(1 / (last - first))
-    store(row, PEAKS, loudest)
+        level = load(bands, tick * BANDS)
+        recent, loudest = recent + level, greatest(loudest, level)
+    recent = recent * splat(1 / (last - first))
+    store(record.loudest_before, 0, (loudest - recent) * splat(0.5))
+    store(record.colour, 0, (recent - splat(total(recent) / BANDS)) * splat(0.25))
 
-    for n in range(len(_EDGES) - 1):
-        stop = max(at // SLICE + _EDGES[n + 1], first * (TICK // SLICE) + 8)
-        start = max(at // SLICE + _EDGES[n], first * (TICK // SLICE))
-        energy = splat(1e-30)
-        for part in range(start, stop):
-            energy = energy + load(slices, part * BANDS)
-        energy = energy + splat(total(energy) * 1e-8)
-        store(row, n * BANDS, energy * splat(TICK / SLICE / (stop - start)))
-    take_logs(row[:PEAKS])
-    offset = level * splat(-0.5)
-    for n in range(0, COLOUR, BANDS):
-        store(row, n, fma(load(row, n), splat(0.5), offset))
-    store(row, COLOUR, (level - splat(total(level) / BANDS)) * splat(0.25))
+    earliest = first * TICK // SLICE
+    for n in range(len(_STRETCHES) - 1):
+        start = max(at // SLICE + _STRETCHES[n], earliest)
+        stop = max(at // SLICE + _STRETCHES[n + 1], earliest + 8)
+        levels = record.levels[n]
+        _log_energy(slices, start, stop, levels)
+        store(levels, 0, (load(levels, 0) - recent) * splat(0.5))
 
 
 @inner
-def describe_wave(
-    row: Samples,
+def _log_energy(slices: Samples, start: int, stop: int, out: Samples) -> None:
+    """By band, as the filterbank would give it for a tick."""
+    energy = splat(1e-30)
+    for part in range(start, stop):
+        energy = energy + load(slices, part * BANDS)
+    energy = energy + splat(total(energy) * 1e-8)
+    store(out, 0, energy * splat(TICK / SLICE / (stop - start)))
+    take_logs(out)
+
+
+@inner
+def describe_summit(
+    record: Any,
     white: Samples,
     dimension: Samples,
     at: int,
@@ -77,24 +97,31 @@ def describe_wave(
     sharpness: np.float32,
 ) -> None:
     for n in range(len(_NEAR)):
-        row[OUTLINE + n] = dimension[at + _NEAR[n]]
+        record.outline[n] = _log_share(dimension[at + _NEAR[n]], dimension[at])
     for n in range(len(_PAST) - 1):
         highest = np.float32(0)
         for earlier in range(at + _PAST[n], at + _PAST[n + 1], 16):
             highest = max(highest, dimension[np.uintp(earlier)])
-        row[EARLIER + n] = highest
-    for n in range(OUTLINE, CONTRAST):
-        row[n] = row[n] / dimension[at] + np.float32(1e-4)
-    row[CONTRAST], row[SHARPNESS] = contrast, sharpness
-    take_logs(row[OUTLINE:PEAK_DELAY])
-    for n in range(OUTLINE, PEAK_DELAY):
-        row[n] = row[n] / 2 + np.float32(0.5 if n < CONTRAST else -1)
-    row[PEAK_DELAY] = (peak - at) / 20
-
+        record.earlier_summits[n] = _log_share(highest, dimension[at])
+    record.contrast, record.sharpness = np.log(contrast) / 2 - 1, np.log(sharpness) / 2 - 1
+    record.peak_delay = (peak - at) / 20
     top = largest_peak(white, at - 16, at + 17)
-    scale = np.float32(2) / white[top]
-    for n in range(len(_WHITE)):
-        row[WHITE + n] = white[np.uintp(top + _WHITE[n])] * scale
-    for n in range(EVIDENCE):
-        value = row[n] if row[n] > np.float32(-LARGEST) else np.float32(-LARGEST)  # NaN too
-        row[n] = min(value, np.float32(LARGEST))
+    scale = np.float32(2) / white[top]  # with its sign, so that polarity drops out
+    for n in range(len(_WHITENED)):
+        record.whitened[n] = white[np.uintp(top + _WHITENED[n])] * scale
+
+
+@inner
+def _log_share(part: np.float32, whole: np.float32) -> float:
+    return np.log(part / whole + np.float32(1e-4)) / 2 + 0.5
+
+
+@inner
+def describe_wave(wave: Samples, band: Samples, peak: int) -> None:
+    """14 ms around the peak, with an energy of 1."""
+    energy = np.float32(1e-30)
+    for n in range(WAVE):
+        wave[n] = band[np.uintp(peak - _WAVE_FROM + _SPACING * n)]
+        energy += wave[n] * wave[n]
+    for n in range(WAVE):
+        wave[n] /= np.sqrt(energy)

@@ -16,9 +16,12 @@ def rehearse() -> None:
     slices = np.ones((ticks * TICK // SLICE, BANDS), np.float32)
     frames = np.zeros((ticks // FRAME_TICKS, FEATURES), np.float32)
     detector = Bedside()
-    detector.candidates.push(sound := Sound(samples, flags, bands, slices, frames[:0], flags[:0]))
+    sound = Sound(samples, flags, bands, slices, frames, flags)
+    batch = detector.candidates.push(sound)
+    assert batch is not None  # such noise is full of clicks
+    detector.jury.note(batch, detector.verifier.push(batch.evidence))
     widths(samples, len(samples) // 2)
-    detector.push(sound._replace(frames=frames))
+    detector.jury.push(sound)
 
 
 if __name__ == "__main__":

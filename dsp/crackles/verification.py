@@ -1,39 +1,39 @@
-"""Decides whether a candidate is a crackle, from its evidence alone."""
+"""How plain a click each candidate is, from its own evidence alone."""
 
 import numpy as np
 
+from dsp.crackles.evidence import LARGEST, as_rows
 from dsp.jit import kernel
-from dsp.samples import Samples
+from dsp.samples import Array, Samples
 from dsp.stages.network import CHANNELS, Weights, dense, rectify
 
-CLEAR, LIKELY = 0, 1  # the network's two outputs
+MARKED_FROM = -2.0  # a logit: marks are generous, since confirmation comes after
 
 
 class Verifier:
-    """A perceptron with two logits, of which either may accept. It has no memory.
-
-    `CLEAR` learned from injected crackles what a plain one looks like. `LIKELY` learned which clicks
-    make listeners call a breath crackling. Both learned to agree on altered copies of one sound.
+    """A perceptron without memory. Its logit says how likely the candidate is to be a crackle, if
+    the breath that it lies in crackles.
     """
 
     def __init__(self, weights: Weights) -> None:
         self._layers = weights["first"], weights["second"], weights["last"]
 
-    def push(self, evidence: Samples) -> tuple[Samples, Samples]:
-        """For each candidate: the higher logit, and the first layer's view of it."""
-        return _verify(evidence, *self._layers)
+    def push(self, evidence: Array) -> Samples:
+        return _verify(as_rows(evidence), *self._layers)
 
 
 @kernel
-def _verify(
-    evidence: Samples, first: Samples, second: Samples, last: Samples
-) -> tuple[Samples, Samples]:
-    seen = rectify(dense(evidence, first))
-    hidden, logits = rectify(dense(seen, second)), np.empty(len(seen), np.float32)
-    for n in range(len(seen)):
-        clear, likely = last[CHANNELS, CLEAR], last[CHANNELS, LIKELY]
+def _verify(rows: Samples, first: Samples, second: Samples, last: Samples) -> Samples:
+    numbers, limit = rows.reshape(-1), np.float32(LARGEST)
+    for n in range(len(numbers)):
+        numbers[n] = min(numbers[n] if numbers[n] > -limit else -limit, limit)  # NaN too
+    hidden, logits = (
+        rectify(dense(rectify(dense(rows, first)), second)),
+        np.empty(len(rows), np.float32),
+    )
+    for n in range(len(rows)):
+        logit = last[CHANNELS, 0]
         for c in range(CHANNELS):
-            clear += hidden[n, c] * last[c, CLEAR]
-            likely += hidden[n, c] * last[c, LIKELY]
-        logits[n] = max(clear, likely)
-    return logits, seen
+            logit += hidden[n, c] * last[c, 0]
+        logits[n] = logit
+    return logits

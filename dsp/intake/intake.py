@@ -1,13 +1,15 @@
 """The stages that every detector and the breath tracker share."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from dsp.intake.buzz import BuzzCanceller
-from dsp.intake.damage import Damage
+from dsp.intake.damage import BRIDGED, GAP, Damage
 from dsp.intake.faults import FaultWatch
 from dsp.intake.frames import FEATURES, Frames
+from dsp.intake.hum import HumCanceller
+from dsp.intake.ticks import TickMender
 from dsp.samples import STEP_TICKS, TICK, Array, Samples
 from dsp.stages.bands import Filterbank
 from dsp.stages.resample import Resampler
@@ -18,12 +20,13 @@ _NO_FRAMES = np.zeros((0, FEATURES), np.float32)
 class Sound(NamedTuple):
     """A whole number of ticks of sound, and the frames that they complete."""
 
-    samples: Samples  # at 11025 Hz, unfiltered but for mains buzz
+    samples: Samples  # at 11025 Hz, unfiltered but for hum and electrical ticks
     flags: Array  # per tick: see dsp.intake.damage
     bands: Samples  # log energy per tick and band
     slices: Samples  # energy per slice and band
     frames: Samples  # per frame and feature
     frame_flags: Array  # of the ticks in those frames
+    gaps: Sequence[int] = ()  # the ticks at which lost sound begins
 
 
 class Intake:
@@ -31,13 +34,16 @@ class Intake:
         self.rate = rate
         self.damage = Damage(rate)
         self.resampler = Resampler(rate)
-        self.buzz = BuzzCanceller(self._look)
+        self.mender = TickMender()
+        self.hum = HumCanceller(self._look)
         self.filterbank = Filterbank()
         self.frames = Frames()
         self.faults = FaultWatch(rate)
-        self.ticks = 0
+        self.ticks, self._in_gap = 0, False
         self.ended = False  # what follows is padding
-        self._waiting: list[tuple[Samples, Array]] = []  # bands and flags of the step in progress
+        self._waiting: list[
+            tuple[Samples, Samples, Array]
+        ] = []  # samples, bands and flags of the step in progress
         self._samples, self._flags = np.zeros(0, np.float32), np.zeros(0, np.uint8)  # left over
 
     def push(self, block: Samples) -> Sound:
@@ -46,20 +52,34 @@ class Intake:
         flags, count = np.concatenate((self._flags, flags)), len(samples) // TICK
         self._samples, self._flags = samples[count * TICK :], flags[count:]
         self.ticks += count
-        samples, flags = self.buzz.push(samples[: count * TICK]), flags[:count]
+        samples, flags = self._mend(samples[: count * TICK], flags[:count])
         bands, slices = self.filterbank.push(samples)
-        self._waiting.append((bands, flags))
+        gaps = self._gaps(flags) if self._in_gap or (flags & GAP).any() else ()
+        self._waiting.append((samples, bands, flags))
         if self.ticks % STEP_TICKS >= count:
-            return Sound(samples, flags, bands, slices, _NO_FRAMES, flags[:0])
-        return Sound(samples, flags, bands, slices, *self._complete_steps())
+            return Sound(samples, flags, bands, slices, _NO_FRAMES, flags[:0], gaps)
+        return Sound(samples, flags, bands, slices, *self._complete_steps(), gaps)
+
+    def _mend(self, samples: Samples, flags: Array) -> tuple[Samples, Array]:
+        samples, bridges = self.mender.push(samples)
+        for place in bridges:
+            flags[place // TICK] |= BRIDGED
+        if self.mender.certain:
+            self.faults.name("ticks")
+        return self.hum.push(samples), flags
+
+    def _gaps(self, flags: Array) -> list[int]:
+        lost = np.r_[self._in_gap, flags & GAP > 0]
+        self._in_gap = bool(lost[-1])
+        return (self.ticks - len(flags) + np.flatnonzero(lost[1:] & ~lost[:-1])).tolist()
 
     def _complete_steps(self) -> tuple[Samples, Array]:
         """Stages that needn't hurry take whole steps, which spares most blocks their calls."""
-        bands, flags = map(np.concatenate, zip(*self._waiting, strict=True))
+        samples, bands, flags = map(np.concatenate, zip(*self._waiting, strict=True))
         whole = len(flags) - self.ticks % STEP_TICKS
-        self._waiting = [(bands[whole:], flags[whole:])]
+        self._waiting = [(samples[whole * TICK :], bands[whole:], flags[whole:])]
         if not self.ended:
-            self.faults.push(bands[:whole], flags[:whole])
+            self.faults.push(samples, bands[:whole], flags[:whole])
         return self.frames.push(bands[:whole], flags[:whole]), flags[:whole]
 
     def _look(self, spectrum: Array) -> None:

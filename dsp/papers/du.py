@@ -105,8 +105,6 @@ class Du:
       dropped. Fine or coarse goes by scale, and may disagree with the two-cycle duration.
     """
 
-    needs_breathing, verdict = False, None
-
     def __init__(self, units_per_rms: float = UNITS_PER_RMS) -> None:
         self._windows = Windows(LENGTH, HOP, GAP | FLAT | STILL | DROPOUT)
         self._units = units_per_rms

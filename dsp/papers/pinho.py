@@ -48,8 +48,6 @@ class Pinho:
       within 20 ms of a dropout.
     """
 
-    needs_breathing, verdict = False, None
-
     def __init__(self, settings: PinhoSettings | None = None) -> None:
         self.settings = settings = settings or PinhoSettings()
         self.chain = FractalChain(settings.window_ms, settings.box_ms)

@@ -1,4 +1,4 @@
-"""From a crackle's peak to its event and to the screen, through the real threads and dashboard."""
+"""From a crackle's peak to its mark, the screen and its confirmation, through the real threads."""
 
 import contextlib
 import os
@@ -8,7 +8,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from devices.capture.profiles import PROFILES
 from devices.files.player import Player
 from devices.simulator.patient import PATIENTS, Patient
 from devices.source import Source
-from dsp.events import Crackle, Event
+from dsp.events import Click, Crackle, Event
 from dsp.samples import Samples
 from streamer.bench.stages import Stopwatch
 from streamer.cohort.workers import cores
@@ -26,7 +26,15 @@ from streamer.live.session import Session
 from streamer.store.method import Method
 
 PARTS = ("algorithm", "capture", "queue", "compute", "drawing")
+AT_ONCE_MS = 60
 _MATCH_SECONDS = 0.004
+
+
+class _Mark(NamedTuple):
+    decided_at: float  # in the sound
+    arrived: float  # on the clock, as is the next
+    announced: float
+    spent: dict[str, float]
 
 
 class _UnseenDashboard(Dashboard):
@@ -34,13 +42,13 @@ class _UnseenDashboard(Dashboard):
 
     def __init__(self, view: View) -> None:
         super().__init__(view, threading.Event())
-        self.frames: list[tuple[float, float]] = []  # when, and the newest crackle in it
+        self.frames: list[tuple[float, float]] = []  # when, and the newest mark in it
 
     def write(self, codes: str) -> None:
         with open(os.devnull, "w", encoding="utf-8") as nowhere:
             nowhere.write(codes)
-        if self.shown and self.shown.crackles:
-            self.frames.append((time.monotonic(), self.shown.crackles[-1].time))
+        if self.shown and (marks := self.shown.clicks or self.shown.crackles):
+            self.frames.append((time.monotonic(), marks[-1].time))
 
 
 @contextlib.contextmanager
@@ -89,14 +97,19 @@ def _measure(
 ) -> dict[str, Any]:
     session = Session(source, method, lambda _: None, seconds=seconds)
     watch, rate = Stopwatch(session.pipeline), source.rate
-    heard: list[tuple[Crackle, float, float, dict[str, float]]] = []
+    marked: dict[float, _Mark] = {}  # by the time of its peak
+    confirmed: dict[float, float] = {}
 
     def note(samples: Samples, events: list[Event]) -> None:
         now = time.monotonic()
         for event in events:
-            if isinstance(event, Crackle) and len(samples):
+            if isinstance(event, Click | Crackle) and len(samples):
                 arrived = session.arrival(round(event.decided_at * rate))
-                heard.append((event, arrived, now, dict(watch.spent)))
+                marked.setdefault(
+                    event.time, _Mark(event.decided_at, arrived, now, dict(watch.spent))
+                )
+                if isinstance(event, Crackle):
+                    confirmed[event.time] = now
         for stage in watch.spent:
             watch.spent[stage] = 0.0
 
@@ -105,12 +118,13 @@ def _measure(
     app.run(headless=True, size=(80, 24))
     session.done.wait()
 
-    rows, stages, started = [], [], origin() if heard else 0.0
-    for crackle, arrived, announced, spent in heard:
-        peak = crackle.time if peaks is None else peaks[np.abs(peaks - crackle.time).argmin()]
-        drawn = next((when for when, newest in app.frames if newest >= crackle.time), None)
-        if drawn and abs(peak - crackle.time) <= _MATCH_SECONDS:
-            moments = [started + peak, started + crackle.decided_at, arrived]
+    rows, stages, waits, started = [], [], [], origin() if marked else 0.0
+    for found, (decided_at, arrived, announced, spent) in marked.items():
+        peak = found if peaks is None else peaks[np.abs(peaks - found).argmin()]
+        drawn = next((when for when, newest in app.frames if newest >= found), None)
+        if drawn and abs(peak - found) <= _MATCH_SECONDS:
+            waits += [1000 * (confirmed[found] - started - peak)] if found in confirmed else []
+            moments = [started + peak, started + decided_at, arrived]
             rows.append(np.diff([*moments, announced - sum(spent.values()), announced, drawn]))
             stages.append(list(spent.values()))
     figures: dict[str, Any] = {
@@ -124,6 +138,8 @@ def _measure(
     return figures | {
         "event_ms": _spread(parts[:, :4].sum(axis=1)),
         "screen_ms": _spread(parts.sum(axis=1)),
+        "confirmed_ms": _spread(np.array(waits)) if waits else None,
+        "confirmed_at_once": float(np.mean(np.array(waits) <= AT_ONCE_MS)) if waits else None,
         "parts_ms": {name: _spread(column) for name, column in zip(PARTS, parts.T, strict=True)},
         "stages_ms": {
             name: _spread(1000 * column)

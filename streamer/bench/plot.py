@@ -17,7 +17,9 @@ def plot_latency(runs: list[dict[str, Any]], out: Path) -> None:
     for n, run in enumerate(run for run in runs if run["crackles"]):
         for name, style in (("event", "-"), ("screen", ":")):
             times = np.sort(run[f"each_{name}_ms"])
-            label = f"to {name}: {run['rate']} Hz, blocks of {run['block']}"
+            label = (
+                f"to {name.replace('event', 'mark')}: {run['rate']} Hz, blocks of {run['block']}"
+            )
             axes.plot(
                 times,
                 np.linspace(1, 0, len(times), endpoint=False),

@@ -35,7 +35,9 @@ class Stopwatch:
 def _stages(pipeline: Pipeline) -> dict[str, Any]:
     intake, detector = pipeline.intake, pipeline.detector
     named: dict[str, Any] = {"damage": intake.damage, "resampler": intake.resampler}
-    named |= {"buzz": intake.buzz, "filterbank": intake.filterbank, "frames": intake.frames}
+    named |= {"ticks": intake.mender, "hum": intake.hum}
+    named |= {"filterbank": intake.filterbank, "frames": intake.frames}
+    named |= {"faults": intake.faults}
     if isinstance(detector, Bedside):
         named |= {
             "band-pass to box filter": detector.candidates.chain,
@@ -43,7 +45,10 @@ def _stages(pipeline: Pipeline) -> dict[str, Any]:
         }
         named |= {
             "verification": detector.verifier,
-            "verdict": detector.verdict,
+            "texture judge": detector.jury.texture,
+            "company judge": detector.jury.company,
+            "recurrence": detector.jury.traits,
+            "jury": detector.jury,
             "widths": detector,
         }
     elif isinstance(detector, Pinho):

@@ -12,12 +12,14 @@ _SPREAD = ("p50", "p95", "p99", "max")
 
 def latency(runs: list[dict[str, Any]]) -> list[Table]:
     def spread(run: dict[str, Any], name: str) -> str | None:
-        return (
-            " / ".join(f"{run[name][level]:.0f}" for level in _SPREAD) if run["crackles"] else None
-        )
+        return " / ".join(f"{run[name][level]:.0f}" for level in _SPREAD) if run.get(name) else None
 
     rows = [
-        [r["rate"], r["block"], r["crackles"], spread(r, "event_ms"), spread(r, "screen_ms")]
+        [
+            *(r["rate"], r["block"], r["crackles"]),
+            *(spread(r, name) for name in ("event_ms", "screen_ms", "confirmed_ms")),
+            r.get("confirmed_at_once"),
+        ]
         for r in runs
     ]
     timed = [run for run in runs if run["crackles"]]
@@ -26,7 +28,15 @@ def latency(runs: list[dict[str, Any]]) -> list[Table]:
     )
     if "device" in runs[0]:
         note += f" On {runs[0]['device']}. The device's own buffering comes on top."
-    header = ["Hz", "block", "crackles", "to event", "to screen"]
+    header = [
+        "Hz",
+        "block",
+        "crackles",
+        "to mark",
+        "to screen",
+        "to confirmation",
+        "share in 60 ms",
+    ]
     tables = [
         Table(
             "Latency from a crackle's peak, ms: p50 / p95 / p99 / max", header, rows, note.strip()

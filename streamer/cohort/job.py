@@ -116,6 +116,8 @@ def _outcome(result: Result) -> Outcome:
         "wheeze_s": round(sum(wheeze.end - wheeze.start for wheeze in result.wheezes), 2),
         "untrusted_s": round(sum(summary.untrusted.values()), 2),
         "corrected_by": (reviewer := exports.reviewer(result)),
+        "verdict": summary.verdict,
+        "wheezing": bool(summary.wheezing) if counts else None,
     }
     line = summary.line(result.duration) + (f"; corrected by {reviewer}" if reviewer else "")
     return Outcome(line, figures, result.warnings)

@@ -20,7 +20,7 @@ COLUMNS = (
     *("file", "status", "detector", "duration_s", "breaths", "usable_breaths", "breaths_per_min"),
     *("median_crackles", "least_crackles", "most_crackles", "fine", "coarse", "timing"),
     *("untrusted_s", "output", "message", "crackling", "channel", "wheezing_breaths", "wheeze_s"),
-    "corrected_by",
+    *("corrected_by", "verdict", "wheezing"),
 )
 
 

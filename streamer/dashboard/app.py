@@ -19,7 +19,7 @@ from streamer.dashboard.hearing import with_hearing
 from streamer.dashboard.view import Snapshot, View
 from streamer.live.hearing import Hearing
 
-FRAME_SECONDS = 0.16  # a column of the timeline; a crackle is drawn at once
+FRAME_SECONDS = 0.16  # a column of the timeline; a mark is drawn at once
 
 
 class Picture(Widget):
@@ -58,7 +58,7 @@ class LiveApp(App[None]):
         self.wake: Callable[[], None] = lambda: None  # from any thread
 
     def draw(self, width: int, height: int, whole: bool) -> list[Line] | None:
-        """The next picture, or None when it is time to close. Unless `whole`, only crackles are new."""
+        """The next picture, or None when it is time to close. Unless `whole`, only marks are new."""
         raise NotImplementedError
 
     def compose(self) -> ComposeResult:
@@ -133,7 +133,7 @@ class Dashboard(LiveApp):
         self.started = False
         self.shown: Snapshot | None = None
         self._frozen = self._helping = False
-        view.on_crackle = lambda: self.wake()
+        view.on_mark = lambda: self.wake()
 
     def draw(self, width: int, height: int, whole: bool) -> list[Line] | None:
         if not self.started:  # just after the first frame, so that neither delays the other
@@ -146,7 +146,7 @@ class Dashboard(LiveApp):
         if not self.shown or (whole and not self._frozen):
             self.shown = self.view.snapshot()
         elif not self._frozen:
-            self.shown.crackles[:] = self.view.crackles
+            self.shown.clicks[:], self.shown.crackles[:] = self.view.clicks, self.view.crackles
         return panels.screen(self.shown, width, height, self._frozen)
 
     def action_freeze(self) -> None:

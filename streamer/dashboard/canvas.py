@@ -18,7 +18,7 @@ GOOD = Style(color="#5fd7a0", bold=True)
 BAD = Style(color="#ff7a6b", bold=True)
 FINE = Style(color="#ffc857")
 COARSE = Style(color="#e887f0")
-WHEEZE = Style(color="#9fd98b")
+WHEEZE = Style(color="#ff9f5a")  # a finding, so nothing like the green of "all is well"
 INSPIRATION = Style(color="#4cc9e8")
 EXPIRATION = Style(color="#3a7ca5")
 UNSORTED = Style(color="#6f8496")

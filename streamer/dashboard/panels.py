@@ -11,8 +11,9 @@ from streamer.dashboard.canvas import Line, box, fit, spread, text
 from streamer.dashboard.timeline import timeline
 from streamer.dashboard.view import Snapshot
 from streamer.store.result import crackles_between
-from streamer.words.summary import STATE_WORDS, Summary, verdict_word
-from streamer.words.text import clock, printable
+from streamer.words.summary import STATE_WORDS, Summary
+from streamer.words.text import clock, counted, printable
+from streamer.words.verdict import verdict_word
 
 RECENT_BREATHS = 6
 _RECENT_SECONDS = 75  # an older breath may be from another spot, or another patient
@@ -103,7 +104,7 @@ def _reading(shot: Snapshot) -> tuple[str, list[Line]]:
             text(f"▼ {last.fine} fine", canvas.FINE),
             text(f"◆ {last.coarse} coarse", canvas.COARSE),
         ]
-    if verdict := verdict_word(last.crackling):
+    if verdict := verdict_word(last.crackling, last.crackles):
         words += [text("crackling:", canvas.FAINT), text(verdict, canvas.VERDICTS[verdict])]
     return str(last.crackles), words
 
@@ -135,13 +136,19 @@ def _recent(shot: Snapshot, width: int, height: int) -> list[Line]:
         running += canvas.runs(
             ("▼", canvas.FINE) if c.kind == "fine" else ("◆", canvas.COARSE) for c in so_far
         )
+        clicks = sum(click.time >= shot.breath_start for click in shot.clicks[-200:])
+        if clicks > len(so_far):
+            running += text(f" {counted(clicks - len(so_far), 'click')} to judge", canvas.FAINT)
         lines[-2] = canvas.boxed(running, width)
     return lines
 
 
 @lru_cache(maxsize=1)
 def _recent_breaths(shot: Snapshot, width: int, height: int) -> list[Line]:
+    lifts = [span.start for span in shot.spans if span.state in ("no_breathing", "no_signal")]
     breaths = _whole(shot)[-RECENT_BREATHS:]
+    # Once the chest piece is down again, what came before may be of another site.
+    breaths = [breath for breath in breaths if breath.start >= max(lifts, default=0)] or breaths
     title = f"last {len(breaths)} breaths" if len(breaths) > 1 else "last breaths"
     wheezes = [wheeze for wheeze in shot.wheezes if breaths and wheeze.end > breaths[0].start]
     if not (summary := Summary([*breaths, *wheezes])).usable:
@@ -214,24 +221,21 @@ def _small(shot: Snapshot, width: int, height: int) -> list[Line]:
 
 
 def help_screen(setup: str, width: int, height: int) -> list[Line]:
+    """Where there is no room, the blank lines go first."""
     paragraphs = (
-        "The large figure counts the crackles in the last whole breath. Counts vary and healthy lungs "
-        "make a few, so go by the median and range beside it.",
-        "Crackling is a second opinion on the whole breath: how likely a listener is to say that it "
-        "crackles. It never changes the count.",
-        "A question mark or hatching means that the monitor can't hear. It never means no crackles.",
-        "▼ is a fine crackle (two cycles in 10 ms or less), ◆ a coarse one; close ones share a mark. "
-        "~ is a wheeze, ≈ a rhonchus. A count with + is from a breath heard only in part.",
+        "The large figure counts the crackles in the last whole breath. Counts vary, so go by the "
+        "median and range beside it.",
+        "Clear chests click too. A click is a dot, and is counted only if its breath seems to "
+        "crackle. Crackling says how likely a listener is to say that it does.",
+        "? or hatching means that the monitor can't hear. It never means no crackles.",
+        "▼ is a fine crackle (two cycles in 10 ms or less), ◆ a coarse one, ~ a wheeze and ≈ a "
+        "rhonchus. A count with + is from a breath heard only in part.",
+        "Space freezes the picture, ? closes this page, and q quits. With --hear, m switches the "
+        "sound, + and - set its volume, b picks the crackle band, and a plays the last breath again.",
         f"Set-up: {setup}",
-        "This is a research and teaching instrument, not a medical device. It reports sounds, never "
-        "a diagnosis.",
-        "With --hear: m switches the sound, + and - set its volume, b picks the crackle band, and a "
-        "plays the last breath again. Space freezes the picture, not the listening. "
-        "? closes this page, and q quits.",
+        "This is for research and teaching. It reports sounds, never a diagnosis.",
     )
-    lines = [
-        text(line)
-        for words in paragraphs
-        for line in ["", *textwrap.wrap(words, max(width - 4, 8))]
-    ]
+    wrapped = [textwrap.wrap(words, max(width - 4, 8)) for words in paragraphs]
+    gap = [""] * (sum(map(len, wrapped)) + len(wrapped) - 1 <= height - 2)
+    lines = [text(line) for own in wrapped for line in [*own, *gap]]
     return box("help", lines, width, max(height, 2))

@@ -30,7 +30,11 @@ def _without_marks(shot: Snapshot, width: int, height: int) -> list[Line]:
     bands, heard = axis.band_levels(shot)
     lines = [[], *_envelope(shot, axis, bands, heard, max(1, room - spectrum_rows))]
     lines += _spectrum(bands, heard, spectrum_rows)
-    legend = text(" ▼ fine", canvas.FINE) + text("  ◆ coarse ", canvas.COARSE)
+    legend = (
+        text(" · click ", canvas.FAINT) * (width > 60)
+        + text(" ▼ fine", canvas.FINE)
+        + text("  ◆ coarse ", canvas.COARSE)
+    )
     legend += text(" ~ wheeze ", canvas.WHEEZE) * (width > 60)
     title = f"sound, last {axis.width * axis.ticks * TICK / RATE:.0f} s"
     return canvas.box(title, [*lines, _ruler(shot, axis), *lanes], width, height, legend)
@@ -74,11 +78,16 @@ def _marks(shot: Snapshot, axis: _Axis) -> Line:
             break
         kinds[min(column, axis.width - 1)].append(crackle.kind)
 
-    def mark(here: list[str]) -> tuple[str, Style]:
-        fine = 2 * here.count("fine") >= len(here)
-        return ("▼" if fine else "◆") if here else " ", canvas.FINE if fine else canvas.COARSE
-
-    return runs(map(mark, kinds))
+    cells = [(" ", canvas.FAINT)] * axis.width
+    for click in reversed(shot.clicks):
+        if (column := axis.column(click.time)) < 0:
+            break
+        cells[min(column, axis.width - 1)] = "·", canvas.FAINT
+    for column, here in enumerate(kinds):
+        if here:
+            fine = 2 * here.count("fine") >= len(here)
+            cells[column] = ("▼", canvas.FINE) if fine else ("◆", canvas.COARSE)
+    return runs(cells)
 
 
 def _envelope(shot: Snapshot, axis: _Axis, bands: Array, heard: Array, rows: int) -> list[Line]:

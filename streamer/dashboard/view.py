@@ -1,5 +1,6 @@
 """What the dashboard remembers of a session. The analysis thread writes; the screen takes copies."""
 
+import bisect
 import time
 from collections import deque
 from collections.abc import Callable
@@ -8,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from devices.capture.profiles import Profile
-from dsp.events import Breath, Crackle, Event, Quality, Segment, State, Wheeze
+from dsp.events import Breath, Click, Crackle, Event, Quality, Segment, State, Wheeze
 from dsp.intake.intake import Sound
 from dsp.samples import TICK, Samples
 from dsp.stages.bands import BANDS
@@ -18,6 +19,7 @@ from streamer.store.recorder import Recorder
 from streamer.words.faults import GATED
 
 _TICKS_KEPT = 1 << 14  # 47 s
+_CRACKLES_KEPT = 1500
 _MESSAGE_SECONDS = 8
 _ADVICE: dict[State, str] = {
     "no_signal": SILENCE_HINT,
@@ -29,7 +31,7 @@ _ADVICE: dict[State, str] = {
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """Only `crackles` is ever brought up to date, so all else is drawn just once for each."""
+    """Only `clicks` and `crackles` are ever brought up to date, so all else is drawn just once for each."""
 
     name: str
     detector: str
@@ -41,6 +43,7 @@ class Snapshot:
     saving: bool | None  # False once saving has failed
     breaths: list[Breath]
     breath_start: float | None
+    clicks: list[Click]
     crackles: list[Crackle]
     wheezes: list[Wheeze]
     spans: list[Quality]
@@ -49,7 +52,7 @@ class Snapshot:
     ticks: int
     origin: float  # the time of tick 0
     peak: float  # of the input lately, where 1 is full scale
-    delay: float | None  # from the last crackle's peak to its event, in seconds
+    delay: float | None  # from the last mark's peak to its event, in seconds
     dropped: float  # seconds
 
 
@@ -62,11 +65,14 @@ class View:
         recorder: Recorder | None = None,
     ) -> None:
         self.session, self.profile = session, profile
-        self.on_crackle: Callable[[], None] = lambda: None
+        self.on_mark: Callable[[], None] = lambda: None
         self._messages, self._recorder = messages, recorder
         self._message, self._message_until = "", 0.0
         self._breaths: deque[Breath] = deque(maxlen=100)
-        self.crackles: deque[Crackle] = deque(maxlen=1500)
+        self.clicks: deque[Click] = deque(maxlen=1500)
+        self.crackles: list[
+            Crackle
+        ] = []  # in order of time, which is not the order that they come in
         self._wheezes: deque[Wheeze] = deque(maxlen=200)
         self._spans: deque[Quality] = deque(maxlen=300)
         self._segments = {name: deque[Segment](maxlen=800) for name in session.method.segments}
@@ -89,12 +95,14 @@ class View:
     def _take(self, samples: Samples, events: list[Event]) -> None:
         self._latest.append(samples)
         for event in events:
-            if isinstance(event, Crackle):
-                self.crackles.append(event)
-                pushed, rate = self.session.pipeline.samples, self.session.source.rate
-                waited = time.monotonic() - self.session.arrival(pushed - 1)
-                self._delay = pushed / rate - event.time + waited
-                self.on_crackle()
+            if isinstance(event, Click):
+                self.clicks.append(event)
+                self._note_delay(event.time)
+            elif isinstance(event, Crackle):
+                bisect.insort(self.crackles, event, key=lambda crackle: crackle.time)
+                del self.crackles[:-_CRACKLES_KEPT]
+                if event.marked_at == event.decided_at:
+                    self._note_delay(event.time)
             elif isinstance(event, Breath):
                 self._breaths.append(event)
             elif isinstance(event, Wheeze):
@@ -105,6 +113,12 @@ class View:
                 self._spans.append(event)
             else:
                 self._spans[-1] = event
+
+    def _note_delay(self, peak: float) -> None:
+        pushed, rate = self.session.pipeline.samples, self.session.source.rate
+        waited = time.monotonic() - self.session.arrival(pushed - 1)
+        self._delay = pushed / rate - peak + waited
+        self.on_mark()
 
     def snapshot(self, copy: bool = False) -> Snapshot:
         """Without `copy`, its band energies are overwritten after 47 s."""
@@ -130,6 +144,7 @@ class View:
             not self._recorder.failed if self._recorder else None,
             list(self._breaths),
             None if start is None else pipeline.chronicle.seconds(start * TICK),
+            list(self.clicks),
             list(self.crackles),
             list(self._wheezes),
             spans,

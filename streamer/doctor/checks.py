@@ -32,6 +32,7 @@ class Notes:
     def __init__(self, session: Session) -> None:
         self.session, self.peak = session, 0.0
         self.buzz_hz: float | None = None
+        self.whine_hz: float | None = None
         self.events: list[Event] = []
         self.levels: list[Samples] = []
         self.session.pipeline.on_sound = self._hear
@@ -39,7 +40,9 @@ class Notes:
 
     def _hear(self, sound: Sound) -> None:
         self.levels.append(sound.bands)
-        self.buzz_hz = self.session.pipeline.intake.buzz.hz or self.buzz_hz
+        hum = self.session.pipeline.intake.hum
+        self.buzz_hz = hum.buzz.hz if hum.buzz else self.buzz_hz
+        self.whine_hz = hum.whines[0].hz if hum.whines else self.whine_hz
 
     def _take(self, samples: Samples, events: list[Event]) -> None:
         self.events += [event for event in events if isinstance(event, Breath | Quality)]
@@ -53,7 +56,7 @@ def examine(notes: Notes, profile: Profile) -> list[Check]:
     silent = summary.untrusted.get("no_signal", 0) > 0.9 * seconds or not notes.levels
     clipped, lost = (summary.untrusted.get(state, 0) for state in ("clipping", "gap"))
     faults, breathes = session.pipeline.intake.faults.found, summary.whole >= ENOUGH_BREATHS
-    narrow_cure, gating_cure, dropout_cure = warnings_for(("narrow", "gated", "dropouts"))
+    narrow_cure, dropout_cure = warnings_for(("narrow", "dropouts"))
     top = _top_hz(notes.levels) if breathes else None
     wide = "narrow" not in faults and rate >= 4000 and (top is None or top >= _LEAST_TOP_HZ)
     checks = [
@@ -92,7 +95,20 @@ def examine(notes: Notes, profile: Profile) -> list[Check]:
             "cable from power leads.",
         ),
         Check(
-            "gating", "gated" not in faults, "found" if "gated" in faults else "none", gating_cure
+            "whine",
+            notes.whine_hz is None,
+            f"a steady tone at {notes.whine_hz:.0f} Hz" if notes.whine_hz else "none",
+            "It is cancelled, but can hide a wheeze of its pitch. Try another USB port or power "
+            "supply, and move away from fans and pumps.",
+        ),
+        *(
+            Check(
+                name,
+                fault not in faults,
+                "found" if fault in faults else "none",
+                *warnings_for([fault]),
+            )
+            for name, fault in (("ticks", "ticks"), ("gating", "gated"), ("codec", "coded"))
         ),
         Check(
             "dropouts",

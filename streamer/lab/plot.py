@@ -14,7 +14,7 @@ def plot_score(tables: list[Table], out: Path) -> None:
     rows = {table.title: table.rows for table in tables}
     figure = Figure(figsize=(7.5, 3.4), layout="constrained")
     counts, verdict = figure.subplots(1, 2)
-    counts.set(xlabel="crackles injected in 0.6 s", ylabel="mean count")
+    counts.set(xlabel="crackles injected in 0.7 s", ylabel="mean count")
     verdict.set(xlabel="crackling, and how many breaths", ylabel="share labelled as crackling")
 
     figures = dict(map(tuple, rows.get(STEADINESS, ())))

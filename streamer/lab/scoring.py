@@ -12,7 +12,9 @@ from dsp.samples import Array
 from streamer.lab.annotators import judged, matches
 from streamer.lab.datasets import Recording
 from streamer.lab.labels import Cycle, Span
-from streamer.store.result import Result
+from streamer.store.result import Result, summarise
+
+_WORDS = ("likely", "unsure", "unlikely", None)
 
 
 class Figure(NamedTuple):
@@ -34,6 +36,8 @@ class Tally:
     matched_breaths: list[tuple[int, int, int]] = field(default_factory=list)  # hits, true, found
     rate_errors: list[float] = field(default_factory=list)
     flagged: list[tuple[bool, float]] = field(default_factory=list)  # poor quality, share flagged
+    chests: list[tuple[bool, float, int]] = field(default_factory=list)  # crackling, median, word
+    wheezy_chests: list[tuple[bool, bool]] = field(default_factory=list)  # labelled so, named so
     matched_crackles: list[tuple[int, int, int]] = field(default_factory=list)
 
 
@@ -79,6 +83,15 @@ def calibration(done: Sequence[tuple[Recording, Result]]) -> list[list[float]]:
     ]
 
 
+def plainly(labels: Sequence[bool]) -> bool | None:
+    """Of a whole recording: True if half of its labelled breaths or more have the sound, False if
+    none has, and None if it lies between or has no labels.
+    """
+    if not labels or 0 < 2 * sum(labels) < len(labels):
+        return None
+    return any(labels)
+
+
 def add(
     tally: Tally, recording: Recording, result: Result, gold: Sequence[Span] | None = None
 ) -> None:
@@ -96,6 +109,7 @@ def add(
             if recording.wheezing is not None:
                 found = sum(max(0, min(end, w.end) - max(start, w.start)) for w in result.wheezes)
                 tally.wheezes.append(((start, end) in recording.wheezing, found / (end - start)))
+    _add_whole(tally, recording, result)
     if recording.whole_breaths and recording.cycles:
         _add_breaths(tally, [cycle[:2] for cycle in recording.cycles], result)
     if recording.poor_quality is not None:
@@ -104,6 +118,15 @@ def add(
     if gold is not None:
         peaks = judged(recording.annotators, [crackle.time for crackle in result.crackles])
         tally.matched_crackles.append((matches(gold, peaks), len(gold), len(peaks)))
+
+
+def _add_whole(tally: Tally, recording: Recording, result: Result) -> None:
+    cycles, summary = recording.cycles or [], summarise(result)
+    if (crackling := plainly([cycle.crackling for cycle in cycles])) is not None:
+        tally.chests.append((crackling, summary.median or 0, _WORDS.index(summary.verdict)))
+    if recording.wheezing is not None:
+        wheezing = plainly([cycle[:2] in recording.wheezing for cycle in cycles])
+        tally.wheezy_chests += [] if wheezing is None else [(wheezing, bool(summary.wheezing))]
 
 
 def _add_breaths(tally: Tally, labelled: list[Span], result: Result) -> None:
@@ -153,6 +176,33 @@ def figures(tallies: Sequence[Tally]) -> dict[str, float]:
     if len(matched := pooled("matched_crackles")):
         names = ("crackle_sensitivity", "crackle_ppv", "crackle_f")
         values |= dict(zip(names, sensitivity_ppv_f(*matched.sum(0)), strict=True))
+    if len(chests := pooled("chests")):
+        values |= _whole_figures(chests[:, 0] > 0, chests[:, 1], chests[:, 2])
+    if len(wheezy := pooled("wheezy_chests")):
+        values["wheezing_named"] = _mean(wheezy[wheezy[:, 0] > 0, 1])
+        values["wheezing_false"] = _mean(wheezy[wheezy[:, 0] == 0, 1])
+    return values
+
+
+def _whole_figures(truth: Array, median: Array, words: Array) -> dict[str, float]:
+    """Right and wrong weigh crackling and clear recordings alike."""
+    values = {
+        "recording_median_auc": auc(truth, median),
+        "recording_sensitivity_at_2": _mean(median[truth] >= 2),
+        "recording_specificity_at_2": _mean(median[~truth] < 2),
+    }
+    if (words < _WORDS.index(None)).any():
+        for kind, own in (("crackling", words[truth]), ("clear", words[~truth])):
+            values |= {
+                f"{kind}_reads_{word or 'nothing'}": _mean(own == n)
+                for n, word in enumerate(_WORDS)
+            }
+        values["verdict_right"] = (
+            values["crackling_reads_likely"] + values["clear_reads_unlikely"]
+        ) / 2
+        values["verdict_wrong"] = (
+            values["crackling_reads_unlikely"] + values["clear_reads_likely"]
+        ) / 2
     return values
 
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from devices.simulator.sounds import add, spaced
+from devices.simulator.sounds import add, band_noise, spaced
 from dsp.pipeline import Pipeline
 from dsp.samples import RATE, Array
 from streamer.cohort import workers
@@ -17,35 +18,71 @@ from streamer.lab.sounds.synthetic import Rng
 from streamer.store.result import Result, collect
 
 Build = Callable[[Recording, int], Pipeline]  # for a recording, at a rate
+Alteration = Callable[[Rng, Array], tuple[Array, int]]  # also gives how many samples later it is
 
 COUNTS = (0, 5, 15, 30, 45, 60)
 MOST_RECORDINGS = 90  # for each of the two measures, evenly spread
-_FROM, _SECONDS, _CLOSEST = 0.1, 0.6, 0.008  # where in a breath its shower lies, and how densely
+_FROM, _SECONDS = 0.15, 0.7  # where in a breath its shower lies
 _SITE_COUNT = 4  # below this median, a share of it says little
-_SHIFT = 277  # samples: 25 ms, and no whole number of ticks
 
-# Each gives the altered sound, and how many samples later things happen in it.
-ALTERATIONS: dict[str, Callable[[Rng, Array], tuple[Array, int]]] = {
-    "shifted": lambda rng, x: (x[_SHIFT:], -_SHIFT),
+
+class Shower(NamedTuple):
+    crackles: int
+    two_cycle_ms: tuple[float, float] = (3.5, 9)
+    height: tuple[float, float] = (7, 16)  # over the breath's RMS
+    closest: float = 0.009  # seconds
+    band_hz: float | None = None  # the whole sound is low-passed here, as some stethoscopes do
+
+
+SHOWERS = {f"count_of_{n}": Shower(n) for n in COUNTS} | {
+    "coarse_of_5": Shower(5, (10.5, 16), closest=0.022),
+    "coarse_of_15": Shower(15, (10.5, 16), closest=0.022),
+    "coarse_of_30": Shower(30, (10.5, 16), closest=0.022),
+    "faint_of_15": Shower(15, height=(3.5, 6)),
+    "muffled_of_30": Shower(30, band_hz=700),
+}
+
+
+def _later(rng: Rng, sound: Array) -> tuple[Array, int]:
+    cut = int(rng.integers(RATE // 100, RATE // 4))
+    return sound[cut:], -cut
+
+
+def _beneath(
+    make: Callable[[Rng, int], Array], quietest_db: float, loudest_db: float
+) -> Alteration:
+    return lambda rng, x: (
+        alterations.mixed(x, make(rng, len(x)), rng.uniform(quietest_db, loudest_db)),
+        0,
+    )
+
+
+# Each recording draws its own amount of each, so that no figure rests on one setting.
+ALTERATIONS: dict[str, Alteration] = {
+    "shifted": _later,
     "heard_again": lambda rng, x: (np.tile(x, 2), len(x)),
-    "hiss": lambda rng, x: (alterations.mixed(x, rng.standard_normal(len(x)), -30), 0),
-    "mains_buzz": lambda rng, x: (alterations.mixed(x, synthetic.buzz(rng, len(x)), -6), 0),
-    "tilted": lambda rng, x: (alterations.tilt(x, rng.choice((-3, 3))), 0),
-    "high_passed": lambda rng, x: (alterations.high_pass(x, 200), 0),
+    "hiss": _beneath(
+        lambda rng, n: band_noise(rng, RATE, n, 20, rng.uniform(1500, 5000), 1), -36, -26
+    ),
+    "mains_buzz": _beneath(synthetic.buzz, -14, 0),
+    "whine": _beneath(synthetic.whine, -20, -4),
+    "tilted": lambda rng, x: (alterations.recolour(rng, x, 0.6), 0),
+    "high_passed": lambda rng, x: (
+        alterations.high_pass(x, rng.uniform(120, 260), int(rng.integers(1, 4))),
+        0,
+    ),
+    "voice_coded": lambda rng, x: (alterations.voice_coded(x, 1000 * int(rng.integers(12, 25))), 0),
 }
 
 
 def figures(recordings: list[Recording], build: Build, workshop: Workshop) -> dict[str, float]:
-    """`count_of_N` where there are recordings without crackles, and `change_…` where any crackle."""
+    """The counts of `SHOWERS` in recordings without crackles, and `change_…` in those with."""
     labelled = [each for each in recordings if each.cycles]
     crackling = [each for each in labelled if any(cycle.crackling for cycle in each.cycles or ())]
     free = [each for each in labelled if each not in crackling]
     values: dict[str, float] = {}
     if counts := _each(partial(_showers, build), free, workshop):
-        values |= {
-            f"count_of_{n}": float(mean)
-            for n, mean in zip(COUNTS, np.vstack(counts).mean(0), strict=True)
-        }
+        values |= dict(zip(SHOWERS, np.vstack(counts).mean(0).tolist(), strict=True))
     if counts := _each(partial(_repeats, build), crackling, workshop):
         plain, *others = np.vstack(counts).T
         for name, other in zip(ALTERATIONS, others, strict=True):
@@ -81,19 +118,20 @@ def _counts(build: Build, recording: Recording, sound: Array, spans: Array) -> A
 
 
 def _showers(build: Build, task: tuple[int, Recording]) -> Array:
-    """A row for each breath: its count with each number of fine crackles, at 6 to 14 times its RMS."""
+    """A row for each breath: its count with each of `SHOWERS` in it."""
     rng, recording = np.random.default_rng(task[0]), task[1]
     plain = np.nan_to_num(read_sound(recording.path))
     breath, last = synthetic.in_band(plain), len(plain) / RATE - 0.3
-    starts = np.array([a + _FROM for a, b, _ in recording.cycles or () if min(b, last) - a >= 0.8])
+    starts = np.array([a + _FROM for a, b, _ in recording.cycles or () if min(b, last) - a >= 0.9])
     columns = []
-    for count in COUNTS if len(starts) else ():
+    for shower in SHOWERS.values() if len(starts) else ():
         sound = plain.copy()
         for start in starts:
             level = breath[int(start * RATE) : int((start + _SECONDS) * RATE)].std()
-            for time in spaced(rng, start, start + _SECONDS, count, _CLOSEST):
-                wave = showers.any_crackle(rng, rng.uniform(4, 8))
-                add(sound, wave * level * rng.uniform(6, 14), int(time * RATE))
+            for time in spaced(rng, start, start + _SECONDS, shower.crackles, shower.closest):
+                wave = showers.any_crackle(rng, rng.uniform(*shower.two_cycle_ms))
+                add(sound, wave * level * rng.uniform(*shower.height), int(time * RATE))
+        sound = alterations.low_pass(sound, shower.band_hz, 3) if shower.band_hz else sound
         columns.append(_counts(build, recording, sound, starts[:, None] + (-0.01, _SECONDS + 0.02)))
     return np.transpose(columns)
 

@@ -60,6 +60,7 @@ class Hearing:
                     first, last = (round(t * rate) - origin for t in (event.start, event.end))
                     if first >= 0:
                         own = [each for each in crackles if event.start <= each.time < event.end]
+                        own.sort(key=lambda each: each.time)
                         self._last = HeardBreath(event, own, np.concatenate(blocks)[first:last])
 
         session.listeners.insert(0, listen)

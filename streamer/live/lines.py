@@ -3,13 +3,13 @@
 import json
 from collections.abc import Callable
 
-from dsp.events import Breath, Crackle, Event, Quality
+from dsp.events import DETECTOR_VERSION, Breath, Crackle, Event, Quality
 from dsp.samples import Samples
 from streamer.live.session import Session
-from streamer.store.method import DETECTOR_VERSION
 from streamer.store.result import FORMAT, fields
-from streamer.words.summary import STATE_WORDS, verdict_word
+from streamer.words.summary import STATE_WORDS
 from streamer.words.text import counted
+from streamer.words.verdict import verdict_word
 
 
 class JsonLines:
@@ -31,9 +31,9 @@ class JsonLines:
             self._line(type(event).__name__.lower(), values)
 
     def end(self) -> None:
-        self._line(
-            "end", {"duration": self._session.pipeline.duration, "warnings": self._session.warnings}
-        )
+        session = self._session
+        about = {"duration": session.pipeline.duration, "warnings": session.warnings}
+        self._line("end", about | {"summary": session.summary.to_dict()})
 
     def _line(self, kind: str, values: dict[str, object]) -> None:
         self._write(json.dumps({"type": kind} | values))
@@ -61,7 +61,7 @@ class PlainLines:
 def describe(breath: Breath) -> str:
     if not breath.usable:
         return "not usable"
-    verdict = verdict_word(breath.crackling)
+    verdict = verdict_word(breath.crackling, breath.crackles)
     words = counted(breath.crackles, "crackle")
     if breath.crackles:
         words += f" ({breath.fine} fine, {breath.coarse} coarse)"

@@ -13,7 +13,7 @@ from numba.core import event
 from devices.simulator.patient import Patient
 from devices.source import Tell
 from dsp.breaths.tracker import Tracker
-from dsp.intake.buzz import BuzzCanceller
+from dsp.intake.hum import HumCanceller
 from dsp.intake.intake import Intake
 from dsp.samples import RATE
 from dsp.stages.resample import Resampler
@@ -79,7 +79,7 @@ def warm_up(method: Method, tell: Tell = lambda words: print(words, file=sys.std
         _first_run.tell, sound = tell, Patient(rate=8000).read(8000 * 3)
         Tracker().push(Intake(8000).push(sound))
         Resampler(44100).push(np.zeros(64, np.float32))  # this rate has a kernel of its own
-        BuzzCanceller().push(np.arange(2048, dtype=np.float32) * 50 % RATE)
+        HumCanceller().push(np.arange(2048, dtype=np.float32) * 50 % RATE)
         if _first_run.helper:
             _first_run.helper.wait()
         pipeline = build_pipeline(8000, method)

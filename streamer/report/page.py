@@ -18,8 +18,9 @@ from streamer.store.method import Method
 from streamer.store.result import fields
 from streamer.store.review import NOBODY, channel_of, same_name
 from streamer.store.sites import SITES
-from streamer.words.summary import ENOUGH_BREATHS, STATE_WORDS, verdict_word
+from streamer.words.summary import ENOUGH_BREATHS, STATE_WORDS
 from streamer.words.text import printable
+from streamer.words.verdict import verdict_word
 
 _SIGNATURE = b'<meta name="generator" content="cracklescope'
 

@@ -100,6 +100,7 @@ class Desk:
                 "warnings": detected.warnings,
                 "untrusted": [(q.start, q.end, STATE_WORDS[q.state]) for q in detected.quality],
                 "wheezes": [] if review.blind else [(w.start, w.end) for w in detected.wheezes],
+                "suggestions": [] if review.blind else [fields(click) for click in detected.clicks],
                 "detected": {
                     "marks": {id: fields(mark) for id, mark in review.proposed_marks().items()},
                     "breaths": {

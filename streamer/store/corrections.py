@@ -61,7 +61,9 @@ def corrected(review: Review, others: list[str] | None = None) -> Result:
     kept = [crackle for id, crackle in proposed.items() if id not in review.marks]
     kept += [edit.crackle for edit in review.marks.values() if not edit.rejected]
     crackles = sorted((replace(c, breath=None, phase=None) for c in kept), key=lambda c: c.time)
-    result = replace(review.detected, breaths=[], crackles=crackles)
+    times = {crackle.time for crackle in crackles}
+    clicks = [click for click in review.detected.clicks if click.time not in times]
+    result = replace(review.detected, breaths=[], crackles=crackles, clicks=clicks)
     earlier, standing = review.proposed_breaths(), review.standing_breaths()
     for id, bounds in standing:
         usable = bounds.usable and (bounds in reviewed or not review.blind)

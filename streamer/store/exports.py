@@ -24,6 +24,7 @@ SUFFIXES = {
     "edf": (".edf",),
 }
 CORRECTED_SUFFIX = ".corrected.json"  # the .json itself is always the detector's own
+_LATER_FIELDS = ("marked_at",)
 
 Label = tuple[float, float, str]
 
@@ -118,16 +119,16 @@ def _csv(result: Result, targets: list[Path]) -> None:
         result.wheezes,
     )
     for path, kind, events in zip(targets, kinds, tables, strict=True):
-        header = [
-            "file",
-            kind.__name__.lower(),
-            *(field.name for field in dataclasses.fields(kind)),
-            "corrected_by",
-        ]
-        by = reviewer(result) if kind in (Crackle, Breath) else None
-        write_table(
-            path, header, ([name, n, *fields(event).values(), by] for n, event in enumerate(events))
+        # No column ever moves, so fields that were added later come after `corrected_by`.
+        columns = sorted(
+            [*(field.name for field in dataclasses.fields(kind)), "corrected_by"],
+            key=_LATER_FIELDS.__contains__,
         )
+        by = {"corrected_by": reviewer(result) if kind in (Crackle, Breath) else None}
+        rows = (
+            [name, n, *map((fields(event) | by).get, columns)] for n, event in enumerate(events)
+        )
+        write_table(path, ["file", kind.__name__.lower(), *columns], rows)
 
 
 def _raven(result: Result, path: Path) -> None:

@@ -6,7 +6,6 @@ from typing import Any
 from dsp.papers.pinho_settings import PinhoSettings
 
 DETECTORS = ("bedside", "pinho", "du")
-DETECTOR_VERSION = 2  # raise it whenever the same sound would give other counts
 SEGMENT_METHODS = ("mendes", "zhang")
 
 

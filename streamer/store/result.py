@@ -6,14 +6,14 @@ import json
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from operator import attrgetter
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeVar, get_args, get_origin
 
 from devices.errors import InputError
-from dsp.events import Breath, Crackle, Event, Quality, Segment, Wheeze
+from dsp.events import DETECTOR_VERSION, Breath, Click, Crackle, Event, Quality, Segment, Wheeze
 from streamer.store.documents import check_format, read_json, write_atomically
-from streamer.store.method import DETECTOR_VERSION
 from streamer.words.summary import Summary
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 FORMAT = "cracklescope/1"
 RESULT_NAME = "result.json"
 Item = TypeVar("Item", bound="DataclassInstance")
+_TIME = attrgetter("time")
 
 
 @dataclass
@@ -40,6 +41,12 @@ class Result:
     detector_version: int = DETECTOR_VERSION
     wheezes: list[Wheeze] = field(default_factory=list)
     corrected: dict[str, Any] | None = None  # by whom and how, if it is not the detector's own
+    clicks: list[Click] = field(default_factory=list)  # those that were not confirmed as crackles
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """What the user is told of the whole recording: `verdict`, `wheezing` and the median."""
+        return summarise(self).to_dict()
 
     def to_dict(self) -> dict[str, Any]:
         """The result document, as `json.load` would give it."""
@@ -50,8 +57,14 @@ class Result:
 def collect(result: Result, events: Iterable[Event]) -> None:
     """Add a monitor's events. A breath names the crackles in it."""
     for event in events:
-        if isinstance(event, Crackle):
-            result.crackles.append(event)
+        if isinstance(event, Click):
+            result.clicks.append(event)
+        elif isinstance(event, Crackle):
+            # One that is confirmed late comes after later ones that were confirmed at once.
+            bisect.insort(result.crackles, event, key=_TIME)
+            at = bisect.bisect_left(result.clicks, event.time, key=_TIME)
+            if at < len(result.clicks) and result.clicks[at].time == event.time:
+                del result.clicks[at]
         elif isinstance(event, Wheeze):
             result.wheezes.append(event)
         elif isinstance(event, Segment):
@@ -69,11 +82,11 @@ def collect(result: Result, events: Iterable[Event]) -> None:
 
 
 def summarise(result: Result) -> Summary:
-    return Summary([*result.breaths, *result.wheezes, *result.quality])
+    return Summary([*result.breaths, *result.wheezes, *result.quality], result.detector_version)
 
 
 def crackles_between(crackles: list[Crackle], start: float, end: float) -> range:
-    first, last = (bisect.bisect_left(crackles, t, key=lambda c: c.time) for t in (start, end))
+    first, last = (bisect.bisect_left(crackles, t, key=_TIME) for t in (start, end))
     return range(first, last)
 
 
@@ -88,11 +101,19 @@ def save(result: Result, path: Path) -> None:
 def as_text(result: Result) -> Iterator[str]:
     """An event to a line, so that a long result is never in memory twice and is easy to read."""
     yield f'{{\n  "format": "{FORMAT}"'
-    for name in ("source", "detector", "detector_version", "settings", "duration", "warnings"):
+    for name in (
+        "source",
+        "detector",
+        "detector_version",
+        "settings",
+        "duration",
+        "warnings",
+        "summary",
+    ):
         yield f',\n  "{name}": {json.dumps(getattr(result, name))}'
     if result.corrected:
         yield f',\n  "corrected": {json.dumps(result.corrected)}'
-    for name in ("breaths", "crackles", "wheezes", "quality", "segments"):
+    for name in ("breaths", "crackles", "wheezes", "quality", "segments", "clicks"):
         events = getattr(result, name)
         if name != "segments" or events or result.settings.get("segments"):
             yield f',\n  "{name}": ['
@@ -125,6 +146,7 @@ def from_document(path: Path, document: dict[str, Any]) -> Result:
             checked("detector_version", document.get("detector_version", 1), int),
             [read_event(Wheeze, each) for each in document.get("wheezes", [])],
             dict(document.get("corrected") or {}) or None,
+            [read_event(Click, each) for each in document.get("clicks", [])],
         )
         checked("name", result.source["name"], str)
         if any(

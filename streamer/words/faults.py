@@ -10,6 +10,10 @@ _WARNINGS = {
     "gated": GATED,
     "dropouts": "The sound has frequent dropouts. They are not counted, but crackles in and near them "
     "are lost. Use a cable in place of Bluetooth, and close programs that load the machine.",
+    "ticks": "Regular electrical ticks are in the sound. They are bridged and not counted, but crackles "
+    "that fall on them are lost. Keep phones, radios and chargers away from the stethoscope's cable.",
+    "coded": "The sound seems to have gone through a voice codec, as in a call or a voice message, which "
+    "smears and drops crackles. Record straight to WAV or FLAC.",
     "narrow": "The sound was upsampled from a low rate, or filtered steeply, and lacks the top of the "
     "crackle band. Fine crackles may be missed or called coarse: record at 4000 Hz or more.",
 }

@@ -4,8 +4,9 @@ import statistics
 from collections import Counter
 from collections.abc import Iterable
 
-from dsp.events import Breath, Event, Quality, State, Timing, Wheeze
+from dsp.events import DETECTOR_VERSION, Breath, Event, Quality, State, Timing, Wheeze
 from streamer.words.text import counted
+from streamer.words.verdict import Verdict, verdict_word
 
 ENOUGH_BREATHS = 3
 STATE_WORDS: dict[State, str] = {
@@ -17,23 +18,9 @@ STATE_WORDS: dict[State, str] = {
 }
 
 
-UNLIKELY_BELOW, LIKELY_FROM = 0.25, 0.6
-
-
-def verdict_word(crackling: float | None) -> str | None:
-    if crackling is None:
-        return None
-    return (
-        "likely"
-        if crackling >= LIKELY_FROM
-        else "unsure"
-        if crackling >= UNLIKELY_BELOW
-        else "unlikely"
-    )
-
-
 class Summary:
-    def __init__(self, events: Iterable[Event] = ()) -> None:
+    def __init__(self, events: Iterable[Event] = (), version: int = DETECTOR_VERSION) -> None:
+        self._version = version  # of the detector that gave the events
         self.breaths = self.usable = self.fine = self.coarse = 0
         self.wheezy = 0  # usable breaths with a wheeze
         self._tones = {"wheeze": 0.0, "rhonchus": 0.0}  # seconds
@@ -97,8 +84,8 @@ class Summary:
         return self._crackling / self._verdicts if self._verdicts else None
 
     @property
-    def verdict(self) -> str | None:
-        return verdict_word(self.crackling)
+    def verdict(self) -> Verdict | None:
+        return verdict_word(self.crackling, self.median or 0, self._version)
 
     @property
     def per_minute(self) -> float | None:
@@ -140,6 +127,15 @@ class Summary:
         counts = self.counts
         spread = f" ({counts[0]}-{counts[-1]})" if counts[0] < counts[-1] else ""
         return f"{counted(self.median, 'crackle')} per breath{spread}"
+
+    def to_dict(self) -> dict[str, object]:
+        """The `summary` of a result document."""
+        return {
+            "verdict": self.verdict,
+            "wheezing": bool(self.wheezing),
+            "median_crackles": self.median,
+            "usable_breaths": self.usable,
+        }
 
     def line(self, duration: float) -> str:
         parts = [

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
 
-from streamer import Breath, Crackle, Monitor, Quality
+from streamer import Breath, Click, Crackle, Monitor, Quality
 from tests.support import agreement, chest, events, noise, only
 
 DETECTORS = ["bedside", "pinho", "du"]
@@ -16,10 +16,10 @@ DETECTORS = ["bedside", "pinho", "du"]
 @cache
 def eventful(rate):
     """Leading silence, then breathing with a gap, a dropout and a clipped stretch."""
-    sound = np.concatenate([np.zeros(rate // 5, np.float32), chest(7, rate)])
+    sound = np.concatenate([np.zeros(rate // 5, np.float32), chest(12, rate)])
     sound[3 * rate : 3 * rate + rate // 7] = np.nan
     sound[4 * rate : 4 * rate + rate // 3] = 0
-    sound[6 * rate :] = np.clip(sound[6 * rate :], -0.04, 0.04)
+    sound[11 * rate :] = np.clip(sound[11 * rate :], -0.04, 0.04)
     return sound
 
 
@@ -29,7 +29,7 @@ def whole(rate, detector):
 
 
 def times(found):
-    return [crackle.time for crackle in only(Crackle, found)]
+    return sorted(crackle.time for crackle in only(Crackle, found))
 
 
 @settings(max_examples=30)
@@ -80,10 +80,11 @@ def test_leading_silence_only_shifts_the_times():
 @pytest.mark.parametrize("detector", DETECTORS)
 @pytest.mark.parametrize("rate", [4000, 11025, 44100])
 def test_sound_after_decided_at_changes_nothing(detector, rate):
-    sound = chest(6, rate)
-    crackles = only(Crackle, Monitor(rate, detector).push(sound))
+    sound = chest(7 if detector == "bedside" else 6, rate)
+    found = Monitor(rate, detector).push(sound)
+    crackles = only(Crackle, found)
     assert len(crackles) > 3
-    for crackle in crackles[::2]:
+    for crackle in [*crackles[::2], *only(Click, found)[:2]]:
         heard = sound[: int(crackle.decided_at * rate + 1e-6) + 1]
         assert crackle in Monitor(rate, detector).push(heard)
         assert crackle not in Monitor(rate, detector).push(heard[:-1])

@@ -18,6 +18,8 @@ from streamer.commands.lab.options import (
 )
 from streamer.commands.options import one_of
 
+PARTS = ("crackles", "breaths", "wheezes", "papers")
+
 
 def score(
     folder: Folder,
@@ -82,8 +84,12 @@ def train(
     validate: Annotated[
         str | None,
         typer.Option(
-            metavar="patients|devices", help="Cross-validate instead, and write no weights."
+            metavar="patients|devices|sets", help="Cross-validate instead, and write no weights."
         ),
+    ] = None,
+    only: Annotated[
+        str | None,
+        typer.Option(metavar="LIST", help=f"Fit any of {', '.join(PARTS)}.", show_default="all"),
     ] = None,
     jobs: shared.Jobs = None,
     cache: Cache = None,
@@ -95,10 +101,13 @@ def train(
         from streamer.lab.training.corpus import FILE_LIST, load_corpus
         from streamer.lab.training.validate import cross_validate
 
-        validate = validate and one_of("--validate", validate, ("patients", "devices"))
+        validate = validate and one_of("--validate", validate, ("patients", "devices", "sets"))
+        parts = PARTS if only is None else shared.some_of("--only", only, PARTS)
         corpus = load_corpus(data, files or FILE_LIST)
         if validate:
-            report(cross_validate(corpus, validate, seed, effort, workshop), None)
+            report(cross_validate(corpus, validate, parts, seed, effort, workshop), None)
         else:
-            for path in training.train(corpus, out or WEIGHTS_FOLDER, seed, effort, workshop):
+            for path in training.train(
+                corpus, parts, out or WEIGHTS_FOLDER, seed, effort, workshop
+            ):
                 print(f"{path}: {path.stat().st_size} bytes")

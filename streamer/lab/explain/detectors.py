@@ -6,14 +6,18 @@ from dsp.crackles.bedside import Bedside
 from dsp.crackles.candidates import THRESHOLD
 from dsp.crackles.chain import CONTRAST, DIMENSION, FRACTAL_DELAY, WHITE
 from dsp.crackles.deflections import AFTER, BEFORE, largest_peak, mean_absolute, measure
+from dsp.crackles.verification import MARKED_FROM
+from dsp.events import Crackle
 from dsp.papers import du
 from dsp.papers.fractal_chain import FractalChain
 from dsp.papers.pinho import Pinho
-from dsp.samples import TICK, Array, samples_in
+from dsp.samples import RATE, TICK, Array, samples_in
 from dsp.stages.bands import CENTRES_HZ
 from dsp.stages.filter_design import SHORT_DELAY
 from dsp.stages.teager import Teager
 from streamer.lab.explain.sheet import ACCENT, MUTED, Sheet
+from streamer.monitor import build_pipeline
+from streamer.store.method import Method
 
 _RULES = ("i", "ii", "iii", "iv", "v")
 
@@ -73,14 +77,20 @@ def draw_bedside(sheet: Sheet) -> None:
     bands = sheet.sound.bands[sheet.first // TICK : sheet.last // TICK]
     title, levels = "Band energy over its median, by Hz", (bands - np.median(bands, axis=0)).T
     sheet.image(title, levels, sheet.first, sheet.last, CENTRES_HZ, vmin=-1, cmap="magma")
-    axes = sheet.panel("Each candidate's confidence; above the line it is kept")
+    axes = sheet.panel("Each candidate's confidence; above the line it is marked as a click")
     if batch:
-        logits, _ = detector.verifier.push(batch.evidence)
-        confidence, colours = (1 + np.tanh(logits / 2)) / 2, np.where(logits > 0, ACCENT, MUTED)
+        logits = detector.verifier.push(batch.evidence)
+        confidence, colours = (
+            (1 + np.tanh(logits / 2)) / 2,
+            np.where(logits > MARKED_FROM, ACCENT, MUTED),
+        )
         axes.vlines(sheet.time(batch.peaks), 0, confidence, colours, linewidth=1)
         axes.scatter(sheet.time(batch.peaks), confidence, 9, colours)
-    axes.axhline(0.5, color=ACCENT, linewidth=0.8, linestyle="--")
-    sheet.crackles(Bedside().push(sheet.sound))
+    axes.axhline((1 + np.tanh(MARKED_FROM / 2)) / 2, color=ACCENT, linewidth=0.8, linestyle="--")
+    pipeline = build_pipeline(RATE, Method())  # only the whole monitor knows which are confirmed
+    events = pipeline.push(sheet.sound.samples) + pipeline.finish()
+    peaks = {round(event.time * RATE) for event in events if isinstance(event, Crackle)}
+    sheet.crackles([click for click in Bedside().push(sheet.sound) if click.peak in peaks])
 
 
 def draw_du(sheet: Sheet) -> None:

@@ -16,7 +16,7 @@ from streamer.store.documents import replacing
 from streamer.store.recording import open_sound
 from streamer.words.text import printable
 
-_CONTEXT_SECONDS = 15  # more than any stage remembers
+_CONTEXT_SECONDS = 15  # more than any stage remembers, or waits for the end of a breath
 METHODS: dict[str, Callable[[Sheet], None]] = {
     "bedside": draw_bedside,
     "pinho": draw_pinho,
@@ -32,7 +32,7 @@ def explain(path: Path, method: str, start: float, seconds: float, out: Path) ->
     origin, parts, count = max(0, int(start) - _CONTEXT_SECONDS), [], 0
     for block in file.blocks():
         parts.append(block[max(0, origin * file.rate - count) :].copy())
-        if (count := count + len(block)) > (start + seconds + 1) * file.rate:
+        if (count := count + len(block)) > (start + seconds + _CONTEXT_SECONDS) * file.rate:
             break
     if count <= start * file.rate + file.rate // 10:
         raise InputError(f"{path} ends at {count / file.rate:.1f} s. Choose an earlier --start.")

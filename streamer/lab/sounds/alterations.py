@@ -1,10 +1,12 @@
 """The same chest heard differently: by another stethoscope, in noise, or over a bad link."""
 
+import io
+
+import av
 import numpy as np
 from scipy import fft, signal
 
 from dsp.samples import RATE, Array
-from streamer.lab.sounds import synthetic
 from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform, scaled
 
 _HZ = np.fft.rfftfreq(1024, 1 / RATE) + 1
@@ -26,14 +28,12 @@ def recolour(rng: Rng, sound: Array, strength: float = 1.0) -> Array:
     return signal.oaconvolve(sound.astype(np.float32), taps.astype(np.float32))[: len(sound)]
 
 
-def tilt(sound: Array, decibels_per_octave: float) -> Array:
-    gain = (_HZ.clip(50, 3000) / 300) ** (decibels_per_octave / 6.02)
-    taps = np.roll(fft.irfft(gain), 512)[1:] * np.hanning(1023)
-    return signal.oaconvolve(sound.astype(np.float32), taps.astype(np.float32), "same")
-
-
 def high_pass(sound: Array, hz: float, order: int = 2) -> Array:
     return signal.sosfilt(signal.butter(order, hz, "high", fs=RATE, output="sos"), sound)
+
+
+def low_pass(sound: Array, hz: float, order: int = 4) -> Array:
+    return signal.sosfilt(signal.butter(order, hz, fs=RATE, output="sos"), sound)
 
 
 def mixed(sound: Array, other: Array, decibels: float) -> Array:
@@ -53,19 +53,16 @@ def with_dropouts(rng: Rng, sound: Array) -> Array:
     return sound
 
 
-def heard_again(rng: Rng, sound: Array) -> Array:
-    """A copy whose count should be the same."""
-    colour, noise = rng.integers(5), rng.random()
-    if colour == 0:
-        sound = recolour(rng, sound, 0.7)
-    elif colour == 1:
-        sound = tilt(sound, rng.uniform(-4.5, 4.5))
-    elif colour == 2:
-        sound = high_pass(sound, rng.uniform(100, 280), int(rng.integers(1, 4)))
-    if noise < 0.15:
-        return mixed(sound, synthetic.buzz(rng, len(sound)), rng.uniform(-20, 0))
-    if colour > 2 or noise < 0.25:
-        hiss = rng.standard_normal(len(sound))
-        hiss = hiss if rng.random() < 0.6 else synthetic.muffle(rng, hiss)
-        return mixed(sound, hiss, rng.uniform(-36, -24))
-    return sound
+def voice_coded(sound: Array, bits_per_second: int) -> Array:
+    """Through Opus as a call would use it, and back in step with the input."""
+    peak, coded = np.abs(sound).max() + 1e-12, io.BytesIO()
+    wide = signal.resample_poly(0.7 * sound / peak, 640, 441).astype(np.float32)
+    with av.open(coded, "w", "ogg") as file:
+        options = {"application": "voip", "compression_level": "3"}
+        stream = file.add_stream("libopus", 16000, options, layout="mono", bit_rate=bits_per_second)
+        frame = av.AudioFrame.from_ndarray(wide[None], "flt", "mono")
+        frame.sample_rate, frame.pts = 16000, 0
+        file.mux([*stream.encode(frame), *stream.encode(None)])
+    with av.open(io.BytesIO(coded.getvalue()), "r") as again:
+        decoded = np.concatenate([part.to_ndarray()[0] for part in again.decode(audio=0)])
+    return np.resize(signal.resample_poly(decoded, 147, 640), len(sound)) * peak / 0.7

@@ -157,6 +157,26 @@ def buzz(rng: Rng, length: int) -> Array:
     return np.interp(turns, np.arange(8193) / 8192, np.resize(np.fft.irfft(harmonics), 8193))
 
 
+def whine(rng: Rng, length: int) -> Array:
+    """A regulator's or a fan's tone, which drifts a little and may have an overtone."""
+    hz = log_uniform(rng, 120, 1900) * np.linspace(1, 1 + rng.normal(0, 5e-4), length)
+    phase = 2 * np.pi * np.cumsum(hz) / RATE
+    return np.sin(phase) + rng.choice((0, 0, 0.3)) * np.sin(2 * phase)
+
+
+def spikes(rng: Rng, length: int) -> tuple[Array, Array]:
+    """Electrical ticks of height 1, and their places. They come at any time, or like clockwork."""
+    sound, interval = np.zeros(length), log_uniform(rng, 0.05, 2) * RATE
+    count = int(length / interval) + 1
+    steps = np.full(count, interval) if rng.random() < 0.3 else rng.exponential(interval, count)
+    places = (np.cumsum(steps) - steps[0] * rng.random()).astype(int)
+    width, sign = int(log_uniform(rng, 1, 25)), rng.choice((-1, 1))
+    pulse = np.ones(width) if rng.random() < 0.6 else np.exp(-np.arange(5 * width) / width)
+    for at in places:
+        add(sound, sign * pulse * rng.uniform(0.7, 1), at)
+    return sound, places[places < length]
+
+
 def beeps(rng: Rng, length: int) -> Array:
     """An alarm, a pulse oximeter or a ring tone: notes that hold their pitch and their level."""
     sound, at = np.zeros(length), int(rng.uniform(0, min(length, RATE) / 2))

@@ -1,9 +1,14 @@
 """The training files, named in files.csv and found wherever they lie under a data folder."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import ArrayLike
 
 from devices.errors import InputError
 from devices.files.recognise import SUFFIXES
@@ -12,22 +17,45 @@ from streamer.lab.datasets import Recording, find_recordings, read_sound, walk
 from streamer.lab.rows import read_records, read_rows
 
 FILE_LIST = Path(__file__).with_name("files.csv")
+DATASETS = ("icbhi", "hf_lung", "sprsound")
 PhasePair = tuple[list[Samples], list[Samples]]  # inspirations and expirations of one recording
+
+
+class Lung(NamedTuple):
+    dataset: str
+    recording: Recording
+    sound: Samples
+
+    @property
+    def crackles(self) -> bool:
+        return any(cycle.crackling for cycle in self.recording.cycles or ())
+
+
+class Phases(NamedTuple):
+    patient: str
+    clips: PhasePair
 
 
 @dataclass(frozen=True)
 class Corpus:
-    lungs: list[tuple[Recording, Samples]]
+    lungs: list[Lung]
     hearts: list[Samples]
     noises: list[Samples]
-    phases: list[PhasePair]
+    phases: list[Phases]
 
+    def of(self, dataset: str, poor: bool = False) -> list[Lung]:
+        return [
+            lung
+            for lung in self.lungs
+            if lung.dataset == dataset and bool(lung.recording.poor_quality) == poor
+        ]
 
-def source_of(recording: Recording) -> str:
-    """`adult` for ICBHI, `ward` for HF_Lung, and `child` or `poor` for SPRSound."""
-    if recording.poor_quality is None:
-        return "adult" if recording.whole_breaths else "ward"
-    return "poor" if recording.poor_quality else "child"
+    def draw(self, rng: Generator, pool: list[Lung], count: int, odds: ArrayLike = 1) -> list[Lung]:
+        """A patient weighs as the square root of their recordings, so that no one of them rules."""
+        recordings = Counter(lung.recording.patient for lung in self.lungs)
+        weights = np.array([recordings[lung.recording.patient] ** -0.5 for lung in pool]) * odds
+        picks = rng.choice(len(pool), count, p=weights / weights.sum()) if weights.any() else ()
+        return [pool[n] for n in picks]
 
 
 def listed(file_list: Path = FILE_LIST) -> dict[str, list[str]]:
@@ -37,28 +65,30 @@ def listed(file_list: Path = FILE_LIST) -> dict[str, list[str]]:
     return names
 
 
-def training_recordings(data: Path, file_list: Path = FILE_LIST) -> list[Recording]:
-    names = listed(file_list)
-    found = {recording.path.stem: recording for recording in find_recordings(data)}
-    wanted = names["icbhi"] + names["hf_lung"] + names["sprsound"]
-    _require(data, [name for name in wanted if name not in found])
-    return [found[name] for name in wanted]
-
-
 def load_corpus(data: Path, file_list: Path = FILE_LIST) -> Corpus:
     names = listed(file_list)
-    recordings = training_recordings(data, file_list)
+    found = {recording.path.stem: recording for recording in find_recordings(data)}
+    _require(data, [name for dataset in DATASETS for name in names[dataset] if name not in found])
     audio = [path for path in walk(data) if path.suffix.lower() in SUFFIXES]
     by_ending = {path.stem.rsplit("_", 1)[-1]: path for path in audio}  # a copy may have a prefix
     _require(data, [name for name in names["heart"] + names["noise"] if name not in by_ending])
     phases = read_phases(data, set(names["phases"]))
     _require(data, [name for name in names["phases"] if name not in phases])
     return Corpus(
-        [(recording, read_sound(recording.path)) for recording in recordings],
+        [
+            Lung(dataset, found[name], read_sound(found[name].path))
+            for dataset in DATASETS
+            for name in names[dataset]
+        ],
         [read_sound(by_ending[name]) for name in names["heart"]],
         [read_sound(by_ending[name]) for name in names["noise"]],
-        [phases[name] for name in names["phases"]],
+        [Phases(_day_of(name), phases[name]) for name in names["phases"]],
     )
+
+
+def _day_of(name: str) -> str:
+    """In HF_Lung_V1 a recording day stands for a patient: `steth_20180814_…` or `trunc_2019-05-07-…`."""
+    return re.sub(r"\D", "", name)[:8]
 
 
 def read_phases(data: Path, wanted: set[str]) -> dict[str, PhasePair]:

@@ -20,23 +20,23 @@ from dsp.intake.frames import FEATURES
 from dsp.samples import STEP_FRAMES, STEP_SECONDS, Array
 from dsp.stages.bands import BANDS
 from dsp.stages.network import Weights
-from streamer.lab.training.examples import Example
+from streamer.lab.training.breath_examples import BreathExample
 from streamer.lab.training.nets import CausalNet, fit, masked_loss
 
 STEPS = 5000
 _DILATIONS, _BATCH = (1, 2, 4, 8, 16, 32, 1), 16
 _STRETCH = 0.3  # spread of the log of the change in tempo
 _ONSET_SECONDS = 0.12
-_ODDS = {"adult": 2, "ward": 0.3, "child": 1.3, "poor": 3, "other": 1.5, "simulated": 1.5}
+_ODDS = {"icbhi": 2, "hf_lung": 1, "sprsound": 1.4, "poor": 3, "other": 1.5, "simulated": 1.5}
 _FRAMES = 520
 _PRESENT = [LUNG, AGE]  # columns that are not late
 _LATE = LOOKAHEAD_STEPS * STEP_FRAMES
 
 
-def fit_breaths(examples: list[Example], steps: int, seed: int) -> Weights:
+def fit_breaths(examples: list[BreathExample], effort: float, seed: int) -> Weights:
     rng = np.random.default_rng(seed)
     torch.manual_seed(seed)
-    net = CausalNet(_DILATIONS, dropout=0.1)
+    net = CausalNet(STEP_FRAMES * FEATURES, _DILATIONS, dropout=0.1)
     odds = np.array([_ODDS.get(each.source, 1) for each in examples], float)
     odds /= odds.sum()
 
@@ -58,13 +58,13 @@ def fit_breaths(examples: list[Example], steps: int, seed: int) -> Weights:
         heard_steps = torch.from_numpy(frames).reshape(_BATCH, -1, STEP_FRAMES * FEATURES)
         return _loss(net(heard_steps), per_step)
 
-    fit(net, loss, steps, rate=4e-3, decay=0.1)
+    fit(net, loss, round(STEPS * effort), rate=4e-3, decay=0.1)
     return net.export()
 
 
-def _stretched(rng: np.random.Generator, example: Example, room: int) -> tuple[Array, Array]:
+def _stretched(rng: np.random.Generator, example: BreathExample, room: int) -> tuple[Array, Array]:
     factor = np.exp(np.clip(rng.normal(0, _STRETCH), -0.7, 1))
-    frames = example.hearings[rng.integers(len(example.hearings))].frames
+    frames = example.frames
     source = (
         np.arange(0, min(len(frames), len(example.targets)) - 0.5, 1 / factor).round().astype(int)
     )

@@ -1,4 +1,4 @@
-"""The networks of dsp.stages.network in PyTorch, and the loop that fits them."""
+"""The causal network of dsp.stages.network in PyTorch, and the loop that fits any network."""
 
 from collections.abc import Callable
 
@@ -7,20 +7,18 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from dsp.crackles.evidence import EVIDENCE
-from dsp.crackles.verdict import HEARD
 from dsp.samples import Array
 from dsp.stages.network import CHANNELS, Weights
-from streamer.lab.training.examples import EVIDENCE_STEP
 
 
-def _matrix(layer: nn.Module) -> Array:
+def matrix_of(layer: nn.Module) -> Array:
+    """As `dense` takes it: a row for each input, and then the bias."""
     assert isinstance(layer, nn.Linear)
     return torch.cat([layer.weight.T, layer.bias[None]]).detach().numpy().astype(np.float16)
 
 
 class CausalNet(nn.Module):
-    def __init__(self, dilations: tuple[int, ...], dropout: float, inputs: int = HEARD) -> None:
+    def __init__(self, inputs: int, dilations: tuple[int, ...], dropout: float) -> None:
         super().__init__()
         self.dilations, self.dropout = dilations, dropout
         self.first = nn.Linear(inputs, CHANNELS)
@@ -41,48 +39,11 @@ class CausalNet(nn.Module):
 
     def export(self) -> Weights:
         return {
-            "first": _matrix(self.first),
-            "layers": np.stack([_matrix(layer) for layer in self.layers]),
-            "last": _matrix(self.last),
+            "first": matrix_of(self.first),
+            "layers": np.stack([matrix_of(layer) for layer in self.layers]),
+            "last": matrix_of(self.last),
             "dilations": np.array(self.dilations),
         }
-
-
-class Verifier(nn.Module):
-    def __init__(self) -> None:
-        super().__init__()
-        self.first = nn.Linear(EVIDENCE, CHANNELS)
-        self.second = nn.Linear(CHANNELS, CHANNELS)
-        self.last = nn.Linear(CHANNELS, 2)
-        nn.init.constant_(self.last.bias, -2)  # few candidates are crackles
-
-    def forward(self, evidence: Tensor) -> Tensor:
-        return self.last(self.second(self.first(evidence).relu()).relu())
-
-    def export(self) -> Weights:
-        return {name: _matrix(getattr(self, name)) for name in ("first", "second", "last")}
-
-
-class Verdict(nn.Module):
-    def __init__(self, dilations: tuple[int, ...], dropout: float) -> None:
-        super().__init__()
-        self.gist = nn.Linear(CHANNELS, CHANNELS)
-        self.net = CausalNet(dilations, dropout, HEARD + CHANNELS)
-
-    def forward(self, heard: Tensor, seen: Tensor, places: Tensor) -> Tensor:
-        """`heard` is by row and step, and `places` holds each candidate's step, counted through all."""
-        gists = torch.zeros(heard.shape[0] * heard.shape[1], CHANNELS)
-        gists = gists.index_add(0, places, self.gist(seen).relu())
-        return self.net(torch.cat([heard, gists.log1p().view(*heard.shape[:2], -1)], 2))[..., 0]
-
-    def export(self) -> Weights:
-        return self.net.export() | {"gist": _matrix(self.gist)}
-
-
-def evidence_of(parts: list[Array]) -> Tensor:
-    """Padded to one of a few lengths, because PyTorch plans each new shape of product afresh."""
-    spare = np.zeros((-sum(map(len, parts)) % 256, EVIDENCE), np.int8)
-    return torch.from_numpy(np.concatenate([*parts, spare])).float().mul_(EVIDENCE_STEP)
 
 
 def fit(
@@ -94,7 +55,7 @@ def fit(
 ) -> None:
     optimiser = torch.optim.AdamW(net.parameters(), rate, weight_decay=decay, fused=True)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, rate, steps + 20, pct_start=0.1)
-    for _ in range(steps):
+    for _ in range(max(steps, 2)):
         optimiser.zero_grad()
         loss().backward()
         nn.utils.clip_grad_norm_(net.parameters(), 1.0)

@@ -7,14 +7,13 @@ from scipy import ndimage, signal
 
 from devices.simulator.patient import Lungs, Patient
 from devices.simulator.sounds import add
-from dsp.samples import FRAME, RATE, Array
-from streamer.lab.datasets import Recording
+from dsp.samples import FRAME, FRAME_SECONDS, RATE, Array
 from streamer.lab.labels import Cycle, Span
 from streamer.lab.sounds import synthetic
 from streamer.lab.sounds.alterations import recolour, with_dropouts
 from streamer.lab.sounds.showers import shower
 from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform, scaled
-from streamer.lab.training.corpus import Corpus, PhasePair, source_of
+from streamer.lab.training.corpus import Corpus, Lung, Phases
 
 LONGEST = 16 * RATE
 
@@ -24,7 +23,8 @@ class Scene:
     """Sound, and all that is known of it. Times are in seconds."""
 
     sound: Array
-    source: str  # adult, ward, child, poor, spliced, simulated or other
+    source: str  # a data set's name, or poor, spliced, simulated or other
+    patients: frozenset[str] = frozenset()  # whose sound is in it
     cycles: list[Cycle] = field(default_factory=list)
     inspiration_ends: list[float] | None = None
     crackles: list[float] = field(default_factory=list)  # peaks of those that were put in
@@ -34,18 +34,18 @@ class Scene:
     wheezes: list[Span] = field(default_factory=list)  # those of the impostors that are wheezes
     noisy: Array | None = None  # per frame: another sound drowns the breath
     breathless: Span | None = None
+    as_recorded: Array | None = None  # before it was altered
+
+    def drowned(self, times: Array) -> Array:
+        if self.noisy is None:
+            return np.zeros(len(times), bool)
+        return self.noisy[np.clip(times / FRAME_SECONDS, 0, len(self.noisy) - 1).astype(int)]
 
 
-def lung_scene(rng: Rng, corpus: Corpus, recording: Recording, sound: Array) -> Scene:
+def excerpt(lung: Lung, start: int, length: int, twentieths: int) -> Scene:
+    """Part of a recording, made `twentieths` / 20 times as long, and so lower in pitch."""
+    recording, stretch = lung.recording, twentieths / 20
     cycles = recording.cycles or []
-    source = source_of(recording)
-    free = source != "ward" and not any(cycle.crackling for cycle in cycles)
-    start = int(rng.integers(max(1, len(sound) - LONGEST)))
-    sound = sound[start : start + LONGEST].astype(np.float32)
-    stretch = 1.0
-    if rng.random() < 0.6:
-        up = int(rng.integers(17, 25))
-        sound, stretch = signal.resample_poly(sound, up, 20), up / 20
     moved = [
         Cycle((a - start / RATE) * stretch, (b - start / RATE) * stretch, has)
         for a, b, has in cycles
@@ -55,18 +55,26 @@ def lung_scene(rng: Rng, corpus: Corpus, recording: Recording, sound: Array) -> 
         for old, new in zip(cycles, moved, strict=True)
         if old[:2] in (recording.wheezing or ())
     ]
-    scene = Scene(sound, source, moved, crackle_free=free, wheezing=wheezing)
-    if free and rng.random() < 0.15:
-        _add_other_lung_sounds(rng, scene)
-    late = rng.random() < 0.6
-    injecting = source != "poor" and rng.random() < (0.5 if free else 0.12)
-    if injecting and not late:
+    return Scene(
+        signal.resample_poly(lung.sound[start : start + length], twentieths, 20),
+        "poor" if recording.poor_quality else lung.dataset,
+        frozenset([recording.patient]),
+        moved,
+        crackle_free=lung.dataset != "hf_lung" and not lung.crackles,  # its labels are inferred
+        wheezing=wheezing,
+    )
+
+
+def lung_scene(rng: Rng, corpus: Corpus, lung: Lung) -> Scene:
+    start = int(rng.integers(max(1, len(lung.sound) - LONGEST)))
+    scene = excerpt(lung, start, LONGEST, int(rng.integers(17, 25)) if rng.random() < 0.6 else 20)
+    if scene.crackle_free and rng.random() < 0.15:
+        add_other_lung_sounds(rng, scene)
+    if scene.source != "poor" and rng.random() < (0.4 if scene.crackle_free else 0.1):
         inject(rng, scene)
     if rng.random() < 0.5:
         scene.sound = recolour(rng, scene.sound)
-    if injecting and late:
-        inject(rng, scene)
-    return _disturb(rng, corpus, scene)
+    return disturb(rng, corpus, scene)
 
 
 def inject(rng: Rng, scene: Scene) -> None:
@@ -79,7 +87,7 @@ def inject(rng: Rng, scene: Scene) -> None:
             scene.crackles += shower(rng, scene.sound, breath, max(first, 0.12), last)
 
 
-def _add_other_lung_sounds(rng: Rng, scene: Scene) -> None:
+def add_other_lung_sounds(rng: Rng, scene: Scene) -> None:
     """Wheezes, rhonchi or a pleural rub."""
     level = in_band(scene.sound).std() * log_uniform(rng, 0.7, 5)
     make = synthetic.wheeze if rng.random() < 0.55 else synthetic.pleural_rub
@@ -92,34 +100,13 @@ def _add_other_lung_sounds(rng: Rng, scene: Scene) -> None:
     scene.wheezes = scene.impostors * (make is synthetic.wheeze)
 
 
-def add_tones(rng: Rng, scene: Scene) -> None:
-    """Sometimes wheezes, down to faint ones, and sometimes a voice or an alarm."""
-    level, length = in_band(scene.sound).std(), len(scene.sound)
-    if (
-        scene.cycles
-        and not scene.wheezing
-        and rng.random() < (0.6 if scene.source == "simulated" else 0.25)
-    ):
-        for start, end, _ in scene.cycles:
-            if start > 0 and end * RATE < length and rng.random() < 0.5:
-                seconds = log_uniform(rng, 0.15, np.clip(0.6 * (end - start), 0.16, 1.5))
-                at = rng.uniform(start, max(start, end - seconds))
-                wave = synthetic.wheeze(rng, int(seconds * RATE))
-                add(scene.sound, level * log_uniform(rng, 0.35, 4) * wave, int(at * RATE))
-                scene.wheezes = [*scene.wheezes, (at, at + seconds)]
-    elif rng.random() < (0.1 if scene.wheezing else 0.45):
-        other = (synthetic.beeps if rng.random() < 0.5 else synthetic.voice)(rng, length)
-        other = synthetic.muffle(rng, other) if rng.random() < 0.6 else other
-        scene.sound += scaled(other, level * log_uniform(rng, 0.1, 4 if scene.cycles else 30))
-
-
-def spliced_scene(rng: Rng, phases: PhasePair) -> Scene:
+def spliced_scene(rng: Rng, phases: Phases) -> Scene:
     """Breathing joined from real inspirations and expirations, so each phase's end is known."""
     sound, cycles, ends = np.zeros(LONGEST), [], []
     at, pause = int(rng.uniform(0, 1) * RATE), rng.uniform(0.05, 1.2)
     while at < LONGEST:
         edges = [at]
-        for clips, rest in zip(phases, (0.02, pause), strict=True):
+        for clips, rest in zip(phases.clips, (0.02, pause), strict=True):
             clip = clips[rng.integers(len(clips))]
             clip = signal.resample_poly(clip - clip.mean(), int(rng.integers(18, 24)), 20)
             add(sound, clip * signal.windows.tukey(len(clip), 0.25) * rng.uniform(0.8, 1.2), at)
@@ -130,7 +117,7 @@ def spliced_scene(rng: Rng, phases: PhasePair) -> Scene:
     sound += scaled(
         synthetic.hiss(rng, LONGEST), in_band(sound).std() * log_uniform(rng, 0.05, 0.3)
     )
-    return Scene(sound, "spliced", cycles, ends)
+    return Scene(sound, "spliced", frozenset([phases.patient]), cycles, ends)
 
 
 def simulated_scene(rng: Rng, corpus: Corpus) -> Scene:
@@ -142,12 +129,19 @@ def simulated_scene(rng: Rng, corpus: Corpus) -> Scene:
     scene = Scene(
         recolour(rng, sound) if rng.random() < 0.5 else sound,
         "simulated",
+        frozenset(),
         [Cycle(breath.start, breath.end, False) for breath in breaths],
         [breath.inspiration_end for breath in breaths],
         [time for breath in breaths for time, _ in breath.crackles],
         crackle_free=True,
     )
-    return _disturb(rng, corpus, scene)
+    return disturb(rng, corpus, scene)
+
+
+def heart_scene(rng: Rng, corpus: Corpus) -> Scene:
+    """A chest that is listened to for its heart, with whatever breathing and handling that brings."""
+    sound = _looped(rng, corpus.hearts, LONGEST // 2)
+    return Scene(recolour(rng, sound) if rng.random() < 0.5 else sound, "heart", crackle_free=True)
 
 
 def other_scene(rng: Rng, corpus: Corpus) -> Scene:
@@ -172,7 +166,7 @@ def other_scene(rng: Rng, corpus: Corpus) -> Scene:
     return Scene(sound, "other", crackle_free=True, breathless=(0, length / RATE))
 
 
-def _disturb(rng: Rng, corpus: Corpus, scene: Scene) -> Scene:
+def disturb(rng: Rng, corpus: Corpus, scene: Scene) -> Scene:
     sound, length = scene.sound.copy(), len(scene.sound)
     breath = in_band(sound)
     level, chance = breath.std(), rng.random()
@@ -196,7 +190,8 @@ def _disturb(rng: Rng, corpus: Corpus, scene: Scene) -> Scene:
         sound += other
     if rng.random() < 0.05:  # a noise gate that shuts, though not to digital silence
         loudness = ndimage.uniform_filter1d(np.abs(breath), RATE // 10)
-        gate = np.where(loudness > np.quantile(loudness, rng.uniform(0.2, 0.5)), 1, 0.05)
+        depth = log_uniform(rng, 0.03, 0.4)
+        gate = np.where(loudness > np.quantile(loudness, rng.uniform(0.2, 0.5)), 1, depth)
         sound *= ndimage.uniform_filter1d(gate, int(rng.integers(1, 60)))
     if rng.random() < (0.12 if scene.crackle_free else 0.02) and length > RATE:
         sound = with_dropouts(rng, sound)
@@ -230,17 +225,17 @@ def _stop_breathing(rng: Rng, scene: Scene, sound: Array) -> None:
 def _heart(rng: Rng, corpus: Corpus, length: int) -> Array:
     if rng.random() < 0.15:
         return synthetic.heart(rng, length)
-    return _excerpt(rng, corpus.hearts, length)
+    return _looped(rng, corpus.hearts, length)
 
 
 def _interference(rng: Rng, corpus: Corpus, length: int) -> Array:
     makers = (synthetic.voice, synthetic.knocks, synthetic.rubbing, synthetic.buzz)
     choice = rng.choice(5, p=(0.19, 0.19, 0.19, 0.08, 0.35))
-    sound = makers[choice](rng, length) if choice < 4 else _excerpt(rng, corpus.noises, length, 2.2)
+    sound = makers[choice](rng, length) if choice < 4 else _looped(rng, corpus.noises, length, 2.2)
     return synthetic.muffle(rng, sound) if rng.random() < 0.5 else sound
 
 
-def _excerpt(rng: Rng, sounds: list[Array], length: int, slowest: float = 1.25) -> Array:
+def _looped(rng: Rng, sounds: list[Array], length: int, slowest: float = 1.25) -> Array:
     sound = sounds[rng.integers(len(sounds))]
     sound = np.concatenate([sound, sound[::-1] if slowest < 2 else sound])  # joins without a step
     sound = np.resize(np.roll(sound, -int(rng.integers(len(sound) // 4))), int(1.6 * length))

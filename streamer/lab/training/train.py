@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -12,115 +12,102 @@ from dsp.stages.network import Weights
 from streamer.cohort import workers
 from streamer.lab.cache import Workshop
 from streamer.lab.papers import mendes, zhang
-from streamer.lab.training import fit_breaths, fit_verdict, fit_verifier, fit_wheezes
-from streamer.lab.training.corpus import Corpus, source_of
-from streamer.lab.training.examples import Example, make_round
+from streamer.lab.training import breath_examples, crackle_examples, fit_wheezes
+from streamer.lab.training.corpus import Corpus
+from streamer.lab.training.fit_breaths import fit_breaths
+from streamer.lab.training.fit_judges import fit_company, fit_texture
+from streamer.lab.training.fit_verifier import fit_verifier
+from streamer.lab.training.stamps import stamped
 from streamer.store.documents import replacing
 
 Networks = dict[str, Weights]
-Made = TypeVar("Made")
-
-ROUNDS = 6
-# Both are chosen from the tables of `lab train --validate patients`.
-LIMIT = 0.0  # on the verifier's logits
-CALIBRATION = 0.88, -1.14  # slope and offset of the verdict's logit
+Fit = Callable[[list[Any], float, int], Networks]  # from examples, effort and seed
 
 
-class Examples(NamedTuple):
-    crackles: list[Example]  # and breaths
-    wheezes: list[fit_wheezes.WheezeExample]
+class Part(NamedTuple):
+    """Networks that learn from the same examples. Its fits can run side by side."""
+
+    make_round: Callable[..., list[Any]]
+    rounds: int
+    fits: tuple[Fit, ...]
 
 
-def train(corpus: Corpus, out: Path, seed: int, effort: float, workshop: Workshop) -> list[Path]:
-    # The papers' methods work on short segments, and HF_Lung's have fades at both ends.
-    recordings = [each for each, _ in corpus.lungs if source_of(each) != "ward"]
-    fitted = {
-        "mendes": mendes.fit_live(recordings, workshop),
-        "zhang": zhang.fit_live(recordings, workshop),
-    }
-    examples = make_examples(corpus, seed, effort, workshop.jobs)
-    (networks,) = fit_networks([examples], seed, effort, workshop.jobs)
-    fitted |= with_limits(networks, LIMIT, CALIBRATION)
+def _alone(name: str, fit: Callable[..., Weights], *arguments: Any) -> Networks:
+    return {name: fit(*arguments)}
+
+
+def _verifier_and_company(examples: list[Any], effort: float, seed: int) -> Networks:
+    verifier = fit_verifier(examples, effort, seed)
+    return {"verifier": verifier, "company": fit_company(examples, verifier, effort, seed)}
+
+
+PARTS = {
+    "crackles": Part(
+        crackle_examples.make_round,
+        8,
+        (partial(_alone, "texture", fit_texture), _verifier_and_company),
+    ),
+    "breaths": Part(breath_examples.make_round, 6, (partial(_alone, "breaths", fit_breaths),)),
+    "wheezes": Part(
+        fit_wheezes.make_round, 6, (partial(_alone, "wheezes", fit_wheezes.fit_wheezes),)
+    ),
+}
+
+
+def train(
+    corpus: Corpus, parts: Sequence[str], out: Path, seed: int, effort: float, workshop: Workshop
+) -> list[Path]:
+    fitted: Networks = {}
+    if "papers" in parts:
+        # Their methods work on short segments, and HF_Lung's have fades at both ends.
+        recordings = [lung.recording for lung in corpus.lungs if lung.dataset != "hf_lung"]
+        fitted["mendes"] = mendes.fit_live(recordings, workshop)
+        fitted["zhang"] = zhang.fit_live(recordings, workshop)
+    fitted |= fit_networks(corpus, parts, [frozenset()], seed, effort, workshop.jobs)[0]
     for name, weights in fitted.items():
         with replacing(out / f"{name}.npz") as draft, draft.open("wb") as file:
-            np.savez_compressed(file, allow_pickle=False, **weights)
+            np.savez_compressed(file, allow_pickle=False, **stamped(name, weights, effort))
     return [out / f"{name}.npz" for name in fitted]
 
 
-def with_limits(networks: Networks, limit: float, calibration: tuple[float, float]) -> Networks:
-    last = networks["verifier"]["last"].astype(np.float32)
-    last[-1] -= limit
-    return networks | {
-        "verifier": networks["verifier"] | {"last": last},
-        "verdict": networks["verdict"] | {"calibration": np.array(calibration, np.float32)},
-    }
+def fit_networks(
+    corpus: Corpus,
+    parts: Sequence[str],
+    held_out: list[frozenset[str]],
+    seed: int,
+    effort: float,
+    jobs: int | None,
+) -> list[Networks]:
+    """For each set of patients, networks that never heard them."""
+    fits = []
+    for name in (name for name in PARTS if name in parts):
+        examples = _examples(name, corpus, seed, effort, jobs)
+        fits += [
+            partial(fit, [each for each in examples if not each.patients & patients], effort, seed)
+            for fit in PARTS[name].fits
+            for patients in held_out
+        ]
+    networks: list[Networks] = [{} for _ in held_out]
+    with workers.progress("Fitting", len(fits)) as advance:
+        for n, fitted in workers.each(partial(_fit_one, fits), range(len(fits)), jobs):
+            networks[n % len(held_out)] |= fitted
+            advance()
+    return networks
 
 
-def make_examples(corpus: Corpus, seed: int, effort: float, jobs: int | None) -> Examples:
-    return Examples(
-        _rounds(make_round, corpus, seed, effort, jobs),
-        _rounds(fit_wheezes.make_round, corpus, seed, effort, jobs),
-    )
-
-
-def _rounds(
-    make_one: Callable[..., list[Made]], corpus: Corpus, seed: int, effort: float, jobs: int | None
-) -> list[Made]:
-    make_one(corpus, (seed, 0), share=0)  # so that the workers find the kernels compiled
-    count = max(1, round(ROUNDS * effort))
-    make = partial(make_one, corpus, share=ROUNDS * effort / count)
-    rounds = {}
-    with workers.progress("Making examples", count) as advance:
+def _examples(name: str, corpus: Corpus, seed: int, effort: float, jobs: int | None) -> list[Any]:
+    part = PARTS[name]
+    part.make_round(corpus, (seed, 0), share=0)  # so that the workers find the kernels compiled
+    count = max(1, round(part.rounds * effort))
+    make, rounds = partial(part.make_round, corpus, share=part.rounds * effort / count), {}
+    with workers.progress(f"Making examples of {name}", count) as advance:
         for n, examples in workers.each(make, [(seed, n) for n in range(count)], jobs):
             rounds[n] = examples
             advance()
     return [example for n in range(count) for example in rounds[n]]
 
 
-def fit_networks(
-    sets: list[Examples], seed: int, effort: float, jobs: int | None
-) -> list[Networks]:
-    """For each set of examples. A fit has one thread, so the number of cores doesn't change it."""
-    fits = [
-        partial(fit, examples, seed, effort)
-        for fit in (_breaths, _crackles, _wheezes)
-        for examples in sets
-    ]
-    networks: list[Networks] = [{} for _ in sets]
-    with workers.progress("Fitting", len(fits)) as advance:
-        for n, fitted in workers.each(partial(_fit_one, fits), range(len(fits)), jobs):
-            networks[n % len(sets)] |= fitted
-            advance()
-    return networks
-
-
 def _fit_one(fits: Sequence[Callable[[], Networks]], n: int) -> Networks:
+    """A fit has one thread, so the number of cores doesn't change it."""
     torch.set_num_threads(1)
     return fits[n]()
-
-
-def _breaths(examples: Examples, seed: int, effort: float) -> Networks:
-    return {
-        "breaths": fit_breaths.fit_breaths(
-            examples.crackles, _steps(fit_breaths.STEPS, effort), seed
-        )
-    }
-
-
-def _crackles(examples: Examples, seed: int, effort: float) -> Networks:
-    verifier = fit_verifier.fit_verifier(
-        examples.crackles, _steps(fit_verifier.STEPS, effort), seed
-    )
-    verdict = fit_verdict.fit_verdict(
-        examples.crackles, verifier, _steps(fit_verdict.STEPS, effort), seed
-    )
-    return {"verifier": verifier.export(), "verdict": verdict.export()}
-
-
-def _wheezes(examples: Examples, seed: int, effort: float) -> Networks:
-    steps = _steps(fit_wheezes.STEPS, effort)
-    return {"wheezes": fit_wheezes.fit_wheezes(examples.wheezes, steps, seed)}
-
-
-def _steps(full: int, effort: float) -> int:
-    return max(2, round(full * effort))

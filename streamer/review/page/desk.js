@@ -38,6 +38,10 @@ export class Desk {
     return this.model.marks.find((mark) => mark.id === this.#chosenId);
   }
 
+  get suggestion() {
+    return this.chosen ? undefined : this.model.suggested(this.cursor - 1e-6, this.cursor + 1e-6)[0];
+  }
+
   get breath() {
     return this.model.breathAt(this.cursor);
   }
@@ -127,6 +131,7 @@ export class Desk {
     part("headline").textContent = model.headline;
     part("chosen").textContent = chosen
       ? `Mark at ${chosen.time.toFixed(3)} s: ${chosen.kind ?? "measuring"}, ${model.stateOf(chosen)}`
+      : this.suggestion ? `Suggested click at ${this.cursor.toFixed(3)} s: A makes it a crackle`
       : `Cursor at ${this.cursor.toFixed(3)} s`;
     expand(document.querySelector(".plot"), chosen?.two_cycle_ms ? chosen : { start: this.cursor }, this.sound, this.recording.rate);
     const facts = breath && [`${breath.count} marked`, !breath.usable && "not usable", breath.checked && "checked"];

@@ -1,8 +1,9 @@
 // Each edit that a reviewer can make, as a patch. One that can't be made gives the reason instead.
 
+import { SAME_CRACKLE } from "./marks.js";
+
 const SHORTEST_BREATH = 0.1;
 const NEW_BREATH = 3;
-const SAME_CRACKLE = 0.002;
 
 const newId = () => `n${crypto.randomUUID().replaceAll("-", "").slice(0, 12)}`;
 const bounds = ({ start, end, inspiration_end, usable, partial, checked = false, removed = false }) =>

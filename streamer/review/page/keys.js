@@ -16,6 +16,13 @@ function actions(desk) {
     if (model.marks[at]) desk.choose(model.marks[at]);
   }
 
+  function stepSuggestion(direction) {
+    const next = direction > 0 ? model.suggested(desk.cursor + 1e-6, duration)[0] : model.suggested(0, desk.cursor - 1e-6).at(-1);
+    if (!next) return desk.hint("There is no further suggestion that way.");
+    desk.goTo(next.time);
+    timeline.reveal(next.time);
+  }
+
   function showBreath(breath) {
     const length = breath.end - breath.start;
     timeline.show(breath.start - 0.15 * length, 1.3 * length);
@@ -48,6 +55,8 @@ function actions(desk) {
     else if (desk.breath) desk.hint("That was this breath's last mark. Enter calls the breath checked.");
   });
 
+  const accept = thenNext((mark) => edits.judge(mark, {}));
+  const add = () => desk.make(edits.add(model, desk.suggestion?.time ?? desk.peakNear(desk.cursor)));
   const nudge = (direction) => onMark((mark) => desk.make(edits.move(model, mark, desk.peakBeside(mark.time, direction))));
   const turn = (way, none) => () => { const patch = way(); patch ? desk.follow(patch, true) : desk.hint(none); };
   const toggle = (name) => Object.assign(() => { desk[name] = !desk[name]; desk.hearAgain(); }, { pressed: () => desk[name] });
@@ -56,6 +65,8 @@ function actions(desk) {
     Go: [
       ["Previous mark", "ArrowLeft", () => stepMark(-1)],
       ["Next mark", "ArrowRight", () => stepMark(1)],
+      ["Previous suggestion", "Shift+ArrowUp", () => stepSuggestion(-1)],
+      ["Next suggestion", "Shift+ArrowDown", () => stepSuggestion(1)],
       ["Previous breath", "ArrowUp", () => stepBreath(-1)],
       ["Next breath", "ArrowDown", () => stepBreath(1)],
       ["Cursor back", ",", () => stepCursor(-1)],
@@ -77,9 +88,9 @@ function actions(desk) {
       ["Half speed", "s", toggle("slowed")],
     ],
     Mark: [
-      ["Accept", "a", thenNext((mark) => edits.judge(mark, {}))],
+      ["Accept", "a", () => (desk.suggestion ? add() : accept())],
       ["Reject", "r", thenNext((mark) => edits.reject(model, mark))],
-      ["Add", "n", () => desk.make(edits.add(model, desk.peakNear(desk.cursor)))],
+      ["Add", "n", add],
       ["Fine", "f", onMark((mark) => desk.make(edits.judge(mark, { kind: "fine" })))],
       ["Coarse", "c", onMark((mark) => desk.make(edits.judge(mark, { kind: "coarse" })))],
       ["Earlier", "Shift+ArrowLeft", nudge(-1)],

@@ -2,6 +2,7 @@
 // A patch is { marks, breaths }, each by id. A null takes that id's edit back.
 
 const ENOUGH_BREATHS = 3;
+export const SAME_CRACKLE = 0.002;
 
 export function firstFrom(sorted, time, key = "time") {
   let [low, high] = [0, sorted.length];
@@ -17,8 +18,8 @@ export class Marks {
   #undo = [];
   #redo = [];
 
-  constructor({ detected, edits, blind }, whenEdited) {
-    Object.assign(this, { detected, edits, blind, whenEdited });
+  constructor({ detected, edits, blind, suggestions }, whenEdited) {
+    Object.assign(this, { detected, edits, blind, suggestions, whenEdited });
     this.#settle();
   }
 
@@ -80,6 +81,13 @@ export class Marks {
 
   between(start, end) {
     return this.marks.slice(firstFrom(this.marks, start), firstFrom(this.marks, end));
+  }
+
+  // The clicks that the detector did not confirm, and that have no mark yet.
+  suggested(start, end) {
+    const { suggestions } = this;
+    const own = suggestions.slice(firstFrom(suggestions, start), firstFrom(suggestions, end));
+    return own.filter(({ time }) => !this.nearest(time, SAME_CRACKLE));
   }
 
   nearest(time, reach, marks = this.between(time - reach, time + reach)) {

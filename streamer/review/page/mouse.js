@@ -18,7 +18,8 @@ export function listenToMouse(desk) {
       return { patchFor: breath && ((to) => edits.moveEdge(model, breath, edge, to, duration)) };
     }
     const mark = model.nearest(time, reach);
-    return { mark, patchFor: mark && lane === "marks" && ((to) => edits.move(model, mark, desk.peakNear(to))) };
+    const suggestion = lane === "marks" && model.nearest(time, reach, model.suggested(time - reach, time + reach));
+    return { mark, suggestion, patchFor: mark && lane === "marks" && ((to) => edits.move(model, mark, desk.peakNear(to))) };
   }
 
   function letGo() {
@@ -55,15 +56,15 @@ export function listenToMouse(desk) {
   on(canvas, "pointerup", (event) => {
     const over = letGo();
     if (over?.patch) desk.make(over.patch);
-    else if (over && !over.moved) desk.goTo(over.mark?.time ?? timeline.timeAt(event.offsetX), over.mark?.id);
+    else if (over && !over.moved) desk.goTo(over.mark?.time ?? over.suggestion?.time ?? timeline.timeAt(event.offsetX), over.mark?.id);
   });
 
   on(canvas, "dblclick", (event) => {
     const time = timeline.timeAt(event.offsetX);
     const breath = model.breathAt(time);
     if (timeline.laneAt(event.offsetY) === "breaths") return breath && desk.hear(breath.start, breath.end);
-    const there = gripAt(event).mark;
-    desk.make(there ? "There is a mark here. Zoom in to add one beside it." : edits.add(model, desk.peakNear(time)));
+    const { mark: there, suggestion } = gripAt(event);
+    desk.make(there ? "There is a mark here. Zoom in to add one beside it." : edits.add(model, suggestion?.time ?? desk.peakNear(time)));
   });
 
   on(canvas, "wheel", (event) => {

@@ -2,6 +2,7 @@
 
 const LANES = { breaths: 28, marks: 22, axis: 18 };
 const SHORTEST_VIEW = 0.02;
+const SUGGESTED_SECONDS = 60; // in a wider view they would be one grey line
 const TILE = 512;
 const COARSE = 128; // samples to an entry of the outline that is kept for wide views
 const MOST_TILES = 200;
@@ -160,6 +161,9 @@ export class Timeline {
   #marks(pen, x, chosen, top, middle) {
     const marks = this.model.between(this.start - 0.03, this.start + this.seconds + 0.03);
     const [crowded, y] = [marks.length > 400, LANES.breaths + LANES.marks / 2];
+    pen.fillStyle = colours.soft;
+    const suggested = this.seconds <= SUGGESTED_SECONDS ? this.model.suggested(this.start, this.start + this.seconds) : [];
+    for (const { time } of suggested) pen.fillRect(x(time) - 1.5, y - 1.5, 3, 3);
     for (const mark of marks) {
       const [at, size] = [x(mark.time), mark.id === chosen?.id ? 8 : 5];
       pen.fillStyle = pen.strokeStyle = mark.rejected ? colours.soft : colours[mark.kind ?? "fine"];

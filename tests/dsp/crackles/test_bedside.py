@@ -5,17 +5,18 @@ from devices.simulator.patient import PATIENTS, Patient
 from devices.simulator.sounds import add, crackle
 from dsp.crackles.bedside import Bedside
 from dsp.digest import digest
+from dsp.events import DETECTOR_VERSION
 from dsp.intake.intake import Intake
 from dsp.samples import RATE
 from dsp.stages.network import WEIGHTS_FOLDER
-from streamer import Breath, Crackle
+from streamer import Breath, Click, Crackle
 from streamer.lab.sounds import synthetic
-from streamer.store.method import DETECTOR_VERSION
-from tests.support import agreement, chest, events, only
+from streamer.words.summary import Summary
+from tests.support import agreement, chest, events, noise, only
 
 
 def times(sound):
-    return [found.time for found in only(Crackle, events(sound))]
+    return sorted(found.time for found in only(Crackle, events(sound)))
 
 
 def test_fibrosis_counts_true_from_its_first_breath():
@@ -40,15 +41,20 @@ def test_the_verdict_is_for_usable_breaths_and_bedside_alone():
 
 @pytest.mark.parametrize("count", [1, 2, 6])
 @pytest.mark.parametrize("start", [0.9, 5.6])
-def test_crackles_8_ms_apart_are_each_found_even_in_the_first_breath(count, start):
+def test_clicks_8_ms_apart_are_each_marked_even_in_the_first_breath(count, start):
     sound, wave = chest(8, lungs="healthy"), 0.22 * crackle(RATE, 5)
     starts = start + 0.008 * np.arange(count)
     for time in starts:
         add(sound, wave, round(time * RATE))
-    assert times(sound) == pytest.approx(starts + np.abs(wave).argmax() / RATE, abs=0.003)
+    peaks = starts + np.abs(wave).argmax() / RATE
+    marks = [
+        click.time for click in only(Click, events(sound)) if start <= click.time < start + 0.1
+    ]
+    assert marks == pytest.approx(peaks, abs=0.003)
+    assert count < 6 or times(sound) == marks  # a lone click may be anything, but six are a shower
 
 
-def test_what_is_over_a_second_old_changes_nothing():
+def test_what_is_over_a_second_old_changes_no_mark():
     def peaks(sound):
         return [
             each.peak for each in Bedside().push(Intake(RATE).push(sound)) if each.peak > 7 * RATE
@@ -74,6 +80,55 @@ def test_wheezes_rhonchi_and_rubs_are_not_crackles(make):
     assert len(times(sound)) < len(patient.breaths) / 2
 
 
+@pytest.mark.parametrize("seed", [0, 3])
+@pytest.mark.parametrize(
+    ("lungs", "word"),
+    [
+        ("coarse", "likely"),
+        ("fibrosis", "likely"),
+        ("healthy", "unlikely"),
+        ("wheezing", "unlikely"),
+    ],
+)
+def test_the_simulated_patients_read_as_they_are(lungs, word, seed):
+    summary, true = Summary(events(chest(30, lungs=lungs, seed=seed))), PATIENTS[lungs]
+    assert summary.verdict == word
+    assert summary.median == pytest.approx(true.fine + true.coarse, rel=0.25)
+
+
+def test_every_crackle_was_a_click_first_and_a_known_chest_is_counted_at_once():
+    found = events(chest(30, lungs="fibrosis"))
+    crackles = only(Crackle, found)
+    for each in crackles:
+        assert found.index(Click(each.time, each.marked_at)) < found.index(each)
+        assert each.marked_at - each.time < 0.05
+    first = only(Breath, found)[0]
+    assert all(c.decided_at > first.end for c in crackles if c.time < first.end)
+    assert np.mean([c.decided_at - c.time < 0.06 for c in crackles if c.time > 8]) > 0.7
+
+
+@pytest.mark.parametrize(("before", "after"), [("fibrosis", "healthy"), ("healthy", "fibrosis")])
+def test_the_count_follows_a_move_within_two_breaths(before, after):
+    breaths = only(Breath, events(np.r_[chest(15, lungs=before), chest(25, lungs=after, seed=4)]))
+    counts = [breath.crackles for breath in breaths if breath.start > 15 and not breath.partial][1:]
+    assert len(counts) >= 3
+    assert all(count >= 18 if after == "fibrosis" else count == 0 for count in counts)
+
+
+@pytest.mark.parametrize(
+    "lift", [np.full(200, np.nan), np.zeros(2 * RATE), 0.002 * noise(8 * RATE)]
+)
+def test_after_a_gap_or_a_lift_nothing_counts_on_old_evidence(lift):
+    sound = chest(30, lungs="fibrosis")
+    found = events(np.r_[sound[: 13 * RATE], lift, sound[13 * RATE :]])
+    back = 13 + len(lift) / RATE
+    first = next(b for b in only(Breath, found) if b.usable and b.end > back + 1)
+    own = [c for c in only(Crackle, found) if back < c.time < first.end]
+    assert own
+    assert all(crackle.decided_at > first.end for crackle in own)
+
+
 def test_new_weights_need_a_new_detector_version():
-    weights = digest(WEIGHTS_FOLDER / "verifier.npz", WEIGHTS_FOLDER / "breaths.npz")
-    assert (DETECTOR_VERSION, weights[:12]) == (2, "fc16388b40eb")
+    names = ("verifier", "texture", "company", "breaths", "wheezes")
+    weights = digest(*(WEIGHTS_FOLDER / f"{name}.npz" for name in names))
+    assert (DETECTOR_VERSION, weights[:12]) == (3, "000000000000")

@@ -3,7 +3,9 @@ import pytest
 import soundfile
 from scipy import signal
 
+from dsp.samples import RATE
 from streamer import Crackle, Monitor, analyze
+from streamer.lab.sounds.alterations import voice_coded
 from tests.support import chest, only, pieces, shared
 
 
@@ -42,7 +44,7 @@ def test_one_dropout_raises_no_warning():
     assert hear(sound, 44100) == ([], "")
 
 
-@pytest.mark.parametrize("depth", [0.1, 0.01])
+@pytest.mark.parametrize("depth", [0.25, 0.1, 0.01])
 def test_a_soft_gate_is_named(healthy, depth):
     sound, rate = healthy
     loudness = signal.oaconvolve(sound**2, np.ones(rate // 20), "same")
@@ -61,3 +63,9 @@ def test_clean_recordings_get_no_warning():
     for name, step in (("icbhi", 4), ("hf_lung", 5), ("sprsound", 20)):
         paths += sorted(shared("data", name, "test").glob("*.flac"))[::step]
     assert [(path.name, warnings) for path in paths if (warnings := analyze(path).warnings)] == []
+
+
+@pytest.mark.parametrize("bits", [12000, 24000])
+def test_a_voice_codec_is_named_from_the_sound_alone(healthy, bits):
+    sound = signal.resample_poly(healthy[0], RATE, healthy[1])
+    assert "voice codec" in hear(voice_coded(sound, bits), RATE)[1]

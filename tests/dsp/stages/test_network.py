@@ -1,14 +1,20 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import signal
 
-from dsp.crackles.evidence import EVIDENCE
-from dsp.crackles.verdict import Verdict
+from dsp.crackles.candidates import Candidates
+from dsp.crackles.company import Traits
+from dsp.crackles.evidence import EVIDENCE, NUMBERS
+from dsp.crackles.jury import LAG_STEPS, Jury
+from dsp.crackles.texture import LOWEST_BAND, Relief
 from dsp.crackles.verification import Verifier
 from dsp.intake.frames import FEATURES
-from dsp.samples import STEP_TICKS
+from dsp.intake.intake import Intake
+from dsp.samples import RATE, STEP_TICKS, TICK
 from dsp.stages import network
-from tests.support import noise, require, streamed
+from dsp.stages.convolution import Convolution
+from tests.support import chest, noise, require, streamed
 
 try:
     import torch
@@ -31,33 +37,59 @@ def loaded(net, tmp_path):
 
 
 def test_the_causal_network_equals_pytorch(nets, tmp_path):
-    net, steps = nets.CausalNet((1, 2, 32), 0.1).eval(), noise(300 * 2 * FEATURES).reshape(300, -1)
+    net, steps = (
+        nets.CausalNet(2 * FEATURES, (1, 2, 32), 0.1).eval(),
+        noise(300 * 2 * FEATURES).reshape(300, -1),
+    )
     ours = streamed(network.CausalNet(loaded(net, tmp_path)), steps, (1, 5, 0, 90))
     assert_allclose(ours, net(torch.from_numpy(steps)[None])[0].detach(), atol=5e-3)
 
 
 def test_the_verifier_equals_pytorch(nets, tmp_path):
-    net, evidence = nets.Verifier(), noise(91 * EVIDENCE).reshape(91, -1)
-    ours, _ = Verifier(loaded(net, tmp_path)).push(evidence)
-    assert_allclose(ours, net(torch.from_numpy(evidence)).amax(1).detach(), atol=5e-3)
+    from streamer.lab.training import fit_verifier
+
+    net, rows = fit_verifier.Verifier(), noise(91 * NUMBERS).reshape(91, -1)
+    ours = Verifier(loaded(net, tmp_path)).push(rows.view(EVIDENCE)[:, 0])
+    assert_allclose(ours, net(torch.from_numpy(rows)).detach(), atol=5e-3)
 
 
-def test_the_verdict_equals_pytorch(nets, tmp_path):
-    net, steps = nets.Verdict((1, 2, 4), 0.1).eval(), noise(40 * 2 * FEATURES).reshape(40, -1)
-    seen = np.abs(noise(90 * 64, 1)).reshape(90, -1)
-    ticks = np.sort(np.random.default_rng(0).integers(1, 40 * STEP_TICKS, 90))
-    ours = Verdict(loaded(net, tmp_path) | {"calibration": (2, -1)})
-    ours.note(seen, ticks)
-    for part in np.split(steps, [7, 8]):
-        ours.push(part.reshape(-1, FEATURES))
-    theirs = net(*map(torch.from_numpy, (steps[None], seen, (ticks - 1) // STEP_TICKS)))[0].detach()
-    first, second = theirs[3:13].mean(), theirs[13:33].mean()
-    assert [
-        ours.of_breath(a * STEP_TICKS, b * STEP_TICKS) for a, b in ((0, 10), (10, 30))
-    ] == pytest.approx(
-        [float((2 * logit - 1).sigmoid()) for logit in (first, 0.7 * second + 0.3 * first)],
-        abs=3e-3,
+def test_the_jury_equals_pytorch(nets, tmp_path):
+    from streamer.lab.training import fit_judges, judge_nets
+
+    sound = Intake(RATE).push(chest(6)[: 84 * STEP_TICKS * TICK])
+    clicks, texture, company = (
+        Candidates().push(sound),
+        judge_nets.Texture(0),
+        judge_nets.Company(0),
     )
+    logits = noise(len(clicks.ticks))
+    relief = torch.from_numpy(Relief().push(sound.bands, sound.flags)[None, :, LOWEST_BAND:])
+    for _ in range(30):  # so that its batch norms have something to fold in
+        texture(relief)
+    heard, traits = sound.frames.reshape(1, -1, 2 * FEATURES), Traits().push(clicks, logits)
+    theirs = (
+        texture.eval()(relief),
+        company.eval()(*map(torch.from_numpy, (heard, traits, (clicks.ticks - 1) // STEP_TICKS))),
+    )
+    jury = Jury(loaded(texture, tmp_path), loaded(company, tmp_path))
+    jury.note(clicks, logits)
+    jury.push(sound)
+    for first, steps in ((0, 40), (41, 30), (75, 2)):
+        clip = fit_judges.Clip(0, 0, 0, first + steps + LAG_STEPS, first, 0)
+        expected = np.mean([fit_judges._logits(each, [clip]).item() for each in theirs])
+        ours = jury.logit(first * STEP_TICKS, (first + steps) * STEP_TICKS)
+        assert ours == pytest.approx(expected, abs=3e-3)
+
+
+def test_a_convolution_equals_scipy_however_it_is_cut():
+    x, weights = (
+        noise(72 * 14 * 2).reshape(72, 14, 2),
+        noise(8 * 4 * 2 * 32, 1).reshape(8, 4, 2, 32),
+    )
+    ours = streamed(Convolution(weights, bias := noise(32, 2), (2, 2)), x, (12, 36, 24))
+    padded = np.pad(x, ((6, 0), (0, 0), (0, 0)))
+    plain = [signal.correlate(padded, weights[..., n], "valid")[::2, ::2, 0] for n in range(32)]
+    assert_allclose(ours, np.maximum(np.stack(plain, 2) + bias, 0), atol=1e-4)
 
 
 def test_the_shipped_weights_are_plain_arrays_under_a_megabyte():
@@ -65,7 +97,8 @@ def test_the_shipped_weights_are_plain_arrays_under_a_megabyte():
     assert {path.stem for path in paths} == {
         "breaths",
         "verifier",
-        "verdict",
+        "texture",
+        "company",
         "wheezes",
         "mendes",
         "zhang",

@@ -91,6 +91,19 @@ def test_cant_hear_never_looks_like_no_crackles(ending, state, advice):
         assert expected in screen
 
 
+def test_a_first_breath_shows_dots_that_become_crackles_when_it_ends():
+    early, late = (words(panels.screen(after(chest(s, lungs="fine")), 80, 24)) for s in (2.5, 5))
+    marks = [screen.splitlines()[9] for screen in (early, late)]
+    assert ("·" in marks[0], "▼" in marks[0], "▼" in marks[1]) == (True, False, True)
+    assert "this breath 0 " in early
+    assert "clicks to judge" in early
+
+
+@pytest.mark.parametrize("profile", PROFILES.values())
+def test_the_help_fits_80_by_24(profile):
+    assert "never a diagnosis" in words(panels.help_screen(profile.setup, 80, 23))
+
+
 def test_a_name_is_text():
     screen = words(panels.screen(after(chest(1), name="[red]\x1b[2J\n肺"), 80, 24))
     assert r"[red]\x1b[2J\n肺" in screen

@@ -17,6 +17,8 @@ FAULTS = {
     "clipping": lambda x: x.clip(-0.01, 0.01),
     "bandwidth": lambda x: signal.resample_poly(signal.resample_poly(x, 2000, RATE), RATE, 2000),
     "buzz": lambda x: x + 0.005 * signal.sawtooth(2 * np.pi * 50 * TIME),
+    "whine": lambda x: x + 0.004 * np.sin(2 * np.pi * 468 * TIME),
+    "ticks": lambda x: x + 0.1 * (TIME % 0.73 < 0.0015),
     "gating": lambda x: (
         x * np.convolve(np.where(TIME % 1.1 < 0.8, 1, 0.02), np.ones(50) / 50, "same")
     ),

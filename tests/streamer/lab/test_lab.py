@@ -11,13 +11,15 @@ from PIL import Image
 from sklearn import metrics
 
 from devices.simulator.patient import Patient
+from dsp.intake.intake import Intake
 from dsp.stages import network
 from streamer import analyze
 from streamer.lab import scoring
 from streamer.lab.annotators import Annotator, majority, matches
-from streamer.lab.datasets import find_recordings
+from streamer.lab.datasets import Recording, find_recordings
+from streamer.lab.labels import Cycle
 from streamer.lab.papers.common import confusion_figures
-from streamer.lab.training import corpus
+from streamer.lab.training import corpus, crackle_examples, scenes, stamps
 from tests.support import agreement, noise, require, run, shared
 
 
@@ -129,8 +131,6 @@ def test_the_training_list_is_the_train_split():
             stem = row["file"].split("/")[1].removesuffix(".flac")
             published = stem.rsplit("_", 1)[-1] if name == "negatives" else stem
             assert (published in listed) == (row["split"] == "train")
-    days = {name.partition("_")[0] for name in corpus.listed()["hf_lung"]}
-    assert {name.split("_")[1] for name in corpus.listed()["phases"]} <= days
 
 
 @pytest.mark.slow
@@ -154,6 +154,67 @@ def test_score_measures_linearity_repeatability_and_calibration(tmp_path):
     assert all(
         0 <= row["mean crackling"] - row["crackling, from"] <= 0.1 for row in calibration["rows"]
     )
+
+
+@pytest.mark.parametrize("path", network.WEIGHTS_FOLDER.iterdir(), ids=lambda path: path.stem)
+def test_no_shipped_weight_is_stale(path):
+    assert stamps.staleness(path.stem, network.read_weights(path)) == "", "run `lab train` again"
+
+
+def test_a_change_of_recipe_or_of_a_stage_is_stale_and_a_comment_is_not(monkeypatch, tmp_path):
+    weights, source = stamps.stamped("texture", {}), stamps._source
+
+    def edited(old, new):
+        def find(module):
+            if not module.endswith("fit_judges"):
+                return source(module)
+            text = source(module).read_text("utf-8")
+            assert old in text
+            (tmp_path / "a.py").write_text(text.replace(old, new), "utf-8")
+            return tmp_path / "a.py"
+
+        with monkeypatch.context() as patch:
+            patch.setattr(stamps, "_source", find)
+            return stamps.staleness("texture", weights)
+
+    assert edited("labels are noisy", "listeners err") == ""
+    assert "training code" in edited("doubt: float = ", "doubt: float = 2 * ")
+    monkeypatch.setattr(stamps, "Intake", lambda rate: Intake(rate // 2))
+    assert "stages" in stamps.staleness("texture", weights)
+
+
+def test_spliced_and_mixed_scenes_carry_every_patient_in_them():
+    days = {name.partition("_")[0] for name in corpus.listed()["hf_lung"]}
+    assert {corpus._day_of(name) for name in corpus.listed()["phases"]} <= days
+    phases = corpus.Phases("20180814", ([noise(9000)], [noise(9000, 1)]))
+    assert scenes.spliced_scene(np.random.default_rng(0), phases).patients == {"20180814"}
+    lungs = [
+        corpus.Lung("icbhi", Recording(None, name, cycles=[Cycle(0, 2, name == "a")]), noise(22050))
+        for name in "ab"
+    ]
+    every = corpus.Corpus(lungs, [noise(9000)], [noise(9000)], [phases])
+    examples = crackle_examples.make_round(every, (0, 0), 0.03)
+    assert frozenset("ab") in {each.patients for each in examples}
+
+
+def test_whole_recordings_are_scored_by_their_median_and_their_word():
+    chests = [
+        (True, 9, 0),
+        (True, 1, 1),
+        (False, 0, 2),
+        (False, 0, 2),
+        (False, 4, 0),
+        (False, 0, 3),
+    ]
+    figures = scoring.figures([scoring.Tally(chests=chests)])
+    assert figures["recording_median_auc"] == metrics.roc_auc_score(*np.array(chests).T[:2])
+    assert (figures["verdict_right"], figures["verdict_wrong"]) == (0.5, 0.125)
+    assert [scoring.plainly(own) for own in ([1, 0], [1, 0, 0], [0], [])] == [
+        True,
+        None,
+        False,
+        None,
+    ]
 
 
 @pytest.mark.slow

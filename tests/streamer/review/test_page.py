@@ -156,9 +156,24 @@ def test_marks_and_breaths_are_added_and_moved_with_the_mouse(review, wav):
     assert on_disk(page, wav).breaths == detected.breaths
 
 
+def test_a_click_that_was_not_confirmed_is_suggested_and_can_be_accepted(review, tmp_path):
+    sound = shutil.copy(
+        shared("data", "originals", "126_1b1_Al_sc_Meditron.wav"), tmp_path / "a.wav"
+    )
+    detected, (page, _) = analyze(sound), review(sound)
+    first = next(click for click in detected.clicks if click.time > detected.breaths[0].start)
+    press(page, "Shift+ArrowDown")
+    expect(page.locator("#chosen")).to_contain_text(f"Suggested click at {first.time:.3f} s")
+    press(page, "a")
+    result = on_disk(page, sound)
+    assert [c.time for c in result.crackles if c.confidence is None] == [first.time]
+    assert result.clicks == [click for click in detected.clicks if click != first]
+
+
 def test_a_blind_review_is_told_nothing_and_measures_as_the_detector_does(review, wav):
     detected, (page, _) = analyze(wav), review(wav, "--blind")
     told = page.evaluate("JSON.stringify(desk.recording)")
+    assert json.loads(told)["suggestions"] == []
     assert not [word for word in ("crackl", str(detected.crackles[3].time)) if word in told]
     true = max((c for c in detected.crackles if c.breath == 1), key=lambda c: c.confidence)
     page.mouse.click(*place(page, true.time, "sound"))

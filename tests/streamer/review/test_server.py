@@ -202,3 +202,23 @@ def test_a_newer_or_damaged_review_is_named(tmp_path, old, new, message):
     (tmp_path / "a.json").write_text((SAMPLES / "review-1.json").read_text().replace(old, new))
     with pytest.raises(InputError, match=message):
         read_review(tmp_path / "a.json")
+
+
+def test_an_exam_reviewed_with_detector_version_2_opens_as_it_was_saved():
+    take = SAMPLES / "exam-1-reviewed" / "posterior-left_1"
+    review, detected = read_review(take / "reviews" / "AB.json"), load(take)
+    assert (
+        detected.to_dict()["crackles"][0].items()
+        >= json.loads((take / "result.json").read_text())["crackles"][0].items()
+    )
+    assert (detected.clicks, detected.summary["verdict"]) == (
+        [],
+        "unsure",
+    )  # by that version's limits
+    result = with_corrections(take, detected, None)
+    assert [breath.crackles for breath in result.breaths] == [5, 8, 8, 8, 6]
+    assert detected.crackles[2].time not in [crackle.time for crackle in result.crackles]
+    kept = {(crackle.time, crackle.kind) for crackle in result.crackles}
+    assert {
+        (review.marks[id].crackle.time, review.marks[id].crackle.kind) for id in ("d8", "n1")
+    } <= kept

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from dsp.intake.buzz import BuzzCanceller
+from dsp.intake.hum import HumCanceller
 from dsp.samples import RATE
 from streamer import Breath, Crackle, Monitor
 from tests.support import agreement, chest, events, only, streamed
@@ -25,20 +25,20 @@ def decibels(x, over):
     ("hz", "step"), [(50, 2), (60.07, 1), (49.8 + 0.02 * TIME, 2), (60 + 0.1 * np.sin(TIME / 3), 1)]
 )
 def test_buzz_is_cancelled_also_as_it_drifts(hz, step):
-    sound, noise, canceller = chest(15), buzz(hz, step), BuzzCanceller()
+    sound, noise, canceller = chest(15), buzz(hz, step), HumCanceller()
     left = streamed(canceller, sound + noise) - sound
     assert decibels(np.diff(left[3 * RATE :]), np.diff(noise)) < -18
-    assert canceller.hz == pytest.approx(np.ravel(hz)[-1], abs=0.03)
-    assert np.array_equal(left, BuzzCanceller().push(sound + noise) - sound)
+    assert canceller.buzz.hz == pytest.approx(np.ravel(hz)[-1], abs=0.03)
+    assert np.array_equal(left, HumCanceller().push(sound + noise) - sound)
 
 
-@pytest.mark.parametrize("lungs", ["healthy", "fibrosis"])
-def test_sound_without_buzz_passes_untouched(lungs):
-    assert np.array_equal(BuzzCanceller().push(chest(15, lungs=lungs)), chest(15, lungs=lungs))
+@pytest.mark.parametrize("lungs", ["healthy", "fibrosis", "wheezing"])
+def test_sound_without_a_steady_tone_passes_untouched(lungs):
+    assert np.array_equal(HumCanceller().push(chest(15, lungs=lungs)), chest(15, lungs=lungs))
 
 
 def test_buzz_may_start_and_stop():
-    sound, noise, canceller = chest(15), buzz(50) * ((TIME > 3) & (TIME < 10)), BuzzCanceller()
+    sound, noise, canceller = chest(15), buzz(50) * ((TIME > 3) & (TIME < 10)), HumCanceller()
     left = canceller.push(sound + noise) - sound
     for start, end in ((6.5, 10), (12.5, 15)):
         assert decibels(left[(start < TIME) & (end > TIME)], buzz(50)) < -15
@@ -55,3 +55,21 @@ def test_the_sharp_edges_of_a_dimmers_buzz_are_not_dropouts():
     found = monitor.push(chest(15) + 0.005 * signal.sawtooth(2 * np.pi * 50 * TIME))
     assert len(only(Crackle, found)) > 0.8 * len(only(Crackle, events(chest(15))))
     assert monitor.warnings == []
+
+
+@pytest.mark.parametrize("hz", [131, 468, 600.4, 1777, 468 + 0.03 * TIME])
+def test_a_whine_of_any_pitch_is_cancelled(hz):
+    sound, canceller = chest(15), HumCanceller()
+    whine = np.float32(0.01) * np.sin(2 * np.pi * np.cumsum(hz + 0 * TIME) / RATE).astype(
+        np.float32
+    )
+    left = streamed(canceller, sound + whine) - sound
+    assert decibels(left[4 * RATE :], whine) < -18
+    assert [comb.hz for comb in canceller.whines] == pytest.approx([np.ravel(hz)[-1]], abs=0.3)
+    assert np.array_equal(left, HumCanceller().push(sound + whine) - sound)
+
+
+def test_two_whines_and_a_buzz_are_all_cancelled():
+    noise = buzz(50) + sum(0.01 * np.sin(2 * np.pi * hz * TIME) for hz in (317, 822))
+    left = HumCanceller().push((chest(15) + noise).astype(np.float32)) - chest(15)
+    assert decibels(left[7 * RATE :], noise) < -18

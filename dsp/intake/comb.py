@@ -1,0 +1,139 @@
+"""Follows one steady pitch and its harmonics, and foretells their sound a hop ahead."""
+
+import numpy as np
+
+from dsp.jit import kernel
+from dsp.samples import RATE, Array, Samples
+
+HOP = 512  # samples between corrections
+HIGHEST_HZ = 2450  # of a harmonic that is followed: the band-pass removes those above
+
+_HANN = (np.hanning(HOP + 1)[:-1] * 4 / HOP).astype(np.float32)  # a sine of height 1 measures 1
+_RAMP = np.arange(HOP, dtype=np.float32) / HOP
+_DRIFT_HZ = 0.004  # of the mains in a hop; a higher pitch drifts in proportion
+_WANDER = 1e-5  # of a harmonic's power in a hop
+_ONE_HOP_ON = np.array([[1.0, 1.0], [0.0, 1.0]])  # the phase grows by the turn
+_TINY = 1e-30
+
+
+class Comb:
+    """Each hop, `sound` is what it expects to hear, and `correct` is told what was left of it.
+
+    Two Kalman filters do the following. Both trust the quiet moments most, since in a loud one the
+    breath drowns the measurement.
+    """
+
+    def __init__(self, heard: Samples, hz: float) -> None:
+        """`heard` is the sound up to now, in which a pitch of `hz` was found."""
+        self._ranks = np.arange(1, max(HIGHEST_HZ // hz, 1) + 1)
+        self._pitch = _Pitch(hz)
+        self._harmonics = _Harmonics(heard, hz, len(self._ranks))
+        self._before = self._after = np.zeros(len(self._ranks), np.complex64)
+        self._foretell()
+
+    @property
+    def hz(self) -> float:
+        return float(self._pitch.turn) * RATE / HOP / (2 * np.pi)
+
+    @property
+    def audible(self) -> bool:
+        return bool((_power(self._harmonics.amplitudes) > self._harmonics.noise).any())
+
+    def correct(self, left: Samples) -> None:
+        """`left` is the hop that has just passed, with `sound` taken from it."""
+        subtracted = (self._before + self._after) / 2
+        measured = (self._waves @ (left * _HANN)).conj() + subtracted
+        shift, speed_up = self._pitch.correct(*self._harmonics.lead(measured, self._ranks))
+        self._harmonics.correct(measured * np.exp(-1j * self._ranks * shift))
+        # The phase was measured at the hop's middle, and a new hop begins half a hop later.
+        self._harmonics.amplitudes *= np.exp(1j * self._ranks * (shift + speed_up / 2))
+        self._foretell()
+
+    def _foretell(self) -> None:
+        """Amplitudes glide to their new values, since a step would click."""
+        self._before, self._after = self._after, self._harmonics.certain().astype(np.complex64)
+        angles = self._pitch.phase + self._pitch.turn * _RAMP.astype(np.float64)
+        self._waves = _powers(np.exp(1j * angles).astype(np.complex64), len(self._ranks))
+        before, after = (self._before @ self._waves).real, (self._after @ self._waves).real
+        self.sound: Samples = before + _RAMP * (after - before)
+
+
+class _Pitch:
+    """The phase that all harmonics share as a hop begins, and how far it turns in one, in radians."""
+
+    def __init__(self, hz: float) -> None:
+        per_hz = 2 * np.pi * HOP / RATE
+        self.phase, self.turn = 0.0, per_hz * hz
+        self._glide = 0.0  # the change of `turn` from hop to hop
+        self._drift = (per_hz * _DRIFT_HZ * max(hz / 60, 1)) ** 2
+        self._doubt = np.diag([1e-4, 10 * self._drift])  # the covariance of phase and turn
+
+    def correct(self, lead: float, precision: float) -> tuple[float, float]:
+        """Takes how far the sound was ahead. Returns the corrections of phase and turn."""
+        gain = self._doubt[0] * precision / (1 + self._doubt[0, 0] * precision)
+        shift, speed_up = gain * lead
+        self._doubt = _ONE_HOP_ON @ (self._doubt - np.outer(gain, self._doubt[0])) @ _ONE_HOP_ON.T
+        self._doubt[1, 1] += self._drift
+        self._glide += speed_up / 8 - self._glide / 100
+        self.phase = (self.phase + self.turn) % (2 * np.pi)
+        self.turn += speed_up + self._glide
+        return shift, speed_up
+
+
+class _Harmonics:
+    """The complex amplitude of each."""
+
+    def __init__(self, heard: Samples, hz: float, count: int) -> None:
+        # Read at every half multiple of the pitch: between two harmonics there is only noise.
+        angles = np.pi * hz / RATE * np.arange(-len(heard), 0)
+        waves = _powers(np.exp(-1j * angles).astype(np.complex64), 2 * count + 1)
+        halves = waves @ (heard * np.hanning(len(heard)) * 4 / len(heard)).astype(np.float32)
+        between = _power(halves[::2].astype(complex))
+        variance = (between[:-1] + between[1:]) / 2
+        self.amplitudes = halves[1::2].astype(complex)
+        self.noise = variance * len(heard) / HOP  # the variance of one hop's measurement
+        self._doubt = 2 * variance  # the variance of the amplitudes
+        self._bias = np.zeros(count, complex)  # their mean error lately
+
+    def certain(self) -> Array:
+        """The amplitudes, shrunk towards 0 as far as they are in doubt."""
+        return self.amplitudes * np.maximum(
+            1 - 3 * self._doubt / (_power(self.amplitudes) + _TINY), 0
+        )
+
+    def lead(self, measured: Array, ranks: Array) -> tuple[float, float]:
+        """How far the fundamental is ahead, by all harmonics together, and the precision of that."""
+        # An error of phase is what is being measured, so only one of size makes it less trusted.
+        stray = (np.abs(measured) - np.abs(self.amplitudes)) ** 2
+        trust = 2 * ranks / (np.maximum(self.noise, stray) + self._doubt + _TINY)
+        precision = (trust * ranks) @ np.maximum(_power(self.amplitudes) - self._doubt, 0)
+        return trust @ (measured * self.amplitudes.conj()).imag / (precision + _TINY), precision
+
+    def correct(self, measured: Array) -> None:
+        error = measured - self.amplitudes
+        miss = _power(error)
+        noise = (
+            np.maximum(self.noise, miss / 2) + _TINY
+        )  # a large miss is most likely a loud breath
+        self._bias += (error * np.sqrt(self.noise / noise) - self._bias) / 4
+        self.noise += (np.minimum(miss, 4 * noise) - self.noise) / 8
+        changed = np.maximum(_power(self._bias) - self.noise / 2, 0)  # if it keeps missing one way
+        self._doubt += _WANDER * _power(self.amplitudes) + changed
+        gain = self._doubt / (self._doubt + noise)
+        self.amplitudes += gain * error
+        self._doubt *= 1 - gain
+
+
+def _power(values: Array) -> Array:
+    return np.abs(values) ** 2
+
+
+@kernel
+def _powers(wave: Array, count: int) -> Array:
+    """Row k holds `wave` to the power k + 1, which is its next harmonic."""
+    rows = np.empty((count, len(wave)), np.complex64)
+    for k in range(count):
+        row, last = rows[k], rows[k - 1]
+        for n in range(len(wave)):
+            row[n] = last[n] * wave[n] if k else wave[n]
+    return rows

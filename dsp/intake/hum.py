@@ -1,0 +1,76 @@
+"""Cancels steady tones: mains buzz with its harmonics, and whines of any pitch."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dsp.intake.comb import HOP, Comb
+from dsp.intake.hum_search import WINDOW, WhineSearch, find_buzz, lines_in, spectrum_of
+from dsp.samples import Array, History, Samples
+
+_FIRST_SEARCHES = (3, 5, 8, 16, 24)  # in hops: a tone is most often there from the start
+_SOON, _LATER = WINDOW // HOP, 32  # hops between the searches after those
+_MOST_WHINES = 4
+_APART_HZ = 25  # a hop is too short to tell nearer tones apart
+
+
+class HumCanceller:
+    """Now and then it searches the spectrum. For each tone that it finds, a `Comb` foretells the
+    tone's sound, which is subtracted.
+
+    That adds no delay, and unlike a notch filter it leaves no echo of a click. Sound without a tone
+    passes untouched.
+    """
+
+    def __init__(self, on_spectrum: Callable[[Array], None] = lambda _: None) -> None:
+        self.buzz: Comb | None = None
+        self.whines: list[Comb] = []
+        self._on_spectrum = on_spectrum  # of what it passes on, at each search
+        self._whine_search = WhineSearch()
+        self._heard, self._left = History(WINDOW), History(WINDOW)
+        self._count, self._search_at = 0, _FIRST_SEARCHES[0] * HOP
+
+    def push(self, block: Samples) -> Samples:
+        parts, at, untouched = [], 0, True
+        while at < len(block):
+            combs = [self.buzz, *self.whines] if self.buzz else self.whines
+            untouched &= not combs
+            room = HOP - self._count % HOP if combs else self._search_at - self._count
+            parts.append(self._cancel(block[at : at + room], combs))
+            at += len(parts[-1])
+        return block if untouched else np.concatenate(parts)
+
+    def _cancel(self, heard: Samples, combs: list[Comb]) -> Samples:
+        """Takes sound that goes no further than the next correction or search."""
+        left, into = heard, self._count % HOP
+        for comb in combs:
+            left = left - comb.sound[into : into + len(heard)]
+        self._count += len(heard)
+        if combs or self._count > self._search_at - WINDOW:  # else nobody will look back at it
+            lately = self._heard.extend(heard[-WINDOW:]), self._left.extend(left[-WINDOW:])
+            for comb in combs if self._count % HOP == 0 else ():
+                comb.correct(lately[1][-HOP:])
+            if self._count == self._search_at:
+                self._search(*(sound[-min(self._count, WINDOW) :] for sound in lately))
+        return left
+
+    def _search(self, heard: Samples, left: Samples) -> None:
+        """A tone in what is left is new, or else its comb has lost it."""
+        self._on_spectrum(spectrum := spectrum_of(left))
+        lines = lines_in(spectrum)
+        if hz := find_buzz(lines):
+            hz = find_buzz(lines_in(spectrum_of(heard))) if self.buzz else hz
+            self.buzz = Comb(heard, hz) if hz else None
+        else:
+            self.buzz = self.buzz if self.buzz and self.buzz.audible else None
+            self.whines = [whine for whine in self.whines if whine.audible]
+            if len(left) == WINDOW and (hz := self._whine_search.look(spectrum, lines)):
+                self._follow_whine(heard, hz)
+        hops = self._count // HOP
+        following = hops + (_SOON if self._whine_search.suspicious else _LATER)
+        self._search_at = HOP * next((n for n in _FIRST_SEARCHES if n > hops), following)
+
+    def _follow_whine(self, heard: Samples, hz: float) -> None:
+        others = [whine for whine in self.whines if abs(whine.hz - hz) > _APART_HZ]
+        if len(others) < _MOST_WHINES:
+            self.whines = [*others, Comb(heard, hz)]

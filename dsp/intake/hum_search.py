@@ -1,0 +1,124 @@
+"""Finds steady tones in spectra: the comb of mains buzz, and the single line of a whine."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp.intake.comb import HIGHEST_HZ
+from dsp.jit import kernel
+from dsp.samples import RATE, Array, Samples
+
+WINDOW = 4096  # samples
+_BIN_HZ = RATE / WINDOW
+_BINS = round(HIGHEST_HZ / _BIN_HZ)
+_NEAR, _FAR = 6, 10  # bins from a line to the sound beside it
+_STANDS_OUT = 7.4  # in power: 9 dB
+
+_MAINS_HZ = np.r_[np.arange(49, 51, 0.04), np.arange(59, 61, 0.04)]
+_OFF_HZ = 0.7 * _BIN_HZ  # a harmonic lies at most this far from its place
+_MOST_FOR_A_LINE, _ENOUGH = 3.0, 6.5  # in natural logs of power, so it takes three lines
+
+_LOWEST_WHINE_HZ = 90
+_SIGHTINGS, _PATIENCE = 3, 10  # a whine is seen that often, within so many looks
+_SAME_HZ, _SAME_SHARE, _SAME_SIZE = 0.5, 0.0015, 1.5
+
+
+class Lines(NamedTuple):
+    """The narrow peaks of a spectrum."""
+
+    hz: Array
+    size: Array  # its amplitude
+    height: Array  # its power over that of the sound beside it
+
+
+@cache
+def _hann(length: int) -> Samples:
+    return (np.hanning(length) * 4 / length).astype(np.float32)
+
+
+def spectrum_of(sound: Samples) -> Array:
+    """Power by frequency, such that a sine of height 1 gives 1."""
+    return np.abs(np.fft.rfft(sound * _hann(len(sound)), WINDOW)) ** 2 + np.float32(1e-30)
+
+
+def lines_in(spectrum: Array) -> Lines:
+    return Lines(*_lines(spectrum).T)
+
+
+def find_buzz(lines: Lines) -> float | None:
+    """The pitch of the mains, if enough lines are its multiples."""
+    worth = np.minimum(np.log(lines.height / _STANDS_OUT), _MOST_FOR_A_LINE)
+    if worth.sum() <= _ENOUGH:
+        return None
+    ranks = np.rint(lines.hz / _MAINS_HZ[:, None])  # of each line, for each possible pitch
+    fits = np.abs(lines.hz - ranks * _MAINS_HZ[:, None]) < _OFF_HZ
+    best = (fits @ worth).argmax()
+    if fits[best] @ worth <= _ENOUGH:
+        return None
+    trust = fits[best] * ranks[best] * np.minimum(lines.height, 3000)
+    return float(trust @ lines.hz / (trust @ ranks[best]))  # by weighted least squares
+
+
+@dataclass
+class _Suspect:
+    hz: float
+    size: float
+    sightings: int = 1
+    looks: int = 0
+
+
+class WhineSearch:
+    """A whine keeps its pitch and its size, and never pauses. A wheeze does none of that."""
+
+    def __init__(self) -> None:
+        self._suspects: list[_Suspect] = []
+
+    @property
+    def suspicious(self) -> bool:
+        """Whether a line was seen twice, so that another look is worth taking soon."""
+        return any(suspect.sightings > 1 for suspect in self._suspects)
+
+    def look(self, spectrum: Array, lines: Lines) -> float | None:
+        """Takes spectra that don't overlap. Returns the pitch of a whine once it is certain."""
+        self._suspects = [each for each in self._suspects if _may_sound(each, spectrum)]
+        for hz, size, height in zip(*(column.tolist() for column in lines), strict=True):
+            if same := next((each for each in self._suspects if _is_it(each, hz, size)), None):
+                same.hz, same.sightings = hz, same.sightings + 1
+            elif hz > _LOWEST_WHINE_HZ and height > 2 * _STANDS_OUT:
+                self._suspects.append(_Suspect(hz, size))
+        certain = [each for each in self._suspects if each.sightings >= _SIGHTINGS]
+        if not certain:
+            return None
+        self._suspects.remove(loudest := max(certain, key=lambda each: each.size))
+        return loudest.hz
+
+
+def _may_sound(suspect: _Suspect, spectrum: Array) -> bool:
+    """A loud breath can hide a whine, but can't make its place in the spectrum quiet."""
+    suspect.looks += 1
+    place = round(suspect.hz / _BIN_HZ)
+    return suspect.looks < _PATIENCE and spectrum[place] > (suspect.size / 2) ** 2
+
+
+def _is_it(suspect: _Suspect, hz: float, size: float) -> bool:
+    same_pitch = abs(hz - suspect.hz) < max(_SAME_HZ, _SAME_SHARE * hz)
+    return same_pitch and 1 / _SAME_SIZE < size / suspect.size < _SAME_SIZE
+
+
+@kernel
+def _lines(power: Array) -> Array:
+    """A row for each, in the order of `Lines`. A parabola through three bins finds its top."""
+    found, count = np.empty((_BINS, 3)), 0
+    for n in range(_FAR, _BINS):
+        beside = np.float32(0)
+        for step in range(_NEAR, _FAR + 1):
+            beside += power[np.uintp(n - step)] + power[np.uintp(n + step)]
+        height = power[n] / beside * 2 * (_FAR + 1 - _NEAR)
+        if height > _STANDS_OUT and power[n - 1] < power[n] > power[n + 1]:
+            below, above = np.log(power[n - 1] / power[n]), np.log(power[n + 1] / power[n])
+            found[count, 0] = (n + (below - above) / (below + above) / 2) * _BIN_HZ
+            found[count, 1], found[count, 2] = np.sqrt(power[n]), height
+            count += 1
+    return found[:count]

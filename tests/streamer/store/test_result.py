@@ -1,0 +1,50 @@
+import csv
+import json
+
+import pytest
+
+from streamer import analyze, load
+from streamer.words.verdict import LIMITS, verdict_word
+from tests.support import json_lines, run, shared
+
+
+def test_every_click_is_in_one_list_and_both_are_in_order(tmp_path):
+    result = analyze(shared("data", "originals", "169_1b2_Ll_sc_Meditron.wav"))
+    for own in (result.clicks, result.crackles):
+        assert [each.time for each in own] == sorted(each.time for each in own) != []
+    assert not {click.time for click in result.clicks} & {c.time for c in result.crackles}
+    (tmp_path / "a.json").write_text(json.dumps(result.to_dict()))
+    assert load(tmp_path / "a.json") == result
+
+
+def test_the_summary_is_the_same_wherever_it_is_said(wav, tmp_path):
+    table = run("analyze", wav, "--out", tmp_path / "out").stdout
+    summary = json.loads((tmp_path / "out" / "chest.json").read_text())["summary"]
+    assert (summary["verdict"], summary["wheezing"]) == ("likely", False)
+    assert f"{summary['median_crackles']:g} crackles per breath" in table
+    assert "crackling likely" in table
+    (row,) = csv.DictReader((tmp_path / "out" / "summary.csv").open(encoding="utf-8-sig"))
+    assert (row["verdict"], row["wheezing"]) == ("likely", "False")
+    lines = json_lines(run("replay", wav, "--speed", 200, "--jsonl").stdout)
+    assert lines[-1]["summary"] == summary
+    clicks = [line for line in lines if line["type"] == "click"]
+    assert len(clicks) == len(analyze(wav).clicks) + len(analyze(wav).crackles)
+    assert list(clicks[0]) == ["type", "time", "decided_at"]
+
+
+@pytest.mark.parametrize("version", LIMITS)
+def test_the_word_never_contradicts_the_count(version):
+    assert [verdict_word(0.99, count, version) for count in (0, 1)] == ["unsure", "likely"]
+    assert [verdict_word(0.01, count, version) for count in (2, 3)] == ["unlikely", "unsure"]
+
+
+def test_no_column_of_the_crackle_table_has_moved(wav, tmp_path):
+    run("analyze", wav, "--out", tmp_path, "--format", "csv")
+    assert (
+        (tmp_path / "chest.crackles.csv")
+        .read_text("utf-8-sig")
+        .startswith(
+            "file,crackle,time,start,end,kind,idw_ms,ldw_ms,two_cycle_ms,decided_at,confidence,breath,"
+            "phase,corrected_by,"
+        )
+    )
