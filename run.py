@@ -1,6 +1,7 @@
 """Sets up .venv and runs a task in it, on any system: python run.py demo|test|lint|lock [OPTIONS]"""
 
 import os
+import shutil
 import subprocess
 import sys
 import venv
@@ -30,37 +31,69 @@ TASKS = {
 }
 
 
-def module(name: str, *arguments: str) -> int:
+def module(name: str, *arguments: str, patient: bool = True) -> int:
+    """At Ctrl-C the child gets it too. A monitor may then be saving, so it is waited for."""
     command = ["-m", name]
     if name == "importlinter":  # it can't be run as a module
         command = ["-c", "from importlinter.cli import lint_imports_command as run; run()"]
-    child = subprocess.Popen([PYTHON, *command, *arguments], cwd=ROOT)
-    while True:
+    child, interrupted = subprocess.Popen([PYTHON, *command, *arguments], cwd=ROOT), False
+    while child.poll() is None:
         try:
-            return child.wait()
-        except KeyboardInterrupt:  # the child got it too, and may be saving
-            pass
+            child.wait()
+        except KeyboardInterrupt:
+            interrupted = True
+    if interrupted and not patient:
+        raise KeyboardInterrupt
+    return child.returncode
 
 
 def set_up(development: bool) -> None:
-    """From the lock where it has wheels for this machine, and else from the newest that have."""
-    stamp = HOME / ("development" if development else "monitor")
+    """What an unfinished first set-up leaves is removed, so that the next starts clean."""
+    stamps = HOME / "monitor", HOME / "development"
     changed = max((ROOT / name).stat().st_mtime for name in ("pyproject.toml", LOCK))
-    if stamp.exists() and stamp.stat().st_mtime >= changed:
+    if stamps[development].exists() and stamps[development].stat().st_mtime >= changed:
         return
     print("Setting up .venv, which takes a minute or two.", file=sys.stderr)
-    if not PYTHON.exists():
-        venv.create(HOME, with_pip=True, symlinks=os.name != "nt")
-    install = ["install", "--quiet", "--prefer-binary", "--editable"]
-    if module("pip", *install, ".", "--only-binary", ":all:", "-r" if development else "-c", LOCK):
+    inside = Path(sys.prefix) == HOME
+    fresh = not (inside or (PYTHON.exists() and any(stamp.exists() for stamp in stamps)))
+    try:
+        if fresh:
+            create()
+        install(development)
+    except BaseException:
+        if fresh:
+            shutil.rmtree(HOME, ignore_errors=True)
+        raise
+    stamps[development].touch()
+
+
+def create() -> None:
+    try:
+        venv.create(HOME, clear=True, with_pip=True, symlinks=os.name != "nt")
+    except (subprocess.CalledProcessError, SystemExit):  # Debian's venv exits by itself
+        sys.exit(
+            "This Python can't make an environment with pip in it. On Debian or Ubuntu, run: "
+            f"sudo apt install python3.{sys.version_info.minor}-venv. Elsewhere, install Python "
+            "from python.org. Then try again."
+        )
+    except OSError as error:
+        sys.exit(
+            f"{HOME} can't be made: {error.strerror}. Copy the project to a folder of your own."
+        )
+
+
+def install(development: bool) -> None:
+    """From the lock where it has wheels for this machine, and else from the newest that have."""
+    pip = ["pip", "install", "--quiet", "--prefer-binary", "--editable"]
+    locked = [".", "--only-binary", ":all:", "-r" if development else "-c", LOCK]
+    if module(*pip, *locked, patient=False):
         print(
             "The lock doesn't fit this machine. Taking the newest releases that do.",
             file=sys.stderr,
         )
         wanted = [".[lab,cluster]", *development_tools()] if development else ["."]
-        if module("pip", *install, *wanted):
+        if module(*pip, *wanted, patient=False):
             sys.exit("The dependencies could not be installed: see docs/troubleshooting.md.")
-    stamp.touch()
 
 
 def development_tools() -> list[str]:
@@ -79,7 +112,11 @@ def main() -> int:
     if task not in TASKS:
         print(__doc__, file=sys.stderr)
         return 2
-    set_up(development=task != "demo")
+    try:
+        set_up(development=task != "demo")
+    except KeyboardInterrupt:
+        print("\nSet-up was stopped. Run the command again to start over.", file=sys.stderr)
+        return 130
     return next((status for command in TASKS[task] if (status := module(*command, *options))), 0)
 
 

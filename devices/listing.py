@@ -9,7 +9,8 @@ from devices.errors import InputError
 Kind = Literal["input", "output"]
 
 _LOOPBACK = re.compile(
-    r"monitor|loopback|stereo mix|what u hear|wave out|blackhole|soundflower|cable output|voicemeeter",
+    r"monitor|loopback|stereo mix|what u hear|wave out|blackhole|soundflower|cable output|voicemeeter"
+    r"|stereomix|mixage st|mezcla est|mixagem est|missaggio|miks stereo|микшер|混音|ミキサー|믹스",
     re.IGNORECASE,
 )
 _BLUETOOTH = re.compile(r"hands-?free|bluetooth|bluez|airpods|bthhfenum", re.IGNORECASE)
@@ -27,6 +28,13 @@ class Device:
     rate: int
     default: bool
     twins: tuple["Device", ...] = ()  # the same device through lesser host APIs
+    peers: tuple[str, ...] = ()  # the names of other devices of the same model
+    number: int = 0  # from 1, among those of exactly its name; 0 if it has that name to itself
+
+    @property
+    def label(self) -> str:
+        """What tells it from every other, for the user."""
+        return f"{self.name} #{self.number}" if self.number else self.name
 
     @property
     def loopback(self) -> bool:
@@ -82,7 +90,7 @@ def list_devices(audio: Any, kind: Kind = "input") -> list[Device]:
         cure = "the stethoscope, or try `cracklescope demo`" if kind == "input" else "headphones"
         raise InputError(f"There is no sound {kind}. Plug in {cure}.")
     devices: list[Device] = []
-    for each in sorted(listed, key=_rank):
+    for each in sorted((_among(listed, each) for each in listed), key=_rank):
         for n, known in enumerate(devices):
             new_host = all(each.host != way.host for way in (known, *known.twins))
             if (
@@ -101,18 +109,29 @@ def list_devices(audio: Any, kind: Kind = "input") -> list[Device]:
     return [each for each in devices if each.host != "Windows WDM-KS"] or devices
 
 
+def _among(listed: list[Device], device: Device) -> Device:
+    alike = [each for each in listed if each.host == device.host and each.is_same(device)]
+    namesakes = [each for each in alike if each.name == device.name]
+    peers = tuple(each.name for each in alike if each != device)
+    return replace(device, peers=peers, number=(namesakes.index(device) + 1) * (len(namesakes) > 1))
+
+
 def _rank(device: Device) -> int:
     return 1 + _WINDOWS_HOSTS.index(device.host) if device.host in _WINDOWS_HOSTS else 0
 
 
 def find_again(devices: list[Device], device: Device) -> Device | None:
-    """Of two alike, the one on the same port."""
+    """On any port. Of two stethoscopes of one model, it never takes the other for this one."""
     ways = [
         way
         for each in devices
         for way in (each, *each.twins)
         if way.host == device.host and way.is_same(device)
     ]
+    if device.number:  # only its place tells it, and that only while all of them are there
+        whole = len(ways) > len(device.peers)
+        return next((way for way in ways if way.label == device.label and whole), None)
+    ways = [way for way in ways if way.name not in device.peers]
     return next((way for way in ways if way.name == device.name), next(iter(ways), None))
 
 
@@ -130,16 +149,20 @@ def choose(devices: list[Device], name: str | None, kind: Kind = "input") -> Dev
         if any(wanted == way.name.casefold() for way in (each, *each.twins))
     ]
     matches = matches or [each for each in devices if wanted == each.identity.casefold()]
-    matches = matches or [each for each in devices if wanted in each.name.casefold()]
-    names = sorted({each.name for each in matches})
+    matches = matches or [each for each in devices if wanted in each.label.casefold()]
+    if not matches and (numbered := re.fullmatch(r"(.*?) *#([0-9]{1,3})", wanted)):
+        part, number = numbered[1], int(numbered[2])
+        matches = [
+            each for each in devices if part in each.name.casefold() and each.number == number
+        ]
+    names = sorted({each.label for each in matches})
     if not names:
         raise InputError(f"No {kind} is called {name!r}. `cracklescope devices` lists them.")
     if len(names) > 1:
-        raise InputError(
-            f"{name!r} fits several {kind}s: {'; '.join(names)}. Give more of the name."
-        )
+        more = "its number too" if any(each.number for each in matches) else "more of the name"
+        raise InputError(f"{name!r} fits several {kind}s: {'; '.join(names)}. Give {more}.")
     return matches[0]
 
 
 def _full(device: Device) -> str:
-    return f"{device.name}, {device.host}"
+    return f"{device.label}, {device.host}"

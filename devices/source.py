@@ -17,6 +17,7 @@ class Source(Protocol):
     name: str
     rate: int
     can_wait: bool  # whether a late start loses nothing
+    simulated: bool
     ring: RingBuffer  # closed when the sound ends
     warnings: Sequence[str]  # about the sound, for its result
     trouble: str | None  # why no sound is coming, while that is so

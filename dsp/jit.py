@@ -7,17 +7,15 @@ Each lane is computed alone and in program order, so results don't depend on whe
 
 import operator
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.extending import intrinsic, models, overload, register_model
 
-from dsp.digest import module_digest
+from dsp.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -27,21 +25,10 @@ _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 _INDICES = ir.VectorType(ir.IntType(32), WIDTH)
 
 
-class _Cache(FunctionCache):
-    """numba stamps a compiled kernel with its own file alone, though it holds the kernels and
-    constants of others too. This one is stamped with all that the file imports.
-    """
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        stamp = module_digest(Path(function.__code__.co_filename))
-        self._cache_file = IndexDataCacheFile(self.cache_path, self._impl.filename_base, stamp)
-
-
 def kernel(function: Function, **options: Any) -> Function:
     """Compile on first use, keep the result on disk, and run without the GIL."""
     compiled = numba.njit(**_OPTIONS, **options)(function)
-    compiled._cache = _Cache(function)
+    compiled._cache = KernelCache(function)
     return cast(Function, compiled)
 
 

@@ -13,6 +13,7 @@ from streamer.commands.help import PlainCommand, PlainGroup
 from streamer.commands.lab import fitting, looking, papers
 from streamer.commands.options import say
 from streamer.live.ending import reader_is_gone
+from streamer.live.terminal import ERRORS
 
 app = typer.Typer(
     cls=PlainGroup,
@@ -66,7 +67,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(errors=ERRORS)
     try:
         try:
             app(prog_name="cracklescope")

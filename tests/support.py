@@ -26,6 +26,9 @@ def require(present, what):
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
 
 
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals or permissions")
+
+
 def shared(*parts):
     path = SHARED.joinpath(*parts)
     require(path.exists(), f"../shared/{'/'.join(parts)}")

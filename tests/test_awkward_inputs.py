@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from streamer import InputError, analyze, load
+from streamer import analyze, load
 from streamer.lab.datasets import find_recordings
 from tests.support import agreement, require, run, shared
 
@@ -68,11 +68,29 @@ def test_joined_wavs_are_both_read_with_no_crackle_at_the_join(awkward, plain):
     assert not [time for time in times(result) if abs(time - plain.duration) < 0.05]
 
 
-def test_joined_wavs_of_two_rates_are_refused(awkward, tmp_path):
-    both = b"".join((awkward / name).read_bytes() for name in ("buzz.wav", "upsampled.wav"))
+def test_joined_wavs_of_two_rates_are_both_read(awkward, plain, tmp_path):
+    both = b"".join((awkward / name).read_bytes() for name in ("upsampled.wav", "buzz.wav"))
     (tmp_path / "a.wav").write_bytes(both)
-    with pytest.raises(InputError, match="unlike rates"):
-        analyze(tmp_path / "a.wav")
+    assert analyze(tmp_path / "a.wav").duration == pytest.approx(2 * plain.duration, abs=0.01)
+
+
+@pytest.mark.parametrize("name", ["mp3_channels_change.mp3", "mp3_rate_changes.mp3"])
+def test_an_mp3_that_changes_its_form_gives_the_whole_sound(awkward, plain, name):
+    result = analyze(awkward / name)
+    assert result.duration == pytest.approx(plain.duration, abs=0.2)
+    assert sum(span.end - span.start for span in result.quality if span.state == "gap") < 0.1
+    assert len(result.crackles) == pytest.approx(len(plain.crackles), rel=0.35)
+
+
+def test_mono_under_a_stereo_header_is_named(awkward):
+    assert "twice as fast" in analyze(awkward / "mono_called_stereo.wav").warnings[0]
+    assert "half speed" not in " ".join(analyze(awkward / "upsampled.wav").warnings)
+
+
+def test_a_shared_drives_deleted_and_older_copies_are_skipped_unless_named(awkward):
+    done = run("analyze", awkward / "drive")
+    assert (done.stdout.count("per breath"), "Skipped 3 folders" in done.stderr) == (1, True)
+    assert "b.wav" in run("analyze", awkward / "drive" / "#recycle").stdout
 
 
 def test_amr_pauses_keep_their_time_as_gaps(awkward, plain):

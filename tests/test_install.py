@@ -10,7 +10,7 @@ import zipfile
 
 import pytest
 
-from tests.support import ROOT, require
+from tests.support import ROOT, posix_only, require
 
 # What sounddevice meets on a machine without PortAudio.
 NO_PORTAUDIO = "import ctypes.util\nctypes.util.find_library = lambda name: None\n"
@@ -20,6 +20,7 @@ def call(*command, **options):
     return subprocess.run(command, capture_output=True, text=True, **options)
 
 
+@posix_only
 @pytest.mark.slow
 def test_an_installed_copy_works_without_portaudio(tmp_path, wav):
     require(shutil.which("git") and (ROOT / ".git").exists(), "a git checkout")

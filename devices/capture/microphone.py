@@ -3,9 +3,10 @@
 import contextlib
 import threading
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
-from devices import portaudio
+from devices import portaudio, pulse
 from devices.capture.clock import Clock
 from devices.errors import InputError
 from devices.listing import Device, choose, find_again, list_devices
@@ -18,6 +19,16 @@ POLL_SECONDS = 0.1
 _STALLED_POLLS = 7  # polls, not seconds: time in which this process was held doesn't count
 _STARTING_POLLS = 30  # a Bluetooth input can take seconds to deliver its first block
 _RETRY_SECONDS = 0.5
+_TAP = " Another input has its name, so tap the chest piece to check that this is the right one."
+MOST_CHANNELS = 16
+
+
+def channels_to_hear(device: Device) -> int:
+    """All that it has. A sound server offers dozens, and would fill them with mixtures of the real ones."""
+    real = (
+        (pulse.source_channels() or 2) if device.routed and device.channels > 2 else device.channels
+    )
+    return min(real, device.channels, MOST_CHANNELS)
 
 
 class Microphone:
@@ -27,7 +38,7 @@ class Microphone:
     becomes a gap in the ring buffer.
     """
 
-    can_wait = False
+    can_wait = simulated = False
 
     def __init__(
         self,
@@ -118,11 +129,15 @@ class Microphone:
             raise InputError(
                 f"{chosen.name} has {chosen.channels} channel(s), so no channel {self._channel}."
             )
-        self.name = chosen.name
+        self.name = chosen.label
         for way in (chosen, *chosen.twins):
             self.device = way
-            self._channels = max(self._channel or 0, min(self.device.channels, 2))
-            for self.rate in dict.fromkeys((PREFERRED_RATE, way.rate, 48000, 16000, 8000)):
+            every = channels_to_hear(way)
+            counts = dict.fromkeys(
+                max(self._channel or 0, count) for count in (every, min(every, 2))
+            )
+            rates = dict.fromkeys((PREFERRED_RATE, way.rate, 48000, 16000, 8000))
+            for self._channels, self.rate in product(counts, rates):
                 try:
                     stream = self._open(audio, self.device)
                 except audio.PortAudioError as error:
@@ -176,7 +191,7 @@ class Microphone:
             if self._streaming and not self._lost.is_set() and not idle:
                 if self.trouble:
                     self.trouble = None
-                    self._tell(f"{self.name} is back.")
+                    self._tell(f"{self.name} is back." + _TAP * bool(self.device.number))
                 elif lost := clock.lost_frames():
                     self.ring.skip(lost)
                 continue

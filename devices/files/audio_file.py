@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import BinaryIO, cast
 
@@ -12,20 +13,23 @@ from devices.errors import InputError
 from devices.files.decoders import (
     DecodeError,
     Decoder,
-    Joined,
     Padded24,
     Sndfile,
     headerless,
+    is_piped_aiff,
     unfinished_aiff,
 )
 from devices.files.ffmpeg import Ffmpeg
+from devices.files.joins import MOST_JOINED, Joined, beginnings
+from devices.files.miscounts import miscount
 from devices.files.recognise import after_tags
 from devices.files.wav_header import FLOAT, PCM, WavLayout, read_layout
 from devices.files.window import Window
 from dsp.samples import Samples
 from dsp.stages.resample import HIGHEST_RATE, LOWEST_RATE
 
-MOST_CHANNELS, MOST_JOINED = 64, 1000
+MOST_CHANNELS = 64
+_LEAST_BYTES = 200
 _UNFINISHED = "has an unfinished header. All the sound in it was read."
 _SNDFILE_MAGIC = (b"RIFF", b"RIFX", b"RF64", b"riff", b"FORM", b"fLaC", b".snd")
 
@@ -37,9 +41,12 @@ class AudioFile:
     once `blocks` has run to its end.
     """
 
+    simulated = False  # only a saved recording can know
+
     def __init__(self, path: Path, channel: int | None = None) -> None:
         self.path, self.name = path, path.name
         self.warnings: list[str] = []
+        self._beginnings: list[int] = []
         with self._opened() as (_, decoder):
             self.rate, self.channels, self.frames = decoder.rate, decoder.channels, decoder.frames
         if channel is not None and not 1 <= channel <= self.channels:
@@ -68,10 +75,12 @@ class AudioFile:
         return np.concatenate(parts)[:most]
 
     def _all_channels(self) -> Iterator[Samples]:
-        count = 0
+        count, miscounted = 0, None
         with self._opened() as (file, decoder):
             try:
                 for block in decoder.blocks():
+                    if miscounted is None and (miscounted := miscount(block)):
+                        self._warn(miscounted)
                     count += len(block)
                     yield block
             except DecodeError:
@@ -101,13 +110,39 @@ class AudioFile:
                 raise InputError(f"{self.path} is not a file.")
             with self.path.open("rb") as whole:
                 file = _from(whole, after_tags(whole))
-                decoder = self._decoder(file)
+                decoder = self._all_parts(file)
                 self._check(decoder.rate, decoder.channels)
                 yield file, decoder
         except DecodeError as error:
             raise InputError(f"{self.path} can't be read as audio: {error}.") from error
         except OSError as error:
             raise InputError(f"{self.path} can't be read: {error.strerror}.") from error
+
+    def _all_parts(self, file: BinaryIO) -> Decoder:
+        starts = self._beginnings = self._beginnings or beginnings(file)
+        if len(starts) > MOST_JOINED:
+            raise DecodeError(f"it joins over {MOST_JOINED} files. Split it")
+        parts = []
+        for start, end in pairwise([*starts, file.seek(0, 2)]):
+            tags = after_tags(part := _from(file, start, end - start))
+            if not start or tags + _LEAST_BYTES < end - start:  # a tag may close a file too
+                try:
+                    parts.append(self._decoder(_from(part, tags)))
+                except DecodeError:
+                    if not start:
+                        raise
+                    self._warn("has another file joined on that can't be read, and is left out.")
+        return self._joined(parts, "files")
+
+    def _joined(self, parts: list[Decoder], kind: str) -> Decoder:
+        if len(parts) == 1:
+            return parts[0]
+        for part in parts:
+            self._check(part.rate, part.channels)
+        self._warn(
+            f"is {len(parts)} {kind} joined end to end. All were read, with a gap at each join."
+        )
+        return Joined(parts)
 
     def _decoder(self, file: BinaryIO) -> Decoder:
         head = file.read(26)
@@ -117,7 +152,8 @@ class AudioFile:
         if wav := read_layout(file):
             return self._wavs(file, wav)
         if magic == b"FORM" and (aiff := unfinished_aiff(file)):
-            self._warn(_UNFINISHED)
+            if not is_piped_aiff(head):
+                self._warn(_UNFINISHED)
             return aiff
         if magic == b"OggS":  # libsndfile sees a missing end, but splices over damage unannounced
             ogg = Ffmpeg(file)
@@ -137,21 +173,12 @@ class AudioFile:
         parts, at = list[Decoder](), 0
         wav: WavLayout | None = first
         while wav:
-            if (wav.rate, wav.channels) != (first.rate, first.channels) or len(
-                parts
-            ) == MOST_JOINED:
-                raise DecodeError(
-                    f"it joins over {MOST_JOINED} WAV files, or some of unlike rates or channels. Split it"
-                )
+            if len(parts) == MOST_JOINED:
+                raise DecodeError(f"it joins over {MOST_JOINED} WAV files. Split it")
             parts.append(self._wav_decoder(_from(file, at, wav.next_wav), wav))
             at += wav.next_wav or 0
             wav = read_layout(_from(file, at)) if wav.next_wav else None
-        if len(parts) == 1:
-            return parts[0]
-        self._warn(
-            f"is {len(parts)} WAV files joined end to end. All were read, with a gap at each join."
-        )
-        return Joined(parts)
+        return self._joined(parts, "WAV files")
 
     def _wav_decoder(self, file: BinaryIO, wav: WavLayout) -> Decoder:
         self._check(wav.rate, wav.channels)

@@ -71,6 +71,12 @@ def headerless(file: BinaryIO, wav: WavLayout, sample_bytes: int, length: int) -
     )
 
 
+def is_piped_aiff(head: bytes) -> bool:
+    """A writer that can't go back leaves the length at 0, or claims about as much as it can."""
+    length = int.from_bytes(head[4:8])
+    return length == 0 or any(0 <= top - length <= 2**25 for top in (2**31, 2**32))
+
+
 def unfinished_aiff(file: BinaryIO) -> Sndfile | None:
     """The samples of a PCM AIFF whose sizes were never filled in."""
     file.seek(0)
@@ -79,7 +85,9 @@ def unfinished_aiff(file: BinaryIO) -> Sndfile | None:
     if head[8:12] != b"AIFF" or not 0 < common < sound - 25 or len(head) < sound + 24:
         return None
     channels, frames, bits, exponent, mantissa = struct.unpack_from(">HIHHI", head, common + 8)
-    if frames or bits not in (8, 16, 24, 32) or not channels or not 16383 <= exponent < 16383 + 30:
+    if frames and not (is_piped_aiff(head) and int.from_bytes(head[4:8]) > file.seek(0, 2)):
+        return None
+    if bits not in (8, 16, 24, 32) or not channels or not 16383 <= exponent < 16383 + 30:
         return None
     rate, subtype = mantissa >> (16383 + 31 - exponent), "PCM_S8" if bits == 8 else f"PCM_{bits}"
     raw = {"subtype": subtype, "endian": "BIG", "samplerate": rate, "channels": channels}
@@ -101,24 +109,3 @@ class Padded24:
     def blocks(self) -> Iterator[Samples]:
         for block in self._slots.blocks():
             yield block * 256 - 2 * np.floor(block * 128.0 + 0.5) if self._low else block
-
-
-class Joined:
-    """Recordings that were put end to end. One sample at each join is a gap, so that it is no click."""
-
-    def __init__(self, parts: list[Decoder]) -> None:
-        self._parts = parts
-        self.rate, self.channels, self.voice_codec = (
-            parts[0].rate,
-            parts[0].channels,
-            parts[0].voice_codec,
-        )
-        self.frames: int | None = sum(part.frames or 0 for part in parts)
-        self.cut_short = any(part.cut_short for part in parts)
-
-    def blocks(self) -> Iterator[Samples]:
-        for n, part in enumerate(self._parts):
-            for count, block in enumerate(part.blocks()):
-                if n and not count:
-                    block[0] = np.nan
-                yield block

@@ -72,7 +72,9 @@ class Ffmpeg:
         import av
 
         stream, count, origin, usual_size = self._stream, 0, None, 0.0
-        convert = av.AudioResampler("fltp", stream.codec_context.layout, self.rate)
+        layout, timed = stream.codec_context.layout, True
+        form: tuple[int, str, str] | None = None
+        convert = av.AudioResampler("fltp", layout, self.rate)
         for packet in self._container.demux(stream):
             try:
                 frames, size = packet.decode(), packet.size
@@ -87,7 +89,12 @@ class Ffmpeg:
                 yield from self._gap(missing)
                 continue
             for frame in frames:
-                if frame.time is not None:  # timestamps jump where damage was passed over
+                before, form = form, (frame.sample_rate, frame.layout.name, frame.format.name)
+                if before and form != before:  # another recording was joined on
+                    convert, count = av.AudioResampler("fltp", layout, self.rate), count + 1
+                    timed = False  # its timestamps may be in the first one's unit
+                    yield from self._gap(1)
+                if frame.time is not None and timed:  # timestamps jump where damage was passed over
                     origin = frame.time - count / self.rate if origin is None else origin
                     if (
                         missing := round((frame.time - origin) * self.rate) - count

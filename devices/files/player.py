@@ -18,7 +18,7 @@ class Player:
     Unlike a device it waits when the ring is full, so no speed loses sound.
     """
 
-    can_wait = True
+    can_wait, simulated = True, False
     trouble: str | None = None
 
     def __init__(
@@ -40,7 +40,9 @@ class Player:
     @classmethod
     def of_file(cls, file: AudioFile, speed: float = 1) -> "Player":
         name = file.name + f" (channel {file.channel})" * (file.channels > 1)
-        return cls(name, file.rate, file.blocks(), speed, warnings=file.warnings)
+        player = cls(name, file.rate, file.blocks(), speed, warnings=file.warnings)
+        player.simulated = file.simulated
+        return player
 
     @classmethod
     def of_patient(cls, patient: Patient, name: str, speed: float = 1) -> "Player":
@@ -48,7 +50,9 @@ class Player:
             while True:
                 yield patient.read(patient.rate // 10)
 
-        return cls(name, patient.rate, endless(), speed)
+        player = cls(name, patient.rate, endless(), speed)
+        player.simulated = True
+        return player
 
     def start(self, tell: Tell) -> None:
         threading.Thread(target=self._play, args=(tell,), name="player", daemon=True).start()

@@ -5,6 +5,7 @@ from scipy import signal
 
 from devices.playback.elastic import Elastic, between
 from devices.playback.guards import HowlWatch, Limiter
+from devices.playback.probe import Probe
 from devices.playback.settings import Settings
 from dsp.samples import Array
 from dsp.stages.filter_design import BAND_HZ
@@ -41,18 +42,23 @@ class _Tone:
 class Mixer:
     """`read` is for the output's thread, and all else for one other."""
 
-    def __init__(self, output_rate: int) -> None:
-        self.settings = Settings()
+    def __init__(self, output_rate: int, may_loop: bool = False) -> None:
+        """`may_loop` says that the sound comes from an input, which might record this output."""
+        self.settings, self._may_loop = Settings(), may_loop
+        self.looped = False  # that is why it counts as `howled`
+        self._probe: Probe | None = None
         self.howled = False  # it then stays silent until the settings change
         self.again_at: float | None = None  # seconds into the sound that is played again
-        self._output_rate = output_rate
+        self._output_rate, self._read = output_rate, 0
         self._limiter, self._watch = Limiter(output_rate), HowlWatch(output_rate)
         self._levels = np.zeros(3)  # of the live sound, of that played again, and of both
         self._again, self._again_rate, self._again_speed = np.zeros(1), 1.0, 1.0
         self.begin(output_rate, 1)
 
     def adjust(self, settings: Settings) -> None:
-        self.settings, self.howled = settings, False
+        if settings.on and not self.settings.on:
+            self._probe = None
+        self.settings, self.howled, self.looped = settings, False, False
 
     def begin(self, rate: int, speed: float) -> None:
         self._rate, self._tone = rate, _Tone(rate)
@@ -62,13 +68,26 @@ class Mixer:
         """None, or a block with lost samples, is a break in the sound."""
         if block is None or not np.isfinite(block).all():
             self._elastic.write(None)
-        else:
-            self._elastic.write(self._tone.push(block.clip(-8, 8), self.settings.band))
+            return
+        self._elastic.write(self._tone.push(block.clip(-8, 8), self.settings.band))
+        if (
+            self._may_loop
+            and self.settings.on
+            and self._read > self._output_rate // 2
+            and self._rate >= 4000
+        ):
+            self._probe = self._probe or Probe(self._output_rate, self._rate)
+            if self._probe.came_back(block):
+                self.looped = self.howled = True
 
     def play_again(self, sound: Array, speed: float) -> None:
         tone = _Tone(self._rate)
+        heard = np.flatnonzero(np.isfinite(sound))
+        if len(heard):  # lost samples are bridged, since a step to 0 would click
+            sound = np.interp(np.arange(len(sound)), heard, sound[heard])
+        sound = np.nan_to_num(sound).clip(-8, 8)
         tone.push(sound[:1], self.settings.band)
-        sound = tone.push(np.nan_to_num(sound).clip(-8, 8), self.settings.band)
+        sound = tone.push(sound, self.settings.band)
         self._again = sound * signal.windows.tukey(len(sound), 0.02)
         self._again_rate, self._again_speed, self.again_at = self._rate, speed, 0.0
 
@@ -89,4 +108,9 @@ class Mixer:
             out += between(self._again, at * rate, step * rate, count) * levels[1]
             at += count * step
             self.again_at = at if at * rate < len(self._again) else None
-        return (self._limiter.push(out, ceiling) * levels[2]).clip(-LOUDEST, LOUDEST)
+        out, probe, self._read = (
+            self._limiter.push(out, ceiling) * levels[2],
+            self._probe,
+            self._read + count,
+        )
+        return (out + probe.play(count) if probe else out).clip(-LOUDEST, LOUDEST)

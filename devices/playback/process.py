@@ -46,7 +46,7 @@ def _find(audio: Any, wanted: str | Device | None, source: Device | None) -> Dev
     return device
 
 
-def _play(audio: Any, device: Device) -> NoReturn:
+def _play(audio: Any, device: Device, may_loop: bool) -> NoReturn:
     from devices.playback.mixer import Mixer  # SciPy is slow to load, and a retry needn't wait
 
     blocks = 0
@@ -58,7 +58,7 @@ def _play(audio: Any, device: Device) -> NoReturn:
 
     for way in (device, *device.twins):
         try:
-            mixer = Mixer(way.rate)
+            mixer = Mixer(way.rate, may_loop)
             stream = audio.OutputStream(
                 device=way.index,
                 samplerate=way.rate,
@@ -83,7 +83,7 @@ def _play(audio: Any, device: Device) -> NoReturn:
         time.sleep(_POLL_SECONDS)
         seen, idle = blocks, idle + 1 if blocks == seen else 0
         if mixer.howled and not howled:
-            _say("howled", None)
+            _say("looped" if mixer.looped else "howled", None)
         if mixer.again_at != again_at:
             _say("again", again_at := mixer.again_at)
         howled = mixer.howled
@@ -105,7 +105,7 @@ def main() -> None:
     wanted, source = pickle.load(sys.stdin.buffer)
     try:
         audio = portaudio.load()
-        _play(audio, _find(audio, wanted, source))
+        _play(audio, _find(audio, wanted, source), source is not None)
     except InputError as error:
         _end(str(error))
 

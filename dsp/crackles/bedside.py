@@ -46,7 +46,8 @@ class Bedside:
         clicks = []
         if batch := self.candidates.push(sound):
             logits = self.verifier.push(batch.evidence)
-            if len(rows := (logits > MARKED_FROM).nonzero()[0]):
+            if max(logits.tolist(), default=MARKED_FROM) > MARKED_FROM:
+                rows = (logits > MARKED_FROM).nonzero()[0]
                 marked = Batch(*(column[rows] for column in batch))
                 self.jury.note(marked, logits[rows])
                 clicks = self._measured(marked, logits[rows])

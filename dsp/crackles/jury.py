@@ -51,7 +51,7 @@ class Jury:
     def push(self, sound: Sound) -> None:
         self._waiting.bands.append(sound.bands)
         self._waiting.flags.append(sound.flags)
-        self._waiting.frames.append(sound.frames)
+        self._waiting.frames += [sound.frames] if len(sound.frames) else []
         self._waiting_ticks += len(sound.flags)
         if self._waiting_ticks >= _GROUP_TICKS:
             self._judge()

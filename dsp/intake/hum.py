@@ -31,6 +31,9 @@ class HumCanceller:
         self._count, self._search_at = 0, _FIRST_SEARCHES[0] * HOP
 
     def push(self, block: Samples) -> Samples:
+        if not (self.buzz or self.whines) and self._count + len(block) <= self._search_at - WINDOW:
+            self._count += len(block)  # as most blocks do
+            return block
         parts, at, untouched = [], 0, True
         while at < len(block):
             combs = [self.buzz, *self.whines] if self.buzz else self.whines

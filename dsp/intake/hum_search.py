@@ -40,7 +40,8 @@ def _hann(length: int) -> Samples:
 
 def spectrum_of(sound: Samples) -> Array:
     """Power by frequency, such that a sine of height 1 gives 1."""
-    return np.abs(np.fft.rfft(sound * _hann(len(sound)), WINDOW)) ** 2 + np.float32(1e-30)
+    waves = np.fft.rfft(sound * _hann(len(sound)), WINDOW)
+    return waves.real**2 + waves.imag**2 + np.float32(1e-30)
 
 
 def lines_in(spectrum: Array) -> Lines:
@@ -49,6 +50,8 @@ def lines_in(spectrum: Array) -> Lines:
 
 def find_buzz(lines: Lines) -> float | None:
     """The pitch of the mains, if enough lines are its multiples."""
+    if len(lines.hz) * _MOST_FOR_A_LINE <= _ENOUGH:
+        return None
     worth = np.minimum(np.log(lines.height / _STANDS_OUT), _MOST_FOR_A_LINE)
     if worth.sum() <= _ENOUGH:
         return None

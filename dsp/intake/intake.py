@@ -52,9 +52,10 @@ class Intake:
         flags, count = np.concatenate((self._flags, flags)), len(samples) // TICK
         self._samples, self._flags = samples[count * TICK :], flags[count:]
         self.ticks += count
-        samples, flags = self._mend(samples[: count * TICK], flags[:count])
+        samples, flags = samples[: count * TICK], flags[:count]
+        gaps = self._gaps(flags) if self._in_gap or GAP in flags.tobytes() else ()  # its only flag
+        samples, flags = self._mend(samples, flags)
         bands, slices = self.filterbank.push(samples)
-        gaps = self._gaps(flags) if self._in_gap or (flags & GAP).any() else ()
         self._waiting.append((samples, bands, flags))
         if self.ticks % STEP_TICKS >= count:
             return Sound(samples, flags, bands, slices, _NO_FRAMES, flags[:0], gaps)

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.jit import inner, kernel
-from dsp.samples import RATE, Array, History, Samples, samples_in
+from dsp.jit import WIDTH, greatest, inner, kernel, load, splat, total
+from dsp.samples import RATE, TICK, Array, History, Samples, samples_in
 
 _STEEP = 7  # a pulse's edge rises this many times as fast as the sound usually moves
-_USUAL_SAMPLES = samples_in(60)
+_USUAL_TICKS = samples_in(60) // TICK
 _APART = samples_in(6)  # the steepest edge within this stands for them all
 _EDGES_KEPT = 96
 
@@ -30,7 +30,7 @@ _ORDER, _LEARNT_FROM = 12, samples_in(18)  # of the prediction that makes one
 
 _EDGE = np.dtype([("at", "i8"), ("steepness", "f8")])
 _WATCH = np.dtype(
-    [("usual", "f8"), ("last", "f8"), ("at", "i8"), ("steepness", "f8"), ("edges", "i8")]
+    [("usual", "f8"), ("last", "f4"), ("at", "i8"), ("steepness", "f8"), ("edges", "i8")]
 )
 
 
@@ -71,10 +71,10 @@ class TickMender:
         self._next_bridge_at = 0
 
     def push(self, block: Samples) -> tuple[Samples, list[int]]:
-        """Also returns the places in the block at which a bridge begins."""
+        """Takes whole ticks. Also returns the places in the block at which a bridge begins."""
         start, end = self._mended.count, self._mended.count + len(block)
-        edges = _watch(block, start, self._watch, self._edges)
         sound = self._mended.extend(block)  # bridges are laid in place, and so are remembered
+        edges = _watch(block, start, self._watch, self._edges)
         if edges is None and not self.train:
             return block, []
         self._lay_bridge(sound, start)
@@ -139,18 +139,25 @@ def _prediction(past: Samples, length: int) -> Samples:
 def _watch(x: Samples, done: int, states: Array, edges: Array) -> Array | None:
     """A row for each steep edge, in the order of `Edge`, or None if there is none."""
     state, found, count = states[0], np.empty((len(x) // _APART + 1, 3)), 0
-    for n in range(len(x)):
-        rise, state.last = x[n] - state.last, x[n]
-        if state.steepness and done + n == state.at + _APART - 1:
-            edge = edges[state.edges % _EDGES_KEPT]
-            edge.at, edge.steepness, state.steepness = state.at, state.steepness, 0
-            state.edges += 1
-            found[count, 0] = edge.at
-            found[count, 1], found[count, 2] = _period(edges, edge.at, edge.steepness)
-            count += 1
-        if rise > _STEEP * state.usual and rise > state.steepness:
-            state.at, state.steepness = done + n, rise
-        state.usual += (abs(rise) - state.usual) * (1 / _USUAL_SAMPLES)
+    rises = np.empty(len(x), np.float32)
+    for n in range(1, len(x)):
+        rises[n] = x[np.uintp(n)] - x[np.uintp(n - 1)]
+    for start in range(0, len(x) - TICK + 1, TICK):
+        rises[start], state.last = x[start] - state.last, x[start + TICK - 1]
+        one, other, limit = load(rises, start), load(rises, start + WIDTH), _STEEP * state.usual
+        size = total(greatest(one, splat(0) - one) + greatest(other, splat(0) - other)) / TICK
+        state.usual += (size - state.usual) / _USUAL_TICKS
+        steep = total(greatest(greatest(one, other) - splat(limit), splat(0))) > 0
+        for n in range(start, start + TICK * (steep or state.steepness > 0)):  # few ticks have any
+            if state.steepness and done + n == state.at + _APART - 1:
+                edge = edges[state.edges % _EDGES_KEPT]
+                edge.at, edge.steepness, state.steepness = state.at, state.steepness, 0
+                state.edges += 1
+                found[count, 0] = edge.at
+                found[count, 1], found[count, 2] = _period(edges, edge.at, edge.steepness)
+                count += 1
+            if rises[n] > max(limit, state.steepness):
+                state.at, state.steepness = done + n, rises[n]
     return found[:count] if count else None
 
 

@@ -9,13 +9,13 @@ from dsp.digest import code_digest, digest
 from streamer.analysis import analyze_file, method_for
 from streamer.cohort.plan import Item
 from streamer.store import exports
-from streamer.store.corrections import with_corrections
 from streamer.store.documents import read_json
 from streamer.store.ledger import Ledger
 from streamer.store.method import Method
 from streamer.store.recording import SavedRecording, open_sound
 from streamer.store.result import RESULT_NAME, Result, save, summarise
 from streamer.store.review import NOBODY, review_paths
+from streamer.store.reviewers import with_corrections
 
 
 @dataclass(frozen=True)
@@ -116,8 +116,13 @@ def _outcome(result: Result) -> Outcome:
         "wheeze_s": round(sum(wheeze.end - wheeze.start for wheeze in result.wheezes), 2),
         "untrusted_s": round(sum(summary.untrusted.values()), 2),
         "corrected_by": (reviewer := exports.reviewer(result)),
+        "simulated": result.simulated,
         "verdict": summary.verdict,
         "wheezing": bool(summary.wheezing) if counts else None,
     }
-    line = summary.line(result.duration) + (f"; corrected by {reviewer}" if reviewer else "")
+    line = "simulated; " * result.simulated + summary.line(result.duration)
+    if result.corrected:
+        line += f"; corrected by {reviewer}" + " (not finished)" * (
+            not result.corrected["finished"]
+        )
     return Outcome(line, figures, result.warnings)

@@ -4,17 +4,14 @@ import contextlib
 import os
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
 from devices.errors import InputError
 from devices.files.audio_file import AudioFile
-from devices.files.recognise import looks_like_audio
-from streamer.store.exam import MANIFEST_NAME, is_exam, open_exam
+from streamer.store.finding import Walk
 from streamer.store.recording import is_recording
-from streamer.store.review import is_reviews_folder
 
 SUMMARY_NAME = "summary"
 
@@ -27,18 +24,15 @@ class Item:
     channel: int | None = None
 
 
-def plan(
-    paths: list[Path], channel: int | Literal["all"] | None = None
-) -> tuple[list[Item], list[str], list[Path]]:
-    """The items, a message for each folder that gave none or couldn't be read, and files without sound."""
+def plan(paths: list[Path], channel: int | Literal["all"] | None = None) -> tuple[list[Item], Walk]:
+    """The items, and what else was met in the folders."""
     found: dict[str, tuple[Path, Path]] = {}
-    problems: list[str] = []
-    skipped: list[Path] = []
+    walk = Walk()
     for given in paths:
         if os.path.isdir(given) and not is_recording(given):
-            inside = list(_walk(given, problems, skipped))
+            inside = list(walk.sounds(given))
             if not inside:
-                problems.append(f"{given} holds no audio files.")
+                walk.problems.append(f"{given} holds no audio files.")
             for path in inside:
                 found.setdefault(os.path.abspath(path), (path, path.relative_to(given)))
         else:
@@ -49,7 +43,7 @@ def plan(
     inputs = [
         (path, name, f".ch{own}" if channel == "all" and own else "", own)
         for path, name in found.values()
-        for own in (_channels(path) if channel == "all" else [channel])
+        for own in (channels_of(path) if channel == "all" else [channel])
     ]
     # a.wav and a.flac keep their extensions. If that isn't enough, the later one gets a number.
     short = [
@@ -66,10 +60,10 @@ def plan(
             stem = base.with_name(f"{base.name}-{number}")
         taken.add(_key(stem))
         items.append(Item(path, name, stem, own))
-    return items, problems, skipped
+    return items, walk
 
 
-def _channels(path: Path) -> list[int | None]:
+def channels_of(path: Path) -> list[int | None]:
     """A file that can't be read gets its message later, with the others."""
     with contextlib.suppress(InputError):
         if (count := AudioFile(path, 1).channels) > 1:
@@ -80,33 +74,3 @@ def _channels(path: Path) -> list[int | None]:
 def _key(stem: Path) -> str:
     """Names that some file system would take for one."""
     return unicodedata.normalize("NFC", stem.as_posix()).casefold()
-
-
-def _walk(folder: Path, problems: list[str], skipped: list[Path]) -> Iterator[Path]:
-    def unreadable(error: OSError) -> None:
-        problems.append(f"{error.filename} can't be read: {error.strerror}.")
-
-    seen = set()
-    for parent, folders, files in os.walk(folder, onerror=unreadable, followlinks=True):
-        if (real := os.path.realpath(parent)) in seen:
-            folders.clear()
-            continue
-        seen.add(real)
-        if is_exam(Path(parent)):  # takes that were redone or cut off don't count
-            try:
-                folders[:] = [visit.take for visit in open_exam(Path(parent)).visits if visit.take]
-            except InputError as error:
-                problems.append(str(error))
-        visible = [Path(parent, name) for name in sorted(folders) if not name.startswith(".")]
-        recordings = [path for path in visible if is_recording(path)]
-        folders[:] = [
-            path.name for path in visible if not (path in recordings or is_reviews_folder(path))
-        ]
-        for name in sorted(files):
-            if name.startswith("."):
-                continue
-            if looks_like_audio(Path(parent, name)):
-                yield Path(parent, name)
-            elif name != MANIFEST_NAME:
-                skipped.append(Path(parent, name))
-        yield from recordings

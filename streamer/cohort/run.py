@@ -20,7 +20,7 @@ COLUMNS = (
     *("file", "status", "detector", "duration_s", "breaths", "usable_breaths", "breaths_per_min"),
     *("median_crackles", "least_crackles", "most_crackles", "fine", "coarse", "timing"),
     *("untrusted_s", "output", "message", "crackling", "channel", "wheezing_breaths", "wheeze_s"),
-    *("corrected_by", "verdict", "wheezing"),
+    *("corrected_by", "verdict", "wheezing", "simulated"),
 )
 
 
@@ -35,8 +35,9 @@ def run_cohort(
     reviewer: str | None,
 ) -> int:
     """Returns the exit status."""
-    items, problems, skipped = plan(paths, channel)
-    for problem in problems:
+    items, walk = plan(paths, channel)
+    problems, skipped = walk.problems, walk.without_sound
+    for problem in filter(None, [*problems, walk.note]):
         _say(problem)
     if skipped:
         _say(_skipped(skipped, items))

@@ -16,9 +16,12 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from devices.errors import InputError
+from streamer.live.terminal import has_screen
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
+
+_MOST_ON_WINDOWS = 61  # processes that one pool can wait for
 
 # In a worker. The function comes once, with the process, because it may carry a great deal of data.
 _served: dict[str, Callable[..., Any]] = {}
@@ -36,6 +39,7 @@ def each(
 ) -> Iterator[tuple[int, Answer]]:
     """Each task's index and answer, as they are finished."""
     jobs = min(jobs or cores(), len(tasks))
+    jobs = min(jobs, _MOST_ON_WINDOWS) if sys.platform == "win32" else jobs
     if jobs <= 1:
         yield from enumerate(map(function, tasks))
         return
@@ -114,7 +118,7 @@ def progress(title: str, total: int) -> Iterator[Callable[[], None]]:
     It has no thread of its own, so workers can be forked under it.
     """
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    on_screen, done = sys.stderr.isatty(), 0
+    on_screen, done = has_screen(sys.stderr), 0
     shown = started = time.monotonic()
     bar = Progress(
         *columns,

@@ -1,7 +1,7 @@
 """`analyze`."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
@@ -25,14 +25,7 @@ def analyze(
     detector: shared.Detector = None,
     parameters: shared.Parameters = None,
     segments: shared.Segments = "",
-    channel: Annotated[
-        str | None,
-        typer.Option(
-            metavar="N|all",
-            help="Channel to use, from 1; or a result for each.",
-            show_default="the one that breathes",
-        ),
-    ] = None,
+    channel: shared.ChannelOrAll = None,
     reviewer: shared.Reviewer = None,
     jobs: shared.Jobs = None,
     scheduler: Annotated[
@@ -55,15 +48,7 @@ def analyze(
         else None
     )
     raise typer.Exit(
-        run_cohort(paths, method, _channel(channel), out, wanted, jobs, scheduler, reviewer)
+        run_cohort(
+            paths, method, shared.channel_or_all(channel), out, wanted, jobs, scheduler, reviewer
+        )
     )
-
-
-def _channel(text: str | None) -> int | Literal["all"] | None:
-    if text is None:
-        return None
-    if text.lower() == "all":
-        return "all"
-    if not (text.isdecimal() and len(text) < 9 and int(text)):
-        raise typer.BadParameter("Give a number from 1, or all.", param_hint="--channel")
-    return int(text)

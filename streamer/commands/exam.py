@@ -26,7 +26,12 @@ def exam(
         ),
     ] = None,
     seconds: Annotated[
-        float, typer.Option(callback=shared.positive, max=600, help="Time at each site.")
+        float,
+        typer.Option(
+            callback=shared.positive,
+            max=600,
+            help="Time at each site; up to three times as long for five breaths.",
+        ),
     ] = 25,
     name: Annotated[
         str, typer.Option(help="Whose exam this is, for the report.", show_default=False)
@@ -37,6 +42,14 @@ def exam(
     folder: Annotated[
         Path | None,
         typer.Option("--from", metavar="DIR", help="Use a file for each site, named after it."),
+    ] = None,
+    date: Annotated[
+        str | None,
+        typer.Option(
+            metavar="YYYY-MM-DD",
+            help="When the files were recorded. With --resume, it corrects an exam's date.",
+            show_default="by their metadata, else their times",
+        ),
     ] = None,
     speed: shared.Speed = 1,
     device: shared.Device = None,
@@ -49,9 +62,11 @@ def exam(
     from streamer.commands.monitoring import open_hearing
     from streamer.exam.course import Course
     from streamer.exam.run import run
-    from streamer.exam.sources import opener
+    from streamer.exam.sources import files_by_site, opener
     from streamer.live.ending import quieten_c_libraries
+    from streamer.live.terminal import has_screen
     from streamer.live.warmup import warm_up
+    from streamer.store import dates
     from streamer.store.exam import open_exam, start_exam
     from streamer.store.sites import SITES, parse_sites
 
@@ -61,6 +76,12 @@ def exam(
         names = parse_sites(",".join(SITES) if sites is None else sites)
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--sites") from error
+    if date is not None and not (folder or resume or demo):
+        raise typer.BadParameter("Sound that is heard now has today's date.", param_hint="--date")
+    try:
+        heard = None if date is None else dates.given(date)
+    except ValueError as error:
+        raise typer.BadParameter(str(error), param_hint="--date") from error
     method, profile = shared.chosen_method(detector), shared.profile_named(profile_name)
     source: dict[str, Any] = {"kind": "microphone", "device": device, "channel": channel}
     if demo:
@@ -80,14 +101,24 @@ def exam(
                 )
             earlier.source = source
         source = earlier.source
-    by_keys = sys.stdin.isatty() and sys.stdout.isatty()
+        if heard:
+            earlier.heard = heard
+            earlier.save()
+            if all(visit.status != "pending" for visit in earlier.visits):
+                shared.say(f"{earlier.folder} is now dated {heard}.")
+                return
+    elif folder and not heard:
+        heard = dates.of_files(list(files_by_site(folder, names).values()))
+    by_keys = has_screen(sys.stdin, sys.stdout)
     if source.get("kind") not in ("simulated", "folder"):
         if not by_keys:
-            raise typer.BadParameter("An exam with a stethoscope needs a terminal, for its keys.")
+            raise typer.BadParameter(
+                "An exam with a stethoscope needs a terminal that can be drawn on, for its keys."
+            )
         quieten_c_libraries()
     open_source, microphone = opener(source, names, speed)
     hearing = open_hearing(hear, microphone, 1 if microphone else speed)
     # While the first prompt is read. A site that starts sooner waits, and loses no sound.
     threading.Thread(target=warm_up, args=(method, lambda _: None), daemon=True).start()
-    record = earlier or start_exam(save, names, seconds, method, source, name, note)
+    record = earlier or start_exam(save, names, seconds, method, source, name, note, heard)
     raise typer.Exit(run(Course(record, open_source, profile, hearing), by_keys))

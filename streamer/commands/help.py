@@ -15,7 +15,7 @@ EXAMPLES = {
     "doctor": "--device USB",
     "analyze": "ward --out results --format json,csv",
     "exam": '--device USB --name "Bed 4" --sites "left posterior,right posterior"',
-    "report": "exam_2026-03-02_09-30-00 exam_2026-04-06_10-15-00 --out change.html",
+    "report": 'exams --name "Bed 4" --out bed-4.html',
     "review": "left-base.wav --name AB --blind",
     "bench": "--only latency --blocks 512",
     "lab score": "data/icbhi --split test",

@@ -8,6 +8,7 @@ import typer
 
 from streamer.commands import options as shared
 from streamer.commands.options import chosen_method, one_of, profile_named, say
+from streamer.live.terminal import has_screen
 
 PatientName = Annotated[
     str,
@@ -118,7 +119,7 @@ def devices(
     from streamer.live.meters import show_inputs
 
     quieten_c_libraries()
-    show_inputs(seconds or (None if sys.stdout.isatty() else 0.7))
+    show_inputs(seconds or (None if has_screen(sys.stdout) else 0.7))
 
 
 def doctor(

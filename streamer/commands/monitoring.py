@@ -20,6 +20,7 @@ from streamer.live.hearing import SPEEDS, Hearing
 from streamer.live.lines import JsonLines, PlainLines
 from streamer.live.printer import Printer
 from streamer.live.session import SILENCE_HINT, Listener, Session
+from streamer.live.terminal import has_screen
 from streamer.store.documents import new_folder
 from streamer.store.method import Method
 from streamer.store.recorder import Recorder
@@ -53,7 +54,7 @@ def open_hearing(output: str | None, source: Device | None, speed: float = 1) ->
 
 def run(source: Source, options: Options) -> int:
     """Returns the exit status."""
-    on_screen = sys.stdout.isatty() and sys.stderr.isatty() and not options.jsonl
+    on_screen = has_screen(sys.stdout, sys.stderr) and not options.jsonl
     with asked_to_stop() as stop:
         out, err = Printer(sys.stdout, stop.set), Printer(sys.stderr)
         messages: deque[str] = deque(maxlen=20)
@@ -76,24 +77,30 @@ def run(source: Source, options: Options) -> int:
             finished.set()
 
         threading.Thread(target=finish, name="finish", daemon=True).start()
+        screen_failure = ""
         if on_screen:
-            _show_dashboard(session, recorder, options, messages, stop, finished)
+            screen_failure = _show_dashboard(session, recorder, options, messages, stop, finished)
+            on_screen = not screen_failure
             for message in dict.fromkeys(messages):
                 err.print(message)
-        else:
+        if screen_failure:
+            tell(
+                f"The screen failed: {screen_failure}. Listening goes on in plain lines; Ctrl-C ends it."
+            )
+        if not on_screen:
             lines = JsonLines(session, out.print) if options.jsonl else PlainLines(out.print)
             session.listeners += [lines, _silence_hint(tell)] if options.microphone else [lines]
             session.start()
             _wait(finished)
             lines.end()
 
-        summary = f"{printable(source.name)}: {session.summary.line(session.pipeline.duration)}"
+        summary = f"{printable(session.title)}: {session.summary.line(session.pipeline.duration)}"
         (err if options.jsonl else out).print(summary)
         if recorder:
             err.print(
                 printable(f"{'Partly saved' if recorder.failed else 'Saved'} in {recorder.folder}")
             )
-        return _leave(session, out, err, stop)
+        return _leave(session, out, err, stop, int(bool(screen_failure)))
 
 
 def _show_dashboard(
@@ -103,18 +110,25 @@ def _show_dashboard(
     messages: deque[str],
     stop: threading.Event,
     finished: threading.Event,
-) -> None:
+) -> str:
+    """Returns why the screen failed, if it did. The session then goes on."""
     from streamer.dashboard.app import Dashboard
     from streamer.dashboard.view import View
 
+    def until_safe() -> int:
+        finished.wait()
+        return int(bool(session.failure or session.source.error))
+
     app = Dashboard(View(session, options.profile, messages, recorder), stop, options.hearing)
-    try:
-        with leaving_a_dead_terminal(finished.wait):
-            app.run(mouse=False)
-    finally:
-        stop.set()
-        if app.started:
-            _wait(finished)
+    with leaving_a_dead_terminal(until_safe):
+        app.show()
+    if app.failure and not stop.is_set() and sys.stdout.isatty():  # else the terminal has gone
+        return app.failure
+    stop.set()
+    if app.started:
+        session.start()  # if the screen closed before it could
+        _wait(finished)
+    return ""
 
 
 def _wait(event: threading.Event) -> None:
@@ -140,8 +154,7 @@ def _silence_hint(tell: Tell) -> Listener:
     return listen
 
 
-def _leave(session: Session, out: Printer, err: Printer, stop: threading.Event) -> int:
-    status = 0
+def _leave(session: Session, out: Printer, err: Printer, stop: threading.Event, status: int) -> int:
     if session.source.error:
         status = 1
         err.print(printable(str(session.source.error)))

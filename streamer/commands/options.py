@@ -5,7 +5,7 @@ import math
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -60,6 +60,14 @@ Channel = Annotated[
     int | None,
     typer.Option(min=1, help="Channel to use, from 1.", show_default="the one that breathes"),
 ]
+ChannelOrAll = Annotated[
+    str | None,
+    typer.Option(
+        metavar="N|all",
+        help="Channel to use, from 1; or each on its own.",
+        show_default="the one that breathes",
+    ),
+]
 Speed = Annotated[float, typer.Option(callback=positive, help="Times as fast as real time.")]
 Device = Annotated[
     str | None,
@@ -78,7 +86,7 @@ Reviewer = Annotated[
     typer.Option(
         metavar="NAME|none",
         help="Whose corrections to show; none for the detector's own marks.",
-        show_default="the latest",
+        show_default="the latest that was finished",
     ),
 ]
 Jobs = Annotated[
@@ -114,6 +122,16 @@ def one_of(option: str, value: str, choices: Iterable[str]) -> str:
 def some_of(option: str, values: str, choices: Iterable[str]) -> tuple[str, ...]:
     names = (one_of(option, name.strip(), choices) for name in values.split(",") if name.strip())
     return tuple(dict.fromkeys(names))
+
+
+def channel_or_all(text: str | None) -> int | Literal["all"] | None:
+    if text is None:
+        return None
+    if text.lower() == "all":
+        return "all"
+    if not (text.isdecimal() and len(text) < 9 and int(text)):
+        raise typer.BadParameter("Give a number from 1, or all.", param_hint="--channel")
+    return int(text)
 
 
 def profile_named(name: str) -> Profile:

@@ -14,7 +14,8 @@ def report(
     paths: Annotated[
         list[Path],
         typer.Argument(
-            readable=False, help="Exams of one patient, saved recordings, results or audio files."
+            readable=False,
+            help="Exams, saved recordings, results or audio files, or folders of them.",
         ),
     ],
     out: Annotated[
@@ -32,13 +33,14 @@ def report(
         ),
     ] = False,
     reviewer: shared.Reviewer = None,
+    name: Annotated[str | None, typer.Option(help="Take only the exams of this patient.")] = None,
 ) -> None:
     """Make one HTML file of a recording or an exam. Given several exams, it shows the change."""
     from streamer.report.page import write_report
     from streamer.report.subjects import Choice
 
     method = shared.chosen_method(detector) if detector else None
-    written, cautions = write_report(paths, out, Choice(method, recount, reviewer))
+    written, cautions = write_report(paths, out, Choice(method, recount, reviewer), name)
     for caution in cautions:
         shared.say(caution)
     print(printable(str(written)))
@@ -48,7 +50,8 @@ def review(
     path: Annotated[
         Path,
         typer.Argument(
-            readable=False, help="An audio file, a saved recording, a result or an exam."
+            readable=False,
+            help="An audio file, a saved recording, a result, an exam, or a folder of them.",
         ),
     ],
     name: Annotated[
@@ -60,7 +63,7 @@ def review(
     blind: Annotated[
         bool, typer.Option("--blind", help="Hide the detector's marks, to label without bias.")
     ] = False,
-    channel: shared.Channel = None,
+    channel: shared.ChannelOrAll = None,
     port: Annotated[
         int | None,
         typer.Option(min=0, max=65535, help="Serve the page here.", show_default="a free one"),
@@ -70,7 +73,8 @@ def review(
     ] = False,
 ) -> None:
     """Hear, check and correct the marks in a browser. Nothing leaves this machine."""
-    from streamer.review.run import open_desks, serve
+    from streamer.review.run import serve
+    from streamer.review.worklist import Worklist
     from streamer.store.review import reviewer_name
 
     if name is None:
@@ -81,4 +85,5 @@ def review(
         name = reviewer_name(name)
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--name") from error
-    serve(*open_desks(path, name, blind, channel, shared.say), port, not no_browser, shared.say)
+    worklist = Worklist(path, name, blind, shared.channel_or_all(channel), shared.say)
+    serve(worklist, port, not no_browser, shared.say)

@@ -16,8 +16,10 @@ from textual.widget import Widget
 from streamer.dashboard import canvas, panels
 from streamer.dashboard.canvas import Line
 from streamer.dashboard.hearing import with_hearing
+from streamer.dashboard.keyboard import ignore_stray_bytes
 from streamer.dashboard.view import Snapshot, View
 from streamer.live.hearing import Hearing
+from streamer.live.terminal import ASCII, shows_unicode
 
 FRAME_SECONDS = 0.16  # a column of the timeline; a mark is drawn at once
 
@@ -54,6 +56,9 @@ class LiveApp(App[None]):
         if hearing:
             hearing.on_change = lambda: self.wake()
         self.picture = Picture()
+        self.failure = ""  # why the screen closed, if nobody asked it to
+        self._in_ascii = not shows_unicode()
+        ignore_stray_bytes()
         self._painted: list[Line] = []
         self.wake: Callable[[], None] = lambda: None  # from any thread
 
@@ -66,6 +71,23 @@ class LiveApp(App[None]):
 
     def on_mount(self) -> None:
         self.run_worker(self._animate_picture())
+
+    def show(self) -> None:
+        """Returns when the screen has closed, also if it failed."""
+        try:
+            self.run(mouse=False)
+        except Exception as error:
+            self.failure = repr(error)
+        self.failure = self.failure or ("an internal error" if self.return_code else "")
+
+    def panic(self, *renderables: RenderableType) -> None:
+        self.failure = self.failure or "its keyboard could not be read"
+        self.exit()
+
+    def _handle_exception(self, error: Exception) -> None:
+        """Textual would print a traceback across what is still being recorded."""
+        self.failure = repr(getattr(error, "error", error))  # a worker's is wrapped
+        self.exit()
 
     def action_stop(self) -> None:
         self.stop.set()
@@ -83,6 +105,10 @@ class LiveApp(App[None]):
 
     def _paint(self, lines: list[Line]) -> None:
         """Lines that changed go straight to the terminal. Textual would wait for its next frame."""
+        if self._in_ascii:
+            lines = [
+                [part._replace(text=part.text.translate(ASCII)) for part in line] for line in lines
+            ]
         before, self._painted, self.picture.lines = self._painted, lines, lines
         colours = None if self.no_color else COLOR_SYSTEMS.get(self.console.color_system or "")
         codes = [

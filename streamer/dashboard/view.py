@@ -134,7 +134,7 @@ class View:
         latest = np.concatenate([np.zeros(1, np.float32), *list(self._latest)])
         self._peak = max(0.8 * self._peak, min(float(np.fmax.reduce(np.abs(latest))), 1))
         return Snapshot(
-            source.name,
+            self.session.title,
             self.session.method.detector,
             pipeline.duration,
             state,

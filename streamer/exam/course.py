@@ -2,6 +2,7 @@
 
 import threading
 from collections import deque
+from functools import partial
 
 from devices.capture.profiles import Profile
 from devices.errors import InputError
@@ -12,8 +13,16 @@ from streamer.live.hearing import Hearing
 from streamer.live.session import Session
 from streamer.store.exam import Exam, Visit
 from streamer.store.result import summarise
-from streamer.words.summary import ENOUGH_BREATHS, Summary
+from streamer.words.summary import BREATHS_TO_COMPARE, ENOUGH_BREATHS, Summary
 from streamer.words.text import counted
+
+LONGEST_FACTOR = 3  # of the time at a site
+
+
+def _wants_more(session: Session, seconds: float) -> bool:
+    """While breaths come, it listens on until there are enough to compare visits by."""
+    summary, has_time = session.summary, session.pipeline.duration + 1 <= LONGEST_FACTOR * seconds
+    return has_time and summary.usable > 0 and summary.whole < BREATHS_TO_COMPARE
 
 
 class Course:
@@ -95,6 +104,7 @@ class Course:
             session = Session(
                 source, self.exam.method, self.messages.append, channel, self.exam.seconds
             )
+            session.wants_more = partial(_wants_more, session, self.exam.seconds)
             try:
                 recorder = session.record(self.exam.new_take(visit), site=visit.site)
             except InputError:

@@ -5,6 +5,7 @@ import threading
 
 from streamer.exam.course import Course
 from streamer.live.ending import asked_to_stop, leaving_a_dead_terminal
+from streamer.store.dates import ORIGINS
 from streamer.store.exam import Visit
 from streamer.words.summary import Summary
 from streamer.words.tables import Table, show
@@ -14,9 +15,8 @@ from streamer.words.text import printable, quoted
 def run(course: Course, by_keys: bool) -> int:
     """Without keys, each site starts as soon as the one before ends. Returns the exit status."""
     with asked_to_stop() as stop:
-        if by_keys:
-            _guide(course, stop)
-        else:
+        crashed = by_keys and _guide(course, stop)
+        if not by_keys:
             _walk(course, stop)
         course.abandon()
     show(site_table(course))
@@ -28,18 +28,29 @@ def run(course: Course, by_keys: bool) -> int:
     )
     for line in (*dict.fromkeys([*course.messages, *course.problems]), advice):
         print(printable(line), file=sys.stderr)
-    return 1 if course.problems and not (by_keys and course.complete) else 0
+    return 1 if crashed or (course.problems and not (by_keys and course.complete)) else 0
 
 
-def _guide(course: Course, stop: threading.Event) -> None:
+def _guide(course: Course, stop: threading.Event) -> bool:
+    """True if the screen failed."""
     from streamer.exam.screen import ExamApp
 
-    def until_safe() -> None:
+    def until_safe() -> int:
         stop.wait()
         course.abandon()
+        return int(bool(course.problems))
 
     with leaving_a_dead_terminal(until_safe):
-        ExamApp(course, stop).run(mouse=False)
+        (app := ExamApp(course, stop)).show()
+    if not app.failure or stop.is_set():
+        return False
+    print(
+        printable(f"The screen failed: {app.failure}. A site being heard is finished and saved."),
+        file=sys.stderr,
+    )
+    while course.busy and not stop.wait(0.05):
+        pass
+    return True
 
 
 def _walk(course: Course, stop: threading.Event) -> None:
@@ -57,10 +68,11 @@ def _walk(course: Course, stop: threading.Event) -> None:
 
 def site_table(course: Course) -> Table:
     rows = [_row(visit, course.summaries.get(visit.site)) for visit in course.exam.visits]
-    title = " ".join(
-        filter(None, ("Exam", course.exam.name, course.exam.started[:16].replace("T", " ")))
-    )
-    return Table(title, ["site", "median (range)", "breaths", "crackling", "character"], rows)
+    exam = course.exam
+    title = " ".join(filter(None, ("Simulated exam" if exam.simulated else "Exam", exam.name)))
+    note = f"The date is {ORIGINS[exam.dated.origin]}." * (exam.dated.origin != "clock")
+    header = ["site", "median (range)", "breaths", "crackling", "character"]
+    return Table(f"{title}, {exam.dated}", header, rows, note)
 
 
 def _row(visit: Visit, summary: Summary | None) -> list[object]:

@@ -13,6 +13,7 @@ from streamer.dashboard.timeline import timeline
 from streamer.exam.course import Course
 from streamer.store.exam import Visit
 from streamer.store.sites import SITES
+from streamer.words.summary import BREATHS_TO_COMPARE
 from streamer.words.text import printable
 
 _TRUNK = (
@@ -64,7 +65,7 @@ def _sites(course: Course, width: int, height: int) -> list[Line]:
             )
             if summary.verdict:
                 reading += text(f" {summary.verdict:>8}", canvas.VERDICTS[summary.verdict])
-            reading += text(" ~" if summary.wheezy else "  ", canvas.WHEEZE)
+            reading += text(" ~" if summary.wheezing else "  ", canvas.WHEEZE)
         elif summary:
             reading = text("too few breaths", canvas.BAD)
         else:
@@ -115,9 +116,14 @@ def screen(course: Course, width: int, height: int) -> list[Line]:
     if shot:
         done = min(shot.now / course.exam.seconds, 1)
         left = text(f" {course.visit.site} ", canvas.STRONG)
+        whole, seconds_left = (
+            view.session.summary.whole if view else 0,
+            course.exam.seconds - shot.now,
+        )
         right = text(
-            f" {max(course.exam.seconds - shot.now, 0):2.0f} s left, "
-            f"{view.session.summary.whole if view else 0} usable "
+            f" {seconds_left:2.0f} s left, {whole} usable "
+            if seconds_left >= 0
+            else f" hold on: {whole} of {BREATHS_TO_COMPARE} breaths "
         )
         size = width - canvas.length(left + right)
         bar = text("━" * round(done * size), canvas.FINE) + text(
@@ -128,7 +134,9 @@ def screen(course: Course, width: int, height: int) -> list[Line]:
         )
         title, body = panels.header(shot, width), [left + bar + right, *pair]
     else:
-        title = text(" cracklescope exam  ", canvas.STRONG) + text(printable(course.exam.name))
+        title = text(" cracklescope exam  ", canvas.STRONG) + text(
+            "simulated  " * course.exam.simulated + printable(course.exam.name)
+        )
         body = _prompt(course, width, room)
     return [fit(line, width) for line in (title, *top, *body, *advice, text(_KEYS, canvas.FAINT))]
 

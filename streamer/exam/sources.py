@@ -32,7 +32,7 @@ def opener(source: dict[str, Any], sites: list[str], speed: float) -> tuple[Open
 
         return simulated, None
     if source.get("kind") == "folder":
-        files = _files_by_site(Path(str(source.get("folder"))), sites)
+        files = files_by_site(Path(str(source.get("folder"))), sites)
         channel = source.get("channel")
         return (
             lambda site: (
@@ -46,11 +46,11 @@ def opener(source: dict[str, Any], sites: list[str], speed: float) -> tuple[Open
     first = Microphone(source.get("device"), source.get("channel"))
     first.stop()
     # Every site is heard through this one, whatever the system's default becomes.
-    source["device"] = first.device.identity
+    source["device"] = first.device.label if first.device.peers else first.device.identity
     return lambda _: Microphone(first.device, source.get("channel")), first.device
 
 
-def _files_by_site(folder: Path, sites: list[str]) -> dict[str, Path]:
+def files_by_site(folder: Path, sites: list[str]) -> dict[str, Path]:
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder.")
     audio = [

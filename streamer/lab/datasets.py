@@ -23,10 +23,10 @@ from streamer.lab.labels import (
     read_wheezing,
 )
 from streamer.lab.rows import read_records, read_rows
-from streamer.store.corrections import reviews_of
 from streamer.store.exam import is_exam
 from streamer.store.recording import is_recording, open_sound
 from streamer.store.review import review_paths
+from streamer.store.reviewers import reviews_of
 from streamer.words.text import counted
 
 _LABEL_SUFFIXES = (".json", ".txt", ".csv", ".tsv")

@@ -38,8 +38,8 @@ COLUMNS = {
 
 def gather(paths: list[Path], problems: list[str]) -> list[Recording]:
     """Every audio file, with its labels if it has some."""
-    items, unusable, _ = plan(paths)
-    problems += unusable
+    items, walk = plan(paths)
+    problems += walk.problems
     labelled: dict[Path, Recording] = {}
     for folder in filter(Path.is_dir, paths):
         labelled |= {

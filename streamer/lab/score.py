@@ -17,6 +17,7 @@ from streamer.lab import scoring, steadiness
 from streamer.lab.annotators import agreement, majority
 from streamer.lab.cache import Workshop
 from streamer.lab.datasets import Recording, read_sound
+from streamer.lab.hearings import repeated_hearings
 from streamer.lab.labels import Span
 from streamer.lab.scoring import Tally
 from streamer.lab.steadiness import Build
@@ -58,7 +59,7 @@ def score_method(recordings: list[Recording], method: Method, workshop: Workshop
     if steady := steadiness.figures([each[0] for each in scored], build, workshop):
         note = "Counts are of injected crackles. A change is the mean one, as a share of the count."
         tables.append(Table(STEADINESS, ["figure", "all"], list(steady.items()), note))
-    return tables
+    return tables + repeated_hearings([(recording, result) for recording, result, _ in scored])
 
 
 def _pipeline(method: Method, _: Recording, rate: int) -> Pipeline:

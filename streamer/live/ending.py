@@ -80,14 +80,16 @@ def exit_now(status: int) -> NoReturn:
 
 
 @contextlib.contextmanager
-def leaving_a_dead_terminal(until_safe: Callable[[], object]) -> Iterator[None]:
-    """A screen whose terminal has gone may never close. Once `until_safe` returns, it has 1.5 s."""
+def leaving_a_dead_terminal(until_safe: Callable[[], int]) -> Iterator[None]:
+    """A screen whose terminal has gone may never close. Once `until_safe` returns the exit
+    status, it has 1.5 s.
+    """
     closed = threading.Event()
 
     def watch() -> None:
-        until_safe()
+        status = until_safe()
         if not closed.wait(1.5):
-            exit_now(0)
+            exit_now(status)
 
     threading.Thread(target=watch, name="terminal", daemon=True).start()
     try:
@@ -100,7 +102,7 @@ def quieten_c_libraries() -> None:
     """PortAudio and ALSA write to descriptor 2 behind Python's back, across the dashboard."""
     with contextlib.suppress(OSError, ValueError):
         if sys.stderr.fileno() == 2:
-            own = os.fdopen(os.dup(2), "w", 1, sys.stderr.encoding, "backslashreplace")
+            own = os.fdopen(os.dup(2), "w", 1, sys.stderr.encoding, sys.stderr.errors)
             sys.stderr = sys.__stderr__ = own  # type: ignore[misc]
             with open(os.devnull, "w") as nowhere:
                 os.dup2(nowhere.fileno(), 2)

@@ -20,6 +20,10 @@ HOWLED = (
     "The sound was switched off, because it howled or was far too loud. Use headphones, and keep the "
     "chest piece away from them."
 )
+LOOPED = (
+    "The sound was switched off, because the input records what is played, so it would go round and "
+    "round. Name another output after --hear."
+)
 
 
 class HeardBreath(NamedTuple):
@@ -88,6 +92,9 @@ class Hearing:
             speaker.adjust(speaker.settings._replace(on=False))
             self.turn(-2)
             self._tell(HOWLED)
+        elif news == "looped":
+            speaker.adjust(speaker.settings._replace(on=False))
+            self._tell(LOOPED)
         elif news == "trouble":
             self._tell(f"{speaker.trouble} Counting goes on; trying the output again.")
         elif news == "ready":

@@ -20,8 +20,7 @@ class JsonLines:
     def __call__(self, samples: Samples, events: list[Event]) -> None:
         if not self._started:
             self._started = True
-            source, method = self._session.source, self._session.method
-            about = {"name": source.name, "sample_rate": source.rate}
+            about, method = self._session.about, self._session.method
             detector = {"detector": method.detector, "detector_version": DETECTOR_VERSION}
             self._line("start", {"format": FORMAT, "source": about} | detector)
         for event in events:

@@ -14,6 +14,7 @@ from rich.table import Table
 from rich.text import Text
 
 from devices import portaudio
+from devices.capture.microphone import channels_to_hear
 from devices.errors import InputError
 from devices.listing import Device, list_devices
 from dsp.samples import Samples
@@ -35,7 +36,7 @@ class _Meter:
                 samplerate=device.rate,
                 blocksize=2048,
                 device=device.index,
-                channels=min(2, device.channels),
+                channels=channels_to_hear(device),
                 dtype="float32",
                 callback=self._hear,
             )
@@ -86,7 +87,7 @@ def show_inputs(seconds: float | None) -> None:
         for meter in meters:
             portaudio.call(meter.close, 1)
         outputs = portaudio.call(lambda: list_devices(audio, "output"), 10)
-        print(printable(f"Outputs, for --hear: {'; '.join(each.name for each in outputs)}"))
+        print(printable(f"Outputs, for --hear: {'; '.join(each.label for each in outputs)}"))
 
 
 def _table(meters: list[_Meter]) -> Table:
@@ -95,6 +96,6 @@ def _table(meters: list[_Meter]) -> Table:
     for meter in meters:
         device = meter.device
         notes = ", ".join(["default"] * device.default + ["loopback"] * device.loopback)
-        about = (printable(device.name), device.host, str(device.channels), str(device.rate))
+        about = (printable(device.label), device.host, str(device.channels), str(device.rate))
         table.add_row(*map(Text, about), meter.reading(), notes)
     return table

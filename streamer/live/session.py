@@ -47,9 +47,10 @@ class Session:
         self.ready = False  # the kernels are loaded; until then a device's sound waits in the ring
         self.faults: list[str] = []  # warnings of what was done to the sound on its way here
         self.most_samples = source.rate // 4  # in one step
-        self._channel = channel
+        self._channel, self._started = channel, False
         self._follower = ChannelFollower(source.ring.channels, source.rate)
         self._limit = math.inf if seconds is None else round(seconds * source.rate)
+        self.wants_more: Callable[[], bool] = lambda: False  # asked once the time is up
 
     @property
     def channel(self) -> int:
@@ -59,14 +60,29 @@ class Session:
     def warnings(self) -> list[str]:
         return [*self.source.warnings, *self.faults]
 
+    @property
+    def about(self) -> dict[str, object]:
+        """The `source` of its result."""
+        named = {"name": self.source.name, "sample_rate": self.source.rate}
+        return named | ({"simulated": True} if self.source.simulated else {})
+
+    @property
+    def title(self) -> str:
+        """The source's name, which begins with "simulated" if it is."""
+        name = self.source.name
+        return "simulated: " * (self.source.simulated and not name.startswith("simulated")) + name
+
     def record(self, folder: Path, **about: str) -> Recorder:
-        source = {"name": self.source.name, "sample_rate": self.source.rate} | about
-        result = Result(source, self.method.detector, settings=self.method.settings())
+        result = Result(self.about | about, self.method.detector, settings=self.method.settings())
         recorder = Recorder(folder, result, self.tell)
         self.listeners.insert(0, recorder.take)
         return recorder
 
     def start(self) -> None:
+        """Only the first call does anything."""
+        if self._started:
+            return
+        self._started = True
         threading.Thread(target=self._run, name="analysis", daemon=True).start()
         if not self.source.can_wait:
             self.source.start(self.tell)
@@ -86,6 +102,8 @@ class Session:
 
     def step(self) -> bool:
         """Wait for sound and analyse it. False when there will be no more."""
+        if self.pipeline.samples == self._limit and self.wants_more():
+            self._limit += self.source.rate
         room = min(self._limit - self.pipeline.samples, self.most_samples)
         block = self.source.ring.read(int(room)) if room > 0 else None
         if block is not None:

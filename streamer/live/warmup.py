@@ -12,6 +12,7 @@ from numba.core import event
 
 from devices.simulator.patient import Patient
 from devices.source import Tell
+from dsp import kernel_cache
 from dsp.breaths.tracker import Tracker
 from dsp.intake.hum import HumCanceller
 from dsp.intake.intake import Intake
@@ -20,7 +21,14 @@ from dsp.stages.resample import Resampler
 from streamer.monitor import build_pipeline
 from streamer.store.method import Method
 
-_USUAL_SECONDS = 20
+_MISHAPS = {
+    "damaged": "Some compiled kernels were damaged, as after a power cut. They are being rebuilt.",
+    "temporary": "Neither the install nor your home folder can be written, so compiled kernels are kept in "
+    "a temporary folder. To keep them for good, set NUMBA_CACHE_DIR to a folder of your own.",
+    "unsaved": "Compiled kernels can't be saved, so the next run will compile again. Free some space, or "
+    "set NUMBA_CACHE_DIR to a folder of your own.",
+}
+_QUIET_SECONDS = 15
 _lock, _warm = threading.Lock(), set[tuple[str, ...]]()
 
 
@@ -30,20 +38,31 @@ class _FirstRun(event.Listener):
     def __init__(self) -> None:
         self.started: float | None = None
         self.tell: Tell = print
+        self._told: set[kernel_cache.Mishap] = set()
+        self._told_at = 0.0
         self.helper: subprocess.Popen[bytes] | None = None
 
     def on_start(self, happening: Any) -> None:
         if self.started is None:
             self.started = time.monotonic()
-            self.tell(
-                f"First run: compiling for this machine, which takes about {_USUAL_SECONDS} s."
-            )
+            self.tell_mishaps()
+            if "damaged" not in kernel_cache.mishaps:
+                self.tell(
+                    "First run: compiling for this machine. A slow one may take a minute or more."
+                )
             nowhere = subprocess.DEVNULL
             command = [sys.executable, "-P", "-m", "dsp.crackles.rehearsal"]
             self.helper = subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=nowhere)
 
     def on_end(self, happening: Any) -> None:
-        pass
+        if self.started and time.monotonic() - max(self._told_at, self.started) > _QUIET_SECONDS:
+            self._told_at = time.monotonic()
+            self.tell(f"Still compiling: {_share_done():.0%} done.")
+
+    def tell_mishaps(self) -> None:
+        for mishap in sorted(kernel_cache.mishaps - self._told):
+            self._told.add(mishap)
+            self.tell(_MISHAPS[mishap])
 
 
 _first_run = _FirstRun()
@@ -59,15 +78,18 @@ def _spare_blas() -> None:
             del sys.modules[name]
 
 
+def _share_done() -> float:
+    """Of the kernels, by either process. A few belong to other detectors, so it ends short of 1."""
+    return sum(shelf.filled for shelf in kernel_cache.shelves) / len(kernel_cache.shelves)
+
+
 def compiling() -> str:
     """A line of progress, if anything had to be compiled."""
     if _first_run.started is None:
         return ""
-    seconds = time.monotonic() - _first_run.started
-    done = min(round(20 * seconds / _USUAL_SECONDS), 19)
-    return (
-        f"First run: compiling  {'█' * done}{'░' * (20 - done)}  {seconds:.0f} s. No sound is lost."
-    )
+    seconds, share = time.monotonic() - _first_run.started, _share_done()
+    bar = ("█" * int(20 * share)).ljust(20, "░")
+    return f"First run: compiling  {bar}  {share:.0%} after {seconds:.0f} s. No sound is lost."
 
 
 def warm_up(method: Method, tell: Tell = lambda words: print(words, file=sys.stderr)) -> None:
@@ -85,4 +107,5 @@ def warm_up(method: Method, tell: Tell = lambda words: print(words, file=sys.std
         pipeline = build_pipeline(8000, method)
         pipeline.push(sound)
         pipeline.finish()
+        _first_run.tell_mishaps()
         _warm.add(key)

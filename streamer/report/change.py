@@ -3,11 +3,15 @@
 import statistics
 from typing import NamedTuple
 
+import numpy as np
 from scipy import stats
+
+from streamer.words.summary import BREATHS_TO_COMPARE
 
 LEAST_CHANGE = 2  # crackles per breath
 REPEATABILITY = 0.4  # of the count: `site_change_p95` with a margin, since few sites measure it
 SIGNIFICANCE = 0.01  # strict, because seven sites are compared at once
+_BY_CHANCE = 0.25  # the variance of the square root of a count that varies by chance alone
 
 
 class Change(NamedTuple):
@@ -22,8 +26,22 @@ class Change(NamedTuple):
 def change(before: list[int], after: list[int]) -> Change:
     first, second = statistics.median(before), statistics.median(after)
     difference = second - first
-    if abs(difference) < LEAST_CHANGE or stats.mannwhitneyu(before, after).pvalue >= SIGNIFICANCE:
-        return Change(difference, "not clear of the spread")
+    if abs(difference) < LEAST_CHANGE:
+        return Change(difference, "too small to tell")
     if abs(difference) <= REPEATABILITY * (first + second) / 2:
         return Change(difference, "within the count's repeatability")
-    return Change(difference, "")
+    if _p_value(before, after) < SIGNIFICANCE:
+        return Change(difference, "")
+    few = min(len(before), len(after)) < BREATHS_TO_COMPARE
+    return Change(difference, "too few breaths to tell" if few else "not clear of the spread")
+
+
+def _p_value(before: list[int], after: list[int]) -> float:
+    """Welch's test on square roots, which vary alike for low counts and high ones.
+
+    A rank test can't tell three breaths of 33 from three of 0. This one can, and it takes a few
+    breaths that happen to agree as no steadier than chance.
+    """
+    roots = [np.sqrt(np.array(counts) + 3 / 8) for counts in (before, after)]
+    sides = [(own.mean(), np.sqrt(max(own.var(ddof=1), _BY_CHANCE)), len(own)) for own in roots]
+    return float(stats.ttest_ind_from_stats(*sides[0], *sides[1], equal_var=False).pvalue)

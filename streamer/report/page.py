@@ -1,6 +1,7 @@
 """Fills the template and writes the file."""
 
 import base64
+from collections import defaultdict
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,13 @@ from devices.errors import InputError
 from dsp.samples import RATE
 from streamer.live.warmup import warm_up
 from streamer.report import pictures
-from streamer.report.change import REPEATABILITY, change
-from streamer.report.subjects import Choice, Spot, Subject, read_subject
+from streamer.report.change import REPEATABILITY
+from streamer.report.subjects import Choice, Spot, is_collection, read_subject, subjects_in
+from streamer.report.visits import Visits
+from streamer.store.dates import ORIGINS
 from streamer.store.documents import write_atomically
+from streamer.store.exam import is_exam, open_exam
+from streamer.store.finding import Walk
 from streamer.store.method import Method
 from streamer.store.result import fields
 from streamer.store.review import NOBODY, channel_of, same_name
@@ -22,25 +27,56 @@ from streamer.words.summary import ENOUGH_BREATHS, STATE_WORDS
 from streamer.words.text import printable
 from streamer.words.verdict import verdict_word
 
+MOST_SUBJECTS = 60
+_NOT_HTML = (
+    ".pdf",
+    ".doc",
+    ".docx",
+    ".odt",
+    ".rtf",
+    ".png",
+    ".jpg",
+    ".jpeg",
+    ".svg",
+    ".csv",
+    ".xlsx",
+    ".json",
+)
 _SIGNATURE = b'<meta name="generator" content="cracklescope'
 
 
-def write_report(paths: list[Path], out: Path | None, choice: Choice) -> tuple[Path, list[str]]:
-    """Returns the file, and what the user should know before trusting its comparison."""
+def write_report(
+    paths: list[Path], out: Path | None, choice: Choice, name: str | None = None
+) -> tuple[Path, list[str]]:
+    """Returns the file, and what the user should know before trusting it. `name` picks a patient."""
     out = out or Path(f"{paths[-1].resolve().stem}.html")
-    if out.is_file() and out.stat().st_size:
-        with out.open("rb") as file:
-            if _SIGNATURE not in file.read(1000):
-                raise InputError(
-                    f"{out} exists and is not a cracklescope report. Choose another --out."
-                )
-    if all(path.exists() for path in paths):
+    _check_out(out)
+    walk = Walk()
+    found = list(dict.fromkeys(each for path in paths for each in subjects_in(path, walk)))
+    if name is not None:
+        found = _of_patient(found, name)
+    if len(found) > MOST_SUBJECTS:
+        raise InputError(
+            f"That is {len(found)} exams and recordings, and a report holds up to {MOST_SUBJECTS}. "
+            "Name fewer, or pick one patient's exams with --name."
+        )
+    if all(path.exists() for path in found):
         warm_up(choice.method or Method())
-    subjects = [read_subject(path, choice) for path in dict.fromkeys(paths)]
+    subjects = [read_subject(path, choice) for path in found]
     corrected = any(subject.corrected for subject in subjects)
     if choice.reviewer and not same_name(choice.reviewer, NOBODY) and not corrected:
         raise InputError(f"None of this has corrections by {choice.reviewer}.")
-    exams = sorted((each for each in subjects if each.is_exam), key=lambda exam: exam.when or 0)
+    # Exams that were named one by one are meant to be compared. A folder may hold a whole ward's.
+    patients, by_name = defaultdict(list), any(map(is_collection, paths))
+    for exam in (subject for subject in subjects if subject.exam):
+        patients[exam.patient * by_name].append(exam)
+    courses = [Visits(exams) for exams in patients.values()]
+    notes = [*walk.problems, *filter(None, [walk.note])]
+    if len(courses) > 1:
+        notes.append(
+            f"This report holds the exams of {len(courses)} patients, going by their different names. "
+            "Each is compared only with their own. For one patient's report, add --name."
+        )
     environment = Environment(
         loader=PackageLoader("streamer.report"),
         autoescape=True,
@@ -50,11 +86,13 @@ def write_report(paths: list[Path], out: Path | None, choice: Choice) -> tuple[P
     )
     environment.filters |= {"printable": printable, "base64": _base64}
     page = environment.get_template("report.html").generate(
-        subjects=[*reversed(exams), *(each for each in subjects if not each.is_exam)],
-        exams=exams,
+        articles=[
+            *((exam, visits) for visits in courses for exam in reversed(visits.exams)),
+            *((each, None) for each in subjects if not each.exam),
+        ],
         corrected=corrected,
-        changes=_changes(exams) if len(exams) > 1 else [],
-        cautions=(cautions := _cautions(exams) if len(exams) > 1 else []),
+        notes=notes,
+        origins=ORIGINS,
         repeatability=REPEATABILITY,
         verdict_word=verdict_word,
         detail=_detail,
@@ -65,7 +103,32 @@ def write_report(paths: list[Path], out: Path | None, choice: Choice) -> tuple[P
         version=version("cracklescope"),
     )
     write_atomically(out, page)
-    return out, cautions
+    warnings = [w for each in subjects for s in each.spots if s.result for w in s.result.warnings]
+    unused = [warning for warning in warnings if "is not used" in warning]
+    return out, [*notes, *unused, *(caution for visits in courses for caution in visits.cautions)]
+
+
+def _check_out(out: Path) -> None:
+    if out.suffix.lower() in _NOT_HTML:
+        raise InputError(
+            f"A report is an HTML page, so it can't be written as {out.name}. Write "
+            f"{out.with_suffix('.html').name}, open it in a browser, and choose Print and then Save as PDF."
+        )
+    if out.is_file() and out.stat().st_size:
+        with out.open("rb") as file:
+            if _SIGNATURE not in file.read(1000):
+                raise InputError(
+                    f"{out} exists and is not a cracklescope report. Choose another --out."
+                )
+
+
+def _of_patient(paths: list[Path], name: str) -> list[Path]:
+    names = {path: open_exam(path).name for path in paths if is_exam(path)}
+    own = [path for path in names if same_name(*(" ".join(n.split()) for n in (names[path], name)))]
+    if not own:
+        there = ", ".join(sorted(set(filter(None, names.values())))) or "none"
+        raise InputError(f"No exam here is named {name!r}. The names are: {there}.")
+    return own
 
 
 def _base64(data: bytes) -> str:
@@ -89,54 +152,3 @@ def _detail(spot: Spot) -> dict[str, Any]:
         "data": data
         | {"breaths": list(map(fields, breaths)), "crackles": list(map(fields, crackles))},
     }
-
-
-def _changes(exams: list[Subject]) -> list[dict[str, Any]]:
-    """For each site: every exam's spot, and the step to the newest from the last one that was heard."""
-    rows = []
-    for name in dict.fromkeys(spot.name for exam in reversed(exams) for spot in exam.spots):
-        absent = Spot(name, missing="not examined")
-        spots = [next((spot for spot in exam.spots if spot.name == name), absent) for exam in exams]
-        earlier = [n for n, spot in enumerate(spots[:-1]) if spot.heard]
-        before, step = spots[earlier[-1]] if earlier and spots[-1].heard else None, None
-        if before:
-            step = change(before.summary.counts, spots[-1].summary.counts)
-            if before.counted_by != spots[-1].counted_by:
-                step = step._replace(doubt="counted differently, so not comparable")
-            elif before.corrected != spots[-1].corrected:
-                step = step._replace(doubt="only one is corrected, so not comparable")
-            elif any(spot.result and spot.result.warnings for spot in (before, spots[-1])):
-                step = step._replace(doubt=step.doubt or "a recording has a warning")
-        rows.append(
-            {
-                "name": name,
-                "spots": spots,
-                "change": step,
-                "since": exams[earlier[-1]] if step else None,
-            }
-        )
-    return rows
-
-
-def _cautions(exams: list[Subject]) -> list[str]:
-    spots = [spot for exam in exams for spot in exam.spots if spot.result]
-    cautions = []
-    if len({exam.title for exam in exams}) > 1:
-        cautions.append("These exams carry different names. Check that they are of one patient.")
-    if len({exam.corrected for exam in exams}) > 1:
-        cautions.append(
-            "Only some of these exams are corrected. Review the others too, or make the report with "
-            f"--reviewer {NOBODY} to compare the detector's own counts."
-        )
-    if len({spot.counted_by for spot in spots}) > 1:
-        same = len({spot.counted_by.detector for spot in spots if spot.counted_by}) == 1
-        cautions.append(
-            f"These exams used different {'versions of the detector' if same else 'detectors'}, "
-            "whose counts can't be compared."
-        )
-        if all(spot.has_sound for spot in spots):
-            option = "--recount" if same else "--detector bedside"
-            cautions[-1] += (
-                f" Their sound was saved: make the report with {option} to count it all alike."
-            )
-    return cautions

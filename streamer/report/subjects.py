@@ -1,26 +1,28 @@
 """What a report is about: exams and single recordings, brought to one shape."""
 
+import contextlib
 from dataclasses import dataclass
-from datetime import datetime
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 from devices.errors import InputError
 from streamer.analysis import analyze_file
-from streamer.store.corrections import with_corrections
-from streamer.store.exam import MANIFEST_NAME, is_exam, open_exam
+from streamer.store.dates import Heard
+from streamer.store.exam import MANIFEST_NAME, Exam, is_exam, open_exam
+from streamer.store.finding import Walk
 from streamer.store.ledger import source_of
 from streamer.store.method import Method
 from streamer.store.recording import AUDIO_NAME, is_recording, open_sound
 from streamer.store.result import RESULT_NAME, Result, load, summarise
-from streamer.store.review import NOBODY, channel_of, is_reviews_folder
+from streamer.store.review import NOBODY, channel_of, reviewed_sound
+from streamer.store.reviewers import with_corrections
 from streamer.store.sites import SITES, is_for_site
 from streamer.words.summary import Summary
 
 
 class Choice(NamedTuple):
-    """Whose counts are wanted. By default those that were saved, with the latest corrections."""
+    """Whose counts are wanted. By default those that were saved, with the review that counts."""
 
     method: Method | None = None
     recount: bool = False
@@ -43,6 +45,7 @@ class Spot:
     result: Result | None = None
     missing: str = ""  # why there is no result
     detected: str = ""  # the detector's own headline, which a review may have corrected
+    altered: bool = False  # its sound has a warning
 
     @cached_property
     def summary(self) -> Summary:
@@ -60,6 +63,10 @@ class Spot:
         return bool(self.result and self.result.corrected)
 
     @property
+    def simulated(self) -> bool:
+        return bool(self.result and self.result.simulated)
+
+    @property
     def has_sound(self) -> bool:
         return self.path is not None and (self.path.is_file() or is_recording(self.path))
 
@@ -72,13 +79,62 @@ class Spot:
 class Subject:
     title: str
     spots: list[Spot]
-    when: datetime | None = None
-    note: str = ""
-    is_exam: bool = False
+    exam: Exam | None = None
+
+    @property
+    def dated(self) -> Heard:
+        assert self.exam is not None
+        return self.exam.dated
+
+    @property
+    def patient(self) -> str:
+        """The exam's name, however it was spaced or capitalised."""
+        return " ".join(self.exam.name.casefold().split()) if self.exam else ""
+
+    @property
+    def device(self) -> str:
+        """Files don't say what recorded them, but another rate means another device or setting."""
+        sources = [spot.result.source for spot in self.spots if spot.result]
+        if self.exam and self.exam.source.get("kind") == "microphone":
+            return " and ".join(sorted({str(source["name"]) for source in sources}))
+        rates = sorted({str(source.get("sample_rate")) for source in sources})
+        return f"files at {' and '.join(rates)} Hz"
+
+    @property
+    def simulated(self) -> bool:
+        return any(spot.simulated for spot in self.spots)
 
     @property
     def corrected(self) -> bool:
         return any(spot.corrected for spot in self.spots)
+
+
+def is_collection(path: Path) -> bool:
+    """Whether it is a folder of several things, and not itself an exam or a recording."""
+    return path.is_dir() and not (
+        is_exam(path) or is_recording(path) or (path / RESULT_NAME).is_file()
+    )
+
+
+def subjects_in(path: Path, walk: Walk) -> list[Path]:
+    """What a path stands for. A folder of results stands for those whose sound it doesn't hold."""
+    if sound := reviewed_sound(path.absolute()):
+        return [sound]
+    if not is_collection(path):
+        return [path]
+    met = len(walk.without_sound)
+    found = list(walk.sounds(path, whole_exams=True))
+    sounds = {each.resolve() for each in found}
+    for document in walk.without_sound[met:]:
+        if document.name == RESULT_NAME:  # of a recording whose sound was deleted
+            found.append(document.parent)
+        elif document.suffix.lower() == ".json":
+            with contextlib.suppress(InputError):
+                if _sound_of(document, load(document)).resolve() not in sounds:
+                    found.append(document)
+    if not found:
+        raise InputError(f"{path} holds no exams, saved recordings, results or audio files.")
+    return found
 
 
 def read_subject(path: Path, choice: Choice) -> Subject:
@@ -102,15 +158,13 @@ def read_subject(path: Path, choice: Choice) -> Subject:
             spots.append(
                 Spot(visit.site, missing="skipped" if visit.status == "skipped" else "not examined")
             )
-    return Subject(
-        exam.name or "Chest exam", spots, datetime.fromisoformat(exam.started), exam.note, True
-    )
+    return Subject(exam.name or "Chest exam", spots, exam)
 
 
 def _spot(name: str, path: Path, choice: Choice) -> Spot:
     """A saved result is used as it is, unless its sound is to be counted again."""
     result, afresh, channel = None, bool(choice.method or choice.recount), choice.channel
-    if is_reviews_folder(path.absolute().parent):
+    if reviewed_sound(path.absolute().parent):
         raise InputError(f"{path} is a review. Name its recording, which finds it.")
     if path.suffix.lower() == ".json":
         result = load(path)
@@ -120,7 +174,9 @@ def _spot(name: str, path: Path, choice: Choice) -> Spot:
     if afresh or not result:
         result = analyze_file(open_sound(path, channel), choice.method)
     shown = with_corrections(path, result, choice.reviewer or (NOBODY if afresh else None))
-    return Spot(name, path, shown, detected=summarise(result).headline)
+    return Spot(
+        name, path, shown, detected=summarise(result).headline, altered=bool(result.warnings)
+    )
 
 
 def _sound_of(document: Path, result: Result) -> Path:

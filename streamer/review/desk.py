@@ -13,7 +13,7 @@ import numpy as np
 from devices.errors import InputError
 from dsp.crackles.bedside import widths
 from dsp.digest import digest
-from dsp.events import FINE_UP_TO_MS, Crackle, Kind
+from dsp.events import FINE_UP_TO_MS, Crackle, Kind, Wheeze
 from dsp.samples import RATE, Array, ms_in
 from streamer.report import pictures
 from streamer.report.subjects import Spot
@@ -22,6 +22,8 @@ from streamer.store.review import (
     BreathEdit,
     MarkEdit,
     Review,
+    WheezeEdit,
+    channel_of,
     read_review,
     review_path,
     sound_digest,
@@ -41,9 +43,9 @@ class Desk:
     def __init__(self, spot: Spot, reviewer: str, blind: bool) -> None:
         assert spot.path is not None
         assert spot.result is not None
-        self.name, self._source = spot.name, spot.path
-        self.path = review_path(spot.path, reviewer)
-        self._blank = Review(reviewer, blind, sound_digest(spot.path), spot.result)
+        self._source = spot.path
+        self.path = review_path(spot.path, reviewer, channel_of(spot.result))
+        self._blank = Review(reviewer, blind, sound_digest(spot.path), spot.result, wheezes={})
         self._lock = threading.Lock()
         self._tab, self._sequence = "", 0
         self._read()
@@ -53,14 +55,17 @@ class Desk:
         self.review = read_review(self.path) if self.path.exists() else blank
         if self.review.sound != blank.sound or self.review.channel != blank.channel:
             raise InputError(
-                f"{self.path} was made of other sound, or of another channel. It is kept: "
-                "choose another --name."
+                f"{self.path} was made of other sound. It is kept: choose another --name."
             )
         if blank.blind and not self.review.blind:
             raise InputError(
                 f"{self.path} was made with the detector's marks in view, so it can't go on blind. "
                 "Choose another --name."
             )
+
+    def put_away(self) -> None:
+        """Frees the sound, which is read again if it is wanted."""
+        vars(self).pop("sound", None)
 
     def _stamp_now(self) -> tuple[int, int] | None:
         return ((stat := self.path.stat()).st_mtime_ns, stat.st_ino) if self.path.exists() else None
@@ -99,16 +104,22 @@ class Desk:
                 "duration": detected.duration,
                 "warnings": detected.warnings,
                 "untrusted": [(q.start, q.end, STATE_WORDS[q.state]) for q in detected.quality],
-                "wheezes": [] if review.blind else [(w.start, w.end) for w in detected.wheezes],
+                "simulated": detected.simulated,
                 "suggestions": [] if review.blind else [fields(click) for click in detected.clicks],
                 "detected": {
                     "marks": {id: fields(mark) for id, mark in review.proposed_marks().items()},
+                    "wheezes": {
+                        id: fields(wheeze)
+                        for id, wheeze in (
+                            {} if review.blind else review.proposed_wheezes()
+                        ).items()
+                    },
                     "breaths": {
                         id: {name: getattr(breath, name) for name in shown}
                         for id, breath in review.proposed_breaths().items()
                     },
                 },
-                "edits": review.edits(),
+                "edits": {"wheezes": {}} | review.edits(),
             }
 
     def edit(self, patch: dict[str, Any]) -> dict[str, Any]:
@@ -129,13 +140,20 @@ class Desk:
                 id: breath and read_event(BreathEdit, breath)
                 for id, breath in patch["breaths"].items()
             }
-            if not all(re.fullmatch(r"[a-z0-9]{1,24}", id) for id in (*marks, *breaths)):
+            wheezes = {
+                id: wheeze and self._wheeze(wheeze)
+                for id, wheeze in patch.get("wheezes", {}).items()
+            }
+            if not all(re.fullmatch(r"[a-z0-9]{1,24}", id) for id in (*marks, *breaths, *wheezes)):
                 raise ValueError("an id is wrong")
             review = dataclasses.replace(
                 self.review,
                 marks={id: edit for id, edit in (self.review.marks | marks).items() if edit},
                 breaths={id: edit for id, edit in (self.review.breaths | breaths).items() if edit},
             )
+            if wheezes:
+                standing = (review.wheezes or {}) | wheezes
+                review.wheezes = {id: edit for id, edit in standing.items() if edit}
             review.check()
             review.save(self.path)
             self.review, self._stamp, self._sequence = review, self._stamp_now(), patch["sequence"]
@@ -147,6 +165,18 @@ class Desk:
             crackle = self._measure(mark["time"])
         stored = fields(crackle) | {"kind": mark["kind"] or crackle.kind}
         return MarkEdit(bool(mark["rejected"]), read_event(Crackle, stored))
+
+    def _wheeze(self, edit: dict[str, Any]) -> WheezeEdit:
+        """One that the reviewer drew gets the pitch of its loudest tone."""
+        wheeze = read_event(Wheeze, edit | {"pitch_hz": edit.get("pitch_hz") or 0})
+        if not wheeze.pitch_hz:
+            own = self.sound[max(round(wheeze.start * RATE), 0) : round(wheeze.end * RATE)]
+            size = max(len(own), RATE)
+            spectrum = np.abs(np.fft.rfft(own * np.hanning(len(own)), size))
+            wheeze = dataclasses.replace(
+                wheeze, pitch_hz=round(float(spectrum.argmax()) * RATE / size, 1)
+            )
+        return WheezeEdit(bool(edit["rejected"]), wheeze)
 
     def _measure(self, time: float) -> Crackle:
         if not (math.isfinite(time) and 0 <= time <= self.review.detected.duration):

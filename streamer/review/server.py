@@ -3,6 +3,7 @@
 import json
 import re
 import secrets
+import socket
 import socketserver
 import sys
 from http import HTTPStatus
@@ -13,6 +14,7 @@ from typing import Any
 from devices.errors import InputError
 from streamer.report import pictures
 from streamer.review.desk import Desk, Overtaken
+from streamer.review.worklist import Worklist
 from streamer.words.text import printable
 
 USUAL_PORT = 48250  # a browser keeps unsent edits by port, so the next run should have the same
@@ -36,10 +38,11 @@ Answer = tuple[str, bytes]
 
 class Server(ThreadingHTTPServer):
     allow_reuse_address = sys.platform != "win32"  # there it would let two programs share a port
+    request_queue_size = socket.SOMAXCONN  # a browser opens many connections at once
 
-    def __init__(self, title: str, desks: list[Desk], port: int) -> None:
+    def __init__(self, worklist: Worklist, port: int) -> None:
         super().__init__(("127.0.0.1", port), _Handler)
-        self.title, self.desks = title, desks
+        self.worklist = worklist
         self.token = secrets.token_urlsafe(24)
         self.hosts = [f"{name}:{self.server_address[1]}" for name in ("127.0.0.1", "localhost")]
         self.url = f"http://{self.hosts[0]}/{self.token}/"
@@ -52,10 +55,10 @@ class Server(ThreadingHTTPServer):
             super().handle_error(request, client_address)
 
 
-def start_server(title: str, desks: list[Desk], port: int | None) -> Server:
+def start_server(worklist: Worklist, port: int | None) -> Server:
     for attempt in [port] if port is not None else [*range(USUAL_PORT, USUAL_PORT + 10), 0]:
         try:
-            return Server(title, desks, attempt)
+            return Server(worklist, attempt)
         except OSError as error:
             why = error.strerror
     raise InputError(f"Port {attempt} can't be used: {why}. Choose another --port.")
@@ -97,8 +100,10 @@ class _Handler(BaseHTTPRequestHandler):
         if file := _FILES.get(route or "index.html"):
             return f"{_TYPES[file.name.rpartition('.')[2]]}; charset=utf-8", file.read_bytes()
         if route == "sites":
-            names = [printable(desk.name) for desk in self.server.desks]
-            return _json({"title": printable(self.server.title), "sites": names})
+            worklist = self.server.worklist
+            names = [printable(entry.name) for entry in worklist.entries]
+            state = {"progress": worklist.progress(), "first": worklist.first_unfinished()}
+            return _json({"title": printable(worklist.title), "sites": names} | state)
         desk, rest = self._desk(route)
         if desk and rest == "sound":
             return "application/octet-stream", pictures.playable(desk.sound)
@@ -116,7 +121,10 @@ class _Handler(BaseHTTPRequestHandler):
 
     def _desk(self, route: str) -> tuple[Desk | None, str]:
         number, _, rest = route.partition("/")
-        return {str(n): desk for n, desk in enumerate(self.server.desks)}.get(number), rest
+        known = re.fullmatch(r"[0-9]{1,7}", number) and int(number) < len(
+            self.server.worklist.entries
+        )
+        return self.server.worklist.desk(int(number)) if known else None, rest
 
     def _refuse(self, status: HTTPStatus, why: str) -> None:
         self._send(status, ("text/plain; charset=utf-8", why.encode(errors="replace")))

@@ -3,45 +3,14 @@
 import bisect
 from collections import Counter
 from dataclasses import replace
-from datetime import datetime
-from pathlib import Path
 
 from dsp.breaths.timing import timing
 from dsp.events import Breath, Crackle
 from streamer.store.result import Result, collect, crackles_between
 from streamer.store.review import (
-    NOBODY,
     BreathEdit,
     Review,
-    channel_of,
-    read_review,
-    review_paths,
-    same_name,
-    sound_digest,
 )
-
-
-def reviews_of(sound: Path, warnings: list[str]) -> list[Review]:
-    """Those that have edits and are of this very sound, with the newest last."""
-    reviews = []
-    for path in review_paths(sound):
-        review = read_review(path)
-        if sound_digest(sound) not in (review.sound, ""):
-            warnings.append(f"{path} is not used: the sound has changed since it was reviewed.")
-        elif review.marks or review.breaths:
-            reviews.append(review)
-    return sorted(reviews, key=lambda review: datetime.fromisoformat(review.saved))
-
-
-def with_corrections(sound: Path, result: Result, reviewer: str | None) -> Result:
-    """By the named reviewer, or else by the latest. Without any, the result is as it was."""
-    if reviewer is not None and same_name(reviewer, NOBODY):
-        return result
-    warnings: list[str] = []
-    reviews = [each for each in reviews_of(sound, warnings) if each.channel == channel_of(result)]
-    if chosen := [each for each in reviews if not reviewer or same_name(each.reviewer, reviewer)]:
-        result = corrected(chosen[-1], [r.reviewer for r in reviews if r is not chosen[-1]])
-    return replace(result, warnings=[*result.warnings, *warnings])
 
 
 def reviewed_breaths(review: Review) -> list[BreathEdit]:
@@ -55,7 +24,7 @@ def reviewed_breaths(review: Review) -> list[BreathEdit]:
     ]
 
 
-def corrected(review: Review, others: list[str] | None = None) -> Result:
+def corrected(review: Review) -> Result:
     """In a blind review, a breath that was not looked at has no count, and so is not usable."""
     proposed, reviewed = review.proposed_marks(), set(reviewed_breaths(review))
     kept = [crackle for id, crackle in proposed.items() if id not in review.marks]
@@ -63,7 +32,11 @@ def corrected(review: Review, others: list[str] | None = None) -> Result:
     crackles = sorted((replace(c, breath=None, phase=None) for c in kept), key=lambda c: c.time)
     times = {crackle.time for crackle in crackles}
     clicks = [click for click in review.detected.clicks if click.time not in times]
-    result = replace(review.detected, breaths=[], crackles=crackles, clicks=clicks)
+    edits = review.wheezes or {}
+    wheezes = [wheeze for id, wheeze in review.proposed_wheezes().items() if id not in edits]
+    wheezes += [edit.wheeze for edit in edits.values() if not edit.rejected]
+    wheezes.sort(key=lambda wheeze: wheeze.start)
+    result = replace(review.detected, breaths=[], crackles=crackles, clicks=clicks, wheezes=wheezes)
     earlier, standing = review.proposed_breaths(), review.standing_breaths()
     for id, bounds in standing:
         usable = bounds.usable and (bounds in reviewed or not review.blind)
@@ -81,7 +54,12 @@ def corrected(review: Review, others: list[str] | None = None) -> Result:
         "saved": review.saved,
         "breaths_checked": sum(bounds.checked for _, bounds in standing),
         **{name: changes[name] for name in ("accepted", "rejected", "added", "changed")},
-        "other_reviewers": others or [],
+        "other_reviewers": [],
+        "finished": review.finished,
+        "wheezes_added": sum(id not in review.proposed_wheezes() for id in edits),
+        "wheezes_removed": sum(edit.rejected for edit in edits.values()),
+        # Whether the wheezes that stand are a listener's word, and no longer the detector's.
+        "wheezes_judged": review.wheezes is not None and (review.finished or review.blind),
     }
     return result
 
@@ -97,7 +75,7 @@ def _breath(bounds: BreathEdit, crackling: float | None, result: Result) -> Brea
     own = [result.crackles[n] for n in crackles_between(result.crackles, start, end)]
     fine = sum(crackle.kind == "fine" for crackle in own)
     wheezes: int | None = sum(start < wheeze.end <= end for wheeze in result.wheezes)
-    if result.detector_version < 2:
+    if result.detector_version < 2 and not result.wheezes:
         wheezes = None
     counts = len(own), bounds.usable, fine, len(own) - fine
     return Breath(

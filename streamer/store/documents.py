@@ -5,6 +5,8 @@ import itertools
 import json
 import os
 import re
+import sys
+import time
 import uuid
 from collections.abc import Iterable, Iterator
 from datetime import datetime
@@ -14,6 +16,7 @@ from typing import Any
 from devices.errors import InputError
 
 LARGEST_DOCUMENT_BYTES = 500_000_000
+_PAUSES = (0.01, 0.03, 0.1, 0.3, 0.6, 1, 1)  # seconds
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -58,12 +61,22 @@ def replacing(path: Path, durable: bool = True) -> Iterator[Path]:
         if durable:
             with draft.open("rb+") as file:
                 os.fsync(file.fileno())
-        draft.replace(path)
+        _put_in_place(draft, path)
     except OSError as error:
         raise InputError(f"{path} can't be written: {error.strerror or error}.") from error
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
+
+
+def _put_in_place(draft: Path, path: Path) -> None:
+    """On Windows a virus scanner or a sync tool may hold either file open for a moment."""
+    for pause in _PAUSES if sys.platform == "win32" else ():
+        with contextlib.suppress(PermissionError):
+            draft.replace(path)
+            return
+        time.sleep(pause)
+    draft.replace(path)
 
 
 def write_atomically(path: Path, text: Iterable[str]) -> None:

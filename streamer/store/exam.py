@@ -3,12 +3,13 @@
 import itertools
 import math
 import os
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from devices.errors import InputError
+from streamer.store.dates import Heard
 from streamer.store.documents import check_format, new_folder, read_json, write_json
 from streamer.store.method import Method
 from streamer.store.sites import is_site_name
@@ -38,11 +39,22 @@ class Exam:
     started: str = field(
         default_factory=lambda: datetime.now().astimezone().isoformat(timespec="seconds")
     )
+    heard: Heard | None = None  # when its sound was made, if that was not as the exam ran
+
+    @property
+    def dated(self) -> Heard:
+        origin = "import" if self.source.get("kind") == "folder" else "clock"
+        return self.heard or Heard(self.started, self.started, origin)
+
+    @property
+    def simulated(self) -> bool:
+        return self.source.get("kind") == "simulated"
 
     def save(self) -> None:
         about = {
             name: getattr(self, name) for name in ("name", "note", "started", "seconds", "source")
         }
+        about |= {"heard": asdict(self.heard)} if self.heard else {}
         method = {"detector": self.method.detector, "settings": self.method.settings()}
         sites = {"sites": [vars(visit) for visit in self.visits]}
         write_json(self.folder / MANIFEST_NAME, {"format": FORMAT} | about | method | sites)
@@ -72,6 +84,7 @@ def start_exam(
     source: dict[str, Any],
     name: str,
     note: str,
+    heard: Heard | None,
 ) -> Exam:
     exam = Exam(
         new_folder(parent, "exam_"),
@@ -81,6 +94,7 @@ def start_exam(
         source,
         name,
         note,
+        heard=heard,
     )
     exam.save()
     return exam
@@ -109,9 +123,11 @@ def open_exam(folder: Path) -> Exam:
         started = datetime.fromisoformat(document["started"]).astimezone(
             datetime.fromisoformat(document["started"]).tzinfo
         )
+        dates = document.get("heard")
+        heard = Heard(dates["first"], dates["last"], dates["origin"]) if dates else None
         words = str(document["name"]), str(document["note"]), started.isoformat()
-        return Exam(folder, visits, seconds, method, dict(document["source"]), *words)
+        return Exam(folder, visits, seconds, method, dict(document["source"]), *words, heard)
     except KeyError as error:
         raise InputError(f"{path} is damaged: the field {error} is missing.") from error
-    except (TypeError, ValueError, AttributeError, OverflowError) as error:
+    except (TypeError, ValueError, AttributeError, OverflowError, OSError) as error:
         raise InputError(f"{path} is damaged: {error}.") from error

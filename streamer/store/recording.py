@@ -20,6 +20,13 @@ def is_recording(path: Path) -> bool:
     return os.path.isfile(path / MANIFEST_NAME) and os.path.exists(path / AUDIO_NAME)
 
 
+def is_simulated(source: dict[str, Any]) -> bool:
+    """Earlier versions told it by the name alone."""
+    return source.get("simulated") is True or str(source.get("name")).startswith(
+        "simulated patient"
+    )
+
+
 class SavedRecording(AudioFile):
     """Its sound with the gaps put back, and how it was analysed."""
 
@@ -33,7 +40,7 @@ class SavedRecording(AudioFile):
         self.source: dict[str, Any] = manifest["source"]
         self._method = manifest["detector"], manifest["settings"]
         super().__init__(folder / AUDIO_NAME)
-        self.name = folder.resolve().name
+        self.name, self.simulated = folder.resolve().name, is_simulated(self.source)
 
     @property
     def method(self) -> Method:

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar, get_args, get_origin
 from devices.errors import InputError
 from dsp.events import DETECTOR_VERSION, Breath, Click, Crackle, Event, Quality, Segment, Wheeze
 from streamer.store.documents import check_format, read_json, write_atomically
+from streamer.store.recording import is_simulated
 from streamer.words.summary import Summary
 
 if TYPE_CHECKING:
@@ -47,6 +48,10 @@ class Result:
     def summary(self) -> dict[str, Any]:
         """What the user is told of the whole recording: `verdict`, `wheezing` and the median."""
         return summarise(self).to_dict()
+
+    @property
+    def simulated(self) -> bool:
+        return is_simulated(self.source)
 
     def to_dict(self) -> dict[str, Any]:
         """The result document, as `json.load` would give it."""
@@ -82,7 +87,10 @@ def collect(result: Result, events: Iterable[Event]) -> None:
 
 
 def summarise(result: Result) -> Summary:
-    return Summary([*result.breaths, *result.wheezes, *result.quality], result.detector_version)
+    judged = bool(result.corrected and result.corrected.get("wheezes_judged"))
+    return Summary(
+        [*result.breaths, *result.wheezes, *result.quality], result.detector_version, judged
+    )
 
 
 def crackles_between(crackles: list[Crackle], start: float, end: float) -> range:

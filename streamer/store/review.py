@@ -12,10 +12,18 @@ from typing import Any
 
 from devices.errors import InputError
 from dsp.digest import digest
-from dsp.events import Breath, Crackle
+from dsp.events import Breath, Crackle, Wheeze
 from streamer.store.documents import check_format, read_json, write_atomically
 from streamer.store.recording import AUDIO_NAME, is_recording
-from streamer.store.result import Result, as_text, checked, fields, from_document, read_event
+from streamer.store.result import (
+    RESULT_NAME,
+    Result,
+    as_text,
+    checked,
+    fields,
+    from_document,
+    read_event,
+)
 
 FORMAT = "cracklescope-review/1"
 FOLDER = "reviews"
@@ -27,6 +35,12 @@ _WINDOWS_DEVICES = r"con|prn|aux|nul|com\d|lpt\d"
 class MarkEdit:
     rejected: bool
     crackle: Crackle
+
+
+@dataclass(frozen=True)
+class WheezeEdit:
+    rejected: bool
+    wheeze: Wheeze
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,7 +58,7 @@ class BreathEdit:
 class Review:
     """It holds the result that it corrects, so a later detector can't change what it means.
 
-    Edits go by id: `d7` is the detector's crackle or breath 7, and any other id is a new one.
+    Edits go by id: `d7` is the detector's crackle, breath or wheeze 7, and any other id is a new one.
     """
 
     reviewer: str
@@ -54,10 +68,26 @@ class Review:
     marks: dict[str, MarkEdit] = field(default_factory=dict)
     breaths: dict[str, BreathEdit] = field(default_factory=dict)
     saved: str = ""
+    wheezes: dict[str, WheezeEdit] | None = None  # None if it is from before they could be edited
 
     @property
     def channel(self) -> int | None:
         return channel_of(self.detected)
+
+    @property
+    def edited(self) -> bool:
+        return bool(self.marks or self.breaths or self.wheezes)
+
+    @property
+    def finished(self) -> bool:
+        """Every usable breath was checked, but for those that were heard only in part."""
+        usable = [breath for _, breath in self.standing_breaths() if breath.usable]
+        wanted = [breath for breath in usable if not breath.partial] or usable
+        return all(breath.checked for breath in wanted) and (self.edited or bool(self.saved))
+
+    def proposed_wheezes(self) -> dict[str, Wheeze]:
+        hidden = self.blind and self.wheezes is not None
+        return {} if hidden else {f"d{n}": wheeze for n, wheeze in enumerate(self.detected.wheezes)}
 
     def proposed_marks(self) -> dict[str, Crackle]:
         return {} if self.blind else {f"d{n}": c for n, c in enumerate(self.detected.crackles)}
@@ -74,6 +104,11 @@ class Review:
         return sorted(standing, key=lambda pair: pair[1].start)
 
     def check(self) -> None:
+        for edit in (self.wheezes or {}).values():
+            if not 0 <= edit.wheeze.start < edit.wheeze.end <= self.detected.duration + 1:
+                raise ValueError(
+                    f"the wheeze at {edit.wheeze.start:g} s has its times out of order"
+                )
         for breath in self.breaths.values():
             turn = breath.start if breath.inspiration_end is None else breath.inspiration_end
             if not 0 <= breath.start <= turn < breath.end <= self.detected.duration + 1:
@@ -83,13 +118,17 @@ class Review:
                 raise ValueError(f"two breaths overlap at {after.start:g} s")
 
     def edits(self) -> dict[str, dict[str, Any]]:
+        wheezes = {
+            id: {"rejected": e.rejected} | fields(e.wheeze)
+            for id, e in (self.wheezes or {}).items()
+        }
         return {
             "marks": {
                 id: {"rejected": edit.rejected} | fields(edit.crackle)
                 for id, edit in self.marks.items()
             },
             "breaths": {id: fields(edit) for id, edit in self.breaths.items()},
-        }
+        } | ({} if self.wheezes is None else {"wheezes": wheezes})
 
     def save(self, path: Path) -> None:
         self.saved = datetime.now().astimezone().isoformat(timespec="seconds")
@@ -118,6 +157,11 @@ def read_review(path: Path) -> Review:
             {id: read_event(BreathEdit, breath) for id, breath in document["breaths"].items()},
             datetime.fromisoformat(document["saved"]).astimezone().isoformat(),
         )
+        if "wheezes" in document:
+            review.wheezes = {
+                id: WheezeEdit(checked("rejected", own["rejected"], bool), read_event(Wheeze, own))
+                for id, own in document["wheezes"].items()
+            }
         review.check()
     except KeyError as error:
         raise InputError(f"{path} is damaged: the field {error} is missing.") from error
@@ -148,9 +192,11 @@ def same_name(one: str, other: str) -> bool:
     return len({unicodedata.normalize("NFC", name).casefold() for name in (one, other)}) == 1
 
 
-def is_reviews_folder(folder: Path) -> bool:
+def reviewed_sound(folder: Path) -> Path | None:
+    """The recording whose reviews this folder holds, if it is such a folder."""
     sound = folder.with_suffix("") if folder.suffix == f".{FOLDER}" else folder.parent
-    return os.path.exists(sound) and folder == _folder(sound)
+    saved = sound.is_file() or is_recording(sound) or (sound / RESULT_NAME).is_file()
+    return sound if saved and folder == _folder(sound) else None
 
 
 def _folder(sound: Path) -> Path:
@@ -164,9 +210,24 @@ def review_paths(sound: Path) -> list[Path]:
     return sorted(_folder(sound).glob("[!.]*.json")) if os.path.isdir(_folder(sound)) else []
 
 
-def review_path(sound: Path, reviewer: str) -> Path:
-    earlier = (path for path in review_paths(sound) if same_name(path.stem, reviewer))
-    return next(earlier, _folder(sound) / f"{reviewer}.json")
+def is_named_for(path: Path, review: Review) -> bool:
+    """`AB.json`, or `AB.ch2.json` for a channel. Under any other name it is someone's copy."""
+    names = review.reviewer, _stem(review.reviewer, review.channel)
+    return any(same_name(path.stem, name) for name in names)
+
+
+def review_path(sound: Path, reviewer: str, channel: int | None = None) -> Path:
+    """A channel's review may also lie under the plain name, where earlier versions put it."""
+    stem, paths = _stem(reviewer, channel), review_paths(sound)
+    earlier = [path for path in paths if same_name(path.stem, stem)]
+    if channel:
+        plain = [path for path in paths if same_name(path.stem, reviewer)]
+        earlier += [path for path in plain if read_review(path).channel == channel]
+    return earlier[0] if earlier else _folder(sound) / f"{stem}.json"
+
+
+def _stem(reviewer: str, channel: int | None) -> str:
+    return f"{reviewer}.ch{channel}" if channel else reviewer
 
 
 def sound_digest(sound: Path) -> str:

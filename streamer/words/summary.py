@@ -8,7 +8,8 @@ from dsp.events import DETECTOR_VERSION, Breath, Event, Quality, State, Timing, 
 from streamer.words.text import counted
 from streamer.words.verdict import Verdict, verdict_word
 
-ENOUGH_BREATHS = 3
+ENOUGH_BREATHS = 3  # for a site's figure
+BREATHS_TO_COMPARE = 5  # to tell any but a large change of it
 STATE_WORDS: dict[State, str] = {
     "no_signal": "no signal",
     "no_breathing": "no breathing",
@@ -19,7 +20,13 @@ STATE_WORDS: dict[State, str] = {
 
 
 class Summary:
-    def __init__(self, events: Iterable[Event] = (), version: int = DETECTOR_VERSION) -> None:
+    def __init__(
+        self,
+        events: Iterable[Event] = (),
+        version: int = DETECTOR_VERSION,
+        wheezes_judged: bool = False,
+    ) -> None:
+        self._wheezes_judged = wheezes_judged  # by a listener
         self._version = version  # of the detector that gave the events
         self.breaths = self.usable = self.fine = self.coarse = 0
         self.wheezy = 0  # usable breaths with a wheeze

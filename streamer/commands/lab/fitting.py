@@ -1,5 +1,6 @@
 """`lab score`, `tune` and `train`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -87,6 +88,12 @@ def train(
             metavar="patients|devices|sets", help="Cross-validate instead, and write no weights."
         ),
     ] = None,
+    speech: Annotated[
+        Path,
+        typer.Option(
+            metavar="DIR", help="Spoken words, which the wheeze network learns to pass over."
+        ),
+    ] = Path("/usr/share/asterisk/sounds"),
     only: Annotated[
         str | None,
         typer.Option(metavar="LIST", help=f"Fit any of {', '.join(PARTS)}.", show_default="all"),
@@ -98,12 +105,13 @@ def train(
     with lab_session(jobs, cache) as workshop:
         from dsp.stages.network import WEIGHTS_FOLDER
         from streamer.lab.training import train as training
-        from streamer.lab.training.corpus import FILE_LIST, load_corpus
+        from streamer.lab.training.corpus import FILE_LIST, load_corpus, read_speech
         from streamer.lab.training.validate import cross_validate
 
         validate = validate and one_of("--validate", validate, ("patients", "devices", "sets"))
         parts = PARTS if only is None else shared.some_of("--only", only, PARTS)
-        corpus = load_corpus(data, files or FILE_LIST)
+        spoken = read_speech(speech) if "wheezes" in parts else []
+        corpus = replace(load_corpus(data, files or FILE_LIST), speech=spoken)
         if validate:
             report(cross_validate(corpus, validate, parts, seed, effort, workshop), None)
         else:

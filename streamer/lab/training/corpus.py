@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from streamer.lab.datasets import Recording, find_recordings, read_sound, walk
 from streamer.lab.rows import read_records, read_rows
 
 FILE_LIST = Path(__file__).with_name("files.csv")
+_MOST_SPEECH = 1000  # files
 DATASETS = ("icbhi", "hf_lung", "sprsound")
 PhasePair = tuple[list[Samples], list[Samples]]  # inspirations and expirations of one recording
 
@@ -42,6 +43,7 @@ class Corpus:
     hearts: list[Samples]
     noises: list[Samples]
     phases: list[Phases]
+    speech: list[Samples] = field(default_factory=list)
 
     def of(self, dataset: str, poor: bool = False) -> list[Lung]:
         return [
@@ -84,6 +86,21 @@ def load_corpus(data: Path, file_list: Path = FILE_LIST) -> Corpus:
         [read_sound(by_ending[name]) for name in names["noise"]],
         [Phases(_day_of(name), phases[name]) for name in names["phases"]],
     )
+
+
+def read_speech(folder: Path) -> list[Samples]:
+    """An even choice from any folder of spoken words."""
+    paths = (
+        [path for path in walk(folder) if path.suffix.lower() in SUFFIXES]
+        if folder.is_dir()
+        else []
+    )
+    if not paths:
+        raise InputError(
+            f"Training against speech needs some, and {folder} holds none. Name a folder with --speech. "
+            "docs/models.md says which the shipped weights had."
+        )
+    return [read_sound(path) for path in paths[:: -(-len(paths) // _MOST_SPEECH)]]
 
 
 def _day_of(name: str) -> str:

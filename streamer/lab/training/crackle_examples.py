@@ -32,7 +32,8 @@ class Variety:
 
     scenes: tuple[int, ...] = (420, 230, 520)  # for each of `DATASETS`
     simulated: int = 24
-    other: int = 150
+    heart: int = 50
+    other: int = 120
     crackling_child: float = 3  # such a recording is drawn this much more often, since they are few
     speed: float = 0.24  # the log of the greatest change, either way
     other_breathing: float = 0.3  # another patient's clear chest is mixed in beneath
@@ -106,6 +107,7 @@ def make_round(corpus: Corpus, seed: tuple[int, int], share: float = 1.0) -> lis
             made.append(example(_real_scene(rng, corpus, lung, clear, variety)))
     for make, count in (
         (scenes.simulated_scene, variety.simulated),
+        (scenes.heart_scene, variety.heart),
         (scenes.other_scene, variety.other),
     ):
         made += [example(make(rng, corpus)) for _ in range(max(1, round(share * count)))]
@@ -127,7 +129,7 @@ def _real_scene(
     scene = scenes.excerpt(
         lung, start, _LENGTH, round(20 * np.exp(rng.uniform(-1, 1) * variety.speed))
     )
-    length = len(scene.sound)
+    length, scene.as_recorded = len(scene.sound), scene.sound.copy()
     if clear and gets(variety.other_breathing):
         (other,) = corpus.draw(rng, clear[rng.integers(len(clear))], 1)
         beneath = np.resize(np.r_[other.sound, other.sound[::-1]], length)
@@ -146,7 +148,7 @@ def _real_scene(
         scene.sound = alterations.low_pass(scene.sound, rng.uniform(450, 1200))
     if gets(variety.hiss):
         scene.sound = alterations.mixed(
-            scene.sound, rng.standard_normal(length), rng.uniform(-65, -24)
+            scene.sound, rng.standard_normal(length), rng.uniform(-55, -22)
         )
     if gets(variety.hum):
         hum = synthetic.buzz(rng, length) if gets(0.5) else synthetic.whine(rng, length)
@@ -179,7 +181,7 @@ def example(scene: Scene) -> CrackleExample:
         _in_bytes(as_rows(batch.evidence)),
         batch.waves.astype(np.float16),
         kinds,
-        _standing_out(sound.samples, batch.peaks),
+        _standing_out(scene.sound if scene.as_recorded is None else scene.as_recorded, batch.peaks),
     )
 
 
@@ -202,7 +204,7 @@ def _breaths(scene: Scene) -> list[LabelledBreath]:
 def _kinds(scene: Scene, breaths: list[LabelledBreath], batch: Batch) -> Array:
     times = batch.peaks / RATE
     kinds = np.full(len(times), Kind.UNKNOWN, np.uint8)
-    if scene.source == "other":
+    if scene.source in ("heart", "other"):
         return np.full_like(kinds, Kind.IN_OTHER_SOUND)
     for start, end, crackling, _ in breaths:
         inside = (start <= times) & (times < end)
@@ -219,9 +221,10 @@ def _kinds(scene: Scene, breaths: list[LabelledBreath], batch: Batch) -> Array:
     return kinds
 
 
-def _standing_out(sound: Samples, peaks: Array) -> Array:
+def _standing_out(sound: Array, peaks: Array) -> Array:
     """How plainly each is a click to the eye: the top of the envelope within 12 ms, and far above
-    the envelope's median over 160 ms.
+    the envelope's median over 160 ms. It is taken before hiss and colour are added, so that the
+    verifier learns to see past them.
     """
     band, step = signal.sosfiltfilt(_CLICK_BAND, sound).astype(np.float32), samples_in(2)
     envelope = np.abs(signal.hilbert(band, fft.next_fast_len(len(band))))[: len(band)] + 1e-20

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -27,44 +27,60 @@ from streamer.lab.training.nets import fit
 _ROW_STEPS, _LONGEST_STEPS = 160, 40  # breaths are packed end to end in rows
 
 
-def _shares() -> dict[tuple[str, bool], float]:
-    """Of the breaths in a batch, by source and by whether they crackle.
-
-    Unlike shares offset unlike labelling: ICBHI's listeners call fainter sounds crackles than
-    SPRSound's do, and with equal shares one limit can't serve both.
-    """
-    return {
-        ("icbhi", True): 0.15,
-        ("icbhi", False): 0.14,
-        ("hf_lung", True): 0.12,
-        ("hf_lung", False): 0.16,
-        ("sprsound", True): 0.11,
-        ("sprsound", False): 0.21,
-        ("injected", True): 0.05,
-        ("simulated", True): 0.01,
-        ("simulated", False): 0.01,
-        ("other", False): 0.04,
-    }
+# Of the breaths in a batch, by source and by whether they crackle.
+_SHARES = {
+    ("icbhi", True): 0.135,
+    ("icbhi", False): 0.155,
+    ("hf_lung", True): 0.12,
+    ("hf_lung", False): 0.16,
+    ("sprsound", True): 0.135,
+    ("sprsound", False): 0.185,
+    ("injected", True): 0.04,
+    ("simulated", True): 0.01,
+    ("simulated", False): 0.005,
+    ("heart", False): 0.025,
+    ("other", False): 0.025,
+}
+# ICBHI's listeners call fainter sounds crackles than SPRSound's do. Unlike shares offset that, so that
+# one limit serves both. Only the judge that hears a device's colour can learn the offset for free.
+_OFFSETTING = {
+    ("icbhi", True): 0.16,
+    ("icbhi", False): 0.13,
+    ("sprsound", True): 0.11,
+    ("sprsound", False): 0.21,
+    ("heart", False): 0.06,
+}
 
 
 @dataclass(frozen=True)
 class Recipe:
+    shares: dict[tuple[str, bool], float]
     steps: int
     rows: int
     lead_steps: tuple[int, int]  # of sound before a breath, from and to
     rate: float
     decay: float
     dropout: float
-    shares: dict[tuple[str, bool], float] = field(default_factory=_shares)
+    masked: float  # the share of breaths with up to three bands blanked
     least_injected: int = 3  # so many make a breath crackling
     unlabelled: int = 1  # stretches of a clear child's scene that count as clear breaths
     from_recording: float = 0.5  # of a breath's target, the share that its neighbours' labels give
     doubt: float = 0.03  # labels are noisy, so no target is nearer to 0 or 1 than this
-    masked: float = 0.2  # the share of breaths with up to three bands blanked
 
 
-TEXTURE = Recipe(steps=6000, rows=4, lead_steps=(2, 6), rate=5e-3, decay=0.05, dropout=0.0)
-COMPANY = Recipe(steps=2000, rows=8, lead_steps=(8, 14), rate=4e-3, decay=0.1, dropout=0.1)
+TEXTURE = Recipe(
+    _SHARES, steps=6000, rows=4, lead_steps=(2, 6), rate=5e-3, decay=0.04, dropout=0, masked=0.2
+)
+COMPANY = Recipe(
+    _SHARES | _OFFSETTING,
+    steps=2200,
+    rows=10,
+    lead_steps=(14, 28),
+    rate=4e-3,
+    decay=0.25,
+    dropout=0.2,
+    masked=0.35,
+)
 
 
 class Breath(NamedTuple):
@@ -187,7 +203,11 @@ def _pools(
     for n, each in enumerate(examples):
         last = len(each.relief) * TICK / RATE - 2
         # Children's labels skip the noisy stretches, where the monitor must not find crackles either.
-        stretches = {"other": round(last), "sprsound": recipe.unlabelled * each.crackle_free}
+        stretches = {
+            "other": round(last),
+            "heart": round(last),
+            "sprsound": recipe.unlabelled * each.crackle_free,
+        }
         for start in rng.uniform(0, max(last, 0), max(stretches.get(each.source, 0), 0)):
             pools[each.source, False].append(Breath(n, start, start + rng.uniform(1, 2), 0))
         usual = np.mean([breath.crackling for breath in each.breaths] or [False])

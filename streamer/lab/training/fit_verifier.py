@@ -26,9 +26,9 @@ class Recipe:
 
     injected: float = 0.3
     false: float = 1.0
-    in_other_sound: float = 0.6
+    in_other_sound: float = 1.0
     in_crackling_breath: float = 1.0  # for each data set; its target is how far it stands out
-    in_clear_breath: float = 0.5  # for each data set; more than this loses plain crackles
+    in_clear_breath: float = 0.25  # for each data set; more than this loses plain crackles
     drawn: int = 128  # candidates of each kind in a batch
     steps: int = 6000
     rate: float = 3e-3

@@ -10,7 +10,10 @@ from dsp.crackles.texture import POOLED, STRIDES
 from dsp.stages.network import CHANNELS, Weights
 from streamer.lab.training.nets import CausalNet, matrix_of
 
-_DILATIONS = (1, 2, 4)  # so a judge hears the last second
+_ONE_SECOND, _TWO_SECONDS = (
+    (1, 2, 4),
+    (1, 2, 4, 8),
+)  # the dilations by which a judge hears so far back
 _PATCHES = (8, 4), (4, 2), (2, 2)  # of the three convolutions, in time and in bands
 _WIDTHS = 2, 16, 32, 32  # channels before, between and after them
 
@@ -28,7 +31,7 @@ class Texture(nn.Module):
             nn.BatchNorm2d(_WIDTHS[2]),
             nn.BatchNorm1d(2 * _WIDTHS[3]),
         )
-        self.net = CausalNet(2 * _WIDTHS[3], _DILATIONS, dropout)
+        self.net = CausalNet(2 * _WIDTHS[3], _ONE_SECOND, dropout)
         self.to(memory_format=torch.channels_last)
 
     def forward(self, relief: Tensor) -> Tensor:
@@ -59,7 +62,7 @@ class Company(nn.Module):
     def __init__(self, dropout: float) -> None:
         super().__init__()
         self.shape, self.gist = nn.Linear(TRAITS, CHANNELS), nn.Linear(CHANNELS, GIST)
-        self.net = CausalNet(HEARD + GIST, _DILATIONS, dropout)
+        self.net = CausalNet(HEARD + GIST, _TWO_SECONDS, dropout)
 
     def forward(self, heard: Tensor, traits: Tensor, places: Tensor) -> Tensor:
         """`heard` is by row and step. `places` holds each click's step, counted through all rows;

@@ -12,11 +12,12 @@ from dsp.stages.network import Weights
 from streamer.cohort import workers
 from streamer.lab.cache import Workshop
 from streamer.lab.papers import mendes, zhang
-from streamer.lab.training import breath_examples, crackle_examples, fit_wheezes
+from streamer.lab.training import breath_examples, crackle_examples, wheeze_examples
 from streamer.lab.training.corpus import Corpus
 from streamer.lab.training.fit_breaths import fit_breaths
 from streamer.lab.training.fit_judges import fit_company, fit_texture
 from streamer.lab.training.fit_verifier import fit_verifier
+from streamer.lab.training.fit_wheezes import fit_wheezes
 from streamer.lab.training.stamps import stamped
 from streamer.store.documents import replacing
 
@@ -48,9 +49,7 @@ PARTS = {
         (partial(_alone, "texture", fit_texture), _verifier_and_company),
     ),
     "breaths": Part(breath_examples.make_round, 6, (partial(_alone, "breaths", fit_breaths),)),
-    "wheezes": Part(
-        fit_wheezes.make_round, 6, (partial(_alone, "wheezes", fit_wheezes.fit_wheezes),)
-    ),
+    "wheezes": Part(wheeze_examples.make_round, 6, (partial(_alone, "wheezes", fit_wheezes),)),
 }
 
 

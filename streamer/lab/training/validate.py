@@ -17,6 +17,7 @@ from dsp.wheezes.finder import WheezeFinder
 from streamer.lab import scoring, steadiness
 from streamer.lab.cache import Workshop
 from streamer.lab.datasets import Recording
+from streamer.lab.hearings import repeated_hearings
 from streamer.lab.score import Scored, score, tabulate
 from streamer.lab.training import train
 from streamer.lab.training.corpus import DATASETS, Corpus
@@ -72,6 +73,7 @@ def tables(corpus: Corpus, unseen: dict[str, Networks], by: str, workshop: Works
         if not offset:
             steady = steadiness.figures(recordings, build, workshop)
             shown = [*own_tables, _calibration(list(groups.values())), _limits(groups)]
+            shown += repeated_hearings([(recording, result) for recording, result, _ in scored])
             shown.append(
                 Table("Linearity and repeatability", ["figure", "all"], list(steady.items()))
             )

@@ -4,6 +4,11 @@
 let audio = null;
 let playing = null;
 
+// Fine ends at a 2CD of exactly 10 ms, so a width just over that must not be rounded down to it.
+function inMs(ms) {
+  return `${ms.toFixed(ms > 10 && ms.toFixed(1) === "10.0" ? 2 : 1)} ms`;
+}
+
 function toSamples(bytes) {
   const whole = new Int16Array(bytes);
   const samples = new Float32Array(whole.length);
@@ -55,7 +60,7 @@ function expand(plot, crackle, sound, rate) {
     return [
       shape("path", { class: "span", d: `M${left} ${y}H${right}` }),
       shape("path", { class: "span", "stroke-dasharray": "2 2", d: `M${left} ${y}V66M${right} ${y}V66` }),
-      shape("text", { class: "label", x: left - 5, y: y + 4 }, `${name} ${ms.toFixed(1)} ms`),
+      shape("text", { class: "label", x: left - 5, y: y + 4 }, `${name} ${inMs(ms)}`),
     ];
   };
   plot.replaceChildren(

@@ -9,19 +9,20 @@ const part = (id) => document.getElementById(id);
 
 export class Desk {
   cursor = 0;
+  wheezeFrom = null; // while a wheeze is being marked by keys
   looped = false;
   slowed = false;
   #chosenId = null;
   #heard = null;
   #frame = 0;
 
-  constructor(url, recording, sound) {
-    Object.assign(this, { recording, sound });
+  constructor(url, recording, sound, worklist) {
+    Object.assign(this, { recording, sound, worklist });
     const show = (words, trouble = false) => {
       part("saving").textContent = words;
       part("saving").classList.toggle("trouble", trouble);
     };
-    const saving = new Saving(`${url}/edit`, recording, show, (shapes) => {
+    const saving = this.saving = new Saving(`${url}/edit`, recording, show, (shapes) => {
       this.model.measured(shapes);
       this.redraw();
     });
@@ -29,7 +30,9 @@ export class Desk {
     this.timeline = new Timeline(part("timeline"), part("whole"), recording, sound, this.model, url, this.redraw);
     show("All saved");
     if (saving.leftOver) this.model.edit(saving.leftOver);
-    this.cursor = this.model.breaths[0]?.start ?? 0;
+    const resumed = this.model.breaths.some((breath) => breath.checked) && this.model.unchecked[0];
+    this.cursor = (resumed || this.model.breaths[0])?.start ?? 0;
+    if (resumed) this.timeline.reveal(this.cursor);
     addEventListener("resize", this.redraw);
     this.redraw();
   }
@@ -68,6 +71,11 @@ export class Desk {
     if (mark) this.goTo(mark.time, mark.id);
     else if (anywhere && breath) this.goTo(breath.start);
     if (anywhere) this.timeline.reveal(this.cursor);
+  }
+
+  async open(number) {
+    await this.saving.settled();
+    this.worklist.open(number);
   }
 
   hint(words) {
@@ -128,6 +136,7 @@ export class Desk {
   #draw() {
     const { chosen, breath, model } = this;
     this.timeline.draw(this.cursor, chosen, this.#heard ? this.#heard.start + this.#heard.played() : null);
+    this.worklist.show(model.progress || (this.worklist.shown === "finished" && !model.unchecked.length ? "finished" : ""));
     part("headline").textContent = model.headline;
     part("chosen").textContent = chosen
       ? `Mark at ${chosen.time.toFixed(3)} s: ${chosen.kind ?? "measuring"}, ${model.stateOf(chosen)}`

@@ -3,6 +3,7 @@
 import { SAME_CRACKLE } from "./marks.js";
 
 const SHORTEST_BREATH = 0.1;
+const SHORTEST_WHEEZE = 0.1;
 const NEW_BREATH = 3;
 
 const newId = () => `n${crypto.randomUUID().replaceAll("-", "").slice(0, 12)}`;
@@ -44,6 +45,18 @@ export function check(model, breath) {
   const open = model.between(breath.start, breath.end).filter((mark) => !mark.edited);
   const marks = Object.assign({}, ...open.map((mark) => judge(mark, {}).marks));
   return { marks, ...breathPatch([breath, { checked: true }]) };
+}
+
+export function addWheeze(one, other) {
+  const [start, end] = [Math.min(one, other), Math.max(one, other)].map((time) => Number(time.toFixed(3)));
+  if (end - start < SHORTEST_WHEEZE) return "A wheeze lasts a tenth of a second or more.";
+  return { wheezes: { [newId()]: { start, end, pitch_hz: null, rejected: false } } };
+}
+
+// As with marks, the detector's own stays, struck out, and can be brought back.
+export function switchWheeze(model, { id, edited, ...wheeze }) {
+  const standing = id in model.detected.wheezes && !wheeze.rejected;
+  return { wheezes: { [id]: standing ? { ...wheeze, rejected: true } : null } };
 }
 
 export const switchUsable = (breath) => breathPatch([breath, { usable: !breath.usable }]);

@@ -5,6 +5,8 @@ import { firstFrom } from "./marks.js";
 
 const KEY_NAMES = { ArrowLeft: "←", ArrowRight: "→", ArrowUp: "↑", ArrowDown: "↓", " ": "Space", Escape: "Esc" };
 const ALSO = { Delete: "r", Backspace: "r", "=": "+", "Ctrl+Shift+z": "Ctrl+y" };
+const PLACES = { Comma: ",", Period: ".", Minus: "-", Equal: "=" };
+const REPEATS = /Arrow|^[,.+=-]$|^Ctrl/;
 
 function actions(desk) {
   const { model, timeline, recording: { duration } } = desk;
@@ -46,6 +48,40 @@ function actions(desk) {
     const [, breath, edge] = edges.sort((a, b) => a[0] - b[0])[0] ?? [];
     desk.make(breath ? edits.moveEdge(model, breath, edge, desk.cursor, duration) : "There is no breath yet.");
   }
+
+  // Enter goes through the breaths, back to any that were passed over, and on to the next recording.
+  function checkAndGoOn() {
+    const { breath, worklist } = desk;
+    if ((!breath || breath.checked) && !model.unchecked.length && !model.breaths.some((each) => each.start > desk.cursor)) {
+      if (!model.progress) desk.make({});
+      return worklist.following === undefined ? desk.hint("Everything is finished.") : desk.open(worklist.following);
+    }
+    if (breath && (breath.end <= timeline.start || breath.start >= timeline.start + timeline.seconds)) {
+      desk.hint("This is the breath that Enter calls checked.");
+      return showBreath(breath);
+    }
+    if (breath) desk.make(edits.check(model, breath));
+    const next = model.breaths.find((each) => each.start > (breath?.start ?? desk.cursor)) ?? model.unchecked[0];
+    if (!next) return desk.hint(`This recording is finished.${worklist.following === undefined ? "" : " Enter opens the next."}`);
+    desk.goTo(next.start);
+    showBreath(next);
+  }
+
+  function markWheeze() {
+    const from = desk.wheezeFrom;
+    desk.wheezeFrom = from === null ? desk.cursor : null;
+    desk.make(from === null ? "Move the cursor to the wheeze's other end, and press H again." : edits.addWheeze(from, desk.cursor));
+  }
+
+  function stepWheeze() {
+    const next = model.wheezes.find((each) => each.start > desk.cursor) ?? model.wheezes[0];
+    if (!next) return desk.hint("There is no wheeze.");
+    desk.goTo((next.start + next.end) / 2);
+    timeline.reveal(desk.cursor);
+    desk.hear(next.start, next.end);
+  }
+
+  const onWheeze = (act) => () => (model.wheezeAt(desk.cursor) ? act(model.wheezeAt(desk.cursor)) : desk.hint("The cursor is in no wheeze."));
 
   // It stays in the breath, so that Enter never vouches for one that was not looked at.
   const thenNext = (patchFor) => onMark((mark) => {
@@ -97,7 +133,7 @@ function actions(desk) {
       ["Later", "Shift+ArrowRight", nudge(1)],
     ],
     Breath: [
-      ["Checked, next", "Enter", onBreath((breath) => { desk.make(edits.check(model, breath)); stepBreath(1); })],
+      ["Checked, next", "Enter", checkAndGoOn],
       ["Edge here", "e", moveNearestEdge],
       ["Out from here", "i", onBreath((breath) => desk.make(edits.moveEdge(model, breath, "inspiration_end", desk.cursor)))],
       ["New here", "b", () => desk.make(edits.startBreath(model, desk.cursor, duration))],
@@ -105,6 +141,17 @@ function actions(desk) {
       ["Remove", "x", onBreath((breath) => desk.make(edits.remove(breath)))],
       ["Usable?", "u", onBreath((breath) => desk.make(edits.switchUsable(breath)))],
     ],
+    Wheeze: [
+      ["Hear next", "g", stepWheeze],
+      ["Remove or restore", "k", onWheeze((wheeze) => desk.make(edits.switchWheeze(model, wheeze)))],
+      ["Add from here to there", "h", markWheeze],
+    ],
+    ...(desk.worklist.sites.length > 1 && {
+      Files: [
+        ["Previous", "PageUp", () => desk.open(desk.worklist.current - 1)],
+        ["Next", "PageDown", () => desk.open(desk.worklist.current + 1)],
+      ],
+    }),
     Edits: [
       ["Undo", "Ctrl+z", turn(model.undo, "There is nothing to undo.")],
       ["Redo", "Ctrl+y", turn(model.redo, "There is nothing to redo.")],
@@ -116,6 +163,13 @@ function element(name, ...content) {
   const made = document.createElement(name);
   made.append(...content);
   return made;
+}
+
+// On a layout without Latin letters, such as a Cyrillic one, a key goes by its place.
+function keyName({ key, code }) {
+  if (/^[ -~]$/.test(key)) return key.toLowerCase();
+  if (/^[A-Z][A-Za-z0-9]+$/.test(key) && !["Dead", "Process", "Unidentified"].includes(key)) return key;
+  return PLACES[code] ?? code.replace(/^(Key|Digit)/, "").toLowerCase();
 }
 
 export function listenToKeys(desk) {
@@ -138,8 +192,11 @@ export function listenToKeys(desk) {
   }
   addEventListener("keydown", (event) => {
     const control = event.ctrlKey || event.metaKey;
-    const shift = event.shiftKey && (control || event.key.length > 1);
-    const key = `${control ? "Ctrl+" : ""}${shift ? "Shift+" : ""}${event.key.length > 1 ? event.key : event.key.toLowerCase()}`;
+    const name = keyName(event);
+    const shift = event.shiftKey && (control || name.length > 1);
+    const key = `${control ? "Ctrl+" : ""}${shift ? "Shift+" : ""}${name}`;
+    // A key that is held down may move about, but may not pass judgement on what was never seen.
+    if (event.repeat && !REPEATS.test(key) && buttons.has(ALSO[key] ?? key)) return event.preventDefault();
     const pressesFocus = event.target !== document.body && [" ", "Enter"].includes(key);
     const button = buttons.get(ALSO[key] ?? key);
     if (button && !event.altKey && !pressesFocus) {

@@ -3,6 +3,7 @@
 import { Desk } from "./desk.js";
 import { listenToKeys } from "./keys.js";
 import { listenToMouse } from "./mouse.js";
+import { Worklist } from "./worklist.js";
 
 const part = (id) => document.getElementById(id);
 
@@ -13,20 +14,17 @@ async function ask(url, options) {
 }
 
 try {
-  const { title, sites } = await (await ask("sites")).json();
-  const site = Number(new URLSearchParams(location.search).get("site") ?? 0);
-  part("title").textContent = title;
-  document.title = `Review: ${title}`;
-  for (const [n, name] of sites.length > 1 ? sites.entries() : []) {
-    const link = Object.assign(document.createElement("a"), { href: `?site=${n}`, textContent: name.replaceAll("-", " ") });
-    if (n === site) link.ariaCurrent = "page";
-    part("sites").append(link);
-  }
+  const list = await (await ask("sites")).json();
+  const site = Number(new URLSearchParams(location.search).get("site") ?? list.first);
+  history.replaceState(null, "", `?site=${site}`); // so that a reload stays here
+  part("title").textContent = list.title;
+  document.title = `Review: ${list.title}`;
+  const worklist = new Worklist(list, site);
   const recording = await (await ask(`${site}/open`, { method: "POST" })).json();
   const sound = toSamples(await (await ask(`${site}/sound`)).arrayBuffer());
   part("who").textContent = `${recording.blind ? "Blind review" : "Review"} by ${recording.reviewer}`;
-  part("warnings").textContent = recording.warnings.join(" ");
-  window.desk = new Desk(`${site}`, recording, sound);
+  part("warnings").textContent = [recording.simulated && "Simulated sound, not a patient's.", ...recording.warnings].filter(Boolean).join(" ");
+  window.desk = new Desk(`${site}`, recording, sound, worklist);
   listenToKeys(desk);
   listenToMouse(desk);
 } catch (error) {

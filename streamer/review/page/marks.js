@@ -1,5 +1,5 @@
 // The marks and breaths as they stand: what was detected, with the reviewer's edits laid over it.
-// A patch is { marks, breaths }, each by id. A null takes that id's edit back.
+// A patch is { marks, breaths, wheezes }, each by id. A null takes that id's edit back.
 
 const ENOUGH_BREATHS = 3;
 export const SAME_CRACKLE = 0.002;
@@ -25,7 +25,7 @@ export class Marks {
 
   // Shows a patch without keeping it, as during a drag. Returns the patch that undoes it.
   lay(patch) {
-    const inverse = { marks: {}, breaths: {} };
+    const inverse = { marks: {}, breaths: {}, wheezes: {} };
     for (const [table, changes] of Object.entries(patch)) {
       for (const [id, value] of Object.entries(changes)) {
         inverse[table][id] = this.edits[table][id] ?? null;
@@ -70,6 +70,7 @@ export class Marks {
         .map(([id, value]) => ({ ...value, id, edited: id in this.edits[name] }))
         .sort((a, b) => a[key] - b[key]);
     this.marks = table("marks", "time");
+    this.wheezes = table("wheezes", "start");
     this.breaths = table("breaths", "start").filter((breath) => !breath.removed);
     for (const breath of this.breaths) {
       const own = this.between(breath.start, breath.end);
@@ -99,6 +100,23 @@ export class Marks {
     if (rejected || !edited) return rejected ? "rejected" : "not yet judged";
     if (!proposed) return "added";
     return time === proposed.time && kind === proposed.kind ? "accepted" : "changed";
+  }
+
+  wheezeAt(time) {
+    const there = this.wheezes.filter((wheeze) => wheeze.start <= time && time <= wheeze.end);
+    return there.find((wheeze) => !wheeze.rejected) ?? there[0];
+  }
+
+  // The breaths that a finished review has checked, by the server's rule, and that this one has not.
+  get unchecked() {
+    const usable = this.breaths.filter((breath) => breath.usable);
+    const whole = usable.filter((breath) => !breath.partial);
+    return (whole.length ? whole : usable).filter((breath) => !breath.checked);
+  }
+
+  get progress() {
+    const edited = Object.values(this.edits).some((table) => Object.keys(table).length);
+    return !edited ? "" : this.unchecked.length ? "begun" : "finished";
   }
 
   breathAt(time) {

@@ -12,6 +12,7 @@ export function listenToMouse(desk) {
   // The mark or the breath's edge under the pointer. Over the sound, a drag pans instead.
   function gripAt({ offsetX, offsetY }) {
     const [time, reach, lane] = [timeline.timeAt(offsetX), GRIP * timeline.perPixel, timeline.laneAt(offsetY)];
+    if (lane === "wheezes") return { patchFor: (to) => edits.addWheeze(time, to) };
     if (lane === "breaths") {
       const edges = model.breaths.flatMap((breath) => ["start", "end", "inspiration_end"].map((edge) => ({ time: breath[edge] ?? Infinity, breath, edge })));
       const { breath, edge } = model.nearest(time, reach, edges.filter((each) => Math.abs(each.time - time) < reach)) ?? {};
@@ -63,6 +64,10 @@ export function listenToMouse(desk) {
     const time = timeline.timeAt(event.offsetX);
     const breath = model.breathAt(time);
     if (timeline.laneAt(event.offsetY) === "breaths") return breath && desk.hear(breath.start, breath.end);
+    if (timeline.laneAt(event.offsetY) === "wheezes") {
+      const wheeze = model.wheezeAt(time);
+      return desk.make(wheeze ? edits.switchWheeze(model, wheeze) : "Drag along this lane to add a wheeze.");
+    }
     const { mark: there, suggestion } = gripAt(event);
     desk.make(there ? "There is a mark here. Zoom in to add one beside it." : edits.add(model, suggestion?.time ?? desk.peakNear(time)));
   });

@@ -1,7 +1,7 @@
 // Gets every edit to the server. Until it has answered, the edit is also kept in the browser.
 
 const RETRY_MS = 2000;
-const nothing = () => ({ marks: {}, breaths: {} });
+const nothing = () => ({ marks: {}, breaths: {}, wheezes: {} });
 
 export class Saving {
   #unsent = nothing();
@@ -28,6 +28,11 @@ export class Saving {
     for (const [table, changes] of Object.entries(patch)) Object.assign(this.#unsent[table], changes);
     this.#keep();
     this.#send();
+  }
+
+  // Resolves once nothing is on its way, or nothing more can be done.
+  async settled() {
+    for (let n = 0; this.#waiting && n < 40; n++) await new Promise((wake) => setTimeout(wake, 50));
   }
 
   get #waiting() {
@@ -59,7 +64,7 @@ export class Saving {
     this.#busy = true;
     this.show("Saving…");
     while (this.#waiting) {
-      const sent = { marks: { ...this.#unsent.marks }, breaths: { ...this.#unsent.breaths } };
+      const sent = Object.fromEntries(Object.entries(this.#unsent).map(([table, changes]) => [table, { ...changes }]));
       const answer = await this.#post().catch(() => null);
       if (answer?.ok) {
         for (const [table, changes] of Object.entries(sent)) {

@@ -1,6 +1,6 @@
 // Draws the part of the recording that is in view, and a strip of the whole.
 
-const LANES = { breaths: 28, marks: 22, axis: 18 };
+const LANES = { breaths: 28, marks: 22, axis: 18, wheezes: 16 };
 const SHORTEST_VIEW = 0.02;
 const SUGGESTED_SECONDS = 60; // in a wider view they would be one grey line
 const TILE = 512;
@@ -63,13 +63,14 @@ export class Timeline {
   }
 
   timeAt = (x) => Math.min(Math.max(this.start + x * this.perPixel, 0), this.recording.duration);
-  laneAt = (y) => (y < LANES.breaths ? "breaths" : y < LANES.breaths + LANES.marks ? "marks" : "sound");
+  laneAt = (y) => (y < LANES.breaths ? "breaths" : y < LANES.breaths + LANES.marks ? "marks" : this.#inWheezes(y) ? "wheezes" : "sound");
+  #inWheezes = (y) => Math.abs(y - (this.canvas.clientHeight - LANES.axis - LANES.wheezes / 2)) <= LANES.wheezes / 2;
 
   draw(cursor, chosen, playhead) {
     const [pen, width, height] = fit(this.canvas);
     const x = (time) => ((time - this.start) / this.seconds) * width;
     const top = LANES.breaths + LANES.marks;
-    const [bottom, middle] = [height - LANES.axis, top + 0.6 * (height - top - LANES.axis)];
+    const [bottom, middle] = [height - LANES.axis - LANES.wheezes, top + 0.6 * (height - top - LANES.axis)];
     const fill = (colour, start, end, y, high) => {
       const [left, right] = [Math.max(x(start), -5), Math.min(x(end), width + 5)];
       pen.fillStyle = colour;
@@ -85,9 +86,14 @@ export class Timeline {
       pen.fillStyle = colours.bad;
       if (x(end) - Math.max(x(start), 0) > 70) pen.fillText(words, Math.max(x(start), 0) + 3, top + 12);
     }
-    for (const [start, end] of this.recording.wheezes) fill(colours.wheeze, start, end, bottom - 5, 5);
+    fill("#f4f6f8", this.start, this.start + this.seconds, bottom, LANES.wheezes);
+    for (const { start, end, rejected } of this.model.wheezes) {
+      fill(rejected ? colours.soft : colours.wheeze, start, end, bottom + (rejected ? 7 : 3), rejected ? 2 : 10);
+    }
     this.#marks(pen, x, chosen, top, middle);
-    this.#axis(pen, x, bottom, middle);
+    this.#axis(pen, x, bottom + LANES.wheezes);
+    pen.fillText("wheezes", 3, bottom + 12);
+    for (const [n, label] of ["2000 Hz", "1500", "1000", "500"].entries()) pen.fillText(label, 3, middle + (n * (bottom - middle)) / 4 + (n ? 4 : 11));
     fill(colours.blue, cursor, cursor, top, bottom - top);
     if (playhead !== null) fill(colours.bad, playhead, playhead, 0, bottom);
     this.#whole();
@@ -191,14 +197,13 @@ export class Timeline {
     const [left, right] = [x(start), x(start + ms / 1000)];
     pen.strokeStyle = pen.fillStyle = colours.bad;
     pen.stroke(new Path2D(`M${left} ${zero}V${y}H${right}V${zero}`));
-    if (this.seconds < 0.12) pen.fillText(`${name} ${ms.toFixed(1)} ms`, right + 4, y + 4);
+    if (this.seconds < 0.12) pen.fillText(`${name} ${inMs(ms)}`, right + 4, y + 4);
   }
 
-  #axis(pen, x, bottom, middle) {
+  #axis(pen, x, bottom) {
     const decade = 10 ** Math.floor(Math.log10(90 * this.perPixel));
     const step = decade * [1, 2, 5, 10].find((times) => decade * times >= 90 * this.perPixel);
     pen.fillStyle = colours.soft;
-    pen.fillText("2 kHz", 3, middle + 11);
     for (let n = Math.ceil(this.start / step); n * step < this.start + this.seconds; n++) {
       pen.fillRect(x(n * step), bottom, 1, LANES.axis);
       pen.fillText(`${(n * step).toFixed(Math.max(0, Math.ceil(-Math.log10(step) - 1e-9)))} s`, x(n * step) + 4, bottom + 14);

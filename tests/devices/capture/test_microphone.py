@@ -225,3 +225,23 @@ def test_level_meters_open_on_portaudios_own_thread(monkeypatch, capsys):
 def test_a_bluetooth_telephone_link_is_named(listen):
     heard = listen(FakeAudio(("Headset (Eko Hands-Free AG Audio)",), (16000,)), "eko")
     assert "voice codec" in heard.messages[0]
+
+
+@pytest.mark.parametrize(
+    ("names", "wanted"),
+    [
+        (["Laptop", "USB Audio", "USB Audio"], "usb #2"),
+        (["Laptop", USB, "USB Audio (hw:2,0)"], "hw:2"),
+    ],
+)
+def test_of_two_alike_either_is_chosen_and_the_other_is_never_taken_for_it(names, wanted):
+    def inputs(plugged):
+        return listing.list_devices(FakeAudio(plugged))
+
+    with pytest.raises(InputError, match="fits several"):
+        listing.choose(inputs(names), "USB Audio")
+    chosen = listing.choose(inputs(names), wanted)
+    assert (chosen.index, listing.choose(inputs(names), inputs(names)[1].label).index) == (2, 1)
+    assert listing.find_again(inputs(names[:2]), chosen) is None
+    replugged = [*names[1:2], "Laptop", names[2].replace("hw:2", "hw:3")]
+    assert listing.find_again(inputs(replugged), chosen).index == 2

@@ -1,5 +1,7 @@
 import csv
+import shutil
 import struct
+import subprocess
 
 import av
 import numpy as np
@@ -11,7 +13,7 @@ from scipy import signal
 
 from devices.files.audio_file import AudioFile
 from streamer import InputError, analyze
-from tests.support import agreement, chest, shared
+from tests.support import agreement, chest, require, shared
 
 
 def times(path):
@@ -217,3 +219,41 @@ def test_loud_hum_on_the_other_channel_is_not_taken_for_the_sound(wav):
     hum = 0.5 * np.sin(2 * np.pi * 60 * np.arange(len(samples)) / rate)
     soundfile.write(wav.with_name("two.wav"), np.c_[hum, samples], rate)
     assert times(wav.with_name("two.wav")) == times(wav)
+
+
+def encoded(wav, ending, *options):
+    require(shutil.which("ffmpeg"), "ffmpeg")
+    path = wav.with_name(f"part.{ending}")
+    subprocess.run(["ffmpeg", "-v", "error", "-y", "-i", wav, *options, path], check=True)
+    return path.read_bytes()
+
+
+@pytest.mark.parametrize(
+    "ending", ["ogg", "opus", "flac", "aiff", "m4a", "webm", "caf", "au", "mp3", "aac", "wma"]
+)
+def test_files_joined_end_to_end_give_the_whole_sound_at_its_true_length(wav, ending):
+    first = encoded(wav, ending, "-t", "2", "-ar", "24000", "-ac", "2")
+    second = encoded(wav, ending, "-t", "3", "-ar", "48000")
+    (path := wav.with_name(f"joined.{ending}")).write_bytes(first + second)
+    sound = (file := AudioFile(path, 1)).read()
+    assert len(sound) / file.rate == pytest.approx(5, abs=0.15)
+    assert 0 < np.isnan(sound).sum() < file.rate / 20
+    assert np.nanstd(sound[-2 * file.rate :]) == pytest.approx(chest(3)[11025:].std(), rel=0.35)
+    assert not [warning for warning in file.warnings if "damaged" in warning]
+
+
+@pytest.mark.parametrize(
+    "program", ["ffmpeg -v error -i - -f aiff -", "sox -V1 --ignore-length -t wav - -t aiff -"]
+)
+def test_an_aiff_from_a_pipe_gets_no_warning(wav, program):
+    require(shutil.which(program.split()[0]), program.split()[0])
+    piped = subprocess.run(program.split(), input=wav.read_bytes(), capture_output=True, check=True)
+    (path := wav.with_suffix(".aiff")).write_bytes(piped.stdout)
+    assert np.array_equal((file := AudioFile(path)).read(), AudioFile(wav).read())
+    assert file.warnings == []
+
+
+@pytest.mark.parametrize("right", [1, 0])
+def test_stereo_under_a_mono_header_is_named(wav, right):
+    soundfile.write(wav, np.c_[chest(), right * chest()].ravel(), 11025)
+    assert "half speed" in analyze(wav).warnings[0]

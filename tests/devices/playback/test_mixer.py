@@ -139,3 +139,24 @@ def test_a_breath_is_played_again_slowed_in_place_of_the_live_sound():
 
     assert (pitch(0.1, 0.95), box.again_at) == (300, None)
     assert pitch(1.1, 1.9) == pytest.approx(1000, abs=5)
+
+
+def test_a_breath_that_begins_with_lost_samples_is_silence_and_then_sound():
+    box, sound = mixer(), tone(300, 0.5)
+    sound[:4000] = np.nan
+    box.play_again(sound, 1)
+    played = np.concatenate([box.read(OUT_BLOCK) for _ in range(90)])
+    assert np.abs(played[:4000]).max() < 1e-4 < np.abs(played[6000:]).max() < LOUDEST
+
+
+@pytest.mark.parametrize("gain", [0, 0.1, 1])
+def test_an_input_that_records_the_output_is_told_by_its_sound(gain):
+    box, sound, played = (
+        Mixer(RATE, may_loop=True),
+        chest(4, RATE, "fibrosis"),
+        [np.zeros(BLOCK)] * 15,
+    )
+    for at in range(0, len(sound) - BLOCK, BLOCK):
+        box.write(sound[at : at + BLOCK] + gain * played[-15])
+        played.append(box.read(BLOCK))
+    assert box.looped == box.howled == (gain > 0)

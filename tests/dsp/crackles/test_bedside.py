@@ -1,3 +1,5 @@
+import csv
+
 import numpy as np
 import pytest
 
@@ -9,10 +11,10 @@ from dsp.events import DETECTOR_VERSION
 from dsp.intake.intake import Intake
 from dsp.samples import RATE
 from dsp.stages.network import WEIGHTS_FOLDER
-from streamer import Breath, Click, Crackle
+from streamer import Breath, Click, Crackle, analyze
 from streamer.lab.sounds import synthetic
 from streamer.words.summary import Summary
-from tests.support import agreement, chest, events, noise, only
+from tests.support import agreement, chest, events, noise, only, shared
 
 
 def times(sound):
@@ -132,3 +134,19 @@ def test_new_weights_need_a_new_detector_version():
     names = ("verifier", "texture", "company", "breaths", "wheezes")
     weights = digest(*(WEIGHTS_FOLDER / f"{name}.npz" for name in names))
     assert (DETECTOR_VERSION, weights[:12]) == (3, "000000000000")
+
+
+def test_a_manikins_pleural_rubs_count_less_than_its_coarse_crackles():
+    """Unlike the synthetic rubs above, these are nothing that training has met."""
+    rows = list(csv.DictReader(shared("data", "manikin", "index.csv").read_text().splitlines()))
+
+    def count(lung):
+        files = [row["file"] for row in rows if row["lung"] == lung and not row["heart"]]
+        return np.mean(
+            [
+                analyze(shared("data", "manikin", file)).summary["median_crackles"] or 0
+                for file in files
+            ]
+        )
+
+    assert count("Pleural Rub") < count("Coarse Crackles")

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import parselmouth
@@ -14,9 +15,10 @@ import pytest
 import soundfile
 from parselmouth.praat import call
 
-from streamer import analyze, load
+from streamer import InputError, analyze, load
+from streamer.cohort import workers
 from streamer.cohort.plan import plan
-from tests.support import chest, run, start, until
+from tests.support import chest, posix_only, run, start, until
 
 
 def table(path, separator=","):
@@ -97,6 +99,7 @@ def test_somebody_elses_file_is_not_overwritten(wav):
 
 
 @pytest.mark.slow
+@posix_only
 def test_one_process_several_and_a_cluster_that_loses_a_worker_agree(tmp_path):
     (tmp_path / "in").mkdir()
     for seed in range(30):
@@ -223,7 +226,18 @@ def test_corrected_exports_and_other_inputs_results_are_kept_and_stale_ones_go(w
     assert sorted(path.name for path in out.glob("chest*")) == ["chest.audacity.txt", "chest.json"]
 
 
+@posix_only
 def test_linked_folders_are_followed_once(wav, tmp_path):
     (tmp_path / "in").mkdir()
     (tmp_path / "in" / "link").symlink_to(tmp_path)
     assert [item.name for item in plan([tmp_path / "in"])[0]] == [Path("link/chest.wav")]
+
+
+def test_on_windows_a_pool_has_at_most_61_workers(monkeypatch):
+    def pool(size, *_):
+        raise InputError(f"{size} workers")
+
+    monkeypatch.setattr(workers, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(workers, "ProcessPoolExecutor", pool)
+    with pytest.raises(InputError, match="61 workers"):
+        list(workers.each(abs, range(200), 128))

@@ -3,6 +3,7 @@ import json
 import os
 import shutil
 from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,10 +14,11 @@ from sklearn import metrics
 from devices.simulator.patient import Patient
 from dsp.intake.intake import Intake
 from dsp.stages import network
-from streamer import analyze
+from streamer import Breath, Result, analyze
 from streamer.lab import scoring
 from streamer.lab.annotators import Annotator, majority, matches
 from streamer.lab.datasets import Recording, find_recordings
+from streamer.lab.hearings import repeated_hearings
 from streamer.lab.labels import Cycle
 from streamer.lab.papers.common import confusion_figures
 from streamer.lab.training import corpus, crackle_examples, scenes, stamps
@@ -135,7 +137,7 @@ def test_the_training_list_is_the_train_split():
 
 @pytest.mark.slow
 def test_score_measures_linearity_repeatability_and_calibration(tmp_path):
-    _, calibration, steady = lab(
+    _, calibration, steady, *_ = lab(
         tmp_path,
         "score",
         shared("data", "icbhi"),
@@ -340,3 +342,21 @@ def test_without_the_extra_a_command_says_what_to_install(marked, tmp_path):
         assert run("lab", *arguments, status=1, env=environment).stderr.endswith(
             'pip install ".[lab]"\n'
         )
+
+
+def test_two_recordings_of_one_site_are_paired_and_compared_as_the_report_would():
+    def heard(name, crackling, count):
+        breaths = [Breath(n, n + 1, None, count, True) for n in range(5)]
+        recording = Recording(Path(f"{name}.wav"), name[:3], cycles=[Cycle(0, 1, crackling)])
+        return recording, Result({}, "bedside", breaths=breaths)
+
+    (table,) = repeated_hearings(
+        [
+            heard("101_1b1_Al_sc_A", True, 20),
+            heard("101_1b2_Al_sc_A", True, 18),
+            heard("101_1b3_Al_sc_A", False, 0),
+            heard("101_1b1_Pr_sc_A", True, 0),
+            heard("102_1b1_Al_sc_A", True, 0),
+        ]
+    )
+    assert [row[1:] for row in table.rows] == [[1, 0.0], [2, 1.0]]

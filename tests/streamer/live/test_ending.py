@@ -10,9 +10,10 @@ from types import SimpleNamespace
 
 from streamer.live.ending import asked_to_stop
 from streamer.words.text import quoted
-from tests.support import ROOT, json_lines, start
+from tests.support import ROOT, json_lines, posix_only, start
 
 
+@posix_only
 def test_ctrl_break_asks_to_stop(monkeypatch):
     monkeypatch.setattr(signal, "SIGBREAK", signal.SIGUSR1, raising=False)
     with asked_to_stop() as stop:

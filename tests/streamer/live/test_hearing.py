@@ -73,6 +73,7 @@ def test_it_will_not_play_into_what_it_listens_to(virtual_mic, wav):
         ("CABLE Input (VB-Audio Virtual Cable)", "CABLE Output (VB-Audio Virtual Cable)", True),
         ("BlackHole 2ch", "BlackHole 2ch", True),
         ("Speakers (Realtek Audio)", "Stereo Mix (Realtek Audio)", True),
+        ("Lautsprecher (Realtek Audio)", "Stereomix (Realtek Audio)", True),
         ("External Headphones", "BlackHole 2ch", False),
         ("USB Audio Device", "USB Audio Device", False),
     ],

@@ -1,13 +1,12 @@
-import fcntl
 import json
 import os
 import signal
 import subprocess
 import sys
-import termios
 import threading
 from ctypes.util import find_library
 
+import numpy as np
 import psutil
 import pytest
 import soundfile
@@ -20,6 +19,8 @@ from tests.support import (
     agreement,
     chest,
     json_lines,
+    noise,
+    posix_only,
     require,
     run,
     shared,
@@ -132,6 +133,7 @@ def test_after_the_warm_up_nothing_is_left_to_compile():
     subprocess.run([sys.executable, "-c", script], check=True, cwd=ROOT)
 
 
+@posix_only
 @pytest.mark.parametrize("ending", ["SIGINT", "SIGTERM", "SIGHUP", "closed pipe"])
 def test_every_ending_saves_a_whole_recording(tmp_path, ending):
     with start("demo", "--jsonl", "--speed", 3, "--save", tmp_path) as child:
@@ -155,7 +157,64 @@ def test_q_and_ctrl_c_restore_the_terminal_and_print_a_summary(keys):
     terminal.expect("\x1b[?1049l")  # back from the alternate screen
     terminal.expect("breaths usable")
     assert terminal.status() == 0
-    assert termios.tcgetattr(terminal.theirs) == terminal.modes
+    assert terminal.is_restored()
+
+
+def test_bytes_that_are_not_utf8_are_ignored(tmp_path):
+    terminal = Terminal("demo", "--speed", 5, "--save", tmp_path)
+    terminal.expect("00:02")
+    for stray, later in (("e4 20", "00:05"), ("1b 5b 4d 20 90 2a", "00:08"), ("e4", "00:11")):
+        terminal.press(bytes.fromhex(stray))
+        terminal.expect(later)  # so it has neither ended nor frozen
+    terminal.press("q")
+    assert (terminal.status(), load(saved(tmp_path)).duration > 11) == (0, True)
+
+
+def test_if_the_screen_fails_the_recording_goes_on_in_plain_lines(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(
+        "from streamer.dashboard import panels\n"
+        "screen = panels.screen\n"
+        "panels.screen = lambda shot, *rest: screen(shot, *rest) if shot.now < 2 else 1 / 0\n"
+    )
+    terminal = Terminal(
+        "demo",
+        "--speed",
+        8,
+        "--seconds",
+        20,
+        "--save",
+        tmp_path / "out",
+        PYTHONPATH=f"{tmp_path}:{ROOT}",
+    )
+    terminal.expect("The screen failed: ZeroDivisionError")
+    terminal.expect("crackling likely")
+    assert (terminal.status(), b"Traceback" in terminal.output, terminal.is_restored()) == (
+        1,
+        False,
+        True,
+    )
+    assert load(saved(tmp_path / "out")).duration == 20
+
+
+def test_a_latin_1_terminal_gets_ascii_and_a_dumb_one_plain_lines():
+    options = "demo", "--speed", 10, "--seconds", 10
+    latin, dumb = Terminal(*options, PYTHONIOENCODING="latin-1"), Terminal(*options, TERM="dumb")
+    assert (latin.status(), dumb.status()) == (0, 0)
+    assert (latin.output.isascii(), b"\\u" in latin.output, b"######" in latin.output) == (
+        True,
+        False,
+        True,
+    )
+    assert (b"\x1b" in dumb.output, b"breath 1: " in dumb.output) == (False, True)
+
+
+def test_listen_finds_the_chest_on_the_third_of_four_inputs(virtual_mic, tmp_path):
+    sound = np.c_[1e-4 * noise(7 * 44100 * 3).reshape(-1, 3), chest(7, 44100)][:, [0, 1, 3, 2]]
+    soundfile.write(tmp_path / "a.wav", sound, 44100, "PCM_16")
+    prefix = [*virtual_mic, "--channels", 4, tmp_path / "a.wav", "--"]
+    done = run("listen", "--seconds", 6, "--jsonl", prefix=prefix)
+    assert "The sound is on channel 3" in done.stderr
+    assert len(json_lines(done.stdout, "crackle")) >= 5
 
 
 def test_a_closed_terminal_ends_the_run_and_keeps_the_recording(tmp_path):
@@ -167,6 +226,7 @@ def test_a_closed_terminal_ends_the_run_and_keeps_the_recording(tmp_path):
 
 
 def test_a_reader_that_reads_nothing_stalls_nothing_and_misses_nothing(tmp_path):
+    fcntl = pytest.importorskip("fcntl")
     with start("demo", "--jsonl", "--speed", 200, "--seconds", 200, "--save", tmp_path) as child:
         fcntl.fcntl(child.stdout, fcntl.F_SETPIPE_SZ, 4096)
         until(lambda: list(tmp_path.glob("*/result.json")))

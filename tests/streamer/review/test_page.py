@@ -6,6 +6,7 @@ import shutil
 import socket
 
 import pytest
+import soundfile
 from playwright.sync_api import expect
 
 from streamer import analyze, load
@@ -13,7 +14,7 @@ from streamer.store.corrections import corrected
 from streamer.store.result import summarise
 from streamer.store.review import read_review
 from tests.browser import chromium
-from tests.support import SAMPLES, run, shared, start, until
+from tests.support import SAMPLES, chest, run, shared, start, until
 
 
 @pytest.fixture
@@ -62,7 +63,7 @@ def on_disk(page, sound):
 def place(page, time, lane):
     box = page.locator("#timeline").bounding_box()
     first, seconds = page.evaluate("[desk.timeline.start, desk.timeline.seconds]")
-    down = {"breaths": 14, "marks": 39, "sound": 120}[lane]
+    down = {"breaths": 14, "marks": 39, "sound": 120, "wheezes": box["height"] - 26}[lane]
     return box["x"] + box["width"] * (time - first) / seconds, box["y"] + down
 
 
@@ -222,6 +223,58 @@ def test_judging_marks_never_leaves_the_breath_that_enter_will_check(review, wav
     )
     first, *others = on_disk(page, wav).breaths
     assert (first.crackles, first.crackling, others) == (0, None, analyze(wav).breaths[1:])
+
+
+def test_holding_enter_checks_one_breath_and_keys_work_on_a_cyrillic_layout(review, wav):
+    page, _ = review(wav)
+    for _ in range(9):
+        page.keyboard.down("Enter")  # all but the first are repeats
+    page.keyboard.up("Enter")
+    press(page, "ArrowRight")
+    page.evaluate(
+        "document.body.dispatchEvent(new KeyboardEvent('keydown', {key: 'к', code: 'KeyR', bubbles: true}))"
+    )
+    corrections = on_disk(page, wav).corrected
+    assert (corrections["breaths_checked"], corrections["rejected"]) == (1, 1)
+
+
+def test_wheezes_are_removed_and_added(review, wav):
+    soundfile.write(wav, chest(lungs="wheezing"), 11025)
+    (first, *others), (page, _) = analyze(wav).wheezes, review(wav)
+    press(page, "g", "k")
+    assert on_disk(page, wav).wheezes == others
+    drag(page, first.start, first.end, "wheezes")
+    added, *rest = on_disk(page, wav).wheezes
+    assert (added.start, added.end) == pytest.approx((first.start, first.end), abs=0.02)
+    assert (added.pitch_hz, rest) == (pytest.approx(380, rel=0.1), others)
+    press(page, "Control+z", *"gk" * len(others), *["Enter"] * 5)
+    result = on_disk(page, wav)
+    assert (result.summary["wheezing"], result.corrected["wheezes_removed"]) == (
+        False,
+        1 + len(others),
+    )
+    press(page, "ArrowUp", "h", *"." * 15, "h")
+    assert on_disk(page, wav).summary["wheezing"]  # one is enough, if a listener heard it
+
+
+def test_a_folder_is_worked_through_and_resumed(review, tmp_path):
+    (folder := tmp_path / "recordings").mkdir()
+    for seed, name in enumerate("abc"):
+        soundfile.write(folder / f"{name}.wav", chest(seed=seed), 11025)
+    page, server = review(folder)
+    breaths = page.evaluate("desk.model.breaths.length")
+    press(page, *["Enter"] * breaths)
+    expect(page.locator("#progress")).to_have_text("1 of 3 finished")
+    press(page, "Enter")
+    expect(page.locator("[aria-current]")).to_have_text("b.wav")
+    saved(page)
+    press(page, "Enter")
+    saved(page)
+    server.terminate()
+    page, _ = review(folder)
+    assert page.locator("#sites a").all_inner_texts() == ["✓ a.wav", "… b.wav", "c.wav"]
+    expect(page.locator("[aria-current]")).to_have_text("… b.wav")
+    expect(page.locator("#breath")).to_contain_text("Breath 2")
 
 
 def test_an_older_tab_cannot_overwrite_a_newer_one(review, browser, wav):

@@ -2,6 +2,7 @@ import dataclasses
 import http.client
 import json
 import shutil
+import socket
 import threading
 
 import numpy as np
@@ -9,15 +10,16 @@ import pytest
 import soundfile
 
 from streamer import InputError, analyze, load
-from streamer.review.run import open_desks
 from streamer.review.server import start_server
-from streamer.store.corrections import corrected, with_corrections
+from streamer.review.worklist import Worklist
+from streamer.store.corrections import corrected
 from streamer.store.review import read_review, review_path, reviewer_name
+from streamer.store.reviewers import with_corrections
 from tests.support import SAMPLES, chest, run
 
 
-def desk_for(path, name="AB", blind=False):
-    return open_desks(path, name, blind, None, print)[1][0]
+def desk_for(path, name="AB", blind=False, channel=None):
+    return Worklist(path, name, blind, channel, print).desk(0)
 
 
 def edit(desk, marks=(), breaths=()):
@@ -32,7 +34,7 @@ def mark(time, rejected=False):
 
 @pytest.fixture
 def ask(wav):
-    with start_server("a", [desk_for(wav)], 0) as server:
+    with start_server(Worklist(wav, "AB", False, None, print), 0) as server:
         threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
 
         def request(route, body=None, token=server.token, **headers):
@@ -222,3 +224,11 @@ def test_an_exam_reviewed_with_detector_version_2_opens_as_it_was_saved():
     assert {
         (review.marks[id].crackle.time, review.marks[id].crackle.kind) for id in ("d8", "n1")
     } <= kept
+
+
+def test_many_connections_at_once_are_all_taken(wav):
+    with start_server(Worklist(wav, "AB", False, None, print), 0) as server:  # and answers none yet
+        waiting = [socket.create_connection(server.server_address, 5) for _ in range(60)]
+        assert len({connection.getsockname() for connection in waiting}) == 60
+        for connection in waiting:
+            connection.close()

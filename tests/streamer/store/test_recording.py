@@ -1,11 +1,12 @@
 import json
 import os
 import random
-import resource
 import shutil
 import struct
 import threading
 import time
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,15 +17,16 @@ from scipy.io import wavfile
 
 from devices.files.audio_file import AudioFile
 from streamer import InputError, Result, analyze, load
-from streamer.store import recorder
+from streamer.store import documents, recorder
 from streamer.store.documents import new_folder
 from streamer.store.growing_wav import GrowingWav
 from streamer.store.recording import SavedRecording
-from tests.support import SAMPLES, chest, json_lines, noise, run, start, until
+from tests.support import SAMPLES, chest, json_lines, noise, posix_only, run, start, until
 
 KILLS = int(os.environ.get("KILLS", 3))
 
 
+@posix_only
 def test_a_recording_is_private_exact_and_never_overwritten(tmp_path):
     sound = chest()
     sound[50000:53000] = np.nan
@@ -73,6 +75,8 @@ def test_a_kill_at_any_moment_loses_at_most_a_second(tmp_path, seed):
 
 
 def test_a_full_disk_is_announced_and_monitoring_goes_on(tmp_path):
+    resource = pytest.importorskip("resource")
+
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (700_001, 700_001))
 
@@ -185,3 +189,19 @@ def test_a_damaged_result_is_loaded_or_refused_clearly(tmp_path, data, value):
     except InputError as error:
         fine = "a.json" in str(error)
     assert fine
+
+
+def test_on_windows_a_file_that_a_scanner_holds_is_replaced_once_it_is_let_go(
+    tmp_path, monkeypatch
+):
+    refusals, replace = [PermissionError(13, "Access is denied")] * 3, Path.replace
+
+    def held(draft, path):
+        if refusals:
+            raise refusals.pop()
+        return replace(draft, path)
+
+    monkeypatch.setattr(Path, "replace", held)
+    monkeypatch.setattr(documents, "sys", SimpleNamespace(platform="win32"))
+    documents.write_json(tmp_path / "a.json", {"a": 1})
+    assert (refusals, documents.read_json(tmp_path / "a.json")) == ([], {"a": 1})

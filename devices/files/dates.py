@@ -1,0 +1,40 @@
+"""When a recording was made, as far as its file tells."""
+
+import contextlib
+import re
+from datetime import datetime, timedelta
+from pathlib import Path
+
+# As FFmpeg names them: Broadcast WAV, MP4 and Matroska, and then INFO, Vorbis and ID3 tags.
+_DAY_TAGS = ("origination_date", "com.apple.quicktime.creationdate", "creation_time", "date")
+_TIME_TAGS = ("origination_time", "creation_time")
+_DAY = re.compile(r"(\d{4})[-:/._](\d\d)[-:/._](\d\d)")
+_TIME = re.compile(r"(\d\d)[-:._](\d\d)[-:._](\d\d)")
+_EARLIEST_YEAR = 2001  # a clock that was never set says 1904, 1970, 1980 or 2000
+
+
+def tagged_date(path: Path) -> str | None:
+    """In ISO form: a day, or a moment if the tags give the time too."""
+    import av
+
+    with contextlib.suppress(av.FFmpegError, OSError), path.open("rb") as file:
+        with av.open(file, metadata_errors="replace") as container:
+            tags = [container.metadata, *(stream.metadata for stream in container.streams)]
+        return _date({name.lower(): text.strip() for own in tags for name, text in own.items()})
+    return None
+
+
+def _date(tags: dict[str, str]) -> str | None:
+    times = (_TIME.fullmatch(tags.get(name, "")) for name in _TIME_TAGS)
+    time = next((f"T{':'.join(found.groups())}" for found in times if found), "")
+    for name in _DAY_TAGS:
+        if day := _DAY.match(text := tags.get(name, "")):
+            written = "-".join(day.groups()) + (text[day.end() :] or time)
+            with contextlib.suppress(ValueError, OverflowError, OSError):
+                moment = datetime.fromisoformat(written).astimezone()
+                if (
+                    moment.year >= _EARLIEST_YEAR
+                    and moment < datetime.now().astimezone() + timedelta(1)
+                ):
+                    return written if len(written) == 10 else moment.isoformat(timespec="seconds")
+    return None

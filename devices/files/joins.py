@@ -1,0 +1,93 @@
+"""Files that were put end to end, as by `cat`: where each begins, and all of them as one sound."""
+
+import re
+from collections.abc import Iterator
+from itertools import chain
+from typing import BinaryIO
+
+import numpy as np
+
+from devices.files.decoders import Decoder
+from dsp.samples import Samples
+
+MOST_JOINED = 1000
+
+# How a file of each kind begins. Each is long enough not to turn up in sound by chance.
+_TAG = rb"ID3[\x02-\x04]\0[\0\x10\x40\x80][\0-\x7f]{4}"
+_STARTS = [
+    re.compile(pattern, re.DOTALL)
+    for pattern in (
+        rb"OggS\0\x02\0{8}",
+        rb"fLaC[\0\x80]\0\0\x22",
+        rb"FORM....AIF[FC]",
+        rb"\0\0\0.ftyp[ -~]{4}",
+        rb"\x1aE\xdf\xa3.{1,40}B\x82.{1,8}(webm|matroska)",
+        rb"caff\0\x01\0\0desc",
+        rb"\.snd\0\0\0[\x18-\xff]....\0\0\0[\x01-\x1b]",
+        rb"riff\.\x91\xcf\x11\xa5\xd6",
+        rb"0&\xb2u\x8ef\xcf\x11\xa6\xd9",
+        rb"#!AMR(-WB)?\n",
+    )
+]
+_MP3, _NEXT_MP3 = re.compile(rb"\xff[\xe2\xe3\xf2\xf3\xfa\xfb]"), re.compile(_TAG)
+_CHUNK, _OVERLAP = 1 << 22, 64
+_SHORTEST = 256  # bytes: an Ogg file with several streams begins with a page for each
+
+
+def beginnings(file: BinaryIO) -> list[int]:
+    """Of each file in this one, up to one more than `MOST_JOINED`. A WAV's header tells its own."""
+    file.seek(0)
+    head, found = file.read(_OVERLAP), [0]
+    start = _NEXT_MP3 if _MP3.match(head) else next((s for s in _STARTS if s.match(head)), None)
+    for at in range(0, file.seek(0, 2), _CHUNK) if start else ():
+        assert start is not None
+        file.seek(at)
+        for match in start.finditer(file.read(_CHUNK + _OVERLAP)):
+            if at + match.start() >= found[-1] + _SHORTEST:
+                found.append(at + match.start())
+            if len(found) > MOST_JOINED:
+                return found
+    return found
+
+
+class Joined:
+    """All come at the highest rate and with the most channels that any has. One sample at each join
+    is a gap, so that the join is no click.
+    """
+
+    def __init__(self, parts: list[Decoder]) -> None:
+        self._parts, self.cut_short = parts, False
+        self.rate, self.channels = max(p.rate for p in parts), max(p.channels for p in parts)
+        self.frames: int | None = sum((p.frames or 0) * self.rate // p.rate for p in parts)
+        self.voice_codec: str | None = None
+
+    def blocks(self) -> Iterator[Samples]:
+        for n, part in enumerate(self._parts):
+            blocks = part.blocks() if part.rate == self.rate else _resampled(part, self.rate)
+            for count, block in enumerate(blocks):
+                block = block[:, np.arange(self.channels) % part.channels]
+                if n and not count:
+                    block[0] = np.nan
+                yield block
+            self.cut_short |= part.cut_short
+            self.voice_codec = self.voice_codec or part.voice_codec
+
+
+def _resampled(part: Decoder, rate: int) -> Iterator[Samples]:
+    import av
+
+    converters = [av.AudioResampler("flt", "mono", rate) for _ in range(part.channels)]
+
+    def convert(channel: int, block: Samples | None) -> Samples:
+        frame = None
+        if block is not None:
+            frame = av.AudioFrame.from_ndarray(
+                np.ascontiguousarray(block.T[[channel]]), "flt", "mono"
+            )
+            frame.sample_rate = part.rate
+        pieces = [each.to_ndarray()[0] for each in converters[channel].resample(frame)]
+        return np.concatenate([np.zeros(0, np.float32), *pieces])
+
+    for block in chain(part.blocks(), [None]):  # None asks for what was held back
+        if len(out := np.stack([convert(n, block) for n in range(part.channels)], axis=1)):
+            yield out

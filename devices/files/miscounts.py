@@ -1,0 +1,33 @@
+"""Notices a header that gives the wrong number of channels, so that the sound plays at a wrong speed."""
+
+import numpy as np
+
+from dsp.samples import Samples
+
+_LEAST_FRAMES = 4000
+_MONO_AS_STEREO = (
+    "seems to hold one channel though its header says two, so it plays twice as fast: breathing "
+    "seems quick, and crackles fine. Export it again as mono, or mend the recorder's header."
+)
+_STEREO_AS_MONO = (
+    "seems to hold two channels though its header says one, so it plays at half speed: breathing "
+    "seems slow, and crackles coarse. Export it again as stereo, or mend the recorder's header."
+)
+
+
+def miscount(block: Samples) -> str | None:
+    """A warning, "" if all seems well, or None if this block is too quiet or short to tell."""
+    if block.shape[1] > 2:
+        return ""
+    stream = block.astype(np.float64).ravel()
+    if len(block) < _LEAST_FRAMES or not np.isfinite(stream).all() or np.ptp(stream) == 0:
+        return None
+    even, odd = stream[: len(stream) // 2 * 2].reshape(-1, 2).T
+    within, between = np.square(odd - even).sum(), np.square(even[1:] - odd[:-1]).sum()
+    along = np.square(np.diff(even)).sum()
+    if block.shape[1] == 2:
+        # One smooth stream steps as far from left to right as from right to the next left.
+        one_stream = 0.85 * between < within < between / 0.85 and within < 0.7 * along
+        return _MONO_AS_STEREO * bool(one_stream)
+    twice_over, one_side = within < 0.01 * between, min(np.ptp(even), np.ptp(odd)) == 0
+    return _STEREO_AS_MONO * bool(twice_over or one_side)

@@ -1,0 +1,71 @@
+"""Tones that pass for wheezes: talk at the bedside, voiced coughs and snores."""
+
+import numpy as np
+from scipy import signal
+
+from devices.simulator.sounds import add, band_noise
+from dsp.samples import RATE, Array, Samples
+from streamer.lab.sounds.synthetic import Rng, log_uniform
+
+
+def talk(rng: Rng, speech: list[Samples], length: int) -> Array:
+    """Real speech, with pauses, as a voice of another depth would say it in a room that echoes."""
+    sound, at = np.zeros(length), int(rng.uniform(0, min(length, 3 * RATE) / 2))
+    twentieths, pause = round(20 * log_uniform(rng, 0.7, 2.1)), log_uniform(rng, 0.1, 4)
+    while at < length:
+        words = signal.resample_poly(speech[rng.integers(len(speech))][: 4 * RATE], twentieths, 20)
+        add(sound, words / (words.std() + 1e-9) * rng.uniform(0.4, 1), at)
+        at += len(words) + int(rng.exponential(pause) * RATE)
+    decay = log_uniform(rng, 0.005, 0.12) * RATE
+    echo = rng.standard_normal(int(5 * decay)) * np.exp(-np.arange(int(5 * decay)) / decay)
+    return (
+        sound
+        + signal.oaconvolve(sound, log_uniform(rng, 0.05, 2) * echo / np.linalg.norm(echo))[:length]
+    )
+
+
+def voiced_coughs(rng: Rng, length: int) -> Array:
+    """Bouts of them: each is a burst of noise, and then a grunt that falls in pitch."""
+    sound, at, pitch = np.zeros(length), int(rng.uniform(0, length / 3)), log_uniform(rng, 110, 480)
+    while at < length:
+        for _ in range(rng.integers(1, 6)):
+            size = int(rng.uniform(0.2, 0.55) * RATE)
+            time = np.linspace(0, 1, size)
+            burst = band_noise(rng, RATE, size, 100, log_uniform(rng, 500, 3000), 1) * np.exp(
+                -time / rng.uniform(0.1, 0.4)
+            )
+            grunt = _pulses(
+                rng, pitch * np.linspace(rng.uniform(1, 1.4), rng.uniform(0.7, 1), size)
+            )
+            swell = np.sin(
+                np.pi * np.clip((time - (first := rng.uniform(0.05, 0.5))) / (1 - first), 0, 1)
+            )
+            add(
+                sound,
+                rng.uniform(0.5, 1) * (burst + log_uniform(rng, 0.2, 1.5) * grunt * swell),
+                at,
+            )
+            at += size + int(rng.uniform(0, 0.2) * RATE)
+        at += int(rng.uniform(0.5, 5) * RATE)
+    return sound
+
+
+def snores(rng: Rng, length: int) -> Array:
+    """The soft palate flaps slowly and unevenly, in the noise of the air that passes it."""
+    sound, pitch, period = np.zeros(length), log_uniform(rng, 22, 75), rng.uniform(2, 5)
+    for start in np.arange(rng.uniform(0, min(period, length / RATE / 2)), length / RATE, period):
+        size = int(rng.uniform(0.5, 1.3) * RATE)
+        flaps = _pulses(rng, pitch * np.exp(0.12 * band_noise(rng, RATE, size, 2, 25)))
+        air = rng.uniform(0.1, 0.6) * band_noise(rng, RATE, size, 100, 1200, 1)
+        add(sound, (flaps + air) * signal.windows.tukey(size, 0.7), int(start * RATE))
+    return sound
+
+
+def _pulses(rng: Rng, hz: Array) -> Array:
+    """Of RMS 1, through the throat's two lowest resonances."""
+    wave = np.diff(np.floor(np.cumsum(hz) / RATE), prepend=0)
+    for low, high in ((200, 800), (800, 1900)):
+        resonance = signal.iirpeak(rng.uniform(low, high), rng.uniform(2, 8), RATE)
+        wave = 0.2 * wave + signal.lfilter(*resonance, wave)
+    wave = signal.lfilter([1], [1, -0.9], wave - wave.mean())
+    return wave / wave.std()

@@ -1,0 +1,138 @@
+"""The recordings to be reviewed, and how far the reviewer has got with each."""
+
+import contextlib
+import os
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from devices.errors import InputError
+from streamer.cohort.plan import channels_of
+from streamer.live.warmup import warm_up
+from streamer.report.subjects import Choice, is_collection, read_subject, subjects_in
+from streamer.review.desk import LONGEST_SECONDS, Desk
+from streamer.store.exam import is_exam, open_exam
+from streamer.store.finding import Walk
+from streamer.store.method import Method
+from streamer.store.recording import is_recording, open_sound
+from streamer.store.review import NOBODY, Review, is_named_for, read_review, review_paths, same_name
+from streamer.words.text import clock
+
+Progress = Literal["", "begun", "finished"]
+_KEPT_DESKS = 4  # each holds its recording's sound
+
+
+class Entry(NamedTuple):
+    name: str
+    path: Path
+    channel: int | None
+
+
+class Worklist:
+    """A recording is analysed only when it is opened, so that a large folder starts at once."""
+
+    def __init__(
+        self,
+        path: Path,
+        reviewer: str,
+        blind: bool,
+        channel: int | Literal["all"] | None,
+        say: Callable[[str], None],
+    ) -> None:
+        self._reviewer, self._blind, walk = reviewer, blind, Walk()
+        self._desks: dict[int, Desk] = {}
+        self._lock = threading.Lock()
+        self.saved: set[Path] = set()  # where the reviews that were opened go
+        path = path.parent if is_exam(path.parent) and path.name == "exam.json" else path
+        self.title = (
+            is_exam(path) and (open_exam(path).name or "Chest exam")
+        ) or path.resolve().name
+        self.entries = [
+            Entry(f"{name} (channel {own})" if own and channel == "all" else name, sound, own)
+            for subject in subjects_in(path, walk)
+            for name, sound in _recordings(subject, path, say)
+            for own in (channels_of(sound) if channel == "all" else [channel])
+        ]
+        for note in filter(None, [*walk.problems, walk.note]):
+            say(note)
+        if not self.entries:
+            raise InputError(f"{path} holds no sound to review.")
+        self._progress = [self._saved_progress(entry) for entry in self.entries]
+        if len(self.entries) == 1 or is_exam(path):  # so that what is wrong is said here and now
+            self.desk(self.first_unfinished())
+
+    def desk(self, number: int) -> Desk:
+        with self._lock:
+            if number not in self._desks:
+                self._desks[number] = self._open(self.entries[number])
+                self.saved.add(self._desks[number].path)
+            for other in list(self._desks)[:-_KEPT_DESKS]:
+                if other != number:
+                    self._desks[other].put_away()
+            return self._desks[number]
+
+    def progress(self) -> list[Progress]:
+        return [
+            _progress_of(self._desks[n].review) if n in self._desks else saved
+            for n, saved in enumerate(self._progress)
+        ]
+
+    def first_unfinished(self) -> int:
+        return next((n for n, own in enumerate(self.progress()) if own != "finished"), 0)
+
+    def _saved_progress(self, entry: Entry) -> Progress:
+        for path in review_paths(entry.path):
+            if same_name(path.stem.partition(".ch")[0], self._reviewer):
+                with contextlib.suppress(InputError):  # it is said when that one is opened
+                    review = read_review(path)
+                    if is_named_for(path, review) and entry.channel in (None, review.channel):
+                        return _progress_of(review)
+        return ""
+
+    def _open(self, entry: Entry) -> Desk:
+        path = entry.path
+        if path.is_file() and path.suffix.lower() != ".json":  # before an analysis that may be long
+            file = open_sound(path, entry.channel or 1)
+            _check_length(path, (file.frames or 0) / file.rate)
+        if path.exists():
+            warm_up(Method())
+        (spot,) = read_subject(path, Choice(reviewer=NOBODY, channel=entry.channel)).spots
+        if not (spot.result and spot.has_sound):
+            raise InputError(f"The sound of {path} is no longer there, so it can't be reviewed.")
+        _check_length(path, spot.result.duration)
+        desk = Desk(spot, self._reviewer, self._blind)
+        home = desk.path.parent if desk.path.parent.exists() else desk.path.parent.parent
+        if not os.access(home, os.W_OK):
+            raise InputError(
+                f"Corrections can't be saved in {home}. Copy the recording to a folder of your own."
+            )
+        return desk
+
+
+def _recordings(subject: Path, top: Path, say: Callable[[str], None]) -> list[tuple[str, Path]]:
+    """Each with a name that tells it from the others under `top`."""
+    inside = is_collection(top) and subject.is_relative_to(top)
+    name = subject.relative_to(top).as_posix() if inside else subject.resolve().name
+    if not is_exam(subject):
+        return [(name, subject)]
+    exam, takes = open_exam(subject), []
+    for visit in exam.visits:
+        if (take := exam.counted_take(visit)) and is_recording(take):
+            whose = f"{exam.name or name}, {exam.dated}: " * inside
+            takes.append((whose + visit.site.replace("-", " "), take))
+        elif take:
+            say(f"The sound of {take} is no longer there, so it can't be reviewed.")
+    return takes
+
+
+def _progress_of(review: Review) -> Progress:
+    return "finished" if review.finished else "begun" if review.edited else ""
+
+
+def _check_length(path: Path, seconds: float) -> None:
+    if seconds > LONGEST_SECONDS + 1:
+        raise InputError(
+            f"{path} lasts {clock(seconds)}, and the limit for a review is "
+            f"{LONGEST_SECONDS // 60} minutes. Cut it into parts."
+        )

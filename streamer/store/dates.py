@@ -1,0 +1,81 @@
+"""When an exam's sound was made, and whether that tells the order of two exams."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from pathlib import Path
+
+from devices.files.dates import tagged_date
+
+ORIGINS = {
+    "clock": "as it was recorded",
+    "given": "as given with --date",
+    "metadata": "from the recordings' own metadata",
+    "files": "from the files' times, which copying can change",
+    "import": "the day of import: the day of the sound is not known",
+}
+_ONE_COPY = timedelta(
+    minutes=10
+)  # files whose times are this near were most likely copied together
+
+
+@dataclass(frozen=True)
+class Heard:
+    """`first` and `last` are in ISO form: moments, or whole days."""
+
+    first: str
+    last: str
+    origin: str
+
+    def __post_init__(self) -> None:
+        if self.origin not in ORIGINS or self.earliest > self.latest:
+            raise ValueError("its date is wrong")
+
+    @property
+    def earliest(self) -> datetime:
+        return datetime.fromisoformat(self.first).astimezone()
+
+    @property
+    def latest(self) -> datetime:
+        whole_day = timedelta(days=1, seconds=-1) * _is_day(self.last)
+        return (datetime.fromisoformat(self.last) + whole_day).astimezone()
+
+    def is_before(self, other: "Heard") -> bool:
+        """False also where that can't be told."""
+        origins = self.origin, other.origin
+        margin = _ONE_COPY * ("files" in origins)
+        return "import" not in origins and self.latest + margin < other.earliest
+
+    def __str__(self) -> str:
+        first, last = (datetime.fromisoformat(each) for each in (self.first, self.last))
+        day = f"{first.day} {first:%b %Y}"
+        if first.date() != last.date():
+            return f"{day} to {last.day} {last:%b %Y}"
+        return day if _is_day(self.first) else f"{day}, {first:%H:%M}"
+
+
+def _is_day(text: str) -> bool:
+    return len(text) == len("2026-01-31")
+
+
+def given(text: str) -> Heard:
+    """From what the user typed. Only ISO order is taken, since 03/04 is two different days."""
+    try:
+        moment = datetime.fromisoformat(text := text.strip())
+        known = moment.astimezone()
+    except (ValueError, OverflowError, OSError) as error:
+        raise ValueError("Write a real date as 2026-03-14, or as '2026-03-14 09:30'.") from error
+    if known > datetime.now().astimezone() + timedelta(1):
+        raise ValueError(f"{text} lies in the future.")
+    written = moment.date().isoformat() if len(text) <= 10 else known.isoformat(timespec="seconds")
+    return Heard(written, written, "given")
+
+
+def of_files(paths: list[Path]) -> Heard:
+    """By their own metadata if all have a date there, and else by the times of the files."""
+    dates, origin = [date for path in paths if (date := tagged_date(path))], "metadata"
+    if len(dates) < len(paths):
+        moments = (datetime.fromtimestamp(path.stat().st_mtime).astimezone() for path in paths)
+        dates, origin = [moment.isoformat(timespec="seconds") for moment in moments], "files"
+    each = [Heard(date, date, origin) for date in dates]
+    first, last = min(each, key=lambda own: own.earliest), max(each, key=lambda own: own.latest)
+    return Heard(first.first, last.last, origin)

@@ -1,0 +1,209 @@
+"""Exams over time, as they read in Chromium."""
+
+import json
+import os
+import shutil
+import subprocess
+from datetime import datetime
+
+import pytest
+import soundfile
+from typer.testing import CliRunner
+
+from devices.files.dates import tagged_date
+from streamer import load
+from streamer.cli import app
+from streamer.report.change import change
+from streamer.report.page import write_report
+from streamer.report.subjects import Choice
+from streamer.store.exam import open_exam
+from tests.browser import chromium
+from tests.support import SAMPLES, chest, require, run
+
+
+@pytest.fixture(scope="module")
+def page():
+    with chromium() as browser:
+        yield browser.new_page()
+
+
+@pytest.fixture
+def imported(tmp_path):
+    """Makes an exam of one site in `exams`, from a file of the given age. Returns its folder."""
+    made = set()
+
+    def exam(lungs, *options, written=None, seconds=22, rate=8000):
+        (folder := tmp_path / f"files{len(made)}").mkdir()
+        soundfile.write(sound := folder / "posterior-left.wav", chest(seconds, rate, lungs), rate)
+        if written:
+            os.utime(sound, (datetime.fromisoformat(written).timestamp(),) * 2)
+        arguments = ["exam", "--from", folder, "--sites", "Pl", "--speed", 500, *options]
+        done = CliRunner().invoke(app, [*map(str, arguments), "--save", str(tmp_path / "exams")])
+        assert done.exit_code == 0, done.output
+        (new,) = set((tmp_path / "exams").iterdir()) - made
+        made.add(new)
+        return new
+
+    return exam
+
+
+@pytest.fixture
+def read(page, tmp_path):
+    def report(*paths, **options):
+        out, cautions = write_report(list(paths), tmp_path / "report.html", Choice(), **options)
+        page.goto(out.as_uri())
+        return " ".join(cautions)
+
+    return report
+
+
+def last_cells(page):
+    return page.locator(".change tbody td:last-child").all_inner_texts()
+
+
+def test_a_recovery_reads_fewer_though_its_later_files_were_imported_first(imported, read, page):
+    later = imported("healthy", "--date", "2026-03-09")
+    earlier = imported("fibrosis", written="2026-03-02T10:15")
+    assert read(later, earlier) == ""
+    assert [
+        " ".join(text.split()) for text in page.locator(".change th[scope=col]").all_inner_texts()
+    ] == [
+        "2 Mar 2026, 10:15 (file times)",
+        "9 Mar 2026",
+    ]
+    assert last_cells(page)[0].endswith(", fewer")
+    given, by_files = page.locator(".origin").all_inner_texts()
+    assert ("--date" in given, "files' times" in by_files) == (True, True)
+
+
+def test_files_that_were_copied_together_give_no_direction_until_they_are_dated(
+    imported, read, page
+):
+    exams = [imported("healthy"), imported("fibrosis")]
+    assert "order of these exams can't be told" in read(*exams)
+    assert last_cells(page) == ["order not known, so no direction"]
+    assert (
+        "now dated 1 Feb 2026" in run("exam", "--resume", exams[1], "--date", "2026-02-01").stderr
+    )
+    read(*exams)
+    assert last_cells(page)[0].endswith(", fewer")
+
+
+def test_an_import_by_an_earlier_release_has_no_date_to_order_by(imported, read, page):
+    read(SAMPLES / "exam-1-reviewed", imported("healthy", "--date", "2026-01-05"))
+    assert last_cells(page) == ["order not known, so no direction"]
+    assert "(imported)" in page.locator(".change thead").inner_text()
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "expected"),
+    [
+        ("a.flac", ["-metadata", "date=2025-11-03"], "2025-11-03"),
+        ("a.wav", ["-metadata", "date=2025-11-03"], "2025-11-03"),
+        ("a.m4a", ["-metadata", "creation_time=2025-11-03T08:30:00Z"], "2025-11-03T08:30:00+00:00"),
+        (
+            "a.wav",
+            [
+                "-write_bext",
+                "1",
+                "-metadata",
+                "origination_date=2025-11-03",
+                "-metadata",
+                "origination_time=08:30:00",
+            ],
+            "2025-11-03T08:30:00",
+        ),
+        ("a.mp3", ["-metadata", "date=2025"], None),
+        ("a.flac", ["-metadata", "date=1970-01-01"], None),
+    ],
+)
+def test_a_date_is_read_from_what_ffmpeg_writes(wav, tmp_path, name, options, expected):
+    require(shutil.which("ffmpeg"), "ffmpeg")
+    subprocess.run(
+        ["ffmpeg", "-v", "error", "-i", wav, "-t", "1", *options, tmp_path / name], check=True
+    )
+    found, wanted = (
+        text and datetime.fromisoformat(text).astimezone()
+        for text in (tagged_date(tmp_path / name), expected)
+    )
+    assert found == wanted
+
+
+@pytest.mark.parametrize("date", ["03/04/2026", "2026-02-30", "2999-01-01", ""])
+def test_a_date_that_is_unclear_or_impossible_is_refused(tmp_path, date):
+    done = CliRunner().invoke(app, ["exam", "--from", str(tmp_path), "--date", date])
+    assert (done.exit_code, "--date" in done.output) == (2, True)
+
+
+def test_a_plain_fall_needs_few_breaths_and_a_doubtful_one_says_that_they_are_too_few():
+    assert change([33, 31, 35, 33], [0, 0, 0, 0]) == (-33, "")
+    assert change([30, 33, 36], [0, 0, 1]) == (-33, "")
+    assert change([4, 9, 6], [1, 3, 2]).doubt == "too few breaths to tell"
+    assert change([1, 9, 6, 12, 2], [1, 3, 2, 8, 0]).doubt == "not clear of the spread"
+
+
+def test_the_exam_listens_on_until_it_has_five_breaths(imported):
+    result = load(imported("coarse", "--seconds", 12, seconds=60) / "posterior-left_1")
+    assert sum(b.usable and not b.partial for b in result.breaths) == 5
+    assert 20 < result.duration < 26
+
+
+def test_simulated_sound_and_another_device_are_pointed_out(imported, read, page, tmp_path):
+    real = imported("fibrosis", "--date", "2026-03-02")
+    other = imported("healthy", "--date", "2026-03-09", rate=4000)
+    assert "different devices (files at 8000 Hz; files at 4000 Hz)" in read(real, other)
+    assert last_cells(page)[0].endswith("heard through another device")
+    table = run(
+        "exam", "--demo", "--sites", "Pl", "--speed", 500, "--save", tmp_path / "demo"
+    ).stdout
+    (demo,) = (tmp_path / "demo").iterdir()
+    assert "simulated sound" in read(real, demo)
+    assert last_cells(page)[0].endswith("only one is simulated, so not comparable")
+    assert page.locator(".simulated").count() == 1
+    assert table.startswith("Simulated exam")
+    for command in (["analyze"], ["replay", "--speed", 500]):
+        assert "simulated" in run(*command, demo / "posterior-left_1").stdout
+
+
+def test_a_wards_folder_compares_each_patient_only_with_their_own(imported, read, page, tmp_path):
+    visits = [("Bed 4", "fibrosis", "01"), ("Bed 7", "healthy", "02"), ("bed  4", "healthy", "03")]
+    exams = [
+        imported(lungs, "--name", name, "--date", f"2026-03-{day}") for name, lungs, day in visits
+    ]
+    assert "exams of 2 patients" in read(tmp_path / "exams")
+    assert [cell.endswith(", fewer") for cell in last_cells(page)] == [True]
+    assert read(tmp_path / "exams", name="BED 7") == ""
+    assert page.locator("h1").all_inner_texts() == ["Bed 7"]
+    assert "different names" in read(*exams[:2])
+    assert last_cells(page)[0].endswith("the names differ")
+
+
+def test_every_folder_that_we_write_is_accepted(wav, read, page, tmp_path):
+    run("analyze", wav, "--out", tmp_path / "results")
+    shutil.copytree(SAMPLES / "recording-1", tmp_path / "recordings" / "ward" / "monday")
+    reviews = SAMPLES / "exam-1-reviewed" / "posterior-left_1" / "reviews"
+    for folder, title in (
+        (tmp_path / "results", "chest.wav"),
+        (tmp_path / "recordings", "monday"),
+        (reviews, "posterior-left_1"),
+    ):
+        read(folder)
+        assert page.locator("h1").all_inner_texts() == [title]
+    assert page.locator(".hz i").all_inner_texts() == ["2000 Hz", "1500", "1000", "500", "0"]
+    assert page.evaluate("[10, 10.04, 10.06, 9.96].map(inMs)") == [
+        "10.0 ms",
+        "10.04 ms",
+        "10.1 ms",
+        "10.0 ms",
+    ]
+
+
+def test_a_pdf_is_refused_with_the_way_to_one(wav, tmp_path):
+    assert "Save as PDF" in run("report", wav, "--out", tmp_path / "r.PDF", status=1).stderr
+    assert not (tmp_path / "r.PDF").exists()
+
+
+def test_a_date_is_saved_with_the_exam(imported):
+    folder = imported("healthy", "--date", "2026-03-09", seconds=3)
+    assert json.loads((folder / "exam.json").read_text())["heard"]["origin"] == "given"
+    assert str(open_exam(folder).dated) == "9 Mar 2026"

@@ -1,0 +1,87 @@
+"""Whose review counts."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+import soundfile
+
+from streamer import analyze
+from streamer.report.page import write_report
+from streamer.report.subjects import Choice
+from streamer.review.worklist import Worklist
+from streamer.store.reviewers import with_corrections
+from tests.browser import chromium
+from tests.support import chest
+
+
+def review(path, name, day, marks=(), finish=False, blind=False, channel=None):
+    """Saved on that day of a month. `marks` are the times of those to add."""
+    desk = Worklist(path, name, blind, channel, print).desk(0)
+    opened = desk.open()
+    breaths = {id: each | {"checked": True} for id, each in opened["detected"]["breaths"].items()}
+    added = {f"n{n}": {"time": t, "kind": None, "rejected": False} for n, t in enumerate(marks)}
+    desk.edit(
+        {"tab": opened["tab"], "sequence": 1, "marks": added, "breaths": breaths if finish else {}}
+    )
+    saved = json.loads(desk.path.read_text()) | {"saved": f"2026-03-{day:02}T12:00:00+00:00"}
+    desk.path.write_text(json.dumps(saved))
+    return desk.path
+
+
+def shown(path, reviewer=None, channel=None):
+    result = with_corrections(path, analyze(path, channel=channel), reviewer)
+    return result.corrected and result.corrected["reviewer"], " ".join(result.warnings)
+
+
+def test_a_finished_review_beats_a_later_one_that_was_only_begun(wav):
+    review(wav, "CD", 9, [1.0], blind=True)
+    assert shown(wav) == (None, "The blind review by CD has only begun, so it is not used.")
+    review(wav, "AB", 2, finish=True)
+    review(wav, "EF", 10, [1.0])
+    assert [shown(wav, name)[0] for name in (None, "cd", "EF")] == ["AB", "CD", "EF"]
+    review(wav, "GH", 3, finish=True)
+    assert shown(wav) == ("GH", "")
+
+
+@pytest.mark.parametrize(
+    "name", ["AB-LAPTOP-7Q2.json", "AB.sync-conflict-20260309-101500-ABCDEFG.json", "AB (1).json"]
+)
+@pytest.mark.parametrize("whole", [True, False])
+def test_a_sync_tools_copy_is_named_and_not_used(wav, name, whole):
+    path = review(wav, "AB", 9, [1.0, 2.0], finish=True)
+    copy = shutil.move(path, path.with_name(name))
+    review(wav, "AB", 2, finish=True)
+    copy.write_text(copy.read_text()[: None if whole else 200])
+    result = with_corrections(wav, analyze(wav), None)
+    assert (result.corrected["added"], result.corrected["other_reviewers"]) == (0, [])
+    assert [f"{name} is not used" in warning for warning in result.warnings] == [True]
+
+
+def test_the_report_says_how_well_two_finished_reviews_agree(wav, tmp_path):
+    review(wav, "AB", 2, [1.0, 1.2, 1.4], finish=True, blind=True)
+    review(wav, "CD", 3, [1.001, 1.2, 1.5, 1.6, 1.7], finish=True, blind=True)
+    with chromium() as browser:
+        page = browser.new_page()
+        page.goto(write_report([wav], tmp_path / "a.html", Choice())[0].as_uri())
+        assert (
+            page.locator(".agreement")
+            .inner_text()
+            .startswith(
+                "CD and AB agree on 50% of their marks: they marked 5 and 3 crackles, of which 2 are"
+            )
+        )
+
+
+def test_each_channel_has_its_own_review_under_one_name(tmp_path):
+    soundfile.write(path := tmp_path / "two.wav", np.c_[chest(8), chest(8, seed=5)], 11025)
+    first = review(path, "AB", 2, [1.0], channel=1)
+    first.rename(first.with_name("AB.json"))  # where the last release put it
+    assert review(path, "AB", 3, [1.0, 2.0], finish=True, channel=2).name == "AB.ch2.json"
+    added = [
+        with_corrections(path, analyze(path, channel=n), "AB").corrected["added"] for n in (1, 2)
+    ]
+    assert added == [1, 2]
+    worklist = Worklist(path, "AB", False, "all", print)
+    assert (worklist.progress(), worklist.desk(0).path.name) == (["begun", "finished"], "AB.json")
