@@ -53,7 +53,7 @@ function actions(desk) {
   function checkAndGoOn() {
     const { breath, worklist } = desk;
     if ((!breath || breath.checked) && !model.unchecked.length && !model.breaths.some((each) => each.start > desk.cursor)) {
-      if (!model.progress) desk.make({});
+      if (!model.progress) desk.make({ breaths: { none: null } }); // no breath to check, yet it is saved as seen
       return worklist.following === undefined ? desk.hint("Everything is finished.") : desk.open(worklist.following);
     }
     if (breath && (breath.end <= timeline.start || breath.start >= timeline.start + timeline.seconds)) {
