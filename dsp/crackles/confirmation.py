@@ -19,11 +19,11 @@ class Rule:
 
     memory: float = 0.45  # the share of the belief so far in a new breath's
     most_pull: float = 2.0  # it counts as at most this far away, so that a new site soon tells
-    half_at: float = 0.0  # the belief at which half of a breath's clicks count
-    steepness: float = 3.0  # of that share, as the belief rises
+    half_at: float = -0.3  # the belief at which half of a breath's clicks count
+    steepness: float = 4.0  # of that share, as the belief rises
     known_from: float = 1.2  # the belief from which the next breath's plain clicks count at once
     plain_from: float = 0.8  # the confidence of such a click
-    calibration: tuple[float, float] = (1.0, -0.8)  # slope and offset, from belief to `crackling`
+    calibration: tuple[float, float] = (1.35, -0.7)  # slope and offset, to `crackling`
 
 
 class Judgement(NamedTuple):

@@ -11,10 +11,7 @@ from dsp.stages.network import CausalNet, Weights, shipped
 from dsp.wheezes.ridges import Ridges
 
 LAG_STEPS = 6  # the network speaks of a step this much later
-SURE, GOES_ON = (
-    0.25,
-    -1.25,
-)  # a wheeze has a logit above the first, and all of them above the second
+SURE, GOES_ON = 0.5, -1.5  # a wheeze has one logit above the first, and all above the second
 # Wheezes come back with each breath, so the highest logit of the last 12 s has a share in each.
 _EARLIER_STEPS, _EARLIER_SHARE, _EARLIER_RANGE = round(12 / STEP_SECONDS), 0.25, (-2.0, 4.0)
 _BATCH_STEPS = 4  # nothing here is urgent, so most blocks are spared its calls

@@ -10,6 +10,8 @@ from streamer.words.verdict import Verdict, verdict_word
 
 ENOUGH_BREATHS = 3  # for a site's figure
 BREATHS_TO_COMPARE = 5  # to tell any but a large change of it
+# Wheezing is named from this share of the breaths, and this many seconds of it for each breath.
+_WHEEZY_SHARE, _WHEEZE_SECONDS = 1 / 3, 0.18  # from `lab train --validate patients`
 STATE_WORDS: dict[State, str] = {
     "no_signal": "no signal",
     "no_breathing": "no breathing",
@@ -121,10 +123,16 @@ class Summary:
 
     @property
     def wheezing(self) -> str:
-        """Empty unless it recurs: one tone among several breaths is more often a voice or a squeak."""
-        recurs = self.wheezy >= 2 or 0 < self.usable <= 2 * self.wheezy
+        """Empty unless it recurs: a few short tones are more often a voice or a squeak."""
+        if self._wheezes_judged:
+            recurs = True
+        elif self._version < 3:  # as that version summed up its own results
+            recurs = self.wheezy >= 2 or self.usable <= 2 * self.wheezy
+        else:
+            lasting = sum(self._tones.values()) >= _WHEEZE_SECONDS * self.usable
+            recurs = lasting and self.wheezy >= _WHEEZY_SHARE * self.usable
         word = "rhonchi" if self._tones["rhonchus"] > self._tones["wheeze"] else "wheezes"
-        return f"{word} in {self.wheezy} of {self.usable}" if recurs else ""
+        return f"{word} in {self.wheezy} of {self.usable}" if recurs and self.wheezy else ""
 
     @property
     def headline(self) -> str:
