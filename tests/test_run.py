@@ -56,7 +56,7 @@ def test_ctrl_c_stops_the_set_up_and_no_unlocked_install_follows(script, monkeyp
 
 
 def test_the_suite_loads_without_the_modules_that_windows_lacks():
-    lacking = "import sys; sys.modules.update(dict.fromkeys(['pty', 'termios', 'tty', 'fcntl', 'resource']))"
+    lacking = "import sys, psutil; sys.modules.update(dict.fromkeys(['pty', 'termios', 'tty', 'fcntl', 'resource']))"
     names = [
         ".".join(path.relative_to(ROOT).with_suffix("").parts)
         for path in ROOT.glob("tests/**/*.py")

@@ -6,7 +6,7 @@ of a stethoscope tells it little, which is why it carries over best to one that 
 
 import numpy as np
 
-from dsp.intake.damage import FLAT, GAP
+from dsp.intake.damage import DROPOUT, FLAT, GAP
 from dsp.jit import kernel
 from dsp.samples import RATE, STEP_TICKS, TICK, Array, Samples
 from dsp.stages.bands import BANDS
@@ -45,7 +45,10 @@ class TextureJudge:
     def push(self, bands: Samples, flags: Array) -> Samples:
         """Takes whole groups of steps, and gives the network's outputs for each step."""
         first, second, third = self._layers
-        x = second.push(first.push(self.relief.push(bands, flags)[:, LOWEST_BAND:]))
+        relief = self.relief.push(bands, flags)
+        joined = (flags & DROPOUT).reshape(-1, STEP_TICKS).any(axis=1)  # its click is no lung's
+        relief[joined.repeat(STEP_TICKS), :, _FAST] = 0
+        x = second.push(first.push(relief[:, LOWEST_BAND:]))
         x = third.push(x.reshape(-1, POOLED, *x.shape[1:]).mean(axis=1))
         return self.net.push(np.concatenate((x.mean(axis=1), x.max(axis=1)), axis=1))
 

@@ -13,6 +13,7 @@ _RAMP = np.arange(HOP, dtype=np.float32) / HOP
 _DRIFT_HZ = 0.004  # of the mains in a hop; a higher pitch drifts in proportion
 _WANDER = 1e-5  # of a harmonic's power in a hop
 _ONE_HOP_ON = np.array([[1.0, 1.0], [0.0, 1.0]])  # the phase grows by the turn
+_BESIDE_HZ = 25  # so far from a harmonic there is only noise
 _TINY = 1e-30
 
 
@@ -29,15 +30,12 @@ class Comb:
         self._pitch = _Pitch(hz)
         self._harmonics = _Harmonics(heard, hz, len(self._ranks))
         self._before = self._after = np.zeros(len(self._ranks), np.complex64)
+        self.unheard = 0  # hops since a harmonic last stood over the noise
         self._foretell()
 
     @property
     def hz(self) -> float:
         return float(self._pitch.turn) * RATE / HOP / (2 * np.pi)
-
-    @property
-    def audible(self) -> bool:
-        return bool((_power(self._harmonics.amplitudes) > self._harmonics.noise).any())
 
     def correct(self, left: Samples) -> None:
         """`left` is the hop that has just passed, with `sound` taken from it."""
@@ -47,6 +45,8 @@ class Comb:
         self._harmonics.correct(measured * np.exp(-1j * self._ranks * shift))
         # The phase was measured at the hop's middle, and a new hop begins half a hop later.
         self._harmonics.amplitudes *= np.exp(1j * self._ranks * (shift + speed_up / 2))
+        heard = (_power(self._harmonics.amplitudes) > self._harmonics.noise).any()
+        self.unheard = 0 if heard else self.unheard + 1
         self._foretell()
 
     def _foretell(self) -> None:
@@ -74,7 +74,7 @@ class _Pitch:
         shift, speed_up = gain * lead
         self._doubt = _ONE_HOP_ON @ (self._doubt - np.outer(gain, self._doubt[0])) @ _ONE_HOP_ON.T
         self._doubt[1, 1] += self._drift
-        self._glide += speed_up / 8 - self._glide / 100
+        self._glide += speed_up / 16 - self._glide / 100
         self.phase = (self.phase + self.turn) % (2 * np.pi)
         self.turn += speed_up + self._glide
         return shift, speed_up
@@ -84,13 +84,12 @@ class _Harmonics:
     """The complex amplitude of each."""
 
     def __init__(self, heard: Samples, hz: float, count: int) -> None:
-        # Read at every half multiple of the pitch: between two harmonics there is only noise.
-        angles = np.pi * hz / RATE * np.arange(-len(heard), 0)
-        waves = _powers(np.exp(-1j * angles).astype(np.complex64), 2 * count + 1)
-        halves = waves @ (heard * np.hanning(len(heard)) * 4 / len(heard)).astype(np.float32)
-        between = _power(halves[::2].astype(complex))
-        variance = (between[:-1] + between[1:]) / 2
-        self.amplitudes = halves[1::2].astype(complex)
+        angles = -2 * np.pi / RATE * np.arange(-len(heard), 0)
+        waves = _powers(np.exp(1j * hz * angles).astype(np.complex64), count)
+        aside = np.exp(1j * _BESIDE_HZ * angles)
+        tapered = heard * np.hanning(len(heard)) * 4 / len(heard)
+        below, self.amplitudes, above = (waves @ (tapered * by) for by in (1 / aside, 1, aside))
+        variance = (_power(below) + _power(above)) / 2
         self.noise = variance * len(heard) / HOP  # the variance of one hop's measurement
         self._doubt = 2 * variance  # the variance of the amplitudes
         self._bias = np.zeros(count, complex)  # their mean error lately
@@ -103,8 +102,9 @@ class _Harmonics:
 
     def lead(self, measured: Array, ranks: Array) -> tuple[float, float]:
         """How far the fundamental is ahead, by all harmonics together, and the precision of that."""
-        # An error of phase is what is being measured, so only one of size makes it less trusted.
-        stray = (np.abs(measured) - np.abs(self.amplitudes)) ** 2
+        # An error of phase is what is being measured, so it costs less trust than one of size.
+        in_size = (np.abs(measured) - np.abs(self.amplitudes)) ** 2
+        stray = np.maximum(in_size, _power(measured - self.amplitudes) / 2)
         trust = 2 * ranks / (np.maximum(self.noise, stray) + self._doubt + _TINY)
         precision = (trust * ranks) @ np.maximum(_power(self.amplitudes) - self._doubt, 0)
         return trust @ (measured * self.amplitudes.conj()).imag / (precision + _TINY), precision

@@ -11,6 +11,7 @@ from dsp.samples import Array, History, Samples
 _FIRST_SEARCHES = (3, 5, 8, 16, 24)  # in hops: a tone is most often there from the start
 _SOON, _LATER = WINDOW // HOP, 32  # hops between the searches after those
 _MOST_WHINES = 4
+_HIDDEN_HOPS = 40  # a loud breath can hide a whine for so long
 _APART_HZ = 25  # a hop is too short to tell nearer tones apart
 
 
@@ -65,8 +66,8 @@ class HumCanceller:
             hz = find_buzz(lines_in(spectrum_of(heard))) if self.buzz else hz
             self.buzz = Comb(heard, hz) if hz else None
         else:
-            self.buzz = self.buzz if self.buzz and self.buzz.audible else None
-            self.whines = [whine for whine in self.whines if whine.audible]
+            self.buzz = self.buzz if self.buzz and not self.buzz.unheard else None
+            self.whines = [whine for whine in self.whines if whine.unheard < _HIDDEN_HOPS]
             if len(left) == WINDOW and (hz := self._whine_search.look(spectrum, lines)):
                 self._follow_whine(heard, hz)
         hops = self._count // HOP

@@ -68,6 +68,7 @@ def find_buzz(lines: Lines) -> float | None:
 class _Suspect:
     hz: float
     size: float
+    height: float  # at its clearest sighting, which also gave its pitch
     sightings: int = 1
     looks: int = 0
 
@@ -88,9 +89,10 @@ class WhineSearch:
         self._suspects = [each for each in self._suspects if _may_sound(each, spectrum)]
         for hz, size, height in zip(*(column.tolist() for column in lines), strict=True):
             if same := next((each for each in self._suspects if _is_it(each, hz, size)), None):
-                same.hz, same.sightings = hz, same.sightings + 1
+                same.sightings += 1
+                same.height, same.hz = max((same.height, same.hz), (height, hz))
             elif hz > _LOWEST_WHINE_HZ and height > 2 * _STANDS_OUT:
-                self._suspects.append(_Suspect(hz, size))
+                self._suspects.append(_Suspect(hz, size, height))
         certain = [each for each in self._suspects if each.sightings >= _SIGHTINGS]
         if not certain:
             return None

@@ -46,7 +46,8 @@ def test_each_rule_catches_its_own_fault_and_no_other(rule, widths, heights, bac
 @pytest.mark.parametrize(("two_cycle_ms", "kind"), [(5, "fine"), (8, "fine"), (13, "coarse")])
 def test_a_known_crackle_has_its_time_width_and_kind(detector, two_cycle_ms, kind):
     sound, wave, at = chest(8, lungs="healthy"), crackle(RATE, two_cycle_ms), round(5.7 * RATE)
-    sound[at : at + len(wave)] += 0.35 * wave
+    for start in range(at - 4000, at + 4001, 1000):  # one alone would stay a click
+        sound[start : start + len(wave)] += 0.35 * wave
     peak = (at + np.abs(wave).argmax()) / RATE
     (found,) = [
         c for c in only(Crackle, events(sound, RATE, detector)) if abs(c.time - peak) < 0.03

@@ -66,6 +66,9 @@ def test_clean_recordings_get_no_warning():
 
 
 @pytest.mark.parametrize("bits", [12000, 24000])
-def test_a_voice_codec_is_named_from_the_sound_alone(healthy, bits):
-    sound = signal.resample_poly(healthy[0], RATE, healthy[1])
+def test_a_voice_codec_is_named_from_the_sound_alone(bits):
+    """Not in every recording: docs/accuracy.md says in how many."""
+    sound, rate = soundfile.read(shared("data", "originals", "109_1b1_Lr_sc_Litt3200.wav"))
+    sound = signal.resample_poly(sound, RATE, rate)
+    assert "voice codec" not in hear(sound, RATE)[1]
     assert "voice codec" in hear(voice_coded(sound, bits), RATE)[1]

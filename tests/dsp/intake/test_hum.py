@@ -57,7 +57,7 @@ def test_the_sharp_edges_of_a_dimmers_buzz_are_not_dropouts():
     assert monitor.warnings == []
 
 
-@pytest.mark.parametrize("hz", [131, 468, 600.4, 1777, 468 + 0.03 * TIME])
+@pytest.mark.parametrize("hz", [290, 468, 600.4, 1777, 468 + 0.03 * TIME])
 def test_a_whine_of_any_pitch_is_cancelled(hz):
     sound, canceller = chest(15), HumCanceller()
     whine = np.float32(0.01) * np.sin(2 * np.pi * np.cumsum(hz + 0 * TIME) / RATE).astype(
@@ -67,6 +67,20 @@ def test_a_whine_of_any_pitch_is_cancelled(hz):
     assert decibels(left[4 * RATE :], whine) < -18
     assert [comb.hz for comb in canceller.whines] == pytest.approx([np.ravel(hz)[-1]], abs=0.3)
     assert np.array_equal(left, HumCanceller().push(sound + whine) - sound)
+
+
+@pytest.mark.parametrize("hz", [110, 131, 190])
+def test_a_whine_too_low_to_follow_among_the_heart_beats_changes_no_count(hz):
+    plain, whining = (
+        events(chest(15) + size * np.sin(2 * np.pi * hz * TIME)) for size in (0, 0.01)
+    )
+    assert agreement(*([c.time for c in only(Crackle, found)] for found in (plain, whining))) > 0.9
+
+
+def test_a_whine_that_stops_leaves_no_echo():
+    whine = np.float32(0.01) * np.sin(2 * np.pi * 468 * TIME).astype(np.float32)
+    left = HumCanceller().push(chest(15) + whine * (TIME < 7)) - chest(15)
+    assert decibels(left[10 * RATE :] + 1e-9 * whine[10 * RATE :], whine) < -15
 
 
 def test_two_whines_and_a_buzz_are_all_cancelled():

@@ -134,7 +134,10 @@ def test_the_saved_sample_of_version_1_opens_whole():
     folder = SAMPLES / "recording-1"
     saved = json.loads((folder / "result.json").read_text())
     saved["breaths"] = [each | {"crackling": None, "wheezes": None} for each in saved["breaths"]]
-    assert load(folder).to_dict() == saved | {"detector_version": 1, "wheezes": []}
+    saved["crackles"] = [each | {"marked_at": None} for each in saved["crackles"]]
+    summary = {"verdict": None, "wheezing": False, "median_crackles": 6, "usable_breaths": 1}
+    added = {"detector_version": 1, "wheezes": [], "clicks": [], "summary": summary}
+    assert load(folder).to_dict() == saved | added
     assert min(map(len, (load(folder).breaths, load(folder).crackles, load(folder).segments))) > 0
     again = analyze(folder)
     assert (again.source, again.duration) == (load(folder).source, load(folder).duration)
