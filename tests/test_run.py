@@ -56,7 +56,8 @@ def test_ctrl_c_stops_the_set_up_and_no_unlocked_install_follows(script, monkeyp
 
 
 def test_the_suite_loads_without_the_modules_that_windows_lacks():
-    lacking = "import sys, psutil; sys.modules.update(dict.fromkeys(['pty', 'termios', 'tty', 'fcntl', 'resource']))"
+    modules = ["pty", "termios", "tty", "fcntl", "resource"]  # psutil has a Windows half of its own
+    lacking = f"import sys, psutil; sys.modules.update(dict.fromkeys({modules}))"
     names = [
         ".".join(path.relative_to(ROOT).with_suffix("").parts)
         for path in ROOT.glob("tests/**/*.py")

@@ -1,7 +1,7 @@
 """Tells by the sound whether an input records what an output plays, whatever the two are called."""
 
 import numpy as np
-from scipy import signal
+from scipy import ndimage, signal
 
 from dsp.samples import Array
 
@@ -41,10 +41,11 @@ class Probe:
         if self._wanted > 0:
             return False
         heard, self._heard = np.diff(np.concatenate(self._heard)), []
-        gains = np.abs(signal.correlate(heard, self._sought, "valid")) / (
-            self._sought @ self._sought
-        )
-        # A knock is drawn out to the sweep's length, and only the sweep itself gives a lone peak.
+        power = ndimage.uniform_filter1d(heard**2, len(self._sought) // 50)
+        trust = 1 / (power + np.median(power) + 1e-12)  # a crackle or a knock weighs little
+        gains = np.abs(signal.correlate(heard * trust, self._sought, "valid"))
+        gains /= signal.correlate(trust, self._sought**2, "valid")
+        # Other sound is drawn out to the sweep's length, and only the sweep itself gives a lone peak.
         top, reach = int(gains.argmax()), len(self._sought) // 4
         around = gains[max(top - reach, 0) : top + reach]
         return bool(gains[top] > max(_LEAST_GAIN, _STANDS_OUT * np.median(around)))

@@ -49,7 +49,8 @@ def test_every_format_gives_the_plain_files_result_whatever_its_name(wav, form, 
     with path.open("wb") as file:
         soundfile.write(file, 2 * samples, rate, subtype, format=form)
     assert agreement(times(path), times(wav)) >= least
-    assert analyze(path).warnings == []
+    telephones = subtype == "ULAW"  # G.711, whose noise follows the sound as any voice codec's does
+    assert ["voice codec" in warning for warning in analyze(path).warnings] == [True] * telephones
 
 
 def test_a_phones_m4a_gives_the_same_crackles(wav):

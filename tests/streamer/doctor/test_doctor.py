@@ -16,7 +16,7 @@ FAULTS = {
     "level": lambda x: x / 100,
     "clipping": lambda x: x.clip(-0.01, 0.01),
     "bandwidth": lambda x: signal.resample_poly(signal.resample_poly(x, 2000, RATE), RATE, 2000),
-    "buzz": lambda x: x + 0.005 * signal.sawtooth(2 * np.pi * 50 * TIME),
+    "buzz": lambda x: x + 0.003 * sum(np.sin(2 * np.pi * 50 * k * TIME) / k for k in range(1, 100)),
     "whine": lambda x: x + 0.004 * np.sin(2 * np.pi * 468 * TIME),
     "ticks": lambda x: x + 0.1 * (TIME % 0.73 < 0.0015),
     "gating": lambda x: (

@@ -41,7 +41,7 @@ def test_replay_streams_the_events_that_analyze_finds(wav):
     assert (lines[0]["type"], lines[0]["source"], lines[-1]) == (
         "start",
         document["source"],
-        {"type": "end", "duration": 12, "warnings": []},
+        {"type": "end", "duration": 12, "warnings": [], "summary": document["summary"]},
     )
     crackles = [
         {name: c[name] for name in c if name not in ("breath", "phase")}

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import shutil
 import socket
 
@@ -83,7 +84,9 @@ def test_a_real_recording_is_corrected_by_keys_and_all_outputs_follow(review, tm
     other = "fine" if own[2].kind == "coarse" else "coarse"
 
     press(page, "ArrowDown", "ArrowRight", "z", "l", "s", " ")
-    expect(page.locator(".plot")).to_contain_text(f"2CD {own[0].two_cycle_ms:.1f} ms")
+    shown = re.search(r"2CD ([\d.]+) ms", page.locator(".plot").text_content())
+    assert float(shown[1]) == pytest.approx(own[0].two_cycle_ms, abs=0.051)
+    assert (float(shown[1]) > 10) == (own[0].kind == "coarse")
     press(page, "Escape", "l", "s", "p")
     crackle, breath = page.evaluate("played")
     assert (crackle[0], *crackle[2:]) == pytest.approx((0.3, 0.5, 1), abs=0.01)
