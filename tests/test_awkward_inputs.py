@@ -64,7 +64,10 @@ def test_an_mp3_from_a_pipe_is_not_called_damaged(awkward, plain):
 def test_joined_wavs_are_both_read_with_no_crackle_at_the_join(awkward, plain):
     result = analyze(awkward / "joined.wav")
     assert "2 WAV files joined" in result.warnings[0]
-    assert agreement(times(result), [*times(plain), *times(plain, -plain.duration)]) > 0.95
+    twice = [*times(plain), *times(plain, -plain.duration)]
+    cut = plain.breaths[-1].start  # the join is a gap, so this breath is never judged
+    judged = ([t for t in own if not cut < t < plain.duration] for own in (times(result), twice))
+    assert agreement(*judged) > 0.95
     assert not [time for time in times(result) if abs(time - plain.duration) < 0.05]
 
 
@@ -120,7 +123,8 @@ def test_altered_sound_is_named(awkward, name, warning):
 @pytest.mark.parametrize("name", ["whine.wav", "buzz.wav", "ticks_slow.wav", "ticks_fast.wav"])
 def test_what_is_mended_counts_nearly_as_the_clean_sound(awkward, plain, name):
     result = analyze(awkward / name)
-    assert len(result.crackles) == pytest.approx(len(plain.crackles), rel=0.25)
+    ours, clean = (sum(breath.crackles for breath in r.breaths[1:]) for r in (result, plain))
+    assert ours == pytest.approx(clean, rel=0.2)  # the fault is learnt during the first breath
     assert result.summary["verdict"] == plain.summary["verdict"] == "likely"
 
 

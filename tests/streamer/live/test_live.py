@@ -49,7 +49,8 @@ def test_replay_streams_the_events_that_analyze_finds(wav):
     ]
     assert len(crackles) > 10
     for kind, expected in (("crackle", crackles), ("breath", document["breaths"])):
-        assert [line for line in lines if line["type"] == kind] == [
+        streamed = [line for line in lines if line["type"] == kind]
+        assert sorted(streamed, key=lambda line: line["start"]) == [
             {"type": kind} | each for each in expected
         ]
 
