@@ -46,8 +46,8 @@ class Limits(NamedTuple):
 
     onset: float = -1.5
     earliness: float = 4.0
-    breathing_lost: float = 0.4
-    breathing_found: float = 0.7
+    breathing_lost: float = 0.0
+    breathing_found: float = 0.3
     noise: float = 0.5
     lung: float = 0.0
 

@@ -15,15 +15,19 @@ _MOST_WAITING = 2000  # clicks: more than the longest breath can hold
 
 @dataclass(frozen=True)
 class Rule:
-    """Chosen by `lab train --validate patients`. A belief is a logit, at which 0 means even odds."""
+    """Chosen by `lab train --validate patients`. A belief is a logit, at which 0 means even odds.
+
+    The shipped judges read the clear training chests 0.16 higher than the folds' judges do, so
+    `half_at` and `calibration` lie that much higher than the best of the folds.
+    """
 
     memory: float = 0.45  # the share of the belief so far in a new breath's
     most_pull: float = 2.0  # it counts as at most this far away, so that a new site soon tells
-    half_at: float = -0.3  # the belief at which half of a breath's clicks count
+    half_at: float = -0.14  # the belief at which half of a breath's clicks count
     steepness: float = 4.0  # of that share, as the belief rises
     known_from: float = 1.2  # the belief from which the next breath's plain clicks count at once
     plain_from: float = 0.8  # the confidence of such a click
-    calibration: tuple[float, float] = (1.35, -0.7)  # slope and offset, to `crackling`
+    calibration: tuple[float, float] = (1.35, -0.92)  # slope and offset, to `crackling`
 
 
 class Judgement(NamedTuple):
