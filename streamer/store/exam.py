@@ -125,7 +125,7 @@ def open_exam(folder: Path) -> Exam:
         )
         dates = document.get("heard")
         heard = Heard(dates["first"], dates["last"], dates["origin"]) if dates else None
-        words = str(document["name"]), str(document["note"]), started.isoformat()
+        words = str(document["name"] or ""), str(document["note"] or ""), started.isoformat()
         return Exam(folder, visits, seconds, method, dict(document["source"]), *words, heard)
     except KeyError as error:
         raise InputError(f"{path} is damaged: the field {error} is missing.") from error

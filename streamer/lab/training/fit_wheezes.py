@@ -16,10 +16,11 @@ from streamer.lab.training.wheeze_examples import WheezeExample
 
 STEPS = 2500
 _DILATIONS, _LENGTH = (1, 2, 4, 8, 16), 130
+_NO_LUNG = ("other", "heart")
 _BEST = 3  # a breath wheezes by the mean logit of this many steps
 _PUT_IN = 3  # the weight of a step of an injected wheeze: there are few, and they are certain
 _BATCH = {("icbhi", True): 4, ("icbhi", False): 3, ("sprsound", True): 5, ("sprsound", False): 5}
-_BATCH |= {("hf_lung", False): 1, ("simulated", False): 1, ("other", False): 3}
+_BATCH |= {("hf_lung", False): 1, ("simulated", False): 1, ("other", False): 3, ("heart", False): 2}
 
 
 def fit_wheezes(examples: list[WheezeExample], effort: float, seed: int) -> Weights:
@@ -46,7 +47,7 @@ def fit_wheezes(examples: list[WheezeExample], effort: float, seed: int) -> Weig
                 (row, a, b, has) for a, b, has in moved if 0 < a < b - _BEST - 1 and b < len(own)
             ]
         logits = net(torch.from_numpy(heard).view(len(batch), _LENGTH, -1))[..., 0]
-        weights = torch.tensor([8.0 if each.source == "other" else 2.0 for each in batch])[:, None]
+        weights = torch.tensor([8.0 if each.source in _NO_LUNG else 2.0 for each in batch])[:, None]
         weights = weights * torch.from_numpy(np.where(targets == 1, _PUT_IN, 1))
         return masked_loss(logits, torch.from_numpy(targets), weights) + _breath_loss(logits, spans)
 

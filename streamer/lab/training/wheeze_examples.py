@@ -23,7 +23,13 @@ _SCENES = {
     "hf_lung": 60,
     "simulated": 30,
     "other": 220,
+    "heart": 80,
 }  # in a round
+_MADE = {
+    "simulated": scenes.simulated_scene,
+    "other": scenes.other_scene,
+    "heart": scenes.heart_scene,
+}
 # How much more often a wheezing recording is drawn. HF_Lung's labels don't say which phase wheezes.
 _ODDS = {"icbhi": 1.5, "sprsound": 6, "hf_lung": 0}
 _PUT_IN, _OTHER_TONE, _OTHER_TONE_IN_WHEEZY = 0.2, 0.6, 0.25  # shares of the scenes
@@ -48,8 +54,7 @@ def make_round(corpus: Corpus, seed: tuple[int, int], share: float = 1.0) -> lis
             lungs = corpus.draw(rng, pool, count, odds)
             made += [_example(rng, corpus, scenes.lung_scene(rng, corpus, lung)) for lung in lungs]
         else:
-            make = scenes.other_scene if source == "other" else scenes.simulated_scene
-            made += [_example(rng, corpus, make(rng, corpus)) for _ in range(count)]
+            made += [_example(rng, corpus, _MADE[source](rng, corpus)) for _ in range(count)]
     return [each for each in made if len(each.targets) > LAG_STEPS]
 
 
