@@ -62,7 +62,7 @@ def exam(
     from streamer.commands.monitoring import open_hearing
     from streamer.exam.course import Course
     from streamer.exam.run import run
-    from streamer.exam.sources import files_by_site, opener
+    from streamer.exam.sources import audio_in, files_by_site, opener
     from streamer.live.ending import quieten_c_libraries
     from streamer.live.terminal import has_screen
     from streamer.live.warmup import warm_up
@@ -107,8 +107,11 @@ def exam(
             if all(visit.status != "pending" for visit in earlier.visits):
                 shared.say(f"{earlier.folder} is now dated {heard}.")
                 return
-    elif folder and not heard:
-        heard = dates.of_files(list(files_by_site(folder, names).values()))
+    elif folder:
+        used = list(files_by_site(folder, names).values())
+        heard = heard or dates.of_files(used)
+        if unused := [path.name for path in audio_in(folder) if path not in used]:
+            shared.say(f"Left out, since no site of this exam is in the name: {', '.join(unused)}")
     by_keys = has_screen(sys.stdin, sys.stdout)
     if source.get("kind") not in ("simulated", "folder"):
         if not by_keys:

@@ -80,7 +80,7 @@ def examine(notes: Notes, profile: Profile) -> list[Check]:
             None if wide and top is None else wide,
             "cut off below 1400 Hz"
             if "narrow" in faults
-            else f"bands up to {top:.0f} Hz follow the breath"
+            else f"breathing is heard up to {top:.0f} Hz"
             if top is not None
             else "not known",
             narrow_cure

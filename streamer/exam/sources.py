@@ -50,15 +50,15 @@ def opener(source: dict[str, Any], sites: list[str], speed: float) -> tuple[Open
     return lambda _: Microphone(first.device, source.get("channel")), first.device
 
 
+def audio_in(folder: Path) -> list[Path]:
+    shown = [path for path in sorted(folder.iterdir()) if not path.name.startswith(".")]
+    return [path for path in shown if looks_like_audio(path)]
+
+
 def files_by_site(folder: Path, sites: list[str]) -> dict[str, Path]:
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder.")
-    audio = [
-        path
-        for path in sorted(folder.iterdir())
-        if not path.name.startswith(".") and looks_like_audio(path)
-    ]
-    files = {}
+    audio, files = audio_in(folder), {}
     for site in sites:
         own = [path for path in audio if path.stem.lower() == site]
         own = own or [path for path in audio if is_for_site(path, site)]

@@ -29,11 +29,11 @@ def change(before: list[int], after: list[int]) -> Change:
     if abs(difference) < LEAST_CHANGE:
         return Change(difference, "too small to tell")
     if abs(difference) <= REPEATABILITY * (first + second) / 2:
-        return Change(difference, "within the count's repeatability")
+        return Change(difference, "no more than noise can do")
     if _p_value(before, after) < SIGNIFICANCE:
         return Change(difference, "")
     few = min(len(before), len(after)) < BREATHS_TO_COMPARE
-    return Change(difference, "too few breaths to tell" if few else "not clear of the spread")
+    return Change(difference, "too few breaths to tell" if few else "could be chance")
 
 
 def _p_value(before: list[int], after: list[int]) -> float:

@@ -1,6 +1,7 @@
 """Fills the template and writes the file."""
 
 import base64
+import re
 from collections import defaultdict
 from importlib.metadata import version
 from pathlib import Path
@@ -49,7 +50,8 @@ def write_report(
     paths: list[Path], out: Path | None, choice: Choice, name: str | None = None
 ) -> tuple[Path, list[str]]:
     """Returns the file, and what the user should know before trusting it. `name` picks a patient."""
-    out = out or Path(f"{paths[-1].resolve().stem}.html")
+    words = [paths[-1].resolve().stem, *re.findall(r"\w+", (name or "").lower())]
+    out = out or Path(f"{'-'.join(words)}.html")
     _check_out(out)
     walk = Walk()
     found = list(dict.fromkeys(each for path in paths for each in subjects_in(path, walk)))
@@ -74,7 +76,8 @@ def write_report(
     notes = [*walk.problems, *filter(None, [walk.note])]
     if len(courses) > 1:
         notes.append(
-            f"This report holds the exams of {len(courses)} patients, going by their different names. "
+            f"This report holds the exams of {len(courses)} patients, going by their different names: "
+            f"{', '.join(visits.exams[-1].title for visits in courses)}. "
             "Each is compared only with their own. For one patient's report, add --name."
         )
     environment = Environment(
@@ -123,6 +126,8 @@ def _check_out(out: Path) -> None:
 
 
 def _of_patient(paths: list[Path], name: str) -> list[Path]:
+    if missing := [path for path in paths if not path.exists()]:
+        raise InputError(f"{missing[0]} does not exist.")
     names = {path: open_exam(path).name for path in paths if is_exam(path)}
     own = [path for path in names if same_name(*(" ".join(n.split()) for n in (names[path], name)))]
     if not own:

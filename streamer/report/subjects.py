@@ -63,6 +63,12 @@ class Spot:
         return bool(self.result and self.result.corrected)
 
     @property
+    def unmarked(self) -> bool:
+        """Whether it lacks a figure only because its blind review has not come far enough."""
+        how = self.result and self.result.corrected
+        return bool(how and how["blind"] and not how["finished"] and not self.heard)
+
+    @property
     def simulated(self) -> bool:
         return bool(self.result and self.result.simulated)
 

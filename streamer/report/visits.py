@@ -7,6 +7,8 @@ from streamer.report.change import Change, change
 from streamer.report.subjects import Spot, Subject
 from streamer.store.review import NOBODY
 
+_DATE_IT = "To set a date, run `cracklescope exam --resume FOLDER --date YYYY-MM-DD`."
+
 
 class Row(NamedTuple):
     """A site in every exam, and the step to the newest from the last one in which it was heard."""
@@ -22,7 +24,9 @@ class Visits:
     def __init__(self, exams: list[Subject]) -> None:
         self.exams = sorted(exams, key=lambda exam: exam.dated.earliest)
         compared = len(exams) > 1
-        names = dict.fromkeys(spot.name for exam in reversed(self.exams) for spot in exam.spots)
+        spots = [spot for exam in reversed(self.exams) for spot in exam.spots]
+        examined = {spot.name for spot in spots if spot.result}
+        names = dict.fromkeys(spot.name for spot in spots if spot.name in examined)
         self.rows = [self._row(name) for name in names] if compared else []
         self.cautions = self._cautions() if compared else []
 
@@ -55,10 +59,9 @@ class Visits:
     def _cautions(self) -> list[str]:
         exams, cautions = self.exams, []
         if not all(one.dated.is_before(other.dated) for one, other in pairwise(exams)):
-            cautions.append(
-                "The order of these exams can't be told from their dates. Give each its date with "
-                "`cracklescope exam --resume FOLDER --date YYYY-MM-DD`."
-            )
+            cautions.append(f"The order of these exams can't be told from their dates. {_DATE_IT}")
+        elif any(exam.dated.origin == "files" for exam in exams):
+            cautions.append(f"The order of these exams rests on the times of files. {_DATE_IT}")
         if len({exam.patient for exam in exams}) > 1:
             cautions.append(
                 "These exams carry different names. Check that they are of one patient."

@@ -45,12 +45,11 @@ class Worklist:
         self._lock = threading.Lock()
         self.saved: set[Path] = set()  # where the reviews that were opened go
         path = path.parent if is_exam(path.parent) and path.name == "exam.json" else path
-        self.title = (
-            is_exam(path) and (open_exam(path).name or "Chest exam")
-        ) or path.resolve().name
+        exam = open_exam(path) if is_exam(path) else None
+        self.title = f"{exam.name or 'Chest exam'}, {exam.dated}" if exam else path.resolve().name
         self.entries = [
             Entry(f"{name} (channel {own})" if own and channel == "all" else name, sound, own)
-            for subject in subjects_in(path, walk)
+            for subject in sorted(subjects_in(path, walk), key=_by_patient_and_date)
             for name, sound in _recordings(subject, path, say)
             for own in (channels_of(sound) if channel == "all" else [channel])
         ]
@@ -58,14 +57,16 @@ class Worklist:
             say(note)
         if not self.entries:
             raise InputError(f"{path} holds no sound to review.")
-        self._progress = [self._saved_progress(entry) for entry in self.entries]
+        self._earlier = [self._saved_review(entry) for entry in self.entries]
+        if not blind and any(review and review.blind for review in self._earlier):
+            say(f"{reviewer} began blind here, so the recordings that are not begun are blind too.")
         if len(self.entries) == 1 or is_exam(path):  # so that what is wrong is said here and now
             self.desk(self.first_unfinished())
 
     def desk(self, number: int) -> Desk:
         with self._lock:
             if number not in self._desks:
-                self._desks[number] = self._open(self.entries[number])
+                self._desks[number] = self._open(self.entries[number], self._is_blind(number))
                 self.saved.add(self._desks[number].path)
             for other in list(self._desks)[:-_KEPT_DESKS]:
                 if other != number:
@@ -74,23 +75,28 @@ class Worklist:
 
     def progress(self) -> list[Progress]:
         return [
-            _progress_of(self._desks[n].review) if n in self._desks else saved
-            for n, saved in enumerate(self._progress)
+            _progress_of(self._desks[n].review if n in self._desks else saved)
+            for n, saved in enumerate(self._earlier)
         ]
 
     def first_unfinished(self) -> int:
         return next((n for n, own in enumerate(self.progress()) if own != "finished"), 0)
 
-    def _saved_progress(self, entry: Entry) -> Progress:
+    def _is_blind(self, number: int) -> bool:
+        """One look at the detector's marks can't be taken back, so --blind needn't be repeated."""
+        began_so = any(review and review.blind for review in self._earlier)
+        return self._blind or (began_so and not self._earlier[number])
+
+    def _saved_review(self, entry: Entry) -> Review | None:
         for path in review_paths(entry.path):
             if same_name(path.stem.partition(".ch")[0], self._reviewer):
                 with contextlib.suppress(InputError):  # it is said when that one is opened
                     review = read_review(path)
                     if is_named_for(path, review) and entry.channel in (None, review.channel):
-                        return _progress_of(review)
-        return ""
+                        return review
+        return None
 
-    def _open(self, entry: Entry) -> Desk:
+    def _open(self, entry: Entry, blind: bool) -> Desk:
         path = entry.path
         if path.is_file() and path.suffix.lower() != ".json":  # before an analysis that may be long
             file = open_sound(path, entry.channel or 1)
@@ -101,13 +107,19 @@ class Worklist:
         if not (spot.result and spot.has_sound):
             raise InputError(f"The sound of {path} is no longer there, so it can't be reviewed.")
         _check_length(path, spot.result.duration)
-        desk = Desk(spot, self._reviewer, self._blind)
+        desk = Desk(spot, self._reviewer, blind)
         home = desk.path.parent if desk.path.parent.exists() else desk.path.parent.parent
         if not os.access(home, os.W_OK):
             raise InputError(
                 f"Corrections can't be saved in {home}. Copy the recording to a folder of your own."
             )
         return desk
+
+
+def _by_patient_and_date(subject: Path) -> tuple[str, float]:
+    """Anything but an exam keeps its place."""
+    exam = open_exam(subject) if is_exam(subject) else None
+    return (exam.name.casefold(), exam.dated.earliest.timestamp()) if exam else ("", 0)
 
 
 def _recordings(subject: Path, top: Path, say: Callable[[str], None]) -> list[tuple[str, Path]]:
@@ -126,8 +138,8 @@ def _recordings(subject: Path, top: Path, say: Callable[[str], None]) -> list[tu
     return takes
 
 
-def _progress_of(review: Review) -> Progress:
-    return "finished" if review.finished else "begun" if review.edited else ""
+def _progress_of(review: Review | None) -> Progress:
+    return "" if not review else "finished" if review.finished else "begun" if review.edited else ""
 
 
 def _check_length(path: Path, seconds: float) -> None:

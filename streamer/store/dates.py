@@ -11,11 +11,11 @@ ORIGINS = {
     "given": "as given with --date",
     "metadata": "from the recordings' own metadata",
     "files": "from the files' times, which copying can change",
+    "copy": "from the files' times, which lie just before the import and may be those of a copy",
     "import": "the day of import: the day of the sound is not known",
 }
-_ONE_COPY = timedelta(
-    minutes=10
-)  # files whose times are this near were most likely copied together
+_ONE_COPY = timedelta(minutes=10)  # files whose times are this near were likely copied together
+_FRESH = timedelta(hours=1)  # files as new as this were likely copied in order to import them
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Heard:
         """False also where that can't be told."""
         origins = self.origin, other.origin
         margin = _ONE_COPY * ("files" in origins)
-        return "import" not in origins and self.latest + margin < other.earliest
+        return {"import", "copy"}.isdisjoint(origins) and self.latest + margin < other.earliest
 
     def __str__(self) -> str:
         first, last = (datetime.fromisoformat(each) for each in (self.first, self.last))
@@ -78,4 +78,5 @@ def of_files(paths: list[Path]) -> Heard:
         dates, origin = [moment.isoformat(timespec="seconds") for moment in moments], "files"
     each = [Heard(date, date, origin) for date in dates]
     first, last = min(each, key=lambda own: own.earliest), max(each, key=lambda own: own.latest)
-    return Heard(first.first, last.last, origin)
+    fresh = origin == "files" and datetime.now().astimezone() - last.latest < _FRESH
+    return Heard(first.first, last.last, "copy" if fresh else origin)

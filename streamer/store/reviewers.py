@@ -98,6 +98,7 @@ def _agreement(result: Result, other: Review) -> dict[str, Any]:
         "reviewer": other.reviewer,
         "blind": other.blind,
         "median_crackles": summarise(theirs).median,
+        "wheezing": bool(summarise(theirs).wheezing),
         "own_marks": len(own),
         "their_marks": len(others),
         "shared_marks": shared,

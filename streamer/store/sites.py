@@ -35,6 +35,7 @@ SITES = {
 }
 MOST_SITES = 24
 _WORDS = sorted({word for name in SITES for word in name.split("-")})
+_HANDS = {"left", "right"}
 _SYNONYMS = {"l": "left", "r": "right", "front": "anterior", "back": "posterior", "side": "lateral"}
 _SYNONYMS |= {"ant": "anterior", "post": "posterior", "lat": "lateral", "tracheal": "trachea"}
 
@@ -72,6 +73,10 @@ def is_site_name(name: str) -> bool:
 def is_for_site(path: Path, name: str) -> bool:
     """Whether a file's name holds the site's words, in any order, or its code."""
     words = set(re.split(r"[\W_]+", path.stem.lower()))
+    meant = {_SYNONYMS[word] for word in words & _SYNONYMS.keys()}
+    for kind in (_HANDS, set(_WORDS) - _HANDS):
+        if not words & kind:  # "left side, posterior" is not lateral
+            words |= meant & kind
     return set(re.split(r"[\W_]+", name)) <= words or (
         name in SITES and SITES[name].code.lower() in words
     )

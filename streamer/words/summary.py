@@ -119,7 +119,9 @@ class Summary:
 
     @property
     def character(self) -> str:
-        return ", ".join(filter(None, (self.kind, self.timing)))
+        """Empty where crackling is unlikely, since a stray click has none."""
+        words = () if self.verdict == "unlikely" else (self.kind, self.timing)
+        return ", ".join(filter(None, words))
 
     @property
     def wheezing(self) -> str:

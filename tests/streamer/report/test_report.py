@@ -96,7 +96,7 @@ def test_the_spread_between_breaths_is_seldom_read_as_change():
 
 
 def test_a_step_within_the_counts_repeatability_is_not_called_a_change():
-    assert change([24, 25, 26] * 3, [29, 30, 31] * 3) == (5, "within the count's repeatability")
+    assert change([24, 25, 26] * 3, [29, 30, 31] * 3) == (5, "no more than noise can do")
     assert change([14, 15, 16] * 3, [29, 30, 31] * 3) == (15, "")
 
 

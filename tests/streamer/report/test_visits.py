@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 from datetime import datetime
+from pathlib import Path
 
 import pytest
 import soundfile
@@ -17,6 +18,7 @@ from streamer.report.change import change
 from streamer.report.page import write_report
 from streamer.report.subjects import Choice
 from streamer.store.exam import open_exam
+from streamer.store.sites import SITES, is_for_site
 from tests.browser import chromium
 from tests.support import SAMPLES, chest, require, run
 
@@ -64,7 +66,7 @@ def last_cells(page):
 def test_a_recovery_reads_fewer_though_its_later_files_were_imported_first(imported, read, page):
     later = imported("healthy", "--date", "2026-03-09")
     earlier = imported("fibrosis", written="2026-03-02T10:15")
-    assert read(later, earlier) == ""
+    assert read(later, earlier).startswith("The order of these exams rests on the times of files.")
     assert [
         " ".join(text.split()) for text in page.locator(".change th[scope=col]").all_inner_texts()
     ] == [
@@ -82,9 +84,11 @@ def test_files_that_were_copied_together_give_no_direction_until_they_are_dated(
     exams = [imported("healthy"), imported("fibrosis")]
     assert "order of these exams can't be told" in read(*exams)
     assert last_cells(page) == ["order not known, so no direction"]
-    assert (
-        "now dated 1 Feb 2026" in run("exam", "--resume", exams[1], "--date", "2026-02-01").stderr
-    )
+    done = run("exam", "--resume", exams[0], "--date", "2026-02-08")
+    assert "now dated 8 Feb 2026" in done.stderr
+    read(*exams)  # the first visit's files are new, so it would pass for the later one
+    assert last_cells(page) == ["order not known, so no direction"]
+    run("exam", "--resume", exams[1], "--date", "2026-02-01")
     read(*exams)
     assert last_cells(page)[0].endswith(", fewer")
 
@@ -139,7 +143,7 @@ def test_a_plain_fall_needs_few_breaths_and_a_doubtful_one_says_that_they_are_to
     assert change([33, 31, 35, 33], [0, 0, 0, 0]) == (-33, "")
     assert change([30, 33, 36], [0, 0, 1]) == (-33, "")
     assert change([4, 9, 6], [1, 3, 2]).doubt == "too few breaths to tell"
-    assert change([1, 9, 6, 12, 2], [1, 3, 2, 8, 0]).doubt == "not clear of the spread"
+    assert change([1, 9, 6, 12, 2], [1, 3, 2, 8, 0]).doubt == "could be chance"
 
 
 def test_the_exam_listens_on_until_it_has_five_breaths(imported):
@@ -207,3 +211,23 @@ def test_a_date_is_saved_with_the_exam(imported):
     folder = imported("healthy", "--date", "2026-03-09", seconds=3)
     assert json.loads((folder / "exam.json").read_text())["heard"]["origin"] == "given"
     assert str(open_exam(folder).dated) == "9 Mar 2026"
+
+
+def test_each_patients_report_has_a_name_of_its_own(imported, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("Bed 4", "Bed/5"):
+        imported("healthy", "--name", name, seconds=12)
+    outs = [write_report([tmp_path / "exams"], None, Choice(), n)[0] for n in ("bed 4", "Bed/5")]
+    assert [out.name for out in outs] == ["exams-bed-4.html", "exams-bed-5.html"]
+
+
+@pytest.mark.parametrize(
+    ("name", "site"),
+    [
+        ("right front", "anterior-right"),
+        ("L_back", "posterior-left"),
+        ("left side, posterior", "posterior-left"),
+    ],
+)
+def test_a_file_may_name_its_site_in_everyday_words(name, site):
+    assert [each for each in SITES if is_for_site(Path(f"{name}.wav"), each)] == [site]

@@ -11,6 +11,7 @@ import soundfile
 from playwright.sync_api import expect
 
 from streamer import analyze, load
+from streamer.review.worklist import Worklist
 from streamer.store.corrections import corrected
 from streamer.store.result import summarise
 from streamer.store.review import read_review
@@ -278,6 +279,18 @@ def test_a_folder_is_worked_through_and_resumed(review, tmp_path):
     assert page.locator("#sites a").all_inner_texts() == ["✓ a.wav", "… b.wav", "c.wav"]
     expect(page.locator("[aria-current]")).to_have_text("… b.wav")
     expect(page.locator("#breath")).to_contain_text("Breath 2")
+
+
+def test_a_review_that_began_blind_goes_on_blind_in_the_next_recording(review, tmp_path):
+    (folder := tmp_path / "recordings").mkdir()
+    for name in "ab":
+        soundfile.write(folder / f"{name}.wav", chest(), 11025)
+    page, _ = review(folder, "--blind")
+    press(page, "Enter")
+    saved(page)
+    reviewer = read_review(next(folder.glob("a.wav.reviews/*.json"))).reviewer
+    assert Worklist(folder, reviewer, False, None, print).desk(1).review.blind
+    assert not Worklist(folder, "another", False, None, print).desk(1).review.blind
 
 
 def test_an_older_tab_cannot_overwrite_a_newer_one(review, browser, wav):
