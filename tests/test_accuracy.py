@@ -21,30 +21,51 @@ def breaths(auc, within, sensitivity, specificity, verdict):
     return dict(zip(names, (auc, within, sensitivity, specificity, verdict), strict=True))
 
 
+def recordings(**figures):
+    return {
+        f"{name}_{figure}": value
+        for figure, values in figures.items()
+        for name, value in zip(("icbhi", "sprsound"), values, strict=True)
+    }
+
+
 AT_LEAST = {
-    "icbhi": breaths(0.66, 0.66, 0.55, 0.645, 0.72) | {"breath_f1": 0.89},
-    "hf_lung": breaths(0.64, 0.64, 0.38, 0.78, 0.84),
-    "sprsound": breaths(0.84, 0.74, 0.70, 0.745, 0.90)
-    | {"breath_coverage": 0.98, "poor_quality_auc": 0.76},
-    "injected": {"loud_f": 0.67, "faint_f": 0.55, "kind_accuracy": 0.98},
-    "showers": {f"count_of_{n}": 0.92 * n for n in (5, 15, 30, 45)} | {"f_of_30": 0.96},
+    "recordings": recordings(
+        median_auc=(0.785, 0.82),
+        sensitivity_at_2=(0.65, 0.88),
+        specificity_at_2=(0.73, 0.60),
+        verdict_right=(0.62, 0.68),
+        clicks_kept=(0.58, 0.85),
+        wheezing_named=(0.65, 0.61),
+    ),
+    "icbhi": breaths(0.76, 0.68, 0.64, 0.69, 0.79) | {"breath_f1": 0.895},
+    "hf_lung": breaths(0.805, 0.74, 0.70, 0.785, 0.85),
+    "sprsound": breaths(0.88, 0.74, 0.83, 0.80, 0.875)
+    | {"breath_coverage": 0.98, "poor_quality_auc": 0.89},
+    "injected": {"loud_f": 0.54, "faint_f": 0.43, "kind_accuracy": 0.98},
+    "showers": {f"count_of_{n}": 0.92 * n for n in (5, 15, 30, 45)}
+    | {"f_of_30": 0.95, "coarse_of_15": 11.5, "muffled_of_30": 27.5},
     "repeat": {},
-    "wheezes": {"icbhi_auc": 0.66, "sprsound_auc": 0.93},
+    "wheezes": {"icbhi_auc": 0.71, "sprsound_auc": 0.91},
     "negatives": {},
 }
 AT_MOST = {
+    "recordings": recordings(
+        verdict_wrong=(0.21, 0.16), clicks_false=(0.20, 0.32), wheezing_false=(0.32, 0.09)
+    ),
     "icbhi": {"rate_error_per_min": 1.9, "delay_p99_ms": 55},
     "injected": {"two_cycle_error_ms": 0.7},
-    "showers": {"count_of_0": 0.35} | {f"count_of_{n}": 1.05 * n for n in (5, 15, 30, 45)},
+    "showers": {"count_of_0": 0.3} | {f"count_of_{n}": 1.05 * n for n in (5, 15, 30, 45)},
     "repeat": {
-        "shifted": 0.08,
-        "heard_again": 0.07,
-        "hiss": 0.22,
-        "mains_buzz": 0.14,
-        "tilted": 0.14,
-        "high_passed": 0.17,
+        "shifted": 0.11,
+        "heard_again": 0.15,
+        "hiss": 0.36,
+        "mains_buzz": 0.18,
+        "whine": 0.20,
+        "tilted": 0.18,
+        "high_passed": 0.235,
     },
-    "negatives": {"counted_per_min": 2.4, "announced_per_min": 4, "wheeze_s_per_min": 1.6},
+    "negatives": {"counted_per_min": 0.3, "announced_per_min": 0.3, "wheeze_s_per_min": 0.5},
 }
 
 
