@@ -185,3 +185,12 @@ LABELS = [
 def test_spoiled_labels(tmp_path, sample, edits):
     (path := tmp_path / "a.txt").write_bytes(edited(sample[0], edits))
     assert outcome(path, lambda: [sample[1](path)])
+
+
+
+
+def test_corrections_by_nobody_are_refused(tmp_path):
+    document = json.loads((TAKE / "result.json").read_text()) | {"corrected": {"blind": True}}
+    (path := tmp_path / "result.json").write_text(json.dumps(document))
+    with pytest.raises(InputError, match="'reviewer' is missing"):
+        load(path)

@@ -157,6 +157,8 @@ def from_document(path: Path, document: dict[str, Any]) -> Result:
             [read_event(Click, each) for each in document.get("clicks", [])],
         )
         checked("name", result.source["name"], str)
+        if result.corrected:
+            checked("reviewer", result.corrected["reviewer"], str)
         if any(
             c.breath is not None and not 0 <= c.breath < len(result.breaths)
             for c in result.crackles
