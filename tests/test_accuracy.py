@@ -69,12 +69,27 @@ AT_MOST = {
 }
 
 
+_RESULTS = {}  # several sets of figures are of the same recordings
+
+
+def remembering(analyze):
+    def once(paths, options):
+        if tuple(paths) not in _RESULTS:
+            _RESULTS[tuple(paths)] = analyze(paths, options)
+        return _RESULTS[tuple(paths)]
+
+    return once
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", AT_LEAST)
 def test_accuracy_on_real_recordings_holds(name, monkeypatch):
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     scorer = runpy.run_path(str(shared("tools", "score.py")))
-    figures = scorer["SETS"][name](shared("data"), "test", [])
+    measure = scorer["SETS"][name]
+    if name in ("recordings", "icbhi", "sprsound", "wheezes"):
+        measure.__globals__["analyze"] = remembering(scorer["analyze"])
+    figures = measure(shared("data"), "test", [])
     assert {
         key: figures[key] for key, floor in AT_LEAST[name].items() if not figures[key] >= floor
     } == {}

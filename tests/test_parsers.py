@@ -187,8 +187,6 @@ def test_spoiled_labels(tmp_path, sample, edits):
     assert outcome(path, lambda: [sample[1](path)])
 
 
-
-
 def test_corrections_by_nobody_are_refused(tmp_path):
     document = json.loads((TAKE / "result.json").read_text()) | {"corrected": {"blind": True}}
     (path := tmp_path / "result.json").write_text(json.dumps(document))
