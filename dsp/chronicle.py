@@ -22,7 +22,7 @@ from dsp.events import (
     Segment,
     Wheeze,
 )
-from dsp.samples import RATE, TICK, ms_in
+from dsp.samples import RATE, TICK, Array, ms_in
 from dsp.wheezes.finder import Tone
 
 _SILENT_SECONDS = 0.1
@@ -33,12 +33,15 @@ class Chronicle:
     """It remembers crackles and wheezes until a breath claims them, and spans that may spoil it."""
 
     def __init__(
-        self, decided_at: Callable[[int], float], confirmation: Confirmation | None
+        self,
+        decided_at: Callable[[int], float],
+        inspiring: Callable[[Mark], Array],
+        confirmation: Confirmation | None,
     ) -> None:
         """`decided_at` gives the time of the last input sample that so many ticks need. Without a
         `confirmation`, every detection is a crackle.
         """
-        self._decided_at, self._confirmation = decided_at, confirmation
+        self._decided_at, self._inspiring, self._confirmation = decided_at, inspiring, confirmation
         self.origin = 0.0  # the time at which sound began
         self.spans = Spans()
         self._unclaimed: deque[Crackle] = deque()
@@ -117,10 +120,11 @@ class Chronicle:
         # A stretch that is very long, or has no onset at either end, may be any number of breaths.
         single = mark.end - mark.start < LONGEST_TICKS and mark.unheard_ends < 2
         usable = single and not self.spans.spoil(start, end)
-        crackling, confirmed = None, []
+        partial, crackling, place, confirmed = mark.unheard_ends > 0, None, None, []
         if self._confirmation and usable:
-            judgement = self._confirmation.judge(mark.start, mark.end)
-            crackling = round(judgement.crackling, 3)
+            inspiring = self._inspiring(mark)
+            judgement = self._confirmation.judge(mark.start, mark.end, inspiring, not partial)
+            crackling, place = round(judgement.crackling, 3), judgement.place
             confirmed = [self._crackle(click, mark.ticks) for click in judgement.confirmed]
         elif self._confirmation:
             self._confirmation.forget(mark.start)
@@ -130,8 +134,15 @@ class Chronicle:
             if (crackle := self._unclaimed.popleft()).time >= start:
                 own.append(crackle)
         wheezes = sum(mark.start < tick <= mark.end for tick in self._wheeze_ends)
-        partial = mark.unheard_ends > 0
         breath = Breath(
-            start, end, turn, 0, usable, partial=partial, crackling=crackling, wheezes=wheezes
+            start,
+            end,
+            turn,
+            0,
+            usable,
+            partial=partial,
+            crackling=crackling,
+            wheezes=wheezes,
+            place=place,
         )
         return [*confirmed, tallied(breath, own)]

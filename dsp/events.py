@@ -6,10 +6,12 @@ from typing import Literal
 Kind = Literal["fine", "coarse"]
 Phase = Literal["inspiration", "expiration"]
 Timing = Literal["early inspiratory", "late inspiratory", "expiratory"]
+# What a breath's clicks keep to: a phase, the airflow of both, or nothing. Or they are too few to tell.
+Place = Literal["inspiration", "expiration", "airflow", "random", "few"]
 State = Literal["no_signal", "no_breathing", "clipping", "noise", "gap"]
 LIFTED = ("no_signal", "no_breathing")  # the chest piece may come down at another site
 
-DETECTOR_VERSION = 3  # raise it whenever the same sound would give other counts
+DETECTOR_VERSION = 4  # raise it whenever the same sound would give other counts or verdicts
 FINE_UP_TO_MS = 10  # of two-cycle duration, by the CORSA guidelines
 RHONCHUS_BELOW_HZ = 200
 
@@ -53,10 +55,11 @@ class Breath:
     coarse: int = 0
     timing: Timing | None = None
     partial: bool = False  # its start or its end was not heard
-    crackling: float | None = None  # the chance that a listener would call it so; `bedside` only
+    crackling: float | None = None  # the chance that the chest crackles, as of now; `bedside` only
     wheezes: int | None = None  # how many end in it; None in results from before they were sought
     inspiratory: int | None = None  # of its crackles; None where its phases aren't known
     expiratory: int | None = None
+    place: Place | None = None  # of its clicks, counted or not; None wherever `crackling` is
 
     def phase_at(self, time: float) -> Phase | None:
         if self.inspiration_end is None:

@@ -48,7 +48,7 @@ class Pipeline:
         self.wheezes = wheezes
         self.segmenters = segmenters
         self._confirmation = detector.confirmation if isinstance(detector, Bedside) else None
-        self.chronicle = Chronicle(self._decided_at, self._confirmation)
+        self.chronicle = Chronicle(self._decided_at, tracker.inspiring, self._confirmation)
 
         self.rate, self.samples = rate, 0
         self.on_sound: Callable[[Sound], None] | None = None

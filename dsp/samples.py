@@ -17,6 +17,7 @@ FRAME_SECONDS = FRAME / RATE
 STEP_FRAMES = 2  # the networks take two frames at a time
 STEP_TICKS = STEP_FRAMES * FRAME_TICKS
 STEP_SECONDS = STEP_FRAMES * FRAME_SECONDS
+BREATH_STEPS = round(18 / STEP_SECONDS)  # enough to look back on the longest breath
 
 
 def samples_in(ms: float) -> int:
@@ -51,7 +52,7 @@ class History:
         self.count = 0  # rows pushed so far
         self._row = () if width is None else (width,)
         self._buffer = np.full((keep, *self._row), fill, dtype)
-        self._end = keep
+        self._start, self._end = 0, keep  # of what `extend` last returned
 
     def extend(self, block: Array) -> Array:
         """The kept rows followed by `block`, as a view that holds until the next call."""
@@ -62,11 +63,18 @@ class History:
                 self._buffer = np.empty((3 * self.keep + size + 256, *self._row), past.dtype)
             self._buffer[: self.keep] = past
             self._end = self.keep
-        start = self._end
-        self._end += size
+        self._buffer[self._end : self._end + size] = block
+        self._start, self._end = self._end - self.keep, self._end + size
         self.count += size
-        self._buffer[start : self._end] = block
-        return self._buffer[start - self.keep : self._end]
+        return self._buffer[self._start : self._end]
+
+    def rows(self, first: int, count: int) -> Array:
+        """Some of those that `extend` last returned, by their place in the whole stream."""
+        at = first - self.count + self._end
+        assert self._start <= at <= self._end - count, (
+            "the rows are no longer kept, or not yet here"
+        )
+        return self._buffer[at : at + count]
 
 
 class Tracks:

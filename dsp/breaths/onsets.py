@@ -1,49 +1,119 @@
-"""Picks the starts of inspiration from the breath network's outputs."""
+"""Picks the starts of inspiration from the breath network's outputs.
+
+A slow breath has a pause after each phase, and its expiration can pass for the next inspiration. One
+moment doesn't tell them apart, but the rhythm does. So this is the forward pass of a hidden Markov model,
+whose state is the length of the breath and the step that it has reached, as in a musical beat tracker.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from dsp.breaths.network_outputs import AGE, FRESH, ONSET, PERIOD
-from dsp.jit import inner
+from dsp.breaths.network_outputs import AGE, FRESH, ONSET, PROGRESS, PROGRESS_BINS
+from dsp.jit import copy, inner, summing_kernel
 from dsp.samples import STEP_SECONDS, STEP_TICKS, Array, Samples
 
-CONFIRM_STEPS = 3  # an onset is the highest for this long on each side
+CONFIRM_STEPS = 3  # an onset is told this long after it
 _SHORTEST_SECONDS = 0.6
+_SHORTEST_STEPS = round(_SHORTEST_SECONDS / STEP_SECONDS)
+_LENGTHS = np.unique(np.geomspace(10, 156, 32).round()).astype(
+    np.int64
+)  # steps: 86 to 5.5 a minute
+_FIRSTS = np.r_[0, np.cumsum(_LENGTHS)]  # where each length's states begin
+_STATE = np.dtype([("armed", "?"), ("since", "i8")], align=True)
 
-STATE = np.dtype(
-    [("since", "i8"), ("found", "i8"), ("predicted", "f8"), ("measured", "f8")], align=True
-)
+
+class Habits(NamedTuple):
+    """How people breathe, and how far the network is believed. Chosen on held-out training patients."""
+
+    steadiness: float = 6.0  # a change of length by a factor f has odds of f to the minus this
+    restart: float = 1e-3  # the chance in each step that all is new, as after a held breath
+    progress_power: float = 0.2  # under 1, because neighbouring steps tell much the same
+    onset_power: float = 0.7
+    onset_offset: float = 2.5  # the network's logit is low by about this, since onsets are rare
+    young: float = 0.35  # for this share of its length, a breath has just begun
+
+
+class Onsets:
+    def __init__(self, habits: Habits | None = None) -> None:
+        self._habits = habits or Habits()
+        change = np.exp(-self._habits.steadiness * np.abs(np.log(_LENGTHS / _LENGTHS[:, None])))
+        self._change = (change / change.sum(axis=1, keepdims=True)).astype(np.float32)
+        length = np.repeat(_LENGTHS, _LENGTHS)  # of each state's breath
+        age = np.concatenate([np.arange(steps) for steps in _LENGTHS])
+        self._parts = (age * PROGRESS_BINS // length).astype(np.uint32)
+        self._anew = (1 / length / len(_LENGTHS)).astype(np.float32)
+        young = (age >= CONFIRM_STEPS) & (age < CONFIRM_STEPS + self._habits.young * length)
+        self._young = young.astype(np.float32)
+        self._chances = self._anew.copy()
+        self._state = np.array([(True, _SHORTEST_STEPS)], _STATE)
+
+    def push(self, outputs: Samples) -> Array:
+        """For each step: whether an inspiration began `CONFIRM_STEPS` before it."""
+        model = self._change, self._parts, self._anew, self._young
+        return _onsets(outputs, self._habits, *model, self._chances, self._state)
+
+
+@summing_kernel
+def _onsets(
+    outputs: Samples,
+    habits: Habits,
+    change: Samples,
+    parts: Array,
+    anew: Samples,
+    young: Samples,
+    chances: Samples,
+    states: Array,
+) -> Array:
+    """An onset is told once it is likelier than not that a breath has just begun."""
+    state, found = states[0], np.zeros(len(outputs), np.bool_)
+    moved, restart = np.empty_like(chances), np.float32(habits.restart)
+    for step in range(len(outputs)):
+        _move_on(chances, outputs[step, ONSET], habits, change, moved)
+        fits = _fits(outputs[step], habits)
+        for n in range(len(moved)):
+            moved[n] *= fits[parts[n]]
+        whole = begun = np.float32(0)
+        for n in range(len(moved)):
+            whole += moved[n]
+            begun += moved[n] * young[n]
+        for n in range(len(moved)):
+            chances[n] = moved[n] / whole + restart * anew[n]
+        state.since += 1
+        if state.armed and begun > 0.5 * whole and state.since >= _SHORTEST_STEPS:
+            found[step], state.armed, state.since = True, False, 0
+        elif begun < 0.25 * whole:
+            state.armed = True
+    return found
 
 
 @inner
-def is_onset(outputs: Samples, step: int, states: Array, limit: float, slope: float) -> bool:
-    """The logit must pass `limit` when a breath is due, and more the earlier it comes.
+def _move_on(
+    chances: Samples, onset_logit: float, habits: Habits, change: Samples, moved: Samples
+) -> None:
+    """Each breath is a step older. One that has ended is followed by another of about its length."""
+    copy(chances[:-1], moved[1:])
+    onset = math.exp(habits.onset_power * (min(max(onset_logit, -12), 3) + habits.onset_offset))
+    beginning = np.zeros(len(change), np.float32)
+    for before in range(len(change)):
+        ended = chances[_FIRSTS[before + 1] - 1]
+        for after in range(len(change)):
+            beginning[after] += ended * change[before, after]
+    for after in range(len(change)):
+        moved[_FIRSTS[after]] = beginning[after] * onset
 
-    When one is due follows from the network's log period, mixed with that of the last breaths.
-    """
-    state = states[0]
-    state.since += 1
-    state.predicted += (outputs[step, PERIOD] - state.predicted) / min(state.since, 12)
-    logit = outputs[step, ONSET]
-    for other in range(step - CONFIRM_STEPS, step + CONFIRM_STEPS + 1):
-        if outputs[other, ONSET] > logit:
-            return False
-    elapsed = state.since * STEP_SECONDS
-    if state.found:
-        period = state.predicted
-        if state.found > 1:
-            period += 0.3 * (state.measured - period)
-        limit -= slope * min(math.log(elapsed) - period, 0.25)
-    if logit <= limit or (state.found and elapsed < _SHORTEST_SECONDS):
-        return False
-    if elapsed > 12:  # breathing had stopped, so its old pace means nothing
-        state.found = 0
-    elif state.found:
-        state.measured += (math.log(elapsed) - state.measured) * (1 if state.found == 1 else 0.4)
-    state.found += 1
-    state.since = 0
-    return True
+
+@inner
+def _fits(output: Samples, habits: Habits) -> Samples:
+    """The likelihood of each part of the breath."""
+    fits, whole = np.empty(PROGRESS_BINS, np.float32), 0.0
+    for n in range(PROGRESS_BINS):
+        fits[n] = math.exp(min(max(output[PROGRESS + n], -30), 30))
+        whole += fits[n]
+    for n in range(PROGRESS_BINS):
+        fits[n] = math.exp(habits.progress_power * math.log(fits[n] / whole * PROGRESS_BINS + 0.02))
+    return fits
 
 
 def first_impression(outputs: Samples, count: int, confirmed: int) -> int | None:

@@ -5,14 +5,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.breaths import onsets, quality
+from dsp.breaths import quality
 from dsp.breaths.network_outputs import BREATHING, INSPIRATION, LOOKAHEAD_STEPS, LUNG, NOISE, PERIOD
-from dsp.breaths.onsets import CONFIRM_STEPS, first_impression, is_onset
+from dsp.breaths.onsets import CONFIRM_STEPS, Onsets, first_impression
 from dsp.intake import damage
 from dsp.intake.frames import FEATURES
 from dsp.intake.intake import Sound
 from dsp.jit import inner, kernel
-from dsp.samples import RATE, STEP_FRAMES, STEP_SECONDS, STEP_TICKS, TICK, Array, History, Samples
+from dsp.samples import (
+    BREATH_STEPS,
+    RATE,
+    STEP_FRAMES,
+    STEP_SECONDS,
+    STEP_TICKS,
+    TICK,
+    Array,
+    History,
+    Samples,
+)
 from dsp.stages.network import CHANNELS, CausalNet, Weights, shipped
 
 LAG_STEPS = LOOKAHEAD_STEPS + CONFIRM_STEPS
@@ -44,10 +54,8 @@ _STATE = np.dtype(
 class Limits(NamedTuple):
     """On the network's logits."""
 
-    onset: float = -1.5
-    earliness: float = 4.0
-    breathing_lost: float = 0.0
-    breathing_found: float = 0.3
+    breathing_lost: float = -0.4
+    breathing_found: float = -0.1
     noise: float = 0.5
     lung: float = 0.0
 
@@ -68,10 +76,11 @@ class Tracker:
         self.net = CausalNet(weights or shipped("breaths"))
         self._limits = limits or Limits()
         self._outputs = History(_KEPT_STEPS, CHANNELS)
+        self._inspiration = History(BREATH_STEPS)  # logits
         self._flags = History((LAG_STEPS + 1) * STEP_TICKS, dtype=np.uint8)
         self._state = np.zeros(1, _STATE)
         self._latest = self._outputs.extend(np.zeros((0, CHANNELS), np.float32))
-        self._onsets = np.zeros(1, onsets.STATE)
+        self.onsets = Onsets()
 
     @property
     def breath_start(self) -> int | None:
@@ -84,6 +93,12 @@ class Tracker:
         start = int(self._state["start"][0])
         return first_impression(self._latest[-_KEPT_STEPS:], self._outputs.count, start) or start
 
+    def inspiring(self, breath: Mark) -> Array:
+        """For each step of a breath from the last push, the chance that it is inspiration."""
+        first, last = breath.start // STEP_TICKS, (breath.end - 1) // STEP_TICKS
+        logits = self._inspiration.rows(first + LOOKAHEAD_STEPS, last + 1 - first)
+        return (1 + np.tanh(logits.astype(np.float64) / 2)) / 2
+
     def denies_lung(self, ticks: int) -> bool:
         """Whether the network's newest word, at a moment in the last push, was that this is no chest."""
         return self._latest[ticks // STEP_TICKS - self._outputs.count - 1, LUNG] < self._limits.lung
@@ -93,24 +108,26 @@ class Tracker:
         if not len(sound.frames):
             return []
         flags = self._flags.extend(sound.frame_flags)
-        outputs = self._outputs.extend(
-            self.net.push(sound.frames.reshape(-1, STEP_FRAMES * FEATURES))
-        )
-        self._latest = outputs
+        new = self.net.push(sound.frames.reshape(-1, STEP_FRAMES * FEATURES))
+        early = max(LOOKAHEAD_STEPS - self._outputs.count, 0)  # these speak of before the sound
+        onsets = np.zeros(len(new), bool)
+        onsets[early:] = self.onsets.push(new[early:])
+        self._latest = outputs = self._outputs.extend(new)
+        self._inspiration.extend(new[:, INSPIRATION])
         counts = self._outputs.count, self._flags.count
-        return _track(outputs, flags, *counts, end, self._limits, self._state, self._onsets)
+        return _track(outputs, onsets, flags, *counts, end, self._limits, self._state)
 
 
 @kernel
 def _track(
     outputs: Samples,
+    onsets: Array,
     flags: Array,
     step_count: int,
     tick_count: int,
     end: int,
     limits: Limits,
     states: Array,
-    onset_states: Array,
 ) -> list[Mark]:
     marks = [Mark(0, 0, 0, 0, 0, 0) for _ in range(0)]
     state = states[0]
@@ -120,7 +137,7 @@ def _track(
         if not 0 <= first < end:
             continue
         heard = _listen(outputs[row], step, limits, states)
-        onset = is_onset(outputs, row, onset_states, limits.onset, limits.earliness)
+        onset = onsets[row - (_KEPT_STEPS - CONFIRM_STEPS)]
         for tick in range(first, min(first + STEP_TICKS, end)):
             now = max(heard, _fault(flags, tick, tick - tick_count + len(flags), states))
             if now != state.state:

@@ -7,7 +7,7 @@ import numpy as np
 
 from dsp.crackles.candidates import Batch, Candidates
 from dsp.crackles.character import character
-from dsp.crackles.confirmation import Confirmation, Rule
+from dsp.crackles.confirmation import Confirmation, Rule, Scale
 from dsp.crackles.deflections import mean_absolute, measure
 from dsp.crackles.detector import Detection
 from dsp.crackles.jury import Jury
@@ -25,7 +25,7 @@ _QUIET = samples_in(8)
 class Bedside:
     """Whether a click is marked depends on the 0.3 s before it and the 40 ms after. Unlike `Pinho`:
 
-    - The band-pass is shorter, and a whitening filter takes the place of smoothing.
+    - The band-pass is shorter, and a whitening filter follows the smoothing.
     - The trend of the FD is a harmonic mean of the past, which a shower of crackles doesn't lift.
     - A candidate is a summit of the FD, not a whole window, so that crackles in a shower stay apart.
       Its Teager energy must have just risen.
@@ -40,7 +40,8 @@ class Bedside:
         self.candidates = Candidates()
         self.verifier = Verifier(weights("verifier"))
         self.jury = Jury(weights("texture"), weights("company"))
-        self.confirmation = Confirmation(self.jury.logit, rule)
+        scale = Scale(*weights("belief")["scale"].tolist())
+        self.confirmation = Confirmation(self.jury.opinion, scale, rule)
         self._last_peak = -_SHORTEST_INTERVAL
 
     def push(self, sound: Sound) -> list[Detection]:

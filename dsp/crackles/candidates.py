@@ -22,7 +22,7 @@ from dsp.intake.ticks import BRIDGE
 from dsp.jit import inner, kernel
 from dsp.samples import SLICE, TICK, Array, History, Samples, samples_in
 from dsp.stages.bands import BANDS
-from dsp.stages.filter_design import SHORT_DELAY
+from dsp.stages.filter_design import SHORT_DELAY, SMOOTHING_DELAY
 from dsp.stages.teager import teager
 
 # Both limits are loose on purpose: what they pass is verified, and what they stop is lost.
@@ -74,9 +74,9 @@ def _candidates(
     rows: Samples, first: int, end: int, slices: Samples, bands: Samples, flags: Array, origin: int
 ) -> tuple[Array, Array, Array, Samples] | None:
     """The rows from column `first`, and the other three, begin when `origin` samples had come in."""
-    band, white = rows[BAND][first:end], rows[WHITE][first:end]
-    dimension = rows[DIMENSION][first + FRACTAL_DELAY : end]
-    contrast = rows[CONTRAST][first + FRACTAL_DELAY : end]
+    band, white = rows[BAND][first:end], rows[WHITE][first + SMOOTHING_DELAY : end]
+    dimension = rows[DIMENSION][first + SMOOTHING_DELAY + FRACTAL_DELAY : end]
+    contrast = rows[CONTRAST][first + SMOOTHING_DELAY + FRACTAL_DELAY : end]
     summits = _summits(dimension, contrast, _KEEP - AHEAD, len(band) - AHEAD)
     if not len(summits):
         return None

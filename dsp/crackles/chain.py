@@ -5,13 +5,14 @@ import numpy as np
 from dsp.jit import WIDTH, copy, kernel
 from dsp.samples import TICK, Array, Samples, Tracks, samples_in
 from dsp.stages.box import quiet_contrast
-from dsp.stages.filter_design import SPACING, short_bandpass
+from dsp.stages.filter_design import SPACING, short_bandpass, short_smoothing
 from dsp.stages.fir import convolve, folded
 from dsp.stages.fractal import fractal_state, sevcik
 from dsp.stages.whitening import SECTIONS, whiten
 
-# The rows of its tracks. From BAND on they are late by the band-pass, and from DIMENSION by the FD too.
-INPUT, LOW, BAND, WHITE, EXCESS, DIMENSION, INVERSE, CONTRAST = range(8)
+# The rows of its tracks. From BAND on they are late by the band-pass, from SMOOTH by the smoothing
+# too, and from DIMENSION by the FD as well.
+INPUT, LOW, BAND, SMOOTH, WHITE, EXCESS, DIMENSION, INVERSE, CONTRAST = range(9)
 
 _STEPS = samples_in(3)  # of the FD's window: half of Pinho's, to part crackles that are 8 ms apart
 FRACTAL_DELAY = _STEPS // 2
@@ -20,11 +21,12 @@ _TREND = samples_in(120)
 
 
 class Chain:
-    """Band-pass, whitening, Sevcik FD and box filter, in one kernel so that a block costs one call."""
+    """Band-pass, smoothing, whitening, Sevcik FD and box filter: one kernel, so a block is one call."""
 
     def __init__(self, keep: int) -> None:
         self.tracks = Tracks(CONTRAST + 1, keep)
         self._low_pass, self._high_pass = map(folded, short_bandpass())
+        self._smoothing = folded(short_smoothing())
         self._reflections = np.zeros(SECTIONS, np.float32)
         self._tails = np.zeros((SECTIONS, WIDTH), np.float32)
         self._fractal, self._trend = fractal_state(_LEVEL_TICKS), np.zeros(1)
@@ -39,6 +41,7 @@ class Chain:
             done,
             self._low_pass,
             self._high_pass,
+            self._smoothing,
             self._reflections,
             self._tails,
             self._fractal,
@@ -55,6 +58,7 @@ def _run(
     done: int,
     low_pass: Samples,
     high_pass: Samples,
+    smoothing: Samples,
     reflections: Samples,
     tails: Samples,
     fractal: Array,
@@ -65,6 +69,7 @@ def _run(
     copy(block, rows[INPUT][start:])
     convolve(rows[INPUT][:end], low_pass, 1, rows[LOW][:end], len(block))
     convolve(rows[LOW][:end], high_pass, SPACING, rows[BAND][:end], len(block))
-    whiten(rows[BAND][start:end], done, reflections, tails, white[TICK:])
+    convolve(rows[BAND][:end], smoothing, 1, rows[SMOOTH][:end], len(block))
+    whiten(rows[SMOOTH][start:end], done, reflections, tails, white[TICK:])
     sevcik(white, done, fractal, rows[EXCESS][start - _STEPS : end], dimension)
     quiet_contrast(dimension, rows[INVERSE][start - _TREND : end], trend, rows[CONTRAST][start:end])

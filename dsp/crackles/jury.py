@@ -1,6 +1,7 @@
 """Whether a breath crackles, by two small judges whose errors differ."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from dsp.crackles.candidates import Batch
 from dsp.crackles.company import TRAITS, CompanyJudge, Traits
 from dsp.crackles.texture import TextureJudge
 from dsp.intake.intake import Sound
-from dsp.samples import STEP_FRAMES, STEP_SECONDS, STEP_TICKS, Array, History, Samples
+from dsp.samples import BREATH_STEPS, STEP_FRAMES, STEP_TICKS, Array, History, Samples
 from dsp.stages.convolution import GROUP
 from dsp.stages.network import Weights
 
@@ -16,7 +17,14 @@ THROUGHOUT, IN_PLACES = range(2)  # a judge's two outputs for each step
 BEST_STEPS = 4  # the second is taken where it is highest, since crackles may fill just 0.3 s
 LAG_STEPS = 2  # a judge speaks of a step this much later
 _GROUP_TICKS = GROUP * STEP_TICKS  # nothing here is urgent, so most blocks are spared its calls
-_KEPT_STEPS = round(18 / STEP_SECONDS)
+_FLOW_BANDS = slice(4, 13)  # where breath sound is louder than the heart and the hiss
+_SHORTEST_PHASE = 3  # steps
+_EXPIRATORY_DOUBT = 1.0  # a logit: more of what clicks outside inspiration is no crackle
+
+
+class Opinion(NamedTuple):
+    logit: float
+    airflow: Array  # how loud the breathing is in each step, whatever clicks in it
 
 
 @dataclass
@@ -31,7 +39,9 @@ class _Waiting:
 
 
 class Jury:
-    """Both judges speak of every step. A breath's logit is the mean of what they say of its steps."""
+    """Both judges speak of every step. A breath's logit is the mean of what they say of the phase that
+    each finds more crackling, so that a long pause doesn't thin out a short inspiration.
+    """
 
     def __init__(self, texture: Weights, company: Weights) -> None:
         self.texture, self.company, self.traits = (
@@ -40,8 +50,8 @@ class Jury:
             Traits(),
         )
         self._waiting, self._waiting_ticks = _Waiting(), 0
-        self._said = History(_KEPT_STEPS, 4)  # both outputs of both judges
-        self._latest = self._said.extend(np.zeros((0, 4), np.float32))
+        self._said = History(BREATH_STEPS, 4)  # both outputs of both judges
+        self._levels = History(BREATH_STEPS * STEP_TICKS)
 
     def note(self, clicks: Batch, logits: Samples) -> None:
         """Takes clicks, before the sound in which they became known."""
@@ -56,13 +66,21 @@ class Jury:
         if self._waiting_ticks >= _GROUP_TICKS:
             self._judge()
 
-    def logit(self, start_tick: int, end_tick: int) -> float:
+    def opinion(self, first_step: int, inspiring: Array) -> Opinion:
         """Of a breath that ended at least `GROUP + LAG_STEPS` steps ago, and at most a few seconds."""
-        shift = LAG_STEPS + len(self._latest) - self._said.count
-        first, last = start_tick // STEP_TICKS + shift, (end_tick - 1) // STEP_TICKS + 1 + shift
-        said = self._latest[first:last].reshape(-1, 2, 2).astype(np.float64)
-        in_places = np.sort(said[:, :, IN_PLACES], axis=0)[-BEST_STEPS:]
-        return float(said[:, :, THROUGHOUT].mean() + in_places.mean())
+        steps = len(inspiring)
+        said = self._said.rows(first_step + LAG_STEPS, steps).reshape(-1, 2, 2).astype(np.float64)
+        near = (
+            np.convolve(inspiring > 0.5, np.ones(5))[2:-2] > 0
+        )  # its edges are known only roughly
+        if min(near.sum(), (~near).sum()) < _SHORTEST_PHASE:
+            logits = _pooled(said)
+        else:
+            logits = np.maximum(_pooled(said[near]), _pooled(said[~near]) - _EXPIRATORY_DOUBT)
+        levels = self._levels.rows(first_step * STEP_TICKS, steps * STEP_TICKS)
+        level = np.sort(levels.reshape(steps, STEP_TICKS))[:, STEP_TICKS // 2]
+        around = np.concatenate([level[:1], level, level[-1:]])
+        return Opinion(float(logits.mean()), np.sort([around[:-2], level, around[2:]], axis=0)[1])
 
     def _judge(self) -> None:
         bands, flags, frames, traits, ticks = map(np.concatenate, vars(self._waiting).values())
@@ -73,7 +91,8 @@ class Jury:
             self.texture.push(bands[:whole], flags[:whole]),
             self.company.push(frames[:whole_frames], traits[:known], ticks[:known]),
         )
-        self._latest = self._said.extend(np.concatenate([each[:, :2] for each in outputs], axis=1))
+        self._said.extend(np.concatenate([each[:, :2] for each in outputs], axis=1))
+        self._levels.extend(bands[:whole, _FLOW_BANDS].sum(axis=1))
         self._waiting = _Waiting(
             [bands[whole:]],
             [flags[whole:]],
@@ -81,3 +100,9 @@ class Jury:
             [traits[known:]],
             [ticks[known:]],
         )
+
+
+def _pooled(said: Array) -> Array:
+    """Each judge's logit for some steps."""
+    best = np.sort(said[:, :, IN_PLACES], axis=0)[-max(BEST_STEPS, len(said) // 4) :]
+    return said[:, :, THROUGHOUT].mean(axis=0) + best.mean(axis=0)

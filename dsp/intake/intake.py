@@ -9,6 +9,7 @@ from dsp.intake.damage import BRIDGED, GAP, Damage
 from dsp.intake.faults import FaultWatch
 from dsp.intake.frames import FEATURES, Frames
 from dsp.intake.hum import HumCanceller
+from dsp.intake.mains import MainsNotch
 from dsp.intake.ticks import TickMender
 from dsp.samples import STEP_TICKS, TICK, Array, Samples
 from dsp.stages.bands import Filterbank
@@ -20,7 +21,7 @@ _NO_FRAMES = np.zeros((0, FEATURES), np.float32)
 class Sound(NamedTuple):
     """A whole number of ticks of sound, and the frames that they complete."""
 
-    samples: Samples  # at 11025 Hz, unfiltered but for hum and electrical ticks
+    samples: Samples  # at 11025 Hz, unfiltered but for hum, the mains' pitch and electrical ticks
     flags: Array  # per tick: see dsp.intake.damage
     bands: Samples  # log energy per tick and band
     slices: Samples  # energy per slice and band
@@ -36,6 +37,7 @@ class Intake:
         self.resampler = Resampler(rate)
         self.mender = TickMender()
         self.hum = HumCanceller(self._look)
+        self.notch = MainsNotch()
         self.filterbank = Filterbank()
         self.frames = Frames()
         self.faults = FaultWatch(rate)
@@ -68,7 +70,7 @@ class Intake:
             flags[place // TICK] |= BRIDGED
         if self.mender.certain:
             self.faults.name("ticks")
-        return self.hum.push(samples)
+        return self.notch.push(self.hum.push(samples))
 
     def _gaps(self, flags: Array) -> list[int]:
         lost = np.r_[self._in_gap, flags & GAP > 0]

@@ -9,6 +9,7 @@ from dsp.samples import RATE, Array
 BAND_HZ = (100, 2000)
 BAND_TAPS = 915  # 83 ms
 SPACING, SHORT_DELAY = 3, 176  # of the short band-pass, in samples
+SMOOTHING_DELAY = 6
 
 
 @cache
@@ -28,6 +29,12 @@ def short_bandpass() -> tuple[Array, Array]:
     high_pass = -_low_pass(np.kaiser(109, 5), BAND_HZ[0] * SPACING)
     high_pass[len(high_pass) // 2] += 1
     return _low_pass(np.kaiser(29, 5), BAND_HZ[1]), high_pass
+
+
+@cache
+def short_smoothing() -> Array:
+    """A gentle low-pass at 1000 Hz. Above it a crackle has little sound, and a device's hiss has much."""
+    return _low_pass(np.kaiser(2 * SMOOTHING_DELAY + 1, 2), 1000)
 
 
 def _low_pass(window: Array, hz: float) -> Array:

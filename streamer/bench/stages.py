@@ -35,7 +35,7 @@ class Stopwatch:
 def _stages(pipeline: Pipeline) -> dict[str, Any]:
     intake, detector = pipeline.intake, pipeline.detector
     named: dict[str, Any] = {"damage": intake.damage, "resampler": intake.resampler}
-    named |= {"ticks": intake.mender, "hum": intake.hum}
+    named |= {"ticks": intake.mender, "hum": intake.hum, "mains notch": intake.notch}
     named |= {"filterbank": intake.filterbank, "frames": intake.frames}
     named |= {"faults": intake.faults}
     if isinstance(detector, Bedside):
@@ -59,6 +59,7 @@ def _stages(pipeline: Pipeline) -> dict[str, Any]:
         named["wavelets"] = detector
     return named | {
         "breath network": pipeline.tracker.net,
+        "breath starts": pipeline.tracker.onsets,
         "breaths": pipeline.tracker,
         "ridges": pipeline.wheezes.ridges,
         "wheezes": pipeline.wheezes,

@@ -153,7 +153,7 @@ def devices(
 def doctor(
     file: Annotated[
         Path | None,
-        typer.Argument(readable=False, help="Check this exported recording, not an input."),
+        typer.Argument(readable=False, help="Check this recording of a clear chest, not an input."),
     ] = None,
     device: shared.Device = None,
     profile_name: shared.ProfileName = "generic",

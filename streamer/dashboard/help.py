@@ -6,8 +6,8 @@ from streamer.dashboard.canvas import Line, box, text
 
 _READING = (
     "The large figure counts the crackles in the last whole breath; go by the median beside it. A "
-    "click is a dot, and counts only if its breath seems to crackle. Crackling says how likely a "
-    "listener is to say that it does.",
+    "click is a dot, and counts only if its breath seems to crackle. Crackling says how likely the "
+    "chest is to crackle, and the line below it says why.",
     "? or hatching means that the monitor can't hear, never no crackles.",
     "▼ is a fine crackle, ◆ a coarse one, ~ a wheeze and ≈ a rhonchus. A count with + is from part of "
     "a breath. Hz is the crackles' pitch, and dB their loudness over the breath.",

@@ -128,8 +128,7 @@ def last_breath(shot: Snapshot, width: int, height: int, scale: int) -> list[Lin
     lines = [text(row.rjust(indent) + "  ", style) + words[n] for n, row in enumerate(rows)]
     drawn = box("last breath", lines, width, height, _wheeze_word(shot) * figure.isdigit())
     if figure.isdigit() and (last := shot.reading.last) and last.timing:
-        phases = text(f" {last.inspiratory} in, {last.expiratory} out ")
-        drawn[-1] = spread(drawn[-1], phases + text("─╯", canvas.FRAME), width)
+        return _with_foot(drawn, text(f" {last.inspiratory} in, {last.expiratory} out "), width)
     return drawn
 
 
@@ -171,20 +170,22 @@ def _recent_breaths(shot: Snapshot, width: int, height: int) -> list[Line]:
     lines = [
         spread(text(summary.headline, canvas.STRONG), rate, width - 4),
         text(summary.character),
-        text(
-            f"{summary.usable} of {len(breaths)} usable{two_cycle}  {summary.sound}", canvas.FAINT
-        ),
     ]
     opinion = []
     if verdict := summary.verdict:
         opinion = text("crackling: ", canvas.FAINT) + text(verdict, canvas.VERDICTS[verdict])
     lines.append(spread(opinion, text(f" {summary.wheezing}", canvas.WHEEZE), width - 4))
-    return box(
-        title,
-        [part for line in lines for part in ([[], line] if height > 8 else [line])],
-        width,
-        height,
-    )
+    lines.append(text(summary.reason or "", canvas.FAINT))
+    spaced = [part for line in lines for part in ([[], line] if height > 8 else [line])]
+    details = f" {summary.usable} of {len(breaths)} usable{two_cycle}  {summary.sound}".rstrip()
+    return _with_foot(box(title, spaced, width, height), text(f"{details} ", canvas.FAINT), width)
+
+
+def _with_foot(drawn: list[Line], words: Line, width: int) -> list[Line]:
+    """A box with words in its bottom edge, if they fit."""
+    if canvas.length(words) > width - 4:
+        return drawn
+    return [*drawn[:-1], spread(drawn[-1], words + text("─╯", canvas.FRAME), width)]
 
 
 @lru_cache(maxsize=1)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from devices.capture.profiles import Profile
-from dsp.events import Breath, Event, Quality
+from dsp.events import Breath, Click, Event, Quality
 from dsp.intake.intake import Sound
 from dsp.samples import RATE, TICK, Samples
 from dsp.stages.bands import CENTRES_HZ
@@ -18,6 +18,10 @@ _QUIETEST_DB = -50  # of the peak; below it, a 16-bit breath has few levels left
 _MOST_CLIPPED = 0.05
 _RISES_DB = 3  # a band carries breath if it rises this far over its quiet moments
 _LEAST_TOP_HZ = 750
+_RUBBING_CURE = (
+    "If this chest is clear, the chest piece is probably rubbing, and patients will read too high. Put "
+    "it on bare skin, press firmly, hold it and the cable still, and wet any hair beneath it."
+)
 
 
 class Check(NamedTuple):
@@ -35,6 +39,7 @@ class Notes:
         self.buzz_hz: float | None = None
         self.whine_hz: float | None = None
         self.events: list[Event] = []
+        self.clicks: list[float] = []  # times
         self.levels: list[Samples] = []
         self.channel.pipeline.on_sound = self._hear
         self.channel.listeners.append(self._take)
@@ -47,6 +52,7 @@ class Notes:
 
     def _take(self, samples: Samples, events: list[Event]) -> None:
         self.events += [event for event in events if isinstance(event, Breath | Quality)]
+        self.clicks += [event.time for event in events if isinstance(event, Click)]
         self.peak = float(np.fmax.reduce(np.abs(samples), initial=self.peak))
 
 
@@ -125,9 +131,20 @@ def examine(notes: Notes, profile: Profile) -> list[Check]:
             f"{summary.whole} of {summary.breaths} breaths whole and usable",
             "Hold the chest piece firmly on bare skin, keep still and quiet, and breathe deeply.",
         ),
+        _rubbing(summary, len(notes.clicks) / seconds),
     ]
     unheard = [check._replace(passed=None, finding="not known") for check in checks[2:]]
     return checks[:2] + unheard if silent else checks
+
+
+def _rubbing(summary: Summary, clicks_a_second: float) -> Check:
+    """Rubbing can't be told from crackles by its sound. But in a clear chest it is all that counts."""
+    if not summary.enough:
+        return Check("rubbing", None, "not known", _RUBBING_CURE)
+    counts = bool(summary.median) and summary.verdict != "unlikely"
+    clicks = f"{clicks_a_second:.1f} clicks a second"
+    finding = f"{clicks}, and {'some count' if counts else 'they do not count'} as crackles"
+    return Check("rubbing", not counts, finding, _RUBBING_CURE)
 
 
 def _top_hz(levels: list[Samples]) -> float:

@@ -3,6 +3,7 @@
 import platform
 import sys
 import textwrap
+from collections import Counter
 from importlib.metadata import version
 
 from devices.capture.profiles import Profile
@@ -15,9 +16,12 @@ from streamer.store.method import Method
 from streamer.words.text import counted, printable
 
 _GUIDANCE = (
-    "Hold the chest piece on bare skin, on the right side of the back or below the collarbone. Your "
-    "own chest will do. Keep still, and take deep breaths through the mouth. Nothing is recorded."
+    "Choose a chest that you know to be clear; your own may do. Hold the chest piece firmly on bare "
+    "skin, on the right side of the back or below the collarbone. Keep still, and take deep breaths "
+    "through the mouth. Clicks show as they come: find the grip that makes fewest. Nothing is recorded."
 )
+_TRAIL_CELLS, _CELL_SECONDS = 32, 0.25
+_CLICK_SIGNS = " .:|#"  # by how many a cell holds
 _MARKS = {True: "ok", False: "FIX", None: "?"}
 
 
@@ -32,16 +36,8 @@ def run(source: Source, about: str, channel: int | None, seconds: float, profile
             if stop.is_set():
                 session.stop()
             if sys.stderr.isatty():
-                left, heard = (
-                    seconds - session.duration,
-                    counted(session.channel.summary.whole, "breath"),
-                )
-                print(
-                    f"\rBreathe in, and out… {left:2.0f} s left, {heard} heard ",
-                    end="",
-                    file=sys.stderr,
-                )
-    print("\r" + " " * 60 + "\r" if sys.stderr.isatty() else "", end="", file=sys.stderr)
+                print(f"\r{progress(notes, session.duration, seconds)}", end="", file=sys.stderr)
+    print("\r" + " " * 78 + "\r" if sys.stderr.isatty() else "", end="", file=sys.stderr)
     if failure := session.failure or source.error:
         raise failure
     checks = examine(notes, profile)
@@ -51,6 +47,16 @@ def run(source: Source, about: str, channel: int | None, seconds: float, profile
         )
     about += f", channel {session.input}" * (source.ring.channels > 1)
     print(report(checks, f"{about}, {session.duration:.0f} s"), flush=True)
+
+
+def progress(notes: Notes, now: float, seconds: float) -> str:
+    """The time left, and the clicks of the last seconds, which drift to the left."""
+    cells = Counter(int(time / _CELL_SECONDS) for time in notes.clicks[-1000:])
+    last = int(now / _CELL_SECONDS)
+    counts = (cells[cell] for cell in range(last + 1 - _TRAIL_CELLS, last + 1))
+    trail = "".join(_CLICK_SIGNS[min(count, len(_CLICK_SIGNS) - 1)] for count in counts)
+    heard = counted(notes.channel.summary.whole, "breath")
+    return f"{max(seconds - now, 0):3.0f} s left, {heard:>10} heard. Clicks: [{trail}]"
 
 
 def guidance(profile: Profile) -> str:

@@ -53,13 +53,18 @@ def score_method(recordings: list[Recording], method: Method, workshop: Workshop
     tables = [tabulate(f"{method.detector}, with 95% intervals over patients", scored)]
     if agreed := agreement([recording.annotators for recording, _, _ in scored]):
         tables.append(agreed)
-    if rows := scoring.calibration([(recording, result) for recording, result, _ in scored]):
-        header = ["crackling, from", "breaths", "mean crackling", "share labelled so"]
-        tables.append(Table(CALIBRATION, header, rows))
+    tables += calibration_table(scored)
     if steady := steadiness.figures([each[0] for each in scored], build, workshop):
         note = "Counts are of injected crackles. A change is the mean one, as a share of the count."
         tables.append(Table(STEADINESS, ["figure", "all"], list(steady.items()), note))
     return tables + repeated_hearings([(recording, result) for recording, result, _ in scored])
+
+
+def calibration_table(scored: Sequence[Scored]) -> list[Table]:
+    rows = scoring.calibration([(recording, result) for recording, result, _ in scored])
+    header = ["crackling, from", "breaths", "mean crackling", "share labelled so"]
+    note = "Of recordings that plainly crackle or are plainly clear, with both kinds weighing the same."
+    return [Table(CALIBRATION, header, rows, note)] if rows else []
 
 
 def _pipeline(method: Method, _: Recording, rate: int) -> Pipeline:

@@ -1,6 +1,6 @@
 """Accuracy against labels, with intervals from resampling patients."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -72,14 +72,22 @@ def verdict_on(result: Result, cycle: Cycle) -> float | None:
 
 
 def calibration(done: Sequence[tuple[Recording, Result]]) -> list[list[float]]:
-    """For each tenth of `crackling` that was given: how often, its mean, and the share labelled so."""
-    tenths = defaultdict(list)
-    for recording, result in done:
-        for cycle in recording.cycles or ():
-            if (chance := verdict_on(result, cycle)) is not None:
-                tenths[min(int(10 * chance), 9) / 10].append((chance, cycle.crackling))
+    """For each tenth of `crackling` that was given: how often, its mean, and the share of it that
+    came from crackling chests, had those been as common as clear ones.
+    """
+    given = [
+        (breath.crackling, crackling)
+        for recording, result in done
+        if (crackling := plainly([cycle.crackling for cycle in recording.cycles or ()])) is not None
+        for breath in result.breaths
+        if breath.crackling is not None
+    ]
+    breaths, tenths = Counter(crackling for _, crackling in given), defaultdict(list)
+    for chance, crackling in given:
+        tenths[min(int(10 * chance), 9) / 10].append((chance, crackling))
     return [
-        [tenth, len(own), *np.mean(own, axis=0).tolist()] for tenth, own in sorted(tenths.items())
+        [tenth, len(own), *np.average(own, 0, [1 / breaths[kind] for _, kind in own]).tolist()]
+        for tenth, own in sorted(tenths.items())
     ]
 
 

@@ -6,9 +6,11 @@ import numpy as np
 import soundfile
 
 from devices.errors import InputError
+from dsp.intake.damage import Damage
 from dsp.intake.intake import Intake
 from dsp.papers import du
 from dsp.samples import RATE
+from dsp.stages.resample import Resampler
 from streamer.store.documents import replacing
 from streamer.store.recording import open_sound
 
@@ -21,10 +23,12 @@ def separate(path: Path, out: Path) -> list[Path]:
     whole = file.read(LONGEST_SECONDS * file.rate + 1)
     if len(whole) > LONGEST_SECONDS * file.rate:
         raise InputError(f"{path} is longer than the limit of {LONGEST_SECONDS // 60} minutes.")
-    sound = Intake(file.rate).push(np.pad(whole, (0, file.rate // 4), "reflect"))
+    padded = np.pad(whole, (0, file.rate // 4), "reflect")
+    sound = Intake(file.rate).push(padded)
+    heard = Resampler(file.rate).push(Damage(file.rate).push(padded)[0])  # with its hum
     length = len(whole) * RATE // file.rate
     crackles = du.separate(sound)[:length]
-    breath = sound.samples[:length] - sound.samples[:length].mean() - crackles
+    breath = heard[:length] - heard[:length].mean() - crackles
     scale = 0.9 / (max(np.abs(crackles).max(initial=0), np.abs(breath).max(initial=0)) or 1)
     written = []
     for name, samples in (("crackles", crackles), ("breath", breath)):

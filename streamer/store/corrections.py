@@ -41,10 +41,10 @@ def corrected(review: Review) -> Result:
     for id, bounds in standing:
         usable = bounds.usable and (bounds in reviewed or not review.blind)
         # The verdict guesses what a listener would say, so it goes where one has listened.
-        guess = (
-            earlier[id].crackling if id in earlier and usable and bounds not in reviewed else None
-        )
-        collect(result, [_breath(replace(bounds, usable=usable), guess, result)])
+        breath = _breath(replace(bounds, usable=usable), result)
+        if id in earlier and usable and bounds not in reviewed:
+            breath = replace(breath, crackling=earlier[id].crackling, place=earlier[id].place)
+        collect(result, [breath])
     changes = Counter(
         _change(proposed.get(id), edit.crackle, edit.rejected) for id, edit in review.marks.items()
     )
@@ -70,11 +70,10 @@ def _change(proposed: Crackle | None, crackle: Crackle, rejected: bool) -> str:
     return "accepted" if crackle == proposed else "changed"
 
 
-def _breath(bounds: BreathEdit, crackling: float | None, result: Result) -> Breath:
+def _breath(bounds: BreathEdit, result: Result) -> Breath:
     start, end, turn = bounds.start, bounds.end, bounds.inspiration_end
     wheezes: int | None = sum(start < wheeze.end <= end for wheeze in result.wheezes)
     if result.detector_version < 2 and not result.wheezes:
         wheezes = None
-    breath = Breath(start, end, turn, 0, bounds.usable, partial=bounds.partial)
-    breath = replace(breath, crackling=crackling, wheezes=wheezes)
+    breath = Breath(start, end, turn, 0, bounds.usable, partial=bounds.partial, wheezes=wheezes)
     return tallied(breath, crackles_of(breath, result.crackles))

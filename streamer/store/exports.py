@@ -26,7 +26,7 @@ SUFFIXES = {
 CORRECTED_SUFFIX = ".corrected.json"  # the .json itself is always the detector's own
 _LATER_FIELDS: dict[type, tuple[str, ...]] = {
     Crackle: ("marked_at", "pitch_hz", "loudness_db"),
-    Breath: ("inspiratory", "expiratory"),
+    Breath: ("inspiratory", "expiratory", "place"),
 }
 
 Label = tuple[float, float, str]

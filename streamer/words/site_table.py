@@ -15,7 +15,9 @@ def exam_table(title: str, sites: Iterable[tuple[str, Summary | str]], note: str
         if isinstance(own, str):
             rows.append([name, own, None, "", ""])
         elif own.enough:
-            traits = "; ".join(filter(None, (own.character, own.phases, own.sound, own.wheezing)))
+            traits = "; ".join(
+                filter(None, (own.reason, own.character, own.phases, own.sound, own.wheezing))
+            )
             count = own.headline.replace(" per breath", "")
             rows.append([name, count, own.whole, own.verdict or "", traits])
         else:

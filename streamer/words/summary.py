@@ -4,9 +4,19 @@ import statistics
 from collections import Counter, deque
 from collections.abc import Iterable
 
-from dsp.events import DETECTOR_VERSION, Breath, Crackle, Event, Quality, State, Timing, Wheeze
+from dsp.events import (
+    DETECTOR_VERSION,
+    Breath,
+    Crackle,
+    Event,
+    Place,
+    Quality,
+    State,
+    Timing,
+    Wheeze,
+)
 from streamer.words.text import counted
-from streamer.words.verdict import Verdict, verdict_word
+from streamer.words.verdict import Verdict, reason, verdict_word
 
 ENOUGH_BREATHS = 3  # for a site's figure
 BREATHS_TO_COMPARE = 5  # to tell any but a large change of it
@@ -44,6 +54,7 @@ class Summary:
         self._lengths: Counter[float] = Counter()
         self._timings: Counter[Timing] = Counter()
         self._verdicts, self._crackling = 0, 0.0
+        self._places: Counter[Place] = Counter()
         self._unclaimed: deque[Crackle] = deque(maxlen=_MOST_IN_A_BREATH)
         self._pitches, self._loudnesses = Counter[float](), Counter[float]()
         self._inspiratory, self._expiratory = Counter[float](), Counter[float]()
@@ -77,6 +88,8 @@ class Summary:
         if breath.crackling is not None:
             self._verdicts += 1
             self._crackling += breath.crackling
+        if breath.place:
+            self._places[breath.place] += 1
         if breath.timing:
             self._timings[breath.timing] += breath.crackles
         if breath.inspiratory is not None and not breath.partial:
@@ -141,6 +154,16 @@ class Summary:
     @property
     def verdict(self) -> Verdict | None:
         return verdict_word(self.crackling, self.median or 0, self._version)
+
+    @property
+    def reason(self) -> str | None:
+        """Why the verdict is what it is. Earlier versions of the detector gave none."""
+        return reason(self.verdict, self._places) if self.verdict and self._places else None
+
+    @property
+    def opinion(self) -> str:
+        why = f" ({self.reason})" if self.reason else ""
+        return f"crackling {self.verdict}{why}" if self.verdict else ""
 
     @property
     def per_minute(self) -> float | None:
@@ -217,6 +240,7 @@ class Summary:
             "median_crackles": self.median,
             "usable_breaths": self.usable,
             **self.traits(),
+            "reason": self.reason,
         }
 
     def traits(self) -> dict[str, float | None]:
@@ -229,7 +253,7 @@ class Summary:
             self.character,
             self.phases,
             self.sound,
-            self.verdict and f"crackling {self.verdict}",
+            self.opinion,
             self.wheezing,
             f"{self.usable} of {counted(self.breaths, 'breath')} usable",
         ]

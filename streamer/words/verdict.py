@@ -1,8 +1,10 @@
-"""The word for how likely a breath, or a recording, is to crackle."""
+"""The word for how likely a chest is to crackle, and why."""
 
+from collections import Counter
 from typing import Literal, NamedTuple
 
-from dsp.events import DETECTOR_VERSION
+from dsp.events import DETECTOR_VERSION, Place
+from streamer.words.text import counted
 
 Verdict = Literal["likely", "unsure", "unlikely"]
 
@@ -13,7 +15,7 @@ class Limits(NamedTuple):
 
 
 # On `crackling`, by detector version. Today's come from `lab train --validate patients`.
-LIMITS = {2: Limits(0.25, 0.6), 3: Limits(0.17, 0.25)}
+LIMITS = {2: Limits(0.25, 0.6), 3: Limits(0.17, 0.25), 4: Limits(0.42, 0.57)}
 _FEW = 3  # crackles a breath: from so many on, "unlikely" would contradict the count
 
 
@@ -27,3 +29,33 @@ def verdict_word(
     if crackling >= limits.likely_from and count >= 1:
         return "likely"
     return "unlikely" if crackling < limits.unlikely_below and count < _FEW else "unsure"
+
+
+def reason(verdict: Verdict, places: Counter[Place]) -> str:
+    """A verdict rests on where the clicks fall and on how they sound. Their place is named if most
+    breaths share it and it points the verdict's way. Otherwise it was their sound that decided.
+    """
+    breaths = places.total()
+    place, often = _usual(places)
+    of_all = f"in {often} of {counted(breaths, 'breath')}"
+    placed = place in ("inspiration", "expiration", "airflow")
+    if verdict == "likely":
+        if place == "airflow":
+            return f"clicks come with airflow {of_all}"
+        return f"clicks keep to {place} {of_all}" if placed else "the clicks sound like crackles"
+    if place == "random":
+        return "clicks at random times, as from handling"
+    if verdict == "unlikely":
+        return f"few clicks {of_all}" if place == "few" else "the clicks don't sound like crackles"
+    if place == "few":
+        return "too few clicks to tell"
+    return (
+        f"clicks with {place}, of doubtful sound" if placed else "the clicks keep to no one place"
+    )
+
+
+def _usual(places: Counter[Place]) -> tuple[Place | None, int]:
+    """The place of more than half of the breaths. Either phase is a kind of airflow."""
+    flowing = places["inspiration"] + places["expiration"] + places["airflow"]
+    choices: list[tuple[Place, int]] = [*places.most_common(1), ("airflow", flowing)]
+    return next((each for each in choices if 2 * each[1] > places.total()), (None, 0))

@@ -106,9 +106,10 @@ def train(
         from dsp.stages.network import WEIGHTS_FOLDER
         from streamer.lab.training import train as training
         from streamer.lab.training.corpus import FILE_LIST, load_corpus, read_speech
+        from streamer.lab.training.folds import WAYS
         from streamer.lab.training.validate import cross_validate
 
-        validate = validate and one_of("--validate", validate, ("patients", "devices", "sets"))
+        validate = validate and one_of("--validate", validate, WAYS)
         parts = PARTS if only is None else shared.some_of("--only", only, PARTS)
         spoken = read_speech(speech) if "wheezes" in parts else []
         corpus = replace(load_corpus(data, files or FILE_LIST), speech=spoken)

@@ -13,7 +13,7 @@ from dsp.papers.fractal_chain import FractalChain
 from dsp.papers.pinho import Pinho
 from dsp.samples import RATE, TICK, Array, samples_in
 from dsp.stages.bands import CENTRES_HZ
-from dsp.stages.filter_design import SHORT_DELAY
+from dsp.stages.filter_design import SHORT_DELAY, SMOOTHING_DELAY
 from dsp.stages.teager import Teager
 from streamer.lab.explain.sheet import ACCENT, MUTED, Sheet
 from streamer.monitor import build_pipeline
@@ -66,14 +66,15 @@ def draw_pinho(sheet: Sheet) -> None:
 def draw_bedside(sheet: Sheet) -> None:
     sheet.rows, detector, length = 8, Bedside(), len(sheet.sound.samples)
     batch, tracks = detector.candidates.push(sheet.sound), detector.candidates.chain.tracks
-    rows, delay = tracks.rows[:, tracks.end - length : tracks.end], SHORT_DELAY + FRACTAL_DELAY
+    late = SHORT_DELAY + SMOOTHING_DELAY
+    rows, delay = tracks.rows[:, tracks.end - length : tracks.end], late + FRACTAL_DELAY
     sheet.curve("Input at 11025 Hz", sheet.sound.samples)
-    sheet.curve("Band-passed and whitened", rows[WHITE], SHORT_DELAY)
+    sheet.curve("Band-passed, smoothed and whitened", rows[WHITE], late)
     sheet.curve("Sevcik FD − 1", rows[DIMENSION], delay)
     sheet.curve(
         "FD − 1 over its trend, and the threshold", rows[CONTRAST], delay, THRESHOLD
     ).set_yscale("log")
-    sheet.curve("Teager energy", Teager().push(rows[WHITE]), SHORT_DELAY + 1)
+    sheet.curve("Teager energy", Teager().push(rows[WHITE]), late + 1)
     bands = sheet.sound.bands[sheet.first // TICK : sheet.last // TICK]
     title, levels = "Band energy over its median, by Hz", (bands - np.median(bands, axis=0)).T
     sheet.image(title, levels, sheet.first, sheet.last, CENTRES_HZ, vmin=-1, cmap="magma")

@@ -4,7 +4,7 @@ import io
 
 import av
 import numpy as np
-from scipy import fft, signal
+from scipy import fft, ndimage, signal
 
 from dsp.samples import RATE, Array
 from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform, scaled
@@ -21,6 +21,25 @@ def recolour(rng: Rng, sound: Array, strength: float = 1.0) -> Array:
         log_gain -= np.log1p((log_uniform(rng, 30, 200) / _HZ) ** 4) / 2
     if rng.random() < 0.3 * strength:
         log_gain -= np.log1p((_HZ / log_uniform(rng, 700, 2000)) ** 8) / 2
+    return _filtered(sound, log_gain)
+
+
+def coloured_like(sound: Array, model: Array) -> Array:
+    """With the usual spectrum of another recording. No band is lifted by more than 20 dB, since what a
+    stethoscope didn't pass can't be brought back.
+    """
+    log_gain = _log_spectrum(model) - _log_spectrum(sound)
+    log_gain -= np.median(log_gain[(_HZ > 100) & (_HZ < 650)])
+    return _filtered(sound, np.clip(log_gain, -12, np.log(10)))
+
+
+def _log_spectrum(sound: Array) -> Array:
+    pieces = sound[: len(sound) // 1024 * 1024].reshape(-1, 1024) * signal.windows.hann(1024)
+    usual = np.median(np.abs(fft.rfft(pieces)), axis=0)
+    return ndimage.gaussian_filter1d(np.log(usual + 1e-11), 4)
+
+
+def _filtered(sound: Array, log_gain: Array) -> Array:
     cepstrum = fft.irfft(log_gain)
     cepstrum[1:512] *= 2
     cepstrum[513:] = 0

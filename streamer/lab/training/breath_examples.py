@@ -22,7 +22,8 @@ from streamer.lab.training.scenes import Scene
 
 UNKNOWN = np.nan
 _SCENES = {"icbhi": 300, "hf_lung": 50, "sprsound": 380, "poor": 60}  # in a round
-_SCENES |= {"spliced": 40, "simulated": 30, "other": 300}
+_SCENES |= {"healthy": 110, "spliced": 70, "simulated": 30, "other": 300}
+_CRACKLING_CHILD = 2.5  # is drawn so much more often, or its breathing would pass for poor sound
 
 
 @dataclass(frozen=True)
@@ -42,8 +43,12 @@ def make_round(corpus: Corpus, seed: tuple[int, int], share: float = 1.0) -> lis
     }
     made = []
     for source, pool in pools.items():
-        lungs = corpus.draw(rng, pool, counts[source])
+        odds = [_CRACKLING_CHILD if source == "sprsound" and lung.crackles else 1 for lung in pool]
+        lungs = corpus.draw(rng, pool, counts[source], odds)
         made += [_example(scenes.lung_scene(rng, corpus, lung)) for lung in lungs]
+    audible = [person for person in corpus.healthy if person.audible]
+    for n in rng.integers(len(audible), size=counts["healthy"]) if audible else ():
+        made.append(_example(scenes.paced_scene(rng, corpus, audible[n])))
     for n in rng.integers(len(corpus.phases), size=counts["spliced"]):
         made.append(_example(scenes.spliced_scene(rng, corpus.phases[n])))
     for source, make in (("simulated", scenes.simulated_scene), ("other", scenes.other_scene)):

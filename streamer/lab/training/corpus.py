@@ -3,6 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,13 +13,16 @@ from numpy.typing import ArrayLike
 
 from devices.errors import InputError
 from devices.files.recognise import SUFFIXES
-from dsp.samples import RATE, Samples
+from dsp.samples import RATE, Array, Samples
 from streamer.lab.datasets import Recording, find_recordings, read_sound, walk
 from streamer.lab.rows import read_records, read_rows
+from streamer.lab.sounds.handling import cut_clicks
+from streamer.lab.training.paced import pacing
 
 FILE_LIST = Path(__file__).with_name("files.csv")
 _MOST_SPEECH = 1000  # files
 DATASETS = ("icbhi", "hf_lung", "sprsound")
+PLACES = ("jaen", "oviedo")  # where RRuJO's healthy people were recorded
 PhasePair = tuple[list[Samples], list[Samples]]  # inspirations and expirations of one recording
 
 
@@ -30,6 +34,15 @@ class Lung(NamedTuple):
     @property
     def crackles(self) -> bool:
         return any(cycle.crackling for cycle in self.recording.cycles or ())
+
+
+class Healthy(NamedTuple):
+    """A healthy adult, who breathes at a set pace. The cycles are inferred from that."""
+
+    lung: Lung
+    per_minute: int
+    inspiration_ends: list[float]
+    audible: bool
 
 
 class Phases(NamedTuple):
@@ -44,6 +57,15 @@ class Corpus:
     noises: list[Samples]
     phases: list[Phases]
     speech: list[Samples] = field(default_factory=list)
+    healthy: list[Healthy] = field(default_factory=list)
+
+    @cached_property
+    def clicks(self) -> list[Array]:
+        """Those of chests that hold no crackle, and so of hands, cables and hearts."""
+        clear = [lung for lung in self.lungs if lung.recording.cycles and not lung.crackles]
+        adults = [lung for lung in clear if lung.dataset == "icbhi"]
+        children = [lung for lung in clear if lung.dataset == "sprsound"][::6]
+        return [click for lung in adults + children for click in cut_clicks(lung.sound)]
 
     def of(self, dataset: str, poor: bool = False) -> list[Lung]:
         return [
@@ -74,6 +96,8 @@ def load_corpus(data: Path, file_list: Path = FILE_LIST) -> Corpus:
     audio = [path for path in walk(data) if path.suffix.lower() in SUFFIXES]
     by_ending = {path.stem.rsplit("_", 1)[-1]: path for path in audio}  # a copy may have a prefix
     _require(data, [name for name in names["heart"] + names["noise"] if name not in by_ending])
+    by_name = {path.stem: path for path in audio}
+    _require(data, [name for place in PLACES for name in names[place] if name not in by_name])
     phases = read_phases(data, set(names["phases"]))
     _require(data, [name for name in names["phases"] if name not in phases])
     return Corpus(
@@ -85,7 +109,17 @@ def load_corpus(data: Path, file_list: Path = FILE_LIST) -> Corpus:
         [read_sound(by_ending[name]) for name in names["heart"]],
         [read_sound(by_ending[name]) for name in names["noise"]],
         [Phases(_day_of(name), phases[name]) for name in names["phases"]],
+        healthy=[_healthy(place, by_name[name]) for place in PLACES for name in names[place]],
     )
+
+
+def _healthy(place: str, path: Path) -> Healthy:
+    """The file's name is the person, the stethoscope and the pace, as in `2023021713052_thinklabs_8`."""
+    person, device, per_minute = path.stem.split("_")
+    sound = read_sound(path)
+    cycles, inspiration_ends, audible = pacing(sound, int(per_minute))
+    lung = Lung(place, Recording(path, person, device, cycles=cycles), sound)
+    return Healthy(lung, int(per_minute), inspiration_ends, audible)
 
 
 def read_speech(folder: Path) -> list[Samples]:

@@ -13,7 +13,7 @@ from dsp.crackles.texture import Relief
 from dsp.intake.damage import CLIPPED
 from dsp.intake.intake import Intake
 from dsp.samples import RATE, TICK, Array, Samples, samples_in
-from streamer.lab.sounds import alterations, synthetic
+from streamer.lab.sounds import alterations, handling, synthetic
 from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform
 from streamer.lab.training import scenes
 from streamer.lab.training.corpus import DATASETS, Corpus, Lung
@@ -31,12 +31,16 @@ class Variety:
     """The scenes in a round, and the share of real ones that gets each change."""
 
     scenes: tuple[int, ...] = (420, 230, 520)  # for each of `DATASETS`
+    healthy: int = 130
     simulated: int = 24
     heart: int = 50
     other: int = 120
     crackling_child: float = 3  # such a recording is drawn this much more often, since they are few
     speed: float = 0.24  # the log of the greatest change, either way
     other_breathing: float = 0.3  # another patient's clear chest is mixed in beneath
+    healthy_beneath: float = 0.2  # or a healthy adult's, with whatever rubs in it
+    swapped_colour: float = 0.25  # a patient gets a healthy adult's stethoscope, or the reverse
+    scattered: float = 0.3  # a hand's clicks at random times, in crackling and clear chests alike
     wheezes_or_rubs: float = 0.1
     injected: float = 0.28  # of those without crackles
     recoloured: float = 0.75
@@ -63,7 +67,7 @@ class LabelledBreath(NamedTuple):
     start: float
     end: float
     crackling: bool  # by its listeners
-    injected: int
+    injected: list[float]  # times
 
 
 @dataclass(frozen=True)
@@ -104,7 +108,12 @@ def make_round(corpus: Corpus, seed: tuple[int, int], share: float = 1.0) -> lis
             for lung in pool
         ]
         for lung in corpus.draw(rng, pool, max(1, round(share * count)), odds):
-            made.append(example(_real_scene(rng, corpus, lung, clear, variety)))
+            scene = _excerpt(rng, lung, variety)
+            made.append(example(_varied(rng, corpus, scene, clear, variety)))
+    for _ in range(max(1, round(share * variety.healthy)) if corpus.healthy else 0):
+        person = corpus.healthy[rng.integers(len(corpus.healthy))]
+        scene = scenes.healthy_excerpt(rng, person, _LENGTH * 3 // 2, _twentieths(rng, variety))
+        made.append(example(_varied(rng, corpus, scene, clear, variety)))
     for make, count in (
         (scenes.simulated_scene, variety.simulated),
         (scenes.heart_scene, variety.heart),
@@ -114,27 +123,55 @@ def make_round(corpus: Corpus, seed: tuple[int, int], share: float = 1.0) -> lis
     return made
 
 
-def _real_scene(
-    rng: Rng, corpus: Corpus, lung: Lung, clear: list[list[Lung]], variety: Variety
-) -> Scene:
-    """The same chest as another hospital might have recorded it."""
+def _twentieths(rng: Rng, variety: Variety) -> int:
+    return round(20 * np.exp(rng.uniform(-1, 1) * variety.speed))
 
-    def gets(share: float) -> bool:
-        return rng.random() < share
 
+def _excerpt(rng: Rng, lung: Lung, variety: Variety) -> Scene:
+    """Around one of its labelled breaths."""
     cycles = lung.recording.cycles or []
     around = cycles[rng.integers(len(cycles))]
     start = (around.start + around.end) / 2 * RATE - rng.uniform(0.2, 0.8) * _LENGTH
     start = int(np.clip(start, 0, max(0, len(lung.sound) - _LENGTH)))
-    scene = scenes.excerpt(
-        lung, start, _LENGTH, round(20 * np.exp(rng.uniform(-1, 1) * variety.speed))
-    )
+    return scenes.excerpt(lung, start, _LENGTH, _twentieths(rng, variety))
+
+
+def _varied(
+    rng: Rng, corpus: Corpus, scene: Scene, clear: list[list[Lung]], variety: Variety
+) -> Scene:
+    """The same chest as another hospital might have recorded it.
+
+    Every healthy adult is clear, so a judge could learn their stethoscopes in place of their lungs.
+    That is why patients get those stethoscopes' colour and noises, and the healthy get crackles.
+    """
+
+    def gets(share: float) -> bool:
+        return rng.random() < share
+
+    def stranger() -> Lung:
+        if scene.source == "healthy":
+            (lung,) = corpus.draw(rng, clear[rng.integers(len(clear))], 1)
+        else:
+            lung = corpus.healthy[rng.integers(len(corpus.healthy))].lung
+        scene.patients |= {lung.recording.patient}
+        return lung
+
     length, scene.as_recorded = len(scene.sound), scene.sound.copy()
     if clear and gets(variety.other_breathing):
         (other,) = corpus.draw(rng, clear[rng.integers(len(clear))], 1)
         beneath = np.resize(np.r_[other.sound, other.sound[::-1]], length)
         scene.sound = alterations.mixed(scene.sound, beneath, 20 * np.log10(rng.uniform(0.05, 0.5)))
         scene.patients |= {other.recording.patient}
+    if corpus.healthy and gets(variety.swapped_colour):
+        scene.sound = alterations.coloured_like(scene.sound, stranger().sound[:_LENGTH])
+    if corpus.healthy and scene.source != "healthy" and gets(variety.healthy_beneath):
+        other = stranger()
+        beneath = np.resize(np.roll(other.sound, rng.integers(len(other.sound))), length)
+        scene.sound = alterations.mixed(scene.sound, beneath, rng.uniform(-18, -3))
+        scene.strays.append((0, length / RATE))
+    if corpus.clicks and gets(variety.scattered):
+        scene.sound, times = handling.scatter(rng, scene.sound, corpus.clicks)
+        scene.strays += [(time - 0.02, time + 0.02) for time in times]
     if scene.crackle_free and gets(variety.wheezes_or_rubs):
         scenes.add_other_lung_sounds(rng, scene)
     injected, early = gets(variety.injected * (1 if scene.crackle_free else 0.1)), gets(0.5)
@@ -196,7 +233,7 @@ def _breaths(scene: Scene) -> list[LabelledBreath]:
         first, last = max(start, 0), min(end, duration)
         heard = last - first > max(0.7 * (end - start), 0.25)
         if heard and scene.drowned(np.linspace(first, last, 10)).mean() <= 0.3:
-            injected = sum(first <= time < last for time in scene.crackles)
+            injected = [time for time in scene.crackles if first <= time < last]
             breaths.append(LabelledBreath(first, last, crackling, injected))
     return breaths
 
@@ -209,6 +246,8 @@ def _kinds(scene: Scene, breaths: list[LabelledBreath], batch: Batch) -> Array:
     for start, end, crackling, _ in breaths:
         inside = (start <= times) & (times < end)
         kinds[inside] = Kind.IN_CRACKLING_BREATH if crackling else Kind.IN_CLEAR_BREATH
+    for start, end in [(0, np.inf)] if scene.source == "healthy" else scene.strays:
+        kinds[(start <= times) & (times < end)] = Kind.UNKNOWN  # only the judges learn from these
     ringing = [(time - 0.015, time + 0.035) for time in scene.crackles]
     for start, end in filter(None, [*ringing, *scene.impostors, scene.breathless]):
         kinds[(start <= times) & (times < end)] = Kind.FALSE

@@ -23,12 +23,15 @@ from dsp.stages.network import Weights
 from streamer.lab.training.breath_examples import BreathExample
 from streamer.lab.training.nets import CausalNet, fit, masked_loss
 
-STEPS = 5000
-_DILATIONS, _BATCH = (1, 2, 4, 8, 16, 32, 1), 16
+STEPS = 5500
+_DILATIONS, _BATCH = (1, 2, 4, 8, 16, 32, 48, 1), 12
 _STRETCH = 0.3  # spread of the log of the change in tempo
-_ONSET_SECONDS = 0.12
+_ONSET_SECONDS = 0.12  # how sharply an onset is known; in a slow breath it is less so
+_SLOW_SECONDS = 3.5
+_SLOWED, _LONGEST_SECONDS = 0.2, 11  # the share of examples drawn out to any length of breath
 _ODDS = {"icbhi": 2, "hf_lung": 1, "sprsound": 1.4, "poor": 3, "other": 1.5, "simulated": 1.5}
-_FRAMES = 520
+_ODDS |= {"healthy": 2}
+_FRAMES = 760
 _PRESENT = [LUNG, AGE]  # columns that are not late
 _LATE = LOOKAHEAD_STEPS * STEP_FRAMES
 
@@ -64,7 +67,12 @@ def fit_breaths(examples: list[BreathExample], effort: float, seed: int) -> Weig
 
 def _stretched(rng: np.random.Generator, example: BreathExample, room: int) -> tuple[Array, Array]:
     factor = np.exp(np.clip(rng.normal(0, _STRETCH), -0.7, 1))
-    frames = example.frames
+    frames, periods = example.frames, example.targets[:, PERIOD]
+    if np.isfinite(periods).any():
+        most = _LONGEST_SECONDS / np.exp(np.nanmedian(periods))
+        if example.source != "sprsound" and rng.random() < _SLOWED:
+            factor = rng.uniform(1, 3.5)
+        factor = min(factor, most)
     source = (
         np.arange(0, min(len(frames), len(example.targets)) - 0.5, 1 / factor).round().astype(int)
     )
@@ -81,7 +89,8 @@ def _stretched(rng: np.random.Generator, example: BreathExample, room: int) -> t
 
 
 def _loss(out: Tensor, targets: Tensor) -> Tensor:
-    onset = torch.exp(-0.5 * (targets[..., ONSET] / _ONSET_SECONDS) ** 2)
+    slowness = (targets[..., PERIOD].exp() / _SLOW_SECONDS).nan_to_num(1).clamp(min=1)
+    onset = torch.exp(-0.5 * (targets[..., ONSET] / (_ONSET_SECONDS * slowness)) ** 2)
     loss = 3 * masked_loss(out[..., ONSET], onset)
     for column in (columns.INSPIRATION, columns.BREATHING, columns.NOISE, LUNG):
         loss += masked_loss(out[..., column], targets[..., column])

@@ -25,30 +25,24 @@ from streamer.lab.training.judge_nets import Company, Texture
 from streamer.lab.training.nets import fit
 
 _ROW_STEPS, _LONGEST_STEPS = 160, 40  # breaths are packed end to end in rows
+_LONGEST_SECONDS = _LONGEST_STEPS * STEP_SECONDS
 
 
-# Of the breaths in a batch, by source and by whether they crackle.
+# Of the breaths in a batch, by source and by whether they crackle. ICBHI's listeners call fainter sounds
+# crackles than SPRSound's do. Unlike shares offset that, so that one limit serves both.
 _SHARES = {
-    ("icbhi", True): 0.135,
-    ("icbhi", False): 0.155,
+    ("icbhi", True): 0.16,
+    ("icbhi", False): 0.13,
     ("hf_lung", True): 0.12,
     ("hf_lung", False): 0.16,
-    ("sprsound", True): 0.135,
-    ("sprsound", False): 0.185,
-    ("injected", True): 0.04,
+    ("sprsound", True): 0.115,
+    ("sprsound", False): 0.205,
+    ("healthy", False): 0.08,
+    ("injected", True): 0.055,
     ("simulated", True): 0.01,
     ("simulated", False): 0.005,
     ("heart", False): 0.025,
     ("other", False): 0.025,
-}
-# ICBHI's listeners call fainter sounds crackles than SPRSound's do. Unlike shares offset that, so that
-# one limit serves both. Only the judge that hears a device's colour can learn the offset for free.
-_OFFSETTING = {
-    ("icbhi", True): 0.16,
-    ("icbhi", False): 0.13,
-    ("sprsound", True): 0.11,
-    ("sprsound", False): 0.21,
-    ("heart", False): 0.06,
 }
 
 
@@ -72,7 +66,7 @@ TEXTURE = Recipe(
     _SHARES, steps=6000, rows=4, lead_steps=(2, 6), rate=5e-3, decay=0.04, dropout=0, masked=0.2
 )
 COMPANY = Recipe(
-    _SHARES | _OFFSETTING,
+    _SHARES | {("heart", False): 0.06},
     steps=2200,
     rows=10,
     lead_steps=(14, 28),
@@ -207,15 +201,17 @@ def _pools(
             "other": round(last),
             "heart": round(last),
             "sprsound": recipe.unlabelled * each.crackle_free,
+            "healthy": 2 * each.crackle_free,  # to hear the ends of long breaths too
         }
         for start in rng.uniform(0, max(last, 0), max(stretches.get(each.source, 0), 0)):
             pools[each.source, False].append(Breath(n, start, start + rng.uniform(1, 2), 0))
         usual = np.mean([breath.crackling for breath in each.breaths] or [False])
         for start, end, crackling, injected in each.breaths:
             breath = Breath(n, start, end, float(crackling))
-            if injected >= recipe.least_injected:
+            if len(injected) >= recipe.least_injected:
                 source = "simulated" if each.source == "simulated" else "injected"
-                pools[source, True].append(breath._replace(target=1.0))
+                first = max(start, min(injected[0] - 0.8, end - _LONGEST_SECONDS))
+                pools[source, True].append(Breath(n, first, min(end, first + _LONGEST_SECONDS), 1))
             elif not injected:
                 pull = recipe.from_recording * (
                     each.source != "hf_lung"
@@ -244,7 +240,7 @@ def _packed(pools: list[list[Breath]], shares: Array, rng: Rng, recipe: Recipe) 
 
 
 def _logits(outputs: Tensor, clips: list[Clip]) -> Tensor:
-    """For each clip, as `Jury.logit` pools the steps of a breath."""
+    """For each clip, as the jury pools the steps of a phase."""
     first, stop = torch.tensor([(c.at + c.lead + LAG_STEPS, c.at + c.steps) for c in clips]).T
     steps = first[:, None] + torch.arange(_LONGEST_STEPS)
     inside = steps < stop[:, None]

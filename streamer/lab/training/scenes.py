@@ -1,6 +1,6 @@
 """Turns the corpus into altered, mixed and labelled sound. Each call gives a new variation."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import ndimage, signal
@@ -10,10 +10,10 @@ from devices.simulator.sounds import add
 from dsp.samples import FRAME, FRAME_SECONDS, RATE, Array
 from streamer.lab.labels import Cycle, Span
 from streamer.lab.sounds import synthetic
-from streamer.lab.sounds.alterations import recolour, with_dropouts
+from streamer.lab.sounds.alterations import coloured_like, recolour, with_dropouts
 from streamer.lab.sounds.showers import shower
 from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform, scaled
-from streamer.lab.training.corpus import Corpus, Lung, Phases
+from streamer.lab.training.corpus import Corpus, Healthy, Lung, Phases
 
 LONGEST = 16 * RATE
 
@@ -23,7 +23,7 @@ class Scene:
     """Sound, and all that is known of it. Times are in seconds."""
 
     sound: Array
-    source: str  # a data set's name, or poor, spliced, simulated or other
+    source: str  # a data set's name, or healthy, poor, spliced, simulated or other
     patients: frozenset[str] = frozenset()  # whose sound is in it
     cycles: list[Cycle] = field(default_factory=list)
     inspiration_ends: list[float] | None = None
@@ -32,6 +32,7 @@ class Scene:
     impostors: list[Span] = field(default_factory=list)  # other lung sounds that were put in
     wheezing: list[Span] = field(default_factory=list)  # cycles labelled so
     wheezes: list[Span] = field(default_factory=list)  # those of the impostors that are wheezes
+    strays: list[Span] = field(default_factory=list)  # where a hand's clicks were put in
     noisy: Array | None = None  # per frame: another sound drowns the breath
     breathless: Span | None = None
     as_recorded: Array | None = None  # before it was altered
@@ -65,6 +66,26 @@ def excerpt(lung: Lung, start: int, length: int, twentieths: int) -> Scene:
     )
 
 
+def healthy_excerpt(rng: Rng, person: Healthy, length: int, twentieths: int) -> Scene:
+    start = int(rng.integers(max(1, len(person.lung.sound) - length)))
+    scene = excerpt(person.lung, start, length, twentieths)
+    ends = [(end - start / RATE) * twentieths / 20 for end in person.inspiration_ends]
+    return replace(scene, source="healthy", inspiration_ends=ends)
+
+
+def paced_scene(rng: Rng, corpus: Corpus, person: Healthy) -> Scene:
+    """Slow, deep breathing. It may get a patient's colour, so that no stethoscope tells the pace."""
+    scene = healthy_excerpt(rng, person, 2 * LONGEST, int(rng.integers(15, 25)))
+    if rng.random() < 0.3:
+        inject(rng, scene)
+    if rng.random() < 0.4:
+        (patient,) = corpus.draw(rng, corpus.of("icbhi"), 1)
+        scene.sound = coloured_like(scene.sound, patient.sound)
+    if rng.random() < 0.6:
+        scene.sound = recolour(rng, scene.sound)
+    return disturb(rng, corpus, scene)
+
+
 def lung_scene(rng: Rng, corpus: Corpus, lung: Lung) -> Scene:
     start = int(rng.integers(max(1, len(lung.sound) - LONGEST)))
     scene = excerpt(lung, start, LONGEST, int(rng.integers(17, 25)) if rng.random() < 0.6 else 20)
@@ -78,12 +99,16 @@ def lung_scene(rng: Rng, corpus: Corpus, lung: Lung) -> Scene:
 
 
 def inject(rng: Rng, scene: Scene) -> None:
-    """Put crackles into about half of the breaths that have none."""
-    breath = in_band(scene.sound)
-    for start, end, crackling in scene.cycles:
-        if not crackling and rng.random() < 0.55:
-            first = start + (end - start) * rng.choice((0.03, 0.03, 0.2, 0.5))
-            last = min(first + rng.uniform(0.25, 1.2), end, len(breath) / RATE - 0.1)
+    """Put crackles into most breaths that have none: where air moves, and at one place in each."""
+    breath, share = in_band(scene.sound), rng.uniform(0.5, 1)
+    early, late, expiratory = (0.03, 0.3), (0.4, 0.7), (1.05, 1.3)  # in lengths of the inspiration
+    place = rng.uniform(*(early, late, expiratory)[rng.choice(3, p=(0.5, 0.35, 0.15))])
+    for n, (start, end, crackling) in enumerate(scene.cycles):
+        if not crackling and rng.random() < share:
+            turn = scene.inspiration_ends[n] if scene.inspiration_ends else (start + end) / 2
+            first = start + (turn - start) * (place + rng.normal(0, 0.04))
+            still = turn if place < 1 else turn + 0.7 * (end - turn)
+            last = min(first + rng.uniform(0.25, 1.2), still, len(breath) / RATE - 0.1)
             scene.crackles += shower(rng, scene.sound, breath, max(first, 0.12), last)
 
 
@@ -101,15 +126,19 @@ def add_other_lung_sounds(rng: Rng, scene: Scene) -> None:
 
 
 def spliced_scene(rng: Rng, phases: Phases) -> Scene:
-    """Breathing joined from real inspirations and expirations, so each phase's end is known."""
+    """Breathing joined from real inspirations and expirations, so each phase's end is known. The
+    breath may be held in between, and the expiration may be the louder.
+    """
     sound, cycles, ends = np.zeros(LONGEST), [], []
     at, pause = int(rng.uniform(0, 1) * RATE), rng.uniform(0.05, 1.2)
+    held, gains = rng.choice((0.02, pause * rng.random())), (1, log_uniform(rng, 0.7, 3))
     while at < LONGEST:
         edges = [at]
-        for clips, rest in zip(phases.clips, (0.02, pause), strict=True):
+        for clips, rest, gain in zip(phases.clips, (held, pause), gains, strict=True):
             clip = clips[rng.integers(len(clips))]
             clip = signal.resample_poly(clip - clip.mean(), int(rng.integers(18, 24)), 20)
-            add(sound, clip * signal.windows.tukey(len(clip), 0.25) * rng.uniform(0.8, 1.2), at)
+            clip *= signal.windows.tukey(len(clip), 0.25) * gain * rng.uniform(0.8, 1.2)
+            add(sound, clip, at)
             edges.append(at + len(clip))
             at += len(clip) + int(rest * rng.uniform(0.7, 1.3) * RATE)
         cycles.append(Cycle(edges[0] / RATE, at / RATE, False))

@@ -12,12 +12,14 @@ import numpy as np
 
 from dsp.crackles.candidates import Batch, Candidates
 from dsp.crackles.company import Traits
+from dsp.crackles.confirmation import Rule
 from dsp.crackles.evidence import as_rows
+from dsp.crackles.placement import Placements
 from dsp.crackles.texture import Relief
 from dsp.digest import digest
 from dsp.intake.intake import Intake, Sound
 from dsp.papers import mendes, zhang
-from dsp.samples import FRAME, RATE, Array
+from dsp.samples import FRAME, RATE, STEP_TICKS, TICK, Array
 from dsp.stages.network import Weights
 from dsp.wheezes.ridges import Ridges
 
@@ -43,6 +45,15 @@ def _traits(sound: Sound) -> Array:
     return Traits().push(clicks, clicks.evidence["sharpness"].copy())
 
 
+def _placed(sound: Sound) -> Array:
+    """What the place of the clicks adds to the evidence, in three breaths of one shape."""
+    steps, placements = _plain_clicks(sound).peaks // (STEP_TICKS * TICK), Placements()
+    swell = np.sin(np.linspace(0, 3, len(sound.flags) // STEP_TICKS + 1))
+    chances, rule = np.ones(len(steps)), Rule()
+    placed = [placements.of(steps, chances, swell, swell**power, True) for power in (1, 2, 9)]
+    return np.array([[rule.memory, rule.most_pull, *(rule.evidence(0, own) for own in placed)]])
+
+
 def _ridges(sound: Sound) -> Array:
     return Ridges().push(sound.samples[: len(sound.frames) * FRAME], sound.frames)[0]
 
@@ -59,6 +70,7 @@ _MODELS: dict[str, tuple[str, Callable[[Sound], list[Array]]]] = {
         "training.fit_judges",
         lambda sound: [sound.frames, _traits(sound), _evidence(sound)],
     ),
+    "belief": ("training.fit_belief", lambda sound: [_placed(sound)]),
     "breaths": ("training.fit_breaths", lambda sound: [sound.frames]),
     "wheezes": ("training.fit_wheezes", lambda sound: [_ridges(sound)]),
     "mendes": (

@@ -14,14 +14,15 @@ from streamer.lab.cache import Workshop
 from streamer.lab.papers import mendes, zhang
 from streamer.lab.training import breath_examples, crackle_examples, wheeze_examples
 from streamer.lab.training.corpus import Corpus
+from streamer.lab.training.fit_belief import Networks, fit_belief
 from streamer.lab.training.fit_breaths import fit_breaths
 from streamer.lab.training.fit_judges import fit_company, fit_texture
 from streamer.lab.training.fit_verifier import fit_verifier
 from streamer.lab.training.fit_wheezes import fit_wheezes
+from streamer.lab.training.folds import assign_folds, held_out
 from streamer.lab.training.stamps import stamped
 from streamer.store.documents import replacing
 
-Networks = dict[str, Weights]
 Fit = Callable[[list[Any], float, int], Networks]  # from examples, effort and seed
 
 
@@ -62,17 +63,30 @@ def train(
         recordings = [lung.recording for lung in corpus.lungs if lung.dataset != "hf_lung"]
         fitted["mendes"] = mendes.fit_live(recordings, workshop)
         fitted["zhang"] = zhang.fit_live(recordings, workshop)
-    fitted |= fit_networks(corpus, parts, [frozenset()], seed, effort, workshop.jobs)[0]
+    others = [name for name in parts if name != "crackles"]
+    fitted |= fit_networks(corpus, others, [frozenset()], seed, effort, workshop.jobs)[0]
+    if "crackles" in parts:
+        fitted |= _judges_and_belief(corpus, fitted, seed, effort, workshop.jobs)
     for name, weights in fitted.items():
         with replacing(out / f"{name}.npz") as draft, draft.open("wb") as file:
             np.savez_compressed(file, allow_pickle=False, **stamped(name, weights, effort))
     return [out / f"{name}.npz" for name in fitted]
 
 
+def _judges_and_belief(
+    corpus: Corpus, others: Networks, seed: int, effort: float, jobs: int | None
+) -> Networks:
+    folds = assign_folds(corpus, "patients")
+    left_out = [*held_out(folds), frozenset()]
+    *by_fold, final = fit_networks(corpus, ["crackles"], left_out, seed, effort, jobs)
+    by_fold = [others | networks for networks in by_fold]
+    return final | {"belief": fit_belief(corpus, folds, by_fold, others | final, jobs)}
+
+
 def fit_networks(
     corpus: Corpus,
     parts: Sequence[str],
-    held_out: list[frozenset[str]],
+    left_out: list[frozenset[str]],
     seed: int,
     effort: float,
     jobs: int | None,
@@ -84,12 +98,12 @@ def fit_networks(
         fits += [
             partial(fit, [each for each in examples if not each.patients & patients], effort, seed)
             for fit in PARTS[name].fits
-            for patients in held_out
+            for patients in left_out
         ]
-    networks: list[Networks] = [{} for _ in held_out]
+    networks: list[Networks] = [{} for _ in left_out]
     with workers.progress("Fitting", len(fits)) as advance:
         for n, fitted in workers.each(partial(_fit_one, fits), range(len(fits)), jobs):
-            networks[n % len(held_out)] |= fitted
+            networks[n % len(left_out)] |= fitted
             advance()
     return networks
 

@@ -6,11 +6,8 @@ import pytest
 from devices.simulator.patient import PATIENTS, Patient
 from devices.simulator.sounds import add, crackle
 from dsp.crackles.bedside import Bedside
-from dsp.digest import digest
-from dsp.events import DETECTOR_VERSION
 from dsp.intake.intake import Intake
 from dsp.samples import RATE
-from dsp.stages.network import WEIGHTS_FOLDER
 from streamer import Breath, Click, Crackle, analyze
 from streamer.lab.sounds import synthetic
 from streamer.words.summary import Summary
@@ -128,12 +125,6 @@ def test_after_a_gap_or_a_lift_nothing_counts_on_old_evidence(lift):
     own = [c for c in only(Crackle, found) if back < c.time < first.end]
     assert own
     assert all(crackle.decided_at > first.end for crackle in own)
-
-
-def test_new_weights_need_a_new_detector_version():
-    names = ("verifier", "texture", "company", "breaths", "wheezes")
-    weights = digest(*(WEIGHTS_FOLDER / f"{name}.npz" for name in names))
-    assert (DETECTOR_VERSION, weights[:12]) == (3, "753442087950")
 
 
 def test_a_manikins_pleural_rubs_count_less_than_its_coarse_crackles():

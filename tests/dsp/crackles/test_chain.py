@@ -34,9 +34,16 @@ def test_the_short_band_pass_is_100_to_2000_hz_with_linear_phase():
     assert_allclose(tracks(x)[chain.BAND], signal.lfilter(taps, 1, x), atol=1e-5)
 
 
+def test_the_smoothing_halves_the_sound_at_1000_hz_and_all_but_stops_hiss():
+    taps, rows = filter_design.short_smoothing(), tracks(noise(400 * TICK))
+    gain = np.abs(signal.freqz(taps, worN=[100, 1000, 1800], fs=RATE)[1])
+    assert gain == pytest.approx([1, 0.5, 0], abs=0.07)
+    assert_allclose(rows[chain.SMOOTH], signal.lfilter(taps, 1, rows[chain.BAND]), atol=1e-5)
+
+
 def test_whitening_equals_a_plain_lattice_and_flattens_the_spectrum():
     rows = tracks(signal.lfilter(*signal.butter(2, 300, fs=RATE), noise(3 * RATE)))
-    forward = backward = rows[chain.BAND].astype(float)
+    forward = backward = rows[chain.SMOOTH].astype(float)
     floors = whitening.FLOOR * np.square(forward).reshape(-1, TICK).sum(1) + 1e-30
     for _ in range(whitening.SECTIONS):
         backward = np.r_[np.zeros(whitening.LAG), backward[: -whitening.LAG]]
@@ -46,7 +53,7 @@ def test_whitening_equals_a_plain_lattice_and_flattens_the_spectrum():
         k = np.repeat(k[:-1], TICK)
         forward, backward = forward - k * backward, backward - k * forward
     assert_allclose(rows[chain.WHITE][3000:], forward[3000:], atol=1e-4)
-    hz, (before, after) = signal.welch(rows[[chain.BAND, chain.WHITE]], RATE)
+    hz, (before, after) = signal.welch(rows[[chain.SMOOTH, chain.WHITE]], RATE)
     band = (hz > 200) & (hz < 1300)
     assert np.ptp(np.log(after[band])) < np.ptp(np.log(before[band])) / 2
 
@@ -66,6 +73,7 @@ def test_every_candidate_is_at_a_summit_that_scipy_finds_and_teager_drops_some()
         rows[chain.CONTRAST] > THRESHOLD
     )
     times = np.flatnonzero(summits) - chain.FRACTAL_DELAY - filter_design.SHORT_DELAY
+    times -= filter_design.SMOOTHING_DELAY
     times = times[(times > 1200) & (times < len(dimension) - 500)]
     lags = peaks[(peaks > 1260) & (peaks < times[-1]), None] - times
     assert ((lags >= -22) & (lags < 55)).any(axis=1).all()

@@ -1,29 +1,54 @@
 """The rule alone, with a jury that says what the test tells it to."""
 
+import numpy as np
 import pytest
 
-from dsp.crackles.confirmation import Confirmation
+from dsp.breaths.onsets import Habits
+from dsp.breaths.tracker import Limits
+from dsp.crackles.confirmation import Confirmation, Rule, Scale
 from dsp.crackles.detector import Detection
-from dsp.samples import TICK
+from dsp.crackles.jury import Opinion
+from dsp.digest import digest
+from dsp.events import DETECTOR_VERSION
+from dsp.samples import STEP_TICKS, TICK
+from dsp.stages.network import WEIGHTS_FOLDER
+from streamer.words.verdict import LIMITS
 
-BREATH = 1000  # ticks
+STEPS = 50  # of a breath: 20 of inspiration, 20 of a fainter expiration, and a pause
+BREATH = STEPS * STEP_TICKS
+INSPIRING = (np.arange(STEPS) < 20).astype(float)
+AIRFLOW = np.r_[3 * np.hanning(22)[1:-1], 2 * np.hanning(22)[1:-1], np.zeros(10)]
 CHANCES = (0.3, 0.99, 0.15, 0.97, 0.6, 0.99)  # four true clicks are expected
+BY_SOUND_ALONE = Rule(in_inspiration=0, with_airflow=0, held=0)
+
+
+def judged(logits, clicks, rule=None, between=lambda confirmation, n: None):
+    """For each breath: the chances of the clicks that counted at once, and its judgement. `clicks`
+    has each breath's, as steps and chances.
+    """
+
+    def opinion(first_step, _):
+        return Opinion(logits[first_step // STEPS], AIRFLOW)
+
+    confirmation, outcomes = Confirmation(opinion, Scale(), rule), []
+    for n, own in enumerate(clicks):
+        between(confirmation, n)
+        ticks = [(n * BREATH + int(step * STEP_TICKS), chance) for step, chance in sorted(own)]
+        found = [Detection(tick + 14, tick * TICK, 0, 0, 1, 1, 50, p) for tick, p in ticks]
+        at_once = [click.confidence for click in found if confirmation.counts_at_once(click)]
+        outcomes.append(
+            (at_once, confirmation.judge(n * BREATH, (n + 1) * BREATH, INSPIRING, True))
+        )
+    return outcomes
 
 
 def breathe(logits, between=lambda confirmation, n: None):
     """For each breath: the chances of the clicks that counted at once and at its end, and its verdict."""
-    confirmation, outcomes = Confirmation(lambda start, _: logits[start // BREATH]), []
-    for n in range(len(logits)):
-        between(confirmation, n)
-        ticks = range(n * BREATH + 100, (n + 1) * BREATH, 100)
-        clicks = [
-            Detection(tick + 14, tick * TICK, 0, 0, 1, 1, 50, chance)
-            for tick, chance in zip(ticks, CHANCES, strict=False)
-        ]
-        at_once = [click.confidence for click in clicks if confirmation.counts_at_once(click)]
-        crackling, confirmed = confirmation.judge(n * BREATH, (n + 1) * BREATH)
-        outcomes.append((at_once, [click.confidence for click in confirmed], crackling))
-    return outcomes
+    clicks = [list(zip(range(4, 28, 4), CHANCES, strict=True))] * len(logits)
+    return [
+        (at_once, [click.confidence for click in own.confirmed], own.crackling)
+        for at_once, own in judged(logits, clicks, BY_SOUND_ALONE, between)
+    ]
 
 
 def counts(outcomes):
@@ -58,3 +83,55 @@ def test_a_doubtful_breath_leans_on_those_before_unless_they_were_forgotten():
 
     assert counts(breathe([3, 3, -0.5]))[-1] > counts(breathe([-0.5]))[0]
     assert breathe([3, 3, -0.5], lift)[-1] == breathe([-0.5])[0]
+
+
+def test_a_doubtful_breath_counts_few_however_many_clicks_it_has():
+    clicks = [[(step / 2, 0.99) for step in range(60)]]
+    assert [
+        len(judged([logit], clicks, BY_SOUND_ALONE)[0][1].confirmed) for logit in (-1, 0, 2)
+    ] == [0, 1, 59]
+
+
+def chests(*groups, jury=0.0):
+    """The last judgement of six breaths, in each of 40 chests. A group is a number of clicks in each
+    breath, and the steps between which they fall.
+    """
+    rng = np.random.default_rng(0)
+
+    def breath():
+        return [(step, 0.9) for n, *span in groups for step in rng.uniform(*span, n)]
+
+    return [judged([jury] * 6, [breath() for _ in range(6)])[-1][1] for _ in range(40)]
+
+
+@pytest.mark.parametrize("count", [3, 12, 60])
+def test_clicks_at_random_times_leave_the_odds_even_however_many(count):
+    assert np.mean([own.crackling for own in chests((count, 0, STEPS))]) == pytest.approx(
+        0.5, abs=0.04
+    )
+
+
+@pytest.mark.parametrize(
+    ("span", "place"),
+    [((2, 9), "inspiration"), ((15, 20), "inspiration"), ((26, 34), "expiration")],
+    ids=["early", "late, as the breath fades", "expiratory"],
+)
+def test_clicks_that_keep_their_place_crackle_also_among_random_ones(span, place):
+    alone, handled = chests((8, *span)), chests((8, *span), (10, 0, STEPS))
+    assert {own.place for own in alone} == {place}
+    assert min(own.crackling for own in alone) > 0.65
+    assert np.mean([own.crackling for own in handled]) > 0.57
+
+
+def test_new_weights_or_a_new_rule_need_a_new_detector_version():
+    """The rule is in this by its numbers, and by what it makes of some random breaths."""
+    names = ("verifier", "texture", "company", "belief", "breaths", "wheezes")
+    rng = np.random.RandomState(0)  # whose stream never changes
+    clicks = [rng.rand(n, 2) ** 2 * (STEPS, 1) for n in rng.randint(30, size=30)]
+    made = [
+        (len(at_once), len(own.confirmed), round(own.crackling, 4), own.place)
+        for at_once, own in judged(rng.normal(0, 2, 30), [own.tolist() for own in clicks])
+    ]
+    rule = repr((Rule(), Habits(), Limits(), LIMITS[DETECTOR_VERSION], made))
+    whole = digest(*(WEIGHTS_FOLDER / f"{name}.npz" for name in names), rule)
+    assert (DETECTOR_VERSION, whole[:12]) == (4, "")

@@ -8,6 +8,10 @@ from scipy import signal
 from devices.capture.profiles import PROFILES
 from devices.files.player import Player
 from streamer.doctor import guide
+from streamer.doctor.checks import Notes
+from streamer.live.channel import Tap
+from streamer.live.session import Session
+from streamer.store.method import Method
 from tests.support import chest, noise, run
 
 RATE = 11025
@@ -23,6 +27,7 @@ FAULTS = {
         x * np.convolve(np.where(TIME % 1.1 < 0.8, 1, 0.02), np.ones(50) / 50, "same")
     ),
     "dropouts": lambda x: np.where(TIME % 0.41 < 0.008, 0, x),
+    "rubbing": lambda _: chest(25),  # the crackles of a chest that was said to be clear
     "breathing": lambda x: 0.01 * noise(len(x)),
 }
 
@@ -53,11 +58,18 @@ def test_silence_a_low_rate_and_a_heart_filter_are_found(capsys):
 
 
 def test_the_report_names_no_patient(tmp_path):
-    soundfile.write(tmp_path / "Bed 4.wav", chest(25), RATE)
+    soundfile.write(tmp_path / "Bed 4.wav", chest(25, lungs="healthy"), RATE)
     report = run("doctor", tmp_path / "Bed 4.wav").stdout
     assert "This input will do." in report
     assert "Bed 4" not in report
     assert "per breath" not in report
+
+
+def test_clicks_show_as_they_come_and_drift_off():
+    notes = Notes(Session(Player("a", RATE, [], 1e6), Method(), print, [Tap(None)], 9).channel)
+    notes.clicks += [0.1, 1.05, 1.1, *[1.3] * 9]
+    assert guide.progress(notes, 1.4, 30).endswith("   .   :#]")
+    assert guide.progress(notes, 8.9, 30).endswith("[:#" + " " * 30 + "]")
 
 
 def test_it_listens_through_real_portaudio(virtual_mic, tmp_path):

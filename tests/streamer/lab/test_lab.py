@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import soundfile
 from PIL import Image
+from scipy import special
 from sklearn import metrics
 
 from devices.simulator.patient import Patient
@@ -127,7 +128,7 @@ def test_data_sets_are_read_as_their_authors_publish_them(tmp_path):
 
 def test_the_training_list_is_the_train_split():
     listed = {name for names in corpus.listed().values() for name in names}
-    for name in ("icbhi", "hf_lung", "sprsound", "negatives"):
+    for name in ("icbhi", "hf_lung", "sprsound", "negatives", "healthy"):
         rows = list(csv.DictReader(shared("data", name, "index.csv").read_text().splitlines()))
         for row in rows:
             stem = row["file"].split("/")[1].removesuffix(".flac")
@@ -153,12 +154,38 @@ def test_score_measures_linearity_repeatability_and_calibration(tmp_path):
     assert [figures[f"count_of_{n}"] for n in (15, 30, 45)] == pytest.approx([15, 30, 45], rel=0.12)
     assert figures["change_shifted"] < 0.11
     assert 0 < figures["change_hiss"] < 0.4
-    assert all(
-        0 <= row["mean crackling"] - row["crackling, from"] <= 0.1 for row in calibration["rows"]
+    assert sum(row["breaths"] for row in calibration["rows"]) > 50
+
+
+def calibration_error(done):
+    _, breaths, given, true = np.array(scoring.calibration(done)).T
+    return np.average(np.abs(given - true), weights=breaths)
+
+
+@pytest.mark.parametrize(("shift", "least", "most"), [(0, 0, 0.02), (1, 0.12, 1), (-1, 0.12, 1)])
+def test_the_calibration_table_shows_a_shifted_chance_whatever_the_prevalence(shift, least, most):
+    """By Bayes, 2x is the true logit for a normal x with a mean of 1 or −1."""
+    rng, done = np.random.default_rng(0), []
+    for crackling, count in ((True, 2000), (False, 10000)):
+        chances = special.expit(2 * rng.normal(1 if crackling else -1, 1, count) + 1.5 * shift)
+        breaths = [Breath(0, 1, None, 0, True, crackling=chance) for chance in chances]
+        recording = Recording(None, "", cycles=[Cycle(0, 1, crackling)])
+        done.append((recording, Result({}, "bedside", breaths=breaths)))
+    assert least < calibration_error(done) < most
+
+
+@pytest.mark.slow
+def test_crackling_is_calibrated_on_the_test_patients():
+    recordings = find_recordings(shared("data", "icbhi")) + find_recordings(
+        shared("data", "sprsound")
     )
+    done = [(own, analyze(own.path)) for own in recordings if own.split == "test"]
+    assert calibration_error(done) < 0.08
 
 
-@pytest.mark.parametrize("path", network.WEIGHTS_FOLDER.iterdir(), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", sorted(network.WEIGHTS_FOLDER.iterdir()), ids=lambda path: path.stem
+)
 def test_no_shipped_weight_is_stale(path):
     assert stamps.staleness(path.stem, network.read_weights(path)) == "", "run `lab train` again"
 

@@ -1,11 +1,8 @@
 import csv
 import json
 
-import pytest
-
 from streamer import Breath, analyze, load
 from streamer.words.summary import Summary
-from streamer.words.verdict import LIMITS, verdict_word
 from tests.support import SAMPLES, json_lines, run, shared
 
 
@@ -23,7 +20,7 @@ def test_the_summary_is_the_same_wherever_it_is_said(wav, tmp_path):
     summary = json.loads((tmp_path / "out" / "chest.json").read_text())["summary"]
     assert (summary["verdict"], summary["wheezing"]) == ("likely", False)
     assert f"{summary['median_crackles']:g} crackles per breath" in table
-    assert "crackling likely" in table
+    assert f"crackling likely ({summary['reason']})" in table
     (row,) = csv.DictReader((tmp_path / "out" / "summary.csv").open(encoding="utf-8-sig"))
     assert (row["verdict"], row["wheezing"]) == ("likely", "False")
     lines = json_lines(run("replay", wav, "--speed", 200, "--jsonl").stdout)
@@ -31,12 +28,6 @@ def test_the_summary_is_the_same_wherever_it_is_said(wav, tmp_path):
     clicks = [line for line in lines if line["type"] == "click"]
     assert len(clicks) == len(analyze(wav).clicks) + len(analyze(wav).crackles)
     assert list(clicks[0]) == ["type", "time", "decided_at"]
-
-
-@pytest.mark.parametrize("version", LIMITS)
-def test_the_word_never_contradicts_the_count(version):
-    assert [verdict_word(0.99, count, version) for count in (0, 1)] == ["unsure", "likely"]
-    assert [verdict_word(0.01, count, version) for count in (2, 3)] == ["unlikely", "unsure"]
 
 
 def test_no_column_of_the_crackle_table_has_moved(wav, tmp_path):

@@ -1,0 +1,37 @@
+"""What a restless hand adds: real clicks, cut from clear chests and put in at any time."""
+
+import numpy as np
+from scipy import ndimage, signal
+
+from devices.simulator.sounds import add
+from dsp.samples import RATE, Array, samples_in
+from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform
+
+_HALF = samples_in(18)  # of a cutting
+_TAPER = signal.windows.tukey(2 * _HALF, 0.6)
+_STANDS_OUT = 9  # a click's peak over the median size of the sound around it
+_MOST = 12  # cuttings from one recording
+
+
+def cut_clicks(sound: Array) -> list[Array]:
+    """Its plainest clicks, each with a peak of 1."""
+    band, step = in_band(sound), samples_in(2)
+    size = np.abs(band)
+    around = ndimage.median_filter(size[::step], 75)
+    peaks = signal.find_peaks(size[_HALF:-_HALF], distance=2 * _HALF)[0] + _HALF
+    over = size[peaks] / (around[peaks // step] + 1e-12)
+    plainest = np.argsort(-over)[: min(_MOST, (over > _STANDS_OUT).sum())]
+    return [band[at - _HALF : at + _HALF] * _TAPER / size[at] for at in peaks[plainest]]
+
+
+def scatter(rng: Rng, sound: Array, clicks: list[Array]) -> tuple[Array, Array]:
+    """The sound with some of the clicks in it, and the times of their peaks."""
+    sound, level = sound.copy(), np.median(np.abs(in_band(sound)))
+    count = rng.poisson(log_uniform(rng, 0.6, 7) * len(sound) / RATE)
+    height, spread = level * log_uniform(rng, 7, 25), rng.uniform(0.2, 0.6)
+    places = rng.integers(len(sound), size=count)
+    # A hand may make one sound again and again, so that recurrence alone is no sign of a crackle.
+    kinds = rng.integers(len(clicks), size=round(log_uniform(rng, 4, 200)))
+    for at in places:
+        add(sound, clicks[rng.choice(kinds)] * height * np.exp(rng.normal(0, spread)), int(at))
+    return sound, (places + _HALF) / RATE

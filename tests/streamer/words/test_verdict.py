@@ -1,0 +1,47 @@
+from collections import Counter
+
+import pytest
+
+from dsp.events import DETECTOR_VERSION
+from streamer import Breath
+from streamer.words.summary import Summary
+from streamer.words.verdict import LIMITS, reason, verdict_word
+
+
+@pytest.mark.parametrize("version", LIMITS)
+def test_the_word_never_contradicts_the_count(version):
+    assert [verdict_word(0.99, count, version) for count in (0, 1)] == ["unsure", "likely"]
+    assert [verdict_word(0.01, count, version) for count in (2, 3)] == ["unlikely", "unsure"]
+
+
+def test_likely_means_more_likely_than_not_and_earlier_versions_keep_their_words():
+    assert LIMITS[DETECTOR_VERSION].unlikely_below < 0.5 < LIMITS[DETECTOR_VERSION].likely_from
+    assert [verdict_word(0.3, 2, version) for version in (2, 3, 4)] == [
+        "unsure",
+        "likely",
+        "unlikely",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("verdict", "places", "words"),
+    [
+        ("likely", {"inspiration": 5, "few": 1}, "clicks keep to inspiration in 5 of 6 breaths"),
+        ("likely", {"expiration": 1}, "clicks keep to expiration in 1 of 1 breath"),
+        ("likely", {"inspiration": 2, "airflow": 2}, "clicks come with airflow in 4 of 4 breaths"),
+        ("likely", {"random": 4, "inspiration": 2}, "the clicks sound like crackles"),
+        ("unlikely", {"random": 4, "few": 2}, "clicks at random times, as from handling"),
+        ("unlikely", {"few": 6}, "few clicks in 6 of 6 breaths"),
+        ("unlikely", {"inspiration": 6}, "the clicks don't sound like crackles"),
+        ("unsure", {"few": 4, "random": 1}, "too few clicks to tell"),
+        ("unsure", {"inspiration": 6}, "clicks with inspiration, of doubtful sound"),
+        ("unsure", {"inspiration": 3, "random": 3}, "the clicks keep to no one place"),
+    ],
+)
+def test_the_reason_names_a_place_only_if_most_breaths_share_it(verdict, places, words):
+    assert reason(verdict, Counter(places)) == words
+
+
+def test_a_result_from_before_there_were_reasons_gets_none():
+    summary = Summary([Breath(0, 3, 1, 4, True, crackling=0.3)], version=3)
+    assert (summary.opinion, summary.to_dict()["reason"]) == ("crackling likely", None)
