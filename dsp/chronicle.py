@@ -69,8 +69,8 @@ class Chronicle:
             return [click, self._crackle(found, found.ticks)]
         return [click]
 
-    def gap(self, tick: int) -> list[Event]:
-        """The tracker will report it in a second. Until then no click may count on old evidence."""
+    def broken(self, tick: int) -> list[Event]:
+        """What was heard before says nothing of what follows, so no click may count on it."""
         if self._confirmation:
             self._confirmation.forget(tick)
         return []

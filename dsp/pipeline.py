@@ -105,7 +105,7 @@ class Pipeline:
         chronicle, tracker = self.chronicle, self.tracker
         news: list[tuple[int, Callable[[], Sequence[Event]]]] = []  # by the ticks that it needed
         marks = tracker.push(sound, end // TICK)
-        news += [(tick + 1, partial(chronicle.gap, tick)) for tick in sound.gaps]
+        news += [(tick + 1, partial(chronicle.broken, tick)) for tick in sound.breaks]
         for found in self.detector.push(sound):
             doubted = self._confirmation and tracker.denies_lung(found.ticks)
             if self._last_peak < found.peak < end - _LONGEST_CRACKLE and not doubted:

@@ -43,6 +43,7 @@ _STATE = np.dtype(
         ("start", "i8"),
         ("heard", "i8"),  # the last tick of breathing
         ("period", "f8"),  # in ticks: the longest that was expected during inspiration
+        ("shortest", "f8"),  # in ticks: less than this is a false start, and no breath
         ("inspired", "f8"),  # sum of the inspiration logits since `start`
         ("most_inspired", "f8"),
         ("turn", "i8"),  # the tick at which that sum was greatest
@@ -54,8 +55,8 @@ _STATE = np.dtype(
 class Limits(NamedTuple):
     """On the network's logits."""
 
-    breathing_lost: float = -0.4
-    breathing_found: float = -0.1
+    breathing_lost: float = 0.0
+    breathing_found: float = 0.3
     noise: float = 0.5
     lung: float = 0.0
 
@@ -137,15 +138,18 @@ def _track(
         if not 0 <= first < end:
             continue
         heard = _listen(outputs[row], step, limits, states)
-        onset = onsets[row - (_KEPT_STEPS - CONFIRM_STEPS)]
+        # The rhythm runs on when breathing stops, so it needs the network's word that air moves.
+        onset = onsets[row - (_KEPT_STEPS - CONFIRM_STEPS)] and (
+            not state.breathless or outputs[row, BREATHING] > limits.breathing_lost
+        )
         for tick in range(first, min(first + STEP_TICKS, end)):
             now = max(heard, _fault(flags, tick, tick - tick_count + len(flags), states))
             if now != state.state:
                 state.state = now
                 marks.append(Mark(needed, now, tick, 0, 0, 0))
             if onset and tick == first + STEP_TICKS // 4 and now < quality.NO_SIGNAL:
-                shortest = 0.25 * math.exp(outputs[row, PERIOD]) * RATE / TICK
-                if state.open and (state.whole or tick - state.start > shortest):
+                state.shortest = 0.25 * math.exp(outputs[row, PERIOD]) * RATE / TICK
+                if state.open:
                     _close(marks, needed, tick, False, states)
                 _open(tick, True, states)
             if now < quality.NO_SIGNAL and not state.breathless:
@@ -222,6 +226,8 @@ def _close(
     state = states[0]
     state.open = False
     if state.heard - state.start < 3 * STEP_TICKS:
+        return
+    if end - state.start < state.shortest and not cut_off:
         return
     # The phases are told when the logits are clearly high before the turn and low after it.
     before, after = (state.turn - state.start) / STEP_TICKS, (end - state.turn) / STEP_TICKS

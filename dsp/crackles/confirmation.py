@@ -43,8 +43,10 @@ class Rule:
             + self.held * placement.held
         )
 
-    def most_crackles(self, belief: float) -> float:
-        return self.most_at_even * math.exp(self.steepness * min(belief, 10))
+    def count(self, expected: float, belief: float) -> int:
+        """Of so many true clicks. Below even odds, even a lone one counts only in part."""
+        weight = math.exp(self.steepness * min(belief, 10))
+        return round(min(expected, weight * min(expected, self.most_at_even)))
 
 
 class Scale(NamedTuple):
@@ -110,7 +112,7 @@ class Confirmation:
         self._belief, self._believed_at = belief if start >= self._broken_at else None, end
         self._breaths += 1
 
-        count = round(min(chances.sum(), rule.most_crackles(belief)))
+        count = rule.count(chances.sum(), belief)
         waiting = [click for click, counted in own if not counted]
         owed = max(count - (len(own) - len(waiting)), 0)
         confirmed = sorted(waiting, key=_chance, reverse=True)[:owed]

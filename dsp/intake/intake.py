@@ -27,7 +27,7 @@ class Sound(NamedTuple):
     slices: Samples  # energy per slice and band
     frames: Samples  # per frame and feature
     frame_flags: Array  # of the ticks in those frames
-    gaps: Sequence[int] = ()  # the ticks at which lost sound begins
+    breaks: Sequence[int] = ()  # the ticks at which sound is lost, or electrical ticks first go
 
 
 class Intake:
@@ -41,7 +41,7 @@ class Intake:
         self.filterbank = Filterbank()
         self.frames = Frames()
         self.faults = FaultWatch(rate)
-        self.ticks, self._in_gap = 0, False
+        self.ticks, self._in_gap, self._bridging = 0, False, False
         self.ended = False  # what follows is padding
         self._waiting: list[
             tuple[Samples, Samples, Array]
@@ -55,19 +55,22 @@ class Intake:
         self._samples, self._flags = samples[count * TICK :], flags[count:]
         self.ticks += count
         samples, flags = samples[: count * TICK], flags[:count]
-        gaps = self._gaps(flags) if self._in_gap or GAP in flags.tobytes() else ()  # its only flag
-        samples = self._mend(samples, flags)
+        breaks = self._gaps(flags) if self._in_gap or GAP in flags.tobytes() else []  # its only flag
+        samples = self._mend(samples, flags, breaks)
         bands, slices = self.filterbank.push(samples)
         self._waiting.append((samples, bands, flags))
         if self.ticks % STEP_TICKS >= count:
-            return Sound(samples, flags, bands, slices, _NO_FRAMES, flags[:0], gaps)
-        return Sound(samples, flags, bands, slices, *self._complete_steps(), gaps)
+            return Sound(samples, flags, bands, slices, _NO_FRAMES, flags[:0], breaks)
+        return Sound(samples, flags, bands, slices, *self._complete_steps(), breaks)
 
-    def _mend(self, samples: Samples, flags: Array) -> Samples:
-        """Also sets `BRIDGED` in the flags."""
+    def _mend(self, samples: Samples, flags: Array, breaks: list[int]) -> Samples:
+        """Also sets `BRIDGED` in the flags, and adds the first bridge to the breaks."""
         samples, bridges = self.mender.push(samples)
         for place in bridges:
             flags[place // TICK] |= BRIDGED
+            if not self._bridging:
+                self._bridging = True
+                breaks.append(self.ticks - len(flags) + place // TICK)
         if self.mender.certain:
             self.faults.name("ticks")
         return self.notch.push(self.hum.push(samples))

@@ -7,7 +7,7 @@ import numpy as np
 from dsp.crackles.character import BACK, character
 from dsp.crackles.deflections import AFTER, ALL_RULES, BEFORE, largest_peak, measure
 from dsp.crackles.detector import SETTLE, Detection
-from dsp.intake.damage import DROPOUT, FLAT, GAP, flagged
+from dsp.intake.damage import DROPOUT, FLAT, GAP, STILL, flagged
 from dsp.intake.intake import Sound
 from dsp.jit import inner, kernel
 from dsp.papers.fractal_chain import FractalChain
@@ -123,6 +123,8 @@ def _verify(
             continue
         tick = (peak + shift) // TICK - flag_origin
         if flagged(flags, tick - _RINGS_TICKS, tick + _RINGS_TICKS, DROPOUT):
+            continue
+        if flagged(flags, tick, tick + _RINGS_TICKS, STILL):  # it is the edge of a flat stretch
             continue
         background = _background(x, taken, peak - BEFORE // 2, rules.background_samples)
         shape = measure(x, peak, background, rules.tolerance, rules.factor, AFTER)

@@ -18,6 +18,7 @@ _QUIETEST_DB = -50  # of the peak; below it, a 16-bit breath has few levels left
 _MOST_CLIPPED = 0.05
 _RISES_DB = 3  # a band carries breath if it rises this far over its quiet moments
 _LEAST_TOP_HZ = 750
+_RESTLESS = 5  # clicks a second: most still recordings of RRuJO have fewer, and most that rub more
 _RUBBING_CURE = (
     "If this chest is clear, the chest piece is probably rubbing, and patients will read too high. Put "
     "it on bare skin, press firmly, hold it and the cable still, and wet any hair beneath it."
@@ -141,9 +142,10 @@ def _rubbing(summary: Summary, clicks_a_second: float) -> Check:
     """Rubbing can't be told from crackles by its sound. But in a clear chest it is all that counts."""
     if not summary.enough:
         return Check("rubbing", None, "not known", _RUBBING_CURE)
-    counts = bool(summary.median) and summary.verdict != "unlikely"
+    stray = 1 if clicks_a_second < _RESTLESS else 0  # crackles a breath that mean nothing
+    counts = summary.verdict == "likely" or (summary.median or 0) > stray
     clicks = f"{clicks_a_second:.1f} clicks a second"
-    finding = f"{clicks}, and {'some count' if counts else 'they do not count'} as crackles"
+    finding = f"{clicks}, and {'some count' if counts else 'few or none count'} as crackles"
     return Check("rubbing", not counts, finding, _RUBBING_CURE)
 
 

@@ -11,6 +11,7 @@ from dsp.samples import RATE
 from streamer import Breath, Click, Crackle, analyze
 from streamer.lab.sounds import synthetic
 from streamer.words.summary import Summary
+from streamer.words.verdict import LIMITS
 from tests.support import agreement, chest, events, noise, only, shared
 
 
@@ -34,7 +35,7 @@ def test_the_verdict_is_for_usable_breaths_and_bedside_alone():
     sound[9 * RATE] = np.nan
     breaths = only(Breath, events(sound))
     assert [breath.crackling is None for breath in breaths] == [not b.usable for b in breaths]
-    assert {b.crackling is None or b.crackling < 0.25 for b in breaths} == {True}
+    assert {b.crackling is None or b.crackling < LIMITS[4].unlikely_below for b in breaths} == {True}
     assert {breath.crackling for breath in only(Breath, events(sound, detector="pinho"))} == {None}
 
 

@@ -63,7 +63,7 @@ def test_a_first_breath_counts_like_a_later_one_but_at_its_end():
 
 
 def test_the_count_rises_with_the_verdict_and_takes_the_plainest_clicks_first():
-    outcomes = [breathe([logit / 4])[0] for logit in range(-12, 13)]
+    outcomes = [breathe([logit / 8])[0] for logit in range(-24, 25)]
     assert counts(outcomes) == sorted(counts(outcomes))
     assert set(counts(outcomes)) == {0, 1, 2, 3, 4}
     assert [chance for *_, chance in outcomes] == sorted(chance for *_, chance in outcomes)

@@ -74,10 +74,10 @@ def test_the_jury_equals_pytorch(nets, tmp_path):
     jury = Jury(loaded(texture, tmp_path), loaded(company, tmp_path))
     jury.note(clicks, logits)
     jury.push(sound)
-    for first, steps in ((0, 40), (41, 30), (75, 2)):
+    for first, steps in ((0, 19), (41, 12), (75, 2)):
         clip = fit_judges.Clip(0, 0, 0, first + steps + LAG_STEPS, first, 0)
         expected = np.mean([fit_judges._logits(each, [clip]).item() for each in theirs])
-        ours = jury.logit(first * STEP_TICKS, (first + steps) * STEP_TICKS)
+        ours = jury.opinion(first, np.ones(steps)).logit
         assert ours == pytest.approx(expected, abs=3e-3)
 
 
@@ -95,6 +95,7 @@ def test_a_convolution_equals_scipy_however_it_is_cut():
 def test_the_shipped_weights_are_plain_arrays_under_a_megabyte():
     paths = list(network.WEIGHTS_FOLDER.iterdir())
     assert {path.stem for path in paths} == {
+        "belief",
         "breaths",
         "verifier",
         "texture",

@@ -130,12 +130,20 @@ def test_past_4_gb_the_file_becomes_rf64(tmp_path):
     path.unlink()
 
 
+def test_a_result_of_detector_version_3_keeps_its_fields_and_its_words():
+    folder = SAMPLES / "exam-1-together" / "left-base_1"
+    saved = json.loads((folder / "result.json").read_text())
+    saved["summary"]["reason"] = None
+    saved["breaths"] = [breath | {"place": None} for breath in saved["breaths"]]
+    assert load(folder).to_dict() == saved
+
+
 def test_the_saved_sample_of_version_1_opens_whole():
     folder = SAMPLES / "recording-1"
     saved = json.loads((folder / "result.json").read_text())
     for n, breath in enumerate(saved["breaths"]):
         phases = [each["phase"] for each in saved["crackles"] if each["breath"] == n]
-        breath |= dict.fromkeys(("crackling", "wheezes", "inspiratory", "expiratory"))
+        breath |= dict.fromkeys(("crackling", "wheezes", "inspiratory", "expiratory", "place"))
         if breath["inspiration_end"]:
             breath["inspiratory"], breath["expiratory"] = map(
                 phases.count, ("inspiration", "expiration")
@@ -144,7 +152,7 @@ def test_the_saved_sample_of_version_1_opens_whole():
         crackle |= dict.fromkeys(("marked_at", "pitch_hz", "loudness_db"))
     summary = {"verdict": None, "wheezing": False, "median_crackles": 6, "usable_breaths": 1}
     summary |= {"median_inspiratory": 6, "median_expiratory": 0}
-    summary |= {"median_pitch_hz": None, "median_loudness_db": None}
+    summary |= {"median_pitch_hz": None, "median_loudness_db": None, "reason": None}
     added = {"detector_version": 1, "wheezes": [], "clicks": [], "summary": summary}
     assert load(folder).to_dict() == saved | added
     assert min(map(len, (load(folder).breaths, load(folder).crackles, load(folder).segments))) > 0
