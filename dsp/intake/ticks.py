@@ -28,6 +28,8 @@ _BEFORE, _WHOLE, _FADE = samples_in(2.5), samples_in(5), samples_in(3)  # a brid
 _SHARE = np.r_[np.ones(_WHOLE), np.hanning(2 * _FADE)[_FADE:]].astype(np.float32)
 BRIDGE = len(_SHARE)  # samples
 _ORDER, _LEARNT_FROM = 12, samples_in(18)  # of the prediction that makes one
+_NOISE = np.random.RandomState(0).standard_normal(BRIDGE)  # whose stream never changes
+_NOISE /= np.median(np.abs(_NOISE))
 
 _EDGE = np.dtype([("at", "i8"), ("steepness", "f8")])
 _WATCH = np.dtype(
@@ -105,7 +107,7 @@ class TickMender:
                 self.train = None
                 break
             past = sound[: at - self._mended.count][-_LEARNT_FROM:]
-            self._bridge, self._bridge_at = _prediction(past, BRIDGE), at
+            self._bridge, self._bridge_at = _prediction(past), at
             self._lay_bridge(sound, at)
             self._next_bridge_at = self.train.after(at + _SHORTEST // 2) - _BEFORE
             begun.append(at)
@@ -119,8 +121,11 @@ class TickMender:
             under += _SHARE[own] * (bridge - under)
 
 
-def _prediction(past: Samples, length: int) -> Samples:
-    """How the sound would go on, by Burg's linear prediction."""
+def _prediction(past: Samples) -> Samples:
+    """How the sound might go on, by Burg's linear prediction.
+
+    It is driven by noise. Left alone it would die away, and what surrounds a lull passes for clicks.
+    """
     sound = past.astype(np.float64) - (mean := past.mean())
     forward, backward, taps = sound[1:], sound[:-1], np.ones(1)
     for _ in range(_ORDER):
@@ -130,9 +135,9 @@ def _prediction(past: Samples, length: int) -> Samples:
             (forward + reflection * backward)[1:],
             (backward + reflection * forward)[:-1],
         )
-    sound = np.r_[sound[-_ORDER:], np.zeros(length)]
-    for n in range(length):
-        sound[n + _ORDER] = -taps[:0:-1] @ sound[n : n + _ORDER]
+    sound = np.r_[sound[-_ORDER:], _NOISE * np.median(np.abs(forward))]
+    for n in range(BRIDGE):
+        sound[n + _ORDER] -= taps[:0:-1] @ sound[n : n + _ORDER]
     return (sound[_ORDER:] + mean).astype(np.float32)
 
 
