@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import soundfile
 
-from dsp.intake.intake import Intake
 from dsp.papers.pinho import Pinho
 from dsp.stages.box import MovingSum
+from dsp.stages.resample import Resampler
 from dsp.stages.teager import Teager
 from streamer.bench import baselines
 from tests.support import chest, run
@@ -14,7 +14,7 @@ from tests.support import chest, run
 
 def test_both_baselines_compute_what_our_front_end_does():
     sound = chest(6, 44100)[: 512 * 500]
-    smooth, dimension, contrast = Pinho().chain.push(Intake(44100).push(sound).samples)
+    smooth, dimension, contrast = Pinho().chain.push(Resampler(44100).push(sound))
     trailing = dimension / np.maximum(MovingSum(663).push(dimension), 1e-9)
     energy, stream = Teager().push(smooth), baselines.BlockWise()
     whole = baselines.whole_signal(sound)

@@ -46,7 +46,8 @@ def test_a_whole_exam_by_keys_is_interrupted_and_resumed(tmp_path):
         "trachea",
         "skipped",
         "posterior-left",
-        "mostly fine",
+        "keep to",
+        "fine,",
         "cracklescope report",
     ):
         terminal.expect(text)
