@@ -1,6 +1,7 @@
 """Finds the channel that a stethoscope is on: the one that breathes or, failing that, the loudest."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,10 @@ from dsp.intake.intake import Intake
 from dsp.samples import STEP_FRAMES, STEP_SECONDS, Array, Samples
 from dsp.stages.network import CausalNet, shipped
 
+MOST_AT_ONCE = 16  # channels of a live run
 _CLEARLY = 2.0  # in the breath network's logit, between one channel and another
+_BREATHES = 0.5  # in the same logit
+_COPY = 0.9  # the correlation from which one channel is another's copy, at any gain or sign
 _FILE_SECONDS = 60  # of sound, by which a file's channel is chosen
 
 
@@ -45,21 +49,48 @@ def _choose(ears: list[_Ear], energies: Array, current: int, margin_db: float) -
     return current if stays else loudest
 
 
-def chest_channel(blocks: Iterable[Samples], rate: int) -> int:
-    """Of a file, counted from 0. Loudness is taken above mains hum and below hiss."""
-    ears, energies, heard = list[_Ear](), np.zeros(1), 0
+def _products(block: Samples, rate: int) -> Array:
+    """Of each channel with each, above mains hum and below hiss. The diagonal is their energy."""
+    hz = np.fft.rfftfreq(len(block), 1 / rate)
+    spectra = np.fft.rfft(_good(block) * np.hanning(len(block)))[:, (hz > 130) & (hz < 1500)]
+    return (spectra @ spectra.conj().T).real / len(block)
+
+
+def _other_chests(ears: list[_Ear], products: Array, chosen: int) -> list[int]:
+    sizes = np.sqrt(products.diagonal())
+    copies = np.abs(products[chosen]) > _COPY * sizes * sizes[chosen]
+    breathing = [n for n, ear in enumerate(ears) if ear.breathing > _BREATHES]
+    return [n for n in breathing if n != chosen and not copies[n]]
+
+
+def left_out(others: list[int]) -> str:
+    """Words that follow the name of a source."""
+    numbers = ", ".join(str(n + 1) for n in others)
+    which = f"channels {numbers}, which are" if others[1:] else f"channel {numbers}, which is"
+    return (
+        f"has breathing on {which} left out. Choose with --channel, or take all with --channel all."
+    )
+
+
+class Chests(NamedTuple):
+    """Channels, counted from 0."""
+
+    chosen: int
+    others: list[int]  # that breathe too, and are no copy of it
+
+
+def chests_in(blocks: Iterable[Samples], rate: int, among: int) -> Chests:
+    """Of a file. The choice is among its first channels."""
+    ears, products, heard = list[_Ear](), np.zeros((1, 1)), 0
     for block in blocks:
         ears = ears or [_Ear(rate, _FILE_SECONDS) for _ in block.T]
-        spectra = np.fft.rfft((good := _good(block)) * np.hanning(len(block)))
-        hz = np.fft.rfftfreq(len(block), 1 / rate)
-        energies = energies + np.square(np.abs(spectra[:, (hz > 130) & (hz < 1500)])).sum(1) / len(
-            block
-        )
+        products = products + (own := _products(block, rate))
         for ear, samples in zip(ears, block.T, strict=True):
             ear.push(samples)
-        if (heard := heard + len(block) * bool(good.any())) > _FILE_SECONDS * rate:
+        if (heard := heard + len(block) * bool(own.any())) > _FILE_SECONDS * rate:
             break
-    return _choose(ears, energies, 0, 6)
+    chosen = _choose(ears[:among], products.diagonal()[:among], 0, 6)
+    return Chests(chosen, _other_chests(ears, products, chosen))
 
 
 class ChannelFollower:
@@ -70,7 +101,8 @@ class ChannelFollower:
     def __init__(self, channels: int, rate: int) -> None:
         self.channel, self._rate = 0, rate
         self._ears = [_Ear(rate, 4) for _ in range(channels * (channels > 1))]
-        self._energies = np.zeros(channels)
+        self.others: list[int] = []  # that breathe too, and are no copy of it
+        self._energies, self._products = np.zeros(channels), np.zeros((channels, channels))
         self._waiting: list[Samples] = []
         self._settled = False
 
@@ -88,8 +120,9 @@ class ChannelFollower:
         return samples
 
     def _listen(self, block: Samples) -> None:
-        self._energies *= np.exp(-len(block) / (2 * self._rate))
-        self._energies += np.square(_good(block)).sum(axis=1)
+        fade = np.exp(-len(block) / (2 * self._rate))
+        self._energies = fade * self._energies + np.square(_good(block)).sum(axis=1)
+        self._products = fade * self._products + _products(block, self._rate)
         for ear, samples in zip(self._ears, block.T, strict=True):
             ear.push(samples)
         own = self._ears[self.channel].breathing
@@ -97,3 +130,4 @@ class ChannelFollower:
         self._settled |= own > 1
         if not self._settled or self._ears[best].breathing > max(1, own + _CLEARLY):
             self.channel = best
+        self.others = _other_chests(self._ears, self._products, self.channel)

@@ -23,7 +23,13 @@ def source_channels() -> int | None:
 
 def _ask(*words: str) -> str:
     with contextlib.suppress(OSError, subprocess.SubprocessError):
+        untranslated = os.environ | {"LC_ALL": "C", "LANGUAGE": "C"}
         return subprocess.run(
-            ["pactl", *words], capture_output=True, text=True, errors="replace", timeout=3
+            ["pactl", *words],
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=10,
+            env=untranslated,
         ).stdout
     return ""

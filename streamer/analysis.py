@@ -13,6 +13,7 @@ from streamer.monitor import build_pipeline, whole_rate
 from streamer.store.method import Method
 from streamer.store.recording import SavedRecording, open_sound
 from streamer.store.result import RESULT_NAME, Result, collect, load
+from streamer.store.track_sites import track_site
 from streamer.words.faults import warnings_for
 
 
@@ -66,6 +67,8 @@ def analyze_file(
         source |= file.source
     elif file.channels > 1:
         source["channel"] = file.channel
+    if not isinstance(file, ArraySound) and (site := track_site(file, file.channel)):
+        source["site"] = site
     result = Result(source, method.detector, settings=method.settings())
     for block in file.blocks():
         collect(result, pipeline.push(block))

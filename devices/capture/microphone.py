@@ -20,15 +20,27 @@ _STALLED_POLLS = 7  # polls, not seconds: time in which this process was held do
 _STARTING_POLLS = 30  # a Bluetooth input can take seconds to deliver its first block
 _RETRY_SECONDS = 0.5
 _TAP = " Another input has its name, so tap the chest piece to check that this is the right one."
+_ASIO = (
+    " Windows lists most interfaces as stereo pairs. To get all channels, install the maker's ASIO "
+    "driver, set the environment variable SD_ENABLE_ASIO=1, and choose the ASIO input with --device."
+)
 MOST_CHANNELS = 16
 
 
+def _real_channels(device: Device) -> int:
+    """A sound server offers dozens, and would fill them with mixtures of the real ones."""
+    if device.routed and device.channels > 2:
+        return min(pulse.source_channels() or 2, device.channels)
+    return device.channels
+
+
 def channels_to_hear(device: Device) -> int:
-    """All that it has. A sound server offers dozens, and would fill them with mixtures of the real ones."""
-    real = (
-        (pulse.source_channels() or 2) if device.routed and device.channels > 2 else device.channels
-    )
-    return min(real, device.channels, MOST_CHANNELS)
+    return min(_real_channels(device), MOST_CHANNELS)
+
+
+def _asio_advice(device: Device) -> str:
+    """Empty where it doesn't apply."""
+    return _ASIO if device.host.startswith(("Windows", "MME")) and device.channels <= 2 else ""
 
 
 class Microphone:
@@ -68,6 +80,15 @@ class Microphone:
                 f"{self.name} is a Bluetooth telephone link, whose voice codec smears and "
                 "drops crackles. Use a cable."
             ]
+
+    @property
+    def shortfall(self) -> str:
+        """For whoever wants every channel: why there may be more than these. Empty if there aren't."""
+        opened, real = self.ring.channels, _real_channels(self.device)
+        if opened < real:
+            return f"Only {opened} of the {real} channels of {self.name} are open. Choose with --channel."
+        advice = _asio_advice(self.device)
+        return f"{self.name} gives {opened} channel(s).{advice}" if advice else ""
 
     def start(self, tell: Tell) -> None:
         self._tell = tell
@@ -128,6 +149,7 @@ class Microphone:
         if self._channel and self._channel > chosen.channels:
             raise InputError(
                 f"{chosen.name} has {chosen.channels} channel(s), so no channel {self._channel}."
+                + _asio_advice(chosen)
             )
         self.name = chosen.label
         for way in (chosen, *chosen.twins):

@@ -9,15 +9,26 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import ArrayLike
 
+from devices.channels import MOST_AT_ONCE
 from devices.files.audio_file import MOST_CHANNELS, AudioFile
 from devices.files.decoders import BLOCK_VALUES, Decoder
 from dsp.samples import Samples
+
+_JOIN = "If these are blocks of one sound, join them first with numpy.concatenate(blocks)."
+_SHORTEST_CHANNEL_SECONDS = 8
 
 
 class ArraySound(AudioFile):
     def __init__(self, samples: ArrayLike, rate: int, channel: int | None = None) -> None:
         self._array = _Array(samples, rate)
+        rows = self._array.channels if self._array.in_rows and channel is None else 0
+        if rows > MOST_AT_ONCE:
+            raise ValueError(f"That is {rows} channels, and the limit is {MOST_AT_ONCE}. {_JOIN}")
         super().__init__(Path("samples"), channel)
+        if rows > 1 and (seconds := (self.frames or 0) / rate) < _SHORTEST_CHANNEL_SECONDS:
+            self.warnings.append(
+                f"The rows were read as {rows} channels of {seconds:.2g} s. {_JOIN}"
+            )
 
     @contextlib.contextmanager
     def _opened(self) -> Iterator[tuple[BinaryIO, Decoder]]:
@@ -40,11 +51,14 @@ class _Array:
                 f"{sound.shape}."
             )
         sound = sound.reshape(len(sound), -1)
-        self._sound = sound.T if sound.shape[1] > max(MOST_CHANNELS, len(sound)) else sound
+        self.in_rows = sound.shape[1] > max(MOST_CHANNELS, len(sound))
+        self._sound = sound.T if self.in_rows else sound
         self.rate, self.channels = rate, self._sound.shape[1]
         self.frames: int | None = len(self._sound)
         if self.channels > MOST_CHANNELS:
-            raise ValueError(f"That is {self.channels} channels. The limit is {MOST_CHANNELS}.")
+            raise ValueError(
+                f"That is {self.channels} channels. The limit is {MOST_CHANNELS}. {_JOIN}"
+            )
 
     def blocks(self) -> Iterator[Samples]:
         kind, size = self._sound.dtype, BLOCK_VALUES // self.channels

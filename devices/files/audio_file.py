@@ -8,7 +8,7 @@ from typing import BinaryIO, cast
 
 import numpy as np
 
-from devices.channels import chest_channel
+from devices.channels import chests_in, left_out
 from devices.errors import InputError
 from devices.files.decoders import (
     DecodeError,
@@ -23,6 +23,7 @@ from devices.files.ffmpeg import Ffmpeg
 from devices.files.joins import MOST_JOINED, Joined, beginnings
 from devices.files.miscounts import miscount
 from devices.files.recognise import after_tags
+from devices.files.tracks import Tracks
 from devices.files.wav_header import FLOAT, PCM, WavLayout, read_layout
 from devices.files.window import Window
 from dsp.samples import Samples
@@ -49,11 +50,15 @@ class AudioFile:
         self._beginnings: list[int] = []
         with self._opened() as (_, decoder):
             self.rate, self.channels, self.frames = decoder.rate, decoder.channels, decoder.frames
+            first_track = decoder.parts[0] if isinstance(decoder, Tracks) else decoder
         if channel is not None and not 1 <= channel <= self.channels:
             raise InputError(f"{path} has {self.channels} channel(s), so no channel {channel}.")
-        self.channel = channel or 1 + (
-            self.channels > 1 and chest_channel(self.all_channels(), self.rate)
-        )
+        self.channel = channel or 1
+        if channel is None and self.channels > 1:
+            chosen, others = chests_in(self.all_channels(), self.rate, first_track.channels)
+            self.channel = chosen + 1
+            if others:
+                self._warn(left_out(others))
         if self.rate < 4000:
             self._warn(
                 f"is sampled at {self.rate} Hz, so it holds no sound above {self.rate // 2} Hz. "
@@ -158,7 +163,7 @@ class AudioFile:
                 self._warn(_UNFINISHED)
             return aiff
         if magic == b"OggS":  # libsndfile sees a missing end, but splices over damage unannounced
-            ogg = Ffmpeg(file)
+            ogg = self._compressed(file)
             with contextlib.suppress(DecodeError):
                 ogg.cut_short = Sndfile(file).cut_short
             return ogg
@@ -169,7 +174,19 @@ class AudioFile:
             except DecodeError:
                 if magic != b"fLaC":
                     raise
-        return Ffmpeg(file)
+        return self._compressed(file)
+
+    def _compressed(self, file: BinaryIO) -> Decoder:
+        first = Ffmpeg(file)
+        self._check(first.rate, first.tracks)  # each has a channel or more
+        if first.unread_tracks:
+            self._warn(
+                "has a sound track that can't be decoded, and is left out. Export it as WAV."
+            )
+        tracks = Tracks(file, first)
+        for warning in tracks.surround_warnings():
+            self._warn(warning)
+        return tracks if first.tracks > 1 else first
 
     def _wavs(self, file: BinaryIO, first: WavLayout) -> Decoder:
         parts, at = list[Decoder](), 0

@@ -5,8 +5,17 @@ import re
 from datetime import datetime, timedelta
 from pathlib import Path
 
+from devices.files.decoders import DecodeError
+from devices.files.ffmpeg import open_container
+
 # As FFmpeg names them: Broadcast WAV, MP4 and Matroska, and then INFO, Vorbis and ID3 tags.
-_DAY_TAGS = ("origination_date", "com.apple.quicktime.creationdate", "creation_time", "date")
+_DAY_TAGS = (
+    "origination_date",
+    "com.apple.quicktime.creationdate",
+    "creation_time",
+    "date",
+    "date_recorded",
+)
 _TIME_TAGS = ("origination_time", "creation_time")
 _DAY = re.compile(r"(\d{4})[-:/._](\d\d)[-:/._](\d\d)")
 _TIME = re.compile(r"(\d\d)[-:._](\d\d)[-:._](\d\d)")
@@ -15,12 +24,14 @@ _EARLIEST_YEAR = 2001  # a clock that was never set says 1904, 1970, 1980 or 200
 
 def tagged_date(path: Path) -> str | None:
     """In ISO form: a day, or a moment if the tags give the time too."""
-    import av
-
-    with contextlib.suppress(av.FFmpegError, OSError), path.open("rb") as file:
-        with av.open(file, metadata_errors="replace") as container:
-            tags = [container.metadata, *(stream.metadata for stream in container.streams)]
-        return _date({name.lower(): text.strip() for own in tags for name, text in own.items()})
+    with contextlib.suppress(DecodeError, OSError), path.open("rb") as file:
+        with open_container(file) as container:
+            found = [container.metadata, *(stream.metadata for stream in container.streams)]
+            converted = "matroska" in container.format.name
+        tags = {name.lower(): text.strip() for own in found for name, text in own.items()}
+        if converted and _DAY.match(tags.get("creation_time", "")):
+            del tags["creation_time"]  # there it is when the file was written, not the sound
+        return _date(tags)
     return None
 
 

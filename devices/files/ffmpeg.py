@@ -10,8 +10,9 @@ from devices.files.window import Window
 from dsp.samples import Samples
 
 # No playlist format is here: FFmpeg would follow one to other files, or to the network.
-_CONTAINERS = "mov,mp4,m4a,3gp,aac,mp3,ogg,flac,matroska,webm,amr,asf,caf,wav"
+_CONTAINERS = "mov,mp4,m4a,3gp,aac,mp3,ogg,flac,matroska,webm,amr,asf,caf,wav,w64,aiff,au"
 _SPEECH_CODECS = ("amr", "gsm", "speex", "g72", "ilbc", "qcelp", "evrc", "wmavoice")
+_LOSSLESS_CODECS = ("pcm", "flac", "alac", "wavpack", "tta", "wmalossless")
 _LEAST_BITS = {
     "opus": 24_000,
     "aac": 20_000,
@@ -22,28 +23,45 @@ _PAUSE_BYTES = 6  # AMR codes a pause in frames no larger than this
 _LONGEST_GAP_SECONDS = 60
 
 
-class Ffmpeg:
-    def __init__(self, file: BinaryIO) -> None:
-        import av
+def open_container(file: BinaryIO) -> Any:
+    """The one place where PyAV is given bytes to read."""
+    import av
 
+    # Tags in a legacy code page are an error before PyAV 19, which has dropped this argument.
+    old = int(av.__version__.split(".")[0]) < 19
+    lenient: dict[str, Any] = {"metadata_errors": "replace"} if old else {}
+    try:
+        return av.open(Window(file), "r", options={"format_whitelist": _CONTAINERS}, **lenient)
+    except (av.FFmpegError, ValueError, EOFError) as error:
+        raise DecodeError("it is in no known audio format, or its header is damaged") from error
+
+
+class Ffmpeg:
+    """One sound track of a file, counted from 0. By default it keeps its own rate."""
+
+    def __init__(self, file: BinaryIO, track: int = 0, rate: int | None = None) -> None:
         file.seek(0)
         head = file.read(200)
-        # Tags in a legacy code page are an error before PyAV 19, which has dropped this argument.
-        lenient: dict[str, Any] = (
-            {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
-        )
-        try:
-            self._container = av.open(
-                Window(file), "r", options={"format_whitelist": _CONTAINERS}, **lenient
-            )
-        except (av.FFmpegError, ValueError, EOFError) as error:
-            raise DecodeError("it is in no known audio format, or its header is damaged") from error
-        streams = self._container.streams.audio
-        if not streams or not streams[0].codec_context or not streams[0].codec_context.sample_rate:
+        self._container = open_container(file)
+        streams = [
+            own
+            for own in self._container.streams.audio
+            if own.codec_context and own.codec_context.sample_rate
+        ]
+        if not streams:
             raise DecodeError("it holds no sound that can be decoded")
-        self._stream = stream = streams[0]
-        self.rate, self.channels = stream.codec_context.sample_rate, stream.codec_context.channels
+        self.tracks, self.unread_tracks = (
+            len(streams),
+            len(self._container.streams.audio) - len(streams),
+        )
+        self._stream = stream = streams[track]
+        self.rate = rate or stream.codec_context.sample_rate
+        self.channels = stream.codec_context.channels
         self._codec = stream.codec_context.name.removeprefix("lib").removesuffix("float")
+        self.lossy = not self._codec.startswith(_LOSSLESS_CODECS)
+        # A lossy coder keeps only the bass of these, and the rest of the band is its own clicks.
+        places = stream.codec_context.layout.channels if self.lossy else ()
+        self.subwoofers = [n for n, own in enumerate(places) if own.name.startswith("LFE")]
         # A bare stream has no clock, and its length is a guess unless a first frame states it.
         self._bare = self._container.format.name in ("mp3", "aac", "amr")
         stated = not self._bare or any(mark in head for mark in (b"Xing", b"Info", b"VBRI"))
@@ -103,7 +121,9 @@ class Ffmpeg:
                         yield from self._gap(missing)
                 for converted in convert.resample(frame):
                     count += converted.samples
-                    yield np.asarray(converted.to_ndarray(), np.float32).T, size
+                    block = np.array(converted.to_ndarray(), np.float32).T
+                    block[:, self.subwoofers] = 0
+                    yield block, size
                     size = 0
 
     def _gap(self, frames: int) -> Iterator[tuple[Samples, int]]:

@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from devices.errors import InputError
 from devices.files.audio_file import AudioFile
-from devices.files.together import Together, Track, in_blocks
+from devices.files.blocks import in_blocks
+from devices.files.together import Together, Track
 from devices.ring import RingBuffer
 from devices.simulator.chest import Chest
 from devices.simulator.patient import Patient
@@ -49,8 +50,7 @@ class Player:
 
     @classmethod
     def of_files(cls, sound: Together, speed: float = 1, name: str = "") -> "Player":
-        file, channel = sound.tracks[0]
-        name = name or file.name + f" (channel {channel})" * (file.channels > 1)
+        name = name or str(sound.tracks[0])
         player = cls(name, sound.rate, sound.blocks(), speed, None, len(sound.tracks), sound.files)
         player.simulated = any(each.simulated for each in sound.files)
         return player

@@ -1,22 +1,27 @@
 """Channels on one clock: several of one file, or those of files that were recorded together."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby, zip_longest
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from pathlib import Path
 from typing import NamedTuple
-
-import numpy as np
 
 from devices.errors import InputError
 from devices.files.audio_file import AudioFile
+from devices.files.blocks import side_by_side
 from dsp.samples import Samples
 
-_PIECE = 1 << 14  # frames
+_MOST_UNEVEN_MS = 50
 _ONE_BY_ONE = "For sites that were heard one after another, use `cracklescope exam --from FOLDER`."
 
 
 class Track(NamedTuple):
     file: AudioFile
     channel: int  # of that file, from 1
+
+    def __str__(self) -> str:
+        return self.file.name + (f" (channel {self.channel})" if self.file.channels > 1 else "")
 
 
 class Together:
@@ -33,16 +38,25 @@ class Together:
                 )
         self.rate = first.rate
         self.frames = max(file.frames or 0 for file in self.files)  # 0 if no header tells
+        self._end = sys.maxsize
 
-    def check_lengths(self) -> None:
-        first, *others = self.files
-        length = _length(first) if others else 0
-        for other in others:
-            if (own := _length(other)) != length:
-                raise InputError(
-                    f"{first.path} has {length} samples ({length / self.rate:.2f} s) and {other.path} "
-                    f"has {own} ({own / self.rate:.2f} s), so they are not on one clock. {_ONE_BY_ONE}"
-                )
+    def even_out(self) -> str:
+        """Recorders close their files a few samples apart. Returns a note if these are cut to fit."""
+        lengths = {file: _length(file) for file in self.files} if self.files[1:] else {}
+        if len(set(lengths.values())) < 2:
+            return ""
+        short, long = (pick(lengths, key=lengths.__getitem__) for pick in (min, max))
+        extra_ms = 1000 * (lengths[long] - lengths[short]) / self.rate
+        if extra_ms > _MOST_UNEVEN_MS:
+            raise InputError(
+                f"{long.path} is {extra_ms:.0f} ms longer than {short.path}, and files of one take "
+                f"differ by {_MOST_UNEVEN_MS} ms at most. {_ONE_BY_ONE}"
+            )
+        self.frames = self._end = lengths[short]
+        return (
+            f"The files differ in length by {extra_ms:.2g} ms. They are taken to begin together, and "
+            f"end with the shortest, {short.name}."
+        )
 
     def blocks(self) -> Iterator[Samples]:
         """Frames by tracks."""
@@ -50,25 +64,29 @@ class Together:
             (file, [track.channel - 1 for track in own])
             for file, own in groupby(self.tracks, key=lambda track: track.file)
         ]
-        streams = (in_blocks(_columns(file, columns), _PIECE) for file, columns in runs)
-        for pieces in zip_longest(*streams, fillvalue=np.zeros((0, 1), np.float32)):
-            block = np.full((max(map(len, pieces)), len(self.tracks)), np.nan, np.float32)
-            at = 0
-            for piece, (_, columns) in zip(pieces, runs, strict=True):
-                block[: len(piece), at : (at := at + len(columns))] = piece
-            yield block
+        streams, left = [_columns(file, columns) for file, columns in runs], self._end
+        for block in side_by_side(streams, [len(columns) for _, columns in runs]):
+            if left > 0:
+                yield block[:left]
+            left -= len(block)
 
 
-def in_blocks(pieces: Iterable[Samples], size: int) -> Iterator[Samples]:
-    """All of one size, but for the last."""
-    rest = np.zeros(0, np.float32)
-    for piece in pieces:
-        sound = np.concatenate([rest, piece]) if len(rest) else piece
-        whole = len(sound) // size * size
-        yield from (sound[at : at + size] for at in range(0, whole, size))
-        rest = sound[whole:]
-    if len(rest):
-        yield rest
+def in_numeric_order(paths: list[Path]) -> list[Path]:
+    """A shell puts Tr10 before Tr2. Any order but a shell's was the user's choice, and stays."""
+    names = [str(path) for path in paths]
+    without_signs = [
+        re.sub(r"[\W_]", "", name.casefold()) for name in names
+    ]  # as most locales sort
+    if not any(own == sorted(own) for own in (names, [*map(str.casefold, names)], without_signs)):
+        return paths
+    ordered: list[Path] = []
+    for _, alike in groupby(paths, key=lambda path: re.split("[0-9]", str(path))[0]):
+        ordered += sorted(alike, key=_numbers)
+    return ordered
+
+
+def _numbers(path: Path) -> list[int]:
+    return [int(number) for number in re.findall("[0-9]+", str(path))]
 
 
 def _columns(file: AudioFile, columns: list[int]) -> Iterator[Samples]:

@@ -55,7 +55,9 @@ class Intake:
         self._samples, self._flags = samples[count * TICK :], flags[count:]
         self.ticks += count
         samples, flags = samples[: count * TICK], flags[:count]
-        breaks = self._gaps(flags) if self._in_gap or GAP in flags.tobytes() else []  # its only flag
+        breaks = (
+            self._gaps(flags) if self._in_gap or GAP in flags.tobytes() else []
+        )  # its only flag
         samples = self._mend(samples, flags, breaks)
         bands, slices = self.filterbank.push(samples)
         self._waiting.append((samples, bands, flags))

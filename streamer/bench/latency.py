@@ -20,13 +20,13 @@ from devices.simulator.patient import PATIENTS, Patient
 from dsp.events import Click, Crackle, Event
 from dsp.samples import Samples
 from streamer.bench.stages import Stopwatch
+from streamer.chest.tours import TOURS
 from streamer.cohort.workers import cores
 from streamer.dashboard.app import Dashboard
 from streamer.dashboard.canvas import Line
 from streamer.live.channel import Channel, Tap
 from streamer.live.session import Session
 from streamer.store.method import Method
-from streamer.store.sites import TOURS
 
 PARTS = ("algorithm", "capture", "queue", "compute", "drawing")
 AT_ONCE_MS = 60

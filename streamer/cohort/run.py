@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from devices.errors import InputError
+from streamer.chest.sites import spoken
 from streamer.cohort import workers
 from streamer.cohort.job import Job, Outcome, run_job
 from streamer.cohort.plan import SUMMARY_NAME, Channels, Item, plan
@@ -122,8 +123,10 @@ def _print(item: Item, outcome: Outcome) -> None:
     for warning in outcome.warnings:
         _say(warning if item.path.name in warning else f"{item.name}: {warning}")
     if outcome.error is None:
-        channel = outcome.figures.get("channel")
-        print(printable(f"{item.name}{f' (channel {channel})' if channel else ''}: {outcome.line}"))
+        channel, site = outcome.figures.get("channel"), outcome.figures.get("site")
+        which = f" (channel {channel})" if channel else ""
+        where = f"{spoken(str(site))}; " if site and item.path.is_file() else ""
+        print(printable(f"{item.name}{which}: {where}{outcome.line}"))
     else:
         _say(outcome.error if item.path.name in outcome.error else f"{item.path}: {outcome.error}")
 

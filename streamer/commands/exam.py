@@ -62,6 +62,7 @@ def exam(
     hear: shared.Hear = None,
 ) -> None:
     """Walk the chest site by site, saving each."""
+    from streamer.chest.tours import STANDARD
     from streamer.commands.monitoring import open_hearing
     from streamer.exam.course import Course
     from streamer.exam.run import run
@@ -71,11 +72,10 @@ def exam(
     from streamer.live.warmup import warm_up
     from streamer.store import dates
     from streamer.store.exam import open_exam, start_exam
-    from streamer.store.sites import SITES
 
     if sum(map(bool, (demo, folder, device))) > 1:
         raise typer.BadParameter("Choose one of --demo, --from and --device.")
-    names = shared.chosen_sites(sites, tour) or (sites_in(folder) if folder else list(SITES))
+    names = shared.chosen_sites(sites, tour) or (sites_in(folder) if folder else STANDARD)
     if date is not None and not (folder or resume or demo):
         raise typer.BadParameter("Sound that is heard now has today's date.", param_hint="--date")
     try:

@@ -8,18 +8,18 @@ from typing import NamedTuple
 import typer
 
 from devices.errors import InputError
-from devices.files.audio_file import AudioFile
-from devices.files.together import Together, Track
+from devices.files.together import Together, Track, in_numeric_order
 from devices.simulator.chest import Chest
 from devices.simulator.patient import Lungs
+from streamer.chest.reader import contradict, zone_of
+from streamer.chest.sites import spoken
 from streamer.cohort.plan import Channels, are_many
 from streamer.commands.options import MOST_CHANNELS, say
 from streamer.live.channel import Tap
 from streamer.store import dates
-from streamer.store.anatomy import zone_in, zone_of
 from streamer.store.exam import is_exam, open_exam
 from streamer.store.recording import SavedRecording, open_sound
-from streamer.store.sites import site_in
+from streamer.store.track_sites import sites_of, track_site
 from streamer.words.text import counted
 
 
@@ -70,36 +70,45 @@ def replayed(paths: list[Path], channels: Channels, sites: Sequence[str]) -> Rep
     if len(paths) == 1 and is_exam(paths[0]):
         return _saved_together(paths[0], channels, sites)
     if len(paths) == 1 and not are_several(channels, sites):
-        tap = one_tap(channels, sites)
-        file = open_sound(paths[0], tap.input)
-        if tap.site and not tap.input and file.channels > 2:
-            raise InputError(
-                f"{file.path} has {file.channels} channels. Say with --channel which is {tap.site}."
-            )
-        _check_names([Tap(1, tap.site, 1, file)])
-        return Replayed(Together([Track(file, file.channel)]), [Tap(1, tap.site)])
+        return _alone(paths[0], one_tap(channels, sites))
     if len(paths) > 4 * MOST_CHANNELS:
         raise InputError(
             f"That is {len(paths)} files. Up to {MOST_CHANNELS} can be played at once."
         )
     if twice := [path for path, uses in Counter(p.resolve() for p in paths).items() if uses > 1]:
         raise InputError(f"{twice[0]} is named twice, and would pass for two sites.")
-    every = len(paths) == 1 or channels is not None  # else the one that breathes, of each file
-    files = [open_sound(path, 1 if every else None) for path in paths]
+    # Otherwise each file gives the one channel that breathes.
+    every = len(paths) == 1 or channels is not None or len(sites) > len(paths)
+    files = [open_sound(path, 1 if every else None) for path in in_numeric_order(paths)]
     tracks = [
         Track(file, channel)
         for file in files
         for channel in (range(1, file.channels + 1) if every else [file.channel])
     ]
     name = files[0].name if len(files) == 1 else counted(len(files), "file")
-    taps = several_taps(
-        channels, sites, name if len(files) == 1 else f"The set of {name}", len(tracks)
-    )
-    found = _sites_of([track.file for track in tracks]) if len(files) > 1 and not sites else []
-    together = _pick(dict(enumerate(tracks, 1)), taps, dict(enumerate(found, 1)), name)
-    _check_names(together.taps)
-    together.sound.check_lengths()
+    source = name if len(files) == 1 else f"The set of {name}"
+    taps = several_taps(channels, sites, source, len(tracks))
+    own = sites_of(tracks)
+    _check_names([(tap.site, tracks[n], own[n]) for tap in taps for n in [(tap.number or 1) - 1]])
+    unique = {n: site for n, site in enumerate(own, 1) if own.count(site) == 1}
+    together = _pick(dict(enumerate(tracks, 1)), taps, {} if sites else unique, name)
+    if note := together.sound.even_out():
+        say(note)
+    for tap, track in zip(together.taps, together.sound.tracks, strict=True):
+        if len(files) > 1 or any(own):
+            say(f"Channel {tap.number} is {track}: {spoken(tap.site) if tap.site else 'no site'}.")
     return together._replace(heard=dates.of_files([file.path for file in files]))
+
+
+def _alone(path: Path, tap: Tap) -> Replayed:
+    file = open_sound(path, tap.input)
+    if tap.site and not tap.input and file.channels > 2:
+        raise InputError(
+            f"{file.path} has {file.channels} channels. Say with --channel which is {spoken(tap.site)}."
+        )
+    track = Track(file, file.channel)
+    _check_names([(tap.site, track, sites_of([track])[0])])
+    return Replayed(Together([track]), [Tap(1, tap.site or track_site(file, file.channel))])
 
 
 def simulated_chest(sites: Sequence[str], seed: int, rate: int = 44100) -> Chest:
@@ -156,24 +165,17 @@ def _pick(
     return Replayed(Together([tracks[number] for number in numbers]), own, name)
 
 
-def _check_names(taps: list[Tap]) -> None:
-    """Files in another order than their sites would put left for right."""
-    zones = [zone_of(tap.site or "") for tap in taps]
-    for tap, given in zip(taps, zones, strict=True):
-        if not (tap.file and given and (own := zone_in(Path(tap.file.name).stem))):
+def _check_names(claims: list[tuple[str | None, Track, str | None]]) -> None:
+    """Each track with the site that it is given and its own. Another order would put left for right."""
+    given = {zone_of(site) for site, _, _ in claims if site}
+    for site, track, own in claims:
+        if not (site and own) or zone_of(site) == zone_of(own):
             continue
-        alone = sum(other.file is tap.file for other in taps) == 1
-        if alone and own != given and (own in zones or own.hand != given.hand):
+        if contradict(site, own) or zone_of(own) in given:
             raise InputError(
-                f"{tap.file.name} would be taken for {tap.site}, against its own name. Put the files "
-                "in the order of the sites, or leave out --sites and --tour to go by their names."
+                f"{track} would be taken for {spoken(site)}, against its own name, {spoken(own)}. Give "
+                "the sites in the order of the tracks, or leave out --sites and --tour to go by their names."
             )
-
-
-def _sites_of(files: list[AudioFile]) -> list[str | None]:
-    """By their names. A site that several claim is none's."""
-    found = [site_in(Path(file.name)) for file in files]
-    return [site if found.count(site) == 1 else None for site in found]
 
 
 def _check_sites(sites: Sequence[str], count: int) -> None:

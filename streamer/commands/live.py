@@ -91,6 +91,8 @@ def listen(
     taps = [] if several else [inputs.one_tap(channels, names)]
     quieten_c_libraries()
     microphone = Microphone(device, max(channels) if isinstance(channels, tuple) else None)
+    if several and not isinstance(channels, tuple) and microphone.shortfall:
+        say(microphone.shortfall)
     taps = taps or inputs.several_taps(channels, names, microphone.name, microphone.ring.channels)
     if profile_name != "generic":
         say(f"{profile.title}, {profile.band_hz[0]}-{profile.band_hz[1]} Hz. {profile.setup}")

@@ -16,6 +16,7 @@ from devices.files.together import Together
 from devices.listing import Device
 from devices.playback.speaker import Speaker
 from devices.source import Source
+from streamer.chest.sites import spoken
 from streamer.live import saving
 from streamer.live.channel import Tap
 from streamer.live.ending import asked_to_stop, exit_now, leaving_a_dead_terminal, reader_is_gone
@@ -126,7 +127,7 @@ def _summary(session: Session, on_screen: bool) -> str:
         return "\n".join(
             f"{printable(own.title)}: {own.summary.line(duration)}" for own in channels
         )
-    sites = [(own.site, own.summary) for own in channels]
+    sites = [(spoken(own.site), own.summary) for own in channels]
     return as_text(chest_table(f"{session.title}, {duration:.1f} s", sites))
 
 

@@ -11,9 +11,10 @@ import typer
 
 from devices.capture.profiles import PROFILES, Profile
 from devices.errors import InputError
-from streamer.store.anatomy import zone_of
+from streamer.chest.reader import zone_of
+from streamer.chest.sites import parse_sites, spoken
+from streamer.chest.tours import TOURS
 from streamer.store.method import DETECTORS, SEGMENT_METHODS, Method
-from streamer.store.sites import TOURS, parse_sites
 from streamer.words.text import printable
 
 MOST_CHANNELS = 16  # of a live run
@@ -171,7 +172,9 @@ def chosen_sites(sites: str | None, tour: str | None) -> list[str]:
     for name in names:
         if not zone_of(name):
             cure = f"For the tour, write --tour {name}." if name in TOURS else ""
-            say(f"The site {name} is no known zone, so it has no place on the map. {cure}".strip())
+            say(
+                f"The site {spoken(name)} is no known zone, so it has no place on the map. {cure}".strip()
+            )
     return names
 
 

@@ -147,7 +147,7 @@ class Dashboard(LiveApp):
             chest_map.Site(channel.tap.number or 1, channel.site, self.shots[n])
             for n, channel in enumerate(session.channels)
         ]
-        whole = chest_map.Whole(session.title, self.views[0].news(), status)
+        whole = chest_map.Whole(session.title, self.views[0].news(), status, session.is_live)
         return chest_map.screen(sites, session.chosen, whole, width, height)
 
     def _status(self) -> panels.Status:

@@ -5,6 +5,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from dsp.events import Breath, State
+from streamer.chest.reader import zone_of
+from streamer.chest.sites import spoken
 from streamer.dashboard import canvas, panels
 from streamer.dashboard.canvas import Line, box, fit, text
 from streamer.dashboard.readings import RECENT_BREATHS
@@ -12,8 +14,6 @@ from streamer.dashboard.timeline import marks
 from streamer.dashboard.trunk import trunk
 from streamer.dashboard.view import Snapshot
 from streamer.live.watch import CURES
-from streamer.store.anatomy import zone_of
-from streamer.store.sites import labels, spoken
 from streamer.words.summary import STATE_WORDS, Summary
 from streamer.words.text import printable
 
@@ -40,6 +40,7 @@ class Whole(NamedTuple):
     name: str
     news: str
     status: panels.Status
+    live: bool = True  # so that there is something to be done about a fault
 
 
 def screen(sites: Sequence[Site], chosen: int, whole: Whole, width: int, height: int) -> list[Line]:
@@ -55,7 +56,9 @@ def screen(sites: Sequence[Site], chosen: int, whole: Whole, width: int, height:
     if width < 56 or height < 9:
         lines = [header, text(" Enlarge to 80x24 for the map. q quits.", canvas.FAINT)]
         return [fit(line, width) for line in (lines + [[]] * height)[:height]]
-    advice = panels.advice_lines(whole.news or _troubles(sites) or _misplaced(sites), width)
+    advice = panels.advice_lines(
+        whole.news or _troubles(sites, whole.live) or _misplaced(sites), width
+    )
     advice = advice[: max(height - 5 - len(sites), 1)]
     room = height - 4 - len(advice)
     body = _chest(tuple(sites), chosen, room) if width >= 80 and room >= 12 else []
@@ -80,10 +83,12 @@ def _chest(sites: tuple[Site, ...], chosen: int, height: int) -> list[Line]:
 
 def _rows(sites: Sequence[Site], chosen: int, width: int, height: int) -> list[Line]:
     """Each site's marks scroll below it or beside it, where there is room. Else the newest blinks."""
-    below, spare = 2 * len(sites) < height, width - 4 - _NAME_WIDTH - len(_HEADINGS)
-    names = labels([site.name for site in sites], _NAME_WIDTH + min(spare, 10))
-    name_width = max(_NAME_WIDTH, min(max(map(len, names)), _NAME_WIDTH + spare))
-    beside = 0 if below else width - 5 - name_width - len(_HEADINGS)
+    below, names = 2 * len(sites) < height, [spoken(site.name) for site in sites]
+    longest = max(_NAME_WIDTH, *map(len, names))
+    # A whole name matters more than pitch and loudness, which a site's own screen has too.
+    size = len(_HEADINGS) if 4 + longest + len(_HEADINGS) <= width else _HEADINGS.index("  Hz")
+    name_width = min(longest, width - 4 - size)
+    beside = 0 if below else width - 5 - name_width - size
     lines = []
     for n, ((number, _, shot), name) in enumerate(zip(sites, names, strict=True)):
         style = canvas.chosen(canvas.STRONG) if n == chosen else canvas.PLAIN
@@ -92,13 +97,13 @@ def _rows(sites: Sequence[Site], chosen: int, width: int, height: int) -> list[L
             row += text("!", canvas.BAD)
         else:
             row += text(" ") if below or beside > 9 else _blink(shot)
-        row += fit(text(printable(name), style), name_width) + _figures(shot).row
+        row += fit(text(printable(name), style), name_width) + fit(_figures(shot).row, size)
         lines.append(row + (text(" ") + marks(shot, beside, _STRIP_SECONDS) if beside > 9 else []))
         if below:
             lines.append(text("    ") + marks(shot, width - 4, _STRIP_SECONDS))
             lines += [[]] * (3 * len(sites) < height)
     first = max(0, min(chosen - (height - 1) // 2, len(lines) - height + 1))
-    heading = text("    site".ljust(4 + name_width) + _HEADINGS, canvas.FAINT)
+    heading = text("    site".ljust(4 + name_width) + _HEADINGS[:size], canvas.FAINT)
     return [fit(line, width) for line in [heading, *lines[first:], *[[]] * height][:height]]
 
 
@@ -122,13 +127,13 @@ def _figures(shot: Snapshot) -> _Figures:
 def _drawn(deaf: State | None, last: Breath | None, summary: Summary) -> _Figures:
     size = len(_HEADINGS)
     if deaf:
-        words = f"   ?  CAN'T HEAR: {STATE_WORDS[deaf]}"
+        words = f"  ? CAN'T HEAR: {STATE_WORDS[deaf]}"
         return _Figures(text("?", canvas.BAD), fit(text(words, canvas.BAD), size))
     if not last:
         words = "   -  waiting for a breath"
         return _Figures(text("-", canvas.FAINT), fit(text(words, canvas.FAINT), size))
     if summary.median is None:
-        words = "   ?  CAN'T HEAR: breaths spoiled"
+        words = "  ? CAN'T HEAR: spoiled"
         return _Figures(text("?", canvas.BAD), fit(text(words, canvas.BAD), size))
     style = canvas.VERDICTS.get(summary.verdict or "", canvas.PLAIN)
     wheeze = text("~" * bool(summary.wheezing), canvas.WHEEZE)
@@ -142,14 +147,16 @@ def _drawn(deaf: State | None, last: Breath | None, summary: Summary) -> _Figure
     return _Figures(sign, fit(row, size))
 
 
-def _troubles(sites: Sequence[Site]) -> str:
+def _troubles(sites: Sequence[Site], live: bool) -> str:
     sentences = []
     for state, cure in CURES.items():
         if own := [site for site in sites if site.shot.state == state]:
             where = " and ".join(spoken(site.name) for site in own)
             if len(own) > 2:
                 where = f"channels {', '.join(str(site.number) for site in own)}"
-            sentences.append(f"{STATE_WORDS[state].capitalize()} at {where}. {cure}")
+            sentences.append(
+                f"{STATE_WORDS[state].capitalize()} at {where}. {cure if live else ''}".strip()
+            )
     altered = [site.shot for site in sites if site.shot.altered and not site.shot.state]
     return " ".join(sentences + [f"At {shot.name}: {shot.advice}" for shot in altered[:1]])
 

@@ -13,7 +13,7 @@ _READING = (
     "a breath. Hz is the crackles' pitch, and dB their loudness over the breath.",
 )
 _SEVERAL = (
-    "↑ ↓ choose a site, and enter or its number opens it. ! flags its signal. One crackle may be heard "
+    "↑ ↓ choose a site, and enter opens it, as do 1 to 9. ! flags its signal. One crackle may be heard "
     "at several sites, so never add them up."
 )
 _REPLAY = (

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 
+from streamer.chest.reader import zone_of
 from streamer.dashboard import canvas
 from streamer.dashboard.canvas import Line
-from streamer.store.anatomy import zone_of
 
 
 def trunk(view: str, signs: Iterable[tuple[str, Line]], width: int) -> list[Line]:

@@ -23,6 +23,13 @@ _ADVICE: dict[State, str] = {
     "noise": "Noise drowns the breath. Hold still, keep the cable off clothes and ask for quiet.",
     "gap": "Sound was lost. Check the cable and close programs that load the machine.",
 }
+_AS_RECORDED: dict[State, str] = {
+    "no_signal": "The recording is silent here.",
+    "no_breathing": "No breathing is heard in this part of the recording.",
+    "clipping": "The recording clips here, which can sound like clicks.",
+    "noise": "Noise drowns the breath in this part of the recording.",
+    "gap": "Sound is missing from the recording here.",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +128,8 @@ class View:
         news = self.news()
         if not state or self._trouble():
             return news or "".join(faults[-1:])
+        if not self.session.is_live:
+            return GATED if state == "no_signal" and GATED in faults else _AS_RECORDED[state]
         if state == "clipping":
             return f"Clipping. {self.profile.when_clipping}"
         if state == "no_signal" and (GATED in faults or self.session.several):

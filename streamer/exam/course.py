@@ -7,6 +7,7 @@ from functools import partial
 from devices.capture.profiles import Profile
 from devices.errors import InputError
 from streamer.analysis import saved_result
+from streamer.chest.sites import spoken
 from streamer.dashboard.view import View
 from streamer.exam.sources import Opener
 from streamer.live.channel import Tap
@@ -97,7 +98,7 @@ class Course:
             if source is None:
                 visit.status, self.notice = (
                     "skipped",
-                    f"There is no file for {visit.site}, so it is skipped.",
+                    f"There is no file for {spoken(visit.site)}, so it is skipped.",
                 )
                 self._move_on()
                 return
@@ -123,7 +124,7 @@ class Course:
             if failure := session.failure or source.error:
                 raise failure
             if recorder.failed:
-                raise InputError(f"{visit.site} could not be saved. {self.messages[-1]}")
+                raise InputError(f"{spoken(visit.site)} could not be saved. {self.messages[-1]}")
             if not self._abandoned.is_set():
                 self._accept(visit, recorder.folder.name, session.channel.summary)
         except InputError as error:
@@ -137,9 +138,7 @@ class Course:
         self.summaries[visit.site] = summary
         if not summary.enough:
             heard = counted(summary.whole, "usable breath")
-            self.notice = (
-                f"Too few usable breaths at {visit.site}: {heard}, and {ENOUGH_BREATHS} are needed."
-            )
+            self.notice = f"Too few usable breaths at {spoken(visit.site)}: {heard}, and {ENOUGH_BREATHS} are needed."
         self._move_on()
 
     def _move_on(self) -> None:

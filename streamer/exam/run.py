@@ -3,6 +3,7 @@
 import sys
 import threading
 
+from streamer.chest.sites import spoken
 from streamer.exam.course import Course
 from streamer.live.ending import asked_to_stop, leaving_a_dead_terminal
 from streamer.store.dates import ORIGINS
@@ -69,7 +70,9 @@ def _table(course: Course) -> Table:
     exam, sites = course.exam, []
     for visit in exam.visits:
         unheard = "skipped" if visit.status == "skipped" else "not done yet"
-        sites.append((visit.site, course.summaries.get(visit.site) or unheard))
+        sites.append((spoken(visit.site), course.summaries.get(visit.site) or unheard))
     title = " ".join(filter(None, ("Simulated exam" if exam.simulated else "Exam", exam.name)))
     note = f"The date is {ORIGINS[exam.dated.origin]}." * (exam.dated.origin != "clock")
+    if exam.dated.doubtful:
+        note += " To set it, add --date."
     return exam_table(f"{title}, {exam.dated}", sites, note)

@@ -7,20 +7,20 @@ from typing import ClassVar
 from rich.style import Style
 from textual.binding import Binding, BindingType
 
+from streamer.chest.reader import zone_of
+from streamer.chest.sites import spoken
 from streamer.dashboard import canvas, panels
 from streamer.dashboard.canvas import Line, box, fit, spread, text
 from streamer.dashboard.host import LiveApp
 from streamer.dashboard.timeline import timeline
 from streamer.dashboard.trunk import trunk
 from streamer.exam.course import Course
-from streamer.store.anatomy import zone_of
 from streamer.store.exam import Visit
-from streamer.store.sites import labels, spoken
 from streamer.words.summary import BREATHS_TO_COMPARE
 from streamer.words.text import printable
 
 _KEYS = " enter start   r redo   s skip   ↑↓ choose   q quit"
-_TRUNK_WIDTH = 17
+_TRUNK_WIDTH = 15
 _CHEST_WIDTH = 2 * _TRUNK_WIDTH + 6
 
 
@@ -42,10 +42,11 @@ def _chest(course: Course, height: int) -> list[Line]:
 
 def _sites(course: Course, width: int, height: int) -> list[Line]:
     lines, visits = [], course.exam.visits
-    for visit, label in zip(visits, labels([own.site for own in visits], width - 24), strict=True):
+    ranges = width > 26 + max(len(visit.site) for visit in visits)  # if there is room
+    for visit in visits:
         summary = course.summaries.get(visit.site)
         if summary and summary.enough:
-            reading = text(summary.figure)
+            reading = text(summary.figure if ranges else f"{summary.median:g}")
             if summary.verdict:
                 reading += text(f" {summary.verdict:>8}", canvas.VERDICTS[summary.verdict])
             reading += text(" ~" if summary.wheezing else "  ", canvas.WHEEZE)
@@ -55,7 +56,7 @@ def _sites(course: Course, width: int, height: int) -> list[Line]:
             reading = text("skipped" * (visit.status == "skipped"), canvas.FAINT)
         sign, style = _sign(course, visit)
         name = text(f"{sign} ", style) + text(
-            label, canvas.STRONG if visit is course.visit else canvas.PLAIN
+            spoken(visit.site), canvas.STRONG if visit is course.visit else canvas.PLAIN
         )
         lines.append(spread(name, reading, width - 4))
     first = max(0, min(course.at - height // 2, len(lines) - height + 2))
@@ -63,7 +64,7 @@ def _sites(course: Course, width: int, height: int) -> list[Line]:
 
 
 def _prompt(course: Course, width: int, height: int) -> list[Line]:
-    site = course.visit.site
+    site = spoken(course.visit.site)
     if course.busy:
         lines = [text(f"Starting {site}…")]
     elif course.complete:
@@ -72,9 +73,13 @@ def _prompt(course: Course, width: int, height: int) -> list[Line]:
             [],
             text(f"Press enter to finish, or r to hear {site} again."),
         ]
+    elif course.exam.source.get("kind") == "folder":
+        lines = [text("Next: ") + text(site, canvas.STRONG), []]
+        lines += [text("Press enter to play its file.", canvas.FINE)]
     else:
-        placing = f"Place the chest piece {zone.where}." if (zone := zone_of(site)) else ""
-        lines = [text("Next: ") + text(spoken(site), canvas.STRONG)]
+        zone = zone_of(course.visit.site)
+        placing = f"Place the chest piece {zone.where}." if zone else ""
+        lines = [text("Next: ") + text(site, canvas.STRONG)]
         lines += [text(line) for line in textwrap.wrap(placing, width - 4)]
         lines += [text("Ask for calm, deep breaths through the mouth."), []]
         lines += [text(f"Press enter to listen for {course.exam.seconds:g} s.", canvas.FINE)]
@@ -85,21 +90,21 @@ def screen(course: Course, width: int, height: int) -> list[Line]:
     if width < 72 or height < 22:
         return [
             text(
-                f"{course.visit.site}: {'listening' if course.busy else 'ready'}. Enlarge to 72x22."
+                f"{spoken(course.visit.site)}: {'listening' if course.busy else 'ready'}. Enlarge to 72x22."
             ),
             text(_KEYS),
         ]
-    view = course.view
+    view, from_files = course.view, course.exam.source.get("kind") == "folder"
     shot = view.snapshot() if view else None
     notice = course.notice and course.notice + (
-        " Press r to redo it." if course.notice.startswith("Too") else ""
+        " Press r to redo it." if course.notice.startswith("Too") and not from_files else ""
     )
     advice = panels.advice_lines(shot.advice if shot else notice, width)
     top = canvas.beside(_chest(course, 10), _sites(course, width - _CHEST_WIDTH, 10))
     room = height - len(top) - len(advice) - 2
     if shot:
         done = min(shot.now / course.exam.seconds, 1)
-        left = text(f" {course.visit.site} ", canvas.STRONG)
+        left = text(f" {spoken(course.visit.site)} ", canvas.STRONG)
         whole, seconds_left = (
             view.channel.summary.whole if view else 0,
             course.exam.seconds - shot.now,

@@ -1,6 +1,7 @@
 """Where each site's sound comes from: a stethoscope, the simulated patient, or a folder of files."""
 
 import zlib
+from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -8,12 +9,14 @@ from typing import Any
 from devices.errors import InputError
 from devices.files.player import Player
 from devices.files.recognise import looks_like_audio
+from devices.files.track_names import track_names
 from devices.listing import Device
 from devices.simulator.patient import PATIENTS, Patient
 from devices.source import Source
-from streamer.store.anatomy import zone_in, zone_of
+from streamer.chest.reader import zone_of
+from streamer.chest.sites import best_fit, site_in, spoken
+from streamer.chest.tours import STANDARD
 from streamer.store.recording import open_sound
-from streamer.store.sites import SITES, is_for_site, site_in
 
 Opener = Callable[[str], Source | None]  # None if there is no sound for the site
 
@@ -64,34 +67,32 @@ def audio_in(folder: Path) -> list[Path]:
 
 def sites_in(folder: Path) -> list[str]:
     """The standard seven, unless its files name others."""
-    named = dict.fromkeys(filter(None, map(site_in, audio_in(folder))))
-    return list(SITES) if named.keys() <= SITES.keys() else list(named)
+    named = dict.fromkeys(site for path in audio_in(folder) if (site := site_in(*_names(path))))
+    return STANDARD if named.keys() <= set(STANDARD) else list(named)
 
 
 def files_by_site(folder: Path, sites: list[str]) -> dict[str, Path]:
-    """The plainest matches come first, and take their files out of the choice."""
-    free, files = audio_in(folder), dict[str, Path]()
-    for fits in _MATCHES:
-        for site in (site for site in sites if site not in files):
-            if len(own := [path for path in free if fits(path, site)]) > 1:
-                raise InputError(
-                    f"Both {own[0].name} and {own[1].name} are for the site {site}. Keep one in {folder}."
-                )
-            if own:
-                files[site] = own[0]
-        free = [path for path in free if path not in files.values()]
+    """A file is for one site or none. Of two for one site, the one that names it more plainly counts."""
+    paths, claims = audio_in(folder), defaultdict(list)
+    for path in paths:
+        if fit := best_fit(_names(path), sites):
+            claims[fit[0]].append((fit[1], path))
+    files = {}
+    for site, own in claims.items():
+        first, *others = (path for score, path in own if score == max(own)[0])
+        if others:
+            raise InputError(
+                f"Both {first.name} and {others[0].name} are for the site {spoken(site)}. "
+                f"Keep one in {folder}."
+            )
+        files[site] = first
     if not files:
-        raise InputError(f"No file in {folder} is named after a site, as in {sites[-1]}.wav.")
+        doubtful = f" {paths[0].name} leaves it in doubt." if paths else ""
+        raise InputError(
+            f"No file in {folder} is plainly named after a site, as in {sites[-1]}.wav.{doubtful}"
+        )
     return files
 
 
-def _same_zone(path: Path, site: str) -> bool:
-    return zone_of(site) is not None and zone_in(path.stem) == zone_of(site)
-
-
-_MATCHES: tuple[Callable[[Path, str], bool], ...] = (
-    lambda path, site: path.stem.lower() == site,
-    lambda path, site: is_for_site(path, site) and _same_zone(path, site),
-    _same_zone,
-    is_for_site,
-)
+def _names(path: Path) -> list[str]:
+    return [path.stem, *track_names(path).values()]

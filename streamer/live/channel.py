@@ -11,12 +11,12 @@ from devices.files.audio_file import AudioFile
 from devices.source import Source, Tell
 from dsp.events import Event
 from dsp.samples import Samples
+from streamer.chest.sites import spoken
 from streamer.live.log import Log
 from streamer.monitor import build_pipeline
 from streamer.store.method import Method
 from streamer.store.recorder import Recorder
 from streamer.store.result import Result
-from streamer.store.sites import spoken
 from streamer.words.faults import warnings_for
 from streamer.words.summary import Summary
 

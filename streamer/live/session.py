@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from devices.channels import ChannelFollower
+from devices.channels import ChannelFollower, left_out
 from devices.source import Source, Tell
 from dsp.samples import Samples
 from streamer.live.channel import Channel, Tap, titled
@@ -41,7 +41,7 @@ class Session:
         self.driver_hangs = False
         self.ready = False  # the kernels are loaded; until then a device's sound waits in the ring
         self.most_samples = source.rate // 4  # in one step
-        self._started = False
+        self._started = self._told_of_others = False
         self._columns = [tap.input - 1 for tap in taps if tap.input]
         self._follower = ChannelFollower(1 if self._columns else source.ring.channels, source.rate)
         self._limit = math.inf if seconds is None else round(seconds * source.rate)
@@ -63,6 +63,11 @@ class Session:
     @property
     def title(self) -> str:
         return titled(self.source.name, self.source)
+
+    @property
+    def is_live(self) -> bool:
+        """Whether the user can still do something about a fault."""
+        return not self.source.can_wait or self.source.simulated
 
     def marked(self, after: int, until: int) -> bool:
         """Whether any channel made a mark between two frames."""
@@ -120,4 +125,7 @@ class Session:
         before, samples = self._follower.channel, self._follower.pick(block)
         if self._follower.channel != before:
             self.tell(f"The sound is on channel {self.input}. --channel overrides that.")
+        if self._follower.others and not self._told_of_others:
+            self._told_of_others = True
+            self.tell(f"{self.source.name} {left_out(self._follower.others)}")
         return samples

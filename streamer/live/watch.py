@@ -39,8 +39,9 @@ class DeafWatch:
             self._looks[n] = self._looks[n] + 1 if lasting else 0
             if state and self._looks[n] > _LOOKS and (n, state) not in self._told:
                 self._told.add((n, state))
+                cure = CURES[state] if session.is_live else ""
                 if session.several and state in _NAMED:
-                    session.channels[n].tell(f"{STATE_WORDS[state].capitalize()}. {CURES[state]}")
+                    session.channels[n].tell(f"{STATE_WORDS[state].capitalize()}. {cure}".strip())
                 elif state == "no_signal":
                     session.tell(SILENCE_HINT)
 

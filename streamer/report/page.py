@@ -11,6 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from devices.errors import InputError
 from dsp.samples import RATE
+from streamer.chest.sites import spoken
 from streamer.live.warmup import warm_up
 from streamer.report import carrying, pictures
 from streamer.report.change import REPEATABILITY
@@ -23,7 +24,6 @@ from streamer.store.finding import Walk
 from streamer.store.method import Method
 from streamer.store.result import fields
 from streamer.store.review import NOBODY, channel_of, same_name
-from streamer.store.sites import spoken
 from streamer.words.summary import ENOUGH_BREATHS, STATE_WORDS
 from streamer.words.text import printable
 from streamer.words.verdict import verdict_word

@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 from devices.errors import InputError
 from streamer.analysis import analyze_file
-from streamer.store.anatomy import zone_of
+from streamer.chest.reader import zone_of
+from streamer.chest.sites import site_in
+from streamer.chest.zones import Zone
 from streamer.store.dates import Heard
 from streamer.store.exam import MANIFEST_NAME, Exam, is_exam, open_exam
 from streamer.store.finding import Walk
@@ -18,8 +20,6 @@ from streamer.store.recording import AUDIO_NAME, is_recording, open_sound
 from streamer.store.result import RESULT_NAME, Result, load, summarise
 from streamer.store.review import NOBODY, channel_of, reviewed_sound
 from streamer.store.reviewers import with_corrections
-from streamer.store.sites import site_in
-from streamer.store.zones import Zone
 from streamer.words.summary import Summary
 
 
@@ -160,7 +160,7 @@ def read_subject(path: Path, choice: Choice) -> Subject:
     if not is_exam(path):
         spot = _spot("recording", path, choice)
         assert spot.result is not None
-        spot.name = str(spot.result.source.get("site") or site_in(path) or spot.name)
+        spot.name = str(spot.result.source.get("site") or site_in(path.stem) or spot.name)
         return Subject((spot.path or path).resolve().name, [spot])
     exam, spots = open_exam(path), []
     for visit in exam.visits:

@@ -3,10 +3,10 @@
 from itertools import pairwise
 from typing import NamedTuple
 
+from streamer.chest.zones import Zone
 from streamer.report.change import Change, change
 from streamer.report.subjects import Spot, Subject
 from streamer.store.review import NOBODY
-from streamer.store.zones import Zone
 
 _DATE_IT = "To set a date, run `cracklescope exam --resume FOLDER --date YYYY-MM-DD`."
 

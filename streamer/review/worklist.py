@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from devices.errors import InputError
+from streamer.chest.sites import spoken
 from streamer.cohort.plan import Channels, are_many, channels_of
 from streamer.live.warmup import warm_up
 from streamer.report.subjects import Choice, is_collection, read_subject, subjects_in
@@ -17,7 +18,6 @@ from streamer.store.finding import Walk
 from streamer.store.method import Method
 from streamer.store.recording import is_recording, open_sound
 from streamer.store.review import NOBODY, Review, is_named_for, read_review, review_paths, same_name
-from streamer.store.sites import spoken
 from streamer.words.text import clock
 
 Progress = Literal["", "begun", "finished"]

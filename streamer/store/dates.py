@@ -1,6 +1,6 @@
 """When an exam's sound was made, and whether that tells the order of two exams."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -12,8 +12,12 @@ ORIGINS = {
     "metadata": "from the recordings' own metadata",
     "files": "from the files' times, which copying can change",
     "copy": "from the files' times, which were under an hour old and may be those of a copy",
+    "reset": "doubtful: it lies just after a New Year long past, as when a recorder's clock was reset",
     "import": "the day of import: the day of the sound is not known",
 }
+_DOUBTFUL = {"import", "copy", "reset"}
+_NEW_YEAR_DAYS = 7  # for which a clock that fell back to 1 January may have run
+_LONG_PAST = timedelta(days=365)
 _ONE_COPY = timedelta(minutes=10)  # files whose times are this near were likely copied together
 _FRESH = timedelta(hours=1)  # files as new as this were likely copied in order to import them
 
@@ -39,11 +43,21 @@ class Heard:
         whole_day = timedelta(days=1, seconds=-1) * _is_day(self.last)
         return (datetime.fromisoformat(self.last) + whole_day).astimezone()
 
+    @property
+    def doubtful(self) -> bool:
+        return self.origin in _DOUBTFUL
+
+    def as_of(self, imported: datetime) -> "Heard":
+        """What a recorder's date is worth, given when its files were brought in."""
+        early = min(self.earliest.timetuple().tm_yday, self.earliest.utctimetuple().tm_yday)
+        reset = early <= _NEW_YEAR_DAYS and imported - self.earliest > _LONG_PAST
+        by_recorder = self.origin in ("metadata", "files")
+        return replace(self, origin="reset") if reset and by_recorder else self
+
     def is_before(self, other: "Heard") -> bool:
         """False also where that can't be told."""
-        origins = self.origin, other.origin
-        margin = _ONE_COPY * ("files" in origins)
-        return {"import", "copy"}.isdisjoint(origins) and self.latest + margin < other.earliest
+        margin = _ONE_COPY * ("files" in (self.origin, other.origin))
+        return not (self.doubtful or other.doubtful) and self.latest + margin < other.earliest
 
     def __str__(self) -> str:
         first, last = (datetime.fromisoformat(each) for each in (self.first, self.last))

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from devices.errors import InputError
+from streamer.chest.sites import is_site_name
 from streamer.store.dates import Heard
 from streamer.store.documents import check_format, new_folder, read_json, write_json
 from streamer.store.method import Method
-from streamer.store.sites import is_site_name
 
 FORMAT = "cracklescope-exam/1"
 MANIFEST_NAME = "exam.json"
@@ -47,7 +47,8 @@ class Exam:
     @property
     def dated(self) -> Heard:
         origin = "import" if self.source.get("kind") == "folder" else "clock"
-        return self.heard or Heard(self.started, self.started, origin)
+        heard = self.heard or Heard(self.started, self.started, origin)
+        return heard.as_of(datetime.fromisoformat(self.started))
 
     @property
     def patient(self) -> str:

@@ -46,7 +46,7 @@ def write(name: str, result: Result, sound: AudioFile, stem: Path) -> None:
         _audacity(labels(result), path)
         _audacity(details(result), *others)
     elif name == "raven":
-        _raven(result, path)
+        _raven(result, sound.channel, path)
     elif name == "textgrid":
         _textgrid(result, path)
     else:
@@ -167,7 +167,7 @@ def _audacity(own: list[Label], path: Path) -> None:
     _write_rows(path, rows, "\t", "utf-8", "\n")
 
 
-def _raven(result: Result, path: Path) -> None:
+def _raven(result: Result, channel: int, path: Path) -> None:
     header = ["Selection", "View", "Channel", "Begin Time (s)", "End Time (s)"]
     header += ["Low Freq (Hz)", "High Freq (Hz)", "Annotation"]
     header += ["Pitch (Hz)", "Loudness (dB)", "Inspiratory", "Expiratory"]
@@ -180,7 +180,6 @@ def _raven(result: Result, path: Path) -> None:
         if b.usable
     }
     low, high = float(BAND_HZ[0]), min(float(BAND_HZ[1]), result.source["sample_rate"] / 2)
-    channel = result.source.get("channel", 1)
     rows = [
         (n, "Spectrogram 1", channel, *own[:2], low, high, own[2], *figures.get(own, [None] * 4))
         for n, own in enumerate(labels(result), 1)

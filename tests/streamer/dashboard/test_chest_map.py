@@ -7,6 +7,8 @@ import pytest
 
 from devices.capture.profiles import PROFILES
 from devices.files.player import Player
+from streamer.chest.reader import zone_of
+from streamer.chest.tours import TOURS
 from streamer.dashboard import canvas, chest_map
 from streamer.dashboard.app import Dashboard
 from streamer.dashboard.chest_map import Site, Whole
@@ -14,9 +16,7 @@ from streamer.dashboard.panels import Status
 from streamer.dashboard.trunk import trunk
 from streamer.live.channel import Tap
 from streamer.live.session import Session
-from streamer.store.anatomy import zone_of
 from streamer.store.method import Method
-from streamer.store.sites import TOURS
 from tests.streamer.dashboard.test_dashboard import words
 from tests.support import chest
 

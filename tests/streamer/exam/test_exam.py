@@ -6,8 +6,8 @@ import pytest
 import soundfile
 
 from streamer import InputError, load
+from streamer.chest.sites import SITES, parse_sites
 from streamer.store.exam import open_exam
-from streamer.store.sites import SITES, parse_sites
 from tests.support import SAMPLES, chest, run
 from tests.terminal import Terminal
 

@@ -8,12 +8,12 @@ from devices.simulator.chest import CARRIED, Chest
 from devices.simulator.patient import PATIENTS
 from dsp.samples import RATE
 from dsp.stages.filter_design import bandpass
+from streamer.chest.tours import TOURS
 from streamer.cli import app
 from streamer.commands.inputs import simulated_chest
 from streamer.report.carrying import carried, sounding
 from streamer.report.page import write_report
 from streamer.report.subjects import Choice
-from streamer.store.sites import TOURS
 from tests.browser import chromium
 
 

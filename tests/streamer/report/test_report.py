@@ -106,7 +106,9 @@ def test_counts_of_another_version_are_not_compared_until_they_are_recounted(tmp
         run("exam", "--demo", "--sites", "Pl", "--speed", 200, "--save", tmp_path / name)
     (old,), (new,) = tmp_path.glob("old/*"), tmp_path.glob("new/*")
     saved = old / "posterior-left_1/result.json"
-    saved.write_text(before := saved.read_text().replace(f'  "detector_version": {DETECTOR_VERSION},\n', ""))
+    saved.write_text(
+        before := saved.read_text().replace(f'  "detector_version": {DETECTOR_VERSION},\n', "")
+    )
 
     def report(*options):
         said = run("report", old, new, "--out", tmp_path / "a.html", *options).stderr

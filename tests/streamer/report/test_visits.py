@@ -13,12 +13,12 @@ from typer.testing import CliRunner
 
 from devices.files.dates import tagged_date
 from streamer import load
+from streamer.chest.sites import SITES, is_for_site
 from streamer.cli import app
 from streamer.report.change import change
 from streamer.report.page import write_report
 from streamer.report.subjects import Choice
 from streamer.store.exam import open_exam
-from streamer.store.sites import SITES, is_for_site
 from tests.browser import chromium
 from tests.support import SAMPLES, chest, require, run
 

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+HANDS = ("left", "right")
+FACES = ("anterior", "lateral", "posterior")
 LEVELS = ("neck", "apex", "upper", "middle", "lower")
 WHERE = {
     ("neck", "anterior"): "just above the breastbone",
@@ -16,7 +18,6 @@ WHERE = {
     ("middle", "posterior"): "between the spine and the lower half of the shoulder blade",
     ("lower", "posterior"): "below the shoulder blade, 5 cm from the spine",
 }
-PLAIN_FACES = {"anterior": "front", "lateral": "side", "posterior": "back"}
 
 
 class Zone(NamedTuple):
@@ -27,11 +28,6 @@ class Zone(NamedTuple):
     @property
     def name(self) -> str:
         return "-".join(self) if self.hand else "trachea"
-
-    @property
-    def short(self) -> str:
-        words = self.hand[:1].upper(), self.level, PLAIN_FACES[self.face] * (self.level != "apex")
-        return " ".join(words).strip() if self.hand else "trachea"
 
     @property
     def where(self) -> str:

@@ -3,9 +3,9 @@ from pathlib import Path
 import pytest
 
 from streamer import InputError
+from streamer.chest.reader import zone_of
+from streamer.chest.sites import SITES, TOURS, is_site_name, parse_sites, site_in
 from streamer.exam.sources import files_by_site, sites_in
-from streamer.store.anatomy import zone_of
-from streamer.store.sites import SITES, TOURS, is_site_name, parse_sites, site_in
 
 
 @pytest.mark.parametrize(

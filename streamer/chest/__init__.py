@@ -1,0 +1,1 @@
+"""Sites on the chest: their zones, the words for them, and tours."""

@@ -1,0 +1,107 @@
+"""From words to a zone, be they typed, saved, or the name of a file. What is in doubt has none."""
+
+import re
+from functools import lru_cache
+from itertools import groupby
+
+from streamer.chest import vocabulary
+from streamer.chest.vocabulary import CODES, HINTS, KNOWN, MEANINGS
+from streamer.chest.zones import FACES, HANDS, LEVELS, TRACHEA, WHERE, Zone
+
+_USUAL_LEVEL = {"anterior": "upper", "lateral": "middle", "posterior": "lower"}
+_USUAL_FACE = {"apex": "anterior", "upper": "anterior", "middle": "anterior", "lower": "posterior"}
+
+
+@lru_cache(maxsize=256)
+def zone_of(site: str) -> Zone | None:
+    """None if its name says anything else, as "left upper abdomen" does."""
+    words = [word for word in words_of(site.lower()) if not word.isdigit()]
+    return _zone(words) if KNOWN.issuperset(words) else None
+
+
+def contradict(site: str, other: str) -> bool:
+    """Whether their words name different places. "RUL back" only says more than "RUL"."""
+    zones = zone_of(site), zone_of(other)
+    if None in zones or zones[0] == zones[1]:
+        return False
+    pairs = zip(_said(words_of(site)), _said(words_of(other)), strict=True)
+    return TRACHEA in zones or any(ours and theirs and ours != theirs for ours, theirs in pairs)
+
+
+def site_words(text: str) -> list[str]:
+    """Those that name a zone among other words. They must stand together, and the rest must not
+    point elsewhere. How the patient lies is no site.
+    """
+    words = ["", *vocabulary.POSTURE.sub("posture", " ".join(words_of(text))).split(), ""]
+    if vocabulary.ELSEWHERE.intersection(word.lower() for word in words):
+        return []
+    has_hand = not _meant([word.lower() for word in words], MEANINGS).isdisjoint(HANDS)
+    marked = [
+        word.lower() if _is_of_a_site(before, word, after, has_hand) else ""
+        for before, word, after in zip(words, words[1:], words[2:], strict=False)
+        if not word.isdigit()
+    ]
+    own = [word for word in marked if word]
+    runs = [list(run) for _, run in groupby(marked, bool)]
+    if "post" in own:  # "RUL post" may be after a treatment
+        runs.append([word for word in own if word != "post"])
+    return own if {_zone(run) for run in runs} - {None} == {_zone(own)} else []
+
+
+def _is_of_a_site(before: str, word: str, after: str, has_hand: bool) -> bool:
+    if word.lower() in CODES:
+        return not has_hand and _is_code(before, word, after)
+    if word.lower() in ("post", "side") and after.isalpha() and after.lower() not in KNOWN:
+        hands, levels, _ = _said([before.lower()])  # "left side", but "post physio", "side room"
+        return word.lower() == "side" and bool(hands) and not levels
+    return word.lower() in KNOWN
+
+
+def _is_code(before: str, word: str, after: str) -> bool:
+    """Two letters may as well be initials, a first name or a title, or a recorder's LR mix."""
+    if word in ("LR", "lr"):
+        return not (before or after)
+    named = [other for other in (before, after) if other.isalpha() and len(other) > 2]
+    if word.isupper() or word.lower() == "al":
+        return not named
+    return not (after in named and after.istitle())
+
+
+def _zone(words: list[str]) -> Zone | None:
+    hands, levels, faces = _said(words)
+    if "trachea" in _meant(words, MEANINGS) or ("tc" in words and not hands):
+        return None if levels or faces else TRACHEA
+    if len(hands) != 1 or len(levels) > 1 or len(faces) > 1 or not (levels or faces):
+        return None
+    face = faces.pop() if faces else _USUAL_FACE[min(levels)]
+    level = levels.pop() if levels else _USUAL_LEVEL[face]
+    return Zone(hands.pop(), level if (level, face) in WHERE else "upper", face)
+
+
+def _said(words: list[str]) -> list[set[str]]:
+    """The hands, the levels and the faces."""
+    if (vocabulary.OF_A_LUNG | set(vocabulary.LOBES)) & set(words):  # "right side upper lobe"
+        words = re.sub(r"\b(left|right|l|r|lt|rt) side\b", r"\1", " ".join(words)).split()
+    sure, hinted = _meant(words, MEANINGS), _meant(words, HINTS)
+    return [sure & set(kind) or hinted & set(kind) for kind in (HANDS, LEVELS, FACES)]
+
+
+def _meant(words: list[str], table: dict[str, str]) -> set[str]:
+    return {meant for word in words for meant in table.get(word, "").split()}
+
+
+def words_of(text: str) -> list[str]:
+    """With "R LL", "R.L.L." and "RL lobe" as RLL, and without a take's number, as in RLL2."""
+    plain = " ".join(re.findall(r"[^\W_]+(?:['’][^\W_]+)?", text))
+    lobe = r"(?i)\b(l|r|left|right) ([uml]) ?([lz])\b|\b([lr])([uml]) (l(?=obe\b)|z(?=one\b))\w+"
+    plain = re.sub(lobe, lambda m: "".join(part[0] for part in m.groups() if part), plain)
+    words = [_unnumbered(word) for word in plain.split()]
+    if vocabulary.OF_A_LUNG.intersection(word.lower() for word in words):
+        lungs = {"ll": "left", "rl": "right"}  # "LL base" is the left lung's
+        words = [lungs.get(word.lower(), word) for word in words]
+    return [word for word in words if word.lower() not in ("of", "the")]
+
+
+def _unnumbered(word: str) -> str:
+    bare = word.rstrip("0123456789")
+    return bare if len(bare) > 2 and bare.lower() in KNOWN else word

@@ -1,0 +1,88 @@
+"""The names of sites. A site keeps the name that it was given; `reader` gives its place."""
+
+import re
+from collections.abc import Sequence
+from difflib import get_close_matches
+
+from streamer.chest.reader import contradict, site_words, zone_of
+from streamer.chest.tours import STANDARD
+from streamer.chest.vocabulary import CODES, EVERYDAY, LOBES
+
+MOST_SITES = 24
+
+
+def parse_sites(text: str) -> list[str]:
+    """As they are typed. Raises ValueError."""
+    names = [_name("-".join(part.lower().split())) for part in text.split(",") if part.strip()]
+    for name in names:
+        if near := _near(name):
+            raise ValueError(
+                f"{name!r} could mean {' or '.join(near)}. Write the one that you mean."
+            )
+    if not 0 < len(names) <= MOST_SITES or len(set(names)) < len(names):
+        raise ValueError(f"Name 1 to {MOST_SITES} different sites, with commas between them.")
+    for name in names:
+        if not is_site_name(name):
+            raise ValueError(
+                f"{name!r} can't be a site's name. Use up to 24 letters, digits and hyphens."
+            )
+    return names
+
+
+def site_in(*names: str) -> str | None:
+    """The site that a file's or a track's names give, unless they disagree. The first one leads."""
+    found = [_name("-".join(words)) for name in names if (words := site_words(name))]
+    return found[0] if found and not any(contradict(found[0], own) for own in found) else None
+
+
+def best_fit(names: Sequence[str], sites: Sequence[str]) -> tuple[str, int] | None:
+    """The one site of a list that a file's names stand for, and a score of how plainly."""
+    scores = {site: _fit(names, site) for site in sites}
+    best = [site for site in sites if scores[site] == max(scores.values()) > 0]
+    return (best[0], scores[best[0]]) if len(best) == 1 else None
+
+
+def is_site_name(name: str) -> bool:
+    return bool(re.fullmatch(r"\w[\w-]{0,23}", name))
+
+
+def spoken(site: str) -> str:
+    """As every screen and page shows it."""
+    return " ".join(word.upper() if word in LOBES else word for word in site.split("-"))
+
+
+def _name(name: str) -> str:
+    """A standard site has one name in any words, and so has a zone whose words can't be saved."""
+    zone = zone_of(name)
+    for site in STANDARD:
+        if _in_full(name) == set(_split(site)) or (name in CODES and zone == zone_of(site)):
+            return site
+    return zone.name if zone and not is_site_name(name) else name
+
+
+def _near(name: str) -> list[str]:
+    """The standard sites of which it is a part, or a misspelling."""
+    right = sorted({word for site in STANDARD for word in _split(site)})
+    spelled = {next(iter(get_close_matches(word, right, 1, 0.8)), word) for word in _in_full(name)}
+    return [site for site in STANDARD if name != site and spelled and spelled <= set(_split(site))]
+
+
+def _in_full(name: str) -> set[str]:
+    return {EVERYDAY.get(word, word) for word in _split(name)}
+
+
+def _fit(names: Sequence[str], site: str) -> int:
+    """The more of its words a name spells out the better, and best if it has no others."""
+    named, zone = site_in(*names), zone_of(site)
+    elsewhere = any(contradict(site_in(name) or "", site) for name in names)
+    words, wanted = _split(names[0].lower()), _split(site)
+    if words == wanted and not elsewhere:
+        return 100
+    spelled = len(wanted) if named == site or set(wanted) <= set(words) else 0
+    if zone is None:
+        return spelled
+    return 1 + spelled if named and zone_of(named) == zone else 0
+
+
+def _split(name: str) -> list[str]:
+    return re.findall(r"[^\W_]+", name)
