@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -52,6 +53,11 @@ def start(*arguments, prefix=(), **options):
         "text": True,
     } | options
     return subprocess.Popen([*map(str, prefix), *COMMAND, *map(str, arguments)], **options)
+
+
+def ffmpeg(*arguments):
+    require(shutil.which("ffmpeg"), "ffmpeg")
+    subprocess.run(["ffmpeg", "-nostdin", "-v", "error", "-y", *map(str, arguments)], check=True)
 
 
 def json_lines(text, kind=None):

@@ -32,5 +32,5 @@ class Tracks:
                     "Check which is which site, or export the recording as WAV or FLAC."
                 )
             for n in part.subwoofers:
-                yield f"keeps only the bass of channel {before + n + 1}, as for a subwoofer, so it is not counted."
+                yield f"has channel {before + n + 1} as a subwoofer's, with only its bass. It gets no count."
             before += part.channels

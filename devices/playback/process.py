@@ -17,7 +17,12 @@ from devices.listing import Device, choose, find_again, list_devices
 from devices.playback.loopback import feeds_back
 
 BLOCK_SECONDS = 0.005
-_POLL_SECONDS, _STALLED_POLLS = 0.04, 40
+_POLL_SECONDS = 0.04
+_STALLED_POLLS, _WAKING_POLLS = (
+    40,
+    250,
+)  # a sleeping output takes a few blocks, then seconds to wake
+_AWAKE_SECONDS = 3  # of sound taken: more than a sound server buffers
 
 
 def _say(*news: object) -> None:
@@ -78,8 +83,7 @@ def _play(audio: Any, device: Device, may_loop: bool) -> NoReturn:
     threading.Thread(target=_obey, args=(mixer,), daemon=True).start()
 
     seen, idle, howled, again_at = -1, 0, False, None
-    # A sleeping output takes a few blocks at once, and then seconds to wake.
-    while idle < _STALLED_POLLS * (1 if blocks * BLOCK_SECONDS > 1 else 2):
+    while idle < (_STALLED_POLLS if blocks * BLOCK_SECONDS > _AWAKE_SECONDS else _WAKING_POLLS):
         time.sleep(_POLL_SECONDS)
         seen, idle = blocks, idle + 1 if blocks == seen else 0
         if mixer.howled and not howled:

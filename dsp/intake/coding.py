@@ -6,7 +6,7 @@ noise there in proportion to the loudest sound, so the top of the spectrum beats
 
 import numpy as np
 
-from dsp.intake.damage import CLIPPED, DROPOUT, FLAT, GAP, flagged
+from dsp.intake.damage import DROPOUT, EXTREME, FLAT, GAP, flagged
 from dsp.jit import inner, summing_kernel
 from dsp.samples import FRAME, FRAME_SECONDS, FRAME_TICKS, TICK, Array, Samples
 
@@ -59,7 +59,8 @@ def _gather(samples: Samples, bands: Samples, flags: Array, last: Array, moments
         now[_TOP] = _top_level(samples[frame * FRAME : (frame + 1) * FRAME])
         now[_HEART] = _mean_level(bands[first : first + FRAME_TICKS], *_HEART_BANDS)
         now[_BREATH] = _mean_level(bands[first : first + FRAME_TICKS], *_BREATH_BANDS)
-        if flagged(flags, first, first + FRAME_TICKS, GAP | FLAT | CLIPPED | DROPOUT):
+        # Clipping fills the top too, and is not always told once it has been resampled.
+        if flagged(flags, first, first + FRAME_TICKS, GAP | FLAT | EXTREME | DROPOUT):
             now[_TOP] = np.nan
         for n in range(3):
             change[n], last[n] = now[n] - last[n], now[n]

@@ -14,7 +14,6 @@ from streamer.dashboard.view import Snapshot
 from streamer.store.result import crackles_between
 from streamer.words.summary import STATE_WORDS
 from streamer.words.text import clock, counted, printable
-from streamer.words.verdict import verdict_word
 
 KEYS = "q quit  space freeze  ? help"
 _SAVING = {
@@ -111,8 +110,6 @@ def _reading(shot: Snapshot) -> tuple[str, list[Line]]:
             text(f"▼ {last.fine} fine", canvas.FINE),
             text(f"◆ {last.coarse} coarse", canvas.COARSE),
         ]
-    if verdict := verdict_word(last.crackling, last.crackles):
-        words += [text("crackling:", canvas.FAINT), text(verdict, canvas.VERDICTS[verdict])]
     return str(last.crackles), words
 
 

@@ -33,13 +33,16 @@ class Reader:
         spans: list[Quality],
     ) -> Reading:
         since = now - _RECENT_SECONDS
-        whole = [b for b in breaths if not (b.partial and b.usable) and b.end > since]
-        last, whole = next(reversed(whole), None), whole[-RECENT_BREATHS:]
+        lately = [breath for breath in breaths if breath.end > since]
+        last = next((b for b in reversed(lately) if not (b.partial and b.usable)), None)
+        lately = lately[-RECENT_BREATHS:] if last else []
         if last and last.usable and now - last.end > _FRESH_SECONDS:
             last = None
         # Once the chest piece is down again, what came before may be of another site.
         lifted = max((span.start for span in spans if span.state in LIFTED), default=0)
-        recent = [breath for breath in whole if breath.start >= lifted] or whole
+        recent = [breath for breath in lately if breath.start >= lifted]
+        if all(breath.partial for breath in recent):
+            recent = [breath for breath in lately if breath not in recent] or recent
         own = [wheeze for wheeze in wheezes if recent and wheeze.end > recent[0].start]
         if [*recent, *own] != self._summed:
             self._summed = [*recent, *own]

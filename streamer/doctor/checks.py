@@ -12,7 +12,7 @@ from dsp.stages.bands import CENTRES_HZ
 from streamer.live.channel import Channel
 from streamer.live.session import SILENCE_HINT
 from streamer.words.faults import warnings_for
-from streamer.words.summary import ENOUGH_BREATHS, Summary
+from streamer.words.summary import FEW_BREATHS, Summary
 
 _QUIETEST_DB = -50  # of the peak; below it, a 16-bit breath has few levels left
 _MOST_CLIPPED = 0.05
@@ -63,7 +63,7 @@ def examine(notes: Notes, profile: Profile) -> list[Check]:
     decibels = 20 * np.log10(max(notes.peak, 1e-9))
     silent = summary.untrusted.get("no_signal", 0) > 0.9 * seconds or not notes.levels
     clipped, lost = (summary.untrusted.get(state, 0) for state in ("clipping", "gap"))
-    faults, breathes = channel.pipeline.intake.faults.found, summary.whole >= ENOUGH_BREATHS
+    faults, breathes = channel.pipeline.intake.faults.found, summary.whole >= FEW_BREATHS
     narrow_cure, dropout_cure = warnings_for(("narrow", "dropouts"))
     top = _top_hz(notes.levels) if breathes else None
     wide = "narrow" not in faults and rate >= 4000 and (top is None or top >= _LEAST_TOP_HZ)

@@ -20,6 +20,10 @@ _GUIDANCE = (
     "skin, on the right side of the back or below the collarbone. Keep still, and take deep breaths "
     "through the mouth. Clicks show as they come: find the grip that makes fewest. Nothing is recorded."
 )
+_UNTOLD = (
+    "Not checked: noise suppression, as phones and call programs apply it, can't be told from the "
+    "sound, and it hides crackles. Make sure that it is off, in the system and in the recording app."
+)
 _TRAIL_CELLS, _CELL_SECONDS = 32, 0.25
 _CLICK_SIGNS = " .:|#"  # by how many a cell holds
 _MARKS = {True: "ok", False: "FIX", None: "?"}
@@ -45,6 +49,9 @@ def run(source: Source, about: str, channel: int | None, seconds: float, profile
         checks.append(
             Check("codec", False, "made for voice", codec[0].replace(source.name, "The sound"))
         )
+    for message in messages:
+        if "left out" in message:
+            print(printable(message), file=sys.stderr)
     about += f", channel {session.input}" * (source.ring.channels > 1)
     print(report(checks, f"{about}, {session.duration:.0f} s"), flush=True)
 
@@ -81,6 +88,5 @@ def report(checks: list[Check], about: str) -> str:
                 printable(check.cure), 78, initial_indent=" " * 15, subsequent_indent=" " * 15
             )
     faults = sum(check.passed is False for check in checks)
-    return "\n".join(
-        [*lines, "", f"{counted(faults, 'thing')} to fix." if faults else "This input will do."]
-    )
+    ending = f"{counted(faults, 'thing')} to fix." if faults else "This input will do."
+    return "\n".join([*lines, "", *textwrap.wrap(_UNTOLD, 78), "", ending])

@@ -16,7 +16,6 @@ from streamer.live.session import Session
 from streamer.store.exam import Exam, Visit
 from streamer.store.result import summarise
 from streamer.words.summary import BREATHS_TO_COMPARE, ENOUGH_BREATHS, Summary
-from streamer.words.text import counted
 
 LONGEST_FACTOR = 3  # of the time at a site
 
@@ -137,8 +136,10 @@ class Course:
         visit.status, visit.take, self._last = "done", take, self.at
         self.summaries[visit.site] = summary
         if not summary.enough:
-            heard = counted(summary.whole, "usable breath")
-            self.notice = f"Too few usable breaths at {spoken(visit.site)}: {heard}, and {ENOUGH_BREATHS} are needed."
+            self.notice = (
+                f"Too few usable breaths at {spoken(visit.site)}. A verdict needs {ENOUGH_BREATHS}, "
+                "and one of them whole."
+            )
         self._move_on()
 
     def _move_on(self) -> None:

@@ -11,6 +11,7 @@ from streamer.lab.datasets import Recording
 from streamer.lab.scoring import plainly
 from streamer.report.change import change
 from streamer.store.result import Result, summarise
+from streamer.words.summary import FEW_BREATHS
 from streamer.words.tables import Table
 
 _SITE = re.compile(r"_(Tc|[ALP][lr]|p\d)_")  # as ICBHI and SPRSound name it
@@ -23,7 +24,7 @@ def repeated_hearings(done: Sequence[tuple[Recording, Result]]) -> list[Table]:
     for recording, result in done:
         site, summary = _SITE.search(recording.path.stem), summarise(result)
         crackling = plainly([cycle.crackling for cycle in recording.cycles or ()])
-        if site and summary.enough and crackling is not None:
+        if site and summary.whole >= FEW_BREATHS and crackling is not None:
             sites[recording.patient, recording.device, site[1]].append((crackling, summary.counts))
     called = defaultdict(list)
     for hearings in sites.values():

@@ -17,7 +17,7 @@ from streamer.lab.sounds import alterations, showers, synthetic
 from streamer.lab.sounds.synthetic import Rng
 from streamer.report.change import change
 from streamer.store.result import Result, collect
-from streamer.words.summary import ENOUGH_BREATHS
+from streamer.words.summary import FEW_BREATHS
 
 Build = Callable[[Recording, int], Pipeline]  # for a recording, at a rate
 Alteration = Callable[[Rng, Array], tuple[Array, int]]  # also gives how many samples later it is
@@ -92,7 +92,7 @@ def figures(recordings: list[Recording], build: Build, workshop: Workshop) -> di
                 2 * np.abs(plain - other).sum() / ((plain + other).sum() or np.nan)
             )
         medians = np.array(
-            [np.median(own, axis=0) for own in counts if len(own) >= ENOUGH_BREATHS]
+            [np.median(own, axis=0) for own in counts if len(own) >= FEW_BREATHS]
         ).reshape(-1, 1 + len(others))
         first, again = medians[:, :1], medians[:, 1:]
         enough = first + again >= 2 * _SITE_COUNT
@@ -101,7 +101,7 @@ def figures(recordings: list[Recording], build: Build, workshop: Workshop) -> di
         called = [
             change(own[:, 0].tolist(), other.tolist()).clear
             for own in counts
-            for other in (own.T[1:] if len(own) >= ENOUGH_BREATHS else ())
+            for other in (own.T[1:] if len(own) >= FEW_BREATHS else ())
         ]
         values["called_a_change"] = float(np.mean(called)) if called else np.nan
     return values

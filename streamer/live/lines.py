@@ -79,7 +79,8 @@ class PlainLines:
         for event in events:
             if isinstance(event, Breath):
                 self._breaths[channel] += 1
-                self._line(event, channel, f"breath {self._breaths[channel]}: {describe(event)}")
+                words = describe(event, channel.summary.enough)
+                self._line(event, channel, f"breath {self._breaths[channel]}: {words}")
             elif isinstance(event, Quality) and event.end is None and event.state != "clipping":
                 self._line(event, channel, f"can't hear: {STATE_WORDS[event.state]}")
 
@@ -91,10 +92,10 @@ class PlainLines:
         pass
 
 
-def describe(breath: Breath) -> str:
+def describe(breath: Breath, enough: bool = True) -> str:
     if not breath.usable:
         return "not usable"
-    verdict = verdict_word(breath.crackling, breath.crackles)
+    verdict = verdict_word(breath.crackling, breath.crackles) if enough else None
     words = counted(breath.crackles, "crackle")
     if breath.crackles:
         words += f" ({breath.fine} fine, {breath.coarse} coarse)"

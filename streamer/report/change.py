@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from streamer.words.summary import BREATHS_TO_COMPARE
+from streamer.words.summary import BREATHS_TO_COMPARE, FEW_BREATHS
 
 LEAST_CHANGE = 2  # crackles per breath
 REPEATABILITY = 0.4  # of the count: noise moves a median further only rarely (`site_change_p95`)
@@ -30,9 +30,10 @@ def change(before: list[int], after: list[int]) -> Change:
         return Change(difference, "too small to tell")
     if abs(difference) <= REPEATABILITY * (first + second) / 2:
         return Change(difference, "no more than noise can do")
-    if _p_value(before, after) < SIGNIFICANCE:
+    fewest = min(len(before), len(after))
+    if fewest >= FEW_BREATHS and _p_value(before, after) < SIGNIFICANCE:
         return Change(difference, "")
-    few = min(len(before), len(after)) < BREATHS_TO_COMPARE
+    few = fewest < BREATHS_TO_COMPARE
     return Change(difference, "too few breaths to tell" if few else "could be chance")
 
 

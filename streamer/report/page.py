@@ -26,7 +26,6 @@ from streamer.store.result import fields
 from streamer.store.review import NOBODY, channel_of, same_name
 from streamer.words.summary import ENOUGH_BREATHS, STATE_WORDS
 from streamer.words.text import printable
-from streamer.words.verdict import verdict_word
 
 MOST_SUBJECTS = 60
 _NOT_HTML = (
@@ -104,7 +103,6 @@ def write_report(
         notes=notes,
         origins=ORIGINS,
         repeatability=REPEATABILITY,
-        verdict_word=verdict_word,
         detail=_detail,
         carried=_carried,
         reach_ms=carrying.REACH_MS,

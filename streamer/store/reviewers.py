@@ -20,6 +20,7 @@ from streamer.store.review import (
     same_name,
     sound_digest,
 )
+from streamer.words.summary import FEW_BREATHS
 
 Span = tuple[float, float]
 _REACH = 0.004  # seconds around a reviewer's mark: crackles 8 ms apart are two
@@ -81,7 +82,7 @@ def with_corrections(sound: Path, result: Result, reviewer: str | None) -> Resul
 
 def _gives_a_figure(review: Review) -> bool:
     """In a blind review, the breaths that were not looked at have no count."""
-    return review.finished or not review.blind or summarise(corrected(review)).enough
+    return review.finished or not review.blind or summarise(corrected(review)).whole >= FEW_BREATHS
 
 
 def _agreement(result: Result, other: Review) -> dict[str, Any]:

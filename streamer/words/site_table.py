@@ -31,10 +31,12 @@ def chest_table(title: str, sites: Iterable[tuple[str, Summary]]) -> Table:
     for name, own in sites:
         phases = f"{own.inspiratory:g}/{own.expiratory:g}" if own.phases else ""
         verdict = " ".join(filter(None, (own.verdict, "~" * bool(own.wheezing))))
-        if own.usable:
+        if own.enough:
             rows.append([name, own.figure, verdict, phases, own.sound])
         else:
-            rows.append([name, "can't hear", "", "", own.hindrance])
+            rows.append(
+                [name, "can't hear", "", "", "too few breaths" if own.usable else own.hindrance]
+            )
     header = ["site", "per breath", "crackling", "in/out", "pitch, loudness"]
     return Table(
         title, header, rows, f"Of the whole run; ~ marks wheezing that recurred. {_NEVER_ADD}"

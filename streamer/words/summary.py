@@ -18,8 +18,9 @@ from dsp.events import (
 from streamer.words.text import counted
 from streamer.words.verdict import Verdict, reason, verdict_word
 
-ENOUGH_BREATHS = 3  # for a site's figure
-BREATHS_TO_COMPARE = 5  # to tell any but a large change of it
+ENOUGH_BREATHS = 2  # for a verdict, and for a site's figure. One of them must be whole.
+FEW_BREATHS = 3  # whole ones, to tell a large change of that figure
+BREATHS_TO_COMPARE = 5  # to tell any other
 # Wheezing is named from this share of the breaths, and this many seconds of it for each breath.
 _WHEEZY_SHARE, _WHEEZE_SECONDS = 1 / 3, 0.18  # from `lab train --validate patients`
 STATE_WORDS: dict[State, str] = {
@@ -112,8 +113,8 @@ class Summary:
 
     @property
     def enough(self) -> bool:
-        """Whether that many make a site's figure."""
-        return self.whole >= ENOUGH_BREATHS
+        """Whether there are enough breaths for a verdict."""
+        return self.usable >= ENOUGH_BREATHS and self.whole > 0
 
     @property
     def median(self) -> float | None:
@@ -153,6 +154,8 @@ class Summary:
 
     @property
     def verdict(self) -> Verdict | None:
+        if not self.enough and self._version >= 4:  # earlier results keep their words
+            return None
         return verdict_word(self.crackling, self.median or 0, self._version)
 
     @property
@@ -162,6 +165,8 @@ class Summary:
 
     @property
     def opinion(self) -> str:
+        if self.crackling is not None and not self.verdict:
+            return "too few breaths for a verdict"
         why = f" ({self.reason})" if self.reason else ""
         return f"crackling {self.verdict}{why}" if self.verdict else ""
 

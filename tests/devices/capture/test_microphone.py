@@ -248,3 +248,13 @@ def test_of_two_alike_either_is_chosen_and_the_other_is_never_taken_for_it(names
     assert listing.find_again(inputs(names[:2]), chosen) is None
     replugged = [*names[1:2], "Laptop", names[2].replace("hw:2", "hw:3")]
     assert listing.find_again(inputs(replugged), chosen).index == 2
+
+
+def test_a_stereo_pair_on_windows_points_to_asio(monkeypatch):
+    for audio, advised in ((FakeWindows((LONG,)), True), (FakeAudio(), False)):
+        monkeypatch.setattr(portaudio, "load", lambda audio=audio: audio)
+        (microphone := Microphone("usb")).stop()
+        assert ("SD_ENABLE_ASIO" in microphone.shortfall) == advised
+        with pytest.raises(InputError, match="no channel 3") as refusal:
+            Microphone("usb", 3)
+        assert ("SD_ENABLE_ASIO" in str(refusal.value)) == advised

@@ -13,7 +13,7 @@ from scipy import signal
 
 from devices.files.audio_file import AudioFile
 from streamer import InputError, analyze
-from tests.support import agreement, chest, require, shared
+from tests.support import agreement, chest, ffmpeg, require, shared
 
 
 def times(path):
@@ -223,9 +223,8 @@ def test_loud_hum_on_the_other_channel_is_not_taken_for_the_sound(wav):
 
 
 def encoded(wav, ending, *options):
-    require(shutil.which("ffmpeg"), "ffmpeg")
     path = wav.with_name(f"part.{ending}")
-    subprocess.run(["ffmpeg", "-v", "error", "-y", "-i", wav, *options, path], check=True)
+    ffmpeg("-i", wav, *options, path)
     return path.read_bytes()
 
 

@@ -1,3 +1,6 @@
+import shutil
+import subprocess
+
 import numpy as np
 import pytest
 import soundfile
@@ -6,7 +9,7 @@ from scipy import signal
 from dsp.samples import RATE
 from streamer import Crackle, Monitor, analyze
 from streamer.lab.sounds.alterations import voice_coded
-from tests.support import chest, only, pieces, shared
+from tests.support import chest, only, pieces, require, shared
 
 
 def with_dropouts(sound, rate, fill):
@@ -72,3 +75,11 @@ def test_a_voice_codec_is_named_from_the_sound_alone(bits):
     sound = signal.resample_poly(sound, RATE, rate)
     assert "voice codec" not in hear(sound, RATE)[1]
     assert "voice codec" in hear(voice_coded(sound, bits), RATE)[1]
+
+
+@pytest.mark.parametrize("name", ["test/174_1p3_Lr", "train/107_2b3_Pl", "train/170_2b2_Lr"])
+def test_clipped_sound_that_was_only_resampled_is_no_voice_codec(name, tmp_path):
+    require(shutil.which("sox"), "sox")
+    path = shared("data", "icbhi", f"{name}_mc_AKGC417L.flac")
+    subprocess.run(["sox", "-V1", "-R", path, "-r", "44100", tmp_path / "a.wav"], check=True)
+    assert analyze(tmp_path / "a.wav").warnings == []

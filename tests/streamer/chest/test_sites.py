@@ -1,10 +1,9 @@
-from pathlib import Path
-
 import pytest
 
 from streamer import InputError
-from streamer.chest.reader import zone_of
-from streamer.chest.sites import SITES, TOURS, is_site_name, parse_sites, site_in
+from streamer.chest.reader import contradict, zone_of
+from streamer.chest.sites import is_site_name, parse_sites, site_in
+from streamer.chest.tours import STANDARD, TOURS
 from streamer.exam.sources import files_by_site, sites_in
 
 
@@ -26,13 +25,16 @@ from streamer.exam.sources import files_by_site, sites_in
         ("left-upper-posterior", "LUL posterior,left upper back,left apex back"),
         ("left-lower-lateral", "left lateral base,left lower side,LLL axilla"),
         ("right-middle-lateral", "Lr,right side,right axilla"),
-        ("left-lower-posterior", "left-base,left base 2,LLL2,L LL,left infrascapular"),
+        (
+            "left-lower-posterior",
+            "left-base,left base 2,LLL2,L LL,LL base,base LL,LL lobe,left infrascapular",
+        ),
         ("trachea", "Tc,tracheal"),
     ],
 )
 def test_clinicians_words_find_their_zone_typed_and_in_file_names(zone, names):
     for name in names.split(","):
-        (typed,), filed = parse_sites(name), site_in(Path(f"107_2b3 {name}_AKGC417L.wav"))
+        (typed,), filed = parse_sites(name), site_in(f"107_2b3 {name}_AKGC417L")
         assert (zone_of(typed).name, zone_of(filed).name) == (zone, zone), name
         assert is_site_name(typed)
         assert is_site_name(filed)
@@ -69,7 +71,7 @@ def test_files_go_to_the_sites_that_they_name_most_plainly(tmp_path, wav):
             (folder / f"p7 {name}.wav").write_bytes(wav.read_bytes())
 
     add("left posterior")
-    assert sites_in(folder) == list(SITES)
+    assert sites_in(folder) == STANDARD
     add("left posterior upper", "RLL", "heart")
     assert sites_in(folder) == ["rll", "left-posterior-upper", "posterior-left"]
     found = files_by_site(folder, ["posterior-left", "right-base", "left-upper-posterior", "rul"])
@@ -96,12 +98,59 @@ def test_files_go_to_the_sites_that_they_name_most_plainly(tmp_path, wav):
         ("RLL_post", "right-lower-posterior"),
         ("RUL back monday", "right-upper-posterior"),
         ("RUL_post", None),
-        ("RUL lying on back", None),
+        ("RUL lying on back", "right-upper-anterior"),
+        ("RUL on back", None),
+        ("LLL right lateral decubitus", "left-lower-posterior"),
+        ("RUL_right_lateral_decubitus", "right-upper-anterior"),
+        ("left base lying on right side", "left-lower-posterior"),
+        ("right base left side down", "right-lower-posterior"),
+        ("right lateral decubitus", None),
+        ("left base vs right base", None),
+        ("L Jones back", None),
+        ("ZOOM0001_LR", None),
+        ("Al Smith", None),
+        ("Smith_AR_2", None),
+        ("Pr Dupont", None),
+        ("we'll see", None),
+        ("smith_Pl", "left-lower-posterior"),
+        ("p7_AL", "left-upper-anterior"),
+        ("101_1b1_Al_sc_Meditron", "left-upper-anterior"),
+        ("101_1b1_Lr_sc_Meditron", "right-middle-lateral"),
         ("left lower sternal edge", None),
         ("heart apex left", None),
         ("RLL superior segment", None),
     ],
 )
 def test_other_words_in_a_files_name_never_move_its_site(name, zone):
-    site = site_in(Path(f"{name}.wav"))
+    site = site_in(name)
     assert (site and zone_of(site).name) == zone
+
+
+def test_a_file_is_for_one_site_or_none(tmp_path, wav):
+    (folder := tmp_path / "visit").mkdir()
+    for name in (
+        "left base lying on right side",
+        "ZOOM0001_LR",
+        "Al Smith",
+        "p7 heart",
+        "left apex",
+    ):
+        (folder / f"{name}.wav").write_bytes(wav.read_bytes())
+    found = files_by_site(folder, [*STANDARD, "heart", "apex", "left-apex"])
+    assert {site: path.stem for site, path in found.items()} == {
+        "posterior-left": "left base lying on right side",
+        "heart": "p7 heart",
+        "left-apex": "left apex",
+    }
+    with pytest.raises(InputError, match="plainly named"):
+        files_by_site(folder, ["lateral-right", "anterior-left"])
+
+
+def test_names_contradict_only_in_what_both_say():
+    pairs = ("RUL", "RUL back"), ("right back", "RUL back"), ("RLL", "LLL"), ("RLL", "right apex")
+    assert [contradict(*(name.lower() for name in pair)) for pair in pairs] == [
+        False,
+        False,
+        True,
+        True,
+    ]

@@ -6,7 +6,7 @@ import pytest
 import soundfile
 
 from streamer import InputError, load
-from streamer.chest.sites import SITES, parse_sites
+from streamer.chest.sites import parse_sites
 from streamer.store.exam import open_exam
 from tests.support import SAMPLES, chest, run
 from tests.terminal import Terminal
@@ -45,7 +45,7 @@ def test_a_whole_exam_by_keys_is_interrupted_and_resumed(tmp_path):
         "median (range)",
         "trachea",
         "skipped",
-        "posterior-left",
+        "posterior left",
         "keep to",
         "fine,",
         "cracklescope report",
@@ -77,7 +77,7 @@ def test_an_exam_from_a_folder_says_which_sites_were_not_heard(tmp_path):
         "--save",
         tmp_path / "out",
     )
-    assert "Too few usable breaths at posterior-right" in done.stderr
+    assert "Too few usable breaths at posterior right" in done.stderr
     rows = done.stdout.splitlines()[3:6]
     assert [
         text in row for text, row in zip((" crackles", "not heard", "skipped"), rows, strict=True)
@@ -97,7 +97,7 @@ def test_an_exam_with_a_stethoscope(virtual_mic, tmp_path):
     for site in ("posterior left", "posterior right"):
         terminal.expect(site)
         terminal.press("\r")
-    terminal.expect("Too few usable breaths at posterior-right")
+    terminal.expect("Too few usable breaths at posterior right")
     terminal.press("q")
     assert terminal.status() == 0
     assert [bool(load(path).crackles) for path in tmp_path.glob("out/*/*/result.json")] == [
@@ -108,7 +108,6 @@ def test_an_exam_with_a_stethoscope(virtual_mic, tmp_path):
 
 def test_sites_are_named_freely_but_safely():
     assert parse_sites("Tc, Posterior Left,apex") == ["trachea", "posterior-left", "apex"]
-    assert len(SITES) == 7
     for text in ("", "Pl,posterior-left", "../up"):
         with pytest.raises(ValueError, match="site"):
             parse_sites(text)

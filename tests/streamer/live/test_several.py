@@ -120,8 +120,8 @@ def test_channels_keep_their_numbers_and_a_copy_is_no_second_site(tmp_path):
         ("four.wav --sites channel-2,RLL,x --channel 1,3,4,2", "another channel's name"),
         ("wide.wav --channel all", "up to 16"),
         ("a.wav fast.wav", "at 8000 Hz and fast.wav at 16000 Hz"),
-        ("a.wav long.wav", "8000 samples (1.00 s) and long.wav has 8001"),
-        ("RLL.wav LLL.wav --tour bases", "RLL.wav would be taken for left-base"),
+        ("a.wav long.wav", "long.wav is 60 ms longer than a.wav"),
+        ("RLL.wav LLL.wav --tour bases", "RLL.wav would be taken for left base"),
         ("RLL.wav --sites LUL", "against its own name"),
         ("four.wav --sites LLL", "Say with --channel which"),
         ("a.wav gone.wav", "gone.wav does not exist"),
@@ -131,7 +131,7 @@ def test_channels_keep_their_numbers_and_a_copy_is_no_second_site(tmp_path):
 )
 def test_bad_input_is_refused_before_anything_is_saved(tmp_path, monkeypatch, arguments, cause):
     monkeypatch.chdir(tmp_path)
-    files = {"four": (8000, 4), "wide": (800, 17), "a": 8000, "fast": 16000, "long": 8001}
+    files = {"four": (8000, 4), "wide": (800, 17), "a": 8000, "fast": 16000, "long": 8480}
     for name, shape in (files | {"RLL": 800, "LLL": 800}).items():
         soundfile.write(f"{name}.wav", np.zeros(shape), 16000 if name == "fast" else 8000)
     done = CliRunner().invoke(app, ["replay", *arguments.split(), "--save", "out"])
@@ -198,7 +198,7 @@ def test_six_real_sites_run_live_and_each_counts_as_its_own_file_does(virtual_mi
         *("--save", tmp_path / "saved"),
         prefix=[*virtual_mic, "--channels", 6, tmp_path / "six.wav", "--"],
     )
-    terminal.expect("posterior-right")
+    terminal.expect("posterior right")
     terminal.press("2")
     terminal.expect("anterior right (channel 2)")
     assert terminal.status(120) == 0

@@ -3,9 +3,7 @@
 import json
 import os
 import shutil
-import subprocess
 from datetime import datetime
-from pathlib import Path
 
 import pytest
 import soundfile
@@ -13,14 +11,15 @@ from typer.testing import CliRunner
 
 from devices.files.dates import tagged_date
 from streamer import load
-from streamer.chest.sites import SITES, is_for_site
+from streamer.chest.reader import zone_of
+from streamer.chest.sites import site_in
 from streamer.cli import app
 from streamer.report.change import change
 from streamer.report.page import write_report
 from streamer.report.subjects import Choice
 from streamer.store.exam import open_exam
 from tests.browser import chromium
-from tests.support import SAMPLES, chest, require, run
+from tests.support import SAMPLES, chest, ffmpeg, run
 
 
 @pytest.fixture(scope="module")
@@ -122,10 +121,7 @@ def test_an_import_by_an_earlier_release_has_no_date_to_order_by(imported, read,
     ],
 )
 def test_a_date_is_read_from_what_ffmpeg_writes(wav, tmp_path, name, options, expected):
-    require(shutil.which("ffmpeg"), "ffmpeg")
-    subprocess.run(
-        ["ffmpeg", "-v", "error", "-i", wav, "-t", "1", *options, tmp_path / name], check=True
-    )
+    ffmpeg("-i", wav, "-t", 1, *options, tmp_path / name)
     found, wanted = (
         text and datetime.fromisoformat(text).astimezone()
         for text in (tagged_date(tmp_path / name), expected)
@@ -230,7 +226,7 @@ def test_each_patients_report_has_a_name_of_its_own(imported, tmp_path, monkeypa
     ],
 )
 def test_a_file_may_name_its_site_in_everyday_words(name, site):
-    assert [each for each in SITES if is_for_site(Path(f"{name}.wav"), each)] == [site]
+    assert zone_of(site_in(name)) == zone_of(site)
 
 
 def test_one_zone_under_two_names_and_one_name_in_two_encodings_are_compared(imported, read, page):

@@ -45,3 +45,17 @@ def test_the_reason_names_a_place_only_if_most_breaths_share_it(verdict, places,
 def test_a_result_from_before_there_were_reasons_gets_none():
     summary = Summary([Breath(0, 3, 1, 4, True, crackling=0.3)], version=3)
     assert (summary.opinion, summary.to_dict()["reason"]) == ("crackling likely", None)
+
+
+@pytest.mark.parametrize(
+    ("partial", "given"),
+    [([True], False), ([False], False), ([True, True], False), ([True, False], True)],
+)
+def test_a_verdict_needs_two_breaths_and_one_of_them_whole(partial, given):
+    breaths = [
+        Breath(n, n + 1, None, 7, True, partial=own, crackling=0.9) for n, own in enumerate(partial)
+    ]
+    summary = Summary(breaths)
+    assert (summary.enough, summary.verdict) == (given, "likely" if given else None)
+    assert ("too few breaths" in summary.line(2)) != given
+    assert Summary(breaths, version=3).verdict == "likely"
