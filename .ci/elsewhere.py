@@ -2,6 +2,8 @@
 
 import json
 import os
+import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -23,13 +25,37 @@ SYSTEMS = {  # and the newest Python that numba has wheels for there
     "aarch64-manylinux_2_28": "3.14",
 }
 ENDINGS = ("flac", "aiff", "ogg", "opus", "mp3", "m4a", "webm", "wma")
+SHARED = ROOT.parent / "shared"
+LABELLED = f"{shlex.quote(str(SHARED / 'data/icbhi'))} --jobs 1"
+COMMANDS = (
+    "analyze visit --jobs 1",
+    "exam --demo --sites Pl --speed 100 --save exams",
+    "exam --from visit --speed 100 --save exams",
+    "demo --patient bases --seconds 12 --speed 100 --save exams",
+    "replay visit/left-base.flac visit/right-base.flac --speed 100 --save exams",
+    "report exams",
+    "bench --quick --only latency,startup --seconds 2",  # with the dashboard
+    "lab explain sounds/wav.wav --method mendes --start 2 --seconds 0.2",
+)
+# These run with the newest dependencies alone.
+LAB_COMMANDS = (
+    f"lab score {LABELLED} --limit 2 --detector pinho",
+    f"lab tune {LABELLED} --limit 1 --split train --cache cache",
+    f"lab mendes {LABELLED} --limit 8 --breaths 1 --cache cache",
+    f"lab zhang {LABELLED} --limit 8 --cache cache",
+    f"lab wu {LABELLED} --limit 8 --cache cache",
+    f"lab compare {LABELLED} --limit 8 --no-wu --cache cache",
+    "lab features sounds/wav.wav --method du --out features.csv --jobs 1 --cache cache",
+    "lab separate sounds/wav.wav",
+)
+LISTENING_COMMANDS = ("listen --seconds 1", "devices --seconds 0.3", "doctor --seconds 1")
 
 
-def run(*command: object, cwd: Path = ROOT) -> str:
+def run(*command: object, cwd: Path = ROOT, status: int = 0) -> str:
     done = subprocess.run(
         [*map(str, command)], cwd=cwd, env=SETTINGS, text=True, capture_output=True, timeout=600
     )
-    if done.returncode:
+    if done.returncode != status or "Traceback" in done.stderr:
         sys.exit(f"Failed: {' '.join(map(str, command))}\n{done.stdout}{done.stderr}")
     return done.stdout
 
@@ -106,31 +132,48 @@ def check_install(folder: Path, python: str, resolution: str) -> None:
         or any(abs(n - plain) > plain / 4 for n in counts.values())
     ):
         sys.exit(f"With the {resolution} dependencies, the decoders disagree: {counts}")
-    run(program, "exam", "--demo", "--sites", "Pl", "--speed", 100, cwd=home)
-    several = ["demo", "--patient", "bases", "--seconds", 12, "--speed", 100, "--save", "."]
-    run(program, *several, cwd=home)
-    run(program, "report", *home.glob("exam_*"), *home.glob("chest_*"), cwd=home)
-    example = ROOT / "examples/plot_marks.py"
-    run(home / "venv/bin/python", example, sounds / "wav.wav", "marks.png", cwd=home)
     run(
-        program, "bench", "--quick", "--only", "latency,startup", "--seconds", 2, cwd=home
-    )  # the dashboard
-    run(
-        program,
-        "lab",
-        "explain",
+        home / "venv/bin/python",
+        ROOT / "examples/plot_marks.py",
         sounds / "wav.wav",
-        "--method",
-        "mendes",
-        "--start",
-        2,
-        "--seconds",
-        0.2,
+        "a.png",
         cwd=home,
     )
     if "Example" not in run(program, "analyze", "--help", cwd=home):
         sys.exit(f"With the {resolution} dependencies, --help has lost its example.")
+    shutil.copytree(sounds, home / "sounds")
+    (home / "visit").mkdir()
+    for site in ("left-base", "right-base"):
+        shutil.copy(sounds / "flac.flac", home / f"visit/{site}.flac")
+    for command in COMMANDS:
+        run(program, *shlex.split(command), cwd=home)
+    if resolution == "highest":
+        check_other_commands(program, home)
     print(f"The wheel works with the {resolution} dependencies on {run(python, '-V').strip()}.")
+
+
+def check_other_commands(program: Path, home: Path) -> None:
+    """With these, every command that --help lists has run."""
+    for command in LAB_COMMANDS:
+        run(program, *shlex.split(command), cwd=home)
+    for command in LISTENING_COMMANDS:
+        microphone = "bash", SHARED / "tools/virtual-mic", "sounds/wav.wav", "--"
+        run(*microphone, program, *command.split(), cwd=home)
+    run(program, "lab", "train", SHARED / "data", cwd=home, status=1)  # it asks for its extra
+    serve = [program, "review", "sounds/wav.wav", "--name", "AB", "--no-browser"]
+    with subprocess.Popen(serve, cwd=home, stdout=subprocess.PIPE, text=True) as review:
+        assert review.stdout is not None
+        address = review.stdout.readline()
+        review.terminate()
+    if review.returncode or not address.startswith("http"):
+        sys.exit("`review` served no page.")
+    ran = [*COMMANDS, *LAB_COMMANDS, *LISTENING_COMMANDS, "lab train", "review"]
+    for group in ([], ["lab"]):
+        listed = run(program, *group, "--help").partition("Commands:")[2].partition("\n\n")[0]
+        names = [[*group, name] for name in re.findall(r"(?m)^  (\w+)", listed)]
+        missed = [n for n in names if not any(own.split()[: len(n)] == n for own in ran)]
+        if missed or not names:
+            sys.exit(f"These commands are not run here: {missed or 'none was listed'}")
 
 
 def main() -> None:

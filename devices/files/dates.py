@@ -5,9 +5,6 @@ import re
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from devices.files.decoders import DecodeError
-from devices.files.ffmpeg import open_container
-
 # As FFmpeg names them: Broadcast WAV, MP4 and Matroska, and then INFO, Vorbis and ID3 tags.
 _DAY_TAGS = (
     "origination_date",
@@ -24,6 +21,9 @@ _EARLIEST_YEAR = 2001  # a clock that was never set says 1904, 1970, 1980 or 200
 
 def tagged_date(path: Path) -> str | None:
     """In ISO form: a day, or a moment if the tags give the time too."""
+    from devices.files.decoders import DecodeError  # NumPy would slow down --help
+    from devices.files.ffmpeg import open_container
+
     with contextlib.suppress(DecodeError, OSError), path.open("rb") as file:
         with open_container(file) as container:
             found = [container.metadata, *(stream.metadata for stream in container.streams)]

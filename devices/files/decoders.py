@@ -45,7 +45,7 @@ class Sndfile:
             raise DecodeError(error.error_string.rstrip(".")) from error
         self.rate, self.channels = self._sound.samplerate, self._sound.channels
         self.frames: int | None = self._sound.frames if self._sound.frames < 1 << 60 else None
-        speech = self._sound.subtype.startswith(("GSM", "G72", "NMS"))
+        speech = self._sound.subtype.startswith(("GSM", "G72", "NMS", "ULAW", "ALAW"))
         self.voice_codec: str | None = self._sound.subtype if speech else None
         self.cut_short = bool(_CUT_SHORT.search(self._sound.extra_info))
 

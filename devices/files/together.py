@@ -80,13 +80,13 @@ def in_numeric_order(paths: list[Path]) -> list[Path]:
     if not any(own == sorted(own) for own in (names, [*map(str.casefold, names)], without_signs)):
         return paths
     ordered: list[Path] = []
-    for _, alike in groupby(paths, key=lambda path: re.split("[0-9]", str(path))[0]):
-        ordered += sorted(alike, key=_numbers)
+    for _, alike in groupby(paths, key=_before_number):
+        ordered += sorted(alike, key=lambda path: [*map(int, re.findall("[0-9]+", str(path)))])
     return ordered
 
 
-def _numbers(path: Path) -> list[int]:
-    return [int(number) for number in re.findall("[0-9]+", str(path))]
+def _before_number(path: Path) -> str:
+    return re.split("[0-9]", path.name)[0].casefold()
 
 
 def _columns(file: AudioFile, columns: list[int]) -> Iterator[Samples]:

@@ -42,7 +42,7 @@ class Bedside:
         self.jury = Jury(weights("texture"), weights("company"))
         scale = Scale(*weights("belief")["scale"].tolist())
         self.confirmation = Confirmation(self.jury.opinion, scale, rule)
-        self._last_peak = -_SHORTEST_INTERVAL
+        self._last_peak, self._last_start = -_SHORTEST_INTERVAL, -math.inf
 
     def push(self, sound: Sound) -> list[Detection]:
         clicks = []
@@ -64,8 +64,10 @@ class Bedside:
             if peak - self._last_peak >= _SHORTEST_INTERVAL:
                 band, at = self.candidates.band_at(peak)
                 before, after, idw, ldw, two_cycle = widths(band, at)
-                if two_cycle:
-                    self._last_peak, confidence = peak, 1 / (1 + math.exp(-logit))
+                # One that has the last one's start is a later deflection of the same crackle.
+                if two_cycle and abs(peak - before - self._last_start) > 1:
+                    self._last_peak, self._last_start = peak, peak - before
+                    confidence = 1 / (1 + math.exp(-logit))
                     shape = peak, peak - before, peak + after, idw, ldw, two_cycle
                     clicks.append(Detection(ticks, *shape, confidence, None, character(band, at)))
         return clicks

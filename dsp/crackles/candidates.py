@@ -91,7 +91,7 @@ def _candidates(
             sharpness < LEAST_TEAGER
             or flagged(flags, (now - SETTLE) // TICK, needed, GAP | FLAT)
             or flagged(flags, *near, DROPOUT)
-            or flagged(flags, (now - BRIDGE) // TICK, now // TICK + 2, BRIDGED)
+            or flagged(flags, (now - BRIDGE) // TICK + 1, now // TICK + 1, BRIDGED)
             or _overdriven(flags, now // TICK, needed)
         ):
             continue

@@ -6,13 +6,15 @@ noise there in proportion to the loudest sound, so the top of the spectrum beats
 
 import numpy as np
 
-from dsp.intake.damage import DROPOUT, EXTREME, FLAT, GAP, flagged
+from dsp.intake.damage import CLIPPED, DROPOUT, EXTREME, FLAT, GAP, flagged
 from dsp.jit import inner, summing_kernel
 from dsp.samples import FRAME, FRAME_SECONDS, FRAME_TICKS, TICK, Array, Samples
 
 _TOP, _HEART, _BREATH = range(3)  # levels of a frame
 _HEART_BANDS, _BREATH_BANDS = (1, 5), (8, 12)  # 75 to 150 Hz, and 360 to 700 Hz
 _LOOK_FRAMES, _LEAST_FRAMES = round(1 / FRAME_SECONDS), round(7.5 / FRAME_SECONDS)
+_PLATEAU_TICKS = 5  # in a frame: a round peak leaves the extreme sooner
+_MOST_CHANGE = 1.2  # of the top, so that a few bursts can't pass for a lasting bond
 _FADE = 1 - FRAME_SECONDS / 30
 _LEAST_SLOPE, _LEAST_CERTAINTY = 0.055, 4.5  # the second is in standard errors
 
@@ -60,10 +62,16 @@ def _gather(samples: Samples, bands: Samples, flags: Array, last: Array, moments
         now[_HEART] = _mean_level(bands[first : first + FRAME_TICKS], *_HEART_BANDS)
         now[_BREATH] = _mean_level(bands[first : first + FRAME_TICKS], *_BREATH_BANDS)
         # Clipping fills the top too, and is not always told once it has been resampled.
-        if flagged(flags, first, first + FRAME_TICKS, GAP | FLAT | EXTREME | DROPOUT):
+        extremes = 0
+        for tick in range(first, first + FRAME_TICKS):
+            extremes += flags[tick] & EXTREME > 0
+        damaged = flagged(flags, first, first + FRAME_TICKS, GAP | FLAT | CLIPPED | DROPOUT)
+        if damaged or extremes >= _PLATEAU_TICKS:
             now[_TOP] = np.nan
         for n in range(3):
             change[n], last[n] = now[n] - last[n], now[n]
+        if abs(change[_TOP]) > _MOST_CHANGE:
+            change[_TOP] = np.sign(change[_TOP]) * _MOST_CHANGE
         for row in range(4 * np.isfinite(change[_TOP])):
             for column in range(4):
                 moments[row, column] = _FADE * moments[row, column] + change[row] * change[column]

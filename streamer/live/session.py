@@ -32,6 +32,7 @@ class Session:
         self.channels = [Channel(source, tap, method, tell) for tap in taps]
         self.chosen = 0  # the channel that is heard, and shown in full
         self.several = taps[0].number is not None
+        self.is_live = not source.can_wait or source.simulated  # so a fault can still be cured
         self.frames = 0  # analysed so far
         # They get each block, as frames by channels, before its analysis, and an empty one at the end.
         self.listeners: list[Callable[[Samples], None]] = []
@@ -63,11 +64,6 @@ class Session:
     @property
     def title(self) -> str:
         return titled(self.source.name, self.source)
-
-    @property
-    def is_live(self) -> bool:
-        """Whether the user can still do something about a fault."""
-        return not self.source.can_wait or self.source.simulated
 
     def marked(self, after: int, until: int) -> bool:
         """Whether any channel made a mark between two frames."""

@@ -55,16 +55,16 @@ def test_sixteen_sites_fit_with_room_for_a_replays_and_the_sounds_lines():
     rows = [line[25:] for line in screen.splitlines()[3:19]]
     assert [int(row[:3].strip(" >")) for row in rows] == list(range(1, 17))
     summary = app.session.channels[4].summary
-    assert rows[4][4:].split()[:3] == ["L", "lower", "back"]
+    assert rows[4][4:].split()[:3] == ["left", "lower", "posterior"]
     assert (f" {summary.median:g} likely" in rows[4], summary.median > 20) == (True, True)
     assert f"│   ■{int(summary.median + 0.5)}  " in screen  # on the left of the back
     assert ("unlikely~" in rows[11], "□0~" in screen) == (True, True)
-    assert "?  CAN'T HEAR: no signal" in rows[2]
+    assert "? CAN'T HEAR: no signal" in rows[2]
     assert "1 of 16 NOT HEARD" in screen
     assert "No signal at left middle posterior" in screen
 
 
-@pytest.mark.parametrize(("width", "sign"), [(17, "x"), (23, "xxxx")])
+@pytest.mark.parametrize(("width", "sign"), [(15, "x"), (23, "xxxx")])
 def test_no_two_zones_touch_on_the_trunk(width, sign):
     sites = [
         *TOURS["full"],

@@ -19,6 +19,7 @@ from tests.support import chest, noise, shared
 
 def view_of(sound, name="chest", speed=1e6, segments=()):
     session = Session(Player(name, 11025, [sound], speed), Method(segments=segments), print)
+    session.is_live = True  # as a stethoscope is, so that faults come with their cures
     return View(session, session.channel, PROFILES["thinklabs"], deque())
 
 
@@ -148,3 +149,15 @@ def test_clipping_hides_no_count_that_was_just_made():
     signals = [view.channel.log.signal(frame) for frame in counted]
     assert ("clipping", False, True) in signals
     assert not any(signal.deaf for signal in signals)
+
+
+def test_a_recording_gets_no_advice_that_comes_too_late():
+    session = Session(
+        Player("a.wav", 11025, [(60 * chest()).clip(-0.5, 0.5)], 1e6), Method(), print
+    )
+    view = View(session, session.channel, PROFILES["generic"], deque())
+    session.ready = True
+    session.source.start(print)
+    while session.step():
+        pass
+    assert view.snapshot().advice.startswith("The recording clips")

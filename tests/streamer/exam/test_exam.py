@@ -20,11 +20,11 @@ def test_a_whole_exam_by_keys_is_interrupted_and_resumed(tmp_path):
     terminal = Terminal("exam", "--demo", "--speed", 20, "--save", tmp_path)
     for sign, key in (
         ("just above the breastbone", "\r"),
-        ("anterior left", "r"),
+        ("on the left, two ribs", "r"),
         ("s left", ""),
-        ("anterior left", "s"),
-        ("anterior right", "\r"),
-        ("lateral left", "\r"),
+        ("on the left, two ribs", "s"),
+        ("on the right, two ribs", "\r"),
+        ("on the left, a hand's width", "\r"),
         ("s left", ""),
     ):
         terminal.expect(sign)
@@ -36,8 +36,8 @@ def test_a_whole_exam_by_keys_is_interrupted_and_resumed(tmp_path):
     before = {path: path.read_bytes() for path in folder.glob("*/*")}
 
     terminal = Terminal("exam", "--resume", folder, "--speed", 100)
-    for site in ("lateral left", "lateral right", "posterior left", "posterior right"):
-        terminal.expect(site)
+    for place in ("left, a hand's", "right, a hand's", "left, below the", "right, below the"):
+        terminal.expect(place)
         terminal.press("\r")
     terminal.expect("Every site is done")
     terminal.press("q")
@@ -94,10 +94,10 @@ def test_an_exam_with_a_stethoscope(virtual_mic, tmp_path):
     terminal = Terminal(
         "exam", "--sites", "Pl,Pr", "--seconds", 3.5, "--save", tmp_path / "out", prefix=prefix
     )
-    for site in ("posterior left", "posterior right"):
-        terminal.expect(site)
+    for place in ("left, below the", "right, below the"):
+        terminal.expect(place)
         terminal.press("\r")
-    terminal.expect("Too few usable breaths at posterior right")
+    terminal.expect("Every site is done")
     terminal.press("q")
     assert terminal.status() == 0
     assert [bool(load(path).crackles) for path in tmp_path.glob("out/*/*/result.json")] == [

@@ -222,7 +222,7 @@ def test_spliced_and_mixed_scenes_carry_every_patient_in_them():
         for name in "ab"
     ]
     every = corpus.Corpus(lungs, [noise(9000)], [noise(9000)], [phases])
-    examples = crackle_examples.make_round(every, (0, 0), 0.03)
+    examples = crackle_examples.make_round(every, (0, 0), 0.1)
     assert frozenset("ab") in {each.patients for each in examples}
 
 
