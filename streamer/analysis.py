@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from devices.files.array import ArraySound
 from devices.files.audio_file import AudioFile
 from dsp.pipeline import Pipeline
-from streamer.monitor import build_pipeline, whole_rate
+from streamer.monitor import build_pipeline, method_of, whole_rate
 from streamer.store.method import Method
 from streamer.store.recording import SavedRecording, open_sound
 from streamer.store.result import RESULT_NAME, Result, collect, load
@@ -25,20 +25,22 @@ def analyze(
     channel: int | None = None,
     parameters: Mapping[str, float] | None = None,
     segments: Iterable[str] = (),
+    calibration: str | PathLike[str] | None = None,
 ) -> Result:
     """Analyse an audio file, a saved recording's folder, or an array of samples at `sample_rate`.
 
     Raises InputError if a file can't be read. An array may have a column for each channel.
     With no method given, a file gets "bedside" and a recording the method that it was made with.
     `channel` counts from 1; by default it is the one that carries the sound.
+    `calibration` is a file from `calibrate`.
     """
     if detector is not None and not isinstance(detector, str):
         raise ValueError("Name the rate, as in analyze(samples, sample_rate=44100).")
     if isinstance(channel, str | list | tuple):
         raise ValueError("A result is of one channel. Call analyze once for each, counting from 1.")
     chosen = None
-    if detector or parameters or segments:
-        chosen = Method(detector or "bedside", dict(parameters or {}), tuple(segments))
+    if detector or parameters or segments or calibration is not None:
+        chosen = method_of(detector or "bedside", parameters, segments, calibration)
     if isinstance(path, str | PathLike):
         if sample_rate is not None:
             raise ValueError("A file has its own sample rate. Give sample_rate only with samples.")

@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Iterable, Mapping
+from os import PathLike
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -15,6 +16,7 @@ from dsp.papers.pinho_settings import PinhoSettings
 from dsp.pipeline import Pipeline, Segmenter
 from dsp.stages.resample import HIGHEST_RATE, LOWEST_RATE
 from dsp.wheezes.finder import WheezeFinder
+from streamer.store.calibration import read_calibration
 from streamer.store.method import Method
 from streamer.words.faults import warnings_for
 
@@ -23,7 +25,7 @@ class Monitor:
     """Finds crackles, breaths and wheezes in one channel of sound, given in blocks of any size and scale.
 
     `detector` is "bedside", "pinho" or "du". `parameters` sets those of "pinho". `segments` names
-    the segment methods to run beside it: "mendes", "zhang".
+    the segment methods to run beside it: "mendes", "zhang". `calibration` is a file from `calibrate`.
     """
 
     def __init__(
@@ -33,8 +35,9 @@ class Monitor:
         *,
         parameters: Mapping[str, float] | None = None,
         segments: Iterable[str] = (),
+        calibration: str | PathLike[str] | None = None,
     ) -> None:
-        method = Method(detector, dict(parameters or {}), tuple(segments))
+        method = method_of(detector, parameters, segments, calibration)
         self._pipeline = build_pipeline(sample_rate, method)
 
     def push(self, samples: ArrayLike) -> list[Event]:
@@ -49,6 +52,18 @@ class Monitor:
     def warnings(self) -> list[str]:
         """A sentence for each way in which the sound so far seems altered: gating, say."""
         return warnings_for(self._pipeline.intake.faults.found)
+
+
+def method_of(
+    detector: str,
+    parameters: Mapping[str, float] | None,
+    segments: Iterable[str],
+    calibration: str | PathLike[str] | None,
+) -> Method:
+    if not isinstance(calibration, str | PathLike | None):
+        raise ValueError("A calibration is given by the path of its file.")
+    read = None if calibration is None else read_calibration(calibration)
+    return Method(detector, dict(parameters or {}), tuple(segments), read)
 
 
 def whole_rate(rate: Any) -> int:
@@ -75,7 +90,7 @@ def _detector(method: Method) -> Detector:
         from dsp.papers.du import Du
 
         return Du()
-    return Bedside()
+    return Bedside(shift=method.calibration.shift if method.calibration else 0)
 
 
 def _segmenter(name: str) -> Segmenter:

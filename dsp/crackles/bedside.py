@@ -35,12 +35,17 @@ class Bedside:
     """
 
     def __init__(
-        self, weights: Callable[[str], Weights] = shipped, rule: Rule | None = None
+        self,
+        weights: Callable[[str], Weights] = shipped,
+        rule: Rule | None = None,
+        shift: float = 0,
     ) -> None:
+        """`shift` is a calibration's: it is added to every belief."""
         self.candidates = Candidates()
         self.verifier = Verifier(weights("verifier"))
         self.jury = Jury(weights("texture"), weights("company"))
-        scale = Scale(*weights("belief")["scale"].tolist())
+        slope, offset = weights("belief")["scale"].tolist()
+        scale = Scale(slope, offset + shift)
         self.confirmation = Confirmation(self.jury.opinion, scale, rule)
         self._last_peak, self._last_start = -_SHORTEST_INTERVAL, -math.inf
 

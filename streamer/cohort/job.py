@@ -122,6 +122,9 @@ def _outcome(result: Result) -> Outcome:
         "site": result.source.get("site"),
     } | summary.traits()
     line = "simulated; " * result.simulated + summary.line(result.duration)
+    if result.calibration:
+        figures["calibration"] = result.calibration["name"]
+        line += f"; calibration {result.calibration['name']}"
     if result.corrected:
         line += f"; corrected by {reviewer}" + " (not finished)" * (
             not result.corrected["finished"]

@@ -13,7 +13,6 @@ from devices.files.audio_file import AudioFile
 from streamer.store.finding import Walk
 from streamer.store.recording import is_recording
 
-SUMMARY_NAME = "summary"
 Channels = tuple[int, ...] | Literal["all"] | None
 
 

@@ -5,24 +5,14 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
-from devices.errors import InputError
 from streamer.chest.sites import spoken
-from streamer.cohort import workers
+from streamer.cohort import tables, workers
 from streamer.cohort.job import Job, Outcome, run_job
-from streamer.cohort.plan import SUMMARY_NAME, Channels, Item, plan
+from streamer.cohort.plan import Channels, Item, plan
 from streamer.live.warmup import warm_up
-from streamer.store.exports import write_table
 from streamer.store.method import Method
 from streamer.store.review import NOBODY, same_name
 from streamer.words.text import counted, printable
-
-COLUMNS = (
-    *("file", "status", "detector", "duration_s", "breaths", "usable_breaths", "breaths_per_min"),
-    *("median_crackles", "least_crackles", "most_crackles", "fine", "coarse", "timing"),
-    *("untrusted_s", "output", "message", "crackling", "channel", "wheezing_breaths", "wheeze_s"),
-    *("corrected_by", "verdict", "wheezing", "simulated", "site"),
-    *("median_inspiratory", "median_expiratory", "median_pitch_hz", "median_loudness_db"),
-)
 
 
 def run_cohort(
@@ -45,7 +35,7 @@ def run_cohort(
     if not items:
         return 1
     if out:
-        _prepare(out)
+        tables.prepare(out, formats)
     if scheduler:  # its workers have working folders of their own
         tasks = [
             Job(
@@ -79,8 +69,7 @@ def run_cohort(
         _say(problems[-1])
     failed = sum(outcome.error is not None for outcome in outcomes.values())
     if out:
-        rows = (_row(item, outcomes[n]) for n, item in enumerate(items))
-        write_table(out / f"{SUMMARY_NAME}.csv", COLUMNS, rows)
+        tables.write_tables(out, formats, [(item, outcomes[n]) for n, item in enumerate(items)])
     if len(items) > 1:
         reused = sum(outcome.reused for outcome in outcomes.values())
         _say(
@@ -101,20 +90,6 @@ def _skipped(paths: list[Path], items: list[Item]) -> str:
     return f"Skipped {counted(len(paths), 'file')} without sound: {', '.join(names)}."
 
 
-def _prepare(out: Path) -> None:
-    summary = out / f"{SUMMARY_NAME}.csv"
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-        if summary.exists():
-            with summary.open(encoding="utf-8-sig", errors="replace") as file:
-                if "median_crackles" not in file.readline():
-                    raise InputError(
-                        f"{summary} is not as cracklescope wrote it, so it is kept. Choose another --out."
-                    )
-    except OSError as error:
-        raise InputError(f"Nothing can be written in {out}: {error.strerror}.") from error
-
-
 def _say(message: str) -> None:
     print(printable(message), file=sys.stderr)
 
@@ -129,14 +104,3 @@ def _print(item: Item, outcome: Outcome) -> None:
         print(printable(f"{item.name}{which}: {where}{outcome.line}"))
     else:
         _say(outcome.error if item.path.name in outcome.error else f"{item.path}: {outcome.error}")
-
-
-def _row(item: Item, outcome: Outcome) -> list[object]:
-    heard = "ok" if outcome.figures.get("usable_breaths") else "not heard"
-    values = outcome.figures | {
-        "file": item.name.as_posix(),
-        "status": "failed" if outcome.error else heard,
-        "output": None if outcome.error else item.stem.as_posix(),
-        "message": outcome.error or " ".join(outcome.warnings),
-    }
-    return [values.get(column) for column in COLUMNS]

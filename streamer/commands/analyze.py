@@ -23,6 +23,7 @@ def analyze(
         ),
     ] = "json",
     detector: shared.Detector = None,
+    calibration: shared.CalibrationFile = None,
     parameters: shared.Parameters = None,
     segments: shared.Segments = "",
     channel: shared.Channels = None,
@@ -43,8 +44,8 @@ def analyze(
     if wanted != ("json",) and out is None:
         raise typer.BadParameter("Say where to write with --out.", param_hint="--format")
     method = (
-        shared.chosen_method(detector, parameters, segments)
-        if detector or parameters or segments
+        shared.chosen_method(detector, parameters, segments, calibration)
+        if detector or parameters or segments or calibration
         else None
     )
     raise typer.Exit(

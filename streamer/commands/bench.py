@@ -53,6 +53,7 @@ def bench(
         Path | None, typer.Option(metavar="FILE", help="Draw the latencies in this .png or .svg.")
     ] = None,
     detector: shared.Detector = None,
+    calibration: shared.CalibrationFile = None,
     json_path: Annotated[
         Path | None,
         typer.Option("--json", metavar="FILE", help="Write the figures here, or with - to stdout."),
@@ -68,7 +69,7 @@ def bench(
     from streamer.store.method import DETECTORS, Method
     from streamer.words.tables import Table, as_json, show
 
-    method = shared.chosen_method(detector)
+    method = shared.chosen_method(detector, calibration=calibration)
     usual = ("latency",) if device else () if cohort else PARTS
     parts = usual if only is None else shared.some_of("--only", only, PARTS)
     sizes = _block_sizes(blocks or ("512" if quick or device else BLOCKS))

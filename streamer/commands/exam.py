@@ -59,6 +59,7 @@ def exam(
     profile_name: shared.ProfileName = "generic",
     channel: shared.Channel = None,
     detector: shared.Detector = None,
+    calibration: shared.CalibrationFile = None,
     hear: shared.Hear = None,
 ) -> None:
     """Walk the chest site by site, saving each."""
@@ -82,7 +83,10 @@ def exam(
         heard = None if date is None else dates.given(date)
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--date") from error
-    method, profile = shared.chosen_method(detector), shared.profile_named(profile_name)
+    method, profile = (
+        shared.chosen_method(detector, calibration=calibration),
+        shared.profile_named(profile_name),
+    )
     source: dict[str, Any] = {"kind": "microphone", "device": device, "channel": channel}
     if demo:
         source = {"kind": "simulated", "seed": seed}
@@ -92,7 +96,7 @@ def exam(
     earlier = open_exam(resume) if resume else None
     if earlier:
         names, method = [visit.site for visit in earlier.visits], earlier.method
-        if sites or tour or name or note or detector or seconds != USUAL_SECONDS:
+        if sites or tour or name or note or detector or calibration or seconds != USUAL_SECONDS:
             raise typer.BadParameter("An exam keeps its own settings.", param_hint="--resume")
         if demo or folder or device:
             if source["kind"] != earlier.source.get("kind"):

@@ -35,6 +35,7 @@ def demo(
     tour: shared.Tour = None,
     speed: shared.Speed = 1,
     detector: shared.Detector = None,
+    calibration: shared.CalibrationFile = None,
     parameters: shared.Parameters = None,
     segments: shared.Segments = "",
     seconds: shared.Seconds = None,
@@ -49,7 +50,10 @@ def demo(
     from streamer.commands.monitoring import Options, open_hearing, run
     from streamer.live.channel import Tap
 
-    method, names = chosen_method(detector, parameters, segments), chosen_sites(sites, tour)
+    method, names = (
+        chosen_method(detector, parameters, segments, calibration),
+        chosen_sites(sites, tour),
+    )
     patient = one_of("--patient", patient, [*PATIENTS, "bases"])
     title, taps = f"simulated patient ({patient})", [Tap()]
     if patient == "bases":
@@ -71,6 +75,7 @@ def listen(
     sites: shared.Sites = None,
     tour: shared.Tour = None,
     detector: shared.Detector = None,
+    calibration: shared.CalibrationFile = None,
     parameters: shared.Parameters = None,
     segments: shared.Segments = "",
     seconds: shared.Seconds = None,
@@ -85,7 +90,10 @@ def listen(
     from streamer.commands.monitoring import Options, open_hearing, run
     from streamer.live.ending import quieten_c_libraries
 
-    method, profile = chosen_method(detector, parameters, segments), profile_named(profile_name)
+    method, profile = (
+        chosen_method(detector, parameters, segments, calibration),
+        profile_named(profile_name),
+    )
     channels, names = shared.channel_list(channel, MOST_CHANNELS), chosen_sites(sites, tour)
     several = inputs.are_several(channels, names)
     taps = [] if several else [inputs.one_tap(channels, names)]
@@ -114,6 +122,7 @@ def replay(
     sites: shared.Sites = None,
     tour: shared.Tour = None,
     detector: shared.Detector = None,
+    calibration: shared.CalibrationFile = None,
     parameters: shared.Parameters = None,
     segments: shared.Segments = "",
     seconds: shared.Seconds = None,
@@ -127,7 +136,7 @@ def replay(
     from streamer.commands import inputs
     from streamer.commands.monitoring import Options, open_hearing, run
 
-    method = chosen_method(detector, parameters, segments)
+    method = chosen_method(detector, parameters, segments, calibration)
     channels, names = shared.channel_list(channel, MOST_CHANNELS), chosen_sites(sites, tour)
     sound, taps, title, heard, patient = inputs.replayed(files, channels, names)
     next(sound.blocks())  # a file without samples is refused before the screen opens
@@ -163,6 +172,7 @@ def doctor(
     seconds: Annotated[
         float, typer.Option(callback=shared.positive, max=300, help="How long to listen.")
     ] = 30,
+    calibration: shared.CalibrationFile = None,
 ) -> None:
     """Check in half a minute whether a stethoscope will do, and get a cure for each fault."""
     from devices.capture.microphone import Microphone
@@ -171,12 +181,12 @@ def doctor(
     from streamer.live.ending import quieten_c_libraries
     from streamer.store.recording import open_sound
 
-    profile = profile_named(profile_name)
+    profile, method = profile_named(profile_name), chosen_method(None, calibration=calibration)
     if file:
         sound = open_sound(file, channel)
         about = f"a file with {sound.channels} channel(s)"  # its name may be a patient's
         player = Player(sound.name, sound.rate, sound.blocks(), 1e6, files=[sound])
-        guide.run(player, about, None, seconds, profile)
+        guide.run(player, about, None, seconds, profile, method)
         return
     quieten_c_libraries()
     microphone = Microphone(device, channel)
@@ -185,4 +195,4 @@ def doctor(
         say(f"Press Enter to listen through {microphone.name} for {seconds:g} s.")
         sys.stdin.readline()
     about = f"{microphone.name} ({microphone.device.host})"
-    guide.run(microphone, about, channel, seconds, profile)
+    guide.run(microphone, about, channel, seconds, profile, method)

@@ -74,8 +74,10 @@ def run(source: Source, options: Options) -> int:
         folder = options.save and saving.begin(
             session, options.save, options.patient, options.heard
         )
-        if options.patient and not (folder and session.several) and not options.heard:
-            tell("--name is kept only when several sites are saved.")
+        if options.patient and not session.several:
+            tell("--name is shown and kept only with several sites.")
+        if options.method.calibration:
+            tell(f"Counting with the {options.method.title}.")
         transport = None
         if on_screen and options.files and isinstance(source, Player):
             stays = options.seconds is None and sys.stdin.isatty()
@@ -148,7 +150,9 @@ def _show_dashboard(
             stop.wait()
         return int(bool(session.failure or session.source.error))
 
-    app = Dashboard(session, options.profile, messages, stop, options.hearing, transport)
+    app = Dashboard(
+        session, options.profile, messages, stop, options.hearing, transport, options.patient
+    )
     with leaving_a_dead_terminal(until_safe):
         app.show()
     if app.failure and not stop.is_set() and sys.stdout.isatty():  # else the terminal has gone

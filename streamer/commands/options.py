@@ -14,6 +14,7 @@ from devices.errors import InputError
 from streamer.chest.reader import zone_of
 from streamer.chest.sites import parse_sites, spoken
 from streamer.chest.tours import TOURS
+from streamer.store.calibration import read_calibration
 from streamer.store.method import DETECTORS, SEGMENT_METHODS, Method
 from streamer.words.text import printable
 
@@ -31,6 +32,14 @@ Detector = Annotated[
     str | None,
     typer.Option(
         metavar="|".join(DETECTORS), help="How crackles are found.", show_default="bedside"
+    ),
+]
+CalibrationFile = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE",
+        readable=False,
+        help="Suit it to your stethoscope, by a file from `calibrate`.",
     ),
 ]
 Parameters = Annotated[
@@ -81,7 +90,7 @@ Sites = Annotated[
 Patient = Annotated[
     str,
     typer.Option(
-        "--name", help="Whose chest it is, when several sites are saved.", show_default=False
+        "--name", help="Whose chest it is, for the map of several sites.", show_default=False
     ),
 ]
 Tour = Annotated[
@@ -183,7 +192,10 @@ def profile_named(name: str) -> Profile:
 
 
 def chosen_method(
-    detector: str | None, parameters: list[str] | None = None, segments: str = ""
+    detector: str | None,
+    parameters: list[str] | None = None,
+    segments: str = "",
+    calibration: Path | None = None,
 ) -> Method:
     name = one_of("--detector", detector or "bedside", DETECTORS)
     try:
@@ -193,7 +205,8 @@ def chosen_method(
         raise typer.BadParameter(
             "Give a name and a number, as in threshold=2.", param_hint="--set"
         ) from error
+    read = read_calibration(calibration) if calibration else None
     try:
-        return Method(name, values, some_of("--segments", segments, SEGMENT_METHODS))
+        return Method(name, values, some_of("--segments", segments, SEGMENT_METHODS), read)
     except ValueError as error:
-        raise typer.BadParameter(str(error), param_hint="--set") from error
+        raise typer.BadParameter(str(error), param_hint="--set" if values else None) from error

@@ -25,6 +25,7 @@ def report(
         ),
     ] = None,
     detector: shared.Detector = None,
+    calibration: shared.CalibrationFile = None,
     recount: Annotated[
         bool,
         typer.Option(
@@ -39,7 +40,9 @@ def report(
     from streamer.report.page import write_report
     from streamer.report.subjects import Choice
 
-    method = shared.chosen_method(detector) if detector else None
+    method = (
+        shared.chosen_method(detector, calibration=calibration) if detector or calibration else None
+    )
     written, cautions = write_report(paths, out, Choice(method, recount, reviewer), name)
     for caution in cautions:
         shared.say(caution)
@@ -64,6 +67,7 @@ def review(
         bool, typer.Option("--blind", help="Hide the detector's marks, to label without bias.")
     ] = False,
     channel: shared.Channels = None,
+    calibration: shared.CalibrationFile = None,
     port: Annotated[
         int | None,
         typer.Option(min=0, max=65535, help="Serve the page here.", show_default="a free one"),
@@ -85,5 +89,6 @@ def review(
         name = reviewer_name(name)
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--name") from error
-    worklist = Worklist(path, name, blind, shared.channel_list(channel), shared.say)
+    method = shared.chosen_method(None, calibration=calibration) if calibration else None
+    worklist = Worklist(path, name, blind, shared.channel_list(channel), shared.say, method)
     serve(worklist, port, not no_browser, shared.say)

@@ -45,8 +45,10 @@ class Dashboard(LiveApp):
         stop: threading.Event,
         hearing: Hearing | None = None,
         transport: Transport | None = None,
+        patient: str = "",
     ) -> None:
         super().__init__(stop, hearing)
+        self._title = f"{patient} · {session.title}" if patient else session.title
         self.session, self.transport = session, transport
         self.views = [View(session, each, profile, messages) for each in session.channels]
         self.shots: dict[int, Snapshot] = {}  # of the channels that are on screen
@@ -147,7 +149,7 @@ class Dashboard(LiveApp):
             chest_map.Site(channel.tap.number or 1, channel.site, self.shots[n])
             for n, channel in enumerate(session.channels)
         ]
-        whole = chest_map.Whole(session.title, self.views[0].news(), status, session.is_live)
+        whole = chest_map.Whole(self._title, self.views[0].news(), status, session.is_live)
         return chest_map.screen(sites, session.chosen, whole, width, height)
 
     def _status(self) -> panels.Status:

@@ -9,20 +9,22 @@ from streamer.chest.reader import zone_of
 from streamer.chest.sites import spoken
 from streamer.dashboard import canvas, panels
 from streamer.dashboard.canvas import Line, box, fit, text
-from streamer.dashboard.readings import RECENT_BREATHS
-from streamer.dashboard.timeline import marks
+from streamer.dashboard.timeline import loudness, marks
 from streamer.dashboard.trunk import trunk
 from streamer.dashboard.view import Snapshot
+from streamer.live.readings import RECENT_BREATHS
 from streamer.live.watch import CURES
 from streamer.words.summary import STATE_WORDS, Summary
 from streamer.words.text import printable
 
-_TRUNK_WIDTH, _NAME_WIDTH = 23, 14
-_HEADINGS = "last in/out  med crackling  Hz  dB"
+_TRUNK_WIDTH, _NAME_WIDTH = 23, 10
+_ROWS_WIDTH = 72  # the trunk grows only where the rows have this much
+_WORDS_FROM = 55  # a trunk of this width has room for the verdicts' words
+_HEADINGS = "median crackling  last in/out   Hz  dB"
 _SIGNS = {"likely": "■", "unsure": "▒", "unlikely": "□", None: ""}
 _LEGEND = [
     text("■ likely", canvas.VERDICTS["likely"]) + text("  ▒ unsure"),
-    text("□ unlikely", canvas.GOOD) + text("  ~ wheeze", canvas.WHEEZE),
+    text("□ unlikely", canvas.GOOD) + text("  W wheeze?", canvas.WHEEZE),
     text("? can't hear", canvas.BAD),
 ]
 _STRIP_SECONDS, _BLINK_SECONDS = 12, 0.3
@@ -61,32 +63,41 @@ def screen(sites: Sequence[Site], chosen: int, whole: Whole, width: int, height:
     )
     advice = advice[: max(height - 5 - len(sites), 1)]
     room = height - 4 - len(advice)
-    body = _chest(tuple(sites), chosen, room) if width >= 80 and room >= 12 else []
-    rows = _rows(sites, chosen, width - 4 - _TRUNK_WIDTH * bool(body), room)
+    body = _chest(tuple(sites), chosen, width, room) if width >= 80 and room >= 12 else []
+    rows = _rows(sites, chosen, width - 4 - (canvas.length(body[0]) if body else 0), room)
     body = canvas.beside(body, rows) if body else rows
-    title = f"crackles in the last breath, and their median (med) over the last {RECENT_BREATHS}"
+    title = f"crackles a breath: the median of the last {RECENT_BREATHS} breaths, and the last one"
     footer = panels.footer(shot, width, whole.status.keys)
     return [header, *box(title, body, width, room + 2), *advice, footer]
 
 
 @lru_cache(maxsize=1)
-def _chest(sites: tuple[Site, ...], chosen: int, height: int) -> list[Line]:
+def _chest(sites: tuple[Site, ...], chosen: int, screen_width: int, height: int) -> list[Line]:
+    """As large as fits. A cell is about twice as high as it is wide."""
     if not any(zone_of(site.name) for site in sites):
         return []
-    signs = [(site.name, _figures(site.shot).sign) for site in sites]
-    name, sign = signs[chosen]
-    signs.append((name, [part._replace(style=canvas.chosen(part.style)) for part in sign]))
-    lines = [line for view in ("front", "back") for line in trunk(view, signs, _TRUNK_WIDTH)]
-    lines += [[]] * (height > 15) + _LEGEND + [[]] * height
-    return [fit(line, _TRUNK_WIDTH) for line in lines[:height]]
+    spare_rows, spare_columns = height - 6 - len(_LEGEND), screen_width - _ROWS_WIDTH - _TRUNK_WIDTH
+    pitch = max(1, min(spare_rows // 6, 1 + spare_columns // 8))
+    width = _TRUNK_WIDTH + 8 * (pitch - 1)
+    signs = [
+        (site.name, _figures(site.shot).sign[: 2 if width >= _WORDS_FROM else 1]) for site in sites
+    ]
+    name, (figure, *word) = signs[chosen]
+    signs.append(
+        (name, [[part._replace(style=canvas.chosen(part.style)) for part in figure], *word])
+    )
+    lines = [line for view in ("front", "back") for line in trunk(view, signs, width, pitch)]
+    lines += [[]] * (height > len(lines) + len(_LEGEND)) + _LEGEND + [[]] * height
+    return [fit(line, width) for line in lines[:height]]
 
 
 def _rows(sites: Sequence[Site], chosen: int, width: int, height: int) -> list[Line]:
     """Each site's marks scroll below it or beside it, where there is room. Else the newest blinks."""
     below, names = 2 * len(sites) < height, [spoken(site.name) for site in sites]
-    longest = max(_NAME_WIDTH, *map(len, names))
-    # A whole name matters more than pitch and loudness, which a site's own screen has too.
-    size = len(_HEADINGS) if 4 + longest + len(_HEADINGS) <= width else _HEADINGS.index("  Hz")
+    longest = max(_NAME_WIDTH, *map(len, names)) + 1
+    # A whole name matters more than the last columns, which a site's own screen has too.
+    sizes = len(_HEADINGS), _HEADINGS.index("   Hz"), _HEADINGS.index(" in/out")
+    size = next((size for size in sizes if 4 + longest + size <= width), sizes[-1])
     name_width = min(longest, width - 4 - size)
     beside = 0 if below else width - 5 - name_width - size
     lines = []
@@ -101,7 +112,13 @@ def _rows(sites: Sequence[Site], chosen: int, width: int, height: int) -> list[L
         lines.append(row + (text(" ") + marks(shot, beside, _STRIP_SECONDS) if beside > 9 else []))
         if below:
             lines.append(text("    ") + marks(shot, width - 4, _STRIP_SECONDS))
-            lines += [[]] * (3 * len(sites) < height)
+            spare = (height - 1) // len(sites) - 2
+            if spare > 1:
+                lines += [
+                    text("    ") + own
+                    for own in loudness(shot, width - 4, _STRIP_SECONDS, spare - 1)
+                ]
+            lines += [[]] * min(spare, 1)
     first = max(0, min(chosen - (height - 1) // 2, len(lines) - height + 1))
     heading = text("    site".ljust(4 + name_width) + _HEADINGS[:size], canvas.FAINT)
     return [fit(line, width) for line in [heading, *lines[first:], *[[]] * height][:height]]
@@ -115,7 +132,7 @@ def _blink(shot: Snapshot) -> Line:
 
 
 class _Figures(NamedTuple):
-    sign: Line  # on the trunk
+    sign: list[Line]  # on the trunk
     row: Line
 
 
@@ -125,26 +142,22 @@ def _figures(shot: Snapshot) -> _Figures:
 
 @lru_cache(maxsize=32)
 def _drawn(deaf: State | None, last: Breath | None, summary: Summary) -> _Figures:
-    size = len(_HEADINGS)
-    if deaf:
-        words = f"  ? CAN'T HEAR: {STATE_WORDS[deaf]}"
-        return _Figures(text("?", canvas.BAD), fit(text(words, canvas.BAD), size))
+    if deaf or (last and summary.rounded is None):
+        words = f"CAN'T HEAR: {STATE_WORDS[deaf] if deaf else 'spoiled'}"
+        return _Figures([text("?", canvas.BAD)], text(words, canvas.BAD))
     if not last:
-        words = "   -  waiting for a breath"
-        return _Figures(text("-", canvas.FAINT), fit(text(words, canvas.FAINT), size))
-    if summary.median is None:
-        words = "  ? CAN'T HEAR: spoiled"
-        return _Figures(text("?", canvas.BAD), fit(text(words, canvas.BAD), size))
-    style = canvas.VERDICTS.get(summary.verdict or "", canvas.PLAIN)
-    wheeze = text("~" * bool(summary.wheezing), canvas.WHEEZE)
-    phases = f"{last.inspiratory}/{last.expiratory}" if last.timing and last.usable else ""
-    row = text(f"{last.crackles:4}", canvas.STRONG) if last.usable else text("   ?", canvas.BAD)
-    row += text(f"{phases:>7}") + text(f"{summary.median:5g} ", canvas.STRONG)
-    row += fit(text(summary.verdict or "", style) + wheeze, 9)
+        return _Figures([text("-", canvas.FAINT)], text("waiting for a breath", canvas.FAINT))
+    style, word = canvas.VERDICTS.get(summary.verdict or "", canvas.PLAIN), summary.verdict or ""
+    wheeze = text("W" if summary.wheezing else "", canvas.WHEEZE)
+    row = text(f"{summary.rounded:6} ", canvas.STRONG) + fit(text(f"{word} ", style) + wheeze, 11)
+    row += text(f"{last.crackles:4}") if last.usable else text("   ?", canvas.BAD)
+    row += text(
+        (f"{last.inspiratory}/{last.expiratory}" if last.timing and last.usable else "").rjust(7)
+    )
     if summary.pitch_hz:
-        row += text(f"{summary.pitch_hz:4.0f} {summary.loudness_db:+3.0f}")
-    sign = text(f"{_SIGNS[summary.verdict]}{min(int(summary.median + 0.5), 99)}", style) + wheeze
-    return _Figures(sign, fit(row, size))
+        row += text(f"{summary.pitch_hz:5.0f} {summary.loudness_db:+3.0f}")
+    figure = text(f"{_SIGNS[summary.verdict]}{min(summary.rounded or 0, 99)}", style) + wheeze
+    return _Figures([figure, text(word, style)], row)
 
 
 def _troubles(sites: Sequence[Site], live: bool) -> str:

@@ -3,14 +3,14 @@
 import textwrap
 
 from streamer.dashboard.canvas import Line, box, text
+from streamer.words.verdict import TRUST, WHEEZE_TRUST
 
 _READING = (
-    "The large figure counts the crackles in the last whole breath; go by the median beside it. A "
-    "click is a dot, and counts only if its breath seems to crackle. Crackling says how likely the "
-    "chest is to crackle, and the line below it says why.",
-    "? or hatching means that the monitor can't hear, never no crackles.",
-    "▼ is a fine crackle, ◆ a coarse one, ~ a wheeze and ≈ a rhonchus. A count with + is from part of "
-    "a breath. Hz is the crackles' pitch, and dB their loudness over the breath.",
+    "The large figure is the median count of the last breaths. A click is a dot, and counts only if "
+    "its breath seems to crackle. ? or hatching means can't hear, never no crackles.",
+    f"{TRUST} {WHEEZE_TRUST}",
+    "▼ is a fine crackle, ◆ a coarse one, ~ a possible wheeze and ≈ a rhonchus. A count with + is from "
+    "part of a breath. Hz is the crackles' pitch, and dB their loudness.",
 )
 _SEVERAL = (
     "↑ ↓ choose a site, and enter opens it, as do 1 to 9. ! flags its signal. One crackle may be heard "

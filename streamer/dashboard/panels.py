@@ -42,7 +42,7 @@ def screen(shot: Snapshot, width: int, height: int, status: Status = LIVE) -> li
     rest = height - top - 2 - len(advice)
     trend = max(5, rest * 2 // 5)
     left = 14 * scale + 17
-    counts = canvas.beside(last_breath(shot, left, top, scale), _recent(shot, width - left, top))
+    counts = canvas.beside(median(shot, left, top, scale), _recent(shot, width - left, top))
     middle = [
         *counts,
         *timeline(shot, width, rest - trend),
@@ -73,7 +73,8 @@ def title_line(
     right = text(f"  {status.word}", canvas.FINE) if status.word else []
     right += text(f"  {clock(shot.now if status.seconds is None else status.seconds)}")
     right += text("   signal: ", canvas.FAINT) + signal + _SAVING[saving] + text(" ")
-    name = printable(name) + ("" if shot.detector == "bedside" else f" ({shot.detector})")
+    right = text(f" ({printable(shot.method)[:28]})") + right if shot.method else right
+    name = printable(name)
     left = text(" cracklescope  ", canvas.STRONG) + text(name)
     fits = canvas.length(left + right) <= width
     return spread(left if fits else text(f" {name}"), right, width)
@@ -96,25 +97,23 @@ def footer(shot: Snapshot, width: int, keys: str) -> Line:
 
 
 def _reading(shot: Snapshot) -> tuple[str, list[Line]]:
-    """The large figure and the words beside it. Only a fresh, usable breath gets a number."""
-    last = shot.reading.last
+    """The large figure and the words beside it. Only fresh, usable breaths get a number."""
+    last, _, summary = shot.reading
     if shot.deaf and shot.state:
         return "?", [text("CAN'T HEAR", canvas.BAD), text(STATE_WORDS[shot.state], canvas.BAD)]
-    if last and not last.usable:
-        return "?", [text("CAN'T HEAR", canvas.BAD), text("breath spoiled", canvas.BAD)]
     if not last:
         return "-", [text("waiting for", canvas.FAINT), text("a breath", canvas.FAINT)]
-    words = [text("crackle" if last.crackles == 1 else "crackles", canvas.STRONG)]
-    if last.crackles:
-        words += [
-            text(f"▼ {last.fine} fine", canvas.FINE),
-            text(f"◆ {last.coarse} coarse", canvas.COARSE),
-        ]
-    return str(last.crackles), words
+    if summary.rounded is None:
+        return "?", [text("CAN'T HEAR", canvas.BAD), text("breath spoiled", canvas.BAD)]
+    noun, counts = "crackle" if summary.rounded == 1 else "crackles", summary.counts
+    words = [text(noun, canvas.STRONG), text("a breath", canvas.STRONG)]
+    if counts[0] < counts[-1]:
+        words.append(text(f"({counts[0]}-{counts[-1]})"))
+    return str(summary.rounded), words
 
 
 @lru_cache(maxsize=1)
-def last_breath(shot: Snapshot, width: int, height: int, scale: int) -> list[Line]:
+def median(shot: Snapshot, width: int, height: int, scale: int) -> list[Line]:
     figure, words = _reading(shot)
     style = {"?": canvas.BAD, "-": canvas.FRAME}.get(figure, canvas.STRONG)
     if len(figure) > 2:
@@ -123,16 +122,13 @@ def last_breath(shot: Snapshot, width: int, height: int, scale: int) -> list[Lin
     words = [[]] * ((len(rows) - len(words) + 1) // 2) + words + [[]] * len(rows)
     indent = 14 * scale if len(figure) > 1 else 9 * scale
     lines = [text(row.rjust(indent) + "  ", style) + words[n] for n, row in enumerate(rows)]
-    drawn = box("last breath", lines, width, height, _wheeze_word(shot) * figure.isdigit())
-    if figure.isdigit() and (last := shot.reading.last) and last.timing:
-        return _with_foot(drawn, text(f" {last.inspiratory} in, {last.expiratory} out "), width)
+    _, breaths, summary = shot.reading
+    title = f"median of last {len(breaths)} breaths" if len(breaths) > 1 else "median"
+    drawn = box(title, lines, width, height)
+    if figure.isdigit() and summary.usable < len(breaths):
+        usable = text(f" {summary.usable} of them usable ", canvas.FAINT)
+        return _with_foot(drawn, usable, width)
     return drawn
-
-
-def _wheeze_word(shot: Snapshot) -> Line:
-    breath = shot.reading.last
-    kinds = [w.kind for w in shot.wheezes if breath and breath.start < w.end <= breath.end]
-    return text(f" {max(kinds)} ", canvas.WHEEZE) if kinds else []
 
 
 def _recent(shot: Snapshot, width: int, height: int) -> list[Line]:
@@ -152,30 +148,40 @@ def _recent(shot: Snapshot, width: int, height: int) -> list[Line]:
 
 @lru_cache(maxsize=1)
 def _recent_breaths(shot: Snapshot, width: int, height: int) -> list[Line]:
-    _, breaths, summary = shot.reading
-    title = f"last {len(breaths)} breaths" if len(breaths) > 1 else "last breaths"
+    last, breaths, summary = shot.reading
     if not summary.usable:
-        return box(title, [text("no usable breath yet", canvas.FAINT)], width, height)
+        return box("findings", [text("no usable breath yet", canvas.FAINT)], width, height)
     rate = text(f" {summary.per_minute:.0f} breaths/min") if summary.per_minute else []
+    opinion = text(summary.opinion, canvas.FAINT)
+    if verdict := summary.verdict:
+        opinion = text("crackling: ", canvas.FAINT) + text(verdict, canvas.VERDICTS[verdict])
+    lines = [spread(opinion, rate, width - 4), text(summary.reason or "", canvas.FAINT)]
+    lines += [text(summary.character), _last_breath(last)]
+    spaced = [part for line in lines for part in ([[], line] if height > 8 else [line])]
+    wheezing = text(f" {summary.wheezing} ", canvas.WHEEZE) if summary.wheezing else []
+    drawn = box("findings", spaced, width, height, wheezing)
     widths = [
         shot.crackles[n].two_cycle_ms
         for breath in breaths
-        if breath.usable and summary.median
+        if breath.usable and summary.sound
         for n in crackles_between(shot.crackles, breath.start, breath.end)
     ]
-    two_cycle = f"  2CD {statistics.median(widths):.1f} ms" if widths else ""
-    lines = [
-        spread(text(summary.headline, canvas.STRONG), rate, width - 4),
-        text(summary.character),
-    ]
-    opinion = []
-    if verdict := summary.verdict:
-        opinion = text("crackling: ", canvas.FAINT) + text(verdict, canvas.VERDICTS[verdict])
-    lines.append(spread(opinion, text(f" {summary.wheezing}", canvas.WHEEZE), width - 4))
-    lines.append(text(summary.reason or "", canvas.FAINT))
-    spaced = [part for line in lines for part in ([[], line] if height > 8 else [line])]
-    details = f" {summary.usable} of {len(breaths)} usable{two_cycle}  {summary.sound}".rstrip()
-    return _with_foot(box(title, spaced, width, height), text(f"{details} ", canvas.FAINT), width)
+    if not widths:
+        return drawn
+    details = f" 2CD {statistics.median(widths):.1f} ms  {summary.sound} "
+    return _with_foot(drawn, text(details, canvas.FAINT), width)
+
+
+def _last_breath(last: Breath | None) -> Line:
+    if not last:
+        return []
+    line = text("last breath ", canvas.FAINT)
+    if not last.usable:
+        return line + text("spoiled", canvas.BAD)
+    line += text(f"{last.crackles:<3}", canvas.STRONG)
+    if last.crackles:
+        line += text(f"▼ {last.fine} ", canvas.FINE) + text(f"◆ {last.coarse}", canvas.COARSE)
+    return line + text(f"   {last.inspiratory} in, {last.expiratory} out" if last.timing else "")
 
 
 def _with_foot(drawn: list[Line], words: Line, width: int) -> list[Line]:

@@ -91,10 +91,17 @@ def marks(shot: Snapshot, width: int, seconds: float | None = None) -> Line:
     return runs(cells)
 
 
+@lru_cache(maxsize=16)
+def loudness(shot: Snapshot, width: int, seconds: float, rows: int) -> list[Line]:
+    """The sound alone, to go below `marks`."""
+    axis = _Axis(shot, width, seconds)
+    return _envelope(shot, axis, *axis.band_levels(shot), rows)
+
+
 def _envelope(shot: Snapshot, axis: _Axis, bands: Array, heard: Array, rows: int) -> list[Line]:
-    loudness = np.exp(0.4 * bands.max(axis=1)) * heard
-    tall = np.sort(loudness)[-max(1, int(heard.sum()) // 30)]
-    eighths = np.ceil(np.minimum(loudness / (tall or 1), 1) * rows * 8).astype(int)
+    levels = np.exp(0.4 * bands.max(axis=1)) * heard
+    tall = np.sort(levels)[-max(1, int(heard.sum()) // 30)]
+    eighths = np.ceil(np.minimum(levels / (tall or 1), 1) * rows * 8).astype(int)
     styles = [canvas.UNSORTED] * axis.width
     for breath in shot.breaths[-32:]:
         if breath.usable and breath.inspiration_end:

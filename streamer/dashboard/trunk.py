@@ -3,27 +3,45 @@
 from collections.abc import Iterable
 
 from streamer.chest.reader import zone_of
+from streamer.chest.zones import Zone
 from streamer.dashboard import canvas
 from streamer.dashboard.canvas import Line
 
+_LEVELS_BELOW_SHOULDERS = 3
 
-def trunk(view: str, signs: Iterable[tuple[str, Line]], width: int) -> list[Line]:
-    """Of sites that share a zone, the last one shows. `width` is odd."""
+
+def trunk(
+    view: str, signs: Iterable[tuple[str, list[Line]]], width: int, pitch: int = 1
+) -> list[Line]:
+    """Of sites that share a zone, the last one shows. `width` is odd.
+
+    Each level below the shoulders takes `pitch` rows, and a sign shows as many lines as fit there.
+    """
     left, right = "RL" if view == "front" else "LR"
     outline = [
         "╷     ╷".center(width),
         "╭" + "╯     ╰".center(width - 2, "─") + "╮",
-        *["│" + " " * (width - 2) + "│"] * 3,
+        *["│" + " " * (width - 2) + "│"] * (_LEVELS_BELOW_SHOULDERS * pitch),
         f"╰─{left}{f' {view} '.center(width - 6, '─')}{right}─╯",
     ]
     cells = [[(letter, canvas.UNSORTED) for letter in row] for row in outline]
     for zone, sign in {zone_of(site): sign for site, sign in signs}.items():
-        if zone and zone.view == view:
+        if not zone or zone.view != view:
+            continue
+        row, lines = zone.row, sign[:1]
+        if zone.row >= 2:
+            row, lines = 2 + (zone.row - 2) * pitch + (pitch - 1) // 2, sign[: max(pitch - 1, 1)]
+        for n, line in enumerate(lines):
             letters = [
-                (letter, part.style or canvas.PLAIN) for part in sign for letter in part.text
+                (letter, part.style or canvas.PLAIN) for part in line for letter in part.text
             ]
-            wide = zone.view == "back" or zone.level == "apex"
-            away = zone.column * width / (3.8 if wide else 5.6 if zone.face == "lateral" else 8)
-            at = width // 2 + round(away) - (len(letters) - (zone.column < 0)) // 2
-            cells[zone.row][at : at + len(letters)] = letters
+            at = _middle(zone, width) - (len(letters) - (zone.column < 0)) // 2
+            cells[row + n][at : at + len(letters)] = letters
     return [canvas.runs(row) for row in cells]
+
+
+def _middle(zone: Zone, width: int) -> int:
+    columns = (
+        3.8 if zone.view == "back" or zone.level == "apex" else 5.6 if zone.face == "lateral" else 8
+    )
+    return width // 2 + round(zone.column * width / columns)

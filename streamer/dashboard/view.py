@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from devices.capture.profiles import Profile
 from dsp.events import Breath, Click, Crackle, Quality, Segment, State, Wheeze
 from dsp.samples import RATE, TICK, Samples
-from streamer.dashboard.readings import Reader, Reading
 from streamer.live.channel import Channel
 from streamer.live.log import Signal
+from streamer.live.readings import Reader, Reading
 from streamer.live.session import SILENCE_HINT, Session
 from streamer.live.warmup import compiling
 from streamer.live.watch import CURES
@@ -37,7 +37,7 @@ class Snapshot:
     """Only `clicks` and `crackles` are ever brought up to date, so all else is drawn just once for each."""
 
     name: str
-    detector: str
+    method: str  # empty for the usual one
     now: float
     state: State | None
     deaf: bool  # no count should be shown
@@ -80,7 +80,7 @@ class View:
         wheezes, spans = log.wheezes.until(frame), log.spans(frame)
         return Snapshot(
             self.channel.title,
-            session.method.detector,
+            session.method.title,
             now,
             state,
             deaf,

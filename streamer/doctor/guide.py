@@ -29,10 +29,17 @@ _CLICK_SIGNS = " .:|#"  # by how many a cell holds
 _MARKS = {True: "ok", False: "FIX", None: "?"}
 
 
-def run(source: Source, about: str, channel: int | None, seconds: float, profile: Profile) -> None:
+def run(
+    source: Source,
+    about: str,
+    channel: int | None,
+    seconds: float,
+    profile: Profile,
+    method: Method,
+) -> None:
     """`about` names the source in the report."""
     messages: list[str] = []
-    session = Session(source, Method(), messages.append, [Tap(channel)], seconds)
+    session = Session(source, method, messages.append, [Tap(channel)], seconds)
     notes = Notes(session.channel)
     with asked_to_stop() as stop:
         session.start()
@@ -53,6 +60,7 @@ def run(source: Source, about: str, channel: int | None, seconds: float, profile
         if "left out" in message:
             print(printable(message), file=sys.stderr)
     about += f", channel {session.input}" * (source.ring.channels > 1)
+    about += f", {method.title}" if method.title else ""
     print(report(checks, f"{about}, {session.duration:.0f} s"), flush=True)
 
 

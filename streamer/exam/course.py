@@ -3,6 +3,7 @@
 import threading
 from collections import deque
 from functools import partial
+from pathlib import Path
 
 from devices.capture.profiles import Profile
 from devices.errors import InputError
@@ -14,8 +15,9 @@ from streamer.live.channel import Tap
 from streamer.live.hearing import Hearing
 from streamer.live.session import Session
 from streamer.store.exam import Exam, Visit
+from streamer.store.listener import EXAMINER, opinion_of, record_opinion
 from streamer.store.result import summarise
-from streamer.words.summary import BREATHS_TO_COMPARE, ENOUGH_BREATHS, Summary
+from streamer.words.summary import BREATHS_TO_COMPARE, Summary
 
 LONGEST_FACTOR = 3  # of the time at a site
 
@@ -38,6 +40,11 @@ class Course:
             for visit in exam.visits
             if (take := exam.counted_take(visit))
         }
+        self.opinions = {  # the listener's own: whether the site crackles
+            visit.site: own.crackles
+            for visit in exam.visits
+            if (take := exam.counted_take(visit)) and (own := opinion_of(take, None, EXAMINER))
+        }
         self.at = self._next_pending(0) or 0
         self.view: View | None = None  # while a site is being heard
         self.notice = ""
@@ -45,6 +52,7 @@ class Course:
         self.messages: deque[str] = deque(maxlen=20)
         self._open_source, self._profile = open_source, profile
         self._last: int | None = None
+        self._opinion: bool | None = None  # of the take that is being heard
         self._abandoned = threading.Event()
         self._take: threading.Thread | None = None
 
@@ -62,7 +70,7 @@ class Course:
 
     def start(self) -> None:
         if not self.busy:
-            self.notice, self._abandoned = "", threading.Event()
+            self.notice, self._abandoned, self._opinion = "", threading.Event(), None
             self._take = threading.Thread(target=self._hear, args=(self.visit,), daemon=True)
             self._take.start()
 
@@ -80,6 +88,31 @@ class Course:
             if self.visit.status == "pending":
                 self.visit.status = "skipped"
             self._move_on()
+
+    def judge(self, crackles: bool) -> None:
+        """Of the site being heard, or else the one just heard or chosen. Given twice, it is taken back."""
+        visit = self.visit if self.busy or self._last is None else self.exam.visits[self._last]
+        if self.view:
+            self._opinion = now = None if self._opinion == crackles else crackles
+        elif take := self.exam.counted_take(visit):
+            now = None if self.opinions.get(visit.site) == crackles else crackles
+            self._keep_opinion(visit.site, take, now)
+        else:
+            self.notice = f"Listen at {spoken(visit.site)} first."
+            return
+        words = {True: "you hear crackles", False: "you hear it clear", None: "no verdict of yours"}
+        self.notice = f"At {spoken(visit.site)}: {words[now]}."
+
+    def _keep_opinion(self, site: str, take: Path, crackles: bool | None) -> None:
+        try:
+            record_opinion(take, None, EXAMINER, crackles)
+        except InputError as error:
+            self.problems.append(str(error))
+            self.messages.append(str(error))
+            return
+        self.opinions.pop(site, None)
+        if crackles is not None:
+            self.opinions[site] = crackles
 
     def move(self, step: int) -> None:
         if not self.busy:
@@ -135,11 +168,9 @@ class Course:
     def _accept(self, visit: Visit, take: str, summary: Summary) -> None:
         visit.status, visit.take, self._last = "done", take, self.at
         self.summaries[visit.site] = summary
+        self._keep_opinion(visit.site, self.exam.folder / take, self._opinion)
         if not summary.enough:
-            self.notice = (
-                f"Too few usable breaths at {spoken(visit.site)}. A verdict needs {ENOUGH_BREATHS}, "
-                "and one of them whole."
-            )
+            self.notice = f"Too few usable breaths at {spoken(visit.site)}: {summary.no_reading}."
         self._move_on()
 
     def _move_on(self) -> None:

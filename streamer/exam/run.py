@@ -73,6 +73,13 @@ def _table(course: Course) -> Table:
         sites.append((spoken(visit.site), course.summaries.get(visit.site) or unheard))
     title = " ".join(filter(None, ("Simulated exam" if exam.simulated else "Exam", exam.name)))
     note = f"The date is {ORIGINS[exam.dated.origin]}." * (exam.dated.origin != "clock")
+    if exam.method.calibration:
+        title += f", {exam.method.title}"
     if exam.dated.doubtful:
         note += " To set it, add --date."
-    return exam_table(f"{title}, {exam.dated}", sites, note)
+    return exam_table(
+        f"{title}, {exam.dated}",
+        sites,
+        note,
+        {spoken(site): own for site, own in course.opinions.items()},
+    )

@@ -19,7 +19,7 @@ from streamer.store.exam import Visit
 from streamer.words.summary import BREATHS_TO_COMPARE
 from streamer.words.text import printable
 
-_KEYS = " enter start   r redo   s skip   ↑↓ choose   q quit"
+_KEYS = " enter start  r redo  s skip  ↑↓ choose  you hear: 1 crackles 2 clear  q quit"
 _TRUNK_WIDTH = 15
 _CHEST_WIDTH = 2 * _TRUNK_WIDTH + 6
 
@@ -34,7 +34,7 @@ def _sign(course: Course, visit: Visit) -> tuple[str, Style]:
 
 
 def _chest(course: Course, height: int) -> list[Line]:
-    signs = [(own.site, text(*_sign(course, own))) for own in (*course.exam.visits, course.visit)]
+    signs = [(own.site, [text(*_sign(course, own))]) for own in (*course.exam.visits, course.visit)]
     front, back = (trunk(view, signs, _TRUNK_WIDTH) for view in ("front", "back"))
     views = canvas.beside(front, [text("  ")] * len(front), back)
     return box("chest", [[], *views], _CHEST_WIDTH, height)
@@ -49,18 +49,22 @@ def _sites(course: Course, width: int, height: int) -> list[Line]:
             reading = text(summary.figure if ranges else f"{summary.median:g}")
             if summary.verdict:
                 reading += text(f" {summary.verdict:>8}", canvas.VERDICTS[summary.verdict])
-            reading += text(" ~" if summary.wheezing else "  ", canvas.WHEEZE)
+            reading += text(" W" if summary.wheezing else "  ", canvas.WHEEZE)
         elif summary:
-            reading = text("too few breaths", canvas.BAD)
+            reading = text("record again", canvas.BAD)
         else:
             reading = text("skipped" * (visit.status == "skipped"), canvas.FAINT)
+        if visit.site in course.opinions:
+            reading = text(
+                f"you: {'crackles' if course.opinions[visit.site] else 'clear'}", canvas.STRONG
+            ) + text("  ")
         sign, style = _sign(course, visit)
         name = text(f"{sign} ", style) + text(
             spoken(visit.site), canvas.STRONG if visit is course.visit else canvas.PLAIN
         )
         lines.append(spread(name, reading, width - 4))
     first = max(0, min(course.at - height // 2, len(lines) - height + 2))
-    return box("per breath, crackling, ~ wheeze", lines[first:], width, height)
+    return box("per breath, crackling, W wheeze?", lines[first:], width, height)
 
 
 def _prompt(course: Course, width: int, height: int) -> list[Line]:
@@ -99,7 +103,7 @@ def screen(course: Course, width: int, height: int) -> list[Line]:
     notice = course.notice and course.notice + (
         " Press r to redo it." if course.notice.startswith("Too") and not from_files else ""
     )
-    advice = panels.advice_lines(shot.advice if shot else notice, width)
+    advice = panels.advice_lines((shot.advice or notice) if shot else notice, width)
     top = canvas.beside(_chest(course, 10), _sites(course, width - _CHEST_WIDTH, 10))
     room = height - len(top) - len(advice) - 2
     if shot:
@@ -119,13 +123,14 @@ def screen(course: Course, width: int, height: int) -> list[Line]:
             "━" * (size - round(done * size)), canvas.FRAME
         )
         pair = canvas.beside(
-            panels.last_breath(shot, 31, room - 1, 1), timeline(shot, width - 31, room - 1)
+            panels.median(shot, 31, room - 1, 1), timeline(shot, width - 31, room - 1)
         )
         title, body = panels.header(shot, width), [left + bar + right, *pair]
     else:
-        title = text(" cracklescope exam  ", canvas.STRONG) + text(
-            "simulated  " * course.exam.simulated + printable(course.exam.name)
-        )
+        exam = course.exam
+        names = "simulated" if exam.simulated else "", exam.name, exam.method.title
+        title = text(" cracklescope exam  ", canvas.STRONG)
+        title += text(printable("  ".join(filter(None, names))))
         body = _prompt(course, width, room)
     return [fit(line, width) for line in (title, *top, *body, *advice, text(_KEYS, canvas.FAINT))]
 
@@ -135,6 +140,8 @@ class ExamApp(LiveApp):
         Binding("enter,space", "start"),
         Binding("r", "redo"),
         Binding("s", "skip"),
+        Binding("1", "judge(True)"),
+        Binding("2", "judge(False)"),
         Binding("up,left", "move(-1)"),
         Binding("down,right", "move(1)"),
     ]
@@ -154,6 +161,9 @@ class ExamApp(LiveApp):
 
     def action_redo(self) -> None:
         self.course.redo()
+
+    def action_judge(self, crackles: bool) -> None:
+        self.course.judge(crackles)
 
     def action_skip(self) -> None:
         self.course.skip()

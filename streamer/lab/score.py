@@ -29,6 +29,7 @@ from streamer.store.result import Result
 from streamer.words.tables import Table, interval
 
 CALIBRATION, STEADINESS = "The verdict's calibration", "Linearity and repeatability"
+_LONGEST_BREATH_SECONDS = 11
 
 Scored = tuple[Recording, Result, list[Span] | None]
 
@@ -76,9 +77,22 @@ def _score_one(build: Build, recording: Recording) -> Scored | str:
         file = open_sound(recording.path, recording.channel)
         result = analyze_file(file, Method(), build(recording, file.rate))
         check_times(recording, result.duration)
+        _check_breath_labels(recording, result)
         return recording, result, gold_standard(recording)
     except InputError as error:
         return str(error)
+
+
+def _check_breath_labels(recording: Recording, result: Result) -> None:
+    """A label of a whole recording would be scored as one breath."""
+    for cycle in recording.cycles or ():
+        length = cycle.end - cycle.start
+        several = length > _LONGEST_BREATH_SECONDS or len(result.breaths) > 2
+        if several and length > 0.8 * result.duration:
+            raise InputError(
+                f"A label of {recording.path} spans the whole file, where one breath is expected, so it "
+                "is left out. For recordings that are labelled as a whole, use `cracklescope calibrate`."
+            )
 
 
 def check_times(recording: Recording, duration: float) -> None:

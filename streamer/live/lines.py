@@ -1,13 +1,16 @@
 """Events as lines of text: JSON for programs, and words for logs."""
 
 import json
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Mapping
+from dataclasses import asdict
+from datetime import datetime
 from functools import partial
 
 from dsp.events import DETECTOR_VERSION, Breath, Crackle, Event, Quality
 from dsp.samples import Samples
 from streamer.live.channel import Channel
+from streamer.live.readings import Reader
 from streamer.live.session import Session
 from streamer.store.result import FORMAT, fields
 from streamer.words.summary import STATE_WORDS
@@ -19,6 +22,9 @@ class JsonLines:
     def __init__(self, session: Session, write: Callable[[str], None]) -> None:
         self._session, self._write = session, write
         self._started = False
+        self._lately = {
+            channel: deque[Breath | Quality](maxlen=500) for channel in session.channels
+        }
         for channel in session.channels:
             channel.listeners.append(partial(self._take, channel))
 
@@ -30,13 +36,27 @@ class JsonLines:
             values = fields(event)
             if isinstance(event, Crackle):
                 del values["breath"], values["phase"]
+            if isinstance(event, Breath | Quality):
+                self._lately[channel].append(event)
+            if isinstance(event, Breath):
+                values |= self._so_far(channel, event.end)
             own = {"channel": channel.tap.number} if channel.tap.number else {}
             self._line(type(event).__name__.lower(), own | values)
+
+    def _so_far(self, channel: Channel, now: float) -> dict[str, object]:
+        """As the dashboard shows it."""
+        breaths = [event for event in self._lately[channel] if isinstance(event, Breath)]
+        spans = [event for event in self._lately[channel] if isinstance(event, Quality)]
+        summary = Reader().read(now, breaths, [], [], spans).summary
+        return {"verdict": summary.verdict, "median_crackles": summary.median}
 
     def _start(self) -> None:
         session, about = self._session, self._session.channel.about
         line: dict[str, object] = {"format": FORMAT, "source": about}
         line |= {"detector": session.method.detector, "detector_version": DETECTOR_VERSION}
+        line["started"] = datetime.now().astimezone().isoformat(timespec="milliseconds")
+        if session.method.calibration:
+            line["calibration"] = asdict(session.method.calibration)
         if session.several:
             shared = {name: about[name] for name in about if name not in ("channel", "site")}
             line["source"] = shared | {"name": session.source.name}
@@ -107,7 +127,7 @@ def describe(breath: Breath, enough: bool = True) -> str:
                 breath.timing,
                 breath.timing and f"{breath.inspiratory} in and {breath.expiratory} out",
                 verdict and f"crackling {verdict}",
-                "wheezing" * bool(breath.wheezes),
+                "possible wheeze" if breath.wheezes else "",
                 "heard in part" * breath.partial,
             ),
         )

@@ -13,9 +13,10 @@ from devices.errors import InputError
 from dsp.samples import RATE
 from streamer.chest.sites import spoken
 from streamer.live.warmup import warm_up
-from streamer.report import carrying, pictures
+from streamer.report import pictures
 from streamer.report.change import REPEATABILITY
-from streamer.report.subjects import Choice, Spot, Subject, is_collection, read_subject, subjects_in
+from streamer.report.sentences import what_changed, what_was_heard
+from streamer.report.subjects import Choice, Spot, is_collection, read_subject, subjects_in
 from streamer.report.visits import Visits
 from streamer.store.dates import ORIGINS
 from streamer.store.documents import write_atomically
@@ -26,6 +27,7 @@ from streamer.store.result import fields
 from streamer.store.review import NOBODY, channel_of, same_name
 from streamer.words.summary import ENOUGH_BREATHS, STATE_WORDS
 from streamer.words.text import printable
+from streamer.words.verdict import TRUST, WHEEZE_TRUST
 
 MOST_SUBJECTS = 60
 _NOT_HTML = (
@@ -64,8 +66,12 @@ def write_report(
     if all(path.exists() for path in found):
         warm_up(choice.method or Method())
     subjects = [read_subject(path, choice) for path in found]
+    shifts = {spot.counted_by.shift for own in subjects for spot in own.spots if spot.counted_by}
+    if choice.recount and len(shifts) > 1:  # only --calibration can say which one is meant
+        subjects = [read_subject(path, choice._replace(method=Method())) for path in found]
     corrected = any(subject.corrected for subject in subjects)
-    if choice.reviewer and not same_name(choice.reviewer, NOBODY) and not corrected:
+    judged = corrected or any(spot.opinion for own in subjects for spot in own.spots)
+    if choice.reviewer and not same_name(choice.reviewer, NOBODY) and not judged:
         raise InputError(f"None of this has corrections by {choice.reviewer}.")
     # Exams that were named one by one are meant to be compared. A folder may hold a whole ward's.
     patients, by_name = defaultdict(list), any(map(is_collection, paths))
@@ -95,17 +101,15 @@ def write_report(
     )
     environment.filters |= {"printable": printable, "base64": _base64, "spoken": spoken}
     page = environment.get_template("report.html").generate(
-        articles=[
-            *((exam, visits) for visits in courses for exam in reversed(visits.exams)),
-            *((each, None) for each in subjects if not each.exam),
-        ],
+        courses=[*courses, *(Visits([each]) for each in subjects if not each.exam)],
+        what_was_heard=what_was_heard,
+        what_changed=what_changed,
+        trust=f"{TRUST} {WHEEZE_TRUST}",
         corrected=corrected,
         notes=notes,
         origins=ORIGINS,
         repeatability=REPEATABILITY,
         detail=_detail,
-        carried=_carried,
-        reach_ms=carrying.REACH_MS,
         state_words=STATE_WORDS,
         enough=ENOUGH_BREATHS,
         longest=pictures.LONGEST_SECONDS,
@@ -114,7 +118,11 @@ def write_report(
     write_atomically(out, page)
     warnings = [w for each in subjects for s in each.spots if s.result for w in s.result.warnings]
     unused = [warning for warning in warnings if "is not used" in warning]
-    return out, [*notes, *unused, *(caution for visits in courses for caution in visits.cautions)]
+    return out, [
+        *notes,
+        *unused,
+        *(str(caution) for visits in courses for caution in visits.cautions),
+    ]
 
 
 def _check_out(out: Path) -> None:
@@ -144,12 +152,6 @@ def _of_patient(paths: list[Path], name: str) -> list[Path]:
 
 def _base64(data: bytes) -> str:
     return base64.b64encode(data).decode()
-
-
-def _carried(subject: Subject) -> list[carrying.Carried] | None:
-    if not all(spot.has_sound for spot in subject.spots):
-        return None
-    return carrying.carried([carrying.sounding_of(spot) for spot in subject.spots])
 
 
 def _detail(spot: Spot) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """What a report is about: exams and single recordings, brought to one shape."""
 
 import contextlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -15,12 +15,15 @@ from streamer.store.dates import Heard
 from streamer.store.exam import MANIFEST_NAME, Exam, is_exam, open_exam
 from streamer.store.finding import Walk
 from streamer.store.ledger import source_of
+from streamer.store.listener import Opinion, opinion_of
 from streamer.store.method import Method
 from streamer.store.recording import AUDIO_NAME, is_recording, open_sound
 from streamer.store.result import RESULT_NAME, Result, load, summarise
 from streamer.store.review import NOBODY, channel_of, reviewed_sound
 from streamer.store.reviewers import with_corrections
 from streamer.words.summary import Summary
+
+_CRACKLING_FROM = 2  # a reviewer's crackles in a breath
 
 
 class Choice(NamedTuple):
@@ -36,6 +39,7 @@ class Counter(NamedTuple):
     detector: str
     version: int
     parameters: str
+    shift: float  # of its calibration
 
 
 @dataclass
@@ -46,7 +50,8 @@ class Spot:
     path: Path | None = None
     result: Result | None = None
     missing: str = ""  # why there is no result
-    detected: str = ""  # the detector's own headline, which a review may have corrected
+    detected: Summary = field(default_factory=Summary)  # before any corrections
+    opinion: Opinion | None = None  # a listener's own
     altered: bool = False  # its sound has a warning
 
     @property
@@ -62,7 +67,8 @@ class Spot:
         if not (result := self.result):
             return None
         parameters = sorted(dict(result.settings.get("parameters") or {}).items())
-        return Counter(result.detector, result.detector_version, repr(parameters))
+        shift = result.calibration["shift"] if result.calibration else 0
+        return Counter(result.detector, result.detector_version, repr(parameters), shift)
 
     @property
     def corrected(self) -> bool:
@@ -86,6 +92,22 @@ class Spot:
     def heard(self) -> bool:
         return self.summary.enough
 
+    @property
+    def no_reading(self) -> str:
+        """Why it has no figure, and what to do."""
+        if self.unmarked:
+            return "not yet marked"
+        return self.missing or self.summary.no_reading
+
+    @property
+    def finding(self) -> str | None:
+        """The listener has the last word, also by counting every breath. Else it is the monitor's."""
+        if self.opinion:
+            return self.opinion.words
+        if self.heard and self.corrected and not self.summary.verdict:
+            return "crackles" if (self.summary.median or 0) >= _CRACKLING_FROM else "clear"
+        return self.summary.verdict if self.heard else None
+
 
 @dataclass(eq=False)
 class Subject:
@@ -97,6 +119,22 @@ class Subject:
     def dated(self) -> Heard:
         assert self.exam is not None
         return self.exam.dated
+
+    @property
+    def date(self) -> str:
+        """In words, also for a single recording."""
+        if self.exam:
+            return str(self.dated)
+        assert self.spots[0].result is not None
+        with contextlib.suppress(KeyError, TypeError, ValueError):
+            recorded = self.spots[0].result.source["recorded"]
+            return str(Heard(recorded, recorded, "clock"))
+        return "date not known"
+
+    @property
+    def calibrations(self) -> list[str]:
+        used = (spot.result.calibration for spot in self.spots if spot.result)
+        return sorted({own["name"] for own in used if own})
 
     @property
     def patient(self) -> str:
@@ -188,9 +226,8 @@ def _spot(name: str, path: Path, choice: Choice) -> Spot:
     if afresh or not result:
         result = analyze_file(open_sound(path, channel), choice.method)
     shown = with_corrections(path, result, choice.reviewer or (NOBODY if afresh else None))
-    return Spot(
-        name, path, shown, detected=summarise(result).headline, altered=bool(result.warnings)
-    )
+    opinion = opinion_of(path, channel_of(result), choice.reviewer)
+    return Spot(name, path, shown, "", summarise(result), opinion, bool(result.warnings))
 
 
 def _sound_of(document: Path, result: Result) -> Path:

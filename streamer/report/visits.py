@@ -11,6 +11,14 @@ from streamer.store.review import NOBODY
 _DATE_IT = "To set a date, run `cracklescope exam --resume FOLDER --date YYYY-MM-DD`."
 
 
+class Caution(NamedTuple):
+    words: str
+    remedy: str = ""  # in terms of the command line
+
+    def __str__(self) -> str:
+        return f"{self.words} {self.remedy}".strip()
+
+
 class Row(NamedTuple):
     """A site in every exam, and the step to the newest from the last one in which it was heard."""
 
@@ -19,18 +27,25 @@ class Row(NamedTuple):
     since: Subject | None = None
     change: Change | None = None
     no_change: str = "can't compare"  # why there is none
+    others: tuple[str, ...] = ()  # what changed but for the count
+
+    @property
+    def direction(self) -> str:
+        if not (self.change and self.change.clear):
+            return ""
+        return "more" if self.change.difference > 0 else "fewer"
 
 
 class Visits:
     def __init__(self, exams: list[Subject]) -> None:
-        self.exams = sorted(exams, key=lambda exam: exam.dated.earliest)
-        compared = len(exams) > 1
+        self.compared = compared = len(exams) > 1
+        self.exams = sorted(exams, key=lambda exam: exam.dated.earliest) if compared else exams
         spots = [spot for exam in reversed(self.exams) for spot in exam.spots]
         zones = [[spot.zone for spot in exam.spots] for exam in exams]
         self._crowded = {zone for own in zones for zone in own if own.count(zone) > 1}
-        examined = {self._place(spot) for spot in spots if spot.result}
+        examined = {self._place(spot) for spot in spots if spot.result or not compared}
         places = dict.fromkeys(place for place in map(self._place, spots) if place in examined)
-        self.rows = [self._row(place) for place in places] if compared else []
+        self.rows = [self._row(place) for place in places]
         self.cautions = self._cautions() if compared else []
 
     def _place(self, spot: Spot) -> Zone | str:
@@ -52,53 +67,88 @@ class Visits:
         )
         if not since.dated.is_before(newest.dated):
             return Row(name, spots, no_change="order not known, so no direction")
-        step = change(before.summary.counts, after.summary.counts)
         unlike = {
             "counted differently, so not comparable": before.counted_by != after.counted_by,
-            "only one is corrected, so not comparable": before.corrected != after.corrected,
             "only one is simulated, so not comparable": before.simulated != after.simulated,
             "the names differ": len({since.patient, newest.patient} - {""}) > 1,
-            "heard through another device": step.clear and since.device != newest.device,
-            "a recording has a warning": step.clear and (before.altered or after.altered),
         }
-        doubt = next((why for why, holds in unlike.items() if holds), step.doubt)
-        return Row(name, spots, since, step._replace(doubt=doubt))
+        if why := next((why for why, holds in unlike.items() if holds), ""):
+            return Row(name, spots, no_change=why)
+        step, others = _step(before, after), _other_changes(before, after)
+        if since.device != newest.device and (step.clear or others):
+            step, others = step._replace(doubt="heard through another device"), ()
+        elif (before.altered or after.altered) and step.clear:
+            step = step._replace(doubt="a recording has a warning")
+        return Row(name, spots, since, step, others=others)
 
-    def _cautions(self) -> list[str]:
+    def _cautions(self) -> list[Caution]:
         exams, cautions = self.exams, []
         if not all(one.dated.is_before(other.dated) for one, other in pairwise(exams)):
-            cautions.append(f"The order of these exams can't be told from their dates. {_DATE_IT}")
+            cautions.append(
+                Caution("The order of these exams can't be told from their dates.", _DATE_IT)
+            )
         elif any(exam.dated.origin == "files" for exam in exams):
-            cautions.append(f"The order of these exams rests on the times of files. {_DATE_IT}")
+            cautions.append(
+                Caution("The order of these exams rests on the times of files.", _DATE_IT)
+            )
         if len({exam.patient for exam in exams}) > 1:
             cautions.append(
-                "These exams carry different names. Check that they are of one patient."
+                Caution("These exams carry different names. Check that they are of one patient.")
             )
         if len({exam.simulated for exam in exams}) > 1:
-            cautions.append("Some of these exams are of simulated sound, and some of real sound.")
+            cautions.append(
+                Caution("Some of these exams are of simulated sound, and some of real sound.")
+            )
         if len(devices := dict.fromkeys(exam.device for exam in exams if not exam.simulated)) > 1:
-            cautions.append(
-                f"These exams were heard through different devices ({'; '.join(devices)}). Another "
-                "stethoscope can change the count."
-            )
+            words = "These exams were heard through different devices, which can change the count."
+            cautions.append(Caution(words, f"They are: {'; '.join(devices)}."))
         if len({exam.corrected for exam in exams}) > 1:
-            cautions.append(
-                "Only some of these exams are corrected. Review the others too, or make the report "
-                f"with --reviewer {NOBODY} to compare the detector's own counts."
+            words = (
+                "Only some of these exams are corrected, so a change is given only if it holds "
+                "without the corrections too."
             )
+            remedy = f"Review the others too, or make the report with --reviewer {NOBODY}."
+            cautions.append(Caution(words, remedy))
         return cautions + _unlike_detectors([s for exam in exams for s in exam.spots if s.result])
 
 
-def _unlike_detectors(spots: list[Spot]) -> list[str]:
+def _step(before: Spot, after: Spot) -> Change:
+    """A reviewer counts otherwise than the detector, so one-sided corrections must not decide."""
+    step = change(before.summary.counts, after.summary.counts)
+    if before.corrected == after.corrected:
+        return step
+    if before.detected.usable and after.detected.usable:
+        own = change(before.detected.counts, after.detected.counts)
+        if own.clear == step.clear and (not step.clear or own.difference * step.difference > 0):
+            return step
+    return step._replace(doubt="the corrections decide this, so review both visits")
+
+
+def _other_changes(before: Spot, after: Spot) -> tuple[str, ...]:
+    """A listener's word is set only against a listener's, and the monitor's against its own."""
+    changes = []
+    if before.opinion and after.opinion and before.finding != after.finding:
+        changes.append(f"by ear {before.finding}, now {after.finding}")
+    verdicts = [own.summary.verdict for own in (before, after)]
+    if all(verdicts) and verdicts[0] != verdicts[1]:
+        changes.append(f"was {verdicts[0]}, now {verdicts[1]}")
+    sought = all(own.counted_by and own.counted_by.version > 1 for own in (before, after))
+    if sought and bool(before.summary.wheezing) != bool(after.summary.wheezing):
+        changes.append(
+            "possible wheezing is new" if after.summary.wheezing else "wheezing no longer found"
+        )
+    return tuple(changes)
+
+
+def _unlike_detectors(spots: list[Spot]) -> list[Caution]:
     counters = {spot.counted_by for spot in spots if spot.counted_by}
     if len(counters) < 2:
         return []
-    same = len({counter.detector for counter in counters}) == 1
-    caution = (
-        f"These exams used different {'versions of the detector' if same else 'detectors'}, "
-        "whose counts can't be compared."
-    )
-    if all(spot.has_sound for spot in spots):
-        option = "--recount" if same else "--detector bedside"
-        caution += f" Their sound was saved: make the report with {option} to count it all alike."
-    return [caution]
+    what, option = "calibrations", "--recount, or with one --calibration,"
+    if len({counter.detector for counter in counters}) > 1:
+        what, option = "detectors", "--detector bedside"
+    elif len({counter._replace(shift=0) for counter in counters}) > 1:
+        what, option = "versions of the detector", "--recount"
+    remedy = f"Their sound was saved: make the report with {option} to count it all alike."
+    words = f"These exams used different {what}, whose counts can't be compared."
+    return [Caution(words, remedy if all(spot.has_sound for spot in spots) else "")]

@@ -18,7 +18,8 @@ from dsp.events import FINE_UP_TO_MS, Crackle, Kind, Wheeze
 from dsp.samples import RATE, Array, ms_in
 from streamer.report import pictures
 from streamer.report.subjects import Spot
-from streamer.store.result import fields, read_event
+from streamer.store.listener import opinion_of, record_opinion
+from streamer.store.result import checked, fields, read_event
 from streamer.store.review import (
     BreathEdit,
     MarkEdit,
@@ -105,6 +106,8 @@ class Desk:
                 "duration": detected.duration,
                 "warnings": detected.warnings,
                 "untrusted": [(q.start, q.end, STATE_WORDS[q.state]) for q in detected.quality],
+                "opinion": self._opinion(),
+                "calibration": detected.calibration and detected.calibration["name"],
                 "simulated": detected.simulated,
                 "suggestions": [] if review.blind else [fields(click) for click in detected.clicks],
                 "detected": {
@@ -122,6 +125,17 @@ class Desk:
                 },
                 "edits": {"wheezes": {}} | review.edits(),
             }
+
+    def judge(self, crackles: bool | None) -> dict[str, Any]:
+        """The reviewer's own verdict on the whole recording."""
+        with self._lock:
+            crackles = checked("crackles", crackles, bool | None)
+            record_opinion(self._source, self.review.channel, self.review.reviewer, crackles)
+            return {"opinion": self._opinion()}
+
+    def _opinion(self) -> bool | None:
+        own = opinion_of(self._source, self.review.channel, self.review.reviewer)
+        return own.crackles if own else None
 
     def edit(self, patch: dict[str, Any]) -> dict[str, Any]:
         """Returns the patch's marks as measured, once all of it is on disk. None takes an edit back."""

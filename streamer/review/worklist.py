@@ -40,7 +40,9 @@ class Worklist:
         blind: bool,
         channel: Channels,
         say: Callable[[str], None],
+        method: Method | None = None,
     ) -> None:
+        self._method = method
         self._reviewer, self._blind, walk = reviewer, blind, Walk()
         self._desks: dict[int, Desk] = {}
         self._lock = threading.Lock()
@@ -111,7 +113,9 @@ class Worklist:
             _check_length(path, (file.frames or 0) / file.rate)
         if path.exists():
             warm_up(Method())
-        (spot,) = read_subject(path, Choice(reviewer=NOBODY, channel=entry.channel)).spots
+        (spot,) = read_subject(
+            path, Choice(self._method, reviewer=NOBODY, channel=entry.channel)
+        ).spots
         if not (spot.result and spot.has_sound):
             raise InputError(f"The sound of {path} is no longer there, so it can't be reviewed.")
         _check_length(path, spot.result.duration)

@@ -15,8 +15,10 @@ from devices.errors import InputError
 from dsp.breaths.timing import by_phase
 from dsp.events import DETECTOR_VERSION, Breath, Click, Crackle, Event, Quality, Segment, Wheeze
 from streamer.store.documents import check_format, read_json, write_atomically
+from streamer.store.method import calibration_in
 from streamer.store.recording import is_simulated
 from streamer.words.summary import Summary
+from streamer.words.text import counted, printable
 
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
@@ -53,6 +55,26 @@ class Result:
     @property
     def simulated(self) -> bool:
         return is_simulated(self.source)
+
+    @property
+    def calibration(self) -> dict[str, Any] | None:
+        """Its `name`, `shift` and `detector_version`, if one was used."""
+        return self.settings.get("calibration")
+
+    def __repr__(self) -> str:
+        calibrated = f", calibration {self.calibration['name']}" if self.calibration else ""
+        kinds = {
+            "breath": len(self.breaths),
+            "crackle": len(self.crackles),
+            "wheeze": len(self.wheezes),
+        }
+        lines = [
+            f"Result of {self.source.get('name')}, by {self.detector}{calibrated}",
+            summarise(self).line(self.duration),
+            ", ".join(counted(count, name) for name, count in kinds.items()),
+            *self.warnings,
+        ]
+        return "\n  ".join(map(printable, lines))
 
     def to_dict(self) -> dict[str, Any]:
         """The result document, as `json.load` would give it."""
@@ -130,8 +152,9 @@ def as_text(result: Result) -> Iterator[str]:
         "summary",
     ):
         yield f',\n  "{name}": {json.dumps(getattr(result, name))}'
-    if result.corrected:
-        yield f',\n  "corrected": {json.dumps(result.corrected)}'
+    for name in ("calibration", "corrected"):
+        if getattr(result, name):
+            yield f',\n  "{name}": {json.dumps(getattr(result, name))}'
     for name in ("breaths", "crackles", "wheezes", "quality", "segments", "clicks"):
         events = getattr(result, name)
         if name != "segments" or events or result.settings.get("segments"):
@@ -167,6 +190,7 @@ def from_document(path: Path, document: dict[str, Any]) -> Result:
             dict(document.get("corrected") or {}) or None,
             [read_event(Click, each) for each in document.get("clicks", [])],
         )
+        calibration_in(result.settings)
         checked("name", result.source["name"], str)
         if result.corrected:
             checked("reviewer", result.corrected["reviewer"], str)

@@ -196,10 +196,10 @@ def reviewed_sound(folder: Path) -> Path | None:
     """The recording whose reviews this folder holds, if it is such a folder."""
     sound = folder.with_suffix("") if folder.suffix == f".{FOLDER}" else folder.parent
     saved = sound.is_file() or is_recording(sound) or (sound / RESULT_NAME).is_file()
-    return sound if saved and folder == _folder(sound) else None
+    return sound if saved and folder == reviews_folder(sound) else None
 
 
-def _folder(sound: Path) -> Path:
+def reviews_folder(sound: Path) -> Path:
     """Inside a saved recording, and beside an audio file."""
     if sound.name == AUDIO_NAME and is_recording(sound.parent):
         return sound.parent / FOLDER
@@ -207,7 +207,11 @@ def _folder(sound: Path) -> Path:
 
 
 def review_paths(sound: Path) -> list[Path]:
-    return sorted(_folder(sound).glob("[!.]*.json")) if os.path.isdir(_folder(sound)) else []
+    return (
+        sorted(reviews_folder(sound).glob("[!.]*.json"))
+        if os.path.isdir(reviews_folder(sound))
+        else []
+    )
 
 
 def is_named_for(path: Path, review: Review) -> bool:
@@ -223,7 +227,7 @@ def review_path(sound: Path, reviewer: str, channel: int | None = None) -> Path:
     if channel:
         plain = [path for path in paths if same_name(path.stem, reviewer)]
         earlier += [path for path in plain if read_review(path).channel == channel]
-    return earlier[0] if earlier else _folder(sound) / f"{stem}.json"
+    return earlier[0] if earlier else reviews_folder(sound) / f"{stem}.json"
 
 
 def _stem(reviewer: str, channel: int | None) -> str:

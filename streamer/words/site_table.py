@@ -8,8 +8,10 @@ from streamer.words.tables import Table
 _NEVER_ADD = "One crackle may be heard at several sites, so don't add them up."
 
 
-def exam_table(title: str, sites: Iterable[tuple[str, Summary | str]], note: str) -> Table:
-    """A site without a summary has words that say why."""
+def exam_table(
+    title: str, sites: Iterable[tuple[str, Summary | str]], note: str, opinions: dict[str, bool]
+) -> Table:
+    """A site without a summary has words that say why. `opinions` are the listener's own."""
     rows: list[list[object]] = []
     for name, own in sites:
         if isinstance(own, str):
@@ -19,25 +21,25 @@ def exam_table(title: str, sites: Iterable[tuple[str, Summary | str]], note: str
                 filter(None, (own.reason, own.character, own.phases, own.sound, own.wheezing))
             )
             count = own.headline.replace(" per breath", "")
-            rows.append([name, count, own.whole, own.verdict or "", traits])
+            rows.append([name, count, own.usable, own.verdict or "", traits])
         else:
-            rows.append([name, "not heard", own.whole, "", "too few breaths"])
-    return Table(title, ["site", "median (range)", "breaths", "crackling", "character"], rows, note)
+            rows.append([name, "no reading", own.usable, "", own.no_reading])
+    header = ["site", "median (range)", "breaths", "crackling", "character"]
+    if opinions:
+        words = {True: "crackles", False: "clear", None: ""}
+        header, rows = [*header, "you"], [[*row, words[opinions.get(str(row[0]))]] for row in rows]
+    return Table(title, header, rows, note)
 
 
 def chest_table(title: str, sites: Iterable[tuple[str, Summary]]) -> Table:
     """Of sites that were heard at once: brief enough for sixteen on one screen."""
     rows = []
     for name, own in sites:
-        phases = f"{own.inspiratory:g}/{own.expiratory:g}" if own.phases else ""
-        verdict = " ".join(filter(None, (own.verdict, "~" * bool(own.wheezing))))
+        phases = f"{own.inspiratory_share:.0%}" if own.phases else ""
+        verdict = " ".join(filter(None, (own.verdict, "W" if own.wheezing else "")))
         if own.enough:
             rows.append([name, own.figure, verdict, phases, own.sound])
         else:
-            rows.append(
-                [name, "can't hear", "", "", "too few breaths" if own.usable else own.hindrance]
-            )
-    header = ["site", "per breath", "crackling", "in/out", "pitch, loudness"]
-    return Table(
-        title, header, rows, f"Of the whole run; ~ marks wheezing that recurred. {_NEVER_ADD}"
-    )
+            rows.append([name, "can't hear", "", "", own.no_reading])
+    header = ["site", "per breath", "crackling", "inspiratory", "pitch, loudness"]
+    return Table(title, header, rows, f"Of the whole run; W marks possible wheezing. {_NEVER_ADD}")

@@ -30,8 +30,14 @@ STATE_WORDS: dict[State, str] = {
     "noise": "noise",
     "gap": "gap",
 }
-
-
+_CAUSES: dict[State, str] = {
+    "no_signal": "silent",
+    "no_breathing": "breathing too faint",
+    "clipping": "recorded too loud",
+    "noise": "too noisy",
+    "gap": "sound was lost",
+}
+_SPOILING_SECONDS = 1.5
 _MOST_IN_A_BREATH = 2000  # crackles
 
 
@@ -121,6 +127,11 @@ class Summary:
         return statistics.median(self.counts) if self.usable else None
 
     @property
+    def rounded(self) -> int | None:
+        """The median, for the live screens."""
+        return None if self.median is None else int(self.median + 0.5)
+
+    @property
     def inspiratory(self) -> float | None:
         """The median over the whole breaths whose phases are known."""
         return _median(self._inspiratory)
@@ -140,8 +151,14 @@ class Summary:
 
     @property
     def phases(self) -> str:
-        known = self.median and self.inspiratory is not None
-        return f"{self.inspiratory:g} in, {self.expiratory:g} out" if known else ""
+        """As a share, since two medians need not add up to a third."""
+        share = self.inspiratory_share
+        return f"{share:.0%} on inspiration" if self.median and share is not None else ""
+
+    @property
+    def inspiratory_share(self) -> float | None:
+        inward, outward = sum(self._inspiratory.elements()), sum(self._expiratory.elements())
+        return inward / (inward + outward) if inward + outward else None
 
     @property
     def sound(self) -> str:
@@ -177,7 +194,7 @@ class Summary:
     @property
     def timing(self) -> Timing | None:
         """The one that most crackles belong to, unless the counts by phase speak against it."""
-        lead = (self.expiratory or 0) - (self.inspiratory or 0)
+        lead = 0 if self.inspiratory_share is None else 0.5 - self.inspiratory_share
         ranked = [timing for timing, _ in self._timings.most_common()]
         fitting = [
             timing for timing in ranked if not lead or (timing == "expiratory") == (lead > 0)
@@ -214,6 +231,7 @@ class Summary:
             lasting = sum(self._tones.values()) >= _WHEEZE_SECONDS * self.usable
             recurs = lasting and self.wheezy >= _WHEEZY_SHARE * self.usable
         word = "rhonchi" if self._tones["rhonchus"] > self._tones["wheeze"] else "wheezes"
+        word = word if self._wheezes_judged else f"possible {word}"
         return f"{word} in {self.wheezy} of {self.usable}" if recurs and self.wheezy else ""
 
     @property
@@ -221,6 +239,13 @@ class Summary:
         """Why there is no figure, if there is none."""
         worst = max(self.untrusted, key=self.untrusted.__getitem__, default=None)
         return STATE_WORDS[worst] if worst else "no usable breath"
+
+    @property
+    def no_reading(self) -> str:
+        """What went wrong at a site without enough breaths, and what to do."""
+        worst = max(self.untrusted, key=self.untrusted.__getitem__, default=None)
+        spoilt = worst and self.untrusted[worst] > _SPOILING_SECONDS
+        return f"{_CAUSES[worst] if worst and spoilt else 'too short'}, record again"
 
     @property
     def figure(self) -> str:

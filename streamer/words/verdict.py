@@ -59,3 +59,11 @@ def _usual(places: Counter[Place]) -> tuple[Place | None, int]:
     flowing = places["inspiration"] + places["expiration"] + places["airflow"]
     choices: list[tuple[Place, int]] = [*places.most_common(1), ("airflow", flowing)]
     return next((each for each in choices if 2 * each[1] > places.total()), (None, 0))
+
+
+# These follow the table of whole recordings in docs/accuracy.md.
+TRUST = (
+    '"Likely" was also said of 1 to 2 in 10 clear chests in tests (6 in 10 on one ward), and '
+    '"unlikely" of up to 1 in 10 crackling ones, so listen before you rely on a word.'
+)
+WHEEZE_TRUST = "Wheezing is often missed or falsely named."

@@ -26,6 +26,7 @@ def score(
     folder: Folder,
     split: Split = None,
     detector: shared.Detector = None,
+    calibration: shared.CalibrationFile = None,
     parameters: shared.Parameters = None,
     limit: Limit = None,
     jobs: shared.Jobs = None,
@@ -38,7 +39,7 @@ def score(
     """Score a detector against breath labels, or against one or more annotators' crackles."""
     from streamer.lab.score import score_method
 
-    method = shared.chosen_method(detector, parameters)
+    method = shared.chosen_method(detector, parameters, calibration=calibration)
     with lab_session(jobs) as workshop:
         if plot:
             one_of("--plot", plot.suffix, (".png", ".svg", ".pdf"))

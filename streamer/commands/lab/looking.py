@@ -30,6 +30,7 @@ def explain(
         Path | None,
         typer.Option(metavar="FILE", help="A .png, .svg or .pdf.", show_default="NAME.METHOD.png"),
     ] = None,
+    calibration: shared.CalibrationFile = None,
 ) -> None:
     """Draw every stage of a method, to see why a crackle was or wasn't found."""
     with lab_session():
@@ -38,7 +39,9 @@ def explain(
         method = one_of("--method", method, explaining.METHODS)
         out = out or Path(f"{file.resolve().stem}.{method}.png")
         one_of("--out", out.suffix, (".png", ".svg", ".pdf"))
-        explaining.explain(file, method, start, seconds, out)
+        explaining.explain(
+            file, method, start, seconds, out, shared.chosen_method(None, calibration=calibration)
+        )
         print(printable(str(out)))
 
 

@@ -13,6 +13,7 @@ from streamer.lab.explain.detectors import draw_bedside, draw_du, draw_pinho
 from streamer.lab.explain.segments import draw_mendes, draw_wu, draw_zhang
 from streamer.lab.explain.sheet import Sheet
 from streamer.store.documents import replacing
+from streamer.store.method import Method
 from streamer.store.recording import open_sound
 from streamer.words.text import printable
 
@@ -27,7 +28,9 @@ METHODS: dict[str, Callable[[Sheet], None]] = {
 }
 
 
-def explain(path: Path, method: str, start: float, seconds: float, out: Path) -> None:
+def explain(
+    path: Path, method: str, start: float, seconds: float, out: Path, counting: Method
+) -> None:
     file = open_sound(path)
     origin, parts, count = max(0, int(start) - _CONTEXT_SECONDS), [], 0
     for block in file.blocks():
@@ -43,6 +46,7 @@ def explain(path: Path, method: str, start: float, seconds: float, out: Path) ->
     sheet = Sheet(
         figure, sound, origin, first, min(first + round(seconds * RATE), len(sound.samples))
     )
+    sheet.method = counting
     METHODS[method](sheet)
     figure.axes[-1].set_xlabel("seconds")
     with replacing(out) as draft:

@@ -1,6 +1,6 @@
 """The page that a method's stages are drawn on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from dsp.papers.windows import Windows
 from dsp.samples import RATE, Array
 from dsp.stages.filter_design import bandpass
 from dsp.stages.fir import Fir
+from streamer.store.method import Method
 
 INK, ACCENT, MUTED = "#1f4e79", "#d1495b", "#8d99a6"
 
@@ -27,6 +28,7 @@ class Sheet:
     last: int
     rows: int = 1
     used: int = 0
+    method: Method = field(default_factory=Method)  # by which `bedside` counts
 
     def time(self, position: Any) -> Any:
         return self.origin + np.asarray(position) / RATE

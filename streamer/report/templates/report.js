@@ -55,3 +55,10 @@ function enliven(site) {
 }
 
 document.querySelectorAll(".site:has(script)").forEach(enliven);
+
+// Paper has no folds.
+addEventListener("beforeprint", () => {
+  const folded = [...document.querySelectorAll("details:not([open])")];
+  for (const part of folded) part.open = true;
+  addEventListener("afterprint", () => folded.forEach((part) => (part.open = false)), { once: true });
+});

@@ -17,7 +17,7 @@ export class Desk {
   #frame = 0;
 
   constructor(url, recording, sound, worklist) {
-    Object.assign(this, { recording, sound, worklist });
+    Object.assign(this, { url, recording, sound, worklist });
     const show = (words, trouble = false) => {
       part("saving").textContent = words;
       part("saving").classList.toggle("trouble", trouble);
@@ -76,6 +76,15 @@ export class Desk {
   async open(number) {
     await this.saving.settled();
     this.worklist.open(number);
+  }
+
+  // The reviewer's verdict on the whole recording. Given twice, it is taken back.
+  async judge(crackles) {
+    const body = JSON.stringify({ crackles: this.recording.opinion === crackles ? null : crackles });
+    const answer = await fetch(`${this.url}/judge`, { method: "POST", body, keepalive: true }).catch(() => null);
+    if (answer?.ok) this.recording.opinion = (await answer.json()).opinion;
+    else this.hint(`Your verdict was not saved. ${answer ? await answer.text() : "Run `cracklescope review` again."}`);
+    this.redraw();
   }
 
   hint(words) {
@@ -138,6 +147,7 @@ export class Desk {
     this.timeline.draw(this.cursor, chosen, this.#heard ? this.#heard.start + this.#heard.played() : null);
     this.worklist.show(model.progress || (this.worklist.shown === "finished" && !model.unchecked.length ? "finished" : ""));
     part("headline").textContent = model.headline;
+    part("opinion").textContent = { true: "Your verdict: crackles", false: "Your verdict: clear" }[this.recording.opinion] ?? "";
     part("chosen").textContent = chosen
       ? `Mark at ${chosen.time.toFixed(3)} s: ${chosen.kind ?? "measuring"}, ${model.stateOf(chosen)}` +
         (chosen.pitch_hz ? `; ${chosen.pitch_hz} Hz, ${Math.round(chosen.loudness_db)} dB over the breath` : "")

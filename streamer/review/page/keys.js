@@ -123,6 +123,10 @@ function actions(desk) {
       ["Loop", "l", toggle("looped")],
       ["Half speed", "s", toggle("slowed")],
     ],
+    "Whole site": [
+      ["Crackles", "1", () => desk.judge(true)],
+      ["Clear", "2", () => desk.judge(false)],
+    ],
     Mark: [
       ["Accept", "a", () => (desk.suggestion ? add() : accept())],
       ["Reject", "r", thenNext((mark) => edits.reject(model, mark))],

@@ -22,7 +22,7 @@ try {
   const worklist = new Worklist(list, site);
   const recording = await (await ask(`${site}/open`, { method: "POST" })).json();
   const sound = toSamples(await (await ask(`${site}/sound`)).arrayBuffer());
-  part("who").textContent = `${recording.blind ? "Blind review" : "Review"} by ${recording.reviewer}`;
+  part("who").textContent = `${recording.blind ? "Blind review" : "Review"} by ${recording.reviewer}` + (recording.calibration ? ` · calibration ${recording.calibration}` : "");
   part("warnings").textContent = [recording.simulated && "Simulated sound, not a patient's.", ...recording.warnings].filter(Boolean).join(" ");
   window.desk = new Desk(`${site}`, recording, sound, worklist);
   listenToKeys(desk);

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import soundfile
 from scipy import signal
+from streamer.report.carrying import carried, sounding
 from typer.testing import CliRunner
 
 from devices.simulator.chest import CARRIED, Chest
@@ -11,7 +12,6 @@ from dsp.stages.filter_design import bandpass
 from streamer.chest.tours import TOURS
 from streamer.cli import app
 from streamer.commands.inputs import simulated_chest
-from streamer.report.carrying import carried, sounding
 from streamer.report.page import write_report
 from streamer.report.subjects import Choice
 from tests.browser import chromium

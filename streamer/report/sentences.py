@@ -1,0 +1,76 @@
+"""The plain sentences that open a report: what was heard, and what changed."""
+
+from collections.abc import Iterable
+
+from streamer.chest.sites import spoken
+from streamer.report.change import LEAST_CHANGE
+from streamer.report.subjects import Spot, Subject
+from streamer.report.visits import Row, Visits
+
+_MOST_NAMED = 4  # sites in a row; more are only counted
+_FINDINGS = {
+    "crackles": "the listener heard crackles",
+    "likely": "the monitor rates crackles likely",
+    "unsure": "the monitor is unsure of crackles",
+    "clear": "the listener heard no crackles",
+    "unlikely": "the monitor rates crackles unlikely",
+}
+
+
+def what_was_heard(visit: Subject) -> str:
+    spots = [spot for spot in visit.spots if spot.result]
+    clauses = []
+    for finding, words in _FINDINGS.items():
+        if own := [spot for spot in spots if spot.finding == finding]:
+            clauses.append(words + _at(own, len(spots), rest=finding == "unlikely"))
+    if wheezing := [spot for spot in spots if spot.heard and spot.summary.wheezing]:
+        clauses.append("there may be wheezing" + _at(wheezing, len(spots)))
+    if unread := [spot for spot in spots if not spot.finding]:
+        clauses.append(f"there is no reading{_at(unread, len(spots))}, so record again")
+    return _sentence(clauses or ["no site has been examined yet"])
+
+
+def what_changed(visits: Visits) -> str:
+    rows = [row for row in visits.rows if row.change]
+    if not rows:
+        return "The visits can't be compared." if visits.compared else ""
+    clauses = []
+    for direction in ("fewer", "more"):
+        if own := [row for row in rows if row.direction == direction]:
+            clauses.append(f"there are {direction} crackles{_at(own, len(visits.rows))}")
+    if not clauses:
+        doubted = any(abs(row.change.difference) >= LEAST_CHANGE for row in rows if row.change)
+        clauses.append(
+            "no change of the count is certain" if doubted else "no count has clearly changed"
+        )
+    if turned := [row for row in rows if row.others and not row.direction]:
+        clauses.append(f"the verdict or the wheezing differs{_at(turned, len(visits.rows))}")
+    dates = {row.since.date for row in rows if row.since}
+    since = dates.pop() if len(dates) == 1 else "the earlier visits"
+    return _sentence([f"since {since}, {clauses[0]}", *clauses[1:]])
+
+
+def _at(places: list[Spot] | list[Row], total: int, rest: bool = False) -> str:
+    """The `rest` are only counted, so that the eye goes to the sites that need it."""
+    if total == 1:
+        return "" if places[0].name == "recording" else f" at {spoken(places[0].name)}"
+    if len(places) == total:
+        return " at both sites" if total == 2 else f" at all {total} sites"
+    if len(places) > (2 if rest else _MOST_NAMED):
+        return f" at {len(places)} of {total} sites"
+    return f" at {_listed(spoken(place.name) for place in places)}"
+
+
+def _listed(names: Iterable[str]) -> str:
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def _sentence(clauses: list[str]) -> str:
+    """Who speaks is named only where that changes."""
+    shortened = [
+        own.replace("the monitor", "it") if before.startswith("the monitor") else own
+        for before, own in zip(["", *clauses], clauses, strict=False)
+    ]
+    text = "; ".join(shortened)
+    return f"{text[0].upper()}{text[1:]}."

@@ -1,0 +1,65 @@
+"""What `calibrate` saves. docs/calibration.md describes the file."""
+
+from dataclasses import asdict, dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from devices.errors import InputError
+from dsp.events import DETECTOR_VERSION
+from streamer.store.documents import check_format, read_json, write_json
+
+FORMAT = "cracklescope-calibration/1"
+MOST_SHIFT = 4.0
+_MOST_BYTES = 100_000
+
+
+@dataclass(frozen=True)
+class Calibration:
+    name: str
+    shift: float  # added to the logit of every breath's `crackling`
+    detector_version: int = DETECTOR_VERSION
+
+    def __post_init__(self) -> None:
+        if type(self.shift) not in (int, float) or not abs(self.shift) <= MOST_SHIFT:
+            raise ValueError(f"its shift must be a number from -{MOST_SHIFT:g} to {MOST_SHIFT:g}")
+        if type(self.detector_version) is not int or not isinstance(self.name, str):
+            raise ValueError("its detector_version must be a whole number, and its name text")
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Calibration":
+        """Raises ValueError."""
+        try:
+            return cls(stored["name"], stored["shift"], stored["detector_version"])
+        except KeyError as error:
+            raise ValueError(f"the field {error} is missing") from error
+
+
+def read_calibration(given: str | PathLike[str]) -> Calibration:
+    path = Path(given)
+    if path.exists() and (not path.is_file() or path.stat().st_size > _MOST_BYTES):
+        raise InputError(f"{path} is no calibration. Name a file that `calibrate --out` wrote.")
+    document = read_json(path)
+    check_format(path, document, FORMAT)
+    try:
+        calibration = Calibration.from_dict(document | {"name": path.stem})
+    except ValueError as error:
+        raise InputError(f"{path} is damaged: {error}.") from error
+    if calibration.detector_version != DETECTOR_VERSION:
+        raise InputError(
+            f"{path} was made for detector version {calibration.detector_version}, and this is "
+            f"version {DETECTOR_VERSION}. Run `cracklescope calibrate` again on the same recordings."
+        )
+    return calibration
+
+
+def check_replaceable(path: Path) -> None:
+    """An earlier calibration may be replaced, and nothing else."""
+    if path.is_file() and path.stat().st_size:
+        with path.open("rb") as file:
+            if FORMAT.partition("/")[0].encode() not in file.read(200):
+                raise InputError(f"{path} exists and is not a calibration. Choose another --out.")
+
+
+def save_calibration(path: Path, shift: float, about: dict[str, Any]) -> None:
+    write_json(path, {"format": FORMAT} | asdict(Calibration(path.stem, shift)) | about)
