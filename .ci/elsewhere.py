@@ -26,7 +26,6 @@ SYSTEMS = {  # and the newest Python that numba has wheels for there
 }
 ENDINGS = ("flac", "aiff", "ogg", "opus", "mp3", "m4a", "webm", "wma")
 SHARED = ROOT.parent / "shared"
-LABELLED = f"{shlex.quote(str(SHARED / 'data/icbhi'))} --jobs 1"
 COMMANDS = (
     "analyze visit --jobs 1",
     "exam --demo --sites Pl --speed 100 --save exams",
@@ -39,14 +38,15 @@ COMMANDS = (
 )
 # These run with the newest dependencies alone.
 LAB_COMMANDS = (
-    f"lab score {LABELLED} --limit 2 --detector pinho",
-    f"lab tune {LABELLED} --limit 1 --split train --cache cache",
-    f"lab mendes {LABELLED} --limit 8 --breaths 1 --cache cache",
-    f"lab zhang {LABELLED} --limit 8 --cache cache",
-    f"lab wu {LABELLED} --limit 8 --cache cache",
-    f"lab compare {LABELLED} --limit 8 --no-wu --cache cache",
+    "lab score labelled --limit 1 --detector pinho --jobs 1",
+    "lab tune labelled --limit 1 --split train --jobs 1 --cache cache",
+    "lab mendes labelled --jobs 1 --cache cache",
+    "lab zhang labelled --jobs 1 --cache cache",
+    "lab wu labelled --jobs 1 --cache cache",
+    "lab compare labelled --no-wu --jobs 1 --cache cache",
     "lab features sounds/wav.wav --method du --out features.csv --jobs 1 --cache cache",
     "lab separate sounds/wav.wav",
+    "calibrate chests --out own.json --jobs 1",
 )
 LISTENING_COMMANDS = ("listen --seconds 1", "devices --seconds 0.3", "doctor --seconds 1")
 
@@ -152,8 +152,33 @@ def check_install(folder: Path, python: str, resolution: str) -> None:
     print(f"The wheel works with the {resolution} dependencies on {run(python, '-V').strip()}.")
 
 
+def make_chests(home: Path) -> None:
+    """A dozen children to calibrate by, and scraps of the simulated patient with made-up labels."""
+    (home / "chests/clear").mkdir(parents=True)
+    for path in sorted(SHARED.glob("data/sprsound/train/*.flac"))[100:1300:100]:
+        shutil.copy(path, home / "chests/clear")
+    for n in range(6):
+        (folder := home / "labelled" / ("test" if n < 2 else "train")).mkdir(
+            parents=True, exist_ok=True
+        )
+        run(
+            "sox",
+            "-V1",
+            "sounds/wav.wav",
+            "-r",
+            11025,
+            folder / f"{n}.wav",
+            "trim",
+            n,
+            1.6,
+            cwd=home,
+        )
+        (folder / f"{n}.txt").write_text("0.1 0.7 1 0\n0.8 1.4 0 0\n")
+
+
 def check_other_commands(program: Path, home: Path) -> None:
     """With these, every command that --help lists has run."""
+    make_chests(home)
     for command in LAB_COMMANDS:
         run(program, *shlex.split(command), cwd=home)
     for command in LISTENING_COMMANDS:

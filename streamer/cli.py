@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from devices.errors import InputError
-from streamer.commands import analyze, bench, exam, live, results
+from streamer.commands import analyze, bench, calibrate, exam, live, results
 from streamer.commands.help import PlainCommand, PlainGroup
 from streamer.commands.lab import fitting, looking, papers
 from streamer.commands.options import say
@@ -30,7 +30,7 @@ lab = typer.Typer(
 )
 app.add_typer(lab, name="lab")
 for command in (
-    *(live.demo, live.listen, live.replay, live.devices, live.doctor),
+    *(live.demo, live.listen, live.replay, live.devices, live.doctor, calibrate.calibrate),
     *(analyze.analyze, exam.exam, results.report, results.review, bench.bench),
 ):
     app.command(cls=PlainCommand)(command)

@@ -13,6 +13,7 @@ EXAMPLES = {
     "replay": "left-base.wav --speed 2",
     "devices": "--seconds 10",
     "doctor": "--device USB",
+    "calibrate": "my-chests --out littmann.json",
     "analyze": "ward --out results --format json,csv",
     "exam": '--device USB --name "Bed 4" --sites "left posterior,right posterior"',
     "report": 'exams --name "Bed 4" --out bed-4.html',

@@ -55,9 +55,8 @@ def _sites(course: Course, width: int, height: int) -> list[Line]:
         else:
             reading = text("skipped" * (visit.status == "skipped"), canvas.FAINT)
         if visit.site in course.opinions:
-            reading = text(
-                f"you: {'crackles' if course.opinions[visit.site] else 'clear'}", canvas.STRONG
-            ) + text("  ")
+            own = "crackles" if course.opinions[visit.site] else "clear"
+            reading = text(f"you: {own}  ", canvas.STRONG)
         sign, style = _sign(course, visit)
         name = text(f"{sign} ", style) + text(
             spoken(visit.site), canvas.STRONG if visit is course.visit else canvas.PLAIN

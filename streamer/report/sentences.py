@@ -1,6 +1,6 @@
 """The plain sentences that open a report: what was heard, and what changed."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from streamer.chest.sites import spoken
 from streamer.report.change import LEAST_CHANGE
@@ -13,7 +13,17 @@ _FINDINGS = {
     "likely": "the monitor rates crackles likely",
     "unsure": "the monitor is unsure of crackles",
     "clear": "the listener heard no crackles",
-    "unlikely": "the monitor rates crackles unlikely",
+    "unlikely": "the monitor rates them unlikely",
+}
+_TURNS: dict[str, Callable[[Spot, Spot], bool]] = {
+    "crackles have become likely": lambda then, now: _turned(then, now, "unlikely", "likely"),
+    "crackles have become unlikely": lambda then, now: _turned(then, now, "likely", "unlikely"),
+    "possible wheezing is new": lambda then, now: (
+        not then.summary.wheezing and bool(now.summary.wheezing)
+    ),
+    "wheezing is no longer found": lambda then, now: (
+        bool(then.summary.wheezing) and not now.summary.wheezing
+    ),
 }
 
 
@@ -43,11 +53,16 @@ def what_changed(visits: Visits) -> str:
         clauses.append(
             "no change of the count is certain" if doubted else "no count has clearly changed"
         )
-    if turned := [row for row in rows if row.others and not row.direction]:
-        clauses.append(f"the verdict or the wheezing differs{_at(turned, len(visits.rows))}")
+    for words, turned in _TURNS.items():
+        if own := [row for row in rows if row.others and turned(row.before, row.spots[-1])]:
+            clauses.append(words + _at(own, len(visits.rows)))
     dates = {row.since.date for row in rows if row.since}
     since = dates.pop() if len(dates) == 1 else "the earlier visits"
     return _sentence([f"since {since}, {clauses[0]}", *clauses[1:]])
+
+
+def _turned(then: Spot, now: Spot, first: str, second: str) -> bool:
+    return (then.finding, now.finding) == (first, second)
 
 
 def _at(places: list[Spot] | list[Row], total: int, rest: bool = False) -> str:
@@ -72,5 +87,5 @@ def _sentence(clauses: list[str]) -> str:
         own.replace("the monitor", "it") if before.startswith("the monitor") else own
         for before, own in zip(["", *clauses], clauses, strict=False)
     ]
-    text = "; ".join(shortened)
+    text = "; ".join([shortened[0].replace(" rates them ", " rates crackles "), *shortened[1:]])
     return f"{text[0].upper()}{text[1:]}."

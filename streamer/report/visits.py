@@ -28,6 +28,7 @@ class Row(NamedTuple):
     change: Change | None = None
     no_change: str = "can't compare"  # why there is none
     others: tuple[str, ...] = ()  # what changed but for the count
+    before: Spot = Spot("")
 
     @property
     def direction(self) -> str:
@@ -79,7 +80,7 @@ class Visits:
             step, others = step._replace(doubt="heard through another device"), ()
         elif (before.altered or after.altered) and step.clear:
             step = step._replace(doubt="a recording has a warning")
-        return Row(name, spots, since, step, others=others)
+        return Row(name, spots, since, step, others=others, before=before)
 
     def _cautions(self) -> list[Caution]:
         exams, cautions = self.exams, []

@@ -19,6 +19,7 @@ from streamer.words.text import counted
 from streamer.words.verdict import Verdict, reason, verdict_word
 
 ENOUGH_BREATHS = 2  # for a verdict, and for a site's figure. One of them must be whole.
+_ENOUGH_SECONDS = 3  # of them, since a moment of sound may pass for two breaths
 FEW_BREATHS = 3  # whole ones, to tell a large change of that figure
 BREATHS_TO_COMPARE = 5  # to tell any other
 # Wheezing is named from this share of the breaths, and this many seconds of it for each breath.
@@ -61,6 +62,7 @@ class Summary:
         self._lengths: Counter[float] = Counter()
         self._timings: Counter[Timing] = Counter()
         self._verdicts, self._crackling = 0, 0.0
+        self._seconds = 0.0  # of usable breaths
         self._places: Counter[Place] = Counter()
         self._unclaimed: deque[Crackle] = deque(maxlen=_MOST_IN_A_BREATH)
         self._pitches, self._loudnesses = Counter[float](), Counter[float]()
@@ -86,6 +88,7 @@ class Summary:
 
     def _add_usable(self, breath: Breath) -> None:
         self.usable += 1
+        self._seconds += breath.end - breath.start
         self.wheezy += bool(breath.wheezes)
         self.fine += breath.fine
         self.coarse += breath.coarse
@@ -120,7 +123,7 @@ class Summary:
     @property
     def enough(self) -> bool:
         """Whether there are enough breaths for a verdict."""
-        return self.usable >= ENOUGH_BREATHS and self.whole > 0
+        return self.usable >= ENOUGH_BREATHS and self.whole > 0 and self._seconds >= _ENOUGH_SECONDS
 
     @property
     def median(self) -> float | None:
@@ -153,7 +156,7 @@ class Summary:
     def phases(self) -> str:
         """As a share, since two medians need not add up to a third."""
         share = self.inspiratory_share
-        return f"{share:.0%} on inspiration" if self.median and share is not None else ""
+        return f"{share:.0%} on inspiration" if self.character and share is not None else ""
 
     @property
     def inspiratory_share(self) -> float | None:

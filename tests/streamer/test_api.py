@@ -57,3 +57,8 @@ def test_the_example_draws_a_mark_at_every_crackle(wav, tmp_path, monkeypatch):
     times = sorted(time for line in marks for time in line.get_xdata())
     assert times == [crackle.time for crackle in streamer.analyze(wav).crackles] != []
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_result_prints_as_a_few_lines(wav):
+    lines = repr(streamer.analyze(wav)).splitlines()
+    assert (len(lines), "crackling likely" in lines[1]) == (3, True)

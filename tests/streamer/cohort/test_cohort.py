@@ -9,6 +9,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import pandas
 import parselmouth
 import pyedflib
 import pytest
@@ -19,7 +20,7 @@ from streamer import InputError, analyze, load
 from streamer.cohort import workers
 from streamer.cohort.plan import plan
 from streamer.lab.labels import read_marks
-from tests.support import chest, posix_only, run, start, until
+from tests.support import SAMPLES, chest, posix_only, run, start, until
 
 
 def table(path, separator=","):
@@ -270,3 +271,27 @@ def test_on_windows_a_pool_has_at_most_61_workers(monkeypatch):
     monkeypatch.setattr(workers, "ProcessPoolExecutor", pool)
     with pytest.raises(InputError, match="61 workers"):
         list(workers.each(abs, range(200), 128))
+
+
+def test_a_cohort_has_one_table_of_breaths_and_one_of_crackles(wav, tmp_path):
+    (ward := tmp_path / "ward").mkdir()
+    shutil.copy(wav, ward / "=p1 left base.wav")
+    shutil.copytree(SAMPLES / "exam-1-together", ward / "exam")
+    for _ in range(2):  # the second run reuses every result
+        run("analyze", ward, "--out", tmp_path / "out", "--format", "csv", "--jobs", 1)
+        summary, breaths, crackles = (
+            pandas.read_csv(tmp_path / f"out/{name}.csv")
+            for name in ("summary", "breaths", "crackles")
+        )
+        assert (
+            breaths.groupby("file").size().to_dict() == summary.set_index("file").breaths.to_dict()
+        )
+        own = crackles[crackles.file == summary.file[0]]
+        assert own.time.tolist() == [crackle.time for crackle in analyze(wav).crackles]
+    assert summary.site.tolist() == ["left-base", "left-base", "right-base"]
+    assert (summary.patient[1], len(summary.date[1])) == ("Sample", 10)
+    (tmp_path / "out/breaths.csv").write_text("mine")
+    assert (
+        "is kept"
+        in run("analyze", ward, "--out", tmp_path / "out", "--format", "csv", status=1).stderr
+    )

@@ -56,10 +56,10 @@ def test_sixteen_sites_fit_with_room_for_a_replays_and_the_sounds_lines():
     assert [int(row[:3].strip(" >")) for row in rows] == list(range(1, 17))
     summary = app.session.channels[4].summary
     assert rows[4][4:].split()[:3] == ["left", "lower", "posterior"]
-    assert (f" {summary.median:g} likely" in rows[4], summary.median > 20) == (True, True)
+    assert (f" {summary.rounded} likely" in rows[4], summary.median > 20) == (True, True)
     assert f"│   ■{int(summary.median + 0.5)}  " in screen  # on the left of the back
-    assert ("unlikely~" in rows[11], "□0~" in screen) == (True, True)
-    assert "? CAN'T HEAR: no signal" in rows[2]
+    assert ("unlikely W" in rows[11], "□0W" in screen) == (True, True)
+    assert "CAN'T HEAR: no signal" in rows[2]
     assert "1 of 16 NOT HEARD" in screen
     assert "No signal at left middle posterior" in screen
 
@@ -75,7 +75,7 @@ def test_no_two_zones_touch_on_the_trunk(width, sign):
         "right-upper-side",
     ]
     for view in ("front", "back"):
-        lines = trunk(view, [(site, canvas.text(sign)) for site in sites], width)
+        lines = trunk(view, [(site, [canvas.text(sign)]) for site in sites], width)
         assert {canvas.length(line) for line in lines} == {width}
         assert words(lines).count("x") == len(sign) * sum(zone_of(s).view == view for s in sites)
 
@@ -86,3 +86,9 @@ def test_sites_without_a_place_of_their_own_are_named():
     sites = [Site(n, each.site, app.shots[0]) for n, each in enumerate(app.session.channels, 1)]
     screen = words(chest_map.screen(sites, 0, Whole("", "", Status()), 80, 24))
     assert "go by its row: LLL, left base, knee." in screen
+
+
+def test_the_map_grows_with_the_terminal():
+    lines = words(dashboard(*TOURS["lobes"]).draw(160, 48, True)).splitlines()
+    assert sum(not line[2:-2].strip() for line in lines) <= 3
+    assert next(n for n, line in enumerate(lines) if " back " in line) > 36

@@ -1,6 +1,7 @@
 import asyncio
 import threading
 from collections import deque
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -12,9 +13,10 @@ from streamer.dashboard import canvas, panels
 from streamer.dashboard.app import Dashboard
 from streamer.dashboard.help import help_screen
 from streamer.dashboard.view import View
+from streamer.live.lines import JsonLines
 from streamer.live.session import Session
 from streamer.store.method import Method
-from tests.support import chest, noise, shared
+from tests.support import chest, json_lines, noise, shared
 
 
 def view_of(sound, name="chest", speed=1e6, segments=()):
@@ -60,7 +62,8 @@ def test_every_size_is_filled_exactly(size, seconds, lungs):
 def test_it_shows_the_last_count_the_running_count_and_the_lanes():
     shot = after(chest(25.5), segments=("mendes", "zhang"))
     screen = words(panels.screen(shot, 80, 24))
-    assert shows_large(screen, str(shot.breaths[-1].crackles))
+    assert shows_large(screen, str(int(np.median([b.crackles for b in shot.breaths[-6:]]) + 0.5)))
+    assert f"last breath {shot.breaths[-1].crackles} " in screen
     assert f"this breath {sum(c.time >= shot.breaths[-1].end for c in shot.crackles)}" in screen
     for expected in (
         "signal: good",
@@ -161,3 +164,18 @@ def test_a_recording_gets_no_advice_that_comes_too_late():
     while session.step():
         pass
     assert view.snapshot().advice.startswith("The recording clips")
+
+
+def test_a_breath_event_carries_what_the_dashboard_then_shows():
+    view, written = view_of(np.r_[chest(12), np.zeros(9000), chest(12, lungs="healthy")]), []
+    JsonLines(view.session, written.append)
+    view.session.source.start(print)
+    shown = []
+    while view.session.step():
+        if len(json_lines("\n".join(written), "breath")) > len(shown):
+            summary = view.snapshot().reading.summary
+            shown.append((summary.verdict, summary.median))
+    breaths = json_lines("\n".join(written), "breath")
+    assert [(own["verdict"], own["median_crackles"]) for own in breaths] == shown
+    assert (shown[0][0], shown[2][0], shown[-1][0]) == (None, "likely", "unlikely")
+    assert datetime.fromisoformat(json_lines(written[0])[0]["started"]).tzinfo

@@ -8,6 +8,7 @@ import soundfile
 from streamer import InputError, load
 from streamer.chest.sites import parse_sites
 from streamer.store.exam import open_exam
+from streamer.store.listener import opinion_of
 from tests.support import SAMPLES, chest, run
 from tests.terminal import Terminal
 
@@ -24,7 +25,8 @@ def test_a_whole_exam_by_keys_is_interrupted_and_resumed(tmp_path):
         ("s left", ""),
         ("on the left, two ribs", "s"),
         ("on the right, two ribs", "\r"),
-        ("on the left, a hand's width", "\r"),
+        ("on the left, a hand's width", "1"),
+        ("you hear crackles", "\r"),
         ("s left", ""),
     ):
         terminal.expect(sign)
@@ -33,7 +35,7 @@ def test_a_whole_exam_by_keys_is_interrupted_and_resumed(tmp_path):
     terminal.status()
     (folder,) = tmp_path.iterdir()
     assert statuses(folder) == ["done", "skipped", "done"] + ["pending"] * 4
-    before = {path: path.read_bytes() for path in folder.glob("*/*")}
+    before = {path: path.read_bytes() for path in folder.glob("*/*.*")}
 
     terminal = Terminal("exam", "--resume", folder, "--speed", 100)
     for place in ("left, a hand's", "right, a hand's", "left, below the", "right, below the"):
@@ -59,6 +61,7 @@ def test_a_whole_exam_by_keys_is_interrupted_and_resumed(tmp_path):
         "anterior-right_1",
         "lateral-left_2",
     ]
+    assert opinion_of(folder / "anterior-right_1").crackles
     assert all(path.read_bytes() == content for path, content in before.items())
     assert load(folder / "posterior-left_1").duration == 25
 
@@ -80,7 +83,8 @@ def test_an_exam_from_a_folder_says_which_sites_were_not_heard(tmp_path):
     assert "Too few usable breaths at posterior right" in done.stderr
     rows = done.stdout.splitlines()[3:6]
     assert [
-        text in row for text, row in zip((" crackles", "not heard", "skipped"), rows, strict=True)
+        text in row
+        for text, row in zip((" crackles", "record again", "skipped"), rows, strict=True)
     ] == [True] * 3
     shutil.copy(tmp_path / "Left Posterior.WAV", tmp_path / "x_Pl.wav")
     assert (

@@ -1,4 +1,5 @@
 from collections import Counter
+from dataclasses import replace
 
 import pytest
 
@@ -53,9 +54,11 @@ def test_a_result_from_before_there_were_reasons_gets_none():
 )
 def test_a_verdict_needs_two_breaths_and_one_of_them_whole(partial, given):
     breaths = [
-        Breath(n, n + 1, None, 7, True, partial=own, crackling=0.9) for n, own in enumerate(partial)
+        Breath(2 * n, 2 * n + 2, None, 7, True, partial=own, crackling=0.9)
+        for n, own in enumerate(partial)
     ]
     summary = Summary(breaths)
     assert (summary.enough, summary.verdict) == (given, "likely" if given else None)
     assert ("too few breaths" in summary.line(2)) != given
+    assert not Summary(replace(own, end=own.start + 1) for own in breaths).verdict
     assert Summary(breaths, version=3).verdict == "likely"

@@ -1,0 +1,1 @@
+"""`calibrate`: how the monitor does on the user's own stethoscope, and a shift to suit it."""

@@ -1,0 +1,92 @@
+"""What `calibrate` shows: a table of the verdicts, a strip plot, and what they mean."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from dsp.events import DETECTOR_VERSION
+from streamer.words.summary import Summary
+from streamer.words.tables import Table
+from streamer.words.verdict import LIMITS
+
+_WIDTH = 51  # of the strip plot, from a chance of 0 to 1
+_LABEL = 22
+_KINDS = {False: "clear", True: "crackling"}
+
+
+class Reading(NamedTuple):
+    person: str
+    crackles: bool
+    summary: Summary
+
+
+Ways = dict[str, list[Reading]]  # "as shipped", and "calibrated" if there is a calibration
+
+
+def verdict_table(ways: Ways) -> Table:
+    rows = []
+    for label, own in _groups(ways):
+        words = Counter(reading.summary.verdict for reading in own)
+        low, high = likely_range(own)
+        counts = [words[word] for word in ("likely", "unsure", "unlikely")]
+        rows.append([label, *counts, f"{low:.0%} to {high:.0%}"])
+    note = "The last column is a 95% interval: with so few people, the true share may lie anywhere in it."
+    if len(ways) > 1:
+        note += " Each person was judged by a calibration that was made without them."
+    header = ["recordings", "likely", "unsure", "unlikely", "likely in the long run"]
+    return Table("How your recordings read", header, rows, note)
+
+
+def likely_range(readings: Sequence[Reading]) -> tuple[float, float]:
+    """Wilson's interval. One person's recordings are alike, so it goes by the number of people."""
+    share = float(np.mean([reading.summary.verdict == "likely" for reading in readings]))
+    people, z = len({reading.person for reading in readings}), stats.norm.ppf(0.975)
+    middle = (share * people + z**2 / 2) / (people + z**2)
+    reach = z * np.sqrt(people * share * (1 - share) + z**2 / 4) / (people + z**2)
+    return max(middle - reach, 0), min(middle + reach, 1)
+
+
+def strip_plot(ways: Ways) -> str:
+    """Each recording at its chance of crackling. A digit stands for so many."""
+    unsure, likely = (_column(limit) for limit in LIMITS[DETECTOR_VERSION])
+    words = "unlikely".center(unsure) + "unsure".center(likely - unsure + 1)
+    lines = [" " * _LABEL + words + "likely".center(_WIDTH - len(words))]
+    for label, own in _groups(ways):
+        cells = ["|" if n in (unsure, likely) else "·" for n in range(_WIDTH)]
+        for n, count in Counter(_column(each.summary.crackling or 0) for each in own).items():
+            cells[n] = "o" if count == 1 else str(count) if count < 10 else "#"
+        lines.append(label.ljust(_LABEL) + "".join(cells))
+    lines.append("chance of crackling".ljust(_LABEL) + "0" + "0.5".center(_WIDTH - 2) + "1")
+    return "\n".join([*lines, "An o is one recording, a digit so many, and # ten or more.\n"])
+
+
+def in_words(ways: Ways) -> str:
+    sentences = []
+    for way, readings in ways.items():
+        parts = []
+        for crackles, kind in _KINDS.items():
+            if own := [reading for reading in readings if reading.crackles == crackles]:
+                likely = sum(reading.summary.verdict == "likely" for reading in own)
+                parts.append(f"{likely} of {len(own)} {kind}")
+        sentences.append(f'{way.capitalize()}, {" and ".join(parts)} recordings read "likely".')
+    if not any(reading.crackles for reading in ways["as shipped"]):
+        sentences.append(
+            "Without crackling recordings, it is not known how many of those it finds."
+        )
+    return " ".join(sentences)
+
+
+def _groups(ways: Ways) -> list[tuple[str, list[Reading]]]:
+    return [
+        (f"{kind}, {way}", own)
+        for crackles, kind in _KINDS.items()
+        for way, readings in ways.items()
+        if (own := [reading for reading in readings if reading.crackles == crackles])
+    ]
+
+
+def _column(chance: float) -> int:
+    return round(chance * (_WIDTH - 1))

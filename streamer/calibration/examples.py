@@ -1,0 +1,66 @@
+"""Finds the recordings to calibrate by: whose they are, and whether they crackle."""
+
+import hashlib
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from devices.errors import InputError
+from streamer.store.exam import is_exam, open_exam
+from streamer.store.finding import Walk
+from streamer.store.listener import opinion_of
+from streamer.store.recording import is_recording, open_sound
+
+KINDS = {"clear": False, "crackling": True}
+_COMPARED_SECONDS = 60
+
+
+class Example(NamedTuple):
+    path: Path
+    person: str
+    crackles: bool
+    channel: int | None
+
+
+def find_examples(folder: Path, channel: int | None, say: Callable[[str], None]) -> list[Example]:
+    """A listener's own verdict is a label wherever the recording lies."""
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder. Give one that holds a folder called clear.")
+    walk, examples, unlabelled = Walk(), [], []
+    for path in walk.sounds(folder):
+        first, *rest = path.relative_to(folder).parts
+        filed = KINDS.get(first.casefold()) if rest else None
+        opinion = opinion_of(path, channel)
+        if opinion and filed is not None and opinion.crackles != filed:
+            say(f"{path} is left out: {opinion.listener} heard it as {opinion.words}.")
+        elif opinion or filed is not None:
+            inside = rest if filed is not None else [first, *rest]
+            crackles = opinion.crackles if opinion else bool(filed)
+            examples.append(Example(path, _person(path, inside), crackles, channel))
+        else:
+            unlabelled.append(path)
+    for note in filter(None, [*walk.problems, walk.note]):
+        say(note)
+    if unlabelled:
+        say(
+            f"Left out, since they are in neither clear nor crackling and have no listener's verdict: "
+            f"{unlabelled[0]}{f' and {len(unlabelled) - 1} more' if unlabelled[1:] else ''}."
+        )
+    return examples
+
+
+def _person(path: Path, inside: list[str]) -> str:
+    """By an exam's name, or else by the subfolder. One name in both folders is one person."""
+    if is_recording(path) and is_exam(path.parent):
+        return open_exam(path.parent).patient or os.path.realpath(path.parent)
+    return inside[0].casefold() if inside[1:] else str(path)
+
+
+def sound_key(example: Example) -> str:
+    """The same for one sound under any name, in any lossless format and at any gain."""
+    file = open_sound(example.path, example.channel)
+    rises = np.diff(file.read(_COMPARED_SECONDS * file.rate)) > 0
+    return hashlib.sha256(np.packbits(rises).tobytes()).hexdigest()

@@ -1,0 +1,61 @@
+"""What a shift must not hide: a fault in how the clear chests were recorded."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from streamer.store.result import Result, summarise
+
+_TOO_MANY = 1 / 3  # of the clear recordings
+_RESTLESS = 5  # clicks a second
+_CLIPPED_SHARE = 0.1
+_SHOWER = 10  # crackles a breath
+
+
+class Fault(NamedTuple):
+    what: str
+    cure: str
+    is_in: Callable[[Result], bool]
+
+
+def _shower(result: Result) -> bool:
+    return (summarise(result).median or 0) >= _SHOWER
+
+
+def _clips(result: Result) -> bool:
+    return summarise(result).untrusted.get("clipping", 0) > _CLIPPED_SHARE * result.duration
+
+
+def _rubs(result: Result) -> bool:
+    clicks = (len(result.clicks) + len(result.crackles)) / result.duration
+    return clicks >= _RESTLESS and (summarise(result).median or 0) >= 1
+
+
+FAULTS = (
+    Fault("clip", "Turn down the volume or the gain.", _clips),
+    Fault(
+        "show showers of crackles",
+        "Listen to them: either those chests are not clear, or the chest piece rubs.",
+        _shower,
+    ),
+    Fault(
+        "click all the time, as when the chest piece rubs",
+        "Put it on bare skin, press firmly, hold it and the cable still, and wet any hair. "
+        "`cracklescope doctor` shows the clicks as you make them.",
+        _rubs,
+    ),
+)
+
+
+class Finding(NamedTuple):
+    words: str
+    grave: bool  # so that no calibration is made
+
+
+def faults_in(clear: Sequence[Result]) -> list[Finding]:
+    findings = []
+    for fault in FAULTS:
+        if names := [result.source["name"] for result in clear if fault.is_in(result)]:
+            listed = ", ".join(names[:3]) + (", …" if names[3:] else "")
+            words = f"{len(names)} of the {len(clear)} clear recordings {fault.what} ({listed})."
+            findings.append(Finding(f"{words} {fault.cure}", len(names) >= _TOO_MANY * len(clear)))
+    return findings

@@ -1,0 +1,29 @@
+"""`calibrate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from streamer.commands import options as shared
+
+
+def calibrate(
+    folder: Annotated[
+        Path,
+        typer.Argument(
+            readable=False,
+            help="It holds the folders clear and, if you have any, crackling; or exams with your own "
+            "verdicts. A subfolder is one person.",
+        ),
+    ],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the calibration here.")
+    ] = None,
+    channel: shared.Channel = None,
+    jobs: shared.Jobs = None,
+) -> None:
+    """See how the monitor does on your own stethoscope, and suit it to that."""
+    from streamer.calibration import run
+
+    run.calibrate(folder, out, channel, jobs, shared.say)

@@ -1,0 +1,151 @@
+import json
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import soundfile
+from scipy import special, stats
+
+from streamer import Breath, InputError, Monitor, analyze, load
+from streamer.calibration import answer
+from streamer.calibration.examples import find_examples
+from streamer.calibration.fit import Chest, level_of, shift_for
+from streamer.calibration.run import calibrate
+from streamer.store.calibration import read_calibration, save_calibration
+from streamer.store.listener import opinion_of, record_opinion
+from streamer.store.result import summarise
+from tests.support import SAMPLES, chest, json_lines, only, run, shared
+
+
+def filled(folder, **kinds):
+    for kind, (lungs, count) in kinds.items():
+        (folder / kind).mkdir(parents=True, exist_ok=True)
+        for n in range(count):
+            sound = chest(9, 4000, lungs, seed=n + 100 * len(kind))
+            soundfile.write(folder / kind / f"{n}.wav", sound, 4000)
+    return folder
+
+
+def calibrated(folder, out=None):
+    said = []
+    calibrate(folder, out, None, 1, said.append)
+    return " ".join(said)
+
+
+@pytest.mark.parametrize("people", [8, 30])
+@pytest.mark.parametrize(("mean", "spread"), [(-1, 0.3), (1.5, 0.6)])
+def test_few_further_clear_chests_read_likely_wherever_a_device_lies(people, mean, spread):
+    rng = np.random.default_rng(0)
+    sets = rng.normal(mean, spread, (200, people))
+    shifts = [shift_for([Chest(str(n), False, x) for n, x in enumerate(own)]) for own in sets]
+    assert 0.005 < stats.norm(mean, spread).sf(-np.array(shifts)).mean() <= 0.105
+
+
+def test_a_person_weighs_the_same_however_often_they_were_recorded():
+    chests = [Chest(str(n), False, n / 10) for n in range(8)]
+    assert shift_for(chests + [chests[0]] * 20) == shift_for(chests)
+
+
+def test_a_shift_moves_every_belief_and_a_level_is_the_shift_that_ends_likely(wav, tmp_path):
+    plain, file = analyze(wav), tmp_path / "own.json"
+    save_calibration(file, -round(level_of(plain), 3), {})
+    moved = analyze(wav, calibration=file)
+    logits = [
+        special.logit([b.crackling for b in own.breaths if b.usable]) for own in (moved, plain)
+    ]
+    assert logits[0] - logits[1] == pytest.approx(-level_of(plain), abs=0.15)
+    assert summarise(moved).crackling == pytest.approx(0.57, abs=0.02)
+    assert len(moved.crackles) < len(plain.crackles)
+    monitor = Monitor(11025, calibration=file)
+    assert only(Breath, monitor.push(soundfile.read(wav)[0]) + monitor.finish()) == moved.breaths
+    assert (moved.to_dict()["calibration"]["name"], "calibration" in plain.to_dict()) == (
+        "own",
+        False,
+    )
+
+
+def test_a_saved_run_keeps_its_calibration(wav, tmp_path):
+    file = SAMPLES / "calibration-1.json"
+    assert read_calibration(file).shift == -0.75
+    options = "--speed", 500, "--jsonl", "--save", tmp_path / "saved", "--calibration", file
+    done = run("replay", wav, *options)
+    (folder,) = (tmp_path / "saved").iterdir()
+    assert json_lines(done.stdout, "start")[0]["calibration"] == load(folder).calibration
+    assert analyze(folder).breaths == load(folder).breaths != analyze(wav).breaths
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"detector_version": 3}, "made for detector version 3"),
+        ({"shift": "-1"}, "is damaged: its shift"),
+        ({"shift": float("nan")}, "is damaged: its shift"),
+        ({"format": "cracklescope/1"}, "not in the format"),
+        ({"format": "cracklescope-calibration/2"}, "Upgrade"),
+    ],
+)
+def test_a_damaged_or_outdated_file_is_refused(tmp_path, change, cause):
+    document = json.loads((SAMPLES / "calibration-1.json").read_text()) | change
+    (tmp_path / "a.json").write_text(json.dumps(document))
+    with pytest.raises(InputError, match=cause):
+        Monitor(calibration=tmp_path / "a.json")
+
+
+def test_real_healthy_adults_are_calibrated_and_those_who_rub_are_not(tmp_path, capsys):
+    healthy = shared("data", "healthy")
+    rows = [row.split(",") for row in (healthy / "index.csv").read_text().splitlines()]
+    for file, split, person, device, place, _ in rows:
+        if (split, device) == ("test", "thinklabs"):
+            (folder := tmp_path / place / "Clear" / person).mkdir(parents=True, exist_ok=True)
+            shutil.copy(healthy / file, folder)
+    calibrated(tmp_path / "jaen", tmp_path / "jaen.json")
+    shown = capsys.readouterr().out
+    likely = [int(row.split()[-6]) for row in shown.splitlines() if "% to" in row]
+    assert likely[1] <= 2 < likely[0]
+    assert read_calibration(tmp_path / "jaen.json").shift < 0
+    with pytest.raises(InputError, match="would hide that fault"):
+        calibrated(tmp_path / "oviedo", tmp_path / "oviedo.json")
+    assert "rubs" in capsys.readouterr().out
+    assert not (tmp_path / "oviedo.json").exists()
+
+
+def test_too_few_or_doubly_filed_recordings_are_refused(tmp_path):
+    with pytest.raises(InputError, match="7 different clear"):
+        calibrated(filled(tmp_path, clear=("healthy", 7), crackling=("fine", 1)))
+    shutil.copy(tmp_path / "clear/0.wav", tmp_path / "clear/copy.wav")
+    with pytest.raises(InputError, match="7 different clear"):
+        calibrated(tmp_path)
+    soundfile.write(tmp_path / "crackling/x.flac", *soundfile.read(tmp_path / "clear/3.wav"))
+    with pytest.raises(InputError, match="both clear and crackling"):
+        calibrated(tmp_path)
+
+
+def test_showers_and_swapped_labels_are_not_calibrated_away(tmp_path, capsys):
+    with pytest.raises(InputError, match="would hide that fault"):
+        calibrated(filled(tmp_path / "a", clear=("fibrosis", 8)))
+    assert "show showers" in capsys.readouterr().out
+    with pytest.raises(InputError, match="read no higher"):
+        calibrated(filled(tmp_path / "b", clear=("coarse", 8), crackling=("healthy", 2)))
+
+
+def test_an_exam_with_a_listeners_verdict_is_a_label(tmp_path):
+    exam = shutil.copytree(SAMPLES / "exam-1-together", tmp_path / "ward" / "exam")
+    shutil.copytree(SAMPLES / "listener-1", exam / "left-base_1" / "reviews")
+    assert opinion_of(exam / "left-base_1").listener == "AB"
+    said = []
+    (example,) = find_examples(tmp_path, None, said.append)
+    assert (example.path.name, example.person, example.crackles) == ("left-base_1", "sample", True)
+    assert "right-base_1" in said[0]
+    record_opinion(exam / "left-base_1", None, "ab", None)
+    assert find_examples(tmp_path, None, said.append) == []
+
+
+def test_the_interval_is_scipys_wilson_over_people(wav):
+    result = analyze(wav)
+    clear = replace(result, breaths=[replace(b, crackling=0.1) for b in result.breaths])
+    readings = [
+        answer.Reading(str(n), False, summarise(clear if n > 2 else result)) for n in range(10)
+    ]
+    expected = stats.binomtest(3, 10).proportion_ci(method="wilson")
+    assert answer.likely_range(readings * 4) == pytest.approx(expected)
