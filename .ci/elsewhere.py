@@ -42,7 +42,7 @@ LAB_COMMANDS = (
     "lab tune labelled --limit 1 --split train --jobs 1 --cache cache",
     "lab mendes labelled --jobs 1 --cache cache",
     "lab zhang labelled --jobs 1 --cache cache",
-    "lab wu labelled --jobs 1 --cache cache",
+    f"lab wu {shlex.quote(str(SHARED / 'data/icbhi'))} --limit 6 --jobs 1 --cache cache",
     "lab compare labelled --no-wu --jobs 1 --cache cache",
     "lab features sounds/wav.wav --method du --out features.csv --jobs 1 --cache cache",
     "lab separate sounds/wav.wav",
@@ -153,9 +153,9 @@ def check_install(folder: Path, python: str, resolution: str) -> None:
 
 
 def make_chests(home: Path) -> None:
-    """A dozen children to calibrate by, and scraps of the simulated patient with made-up labels."""
+    """Some recordings to calibrate by, and scraps of the simulated patient with made-up labels."""
     (home / "chests/clear").mkdir(parents=True)
-    for path in sorted(SHARED.glob("data/sprsound/train/*.flac"))[100:1300:100]:
+    for path in sorted(SHARED.glob("data/icbhi/train/*_Meditron.flac"))[:10]:
         shutil.copy(path, home / "chests/clear")
     for n in range(6):
         (folder := home / "labelled" / ("test" if n < 2 else "train")).mkdir(

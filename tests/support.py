@@ -64,6 +64,11 @@ def json_lines(text, kind=None):
     return [line for line in map(json.loads, text.splitlines()) if kind in (None, line["type"])]
 
 
+def without_running(line):
+    """An event as a result has it: a live breath also says how things stand so far."""
+    return {name: line[name] for name in line if name not in ("verdict", "median_crackles")}
+
+
 def until(condition, seconds=60):
     """The limit is only there so that a broken program can't hang the suite."""
     deadline = time.monotonic() + seconds

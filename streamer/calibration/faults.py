@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 from streamer.store.result import Result, summarise
 
-_TOO_MANY = 1 / 3  # of the clear recordings
+_TOO_MANY = 0.4  # of the clear recordings
 _RESTLESS = 5  # clicks a second
+_RUBBED = 2  # crackles a breath, since clicks that don't count do no harm
 _CLIPPED_SHARE = 0.1
 _SHOWER = 10  # crackles a breath
 
@@ -17,7 +18,7 @@ class Fault(NamedTuple):
     is_in: Callable[[Result], bool]
 
 
-def _shower(result: Result) -> bool:
+def is_shower(result: Result) -> bool:
     return (summarise(result).median or 0) >= _SHOWER
 
 
@@ -27,7 +28,7 @@ def _clips(result: Result) -> bool:
 
 def _rubs(result: Result) -> bool:
     clicks = (len(result.clicks) + len(result.crackles)) / result.duration
-    return clicks >= _RESTLESS and (summarise(result).median or 0) >= 1
+    return clicks >= _RESTLESS and (summarise(result).median or 0) >= _RUBBED
 
 
 FAULTS = (
@@ -35,7 +36,7 @@ FAULTS = (
     Fault(
         "show showers of crackles",
         "Listen to them: either those chests are not clear, or the chest piece rubs.",
-        _shower,
+        is_shower,
     ),
     Fault(
         "click all the time, as when the chest piece rubs",

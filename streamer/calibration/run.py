@@ -12,7 +12,7 @@ from devices.errors import InputError
 from streamer.analysis import analyze_file
 from streamer.calibration import answer
 from streamer.calibration.examples import KINDS, Example, find_examples, sound_key
-from streamer.calibration.faults import faults_in
+from streamer.calibration.faults import faults_in, is_shower
 from streamer.calibration.fit import Chest, level_of, shift_for, shifts_without_each
 from streamer.cohort import workers
 from streamer.live.warmup import warm_up
@@ -52,17 +52,20 @@ def calibrate(
     heard = _with_verdicts(heard, say)
     _check_enough([own.example for own in heard], "There is a verdict on")
     ways = {"as shipped": _readings(heard)}
-    chests = [
-        Chest(own.example.person, own.example.crackles, level_of(own.result)) for own in heard
-    ]
     if any(fault.grave for fault in faults):
         _show(ways)
         raise InputError(
             "No calibration was made, since it would hide that fault. Record them again."
         )
 
+    # A shower in a clear chest is a mishap or a wrong label, so it must not set the limit.
+    sound = [own for own in heard if own.example.crackles or not is_shower(own.result)]
+    _check_enough([own.example for own in sound], "Without the showers, there are")
+    chests = [
+        Chest(own.example.person, own.example.crackles, level_of(own.result)) for own in sound
+    ]
     shifts = shifts_without_each(chests)
-    again = [(own.example, shifts[own.example.person]) for own in heard]
+    again = [(own.example, shifts.get(own.example.person, shift_for(chests))) for own in heard]
     ways["calibrated"] = _readings(_hear_all(again, jobs, say))
     _show(ways)
     if not _crackling_reads_higher(chests):

@@ -77,9 +77,7 @@ def _table(course: Course) -> Table:
         title += f", {exam.method.title}"
     if exam.dated.doubtful:
         note += " To set it, add --date."
-    return exam_table(
-        f"{title}, {exam.dated}",
-        sites,
-        note,
-        {spoken(site): own for site, own in course.opinions.items()},
-    )
+    for crackles, words in ((True, "You heard crackles at"), (False, "You heard it clear at")):
+        if own := [spoken(site) for site in course.opinions if course.opinions[site] == crackles]:
+            note += f" {words} {', '.join(own)}."
+    return exam_table(f"{title}, {exam.dated}", sites, note.strip())

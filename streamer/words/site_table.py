@@ -8,10 +8,8 @@ from streamer.words.tables import Table
 _NEVER_ADD = "One crackle may be heard at several sites, so don't add them up."
 
 
-def exam_table(
-    title: str, sites: Iterable[tuple[str, Summary | str]], note: str, opinions: dict[str, bool]
-) -> Table:
-    """A site without a summary has words that say why. `opinions` are the listener's own."""
+def exam_table(title: str, sites: Iterable[tuple[str, Summary | str]], note: str) -> Table:
+    """A site without a summary has words that say why."""
     rows: list[list[object]] = []
     for name, own in sites:
         if isinstance(own, str):
@@ -25,9 +23,6 @@ def exam_table(
         else:
             rows.append([name, "no reading", own.usable, "", own.no_reading])
     header = ["site", "median (range)", "breaths", "crackling", "character"]
-    if opinions:
-        words = {True: "crackles", False: "clear", None: ""}
-        header, rows = [*header, "you"], [[*row, words[opinions.get(str(row[0]))]] for row in rows]
     return Table(title, header, rows, note)
 
 

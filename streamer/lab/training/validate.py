@@ -9,6 +9,7 @@ import numpy as np
 from dsp.pipeline import Pipeline
 from streamer.lab import scoring, steadiness
 from streamer.lab.cache import Workshop
+from streamer.lab.calibrating import calibration_trials
 from streamer.lab.datasets import Recording
 from streamer.lab.hearings import repeated_hearings
 from streamer.lab.score import STEADINESS, Scored, calibration_table, score, tabulate
@@ -48,6 +49,10 @@ def tables(corpus: Corpus, unseen: dict[str, Networks], by: str, workshop: Works
     shown += calibration_table(scored)
     healthy = score([person.lung.recording for person in corpus.healthy], build, workshop)
     shown += [_healthy(corpus, healthy), _limits(groups | _by_place(corpus, healthy))]
+    devices = defaultdict(list)
+    for each in scored:
+        devices[f"{datasets[each[0].path]}, {each[0].device}"].append(each)
+    shown.append(calibration_trials(devices))
     shown += repeated_hearings([(recording, result) for recording, result, _ in scored])
     steady = steadiness.figures(recordings, build, workshop)
     return [*shown, Table(STEADINESS, ["figure", "all"], list(steady.items()))]

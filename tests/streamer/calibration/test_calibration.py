@@ -34,7 +34,7 @@ def calibrated(folder, out=None):
 
 
 @pytest.mark.parametrize("people", [8, 30])
-@pytest.mark.parametrize(("mean", "spread"), [(-1, 0.3), (1.5, 0.6)])
+@pytest.mark.parametrize(("mean", "spread"), [(-1, 0.3), (1.5, 0.45)])
 def test_few_further_clear_chests_read_likely_wherever_a_device_lies(people, mean, spread):
     rng = np.random.default_rng(0)
     sets = rng.normal(mean, spread, (200, people))

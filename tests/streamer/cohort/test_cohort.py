@@ -20,7 +20,7 @@ from streamer import InputError, analyze, load
 from streamer.cohort import workers
 from streamer.cohort.plan import plan
 from streamer.lab.labels import read_marks
-from tests.support import SAMPLES, chest, posix_only, run, start, until
+from tests.support import SAMPLES, chest, ffmpeg, posix_only, run, start, until
 
 
 def table(path, separator=","):
@@ -277,6 +277,8 @@ def test_a_cohort_has_one_table_of_breaths_and_one_of_crackles(wav, tmp_path):
     (ward := tmp_path / "ward").mkdir()
     shutil.copy(wav, ward / "=p1 left base.wav")
     shutil.copytree(SAMPLES / "exam-1-together", ward / "exam")
+    (ward / "later").mkdir()
+    ffmpeg("-i", wav, "-metadata", "date=2026-03-02", ward / "later/RUL.flac")
     for _ in range(2):  # the second run reuses every result
         run("analyze", ward, "--out", tmp_path / "out", "--format", "csv", "--jobs", 1)
         summary, breaths, crackles = (
@@ -288,8 +290,8 @@ def test_a_cohort_has_one_table_of_breaths_and_one_of_crackles(wav, tmp_path):
         )
         own = crackles[crackles.file == summary.file[0]]
         assert own.time.tolist() == [crackle.time for crackle in analyze(wav).crackles]
-    assert summary.site.tolist() == ["left-base", "left-base", "right-base"]
-    assert (summary.patient[1], len(summary.date[1])) == ("Sample", 10)
+    assert summary.site.tolist() == ["left-base", "left-base", "right-base", "rul"]
+    assert (summary.patient[1], summary.date[3]) == ("Sample", "2026-03-02")
     (tmp_path / "out/breaths.csv").write_text("mine")
     assert (
         "is kept"

@@ -34,7 +34,12 @@ FAULTS = {
 
 def failed(capsys, sound, rate=RATE):
     guide.run(
-        Player("a", rate, [sound.astype(np.float32)], 1e6), "a test", None, 25, PROFILES["generic"]
+        Player("a", rate, [sound.astype(np.float32)], 1e6),
+        "a test",
+        None,
+        25,
+        PROFILES["generic"],
+        Method(),
     )
     return dict(re.findall(r"FIX (\w+).*\n +(.*)", capsys.readouterr().out))
 

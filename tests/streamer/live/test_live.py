@@ -13,7 +13,7 @@ import soundfile
 
 from streamer import analyze, load
 from streamer.store.result import fields
-from tests.support import (
+from tests.support import without_running, (
     COMMAND,
     ROOT,
     agreement,
@@ -49,7 +49,7 @@ def test_replay_streams_the_events_that_analyze_finds(wav):
     ]
     assert len(crackles) > 10
     for kind, expected in (("crackle", crackles), ("breath", document["breaths"])):
-        streamed = [line for line in lines if line["type"] == kind]
+        streamed = [without_running(line) for line in lines if line["type"] == kind]
         assert sorted(streamed, key=lambda line: line["start"]) == [
             {"type": kind} | each for each in expected
         ]
@@ -117,7 +117,7 @@ def test_help_and_the_monitor_import_nothing_heavy():
 
 def test_after_the_warm_up_nothing_is_left_to_compile():
     script = """if True:
-        from tests.support import require, chest, events
+        from tests.support import without_running, require, chest, events
         from numba.core.dispatcher import Dispatcher
         from streamer.store.method import *
         from streamer.live.warmup import warm_up
@@ -153,7 +153,7 @@ def test_every_ending_saves_a_whole_recording(tmp_path, ending):
 @pytest.mark.parametrize("keys", ["q", "\x03"])
 def test_q_and_ctrl_c_restore_the_terminal_and_print_a_summary(keys):
     terminal = Terminal("demo", "--speed", 5)
-    terminal.expect("crackles per breath")
+    terminal.expect("last breath")
     terminal.press(keys)
     terminal.expect("\x1b[?1049l")  # back from the alternate screen
     terminal.expect("breaths usable")
@@ -220,7 +220,7 @@ def test_listen_finds_the_chest_on_the_third_of_four_inputs(virtual_mic, tmp_pat
 
 def test_a_closed_terminal_ends_the_run_and_keeps_the_recording(tmp_path):
     terminal = Terminal("demo", "--speed", 5, "--save", tmp_path)
-    terminal.expect("crackles per breath")
+    terminal.expect("last breath")
     os.close(terminal.ours)
     assert terminal.child.wait(60) == 0
     assert load(saved(tmp_path)).breaths
@@ -337,7 +337,7 @@ def test_the_first_run_shows_the_dashboard_while_it_compiles_and_loses_no_sound(
         f"NUMBA_CACHE_DIR={tmp_path / 'empty'}",
     ]
     terminal = Terminal("listen", "--seconds", 6.5, "--save", tmp_path / "saved", prefix=prefix)
-    terminal.expect("last breath")
+    terminal.expect("waiting for")
     terminal.expect("No sound is lost")
     assert terminal.status(240) == 0
     heard = load(next((tmp_path / "saved").iterdir()))

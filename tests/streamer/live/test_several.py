@@ -17,7 +17,17 @@ from streamer.report.subjects import Choice
 from streamer.review.worklist import Worklist
 from streamer.store.exam import open_exam
 from streamer.store.result import fields
-from tests.support import SAMPLES, chest, json_lines, noise, run, shared, start, until
+from tests.support import (
+    SAMPLES,
+    chest,
+    json_lines,
+    noise,
+    run,
+    shared,
+    start,
+    until,
+    without_running,
+)
 from tests.terminal import Terminal
 
 
@@ -26,7 +36,11 @@ def real_sites():
 
 
 def of_channel(lines, channel, kind):
-    own = [line for line in lines if (line["type"], line.get("channel")) == (kind, channel)]
+    own = [
+        without_running(line)
+        for line in lines
+        if (line["type"], line.get("channel")) == (kind, channel)
+    ]
     return [{name: line[name] for name in line if name not in ("type", "channel")} for line in own]
 
 

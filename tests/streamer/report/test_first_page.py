@@ -85,7 +85,7 @@ def test_it_says_what_was_heard_what_changed_and_how_far_to_trust_it(exams, read
 def test_on_paper_it_is_one_page_and_every_page_names_the_patient(exams, read, page):
     read(exams)
     first, *others = (own.extract_text() for own in pypdf.PdfReader(io.BytesIO(page.pdf())).pages)
-    assert ("certified medical" in " ".join(first.split()), JARGON.search(first)) == (True, None)
+    assert ("not a diagnosis" in " ".join(first.split()), JARGON.search(first)) == (True, None)
     assert "2CD" in " ".join(others)
     assert all(re.search(r"Bed 4\s+·\s+\d Mar 2026", own) for own in (first, *others))
 

@@ -51,7 +51,7 @@ def test_a_report_of_real_recordings_works_offline_in_chromium(tmp_path):
             == NAME
         )
         chest = page.locator(".chest").first
-        assert chest.locator(".marker.unheard").text_content().split() == ["Trachea", "notheard"]
+        assert chest.locator(".marker.unheard").text_content().split() == ["Trachea", "recordagain"]
         assert chest.locator(".marker.none").text_content().split() == ["Anterior", "left", "0"]
         assert "can't compare" in page.locator(".change tbody tr").first.inner_text()
 

@@ -59,7 +59,9 @@ def read(page, tmp_path):
 
 
 def last_cells(page):
-    return page.locator(".change tbody td:last-child").all_inner_texts()
+    """The change of each count."""
+    cells = page.locator(".change tbody td:last-child").all_inner_texts()
+    return [cell.partition("\n")[0] for cell in cells]
 
 
 def test_a_recovery_reads_fewer_though_its_later_files_were_imported_first(imported, read, page):
@@ -73,8 +75,8 @@ def test_a_recovery_reads_fewer_though_its_later_files_were_imported_first(impor
         "9 Mar 2026",
     ]
     assert last_cells(page)[0].endswith(", fewer")
-    given, by_files = page.locator(".origin").all_inner_texts()
-    assert ("--date" in given, "files' times" in by_files) == (True, True)
+    given, by_files = page.locator(".origin").all_text_contents()
+    assert ("as it was given" in given, "files' times" in by_files) == (True, True)
 
 
 def test_files_that_were_copied_together_give_no_direction_until_they_are_dated(
@@ -151,7 +153,7 @@ def test_the_exam_listens_on_until_it_has_five_breaths(imported):
 def test_simulated_sound_and_another_device_are_pointed_out(imported, read, page, tmp_path):
     real = imported("fibrosis", "--date", "2026-03-02")
     other = imported("healthy", "--date", "2026-03-09", rate=4000)
-    assert "different devices (files at 8000 Hz; files at 4000 Hz)" in read(real, other)
+    assert "They are: files at 8000 Hz; files at 4000 Hz" in read(real, other)
     assert last_cells(page)[0].endswith("heard through another device")
     table = run(
         "exam", "--demo", "--sites", "Pl", "--speed", 500, "--save", tmp_path / "demo"
@@ -159,7 +161,7 @@ def test_simulated_sound_and_another_device_are_pointed_out(imported, read, page
     (demo,) = (tmp_path / "demo").iterdir()
     assert "simulated sound" in read(real, demo)
     assert last_cells(page)[0].endswith("only one is simulated, so not comparable")
-    assert page.locator(".simulated").count() == 1
+    assert page.locator(".first .simulated").count() == 1
     assert table.startswith("Simulated exam")
     for command in (["analyze"], ["replay", "--speed", 500]):
         assert "simulated" in run(*command, demo / "posterior-left_1").stdout

@@ -13,6 +13,7 @@ from playwright.sync_api import expect
 from streamer import analyze, load
 from streamer.review.worklist import Worklist
 from streamer.store.corrections import corrected
+from streamer.store.listener import opinion_of
 from streamer.store.result import summarise
 from streamer.store.review import read_review
 from tests.browser import chromium
@@ -315,3 +316,11 @@ def test_what_the_last_release_saved_is_reviewed_and_left_as_it_was(review, tmp_
     assert all(path.read_bytes() == content for path, content in before.items())
     run("report", tmp_path / "saved" / sample, "--out", tmp_path / "a.html")
     assert "1 rejected" in (tmp_path / "a.html").read_text()
+
+
+def test_one_key_gives_the_reviewers_own_verdict_and_takes_it_back(review, wav):
+    page, _ = review(wav)
+    for key, words, crackles in (("1", "crackles", True), ("2", "clear", False), ("2", "", None)):
+        press(page, key)
+        expect(page.locator("#opinion")).to_have_text(words and f"Your verdict: {words}")
+        assert getattr(opinion_of(wav), "crackles", None) == crackles

@@ -61,4 +61,6 @@ def test_the_word_for_timing_agrees_with_the_counts_by_phase():
         return Breath(0, 3, 1, inspiratory + expiratory, True, timing=timing, **counts)
 
     summary = Summary([breath(30, 5), breath(4, 5), breath(3, 5)])
-    assert (summary.phases, summary.timing) == ("4 in, 5 out", "expiratory")
+    assert (summary.phases, summary.timing) == ("71% on inspiration", "late inspiratory")
+    summary = Summary([breath(10, 9), breath(1, 4), breath(1, 4)])
+    assert (summary.phases, summary.timing) == ("41% on inspiration", "expiratory")
