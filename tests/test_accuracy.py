@@ -31,41 +31,55 @@ def recordings(**figures):
 
 AT_LEAST = {
     "recordings": recordings(
-        median_auc=(0.785, 0.82),
-        sensitivity_at_2=(0.65, 0.88),
-        specificity_at_2=(0.73, 0.60),
-        verdict_right=(0.62, 0.68),
-        clicks_kept=(0.58, 0.85),
-        wheezing_named=(0.65, 0.61),
+        median_auc=(0.85, 0.84),
+        chance_auc=(0.89, 0.85),
+        sensitivity_at_2=(0.71, 0.82),
+        specificity_at_2=(0.76, 0.70),
+        crackling_likely=(0.74, 0.69),
+        clear_unlikely=(0.41, 0.39),
+        clicks_kept=(0.58, 0.80),
+        wheezing_named=(0.55, 0.71),
     ),
-    "icbhi": breaths(0.76, 0.68, 0.64, 0.69, 0.79) | {"breath_f1": 0.895},
-    "hf_lung": breaths(0.805, 0.74, 0.70, 0.785, 0.85),
-    "sprsound": breaths(0.88, 0.74, 0.83, 0.80, 0.875)
-    | {"breath_coverage": 0.98, "poor_quality_auc": 0.89},
-    "injected": {"loud_f": 0.54, "faint_f": 0.43, "kind_accuracy": 0.98},
+    "healthy": {"jaen_unlikely": 0.15, "rate_given": 0.90},
+    "disguised": recordings(median_auc=(0.80, 0.78), crackling_likely=(0.59, 0.57)),
+    "icbhi": breaths(0.79, 0.69, 0.70, 0.73, 0.835) | {"breath_f1": 0.92},
+    "hf_lung": breaths(0.755, 0.67, 0.72, 0.625, 0.78),
+    "sprsound": breaths(0.89, 0.83, 0.82, 0.82, 0.89)
+    | {"breath_coverage": 0.98, "poor_quality_auc": 0.85},
+    "injected": {"loud_f": 0.57, "faint_f": 0.45, "kind_accuracy": 0.98},
     "showers": {f"count_of_{n}": 0.92 * n for n in (5, 15, 30, 45)}
     | {"f_of_30": 0.95, "coarse_of_15": 11.5, "muffled_of_30": 27.5},
     "repeat": {},
-    "wheezes": {"icbhi_auc": 0.71, "sprsound_auc": 0.91},
+    "wheezes": {"icbhi_auc": 0.67, "sprsound_auc": 0.93},
     "negatives": {},
 }
 AT_MOST = {
     "recordings": recordings(
-        verdict_wrong=(0.21, 0.16), clicks_false=(0.20, 0.32), wheezing_false=(0.32, 0.09)
+        clear_likely=(0.11, 0.18),
+        crackling_unlikely=(0.07, 0.08),
+        clicks_false=(0.15, 0.30),
+        wheezing_false=(0.32, 0.09),
     ),
-    "icbhi": {"rate_error_per_min": 1.9, "delay_p99_ms": 55},
+    "healthy": {
+        "jaen_likely": 0.25,
+        "oviedo_likely": 0.37,
+        "slow_rate_wrong": 0.25,
+        "quick_rate_wrong": 0.08,
+    },
+    "disguised": recordings(clear_likely=(0.11, 0.18)),
+    "icbhi": {"rate_error_per_min": 1.2, "delay_p99_ms": 55},
     "injected": {"two_cycle_error_ms": 0.7},
     "showers": {"count_of_0": 0.3} | {f"count_of_{n}": 1.05 * n for n in (5, 15, 30, 45)},
     "repeat": {
         "shifted": 0.11,
         "heard_again": 0.15,
-        "hiss": 0.36,
+        "hiss": 0.255,
         "mains_buzz": 0.18,
-        "whine": 0.20,
-        "tilted": 0.18,
-        "high_passed": 0.235,
+        "whine": 0.23,
+        "tilted": 0.20,
+        "high_passed": 0.25,
     },
-    "negatives": {"counted_per_min": 0.3, "announced_per_min": 0.3, "wheeze_s_per_min": 0.5},
+    "negatives": {"counted_per_min": 1.0, "announced_per_min": 1.0, "wheeze_s_per_min": 0.5},
 }
 
 

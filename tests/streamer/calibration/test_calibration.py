@@ -51,10 +51,8 @@ def test_a_shift_moves_every_belief_and_a_level_is_the_shift_that_ends_likely(wa
     plain, file = analyze(wav), tmp_path / "own.json"
     save_calibration(file, -round(level_of(plain), 3), {})
     moved = analyze(wav, calibration=file)
-    logits = [
-        special.logit([b.crackling for b in own.breaths if b.usable]) for own in (moved, plain)
-    ]
-    assert logits[0] - logits[1] == pytest.approx(-level_of(plain), abs=0.15)
+    after, before = ([b.crackling for b in own.breaths if b.usable] for own in (moved, plain))
+    assert special.expit(special.logit(after) + level_of(plain)) == pytest.approx(before, abs=0.002)
     assert summarise(moved).crackling == pytest.approx(0.57, abs=0.02)
     assert len(moved.crackles) < len(plain.crackles)
     monitor = Monitor(11025, calibration=file)

@@ -13,7 +13,7 @@ import soundfile
 
 from streamer import analyze, load
 from streamer.store.result import fields
-from tests.support import without_running, (
+from tests.support import (
     COMMAND,
     ROOT,
     agreement,
@@ -26,6 +26,7 @@ from tests.support import without_running, (
     shared,
     start,
     until,
+    without_running,
 )
 from tests.terminal import Terminal
 
