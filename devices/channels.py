@@ -12,7 +12,6 @@ from dsp.intake.intake import Intake
 from dsp.samples import STEP_FRAMES, STEP_SECONDS, Array, Samples
 from dsp.stages.network import CausalNet, shipped
 
-MOST_AT_ONCE = 16  # channels of a live run
 _CLEARLY = 2.0  # in the breath network's logit, between one channel and another
 _BREATHES = 0.5  # in the same logit
 _COPY = 0.9  # the correlation from which one channel is another's copy, at any gain or sign

@@ -18,7 +18,7 @@ class RingBuffer:
 
     def __init__(self, capacity: int, channels: int = 1) -> None:
         self.channels = channels
-        self.frames = 0  # given or lost so far
+        self.sample_count = 0  # given or lost so far
         self.lost = 0
         self.closed = False
         self.arrivals: deque[tuple[int, float]] = deque(maxlen=2048)  # `frames` and monotonic time
@@ -45,8 +45,8 @@ class RingBuffer:
             if first < count:
                 self._data[: count - first] = block[first:count]
             self._stored += count
-            self.frames += count
-            self.arrivals.append((self.frames, time.monotonic()))
+            self.sample_count += count
+            self.arrivals.append((self.sample_count, time.monotonic()))
             self.skip(len(block) - count)
 
     def skip(self, count: int) -> None:
@@ -56,7 +56,7 @@ class RingBuffer:
                 if not self._gaps or self._gaps[-1][0] != self._stored:
                     self._gaps.append([self._stored, 0])
                 self._gaps[-1][1] += count
-                self.frames += count
+                self.sample_count += count
                 self.lost += count
             self._changed.notify_all()
 

@@ -19,6 +19,7 @@ class Source(Protocol):
     can_wait: bool  # whether a late start loses nothing
     simulated: bool
     ring: RingBuffer  # closed when the sound ends
+    channel_numbers: Sequence[int]  # what the user calls each of the ring's columns
     trouble: str | None  # why no sound is coming, while that is so
     error: InputError | None  # why the sound ended early
 

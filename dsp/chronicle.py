@@ -4,10 +4,11 @@ import bisect
 from collections import deque
 from collections.abc import Callable, Sequence
 from operator import attrgetter
+from typing import NamedTuple
 
 from dsp.breaths.quality import STATES, Spans
 from dsp.breaths.timing import tallied
-from dsp.breaths.tracker import LONGEST_TICKS, Mark
+from dsp.breaths.tracker import LONGEST_TICKS, BreathSpan, StateChange
 from dsp.crackles.character import rounded
 from dsp.crackles.confirmation import Confirmation
 from dsp.crackles.detector import Detection
@@ -29,13 +30,38 @@ _SILENT_SECONDS = 0.1
 _UNCLAIMED_SECONDS = 2 * LONGEST_TICKS * TICK / RATE
 
 
+class Break(NamedTuple):
+    """Sound was lost or mended here, so what was heard before says nothing of what follows."""
+
+    at: int  # the tick
+
+    @property
+    def ticks(self) -> int:
+        return self.at + 1
+
+
+class Score(NamedTuple):
+    """A segment method's, for the samples from `first` to `last`."""
+
+    ticks: int
+    method: str
+    first: int
+    last: int
+    score: float
+
+
+Finding = (
+    Break | Detection | Tone | StateChange | BreathSpan | Score
+)  # each has the `ticks` that it needed
+
+
 class Chronicle:
     """It remembers crackles and wheezes until a breath claims them, and spans that may spoil it."""
 
     def __init__(
         self,
         decided_at: Callable[[int], float],
-        inspiring: Callable[[Mark], Array],
+        inspiring: Callable[[BreathSpan], Array],
         confirmation: Confirmation | None,
     ) -> None:
         """`decided_at` gives the time of the last input sample that so many ticks need. Without a
@@ -61,7 +87,29 @@ class Chronicle:
                 events += self.spans.change(self.seconds(0), None)
         return events
 
-    def detection(self, found: Detection) -> list[Event]:
+    def tell(self, finding: Finding) -> Sequence[Event]:
+        """Findings must come in the order of their ticks."""
+        match finding:
+            case Detection():
+                return self._detection(finding)
+            case BreathSpan():
+                return self._breath(finding)
+            case StateChange(_, start, state):
+                if STATES[state] in LIFTED:
+                    self._forget(start)
+                return self.spans.change(self.seconds(start * TICK), STATES[state])
+            case Tone():
+                return [self._wheeze(finding)]
+            case Score(_, method, first, last, score):
+                score = round(score, 4)
+                return [
+                    Segment(method, self.seconds(first), self.seconds(last), score, score > 0.5)
+                ]
+            case Break(at):
+                self._forget(at)
+                return []
+
+    def _detection(self, found: Detection) -> list[Event]:
         if not self._confirmation:
             return [self._crackle(found, found.ticks)]
         click = Click(self.seconds(found.peak), self._decided_at(found.ticks))
@@ -69,27 +117,14 @@ class Chronicle:
             return [click, self._crackle(found, found.ticks)]
         return [click]
 
-    def broken(self, tick: int) -> list[Event]:
-        """What was heard before says nothing of what follows, so no click may count on it."""
+    def _forget(self, tick: int) -> None:
         if self._confirmation:
             self._confirmation.forget(tick)
-        return []
 
-    def wheeze(self, tone: Tone) -> list[Wheeze]:
+    def _wheeze(self, tone: Tone) -> Wheeze:
         self._wheeze_ends.append(tone.end)
         span = self.seconds(tone.start * TICK), self.seconds(tone.end * TICK)
-        return [Wheeze(*span, round(tone.pitch_hz, 1))]
-
-    def mark(self, mark: Mark) -> Sequence[Event]:
-        if mark.state < 0:
-            return self._breath(mark)
-        if self._confirmation and STATES[mark.state] in LIFTED:
-            self._confirmation.forget(mark.start)
-        return self.spans.change(self.seconds(mark.start * TICK), STATES[mark.state])
-
-    def segment(self, method: str, first: int, last: int, score: float) -> list[Segment]:
-        score = round(score, 4)
-        return [Segment(method, self.seconds(first), self.seconds(last), score, score > 0.5)]
+        return Wheeze(*span, round(tone.pitch_hz, 1))
 
     def _crackle(self, found: Detection, ticks: int) -> Crackle:
         two_cycle_ms = round(ms_in(found.two_cycle), 2)
@@ -113,27 +148,27 @@ class Chronicle:
             self._unclaimed.popleft()
         return crackle
 
-    def _breath(self, mark: Mark) -> list[Event]:
+    def _breath(self, span: BreathSpan) -> list[Event]:
         """The crackles that its end confirms, and then the breath."""
-        start, end = self.seconds(mark.start * TICK), self.seconds(mark.end * TICK)
-        turn = self.seconds(mark.inspiration_end * TICK) if mark.inspiration_end >= 0 else None
+        start, end = self.seconds(span.start * TICK), self.seconds(span.end * TICK)
+        turn = self.seconds(span.inspiration_end * TICK) if span.inspiration_end >= 0 else None
         # A stretch that is very long, or has no onset at either end, may be any number of breaths.
-        single = mark.end - mark.start < LONGEST_TICKS and mark.unheard_ends < 2
+        single = span.end - span.start < LONGEST_TICKS and span.unheard_ends < 2
         usable = single and not self.spans.spoil(start, end)
-        partial, crackling, place, confirmed = mark.unheard_ends > 0, None, None, []
+        partial, crackling, place, confirmed = span.unheard_ends > 0, None, None, []
         if self._confirmation and usable:
-            inspiring = self._inspiring(mark)
-            judgement = self._confirmation.judge(mark.start, mark.end, inspiring, not partial)
+            inspiring = self._inspiring(span)
+            judgement = self._confirmation.judge(span.start, span.end, inspiring, not partial)
             crackling, place = round(judgement.crackling, 3), judgement.place
-            confirmed = [self._crackle(click, mark.ticks) for click in judgement.confirmed]
-        elif self._confirmation:
-            self._confirmation.forget(mark.start)
+            confirmed = [self._crackle(click, span.ticks) for click in judgement.confirmed]
+        else:
+            self._forget(span.start)
 
         own = []
         while self._unclaimed and self._unclaimed[0].time < end:
             if (crackle := self._unclaimed.popleft()).time >= start:
                 own.append(crackle)
-        wheezes = sum(mark.start < tick <= mark.end for tick in self._wheeze_ends)
+        wheezes = sum(span.start < tick <= span.end for tick in self._wheeze_ends)
         breath = Breath(
             start,
             end,

@@ -1,17 +1,26 @@
-"""The stages in order: samples in, events out."""
+"""The stages in order: samples in, events out.
+
+1. `Intake` resamples to 11025 Hz, and mends or flags what is wrong with the sound.
+2. `Tracker` finds the breaths, and where the signal can't be trusted.
+3. The detector finds clicks: a band-pass FIR, the fractal dimension against its trend, and verification.
+4. `WheezeFinder` finds wheezes, and any segmenters score stretches of sound.
+5. `Chronicle` tells all that in order. At the end of a breath it has `Confirmation` decide which clicks
+   are crackles, and how likely the chest is to crackle.
+
+`streamer.findings` then adds the breaths up to a median and a verdict.
+"""
 
 from collections.abc import Callable, Sequence
-from functools import partial
-from operator import itemgetter
+from operator import attrgetter
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp.breaths.tracker import LAG_STEPS, Tracker
-from dsp.chronicle import Chronicle
-from dsp.crackles.bedside import Bedside
-from dsp.crackles.detector import Detector
+from dsp.breaths.tracker import TRACKER_LAG_STEPS, Tracker
+from dsp.chronicle import Break, Chronicle, Finding, Score
+from dsp.crackles.confirmation import Confirmation
+from dsp.crackles.detector import Detection, Detector
 from dsp.events import Event
 from dsp.intake.intake import Intake, Sound
 from dsp.intake.leading_silence import LeadingSilence
@@ -20,6 +29,7 @@ from dsp.wheezes.finder import WheezeFinder
 
 _PIECE_SECONDS = 4  # longer blocks are taken in pieces that fit the processor's cache
 _LONGEST_CRACKLE = samples_in(20)
+_PADDING_SECONDS = (TRACKER_LAG_STEPS + 3) * STEP_SECONDS  # as far as any stage looks ahead
 _ENDLESS = 1 << 60
 
 
@@ -40,18 +50,20 @@ class Pipeline:
         tracker: Tracker,
         wheezes: WheezeFinder,
         segmenters: Sequence[Segmenter] = (),
+        confirmation: Confirmation | None = None,
     ) -> None:
+        """With a `confirmation`, the detector finds clicks. Without one, all that it finds are crackles."""
         self.silence = LeadingSilence()
         self.intake = Intake(rate)
         self.tracker = tracker
         self.detector = detector
         self.wheezes = wheezes
         self.segmenters = segmenters
-        self._confirmation = detector.confirmation if isinstance(detector, Bedside) else None
+        self._confirmation = confirmation
         self.chronicle = Chronicle(self._decided_at, tracker.inspiring, self._confirmation)
 
         self.rate, self.samples = rate, 0
-        self.on_sound: Callable[[Sound], None] | None = None
+        self.listeners: list[Callable[[Sound], None]] = []  # of the sound as the stages hear it
         self._last_peak = -np.inf
         self._last_sample = np.float32(0)
         self._finished = False
@@ -74,8 +86,8 @@ class Pipeline:
         piece = _PIECE_SECONDS * self.rate
         for at in range(0, len(block), piece):
             sound = self.intake.push(block[at : at + piece])
-            if self.on_sound:
-                self.on_sound(sound)
+            for listener in self.listeners:
+                listener(sound)
             events += self._analyse(sound)
         return events
 
@@ -86,46 +98,45 @@ class Pipeline:
         events: list[Event] = []
         end, spans = (self.samples - self.silence.length) * RATE // self.rate, self.chronicle.spans
         if end >= TICK:
-            # The last sample is held for as long as any stage looks ahead.
-            padding = round(self.rate * (LAG_STEPS + 3) * STEP_SECONDS)
-            self.intake.ended = True
-            sound = self.intake.push(np.full(padding, self._last_sample))
-            for flags, ticks in (
-                (sound.flags, self.intake.ticks),
-                (sound.frame_flags, self.intake.ticks // STEP_TICKS * STEP_TICKS),
-            ):
-                flags[max(0, len(flags) - ticks + end // TICK) :] = 0  # padding is no silence
-            events = self._analyse(sound, end)
+            events = self._analyse(self._padding(end), end)
         elif self.samples and not spans.open:
             events += spans.change(0.0, "no_breathing" if self.silence.over else "no_signal")
         return [*events, *spans.change(self.duration, None)]
 
     def _analyse(self, sound: Sound, end: int = _ENDLESS) -> list[Event]:
         """Samples from `end` on are padding."""
-        chronicle, tracker = self.chronicle, self.tracker
-        news: list[tuple[int, Callable[[], Sequence[Event]]]] = []  # by the ticks that it needed
-        marks = tracker.push(sound, end // TICK)
-        news += [(tick + 1, partial(chronicle.broken, tick)) for tick in sound.breaks]
-        for found in self.detector.push(sound):
-            doubted = self._confirmation and tracker.denies_lung(found.ticks)
+        breathing = self.tracker.push(sound, end // TICK)
+        clicks = self._of_the_chest(self.detector.push(sound), end)
+        wheezes = self.wheezes.push(sound, self.tracker.denies_lung, end // TICK)
+        scores = [
+            Score(ticks, segmenter.method, first, last, score)
+            for segmenter in self.segmenters
+            for ticks, first, last, score in segmenter.push(sound)
+            if last <= end
+        ]
+        found: list[Finding] = [*map(Break, sound.breaks), *clicks, *wheezes, *breathing, *scores]
+        # What the chronicle makes of each depends on those that were known before it.
+        found.sort(key=attrgetter("ticks"))
+        return [event for finding in found for event in self.chronicle.tell(finding)]
+
+    def _of_the_chest(self, detections: list[Detection], end: int) -> list[Detection]:
+        """Each once, none in the padding, and no click in sound that is plainly no chest's."""
+        kept = []
+        for found in detections:
+            doubted = self._confirmation and self.tracker.denies_lung(found.ticks)
             if self._last_peak < found.peak < end - _LONGEST_CRACKLE and not doubted:
                 self._last_peak = found.peak
-                news.append((found.ticks, partial(chronicle.detection, found)))
-        for tone in self.wheezes.push(sound, tracker.denies_lung, end // TICK):
-            news.append((tone.ticks, partial(chronicle.wheeze, tone)))
-        news += [(mark.ticks, partial(chronicle.mark, mark)) for mark in marks]
-        for segmenter in self.segmenters:
-            for ticks, first, last, score in segmenter.push(sound):
-                if last <= end:
-                    news.append(
-                        (ticks, partial(chronicle.segment, segmenter.method, first, last, score))
-                    )
-        # The chronicle is told in order, since what it makes of each depends on those before.
-        return (
-            [event for _, tell in sorted(news, key=itemgetter(0)) for event in tell()]
-            if news
-            else []
-        )
+                kept.append(found)
+        return kept
+
+    def _padding(self, end: int) -> Sound:
+        """The last sample, held. It is not flagged as the silence that it looks like."""
+        self.intake.ended = True
+        sound = self.intake.push(np.full(round(self.rate * _PADDING_SECONDS), self._last_sample))
+        whole_steps = self.intake.ticks // STEP_TICKS * STEP_TICKS
+        for flags, ticks in ((sound.flags, self.intake.ticks), (sound.frame_flags, whole_steps)):
+            flags[max(0, len(flags) - ticks + end // TICK) :] = 0
+        return sound
 
     def _decided_at(self, ticks: int) -> float:
         needed = min(self.silence.length + self.intake.last_input(ticks), self.samples - 1)

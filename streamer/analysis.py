@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from devices.files.array import ArraySound
 from devices.files.audio_file import AudioFile
 from dsp.pipeline import Pipeline
+from streamer.chest.tracks import track_site
 from streamer.monitor import build_pipeline, method_of, whole_rate
 from streamer.store.method import Method
 from streamer.store.recording import SavedRecording, open_sound
 from streamer.store.result import RESULT_NAME, Result, collect, load
-from streamer.store.track_sites import track_site
 from streamer.words.faults import warnings_for
 
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from dsp.breaths.tracker import Tracker
 from dsp.crackles.bedside import Bedside
+from dsp.crackles.confirmation import Confirmation
 from dsp.crackles.detector import Detector
 from dsp.events import Event
 from dsp.papers.pinho import Pinho
@@ -80,17 +81,19 @@ def whole_rate(rate: Any) -> int:
 
 def build_pipeline(rate: Any, method: Method) -> Pipeline:
     segmenters = [_segmenter(name) for name in method.segments]
-    return Pipeline(whole_rate(rate), _detector(method), Tracker(), WheezeFinder(), segmenters)
+    detector, confirmation = _detector(method)
+    return Pipeline(whole_rate(rate), detector, Tracker(), WheezeFinder(), segmenters, confirmation)
 
 
-def _detector(method: Method) -> Detector:
+def _detector(method: Method) -> tuple[Detector, Confirmation | None]:
     if method.detector == "pinho":
-        return Pinho(PinhoSettings(**method.parameters))
+        return Pinho(PinhoSettings(**method.parameters)), None
     if method.detector == "du":
         from dsp.papers.du import Du
 
-        return Du()
-    return Bedside(shift=method.calibration.shift if method.calibration else 0)
+        return Du(), None
+    bedside = Bedside(shift=method.calibration.shift if method.calibration else 0)
+    return bedside, bedside.confirmation
 
 
 def _segmenter(name: str) -> Segmenter:

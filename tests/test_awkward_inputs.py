@@ -9,7 +9,7 @@ import sys
 import pytest
 
 from streamer import analyze, load
-from streamer.lab.datasets import find_recordings
+from streamer.lab.data.datasets import find_recordings
 from tests.support import agreement, require, run, shared
 
 

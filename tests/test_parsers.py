@@ -17,13 +17,14 @@ from hypothesis import strategies as st
 
 from devices.files.audio_file import AudioFile
 from streamer import InputError, load
-from streamer.lab import labels
-from streamer.store.corrections import corrected
+from streamer.lab.data import labels
 from streamer.store.exam import open_exam
-from streamer.store.exports import labels as export_labels
+from streamer.store.exports.formats import labels as export_labels
 from streamer.store.recording import SavedRecording
 from streamer.store.result import summarise
-from streamer.store.review import read_review
+from streamer.store.reviews.corrections import corrected
+from streamer.store.reviews.review import read_review
+from streamer.words.summary import Wording
 from tests.support import SAMPLES, noise
 
 FUZZ = int(os.environ.get("FUZZ", 0))
@@ -117,7 +118,7 @@ def outcome(path, use):
 
 
 def tell_of(result):
-    return summarise(result).line(result.duration), export_labels(result), result.to_dict()
+    return Wording(summarise(result)).line(result.duration), export_labels(result), result.to_dict()
 
 
 def use_exam(folder):

@@ -19,7 +19,7 @@ class Clock:
     def owed_frames(self) -> int:
         """All that should have come by now."""
         self._recent.clear()
-        return round((time.monotonic() - self._origin) * self._rate) - self._ring.frames
+        return round((time.monotonic() - self._origin) * self._rate) - self._ring.sample_count
 
     def lost_frames(self) -> int:
         """To be polled while sound comes. A backlog is late but arrives: what stays short was lost."""
@@ -38,6 +38,6 @@ class Clock:
             self._recent = deque((each - min(least, 0) for each in self._recent), _POLLS)
         elif len(self._recent) == _POLLS and self._recent[0] - behind < _SLACK_SECONDS:
             self._recent.clear()
-            self._seen = self._ring.frames
+            self._seen = self._ring.sample_count
             return round(least * self._rate)
         return 0

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from itertools import product
 from typing import Any
 
-from devices import portaudio, pulse
+from devices import portaudio, sound_server
 from devices.capture.clock import Clock
 from devices.errors import InputError
+from devices.limits import MOST_AT_ONCE
 from devices.listing import Device, choose, find_again, list_devices
 from devices.ring import RingBuffer
 from devices.source import BLOCK_SECONDS, CAPTURE_RING_SECONDS, Tell
@@ -24,18 +25,17 @@ _ASIO = (
     " Windows lists most interfaces as stereo pairs. To get all channels, install the maker's ASIO "
     "driver, set the environment variable SD_ENABLE_ASIO=1, and choose the ASIO input with --device."
 )
-MOST_CHANNELS = 16
 
 
 def _real_channels(device: Device) -> int:
     """A sound server offers dozens, and would fill them with mixtures of the real ones."""
     if device.routed and device.channels > 2:
-        return min(pulse.source_channels() or 2, device.channels)
+        return min(sound_server.source_channels() or 2, device.channels)
     return device.channels
 
 
 def channels_to_hear(device: Device) -> int:
-    return min(_real_channels(device), MOST_CHANNELS)
+    return min(_real_channels(device), MOST_AT_ONCE)
 
 
 def _asio_advice(device: Device) -> str:
@@ -166,6 +166,7 @@ class Microphone:
                     refusal = error
                     continue
                 self.ring = RingBuffer(CAPTURE_RING_SECONDS * self.rate, self._channels)
+                self.channel_numbers: Sequence[int] = range(1, self._channels + 1)
                 return stream
         raise InputError(
             f"{chosen.name} can't be opened ({refusal}). Close other programs that use it."
@@ -213,7 +214,7 @@ class Microphone:
             if self._streaming and not self._lost.is_set() and not idle:
                 if self.trouble:
                     self.trouble = None
-                    self._tell(f"{self.name} is back." + _TAP * bool(self.device.number))
+                    self._tell(f"{self.name} is back." + (_TAP if self.device.number else ""))
                 elif lost := clock.lost_frames():
                     self.ring.skip(lost)
                 continue

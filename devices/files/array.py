@@ -9,9 +9,9 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import ArrayLike
 
-from devices.channels import MOST_AT_ONCE
-from devices.files.audio_file import MOST_CHANNELS, AudioFile
+from devices.files.audio_file import AudioFile
 from devices.files.decoders import BLOCK_VALUES, Decoder
+from devices.limits import MOST_AT_ONCE, MOST_IN_A_FILE
 from dsp.samples import Samples
 
 _JOIN = "If these are blocks of one sound, join them first with numpy.concatenate(blocks)."
@@ -25,7 +25,7 @@ class ArraySound(AudioFile):
         if rows > MOST_AT_ONCE:
             raise ValueError(f"That is {rows} channels, and the limit is {MOST_AT_ONCE}. {_JOIN}")
         super().__init__(Path("samples"), channel)
-        if rows > 1 and (seconds := (self.frames or 0) / rate) < _SHORTEST_CHANNEL_SECONDS:
+        if rows > 1 and (seconds := (self.sample_count or 0) / rate) < _SHORTEST_CHANNEL_SECONDS:
             self.warnings.append(
                 f"The rows were read as {rows} channels of {seconds:.2g} s. {_JOIN}"
             )
@@ -51,13 +51,13 @@ class _Array:
                 f"{sound.shape}."
             )
         sound = sound.reshape(len(sound), -1)
-        self.in_rows = sound.shape[1] > max(MOST_CHANNELS, len(sound))
+        self.in_rows = sound.shape[1] > max(MOST_IN_A_FILE, len(sound))
         self._sound = sound.T if self.in_rows else sound
         self.rate, self.channels = rate, self._sound.shape[1]
-        self.frames: int | None = len(self._sound)
-        if self.channels > MOST_CHANNELS:
+        self.sample_count: int | None = len(self._sound)
+        if self.channels > MOST_IN_A_FILE:
             raise ValueError(
-                f"That is {self.channels} channels. The limit is {MOST_CHANNELS}. {_JOIN}"
+                f"That is {self.channels} channels. The limit is {MOST_IN_A_FILE}. {_JOIN}"
             )
 
     def blocks(self) -> Iterator[Samples]:

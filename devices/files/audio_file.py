@@ -26,10 +26,10 @@ from devices.files.recognise import after_tags
 from devices.files.tracks import Tracks
 from devices.files.wav_header import FLOAT, PCM, WavLayout, read_layout
 from devices.files.window import Window
+from devices.limits import MOST_IN_A_FILE
 from dsp.samples import Samples
 from dsp.stages.resample import HIGHEST_RATE, LOWEST_RATE
 
-MOST_CHANNELS = 64
 _LEAST_BYTES = 200
 _UNFINISHED = "has an unfinished header. All the sound in it was read."
 _SNDFILE_MAGIC = (b"RIFF", b"RIFX", b"RF64", b"riff", b"FORM", b"fLaC", b".snd")
@@ -49,7 +49,11 @@ class AudioFile:
         self.warnings: list[str] = []
         self._beginnings: list[int] = []
         with self._opened() as (_, decoder):
-            self.rate, self.channels, self.frames = decoder.rate, decoder.channels, decoder.frames
+            self.rate, self.channels, self.sample_count = (
+                decoder.rate,
+                decoder.channels,
+                decoder.sample_count,
+            )
             first_track = decoder.parts[0] if isinstance(decoder, Tracks) else decoder
         if channel is not None and not 1 <= channel <= self.channels:
             raise InputError(f"{path} has {self.channels} channel(s), so no channel {channel}.")
@@ -101,7 +105,7 @@ class AudioFile:
                 f"went through a voice codec ({decoder.voice_codec}), which smears and drops crackles. "
                 "Record as WAV or FLAC, or at 64 kbit/s or more."
             )
-        if decoder.cut_short or count < (self.frames or 0) - self.rate // 5:
+        if decoder.cut_short or count < (self.sample_count or 0) - self.rate // 5:
             self._warn(
                 f"is cut short or damaged. "
                 f"It gave {count / self.rate:.2f} s, with gaps where sound is missing."
@@ -113,7 +117,7 @@ class AudioFile:
             if not self.path.exists():
                 raise InputError(f"{self.path} does not exist.")
             if not self.path.is_file():
-                cure = " Name a recording in it." * self.path.is_dir()
+                cure = " Name a recording in it." if self.path.is_dir() else ""
                 raise InputError(f"{self.path} is not a file.{cure}")
             with self.path.open("rb") as whole:
                 file = _from(whole, after_tags(whole))
@@ -227,9 +231,9 @@ class AudioFile:
         if not LOWEST_RATE <= rate <= HIGHEST_RATE:
             limits = f"{LOWEST_RATE} to {HIGHEST_RATE} Hz"
             raise InputError(f"{self.path} claims a rate of {rate} Hz. The limits are {limits}.")
-        if not 1 <= channels <= MOST_CHANNELS:
+        if not 1 <= channels <= MOST_IN_A_FILE:
             raise InputError(
-                f"{self.path} claims {channels} channels. The limit is {MOST_CHANNELS}."
+                f"{self.path} claims {channels} channels. The limit is {MOST_IN_A_FILE}."
             )
 
     def _warn(self, problem: str) -> None:

@@ -28,7 +28,7 @@ class DecodeError(Exception):
 class Decoder(Protocol):
     rate: int
     channels: int
-    frames: int | None  # as the header claims
+    sample_count: int | None  # as the header claims
     cut_short: bool
     voice_codec: str | None  # its name, once it is known to be one that keeps too little
 
@@ -44,7 +44,7 @@ class Sndfile:
         except soundfile.LibsndfileError as error:
             raise DecodeError(error.error_string.rstrip(".")) from error
         self.rate, self.channels = self._sound.samplerate, self._sound.channels
-        self.frames: int | None = self._sound.frames if self._sound.frames < 1 << 60 else None
+        self.sample_count: int | None = self._sound.frames if self._sound.frames < 1 << 60 else None
         speech = self._sound.subtype.startswith(("GSM", "G72", "NMS", "ULAW", "ALAW"))
         self.voice_codec: str | None = self._sound.subtype if speech else None
         self.cut_short = bool(_CUT_SHORT.search(self._sound.extra_info))
@@ -99,7 +99,11 @@ class Padded24:
 
     def __init__(self, file: BinaryIO, wav: WavLayout) -> None:
         self._slots = headerless(file, wav, 4, min(wav.claimed, wav.present))
-        self.rate, self.channels, self.frames = wav.rate, wav.channels, self._slots.frames
+        self.rate, self.channels, self.sample_count = (
+            wav.rate,
+            wav.channels,
+            self._slots.sample_count,
+        )
         self.cut_short = wav.cut_short
         self.voice_codec: str | None = None
         file.seek(wav.start)

@@ -65,9 +65,9 @@ class Ffmpeg:
         # A bare stream has no clock, and its length is a guess unless a first frame states it.
         self._bare = self._container.format.name in ("mp3", "aac", "amr")
         stated = not self._bare or any(mark in head for mark in (b"Xing", b"Info", b"VBRI"))
-        self.frames: int | None = None
+        self.sample_count: int | None = None
         if stream.duration and stream.time_base and stated:
-            self.frames = round(stream.duration * stream.time_base * self.rate)
+            self.sample_count = round(stream.duration * stream.time_base * self.rate)
         self.cut_short = False
         self.voice_codec: str | None = None
 

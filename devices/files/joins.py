@@ -58,7 +58,9 @@ class Joined:
     def __init__(self, parts: list[Decoder]) -> None:
         self._parts, self.cut_short = parts, False
         self.rate, self.channels = max(p.rate for p in parts), max(p.channels for p in parts)
-        self.frames: int | None = sum((p.frames or 0) * self.rate // p.rate for p in parts)
+        self.sample_count: int | None = sum(
+            (p.sample_count or 0) * self.rate // p.rate for p in parts
+        )
         self.voice_codec: str | None = None
 
     def blocks(self) -> Iterator[Samples]:

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from devices.errors import InputError
 from devices.files.audio_file import AudioFile
@@ -18,7 +18,8 @@ from dsp.samples import Samples
 class Player:
     """Each block is due at a time counted from the start, so lateness never adds up.
 
-    Unlike a device it waits when the ring is full, so no speed loses sound.
+    Unlike a device it waits when the ring is full, so no speed loses sound. With
+    `buffer_seconds` it is as impatient as a device with such a buffer, and loses what comes too late.
     """
 
     can_wait, simulated = True, False
@@ -33,13 +34,15 @@ class Player:
         block: int | None = None,
         channels: int = 1,
         files: Sequence[AudioFile] = (),
+        buffer_seconds: float | None = None,
     ) -> None:
         self.name, self.rate, self.speed = name, rate, speed
         self.ring = RingBuffer(RING_SECONDS * rate, channels)
         self.error: InputError | None = None
         self.started_at = 0.0  # monotonic time of the first sample
         self.block = block or max(1, round(rate * min(BLOCK_SECONDS * max(speed, 1), 1)))
-        self.driver: Callable[[], None] = self._play  # another may pace it, by calling `feed`
+        self.channel_numbers: Sequence[int] = range(1, channels + 1)
+        self._buffer_seconds, self._paces_itself = buffer_seconds, True
         self._blocks, self._files = in_blocks(sound, self.block), files
         self._tell: Tell = lambda _: None
         self._told: set[str] = set()
@@ -49,9 +52,12 @@ class Player:
         return cls.of_files(Together([Track(file, file.channel)]), speed)
 
     @classmethod
-    def of_files(cls, sound: Together, speed: float = 1, name: str = "") -> "Player":
+    def of_files(
+        cls, sound: Together, speed: float = 1, name: str = "", numbers: Sequence[int] = ()
+    ) -> "Player":
         name = name or str(sound.tracks[0])
         player = cls(name, sound.rate, sound.blocks(), speed, None, len(sound.tracks), sound.files)
+        player.channel_numbers = numbers or player.channel_numbers
         player.simulated = any(each.simulated for each in sound.files)
         return player
 
@@ -72,7 +78,12 @@ class Player:
     def start(self, tell: Tell) -> None:
         self._tell = tell
         self._tell_warnings()
-        threading.Thread(target=self.driver, name="player", daemon=True).start()
+        if self._paces_itself:
+            threading.Thread(target=self._play, name="player", daemon=True).start()
+
+    def hand_over(self) -> None:
+        """Whoever calls this sets the pace, by calling `feed`."""
+        self._paces_itself = False
 
     def stop(self) -> bool:
         self.ring.close()
@@ -80,17 +91,21 @@ class Player:
 
     def feed(self, on_time: bool = False) -> bool:
         """Writes the next block. False, with the ring closed, when there is none."""
+        late = 0.0
         try:
             if (block := next(self._blocks, None)) is None:
                 self._tell_warnings()
             elif on_time:
-                self._wait_until_due(len(block))
+                late = self._wait_until_due(len(block))
         except InputError as error:
             self.error, block = error, None
         if block is None or self.ring.closed:
             self.ring.close()
             return False
-        self.ring.write(block.reshape(len(block), -1), wait=True)
+        if self._buffer_seconds is not None and late > self._buffer_seconds:
+            self.ring.skip(len(block))
+        else:
+            self.ring.write(block.reshape(len(block), -1), wait=self._buffer_seconds is None)
         return True
 
     def _play(self) -> None:
@@ -100,11 +115,13 @@ class Player:
         finally:
             self.ring.close()
 
-    def _wait_until_due(self, frames: int) -> None:
+    def _wait_until_due(self, frames: int) -> float:
+        """Returns how many seconds late it is."""
         self.started_at = self.started_at or time.monotonic()
-        due = self.started_at + (self.ring.frames + frames) / self.rate / self.speed
+        due = self.started_at + (self.ring.sample_count + frames) / self.rate / self.speed
         while not self.ring.closed and (early := due - time.monotonic()) > 0:
             time.sleep(min(early, 0.1))
+        return time.monotonic() - due
 
     def _tell_warnings(self) -> None:
         for warning in self.warnings:

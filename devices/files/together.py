@@ -37,7 +37,9 @@ class Together:
                     f"so they were not recorded together. {_ONE_BY_ONE}"
                 )
         self.rate = first.rate
-        self.frames = max(file.frames or 0 for file in self.files)  # 0 if no header tells
+        self.sample_count = max(
+            file.sample_count or 0 for file in self.files
+        )  # 0 if no header tells
         self._end = sys.maxsize
 
     def even_out(self) -> str:
@@ -52,7 +54,7 @@ class Together:
                 f"{long.path} is {extra_ms:.0f} ms longer than {short.path}, and files of one take "
                 f"differ by {_MOST_UNEVEN_MS} ms at most. {_ONE_BY_ONE}"
             )
-        self.frames = self._end = lengths[short]
+        self.sample_count = self._end = lengths[short]
         return (
             f"The files differ in length by {extra_ms:.2g} ms. They are taken to begin together, and "
             f"end with the shortest, {short.name}."
@@ -94,4 +96,4 @@ def _columns(file: AudioFile, columns: list[int]) -> Iterator[Samples]:
 
 
 def _length(file: AudioFile) -> int:
-    return file.frames or sum(map(len, file.all_channels()))
+    return file.sample_count or sum(map(len, file.all_channels()))

@@ -11,7 +11,7 @@ from dsp.samples import Samples
 class Tracks:
     def __init__(self, file: BinaryIO, first: Ffmpeg) -> None:
         self.parts = [first, *(Ffmpeg(file, n, first.rate) for n in range(1, first.tracks))]
-        self.rate, self.frames = first.rate, first.frames
+        self.rate, self.sample_count = first.rate, first.sample_count
         self.channels = sum(part.channels for part in self.parts)
         self.cut_short = False
         self.voice_codec: str | None = None

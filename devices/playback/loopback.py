@@ -3,7 +3,7 @@
 import re
 
 from devices.listing import Device
-from devices.pulse import behind
+from devices.sound_server import behind
 
 _COMMON = {"audio", "device", "input", "output", "stereo", "high", "definition", "usb", "2ch", "hw"}
 

@@ -25,8 +25,8 @@ from dsp.samples import (
 )
 from dsp.stages.network import CHANNELS, CausalNet, Weights, shipped
 
-LAG_STEPS = LOOKAHEAD_STEPS + CONFIRM_STEPS
-_KEPT_STEPS = LAG_STEPS + 3
+TRACKER_LAG_STEPS = LOOKAHEAD_STEPS + CONFIRM_STEPS
+_KEPT_STEPS = TRACKER_LAG_STEPS + 3
 LONGEST_TICKS = round(11 * RATE / TICK)  # 10 s, and room for breaths of 6 a minute to vary
 _SILENT_TICKS = 35  # 0.1 s: a shorter flat stretch is not reported
 _CLIP_HOLD_TICKS = 17  # clipped peaks within 50 ms are one span
@@ -61,15 +61,33 @@ class Limits(NamedTuple):
     lung: float = 0.0
 
 
-class Mark(NamedTuple):
-    """A breath, or a change of state at `start`. All are counts of ticks."""
+class BreathSpan(NamedTuple):
+    """A breath, in ticks."""
 
     ticks: int  # how much sound it needed
-    state: int  # one of dsp.breaths.quality's, or −1 for a breath
     start: int
     end: int
     inspiration_end: int  # −1 where the sound doesn't tell
     unheard_ends: int  # 0, 1 or 2
+
+
+class StateChange(NamedTuple):
+    """Of the signal's state."""
+
+    ticks: int
+    start: int
+    state: int  # one of dsp.breaths.quality's
+
+
+class _Row(NamedTuple):
+    """Either of those, since a kernel's list has one type."""
+
+    ticks: int
+    state: int  # −1 for a breath
+    start: int
+    end: int
+    inspiration_end: int
+    unheard_ends: int
 
 
 class Tracker:
@@ -78,7 +96,7 @@ class Tracker:
         self._limits = limits or Limits()
         self._outputs = History(_KEPT_STEPS, CHANNELS)
         self._inspiration = History(BREATH_STEPS)  # logits
-        self._flags = History((LAG_STEPS + 1) * STEP_TICKS, dtype=np.uint8)
+        self._flags = History((TRACKER_LAG_STEPS + 1) * STEP_TICKS, dtype=np.uint8)
         self._state = np.zeros(1, _STATE)
         self._latest = self._outputs.extend(np.zeros((0, CHANNELS), np.float32))
         self.onsets = Onsets()
@@ -94,7 +112,7 @@ class Tracker:
         start = int(self._state["start"][0])
         return first_impression(self._latest[-_KEPT_STEPS:], self._outputs.count, start) or start
 
-    def inspiring(self, breath: Mark) -> Array:
+    def inspiring(self, breath: BreathSpan) -> Array:
         """For each step of a breath from the last push, the chance that it is inspiration."""
         first, last = breath.start // STEP_TICKS, (breath.end - 1) // STEP_TICKS
         logits = self._inspiration.rows(first + LOOKAHEAD_STEPS, last + 1 - first)
@@ -104,7 +122,7 @@ class Tracker:
         """Whether the network's newest word, at a moment in the last push, was that this is no chest."""
         return self._latest[ticks // STEP_TICKS - self._outputs.count - 1, LUNG] < self._limits.lung
 
-    def push(self, sound: Sound, end: int = 1 << 62) -> list[Mark]:
+    def push(self, sound: Sound, end: int = 1 << 62) -> list[BreathSpan | StateChange]:
         """Ticks from `end` on are padding after the input, there only to let the rest be judged."""
         if not len(sound.frames):
             return []
@@ -116,7 +134,12 @@ class Tracker:
         self._latest = outputs = self._outputs.extend(new)
         self._inspiration.extend(new[:, INSPIRATION])
         counts = self._outputs.count, self._flags.count
-        return _track(outputs, onsets, flags, *counts, end, self._limits, self._state)
+        return [
+            StateChange(row.ticks, row.start, row.state)
+            if row.state >= 0
+            else BreathSpan(row.ticks, *row[2:])
+            for row in _track(outputs, onsets, flags, *counts, end, self._limits, self._state)
+        ]
 
 
 @kernel
@@ -129,12 +152,12 @@ def _track(
     end: int,
     limits: Limits,
     states: Array,
-) -> list[Mark]:
-    marks = [Mark(0, 0, 0, 0, 0, 0) for _ in range(0)]
+) -> list[_Row]:
+    found = [_Row(0, 0, 0, 0, 0, 0) for _ in range(0)]
     state = states[0]
     for row in range(_KEPT_STEPS - CONFIRM_STEPS, len(outputs) - CONFIRM_STEPS):
         step = step_count - len(outputs) + row - LOOKAHEAD_STEPS
-        first, needed = step * STEP_TICKS, (step + 1 + LAG_STEPS) * STEP_TICKS
+        first, needed = step * STEP_TICKS, (step + 1 + TRACKER_LAG_STEPS) * STEP_TICKS
         if not 0 <= first < end:
             continue
         heard = _listen(outputs[row], step, limits, states)
@@ -146,11 +169,11 @@ def _track(
             now = max(heard, _fault(flags, tick, tick - tick_count + len(flags), states))
             if now != state.state:
                 state.state = now
-                marks.append(Mark(needed, now, tick, 0, 0, 0))
+                found.append(_Row(needed, now, tick, 0, 0, 0))
             if onset and tick == first + STEP_TICKS // 4 and now < quality.NO_SIGNAL:
                 state.shortest = 0.25 * math.exp(outputs[row, PERIOD]) * RATE / TICK
                 if state.open:
-                    _close(marks, needed, tick, False, states)
+                    _close(found, needed, tick, False, states)
                 _open(tick, True, states)
             if now < quality.NO_SIGNAL and not state.breathless:
                 if not state.open:
@@ -166,8 +189,8 @@ def _track(
                 last = state.heard
                 if state.breathless and state.period:  # the network takes seconds to give up hope
                     last = min(last, state.start + round(1.3 * state.period))
-                _close(marks, needed, last, cut_off, states)
-    return marks
+                _close(found, needed, last, cut_off, states)
+    return found
 
 
 @inner
@@ -217,7 +240,7 @@ def _open(tick: int, whole: bool, states: Array) -> None:
 
 @inner
 def _close(
-    marks: list[Mark],
+    found: list[_Row],
     needed: int,
     end: int,
     cut_off: bool,
@@ -235,4 +258,4 @@ def _close(
         state.most_inspired > 0.8 * before and state.most_inspired - state.inspired > 0.5 * after
     )
     turn = state.turn if clear and min(before, after) >= 3 else -1
-    marks.append(Mark(needed, -1, state.start, end, turn, int(cut_off) + int(not state.whole)))
+    found.append(_Row(needed, -1, state.start, end, turn, int(cut_off) + int(not state.whole)))

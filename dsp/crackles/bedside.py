@@ -1,4 +1,4 @@
-"""The default detector: Pinho's stages and a Teager stage mark clicks, and a jury confirms them."""
+"""The default detector: Pinho's stages and a Teager stage mark clicks, and two judges confirm them."""
 
 import math
 from collections.abc import Callable
@@ -10,7 +10,7 @@ from dsp.crackles.character import character
 from dsp.crackles.confirmation import Confirmation, Rule, Scale
 from dsp.crackles.deflections import mean_absolute, measure
 from dsp.crackles.detector import Detection
-from dsp.crackles.jury import Jury
+from dsp.crackles.judges import Judges
 from dsp.crackles.verification import MARKED_FROM, Verifier
 from dsp.intake.intake import Sound
 from dsp.jit import kernel
@@ -43,10 +43,10 @@ class Bedside:
         """`shift` is a calibration's: it is added to every belief."""
         self.candidates = Candidates()
         self.verifier = Verifier(weights("verifier"))
-        self.jury = Jury(weights("texture"), weights("company"))
+        self.judges = Judges(weights("texture_judge"), weights("click_judge"))
         slope, offset = weights("belief")["scale"].tolist()
         scale = Scale(slope, offset + shift)
-        self.confirmation = Confirmation(self.jury.opinion, scale, rule)
+        self.confirmation = Confirmation(self.judges.opinion, scale, rule)
         self._last_peak, self._last_start = -_SHORTEST_INTERVAL, -math.inf
 
     def push(self, sound: Sound) -> list[Detection]:
@@ -56,9 +56,9 @@ class Bedside:
             if max(logits.tolist(), default=MARKED_FROM) > MARKED_FROM:
                 rows = (logits > MARKED_FROM).nonzero()[0]
                 marked = Batch(*(column[rows] for column in batch))
-                self.jury.note(marked, logits[rows])
+                self.judges.note(marked, logits[rows])
                 clicks = self._measured(marked, logits[rows])
-        self.jury.push(sound)
+        self.judges.push(sound)
         return clicks
 
     def _measured(self, marked: Batch, logits: Samples) -> list[Detection]:

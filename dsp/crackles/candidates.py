@@ -18,7 +18,7 @@ from dsp.crackles.evidence import (
 )
 from dsp.intake.damage import BRIDGED, CLIPPED, DROPOUT, DROPOUT_LATE_TICKS, FLAT, GAP, flagged
 from dsp.intake.intake import Sound
-from dsp.intake.ticks import BRIDGE
+from dsp.intake.pulses import BRIDGE
 from dsp.jit import inner, kernel
 from dsp.samples import SLICE, TICK, Array, History, Samples, samples_in
 from dsp.stages.bands import BANDS

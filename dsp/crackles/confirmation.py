@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.crackles.detector import Detection
-from dsp.crackles.jury import Opinion
+from dsp.crackles.judges import Opinion
 from dsp.crackles.placement import Placement, Placements
 from dsp.events import Place
 from dsp.samples import RATE, STEP_TICKS, TICK, Array
@@ -22,7 +22,7 @@ _MOST_WAITING = 2000  # clicks: more than the longest breath can hold
 class Rule:
     """Chosen by `lab train --validate`. A belief is a logit, at which 0 means even odds."""
 
-    # What each sign of the clicks' place adds to the jury's logit.
+    # What each sign of the clicks' place adds to the judges' logit.
     in_inspiration: float = 4.5
     least_inspiratory: float = -0.05  # expiratory crackles are no less crackles
     with_airflow: float = 0.5
@@ -35,9 +35,9 @@ class Rule:
     known_from: float = 1.2  # the belief from which the next breath's plain clicks count at once
     plain_from: float = 0.8  # the confidence of such a click
 
-    def evidence(self, jury_logit: float, placement: Placement) -> float:
+    def evidence(self, judges_logit: float, placement: Placement) -> float:
         return (
-            jury_logit
+            judges_logit
             + self.in_inspiration * max(placement.in_inspiration, self.least_inspiratory)
             + self.with_airflow * placement.with_airflow
             + self.held * placement.held
@@ -50,7 +50,7 @@ class Rule:
 
 
 class Scale(NamedTuple):
-    """From a breath's evidence to a belief. `lab train` fits it, on chests that the jury never met."""
+    """From a breath's evidence to a belief. `lab train` fits it, on chests that the judges never met."""
 
     slope: float = 1.0
     offset: float = 0.0

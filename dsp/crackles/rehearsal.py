@@ -20,10 +20,10 @@ def rehearse() -> None:
     sound = Sound(samples, flags, bands, slices, frames, flags)
     batch = detector.candidates.push(sound)
     assert batch is not None  # such noise is full of clicks
-    detector.jury.note(batch, detector.verifier.push(batch.evidence))
+    detector.judges.note(batch, detector.verifier.push(batch.evidence))
     widths(samples, len(samples) // 2)
     character(samples, len(samples) // 2)
-    detector.jury.push(sound)
+    detector.judges.push(sound)
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from dsp.samples import RATE, TICK, Array, History, Samples
 # The bits of a tick's flags. STILL is any run of equal samples; FLAT is one that is no clipped peak.
 # DROPOUT follows a join, or the start of a short flat stretch, by up to `DROPOUT_LATE_TICKS`.
 # EXTREME is any tick that reaches about as far as the sound ever does, clipped or not.
-# BRIDGED is set later, where the mending of an electrical tick begins.
+# BRIDGED is set later, where the mending of an electrical pulse begins.
 GAP, FLAT, CLIPPED, STILL, DROPOUT, EXTREME, BRIDGED = 1, 2, 4, 8, 16, 32, 64
 DROPOUT_LATE_TICKS = 2
 FLAT_TICKS = 5  # a run of this many equal ticks is no sound, however quiet the recording

@@ -10,7 +10,7 @@ from dsp.intake.damage import DROPOUT
 from dsp.intake.gates import GateWatch
 from dsp.samples import RATE, TICK, Array, Samples
 
-Fault = Literal["dropouts", "gated", "narrow", "ticks", "coded"]
+Fault = Literal["dropouts", "gated", "narrow", "pulses", "coded"]
 
 _LATELY_TICKS = 12 * RATE // TICK
 _SAME_TICKS = 14  # both ends of a dropout, or all of one fall, are within 40 ms

@@ -10,7 +10,7 @@ from dsp.intake.faults import FaultWatch
 from dsp.intake.frames import FEATURES, Frames
 from dsp.intake.hum import HumCanceller
 from dsp.intake.mains import MainsNotch
-from dsp.intake.ticks import TickMender
+from dsp.intake.pulses import PulseMender
 from dsp.samples import STEP_TICKS, TICK, Array, Samples
 from dsp.stages.bands import Filterbank
 from dsp.stages.resample import Resampler
@@ -21,13 +21,13 @@ _NO_FRAMES = np.zeros((0, FEATURES), np.float32)
 class Sound(NamedTuple):
     """A whole number of ticks of sound, and the frames that they complete."""
 
-    samples: Samples  # at 11025 Hz, unfiltered but for hum, the mains' pitch and electrical ticks
+    samples: Samples  # at 11025 Hz, unfiltered but for hum, the mains' pitch and electrical pulses
     flags: Array  # per tick: see dsp.intake.damage
     bands: Samples  # log energy per tick and band
     slices: Samples  # energy per slice and band
     frames: Samples  # per frame and feature
     frame_flags: Array  # of the ticks in those frames
-    breaks: Sequence[int] = ()  # the ticks at which sound is lost, or electrical ticks first go
+    breaks: Sequence[int] = ()  # the ticks at which sound is lost, or electrical pulses first go
 
 
 class Intake:
@@ -35,7 +35,7 @@ class Intake:
         self.rate = rate
         self.damage = Damage(rate)
         self.resampler = Resampler(rate)
-        self.mender = TickMender()
+        self.mender = PulseMender()
         self.hum = HumCanceller(self._look)
         self.notch = MainsNotch()
         self.filterbank = Filterbank()
@@ -74,7 +74,7 @@ class Intake:
                 self._bridging = True
                 breaks.append(self.ticks - len(flags) + place // TICK)
         if self.mender.certain:
-            self.faults.name("ticks")
+            self.faults.name("pulses")
         return self.notch.push(self.hum.push(samples))
 
     def _gaps(self, flags: Array) -> list[int]:

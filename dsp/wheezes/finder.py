@@ -10,7 +10,7 @@ from dsp.samples import STEP_FRAMES, STEP_SECONDS, STEP_TICKS, TICK, History, Sa
 from dsp.stages.network import CausalNet, Weights, shipped
 from dsp.wheezes.ridges import Ridges
 
-LAG_STEPS = 6  # the network speaks of a step this much later
+WHEEZE_LAG_STEPS = 6  # the network speaks of a step this much later
 SURE, GOES_ON = 0.5, -1.5  # a wheeze has one logit above the first, and all above the second
 # Wheezes come back with each breath, so the highest logit of the last 12 s has a share in each.
 _EARLIER_STEPS, _EARLIER_SHARE, _EARLIER_RANGE = round(12 / STEP_SECONDS), 0.25, (-2.0, 4.0)
@@ -34,7 +34,7 @@ class WheezeFinder:
         self._samples: list[Samples] = []
         self._frames: list[Samples] = []
         self._waiting = 0  # samples
-        self._tones = History((_LONGEST + LAG_STEPS + 1) * STEP_FRAMES, 2)
+        self._tones = History((_LONGEST + WHEEZE_LAG_STEPS + 1) * STEP_FRAMES, 2)
         self._length, self._sure = 0, False  # of the wheeze that may be going on
         self._highest, self._highest_at = _EARLIER_RANGE[0], 0
 
@@ -55,7 +55,7 @@ class WheezeFinder:
 
         found = []
         for heard, own in enumerate(logits, first):
-            step, logit = heard - LAG_STEPS, own + _EARLIER_SHARE * self._highest
+            step, logit = heard - WHEEZE_LAG_STEPS, own + _EARLIER_SHARE * self._highest
             if own > self._highest or heard - self._highest_at > _EARLIER_STEPS:
                 self._highest = min(max(own, _EARLIER_RANGE[0]), _EARLIER_RANGE[1])
                 self._highest_at = heard

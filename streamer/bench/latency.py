@@ -5,15 +5,12 @@ import contextlib
 import os
 import subprocess
 import sys
-import threading
 import time
-from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from devices.capture.profiles import PROFILES
 from devices.files.player import Player
 from devices.simulator.chest import Chest
 from devices.simulator.patient import PATIENTS, Patient
@@ -25,11 +22,13 @@ from streamer.cohort.workers import cores
 from streamer.dashboard.app import Dashboard
 from streamer.dashboard.canvas import Line
 from streamer.live.channel import Channel, Tap
+from streamer.live.plan import Live, Plan
 from streamer.live.session import Session
 from streamer.store.method import Method
 
 PARTS = ("algorithm", "capture", "queue", "compute", "drawing")
 AT_ONCE_MS = 60
+_DEVICE_BUFFER_SECONDS = 0.1  # the player loses sound that it is later than this for
 _MATCH_SECONDS = 0.004
 
 
@@ -44,9 +43,9 @@ class _UnseenDashboard(Dashboard):
     """Composes and encodes every frame as for a terminal, and writes it to the null device."""
 
     def __init__(self, session: Session) -> None:
-        super().__init__(session, PROFILES["generic"], deque(), threading.Event())
+        super().__init__(Live(session, Plan(several=len(session.channels) > 1)))
         # For each channel: when a frame was drawn, and the newest mark in it.
-        self.frames: list[list[tuple[float, float]]] = [[] for _ in session.channels]
+        self.drawn: list[list[tuple[float, float]]] = [[] for _ in session.channels]
 
     def write(self, codes: str) -> None:
         with open(os.devnull, "w", encoding="utf-8") as nowhere:
@@ -57,7 +56,7 @@ class _UnseenDashboard(Dashboard):
         super()._paint(lines)
         for n, shot in self.shots.items():
             if marks := shot.clicks or shot.crackles:
-                self.frames[n].append((time.monotonic(), marks[-1].time))
+                self.drawn[n].append((time.monotonic(), marks[-1].time))
 
 
 class _Timer:
@@ -100,7 +99,13 @@ def other_cores_busy() -> Iterator[None]:
 def simulated(method: Method, rate: int, block: int, seconds: float) -> dict[str, Any]:
     """On showers, the worst case. Only true crackles are timed, each from its true peak."""
     patient = Patient(PATIENTS["fibrosis"], seed=1, rate=rate)
-    player = Player("benchmark", rate, [patient.read(round((seconds + 1) * rate))], block=block)
+    player = Player(
+        "benchmark",
+        rate,
+        [patient.read(round((seconds + 1) * rate))],
+        block=block,
+        buffer_seconds=_DEVICE_BUFFER_SECONDS,
+    )
     session = Session(player, method, lambda _: None, seconds=seconds)
     return {"block": block} | _measure(session, [patient], lambda: player.started_at)
 
@@ -109,12 +114,15 @@ def many_channels(method: Method, channels: int, seconds: float) -> dict[str, An
     """Showers at every site in the same breath, under the live map."""
     chest = Chest([PATIENTS["fibrosis"]] * channels, {}, seed=1)
     sound = chest.read(round((seconds + 1) * chest.rate))
-    player = Player("benchmark", chest.rate, [sound], channels=channels)
-    taps = [Tap(n, site, n) for n, site in enumerate(TOURS["full"][:channels], 1)]
-    session = Session(player, method, lambda _: None, taps, seconds)
-    # A player would wait for room, where a device loses sound. So the ring's fill tells the truth.
+    player = Player(
+        "benchmark", chest.rate, [sound], channels=channels, buffer_seconds=_DEVICE_BUFFER_SECONDS
+    )
+    taps = [Tap(n, site) for n, site in enumerate(TOURS["full"][:channels], 1)]
+    session = Session(player, method, lambda _: None, taps, seconds, labelled=True)
     backlog = [0]
-    session.listeners.append(lambda _: backlog.append(player.ring.frames - session.frames))
+    session.listeners.append(
+        lambda _: backlog.append(player.ring.sample_count - session.sample_count)
+    )
     spent = time.process_time()
     figures = _measure(session, chest.sites, lambda: player.started_at)
     load = (time.process_time() - spent) / seconds
@@ -147,13 +155,13 @@ def _measure(
     session: Session, patients: list[Patient], origin: Callable[[], float]
 ) -> dict[str, Any]:
     """`patients` has the truth of each channel, if it is known."""
-    timers = [_Timer(channel, not session.several) for channel in session.channels]
+    timers = [_Timer(channel, len(session.channels) == 1) for channel in session.channels]
     app = _UnseenDashboard(session)
     app.run(headless=True, size=(80, 24))
     session.done.wait()
 
     rows, stages, waits = [], [], []
-    for n, (timer, frames) in enumerate(zip(timers, app.frames, strict=True)):
+    for n, (timer, frames) in enumerate(zip(timers, app.drawn, strict=True)):
         truth = (
             [c[0] for breath in patients[n].breaths for c in breath.crackles] if patients else []
         )

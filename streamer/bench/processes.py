@@ -48,7 +48,7 @@ def _dashboard(method: Method, seconds: float, settings: dict[str, str]) -> dict
 
     ours, theirs = pty.openpty()
     termios.tcsetwinsize(theirs, (24, 80))
-    signs = {"first_frame_s": b"last breath", "counting_s": b"this breath"}
+    signs = {"first_frame_s": b"waiting for", "counting_s": b"this breath"}
     figures: dict[str, float] = {}
     counting, started = threading.Event(), time.perf_counter()
 

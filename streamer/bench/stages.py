@@ -45,10 +45,10 @@ def _stages(pipeline: Pipeline) -> dict[str, Any]:
         }
         named |= {
             "verification": detector.verifier,
-            "texture judge": detector.jury.texture,
-            "company judge": detector.jury.company,
-            "recurrence": detector.jury.traits,
-            "jury": detector.jury,
+            "texture judge": detector.judges.texture_judge,
+            "click judge": detector.judges.click_judge,
+            "recurrence": detector.judges.traits,
+            "judges": detector.judges,
             "widths": detector,
         }
     elif isinstance(detector, Pinho):

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import stats
 
 from dsp.events import DETECTOR_VERSION
-from streamer.words.summary import Summary
+from streamer.findings.summary import Summary
+from streamer.findings.verdict import LIMITS
 from streamer.words.tables import Table
-from streamer.words.verdict import LIMITS
 
 _WIDTH = 51  # of the strip plot, from a chance of 0 to 1
 _LABEL = 22

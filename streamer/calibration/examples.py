@@ -11,8 +11,8 @@ import numpy as np
 from devices.errors import InputError
 from streamer.store.exam import is_exam, open_exam
 from streamer.store.finding import Walk
-from streamer.store.listener import opinion_of
 from streamer.store.recording import is_recording, open_sound
+from streamer.store.reviews.listener import opinion_of
 
 KINDS = {"clear": False, "crackling": True}
 _COMPARED_SECONDS = 60

@@ -13,9 +13,9 @@ import numpy as np
 from scipy import optimize, special, stats
 
 from dsp.events import DETECTOR_VERSION
+from streamer.findings.verdict import LIMITS
 from streamer.store.calibration import MOST_SHIFT
 from streamer.store.result import Result
-from streamer.words.verdict import LIMITS
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ from streamer.store.calibration import Calibration, check_replaceable, save_cali
 from streamer.store.method import Method
 from streamer.store.recording import open_sound
 from streamer.store.result import Result, summarise
+from streamer.words.summary import Wording
 from streamer.words.tables import show
 from streamer.words.text import printable, quoted
 
@@ -117,7 +118,7 @@ def _with_verdicts(heard: list[Heard], say: Say) -> list[Heard]:
         for warning in own.result.warnings:
             say(f"{own.example.path}: {warning}")
         if not (summary := summarise(own.result)).verdict:
-            say(f"{own.example.path} is left out: {summary.no_reading}.")
+            say(f"{own.example.path} is left out: {Wording(summary).no_reading}.")
     return [own for own in heard if summarise(own.result).verdict]
 
 

@@ -31,7 +31,7 @@ class Zone(NamedTuple):
 
     @property
     def where(self) -> str:
-        return f"on the {self.hand}, " * bool(self.hand) + WHERE[self.level, self.face]
+        return (f"on the {self.hand}, " if self.hand else "") + WHERE[self.level, self.face]
 
     @property
     def view(self) -> str:

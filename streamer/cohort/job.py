@@ -8,14 +8,15 @@ from devices.files.audio_file import AudioFile
 from dsp.digest import code_digest, digest
 from streamer.analysis import analyze_file, method_for
 from streamer.cohort.plan import Item
-from streamer.store import exports
 from streamer.store.documents import read_json
-from streamer.store.ledger import Ledger
+from streamer.store.exports import formats, labels
+from streamer.store.exports.ledger import Ledger
 from streamer.store.method import Method
 from streamer.store.recording import SavedRecording, open_sound
-from streamer.store.result import RESULT_NAME, Result, save, summarise
-from streamer.store.review import NOBODY, review_paths
-from streamer.store.reviewers import with_corrections
+from streamer.store.result import RESULT_NAME, Result, median_fields, save, summarise
+from streamer.store.reviews.review import NOBODY, review_paths
+from streamer.store.reviews.reviewers import with_corrections
+from streamer.words.summary import Wording
 
 
 @dataclass(frozen=True)
@@ -42,8 +43,10 @@ def run_job(job: Job) -> Outcome:
         if job.out is None:
             return _outcome(_corrected(_analyse(file, job), job))
         stem = job.out / job.item.stem
-        paths = [path for name in job.formats for path in exports.paths(name, stem)]
-        extra = [stem.with_name(stem.name + exports.CORRECTED_SUFFIX)] * ("json" in job.formats)
+        paths = [path for name in job.formats for path in formats.paths(name, stem)]
+        extra = (
+            [stem.with_name(stem.name + formats.CORRECTED_SUFFIX)] if "json" in job.formats else []
+        )
         ledger = Ledger(job.out, job.item.stem, job.item.path, _fingerprint(file, job))
         done = ledger.done(paths)
         if done and (not done["figures"].get("corrected_by") or ledger.done(extra)):
@@ -54,7 +57,7 @@ def run_job(job: Job) -> Outcome:
             ledger.check(paths := paths + extra)
         ledger.begin(paths)
         for name in job.formats:
-            exports.write(name, result if name == "json" else shown, file, stem)
+            formats.write(name, result if name == "json" else shown, file, stem)
         if shown.corrected and extra:
             save(shown, *extra)
         outcome = _outcome(shown)
@@ -115,18 +118,18 @@ def _outcome(result: Result) -> Outcome:
         "wheezing_breaths": summary.wheezy if counts else None,
         "wheeze_s": round(sum(wheeze.end - wheeze.start for wheeze in result.wheezes), 2),
         "untrusted_s": round(sum(summary.untrusted.values()), 2),
-        "corrected_by": (reviewer := exports.reviewer(result)),
+        "corrected_by": (reviewer := labels.reviewer(result)),
         "simulated": result.simulated,
         "verdict": summary.verdict,
         "wheezing": bool(summary.wheezing) if counts else None,
         "site": result.source.get("site"),
-    } | summary.traits()
-    line = "simulated; " * result.simulated + summary.line(result.duration)
+    } | median_fields(summary)
+    line = ("simulated; " if result.simulated else "") + Wording(summary).line(result.duration)
     if result.calibration:
         figures["calibration"] = result.calibration["name"]
         line += f"; calibration {result.calibration['name']}"
     if result.corrected:
-        line += f"; corrected by {reviewer}" + " (not finished)" * (
-            not result.corrected["finished"]
+        line += f"; corrected by {reviewer}" + (
+            " (not finished)" if not result.corrected["finished"] else ""
         )
     return Outcome(line, figures, result.warnings)

@@ -11,7 +11,7 @@ from streamer.cohort.job import Job, Outcome, run_job
 from streamer.cohort.plan import Channels, Item, plan
 from streamer.live.warmup import warm_up
 from streamer.store.method import Method
-from streamer.store.review import NOBODY, same_name
+from streamer.store.reviews.review import NOBODY, same_name
 from streamer.words.text import counted, printable
 
 

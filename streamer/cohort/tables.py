@@ -13,7 +13,7 @@ from streamer.cohort.job import Outcome
 from streamer.cohort.plan import Item
 from streamer.store.dates import Heard
 from streamer.store.exam import is_exam, open_exam
-from streamer.store.exports import write_table
+from streamer.store.exports.formats import write_table
 from streamer.store.recording import SavedRecording, is_recording
 
 COLUMNS = (
@@ -87,7 +87,7 @@ def _origin(item: Item) -> dict[str, object]:
     path = item.path
     if is_recording(path) and is_exam(path.absolute().parent):
         exam = open_exam(path.absolute().parent)
-        site = next((visit.site for visit in exam.visits if visit.take == path.name), None)
+        site = next((own.name for own in exam.sites if own.take == path.name), None)
         date = None if exam.dated.doubtful else exam.dated.first[:10]
         return {"patient": exam.name, "date": date, "site": site}
     if is_recording(path):

@@ -38,7 +38,7 @@ def analyze(
 ) -> None:
     """Analyse files or folders at full speed."""
     from streamer.cohort.run import run_cohort
-    from streamer.store.exports import SUFFIXES
+    from streamer.store.exports.formats import SUFFIXES
 
     wanted = shared.some_of("--format", formats, SUFFIXES) or ("json",)
     if wanted != ("json",) and out is None:

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+from devices.limits import MOST_AT_ONCE
 from streamer.commands import options as shared
 
 PARTS = ("latency", "throughput", "soak", "startup", "channels")
@@ -126,7 +127,7 @@ def bench(
     if "channels" in parts:
         with latency.other_cores_busy() if busy else contextlib.nullcontext():
             time = seconds or (4 if quick else 60)
-            figures["channels"] = latency.many_channels(method, shared.MOST_CHANNELS, time)
+            figures["channels"] = latency.many_channels(method, MOST_AT_ONCE, time)
         shown += tables.channels(figures["channels"])
     if cohort:
         figures["cohort"] = processes.cohort(method, cohort)

@@ -64,7 +64,7 @@ def exam(
 ) -> None:
     """Walk the chest site by site, saving each."""
     from streamer.chest.tours import STANDARD
-    from streamer.commands.monitoring import open_hearing
+    from streamer.commands.wiring import open_hearing
     from streamer.exam.course import Course
     from streamer.exam.run import run
     from streamer.exam.sources import audio_in, files_by_site, opener, sites_in
@@ -95,7 +95,7 @@ def exam(
 
     earlier = open_exam(resume) if resume else None
     if earlier:
-        names, method = [visit.site for visit in earlier.visits], earlier.method
+        names, method = [site.name for site in earlier.sites], earlier.method
         if sites or tour or name or note or detector or calibration or seconds != USUAL_SECONDS:
             raise typer.BadParameter("An exam keeps its own settings.", param_hint="--resume")
         if demo or folder or device:
@@ -108,7 +108,7 @@ def exam(
         if heard:
             earlier.heard = heard
             earlier.save()
-            if all(visit.status != "pending" for visit in earlier.visits):
+            if all(site.status != "pending" for site in earlier.sites):
                 shared.say(f"{earlier.folder} is now dated {heard}.")
                 return
         if earlier.together:

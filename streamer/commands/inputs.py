@@ -8,18 +8,20 @@ from typing import NamedTuple
 import typer
 
 from devices.errors import InputError
+from devices.files.player import Player
 from devices.files.together import Together, Track, in_numeric_order
+from devices.limits import MOST_AT_ONCE
 from devices.simulator.chest import Chest
 from devices.simulator.patient import Lungs
 from streamer.chest.reader import contradict, zone_of
 from streamer.chest.sites import spoken
+from streamer.chest.tracks import sites_of, track_site
 from streamer.cohort.plan import Channels, are_many
-from streamer.commands.options import MOST_CHANNELS, say
+from streamer.commands.options import say
 from streamer.live.channel import Tap
 from streamer.store import dates
 from streamer.store.exam import is_exam, open_exam
 from streamer.store.recording import SavedRecording, open_sound
-from streamer.store.track_sites import sites_of, track_site
 from streamer.words.text import counted
 
 
@@ -29,6 +31,12 @@ class Replayed(NamedTuple):
     name: str = ""  # of the whole, if it has several channels
     heard: dates.Heard | None = None
     patient: str = ""
+    several: bool = True
+
+    def player(self, speed: float) -> Player:
+        return Player.of_files(
+            self.sound, speed, self.name, [tap.channel or 1 for tap in self.taps]
+        )
 
 
 def are_several(channels: Channels, sites: Sequence[str]) -> bool:
@@ -47,9 +55,9 @@ def several_taps(channels: Channels, sites: Sequence[str], source: str, count: i
     numbers = channels if isinstance(channels, tuple) else range(1, count + 1)
     if max(numbers) > count:
         raise InputError(f"{source} has {count} channel(s), so no channel {max(numbers)}.")
-    if len(numbers) > MOST_CHANNELS:
+    if len(numbers) > MOST_AT_ONCE:
         raise InputError(
-            f"{source} has {count} channels, and up to {MOST_CHANNELS} can be monitored at once. "
+            f"{source} has {count} channels, and up to {MOST_AT_ONCE} can be monitored at once. "
             "Choose some, as in --channel 1,2,3."
         )
     if isinstance(channels, tuple):
@@ -63,7 +71,7 @@ def several_taps(channels: Channels, sites: Sequence[str], source: str, count: i
         raise typer.BadParameter(
             f"channel-{clash[0]} is another channel's name.", param_hint="--sites"
         )
-    return [Tap(number, named.get(number), number) for number in numbers]
+    return [Tap(number, named.get(number)) for number in numbers]
 
 
 def replayed(paths: list[Path], channels: Channels, sites: Sequence[str]) -> Replayed:
@@ -71,10 +79,8 @@ def replayed(paths: list[Path], channels: Channels, sites: Sequence[str]) -> Rep
         return _saved_together(paths[0], channels, sites)
     if len(paths) == 1 and not are_several(channels, sites):
         return _alone(paths[0], one_tap(channels, sites))
-    if len(paths) > 4 * MOST_CHANNELS:
-        raise InputError(
-            f"That is {len(paths)} files. Up to {MOST_CHANNELS} can be played at once."
-        )
+    if len(paths) > 4 * MOST_AT_ONCE:
+        raise InputError(f"That is {len(paths)} files. Up to {MOST_AT_ONCE} can be played at once.")
     if twice := [path for path, uses in Counter(p.resolve() for p in paths).items() if uses > 1]:
         raise InputError(f"{twice[0]} is named twice, and would pass for two sites.")
     # Otherwise each file gives the one channel that breathes.
@@ -89,26 +95,28 @@ def replayed(paths: list[Path], channels: Channels, sites: Sequence[str]) -> Rep
     source = name if len(files) == 1 else f"The set of {name}"
     taps = several_taps(channels, sites, source, len(tracks))
     own = sites_of(tracks)
-    _check_names([(tap.site, tracks[n], own[n]) for tap in taps for n in [(tap.number or 1) - 1]])
+    _check_names([(tap.site, tracks[n], own[n]) for tap in taps for n in [(tap.channel or 1) - 1]])
     unique = {n: site for n, site in enumerate(own, 1) if own.count(site) == 1}
     together = _pick(dict(enumerate(tracks, 1)), taps, {} if sites else unique, name)
     if note := together.sound.even_out():
         say(note)
     for tap, track in zip(together.taps, together.sound.tracks, strict=True):
         if len(files) > 1 or any(own):
-            say(f"Channel {tap.number} is {track}: {spoken(tap.site) if tap.site else 'no site'}.")
+            say(f"Channel {tap.channel} is {track}: {spoken(tap.site) if tap.site else 'no site'}.")
     return together._replace(heard=dates.of_files([file.path for file in files]))
 
 
 def _alone(path: Path, tap: Tap) -> Replayed:
-    file = open_sound(path, tap.input)
-    if tap.site and not tap.input and file.channels > 2:
+    file = open_sound(path, tap.channel)
+    if tap.site and not tap.channel and file.channels > 2:
         raise InputError(
             f"{file.path} has {file.channels} channels. Say with --channel which is {spoken(tap.site)}."
         )
     track = Track(file, file.channel)
     _check_names([(tap.site, track, sites_of([track])[0])])
-    return Replayed(Together([track]), [Tap(1, tap.site or track_site(file, file.channel))])
+    return Replayed(
+        Together([track]), [Tap(None, tap.site or track_site(file, file.channel))], several=False
+    )
 
 
 def simulated_chest(sites: Sequence[str], seed: int, rate: int = 44100) -> Chest:
@@ -138,12 +146,12 @@ def _saved_together(folder: Path, channels: Channels, sites: Sequence[str]) -> R
             f"The sites of {folder} were heard one after another. Name the folder of one of them."
         )
     tracks, saved, name = dict[int, Track](), dict[int, str | None](), folder.resolve().name
-    for n, visit in enumerate(exam.visits, 1):
-        file = SavedRecording(folder / str(visit.take))
+    for n, site in enumerate(exam.sites, 1):
+        file = SavedRecording(folder / str(site.take))
         number = own if isinstance(own := file.source.get("channel"), int) else n
         tracks[number], saved[number] = (
             Track(file, 1),
-            visit.site if "site" in file.source else None,
+            site.name if "site" in file.source else None,
         )
     numbers = channels if isinstance(channels, tuple) else tuple(tracks)
     if absent := set(numbers) - set(tracks):
@@ -157,10 +165,9 @@ def _pick(
     tracks: dict[int, Track], taps: list[Tap], sites: dict[int, str | None], name: str
 ) -> Replayed:
     """The player gets the tapped tracks alone. Both tables go by the channel's number."""
-    numbers = [tap.number or 1 for tap in taps]
+    numbers = [tap.channel or 1 for tap in taps]
     own = [
-        Tap(column, sites.get(number, tap.site), number, tracks[number].file)
-        for column, (number, tap) in enumerate(zip(numbers, taps, strict=True), 1)
+        Tap(n, sites.get(n, tap.site), tracks[n].file) for n, tap in zip(numbers, taps, strict=True)
     ]
     return Replayed(Together([tracks[number] for number in numbers]), own, name)
 

@@ -1,14 +1,15 @@
 """`demo`, `listen`, `replay` and `devices`."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from devices.limits import MOST_AT_ONCE
 from streamer.commands import options as shared
 from streamer.commands.options import (
-    MOST_CHANNELS,
     chosen_method,
     chosen_sites,
     one_of,
@@ -47,8 +48,9 @@ def demo(
     from devices.files.player import Player
     from devices.simulator.patient import PATIENTS, Patient
     from streamer.commands import inputs
-    from streamer.commands.monitoring import Options, open_hearing, run
+    from streamer.commands.wiring import monitor, open_hearing
     from streamer.live.channel import Tap
+    from streamer.live.plan import Plan
 
     method, names = (
         chosen_method(detector, parameters, segments, calibration),
@@ -64,8 +66,8 @@ def demo(
         raise typer.BadParameter("Only --patient bases has several sites.", param_hint="--sites")
     else:
         player = Player.of_patient(Patient(PATIENTS[patient], seed), title, speed)
-    options = Options(method, seconds, save, jsonl, open_hearing(hear, None, speed), taps)
-    raise typer.Exit(run(player, options))
+    hearing = open_hearing(hear, None, speed)
+    monitor(player, Plan(method, taps, patient == "bases", seconds, save, jsonl, hearing))
 
 
 def listen(
@@ -87,14 +89,15 @@ def listen(
     """Monitor a stethoscope, or several chest pieces at once."""
     from devices.capture.microphone import Microphone
     from streamer.commands import inputs
-    from streamer.commands.monitoring import Options, open_hearing, run
+    from streamer.commands.wiring import monitor, open_hearing
     from streamer.live.ending import quieten_c_libraries
+    from streamer.live.plan import Plan
 
     method, profile = (
         chosen_method(detector, parameters, segments, calibration),
         profile_named(profile_name),
     )
-    channels, names = shared.channel_list(channel, MOST_CHANNELS), chosen_sites(sites, tour)
+    channels, names = shared.channel_list(channel, MOST_AT_ONCE), chosen_sites(sites, tour)
     several = inputs.are_several(channels, names)
     taps = [] if several else [inputs.one_tap(channels, names)]
     quieten_c_libraries()
@@ -105,8 +108,10 @@ def listen(
     if profile_name != "generic":
         say(f"{profile.title}, {profile.band_hz[0]}-{profile.band_hz[1]} Hz. {profile.setup}")
     hearing = open_hearing(hear, microphone.device)
-    options = Options(method, seconds, save, jsonl, hearing, taps, profile, patient=name)
-    raise typer.Exit(run(microphone, options))
+    monitor(
+        microphone,
+        Plan(method, taps, several, seconds, save, jsonl, hearing, profile, patient=name),
+    )
 
 
 def replay(
@@ -132,17 +137,18 @@ def replay(
     hear: shared.Hear = None,
 ) -> None:
     """Monitor a file, paced as a live stream. In a terminal you can pause, step and loop."""
-    from devices.files.player import Player
     from streamer.commands import inputs
-    from streamer.commands.monitoring import Options, open_hearing, run
+    from streamer.commands.wiring import monitor, open_hearing
+    from streamer.live.plan import Plan
 
     method = chosen_method(detector, parameters, segments, calibration)
-    channels, names = shared.channel_list(channel, MOST_CHANNELS), chosen_sites(sites, tour)
-    sound, taps, title, heard, patient = inputs.replayed(files, channels, names)
-    next(sound.blocks())  # a file without samples is refused before the screen opens
-    options = Options(method, seconds, save, jsonl, open_hearing(hear, None, speed), taps)
-    options = options._replace(files=sound, heard=heard, patient=name or patient)
-    raise typer.Exit(run(Player.of_files(sound, speed, title), options))
+    channels, names = shared.channel_list(channel, MOST_AT_ONCE), chosen_sites(sites, tour)
+    chosen = inputs.replayed(files, channels, names)
+    next(chosen.sound.blocks())  # a file without samples is refused before the screen opens
+    hearing = open_hearing(hear, None, speed)
+    plan = Plan(method, chosen.taps, chosen.several, seconds, save, jsonl, hearing)
+    plan = replace(plan, files=chosen.sound, heard=chosen.heard, patient=name or chosen.patient)
+    monitor(chosen.player(speed), plan)
 
 
 def devices(

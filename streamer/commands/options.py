@@ -11,6 +11,7 @@ import typer
 
 from devices.capture.profiles import PROFILES, Profile
 from devices.errors import InputError
+from devices.limits import MOST_IN_A_FILE
 from streamer.chest.reader import zone_of
 from streamer.chest.sites import parse_sites, spoken
 from streamer.chest.tours import TOURS
@@ -18,7 +19,6 @@ from streamer.store.calibration import read_calibration
 from streamer.store.method import DETECTORS, SEGMENT_METHODS, Method
 from streamer.words.text import printable
 
-MOST_CHANNELS = 16  # of a live run
 _EXTRAS = dict.fromkeys(("sklearn", "PyEMD", "arch", "matplotlib"), "lab") | {"torch": "train"}
 
 
@@ -153,7 +153,9 @@ def some_of(option: str, values: str, choices: Iterable[str]) -> tuple[str, ...]
     return tuple(dict.fromkeys(names))
 
 
-def channel_list(text: str | None, most: int = 64) -> tuple[int, ...] | Literal["all"] | None:
+def channel_list(
+    text: str | None, most: int = MOST_IN_A_FILE
+) -> tuple[int, ...] | Literal["all"] | None:
     if text is None:
         return None
     if text.strip().lower() == "all":

@@ -79,7 +79,7 @@ def review(
     """Hear, check and correct the marks in a browser. Nothing leaves this machine."""
     from streamer.review.run import serve
     from streamer.review.worklist import Worklist
-    from streamer.store.review import reviewer_name
+    from streamer.store.reviews.review import reviewer_name
 
     if name is None:
         name = "reviewer"

@@ -1,21 +1,18 @@
 """The live dashboard: which screen is shown, and what the keys do."""
 
 import asyncio
-import threading
-from collections import deque
+import sys
 from typing import ClassVar
 
 from textual.binding import Binding, BindingType
 
-from devices.capture.profiles import Profile
 from streamer.dashboard import chest_map, panels, playing
 from streamer.dashboard.canvas import Line
 from streamer.dashboard.help import help_screen
 from streamer.dashboard.host import LiveApp
 from streamer.dashboard.view import Snapshot, View
-from streamer.live.hearing import Hearing
-from streamer.live.session import Session
-from streamer.live.transport import Transport
+from streamer.live.ending import leaving_a_dead_terminal
+from streamer.live.plan import Live
 
 
 class Dashboard(LiveApp):
@@ -27,39 +24,33 @@ class Dashboard(LiveApp):
         Binding("enter", "open"),
         Binding("escape,backspace", "close"),
         *(Binding(str(number), f"open_number({number})") for number in range(1, 10)),
-        Binding("left", "play('skip', -5)"),
-        Binding("right", "play('skip', 5)"),
-        Binding("comma", "play('skip', -1)"),
-        Binding("full_stop", "play('skip', 1)"),
-        Binding("p,pageup,left_square_bracket", "play('step', -1)"),
-        Binding("n,pagedown,right_square_bracket", "play('step', 1)"),
-        Binding("home,r", "play('restart')"),
-        Binding("l", "play('switch_loop')"),
+        Binding("left", "skip(-5)"),
+        Binding("right", "skip(5)"),
+        Binding("comma", "skip(-1)"),
+        Binding("full_stop", "skip(1)"),
+        Binding("p,pageup,left_square_bracket", "step(-1)"),
+        Binding("n,pagedown,right_square_bracket", "step(1)"),
+        Binding("home,r", "restart"),
+        Binding("l", "switch_loop"),
     ]
 
-    def __init__(
-        self,
-        session: Session,
-        profile: Profile,
-        messages: deque[str],
-        stop: threading.Event,
-        hearing: Hearing | None = None,
-        transport: Transport | None = None,
-        patient: str = "",
-    ) -> None:
-        super().__init__(stop, hearing)
-        self._title = f"{patient} · {session.title}" if patient else session.title
+    def __init__(self, live: Live) -> None:
+        session, plan, transport = live.session, live.plan, live.transport
+        super().__init__(live.stop, plan.hearing)
         self.session, self.transport = session, transport
-        self.views = [View(session, each, profile, messages) for each in session.channels]
+        self._title = f"{plan.patient} · {session.title}" if plan.patient else session.title
+        self._has_map = plan.several
+        self.views = [View(session, own, plan.profile, live.messages) for own in session.channels]
         self.shots: dict[int, Snapshot] = {}  # of the channels that are on screen
         self.started = False
-        self._on_map = session.several
+        self._on_map = self._has_map
         self._frozen = self._helping = self._stale = False
-        self._frames = 0  # up to which marks were looked for
+        self._looked_until = 0  # up to which marks were looked for
         if transport:
-            transport.on_mark, transport.on_change = lambda: self.wake(), self._redraw
+            transport.mark_listeners.append(lambda: self.wake())
+            transport.change_listeners.append(self._redraw)
         else:
-            session.on_step = self._show_marks
+            session.step_listeners.append(self._show_marks)
 
     def draw(self, width: int, height: int, whole: bool) -> list[Line] | None:
         if not self.started:  # just after the first frame, so that neither delays the other
@@ -68,7 +59,7 @@ class Dashboard(LiveApp):
         if self._is_over():
             return None
         if self._helping:
-            keys = self.session.several, bool(self.transport)
+            keys = self._has_map, bool(self.transport)
             return help_screen(self.views[0].profile.setup, *keys, width, height)
         self._look(whole)
         if not (transport := self.transport):
@@ -87,38 +78,51 @@ class Dashboard(LiveApp):
     def action_pause(self) -> None:
         """Live sound can't wait, so only its picture stops."""
         if self.transport:
-            self.transport.order("pause")
+            self.transport.order(self.transport.pause)
         else:
             self._frozen = not self._frozen
             self.shots = {n: view.snapshot(copy=True) for n, view in enumerate(self.views)}
             self.wake()
 
-    def action_play(self, order: str, *arguments: int) -> None:
+    def action_skip(self, seconds: int) -> None:
         if self.transport:
-            self.transport.order(order, *arguments)
+            self.transport.order(self.transport.skip, seconds)
+
+    def action_step(self, breaths: int) -> None:
+        if self.transport:
+            self.transport.order(self.transport.step, breaths)
+
+    def action_restart(self) -> None:
+        if self.transport:
+            self.transport.order(self.transport.restart)
+
+    def action_switch_loop(self) -> None:
+        if self.transport:
+            self.transport.order(self.transport.switch_loop)
 
     def action_help(self) -> None:
         self._helping = not self._helping
         self._redraw()
 
     def action_choose(self, step: int) -> None:
-        if self.session.several:
+        if self._has_map:
             self.session.chosen = (self.session.chosen + step) % len(self.views)
-            self.action_play("follow_channel")
+            if self.transport:
+                self.transport.order(self.transport.follow_channel)
             self._redraw()
 
     def action_open(self) -> None:
-        self._on_map = self.session.several and not self._on_map
+        self._on_map = self._has_map and not self._on_map
         self._redraw()
 
     def action_close(self) -> None:
-        self._on_map = self._on_map if self._helping else self.session.several
+        self._on_map = self._on_map if self._helping else self._has_map
         self._helping = False
         self._redraw()
 
     def action_open_number(self, number: int) -> None:
-        numbers = [channel.tap.number for channel in self.session.channels]
-        if number in numbers:
+        numbers = [channel.tap.channel for channel in self.session.channels]
+        if self._has_map and number in numbers:
             self._on_map = False
             self.action_choose(numbers.index(number) - self.session.chosen)
 
@@ -134,19 +138,19 @@ class Dashboard(LiveApp):
             return
         wanted = range(len(self.views)) if self._on_map else [self.session.chosen]
         stale, self._stale = self._stale, False
-        frame = self.transport.shown if self.transport else None
+        sample = self.transport.shown if self.transport else None
         if whole or stale or list(self.shots) != list(wanted):
-            self.shots = {n: self.views[n].snapshot(frame) for n in wanted}
+            self.shots = {n: self.views[n].snapshot(sample) for n in wanted}
         else:
             for n, shot in self.shots.items():
-                self.views[n].add_marks(shot, frame)
+                self.views[n].add_marks(shot, sample)
 
     def _screen(self, width: int, height: int) -> list[Line]:
         session, status = self.session, self._status()
         if not self._on_map:
             return panels.screen(self.shots[session.chosen], width, height, status)
         sites = [
-            chest_map.Site(channel.tap.number or 1, channel.site, self.shots[n])
+            chest_map.Site(channel.tap.channel or 1, channel.site, self.shots[n])
             for n, channel in enumerate(session.channels)
         ]
         whole = chest_map.Whole(self._title, self.views[0].news(), status, session.is_live)
@@ -154,12 +158,12 @@ class Dashboard(LiveApp):
 
     def _status(self) -> panels.Status:
         keys = "q quit  ? help"
-        if self.session.several:
+        if self._has_map:
             keys = f"↑↓ site  enter {'open' if self._on_map else 'map'}  {keys}"
         elif not self.transport:
             keys = panels.KEYS
         if not (transport := self.transport):
-            return panels.Status("FROZEN" * self._frozen, keys)
+            return panels.Status(("FROZEN" if self._frozen else ""), keys)
         words = {"END": transport.ended, "PAUSED": transport.paused, "LOOP": transport.loop}
         word = next((word for word, holds in words.items() if holds), "")
         return panels.Status(word, keys, transport.position // transport.rate)
@@ -170,6 +174,17 @@ class Dashboard(LiveApp):
 
     def _show_marks(self) -> None:
         """Once every channel has had the block, so that drawing holds none of them up."""
-        before, self._frames = self._frames, self.session.frames
-        if self.session.marked(before, self._frames):
+        before, self._looked_until = self._looked_until, self.session.sample_count
+        if self.session.marked(before, self._looked_until):
             self.wake()
+
+
+def show_dashboard(live: Live) -> str:
+    """Returns when the screen has closed: with the reason, if it failed and listening should go on."""
+    app = Dashboard(live)
+    with leaving_a_dead_terminal(live.until_safe):
+        app.show()
+    if app.started:
+        live.session.start()  # if the screen closed before it could
+    terminal_is_there = sys.stdout.isatty()
+    return app.failure if terminal_is_there and not live.stop.is_set() else ""

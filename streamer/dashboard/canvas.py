@@ -13,7 +13,7 @@ Line = list[Segment]
 PLAIN = Style(color="#d7dde5")
 STRONG = Style(color="#ffffff", bold=True)
 FAINT = Style(color="#8793a3")
-FRAME = Style(color="#44505f")
+BORDER = Style(color="#44505f")
 GOOD = Style(color="#5fd7a0", bold=True)
 BAD = Style(color="#ff7a6b", bold=True)
 FINE = Style(color="#ffc857")
@@ -83,16 +83,16 @@ def spread(left: Line, right: Line, width: int) -> Line:
 def box(
     title: str, lines: list[Line], width: int, height: int, note: Line | None = None
 ) -> list[Line]:
-    heading = text("╭─ ", FRAME) + text(title, FAINT) + text(" ", FRAME)
-    ending = (note if note and length(heading + note) < width - 2 else []) + text("─╮", FRAME)
-    top = heading + text("─" * (width - length(heading + ending)), FRAME) + ending
+    heading = text("╭─ ", BORDER) + text(title, FAINT) + text(" ", BORDER)
+    ending = (note if note and length(heading + note) < width - 2 else []) + text("─╮", BORDER)
+    top = heading + text("─" * (width - length(heading + ending)), BORDER) + ending
     lines = (lines + [[]] * height)[: height - 2]
     body = [boxed(line, width) for line in lines]
-    return [fit(top, width), *body, text("╰" + "─" * (width - 2) + "╯", FRAME)]
+    return [fit(top, width), *body, text("╰" + "─" * (width - 2) + "╯", BORDER)]
 
 
 def boxed(line: Line, width: int) -> Line:
-    return text("│ ", FRAME) + fit(line, width - 4) + text(" │", FRAME)
+    return text("│ ", BORDER) + fit(line, width - 4) + text(" │", BORDER)
 
 
 def beside(*columns: list[Line]) -> list[Line]:

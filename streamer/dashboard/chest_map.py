@@ -12,9 +12,10 @@ from streamer.dashboard.canvas import Line, box, fit, text
 from streamer.dashboard.timeline import loudness, marks
 from streamer.dashboard.trunk import trunk
 from streamer.dashboard.view import Snapshot
+from streamer.findings.summary import Summary
 from streamer.live.readings import RECENT_BREATHS
 from streamer.live.watch import CURES
-from streamer.words.summary import STATE_WORDS, Summary
+from streamer.words.summary import STATE_WORDS
 from streamer.words.text import printable
 
 _TRUNK_WIDTH, _NAME_WIDTH = 23, 10
@@ -87,7 +88,7 @@ def _chest(sites: tuple[Site, ...], chosen: int, screen_width: int, height: int)
         (name, [[part._replace(style=canvas.chosen(part.style)) for part in figure], *word])
     )
     lines = [line for view in ("front", "back") for line in trunk(view, signs, width, pitch)]
-    lines += [[]] * (height > len(lines) + len(_LEGEND)) + _LEGEND + [[]] * height
+    lines += ([[]] if height > len(lines) + len(_LEGEND) else []) + _LEGEND + [[]] * height
     return [fit(line, width) for line in lines[:height]]
 
 
@@ -103,7 +104,7 @@ def _rows(sites: Sequence[Site], chosen: int, width: int, height: int) -> list[L
     lines = []
     for n, ((number, _, shot), name) in enumerate(zip(sites, names, strict=True)):
         style = canvas.chosen(canvas.STRONG) if n == chosen else canvas.PLAIN
-        row = text(f"{'>' * (n == chosen)}{number}".rjust(3), style)
+        row = text(f"{('>' if n == chosen else '')}{number}".rjust(3), style)
         if shot.state or shot.altered:
             row += text("!", canvas.BAD)
         else:
@@ -181,6 +182,8 @@ def _misplaced(sites: Sequence[Site]) -> str:
         for site, zone in zip(sites, zones, strict=True)
         if (zones.count(zone) > 1 if zone else any(zones))
     ]
-    return f"No place of its own on the trunk, so go by its row: {', '.join(lacking)}." * bool(
-        lacking
+    return (
+        f"No place of its own on the trunk, so go by its row: {', '.join(lacking)}."
+        if lacking
+        else ""
     )

@@ -31,12 +31,12 @@ def help_screen(setup: str, several: bool, replay: bool, width: int, height: int
     keys = f"{_REPLAY if replay else 'Space freezes the picture.'} {_HEARING}"
     paragraphs = (
         *_READING,
-        *[_SEVERAL] * several,
+        *([_SEVERAL] if several else []),
         keys,
-        *[f"Set-up: {setup}"] * (not replay),
+        *([f"Set-up: {setup}"] if not replay else []),
         _LIMIT,
     )
     wrapped = [textwrap.wrap(words, max(width - 4, 8)) for words in paragraphs]
-    gap = [""] * (sum(map(len, wrapped)) + len(wrapped) - 1 <= height - 2)
+    gap = [""] if sum(map(len, wrapped)) + len(wrapped) - 1 <= height - 2 else []
     lines = [text(line) for own in wrapped for line in [*own, *gap]]
     return box("help", lines, width, max(height, 2))

@@ -19,7 +19,7 @@ from streamer.dashboard.keyboard import ignore_stray_bytes
 from streamer.live.hearing import Hearing
 from streamer.live.terminal import ASCII, shows_unicode
 
-FRAME_SECONDS = 0.16  # a column of the timeline; a mark is drawn at once
+REDRAW_SECONDS = 0.16  # a column of the timeline; a mark is drawn at once
 
 
 class Picture(Widget):
@@ -41,18 +41,18 @@ class LiveApp(App[None]):
     ENABLE_COMMAND_PALETTE = False
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("q,Q,ctrl+c,ctrl+q", "stop", priority=True),
-        Binding("m", "hear('switch')"),
-        Binding("plus,equals_sign", "hear('turn', 1)"),
-        Binding("minus,underscore", "hear('turn', -1)"),
-        Binding("b", "hear('switch_band')"),
-        Binding("a", "hear('play_again')"),
+        Binding("m", "switch_sound"),
+        Binding("plus,equals_sign", "turn_volume(1)"),
+        Binding("minus,underscore", "turn_volume(-1)"),
+        Binding("b", "switch_band"),
+        Binding("a", "play_again"),
     ]
 
     def __init__(self, stop: threading.Event, hearing: Hearing | None) -> None:
         super().__init__()
         self.stop, self.hearing = stop, hearing
         if hearing:
-            hearing.on_change = lambda: self.wake()
+            hearing.change_listeners.append(lambda: self.wake())
         self.picture = Picture()
         self.failure = ""  # why the screen closed, if nobody asked it to
         self._in_ascii = not shows_unicode()
@@ -91,9 +91,21 @@ class LiveApp(App[None]):
         self.stop.set()
         self.wake()
 
-    def action_hear(self, method: str, *arguments: int) -> None:
+    def action_switch_sound(self) -> None:
+        self._hear(Hearing.switch)
+
+    def action_turn_volume(self, steps: int) -> None:
+        self._hear(Hearing.turn, steps)
+
+    def action_switch_band(self) -> None:
+        self._hear(Hearing.switch_band)
+
+    def action_play_again(self) -> None:
+        self._hear(Hearing.play_again)
+
+    def _hear(self, action: Callable[..., None], *arguments: int) -> None:
         if self.hearing:
-            getattr(self.hearing, method)(*arguments)
+            action(self.hearing, *arguments)
             self.wake()
 
     def write(self, codes: str) -> None:
@@ -134,7 +146,7 @@ class LiveApp(App[None]):
         self.wake, due = wake, 0.0
         while True:
             if whole := loop.time() >= due:
-                due = loop.time() + FRAME_SECONDS
+                due = loop.time() + REDRAW_SECONDS
                 loop.call_at(due + 0.001, woken.set)
             width, height = self.size
             if (lines := self.draw(width, height - bool(self.hearing), whole)) is None:

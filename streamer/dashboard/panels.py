@@ -12,7 +12,7 @@ from streamer.dashboard.canvas import Line, box, fit, spread, text
 from streamer.dashboard.timeline import timeline
 from streamer.dashboard.view import Snapshot
 from streamer.store.result import crackles_between
-from streamer.words.summary import STATE_WORDS
+from streamer.words.summary import STATE_WORDS, Wording
 from streamer.words.text import clock, counted, printable
 
 KEYS = "q quit  space freeze  ? help"
@@ -86,7 +86,7 @@ def footer(shot: Snapshot, width: int, keys: str) -> Line:
     line = text(" level ", canvas.FAINT) + text(
         "▮" * bars, canvas.BAD if shot.peak > 0.98 else canvas.GOOD
     )
-    line += text("▯" * (8 - bars), canvas.FRAME)
+    line += text("▯" * (8 - bars), canvas.BORDER)
     line += text("  delay ", canvas.FAINT) + text(
         "–" if shot.delay is None else f"{1000 * shot.delay:.0f} ms"
     )
@@ -115,7 +115,7 @@ def _reading(shot: Snapshot) -> tuple[str, list[Line]]:
 @lru_cache(maxsize=1)
 def median(shot: Snapshot, width: int, height: int, scale: int) -> list[Line]:
     figure, words = _reading(shot)
-    style = {"?": canvas.BAD, "-": canvas.FRAME}.get(figure, canvas.STRONG)
+    style = {"?": canvas.BAD, "-": canvas.BORDER}.get(figure, canvas.STRONG)
     if len(figure) > 2:
         figure, words[0] = "99", text(f"+ ({figure})", canvas.STRONG)
     rows = canvas.large(figure, scale)
@@ -152,23 +152,23 @@ def _recent_breaths(shot: Snapshot, width: int, height: int) -> list[Line]:
     if not summary.usable:
         return box("findings", [text("no usable breath yet", canvas.FAINT)], width, height)
     rate = text(f" {summary.per_minute:.0f} breaths/min") if summary.per_minute else []
-    opinion = text(summary.opinion, canvas.FAINT)
+    opinion = text(Wording(summary).opinion, canvas.FAINT)
     if verdict := summary.verdict:
         opinion = text("crackling: ", canvas.FAINT) + text(verdict, canvas.VERDICTS[verdict])
-    lines = [spread(opinion, rate, width - 4), text(summary.reason or "", canvas.FAINT)]
-    lines += [text(summary.character), _last_breath(last)]
+    lines = [spread(opinion, rate, width - 4), text(Wording(summary).reason or "", canvas.FAINT)]
+    lines += [text(Wording(summary).character), _last_breath(last)]
     spaced = [part for line in lines for part in ([[], line] if height > 8 else [line])]
-    wheezing = text(f" {summary.wheezing} ", canvas.WHEEZE) if summary.wheezing else []
+    wheezing = text(f" {Wording(summary).wheezing} ", canvas.WHEEZE) if summary.wheezing else []
     drawn = box("findings", spaced, width, height, wheezing)
     widths = [
         shot.crackles[n].two_cycle_ms
         for breath in breaths
-        if breath.usable and summary.sound
+        if breath.usable and Wording(summary).sound
         for n in crackles_between(shot.crackles, breath.start, breath.end)
     ]
     if not widths:
         return drawn
-    details = f" 2CD {statistics.median(widths):.1f} ms  {summary.sound} "
+    details = f" 2CD {statistics.median(widths):.1f} ms  {Wording(summary).sound} "
     return _with_foot(drawn, text(details, canvas.FAINT), width)
 
 
@@ -188,7 +188,7 @@ def _with_foot(drawn: list[Line], words: Line, width: int) -> list[Line]:
     """A box with words in its bottom edge, if they fit."""
     if canvas.length(words) > width - 4:
         return drawn
-    return [*drawn[:-1], spread(drawn[-1], words + text("─╯", canvas.FRAME), width)]
+    return [*drawn[:-1], spread(drawn[-1], words + text("─╯", canvas.BORDER), width)]
 
 
 @lru_cache(maxsize=1)
@@ -210,7 +210,7 @@ def _trend(breaths: tuple[Breath, ...], width: int, height: int) -> list[Line]:
                 cells.append((" ▁▂▃▄▅▆▇█"[fill] * 3 + " ", canvas.FINE))
         lines.append(canvas.runs(cells))
     labels = (
-        (f"{str(b.crackles) + '+' * b.partial:^3} ", canvas.PLAIN)
+        (f"{str(b.crackles) + ('+' if b.partial else ''):^3} ", canvas.PLAIN)
         if b.usable
         else (" ?  ", canvas.BAD)
         for b in breaths

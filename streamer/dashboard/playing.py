@@ -31,7 +31,7 @@ def transport_line(transport: Transport, width: int) -> Line:
     times = [text(f" {clock(n / transport.rate)} ") for n in (transport.position, transport.length)]
     size = max(width - canvas.length([*keys, *times[0], *times[1]]), 0)
     done = round(size * min(transport.position / max(transport.length, 1), 1))
-    bar = text("━" * done, canvas.INSPIRATION) + text("─" * (size - done), canvas.FRAME)
+    bar = text("━" * done, canvas.INSPIRATION) + text("─" * (size - done), canvas.BORDER)
     return spread(times[0] + bar + times[1], keys, width)
 
 
@@ -69,7 +69,7 @@ def _breath(title: str, heard: HeardBreath, at: float, width: int, height: int) 
     for row in reversed(range(rows)):
         bars = "".join(_BARS[min(max(fill - 8 * row, 0), 8)] for fill in eighths)
         now = column(at) + 1
-        lines.append(text(bars[:now], canvas.INSPIRATION) + text(bars[now:], canvas.FRAME))
+        lines.append(text(bars[:now], canvas.INSPIRATION) + text(bars[now:], canvas.BORDER))
     ruler = [(" ", canvas.FAINT)] * columns
     if breath.inspiration_end is not None:
         turn = column(breath.inspiration_end - breath.start)

@@ -165,7 +165,7 @@ def _wheezes(shot: Snapshot, axis: _Axis) -> Line:
 
 
 def _lane(shot: Snapshot, axis: _Axis, name: str) -> Line:
-    cells = [("·", canvas.FRAME)] * axis.width
+    cells = [("·", canvas.BORDER)] * axis.width
     for segment in shot.segments[name]:
         if segment.crackling and segment.end > axis.start:
             for column in axis.columns(segment.start, segment.end):

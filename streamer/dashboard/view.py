@@ -16,7 +16,7 @@ from streamer.live.watch import CURES
 from streamer.words.faults import GATED
 
 _MESSAGE_SECONDS = 8
-_LATE_TICKS = 4  # the intake lags by less, so a frame looks the same however far analysis has gone
+_LATE_TICKS = 4  # the intake lags by less, so a sample looks the same however far analysis has gone
 _ADVICE: dict[State, str] = {
     "no_signal": SILENCE_HINT,
     "no_breathing": "No breathing heard. Hold the chest piece on bare skin and ask for deeper breaths.",
@@ -69,15 +69,15 @@ class View:
         self._log, self._messages, self._reader = channel.log, messages, Reader()
         self._message, self._message_until = "", 0.0
 
-    def snapshot(self, frame: int | None = None, copy: bool = False) -> Snapshot:
+    def snapshot(self, sample: int | None = None, copy: bool = False) -> Snapshot:
         """By default of the present. Without `copy`, its band energies are overwritten after 47 s."""
         log, session, source = self._log, self.session, self.session.source
-        frame = log.frames if frame is None else frame
-        now, faults = round(frame / source.rate, 6), log.faults.latest(frame) or []
-        state, deaf, _ = Signal("gap", True) if source.trouble else log.signal(frame)
+        sample = log.sample_count if sample is None else sample
+        now, faults = round(sample / source.rate, 6), log.faults.latest(sample) or []
+        state, deaf, _ = Signal("gap", True) if source.trouble else log.signal(sample)
         origin = min(self.channel.pipeline.chronicle.seconds(0), now)
-        breaths, crackles = log.breaths.until(frame), log.crackles(frame)
-        wheezes, spans = log.wheezes.until(frame), log.spans(frame)
+        breaths, crackles = log.breaths.until(sample), log.crackles(sample)
+        wheezes, spans = log.wheezes.until(sample), log.spans(sample)
         return Snapshot(
             self.channel.title,
             session.method.title,
@@ -89,25 +89,25 @@ class View:
             self._saving(),
             self._reader.read(now, breaths, crackles, wheezes, spans),
             breaths,
-            log.onsets.latest(frame),
-            log.clicks.until(frame),
+            log.onsets.latest(sample),
+            log.clicks.until(sample),
             crackles,
             wheezes,
             spans,
-            {name: log.segments[name].until(frame) for name in session.method.segments},
+            {name: log.segments[name].until(sample) for name in session.method.segments},
             log.bands.copy() if copy else log.bands,
             min(log.ticks, max(int((now - origin) * RATE / TICK) - _LATE_TICKS, 0)),
             max(log.ticks - len(log.bands), 0),
             origin,
-            log.peaks.latest(frame) or 0,
-            log.delays.latest(frame),
+            log.peaks.latest(sample) or 0,
+            log.delays.latest(sample),
             source.ring.lost / source.rate,
         )
 
-    def add_marks(self, shot: Snapshot, frame: int | None = None) -> None:
+    def add_marks(self, shot: Snapshot, sample: int | None = None) -> None:
         log, then = self._log, round(shot.now * self.session.source.rate)
-        if log.marked(then, frame := log.frames if frame is None else frame):
-            shot.clicks[:], shot.crackles[:] = log.clicks.until(frame), log.crackles(frame)
+        if log.marked(then, sample := log.sample_count if sample is None else sample):
+            shot.clicks[:], shot.crackles[:] = log.clicks.until(sample), log.crackles(sample)
 
     def news(self) -> str:
         """What holds for every channel: trouble with the source, or a fresh message."""
@@ -132,6 +132,6 @@ class View:
             return GATED if state == "no_signal" and GATED in faults else _AS_RECORDED[state]
         if state == "clipping":
             return f"Clipping. {self.profile.when_clipping}"
-        if state == "no_signal" and (GATED in faults or self.session.several):
+        if state == "no_signal" and (GATED in faults or self.channel.label):
             return GATED if GATED in faults else f"This channel is silent. {CURES[state]}"
         return _ADVICE[state]

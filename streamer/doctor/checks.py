@@ -9,10 +9,10 @@ from dsp.events import Breath, Click, Event, Quality
 from dsp.intake.intake import Sound
 from dsp.samples import RATE, TICK, Samples
 from dsp.stages.bands import CENTRES_HZ
+from streamer.findings.summary import FEW_BREATHS, Summary
 from streamer.live.channel import Channel
 from streamer.live.session import SILENCE_HINT
 from streamer.words.faults import warnings_for
-from streamer.words.summary import FEW_BREATHS, Summary
 
 _QUIETEST_DB = -50  # of the peak; below it, a 16-bit breath has few levels left
 _MOST_CLIPPED = 0.05
@@ -42,7 +42,7 @@ class Notes:
         self.events: list[Event] = []
         self.clicks: list[float] = []  # times
         self.levels: list[Samples] = []
-        self.channel.pipeline.on_sound = self._hear
+        self.channel.pipeline.listeners.append(self._hear)
         self.channel.listeners.append(self._take)
 
     def _hear(self, sound: Sound) -> None:
@@ -116,7 +116,7 @@ def examine(notes: Notes, profile: Profile) -> list[Check]:
                 "found" if fault in faults else "none",
                 *warnings_for([fault]),
             )
-            for name, fault in (("ticks", "ticks"), ("gating", "gated"), ("codec", "coded"))
+            for name, fault in (("ticks", "pulses"), ("gating", "gated"), ("codec", "coded"))
         ),
         Check(
             "dropouts",

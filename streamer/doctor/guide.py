@@ -59,7 +59,7 @@ def run(
     for message in messages:
         if "left out" in message:
             print(printable(message), file=sys.stderr)
-    about += f", channel {session.input}" * (source.ring.channels > 1)
+    about += f", channel {session.input}" if source.ring.channels > 1 else ""
     about += f", {method.title}" if method.title else ""
     print(report(checks, f"{about}, {session.duration:.0f} s"), flush=True)
 

@@ -11,13 +11,14 @@ from streamer.analysis import saved_result
 from streamer.chest.sites import spoken
 from streamer.dashboard.view import View
 from streamer.exam.sources import Opener
+from streamer.findings.summary import BREATHS_TO_COMPARE, Summary
 from streamer.live.channel import Tap
 from streamer.live.hearing import Hearing
 from streamer.live.session import Session
-from streamer.store.exam import Exam, Visit
-from streamer.store.listener import EXAMINER, opinion_of, record_opinion
+from streamer.store.exam import Exam, ExamSite
 from streamer.store.result import summarise
-from streamer.words.summary import BREATHS_TO_COMPARE, Summary
+from streamer.store.reviews.listener import EXAMINER, opinion_of, record_opinion
+from streamer.words.summary import Wording
 
 LONGEST_FACTOR = 3  # of the time at a site
 
@@ -36,14 +37,14 @@ class Course:
     ) -> None:
         self.exam, self.hearing = exam, hearing
         self.summaries = {
-            visit.site: summarise(saved_result(take))
-            for visit in exam.visits
-            if (take := exam.counted_take(visit))
+            site.name: summarise(saved_result(take))
+            for site in exam.sites
+            if (take := exam.counted_take(site))
         }
         self.opinions = {  # the listener's own: whether the site crackles
-            visit.site: own.crackles
-            for visit in exam.visits
-            if (take := exam.counted_take(visit)) and (own := opinion_of(take, None, EXAMINER))
+            site.name: own.crackles
+            for site in exam.sites
+            if (take := exam.counted_take(site)) and (own := opinion_of(take, None, EXAMINER))
         }
         self.at = self._next_pending(0) or 0
         self.view: View | None = None  # while a site is being heard
@@ -57,8 +58,8 @@ class Course:
         self._take: threading.Thread | None = None
 
     @property
-    def visit(self) -> Visit:
-        return self.exam.visits[self.at]
+    def current(self) -> ExamSite:
+        return self.exam.sites[self.at]
 
     @property
     def busy(self) -> bool:
@@ -71,7 +72,7 @@ class Course:
     def start(self) -> None:
         if not self.busy:
             self.notice, self._abandoned, self._opinion = "", threading.Event(), None
-            self._take = threading.Thread(target=self._hear, args=(self.visit,), daemon=True)
+            self._take = threading.Thread(target=self._hear, args=(self.current,), daemon=True)
             self._take.start()
 
     def redo(self) -> None:
@@ -85,23 +86,23 @@ class Course:
         self.abandon()
         if not self.busy:
             self.notice, self._last = "", self.at
-            if self.visit.status == "pending":
-                self.visit.status = "skipped"
+            if self.current.status == "pending":
+                self.current.status = "skipped"
             self._move_on()
 
     def judge(self, crackles: bool) -> None:
         """Of the site being heard, or else the one just heard or chosen. Given twice, it is taken back."""
-        visit = self.visit if self.busy or self._last is None else self.exam.visits[self._last]
+        site = self.current if self.busy or self._last is None else self.exam.sites[self._last]
         if self.view:
             self._opinion = now = None if self._opinion == crackles else crackles
-        elif take := self.exam.counted_take(visit):
-            now = None if self.opinions.get(visit.site) == crackles else crackles
-            self._keep_opinion(visit.site, take, now)
+        elif take := self.exam.counted_take(site):
+            now = None if self.opinions.get(site.name) == crackles else crackles
+            self._keep_opinion(site.name, take, now)
         else:
-            self.notice = f"Listen at {spoken(visit.site)} first."
+            self.notice = f"Listen at {spoken(site.name)} first."
             return
         words = {True: "you hear crackles", False: "you hear it clear", None: "no verdict of yours"}
-        self.notice = f"At {spoken(visit.site)}: {words[now]}."
+        self.notice = f"At {spoken(site.name)}: {words[now]}."
 
     def _keep_opinion(self, site: str, take: Path, crackles: bool | None) -> None:
         try:
@@ -116,7 +117,7 @@ class Course:
 
     def move(self, step: int) -> None:
         if not self.busy:
-            self.at, self._last, self.notice = (self.at + step) % len(self.exam.visits), None, ""
+            self.at, self._last, self.notice = (self.at + step) % len(self.exam.sites), None, ""
 
     def abandon(self) -> None:
         """Stop the take. Its sound stays on disk, but doesn't count."""
@@ -124,24 +125,28 @@ class Course:
         if self._take:
             self._take.join(2.5)
 
-    def _hear(self, visit: Visit) -> None:
+    def _hear(self, site: ExamSite) -> None:
         try:
-            source = self._open_source(visit.site)
+            source = self._open_source(site.name)
             if source is None:
-                visit.status, self.notice = (
+                site.status, self.notice = (
                     "skipped",
-                    f"There is no file for {spoken(visit.site)}, so it is skipped.",
+                    f"There is no file for {spoken(site.name)}, so it is skipped.",
                 )
                 self._move_on()
                 return
             channel = self.exam.source.get("channel") if source.ring.channels > 1 else None
-            taps = [Tap(channel, visit.site)]
+            taps = [Tap(channel, site.name)]
             session = Session(
-                source, self.exam.method, self.messages.append, taps, self.exam.seconds
+                source,
+                self.exam.method,
+                self.messages.append,
+                taps,
+                self.exam.seconds,
+                wants_more=partial(_wants_more, seconds=self.exam.seconds),
             )
-            session.wants_more = partial(_wants_more, session, self.exam.seconds)
             try:
-                recorder = session.channel.record(self.exam.new_take(visit))
+                recorder = session.channel.record(self.exam.new_take(site))
             except InputError:
                 source.stop()
                 raise
@@ -156,21 +161,23 @@ class Course:
             if failure := session.failure or source.error:
                 raise failure
             if recorder.failed:
-                raise InputError(f"{spoken(visit.site)} could not be saved. {self.messages[-1]}")
+                raise InputError(f"{spoken(site.name)} could not be saved. {self.messages[-1]}")
             if not self._abandoned.is_set():
-                self._accept(visit, recorder.folder.name, session.channel.summary)
+                self._accept(site, recorder.folder.name, session.channel.summary)
         except InputError as error:
             self.notice = str(error)
             self.problems.append(self.notice)
         finally:
             self.view = None
 
-    def _accept(self, visit: Visit, take: str, summary: Summary) -> None:
-        visit.status, visit.take, self._last = "done", take, self.at
-        self.summaries[visit.site] = summary
-        self._keep_opinion(visit.site, self.exam.folder / take, self._opinion)
+    def _accept(self, site: ExamSite, take: str, summary: Summary) -> None:
+        site.status, site.take, self._last = "done", take, self.at
+        self.summaries[site.name] = summary
+        self._keep_opinion(site.name, self.exam.folder / take, self._opinion)
         if not summary.enough:
-            self.notice = f"Too few usable breaths at {spoken(visit.site)}: {summary.no_reading}."
+            self.notice = (
+                f"Too few usable breaths at {spoken(site.name)}: {Wording(summary).no_reading}."
+            )
         self._move_on()
 
     def _move_on(self) -> None:
@@ -183,5 +190,5 @@ class Course:
             self.problems.append(self.notice)
 
     def _next_pending(self, first: int) -> int | None:
-        order = [*range(first, len(self.exam.visits)), *range(first)]
-        return next((n for n in order if self.exam.visits[n].status == "pending"), None)
+        order = [*range(first, len(self.exam.sites)), *range(first)]
+        return next((n for n in order if self.exam.sites[n].status == "pending"), None)

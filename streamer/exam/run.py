@@ -54,8 +54,8 @@ def _guide(course: Course, stop: threading.Event) -> bool:
 
 
 def _walk(course: Course, stop: threading.Event) -> None:
-    for n, visit in enumerate(course.exam.visits):
-        if visit.status == "pending" and not stop.is_set():
+    for n, site in enumerate(course.exam.sites):
+        if site.status == "pending" and not stop.is_set():
             course.at = n
             course.start()
             while course.busy and not stop.wait(0.02):
@@ -68,11 +68,11 @@ def _walk(course: Course, stop: threading.Event) -> None:
 
 def _table(course: Course) -> Table:
     exam, sites = course.exam, []
-    for visit in exam.visits:
-        unheard = "skipped" if visit.status == "skipped" else "not done yet"
-        sites.append((spoken(visit.site), course.summaries.get(visit.site) or unheard))
+    for site in exam.sites:
+        unheard = "skipped" if site.status == "skipped" else "not done yet"
+        sites.append((spoken(site.name), course.summaries.get(site.name) or unheard))
     title = " ".join(filter(None, ("Simulated exam" if exam.simulated else "Exam", exam.name)))
-    note = f"The date is {ORIGINS[exam.dated.origin]}." * (exam.dated.origin != "clock")
+    note = f"The date is {ORIGINS[exam.dated.origin]}." if exam.dated.origin != "clock" else ""
     if exam.method.calibration:
         title += f", {exam.method.title}"
     if exam.dated.doubtful:

@@ -15,8 +15,9 @@ from streamer.dashboard.host import LiveApp
 from streamer.dashboard.timeline import timeline
 from streamer.dashboard.trunk import trunk
 from streamer.exam.course import Course
-from streamer.store.exam import Visit
-from streamer.words.summary import BREATHS_TO_COMPARE
+from streamer.findings.summary import BREATHS_TO_COMPARE
+from streamer.store.exam import ExamSite
+from streamer.words.summary import Wording
 from streamer.words.text import printable
 
 _KEYS = " enter start  r redo  s skip  ↑↓ choose  you hear: 1 crackles 2 clear  q quit"
@@ -24,42 +25,44 @@ _TRUNK_WIDTH = 15
 _CHEST_WIDTH = 2 * _TRUNK_WIDTH + 6
 
 
-def _sign(course: Course, visit: Visit) -> tuple[str, Style]:
-    summary = course.summaries.get(visit.site)
-    if visit is course.visit:
+def _sign(course: Course, site: ExamSite) -> tuple[str, Style]:
+    summary = course.summaries.get(site.name)
+    if site is course.current:
         return "◉", canvas.FINE
     if summary:
         return ("✓", canvas.GOOD) if summary.enough else ("?", canvas.BAD)
-    return ("–", canvas.FAINT) if visit.status == "skipped" else ("○", canvas.PLAIN)
+    return ("–", canvas.FAINT) if site.status == "skipped" else ("○", canvas.PLAIN)
 
 
 def _chest(course: Course, height: int) -> list[Line]:
-    signs = [(own.site, [text(*_sign(course, own))]) for own in (*course.exam.visits, course.visit)]
+    signs = [
+        (own.name, [text(*_sign(course, own))]) for own in (*course.exam.sites, course.current)
+    ]
     front, back = (trunk(view, signs, _TRUNK_WIDTH) for view in ("front", "back"))
     views = canvas.beside(front, [text("  ")] * len(front), back)
     return box("chest", [[], *views], _CHEST_WIDTH, height)
 
 
 def _sites(course: Course, width: int, height: int) -> list[Line]:
-    lines, visits = [], course.exam.visits
-    ranges = width > 26 + max(len(visit.site) for visit in visits)  # if there is room
-    for visit in visits:
-        summary = course.summaries.get(visit.site)
+    lines, sites = [], course.exam.sites
+    ranges = width > 26 + max(len(site.name) for site in sites)  # if there is room
+    for site in sites:
+        summary = course.summaries.get(site.name)
         if summary and summary.enough:
-            reading = text(summary.figure if ranges else f"{summary.median:g}")
+            reading = text(Wording(summary).figure if ranges else f"{summary.median:g}")
             if summary.verdict:
                 reading += text(f" {summary.verdict:>8}", canvas.VERDICTS[summary.verdict])
             reading += text(" W" if summary.wheezing else "  ", canvas.WHEEZE)
         elif summary:
             reading = text("record again", canvas.BAD)
         else:
-            reading = text("skipped" * (visit.status == "skipped"), canvas.FAINT)
-        if visit.site in course.opinions:
-            own = "crackles" if course.opinions[visit.site] else "clear"
+            reading = text(("skipped" if site.status == "skipped" else ""), canvas.FAINT)
+        if site.name in course.opinions:
+            own = "crackles" if course.opinions[site.name] else "clear"
             reading = text(f"you: {own}  ", canvas.STRONG)
-        sign, style = _sign(course, visit)
+        sign, style = _sign(course, site)
         name = text(f"{sign} ", style) + text(
-            spoken(visit.site), canvas.STRONG if visit is course.visit else canvas.PLAIN
+            spoken(site.name), canvas.STRONG if site is course.current else canvas.PLAIN
         )
         lines.append(spread(name, reading, width - 4))
     first = max(0, min(course.at - height // 2, len(lines) - height + 2))
@@ -67,22 +70,22 @@ def _sites(course: Course, width: int, height: int) -> list[Line]:
 
 
 def _prompt(course: Course, width: int, height: int) -> list[Line]:
-    site = spoken(course.visit.site)
+    name = spoken(course.current.name)
     if course.busy:
-        lines = [text(f"Starting {site}…")]
+        lines = [text(f"Starting {name}…")]
     elif course.complete:
         lines = [
             text("Every site is done.", canvas.GOOD),
             [],
-            text(f"Press enter to finish, or r to hear {site} again."),
+            text(f"Press enter to finish, or r to hear {name} again."),
         ]
     elif course.exam.source.get("kind") == "folder":
-        lines = [text("Next: ") + text(site, canvas.STRONG), []]
+        lines = [text("Next: ") + text(name, canvas.STRONG), []]
         lines += [text("Press enter to play its file.", canvas.FINE)]
     else:
-        zone = zone_of(course.visit.site)
+        zone = zone_of(course.current.name)
         placing = f"Place the chest piece {zone.where}." if zone else ""
-        lines = [text("Next: ") + text(site, canvas.STRONG)]
+        lines = [text("Next: ") + text(name, canvas.STRONG)]
         lines += [text(line) for line in textwrap.wrap(placing, width - 4)]
         lines += [text("Ask for calm, deep breaths through the mouth."), []]
         lines += [text(f"Press enter to listen for {course.exam.seconds:g} s.", canvas.FINE)]
@@ -93,7 +96,7 @@ def screen(course: Course, width: int, height: int) -> list[Line]:
     if width < 72 or height < 22:
         return [
             text(
-                f"{spoken(course.visit.site)}: {'listening' if course.busy else 'ready'}. Enlarge to 72x22."
+                f"{spoken(course.current.name)}: {'listening' if course.busy else 'ready'}. Enlarge to 72x22."
             ),
             text(_KEYS),
         ]
@@ -107,7 +110,7 @@ def screen(course: Course, width: int, height: int) -> list[Line]:
     room = height - len(top) - len(advice) - 2
     if shot:
         done = min(shot.now / course.exam.seconds, 1)
-        left = text(f" {spoken(course.visit.site)} ", canvas.STRONG)
+        left = text(f" {spoken(course.current.name)} ", canvas.STRONG)
         whole, seconds_left = (
             view.channel.summary.whole if view else 0,
             course.exam.seconds - shot.now,
@@ -119,7 +122,7 @@ def screen(course: Course, width: int, height: int) -> list[Line]:
         )
         size = width - canvas.length(left + right)
         bar = text("━" * round(done * size), canvas.FINE) + text(
-            "━" * (size - round(done * size)), canvas.FRAME
+            "━" * (size - round(done * size)), canvas.BORDER
         )
         pair = canvas.beside(
             panels.median(shot, 31, room - 1, 1), timeline(shot, width - 31, room - 1)
@@ -153,7 +156,7 @@ class ExamApp(LiveApp):
         return None if self.stop.is_set() else screen(self.course, width, height)
 
     def action_start(self) -> None:
-        if self.course.visit.status == "done" and self.course.complete and not self.course.busy:
+        if self.course.current.status == "done" and self.course.complete and not self.course.busy:
             self.action_stop()
         else:
             self.course.start()

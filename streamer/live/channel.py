@@ -12,13 +12,13 @@ from devices.source import Source, Tell
 from dsp.events import Event
 from dsp.samples import Samples
 from streamer.chest.sites import spoken
+from streamer.findings.summary import Summary
 from streamer.live.log import Log
 from streamer.monitor import build_pipeline
 from streamer.store.method import Method
 from streamer.store.recorder import Recorder
 from streamer.store.result import Result
 from streamer.words.faults import warnings_for
-from streamer.words.summary import Summary
 
 Listener = Callable[[Samples, list[Event]], None]  # must not block
 
@@ -26,14 +26,18 @@ Listener = Callable[[Samples, list[Event]], None]  # must not block
 class Tap(NamedTuple):
     """Which of a source's sound to analyse."""
 
-    input: int | None = None  # the source's channel, from 1; None for the one that breathes
+    channel: int | None = None  # as the user numbers it; None for the one that breathes
     site: str | None = None
-    number: int | None = None  # what the user calls the channel, if it is one of several
     file: AudioFile | None = None  # where several are played, its own
 
 
 class Channel:
-    def __init__(self, source: Source, tap: Tap, method: Method, tell: Tell) -> None:
+    """One that is `labelled` says which it is, in every message and in its result."""
+
+    def __init__(
+        self, source: Source, tap: Tap, method: Method, tell: Tell, labelled: bool
+    ) -> None:
+        self._labelled = labelled
         self.source, self.tap, self.method, self._tell = source, tap, method, tell
         self.pipeline = build_pipeline(source.rate, method)
         self.summary = Summary()
@@ -51,16 +55,16 @@ class Channel:
 
     @property
     def site(self) -> str:
-        return self.tap.site or f"channel-{self.tap.number}"
+        return self.tap.site or f"channel-{self.tap.channel}"
 
     @property
     def label(self) -> str:
-        """Among several. Alone, a channel needs none."""
-        if not self.tap.number:
+        if not self._labelled:
             return ""
-        site, file, number = self.tap.site, self.tap.file, f"channel {self.tap.number}"
-        name = spoken(site) if site else file.name if file and file.name != self.source.name else ""
-        return f"{name} ({number})" if name else number
+        site, file, number = self.tap.site, self.tap.file, f"channel {self.tap.channel}"
+        if site:
+            return f"{spoken(site)} ({number})"
+        return f"{file.name} ({number})" if file and file.name != self.source.name else number
 
     @property
     def title(self) -> str:
@@ -74,7 +78,11 @@ class Channel:
     def about(self) -> dict[str, Any]:
         """The `source` of its result."""
         source, tap = self.source, self.tap
-        known = {"simulated": source.simulated, "channel": tap.number, "site": tap.site}
+        known = {
+            "simulated": source.simulated,
+            "channel": self._labelled and tap.channel,
+            "site": tap.site,
+        }
         named = {"name": (tap.file or source).name, "sample_rate": source.rate}
         return named | {name: value for name, value in known.items() if value}
 
@@ -114,4 +122,4 @@ class Channel:
 
 def titled(name: str, source: Source) -> str:
     """It begins with "simulated" if the source is."""
-    return "simulated: " * (source.simulated and not name.startswith("simulated")) + name
+    return f"simulated: {name}" if source.simulated and not name.startswith("simulated") else name

@@ -30,7 +30,7 @@ class Hearing:
 
     def __init__(self, speaker: Speaker, speed: float = 1) -> None:
         self.speaker, self._speed = speaker, speed
-        self.on_change: Callable[[], None] = lambda: None  # from any thread
+        self.change_listeners: list[Callable[[], None]] = []  # called from any thread
         self.again: HeardBreath | None = None
         self._last: Callable[[], HeardBreath | None] = lambda: None
         self._tell: Tell = lambda _: None
@@ -53,10 +53,10 @@ class Hearing:
 
         def last() -> HeardBreath | None:
             log = logs[session.chosen]
-            frame = transport.shown if transport else log.frames
-            if not (breath := log.breaths.latest(frame)):
+            sample = transport.shown if transport else log.sample_count
+            if not (breath := log.breaths.latest(sample)):
                 return None
-            heard = kept if kept and kept.breath is breath else tape.breath(breath, frame)
+            heard = kept if kept and kept.breath is breath else tape.breath(breath, sample)
             return heard if heard is kept or not np.isnan(heard.sound).all() else None
 
         def keep(samples: Samples, events: list[Event]) -> None:
@@ -67,7 +67,7 @@ class Hearing:
 
         self._tell, self._last = session.tell, last
         if transport:
-            transport.on_sound = self.speaker.write
+            transport.sound_listeners.append(self.speaker.write)
         else:
             session.listeners.append(listen)
             for channel in session.channels:
@@ -103,4 +103,5 @@ class Hearing:
             self._tell(f"{speaker.trouble} Counting goes on; trying the output again.")
         elif news == "ready":
             self._tell(f"{speaker.name} is playing again.")
-        self.on_change()
+        for listener in self.change_listeners:
+            listener()

@@ -9,13 +9,13 @@ from functools import partial
 
 from dsp.events import DETECTOR_VERSION, Breath, Crackle, Event, Quality
 from dsp.samples import Samples
+from streamer.findings.verdict import verdict_of
 from streamer.live.channel import Channel
 from streamer.live.readings import Reader
 from streamer.live.session import Session
-from streamer.store.result import FORMAT, fields
+from streamer.store.result import FORMAT, fields, summary_fields
 from streamer.words.summary import STATE_WORDS
 from streamer.words.text import counted, printable
-from streamer.words.verdict import verdict_word
 
 
 class JsonLines:
@@ -40,7 +40,7 @@ class JsonLines:
                 self._lately[channel].append(event)
             if isinstance(event, Breath):
                 values |= self._so_far(channel, event.end)
-            own = {"channel": channel.tap.number} if channel.tap.number else {}
+            own = {"channel": channel.tap.channel} if channel.label else {}
             self._line(type(event).__name__.lower(), own | values)
 
     def _so_far(self, channel: Channel, now: float) -> dict[str, object]:
@@ -51,38 +51,45 @@ class JsonLines:
         return {"verdict": summary.verdict, "median_crackles": summary.median}
 
     def _start(self) -> None:
-        session, about = self._session, self._session.channel.about
-        line: dict[str, object] = {"format": FORMAT, "source": about}
-        line |= {"detector": session.method.detector, "detector_version": DETECTOR_VERSION}
+        method = self._session.method
+        line: dict[str, object] = {"format": FORMAT, "source": self._session.channel.about}
+        line |= {"detector": method.detector, "detector_version": DETECTOR_VERSION}
         line["started"] = datetime.now().astimezone().isoformat(timespec="milliseconds")
-        if session.method.calibration:
-            line["calibration"] = asdict(session.method.calibration)
-        if session.several:
-            shared = {name: about[name] for name in about if name not in ("channel", "site")}
-            line["source"] = shared | {"name": session.source.name}
-            line["channels"] = [channel.about for channel in session.channels]
-        self._line("start", line)
+        if method.calibration:
+            line["calibration"] = asdict(method.calibration)
+        self._line("start", line | self._of_the_sites())
+
+    def _of_the_sites(self) -> dict[str, object]:
+        return {}
 
     def end(self) -> None:
-        """Several sites have no one summary: a crackle may be heard at more than one."""
-        session = self._session
-        each = [
-            {"warnings": channel.warnings, "summary": channel.summary.to_dict()}
-            for channel in session.channels
-        ]
-        if not session.several:
-            self._line("end", {"duration": session.duration} | each[0])
-            return
-        warnings = [f"{own.label}: {words}" for own in session.channels for words in own.warnings]
-        channels = [
-            {"channel": channel.tap.number, "site": channel.tap.site} | own
-            for channel, own in zip(session.channels, each, strict=True)
-        ]
-        whole = {"duration": session.duration, "warnings": warnings, "summary": None}
-        self._line("end", whole | {"channels": channels})
+        self._line("end", {"duration": self._session.duration} | _ending(self._session.channel))
 
     def _line(self, kind: str, values: Mapping[str, object]) -> None:
         self._write(json.dumps({"type": kind, **values}))
+
+
+class ChestJsonLines(JsonLines):
+    """Several sites have no one summary: a crackle may be heard at more than one."""
+
+    def _of_the_sites(self) -> dict[str, object]:
+        session, about = self._session, self._session.channel.about
+        shared = {name: about[name] for name in about if name not in ("channel", "site")}
+        source = shared | {"name": session.source.name}
+        return {"source": source, "channels": [channel.about for channel in session.channels]}
+
+    def end(self) -> None:
+        channels = self._session.channels
+        warnings = [f"{own.label}: {words}" for own in channels for words in own.warnings]
+        each = [
+            {"channel": own.tap.channel, "site": own.tap.site} | _ending(own) for own in channels
+        ]
+        whole = {"duration": self._session.duration, "warnings": warnings, "summary": None}
+        self._line("end", whole | {"channels": each})
+
+
+def _ending(channel: Channel) -> dict[str, object]:
+    return {"warnings": channel.warnings, "summary": summary_fields(channel.summary)}
 
 
 class PlainLines:
@@ -105,7 +112,7 @@ class PlainLines:
                 self._line(event, channel, f"can't hear: {STATE_WORDS[event.state]}")
 
     def _line(self, event: Breath | Quality, channel: Channel, words: str) -> None:
-        site = f"{printable(channel.label)}  " * bool(channel.label)
+        site = f"{printable(channel.label)}  " if channel.label else ""
         self._write(f"{event.start:8.1f} s  {site}{words}")
 
     def end(self) -> None:
@@ -115,7 +122,7 @@ class PlainLines:
 def describe(breath: Breath, enough: bool = True) -> str:
     if not breath.usable:
         return "not usable"
-    verdict = verdict_word(breath.crackling, breath.crackles) if enough else None
+    verdict = verdict_of(breath.crackling, breath.crackles) if enough else None
     words = counted(breath.crackles, "crackle")
     if breath.crackles:
         words += f" ({breath.fine} fine, {breath.coarse} coarse)"
@@ -128,7 +135,7 @@ def describe(breath: Breath, enough: bool = True) -> str:
                 breath.timing and f"{breath.inspiratory} in and {breath.expiratory} out",
                 verdict and f"crackling {verdict}",
                 "possible wheeze" if breath.wheezes else "",
-                "heard in part" * breath.partial,
+                ("heard in part" if breath.partial else ""),
             ),
         )
     )

@@ -1,4 +1,4 @@
-"""What one channel has told, and when. A screen can ask how things stood at any frame."""
+"""What one channel has told, and when. A screen can ask how things stood at any sample."""
 
 import bisect
 import time
@@ -21,7 +21,7 @@ _PEAK_SECONDS = 0.15
 
 
 class Series(Generic[Value]):
-    """Values, each with the frame at which it came. One thread adds, and others read."""
+    """Values, each with the sample at which it came. One thread adds, and others read."""
 
     def __init__(self, shown: int) -> None:
         self._lists: tuple[list[int], list[Value]] = [], []
@@ -31,26 +31,26 @@ class Series(Generic[Value]):
     def entries(self) -> list[tuple[int, Value]]:
         return list(zip(*self._lists, strict=False))
 
-    def add(self, frame: int, value: Value, keep_all: bool) -> None:
-        frames, values = self._lists
-        values.append(value)  # first, so that a reader finds one for every frame
-        frames.append(frame)
-        if len(frames) > 2 * self._shown + 16 and not keep_all:
-            self._lists = frames[-self._shown :], values[-self._shown :]
+    def add(self, sample: int, value: Value, keep_all: bool) -> None:
+        positions, values = self._lists
+        values.append(value)  # first, so that a reader finds one for every sample
+        positions.append(sample)
+        if len(positions) > 2 * self._shown + 16 and not keep_all:
+            self._lists = positions[-self._shown :], values[-self._shown :]
 
-    def until(self, frame: int) -> list[Value]:
+    def until(self, sample: int) -> list[Value]:
         """The last few that had come by then."""
-        frames, values = self._lists
-        count = bisect.bisect_right(frames, frame)
+        positions, values = self._lists
+        count = bisect.bisect_right(positions, sample)
         return values[max(count - self._shown, 0) : count]
 
-    def latest(self, frame: int) -> Value | None:
-        frames, values = self._lists
-        return values[count - 1] if (count := bisect.bisect_right(frames, frame)) else None
+    def latest(self, sample: int) -> Value | None:
+        positions, values = self._lists
+        return values[count - 1] if (count := bisect.bisect_right(positions, sample)) else None
 
     def came(self, after: int, until: int) -> bool:
-        frames, _ = self._lists
-        return bisect.bisect_right(frames, until) > bisect.bisect_right(frames, after)
+        positions, _ = self._lists
+        return bisect.bisect_right(positions, until) > bisect.bisect_right(positions, after)
 
 
 class Signal(NamedTuple):
@@ -62,7 +62,7 @@ class Signal(NamedTuple):
 class Log:
     def __init__(self, pipeline: Pipeline, ring: RingBuffer, faults: list[str]) -> None:
         self.keep_all = False  # so that a replay can go back
-        self.frames = 0
+        self.sample_count = 0
         self.clicks, self._crackles = Series[Click](1000), Series[Crackle](1000)
         self.breaths, self.wheezes = Series[Breath](100), Series[Wheeze](200)
         self.segments: dict[str, Series[Segment]] = defaultdict(lambda: Series(800))
@@ -76,22 +76,22 @@ class Log:
         self._onset: int | None = None
         self._unmetered: list[Samples] = []
         self._peak, self._metered_at, self._faults_noted = 0.0, 0, 0
-        pipeline.on_sound = self._hear
+        pipeline.listeners.append(self._hear)
 
-    def crackles(self, frame: int) -> list[Crackle]:
+    def crackles(self, sample: int) -> list[Crackle]:
         """In order of time, which is not the order that they come in."""
-        return sorted(self._crackles.until(frame), key=attrgetter("time"))
+        return sorted(self._crackles.until(sample), key=attrgetter("time"))
 
-    def spans(self, frame: int) -> list[Quality]:
+    def spans(self, sample: int) -> list[Quality]:
         """Each once: closed if it was by then."""
-        told = self._spans.until(frame)
+        told = self._spans.until(sample)
         return [span for span in told[:-1] if span.end is not None] + told[-1:]
 
     def marked(self, after: int, until: int) -> bool:
         return self.delays.came(after, until)
 
-    def signal(self, frame: int) -> Signal:
-        spans, now = self.spans(frame), frame / self._pipeline.rate
+    def signal(self, sample: int) -> Signal:
+        spans, now = self.spans(sample), sample / self._pipeline.rate
         state = None
         if spans:
             last = spans[-1]
@@ -101,52 +101,52 @@ class Log:
         clipped = (span for span in spans[-60:] if span.state == "clipping")
         seconds = sum(max(0, (span.end or now) - max(span.start, now - 4)) for span in clipped)
         if state != "gap" and seconds > 1.5:
-            breath = self.breaths.latest(frame)
+            breath = self.breaths.latest(sample)
             counting = breath and breath.usable and now - breath.end < 4
             return Signal("clipping", not counting)  # the cause, when it also hides the breathing
         return Signal(state, deaf := state in ("no_signal", "no_breathing", "gap"), deaf)
 
     def take(self, samples: Samples, events: list[Event]) -> None:
         pipeline, keep = self._pipeline, self.keep_all
-        frame = pipeline.samples
+        sample = pipeline.samples
         for event in events:
-            self._note(frame, event)
+            self._note(sample, event)
         if (onset := pipeline.tracker.breath_start) != self._onset:
             self._onset = onset
             began = None if onset is None else pipeline.chronicle.seconds(onset * TICK)
-            self.onsets.add(frame, began, keep)
+            self.onsets.add(sample, began, keep)
         if len(self._faults) > self._faults_noted:
             self._faults_noted = len(self._faults)
-            self.faults.add(frame, self._faults.copy(), keep)
+            self.faults.add(sample, self._faults.copy(), keep)
         self._unmetered.append(samples)
-        if frame - self._metered_at > _PEAK_SECONDS * pipeline.rate:
+        if sample - self._metered_at > _PEAK_SECONDS * pipeline.rate:
             peak = float(np.fmax.reduce(np.abs(np.concatenate(self._unmetered)), initial=0))
             self._peak = max(0.8 * self._peak, min(peak, 1))
-            self._unmetered, self._metered_at = [], frame
-            self.peaks.add(frame, self._peak, keep)
-        self.frames = frame
+            self._unmetered, self._metered_at = [], sample
+            self.peaks.add(sample, self._peak, keep)
+        self.sample_count = sample
 
-    def _note(self, frame: int, event: Event) -> None:
+    def _note(self, sample: int, event: Event) -> None:
         keep = self.keep_all
         if isinstance(event, Click):
-            self.clicks.add(frame, event, keep)
-            self._note_delay(frame, event.time)
+            self.clicks.add(sample, event, keep)
+            self._note_delay(sample, event.time)
         elif isinstance(event, Crackle):
-            self._crackles.add(frame, event, keep)
+            self._crackles.add(sample, event, keep)
             if event.marked_at == event.decided_at:
-                self._note_delay(frame, event.time)
+                self._note_delay(sample, event.time)
         elif isinstance(event, Breath):
-            self.breaths.add(frame, event, keep)
+            self.breaths.add(sample, event, keep)
         elif isinstance(event, Wheeze):
-            self.wheezes.add(frame, event, keep)
+            self.wheezes.add(sample, event, keep)
         elif isinstance(event, Segment):
-            self.segments[event.method].add(frame, event, keep)
+            self.segments[event.method].add(sample, event, keep)
         else:
-            self._spans.add(frame, event, keep)
+            self._spans.add(sample, event, keep)
 
-    def _note_delay(self, frame: int, peak: float) -> None:
-        waited = time.monotonic() - self._ring.arrival(frame - 1)
-        self.delays.add(frame, frame / self._pipeline.rate - peak + waited, self.keep_all)
+    def _note_delay(self, sample: int, peak: float) -> None:
+        waited = time.monotonic() - self._ring.arrival(sample - 1)
+        self.delays.add(sample, sample / self._pipeline.rate - peak + waited, self.keep_all)
 
     def _hear(self, sound: Sound) -> None:
         new, size = sound.bands, len(self.bands)

@@ -95,7 +95,9 @@ def _table(meters: list[_Meter]) -> Table:
     table.columns[4].min_width = 19
     for meter in meters:
         device = meter.device
-        notes = ", ".join(["default"] * device.default + ["loopback"] * device.loopback)
+        notes = ", ".join(
+            (["default"] if device.default else []) + (["loopback"] if device.loopback else [])
+        )
         about = (printable(device.label), device.host, str(device.channels), str(device.rate))
         table.add_row(*map(Text, about), meter.reading(), notes)
     return table

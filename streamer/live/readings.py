@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from dsp.events import LIFTED, Breath, Crackle, Quality, Wheeze
+from streamer.findings.summary import Summary
 from streamer.store.result import as_heard
-from streamer.words.summary import Summary
 
 RECENT_BREATHS = 6
 _RECENT_SECONDS = 75  # an older breath may be from another spot, or another patient

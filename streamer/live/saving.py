@@ -6,13 +6,15 @@ from pathlib import Path
 from streamer.live.session import Session
 from streamer.store.dates import Heard
 from streamer.store.documents import new_folder
-from streamer.store.exam import USUAL_SECONDS, Exam, Visit
+from streamer.store.exam import USUAL_SECONDS, Exam, ExamSite
 
 
-def begin(session: Session, parent: Path, patient: str, heard: Heard | None) -> Path:
+def begin_recording(session: Session, parent: Path) -> Path:
+    return session.channel.record(new_folder(parent)).folder
+
+
+def begin_exam(session: Session, parent: Path, patient: str, heard: Heard | None) -> Path:
     """The exam is complete on disk before any sound comes, so that a kill leaves it whole."""
-    if not session.several:
-        return session.channel.record(new_folder(parent)).folder
     source = session.source
     kind = "simulated" if source.simulated else "folder" if source.can_wait else "microphone"
     folder, about = new_folder(parent, "chest_"), {"kind": kind}
@@ -20,8 +22,8 @@ def begin(session: Session, parent: Path, patient: str, heard: Heard | None) -> 
         folder, [], USUAL_SECONDS, session.method, about, patient, heard=heard, together=True
     )
     for channel in session.channels:
-        exam.visits.append(visit := Visit(channel.site, "done"))
-        visit.take = channel.record(exam.new_take(visit)).folder.name
+        exam.sites.append(site := ExamSite(channel.site, "done"))
+        site.take = channel.record(exam.new_take(site)).folder.name
     exam.save()
     return folder
 

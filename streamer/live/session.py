@@ -27,26 +27,29 @@ class Session:
         tell: Tell,
         taps: Sequence[Tap] = (Tap(),),
         seconds: float | None = None,
+        labelled: bool = False,
+        wants_more: Callable[["Session"], bool] = lambda _: False,
     ) -> None:
+        """`wants_more` is asked once the `seconds` are up, and again after each further one."""
         self.source, self.method, self.tell = source, method, tell
-        self.channels = [Channel(source, tap, method, tell) for tap in taps]
+        self.channels = [Channel(source, tap, method, tell, labelled) for tap in taps]
         self.chosen = 0  # the channel that is heard, and shown in full
-        self.several = taps[0].number is not None
         self.is_live = not source.can_wait or source.simulated  # so a fault can still be cured
-        self.frames = 0  # analysed so far
+        self.sample_count = 0  # analysed so far
         # They get each block, as frames by channels, before its analysis, and an empty one at the end.
         self.listeners: list[Callable[[Samples], None]] = []
-        self.on_step: Callable[[], None] = lambda: None  # after it
+        self.step_listeners: list[Callable[[], None]] = []  # after it
+        self._progress = threading.Condition()
         self.done = threading.Event()
         self.failure: BaseException | None = None
         self.driver_hangs = False
         self.ready = False  # the kernels are loaded; until then a device's sound waits in the ring
         self.most_samples = source.rate // 4  # in one step
-        self._started = self._told_of_others = False
-        self._columns = [tap.input - 1 for tap in taps if tap.input]
+        self.started = self._told_of_others = False
+        self._columns = [source.channel_numbers.index(tap.channel) for tap in taps if tap.channel]
         self._follower = ChannelFollower(1 if self._columns else source.ring.channels, source.rate)
         self._limit = math.inf if seconds is None else round(seconds * source.rate)
-        self.wants_more: Callable[[], bool] = lambda: False  # asked once the time is up
+        self._wants_more = wants_more
 
     @property
     def channel(self) -> Channel:
@@ -55,11 +58,11 @@ class Session:
     @property
     def input(self) -> int:
         """The source's channel that the chosen one comes from."""
-        return self.channel.tap.input or self._follower.channel + 1
+        return self.channel.tap.channel or self._follower.channel + 1
 
     @property
     def duration(self) -> float:
-        return round(self.frames / self.source.rate, 6)
+        return round(self.sample_count / self.source.rate, 6)
 
     @property
     def title(self) -> str:
@@ -71,9 +74,9 @@ class Session:
 
     def start(self) -> None:
         """Only the first call does anything."""
-        if self._started:
+        if self.started:
             return
-        self._started = True
+        self.started = True
         threading.Thread(target=self._run, name="analysis", daemon=True).start()
         if not self.source.can_wait:
             self.source.start(self.tell)
@@ -82,11 +85,16 @@ class Session:
         """Returns at once. What is in the ring buffer is still analysed, and then `done` is set."""
         self.source.ring.close()
 
+    def wait_for(self, condition: Callable[[], bool]) -> None:
+        """Until it holds after a step, or the session is done."""
+        with self._progress:
+            self._progress.wait_for(lambda: condition() or self.done.is_set())
+
     def step(self) -> bool:
         """Wait for sound and analyse it. False when there will be no more."""
-        if self.frames == self._limit and self.wants_more():
+        if self.sample_count == self._limit and self._wants_more(self):
             self._limit += self.source.rate
-        room = min(self._limit - self.frames, self.most_samples)
+        room = min(self._limit - self.sample_count, self.most_samples)
         if room <= 0 or (block := self.source.ring.read(int(room))) is None:
             return False
         rows = block.T[self._columns] if self._columns else self._chest(block)[None]
@@ -94,14 +102,15 @@ class Session:
             listener(rows.T)
         for channel, samples in zip(self.channels, rows, strict=True):
             channel.push(np.ascontiguousarray(samples))
-        self.frames += len(block)
-        self.on_step()
+        self.sample_count += len(block)
+        self._stepped()
         return True
 
     def _run(self) -> None:
         try:
             warm_up(self.method, self.tell)
             self.ready = True
+            self._stepped()
             if self.source.can_wait:  # so that a file is seen and heard from its start
                 self.source.start(self.tell)
             while self.step():
@@ -115,7 +124,13 @@ class Session:
         finally:
             self.driver_hangs = not self.source.stop()
             self.done.set()
-            self.on_step()
+            self._stepped()
+
+    def _stepped(self) -> None:
+        with self._progress:
+            self._progress.notify_all()
+        for listener in self.step_listeners:
+            listener()
 
     def _chest(self, block: Samples) -> Samples:
         before, samples = self._follower.channel, self._follower.pick(block)

@@ -59,9 +59,9 @@ class Tape:
                 sound[max(at - start, 0) :][: len(own)] = own
         return sound
 
-    def breath(self, breath: Breath, frame: int) -> HeardBreath:
-        """With the crackles that the chosen channel had told by that frame."""
-        rate, crackles = self._session.source.rate, self._session.channel.log.crackles(frame)
+    def breath(self, breath: Breath, sample: int) -> HeardBreath:
+        """With the crackles that the chosen channel had told by that sample."""
+        rate, crackles = self._session.source.rate, self._session.channel.log.crackles(sample)
         sound = self.read(round(breath.start * rate), round(breath.end * rate))
         return HeardBreath(breath, crackles_of(breath, crackles), sound)
 

@@ -1,13 +1,14 @@
 """Pause, seek and loop, for a replay on screen.
 
 The sound is analysed once, straight through, as far as it has been played. Going back only moves the
-frame at which the channels' logs are read, so no seek can change a number or what is saved.
+sample at which the channels' logs are read, so no seek can change a number or what is saved.
 """
 
 import queue
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from devices.files.player import Player
@@ -24,29 +25,29 @@ _GRACE_SECONDS = 1.2  # so soon after a breath's start, "back" means the one bef
 class Loop(NamedTuple):
     channel: int  # whose breath it is
     number: int  # from 1
-    counted_at: int  # the frame at which its count came
+    counted_at: int  # the sample at which its count came
     heard: HeardBreath
 
 
 class Transport:
-    """Its orders may come from any thread, and are carried out in turn on the player's."""
+    """Its orders may come from any thread, and are carried out in turn on its own."""
 
     def __init__(self, session: Session, player: Player, sound: Together, stays: bool) -> None:
         self.stays = stays  # on screen at the end, until the user quits
-        self.position = 0  # the frame that is being heard
+        self.position = 0  # the sample that is being heard
         self.paused = False
         self.notice = ""  # why the last order did nothing
         self.loop: Loop | None = None
         self.tape = Tape(session, sound.blocks)
-        self.on_change: Callable[[], None] = lambda: None  # the whole picture
-        self.on_mark: Callable[[], None] = lambda: None
-        self.on_sound: Callable[[Samples | None], None] | None = None  # None is a break in it
-        self._session, self._player, self._claimed = session, player, sound.frames
+        self.change_listeners: list[Callable[[], None]] = []  # the whole picture may be new
+        self.mark_listeners: list[Callable[[], None]] = []
+        self.sound_listeners: list[Callable[[Samples | None], None]] = []  # None is a break in it
+        self._session, self._player, self._claimed = session, player, sound.sample_count
         self._orders: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
-        self._stepped = threading.Event()
-        player.driver, session.on_step = self._run, self._stepped.set
         for channel in session.channels:
             channel.log.keep_all = True
+        player.hand_over()
+        threading.Thread(target=self._run, name="transport", daemon=True).start()
 
     @property
     def rate(self) -> int:
@@ -54,20 +55,21 @@ class Transport:
 
     @property
     def shown(self) -> int:
-        """The frame for the picture, which stays on a looped breath's count."""
+        """The sample for the picture, which stays on a looped breath's count."""
         return loop.counted_at if (loop := self.loop) else self.position
 
     @property
     def length(self) -> int:
-        frames = self._session.frames
+        frames = self._session.sample_count
         return frames if self._session.done.is_set() else max(frames, self._claimed)
 
     @property
     def ended(self) -> bool:
         return self._session.done.is_set() and self.position >= self.length and not self.loop
 
-    def order(self, name: str, *arguments: int) -> None:
-        self._orders.put(lambda: getattr(self, name)(*arguments))
+    def order(self, action: Callable[..., None], *arguments: int) -> None:
+        """Takes one of the methods below, as in `transport.order(transport.skip, 5)`."""
+        self._orders.put(partial(action, *arguments))
 
     def close(self) -> None:
         self._orders.put(None)
@@ -91,12 +93,12 @@ class Transport:
         stops = self._starts if to_start else self._counts
         if breaths < 0:
             before = self.shown - round(_GRACE_SECONDS * self.rate) * to_start
-            frame = max((stop for stop in stops() if stop < before), default=None)
+            sample = max((stop for stop in stops() if stop < before), default=None)
         else:
-            frame = self._next(stops)
-        if frame is not None or (breaths < 0 and not looping):
+            sample = self._next(stops)
+        if sample is not None or (breaths < 0 and not looping):
             self.paused |= self.ended
-            self._go_to(frame or 0)
+            self._go_to(sample or 0)
             if looping:
                 self._begin_loop()
 
@@ -104,8 +106,8 @@ class Transport:
         """Of the breath whose count is on screen, or else the first."""
         if self.loop:
             self._go_to(self.loop.counted_at)
-        elif (frame := self._last_count() or self._next(self._counts)) is not None:
-            self._go_to(frame)
+        elif (sample := self._last_count() or self._next(self._counts)) is not None:
+            self._go_to(sample)
             self._begin_loop()
             self.paused = False
 
@@ -118,9 +120,10 @@ class Transport:
     def play_out(self) -> None:
         """For when the screen has failed."""
         self.paused = self.stays = False
-        self._go_to(self._session.frames)
+        self._go_to(self._session.sample_count)
 
     def _run(self) -> None:
+        self._session.wait_for(lambda: self._session.ready)
         due = time.monotonic()
         try:
             while True:
@@ -138,7 +141,7 @@ class Transport:
                 self.notice = ""
                 order()
                 due = time.monotonic()
-                self.on_change()
+                _call(self.change_listeners)
         except BaseException as failure:
             self._session.failure = failure
         finally:
@@ -149,29 +152,29 @@ class Transport:
         stop = self._analyse((start // size + 1) * size)
         end = min(round(loop.heard.breath.end * self.rate), self.length) if loop else None
         self.position = stop = stop if end is None else min(stop, end)
-        if self.on_sound and stop > start:
-            self.on_sound(self.tape.read(start, stop))
+        if self.sound_listeners and stop > start:
+            _call(self.sound_listeners, self.tape.read(start, stop))
         if loop and stop == end:
             self._break_sound()
             self.position = round(loop.heard.breath.start * self.rate)
         elif self.ended:
             self._break_sound()
-            self.on_change()
+            _call(self.change_listeners)
         elif not loop and self._session.marked(start, stop):
-            self.on_mark()
+            _call(self.mark_listeners)
 
-    def _analyse(self, frame: int) -> int:
-        """Block by block, as in a straight play. Returns that frame, or the last one."""
+    def _analyse(self, sample: int) -> int:
+        """Block by block, as in a straight play. Returns that sample, or the last one."""
         session, ring = self._session, self._player.ring
-        while session.frames < frame and not session.done.is_set():
-            more = self._player.feed()
-            while (session.frames < ring.frames or not more) and not session.done.is_set():
-                self._stepped.wait()
-                self._stepped.clear()
-        return min(frame, session.frames)
+        while session.sample_count < sample and not session.done.is_set():
+            if self._player.feed():
+                session.wait_for(lambda: session.sample_count >= ring.sample_count)
+            else:
+                session.done.wait()
+        return min(sample, session.sample_count)
 
-    def _go_to(self, frame: int) -> None:
-        self.position, self.loop = self._analyse(max(frame, 0)), None
+    def _go_to(self, sample: int) -> None:
+        self.position, self.loop = self._analyse(max(sample, 0)), None
 
     def _begin_loop(self) -> None:
         counted = [breath for at, breath in self._breaths() if at <= self.position]
@@ -199,11 +202,11 @@ class Transport:
     def _counts(self) -> list[int]:
         """But for those of breaths that were heard in part, which get no large figure."""
         return [
-            frame for frame, breath in self._breaths() if not (breath.partial and breath.usable)
+            sample for sample, breath in self._breaths() if not (breath.partial and breath.usable)
         ]
 
     def _last_count(self) -> int | None:
-        return max((frame for frame in self._counts() if frame <= self.position), default=None)
+        return max((sample for sample in self._counts() if sample <= self.position), default=None)
 
     def _starts(self) -> list[int]:
         """The breath in progress began where the last one ended."""
@@ -212,5 +215,9 @@ class Transport:
         return [round(seconds * self.rate) for seconds in times]
 
     def _break_sound(self) -> None:
-        if self.on_sound:
-            self.on_sound(None)
+        _call(self.sound_listeners, None)
+
+
+def _call(listeners: Sequence[Callable[..., None]], *arguments: object) -> None:
+    for listener in listeners:
+        listener(*arguments)

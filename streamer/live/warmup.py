@@ -1,7 +1,6 @@
 """Compiles the kernels, or loads them from disk, before any sound is analysed."""
 
 import gc
-import importlib
 import subprocess
 import sys
 import threading
@@ -69,16 +68,6 @@ class _FirstRun(event.Listener):
 _first_run = _FirstRun()
 
 
-def _spare_blas() -> None:
-    """No kernel uses BLAS. As numba starts it looks for SciPy's, which costs 30 MB and 0.2 s."""
-    if (name := "scipy.linalg.cython_blas") not in sys.modules:
-        sys.modules[name] = None  # type: ignore[assignment]
-        try:
-            importlib.import_module("numba.np.arraymath")
-        finally:
-            del sys.modules[name]
-
-
 def _share_done() -> float:
     """Of the kernels, by either process. A few belong to other detectors, so it ends short of 1."""
     return sum(shelf.filled for shelf in kernel_cache.shelves) / len(kernel_cache.shelves)
@@ -98,7 +87,6 @@ def warm_up(method: Method, tell: Tell = lambda words: print(words, file=sys.std
     with _lock, event.install_listener("numba:compile", _first_run):
         if (key := (method.detector, *method.segments)) in _warm:
             return
-        _spare_blas()
         _first_run.tell, sound = tell, Patient(rate=8000).read(8000 * 3)
         Tracker().push(Intake(8000).push(sound))
         Resampler(44100).push(np.zeros(64, np.float32))  # this rate has a kernel of its own

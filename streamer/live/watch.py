@@ -31,16 +31,16 @@ class DeafWatch:
 
     def __call__(self, block: Samples) -> None:
         session = self._session
-        if session.frames < self._due:
+        if session.sample_count < self._due:
             return
-        self._due = session.frames + session.source.rate // _LOOKS
+        self._due = session.sample_count + session.source.rate // _LOOKS
         for n, log in enumerate(self._logs):
-            state, _, lasting = log.signal(log.frames)
+            state, _, lasting = log.signal(log.sample_count)
             self._looks[n] = self._looks[n] + 1 if lasting else 0
             if state and self._looks[n] > _LOOKS and (n, state) not in self._told:
                 self._told.add((n, state))
                 cure = CURES[state] if session.is_live else ""
-                if session.several and state in _NAMED:
+                if session.channels[n].label and state in _NAMED:
                     session.channels[n].tell(f"{STATE_WORDS[state].capitalize()}. {cure}".strip())
                 elif state == "no_signal":
                     session.tell(SILENCE_HINT)
@@ -55,9 +55,9 @@ class TwinWatch:
 
     def __call__(self, block: Samples) -> None:
         session = self._session
-        if session.frames < self._due or len(block) < 32:
+        if session.sample_count < self._due or len(block) < 32:
             return
-        self._due = session.frames + session.source.rate
+        self._due = session.sample_count + session.source.rate
         rows = block.T[:, :512]
         sounding = np.flatnonzero((np.diff(rows) != 0).mean(axis=1) > 0.5).tolist()
         sound = {n: rows[n].tobytes() for n in sounding if np.isfinite(rows[n]).all()}

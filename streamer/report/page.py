@@ -12,11 +12,12 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from devices.errors import InputError
 from dsp.samples import RATE
 from streamer.chest.sites import spoken
+from streamer.findings.change import REPEATABILITY
+from streamer.findings.summary import ENOUGH_BREATHS
 from streamer.live.warmup import warm_up
 from streamer.report import pictures
-from streamer.report.change import REPEATABILITY
 from streamer.report.sentences import what_changed, what_was_heard
-from streamer.report.subjects import Choice, Spot, is_collection, read_subject, subjects_in
+from streamer.report.subjects import Choice, Site, is_collection, read_subject, subjects_in
 from streamer.report.visits import Visits
 from streamer.store.dates import ORIGINS
 from streamer.store.documents import write_atomically
@@ -24,8 +25,8 @@ from streamer.store.exam import is_exam, open_exam, patient_key
 from streamer.store.finding import Walk
 from streamer.store.method import Method
 from streamer.store.result import fields
-from streamer.store.review import NOBODY, channel_of, same_name
-from streamer.words.summary import ENOUGH_BREATHS, STATE_WORDS
+from streamer.store.reviews.review import NOBODY, channel_of, same_name
+from streamer.words.summary import STATE_WORDS, Wording
 from streamer.words.text import printable
 from streamer.words.verdict import TRUST, WHEEZE_TRUST
 
@@ -66,11 +67,11 @@ def write_report(
     if all(path.exists() for path in found):
         warm_up(choice.method or Method())
     subjects = [read_subject(path, choice) for path in found]
-    shifts = {spot.counted_by.shift for own in subjects for spot in own.spots if spot.counted_by}
+    shifts = {site.counted_by.shift for own in subjects for site in own.sites if site.counted_by}
     if choice.recount and len(shifts) > 1:  # only --calibration can say which one is meant
         subjects = [read_subject(path, choice._replace(method=Method())) for path in found]
     corrected = any(subject.corrected for subject in subjects)
-    judged = corrected or any(spot.opinion for own in subjects for spot in own.spots)
+    judged = corrected or any(site.opinion for own in subjects for site in own.sites)
     if choice.reviewer and not same_name(choice.reviewer, NOBODY) and not judged:
         raise InputError(f"None of this has corrections by {choice.reviewer}.")
     # Exams that were named one by one are meant to be compared. A folder may hold a whole ward's.
@@ -110,13 +111,14 @@ def write_report(
         origins=ORIGINS,
         repeatability=REPEATABILITY,
         detail=_detail,
+        wording=Wording,
         state_words=STATE_WORDS,
         enough=ENOUGH_BREATHS,
         longest=pictures.LONGEST_SECONDS,
         version=version("cracklescope"),
     )
     write_atomically(out, page)
-    warnings = [w for each in subjects for s in each.spots if s.result for w in s.result.warnings]
+    warnings = [w for each in subjects for s in each.sites if s.result for w in s.result.warnings]
     unused = [warning for warning in warnings if "is not used" in warning]
     return out, [
         *notes,
@@ -154,11 +156,11 @@ def _base64(data: bytes) -> str:
     return base64.b64encode(data).decode()
 
 
-def _detail(spot: Spot) -> dict[str, Any]:
-    assert spot.path is not None
-    assert spot.result is not None
-    result = spot.result
-    sound = pictures.band_sound(spot.path, channel_of(result), pictures.LONGEST_SECONDS)
+def _detail(site: Site) -> dict[str, Any]:
+    assert site.path is not None
+    assert site.result is not None
+    result = site.result
+    sound = pictures.band_sound(site.path, channel_of(result), pictures.LONGEST_SECONDS)
     shown = len(sound) / RATE
     breaths = [breath for breath in result.breaths if breath.start < shown]
     crackles = [crackle for crackle in result.crackles if crackle.time < shown]

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable
 
 from streamer.chest.sites import spoken
-from streamer.report.change import LEAST_CHANGE
-from streamer.report.subjects import Spot, Subject
+from streamer.findings.change import LEAST_CHANGE
+from streamer.report.subjects import Site, Subject
 from streamer.report.visits import Row, Visits
 
 _MOST_NAMED = 4  # sites in a row; more are only counted
@@ -15,7 +15,7 @@ _FINDINGS = {
     "clear": "the listener heard no crackles",
     "unlikely": "the monitor rates them unlikely",
 }
-_TURNS: dict[str, Callable[[Spot, Spot], bool]] = {
+_TURNS: dict[str, Callable[[Site, Site], bool]] = {
     "crackles have become likely": lambda then, now: _turned(then, now, "unlikely", "likely"),
     "crackles have become unlikely": lambda then, now: _turned(then, now, "likely", "unlikely"),
     "possible wheezing is new": lambda then, now: (
@@ -28,15 +28,15 @@ _TURNS: dict[str, Callable[[Spot, Spot], bool]] = {
 
 
 def what_was_heard(visit: Subject) -> str:
-    spots = [spot for spot in visit.spots if spot.result]
+    sites = [site for site in visit.sites if site.result]
     clauses = []
     for finding, words in _FINDINGS.items():
-        if own := [spot for spot in spots if spot.finding == finding]:
-            clauses.append(words + _at(own, len(spots), rest=finding == "unlikely"))
-    if wheezing := [spot for spot in spots if spot.heard and spot.summary.wheezing]:
-        clauses.append("there may be wheezing" + _at(wheezing, len(spots)))
-    if unread := [spot for spot in spots if not spot.finding]:
-        clauses.append(f"there is no reading{_at(unread, len(spots))}, so record again")
+        if own := [site for site in sites if site.finding == finding]:
+            clauses.append(words + _at(own, len(sites), rest=finding == "unlikely"))
+    if wheezing := [site for site in sites if site.heard and site.summary.wheezing]:
+        clauses.append("there may be wheezing" + _at(wheezing, len(sites)))
+    if unread := [site for site in sites if not site.finding]:
+        clauses.append(f"there is no reading{_at(unread, len(sites))}, so record again")
     return _sentence(clauses or ["no site has been examined yet"])
 
 
@@ -54,18 +54,18 @@ def what_changed(visits: Visits) -> str:
             "no change of the count is certain" if doubted else "no count has clearly changed"
         )
     for words, turned in _TURNS.items():
-        if own := [row for row in rows if row.others and turned(row.before, row.spots[-1])]:
+        if own := [row for row in rows if row.others and turned(row.before, row.sites[-1])]:
             clauses.append(words + _at(own, len(visits.rows)))
     dates = {row.since.date for row in rows if row.since}
     since = dates.pop() if len(dates) == 1 else "the earlier visits"
     return _sentence([f"since {since}, {clauses[0]}", *clauses[1:]])
 
 
-def _turned(then: Spot, now: Spot, first: str, second: str) -> bool:
+def _turned(then: Site, now: Site, first: str, second: str) -> bool:
     return (then.finding, now.finding) == (first, second)
 
 
-def _at(places: list[Spot] | list[Row], total: int, rest: bool = False) -> str:
+def _at(places: list[Site] | list[Row], total: int, rest: bool = False) -> str:
     """The `rest` are only counted, so that the eye goes to the sites that need it."""
     if total == 1:
         return "" if places[0].name == "recording" else f" at {spoken(places[0].name)}"

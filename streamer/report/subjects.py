@@ -11,17 +11,18 @@ from streamer.analysis import analyze_file
 from streamer.chest.reader import zone_of
 from streamer.chest.sites import site_in
 from streamer.chest.zones import Zone
+from streamer.findings.summary import Summary
 from streamer.store.dates import Heard
 from streamer.store.exam import MANIFEST_NAME, Exam, is_exam, open_exam
+from streamer.store.exports.ledger import source_of
 from streamer.store.finding import Walk
-from streamer.store.ledger import source_of
-from streamer.store.listener import Opinion, opinion_of
 from streamer.store.method import Method
 from streamer.store.recording import AUDIO_NAME, is_recording, open_sound
 from streamer.store.result import RESULT_NAME, Result, load, summarise
-from streamer.store.review import NOBODY, channel_of, reviewed_sound
-from streamer.store.reviewers import with_corrections
-from streamer.words.summary import Summary
+from streamer.store.reviews.listener import Opinion, opinion_of
+from streamer.store.reviews.review import NOBODY, channel_of, reviewed_sound
+from streamer.store.reviews.reviewers import with_corrections
+from streamer.words.summary import Wording
 
 _CRACKLING_FROM = 2  # a reviewer's crackles in a breath
 
@@ -43,7 +44,7 @@ class Counter(NamedTuple):
 
 
 @dataclass
-class Spot:
+class Site:
     """One place that was listened to, or that was meant to be."""
 
     name: str
@@ -61,6 +62,10 @@ class Spot:
     @cached_property
     def summary(self) -> Summary:
         return summarise(self.result) if self.result else Summary()
+
+    @property
+    def words(self) -> Wording:
+        return Wording(self.summary)
 
     @property
     def counted_by(self) -> Counter | None:
@@ -97,7 +102,7 @@ class Spot:
         """Why it has no figure, and what to do."""
         if self.unmarked:
             return "not yet marked"
-        return self.missing or self.summary.no_reading
+        return self.missing or self.words.no_reading
 
     @property
     def finding(self) -> str | None:
@@ -112,7 +117,7 @@ class Spot:
 @dataclass(eq=False)
 class Subject:
     title: str
-    spots: list[Spot]
+    sites: list[Site]
     exam: Exam | None = None
 
     @property
@@ -125,15 +130,15 @@ class Subject:
         """In words, also for a single recording."""
         if self.exam:
             return str(self.dated)
-        assert self.spots[0].result is not None
+        assert self.sites[0].result is not None
         with contextlib.suppress(KeyError, TypeError, ValueError):
-            recorded = self.spots[0].result.source["recorded"]
+            recorded = self.sites[0].result.source["recorded"]
             return str(Heard(recorded, recorded, "clock"))
         return "date not known"
 
     @property
     def calibrations(self) -> list[str]:
-        used = (spot.result.calibration for spot in self.spots if spot.result)
+        used = (site.result.calibration for site in self.sites if site.result)
         return sorted({own["name"] for own in used if own})
 
     @property
@@ -147,7 +152,7 @@ class Subject:
     @property
     def device(self) -> str:
         """Files don't say what recorded them, but another rate means another device or setting."""
-        sources = [spot.result.source for spot in self.spots if spot.result]
+        sources = [site.result.source for site in self.sites if site.result]
         if self.exam and self.exam.source.get("kind") == "microphone":
             return " and ".join(sorted({str(source["name"]) for source in sources}))
         rates = sorted({str(source.get("sample_rate")) for source in sources})
@@ -155,11 +160,11 @@ class Subject:
 
     @property
     def simulated(self) -> bool:
-        return any(spot.simulated for spot in self.spots)
+        return any(site.simulated for site in self.sites)
 
     @property
     def corrected(self) -> bool:
-        return any(spot.corrected for spot in self.spots)
+        return any(site.corrected for site in self.sites)
 
 
 def is_collection(path: Path) -> bool:
@@ -196,24 +201,23 @@ def read_subject(path: Path, choice: Choice) -> Subject:
     ):
         path = path.parent
     if not is_exam(path):
-        spot = _spot("recording", path, choice)
-        assert spot.result is not None
-        spot.name = str(spot.result.source.get("site") or site_in(path.stem) or spot.name)
-        return Subject((spot.path or path).resolve().name, [spot])
-    exam, spots = open_exam(path), []
-    for visit in exam.visits:
-        if take := exam.counted_take(visit):
-            spots.append(_spot(visit.site, take, choice))
+        site = _site("recording", path, choice)
+        assert site.result is not None
+        site.name = str(site.result.source.get("site") or site_in(path.stem) or site.name)
+        return Subject((site.path or path).resolve().name, [site])
+    exam, sites = open_exam(path), []
+    for own in exam.sites:
+        if take := exam.counted_take(own):
+            sites.append(_site(own.name, take, choice))
         else:
-            spots.append(
-                Spot(visit.site, missing="skipped" if visit.status == "skipped" else "not examined")
-            )
+            missing = "skipped" if own.status == "skipped" else "not examined"
+            sites.append(Site(own.name, missing=missing))
     return Subject(
-        exam.name or ("Several sites at once" if exam.together else "Chest exam"), spots, exam
+        exam.name or ("Several sites at once" if exam.together else "Chest exam"), sites, exam
     )
 
 
-def _spot(name: str, path: Path, choice: Choice) -> Spot:
+def _site(name: str, path: Path, choice: Choice) -> Site:
     """A saved result is used as it is, unless its sound is to be counted again."""
     result, afresh, channel = None, bool(choice.method or choice.recount), choice.channel
     if reviewed_sound(path.absolute().parent):
@@ -227,7 +231,7 @@ def _spot(name: str, path: Path, choice: Choice) -> Spot:
         result = analyze_file(open_sound(path, channel), choice.method)
     shown = with_corrections(path, result, choice.reviewer or (NOBODY if afresh else None))
     opinion = opinion_of(path, channel_of(result), choice.reviewer)
-    return Spot(name, path, shown, "", summarise(result), opinion, bool(result.warnings))
+    return Site(name, path, shown, "", summarise(result), opinion, bool(result.warnings))
 
 
 def _sound_of(document: Path, result: Result) -> Path:

@@ -4,9 +4,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from streamer.chest.zones import Zone
-from streamer.report.change import Change, change
-from streamer.report.subjects import Spot, Subject
-from streamer.store.review import NOBODY
+from streamer.findings.change import Change, change
+from streamer.report.subjects import Site, Subject
+from streamer.store.reviews.review import NOBODY
 
 _DATE_IT = "To set a date, run `cracklescope exam --resume FOLDER --date YYYY-MM-DD`."
 
@@ -23,12 +23,12 @@ class Row(NamedTuple):
     """A site in every exam, and the step to the newest from the last one in which it was heard."""
 
     name: str
-    spots: list[Spot]
+    sites: list[Site]
     since: Subject | None = None
     change: Change | None = None
     no_change: str = "can't compare"  # why there is none
     others: tuple[str, ...] = ()  # what changed but for the count
-    before: Spot = Spot("")
+    before: Site = Site("")
 
     @property
     def direction(self) -> str:
@@ -41,46 +41,46 @@ class Visits:
     def __init__(self, exams: list[Subject]) -> None:
         self.compared = compared = len(exams) > 1
         self.exams = sorted(exams, key=lambda exam: exam.dated.earliest) if compared else exams
-        spots = [spot for exam in reversed(self.exams) for spot in exam.spots]
-        zones = [[spot.zone for spot in exam.spots] for exam in exams]
+        sites = [site for exam in reversed(self.exams) for site in exam.sites]
+        zones = [[site.zone for site in exam.sites] for exam in exams]
         self._crowded = {zone for own in zones for zone in own if own.count(zone) > 1}
-        examined = {self._place(spot) for spot in spots if spot.result or not compared}
-        places = dict.fromkeys(place for place in map(self._place, spots) if place in examined)
+        examined = {self._place(site) for site in sites if site.result or not compared}
+        places = dict.fromkeys(place for place in map(self._place, sites) if place in examined)
         self.rows = [self._row(place) for place in places]
         self.cautions = self._cautions() if compared else []
 
-    def _place(self, spot: Spot) -> Zone | str:
+    def _place(self, site: Site) -> Zone | str:
         """One zone is one site under any name, unless an exam tells two apart in it."""
-        return spot.zone if spot.zone and spot.zone not in self._crowded else spot.name
+        return site.zone if site.zone and site.zone not in self._crowded else site.name
 
     def _row(self, place: Zone | str) -> Row:
-        found = [[s for s in exam.spots if self._place(s) == place] for exam in self.exams]
+        found = [[s for s in exam.sites if self._place(s) == place] for exam in self.exams]
         name = next(own[0].name for own in reversed(found) if own)
-        spots = [own[0] if own else Spot(name, missing="not examined") for own in found]
-        earlier = [n for n, spot in enumerate(spots[:-1]) if spot.heard]
-        if not (earlier and spots[-1].heard):
-            return Row(name, spots)
+        sites = [own[0] if own else Site(name, missing="not examined") for own in found]
+        earlier = [n for n, site in enumerate(sites[:-1]) if site.heard]
+        if not (earlier and sites[-1].heard):
+            return Row(name, sites)
         since, newest, before, after = (
             self.exams[earlier[-1]],
             self.exams[-1],
-            spots[earlier[-1]],
-            spots[-1],
+            sites[earlier[-1]],
+            sites[-1],
         )
         if not since.dated.is_before(newest.dated):
-            return Row(name, spots, no_change="order not known, so no direction")
+            return Row(name, sites, no_change="order not known, so no direction")
         unlike = {
             "counted differently, so not comparable": before.counted_by != after.counted_by,
             "only one is simulated, so not comparable": before.simulated != after.simulated,
             "the names differ": len({since.patient, newest.patient} - {""}) > 1,
         }
         if why := next((why for why, holds in unlike.items() if holds), ""):
-            return Row(name, spots, no_change=why)
+            return Row(name, sites, no_change=why)
         step, others = _step(before, after), _other_changes(before, after)
         if since.device != newest.device and (step.clear or others):
             step, others = step._replace(doubt="heard through another device"), ()
         elif (before.altered or after.altered) and step.clear:
             step = step._replace(doubt="a recording has a warning")
-        return Row(name, spots, since, step, others=others, before=before)
+        return Row(name, sites, since, step, others=others, before=before)
 
     def _cautions(self) -> list[Caution]:
         exams, cautions = self.exams, []
@@ -110,10 +110,10 @@ class Visits:
             )
             remedy = f"Review the others too, or make the report with --reviewer {NOBODY}."
             cautions.append(Caution(words, remedy))
-        return cautions + _unlike_detectors([s for exam in exams for s in exam.spots if s.result])
+        return cautions + _unlike_detectors([s for exam in exams for s in exam.sites if s.result])
 
 
-def _step(before: Spot, after: Spot) -> Change:
+def _step(before: Site, after: Site) -> Change:
     """A reviewer counts otherwise than the detector, so one-sided corrections must not decide."""
     step = change(before.summary.counts, after.summary.counts)
     if before.corrected == after.corrected:
@@ -125,7 +125,7 @@ def _step(before: Spot, after: Spot) -> Change:
     return step._replace(doubt="the corrections decide this, so review both visits")
 
 
-def _other_changes(before: Spot, after: Spot) -> tuple[str, ...]:
+def _other_changes(before: Site, after: Site) -> tuple[str, ...]:
     """A listener's word is set only against a listener's, and the monitor's against its own."""
     changes = []
     if before.opinion and after.opinion and before.finding != after.finding:
@@ -141,8 +141,8 @@ def _other_changes(before: Spot, after: Spot) -> tuple[str, ...]:
     return tuple(changes)
 
 
-def _unlike_detectors(spots: list[Spot]) -> list[Caution]:
-    counters = {spot.counted_by for spot in spots if spot.counted_by}
+def _unlike_detectors(sites: list[Site]) -> list[Caution]:
+    counters = {site.counted_by for site in sites if site.counted_by}
     if len(counters) < 2:
         return []
     what, option = "calibrations", "--recount, or with one --calibration,"
@@ -152,4 +152,4 @@ def _unlike_detectors(spots: list[Spot]) -> list[Caution]:
         what, option = "versions of the detector", "--recount"
     remedy = f"Their sound was saved: make the report with {option} to count it all alike."
     words = f"These exams used different {what}, whose counts can't be compared."
-    return [Caution(words, remedy if all(spot.has_sound for spot in spots) else "")]
+    return [Caution(words, remedy if all(site.has_sound for site in sites) else "")]

@@ -17,10 +17,10 @@ from dsp.digest import digest
 from dsp.events import FINE_UP_TO_MS, Crackle, Kind, Wheeze
 from dsp.samples import RATE, Array, ms_in
 from streamer.report import pictures
-from streamer.report.subjects import Spot
-from streamer.store.listener import opinion_of, record_opinion
+from streamer.report.subjects import Site
 from streamer.store.result import checked, fields, read_event
-from streamer.store.review import (
+from streamer.store.reviews.listener import opinion_of, record_opinion
+from streamer.store.reviews.review import (
     BreathEdit,
     MarkEdit,
     Review,
@@ -42,12 +42,12 @@ class Overtaken(Exception):
 
 
 class Desk:
-    def __init__(self, spot: Spot, reviewer: str, blind: bool) -> None:
-        assert spot.path is not None
-        assert spot.result is not None
-        self._source = spot.path
-        self.path = review_path(spot.path, reviewer, channel_of(spot.result))
-        self._blank = Review(reviewer, blind, sound_digest(spot.path), spot.result, wheezes={})
+    def __init__(self, site: Site, reviewer: str, blind: bool) -> None:
+        assert site.path is not None
+        assert site.result is not None
+        self._source = site.path
+        self.path = review_path(site.path, reviewer, channel_of(site.result))
+        self._blank = Review(reviewer, blind, sound_digest(site.path), site.result, wheezes={})
         self._lock = threading.Lock()
         self._tab, self._sequence = "", 0
         self._read()

@@ -17,7 +17,14 @@ from streamer.store.exam import is_exam, open_exam
 from streamer.store.finding import Walk
 from streamer.store.method import Method
 from streamer.store.recording import is_recording, open_sound
-from streamer.store.review import NOBODY, Review, is_named_for, read_review, review_paths, same_name
+from streamer.store.reviews.review import (
+    NOBODY,
+    Review,
+    is_named_for,
+    read_review,
+    review_paths,
+    same_name,
+)
 from streamer.words.text import clock
 
 Progress = Literal["", "begun", "finished"]
@@ -110,16 +117,16 @@ class Worklist:
         path = entry.path
         if path.is_file() and path.suffix.lower() != ".json":  # before an analysis that may be long
             file = open_sound(path, entry.channel or 1)
-            _check_length(path, (file.frames or 0) / file.rate)
+            _check_length(path, (file.sample_count or 0) / file.rate)
         if path.exists():
             warm_up(Method())
-        (spot,) = read_subject(
+        (site,) = read_subject(
             path, Choice(self._method, reviewer=NOBODY, channel=entry.channel)
-        ).spots
-        if not (spot.result and spot.has_sound):
+        ).sites
+        if not (site.result and site.has_sound):
             raise InputError(f"The sound of {path} is no longer there, so it can't be reviewed.")
-        _check_length(path, spot.result.duration)
-        desk = Desk(spot, self._reviewer, blind)
+        _check_length(path, site.result.duration)
+        desk = Desk(site, self._reviewer, blind)
         home = desk.path.parent if desk.path.parent.exists() else desk.path.parent.parent
         if not os.access(home, os.W_OK):
             raise InputError(
@@ -141,10 +148,10 @@ def _recordings(subject: Path, top: Path, say: Callable[[str], None]) -> list[tu
     if not is_exam(subject):
         return [(name, subject)]
     exam, takes = open_exam(subject), []
-    for visit in exam.visits:
-        if (take := exam.counted_take(visit)) and is_recording(take):
-            whose = f"{exam.name or name}, {exam.dated}: " * inside
-            takes.append((whose + spoken(visit.site), take))
+    for site in exam.sites:
+        if (take := exam.counted_take(site)) and is_recording(take):
+            whose = f"{exam.name or name}, {exam.dated}: " if inside else ""
+            takes.append((whose + spoken(site.name), take))
         elif take:
             say(f"The sound of {take} is no longer there, so it can't be reviewed.")
     return takes

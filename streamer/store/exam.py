@@ -21,10 +21,10 @@ USUAL_SECONDS = 25  # at each site
 
 
 @dataclass
-class Visit:
-    """A site. `take` is the folder of the recording that counts; earlier takes stay on disk."""
+class ExamSite:
+    """`take` is the folder of the recording that counts; earlier takes stay on disk."""
 
-    site: str
+    name: str
     status: str = "pending"  # or "done" or "skipped"
     take: str | None = None
 
@@ -32,7 +32,7 @@ class Visit:
 @dataclass
 class Exam:
     folder: Path
-    visits: list[Visit]
+    sites: list[ExamSite]
     seconds: float
     method: Method
     source: dict[str, Any]  # how to hear the remaining sites
@@ -65,11 +65,15 @@ class Exam:
         about |= {"heard": asdict(self.heard)} if self.heard else {}
         about |= {"together": True} if self.together else {}
         method = {"detector": self.method.detector, "settings": self.method.settings()}
-        sites = {"sites": [vars(visit) for visit in self.visits]}
+        sites = {
+            "sites": [
+                {"site": own.name, "status": own.status, "take": own.take} for own in self.sites
+            ]
+        }
         write_json(self.folder / MANIFEST_NAME, {"format": FORMAT} | about | method | sites)
 
-    def new_take(self, visit: Visit) -> Path:
-        names = (self.folder / f"{visit.site}_{n}" for n in itertools.count(1))
+    def new_take(self, site: ExamSite) -> Path:
+        names = (self.folder / f"{site.name}_{n}" for n in itertools.count(1))
         folder = next(path for path in names if not path.exists())
         try:
             folder.mkdir(0o700)
@@ -77,8 +81,8 @@ class Exam:
             raise InputError(f"Nothing can be saved in {self.folder}: {error.strerror}.") from error
         return folder
 
-    def counted_take(self, visit: Visit) -> Path | None:
-        return self.folder / visit.take if visit.status == "done" and visit.take else None
+    def counted_take(self, site: ExamSite) -> Path | None:
+        return self.folder / site.take if site.status == "done" and site.take else None
 
 
 def patient_key(name: str) -> str:
@@ -102,7 +106,7 @@ def start_exam(
 ) -> Exam:
     exam = Exam(
         new_folder(parent, "exam_"),
-        [Visit(site) for site in sites],
+        [ExamSite(own) for own in sites],
         seconds,
         method,
         source,
@@ -119,19 +123,17 @@ def open_exam(folder: Path) -> Exam:
     document = read_json(path)
     check_format(path, document, FORMAT)
     try:
-        visits = [Visit(each["site"], each["status"], each["take"]) for each in document["sites"]]
-        for visit in visits:
-            inside = visit.take is None or (
-                is_site_name(visit.take.rpartition("_")[0])
-                and visit.take.rpartition("_")[2].isdigit()
+        sites = [ExamSite(each["site"], each["status"], each["take"]) for each in document["sites"]]
+        for site in sites:
+            inside = site.take is None or (
+                is_site_name(site.take.rpartition("_")[0])
+                and site.take.rpartition("_")[2].isdigit()
             )
             if not (
-                is_site_name(visit.site)
-                and inside
-                and visit.status in ("pending", "done", "skipped")
+                is_site_name(site.name) and inside and site.status in ("pending", "done", "skipped")
             ):
-                raise ValueError(f"the entry for the site {visit.site!r} is wrong")
-        if not visits or not 0 < (seconds := float(document["seconds"])) < math.inf:
+                raise ValueError(f"the entry for the site {site.name!r} is wrong")
+        if not sites or not 0 < (seconds := float(document["seconds"])) < math.inf:
             raise ValueError("it needs sites, and a time for each")
         method = Method.from_settings(document["detector"], document["settings"])
         started = datetime.fromisoformat(document["started"]).astimezone(
@@ -141,7 +143,7 @@ def open_exam(folder: Path) -> Exam:
         heard = Heard(dates["first"], dates["last"], dates["origin"]) if dates else None
         words = str(document["name"] or ""), str(document["note"] or ""), started.isoformat()
         source, together = dict(document["source"]), document.get("together") is True
-        return Exam(folder, visits, seconds, method, source, *words, heard, together)
+        return Exam(folder, sites, seconds, method, source, *words, heard, together)
     except KeyError as error:
         raise InputError(f"{path} is damaged: the field {error} is missing.") from error
     except (TypeError, ValueError, AttributeError, OverflowError, OSError) as error:

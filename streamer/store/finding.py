@@ -9,7 +9,7 @@ from devices.errors import InputError
 from devices.files.recognise import looks_like_audio
 from streamer.store.exam import MANIFEST_NAME, is_exam, open_exam
 from streamer.store.recording import is_recording
-from streamer.store.review import reviewed_sound
+from streamer.store.reviews.review import reviewed_sound
 from streamer.words.text import counted
 
 # Where shared drives and their operating systems keep deleted files, older copies and thumbnails.
@@ -68,7 +68,7 @@ class Walk:
         """On the folders that were set aside, if any were."""
         if not self.set_aside:
             return ""
-        names = ", ".join(map(str, self.set_aside[:3])) + ", …" * (len(self.set_aside) > 3)
+        names = ", ".join(map(str, self.set_aside[:3])) + (", …" if len(self.set_aside) > 3 else "")
         return (
             f"Skipped {counted(len(self.set_aside), 'folder')} of deleted files, snapshots or "
             f"thumbnails: {names}. Name one to use it."
@@ -77,7 +77,7 @@ class Walk:
     def _worth_entering(self, parent: Path, names: list[str]) -> list[Path]:
         if is_exam(parent):  # takes that were redone or cut off don't count
             try:
-                names = [visit.take for visit in open_exam(parent).visits if visit.take]
+                names = [site.take for site in open_exam(parent).sites if site.take]
             except InputError as error:
                 self.problems.append(str(error))
         paths = [parent / name for name in sorted(names) if not name.startswith(".")]

@@ -33,18 +33,18 @@ class GrowingWav:
         flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
         self._file = os.fdopen(os.open(path, flags, 0o600), "wb", buffering=0)
         self._rate = rate
-        self.frames = 0
+        self.sample_count = 0
         self._write(0, self._header())
 
     def append(self, samples: Samples) -> None:
         """If this raises OSError, the file is as it was before."""
-        end = HEADER_BYTES + 4 * self.frames
+        end = HEADER_BYTES + 4 * self.sample_count
         try:
             self._write(end, samples.astype("<f4").tobytes())
         except OSError:
             self._file.truncate(end)
             raise
-        self.frames += len(samples)
+        self.sample_count += len(samples)
         self._write(0, self._header())
         os.fsync(self._file.fileno())
 
@@ -59,11 +59,11 @@ class GrowingWav:
 
     def _header(self) -> bytes:
         """Past 4 GB the JUNK chunk turns into RF64's ds64, as EBU Tech 3306 provides."""
-        size = 4 * self.frames
+        size = 4 * self.sample_count
         whole = size + HEADER_BYTES - 8
         long = whole >= RIFF_LIMIT
-        sizes = struct.pack("<QQQI", whole, size, self.frames, 0) if long else bytes(28)
-        whole, size, frames = [0xFFFFFFFF] * 3 if long else (whole, size, self.frames)
+        sizes = struct.pack("<QQQI", whole, size, self.sample_count, 0) if long else bytes(28)
+        whole, size, frames = [0xFFFFFFFF] * 3 if long else (whole, size, self.sample_count)
         return b"".join(
             [
                 struct.pack("<4sI4s", b"RF64" if long else b"RIFF", whole, b"WAVE"),

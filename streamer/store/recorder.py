@@ -46,7 +46,7 @@ class Recorder:
         collect(self.result, events)
         if self.failed:
             return
-        if self._queued - self._wav.frames > BACKLOG_SECONDS * self._rate:
+        if self._queued - self._wav.sample_count > BACKLOG_SECONDS * self._rate:
             if not self._dropped:
                 self._tell(
                     "The disk can't keep up. The saved sound will have a gap; monitoring goes on."
@@ -64,8 +64,8 @@ class Recorder:
         self._queue_dropped()
         self._closing.set()
         written = -1
-        while self._thread.is_alive() and written < self._wav.frames:
-            written = self._wav.frames
+        while self._thread.is_alive() and written < self._wav.sample_count:
+            written = self._wav.sample_count
             self._thread.join(patience)
         self.closed = True
         if self._thread.is_alive():
@@ -92,7 +92,7 @@ class Recorder:
             self.failed = True
             self._queue.clear()
             warning = (
-                f"Saving stopped after {self._wav.frames / self._rate:.1f} s: {error.strerror}. "
+                f"Saving stopped after {self._wav.sample_count / self._rate:.1f} s: {error.strerror}. "
                 "What was saved is whole, and monitoring goes on."
             )
             self.result.warnings.append(warning)

@@ -14,10 +14,11 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar, get_args, get_origin
 from devices.errors import InputError
 from dsp.breaths.timing import by_phase
 from dsp.events import DETECTOR_VERSION, Breath, Click, Crackle, Event, Quality, Segment, Wheeze
+from streamer.findings.summary import Summary
 from streamer.store.documents import check_format, read_json, write_atomically
 from streamer.store.method import calibration_in
 from streamer.store.recording import is_simulated
-from streamer.words.summary import Summary
+from streamer.words.summary import Wording
 from streamer.words.text import counted, printable
 
 if TYPE_CHECKING:
@@ -50,7 +51,7 @@ class Result:
     @property
     def summary(self) -> dict[str, Any]:
         """What the user is told of the whole recording: `verdict`, `wheezing` and the median."""
-        return summarise(self).to_dict()
+        return summary_fields(summarise(self))
 
     @property
     def simulated(self) -> bool:
@@ -70,7 +71,7 @@ class Result:
         }
         lines = [
             f"Result of {self.source.get('name')}, by {self.detector}{calibrated}",
-            summarise(self).line(self.duration),
+            Wording(summarise(self)).line(self.duration),
             ", ".join(counted(count, name) for name, count in kinds.items()),
             *self.warnings,
         ]
@@ -113,6 +114,27 @@ def summarise(result: Result) -> Summary:
     judged = bool(result.corrected and result.corrected.get("wheezes_judged"))
     events = [*as_heard(result.breaths, result.crackles), *result.wheezes, *result.quality]
     return Summary(events, result.detector_version, judged)
+
+
+def summary_fields(summary: Summary) -> dict[str, Any]:
+    """The `summary` of a result document."""
+    return {
+        "verdict": summary.verdict,
+        "wheezing": bool(summary.wheezing),
+        "median_crackles": summary.median,
+        "usable_breaths": summary.usable,
+        **median_fields(summary),
+        "reason": Wording(summary).reason or None,
+    }
+
+
+def median_fields(summary: Summary) -> dict[str, float | None]:
+    return {
+        "median_inspiratory": summary.inspiratory,
+        "median_expiratory": summary.expiratory,
+        "median_pitch_hz": summary.pitch_hz,
+        "median_loudness_db": summary.loudness_db,
+    }
 
 
 def as_heard(breaths: Iterable[Breath], crackles: list[Crackle]) -> Iterator[Crackle | Breath]:

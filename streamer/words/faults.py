@@ -10,7 +10,7 @@ _WARNINGS = {
     "gated": GATED,
     "dropouts": "The sound has frequent dropouts. They are not counted, but crackles in and near them "
     "are lost. Use a cable in place of Bluetooth, and close programs that load the machine.",
-    "ticks": "Regular electrical ticks are in the sound. They are bridged and not counted, but crackles "
+    "pulses": "Regular electrical ticks are in the sound. They are bridged and not counted, but crackles "
     "that fall on them are lost. Keep phones, radios and chargers away from the stethoscope's cable.",
     "coded": "The sound seems to have gone through a voice codec, as in a call or a voice message, which "
     "smears and drops crackles. Record straight to WAV or FLAC.",

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-from streamer.words.summary import Summary
+from streamer.findings.summary import Summary
+from streamer.words.summary import Wording
 from streamer.words.tables import Table
 
 _NEVER_ADD = "One crackle may be heard at several sites, so don't add them up."
@@ -15,13 +16,15 @@ def exam_table(title: str, sites: Iterable[tuple[str, Summary | str]], note: str
         if isinstance(own, str):
             rows.append([name, own, None, "", ""])
         elif own.enough:
-            traits = "; ".join(
-                filter(None, (own.reason, own.character, own.phases, own.sound, own.wheezing))
+            words = Wording(own)
+            parts = words.reason, words.character, words.phases, words.sound, words.wheezing
+            traits, count = (
+                "; ".join(filter(None, parts)),
+                words.headline.replace(" per breath", ""),
             )
-            count = own.headline.replace(" per breath", "")
             rows.append([name, count, own.usable, own.verdict or "", traits])
         else:
-            rows.append([name, "no reading", own.usable, "", own.no_reading])
+            rows.append([name, "no reading", own.usable, "", Wording(own).no_reading])
     header = ["site", "median (range)", "breaths", "crackling", "character"]
     return Table(title, header, rows, note)
 
@@ -30,11 +33,11 @@ def chest_table(title: str, sites: Iterable[tuple[str, Summary]]) -> Table:
     """Of sites that were heard at once: brief enough for sixteen on one screen."""
     rows = []
     for name, own in sites:
-        phases = f"{own.inspiratory_share:.0%}" if own.phases else ""
+        phases = f"{own.inspiratory_share:.0%}" if Wording(own).phases else ""
         verdict = " ".join(filter(None, (own.verdict, "W" if own.wheezing else "")))
         if own.enough:
-            rows.append([name, own.figure, verdict, phases, own.sound])
+            rows.append([name, Wording(own).figure, verdict, phases, Wording(own).sound])
         else:
-            rows.append([name, "can't hear", "", "", own.no_reading])
+            rows.append([name, "can't hear", "", "", Wording(own).no_reading])
     header = ["site", "per breath", "crackling", "inspiratory", "pitch, loudness"]
     return Table(title, header, rows, f"Of the whole run; W marks possible wheezing. {_NEVER_ADD}")

@@ -1,29 +1,12 @@
-"""What several breaths add up to. It keeps tallies only, so it doesn't grow with time."""
+"""A summary in words. A phrase is empty where there is nothing to say."""
 
-import statistics
-from collections import Counter, deque
-from collections.abc import Iterable
+from dataclasses import dataclass
 
-from dsp.events import (
-    DETECTOR_VERSION,
-    Breath,
-    Crackle,
-    Event,
-    Place,
-    Quality,
-    State,
-    Timing,
-    Wheeze,
-)
+from dsp.events import State
+from streamer.findings.summary import Summary
 from streamer.words.text import counted
-from streamer.words.verdict import Verdict, reason, verdict_word
+from streamer.words.verdict import reason
 
-ENOUGH_BREATHS = 2  # for a verdict, and for a site's figure. One of them must be whole.
-_ENOUGH_SECONDS = 3  # of them, since a moment of sound may pass for two breaths
-FEW_BREATHS = 3  # whole ones, to tell a large change of that figure
-BREATHS_TO_COMPARE = 5  # to tell any other
-# Wheezing is named from this share of the breaths, and this many seconds of it for each breath.
-_WHEEZY_SHARE, _WHEEZE_SECONDS = 1 / 3, 0.18  # from `lab train --validate patients`
 STATE_WORDS: dict[State, str] = {
     "no_signal": "no signal",
     "no_breathing": "no breathing",
@@ -39,267 +22,98 @@ _CAUSES: dict[State, str] = {
     "gap": "sound was lost",
 }
 _SPOILING_SECONDS = 1.5
-_MOST_IN_A_BREATH = 2000  # crackles
+_MOSTLY = 2 / 3
+_LEAST_SECONDS = 0.05  # of an untrusted state, to be worth naming
 
 
-class Summary:
-    """A breath's crackles must come before it, as they do from a monitor."""
-
-    def __init__(
-        self,
-        events: Iterable[Event] = (),
-        version: int = DETECTOR_VERSION,
-        wheezes_judged: bool = False,
-    ) -> None:
-        self._wheezes_judged = wheezes_judged  # by a listener
-        self._version = version  # of the detector that gave the events
-        self.breaths = self.usable = self.fine = self.coarse = 0
-        self.wheezy = 0  # usable breaths with a wheeze
-        self._tones = {"wheeze": 0.0, "rhonchus": 0.0}  # seconds
-        self.untrusted: dict[State, float] = {}  # seconds
-        self._whole: Counter[int] = Counter()
-        self._partial: Counter[int] = Counter()
-        self._lengths: Counter[float] = Counter()
-        self._timings: Counter[Timing] = Counter()
-        self._verdicts, self._crackling = 0, 0.0
-        self._seconds = 0.0  # of usable breaths
-        self._places: Counter[Place] = Counter()
-        self._unclaimed: deque[Crackle] = deque(maxlen=_MOST_IN_A_BREATH)
-        self._pitches, self._loudnesses = Counter[float](), Counter[float]()
-        self._inspiratory, self._expiratory = Counter[float](), Counter[float]()
-        self.add(events)
-
-    def add(self, events: Iterable[Event]) -> None:
-        for event in events:
-            if isinstance(event, Crackle):
-                self._unclaimed.append(event)
-            elif isinstance(event, Quality) and event.end is not None:
-                self.untrusted[event.state] = (
-                    self.untrusted.get(event.state, 0) + event.end - event.start
-                )
-            elif isinstance(event, Wheeze):
-                self._tones[event.kind] += event.end - event.start
-            elif isinstance(event, Breath):
-                self.breaths += 1
-                if event.usable:
-                    self._add_usable(event)
-                later = [crackle for crackle in self._unclaimed if crackle.time >= event.end]
-                self._unclaimed = deque(later, _MOST_IN_A_BREATH)
-
-    def _add_usable(self, breath: Breath) -> None:
-        self.usable += 1
-        self._seconds += breath.end - breath.start
-        self.wheezy += bool(breath.wheezes)
-        self.fine += breath.fine
-        self.coarse += breath.coarse
-        (self._partial if breath.partial else self._whole)[breath.crackles] += 1
-        if not breath.partial:
-            self._lengths[round(breath.end - breath.start, 2)] += 1
-        if breath.crackling is not None:
-            self._verdicts += 1
-            self._crackling += breath.crackling
-        if breath.place:
-            self._places[breath.place] += 1
-        if breath.timing:
-            self._timings[breath.timing] += breath.crackles
-        if breath.inspiratory is not None and not breath.partial:
-            self._inspiratory[breath.inspiratory] += 1
-            self._expiratory[breath.crackles - breath.inspiratory] += 1
-        for crackle in self._unclaimed:
-            if breath.start <= crackle.time < breath.end and crackle.pitch_hz:
-                self._pitches[crackle.pitch_hz] += 1
-                self._loudnesses[crackle.loudness_db or 0] += 1
-
-    @property
-    def counts(self) -> list[int]:
-        """Of the usable breaths. Those heard only in part count when there are no others."""
-        return sorted((self._whole or self._partial).elements())
-
-    @property
-    def whole(self) -> int:
-        """How many usable breaths were heard from start to end."""
-        return self._whole.total()
-
-    @property
-    def enough(self) -> bool:
-        """Whether there are enough breaths for a verdict."""
-        return self.usable >= ENOUGH_BREATHS and self.whole > 0 and self._seconds >= _ENOUGH_SECONDS
-
-    @property
-    def median(self) -> float | None:
-        return statistics.median(self.counts) if self.usable else None
-
-    @property
-    def rounded(self) -> int | None:
-        """The median, for the live screens."""
-        return None if self.median is None else int(self.median + 0.5)
-
-    @property
-    def inspiratory(self) -> float | None:
-        """The median over the whole breaths whose phases are known."""
-        return _median(self._inspiratory)
-
-    @property
-    def expiratory(self) -> float | None:
-        return _median(self._expiratory)
-
-    @property
-    def pitch_hz(self) -> float | None:
-        """The median over the crackles of usable breaths. A stray click is not described."""
-        return _median(self._pitches) if self.character else None
-
-    @property
-    def loudness_db(self) -> float | None:
-        return _median(self._loudnesses) if self.character else None
-
-    @property
-    def phases(self) -> str:
-        """As a share, since two medians need not add up to a third."""
-        share = self.inspiratory_share
-        return f"{share:.0%} on inspiration" if self.character and share is not None else ""
-
-    @property
-    def inspiratory_share(self) -> float | None:
-        inward, outward = sum(self._inspiratory.elements()), sum(self._expiratory.elements())
-        return inward / (inward + outward) if inward + outward else None
-
-    @property
-    def sound(self) -> str:
-        return f"{self.pitch_hz:.0f} Hz, {self.loudness_db:+.0f} dB" if self.pitch_hz else ""
-
-    @property
-    def crackling(self) -> float | None:
-        """The mean verdict."""
-        return self._crackling / self._verdicts if self._verdicts else None
-
-    @property
-    def verdict(self) -> Verdict | None:
-        if not self.enough and self._version >= 4:  # earlier results keep their words
-            return None
-        return verdict_word(self.crackling, self.median or 0, self._version)
-
-    @property
-    def reason(self) -> str | None:
-        """Why the verdict is what it is. Earlier versions of the detector gave none."""
-        return reason(self.verdict, self._places) if self.verdict and self._places else None
-
-    @property
-    def opinion(self) -> str:
-        if self.crackling is not None and not self.verdict:
-            return "too few breaths for a verdict"
-        why = f" ({self.reason})" if self.reason else ""
-        return f"crackling {self.verdict}{why}" if self.verdict else ""
-
-    @property
-    def per_minute(self) -> float | None:
-        return 60 / statistics.median(self._lengths.elements()) if self._lengths else None
-
-    @property
-    def timing(self) -> Timing | None:
-        """The one that most crackles belong to, unless the counts by phase speak against it."""
-        lead = 0 if self.inspiratory_share is None else 0.5 - self.inspiratory_share
-        ranked = [timing for timing, _ in self._timings.most_common()]
-        fitting = [
-            timing for timing in ranked if not lead or (timing == "expiratory") == (lead > 0)
-        ]
-        return fitting[0] if fitting and self.median else None
-
-    @property
-    def kind(self) -> str | None:
-        if not self.median or not self.fine + self.coarse:
-            return None
-        share = self.fine / (self.fine + self.coarse)
-        return (
-            "mostly fine"
-            if share >= 2 / 3
-            else "mostly coarse"
-            if share <= 1 / 3
-            else "fine and coarse"
-        )
-
-    @property
-    def character(self) -> str:
-        """Empty where crackling is unlikely, since a stray click has none."""
-        words = () if self.verdict == "unlikely" else (self.kind, self.timing)
-        return ", ".join(filter(None, words))
-
-    @property
-    def wheezing(self) -> str:
-        """Empty unless it recurs: a few short tones are more often a voice or a squeak."""
-        if self._wheezes_judged:
-            recurs = True
-        elif self._version < 3:  # as that version summed up its own results
-            recurs = self.wheezy >= 2 or self.usable <= 2 * self.wheezy
-        else:
-            lasting = sum(self._tones.values()) >= _WHEEZE_SECONDS * self.usable
-            recurs = lasting and self.wheezy >= _WHEEZY_SHARE * self.usable
-        word = "rhonchi" if self._tones["rhonchus"] > self._tones["wheeze"] else "wheezes"
-        word = word if self._wheezes_judged else f"possible {word}"
-        return f"{word} in {self.wheezy} of {self.usable}" if recurs and self.wheezy else ""
-
-    @property
-    def hindrance(self) -> str:
-        """Why there is no figure, if there is none."""
-        worst = max(self.untrusted, key=self.untrusted.__getitem__, default=None)
-        return STATE_WORDS[worst] if worst else "no usable breath"
-
-    @property
-    def no_reading(self) -> str:
-        """What went wrong at a site without enough breaths, and what to do."""
-        worst = max(self.untrusted, key=self.untrusted.__getitem__, default=None)
-        spoilt = worst and self.untrusted[worst] > _SPOILING_SECONDS
-        return f"{_CAUSES[worst] if worst and spoilt else 'too short'}, record again"
+@dataclass(frozen=True)
+class Wording:
+    of: Summary
 
     @property
     def figure(self) -> str:
         """The median and its range. It needs a usable breath."""
-        return f"{self.median:g}{self._range()}"
+        return f"{self.of.median:g}{self._range}"
 
     @property
     def headline(self) -> str:
-        if self.median is None:
-            return f"can't hear: {self.hindrance}"
-        return f"{counted(self.median, 'crackle')} per breath{self._range()}"
+        if self.of.median is None:
+            state = self.of.hindrance
+            return f"can't hear: {STATE_WORDS[state] if state else 'no usable breath'}"
+        return f"{counted(self.of.median, 'crackle')} per breath{self._range}"
 
-    def _range(self) -> str:
-        counts = self.counts
-        return f" ({counts[0]}-{counts[-1]})" if counts[0] < counts[-1] else ""
+    @property
+    def no_reading(self) -> str:
+        """What went wrong at a site without enough breaths, and what to do."""
+        state = self.of.hindrance
+        spoilt = state and self.of.untrusted[state] > _SPOILING_SECONDS
+        return f"{_CAUSES[state] if state and spoilt else 'too short'}, record again"
 
-    def to_dict(self) -> dict[str, object]:
-        """The `summary` of a result document."""
-        return {
-            "verdict": self.verdict,
-            "wheezing": bool(self.wheezing),
-            "median_crackles": self.median,
-            "usable_breaths": self.usable,
-            **self.traits(),
-            "reason": self.reason,
-        }
+    @property
+    def reason(self) -> str:
+        """Earlier versions of the detector gave none."""
+        return reason(self.of.verdict, self.of.places) if self.of.verdict and self.of.places else ""
 
-    def traits(self) -> dict[str, float | None]:
-        names = "inspiratory", "expiratory", "pitch_hz", "loudness_db"
-        return {f"median_{name}": getattr(self, name) for name in names}
+    @property
+    def opinion(self) -> str:
+        if not self.of.verdict:
+            return "" if self.of.crackling is None else "too few breaths for a verdict"
+        return f"crackling {self.of.verdict}" + (f" ({self.reason})" if self.reason else "")
+
+    @property
+    def character(self) -> str:
+        if not self.of.has_character:
+            return ""
+        return ", ".join(filter(None, (self._kind, self.of.timing)))
+
+    @property
+    def phases(self) -> str:
+        """As a share, since two medians need not add up to a third."""
+        share = self.of.inspiratory_share
+        return f"{share:.0%} on inspiration" if self.of.has_character and share is not None else ""
+
+    @property
+    def sound(self) -> str:
+        return (
+            f"{self.of.pitch_hz:.0f} Hz, {self.of.loudness_db:+.0f} dB" if self.of.pitch_hz else ""
+        )
+
+    @property
+    def wheeze(self) -> str:
+        """Only a listener's is stated as fact."""
+        if not self.of.wheezing:
+            return ""
+        return self.of.wheezing if self.of.wheezes_judged else f"possible {self.of.wheezing}"
+
+    @property
+    def wheezing(self) -> str:
+        return f"{self.wheeze} in {self.of.wheezy} of {self.of.usable}" if self.wheeze else ""
 
     def line(self, duration: float) -> str:
+        summary = self.of
         parts = [
-            self.headline,
-            self.character,
-            self.phases,
-            self.sound,
-            self.opinion,
-            self.wheezing,
-            f"{self.usable} of {counted(self.breaths, 'breath')} usable",
+            *(self.headline, self.character, self.phases, self.sound, self.opinion, self.wheezing),
+            f"{summary.usable} of {counted(summary.breaths, 'breath')} usable",
+            f"{summary.per_minute:.0f} breaths/min" if summary.per_minute else "",
+            f"{duration:.1f} s",
         ]
-        if self.per_minute:
-            parts.append(f"{self.per_minute:.0f} breaths/min")
-        parts.append(f"{duration:.1f} s")
         spans = [
             f"{STATE_WORDS[state]} {time:.1f} s"
-            for state, time in self.untrusted.items()
-            if time >= 0.05
+            for state, time in summary.untrusted.items()
+            if time >= _LEAST_SECONDS
         ]
         return "; ".join(filter(None, parts)) + (f" ({', '.join(spans)})" if spans else "")
 
+    @property
+    def _range(self) -> str:
+        least, most = self.of.counts[0], self.of.counts[-1]
+        return f" ({least}-{most})" if least < most else ""
 
-def _median(tally: Counter[float]) -> float | None:
-    return round(statistics.median(tally.elements()), 2) if tally else None
+    @property
+    def _kind(self) -> str:
+        fine, coarse = self.of.fine, self.of.coarse
+        if not fine + coarse:
+            return ""
+        if max(fine, coarse) / (fine + coarse) < _MOSTLY:
+            return "fine and coarse"
+        return "mostly fine" if fine > coarse else "mostly coarse"

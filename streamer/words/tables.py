@@ -48,7 +48,7 @@ def _draw(tables: Sequence[Table], console: Console) -> None:
         for row in table.rows:
             drawn.add_row(*(Text(printable(_words(value))) for value in row))
         console.print(Text(printable(table.title), "bold"), drawn)
-        console.print(Text(table.note + "\n" * bool(table.note), "dim"))
+        console.print(Text(table.note + ("\n" if table.note else ""), "dim"))
 
 
 def _words(value: Any) -> str:

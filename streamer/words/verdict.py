@@ -1,34 +1,10 @@
-"""The word for how likely a chest is to crackle, and why."""
+"""Why a verdict is what it is, and how far to trust it."""
 
 from collections import Counter
-from typing import Literal, NamedTuple
 
-from dsp.events import DETECTOR_VERSION, Place
+from dsp.events import Place
+from streamer.findings.verdict import Verdict
 from streamer.words.text import counted
-
-Verdict = Literal["likely", "unsure", "unlikely"]
-
-
-class Limits(NamedTuple):
-    unlikely_below: float
-    likely_from: float
-
-
-# On `crackling`, by detector version. Today's come from `lab train --validate patients`.
-LIMITS = {2: Limits(0.25, 0.6), 3: Limits(0.17, 0.25), 4: Limits(0.42, 0.57)}
-_FEW = 3  # crackles a breath: from so many on, "unlikely" would contradict the count
-
-
-def verdict_word(
-    crackling: float | None, count: float, version: int = DETECTOR_VERSION
-) -> Verdict | None:
-    """Where the count speaks against the chance, the word is "unsure"."""
-    if crackling is None:
-        return None
-    limits = LIMITS.get(version, LIMITS[DETECTOR_VERSION])
-    if crackling >= limits.likely_from and count >= 1:
-        return "likely"
-    return "unlikely" if crackling < limits.unlikely_below and count < _FEW else "unsure"
 
 
 def reason(verdict: Verdict, places: Counter[Place]) -> str:
@@ -63,7 +39,7 @@ def _usual(places: Counter[Place]) -> tuple[Place | None, int]:
 
 # These follow the table of whole recordings in docs/accuracy.md.
 TRUST = (
-    '"Likely" was also said of 1 to 2 in 10 clear chests in tests (6 in 10 on one ward), and '
-    '"unlikely" of up to 1 in 10 crackling ones, so listen before you rely on a word.'
+    'In tests, 1 to 2 in 10 clear chests read "likely" (6 in 10 on one ward) and up to 1 in 10 crackling '
+    'ones "unlikely" (3 in 10 on a new stethoscope), so listen before you rely on a word.'
 )
 WHEEZE_TRUST = "Wheezing is often missed or falsely named."

@@ -34,7 +34,7 @@ def test_between_two_threads_every_frame_keeps_its_place_or_is_counted_lost(
                 ring.skip(-size)
             else:
                 ring.write(
-                    (ring.frames + np.arange(size, dtype=np.float32))[:, None] * [1, -1], wait
+                    (ring.sample_count + np.arange(size, dtype=np.float32))[:, None] * [1, -1], wait
                 )
         ring.close()
 

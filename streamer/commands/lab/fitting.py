@@ -37,13 +37,13 @@ def score(
     ] = None,
 ) -> None:
     """Score a detector against breath labels, or against one or more annotators' crackles."""
-    from streamer.lab.score import score_method
+    from streamer.lab.scoring.run import score_method
 
     method = shared.chosen_method(detector, parameters, calibration=calibration)
     with lab_session(jobs) as workshop:
         if plot:
             one_of("--plot", plot.suffix, (".png", ".svg", ".pdf"))
-            from streamer.lab.plot import plot_score
+            from streamer.lab.scoring.plot import plot_score
         if tables := score_method(find(folder, workshop, split, limit), method, workshop):
             report(tables, json)
             if plot:
@@ -59,7 +59,7 @@ def tune(
     json: Json = None,
 ) -> None:
     """Search Pinho et al.'s 2187 settings. A test split is left out unless you name it."""
-    from streamer.lab import tune as tuning
+    from streamer.lab.papers import tune as tuning
 
     with lab_session(jobs, cache) as workshop:
         recordings = [

@@ -49,7 +49,7 @@ def separate(
     file: File, out: Annotated[Path, typer.Option(metavar="DIR", help="Write here.")] = Path()
 ) -> None:
     """Du et al.: write the crackles and the breath sound as two files to listen to."""
-    from streamer.lab import separate as separating
+    from streamer.lab.papers import separate as separating
 
     for path in separating.separate(file, out):
         print(printable(str(path)))

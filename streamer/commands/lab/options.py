@@ -10,8 +10,8 @@ import typer
 from streamer.commands.options import needing_extras, one_of, say
 
 if TYPE_CHECKING:
-    from streamer.lab.cache import Workshop
-    from streamer.lab.datasets import Recording
+    from streamer.lab.data.datasets import Recording
+    from streamer.lab.workshop import Workshop
     from streamer.words.tables import Table
 
 Folder = Annotated[Path, typer.Argument(help="Recordings with labels; see docs/lab.md.")]
@@ -32,7 +32,7 @@ Cache = Annotated[
 @contextlib.contextmanager
 def lab_session(jobs: int | None = None, cache: Path | None = None) -> Iterator["Workshop"]:
     """Names a missing library, and the files that were skipped."""
-    from streamer.lab.cache import Workshop, default_folder
+    from streamer.lab.workshop import Workshop, default_folder
 
     workshop = Workshop(jobs, cache or default_folder())
     try:
@@ -48,7 +48,7 @@ def lab_session(jobs: int | None = None, cache: Path | None = None) -> Iterator[
 def find(
     folder: Path, workshop: "Workshop", split: str | None = None, limit: int | None = None
 ) -> list["Recording"]:
-    from streamer.lab.datasets import find_recordings
+    from streamer.lab.data.datasets import find_recordings
     from streamer.lab.papers.common import evenly
 
     split = split and one_of("--split", split, ("train", "test"))

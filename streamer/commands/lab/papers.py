@@ -86,7 +86,7 @@ def features(
 ) -> None:
     """Write a method's features to a table, a row for each segment or breath."""
     with lab_session(jobs, cache) as workshop:
-        from streamer.lab.features import COLUMNS, gather, write_features
+        from streamer.lab.papers.features import COLUMNS, gather, write_features
 
         method = one_of("--method", method, COLUMNS)
         rows, failed = write_features(gather(paths, workshop.problems), method, out, workshop)

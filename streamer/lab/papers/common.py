@@ -12,8 +12,8 @@ from devices.files.audio_file import AudioFile
 from dsp.intake.intake import Intake, Sound
 from dsp.papers.windows import Window, Windows
 from dsp.samples import RATE, Array
-from streamer.lab.cache import Arrays
-from streamer.lab.datasets import Recording
+from streamer.lab.data.datasets import Recording
+from streamer.lab.workshop import Arrays
 
 Item = TypeVar("Item")
 

@@ -15,11 +15,11 @@ from dsp.papers.zhang import Zhang
 from dsp.pipeline import Segmenter
 from dsp.samples import RATE, TICK, Array
 from streamer.analysis import analyze_file
-from streamer.lab import scoring
-from streamer.lab.cache import Arrays, Workshop
-from streamer.lab.datasets import Recording
+from streamer.lab.data.datasets import Recording
 from streamer.lab.papers import wu
 from streamer.lab.papers.common import is_train, pooled, require_both
+from streamer.lab.scoring import figures
+from streamer.lab.workshop import Arrays, Workshop
 from streamer.live.warmup import warm_up
 from streamer.store.method import DETECTORS, Method
 from streamer.words.tables import Table, interval
@@ -60,7 +60,7 @@ def _run(name: str, recording: Recording) -> Arrays:
     started = time.process_time()
     if name in DETECTORS:
         result = analyze_file(file, Method(name))
-        times, duration = scoring.counted_times(result), result.duration
+        times, duration = figures.counted_times(result), result.duration
         scores = [((a <= times) & (times < b)).sum() / max(b - a, 1e-3) for a, b, _ in cycles]
         delays = np.array([crackle.decided_at - crackle.time for crackle in result.crackles])
     else:
@@ -101,8 +101,8 @@ def _wu_row(recordings: list[Recording], workshop: Workshop) -> tuple[list[objec
 
 
 def _aucs(table: Arrays, score: Array) -> list[object]:
-    tallies: dict[str, scoring.Tally] = defaultdict(scoring.Tally)
+    tallies: dict[str, figures.Tally] = defaultdict(figures.Tally)
     for patient, crackling, value in zip(table["patient"], table["crackling"], score, strict=True):
         tallies[patient].breaths.append((crackling, 1.0, value))
-    figures = scoring.with_intervals(list(tallies.values()), 300)
-    return [interval(figures[name]) for name in ("crackle_auc", "within_patient_auc")]
+    spans = figures.with_intervals(list(tallies.values()), 300)
+    return [interval(spans[name]) for name in ("crackle_auc", "within_patient_auc")]

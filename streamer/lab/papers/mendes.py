@@ -13,8 +13,7 @@ from dsp.papers.mendes import FEATURES, HOP, LENGTH, LIVE_FEATURES, features
 from dsp.samples import Array
 from dsp.stages.network import Weights
 from streamer.cohort import workers
-from streamer.lab.cache import Arrays, Workshop
-from streamer.lab.datasets import Recording
+from streamer.lab.data.datasets import Recording
 from streamer.lab.papers.common import (
     breath_windows,
     confusion_figures,
@@ -22,6 +21,7 @@ from streamer.lab.papers.common import (
     pooled,
     require_both,
 )
+from streamer.lab.workshop import Arrays, Workshop
 from streamer.words.tables import Table
 
 SUBSETS = [list(subset) for size in range(1, 8) for subset in combinations(range(7), size)]

@@ -16,9 +16,9 @@ from dsp.papers.wu import PHASES, phase_spans, prepare, segment_features
 from dsp.samples import Array
 from streamer.analysis import analyze
 from streamer.cohort import workers
-from streamer.lab.cache import Arrays, Workshop
-from streamer.lab.datasets import Recording, read_sound
+from streamer.lab.data.datasets import Recording, read_sound
 from streamer.lab.papers.common import evenly, is_train, pooled
+from streamer.lab.workshop import Arrays, Workshop
 from streamer.live.warmup import warm_up
 from streamer.store.method import Method
 from streamer.words.tables import Table

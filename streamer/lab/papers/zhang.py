@@ -7,8 +7,7 @@ from sklearn.tree import DecisionTreeClassifier
 from dsp.papers.zhang import LENGTH, TRANSFORMS, features, votes
 from dsp.samples import Array
 from dsp.stages.network import Weights
-from streamer.lab.cache import Arrays, Workshop
-from streamer.lab.datasets import Recording
+from streamer.lab.data.datasets import Recording
 from streamer.lab.papers.common import (
     breath_windows,
     confusion_figures,
@@ -16,7 +15,8 @@ from streamer.lab.papers.common import (
     pooled,
     require_both,
 )
-from streamer.lab.scoring import auc
+from streamer.lab.scoring.figures import auc
+from streamer.lab.workshop import Arrays, Workshop
 from streamer.words.tables import Table
 
 DEPTH = 3

@@ -6,6 +6,7 @@ import av
 import numpy as np
 from scipy import fft, ndimage, signal
 
+from devices.files.ffmpeg import open_container
 from dsp.samples import RATE, Array
 from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform, scaled
 
@@ -82,6 +83,6 @@ def voice_coded(sound: Array, bits_per_second: int) -> Array:
         frame = av.AudioFrame.from_ndarray(wide[None], "flt", "mono")
         frame.sample_rate, frame.pts = 16000, 0
         file.mux([*stream.encode(frame), *stream.encode(None)])
-    with av.open(io.BytesIO(coded.getvalue()), "r") as again:
+    with open_container(coded) as again:
         decoded = np.concatenate([part.to_ndarray()[0] for part in again.decode(audio=0)])
     return np.resize(signal.resample_poly(decoded, 147, 640), len(sound)) * peak / 0.7

@@ -9,7 +9,7 @@ from scipy import fft, ndimage, signal, special
 
 from dsp.crackles.candidates import Batch, Candidates
 from dsp.crackles.evidence import EVIDENCE, LARGEST, WAVE, as_rows
-from dsp.crackles.texture import Relief
+from dsp.crackles.texture_judge import Relief
 from dsp.intake.damage import CLIPPED
 from dsp.intake.intake import Intake
 from dsp.samples import RATE, TICK, Array, Samples, samples_in

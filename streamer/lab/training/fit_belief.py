@@ -21,20 +21,12 @@ from dsp.samples import RATE, Array
 from dsp.stages.network import Weights, prepared, shipped
 from dsp.wheezes.finder import WheezeFinder
 from streamer.cohort import workers
-from streamer.lab.scoring import plainly
+from streamer.lab.scoring.figures import plainly
 from streamer.lab.training.corpus import Corpus, Lung
+from streamer.lab.training.recipes import BELIEF_SHARES
 
 Networks = dict[str, Weights]
 
-# Crackling and clear chests weigh the same. HF_Lung is left out, since its phases are spliced.
-_SHARES = {
-    ("icbhi", True): 0.25,
-    ("sprsound", True): 0.25,
-    ("icbhi", False): 0.2,
-    ("sprsound", False): 0.2,
-    ("jaen", False): 0.07,
-    ("oviedo", False): 0.03,
-}
 _MOST = 200  # recordings of each kind
 _LONGEST = 30 * RATE
 _PULL_TO_PLAIN = 1e-3  # keeps the scale finite when there are only a few recordings
@@ -77,13 +69,14 @@ def pipeline_of(networks: Networks, rate: int = RATE) -> Pipeline:
         return prepared(networks[name]) if name in networks else shipped(name)
 
     tracker, wheezes = Tracker(weights("breaths")), WheezeFinder(weights("wheezes"))
-    return Pipeline(rate, Bedside(weights), tracker, wheezes)
+    bedside = Bedside(weights)
+    return Pipeline(rate, bedside, tracker, wheezes, (), bedside.confirmation)
 
 
 def _chests(corpus: Corpus) -> list[Chest]:
     """A patient weighs as the square root of their recordings."""
     lungs, chests = [*corpus.lungs, *(person.lung for person in corpus.healthy)], []
-    for (dataset, crackling), share in _SHARES.items():
+    for (dataset, crackling), share in BELIEF_SHARES.items():
         own = [
             lung
             for lung in lungs

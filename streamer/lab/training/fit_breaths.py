@@ -22,15 +22,9 @@ from dsp.stages.bands import BANDS
 from dsp.stages.network import Weights
 from streamer.lab.training.breath_examples import BreathExample
 from streamer.lab.training.nets import CausalNet, fit, masked_loss
+from streamer.lab.training.recipes import BREATHS
 
-STEPS = 5500
-_DILATIONS, _BATCH = (1, 2, 4, 8, 16, 32, 48, 1), 12
-_STRETCH = 0.3  # spread of the log of the change in tempo
-_ONSET_SECONDS = 0.12  # how sharply an onset is known; in a slow breath it is less so
-_SLOW_SECONDS = 3.5
-_SLOWED, _LONGEST_SECONDS = 0.2, 11  # the share of examples drawn out to any length of breath
-_ODDS = {"icbhi": 2, "hf_lung": 1, "sprsound": 1.4, "poor": 3, "other": 1.5, "simulated": 1.5}
-_ODDS |= {"healthy": 2}
+_LONGEST_SECONDS = 11
 _FRAMES = 760
 _PRESENT = [LUNG, AGE]  # columns that are not late
 _LATE = LOOKAHEAD_STEPS * STEP_FRAMES
@@ -39,16 +33,16 @@ _LATE = LOOKAHEAD_STEPS * STEP_FRAMES
 def fit_breaths(examples: list[BreathExample], effort: float, seed: int) -> Weights:
     rng = np.random.default_rng(seed)
     torch.manual_seed(seed)
-    net = CausalNet(STEP_FRAMES * FEATURES, _DILATIONS, dropout=0.1)
-    odds = np.array([_ODDS.get(each.source, 1) for each in examples], float)
+    net = CausalNet(STEP_FRAMES * FEATURES, BREATHS.dilations, BREATHS.dropout)
+    odds = np.array([BREATHS.odds.get(each.source, 1) for each in examples], float)
     odds /= odds.sum()
 
     def loss() -> Tensor:
-        picks = iter(rng.choice(len(examples), 40 * _BATCH, p=odds))
-        frames = np.zeros((_BATCH, _FRAMES, FEATURES), np.float32)
-        targets = np.full((_BATCH, _FRAMES + _LATE, PROGRESS + 1), np.nan, np.float32)
-        present = np.full((_BATCH, _FRAMES, len(_PRESENT)), np.nan, np.float32)
-        for row in range(_BATCH):
+        picks = iter(rng.choice(len(examples), 40 * BREATHS.rows, p=odds))
+        frames = np.zeros((BREATHS.rows, _FRAMES, FEATURES), np.float32)
+        targets = np.full((BREATHS.rows, _FRAMES + _LATE, PROGRESS + 1), np.nan, np.float32)
+        present = np.full((BREATHS.rows, _FRAMES, len(_PRESENT)), np.nan, np.float32)
+        for row in range(BREATHS.rows):
             at = 0
             while at < _FRAMES - 100:  # one after another, as when the chest piece is moved
                 heard, wanted = _stretched(rng, examples[next(picks)], _FRAMES - at)
@@ -58,19 +52,19 @@ def fit_breaths(examples: list[BreathExample], effort: float, seed: int) -> Weig
                 at += len(heard) + int(rng.integers(12, 50))
         targets[:, :_FRAMES, _PRESENT] = present
         per_step = torch.from_numpy(targets[:, :_FRAMES:STEP_FRAMES])
-        heard_steps = torch.from_numpy(frames).reshape(_BATCH, -1, STEP_FRAMES * FEATURES)
+        heard_steps = torch.from_numpy(frames).reshape(BREATHS.rows, -1, STEP_FRAMES * FEATURES)
         return _loss(net(heard_steps), per_step)
 
-    fit(net, loss, round(STEPS * effort), rate=4e-3, decay=0.1)
+    fit(net, loss, round(BREATHS.steps * effort), BREATHS.rate, BREATHS.decay)
     return net.export()
 
 
 def _stretched(rng: np.random.Generator, example: BreathExample, room: int) -> tuple[Array, Array]:
-    factor = np.exp(np.clip(rng.normal(0, _STRETCH), -0.7, 1))
+    factor = np.exp(np.clip(rng.normal(0, BREATHS.stretch), -0.7, 1))
     frames, periods = example.frames, example.targets[:, PERIOD]
     if np.isfinite(periods).any():
         most = _LONGEST_SECONDS / np.exp(np.nanmedian(periods))
-        if example.source != "sprsound" and rng.random() < _SLOWED:
+        if example.source != "sprsound" and rng.random() < BREATHS.slowed:
             factor = rng.uniform(1, 3.5)
         factor = min(factor, most)
     source = (
@@ -89,8 +83,8 @@ def _stretched(rng: np.random.Generator, example: BreathExample, room: int) -> t
 
 
 def _loss(out: Tensor, targets: Tensor) -> Tensor:
-    slowness = (targets[..., PERIOD].exp() / _SLOW_SECONDS).nan_to_num(1).clamp(min=1)
-    onset = torch.exp(-0.5 * (targets[..., ONSET] / (_ONSET_SECONDS * slowness)) ** 2)
+    slowness = (targets[..., PERIOD].exp() / BREATHS.slow_seconds).nan_to_num(1).clamp(min=1)
+    onset = torch.exp(-0.5 * (targets[..., ONSET] / (BREATHS.onset_seconds * slowness)) ** 2)
     loss = 3 * masked_loss(out[..., ONSET], onset)
     for column in (columns.INSPIRATION, columns.BREATHING, columns.NOISE, LUNG):
         loss += masked_loss(out[..., column], targets[..., column])

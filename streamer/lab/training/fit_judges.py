@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +10,9 @@ from torch import Tensor
 from torch.nn import functional
 
 from dsp.crackles.candidates import Batch
-from dsp.crackles.company import TRAITS, Traits
-from dsp.crackles.jury import BEST_STEPS, IN_PLACES, LAG_STEPS, THROUGHOUT
-from dsp.crackles.texture import LOWEST_BAND
+from dsp.crackles.click_judge import TRAITS, Traits
+from dsp.crackles.judges import BEST_STEPS, IN_PLACES, JUDGE_LAG_STEPS, THROUGHOUT
+from dsp.crackles.texture_judge import LOWEST_BAND
 from dsp.crackles.verification import MARKED_FROM, Verifier
 from dsp.intake.frames import FEATURES
 from dsp.samples import FRAME_TICKS, RATE, STEP_FRAMES, STEP_SECONDS, STEP_TICKS, TICK, Array
@@ -21,60 +20,12 @@ from dsp.stages.bands import BANDS
 from dsp.stages.network import Weights, prepared
 from streamer.lab.sounds.synthetic import Rng
 from streamer.lab.training.crackle_examples import BYTE, CrackleExample
-from streamer.lab.training.judge_nets import Company, Texture
+from streamer.lab.training.judge_nets import ClickNet, TextureNet
 from streamer.lab.training.nets import fit
+from streamer.lab.training.recipes import CLICK_JUDGE, TEXTURE_JUDGE, JudgeRecipe
 
 _ROW_STEPS, _LONGEST_STEPS = 160, 40  # breaths are packed end to end in rows
 _LONGEST_SECONDS = _LONGEST_STEPS * STEP_SECONDS
-
-
-# Of the breaths in a batch, by source and by whether they crackle. ICBHI's listeners call fainter sounds
-# crackles than SPRSound's do. Unlike shares offset that, so that one limit serves both.
-_SHARES = {
-    ("icbhi", True): 0.16,
-    ("icbhi", False): 0.13,
-    ("hf_lung", True): 0.12,
-    ("hf_lung", False): 0.16,
-    ("sprsound", True): 0.115,
-    ("sprsound", False): 0.205,
-    ("healthy", False): 0.08,
-    ("injected", True): 0.055,
-    ("simulated", True): 0.01,
-    ("simulated", False): 0.005,
-    ("heart", False): 0.025,
-    ("other", False): 0.025,
-}
-
-
-@dataclass(frozen=True)
-class Recipe:
-    shares: dict[tuple[str, bool], float]
-    steps: int
-    rows: int
-    lead_steps: tuple[int, int]  # of sound before a breath, from and to
-    rate: float
-    decay: float
-    dropout: float
-    masked: float  # the share of breaths with up to three bands blanked
-    least_injected: int = 3  # so many make a breath crackling
-    unlabelled: int = 1  # stretches of a clear child's scene that count as clear breaths
-    from_recording: float = 0.5  # of a breath's target, the share that its neighbours' labels give
-    doubt: float = 0.03  # labels are noisy, so no target is nearer to 0 or 1 than this
-
-
-TEXTURE = Recipe(
-    _SHARES, steps=6000, rows=4, lead_steps=(2, 6), rate=5e-3, decay=0.04, dropout=0, masked=0.2
-)
-COMPANY = Recipe(
-    _SHARES | {("heart", False): 0.06},
-    steps=2200,
-    rows=10,
-    lead_steps=(14, 28),
-    rate=4e-3,
-    decay=0.25,
-    dropout=0.2,
-    masked=0.35,
-)
 
 
 class Breath(NamedTuple):
@@ -95,12 +46,12 @@ class Clip(NamedTuple):
     target: float
 
 
-def fit_texture(
-    examples: list[CrackleExample], effort: float, seed: int, recipe: Recipe = TEXTURE
+def fit_texture_judge(
+    examples: list[CrackleExample], effort: float, seed: int, recipe: JudgeRecipe = TEXTURE_JUDGE
 ) -> Weights:
     rng = np.random.default_rng(seed)
     torch.manual_seed(seed)
-    net, bands = Texture(recipe.dropout), BANDS - LOWEST_BAND
+    net, bands = TextureNet(recipe.dropout), BANDS - LOWEST_BAND
 
     def outputs(clips: list[Clip]) -> Tensor:
         relief = np.zeros((recipe.rows * _ROW_STEPS * STEP_TICKS, bands, 2), np.int8)
@@ -118,16 +69,16 @@ def fit_texture(
     return net.export()
 
 
-def fit_company(
+def fit_click_judge(
     examples: list[CrackleExample],
     verifier: Weights,
     effort: float,
     seed: int,
-    recipe: Recipe = COMPANY,
+    recipe: JudgeRecipe = CLICK_JUDGE,
 ) -> Weights:
     rng = np.random.default_rng(seed)
     torch.manual_seed(seed)
-    net, marker = Company(recipe.dropout), Verifier(prepared(verifier))
+    net, marker = ClickNet(recipe.dropout), Verifier(prepared(verifier))
     clicks, steps = (
         [_clicks(each.candidates, marker) for each in examples],
         recipe.rows * _ROW_STEPS,
@@ -164,7 +115,7 @@ def _clicks(candidates: Batch, verifier: Verifier) -> tuple[Array, Array]:
     return marked.ticks, Traits().push(marked, logits[logits > MARKED_FROM])
 
 
-def _masked_bands(rng: Rng, recipe: Recipe) -> slice:
+def _masked_bands(rng: Rng, recipe: JudgeRecipe) -> slice:
     first = int(rng.integers(BANDS))
     return slice(first, first + int(rng.integers(1, 4)) * (rng.random() < recipe.masked))
 
@@ -175,7 +126,7 @@ def _fit(
     examples: list[CrackleExample],
     rng: Rng,
     effort: float,
-    recipe: Recipe,
+    recipe: JudgeRecipe,
 ) -> None:
     pools = _pools(examples, rng, recipe)
     shares = np.array([recipe.shares[key] for key in pools])
@@ -191,7 +142,7 @@ def _fit(
 
 
 def _pools(
-    examples: list[CrackleExample], rng: Rng, recipe: Recipe
+    examples: list[CrackleExample], rng: Rng, recipe: JudgeRecipe
 ) -> dict[tuple[str, bool], list[Breath]]:
     pools = defaultdict(list)
     for n, each in enumerate(examples):
@@ -222,7 +173,7 @@ def _pools(
     return {key: pool for key, pool in pools.items() if key in recipe.shares}
 
 
-def _packed(pools: list[list[Breath]], shares: Array, rng: Rng, recipe: Recipe) -> list[Clip]:
+def _packed(pools: list[list[Breath]], shares: Array, rng: Rng, recipe: JudgeRecipe) -> list[Clip]:
     """As many breaths as fill the rows. A long one is cut, and mostly at its end, where little happens."""
     clips, at = list[Clip](), 0
     for pool in rng.choice(len(pools), recipe.rows * _ROW_STEPS // 8, p=shares):
@@ -231,7 +182,7 @@ def _packed(pools: list[list[Breath]], shares: Array, rng: Rng, recipe: Recipe) 
         start += rng.uniform(0, max(0, end - start - length * STEP_SECONDS) / 2)
         tick = max(int(start * RATE / TICK - rng.integers(8)), 0)
         lead = min(int(rng.integers(*recipe.lead_steps)), tick // STEP_TICKS)
-        steps = lead + length + LAG_STEPS
+        steps = lead + length + JUDGE_LAG_STEPS
         if at + steps > recipe.rows * _ROW_STEPS:
             break
         clips.append(Clip(example, tick - lead * STEP_TICKS, at, steps, lead, target))
@@ -240,8 +191,8 @@ def _packed(pools: list[list[Breath]], shares: Array, rng: Rng, recipe: Recipe) 
 
 
 def _logits(outputs: Tensor, clips: list[Clip]) -> Tensor:
-    """For each clip, as the jury pools the steps of a phase."""
-    first, stop = torch.tensor([(c.at + c.lead + LAG_STEPS, c.at + c.steps) for c in clips]).T
+    """For each clip, as the judges pool the steps of a phase."""
+    first, stop = torch.tensor([(c.at + c.lead + JUDGE_LAG_STEPS, c.at + c.steps) for c in clips]).T
     steps = first[:, None] + torch.arange(_LONGEST_STEPS)
     inside = steps < stop[:, None]
     said = outputs.flatten(0, 1)[steps * inside]

@@ -6,7 +6,6 @@ it what tells a crackle from a knock, as far as one click can.
 """
 
 from collections import defaultdict
-from dataclasses import dataclass
 
 import numpy as np
 import torch
@@ -18,21 +17,7 @@ from dsp.samples import Array
 from dsp.stages.network import CHANNELS, Weights
 from streamer.lab.training.crackle_examples import BYTE, CrackleExample, Kind
 from streamer.lab.training.nets import fit, matrix_of
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """The weight in the loss of each kind of candidate, and the course of the fit."""
-
-    injected: float = 0.3
-    false: float = 1.0
-    in_other_sound: float = 1.0
-    in_crackling_breath: float = 1.0  # for each data set; its target is how far it stands out
-    in_clear_breath: float = 0.25  # for each data set; more than this loses plain crackles
-    drawn: int = 128  # candidates of each kind in a batch
-    steps: int = 6000
-    rate: float = 3e-3
-    decay: float = 0.1
+from streamer.lab.training.recipes import VERIFIER, VerifierRecipe
 
 
 class Verifier(nn.Module):
@@ -50,9 +35,9 @@ class Verifier(nn.Module):
 
 
 def fit_verifier(
-    examples: list[CrackleExample], effort: float, seed: int, recipe: Recipe | None = None
+    examples: list[CrackleExample], effort: float, seed: int, recipe: VerifierRecipe = VERIFIER
 ) -> Weights:
-    recipe, rng = recipe or Recipe(), np.random.default_rng(seed)
+    rng = np.random.default_rng(seed)
     torch.manual_seed(seed)
     net, pools = Verifier(), _pools(examples)
     weights = torch.tensor([getattr(recipe, kind.name.lower()) for kind, _ in pools])

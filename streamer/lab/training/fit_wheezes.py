@@ -8,50 +8,56 @@ from torch import Tensor
 
 from dsp.samples import STEP_FRAMES, Array
 from dsp.stages.network import Weights
-from dsp.wheezes.finder import LAG_STEPS
+from dsp.wheezes.finder import WHEEZE_LAG_STEPS
 from dsp.wheezes.ridges import FEATURES, KINDS, ZONES
 from streamer.lab.sounds.synthetic import Rng
 from streamer.lab.training.nets import CausalNet, fit, masked_loss
+from streamer.lab.training.recipes import WHEEZES
 from streamer.lab.training.wheeze_examples import WheezeExample
 
-STEPS = 2500
-_DILATIONS, _LENGTH = (1, 2, 4, 8, 16), 130
+_LENGTH = 130  # steps
 _NO_LUNG = ("other", "heart")
-_BEST = 3  # a breath wheezes by the mean logit of this many steps
-_PUT_IN = 3  # the weight of a step of an injected wheeze: there are few, and they are certain
-_BATCH = {("icbhi", True): 4, ("icbhi", False): 3, ("sprsound", True): 5, ("sprsound", False): 5}
-_BATCH |= {("hf_lung", False): 1, ("simulated", False): 1, ("other", False): 3, ("heart", False): 2}
 
 
 def fit_wheezes(examples: list[WheezeExample], effort: float, seed: int) -> Weights:
     rng = np.random.default_rng(seed)
     torch.manual_seed(seed)
-    net, pools = CausalNet(STEP_FRAMES * FEATURES, _DILATIONS, 0.3), defaultdict(list)
+    net, pools = (
+        CausalNet(STEP_FRAMES * FEATURES, WHEEZES.dilations, WHEEZES.dropout),
+        defaultdict(list),
+    )
     for each in examples:
         pools[each.source, any(wheezing for *_, wheezing in each.breaths)].append(each)
 
     def loss() -> Tensor:
-        batch = [p[n] for kind, p in pools.items() for n in rng.integers(len(p), size=_BATCH[kind])]
+        batch = [
+            p[n]
+            for kind, p in pools.items()
+            for n in rng.integers(len(p), size=WHEEZES.batch[kind])
+        ]
         heard = np.zeros((len(batch), STEP_FRAMES * _LENGTH, FEATURES), np.float32)
         targets, spans = np.full((len(batch), _LENGTH), np.nan, np.float32), []
         for row, each in enumerate(batch):
             skip = int(rng.integers(max(1, len(each.targets) - _LENGTH)))
             own = each.targets[skip : skip + _LENGTH]
-            targets[row, LAG_STEPS : len(own)] = own[:-LAG_STEPS]
+            targets[row, WHEEZE_LAG_STEPS : len(own)] = own[:-WHEEZE_LAG_STEPS]
             frames = each.features[STEP_FRAMES * skip :][: STEP_FRAMES * len(own)]
             heard[row, : len(frames)] = _transposed(rng, frames)
             moved = [
-                (a - skip + LAG_STEPS, b - skip + LAG_STEPS, has) for a, b, has in each.breaths
+                (a - skip + WHEEZE_LAG_STEPS, b - skip + WHEEZE_LAG_STEPS, has)
+                for a, b, has in each.breaths
             ]
             spans += [
-                (row, a, b, has) for a, b, has in moved if 0 < a < b - _BEST - 1 and b < len(own)
+                (row, a, b, has)
+                for a, b, has in moved
+                if 0 < a < b - WHEEZES.best - 1 and b < len(own)
             ]
         logits = net(torch.from_numpy(heard).view(len(batch), _LENGTH, -1))[..., 0]
         weights = torch.tensor([8.0 if each.source in _NO_LUNG else 2.0 for each in batch])[:, None]
-        weights = weights * torch.from_numpy(np.where(targets == 1, _PUT_IN, 1))
+        weights = weights * torch.from_numpy(np.where(targets == 1, WHEEZES.injected, 1))
         return masked_loss(logits, torch.from_numpy(targets), weights) + _breath_loss(logits, spans)
 
-    fit(net, loss, round(STEPS * effort), rate=3e-3, decay=0.3)
+    fit(net, loss, round(WHEEZES.steps * effort), WHEEZES.rate, WHEEZES.decay)
     return net.export()
 
 
@@ -66,5 +72,5 @@ def _breath_loss(logits: Tensor, spans: list[tuple[int, float, float, bool]]) ->
     rows, starts, ends, labels = torch.tensor(spans, dtype=torch.float32).view(-1, 4).T
     time = torch.arange(_LENGTH) + 0.5
     outside = (time < starts[:, None]) | (ends[:, None] < time)
-    best = logits[rows.long()].masked_fill(outside, -12).topk(_BEST).values.mean(1)
+    best = logits[rows.long()].masked_fill(outside, -12).topk(WHEEZES.best).values.mean(1)
     return masked_loss(best, labels, 2 + 4 * labels)

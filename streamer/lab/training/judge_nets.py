@@ -5,8 +5,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from dsp.crackles.company import GIST, HEARD, TRAITS
-from dsp.crackles.texture import POOLED, STRIDES
+from dsp.crackles.click_judge import EMBEDDING, HEARD, TRAITS
+from dsp.crackles.texture_judge import POOLED, STRIDES
 from dsp.stages.network import CHANNELS, Weights
 from streamer.lab.training.nets import CausalNet, matrix_of
 
@@ -18,7 +18,7 @@ _PATCHES = (8, 4), (4, 2), (2, 2)  # of the three convolutions, in time and in b
 _WIDTHS = 2, 16, 32, 32  # channels before, between and after them
 
 
-class Texture(nn.Module):
+class TextureNet(nn.Module):
     def __init__(self, dropout: float) -> None:
         super().__init__()
         self.layers = nn.ModuleList(
@@ -58,24 +58,26 @@ class Texture(nn.Module):
         return weights
 
 
-class Company(nn.Module):
+class ClickNet(nn.Module):
     def __init__(self, dropout: float) -> None:
         super().__init__()
-        self.shape, self.gist = nn.Linear(TRAITS, CHANNELS), nn.Linear(CHANNELS, GIST)
-        self.net = CausalNet(HEARD + GIST, _TWO_SECONDS, dropout)
+        self.shape, self.embedding = nn.Linear(TRAITS, CHANNELS), nn.Linear(CHANNELS, EMBEDDING)
+        self.net = CausalNet(HEARD + EMBEDDING, _TWO_SECONDS, dropout)
 
     def forward(self, heard: Tensor, traits: Tensor, places: Tensor) -> Tensor:
         """`heard` is by row and step. `places` holds each click's step, counted through all rows;
         one that is past the last is padding.
         """
         rows, steps, _ = heard.shape
-        each = self.gist(self.shape(traits).relu()).relu()
-        gists = torch.zeros(rows * steps + 1, GIST).index_add(0, places, each)[:-1].log1p()
-        return self.net(torch.cat([heard, gists.view(rows, steps, GIST)], 2))[..., :2]
+        each = self.embedding(self.shape(traits).relu()).relu()
+        embeddings = (
+            torch.zeros(rows * steps + 1, EMBEDDING).index_add(0, places, each)[:-1].log1p()
+        )
+        return self.net(torch.cat([heard, embeddings.view(rows, steps, EMBEDDING)], 2))[..., :2]
 
     def export(self) -> Weights:
-        gist = np.pad(matrix_of(self.gist), ((0, 0), (0, CHANNELS - GIST)))
-        return self.net.export() | {"shape": matrix_of(self.shape), "gist": gist}
+        embedding = np.pad(matrix_of(self.embedding), ((0, 0), (0, CHANNELS - EMBEDDING)))
+        return self.net.export() | {"shape": matrix_of(self.shape), "embedding": embedding}
 
 
 def _as_line(norm: nn.Module) -> tuple[np.ndarray, np.ndarray]:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage, signal
 
 from dsp.samples import RATE, Array, Samples
-from streamer.lab.labels import Cycle
+from streamer.lab.data.labels import Cycle
 
 _BINS = 40  # of the folded breath
 _STARTS = np.arange(-7, 10)  # the bins in which inspiration may begin

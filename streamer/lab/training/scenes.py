@@ -8,7 +8,7 @@ from scipy import ndimage, signal
 from devices.simulator.patient import Lungs, Patient
 from devices.simulator.sounds import add
 from dsp.samples import FRAME, FRAME_SECONDS, RATE, Array
-from streamer.lab.labels import Cycle, Span
+from streamer.lab.data.labels import Cycle, Span
 from streamer.lab.sounds import synthetic
 from streamer.lab.sounds.alterations import coloured_like, recolour, with_dropouts
 from streamer.lab.sounds.showers import shower

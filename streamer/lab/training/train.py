@@ -10,17 +10,18 @@ import torch
 
 from dsp.stages.network import Weights
 from streamer.cohort import workers
-from streamer.lab.cache import Workshop
 from streamer.lab.papers import mendes, zhang
 from streamer.lab.training import breath_examples, crackle_examples, wheeze_examples
 from streamer.lab.training.corpus import Corpus
 from streamer.lab.training.fit_belief import Networks, fit_belief
 from streamer.lab.training.fit_breaths import fit_breaths
-from streamer.lab.training.fit_judges import fit_company, fit_texture
+from streamer.lab.training.fit_judges import fit_click_judge, fit_texture_judge
 from streamer.lab.training.fit_verifier import fit_verifier
 from streamer.lab.training.fit_wheezes import fit_wheezes
 from streamer.lab.training.folds import assign_folds, held_out
+from streamer.lab.training.recipes import ROUNDS
 from streamer.lab.training.stamps import stamped
+from streamer.lab.workshop import Workshop
 from streamer.store.documents import replacing
 
 Fit = Callable[[list[Any], float, int], Networks]  # from examples, effort and seed
@@ -38,19 +39,23 @@ def _alone(name: str, fit: Callable[..., Weights], *arguments: Any) -> Networks:
     return {name: fit(*arguments)}
 
 
-def _verifier_and_company(examples: list[Any], effort: float, seed: int) -> Networks:
+def _verifier_and_click_judge(examples: list[Any], effort: float, seed: int) -> Networks:
     verifier = fit_verifier(examples, effort, seed)
-    return {"verifier": verifier, "company": fit_company(examples, verifier, effort, seed)}
+    return {"verifier": verifier, "click_judge": fit_click_judge(examples, verifier, effort, seed)}
 
 
 PARTS = {
     "crackles": Part(
         crackle_examples.make_round,
-        8,
-        (partial(_alone, "texture", fit_texture), _verifier_and_company),
+        ROUNDS["crackles"],
+        (partial(_alone, "texture_judge", fit_texture_judge), _verifier_and_click_judge),
     ),
-    "breaths": Part(breath_examples.make_round, 6, (partial(_alone, "breaths", fit_breaths),)),
-    "wheezes": Part(wheeze_examples.make_round, 6, (partial(_alone, "wheezes", fit_wheezes),)),
+    "breaths": Part(
+        breath_examples.make_round, ROUNDS["breaths"], (partial(_alone, "breaths", fit_breaths),)
+    ),
+    "wheezes": Part(
+        wheeze_examples.make_round, ROUNDS["wheezes"], (partial(_alone, "wheezes", fit_wheezes),)
+    ),
 }
 
 

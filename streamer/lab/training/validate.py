@@ -7,16 +7,16 @@ from functools import partial
 import numpy as np
 
 from dsp.pipeline import Pipeline
-from streamer.lab import scoring, steadiness
-from streamer.lab.cache import Workshop
-from streamer.lab.calibrating import calibration_trials
-from streamer.lab.datasets import Recording
-from streamer.lab.hearings import repeated_hearings
-from streamer.lab.score import STEADINESS, Scored, calibration_table, score, tabulate
+from streamer.lab.data.datasets import Recording
+from streamer.lab.scoring import figures, steadiness
+from streamer.lab.scoring.calibrating import calibration_trials
+from streamer.lab.scoring.hearings import repeated_hearings
+from streamer.lab.scoring.run import STEADINESS, Scored, calibration_table, score, tabulate
 from streamer.lab.training import train
 from streamer.lab.training.corpus import Corpus
 from streamer.lab.training.fit_belief import Networks, fit_belief, pipeline_of
 from streamer.lab.training.folds import assign_folds, held_out
+from streamer.lab.workshop import Workshop
 from streamer.store.result import summarise
 from streamer.words.tables import Table
 
@@ -54,7 +54,7 @@ def tables(corpus: Corpus, unseen: dict[str, Networks], by: str, workshop: Works
         devices[f"{datasets[each[0].path]}, {each[0].device}"].append(each)
     shown.append(calibration_trials(devices))
     shown += repeated_hearings([(recording, result) for recording, result, _ in scored])
-    steady = steadiness.figures(recordings, build, workshop)
+    steady = steadiness.measure(recordings, build, workshop)
     return [*shown, Table(STEADINESS, ["figure", "all"], list(steady.items()))]
 
 
@@ -94,7 +94,7 @@ def _limits(groups: dict[str, list[Scored]]) -> Table:
             chances = [
                 summarise(result).crackling or 0
                 for recording, result, _ in group
-                if scoring.plainly([cycle.crackling for cycle in recording.cycles or ()])
+                if figures.plainly([cycle.crackling for cycle in recording.cycles or ()])
                 is crackling
             ]
             if chances:

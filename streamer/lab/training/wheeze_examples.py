@@ -8,7 +8,7 @@ import numpy as np
 from devices.simulator.sounds import add
 from dsp.intake.intake import Intake
 from dsp.samples import FRAME, RATE, STEP_FRAMES, STEP_SECONDS, Array
-from dsp.wheezes.finder import LAG_STEPS
+from dsp.wheezes.finder import WHEEZE_LAG_STEPS
 from dsp.wheezes.ridges import Ridges
 from streamer.lab.sounds import synthetic, voices
 from streamer.lab.sounds.alterations import recolour
@@ -55,7 +55,7 @@ def make_round(corpus: Corpus, seed: tuple[int, int], share: float = 1.0) -> lis
             made += [_example(rng, corpus, scenes.lung_scene(rng, corpus, lung)) for lung in lungs]
         else:
             made += [_example(rng, corpus, _MADE[source](rng, corpus)) for _ in range(count)]
-    return [each for each in made if len(each.targets) > LAG_STEPS]
+    return [each for each in made if len(each.targets) > WHEEZE_LAG_STEPS]
 
 
 def _add_tones(rng: Rng, corpus: Corpus, scene: Scene) -> None:

@@ -9,16 +9,16 @@ from devices.capture import clock
 def losses(monkeypatch, seconds, pace=1.0, lose=0.0, hold=0.0):
     """Blocks of 10 ms come up to 8 ms late. After 5 s some sound is lost, or held back for a while."""
     now, arrivals, found = [0.0], [], []
-    ring = SimpleNamespace(frames=0, recent=lambda count: arrivals[-count:])
+    ring = SimpleNamespace(sample_count=0, recent=lambda count: arrivals[-count:])
     monkeypatch.setattr(clock, "time", SimpleNamespace(monotonic=lambda: now[0]))
     watched = clock.Clock(ring, 44100)
     for block, late in enumerate(np.random.default_rng(0).uniform(0, 0.008, 100 * seconds)):
         due = 0.2 + block / 100 / pace + lose * (block >= 500)
         now[0] = max(now[0], due + late + hold * (block == 500))
-        ring.frames += 441
-        arrivals.append((ring.frames, now[0]))
+        ring.sample_count += 441
+        arrivals.append((ring.sample_count, now[0]))
         if block % 10 == 9 and (lost := watched.lost_frames()):
-            ring.frames += lost
+            ring.sample_count += lost
             found.append(lost / 44100)
     return found
 

@@ -9,9 +9,9 @@ from dsp.crackles.bedside import Bedside
 from dsp.intake.intake import Intake
 from dsp.samples import RATE
 from streamer import Breath, Click, Crackle, analyze
+from streamer.findings.summary import Summary
+from streamer.findings.verdict import LIMITS
 from streamer.lab.sounds import synthetic
-from streamer.words.summary import Summary
-from streamer.words.verdict import LIMITS
 from tests.support import agreement, chest, events, noise, only, shared
 
 

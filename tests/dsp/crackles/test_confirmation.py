@@ -1,4 +1,4 @@
-"""The rule alone, with a jury that says what the test tells it to."""
+"""The rule alone, with judges that say what the test tells them to."""
 
 import numpy as np
 import pytest
@@ -7,12 +7,12 @@ from dsp.breaths.onsets import Habits
 from dsp.breaths.tracker import Limits
 from dsp.crackles.confirmation import Confirmation, Rule, Scale
 from dsp.crackles.detector import Detection
-from dsp.crackles.jury import Opinion
+from dsp.crackles.judges import Opinion
 from dsp.digest import digest
 from dsp.events import DETECTOR_VERSION
 from dsp.samples import STEP_TICKS, TICK
 from dsp.stages.network import WEIGHTS_FOLDER
-from streamer.words.verdict import LIMITS
+from streamer.findings.verdict import LIMITS
 
 STEPS = 50  # of a breath: 20 of inspiration, 20 of a fainter expiration, and a pause
 BREATH = STEPS * STEP_TICKS
@@ -92,7 +92,7 @@ def test_a_doubtful_breath_counts_few_however_many_clicks_it_has():
     ] == [0, 1, 59]
 
 
-def chests(*groups, jury=0.0):
+def chests(*groups, judges=0.0):
     """The last judgement of six breaths, in each of 40 chests. A group is a number of clicks in each
     breath, and the steps between which they fall.
     """
@@ -101,7 +101,7 @@ def chests(*groups, jury=0.0):
     def breath():
         return [(step, 0.9) for n, *span in groups for step in rng.uniform(*span, n)]
 
-    return [judged([jury] * 6, [breath() for _ in range(6)])[-1][1] for _ in range(40)]
+    return [judged([judges] * 6, [breath() for _ in range(6)])[-1][1] for _ in range(40)]
 
 
 @pytest.mark.parametrize("count", [3, 12, 60])
@@ -125,7 +125,7 @@ def test_clicks_that_keep_their_place_crackle_also_among_random_ones(span, place
 
 def test_new_weights_or_a_new_rule_need_a_new_detector_version():
     """The rule is in this by its numbers, and by what it makes of some random breaths."""
-    names = ("verifier", "texture", "company", "belief", "breaths", "wheezes")
+    names = ("verifier", "texture_judge", "click_judge", "belief", "breaths", "wheezes")
     rng = np.random.RandomState(0)  # whose stream never changes
     clicks = [rng.rand(n, 2) ** 2 * (STEPS, 1) for n in rng.randint(30, size=30)]
     made = [

@@ -6,7 +6,7 @@ from scipy import signal
 from dsp.intake.mains import MainsNotch
 from dsp.samples import RATE
 from streamer import Click
-from streamer.lab.datasets import read_sound
+from streamer.lab.data.datasets import read_sound
 from streamer.lab.sounds.synthetic import in_band
 from tests.support import agreement, events, noise, only, shared, streamed
 

@@ -4,10 +4,10 @@ from numpy.testing import assert_allclose
 from scipy import signal
 
 from dsp.crackles.candidates import Candidates
-from dsp.crackles.company import Traits
+from dsp.crackles.click_judge import Traits
 from dsp.crackles.evidence import EVIDENCE, NUMBERS
-from dsp.crackles.jury import LAG_STEPS, Jury
-from dsp.crackles.texture import LOWEST_BAND, Relief
+from dsp.crackles.judges import JUDGE_LAG_STEPS, Judges
+from dsp.crackles.texture_judge import LOWEST_BAND, Relief
 from dsp.crackles.verification import Verifier
 from dsp.intake.frames import FEATURES
 from dsp.intake.intake import Intake
@@ -53,14 +53,14 @@ def test_the_verifier_equals_pytorch(nets, tmp_path):
     assert_allclose(ours, net(torch.from_numpy(rows)).detach(), atol=5e-3)
 
 
-def test_the_jury_equals_pytorch(nets, tmp_path):
+def test_the_judges_equal_pytorch(nets, tmp_path):
     from streamer.lab.training import fit_judges, judge_nets
 
     sound = Intake(RATE).push(chest(6)[: 84 * STEP_TICKS * TICK])
-    clicks, texture, company = (
+    clicks, texture, click_judge = (
         Candidates().push(sound),
-        judge_nets.Texture(0),
-        judge_nets.Company(0),
+        judge_nets.TextureNet(0),
+        judge_nets.ClickNet(0),
     )
     logits = noise(len(clicks.ticks))
     relief = torch.from_numpy(Relief().push(sound.bands, sound.flags)[None, :, LOWEST_BAND:])
@@ -69,15 +69,17 @@ def test_the_jury_equals_pytorch(nets, tmp_path):
     heard, traits = sound.frames.reshape(1, -1, 2 * FEATURES), Traits().push(clicks, logits)
     theirs = (
         texture.eval()(relief),
-        company.eval()(*map(torch.from_numpy, (heard, traits, (clicks.ticks - 1) // STEP_TICKS))),
+        click_judge.eval()(
+            *map(torch.from_numpy, (heard, traits, (clicks.ticks - 1) // STEP_TICKS))
+        ),
     )
-    jury = Jury(loaded(texture, tmp_path), loaded(company, tmp_path))
-    jury.note(clicks, logits)
-    jury.push(sound)
+    judges = Judges(loaded(texture, tmp_path), loaded(click_judge, tmp_path))
+    judges.note(clicks, logits)
+    judges.push(sound)
     for first, steps in ((0, 19), (41, 12), (75, 2)):
-        clip = fit_judges.Clip(0, 0, 0, first + steps + LAG_STEPS, first, 0)
+        clip = fit_judges.Clip(0, 0, 0, first + steps + JUDGE_LAG_STEPS, first, 0)
         expected = np.mean([fit_judges._logits(each, [clip]).item() for each in theirs])
-        ours = jury.opinion(first, np.ones(steps)).logit
+        ours = judges.opinion(first, np.ones(steps)).logit
         assert ours == pytest.approx(expected, abs=3e-3)
 
 
@@ -98,8 +100,8 @@ def test_the_shipped_weights_are_plain_arrays_under_a_megabyte():
         "belief",
         "breaths",
         "verifier",
-        "texture",
-        "company",
+        "texture_judge",
+        "click_judge",
         "wheezes",
         "mendes",
         "zhang",

@@ -3,7 +3,7 @@ import pytest
 
 from dsp.samples import RATE
 from streamer import Breath, Crackle, Monitor, Wheeze
-from streamer.words.summary import Summary
+from streamer.findings.summary import Summary
 from tests.support import chest, events, only
 
 TIME = np.arange(12 * RATE) / RATE

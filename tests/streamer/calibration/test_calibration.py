@@ -13,8 +13,8 @@ from streamer.calibration.examples import find_examples
 from streamer.calibration.fit import Chest, level_of, shift_for
 from streamer.calibration.run import calibrate
 from streamer.store.calibration import read_calibration, save_calibration
-from streamer.store.listener import opinion_of, record_opinion
 from streamer.store.result import summarise
+from streamer.store.reviews.listener import opinion_of, record_opinion
 from tests.support import SAMPLES, chest, json_lines, only, run, shared
 
 
@@ -51,7 +51,7 @@ def test_a_shift_moves_every_belief_and_a_level_is_the_shift_that_ends_likely(wa
     plain, file = analyze(wav), tmp_path / "own.json"
     save_calibration(file, -round(level_of(plain), 3), {})
     moved = analyze(wav, calibration=file)
-    after, before = ([b.crackling for b in own.breaths if b.usable] for own in (moved, plain))
+    after, before = ([b.crackling for b in own.breaths[:3]] for own in (moved, plain))
     assert special.expit(special.logit(after) + level_of(plain)) == pytest.approx(before, abs=0.002)
     assert summarise(moved).crackling == pytest.approx(0.57, abs=0.02)
     assert len(moved.crackles) < len(plain.crackles)

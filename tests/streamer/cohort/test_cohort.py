@@ -19,7 +19,7 @@ from parselmouth.praat import call
 from streamer import InputError, analyze, load
 from streamer.cohort import workers
 from streamer.cohort.plan import plan
-from streamer.lab.labels import read_marks
+from streamer.lab.data.labels import read_marks
 from tests.support import SAMPLES, chest, ffmpeg, posix_only, run, start, until
 
 

@@ -1,11 +1,8 @@
-import threading
-from collections import deque
 from functools import cache
 
 import numpy as np
 import pytest
 
-from devices.capture.profiles import PROFILES
 from devices.files.player import Player
 from streamer.chest.reader import zone_of
 from streamer.chest.tours import TOURS
@@ -15,6 +12,7 @@ from streamer.dashboard.chest_map import Site, Whole
 from streamer.dashboard.panels import Status
 from streamer.dashboard.trunk import trunk
 from streamer.live.channel import Tap
+from streamer.live.plan import Live, Plan
 from streamer.live.session import Session
 from streamer.store.method import Method
 from tests.streamer.dashboard.test_dashboard import words
@@ -28,11 +26,15 @@ def dashboard(*sites):
     """The third channel is silent."""
     sound = np.stack([chest(17, 4000, LUNGS.get(site, "healthy")) for site in sites], axis=1)
     sound[:, 2] = 0
-    taps = [Tap(n, site, n) for n, site in enumerate(sites, 1)]
+    taps = [Tap(n, site) for n, site in enumerate(sites, 1)]
     session = Session(
-        Player("chest", 4000, [sound], 1e6, channels=len(sites)), Method(), print, taps
+        Player("chest", 4000, [sound], 1e6, channels=len(sites)),
+        Method(),
+        print,
+        taps,
+        labelled=True,
     )
-    app = Dashboard(session, PROFILES["generic"], deque(), threading.Event())
+    app = Dashboard(Live(session, Plan(several=True)))
     app.started = session.ready = True
     session.source.start(print)
     while session.step():

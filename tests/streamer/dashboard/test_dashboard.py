@@ -1,5 +1,4 @@
 import asyncio
-import threading
 from collections import deque
 from datetime import datetime
 
@@ -14,6 +13,7 @@ from streamer.dashboard.app import Dashboard
 from streamer.dashboard.help import help_screen
 from streamer.dashboard.view import View
 from streamer.live.lines import JsonLines
+from streamer.live.plan import Live
 from streamer.live.session import Session
 from streamer.store.method import Method
 from tests.support import chest, json_lines, noise, shared
@@ -121,7 +121,7 @@ def test_a_name_is_text():
 def test_space_freezes_the_picture_but_not_the_listening():
     async def use():
         session = view_of(chest(200), speed=5).session
-        app = Dashboard(session, PROFILES["generic"], deque(), threading.Event())
+        app = Dashboard(Live(session))
         async with app.run_test() as pilot:
 
             async def wait_for(condition):

@@ -8,13 +8,13 @@ import soundfile
 from streamer import InputError, load
 from streamer.chest.sites import parse_sites
 from streamer.store.exam import open_exam
-from streamer.store.listener import opinion_of
+from streamer.store.reviews.listener import opinion_of
 from tests.support import SAMPLES, chest, run
 from tests.terminal import Terminal
 
 
 def statuses(folder):
-    return [visit.status for visit in open_exam(folder).visits]
+    return [visit.status for visit in open_exam(folder).sites]
 
 
 def test_a_whole_exam_by_keys_is_interrupted_and_resumed(tmp_path):
@@ -55,7 +55,7 @@ def test_a_whole_exam_by_keys_is_interrupted_and_resumed(tmp_path):
         terminal.expect(text)
     assert terminal.status() == 0
     exam = open_exam(folder)
-    assert [visit.take for visit in exam.visits[:4]] == [
+    assert [visit.take for visit in exam.sites[:4]] == [
         "trachea_2",
         None,
         "anterior-right_1",
@@ -125,7 +125,7 @@ def test_the_saved_sample_of_version_1_opens_and_resumes(tmp_path):
         "Simulated",
         ["done", "skipped", "pending"],
     )
-    assert load(exam.counted_take(exam.visits[0])).crackles
+    assert load(exam.counted_take(exam.sites[0])).crackles
     assert "can't mix" in run("exam", "--resume", folder, "--from", tmp_path, status=2).stderr
     run("exam", "--resume", folder, "--speed", 100)
     assert statuses(folder) == ["done", "skipped", "done"]

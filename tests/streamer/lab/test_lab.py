@@ -2,6 +2,7 @@ import csv
 import json
 import os
 import shutil
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -16,13 +17,13 @@ from devices.simulator.patient import Patient
 from dsp.intake.intake import Intake
 from dsp.stages import network
 from streamer import Breath, Result, analyze
-from streamer.lab import scoring
-from streamer.lab.annotators import Annotator, majority, matches
-from streamer.lab.datasets import Recording, find_recordings
-from streamer.lab.hearings import repeated_hearings
-from streamer.lab.labels import Cycle
+from streamer.lab.data.annotators import Annotator, majority, matches
+from streamer.lab.data.datasets import Recording, find_recordings
+from streamer.lab.data.labels import Cycle
 from streamer.lab.papers.common import confusion_figures
-from streamer.lab.training import corpus, crackle_examples, scenes, stamps
+from streamer.lab.scoring import figures
+from streamer.lab.scoring.hearings import repeated_hearings
+from streamer.lab.training import corpus, crackle_examples, recipes, scenes, stamps, wheeze_examples
 from tests.support import agreement, noise, require, run, shared
 
 
@@ -51,7 +52,7 @@ def marked(tmp_path):
 
 def test_auc_and_mcc_equal_scikit_learns():
     truth, value = noise(500) > 0.4, np.round(noise(500) + noise(500, 1))
-    assert scoring.auc(truth, value) == pytest.approx(metrics.roc_auc_score(truth, value))
+    assert figures.auc(truth, value) == pytest.approx(metrics.roc_auc_score(truth, value))
     theirs = [
         f(truth, value > 0)
         for f in (metrics.matthews_corrcoef, metrics.recall_score, metrics.precision_score)
@@ -67,8 +68,8 @@ def test_a_crackle_needs_a_majority_and_a_detection_serves_one_mark():
 
 
 def test_intervals_come_from_patients_not_from_breaths():
-    tallies = [scoring.Tally([(True, 1.0, count)] * 500) for count in (0, 0, 5, 5)]
-    assert scoring.with_intervals(tallies, 300)["sensitivity_at_2"] == pytest.approx((0.5, 0, 1))
+    tallies = [figures.Tally([(True, 1.0, count)] * 500) for count in (0, 0, 5, 5)]
+    assert figures.with_intervals(tallies, 300)["sensitivity_at_2"] == pytest.approx((0.5, 0, 1))
 
 
 def test_score_per_crackle_against_the_majority_and_past_a_bad_label_file(marked, tmp_path):
@@ -158,7 +159,7 @@ def test_score_measures_linearity_repeatability_and_calibration(tmp_path):
 
 
 def calibration_error(done):
-    _, breaths, given, true = np.array(scoring.calibration(done)).T
+    _, breaths, given, true = np.array(figures.calibration(done)).T
     return np.average(np.abs(given - true), weights=breaths)
 
 
@@ -190,26 +191,19 @@ def test_no_shipped_weight_is_stale(path):
     assert stamps.staleness(path.stem, network.read_weights(path)) == "", "run `lab train` again"
 
 
-def test_a_change_of_recipe_or_of_a_stage_is_stale_and_a_comment_is_not(monkeypatch, tmp_path):
-    weights, source = stamps.stamped("texture", {}), stamps._source
-
-    def edited(old, new):
-        def find(module):
-            if not module.endswith("fit_judges"):
-                return source(module)
-            text = source(module).read_text("utf-8")
-            assert old in text
-            (tmp_path / "a.py").write_text(text.replace(old, new), "utf-8")
-            return tmp_path / "a.py"
-
-        with monkeypatch.context() as patch:
-            patch.setattr(stamps, "_source", find)
-            return stamps.staleness("texture", weights)
-
-    assert edited("labels are noisy", "listeners err") == ""
-    assert "training code" in edited("doubt: float = ", "doubt: float = 2 * ")
-    monkeypatch.setattr(stamps, "Intake", lambda rate: Intake(rate // 2))
-    assert "stages" in stamps.staleness("texture", weights)
+def test_a_change_of_recipe_of_a_stage_or_of_the_simulator_is_stale(monkeypatch):
+    weights, given = stamps.stamped("wheezes", {}), stamps._GIVEN["wheezes"]
+    assert "recipe" in stamps.staleness("wheezes", stamps.stamped("wheezes", {}, effort=0.5))
+    with monkeypatch.context() as patch:
+        slower = replace(recipes.WHEEZES, rate=1e-3), recipes.ROUNDS["wheezes"]
+        patch.setitem(stamps._GIVEN, "wheezes", given._replace(recipe=slower))
+        assert "recipe" in stamps.staleness("wheezes", weights)
+    monkeypatch.setattr(stamps, "_examples", stamps._examples.__wrapped__)
+    with monkeypatch.context() as patch:
+        patch.setattr(wheeze_examples, "Intake", lambda rate: Intake(rate // 2))
+        assert "examples" in stamps.staleness("wheezes", weights)
+    monkeypatch.setattr(Patient, "read", lambda _, count: noise(count))
+    assert "examples" in stamps.staleness("wheezes", weights)
 
 
 def test_spliced_and_mixed_scenes_carry_every_patient_in_them():
@@ -235,10 +229,10 @@ def test_whole_recordings_are_scored_by_their_median_and_their_word():
         (False, 4, 0),
         (False, 0, 3),
     ]
-    figures = scoring.figures([scoring.Tally(chests=chests)])
-    assert figures["recording_median_auc"] == metrics.roc_auc_score(*np.array(chests).T[:2])
-    assert (figures["verdict_right"], figures["verdict_wrong"]) == (0.5, 0.125)
-    assert [scoring.plainly(own) for own in ([1, 0], [1, 0, 0], [0], [])] == [
+    found = figures.figures([figures.Tally(chests=chests)])
+    assert found["recording_median_auc"] == metrics.roc_auc_score(*np.array(chests).T[:2])
+    assert (found["verdict_right"], found["verdict_wrong"]) == (0.5, 0.125)
+    assert [figures.plainly(own) for own in ([1, 0], [1, 0, 0], [0], [])] == [
         True,
         None,
         False,

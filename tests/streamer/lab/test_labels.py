@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamer import InputError
-from streamer.lab.labels import Cycle, read_cycles, read_marks, read_sprsound
+from streamer.lab.data.labels import Cycle, read_cycles, read_marks, read_sprsound
 
 CYCLES = [Cycle(0.036, 2.5, False), Cycle(2.5, 5.0, True), Cycle(5.0, 7.125, False)]
 

@@ -60,12 +60,12 @@ def test_real_files_together_give_each_its_own_result_saved_reported_and_reviewe
     lines = json_lines(run("replay", *files, "--speed", 500, "--jsonl", "--save", tmp_path).stdout)
     (folder,) = tmp_path.iterdir()
     exam = open_exam(folder)
-    assert [visit.site for visit in exam.visits] == [
+    assert [visit.name for visit in exam.sites] == [
         f"{face}-{hand}"
         for face in ("anterior", "lateral", "posterior")
         for hand in ("left", "right")
     ]
-    for n, (file, visit) in enumerate(zip(files, exam.visits, strict=True), 1):
+    for n, (file, visit) in enumerate(zip(files, exam.sites, strict=True), 1):
         alone, saved = analyze(file), load(folder / visit.take)
         assert of_channel(lines, n, "breath") == [fields(breath) for breath in alone.breaths] != []
         assert (saved.breaths, saved.crackles) == (alone.breaths, alone.crackles)
@@ -78,7 +78,7 @@ def test_real_files_together_give_each_its_own_result_saved_reported_and_reviewe
     worklist = Worklist(folder, "AB", False, None, print)
     assert worklist.desk(5).review.detected.crackles == saved.crackles
     again = replayed([folder], (6, 2), [])
-    assert [(tap.site, tap.number) for tap in again.taps] == [
+    assert [(tap.site, tap.channel) for tap in again.taps] == [
         ("posterior-right", 6),
         ("anterior-right", 2),
     ]
@@ -113,7 +113,7 @@ def test_channels_keep_their_numbers_and_a_copy_is_no_second_site(tmp_path):
         tmp_path,
     )
     again = replayed(list(tmp_path.glob("chest_*")), None, [])
-    assert [(tap.number, tap.site) for tap in again.taps] == [(3, None), (2, None), (1, None)]
+    assert [(tap.channel, tap.site) for tap in again.taps] == [(3, None), (2, None), (1, None)]
     lines = json_lines(done.stdout)
     assert len(of_channel(lines, 2, "click")) != len(of_channel(lines, 3, "click")) > 0
     assert of_channel(lines, 3, "click") == of_channel(lines, 1, "click")
@@ -162,8 +162,8 @@ def test_a_kill_loses_at_most_a_second_of_any_channel(tmp_path):
         child.kill()
         heard = time.monotonic() - began
     (folder,) = tmp_path.iterdir()
-    kept = [soundfile.read(folder / v.take / "audio.wav")[0] for v in open_exam(folder).visits]
-    truth = simulated_chest([v.site for v in open_exam(folder).visits], 0).read(20 * 44100)
+    kept = [soundfile.read(folder / v.take / "audio.wav")[0] for v in open_exam(folder).sites]
+    truth = simulated_chest([v.name for v in open_exam(folder).sites], 0).read(20 * 44100)
     for sound, own in zip(kept, truth.T, strict=True):
         assert heard - len(sound) / 44100 <= 1
         assert np.array_equal(sound, own[: len(sound)])
@@ -173,15 +173,15 @@ def test_a_kill_loses_at_most_a_second_of_any_channel(tmp_path):
 def test_the_saved_sample_opens_whole_and_a_short_site_ends_in_a_gap(tmp_path):
     folder = shutil.copytree(SAMPLES / "exam-1-together", tmp_path / "chest")
     exam = open_exam(folder)
-    assert (exam.together, exam.name, len(exam.visits)) == (True, "Sample", 2)
-    for visit in exam.visits:
+    assert (exam.together, exam.name, len(exam.sites)) == (True, "Sample", 2)
+    for visit in exam.sites:
         stored = json.loads((folder / visit.take / "result.json").read_text())
         opened = load(folder / visit.take).to_dict()
         assert (opened["source"], len(opened["crackles"]) > 0) == (stored["source"], True)
         for kind in ("crackles", "breaths"):
             pairs = zip(stored[kind], opened[kind], strict=True)
             assert all(old.items() <= new.items() for old, new in pairs)
-    sound, rate = soundfile.read(audio := folder / exam.visits[0].take / "audio.wav")
+    sound, rate = soundfile.read(audio := folder / exam.sites[0].take / "audio.wav")
     soundfile.write(audio, sound[:-2000], rate, "FLOAT")
     lost = np.isnan(np.concatenate(list(replayed([folder], None, []).sound.blocks())))
     assert lost.sum(axis=0).tolist() == [2000, 0]
@@ -217,7 +217,7 @@ def test_six_real_sites_run_live_and_each_counts_as_its_own_file_does(virtual_mi
     terminal.expect("anterior right (channel 2)")
     assert terminal.status(120) == 0
     (folder,) = (tmp_path / "saved").iterdir()
-    for file, visit in zip(files, open_exam(folder).visits, strict=True):
+    for file, visit in zip(files, open_exam(folder).sites, strict=True):
         live, alone = load(folder / visit.take), analyze(file)
         assert "gap" not in [span.state for span in live.quality]
         assert len(live.crackles) == pytest.approx(len(alone.crackles), rel=0.3, abs=5), file.name

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from devices import pulse
+from devices import sound_server
 from devices.channels import ChannelFollower
 from devices.files.together import in_numeric_order
 from devices.files.track_names import track_names
@@ -129,4 +129,4 @@ def test_the_sound_server_is_asked_in_one_language(tmp_path, monkeypatch):
     ):
         monkeypatch.setenv(name, value)
     assert " 6can " in subprocess.check_output([pactl], text=True)
-    assert pulse.source_channels() == 6
+    assert sound_server.source_channels() == 6

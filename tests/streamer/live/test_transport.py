@@ -16,9 +16,11 @@ from streamer.dashboard.app import Dashboard
 from streamer.dashboard.view import View
 from streamer.live import tape
 from streamer.live.hearing import Hearing
+from streamer.live.plan import Live, Plan
 from streamer.live.session import Session
 from streamer.live.transport import Transport
 from streamer.store.method import Method
+from streamer.store.result import summary_fields
 from tests.support import chest, until
 from tests.terminal import Terminal
 
@@ -33,18 +35,25 @@ def deck(tmp_path):
     made = []
 
     def make(speed=4):
-        files, taps, *_ = replayed([path], "all", ["lll", "rll"])
-        session = Session(player := Player.of_files(files, speed), Method(), print, taps)
-        transport, heard = Transport(session, player, files, True), []
+        chosen = replayed([path], "all", ["lll", "rll"])
+        session = Session(
+            player := chosen.player(speed), Method(), print, chosen.taps, labelled=True
+        )
+        transport, heard, done = (
+            Transport(session, player, chosen.sound, True),
+            [],
+            threading.Event(),
+        )
+        transport.change_listeners.append(done.set)
         transport.paused = True
         speaker = SimpleNamespace(begin=lambda *_: None, write=heard.append)
         Hearing(speaker).follow(session, transport)
         view = View(session, session.channel, PROFILES["generic"], deque())
 
-        def do(*order):
-            transport.on_change = (done := threading.Event()).set
+        def do(name, *arguments):
+            done.clear()
             session.start()
-            transport.order(*order)
+            transport.order(getattr(transport, name), *arguments)
             assert done.wait(60)
 
         made.append(transport)
@@ -80,16 +89,16 @@ def test_after_any_seek_the_screen_is_that_of_a_straight_play(deck):
     assert len(set(frames)) >= 9
 
     files, taps, *_ = replayed([one.path], "all", ["lll", "rll"])
-    straight = Session(player := Player.of_files(files, 4), Method(), print, taps)
+    straight = Session(player := Player.of_files(files, 4), Method(), print, taps, labelled=True)
     view = View(straight, straight.channel, PROFILES["generic"], deque())
     for frame, shown in sorted(zip(frames, seen, strict=True), key=lambda pair: pair[0]):
-        while straight.frames < frame:
+        while straight.sample_count < frame:
             player.feed()
             straight.step()
         assert picture(view, frame) == shown
     one.do("skip", 100)
     assert one.transport.ended
-    assert one.session.channel.summary.to_dict() == analyze(one.path, channel=1).summary
+    assert summary_fields(one.session.channel.summary) == analyze(one.path, channel=1).summary
 
 
 def test_a_step_goes_to_a_breaths_count_when_paused_and_to_its_start_when_playing(deck):
@@ -130,9 +139,7 @@ def test_a_loop_plays_one_breath_over_and_over_and_follows_the_site(deck, monkey
 def test_the_keys_reach_the_transport_and_the_map(deck):
     async def use():
         one = deck(speed=1)
-        app = Dashboard(
-            one.session, PROFILES["generic"], deque(), threading.Event(), None, one.transport
-        )
+        app = Dashboard(Live(one.session, Plan(several=True), one.transport))
         async with app.run_test() as pilot:
             for keys, words in (
                 ("right right full_stop", "PAUSED  00:11"),

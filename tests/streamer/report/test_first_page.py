@@ -17,8 +17,8 @@ from streamer.commands.inputs import simulated_chest
 from streamer.report.page import write_report
 from streamer.report.subjects import Choice
 from streamer.store.calibration import save_calibration
-from streamer.store.listener import record_opinion
-from streamer.store.review import MarkEdit, Review, review_path, sound_digest
+from streamer.store.reviews.listener import record_opinion
+from streamer.store.reviews.review import MarkEdit, Review, review_path, sound_digest
 from tests.browser import chromium
 from tests.support import chest
 
@@ -72,7 +72,7 @@ def test_it_says_what_was_heard_what_changed_and_how_far_to_trust_it(exams, read
     assert re.fullmatch(r"LLL \d+ likely 0 unlikely −\d+, fewer was likely, now unlikely", left)
     assert right.endswith("possible wheezes similar count possible wheezing is new")
     assert upper.endswith("likely too short, record again can't compare")
-    gist = page.locator(".gist").inner_text()
+    gist = page.locator(".lead").inner_text()
     for words in ("unlikely at LLL and RLL", "no reading at RUL", "2 Mar 2026, there are fewer"):
         assert words in gist
     shown = page.locator("body").inner_text()  # what is folded away is not in this
@@ -93,7 +93,7 @@ def test_on_paper_it_is_one_page_and_every_page_names_the_patient(exams, read, p
 def test_the_listener_has_the_last_word_beside_the_monitors(exams, read, page):
     record_opinion(exams[1] / "lll_1", None, "AB", True)
     assert "Crackles by ear; monitor 0 unlikely" in read(exams)[0]
-    assert page.locator(".gist").inner_text().startswith("The listener heard crackles at LLL;")
+    assert page.locator(".lead").inner_text().startswith("The listener heard crackles at LLL;")
 
 
 @pytest.mark.parametrize(("rejected", "change"), [(1, ", fewer"), (999, "corrections decide")])

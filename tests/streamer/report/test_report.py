@@ -6,7 +6,7 @@ import soundfile
 
 from dsp.events import DETECTOR_VERSION
 from streamer import load
-from streamer.report.change import change
+from streamer.findings.change import change
 from tests.browser import chromium
 from tests.support import SAMPLES, chest, run, shared
 
@@ -50,7 +50,7 @@ def test_a_report_of_real_recordings_works_offline_in_chromium(tmp_path):
             == page.locator(".note").first.inner_text()
             == NAME
         )
-        chest = page.locator(".chest").first
+        chest = page.locator(".chest").last
         assert chest.locator(".marker.unheard").text_content().split() == ["Trachea", "recordagain"]
         assert chest.locator(".marker.none").text_content().split() == ["Anterior", "left", "0"]
         assert "can't compare" in page.locator(".change tbody tr").first.inner_text()

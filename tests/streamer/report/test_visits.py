@@ -14,7 +14,7 @@ from streamer import load
 from streamer.chest.reader import zone_of
 from streamer.chest.sites import site_in
 from streamer.cli import app
-from streamer.report.change import change
+from streamer.findings.change import change
 from streamer.report.page import write_report
 from streamer.report.subjects import Choice
 from streamer.store.exam import open_exam

@@ -12,10 +12,11 @@ from playwright.sync_api import expect
 
 from streamer import analyze, load
 from streamer.review.worklist import Worklist
-from streamer.store.corrections import corrected
-from streamer.store.listener import opinion_of
 from streamer.store.result import summarise
-from streamer.store.review import read_review
+from streamer.store.reviews.corrections import corrected
+from streamer.store.reviews.listener import opinion_of
+from streamer.store.reviews.review import read_review
+from streamer.words.summary import Wording
 from tests.browser import chromium
 from tests.support import SAMPLES, chest, run, shared, start, until
 
@@ -116,7 +117,7 @@ def test_a_real_recording_is_corrected_by_keys_and_all_outputs_follow(review, tm
         1,
         len(own) - 2,
     ]
-    expect(page.locator("#headline")).to_contain_text(summarise(result).headline)
+    expect(page.locator("#headline")).to_contain_text(Wording(summarise(result)).headline)
 
     out = tmp_path / "out"
     done = run("analyze", sound.parent, "--out", out, "--format", "json,csv,audacity,textgrid")

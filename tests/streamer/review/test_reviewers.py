@@ -11,7 +11,7 @@ from streamer import analyze
 from streamer.report.page import write_report
 from streamer.report.subjects import Choice
 from streamer.review.worklist import Worklist
-from streamer.store.reviewers import with_corrections
+from streamer.store.reviews.reviewers import with_corrections
 from tests.browser import chromium
 from tests.support import chest
 

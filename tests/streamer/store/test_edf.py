@@ -4,7 +4,7 @@ import pytest
 import soundfile
 
 from devices.files.audio_file import AudioFile
-from streamer.store.edf import write_edf
+from streamer.store.exports.edf import write_edf
 
 
 def test_sixteen_minutes_at_44_khz_open_in_edflib(tmp_path):

@@ -118,15 +118,15 @@ def test_past_4_gb_the_file_becomes_rf64(tmp_path):
     wav = GrowingWav(path, 44100)
     wav.append(tail)
     assert soundfile.info(path).format == "WAV"
-    wav.frames = 2**30 + 5  # the file is sparse up to here
+    wav.sample_count = 2**30 + 5  # the file is sparse up to here
     wav.append(tail)
     wav.close()
-    assert (soundfile.info(path).format, AudioFile(path).frames) == ("RF64", 2**30 + 1005)
+    assert (soundfile.info(path).format, AudioFile(path).sample_count) == ("RF64", 2**30 + 1005)
     assert np.array_equal(soundfile.read(path, start=-1000, dtype="float32")[0], tail)
     with path.open("r+b") as file:  # as after a kill between the sound and the header
         file.seek(28)
         file.write(struct.pack("<Q", 4 * 2**30))
-    assert AudioFile(path).frames == 2**30 + 1005
+    assert AudioFile(path).sample_count == 2**30 + 1005
     path.unlink()
 
 

@@ -2,7 +2,8 @@ import csv
 import json
 
 from streamer import Breath, analyze, load
-from streamer.words.summary import Summary
+from streamer.findings.summary import Summary
+from streamer.words.summary import Wording
 from tests.support import SAMPLES, json_lines, run, shared
 
 
@@ -61,6 +62,6 @@ def test_the_word_for_timing_agrees_with_the_counts_by_phase():
         return Breath(0, 3, 1, inspiratory + expiratory, True, timing=timing, **counts)
 
     summary = Summary([breath(30, 5), breath(4, 5), breath(3, 5)])
-    assert (summary.phases, summary.timing) == ("71% on inspiration", "late inspiratory")
+    assert (Wording(summary).phases, summary.timing) == ("71% on inspiration", "late inspiratory")
     summary = Summary([breath(10, 9), breath(1, 4), breath(1, 4)])
-    assert (summary.phases, summary.timing) == ("41% on inspiration", "expiratory")
+    assert (Wording(summary).phases, summary.timing) == ("41% on inspiration", "expiratory")

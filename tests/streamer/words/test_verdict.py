@@ -5,19 +5,22 @@ import pytest
 
 from dsp.events import DETECTOR_VERSION
 from streamer import Breath
-from streamer.words.summary import Summary
-from streamer.words.verdict import LIMITS, reason, verdict_word
+from streamer.findings.summary import Summary
+from streamer.findings.verdict import LIMITS, verdict_of
+from streamer.store.result import summary_fields
+from streamer.words.summary import Wording
+from streamer.words.verdict import reason
 
 
 @pytest.mark.parametrize("version", LIMITS)
 def test_the_word_never_contradicts_the_count(version):
-    assert [verdict_word(0.99, count, version) for count in (0, 1)] == ["unsure", "likely"]
-    assert [verdict_word(0.01, count, version) for count in (2, 3)] == ["unlikely", "unsure"]
+    assert [verdict_of(0.99, count, version) for count in (0, 1)] == ["unsure", "likely"]
+    assert [verdict_of(0.01, count, version) for count in (2, 3)] == ["unlikely", "unsure"]
 
 
 def test_likely_means_more_likely_than_not_and_earlier_versions_keep_their_words():
     assert LIMITS[DETECTOR_VERSION].unlikely_below < 0.5 < LIMITS[DETECTOR_VERSION].likely_from
-    assert [verdict_word(0.3, 2, version) for version in (2, 3, 4)] == [
+    assert [verdict_of(0.3, 2, version) for version in (2, 3, 4)] == [
         "unsure",
         "likely",
         "unlikely",
@@ -45,7 +48,10 @@ def test_the_reason_names_a_place_only_if_most_breaths_share_it(verdict, places,
 
 def test_a_result_from_before_there_were_reasons_gets_none():
     summary = Summary([Breath(0, 3, 1, 4, True, crackling=0.3)], version=3)
-    assert (summary.opinion, summary.to_dict()["reason"]) == ("crackling likely", None)
+    assert (Wording(summary).opinion, summary_fields(summary)["reason"]) == (
+        "crackling likely",
+        None,
+    )
 
 
 @pytest.mark.parametrize(
@@ -59,6 +65,6 @@ def test_a_verdict_needs_two_breaths_and_one_of_them_whole(partial, given):
     ]
     summary = Summary(breaths)
     assert (summary.enough, summary.verdict) == (given, "likely" if given else None)
-    assert ("too few breaths" in summary.line(2)) != given
+    assert ("too few breaths" in Wording(summary).line(2)) != given
     assert not Summary(replace(own, end=own.start + 1) for own in breaths).verdict
     assert Summary(breaths, version=3).verdict == "likely"

@@ -1,0 +1,1 @@
+"""What breaths add up to: medians, the verdict, and change. Numbers, and no words."""

@@ -1,0 +1,202 @@
+"""What several breaths add up to. It keeps tallies only, so it doesn't grow with time."""
+
+import statistics
+from collections import Counter, deque
+from collections.abc import Iterable
+from typing import Literal
+
+from dsp.events import (
+    DETECTOR_VERSION,
+    Breath,
+    Crackle,
+    Event,
+    Place,
+    Quality,
+    State,
+    Timing,
+    Wheeze,
+)
+from streamer.findings.verdict import Verdict, verdict_of
+
+ENOUGH_BREATHS = 2  # for a verdict, and for a site's figure. One of them must be whole.
+_ENOUGH_SECONDS = 3  # of them, since a moment of sound may pass for two breaths
+FEW_BREATHS = 3  # whole ones, to tell a large change of that figure
+BREATHS_TO_COMPARE = 5  # to tell any other
+# Wheezing is named from this share of the breaths, and this many seconds of it for each breath.
+_WHEEZY_SHARE, _WHEEZE_SECONDS = 1 / 3, 0.18  # from `lab train --validate patients`
+_ENOUGH_FROM = 4  # the detector version: earlier results keep their words
+_TODAYS_WHEEZING_FROM = 3
+_MOST_IN_A_BREATH = 2000  # crackles
+
+
+class Summary:
+    """A breath's crackles must come before it, as they do from a monitor."""
+
+    def __init__(
+        self,
+        events: Iterable[Event] = (),
+        version: int = DETECTOR_VERSION,
+        wheezes_judged: bool = False,
+    ) -> None:
+        self.wheezes_judged = wheezes_judged  # by a listener
+        self._version = version  # of the detector that gave the events
+        self.breaths = self.usable = self.fine = self.coarse = 0
+        self.wheezy = 0  # usable breaths with a wheeze
+        self._tones = {"wheeze": 0.0, "rhonchus": 0.0}  # seconds
+        self.untrusted: dict[State, float] = {}  # seconds
+        self._whole: Counter[int] = Counter()
+        self._partial: Counter[int] = Counter()
+        self._lengths: Counter[float] = Counter()
+        self._timings: Counter[Timing] = Counter()
+        self._verdicts, self._crackling = 0, 0.0
+        self._seconds = 0.0  # of usable breaths
+        self.places: Counter[Place] = Counter()
+        self._unclaimed: deque[Crackle] = deque(maxlen=_MOST_IN_A_BREATH)
+        self._pitches, self._loudnesses = Counter[float](), Counter[float]()
+        self._inspiratory, self._expiratory = Counter[float](), Counter[float]()
+        self.add(events)
+
+    def add(self, events: Iterable[Event]) -> None:
+        for event in events:
+            if isinstance(event, Crackle):
+                self._unclaimed.append(event)
+            elif isinstance(event, Quality) and event.end is not None:
+                self.untrusted[event.state] = (
+                    self.untrusted.get(event.state, 0) + event.end - event.start
+                )
+            elif isinstance(event, Wheeze):
+                self._tones[event.kind] += event.end - event.start
+            elif isinstance(event, Breath):
+                self.breaths += 1
+                if event.usable:
+                    self._add_usable(event)
+                later = [crackle for crackle in self._unclaimed if crackle.time >= event.end]
+                self._unclaimed = deque(later, _MOST_IN_A_BREATH)
+
+    def _add_usable(self, breath: Breath) -> None:
+        self.usable += 1
+        self._seconds += breath.end - breath.start
+        self.wheezy += bool(breath.wheezes)
+        self.fine += breath.fine
+        self.coarse += breath.coarse
+        (self._partial if breath.partial else self._whole)[breath.crackles] += 1
+        if not breath.partial:
+            self._lengths[round(breath.end - breath.start, 2)] += 1
+        if breath.crackling is not None:
+            self._verdicts += 1
+            self._crackling += breath.crackling
+        if breath.place:
+            self.places[breath.place] += 1
+        if breath.timing:
+            self._timings[breath.timing] += breath.crackles
+        if breath.inspiratory is not None and not breath.partial:
+            self._inspiratory[breath.inspiratory] += 1
+            self._expiratory[breath.crackles - breath.inspiratory] += 1
+        for crackle in self._unclaimed:
+            if breath.start <= crackle.time < breath.end and crackle.pitch_hz:
+                self._pitches[crackle.pitch_hz] += 1
+                self._loudnesses[crackle.loudness_db or 0] += 1
+
+    @property
+    def counts(self) -> list[int]:
+        """Of the usable breaths. Those heard only in part count when there are no others."""
+        return sorted((self._whole or self._partial).elements())
+
+    @property
+    def whole(self) -> int:
+        """How many usable breaths were heard from start to end."""
+        return self._whole.total()
+
+    @property
+    def enough(self) -> bool:
+        """Whether there are enough breaths for a verdict."""
+        return self.usable >= ENOUGH_BREATHS and self.whole > 0 and self._seconds >= _ENOUGH_SECONDS
+
+    @property
+    def median(self) -> float | None:
+        return statistics.median(self.counts) if self.usable else None
+
+    @property
+    def rounded(self) -> int | None:
+        """The median, for the live screens."""
+        return None if self.median is None else int(self.median + 0.5)
+
+    @property
+    def inspiratory(self) -> float | None:
+        """The median over the whole breaths whose phases are known."""
+        return _median(self._inspiratory)
+
+    @property
+    def expiratory(self) -> float | None:
+        return _median(self._expiratory)
+
+    @property
+    def inspiratory_share(self) -> float | None:
+        inward, outward = sum(self._inspiratory.elements()), sum(self._expiratory.elements())
+        return inward / (inward + outward) if inward + outward else None
+
+    @property
+    def has_character(self) -> bool:
+        """Whether its crackles are worth describing. A stray click is not."""
+        return (
+            bool(self.median)
+            and self.verdict != "unlikely"
+            and bool(self.fine + self.coarse or self.timing)
+        )
+
+    @property
+    def pitch_hz(self) -> float | None:
+        """The median over the crackles of usable breaths."""
+        return _median(self._pitches) if self.has_character else None
+
+    @property
+    def loudness_db(self) -> float | None:
+        return _median(self._loudnesses) if self.has_character else None
+
+    @property
+    def crackling(self) -> float | None:
+        """The mean chance."""
+        return self._crackling / self._verdicts if self._verdicts else None
+
+    @property
+    def verdict(self) -> Verdict | None:
+        if not self.enough and self._version >= _ENOUGH_FROM:
+            return None
+        return verdict_of(self.crackling, self.median or 0, self._version)
+
+    @property
+    def per_minute(self) -> float | None:
+        return 60 / statistics.median(self._lengths.elements()) if self._lengths else None
+
+    @property
+    def timing(self) -> Timing | None:
+        """The one that most crackles belong to, unless the counts by phase speak against it."""
+        lead = 0 if self.inspiratory_share is None else 0.5 - self.inspiratory_share
+        ranked = [timing for timing, _ in self._timings.most_common()]
+        fitting = [
+            timing for timing in ranked if not lead or (timing == "expiratory") == (lead > 0)
+        ]
+        return fitting[0] if fitting and self.median else None
+
+    @property
+    def wheezing(self) -> Literal["wheezes", "rhonchi"] | None:
+        """None unless it recurs: a few short tones are more often a voice or a squeak."""
+        if self.wheezes_judged:
+            recurs = True
+        elif self._version < _TODAYS_WHEEZING_FROM:  # as that version summed up its own results
+            recurs = self.wheezy >= 2 or self.usable <= 2 * self.wheezy
+        else:
+            lasting = sum(self._tones.values()) >= _WHEEZE_SECONDS * self.usable
+            recurs = lasting and self.wheezy >= _WHEEZY_SHARE * self.usable
+        if not (recurs and self.wheezy):
+            return None
+        return "rhonchi" if self._tones["rhonchus"] > self._tones["wheeze"] else "wheezes"
+
+    @property
+    def hindrance(self) -> State | None:
+        """The untrusted state that lasted longest."""
+        return max(self.untrusted, key=self.untrusted.__getitem__, default=None)
+
+
+def _median(tally: Counter[float]) -> float | None:
+    return round(statistics.median(tally.elements()), 2) if tally else None

@@ -1,0 +1,29 @@
+"""Whether a chest is likely to crackle."""
+
+from typing import Literal, NamedTuple
+
+from dsp.events import DETECTOR_VERSION
+
+Verdict = Literal["likely", "unsure", "unlikely"]
+
+
+class Limits(NamedTuple):
+    unlikely_below: float
+    likely_from: float
+
+
+# On `crackling`, by detector version. Today's come from `lab train --validate patients`.
+LIMITS = {2: Limits(0.25, 0.6), 3: Limits(0.17, 0.25), 4: Limits(0.42, 0.57)}
+_FEW = 3  # crackles a breath: from so many on, "unlikely" would contradict the count
+
+
+def verdict_of(
+    crackling: float | None, count: float, version: int = DETECTOR_VERSION
+) -> Verdict | None:
+    """Where the count speaks against the chance, it is "unsure"."""
+    if crackling is None:
+        return None
+    limits = LIMITS.get(version, LIMITS[DETECTOR_VERSION])
+    if crackling >= limits.likely_from and count >= 1:
+        return "likely"
+    return "unlikely" if crackling < limits.unlikely_below and count < _FEW else "unsure"

@@ -1,0 +1,1 @@
+"""Labelled recordings, as their authors publish them."""

@@ -1,0 +1,192 @@
+"""Finds labelled recordings in a folder, laid out with an index or as their authors publish them."""
+
+import contextlib
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from devices.errors import InputError
+from devices.files.recognise import looks_like_audio
+from dsp.samples import Samples
+from dsp.stages.resample import Resampler
+from streamer.lab.data.annotators import Annotator, from_review
+from streamer.lab.data.labels import (
+    Cycle,
+    Span,
+    is_own_export,
+    read_cycles,
+    read_marks,
+    read_sprsound,
+    read_wheezing,
+)
+from streamer.lab.data.rows import read_records, read_rows
+from streamer.store.exam import is_exam
+from streamer.store.recording import is_recording, open_sound
+from streamer.store.reviews.review import review_paths
+from streamer.store.reviews.reviewers import reviews_of
+from streamer.words.text import counted
+
+_LABEL_SUFFIXES = (".json", ".txt", ".csv", ".tsv")
+_CODE_PAGES = ("cp1252", "gb18030", "cp932", "cp950", "cp949", "cp1251", "cp1250", "mac_roman")
+_ICBHI_NAME = re.compile(r"\d+_\d\w\d+_[A-Za-z]{2}_[sm]c_(\w+)")
+
+
+@dataclass(frozen=True)
+class Recording:
+    path: Path
+    patient: str
+    device: str = "unknown"
+    split: str | None = None
+    cycles: list[Cycle] | None = None
+    whole_breaths: bool = True  # every breath is marked, from one inspiration to the next
+    poor_quality: bool | None = None
+    diagnosis: str | None = None
+    annotators: list[Annotator] = field(default_factory=list)
+    wheezing: list[Span] | None = None  # those of the cycles that wheeze, if the labels tell
+    channel: int | None = None  # the one that was reviewed
+
+
+def read_sound(path: Path, channel: int | None = None) -> Samples:
+    """A whole file at 11025 Hz."""
+    file = open_sound(path, channel)
+    return Resampler(file.rate).push(file.read())
+
+
+def walk(folder: Path) -> Iterator[Path]:
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder.")
+    return (path for path in sorted(folder.rglob("*")) if not path.name.startswith("."))
+
+
+def find_recordings(
+    folder: Path, split: str | None = None, problems: list[str] | None = None, required: bool = True
+) -> list[Recording]:
+    """Every recording with labels. A bad label file raises, or else is added to `problems`."""
+    paths = list(walk(folder))
+    sounds = [
+        path
+        for path in paths
+        if path.suffix.lower() not in _LABEL_SUFFIXES and looks_like_audio(path)
+    ]
+    index, names = dict[str, dict[str, str]](), {_key(path.name) for path in sounds}
+    for path in (path for path in paths if path.name.lower() == "index.csv"):
+        index |= (own := _read_index(path, names))
+        if (
+            lost := [row["file"] for name, row in own.items() if name not in names]
+        ) and problems is not None:
+            problems.append(
+                f"{path} lists {counted(len(lost), 'file')} that can't be found: "
+                f"{', '.join(lost[:5])}{(', …' if len(lost) > 5 else '')}."
+            )
+    diagnoses = {
+        fields[0]: fields[-1]
+        for path in paths
+        if "diagnosis" in path.stem.lower() and path.suffix in (".txt", ".csv")
+        for _, fields in read_rows(path)
+    }
+    labels = [
+        path for path in paths if path.suffix.lower() in _LABEL_SUFFIXES and not is_own_export(path)
+    ]
+    beside = {(path.parent, _key(path.name)): path for path in labels}
+    elsewhere = {_key(path.name): path for path in labels if path.suffix.lower() == ".json"}
+    marked = defaultdict(list)
+    for path in (path for path in labels if ".crackles" in path.name):
+        marked[path.parent, _key(path.name.rpartition(".crackles")[0] + ".txt")].append(path)
+
+    recordings = []
+    for path in sounds:
+        row = index.get(name := _key(path.name), {})
+        its_split = row.get("split", "").lower() or _split_by_folder(path.relative_to(folder))
+        label_path, marks = (
+            beside.get((path.parent, name)) or elsewhere.get(name),
+            marked[path.parent, name],
+        )
+        if (split and its_split != split) or not (label_path or marks or review_paths(path)):
+            continue
+        try:
+            labelled = _recording(path, row, its_split, label_path, marks, diagnoses)
+            recording = _with_reviews(labelled, [] if problems is None else problems)
+            recordings += [recording] if label_path or recording.annotators else []
+        except InputError as error:
+            if problems is None:
+                raise
+            problems.append(str(error))
+    if required and not recordings and not problems:
+        which = f" in the split {split!r}" if split else ""
+        raise InputError(
+            f"{folder} holds no labelled recordings{which}. See docs/lab.md for layouts."
+        )
+    return recordings
+
+
+def _with_reviews(recording: Recording, problems: list[str]) -> Recording:
+    if not (reviews := reviews_of(recording.path, problems)):
+        return recording
+    channel = reviews[-1].channel
+    reviewers = [from_review(review) for review in reviews if review.channel == channel]
+    return replace(recording, annotators=[*recording.annotators, *reviewers], channel=channel)
+
+
+def _key(name: str) -> str:
+    """A file's name without its ending, the same however its accents are composed."""
+    return unicodedata.normalize("NFKC", Path(name.replace("\\", "/")).stem)
+
+
+def _read_index(path: Path, names: set[str]) -> dict[str, dict[str, str]]:
+    """A spreadsheet saves in its system's code page. The right one gives the files' own names."""
+
+    def read(code_page: str) -> dict[str, dict[str, str]]:
+        return {
+            _key(row["file"]): row
+            for row in read_records(path, ("file",), code_page)
+            if row["file"]
+        }
+
+    best = read(_CODE_PAGES[0])
+    for code_page in _CODE_PAGES[1:] if best.keys() - names else ():
+        with contextlib.suppress(InputError):
+            best = max(best, read(code_page), key=lambda rows: len(rows.keys() & names))
+    return best
+
+
+def _split_by_folder(path: Path) -> str | None:
+    names = [part.lower() for part in path.parts[:-1]]
+    return next((s for s in ("train", "test") if any(name.startswith(s) for name in names)), None)
+
+
+def _recording(
+    path: Path,
+    row: dict[str, str],
+    split: str | None,
+    labels: Path | None,
+    marks: list[Path],
+    diagnoses: dict[str, str],
+) -> Recording:
+    patient = row.get("patient") or path.stem.split("_")[0]
+    if is_recording(take := path.parent):
+        patient = (take.parent if is_exam(take.parent) else take).resolve().name
+    named = _ICBHI_NAME.fullmatch(path.stem)
+    device = row.get("device") or (named[1] if named else "unknown")
+    annotators = [
+        Annotator(
+            mark.name.rpartition(".crackles")[2].removesuffix(mark.suffix).strip("._- ")
+            or "labels",
+            read_marks(mark),
+        )
+        for mark in marks
+    ]
+    if labels and labels.suffix.lower() == ".json":
+        events, tones, label = read_sprsound(labels)
+        poor = label.lower() == "poor quality"
+        return Recording(
+            path, patient, "SPRSound", split, events, False, poor, None, annotators, tones
+        )
+    cycles, wheezing = (read_cycles(labels), read_wheezing(labels)) if labels else (None, None)
+    diagnosis = row.get("diagnosis") or diagnoses.get(patient)
+    whole = "phases" not in row  # an index that counts phases is of labels for single phases
+    return Recording(
+        path, patient, device, split, cycles, whole, None, diagnosis, annotators, wheezing
+    )

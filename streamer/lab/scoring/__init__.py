@@ -1,0 +1,1 @@
+"""`lab score`: how a detector does against labels."""

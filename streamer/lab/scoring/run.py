@@ -1,0 +1,151 @@
+"""`lab score`: runs a detector over a labelled folder and tabulates how it did."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from scipy import signal
+
+from devices.errors import InputError
+from dsp.pipeline import Pipeline
+from dsp.samples import RATE
+from dsp.stages.filter_design import bandpass
+from streamer.analysis import analyze_file
+from streamer.cohort import workers
+from streamer.lab.data.annotators import agreement, majority
+from streamer.lab.data.datasets import Recording, read_sound
+from streamer.lab.data.labels import Span
+from streamer.lab.scoring import figures, steadiness
+from streamer.lab.scoring.figures import Tally
+from streamer.lab.scoring.hearings import repeated_hearings
+from streamer.lab.scoring.steadiness import Build
+from streamer.lab.workshop import Workshop
+from streamer.live.warmup import warm_up
+from streamer.monitor import build_pipeline
+from streamer.store.method import Method
+from streamer.store.recording import open_sound
+from streamer.store.result import Result
+from streamer.words.tables import Table, interval
+
+CALIBRATION, STEADINESS = "The verdict's calibration", "Linearity and repeatability"
+_LONGEST_BREATH_SECONDS = 11
+
+Scored = tuple[Recording, Result, list[Span] | None]
+
+
+def score(recordings: list[Recording], build: Build, workshop: Workshop) -> list[Scored]:
+    scored: dict[int, Scored] = {}
+    with workers.progress("Scoring", len(recordings)) as advance:
+        for n, answer in workers.each(partial(_score_one, build), recordings, workshop.jobs, 16):
+            if isinstance(answer, str):
+                workshop.problems.append(answer)
+            else:
+                scored[n] = answer
+            advance()
+    return [scored[n] for n in sorted(scored)]
+
+
+def score_method(recordings: list[Recording], method: Method, workshop: Workshop) -> list[Table]:
+    warm_up(method)
+    build = partial(_pipeline, method)
+    if not (scored := score(recordings, build, workshop)):
+        return []
+    tables = [tabulate(f"{method.detector}, with 95% intervals over patients", scored)]
+    if agreed := agreement([recording.annotators for recording, _, _ in scored]):
+        tables.append(agreed)
+    tables += calibration_table(scored)
+    if steady := steadiness.measure([each[0] for each in scored], build, workshop):
+        note = "Counts are of injected crackles. A change is the mean one, as a share of the count."
+        tables.append(Table(STEADINESS, ["figure", "all"], list(steady.items()), note))
+    return tables + repeated_hearings([(recording, result) for recording, result, _ in scored])
+
+
+def calibration_table(scored: Sequence[Scored]) -> list[Table]:
+    rows = figures.calibration([(recording, result) for recording, result, _ in scored])
+    header = ["crackling, from", "breaths", "mean crackling", "share labelled so"]
+    note = "Of recordings that plainly crackle or are plainly clear, with both kinds weighing the same."
+    return [Table(CALIBRATION, header, rows, note)] if rows else []
+
+
+def _pipeline(method: Method, _: Recording, rate: int) -> Pipeline:
+    return build_pipeline(rate, method)
+
+
+def _score_one(build: Build, recording: Recording) -> Scored | str:
+    try:
+        file = open_sound(recording.path, recording.channel)
+        result = analyze_file(file, Method(), build(recording, file.rate))
+        check_times(recording, result.duration)
+        _check_breath_labels(recording, result)
+        return recording, result, gold_standard(recording)
+    except InputError as error:
+        return str(error)
+
+
+def _check_breath_labels(recording: Recording, result: Result) -> None:
+    """A label of a whole recording would be scored as one breath."""
+    for cycle in recording.cycles or ():
+        length = cycle.end - cycle.start
+        several = length > _LONGEST_BREATH_SECONDS or len(result.breaths) > 2
+        if several and length > 0.8 * result.duration:
+            raise InputError(
+                f"A label of {recording.path} spans the whole file, where one breath is expected, so it "
+                "is left out. For recordings that are labelled as a whole, use `cracklescope calibrate`."
+            )
+
+
+def check_times(recording: Recording, duration: float) -> None:
+    spans = [
+        *(recording.cycles or ()),
+        *(mark for each in recording.annotators for mark in each.marks),
+    ]
+    if (last := max((span[1] for span in spans), default=0)) > 1.5 * duration + 1:
+        raise InputError(
+            f"The labels of {recording.path} run to {last:g} s, but it lasts {duration:g} s. "
+            "Check their unit and decimal mark."
+        )
+
+
+def gold_standard(recording: Recording) -> list[Span] | None:
+    if len(recording.annotators) < 2:
+        return recording.annotators[0].marks if recording.annotators else None
+    height = np.abs(
+        signal.oaconvolve(
+            np.nan_to_num(read_sound(recording.path, recording.channel)), bandpass(), "same"
+        )
+    )
+
+    def peak_of(mark: Span) -> float:
+        first, last = int(np.ceil(mark[0] * RATE)), int(mark[1] * RATE) + 1
+        return (first + height[first:last].argmax()) / RATE if len(height[first:last]) else mark[0]
+
+    return majority(recording.annotators, peak_of)
+
+
+def tabulate(title: str, scored: Sequence[Scored], draws: int = 1000) -> Table:
+    """A row for each figure, and a column for all recordings and for each device."""
+    groups = {"all": list(scored)}
+    devices = sorted({recording.device for recording, _, _ in scored})
+    if len(devices) > 1:
+        groups |= {
+            device: [each for each in scored if each[0].device == device] for device in devices
+        }
+    columns, sizes = {}, []
+    for name, group in groups.items():
+        tallies: dict[str, Tally] = defaultdict(Tally)
+        for recording, result, gold in group:
+            figures.add(tallies[recording.patient], recording, result, gold)
+        columns[name] = figures.with_intervals(list(tallies.values()), draws)
+        sizes.append(
+            (len(tallies), len(group), sum(len(tally.breaths) for tally in tallies.values()))
+        )
+    rows: list[list[object]] = [
+        [name, *(size[n] for size in sizes)]
+        for n, name in enumerate(("patients", "recordings", "breaths"))
+    ]
+    rows += [
+        [name, *(interval(column.get(name)) for column in columns.values())]
+        for name in columns["all"]
+    ]
+    return Table(title, ["figure", *groups], rows)

@@ -1,0 +1,155 @@
+"""Is the count a measurement? Whether it rises with the truth, and repeats on an altered copy."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from devices.simulator.sounds import add, band_noise, spaced
+from dsp.pipeline import Pipeline
+from dsp.samples import RATE, Array
+from streamer.cohort import workers
+from streamer.findings.change import change
+from streamer.findings.summary import FEW_BREATHS
+from streamer.lab.data.datasets import Recording, read_sound
+from streamer.lab.scoring.figures import counted_times
+from streamer.lab.sounds import alterations, showers, synthetic
+from streamer.lab.sounds.synthetic import Rng
+from streamer.lab.workshop import Workshop
+from streamer.store.result import Result, collect
+
+Build = Callable[[Recording, int], Pipeline]  # for a recording, at a rate
+Alteration = Callable[[Rng, Array], tuple[Array, int]]  # also gives how many samples later it is
+
+COUNTS = (0, 5, 15, 30, 45, 60)
+MOST_RECORDINGS = 90  # for each of the two measures, evenly spread
+_FROM, _SECONDS = 0.15, 0.7  # where in a breath its shower lies
+_SITE_COUNT = 4  # below this median, a share of it says little
+
+
+class Shower(NamedTuple):
+    crackles: int
+    two_cycle_ms: tuple[float, float] = (3.5, 9)
+    height: tuple[float, float] = (7, 16)  # over the breath's RMS
+    closest: float = 0.009  # seconds
+    band_hz: float | None = None  # the whole sound is low-passed here, as some stethoscopes do
+
+
+SHOWERS = {f"count_of_{n}": Shower(n) for n in COUNTS} | {
+    "coarse_of_5": Shower(5, (10.5, 16), closest=0.022),
+    "coarse_of_15": Shower(15, (10.5, 16), closest=0.022),
+    "coarse_of_30": Shower(30, (10.5, 16), closest=0.022),
+    "faint_of_15": Shower(15, height=(3.5, 6)),
+    "muffled_of_30": Shower(30, band_hz=700),
+}
+
+
+def _later(rng: Rng, sound: Array) -> tuple[Array, int]:
+    cut = int(rng.integers(RATE // 100, RATE // 4))
+    return sound[cut:], -cut
+
+
+def _beneath(
+    make: Callable[[Rng, int], Array], quietest_db: float, loudest_db: float
+) -> Alteration:
+    return lambda rng, x: (
+        alterations.mixed(x, make(rng, len(x)), rng.uniform(quietest_db, loudest_db)),
+        0,
+    )
+
+
+# Each recording draws its own amount of each, so that no figure rests on one setting.
+ALTERATIONS: dict[str, Alteration] = {
+    "shifted": _later,
+    "heard_again": lambda rng, x: (np.tile(x, 2), len(x)),
+    "hiss": _beneath(
+        lambda rng, n: band_noise(rng, RATE, n, 20, rng.uniform(1500, 5000), 1), -36, -26
+    ),
+    "mains_buzz": _beneath(synthetic.buzz, -14, 0),
+    "whine": _beneath(synthetic.whine, -20, -4),
+    "tilted": lambda rng, x: (alterations.recolour(rng, x, 0.6), 0),
+    "high_passed": lambda rng, x: (
+        alterations.high_pass(x, rng.uniform(120, 260), int(rng.integers(1, 4))),
+        0,
+    ),
+    "voice_coded": lambda rng, x: (alterations.voice_coded(x, 1000 * int(rng.integers(12, 25))), 0),
+}
+
+
+def measure(recordings: list[Recording], build: Build, workshop: Workshop) -> dict[str, float]:
+    """The counts of `SHOWERS` in recordings without crackles, and `change_…` in those with."""
+    labelled = [each for each in recordings if each.cycles]
+    crackling = [each for each in labelled if any(cycle.crackling for cycle in each.cycles or ())]
+    free = [each for each in labelled if each not in crackling]
+    values: dict[str, float] = {}
+    if counts := _each(partial(_showers, build), free, workshop):
+        values |= dict(zip(SHOWERS, np.vstack(counts).mean(0).tolist(), strict=True))
+    if counts := _each(partial(_repeats, build), crackling, workshop):
+        plain, *others = np.vstack(counts).T
+        for name, other in zip(ALTERATIONS, others, strict=True):
+            values[f"change_{name}"] = float(
+                2 * np.abs(plain - other).sum() / ((plain + other).sum() or np.nan)
+            )
+        medians = np.array(
+            [np.median(own, axis=0) for own in counts if len(own) >= FEW_BREATHS]
+        ).reshape(-1, 1 + len(others))
+        first, again = medians[:, :1], medians[:, 1:]
+        enough = first + again >= 2 * _SITE_COUNT
+        shares = 2 * np.abs(first - again)[enough] / (first + again)[enough]
+        values["site_change_p95"] = float(np.percentile(shares, 95)) if len(shares) else np.nan
+        called = [
+            change(own[:, 0].tolist(), other.tolist()).clear
+            for own in counts
+            for other in (own.T[1:] if len(own) >= FEW_BREATHS else ())
+        ]
+        values["called_a_change"] = float(np.mean(called)) if called else np.nan
+    return values
+
+
+def _each(
+    work: Callable[[tuple[int, Recording]], Array], recordings: list[Recording], workshop: Workshop
+) -> list[Array]:
+    chosen = list(enumerate(recordings[:: -(-len(recordings) // MOST_RECORDINGS) or 1]))
+    with workers.progress("Counting again", len(chosen)) as advance:
+        rows = []
+        for _, own in workers.each(work, chosen, workshop.jobs):
+            rows += [own] if len(own) else []
+            advance()
+    return rows
+
+
+def _counts(build: Build, recording: Recording, sound: Array, spans: Array) -> Array:
+    pipeline, result = build(recording, RATE), Result({}, "")
+    collect(result, pipeline.push(sound) + pipeline.finish())
+    return np.diff(np.searchsorted(counted_times(result), spans)).ravel()
+
+
+def _showers(build: Build, task: tuple[int, Recording]) -> Array:
+    """A row for each breath: its count with each of `SHOWERS` in it."""
+    rng, recording = np.random.default_rng(task[0]), task[1]
+    plain = np.nan_to_num(read_sound(recording.path))
+    breath, last = synthetic.in_band(plain), len(plain) / RATE - 0.3
+    starts = np.array([a + _FROM for a, b, _ in recording.cycles or () if min(b, last) - a >= 0.9])
+    columns = []
+    for shower in SHOWERS.values() if len(starts) else ():
+        sound = plain.copy()
+        for start in starts:
+            level = breath[int(start * RATE) : int((start + _SECONDS) * RATE)].std()
+            for time in spaced(rng, start, start + _SECONDS, shower.crackles, shower.closest):
+                wave = showers.any_crackle(rng, rng.uniform(*shower.two_cycle_ms))
+                add(sound, wave * level * rng.uniform(*shower.height), int(time * RATE))
+        sound = alterations.low_pass(sound, shower.band_hz, 3) if shower.band_hz else sound
+        columns.append(_counts(build, recording, sound, starts[:, None] + (-0.01, _SECONDS + 0.02)))
+    return np.transpose(columns)
+
+
+def _repeats(build: Build, task: tuple[int, Recording]) -> Array:
+    """A row for each crackling breath: its count as recorded, and after each alteration."""
+    rng, recording = np.random.default_rng(task[0]), task[1]
+    sound = np.nan_to_num(read_sound(recording.path))
+    spans = np.array([cycle[:2] for cycle in recording.cycles or () if cycle.crackling])
+    copies = [(sound, 0), *(alter(rng, sound) for alter in ALTERATIONS.values())]
+    return np.transpose(
+        [_counts(build, recording, copy, spans + late / RATE) for copy, late in copies]
+    )

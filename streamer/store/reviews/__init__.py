@@ -1,0 +1,1 @@
+"""What listeners said of recordings: their corrections, and their own verdicts."""

@@ -1,0 +1,79 @@
+"""A result as a reviewer left it."""
+
+import bisect
+from collections import Counter
+from dataclasses import replace
+
+from dsp.breaths.timing import tallied
+from dsp.events import Breath, Crackle
+from streamer.store.result import Result, collect, crackles_of
+from streamer.store.reviews.review import (
+    BreathEdit,
+    Review,
+)
+
+
+def reviewed_breaths(review: Review) -> list[BreathEdit]:
+    """Those that were checked, or in which a mark was edited."""
+    times = sorted(edit.crackle.time for edit in review.marks.values())
+    return [
+        breath
+        for _, breath in review.standing_breaths()
+        if breath.checked
+        or bisect.bisect_left(times, breath.start) < bisect.bisect_left(times, breath.end)
+    ]
+
+
+def corrected(review: Review) -> Result:
+    """In a blind review, a breath that was not looked at has no count, and so is not usable."""
+    proposed, reviewed = review.proposed_marks(), set(reviewed_breaths(review))
+    kept = [crackle for id, crackle in proposed.items() if id not in review.marks]
+    kept += [edit.crackle for edit in review.marks.values() if not edit.rejected]
+    crackles = sorted((replace(c, breath=None, phase=None) for c in kept), key=lambda c: c.time)
+    times = {crackle.time for crackle in crackles}
+    clicks = [click for click in review.detected.clicks if click.time not in times]
+    edits, found = review.wheezes or {}, review.proposed_wheezes()
+    wheezes = [wheeze for id, wheeze in found.items() if id not in edits]
+    wheezes += [edit.wheeze for edit in edits.values() if not edit.rejected]
+    wheezes.sort(key=lambda wheeze: wheeze.start)
+    result = replace(review.detected, breaths=[], crackles=crackles, clicks=clicks, wheezes=wheezes)
+    earlier, standing = review.proposed_breaths(), review.standing_breaths()
+    for id, bounds in standing:
+        usable = bounds.usable and (bounds in reviewed or not review.blind)
+        # The verdict guesses what a listener would say, so it goes where one has listened.
+        breath = _breath(replace(bounds, usable=usable), result)
+        if id in earlier and usable and bounds not in reviewed:
+            breath = replace(breath, crackling=earlier[id].crackling, place=earlier[id].place)
+        collect(result, [breath])
+    changes = Counter(
+        _change(proposed.get(id), edit.crackle, edit.rejected) for id, edit in review.marks.items()
+    )
+    result.corrected = {
+        "reviewer": review.reviewer,
+        "blind": review.blind,
+        "saved": review.saved,
+        "breaths_checked": sum(bounds.checked for _, bounds in standing),
+        **{name: changes[name] for name in ("accepted", "rejected", "added", "changed")},
+        "other_reviewers": [],
+        "finished": review.finished,
+        "wheezes_added": sum(id not in found for id in edits),
+        "wheezes_removed": sum(edit.rejected for edit in edits.values()),
+        # Whether the wheezes that stand are a listener's word, and no longer the detector's.
+        "wheezes_judged": review.wheezes is not None and (review.finished or review.blind),
+    }
+    return result
+
+
+def _change(proposed: Crackle | None, crackle: Crackle, rejected: bool) -> str:
+    if rejected or not proposed:
+        return "rejected" if rejected else "added"
+    return "accepted" if crackle == proposed else "changed"
+
+
+def _breath(bounds: BreathEdit, result: Result) -> Breath:
+    start, end, turn = bounds.start, bounds.end, bounds.inspiration_end
+    wheezes: int | None = sum(start < wheeze.end <= end for wheeze in result.wheezes)
+    if result.detector_version < 2 and not result.wheezes:
+        wheezes = None
+    breath = Breath(start, end, turn, 0, bounds.usable, partial=bounds.partial, wheezes=wheezes)
+    return tallied(breath, crackles_of(breath, result.crackles))

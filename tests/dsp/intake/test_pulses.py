@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+
+from dsp.intake.pulses import PulseMender
+from dsp.samples import RATE
+from streamer import Breath, Crackle, Monitor
+from streamer.findings.summary import Summary
+from tests.support import chest, events, only, pieces
+
+TIME = np.arange(20 * RATE) / RATE
+
+
+def ticks(period, sign=1):
+    return np.float32(sign * 0.15) * ((TIME + 0.013) % period < 0.0015)
+
+
+@pytest.mark.parametrize(("period", "sign"), [(0.0513, 1), (0.1024, -1), (1.0, 1), (1.7, -1)])
+def test_regular_ticks_are_bridged_however_the_sound_is_cut(period, sign):
+    sound, mender = chest(20, lungs="healthy"), PulseMender()
+    mended = np.concatenate(
+        [mender.push(x)[0] for x in pieces(sound + ticks(period, sign), [32, 7008, 96])]
+    )
+    assert mender.train.period == pytest.approx(period * RATE, abs=0.5)
+    assert np.abs(np.diff(mended - sound)[8 * RATE :]).max() < 0.15 / 8
+    assert np.array_equal(mended, PulseMender().push(sound + ticks(period, sign))[0])
+
+
+@pytest.mark.parametrize("lungs", ["healthy", "fibrosis"])
+def test_crackles_and_heart_beats_are_not_ticks(lungs):
+    mended, bridges = PulseMender().push(sound := chest(60, lungs=lungs))
+    assert (np.array_equal(mended, sound), bridges) == (True, [])
+
+
+def test_bridging_ends_when_the_ticks_do():
+    sound = chest(20, lungs="healthy")
+    _, bridges = PulseMender().push(sound + ticks(0.25) * (TIME < 8))
+    assert 8 * RATE < max(bridges) < 10.5 * RATE
+
+
+@pytest.mark.parametrize("period", [0.1024, 1.0])
+def test_ticks_are_named_are_not_counted_and_hide_no_breath(period):
+    sound, monitor = chest(20, lungs="healthy"), Monitor(RATE)
+    found = monitor.push(sound + ticks(period)) + monitor.finish()
+    learnt_by = 2 + 3 * period  # the first few can't be told from any other click
+    assert [crackle for crackle in only(Crackle, found) if crackle.time > learnt_by] == []
+    assert Summary(found).verdict != "likely"
+    assert ["electrical ticks" in warning for warning in monitor.warnings] == [True]
+    ours, plain = (
+        [b.start for b in only(Breath, own) if b.usable][1:] for own in (found, events(sound))
+    )
+    assert ours == pytest.approx(plain, abs=0.3)
