@@ -140,9 +140,9 @@ def _numbers(recipe: Any) -> Iterator[float]:
 
 
 def _outline(tables: list[Array]) -> Array:
-    """The RMS of each column, where it is known, and the log of the number of rows."""
+    """The RMS of each column, with −1 for what is unknown, and the log of the number of rows."""
     parts = []
     for table in tables:
-        squares = np.square(table.reshape(len(table), -1), dtype=np.float32)
-        parts += [np.sqrt(np.nanmean(squares, axis=0)), np.log([len(table)])]
+        squares = np.square(np.nan_to_num(table.reshape(len(table), -1), nan=-1), dtype=np.float32)
+        parts += [np.sqrt(squares.mean(axis=0, dtype=np.float64)), np.log([len(table)])]
     return np.concatenate(parts, dtype=np.float32)
