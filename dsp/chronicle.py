@@ -75,7 +75,7 @@ class Chronicle:
 
     def seconds(self, position: float) -> float:
         """The time of a position at 11025 Hz."""
-        return round(self.origin + position / RATE, 6)
+        return _rounded(self.origin + position / RATE, 1e6)
 
     def silence(self, seconds: float, over: bool) -> list[Quality]:
         """The digital silence before the sound has lasted this long."""
@@ -110,11 +110,12 @@ class Chronicle:
                 return []
 
     def _detection(self, found: Detection) -> list[Event]:
+        marked_at = self._decided_at(found.ticks)
         if not self._confirmation:
-            return [self._crackle(found, found.ticks)]
-        click = Click(self.seconds(found.peak), self._decided_at(found.ticks))
+            return [self._crackle(found, marked_at, marked_at)]
+        click = Click(self.seconds(found.peak), marked_at)
         if self._confirmation.counts_at_once(found):
-            return [click, self._crackle(found, found.ticks)]
+            return [click, self._crackle(found, marked_at, marked_at)]
         return [click]
 
     def _forget(self, tick: int) -> None:
@@ -126,20 +127,20 @@ class Chronicle:
         span = self.seconds(tone.start * TICK), self.seconds(tone.end * TICK)
         return Wheeze(*span, round(tone.pitch_hz, 1))
 
-    def _crackle(self, found: Detection, ticks: int) -> Crackle:
-        two_cycle_ms = round(ms_in(found.two_cycle), 2)
+    def _crackle(self, found: Detection, marked_at: float, decided_at: float) -> Crackle:
+        two_cycle_ms = _rounded(ms_in(found.two_cycle), 100)
         pitch_hz, loudness_db = rounded(found.character)
         crackle = Crackle(
             self.seconds(found.peak),
             self.seconds(found.start),
             self.seconds(found.end),
             found.kind or ("fine" if two_cycle_ms <= FINE_UP_TO_MS else "coarse"),
-            round(ms_in(found.idw), 2),
-            round(ms_in(found.ldw), 2),
+            _rounded(ms_in(found.idw), 100),
+            _rounded(ms_in(found.ldw), 100),
             two_cycle_ms,
-            self._decided_at(ticks),
-            None if found.confidence is None else round(found.confidence, 3),
-            marked_at=self._decided_at(found.ticks),
+            decided_at,
+            None if found.confidence is None else _rounded(found.confidence, 1000),
+            marked_at=marked_at,
             pitch_hz=pitch_hz,
             loudness_db=loudness_db,
         )
@@ -160,7 +161,11 @@ class Chronicle:
             inspiring = self._inspiring(span)
             judgement = self._confirmation.judge(span.start, span.end, inspiring, not partial)
             crackling, place = round(judgement.crackling, 3), judgement.place
-            confirmed = [self._crackle(click, span.ticks) for click in judgement.confirmed]
+            now = self._decided_at(span.ticks)
+            confirmed = [
+                self._crackle(click, self._decided_at(click.ticks), now)
+                for click in judgement.confirmed
+            ]
         else:
             self._forget(span.start)
 
@@ -181,3 +186,8 @@ class Chronicle:
             place=place,
         )
         return [*confirmed, tallied(breath, own)]
+
+
+def _rounded(value: float, parts: float) -> float:
+    """To the nearest of so many parts. `round(value, digits)` goes by way of text, and is much slower."""
+    return round(value * parts) / parts

@@ -16,6 +16,7 @@ from typing import Any, Literal
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from dsp.digest import digest, module_digest
@@ -81,6 +82,13 @@ class KernelCache(FunctionCache):
         name = f"{source.stem}.{function.__name__}.{self._impl.filename_base.rpartition('.')[2]}"
         self._cache_file = Shelf(Path(self.cache_path), name, module_digest(source))
         shelves.append(self._cache_file)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """numba would first import all that it needs to compile, SciPy's BLAS too. A stored kernel
+        needs only its runtime, which spares a third of the memory.
+        """
+        rtsys.initialize(context)
+        return self._load_overload(signature, context)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         try:

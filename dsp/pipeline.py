@@ -108,6 +108,8 @@ class Pipeline:
         breathing = self.tracker.push(sound, end // TICK)
         clicks = self._of_the_chest(self.detector.push(sound), end)
         wheezes = self.wheezes.push(sound, self.tracker.denies_lung, end // TICK)
+        if not (sound.breaks or clicks or wheezes or breathing or self.segmenters):
+            return []  # as for most blocks
         scores = [
             Score(ticks, segmenter.method, first, last, score)
             for segmenter in self.segmenters

@@ -1,8 +1,10 @@
 """Takes out the mains' own pitch, whether or not it is there."""
 
+from typing import Any
+
 import numpy as np
 
-from dsp.jit import kernel
+from dsp.jit import inner, kernel
 from dsp.samples import RATE, Array, Samples
 
 MAINS_HZ = (50, 60)
@@ -33,13 +35,33 @@ class MainsNotch:
 
 @kernel
 def _notch(x: Samples, sections: Array, state: Array) -> Samples:
+    """Each section's state is in names of its own, so that it stays in registers."""
     out = np.empty(len(x), np.float32)
+    a, b, c, d = _pair(state, 0), _pair(state, 1), _pair(state, 2), _pair(state, 3)
     for n in range(len(x)):
         value = np.float64(x[n]) + 1e-25  # keeps silence from slow subnormal numbers
-        for k in range(2 * len(MAINS_HZ)):
-            heard = sections[k, 0] * value
-            value = heard + state[k, 0]
-            state[k, 0] = (sections[k, 1] * heard + state[k, 1]) - sections[k, 2] * value
-            state[k, 1] = heard - sections[k, 3] * value
+        value, a = _biquad(value, sections, 0, a)
+        value, b = _biquad(value, sections, 1, b)
+        value, c = _biquad(value, sections, 2, c)
+        value, d = _biquad(value, sections, 3, d)
         out[n] = value
+    state[0, 0], state[0, 1] = a
+    state[1, 0], state[1, 1] = b
+    state[2, 0], state[2, 1] = c
+    state[3, 0], state[3, 1] = d
     return out
+
+
+@inner
+def _pair(state: Array, row: int) -> tuple[float, float]:
+    return state[row, 0], state[row, 1]
+
+
+@inner
+def _biquad(
+    value: Any, sections: Array, row: int, state: tuple[float, float]
+) -> tuple[Any, tuple[float, float]]:
+    heard = sections[row, 0] * value
+    out = heard + state[0]
+    first = (sections[row, 1] * heard + state[1]) - sections[row, 2] * out
+    return out, (first, heard - sections[row, 3] * out)

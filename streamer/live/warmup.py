@@ -18,6 +18,7 @@ from dsp.intake.hum import HumCanceller
 from dsp.intake.intake import Intake
 from dsp.samples import RATE
 from dsp.stages.resample import Resampler
+from dsp.wheezes.finder import WheezeFinder
 from streamer.monitor import build_pipeline
 from streamer.store.method import Method
 
@@ -88,7 +89,9 @@ def warm_up(method: Method, tell: Tell = lambda words: print(words, file=sys.std
         if (key := (method.detector, *method.segments)) in _warm:
             return
         _first_run.tell, sound = tell, Patient(rate=8000).read(8000 * 3)
-        Tracker().push(Intake(8000).push(sound))
+        heard, tracker = Intake(8000).push(sound), Tracker()
+        tracker.push(heard)
+        WheezeFinder().push(heard, tracker.denies_lung, len(heard.flags))
         Resampler(44100).push(np.zeros(64, np.float32))  # this rate has a kernel of its own
         HumCanceller().push(np.arange(2048, dtype=np.float32) * 50 % RATE)
         if _first_run.helper:
