@@ -4,15 +4,13 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from dsp.events import Breath, State
 from streamer.chest.reader import zone_of
 from streamer.chest.sites import spoken
-from streamer.dashboard import canvas, panels
+from streamer.dashboard import canvas, map_columns, panels
 from streamer.dashboard.canvas import Line, box, fit, text
 from streamer.dashboard.timeline import loudness, marks
 from streamer.dashboard.trunk import trunk
 from streamer.dashboard.view import Snapshot
-from streamer.findings.summary import Summary
 from streamer.live.readings import RECENT_BREATHS
 from streamer.live.watch import CURES
 from streamer.words.summary import STATE_WORDS
@@ -21,7 +19,6 @@ from streamer.words.text import printable
 _TRUNK_WIDTH, _NAME_WIDTH = 23, 10
 _ROWS_WIDTH = 72  # the trunk grows only where the rows have this much
 _WORDS_FROM = 55  # a trunk of this width has room for the verdicts' words
-_HEADINGS = "median crackling  last in/out   Hz  dB"
 _SIGNS = {"likely": "■", "unsure": "▒", "unlikely": "□", None: ""}
 _LEGEND = [
     text("■ likely", canvas.VERDICTS["likely"]) + text("  ▒ unsure"),
@@ -80,9 +77,7 @@ def _chest(sites: tuple[Site, ...], chosen: int, screen_width: int, height: int)
     spare_rows, spare_columns = height - 6 - len(_LEGEND), screen_width - _ROWS_WIDTH - _TRUNK_WIDTH
     pitch = max(1, min(spare_rows // 6, 1 + spare_columns // 8))
     width = _TRUNK_WIDTH + 8 * (pitch - 1)
-    signs = [
-        (site.name, _figures(site.shot).sign[: 2 if width >= _WORDS_FROM else 1]) for site in sites
-    ]
+    signs = [(site.name, _sign(site.shot)[: 2 if width >= _WORDS_FROM else 1]) for site in sites]
     name, (figure, *word) = signs[chosen]
     signs.append(
         (name, [[part._replace(style=canvas.chosen(part.style)) for part in figure], *word])
@@ -96,9 +91,7 @@ def _rows(sites: Sequence[Site], chosen: int, width: int, height: int) -> list[L
     """Each site's marks scroll below it or beside it, where there is room. Else the newest blinks."""
     below, names = 2 * len(sites) < height, [spoken(site.name) for site in sites]
     longest = max(_NAME_WIDTH, *map(len, names)) + 1
-    # A whole name matters more than the last columns, which a site's own screen has too.
-    sizes = len(_HEADINGS), _HEADINGS.index("   Hz"), _HEADINGS.index(" in/out")
-    size = next((size for size in sizes if 4 + longest + size <= width), sizes[-1])
+    size = map_columns.width_within(width - 4 - longest)
     name_width = min(longest, width - 4 - size)
     beside = 0 if below else width - 5 - name_width - size
     lines = []
@@ -109,7 +102,7 @@ def _rows(sites: Sequence[Site], chosen: int, width: int, height: int) -> list[L
             row += text("!", canvas.BAD)
         else:
             row += text(" ") if below or beside > 9 else _blink(shot)
-        row += fit(text(printable(name), style), name_width) + fit(_figures(shot).row, size)
+        row += fit(text(printable(name), style), name_width) + fit(_figures(shot), size)
         lines.append(row + (text(" ") + marks(shot, beside, _STRIP_SECONDS) if beside > 9 else []))
         if below:
             lines.append(text("    ") + marks(shot, width - 4, _STRIP_SECONDS))
@@ -121,7 +114,8 @@ def _rows(sites: Sequence[Site], chosen: int, width: int, height: int) -> list[L
                 ]
             lines += [[]] * min(spare, 1)
     first = max(0, min(chosen - (height - 1) // 2, len(lines) - height + 1))
-    heading = text("    site".ljust(4 + name_width) + _HEADINGS[:size], canvas.FAINT)
+    heading = text("    site".ljust(4 + name_width), canvas.FAINT)
+    heading += fit(map_columns.headings(), size)
     return [fit(line, width) for line in [heading, *lines[first:], *[[]] * height][:height]]
 
 
@@ -132,33 +126,32 @@ def _blink(shot: Snapshot) -> Line:
     return text("·" if shot.clicks and shot.clicks[-1].time > since else " ", canvas.FAINT)
 
 
-class _Figures(NamedTuple):
-    sign: list[Line]  # on the trunk
-    row: Line
+def _unheard(shot: Snapshot) -> str:
+    """Why the site has no count though it was listened to, or nothing."""
+    if shot.deaf and shot.state:
+        return STATE_WORDS[shot.state]
+    return "spoiled" if shot.reading.last and shot.reading.summary.rounded is None else ""
 
 
-def _figures(shot: Snapshot) -> _Figures:
-    return _drawn(shot.state if shot.deaf else None, shot.reading.last, shot.reading.summary)
+def _figures(shot: Snapshot) -> Line:
+    if cause := _unheard(shot):
+        return text(f"CAN'T HEAR: {cause}", canvas.BAD)
+    if not shot.reading.last:
+        return text("waiting for a breath", canvas.FAINT)
+    return map_columns.cells(shot.reading.summary, shot.reading.last)
 
 
-@lru_cache(maxsize=32)
-def _drawn(deaf: State | None, last: Breath | None, summary: Summary) -> _Figures:
-    if deaf or (last and summary.rounded is None):
-        words = f"CAN'T HEAR: {STATE_WORDS[deaf] if deaf else 'spoiled'}"
-        return _Figures([text("?", canvas.BAD)], text(words, canvas.BAD))
-    if not last:
-        return _Figures([text("-", canvas.FAINT)], text("waiting for a breath", canvas.FAINT))
-    style, word = canvas.VERDICTS.get(summary.verdict or "", canvas.PLAIN), summary.verdict or ""
-    wheeze = text("W" if summary.wheezing else "", canvas.WHEEZE)
-    row = text(f"{summary.rounded:6} ", canvas.STRONG) + fit(text(f"{word} ", style) + wheeze, 11)
-    row += text(f"{last.crackles:4}") if last.usable else text("   ?", canvas.BAD)
-    row += text(
-        (f"{last.inspiratory}/{last.expiratory}" if last.timing and last.usable else "").rjust(7)
-    )
-    if summary.pitch_hz:
-        row += text(f"{summary.pitch_hz:5.0f} {summary.loudness_db:+3.0f}")
-    figure = text(f"{_SIGNS[summary.verdict]}{min(summary.rounded or 0, 99)}", style) + wheeze
-    return _Figures([figure, text(word, style)], row)
+def _sign(shot: Snapshot) -> list[Line]:
+    """What stands on the trunk: the site's figure, and below it the verdict's word."""
+    if _unheard(shot):
+        return [text("?", canvas.BAD)]
+    if not shot.reading.last:
+        return [text("-", canvas.FAINT)]
+    summary = shot.reading.summary
+    word = summary.verdict or ""
+    style = canvas.VERDICTS.get(word, canvas.PLAIN)
+    figure = text(f"{_SIGNS[summary.verdict]}{min(summary.rounded or 0, 99)}", style)
+    return [figure + text("W" if summary.wheezing else "", canvas.WHEEZE), text(word, style)]
 
 
 def _troubles(sites: Sequence[Site], live: bool) -> str:
