@@ -11,9 +11,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import soundfile
 
 from devices.simulator.patient import PATIENTS, Patient
-from streamer import Monitor
+from streamer import Monitor, analyze
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
@@ -80,6 +81,12 @@ def until(condition, seconds=60):
 
 def chest(seconds=12, rate=11025, lungs="mixed", seed=3):
     return Patient(PATIENTS[lungs], seed, rate).read(round(seconds * rate)).copy()
+
+
+def crackles_before_silence(path):
+    """A virtual microphone falls silent after its file, which drops a breath that has only begun."""
+    sound, rate = soundfile.read(path)
+    return analyze(np.pad(sound, (0, rate)), sample_rate=rate).crackles
 
 
 def noise(count, seed=0):

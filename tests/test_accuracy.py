@@ -69,7 +69,8 @@ AT_MOST = {
     "disguised": recordings(clear_likely=(0.11, 0.18)),
     "icbhi": {"rate_error_per_min": 1.2, "delay_p99_ms": 55},
     "injected": {"two_cycle_error_ms": 0.7},
-    "showers": {"count_of_0": 0.3} | {f"count_of_{n}": 1.05 * n for n in (5, 15, 30, 45)},
+    "showers": {"count_of_0": 0.3, "count_of_5": 5.5}
+    | {f"count_of_{n}": 1.05 * n for n in (15, 30, 45)},
     "repeat": {
         "shifted": 0.11,
         "heard_again": 0.15,

@@ -114,7 +114,8 @@ class Confirmation:
 
         count = rule.count(chances.sum(), belief)
         waiting = [click for click, counted in own if not counted]
-        owed = max(count - (len(own) - len(waiting)), 0)
+        already_counted = len(own) - len(waiting)
+        owed = max(count - already_counted, 0)
         confirmed = sorted(waiting, key=_chance, reverse=True)[:owed]
         return Judgement(_sigmoid(belief), placement.place, sorted(confirmed, key=lambda c: c.peak))
 

@@ -32,11 +32,11 @@ def verdict_table(ways: Ways) -> Table:
         words = Counter(reading.summary.verdict for reading in own)
         low, high = likely_range(own)
         counts = [words[word] for word in ("likely", "unsure", "unlikely")]
-        rows.append([label, *counts, f"{low:.0%} to {high:.0%}"])
-    note = "The last column is a 95% interval: with so few people, the true share may lie anywhere in it."
+        rows.append([label, *counts, f"{100 * low:.0f} to {100 * high:.0f}"])
+    note = "The last column is what to expect of further people like these, as a 95% interval."
     if len(ways) > 1:
         note += " Each person was judged by a calibration that was made without them."
-    header = ["recordings", "likely", "unsure", "unlikely", "likely in the long run"]
+    header = ["recordings", "likely", "unsure", "unlikely", "likely, of 100 more"]
     return Table("How your recordings read", header, rows, note)
 
 
@@ -60,7 +60,8 @@ def strip_plot(ways: Ways) -> str:
             cells[n] = "o" if count == 1 else str(count) if count < 10 else "#"
         lines.append(label.ljust(_LABEL) + "".join(cells))
     lines.append("chance of crackling".ljust(_LABEL) + "0" + "0.5".center(_WIDTH - 2) + "1")
-    return "\n".join([*lines, "An o is one recording, a digit so many, and # ten or more.\n"])
+    key = "An o is one recording, a digit so many, and # ten or more. A | is a limit.\n"
+    return "\n".join([*lines, key])
 
 
 def in_words(ways: Ways) -> str:
@@ -72,6 +73,9 @@ def in_words(ways: Ways) -> str:
                 likely = sum(reading.summary.verdict == "likely" for reading in own)
                 parts.append(f"{likely} of {len(own)} {kind}")
         sentences.append(f'{way.capitalize()}, {" and ".join(parts)} recordings read "likely".')
+    verdicts = [[reading.summary.verdict for reading in own] for own in ways.values()]
+    if len(verdicts) > 1 and verdicts[0] == verdicts[1]:
+        sentences.append("No verdict changed, so on these recordings it gains you nothing.")
     if not any(reading.crackles for reading in ways["as shipped"]):
         sentences.append(
             "Without crackling recordings, it is not known how many of those it finds."

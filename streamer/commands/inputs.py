@@ -103,7 +103,7 @@ def replayed(paths: list[Path], channels: Channels, sites: Sequence[str]) -> Rep
     for tap, track in zip(together.taps, together.sound.tracks, strict=True):
         if len(files) > 1 or any(own):
             say(f"Channel {tap.channel} is {track}: {spoken(tap.site) if tap.site else 'no site'}.")
-    return together._replace(heard=dates.of_files([file.path for file in files]))
+    return together
 
 
 def _alone(path: Path, tap: Tap) -> Replayed:

@@ -19,18 +19,18 @@ from streamer.commands.options import (
 from streamer.live.terminal import has_screen
 
 PatientName = Annotated[
-    str,
+    str | None,
     typer.Option(
         "--patient",
         metavar="NAME",
-        help="Lungs: mixed, fine, fibrosis, coarse, wheezing or healthy; or bases, heard at several sites.",
+        help="Lungs: mixed (the default), fine, fibrosis, coarse, wheezing, healthy; or bases, at several sites.",
     ),
 ]
 _DEMO_SITES = ["lul", "rul", "left-lower-lateral", "right-lower-lateral", "left-base", "right-base"]
 
 
 def demo(
-    patient: PatientName = "mixed",
+    patient: PatientName = None,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same sound.")] = 0,
     sites: shared.Sites = None,
     tour: shared.Tour = None,
@@ -56,14 +56,14 @@ def demo(
         chosen_method(detector, parameters, segments, calibration),
         chosen_sites(sites, tour),
     )
-    patient = one_of("--patient", patient, [*PATIENTS, "bases"])
+    patient = one_of("--patient", patient or ("bases" if names else "mixed"), [*PATIENTS, "bases"])
     title, taps = f"simulated patient ({patient})", [Tap()]
     if patient == "bases":
         names = names or _DEMO_SITES
         taps = inputs.several_taps("all", names, "The patient", len(names))
         player = Player.of_patient(inputs.simulated_chest(names, seed), title, speed)
     elif names:
-        raise typer.BadParameter("Only --patient bases has several sites.", param_hint="--sites")
+        raise typer.BadParameter("Only bases has several sites.", param_hint="--patient")
     else:
         player = Player.of_patient(Patient(PATIENTS[patient], seed), title, speed)
     hearing = open_hearing(hear, None, speed)

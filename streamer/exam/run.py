@@ -22,7 +22,7 @@ def run(course: Course, by_keys: bool) -> int:
     show(_table(course))
     folder = quoted(course.exam.folder)
     advice = (
-        f"For a report: cracklescope report {folder}"
+        f"Name earlier exams too, to compare them. For a report: cracklescope report {folder}"
         if course.complete
         else f"To go on: cracklescope exam --resume {folder}"
     )

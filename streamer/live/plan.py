@@ -12,7 +12,7 @@ from streamer.live.channel import Tap
 from streamer.live.hearing import Hearing
 from streamer.live.session import Session
 from streamer.live.transport import Transport
-from streamer.store.dates import Heard
+from streamer.store.dates import Heard, of_files
 from streamer.store.method import Method
 
 
@@ -27,8 +27,14 @@ class Plan:
     hearing: Hearing | None = None
     profile: Profile = PROFILES["generic"]
     files: Together | None = None  # that a replay plays
-    heard: Heard | None = None  # when they were recorded
+    heard: Heard | None = None  # when they were recorded, if a saved exam says so
     patient: str = ""
+
+    def date_of_sound(self) -> Heard | None:
+        """None for sound that is heard now."""
+        if self.heard or not self.files:
+            return self.heard
+        return of_files([track.file.path for track in self.files.tracks])
 
 
 @dataclass(frozen=True)

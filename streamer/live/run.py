@@ -61,7 +61,7 @@ def _begin_saving(session: Session, plan: Plan) -> Path | None:
     if not plan.save:
         return None
     if plan.several:
-        return saving.begin_exam(session, plan.save, plan.patient, plan.heard)
+        return saving.begin_exam(session, plan.save, plan.patient, plan.date_of_sound())
     return saving.begin_recording(session, plan.save)
 
 

@@ -56,6 +56,8 @@ def what_changed(visits: Visits) -> str:
     for words, turned in _TURNS.items():
         if own := [row for row in rows if row.others and turned(row.before, row.sites[-1])]:
             clauses.append(words + _at(own, len(visits.rows)))
+    if others := [row for row in visits.rows if not row.change and row.sites[-1].finding]:
+        clauses.append(f"no comparison is possible{_at(others, len(visits.rows))}")
     dates = {row.since.date for row in rows if row.since}
     since = dates.pop() if len(dates) == 1 else "the earlier visits"
     return _sentence([f"since {since}, {clauses[0]}", *clauses[1:]])

@@ -8,7 +8,7 @@ from devices.files.dates import tagged_date
 
 ORIGINS = {
     "clock": "as it was recorded",
-    "given": "as it was given",
+    "given": "the one that was typed in",
     "metadata": "from the recordings' own metadata",
     "files": "from the files' times, which copying can change",
     "copy": "from the files' times, which were under an hour old and may be those of a copy",

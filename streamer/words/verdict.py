@@ -20,7 +20,9 @@ def reason(verdict: Verdict, places: Counter[Place]) -> str:
             return f"clicks come with airflow {of_all}"
         return f"clicks keep to {place} {of_all}" if placed else "the clicks sound like crackles"
     if place == "random":
-        return "clicks at random times, as from handling"
+        return (
+            f"clicks at random times, {'as' if verdict == 'unlikely' else 'perhaps'} from handling"
+        )
     if verdict == "unlikely":
         return f"few clicks {of_all}" if place == "few" else "the clicks don't sound like crackles"
     if place == "few":
@@ -37,9 +39,9 @@ def _usual(places: Counter[Place]) -> tuple[Place | None, int]:
     return next((each for each in choices if 2 * each[1] > places.total()), (None, 0))
 
 
-# These follow the table of whole recordings in docs/accuracy.md.
+# These follow the tables of whole recordings in the README and docs/accuracy.md.
 TRUST = (
-    'In tests, 1 to 2 in 10 clear chests read "likely" (6 in 10 on one ward) and up to 1 in 10 crackling '
-    'ones "unlikely" (3 in 10 on a new stethoscope), so listen before you rely on a word.'
+    'Listen before you rely on a word. In tests, 1 to 2 in 10 clear chests read "likely" (6 on one ward), '
+    'and up to 1 in 10 crackling ones "unlikely" (3 on an untried stethoscope).'
 )
 WHEEZE_TRUST = "Wheezing is often missed or falsely named."

@@ -38,8 +38,8 @@ def test_wheezes_come_soon_and_do_not_depend_on_how_the_input_is_cut():
 def test_a_wheezing_chest_is_called_so_and_a_crackling_one_is_not():
     found = events(chest(20, lungs="wheezing"))
     assert sum(breath.wheezes for breath in only(Breath, found)) >= 5
-    assert Summary(found).wheezing.startswith("wheezes in")
-    assert Summary(events(chest(20, lungs="fibrosis"))).wheezing == ""
+    assert Summary(found).wheezing == "wheezes"
+    assert Summary(events(chest(20, lungs="fibrosis"))).wheezing is None
 
 
 @pytest.mark.parametrize("hz", [50, 60])

@@ -54,7 +54,8 @@ def test_a_shift_moves_every_belief_and_a_level_is_the_shift_that_ends_likely(wa
     after, before = ([b.crackling for b in own.breaths[:3]] for own in (moved, plain))
     assert special.expit(special.logit(after) + level_of(plain)) == pytest.approx(before, abs=0.002)
     assert summarise(moved).crackling == pytest.approx(0.57, abs=0.02)
-    assert len(moved.crackles) < len(plain.crackles)
+    save_calibration(further := tmp_path / "further.json", -4, {})
+    assert len(analyze(wav, calibration=further).crackles) < len(plain.crackles)
     monitor = Monitor(11025, calibration=file)
     assert only(Breath, monitor.push(soundfile.read(wav)[0]) + monitor.finish()) == moved.breaths
     assert (moved.to_dict()["calibration"]["name"], "calibration" in plain.to_dict()) == (
@@ -99,7 +100,11 @@ def test_real_healthy_adults_are_calibrated_and_those_who_rub_are_not(tmp_path, 
             shutil.copy(healthy / file, folder)
     calibrated(tmp_path / "jaen", tmp_path / "jaen.json")
     shown = capsys.readouterr().out
-    likely = [int(row.split()[-6]) for row in shown.splitlines() if "% to" in row]
+    likely = [
+        int(row.split()[-6])
+        for row in shown.splitlines()
+        if row.strip().startswith("clear, ") and " to " in row
+    ]
     assert likely[1] <= 2 < likely[0]
     assert read_calibration(tmp_path / "jaen.json").shift < 0
     with pytest.raises(InputError, match="would hide that fault"):

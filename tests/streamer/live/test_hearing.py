@@ -8,8 +8,8 @@ from scipy import signal
 
 from devices.listing import Device
 from devices.playback.loopback import feeds_back
-from streamer import analyze, load
-from tests.support import chest, run, start, until
+from streamer import load
+from tests.support import chest, crackles_before_silence, run, start, until
 from tests.terminal import Terminal
 
 HEADPHONES = """
@@ -101,7 +101,7 @@ def test_an_output_that_hangs_or_dies_costs_no_sound(room, tmp_path, mishap):
     _, said = monitor.communicate(timeout=120)
     assert (monitor.returncode, "Traceback" in said) == (0, False)
     heard = load(next((tmp_path / "saved").iterdir()))
-    assert len(heard.crackles) == len(analyze(tmp_path / "mic.wav").crackles) > 0
+    assert len(heard.crackles) == len(crackles_before_silence(tmp_path / "mic.wav")) > 0
     assert "gap" not in [span.state for span in heard.quality]
     assert mishap == "suspend" or "Counting goes on" in said
     until(lambda: not player.is_running() or player.status() == "zombie")

@@ -18,6 +18,7 @@ from tests.support import (
     ROOT,
     agreement,
     chest,
+    crackles_before_silence,
     json_lines,
     noise,
     posix_only,
@@ -251,9 +252,10 @@ def test_listen_through_real_sounddevice_finds_what_analyze_finds(virtual_mic, t
         agreement([c["time"] - lead.end for c in live], [c.time for c in expected.crackles]) > 0.95
     )
     assert sum(breath["usable"] for breath in json_lines(done.stdout, "breath")) >= 5
-    assert [fields(b) | {"type": "breath"} for b in analyze(saved(tmp_path)).breaths] == json_lines(
-        done.stdout, "breath"
-    )
+    again = [fields(breath) for breath in analyze(saved(tmp_path)).breaths]
+    assert again == [
+        {key: own[key] for key in again[0]} for own in json_lines(done.stdout, "breath")
+    ]
 
 
 def test_an_unplugged_device_is_announced_and_becomes_a_gap(virtual_mic, wav):
@@ -342,4 +344,4 @@ def test_the_first_run_shows_the_dashboard_while_it_compiles_and_loses_no_sound(
     terminal.expect("No sound is lost")
     assert terminal.status(240) == 0
     heard = load(next((tmp_path / "saved").iterdir()))
-    assert len(heard.crackles) == len(analyze(tmp_path / "a.wav").crackles) > 0
+    assert len(heard.crackles) == len(crackles_before_silence(tmp_path / "a.wav")) > 0

@@ -196,7 +196,7 @@ def test_nameless_chests_in_a_folder_are_not_taken_for_one_patient(tmp_path):
         (folder / "exam.json").write_text((folder / "exam.json").read_text().replace("Sample", ""))
     for paths, compared in (([folder.parent], False), (sorted(folder.parent.iterdir()), True)):
         out, cautions = write_report(paths, tmp_path / "r.html", Choice())
-        assert ("Change between exams" in out.read_text()) == compared
+        assert ("<th>Change</th>" in out.read_text()) == compared
         assert ("may be of different patients" in " ".join(cautions)) != compared
 
 

@@ -77,7 +77,7 @@ def test_it_says_what_was_heard_what_changed_and_how_far_to_trust_it(exams, read
         assert words in gist
     shown = page.locator("body").inner_text()  # what is folded away is not in this
     assert not JARGON.search(shown)
-    assert "listen before you rely" in shown
+    assert "Listen before you rely" in shown
     first, second = (own.bounding_box() for own in page.locator(".chest").all())
     assert first["y"] == second["y"]
 

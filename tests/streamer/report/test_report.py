@@ -55,6 +55,7 @@ def test_a_report_of_real_recordings_works_offline_in_chromium(tmp_path):
         assert chest.locator(".marker.none").text_content().split() == ["Anterior", "left", "0"]
         assert "can't compare" in page.locator(".change tbody tr").first.inner_text()
 
+        page.get_by_text("The evidence: each recording").click()
         site = page.locator("#site-1-lateral-left")
         assert site.locator("[data-crackle]").count() == len(result.crackles) > 5
         site.locator("[data-crackle]").last.click(force=True)

@@ -76,7 +76,7 @@ def test_a_recovery_reads_fewer_though_its_later_files_were_imported_first(impor
     ]
     assert last_cells(page)[0].endswith(", fewer")
     given, by_files = page.locator(".origin").all_text_contents()
-    assert ("as it was given" in given, "files' times" in by_files) == (True, True)
+    assert ("that was typed in" in given, "files' times" in by_files) == (True, True)
 
 
 def test_files_that_were_copied_together_give_no_direction_until_they_are_dated(

@@ -143,7 +143,7 @@ def test_corrected_counts_are_not_compared_with_uncorrected_ones(tmp_path):
     exams = [*tmp_path.glob("old/*"), *tmp_path.glob("new/*")]
     edit(desk_for(exams[0]), {"n1": mark(1.0)})
     assert "--reviewer none" in run("report", *exams, "--out", tmp_path / "a.html").stderr
-    assert "only one is corrected" in (tmp_path / "a.html").read_text()
+    assert "holds without the corrections too" in (tmp_path / "a.html").read_text()
     assert run("report", *exams, "--out", tmp_path / "a.html", "--reviewer", "none").stderr == ""
     assert "by CD" in run("report", *exams, "--reviewer", "CD", status=1, cwd=tmp_path).stderr
 

@@ -35,6 +35,7 @@ def test_likely_means_more_likely_than_not_and_earlier_versions_keep_their_words
         ("likely", {"inspiration": 2, "airflow": 2}, "clicks come with airflow in 4 of 4 breaths"),
         ("likely", {"random": 4, "inspiration": 2}, "the clicks sound like crackles"),
         ("unlikely", {"random": 4, "few": 2}, "clicks at random times, as from handling"),
+        ("unsure", {"random": 4, "few": 2}, "clicks at random times, perhaps from handling"),
         ("unlikely", {"few": 6}, "few clicks in 6 of 6 breaths"),
         ("unlikely", {"inspiration": 6}, "the clicks don't sound like crackles"),
         ("unsure", {"few": 4, "random": 1}, "too few clicks to tell"),
