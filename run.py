@@ -14,7 +14,7 @@ LOCK = "requirements-dev.lock"
 EVERYTHING = ["--extra", "lab", "--extra", "cluster", "--group", "dev"]
 TASKS = {
     "demo": [["streamer", "demo"]],
-    "test": [["pytest", "-n", "2", "--dist", "worksteal"]],
+    "test": [["pytest", "-n", "3", "--dist", "worksteal"]],  # many tests wait for real time
     "lint": [
         ["ruff", "check", "."],
         ["ruff", "format", "--check", "."],

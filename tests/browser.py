@@ -20,11 +20,21 @@ LISTEN_IN = """
 
 
 @contextlib.contextmanager
-def chromium():
+def launched():
     require(shutil.which("chromium"), "Chromium")
     quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
-        context = browser.new_context()
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
+
+
+@contextlib.contextmanager
+def fresh_context(browser):
+    with browser.new_context() as context:
         context.add_init_script(LISTEN_IN)
+        yield context
+
+
+@contextlib.contextmanager
+def chromium():
+    with launched() as browser, fresh_context(browser) as context:
         yield context

@@ -1,3 +1,4 @@
+import compileall
 import os
 import shutil
 import signal
@@ -11,7 +12,7 @@ pytest.register_assert_rewrite("tests.support")
 
 from streamer.live.warmup import warm_up  # noqa: E402
 from streamer.store.method import DETECTORS, SEGMENT_METHODS, Method  # noqa: E402
-from tests.support import chest, require, shared  # noqa: E402
+from tests.support import ROOT, chest, require, shared  # noqa: E402
 
 settings.register_profile(
     "seeded",
@@ -30,6 +31,10 @@ def pytest_sessionstart(session):
     for number in (signal.SIGINT, getattr(signal, "SIGHUP", signal.SIGINT)):
         if signal.getsignal(number) == signal.SIG_IGN:
             signal.signal(number, lambda *_: None)
+    if hasattr(session.config, "workerinput"):
+        return
+    for package in ("streamer", "devices", "dsp"):  # also under PYTHONDONTWRITEBYTECODE
+        compileall.compile_dir(ROOT / package, quiet=2)
     for detector in DETECTORS:
         warm_up(Method(detector, segments=SEGMENT_METHODS * (detector == "du")))
 

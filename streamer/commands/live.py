@@ -23,7 +23,8 @@ PatientName = Annotated[
     typer.Option(
         "--patient",
         metavar="NAME",
-        help="Lungs: mixed (the default), fine, fibrosis, coarse, wheezing, healthy; or bases, at several sites.",
+        help="Lungs: mixed (the default), fine, fibrosis, coarse, wheezing or healthy; "
+        "or bases, heard at several sites.",
     ),
 ]
 _DEMO_SITES = ["lul", "rul", "left-lower-lateral", "right-lower-lateral", "left-base", "right-base"]

@@ -70,6 +70,7 @@ def test_a_short_bench_measures_everything(tmp_path, wav):
     assert "speed_up" in figures["cohort"]
 
 
+@pytest.mark.slow
 def test_bench_runs_on_a_real_input(virtual_mic, tmp_path):
     soundfile.write(tmp_path / "a.wav", chest(8, 44100, "fine"), 44100)
     done = run(

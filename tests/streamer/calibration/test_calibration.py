@@ -91,6 +91,7 @@ def test_a_damaged_or_outdated_file_is_refused(tmp_path, change, cause):
         Monitor(calibration=tmp_path / "a.json")
 
 
+@pytest.mark.slow
 def test_real_healthy_adults_are_calibrated_and_those_who_rub_are_not(tmp_path, capsys):
     healthy = shared("data", "healthy")
     rows = [row.split(",") for row in (healthy / "index.csv").read_text().splitlines()]

@@ -92,6 +92,7 @@ def test_an_exam_from_a_folder_says_which_sites_were_not_heard(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_an_exam_with_a_stethoscope(virtual_mic, tmp_path):
     soundfile.write(tmp_path / "a.wav", chest(40, 44100, "fine"), 44100)
     prefix = [*virtual_mic, tmp_path / "a.wav", "--"]

@@ -211,6 +211,7 @@ def test_a_latin_1_terminal_gets_ascii_and_a_dumb_one_plain_lines():
     assert (b"\x1b" in dumb.output, b"breath 1: " in dumb.output) == (False, True)
 
 
+@pytest.mark.slow
 def test_listen_finds_the_chest_on_the_third_of_four_inputs(virtual_mic, tmp_path):
     sound = np.c_[1e-4 * noise(7 * 44100 * 3).reshape(-1, 3), chest(7, 44100)][:, [0, 1, 3, 2]]
     soundfile.write(tmp_path / "a.wav", sound, 44100, "PCM_16")
@@ -269,6 +270,7 @@ def test_an_unplugged_device_is_announced_and_becomes_a_gap(virtual_mic, wav):
     assert json_lines(done.stdout, "crackle")
 
 
+@pytest.mark.slow
 def test_a_frozen_sound_server_does_not_hang_the_exit(virtual_mic, wav):
     command = [*virtual_mic, wav, "--", *COMMAND, "listen", "--jsonl"]
     with subprocess.Popen(

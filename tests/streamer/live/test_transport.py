@@ -158,6 +158,7 @@ def test_the_keys_reach_the_transport_and_the_map(deck):
     asyncio.run(use())
 
 
+@pytest.mark.slow
 def test_the_last_screen_stays_until_q_unless_the_run_has_a_length(wav, tmp_path):
     staying = Terminal("replay", wav, "--speed", 6, "--save", tmp_path / "saved")
     timed = Terminal("replay", wav, "--speed", 20, "--seconds", 100)

@@ -13,6 +13,7 @@ from tests.support import SAMPLES, chest, run, shared
 NAME = '</title><img src=x onerror="alert(1)"> & {{ 7*7 }}'
 
 
+@pytest.mark.slow
 def test_a_report_of_real_recordings_works_offline_in_chromium(tmp_path):
     originals = shared("data", "originals")
     for visit, base in (("before", "126_1b1_Al_sc_Meditron"), ("after", "169_1b2_Ll_sc_Meditron")):
@@ -102,6 +103,7 @@ def test_a_step_within_the_counts_repeatability_is_not_called_a_change():
     assert change([14, 15, 16] * 3, [29, 30, 31] * 3) == (15, "")
 
 
+@pytest.mark.slow
 def test_counts_of_another_version_are_not_compared_until_they_are_recounted(tmp_path):
     for name in ("old", "new"):
         run("exam", "--demo", "--sites", "Pl", "--speed", 200, "--save", tmp_path / name)

@@ -17,13 +17,19 @@ from streamer.store.reviews.corrections import corrected
 from streamer.store.reviews.listener import opinion_of
 from streamer.store.reviews.review import read_review
 from streamer.words.summary import Wording
-from tests.browser import chromium
+from tests.browser import fresh_context, launched
 from tests.support import SAMPLES, chest, run, shared, start, until
 
 
+@pytest.fixture(scope="module")
+def chromium():
+    with launched() as browser:
+        yield browser
+
+
 @pytest.fixture
-def browser():
-    with chromium() as context:
+def browser(chromium):
+    with fresh_context(chromium) as context:
         errors = []
         context.on("weberror", lambda error: errors.append(error.error))
         yield context
@@ -78,6 +84,7 @@ def drag(page, time, to, lane):
     page.mouse.up()
 
 
+@pytest.mark.slow
 def test_a_real_recording_is_corrected_by_keys_and_all_outputs_follow(review, tmp_path):
     sound = tmp_path / "in" / "a.wav"
     sound.parent.mkdir()
@@ -263,6 +270,7 @@ def test_wheezes_are_removed_and_added(review, wav):
     assert on_disk(page, wav).summary["wheezing"]  # one is enough, if a listener heard it
 
 
+@pytest.mark.slow
 def test_a_folder_is_worked_through_and_resumed(review, tmp_path):
     (folder := tmp_path / "recordings").mkdir()
     for seed, name in enumerate("abc"):

@@ -148,6 +148,7 @@ def test_corrected_counts_are_not_compared_with_uncorrected_ones(tmp_path):
     assert "by CD" in run("report", *exams, "--reviewer", "CD", status=1, cwd=tmp_path).stderr
 
 
+@pytest.mark.slow
 def test_the_lab_takes_as_truth_only_what_was_judged(wav, tmp_path):
     """Of one breath's n marks, AB rejects one, accepts the others but for one, and adds one."""
     result = analyze(wav)
