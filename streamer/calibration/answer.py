@@ -8,13 +8,13 @@ import numpy as np
 from scipy import stats
 
 from dsp.events import DETECTOR_VERSION
+from streamer.calibration.examples import KINDS
 from streamer.findings.summary import Summary
 from streamer.findings.verdict import LIMITS
 from streamer.words.tables import Table
 
 _WIDTH = 51  # of the strip plot, from a chance of 0 to 1
 _LABEL = 22
-_KINDS = {False: "clear", True: "crackling"}
 
 
 class Reading(NamedTuple):
@@ -68,7 +68,7 @@ def in_words(ways: Ways) -> str:
     sentences = []
     for way, readings in ways.items():
         parts = []
-        for crackles, kind in _KINDS.items():
+        for kind, crackles in KINDS.items():
             if own := [reading for reading in readings if reading.crackles == crackles]:
                 likely = sum(reading.summary.verdict == "likely" for reading in own)
                 parts.append(f"{likely} of {len(own)} {kind}")
@@ -86,7 +86,7 @@ def in_words(ways: Ways) -> str:
 def _groups(ways: Ways) -> list[tuple[str, list[Reading]]]:
     return [
         (f"{kind}, {way}", own)
-        for crackles, kind in _KINDS.items()
+        for kind, crackles in KINDS.items()
         for way, readings in ways.items()
         if (own := [reading for reading in readings if reading.crackles == crackles])
     ]

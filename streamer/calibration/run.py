@@ -65,8 +65,8 @@ def calibrate(
     chests = [
         Chest(own.example.person, own.example.crackles, level_of(own.result)) for own in sound
     ]
-    shifts = shifts_without_each(chests)
-    again = [(own.example, shifts.get(own.example.person, shift_for(chests))) for own in heard]
+    shift, shifts = shift_for(chests), shifts_without_each(chests)
+    again = [(own.example, shifts.get(own.example.person, shift)) for own in heard]
     ways["calibrated"] = _readings(_hear_all(again, jobs, say))
     _show(ways)
     if not _crackling_reads_higher(chests):
@@ -74,7 +74,7 @@ def calibrate(
             "Your crackling chests read no higher than your clear ones, so no calibration can part them, "
             "and none was made. Check the labels, and the stethoscope with `cracklescope doctor`."
         )
-    _finish(chests, out)
+    _finish(chests, shift, out)
 
 
 def _hear_all(tasks: list[tuple[Example, float]], jobs: int | None, say: Say) -> list[Heard]:
@@ -114,12 +114,15 @@ def _without_copies(heard: list[Heard], say: Say) -> list[Heard]:
 
 
 def _with_verdicts(heard: list[Heard], say: Say) -> list[Heard]:
+    kept = []
     for own in heard:
         for warning in own.result.warnings:
             say(f"{own.example.path}: {warning}")
-        if not (summary := summarise(own.result)).verdict:
+        if (summary := summarise(own.result)).verdict:
+            kept.append(own)
+        else:
             say(f"{own.example.path} is left out: {Wording(summary).no_reading}.")
-    return [own for own in heard if summarise(own.result).verdict]
+    return kept
 
 
 def _check_enough(examples: list[Example], opening: str) -> None:
@@ -156,8 +159,7 @@ def _show(ways: answer.Ways) -> None:
     _print(answer.in_words(ways))
 
 
-def _finish(chests: list[Chest], out: Path | None) -> None:
-    shift = shift_for(chests)
+def _finish(chests: list[Chest], shift: float, out: Path | None) -> None:
     people = len({own.person for own in chests if not own.crackles})
     if people < LEAST_CLEAR:
         _print(f"The clear chests are of only {people} people. More would make this surer.")

@@ -95,7 +95,8 @@ def replayed(paths: list[Path], channels: Channels, sites: Sequence[str]) -> Rep
     source = name if len(files) == 1 else f"The set of {name}"
     taps = several_taps(channels, sites, source, len(tracks))
     own = sites_of(tracks)
-    _check_names([(tap.site, tracks[n], own[n]) for tap in taps for n in [(tap.channel or 1) - 1]])
+    tapped = [(tap.channel or 1) - 1 for tap in taps]
+    _check_names([(tap.site, tracks[n], own[n]) for tap, n in zip(taps, tapped, strict=True)])
     unique = {n: site for n, site in enumerate(own, 1) if own.count(site) == 1}
     together = _pick(dict(enumerate(tracks, 1)), taps, {} if sites else unique, name)
     if note := together.sound.even_out():

@@ -15,6 +15,7 @@ from devices.errors import InputError
 from streamer.report import pictures
 from streamer.review.desk import Desk, Overtaken
 from streamer.review.worklist import Worklist
+from streamer.store.documents import MISSHAPEN
 from streamer.words.text import printable
 
 USUAL_PORT = 48250  # a browser keeps unsent edits by port, so the next run should have the same
@@ -81,14 +82,7 @@ class _Handler(BaseHTTPRequestHandler):
             return self._refuse(HTTPStatus.CONFLICT, "This review was opened somewhere else.")
         except InputError as error:
             return self._refuse(HTTPStatus.INSUFFICIENT_STORAGE, str(error))
-        except (
-            KeyError,
-            TypeError,
-            ValueError,
-            AttributeError,
-            OverflowError,
-            RecursionError,
-        ) as error:
+        except MISSHAPEN as error:
             return self._refuse(HTTPStatus.BAD_REQUEST, f"The edit makes no sense: {error}.")
         if not answer:
             return self._refuse(HTTPStatus.NOT_FOUND, "There is no such thing here.")

@@ -18,6 +18,9 @@ from devices.errors import InputError
 LARGEST_DOCUMENT_BYTES = 500_000_000
 _PAUSES = (0.01, 0.03, 0.1, 0.3, 0.6, 1, 1)  # seconds
 
+# What parsing JSON and picking it apart can raise, when it is not of the expected shape.
+MISSHAPEN = (KeyError, TypeError, ValueError, AttributeError, OverflowError, RecursionError)
+
 
 def read_json(path: Path) -> dict[str, Any]:
     try:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from devices.errors import InputError
 from streamer.lab.data.rows import Row, number, read_rows, read_text
+from streamer.store.documents import MISSHAPEN
 
 # What a header may call each column, as the start of a word.
 _NAMES = {
@@ -122,14 +123,7 @@ def read_sprsound(path: Path) -> tuple[list[Cycle], list[Span], str]:
         label = document.get("record_annotation", document.get("recording_annotation", ""))
     except json.JSONDecodeError as error:
         raise InputError(f"{path}, line {error.lineno}: {error.msg}.") from error
-    except (
-        KeyError,
-        TypeError,
-        ValueError,
-        AttributeError,
-        OverflowError,
-        RecursionError,
-    ) as error:
+    except MISSHAPEN as error:
         raise InputError(
             f"{path} is not an SPRSound label file: it needs an event_annotation list, each event "
             "with a start and end in ms and a type."
