@@ -1,6 +1,5 @@
 """Turns what the stages find, in ticks and samples, into events in seconds."""
 
-import bisect
 from collections import deque
 from collections.abc import Callable, Sequence
 from operator import attrgetter
@@ -9,7 +8,6 @@ from typing import NamedTuple
 from dsp.breaths.quality import STATES, Spans
 from dsp.breaths.timing import tallied
 from dsp.breaths.tracker import LONGEST_TICKS, BreathSpan, StateChange
-from dsp.crackles.character import rounded
 from dsp.crackles.confirmation import Confirmation
 from dsp.crackles.detector import Detection
 from dsp.events import (
@@ -23,7 +21,7 @@ from dsp.events import (
     Segment,
     Wheeze,
 )
-from dsp.samples import RATE, TICK, Array, ms_in
+from dsp.samples import RATE, TICK, Array
 from dsp.wheezes.finder import Tone
 
 _SILENT_SECONDS = 0.1
@@ -50,9 +48,8 @@ class Score(NamedTuple):
     score: float
 
 
-Finding = (
-    Break | Detection | Tone | StateChange | BreathSpan | Score
-)  # each has the `ticks` that it needed
+# Each has the `ticks` that it needed.
+Finding = Break | Detection | Tone | StateChange | BreathSpan | Score
 
 
 class Chronicle:
@@ -75,7 +72,7 @@ class Chronicle:
 
     def seconds(self, position: float) -> float:
         """The time of a position at 11025 Hz."""
-        return _rounded(self.origin + position / RATE, 1e6)
+        return round((self.origin + position / RATE) * 1e6) / 1e6
 
     def silence(self, seconds: float, over: bool) -> list[Quality]:
         """The digital silence before the sound has lasted this long."""
@@ -128,23 +125,23 @@ class Chronicle:
         return Wheeze(*span, round(tone.pitch_hz, 1))
 
     def _crackle(self, found: Detection, marked_at: float, decided_at: float) -> Crackle:
-        two_cycle_ms = _rounded(ms_in(found.two_cycle), 100)
-        pitch_hz, loudness_db = rounded(found.character)
+        two_cycle_ms = _ms(found.two_cycle)
+        pitch_hz, loudness_db = found.character
         crackle = Crackle(
             self.seconds(found.peak),
             self.seconds(found.start),
             self.seconds(found.end),
             found.kind or ("fine" if two_cycle_ms <= FINE_UP_TO_MS else "coarse"),
-            _rounded(ms_in(found.idw), 100),
-            _rounded(ms_in(found.ldw), 100),
+            _ms(found.idw),
+            _ms(found.ldw),
             two_cycle_ms,
             decided_at,
-            None if found.confidence is None else _rounded(found.confidence, 1000),
+            None if found.confidence is None else round(found.confidence * 1000) / 1000,
             marked_at=marked_at,
             pitch_hz=pitch_hz,
             loudness_db=loudness_db,
         )
-        bisect.insort(self._unclaimed, crackle, key=attrgetter("time"))
+        self._unclaimed.append(crackle)
         while self._unclaimed[0].time < crackle.time - _UNCLAIMED_SECONDS:
             self._unclaimed.popleft()
         return crackle
@@ -169,10 +166,9 @@ class Chronicle:
         else:
             self._forget(span.start)
 
-        own = []
-        while self._unclaimed and self._unclaimed[0].time < end:
-            if (crackle := self._unclaimed.popleft()).time >= start:
-                own.append(crackle)
+        own = [crackle for crackle in self._unclaimed if start <= crackle.time < end]
+        own.sort(key=attrgetter("time"))
+        self._unclaimed = deque([crackle for crackle in self._unclaimed if crackle.time >= end])
         wheezes = sum(span.start < tick <= span.end for tick in self._wheeze_ends)
         breath = Breath(
             start,
@@ -188,6 +184,6 @@ class Chronicle:
         return [*confirmed, tallied(breath, own)]
 
 
-def _rounded(value: float, parts: float) -> float:
-    """To the nearest of so many parts. `round(value, digits)` goes by way of text, and is much slower."""
-    return round(value * parts) / parts
+def _ms(samples: float) -> float:
+    """To a hundredth. `round(value, 2)` goes by way of text, and is much slower."""
+    return round(samples * 1000 / RATE * 100) / 100

@@ -1,28 +1,17 @@
-"""How kernels are compiled, and the vector arithmetic that the hottest ones are written in.
+"""How kernels are compiled, and two small routines that many of them call."""
 
-LLVM won't keep running sums in vector registers across a loop on its own. `Lanes` is a value of
-16 floats that it does keep there, on any processor: one AVX-512 register, two AVX2 or four NEON.
-Each lane is computed alone and in program order, so results don't depend on where a block was cut.
-"""
-
-import operator
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from llvmlite import ir
-from numba.core import cgutils, types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import register_jitable
 
 from dsp.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-WIDTH = 16
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
-_INDICES = ir.VectorType(ir.IntType(32), WIDTH)
 
 
 def kernel(function: Function, **options: Any) -> Function:
@@ -33,121 +22,13 @@ def kernel(function: Function, **options: Any) -> Function:
 
 
 def inner(function: Function) -> Function:
-    """For kernels alone to call. Without an entry from Python it compiles in half the time."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    """Compiled into the kernels that call it. Called from Python, it stays plain Python."""
+    return cast(Function, register_jitable(**_OPTIONS)(function))
 
 
 def summing_kernel(function: Function) -> Function:
     """A kernel that may reorder a sum to vectorise it. The order depends on the length alone."""
     return kernel(function, fastmath={"reassoc"})
-
-
-class Lanes(types.Type):
-    pass
-
-
-_LANES = Lanes("Lanes")
-
-
-@register_model(Lanes)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
-
-
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
-    return builder.bitcast(builder.gep(data, [values[1]]), _VECTOR.as_pointer())
-
-
-def _holds_lanes(array: Any) -> bool:
-    return bool(array.dtype == types.float32 and array.layout == "C")
-
-
-@intrinsic
-def load(_: Any, array: Any, at: Any) -> Any:
-    """The 16 floats from flat index `at`. Bounds are the caller's care."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values), align=4)
-
-    return (_LANES(array, types.intp), emit) if _holds_lanes(array) else None
-
-
-@intrinsic
-def store(_: Any, array: Any, at: Any, lanes: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _address(context, builder, signature, values), align=4)
-
-    return (types.void(array, types.intp, _LANES), emit) if _holds_lanes(array) else None
-
-
-@intrinsic
-def splat(_: Any, value: Any) -> Any:
-    """`value` in every lane."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        first = builder.insert_element(_VECTOR(ir.Undefined), values[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, _INDICES([0] * WIDTH))
-
-    return _LANES(types.float32), emit
-
-
-@intrinsic
-def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """a · b + c."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        shape = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-        name = f"llvm.fmuladd.v{WIDTH}f32"
-        return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), values)
-
-    return _LANES(_LANES, _LANES, _LANES), emit
-
-
-@intrinsic
-def total(_: Any, lanes: Any) -> Any:
-    """The sum of the lanes."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        folded = values[0]
-        for step in (8, 4, 2, 1):
-            swap = _INDICES([lane ^ step for lane in range(WIDTH)])
-            folded = builder.fadd(folded, builder.shuffle_vector(folded, folded, swap))
-        return builder.extract_element(folded, ir.IntType(32)(0))
-
-    return types.float32(_LANES), emit
-
-
-def _define(operation: Any, instruction: str) -> None:
-    @intrinsic
-    def apply(_: Any, a: Any, b: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            return getattr(builder, instruction)(*values)
-
-        return _LANES(_LANES, _LANES), emit
-
-    @overload(operation)
-    def implement(a: Any, b: Any) -> Any:
-        def on_lanes(a: Any, b: Any) -> Any:
-            return apply(a, b)
-
-        return on_lanes if a == b == _LANES else None
-
-
-_define(operator.add, "fadd")
-_define(operator.sub, "fsub")
-_define(operator.mul, "fmul")
-
-
-@intrinsic
-def greatest(_: Any, a: Any, b: Any) -> Any:
-    """Lane by lane."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.select(builder.fcmp_ordered(">", *values), *values)
-
-    return _LANES(_LANES, _LANES), emit
 
 
 @inner

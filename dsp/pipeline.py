@@ -22,12 +22,13 @@ from dsp.chronicle import Break, Chronicle, Finding, Score
 from dsp.crackles.confirmation import Confirmation
 from dsp.crackles.detector import Detection, Detector
 from dsp.events import Event
-from dsp.intake.intake import Intake, Sound
+from dsp.intake.intake import Intake
 from dsp.intake.leading_silence import LeadingSilence
-from dsp.samples import RATE, STEP_SECONDS, STEP_TICKS, TICK, one_channel, samples_in
+from dsp.intake.sound import Sound
+from dsp.samples import RATE, STEP_SECONDS, TICK, one_channel, samples_in
 from dsp.wheezes.finder import WheezeFinder
 
-_PIECE_SECONDS = 4  # longer blocks are taken in pieces that fit the processor's cache
+_PIECE_SECONDS = 8  # longer blocks are taken in pieces that fit the processor's cache
 _LONGEST_CRACKLE = samples_in(20)
 _PADDING_SECONDS = (TRACKER_LAG_STEPS + 3) * STEP_SECONDS  # as far as any stage looks ahead
 _ENDLESS = 1 << 60
@@ -64,6 +65,7 @@ class Pipeline:
 
         self.rate, self.samples = rate, 0
         self.listeners: list[Callable[[Sound], None]] = []  # of the sound as the stages hear it
+        self._piece = _PIECE_SECONDS * rate
         self._last_peak = -np.inf
         self._last_sample = np.float32(0)
         self._finished = False
@@ -83,9 +85,9 @@ class Pipeline:
         if not self.silence.over:
             block = self.silence.push(block)
             events += self.chronicle.silence(self.silence.length / self.rate, self.silence.over)
-        piece = _PIECE_SECONDS * self.rate
-        for at in range(0, len(block), piece):
-            sound = self.intake.push(block[at : at + piece])
+        while len(block):
+            sound = self.intake.push(block[: self._piece])
+            block = block[self._piece :]
             for listener in self.listeners:
                 listener(sound)
             events += self._analyse(sound)
@@ -106,8 +108,9 @@ class Pipeline:
     def _analyse(self, sound: Sound, end: int = _ENDLESS) -> list[Event]:
         """Samples from `end` on are padding."""
         breathing = self.tracker.push(sound, end // TICK)
-        clicks = self._of_the_chest(self.detector.push(sound), end)
         wheezes = self.wheezes.push(sound, self.tracker.denies_lung, end // TICK)
+        if clicks := self.detector.push(sound):
+            clicks = self._of_the_chest(clicks, end)
         if not (sound.breaks or clicks or wheezes or breathing or self.segmenters):
             return []  # as for most blocks
         scores = [
@@ -133,11 +136,9 @@ class Pipeline:
 
     def _padding(self, end: int) -> Sound:
         """The last sample, held. It is not flagged as the silence that it looks like."""
-        self.intake.ended = True
+        self.intake.faults.finish()
         sound = self.intake.push(np.full(round(self.rate * _PADDING_SECONDS), self._last_sample))
-        whole_steps = self.intake.ticks // STEP_TICKS * STEP_TICKS
-        for flags, ticks in ((sound.flags, self.intake.ticks), (sound.frame_flags, whole_steps)):
-            flags[max(0, len(flags) - ticks + end // TICK) :] = 0
+        Sound(sound.tables, max(sound.first, end // TICK), sound.last).flags[:] = 0
         return sound
 
     def _decided_at(self, ticks: int) -> float:

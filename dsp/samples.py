@@ -1,5 +1,6 @@
 """The units that every stage shares, and the buffer in which a stage keeps its past."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,14 @@ def one_channel(samples: ArrayLike) -> Samples:
         with np.errstate(over="ignore"):
             return block.astype(np.float32)
     return block
+
+
+def aligned(*shape: int) -> Samples:
+    """An empty array that begins on a cache line, where vectors load twice as fast."""
+    size = math.prod(shape)
+    spare = np.empty(size + 16, np.float32)
+    skip = -spare.ctypes.data % 64 // 4
+    return spare[skip : skip + size].reshape(shape)
 
 
 class History:
@@ -90,7 +99,7 @@ class Tracks:
         if self.end + size > self.rows.shape[1]:
             past = self.rows[:, self.end - self.keep : self.end]
             if 2 * self.keep + size > self.rows.shape[1]:
-                self.rows = np.empty((len(past), 3 * self.keep + size + 272), np.float32)
+                self.rows = aligned(len(past), 3 * self.keep + size + 272)
             self.rows[:, : self.keep] = past
             self.end = self.keep
         self.end += size

@@ -35,51 +35,45 @@ class Habits(NamedTuple):
     young: float = 0.35  # for this share of its length, a breath has just begun
 
 
+_HABITS = Habits()
+
+_CHANGE = np.exp(-_HABITS.steadiness * np.abs(np.log(_LENGTHS / _LENGTHS[:, None])))
+_CHANGE = (_CHANGE / _CHANGE.sum(axis=1, keepdims=True)).astype(np.float32)  # from length to length
+
+# For each state:
+_LENGTH = np.repeat(_LENGTHS, _LENGTHS)
+_AGE = np.concatenate([np.arange(steps) for steps in _LENGTHS])
+_PART = (_AGE * PROGRESS_BINS // _LENGTH).astype(np.uint32)
+_ANEW = (1 / _LENGTH / len(_LENGTHS)).astype(np.float32)
+_YOUNG = (_AGE >= CONFIRM_STEPS) & (CONFIRM_STEPS + _HABITS.young * _LENGTH > _AGE)
+
+
 class Onsets:
-    def __init__(self, habits: Habits | None = None) -> None:
-        self._habits = habits or Habits()
-        change = np.exp(-self._habits.steadiness * np.abs(np.log(_LENGTHS / _LENGTHS[:, None])))
-        self._change = (change / change.sum(axis=1, keepdims=True)).astype(np.float32)
-        length = np.repeat(_LENGTHS, _LENGTHS)  # of each state's breath
-        age = np.concatenate([np.arange(steps) for steps in _LENGTHS])
-        self._parts = (age * PROGRESS_BINS // length).astype(np.uint32)
-        self._anew = (1 / length / len(_LENGTHS)).astype(np.float32)
-        young = (age >= CONFIRM_STEPS) & (age < CONFIRM_STEPS + self._habits.young * length)
-        self._young = young.astype(np.float32)
-        self._chances = self._anew.copy()
+    def __init__(self) -> None:
+        self._chances = _ANEW.copy()
         self._state = np.array([(True, _SHORTEST_STEPS)], _STATE)
 
     def push(self, outputs: Samples) -> Array:
         """For each step: whether an inspiration began `CONFIRM_STEPS` before it."""
-        model = self._change, self._parts, self._anew, self._young
-        return _onsets(outputs, self._habits, *model, self._chances, self._state)
+        return _onsets(outputs, self._chances, self._state)
 
 
 @summing_kernel
-def _onsets(
-    outputs: Samples,
-    habits: Habits,
-    change: Samples,
-    parts: Array,
-    anew: Samples,
-    young: Samples,
-    chances: Samples,
-    states: Array,
-) -> Array:
+def _onsets(outputs: Samples, chances: Samples, states: Array) -> Array:
     """An onset is told once it is likelier than not that a breath has just begun."""
     state, found = states[0], np.zeros(len(outputs), np.bool_)
-    moved, restart = np.empty_like(chances), np.float32(habits.restart)
+    moved, restart = np.empty(len(chances), np.float32), np.float32(_HABITS.restart)
     for step in range(len(outputs)):
-        _move_on(chances, outputs[step, ONSET], habits, change, moved)
-        fits = _fits(outputs[step], habits)
+        _move_on(chances, outputs[step, ONSET], moved)
+        fits = _fits(outputs[step])
         for n in range(len(moved)):
-            moved[n] *= fits[parts[n]]
+            moved[n] *= fits[_PART[n]]
         whole = begun = np.float32(0)
         for n in range(len(moved)):
             whole += moved[n]
-            begun += moved[n] * young[n]
+            begun += moved[n] * _YOUNG[n]
         for n in range(len(moved)):
-            chances[n] = moved[n] / whole + restart * anew[n]
+            chances[n] = moved[n] / whole + restart * _ANEW[n]
         state.since += 1
         if state.armed and begun > 0.5 * whole and state.since >= _SHORTEST_STEPS:
             found[step], state.armed, state.since = True, False, 0
@@ -89,30 +83,30 @@ def _onsets(
 
 
 @inner
-def _move_on(
-    chances: Samples, onset_logit: float, habits: Habits, change: Samples, moved: Samples
-) -> None:
+def _move_on(chances: Samples, onset_logit: float, moved: Samples) -> None:
     """Each breath is a step older. One that has ended is followed by another of about its length."""
     copy(chances[:-1], moved[1:])
-    onset = math.exp(habits.onset_power * (min(max(onset_logit, -12), 3) + habits.onset_offset))
-    beginning = np.zeros(len(change), np.float32)
-    for before in range(len(change)):
+    onset = math.exp(_HABITS.onset_power * (min(max(onset_logit, -12), 3) + _HABITS.onset_offset))
+    beginning = np.zeros(len(_CHANGE), np.float32)
+    for before in range(len(_CHANGE)):
         ended = chances[_FIRSTS[before + 1] - 1]
-        for after in range(len(change)):
-            beginning[after] += ended * change[before, after]
-    for after in range(len(change)):
+        for after in range(len(_CHANGE)):
+            beginning[after] += ended * _CHANGE[before, after]
+    for after in range(len(_CHANGE)):
         moved[_FIRSTS[after]] = beginning[after] * onset
 
 
 @inner
-def _fits(output: Samples, habits: Habits) -> Samples:
+def _fits(output: Samples) -> Samples:
     """The likelihood of each part of the breath."""
     fits, whole = np.empty(PROGRESS_BINS, np.float32), 0.0
     for n in range(PROGRESS_BINS):
         fits[n] = math.exp(min(max(output[PROGRESS + n], -30), 30))
         whole += fits[n]
     for n in range(PROGRESS_BINS):
-        fits[n] = math.exp(habits.progress_power * math.log(fits[n] / whole * PROGRESS_BINS + 0.02))
+        fits[n] = math.exp(
+            _HABITS.progress_power * math.log(fits[n] / whole * PROGRESS_BINS + 0.02)
+        )
     return fits
 
 

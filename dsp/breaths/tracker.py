@@ -10,7 +10,7 @@ from dsp.breaths.network_outputs import BREATHING, INSPIRATION, LOOKAHEAD_STEPS,
 from dsp.breaths.onsets import CONFIRM_STEPS, Onsets, first_impression
 from dsp.intake import damage
 from dsp.intake.frames import FEATURES
-from dsp.intake.intake import Sound
+from dsp.intake.sound import Sound
 from dsp.jit import inner, kernel
 from dsp.samples import (
     BREATH_STEPS,
@@ -61,6 +61,9 @@ class Limits(NamedTuple):
     lung: float = 0.0
 
 
+_LIMITS = Limits()
+
+
 class BreathSpan(NamedTuple):
     """A breath, in ticks."""
 
@@ -91,9 +94,8 @@ class _Row(NamedTuple):
 
 
 class Tracker:
-    def __init__(self, weights: Weights | None = None, limits: Limits | None = None) -> None:
+    def __init__(self, weights: Weights | None = None) -> None:
         self.net = CausalNet(weights or shipped("breaths"))
-        self._limits = limits or Limits()
         self._outputs = History(_KEPT_STEPS, CHANNELS)
         self._inspiration = History(BREATH_STEPS)  # logits
         self._flags = History((TRACKER_LAG_STEPS + 1) * STEP_TICKS, dtype=np.uint8)
@@ -120,17 +122,16 @@ class Tracker:
 
     def denies_lung(self, ticks: int) -> bool:
         """Whether the network's newest word, at a moment in the last push, was that this is no chest."""
-        return self._latest[ticks // STEP_TICKS - self._outputs.count - 1, LUNG] < self._limits.lung
+        return self._latest[ticks // STEP_TICKS - self._outputs.count - 1, LUNG] < _LIMITS.lung
 
     def push(self, sound: Sound, end: int = 1 << 62) -> list[BreathSpan | StateChange]:
         """Ticks from `end` on are padding after the input, there only to let the rest be judged."""
-        if not len(sound.frames):
+        if not (steps := sound.completed(STEP_TICKS)):
             return []
-        flags = self._flags.extend(sound.frame_flags)
-        new = self.net.push(sound.frames.reshape(-1, STEP_FRAMES * FEATURES))
+        flags = self._flags.extend(steps.flags)
+        new = self.net.push(steps.frames.reshape(-1, STEP_FRAMES * FEATURES))
         early = max(LOOKAHEAD_STEPS - self._outputs.count, 0)  # these speak of before the sound
-        onsets = np.zeros(len(new), bool)
-        onsets[early:] = self.onsets.push(new[early:])
+        onsets = self.onsets.push(new[early:])
         self._latest = outputs = self._outputs.extend(new)
         self._inspiration.extend(new[:, INSPIRATION])
         counts = self._outputs.count, self._flags.count
@@ -138,7 +139,7 @@ class Tracker:
             StateChange(row.ticks, row.start, row.state)
             if row.state >= 0
             else BreathSpan(row.ticks, *row[2:])
-            for row in _track(outputs, onsets, flags, *counts, end, self._limits, self._state)
+            for row in _track(outputs, onsets, flags, *counts, end, self._state)
         ]
 
 
@@ -150,7 +151,6 @@ def _track(
     step_count: int,
     tick_count: int,
     end: int,
-    limits: Limits,
     states: Array,
 ) -> list[_Row]:
     found = [_Row(0, 0, 0, 0, 0, 0) for _ in range(0)]
@@ -160,10 +160,10 @@ def _track(
         first, needed = step * STEP_TICKS, (step + 1 + TRACKER_LAG_STEPS) * STEP_TICKS
         if not 0 <= first < end:
             continue
-        heard = _listen(outputs[row], step, limits, states)
+        heard = _listen(outputs[row], step, states)
         # The rhythm runs on when breathing stops, so it needs the network's word that air moves.
-        onset = onsets[row - (_KEPT_STEPS - CONFIRM_STEPS)] and (
-            not state.breathless or outputs[row, BREATHING] > limits.breathing_lost
+        onset = onsets[row + CONFIRM_STEPS - len(outputs)] and (
+            not state.breathless or outputs[row, BREATHING] > _LIMITS.breathing_lost
         )
         for tick in range(first, min(first + STEP_TICKS, end)):
             now = max(heard, _fault(flags, tick, tick - tick_count + len(flags), states))
@@ -194,15 +194,15 @@ def _track(
 
 
 @inner
-def _listen(output: Samples, step: int, limits: Limits, states: Array) -> int:
+def _listen(output: Samples, step: int, states: Array) -> int:
     """The state that the network hears. Each limit has hysteresis, so that states don't flicker."""
     state = states[0]
     logit = min(max(output[BREATHING], -4), 4)
     state.breathing += (logit - state.breathing) / min(step + 1, 0.4 / STEP_SECONDS)
     state.breathless = state.breathing < (
-        limits.breathing_found if state.breathless else limits.breathing_lost
+        _LIMITS.breathing_found if state.breathless else _LIMITS.breathing_lost
     )
-    state.noisy = output[NOISE] > limits.noise - (1 if state.noisy else 0)
+    state.noisy = output[NOISE] > _LIMITS.noise - (1 if state.noisy else 0)
     if state.breathless:
         return quality.NO_BREATHING
     return quality.NOISE if state.noisy else quality.GOOD

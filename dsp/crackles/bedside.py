@@ -12,9 +12,9 @@ from dsp.crackles.deflections import mean_absolute, measure
 from dsp.crackles.detector import Detection
 from dsp.crackles.judges import Judges
 from dsp.crackles.verification import MARKED_FROM, Verifier
-from dsp.intake.intake import Sound
+from dsp.intake.sound import Sound
 from dsp.jit import kernel
-from dsp.samples import Samples, samples_in
+from dsp.samples import Array, Samples, samples_in
 from dsp.stages.network import Weights, shipped
 
 _SHORTEST_INTERVAL = samples_in(5.5)
@@ -53,40 +53,50 @@ class Bedside:
         clicks = []
         if batch := self.candidates.push(sound):
             logits = self.verifier.push(batch.evidence)
-            if max(logits.tolist(), default=MARKED_FROM) > MARKED_FROM:
-                rows = (logits > MARKED_FROM).nonzero()[0]
-                marked = Batch(*(column[rows] for column in batch))
-                self.judges.note(marked, logits[rows])
-                clicks = self._measured(marked, logits[rows])
+            if max(logits.tolist()) > MARKED_FROM:
+                self.judges.note(batch, logits)
+                clicks = self._measured(batch, logits)
         self.judges.push(sound)
         return clicks
 
-    def _measured(self, marked: Batch, logits: Samples) -> list[Detection]:
+    def _measured(self, batch: Batch, logits: Samples) -> list[Detection]:
+        marked = logits > MARKED_FROM
+        peaks = batch.peaks[marked]
+        columns = (
+            batch.ticks[marked],
+            peaks,
+            logits[marked],
+            shapes(*self.candidates.band_at(peaks)),
+        )
         clicks = []
-        for ticks, peak, logit in zip(
-            marked.ticks.tolist(), marked.peaks.tolist(), logits.tolist(), strict=True
-        ):
-            if peak - self._last_peak >= _SHORTEST_INTERVAL:
-                band, at = self.candidates.band_at(peak)
-                before, after, idw, ldw, two_cycle = widths(band, at)
-                # One that has the last one's start is a later deflection of the same crackle.
-                if two_cycle and abs(peak - before - self._last_start) > 1:
-                    self._last_peak, self._last_start = peak, peak - before
-                    confidence = 1 / (1 + math.exp(-logit))
-                    shape = peak, peak - before, peak + after, idw, ldw, two_cycle
-                    clicks.append(Detection(ticks, *shape, confidence, None, character(band, at)))
+        for ticks, peak, logit, shape in zip(*(column.tolist() for column in columns), strict=True):
+            before, after, idw, ldw, two_cycle, pitch_hz, loudness_db = shape
+            start = peak - before
+            # One that has the last one's start is a later deflection of the same crackle.
+            new = peak - self._last_peak >= _SHORTEST_INTERVAL and abs(start - self._last_start) > 1
+            if new and two_cycle:
+                self._last_peak, self._last_start = peak, start
+                extent = peak, start, peak + after, idw, ldw, two_cycle
+                confidence = 1 / (1 + math.exp(-logit))
+                clicks.append(Detection(ticks, *extent, confidence, None, (pitch_hz, loudness_db)))
         return clicks
 
 
 @kernel
-def widths(x: Samples, peak: int) -> tuple[float, float, float, float, float]:
-    """How far the crackle reaches before and after its peak, and its IDW, LDW and 2CD.
+def shapes(x: Samples, peaks: Array) -> Array:
+    """A row for each peak: how far the crackle reaches before and after it, its IDW, LDW and 2CD, and its
+    pitch and loudness.
 
     The background is the quietest moment lately, since the last one may hold another crackle.
     """
-    background = np.inf
-    for stop in range(peak - 6 * _QUIET, peak, _QUIET):
-        background = min(background, mean_absolute(x[stop - _QUIET : stop]))
-    shape = measure(x, peak, 1.3 * background, 0.25, 2.0, _AFTER)
-    two_cycle = shape.two_cycle or 2 * (shape.idw + shape.ldw) + shape.ldw  # too slow to see out
-    return peak - shape.start, shape.end - peak, shape.idw, shape.ldw, two_cycle
+    out = np.empty((len(peaks), 7))
+    for n in range(len(peaks)):
+        peak, row, background = peaks[n], out[n], np.inf
+        for stop in range(peak - 6 * _QUIET, peak, _QUIET):
+            background = min(background, mean_absolute(x[stop - _QUIET : stop]))
+        shape = measure(x, peak, 1.3 * background, 0.25, 2.0, _AFTER)
+        guessed = 2 * (shape.idw + shape.ldw) + shape.ldw  # for one too slow to see out
+        row[0], row[1] = peak - shape.start, shape.end - peak
+        row[2], row[3], row[4] = shape.idw, shape.ldw, shape.two_cycle or guessed
+        row[5], row[6] = character(x, peak)
+    return out

@@ -11,17 +11,17 @@ from dsp.crackles.evidence import (
     AHEAD,
     BACK,
     EVIDENCE,
+    NUMBERS,
     WAVE,
     describe_bands,
     describe_summit,
     describe_wave,
 )
 from dsp.intake.damage import BRIDGED, CLIPPED, DROPOUT, DROPOUT_LATE_TICKS, FLAT, GAP, flagged
-from dsp.intake.intake import Sound
 from dsp.intake.pulses import BRIDGE
+from dsp.intake.sound import Sound
 from dsp.jit import inner, kernel
-from dsp.samples import SLICE, TICK, Array, History, Samples, samples_in
-from dsp.stages.bands import BANDS
+from dsp.samples import SLICE, TICK, Array, Samples, samples_in
 from dsp.stages.filter_design import SHORT_DELAY, SMOOTHING_DELAY
 from dsp.stages.teager import teager
 
@@ -42,7 +42,7 @@ class Batch(NamedTuple):
 
     ticks: Array  # how much sound it needed
     peaks: Array  # in samples of the input
-    evidence: Array  # records of `EVIDENCE`
+    evidence: Samples  # the numbers of `EVIDENCE`
     waves: Samples  # its band-passed waveform, by which it is known again
 
 
@@ -51,35 +51,40 @@ class Candidates:
 
     def __init__(self) -> None:
         self.chain = Chain(_KEEP)
-        self._slices = History(_KEEP // SLICE, BANDS)
-        self._bands = History(_KEEP // TICK, BANDS)
-        self._flags = History(_KEEP // TICK, None, np.uint8, GAP)
 
     def push(self, sound: Sound) -> Batch | None:
-        tracks = self.chain.tracks
-        start = self.chain.push(sound.samples)
-        slices, bands = self._slices.extend(sound.slices), self._bands.extend(sound.bands)
-        flags, origin = self._flags.extend(sound.flags), tracks.count - len(sound.samples) - _KEEP
-        found = _candidates(tracks.rows, start - _KEEP, tracks.end, slices, bands, flags, origin)
+        """None if there is no candidate, as in most blocks."""
+        tracks, tables = self.chain.tracks, sound.tables
+        start, tick = self.chain.push(sound.samples) - _KEEP, sound.first - _KEEP // TICK
+        heard = tables.slices, tables.bands, tables.flags
+        found = _candidates(tracks.rows, start, tracks.end, tick, *heard, tick - tables.origin)
         return found and Batch(*found)
 
-    def band_at(self, position: int) -> tuple[Samples, int]:
-        """The band-passed sound lately, and the index in it of a position in the input."""
+    def band_at(self, positions: Array) -> tuple[Samples, Array]:
+        """The band-passed sound lately, and the indices in it of positions in the input."""
         tracks = self.chain.tracks
-        return tracks.rows[BAND], position + SHORT_DELAY + tracks.end - tracks.count
+        return tracks.rows[BAND], positions + (SHORT_DELAY + tracks.end - tracks.count)
 
 
 @kernel
 def _candidates(
-    rows: Samples, first: int, end: int, slices: Samples, bands: Samples, flags: Array, origin: int
-) -> tuple[Array, Array, Array, Samples] | None:
-    """The rows from column `first`, and the other three, begin when `origin` samples had come in."""
+    rows: Samples,
+    first: int,
+    end: int,
+    tick: int,
+    slices: Samples,
+    bands: Samples,
+    flags: Array,
+    row: int,
+) -> tuple[Array, Array, Samples, Samples] | None:
+    """The tracks' column `first`, and the tables' `row`, are at this `tick`."""
     band, white = rows[BAND][first:end], rows[WHITE][first + SMOOTHING_DELAY : end]
     dimension = rows[DIMENSION][first + SMOOTHING_DELAY + FRACTAL_DELAY : end]
     contrast = rows[CONTRAST][first + SMOOTHING_DELAY + FRACTAL_DELAY : end]
     summits = _summits(dimension, contrast, _KEEP - AHEAD, len(band) - AHEAD)
     if not len(summits):
         return None
+    slices, bands, flags = slices[row * (TICK // SLICE) :], bands[row:], flags[row:]
     ticks, peaks = np.empty(len(summits), np.int64), np.empty(len(summits), np.int64)
     evidence, waves = np.empty(len(summits), EVIDENCE), np.empty((len(summits), WAVE), np.float32)
     found = 0
@@ -99,9 +104,12 @@ def _candidates(
         describe_bands(evidence[found], slices, bands, flags, now)
         describe_summit(evidence[found], white, dimension, at, peak, contrast[at], sharpness)
         describe_wave(waves[found], band, peak)
-        ticks[found], peaks[found] = needed + origin // TICK, origin + peak - SHORT_DELAY
+        ticks[found], peaks[found] = needed + tick, tick * TICK + peak - SHORT_DELAY
         found += 1
-    return ticks[:found], peaks[:found], evidence[:found], waves[:found]
+    if not found:
+        return None
+    numbers = evidence.view(np.float32).reshape(-1, NUMBERS)
+    return ticks[:found], peaks[:found], numbers[:found], waves[:found]
 
 
 @inner
@@ -130,18 +138,25 @@ def _overdriven(flags: Array, tick: int, stop: int) -> bool:
 def _summits(dimension: Samples, contrast: Samples, start: int, stop: int) -> Array:
     """The places in this range that are over the threshold, and the highest within `_APART`."""
     summits, found = np.empty((stop - start) // _APART + 1, np.int64), 0
-    for at in range(start, stop):
-        if contrast[np.uintp(at)] > np.float32(THRESHOLD) and _is_highest(dimension, at):
+    at = start
+    while at < stop:
+        if contrast[np.uintp(at)] <= np.float32(THRESHOLD):
+            at += 1
+            continue
+        height, step = dimension[np.uintp(at)], 1
+        while step <= _APART and dimension[np.uintp(at + step)] <= height:
+            step += 1
+        if step > _APART and _tops(dimension, at):
             summits[found] = at
             found += 1
+        at += step  # those between are no higher than this one, and come after it
     return summits[:found]
 
 
 @inner
-def _is_highest(dimension: Samples, at: int) -> bool:
-    """Of equal heights, the first is the highest."""
-    height = dimension[np.uintp(at)]
-    for step in range(1, _APART + 1):
-        if dimension[np.uintp(at - step)] >= height or dimension[np.uintp(at + step)] > height:
-            return False
-    return True
+def _tops(dimension: Samples, at: int) -> bool:
+    """Whether it is higher than all within `_APART` before it."""
+    as_high = 0
+    for earlier in range(at - _APART, at):
+        as_high += dimension[np.uintp(earlier)] >= dimension[np.uintp(at)]
+    return as_high == 0

@@ -6,6 +6,7 @@ import numpy as np
 
 from dsp.crackles.deflections import mean_absolute
 from dsp.jit import inner, kernel
+from dsp.lanes import WIDE, load, store, zeros
 from dsp.samples import RATE, Samples, samples_in
 from dsp.stages.filter_design import BAND_HZ
 
@@ -16,21 +17,18 @@ BACK = _RISE + _SLICES * _SLICE  # how much sound before the peak is wanted
 _TAPER = np.r_[np.hanning(2 * _RISE + 1)[:_RISE], np.hanning(2 * _FALL + 1)[_FALL:]].astype("f4")
 _PITCHES = np.geomspace(*BAND_HZ, 256)  # 1.2% apart
 _TURNS = (2 * np.cos(2 * np.pi * _PITCHES / RATE)).astype("f4")
+_TOGETHER = 2 * WIDE  # pitches
 _RMS_PER_MEAN = math.sqrt(math.pi / 2)  # of Gaussian noise, which breath sound is
 _LOUDEST = 1e4  # 80 dB, for a click in digital silence
 
 
-def rounded(measured: tuple[float, float]) -> tuple[float, float]:
-    """As a result gives them."""
-    return round(measured[0], 0), round(measured[1], 1)
-
-
 @kernel
 def character(x: Samples, peak: int) -> tuple[float, float]:
-    """The pitch in Hz, and the height of x[peak] in dB over the RMS of the breath."""
+    """The pitch in whole Hz, and the height of x[peak] over the RMS of the breath, to a tenth of a dB."""
     height = np.float64(abs(x[peak])) + 1e-30
     breath = max(_breath_level(x, peak - _RISE), height / _LOUDEST)
-    return _pitch(x[peak - _RISE : peak + _FALL + 1], height), 20 * math.log10(height / breath)
+    pitch_hz = _pitch(x[peak - _RISE : peak + _FALL + 1], height)
+    return np.rint(pitch_hz), np.rint(200 * math.log10(height / breath)) / 10
 
 
 @inner
@@ -40,14 +38,19 @@ def _pitch(wave: Samples, height: float) -> float:
     Energy per hertz would lean toward the breath, which is loudest below a crackle. Zero crossings
     would too, once a short crackle has died away.
     """
-    last, before = np.zeros(len(_TURNS), np.float32), np.zeros(len(_TURNS), np.float32)
+    tapered = np.empty(len(wave), np.float32)
     for n in range(len(wave)):
-        sample = np.float32(wave[n] * _TAPER[n] / height)
-        for k in range(len(_TURNS)):
-            last[k], before[k] = sample + _TURNS[k] * last[k] - before[k], last[k]
+        tapered[n] = wave[n] * _TAPER[n] / height
+    ends = np.empty((2, len(_TURNS)), np.float32)
+    for k in range(0, len(_TURNS), _TOGETHER):
+        turns, last, before = load(_TURNS, k, _TOGETHER), zeros(_TOGETHER), zeros(_TOGETHER)
+        for sample in tapered:
+            last, before = turns * last + sample - before, last
+        store(ends, k, last)
+        store(ends, len(_TURNS) + k, before)
     best, most = 0, 0.0
     for k in range(len(_TURNS)):
-        one, other = np.float64(last[k]), np.float64(before[k])
+        one, other = np.float64(ends[0, k]), np.float64(ends[1, k])
         energy = (one * one + other * other - _TURNS[k] * one * other) * _PITCHES[k]
         if energy > most:
             best, most = k, energy

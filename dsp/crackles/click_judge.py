@@ -8,8 +8,10 @@ import numpy as np
 
 from dsp.crackles.candidates import Batch
 from dsp.crackles.evidence import LARGEST, STRETCH_MS, WAVE
+from dsp.crackles.verification import MARKED_FROM
 from dsp.intake.frames import FEATURES
-from dsp.jit import WIDTH, fma, inner, kernel, load, splat, total
+from dsp.jit import copy, inner, kernel
+from dsp.lanes import WIDTH, fma, load, splat, total
 from dsp.samples import RATE, STEP_FRAMES, STEP_TICKS, Array, Samples
 from dsp.stages.bands import BANDS
 from dsp.stages.network import CausalNet, Weights, dense, rectify
@@ -18,9 +20,8 @@ from dsp.stages.network import CausalNet, Weights, dense, rectify
 _SPANS = np.array([STRETCH_MS.index(ms) for ms in (-17, -4, 3.5, 13, 29)])
 _PAIRS = BANDS // 2 - 1  # the lowest pair is left to the heart
 _SHAPE = (len(_SPANS) - 1) * _PAIRS
-_LOGIT, _LIKE_NEIGHBOUR, _LIKE_EARLIER, TRAITS = range(
-    _SHAPE, _SHAPE + 4
-)  # a click's other columns
+# A click's other columns follow.
+_LOGIT, _LIKE_NEIGHBOUR, _LIKE_EARLIER, TRAITS = range(_SHAPE, _SHAPE + 4)
 
 EMBEDDING = 16  # numbers that a click adds to its step
 HEARD = STEP_FRAMES * FEATURES
@@ -37,10 +38,11 @@ class Traits:
         self._peaks = np.full(_REMEMBERED, -_FORGOTTEN)
         self._count = 0
 
-    def push(self, clicks: Batch, logits: Samples) -> Samples:
-        done, self._count = self._count, self._count + len(logits)
-        levels = np.ascontiguousarray(clicks.evidence["levels"])
-        return _traits(clicks.peaks, levels, clicks.waves, logits, self._peaks, self._waves, done)
+    def push(self, candidates: Batch, logits: Samples) -> tuple[Array, Samples]:
+        """The ticks and the traits of those that are marked."""
+        ticks, traits = _traits(*candidates, logits, self._peaks, self._waves, self._count)
+        self._count += len(ticks)
+        return ticks, traits
 
 
 class ClickJudge:
@@ -64,69 +66,71 @@ def _embeddings(
     traits: Samples, steps: Array, count: int, shape: Samples, embedding: Samples
 ) -> Samples:
     """For each step, the log of the sum over its clicks. Of the last layer, `EMBEDDING` columns are used."""
-    each, sums = (
-        rectify(dense(rectify(dense(traits, shape)), embedding)),
-        np.zeros((count, EMBEDDING), np.float32),
-    )
+    each = rectify(dense(rectify(dense(traits, shape)), embedding))
+    sums = np.zeros((count, EMBEDDING), np.float32)
     for n in range(len(steps)):
         for column in range(EMBEDDING):
             sums[steps[n], column] += each[n, column]
     for step in range(count):
         for column in range(EMBEDDING):
-            sums[step, column] = np.log1p(sums[step, column])
+            if sums[step, column]:  # most steps have no click
+                sums[step, column] = np.log1p(sums[step, column])
     return sums
 
 
 @kernel
 def _traits(
+    ticks: Array,
     peaks: Array,
-    levels: Samples,
+    evidence: Samples,
     waves: Samples,
     logits: Samples,
     earlier_peaks: Array,
     earlier_waves: Samples,
     done: int,
-) -> Samples:
-    out = np.empty((len(peaks), TRAITS), np.float32)
-    for n in range(len(peaks)):
-        row = out[n]
-        _describe_shape(levels[n], row)
-        row[_LOGIT] = logits[n] / 4
-        row[_LIKE_NEIGHBOUR] = row[_LIKE_EARLIER] = _UNLIKE
+) -> tuple[Array, Samples]:
+    kept, out, count = np.empty(len(ticks), np.int64), np.empty((len(ticks), TRAITS), np.float32), 0
+    for n in range(len(ticks)):
+        if logits[n] <= MARKED_FROM:
+            continue
+        row, wave = out[count], waves[n]
+        _describe_shape(evidence[n], row)
+        neighbour = earlier = _UNLIKE
         for other in range(_REMEMBERED):
             age = peaks[n] - earlier_peaks[other]
-            if age < _FORGOTTEN:
-                column = _LIKE_NEIGHBOUR if age < _NEIGHBOUR else _LIKE_EARLIER
-                row[column] = max(row[column], _likeness(waves[n], earlier_waves[other]))
-        row[_LIKE_NEIGHBOUR], row[_LIKE_EARLIER] = (
-            5 * row[_LIKE_NEIGHBOUR] - 3.5,
-            5 * row[_LIKE_EARLIER] - 3.5,
-        )
-        slot = (done + n) % _REMEMBERED
-        earlier_peaks[slot] = peaks[n]
-        for at in range(WAVE):
-            earlier_waves[slot, at] = waves[n, at]
-    return out
+            if age < _NEIGHBOUR:
+                neighbour = max(neighbour, _likeness(wave, earlier_waves, other))
+            elif age < _FORGOTTEN:
+                earlier = max(earlier, _likeness(wave, earlier_waves, other))
+        row[_LOGIT] = logits[n] / 4
+        row[_LIKE_NEIGHBOUR], row[_LIKE_EARLIER] = 5 * neighbour - 3.5, 5 * earlier - 3.5
+        slot = (done + count) % _REMEMBERED
+        earlier_peaks[slot], kept[count] = peaks[n], ticks[n]
+        copy(wave, earlier_waves[slot])
+        count += 1
+    return kept[:count], out[:count]
 
 
 @inner
-def _describe_shape(levels: Samples, row: Samples) -> None:
+def _describe_shape(evidence: Samples, row: Samples) -> None:
+    """The evidence begins with its levels, by stretch and band."""
     for span in range(len(_SPANS) - 1):
         for pair in range(_PAIRS):
             sum_ = np.float32(0)
             for stretch in range(_SPANS[span], _SPANS[span + 1]):
-                sum_ += levels[stretch, 2 * pair + 2] + levels[stretch, 2 * pair + 3]
+                at = stretch * BANDS + 2 * (pair + 1)
+                sum_ += evidence[at] + evidence[at + 1]
             mean = sum_ / (2 * (_SPANS[span + 1] - _SPANS[span]))
             row[span * _PAIRS + pair] = min(max(mean, -LARGEST), LARGEST)
 
 
 @inner
-def _likeness(wave: Samples, other: Samples) -> np.float32:
-    """Their correlation, at the best of three lags."""
+def _likeness(wave: Samples, others: Samples, row: int) -> np.float32:
+    """Its correlation with one of the others, at the best of three lags."""
     best = _UNLIKE
     for lag in range(3):
         products = splat(0)
         for at in range(0, WAVE - 2, WIDTH):
-            products = fma(load(wave, at + 1), load(other, at + lag), products)
+            products = fma(load(wave, at + 1), load(others, row * WAVE + at + lag), products)
         best = max(best, total(products))
     return best

@@ -3,7 +3,7 @@
 from typing import NamedTuple, Protocol
 
 from dsp.events import Kind
-from dsp.intake.intake import Sound
+from dsp.intake.sound import Sound
 from dsp.samples import samples_in
 
 SETTLE = samples_in(100)  # after a gap or silence, filters ring and there is no background yet

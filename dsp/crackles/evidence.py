@@ -10,7 +10,8 @@ import numpy as np
 
 from dsp.crackles.deflections import largest_peak
 from dsp.intake.damage import FLAT, GAP
-from dsp.jit import greatest, inner, load, splat, store, total
+from dsp.jit import inner
+from dsp.lanes import greatest, load, splat, store, total
 from dsp.samples import RATE, SLICE, TICK, Array, Samples, samples_in
 from dsp.stages.bands import BANDS, take_logs
 
@@ -47,9 +48,9 @@ NUMBERS = EVIDENCE.itemsize // 4
 LARGEST = 7.9  # a network is shown no number beyond this
 
 
-def as_rows(evidence: Array) -> Samples:
-    """Records as plain rows of `NUMBERS`."""
-    return evidence.view(np.float32).reshape(-1, NUMBERS)
+def as_records(rows: Samples) -> Array:
+    """Plain rows of `NUMBERS`, with the names of `EVIDENCE`."""
+    return rows.view(EVIDENCE)[:, 0]
 
 
 @inner
@@ -66,24 +67,23 @@ def describe_bands(record: Any, slices: Samples, bands: Samples, flags: Array, a
     store(record.loudest_before, 0, (loudest - recent) * splat(0.5))
     store(record.colour, 0, (recent - splat(total(recent) / BANDS)) * splat(0.25))
 
-    earliest = first * TICK // SLICE
+    earliest, levels = first * TICK // SLICE, record.levels.reshape(-1)
     for n in range(len(_STRETCHES) - 1):
         start = max(at // SLICE + _STRETCHES[n], earliest)
         stop = max(at // SLICE + _STRETCHES[n + 1], earliest + 8)
-        levels = record.levels[n]
-        _log_energy(slices, start, stop, levels)
-        store(levels, 0, (load(levels, 0) - recent) * splat(0.5))
+        store(levels, n * BANDS, _energy(slices, start, stop))
+    take_logs(levels)
+    for to in range(0, len(levels), BANDS):
+        store(levels, to, (load(levels, to) - recent) * 0.5)
 
 
 @inner
-def _log_energy(slices: Samples, start: int, stop: int, out: Samples) -> None:
+def _energy(slices: Samples, start: int, stop: int) -> Any:
     """By band, as the filterbank would give it for a tick."""
     energy = splat(1e-30)
     for part in range(start, stop):
         energy = energy + load(slices, part * BANDS)
-    energy = energy + splat(total(energy) * 1e-8)
-    store(out, 0, energy * splat(TICK / SLICE / (stop - start)))
-    take_logs(out)
+    return (energy + total(energy) * 1e-8) * (TICK / SLICE / (stop - start))
 
 
 @inner
@@ -123,5 +123,6 @@ def describe_wave(wave: Samples, band: Samples, peak: int) -> None:
     for n in range(WAVE):
         wave[n] = band[np.uintp(peak - _WAVE_FROM + _SPACING * n)]
         energy += wave[n] * wave[n]
+    size = np.sqrt(energy)
     for n in range(WAVE):
-        wave[n] /= np.sqrt(energy)
+        wave[n] /= size

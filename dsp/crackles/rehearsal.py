@@ -2,27 +2,20 @@
 
 import numpy as np
 
-from dsp.crackles.bedside import Bedside, widths
-from dsp.crackles.character import character
-from dsp.intake.frames import FEATURES
-from dsp.intake.intake import Sound
-from dsp.samples import FRAME_TICKS, SLICE, STEP_TICKS, TICK
-from dsp.stages.bands import BANDS
+from dsp.crackles.bedside import Bedside, shapes
+from dsp.intake.sound import Sound, Tables
+from dsp.samples import STEP_TICKS, TICK
 
 
 def rehearse() -> None:
-    ticks = 8 * STEP_TICKS
-    samples = np.random.default_rng(0).standard_cauchy(ticks * TICK).astype(np.float32)
-    flags, bands = np.zeros(ticks, np.uint8), np.zeros((ticks, BANDS), np.float32)
-    slices = np.ones((ticks * TICK // SLICE, BANDS), np.float32)
-    frames = np.zeros((ticks // FRAME_TICKS, FEATURES), np.float32)
-    detector = Bedside()
-    sound = Sound(samples, flags, bands, slices, frames, flags)
+    ticks, detector = 8 * STEP_TICKS, Bedside()
+    sound = Sound(Tables.before_sound().continued(0, ticks), 0, ticks)
+    sound.samples[:] = np.random.default_rng(0).standard_cauchy(ticks * TICK)
+    sound.flags[:], sound.bands[:], sound.slices[:], sound.frames[:] = 0, 0, 1, 0
     batch = detector.candidates.push(sound)
     assert batch is not None  # such noise is full of clicks
     detector.judges.note(batch, detector.verifier.push(batch.evidence))
-    widths(samples, len(samples) // 2)
-    character(samples, len(samples) // 2)
+    shapes(sound.samples, np.array([ticks * TICK // 2], np.int64))
     detector.judges.push(sound)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from dsp.crackles.evidence import LARGEST
 from dsp.intake.damage import DROPOUT, FLAT, GAP
 from dsp.jit import kernel
+from dsp.lanes import WIDTH, greatest, least, load, store
 from dsp.samples import RATE, STEP_TICKS, TICK, Array, Samples
 from dsp.stages.bands import BANDS
 from dsp.stages.convolution import Convolution
@@ -19,7 +20,6 @@ STRIDES = (2, 2), (2, 1), (2, 1)  # of the three convolutions, in time and in ba
 POOLED = 3  # times are averaged before the third, which makes each of its own a step
 _FAST, _SLOW = range(2)  # the two channels
 _LATELY_TICKS, _USUAL_TICKS = round(0.08 * RATE / TICK), round(3 * RATE / TICK)
-_LARGEST = np.float32(LARGEST)
 
 assert STRIDES[0][0] * STRIDES[1][0] * POOLED * STRIDES[2][0] == STEP_TICKS
 
@@ -47,29 +47,48 @@ class TextureJudge:
         """Takes whole groups of steps, and gives the network's outputs for each step."""
         first, second, third = self._layers
         relief = self.relief.push(bands, flags)
-        joined = (flags & DROPOUT).reshape(-1, STEP_TICKS).any(axis=1)  # its click is no lung's
-        relief[joined.repeat(STEP_TICKS), :, _FAST] = 0
+        for tick in (flags & DROPOUT).nonzero()[0].tolist():  # the click of a join is no lung's
+            step = tick // STEP_TICKS * STEP_TICKS
+            relief[step : step + STEP_TICKS, :, _FAST] = 0
         x = second.push(first.push(relief[:, LOWEST_BAND:]))
-        x = third.push(x.reshape(-1, POOLED, *x.shape[1:]).mean(axis=1))
-        return self.net.push(np.concatenate((x.mean(axis=1), x.max(axis=1)), axis=1))
+        over_time = _means_and_peaks(x.reshape(len(x) // POOLED, POOLED, -1))
+        x = third.push(over_time[:, 0].reshape(-1, *x.shape[1:]))
+        return self.net.push(_means_and_peaks(x).reshape(len(x), -1))
+
+
+@kernel
+def _means_and_peaks(x: Samples) -> Samples:
+    """Over the middle one of three axes."""
+    count, group, width = x.shape
+    out = np.empty((count, 2, width), np.float32)
+    for n in range(count):
+        for column in range(0, width, WIDTH):
+            sums = peaks = load(x, n * group * width + column)
+            for row in range(n * group + 1, (n + 1) * group):
+                values = load(x, row * width + column)
+                sums, peaks = sums + values, greatest(peaks, values)
+            store(out, 2 * n * width + column, sums / np.float32(group))
+            store(out, (2 * n + 1) * width + column, peaks)
+    return out
 
 
 @kernel
 def _relief(bands: Samples, flags: Array, means: Samples, heard: Array) -> Samples:
-    out, lately, usual = np.zeros((len(bands), BANDS, 2), np.float32), means[0], means[1]
+    fast, slow = np.zeros(bands.size, np.float32), np.zeros(bands.size, np.float32)
+    lately, usual = load(means, 0), load(means, BANDS)
     for tick in range(len(bands)):
         if flags[tick] & (GAP | FLAT):
             heard[0] = 0
             continue
         heard[0] += 1
-        quickly = np.float32(1 / min(heard[0], _LATELY_TICKS))
-        slowly = np.float32(1 / min(heard[0], _USUAL_TICKS))
-        for band in range(BANDS):
-            level = bands[tick, band]
-            lately[band] += (level - lately[band]) * quickly
-            usual[band] += (level - usual[band]) * slowly
-            fast = (level - lately[band]) * np.float32(0.5)
-            slow = (lately[band] - usual[band]) * np.float32(0.25)
-            out[tick, band, _FAST] = min(max(fast, -_LARGEST), _LARGEST)
-            out[tick, band, _SLOW] = min(max(slow, -_LARGEST), _LARGEST)
-    return out
+        level = load(bands, tick * BANDS)
+        lately = lately + (level - lately) * (1 / min(heard[0], _LATELY_TICKS))
+        usual = usual + (level - usual) * (1 / min(heard[0], _USUAL_TICKS))
+        store(fast, tick * BANDS, least(greatest((level - lately) * 0.5, -LARGEST), LARGEST))
+        store(slow, tick * BANDS, least(greatest((lately - usual) * 0.25, -LARGEST), LARGEST))
+    store(means, 0, lately)
+    store(means, BANDS, usual)
+    out = np.empty(2 * bands.size, np.float32)
+    for n in range(bands.size):
+        out[2 * n + _FAST], out[2 * n + _SLOW] = fast[n], slow[n]
+    return out.reshape(len(bands), BANDS, 2)

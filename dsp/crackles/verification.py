@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dsp.crackles.evidence import LARGEST, as_rows
+from dsp.crackles.evidence import LARGEST
 from dsp.jit import kernel
-from dsp.samples import Array, Samples
+from dsp.samples import Samples
 from dsp.stages.network import CHANNELS, Weights, dense, rectify
 
 MARKED_FROM = -2.0  # a logit: marks are generous, since confirmation comes after
@@ -18,8 +18,8 @@ class Verifier:
     def __init__(self, weights: Weights) -> None:
         self._layers = weights["first"], weights["second"], weights["last"]
 
-    def push(self, evidence: Array) -> Samples:
-        return _verify(as_rows(evidence), *self._layers)
+    def push(self, evidence: Samples) -> Samples:
+        return _verify(evidence, *self._layers)
 
 
 @kernel
@@ -27,10 +27,8 @@ def _verify(rows: Samples, first: Samples, second: Samples, last: Samples) -> Sa
     numbers, limit = rows.reshape(-1), np.float32(LARGEST)
     for n in range(len(numbers)):
         numbers[n] = min(numbers[n] if numbers[n] > -limit else -limit, limit)  # NaN too
-    hidden, logits = (
-        rectify(dense(rectify(dense(rows, first)), second)),
-        np.empty(len(rows), np.float32),
-    )
+    hidden = rectify(dense(rectify(dense(rows, first)), second))
+    logits = np.empty(len(rows), np.float32)
     for n in range(len(rows)):
         logit = last[CHANNELS, 0]
         for c in range(CHANNELS):

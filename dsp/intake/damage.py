@@ -52,7 +52,7 @@ class Damage:
             rate * (TICK + 1) // RATE + rate * max(_PLATEAU_MS, BACK_MS) // 1000 + 2
         )
         self._state = np.zeros(1, _STATE)
-        self._ticks = 0
+        self.ticks = 0
 
     def last_input(self, sample: int) -> int:
         """Index of the last sample that must be in before `sample` is passed on."""
@@ -61,12 +61,12 @@ class Damage:
 
     def push(self, block: Samples) -> tuple[Samples, Array]:
         x = self._past.extend(block)
-        first = self._ticks
-        self._ticks = self._past.count * RATE // (TICK * self._rate)
-        return _guard(x, self._past.count - len(x), first, self._ticks, self._rate, self._state)
+        first = self.ticks
+        self.ticks = self._past.count * RATE // (TICK * self._rate)
+        return _guard(x, self._past.count - len(x), first, self.ticks, self._rate, self._state)
 
 
-@kernel
+@inner
 def _tick_start(tick: int, rate: int) -> int:
     return (tick * TICK * rate + RATE - 1) // RATE
 

@@ -8,7 +8,8 @@ import numpy as np
 from dsp.intake.coding import CodecWatch
 from dsp.intake.damage import DROPOUT
 from dsp.intake.gates import GateWatch
-from dsp.samples import RATE, TICK, Array, Samples
+from dsp.intake.sound import PAST_TICKS, Sound
+from dsp.samples import RATE, TICK, Array
 
 Fault = Literal["dropouts", "gated", "narrow", "pulses", "coded"]
 
@@ -18,17 +19,10 @@ _TOO_MANY_DROPOUTS, _TOO_MANY_DEEP_FALLS, _TOO_MANY_FALLS = 7, 3, 14  # in that 
 
 _GROUP = 16  # bins of the spectrum: 43 Hz
 _EDGES = np.arange(11, 33)  # in groups: 470 to 1380 Hz
-_CLIFFS = np.where(
-    _EDGES < 20, 7.2, 6.0
-)  # 31 and 26 dB: some stethoscopes fall steeply from 500 Hz
-_BELOW = (
-    np.array([np.linspace(edge * 3 // 4, edge * 9 // 10, 6) for edge in _EDGES]).round().astype(int)
-)
-_ABOVE = (
-    np.array([np.linspace(edge * 6 // 5, edge * 3 // 2 - 1, 10) for edge in _EDGES])
-    .round()
-    .astype(int)
-)
+# 31 and 26 dB: some stethoscopes fall steeply from 500 Hz.
+_CLIFFS = np.where(_EDGES < 20, 7.2, 6.0)
+_BELOW = np.linspace(_EDGES * 3 // 4, _EDGES * 9 // 10, 6).round().astype(int)  # a column an edge
+_ABOVE = np.linspace(_EDGES * 6 // 5, _EDGES * 3 // 2 - 1, 10).round().astype(int)
 _LEAST_LOOKS, _REMEMBERED_LOOKS = 6, 20
 
 
@@ -40,11 +34,10 @@ class FaultWatch:
         self._gates = GateWatch()
         self._codec = CodecWatch() if rate >= 8000 else None  # it listens above 2 kHz
         self._dropouts = _Incidents(_TOO_MANY_DROPOUTS)
-        self._deep_falls, self._falls = (
-            _Incidents(_TOO_MANY_DEEP_FALLS),
-            _Incidents(_TOO_MANY_FALLS),
-        )
-        self._ticks = 0
+        self._deep_falls = _Incidents(_TOO_MANY_DEEP_FALLS)
+        self._falls = _Incidents(_TOO_MANY_FALLS)
+        self._latest: Sound | None = None
+        self._finished = False
         self._levels, self._looks = np.zeros(2 * _EDGES[-1]), 0
         self._wide = rate >= 4000  # a lower rate is narrow for all to see
 
@@ -52,9 +45,19 @@ class FaultWatch:
         if fault not in self.found:
             self.found.append(fault)
 
-    def push(self, samples: Samples, bands: Samples, flags: Array) -> None:
-        """Takes whole frames."""
-        done, self._ticks = self._ticks, self._ticks + len(flags)
+    def push(self, steps: Sound) -> None:
+        self._latest = steps
+        if not self._finished and (batch := steps.completed(PAST_TICKS)):
+            self._watch(batch)
+
+    def finish(self) -> None:
+        """Watches the steps since the last batch. What follows is padding."""
+        self._finished = True
+        if steps := self._latest:
+            self._watch(Sound(steps.tables, steps.last - steps.last % PAST_TICKS, steps.last))
+
+    def _watch(self, sound: Sound) -> None:
+        done, samples, bands, flags = sound.first, sound.samples, sound.bands, sound.flags
         for tick in (flags & DROPOUT).nonzero()[0].tolist():
             if self._dropouts.are_too_many(done + tick):
                 self.name("dropouts")
@@ -68,12 +71,15 @@ class FaultWatch:
 
     def look(self, spectrum: Array) -> None:
         """Takes a spectrum now and then. Resampling leaves a cliff in it, where a chest has a slope."""
+        if self._finished or not self._wide:
+            return
         self._looks += 1
         power = spectrum[: _GROUP * len(self._levels)].reshape(-1, _GROUP).sum(axis=1)
         self._levels += (np.log(power) - self._levels) / min(self._looks, _REMEMBERED_LOOKS)
-        falls = self._levels[_BELOW].min(axis=1) - self._levels[_ABOVE].max(axis=1)
-        if self._wide and self._looks >= _LEAST_LOOKS and (falls > _CLIFFS).any():
-            self.name("narrow")
+        if self._looks >= _LEAST_LOOKS:
+            falls = self._levels[_BELOW].min(axis=0) - self._levels[_ABOVE].max(axis=0)
+            if np.count_nonzero(falls > _CLIFFS):
+                self.name("narrow")
 
 
 class _Incidents:

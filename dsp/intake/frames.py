@@ -3,7 +3,8 @@
 import numpy as np
 
 from dsp.intake.damage import FLAT, GAP, flagged
-from dsp.jit import fma, greatest, kernel, load, splat, store, total
+from dsp.jit import kernel
+from dsp.lanes import fma, greatest, load, splat, store, total, zeros
 from dsp.samples import FRAME_SECONDS, FRAME_TICKS, Array, Samples
 from dsp.stages.bands import BANDS
 
@@ -22,16 +23,16 @@ class Frames:
         self._mean = np.zeros(BANDS, np.float32)
         self._heard = np.zeros(1, np.float32)  # frames in that mean
 
-    def push(self, bands: Samples, flags: Array) -> Samples:
-        return _frames(bands, flags, self._mean, self._heard)
+    def push(self, bands: Samples, flags: Array, out: Samples) -> None:
+        _frames(bands, flags, self._mean, self._heard, out)
 
 
 @kernel
-def _frames(bands: Samples, flags: Array, mean: Samples, heard: Samples) -> Samples:
-    out = np.zeros((len(bands) // FRAME_TICKS, FEATURES), np.float32)
+def _frames(bands: Samples, flags: Array, mean: Samples, heard: Samples, out: Samples) -> None:
     for frame in range(len(out)):
         at, to = frame * FRAME_TICKS, frame * FEATURES
         if flagged(flags, at, at + FRAME_TICKS, GAP | FLAT):
+            store(out, to, zeros(FEATURES))
             continue
         level, peak = splat(0), load(bands, at * BANDS)
         for tick in range(at, at + FRAME_TICKS):
@@ -43,4 +44,3 @@ def _frames(bands: Samples, flags: Array, mean: Samples, heard: Samples) -> Samp
         store(out, to + LEVEL, (level - usual) * splat(0.5))
         store(out, to + SPIKINESS, peak - level - splat(1))
         store(out, to + COLOUR, (usual - splat(total(usual) / BANDS)) * splat(0.25))
-    return out

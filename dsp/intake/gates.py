@@ -5,7 +5,8 @@ to another. A chest does that seldom, and never far.
 import numpy as np
 
 from dsp.intake.damage import CLIPPED, EXTREME, FLAT, GAP, flagged
-from dsp.jit import inner, kernel, load, total
+from dsp.jit import inner, kernel
+from dsp.lanes import load, total
 from dsp.samples import RATE, TICK, Array, History, Samples
 from dsp.stages.bands import BANDS
 

@@ -30,6 +30,6 @@ class LeadingSilence:
         self.length += run
         self.over = run < len(block)
         if self.over and self.length < _SHORTEST:
-            held, self.length = np.full(self.length, self._value), 0
-            return np.concatenate([held, block[run:]])
+            held, self.length = np.full(self.length - run, self._value), 0
+            return np.concatenate([held, block]) if len(held) else block
         return block[run:]

@@ -29,14 +29,14 @@ class MainsNotch:
         self._sections = notch_sections()
         self._state = np.zeros((len(self._sections), 2))
 
-    def push(self, block: Samples) -> Samples:
-        return _notch(block, self._sections, self._state)
+    def push(self, block: Samples, out: Samples) -> Samples:
+        _notch(block, self._sections, self._state, out)
+        return out
 
 
 @kernel
-def _notch(x: Samples, sections: Array, state: Array) -> Samples:
+def _notch(x: Samples, sections: Array, state: Array, out: Samples) -> None:
     """Each section's state is in names of its own, so that it stays in registers."""
-    out = np.empty(len(x), np.float32)
     a, b, c, d = _pair(state, 0), _pair(state, 1), _pair(state, 2), _pair(state, 3)
     for n in range(len(x)):
         value = np.float64(x[n]) + 1e-25  # keeps silence from slow subnormal numbers
@@ -49,7 +49,6 @@ def _notch(x: Samples, sections: Array, state: Array) -> Samples:
     state[1, 0], state[1, 1] = b
     state[2, 0], state[2, 1] = c
     state[3, 0], state[3, 1] = d
-    return out
 
 
 @inner

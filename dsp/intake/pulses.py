@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.jit import WIDTH, greatest, inner, kernel, load, splat, total
+from dsp.jit import inner, kernel
+from dsp.lanes import WIDTH, greatest, load, splat, total
 from dsp.samples import RATE, TICK, Array, History, Samples, samples_in
 
 _STEEP = 7  # a pulse's edge rises this many times as fast as the sound usually moves

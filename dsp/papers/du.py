@@ -10,7 +10,7 @@ from dsp.crackles.deflections import AFTER, largest_peak, mean_absolute, measure
 from dsp.crackles.detector import Detection
 from dsp.events import Kind
 from dsp.intake.damage import DROPOUT, FLAT, GAP, STILL
-from dsp.intake.intake import Sound
+from dsp.intake.sound import Sound
 from dsp.papers.windows import Windows
 from dsp.samples import RATE, TICK, Array, Samples, samples_in
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from dsp.intake.intake import Sound
+from dsp.intake.sound import Sound
 from dsp.papers.mendes_measures import local_entropy, local_higuchi, non_stationary
 from dsp.papers.modes import FitError
 from dsp.papers.windows import Windows

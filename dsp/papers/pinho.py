@@ -8,7 +8,7 @@ from dsp.crackles.character import BACK, character
 from dsp.crackles.deflections import AFTER, ALL_RULES, BEFORE, largest_peak, measure
 from dsp.crackles.detector import SETTLE, Detection
 from dsp.intake.damage import DROPOUT, FLAT, GAP, STILL, flagged
-from dsp.intake.intake import Sound
+from dsp.intake.sound import Sound
 from dsp.jit import inner, kernel
 from dsp.papers.fractal_chain import FractalChain
 from dsp.papers.pinho_settings import PinhoSettings

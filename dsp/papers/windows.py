@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.intake.damage import FLAT, GAP
-from dsp.intake.intake import Sound
+from dsp.intake.sound import Sound
 from dsp.samples import RATE, TICK, Array, History
 from dsp.stages.filter_design import bandpass
 from dsp.stages.fir import Fir

@@ -5,7 +5,7 @@ import pywt
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
-from dsp.intake.intake import Sound
+from dsp.intake.sound import Sound
 from dsp.papers.windows import Windows
 from dsp.samples import RATE, Array, Samples
 from dsp.stages.network import Weights, shipped

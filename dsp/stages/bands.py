@@ -4,7 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from dsp.jit import WIDTH, fma, inner, kernel, load, log, splat, store, total
+from dsp.jit import inner, kernel, log
+from dsp.lanes import WIDTH, fma, load, splat, store, total
 from dsp.samples import RATE, SLICE, TICK, Array, Samples
 
 BANDS = WIDTH
@@ -26,7 +27,7 @@ def band_sections() -> Array:
 
 
 class Filterbank:
-    """Log energy per tick and band, and plain energy per slice and band. Takes whole ticks.
+    """Fills in log energy per tick and band, and plain energy per slice and band. Takes whole ticks.
 
     A band's three sections have the same poles, and zeros that need no multiplication. Their gains
     are put back on the energy.
@@ -36,23 +37,22 @@ class Filterbank:
         sections = band_sections()
         gain = sections[:, 0].prod(axis=0)
         self._poles = np.array([-sections[0, 3], -sections[0, 4], gain**2], np.float32)
-        self._state = np.zeros((6, BANDS), np.float32)  # each section's last two outputs
-        self._inputs = np.zeros(2, np.float32)
+        self._state = np.zeros(
+            (7, BANDS), np.float32
+        )  # each section's last two outputs; the inputs
 
-    def push(self, block: Samples) -> tuple[Samples, Samples]:
-        return _band_energies(block, self._poles, self._state, self._inputs)
+    def push(self, block: Samples, bands: Samples, slices: Samples) -> None:
+        _band_energies(block, self._poles, self._state, bands, slices)
 
 
 @kernel
 def _band_energies(
-    x: Samples, poles: Samples, state: Samples, inputs: Samples
-) -> tuple[Samples, Samples]:
-    out = np.empty((len(x) // TICK, BANDS), np.float32)
-    slices = np.empty((len(x) // SLICE, BANDS), np.float32)
+    x: Samples, poles: Samples, state: Samples, out: Samples, slices: Samples
+) -> None:
     near, far, gain = load(poles, 0), load(poles, BANDS), load(poles, 2 * BANDS)
     a1, a2, b1 = load(state, 0), load(state, BANDS), load(state, 2 * BANDS)
     b2, c1, c2 = load(state, 3 * BANDS), load(state, 4 * BANDS), load(state, 5 * BANDS)
-    x1, x2 = inputs[0], inputs[1]
+    x1, x2 = state[6, 0], state[6, 1]
     for tick in range(len(out)):
         energy = splat(1e-30)
         a1 = a1 + splat(1e-17)  # far below any sound, it keeps silence from slow subnormal numbers
@@ -68,11 +68,10 @@ def _band_energies(
             store(slices, at // SLICE * BANDS, part * gain)
             energy = fma(part, gain, energy)
         store(out, tick * BANDS, energy + splat(total(energy) * 1e-8))  # a floor 80 dB down
-    inputs[0], inputs[1] = x1, x2
+    state[6, 0], state[6, 1] = x1, x2
     for n, lanes in enumerate((a1, a2, b1, b2, c1, c2)):
         store(state, n * BANDS, lanes)
     take_logs(out.reshape(-1))
-    return out, slices
 
 
 @inner

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from dsp.jit import WIDTH, fma, greatest, kernel, load, splat, store
+from dsp.jit import kernel
+from dsp.lanes import WIDTH, fma, greatest, load, splat, store
 from dsp.samples import Array, Samples
 
 GROUP = 6  # times that are computed together; a block must give a whole number of groups
@@ -50,11 +51,11 @@ def _convolve(
                         w = load(weights, (back * bands * inputs + k) * outputs + column)
                         at = np.uintp(start + k)
                         far = at + hop + hop + hop
-                        a, d = fma(splat(flat[at]), w, a), fma(splat(flat[far]), w, d)
+                        a, d = fma(flat[at], w, a), fma(flat[far], w, d)
                         at, far = at + hop, far + hop
-                        b, e = fma(splat(flat[at]), w, b), fma(splat(flat[far]), w, e)
+                        b, e = fma(flat[at], w, b), fma(flat[far], w, e)
                         at, far = at + hop, far + hop
-                        c, f = fma(splat(flat[at]), w, c), fma(splat(flat[far]), w, f)
+                        c, f = fma(flat[at], w, c), fma(flat[far], w, f)
                 to = time * out_row + band * outputs + column
                 for n, sums in enumerate((a, b, c, d, e, f)):
                     store(out, to + n * out_row, greatest(sums, splat(0)))

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from dsp.jit import WIDTH, fma, inner, kernel, load, splat, store
+from dsp.jit import inner, kernel
+from dsp.lanes import WIDTH, fma, load, store, zeros
 from dsp.samples import Array, History, Samples
 
 GROUP = 4 * WIDTH  # outputs computed together
@@ -44,16 +45,8 @@ def convolve(x: Samples, half: Samples, spacing: int, out: Samples, count: int) 
     for back in range((count + GROUP - 1) // GROUP * GROUP, 0, -GROUP):
         new = len(x) - back
         old = new - 2 * (len(half) - 1) * spacing
-        a = b = c = d = splat(0)
+        sums = zeros(GROUP)
         for k in range(len(half)):
-            tap = splat(half[k])
-            a = fma(tap, load(x, old) + load(x, new), a)
-            b = fma(tap, load(x, old + 16) + load(x, new + 16), b)
-            c = fma(tap, load(x, old + 32) + load(x, new + 32), c)
-            d = fma(tap, load(x, old + 48) + load(x, new + 48), d)
+            sums = fma(half[k], load(x, old, GROUP) + load(x, new, GROUP), sums)
             old, new = old + spacing, new - spacing
-        to = len(out) - back
-        store(out, to, a)
-        store(out, to + 16, b)
-        store(out, to + 32, c)
-        store(out, to + 48, d)
+        store(out, len(out) - back, sums)

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from dsp.jit import WIDTH, fma, inner, kernel, load, log, total
+from dsp.jit import inner, kernel, log
+from dsp.lanes import WIDTH, fma, load, total
 from dsp.samples import RATE, TICK, Array, History, Samples
 from dsp.stages.box import slide
 

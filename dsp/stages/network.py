@@ -2,12 +2,12 @@
 
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from dsp.jit import WIDTH, fma, inner, kernel, load, splat, store
-from dsp.samples import Array, Samples
+from dsp.jit import inner, kernel
+from dsp.lanes import WIDE, fma, greatest, load, store
+from dsp.samples import Array, Samples, aligned
 
 Weights = dict[str, Array]
 CHANNELS = 64
@@ -29,10 +29,7 @@ def shipped(name: str) -> Weights:
 
 
 def _aligned(values: Array) -> Samples:
-    """As float32 on a cache-line boundary, where vector loads are twice as fast."""
-    spare = np.empty(values.size + 16, np.float32)
-    skip = -spare.ctypes.data % 64 // 4
-    out = spare[skip : skip + values.size].reshape(values.shape)
+    out = aligned(*values.shape)
     out[...] = values
     return out
 
@@ -61,50 +58,35 @@ class CausalNet:
 def dense(x: Samples, matrix: Samples) -> Samples:
     """x · matrix[:-1] + matrix[-1], for a matrix of `CHANNELS` columns.
 
-    Two rows share each fetch of weights. Their sums, half a row at a time, fit the registers of AVX2.
+    Four rows at a time share each fetch of weights.
     """
-    inputs, out = x.shape[1], np.empty((len(x), CHANNELS), np.float32)
-    whole = len(x) // 2 * 2
-    for row in range(0, whole, 2):
-        for column in range(0, CHANNELS, 2 * WIDTH):
-            a = c = load(matrix, inputs * CHANNELS + column)
-            b = d = load(matrix, inputs * CHANNELS + column + WIDTH)
+    (rows, inputs), flat = x.shape, x.reshape(-1)
+    out, in_fours = np.empty((rows, CHANNELS), np.float32), rows // 4 * 4
+    for row in range(0, in_fours, 4):
+        for column in range(0, CHANNELS, WIDE):
+            a = b = c = d = load(matrix, inputs * CHANNELS + column, WIDE)
             for k in range(inputs):
-                u, v = splat(x[row, k]), splat(x[row + 1, k])
-                left = load(matrix, k * CHANNELS + column)
-                a, c = fma(u, left, a), fma(v, left, c)
-                right = load(matrix, k * CHANNELS + column + WIDTH)
-                b, d = fma(u, right, b), fma(v, right, d)
-            _store_two(out, row * CHANNELS + column, a, b)
-            _store_two(out, (row + 1) * CHANNELS + column, c, d)
-    for row in range(whole, len(x)):
-        at = inputs * CHANNELS
-        a, b, c, d = (
-            load(matrix, at),
-            load(matrix, at + 16),
-            load(matrix, at + 32),
-            load(matrix, at + 48),
-        )
+                weights, at = load(matrix, k * CHANNELS + column, WIDE), row * inputs + k
+                a = fma(flat[np.uintp(at)], weights, a)
+                b = fma(flat[np.uintp(at + inputs)], weights, b)
+                c = fma(flat[np.uintp(at + 2 * inputs)], weights, c)
+                d = fma(flat[np.uintp(at + 3 * inputs)], weights, d)
+            store(out, row * CHANNELS + column, a)
+            store(out, (row + 1) * CHANNELS + column, b)
+            store(out, (row + 2) * CHANNELS + column, c)
+            store(out, (row + 3) * CHANNELS + column, d)
+    for row in range(in_fours, rows):
+        sums = load(matrix, inputs * CHANNELS, CHANNELS)
         for k in range(inputs):
-            u, at = splat(x[row, k]), k * CHANNELS
-            a, b = fma(u, load(matrix, at), a), fma(u, load(matrix, at + 16), b)
-            c, d = fma(u, load(matrix, at + 32), c), fma(u, load(matrix, at + 48), d)
-        _store_two(out, row * CHANNELS, a, b)
-        _store_two(out, row * CHANNELS + 2 * WIDTH, c, d)
+            sums = fma(flat[np.uintp(row * inputs + k)], load(matrix, k * CHANNELS, CHANNELS), sums)
+        store(out, row * CHANNELS, sums)
     return out
 
 
 @inner
-def _store_two(out: Samples, at: int, first: Any, second: Any) -> None:
-    store(out, at, first)
-    store(out, at + WIDTH, second)
-
-
-@inner
 def rectify(x: Samples) -> Samples:
-    flat = x.reshape(-1)
-    for n in range(len(flat)):
-        flat[n] = max(flat[n], np.float32(0))
+    for at in range(0, x.size, CHANNELS):
+        store(x, at, greatest(load(x, at, CHANNELS), 0))
     return x
 
 
@@ -123,16 +105,11 @@ def _run(
     for layer in range(len(layers)):
         ring = past[layer]
         for t in range(len(steps)):
-            _copy_row(h, t, ring, (done + t) & wrap)
+            store(ring, ((done + t) & wrap) * CHANNELS, load(h, t * CHANNELS, CHANNELS))
             for tap in range(3):
-                _copy_row(ring, (done + t - tap * dilations[layer]) & wrap, taps, 3 * t + tap)
-        change, flat = rectify(dense(taps, layers[layer])).reshape(-1), h.reshape(-1)
-        for n in range(len(flat)):
-            flat[n] += change[n]
+                earlier = (done + t - tap * dilations[layer]) & wrap
+                store(taps, (3 * t + tap) * CHANNELS, load(ring, earlier * CHANNELS, CHANNELS))
+        change = dense(taps, layers[layer])
+        for at in range(0, h.size, CHANNELS):
+            store(h, at, load(h, at, CHANNELS) + greatest(load(change, at, CHANNELS), 0))
     return dense(h, last)
-
-
-@inner
-def _copy_row(source: Samples, row: int, target: Samples, to: int) -> None:
-    for c in range(0, CHANNELS, WIDTH):
-        store(target, to * CHANNELS + c, load(source, row * CHANNELS + c))

@@ -5,12 +5,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from dsp.jit import WIDTH, fma, kernel, load, splat, store, total
+from dsp.jit import kernel
+from dsp.lanes import WIDTH, fma, load, store, total, zeros
 from dsp.samples import RATE, History, Samples
 from dsp.stages.filter_design import BAND_HZ
 
 LOWEST_RATE, HIGHEST_RATE = 1_000, 384_000
 _STOP_DB = 90
+_RUN = 512  # outputs, whose input fits the nearest cache
 
 
 class Resampler:
@@ -20,13 +22,14 @@ class Resampler:
     for a wide transition and so a short filter: 0.5 ms of delay at 44.1 kHz, 11 ms at 4 kHz.
     """
 
-    def __init__(self, rate: int) -> None:
+    def __init__(self, rate: int, multiple: int = 1) -> None:
+        """It gives a `multiple` of samples at a time, of which its input must be too at 11025 Hz."""
         common = math.gcd(rate, RATE)
         self.up, self.down = RATE // common, rate // common
         self.phases = _design(rate, self.up)
         self.lookahead = 0 if rate == RATE else self.phases.shape[1] // 2
-        self._past = History(self.phases.shape[1])
-        self._made = 0
+        self._past = History(self.phases.shape[1] + multiple * self.down // self.up + 1)
+        self._multiple, self._made = multiple, 0
 
     def last_input(self, output: int) -> int:
         """Index of the last input sample that an output sample needs."""
@@ -37,7 +40,7 @@ class Resampler:
             return block
         x = self._past.extend(block)
         ready = -((self.lookahead - self._past.count) * self.up // self.down)
-        count = max(0, ready - self._made)
+        count = ready - ready % self._multiple - self._made if ready > 0 else 0
         newest = self.last_input(self._made) - (self._past.count - len(x))
         phase = self._made * self.down % self.up
         self._made += count
@@ -69,7 +72,7 @@ def _resample(
     at = newest - width + 1
     out = np.empty(count, np.float32)
     for n in range(count):
-        sums = splat(0)
+        sums = zeros(WIDTH)
         for k in range(0, width, WIDTH):
             sums = fma(load(x, at + k), load(phases, phase * width + k), sums)
         out[n] = total(sums)
@@ -85,18 +88,16 @@ def _resample(
 def _quarter(x: Samples, taps: Samples, count: int) -> Samples:
     """The usual case, 44.1 kHz. Dealing the input into four rows puts one output in each lane."""
     out = np.empty((count + 63) // 64 * 64, np.float32)
-    length = count + len(taps) // 4 - 1 if count else 0
-    stride = len(out) + len(taps)
+    stride = _RUN + len(taps)
     rows = np.zeros((4, stride), np.float32)
-    r0, r1, r2, r3 = rows[0], rows[1], rows[2], rows[3]
-    for n in range(length):
-        r0[n], r1[n], r2[n], r3[n] = x[4 * n], x[4 * n + 1], x[4 * n + 2], x[4 * n + 3]
-    for to in range(0, len(out), 64):
-        a = b = c = d = splat(0)
-        for k in range(len(taps)):
-            tap, at = splat(taps[k]), (k & 3) * stride + (k >> 2) + to
-            a, b = fma(tap, load(rows, at), a), fma(tap, load(rows, at + 16), b)
-            c, d = fma(tap, load(rows, at + 32), c), fma(tap, load(rows, at + 48), d)
-        for n, lanes in enumerate((a, b, c, d)):
-            store(out, to + n * WIDTH, lanes)
+    for first in range(0, count, _RUN):
+        run, own = min(_RUN, count - first), x[4 * first :]
+        for n in range(run + len(taps) // 4 - 1):
+            for row in range(4):
+                rows[row, n] = own[4 * n + row]
+        for to in range(0, run, 64):
+            sums = zeros(64)
+            for k in range(len(taps)):
+                sums = fma(taps[k], load(rows, (k & 3) * stride + (k >> 2) + to, 64), sums)
+            store(out, first + to, sums)
     return out[:count]

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from dsp.jit import WIDTH, fma, kernel, load, splat, store, total
+from dsp.jit import inner
+from dsp.lanes import WIDTH, fma, load, splat, store, total
 from dsp.samples import RATE, TICK, Samples
 
 SECTIONS = 4
@@ -11,7 +12,7 @@ MEMORY_TICKS = round(0.12 * RATE / TICK)
 FLOOR = 2e-3  # of the power: what is quieter is not lifted, since it is the hiss of the device
 
 
-@kernel
+@inner
 def whiten(x: Samples, done: int, reflections: Samples, tails: Samples, out: Samples) -> None:
     """A lattice of linear prediction, whose reflections are Burg's. Takes whole ticks.
 

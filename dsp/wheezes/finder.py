@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.intake.intake import Sound
-from dsp.samples import STEP_FRAMES, STEP_SECONDS, STEP_TICKS, TICK, History, Samples
+from dsp.intake.sound import Sound
+from dsp.samples import STEP_FRAMES, STEP_SECONDS, STEP_TICKS, History, Samples
 from dsp.stages.network import CausalNet, Weights, shipped
 from dsp.wheezes.ridges import Ridges
 
@@ -14,8 +14,7 @@ WHEEZE_LAG_STEPS = 6  # the network speaks of a step this much later
 SURE, GOES_ON = 0.5, -1.5  # a wheeze has one logit above the first, and all above the second
 # Wheezes come back with each breath, so the highest logit of the last 12 s has a share in each.
 _EARLIER_STEPS, _EARLIER_SHARE, _EARLIER_RANGE = round(12 / STEP_SECONDS), 0.25, (-2.0, 4.0)
-_BATCH_STEPS = 4  # nothing here is urgent, so most blocks are spared its calls
-_BATCH = _BATCH_STEPS * STEP_TICKS * TICK
+_BATCH_STEPS = 4
 _SHORTEST, _LONGEST = 2, round(3 / STEP_SECONDS)  # steps; a longer one is given in parts
 
 
@@ -31,25 +30,15 @@ class WheezeFinder:
 
     def __init__(self, weights: Weights | None = None) -> None:
         self.ridges, self.net = Ridges(), CausalNet(weights or shipped("wheezes"))
-        self._samples: list[Samples] = []
-        self._frames: list[Samples] = []
-        self._waiting = 0  # samples
         self._tones = History((_LONGEST + WHEEZE_LAG_STEPS + 1) * STEP_FRAMES, 2)
         self._length, self._sure = 0, False  # of the wheeze that may be going on
         self._highest, self._highest_at = _EARLIER_RANGE[0], 0
 
     def push(self, sound: Sound, denies_lung: Callable[[int], bool], end: int) -> list[Tone]:
         """Ticks from `end` on are padding."""
-        self._samples.append(sound.samples)
-        self._waiting += len(sound.samples)
-        if len(sound.frames):
-            self._frames.append(sound.frames)
-        if self._waiting < _BATCH:
+        if not (batch := sound.completed(_BATCH_STEPS * STEP_TICKS)):
             return []
-        samples, frames = np.concatenate(self._samples), np.concatenate(self._frames)
-        whole, self._waiting = len(samples) // _BATCH * _BATCH, len(samples) % _BATCH
-        features, tones = self.ridges.push(samples[:whole], frames)
-        self._samples, self._frames = [samples[whole:]], [frames[len(features) :]]
+        features, tones = self.ridges.push(batch.samples, batch.frames)
         first, tones = self._tones.count // STEP_FRAMES, self._tones.extend(tones)
         logits = self.net.push(features.reshape(len(features) // STEP_FRAMES, -1))[:, 0].tolist()
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from dsp.intake.frames import FEATURES as FRAME_FEATURES
 from dsp.jit import copy, inner, kernel
+from dsp.lanes import WIDTH, greatest, load, store, zeros
 from dsp.samples import FRAME, FRAME_SECONDS, RATE, Array, Samples
 from dsp.stages.bands import take_logs
 
@@ -11,9 +12,8 @@ _DOWN = 3  # to 3675 Hz. A chest has so little above half of that, that a short 
 _HOP, _BINS = FRAME // _DOWN, 128
 _HANN = np.hanning(2 * _HOP + 1)[:-1].astype(np.float32)  # 70 ms
 BIN_HZ = RATE / _DOWN / len(_HANN)
-_EDGES = np.array(
-    [4, 7, 10, 13, 16, 20, 24, 29, 35, 42, 50, 59, 70, 82, 95, 109, 124]
-)  # 57-1780 Hz
+# Of the zones of pitch, in bins: from 57 to 1780 Hz.
+_EDGES = np.array([4, 7, 10, 13, 16, 20, 24, 29, 35, 42, 50, 59, 70, 82, 95, 109, 124])
 _AROUND = 6  # bins to either side that a peak is set against
 _FADE = 0.7  # of a ridge's height, from frame to frame
 _USUAL_FRAMES = round(5 / FRAME_SECONDS)
@@ -71,6 +71,7 @@ def _follow(spectra: Array, frames: Samples, state: Samples, done: int) -> tuple
     tones = np.empty((len(spectra), 2), np.float32)
     wide, glide = np.empty(_BINS + 2 * _AROUND, np.float32), np.zeros(_BINS + 4, np.float32)
     power, tops = wide[_AROUND:-_AROUND], np.empty(ZONES, np.int64)
+    ridge = state[_GLIDE]
     for frame in range(len(spectra)):
         for n in range(_BINS):
             value = spectra[frame, n]
@@ -79,18 +80,18 @@ def _follow(spectra: Array, frames: Samples, state: Samples, done: int) -> tuple
         for n in range(_AROUND + 2):  # what is lower is the heart's, or the offset's
             wide[n], wide[-1 - n] = power[2], power[-3]
         _advance(wide, glide, state, np.float32(1 / min(done + frame + 1, _USUAL_FRAMES)))
-        row, best = features[frame], _EDGES[0]
         for zone in range(ZONES):
-            top = _EDGES[zone]
-            for n in range(top + 1, _EDGES[zone + 1]):
-                top = n if state[_GLIDE, np.uintp(n)] > state[_GLIDE, np.uintp(top)] else top
-            _describe(power, state, top, row[KINDS * zone :])
-            tops[zone], best = top, top if state[_GLIDE, top] > state[_GLIDE, best] else best
-        _describe(power, state, best, row[KINDS * ZONES :])
+            tops[zone] = _highest(ridge, _EDGES[zone], _EDGES[zone + 1])
+        best = tops[0]
+        for top in tops:
+            best = top if ridge[top] > ridge[best] else best
+        row = features[frame]
+        for zone in range(ZONES + 1):
+            _describe(power, state, tops[zone] if zone < ZONES else best, row[KINDS * zone :])
         copy(frames[frame], row[_BANDS:])
-        height = state[_GLIDE, best]
+        height = ridge[best]
         for top in tops:  # overtones stand out as much, but what is heard is the loudest
-            best = top if state[_GLIDE, top] > 0.7 * height and power[top] > power[best] else best
+            best = top if ridge[top] > 0.7 * height and power[top] > power[best] else best
         tones[frame, 0], tones[frame, 1] = _pitch(power, best), height
         copy(power, state[_POWER])
     return features, tones
@@ -99,20 +100,33 @@ def _follow(spectra: Array, frames: Samples, state: Samples, done: int) -> tuple
 @inner
 def _advance(wide: Samples, before: Samples, state: Samples, share: np.float32) -> None:
     """A peak that is always there is a resonance or a hum, and adds nothing to a ridge."""
-    usual, usual_peak = state[_USUAL], state[_USUAL_PEAK]
-    now, glide, hold, fade = state[_PEAK], state[_GLIDE], state[_HOLD], np.float32(_FADE)
-    copy(glide, before[2:])
-    for n in range(_BINS):
-        around = np.float32(0)
+    copy(state[_GLIDE], before[2:])
+    for n in range(0, _BINS, WIDTH):
+        around = zeros(WIDTH)
         for step in range(2 * _AROUND + 1):
-            around += wide[n + step]
-        peak = wide[n + _AROUND] - around * np.float32(1 / (2 * _AROUND + 1))
-        usual[n] += (wide[n + _AROUND] - usual[n]) * share
-        usual_peak[n] += (peak - usual_peak[n]) * min(share, np.float32(0.05))
-        peak = max(peak - max(usual_peak[n], np.float32(0)), np.float32(-2))
-        steep = max(before[n], before[n + 4]) - np.float32(1)
-        glide[n] = peak + fade * max(before[n + 1], before[n + 2], before[n + 3], steep)
-        now[n], hold[n] = peak, peak + fade * hold[n]
+            around = around + load(wide, n + step)
+        level = load(wide, n + _AROUND)
+        peak = level - around * (1 / (2 * _AROUND + 1))
+        usual, usual_peak = load(state, _USUAL * _BINS + n), load(state, _USUAL_PEAK * _BINS + n)
+        usual = usual + (level - usual) * share
+        usual_peak = usual_peak + (peak - usual_peak) * min(share, np.float32(0.05))
+        peak = greatest(peak - greatest(usual_peak, 0), -2)
+        gentle = greatest(greatest(load(before, n + 1), load(before, n + 2)), load(before, n + 3))
+        steep = greatest(load(before, n), load(before, n + 4)) - 1
+        store(state, _USUAL * _BINS + n, usual)
+        store(state, _USUAL_PEAK * _BINS + n, usual_peak)
+        store(state, _PEAK * _BINS + n, peak)
+        store(state, _GLIDE * _BINS + n, peak + greatest(gentle, steep) * _FADE)
+        store(state, _HOLD * _BINS + n, peak + load(state, _HOLD * _BINS + n) * _FADE)
+
+
+@inner
+def _highest(heights: Samples, start: int, stop: int) -> int:
+    top, height = start, heights[start]
+    for n in range(start + 1, stop):
+        if heights[np.uintp(n)] > height:
+            top, height = n, heights[np.uintp(n)]
+    return top
 
 
 @inner

@@ -6,7 +6,7 @@ import numpy as np
 
 from devices.capture.profiles import Profile
 from dsp.events import Breath, Click, Event, Quality
-from dsp.intake.intake import Sound
+from dsp.intake.sound import Sound
 from dsp.samples import RATE, TICK, Samples
 from dsp.stages.bands import CENTRES_HZ
 from streamer.findings.summary import FEW_BREATHS, Summary

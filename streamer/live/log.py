@@ -10,7 +10,7 @@ import numpy as np
 
 from devices.ring import RingBuffer
 from dsp.events import Breath, Click, Crackle, Event, Quality, Segment, State, Wheeze
-from dsp.intake.intake import Sound
+from dsp.intake.sound import Sound
 from dsp.pipeline import Pipeline
 from dsp.samples import TICK, Samples
 from dsp.stages.bands import BANDS

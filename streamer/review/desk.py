@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from devices.errors import InputError
-from dsp.crackles.bedside import widths
-from dsp.crackles.character import character, rounded
+from dsp.crackles.bedside import shapes
 from dsp.digest import digest
 from dsp.events import FINE_UP_TO_MS, Crackle, Kind, Wheeze
 from dsp.samples import RATE, Array, ms_in
@@ -198,10 +197,10 @@ class Desk:
             raise ValueError("a mark lies outside the sound")
         places = round(time * RATE) + np.arange(-_AROUND, _AROUND)
         around = self.sound.take(places, mode="clip").astype(np.float32)
-        before, after, *deflections = widths(around, _AROUND)
+        [measured] = shapes(around, np.array([_AROUND], np.int64)).tolist()
+        before, after, *deflections, pitch_hz, loudness_db = measured
         idw, ldw, two_cycle = (round(ms_in(width), 2) for width in deflections)
         start, end = round(max(time - before / RATE, 0), 6), round(time + after / RATE, 6)
         kind: Kind = "fine" if two_cycle <= FINE_UP_TO_MS else "coarse"
-        pitch_hz, loudness_db = rounded(character(around, _AROUND))
         shape = time, start, end, kind, idw, ldw, two_cycle
         return Crackle(*shape, end, pitch_hz=pitch_hz, loudness_db=loudness_db)

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from dsp.crackles.detector import Detection
-from dsp.intake.intake import Sound
+from dsp.intake.sound import Sound
 from dsp.papers.windows import Windows
 from dsp.samples import RATE, Array
 from dsp.stages.filter_design import bandpass

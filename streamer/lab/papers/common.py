@@ -9,7 +9,8 @@ import numpy as np
 
 from devices.errors import InputError
 from devices.files.audio_file import AudioFile
-from dsp.intake.intake import Intake, Sound
+from dsp.intake.intake import Intake
+from dsp.intake.sound import Sound
 from dsp.papers.windows import Window, Windows
 from dsp.samples import RATE, Array
 from streamer.lab.data.datasets import Recording

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft, ndimage, signal, special
 
 from dsp.crackles.candidates import Batch, Candidates
-from dsp.crackles.evidence import EVIDENCE, LARGEST, WAVE, as_rows
+from dsp.crackles.evidence import LARGEST, NUMBERS, WAVE, as_records
 from dsp.crackles.texture_judge import Relief
 from dsp.intake.damage import CLIPPED
 from dsp.intake.intake import Intake
@@ -23,7 +23,9 @@ BYTE = 1 / 16  # what the networks see is kept in steps of this, or it wouldn't 
 _LENGTH = 12 * RATE
 _STANDS_OUT = 4.2  # a peak of this many times the median envelope is as likely a click as not
 _CLICK_BAND = signal.butter(2, (140, 1600), "bandpass", fs=RATE, output="sos")
-_NONE = Batch(np.zeros(0, int), np.zeros(0, int), np.zeros(0, EVIDENCE), np.zeros((0, WAVE), "f4"))
+_NONE = Batch(
+    np.zeros(0, int), np.zeros(0, int), np.zeros((0, NUMBERS), "f4"), np.zeros((0, WAVE), "f4")
+)
 
 
 @dataclass(frozen=True)
@@ -87,7 +89,7 @@ class CrackleExample:
 
     @property
     def candidates(self) -> Batch:
-        evidence = (self.evidence * np.float32(BYTE)).view(EVIDENCE)[:, 0]
+        evidence = self.evidence * np.float32(BYTE)
         return Batch(self.ticks, self.peaks, evidence, self.waves.astype(np.float32))
 
 
@@ -215,7 +217,7 @@ def example(scene: Scene) -> CrackleExample:
         sound.frames.astype(np.float16),
         batch.ticks,
         batch.peaks,
-        _in_bytes(as_rows(batch.evidence)),
+        _in_bytes(batch.evidence),
         batch.waves.astype(np.float16),
         kinds,
         _standing_out(scene.sound if scene.as_recorded is None else scene.as_recorded, batch.peaks),
@@ -256,7 +258,7 @@ def _kinds(scene: Scene, breaths: list[LabelledBreath], batch: Batch) -> Array:
     for time in scene.crackles:
         if len(near := np.flatnonzero((np.abs(times - time) < 0.005) & ~drowned)):
             kinds[near] = Kind.UNKNOWN  # only one of them can be counted
-            kinds[near[batch.evidence["contrast"][near].argmax()]] = Kind.INJECTED
+            kinds[near[as_records(batch.evidence)["contrast"][near].argmax()]] = Kind.INJECTED
     return kinds
 
 

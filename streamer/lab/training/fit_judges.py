@@ -13,7 +13,7 @@ from dsp.crackles.candidates import Batch
 from dsp.crackles.click_judge import TRAITS, Traits
 from dsp.crackles.judges import BEST_STEPS, IN_PLACES, JUDGE_LAG_STEPS, THROUGHOUT
 from dsp.crackles.texture_judge import LOWEST_BAND
-from dsp.crackles.verification import MARKED_FROM, Verifier
+from dsp.crackles.verification import Verifier
 from dsp.intake.frames import FEATURES
 from dsp.samples import FRAME_TICKS, RATE, STEP_FRAMES, STEP_SECONDS, STEP_TICKS, TICK, Array
 from dsp.stages.bands import BANDS
@@ -110,9 +110,7 @@ def fit_click_judge(
 
 def _clicks(candidates: Batch, verifier: Verifier) -> tuple[Array, Array]:
     """The ticks and the traits of those that the monitor would mark."""
-    logits = verifier.push(candidates.evidence)
-    marked = Batch(*(column[logits > MARKED_FROM] for column in candidates))
-    return marked.ticks, Traits().push(marked, logits[logits > MARKED_FROM])
+    return Traits().push(candidates, verifier.push(candidates.evidence))
 
 
 def _masked_bands(rng: Rng, recipe: JudgeRecipe) -> slice:

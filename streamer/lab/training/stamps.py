@@ -15,9 +15,11 @@ import numpy as np
 from dsp.crackles.candidates import Batch, Candidates
 from dsp.crackles.click_judge import Traits
 from dsp.crackles.confirmation import Rule
+from dsp.crackles.evidence import as_records
 from dsp.crackles.placement import Placements
 from dsp.digest import digest
-from dsp.intake.intake import Intake, Sound
+from dsp.intake.intake import Intake
+from dsp.intake.sound import Sound
 from dsp.papers import mendes, zhang
 from dsp.samples import RATE, STEP_TICKS, TICK, Array
 from dsp.stages.network import Weights
@@ -62,13 +64,13 @@ def _fixed_sound() -> Sound:
 def _plain_clicks(sound: Sound) -> Batch:
     batch = Candidates().push(sound)
     assert batch is not None
-    plain = batch.evidence["contrast"] > 1  # rounding may add or drop a faint one
+    plain = as_records(batch.evidence)["contrast"] > 1  # rounding may add or drop a faint one
     return Batch(*(column[plain] for column in batch))
 
 
 def _traits(sound: Sound) -> Array:
     clicks = _plain_clicks(sound)
-    return Traits().push(clicks, clicks.evidence["sharpness"].copy())
+    return Traits().push(clicks, as_records(clicks.evidence)["sharpness"].copy())[1]
 
 
 def _placed(sound: Sound) -> Array:

@@ -8,14 +8,16 @@ from dsp.samples import RATE
 from streamer import Click
 from streamer.lab.data.datasets import read_sound
 from streamer.lab.sounds.synthetic import in_band
-from tests.support import agreement, events, noise, only, shared, streamed
+from tests.support import agreement, events, noise, only, pieces, shared
 
 
 def test_it_equals_scipys_notches_in_blocks_of_any_size():
     expected = x = noise(RATE)
     for hz in (50, 50, 60, 60):
         expected = signal.lfilter(*signal.iirnotch(hz, hz / 8, RATE), expected)
-    assert_allclose(streamed(MainsNotch(), x), expected, atol=1e-5)
+    notch = MainsNotch()
+    ours = [notch.push(piece, np.empty_like(piece)) for piece in pieces(x, (1, 37, 0, 500, 4096))]
+    assert_allclose(np.concatenate(ours), expected, atol=1e-5)
 
 
 @pytest.mark.parametrize("hz", [50, 59.9, 60])

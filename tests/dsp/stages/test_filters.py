@@ -98,16 +98,21 @@ def test_a_sine_has_constant_teager_energy():
     assert_allclose(energy[2:], 9 * np.sin(2 * np.pi * 500 / RATE) ** 2, rtol=1e-4)
 
 
+def filtered(x, sizes):
+    bank, parts = Filterbank(), []
+    for piece in pieces(x, sizes):
+        parts.append([np.empty((len(piece) // size, 16), np.float32) for size in (TICK, 8)])
+        bank.push(piece, *parts[-1])
+    return [np.concatenate(own) for own in zip(*parts, strict=True)]
+
+
 def test_filterbank_equals_scipys_biquads():
     x = noise(200 * TICK)
     energies = []
     for band in band_sections().transpose(2, 0, 1):
         y = signal.sosfilt(np.insert(band, 3, 1, axis=1), x.astype(float))
         energies.append(np.square(y).reshape(-1, TICK).sum(axis=1))
-    bank = Filterbank()
-    ours, slices = map(
-        np.concatenate, zip(*map(bank.push, pieces(x, (TICK, 7 * TICK))), strict=True)
-    )
+    ours, slices = filtered(x, (TICK, 7 * TICK))
     assert_allclose(np.log(slices.reshape(len(ours), -1, 16).sum(1))[5:], ours[5:], atol=0.02)
     assert_allclose(ours[5:], np.log(energies).T[5:], atol=0.02)
 
@@ -115,4 +120,4 @@ def test_filterbank_equals_scipys_biquads():
 @pytest.mark.parametrize("band", [1, 7, 14])
 def test_a_tone_is_loudest_in_its_own_band(band):
     x = tone(1.03 * CENTRES_HZ[band], RATE)[: 160 * TICK]
-    assert Filterbank().push(x)[0][60:].mean(axis=0).argmax() == band
+    assert filtered(x, (len(x),))[0][60:].mean(axis=0).argmax() == band

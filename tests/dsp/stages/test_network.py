@@ -5,7 +5,7 @@ from scipy import signal
 
 from dsp.crackles.candidates import Candidates
 from dsp.crackles.click_judge import Traits
-from dsp.crackles.evidence import EVIDENCE, NUMBERS
+from dsp.crackles.evidence import NUMBERS
 from dsp.crackles.judges import JUDGE_LAG_STEPS, Judges
 from dsp.crackles.texture_judge import LOWEST_BAND, Relief
 from dsp.crackles.verification import Verifier
@@ -49,7 +49,7 @@ def test_the_verifier_equals_pytorch(nets, tmp_path):
     from streamer.lab.training import fit_verifier
 
     net, rows = fit_verifier.Verifier(), noise(91 * NUMBERS).reshape(91, -1)
-    ours = Verifier(loaded(net, tmp_path)).push(rows.view(EVIDENCE)[:, 0])
+    ours = Verifier(loaded(net, tmp_path)).push(rows)
     assert_allclose(ours, net(torch.from_numpy(rows)).detach(), atol=5e-3)
 
 
@@ -66,12 +66,11 @@ def test_the_judges_equal_pytorch(nets, tmp_path):
     relief = torch.from_numpy(Relief().push(sound.bands, sound.flags)[None, :, LOWEST_BAND:])
     for _ in range(30):  # so that its batch norms have something to fold in
         texture(relief)
-    heard, traits = sound.frames.reshape(1, -1, 2 * FEATURES), Traits().push(clicks, logits)
+    heard = sound.frames.reshape(1, -1, 2 * FEATURES)
+    ticks, traits = Traits().push(clicks, logits)
     theirs = (
         texture.eval()(relief),
-        click_judge.eval()(
-            *map(torch.from_numpy, (heard, traits, (clicks.ticks - 1) // STEP_TICKS))
-        ),
+        click_judge.eval()(*map(torch.from_numpy, (heard, traits, (ticks - 1) // STEP_TICKS))),
     )
     judges = Judges(loaded(texture, tmp_path), loaded(click_judge, tmp_path))
     judges.note(clicks, logits)

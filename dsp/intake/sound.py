@@ -1,0 +1,95 @@
+"""What the intake gives every later stage: the sound, and what it has made of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp.intake.damage import GAP
+from dsp.intake.frames import FEATURES
+from dsp.samples import FRAME_TICKS, SLICE, STEP_TICKS, TICK, Array, Samples, aligned
+from dsp.stages.bands import BANDS
+
+PAST_TICKS = 8 * STEP_TICKS  # how far back a stage may look, and so its longest batch
+_SPARE_TICKS = 12 * STEP_TICKS
+_SLICES = TICK // SLICE
+
+
+class Tables:
+    """Rows for the ticks from `origin` up to `end`, which the intake fills in. It never fills one twice."""
+
+    def __init__(self, origin: int, end: int) -> None:
+        ticks, self.origin, self.end = end - origin, origin, end
+        self.samples = aligned(ticks * TICK)
+        self.flags = np.empty(ticks, np.uint8)
+        self.bands = aligned(ticks, BANDS)
+        self.slices = aligned(ticks * _SLICES, BANDS)
+        self.frames = aligned(ticks // FRAME_TICKS, FEATURES)
+
+    @classmethod
+    def before_sound(cls) -> "Tables":
+        tables = cls(-PAST_TICKS, 0)
+        for table in tables._all():
+            table.fill(0)
+        tables.flags.fill(GAP)
+        return tables
+
+    def continued(self, filled: int, end: int) -> "Tables":
+        """New tables, with room up to `end`. They keep the past of the tick `filled`, and all since."""
+        origin = filled // STEP_TICKS * STEP_TICKS - PAST_TICKS
+        new = Tables(origin, end // STEP_TICKS * STEP_TICKS + _SPARE_TICKS)
+        for mine, theirs in zip(self._all(), new._all(), strict=True):
+            kept = mine[len(mine) * (origin - self.origin) // len(self.flags) :]
+            theirs[: len(kept)] = kept
+        return new
+
+    def _all(self) -> tuple[Array, ...]:
+        return self.samples, self.flags, self.bands, self.slices, self.frames
+
+
+@dataclass(slots=True)
+class Sound:
+    """The ticks from `first` up to `last`."""
+
+    tables: Tables
+    first: int
+    last: int
+    breaks: Sequence[int] = ()  # the ticks at which sound is lost, or electrical pulses first go
+
+    @property
+    def samples(self) -> Samples:
+        """At 11025 Hz, unfiltered but for hum, the mains' pitch and electrical pulses."""
+        origin = self.tables.origin
+        return self.tables.samples[(self.first - origin) * TICK : (self.last - origin) * TICK]
+
+    @property
+    def flags(self) -> Array:
+        """By tick: see dsp.intake.damage."""
+        origin = self.tables.origin
+        return self.tables.flags[self.first - origin : self.last - origin]
+
+    @property
+    def bands(self) -> Samples:
+        """Log energy by tick and band."""
+        origin = self.tables.origin
+        return self.tables.bands[self.first - origin : self.last - origin]
+
+    @property
+    def slices(self) -> Samples:
+        """Energy by slice and band."""
+        origin = self.tables.origin
+        return self.tables.slices[(self.first - origin) * _SLICES : (self.last - origin) * _SLICES]
+
+    @property
+    def frames(self) -> Samples:
+        """By frame and feature, for the steps that it completes."""
+        first = self.first - self.first % STEP_TICKS - self.tables.origin
+        last = self.last - self.last % STEP_TICKS - self.tables.origin
+        return self.tables.frames[first // FRAME_TICKS : last // FRAME_TICKS]
+
+    def completed(self, ticks: int) -> "Sound | None":
+        """The batches of so many ticks that it completes. A stage that can wait for one is called seldom."""
+        last = self.last - self.last % ticks
+        if last <= self.first:
+            return None
+        return Sound(self.tables, self.first - self.first % ticks, last)
