@@ -1,6 +1,9 @@
 """How kernels are compiled, and two small routines that many of them call."""
 
-from collections.abc import Callable
+import contextlib
+import gc
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
@@ -8,27 +11,46 @@ import numpy as np
 from numba.extending import register_jitable
 
 from dsp.kernel_cache import KernelCache
+from dsp.kernel_parts import PartCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": False,
+    "no_cfunc_wrapper": True,
+    "no_cpython_wrapper": False,
+}
 
 
 def kernel(function: Function, **options: Any) -> Function:
     """Compile on first use, keep the result on disk, and run without the GIL."""
-    compiled = numba.njit(**_OPTIONS, **options)(function)
+    compiled = numba.njit(**_OPTIONS | options)(function)
     compiled._cache = KernelCache(function)
     return cast(Function, compiled)
 
 
-def inner(function: Function) -> Function:
-    """Compiled into the kernels that call it. Called from Python, it stays plain Python."""
-    return cast(Function, register_jitable(**_OPTIONS)(function))
+def inner(function: Function, **options: Any) -> Function:
+    """Compiled into the kernels that call it. For Python it stays plain Python, unless given to `kernel`."""
+    register = register_jitable(pipeline_class=PartCompiler, **_OPTIONS | options)
+    return cast(Function, register(function))
 
 
-def summing_kernel(function: Function) -> Function:
-    """A kernel that may reorder a sum to vectorise it. The order depends on the length alone."""
-    return kernel(function, fastmath={"reassoc"})
+# These may reorder a sum to vectorise it. The order depends on the length alone.
+summing_kernel = partial(kernel, fastmath={"reassoc"})
+summing_inner = partial(inner, fastmath={"reassoc"})
+
+
+@contextlib.contextmanager
+def young_garbage_only() -> Iterator[None]:
+    """For compiling, of which an eighth would go on searching numba's lasting objects for garbage."""
+    usual = gc.get_threshold()
+    gc.set_threshold(200_000, 1_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 @inner
@@ -38,7 +60,7 @@ def copy(source: Any, target: Any) -> None:
         target[n] = source[n]
 
 
-@numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+@partial(inner, forceinline=True)
 def log(x: Any, x_less_one: Any) -> Any:
     """ln x to float32 precision, in plain arithmetic so that loops over it vectorise.
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.breaths.network_outputs import AGE, FRESH, ONSET, PROGRESS, PROGRESS_BINS
-from dsp.jit import copy, inner, summing_kernel
+from dsp.jit import copy, summing_inner, summing_kernel
 from dsp.samples import STEP_SECONDS, STEP_TICKS, Array, Samples
 
 CONFIRM_STEPS = 3  # an onset is told this long after it
@@ -82,7 +82,7 @@ def _onsets(outputs: Samples, chances: Samples, states: Array) -> Array:
     return found
 
 
-@inner
+@summing_inner
 def _move_on(chances: Samples, onset_logit: float, moved: Samples) -> None:
     """Each breath is a step older. One that has ended is followed by another of about its length."""
     copy(chances[:-1], moved[1:])
@@ -96,7 +96,7 @@ def _move_on(chances: Samples, onset_logit: float, moved: Samples) -> None:
         moved[_FIRSTS[after]] = beginning[after] * onset
 
 
-@inner
+@summing_inner
 def _fits(output: Samples) -> Samples:
     """The likelihood of each part of the breath."""
     fits, whole = np.empty(PROGRESS_BINS, np.float32), 0.0

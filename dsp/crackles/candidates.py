@@ -22,8 +22,8 @@ from dsp.intake.pulses import BRIDGE
 from dsp.intake.sound import Sound
 from dsp.jit import inner, kernel
 from dsp.samples import SLICE, TICK, Array, Samples, samples_in
+from dsp.stages import teager
 from dsp.stages.filter_design import SHORT_DELAY, SMOOTHING_DELAY
-from dsp.stages.teager import teager
 
 # Both limits are loose on purpose: what they pass is verified, and what they stop is lost.
 THRESHOLD = 2.5  # FD − 1 over its trend
@@ -115,7 +115,7 @@ def _candidates(
 @inner
 def _sharpness(white: Samples, at: int) -> np.float32:
     """The highest Teager energy at a summit, over its mean just before."""
-    energy = teager(white[at - _BEFORE_FROM - 1 : at + _PEAK_FROM + 1])
+    energy = teager.energies(white[at - _BEFORE_FROM - 1 : at + _PEAK_FROM + 1])
     before = np.float32(1e-30)
     for n in range(_BEFORE_FROM - _BEFORE_TO):
         before += abs(energy[n])

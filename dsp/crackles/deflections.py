@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.jit import inner, kernel, summing_kernel
+from dsp.jit import inner, summing_inner
 from dsp.samples import Array, Samples, samples_in
 
 BEFORE = samples_in(10)  # a crackle starts no earlier than this before its largest peak
@@ -25,7 +25,7 @@ class Shape(NamedTuple):
     rules: int  # a bit for each rule that holds
 
 
-@kernel
+@inner
 def largest_peak(x: Samples, start: int, stop: int) -> int:
     best, height = start, np.float32(-1)
     for n in range(start, stop):
@@ -59,7 +59,7 @@ def deflections(
     return max(count, 0), largest if largest < count else -1
 
 
-@kernel
+@inner
 def measure(
     x: Samples, peak: int, background: float, tolerance: float, factor: float, after: int
 ) -> Shape:
@@ -100,7 +100,7 @@ def measure(
     return Shape(start, end, width(first), width(largest), two_cycle, rules)
 
 
-@summing_kernel
+@summing_inner
 def mean_absolute(x: Samples) -> float:
     sum_ = np.float32(0)
     for n in range(len(x)):

@@ -4,6 +4,7 @@ import numpy as np
 
 from dsp.crackles.bedside import Bedside, shapes
 from dsp.intake.sound import Sound, Tables
+from dsp.jit import young_garbage_only
 from dsp.samples import STEP_TICKS, TICK
 
 
@@ -20,4 +21,5 @@ def rehearse() -> None:
 
 
 if __name__ == "__main__":
-    rehearse()
+    with young_garbage_only():
+        rehearse()

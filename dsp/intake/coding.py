@@ -7,7 +7,7 @@ noise there in proportion to the loudest sound, so the top of the spectrum beats
 import numpy as np
 
 from dsp.intake.damage import CLIPPED, DROPOUT, EXTREME, FLAT, GAP, flagged
-from dsp.jit import inner, summing_kernel
+from dsp.jit import inner, kernel, summing_inner
 from dsp.samples import FRAME, FRAME_SECONDS, FRAME_TICKS, TICK, Array, Samples
 
 _TOP, _HEART, _BREATH = range(3)  # levels of a frame
@@ -56,9 +56,10 @@ class CodecWatch:
         return bool(slope > _LEAST_SLOPE and slope**2 > _LEAST_CERTAINTY**2 * variance)
 
 
-@summing_kernel
+@kernel
 def _gather(samples: Samples, bands: Samples, flags: Array, last: Array, moments: Array) -> None:
-    now, change = np.empty(3), np.ones(4)
+    now, change = np.empty(3), np.empty(4)
+    change[3] = 1
     for frame in range(len(flags) // FRAME_TICKS):
         first = frame * FRAME_TICKS
         now[_TOP] = _top_level(samples[frame * FRAME : (frame + 1) * FRAME])
@@ -80,7 +81,7 @@ def _gather(samples: Samples, bands: Samples, flags: Array, last: Array, moments
                 moments[row, column] = _FADE * moments[row, column] + change[row] * change[column]
 
 
-@inner
+@summing_inner
 def _top_level(x: Samples) -> float:
     """The mean log energy of the fourth difference, which is a steep high-pass, in thirds of a frame."""
     product = np.float64(1)

@@ -78,7 +78,7 @@ def _guard(
     state = states[0]
     offset = _tick_start(first, rate) - origin
     out = np.empty(_tick_start(last, rate) - origin - offset, np.float32)
-    flags = np.zeros(last - first, np.uint8)
+    flags = np.empty(last - first, np.uint8)
     stop = offset
     for n in range(last - first):
         start, stop = stop, _tick_start(first + n + 1, rate) - origin
@@ -106,7 +106,7 @@ def _guard(
         if extreme:
             flags[n] = CLIPPED * _clips(x, start, stop, rate, states)
         else:
-            state.plateau_samples = 0
+            flags[n] = state.plateau_samples = 0
         if state.flat_ticks >= (STUCK_TICKS if flags[n] else FLAT_TICKS):
             flags[n] = FLAT
         if state.flat_ticks >= FLAT_TICKS:

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.crackles.character import character
-from dsp.crackles.deflections import AFTER, largest_peak, mean_absolute, measure
+from dsp.crackles.deflections import AFTER, Shape, largest_peak, mean_absolute, measure
 from dsp.crackles.detector import Detection
 from dsp.events import Kind
 from dsp.intake.damage import DROPOUT, FLAT, GAP, STILL
 from dsp.intake.sound import Sound
+from dsp.jit import kernel
 from dsp.papers.windows import Windows
 from dsp.samples import RATE, TICK, Array, Samples, samples_in
 
@@ -20,6 +21,7 @@ UNITS_PER_RMS = 4.0
 HOP = 16 * TICK
 LENGTH = 4 * HOP
 _CENTRE = slice(HOP, 2 * HOP)  # far enough from both ends for the longest wavelet
+_NEAR, _QUIET_FROM, _QUIET_TO = samples_in(4), samples_in(30), samples_in(6)
 
 
 def mother(t: Array) -> Array:
@@ -117,9 +119,7 @@ class Du:
         for ticks, start, x, _ in self._windows.push(sound):
             _, _, best, peaks, _ = stages(x, self._units)
             for at in peaks:
-                peak = largest_peak(x, at - samples_in(4), at + samples_in(4))
-                background = mean_absolute(x[peak - samples_in(30) : peak - samples_in(6)])
-                shape = measure(x, peak, background, 0.25, 2.0, AFTER)
+                peak, shape = _shape_near(x, at)
                 if shape.two_cycle and start + peak > self._last_end:
                     self._last_end = start + shape.end
                     place = start + peak, start + shape.start, start + shape.end
@@ -127,6 +127,13 @@ class Du:
                     kind: Kind = "fine" if SCALES[best] <= FINE_UP_TO_SCALE else "coarse"
                     found.append(Detection(ticks, *place, *widths, None, kind, character(x, peak)))
         return found
+
+
+@kernel
+def _shape_near(x: Samples, at: int) -> tuple[int, Shape]:
+    peak = largest_peak(x, at - _NEAR, at + _NEAR)
+    background = mean_absolute(x[peak - _QUIET_FROM : peak - _QUIET_TO])
+    return peak, measure(x, peak, background, 0.25, 2.0, AFTER)
 
 
 def separate(sound: Sound) -> Array:

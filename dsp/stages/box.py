@@ -15,11 +15,11 @@ class MovingSum:
 
     def push(self, block: Samples) -> Samples:
         out = np.empty(len(block), np.float32)
-        slide(self._past.extend(block), self._sum, out)
+        _slide(self._past.extend(block), self._sum, out)
         return out
 
 
-@kernel
+@inner
 def slide(x: Samples, running: Array, out: Samples) -> None:
     """x begins with the values that are in the sum."""
     value, entering = running[0], x[len(x) - len(out) :]
@@ -27,6 +27,9 @@ def slide(x: Samples, running: Array, out: Samples) -> None:
         value += np.float64(entering[n]) - np.float64(x[n])
         out[n] = value
     running[0] = value
+
+
+_slide = kernel(slide)
 
 
 @inner

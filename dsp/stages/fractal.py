@@ -39,7 +39,7 @@ class SevcikFd:
 
     def push(self, block: Samples) -> Samples:
         done, out = self._past.count, np.empty(len(block), np.float32)
-        sevcik(self._past.extend(block), done, self._state, self._excess.extend(out), out)
+        _sevcik(self._past.extend(block), done, self._state, self._excess.extend(out), out)
         return out
 
 
@@ -49,7 +49,7 @@ def fractal_state(level_ticks: int) -> Array:
     return state
 
 
-@kernel
+@inner
 def sevcik(x: Samples, done: int, states: Array, excess: Samples, out: Samples) -> None:
     """x begins a tick before the new samples. `excess` begins with the window's steps so far, each
     as how much longer it is than a level one, and has room for the new ones.
@@ -74,6 +74,9 @@ def sevcik(x: Samples, done: int, states: Array, excess: Samples, out: Samples) 
     for n in range(len(out)):
         over = max(out[n], np.float32(0))
         out[n] = log(np.float32(1) + over, over) * per_log
+
+
+_sevcik = kernel(sevcik)
 
 
 @inner

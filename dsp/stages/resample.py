@@ -45,7 +45,7 @@ class Resampler:
         phase = self._made * self.down % self.up
         self._made += count
         if self.up == 1 and self.down == 4:
-            return _quarter(x[newest - self.phases.shape[1] + 1 :], self.phases[0], count)
+            return _quarter(x, self.phases, newest, count)
         return _resample(x, self.phases, newest, phase, self.down, count)
 
 
@@ -85,13 +85,14 @@ def _resample(
 
 
 @kernel
-def _quarter(x: Samples, taps: Samples, count: int) -> Samples:
+def _quarter(x: Samples, phases: Samples, newest: int, count: int) -> Samples:
     """The usual case, 44.1 kHz. Dealing the input into four rows puts one output in each lane."""
+    taps, oldest = phases[0], newest - phases.shape[1] + 1
     out = np.empty((count + 63) // 64 * 64, np.float32)
-    stride = _RUN + len(taps)
+    stride = min(len(out), _RUN) + len(taps)
     rows = np.zeros((4, stride), np.float32)
     for first in range(0, count, _RUN):
-        run, own = min(_RUN, count - first), x[4 * first :]
+        run, own = min(_RUN, count - first), x[oldest + 4 * first :]
         for n in range(run + len(taps) // 4 - 1):
             for row in range(4):
                 rows[row, n] = own[4 * n + row]

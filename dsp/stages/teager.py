@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsp.jit import kernel
+from dsp.jit import inner, kernel
 from dsp.samples import History, Samples
 
 
@@ -18,11 +18,14 @@ class Teager:
         return teager(self._past.extend(block))
 
 
-@kernel
-def teager(x: Samples) -> Samples:
+@inner
+def energies(x: Samples) -> Samples:
     """The energy of every sample that has two neighbours."""
     middle, after = x[1:], x[2:]
     out = np.empty(len(after), np.float32)
     for n in range(len(out)):
         out[n] = middle[n] * middle[n] - x[n] * after[n]
     return out
+
+
+teager = kernel(energies)

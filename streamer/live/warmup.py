@@ -16,6 +16,7 @@ from dsp import kernel_cache
 from dsp.breaths.tracker import Tracker
 from dsp.intake.hum import HumCanceller
 from dsp.intake.intake import Intake
+from dsp.jit import young_garbage_only
 from dsp.samples import RATE
 from dsp.stages.resample import Resampler
 from dsp.wheezes.finder import WheezeFinder
@@ -85,7 +86,7 @@ def compiling() -> str:
 
 def warm_up(method: Method, tell: Tell = lambda words: print(words, file=sys.stderr)) -> None:
     """Runs a simulated patient through every stage: those of the detector last, to give the helper time."""
-    with _lock, event.install_listener("numba:compile", _first_run):
+    with _lock, young_garbage_only(), event.install_listener("numba:compile", _first_run):
         if (key := (method.detector, *method.segments)) in _warm:
             return
         _first_run.tell, sound = tell, Patient(rate=8000).read(8000 * 3)

@@ -4,6 +4,7 @@ import pytest
 from devices.simulator.sounds import crackle
 from dsp.crackles import deflections
 from dsp.events import Crackle
+from dsp.jit import kernel
 from dsp.samples import RATE, ms_in
 from tests.support import chest, events, only
 
@@ -15,7 +16,7 @@ def shape_of(widths, heights, background=0.01):
         for n, (width, height) in enumerate(zip(widths, heights, strict=True))
     ]
     x = np.concatenate([np.resize([-1e-3, 1e-3], 301), *halves, np.resize([1e-3, -1e-3], 400)])
-    return deflections.measure(
+    return kernel(deflections.measure)(
         x.astype(np.float32), int(np.abs(x).argmax()), background, 0.25, 2.0, deflections.AFTER
     )
 

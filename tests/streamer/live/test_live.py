@@ -119,19 +119,20 @@ def test_help_and_the_monitor_import_nothing_heavy():
 
 def test_after_the_warm_up_nothing_is_left_to_compile():
     script = """if True:
-        from tests.support import without_running, require, chest, events
+        from tests.support import chest, events
         from numba.core.dispatcher import Dispatcher
         from streamer.store.method import *
         from streamer.live.warmup import warm_up
         import gc
         def loaded():
+            gc.unfreeze()  # the warm-up hides them from get_objects
             return sum(len(each.overloads) for each in gc.get_objects() if isinstance(each, Dispatcher))
         for name in DETECTORS:
             warm_up(Method(name, segments=SEGMENT_METHODS))
             before, sound = loaded(), chest(5, 44100)
             sound[90000:99000] = float("nan")
             events(sound, 44100, name, (1, 256), segments=SEGMENT_METHODS)
-            assert loaded() == before
+            assert loaded() == before > 20, name
     """
     subprocess.run([sys.executable, "-c", script], check=True, cwd=ROOT)
 
