@@ -11,7 +11,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from dsp.kernel_cache import KernelCache
-from dsp.kernel_parts import PartCompiler
+from dsp.kernel_compilers import KernelCompiler, PartCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,7 +26,7 @@ _OPTIONS = {
 
 def kernel(function: Function, **options: Any) -> Function:
     """Compile on first use, keep the result on disk, and run without the GIL."""
-    compiled = numba.njit(**_OPTIONS | options)(function)
+    compiled = numba.njit(pipeline_class=KernelCompiler, **_OPTIONS | options)(function)
     compiled._cache = KernelCache(function)
     return cast(Function, compiled)
 

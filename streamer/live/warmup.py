@@ -7,19 +7,12 @@ import threading
 import time
 from typing import Any
 
-import numpy as np
 from numba.core import event
 
 from devices.simulator.patient import Patient
 from devices.source import Tell
-from dsp import kernel_cache
-from dsp.breaths.tracker import Tracker
-from dsp.intake.hum import HumCanceller
-from dsp.intake.intake import Intake
+from dsp import kernel_cache, rehearsal
 from dsp.jit import young_garbage_only
-from dsp.samples import RATE
-from dsp.stages.resample import Resampler
-from dsp.wheezes.finder import WheezeFinder
 from streamer.monitor import build_pipeline
 from streamer.store.method import Method
 
@@ -35,7 +28,7 @@ _lock, _warm = threading.Lock(), set[tuple[str, ...]]()
 
 
 class _FirstRun(event.Listener):
-    """As soon as anything has to be compiled, a second process takes on the detector."""
+    """As soon as anything has to be compiled, a second process takes on half of it."""
 
     def __init__(self) -> None:
         self.started: float | None = None
@@ -53,7 +46,7 @@ class _FirstRun(event.Listener):
                     "First run: compiling for this machine. A slow one may take a minute or more."
                 )
             nowhere = subprocess.DEVNULL
-            command = [sys.executable, "-P", "-m", "dsp.crackles.rehearsal"]
+            command = [sys.executable, "-P", "-m", rehearsal.__name__]
             self.helper = subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=nowhere)
 
     def on_end(self, happening: Any) -> None:
@@ -85,20 +78,17 @@ def compiling() -> str:
 
 
 def warm_up(method: Method, tell: Tell = lambda words: print(words, file=sys.stderr)) -> None:
-    """Runs a simulated patient through every stage: those of the detector last, to give the helper time."""
+    """Rehearses the default monitor, and then runs a simulated patient through the one that is wanted."""
     with _lock, young_garbage_only(), event.install_listener("numba:compile", _first_run):
         if (key := (method.detector, *method.segments)) in _warm:
             return
-        _first_run.tell, sound = tell, Patient(rate=8000).read(8000 * 3)
-        heard, tracker = Intake(8000).push(sound), Tracker()
-        tracker.push(heard)
-        WheezeFinder().push(heard, tracker.denies_lung, len(heard.flags))
-        Resampler(44100).push(np.zeros(64, np.float32))  # this rate has a kernel of its own
-        HumCanceller().push(np.arange(2048, dtype=np.float32) * 50 % RATE)
+        _first_run.tell = tell
+        rehearsal.first_half()
         if _first_run.helper:
             _first_run.helper.wait()
+        rehearsal.second_half()
         pipeline = build_pipeline(8000, method)
-        pipeline.push(sound)
+        pipeline.push(Patient(rate=8000).read(8000 * 3))
         pipeline.finish()
         _first_run.tell_mishaps()
         _warm.add(key)

@@ -1,0 +1,45 @@
+"""Calls every kernel of the default monitor, in two halves that take about as long to compile.
+
+Run as a program, it does the second half, so that two processes can share a first run.
+"""
+
+import numpy as np
+
+from dsp.breaths.tracker import Tracker
+from dsp.crackles.bedside import Bedside, shapes
+from dsp.intake.hum import HumCanceller
+from dsp.intake.intake import Intake
+from dsp.intake.sound import PAST_TICKS, Sound, Tables
+from dsp.jit import young_garbage_only
+from dsp.samples import RATE, TICK
+from dsp.stages.resample import Resampler
+from dsp.wheezes.finder import WheezeFinder
+
+
+def first_half() -> None:
+    noise = np.random.default_rng(0).standard_normal(8000).astype(np.float32)
+    sound, tracker = Intake(8000).push(noise), Tracker()
+    tracker.push(sound)
+    WheezeFinder().push(sound, tracker.denies_lung, sound.last)
+
+
+def second_half() -> None:
+    """It calls nothing that the first half does, but for the networks, which come last."""
+    Resampler(44100).push(np.zeros(64, np.float32))  # this rate has a kernel of its own
+    sound, detector = (
+        Sound(Tables.before_sound().continued(0, PAST_TICKS), 0, PAST_TICKS),
+        Bedside(),
+    )
+    sound.samples[:] = np.random.default_rng(0).standard_cauchy(PAST_TICKS * TICK)
+    sound.flags[:], sound.bands[:], sound.slices[:], sound.frames[:] = 0, 0, 1, 0
+    batch = detector.candidates.push(sound)
+    assert batch is not None  # such noise is full of clicks
+    detector.judges.note(batch, detector.verifier.push(batch.evidence))
+    shapes(sound.samples, np.array([len(sound.samples) // 2], np.int64))
+    HumCanceller().push(np.arange(2048, dtype=np.float32) * 50 % RATE)
+    detector.judges.push(sound)
+
+
+if __name__ == "__main__":
+    with young_garbage_only():
+        second_half()
