@@ -37,9 +37,9 @@ def inner(function: Function, **options: Any) -> Function:
     return cast(Function, register(function))
 
 
-# These may reorder a sum to vectorise it. The order depends on the length alone.
-summing_kernel = partial(kernel, fastmath={"reassoc"})
-summing_inner = partial(inner, fastmath={"reassoc"})
+def summing_inner(function: Function) -> Function:
+    """It may reorder a sum to vectorise it. The order depends on the length alone."""
+    return inner(function, fastmath={"reassoc"})
 
 
 @contextlib.contextmanager

@@ -25,7 +25,7 @@ from dsp.events import Event
 from dsp.intake.intake import Intake
 from dsp.intake.leading_silence import LeadingSilence
 from dsp.intake.sound import Sound
-from dsp.samples import RATE, STEP_SECONDS, TICK, one_channel, samples_in
+from dsp.samples import RATE, STEP_SECONDS, STEP_TICKS, TICK, one_channel, samples_in
 from dsp.wheezes.finder import WheezeFinder
 
 _PIECE_SECONDS = 8  # longer blocks are taken in pieces that fit the processor's cache
@@ -107,8 +107,10 @@ class Pipeline:
 
     def _analyse(self, sound: Sound, end: int = _ENDLESS) -> list[Event]:
         """Samples from `end` on are padding."""
-        breathing = self.tracker.push(sound, end // TICK)
-        wheezes = self.wheezes.push(sound, self.tracker.denies_lung, end // TICK)
+        breathing, wheezes = [], []
+        if steps := sound.completed(STEP_TICKS):
+            breathing = self.tracker.push(steps, end // TICK)
+            wheezes = self.wheezes.push(steps, self.tracker.denies_lung, end // TICK)
         if clicks := self.detector.push(sound):
             clicks = self._of_the_chest(clicks, end)
         if not (sound.breaks or clicks or wheezes or breathing or self.segmenters):

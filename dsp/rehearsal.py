@@ -11,16 +11,17 @@ from dsp.intake.hum import HumCanceller
 from dsp.intake.intake import Intake
 from dsp.intake.sound import PAST_TICKS, Sound, Tables
 from dsp.jit import young_garbage_only
-from dsp.samples import RATE, TICK
+from dsp.samples import RATE, STEP_TICKS, TICK
 from dsp.stages.resample import Resampler
 from dsp.wheezes.finder import WheezeFinder
 
 
 def first_half() -> None:
     noise = np.random.default_rng(0).standard_normal(8000).astype(np.float32)
-    sound, tracker = Intake(8000).push(noise), Tracker()
-    tracker.push(sound)
-    WheezeFinder().push(sound, tracker.denies_lung, sound.last)
+    steps, tracker = Intake(8000).push(noise).completed(STEP_TICKS), Tracker()
+    assert steps is not None
+    tracker.push(steps)
+    WheezeFinder().push(steps, tracker.denies_lung, steps.last)
 
 
 def second_half() -> None:

@@ -19,6 +19,7 @@ STEP_FRAMES = 2  # the networks take two frames at a time
 STEP_TICKS = STEP_FRAMES * FRAME_TICKS
 STEP_SECONDS = STEP_FRAMES * FRAME_SECONDS
 BREATH_STEPS = round(18 / STEP_SECONDS)  # enough to look back on the longest breath
+_SPARE = 4096  # numbers in a buffer, so that its past is seldom moved
 
 
 def samples_in(ms: float) -> int:
@@ -59,23 +60,22 @@ class History:
     ) -> None:
         self.keep = keep
         self.count = 0  # rows pushed so far
-        self._row = () if width is None else (width,)
-        self._buffer = np.full((keep, *self._row), fill, dtype)
+        self._buffer = np.full(keep if width is None else (keep, width), fill, dtype)
         self._start, self._end = 0, keep  # of what `extend` last returned
 
     def extend(self, block: Array) -> Array:
         """The kept rows followed by `block`, as a view that holds until the next call."""
-        size = len(block)
-        if self._end + size > len(self._buffer):
-            past = self._buffer[self._end - self.keep : self._end]
-            if 2 * self.keep + size > len(self._buffer):
-                self._buffer = np.empty((3 * self.keep + size + 256, *self._row), past.dtype)
-            self._buffer[: self.keep] = past
-            self._end = self.keep
-        self._buffer[self._end : self._end + size] = block
-        self._start, self._end = self._end - self.keep, self._end + size
-        self.count += size
-        return self._buffer[self._start : self._end]
+        buffer, start = self._buffer, self._end
+        if start + len(block) > len(buffer):
+            past = buffer[start - self.keep : start]
+            if 2 * self.keep + len(block) > len(buffer):
+                rows = 3 * self.keep + len(block) + _SPARE // math.prod(past.shape[1:])
+                buffer = self._buffer = np.empty((rows, *past.shape[1:]), past.dtype)
+            buffer[: self.keep], start = past, self.keep
+        self._start, self._end = first, end = start - self.keep, start + len(block)
+        buffer[start:end] = block
+        self.count += end - start
+        return buffer[first:end]
 
     def rows(self, first: int, count: int) -> Array:
         """Some of those that `extend` last returned, by their place in the whole stream."""

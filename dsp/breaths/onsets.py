@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.breaths.network_outputs import AGE, FRESH, ONSET, PROGRESS, PROGRESS_BINS
-from dsp.jit import copy, summing_inner, summing_kernel
+from dsp.jit import copy, inner, kernel, summing_inner
 from dsp.samples import STEP_SECONDS, STEP_TICKS, Array, Samples
 
 CONFIRM_STEPS = 3  # an onset is told this long after it
@@ -58,31 +58,39 @@ class Onsets:
         return _onsets(outputs, self._chances, self._state)
 
 
-@summing_kernel
+@kernel
 def _onsets(outputs: Samples, chances: Samples, states: Array) -> Array:
     """An onset is told once it is likelier than not that a breath has just begun."""
-    state, found = states[0], np.zeros(len(outputs), np.bool_)
+    state, found = states[0], np.empty(len(outputs), np.uint8)
     moved, restart = np.empty(len(chances), np.float32), np.float32(_HABITS.restart)
     for step in range(len(outputs)):
         _move_on(chances, outputs[step, ONSET], moved)
         fits = _fits(outputs[step])
         for n in range(len(moved)):
             moved[n] *= fits[_PART[n]]
-        whole = begun = np.float32(0)
-        for n in range(len(moved)):
-            whole += moved[n]
-            begun += moved[n] * _YOUNG[n]
+        whole, begun = _sums(moved)
         for n in range(len(moved)):
             chances[n] = moved[n] / whole + restart * _ANEW[n]
         state.since += 1
-        if state.armed and begun > 0.5 * whole and state.since >= _SHORTEST_STEPS:
-            found[step], state.armed, state.since = True, False, 0
+        found[step] = state.armed and begun > 0.5 * whole and state.since >= _SHORTEST_STEPS
+        if found[step]:
+            state.armed, state.since = False, 0
         elif begun < 0.25 * whole:
             state.armed = True
     return found
 
 
 @summing_inner
+def _sums(chances: Samples) -> tuple[np.float32, np.float32]:
+    """Of all states, and of those whose breath has just begun."""
+    whole = begun = np.float32(0)
+    for n in range(len(chances)):
+        whole += chances[n]
+        begun += chances[n] * _YOUNG[n]
+    return whole, begun
+
+
+@inner
 def _move_on(chances: Samples, onset_logit: float, moved: Samples) -> None:
     """Each breath is a step older. One that has ended is followed by another of about its length."""
     copy(chances[:-1], moved[1:])
@@ -96,7 +104,7 @@ def _move_on(chances: Samples, onset_logit: float, moved: Samples) -> None:
         moved[_FIRSTS[after]] = beginning[after] * onset
 
 
-@summing_inner
+@inner
 def _fits(output: Samples) -> Samples:
     """The likelihood of each part of the breath."""
     fits, whole = np.empty(PROGRESS_BINS, np.float32), 0.0

@@ -124,10 +124,8 @@ class Tracker:
         """Whether the network's newest word, at a moment in the last push, was that this is no chest."""
         return self._latest[ticks // STEP_TICKS - self._outputs.count - 1, LUNG] < _LIMITS.lung
 
-    def push(self, sound: Sound, end: int = 1 << 62) -> list[BreathSpan | StateChange]:
-        """Ticks from `end` on are padding after the input, there only to let the rest be judged."""
-        if not (steps := sound.completed(STEP_TICKS)):
-            return []
+    def push(self, steps: Sound, end: int = 1 << 62) -> list[BreathSpan | StateChange]:
+        """Takes whole steps. Ticks from `end` on are padding, there only to let the rest be judged."""
         flags = self._flags.extend(steps.flags)
         new = self.net.push(steps.frames.reshape(-1, STEP_FRAMES * FEATURES))
         early = max(LOOKAHEAD_STEPS - self._outputs.count, 0)  # these speak of before the sound
@@ -258,4 +256,4 @@ def _close(
         state.most_inspired > 0.8 * before and state.most_inspired - state.inspired > 0.5 * after
     )
     turn = state.turn if clear and min(before, after) >= 3 else -1
-    found.append(_Row(needed, -1, state.start, end, turn, int(cut_off) + int(not state.whole)))
+    found.append(_Row(needed, -1, state.start, end, turn, cut_off + (not state.whole)))

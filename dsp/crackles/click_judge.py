@@ -67,15 +67,14 @@ def _embeddings(
 ) -> Samples:
     """For each step, the log of the sum over its clicks. Of the last layer, `EMBEDDING` columns are used."""
     each = rectify(dense(rectify(dense(traits, shape)), embedding))
-    sums = np.zeros((count, EMBEDDING), np.float32)
+    sums = np.zeros(count * EMBEDDING, np.float32)
     for n in range(len(steps)):
         for column in range(EMBEDDING):
-            sums[steps[n], column] += each[n, column]
-    for step in range(count):
-        for column in range(EMBEDDING):
-            if sums[step, column]:  # most steps have no click
-                sums[step, column] = np.log1p(sums[step, column])
-    return sums
+            sums[steps[n] * EMBEDDING + column] += each[n, column]
+    for n in range(len(sums)):
+        if sums[n]:  # most steps have no click
+            sums[n] = np.log1p(sums[n])
+    return sums.reshape(count, EMBEDDING)
 
 
 @kernel

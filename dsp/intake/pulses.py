@@ -204,5 +204,5 @@ def _edge_near(edges: Array, place: float, steepness: float) -> int:
             and edge.at
             and 1 / _ALIKE < edge.steepness / steepness < _ALIKE
         ):
-            return int(edge.at)
+            return edge.at
     return 0

@@ -90,12 +90,12 @@ def _quarter(x: Samples, phases: Samples, newest: int, count: int) -> Samples:
     taps, oldest = phases[0], newest - phases.shape[1] + 1
     out = np.empty((count + 63) // 64 * 64, np.float32)
     stride = min(len(out), _RUN) + len(taps)
-    rows = np.zeros((4, stride), np.float32)
+    rows = np.zeros(4 * stride, np.float32)
     for first in range(0, count, _RUN):
         run, own = min(_RUN, count - first), x[oldest + 4 * first :]
         for n in range(run + len(taps) // 4 - 1):
             for row in range(4):
-                rows[row, n] = own[4 * n + row]
+                rows[np.uintp(row * stride + n)] = own[4 * n + row]
         for to in range(0, run, 64):
             sums = zeros(64)
             for k in range(len(taps)):
