@@ -9,9 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from devices.errors import InputError
+from streamer.findings.summary import Summary
 from streamer.store.exam import is_exam, open_exam
 from streamer.store.finding import Walk
 from streamer.store.recording import is_recording, open_sound
+from streamer.store.result import Result
 from streamer.store.reviews.listener import opinion_of
 
 KINDS = {"clear": False, "crackling": True}
@@ -23,6 +25,13 @@ class Example(NamedTuple):
     person: str
     crackles: bool
     channel: int | None
+
+
+class Heard(NamedTuple):
+    example: Example
+    result: Result
+    summary: Summary
+    sound: str  # see `sound_key`
 
 
 def find_examples(folder: Path, channel: int | None, say: Callable[[str], None]) -> list[Example]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from streamer.store.result import Result, summarise
+from streamer.calibration.examples import Heard
 
 _TOO_MANY = 0.4  # of the clear recordings
 _RESTLESS = 5  # clicks a second
@@ -15,20 +15,20 @@ _SHOWER = 10  # crackles a breath
 class Fault(NamedTuple):
     what: str
     cure: str
-    is_in: Callable[[Result], bool]
+    is_in: Callable[[Heard], bool]
 
 
-def is_shower(result: Result) -> bool:
-    return (summarise(result).median or 0) >= _SHOWER
+def is_shower(own: Heard) -> bool:
+    return (own.summary.median or 0) >= _SHOWER
 
 
-def _clips(result: Result) -> bool:
-    return summarise(result).untrusted.get("clipping", 0) > _CLIPPED_SHARE * result.duration
+def _clips(own: Heard) -> bool:
+    return own.summary.untrusted.get("clipping", 0) > _CLIPPED_SHARE * own.result.duration
 
 
-def _rubs(result: Result) -> bool:
-    clicks = (len(result.clicks) + len(result.crackles)) / result.duration
-    return clicks >= _RESTLESS and (summarise(result).median or 0) >= _RUBBED
+def _rubs(own: Heard) -> bool:
+    clicks = (len(own.result.clicks) + len(own.result.crackles)) / own.result.duration
+    return clicks >= _RESTLESS and (own.summary.median or 0) >= _RUBBED
 
 
 FAULTS = (
@@ -52,10 +52,10 @@ class Finding(NamedTuple):
     grave: bool  # so that no calibration is made
 
 
-def faults_in(clear: Sequence[Result]) -> list[Finding]:
+def faults_in(clear: Sequence[Heard]) -> list[Finding]:
     findings = []
     for fault in FAULTS:
-        if names := [result.source["name"] for result in clear if fault.is_in(result)]:
+        if names := [own.result.source["name"] for own in clear if fault.is_in(own)]:
             listed = ", ".join(names[:3]) + (", …" if names[3:] else "")
             words = f"{len(names)} of the {len(clear)} clear recordings {fault.what} ({listed})."
             findings.append(Finding(f"{words} {fault.cure}", len(names) >= _TOO_MANY * len(clear)))

@@ -1,17 +1,16 @@
 """`calibrate`, from the folder to the saved file."""
 
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import date
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from devices.errors import InputError
 from streamer.analysis import analyze_file
 from streamer.calibration import answer
-from streamer.calibration.examples import KINDS, Example, find_examples, sound_key
+from streamer.calibration.examples import KINDS, Example, Heard, find_examples, sound_key
 from streamer.calibration.faults import faults_in, is_shower
 from streamer.calibration.fit import Chest, level_of, shift_for, shifts_without_each
 from streamer.cohort import workers
@@ -19,7 +18,7 @@ from streamer.live.warmup import warm_up
 from streamer.store.calibration import Calibration, check_replaceable, save_calibration
 from streamer.store.method import Method
 from streamer.store.recording import open_sound
-from streamer.store.result import Result, summarise
+from streamer.store.result import summarise
 from streamer.words.summary import Wording
 from streamer.words.tables import show
 from streamer.words.text import printable, quoted
@@ -28,12 +27,6 @@ LEAST_CLEAR = 8  # recordings
 _LEAST_AUC = 0.55  # of the crackling ones against the clear
 
 Say = Callable[[str], None]
-
-
-class Heard(NamedTuple):
-    example: Example
-    result: Result
-    sound: str  # the same for a copy
 
 
 def calibrate(
@@ -45,8 +38,8 @@ def calibrate(
     examples = find_examples(folder, channel, say)
     _check_enough(examples, f"{folder} holds")
     warm_up(Method())
-    heard = _without_copies(_hear_all([(own, 0.0) for own in examples], jobs, say), say)
-    clear = [own.result for own in heard if not own.example.crackles]
+    heard = _without_copies(_hear_all([(own, None) for own in examples], jobs, say), say)
+    clear = [own for own in heard if not own.example.crackles]
     faults = faults_in(clear)
     for fault in faults:
         _print(fault.words)
@@ -60,7 +53,7 @@ def calibrate(
         )
 
     # A shower in a clear chest is a mishap or a wrong label, so it must not set the limit.
-    sound = [own for own in heard if own.example.crackles or not is_shower(own.result)]
+    sound = [own for own in heard if own.example.crackles or not is_shower(own)]
     _check_enough([own.example for own in sound], "Without the showers, there are")
     chests = [
         Chest(own.example.person, own.example.crackles, level_of(own.result)) for own in sound
@@ -77,8 +70,10 @@ def calibrate(
     _finish(chests, shift, out)
 
 
-def _hear_all(tasks: list[tuple[Example, float]], jobs: int | None, say: Say) -> list[Heard]:
-    """Each with its own shift."""
+def _hear_all(
+    tasks: Sequence[tuple[Example, float | None]], jobs: int | None, say: Say
+) -> list[Heard]:
+    """Each with its own shift, or with None for its first hearing."""
     answers = {}
     with workers.progress("Listening", len(tasks)) as advance:
         for n, heard in workers.each(_hear, tasks, jobs):
@@ -89,12 +84,13 @@ def _hear_all(tasks: list[tuple[Example, float]], jobs: int | None, say: Say) ->
     return [own for _, own in sorted(answers.items()) if not isinstance(own, str)]
 
 
-def _hear(task: tuple[Example, float]) -> Heard | str:
+def _hear(task: tuple[Example, float | None]) -> Heard | str:
     example, shift = task
     try:
         file = open_sound(example.path, example.channel)
-        result = analyze_file(file, Method(calibration=Calibration("trial", shift)))
-        return Heard(example, result, sound_key(example))
+        result = analyze_file(file, Method(calibration=Calibration("trial", shift or 0)))
+        key = sound_key(example) if shift is None else ""
+        return Heard(example, result, summarise(result), key)
     except InputError as error:
         return str(error)
 
@@ -118,10 +114,10 @@ def _with_verdicts(heard: list[Heard], say: Say) -> list[Heard]:
     for own in heard:
         for warning in own.result.warnings:
             say(f"{own.example.path}: {warning}")
-        if (summary := summarise(own.result)).verdict:
+        if own.summary.verdict:
             kept.append(own)
         else:
-            say(f"{own.example.path} is left out: {Wording(summary).no_reading}.")
+            say(f"{own.example.path} is left out: {Wording(own.summary).no_reading}.")
     return kept
 
 
@@ -147,10 +143,7 @@ def _crackling_reads_higher(chests: list[Chest]) -> bool:
 
 
 def _readings(heard: list[Heard]) -> list[answer.Reading]:
-    return [
-        answer.Reading(own.example.person, own.example.crackles, summarise(own.result))
-        for own in heard
-    ]
+    return [answer.Reading(own.example.person, own.example.crackles, own.summary) for own in heard]
 
 
 def _show(ways: answer.Ways) -> None:

@@ -66,8 +66,9 @@ def exam(
     from streamer.chest.tours import STANDARD
     from streamer.commands.wiring import open_hearing
     from streamer.exam.course import Course
+    from streamer.exam.folder import SiteFolder
     from streamer.exam.run import run
-    from streamer.exam.sources import audio_in, files_by_site, opener, sites_in
+    from streamer.exam.sources import opener
     from streamer.live.ending import quieten_c_libraries
     from streamer.live.terminal import has_screen
     from streamer.live.warmup import warm_up
@@ -76,7 +77,7 @@ def exam(
 
     if sum(map(bool, (demo, folder, device))) > 1:
         raise typer.BadParameter("Choose one of --demo, --from and --device.")
-    names = shared.chosen_sites(sites, tour) or (sites_in(folder) if folder else STANDARD)
+    names = shared.chosen_sites(sites, tour)
     if date is not None and not (folder or resume or demo):
         raise typer.BadParameter("Sound that is heard now has today's date.", param_hint="--date")
     try:
@@ -113,13 +114,15 @@ def exam(
                 return
         if earlier.together:
             raise InputError(f"The sites of {resume} were heard at once, so none can be redone.")
-    elif folder:
-        used = list(files_by_site(folder, names).values())
-        heard = heard or dates.of_files(used)
-        if unused := [path.name for path in audio_in(folder) if path not in used]:
-            shared.say(
-                f"Left out, since no site of this exam is plainly in the name: {', '.join(unused)}"
-            )
+    files = {}
+    if source.get("kind") == "folder":
+        listed = SiteFolder(folder or Path(str(source.get("folder"))))
+        names = names or listed.sites()
+        files = listed.files(names)
+        if not earlier:
+            heard = heard or dates.of_files(list(files.values()))
+            _tell_unused([path for path in listed.sounds if path not in files.values()])
+    names = names or STANDARD
     by_keys = has_screen(sys.stdin, sys.stdout)
     if source.get("kind") not in ("simulated", "folder"):
         if not by_keys:
@@ -127,9 +130,15 @@ def exam(
                 "An exam with a stethoscope needs a terminal that can be drawn on, for its keys."
             )
         quieten_c_libraries()
-    open_source, microphone = opener(source, names, speed)
+    open_source, microphone = opener(source, files, speed)
     hearing = open_hearing(hear, microphone, 1 if microphone else speed)
     # While the first prompt is read. A site that starts sooner waits, and loses no sound.
     threading.Thread(target=warm_up, args=(method, lambda _: None), daemon=True).start()
     record = earlier or start_exam(save, names, seconds, method, source, name, note, heard)
     raise typer.Exit(run(Course(record, open_source, profile, hearing), by_keys))
+
+
+def _tell_unused(paths: list[Path]) -> None:
+    if paths:
+        names = ", ".join(path.name for path in paths)
+        shared.say(f"Left out, since no site of this exam is plainly in the name: {names}")

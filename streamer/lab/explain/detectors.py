@@ -15,8 +15,7 @@ from dsp.samples import RATE, TICK, Array, samples_in
 from dsp.stages.bands import CENTRES_HZ
 from dsp.stages.filter_design import SHORT_DELAY, SMOOTHING_DELAY
 from dsp.stages.teager import Teager
-from streamer.lab.explain.sheet import ACCENT, MUTED, Sheet
-from streamer.monitor import build_pipeline
+from streamer.lab.explain.sheet import ACCENT, MUTED, Found, Sheet
 
 _RULES = ("i", "ii", "iii", "iv", "v")
 
@@ -87,12 +86,8 @@ def draw_bedside(sheet: Sheet) -> None:
         axes.vlines(sheet.time(batch.peaks), 0, confidence, colours, linewidth=1)
         axes.scatter(sheet.time(batch.peaks), confidence, 9, colours)
     axes.axhline((1 + np.tanh(MARKED_FROM / 2)) / 2, color=ACCENT, linewidth=0.8, linestyle="--")
-    pipeline = build_pipeline(
-        RATE, sheet.method
-    )  # only the whole monitor knows which are confirmed
-    events = pipeline.push(sheet.sound.samples) + pipeline.finish()
-    peaks = {round(event.time * RATE) for event in events if isinstance(event, Crackle)}
-    sheet.crackles([click for click in Bedside().push(sheet.sound) if click.peak in peaks])
+    crackles = [event for event in sheet.monitored() if isinstance(event, Crackle)]
+    sheet.crackles([Found(own.time * RATE, own.start * RATE, own.end * RATE) for own in crackles])
 
 
 def draw_du(sheet: Sheet) -> None:

@@ -1,17 +1,20 @@
 """Reads a stretch of a file, has a method draw it, and saves the picture."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from devices.errors import InputError
+from dsp.events import Event
 from dsp.intake.intake import Intake
-from dsp.samples import RATE
+from dsp.samples import RATE, Samples
 from streamer.lab.explain.detectors import draw_bedside, draw_du, draw_pinho
 from streamer.lab.explain.segments import draw_mendes, draw_wu, draw_zhang
 from streamer.lab.explain.sheet import Sheet
+from streamer.monitor import build_pipeline
 from streamer.store.documents import replacing
 from streamer.store.method import Method
 from streamer.store.recording import open_sound
@@ -39,15 +42,21 @@ def explain(
             break
     if count <= start * file.rate + file.rate // 10:
         raise InputError(f"{path} ends at {count / file.rate:.1f} s. Choose an earlier --start.")
-    sound = Intake(file.rate).push(np.concatenate(parts))
+    samples = np.concatenate(parts)
+    sound = Intake(file.rate).push(samples)
     first = round((start - origin) * RATE)
     figure = Figure(figsize=(13, 9), layout="constrained")
     figure.suptitle(printable(f"{file.name}: {method}"), parse_math=False)
+    last = min(first + round(seconds * RATE), len(sound.samples))
     sheet = Sheet(
-        figure, sound, origin, first, min(first + round(seconds * RATE), len(sound.samples))
+        figure, sound, origin, first, last, partial(_events, counting, samples, file.rate)
     )
-    sheet.method = counting
     METHODS[method](sheet)
     figure.axes[-1].set_xlabel("seconds")
     with replacing(out) as draft:
         figure.savefig(draft, format=out.suffix[1:].lower(), dpi=110)
+
+
+def _events(method: Method, samples: Samples, rate: int) -> list[Event]:
+    pipeline = build_pipeline(rate, method)
+    return pipeline.push(samples) + pipeline.finish()

@@ -1,20 +1,27 @@
 """The page that a method's stages are drawn on."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from dsp.crackles.detector import Detection
+from dsp.events import Event
 from dsp.intake.sound import Sound
 from dsp.papers.windows import Windows
 from dsp.samples import RATE, Array
 from dsp.stages.filter_design import bandpass
 from dsp.stages.fir import Fir
-from streamer.store.method import Method
 
 INK, ACCENT, MUTED = "#1f4e79", "#d1495b", "#8d99a6"
+
+
+class Found(NamedTuple):
+    peak: float
+    start: float
+    end: float
 
 
 @dataclass
@@ -26,9 +33,9 @@ class Sheet:
     origin: float  # time of the first sample of `sound`
     first: int
     last: int
+    monitored: Callable[[], list[Event]]  # runs the whole monitor on the same stretch
     rows: int = 1
     used: int = 0
-    method: Method = field(default_factory=Method)  # by which `bedside` counts
 
     def time(self, position: Any) -> Any:
         return self.origin + np.asarray(position) / RATE
@@ -68,7 +75,7 @@ class Sheet:
         )
         return filtered[len(bandpass()) // 2 :]
 
-    def crackles(self, found: list[Detection]) -> None:
+    def crackles(self, found: Sequence[Detection | Found]) -> None:
         shown = [each for each in found if self.first <= each.peak < self.last]
         axes = self.curve(f"Band-passed sound, with the {len(shown)} crackles found", self.band())
         for each in shown:

@@ -204,7 +204,7 @@ def test_on_another_port_it_is_found_again_though_its_cut_name_differs(listen, h
 def test_after_an_unplug_the_next_site_is_not_heard_through_the_laptop(monkeypatch, device):
     audio = FakeAudio((USB, "Laptop", "USB camera")[: 2 + (device is None)])
     monkeypatch.setattr(portaudio, "load", lambda: audio)
-    open_site, _ = opener({"kind": "microphone", "device": device}, ["trachea"], 1)
+    open_site, _ = opener({"kind": "microphone", "device": device}, {}, 1)
     waiting = open_site("trachea")
     audio.plugged.remove(USB)
     waiting.start(print)

@@ -4,7 +4,7 @@ from streamer import InputError
 from streamer.chest.reader import contradict, zone_of
 from streamer.chest.sites import is_site_name, parse_sites, site_in
 from streamer.chest.tours import STANDARD, TOURS
-from streamer.exam.sources import files_by_site, sites_in
+from streamer.exam.folder import SiteFolder
 
 
 @pytest.mark.parametrize(
@@ -71,10 +71,12 @@ def test_files_go_to_the_sites_that_they_name_most_plainly(tmp_path, wav):
             (folder / f"p7 {name}.wav").write_bytes(wav.read_bytes())
 
     add("left posterior")
-    assert sites_in(folder) == STANDARD
+    assert SiteFolder(folder).sites() == STANDARD
     add("left posterior upper", "RLL", "heart")
-    assert sites_in(folder) == ["rll", "left-posterior-upper", "posterior-left"]
-    found = files_by_site(folder, ["posterior-left", "right-base", "left-upper-posterior", "rul"])
+    assert SiteFolder(folder).sites() == ["rll", "left-posterior-upper", "posterior-left"]
+    found = SiteFolder(folder).files(
+        ["posterior-left", "right-base", "left-upper-posterior", "rul"]
+    )
     assert {site: path.stem for site, path in found.items()} == {
         "posterior-left": "p7 left posterior",
         "right-base": "p7 RLL",
@@ -82,7 +84,7 @@ def test_files_go_to_the_sites_that_they_name_most_plainly(tmp_path, wav):
     }
     add("right lower lobe")
     with pytest.raises(InputError, match="Keep one"):
-        files_by_site(folder, ["right-base"])
+        SiteFolder(folder).files(["right-base"])
 
 
 @pytest.mark.parametrize(
@@ -136,14 +138,14 @@ def test_a_file_is_for_one_site_or_none(tmp_path, wav):
         "left apex",
     ):
         (folder / f"{name}.wav").write_bytes(wav.read_bytes())
-    found = files_by_site(folder, [*STANDARD, "heart", "apex", "left-apex"])
+    found = SiteFolder(folder).files([*STANDARD, "heart", "apex", "left-apex"])
     assert {site: path.stem for site, path in found.items()} == {
         "posterior-left": "left base lying on right side",
         "heart": "p7 heart",
         "left-apex": "left apex",
     }
     with pytest.raises(InputError, match="plainly named"):
-        files_by_site(folder, ["lateral-right", "anterior-left"])
+        SiteFolder(folder).files(["lateral-right", "anterior-left"])
 
 
 def test_names_contradict_only_in_what_both_say():

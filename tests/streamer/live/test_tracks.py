@@ -13,7 +13,7 @@ from devices.files.together import in_numeric_order
 from devices.files.track_names import track_names
 from streamer import InputError, analyze
 from streamer.commands.inputs import replayed
-from streamer.exam.sources import files_by_site
+from streamer.exam.folder import SiteFolder
 from tests.support import chest, ffmpeg, pieces, posix_only
 
 CRACKLING, CLEAR = chest(), chest(lungs="healthy", seed=5)
@@ -64,7 +64,7 @@ def test_an_exam_takes_a_tracks_name_unless_the_files_speaks_against_it(tmp_path
     path = written(tmp_path / "Tr3.wav", CLEAR[:999], names=["RLL"], indices=[3])
     written(tmp_path / "left-base.wav", CLEAR[:999], names=["right apex"])
     assert track_names(path) == {1: "RLL"}
-    assert files_by_site(tmp_path, ["left-base", "right-base", "right-apex"]) == {
+    assert SiteFolder(tmp_path).files(["left-base", "right-base", "right-apex"]) == {
         "right-base": path
     }
 
