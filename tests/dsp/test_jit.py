@@ -23,7 +23,7 @@ print(answer(), sum(answer.stats.cache_hits.values()), *sorted(mishaps))
 def answer(tmp_path):
     """Runs a kernel that holds a constant from two files away. Gives its answer, hits and mishaps."""
     (package := tmp_path / "dsp").mkdir()
-    for name in ("__init__.py", "jit.py", "digest.py", "kernel_cache.py"):
+    for name in ("__init__.py", "jit.py", "digest.py", "kernel_cache.py", "kernel_compilers.py"):
         shutil.copy(ROOT / "dsp" / name, package)
     kernel = "from dsp.jit import kernel\n@kernel\ndef answer():\n    return "
     (package / "inner.py").write_text(f"from dsp.units import (\n    SIZE,\n)\n{kernel}SIZE")
