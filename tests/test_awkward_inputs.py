@@ -1,5 +1,6 @@
 """Files as people bring them, built from one real recording by the shared tool."""
 
+import contextlib
 import csv
 import json
 import shutil
@@ -13,23 +14,23 @@ from streamer.lab.data.datasets import find_recordings
 from tests.support import agreement, require, run, shared
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def plain():
     return analyze(shared("data", "originals", "169_1b2_Ll_sc_Meditron.wav"))
 
 
-@pytest.fixture(scope="module")
-def awkward(tmp_path_factory, plain):
+@pytest.fixture(scope="session")
+def awkward(tmp_path_factory, plain, worker_id):
+    """The first worker to finish building them leaves them for the others."""
     require(shutil.which("ffmpeg") and shutil.which("sox"), "ffmpeg and sox")
-    folder, clean = (
-        tmp_path_factory.mktemp("awkward"),
-        shared("data", "originals", plain.source["name"]),
-    )
-    subprocess.run(
-        [sys.executable, shared("tools", "awkward_inputs.py"), clean, folder],
-        check=True,
-        stdin=subprocess.DEVNULL,
-    )
+    own = tmp_path_factory.mktemp("building")
+    folder = own.parents[0 if worker_id == "master" else 1] / "awkward"
+    if not folder.exists():
+        clean = shared("data", "originals", plain.source["name"])
+        tool = [sys.executable, shared("tools", "awkward_inputs.py"), clean, own]
+        subprocess.run(tool, check=True, stdin=subprocess.DEVNULL)
+        with contextlib.suppress(OSError):  # another was quicker
+            own.rename(folder)
     return folder
 
 
