@@ -14,8 +14,8 @@ from numba.core.types.misc import Omitted
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH = 16
-# Four sums of this many floats fill half of the processor's registers.
-WIDE = 64 if "+avx512f" in (config.CPU_FEATURES or codegen.get_host_cpu_features()) else WIDTH
+_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+WIDE = 64 if "+avx512f" in _FEATURES else WIDTH  # four sums of so many fill half of the registers
 
 _INDEX = ir.IntType(32)
 

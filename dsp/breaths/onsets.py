@@ -45,7 +45,8 @@ _LENGTH = np.repeat(_LENGTHS, _LENGTHS)
 _AGE = np.concatenate([np.arange(steps) for steps in _LENGTHS])
 _PART = (_AGE * PROGRESS_BINS // _LENGTH).astype(np.uint32)
 _ANEW = (1 / _LENGTH / len(_LENGTHS)).astype(np.float32)
-_YOUNG = (_AGE >= CONFIRM_STEPS) & (CONFIRM_STEPS + _HABITS.young * _LENGTH > _AGE)
+_TOLD_AGE = _AGE - CONFIRM_STEPS
+_YOUNG = (_TOLD_AGE >= 0) & (_HABITS.young * _LENGTH > _TOLD_AGE)
 
 
 class Onsets:

@@ -62,12 +62,8 @@ class Bedside:
     def _measured(self, batch: Batch, logits: Samples) -> list[Detection]:
         marked = logits > MARKED_FROM
         peaks = batch.peaks[marked]
-        columns = (
-            batch.ticks[marked],
-            peaks,
-            logits[marked],
-            shapes(*self.candidates.band_at(peaks)),
-        )
+        measured = shapes(*self.candidates.band_at(peaks))
+        columns = batch.ticks[marked], peaks, logits[marked], measured
         clicks = []
         for ticks, peak, logit, shape in zip(*(column.tolist() for column in columns), strict=True):
             before, after, idw, ldw, two_cycle, pitch_hz, loudness_db = shape

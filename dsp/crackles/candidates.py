@@ -19,7 +19,7 @@ from dsp.crackles.evidence import (
 )
 from dsp.intake.damage import BRIDGED, CLIPPED, DROPOUT, DROPOUT_LATE_TICKS, FLAT, GAP, flagged
 from dsp.intake.pulses import BRIDGE
-from dsp.intake.sound import Sound
+from dsp.intake.sound import PAST_TICKS, Sound
 from dsp.jit import inner, kernel
 from dsp.samples import SLICE, TICK, Array, Samples, samples_in
 from dsp.stages import teager
@@ -35,6 +35,8 @@ _BEFORE_FROM, _BEFORE_TO = samples_in(4.5), samples_in(2)
 _RINGS = samples_in(14)  # the band-pass, around a join
 _LATELY_TICKS = BACK // TICK
 _KEEP = (BACK + AHEAD + SHORT_DELAY) // TICK * TICK + 2 * TICK
+
+assert _KEEP <= PAST_TICKS * TICK
 
 
 class Batch(NamedTuple):

@@ -88,7 +88,10 @@ class Sound:
         return self.tables.frames[first // FRAME_TICKS : last // FRAME_TICKS]
 
     def completed(self, ticks: int) -> "Sound | None":
-        """The batches of so many ticks that it completes. A stage that can wait for one is called seldom."""
+        """The batches of so many ticks that it completes, for a stage that can wait and so is called seldom.
+
+        A batch is whole steps, and at most `PAST_TICKS`.
+        """
         last = self.last - self.last % ticks
         if last <= self.first:
             return None
