@@ -76,10 +76,8 @@ def check_wheels() -> None:
                 python,
             ]
             extras = ["pyproject.toml", "--extra", "lab", "--extra", "cluster"]
-            wheels, any_kind = (
-                run(*resolve, *extras, "--only-binary", ":all:"),
-                run(*resolve, *extras),
-            )
+            wheels = run(*resolve, *extras, "--only-binary", ":all:")
+            any_kind = run(*resolve, *extras)
             if lacking := set(any_kind.split()) - set(wheels.split()):
                 sys.exit(f"No wheels for {system}, Python {python}: {sorted(lacking)}")
             run(
@@ -219,10 +217,8 @@ def main() -> None:
         )
         (folder / "sounds").mkdir()
         for ending in ("wav", *ENDINGS):
-            source, target = (
-                next(folder.glob("saved/*/audio.wav")),
-                folder / f"sounds/{ending}.{ending}",
-            )
+            source = next(folder.glob("saved/*/audio.wav"))
+            target = folder / f"sounds/{ending}.{ending}"
             run("ffmpeg", "-nostdin", "-v", "error", "-i", source, "-b:a", "128k", target)
         with ThreadPoolExecutor() as pool:
             checks = [

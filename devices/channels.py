@@ -80,7 +80,9 @@ class Chests(NamedTuple):
 
 def chests_in(blocks: Iterable[Samples], rate: int, among: int) -> Chests:
     """Of a file. The choice is among its first channels."""
-    ears, products, heard = list[_Ear](), np.zeros((1, 1)), 0
+    ears = list[_Ear]()
+    products = np.zeros((1, 1))
+    heard = 0
     for block in blocks:
         ears = ears or [_Ear(rate, _FILE_SECONDS) for _ in block.T]
         products = products + (own := _products(block, rate))

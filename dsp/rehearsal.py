@@ -27,10 +27,8 @@ def first_half() -> None:
 def second_half() -> None:
     """It calls nothing that the first half does, but for the networks, which come last."""
     Resampler(44100).push(np.zeros(64, np.float32))  # this rate has a kernel of its own
-    sound, detector = (
-        Sound(Tables.before_sound().continued(0, PAST_TICKS), 0, PAST_TICKS),
-        Bedside(),
-    )
+    sound = Sound(Tables.before_sound().continued(0, PAST_TICKS), 0, PAST_TICKS)
+    detector = Bedside()
     sound.samples[:] = np.random.default_rng(0).standard_cauchy(PAST_TICKS * TICK)
     sound.flags[:], sound.bands[:], sound.slices[:], sound.frames[:] = 0, 0, 1, 0
     batch = detector.candidates.push(sound)

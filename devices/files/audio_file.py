@@ -49,11 +49,9 @@ class AudioFile:
         self.warnings: list[str] = []
         self._beginnings: list[int] = []
         with self._opened() as (_, decoder):
-            self.rate, self.channels, self.sample_count = (
-                decoder.rate,
-                decoder.channels,
-                decoder.sample_count,
-            )
+            self.rate = decoder.rate
+            self.channels = decoder.channels
+            self.sample_count = decoder.sample_count
             first_track = decoder.parts[0] if isinstance(decoder, Tracks) else decoder
         if channel is not None and not 1 <= channel <= self.channels:
             raise InputError(f"{path} has {self.channels} channel(s), so no channel {channel}.")

@@ -99,11 +99,9 @@ class Padded24:
 
     def __init__(self, file: BinaryIO, wav: WavLayout) -> None:
         self._slots = headerless(file, wav, 4, min(wav.claimed, wav.present))
-        self.rate, self.channels, self.sample_count = (
-            wav.rate,
-            wav.channels,
-            self._slots.sample_count,
-        )
+        self.rate = wav.rate
+        self.channels = wav.channels
+        self.sample_count = self._slots.sample_count
         self.cut_short = wav.cut_short
         self.voice_codec: str | None = None
         file.seek(wav.start)

@@ -50,10 +50,8 @@ class Ffmpeg:
         ]
         if not streams:
             raise DecodeError("it holds no sound that can be decoded")
-        self.tracks, self.unread_tracks = (
-            len(streams),
-            len(self._container.streams.audio) - len(streams),
-        )
+        self.tracks = len(streams)
+        self.unread_tracks = len(self._container.streams.audio) - len(streams)
         self._stream = stream = streams[track]
         self.rate = rate or stream.codec_context.sample_rate
         self.channels = stream.codec_context.channels

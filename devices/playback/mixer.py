@@ -108,9 +108,7 @@ class Mixer:
             out += between(self._again, at * rate, step * rate, count) * levels[1]
             at += count * step
             self.again_at = at if at * rate < len(self._again) else None
-        out, probe, self._read = (
-            self._limiter.push(out, ceiling) * levels[2],
-            self._probe,
-            self._read + count,
-        )
+        out = self._limiter.push(out, ceiling) * levels[2]
+        probe = self._probe
+        self._read = self._read + count
         return (out + probe.play(count) if probe else out).clip(-LOUDEST, LOUDEST)

@@ -43,7 +43,9 @@ def _pitch(wave: Samples, height: float) -> float:
         tapered[n] = wave[n] * _TAPER[n] / height
     ends = np.empty((2, len(_TURNS)), np.float32)
     for k in range(0, len(_TURNS), _TOGETHER):
-        turns, last, before = load(_TURNS, k, _TOGETHER), zeros(_TOGETHER), zeros(_TOGETHER)
+        turns = load(_TURNS, k, _TOGETHER)
+        last = zeros(_TOGETHER)
+        before = zeros(_TOGETHER)
         for sample in tapered:
             last, before = turns * last + sample - before, last
         store(ends, k, last)

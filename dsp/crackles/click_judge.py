@@ -88,7 +88,9 @@ def _traits(
     earlier_waves: Samples,
     done: int,
 ) -> tuple[Array, Samples]:
-    kept, out, count = np.empty(len(ticks), np.int64), np.empty((len(ticks), TRAITS), np.float32), 0
+    kept = np.empty(len(ticks), np.int64)
+    out = np.empty((len(ticks), TRAITS), np.float32)
+    count = 0
     for n in range(len(ticks)):
         if logits[n] <= MARKED_FROM:
             continue

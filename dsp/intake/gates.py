@@ -94,5 +94,7 @@ def _spread(levels: Samples) -> tuple[float, float, float]:
     """The lowest, the mean and the highest."""
     lowest, sum_, highest = levels[0], 0.0, levels[0]
     for level in levels:
-        lowest, sum_, highest = min(lowest, level), sum_ + level, max(highest, level)
+        lowest = min(lowest, level)
+        sum_ = sum_ + level
+        highest = max(highest, level)
     return lowest, sum_ / len(levels), highest

@@ -25,7 +25,9 @@ def joined(x: Samples, start: int, stop: int, rate: int, least: float) -> bool:
     """Whether there is a jump of over `least`, `REACH` strides before a sample in this range."""
     stride = max(1, rate // 5500)  # samples are skipped: a step is still a step then
     first, last = start - REACH * stride, stop - REACH * stride
-    at, jump, sum_ = first, np.float32(0), np.float32(0)
+    at = first
+    jump = np.float32(0)
+    sum_ = np.float32(0)
     while at < last:
         rough = _roughness(x, at, stride)
         at, jump, sum_ = at + stride, max(jump, rough), sum_ + rough

@@ -150,7 +150,9 @@ def _watch(x: Samples, done: int, states: Array, edges: Array) -> Array | None:
         rises[n] = x[np.uintp(n)] - x[np.uintp(n - 1)]
     for start in range(0, len(x) - TICK + 1, TICK):
         rises[start], state.last = x[start] - state.last, x[start + TICK - 1]
-        one, other, limit = load(rises, start), load(rises, start + WIDTH), _STEEP * state.usual
+        one = load(rises, start)
+        other = load(rises, start + WIDTH)
+        limit = _STEEP * state.usual
         size = total(greatest(one, splat(0) - one) + greatest(other, splat(0) - other)) / TICK
         state.usual += (size - state.usual) / _USUAL_TICKS
         steep = total(greatest(greatest(one, other) - splat(limit), splat(0))) > 0

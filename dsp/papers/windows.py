@@ -32,10 +32,8 @@ class Windows:
         self._power, self._seen = 0.0, 0
 
     def push(self, sound: Sound) -> list[Window]:
-        x, flags = (
-            self._past.extend(self._bandpass.push(sound.samples)),
-            self._flags.extend(sound.flags),
-        )
+        x = self._past.extend(self._bandpass.push(sound.samples))
+        flags = self._flags.extend(sound.flags)
         delay, windows = self._bandpass.delay, []
         while (stop := self._start + delay + self._length) <= self._past.count:
             ticks, shift = -(-stop // TICK), len(flags) - self._flags.count

@@ -81,7 +81,9 @@ _sevcik = kernel(sevcik)
 
 @inner
 def _rescale(x: Samples, at: int, ticks: int, states: Array) -> float:
-    state, low, high = states[0], load(x, at), load(x, at + WIDTH)
+    state = states[0]
+    low = load(x, at)
+    high = load(x, at + WIDTH)
     energy = np.float64(total(fma(low, low, high * high)))
     slot = (ticks - 1) % state.ticks
     state.energy += energy - state.ring[slot]

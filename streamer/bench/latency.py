@@ -65,10 +65,8 @@ class _Timer:
     def __init__(self, channel: Channel, by_stage: bool) -> None:
         self.marked: dict[float, _Mark] = {}  # by the time of its peak
         self.confirmed: dict[float, float] = {}
-        self._source, self.spent = (
-            channel.source,
-            Stopwatch(channel.pipeline).spent if by_stage else {},
-        )
+        self._source = channel.source
+        self.spent = Stopwatch(channel.pipeline).spent if by_stage else {}
         channel.listeners.append(self._note)
 
     def _note(self, samples: Samples, events: list[Event]) -> None:

@@ -36,10 +36,8 @@ class Chest(NamedTuple):
 def level_of(result: Result) -> float:
     """It needs a usable breath."""
     chances = np.array([breath.crackling for breath in result.breaths if breath.usable], float)
-    beliefs, limit = (
-        special.logit(chances.clip(5e-4, 1 - 5e-4)),
-        LIMITS[DETECTOR_VERSION].likely_from,
-    )
+    beliefs = special.logit(chances.clip(5e-4, 1 - 5e-4))
+    limit = LIMITS[DETECTOR_VERSION].likely_from
     return optimize.brentq(lambda level: special.expit(beliefs - level).mean() - limit, -20, 20)
 
 

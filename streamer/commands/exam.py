@@ -84,10 +84,8 @@ def exam(
         heard = None if date is None else dates.given(date)
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--date") from error
-    method, profile = (
-        shared.chosen_method(detector, calibration=calibration),
-        shared.profile_named(profile_name),
-    )
+    method = shared.chosen_method(detector, calibration=calibration)
+    profile = shared.profile_named(profile_name)
     source: dict[str, Any] = {"kind": "microphone", "device": device, "channel": channel}
     if demo:
         source = {"kind": "simulated", "seed": seed}

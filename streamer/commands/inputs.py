@@ -146,7 +146,9 @@ def _saved_together(folder: Path, channels: Channels, sites: Sequence[str]) -> R
         raise InputError(
             f"The sites of {folder} were heard one after another. Name the folder of one of them."
         )
-    tracks, saved, name = dict[int, Track](), dict[int, str | None](), folder.resolve().name
+    tracks = dict[int, Track]()
+    saved = dict[int, str | None]()
+    name = folder.resolve().name
     for n, site in enumerate(exam.sites, 1):
         file = SavedRecording(folder / str(site.take))
         number = own if isinstance(own := file.source.get("channel"), int) else n

@@ -53,10 +53,8 @@ def demo(
     from streamer.live.channel import Tap
     from streamer.live.plan import Plan
 
-    method, names = (
-        chosen_method(detector, parameters, segments, calibration),
-        chosen_sites(sites, tour),
-    )
+    method = chosen_method(detector, parameters, segments, calibration)
+    names = chosen_sites(sites, tour)
     patient = one_of("--patient", patient or ("bases" if names else "mixed"), [*PATIENTS, "bases"])
     title, taps = f"simulated patient ({patient})", [Tap()]
     if patient == "bases":
@@ -94,10 +92,8 @@ def listen(
     from streamer.live.ending import quieten_c_libraries
     from streamer.live.plan import Plan
 
-    method, profile = (
-        chosen_method(detector, parameters, segments, calibration),
-        profile_named(profile_name),
-    )
+    method = chosen_method(detector, parameters, segments, calibration)
+    profile = profile_named(profile_name)
     channels, names = shared.channel_list(channel, MOST_AT_ONCE), chosen_sites(sites, tour)
     several = inputs.are_several(channels, names)
     taps = [] if several else [inputs.one_tap(channels, names)]

@@ -129,10 +129,8 @@ class Course:
         try:
             source = self._open_source(site.name)
             if source is None:
-                site.status, self.notice = (
-                    "skipped",
-                    f"There is no file for {spoken(site.name)}, so it is skipped.",
-                )
+                site.status = "skipped"
+                self.notice = f"There is no file for {spoken(site.name)}, so it is skipped."
                 self._move_on()
                 return
             channel = self.exam.source.get("channel") if source.ring.channels > 1 else None

@@ -111,10 +111,8 @@ def screen(course: Course, width: int, height: int) -> list[Line]:
     if shot:
         done = min(shot.now / course.exam.seconds, 1)
         left = text(f" {spoken(course.current.name)} ", canvas.STRONG)
-        whole, seconds_left = (
-            view.channel.summary.whole if view else 0,
-            course.exam.seconds - shot.now,
-        )
+        whole = view.channel.summary.whole if view else 0
+        seconds_left = course.exam.seconds - shot.now
         right = text(
             f" {seconds_left:2.0f} s left, {whole} usable "
             if seconds_left >= 0

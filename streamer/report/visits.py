@@ -60,12 +60,10 @@ class Visits:
         earlier = [n for n, site in enumerate(sites[:-1]) if site.heard]
         if not (earlier and sites[-1].heard):
             return Row(name, sites)
-        since, newest, before, after = (
-            self.exams[earlier[-1]],
-            self.exams[-1],
-            sites[earlier[-1]],
-            sites[-1],
-        )
+        since = self.exams[earlier[-1]]
+        newest = self.exams[-1]
+        before = sites[earlier[-1]]
+        after = sites[-1]
         if not since.dated.is_before(newest.dated):
             return Row(name, sites, no_change="order not known, so no direction")
         unlike = {

@@ -18,10 +18,8 @@ def exam_table(title: str, sites: Iterable[tuple[str, Summary | str]], note: str
         elif own.enough:
             words = Wording(own)
             parts = words.reason, words.character, words.phases, words.sound, words.wheezing
-            traits, count = (
-                "; ".join(filter(None, parts)),
-                words.headline.replace(" per breath", ""),
-            )
+            traits = "; ".join(filter(None, parts))
+            count = words.headline.replace(" per breath", "")
             rows.append([name, count, own.usable, own.verdict or "", traits])
         else:
             rows.append([name, "no reading", own.usable, "", Wording(own).no_reading])

@@ -100,10 +100,8 @@ def find_recordings(
     for path in sounds:
         row = index.get(name := _key(path.name), {})
         its_split = row.get("split", "").lower() or _split_by_folder(path.relative_to(folder))
-        label_path, marks = (
-            beside.get((path.parent, name)) or elsewhere.get(name),
-            marked[path.parent, name],
-        )
+        label_path = beside.get((path.parent, name)) or elsewhere.get(name)
+        marks = marked[path.parent, name]
         if (split and its_split != split) or not (label_path or marks or review_paths(path)):
             continue
         try:

@@ -62,7 +62,9 @@ def draw_pinho(sheet: Sheet) -> None:
 
 
 def draw_bedside(sheet: Sheet) -> None:
-    sheet.rows, detector, length = 8, Bedside(), len(sheet.sound.samples)
+    sheet.rows = 8
+    detector = Bedside()
+    length = len(sheet.sound.samples)
     batch, tracks = detector.candidates.push(sheet.sound), detector.candidates.chain.tracks
     late = SHORT_DELAY + SMOOTHING_DELAY
     rows, delay = tracks.rows[:, tracks.end - length : tracks.end], late + FRACTAL_DELAY
@@ -79,10 +81,8 @@ def draw_bedside(sheet: Sheet) -> None:
     axes = sheet.panel("Each candidate's confidence; above the line it is marked as a click")
     if batch:
         logits = detector.verifier.push(batch.evidence)
-        confidence, colours = (
-            (1 + np.tanh(logits / 2)) / 2,
-            np.where(logits > MARKED_FROM, ACCENT, MUTED),
-        )
+        confidence = (1 + np.tanh(logits / 2)) / 2
+        colours = np.where(logits > MARKED_FROM, ACCENT, MUTED)
         axes.vlines(sheet.time(batch.peaks), 0, confidence, colours, linewidth=1)
         axes.scatter(sheet.time(batch.peaks), confidence, 9, colours)
     axes.axhline((1 + np.tanh(MARKED_FROM / 2)) / 2, color=ACCENT, linewidth=0.8, linestyle="--")
@@ -93,17 +93,13 @@ def draw_bedside(sheet: Sheet) -> None:
 def draw_du(sheet: Sheet) -> None:
     sheet.rows, length = 5, len(sheet.sound.samples)
     sheet.curve("Input at 11025 Hz", sheet.sound.samples)
-    whole, kept, height = (
-        np.zeros((len(du.SCALES), length)),
-        np.zeros((len(du.SCALES), length)),
-        np.zeros(length),
-    )
+    whole = np.zeros((len(du.SCALES), length))
+    kept = np.zeros((len(du.SCALES), length))
+    height = np.zeros(length)
     for window in sheet.windows(du.LENGTH, du.HOP):
         coefficients, softened, best, _, _ = du.stages(window.samples)
-        centre, there = (
-            slice(du.HOP, 2 * du.HOP),
-            slice(window.start + du.HOP, window.start + 2 * du.HOP),
-        )
+        centre = slice(du.HOP, 2 * du.HOP)
+        there = slice(window.start + du.HOP, window.start + 2 * du.HOP)
         whole[:, there], kept[:, there] = coefficients[:, centre], softened[:, centre]
         height[there] = du.envelope(softened[best])[centre]
     for title, rows in (

@@ -37,14 +37,10 @@ def draw_zhang(sheet: Sheet) -> None:
     sheet.rows = 3 + len(zhang.TRANSFORMS)
     sheet.curve("Band-passed sound", sheet.band())
     windows = sheet.windows(zhang.LENGTH, zhang.LENGTH)
-    first, count = (
-        sheet.first // zhang.LENGTH * zhang.LENGTH,
-        -(-sheet.last // zhang.LENGTH) - sheet.first // zhang.LENGTH,
-    )
-    power, marks = (
-        np.full((33, count, 122), np.nan),
-        np.zeros((len(zhang.TRANSFORMS), 33, count, 122)),
-    )
+    first = sheet.first // zhang.LENGTH * zhang.LENGTH
+    count = -(-sheet.last // zhang.LENGTH) - sheet.first // zhang.LENGTH
+    power = np.full((33, count, 122), np.nan)
+    marks = np.zeros((len(zhang.TRANSFORMS), 33, count, 122))
     for window in windows:
         images = zhang.spectrograms(zhang.transforms(window.samples))
         at = (window.start - first) // zhang.LENGTH

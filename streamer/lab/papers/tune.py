@@ -35,10 +35,8 @@ def tune(recordings: list[Recording], workshop: Workshop, top: int = 10) -> list
     done = workshop.each("tune", _try_all, marked or recordings)
     if marked:
         totals = np.sum([arrays["matches"] for _, arrays in done], axis=0)
-        names, values = (
-            ["sensitivity", "PPV", "F"],
-            np.array([figures.sensitivity_ppv_f(*t) for t in totals]),
-        )
+        names = ["sensitivity", "PPV", "F"]
+        values = np.array([figures.sensitivity_ppv_f(*t) for t in totals])
     else:
         cycles = np.array(
             [cycle for recording, _ in done for cycle in recording.cycles or ()]
@@ -46,10 +44,8 @@ def tune(recordings: list[Recording], workshop: Workshop, top: int = 10) -> list
         rates = np.hstack([arrays["counts"] for _, arrays in done]) / np.maximum(
             cycles[:, 1] - cycles[:, 0], 1e-3
         )
-        names, values = (
-            ["crackle AUC"],
-            np.array([[figures.auc(cycles[:, 2], rate)] for rate in rates]),
-        )
+        names = ["crackle AUC"]
+        values = np.array([[figures.auc(cycles[:, 2], rate)] for rate in rates])
     if np.isnan(values[:, -1]).all():
         raise InputError("Tuning needs marked crackles, or breaths both with and without crackles.")
     order = np.argsort(-np.nan_to_num(values[:, -1]), kind="stable").tolist()

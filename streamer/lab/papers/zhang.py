@@ -32,10 +32,8 @@ def experiment(recordings: list[Recording], workshop: Workshop) -> list[Table]:
     cast, truth = np.array([votes(each, weights) for each in x[~train]]), y[~train]
     total = cast @ weights["weight"]
     breath = np.cumsum(table["first"][~train]) - 1
-    per_breath, crackling = (
-        np.bincount(breath, total) / np.bincount(breath),
-        np.bincount(breath, truth) > 0,
-    )
+    per_breath = np.bincount(breath, total) / np.bincount(breath)
+    crackling = np.bincount(breath, truth) > 0
 
     def row(name: str, weight: float | None, truth: Array, score: Array) -> list[object]:
         return [name, weight, *confusion_figures(truth, score > 0).values(), auc(truth, score)]

@@ -38,7 +38,9 @@ def shower(rng: Rng, sound: Array, breath: Array, start: float, end: float) -> l
         most, 60, int(log_uniform(rng, 1, 14) if rng.random() < 0.6 else rng.uniform(10, 60))
     )
     times = spaced(rng, start, end, count, closest)
-    ratio, spread, peaks = log_uniform(rng, 4.5, 22), rng.uniform(0.1, 0.4), []
+    ratio = log_uniform(rng, 4.5, 22)
+    spread = rng.uniform(0.1, 0.4)
+    peaks = []
     steady = breath[int(start * RATE) : int(end * RATE)].std() if rng.random() < 0.5 else 0
     sign = rng.choice((-1, 0, 1))
     for at in (times * RATE).astype(int):

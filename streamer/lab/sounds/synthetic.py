@@ -26,7 +26,9 @@ def muffle(rng: Rng, sound: Array) -> Array:
 
 def voice(rng: Rng, length: int) -> Array:
     """Syllables: glottal pulses through three formants, some after a burst."""
-    sound, at, pitch = np.zeros(length), 0, log_uniform(rng, 80, 420)
+    sound = np.zeros(length)
+    at = 0
+    pitch = log_uniform(rng, 80, 420)
     while at < length:
         size = int(rng.uniform(0.12, 0.6) * RATE)
         hz = pitch * rng.uniform(0.8, 1.25) * np.linspace(1, rng.uniform(0.7, 1.3), size)
@@ -87,11 +89,9 @@ def room(rng: Rng, length: int) -> Array:
 
 def _patter(rng: Rng, length: int) -> Array:
     """Clicks as short as crackles, at any time: keys, drops, fire or gravel."""
-    sound, pitch, decay = (
-        np.zeros(length),
-        log_uniform(rng, 150, 3500),
-        log_uniform(rng, 0.001, 0.01),
-    )
+    sound = np.zeros(length)
+    pitch = log_uniform(rng, 150, 3500)
+    decay = log_uniform(rng, 0.001, 0.01)
     waves = [_impact(rng, pitch * log_uniform(rng, 0.5, 1.4), decay) for _ in range(6)]
     for at in rng.integers(length, size=1 + int(log_uniform(rng, 1, 80) * length / RATE)):
         add(sound, waves[rng.integers(6)] * np.exp(rng.normal()), int(at))
@@ -121,7 +121,9 @@ def _engine(rng: Rng, length: int) -> Array:
 
 
 def heart(rng: Rng, length: int) -> Array:
-    sound, period, pitch = np.zeros(length), rng.uniform(0.4, 1.2), log_uniform(rng, 35, 110)
+    sound = np.zeros(length)
+    period = rng.uniform(0.4, 1.2)
+    pitch = log_uniform(rng, 35, 110)
     first = heart_sound(RATE, pitch, rng.uniform(0.06, 0.15))
     second = heart_sound(RATE, 1.4 * pitch, rng.uniform(0.04, 0.1)) * rng.uniform(0.4, 1.2)
     for time in np.arange(rng.random() * period, length / RATE, period):

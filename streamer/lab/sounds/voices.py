@@ -26,7 +26,9 @@ def talk(rng: Rng, speech: list[Samples], length: int) -> Array:
 
 def voiced_coughs(rng: Rng, length: int) -> Array:
     """Bouts of them: each is a burst of noise, and then a grunt that falls in pitch."""
-    sound, at, pitch = np.zeros(length), int(rng.uniform(0, length / 3)), log_uniform(rng, 110, 480)
+    sound = np.zeros(length)
+    at = int(rng.uniform(0, length / 3))
+    pitch = log_uniform(rng, 110, 480)
     while at < length:
         for _ in range(rng.integers(1, 6)):
             size = int(rng.uniform(0.2, 0.55) * RATE)
@@ -52,7 +54,9 @@ def voiced_coughs(rng: Rng, length: int) -> Array:
 
 def snores(rng: Rng, length: int) -> Array:
     """The soft palate flaps slowly and unevenly, in the noise of the air that passes it."""
-    sound, pitch, period = np.zeros(length), log_uniform(rng, 22, 75), rng.uniform(2, 5)
+    sound = np.zeros(length)
+    pitch = log_uniform(rng, 22, 75)
+    period = rng.uniform(2, 5)
     for start in np.arange(rng.uniform(0, min(period, length / RATE / 2)), length / RATE, period):
         size = int(rng.uniform(0.5, 1.3) * RATE)
         flaps = _pulses(rng, pitch * np.exp(0.12 * band_noise(rng, RATE, size, 2, 25)))

@@ -79,10 +79,8 @@ def fit_click_judge(
     rng = np.random.default_rng(seed)
     torch.manual_seed(seed)
     net, marker = ClickNet(recipe.dropout), Verifier(prepared(verifier))
-    clicks, steps = (
-        [_clicks(each.candidates, marker) for each in examples],
-        recipe.rows * _ROW_STEPS,
-    )
+    clicks = [_clicks(each.candidates, marker) for each in examples]
+    steps = recipe.rows * _ROW_STEPS
 
     def outputs(clips: list[Clip]) -> Tensor:
         frames, traits, places = np.zeros((steps * STEP_FRAMES, FEATURES), np.float32), [], []

@@ -22,10 +22,8 @@ _NO_LUNG = ("other", "heart")
 def fit_wheezes(examples: list[WheezeExample], effort: float, seed: int) -> Weights:
     rng = np.random.default_rng(seed)
     torch.manual_seed(seed)
-    net, pools = (
-        CausalNet(STEP_FRAMES * FEATURES, WHEEZES.dilations, WHEEZES.dropout),
-        defaultdict(list),
-    )
+    net = CausalNet(STEP_FRAMES * FEATURES, WHEEZES.dilations, WHEEZES.dropout)
+    pools = defaultdict(list)
     for each in examples:
         pools[each.source, any(wheezing for *_, wheezing in each.breaths)].append(each)
 

@@ -27,10 +27,8 @@ class TextureNet(nn.Module):
         for layer in self.layers:
             nn.init.kaiming_normal_(layer.weight)
         # These only steady the fit. On export each is folded into the layer after it.
-        self.before_third, self.before_net = (
-            nn.BatchNorm2d(_WIDTHS[2]),
-            nn.BatchNorm1d(2 * _WIDTHS[3]),
-        )
+        self.before_third = nn.BatchNorm2d(_WIDTHS[2])
+        self.before_net = nn.BatchNorm1d(2 * _WIDTHS[3])
         self.net = CausalNet(2 * _WIDTHS[3], _ONE_SECOND, dropout)
         self.to(memory_format=torch.channels_last)
 

@@ -31,11 +31,9 @@ def listen(monkeypatch):
         session.channel.listeners.append(
             lambda block, new: (heard.blocks.append(block), heard.events.extend(new))
         )
-        heard.session, heard.source, heard.samples = (
-            session,
-            session.source,
-            lambda: np.concatenate(heard.blocks),
-        )
+        heard.session = session
+        heard.source = session.source
+        heard.samples = lambda: np.concatenate(heard.blocks)
         heard.gaps = lambda: [span for span in only(Quality, heard.events) if span.state == "gap"]
         heard.stop = lambda: (session.stop(), until(session.done.is_set))
         sessions.append(heard)

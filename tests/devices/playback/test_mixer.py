@@ -151,11 +151,9 @@ def test_a_breath_that_begins_with_lost_samples_is_silence_and_then_sound():
 
 @pytest.mark.parametrize("gain", [0, 0.1, 1])
 def test_an_input_that_records_the_output_is_told_by_its_sound(gain):
-    box, sound, played = (
-        Mixer(RATE, may_loop=True),
-        chest(4, RATE, "fibrosis"),
-        [np.zeros(BLOCK)] * 15,
-    )
+    box = Mixer(RATE, may_loop=True)
+    sound = chest(4, RATE, "fibrosis")
+    played = [np.zeros(BLOCK)] * 15
     for at in range(0, len(sound) - BLOCK, BLOCK):
         box.write(sound[at : at + BLOCK] + gain * played[-15])
         played.append(box.read(BLOCK))

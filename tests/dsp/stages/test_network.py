@@ -37,10 +37,8 @@ def loaded(net, tmp_path):
 
 
 def test_the_causal_network_equals_pytorch(nets, tmp_path):
-    net, steps = (
-        nets.CausalNet(2 * FEATURES, (1, 2, 32), 0.1).eval(),
-        noise(300 * 2 * FEATURES).reshape(300, -1),
-    )
+    net = nets.CausalNet(2 * FEATURES, (1, 2, 32), 0.1).eval()
+    steps = noise(300 * 2 * FEATURES).reshape(300, -1)
     ours = streamed(network.CausalNet(loaded(net, tmp_path)), steps, (1, 5, 0, 90))
     assert_allclose(ours, net(torch.from_numpy(steps)[None])[0].detach(), atol=5e-3)
 
@@ -57,11 +55,9 @@ def test_the_judges_equal_pytorch(nets, tmp_path):
     from streamer.lab.training import fit_judges, judge_nets
 
     sound = Intake(RATE).push(chest(6)[: 84 * STEP_TICKS * TICK])
-    clicks, texture, click_judge = (
-        Candidates().push(sound),
-        judge_nets.TextureNet(0),
-        judge_nets.ClickNet(0),
-    )
+    clicks = Candidates().push(sound)
+    texture = judge_nets.TextureNet(0)
+    click_judge = judge_nets.ClickNet(0)
     logits = noise(len(clicks.ticks))
     relief = torch.from_numpy(Relief().push(sound.bands, sound.flags)[None, :, LOWEST_BAND:])
     for _ in range(30):  # so that its batch norms have something to fold in
@@ -83,10 +79,8 @@ def test_the_judges_equal_pytorch(nets, tmp_path):
 
 
 def test_a_convolution_equals_scipy_however_it_is_cut():
-    x, weights = (
-        noise(72 * 14 * 2).reshape(72, 14, 2),
-        noise(8 * 4 * 2 * 32, 1).reshape(8, 4, 2, 32),
-    )
+    x = noise(72 * 14 * 2).reshape(72, 14, 2)
+    weights = noise(8 * 4 * 2 * 32, 1).reshape(8, 4, 2, 32)
     ours = streamed(Convolution(weights, bias := noise(32, 2), (2, 2)), x, (12, 36, 24))
     padded = np.pad(x, ((6, 0), (0, 0), (0, 0)))
     plain = [signal.correlate(padded, weights[..., n], "valid")[::2, ::2, 0] for n in range(32)]

@@ -39,11 +39,9 @@ def deck(tmp_path):
         session = Session(
             player := chosen.player(speed), Method(), print, chosen.taps, labelled=True
         )
-        transport, heard, done = (
-            Transport(session, player, chosen.sound, True),
-            [],
-            threading.Event(),
-        )
+        transport = Transport(session, player, chosen.sound, True)
+        heard = []
+        done = threading.Event()
         transport.change_listeners.append(done.set)
         transport.paused = True
         speaker = SimpleNamespace(begin=lambda *_: None, write=heard.append)
