@@ -15,7 +15,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 WIDTH = 16
 _FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-WIDE = 64 if "+avx512f" in _FEATURES else WIDTH  # four sums of so many fill half of the registers
+WIDE = 64 if "+avx512f" in _FEATURES else WIDTH  # four sums of so many fit in the registers
 
 _INDEX = ir.IntType(32)
 
@@ -48,8 +48,9 @@ def _holds_lanes(array: Any) -> bool:
 @intrinsic(prefer_literal=True)
 def load(_: Any, array: Any, at: Any, width: Any = WIDTH) -> Any:
     """So many floats from flat index `at`. The width is a constant, and bounds are the caller's care."""
-    kind = Lanes(getattr(width, "literal_value", WIDTH))
-    width = width if isinstance(width, types.Type) else Omitted(width)
+    given = isinstance(width, types.Type) and not isinstance(width, Omitted)
+    kind = Lanes(width.literal_value if given else WIDTH)
+    width = width if given else Omitted(WIDTH)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, signature, values, kind), align=4)
@@ -124,7 +125,7 @@ greatest, least = _comparer(">"), _comparer("<")
 
 @intrinsic
 def total(_: Any, lanes: Any) -> Any:
-    """The sum of the lanes."""
+    """The sum of 16 lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         folded = values[0]
@@ -133,7 +134,7 @@ def total(_: Any, lanes: Any) -> Any:
             folded = builder.fadd(folded, builder.shuffle_vector(folded, folded, swap))
         return builder.extract_element(folded, _INDEX(0))
 
-    return types.float32(Lanes(WIDTH)), emit
+    return (types.float32(lanes), emit) if lanes == Lanes(WIDTH) else None
 
 
 def _define(operation: Any, instruction: str) -> None:

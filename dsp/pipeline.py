@@ -28,7 +28,7 @@ from dsp.intake.sound import Sound
 from dsp.samples import RATE, STEP_SECONDS, STEP_TICKS, TICK, one_channel, samples_in
 from dsp.wheezes.finder import WheezeFinder
 
-_PIECE_SECONDS = 8  # longer blocks are taken in pieces that fit the processor's cache
+_PIECE_SECONDS = 4  # longer blocks are taken in pieces that fit the processor's cache
 _LONGEST_CRACKLE = samples_in(20)
 _PADDING_SECONDS = (TRACKER_LAG_STEPS + 3) * STEP_SECONDS  # as far as any stage looks ahead
 _ENDLESS = 1 << 60
@@ -138,9 +138,9 @@ class Pipeline:
 
     def _padding(self, end: int) -> Sound:
         """The last sample, held. It is not flagged as the silence that it looks like."""
-        self.intake.faults.finish()
+        self.intake.faults.finished = True
         sound = self.intake.push(np.full(round(self.rate * _PADDING_SECONDS), self._last_sample))
-        Sound(sound.tables, max(sound.first, end // TICK), sound.last).flags[:] = 0
+        sound.flags[end // TICK - sound.first :] = 0
         return sound
 
     def _decided_at(self, ticks: int) -> float:

@@ -159,10 +159,9 @@ def _track(
         if not 0 <= first < end:
             continue
         heard = _listen(outputs[row], step, states)
+        told = onsets[row + CONFIRM_STEPS - len(outputs)]  # from the end, where both agree
         # The rhythm runs on when breathing stops, so it needs the network's word that air moves.
-        onset = onsets[row + CONFIRM_STEPS - len(outputs)] and (
-            not state.breathless or outputs[row, BREATHING] > _LIMITS.breathing_lost
-        )
+        onset = told and (not state.breathless or outputs[row, BREATHING] > _LIMITS.breathing_lost)
         for tick in range(first, min(first + STEP_TICKS, end)):
             now = max(heard, _fault(flags, tick, tick - tick_count + len(flags), states))
             if now != state.state:

@@ -40,7 +40,8 @@ class Traits:
 
     def push(self, candidates: Batch, logits: Samples) -> tuple[Array, Samples]:
         """The ticks and the traits of those that are marked."""
-        ticks, traits = _traits(*candidates, logits, self._peaks, self._waves, self._count)
+        seen = candidates.ticks, candidates.peaks, candidates.evidence, candidates.waves
+        ticks, traits = _traits(*seen, logits, self._peaks, self._waves, self._count)
         self._count += len(ticks)
         return ticks, traits
 

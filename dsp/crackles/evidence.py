@@ -31,6 +31,7 @@ _SPACING = 3  # samples: a waveform needs no more in the crackle band
 _WHITENED = _SPACING * np.arange(52) - samples_in(4)
 WAVE, _WAVE_FROM = 50, samples_in(4.5)
 
+# The click judge reads the levels from the start of a row.
 EVIDENCE = np.dtype(
     [
         ("levels", "f4", (len(_STRETCHES) - 1, BANDS)),  # by stretch and band

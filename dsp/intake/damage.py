@@ -106,7 +106,8 @@ def _guard(
         if extreme:
             flags[n] = CLIPPED * _clips(x, start, stop, rate, states)
         else:
-            flags[n] = state.plateau_samples = 0
+            flags[n] = 0
+            state.plateau_samples = 0
         if state.flat_ticks >= (STUCK_TICKS if flags[n] else FLAT_TICKS):
             flags[n] = FLAT
         if state.flat_ticks >= FLAT_TICKS:

@@ -8,7 +8,7 @@ import numpy as np
 from dsp.intake.coding import CodecWatch
 from dsp.intake.damage import DROPOUT
 from dsp.intake.gates import GateWatch
-from dsp.intake.sound import PAST_TICKS, Sound
+from dsp.intake.sound import Sound
 from dsp.samples import RATE, TICK, Array
 
 Fault = Literal["dropouts", "gated", "narrow", "pulses", "coded"]
@@ -27,7 +27,7 @@ _LEAST_LOOKS, _REMEMBERED_LOOKS = 6, 20
 
 
 class FaultWatch:
-    """`found` gives each fault once, in the order in which they became clear."""
+    """`found` gives each fault once, in the order of the pushes in which they became clear."""
 
     def __init__(self, rate: int) -> None:
         self.found: list[Fault] = []
@@ -36,8 +36,7 @@ class FaultWatch:
         self._dropouts = _Incidents(_TOO_MANY_DROPOUTS)
         self._deep_falls = _Incidents(_TOO_MANY_DEEP_FALLS)
         self._falls = _Incidents(_TOO_MANY_FALLS)
-        self._latest: Sound | None = None
-        self._finished = False
+        self.finished = False  # what follows is padding
         self._levels, self._looks = np.zeros(2 * _EDGES[-1]), 0
         self._wide = rate >= 4000  # a lower rate is narrow for all to see
 
@@ -46,18 +45,9 @@ class FaultWatch:
             self.found.append(fault)
 
     def push(self, steps: Sound) -> None:
-        self._latest = steps
-        if not self._finished and (batch := steps.completed(PAST_TICKS)):
-            self._watch(batch)
-
-    def finish(self) -> None:
-        """Watches the steps since the last batch. What follows is padding."""
-        self._finished = True
-        if steps := self._latest:
-            self._watch(Sound(steps.tables, steps.last - steps.last % PAST_TICKS, steps.last))
-
-    def _watch(self, sound: Sound) -> None:
-        done, samples, bands, flags = sound.first, sound.samples, sound.bands, sound.flags
+        if self.finished:
+            return
+        done, bands, flags = steps.first, steps.bands, steps.flags
         for tick in (flags & DROPOUT).nonzero()[0].tolist():
             if self._dropouts.are_too_many(done + tick):
                 self.name("dropouts")
@@ -65,13 +55,13 @@ class FaultWatch:
             often = self._falls.are_too_many(done + tick)
             if (deep and self._deep_falls.are_too_many(done + tick)) or often:
                 self.name("gated")
-        coded = self._codec and self._codec.push(samples, bands, flags)
+        coded = self._codec and self._codec.push(steps.samples, bands, flags)
         if coded and not {"gated", "narrow"} & set(self.found):  # which leave the same trace
             self.name("coded")
 
     def look(self, spectrum: Array) -> None:
         """Takes a spectrum now and then. Resampling leaves a cliff in it, where a chest has a slope."""
-        if self._finished or not self._wide:
+        if self.finished or not self._wide:
             return
         self._looks += 1
         power = spectrum[: _GROUP * len(self._levels)].reshape(-1, _GROUP).sum(axis=1)

@@ -13,7 +13,7 @@ from dsp.samples import RATE, Array, Samples
 WINDOW = 4096  # samples
 _BIN_HZ = RATE / WINDOW
 _BINS = round(HIGHEST_HZ / _BIN_HZ)
-_KEPT_BINS = WINDOW // 4  # to 2750 Hz
+_KEPT_BINS = WINDOW // 4  # to 2750 Hz, which is as far as dsp.intake.faults looks
 _NEAR, _FAR = 6, 10  # bins from a line to the sound beside it
 _STANDS_OUT = 7.4  # in power: 9 dB
 

@@ -34,7 +34,7 @@ def joined(x: Samples, start: int, stop: int, rate: int, least: float) -> bool:
     if jump <= least or jump * (stop - start) < 3.5 * sum_ * stride:  # most ticks end here
         return False
     at = first
-    while _roughness(x, at, stride) < jump:
+    while _roughness(x, at, stride) != jump:
         at += stride
     before = after = np.float32(0)
     low = high = x[at]

@@ -10,13 +10,16 @@ from dsp.intake.frames import FEATURES
 from dsp.samples import FRAME_TICKS, SLICE, STEP_TICKS, TICK, Array, Samples, aligned
 from dsp.stages.bands import BANDS
 
-PAST_TICKS = 8 * STEP_TICKS  # how far back a stage may look, and so its longest batch
+PAST_TICKS = 6 * STEP_TICKS  # how far back a stage may look, and so its longest batch
 _SPARE_TICKS = 12 * STEP_TICKS
 _SLICES = TICK // SLICE
 
 
 class Tables:
-    """Rows for the ticks from `origin` up to `end`, which the intake fills in. It never fills one twice."""
+    """Rows for the ticks from `origin` up to `end`. They hold rubbish until the intake fills them in.
+
+    When they are full it goes on in new ones, so a view of them stays true for as long as it is kept.
+    """
 
     def __init__(self, origin: int, end: int) -> None:
         ticks, self.origin, self.end = end - origin, origin, end
@@ -49,7 +52,7 @@ class Tables:
 
 @dataclass(slots=True)
 class Sound:
-    """The ticks from `first` up to `last`."""
+    """The ticks from `first` up to `last`. Its arrays are views that all stages share."""
 
     tables: Tables
     first: int

@@ -37,9 +37,8 @@ class Filterbank:
         sections = band_sections()
         gain = sections[:, 0].prod(axis=0)
         self._poles = np.array([-sections[0, 3], -sections[0, 4], gain**2], np.float32)
-        self._state = np.zeros(
-            (7, BANDS), np.float32
-        )  # each section's last two outputs; the inputs
+        # Each section's last two outputs, and then the last two inputs.
+        self._state = np.zeros((7, BANDS), np.float32)
 
     def push(self, block: Samples, bands: Samples, slices: Samples) -> None:
         _band_energies(block, self._poles, self._state, bands, slices)

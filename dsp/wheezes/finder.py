@@ -14,7 +14,7 @@ WHEEZE_LAG_STEPS = 6  # the network speaks of a step this much later
 SURE, GOES_ON = 0.5, -1.5  # a wheeze has one logit above the first, and all above the second
 # Wheezes come back with each breath, so the highest logit of the last 12 s has a share in each.
 _EARLIER_STEPS, _EARLIER_SHARE, _EARLIER_RANGE = round(12 / STEP_SECONDS), 0.25, (-2.0, 4.0)
-_BATCH_STEPS = 4
+_BATCH_STEPS = 4  # nothing here is urgent, so most blocks are spared its calls
 _SHORTEST, _LONGEST = 2, round(3 / STEP_SECONDS)  # steps; a longer one is given in parts
 
 

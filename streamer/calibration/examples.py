@@ -31,7 +31,7 @@ class Heard(NamedTuple):
     example: Example
     result: Result
     summary: Summary
-    sound: str  # see `sound_key`
+    sound: str  # its `sound_key`, if copies were sought
 
 
 def find_examples(folder: Path, channel: int | None, say: Callable[[str], None]) -> list[Example]:

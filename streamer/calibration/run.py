@@ -1,9 +1,10 @@
 """`calibrate`, from the folder to the saved file."""
 
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from datetime import date
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,12 @@ _LEAST_AUC = 0.55  # of the crackling ones against the clear
 Say = Callable[[str], None]
 
 
+class _Task(NamedTuple):
+    example: Example
+    shift: float
+    seek_copies: bool
+
+
 def calibrate(
     folder: Path, out: Path | None, channel: int | None, jobs: int | None, say: Say
 ) -> None:
@@ -38,7 +45,7 @@ def calibrate(
     examples = find_examples(folder, channel, say)
     _check_enough(examples, f"{folder} holds")
     warm_up(Method())
-    heard = _without_copies(_hear_all([(own, None) for own in examples], jobs, say), say)
+    heard = _without_copies(_hear_all([_Task(own, 0, True) for own in examples], jobs, say), say)
     clear = [own for own in heard if not own.example.crackles]
     faults = faults_in(clear)
     for fault in faults:
@@ -59,7 +66,7 @@ def calibrate(
         Chest(own.example.person, own.example.crackles, level_of(own.result)) for own in sound
     ]
     shift, shifts = shift_for(chests), shifts_without_each(chests)
-    again = [(own.example, shifts.get(own.example.person, shift)) for own in heard]
+    again = [_Task(own.example, shifts.get(own.example.person, shift), False) for own in heard]
     ways["calibrated"] = _readings(_hear_all(again, jobs, say))
     _show(ways)
     if not _crackling_reads_higher(chests):
@@ -70,10 +77,7 @@ def calibrate(
     _finish(chests, shift, out)
 
 
-def _hear_all(
-    tasks: Sequence[tuple[Example, float | None]], jobs: int | None, say: Say
-) -> list[Heard]:
-    """Each with its own shift, or with None for its first hearing."""
+def _hear_all(tasks: list[_Task], jobs: int | None, say: Say) -> list[Heard]:
     answers = {}
     with workers.progress("Listening", len(tasks)) as advance:
         for n, heard in workers.each(_hear, tasks, jobs):
@@ -84,12 +88,12 @@ def _hear_all(
     return [own for _, own in sorted(answers.items()) if not isinstance(own, str)]
 
 
-def _hear(task: tuple[Example, float | None]) -> Heard | str:
-    example, shift = task
+def _hear(task: _Task) -> Heard | str:
+    example, shift, seek_copies = task
     try:
         file = open_sound(example.path, example.channel)
-        result = analyze_file(file, Method(calibration=Calibration("trial", shift or 0)))
-        key = sound_key(example) if shift is None else ""
+        result = analyze_file(file, Method(calibration=Calibration("trial", shift)))
+        key = sound_key(example) if seek_copies else ""
         return Heard(example, result, summarise(result), key)
     except InputError as error:
         return str(error)

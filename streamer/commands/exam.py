@@ -77,7 +77,9 @@ def exam(
 
     if sum(map(bool, (demo, folder, device))) > 1:
         raise typer.BadParameter("Choose one of --demo, --from and --device.")
-    names = shared.chosen_sites(sites, tour)
+    chosen = shared.chosen_sites(sites, tour)
+    listed = SiteFolder(folder) if folder else None
+    names = chosen or (listed.sites() if listed else STANDARD)
     if date is not None and not (folder or resume or demo):
         raise typer.BadParameter("Sound that is heard now has today's date.", param_hint="--date")
     try:
@@ -114,13 +116,11 @@ def exam(
             raise InputError(f"The sites of {resume} were heard at once, so none can be redone.")
     files = {}
     if source.get("kind") == "folder":
-        listed = SiteFolder(folder or Path(str(source.get("folder"))))
-        names = names or listed.sites()
+        listed = listed or SiteFolder(Path(str(source.get("folder"))))
         files = listed.files(names)
         if not earlier:
             heard = heard or dates.of_files(list(files.values()))
             _tell_unused([path for path in listed.sounds if path not in files.values()])
-    names = names or STANDARD
     by_keys = has_screen(sys.stdin, sys.stdout)
     if source.get("kind") not in ("simulated", "folder"):
         if not by_keys:

@@ -18,7 +18,7 @@ def heard(rate, sizes):
 
 
 @pytest.mark.parametrize("rate", [4000, 11025, 44100])
-@pytest.mark.parametrize("batch", [STEP_TICKS, 6 * STEP_TICKS, PAST_TICKS])
+@pytest.mark.parametrize("batch", [STEP_TICKS, 4 * STEP_TICKS, PAST_TICKS])
 def test_batches_hold_all_of_the_sound_once_even_when_read_later(rate, batch):
     [whole] = heard(rate, (1 << 30,))
     batches = [

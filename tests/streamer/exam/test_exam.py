@@ -132,6 +132,15 @@ def test_the_saved_sample_of_version_1_opens_and_resumes(tmp_path):
     assert statuses(folder) == ["done", "skipped", "done"]
 
 
+def test_resuming_from_a_folder_that_is_not_there_changes_nothing(tmp_path, wav):
+    wav.rename(tmp_path / "left-base.wav")
+    run("exam", "--from", tmp_path, "--speed", 100, "--save", tmp_path / "exams")
+    (manifest,) = tmp_path.glob("exams/*/exam.json")
+    before, wrong = manifest.read_bytes(), ["--from", tmp_path / "typo", "--date", "2024-03-01"]
+    assert "not a folder" in run("exam", "--resume", manifest.parent, *wrong, status=1).stderr
+    assert manifest.read_bytes() == before
+
+
 @pytest.mark.parametrize(
     "change",
     [
