@@ -47,15 +47,15 @@ class FaultWatch:
     def push(self, steps: Sound) -> None:
         if self.finished:
             return
-        done, bands, flags = steps.first, steps.bands, steps.flags
+        done, flags = steps.first, steps.flags
         for tick in (flags & DROPOUT).nonzero()[0].tolist():
             if self._dropouts.are_too_many(done + tick):
                 self.name("dropouts")
-        for tick, deep in self._gates.push(bands, flags):
+        for tick, deep in self._gates.push(steps):
             often = self._falls.are_too_many(done + tick)
             if (deep and self._deep_falls.are_too_many(done + tick)) or often:
                 self.name("gated")
-        coded = self._codec and self._codec.push(steps.samples, bands, flags)
+        coded = self._codec and self._codec.push(steps.samples, steps.bands, flags)
         if coded and not {"gated", "narrow"} & set(self.found):  # which leave the same trace
             self.name("coded")
 

@@ -5,9 +5,10 @@ to another. A chest does that seldom, and never far.
 import numpy as np
 
 from dsp.intake.damage import CLIPPED, EXTREME, FLAT, GAP, flagged
+from dsp.intake.sound import Sound
 from dsp.jit import inner, kernel
 from dsp.lanes import load, total
-from dsp.samples import RATE, TICK, Array, History, Samples
+from dsp.samples import RATE, TICK, Array, Samples
 from dsp.stages.bands import BANDS
 
 _STEADY, _CLOSING, _SHUT = 7, 4, 18  # ticks: before a fall, during it, and after a deep one
@@ -26,14 +27,12 @@ _LOW, _MIDDLE, _UPPER = range(3)  # below any wheeze, up to 360 Hz, and above
 
 class GateWatch:
     def __init__(self) -> None:
-        self._bands = History(_KEEP, BANDS)
-        self._flags = History(_KEEP, None, np.uint8, GAP)
         self._usual = np.zeros(1)  # the level of the upper bands over the last seconds
 
-    def push(self, bands: Samples, flags: Array) -> list[tuple[int, bool]]:
-        """The ticks of this block that show a fall, and whether it was a deep one."""
-        done = self._flags.count
-        return _falls(self._bands.extend(bands), self._flags.extend(flags), done, self._usual)
+    def push(self, sound: Sound) -> list[tuple[int, bool]]:
+        """The ticks of this sound that show a fall, and whether it was a deep one."""
+        lately = Sound(sound.tables, sound.first - _KEEP, sound.last)
+        return _falls(lately.bands, lately.flags, sound.first, self._usual)
 
 
 @kernel
