@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from dsp.crackles.candidates import Batch, Candidates
-from dsp.crackles.character import character
+from dsp.crackles.character import pitch_and_loudness
 from dsp.crackles.confirmation import Confirmation, Rule, Scale
 from dsp.crackles.deflections import mean_absolute, measure
 from dsp.crackles.detector import Detection
@@ -94,5 +94,5 @@ def shapes(x: Samples, peaks: Array) -> Array:
         guessed = 2 * (shape.idw + shape.ldw) + shape.ldw  # for one too slow to see out
         row[0], row[1] = peak - shape.start, shape.end - peak
         row[2], row[3], row[4] = shape.idw, shape.ldw, shape.two_cycle or guessed
-        row[5], row[6] = character(x, peak)
+        row[5], row[6] = pitch_and_loudness(x, peak)
     return out

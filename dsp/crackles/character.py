@@ -22,13 +22,16 @@ _RMS_PER_MEAN = math.sqrt(math.pi / 2)  # of Gaussian noise, which breath sound 
 _LOUDEST = 1e4  # 80 dB, for a click in digital silence
 
 
-@kernel
-def character(x: Samples, peak: int) -> tuple[float, float]:
+@inner
+def pitch_and_loudness(x: Samples, peak: int) -> tuple[float, float]:
     """The pitch in whole Hz, and the height of x[peak] over the RMS of the breath, to a tenth of a dB."""
     height = np.float64(abs(x[peak])) + 1e-30
     breath = max(_breath_level(x, peak - _RISE), height / _LOUDEST)
     pitch_hz = _pitch(x[peak - _RISE : peak + _FALL + 1], height)
     return np.rint(pitch_hz), np.rint(200 * math.log10(height / breath)) / 10
+
+
+character = kernel(pitch_and_loudness)
 
 
 @inner
