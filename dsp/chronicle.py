@@ -21,7 +21,7 @@ from dsp.events import (
     Segment,
     Wheeze,
 )
-from dsp.samples import RATE, TICK, Array
+from dsp.samples import RATE, TICK, Array, ms_in
 from dsp.wheezes.finder import Tone
 
 _SILENT_SECONDS = 0.1
@@ -186,4 +186,4 @@ class Chronicle:
 
 def _ms(samples: float) -> float:
     """To a hundredth. `round(value, 2)` goes by way of text, and is much slower."""
-    return round(samples * 1000 / RATE * 100) / 100
+    return round(ms_in(samples) * 100) / 100

@@ -15,6 +15,7 @@ from dsp.kernel_compilers import KernelCompiler, PartCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# Kernels and their parts state the same flags, so that they share what numba compiles for either.
 _OPTIONS = {
     "nogil": True,
     "error_model": "numpy",
@@ -24,9 +25,9 @@ _OPTIONS = {
 }
 
 
-def kernel(function: Function, **options: Any) -> Function:
+def kernel(function: Function) -> Function:
     """Compile on first use, keep the result on disk, and run without the GIL."""
-    compiled = numba.njit(pipeline_class=KernelCompiler, **_OPTIONS | options)(function)
+    compiled = numba.njit(pipeline_class=KernelCompiler, **_OPTIONS)(function)
     compiled._cache = KernelCache(function)
     return cast(Function, compiled)
 

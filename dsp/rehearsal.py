@@ -26,7 +26,6 @@ def first_half() -> None:
 
 def second_half() -> None:
     """It calls nothing that the first half does, but for the networks, which come last."""
-    Resampler(44100).push(np.zeros(64, np.float32))  # this rate has a kernel of its own
     sound = Sound(Tables.before_sound().continued(0, PAST_TICKS), 0, PAST_TICKS)
     detector = Bedside()
     sound.samples[:] = np.random.default_rng(0).standard_cauchy(PAST_TICKS * TICK)
@@ -35,8 +34,14 @@ def second_half() -> None:
     assert batch is not None  # such noise is full of clicks
     detector.judges.note(batch, detector.verifier.push(batch.evidence))
     shapes(sound.samples, np.array([len(sound.samples) // 2], np.int64))
-    HumCanceller().push(np.arange(2048, dtype=np.float32) * 50 % RATE)
+    rare_kernels()
     detector.judges.push(sound)
+
+
+def rare_kernels() -> None:
+    """Those that any detector may need, but that a clean sound at 8000 Hz doesn't reach."""
+    Resampler(44100).push(np.zeros(64, np.float32))
+    HumCanceller().push(np.arange(2048, dtype=np.float32) * 50 % RATE)
 
 
 if __name__ == "__main__":

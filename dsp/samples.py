@@ -71,8 +71,10 @@ class History:
             if 2 * self.keep + len(block) > len(buffer):
                 rows = 3 * self.keep + len(block) + _SPARE // math.prod(past.shape[1:])
                 buffer = self._buffer = np.empty((rows, *past.shape[1:]), past.dtype)
-            buffer[: self.keep], start = past, self.keep
-        self._start, self._end = first, end = start - self.keep, start + len(block)
+            buffer[: self.keep] = past
+            start = self.keep
+        first, end = start - self.keep, start + len(block)
+        self._start, self._end = first, end
         buffer[start:end] = block
         self.count += end - start
         return buffer[first:end]

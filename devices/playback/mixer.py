@@ -110,5 +110,5 @@ class Mixer:
             self.again_at = at if at * rate < len(self._again) else None
         out = self._limiter.push(out, ceiling) * levels[2]
         probe = self._probe
-        self._read = self._read + count
+        self._read += count
         return (out + probe.play(count) if probe else out).clip(-LOUDEST, LOUDEST)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 from dsp.events import Breath, Crackle, Timing
 
@@ -10,24 +9,15 @@ from dsp.events import Breath, Crackle, Timing
 def tallied(breath: Breath, crackles: Sequence[Crackle]) -> Breath:
     """The breath with all that its crackles say of it."""
     fine, turn = sum(crackle.kind == "fine" for crackle in crackles), breath.inspiration_end
-    kinds: dict[str, Any] = {
-        "crackles": len(crackles),
-        "fine": fine,
-        "coarse": len(crackles) - fine,
-    }
-    when = timing(breath.start, turn, crackles)
-    return replace(breath, timing=when, **kinds, **_phases(breath, crackles))
+    breath = replace(breath, crackles=len(crackles), fine=fine, coarse=len(crackles) - fine)
+    return replace(by_phase(breath, crackles), timing=timing(breath.start, turn, crackles))
 
 
 def by_phase(breath: Breath, crackles: Sequence[Crackle]) -> Breath:
-    return replace(breath, **_phases(breath, crackles))
-
-
-def _phases(breath: Breath, crackles: Sequence[Crackle]) -> dict[str, Any]:
     if breath.inspiration_end is None:
-        return {}
+        return breath
     inspiratory = sum(crackle.time < breath.inspiration_end for crackle in crackles)
-    return {"inspiratory": inspiratory, "expiratory": len(crackles) - inspiratory}
+    return replace(breath, inspiratory=inspiratory, expiratory=len(crackles) - inspiratory)
 
 
 def timing(

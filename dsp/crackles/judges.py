@@ -58,30 +58,24 @@ class Judges:
     def opinion(self, first_step: int, inspiring: Array) -> Opinion:
         """Of a breath that ended at least `GROUP + JUDGE_LAG_STEPS` steps ago, and at most a few seconds."""
         steps = len(inspiring)
-        said = self._said.rows(first_step + JUDGE_LAG_STEPS, steps).tolist()
-        near = (np.correlate(inspiring > 0.5, _ROUGHLY, "full")[2:-2] > 0).tolist()
-        inside = [step for step, is_near in zip(said, near, strict=True) if is_near]
-        outside = [step for step, is_near in zip(said, near, strict=True) if not is_near]
-        if min(len(inside), len(outside)) < _SHORTEST_PHASE:
+        said = self._said.rows(first_step + JUDGE_LAG_STEPS, steps)
+        said = said.reshape(-1, 2, 2).astype(np.float64)
+        near = np.convolve(inspiring > 0.5, _ROUGHLY)[2:-2] > 0
+        if min(near.sum(), (~near).sum()) < _SHORTEST_PHASE:
             logits = _pooled(said)
         else:
-            phases = zip(_pooled(inside), _pooled(outside), strict=True)
-            logits = [max(own, other - _EXPIRATORY_DOUBT) for own, other in phases]
-        return Opinion(sum(logits) / len(logits), self._airflow(first_step, steps))
+            logits = np.maximum(_pooled(said[near]), _pooled(said[~near]) - _EXPIRATORY_DOUBT)
+        return Opinion(float(logits.mean()), self._airflow(first_step, steps))
 
     def _airflow(self, first_step: int, steps: int) -> Array:
         """The median level of each step, and then of each three steps."""
         levels = self._levels.rows(first_step * STEP_TICKS, steps * STEP_TICKS)
         level = np.sort(levels.reshape(steps, STEP_TICKS))[:, STEP_TICKS // 2]
         around = np.concatenate((level[:1], level, level[-1:]))
-        before, after = around[:-2], around[2:]
-        return np.maximum(np.minimum(before, after), np.minimum(np.maximum(before, after), level))
+        return np.sort([around[:-2], level, around[2:]], axis=0)[1]
 
 
-def _pooled(said: list[list[float]]) -> list[float]:
+def _pooled(said: Array) -> Array:
     """Each judge's logit for some steps."""
-    outputs, logits = list(zip(*said, strict=True)), []
-    for own in (outputs[:2], outputs[2:]):
-        best = sorted(own[IN_PLACES])[-max(BEST_STEPS, len(said) // 4) :]
-        logits.append(sum(own[THROUGHOUT]) / len(said) + sum(best) / len(best))
-    return logits
+    best = np.sort(said[:, :, IN_PLACES], axis=0)[-max(BEST_STEPS, len(said) // 4) :]
+    return said[:, :, THROUGHOUT].mean(axis=0) + best.mean(axis=0)

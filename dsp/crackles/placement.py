@@ -51,7 +51,7 @@ class Placements:
         # The seconds count as so many clicks at no place, so that one lone click is no pattern.
         amount = weights.sum() + seconds
         loudness = (airflow.argsort().argsort() + 0.5) / len(airflow) - 0.5
-        phase = inspiring - inspiring.sum() / len(inspiring)
+        phase = inspiring - inspiring.mean()
         return Placement(
             in_inspiration=float(weights @ phase[steps] / amount),
             with_airflow=float(weights @ loudness[steps] / amount),

@@ -41,18 +41,15 @@ class CodecWatch:
         return coded
 
     def _top_follows_heart(self) -> bool:
-        moments = self._moments.tolist()
-        breath, frames = moments[_BREATH], moments[3][3]
+        moments, frames = self._moments[:3, :3], self._moments[3, 3]
         if self._frames < _LEAST_FRAMES or frames < _LEAST_FRAMES / 2:
             return False
-
-        def left(one: int, other: int) -> float:
-            """Of their moment, once the breath's share is taken out."""
-            return moments[one][other] - breath[one] * breath[other] / (breath[_BREATH] + 1e-9)
-
-        heart = left(_HEART, _HEART) + 1e-9
-        slope = left(_TOP, _HEART) / heart
-        variance = (left(_TOP, _TOP) / heart - slope**2) / frames
+        # What is left of each once the breath's share is taken out.
+        breath = moments[_BREATH]
+        left = moments - np.outer(breath, breath) / (breath[_BREATH] + 1e-9)
+        heart = left[_HEART, _HEART] + 1e-9
+        slope = left[_TOP, _HEART] / heart
+        variance = (left[_TOP, _TOP] / heart - slope**2) / frames
         return bool(slope > _LEAST_SLOPE and slope**2 > _LEAST_CERTAINTY**2 * variance)
 
 

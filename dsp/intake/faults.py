@@ -68,7 +68,7 @@ class FaultWatch:
         self._levels += (np.log(power) - self._levels) / min(self._looks, _REMEMBERED_LOOKS)
         if self._looks >= _LEAST_LOOKS:
             falls = self._levels[_BELOW].min(axis=0) - self._levels[_ABOVE].max(axis=0)
-            if np.count_nonzero(falls > _CLIFFS):
+            if (falls > _CLIFFS).any():
                 self.name("narrow")
 
 

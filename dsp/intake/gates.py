@@ -94,6 +94,6 @@ def _spread(levels: Samples) -> tuple[float, float, float]:
     lowest, sum_, highest = levels[0], 0.0, levels[0]
     for level in levels:
         lowest = min(lowest, level)
-        sum_ = sum_ + level
+        sum_ += level
         highest = max(highest, level)
     return lowest, sum_ / len(levels), highest

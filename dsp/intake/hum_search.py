@@ -13,7 +13,6 @@ from dsp.samples import RATE, Array, Samples
 WINDOW = 4096  # samples
 _BIN_HZ = RATE / WINDOW
 _BINS = round(HIGHEST_HZ / _BIN_HZ)
-_KEPT_BINS = WINDOW // 4  # to 2750 Hz, which is as far as dsp.intake.faults looks
 _NEAR, _FAR = 6, 10  # bins from a line to the sound beside it
 _STANDS_OUT = 7.4  # in power: 9 dB
 
@@ -41,7 +40,7 @@ def _hann(length: int) -> Samples:
 
 def spectrum_of(sound: Samples) -> Array:
     """Power by frequency, such that a sine of height 1 gives 1."""
-    waves = np.fft.rfft(sound * _hann(len(sound)), WINDOW)[:_KEPT_BINS]
+    waves = np.fft.rfft(sound * _hann(len(sound)), WINDOW)
     return waves.real**2 + waves.imag**2 + np.float32(1e-30)
 
 

@@ -37,8 +37,7 @@ class Intake:
         if self._in_gap or GAP in sound.flags.tobytes():  # a gap has no other flag
             sound.breaks = self._gaps(sound)
         samples, bridges = self.mender.push(samples)
-        if bridges or self.mender.certain:
-            self._note_pulses(sound, bridges)
+        self._note_pulses(sound, bridges)
         samples = self.notch.push(self.hum.push(samples), sound.samples)
         self.filterbank.push(samples, sound.bands, sound.slices)
         if steps := sound.completed(STEP_TICKS):

@@ -24,18 +24,15 @@ def _roughness(x: Samples, at: int, stride: int) -> np.float32:
 def joined(x: Samples, start: int, stop: int, rate: int, least: float) -> bool:
     """Whether there is a jump of over `least`, `REACH` strides before a sample in this range."""
     stride = max(1, rate // 5500)  # samples are skipped: a step is still a step then
-    first, last = start - REACH * stride, stop - REACH * stride
-    at = first
-    jump = np.float32(0)
-    sum_ = np.float32(0)
-    while at < last:
-        rough = _roughness(x, at, stride)
-        at, jump, sum_ = at + stride, max(jump, rough), sum_ + rough
+    at = 0
+    jump = sum_ = np.float32(0)
+    for n in range(start - REACH * stride, stop - REACH * stride, stride):
+        rough = _roughness(x, n, stride)
+        sum_ += rough
+        if rough > jump:
+            at, jump = n, rough
     if jump <= least or jump * (stop - start) < 3.5 * sum_ * stride:  # most ticks end here
         return False
-    at = first
-    while _roughness(x, at, stride) != jump:
-        at += stride
     before = after = np.float32(0)
     low = high = x[at]
     for n in range(_JUMP * stride, REACH * stride, stride):

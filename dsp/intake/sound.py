@@ -22,7 +22,8 @@ class Tables:
     """
 
     def __init__(self, origin: int, end: int) -> None:
-        ticks, self.origin, self.end = end - origin, origin, end
+        self.origin, self.end = origin, end
+        ticks = end - origin
         self.samples = aligned(ticks * TICK)
         self.flags = np.empty(ticks, np.uint8)
         self.bands = aligned(ticks, BANDS)

@@ -78,7 +78,7 @@ def compiling() -> str:
 
 
 def warm_up(method: Method, tell: Tell = lambda words: print(words, file=sys.stderr)) -> None:
-    """Rehearses the default monitor, and then runs a simulated patient through the one that is wanted."""
+    """Runs a simulated patient through every stage: those of the detector last, to give the helper time."""
     with _lock, young_garbage_only(), event.install_listener("numba:compile", _first_run):
         if (key := (method.detector, *method.segments)) in _warm:
             return
@@ -86,7 +86,7 @@ def warm_up(method: Method, tell: Tell = lambda words: print(words, file=sys.std
         rehearsal.first_half()
         if _first_run.helper:
             _first_run.helper.wait()
-        rehearsal.second_half()
+        rehearsal.rare_kernels()
         pipeline = build_pipeline(8000, method)
         pipeline.push(Patient(rate=8000).read(8000 * 3))
         pipeline.finish()
