@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dsp.breaths.frames import Frames
 from dsp.breaths.network_outputs import BREATHING
 from dsp.intake.damage import LARGEST
-from dsp.intake.frames import FEATURES
 from dsp.intake.intake import Intake
-from dsp.samples import STEP_FRAMES, STEP_SECONDS, Array, Samples
+from dsp.samples import STEP_SECONDS, STEP_TICKS, Array, Samples
 from dsp.stages.network import CausalNet, shipped
 
 _CLEARLY = 2.0  # in the breath network's logit, between one channel and another
@@ -23,10 +23,12 @@ class _Ear:
 
     def __init__(self, rate: int, seconds: float) -> None:
         self.breathing, self._steps, self._most = 0.0, 8, seconds / STEP_SECONDS  # it starts unsure
-        self._intake, self._net = Intake(rate), CausalNet(shipped("breaths"))
+        self._intake, self._frames = Intake(rate), Frames()
+        self._net = CausalNet(shipped("breaths"))
 
     def push(self, samples: Samples) -> None:
-        if len(steps := self._intake.push(samples).frames.reshape(-1, STEP_FRAMES * FEATURES)):
+        if sound := self._intake.push(samples).completed(STEP_TICKS):
+            steps = self._frames.push(sound)
             logits = np.where(steps.any(axis=1), self._net.push(steps)[:, BREATHING], -4)
             for logit in logits.clip(-4, 4).tolist():
                 self._steps += self._steps < self._most

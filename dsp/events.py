@@ -10,8 +10,9 @@ Timing = Literal["early inspiratory", "late inspiratory", "expiratory"]
 Place = Literal["inspiration", "expiration", "airflow", "random", "few"]
 State = Literal["no_signal", "no_breathing", "clipping", "noise", "gap"]
 LIFTED = ("no_signal", "no_breathing")  # the chest piece may come down at another site
+OFF_CHEST = "off_chest"  # a cause of `no_breathing`
 
-DETECTOR_VERSION = 4  # raise it whenever the same sound would give other counts or verdicts
+DETECTOR_VERSION = 5  # raise it whenever the same sound would give other counts or verdicts
 FINE_UP_TO_MS = 10  # of two-cycle duration, by the CORSA guidelines
 RHONCHUS_BELOW_HZ = 200
 
@@ -87,6 +88,16 @@ class Quality:
     start: float
     end: float | None
     state: State
+    cause: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Spot:
+    """One stay of the chest piece on the chest. It comes as it opens, with no `end`, and as it closes."""
+
+    start: float
+    end: float | None
+    label: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -100,4 +111,4 @@ class Segment:
     crackling: bool
 
 
-Event = Click | Crackle | Breath | Wheeze | Quality | Segment
+Event = Click | Crackle | Breath | Wheeze | Quality | Spot | Segment

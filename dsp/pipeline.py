@@ -1,36 +1,46 @@
 """The stages in order: samples in, events out.
 
-1. `Intake` resamples to 11025 Hz, and mends or flags what is wrong with the sound.
-2. `Tracker` finds the breaths, and where the signal can't be trusted.
-3. The detector finds clicks: a band-pass FIR, the fractal dimension against its trend, and verification.
-4. `WheezeFinder` finds wheezes, and any segmenters score stretches of sound.
-5. `Chronicle` tells all that in order. At the end of a breath it has `Confirmation` decide which clicks
-   are crackles, and how likely the chest is to crackle.
+These last the whole run:
 
-`streamer.findings` then adds the breaths up to a median and a verdict.
+1. `Intake` resamples to 11025 Hz, and mends or flags what the device did to the sound.
+2. The detector finds clicks: a band-pass FIR, the fractal dimension against its trend, and verification.
+3. `Contact` tells when the chest piece comes down, and when it leaves.
+
+A `Stay` lasts from the one to the other, and knows nothing of the sound before it:
+
+4. `Tracker` finds the breaths, and where the signal can't be trusted.
+5. As a breath ends, the judge says from its sound whether it crackles, and where it wheezes.
+6. `Confirmation` decides which of its clicks are crackles.
+
+`streamer.findings` then adds a spot's breaths up to a median and a verdict.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from operator import attrgetter
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp.breaths.tracker import TRACKER_LAG_STEPS, Tracker
-from dsp.chronicle import Break, Chronicle, Finding, Score
-from dsp.crackles.confirmation import Confirmation
+from dsp.breaths.contact import Contact, Move, Stir
+from dsp.breaths.quality import Spans
+from dsp.breaths.tracker import TRACKER_LAG_STEPS
+from dsp.clock import Clock
 from dsp.crackles.detector import Detection, Detector
-from dsp.events import Event
+from dsp.crackles.marks import Marks
+from dsp.events import Event, Quality, Segment
+from dsp.intake.faults import Fault
 from dsp.intake.intake import Intake
 from dsp.intake.leading_silence import LeadingSilence
-from dsp.intake.sound import Sound
-from dsp.samples import RATE, STEP_SECONDS, STEP_TICKS, TICK, one_channel, samples_in
-from dsp.wheezes.finder import WheezeFinder
+from dsp.intake.sound import Break, Sound
+from dsp.models import Models
+from dsp.samples import RATE, STEP_SECONDS, STEP_TICKS, TICK, Samples, one_channel, samples_in
+from dsp.stay import Heard, OffChest, Stay, Told
 
 _PIECE_SECONDS = 4  # longer blocks are taken in pieces that fit the processor's cache
 _LONGEST_CRACKLE = samples_in(20)
 _PADDING_SECONDS = (TRACKER_LAG_STEPS + 3) * STEP_SECONDS  # as far as any stage looks ahead
+_SILENT_SECONDS = 0.1  # less digital silence than this at the start is not worth telling
 _ENDLESS = 1 << 60
 
 
@@ -41,108 +51,135 @@ class Segmenter(Protocol):
         """For each segment: ticks needed, start and end in samples, and a score from 0 to 1."""
 
 
+class Hum(NamedTuple):
+    """The pitches that are being cancelled."""
+
+    buzz_hz: float | None
+    whine_hz: float | None
+
+
 class Pipeline:
     """Events come in the order in which they could be decided, however the input is cut."""
 
     def __init__(
-        self,
-        rate: int,
-        detector: Detector,
-        tracker: Tracker,
-        wheezes: WheezeFinder,
-        segmenters: Sequence[Segmenter] = (),
-        confirmation: Confirmation | None = None,
+        self, rate: int, detector: Detector, models: Models, segmenters: Sequence[Segmenter] = ()
     ) -> None:
-        """With a `confirmation`, the detector finds clicks. Without one, all that it finds are crackles."""
-        self.silence = LeadingSilence()
-        self.intake = Intake(rate)
-        self.tracker = tracker
-        self.detector = detector
-        self.wheezes = wheezes
-        self.segmenters = segmenters
-        self._confirmation = confirmation
-        self.chronicle = Chronicle(self._decided_at, tracker.inspiring, self._confirmation)
+        self.rate, self._models = rate, models
+        self._silence, self._silent_spans = LeadingSilence(), Spans()
+        self.intake, self.detector, self.segmenters = Intake(rate), detector, segmenters
+        self.contact = Contact(models.contact)
+        self._clock = Clock(rate, self.intake.last_input)
+        self._marks = Marks(self._clock)
+        self.stay: Stay | OffChest = Stay(0, models, self._clock, self._marks)
 
-        self.rate, self.samples = rate, 0
-        self.listeners: list[Callable[[Sound], None]] = []  # of the sound as the stages hear it
-        self._piece = _PIECE_SECONDS * rate
+        self.bands: list[Samples] = []  # log energy by tick and band, of the last push
         self._last_peak = -np.inf
-        self._last_sample = np.float32(0)
         self._finished = False
-
-    @property
-    def duration(self) -> float:
-        return round(self.samples / self.rate, 6)
 
     def push(self, samples: ArrayLike) -> list[Event]:
         if self._finished:
             raise ValueError("This monitor has finished. Make a new one for more sound.")
-        block = one_channel(samples)
-        if len(block):
-            self._last_sample = block[-1]
-        self.samples += len(block)
-        events: list[Event] = []
-        if not self.silence.over:
-            block = self.silence.push(block)
-            events += self.chronicle.silence(self.silence.length / self.rate, self.silence.over)
-        while len(block):
-            sound = self.intake.push(block[: self._piece])
-            block = block[self._piece :]
-            for listener in self.listeners:
-                listener(sound)
-            events += self._analyse(sound)
+        block, events, self.bands = one_channel(samples), list[Event](), []
+        self._clock.samples += len(block)
+        if not self._silence.over:
+            block = self._silence.push(block)
+            events += self._leading_silence()
+        for at in range(0, len(block), piece := _PIECE_SECONDS * self.rate):
+            sound = self.intake.push(block[at : at + piece])
+            self.bands.append(sound.bands)
+            steps = sound.completed(STEP_TICKS)
+            events += self._analyse(sound, self.contact.push(steps) if steps else (), _ENDLESS)
         return events
 
     def finish(self) -> list[Event]:
         if self._finished:
             return []
-        self._finished = True
-        events: list[Event] = []
-        end, spans = (self.samples - self.silence.length) * RATE // self.rate, self.chronicle.spans
+        self._finished, self.bands = True, []
+        end = (self._clock.samples - self._clock.silent) * RATE // self.rate
         if end >= TICK:
-            events = self._analyse(self._padding(end), end)
-        elif self.samples and not spans.open:
-            events += spans.change(0.0, "no_breathing" if self.silence.over else "no_signal")
-        return [*events, *spans.change(self.duration, None)]
+            events = self._analyse(self.intake.padding(_PADDING_SECONDS, end // TICK), (), end)
+            return [*events, *self.stay.leave(self.duration)]
+        spans, opened = self._silent_spans, []
+        if self._clock.samples and not spans.open:
+            opened = spans.change(0.0, "no_breathing" if self._silence.over else "no_signal")
+        return [*opened, *spans.change(self.duration, None)]
 
-    def _analyse(self, sound: Sound, end: int = _ENDLESS) -> list[Event]:
+    def _analyse(self, sound: Sound, contact: Sequence[Move | Stir], end: int) -> list[Event]:
         """Samples from `end` on are padding."""
-        breathing, wheezes = [], []
-        if steps := sound.completed(STEP_TICKS):
-            breathing = self.tracker.push(steps, end // TICK)
-            wheezes = self.wheezes.push(steps, self.tracker.denies_lung, end // TICK)
-        if clicks := self.detector.push(sound):
-            clicks = self._of_the_chest(clicks, end)
-        if not (sound.breaks or clicks or wheezes or breathing or self.segmenters):
-            return []  # as for most blocks
-        scores = [
-            Score(ticks, segmenter.method, first, last, score)
-            for segmenter in self.segmenters
-            for ticks, first, last, score in segmenter.push(sound)
-            if last <= end
-        ]
-        found: list[Finding] = [*map(Break, sound.breaks), *clicks, *wheezes, *breathing, *scores]
-        # What the chronicle makes of each depends on those that were known before it.
+        clicks = self._each_once(self.detector.push(sound), end)
+        found: list[Heard | Move] = [*map(Break, sound.breaks), *contact, *clicks]
         found.sort(key=attrgetter("ticks"))
-        return [event for finding in found for event in self.chronicle.tell(finding)]
+        told = self._by_stay(sound, found, end // TICK)
+        if self.segmenters:
+            told = sorted([*told, *self._segments(sound, end)], key=attrgetter("ticks"))
+        return [event for _, event in told]
 
-    def _of_the_chest(self, detections: list[Detection], end: int) -> list[Detection]:
-        """Each once, none in the padding, and no click in sound that is plainly no chest's."""
+    def _by_stay(self, sound: Sound, found: list[Heard | Move], end: int) -> list[Told]:
+        """A move is noticed late, so the stay that it begins hears the sound since then again."""
+        told, heard = list[Told](), list[Heard]()
+        for finding in found:
+            if not isinstance(finding, Move):
+                heard.append(finding)
+                continue
+            ticks, at, on_chest = finding
+            told += self.stay.push(sound.between(sound.first, ticks), heard, at)
+            told += [Told(ticks, event) for event in self.stay.leave(self._clock.at_tick(at))]
+            self.stay = (Stay if on_chest else OffChest)(at, self._models, self._clock, self._marks)
+            sound, heard = sound.between(at, sound.last), []
+        return told + self.stay.push(sound, heard, end)
+
+    def _each_once(self, detections: list[Detection], end: int) -> list[Detection]:
         kept = []
         for found in detections:
-            doubted = self._confirmation and self.tracker.denies_lung(found.ticks)
-            if self._last_peak < found.peak < end - _LONGEST_CRACKLE and not doubted:
+            if self._last_peak < found.peak < end - _LONGEST_CRACKLE:
                 self._last_peak = found.peak
                 kept.append(found)
         return kept
 
-    def _padding(self, end: int) -> Sound:
-        """The last sample, held. It is not flagged as the silence that it looks like."""
-        self.intake.faults.finished = True
-        sound = self.intake.push(np.full(round(self.rate * _PADDING_SECONDS), self._last_sample))
-        sound.flags[end // TICK - sound.first :] = 0
-        return sound
+    def _segments(self, sound: Sound, end: int) -> list[Told]:
+        told = []
+        for segmenter in self.segmenters:
+            for ticks, first, last, score in segmenter.push(sound):
+                times = self._clock.seconds(first), self._clock.seconds(last)
+                segment = Segment(segmenter.method, *times, round(score, 4), round(score, 4) > 0.5)
+                told += [Told(ticks, segment)] if last <= end else []
+        return told
 
-    def _decided_at(self, ticks: int) -> float:
-        needed = min(self.silence.length + self.intake.last_input(ticks), self.samples - 1)
-        return -(-needed * 10**6 // self.rate) / 10**6  # rounded up, so that it stays true
+    def _leading_silence(self) -> list[Quality]:
+        self._clock.silent = self._silence.length
+        if self._silence.length < _SILENT_SECONDS * self.rate:
+            return []
+        opened = self._silent_spans.change(0.0, "no_signal")
+        closed = self._silent_spans.change(self.origin, None) if self._silence.over else []
+        return opened + closed
+
+    # How things stand, for screens and warnings.
+
+    @property
+    def samples(self) -> int:
+        return self._clock.samples
+
+    @property
+    def duration(self) -> float:
+        return self._clock.now
+
+    @property
+    def origin(self) -> float:
+        """When the sound began, after any digital silence. It is the time of the first row of bands."""
+        return self._clock.seconds(0)
+
+    @property
+    def breath_start(self) -> float | None:
+        """When the breath in progress began, as far as is known yet."""
+        tick = self.stay.breath_start
+        return None if tick is None else self._clock.at_tick(tick)
+
+    @property
+    def faults(self) -> list[Fault]:
+        """What was done to the sound on its way here, in the order in which that became clear."""
+        return self.intake.faults.found
+
+    @property
+    def hum(self) -> Hum:
+        buzz, whines = self.intake.hum.buzz, self.intake.hum.whines
+        return Hum(buzz.hz if buzz else None, whines[0].hz if whines else None)

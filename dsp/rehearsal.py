@@ -12,30 +12,28 @@ from dsp.intake.intake import Intake
 from dsp.intake.sound import PAST_TICKS, Sound, Tables
 from dsp.jit import young_garbage_only
 from dsp.samples import RATE, STEP_TICKS, TICK
+from dsp.stages.network import shipped
 from dsp.stages.resample import Resampler
-from dsp.wheezes.finder import WheezeFinder
 
 
 def first_half() -> None:
     noise = np.random.default_rng(0).standard_normal(8000).astype(np.float32)
-    steps, tracker = Intake(8000).push(noise).completed(STEP_TICKS), Tracker()
+    steps = Intake(8000).push(noise).completed(STEP_TICKS)
     assert steps is not None
-    tracker.push(steps)
-    WheezeFinder().push(steps, tracker.denies_lung, steps.last)
+    Tracker(shipped("breaths")).push(steps, steps.last)
 
 
 def second_half() -> None:
-    """It calls nothing that the first half does, but for the networks, which come last."""
+    """It calls nothing that the first half does, but for the dense layers, which come last."""
     sound = Sound(Tables.before_sound().continued(0, PAST_TICKS), 0, PAST_TICKS)
     detector = Bedside()
     sound.samples[:] = np.random.default_rng(0).standard_cauchy(PAST_TICKS * TICK)
-    sound.flags[:], sound.bands[:], sound.slices[:], sound.frames[:] = 0, 0, 1, 0
+    sound.flags[:], sound.bands[:], sound.slices[:] = 0, 0, 1
     batch = detector.candidates.push(sound)
     assert batch is not None  # such noise is full of clicks
-    detector.judges.note(batch, detector.verifier.push(batch.evidence))
     shapes(sound.samples, np.array([len(sound.samples) // 2], np.int64))
     rare_kernels()
-    detector.judges.push(sound)
+    detector.verifier.push(batch.evidence)
 
 
 def rare_kernels() -> None:

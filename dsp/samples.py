@@ -79,6 +79,9 @@ class History:
         self.count += end - start
         return buffer[first:end]
 
+    def latest(self, count: int) -> Array:
+        return self.rows(self.count - count, count)
+
     def rows(self, first: int, count: int) -> Array:
         """Some of those that `extend` last returned, by their place in the whole stream."""
         at = first - self.count + self._end

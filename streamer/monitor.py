@@ -7,16 +7,14 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from dsp.breaths.tracker import Tracker
 from dsp.crackles.bedside import Bedside
-from dsp.crackles.confirmation import Confirmation
 from dsp.crackles.detector import Detector
 from dsp.events import Event
+from dsp.models import load_models
 from dsp.papers.pinho import Pinho
 from dsp.papers.pinho_settings import PinhoSettings
 from dsp.pipeline import Pipeline, Segmenter
 from dsp.stages.resample import HIGHEST_RATE, LOWEST_RATE
-from dsp.wheezes.finder import WheezeFinder
 from streamer.store.calibration import read_calibration
 from streamer.store.method import Method
 from streamer.words.faults import warnings_for
@@ -38,8 +36,8 @@ class Monitor:
         segments: Iterable[str] = (),
         calibration: str | PathLike[str] | None = None,
     ) -> None:
-        method = method_of(detector, parameters, segments, calibration)
-        self._pipeline = build_pipeline(sample_rate, method)
+        self._method = method_of(detector, parameters, segments, calibration)
+        self._pipeline = build_pipeline(sample_rate, self._method)
 
     def push(self, samples: ArrayLike) -> list[Event]:
         """The events that these samples decide. NaN stands for a sample that was lost."""
@@ -51,8 +49,10 @@ class Monitor:
 
     @property
     def warnings(self) -> list[str]:
-        """A sentence for each way in which the sound so far seems altered: gating, say."""
-        return warnings_for(self._pipeline.intake.faults.found)
+        """A sentence for each way in which the sound so far seems altered, as by gating, and one for a
+        calibration that is not used.
+        """
+        return [*warnings_for(self._pipeline.faults), *self._method.warnings]
 
 
 def method_of(
@@ -81,19 +81,20 @@ def whole_rate(rate: Any) -> int:
 
 def build_pipeline(rate: Any, method: Method) -> Pipeline:
     segmenters = [_segmenter(name) for name in method.segments]
-    detector, confirmation = _detector(method)
-    return Pipeline(whole_rate(rate), detector, Tracker(), WheezeFinder(), segmenters, confirmation)
+    models = load_models(method.calibration.shift if method.calibration else 0)
+    if method.detector != "bedside":  # a paper's method has its own rules for what counts
+        models = models._replace(scale=None)
+    return Pipeline(whole_rate(rate), _detector(method), models, segmenters)
 
 
-def _detector(method: Method) -> tuple[Detector, Confirmation | None]:
+def _detector(method: Method) -> Detector:
     if method.detector == "pinho":
-        return Pinho(PinhoSettings(**method.parameters)), None
+        return Pinho(PinhoSettings(**method.parameters))
     if method.detector == "du":
         from dsp.papers.du import Du
 
-        return Du(), None
-    bedside = Bedside(shift=method.calibration.shift if method.calibration else 0)
-    return bedside, bedside.confirmation
+        return Du()
+    return Bedside()
 
 
 def _segmenter(name: str) -> Segmenter:

@@ -1,6 +1,7 @@
 """Turns a state per tick into spans, and says whether they spoil a breath."""
 
 from collections import deque
+from dataclasses import replace
 
 from dsp.events import Quality, State
 
@@ -16,14 +17,16 @@ class Spans:
         self.open: Quality | None = None
         self._closed: deque[tuple[float, float, State]] = deque()
 
-    def change(self, time: float, state: State | None) -> list[Quality]:
+    def change(self, time: float, state: State | None, cause: str | None = None) -> list[Quality]:
+        if self.open and (self.open.state, self.open.cause) == (state, cause):
+            return []
         events = []
         if self.open:
-            events.append(Quality(self.open.start, time, self.open.state))
+            events.append(replace(self.open, end=time))
             self._closed.append((self.open.start, time, self.open.state))
         while self._closed and self._closed[0][1] < time - 30:
             self._closed.popleft()
-        self.open = Quality(time, None, state) if state else None
+        self.open = Quality(time, None, state, cause) if state else None
         return [*events, self.open] if self.open else events
 
     def spoil(self, start: float, end: float) -> bool:

@@ -1,9 +1,16 @@
-"""How many crackles a breath has, and where in it they fall."""
+"""How many crackles a breath has, where in it they fall, and how much it weighs."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 from dsp.events import Breath, Crackle, Timing
+
+_FULL_SECONDS = 2.5
+
+
+def weight(breath: Breath) -> float:
+    """Among others in a mean. A scrap of a breath weighs as a scrap."""
+    return min((breath.end - breath.start) / _FULL_SECONDS, 1)
 
 
 def tallied(breath: Breath, crackles: Sequence[Crackle]) -> Breath:

@@ -6,16 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.breaths import quality
+from dsp.breaths.frames import Frames
 from dsp.breaths.network_outputs import BREATHING, INSPIRATION, LOOKAHEAD_STEPS, LUNG, NOISE, PERIOD
 from dsp.breaths.onsets import CONFIRM_STEPS, Onsets, first_impression
 from dsp.intake import damage
-from dsp.intake.frames import FEATURES
 from dsp.intake.sound import Sound
 from dsp.jit import inner, kernel
 from dsp.samples import (
     BREATH_STEPS,
     RATE,
-    STEP_FRAMES,
     STEP_SECONDS,
     STEP_TICKS,
     TICK,
@@ -23,11 +22,12 @@ from dsp.samples import (
     History,
     Samples,
 )
-from dsp.stages.network import CHANNELS, CausalNet, Weights, shipped
+from dsp.stages.network import CHANNELS, CausalNet, Weights
 
 TRACKER_LAG_STEPS = LOOKAHEAD_STEPS + CONFIRM_STEPS
 _KEPT_STEPS = TRACKER_LAG_STEPS + 3
 LONGEST_TICKS = round(11 * RATE / TICK)  # 10 s, and room for breaths of 6 a minute to vary
+_BREATHING_STEPS = round(1 / STEP_SECONDS)
 _SILENT_TICKS = 35  # 0.1 s: a shorter flat stretch is not reported
 _CLIP_HOLD_TICKS = 17  # clipped peaks within 50 ms are one span
 _STATE = np.dtype(
@@ -72,6 +72,7 @@ class BreathSpan(NamedTuple):
     end: int
     inspiration_end: int  # −1 where the sound doesn't tell
     unheard_ends: int  # 0, 1 or 2
+    inspiring: Array  # for each of its steps, the chance that it is inspiration
 
 
 class StateChange(NamedTuple):
@@ -82,8 +83,21 @@ class StateChange(NamedTuple):
     state: int  # one of dsp.breaths.quality's
 
 
+class Doubt(NamedTuple):
+    """The network's newest word, that this is no chest's sound, has come or gone."""
+
+    ticks: int
+    doubted: bool
+
+
+class Breathing(NamedTuple):
+    """A second of breathing has now been heard in this stay."""
+
+    ticks: int
+
+
 class _Row(NamedTuple):
-    """Either of those, since a kernel's list has one type."""
+    """A breath or a change of state, since a kernel's list has one type."""
 
     ticks: int
     state: int  # −1 for a breath
@@ -93,15 +107,20 @@ class _Row(NamedTuple):
     unheard_ends: int
 
 
+Finding = Doubt | Breathing | StateChange | BreathSpan
+
+
 class Tracker:
-    def __init__(self, weights: Weights | None = None) -> None:
-        self.net = CausalNet(weights or shipped("breaths"))
+    """Of one stay of the chest piece, which begins at the tick `start`. It knows nothing of before."""
+
+    def __init__(self, weights: Weights, start: int = 0) -> None:
+        self.frames, self.net, self.onsets = Frames(), CausalNet(weights), Onsets()
+        self._start, self._doubted, self._breathing_steps = start, False, 0
         self._outputs = History(_KEPT_STEPS, CHANNELS)
         self._inspiration = History(BREATH_STEPS)  # logits
         self._flags = History((TRACKER_LAG_STEPS + 1) * STEP_TICKS, dtype=np.uint8)
         self._state = np.zeros(1, _STATE)
-        self._latest = self._outputs.extend(np.zeros((0, CHANNELS), np.float32))
-        self.onsets = Onsets()
+        self._state["state"] = -1  # so that the first one is told, whatever it is
 
     @property
     def breath_start(self) -> int | None:
@@ -111,34 +130,44 @@ class Tracker:
         """
         if not self._state["open"][0]:
             return None
-        start = int(self._state["start"][0])
-        return first_impression(self._latest[-_KEPT_STEPS:], self._outputs.count, start) or start
+        start, latest = int(self._state["start"][0]), self._outputs.latest(_KEPT_STEPS)
+        return self._start + (first_impression(latest, self._outputs.count, start) or start)
 
-    def inspiring(self, breath: BreathSpan) -> Array:
-        """For each step of a breath from the last push, the chance that it is inspiration."""
-        first, last = breath.start // STEP_TICKS, (breath.end - 1) // STEP_TICKS
-        logits = self._inspiration.rows(first + LOOKAHEAD_STEPS, last + 1 - first)
-        return (1 + np.tanh(logits.astype(np.float64) / 2)) / 2
-
-    def denies_lung(self, ticks: int) -> bool:
-        """Whether the network's newest word, at a moment in the last push, was that this is no chest."""
-        return self._latest[ticks // STEP_TICKS - self._outputs.count - 1, LUNG] < _LIMITS.lung
-
-    def push(self, steps: Sound, end: int = 1 << 62) -> list[BreathSpan | StateChange]:
-        """Takes whole steps. Ticks from `end` on are padding, there only to let the rest be judged."""
+    def push(self, steps: Sound, end: int) -> list[Finding]:
+        """Takes whole steps. The stay ends at the tick `end`: later ones only let the rest be judged."""
         flags = self._flags.extend(steps.flags)
-        new = self.net.push(steps.frames.reshape(-1, STEP_FRAMES * FEATURES))
+        new = self.net.push(self.frames.push(steps))
         early = max(LOOKAHEAD_STEPS - self._outputs.count, 0)  # these speak of before the sound
         onsets = self.onsets.push(new[early:])
-        self._latest = outputs = self._outputs.extend(new)
+        outputs = self._outputs.extend(new)
         self._inspiration.extend(new[:, INSPIRATION])
         counts = self._outputs.count, self._flags.count
-        return [
-            StateChange(row.ticks, row.start, row.state)
-            if row.state >= 0
-            else BreathSpan(row.ticks, *row[2:])
-            for row in _track(outputs, onsets, flags, *counts, end, self._state)
-        ]
+        rows = _track(outputs, onsets, flags, *counts, end - self._start, self._state)
+        return [*self._impressions(steps.first, new, early), *map(self._finding, rows)]
+
+    def _impressions(self, first: int, outputs: Samples, early: int) -> list[Finding]:
+        found: list[Finding] = []
+        for n, logits in enumerate(outputs[:, : LUNG + 1].tolist()):
+            ticks = first + (n + 1) * STEP_TICKS
+            if (logits[LUNG] < _LIMITS.lung) != self._doubted:
+                self._doubted = not self._doubted
+                found.append(Doubt(ticks, self._doubted))
+            if n >= early and logits[BREATHING] > _LIMITS.breathing_found:
+                self._breathing_steps += 1
+                if self._breathing_steps == _BREATHING_STEPS:
+                    found.append(Breathing(ticks))
+        return found
+
+    def _finding(self, row: _Row) -> BreathSpan | StateChange:
+        """The kernel counts ticks from the start of the stay."""
+        ticks, start, end = (self._start + own for own in (row.ticks, row.start, row.end))
+        if row.state >= 0:
+            return StateChange(ticks, start, row.state)
+        turn = self._start + row.inspiration_end if row.inspiration_end >= 0 else -1
+        first, last = row.start // STEP_TICKS, (row.end - 1) // STEP_TICKS
+        logits = self._inspiration.rows(first + LOOKAHEAD_STEPS, last + 1 - first)
+        inspiring = (1 + np.tanh(logits.astype(np.float64) / 2)) / 2
+        return BreathSpan(ticks, start, end, turn, row.unheard_ends, inspiring)
 
 
 @kernel

@@ -1,16 +1,13 @@
-"""The default detector: Pinho's stages and a Teager stage mark clicks, and two judges confirm them."""
+"""The default detector: Pinho's stages and a Teager stage mark clicks."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from dsp.crackles.candidates import Batch, Candidates
 from dsp.crackles.character import pitch_and_loudness
-from dsp.crackles.confirmation import Confirmation, Rule, Scale
 from dsp.crackles.deflections import mean_absolute, measure
 from dsp.crackles.detector import Detection
-from dsp.crackles.judges import Judges
 from dsp.crackles.verification import MARKED_FROM, Verifier
 from dsp.intake.sound import Sound
 from dsp.jit import kernel
@@ -30,34 +27,20 @@ class Bedside:
     - A candidate is a summit of the FD, not a whole window, so that crackles in a shower stay apart.
       Its Teager energy must have just risen.
     - A network verifies it in place of the five rules, which lose real crackles.
-    - Nothing is marked at a dropout, in heavy clipping, or in sound that is plainly no chest's.
-    - A mark is only a click, since clear chests click too. `confirmation` makes crackles of them.
+    - Nothing is marked at a dropout, or in heavy clipping.
+    - A mark is only a click, since clear chests click too. `Confirmation` makes crackles of them.
     """
 
-    def __init__(
-        self,
-        weights: Callable[[str], Weights] = shipped,
-        rule: Rule | None = None,
-        shift: float = 0,
-    ) -> None:
-        """`shift` is a calibration's: it is added to every belief."""
+    def __init__(self, verifier: Weights | None = None) -> None:
         self.candidates = Candidates()
-        self.verifier = Verifier(weights("verifier"))
-        self.judges = Judges(weights("texture_judge"), weights("click_judge"))
-        slope, offset = weights("belief")["scale"].tolist()
-        scale = Scale(slope, offset + shift)
-        self.confirmation = Confirmation(self.judges.opinion, scale, rule)
+        self.verifier = Verifier(verifier or shipped("verifier"))
         self._last_peak, self._last_start = -_SHORTEST_INTERVAL, -math.inf
 
     def push(self, sound: Sound) -> list[Detection]:
-        clicks = []
-        if batch := self.candidates.push(sound):
-            logits = self.verifier.push(batch.evidence)
-            if max(logits.tolist()) > MARKED_FROM:
-                self.judges.note(batch, logits)
-                clicks = self._measured(batch, logits)
-        self.judges.push(sound)
-        return clicks
+        if not (batch := self.candidates.push(sound)):
+            return []
+        logits = self.verifier.push(batch.evidence)
+        return self._measured(batch, logits) if max(logits.tolist()) > MARKED_FROM else []
 
     def _measured(self, batch: Batch, logits: Samples) -> list[Detection]:
         marked = logits > MARKED_FROM

@@ -7,16 +7,7 @@ import numpy as np
 from dsp.crackles.chain import BAND, CONTRAST, DIMENSION, FRACTAL_DELAY, WHITE, Chain
 from dsp.crackles.deflections import largest_peak
 from dsp.crackles.detector import SETTLE
-from dsp.crackles.evidence import (
-    AHEAD,
-    BACK,
-    EVIDENCE,
-    NUMBERS,
-    WAVE,
-    describe_bands,
-    describe_summit,
-    describe_wave,
-)
+from dsp.crackles.evidence import AHEAD, BACK, EVIDENCE, NUMBERS, describe_bands, describe_summit
 from dsp.intake.damage import BRIDGED, CLIPPED, DROPOUT, DROPOUT_LATE_TICKS, FLAT, GAP, flagged
 from dsp.intake.pulses import BRIDGE
 from dsp.intake.sound import PAST_TICKS, Sound
@@ -45,7 +36,6 @@ class Batch(NamedTuple):
     ticks: Array  # how much sound it needed
     peaks: Array  # in samples of the input
     evidence: Samples  # the numbers of `EVIDENCE`
-    waves: Samples  # its band-passed waveform, by which it is known again
 
 
 class Candidates:
@@ -78,7 +68,7 @@ def _candidates(
     bands: Samples,
     flags: Array,
     row: int,
-) -> tuple[Array, Array, Samples, Samples] | None:
+) -> tuple[Array, Array, Samples] | None:
     """The tracks' column `first`, and the tables' `row`, are at this `tick`."""
     band, white = rows[BAND][first:end], rows[WHITE][first + SMOOTHING_DELAY : end]
     dimension = rows[DIMENSION][first + SMOOTHING_DELAY + FRACTAL_DELAY : end]
@@ -88,7 +78,7 @@ def _candidates(
         return None
     slices, bands, flags = slices[row * (TICK // SLICE) :], bands[row:], flags[row:]
     ticks, peaks = np.empty(len(summits), np.int64), np.empty(len(summits), np.int64)
-    evidence, waves = np.empty(len(summits), EVIDENCE), np.empty((len(summits), WAVE), np.float32)
+    evidence = np.empty(len(summits), EVIDENCE)
     found = 0
     for at in summits:
         sharpness = _sharpness(white, at)
@@ -105,13 +95,12 @@ def _candidates(
         peak = largest_peak(band, at - _PEAK_FROM, at + _PEAK_TO)
         describe_bands(evidence[found], slices, bands, flags, now)
         describe_summit(evidence[found], white, dimension, at, peak, contrast[at], sharpness)
-        describe_wave(waves[found], band, peak)
         ticks[found], peaks[found] = needed + tick, tick * TICK + peak - SHORT_DELAY
         found += 1
     if not found:
         return None
     numbers = evidence.view(np.float32).reshape(-1, NUMBERS)
-    return ticks[:found], peaks[:found], numbers[:found], waves[:found]
+    return ticks[:found], peaks[:found], numbers[:found]
 
 
 @inner

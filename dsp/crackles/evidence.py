@@ -29,9 +29,7 @@ _STRETCHES, _PAST = _samples(*STRETCH_MS) // SLICE, _samples(*_PAST_MS)
 _NEAR = _samples(-10, -8, -6, -4.5, -3, -1.5, 1.5, 3, 4.5, 6, 8, 9.5, 11, 12.5, 14, 16, 18)
 _SPACING = 3  # samples: a waveform needs no more in the crackle band
 _WHITENED = _SPACING * np.arange(52) - samples_in(4)
-WAVE, _WAVE_FROM = 50, samples_in(4.5)
 
-# The click judge reads the levels from the start of a row.
 EVIDENCE = np.dtype(
     [
         ("levels", "f4", (len(_STRETCHES) - 1, BANDS)),  # by stretch and band
@@ -115,15 +113,3 @@ def describe_summit(
 @inner
 def _log_share(part: np.float32, whole: np.float32) -> float:
     return np.log(part / whole + np.float32(1e-4)) / 2 + 0.5
-
-
-@inner
-def describe_wave(wave: Samples, band: Samples, peak: int) -> None:
-    """14 ms around the peak, with an energy of 1."""
-    energy = np.float32(1e-30)
-    for n in range(WAVE):
-        wave[n] = band[np.uintp(peak - _WAVE_FROM + _SPACING * n)]
-        energy += wave[n] * wave[n]
-    size = np.sqrt(energy)
-    for n in range(WAVE):
-        wave[n] /= size

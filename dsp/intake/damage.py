@@ -10,7 +10,8 @@ from dsp.samples import RATE, TICK, Array, History, Samples
 # DROPOUT follows a join, or the start of a short flat stretch, by up to `DROPOUT_LATE_TICKS`.
 # EXTREME is any tick that reaches about as far as the sound ever does, clipped or not.
 # BRIDGED is set later, where the mending of an electrical pulse begins.
-GAP, FLAT, CLIPPED, STILL, DROPOUT, EXTREME, BRIDGED = 1, 2, 4, 8, 16, 32, 64
+# PADDING is the only flag of what is added after the input has ended.
+GAP, FLAT, CLIPPED, STILL, DROPOUT, EXTREME, BRIDGED, PADDING = 1, 2, 4, 8, 16, 32, 64, 128
 DROPOUT_LATE_TICKS = 2
 FLAT_TICKS = 5  # a run of this many equal ticks is no sound, however quiet the recording
 LARGEST = 1e12  # a sample beyond this is as broken as a NaN

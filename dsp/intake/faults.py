@@ -36,7 +36,6 @@ class FaultWatch:
         self._dropouts = _Incidents(_TOO_MANY_DROPOUTS)
         self._deep_falls = _Incidents(_TOO_MANY_DEEP_FALLS)
         self._falls = _Incidents(_TOO_MANY_FALLS)
-        self.finished = False  # what follows is padding
         self._levels, self._looks = np.zeros(2 * _EDGES[-1]), 0
         self._wide = rate >= 4000  # a lower rate is narrow for all to see
 
@@ -45,8 +44,6 @@ class FaultWatch:
             self.found.append(fault)
 
     def push(self, steps: Sound) -> None:
-        if self.finished:
-            return
         done, flags = steps.first, steps.flags
         for tick in (flags & DROPOUT).nonzero()[0].tolist():
             if self._dropouts.are_too_many(done + tick):
@@ -61,7 +58,7 @@ class FaultWatch:
 
     def look(self, spectrum: Array) -> None:
         """Takes a spectrum now and then. Resampling leaves a cliff in it, where a chest has a slope."""
-        if self.finished or not self._wide:
+        if not self._wide:
             return
         self._looks += 1
         power = spectrum[: _GROUP * len(self._levels)].reshape(-1, _GROUP).sum(axis=1)

@@ -1,6 +1,6 @@
 """Cancels steady tones: mains buzz with its harmonics, and whines of any pitch."""
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,11 @@ _HIDDEN_HOPS = 40  # a loud breath can hide a whine for so long
 _APART_HZ = 25  # a hop is too short to tell nearer tones apart
 
 
+class Cancelled(NamedTuple):
+    samples: Samples
+    spectra: list[Array]  # of those samples: one for each search that was made
+
+
 class HumCanceller:
     """Now and then it searches the spectrum. For each tone that it finds, a `Comb` foretells the
     tone's sound, which is subtracted.
@@ -23,26 +28,27 @@ class HumCanceller:
     passes untouched.
     """
 
-    def __init__(self, on_spectrum: Callable[[Array], None] = lambda _: None) -> None:
+    def __init__(self) -> None:
         self.buzz: Comb | None = None
         self.whines: list[Comb] = []
-        self._on_spectrum = on_spectrum  # of what it passes on, at each search
         self._whine_search = WhineSearch()
         self._heard, self._left = History(WINDOW), History(WINDOW)
         self._count, self._search_at = 0, _FIRST_SEARCHES[0] * HOP
 
-    def push(self, block: Samples) -> Samples:
+    def push(self, block: Samples) -> Cancelled:
         if not (self.buzz or self.whines) and self._count + len(block) <= self._search_at - WINDOW:
             self._count += len(block)  # as most blocks do
-            return block
-        parts, at, untouched = [], 0, True
+            return Cancelled(block, [])
+        parts, spectra, at, untouched = [], [], 0, True
         while at < len(block):
             combs = [self.buzz, *self.whines] if self.buzz else self.whines
             untouched &= not combs
             room = HOP - self._count % HOP if combs else self._search_at - self._count
             parts.append(self._cancel(block[at : at + room], combs))
             at += len(parts[-1])
-        return block if untouched else np.concatenate(parts)
+            if self._count == self._search_at:
+                spectra.append(self._search())
+        return Cancelled(block if untouched else np.concatenate(parts), spectra)
 
     def _cancel(self, heard: Samples, combs: list[Comb]) -> Samples:
         """Takes sound that goes no further than the next correction or search."""
@@ -51,16 +57,17 @@ class HumCanceller:
             left = left - comb.sound[into : into + len(heard)]
         self._count += len(heard)
         if combs or self._count > self._search_at - WINDOW:  # else nobody will look back at it
-            lately = self._heard.extend(heard[-WINDOW:]), self._left.extend(left[-WINDOW:])
+            self._heard.extend(heard[-WINDOW:])
+            lately = self._left.extend(left[-WINDOW:])
             for comb in combs if self._count % HOP == 0 else ():
-                comb.correct(lately[1][-HOP:])
-            if self._count == self._search_at:
-                self._search(*(sound[-min(self._count, WINDOW) :] for sound in lately))
+                comb.correct(lately[-HOP:])
         return left
 
-    def _search(self, heard: Samples, left: Samples) -> None:
-        """A tone in what is left is new, or else its comb has lost it."""
-        self._on_spectrum(spectrum := spectrum_of(left))
+    def _search(self) -> Array:
+        """Gives the spectrum of what is left. A tone in it is new, or else its comb has lost it."""
+        size = min(self._count, WINDOW)
+        heard, left = self._heard.latest(size), self._left.latest(size)
+        spectrum = spectrum_of(left)
         lines = lines_in(spectrum)
         if hz := find_buzz(lines):
             hz = find_buzz(lines_in(spectrum_of(heard))) if self.buzz else hz
@@ -73,6 +80,7 @@ class HumCanceller:
         hops = self._count // HOP
         following = hops + (_SOON if self._whine_search.suspicious else _LATER)
         self._search_at = HOP * next((n for n in _FIRST_SEARCHES if n > hops), following)
+        return spectrum
 
     def _follow_whine(self, heard: Samples, hz: float) -> None:
         others = [whine for whine in self.whines if abs(whine.hz - hz) > _APART_HZ]

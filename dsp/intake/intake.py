@@ -1,10 +1,9 @@
-"""The stages that every detector and the breath tracker share."""
+"""The stages that belong to the device: they mend or flag what is wrong with its sound."""
 
 import numpy as np
 
-from dsp.intake.damage import BRIDGED, GAP, Damage
+from dsp.intake.damage import BRIDGED, GAP, PADDING, Damage
 from dsp.intake.faults import FaultWatch
-from dsp.intake.frames import Frames
 from dsp.intake.hum import HumCanceller
 from dsp.intake.mains import MainsNotch
 from dsp.intake.pulses import PulseMender
@@ -21,14 +20,33 @@ class Intake:
         self.resampler = Resampler(rate, TICK)
         self.mender = PulseMender()
         self.faults = FaultWatch(rate)
-        self.hum = HumCanceller(self.faults.look)
+        self.hum = HumCanceller()
         self.notch = MainsNotch()
         self.filterbank = Filterbank()
-        self.frames = Frames()
         self.ticks, self._in_gap, self._bridging = 0, False, False
         self._tables = Tables.before_sound()
+        self._last_sample = np.float32(0)
 
     def push(self, block: Samples) -> Sound:
+        if len(block):
+            self._last_sample = block[-1]
+        sound, spectra = self._mended(block)
+        if self.mender.certain:
+            self.faults.name("pulses")
+        for spectrum in spectra:
+            self.faults.look(spectrum)
+        if steps := sound.completed(STEP_TICKS):
+            self.faults.push(steps)
+        return sound
+
+    def padding(self, seconds: float, end: int) -> Sound:
+        """The last sample, held, for the stages that look ahead. The input ended at the tick `end`."""
+        sound, _ = self._mended(np.full(round(self.rate * seconds), self._last_sample))
+        sound.flags[end - sound.first :] = PADDING
+        return sound
+
+    def _mended(self, block: Samples) -> tuple[Sound, list[Array]]:
+        """The sound, and any spectra that the search for hum took of it."""
         clean, flags = self.damage.push(block)
         self._keep(flags)
         samples = self.resampler.push(clean)
@@ -38,12 +56,10 @@ class Intake:
             sound.breaks = self._gaps(sound)
         samples, bridges = self.mender.push(samples)
         self._note_pulses(sound, bridges)
-        samples = self.notch.push(self.hum.push(samples), sound.samples)
+        samples, spectra = self.hum.push(samples)
+        samples = self.notch.push(samples, sound.samples)
         self.filterbank.push(samples, sound.bands, sound.slices)
-        if steps := sound.completed(STEP_TICKS):
-            self.frames.push(steps.bands, steps.flags, steps.frames)
-            self.faults.push(steps)
-        return sound
+        return sound, spectra
 
     def _keep(self, flags: Array) -> None:
         """These are the newest ticks, which the resampler may have yet to give."""
@@ -63,8 +79,6 @@ class Intake:
             if not self._bridging:
                 self._bridging = True
                 sound.breaks = [*sound.breaks, sound.first + place // TICK]
-        if self.mender.certain:
-            self.faults.name("pulses")
 
     def last_input(self, ticks: int) -> int:
         """Index of the last input sample that the first `ticks` ticks need."""

@@ -2,17 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from dsp.intake.damage import GAP
-from dsp.intake.frames import FEATURES
-from dsp.samples import FRAME_TICKS, SLICE, STEP_TICKS, TICK, Array, Samples, aligned
+from dsp.samples import SLICE, STEP_TICKS, TICK, Array, Samples, aligned
 from dsp.stages.bands import BANDS
 
-PAST_TICKS = 6 * STEP_TICKS  # how far back a stage may look, and so its longest batch
+PAST_TICKS = 14 * STEP_TICKS  # how far back a stage may look: a spot is noticed almost 1 s late
 _SPARE_TICKS = 12 * STEP_TICKS
 _SLICES = TICK // SLICE
+
+
+class Break(NamedTuple):
+    """Sound was lost or mended here, so what was heard before says little of what follows."""
+
+    at: int  # the tick
+
+    @property
+    def ticks(self) -> int:
+        return self.at + 1
 
 
 class Tables:
@@ -28,7 +38,6 @@ class Tables:
         self.flags = np.empty(ticks, np.uint8)
         self.bands = aligned(ticks, BANDS)
         self.slices = aligned(ticks * _SLICES, BANDS)
-        self.frames = aligned(ticks // FRAME_TICKS, FEATURES)
 
     @classmethod
     def before_sound(cls) -> "Tables":
@@ -48,7 +57,7 @@ class Tables:
         return new
 
     def _all(self) -> tuple[Array, ...]:
-        return self.samples, self.flags, self.bands, self.slices, self.frames
+        return self.samples, self.flags, self.bands, self.slices
 
 
 @dataclass(slots=True)
@@ -84,12 +93,9 @@ class Sound:
         origin = self.tables.origin
         return self.tables.slices[(self.first - origin) * _SLICES : (self.last - origin) * _SLICES]
 
-    @property
-    def frames(self) -> Samples:
-        """By frame and feature, for the steps that it completes."""
-        first = self.first - self.first % STEP_TICKS - self.tables.origin
-        last = self.last - self.last % STEP_TICKS - self.tables.origin
-        return self.tables.frames[first // FRAME_TICKS : last // FRAME_TICKS]
+    def between(self, first: int, last: int) -> "Sound":
+        """Other ticks of the same sound. They may begin up to `PAST_TICKS` before this."""
+        return Sound(self.tables, first, last)
 
     def completed(self, ticks: int) -> "Sound | None":
         """The batches of so many ticks that it completes, for a stage that can wait and so is called seldom.
@@ -99,4 +105,4 @@ class Sound:
         last = self.last - self.last % ticks
         if last <= self.first:
             return None
-        return Sound(self.tables, self.first - self.first % ticks, last)
+        return self.between(self.first - self.first % ticks, last)

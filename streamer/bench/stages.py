@@ -36,21 +36,13 @@ def _stages(pipeline: Pipeline) -> dict[str, Any]:
     intake, detector = pipeline.intake, pipeline.detector
     named: dict[str, Any] = {"damage": intake.damage, "resampler": intake.resampler}
     named |= {"ticks": intake.mender, "hum": intake.hum, "mains notch": intake.notch}
-    named |= {"filterbank": intake.filterbank, "frames": intake.frames}
-    named |= {"faults": intake.faults}
+    named |= {"filterbank": intake.filterbank, "faults": intake.faults}
     if isinstance(detector, Bedside):
         named |= {
             "band-pass to box filter": detector.candidates.chain,
             "candidates": detector.candidates,
         }
-        named |= {
-            "verification": detector.verifier,
-            "texture judge": detector.judges.texture_judge,
-            "click judge": detector.judges.click_judge,
-            "recurrence": detector.judges.traits,
-            "judges": detector.judges,
-            "widths": detector,
-        }
+        named |= {"verification": detector.verifier, "widths": detector}
     elif isinstance(detector, Pinho):
         chain = detector.chain
         named |= {"band-pass": chain.bandpass, "smoothing": chain.smoothing, "FD": chain.fractal}
@@ -58,10 +50,8 @@ def _stages(pipeline: Pipeline) -> dict[str, Any]:
     else:
         named["wavelets"] = detector
     return named | {
-        "breath network": pipeline.tracker.net,
-        "breath starts": pipeline.tracker.onsets,
-        "breaths": pipeline.tracker,
-        "ridges": pipeline.wheezes.ridges,
-        "wheezes": pipeline.wheezes,
+        "contact": pipeline.contact,
+        "breaths": pipeline.stay.tracker,
+        "judge and confirmation": pipeline.stay,
         "events": pipeline,
     }

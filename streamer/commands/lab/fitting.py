@@ -19,7 +19,7 @@ from streamer.commands.lab.options import (
 )
 from streamer.commands.options import one_of
 
-PARTS = ("crackles", "breaths", "wheezes", "papers")
+PARTS = ("crackles", "breaths", "contact", "judge", "papers")
 
 
 def score(
@@ -91,9 +91,7 @@ def train(
     ] = None,
     speech: Annotated[
         Path,
-        typer.Option(
-            metavar="DIR", help="Spoken words, which the wheeze network learns to pass over."
-        ),
+        typer.Option(metavar="DIR", help="Spoken words, which the networks learn to pass over."),
     ] = Path("/usr/share/asterisk/sounds"),
     only: Annotated[
         str | None,
@@ -112,7 +110,7 @@ def train(
 
         validate = validate and one_of("--validate", validate, WAYS)
         parts = PARTS if only is None else shared.some_of("--only", only, PARTS)
-        spoken = read_speech(speech) if "wheezes" in parts else []
+        spoken = read_speech(speech) if {"contact", "judge"} & set(parts) else []
         corpus = replace(load_corpus(data, files or FILE_LIST), speech=spoken)
         if validate:
             report(cross_validate(corpus, validate, parts, seed, effort, workshop), None)

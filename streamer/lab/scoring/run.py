@@ -16,7 +16,7 @@ from streamer.cohort import workers
 from streamer.lab.data.annotators import agreement, majority
 from streamer.lab.data.datasets import Recording, read_sound
 from streamer.lab.data.labels import Span
-from streamer.lab.scoring import figures, steadiness
+from streamer.lab.scoring import figures, steadiness, walks
 from streamer.lab.scoring.figures import Tally
 from streamer.lab.scoring.hearings import repeated_hearings
 from streamer.lab.scoring.steadiness import Build
@@ -58,7 +58,8 @@ def score_method(recordings: list[Recording], method: Method, workshop: Workshop
     if steady := steadiness.measure([each[0] for each in scored], build, workshop):
         note = "Counts are of injected crackles. A change is the mean one, as a share of the count."
         tables.append(Table(STEADINESS, ["figure", "all"], list(steady.items()), note))
-    return tables + repeated_hearings([(recording, result) for recording, result, _ in scored])
+    tables += repeated_hearings([(recording, result) for recording, result, _ in scored])
+    return tables + walks.measure([each[0] for each in scored], build, workshop)
 
 
 def calibration_table(scored: Sequence[Scored]) -> list[Table]:

@@ -61,6 +61,26 @@ def mixed(sound: Array, other: Array, decibels: float) -> Array:
     return sound + scaled(other, in_band(sound).std() * 10 ** (decibels / 20))
 
 
+def hold_breath(rng: Rng, sound: Array, start: int, stop: int) -> None:
+    """Replace a stretch with noise like the recording's quietest moments. The heart goes on beating."""
+    heart = low_pass(sound, log_uniform(rng, 50, 120)) * (rng.random() < 0.7)
+    fade_to(sound, stillness(rng, sound) * log_uniform(rng, 0.5, 1) + heart, start, stop)
+
+
+def stillness(rng: Rng, sound: Array) -> Array:
+    _, _, spectra = signal.stft(sound, nperseg=512)
+    quiet = np.quantile(np.abs(spectra), 0.15, axis=1) * 2
+    _, _, noise = signal.stft(rng.standard_normal(len(sound)), nperseg=512)
+    return signal.istft(noise * (quiet / noise.std())[:, None])[1][: len(sound)]
+
+
+def fade_to(sound: Array, other: Array, start: int, stop: int) -> None:
+    fade = np.zeros(len(sound))
+    fade[start:stop] = 1
+    fade = ndimage.uniform_filter1d(fade, RATE // 8)
+    sound[:] = sound * (1 - fade) + other * fade
+
+
 def with_dropouts(rng: Rng, sound: Array) -> Array:
     """Lost packets, filled with zeros, the last sample, the last packet or other sound, or faded."""
     sound, fill = sound.copy(), rng.integers(6)

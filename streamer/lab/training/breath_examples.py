@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dsp.breaths.frames import FEATURES, Frames
 from dsp.breaths.network_outputs import (
     AGE,
     BREATHING,
@@ -15,7 +16,7 @@ from dsp.breaths.network_outputs import (
     PROGRESS,
 )
 from dsp.intake.intake import Intake
-from dsp.samples import FRAME_SECONDS, RATE, Array
+from dsp.samples import FRAME_SECONDS, RATE, STEP_TICKS, Array
 from streamer.lab.training import scenes
 from streamer.lab.training.corpus import DATASETS, Corpus
 from streamer.lab.training.scenes import Scene
@@ -57,10 +58,15 @@ def make_round(corpus: Corpus, seed: tuple[int, int], share: float = 1.0) -> lis
 
 
 def _example(scene: Scene) -> BreathExample:
-    frames = Intake(RATE).push(scene.sound.astype(np.float32)).frames
-    return BreathExample(
-        scene.source, scene.patients, frames.astype(np.float16), frame_targets(scene, len(frames))
-    )
+    frames = frames_of(scene.sound)
+    return BreathExample(scene.source, scene.patients, frames, frame_targets(scene, len(frames)))
+
+
+def frames_of(sound: Array) -> Array:
+    """By frame and feature, in half precision."""
+    heard = Intake(RATE).push(sound.astype(np.float32))
+    steps = heard.between(0, heard.last - heard.last % STEP_TICKS)
+    return Frames().push(steps).reshape(-1, FEATURES).astype(np.float16)
 
 
 def frame_targets(scene: Scene, count: int) -> Array:

@@ -22,6 +22,7 @@ from streamer.lab.training.paced import pacing
 FILE_LIST = Path(__file__).with_name("files.csv")
 _MOST_SPEECH = 1000  # files
 DATASETS = ("icbhi", "hf_lung", "sprsound")
+FURTHER = "icbhi_rest"  # more of ICBHI, nearly all of COPD and with noisier labels: for the judge
 PLACES = ("jaen", "oviedo")  # where RRuJO's healthy people were recorded
 PhasePair = tuple[list[Samples], list[Samples]]  # inspirations and expirations of one recording
 
@@ -58,6 +59,14 @@ class Corpus:
     phases: list[Phases]
     speech: list[Samples] = field(default_factory=list)
     healthy: list[Healthy] = field(default_factory=list)
+    further: list[Lung] = field(default_factory=list)
+
+    @cached_property
+    def clear(self) -> list[list[Lung]]:
+        """The adults' and the children's recordings that are labelled, and hold no crackle."""
+        clear = [lung for lung in self.lungs if lung.recording.cycles and not lung.crackles]
+        pools = ([lung for lung in clear if lung.dataset == own] for own in ("icbhi", "sprsound"))
+        return [pool for pool in pools if pool]
 
     @cached_property
     def clicks(self) -> list[Array]:
@@ -76,7 +85,8 @@ class Corpus:
 
     def draw(self, rng: Generator, pool: list[Lung], count: int, odds: ArrayLike = 1) -> list[Lung]:
         """A patient weighs as the square root of their recordings, so that no one of them rules."""
-        recordings = Counter(lung.recording.patient for lung in self.lungs)
+        among = self.further if pool and pool[0].dataset == FURTHER else self.lungs
+        recordings = Counter(lung.recording.patient for lung in among)
         weights = np.array([recordings[lung.recording.patient] ** -0.5 for lung in pool]) * odds
         picks = rng.choice(len(pool), count, p=weights / weights.sum()) if weights.any() else ()
         return [pool[n] for n in picks]
@@ -92,7 +102,8 @@ def listed(file_list: Path = FILE_LIST) -> dict[str, list[str]]:
 def load_corpus(data: Path, file_list: Path = FILE_LIST) -> Corpus:
     names = listed(file_list)
     found = {recording.path.stem: recording for recording in find_recordings(data)}
-    _require(data, [name for dataset in DATASETS for name in names[dataset] if name not in found])
+    wanted = [name for dataset in (*DATASETS, FURTHER) for name in names[dataset]]
+    _require(data, [name for name in wanted if name not in found])
     audio = [path for path in walk(data) if path.suffix.lower() in SUFFIXES]
     by_ending = {path.stem.rsplit("_", 1)[-1]: path for path in audio}  # a copy may have a prefix
     _require(data, [name for name in names["heart"] + names["noise"] if name not in by_ending])
@@ -100,16 +111,17 @@ def load_corpus(data: Path, file_list: Path = FILE_LIST) -> Corpus:
     _require(data, [name for place in PLACES for name in names[place] if name not in by_name])
     phases = read_phases(data, set(names["phases"]))
     _require(data, [name for name in names["phases"] if name not in phases])
+
+    def lungs(dataset: str) -> list[Lung]:
+        return [Lung(dataset, found[name], read_sound(found[name].path)) for name in names[dataset]]
+
     return Corpus(
-        [
-            Lung(dataset, found[name], read_sound(found[name].path))
-            for dataset in DATASETS
-            for name in names[dataset]
-        ],
+        [lung for dataset in DATASETS for lung in lungs(dataset)],
         [read_sound(by_ending[name]) for name in names["heart"]],
         [read_sound(by_ending[name]) for name in names["noise"]],
         [Phases(_day_of(name), phases[name]) for name in names["phases"]],
         healthy=[_healthy(place, by_name[name]) for place in PLACES for name in names[place]],
+        further=lungs(FURTHER),
     )
 
 

@@ -6,6 +6,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from dsp.breaths import network_outputs as columns
+from dsp.breaths.frames import FEATURES
 from dsp.breaths.network_outputs import (
     AGE,
     FRESH,
@@ -16,7 +17,6 @@ from dsp.breaths.network_outputs import (
     PROGRESS,
     PROGRESS_BINS,
 )
-from dsp.intake.frames import FEATURES
 from dsp.samples import STEP_FRAMES, STEP_SECONDS, Array
 from dsp.stages.bands import BANDS
 from dsp.stages.network import Weights

@@ -16,7 +16,8 @@ def assign_folds(corpus: Corpus, by: str) -> dict[str, int]:
       Meditron with the children's stethoscope; and all Littmanns, which takes in all of HF_Lung.
     - By sets, each data set is a fold. Jaén goes with the first, and Oviedo with the second.
     """
-    lungs = [*corpus.lungs, *(person.lung for person in corpus.healthy)]
+    further = [lung._replace(dataset="icbhi") for lung in corpus.further]
+    lungs = [*further, *corpus.lungs, *(person.lung for person in corpus.healthy)]
     if by == "sets":
         folds = {name: n for names in (DATASETS, PLACES) for n, name in enumerate(names)}
         return {lung.recording.patient: folds[lung.dataset] for lung in lungs}

@@ -1,84 +1,112 @@
-"""The two judges of dsp.crackles in PyTorch. Each takes rows of steps, and gives two outputs a step."""
+"""The judge in PyTorch: a large teacher that starts from pretrained weights, and the student that ships.
+
+Both take pictures by row, layer, time and band, and give answers by row, column and answer.
+"""
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from dsp.crackles.click_judge import EMBEDDING, HEARD, TRAITS
-from dsp.crackles.texture_judge import POOLED, STRIDES
-from dsp.stages.network import CHANNELS, Weights
-from streamer.lab.training.nets import CausalNet, matrix_of
+from dsp.judge import network, picture
+from dsp.samples import Array, Samples
+from dsp.stages.network import Weights
+from streamer.lab.training.nets import matrix_of
 
-_ONE_SECOND, _TWO_SECONDS = (
-    (1, 2, 4),
-    (1, 2, 4, 8),
-)  # the dilations by which a judge hears so far back
-_PATCHES = (8, 4), (4, 2), (2, 2)  # of the three convolutions, in time and in bands
-_WIDTHS = 2, 16, 32, 32  # channels before, between and after them
+PRETRAINED = "timm/resnet18.a1_in1k"
+_LAST_BANDS = picture.BANDS // network.COLUMN_HOPS
 
 
-class TextureNet(nn.Module):
-    def __init__(self, dropout: float) -> None:
+def _convolution(inputs: int, outputs: int, size: int, stride: int) -> nn.Conv2d:
+    return nn.Conv2d(inputs, outputs, size, stride, size // 2, bias=False)
+
+
+def _by_column(x: Tensor) -> Tensor:
+    return x.permute(0, 2, 3, 1).flatten(2)
+
+
+class BasicBlock(nn.Module):
+    """ResNet's, with the names that its published weights use."""
+
+    def __init__(self, inputs: int, outputs: int, stride: int) -> None:
         super().__init__()
-        self.layers = nn.ModuleList(
-            nn.Conv2d(_WIDTHS[n], _WIDTHS[n + 1], _PATCHES[n], STRIDES[n]) for n in range(3)
-        )
-        for layer in self.layers:
-            nn.init.kaiming_normal_(layer.weight)
-        # These only steady the fit. On export each is folded into the layer after it.
-        self.before_third = nn.BatchNorm2d(_WIDTHS[2])
-        self.before_net = nn.BatchNorm1d(2 * _WIDTHS[3])
-        self.net = CausalNet(2 * _WIDTHS[3], _ONE_SECOND, dropout)
+        self.conv1, self.bn1 = _convolution(inputs, outputs, 3, stride), nn.BatchNorm2d(outputs)
+        self.conv2, self.bn2 = _convolution(outputs, outputs, 3, 1), nn.BatchNorm2d(outputs)
+        self.downsample: nn.Module = nn.Identity()
+        if stride > 1:
+            shortcut = _convolution(inputs, outputs, 1, stride)
+            self.downsample = nn.Sequential(shortcut, nn.BatchNorm2d(outputs))
+
+    def forward(self, x: Tensor) -> Tensor:
+        change = self.bn2(self.conv2(self.bn1(self.conv1(x)).relu_()))
+        return (change + self.downsample(x)).relu_()
+
+
+class Teacher(nn.Module):
+    """The first three of ResNet-18's four stages."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.conv1, self.bn1 = _convolution(picture.LAYERS, 64, 7, 2), nn.BatchNorm2d(64)
+        self.layer1 = nn.Sequential(BasicBlock(64, 64, 1), BasicBlock(64, 64, 1))
+        self.layer2 = nn.Sequential(BasicBlock(64, 128, 2), BasicBlock(128, 128, 1))
+        self.layer3 = nn.Sequential(BasicBlock(128, 256, 2), BasicBlock(256, 256, 1))
+        self.head = nn.Linear(256 * _LAST_BANDS, len(network.ANSWERS))
         self.to(memory_format=torch.channels_last)
 
-    def forward(self, relief: Tensor) -> Tensor:
-        """`relief` is by row, tick, band and channel."""
-        x = relief.permute(0, 3, 1, 2)
-        for n, layer in enumerate(self.layers):
-            if n == 2:
-                x = self.before_third(functional.avg_pool2d(x, (POOLED, 1)))
-            x = layer(functional.pad(x, (0, 0, _PATCHES[n][0] - STRIDES[n][0], 0))).relu_()
-        over_bands = self.before_net(torch.cat([x.mean(3), x.amax(3)], 1))
-        return self.net(over_bands.transpose(1, 2))[..., :2]
+    def start_from(self, pretrained: dict[str, Tensor]) -> None:
+        own = self.state_dict()
+        self.load_state_dict(own | {name: pretrained[name] for name in own if "head" not in name})
 
-    def export(self) -> Weights:
-        weights = self.net.export()
-        for n, layer in enumerate(self.layers):
-            weights[f"weights_{n}"] = layer.weight.permute(2, 3, 1, 0).detach().numpy().copy()
-            weights[f"bias_{n}"] = layer.bias.detach().numpy().copy()
-        scale, shift = _as_line(self.before_third)
-        weights["bias_2"] += np.einsum("tbio,i->o", weights["weights_2"], shift)
-        weights["weights_2"] *= scale[:, None]
-        scale, shift = _as_line(self.before_net)
-        first = weights["first"].astype(np.float32)
-        weights["first"] = np.vstack([first[:-1] * scale[:, None], first[-1] + shift @ first[:-1]])
-        return weights
+    def forward(self, pictures: Tensor) -> Tensor:
+        x = functional.max_pool2d(self.bn1(self.conv1(pictures)), 3, 2, 1).relu_()
+        x = self.layer3(self.layer2(self.layer1(x)))
+        return self.head(_by_column(functional.dropout2d(x, 0.15, self.training)))
+
+    @torch.no_grad()
+    def answer(self, one: Samples) -> Samples:
+        """For one picture, as `dsp.judge.network.answers` does."""
+        torch.set_num_threads(1)  # so that the number of cores doesn't change it
+        return self(torch.from_numpy(one).permute(2, 0, 1)[None])[0].numpy()
 
 
-class ClickNet(nn.Module):
-    def __init__(self, dropout: float) -> None:
+class Student(nn.Module):
+    """As dsp.judge.network runs it, but for the batch norms, which `export` folds into the weights."""
+
+    def __init__(self) -> None:
         super().__init__()
-        self.shape, self.embedding = nn.Linear(TRAITS, CHANNELS), nn.Linear(CHANNELS, EMBEDDING)
-        self.net = CausalNet(HEARD + EMBEDDING, _TWO_SECONDS, dropout)
-
-    def forward(self, heard: Tensor, traits: Tensor, places: Tensor) -> Tensor:
-        """`heard` is by row and step. `places` holds each click's step, counted through all rows;
-        one that is past the last is padding.
-        """
-        rows, steps, _ = heard.shape
-        each = self.embedding(self.shape(traits).relu()).relu()
-        embeddings = (
-            torch.zeros(rows * steps + 1, EMBEDDING).index_add(0, places, each)[:-1].log1p()
+        widths = [picture.LAYERS, *(layer.channels for layer in network.LAYERS)]
+        self.convolutions = nn.ModuleList(
+            _convolution(inputs, layer.channels, layer.size, layer.stride)
+            for inputs, layer in zip(widths, network.LAYERS, strict=False)
         )
-        return self.net(torch.cat([heard, embeddings.view(rows, steps, EMBEDDING)], 2))[..., :2]
+        self.norms = nn.ModuleList(nn.BatchNorm2d(width) for width in widths[1:])
+        self.head = nn.Linear(widths[-1] * _LAST_BANDS, len(network.ANSWERS))
+        self.to(memory_format=torch.channels_last)
+
+    def forward(self, pictures: Tensor) -> Tensor:
+        x = pictures
+        for layer, convolve, norm in zip(
+            network.LAYERS, self.convolutions, self.norms, strict=True
+        ):
+            y = norm(convolve(x))
+            x = (y + x if layer.stride == 1 else y).relu_()
+        return self.head(_by_column(x))
 
     def export(self) -> Weights:
-        embedding = np.pad(matrix_of(self.embedding), ((0, 0), (0, CHANNELS - EMBEDDING)))
-        return self.net.export() | {"shape": matrix_of(self.shape), "embedding": embedding}
+        pairs = enumerate(zip(self.convolutions, self.norms, strict=True))
+        return {f"layer_{n}": _folded(*pair) for n, pair in pairs} | {"head": matrix_of(self.head)}
 
 
-def _as_line(norm: nn.Module) -> tuple[np.ndarray, np.ndarray]:
-    """The factor and the offset by which it changes each channel."""
-    scale = norm.weight / (norm.running_var + norm.eps).sqrt()
-    return scale.detach().numpy(), (norm.bias - scale * norm.running_mean).detach().numpy()
+def _folded(convolution: nn.Conv2d, norm: nn.BatchNorm2d) -> Array:
+    fused = nn.utils.fuse_conv_bn_eval(convolution, norm)
+    rows = fused.weight.permute(2, 3, 1, 0).flatten(0, 2)
+    return torch.cat([rows, fused.bias[None]]).detach().numpy().astype(np.float16)
+
+
+def pretrained_weights() -> dict[str, Tensor]:
+    """From the Hugging Face hub, or from its cache on this computer."""
+    from huggingface_hub import hf_hub_download
+    from safetensors.torch import load_file
+
+    return load_file(hf_hub_download(PRETRAINED, "model.safetensors"))

@@ -18,53 +18,41 @@ class VerifierRecipe:
     decay: float = 0.1
 
 
-# Of the breaths in a batch, by source and by whether they crackle. ICBHI's listeners call fainter sounds
-# crackles than SPRSound's do. Unlike shares offset that, so that one limit serves both.
+# Of the windows in a batch, by source and by what is heard in them. Each set of patients has as many that
+# crackle as that don't, so that no stethoscope's sound is itself a sign.
 _SHARES = {
-    ("icbhi", True): 0.16,
-    ("icbhi", False): 0.13,
-    ("hf_lung", True): 0.12,
-    ("hf_lung", False): 0.16,
-    ("sprsound", True): 0.115,
-    ("sprsound", False): 0.205,
-    ("healthy", False): 0.08,
-    ("injected", True): 0.055,
-    ("simulated", True): 0.01,
-    ("simulated", False): 0.005,
-    ("heart", False): 0.025,
-    ("other", False): 0.025,
+    ("icbhi", "crackles"): 0.105,
+    ("icbhi", "wheezes"): 0.035,
+    ("icbhi", "neither"): 0.08,
+    ("icbhi_rest", "crackles"): 0.055,
+    ("icbhi_rest", "wheezes"): 0.02,
+    ("icbhi_rest", "neither"): 0.055,
+    ("sprsound", "crackles"): 0.10,
+    ("sprsound", "wheezes"): 0.045,
+    ("sprsound", "neither"): 0.11,
+    ("hf_lung", "crackles"): 0.055,
+    ("hf_lung", "neither"): 0.08,
+    ("healthy", "neither"): 0.09,
+    ("injected", "crackles"): 0.05,
+    ("injected", "wheezes"): 0.04,
+    ("simulated", "crackles"): 0.008,
+    ("simulated", "neither"): 0.012,
+    ("heart", "neither"): 0.025,
+    ("other", "neither"): 0.035,
 }
 
 
 @dataclass(frozen=True)
 class JudgeRecipe:
-    shares: dict[tuple[str, bool], float]
     steps: int
     rows: int
-    lead_steps: tuple[int, int]  # of sound before a breath, from and to
     rate: float
     decay: float
-    dropout: float
-    masked: float  # the share of breaths with up to three bands blanked
-    least_injected: int = 3  # so many make a breath crackling
-    unlabelled: int = 1  # stretches of a clear child's scene that count as clear breaths
-    from_recording: float = 0.5  # of a breath's target, the share that its neighbours' labels give
-    doubt: float = 0.03  # labels are noisy, so no target is nearer to 0 or 1 than this
+    shares: dict[tuple[str, str], float] = field(default_factory=lambda: _SHARES)
 
 
-TEXTURE_JUDGE = JudgeRecipe(
-    _SHARES, steps=6000, rows=4, lead_steps=(2, 6), rate=5e-3, decay=0.04, dropout=0, masked=0.2
-)
-CLICK_JUDGE = JudgeRecipe(
-    _SHARES | {("heart", False): 0.06},
-    steps=2200,
-    rows=10,
-    lead_steps=(14, 28),
-    rate=4e-3,
-    decay=0.25,
-    dropout=0.2,
-    masked=0.35,
-)
+TEACHER = JudgeRecipe(steps=1600, rows=16, rate=1e-3, decay=0.05)
+STUDENT = JudgeRecipe(steps=9000, rows=24, rate=4e-3, decay=0.05)
 
 
 @dataclass(frozen=True)
@@ -93,34 +81,24 @@ class BreathRecipe:
 
 
 @dataclass(frozen=True)
-class WheezeRecipe:
-    steps: int = 2500
-    dilations: tuple[int, ...] = (1, 2, 4, 8, 16)
-    rate: float = 3e-3
-    decay: float = 0.3
-    dropout: float = 0.3
-    best: int = 3  # a breath wheezes by the mean logit of this many steps
-    injected: float = (
-        3  # the weight of a step of an injected wheeze: there are few, and they are certain
-    )
-    batch: dict[tuple[str, bool], int] = field(  # by source, and whether it wheezes
-        default_factory=lambda: {
-            ("icbhi", True): 4,
-            ("icbhi", False): 3,
-            ("sprsound", True): 5,
-            ("sprsound", False): 5,
-            ("hf_lung", False): 1,
-            ("simulated", False): 1,
-            ("other", False): 3,
-            ("heart", False): 2,
-        }
-    )
+class ContactRecipe:
+    steps: int = 5000
+    rows: int = 16
+    dilations: tuple[int, ...] = (1, 2, 4, 8, 16, 32, 1)
+    rate: float = 4e-3
+    decay: float = 0.1
+    dropout: float = 0.1
 
 
+CONTACT = ContactRecipe()
 VERIFIER = VerifierRecipe()
 BREATHS = BreathRecipe()
-WHEEZES = WheezeRecipe()
-ROUNDS = {"crackles": 8, "breaths": 6, "wheezes": 6}  # of examples, about four hours each
+ROUNDS = {
+    "crackles": 8,
+    "breaths": 6,
+    "contact": 6,
+    "judge": 12,
+}  # of examples, about four hours each
 
 # Crackling and clear chests weigh the same. HF_Lung is left out, since its phases are spliced.
 BELIEF_SHARES = {

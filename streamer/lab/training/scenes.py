@@ -10,7 +10,13 @@ from devices.simulator.sounds import add
 from dsp.samples import FRAME, FRAME_SECONDS, RATE, Array
 from streamer.lab.data.labels import Cycle, Span
 from streamer.lab.sounds import synthetic
-from streamer.lab.sounds.alterations import coloured_like, recolour, with_dropouts
+from streamer.lab.sounds.alterations import (
+    coloured_like,
+    fade_to,
+    recolour,
+    stillness,
+    with_dropouts,
+)
 from streamer.lab.sounds.showers import shower
 from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform, scaled
 from streamer.lab.training.corpus import Corpus, Healthy, Lung, Phases
@@ -149,7 +155,7 @@ def spliced_scene(rng: Rng, phases: Phases) -> Scene:
     return Scene(sound, "spliced", frozenset([phases.patient]), cycles, ends)
 
 
-def simulated_scene(rng: Rng, corpus: Corpus) -> Scene:
+def simulated_scene(rng: Rng, corpus: Corpus, disturbed: bool = True) -> Scene:
     fine, coarse = rng.uniform(0, (rng.choice((12, 40)), 6)) * (rng.random(2) < 0.5)
     lungs = Lungs(fine, coarse, log_uniform(rng, 5, 70), rng.uniform(50, 130))
     patient = Patient(lungs, int(rng.integers(1 << 20, 1 << 31)), RATE)  # never a demo's seed
@@ -164,7 +170,7 @@ def simulated_scene(rng: Rng, corpus: Corpus) -> Scene:
         [time for breath in breaths for time, _ in breath.crackles],
         crackle_free=True,
     )
-    return disturb(rng, corpus, scene)
+    return disturb(rng, corpus, scene) if disturbed else scene
 
 
 def heart_scene(rng: Rng, corpus: Corpus) -> Scene:
@@ -234,15 +240,9 @@ def disturb(rng: Rng, corpus: Corpus, scene: Scene) -> Scene:
 def _stop_breathing(rng: Rng, scene: Scene, sound: Array) -> None:
     """Replace the start or the end with noise like the recording's own quietest moments."""
     size = int(rng.uniform(0.4, 0.7) * len(sound))
-    _, _, spectra = signal.stft(sound, nperseg=512)
-    quiet = np.quantile(np.abs(spectra), 0.15, axis=1) * 2
-    _, _, noise = signal.stft(rng.standard_normal(len(sound)), nperseg=512)
-    still = signal.istft(noise * (quiet / noise.std())[:, None])[1][: len(sound)]
+    still = stillness(rng, sound)
     start = 0 if rng.random() < 0.4 else len(sound) - size
-    fade = np.zeros(len(sound))
-    fade[start : start + size] = 1
-    fade = ndimage.uniform_filter1d(fade, RATE // 8)
-    sound[:] = sound * (1 - fade) + still * fade
+    fade_to(sound, still, start, start + size)
     first, last = scene.breathless = start / RATE, (start + size) / RATE
     kept = [n for n, cycle in enumerate(scene.cycles) if cycle.end < first or cycle.start > last]
     scene.cycles = [scene.cycles[n] for n in kept]

@@ -13,19 +13,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dsp.crackles.candidates import Batch, Candidates
-from dsp.crackles.click_judge import Traits
 from dsp.crackles.confirmation import Rule
 from dsp.crackles.evidence import as_records
-from dsp.crackles.placement import Placements
+from dsp.crackles.placement import placement_of
 from dsp.digest import digest
 from dsp.intake.intake import Intake
 from dsp.intake.sound import Sound
+from dsp.judge.picture import picture, thinned
 from dsp.papers import mendes, zhang
 from dsp.samples import RATE, STEP_TICKS, TICK, Array
 from dsp.stages.network import Weights
-from streamer.lab.training import breath_examples, crackle_examples, recipes, wheeze_examples
-from streamer.lab.training.corpus import FILE_LIST
+from streamer.lab.training import (
+    breath_examples,
+    contact_examples,
+    crackle_examples,
+    judge_examples,
+    recipes,
+)
+from streamer.lab.training.corpus import FILE_LIST, FURTHER
 from streamer.lab.training.stand_in import stand_in_corpus
+from streamer.lab.training.variations import Variety
 
 _SHARE = 0.02  # of a round of examples
 _TOLERANCE = 0.02  # other processors round otherwise, which may add or drop a faint click
@@ -34,6 +41,7 @@ _TOLERANCE = 0.02  # other processors round otherwise, which may add or drop a f
 class Given(NamedTuple):
     recipe: object
     sample: Callable[[], list[Array]]  # tables, with a row for each click, tick or frame
+    further: bool = False  # whether it learns from the files of `FURTHER` too
 
 
 @cache
@@ -44,10 +52,6 @@ def _examples(make_round: Callable[..., list[Any]]) -> list[Any]:
 def _columns(make_round: Callable[..., list[Any]], *names: str) -> list[Array]:
     examples = _examples(make_round)
     return [np.concatenate([getattr(own, name) for own in examples]) for name in names]
-
-
-def _crackles(*names: str) -> list[Array]:
-    return _columns(crackle_examples.make_round, *names)
 
 
 def _fixed_sound() -> Sound:
@@ -68,43 +72,43 @@ def _plain_clicks(sound: Sound) -> Batch:
     return Batch(*(column[plain] for column in batch))
 
 
-def _traits(sound: Sound) -> Array:
-    clicks = _plain_clicks(sound)
-    return Traits().push(clicks, as_records(clicks.evidence)["sharpness"].copy())[1]
-
-
 def _placed(sound: Sound) -> Array:
     """What the place of the clicks adds to the evidence, in three breaths of one shape."""
-    steps, placements = _plain_clicks(sound).peaks // (STEP_TICKS * TICK), Placements()
+    steps, rule = (_plain_clicks(sound).peaks // (STEP_TICKS * TICK)).tolist(), Rule()
     swell = np.sin(np.linspace(0, 3, len(sound.flags) // STEP_TICKS + 1))
-    chances, rule = np.ones(len(steps)), Rule()
-    placed = [placements.of(steps, chances, swell, swell**power, True) for power in (1, 2, 9)]
-    return np.array([[rule.memory, rule.most_pull, *(rule.evidence(0, own) for own in placed)]])
+    placed = [placement_of(steps, [1] * len(steps), swell, swell**power) for power in (1, 2, 9)]
+    return np.array([[rule.breaths, rule.most_pull, *(rule.evidence(0, own) for own in placed)]])
 
 
 def _segment(length: int) -> Array:
     return _fixed_sound().samples[RATE : RATE + length].astype(float)
 
 
-_CRACKLES = recipes.ROUNDS["crackles"], crackle_examples.Variety()
+_JUDGE = recipes.TEACHER, recipes.ROUNDS["judge"], judge_examples.VARIETY
 _GIVEN = {
-    "verifier": Given((recipes.VERIFIER, _CRACKLES), lambda: _crackles("evidence", "standing_out")),
-    "texture_judge": Given((recipes.TEXTURE_JUDGE, _CRACKLES), lambda: _crackles("relief")),
-    "click_judge": Given(
-        (recipes.CLICK_JUDGE, recipes.VERIFIER, _CRACKLES),
-        lambda: [*_crackles("frames", "evidence"), _traits(_fixed_sound())],
+    "verifier": Given(
+        (recipes.VERIFIER, recipes.ROUNDS["crackles"], Variety()),
+        lambda: _columns(crackle_examples.make_round, "evidence", "standing_out"),
+    ),
+    "judge": Given(
+        (_JUDGE, recipes.STUDENT),
+        lambda: [
+            *_columns(judge_examples.make_round, "wheeze_columns"),
+            picture(thinned(_fixed_sound().samples)),
+        ],
+        further=True,
     ),
     "belief": Given(
-        (recipes.BELIEF_SHARES, recipes.TEXTURE_JUDGE, recipes.CLICK_JUDGE),
-        lambda: [_placed(_fixed_sound())],
+        (recipes.BELIEF_SHARES, _JUDGE), lambda: [_placed(_fixed_sound())], further=True
+    ),
+    "contact": Given(
+        (recipes.CONTACT, recipes.ROUNDS["contact"]),
+        lambda: _columns(contact_examples.make_round, "steps"),
+        further=True,
     ),
     "breaths": Given(
         (recipes.BREATHS, recipes.ROUNDS["breaths"]),
         lambda: _columns(breath_examples.make_round, "frames", "targets"),
-    ),
-    "wheezes": Given(
-        (recipes.WHEEZES, recipes.ROUNDS["wheezes"]),
-        lambda: _columns(wheeze_examples.make_round, "features", "targets"),
     ),
     "mendes": Given(
         (), lambda: [np.array([mendes.features(_segment(mendes.LENGTH), mendes.LIVE_FEATURES)])]
@@ -114,7 +118,8 @@ _GIVEN = {
 
 
 def stamped(name: str, weights: Weights, effort: float = 1) -> Weights:
-    files = digest(*FILE_LIST.read_text("utf-8").split())
+    rows = FILE_LIST.read_text("utf-8").split()
+    files = digest(*(row for row in rows if _GIVEN[name].further or not row.startswith(FURTHER)))
     return weights | {
         "stamp_of_recipe": np.array([effort, *_numbers(_GIVEN[name].recipe)], np.float32),
         "stamp_of_files": np.frombuffer(bytes.fromhex(files), np.uint8),

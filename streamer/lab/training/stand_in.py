@@ -8,7 +8,7 @@ from devices.simulator.patient import PATIENTS, Patient
 from dsp.samples import RATE, Samples
 from streamer.lab.data.datasets import Recording
 from streamer.lab.data.labels import Cycle
-from streamer.lab.training.corpus import DATASETS, Corpus, Healthy, Lung, Phases
+from streamer.lab.training.corpus import DATASETS, FURTHER, Corpus, Healthy, Lung, Phases
 
 _SECONDS = 9
 
@@ -29,6 +29,7 @@ def stand_in_corpus() -> Corpus:
         [phases],
         noises[3:],
         [Healthy(clear, 16, turns, True)],
+        [_lung(FURTHER, "mixed")],
     )
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import torch
@@ -11,121 +11,127 @@ import torch
 from dsp.stages.network import Weights
 from streamer.cohort import workers
 from streamer.lab.papers import mendes, zhang
-from streamer.lab.training import breath_examples, crackle_examples, wheeze_examples
+from streamer.lab.training import (
+    breath_examples,
+    contact_examples,
+    crackle_examples,
+    fit_judge,
+    judge_examples,
+)
 from streamer.lab.training.corpus import Corpus
-from streamer.lab.training.fit_belief import Networks, fit_belief
+from streamer.lab.training.fit_belief import Fitted, fit_belief
 from streamer.lab.training.fit_breaths import fit_breaths
-from streamer.lab.training.fit_judges import fit_click_judge, fit_texture_judge
+from streamer.lab.training.fit_contact import fit_contact
 from streamer.lab.training.fit_verifier import fit_verifier
-from streamer.lab.training.fit_wheezes import fit_wheezes
 from streamer.lab.training.folds import assign_folds, held_out
+from streamer.lab.training.judge_nets import Teacher, pretrained_weights
 from streamer.lab.training.recipes import ROUNDS
 from streamer.lab.training.stamps import stamped
 from streamer.lab.workshop import Workshop
 from streamer.store.documents import replacing
 
-Fit = Callable[[list[Any], float, int], Networks]  # from examples, effort and seed
+Answer = TypeVar("Answer")
+Patients = frozenset[str]
 
 
 class Part(NamedTuple):
-    """Networks that learn from the same examples. Its fits can run side by side."""
+    """A network that is fitted in one go."""
 
+    weights: str  # the name of its file
     make_round: Callable[..., list[Any]]
-    rounds: int
-    fits: tuple[Fit, ...]
-
-
-def _alone(name: str, fit: Callable[..., Weights], *arguments: Any) -> Networks:
-    return {name: fit(*arguments)}
-
-
-def _verifier_and_click_judge(examples: list[Any], effort: float, seed: int) -> Networks:
-    verifier = fit_verifier(examples, effort, seed)
-    return {"verifier": verifier, "click_judge": fit_click_judge(examples, verifier, effort, seed)}
+    fit: Callable[[list[Any], float, int], Weights]  # from examples, effort and seed
 
 
 PARTS = {
-    "crackles": Part(
-        crackle_examples.make_round,
-        ROUNDS["crackles"],
-        (partial(_alone, "texture_judge", fit_texture_judge), _verifier_and_click_judge),
-    ),
-    "breaths": Part(
-        breath_examples.make_round, ROUNDS["breaths"], (partial(_alone, "breaths", fit_breaths),)
-    ),
-    "wheezes": Part(
-        wheeze_examples.make_round, ROUNDS["wheezes"], (partial(_alone, "wheezes", fit_wheezes),)
-    ),
+    "crackles": Part("verifier", crackle_examples.make_round, fit_verifier),
+    "breaths": Part("breaths", breath_examples.make_round, fit_breaths),
+    "contact": Part("contact", contact_examples.make_round, fit_contact),
 }
+
+
+class Training(NamedTuple):
+    corpus: Corpus
+    seed: int
+    effort: float  # the share of the full examples and steps
+    jobs: int | None
+
+    def networks(self, parts: Sequence[str], left_out: list[Patients]) -> list[dict[str, Weights]]:
+        """For each set of patients, those of `PARTS` that are asked for, which never heard them."""
+        fits, names = [], [name for name in PARTS if name in parts]
+        for name in names:
+            examples = self.examples(name, PARTS[name].make_round)
+            for own in (_without(examples, patients) for patients in left_out):
+                fits.append(partial(PARTS[name].fit, own, self.effort, self.seed))
+        fitted = iter(self._side_by_side("Fitting", fits))
+        by_part = {PARTS[name].weights: [next(fitted) for _ in left_out] for name in names}
+        return [{name: own[n] for name, own in by_part.items()} for n in range(len(left_out))]
+
+    def teachers(self, examples: list[Any], left_out: list[Patients]) -> list[Teacher]:
+        fit = partial(fit_judge.fit_teacher, pretrained=pretrained_weights(), effort=self.effort)
+        fits = [
+            partial(fit, _without(examples, patients), seed=self.seed + n)
+            for n, patients in enumerate(left_out)
+        ]
+        return self._side_by_side("Fitting the teachers", fits)
+
+    def student(self, examples: list[Any], teachers: list[Teacher]) -> Weights:
+        """The teachers answer the windows in turn, so the student learns their mean."""
+        count = len(teachers)
+        asked = [
+            partial(fit_judge.answers_of, teachers[n], examples[n::count]) for n in range(count)
+        ]
+        said = self._side_by_side("Asking the teachers", asked)
+        answers = [said[n % count][n // count] for n in range(len(examples))]
+        fit = partial(fit_judge.fit_student, examples, answers, self.effort, self.seed)
+        return self._side_by_side("Fitting the student", [fit])[0]
+
+    def examples(self, name: str, make_round: Callable[..., list[Any]]) -> list[Any]:
+        make_round(
+            self.corpus, (self.seed, 0), share=0
+        )  # so that workers find the kernels compiled
+        count = max(1, round(ROUNDS[name] * self.effort))
+        make = partial(make_round, self.corpus, share=ROUNDS[name] * self.effort / count)
+        jobs = [partial(make, (self.seed, n)) for n in range(count)]
+        rounds = self._side_by_side(f"Making examples for the {name}", jobs)
+        return [example for own in rounds for example in own]
+
+    def _side_by_side(self, doing: str, jobs: Sequence[Callable[[], Answer]]) -> list[Answer]:
+        answers = {}
+        with workers.progress(doing, len(jobs)) as advance:
+            for n, answer in workers.each(partial(_do_one, jobs), range(len(jobs)), self.jobs):
+                answers[n] = answer
+                advance()
+        return [answers[n] for n in range(len(jobs))]
 
 
 def train(
     corpus: Corpus, parts: Sequence[str], out: Path, seed: int, effort: float, workshop: Workshop
 ) -> list[Path]:
-    fitted: Networks = {}
+    training = Training(corpus, seed, effort, workshop.jobs)
+    (fitted,) = training.networks(parts, [Patients()])
+    if "judge" in parts:
+        folds = assign_folds(corpus, "patients")
+        examples = training.examples("judge", judge_examples.make_round)
+        teachers = training.teachers(examples, held_out(folds))
+        unseen = [Fitted(fitted, teacher.answer) for teacher in teachers]
+        belief = fit_belief(corpus, folds, unseen, workshop.jobs)
+        fitted = fitted | {"belief": belief, "judge": training.student(examples, teachers)}
     if "papers" in parts:
         # Their methods work on short segments, and HF_Lung's have fades at both ends.
         recordings = [lung.recording for lung in corpus.lungs if lung.dataset != "hf_lung"]
         fitted["mendes"] = mendes.fit_live(recordings, workshop)
         fitted["zhang"] = zhang.fit_live(recordings, workshop)
-    others = [name for name in parts if name != "crackles"]
-    fitted |= fit_networks(corpus, others, [frozenset()], seed, effort, workshop.jobs)[0]
-    if "crackles" in parts:
-        fitted |= _judges_and_belief(corpus, fitted, seed, effort, workshop.jobs)
     for name, weights in fitted.items():
         with replacing(out / f"{name}.npz") as draft, draft.open("wb") as file:
             np.savez_compressed(file, allow_pickle=False, **stamped(name, weights, effort))
     return [out / f"{name}.npz" for name in fitted]
 
 
-def _judges_and_belief(
-    corpus: Corpus, others: Networks, seed: int, effort: float, jobs: int | None
-) -> Networks:
-    folds = assign_folds(corpus, "patients")
-    left_out = [*held_out(folds), frozenset()]
-    *by_fold, final = fit_networks(corpus, ["crackles"], left_out, seed, effort, jobs)
-    by_fold = [others | networks for networks in by_fold]
-    return final | {"belief": fit_belief(corpus, folds, by_fold, others | final, jobs)}
+def _without(examples: list[Any], patients: Patients) -> list[Any]:
+    return [each for each in examples if not each.patients & patients]
 
 
-def fit_networks(
-    corpus: Corpus,
-    parts: Sequence[str],
-    left_out: list[frozenset[str]],
-    seed: int,
-    effort: float,
-    jobs: int | None,
-) -> list[Networks]:
-    """For each set of patients, networks that never heard them."""
-    fits = []
-    for name in (name for name in PARTS if name in parts):
-        examples = _examples(name, corpus, seed, effort, jobs)
-        fits += [
-            partial(fit, [each for each in examples if not each.patients & patients], effort, seed)
-            for fit in PARTS[name].fits
-            for patients in left_out
-        ]
-    networks: list[Networks] = [{} for _ in left_out]
-    with workers.progress("Fitting", len(fits)) as advance:
-        for n, fitted in workers.each(partial(_fit_one, fits), range(len(fits)), jobs):
-            networks[n % len(left_out)] |= fitted
-            advance()
-    return networks
-
-
-def _examples(name: str, corpus: Corpus, seed: int, effort: float, jobs: int | None) -> list[Any]:
-    part = PARTS[name]
-    part.make_round(corpus, (seed, 0), share=0)  # so that the workers find the kernels compiled
-    count = max(1, round(part.rounds * effort))
-    make, rounds = partial(part.make_round, corpus, share=part.rounds * effort / count), {}
-    with workers.progress(f"Making examples of {name}", count) as advance:
-        for n, examples in workers.each(make, [(seed, n) for n in range(count)], jobs):
-            rounds[n] = examples
-            advance()
-    return [example for n in range(count) for example in rounds[n]]
-
-
-def _fit_one(fits: Sequence[Callable[[], Networks]], n: int) -> Networks:
+def _do_one(jobs: Sequence[Callable[[], Answer]], n: int) -> Answer:
     """A fit has one thread, so the number of cores doesn't change it."""
     torch.set_num_threads(1)
-    return fits[n]()
+    return jobs[n]()

@@ -8,14 +8,15 @@ import numpy as np
 
 from dsp.pipeline import Pipeline
 from streamer.lab.data.datasets import Recording
-from streamer.lab.scoring import figures, steadiness
+from streamer.lab.scoring import figures, steadiness, walks
 from streamer.lab.scoring.calibrating import calibration_trials
 from streamer.lab.scoring.hearings import repeated_hearings
 from streamer.lab.scoring.run import STEADINESS, Scored, calibration_table, score, tabulate
-from streamer.lab.training import train
+from streamer.lab.training import judge_examples
 from streamer.lab.training.corpus import Corpus
-from streamer.lab.training.fit_belief import Networks, fit_belief, pipeline_of
+from streamer.lab.training.fit_belief import Fitted, fit_belief
 from streamer.lab.training.folds import assign_folds, held_out
+from streamer.lab.training.train import Training
 from streamer.lab.workshop import Workshop
 from streamer.store.result import summarise
 from streamer.words.tables import Table
@@ -28,17 +29,22 @@ def cross_validate(
     corpus: Corpus, by: str, parts: Sequence[str], seed: int, effort: float, workshop: Workshop
 ) -> list[Table]:
     """Each training recording goes through a monitor that was fitted without its patient. The
-    networks that are not among `parts` are the shipped ones, which have met them all.
+    networks that are not among `parts` are the shipped ones, which have met them all. Each fold's
+    teacher stands in for the judge.
     """
     folds = assign_folds(corpus, by)
-    fitted = train.fit_networks(corpus, parts, held_out(folds), seed, effort, workshop.jobs)
-    if "crackles" in parts:
-        belief = fit_belief(corpus, folds, fitted, None, workshop.jobs)
-        fitted = [networks | {"belief": belief} for networks in fitted]
+    training, left_out = Training(corpus, seed, effort, workshop.jobs), held_out(folds)
+    fitted = [Fitted(networks) for networks in training.networks(parts, left_out)]
+    if "judge" in parts:
+        examples = training.examples("judge", judge_examples.make_round)
+        pairs = zip(fitted, training.teachers(examples, left_out), strict=True)
+        fitted = [own._replace(judge=teacher.answer) for own, teacher in pairs]
+        belief = fit_belief(corpus, folds, fitted, workshop.jobs)
+        fitted = [own.scaled_by(belief) for own in fitted]
     return tables(corpus, {patient: fitted[fold] for patient, fold in folds.items()}, by, workshop)
 
 
-def tables(corpus: Corpus, unseen: dict[str, Networks], by: str, workshop: Workshop) -> list[Table]:
+def tables(corpus: Corpus, unseen: dict[str, Fitted], by: str, workshop: Workshop) -> list[Table]:
     """`unseen` gives, for each patient, networks that never met them."""
     build, recordings = partial(_pipeline, unseen), [lung.recording for lung in corpus.lungs]
     datasets = {lung.recording.path: lung.dataset for lung in corpus.lungs}
@@ -55,11 +61,12 @@ def tables(corpus: Corpus, unseen: dict[str, Networks], by: str, workshop: Works
     shown.append(calibration_trials(devices))
     shown += repeated_hearings([(recording, result) for recording, result, _ in scored])
     steady = steadiness.measure(recordings, build, workshop)
-    return [*shown, Table(STEADINESS, ["figure", "all"], list(steady.items()))]
+    shown.append(Table(STEADINESS, ["figure", "all"], list(steady.items())))
+    return shown + walks.measure(recordings, build, workshop)
 
 
-def _pipeline(unseen: dict[str, Networks], recording: Recording, rate: int) -> Pipeline:
-    return pipeline_of(unseen[recording.patient], rate)
+def _pipeline(unseen: dict[str, Fitted], recording: Recording, rate: int) -> Pipeline:
+    return unseen[recording.patient].pipeline(rate)
 
 
 def _by_place(corpus: Corpus, healthy: list[Scored]) -> dict[str, list[Scored]]:

@@ -3,7 +3,6 @@ import pytest
 
 from devices.simulator.patient import PATIENTS, Lungs, Patient
 from devices.simulator.sounds import band_noise
-from dsp.samples import TICK
 from streamer import Breath, Crackle, Monitor, Quality
 from streamer.lab.sounds import synthetic
 from streamer.monitor import build_pipeline
@@ -123,7 +122,7 @@ def test_when_breathing_stops_the_last_breath_ends_where_it_was_last_heard():
     last = only(Breath, monitor.push(sound))[-1]
     assert last.start == pytest.approx(patient.breaths[2].start, abs=0.3)
     assert last.end == pytest.approx(stop, abs=3.5)
-    assert [span.state for span in monitor.finish()] == ["no_breathing"]
+    assert [span.state for span in only(Quality, monitor.finish())] == ["no_breathing"]
 
 
 @pytest.mark.parametrize("make", [synthetic.voice, synthetic.rubbing])
@@ -145,7 +144,7 @@ def test_the_breath_in_progress_is_known_before_its_onset_is_confirmed(lungs):
         pipeline.push(block)
         if (now := pipeline.duration) > 8:
             true = max(breath.start for breath in patient.breaths if breath.start <= now)
-            right = abs(pipeline.tracker.breath_start * TICK / RATE - true) < 0.4
+            right = abs(pipeline.breath_start - true) < 0.4
             if right and true > 8:
                 waits.setdefault(true, now - true)
             wrong += [not right] * (true in waits)

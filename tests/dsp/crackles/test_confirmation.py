@@ -1,44 +1,45 @@
-"""The rule alone, with judges that say what the test tells them to."""
+"""The rule alone, with a judge that says what the test tells it to."""
+
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from dsp.breaths import contact
 from dsp.breaths.onsets import Habits
 from dsp.breaths.tracker import Limits
 from dsp.crackles.confirmation import Confirmation, Rule, Scale
 from dsp.crackles.detector import Detection
-from dsp.crackles.judges import Opinion
+from dsp.crackles.marks import Mark
+from dsp.crackles.placement import placement_of
 from dsp.digest import digest
-from dsp.events import DETECTOR_VERSION
-from dsp.samples import STEP_TICKS, TICK
+from dsp.events import DETECTOR_VERSION, Click
+from dsp.judge import judge
 from dsp.stages.network import WEIGHTS_FOLDER
 from streamer.findings.verdict import LIMITS
 
 STEPS = 50  # of a breath: 20 of inspiration, 20 of a fainter expiration, and a pause
-BREATH = STEPS * STEP_TICKS
 INSPIRING = (np.arange(STEPS) < 20).astype(float)
 AIRFLOW = np.r_[3 * np.hanning(22)[1:-1], 2 * np.hanning(22)[1:-1], np.zeros(10)]
 CHANCES = (0.3, 0.99, 0.15, 0.97, 0.6, 0.99)  # four true clicks are expected
-BY_SOUND_ALONE = Rule(in_inspiration=0, with_airflow=0, held=0)
+BY_SOUND_ALONE = Rule(in_inspiration=0, with_airflow=0)
 
 
 def judged(logits, clicks, rule=None, between=lambda confirmation, n: None):
-    """For each breath: the chances of the clicks that counted at once, and its judgement. `clicks`
-    has each breath's, as steps and chances.
+    """For each breath: the chances of the clicks that counted at once, its judgement and its clicks'
+    place. `clicks` has each breath's, as steps and chances.
     """
-
-    def opinion(first_step, _):
-        return Opinion(logits[first_step // STEPS], AIRFLOW)
-
-    confirmation, outcomes = Confirmation(opinion, Scale(), rule), []
-    for n, own in enumerate(clicks):
+    confirmation, outcomes = Confirmation(Scale(), rule or Rule()), []
+    for n, (logit, own) in enumerate(zip(logits, map(sorted, clicks), strict=True)):
         between(confirmation, n)
-        ticks = [(n * BREATH + int(step * STEP_TICKS), chance) for step, chance in sorted(own)]
-        found = [Detection(tick + 14, tick * TICK, 0, 0, 1, 1, 50, p) for tick, p in ticks]
-        at_once = [click.confidence for click in found if confirmation.counts_at_once(click)]
-        outcomes.append(
-            (at_once, confirmation.judge(n * BREATH, (n + 1) * BREATH, INSPIRING, True))
-        )
+        marks = [Mark(Detection(0, 0, 0, 0, 1, 1, 50, p), Click(step, step)) for step, p in own]
+        at_once = [mark for mark in marks if confirmation.counts_at_once(mark)]
+        for mark in at_once:
+            mark.crackle = True
+        steps, chances = [int(step) for step, _ in own], [chance for _, chance in own]
+        placement = placement_of(steps, chances, AIRFLOW, INSPIRING)
+        judgement = confirmation.judge(logit, placement, 1, marks)
+        outcomes.append(([mark.chance for mark in at_once], judgement, placement.place))
     return outcomes
 
 
@@ -46,8 +47,8 @@ def breathe(logits, between=lambda confirmation, n: None):
     """For each breath: the chances of the clicks that counted at once and at its end, and its verdict."""
     clicks = [list(zip(range(4, 28, 4), CHANCES, strict=True))] * len(logits)
     return [
-        (at_once, [click.confidence for click in own.confirmed], own.crackling)
-        for at_once, own in judged(logits, clicks, BY_SOUND_ALONE, between)
+        (at_once, [mark.chance for mark in own.confirmed], own.crackling)
+        for at_once, own, _ in judged(logits, clicks, BY_SOUND_ALONE, between)
     ]
 
 
@@ -76,10 +77,21 @@ def test_however_sure_it_was_it_follows_a_new_site_in_its_second_breath(before, 
     assert counts(breathe([before] * 5 + [after] * 2))[-1] == count
 
 
+def test_after_three_breaths_nothing_is_left_of_another_site():
+    assert breathe([9] * 5 + [0.4, -0.3, 0.2])[-1] == breathe([0.4, -0.3, 0.2])[-1]
+
+
+def test_the_chance_does_not_drift_with_the_number_of_breaths():
+    rng, clicks = np.random.default_rng(0), [[]] * 12
+    chests = [judged(rng.normal(0.8, 0.5, 12), clicks) for _ in range(400)]
+    means = np.mean([[own.crackling for _, own, _ in chest] for chest in chests], axis=0)
+    assert np.ptp(means) < 0.02
+
+
 def test_a_doubtful_breath_leans_on_those_before_unless_they_were_forgotten():
     def lift(confirmation, n):
         if n == 2:
-            confirmation.forget(n * BREATH)
+            confirmation.forget()
 
     assert counts(breathe([3, 3, -0.5]))[-1] > counts(breathe([-0.5]))[0]
     assert breathe([3, 3, -0.5], lift)[-1] == breathe([-0.5])[0]
@@ -93,7 +105,7 @@ def test_a_doubtful_breath_counts_few_however_many_clicks_it_has():
 
 
 def chests(*groups, judges=0.0):
-    """The last judgement of six breaths, in each of 40 chests. A group is a number of clicks in each
+    """The last chance and place of six breaths, in each of 40 chests. A group is a number of clicks in each
     breath, and the steps between which they fall.
     """
     rng = np.random.default_rng(0)
@@ -101,7 +113,8 @@ def chests(*groups, judges=0.0):
     def breath():
         return [(step, 0.9) for n, *span in groups for step in rng.uniform(*span, n)]
 
-    return [judged([judges] * 6, [breath() for _ in range(6)])[-1][1] for _ in range(40)]
+    lasts = [judged([judges] * 6, [breath() for _ in range(6)])[-1] for _ in range(40)]
+    return [SimpleNamespace(crackling=own.crackling, place=place) for _, own, place in lasts]
 
 
 @pytest.mark.parametrize("count", [3, 12, 60])
@@ -125,13 +138,16 @@ def test_clicks_that_keep_their_place_crackle_also_among_random_ones(span, place
 
 def test_new_weights_or_a_new_rule_need_a_new_detector_version():
     """The rule is in this by its numbers, and by what it makes of some random breaths."""
-    names = ("verifier", "texture_judge", "click_judge", "belief", "breaths", "wheezes")
+    names = ("verifier", "judge", "belief", "breaths", "contact")
     rng = np.random.RandomState(0)  # whose stream never changes
     clicks = [rng.rand(n, 2) ** 2 * (STEPS, 1) for n in rng.randint(30, size=30)]
     made = [
-        (len(at_once), len(own.confirmed), round(own.crackling, 4), own.place)
-        for at_once, own in judged(rng.normal(0, 2, 30), [own.tolist() for own in clicks])
+        (len(at_once), len(own.confirmed), round(own.crackling, 4), place)
+        for at_once, own, place in judged(rng.normal(0, 2, 30), [own.tolist() for own in clicks])
     ]
-    rule = repr((Rule(), Habits(), Limits(), LIMITS[DETECTOR_VERSION], made))
+    wheezes = judge.SURE, judge.GOES_ON
+    rule = repr(
+        (Rule(), Habits(), Limits(), contact.Limits(), wheezes, LIMITS[DETECTOR_VERSION], made)
+    )
     whole = digest(*(WEIGHTS_FOLDER / f"{name}.npz" for name in names), rule)
     assert (DETECTOR_VERSION, whole[:12]) == (4, "eab8c389d7bb")

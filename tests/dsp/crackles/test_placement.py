@@ -1,25 +1,21 @@
 import numpy as np
 import pytest
 
-from dsp.crackles.placement import Placements
+from dsp.crackles.placement import placement_of
 
 STEPS = 60
 INSPIRING = (np.arange(STEPS) < 24).astype(float)
 AIRFLOW = np.r_[np.hanning(26)[1:-1], np.hanning(26)[1:-1], np.zeros(12)]
 
 
-def placed(breaths, placements=None):
-    placements = placements or Placements()
-    return [
-        placements.of(np.array(steps, int), np.ones(len(steps)), AIRFLOW, INSPIRING, True)
-        for steps in breaths
-    ]
+def placed(breaths):
+    return [placement_of(steps, [1] * len(steps), AIRFLOW, INSPIRING) for steps in breaths]
 
 
 @pytest.mark.parametrize("count", [2, 10, 100])
 def test_random_clicks_give_no_sign_on_average(count):
     signs = placed(np.random.default_rng(0).integers(STEPS, size=(1500, count)))
-    assert np.mean([own[:3] for own in signs], axis=0) == pytest.approx([0, 0, 0], abs=0.015)
+    assert np.mean([own[:2] for own in signs], axis=0) == pytest.approx([0, 0], abs=0.015)
 
 
 @pytest.mark.parametrize(
@@ -36,13 +32,3 @@ def test_random_clicks_give_no_sign_on_average(count):
 )
 def test_a_breath_is_named_by_where_its_clicks_fall(steps, place):
     assert placed([steps])[0].place == place
-
-
-def test_a_place_is_held_only_against_the_breaths_since_the_last_forgetting():
-    placements, early, late = Placements(), [3, 4, 5, 6, 7], [33, 34, 35, 36, 37]
-    first, same, other = placed([early, early, late], placements)
-    assert first.held == 0
-    assert same.held > 0.7
-    assert other.held < 0
-    placements.forget()
-    assert placed([early], placements)[0].held == 0

@@ -8,7 +8,7 @@ from dsp.intake.sound import PAST_TICKS, Sound
 from dsp.samples import STEP_TICKS
 from tests.support import chest, pieces
 
-TABLES = "samples", "flags", "bands", "slices", "frames"
+TABLES = "samples", "flags", "bands", "slices"
 
 
 def heard(rate, sizes):

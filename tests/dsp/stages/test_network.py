@@ -1,19 +1,14 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import signal
 
-from dsp.crackles.candidates import Candidates
-from dsp.crackles.click_judge import Traits
+from dsp.breaths.frames import FEATURES
 from dsp.crackles.evidence import NUMBERS
-from dsp.crackles.judges import JUDGE_LAG_STEPS, Judges
-from dsp.crackles.texture_judge import LOWEST_BAND, Relief
 from dsp.crackles.verification import Verifier
-from dsp.intake.frames import FEATURES
-from dsp.intake.intake import Intake
-from dsp.samples import RATE, STEP_TICKS, TICK
+from dsp.judge.judge import crackle_logit
+from dsp.judge.network import answers
+from dsp.judge.picture import picture, thinned
 from dsp.stages import network
-from dsp.stages.convolution import Convolution
 from tests.support import chest, noise, require, streamed
 
 try:
@@ -51,40 +46,18 @@ def test_the_verifier_equals_pytorch(nets, tmp_path):
     assert_allclose(ours, net(torch.from_numpy(rows)).detach(), atol=5e-3)
 
 
-def test_the_judges_equal_pytorch(nets, tmp_path):
-    from streamer.lab.training import fit_judges, judge_nets
+@pytest.mark.parametrize("seconds", [0.21, 1.4, 5.03])
+def test_the_judge_equals_pytorch(nets, tmp_path, seconds):
+    from streamer.lab.training import fit_judge, judge_nets
 
-    sound = Intake(RATE).push(chest(6)[: 84 * STEP_TICKS * TICK])
-    clicks = Candidates().push(sound)
-    texture = judge_nets.TextureNet(0)
-    click_judge = judge_nets.ClickNet(0)
-    logits = noise(len(clicks.ticks))
-    relief = torch.from_numpy(Relief().push(sound.bands, sound.flags)[None, :, LOWEST_BAND:])
+    student, seen = judge_nets.Student(), picture(thinned(chest(seconds)))
+    pictures = torch.from_numpy(seen).permute(2, 0, 1)[None]
     for _ in range(30):  # so that its batch norms have something to fold in
-        texture(relief)
-    heard = sound.frames.reshape(1, -1, 2 * FEATURES)
-    ticks, traits = Traits().push(clicks, logits)
-    theirs = (
-        texture.eval()(relief),
-        click_judge.eval()(*map(torch.from_numpy, (heard, traits, (ticks - 1) // STEP_TICKS))),
-    )
-    judges = Judges(loaded(texture, tmp_path), loaded(click_judge, tmp_path))
-    judges.note(clicks, logits)
-    judges.push(sound)
-    for first, steps in ((0, 19), (41, 12), (75, 2)):
-        clip = fit_judges.Clip(0, 0, 0, first + steps + JUDGE_LAG_STEPS, first, 0)
-        expected = np.mean([fit_judges._logits(each, [clip]).item() for each in theirs])
-        ours = judges.opinion(first, np.ones(steps)).logit
-        assert ours == pytest.approx(expected, abs=3e-3)
-
-
-def test_a_convolution_equals_scipy_however_it_is_cut():
-    x = noise(72 * 14 * 2).reshape(72, 14, 2)
-    weights = noise(8 * 4 * 2 * 32, 1).reshape(8, 4, 2, 32)
-    ours = streamed(Convolution(weights, bias := noise(32, 2), (2, 2)), x, (12, 36, 24))
-    padded = np.pad(x, ((6, 0), (0, 0), (0, 0)))
-    plain = [signal.correlate(padded, weights[..., n], "valid")[::2, ::2, 0] for n in range(32)]
-    assert_allclose(ours, np.maximum(np.stack(plain, 2) + bias, 0), atol=1e-4)
+        student(pictures)
+    theirs = student.eval()(pictures).detach()
+    ours = answers(loaded(student, tmp_path), seen)
+    assert_allclose(ours, theirs[0], atol=0.01)
+    assert crackle_logit(ours) == pytest.approx(fit_judge.crackle_logits(theirs).item(), abs=0.01)
 
 
 def test_the_shipped_weights_are_plain_arrays_under_a_megabyte():
@@ -93,9 +66,8 @@ def test_the_shipped_weights_are_plain_arrays_under_a_megabyte():
         "belief",
         "breaths",
         "verifier",
-        "texture_judge",
-        "click_judge",
-        "wheezes",
+        "contact",
+        "judge",
         "mendes",
         "zhang",
     }

@@ -23,7 +23,7 @@ from streamer.lab.data.labels import Cycle
 from streamer.lab.papers.common import confusion_figures
 from streamer.lab.scoring import figures
 from streamer.lab.scoring.hearings import repeated_hearings
-from streamer.lab.training import corpus, crackle_examples, recipes, scenes, stamps, wheeze_examples
+from streamer.lab.training import breath_examples, corpus, crackle_examples, recipes, scenes, stamps
 from tests.support import agreement, noise, require, run, shared
 
 
@@ -192,18 +192,18 @@ def test_no_shipped_weight_is_stale(path):
 
 
 def test_a_change_of_recipe_of_a_stage_or_of_the_simulator_is_stale(monkeypatch):
-    weights, given = stamps.stamped("wheezes", {}), stamps._GIVEN["wheezes"]
-    assert "recipe" in stamps.staleness("wheezes", stamps.stamped("wheezes", {}, effort=0.5))
+    weights, given = stamps.stamped("breaths", {}), stamps._GIVEN["breaths"]
+    assert "recipe" in stamps.staleness("breaths", stamps.stamped("breaths", {}, effort=0.5))
     with monkeypatch.context() as patch:
-        slower = replace(recipes.WHEEZES, rate=1e-3), recipes.ROUNDS["wheezes"]
-        patch.setitem(stamps._GIVEN, "wheezes", given._replace(recipe=slower))
-        assert "recipe" in stamps.staleness("wheezes", weights)
+        slower = replace(recipes.BREATHS, rate=1e-3), recipes.ROUNDS["breaths"]
+        patch.setitem(stamps._GIVEN, "breaths", given._replace(recipe=slower))
+        assert "recipe" in stamps.staleness("breaths", weights)
     monkeypatch.setattr(stamps, "_examples", stamps._examples.__wrapped__)
     with monkeypatch.context() as patch:
-        patch.setattr(wheeze_examples, "Intake", lambda rate: Intake(rate // 2))
-        assert "examples" in stamps.staleness("wheezes", weights)
+        patch.setattr(breath_examples, "Intake", lambda rate: Intake(rate // 2))
+        assert "examples" in stamps.staleness("breaths", weights)
     monkeypatch.setattr(Patient, "read", lambda _, count: noise(count))
-    assert "examples" in stamps.staleness("wheezes", weights)
+    assert "examples" in stamps.staleness("breaths", weights)
 
 
 def test_spliced_and_mixed_scenes_carry_every_patient_in_them():

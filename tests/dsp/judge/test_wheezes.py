@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from dsp.samples import RATE
-from streamer import Breath, Crackle, Monitor, Wheeze
+from streamer import Breath, Crackle, Wheeze
 from streamer.findings.summary import Summary
 from tests.support import chest, events, only
 
@@ -26,13 +26,13 @@ def test_a_tone_is_found_at_its_time_and_pitch_and_is_no_crackle(hz, kind):
     assert [c for c in only(Crackle, found) if 5 < c.time < 5.8] == []
 
 
-def test_wheezes_come_soon_and_do_not_depend_on_how_the_input_is_cut():
+def test_wheezes_come_with_their_breath_and_do_not_depend_on_how_the_input_is_cut():
     sound = with_tone(350)
-    whole = only(Wheeze, events(sound))
-    assert only(Wheeze, events(sound, sizes=(1, 700, 33))) == whole != []
-    assert (
-        only(Wheeze, Monitor(RATE).push(sound[: round((whole[0].end + 0.7) * RATE)])) == whole[:1]
-    )
+    found = events(sound)
+    assert events(sound, sizes=(1, 700, 33)) == found
+    *_, wheeze = only(Wheeze, found)
+    breath = found[found.index(wheeze) + 1]
+    assert (breath.usable, breath.start <= wheeze.start < wheeze.end <= breath.end) == (True, True)
 
 
 def test_a_wheezing_chest_is_called_so_and_a_crackling_one_is_not():

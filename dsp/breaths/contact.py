@@ -1,0 +1,76 @@
+"""Tells when the chest piece comes down, lifts or slides."""
+
+from typing import NamedTuple
+
+from dsp.breaths.frames import Frames
+from dsp.breaths.tracker import TRACKER_LAG_STEPS
+from dsp.intake.sound import Sound
+from dsp.samples import STEP_SECONDS, STEP_TICKS
+from dsp.stages.network import CausalNet, Weights
+
+# The network's outputs: logits that the chest piece is off the chest, or moving on it. The first speaks of
+# an earlier step, just ahead of the breath tracker. The second is a first impression of the present one.
+OFF, OFF_NOW = OUTPUTS = range(2)
+CONTACT_LAG_STEPS = TRACKER_LAG_STEPS - 1
+
+
+class Limits(NamedTuple):
+    """On the logit `OFF`, from `lab train --validate patients`."""
+
+    leaves: float = 2.0  # high, since a false move splits a reading
+    leaves_young: float = 0.5  # but in a stay that has only begun, there is nothing to split
+    young_seconds: float = 1.5
+    lands: float = -0.5
+    lands_rise: float = 0.5  # for each second off the chest, so that a mistake can't leave it deaf
+
+
+class Move(NamedTuple):
+    """The chest piece came down, or left its spot."""
+
+    ticks: int  # how much sound it needed
+    at: int  # the tick at which it happened
+    on_chest: bool
+
+
+class Stir(NamedTuple):
+    """The last step sounded like a move, though it is too soon to be sure."""
+
+    ticks: int
+
+
+class Contact:
+    """A run begins on the chest, as a recording does, until the sound shows otherwise."""
+
+    def __init__(self, weights: Weights) -> None:
+        self.frames, self.net = Frames(), CausalNet(weights)
+        self._switch = Switch()
+
+    def push(self, steps: Sound) -> list[Move | Stir]:
+        found: list[Move | Stir] = []
+        outputs = self.net.push(self.frames.push(steps))[:, : len(OUTPUTS)].tolist()
+        for heard, logits in enumerate(outputs, steps.first // STEP_TICKS):
+            ticks, step = (heard + 1) * STEP_TICKS, heard - CONTACT_LAG_STEPS
+            if logits[OFF_NOW] > 0:
+                found.append(Stir(ticks))
+            if step >= 0 and self._switch.flips(logits[OFF]):
+                found.append(Move(ticks, step * STEP_TICKS, self._switch.on_chest))
+        return found
+
+
+class Switch:
+    """On or off the chest, with hysteresis."""
+
+    def __init__(self, limits: Limits | None = None) -> None:
+        self.on_chest = True
+        self._limits, self._seconds = limits or Limits(), 0.0
+
+    def flips(self, off: float) -> bool:
+        """Takes the logit of the next step."""
+        limits, seconds = self._limits, self._seconds
+        if self.on_chest:
+            flips = off > (limits.leaves_young if seconds < limits.young_seconds else limits.leaves)
+        else:
+            flips = off < min(limits.lands + limits.lands_rise * seconds, limits.leaves_young)
+        self.on_chest ^= flips
+        self._seconds = 0 if flips else seconds + STEP_SECONDS
+        return flips

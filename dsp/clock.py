@@ -1,0 +1,32 @@
+"""From the positions that the stages count in to the seconds that events carry."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from dsp.samples import RATE, TICK
+
+
+@dataclass
+class Clock:
+    """The pipeline sets it, and the stages only read it."""
+
+    rate: int  # of the input
+    last_input: Callable[[int], int]  # the last sample of sound that so many ticks need
+    samples: int = 0  # of input so far
+    silent: int = 0  # those of them that were digital silence, before the sound began
+
+    @property
+    def now(self) -> float:
+        return round(self.samples / self.rate, 6)
+
+    def seconds(self, position: float) -> float:
+        """The time of a position at 11025 Hz."""
+        return round((self.silent / self.rate + position / RATE) * 1e6) / 1e6
+
+    def at_tick(self, tick: int) -> float:
+        return self.seconds(tick * TICK)
+
+    def decided_at(self, ticks: int) -> float:
+        """The time of the last input sample that so many ticks need."""
+        needed = min(self.silent + self.last_input(ticks), self.samples - 1)
+        return -(-needed * 10**6 // self.rate) / 10**6  # rounded up, so that it stays true

@@ -1,0 +1,1 @@
+"""Whether a breath crackles or wheezes, from its own sound and nothing else."""

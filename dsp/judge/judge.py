@@ -1,0 +1,47 @@
+"""The judge: a pure function from a breath's sound to whether it crackles, and where it wheezes."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp.judge.network import COLUMN_HOPS, CRACKLES_HERE, CRACKLES_THROUGHOUT, WHEEZE_HERE
+from dsp.judge.picture import HOP, LOW_RATE, picture, thinned
+from dsp.judge.ridges import Ridge, Tone
+from dsp.samples import Array, Samples
+
+Network = Callable[[Samples], Samples]  # from a picture to its answers
+
+COLUMN_SECONDS = COLUMN_HOPS * HOP / LOW_RATE
+SHORTEST_SECONDS = 16 * COLUMN_SECONDS  # 1.4 s: it has learnt from nothing shorter
+SURE, GOES_ON = 0.5, -1.0  # a wheeze has one logit above the first, and all above the second
+_SHORTEST_WHEEZE = 2  # columns
+
+
+class Opinion(NamedTuple):
+    crackles: float  # a logit
+    wheezes: list[Tone]
+
+
+def judge(network: Network, samples: Samples) -> Opinion:
+    sound = thinned(samples)
+    answers = network(picture(sound))
+    spans = wheezing_spans(answers[:, WHEEZE_HERE])
+    tones = list(map(Ridge(sound).tone, spans)) if spans else []
+    return Opinion(crackle_logit(answers), tones)
+
+
+def crackle_logit(answers: Array) -> float:
+    """The mean of one answer, and a soft maximum of the other."""
+    here = np.logaddexp.reduce(answers[:, CRACKLES_HERE]) - np.log(len(answers))
+    return float(answers[:, CRACKLES_THROUGHOUT].mean() + here)
+
+
+def wheezing_spans(logits: Array) -> list[tuple[float, float]]:
+    """In seconds."""
+    edges = np.flatnonzero(np.diff(logits > GOES_ON, prepend=False, append=False))
+    return [
+        (first * COLUMN_SECONDS, last * COLUMN_SECONDS)
+        for first, last in edges.reshape(-1, 2).tolist()
+        if last - first >= _SHORTEST_WHEEZE and logits[first:last].max() > SURE
+    ]

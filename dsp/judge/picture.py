@@ -1,0 +1,98 @@
+"""A breath as the judge sees it: three spectrograms.
+
+Each is a log ratio within the breath, so the gain drops out, and most of a stethoscope's colour does too.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from dsp.samples import RATE, Array, Samples
+
+DOWN = 3
+LOW_RATE = RATE // DOWN  # 3675 Hz: a chest has next to nothing above half of it
+HOP = 20  # samples at that rate, 5.4 ms, from one row of a picture to the next
+BANDS = 32
+LAYERS = 3
+
+_SHORT, _LONG = 52, 256  # windows of 14 ms, which part crackles, and of 70 ms, which part tones
+_LONG_HOPS = 4  # the long window moves on by so many hops at a time
+_NEAR_HOPS = 23  # 125 ms
+_FLOOR = 1e-6  # of the power of the breath sound: what is fainter is the device's hiss
+
+BIN_HZ, LONG_HOP_SECONDS = LOW_RATE / _LONG, _LONG_HOPS * HOP / LOW_RATE  # of `long_spectra`
+
+_EDGES_HZ = np.geomspace(70 + 300, 1550 + 300, BANDS + 2) - 300
+_CENTRES_HZ = _EDGES_HZ[1:-1]
+_BREATH_SOUND = slice(*np.searchsorted(_CENTRES_HZ, (150, 400)))
+
+
+def _low_pass() -> Samples:
+    """Cut off at half the low rate, in a row for each of its phases."""
+    taps = np.sinc(np.arange(-16, 17) / DOWN) * np.kaiser(33, 5)
+    return (taps / taps.sum()).reshape(-1, DOWN).T.astype(np.float32)
+
+
+def _short_filters() -> Samples:
+    """A cosine and a sine for each band. Two differences keep the heart's far louder thud out of them."""
+    turns = np.exp(2j * np.pi * np.outer(np.arange(_SHORT), _CENTRES_HZ) / LOW_RATE)
+    waves = np.diff(np.pad(np.hanning(_SHORT)[1:-1, None] * turns[1:-1], ((2, 2), (0, 0))), 2, 0)
+    waves /= np.abs((waves * turns.conj()).sum(axis=0))
+    return np.hstack([waves.real, waves.imag]).astype(np.float32)
+
+
+def _long_bands() -> Samples:
+    """How much of each bin of the long window's spectrum goes to each band."""
+    hz = np.fft.rfftfreq(_LONG, 1 / LOW_RATE)
+    triangles = [np.interp(hz, _EDGES_HZ[band : band + 3], (0, 1, 0)) for band in range(BANDS)]
+    return np.array(triangles, np.float32).T
+
+
+_LOW_PASS, _SHORT_FILTERS, _LONG_BANDS = _low_pass(), _short_filters(), _long_bands()
+_LONG_WINDOW = np.hanning(_LONG).astype(np.float32)
+
+
+def thinned(samples: Samples) -> Samples:
+    """From 11025 Hz to the low rate, with a peak of about 1 and no offset."""
+    whole = samples[: len(samples) // DOWN * DOWN]
+    whole = whole - whole.mean()
+    phases = np.pad(whole / (np.abs(whole).max() or 1), (16, 14), "reflect").reshape(-1, DOWN).T
+    return np.sum([np.correlate(*pair) for pair in zip(phases, _LOW_PASS, strict=True)], axis=0)
+
+
+def picture(sound: Samples) -> Samples:
+    """By time, band and layer, of a sound at the low rate. The layers are:
+
+    0. short windows over the band's mean, which shows the airflow and the clicks in it;
+    1. short windows over the moment around them, which shows the clicks alone;
+    2. long windows over the band's mean, which shows tones.
+    """
+    rows = len(sound) // HOP
+    squares = np.square(_windows(sound, _SHORT, HOP, rows) @ _SHORT_FILTERS)
+    short = _over_mean(squares[:, :BANDS] + squares[:, BANDS:])
+    long = _over_mean(long_spectra(sound) @ _LONG_BANDS)
+    long = long.repeat(_LONG_HOPS, axis=0)[:rows]
+    return np.stack([short, short - _moving_mean(short), long], axis=2) * np.float32(0.5)
+
+
+def long_spectra(sound: Samples) -> Samples:
+    """Power by time and by bin, for every `_LONG_HOPS` rows of a picture."""
+    hop = _LONG_HOPS * HOP
+    spectra = np.fft.rfft(_windows(sound, _LONG, hop, -(-len(sound) // hop)) * _LONG_WINDOW)
+    return np.square(spectra.real) + np.square(spectra.imag)
+
+
+def _windows(sound: Samples, size: int, hop: int, count: int) -> Samples:
+    """Each is centred on its hop."""
+    padded = np.pad(sound, ((size - hop) // 2, size), "reflect")
+    return np.ascontiguousarray(sliding_window_view(padded, size)[::hop][:count])
+
+
+def _over_mean(power: Array) -> Samples:
+    level = np.log(power + (_FLOOR * power[:, _BREATH_SOUND].mean() + 1e-30))
+    return level - level.mean(axis=0)
+
+
+def _moving_mean(rows: Samples) -> Samples:
+    half = _NEAR_HOPS // 2
+    sums = np.pad(rows, ((half + 1, half), (0, 0)), "reflect").cumsum(axis=0)
+    return (sums[_NEAR_HOPS:] - sums[:-_NEAR_HOPS]) / _NEAR_HOPS

@@ -1,1 +1,0 @@
-"""Wheezes and rhonchi: ridges in the spectrum, which a small network tells from other tones."""

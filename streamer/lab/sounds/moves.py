@@ -1,0 +1,126 @@
+"""Made-up moves of a chest piece, since no real ones are published.
+
+Their levels are against breathing with an RMS of 1.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import signal
+
+from devices.simulator.sounds import add, band_noise
+from dsp.samples import RATE, Array
+from streamer.lab.sounds import synthetic
+from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform, scaled
+
+_BUMP = RATE // 3  # the length of one that is cut from a recording
+_STANDS_OUT = 25  # its peak over the recording's median size
+
+
+def at_unit_level(chest: Array) -> Array:
+    """With no offset, and its breathing at an RMS of about 1."""
+    chest = chest - chest.mean()
+    return chest / (1.5 * np.median(np.abs(in_band(chest))) + 1e-3 * chest.std() + 1e-12)
+
+
+def cut_bump(sound: Array) -> list[Array]:
+    """The loudest moment of a recording, if it is so loud and so sudden that a hand must have made it."""
+    size = np.abs(in_band(sound))
+    at = int(size.argmax()) - _BUMP // 5
+    if at < 0 or at + _BUMP > len(sound) or size.max() < _STANDS_OUT * np.median(size):
+        return []
+    bump = sound[at : at + _BUMP] - sound[at : at + _BUMP].mean()
+    return [scaled(bump * signal.windows.tukey(_BUMP, 0.25), 1)]
+
+
+def thump(rng: Rng, bumps: Sequence[Array]) -> Array:
+    """The chest piece meets the skin, or leaves it."""
+    kind = rng.choice(4, p=(0.5, 0.15, 0.15, 0.2))
+    if kind == 3 and len(bumps):
+        return bumps[int(rng.integers(len(bumps)))] * log_uniform(rng, 2, 20)
+    if kind == 2:
+        return scrape(rng, int(rng.uniform(0.1, 0.4) * RATE)) * log_uniform(rng, 2, 15)
+    time = np.arange(RATE // 3) / RATE
+    if kind == 1:  # the air in the bell is squeezed, and leaks out
+        boom = np.exp(-time / log_uniform(rng, 0.02, 0.1)) - np.exp(-time / 0.004)
+    else:
+        boom = np.sin(2 * np.pi * log_uniform(rng, 25, 200) * time)
+        boom *= np.exp(-time / log_uniform(rng, 0.01, 0.08))
+    slap = band_noise(rng, RATE, len(time), 50, log_uniform(rng, 300, 5000), 1)
+    slap *= np.exp(-time / log_uniform(rng, 0.003, 0.04)) * log_uniform(rng, 0.03, 0.6)
+    wave = (boom + slap) * np.linspace(1, 0, len(time)) * rng.choice((-1, 1))
+    if rng.random() < 0.25:  # it bounces
+        add(wave, wave * rng.uniform(0.2, 1), int(rng.uniform(0.03, 0.15) * RATE))
+    return wave * log_uniform(rng, 6, 120)
+
+
+def scrape(rng: Rng, length: int) -> Array:
+    """Of RMS 1: a hiss, a grainy rasp, or skin that sticks and slips."""
+    low = log_uniform(rng, 15, 250)
+    top = min(low * log_uniform(rng, 2, 60), 5000)
+    sound = band_noise(rng, RATE, length, low, top, 1)
+    sound += band_noise(rng, RATE, length, low, 5000, 1) * rng.choice((0, 0.05, 0.3))
+    if rng.random() < 0.3:
+        hz = log_uniform(rng, 8, 90) * np.exp(0.3 * band_noise(rng, RATE, length, 1, 10))
+        slips = np.diff(np.floor(np.cumsum(hz) / RATE), prepend=0) * rng.uniform(0.3, 1, length)
+        sound *= 0.1 + signal.lfilter([1], [1, -np.exp(-1 / log_uniform(rng, 20, 250))], slips)
+    else:
+        grain = band_noise(rng, RATE, length, 2, log_uniform(rng, 15, 200))
+        sound *= np.exp(rng.uniform(0.2, 1.3) * grain)
+    return scaled(sound * signal.windows.tukey(length, rng.uniform(0.05, 0.7)), 1)
+
+
+def _air(rng: Rng, seconds: float, decibels: tuple[float, float], rooms: Sequence[Array]) -> Array:
+    """What a chest piece hears in the hand: the device's hiss, and at times talk or clatter."""
+    length = int(seconds * RATE)
+    white = rng.standard_normal(length)
+    sound = scaled(white if rng.random() < 0.2 else synthetic.hiss(rng, length), 1)
+    if (chance := rng.random()) < 0.25 and len(rooms):
+        heard = rooms[int(rng.integers(len(rooms)))]
+        other = np.resize(np.roll(heard, rng.integers(len(heard))), length)
+        sound += scaled(other, log_uniform(rng, 0.5, 5))
+    elif chance < 0.4:
+        sound += scaled(synthetic.room(rng, length), log_uniform(rng, 0.5, 5))
+    return scaled(sound, 10 ** (rng.uniform(*decibels) / 20))
+
+
+class Moves:
+    """`bumps` are real ones, and `rooms` are real speech and household noise."""
+
+    def __init__(self, bumps: Sequence[Array] = (), rooms: Sequence[Array] = ()) -> None:
+        self._bumps, self._rooms = bumps, rooms
+        self.kinds: dict[str, Callable[[Rng], Array]] = {
+            "quiet lift": lambda rng: self._lift(rng, log_uniform(rng, 0.6, 4), (-45, -8), 0.75),
+            "loud lift": lambda rng: self._lift(rng, log_uniform(rng, 0.6, 4), (-8, 12), 1),
+            "long lift": lambda rng: self._lift(rng, rng.uniform(4, 14), (-45, 0), 0.85),
+            "hop": lambda rng: self._lift(rng, rng.uniform(0.35, 0.7), (-35, 0), 1),
+            "gentle lift": lambda rng: _air(rng, log_uniform(rng, 0.7, 5), (-75, -28), rooms),
+            "slide": self._slide,
+            "drag": self._drag,
+            "mute": lambda rng: np.zeros(int(log_uniform(rng, 0.9, 5) * RATE)),
+        }
+
+    def _lift(self, rng: Rng, seconds: float, decibels: tuple[float, float], sure: float) -> Array:
+        """Each end has a thump, with the chance `sure`."""
+        sound = _air(rng, seconds, decibels, self._rooms)
+        if rng.random() < sure:
+            add(sound, thump(rng, self._bumps) * rng.uniform(0.2, 1), 0)
+        if rng.random() < sure:
+            add(sound, thump(rng, self._bumps), len(sound) - int(rng.uniform(0.12, 0.33) * RATE))
+        return sound
+
+    def _slide(self, rng: Rng) -> Array:
+        length = int(log_uniform(rng, 0.4, 2) * RATE)
+        return scrape(rng, length) * 10 ** (rng.uniform(8, 28) / 20)
+
+    def _drag(self, rng: Rng) -> Array:
+        """Over clothes or in stages: scrapes and thumps, with moments of air between."""
+        sound, at = _air(rng, rng.uniform(1, 3.5), (-30, 0), self._rooms), 0
+        while at < len(sound) - RATE // 4:
+            part = (
+                self._slide(rng)[: RATE * 3 // 4] if rng.random() < 0.6 else thump(rng, self._bumps)
+            )
+            add(sound, part, at)
+            at += len(part) + int(rng.exponential(0.2) * RATE)
+        add(sound, thump(rng, self._bumps), len(sound) - RATE // 4)
+        return sound

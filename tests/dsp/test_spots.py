@@ -1,0 +1,102 @@
+"""One chest piece goes from spot to spot."""
+
+import numpy as np
+import pytest
+import soundfile
+
+from devices.simulator.sounds import add
+from dsp.breaths.contact import Switch
+from dsp.samples import RATE, STEP_SECONDS
+from streamer import Breath, Click, Crackle, Quality, Spot, analyze
+from streamer.lab.sounds import alterations, synthetic, voices
+from streamer.lab.sounds.moves import Moves, at_unit_level
+from streamer.store.result import spot_summaries, summarise
+from tests.support import agreement, chest, events, only, shared
+
+MOVES = Moves().kinds
+
+
+def lungs(name, seconds=13, seed=3):
+    return at_unit_level(chest(seconds, lungs=name, seed=seed))
+
+
+def real(name):
+    return at_unit_level(soundfile.read(shared("data", "icbhi", "train", f"{name}.flac"))[0])
+
+
+def walk(first, kind, second):
+    """The sound, and the times at which the move begins and ends."""
+    move = MOVES[kind](np.random.default_rng(1))
+    return np.r_[first, move, second], len(first) / RATE, (len(first) + len(move)) / RATE
+
+
+@pytest.mark.parametrize("kind", MOVES)
+@pytest.mark.parametrize(
+    ("before", "after"), [("fibrosis", "healthy"), ("healthy", "coarse"), ("wheezing", "fine")]
+)
+def test_a_spot_after_another_reads_as_it_does_alone(before, kind, after):
+    sound, left, landed = walk(lungs(before), kind, second := lungs(after, seed=4))
+    result, alone = analyze(sound, sample_rate=RATE), analyze(second, sample_rate=RATE)
+    (first, _), (spot, ours) = spot_summaries(result)
+    theirs = summarise(alone)
+    assert (first.end, spot.start) == pytest.approx((left, landed), abs=0.5)
+    assert (ours.verdict, ours.wheezing, ours.whole) == (theirs.verdict, None, theirs.whole)
+    assert ours.median == pytest.approx(theirs.median, abs=0.5)
+    assert ours.crackling == pytest.approx(theirs.crackling, abs=0.06)
+    times = [crackle.time - landed for crackle in result.crackles if crackle.time > landed]
+    assert agreement(times, [crackle.time for crackle in alone.crackles]) > 0.9
+    assert not [own for own in result.breaths if own.start < spot.start and own.end > first.end]
+
+
+@pytest.mark.parametrize("kind", ["quiet lift", "loud lift", "slide"])
+def test_real_lungs_read_the_same_in_either_order(kind):
+    chests = real("CRACKLING"), real("CLEAR")
+    alone = [analyze(own, sample_rate=RATE).summary["verdict"] for own in chests]
+    assert alone == ["likely", "unlikely"]
+    for order in (1, -1):
+        first, second = chests[::order]
+        result = analyze(walk(first, kind, second)[0], sample_rate=RATE)
+        assert [own.summary.verdict for own in spot_summaries(result)] == alone[::order]
+
+
+def test_spots_and_the_time_between_are_told_in_order_however_the_input_is_cut():
+    sound, left, landed = walk(lungs("fine", 9), "quiet lift", lungs("mixed", 9))
+    found = events(sound)
+    assert events(sound, sizes=(1, 700, 33, 5000)) == found
+    spots = [(own.start, own.end is None) for own in found if isinstance(own, Spot)]
+    assert [opens for _, opens in spots] == [True, False, True, False]
+    (between,) = [span for span in only(Quality, found) if span.cause]
+    assert (between.state, between.cause) == ("no_breathing", "off_chest")
+    assert (between.start, between.end) == pytest.approx((left, landed), abs=0.3)
+    here = None
+    for event in found:
+        here = event if isinstance(event, Spot) else here
+        if isinstance(event, Breath) and event.usable:
+            assert (here.end, here.start <= event.start) == (None, True)
+
+
+def test_the_first_breath_at_a_new_spot_has_its_dots_at_once_and_is_counted():
+    second = lungs("coarse")[RATE // 2 :]  # whose first crackles come within half a second
+    sound, _, landed = walk(lungs("healthy", 6), "quiet lift", second)
+    found = events(sound)
+    early = [own for own in only(Crackle, found) if landed < own.time < landed + 0.9]
+    assert len(early) >= 2
+    assert max(own.decided_at - own.time for own in only(Click, found)) < 0.05
+
+
+@pytest.mark.parametrize("make", [voices.voiced_coughs, synthetic.voice, None])
+@pytest.mark.parametrize("name", ["mixed", "healthy"])
+def test_a_cough_a_word_or_a_held_breath_is_no_move(name, make):
+    sound, rng = lungs(name, 24), np.random.default_rng(2)
+    if make:
+        add(sound, synthetic.scaled(synthetic.muffle(rng, make(rng, RATE)), 12), 9 * RATE)
+    else:
+        alterations.hold_breath(rng, sound, 9 * RATE, 15 * RATE)
+    assert only(Spot, events(sound)) == [Spot(0, 24)]
+
+
+def test_a_switch_that_wrongly_went_off_comes_back_soon():
+    switch = Switch()
+    flips = [n for n, logit in enumerate([-5] * 50 + [5] + [0] * 100) if switch.flips(logit)]
+    assert len(flips) == 2
+    assert (flips[1] - flips[0]) * STEP_SECONDS < 1.5
