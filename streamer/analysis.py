@@ -77,6 +77,6 @@ def analyze_file(
     collect(result, pipeline.finish())
     result.duration = pipeline.duration
     named = any("voice codec" in warning for warning in file.warnings)  # by the file's own format
-    faults = [fault for fault in pipeline.intake.faults.found if not (named and fault == "coded")]
-    result.warnings = [*file.warnings, *warnings_for(faults)]
+    faults = [fault for fault in pipeline.faults if not (named and fault == "coded")]
+    result.warnings = [*file.warnings, *warnings_for(faults), *method.warnings]
     return result

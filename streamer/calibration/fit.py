@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special, stats
 
+from dsp.breaths.timing import weight
 from dsp.events import DETECTOR_VERSION
 from streamer.findings.verdict import LIMITS
 from streamer.store.calibration import MOST_SHIFT
@@ -35,10 +36,15 @@ class Chest(NamedTuple):
 
 def level_of(result: Result) -> float:
     """It needs a usable breath."""
-    chances = np.array([breath.crackling for breath in result.breaths if breath.usable], float)
+    breaths = [breath for breath in result.breaths if breath.usable]
+    chances, weights = np.array([(own.crackling, weight(own)) for own in breaths], float).T
     beliefs = special.logit(chances.clip(5e-4, 1 - 5e-4))
     limit = LIMITS[DETECTOR_VERSION].likely_from
-    return optimize.brentq(lambda level: special.expit(beliefs - level).mean() - limit, -20, 20)
+
+    def over_the_limit(level: float) -> float:
+        return np.average(special.expit(beliefs - level), weights=weights) - limit
+
+    return optimize.brentq(over_the_limit, -20, 20)
 
 
 def shift_for(chests: Sequence[Chest], recipe: Recipe | None = None) -> float:

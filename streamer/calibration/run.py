@@ -92,7 +92,7 @@ def _hear(task: _Task) -> Heard | str:
     example, shift, seek_copies = task
     try:
         file = open_sound(example.path, example.channel)
-        result = analyze_file(file, Method(calibration=Calibration("trial", shift)))
+        result = analyze_file(file, Method(given_calibration=Calibration("trial", shift)))
         key = sound_key(example) if seek_copies else ""
         return Heard(example, result, summarise(result), key)
     except InputError as error:

@@ -61,7 +61,7 @@ def run_cohort(
             outcomes[index] = outcome
             advance()
             while printed in outcomes:
-                _print(items[printed], outcomes[printed])
+                _print(items[printed], outcomes[printed], method.warnings if method else [])
                 printed += 1
     corrected = any(outcome.figures.get("corrected_by") for outcome in outcomes.values())
     if reviewer and not (corrected or same_name(reviewer, NOBODY)):
@@ -94,8 +94,8 @@ def _say(message: str) -> None:
     print(printable(message), file=sys.stderr)
 
 
-def _print(item: Item, outcome: Outcome) -> None:
-    for warning in outcome.warnings:
+def _print(item: Item, outcome: Outcome, already_told: list[str]) -> None:
+    for warning in (own for own in outcome.warnings if own not in already_told):
         _say(warning if item.path.name in warning else f"{item.name}: {warning}")
     if outcome.error is None:
         channel, site = outcome.figures.get("channel"), outcome.figures.get("site")

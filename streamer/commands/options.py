@@ -19,7 +19,8 @@ from streamer.store.calibration import read_calibration
 from streamer.store.method import DETECTORS, SEGMENT_METHODS, Method
 from streamer.words.text import printable
 
-_EXTRAS = dict.fromkeys(("sklearn", "PyEMD", "arch", "matplotlib"), "lab") | {"torch": "train"}
+_EXTRAS = dict.fromkeys(("sklearn", "PyEMD", "arch", "matplotlib"), "lab")
+_EXTRAS |= dict.fromkeys(("torch", "huggingface_hub", "safetensors"), "train")
 
 
 def positive(value: float | None) -> float | None:
@@ -209,6 +210,9 @@ def chosen_method(
         ) from error
     read = read_calibration(calibration) if calibration else None
     try:
-        return Method(name, values, some_of("--segments", segments, SEGMENT_METHODS), read)
+        method = Method(name, values, some_of("--segments", segments, SEGMENT_METHODS), read)
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--set" if values else None) from error
+    for warning in method.warnings:
+        say(warning)
+    return method

@@ -11,7 +11,7 @@ from streamer.dashboard.canvas import Line, box, fit, text
 from streamer.dashboard.timeline import loudness, marks
 from streamer.dashboard.trunk import trunk
 from streamer.dashboard.view import Snapshot
-from streamer.live.readings import RECENT_BREATHS
+from streamer.findings.reading import RECENT_BREATHS
 from streamer.live.watch import CURES
 from streamer.words.summary import STATE_WORDS
 from streamer.words.text import printable
@@ -130,7 +130,7 @@ def _unheard(shot: Snapshot) -> str:
     """Why the site has no count though it was listened to, or nothing."""
     if shot.deaf and shot.state:
         return STATE_WORDS[shot.state]
-    return "spoiled" if shot.reading.last and shot.reading.summary.rounded is None else ""
+    return "spoiled" if shot.reading.spoiled else ""
 
 
 def _figures(shot: Snapshot) -> Line:

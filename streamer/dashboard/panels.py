@@ -1,7 +1,6 @@
 """Draws a snapshot as a screenful of lines."""
 
 import math
-import statistics
 import textwrap
 from functools import lru_cache
 from typing import NamedTuple
@@ -98,12 +97,12 @@ def footer(shot: Snapshot, width: int, keys: str) -> Line:
 
 def _reading(shot: Snapshot) -> tuple[str, list[Line]]:
     """The large figure and the words beside it. Only fresh, usable breaths get a number."""
-    last, _, summary = shot.reading
+    last, summary = shot.reading.last, shot.reading.summary
     if shot.deaf and shot.state:
         return "?", [text("CAN'T HEAR", canvas.BAD), text(STATE_WORDS[shot.state], canvas.BAD)]
     if not last:
         return "-", [text("waiting for", canvas.FAINT), text("a breath", canvas.FAINT)]
-    if summary.rounded is None:
+    if shot.reading.spoiled:
         return "?", [text("CAN'T HEAR", canvas.BAD), text("breath spoiled", canvas.BAD)]
     noun, counts = "crackle" if summary.rounded == 1 else "crackles", summary.counts
     words = [text(noun, canvas.STRONG), text("a breath", canvas.STRONG)]
@@ -122,13 +121,9 @@ def median(shot: Snapshot, width: int, height: int, scale: int) -> list[Line]:
     words = [[]] * ((len(rows) - len(words) + 1) // 2) + words + [[]] * len(rows)
     indent = 14 * scale if len(figure) > 1 else 9 * scale
     lines = [text(row.rjust(indent) + "  ", style) + words[n] for n, row in enumerate(rows)]
-    _, breaths, summary = shot.reading
+    breaths = shot.reading.breaths
     title = f"median of last {len(breaths)} breaths" if len(breaths) > 1 else "median"
-    drawn = box(title, lines, width, height)
-    if figure.isdigit() and summary.usable < len(breaths):
-        usable = text(f" {summary.usable} of them usable ", canvas.FAINT)
-        return _with_foot(drawn, usable, width)
-    return drawn
+    return box(title, lines, width, height)
 
 
 def _recent(shot: Snapshot, width: int, height: int) -> list[Line]:
@@ -148,7 +143,7 @@ def _recent(shot: Snapshot, width: int, height: int) -> list[Line]:
 
 @lru_cache(maxsize=1)
 def _recent_breaths(shot: Snapshot, width: int, height: int) -> list[Line]:
-    last, breaths, summary = shot.reading
+    last, summary = shot.reading.last, shot.reading.summary
     if not summary.usable:
         return box("findings", [text("no usable breath yet", canvas.FAINT)], width, height)
     rate = text(f" {summary.per_minute:.0f} breaths/min") if summary.per_minute else []
@@ -160,15 +155,9 @@ def _recent_breaths(shot: Snapshot, width: int, height: int) -> list[Line]:
     spaced = [part for line in lines for part in ([[], line] if height > 8 else [line])]
     wheezing = text(f" {Wording(summary).wheezing} ", canvas.WHEEZE) if summary.wheezing else []
     drawn = box("findings", spaced, width, height, wheezing)
-    widths = [
-        shot.crackles[n].two_cycle_ms
-        for breath in breaths
-        if breath.usable and Wording(summary).sound
-        for n in crackles_between(shot.crackles, breath.start, breath.end)
-    ]
-    if not widths:
+    if not Wording(summary).sound:
         return drawn
-    details = f" 2CD {statistics.median(widths):.1f} ms  {Wording(summary).sound} "
+    details = f" 2CD {summary.two_cycle_ms:.1f} ms  {Wording(summary).sound} "
     return _with_foot(drawn, text(details, canvas.FAINT), width)
 
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from devices.capture.profiles import Profile
 from dsp.events import Breath, Click, Crackle, Quality, Segment, State, Wheeze
 from dsp.samples import RATE, TICK, Samples
+from streamer.findings.reading import Reading
 from streamer.live.channel import Channel
 from streamer.live.log import Signal
-from streamer.live.readings import Reader, Reading
 from streamer.live.session import SILENCE_HINT, Session
 from streamer.live.warmup import compiling
 from streamer.live.watch import CURES
@@ -66,7 +66,7 @@ class View:
         self, session: Session, channel: Channel, profile: Profile, messages: deque[str]
     ) -> None:
         self.session, self.channel, self.profile = session, channel, profile
-        self._log, self._messages, self._reader = channel.log, messages, Reader()
+        self._log, self._messages = channel.log, messages
         self._message, self._message_until = "", 0.0
 
     def snapshot(self, sample: int | None = None, copy: bool = False) -> Snapshot:
@@ -75,9 +75,7 @@ class View:
         sample = log.sample_count if sample is None else sample
         now, faults = round(sample / source.rate, 6), log.faults.latest(sample) or []
         state, deaf, _ = Signal("gap", True) if source.trouble else log.signal(sample)
-        origin = min(self.channel.pipeline.chronicle.seconds(0), now)
-        breaths, crackles = log.breaths.until(sample), log.crackles(sample)
-        wheezes, spans = log.wheezes.until(sample), log.spans(sample)
+        origin = min(log.origin, now)
         return Snapshot(
             self.channel.title,
             session.method.title,
@@ -87,13 +85,13 @@ class View:
             bool(faults),
             self._advice(state, faults),
             self._saving(),
-            self._reader.read(now, breaths, crackles, wheezes, spans),
-            breaths,
+            log.reading(sample),
+            log.breaths.until(sample),
             log.onsets.latest(sample),
             log.clicks.until(sample),
-            crackles,
-            wheezes,
-            spans,
+            log.crackles(sample),
+            log.wheezes.until(sample),
+            log.spans(sample),
             {name: log.segments[name].until(sample) for name in session.method.segments},
             log.bands.copy() if copy else log.bands,
             min(log.ticks, max(int((now - origin) * RATE / TICK) - _LATE_TICKS, 0)),

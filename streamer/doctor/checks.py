@@ -6,7 +6,6 @@ import numpy as np
 
 from devices.capture.profiles import Profile
 from dsp.events import Breath, Click, Event, Quality
-from dsp.intake.sound import Sound
 from dsp.samples import RATE, TICK, Samples
 from dsp.stages.bands import CENTRES_HZ
 from streamer.findings.summary import FEW_BREATHS, Summary
@@ -42,16 +41,13 @@ class Notes:
         self.events: list[Event] = []
         self.clicks: list[float] = []  # times
         self.levels: list[Samples] = []
-        self.channel.pipeline.listeners.append(self._hear)
         self.channel.listeners.append(self._take)
 
-    def _hear(self, sound: Sound) -> None:
-        self.levels.append(sound.bands)
-        hum = self.channel.pipeline.intake.hum
-        self.buzz_hz = hum.buzz.hz if hum.buzz else self.buzz_hz
-        self.whine_hz = hum.whines[0].hz if hum.whines else self.whine_hz
-
     def _take(self, samples: Samples, events: list[Event]) -> None:
+        pipeline = self.channel.pipeline
+        self.levels += pipeline.bands
+        self.buzz_hz = pipeline.hum.buzz_hz or self.buzz_hz
+        self.whine_hz = pipeline.hum.whine_hz or self.whine_hz
         self.events += [event for event in events if isinstance(event, Breath | Quality)]
         self.clicks += [event.time for event in events if isinstance(event, Click)]
         self.peak = float(np.fmax.reduce(np.abs(samples), initial=self.peak))
@@ -63,7 +59,7 @@ def examine(notes: Notes, profile: Profile) -> list[Check]:
     decibels = 20 * np.log10(max(notes.peak, 1e-9))
     silent = summary.untrusted.get("no_signal", 0) > 0.9 * seconds or not notes.levels
     clipped, lost = (summary.untrusted.get(state, 0) for state in ("clipping", "gap"))
-    faults, breathes = channel.pipeline.intake.faults.found, summary.whole >= FEW_BREATHS
+    faults, breathes = channel.pipeline.faults, summary.whole >= FEW_BREATHS
     narrow_cure, dropout_cure = warnings_for(("narrow", "dropouts"))
     top = _top_hz(notes.levels) if breathes else None
     wide = "narrow" not in faults and rate >= 4000 and (top is None or top >= _LEAST_TOP_HZ)

@@ -1,50 +1,132 @@
-"""Which breaths the screen speaks of, and what they add up to."""
+"""What a channel reads as of now. Every live screen and line takes it from here."""
 
+import statistics
+from collections import deque
 from typing import NamedTuple
 
-from dsp.events import LIFTED, Breath, Crackle, Quality, Wheeze
-from streamer.findings.summary import Summary
-from streamer.store.result import as_heard
+from dsp.events import Breath, Click, Crackle, Event, Quality, Spot, Wheeze
+from streamer.findings.summary import SpotSummary, Summary
 
 RECENT_BREATHS = 6
-_RECENT_SECONDS = 75  # an older breath may be from another spot, or another patient
+UNHEARD = ("no_signal", "no_breathing", "gap")  # the states in which a screen says "can't hear"
+_RECENT_SECONDS = 75  # an older breath may be another patient's, though no move was heard
 _FRESH_SECONDS = 12
+_MOST_WAITING = 2000  # events
+
+# The last three breaths are read on their own if they differ this much from those before them.
+_NEW_BREATHS = 3
+_OTHER_CHANCE = 0.25
+_OTHER_COUNT, _OTHER_SHARE = 3, 0.4  # crackles a breath, and as a share of the higher median
 
 
 class Reading(NamedTuple):
-    last: Breath | None  # a count goes stale, but a spoiled breath stays: it says why there is none
-    breaths: list[Breath]
-    summary: Summary
+    last: Breath | None  # the newest whole breath; a spoiled one says why there is no count
+    breaths: tuple[Breath, ...]  # the recent usable ones of this spot
+    summary: Summary  # of those
+    spot: Spot | None = None  # while the chest piece is at one
+    earlier: tuple[SpotSummary, ...] = ()  # the spots that are over
+
+    @property
+    def spoiled(self) -> bool:
+        """Whether breaths go on, but none has been usable lately."""
+        if not self.last or self.last.usable:
+            return False
+        return not self.breaths or self.last.end - self.breaths[-1].end > _FRESH_SECONDS
+
+    def at(self, now: float) -> "Reading":
+        """A count goes stale when no breath follows it."""
+        stale = self.last and self.last.usable and now - self.last.end > _FRESH_SECONDS
+        return self._replace(last=None) if stale else self
+
+
+NOTHING_YET = Reading(None, (), Summary())
+
+
+class _Heard(NamedTuple):
+    breath: Breath
+    sounds: list[Crackle | Wheeze]
 
 
 class Reader:
-    """It sums up again only when a breath or a wheeze has come or gone."""
+    """Takes one channel's events in order. Nothing from before a spot enters its reading, and the
+    verdict changes only with a usable breath that ends while the chest can be heard.
+    """
 
     def __init__(self) -> None:
-        self._summed: list[Breath | Wheeze] = []
-        self._summary = Summary()
+        self.reading = NOTHING_YET
+        self._recent: list[_Heard] = []
+        self._sounds: deque[Crackle | Wheeze] = deque(maxlen=_MOST_WAITING)  # of the next breath
+        self._unheard = False
+        self._of_the_spot = Summary()
+        self._before_the_spot: deque[Event] = deque(maxlen=_MOST_WAITING)  # which is announced late
 
-    def read(
-        self,
-        now: float,
-        breaths: list[Breath],
-        crackles: list[Crackle],
-        wheezes: list[Wheeze],
-        spans: list[Quality],
-    ) -> Reading:
-        since = now - _RECENT_SECONDS
-        lately = [breath for breath in breaths if breath.end > since]
-        last = next((b for b in reversed(lately) if not (b.partial and b.usable)), None)
-        lately = lately[-RECENT_BREATHS:] if last else []
-        if last and last.usable and now - last.end > _FRESH_SECONDS:
-            last = None
-        # Once the chest piece is down again, what came before may be of another site.
-        lifted = max((span.start for span in spans if span.state in LIFTED), default=0)
-        recent = [breath for breath in lately if breath.start >= lifted]
-        if all(breath.partial for breath in recent):
-            recent = [breath for breath in lately if breath not in recent] or recent
-        own = [wheeze for wheeze in wheezes if recent and wheeze.end > recent[0].start]
-        if [*recent, *own] != self._summed:
-            self._summed = [*recent, *own]
-            self._summary = Summary([*as_heard(recent, crackles), *own])
-        return Reading(last, recent, self._summary)
+    def add(self, event: Event) -> Reading:
+        match event:
+            case Click():
+                return self.reading
+            case Spot(end=None):
+                self._open(event)
+            case Spot():
+                self._close(event)
+            case Crackle() | Wheeze():
+                self._sounds.append(event)
+            case Quality(_, end, state):
+                self._unheard = end is None and state in UNHEARD
+            case Breath():
+                self._breath(event)
+        if self.reading.spot:
+            self._of_the_spot.add([event])
+        else:
+            self._before_the_spot.append(event)
+        return self.reading
+
+    def _open(self, spot: Spot) -> None:
+        own = [event for event in self._before_the_spot if _start(event) >= spot.start]
+        self._of_the_spot = Summary(own)
+        self._before_the_spot.clear()
+        last = self.reading.last if self.reading.last in own else None
+        self.reading = self.reading._replace(last=last, spot=spot)
+
+    def _close(self, spot: Spot) -> None:
+        earlier = (*self.reading.earlier, SpotSummary(spot, self._of_the_spot))
+        self.reading, self._recent = NOTHING_YET._replace(earlier=earlier), []
+        self._before_the_spot.extend(self._sounds)  # the next spot's first crackles may have come
+
+    def _breath(self, breath: Breath) -> None:
+        sounds = [own for own in self._sounds if breath.start <= _start(own) < breath.end]
+        later = [own for own in self._sounds if _start(own) >= breath.end]
+        self._sounds = deque(later, _MOST_WAITING)
+        if breath.usable:
+            self._recent = _still_recent([*self._recent, _Heard(breath, sounds)])
+        if breath.usable and not self._unheard:
+            self._sum_up()
+        if not (breath.usable and (breath.partial or self._unheard)):
+            self.reading = self.reading._replace(last=breath)
+
+    def _sum_up(self) -> None:
+        events = [event for breath, sounds in self._recent for event in (*sounds, breath)]
+        breaths = tuple(breath for breath, _ in self._recent)
+        self.reading = self.reading._replace(breaths=breaths, summary=Summary(events))
+
+
+def _start(event: Event) -> float:
+    return event.time if isinstance(event, Click | Crackle) else event.start
+
+
+def _still_recent(heard: list[_Heard]) -> list[_Heard]:
+    since = heard[-1].breath.end - _RECENT_SECONDS
+    heard = [own for own in heard[-RECENT_BREATHS:] if own.breath.end > since]
+    breaths = [own.breath for own in heard]
+    before, newest = breaths[:-_NEW_BREATHS], breaths[-_NEW_BREATHS:]
+    return heard[-_NEW_BREATHS:] if before and _plainly_differ(before, newest) else heard
+
+
+def _plainly_differ(these: list[Breath], those: list[Breath]) -> bool:
+    """As they do after a move that was missed, which then wears off in three breaths."""
+    one, other = Summary(these), Summary(those)
+    if abs((one.crackling or 0) - (other.crackling or 0)) > _OTHER_CHANCE:
+        return True
+    low, high = sorted((one.counts, other.counts), key=statistics.median)
+    rise = statistics.median(high) - statistics.median(low)
+    apart = one.whole and other.whole and low[-1] < high[0]
+    return bool(apart) and rise >= max(_OTHER_COUNT, _OTHER_SHARE * statistics.median(high))

@@ -3,8 +3,9 @@
 import statistics
 from collections import Counter, deque
 from collections.abc import Iterable
-from typing import Literal
+from typing import Literal, NamedTuple
 
+from dsp.breaths.timing import weight
 from dsp.events import (
     DETECTOR_VERSION,
     Breath,
@@ -12,25 +13,30 @@ from dsp.events import (
     Event,
     Place,
     Quality,
+    Spot,
     State,
     Timing,
     Wheeze,
 )
 from streamer.findings.verdict import Verdict, verdict_of
 
-ENOUGH_BREATHS = 2  # for a verdict, and for a site's figure. One of them must be whole.
+ENOUGH_BREATHS = 2  # for a verdict, and for a site's figure
 _ENOUGH_SECONDS = 3  # of them, since a moment of sound may pass for two breaths
+_ENOUGH_IN_PART = 5  # seconds, if none of them is whole
 FEW_BREATHS = 3  # whole ones, to tell a large change of that figure
 BREATHS_TO_COMPARE = 5  # to tell any other
 # Wheezing is named from this share of the breaths, and this many seconds of it for each breath.
 _WHEEZY_SHARE, _WHEEZE_SECONDS = 1 / 3, 0.18  # from `lab train --validate patients`
-_ENOUGH_FROM = 4  # the detector version: earlier results keep their words
-_TODAYS_WHEEZING_FROM = 3
-_MOST_IN_A_BREATH = 2000  # crackles
+_MOST_IN_A_BREATH = 2000  # crackles and wheezes
+
+# Saved results keep their words, so each rule holds from the detector version that brought it.
+_WHEEZE_SECONDS_FROM = 3
+_ENOUGH_FROM = 4
+_SPOTS_FROM = 5  # breaths weigh by their length, and only the wheezes of usable ones count
 
 
 class Summary:
-    """A breath's crackles must come before it, as they do from a monitor."""
+    """A breath's crackles and wheezes must come before it, as they do from a monitor."""
 
     def __init__(
         self,
@@ -48,11 +54,13 @@ class Summary:
         self._partial: Counter[int] = Counter()
         self._lengths: Counter[float] = Counter()
         self._timings: Counter[Timing] = Counter()
-        self._verdicts, self._crackling = 0, 0.0
+        self._weight = self._crackling = 0.0  # sums over the breaths that have a chance
         self._seconds = 0.0  # of usable breaths
         self.places: Counter[Place] = Counter()
         self._unclaimed: deque[Crackle] = deque(maxlen=_MOST_IN_A_BREATH)
+        self._unclaimed_wheezes: deque[Wheeze] = deque(maxlen=_MOST_IN_A_BREATH)
         self._pitches, self._loudnesses = Counter[float](), Counter[float]()
+        self._widths = Counter[float]()
         self._inspiratory, self._expiratory = Counter[float](), Counter[float]()
         self.add(events)
 
@@ -64,14 +72,17 @@ class Summary:
                 self.untrusted[event.state] = (
                     self.untrusted.get(event.state, 0) + event.end - event.start
                 )
-            elif isinstance(event, Wheeze):
+            elif isinstance(event, Wheeze) and self._version < _SPOTS_FROM:
                 self._tones[event.kind] += event.end - event.start
+            elif isinstance(event, Wheeze):
+                self._unclaimed_wheezes.append(event)
             elif isinstance(event, Breath):
                 self.breaths += 1
                 if event.usable:
                     self._add_usable(event)
                 later = [crackle for crackle in self._unclaimed if crackle.time >= event.end]
                 self._unclaimed = deque(later, _MOST_IN_A_BREATH)
+                self._unclaimed_wheezes.clear()
 
     def _add_usable(self, breath: Breath) -> None:
         self.usable += 1
@@ -83,8 +94,9 @@ class Summary:
         if not breath.partial:
             self._lengths[round(breath.end - breath.start, 2)] += 1
         if breath.crackling is not None:
-            self._verdicts += 1
-            self._crackling += breath.crackling
+            share = weight(breath) if self._version >= _SPOTS_FROM else 1
+            self._weight += share
+            self._crackling += share * breath.crackling
         if breath.place:
             self.places[breath.place] += 1
         if breath.timing:
@@ -96,6 +108,10 @@ class Summary:
             if breath.start <= crackle.time < breath.end and crackle.pitch_hz:
                 self._pitches[crackle.pitch_hz] += 1
                 self._loudnesses[crackle.loudness_db or 0] += 1
+                self._widths[crackle.two_cycle_ms] += 1
+        for wheeze in self._unclaimed_wheezes:
+            if wheeze.end > breath.start:
+                self._tones[wheeze.kind] += wheeze.end - wheeze.start
 
     @property
     def counts(self) -> list[int]:
@@ -110,7 +126,14 @@ class Summary:
     @property
     def enough(self) -> bool:
         """Whether there are enough breaths for a verdict."""
-        return self.usable >= ENOUGH_BREATHS and self.whole > 0 and self._seconds >= _ENOUGH_SECONDS
+        long = self._version >= _SPOTS_FROM and self._seconds >= _ENOUGH_IN_PART
+        heard = long or (self.whole > 0 and self._seconds >= _ENOUGH_SECONDS)
+        return heard and self.usable >= ENOUGH_BREATHS
+
+    @property
+    def too_few(self) -> bool:
+        """Whether its usable breaths are so few that no figure of theirs should be told."""
+        return bool(self.usable) and not self.enough and self._version >= _SPOTS_FROM
 
     @property
     def median(self) -> float | None:
@@ -154,9 +177,13 @@ class Summary:
         return _median(self._loudnesses) if self.has_character else None
 
     @property
+    def two_cycle_ms(self) -> float | None:
+        return _median(self._widths) if self.has_character else None
+
+    @property
     def crackling(self) -> float | None:
         """The mean chance."""
-        return self._crackling / self._verdicts if self._verdicts else None
+        return self._crackling / self._weight if self._weight else None
 
     @property
     def verdict(self) -> Verdict | None:
@@ -183,7 +210,7 @@ class Summary:
         """None unless it recurs: a few short tones are more often a voice or a squeak."""
         if self.wheezes_judged:
             recurs = True
-        elif self._version < _TODAYS_WHEEZING_FROM:  # as that version summed up its own results
+        elif self._version < _WHEEZE_SECONDS_FROM:  # as that version summed up its own results
             recurs = self.wheezy >= 2 or self.usable <= 2 * self.wheezy
         else:
             lasting = sum(self._tones.values()) >= _WHEEZE_SECONDS * self.usable
@@ -196,6 +223,11 @@ class Summary:
     def hindrance(self) -> State | None:
         """The untrusted state that lasted longest."""
         return max(self.untrusted, key=self.untrusted.__getitem__, default=None)
+
+
+class SpotSummary(NamedTuple):
+    spot: Spot
+    summary: Summary
 
 
 def _median(tally: Counter[float]) -> float | None:

@@ -12,6 +12,7 @@ from devices.source import Source, Tell
 from dsp.events import Event
 from dsp.samples import Samples
 from streamer.chest.sites import spoken
+from streamer.findings.reading import Reader, Reading
 from streamer.findings.summary import Summary
 from streamer.live.log import Log
 from streamer.monitor import build_pipeline
@@ -40,7 +41,8 @@ class Channel:
         self._labelled = labelled
         self.source, self.tap, self.method, self._tell = source, tap, method, tell
         self.pipeline = build_pipeline(source.rate, method)
-        self.summary = Summary()
+        self.summary, self._reader = Summary(), Reader()
+        self.readings: list[Reading] = []  # after each of the events that listeners are being given
         self.listeners: list[Listener] = []
         self.faults: list[str] = []  # warnings of what was done to the sound on its way here
         self.recorder: Recorder | None = None
@@ -50,8 +52,12 @@ class Channel:
     def log(self) -> Log:
         """It is kept from when it is first asked for."""
         log = Log(self.pipeline, self.source.ring, self.faults)
-        self.listeners.append(log.take)
+        self.listeners.append(lambda samples, events: log.take(samples, events, self.reading))
         return log
+
+    @property
+    def reading(self) -> Reading:
+        return self._reader.reading
 
     @property
     def site(self) -> str:
@@ -72,7 +78,7 @@ class Channel:
 
     @property
     def warnings(self) -> list[str]:
-        return [*(self.tap.file or self.source).warnings, *self.faults]
+        return [*(self.tap.file or self.source).warnings, *self.faults, *self.method.warnings]
 
     @property
     def about(self) -> dict[str, Any]:
@@ -112,7 +118,8 @@ class Channel:
     def _publish(self, samples: Samples, events: list[Event]) -> None:
         if events:
             self.summary.add(events)
-        if len(found := self.pipeline.intake.faults.found) > self._faults_found:
+        self.readings = list(map(self._reader.add, events))
+        if len(found := self.pipeline.faults) > self._faults_found:
             for warning in warnings_for(found[self._faults_found :]):
                 self.warn(warning)
             self._faults_found = len(found)

@@ -1,20 +1,19 @@
 """Events as lines of text: JSON for programs, and words for logs."""
 
 import json
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from datetime import datetime
 from functools import partial
 
-from dsp.events import DETECTOR_VERSION, Breath, Crackle, Event, Quality
+from dsp.events import DETECTOR_VERSION, Breath, Crackle, Event, Quality, Spot
 from dsp.samples import Samples
-from streamer.findings.verdict import verdict_of
+from streamer.findings.reading import Reading
 from streamer.live.channel import Channel
-from streamer.live.readings import Reader
 from streamer.live.session import Session
-from streamer.store.result import FORMAT, fields, summary_fields
-from streamer.words.summary import STATE_WORDS
+from streamer.store.result import FORMAT, fields, spot_fields, summary_fields
+from streamer.words.summary import state_words
 from streamer.words.text import counted, printable
 
 
@@ -22,9 +21,6 @@ class JsonLines:
     def __init__(self, session: Session, write: Callable[[str], None]) -> None:
         self._session, self._write = session, write
         self._started = False
-        self._lately = {
-            channel: deque[Breath | Quality](maxlen=500) for channel in session.channels
-        }
         for channel in session.channels:
             channel.listeners.append(partial(self._take, channel))
 
@@ -32,23 +28,18 @@ class JsonLines:
         if not self._started:
             self._started = True
             self._start()
-        for event in events:
+        for event, reading in zip(events, channel.readings, strict=True):
             values = fields(event)
             if isinstance(event, Crackle):
                 del values["breath"], values["phase"]
-            if isinstance(event, Breath | Quality):
-                self._lately[channel].append(event)
-            if isinstance(event, Breath):
-                values |= self._so_far(channel, event.end)
+            elif isinstance(event, Breath):
+                values["verdict"] = reading.summary.verdict
+                values["median_crackles"] = reading.summary.median
+            elif isinstance(event, Spot):
+                closed = event.end is not None
+                values = spot_fields(reading.earlier[-1]) if closed else values | {"summary": None}
             own = {"channel": channel.tap.channel} if channel.label else {}
             self._line(type(event).__name__.lower(), own | values)
-
-    def _so_far(self, channel: Channel, now: float) -> dict[str, object]:
-        """As the dashboard shows it."""
-        breaths = [event for event in self._lately[channel] if isinstance(event, Breath)]
-        spans = [event for event in self._lately[channel] if isinstance(event, Quality)]
-        summary = Reader().read(now, breaths, [], [], spans).summary
-        return {"verdict": summary.verdict, "median_crackles": summary.median}
 
     def _start(self) -> None:
         method = self._session.method
@@ -103,13 +94,13 @@ class PlainLines:
             channel.listeners.append(partial(self._take, channel))
 
     def _take(self, channel: Channel, samples: Samples, events: list[Event]) -> None:
-        for event in events:
+        for event, reading in zip(events, channel.readings, strict=True):
             if isinstance(event, Breath):
                 self._breaths[channel] += 1
-                words = describe(event, channel.summary.enough)
+                words = describe(event, reading)
                 self._line(event, channel, f"breath {self._breaths[channel]}: {words}")
             elif isinstance(event, Quality) and event.end is None and event.state != "clipping":
-                self._line(event, channel, f"can't hear: {STATE_WORDS[event.state]}")
+                self._line(event, channel, f"can't hear: {state_words(event.state, event.cause)}")
 
     def _line(self, event: Breath | Quality, channel: Channel, words: str) -> None:
         site = f"{printable(channel.label)}  " if channel.label else ""
@@ -119,10 +110,10 @@ class PlainLines:
         pass
 
 
-def describe(breath: Breath, enough: bool = True) -> str:
+def describe(breath: Breath, reading: Reading) -> str:
     if not breath.usable:
         return "not usable"
-    verdict = verdict_of(breath.crackling, breath.crackles) if enough else None
+    verdict = reading.summary.verdict
     words = counted(breath.crackles, "crackle")
     if breath.crackles:
         words += f" ({breath.fine} fine, {breath.coarse} coarse)"

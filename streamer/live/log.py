@@ -10,10 +10,10 @@ import numpy as np
 
 from devices.ring import RingBuffer
 from dsp.events import Breath, Click, Crackle, Event, Quality, Segment, State, Wheeze
-from dsp.intake.sound import Sound
 from dsp.pipeline import Pipeline
-from dsp.samples import TICK, Samples
+from dsp.samples import Samples
 from dsp.stages.bands import BANDS
+from streamer.findings.reading import NOTHING_YET, UNHEARD, Reading
 
 Value = TypeVar("Value")
 _TICKS, _MOST_TICKS = 1 << 14, 1 << 20  # of band energies: 47 s, and 50 minutes for a replay
@@ -71,12 +71,13 @@ class Log:
         self.peaks = Series[float](1)  # of the input lately, where 1 is full scale
         self.faults = Series[list[str]](1)
         self.bands, self.ticks = np.zeros((_TICKS, BANDS), np.float32), 0  # a ring
-        self._spans = Series[Quality](400)
+        self.origin = 0.0  # the time of the first of those ticks
+        self._spans, self._readings = Series[Quality](400), Series[Reading](1)
         self._pipeline, self._ring, self._faults = pipeline, ring, faults
-        self._onset: int | None = None
+        self._onset: float | None = None
+        self._reading = NOTHING_YET
         self._unmetered: list[Samples] = []
         self._peak, self._metered_at, self._faults_noted = 0.0, 0, 0
-        pipeline.listeners.append(self._hear)
 
     def crackles(self, sample: int) -> list[Crackle]:
         """In order of time, which is not the order that they come in."""
@@ -86,6 +87,9 @@ class Log:
         """Each once: closed if it was by then."""
         told = self._spans.until(sample)
         return [span for span in told[:-1] if span.end is not None] + told[-1:]
+
+    def reading(self, sample: int) -> Reading:
+        return (self._readings.latest(sample) or NOTHING_YET).at(sample / self._pipeline.rate)
 
     def marked(self, after: int, until: int) -> bool:
         return self.delays.came(after, until)
@@ -104,17 +108,23 @@ class Log:
             breath = self.breaths.latest(sample)
             counting = breath and breath.usable and now - breath.end < 4
             return Signal("clipping", not counting)  # the cause, when it also hides the breathing
-        return Signal(state, deaf := state in ("no_signal", "no_breathing", "gap"), deaf)
+        return Signal(state, deaf := state in UNHEARD, deaf)
 
-    def take(self, samples: Samples, events: list[Event]) -> None:
+    def take(self, samples: Samples, events: list[Event], reading: Reading) -> None:
         pipeline, keep = self._pipeline, self.keep_all
         sample = pipeline.samples
         for event in events:
             self._note(sample, event)
-        if (onset := pipeline.tracker.breath_start) != self._onset:
+        if reading is not self._reading:
+            self._reading = reading
+            self._readings.add(sample, reading, keep)
+        if not self.ticks:
+            self.origin = pipeline.origin
+        for bands in pipeline.bands:
+            self._keep(bands)
+        if (onset := pipeline.breath_start) != self._onset:
             self._onset = onset
-            began = None if onset is None else pipeline.chronicle.seconds(onset * TICK)
-            self.onsets.add(sample, began, keep)
+            self.onsets.add(sample, onset, keep)
         if len(self._faults) > self._faults_noted:
             self._faults_noted = len(self._faults)
             self.faults.add(sample, self._faults.copy(), keep)
@@ -141,15 +151,15 @@ class Log:
             self.wheezes.add(sample, event, keep)
         elif isinstance(event, Segment):
             self.segments[event.method].add(sample, event, keep)
-        else:
+        elif isinstance(event, Quality):
             self._spans.add(sample, event, keep)
 
     def _note_delay(self, sample: int, peak: float) -> None:
         waited = time.monotonic() - self._ring.arrival(sample - 1)
         self.delays.add(sample, sample / self._pipeline.rate - peak + waited, self.keep_all)
 
-    def _hear(self, sound: Sound) -> None:
-        new, size = sound.bands, len(self.bands)
+    def _keep(self, new: Samples) -> None:
+        size = len(self.bands)
         if self.keep_all and self.ticks + len(new) > size and size < _MOST_TICKS:
             self.bands = np.concatenate([self.bands, np.zeros_like(self.bands)])
         at = self.ticks % len(self.bands)

@@ -42,15 +42,9 @@ def read_calibration(given: str | PathLike[str]) -> Calibration:
     document = read_json(path)
     check_format(path, document, FORMAT)
     try:
-        calibration = Calibration.from_dict(document | {"name": path.stem})
+        return Calibration.from_dict(document | {"name": path.stem})
     except ValueError as error:
         raise InputError(f"{path} is damaged: {error}.") from error
-    if calibration.detector_version != DETECTOR_VERSION:
-        raise InputError(
-            f"{path} was made for detector version {calibration.detector_version}, and this is "
-            f"version {DETECTOR_VERSION}. Run `cracklescope calibrate` again on the same recordings."
-        )
-    return calibration
 
 
 def check_replaceable(path: Path) -> None:

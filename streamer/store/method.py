@@ -1,11 +1,12 @@
 """How sound is to be analysed. Kept free of heavy imports, for the command line's sake."""
 
-from dataclasses import asdict, dataclass, field, fields, replace
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 from dsp.events import DETECTOR_VERSION
 from dsp.papers.pinho_settings import PinhoSettings
 from streamer.store.calibration import Calibration
+from streamer.words.text import quoted
 
 DETECTORS = ("bedside", "pinho", "du")
 SEGMENT_METHODS = ("mendes", "zhang")
@@ -16,7 +17,7 @@ class Method:
     detector: str = "bedside"
     parameters: dict[str, float] = field(default_factory=dict)
     segments: tuple[str, ...] = ()
-    calibration: Calibration | None = None
+    given_calibration: Calibration | None = None
 
     def __post_init__(self) -> None:
         if self.detector not in DETECTORS:
@@ -25,7 +26,7 @@ class Method:
             )
         if self.parameters and self.detector != "pinho":
             raise ValueError("Only the pinho detector has parameters to set.")
-        if self.calibration and self.detector != "bedside":
+        if self.given_calibration and self.detector != "bedside":
             raise ValueError("Only the bedside detector can be calibrated.")
         known = [each.name for each in fields(PinhoSettings)]
         if unknown := set(self.parameters) - set(known):
@@ -41,19 +42,30 @@ class Method:
 
     @classmethod
     def from_settings(cls, detector: str, settings: dict[str, Any]) -> "Method":
-        """A calibration for another version is dropped, since it says nothing of this one."""
         parameters, segments = settings.get("parameters", {}), settings.get("segments", ())
-        method = cls(detector, dict(parameters), tuple(segments))
-        calibration = calibration_in(settings)
-        if calibration and calibration.detector_version == DETECTOR_VERSION:
-            return replace(method, calibration=calibration)
-        return method
+        return cls(detector, dict(parameters), tuple(segments), calibration_in(settings))
+
+    @property
+    def calibration(self) -> Calibration | None:
+        """One for another version of the detector says nothing of this one."""
+        given = self.given_calibration
+        return given if given and given.detector_version == DETECTOR_VERSION else None
+
+    @property
+    def warnings(self) -> list[str]:
+        if self.calibration or not (given := self.given_calibration):
+            return []
+        return [
+            f"The calibration {given.name} is not used: it was made for detector version "
+            f"{given.detector_version}, and this is version {DETECTOR_VERSION}. To make a new one from "
+            f"the same recordings, run: cracklescope calibrate FOLDER --out {quoted(given.name + '.json')}"
+        ]
 
     @property
     def title(self) -> str:
         """What a screen must say of it. Empty for the usual one."""
-        if self.calibration:
-            return f"calibration {self.calibration.name}"
+        if given := self.given_calibration:
+            return f"calibration {given.name}" if self.calibration else f"{given.name} NOT USED"
         return "" if self.detector == "bedside" else self.detector
 
     def settings(self) -> dict[str, Any]:

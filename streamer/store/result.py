@@ -2,6 +2,7 @@
 
 import bisect
 import dataclasses
+import heapq
 import json
 import math
 from collections.abc import Iterable, Iterator
@@ -13,8 +14,18 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar, get_args, get_origin
 
 from devices.errors import InputError
 from dsp.breaths.timing import by_phase
-from dsp.events import DETECTOR_VERSION, Breath, Click, Crackle, Event, Quality, Segment, Wheeze
-from streamer.findings.summary import Summary
+from dsp.events import (
+    DETECTOR_VERSION,
+    Breath,
+    Click,
+    Crackle,
+    Event,
+    Quality,
+    Segment,
+    Spot,
+    Wheeze,
+)
+from streamer.findings.summary import SpotSummary, Summary
 from streamer.store.documents import check_format, read_json, write_atomically
 from streamer.store.method import calibration_in
 from streamer.store.recording import is_simulated
@@ -27,7 +38,7 @@ if TYPE_CHECKING:
 FORMAT = "cracklescope/1"
 RESULT_NAME = "result.json"
 Item = TypeVar("Item", bound="DataclassInstance")
-_TIME = attrgetter("time")
+_TIME, _START, _END = attrgetter("time"), attrgetter("start"), attrgetter("end")
 
 
 @dataclass
@@ -47,6 +58,7 @@ class Result:
     wheezes: list[Wheeze] = field(default_factory=list)
     corrected: dict[str, Any] | None = None  # by whom and how, if it is not the detector's own
     clicks: list[Click] = field(default_factory=list)  # those that were not confirmed as crackles
+    spots: list[Spot] = field(default_factory=list)  # an older result is one spot
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -106,14 +118,35 @@ def collect(result: Result, events: Iterable[Event]) -> None:
                     crackles[n], breath=len(result.breaths), phase=phase
                 )
             result.breaths.append(event)
-        elif event.end is not None:
+        elif event.end is None:
+            pass  # it comes again as it closes
+        elif isinstance(event, Spot):
+            result.spots.append(event)
+        else:
             result.quality.append(event)
 
 
-def summarise(result: Result) -> Summary:
+def summarise(result: Result, start: float = 0, end: float = math.inf) -> Summary:
+    """Of the whole recording, or of what begins between two times."""
+
+    def own(events: list[Any]) -> list[Any]:
+        first, last = (bisect.bisect_left(events, time, key=_START) for time in (start, end))
+        return events[first:last]
+
+    within = crackles_between(result.crackles, start, end)
+    crackles, wheezes = result.crackles[within.start : within.stop], own(result.wheezes)
+    # Each breath comes after its own crackles and wheezes.
+    events = heapq.merge(crackles, sorted(wheezes, key=_END), own(result.breaths), key=_known_at)
     judged = bool(result.corrected and result.corrected.get("wheezes_judged"))
-    events = [*as_heard(result.breaths, result.crackles), *result.wheezes, *result.quality]
-    return Summary(events, result.detector_version, judged)
+    return Summary([*events, *own(result.quality)], result.detector_version, judged)
+
+
+def _known_at(event: Crackle | Wheeze | Breath) -> float:
+    return event.time if isinstance(event, Crackle) else event.end
+
+
+def spot_summaries(result: Result) -> list[SpotSummary]:
+    return [SpotSummary(own, summarise(result, own.start, own.end or 0)) for own in result.spots]
 
 
 def summary_fields(summary: Summary) -> dict[str, Any]:
@@ -128,6 +161,10 @@ def summary_fields(summary: Summary) -> dict[str, Any]:
     }
 
 
+def spot_fields(own: SpotSummary) -> dict[str, Any]:
+    return fields(own.spot) | {"summary": summary_fields(own.summary)}
+
+
 def median_fields(summary: Summary) -> dict[str, float | None]:
     return {
         "median_inspiratory": summary.inspiratory,
@@ -135,13 +172,6 @@ def median_fields(summary: Summary) -> dict[str, float | None]:
         "median_pitch_hz": summary.pitch_hz,
         "median_loudness_db": summary.loudness_db,
     }
-
-
-def as_heard(breaths: Iterable[Breath], crackles: list[Crackle]) -> Iterator[Crackle | Breath]:
-    """Each breath after its own crackles."""
-    for breath in breaths:
-        yield from crackles_of(breath, crackles)
-        yield breath
 
 
 def crackles_of(breath: Breath, crackles: list[Crackle]) -> list[Crackle]:
@@ -177,14 +207,19 @@ def as_text(result: Result) -> Iterator[str]:
     for name in ("calibration", "corrected"):
         if getattr(result, name):
             yield f',\n  "{name}": {json.dumps(getattr(result, name))}'
+    yield from _as_list("spots", map(spot_fields, spot_summaries(result)))
     for name in ("breaths", "crackles", "wheezes", "quality", "segments", "clicks"):
-        events = getattr(result, name)
-        if name != "segments" or events or result.settings.get("segments"):
-            yield f',\n  "{name}": ['
-            for n, event in enumerate(events):
-                yield f"{',' if n else ''}\n    {json.dumps(fields(event))}"
-            yield "\n  ]" if events else "]"
+        if name != "segments" or result.segments or result.settings.get("segments"):
+            yield from _as_list(name, map(fields, getattr(result, name)))
     yield "\n}\n"
+
+
+def _as_list(name: str, rows: Iterable[dict[str, Any]]) -> Iterator[str]:
+    yield f',\n  "{name}": ['
+    count = 0
+    for count, row in enumerate(rows, 1):
+        yield f"{',' if count > 1 else ''}\n    {json.dumps(row)}"
+    yield "\n  ]" if count else "]"
 
 
 def load(result_path: str | PathLike[str]) -> Result:
@@ -212,6 +247,10 @@ def from_document(path: Path, document: dict[str, Any]) -> Result:
             dict(document.get("corrected") or {}) or None,
             [read_event(Click, each) for each in document.get("clicks", [])],
         )
+        spots = document.get("spots", [{"start": 0.0, "end": result.duration}])
+        result.spots = [read_event(Spot, each) for each in spots]
+        if any(spot.end is None for spot in result.spots):
+            raise ValueError("a spot has no end")
         calibration_in(result.settings)
         checked("name", result.source["name"], str)
         if result.corrected:

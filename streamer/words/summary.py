@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from dsp.events import State
+from dsp.events import OFF_CHEST, State
 from streamer.findings.summary import Summary
 from streamer.words.text import counted
 from streamer.words.verdict import reason
@@ -21,9 +21,14 @@ _CAUSES: dict[State, str] = {
     "noise": "too noisy",
     "gap": "sound was lost",
 }
+TOO_FEW = "too few breaths for a verdict"
 _SPOILING_SECONDS = 1.5
 _MOSTLY = 2 / 3
 _LEAST_SECONDS = 0.05  # of an untrusted state, to be worth naming
+
+
+def state_words(state: State, cause: str | None) -> str:
+    return "off the chest" if cause == OFF_CHEST else STATE_WORDS[state]
 
 
 @dataclass(frozen=True)
@@ -57,7 +62,7 @@ class Wording:
     @property
     def opinion(self) -> str:
         if not self.of.verdict:
-            return "" if self.of.crackling is None else "too few breaths for a verdict"
+            return "" if self.of.crackling is None else TOO_FEW
         return f"crackling {self.of.verdict}" + (f" ({self.reason})" if self.reason else "")
 
     @property
@@ -91,8 +96,9 @@ class Wording:
 
     def line(self, duration: float) -> str:
         summary = self.of
+        told = self.headline, self.character, self.phases, self.sound, self.opinion, self.wheezing
         parts = [
-            *(self.headline, self.character, self.phases, self.sound, self.opinion, self.wheezing),
+            *([TOO_FEW] if summary.too_few else told),
             f"{summary.usable} of {counted(summary.breaths, 'breath')} usable",
             f"{summary.per_minute:.0f} breaths/min" if summary.per_minute else "",
             f"{duration:.1f} s",

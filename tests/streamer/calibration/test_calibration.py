@@ -65,8 +65,9 @@ def test_a_shift_moves_every_belief_and_a_level_is_the_shift_that_ends_likely(wa
 
 
 def test_a_saved_run_keeps_its_calibration(wav, tmp_path):
-    file = SAMPLES / "calibration-1.json"
-    assert read_calibration(file).shift == -0.75
+    shift = read_calibration(SAMPLES / "calibration-1.json").shift
+    save_calibration(file := tmp_path / "own.json", shift, {})
+    assert shift == -0.75
     options = "--speed", 500, "--jsonl", "--save", tmp_path / "saved", "--calibration", file
     done = run("replay", wav, *options)
     (folder,) = (tmp_path / "saved").iterdir()
@@ -77,18 +78,28 @@ def test_a_saved_run_keeps_its_calibration(wav, tmp_path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"detector_version": 3}, "made for detector version 3"),
         ({"shift": "-1"}, "is damaged: its shift"),
         ({"shift": float("nan")}, "is damaged: its shift"),
         ({"format": "cracklescope/1"}, "not in the format"),
         ({"format": "cracklescope-calibration/2"}, "Upgrade"),
     ],
 )
-def test_a_damaged_or_outdated_file_is_refused(tmp_path, change, cause):
+def test_a_damaged_file_is_refused(tmp_path, change, cause):
     document = json.loads((SAMPLES / "calibration-1.json").read_text()) | change
     (tmp_path / "a.json").write_text(json.dumps(document))
     with pytest.raises(InputError, match=cause):
         Monitor(calibration=tmp_path / "a.json")
+
+
+def test_a_calibration_for_an_earlier_detector_is_taken_and_named_but_not_used(wav):
+    older = SAMPLES / "calibration-1.json"
+    result, plain = analyze(wav, calibration=older), analyze(wav)
+    assert (result.breaths, result.calibration) == (plain.breaths, None)
+    (warning,) = result.warnings
+    assert "version 4" in warning
+    assert "cracklescope calibrate FOLDER --out calibration-1.json" in warning
+    assert Monitor(calibration=older).warnings == [warning]
+    assert run("analyze", wav, "--calibration", older).stderr.count(warning) == 1
 
 
 @pytest.mark.slow

@@ -1,0 +1,86 @@
+"""The live reading, from breaths that say what the test tells them to."""
+
+import pytest
+
+from streamer import Breath, Quality, Spot, Wheeze
+from streamer.findings.reading import Reader
+from streamer.findings.summary import Summary
+from streamer.words.summary import Wording
+
+
+def breaths(start, counts, usable=True):
+    return [
+        Breath(at, at + 3, None, count, usable, crackling=0.9 if count else 0.1, wheezes=0)
+        for at, count in zip(range(start, 999, 3), counts, strict=False)
+    ]
+
+
+def spot(start, counts):
+    return [Spot(start, None), *breaths(start, counts), Spot(start, start + 3 * len(counts))]
+
+
+def shown(events):
+    """The figure and the word, after each breath."""
+    reader = Reader()
+    readings = [(event, reader.add(event).summary) for event in events]
+    return [(own.median, own.verdict) for event, own in readings if isinstance(event, Breath)]
+
+
+def test_a_spot_reads_the_same_after_any_other():
+    assert shown([*spot(0, [20] * 3), *spot(12, [0] * 3)])[3:] == shown(spot(12, [0] * 3))
+
+
+def test_the_spots_that_are_over_keep_their_own_readings_and_are_never_pooled():
+    reader = Reader()
+    for event in [*spot(0, [20] * 3), *spot(12, [0] * 3)]:
+        reading = reader.add(event)
+    earlier = [(own.summary.median, own.summary.verdict) for own in reading.earlier]
+    assert earlier == [(20, "likely"), (0, "unlikely")]
+    assert (reading.spot, reading.summary.median) == (None, None)
+
+
+@pytest.mark.parametrize(("before", "after"), [(20, 0), (0, 6), (20, 6), (3, 12)])
+def test_a_move_that_was_missed_wears_off_within_three_breaths(before, after):
+    assert shown(spot(0, [before] * 6 + [after] * 5))[8:] == shown(spot(0, [after] * 5))[2:]
+
+
+def test_ordinary_variation_keeps_all_six_breaths():
+    assert shown(spot(0, [9, 4, 8, 5, 6, 3, 7]))[-1] == (5.5, "likely")
+
+
+@pytest.mark.parametrize("state", ["no_breathing", "no_signal", "gap"])
+def test_no_verdict_changes_while_nothing_can_be_heard(state):
+    late = [Quality(7, None, state), *breaths(6, [0, 0, 0])]
+    assert set(shown([Spot(0, None), *breaths(0, [9, 9]), *late])[1:]) == {(9, "likely")}
+
+
+def test_spoiled_breaths_change_no_verdict_but_in_time_hide_the_figure():
+    reader = Reader()
+    events = [Spot(0, None), *breaths(0, [9, 9]), *breaths(6, [0] * 8, usable=False)]
+    readings = [reader.add(event) for event in events][2:]
+    assert {own.summary.verdict for own in readings} == {"likely"}
+    assert [own.spoiled for own in readings] == [False] * 5 + [True] * 4
+
+
+def test_wheezes_in_unusable_breaths_do_not_count_but_older_results_keep_their_words():
+    events = [
+        Wheeze(1, 1.15, 300),
+        Breath(0, 3, None, 0, True, wheezes=1),
+        Breath(3, 6, None, 0, True, wheezes=0),
+        Wheeze(6, 8.5, 300),
+        Breath(6, 9, None, 0, False, wheezes=1),
+    ]
+    assert (Summary(events).wheezing, Summary(events, version=4).wheezing) == (None, "wheezes")
+
+
+def test_a_scrap_of_a_breath_weighs_as_a_scrap():
+    scrap = Breath(6, 6.3, None, 0, True, partial=True, crackling=0)
+    assert Summary([*breaths(0, [5, 5]), scrap]).crackling == pytest.approx(0.9, abs=0.06)
+    assert Summary([*breaths(0, [5, 5]), scrap], version=4).crackling == pytest.approx(0.6)
+
+
+def test_too_few_breaths_give_no_median_in_the_summary_line():
+    line = Wording(Summary(breaths(0, [4]))).line(9)
+    assert line.startswith("too few breaths for a verdict; 1 of 1 breath usable")
+    assert "per breath" not in line
+    assert Wording(Summary(breaths(0, [4]), version=4)).line(9).startswith("4 crackles per breath")
