@@ -19,6 +19,11 @@ class Clock:
     def now(self) -> float:
         return round(self.samples / self.rate, 6)
 
+    @property
+    def position(self) -> int:
+        """How much sound there has been, in samples at 11025 Hz."""
+        return (self.samples - self.silent) * RATE // self.rate
+
     def seconds(self, position: float) -> float:
         """The time of a position at 11025 Hz."""
         return round((self.silent / self.rate + position / RATE) * 1e6) / 1e6

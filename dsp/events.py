@@ -93,7 +93,10 @@ class Quality:
 
 @dataclass(frozen=True, slots=True)
 class Spot:
-    """One stay of the chest piece on the chest. It comes as it opens, with no `end`, and as it closes."""
+    """One stay of the chest piece on the chest. It comes as it opens, with no `end`, and as it closes.
+
+    When a listener joins two, the earlier one comes again, and takes the place of both.
+    """
 
     start: float
     end: float | None

@@ -15,6 +15,7 @@ A `Stay` lasts from the one to the other, and knows nothing of the sound before 
 `streamer.findings` then adds a spot's breaths up to a median and a verdict.
 """
 
+from collections import deque
 from collections.abc import Sequence
 from operator import attrgetter
 from typing import NamedTuple, Protocol
@@ -34,8 +35,9 @@ from dsp.intake.intake import Intake
 from dsp.intake.leading_silence import LeadingSilence
 from dsp.intake.sound import Break, Sound
 from dsp.models import Models
-from dsp.samples import RATE, STEP_SECONDS, STEP_TICKS, TICK, Samples, one_channel, samples_in
-from dsp.stay import Heard, OffChest, Stay, Told
+from dsp.samples import STEP_SECONDS, STEP_TICKS, TICK, Samples, one_channel, samples_in
+from dsp.spots import SpotKey, Spots
+from dsp.stay import Heard, OffChest, Run, Stay, Told
 
 _PIECE_SECONDS = 4  # longer blocks are taken in pieces that fit the processor's cache
 _LONGEST_CRACKLE = samples_in(20)
@@ -64,23 +66,49 @@ class Pipeline:
     def __init__(
         self, rate: int, detector: Detector, models: Models, segmenters: Sequence[Segmenter] = ()
     ) -> None:
-        self.rate, self._models = rate, models
+        self.rate = rate
         self._silence, self._silent_spans = LeadingSilence(), Spans()
         self.intake, self.detector, self.segmenters = Intake(rate), detector, segmenters
         self.contact = Contact(models.contact)
         self._clock = Clock(rate, self.intake.last_input)
-        self._marks = Marks(self._clock)
-        self.stay: Stay | OffChest = Stay(0, models, self._clock, self._marks)
+        self._run = Run(models, self._clock, Marks(self._clock), Spots())
+        self.stay: Stay | OffChest = Stay(0, self._run)
 
         self.bands: list[Samples] = []  # log energy by tick and band, of the last push
+        self._keys: deque[SpotKey] = deque()
         self._last_peak = -np.inf
         self._finished = False
+
+    def press(self, key: SpotKey) -> None:
+        """It takes effect when the sound reaches its time. Keys must come in order."""
+        self._keys.append(key)
 
     def push(self, samples: ArrayLike) -> list[Event]:
         if self._finished:
             raise ValueError("This monitor has finished. Make a new one for more sound.")
         block, events, self.bands = one_channel(samples), list[Event](), []
+        while self._keys:
+            before = max(round(self._keys[0].time * self.rate) - self.samples, 0)
+            if before > len(block):
+                break
+            events += self._take(block[:before])
+            events += self._obey(self._keys.popleft())
+            block = block[before:]
+        return events + self._take(block)
+
+    def finish(self) -> list[Event]:
+        if self._finished:
+            return []
+        self._finished, self.bands = True, []
+        if (end := self._clock.position) < TICK:
+            return [*self._no_sound()]
+        events = self._analyse(self.intake.padding(_PADDING_SECONDS, end // TICK), (), end)
+        events += self.stay.leave(self.duration)
+        return events + [event for key in self._keys for event in self._obey(key)]
+
+    def _take(self, block: Samples) -> list[Event]:
         self._clock.samples += len(block)
+        events: list[Event] = []
         if not self._silence.over:
             block = self._silence.push(block)
             events += self._leading_silence()
@@ -90,19 +118,6 @@ class Pipeline:
             steps = sound.completed(STEP_TICKS)
             events += self._analyse(sound, self.contact.push(steps) if steps else (), _ENDLESS)
         return events
-
-    def finish(self) -> list[Event]:
-        if self._finished:
-            return []
-        self._finished, self.bands = True, []
-        end = (self._clock.samples - self._clock.silent) * RATE // self.rate
-        if end >= TICK:
-            events = self._analyse(self.intake.padding(_PADDING_SECONDS, end // TICK), (), end)
-            return [*events, *self.stay.leave(self.duration)]
-        spans, opened = self._silent_spans, []
-        if self._clock.samples and not spans.open:
-            opened = spans.change(0.0, "no_breathing" if self._silence.over else "no_signal")
-        return [*opened, *spans.change(self.duration, None)]
 
     def _analyse(self, sound: Sound, contact: Sequence[Move | Stir], end: int) -> list[Event]:
         """Samples from `end` on are padding."""
@@ -124,7 +139,7 @@ class Pipeline:
             ticks, at, on_chest = finding
             told += self.stay.push(sound.between(sound.first, ticks), heard, at)
             told += [Told(ticks, event) for event in self.stay.leave(self._clock.at_tick(at))]
-            self.stay = (Stay if on_chest else OffChest)(at, self._models, self._clock, self._marks)
+            self.stay = (Stay if on_chest else OffChest)(at, self._run)
             sound, heard = sound.between(at, sound.last), []
         return told + self.stay.push(sound, heard, end)
 
@@ -144,6 +159,20 @@ class Pipeline:
                 segment = Segment(segmenter.method, *times, round(score, 4), round(score, 4) > 0.5)
                 told += [Told(ticks, segment)] if last <= end else []
         return told
+
+    def _obey(self, key: SpotKey) -> Sequence[Event]:
+        if key.action == "join":
+            return self._run.spots.join()
+        step = -(-self._clock.position // (STEP_TICKS * TICK))
+        self.contact.land(step)
+        self._run.spots.label_from(self._clock.at_tick(step * STEP_TICKS), key.label)
+        return []
+
+    def _no_sound(self) -> list[Quality]:
+        spans, opened = self._silent_spans, []
+        if self.samples and not spans.open:
+            opened = spans.change(0.0, "no_breathing" if self._silence.over else "no_signal")
+        return opened + spans.change(self.duration, None)
 
     def _leading_silence(self) -> list[Quality]:
         self._clock.silent = self._silence.length

@@ -22,11 +22,12 @@ from dsp.crackles.confirmation import Confirmation
 from dsp.crackles.detector import Detection
 from dsp.crackles.marks import Mark, Marks
 from dsp.crackles.placement import airflow, placement_of
-from dsp.events import LIFTED, OFF_CHEST, Breath, Event, Spot, Wheeze
+from dsp.events import LIFTED, OFF_CHEST, Breath, Event, Wheeze
 from dsp.intake.sound import Break, Sound
 from dsp.judge.judge import SHORTEST_SECONDS, judge
 from dsp.models import Models
 from dsp.samples import RATE, STEP_TICKS, TICK
+from dsp.spots import Spots
 from dsp.tape import Tape
 
 Heard = Break | Stir | Detection  # what the stages that last the whole run hand to a stay
@@ -41,14 +42,23 @@ class Told(NamedTuple):
     event: Event
 
 
+class Run(NamedTuple):
+    """What outlasts a stay."""
+
+    models: Models
+    clock: Clock
+    marks: Marks
+    spots: Spots
+
+
 class Stay:
     """On the chest, from the tick `start`. It is a spot once breathing has been heard in it."""
 
-    def __init__(self, start: int, models: Models, clock: Clock, marks: Marks) -> None:
+    def __init__(self, start: int, run: Run) -> None:
+        models, self._clock, self._marks, self._spots = run
         self.tracker, self._tape, self._spans = Tracker(models.breaths, start), Tape(start), Spans()
         self._confirmation = Confirmation(models.scale) if models.scale else None
-        self._start, self._network, self._clock, self._marks = start, models.judge, clock, marks
-        self._spot: Spot | None = None
+        self._start, self._network = start, models.judge
         self._doubted = False  # whether this is a chest's sound
         self._stirred_at = self._broken_at = _NEVER
 
@@ -67,8 +77,7 @@ class Stay:
         return [Told(each.ticks, event) for each in found for event in self._events(each)]
 
     def leave(self, time: float) -> list[Event]:
-        closed = [replace(self._spot, end=time)] if self._spot else []
-        return [*self._spans.change(time, None), *closed]
+        return [*self._spans.change(time, None), *self._spots.close(time)]
 
     def _events(self, finding: Heard | Finding) -> Sequence[Event]:
         match finding:
@@ -77,7 +86,7 @@ class Stay:
             case BreathSpan():
                 return self._breath(finding)
             case Breathing():
-                return self._open_spot()
+                return self._spots.open(self._clock.at_tick(self._start))
             case StateChange(_, start, state):
                 if STATES[state] in LIFTED:
                     self._forget(start)
@@ -89,12 +98,6 @@ class Stay:
             case Stir(ticks):
                 self._stirred_at = ticks
         return []
-
-    def _open_spot(self) -> list[Spot]:
-        if self._spot:
-            return []
-        self._spot = Spot(self._clock.at_tick(self._start), None)
-        return [self._spot]
 
     def _forget(self, tick: int) -> None:
         """The breaths before this tick say nothing of those after it."""
@@ -125,7 +128,7 @@ class Stay:
             logit, wheezes = self._judged(span)
             breath = replace(breath, wheezes=len(wheezes))
             breath, crackles = self._confirmed(breath, span, logit, marks)
-            events = [*self._open_spot(), *crackles, *wheezes]
+            events = [*self._spots.open(self._clock.at_tick(self._start)), *crackles, *wheezes]
         if not usable or span.start < self._broken_at:
             self._forget(span.start)
         self._tape.drop_before(span.end - _JUDGED_TICKS)
@@ -164,9 +167,10 @@ class OffChest:
 
     breath_start = None
 
-    def __init__(self, start: int, models: Models, clock: Clock, marks: Marks) -> None:
+    def __init__(self, start: int, run: Run) -> None:
+        models, self._clock, self._marks, _ = run
         self.tracker, self._spans = Tracker(models.breaths, start), Spans()
-        self._clock, self._marks, self._confirms = clock, marks, bool(models.scale)
+        self._confirms = bool(models.scale)
         self._stirred_at = start + _LAG_TICKS
 
     def push(self, sound: Sound, heard: Sequence[Heard], end: int) -> list[Told]:

@@ -12,7 +12,7 @@ from dsp.pipeline import Pipeline
 from streamer.chest.tracks import track_site
 from streamer.monitor import build_pipeline, method_of, whole_rate
 from streamer.store.method import Method
-from streamer.store.recording import SavedRecording, open_sound
+from streamer.store.recording import SavedRecording, open_sound, spot_keys
 from streamer.store.result import RESULT_NAME, Result, collect, load
 from streamer.words.faults import warnings_for
 
@@ -72,6 +72,8 @@ def analyze_file(
     if not isinstance(file, ArraySound) and (site := track_site(file, file.channel)):
         source["site"] = site
     result = Result(source, method.detector, settings=method.settings())
+    for key in spot_keys(file):
+        pipeline.press(key)
     for block in file.blocks():
         collect(result, pipeline.push(block))
     collect(result, pipeline.finish())

@@ -1,7 +1,7 @@
 """Audio files as people bring them: any format, told by content and read in bounded memory."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import BinaryIO, cast
@@ -80,6 +80,17 @@ class AudioFile:
             if most is not None and count >= most:
                 break
         return np.concatenate(parts)[:most]
+
+    def stretches(self, spans: Sequence[tuple[float, float]]) -> Iterator[Samples]:
+        """The sound between each pair of times, in one pass. They must be in order, and apart."""
+        blocks, at, held = self.blocks(), 0, np.zeros(0, np.float32)  # `held` begins at `at`
+        for first, last in ((round(a * self.rate), round(b * self.rate)) for a, b in spans):
+            parts = [held[max(first - at, 0) : max(last - at, 0)]]
+            while at + len(held) < last and (block := next(blocks, None)) is not None:
+                at, held = at + len(held), block
+                if at + len(held) > first:
+                    parts.append(held[max(first - at, 0) : last - at])
+            yield np.concatenate(parts)
 
     def all_channels(self) -> Iterator[Samples]:
         """Frames by channels."""

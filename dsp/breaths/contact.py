@@ -17,11 +17,12 @@ CONTACT_LAG_STEPS = TRACKER_LAG_STEPS - 1
 class Limits(NamedTuple):
     """On the logit `OFF`, from `lab train --validate patients`."""
 
-    leaves: float = 2.0  # high, since a false move splits a reading
-    leaves_young: float = 0.5  # but in a stay that has only begun, there is nothing to split
+    leaves: float = 3.0  # high, since a false move splits a reading
+    leaves_young: float = 2.0  # but in a stay that has only begun, there is nothing to split
     young_seconds: float = 1.5
-    lands: float = -0.5
-    lands_rise: float = 0.5  # for each second off the chest, so that a mistake can't leave it deaf
+    lands: float = -1.0
+    lands_rise: float = 1.0  # for each second off the chest, so that a mistake can't leave it deaf
+    lands_most: float = 1.0
 
 
 class Move(NamedTuple):
@@ -44,6 +45,11 @@ class Contact:
     def __init__(self, weights: Weights) -> None:
         self.frames, self.net = Frames(), CausalNet(weights)
         self._switch = Switch()
+        self._by_hand: set[int] = set()
+
+    def land(self, step: int) -> None:
+        """A listener says that the chest piece comes down anew at this step, which is yet to be heard."""
+        self._by_hand.add(step)
 
     def push(self, steps: Sound) -> list[Move | Stir]:
         found: list[Move | Stir] = []
@@ -52,7 +58,11 @@ class Contact:
             ticks, step = (heard + 1) * STEP_TICKS, heard - CONTACT_LAG_STEPS
             if logits[OFF_NOW] > 0:
                 found.append(Stir(ticks))
-            if step >= 0 and self._switch.flips(logits[OFF]):
+            if step in self._by_hand:
+                self._by_hand.remove(step)
+                self._switch = Switch()
+                found.append(Move(ticks, step * STEP_TICKS, True))
+            elif step >= 0 and self._switch.flips(logits[OFF]):
                 found.append(Move(ticks, step * STEP_TICKS, self._switch.on_chest))
         return found
 
@@ -70,7 +80,7 @@ class Switch:
         if self.on_chest:
             flips = off > (limits.leaves_young if seconds < limits.young_seconds else limits.leaves)
         else:
-            flips = off < min(limits.lands + limits.lands_rise * seconds, limits.leaves_young)
+            flips = off < min(limits.lands + limits.lands_rise * seconds, limits.lands_most)
         self.on_chest ^= flips
         self._seconds = 0 if flips else seconds + STEP_SECONDS
         return flips

@@ -6,10 +6,9 @@ from itertools import groupby
 
 from streamer.chest import vocabulary
 from streamer.chest.vocabulary import CODES, HINTS, KNOWN, MEANINGS
-from streamer.chest.zones import FACES, HANDS, LEVELS, TRACHEA, WHERE, Zone
+from streamer.chest.zones import FACES, HANDS, LEVELS, TRACHEA, USUAL_FACE, WHERE, Zone
 
 _USUAL_LEVEL = {"anterior": "upper", "lateral": "middle", "posterior": "lower"}
-_USUAL_FACE = {"apex": "anterior", "upper": "anterior", "middle": "anterior", "lower": "posterior"}
 
 
 @lru_cache(maxsize=256)
@@ -73,7 +72,7 @@ def _zone(words: list[str]) -> Zone | None:
         return None if levels or faces else TRACHEA
     if len(hands) != 1 or len(levels) > 1 or len(faces) > 1 or not (levels or faces):
         return None
-    face = faces.pop() if faces else _USUAL_FACE[min(levels)]
+    face = faces.pop() if faces else USUAL_FACE[min(levels)]
     level = levels.pop() if levels else _USUAL_LEVEL[face]
     return Zone(hands.pop(), level if (level, face) in WHERE else "upper", face)
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 HANDS = ("left", "right")
 FACES = ("anterior", "lateral", "posterior")
 LEVELS = ("neck", "apex", "upper", "middle", "lower")
+USUAL_FACE = {"apex": "anterior", "upper": "anterior", "middle": "anterior", "lower": "posterior"}
 WHERE = {
     ("neck", "anterior"): "just above the breastbone",
     ("apex", "anterior"): "in the hollow above the collarbone",

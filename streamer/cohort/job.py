@@ -13,10 +13,9 @@ from streamer.store.exports import formats, labels
 from streamer.store.exports.ledger import Ledger
 from streamer.store.method import Method
 from streamer.store.recording import SavedRecording, open_sound
-from streamer.store.result import RESULT_NAME, Result, median_fields, save, summarise
+from streamer.store.result import RESULT_NAME, Result, median_fields, save, summarise, summary_lines
 from streamer.store.reviews.review import NOBODY, review_paths
 from streamer.store.reviews.reviewers import with_corrections
-from streamer.words.summary import Wording
 
 
 @dataclass(frozen=True)
@@ -35,6 +34,7 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)
     error: str | None = None
     reused: bool = False
+    further_lines: list[str] = field(default_factory=list)
 
 
 def run_job(job: Job) -> Outcome:
@@ -123,8 +123,10 @@ def _outcome(result: Result) -> Outcome:
         "verdict": summary.verdict,
         "wheezing": bool(summary.wheezing) if counts else None,
         "site": result.source.get("site"),
+        "spots": len(result.spots),
     } | median_fields(summary)
-    line = ("simulated; " if result.simulated else "") + Wording(summary).line(result.duration)
+    line, *further = summary_lines(result)
+    line = f"simulated; {line}" if result.simulated else line
     if result.calibration:
         figures["calibration"] = result.calibration["name"]
         line += f"; calibration {result.calibration['name']}"
@@ -132,4 +134,4 @@ def _outcome(result: Result) -> Outcome:
         line += f"; corrected by {reviewer}" + (
             " (not finished)" if not result.corrected["finished"] else ""
         )
-    return Outcome(line, figures, result.warnings)
+    return Outcome(line, figures, result.warnings, further_lines=further)

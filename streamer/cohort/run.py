@@ -102,5 +102,7 @@ def _print(item: Item, outcome: Outcome, already_told: list[str]) -> None:
         which = f" (channel {channel})" if channel else ""
         where = f"{spoken(str(site))}; " if site and item.path.is_file() else ""
         print(printable(f"{item.name}{which}: {where}{outcome.line}"))
+        for line in outcome.further_lines:
+            print(printable(line))
     else:
         _say(outcome.error if item.path.name in outcome.error else f"{item.path}: {outcome.error}")

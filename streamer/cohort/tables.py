@@ -1,4 +1,4 @@
-"""The tables of a whole cohort: a row for each file, each breath and each crackle."""
+"""The tables of a whole cohort: a row for each file, each spot, each breath and each crackle."""
 
 import contextlib
 import csv
@@ -8,6 +8,7 @@ from pathlib import Path
 
 from devices.errors import InputError
 from devices.files.dates import tagged_date
+from streamer.chest.coughs import without_cough
 from streamer.chest.sites import site_in
 from streamer.cohort.job import Outcome
 from streamer.cohort.plan import Item
@@ -22,11 +23,15 @@ COLUMNS = (
     *("untrusted_s", "output", "message", "crackling", "channel", "wheezing_breaths", "wheeze_s"),
     *("corrected_by", "verdict", "wheezing", "simulated", "site"),
     *("median_inspiratory", "median_expiratory", "median_pitch_hz", "median_loudness_db"),
-    *("patient", "date", "calibration"),
+    *("patient", "date", "calibration", "spots"),
 )
 # For each table, a column by which to tell that it is ours to replace.
 _SIGNS = {"summary": "median_crackles", "breaths": "inspiration_end", "crackles": "two_cycle_ms"}
+_SIGNS["spots"] = "verdict"
 _KEYS = ("file", "channel", "output")  # they join the other tables to the summary
+_SEVERAL_SPOTS = (
+    "This row pools several spots. Read each on its own in spots.csv, which --format csv writes."
+)
 
 
 def _names(formats: tuple[str, ...]) -> list[str]:
@@ -77,6 +82,8 @@ def _summary_row(item: Item, outcome: Outcome) -> dict[str, object]:
         "output": None if outcome.error else item.stem.as_posix(),
         "message": outcome.error or " ".join(outcome.warnings),
     }
+    if outcome.figures.get("spots") not in (None, 0, 1):
+        row["message"] = f"{_SEVERAL_SPOTS} {row['message']}".strip()
     with contextlib.suppress(InputError):
         row |= {name: value for name, value in _origin(item).items() if not row.get(name)}
     return row
@@ -87,7 +94,9 @@ def _origin(item: Item) -> dict[str, object]:
     path = item.path
     if is_recording(path) and is_exam(path.absolute().parent):
         exam = open_exam(path.absolute().parent)
-        site = next((own.name for own in exam.sites if own.take == path.name), None)
+        site = next(
+            (own.name for own in exam.sites if path.name in (own.take, own.after_cough)), None
+        )
         date = None if exam.dated.doubtful else exam.dated.first[:10]
         return {"patient": exam.name, "date": date, "site": site}
     if is_recording(path):
@@ -96,4 +105,7 @@ def _origin(item: Item) -> dict[str, object]:
     if date and Heard(date, date, "metadata").as_of(datetime.now().astimezone()).doubtful:
         date = None
     one_of_several = item.stem.name.endswith(f".ch{item.channel}")
-    return {"date": date and date[:10], "site": None if one_of_several else site_in(path.stem)}
+    return {
+        "date": date and date[:10],
+        "site": None if one_of_several else site_in(without_cough(path.stem)),
+    }

@@ -1,13 +1,12 @@
 """`exam`."""
 
 import sys
-import threading
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from devices.errors import InputError
 from streamer.commands import options as shared
 from streamer.store.exam import USUAL_SECONDS
 
@@ -33,7 +32,7 @@ def exam(
         typer.Option(
             callback=shared.positive,
             max=600,
-            help="Time at each site; up to three times as long for five breaths.",
+            help="The longest time at each site; up to three times as long for five breaths.",
         ),
     ] = USUAL_SECONDS,
     name: Annotated[
@@ -44,7 +43,19 @@ def exam(
     seed: Annotated[int, typer.Option(min=0, help="Of the simulated patient.")] = 0,
     folder: Annotated[
         Path | None,
-        typer.Option("--from", metavar="DIR", help="Use a file for each site, named after it."),
+        typer.Option(
+            "--from",
+            metavar="DIR|FILE",
+            help="Use a folder with a file for each site, named after it, or one recording of a walk.",
+        ),
+    ] = None,
+    spots: Annotated[
+        str | None,
+        typer.Option(
+            metavar="LIST",
+            help="Which spots of that recording each site gets, as in 1,2+3,5.",
+            show_default="each in turn",
+        ),
     ] = None,
     date: Annotated[
         str | None,
@@ -62,24 +73,17 @@ def exam(
     calibration: shared.CalibrationFile = None,
     hear: shared.Hear = None,
 ) -> None:
-    """Walk the chest site by site, saving each."""
-    from streamer.chest.tours import STANDARD
+    """Walk the chest site by site, hands-free, saving each."""
     from streamer.commands.wiring import open_hearing
-    from streamer.exam.course import Course
-    from streamer.exam.folder import SiteFolder
-    from streamer.exam.run import run
-    from streamer.exam.sources import opener
+    from streamer.exam import setup, walk
+    from streamer.exam.run import conclude, run
     from streamer.live.ending import quieten_c_libraries
     from streamer.live.terminal import has_screen
-    from streamer.live.warmup import warm_up
     from streamer.store import dates
-    from streamer.store.exam import open_exam, start_exam
+    from streamer.store.exam import open_exam
 
     if sum(map(bool, (demo, folder, device))) > 1:
         raise typer.BadParameter("Choose one of --demo, --from and --device.")
-    chosen = shared.chosen_sites(sites, tour)
-    listed = SiteFolder(folder) if folder else None
-    names = chosen or (listed.sites() if listed else STANDARD)
     if date is not None and not (folder or resume or demo):
         raise typer.BadParameter("Sound that is heard now has today's date.", param_hint="--date")
     try:
@@ -87,56 +91,45 @@ def exam(
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--date") from error
     method = shared.chosen_method(detector, calibration=calibration)
-    profile = shared.profile_named(profile_name)
+    request = setup.Request(
+        save, shared.chosen_sites(sites, tour), seconds, method, name, note, heard
+    )
+    playing = setup.Playing(speed, shared.profile_named(profile_name), partial(open_hearing, hear))
+
+    if folder and setup.is_walk(folder) and not resume:
+        try:
+            conclude(course := setup.from_a_walk(request, folder, channel, spots))
+        except walk.Unassigned as refusal:
+            for line in refusal.spots:
+                shared.say(line)
+            raise
+        raise typer.Exit(int(bool(course.problems)))
+    if spots is not None:
+        raise typer.BadParameter("It goes with --from and one recording.", param_hint="--spots")
+
     source: dict[str, Any] = {"kind": "microphone", "device": device, "channel": channel}
     if demo:
         source = {"kind": "simulated", "seed": seed}
     elif folder:
         source = {"kind": "folder", "folder": str(folder.absolute()), "channel": channel}
-
-    earlier = open_exam(resume) if resume else None
+    earlier, given = open_exam(resume) if resume else None, bool(demo or folder or device)
     if earlier:
-        names, method = [site.name for site in earlier.sites], earlier.method
         if sites or tour or name or note or detector or calibration or seconds != USUAL_SECONDS:
             raise typer.BadParameter("An exam keeps its own settings.", param_hint="--resume")
-        if demo or folder or device:
-            if source["kind"] != earlier.source.get("kind"):
-                raise typer.BadParameter(
-                    "One exam can't mix kinds of source.", param_hint="--resume"
-                )
-            earlier.source = source
-        source = earlier.source
-        if heard:
-            earlier.heard = heard
-            earlier.save()
-            if all(site.status != "pending" for site in earlier.sites):
-                shared.say(f"{earlier.folder} is now dated {heard}.")
-                return
-        if earlier.together:
-            raise InputError(f"The sites of {resume} were heard at once, so none can be redone.")
-    files = {}
-    if source.get("kind") == "folder":
-        listed = listed or SiteFolder(Path(str(source.get("folder"))))
-        files = listed.files(names)
-        if not earlier:
-            heard = heard or dates.of_files(list(files.values()))
-            _tell_unused([path for path in listed.sounds if path not in files.values()])
+        if given and source["kind"] != earlier.source.get("kind"):
+            raise typer.BadParameter("One exam can't mix kinds of source.", param_hint="--resume")
+        if heard and setup.redate(earlier, heard, source if given else None):
+            shared.say(f"{earlier.folder} is now dated {heard}.")
+            return
     by_keys = has_screen(sys.stdin, sys.stdout)
-    if source.get("kind") not in ("simulated", "folder"):
+    if setup.needs_a_stethoscope(earlier.source if earlier else source, earlier):
         if not by_keys:
             raise typer.BadParameter(
                 "An exam with a stethoscope needs a terminal that can be drawn on, for its keys."
             )
         quieten_c_libraries()
-    open_source, microphone = opener(source, files, speed)
-    hearing = open_hearing(hear, microphone, 1 if microphone else speed)
-    # While the first prompt is read. A site that starts sooner waits, and loses no sound.
-    threading.Thread(target=warm_up, args=(method, lambda _: None), daemon=True).start()
-    record = earlier or start_exam(save, names, seconds, method, source, name, note, heard)
-    raise typer.Exit(run(Course(record, open_source, profile, hearing), by_keys))
-
-
-def _tell_unused(paths: list[Path]) -> None:
-    if paths:
-        names = ", ".join(path.name for path in paths)
-        shared.say(f"Left out, since no site of this exam is plainly in the name: {names}")
+    if earlier:
+        guide, hearing = setup.resume(earlier, source if given else None, playing, shared.say)
+    else:
+        guide, hearing = setup.begin(request, source, playing, shared.say)
+    raise typer.Exit(run(guide, hearing, by_keys))

@@ -21,7 +21,7 @@ from streamer.commands.options import say
 from streamer.live.channel import Tap
 from streamer.store import dates
 from streamer.store.exam import is_exam, open_exam
-from streamer.store.recording import SavedRecording, open_sound
+from streamer.store.recording import SavedRecording, open_sound, spot_keys
 from streamer.words.text import counted
 
 
@@ -115,9 +115,8 @@ def _alone(path: Path, tap: Tap) -> Replayed:
         )
     track = Track(file, file.channel)
     _check_names([(tap.site, track, sites_of([track])[0])])
-    return Replayed(
-        Together([track]), [Tap(None, tap.site or track_site(file, file.channel))], several=False
-    )
+    site = tap.site or track_site(file, file.channel)
+    return Replayed(Together([track]), [Tap(None, site, None, spot_keys(file))], several=False)
 
 
 def simulated_chest(sites: Sequence[str], seed: int, rate: int = 44100) -> Chest:

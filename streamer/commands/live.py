@@ -23,10 +23,12 @@ PatientName = Annotated[
     typer.Option(
         "--patient",
         metavar="NAME",
-        help="Lungs: mixed (the default), fine, fibrosis, coarse, wheezing or healthy; "
-        "or bases, heard at several sites.",
+        help="Stay at one spot of these lungs: mixed, fine, fibrosis, coarse, wheezing or healthy; "
+        "or bases, heard at several sites at once.",
+        show_default="go from spot to spot",
     ),
 ]
+_DEMO_RATE = 44100
 _DEMO_SITES = ["lul", "rul", "left-lower-lateral", "right-lower-lateral", "left-base", "right-base"]
 
 
@@ -45,9 +47,10 @@ def demo(
     jsonl: shared.Jsonl = False,
     hear: shared.Hear = None,
 ) -> None:
-    """Monitor a simulated patient. Needs no hardware."""
+    """Examine a simulated patient, from the crackling bases upward. Needs no hardware."""
     from devices.files.player import Player
     from devices.simulator.patient import PATIENTS, Patient
+    from devices.simulator.walk import walk
     from streamer.commands import inputs
     from streamer.commands.wiring import monitor, open_hearing
     from streamer.live.channel import Tap
@@ -55,9 +58,13 @@ def demo(
 
     method = chosen_method(detector, parameters, segments, calibration)
     names = chosen_sites(sites, tour)
-    patient = one_of("--patient", patient or ("bases" if names else "mixed"), [*PATIENTS, "bases"])
-    title, taps = f"simulated patient ({patient})", [Tap()]
-    if patient == "bases":
+    patient = patient or ("bases" if names else None)
+    patient = patient and one_of("--patient", patient, [*PATIENTS, "bases"])
+    title, taps = f"simulated patient ({patient or 'spot by spot'})", [Tap()]
+    if not patient:
+        player = Player(title, _DEMO_RATE, walk(seed, _DEMO_RATE), speed)
+        player.simulated = True
+    elif patient == "bases":
         names = names or _DEMO_SITES
         taps = inputs.several_taps("all", names, "The patient", len(names))
         player = Player.of_patient(inputs.simulated_chest(names, seed), title, speed)

@@ -21,7 +21,9 @@ def report(
     out: Annotated[
         Path | None,
         typer.Option(
-            metavar="FILE", help="The HTML file to write.", show_default="NAME.html, here"
+            metavar="FILE",
+            help="The HTML file to write, or a .txt file for a few lines to paste into the notes.",
+            show_default="NAME.html, here",
         ),
     ] = None,
     detector: shared.Detector = None,

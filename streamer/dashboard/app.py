@@ -2,10 +2,11 @@
 
 import asyncio
 import sys
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 from textual.binding import Binding, BindingType
 
+from dsp.spots import AFTER_COUGH, SpotKey
 from streamer.dashboard import chest_map, panels, playing
 from streamer.dashboard.canvas import Line
 from streamer.dashboard.help import help_screen
@@ -32,6 +33,9 @@ class Dashboard(LiveApp):
         Binding("n,pagedown,right_square_bracket", "step(1)"),
         Binding("home,r", "restart"),
         Binding("l", "switch_loop"),
+        Binding("s", "spot_key('start')"),
+        Binding("c", f"spot_key('start', {AFTER_COUGH!r})"),
+        Binding("j", "spot_key('join')"),
     ]
 
     def __init__(self, live: Live) -> None:
@@ -100,6 +104,21 @@ class Dashboard(LiveApp):
         if self.transport:
             self.transport.order(self.transport.switch_loop)
 
+    def action_spot_key(self, action: Literal["start", "join"], label: str | None = None) -> None:
+        if self._has_map:
+            return
+        session, reading = self.session, self.session.channel.reading
+        if self.transport and (
+            self.transport.loop or self.transport.behind or session.done.is_set()
+        ):
+            session.tell(
+                "That key works only while a replay is at sound that it has not yet played."
+            )
+        elif action == "join" and len(reading.earlier) + bool(reading.spot) < 2:
+            session.tell("There is no earlier spot to join this one to.")
+        else:
+            session.channel.press(SpotKey(0, action, label))
+
     def action_help(self) -> None:
         self._helping = not self._helping
         self._redraw()
@@ -160,13 +179,13 @@ class Dashboard(LiveApp):
         keys = "q quit  ? help"
         if self._has_map:
             keys = f"↑↓ site  enter {'open' if self._on_map else 'map'}  {keys}"
-        elif not self.transport:
-            keys = panels.KEYS
+        else:
+            keys = panels.KEYS if self.size.width < 100 else f"s new spot  j join  {panels.KEYS}"
         if not (transport := self.transport):
-            return panels.Status(("FROZEN" if self._frozen else ""), keys)
+            return panels.Status(("FROZEN" if self._frozen else ""), keys, walks=not self._has_map)
         words = {"END": transport.ended, "PAUSED": transport.paused, "LOOP": transport.loop}
         word = next((word for word, holds in words.items() if holds), "")
-        return panels.Status(word, keys, transport.position // transport.rate)
+        return panels.Status(word, keys, transport.position // transport.rate, not self._has_map)
 
     def _redraw(self) -> None:
         self._stale = True

@@ -25,21 +25,6 @@ UNSORTED = Style(color="#6f8496")
 VERDICTS = {"likely": FINE + Style(bold=True), "unsure": PLAIN, "unlikely": GOOD}
 BACKGROUND = "#10151c"
 
-_GLYPHS = {
-    "0": "### #.# #.# #.# ###",
-    "1": "##. .#. .#. .#. ###",
-    "2": "### ..# ### #.. ###",
-    "3": "### ..# ### ..# ###",
-    "4": "#.# #.# ### ..# ..#",
-    "5": "### #.. ### ..# ###",
-    "6": "### #.. ### #.# ###",
-    "7": "### ..# ..# ..# ..#",
-    "8": "### #.# ### #.# ###",
-    "9": "### #.# ### ..# ###",
-    "?": "### ..# .## ... .#.",
-    "-": "... ... ### ... ...",
-}
-
 
 @cache
 def chosen(style: Style | None) -> Style:
@@ -97,10 +82,3 @@ def boxed(line: Line, width: int) -> Line:
 
 def beside(*columns: list[Line]) -> list[Line]:
     return [[part for line in row for part in line] for row in zip(*columns, strict=True)]
-
-
-def large(digits: str, scale: int) -> list[str]:
-    """Five rows high for each step of `scale`."""
-    rows = zip(*(_GLYPHS[digit].split() for digit in digits), strict=True)
-    wide = {ord("#"): "█" * 2 * scale, ord("."): " " * 2 * scale}
-    return [".".join(row).translate(wide) for row in rows for _ in range(scale)]

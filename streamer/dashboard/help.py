@@ -6,7 +6,7 @@ from streamer.dashboard.canvas import Line, box, text
 from streamer.words.verdict import TRUST, WHEEZE_TRUST
 
 _READING = (
-    "The large figure is the median count of the last breaths. A click is a dot, and counts only if "
+    "The large figure is the median count of this spot's last breaths. A click is a dot, and counts only if "
     "its breath seems to crackle. ? or hatching means can't hear, never no crackles.",
     f"{TRUST} {WHEEZE_TRUST}",
     "▼ is a fine crackle, ◆ a coarse one, ~ a possible wheeze and ≈ a rhonchus. A count with + is from "
@@ -15,6 +15,10 @@ _READING = (
 _SEVERAL = (
     "↑ ↓ choose a site, and enter opens it, as do 1 to 9. ! flags its signal. One crackle may be heard "
     "at several sites, so never add them up."
+)
+_WALK = (
+    "Stay until it says ENOUGH, then move on. s starts a new spot by hand, j joins this spot to the "
+    "one before, and c starts a spot after a cough."
 )
 _REPLAY = (
     "Space pauses. ← → step 5 s, comma and full stop 1 s, and p n a breath. l loops the last breath, "
@@ -31,7 +35,7 @@ def help_screen(setup: str, several: bool, replay: bool, width: int, height: int
     keys = f"{_REPLAY if replay else 'Space freezes the picture.'} {_HEARING}"
     paragraphs = (
         *_READING,
-        *([_SEVERAL] if several else []),
+        _SEVERAL if several else _WALK,
         keys,
         *([f"Set-up: {setup}"] if not replay else []),
         _LIMIT,

@@ -6,15 +6,18 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from dsp.events import Breath
-from streamer.dashboard import canvas
+from streamer.dashboard import canvas, walk
 from streamer.dashboard.canvas import Line, box, fit, spread, text
+from streamer.dashboard.lettering import large
 from streamer.dashboard.timeline import timeline
 from streamer.dashboard.view import Snapshot
+from streamer.findings.summary import SpotSummary
 from streamer.store.result import crackles_between
+from streamer.words.spots import spot_name
 from streamer.words.summary import STATE_WORDS, Wording
 from streamer.words.text import clock, counted, printable
 
-KEYS = "q quit  space freeze  ? help"
+KEYS = "c cough  q quit  ? help"
 _SAVING = {
     "": [],
     "saving": text("   ● saving"),
@@ -27,6 +30,7 @@ class Status(NamedTuple):
     word: str = ""  # for the header, such as FROZEN
     keys: str = KEYS
     seconds: int | None = None  # for the clock, in place of the snapshot's
+    walks: bool = True  # one chest piece goes from spot to spot
 
 
 LIVE = Status()
@@ -38,16 +42,39 @@ def screen(shot: Snapshot, width: int, height: int, status: Status = LIVE) -> li
     scale = 2 if height >= 38 and width >= 110 else 1
     top = 5 * scale + 2
     advice = advice_lines(shot.advice, width)
-    rest = height - top - 2 - len(advice)
-    trend = max(5, rest * 2 // 5)
     left = 14 * scale + 17
     counts = canvas.beside(median(shot, left, top, scale), _recent(shot, width - left, top))
-    middle = [
-        *counts,
-        *timeline(shot, width, rest - trend),
-        *_trend(tuple(shot.breaths[-((width - 4) // 4) :]), width, trend),
-    ]
+    spots = _spots(shot, width, scale) if status.walks else []
+    rest = height - top - 2 - len(advice) - len(spots)
+    bottom = max(5, rest * 2 // (5 if scale == 1 else 6))
+    if status.walks:
+        prompt = walk.prompt(shot, left + 30 * (scale - 1), bottom)
+        room = width - canvas.length(prompt[0])
+        trend = canvas.beside(
+            prompt, _trend(_of_the_spot(shot)[-((room - 4) // 4) :], room, bottom)
+        )
+    else:
+        trend = _trend(tuple(shot.breaths[-((width - 4) // 4) :]), width, bottom)
+    middle = [*counts, *spots, *timeline(shot, width, rest - bottom), *trend]
+    if len(middle) + len(advice) + 2 > height:  # the advice matters more than the sound
+        middle = [*counts, *spots, *trend, *[fit([], width)] * height][: height - len(advice) - 2]
     return [header(shot, width, status), *middle, *advice, footer(shot, width, status.keys)]
+
+
+def _spots(shot: Snapshot, width: int, scale: int) -> list[Line]:
+    if scale > 1:
+        return walk.cards(shot.reading, not shot.off_chest, width)
+    return [walk.row(shot.reading, not shot.off_chest, width)]
+
+
+def _of_the_spot(shot: Snapshot) -> tuple[Breath, ...]:
+    """Between spots, those of the last one."""
+    spot, earlier = shot.reading.spot, shot.reading.earlier
+    if spot or not earlier:
+        since = spot.start if spot else 0
+    else:
+        since = earlier[-1].spot.start if shot.off_chest else earlier[-1].spot.end or 0
+    return tuple(breath for breath in shot.breaths if breath.start >= since)
 
 
 def advice_lines(advice: str, width: int) -> list[Line]:
@@ -57,7 +84,9 @@ def advice_lines(advice: str, width: int) -> list[Line]:
 
 @lru_cache(maxsize=1)
 def header(shot: Snapshot, width: int, status: Status = LIVE) -> Line:
-    if shot.state:
+    if shot.off_chest:
+        signal = text("OFF THE CHEST", canvas.FINE)
+    elif shot.state:
         signal = text(STATE_WORDS[shot.state].upper(), canvas.BAD)
     elif shot.altered:
         signal = text("ALTERED", canvas.FINE)
@@ -95,11 +124,21 @@ def footer(shot: Snapshot, width: int, keys: str) -> Line:
     return spread(line, text(f" {keys} ", canvas.FAINT), width)
 
 
+def _past(shot: Snapshot) -> SpotSummary | None:
+    """Between spots, the reading of the last one stays."""
+    last = shot.reading.earlier[-1] if shot.off_chest and shot.reading.earlier else None
+    return last if last and last.summary.enough else None
+
+
 def _reading(shot: Snapshot) -> tuple[str, list[Line]]:
     """The large figure and the words beside it. Only fresh, usable breaths get a number."""
     last, summary = shot.reading.last, shot.reading.summary
+    if past := _past(shot):
+        words = [text("PAST", canvas.FINE), text("off the chest", canvas.FAINT)]
+        return str(past.summary.rounded), words
     if shot.deaf and shot.state:
-        return "?", [text("CAN'T HEAR", canvas.BAD), text(STATE_WORDS[shot.state], canvas.BAD)]
+        why = "off the chest" if shot.off_chest else STATE_WORDS[shot.state]
+        return "?", [text("CAN'T HEAR", canvas.BAD), text(why, canvas.BAD)]
     if not last:
         return "-", [text("waiting for", canvas.FAINT), text("a breath", canvas.FAINT)]
     if shot.reading.spoiled:
@@ -115,14 +154,18 @@ def _reading(shot: Snapshot) -> tuple[str, list[Line]]:
 def median(shot: Snapshot, width: int, height: int, scale: int) -> list[Line]:
     figure, words = _reading(shot)
     style = {"?": canvas.BAD, "-": canvas.BORDER}.get(figure, canvas.STRONG)
+    if past := _past(shot):
+        style = canvas.FAINT
     if len(figure) > 2:
         figure, words[0] = "99", text(f"+ ({figure})", canvas.STRONG)
-    rows = canvas.large(figure, scale)
+    rows = large(figure, scale)
     words = [[]] * ((len(rows) - len(words) + 1) // 2) + words + [[]] * len(rows)
     indent = 14 * scale if len(figure) > 1 else 9 * scale
     lines = [text(row.rjust(indent) + "  ", style) + words[n] for n, row in enumerate(rows)]
     breaths = shot.reading.breaths
     title = f"median of last {len(breaths)} breaths" if len(breaths) > 1 else "median"
+    if past:
+        title = f"past: {spot_name(len(shot.reading.earlier), past.spot)}"
     return box(title, lines, width, height)
 
 
@@ -144,8 +187,11 @@ def _recent(shot: Snapshot, width: int, height: int) -> list[Line]:
 @lru_cache(maxsize=1)
 def _recent_breaths(shot: Snapshot, width: int, height: int) -> list[Line]:
     last, summary = shot.reading.last, shot.reading.summary
+    title = "findings"
+    if past := _past(shot):
+        title, summary = f"past findings: spot {len(shot.reading.earlier)}", past.summary
     if not summary.usable:
-        return box("findings", [text("no usable breath yet", canvas.FAINT)], width, height)
+        return box(title, [text("no usable breath yet", canvas.FAINT)], width, height)
     rate = text(f" {summary.per_minute:.0f} breaths/min") if summary.per_minute else []
     opinion = text(Wording(summary).opinion, canvas.FAINT)
     if verdict := summary.verdict:
@@ -154,7 +200,7 @@ def _recent_breaths(shot: Snapshot, width: int, height: int) -> list[Line]:
     lines += [text(Wording(summary).character), _last_breath(last)]
     spaced = [part for line in lines for part in ([[], line] if height > 8 else [line])]
     wheezing = text(f" {Wording(summary).wheezing} ", canvas.WHEEZE) if summary.wheezing else []
-    drawn = box("findings", spaced, width, height, wheezing)
+    drawn = box(title, spaced, width, height, wheezing)
     if not Wording(summary).sound:
         return drawn
     details = f" 2CD {summary.two_cycle_ms:.1f} ms  {Wording(summary).sound} "
@@ -209,12 +255,20 @@ def _trend(breaths: tuple[Breath, ...], width: int, height: int) -> list[Line]:
         + text("  ▒ coarse", canvas.COARSE)
         + text("  ╱ spoiled ", canvas.BAD)
     )
-    return box("breath by breath", [*lines, canvas.runs(labels)], width, height, legend)
+    return box(
+        "breath by breath" if width > 54 else "breaths",
+        [*lines, canvas.runs(labels)],
+        width,
+        height,
+        legend,
+    )
 
 
 def _small(shot: Snapshot, width: int, height: int, status: Status) -> list[Line]:
     figure, words = _reading(shot)
     lines = [header(shot, width, status), text(f" {figure} ", canvas.STRONG) + words[0]]
+    if status.walks:
+        lines[1] += text("  move on" if shot.reading.enough else "", canvas.GOOD)
     lines += [
         *advice_lines(shot.advice, max(width, 12)),
         text(" Enlarge to 60x20 for more. q quits.", canvas.FAINT),

@@ -5,7 +5,7 @@ from collections import deque
 from dataclasses import dataclass
 
 from devices.capture.profiles import Profile
-from dsp.events import Breath, Click, Crackle, Quality, Segment, State, Wheeze
+from dsp.events import OFF_CHEST, Breath, Click, Crackle, Quality, Segment, State, Wheeze
 from dsp.samples import RATE, TICK, Samples
 from streamer.findings.reading import Reading
 from streamer.live.channel import Channel
@@ -41,6 +41,7 @@ class Snapshot:
     now: float
     state: State | None
     deaf: bool  # no count should be shown
+    off_chest: bool
     altered: bool  # on its way here, so that counts may be off
     advice: str
     saving: str  # "saving", "saved", "failed", or empty
@@ -74,7 +75,8 @@ class View:
         log, session, source = self._log, self.session, self.session.source
         sample = log.sample_count if sample is None else sample
         now, faults = round(sample / source.rate, 6), log.faults.latest(sample) or []
-        state, deaf, _ = Signal("gap", True) if source.trouble else log.signal(sample)
+        state, deaf, _, cause = Signal("gap", True) if source.trouble else log.signal(sample)
+        off_chest = cause == OFF_CHEST and not self.channel.label  # one of several is loose
         origin = min(log.origin, now)
         return Snapshot(
             self.channel.title,
@@ -82,8 +84,9 @@ class View:
             now,
             state,
             deaf,
+            off_chest,
             bool(faults),
-            self._advice(state, faults),
+            self._advice(None if off_chest else state, faults),
             self._saving(),
             log.reading(sample),
             log.breaths.until(sample),

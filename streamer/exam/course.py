@@ -1,192 +1,179 @@
-"""The course of an exam: which site is next, and what starting, redoing and skipping do."""
+"""The course of an exam: which take is which site's, and which site is next."""
 
-import threading
+import shutil
+import statistics
 from collections import deque
-from functools import partial
-from pathlib import Path
+from typing import NamedTuple
 
-from devices.capture.profiles import Profile
 from devices.errors import InputError
-from streamer.analysis import saved_result
 from streamer.chest.sites import spoken
-from streamer.dashboard.view import View
-from streamer.exam.sources import Opener
-from streamer.findings.summary import BREATHS_TO_COMPARE, Summary
-from streamer.live.channel import Tap
-from streamer.live.hearing import Hearing
-from streamer.live.session import Session
+from streamer.exam.takes import Take, refiled, take_of
 from streamer.store.exam import Exam, ExamSite
-from streamer.store.result import summarise
 from streamer.store.reviews.listener import EXAMINER, opinion_of, record_opinion
 from streamer.words.summary import Wording
 
-LONGEST_FACTOR = 3  # of the time at a site
+SPARE = "spare"  # in place of a site's name, for a spot that was heard after the last site
+_TWO_SITES = 1.7  # a take that is so much longer than the others may hold two
 
 
-def _wants_more(session: Session, seconds: float) -> bool:
-    """While breaths come, it listens on until there are enough to compare visits by."""
-    summary, has_time = session.channel.summary, session.duration + 1 <= LONGEST_FACTOR * seconds
-    return has_time and summary.usable > 0 and summary.whole < BREATHS_TO_COMPARE
+class Examined(NamedTuple):
+    """All that a site has."""
+
+    take: Take
+    after_cough: Take | None = None
+    opinion: bool | None = None  # the listener's own: whether it crackles
 
 
 class Course:
-    """Each take runs on a thread of its own, so that a slow device or disk never holds up the keys."""
-
-    def __init__(
-        self, exam: Exam, open_source: Opener, profile: Profile, hearing: Hearing | None = None
-    ) -> None:
-        self.exam, self.hearing = exam, hearing
-        self.summaries = {
-            site.name: summarise(saved_result(take))
-            for site in exam.sites
-            if (take := exam.counted_take(site))
-        }
-        self.opinions = {  # the listener's own: whether the site crackles
-            site.name: own.crackles
-            for site in exam.sites
-            if (take := exam.counted_take(site)) and (own := opinion_of(take, None, EXAMINER))
-        }
-        self.at = self._next_pending(0) or 0
-        self.view: View | None = None  # while a site is being heard
+    def __init__(self, exam: Exam) -> None:
+        self.exam = exam
         self.notice = ""
         self.problems: list[str] = []
+        self.broken = False  # by a fault of the program, which no redoing makes good
         self.messages: deque[str] = deque(maxlen=20)
-        self._open_source, self._profile = open_source, profile
-        self._last: int | None = None
-        self._opinion: bool | None = None  # of the take that is being heard
-        self._abandoned = threading.Event()
-        self._take: threading.Thread | None = None
+        self.examined = {site.name: own for site in exam.sites if (own := self._saved(site))}
+        self.spares: list[Examined] = []
+        self.at = self.next_pending(0) or 0  # the site that is chosen
+        self.last: int | None = None  # the one that was just done
 
     @property
     def current(self) -> ExamSite:
         return self.exam.sites[self.at]
 
     @property
-    def busy(self) -> bool:
-        return bool(self._take and self._take.is_alive())
+    def complete(self) -> bool:
+        return self.next_pending(0) is None
 
     @property
-    def complete(self) -> bool:
-        return self._next_pending(0) is None
+    def in_mind(self) -> int:
+        """The site that a key means, while none is being heard."""
+        return self.at if self.last is None else self.last
 
-    def start(self) -> None:
-        if not self.busy:
-            self.notice, self._abandoned, self._opinion = "", threading.Event(), None
-            self._take = threading.Thread(target=self._hear, args=(self.current,), daemon=True)
-            self._take.start()
+    @property
+    def too_long(self) -> ExamSite | None:
+        """A site whose take may run on into the next, since a move was missed."""
+        lengths = {name: own.take.seconds for name, own in self.examined.items()}
+        for site in self.exam.sites[:-1] if len(lengths) > 2 else ():
+            others = [seconds for name, seconds in lengths.items() if name != site.name]
+            if lengths.get(site.name, 0) > _TWO_SITES * statistics.median(others):
+                return site
+        return None
 
-    def redo(self) -> None:
-        """The site being heard, or else the one just heard. Its old take counts until this one ends."""
-        if not self.busy and self._last is not None:
-            self.at = self._last
-        self.abandon()
-        self.start()
+    def next_pending(self, first: int) -> int | None:
+        order = [*range(first, len(self.exam.sites)), *range(first)]
+        return next((n for n in order if self.exam.sites[n].status == "pending"), None)
+
+    def accept(self, number: int, take: Take, opinion: bool | None = None) -> None:
+        site, self.last, self.notice = self.exam.sites[number], number, ""
+        self._file(site, Examined(take))
+        if opinion is not None:
+            self._keep_opinion(site, opinion)
+        if not take.summary.enough:
+            why = Wording(take.summary).no_reading
+            self.notice = f"Too few usable breaths at {spoken(site.name)}: {why}."
+        self._move_on(number)
+
+    def accept_after_cough(self, number: int, take: Take) -> None:
+        site, self.last = self.exam.sites[number], number
+        self._file(site, self.examined[site.name]._replace(after_cough=take))
+        self._move_on(number)
 
     def skip(self) -> None:
-        self.abandon()
-        if not self.busy:
-            self.notice, self._last = "", self.at
-            if self.current.status == "pending":
-                self.current.status = "skipped"
-            self._move_on()
+        self.notice, self.last = "", self.at
+        if self.current.status == "pending":
+            self.current.status = "skipped"
+        self._move_on(self.at)
+
+    def choose(self, step: int) -> None:
+        self.at, self.last, self.notice = (self.at + step) % len(self.exam.sites), None, ""
 
     def judge(self, crackles: bool) -> None:
-        """Of the site being heard, or else the one just heard or chosen. Given twice, it is taken back."""
-        site = self.current if self.busy or self._last is None else self.exam.sites[self._last]
-        if self.view:
-            self._opinion = now = None if self._opinion == crackles else crackles
-        elif take := self.exam.counted_take(site):
-            now = None if self.opinions.get(site.name) == crackles else crackles
-            self._keep_opinion(site.name, take, now)
+        """The listener's own verdict. Given twice, it is taken back."""
+        site = self.exam.sites[self.in_mind]
+        if own := self.examined.get(site.name):
+            self._keep_opinion(site, None if own.opinion == crackles else crackles)
+            self.tell_opinion(site, self.examined[site.name].opinion)
         else:
             self.notice = f"Listen at {spoken(site.name)} first."
-            return
-        words = {True: "you hear crackles", False: "you hear it clear", None: "no verdict of yours"}
-        self.notice = f"At {spoken(site.name)}: {words[now]}."
 
-    def _keep_opinion(self, site: str, take: Path, crackles: bool | None) -> None:
+    def tell_opinion(self, site: ExamSite, crackles: bool | None) -> None:
+        words = {True: "you hear crackles", False: "you hear it clear", None: "no verdict of yours"}
+        self.notice = f"At {spoken(site.name)}: {words[crackles]}."
+
+    def shift(self, later: bool) -> None:
+        """From the chosen site on, every take goes one site later, or one earlier.
+
+        Later leaves the chosen site to be heard again. Earlier sets its take aside.
+        """
+        sites = [own for own in self.exam.sites[self.at :] if own.status != "skipped"]
+        before = [*(self.examined.get(site.name) for site in sites), *self.spares]
+        after = [None, *before] if later else [*before[1:], None]
+        if not sites or not any(before):
+            self.notice = f"Nothing has been heard from {spoken(self.current.name)} on."
+            return
+        names = [site.name for site in sites] + [SPARE] * len(after)
         try:
-            record_opinion(take, None, EXAMINER, crackles)
+            copies = [
+                own and self._copied(own, name) for own, name in zip(after, names, strict=False)
+            ]
+        except InputError as error:
+            self.fail(error)
+            return
+        for site, own in zip(sites, copies, strict=False):
+            self._file(site, own)
+        self.spares, self.last = [own for own in copies[len(sites) :] if own], None
+        way = "later" if later else "earlier"
+        self.notice = f"From {spoken(sites[0].name)} on, each recording has moved one site {way}."
+        if self._save():  # only now is nothing lost with the originals
+            for take in (take for own in after if own for take in own[:2] if take):
+                shutil.rmtree(take.folder, ignore_errors=True)
+
+    def fail(self, error: Exception) -> None:
+        self.notice = (
+            str(error) if isinstance(error, InputError) else f"Listening failed: {error!r}"
+        )
+        self.problems.append(self.notice)
+        self.broken |= not isinstance(error, InputError)
+
+    def _saved(self, site: ExamSite) -> Examined | None:
+        if not (folder := self.exam.counted_take(site)):
+            return None
+        opinion, cough = opinion_of(folder, None, EXAMINER), self.exam.take_after_cough(site)
+        after_cough = take_of(cough) if cough else None
+        return Examined(take_of(folder), after_cough, opinion.crackles if opinion else None)
+
+    def _copied(self, own: Examined, site: str) -> Examined:
+        take, cough = (each and refiled(self.exam, each, site) for each in own[:2])
+        assert take is not None
+        return Examined(take, cough, own.opinion)
+
+    def _file(self, site: ExamSite, own: Examined | None) -> None:
+        self.examined = {name: each for name, each in self.examined.items() if name != site.name}
+        site.status, site.take, site.after_cough = "pending", None, None
+        if own:
+            self.examined |= {site.name: own}
+            site.status, site.take = "done", own.take.folder.name
+            site.after_cough = own.after_cough.folder.name if own.after_cough else None
+
+    def _keep_opinion(self, site: ExamSite, crackles: bool | None) -> None:
+        own = self.examined[site.name]
+        try:
+            record_opinion(own.take.folder, None, EXAMINER, crackles)
         except InputError as error:
             self.problems.append(str(error))
             self.messages.append(str(error))
-            return
-        self.opinions.pop(site, None)
-        if crackles is not None:
-            self.opinions[site] = crackles
+        else:
+            self.examined[site.name] = own._replace(opinion=crackles)
 
-    def move(self, step: int) -> None:
-        if not self.busy:
-            self.at, self._last, self.notice = (self.at + step) % len(self.exam.sites), None, ""
+    def _move_on(self, done: int) -> None:
+        following = self.next_pending(done)
+        self.at = done if following is None else following
+        self._save()
 
-    def abandon(self) -> None:
-        """Stop the take. Its sound stays on disk, but doesn't count."""
-        self._abandoned.set()
-        if self._take:
-            self._take.join(2.5)
-
-    def _hear(self, site: ExamSite) -> None:
-        try:
-            source = self._open_source(site.name)
-            if source is None:
-                site.status = "skipped"
-                self.notice = f"There is no file for {spoken(site.name)}, so it is skipped."
-                self._move_on()
-                return
-            channel = self.exam.source.get("channel") if source.ring.channels > 1 else None
-            taps = [Tap(channel, site.name)]
-            session = Session(
-                source,
-                self.exam.method,
-                self.messages.append,
-                taps,
-                self.exam.seconds,
-                wants_more=partial(_wants_more, seconds=self.exam.seconds),
-            )
-            try:
-                recorder = session.channel.record(self.exam.new_take(site))
-            except InputError:
-                source.stop()
-                raise
-            self.view = View(session, session.channel, self._profile, self.messages)
-            if self.hearing:
-                self.hearing.follow(session)
-            session.start()
-            while not session.done.wait(0.05):
-                if self._abandoned.is_set():
-                    session.stop()
-            session.channel.close_recording()
-            if failure := session.failure or source.error:
-                raise failure
-            if recorder.failed:
-                raise InputError(f"{spoken(site.name)} could not be saved. {self.messages[-1]}")
-            if not self._abandoned.is_set():
-                self._accept(site, recorder.folder.name, session.channel.summary)
-        except InputError as error:
-            self.notice = str(error)
-            self.problems.append(self.notice)
-        finally:
-            self.view = None
-
-    def _accept(self, site: ExamSite, take: str, summary: Summary) -> None:
-        site.status, site.take, self._last = "done", take, self.at
-        self.summaries[site.name] = summary
-        self._keep_opinion(site.name, self.exam.folder / take, self._opinion)
-        if not summary.enough:
-            self.notice = (
-                f"Too few usable breaths at {spoken(site.name)}: {Wording(summary).no_reading}."
-            )
-        self._move_on()
-
-    def _move_on(self) -> None:
-        following = self._next_pending(self.at)
-        self.at = self.at if following is None else following
+    def _save(self) -> bool:
         try:
             self.exam.save()
         except InputError as error:
-            self.notice = str(error)
-            self.problems.append(self.notice)
-
-    def _next_pending(self, first: int) -> int | None:
-        order = [*range(first, len(self.exam.sites)), *range(first)]
-        return next((n for n in order if self.exam.sites[n].status == "pending"), None)
+            self.fail(error)
+            return False
+        return True

@@ -1,18 +1,22 @@
-"""Where each site's sound comes from: a stethoscope, the simulated patient, or a folder of files."""
+"""Where an exam's sound comes from: a stethoscope, the simulated patient, or a folder of files."""
 
 import zlib
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 from devices.files.player import Player
-from devices.listing import Device
 from devices.simulator.patient import PATIENTS, Patient
 from devices.source import Source
 from streamer.chest.reader import zone_of
+from streamer.exam.folder import SiteFile
 from streamer.store.recording import open_sound
 
-Opener = Callable[[str], Source | None]  # None if there is no sound for the site
+if TYPE_CHECKING:
+    from devices.capture.microphone import Microphone
+
+# From a site, and whether it is after a cough. None if there is no such sound.
+Opener = Callable[[str, bool], Source | None]
 
 # Crackles at both bases and worse on the left, so that there is something to find.
 _SIMULATED = {
@@ -23,34 +27,28 @@ _SIMULATED = {
 }
 
 
-def opener(
-    source: dict[str, Any], files: dict[str, Path], speed: float
-) -> tuple[Opener, Device | None]:
-    """Also the input, if there is one. What can be checked is checked now, before the exam begins.
+def simulated(seed: object, speed: float) -> Opener:
+    def open_site(site: str, after_cough: bool) -> Source:
+        lungs = PATIENTS[_SIMULATED.get(zone_of(site), "healthy")]
+        lungs = replace(lungs, coarse=0) if after_cough else lungs  # a cough clears secretions
+        own = zlib.crc32(f"{seed} {site}".encode()) % (1 << 20) + after_cough
+        return Player.of_patient(Patient(lungs, own), "simulated patient", speed)
 
-    `files` are a folder's, by site.
-    """
-    if source.get("kind") == "simulated":
+    return open_site
 
-        def simulated(site: str) -> Source:
-            seed = zlib.crc32(f"{source.get('seed')} {site}".encode()) % (1 << 20)
-            patient = Patient(PATIENTS[_SIMULATED.get(zone_of(site), "healthy")], seed)
-            return Player.of_patient(patient, "simulated patient", speed)
 
-        return simulated, None
-    if source.get("kind") == "folder":
-        channel = source.get("channel")
-        return (
-            lambda site: (
-                Player.of_file(open_sound(files[site], channel), speed) if site in files else None
-            ),
-            None,
-        )
+def from_files(files: dict[tuple[str, bool], SiteFile], speed: float) -> Opener:
+    def open_site(site: str, after_cough: bool) -> Source | None:
+        own = files.get((site, after_cough))
+        return Player.of_file(open_sound(own.path, own.channel), speed) if own else None
 
+    return open_site
+
+
+def microphone(source: dict[str, Any]) -> "Microphone":
+    """The exam then names that input, so that it is resumed on it whatever the default becomes."""
     from devices.capture.microphone import Microphone
 
-    first = Microphone(source.get("device"), source.get("channel"))
-    first.stop()
-    # Every site is heard through this one, whatever the system's default becomes.
-    source["device"] = first.device.label if first.device.peers else first.device.identity
-    return lambda _: Microphone(first.device, source.get("channel")), first.device
+    opened = Microphone(source.get("device"), source.get("channel"))
+    source["device"] = opened.device.label if opened.device.peers else opened.device.identity
+    return opened

@@ -27,6 +27,16 @@ class Reading(NamedTuple):
     earlier: tuple[SpotSummary, ...] = ()  # the spots that are over
 
     @property
+    def number(self) -> int:
+        """Of this spot, or of the next."""
+        return len(self.earlier) + 1
+
+    @property
+    def enough(self) -> bool:
+        """Whether the listener may move on."""
+        return self.summary.enough
+
+    @property
     def spoiled(self) -> bool:
         """Whether breaths go on, but none has been usable lately."""
         if not self.last or self.last.usable:
@@ -55,6 +65,7 @@ class Reader:
     def __init__(self) -> None:
         self.reading = NOTHING_YET
         self._recent: list[_Heard] = []
+        self._of_the_last_spot: list[_Heard] = []
         self._sounds: deque[Crackle | Wheeze] = deque(maxlen=_MOST_WAITING)  # of the next breath
         self._unheard = False
         self._of_the_spot = Summary()
@@ -64,6 +75,8 @@ class Reader:
         match event:
             case Click():
                 return self.reading
+            case Spot() if self._is_told_again(event):
+                self._join(event)
             case Spot(end=None):
                 self._open(event)
             case Spot():
@@ -89,8 +102,25 @@ class Reader:
 
     def _close(self, spot: Spot) -> None:
         earlier = (*self.reading.earlier, SpotSummary(spot, self._of_the_spot))
-        self.reading, self._recent = NOTHING_YET._replace(earlier=earlier), []
+        self.reading = NOTHING_YET._replace(earlier=earlier)
+        self._of_the_last_spot, self._recent = self._recent, []
         self._before_the_spot.extend(self._sounds)  # the next spot's first crackles may have come
+
+    def _is_told_again(self, spot: Spot) -> bool:
+        return bool(self.reading.earlier) and spot.start <= self.reading.earlier[-1].spot.start
+
+    def _join(self, spot: Spot) -> None:
+        *earlier, last = self.reading.earlier
+        if spot.end is not None:
+            both = SpotSummary(spot, earlier[-1].summary.joined(last.summary))
+            self.reading = self.reading._replace(earlier=(*earlier[:-1], both))
+            return
+        self._of_the_spot = last.summary.joined(self._of_the_spot)
+        self._recent = [*self._of_the_last_spot, *self._recent][-RECENT_BREATHS:]
+        self._of_the_last_spot = []
+        newest = self.reading.last or (self._recent[-1].breath if self._recent else None)
+        self.reading = self.reading._replace(last=newest, spot=spot, earlier=tuple(earlier))
+        self._sum_up()
 
     def _breath(self, breath: Breath) -> None:
         sounds = [own for own in self._sounds if breath.start <= _start(own) < breath.end]
@@ -100,7 +130,9 @@ class Reader:
             self._recent = _still_recent([*self._recent, _Heard(breath, sounds)])
         if breath.usable and not self._unheard:
             self._sum_up()
-        if not (breath.usable and (breath.partial or self._unheard)):
+        # A first breath that was heard in part gives no figure, unless that is all there will be.
+        in_part = breath.partial and (self.reading.last or not self.reading.enough)
+        if not (breath.usable and (in_part or self._unheard)):
             self.reading = self.reading._replace(last=breath)
 
     def _sum_up(self) -> None:

@@ -1,5 +1,6 @@
 """What several breaths add up to. It keeps tallies only, so it doesn't grow with time."""
 
+import copy
 import statistics
 from collections import Counter, deque
 from collections.abc import Iterable
@@ -34,6 +35,8 @@ _WHEEZE_SECONDS_FROM = 3
 _ENOUGH_FROM = 4
 _SPOTS_FROM = 5  # breaths weigh by their length, and only the wheezes of usable ones count
 
+_SUMS = ("breaths", "usable", "fine", "coarse", "wheezy", "_weight", "_crackling", "_seconds")
+
 
 class Summary:
     """A breath's crackles and wheezes must come before it, as they do from a monitor."""
@@ -48,8 +51,8 @@ class Summary:
         self._version = version  # of the detector that gave the events
         self.breaths = self.usable = self.fine = self.coarse = 0
         self.wheezy = 0  # usable breaths with a wheeze
-        self._tones = {"wheeze": 0.0, "rhonchus": 0.0}  # seconds
-        self.untrusted: dict[State, float] = {}  # seconds
+        self._tones: dict[str, float] = Counter()  # type: ignore[assignment]  # seconds, by kind
+        self.untrusted: dict[State, float] = Counter()  # type: ignore[assignment]  # seconds
         self._whole: Counter[int] = Counter()
         self._partial: Counter[int] = Counter()
         self._lengths: Counter[float] = Counter()
@@ -64,14 +67,20 @@ class Summary:
         self._inspiratory, self._expiratory = Counter[float](), Counter[float]()
         self.add(events)
 
+    def joined(self, later: "Summary") -> "Summary":
+        """As one spot. The breath in progress is the later one's."""
+        both = copy.copy(later)
+        for name, tally in vars(self).items():
+            if isinstance(tally, Counter) or name in _SUMS:
+                setattr(both, name, tally + getattr(later, name))
+        return both
+
     def add(self, events: Iterable[Event]) -> None:
         for event in events:
             if isinstance(event, Crackle):
                 self._unclaimed.append(event)
             elif isinstance(event, Quality) and event.end is not None:
-                self.untrusted[event.state] = (
-                    self.untrusted.get(event.state, 0) + event.end - event.start
-                )
+                self.untrusted[event.state] += event.end - event.start
             elif isinstance(event, Wheeze) and self._version < _SPOTS_FROM:
                 self._tones[event.kind] += event.end - event.start
             elif isinstance(event, Wheeze):

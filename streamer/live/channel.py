@@ -1,6 +1,9 @@
 """One channel of a live run: its pipeline, what it has found, and what it is called."""
 
-from collections.abc import Callable
+import math
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,6 +14,7 @@ from devices.files.audio_file import AudioFile
 from devices.source import Source, Tell
 from dsp.events import Event
 from dsp.samples import Samples
+from dsp.spots import SpotKey
 from streamer.chest.sites import spoken
 from streamer.findings.reading import Reader, Reading
 from streamer.findings.summary import Summary
@@ -30,6 +34,7 @@ class Tap(NamedTuple):
     channel: int | None = None  # as the user numbers it; None for the one that breathes
     site: str | None = None
     file: AudioFile | None = None  # where several are played, its own
+    keys: Sequence[SpotKey] = ()  # that were pressed when it was recorded
 
 
 class Channel:
@@ -47,6 +52,7 @@ class Channel:
         self.faults: list[str] = []  # warnings of what was done to the sound on its way here
         self.recorder: Recorder | None = None
         self._faults_found = 0
+        self._saved_keys, self._pressed = deque(tap.keys), deque[SpotKey]()
 
     @cached_property
     def log(self) -> Log:
@@ -110,10 +116,28 @@ class Channel:
             self.recorder.close(self.pipeline.duration, self.warnings)
 
     def push(self, samples: Samples) -> None:
+        if self._pressed or self._saved_keys:
+            self._pass_on_keys(self.pipeline.duration + len(samples) / self.source.rate)
         self._publish(samples, self.pipeline.push(samples))
 
     def finish(self) -> None:
+        self._pass_on_keys(math.inf)
         self._publish(np.zeros(0, np.float32), self.pipeline.finish())
+
+    def press(self, key: SpotKey) -> None:
+        """From any thread. Its time will be that of the next sound."""
+        self._pressed.append(key)
+
+    def _pass_on_keys(self, until: float) -> None:
+        keys = []
+        while self._pressed:
+            keys.append(replace(self._pressed.popleft(), time=self.pipeline.duration))
+        while self._saved_keys and self._saved_keys[0].time <= until:
+            keys.append(self._saved_keys.popleft())
+        for key in keys:
+            self.pipeline.press(key)
+        if self.recorder:
+            self.recorder.keys += keys
 
     def _publish(self, samples: Samples, events: list[Event]) -> None:
         if events:

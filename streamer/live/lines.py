@@ -10,11 +10,15 @@ from functools import partial
 from dsp.events import DETECTOR_VERSION, Breath, Crackle, Event, Quality, Spot
 from dsp.samples import Samples
 from streamer.findings.reading import Reading
+from streamer.findings.summary import Summary
 from streamer.live.channel import Channel
 from streamer.live.session import Session
 from streamer.store.result import FORMAT, fields, spot_fields, summary_fields
+from streamer.words.spots import brief, spot_name
 from streamer.words.summary import state_words
 from streamer.words.text import counted, printable
+
+_MOST_IN_A_ROW = 16  # spots
 
 
 class JsonLines:
@@ -84,30 +88,55 @@ def _ending(channel: Channel) -> dict[str, object]:
 
 
 class PlainLines:
-    """A line for each breath, and for each time that the monitor stops hearing."""
+    """A line for each breath, for each move, and for each time that the monitor stops hearing."""
 
     def __init__(self, session: Session, write: Callable[[str], None]) -> None:
         self._write = write
         self._breaths: Counter[Channel] = Counter()
+        self._before = {channel: channel.reading for channel in session.channels}
         for channel in session.channels:
             self._breaths[channel] = channel.summary.breaths
             channel.listeners.append(partial(self._take, channel))
 
     def _take(self, channel: Channel, samples: Samples, events: list[Event]) -> None:
+        walks = not channel.label and len(samples) > 0  # the end has its own summary
         for event, reading in zip(events, channel.readings, strict=True):
+            before, self._before[channel] = self._before[channel], reading
             if isinstance(event, Breath):
                 self._breaths[channel] += 1
-                words = describe(event, reading)
-                self._line(event, channel, f"breath {self._breaths[channel]}: {words}")
+                words = f"breath {self._breaths[channel]}: {describe(event, reading)}"
+                if walks and reading.enough and not before.enough:
+                    words += "; enough to move on"
+                self._line(event.start, channel, words)
             elif isinstance(event, Quality) and event.end is None and event.state != "clipping":
-                self._line(event, channel, f"can't hear: {state_words(event.state, event.cause)}")
+                words = state_words(event.state, event.cause)
+                self._line(event.start, channel, f"can't hear: {words}")
+            elif (
+                isinstance(event, Spot) and walks and (words := _of_a_spot(event, before, reading))
+            ):
+                self._line(event.end or event.start, channel, words)
 
-    def _line(self, event: Breath | Quality, channel: Channel, words: str) -> None:
+    def _line(self, time: float, channel: Channel, words: str) -> None:
         site = f"{printable(channel.label)}  " if channel.label else ""
-        self._write(f"{event.start:8.1f} s  {site}{words}")
+        self._write(f"{time:8.1f} s  {site}{printable(words)}")
 
     def end(self) -> None:
         pass
+
+
+def _of_a_spot(spot: Spot, before: Reading, now: Reading) -> str:
+    """A run that stays at one spot never names it."""
+    if now.number < before.number:
+        return f"spot {before.number - (spot.end is not None)} is joined to the one before"
+    if spot.end is not None:
+        over = f"{spot_name(before.number, spot)} is over: {brief(now.earlier[-1].summary)}"
+        walk = ", ".join(f"{n}: {_figure(own.summary)}" for n, own in enumerate(now.earlier, 1))
+        return f"{over}. So far {walk}" if 1 < len(now.earlier) <= _MOST_IN_A_ROW else over
+    return f"{spot_name(now.number, spot)}: stay" if now.earlier or spot.label else ""
+
+
+def _figure(summary: Summary) -> str:
+    return f"{summary.rounded} {summary.verdict or ''}".strip() if summary.enough else "too short"
 
 
 def describe(breath: Breath, reading: Reading) -> str:

@@ -57,6 +57,7 @@ class Signal(NamedTuple):
     state: State | None
     deaf: bool  # no count should be shown
     lasting: bool = True  # not a moment's clipping or noise
+    cause: str | None = None
 
 
 class Log:
@@ -104,11 +105,12 @@ class Log:
             state = last.state if last.end is None or lingers else None
         clipped = (span for span in spans[-60:] if span.state == "clipping")
         seconds = sum(max(0, (span.end or now) - max(span.start, now - 4)) for span in clipped)
-        if state != "gap" and seconds > 1.5:
+        if state != "gap" and seconds > 1.5 and not spans[-1].cause:
             breath = self.breaths.latest(sample)
             counting = breath and breath.usable and now - breath.end < 4
             return Signal("clipping", not counting)  # the cause, when it also hides the breathing
-        return Signal(state, deaf := state in UNHEARD, deaf)
+        deaf = state in UNHEARD
+        return Signal(state, deaf, deaf, spans[-1].cause if state else None)
 
     def take(self, samples: Samples, events: list[Event], reading: Reading) -> None:
         pipeline, keep = self._pipeline, self.keep_all

@@ -18,7 +18,7 @@ from streamer.live.terminal import has_screen
 from streamer.live.transport import Transport
 from streamer.live.watch import DeafWatch, TwinWatch
 from streamer.words.site_table import chest_table
-from streamer.words.summary import Wording
+from streamer.words.spots import recording_lines
 from streamer.words.tables import as_text
 from streamer.words.text import printable
 
@@ -50,7 +50,7 @@ def run(source: Source, plan: Plan, screen: Screen) -> int:
 
         as_table = plan.several and on_screen and not failure
         printer = output.err if plan.jsonl else output.out
-        printer.print(_table(session) if as_table else _summaries(session))
+        printer.print(_table(session) if as_table else _summaries(session, plan.several))
         if folder:
             failed = any(own.recorder and own.recorder.failed for own in session.channels)
             output.tell(f"{'Partly saved' if failed else 'Saved'} in {folder}")
@@ -126,11 +126,14 @@ def _table(session: Session) -> str:
     return as_text(chest_table(f"{session.title}, {session.duration:.1f} s", sites))
 
 
-def _summaries(session: Session) -> str:
-    return "\n".join(
-        f"{printable(own.title)}: {Wording(own.summary).line(session.duration)}"
-        for own in session.channels
-    )
+def _summaries(session: Session, several: bool) -> str:
+    """A chest piece of several is fixed at its site, so it gets one line for the whole run."""
+    lines = []
+    for own in session.channels:
+        spots = () if several else own.reading.earlier
+        first, *rest = recording_lines(own.summary, spots, session.duration)
+        lines += [f"{own.title}: {first}", *rest]
+    return "\n".join(map(printable, lines))
 
 
 def _wait(event: threading.Event) -> None:

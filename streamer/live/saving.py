@@ -23,7 +23,7 @@ def begin_exam(session: Session, parent: Path, patient: str, heard: Heard | None
     )
     for channel in session.channels:
         exam.sites.append(site := ExamSite(channel.site, "done"))
-        site.take = channel.record(exam.new_take(site)).folder.name
+        site.take = channel.record(exam.new_take(site.name)).folder.name
     exam.save()
     return folder
 

@@ -64,6 +64,11 @@ class Transport:
         return frames if self._session.done.is_set() else max(frames, self._claimed)
 
     @property
+    def behind(self) -> bool:
+        """Whether it has gone back, to sound that was analysed earlier."""
+        return self._session.sample_count - self.position > self.rate // 2
+
+    @property
     def ended(self) -> bool:
         return self._session.done.is_set() and self.position >= self.length and not self.loop
 

@@ -35,7 +35,7 @@ class DeafWatch:
             return
         self._due = session.sample_count + session.source.rate // _LOOKS
         for n, log in enumerate(self._logs):
-            state, _, lasting = log.signal(log.sample_count)
+            state, _, lasting, _ = log.signal(log.sample_count)
             self._looks[n] = self._looks[n] + 1 if lasting else 0
             if state and self._looks[n] > _LOOKS and (n, state) not in self._told:
                 self._told.add((n, state))

@@ -3,6 +3,7 @@
 import base64
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -15,9 +16,17 @@ from streamer.chest.sites import spoken
 from streamer.findings.change import REPEATABILITY
 from streamer.findings.summary import ENOUGH_BREATHS
 from streamer.live.warmup import warm_up
+from streamer.report import notes as record
 from streamer.report import pictures
 from streamer.report.sentences import what_changed, what_was_heard
-from streamer.report.subjects import Choice, Site, is_collection, read_subject, subjects_in
+from streamer.report.subjects import (
+    Choice,
+    Site,
+    is_collection,
+    paired_by_cough,
+    read_subject,
+    subjects_in,
+)
 from streamer.report.visits import Visits
 from streamer.store.dates import ORIGINS
 from streamer.store.documents import write_atomically
@@ -26,6 +35,7 @@ from streamer.store.finding import Walk
 from streamer.store.method import Method
 from streamer.store.result import fields
 from streamer.store.reviews.review import NOBODY, channel_of, same_name
+from streamer.words.spots import spot_times
 from streamer.words.summary import STATE_WORDS, Wording
 from streamer.words.text import printable
 from streamer.words.verdict import TRUST, WHEEZE_TRUST
@@ -45,6 +55,7 @@ _NOT_HTML = (
     ".xlsx",
     ".json",
 )
+_NOTES = ".txt"
 _SIGNATURE = b'<meta name="generator" content="cracklescope'
 
 
@@ -70,8 +81,9 @@ def write_report(
     shifts = {site.counted_by.shift for own in subjects for site in own.sites if site.counted_by}
     if choice.recount and len(shifts) > 1:  # only --calibration can say which one is meant
         subjects = [read_subject(path, choice._replace(method=Method())) for path in found]
+    subjects = paired_by_cough(subjects)
     corrected = any(subject.corrected for subject in subjects)
-    judged = corrected or any(site.opinion for own in subjects for site in own.sites)
+    judged = corrected or any(own.opinion or any(s.opinion for s in own.sites) for own in subjects)
     if choice.reviewer and not same_name(choice.reviewer, NOBODY) and not judged:
         raise InputError(f"None of this has corrections by {choice.reviewer}.")
     # Exams that were named one by one are meant to be compared. A folder may hold a whole ward's.
@@ -93,6 +105,18 @@ def write_report(
             "Recordings of several sites that were saved without --name may be of different patients, "
             "so they are not compared. To compare them, name their folders one by one."
         )
+    every = [*courses, *(Visits([each]) for each in subjects if not each.exam)]
+    if out.suffix.lower() == _NOTES:
+        texts = ("".join(f"{printable(line)}\n" for line in record.notes(own)) for own in every)
+        write_atomically(out, ["\n".join(texts)])
+    else:
+        write_atomically(out, _page(every, notes, corrected))
+    warnings = [w for each in subjects for s in each.sites if s.result for w in s.result.warnings]
+    unused = dict.fromkeys(warning for warning in warnings if "is not used" in warning)
+    return out, [*notes, *unused, *(str(caution) for own in courses for caution in own.cautions)]
+
+
+def _page(courses: list[Visits], notes: list[str], corrected: bool) -> Iterator[str]:
     environment = Environment(
         loader=PackageLoader("streamer.report"),
         autoescape=True,
@@ -101,8 +125,8 @@ def write_report(
         lstrip_blocks=True,
     )
     environment.filters |= {"printable": printable, "base64": _base64, "spoken": spoken}
-    page = environment.get_template("report.html").generate(
-        courses=[*courses, *(Visits([each]) for each in subjects if not each.exam)],
+    return environment.get_template("report.html").generate(
+        courses=courses,
         what_was_heard=what_was_heard,
         what_changed=what_changed,
         trust=f"{TRUST} {WHEEZE_TRUST}",
@@ -112,19 +136,12 @@ def write_report(
         repeatability=REPEATABILITY,
         detail=_detail,
         wording=Wording,
+        spot_times=spot_times,
         state_words=STATE_WORDS,
         enough=ENOUGH_BREATHS,
         longest=pictures.LONGEST_SECONDS,
         version=version("cracklescope"),
     )
-    write_atomically(out, page)
-    warnings = [w for each in subjects for s in each.sites if s.result for w in s.result.warnings]
-    unused = [warning for warning in warnings if "is not used" in warning]
-    return out, [
-        *notes,
-        *unused,
-        *(str(caution) for visits in courses for caution in visits.cautions),
-    ]
 
 
 def _check_out(out: Path) -> None:
@@ -135,7 +152,8 @@ def _check_out(out: Path) -> None:
         )
     if out.is_file() and out.stat().st_size:
         with out.open("rb") as file:
-            if _SIGNATURE not in file.read(1000):
+            notes = out.suffix.lower() == _NOTES
+            if (record.SIGNATURE.encode() if notes else _SIGNATURE) not in file.read(20_000):
                 raise InputError(
                     f"{out} exists and is not a cracklescope report. Choose another --out."
                 )
@@ -160,7 +178,9 @@ def _detail(site: Site) -> dict[str, Any]:
     assert site.path is not None
     assert site.result is not None
     result = site.result
-    sound = pictures.band_sound(site.path, channel_of(result), pictures.LONGEST_SECONDS)
+    start = site.spot.start if site.spot else 0
+    span = start, start + min(result.duration + (0 if site.spot else 1), pictures.LONGEST_SECONDS)
+    (sound,) = pictures.band_sounds(site.path, channel_of(result), [span])
     shown = len(sound) / RATE
     breaths = [breath for breath in result.breaths if breath.start < shown]
     crackles = [crackle for crackle in result.crackles if crackle.time < shown]

@@ -1,6 +1,7 @@
 """A recording as the page needs it: sound to play, waveforms, spectrograms and a histogram."""
 
 import io
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -38,17 +39,29 @@ class Strip:
 
 def band_sound(path: Path, channel: int | None, seconds: int) -> Array:
     """The start of a recording as the detectors hear it, with a peak of 1."""
-    band = band_passed(path, channel, seconds)
-    return band / (np.abs(band).max() or 1)
+    return next(band_sounds(path, channel, [(0, seconds)]))
+
+
+def band_sounds(
+    path: Path, channel: int | None, spans: Sequence[tuple[float, float]]
+) -> Iterator[Array]:
+    """Likewise, of spans that are in order."""
+    file = open_sound(path, channel)
+    for sound in file.stretches(spans):
+        band = _band_passed(sound, file.rate)
+        yield band / (np.abs(band).max() or 1)
 
 
 def band_passed(path: Path, channel: int | None, seconds: int) -> Array:
     file = open_sound(path, channel)
-    sound = file.read(seconds * file.rate)
+    return _band_passed(file.read(seconds * file.rate), file.rate)
+
+
+def _band_passed(sound: Array, rate: int) -> Array:
     good = np.abs(sound) < LARGEST
     sound = np.where(good, sound - (sound[good].mean() if good.any() else 0), 0)
-    resampled = Resampler(file.rate).push(np.pad(sound, (0, file.rate // 10)))
-    length = max(1, len(sound) * RATE // file.rate)
+    resampled = Resampler(rate).push(np.pad(sound, (0, rate // 10)))
+    length = max(1, len(sound) * RATE // rate)
     return signal.oaconvolve(resampled, bandpass(), "same")[:length]
 
 

@@ -33,10 +33,17 @@ def what_was_heard(visit: Subject) -> str:
     for finding, words in _FINDINGS.items():
         if own := [site for site in sites if site.finding == finding]:
             clauses.append(words + _at(own, len(sites), rest=finding == "unlikely"))
+    for site in (site for site in sites if site.after_cough):
+        assert site.after_cough is not None
+        subject = "crackles are" if site.after_cough.heard else "there is"
+        clauses.append(f"{_at([site], len(sites))} {subject} {site.cough_words}".strip())
     if wheezing := [site for site in sites if site.heard and site.summary.wheezing]:
         clauses.append("there may be wheezing" + _at(wheezing, len(sites)))
     if unread := [site for site in sites if not site.finding]:
         clauses.append(f"there is no reading{_at(unread, len(sites))}, so record again")
+    if visit.opinion:
+        heard = "crackles" if visit.opinion.crackles else "no crackles"
+        clauses.insert(0, f"the listener heard {heard} in this recording")
     return _sentence(clauses or ["no site has been examined yet"])
 
 
@@ -71,14 +78,15 @@ def _at(places: list[Site] | list[Row], total: int, rest: bool = False) -> str:
     """The `rest` are only counted, so that the eye goes to the sites that need it."""
     if total == 1:
         return "" if places[0].name == "recording" else f" at {spoken(places[0].name)}"
+    kind = "spots" if places[0].name.startswith("spot-") else "sites"
     if len(places) == total:
-        return " at both sites" if total == 2 else f" at all {total} sites"
+        return f" at both {kind}" if total == 2 else f" at all {total} {kind}"
     if len(places) > (2 if rest else _MOST_NAMED):
-        return f" at {len(places)} of {total} sites"
-    return f" at {_listed(spoken(place.name) for place in places)}"
+        return f" at {len(places)} of {total} {kind}"
+    return f" at {listed(spoken(place.name) for place in places)}"
 
 
-def _listed(names: Iterable[str]) -> str:
+def listed(names: Iterable[str]) -> str:
     *others, last = names
     return f"{', '.join(others)} and {last}" if others else last
 

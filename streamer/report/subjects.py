@@ -1,19 +1,23 @@
 """What a report is about: exams and single recordings, brought to one shape."""
 
 import contextlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 from devices.errors import InputError
+from dsp.events import Spot
+from dsp.spots import AFTER_COUGH
 from streamer.analysis import analyze_file
+from streamer.chest.coughs import is_after_cough, without_cough
 from streamer.chest.reader import zone_of
 from streamer.chest.sites import site_in
 from streamer.chest.zones import Zone
 from streamer.findings.summary import Summary
 from streamer.store.dates import Heard
 from streamer.store.exam import MANIFEST_NAME, Exam, is_exam, open_exam
+from streamer.store.excerpt import excerpt, site_spot
 from streamer.store.exports.ledger import source_of
 from streamer.store.finding import Walk
 from streamer.store.method import Method
@@ -22,6 +26,7 @@ from streamer.store.result import RESULT_NAME, Result, load, summarise
 from streamer.store.reviews.listener import Opinion, opinion_of
 from streamer.store.reviews.review import NOBODY, channel_of, reviewed_sound
 from streamer.store.reviews.reviewers import with_corrections
+from streamer.words.coughs import after_a_cough
 from streamer.words.summary import Wording
 
 _CRACKLING_FROM = 2  # a reviewer's crackles in a breath
@@ -51,9 +56,11 @@ class Site:
     path: Path | None = None
     result: Result | None = None
     missing: str = ""  # why there is no result
-    detected: Summary = field(default_factory=Summary)  # before any corrections
     opinion: Opinion | None = None  # a listener's own
     altered: bool = False  # its sound has a warning
+    spot: Spot | None = None  # which it is, if its recording has several
+    after_cough: "Site | None" = None
+    uncorrected: Result | None = None
 
     @property
     def zone(self) -> Zone | None:
@@ -62,6 +69,27 @@ class Site:
     @cached_property
     def summary(self) -> Summary:
         return summarise(self.result) if self.result else Summary()
+
+    @cached_property
+    def detected(self) -> Summary:
+        """Before any corrections."""
+        return summarise(self.uncorrected) if self.uncorrected else self.summary
+
+    def at(self, spot: Spot, name: str) -> "Site":
+        """One spot of it alone."""
+        result, uncorrected = (
+            own and excerpt(own, spot.start, spot.end or spot.start)
+            for own in (self.result, self.uncorrected)
+        )
+        return replace(self, name=name, result=result, uncorrected=uncorrected, spot=spot)
+
+    @property
+    def with_cough(self) -> list["Site"]:
+        return [self, self.after_cough] if self.after_cough else [self]
+
+    @property
+    def cough_words(self) -> str:
+        return after_a_cough(self.summary, self.after_cough.summary) if self.after_cough else ""
 
     @property
     def words(self) -> Wording:
@@ -119,6 +147,7 @@ class Subject:
     title: str
     sites: list[Site]
     exam: Exam | None = None
+    opinion: Opinion | None = None  # of a whole recording that has several spots
 
     @property
     def dated(self) -> Heard:
@@ -196,19 +225,14 @@ def subjects_in(path: Path, walk: Walk) -> list[Path]:
 
 
 def read_subject(path: Path, choice: Choice) -> Subject:
-    if path.name in (MANIFEST_NAME, RESULT_NAME, AUDIO_NAME) and (
-        is_exam(path.parent) or is_recording(path.parent)
-    ):
-        path = path.parent
-    if not is_exam(path):
-        site = _site("recording", path, choice)
-        assert site.result is not None
-        site.name = str(site.result.source.get("site") or site_in(path.stem) or site.name)
-        return Subject((site.path or path).resolve().name, [site])
+    if not is_exam(path := _whole_of(path)):
+        return _recording(path, choice)
     exam, sites = open_exam(path), []
     for own in exam.sites:
         if take := exam.counted_take(own):
-            sites.append(_site(own.name, take, choice))
+            sites.append(_take(exam, own.name, take, choice))
+            if cough := exam.take_after_cough(own):
+                sites[-1].after_cough = _take(exam, _after_cough(own.name), cough, choice)
         else:
             missing = "skipped" if own.status == "skipped" else "not examined"
             sites.append(Site(own.name, missing=missing))
@@ -217,8 +241,69 @@ def read_subject(path: Path, choice: Choice) -> Subject:
     )
 
 
-def _site(name: str, path: Path, choice: Choice) -> Site:
-    """A saved result is used as it is, unless its sound is to be counted again."""
+def paired_by_cough(subjects: list[Subject]) -> list[Subject]:
+    """A file such as `lingula after cough.wav` goes with the `lingula.wav` beside it."""
+    files = {
+        own.sites[0].path: own
+        for own in subjects
+        if not own.exam and len(own.sites) == 1 and own.sites[0].path
+    }
+    plain = {_stem(path): own for path, own in files.items() if not is_after_cough(path.stem)}
+    joined = []
+    for path, own in files.items():
+        before = plain.get(_stem(path)) if is_after_cough(path.stem) else None
+        if before and not before.sites[0].after_cough:
+            site = before.sites[0]
+            site.after_cough = replace(own.sites[0], name=_after_cough(site.name))
+            joined.append(own)
+    return [own for own in subjects if own not in joined]
+
+
+def _stem(path: Path) -> tuple[Path, str]:
+    return path.parent, without_cough(path.stem).casefold()
+
+
+def _after_cough(site: str) -> str:
+    return f"{site}-after-cough"
+
+
+def _whole_of(path: Path) -> Path:
+    """A file of an exam or of a saved recording stands for its folder."""
+    inside = path.name in (MANIFEST_NAME, RESULT_NAME, AUDIO_NAME)
+    return path.parent if inside and (is_exam(path.parent) or is_recording(path.parent)) else path
+
+
+def _take(exam: Exam, name: str, folder: Path, choice: Choice) -> Site:
+    site = read_site(folder, choice)
+    spot = site_spot(site.result) if site.result and not exam.together else None
+    return site.at(spot, name) if spot else replace(site, name=name)
+
+
+def _recording(path: Path, choice: Choice) -> Subject:
+    """Each of several spots is a site of its own, so that they are never blended."""
+    whole = read_site(path, choice)
+    assert whole.result is not None
+    title, spots = (whole.path or path).resolve().name, whole.result.spots
+    name = str(whole.result.source.get("site") or site_in(without_cough(path.stem)) or whole.name)
+    if len(spots) < 2:
+        return Subject(title, [replace(whole, name=name)])
+    sites: list[Site] = []
+    for number, spot in enumerate(spots, 1):
+        site = replace(whole.at(spot, f"spot-{number}"), opinion=None)
+        if spot.label == AFTER_COUGH and sites and not sites[-1].after_cough:
+            sites[-1].after_cough = replace(site, name=_after_cough(site.name))
+        else:
+            sites.append(site)
+    if len(sites) > 1:
+        return Subject(title, sites, opinion=whole.opinion)
+    assert sites[0].after_cough is not None
+    sites[0].after_cough.name = _after_cough(name)
+    return Subject(title, [replace(sites[0], name=name, opinion=whole.opinion)])
+
+
+def read_site(path: Path, choice: Choice) -> Site:
+    """One whole recording. A saved result is used as it is, unless its sound is to be counted again."""
+    path = _whole_of(path)
     result, afresh, channel = None, bool(choice.method or choice.recount), choice.channel
     if reviewed_sound(path.absolute().parent):
         raise InputError(f"{path} is a review. Name its recording, which finds it.")
@@ -231,7 +316,8 @@ def _site(name: str, path: Path, choice: Choice) -> Site:
         result = analyze_file(open_sound(path, channel), choice.method)
     shown = with_corrections(path, result, choice.reviewer or (NOBODY if afresh else None))
     opinion = opinion_of(path, channel_of(result), choice.reviewer)
-    return Site(name, path, shown, "", summarise(result), opinion, bool(result.warnings))
+    altered = any("is not used" not in warning for warning in result.warnings)
+    return Site("recording", path, shown, "", opinion, altered, uncorrected=result)
 
 
 def _sound_of(document: Path, result: Result) -> Path:

@@ -17,7 +17,8 @@ from dsp.events import FINE_UP_TO_MS, Crackle, Kind, Wheeze
 from dsp.samples import RATE, Array, ms_in
 from streamer.report import pictures
 from streamer.report.subjects import Site
-from streamer.store.result import checked, fields, read_event
+from streamer.store.documents import checked, read_event
+from streamer.store.result import fields
 from streamer.store.reviews.listener import opinion_of, record_opinion
 from streamer.store.reviews.review import (
     BreathEdit,
@@ -29,6 +30,7 @@ from streamer.store.reviews.review import (
     review_path,
     sound_digest,
 )
+from streamer.words.spots import spot_name
 from streamer.words.summary import STATE_WORDS
 
 LONGEST_SECONDS = 1800
@@ -105,6 +107,11 @@ class Desk:
                 "duration": detected.duration,
                 "warnings": detected.warnings,
                 "untrusted": [(q.start, q.end, STATE_WORDS[q.state]) for q in detected.quality],
+                "spots": [
+                    {"name": spot_name(n, spot), "start": spot.start, "end": spot.end}
+                    for n, spot in enumerate(detected.spots, 1)
+                    if len(detected.spots) > 1
+                ],
                 "opinion": self._opinion(),
                 "calibration": detected.calibration and detected.calibration["name"],
                 "simulated": detected.simulated,

@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from devices.errors import InputError
+from dsp.spots import AFTER_COUGH
 from streamer.chest.sites import spoken
 from streamer.cohort.plan import Channels, are_many, channels_of
 from streamer.live.warmup import warm_up
-from streamer.report.subjects import Choice, is_collection, read_subject, subjects_in
+from streamer.report.subjects import Choice, is_collection, read_site, subjects_in
 from streamer.review.desk import LONGEST_SECONDS, Desk
 from streamer.store.exam import is_exam, open_exam
 from streamer.store.finding import Walk
@@ -120,9 +121,7 @@ class Worklist:
             _check_length(path, (file.sample_count or 0) / file.rate)
         if path.exists():
             warm_up(Method())
-        (site,) = read_subject(
-            path, Choice(self._method, reviewer=NOBODY, channel=entry.channel)
-        ).sites
+        site = read_site(path, Choice(self._method, reviewer=NOBODY, channel=entry.channel))
         if not (site.result and site.has_sound):
             raise InputError(f"The sound of {path} is no longer there, so it can't be reviewed.")
         _check_length(path, site.result.duration)
@@ -152,6 +151,8 @@ def _recordings(subject: Path, top: Path, say: Callable[[str], None]) -> list[tu
         if (take := exam.counted_take(site)) and is_recording(take):
             whose = f"{exam.name or name}, {exam.dated}: " if inside else ""
             takes.append((whose + spoken(site.name), take))
+            if (cough := exam.take_after_cough(site)) and is_recording(cough):
+                takes.append((f"{whose}{spoken(site.name)}, {AFTER_COUGH}", cough))
         elif take:
             say(f"The sound of {take} is no longer there, so it can't be reviewed.")
     return takes

@@ -1,8 +1,10 @@
 """Versioned JSON documents, and files that are written whole or not at all."""
 
 import contextlib
+import dataclasses
 import itertools
 import json
+import math
 import os
 import re
 import sys
@@ -11,10 +13,14 @@ import uuid
 from collections.abc import Iterable, Iterator
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, get_args, get_origin
 
 from devices.errors import InputError
 
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+
+Item = TypeVar("Item", bound="DataclassInstance")
 LARGEST_DOCUMENT_BYTES = 500_000_000
 _PAUSES = (0.01, 0.03, 0.1, 0.3, 0.6, 1, 1)  # seconds
 
@@ -48,6 +54,30 @@ def check_format(path: Path, document: dict[str, Any], current: str) -> None:
             f"{path} is in the format {found[0]}, which is newer than this program's {current}. "
             "Upgrade cracklescope to open it."
         )
+
+
+def read_event(kind: type[Item], stored: dict[str, Any]) -> Item:
+    """Fields that this version doesn't know are passed over: later ones may add some."""
+    known = [
+        f for f in dataclasses.fields(kind) if f.name in stored or f.default is dataclasses.MISSING
+    ]
+    return kind(**{f.name: checked(f.name, stored[f.name], f.type) for f in known})
+
+
+def checked(name: str, value: Any, kind: Any) -> Any:
+    if not _fits(value, kind):
+        raise ValueError(f"{name} can't be {json.dumps(value)[:40]}")
+    return value
+
+
+def _fits(value: Any, kind: Any) -> bool:
+    if get_origin(kind) is Literal:
+        return value in get_args(kind)
+    if get_args(kind):
+        return any(_fits(value, option) for option in get_args(kind))
+    if kind is float:
+        return type(value) in (int, float) and math.isfinite(value)
+    return type(value) is kind
 
 
 @contextlib.contextmanager

@@ -27,6 +27,7 @@ class ExamSite:
     name: str
     status: str = "pending"  # or "done" or "skipped"
     take: str | None = None
+    after_cough: str | None = None  # likewise
 
 
 @dataclass
@@ -56,7 +57,7 @@ class Exam:
 
     @property
     def simulated(self) -> bool:
-        return self.source.get("kind") == "simulated"
+        return self.source.get("kind") == "simulated" or self.source.get("simulated") is True
 
     def save(self) -> None:
         about = {
@@ -65,15 +66,11 @@ class Exam:
         about |= {"heard": asdict(self.heard)} if self.heard else {}
         about |= {"together": True} if self.together else {}
         method = {"detector": self.method.detector, "settings": self.method.settings()}
-        sites = {
-            "sites": [
-                {"site": own.name, "status": own.status, "take": own.take} for own in self.sites
-            ]
-        }
+        sites = {"sites": [_entry(site) for site in self.sites]}
         write_json(self.folder / MANIFEST_NAME, {"format": FORMAT} | about | method | sites)
 
-    def new_take(self, site: ExamSite) -> Path:
-        names = (self.folder / f"{site.name}_{n}" for n in itertools.count(1))
+    def new_take(self, site: str) -> Path:
+        names = (self.folder / f"{site}_{n}" for n in itertools.count(1))
         folder = next(path for path in names if not path.exists())
         try:
             folder.mkdir(0o700)
@@ -83,6 +80,22 @@ class Exam:
 
     def counted_take(self, site: ExamSite) -> Path | None:
         return self.folder / site.take if site.status == "done" and site.take else None
+
+    def take_after_cough(self, site: ExamSite) -> Path | None:
+        return (
+            self.folder / site.after_cough if self.counted_take(site) and site.after_cough else None
+        )
+
+
+def _entry(site: ExamSite) -> dict[str, str | None]:
+    entry = {"site": site.name, "status": site.status, "take": site.take}
+    return entry | ({"after_cough": site.after_cough} if site.after_cough else {})
+
+
+def _is_take(name: str | None) -> bool:
+    """Whether it stays inside the exam's folder."""
+    site, _, number = (name or "").rpartition("_")
+    return name is None or (is_site_name(site) and number.isdigit())
 
 
 def patient_key(name: str) -> str:
@@ -123,12 +136,12 @@ def open_exam(folder: Path) -> Exam:
     document = read_json(path)
     check_format(path, document, FORMAT)
     try:
-        sites = [ExamSite(each["site"], each["status"], each["take"]) for each in document["sites"]]
+        sites = [
+            ExamSite(each["site"], each["status"], each["take"], each.get("after_cough"))
+            for each in document["sites"]
+        ]
         for site in sites:
-            inside = site.take is None or (
-                is_site_name(site.take.rpartition("_")[0])
-                and site.take.rpartition("_")[2].isdigit()
-            )
+            inside = _is_take(site.take) and _is_take(site.after_cough)
             if not (
                 is_site_name(site.name) and inside and site.status in ("pending", "done", "skipped")
             ):

@@ -77,7 +77,8 @@ class Walk:
     def _worth_entering(self, parent: Path, names: list[str]) -> list[Path]:
         if is_exam(parent):  # takes that were redone or cut off don't count
             try:
-                names = [site.take for site in open_exam(parent).sites if site.take]
+                sites = open_exam(parent).sites
+                names = [take for site in sites for take in (site.take, site.after_cough) if take]
             except InputError as error:
                 self.problems.append(str(error))
         paths = [parent / name for name in sorted(names) if not name.startswith(".")]

@@ -12,9 +12,9 @@ from devices.errors import InputError
 from devices.source import Tell
 from dsp.events import Event
 from dsp.samples import Samples
-from streamer.store.documents import write_json
+from dsp.spots import SpotKey
 from streamer.store.growing_wav import GrowingWav, mark_gaps
-from streamer.store.recording import AUDIO_NAME, FORMAT, MANIFEST_NAME
+from streamer.store.recording import AUDIO_NAME, save_manifest
 from streamer.store.result import RESULT_NAME, Result, collect, save
 from streamer.words.text import quoted
 
@@ -30,8 +30,8 @@ class Recorder:
         self.failed = self.closed = False
         self._rate: int = result.source["sample_rate"]
         result.source["recorded"] = datetime.now().astimezone().isoformat(timespec="seconds")
-        about = {"source": result.source, "detector": result.detector, "settings": result.settings}
-        write_json(folder / MANIFEST_NAME, {"format": FORMAT} | about)
+        self.keys: list[SpotKey] = []  # whoever presses one adds it
+        self._save_manifest()
         try:
             self._wav = GrowingWav(folder / AUDIO_NAME, self._rate)
         except OSError as error:
@@ -75,6 +75,10 @@ class Recorder:
                 f"`cracklescope analyze {quoted(self.folder)}` reads what was saved."
             )
 
+    def _save_manifest(self) -> None:
+        result, self._keys_saved = self.result, len(keys := self.keys.copy())
+        save_manifest(self.folder, result.source, result.detector, result.settings, keys)
+
     def _queue_dropped(self) -> None:
         if self._dropped:
             self._queued += self._dropped
@@ -108,6 +112,11 @@ class Recorder:
             )
 
     def _flush(self) -> None:
+        if len(self.keys) > self._keys_saved:
+            try:
+                self._save_manifest()
+            except InputError as error:
+                self._tell(f"{error} The key that you pressed will count only in the result.")
         most = 10 * self._rate
         while self._queue:
             parts, size = [], 0

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from operator import attrgetter
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, TypeVar, get_args, get_origin
+from typing import Any
 
 from devices.errors import InputError
 from dsp.breaths.timing import by_phase
@@ -26,18 +26,15 @@ from dsp.events import (
     Wheeze,
 )
 from streamer.findings.summary import SpotSummary, Summary
-from streamer.store.documents import check_format, read_json, write_atomically
+from streamer.store.documents import check_format, checked, read_event, read_json, write_atomically
 from streamer.store.method import calibration_in
 from streamer.store.recording import is_simulated
+from streamer.words.spots import recording_lines
 from streamer.words.summary import Wording
 from streamer.words.text import counted, printable
 
-if TYPE_CHECKING:
-    from _typeshed import DataclassInstance
-
 FORMAT = "cracklescope/1"
 RESULT_NAME = "result.json"
-Item = TypeVar("Item", bound="DataclassInstance")
 _TIME, _START, _END = attrgetter("time"), attrgetter("start"), attrgetter("end")
 
 
@@ -83,7 +80,7 @@ class Result:
         }
         lines = [
             f"Result of {self.source.get('name')}, by {self.detector}{calibrated}",
-            Wording(summarise(self)).line(self.duration),
+            *summary_lines(self),
             ", ".join(counted(count, name) for name, count in kinds.items()),
             *self.warnings,
         ]
@@ -121,6 +118,7 @@ def collect(result: Result, events: Iterable[Event]) -> None:
         elif event.end is None:
             pass  # it comes again as it closes
         elif isinstance(event, Spot):
+            del result.spots[bisect.bisect_left(result.spots, event.start, key=_START) :]
             result.spots.append(event)
         else:
             result.quality.append(event)
@@ -147,6 +145,17 @@ def _known_at(event: Crackle | Wheeze | Breath) -> float:
 
 def spot_summaries(result: Result) -> list[SpotSummary]:
     return [SpotSummary(own, summarise(result, own.start, own.end or 0)) for own in result.spots]
+
+
+def spot_number(result: Result, event: Event) -> int | None:
+    """Of the spot in which it begins, counted from 1 as on every screen."""
+    time = event.time if isinstance(event, Crackle | Click) else event.start
+    number = bisect.bisect_right(result.spots, time, key=_START)
+    return number if number and time < (result.spots[number - 1].end or 0) else None
+
+
+def summary_lines(result: Result) -> list[str]:
+    return recording_lines(summarise(result), spot_summaries(result), result.duration)
 
 
 def summary_fields(summary: Summary) -> dict[str, Any]:
@@ -271,27 +280,3 @@ def from_document(path: Path, document: dict[str, Any]) -> Result:
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{path} is damaged: {error}.") from error
     return result
-
-
-def read_event(kind: type[Item], stored: dict[str, Any]) -> Item:
-    """Fields that this version doesn't know are passed over: later ones may add some."""
-    known = [
-        f for f in dataclasses.fields(kind) if f.name in stored or f.default is dataclasses.MISSING
-    ]
-    return kind(**{f.name: checked(f.name, stored[f.name], f.type) for f in known})
-
-
-def checked(name: str, value: Any, kind: Any) -> Any:
-    if not _fits(value, kind):
-        raise ValueError(f"{name} can't be {json.dumps(value)[:40]}")
-    return value
-
-
-def _fits(value: Any, kind: Any) -> bool:
-    if get_origin(kind) is Literal:
-        return value in get_args(kind)
-    if get_args(kind):
-        return any(_fits(value, option) for option in get_args(kind))
-    if kind is float:
-        return type(value) in (int, float) and math.isfinite(value)
-    return type(value) is kind

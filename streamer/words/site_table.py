@@ -1,6 +1,7 @@
 """A row for each site."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from streamer.findings.summary import Summary
 from streamer.words.summary import Wording
@@ -9,21 +10,27 @@ from streamer.words.tables import Table
 _NEVER_ADD = "One crackle may be heard at several sites, so don't add them up."
 
 
-def exam_table(title: str, sites: Iterable[tuple[str, Summary | str]], note: str) -> Table:
-    """A site without a summary has words that say why."""
+class ExamRow(NamedTuple):
+    name: str
+    reading: Summary | str  # or words that say why there is none
+    seconds: float | None = None
+
+
+def exam_table(title: str, sites: Iterable[ExamRow], note: str) -> Table:
     rows: list[list[object]] = []
-    for name, own in sites:
+    for name, own, seconds in sites:
+        length = "" if seconds is None else f"{seconds:.0f} s"
         if isinstance(own, str):
-            rows.append([name, own, None, "", ""])
+            rows.append([name, own, None, "", length, ""])
         elif own.enough:
             words = Wording(own)
             parts = words.reason, words.character, words.phases, words.sound, words.wheezing
             traits = "; ".join(filter(None, parts))
             count = words.headline.replace(" per breath", "")
-            rows.append([name, count, own.usable, own.verdict or "", traits])
+            rows.append([name, count, own.usable, own.verdict or "", length, traits])
         else:
-            rows.append([name, "no reading", own.usable, "", Wording(own).no_reading])
-    header = ["site", "median (range)", "breaths", "crackling", "character"]
+            rows.append([name, "no reading", own.usable, "", length, Wording(own).no_reading])
+    header = ["site", "median (range)", "breaths", "crackling", "length", "character"]
     return Table(title, header, rows, note)
 
 

@@ -99,4 +99,4 @@ def test_a_switch_that_wrongly_went_off_comes_back_soon():
     switch = Switch()
     flips = [n for n, logit in enumerate([-5] * 50 + [5] + [0] * 100) if switch.flips(logit)]
     assert len(flips) == 2
-    assert (flips[1] - flips[0]) * STEP_SECONDS < 1.5
+    assert (flips[1] - flips[0]) * STEP_SECONDS < 1.2

@@ -4,7 +4,7 @@ from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
+from scipy import ndimage, signal
 
 from devices.simulator.sounds import add
 from dsp.samples import RATE, STEP_FRAMES, STEP_TICKS, TICK, Array
@@ -18,12 +18,13 @@ from streamer.lab.training.corpus import Corpus, Lung
 WALK_STEPS = 400  # 28 s
 _STEP = STEP_TICKS * TICK
 _WALKS = 520  # in a round
-_CHESTS = {"icbhi": 0.3, "further": 0.1, "sprsound": 0.33, "healthy": 0.2, "simulated": 0.07}
+_CHESTS = {"icbhi": 0.32, "further": 0.1, "sprsound": 0.27, "hf_lung": 0.09, "healthy": 0.16}
+_CHESTS |= {"simulated": 0.06}
 _MOVES = {"quiet lift": 5, "loud lift": 5, "long lift": 1, "hop": 1.5, "gentle lift": 1.5}
 _MOVES |= {"slide": 6, "drag": 1.5, "mute": 0.7}
 _NO_MOVES = {"cough": 0.2, "words": 0.14, "noise": 0.1, "held breath": 0.14, "tap": 0.07}
-_NO_MOVES |= {"dropout": 0.04, "nothing": 0.31}
-_BEGINS_OFF, _STAYS_PUT = 0.4, 0.15  # shares of the walks
+_NO_MOVES |= {"deep breaths": 0.16, "dropout": 0.05, "nothing": 0.2}
+_BEGINS_OFF, _STAYS_PUT = 0.4, 0.22  # shares of the walks
 
 
 class MadeMove(NamedTuple):
@@ -53,6 +54,7 @@ class Walker:
             "icbhi": corpus.of("icbhi"),
             "further": corpus.further,
             "sprsound": corpus.of("sprsound"),
+            "hf_lung": corpus.of("hf_lung"),
             "healthy": [person.lung for person in corpus.healthy],
         }
         self._by_patient = defaultdict(list)
@@ -109,6 +111,8 @@ class Walker:
                 add(sound, _heard(rng, noise, sound), at)
             case "held breath":
                 alterations.hold_breath(rng, sound, at, at + int(rng.uniform(1.5, 9) * RATE))
+            case "deep breaths":
+                sound *= _deeper(rng, sound, at, at + int(rng.uniform(1.5, 12) * RATE))
             case "tap":
                 add(sound, thump(rng, self._bumps) * rng.uniform(0.1, 0.6), at)
             case "dropout":
@@ -122,6 +126,15 @@ class Walker:
         if kind != "mute" and rng.random() < 0.5:
             return _like(move, chest)
         return alterations.recolour(rng, move) if kind != "mute" and rng.random() < 0.4 else move
+
+
+def _deeper(rng: Rng, chest: Array, start: int, stop: int) -> Array:
+    """A gain that swells wherever the breathing does, between two places."""
+    loudness = ndimage.uniform_filter1d(np.abs(in_band(chest)), RATE // 3)
+    flow = np.clip(loudness / (np.quantile(loudness, 0.8) + 1e-9), 0, 1) ** 2
+    within = np.zeros(len(chest))
+    within[start:stop] = log_uniform(rng, 1, 9)
+    return 1 + ndimage.uniform_filter1d(within, RATE // 2) * flow
 
 
 def _heard(rng: Rng, sound: Array, chest: Array) -> Array:

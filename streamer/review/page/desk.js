@@ -28,6 +28,15 @@ export class Desk {
     });
     this.model = new Marks(recording, (patch) => saving.take(patch));
     this.timeline = new Timeline(part("timeline"), part("whole"), recording, sound, this.model, url, this.redraw);
+    for (const spot of recording.spots) {
+      const button = part("spots").appendChild(document.createElement("button"));
+      button.onmousedown = (event) => event.preventDefault(); // so that Space and Enter stay ours
+      button.onclick = () => {
+        this.goTo(spot.start);
+        this.timeline.show(spot.start, spot.end - spot.start);
+        this.redraw();
+      };
+    }
     show("All saved");
     if (saving.leftOver) this.model.edit(saving.leftOver);
     const resumed = this.model.breaths.some((breath) => breath.checked) && this.model.unchecked[0];
@@ -146,7 +155,8 @@ export class Desk {
     const { chosen, breath, model } = this;
     this.timeline.draw(this.cursor, chosen, this.#heard ? this.#heard.start + this.#heard.played() : null);
     this.worklist.show(model.progress || (this.worklist.shown === "finished" && !model.unchecked.length ? "finished" : ""));
-    part("headline").textContent = model.headline;
+    part("headline").textContent = model.headlineAt(this.cursor);
+    for (const [n, spot] of model.spots.entries()) part("spots").children[n].textContent = `${spot.name}: ${model.reading(spot)}`;
     part("opinion").textContent = { true: "Your verdict: crackles", false: "Your verdict: clear" }[this.recording.opinion] ?? "";
     part("chosen").textContent = chosen
       ? `Mark at ${chosen.time.toFixed(3)} s: ${chosen.kind ?? "measuring"}, ${model.stateOf(chosen)}` +

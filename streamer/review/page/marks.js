@@ -1,7 +1,7 @@
 // The marks and breaths as they stand: what was detected, with the reviewer's edits laid over it.
 // A patch is { marks, breaths, wheezes }, each by id. A null takes that id's edit back.
 
-const ENOUGH_BREATHS = 3;
+const ENOUGH_BREATHS = 2;
 export const SAME_CRACKLE = 0.002;
 
 export function firstFrom(sorted, time, key = "time") {
@@ -18,8 +18,8 @@ export class Marks {
   #undo = [];
   #redo = [];
 
-  constructor({ detected, edits, blind, suggestions }, whenEdited) {
-    Object.assign(this, { detected, edits, blind, suggestions, whenEdited });
+  constructor({ detected, edits, blind, suggestions, spots }, whenEdited) {
+    Object.assign(this, { detected, edits, blind, suggestions, spots, whenEdited });
     this.#settle();
   }
 
@@ -123,16 +123,22 @@ export class Marks {
     return this.breaths.find((breath) => breath.start <= time && time < breath.end);
   }
 
+  // Of the spot at this time, or of the last one before it. Spots are never blended.
+  headlineAt(time) {
+    const spot = this.spots.findLast((each) => each.start <= time) ?? this.spots[0];
+    const checked = `${this.breaths.filter((breath) => breath.checked).length} of ${this.breaths.length} breaths checked`;
+    return `${spot ? `${spot.name}: ` : ""}${this.reading(spot)} · ${checked}`;
+  }
+
   // As in the report: breaths that were heard in part count only when there are no others.
-  get headline() {
-    const usable = this.breaths.filter((breath) => breath.counts);
+  reading({ start, end } = { start: 0, end: Infinity }) {
+    const usable = this.breaths.filter((breath) => breath.counts && start <= breath.start && breath.start < end);
     const whole = usable.filter((breath) => !breath.partial);
     const counts = (whole.length ? whole : usable).map((breath) => breath.count).sort((a, b) => a - b);
-    const checked = `${this.breaths.filter((breath) => breath.checked).length} of ${this.breaths.length} breaths checked`;
-    if (!counts.length) return `no count yet · ${checked}`;
+    if (!counts.length) return "no count yet";
     const median = (counts[(counts.length - 1) >> 1] + counts[counts.length >> 1]) / 2;
     const spread = counts[0] < counts.at(-1) ? ` (${counts[0]}-${counts.at(-1)})` : "";
-    const few = whole.length < ENOUGH_BREATHS ? ", from too few breaths for a report" : "";
-    return `${median} crackle${median === 1 ? "" : "s"} per breath${spread}${few} · ${checked}`;
+    const few = usable.length < ENOUGH_BREATHS ? ", from too few breaths for a report" : "";
+    return `${median} crackle${median === 1 ? "" : "s"} per breath${spread}${few}`;
   }
 }

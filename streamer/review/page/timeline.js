@@ -222,6 +222,12 @@ export class Timeline {
       pen.fillStyle = breath.checked ? colours.blue : breath.counts ? "#8db8d8" : "#cfd6dc";
       pen.fillRect(breath.start * scale, height - high, Math.max((breath.end - breath.start) * scale - 1, 1), high);
     }
+    pen.font = "11px system-ui, sans-serif";
+    pen.fillStyle = colours.ink;
+    for (const { name, start } of this.model.spots) {
+      pen.fillRect(start * scale, 0, 1, height);
+      pen.fillText(name, start * scale + 3, 11);
+    }
     pen.strokeStyle = colours.blue;
     pen.strokeRect(this.start * scale + 0.5, 0.5, Math.max(this.seconds * scale - 1, 2), height - 1);
   }

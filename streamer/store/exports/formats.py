@@ -9,6 +9,7 @@ from pathlib import Path
 from devices.files.audio_file import AudioFile
 from dsp.events import Breath, Crackle, Event, Quality, Segment, Wheeze
 from dsp.stages.filter_design import BAND_HZ
+from streamer.findings.summary import Summary
 from streamer.store.documents import replacing
 from streamer.store.exports.edf import write_edf
 from streamer.store.exports.labels import (
@@ -23,14 +24,22 @@ from streamer.store.exports.labels import (
     reviewer,
     segment_labels,
     sound_labels,
+    spot_labels,
     wheeze_labels,
 )
-from streamer.store.result import Result, fields, save
+from streamer.store.result import Result, fields, save, spot_number, spot_summaries, summary_fields
 from streamer.words.text import cell
 
 SUFFIXES = {
     "json": (".json",),
-    "csv": (".crackles.csv", ".breaths.csv", ".quality.csv", ".segments.csv", ".wheezes.csv"),
+    "csv": (
+        ".crackles.csv",
+        ".breaths.csv",
+        ".quality.csv",
+        ".segments.csv",
+        ".wheezes.csv",
+        ".spots.csv",
+    ),
     "audacity": (".audacity.txt", ".audacity-details.txt"),
     "raven": (".selections.txt",),
     "textgrid": (".TextGrid",),
@@ -40,6 +49,7 @@ CORRECTED_SUFFIX = ".corrected.json"  # the .json itself is always the detector'
 _LATER_FIELDS: dict[type, tuple[str, ...]] = {
     Crackle: ("marked_at", "pitch_hz", "loudness_db"),
     Breath: ("inspiratory", "expiratory", "place"),
+    Quality: ("cause",),
 }
 
 
@@ -52,7 +62,8 @@ def write(name: str, result: Result, sound: AudioFile, stem: Path) -> None:
     if name == "json":
         save(result, path)
     elif name == "csv":
-        _csv(result, [path, *others])
+        _csv(result, [path, *others[:-1]])
+        _spots_csv(result, others[-1])
     elif name == "audacity":
         _audacity(labels(result), path)
         _audacity(details(result), *others)
@@ -95,9 +106,25 @@ def _csv(result: Result, targets: list[Path]) -> None:
         )
         by = {"corrected_by": reviewer(result) if kind in (Crackle, Breath) else None}
         rows = (
-            [name, n, *map((fields(event) | by).get, columns)] for n, event in enumerate(events)
+            [name, n, *map((fields(event) | by).get, columns), spot_number(result, event)]
+            for n, event in enumerate(events)
         )
-        write_table(path, ["file", kind.__name__.lower(), *columns], rows)
+        write_table(path, ["file", kind.__name__.lower(), *columns, "spot"], rows)
+
+
+def _spots_csv(result: Result, path: Path) -> None:
+    header = ["file", "spot", "start", "end", "label", *summary_fields(Summary()), "corrected_by"]
+    rows = [
+        [
+            result.source["name"],
+            n,
+            *fields(spot).values(),
+            *summary_fields(summary).values(),
+            reviewer(result),
+        ]
+        for n, (spot, summary) in enumerate(spot_summaries(result), 1)
+    ]
+    write_table(path, header, rows)
 
 
 def _audacity(own: list[Label], path: Path) -> None:
@@ -156,5 +183,7 @@ def _textgrid(result: Result, path: Path) -> None:
         grid.addTier(textgrid.IntervalTier(name, spans, 0, result.duration))
     sounds = [(time, text) for time, _, text in sound_labels(result)]
     grid.addTier(textgrid.PointTier("pitch and loudness", sounds, 0, result.duration))
+    if spots := spot_labels(result):
+        grid.addTier(textgrid.IntervalTier("spots", spots, 0, result.duration))
     with replacing(path) as draft:
         grid.save(str(draft), "long_textgrid", includeBlankSpaces=True)

@@ -1,6 +1,7 @@
 """A result as labelled spans of time, which most formats hold."""
 
-from streamer.store.result import Result
+from streamer.store.result import Result, spot_summaries
+from streamer.words.spots import brief, spot_name
 from streamer.words.summary import STATE_WORDS
 from streamer.words.text import counted
 
@@ -13,7 +14,7 @@ def reviewer(result: Result) -> str | None:
 
 def labels(result: Result) -> list[Label]:
     spans = (breath_labels, wheeze_labels, quality_labels, segment_labels, review_labels)
-    return sorted(label for of in (crackle_labels, *spans) for label in of(result))
+    return sorted(label for of in (crackle_labels, spot_labels, *spans) for label in of(result))
 
 
 def details(result: Result) -> list[Label]:
@@ -53,6 +54,16 @@ def breath_labels(result: Result) -> list[Label]:
             f"breath {n}: {counted(b.crackles, 'crackle') if b.usable else 'not usable'}",
         )
         for n, b in enumerate(result.breaths, 1)
+    ]
+
+
+def spot_labels(result: Result) -> list[Label]:
+    """A recording that stays at one spot gets none."""
+    if len(result.spots) < 2 and not any(spot.label for spot in result.spots):
+        return []
+    return [
+        (spot.start, spot.end or spot.start, f"{spot_name(number, spot)}: {brief(summary)}")
+        for number, (spot, summary) in enumerate(spot_summaries(result), 1)
     ]
 
 

@@ -5,8 +5,7 @@ from datetime import datetime
 from pathlib import Path
 
 from devices.errors import InputError
-from streamer.store.documents import check_format, read_json, write_json
-from streamer.store.result import checked
+from streamer.store.documents import check_format, checked, read_json, write_json
 from streamer.store.reviews.review import reviews_folder, same_name, sound_digest
 
 FORMAT = "cracklescope-listener/1"

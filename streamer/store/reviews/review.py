@@ -13,16 +13,14 @@ from typing import Any
 from devices.errors import InputError
 from dsp.digest import digest
 from dsp.events import Breath, Crackle, Wheeze
-from streamer.store.documents import check_format, read_json, write_atomically
+from streamer.store.documents import check_format, checked, read_event, read_json, write_atomically
 from streamer.store.recording import AUDIO_NAME, is_recording
 from streamer.store.result import (
     RESULT_NAME,
     Result,
     as_text,
-    checked,
     fields,
     from_document,
-    read_event,
 )
 
 FORMAT = "cracklescope-review/1"

@@ -95,7 +95,7 @@ def _agreement(result: Result, other: Review) -> dict[str, Any]:
     return {
         "reviewer": other.reviewer,
         "blind": other.blind,
-        "median_crackles": summarise(theirs).median,
+        "median_crackles": summarise(theirs).median if len(theirs.spots) < 2 else None,
         "wheezing": bool(summarise(theirs).wheezing),
         "own_marks": len(own),
         "their_marks": len(others),

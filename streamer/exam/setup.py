@@ -1,0 +1,150 @@
+"""From what the user asked for to an exam that is ready to run, new or resumed."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from devices.capture.profiles import Profile
+from devices.errors import InputError
+from devices.listing import Device
+from streamer.analysis import analyze_file
+from streamer.chest.tours import STANDARD
+from streamer.exam import sources, walk
+from streamer.exam.course import Course
+from streamer.exam.folder import SiteFile, SiteFolder
+from streamer.exam.guide import Guide
+from streamer.exam.hands_free import HandsFree
+from streamer.exam.timed import Timed
+from streamer.live.hearing import Hearing
+from streamer.live.warmup import warm_up
+from streamer.store import dates
+from streamer.store.exam import Exam, start_exam
+from streamer.store.method import Method
+from streamer.store.recording import is_recording, open_sound
+
+Say = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Request:
+    """A new exam. Its `sites` are empty unless the user named them."""
+
+    parent: Path
+    sites: list[str]
+    seconds: float
+    method: Method
+    name: str
+    note: str
+    heard: dates.Heard | None
+
+    def start(self, sites: list[str], source: dict[str, Any], heard: dates.Heard | None) -> Exam:
+        about = self.name, self.note, self.heard or heard
+        return start_exam(self.parent, sites, self.seconds, self.method, source, *about)
+
+
+@dataclass(frozen=True)
+class Playing:
+    """How an exam's sound is paced and heard."""
+
+    speed: float
+    profile: Profile
+    open_hearing: Callable[[Device | None, float], Hearing | None]
+
+
+def is_walk(path: Path) -> bool:
+    """Whether --from names one recording, and not a folder with a file for each site."""
+    return path.is_file() or is_recording(path)
+
+
+def from_a_walk(request: Request, path: Path, channel: int | None, spots: str | None) -> Course:
+    file, sites = open_sound(path, channel), request.sites or STANDARD
+    warm_up(request.method)
+    result = analyze_file(file, request.method)
+    shares = walk.shares(result, sites, spots)
+    source = {"kind": "walk", "file": str(path.absolute()), "simulated": result.simulated}
+    recorded = result.source.pop("recorded", None)
+    heard = dates.Heard(recorded, recorded, "clock") if recorded else dates.of_files([file.path])
+    course = Course(request.start(sites, source, heard))
+    walk.file_takes(course, file, result, shares)
+    return course
+
+
+def begin(
+    request: Request, source: dict[str, Any], playing: Playing, say: Say
+) -> tuple[Guide, Hearing | None]:
+    sites, files, heard = request.sites or STANDARD, {}, None
+    if source["kind"] == "folder":
+        folder = _folder_of(source)
+        sites = request.sites or folder.sites()
+        files = folder.files(sites)
+        heard = dates.of_files([own.path for own in files.values()])
+        _tell_of_files(folder, files, say)
+    return _guide(
+        lambda: request.start(sites, source, heard), source, files, playing, request.method
+    )
+
+
+def needs_a_stethoscope(source: dict[str, Any], earlier: Exam | None) -> bool:
+    from_a_device = source.get("kind") not in ("simulated", "folder", "walk")
+    return from_a_device and not (earlier and earlier.together)
+
+
+def redate(exam: Exam, heard: dates.Heard, source: dict[str, Any] | None) -> bool:
+    """True if no site is left to hear. A new source that is not there changes nothing."""
+    if source and source["kind"] == "folder":
+        _folder_of(source)
+    exam.heard = heard
+    exam.save()
+    return all(site.status != "pending" for site in exam.sites)
+
+
+def resume(
+    exam: Exam, source: dict[str, Any] | None, playing: Playing, say: Say
+) -> tuple[Guide, Hearing | None]:
+    """`source` takes the place of the exam's own."""
+    if exam.together:
+        raise InputError(f"The sites of {exam.folder} were heard at once, so none can be redone.")
+    if exam.source.get("kind") == "walk":
+        raise InputError(
+            f"{exam.folder} was made from one recording. To give its spots to other sites, run "
+            "`cracklescope exam --from` again, with --spots."
+        )
+    for warning in exam.method.warnings:
+        say(warning)
+    exam.source, files = source or exam.source, {}
+    if exam.source.get("kind") == "folder":
+        files = _folder_of(exam.source).files([site.name for site in exam.sites])
+    return _guide(lambda: exam, exam.source, files, playing, exam.method)
+
+
+def _folder_of(source: dict[str, Any]) -> SiteFolder:
+    return SiteFolder(Path(str(source.get("folder"))), source.get("channel"))
+
+
+def _tell_of_files(folder: SiteFolder, files: dict[tuple[str, bool], SiteFile], say: Say) -> None:
+    used = {own.path for own in files.values()}
+    if names := ", ".join(path.name for path in folder.sounds if path not in used):
+        say(f"Left out, since no site of this exam is plainly in the name: {names}")
+
+
+def _guide(
+    make_exam: Callable[[], Exam],
+    source: dict[str, Any],
+    files: dict[tuple[str, bool], SiteFile],
+    playing: Playing,
+    method: Method,
+) -> tuple[Guide, Hearing | None]:
+    """The input and the output are opened first, so that no exam's folder is made in vain."""
+    # While the first prompt is read. A site that starts sooner waits, and loses no sound.
+    threading.Thread(target=warm_up, args=(method, lambda _: None), daemon=True).start()
+    if source.get("kind") in ("simulated", "folder"):
+        hearing = playing.open_hearing(None, playing.speed)
+        opener = sources.from_files(files, playing.speed)
+        if source["kind"] == "simulated":
+            opener = sources.simulated(source.get("seed"), playing.speed)
+        return Timed(Course(make_exam()), opener, playing.profile, hearing), hearing
+    microphone = sources.microphone(source)
+    hearing = playing.open_hearing(microphone.device, 1)
+    return HandsFree(Course(make_exam()), microphone, playing.profile, hearing), hearing

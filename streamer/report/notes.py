@@ -1,0 +1,148 @@
+"""A few lines of plain text, to paste into a patient's record."""
+
+import contextlib
+from collections import Counter
+from collections.abc import Iterator
+
+from devices.errors import InputError
+from streamer.chest.sites import spoken
+from streamer.chest.zones import USUAL_FACE
+from streamer.report.sentences import listed, what_changed
+from streamer.report.subjects import Choice, Site, read_subject
+from streamer.report.visits import Visits
+from streamer.store.exam import Exam, is_exam, open_exam
+from streamer.words.coughs import after_a_cough
+from streamer.words.summary import Wording
+
+SIGNATURE = "This is the reading of a crackle monitor (cracklescope)"
+_LEVELS = {"apex": "apices", "upper": "upper zones", "middle": "mid zones", "lower": "lower zones"}
+_FACES = {"anterior": "at the front", "lateral": "at the side", "posterior": "at the back"}
+_OPENINGS = {
+    "likely": "Crackles likely",
+    "unsure": "Unsure",
+    "unlikely": "Unlikely",
+    None: "Counted",
+}
+
+
+def notes(visits: Visits) -> list[str]:
+    """Of the newest visit."""
+    visit = visits.exams[-1]
+    sites = [site for site in visit.sites if site.result]
+    who = f", {visit.title}" if visit.exam and visit.exam.name else ""
+    simulated = " Simulated sound, not a patient's." if visit.simulated else ""
+    lines = [
+        f"Lung sounds{who}, {visit.date}.{simulated}",
+        " ".join(_by_ear(sites)),
+        " ".join(_by_the_monitor(sites)),
+        what_changed(visits),
+        *(caution.words for caution in visits.cautions),
+        f"{SIGNATURE}{_corrected(sites)}. It is not a diagnosis.",
+    ]
+    return [line for line in lines if line]
+
+
+def notes_of_exam(exam: Exam) -> list[str]:
+    """It is compared with the exams beside it that have the same name, and that came before it."""
+    subjects = [read_subject(exam.folder, Choice())]
+    for folder in sorted(exam.folder.parent.iterdir()) if exam.patient else ():
+        with contextlib.suppress(InputError):
+            other = open_exam(folder) if is_exam(folder) else None
+            if other and other.patient == exam.patient and other.dated.is_before(exam.dated):
+                subjects.append(read_subject(folder, Choice()))
+    return notes(Visits(subjects))
+
+
+def _by_ear(sites: list[Site]) -> Iterator[str]:
+    for crackles, words in ((True, "crackles"), (False, "no crackles")):
+        if own := [site for site in sites if site.opinion and site.opinion.crackles == crackles]:
+            yield f"By ear, {words}{_at(own, sites)}."
+
+
+def _by_the_monitor(sites: list[Site]) -> Iterator[str]:
+    heard = [site for site in sites if site.heard]
+    if any(site.opinion for site in sites) and heard:
+        yield "By the monitor:"
+    first = True
+    for verdict, opening in _OPENINGS.items():
+        if own := [site for site in heard if site.summary.verdict == verdict]:
+            opening = f"Crackles {opening.lower()}" if first and verdict != "likely" else opening
+            counted = verdict != "unlikely"
+            places = [_place(group, sites, counted) for group in _pairs(own)]
+            yield f"{opening}{' at ' if any(places) and _named(own) else ''}{_joined(places)}."
+            first = False
+    if wheezing := [site for site in heard if site.summary.wheezing]:
+        yield f"Possible wheezing{_at(wheezing, sites)}."
+    if unread := [site for site in sites if not site.heard]:
+        yield f"No reading{_at(unread, sites)}."
+
+
+def _joined(places: list[str]) -> str:
+    return "; ".join(places) if any(", " in place for place in places) else listed(places)
+
+
+def _place(group: list[Site], every: list[Site], counted: bool) -> str:
+    """One site or a pair, with its counts and what a cough did."""
+    words = _name(group, every) if _named(group) else ""
+    if counted:
+        words += f" ({'; '.join(filter(None, (_counts(group), _character(group))))})"
+    coughs = {
+        site.zone.hand if site.zone else "": after_a_cough(site.summary, site.after_cough.summary)
+        for site in group
+        if site.after_cough
+    }
+    if len(coughs) == len(group) and len(set(coughs.values())) == 1:
+        return f"{words}, {coughs.popitem()[1]}"
+    return ", ".join([words, *(f"{hand} {what}" for hand, what in coughs.items())])
+
+
+def _counts(group: list[Site]) -> str:
+    each = [f"{site.summary.median:g}" for site in group]
+    if len(set(each)) == 1:
+        return f"{each[0]} a breath"
+    hands = [site.zone.hand for site in group if site.zone]
+    return (
+        ", ".join(f"{hand} {count}" for hand, count in zip(hands, each, strict=True)) + " a breath"
+    )
+
+
+def _character(group: list[Site]) -> str:
+    """Only what both sides share."""
+    words = [Wording(site.summary).character.split(", ") for site in group]
+    return ", ".join(word for word in words[0] if all(word in other for other in words))
+
+
+def _pairs(sites: list[Site]) -> list[list[Site]]:
+    """A left and a right site at one height go together."""
+    groups: dict[object, list[Site]] = {}
+    zones = Counter(site.zone for site in sites)
+    for site in sites:
+        zone = site.zone
+        place = (zone.level, zone.face) if zone and zone.hand and zones[zone] == 1 else site.name
+        groups.setdefault(place, []).append(site)
+    return [sorted(own, key=lambda site: site.zone or ()) for own in groups.values()]
+
+
+def _named(sites: list[Site]) -> bool:
+    return sites[0].name != "recording"
+
+
+def _name(group: list[Site], every: list[Site]) -> str:
+    if len(group) == 1 or not (zone := group[0].zone):
+        return spoken(group[0].name)
+    if (zone.level, zone.face) == ("lower", "posterior"):
+        return "both bases"
+    faces = {site.zone.face for site in every if site.zone and site.zone.level == zone.level}
+    plain = faces == {USUAL_FACE[zone.level]}
+    return f"both {_LEVELS[zone.level]}" + ("" if plain else f" {_FACES[zone.face]}")
+
+
+def _at(sites: list[Site], every: list[Site]) -> str:
+    return f" at {listed(_name(own, every) for own in _pairs(sites))}" if _named(sites) else ""
+
+
+def _corrected(sites: list[Site]) -> str:
+    names = {
+        site.result.corrected["reviewer"] for site in sites if site.result and site.result.corrected
+    }
+    return f", with corrections by {listed(sorted(names))}" if names else ""

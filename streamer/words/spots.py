@@ -1,0 +1,39 @@
+"""A recording in words, spot by spot."""
+
+from collections.abc import Sequence
+
+from dsp.events import Spot
+from streamer.findings.summary import SpotSummary, Summary
+from streamer.words.summary import TOO_FEW, Wording
+from streamer.words.text import clock, counted
+
+
+def spot_name(number: int, spot: Spot | None) -> str:
+    return f"spot {number}" + (f", {spot.label}" if spot and spot.label else "")
+
+
+def spot_times(spot: Spot) -> str:
+    return f"{clock(spot.start)}-{clock(round(spot.end or spot.start))}"
+
+
+def brief(summary: Summary) -> str:
+    """Its figure and its verdict."""
+    if summary.too_few:
+        return TOO_FEW
+    words = Wording(summary)
+    verdict = f"crackling {summary.verdict}" if summary.verdict else ""
+    return "; ".join(filter(None, (words.headline, verdict, words.wheeze)))
+
+
+def spot_line(number: int, own: SpotSummary) -> str:
+    seconds = (own.spot.end or own.spot.start) - own.spot.start
+    return f"{spot_name(number, own.spot)} ({spot_times(own.spot)}): {Wording(own.summary).line(seconds)}"
+
+
+def recording_lines(whole: Summary, spots: Sequence[SpotSummary], duration: float) -> list[str]:
+    """The first line is of the whole. Several spots get a line each, and no common verdict."""
+    if len(spots) < 2:
+        label = [own.spot.label for own in spots if own.spot.label]
+        return ["; ".join([*label, Wording(whole).line(duration)])]
+    each = [f"  {spot_line(number, own)}" for number, own in enumerate(spots, 1)]
+    return [f"{counted(len(spots), 'spot')}; {duration:.1f} s", *each]
