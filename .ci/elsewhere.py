@@ -130,6 +130,7 @@ def check_install(folder: Path, python: str, resolution: str) -> None:
         or any(abs(n - plain) > plain / 4 for n in counts.values())
     ):
         sys.exit(f"With the {resolution} dependencies, the decoders disagree: {counts}")
+    run(program, "analyze", folder / "eight", "--channel", "all", "--jobs", 1, cwd=home)
     run(
         home / "venv/bin/python",
         ROOT / "examples/plot_marks.py",
@@ -208,6 +209,8 @@ def main() -> None:
             "-m",
             "streamer",
             "demo",
+            "--patient",
+            "mixed",
             "--seconds",
             15,
             "--speed",
@@ -220,6 +223,10 @@ def main() -> None:
             source = next(folder.glob("saved/*/audio.wav"))
             target = folder / f"sounds/{ending}.{ending}"
             run("ffmpeg", "-nostdin", "-v", "error", "-i", source, "-b:a", "128k", target)
+        (folder / "eight").mkdir()  # PyAV before 18.1.1 crashed on eight planar channels
+        for ending in ("mka", "m4a", "ogg"):
+            eight = "-t", 3, "-ac", 8, folder / f"eight/{ending}.{ending}"
+            run("ffmpeg", "-nostdin", "-v", "error", "-i", source, *eight)
         with ThreadPoolExecutor() as pool:
             checks = [
                 pool.submit(check_install, folder, newest_python(), "highest"),

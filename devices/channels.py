@@ -68,9 +68,7 @@ def left_out(others: list[int]) -> str:
     """Words that follow the name of a source."""
     numbers = ", ".join(str(n + 1) for n in others)
     which = f"channels {numbers}, which are" if others[1:] else f"channel {numbers}, which is"
-    return (
-        f"has breathing on {which} left out. Choose with --channel, or take all with --channel all."
-    )
+    return f"has breathing on {which} left out."
 
 
 class Chests(NamedTuple):

@@ -6,13 +6,15 @@ from pathlib import Path
 
 from numpy.typing import ArrayLike
 
+from devices.errors import InputError
 from devices.files.array import ArraySound
 from devices.files.audio_file import AudioFile
 from dsp.pipeline import Pipeline
 from streamer.chest.tracks import track_site
 from streamer.monitor import build_pipeline, method_of, whole_rate
+from streamer.store.documents import NewerFormat
 from streamer.store.method import Method
-from streamer.store.recording import SavedRecording, open_sound, spot_keys
+from streamer.store.recording import SavedRecording, is_recording, open_sound, spot_keys
 from streamer.store.result import RESULT_NAME, Result, collect, load
 from streamer.words.faults import warnings_for
 
@@ -51,8 +53,19 @@ def analyze(
 
 
 def saved_result(folder: Path) -> Result:
-    """A recording's saved result or, if it has none, a new one."""
-    return load(folder) if (folder / RESULT_NAME).exists() else analyze(folder)
+    """A recording's saved result or, if that is missing or damaged, a new one from its sound."""
+    if not (folder / RESULT_NAME).exists():
+        return analyze(folder)
+    try:
+        return load(folder)
+    except NewerFormat:
+        raise
+    except InputError as error:
+        if not is_recording(folder):
+            raise
+        result = analyze(folder)
+        result.warnings.append(f"{error} It is not used, and the sound was counted again.")
+        return result
 
 
 def method_for(file: AudioFile, chosen: Method | None) -> Method:

@@ -60,7 +60,10 @@ class AudioFile:
             chosen, others = chests_in(self.all_channels(), self.rate, first_track.channels)
             self.channel = chosen + 1
             if others:
-                self._warn(left_out(others))
+                self._warn(
+                    f"{left_out(others)} Choose one with --channel. To hear them all, run: "
+                    "cracklescope replay FILE --channel all --save DIR"
+                )
         if self.rate < 4000:
             self._warn(
                 f"is sampled at {self.rate} Hz, so it holds no sound above {self.rate // 2} Hz. "

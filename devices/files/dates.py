@@ -14,8 +14,8 @@ _DAY_TAGS = (
     "date_recorded",
 )
 _TIME_TAGS = ("origination_time", "creation_time")
-_DAY = re.compile(r"(\d{4})[-:/._](\d\d)[-:/._](\d\d)")
-_TIME = re.compile(r"(\d\d)[-:._](\d\d)[-:._](\d\d)")
+_DAY = re.compile(r"(\d{4})[-:/._ ](\d\d)[-:/._ ](\d\d)")
+_TIME = re.compile(r"(\d\d)[-:._ ](\d\d)[-:._ ](\d\d)")
 _EARLIEST_YEAR = 2001  # a clock that was never set says 1904, 1970, 1980 or 2000
 
 

@@ -11,7 +11,18 @@ from dsp.samples import Samples
 
 # No playlist format is here: FFmpeg would follow one to other files, or to the network.
 _CONTAINERS = "mov,mp4,m4a,3gp,aac,mp3,ogg,flac,matroska,webm,amr,asf,caf,wav,w64,aiff,au"
-_SPEECH_CODECS = ("amr", "gsm", "speex", "g72", "ilbc", "qcelp", "evrc", "wmavoice")
+_TELEPHONE_CODECS = ("pcm_mulaw", "pcm_alaw")
+_SPEECH_CODECS = (
+    "amr",
+    "gsm",
+    "speex",
+    "g72",
+    "ilbc",
+    "qcelp",
+    "evrc",
+    "wmavoice",
+    *_TELEPHONE_CODECS,
+)
 _LOSSLESS_CODECS = ("pcm", "flac", "alac", "wavpack", "tta", "wmalossless")
 _LEAST_BITS = {
     "opus": 24_000,
@@ -90,7 +101,8 @@ class Ffmpeg:
         stream, count, origin, usual_size = self._stream, 0, None, 0.0
         layout, timed = stream.codec_context.layout, True
         form: tuple[int, str, str] | None = None
-        convert = av.AudioResampler("fltp", layout, self.rate)
+        # Packed, because older releases of PyAV read past the end of eight planes.
+        convert = av.AudioResampler("flt", layout, self.rate)
         for packet in self._container.demux(stream):
             try:
                 frames, size = packet.decode(), packet.size
@@ -107,10 +119,13 @@ class Ffmpeg:
             for frame in frames:
                 before, form = form, (frame.sample_rate, frame.layout.name, frame.format.name)
                 if before and form != before:  # another recording was joined on
-                    convert, count = av.AudioResampler("fltp", layout, self.rate), count + 1
+                    convert, count = av.AudioResampler("flt", layout, self.rate), count + 1
                     timed = False  # its timestamps may be in the first one's unit
                     yield from self._gap(1)
                 if frame.time is not None and timed:  # timestamps jump where damage was passed over
+                    if origin is None and (late := self._lateness(frame.time) - count) > 0:
+                        count += late
+                        yield from self._gap(late)
                     origin = frame.time - count / self.rate if origin is None else origin
                     if (
                         missing := round((frame.time - origin) * self.rate) - count
@@ -119,10 +134,15 @@ class Ffmpeg:
                         yield from self._gap(missing)
                 for converted in convert.resample(frame):
                     count += converted.samples
-                    block = np.array(converted.to_ndarray(), np.float32).T
+                    block = np.array(converted.to_ndarray(), np.float32).reshape(-1, self.channels)
                     block[:, self.subwoofers] = 0
                     yield block, size
                     size = 0
+
+    def _lateness(self, first_time: float) -> int:
+        """By how many frames this track begins after the file does. A coder's own delay is less."""
+        late = first_time - (self._container.start_time or 0) / 1e6
+        return round(late * self.rate) if late > 1 / 12 and not self._bare else 0
 
     def _gap(self, frames: int) -> Iterator[tuple[Samples, int]]:
         frames = min(frames, _LONGEST_GAP_SECONDS * self.rate)

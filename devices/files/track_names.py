@@ -1,17 +1,19 @@
 """The names that a field recorder gave the tracks of a WAV file."""
 
 import contextlib
-import html
+import json
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
+from xml.etree import ElementTree
 
 from devices.files.recognise import after_tags
 from devices.files.wav_header import read_layout
 from devices.files.window import Window
 
 _MOST_CHUNKS, _MOST_BYTES = 100, 1 << 18
+_BARE_AMPERSAND = re.compile(r"(<!\[CDATA\[.*?\]\]>)|&(?!(?:amp|lt|gt|quot|apos|#\w+);)", re.DOTALL)
 
 
 def track_names(path: Path) -> dict[int, str]:
@@ -21,8 +23,7 @@ def track_names(path: Path) -> dict[int, str]:
             with path.open("rb") as whole:
                 file: BinaryIO = Window(whole, after_tags(whole))  # type: ignore[assignment]
                 if layout := read_layout(file):
-                    chunks = dict(_chunks(file, layout.claimed))
-                    names = _of_ixml(_text(chunks.get(b"iXML", b"")))
+                    names = _of_ixml(dict(_chunks(file, layout.claimed)).get(b"iXML", b""))
                     if layout.channels == len(names) == 1:  # it may keep its number in the take
                         return {1: names.popitem()[1]}
                     return {n: name for n, name in names.items() if 0 < n <= layout.channels}
@@ -41,19 +42,20 @@ def _chunks(file: BinaryIO, data_bytes: int) -> Iterator[tuple[bytes, bytes]]:
         file.seek(at := at + (length % 2 and file.read(1) == b"\0"))  # not every writer pads
 
 
-def _text(data: bytes) -> str:
-    return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8", "replace")
-
-
-def _of_ixml(text: str) -> dict[int, str]:
-    """Recorders write XML that a strict parser refuses, with a bare & or with padding.
-
-    CHANNEL_INDEX is the recorder's input. INTERLEAVE_INDEX is the place in this file.
-    """
+def _of_ixml(data: bytes) -> dict[int, str]:
+    """CHANNEL_INDEX is the recorder's input. INTERLEAVE_INDEX is the place in this file."""
     names = {}
-    for place, track in enumerate(re.split(r"<TRACK\b", text)[1:], 1):
-        index = re.search(r"<INTERLEAVE_INDEX>\s*([0-9]{1,4})\s*<", track)
-        name = re.search(r"<NAME>(?:<!\[CDATA\[)?([^<\]]*)", track.partition("</TRACK>")[0])
-        if name and name[1].strip():
-            names[int(index[1]) if index else place] = html.unescape(name[1]).strip()
+    for place, track in enumerate(_tracks(data), 1):
+        index = track.findtext("INTERLEAVE_INDEX", "").strip()
+        if name := track.findtext("NAME", "").strip():
+            names[int(index) if re.fullmatch("[0-9]{1,4}", index) else place] = name
     return names
+
+
+def _tracks(data: bytes) -> Iterator[ElementTree.Element]:
+    """Recorders pad their XML and leave an & bare. The tracks before any worse fault are kept."""
+    text = data.decode(json.detect_encoding(data), "replace").strip("\0 \t\r\n")
+    parser: Any = ElementTree.XMLPullParser()
+    parser.feed(_BARE_AMPERSAND.sub(lambda found: found[1] or "&amp;", text))
+    with contextlib.suppress(ElementTree.ParseError):
+        yield from (element for _, element in parser.read_events() if element.tag == "TRACK")

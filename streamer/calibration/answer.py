@@ -32,21 +32,25 @@ def verdict_table(ways: Ways) -> Table:
         words = Counter(reading.summary.verdict for reading in own)
         low, high = likely_range(own)
         counts = [words[word] for word in ("likely", "unsure", "unlikely")]
-        rows.append([label, *counts, f"{100 * low:.0f} to {100 * high:.0f}"])
-    note = "The last column is what to expect of further people like these, as a 95% interval."
+        rows.append([label, *counts, f"{low} to {high}"])
+    note = (
+        'The last column is how many of the next 100 people like these to expect to read "likely", '
+        "as a 95% prediction interval."
+    )
     if len(ways) > 1:
         note += " Each person was judged by a calibration that was made without them."
     header = ["recordings", "likely", "unsure", "unlikely", "likely, of 100 more"]
     return Table("How your recordings read", header, rows, note)
 
 
-def likely_range(readings: Sequence[Reading]) -> tuple[float, float]:
-    """Wilson's interval. One person's recordings are alike, so it goes by the number of people."""
+def likely_range(readings: Sequence[Reading]) -> tuple[int, int]:
+    """Of the next 100, by the beta-binomial with Jeffreys' prior: the rate is not known, and they vary
+    about it. One person's recordings are alike, so it goes by the number of people.
+    """
     share = float(np.mean([reading.summary.verdict == "likely" for reading in readings]))
-    people, z = len({reading.person for reading in readings}), stats.norm.ppf(0.975)
-    middle = (share * people + z**2 / 2) / (people + z**2)
-    reach = z * np.sqrt(people * share * (1 - share) + z**2 / 4) / (people + z**2)
-    return max(middle - reach, 0), min(middle + reach, 1)
+    people = len({reading.person for reading in readings})
+    further = stats.betabinom(100, share * people + 0.5, (1 - share) * people + 0.5)
+    return int(further.ppf(0.025)), int(further.ppf(0.975))
 
 
 def strip_plot(ways: Ways) -> str:

@@ -1,5 +1,6 @@
 """Finds the recordings to calibrate by: whose they are, and whether they crackle."""
 
+import contextlib
 import hashlib
 import os
 from collections.abc import Callable
@@ -14,7 +15,7 @@ from streamer.store.exam import is_exam, open_exam
 from streamer.store.finding import Walk
 from streamer.store.recording import is_recording, open_sound
 from streamer.store.result import Result
-from streamer.store.reviews.listener import opinion_of
+from streamer.store.reviews.listener import opinions_of
 
 KINDS = {"clear": False, "crackling": True}
 _COMPARED_SECONDS = 60
@@ -42,15 +43,10 @@ def find_examples(folder: Path, channel: int | None, say: Callable[[str], None])
     for path in walk.sounds(folder):
         first, *rest = path.relative_to(folder).parts
         filed = KINDS.get(first.casefold()) if rest else None
-        opinion = opinion_of(path, channel)
-        if opinion and filed is not None and opinion.crackles != filed:
-            say(f"{path} is left out: {opinion.listener} heard it as {opinion.words}.")
-        elif opinion or filed is not None:
-            inside = rest if filed is not None else [first, *rest]
-            crackles = opinion.crackles if opinion else bool(filed)
-            examples.append(Example(path, _person(path, inside), crackles, channel))
-        else:
-            unlabelled.append(path)
+        inside = rest if filed is not None else [first, *rest]
+        labels = _labels(path, filed, channel, say)
+        examples += [Example(path, _person(path, inside), *label) for label in labels or ()]
+        unlabelled += [path] if labels is None else []
     for note in filter(None, [*walk.problems, walk.note]):
         say(note)
     if unlabelled:
@@ -61,10 +57,37 @@ def find_examples(folder: Path, channel: int | None, say: Callable[[str], None])
     return examples
 
 
+def _labels(
+    path: Path, filed: bool | None, channel: int | None, say: Callable[[str], None]
+) -> list[tuple[bool, int | None]] | None:
+    """Whether it crackles, for each channel that has a label. None if nobody gave it one."""
+    unused: list[str] = []
+    opinions = [
+        own
+        for own in opinions_of(path, unused)
+        if channel is None or own.channel in (channel, None)
+    ]
+    for warning in unused:
+        say(warning)
+    if not opinions:
+        return None if filed is None else [(filed, channel)]
+    labels = []
+    for heard_on in dict.fromkeys(own.channel for own in opinions):
+        own = [each for each in opinions if each.channel == heard_on]
+        if len({each.crackles for each in own} | {filed} - {None}) == 1:
+            labels.append((bool(own[0].crackles), heard_on))
+        else:
+            said = " and ".join(f"{each.listener} heard it as {each.words}" for each in own)
+            say(f"{path} is left out: {said}.")
+    return labels
+
+
 def _person(path: Path, inside: list[str]) -> str:
     """By an exam's name, or else by the subfolder. One name in both folders is one person."""
     if is_recording(path) and is_exam(path.parent):
-        return open_exam(path.parent).patient or os.path.realpath(path.parent)
+        with contextlib.suppress(InputError):  # the walk has named it
+            return open_exam(path.parent).patient or os.path.realpath(path.parent)
+        return os.path.realpath(path.parent)
     return inside[0].casefold() if inside[1:] else str(path)
 
 

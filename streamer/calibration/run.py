@@ -92,6 +92,10 @@ def _hear(task: _Task) -> Heard | str:
     example, shift, seek_copies = task
     try:
         file = open_sound(example.path, example.channel)
+        if file.simulated:
+            return (
+                f"{example.path} is of a simulated patient, and says nothing of your stethoscope."
+            )
         result = analyze_file(file, Method(given_calibration=Calibration("trial", shift)))
         key = sound_key(example) if seek_copies else ""
         return Heard(example, result, summarise(result), key)

@@ -1,13 +1,15 @@
 """From words to a zone, be they typed, saved, or the name of a file. What is in doubt has none."""
 
 import re
+from difflib import get_close_matches
 from functools import lru_cache
-from itertools import groupby
+from itertools import groupby, pairwise
 
 from streamer.chest import vocabulary
 from streamer.chest.vocabulary import CODES, HINTS, KNOWN, MEANINGS
 from streamer.chest.zones import FACES, HANDS, LEVELS, TRACHEA, USUAL_FACE, WHERE, Zone
 
+_PLACE_WORDS = sorted(word for word in KNOWN if len(word) > 3)
 _USUAL_LEVEL = {"anterior": "upper", "lateral": "middle", "posterior": "lower"}
 
 
@@ -29,7 +31,8 @@ def contradict(site: str, other: str) -> bool:
 
 def site_words(text: str) -> list[str]:
     """Those that name a zone among other words. They must stand together, and the rest must not
-    point elsewhere. How the patient lies is no site.
+    point elsewhere. How the patient lies is no site. Where they leave the face or the level unsaid,
+    the usual one is taken only if no unknown word could have said otherwise.
     """
     words = ["", *vocabulary.POSTURE.sub("posture", " ".join(words_of(text))).split(), ""]
     if vocabulary.ELSEWHERE.intersection(word.lower() for word in words):
@@ -44,7 +47,28 @@ def site_words(text: str) -> list[str]:
     runs = [list(run) for _, run in groupby(marked, bool)]
     if "post" in own:  # "RUL post" may be after a treatment
         runs.append([word for word in own if word != "post"])
-    return own if {_zone(run) for run in runs} - {None} == {_zone(own)} else []
+    if {_zone(run) for run in runs} - {None} != {_zone(own)}:
+        return []
+    _, levels, faces = _said(own)
+    complete = (levels and faces) or _zone(own) == TRACHEA
+    others = [word for word in words[1:-1] if not word.isdigit()]
+    return own if complete or not _has_an_unknown_word(others, marked) else []
+
+
+def _has_an_unknown_word(words: list[str], marked: list[str]) -> bool:
+    """`marked` has those that are of the site. What has a figure in it is an id, and a capital word
+    before the site is a person's name, unless it is nearly a word for a place.
+    """
+    first = next(n for n, word in enumerate(marked) if word)
+    for n, (before, word) in enumerate(pairwise(["", *words])):
+        known = word.lower() in vocabulary.NO_PLACE or before.lower() in vocabulary.THEN_NO_PLACE
+        if marked[n] or known or not word.replace("'", "").isalpha():
+            continue
+        initials = word.isupper() and len(word) <= 2
+        name = n < first and (word.istitle() or initials or marked[first] in CODES)
+        if not name or get_close_matches(word.lower(), _PLACE_WORDS, 1, 0.8):
+            return True
+    return False
 
 
 def _is_of_a_site(before: str, word: str, after: str, has_hand: bool) -> bool:
@@ -62,7 +86,8 @@ def _is_code(before: str, word: str, after: str) -> bool:
         return not (before or after)
     named = [other for other in (before, after) if other.isalpha() and len(other) > 2]
     if word.isupper() or word.lower() == "al":
-        return not named
+        age = word.isupper() and after.isdigit() and len(after) == 2 and after[0] != "0"
+        return not (named or age)
     return not (after in named and after.istitle())
 
 

@@ -11,13 +11,15 @@ LOBES = {  # RLL is the right lower lobe, and RLZ the right lower zone
     for ending in "lz"
 }
 _REGIONS = {
-    "lower": "base basal",
+    "upper": "superior superiorly",
+    "lower": "base basal basilar basally inferior inferiorly",
     "middle": "midzone",
-    "apex": "apical supraclavicular",
+    "apex": "apical apically supraclavicular",
+    "anterior": "anteriorly ventral ventrally",
     "left middle": "lingula",
     "trachea": "trachea tracheal",
-    "lateral": "axilla axillary",
-    "posterior": "scapular",
+    "lateral": "axilla axillary armpit laterally",
+    "posterior": "scapular posteriorly dorsal dorsally rear paravertebral",
     "upper anterior": "infraclavicular",
     "middle anterior": "mammary",
     "lower anterior": "inframammary",
@@ -40,6 +42,31 @@ HINTS = CODES | EVERYDAY | {"lt": "left", "rt": "right", "mid": "middle"}
 KNOWN = {*MEANINGS, *HINTS, "lobe", "zone", "lung", "chest", "field"}
 OF_A_LUNG = {"lobe", "zone", "base", "apex", "lung"}
 ELSEWHERE = {"heart", "cardiac", "sternal", "parasternal", "abdomen", "bowel", "segment"}
+ELSEWHERE |= {"quadrant", "leg", "arm", "limb", "extremity", "thigh", "knee", "neck", "carotid"}
+
+# What a file's name may say that is known to be no place.
+THEN_NO_PLACE = {
+    "pre",
+    "post",
+    "before",
+    "after",
+    "day",
+    "room",
+    "bed",
+    "dr",
+}  # nor is the next word
+_NO_PLACE = """
+    take rec recording recorded file audio sound sounds track ch channel mono stereo
+    copy final new old edit edited export raw filtered test again repeat redo
+    patient pt subject case visit exam week ward side posture sitting standing supine prone
+    breath breaths breathing deep normal clear crackles crackling wheeze wheezes cough
+    am pm morning afternoon evening night today auscultation stethoscope lungs
+    sc mc meditron littmann thinklabs eko core zoom
+    monday tuesday wednesday thursday friday saturday sunday mon tue wed thu fri sat sun
+    january february march april may june july august september october november december
+    jan feb mar apr jun jul aug sep sept oct nov dec
+"""
+NO_PLACE = THEN_NO_PLACE | set(_NO_PLACE.split())
 
 _LYING = r"(lying|laying|lies|laid|lay|sleeping|asleep|resting|turned|rolled|positioned)"
 _HAND = r"(left|right|l|r|lt|rt)"

@@ -35,6 +35,11 @@ class Zone(NamedTuple):
         return (f"on the {self.hand}, " if self.hand else "") + WHERE[self.level, self.face]
 
     @property
+    def in_words(self) -> str:
+        face = {"anterior": "front", "lateral": "side", "posterior": "back"}[self.face]
+        return f"{self.hand} {self.level}, at the {face}" if self.hand else self.where
+
+    @property
     def view(self) -> str:
         """The sides are drawn at the edges of the front."""
         return "back" if self.face == "posterior" else "front"

@@ -49,6 +49,13 @@ def exam(
             help="Use a folder with a file for each site, named after it, or one recording of a walk.",
         ),
     ] = None,
+    site: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FILE=SITE",
+            help="Give a file of that folder its site, as in 'rec1.wav=left base'. May be repeated.",
+        ),
+    ] = None,
     spots: Annotated[
         str | None,
         typer.Option(
@@ -96,6 +103,10 @@ def exam(
     )
     playing = setup.Playing(speed, shared.profile_named(profile_name), partial(open_hearing, hear))
 
+    if site and not (folder and not setup.is_walk(folder)):
+        raise typer.BadParameter(
+            "It goes with --from and a folder. For a list, use --sites.", param_hint="--site"
+        )
     if folder and setup.is_walk(folder) and not resume:
         try:
             conclude(course := setup.from_a_walk(request, folder, channel, spots))
@@ -112,6 +123,7 @@ def exam(
         source = {"kind": "simulated", "seed": seed}
     elif folder:
         source = {"kind": "folder", "folder": str(folder.absolute()), "channel": channel}
+        source |= {"files": _sites_of_files(site)} if site else {}
     earlier, given = open_exam(resume) if resume else None, bool(demo or folder or device)
     if earlier:
         if sites or tour or name or note or detector or calibration or seconds != USUAL_SECONDS:
@@ -133,3 +145,14 @@ def exam(
     else:
         guide, hearing = setup.begin(request, source, playing, shared.say)
     raise typer.Exit(run(guide, hearing, by_keys))
+
+
+def _sites_of_files(pairs: list[str]) -> dict[str, str]:
+    given = {}
+    for file, _, site in (pair.rpartition("=") for pair in pairs):
+        if not file or len(names := shared.chosen_sites(site, None)) != 1:
+            raise typer.BadParameter(
+                "Give a file and one site, as in 'rec1.wav=left base'.", param_hint="--site"
+            )
+        given[Path(file.strip()).name] = names[0]
+    return given

@@ -168,9 +168,7 @@ def _pick(
 ) -> Replayed:
     """The player gets the tapped tracks alone. Both tables go by the channel's number."""
     numbers = [tap.channel or 1 for tap in taps]
-    own = [
-        Tap(n, sites.get(n, tap.site), tracks[n].file) for n, tap in zip(numbers, taps, strict=True)
-    ]
+    own = [Tap(n, sites.get(n, tap.site), tracks[n]) for n, tap in zip(numbers, taps, strict=True)]
     return Replayed(Together([tracks[number] for number in numbers]), own, name)
 
 

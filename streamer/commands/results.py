@@ -37,6 +37,7 @@ def report(
     ] = False,
     reviewer: shared.Reviewer = None,
     name: Annotated[str | None, typer.Option(help="Take only the exams of this patient.")] = None,
+    channel: shared.Channel = None,
 ) -> None:
     """Make one HTML file of a recording or an exam. Given several exams, it shows the change."""
     from streamer.report.page import write_report
@@ -45,10 +46,11 @@ def report(
     method = (
         shared.chosen_method(detector, calibration=calibration) if detector or calibration else None
     )
-    written, cautions = write_report(paths, out, Choice(method, recount, reviewer), name)
-    for caution in cautions:
+    written = write_report(paths, out, Choice(method, recount, reviewer, channel), name)
+    for caution in written.cautions:
         shared.say(caution)
-    print(printable(str(written)))
+    print(printable(str(written.path)))
+    raise typer.Exit(int(written.failed))
 
 
 def review(

@@ -3,13 +3,16 @@
 import shutil
 import statistics
 from collections import deque
+from pathlib import Path
 from typing import NamedTuple
 
 from devices.errors import InputError
+from streamer.analysis import saved_result
 from streamer.chest.sites import spoken
 from streamer.exam.takes import Take, refiled, take_of
 from streamer.store.exam import Exam, ExamSite
-from streamer.store.reviews.listener import EXAMINER, opinion_of, record_opinion
+from streamer.store.reviews.listener import EXAMINER, opinions_of, record_verdict
+from streamer.store.reviews.review import same_name
 from streamer.words.summary import Wording
 
 SPARE = "spare"  # in place of a site's name, for a spot that was heard after the last site
@@ -136,11 +139,27 @@ class Course:
         self.broken |= not isinstance(error, InputError)
 
     def _saved(self, site: ExamSite) -> Examined | None:
+        """A site whose take can't be read is to be heard again."""
         if not (folder := self.exam.counted_take(site)):
             return None
-        opinion, cough = opinion_of(folder, None, EXAMINER), self.exam.take_after_cough(site)
-        after_cough = take_of(cough) if cough else None
-        return Examined(take_of(folder), after_cough, opinion.crackles if opinion else None)
+        if not (take := self._read(folder)):
+            site.status = "pending"
+            return None
+        unused: list[str] = []
+        said = [own for own in opinions_of(folder, unused) if same_name(own.listener, EXAMINER)]
+        self.messages.extend(unused)
+        cough = self.exam.take_after_cough(site)
+        return Examined(
+            take, self._read(cough) if cough else None, said[0].crackles if said else None
+        )
+
+    def _read(self, folder: Path) -> Take | None:
+        try:
+            return take_of(folder)
+        except InputError as error:
+            self.notice = f"{error} That recording must be made again."
+            self.messages.append(self.notice)
+            return None
 
     def _copied(self, own: Examined, site: str) -> Examined:
         take, cough = (each and refiled(self.exam, each, site) for each in own[:2])
@@ -158,7 +177,7 @@ class Course:
     def _keep_opinion(self, site: ExamSite, crackles: bool | None) -> None:
         own = self.examined[site.name]
         try:
-            record_opinion(own.take.folder, None, EXAMINER, crackles)
+            record_verdict(own.take.folder, saved_result(own.take.folder), EXAMINER, crackles)
         except InputError as error:
             self.problems.append(str(error))
             self.messages.append(str(error))

@@ -1,5 +1,6 @@
 """Tells which file of a folder is for which site."""
 
+import unicodedata
 from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
@@ -10,28 +11,46 @@ from devices.files.track_names import track_names
 from streamer.chest.coughs import is_after_cough, without_cough
 from streamer.chest.sites import best_fit, site_in, spoken
 from streamer.chest.tours import STANDARD
+from streamer.words.text import quoted
+
+_GIVEN = 1000  # a score above that of any name
 
 
 class SiteFile(NamedTuple):
     path: Path
     channel: int | None = None
 
+    def __str__(self) -> str:
+        return self.path.name + (f" (channel {self.channel})" if self.channel else "")
+
 
 class SiteFolder:
-    def __init__(self, folder: Path, channel: int | None = None) -> None:
+    def __init__(
+        self, folder: Path, channel: int | None = None, given: dict[str, str] | None = None
+    ) -> None:
+        """`given` has the sites that the user gave, by the names of their files."""
         if not folder.is_dir():
             raise InputError(f"{folder} is not a folder.")
         shown = [path for path in sorted(folder.iterdir()) if not path.name.startswith(".")]
         self.folder = folder
         self.sounds = [path for path in shown if looks_like_audio(path)]
+        by_name = {unicodedata.normalize("NFC", path.name): path for path in self.sounds}
+        self._given: dict[SiteFile, str] = {}
+        for name, site in (given or {}).items():
+            if not (path := by_name.get(unicodedata.normalize("NFC", name))):
+                raise InputError(f"{folder} has no sound file called {name}.")
+            self._given[SiteFile(path, channel)] = site
         self._names = {
-            SiteFile(path, channel): [without_cough(path.stem), *track_names(path).values()]
+            file: names
             for path in self.sounds
+            if SiteFile(path, channel) not in self._given
+            for file, names in _named_sounds(path, channel).items()
         }
 
     def sites(self) -> list[str]:
         """The standard seven, unless its files name others."""
-        named = dict.fromkeys(site for names in self._names.values() if (site := site_in(*names)))
+        found = [site_in(*names) for names in self._names.values()]
+        named = dict.fromkeys(filter(None, [*found, *self._given.values()]))
         return STANDARD if named.keys() <= set(STANDARD) else list(named)
 
     def files(self, sites: list[str]) -> dict[tuple[str, bool], SiteFile]:
@@ -42,12 +61,18 @@ class SiteFolder:
         for file, names in self._names.items():
             if fit := best_fit(names, sites):
                 claims[fit[0], is_after_cough(file.path.stem)].append((fit[1], file))
+        for file, site in self._given.items():
+            if not (fit := best_fit([site], sites)):
+                raise InputError(
+                    f"{file.path.name} is given to {spoken(site)}, which this exam lacks."
+                )
+            claims[fit[0], is_after_cough(file.path.stem)].append((_GIVEN, file))
         for (site, after_cough), own in claims.items():
             best = max(score for score, _ in own)
             first, *others = (file for score, file in own if score == best)
             if others:
                 raise InputError(
-                    f"Both {first.path.name} and {others[0].path.name} are for the site "
+                    f"Both {first} and {others[0]} are for the site "
                     f"{spoken(site)}. Keep one in {self.folder}."
                 )
             if (site, False) in claims:
@@ -55,6 +80,22 @@ class SiteFolder:
         if not files:
             doubtful = f" {self.sounds[0].name} leaves it in doubt." if self.sounds else ""
             raise InputError(
-                f"No file in {self.folder} is plainly named after a site, as in {sites[-1]}.wav.{doubtful}"
+                f"No file in {self.folder} is plainly named after a site, as in {sites[-1]}.wav.{doubtful} "
+                f"{cure(self.sounds[0]) if self.sounds else ''}".strip()
             )
         return files
+
+
+def cure(path: Path) -> str:
+    return f"To give a file its site, add: --site {quoted(f'{path.name}=left base')}"
+
+
+def _named_sounds(path: Path, channel: int | None) -> dict[SiteFile, list[str]]:
+    """A track's name speaks only for that track's sound. The file's speaks unless tracks differ."""
+    stem, tracks = without_cough(path.stem), track_names(path)
+    named = {n: name for n, name in tracks.items() if channel in (None, n) and site_in(name)}
+    if len(named) > 1:
+        return {SiteFile(path, n): [name] for n, name in named.items()}
+    if named:
+        return {SiteFile(path, min(named)): [stem, *named.values()]}
+    return {SiteFile(path, channel): [stem]}

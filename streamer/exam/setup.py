@@ -10,10 +10,12 @@ from devices.capture.profiles import Profile
 from devices.errors import InputError
 from devices.listing import Device
 from streamer.analysis import analyze_file
+from streamer.chest.reader import zone_of
+from streamer.chest.sites import spoken
 from streamer.chest.tours import STANDARD
 from streamer.exam import sources, walk
 from streamer.exam.course import Course
-from streamer.exam.folder import SiteFile, SiteFolder
+from streamer.exam.folder import SiteFile, SiteFolder, cure
 from streamer.exam.guide import Guide
 from streamer.exam.hands_free import HandsFree
 from streamer.exam.timed import Timed
@@ -120,13 +122,18 @@ def resume(
 
 
 def _folder_of(source: dict[str, Any]) -> SiteFolder:
-    return SiteFolder(Path(str(source.get("folder"))), source.get("channel"))
+    return SiteFolder(Path(str(source.get("folder"))), source.get("channel"), source.get("files"))
 
 
 def _tell_of_files(folder: SiteFolder, files: dict[tuple[str, bool], SiteFile], say: Say) -> None:
+    for (site, after_cough), file in files.items():
+        zone, when = zone_of(site), ", after a cough" if after_cough else ""
+        say(f"{file} is {spoken(site)}{when}: {zone.in_words if zone else 'a site off the map'}.")
     used = {own.path for own in files.values()}
-    if names := ", ".join(path.name for path in folder.sounds if path not in used):
+    if unused := [path for path in folder.sounds if path not in used]:
+        names = ", ".join(path.name for path in unused)
         say(f"Left out, since no site of this exam is plainly in the name: {names}")
+        say(cure(unused[0]))
 
 
 def _guide(

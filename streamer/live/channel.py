@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from devices.files.audio_file import AudioFile
+from devices.files.together import Track
 from devices.source import Source, Tell
 from dsp.events import Event
 from dsp.samples import Samples
@@ -33,7 +34,7 @@ class Tap(NamedTuple):
 
     channel: int | None = None  # as the user numbers it; None for the one that breathes
     site: str | None = None
-    file: AudioFile | None = None  # where several are played, its own
+    track: Track | None = None  # where several are played, its own
     keys: Sequence[SpotKey] = ()  # that were pressed when it was recorded
 
 
@@ -73,10 +74,17 @@ class Channel:
     def label(self) -> str:
         if not self._labelled:
             return ""
-        site, file, number = self.tap.site, self.tap.file, f"channel {self.tap.channel}"
+        site, track, number = self.tap.site, self.tap.track, f"channel {self.tap.channel}"
         if site:
             return f"{spoken(site)} ({number})"
-        return f"{file.name} ({number})" if file and file.name != self.source.name else number
+        if not track or track.file.name == self.source.name:
+            return number
+        own = f", its channel {track.channel}" if track.file.channels > 1 else ""
+        return f"{number} ({track.file.name}{own})"
+
+    @property
+    def _origin(self) -> AudioFile | Source:
+        return self.tap.track.file if self.tap.track else self.source
 
     @property
     def title(self) -> str:
@@ -84,7 +92,7 @@ class Channel:
 
     @property
     def warnings(self) -> list[str]:
-        return [*(self.tap.file or self.source).warnings, *self.faults, *self.method.warnings]
+        return [*self._origin.warnings, *self.faults, *self.method.warnings]
 
     @property
     def about(self) -> dict[str, Any]:
@@ -95,7 +103,7 @@ class Channel:
             "channel": self._labelled and tap.channel,
             "site": tap.site,
         }
-        named = {"name": (tap.file or source).name, "sample_rate": source.rate}
+        named = {"name": self._origin.name, "sample_rate": source.rate}
         return named | {name: value for name, value in known.items() if value}
 
     def tell(self, message: str) -> None:

@@ -138,5 +138,8 @@ class Session:
             self.tell(f"The sound is on channel {self.input}. --channel overrides that.")
         if self._follower.others and not self._told_of_others:
             self._told_of_others = True
-            self.tell(f"{self.source.name} {left_out(self._follower.others)}")
+            self.tell(
+                f"{self.source.name} {left_out(self._follower.others)} Choose one with --channel. "
+                "To hear them all, run: cracklescope listen --channel all"
+            )
         return samples

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from devices.errors import InputError
 from streamer.chest.sites import spoken
 from streamer.chest.zones import USUAL_FACE
-from streamer.report.sentences import listed, what_changed
-from streamer.report.subjects import Choice, Site, read_subject
+from streamer.report.sentences import listed, what_changed, who_heard_what
+from streamer.report.subjects import Choice, Site, Subject, read_subject
 from streamer.report.visits import Visits
 from streamer.store.exam import Exam, is_exam, open_exam
 from streamer.words.coughs import after_a_cough
@@ -17,6 +17,7 @@ from streamer.words.summary import Wording
 SIGNATURE = "This is the reading of a crackle monitor (cracklescope)"
 _LEVELS = {"apex": "apices", "upper": "upper zones", "middle": "mid zones", "lower": "lower zones"}
 _FACES = {"anterior": "at the front", "lateral": "at the side", "posterior": "at the back"}
+_HEARD = {"crackles": "crackles", "clear": "no crackles"}
 _OPENINGS = {
     "likely": "Crackles likely",
     "unsure": "Unsure",
@@ -33,9 +34,14 @@ def notes(visits: Visits) -> list[str]:
     simulated = " Simulated sound, not a patient's." if visit.simulated else ""
     lines = [
         f"Lung sounds{who}, {visit.date}.{simulated}",
-        " ".join(_by_ear(sites)),
+        " ".join(_by_ear(visit, sites)),
         " ".join(_by_the_monitor(sites)),
         what_changed(visits),
+        *(
+            f"{spoken(site.name).capitalize()}: the recording can't be read."
+            for site in visit.sites
+            if site.problems and not site.result
+        ),
         *(caution.words for caution in visits.cautions),
         f"{SIGNATURE}{_corrected(sites)}. It is not a diagnosis.",
     ]
@@ -53,15 +59,22 @@ def notes_of_exam(exam: Exam) -> list[str]:
     return notes(Visits(subjects))
 
 
-def _by_ear(sites: list[Site]) -> Iterator[str]:
-    for crackles, words in ((True, "crackles"), (False, "no crackles")):
-        if own := [site for site in sites if site.opinion and site.opinion.crackles == crackles]:
-            yield f"By ear, {words}{_at(own, sites)}."
+def _by_ear(visit: Subject, sites: list[Site]) -> Iterator[str]:
+    if visit.by_ear:
+        said = (
+            who_heard_what(visit.opinions) if visit.by_ear == "disputed" else _HEARD[visit.by_ear]
+        )
+        yield f"By ear, {said}."
+    for word, said in _HEARD.items():
+        if own := [site for site in sites if site.by_ear == word]:
+            yield f"By ear, {said}{_at(own, sites)}."
+    for site in (site for site in sites if site.by_ear == "disputed"):
+        yield f"By ear{_at([site], sites)}, {who_heard_what(site.opinions)}."
 
 
 def _by_the_monitor(sites: list[Site]) -> Iterator[str]:
     heard = [site for site in sites if site.heard]
-    if any(site.opinion for site in sites) and heard:
+    if any(site.by_ear for site in sites) and heard:
         yield "By the monitor:"
     first = True
     for verdict, opening in _OPENINGS.items():

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -18,10 +18,11 @@ from streamer.findings.summary import ENOUGH_BREATHS
 from streamer.live.warmup import warm_up
 from streamer.report import notes as record
 from streamer.report import pictures
-from streamer.report.sentences import what_changed, what_was_heard
+from streamer.report.sentences import what_changed, what_was_heard, who_heard_what
 from streamer.report.subjects import (
     Choice,
     Site,
+    Subject,
     is_collection,
     paired_by_cough,
     read_subject,
@@ -59,17 +60,23 @@ _NOTES = ".txt"
 _SIGNATURE = b'<meta name="generator" content="cracklescope'
 
 
+class Written(NamedTuple):
+    path: Path
+    cautions: list[str]  # what the user should know before trusting it
+    failed: bool  # an input could not be read, and is left out
+
+
 def write_report(
     paths: list[Path], out: Path | None, choice: Choice, name: str | None = None
-) -> tuple[Path, list[str]]:
-    """Returns the file, and what the user should know before trusting it. `name` picks a patient."""
+) -> Written:
+    """`name` picks a patient."""
     words = [paths[-1].resolve().stem, *re.findall(r"\w+", (name or "").lower())]
     out = out or Path(f"{'-'.join(words)}.html")
     _check_out(out)
     walk = Walk()
     found = list(dict.fromkeys(each for path in paths for each in subjects_in(path, walk)))
     if name is not None:
-        found = _of_patient(found, name)
+        found = _of_patient(found, name, walk.problems)
     if len(found) > MOST_SUBJECTS:
         raise InputError(
             f"That is {len(found)} exams and recordings, and a report holds up to {MOST_SUBJECTS}. "
@@ -77,13 +84,15 @@ def write_report(
         )
     if all(path.exists() for path in found):
         warm_up(choice.method or Method())
-    subjects = [read_subject(path, choice) for path in found]
+    subjects = _read(found, choice, walk.problems)
     shifts = {site.counted_by.shift for own in subjects for site in own.sites if site.counted_by}
     if choice.recount and len(shifts) > 1:  # only --calibration can say which one is meant
-        subjects = [read_subject(path, choice._replace(method=Method())) for path in found]
+        subjects = _read(found, choice._replace(method=Method()), [])
     subjects = paired_by_cough(subjects)
     corrected = any(subject.corrected for subject in subjects)
-    judged = corrected or any(own.opinion or any(s.opinion for s in own.sites) for own in subjects)
+    judged = corrected or any(
+        own.opinions or any(s.opinions for s in own.sites) for own in subjects
+    )
     if choice.reviewer and not same_name(choice.reviewer, NOBODY) and not judged:
         raise InputError(f"None of this has corrections by {choice.reviewer}.")
     # Exams that were named one by one are meant to be compared. A folder may hold a whole ward's.
@@ -92,7 +101,10 @@ def write_report(
     for exam in (subject for subject in subjects if subject.exam and subject not in nameless):
         patients[exam.patient * by_name].append(exam)
     courses = [Visits(exams) for exams in patients.values()]
-    notes = [*walk.problems, *filter(None, [walk.note])]
+    problems = [
+        *dict.fromkeys([*walk.problems, *(each for own in subjects for each in own.problems)])
+    ]
+    notes = [walk.note] if walk.note else []
     if len(courses) > 1:
         notes.append(
             f"This report holds the exams of {len(courses)} patients, going by their different names: "
@@ -106,17 +118,36 @@ def write_report(
             "so they are not compared. To compare them, name their folders one by one."
         )
     every = [*courses, *(Visits([each]) for each in subjects if not each.exam)]
+    warnings = [w for each in subjects for s in each.sites if s.result for w in s.result.warnings]
+    unused = [
+        *dict.fromkeys(own for own in warnings if "is not used" in own and own not in problems)
+    ]
     if out.suffix.lower() == _NOTES:
         texts = ("".join(f"{printable(line)}\n" for line in record.notes(own)) for own in every)
         write_atomically(out, ["\n".join(texts)])
     else:
-        write_atomically(out, _page(every, notes, corrected))
-    warnings = [w for each in subjects for s in each.sites if s.result for w in s.result.warnings]
-    unused = dict.fromkeys(warning for warning in warnings if "is not used" in warning)
-    return out, [*notes, *unused, *(str(caution) for own in courses for caution in own.cautions)]
+        write_atomically(out, _page(every, notes, [*problems, *unused], corrected))
+    cautions = [str(caution) for own in courses for caution in own.cautions]
+    return Written(out, [*problems, *notes, *unused, *cautions], bool(problems))
 
 
-def _page(courses: list[Visits], notes: list[str], corrected: bool) -> Iterator[str]:
+def _read(paths: list[Path], choice: Choice, problems: list[str]) -> list[Subject]:
+    """One that can't be read is named and left out, unless that leaves none."""
+    subjects, errors = [], []
+    for path in paths:
+        try:
+            subjects.append(read_subject(path, choice))
+        except InputError as error:
+            errors.append(error)
+    if not subjects:
+        raise errors[0]
+    problems += [f"{error} It is left out." for error in errors]
+    return subjects
+
+
+def _page(
+    courses: list[Visits], notes: list[str], left_out: list[str], corrected: bool
+) -> Iterator[str]:
     environment = Environment(
         loader=PackageLoader("streamer.report"),
         autoescape=True,
@@ -132,6 +163,8 @@ def _page(courses: list[Visits], notes: list[str], corrected: bool) -> Iterator[
         trust=f"{TRUST} {WHEEZE_TRUST}",
         corrected=corrected,
         notes=notes,
+        left_out=left_out,
+        who_heard_what=who_heard_what,
         origins=ORIGINS,
         repeatability=REPEATABILITY,
         detail=_detail,
@@ -159,10 +192,15 @@ def _check_out(out: Path) -> None:
                 )
 
 
-def _of_patient(paths: list[Path], name: str) -> list[Path]:
+def _of_patient(paths: list[Path], name: str, problems: list[str]) -> list[Path]:
     if missing := [path for path in paths if not path.exists()]:
         raise InputError(f"{missing[0]} does not exist.")
-    names = {path: open_exam(path).name for path in paths if is_exam(path)}
+    names = {}
+    for path in filter(is_exam, paths):
+        try:
+            names[path] = open_exam(path).name
+        except InputError as error:
+            problems.append(f"{error} Whose exam it is can't be told, so it is left out.")
     own = [path for path in names if patient_key(names[path]) == patient_key(name)]
     if not own:
         there = ", ".join(sorted(set(filter(None, names.values())))) or "none"

@@ -1,6 +1,7 @@
 """What a report is about: exams and single recordings, brought to one shape."""
 
 import contextlib
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -9,11 +10,12 @@ from typing import NamedTuple
 from devices.errors import InputError
 from dsp.events import Spot
 from dsp.spots import AFTER_COUGH
-from streamer.analysis import analyze_file
+from streamer.analysis import analyze_file, saved_result
 from streamer.chest.coughs import is_after_cough, without_cough
 from streamer.chest.reader import zone_of
 from streamer.chest.sites import site_in
 from streamer.chest.zones import Zone
+from streamer.findings import lead
 from streamer.findings.summary import Summary
 from streamer.store.dates import Heard
 from streamer.store.exam import MANIFEST_NAME, Exam, is_exam, open_exam
@@ -23,13 +25,11 @@ from streamer.store.finding import Walk
 from streamer.store.method import Method
 from streamer.store.recording import AUDIO_NAME, is_recording, open_sound
 from streamer.store.result import RESULT_NAME, Result, load, summarise
-from streamer.store.reviews.listener import Opinion, opinion_of
-from streamer.store.reviews.review import NOBODY, channel_of, reviewed_sound
+from streamer.store.reviews.listener import Opinion, opinions_of
+from streamer.store.reviews.review import NOBODY, channel_of, reviewed_sound, same_name
 from streamer.store.reviews.reviewers import with_corrections
 from streamer.words.coughs import after_a_cough
 from streamer.words.summary import Wording
-
-_CRACKLING_FROM = 2  # a reviewer's crackles in a breath
 
 
 class Choice(NamedTuple):
@@ -56,11 +56,13 @@ class Site:
     path: Path | None = None
     result: Result | None = None
     missing: str = ""  # why there is no result
-    opinion: Opinion | None = None  # a listener's own
+    opinions: Sequence[Opinion] = ()  # the listeners' own verdicts
     altered: bool = False  # its sound has a warning
     spot: Spot | None = None  # which it is, if its recording has several
     after_cough: "Site | None" = None
     uncorrected: Result | None = None
+    problems: Sequence[str] = ()  # files of it that can't be read
+    has_sound: bool = False
 
     @property
     def zone(self) -> Zone | None:
@@ -118,10 +120,6 @@ class Site:
         return bool(self.result and self.result.simulated)
 
     @property
-    def has_sound(self) -> bool:
-        return self.path is not None and (self.path.is_file() or is_recording(self.path))
-
-    @property
     def heard(self) -> bool:
         return self.summary.enough
 
@@ -133,13 +131,12 @@ class Site:
         return self.missing or self.words.no_reading
 
     @property
-    def finding(self) -> str | None:
-        """The listener has the last word, also by counting every breath. Else it is the monitor's."""
-        if self.opinion:
-            return self.opinion.words
-        if self.heard and self.corrected and not self.summary.verdict:
-            return "crackles" if (self.summary.median or 0) >= _CRACKLING_FROM else "clear"
-        return self.summary.verdict if self.heard else None
+    def by_ear(self) -> lead.ByEar | None:
+        return lead.by_ear(bool(own.crackles) for own in self.opinions)
+
+    @property
+    def finding(self) -> lead.Finding | None:
+        return lead.finding(self.by_ear, self.summary)
 
 
 @dataclass(eq=False)
@@ -147,7 +144,7 @@ class Subject:
     title: str
     sites: list[Site]
     exam: Exam | None = None
-    opinion: Opinion | None = None  # of a whole recording that has several spots
+    opinions: Sequence[Opinion] = ()  # of a whole recording that has several spots
 
     @property
     def dated(self) -> Heard:
@@ -175,17 +172,23 @@ class Subject:
         return self.exam.patient if self.exam else ""
 
     @property
+    def by_ear(self) -> lead.ByEar | None:
+        return lead.by_ear(bool(own.crackles) for own in self.opinions)
+
+    @property
+    def problems(self) -> list[str]:
+        return [each for site in self.sites for own in site.with_cough for each in own.problems]
+
+    @property
     def together(self) -> bool:
         return bool(self.exam and self.exam.together)
 
-    @property
-    def device(self) -> str:
+    def device_at(self, site: Site) -> str:
         """Files don't say what recorded them, but another rate means another device or setting."""
-        sources = [site.result.source for site in self.sites if site.result]
+        source = site.result.source if site.result else {}
         if self.exam and self.exam.source.get("kind") == "microphone":
-            return " and ".join(sorted({str(source["name"]) for source in sources}))
-        rates = sorted({str(source.get("sample_rate")) for source in sources})
-        return f"files at {' and '.join(rates)} Hz"
+            return str(source.get("name"))
+        return f"a file at {source.get('sample_rate')} Hz"
 
     @property
     def simulated(self) -> bool:
@@ -274,7 +277,10 @@ def _whole_of(path: Path) -> Path:
 
 
 def _take(exam: Exam, name: str, folder: Path, choice: Choice) -> Site:
-    site = read_site(folder, choice)
+    try:
+        site = read_site(folder, choice)
+    except InputError as error:
+        return Site(name, missing="can't be read", problems=[str(error)])
     spot = site_spot(site.result) if site.result and not exam.together else None
     return site.at(spot, name) if spot else replace(site, name=name)
 
@@ -289,16 +295,16 @@ def _recording(path: Path, choice: Choice) -> Subject:
         return Subject(title, [replace(whole, name=name)])
     sites: list[Site] = []
     for number, spot in enumerate(spots, 1):
-        site = replace(whole.at(spot, f"spot-{number}"), opinion=None)
+        site = replace(whole.at(spot, f"spot-{number}"), opinions=())
         if spot.label == AFTER_COUGH and sites and not sites[-1].after_cough:
             sites[-1].after_cough = replace(site, name=_after_cough(site.name))
         else:
             sites.append(site)
     if len(sites) > 1:
-        return Subject(title, sites, opinion=whole.opinion)
+        return Subject(title, sites, opinions=whole.opinions)
     assert sites[0].after_cough is not None
     sites[0].after_cough.name = _after_cough(name)
-    return Subject(title, [replace(sites[0], name=name, opinion=whole.opinion)])
+    return Subject(title, [replace(sites[0], name=name, opinions=whole.opinions)])
 
 
 def read_site(path: Path, choice: Choice) -> Site:
@@ -310,14 +316,45 @@ def read_site(path: Path, choice: Choice) -> Site:
     if path.suffix.lower() == ".json":
         result = load(path)
         path, channel = _sound_of(path, result), channel_of(result)
-    elif (path / RESULT_NAME).is_file() and not (is_recording(path) and afresh):
-        result, afresh = load(path), False  # its sound may be deleted
+    elif (path / RESULT_NAME).is_file() and not (afresh and not _sound_problem(path, channel)):
+        result, afresh = saved_result(path), False  # its sound may be deleted
     if afresh or not result:
         result = analyze_file(open_sound(path, channel), choice.method)
-    shown = with_corrections(path, result, choice.reviewer or (NOBODY if afresh else None))
-    opinion = opinion_of(path, channel_of(result), choice.reviewer)
-    altered = any("is not used" not in warning for warning in result.warnings)
-    return Site("recording", path, shown, "", opinion, altered, uncorrected=result)
+    unused = [warning for warning in result.warnings if "is not used" in warning]
+    altered, problems = len(unused) < len(result.warnings), []
+    try:
+        shown = with_corrections(path, result, choice.reviewer or (NOBODY if afresh else None))
+    except InputError as error:
+        shown, problems = result, [f"{error} It is not used."]
+    opinions = [
+        own
+        for own in opinions_of(path, unused)
+        if own.channel == channel_of(result)
+        and same_name(own.listener, choice.reviewer or own.listener)
+    ]
+    shown = replace(shown, warnings=[*dict.fromkeys([*shown.warnings, *unused])])
+    lost = _sound_problem(path, channel_of(result))
+    problems += [lost] if lost and (path.is_file() or (path / AUDIO_NAME).exists()) else []
+    return Site(
+        "recording",
+        path,
+        shown,
+        "",
+        opinions,
+        altered,
+        uncorrected=result,
+        problems=problems,
+        has_sound=not lost,
+    )
+
+
+def _sound_problem(path: Path, channel: int | None) -> str:
+    """Empty if its sound can be read."""
+    try:
+        next(open_sound(path, channel or 1).blocks())
+    except InputError as error:
+        return str(error)
+    return ""
 
 
 def _sound_of(document: Path, result: Result) -> Path:

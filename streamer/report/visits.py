@@ -3,12 +3,21 @@
 from itertools import pairwise
 from typing import NamedTuple
 
+from streamer.chest.sites import spoken
 from streamer.chest.zones import Zone
 from streamer.findings.change import Change, change
 from streamer.report.subjects import Site, Subject
 from streamer.store.reviews.review import NOBODY
 
 _DATE_IT = "To set a date, run `cracklescope exam --resume FOLDER --date YYYY-MM-DD`."
+_BY_EAR: dict[tuple[str | None, str | None], str] = {  # from the word then, and the word now
+    ("crackles", "clear"): "the listener no longer hears crackles",
+    ("clear", "crackles"): "the listener hears new crackles",
+    ("crackles", "crackles"): "the listener still hears crackles",
+    ("clear", "clear"): "the listener still hears no crackles",
+    (None, "crackles"): "the listener now hears crackles",
+    (None, "clear"): "the listener now hears no crackles",
+}
 
 
 class Caution(NamedTuple):
@@ -29,6 +38,8 @@ class Row(NamedTuple):
     no_change: str = "can't compare"  # why there is none
     others: tuple[str, ...] = ()  # what changed but for the count
     before: Site = Site("")
+    by_ear: str = ""  # what the listener's word at the newest visit says of a change
+    devices: tuple[str, str] = "", ""  # then and now
 
     @property
     def direction(self) -> str:
@@ -46,7 +57,7 @@ class Visits:
         self._crowded = {zone for own in zones for zone in own if own.count(zone) > 1}
         examined = {self._place(site) for site in sites if site.result or not compared}
         places = dict.fromkeys(place for place in map(self._place, sites) if place in examined)
-        self.rows = [self._row(place) for place in places]
+        self.rows = [self._with_the_ear(self._row(place)) for place in places]
         self.cautions = self._cautions() if compared else []
 
     def _place(self, site: Site) -> Zone | str:
@@ -74,11 +85,27 @@ class Visits:
         if why := next((why for why, holds in unlike.items() if holds), ""):
             return Row(name, sites, no_change=why)
         step, others = _step(before, after), _other_changes(before, after)
-        if since.device != newest.device and (step.clear or others):
+        devices = since.device_at(before), newest.device_at(after)
+        if devices[0] != devices[1] and (step.clear or others):
             step, others = step._replace(doubt="heard through another device"), ()
         elif (before.altered or after.altered) and step.clear:
             step = step._replace(doubt="a recording has a warning")
-        return Row(name, sites, since, step, others=others, before=before)
+        return Row(name, sites, since, step, others=others, before=before, devices=devices)
+
+    def _with_the_ear(self, row: Row) -> Row:
+        """Her word is set against the last word on that site, whatever became of the counts."""
+        earlier = [n for n, site in enumerate(row.sites[:-1]) if site.finding]
+        if not earlier or row.sites[-1].by_ear not in ("crackles", "clear"):
+            return row
+        since, newest = self.exams[earlier[-1]], self.exams[-1]
+        if (
+            not since.dated.is_before(newest.dated)
+            or len({since.patient, newest.patient} - {""}) > 1
+        ):
+            return row
+        then, now = row.sites[earlier[-1]].by_ear, row.sites[-1].by_ear
+        words = _BY_EAR.get((then, now)) or _BY_EAR[None, now]
+        return row._replace(by_ear=words, since=row.since or since)
 
     def _cautions(self) -> list[Caution]:
         exams, cautions = self.exams, []
@@ -98,8 +125,14 @@ class Visits:
             cautions.append(
                 Caution("Some of these exams are of simulated sound, and some of real sound.")
             )
-        if len(devices := dict.fromkeys(exam.device for exam in exams if not exam.simulated)) > 1:
-            words = "These exams were heard through different devices, which can change the count."
+        if unlike := [row for row in self.rows if row.devices[0] != row.devices[1]]:
+            where = (
+                ""
+                if len(unlike) == len(self.rows)
+                else f" at {', '.join(spoken(row.name) for row in unlike)}"
+            )
+            words = f"These exams were heard through different devices{where}, which can change the count."
+            devices = dict.fromkeys(device for row in unlike for device in row.devices)
             cautions.append(Caution(words, f"They are: {'; '.join(devices)}."))
         if len({exam.corrected for exam in exams}) > 1:
             words = (
@@ -124,10 +157,8 @@ def _step(before: Site, after: Site) -> Change:
 
 
 def _other_changes(before: Site, after: Site) -> tuple[str, ...]:
-    """A listener's word is set only against a listener's, and the monitor's against its own."""
+    """Those of the monitor's own verdict, and of wheezing."""
     changes = []
-    if before.opinion and after.opinion and before.finding != after.finding:
-        changes.append(f"by ear {before.finding}, now {after.finding}")
     verdicts = [own.summary.verdict for own in (before, after)]
     if all(verdicts) and verdicts[0] != verdicts[1]:
         changes.append(f"was {verdicts[0]}, now {verdicts[1]}")

@@ -19,17 +19,17 @@ from streamer.report import pictures
 from streamer.report.subjects import Site
 from streamer.store.documents import checked, read_event
 from streamer.store.result import fields
-from streamer.store.reviews.listener import opinion_of, record_opinion
+from streamer.store.reviews.listener import verdict_by
 from streamer.store.reviews.review import (
     BreathEdit,
     MarkEdit,
-    Review,
     WheezeEdit,
+    blank_review,
     channel_of,
     read_review,
     review_path,
-    sound_digest,
 )
+from streamer.store.reviews.safeguards import Sound
 from streamer.words.spots import spot_name
 from streamer.words.summary import STATE_WORDS
 
@@ -48,7 +48,7 @@ class Desk:
         assert site.result is not None
         self._source = site.path
         self.path = review_path(site.path, reviewer, channel_of(site.result))
-        self._blank = Review(reviewer, blind, sound_digest(site.path), site.result, wheezes={})
+        self._blank = blank_review(site.path, site.result, reviewer, blind)
         self._lock = threading.Lock()
         self._tab, self._sequence = "", 0
         self._read()
@@ -56,7 +56,8 @@ class Desk:
     def _read(self) -> None:
         blank, self._stamp = self._blank, self._stamp_now()
         self.review = read_review(self.path) if self.path.exists() else blank
-        if self.review.sound != blank.sound or self.review.channel != blank.channel:
+        same = Sound(self._source).matches(self.review.sound, self.review.samples)
+        if not same or self.review.channel != blank.channel:
             raise InputError(
                 f"{self.path} was made of other sound. It is kept: choose another --name."
             )
@@ -65,6 +66,11 @@ class Desk:
                 f"{self.path} was made with the detector's marks in view, so it can't go on blind. "
                 "Choose another --name."
             )
+        self.review.samples = blank.samples
+        if (
+            verdict := verdict_by(blank.reviewer, self._source, blank.channel)
+        ) != self.review.verdict:
+            self.review = self.review.with_verdict(verdict)  # an earlier release saved it
 
     def put_away(self) -> None:
         """Frees the sound, which is read again if it is wanted."""
@@ -95,6 +101,7 @@ class Desk:
             self._read()
             self._tab, self._sequence = secrets.token_hex(8), 0
             review, detected = self.review, self.review.detected
+            verdict = {} if review.verdict is None else {"own": {"crackles": review.verdict}}
             shown = {"start", "end", "inspiration_end", "usable", "partial"}
             times = repr([crackle.time for crackle in detected.crackles] + detected.breaths)
             return {
@@ -112,7 +119,6 @@ class Desk:
                     for n, spot in enumerate(detected.spots, 1)
                     if len(detected.spots) > 1
                 ],
-                "opinion": self._opinion(),
                 "calibration": detected.calibration and detected.calibration["name"],
                 "simulated": detected.simulated,
                 "suggestions": [] if review.blind else [fields(click) for click in detected.clicks],
@@ -129,19 +135,8 @@ class Desk:
                         for id, breath in review.proposed_breaths().items()
                     },
                 },
-                "edits": {"wheezes": {}} | review.edits(),
+                "edits": {"wheezes": {}, "verdict": verdict} | review.edits(),
             }
-
-    def judge(self, crackles: bool | None) -> dict[str, Any]:
-        """The reviewer's own verdict on the whole recording."""
-        with self._lock:
-            crackles = checked("crackles", crackles, bool | None)
-            record_opinion(self._source, self.review.channel, self.review.reviewer, crackles)
-            return {"opinion": self._opinion()}
-
-    def _opinion(self) -> bool | None:
-        own = opinion_of(self._source, self.review.channel, self.review.reviewer)
-        return own.crackles if own else None
 
     def edit(self, patch: dict[str, Any]) -> dict[str, Any]:
         """Returns the patch's marks as measured, once all of it is on disk. None takes an edit back."""
@@ -175,8 +170,12 @@ class Desk:
             if wheezes:
                 standing = (review.wheezes or {}) | wheezes
                 review.wheezes = {id: edit for id, edit in standing.items() if edit}
+            for own in patch.get("verdict", {}).values():
+                review = review.with_verdict(
+                    checked("crackles", own["crackles"], bool) if own else None
+                )
             review.check()
-            review.save(self.path)
+            review.save(self.path, corrections=bool(marks or breaths or wheezes))
             self.review, self._stamp, self._sequence = review, self._stamp_now(), patch["sequence"]
             return {id: fields(edit.crackle) for id, edit in marks.items() if edit}
 

@@ -23,7 +23,7 @@ def serve(worklist: Worklist, port: int | None, browser: bool, say: Callable[[st
             pass
         server.shutdown()
     for path in worklist.saved():
-        say(f"Corrections are in {path}")
+        say(f"Your review is in {path}")
     if len(progress := worklist.progress()) > 1:
         say(f"{progress.count('finished')} of {len(progress)} recordings are finished.")
 

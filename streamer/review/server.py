@@ -111,8 +111,6 @@ class _Handler(BaseHTTPRequestHandler):
         body, (desk, rest) = self.rfile.read(length), self._desk(route)
         if desk and rest == "open":
             return _json(desk.open())
-        if desk and rest == "judge":
-            return _json(desk.judge(json.loads(body)["crackles"]))
         return _json(desk.edit(json.loads(body))) if desk and rest == "edit" else None
 
     def _desk(self, route: str) -> tuple[Desk | None, str]:

@@ -18,6 +18,7 @@ from streamer.store.exam import is_exam, open_exam
 from streamer.store.finding import Walk
 from streamer.store.method import Method
 from streamer.store.recording import is_recording, open_sound
+from streamer.store.reviews.listener import opinions_of
 from streamer.store.reviews.review import (
     NOBODY,
     Review,
@@ -28,7 +29,7 @@ from streamer.store.reviews.review import (
 )
 from streamer.words.text import clock
 
-Progress = Literal["", "begun", "finished"]
+Progress = Literal["", "begun", "finished", "unreadable"]
 _KEPT_DESKS = 4  # each holds its recording's sound
 
 
@@ -53,6 +54,7 @@ class Worklist:
         self._method = method
         self._reviewer, self._blind, walk = reviewer, blind, Walk()
         self._desks: dict[int, Desk] = {}
+        self._unreadable: set[int] = set()
         self._lock = threading.Lock()
         path = path.parent if is_exam(path.parent) and path.name == "exam.json" else path
         exam = open_exam(path) if is_exam(path) else None
@@ -73,25 +75,46 @@ class Worklist:
             if review := self._saved_review(entry):
                 self._earlier[number] = _progress_of(review)
                 self._began_blind |= review.blind
+            unused: list[str] = []
+            for own in opinions_of(entry.path, unused):
+                if same_name(own.listener, reviewer) and entry.channel in (None, own.channel):
+                    self._earlier[number] = self._earlier.get(number) or "finished"
+            for warning in unused:
+                say(warning)
         if self._began_blind and not blind:
             say(f"{reviewer} began blind here, so the recordings that are not begun are blind too.")
-        if len(self.entries) == 1 or is_exam(path):  # so that what is wrong is said here and now
-            self.desk(self.first_unfinished())
+        if len(self.entries) == 1 or is_exam(path):
+            self._open_the_first(say)
+
+    def _open_the_first(self, say: Callable[[str], None]) -> None:
+        """So that what is wrong is said here and now."""
+        for _ in self.entries:
+            try:
+                self.desk(self.first_unfinished())
+                return
+            except InputError as error:
+                if set(self.progress()) == {"unreadable"}:
+                    raise
+                say(f"{error} It is passed over.")
 
     def desk(self, number: int) -> Desk:
         with self._lock:
             if number not in self._desks:
-                self._desks[number] = self._open(self.entries[number], self._is_blind(number))
+                try:
+                    self._desks[number] = self._open(self.entries[number], self._is_blind(number))
+                except InputError:
+                    self._unreadable.add(number)
+                    raise
             for other in list(self._desks)[:-_KEPT_DESKS]:
                 if other != number:
                     self._desks[other].put_away()
             return self._desks[number]
 
     def progress(self) -> list[Progress]:
-        return [
-            _progress_of(self._desks[n].review) if n in self._desks else self._earlier.get(n, "")
-            for n in range(len(self.entries))
-        ]
+        known: dict[int, Progress] = dict.fromkeys(self._unreadable, "unreadable")
+        known = self._earlier | known
+        known |= {number: _progress_of(desk.review) for number, desk in self._desks.items()}
+        return [known.get(number, "") for number in range(len(self.entries))]
 
     def saved(self) -> list[Path]:
         """The reviews that were opened and are on disk."""
@@ -99,7 +122,9 @@ class Worklist:
             return sorted({desk.path for desk in self._desks.values() if desk.path.exists()})
 
     def first_unfinished(self) -> int:
-        return next((n for n, own in enumerate(self.progress()) if own != "finished"), 0)
+        progress = self.progress()
+        readable = [n for n, own in enumerate(progress) if own != "unreadable"] or [0]
+        return next((n for n in readable if progress[n] != "finished"), readable[0])
 
     def _is_blind(self, number: int) -> bool:
         """One look at the detector's marks can't be taken back, so --blind needn't be repeated."""
@@ -110,7 +135,10 @@ class Worklist:
             if same_name(path.stem.partition(".ch")[0], self._reviewer):
                 with contextlib.suppress(InputError):  # it is said when that one is opened
                     review = read_review(path)
-                    if is_named_for(path, review) and entry.channel in (None, review.channel):
+                    if is_named_for(path, review.reviewer, review.channel) and entry.channel in (
+                        None,
+                        review.channel,
+                    ):
                         return review
         return None
 
@@ -136,8 +164,10 @@ class Worklist:
 
 def _by_patient_and_date(subject: Path) -> tuple[str, float]:
     """Anything but an exam keeps its place."""
-    exam = open_exam(subject) if is_exam(subject) else None
-    return (exam.patient, exam.dated.earliest.timestamp()) if exam else ("", 0)
+    with contextlib.suppress(InputError):
+        if is_exam(subject):
+            return (exam := open_exam(subject)).patient, exam.dated.earliest.timestamp()
+    return "", 0
 
 
 def _recordings(subject: Path, top: Path, say: Callable[[str], None]) -> list[tuple[str, Path]]:
@@ -146,7 +176,11 @@ def _recordings(subject: Path, top: Path, say: Callable[[str], None]) -> list[tu
     name = subject.relative_to(top).as_posix() if inside else subject.resolve().name
     if not is_exam(subject):
         return [(name, subject)]
-    exam, takes = open_exam(subject), []
+    try:
+        exam, takes = open_exam(subject), []
+    except InputError as error:
+        say(f"{error} It is passed over.")
+        return []
     for site in exam.sites:
         if (take := exam.counted_take(site)) and is_recording(take):
             whose = f"{exam.name or name}, {exam.dated}: " if inside else ""
@@ -159,7 +193,10 @@ def _recordings(subject: Path, top: Path, say: Callable[[str], None]) -> list[tu
 
 
 def _progress_of(review: Review) -> Progress:
-    return "finished" if review.finished else "begun" if review.edited else ""
+    """A verdict alone finishes a recording, unless counting has begun."""
+    if review.edited:
+        return "finished" if review.finished else "begun"
+    return "finished" if review.verdict is not None or review.finished else ""
 
 
 def _check_length(path: Path, seconds: float) -> None:

@@ -28,6 +28,10 @@ _PAUSES = (0.01, 0.03, 0.1, 0.3, 0.6, 1, 1)  # seconds
 MISSHAPEN = (KeyError, TypeError, ValueError, AttributeError, OverflowError, RecursionError)
 
 
+class NewerFormat(InputError):
+    """A later release wrote it, so it is not damaged."""
+
+
 def read_json(path: Path) -> dict[str, Any]:
     try:
         if path.stat().st_size > LARGEST_DOCUMENT_BYTES:
@@ -36,6 +40,8 @@ def read_json(path: Path) -> dict[str, Any]:
     except OSError as error:
         raise InputError(f"{path} can't be read: {error.strerror}.") from error
     except json.JSONDecodeError as error:
+        if not error.doc.strip():
+            raise InputError(f"{path} is empty.") from error
         raise InputError(f"{path} is not whole JSON: line {error.lineno}: {error.msg}.") from error
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not JSON text. If you edited it, save it as UTF-8.") from error
@@ -50,7 +56,7 @@ def check_format(path: Path, document: dict[str, Any], current: str) -> None:
     if not found:
         raise InputError(f"{path} is not in the format {current}.")
     if int(found[1]) > int(version):
-        raise InputError(
+        raise NewerFormat(
             f"{path} is in the format {found[0]}, which is newer than this program's {current}. "
             "Upgrade cracklescope to open it."
         )

@@ -1,10 +1,12 @@
 // What the reviewer is looking at and listening to. Keys, buttons and the mouse all act through it.
 
+import * as edits from "./edits.js";
 import { Marks } from "./marks.js";
 import { Saving } from "./saving.js";
 import { Timeline } from "./timeline.js";
 
 const SLOW = 0.5;
+const SEEN_MS = 500; // for which a verdict is shown before the next recording opens
 const part = (id) => document.getElementById(id);
 
 export class Desk {
@@ -15,6 +17,7 @@ export class Desk {
   #chosenId = null;
   #heard = null;
   #frame = 0;
+  #verdicts = 0;
 
   constructor(url, recording, sound, worklist) {
     Object.assign(this, { url, recording, sound, worklist });
@@ -87,13 +90,15 @@ export class Desk {
     this.worklist.open(number);
   }
 
-  // The reviewer's verdict on the whole recording. Given twice, it is taken back.
+  // The reviewer's verdict on the whole recording. Once it is saved the next opens, unless counting has begun.
   async judge(crackles) {
-    const body = JSON.stringify({ crackles: this.recording.opinion === crackles ? null : crackles });
-    const answer = await fetch(`${this.url}/judge`, { method: "POST", body, keepalive: true }).catch(() => null);
-    if (answer?.ok) this.recording.opinion = (await answer.json()).opinion;
-    else this.hint(`Your verdict was not saved. ${answer ? await answer.text() : "Run `cracklescope review` again."}`);
-    this.redraw();
+    if (this.model.verdict === crackles) return;
+    this.make(edits.verdict(crackles));
+    const turn = ++this.#verdicts;
+    const [saved] = await Promise.all([this.saving.settled(), new Promise((wake) => setTimeout(wake, SEEN_MS))]);
+    if (!saved || turn !== this.#verdicts || this.model.verdict === null || this.model.counting) return;
+    if (this.worklist.following !== undefined) this.worklist.open(this.worklist.following);
+    else if (this.worklist.sites.length > 1) this.hint("Everything is finished.");
   }
 
   hint(words) {
@@ -157,7 +162,8 @@ export class Desk {
     this.worklist.show(model.progress || (this.worklist.shown === "finished" && !model.unchecked.length ? "finished" : ""));
     part("headline").textContent = model.headlineAt(this.cursor);
     for (const [n, spot] of model.spots.entries()) part("spots").children[n].textContent = `${spot.name}: ${model.reading(spot)}`;
-    part("opinion").textContent = { true: "Your verdict: crackles", false: "Your verdict: clear" }[this.recording.opinion] ?? "";
+    part("opinion").textContent = { true: "Your verdict: crackles", false: "Your verdict: clear" }[model.verdict] ?? "";
+    for (const button of part("verdict").children) button.ariaPressed = button.value === String(model.verdict);
     part("chosen").textContent = chosen
       ? `Mark at ${chosen.time.toFixed(3)} s: ${chosen.kind ?? "measuring"}, ${model.stateOf(chosen)}` +
         (chosen.pitch_hz ? `; ${chosen.pitch_hz} Hz, ${Math.round(chosen.loudness_db)} dB over the breath` : "")

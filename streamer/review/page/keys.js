@@ -118,14 +118,11 @@ function actions(desk) {
     Hear: [
       ["Crackle", " ", () => (desk.playing && desk.looped ? desk.hush() : desk.hear(desk.cursor - 0.15, desk.cursor + 0.15))],
       ["Breath", "p", onBreath((breath) => desk.hear(breath.start, breath.end))],
+      ["Whole recording", "o", () => desk.hear(0, duration)],
       ["View", "v", () => desk.hear(timeline.start, timeline.start + Math.min(timeline.seconds, 60))],
       ["Stop", "Escape", () => desk.hush()],
       ["Loop", "l", toggle("looped")],
       ["Half speed", "s", toggle("slowed")],
-    ],
-    "Whole site": [
-      ["Crackles", "1", () => desk.judge(true)],
-      ["Clear", "2", () => desk.judge(false)],
     ],
     Mark: [
       ["Accept", "a", () => (desk.suggestion ? add() : accept())],
@@ -176,6 +173,31 @@ function keyName({ key, code }) {
   return PLACES[code] ?? code.replace(/^(Key|Digit)/, "").toLowerCase();
 }
 
+// A key that is pressed again takes the verdict back. A second click never does.
+function verdictButtons(desk) {
+  const choices = [["1", "I hear crackles", true], ["2", "It is clear", false], ["3", "No verdict", null]];
+  const play = element("button", "▶ Play it all", element("kbd", "O"));
+  play.onclick = () => {
+    desk.hear(0, desk.recording.duration);
+    desk.redraw();
+  };
+  const made = choices.map(([key, words, crackles]) => {
+    const button = Object.assign(element("button", words, element("kbd", key)), { value: crackles ?? "" });
+    button.onclick = ({ detail }) => {
+      if (document.body.classList.contains("stale") || detail > 1) return;
+      desk.hint("");
+      desk.judge(!detail && desk.model.verdict === crackles ? null : crackles);
+      desk.redraw();
+    };
+    return [key, button];
+  });
+  for (const button of [play, ...made.map(([, each]) => each)]) {
+    button.onmousedown = (event) => event.preventDefault();
+    document.getElementById("verdict").append(button);
+  }
+  return made;
+}
+
 export function listenToKeys(desk) {
   const buttons = new Map();
   for (const [group, list] of Object.entries(actions(desk))) {
@@ -194,6 +216,7 @@ export function listenToKeys(desk) {
       buttons.set(key, button);
     }
   }
+  for (const [key, button] of verdictButtons(desk)) buttons.set(key, button);
   addEventListener("keydown", (event) => {
     const control = event.ctrlKey || event.metaKey;
     const name = keyName(event);

@@ -17,12 +17,13 @@ try {
   const list = await (await ask("sites")).json();
   const site = Number(new URLSearchParams(location.search).get("site") ?? list.first);
   history.replaceState(null, "", `?site=${site}`); // so that a reload stays here
-  part("title").textContent = list.title;
-  document.title = `Review: ${list.title}`;
+  const several = list.sites.length > 1 && list.sites[site];
+  part("title").textContent = several ? `${list.sites[site]} (${site + 1} of ${list.sites.length})` : list.title;
+  document.title = `Review: ${several || list.title}`;
   const worklist = new Worklist(list, site);
   const recording = await (await ask(`${site}/open`, { method: "POST" })).json();
   const sound = toSamples(await (await ask(`${site}/sound`)).arrayBuffer());
-  part("who").textContent = `${recording.blind ? "Blind review" : "Review"} by ${recording.reviewer}` + (recording.calibration ? ` · calibration ${recording.calibration}` : "");
+  part("who").textContent = `${recording.blind ? "Blind review" : "Review"} by ${recording.reviewer}` + (several ? ` · ${list.title}` : "") + (recording.calibration ? ` · calibration ${recording.calibration}` : "");
   part("warnings").textContent = [recording.simulated && "Simulated sound, not a patient's.", ...recording.warnings].filter(Boolean).join(" ");
   window.desk = new Desk(`${site}`, recording, sound, worklist);
   listenToKeys(desk);

@@ -1,5 +1,5 @@
 // The marks and breaths as they stand: what was detected, with the reviewer's edits laid over it.
-// A patch is { marks, breaths, wheezes }, each by id. A null takes that id's edit back.
+// A patch is { marks, breaths, wheezes, verdict }, each by id. A null takes that id's edit back.
 
 const ENOUGH_BREATHS = 2;
 export const SAME_CRACKLE = 0.002;
@@ -25,7 +25,7 @@ export class Marks {
 
   // Shows a patch without keeping it, as during a drag. Returns the patch that undoes it.
   lay(patch) {
-    const inverse = { marks: {}, breaths: {}, wheezes: {} };
+    const inverse = { marks: {}, breaths: {}, wheezes: {}, verdict: {} };
     for (const [table, changes] of Object.entries(patch)) {
       for (const [id, value] of Object.entries(changes)) {
         inverse[table][id] = this.edits[table][id] ?? null;
@@ -114,9 +114,19 @@ export class Marks {
     return (whole.length ? whole : usable).filter((breath) => !breath.checked);
   }
 
+  // The reviewer's own, on the whole recording: true for crackles, false for clear, or null.
+  get verdict() {
+    return this.edits.verdict.own?.crackles ?? null;
+  }
+
+  get counting() {
+    return ["marks", "breaths", "wheezes"].some((table) => Object.keys(this.edits[table]).length);
+  }
+
+  // A verdict alone finishes a recording, unless counting has begun.
   get progress() {
-    const edited = Object.values(this.edits).some((table) => Object.keys(table).length);
-    return !edited ? "" : this.unchecked.length ? "begun" : "finished";
+    if (this.counting) return this.unchecked.length ? "begun" : "finished";
+    return this.verdict === null ? "" : "finished";
   }
 
   breathAt(time) {

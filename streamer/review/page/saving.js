@@ -1,7 +1,7 @@
 // Gets every edit to the server. Until it has answered, the edit is also kept in the browser.
 
 const RETRY_MS = 2000;
-const nothing = () => ({ marks: {}, breaths: {}, wheezes: {} });
+const nothing = () => ({ marks: {}, breaths: {}, wheezes: {}, verdict: {} });
 
 export class Saving {
   #unsent = nothing();
@@ -30,9 +30,10 @@ export class Saving {
     this.#send();
   }
 
-  // Resolves once nothing is on its way, or nothing more can be done.
+  // Resolves once nothing is on its way, or nothing more can be done: to whether all is saved.
   async settled() {
     for (let n = 0; this.#waiting && n < 40; n++) await new Promise((wake) => setTimeout(wake, 50));
+    return !this.#waiting && !this.#overtaken;
   }
 
   get #waiting() {

@@ -1,7 +1,7 @@
 // The recordings under review: which are done, and the way to the next.
 
 const part = (id) => document.getElementById(id);
-const SIGNS = { finished: "✓ ", begun: "… ", "": "" };
+const SIGNS = { finished: "✓ ", begun: "… ", unreadable: "✗ ", "": "" };
 
 export class Worklist {
   constructor({ sites, progress }, current) {
@@ -10,7 +10,8 @@ export class Worklist {
     if (sites.length > 1) part("sites").append(...this.links);
     this.links[current]?.setAttribute("aria-current", "page");
     this.show(progress[current]);
-    this.links[current]?.scrollIntoView({ block: "nearest" });
+    // The header changes its size as the recording arrives.
+    new ResizeObserver(() => this.links[current]?.scrollIntoView({ block: "nearest" })).observe(part("sites"));
   }
 
   show(own) {
@@ -27,7 +28,7 @@ export class Worklist {
   // The next that is not finished, going round; undefined if there is none.
   get following() {
     const order = this.sites.map((_, n) => (this.current + 1 + n) % this.sites.length).slice(0, -1);
-    return order.find((n) => this.progress[n] !== "finished");
+    return order.find((n) => !["finished", "unreadable"].includes(this.progress[n]));
   }
 
   open(number) {

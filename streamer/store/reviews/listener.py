@@ -1,74 +1,92 @@
-"""A listener's own verdict on a whole recording. It lies among the reviews, and changes no count."""
+"""Listeners' own verdicts on a whole recording. Each is part of its listener's review.
+
+Earlier releases kept a verdict in a file of its own, which is still read.
+"""
 
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
 from devices.errors import InputError
-from streamer.store.documents import check_format, checked, read_json, write_json
-from streamer.store.reviews.review import reviews_folder, same_name, sound_digest
+from streamer.store.documents import check_format, checked, read_json
+from streamer.store.result import Result
+from streamer.store.reviews.review import (
+    Review,
+    blank_review,
+    channel_of,
+    read_review,
+    review_path,
+    reviews_folder,
+    same_name,
+)
+from streamer.store.reviews.safeguards import Sound, saved_reviews, trusted
 
-FORMAT = "cracklescope-listener/1"
+OLD_FORMAT = "cracklescope-listener/1"
 EXAMINER = "examiner"  # who gives one during an exam
 
 
 @dataclass(frozen=True)
 class Opinion:
     listener: str
-    crackles: bool
+    crackles: bool | None  # None if it was taken back
     saved: str
     channel: int | None
-    sound: str  # the audio file's SHA-256
 
     @property
     def words(self) -> str:
         return "crackles" if self.crackles else "clear"
 
 
-def opinion_of(
-    sound: Path, channel: int | None = None, listener: str | None = None
-) -> Opinion | None:
-    """The named listener's, or else the latest. One that was given of other sound is none."""
-    opinions = [_read(path) for path in _paths(sound)]
-    digest = sound_digest(sound) if opinions else ""
-    fitting = [
-        own
-        for own in opinions
-        if own.channel == channel
-        and digest in (own.sound, "")
-        and (listener is None or same_name(own.listener, listener))
+def opinions_of(path: Path, warnings: list[str]) -> list[Opinion]:
+    """Each listener's latest on each channel, but for those that were taken back. Oldest first."""
+    sound = Sound(path)
+    given = [
+        Opinion(own.reviewer, own.verdict, own.verdict_saved, own.channel)
+        for own in saved_reviews(sound, warnings)
+        if own.verdict_saved
     ]
-    return max(fitting, key=lambda own: datetime.fromisoformat(own.saved), default=None)
+    given = [*_of_earlier_releases(sound, warnings), *given]
+    given.sort(key=lambda own: datetime.fromisoformat(own.saved))
+    latest = {(own.listener.casefold(), own.channel): own for own in given}
+    return [own for own in given if own in latest.values() and own.crackles is not None]
 
 
-def record_opinion(sound: Path, channel: int | None, listener: str, crackles: bool | None) -> None:
-    """None takes it back."""
-    stem = f"{listener}.ch{channel}" if channel else listener
-    earlier = (path for path in _paths(sound) if same_name(path.stem, stem))
-    path = next(earlier, reviews_folder(sound) / f"{stem}.verdict")
-    if crackles is None:
-        path.unlink(missing_ok=True)
-        return
-    about = {"format": FORMAT, "listener": listener, "crackles": crackles, "channel": channel}
-    saved = datetime.now().astimezone().isoformat()
-    write_json(path, about | {"saved": saved, "sound_sha256": sound_digest(sound)})
+def verdict_by(listener: str, path: Path, channel: int | None = None) -> bool | None:
+    own = (each for each in opinions_of(path, []) if same_name(each.listener, listener))
+    return next((each.crackles for each in own if each.channel == channel), None)
 
 
-def _paths(sound: Path) -> list[Path]:
-    return sorted(reviews_folder(sound).glob("[!.]*.verdict"))
+def record_verdict(path: Path, detected: Result, listener: str, crackles: bool | None) -> None:
+    """For a listener who has no review open. None takes it back."""
+    file = review_path(path, listener, channel_of(detected))
+    review: Review = read_review(file) if file.exists() else blank_review(path, detected, listener)
+    review.with_verdict(crackles).save(file, corrections=False)
 
 
-def _read(path: Path) -> Opinion:
+def _of_earlier_releases(sound: Sound, warnings: list[str]) -> list[Opinion]:
+    found = []
+    for path in sorted(reviews_folder(sound.path).glob("[!.]*.verdict")):
+        try:
+            opinion, digest = _read(path)
+        except InputError as error:
+            warnings.append(f"{error} It is not used.")
+            continue
+        if trusted(path, opinion.listener, opinion.channel, sound.matches(digest), warnings):
+            found.append(opinion)
+    return found
+
+
+def _read(path: Path) -> tuple[Opinion, str]:
     document = read_json(path)
-    check_format(path, document, FORMAT)
+    check_format(path, document, OLD_FORMAT)
     try:
-        return Opinion(
+        opinion = Opinion(
             checked("listener", document["listener"], str),
             checked("crackles", document["crackles"], bool),
             datetime.fromisoformat(document["saved"]).astimezone().isoformat(),
             checked("channel", document["channel"], int | None),
-            checked("sound_sha256", document["sound_sha256"], str),
         )
+        return opinion, checked("sound_sha256", document["sound_sha256"], str)
     except KeyError as error:
         raise InputError(f"{path} is damaged: the field {error} is missing.") from error
     except (TypeError, ValueError, OverflowError) as error:

@@ -1,10 +1,15 @@
-"""One person's corrections to one recording. docs/review.md describes the file."""
+"""One person's corrections to one recording, and their own verdict on it.
 
+docs/review.md describes the file.
+"""
+
+import contextlib
+import hashlib
 import json
 import os
 import re
 import unicodedata
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from itertools import pairwise
 from pathlib import Path
@@ -14,7 +19,7 @@ from devices.errors import InputError
 from dsp.digest import digest
 from dsp.events import Breath, Crackle, Wheeze
 from streamer.store.documents import check_format, checked, read_event, read_json, write_atomically
-from streamer.store.recording import AUDIO_NAME, is_recording
+from streamer.store.recording import AUDIO_NAME, is_recording, open_sound
 from streamer.store.result import (
     RESULT_NAME,
     Result,
@@ -67,6 +72,9 @@ class Review:
     breaths: dict[str, BreathEdit] = field(default_factory=dict)
     saved: str = ""
     wheezes: dict[str, WheezeEdit] | None = None  # None if it is from before they could be edited
+    samples: str = ""  # the SHA-256 of the sound itself, which new tags don't change
+    verdict: bool | None = None  # whether the reviewer hears crackles in the whole recording
+    verdict_saved: str = ""  # when it was given or taken back
 
     @property
     def channel(self) -> int | None:
@@ -81,7 +89,17 @@ class Review:
         """Every usable breath was checked, but for those that were heard only in part."""
         usable = [breath for _, breath in self.standing_breaths() if breath.usable]
         wanted = [breath for breath in usable if not breath.partial] or usable
-        return all(breath.checked for breath in wanted) and (self.edited or bool(self.saved))
+        return all(breath.checked for breath in wanted) and (self.edited or self._only_seen)
+
+    @property
+    def _only_seen(self) -> bool:
+        """It was saved with nothing in it, as is one of a recording that has no breath to check."""
+        return bool(self.saved) and not self.verdict_saved
+
+    def with_verdict(self, crackles: bool | None) -> "Review":
+        return replace(
+            self, verdict=crackles, verdict_saved=datetime.now().astimezone().isoformat()
+        )
 
     def proposed_wheezes(self) -> dict[str, Wheeze]:
         hidden = self.blind and self.wheezes is not None
@@ -128,15 +146,25 @@ class Review:
             "breaths": {id: fields(edit) for id, edit in self.breaths.items()},
         } | ({} if self.wheezes is None else {"wheezes": wheezes})
 
-    def save(self, path: Path) -> None:
-        self.saved = datetime.now().astimezone().isoformat(timespec="seconds")
-        head = {"format": FORMAT, "reviewer": self.reviewer, "blind": self.blind}
+    def save(self, path: Path, corrections: bool = True) -> None:
+        """A new verdict alone doesn't make its corrections the latest."""
+        if corrections or not self.saved:
+            self.saved = datetime.now().astimezone().isoformat(timespec="seconds")
+        head: dict[str, object] = {"format": FORMAT, "reviewer": self.reviewer, "blind": self.blind}
         head |= {"saved": self.saved, "sound_sha256": self.sound}
+        head |= {"samples_sha256": self.samples} if self.samples else {}
+        if self.verdict_saved:
+            head["verdict"] = {"crackles": self.verdict, "saved": self.verdict_saved}
         text = [json.dumps(head, indent=2).removesuffix("\n}")]
         for name, table in self.edits().items():
             rows = ",".join(f'\n    "{id}": {json.dumps(edit)}' for id, edit in table.items())
             text.append(f',\n  "{name}": {{{rows}\n  }}')
         write_atomically(path, [*text, ',\n  "detected": ', *as_text(self.detected), "}\n"])
+
+
+def blank_review(sound: Path, detected: Result, reviewer: str, blind: bool = False) -> Review:
+    samples = samples_digest(sound)
+    return Review(reviewer, blind, sound_digest(sound), detected, wheezes={}, samples=samples)
 
 
 def read_review(path: Path) -> Review:
@@ -160,6 +188,10 @@ def read_review(path: Path) -> Review:
                 id: WheezeEdit(checked("rejected", own["rejected"], bool), read_event(Wheeze, own))
                 for id, own in document["wheezes"].items()
             }
+        review.samples = checked("samples_sha256", document.get("samples_sha256", ""), str)
+        if verdict := document.get("verdict"):
+            review.verdict = checked("crackles", verdict["crackles"], bool | None)
+            review.verdict_saved = datetime.fromisoformat(verdict["saved"]).astimezone().isoformat()
         review.check()
     except KeyError as error:
         raise InputError(f"{path} is damaged: the field {error} is missing.") from error
@@ -212,10 +244,9 @@ def review_paths(sound: Path) -> list[Path]:
     )
 
 
-def is_named_for(path: Path, review: Review) -> bool:
+def is_named_for(path: Path, reviewer: str, channel: int | None) -> bool:
     """`AB.json`, or `AB.ch2.json` for a channel. Under any other name it is someone's copy."""
-    names = review.reviewer, _stem(review.reviewer, review.channel)
-    return any(same_name(path.stem, name) for name in names)
+    return any(same_name(path.stem, name) for name in (reviewer, _stem(reviewer, channel)))
 
 
 def review_path(sound: Path, reviewer: str, channel: int | None = None) -> Path:
@@ -236,3 +267,14 @@ def sound_digest(sound: Path) -> str:
     """Empty if the sound of a saved recording was deleted."""
     file = sound / AUDIO_NAME if sound.is_dir() else sound
     return digest(file) if file.is_file() else ""
+
+
+def samples_digest(sound: Path) -> str:
+    """Of all its channels, as they are decoded. Empty if they can't be."""
+    with contextlib.suppress(InputError):
+        file = open_sound(sound, 1)
+        summed = hashlib.sha256(str(file.rate).encode())
+        for block in file.all_channels():
+            summed.update(block.tobytes())
+        return summed.hexdigest()
+    return ""

@@ -7,20 +7,11 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from devices.errors import InputError
 from streamer.findings.summary import FEW_BREATHS
 from streamer.store.result import Result, summarise
 from streamer.store.reviews.corrections import corrected
-from streamer.store.reviews.review import (
-    NOBODY,
-    Review,
-    channel_of,
-    is_named_for,
-    read_review,
-    review_paths,
-    same_name,
-    sound_digest,
-)
+from streamer.store.reviews.review import NOBODY, Review, channel_of, same_name
+from streamer.store.reviews.safeguards import Sound, saved_reviews
 
 Span = tuple[float, float]
 _REACH = 0.004  # seconds around a reviewer's mark: crackles 8 ms apart are two
@@ -32,24 +23,7 @@ def reviews_of(sound: Path, warnings: list[str]) -> list[Review]:
     A finished review beats one that was only begun, whatever their times. Of two that are alike in
     that, the later one counts.
     """
-    reviews, paths = [], review_paths(sound)
-    digest = sound_digest(sound) if paths else ""
-    for path in paths:
-        try:
-            review = read_review(path)
-        except InputError:
-            if not any(path.stem.startswith(other.stem) for other in paths if other != path):
-                raise
-            review = None  # a copy that a sync tool left unfinished
-        if not review or not is_named_for(path, review):
-            warnings.append(
-                f"{path} is not used: it seems to be a stray copy, as a sync tool makes. If it is "
-                "the one to keep, give it the name of the review that it copies."
-            )
-        elif digest not in (review.sound, ""):
-            warnings.append(f"{path} is not used: the sound has changed since it was reviewed.")
-        elif review.edited:
-            reviews.append(review)
+    reviews = [own for own in saved_reviews(Sound(sound), warnings, strict=True) if own.edited]
     return sorted(
         reviews, key=lambda review: (review.finished, datetime.fromisoformat(review.saved))
     )

@@ -1,6 +1,6 @@
 import json
 import shutil
-from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,7 +14,7 @@ from streamer.calibration.fit import Chest, level_of, shift_for
 from streamer.calibration.run import calibrate
 from streamer.store.calibration import read_calibration, save_calibration
 from streamer.store.result import summarise
-from streamer.store.reviews.listener import opinion_of, record_opinion
+from streamer.store.reviews.listener import opinions_of, record_verdict
 from tests.support import SAMPLES, chest, json_lines, only, run, shared
 
 
@@ -147,20 +147,43 @@ def test_showers_and_swapped_labels_are_not_calibrated_away(tmp_path, capsys):
 def test_an_exam_with_a_listeners_verdict_is_a_label(tmp_path):
     exam = shutil.copytree(SAMPLES / "exam-1-together", tmp_path / "ward" / "exam")
     shutil.copytree(SAMPLES / "listener-1", exam / "left-base_1" / "reviews")
-    assert opinion_of(exam / "left-base_1").listener == "AB"
+    assert [own.listener for own in opinions_of(exam / "left-base_1", [])] == ["AB"]
     said = []
     (example,) = find_examples(tmp_path, None, said.append)
     assert (example.path.name, example.person, example.crackles) == ("left-base_1", "sample", True)
     assert "right-base_1" in said[0]
-    record_opinion(exam / "left-base_1", None, "ab", None)
+    record_verdict(exam / "left-base_1", load(exam / "left-base_1"), "ab", None)
     assert find_examples(tmp_path, None, said.append) == []
 
 
-def test_the_interval_is_scipys_wilson_over_people(wav):
-    result = analyze(wav)
-    clear = replace(result, breaths=[replace(b, crackling=0.1) for b in result.breaths])
-    readings = [
-        answer.Reading(str(n), False, summarise(clear if n > 2 else result)) for n in range(10)
-    ]
-    expected = stats.binomtest(3, 10).proportion_ci(method="wilson")
-    assert answer.likely_range(readings * 4) == pytest.approx(expected)
+def test_a_verdict_on_a_stereo_file_is_a_label_and_a_simulated_patient_is_none(tmp_path):
+    soundfile.write(path := tmp_path / "two.wav", np.c_[np.zeros(99225), chest(9)], 11025)
+    record_verdict(path, analyze(path), "AB", True)
+    (example,) = find_examples(tmp_path, None, print)
+    assert (example.crackles, example.channel) == (True, 2)
+    filled(tmp_path / "own", clear=("healthy", 8))
+    run(
+        "demo",
+        "--patient",
+        "healthy",
+        "--seconds",
+        9,
+        "--speed",
+        500,
+        "--save",
+        tmp_path / "own/clear",
+    )
+    assert "is of a simulated patient" in calibrated(tmp_path / "own")
+
+
+@pytest.mark.parametrize(("people", "rate"), [(10, 0.1), (30, 0.3), (200, 0.5)])
+def test_the_interval_holds_the_next_hundred_as_often_as_it_says(people, rate):
+    rng, held = np.random.default_rng(0), []
+    for likely in rng.binomial(people, rate, 300):
+        words = ["likely"] * likely + ["unlikely"] * (people - likely)
+        own = [
+            answer.Reading(str(n), False, SimpleNamespace(verdict=w)) for n, w in enumerate(words)
+        ]
+        low, high = answer.likely_range(own)
+        held.append(low <= rng.binomial(100, rate) <= high)
+    assert 0.92 < np.mean(held) < 1

@@ -5,6 +5,7 @@ from streamer.chest.reader import contradict, zone_of
 from streamer.chest.sites import is_site_name, parse_sites, site_in
 from streamer.chest.tours import STANDARD, TOURS
 from streamer.exam.folder import SiteFolder
+from tests.support import run
 
 
 @pytest.mark.parametrize(
@@ -77,7 +78,7 @@ def test_files_go_to_the_sites_that_they_name_most_plainly(tmp_path, wav):
     found = SiteFolder(folder).files(
         ["posterior-left", "right-base", "left-upper-posterior", "rul"]
     )
-    assert {site: path.stem for site, path in found.items()} == {
+    assert {site: own.path.stem for (site, _), own in found.items()} == {
         "posterior-left": "p7 left posterior",
         "right-base": "p7 RLL",
         "left-upper-posterior": "p7 left posterior upper",
@@ -121,6 +122,23 @@ def test_files_go_to_the_sites_that_they_name_most_plainly(tmp_path, wav):
         ("left lower sternal edge", None),
         ("heart apex left", None),
         ("RLL superior segment", None),
+        ("RUL posteriorly", "right-upper-posterior"),
+        ("RUL dorsal", "right-upper-posterior"),
+        ("LLL anteriorly", "left-lower-anterior"),
+        ("right posterior superior", "right-upper-posterior"),
+        ("left lower leg", None),
+        ("AR 72 M", None),
+        ("Ar 72 m", None),
+        ("left back uper", None),
+        ("RUL hinten", None),
+        ("RUL Hinten", None),
+        ("hinten RUL", None),
+        ("RUL take 2 from behind", None),
+        ("Posterioly RUL", None),
+        ("right back cranial", None),
+        ("left upper back hinten", "left-upper-posterior"),
+        ("Jane Smith RUL take 2", "right-upper-anterior"),
+        ("bed 4 left base 2026-03-02", "left-lower-posterior"),
     ],
 )
 def test_other_words_in_a_files_name_never_move_its_site(name, zone):
@@ -139,13 +157,25 @@ def test_a_file_is_for_one_site_or_none(tmp_path, wav):
     ):
         (folder / f"{name}.wav").write_bytes(wav.read_bytes())
     found = SiteFolder(folder).files([*STANDARD, "heart", "apex", "left-apex"])
-    assert {site: path.stem for site, path in found.items()} == {
+    assert {site: own.path.stem for (site, _), own in found.items()} == {
         "posterior-left": "left base lying on right side",
         "heart": "p7 heart",
         "left-apex": "left apex",
     }
     with pytest.raises(InputError, match="plainly named"):
         SiteFolder(folder).files(["lateral-right", "anterior-left"])
+
+
+def test_the_user_can_give_a_file_its_site_and_is_told_where_each_went(tmp_path, wav):
+    (folder := tmp_path / "visit").mkdir()
+    for name in ("RUL hinten", "LLL"):
+        (folder / f"{name}.wav").write_bytes(wav.read_bytes())
+    options = "exam", "--from", folder, "--speed", 500, "--save", tmp_path / "exams"
+    said = run(*options).stderr
+    assert "LLL.wav is LLL: left lower, at the back." in said
+    assert "--site 'RUL hinten.wav=" in said
+    said = run(*options, "--site", "RUL hinten.wav=RUL back").stderr
+    assert "RUL hinten.wav is RUL back: right upper, at the back." in said
 
 
 def test_names_contradict_only_in_what_both_say():

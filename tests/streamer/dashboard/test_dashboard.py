@@ -1,6 +1,8 @@
 import asyncio
+import re
 from collections import deque
 from datetime import datetime
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -8,10 +10,13 @@ import soundfile
 
 from devices.capture.profiles import PROFILES
 from devices.files.player import Player
+from devices.simulator.walk import walk as simulated_walk
 from streamer.dashboard import canvas, panels
 from streamer.dashboard.app import Dashboard
 from streamer.dashboard.help import help_screen
+from streamer.dashboard.lettering import large
 from streamer.dashboard.view import View
+from streamer.lab.sounds import alterations
 from streamer.live.lines import JsonLines
 from streamer.live.plan import Live
 from streamer.live.session import Session
@@ -34,14 +39,24 @@ def after(sound, **options):
     return view.snapshot()
 
 
+def held_breath(seconds):
+    """The heart and the rumble of the chest, and no air."""
+    return alterations.low_pass(chest(seconds, lungs="healthy", seed=5), 70, 8) + 2e-5 * noise(
+        seconds * 11025
+    )
+
+
+def walk(seconds):
+    return np.concatenate(list(islice(simulated_walk(0, 11025), 12)))[: round(seconds * 11025)]
+
+
 def words(lines):
     return "\n".join("".join(part.text for part in line) for line in lines)
 
 
 def shows_large(screen, figure):
     return all(
-        row in line
-        for row, line in zip(canvas.large(figure, 1), screen.splitlines()[2:], strict=False)
+        row in line for row, line in zip(large(figure, 1), screen.splitlines()[2:], strict=False)
     )
 
 
@@ -86,7 +101,7 @@ def test_it_shows_the_last_count_the_running_count_and_the_lanes():
     [
         (np.zeros(30000), "NO SIGNAL", "permission"),
         (np.full(30000, np.nan), "GAP", "Check the cable"),
-        (0.003 * noise(100000), "NO BREATHING", "bare skin"),
+        (held_breath(9), "NO BREATHING", "bare skin"),
         (np.clip(100 * chest(9), -0.2, 0.2), "CLIPPING", "stethoscope's volume"),
     ],
 )
@@ -99,9 +114,28 @@ def test_cant_hear_never_looks_like_no_crackles(ending, state, advice):
         assert expected in screen
 
 
+@pytest.mark.parametrize("size", [(80, 24), (160, 48)])
+def test_it_shows_this_spot_and_the_walk_so_far(size):
+    def at(seconds):
+        lines = panels.screen(after(walk(seconds)), *size)
+        assert [canvas.length(line) for line in lines] == [size[0]] * size[1]
+        return words(lines)
+
+    assert "spot 1: stay" in at(4)
+    assert "spot 1: move on" in at(10)
+    between = at(12.9)
+    for expected in ("OFF THE CHEST", "past: spot 1", "PAST", "crackling: likely"):
+        assert expected in between
+    third = at(36)
+    assert ("spot 3: move on" in third, "crackling: unlikely" in third) == (True, True)
+    if size == (80, 24):
+        assert shows_large(third, "0")
+        assert re.search(r"1: \d+ likely +2: \d+ likely +3: here", third)
+
+
 def test_a_first_breath_shows_dots_that_become_crackles_when_it_ends():
     early, late = (words(panels.screen(after(chest(s, lungs="fine")), 80, 24)) for s in (2.5, 5))
-    marks = [screen.splitlines()[9] for screen in (early, late)]
+    marks = [screen.splitlines()[10] for screen in (early, late)]
     assert ("·" in marks[0], "▼" in marks[0], "▼" in marks[1]) == (True, False, True)
     assert "this breath 0 " in early
     assert "clicks to judge" in early

@@ -4,11 +4,14 @@ import shutil
 import numpy as np
 import pytest
 import soundfile
+from typer.testing import CliRunner
 
 from streamer import InputError, load
 from streamer.chest.sites import parse_sites
+from streamer.cli import app
+from streamer.live.channel import Channel
 from streamer.store.exam import open_exam
-from streamer.store.reviews.listener import opinion_of
+from streamer.store.reviews.listener import EXAMINER, verdict_by
 from tests.support import SAMPLES, chest, run
 from tests.terminal import Terminal
 
@@ -61,7 +64,7 @@ def test_a_whole_exam_by_keys_is_interrupted_and_resumed(tmp_path):
         "anterior-right_1",
         "lateral-left_2",
     ]
-    assert opinion_of(folder / "anterior-right_1").crackles
+    assert verdict_by(EXAMINER, folder / "anterior-right_1")
     assert all(path.read_bytes() == content for path, content in before.items())
     assert load(folder / "posterior-left_1").duration == 25
 
@@ -171,3 +174,9 @@ def test_a_known_site_may_be_said_in_any_order_and_a_near_one_is_asked_about():
     ):
         with pytest.raises(ValueError, match=f"could mean {meant}"):
             parse_sites(text)
+
+
+def test_an_error_in_the_analysis_is_told_and_is_no_success(tmp_path, monkeypatch):
+    monkeypatch.setattr(Channel, "push", lambda *_: 1 / 0)
+    done = CliRunner().invoke(app, ["exam", "--demo", "--sites", "Pl", "--save", str(tmp_path)])
+    assert (done.exit_code, "ZeroDivisionError" in done.output) == (1, True)

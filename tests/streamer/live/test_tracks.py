@@ -9,24 +9,27 @@ import soundfile
 
 from devices import sound_server
 from devices.channels import ChannelFollower
+from devices.files.dates import tagged_date
 from devices.files.together import in_numeric_order
 from devices.files.track_names import track_names
-from streamer import InputError, analyze
+from streamer import InputError, analyze, load
 from streamer.commands.inputs import replayed
 from streamer.exam.folder import SiteFolder
-from tests.support import chest, ffmpeg, pieces, posix_only
+from tests.support import chest, ffmpeg, pieces, posix_only, run
 
 CRACKLING, CLEAR = chest(), chest(lungs="healthy", seed=5)
 
 
-def written(path, *channels, names=(), indices=None):
+def written(path, *channels, names=(), indices=None, encoding="utf-8"):
     soundfile.write(path, np.stack(channels, 1), 11025, "PCM_24")
     tracks = "".join(
         f"<TRACK><CHANNEL_INDEX>7</CHANNEL_INDEX><INTERLEAVE_INDEX>{n}</INTERLEAVE_INDEX>"
         f"<NAME>{name}</NAME></TRACK>"
         for n, name in zip(indices or range(1, 9), names, strict=False)
     )
-    ixml = f"<BWFXML><NOTE>A & B</NOTE><TRACK_LIST>{tracks}</TRACK_LIST></BWFXML>\0".encode()
+    ixml = f"<BWFXML><NOTE>A & B</NOTE><TRACK_LIST>{tracks}</TRACK_LIST></BWFXML>\0".encode(
+        encoding
+    )
     body = path.read_bytes()[8:] + b"iXML" + len(ixml).to_bytes(4, "little") + ixml
     path.write_bytes(b"RIFF" + len(body).to_bytes(4, "little") + body)
     return path
@@ -130,3 +133,53 @@ def test_the_sound_server_is_asked_in_one_language(tmp_path, monkeypatch):
         monkeypatch.setenv(name, value)
     assert " 6can " in subprocess.check_output([pactl], text=True)
     assert sound_server.source_channels() == 6
+
+
+def test_a_tracks_name_and_its_sound_travel_together(tmp_path):
+    (visit := tmp_path / "visit").mkdir()
+    written(visit / "take1.wav", 2 * CLEAR, CRACKLING, names=["spare", "right base"])
+    written(visit / "take2.wav", CRACKLING, CLEAR, names=["RUL", "LUL"])
+    run("exam", "--from", visit, "--speed", 500, "--save", tmp_path / "exams")
+    verdicts = {
+        path.parent.name: load(path).summary["verdict"]
+        for path in tmp_path.glob("exams/*/*/result.json")
+    }
+    assert verdicts == {"right-base_1": "likely", "rul_1": "likely", "lul_1": "unlikely"}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
+def test_a_tracks_name_is_read_as_xml(tmp_path, encoding):
+    names = ["[2] left base", "<![CDATA[R&D <RUL>]]>", "Bäse &amp; R & B"]
+    path = written(tmp_path / "a.wav", CLEAR, CLEAR, CLEAR, names=names, encoding=encoding)
+    assert track_names(path) == {1: "[2] left base", 2: "R&D <RUL>", 3: "Bäse & R & B"}
+
+
+def test_with_two_stereo_files_each_channel_is_named_by_its_place_in_its_file(tmp_path):
+    files = [written(tmp_path / f"{name}.wav", CRACKLING, CLEAR) for name in "ab"]
+    lines = run("replay", *files, "--channel", "all", "--speed", 500).stdout.splitlines()
+    assert [line.partition(":")[0] for line in lines[-2:]] == [
+        "channel 3 (b.wav, its channel 1)",
+        "channel 4 (b.wav, its channel 2)",
+    ]
+
+
+def test_a_sound_track_that_starts_late_keeps_its_place_in_time(tmp_path):
+    both = "-i", (one := written(tmp_path / "a.wav", CRACKLING)), "-itsoffset", 2, "-i", one
+    ffmpeg(*both, "-map", "0:a", "-map", "1:a", "-c:a", "flac", path := tmp_path / "two.mka")
+    first, late = (analyze(path, channel=channel) for channel in (1, 2))
+    assert late.crackles[0].time - first.crackles[0].time == pytest.approx(2, abs=0.005)
+    assert not any("cut short" in warning for warning in late.warnings)
+
+
+@pytest.mark.parametrize("ending", ["mka", "caf", "mov"])
+def test_telephone_samples_are_named_in_any_container(tmp_path, ending):
+    plain, path = written(tmp_path / "a.wav", CRACKLING), tmp_path / f"a.{ending}"
+    ffmpeg("-i", plain, "-c:a", "pcm_mulaw", path)
+    assert "voice codec" in " ".join(analyze(path).warnings)
+
+
+def test_a_broadcast_wavs_date_may_have_spaces(tmp_path):
+    tags = "-metadata", "origination_date=2026 03 14", "-metadata", "origination_time=09 30 00"
+    plain, path = written(tmp_path / "a.wav", CLEAR), tmp_path / "b.wav"
+    ffmpeg("-i", plain, "-write_bext", 1, *tags, path)
+    assert tagged_date(path).startswith("2026-03-14T09:30:00")

@@ -10,14 +10,16 @@ import pytest
 import soundfile
 from typer.testing import CliRunner
 
-from streamer import load
+from streamer import InputError, load
+from streamer.calibration.examples import find_examples
 from streamer.chest.tours import TOURS
 from streamer.cli import app
 from streamer.commands.inputs import simulated_chest
 from streamer.report.page import write_report
 from streamer.report.subjects import Choice
+from streamer.review.worklist import Worklist
 from streamer.store.calibration import save_calibration
-from streamer.store.reviews.listener import record_opinion
+from streamer.store.reviews.listener import record_verdict
 from streamer.store.reviews.review import MarkEdit, Review, review_path, sound_digest
 from tests.browser import chromium
 from tests.support import chest
@@ -91,9 +93,116 @@ def test_on_paper_it_is_one_page_and_every_page_names_the_patient(exams, read, p
 
 
 def test_the_listener_has_the_last_word_beside_the_monitors(exams, read, page):
-    record_opinion(exams[1] / "lll_1", None, "AB", True)
+    record_verdict(exams[1] / "lll_1", load(exams[1] / "lll_1"), "AB", True)
     assert "Crackles by ear; monitor 0 unlikely" in read(exams)[0]
     assert page.locator(".lead").inner_text().startswith("The listener heard crackles at LLL;")
+
+
+def says(listener, take, crackles):
+    record_verdict(take, load(take), listener, crackles)
+
+
+def test_her_word_leads_in_the_opening_the_change_and_the_evidence(exams, read, page):
+    says("AB", exams[1] / "lll_1", True)
+    row = read(exams)[0]
+    lead = page.locator(".lead").inner_text()
+    assert (
+        "Since 2 Mar 2026, the listener now hears crackles at LLL; the monitor's own count" in lead
+    )
+    assert "there are fewer crackles" not in lead
+    assert re.search(r"Now hears crackles ?; monitor: −\d+, fewer", row)
+    assert page.locator(".site h2").first.text_content().startswith("LLL Crackles by ear; monitor:")
+    says("AB", exams[0] / "lll_1", False)
+    read(exams)
+    assert "the listener hears new crackles at LLL" in page.locator(".lead").inner_text()
+
+
+def test_two_listeners_who_disagree_are_both_shown(exams, read, page):
+    says("AB", exams[1] / "lll_1", True)
+    says("CD", exams[1] / "lll_1", False)
+    assert "AB heard crackles and CD heard none" in read(exams)[0]
+    assert page.locator(".lead").inner_text().startswith("The listeners disagree at LLL: AB heard")
+    assert "Clear by ear" in read(exams, reviewer="cd")[0]
+
+
+def test_a_count_keeps_its_colour_on_the_map_when_the_listener_agrees(exams, read, page):
+    def grades():
+        read(exams[:1])
+        return [own.get_attribute("class") for own in page.locator(".chest .marker").all()]
+
+    before = grades()
+    says("AB", exams[0] / "lll_1", True)
+    assert grades() == before
+    says("AB", exams[0] / "rll_1", True)
+    assert set(grades()) - set(before) == {"marker ear"}
+
+
+def test_a_reviewers_count_is_never_made_into_her_verdict(exams, read, page):
+    found = load(take := exams[0] / "lll_1")
+    kept = {next(n for n, own in enumerate(found.crackles) if own.breath == b) for b in range(5)}
+    marks = {f"d{n}": MarkEdit(n not in kept, own) for n, own in enumerate(found.crackles)}
+    Review("AB", False, sound_digest(take), found, marks).save(review_path(take, "AB"))
+    read(exams[:1])
+    lead = page.locator(".lead").inner_text()
+    assert ("the reviewer counted 1 crackle a breath at LLL" in lead, "heard" in lead) == (
+        True,
+        False,
+    )
+
+
+@pytest.mark.parametrize(
+    "broken",
+    [
+        *(
+            f"lll_1/{name}"
+            for name in ("audio.wav", "result.json", "reviews/AB.verdict", "reviews/AB.json")
+        ),
+        "lll_1",
+        "../other/exam.json",
+    ],
+)
+def test_one_bad_file_is_named_on_the_page_and_blocks_nothing(exams, page, tmp_path, broken):
+    if (path := exams[1] / broken).is_dir():
+        shutil.rmtree(path)
+    else:
+        path.parent.mkdir(exist_ok=True)
+        path.write_bytes(b"")
+    for name in (None, "Bed 4"):
+        written = write_report([exams[0].parent], tmp_path / "r.html", Choice(), name)
+        page.goto(written.path.as_uri())
+        assert page.locator(".sites tbody tr").count() == 3
+        assert path.name in page.locator(".first").inner_text()
+        assert any(path.name in caution for caution in written.cautions)
+    said = []
+    assert len(Worklist(exams[0].parent, "CD", False, None, said.append).entries) >= 5
+    find_examples(exams[0].parent, None, said.append)
+    command("exam", "--resume", exams[1], "--speed", 500)
+
+
+def test_another_device_is_judged_site_by_site(two_visits, exams, read, page, tmp_path):
+    visit = shutil.copytree(two_visits / "2026-03-09", tmp_path / "visit")
+    soundfile.write(visit / "RUL.wav", chest(20, 4000, "healthy"), 4000)
+    options = "--date", "2026-03-09", "--name", "Bed 4", "--speed", 500, "--save", tmp_path / "new"
+    command("exam", "--from", visit, *options)
+    left, _, upper = read([exams[0], *(tmp_path / "new").iterdir()])
+    assert (", fewer" in left, "another device" in upper) == (True, True)
+    assert "different devices at RUL," in page.locator(".first").inner_text()
+
+
+def test_the_notes_are_a_few_plain_lines_with_the_listeners_word_first(exams, tmp_path):
+    says("AB", exams[1] / "rll_1", False)
+    lines = write_report(exams, tmp_path / "n.txt", Choice()).path.read_text("utf-8").splitlines()
+    assert lines[:3] == [
+        "Lung sounds, Bed 4, 9 Mar 2026.",
+        "By ear, no crackles at RLL.",
+        "By the monitor: Crackles unlikely at both bases. Possible wheezing at RLL. No reading at RUL.",
+    ]
+    assert "fewer crackles at LLL by the monitor's count" in lines[3]
+    assert ("crackle monitor" in lines[-1], JARGON.search(" ".join(lines))) == (True, None)
+    write_report(exams, tmp_path / "n.txt", Choice())
+    (tmp_path / "own.txt").write_text("My own notes")
+    with pytest.raises(InputError, match="is not a cracklescope report"):
+        write_report(exams, tmp_path / "own.txt", Choice())
 
 
 @pytest.mark.parametrize(("rejected", "change"), [(1, ", fewer"), (999, "corrections decide")])

@@ -14,7 +14,7 @@ from streamer import analyze, load
 from streamer.review.worklist import Worklist
 from streamer.store.result import summarise
 from streamer.store.reviews.corrections import corrected
-from streamer.store.reviews.listener import opinion_of
+from streamer.store.reviews.listener import verdict_by
 from streamer.store.reviews.review import read_review
 from streamer.words.summary import Wording
 from tests.browser import fresh_context, launched
@@ -332,4 +332,51 @@ def test_one_key_gives_the_reviewers_own_verdict_and_takes_it_back(review, wav):
     for key, words, crackles in (("1", "crackles", True), ("2", "clear", False), ("2", "", None)):
         press(page, key)
         expect(page.locator("#opinion")).to_have_text(words and f"Your verdict: {words}")
-        assert getattr(opinion_of(wav), "crackles", None) == crackles
+        saved(page)
+        assert verdict_by("AB", wav) == crackles
+
+
+def test_a_double_click_keeps_a_verdict_and_undo_takes_it_back(review, wav):
+    page, _ = review(wav)
+    (button := page.get_by_role("button", name="It is clear")).dblclick()
+    expect(button).to_have_attribute("aria-pressed", "true")
+    saved(page)
+    assert verdict_by("AB", wav) is False
+    press(page, "Control+z")
+    expect(button).to_have_attribute("aria-pressed", "false")
+    saved(page)
+    assert verdict_by("AB", wav) is None
+
+
+def test_a_folder_is_reviewed_by_verdicts_alone_and_stays_blind(review, wav, tmp_path):
+    (folder := tmp_path / "ward").mkdir()
+    for name in "abc":
+        shutil.copy(wav, folder / f"{name}.wav")
+    page, server = review(folder, "--blind")
+    for key, then in (("1", "b.wav (2 of 3)"), ("2", "c.wav (3 of 3)")):
+        press(page, key)
+        expect(page.locator("#title")).to_have_text(then)
+        saved(page)
+    expect(page.locator("#progress")).to_have_text("2 of 3 finished")
+    server.terminate()
+    page, _ = review(folder)
+    expect(page.locator("#who")).to_contain_text("Blind review")
+    assert [verdict_by("AB", folder / f"{name}.wav") for name in "abc"] == [True, False, None]
+
+
+def test_a_verdict_outlives_a_stopped_server_and_an_older_tab(review, wav, browser):
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    page, server = review(wav, port=port)
+    server.kill()
+    server.wait()
+    press(page, "2")
+    expect(page.locator("#saving")).to_contain_text("Not saved yet")
+    page.close()
+    older, _ = review(wav, port=port)
+    until(lambda: verdict_by("AB", wav) is False)
+    (newer := browser.new_page()).goto(older.url)
+    saved(newer)
+    press(older, "1")
+    expect(older.locator("#saving")).to_contain_text("was not saved")
+    assert verdict_by("AB", wav) is False

@@ -11,9 +11,11 @@ from streamer import analyze
 from streamer.report.page import write_report
 from streamer.report.subjects import Choice
 from streamer.review.worklist import Worklist
+from streamer.store.reviews.listener import opinions_of, record_verdict, verdict_by
+from streamer.store.reviews.review import sound_digest
 from streamer.store.reviews.reviewers import with_corrections
 from tests.browser import chromium
-from tests.support import chest
+from tests.support import SAMPLES, chest
 
 
 def review(path, name, day, marks=(), finish=False, blind=False, channel=None):
@@ -85,3 +87,28 @@ def test_each_channel_has_its_own_review_under_one_name(tmp_path):
     assert added == [1, 2]
     worklist = Worklist(path, "AB", False, "all", print)
     assert (worklist.progress(), worklist.desk(0).path.name) == (["begun", "finished"], "AB.json")
+
+
+def test_a_sync_tools_copy_does_not_bring_back_a_verdict_that_was_taken_back(wav):
+    (folder := wav.with_name("chest.wav.reviews")).mkdir()
+    old = json.loads((SAMPLES / "listener-1" / "AB.verdict").read_text())
+    for name in ("AB.verdict", "AB (conflicted copy).verdict"):
+        (folder / name).write_text(json.dumps(old | {"sound_sha256": sound_digest(wav)}))
+    assert verdict_by("AB", wav) is True
+    record_verdict(wav, analyze(wav), "AB", True)
+    shutil.copy(folder / "AB.json", folder / "AB (1).json")
+    record_verdict(wav, analyze(wav), "AB", None)
+    assert opinions_of(wav, warnings := []) == []
+    assert ["stray copy" in warning for warning in warnings] == [True, True]
+
+
+def test_new_tags_keep_a_review_and_other_sound_drops_it_with_a_word(wav):
+    record_verdict(wav, analyze(wav), "AB", True)
+    sound, rate = soundfile.read(wav, dtype="int16")
+    with soundfile.SoundFile(wav, "w", rate, 1, "PCM_16") as file:
+        file.title = "Bed 4"
+        file.write(sound)
+    assert verdict_by("AB", wav) is True
+    soundfile.write(wav, sound[::-1], rate)
+    assert opinions_of(wav, warnings := []) == []
+    assert "the sound has changed" in warnings[0]
