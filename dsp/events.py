@@ -104,6 +104,14 @@ class Spot:
 
 
 @dataclass(frozen=True, slots=True)
+class Episode:
+    """Crackling that has lasted. A live run tells it as it opens, with no `end`, and as it closes."""
+
+    start: float
+    end: float | None
+
+
+@dataclass(frozen=True, slots=True)
 class Segment:
     """A stretch of sound as judged by one of the methods that don't locate single crackles."""
 
@@ -114,4 +122,4 @@ class Segment:
     crackling: bool
 
 
-Event = Click | Crackle | Breath | Wheeze | Quality | Spot | Segment
+Event = Click | Crackle | Breath | Wheeze | Quality | Spot | Episode | Segment

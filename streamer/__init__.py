@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from devices.errors import InputError
-    from dsp.events import Breath, Click, Crackle, Quality, Segment, Spot, Wheeze
+    from dsp.events import Breath, Click, Crackle, Episode, Quality, Segment, Spot, Wheeze
     from streamer.analysis import analyze
     from streamer.monitor import Monitor
     from streamer.store.result import Result, load
@@ -14,6 +14,7 @@ __all__ = [
     "Breath",
     "Click",
     "Crackle",
+    "Episode",
     "InputError",
     "Monitor",
     "Quality",

@@ -9,13 +9,16 @@ from numpy.typing import ArrayLike
 from devices.errors import InputError
 from devices.files.array import ArraySound
 from devices.files.audio_file import AudioFile
+from devices.files.dates import tagged_date
+from devices.plain.layout import Layout
 from dsp.pipeline import Pipeline
 from streamer.chest.tracks import track_site
+from streamer.findings.trend import LONG_SECONDS
 from streamer.monitor import build_pipeline, method_of, whole_rate
 from streamer.store.documents import NewerFormat
 from streamer.store.method import Method
 from streamer.store.recording import SavedRecording, is_recording, open_sound, spot_keys
-from streamer.store.result import RESULT_NAME, Result, collect, load
+from streamer.store.result import Result, collect, has_result, load
 from streamer.words.faults import warnings_for
 
 
@@ -28,6 +31,9 @@ def analyze(
     parameters: Mapping[str, float] | None = None,
     segments: Iterable[str] = (),
     calibration: str | PathLike[str] | None = None,
+    rate: int | None = None,
+    encoding: str | None = None,
+    channels: int | None = None,
 ) -> Result:
     """Analyse an audio file, a saved recording's folder, or an array of samples at `sample_rate`.
 
@@ -35,6 +41,7 @@ def analyze(
     With no method given, a file gets "bedside" and a recording the method that it was made with.
     `channel` counts from 1; by default it is the one that carries the sound.
     `calibration` is a file from `calibrate`.
+    `rate`, `encoding` and `channels` say what a file holds, if it doesn't say so itself or is wrong.
     """
     if detector is not None and not isinstance(detector, str):
         raise ValueError("Name the rate, as in analyze(samples, sample_rate=44100).")
@@ -45,8 +52,13 @@ def analyze(
         chosen = method_of(detector or "bedside", parameters, segments, calibration)
     if isinstance(path, str | PathLike):
         if sample_rate is not None:
-            raise ValueError("A file has its own sample rate. Give sample_rate only with samples.")
-        return analyze_file(open_sound(Path(path), channel), chosen)
+            raise ValueError(
+                "A file has its own sample rate. Give sample_rate only with samples, "
+                "or overrule a file with rate."
+            )
+        return analyze_file(
+            open_sound(Path(path), channel, Layout(rate, encoding, channels)), chosen
+        )
     if sample_rate is None:
         raise ValueError("Samples need their rate, as in analyze(samples, sample_rate=44100).")
     return analyze_file(ArraySound(path, whole_rate(sample_rate), channel), chosen)
@@ -54,7 +66,7 @@ def analyze(
 
 def saved_result(folder: Path) -> Result:
     """A recording's saved result or, if that is missing or damaged, a new one from its sound."""
-    if not (folder / RESULT_NAME).exists():
+    if not has_result(folder):
         return analyze(folder)
     try:
         return load(folder)
@@ -84,6 +96,8 @@ def analyze_file(
         source["channel"] = file.channel
     if not isinstance(file, ArraySound) and (site := track_site(file, file.channel)):
         source["site"] = site
+    if file.layout:
+        source["read_as"] = file.layout.given()
     result = Result(source, method.detector, settings=method.settings())
     for key in spot_keys(file):
         pipeline.press(key)
@@ -91,6 +105,8 @@ def analyze_file(
         collect(result, pipeline.push(block))
     collect(result, pipeline.finish())
     result.duration = pipeline.duration
+    if result.duration >= LONG_SECONDS and type(file) is AudioFile:
+        source |= {"began": moment} if "T" in (moment := tagged_date(file.path) or "") else {}
     named = any("voice codec" in warning for warning in file.warnings)  # by the file's own format
     faults = [fault for fault in pipeline.faults if not (named and fault == "coded")]
     result.warnings = [*file.warnings, *warnings_for(faults), *method.warnings]

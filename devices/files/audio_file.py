@@ -10,6 +10,7 @@ import numpy as np
 
 from devices.channels import chests_in, left_out
 from devices.errors import InputError
+from devices.files import edf
 from devices.files.decoders import (
     DecodeError,
     Decoder,
@@ -22,16 +23,24 @@ from devices.files.decoders import (
 from devices.files.ffmpeg import Ffmpeg
 from devices.files.joins import MOST_JOINED, Joined, beginnings
 from devices.files.miscounts import miscount
+from devices.files.plain import Plain, is_plain
 from devices.files.recognise import after_tags
 from devices.files.tracks import Tracks
 from devices.files.wav_header import FLOAT, PCM, WavLayout, read_layout
 from devices.files.window import Window
 from devices.limits import MOST_IN_A_FILE
+from devices.plain.binary import UNSIGNED, is_unsigned
+from devices.plain.layout import AS_IT_SAYS, Layout, Unreadable
 from dsp.samples import Samples
 from dsp.stages.resample import HIGHEST_RATE, LOWEST_RATE
 
 _LEAST_BYTES = 200
 _UNFINISHED = "has an unfinished header. All the sound in it was read."
+_LFS_POINTER = b"version https://git-lfs"
+_IF_PLAIN = (
+    " If it holds plain samples, give their --rate, and their --encoding unless it is s16le."
+)
+_IF_A_STREAM = " For a pipe or a port, use: cracklescope listen --stream"
 _SNDFILE_MAGIC = (b"RIFF", b"RIFX", b"RF64", b"riff", b"FORM", b"fLaC", b".snd")
 
 
@@ -44,12 +53,12 @@ class AudioFile:
 
     simulated = False  # only a saved recording can know
 
-    def __init__(self, path: Path, channel: int | None = None) -> None:
-        self.path, self.name = path, path.name
+    def __init__(self, path: Path, channel: int | None = None, layout: Layout = AS_IT_SAYS) -> None:
+        self.path, self.name, self.layout = path, path.name, layout
         self.warnings: list[str] = []
         self._beginnings: list[int] = []
         with self._opened() as (_, decoder):
-            self.rate = decoder.rate
+            self.rate = layout.rate or decoder.rate
             self.channels = decoder.channels
             self.sample_count = decoder.sample_count
             first_track = decoder.parts[0] if isinstance(decoder, Tracks) else decoder
@@ -67,7 +76,8 @@ class AudioFile:
         if self.rate < 4000:
             self._warn(
                 f"is sampled at {self.rate} Hz, so it holds no sound above {self.rate // 2} Hz. "
-                "Fine crackles may be missed: record at 4000 Hz or more."
+                "Fine crackles may be missed: record at 4000 Hz or more. If its header is wrong, give "
+                "the true rate with --rate."
             )
 
     def blocks(self) -> Iterator[Samples]:
@@ -97,10 +107,12 @@ class AudioFile:
 
     def all_channels(self) -> Iterator[Samples]:
         """Frames by channels."""
-        count, miscounted = 0, None
+        count, miscounted = 0, "" if self.layout.channels else None
         with self._opened() as (file, decoder):
             try:
                 for block in decoder.blocks():
+                    if not count and not self.layout.encoding and is_unsigned(block[:4096]):
+                        raise Unreadable(UNSIGNED)
                     if miscounted is None and (miscounted := miscount(block)):
                         self._warn(miscounted)
                     count += len(block)
@@ -112,6 +124,8 @@ class AudioFile:
                     yield block
         if not count:
             raise InputError(f"{self.path} holds no samples. Record or copy it again.")
+        for words in decoder.reader.warnings if isinstance(decoder, Plain) else ():
+            self._warn(words)
         if decoder.voice_codec:
             self._warn(
                 f"went through a voice codec ({decoder.voice_codec}), which smears and drops crackles. "
@@ -129,7 +143,7 @@ class AudioFile:
             if not self.path.exists():
                 raise InputError(f"{self.path} does not exist.")
             if not self.path.is_file():
-                cure = " Name a recording in it." if self.path.is_dir() else ""
+                cure = " Name a recording in it." if self.path.is_dir() else _IF_A_STREAM
                 raise InputError(f"{self.path} is not a file.{cure}")
             with self.path.open("rb") as whole:
                 file = _from(whole, after_tags(whole))
@@ -137,11 +151,36 @@ class AudioFile:
                 self._check(decoder.rate, decoder.channels)
                 yield file, decoder
         except DecodeError as error:
-            raise InputError(f"{self.path} can't be read as audio: {error}.") from error
+            cure = _IF_PLAIN if "no known audio format" in str(error) else ""
+            raise InputError(f"{self.path} can't be read as audio: {error}.{cure}") from error
+        except Unreadable as error:
+            raise InputError(f"{self.path} {error}") from error
         except OSError as error:
             raise InputError(f"{self.path} can't be read: {error.strerror}.") from error
 
     def _all_parts(self, file: BinaryIO) -> Decoder:
+        head = file.read(len(_LFS_POINTER))
+        if head == _LFS_POINTER:
+            raise Unreadable(
+                "is only a Git LFS pointer to a recording. To fetch that, run: git lfs pull"
+            )
+        if head.startswith(edf.MAGIC) and edf.has_a_header(file):
+            return edf.Edf(self.path)
+        if head and is_plain(file, self.layout):
+            return self._plain(file)
+        try:
+            return self._by_format(file)
+        except DecodeError as error:
+            if self.layout.rate and "no known audio format" in str(error):
+                return self._plain(file)
+            raise
+
+    def _plain(self, file: BinaryIO) -> Decoder:
+        if not (plain := Plain(file, self.layout)).rate:
+            raise InputError(f"{self.path} holds no samples. Record or copy it again.")
+        return plain
+
+    def _by_format(self, file: BinaryIO) -> Decoder:
         starts = self._beginnings = self._beginnings or beginnings(file)
         if len(starts) > MOST_JOINED:
             raise DecodeError(f"it joins over {MOST_JOINED} files. Split it")
@@ -240,9 +279,12 @@ class AudioFile:
         return decoder
 
     def _check(self, rate: int, channels: int) -> None:
-        if not LOWEST_RATE <= rate <= HIGHEST_RATE:
+        if not LOWEST_RATE <= (rate := self.layout.rate or rate) <= HIGHEST_RATE:
             limits = f"{LOWEST_RATE} to {HIGHEST_RATE} Hz"
-            raise InputError(f"{self.path} claims a rate of {rate} Hz. The limits are {limits}.")
+            raise InputError(
+                f"{self.path} claims a rate of {rate} Hz. The limits are {limits}. "
+                "If that is wrong, give the true one with --rate."
+            )
         if not 1 <= channels <= MOST_IN_A_FILE:
             raise InputError(
                 f"{self.path} claims {channels} channels. The limit is {MOST_IN_A_FILE}."

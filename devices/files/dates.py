@@ -21,9 +21,12 @@ _EARLIEST_YEAR = 2001  # a clock that was never set says 1904, 1970, 1980 or 200
 
 def tagged_date(path: Path) -> str | None:
     """In ISO form: a day, or a moment if the tags give the time too."""
-    from devices.files.decoders import DecodeError  # NumPy would slow down --help
+    from devices.files import edf  # NumPy would slow down --help
+    from devices.files.decoders import DecodeError
     from devices.files.ffmpeg import open_container
 
+    if path.suffix.lower() == ".edf":
+        return _date({"date": edf.started(path) or ""})
     with contextlib.suppress(DecodeError, OSError), path.open("rb") as file:
         with open_container(file) as container:
             found = [container.metadata, *(stream.metadata for stream in container.streams)]

@@ -7,11 +7,15 @@ from dsp.samples import Samples
 _LEAST_FRAMES = 4000
 _MONO_AS_STEREO = (
     "seems to hold one channel though its header says two, so it plays twice as fast: breathing "
-    "seems quick, and crackles fine. Export it again as mono, or mend the recorder's header."
+    "seems quick, and crackles fine. Add --channels 1, or mend the recorder's header."
 )
 _STEREO_AS_MONO = (
     "seems to hold two channels though its header says one, so it plays at half speed: breathing "
-    "seems slow, and crackles coarse. Export it again as stereo, or mend the recorder's header."
+    "seems slow, and crackles coarse. Add --channels 2, or mend the recorder's header."
+)
+_TWICE_OVER = (
+    "has every sample twice. If its length is right, the recorder repeats its samples, and the counts hold. "
+    "If it plays at half speed, it holds two channels though its header says one: add --channels 2."
 )
 
 
@@ -30,4 +34,6 @@ def miscount(block: Samples) -> str | None:
         one_stream = 0.85 * between < within < between / 0.85 and within < 0.7 * along
         return _MONO_AS_STEREO * bool(one_stream)
     twice_over, one_side = within < 0.01 * between, min(np.ptp(even), np.ptp(odd)) == 0
+    if not within or not between:
+        return _TWICE_OVER
     return _STEREO_AS_MONO * bool(twice_over or one_side)

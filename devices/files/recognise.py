@@ -3,9 +3,12 @@
 from pathlib import Path
 from typing import BinaryIO
 
+from devices.plain.layout import AS_IT_SAYS, TEXT, Layout
+
 _LOSSLESS = (".wav", ".wave", ".rf64", ".w64", ".flac", ".aif", ".aiff", ".aifc", ".au", ".caf")
 _LOSSY = (".ogg", ".oga", ".opus", ".mp3", ".m4a", ".aac", ".3ga", ".amr", ".weba", ".mka", ".wma")
 SUFFIXES = frozenset((*_LOSSLESS, *_LOSSY, ".mp4", ".mov", ".3gp", ".webm"))
+_TABLES = (".txt", ".csv", ".tsv", ".log")
 _STARTS = (
     b"fLaC",
     b"OggS",
@@ -20,8 +23,12 @@ _STARTS = (
 _PICTURES = (b"heic", b"heix", b"hevc", b"mif1", b"msf1", b"avif", b"crx ")  # they share MP4's box
 
 
-def looks_like_audio(path: Path) -> bool:
-    if path.suffix.lower() in SUFFIXES:
+def looks_like_audio(path: Path, layout: Layout = AS_IT_SAYS) -> bool:
+    """Labels and notes are text too, so a table counts only if `layout` says that sound is text."""
+    ending = path.suffix.lower()
+    if ending in SUFFIXES or ending in (".raw", ".pcm", ".edf"):
+        return True
+    if layout and ending in (_TABLES if layout.encoding == TEXT else (".bin", ".dat")):
         return True
     try:
         if not path.is_file():

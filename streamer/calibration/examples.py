@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from devices.errors import InputError
+from devices.plain.layout import AS_IT_SAYS, Layout
 from streamer.findings.summary import Summary
 from streamer.store.exam import is_exam, open_exam
 from streamer.store.finding import Walk
@@ -26,6 +27,7 @@ class Example(NamedTuple):
     person: str
     crackles: bool
     channel: int | None
+    layout: Layout = AS_IT_SAYS
 
 
 class Heard(NamedTuple):
@@ -35,17 +37,19 @@ class Heard(NamedTuple):
     sound: str  # its `sound_key`, if copies were sought
 
 
-def find_examples(folder: Path, channel: int | None, say: Callable[[str], None]) -> list[Example]:
+def find_examples(
+    folder: Path, channel: int | None, say: Callable[[str], None], layout: Layout = AS_IT_SAYS
+) -> list[Example]:
     """A listener's own verdict is a label wherever the recording lies."""
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Give one that holds a folder called clear.")
-    walk, examples, unlabelled = Walk(), [], []
+    walk, examples, unlabelled = Walk(layout), [], []
     for path in walk.sounds(folder):
         first, *rest = path.relative_to(folder).parts
         filed = KINDS.get(first.casefold()) if rest else None
         inside = rest if filed is not None else [first, *rest]
         labels = _labels(path, filed, channel, say)
-        examples += [Example(path, _person(path, inside), *label) for label in labels or ()]
+        examples += [Example(path, _person(path, inside), *label, layout) for label in labels or ()]
         unlabelled += [path] if labels is None else []
     for note in filter(None, [*walk.problems, walk.note]):
         say(note)
@@ -93,6 +97,6 @@ def _person(path: Path, inside: list[str]) -> str:
 
 def sound_key(example: Example) -> str:
     """The same for one sound under any name, in any lossless format and at any gain."""
-    file = open_sound(example.path, example.channel)
+    file = open_sound(example.path, example.channel, example.layout)
     rises = np.diff(file.read(_COMPARED_SECONDS * file.rate)) > 0
     return hashlib.sha256(np.packbits(rises).tobytes()).hexdigest()

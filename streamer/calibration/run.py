@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from devices.errors import InputError
+from devices.plain.layout import AS_IT_SAYS, Layout
 from streamer.analysis import analyze_file
 from streamer.calibration import answer
 from streamer.calibration.examples import KINDS, Example, Heard, find_examples, sound_key
@@ -37,12 +38,17 @@ class _Task(NamedTuple):
 
 
 def calibrate(
-    folder: Path, out: Path | None, channel: int | None, jobs: int | None, say: Say
+    folder: Path,
+    out: Path | None,
+    channel: int | None,
+    jobs: int | None,
+    say: Say,
+    layout: Layout = AS_IT_SAYS,
 ) -> None:
     """Raises InputError where no calibration should be made."""
     if out:
         check_replaceable(out)
-    examples = find_examples(folder, channel, say)
+    examples = find_examples(folder, channel, say, layout)
     _check_enough(examples, f"{folder} holds")
     warm_up(Method())
     heard = _without_copies(_hear_all([_Task(own, 0, True) for own in examples], jobs, say), say)
@@ -91,7 +97,7 @@ def _hear_all(tasks: list[_Task], jobs: int | None, say: Say) -> list[Heard]:
 def _hear(task: _Task) -> Heard | str:
     example, shift, seek_copies = task
     try:
-        file = open_sound(example.path, example.channel)
+        file = open_sound(example.path, example.channel, example.layout)
         if file.simulated:
             return (
                 f"{example.path} is of a simulated patient, and says nothing of your stethoscope."

@@ -39,7 +39,7 @@ class Outcome:
 
 def run_job(job: Job) -> Outcome:
     try:
-        file = open_sound(job.item.path, job.item.channel)
+        file = open_sound(job.item.path, job.item.channel, job.item.layout)
         if job.out is None:
             return _outcome(_corrected(_analyse(file, job), job))
         stem = job.out / job.item.stem
@@ -94,7 +94,7 @@ def _restore_result(path: Path, result: Result) -> None:
 
 def _fingerprint(file: AudioFile, job: Job) -> str:
     """It changes with the signal processing too, so that an upgrade redoes old results."""
-    about = file.name, method_for(file, job.method), file.channel, job.reviewer
+    about = file.name, method_for(file, job.method), file.channel, job.reviewer, job.item.layout
     return digest(file.path, repr(about), code_digest(), *review_paths(job.item.path))
 
 

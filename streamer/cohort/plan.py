@@ -10,8 +10,9 @@ from typing import Literal
 
 from devices.errors import InputError
 from devices.files.audio_file import AudioFile
+from devices.plain.layout import AS_IT_SAYS, Layout
 from streamer.store.finding import Walk
-from streamer.store.recording import is_recording
+from streamer.store.recording import is_recording, why_no_sound
 
 Channels = tuple[int, ...] | Literal["all"] | None
 
@@ -22,14 +23,17 @@ class Item:
     name: Path  # relative to the folder that was given
     stem: Path  # of its outputs, relative to the output folder
     channel: int | None = None
+    layout: Layout = AS_IT_SAYS
 
 
-def plan(paths: list[Path], channel: Channels = None) -> tuple[list[Item], Walk]:
+def plan(
+    paths: list[Path], channel: Channels = None, layout: Layout = AS_IT_SAYS
+) -> tuple[list[Item], Walk]:
     """The items, and what else was met in the folders."""
     found: dict[str, tuple[Path, Path]] = {}
-    walk = Walk()
+    walk = Walk(layout)
     for given in paths:
-        if os.path.isdir(given) and not is_recording(given):
+        if os.path.isdir(given) and not (is_recording(given) or why_no_sound(given)):
             inside = list(walk.sounds(given))
             if not inside:
                 walk.problems.append(f"{given} holds no audio files.")
@@ -43,7 +47,7 @@ def plan(paths: list[Path], channel: Channels = None) -> tuple[list[Item], Walk]
     inputs = [
         (path, name, f".ch{own}" if are_many(channel) and own else "", own)
         for path, name in found.values()
-        for own in channels_of(path, channel)
+        for own in channels_of(path, channel, layout)
     ]
     # a.wav and a.flac keep their extensions. If that isn't enough, the later one gets a number.
     short = [
@@ -59,7 +63,7 @@ def plan(paths: list[Path], channel: Channels = None) -> tuple[list[Item], Walk]
             number += 1
             stem = base.with_name(f"{base.name}-{number}")
         taken.add(_key(stem))
-        items.append(Item(path, name, stem, own))
+        items.append(Item(path, name, stem, own, layout))
     return items, walk
 
 
@@ -67,14 +71,14 @@ def are_many(channels: Channels) -> bool:
     return channels == "all" or len(channels or ()) > 1
 
 
-def channels_of(path: Path, channels: Channels) -> list[int | None]:
+def channels_of(path: Path, channels: Channels, layout: Layout) -> list[int | None]:
     """A file that can't be read gets its message later, with the others."""
     if is_recording(path):  # it holds one channel, whichever that was
         return [None]
     if channels != "all":
         return list(channels or [None])
     with contextlib.suppress(InputError):
-        if (count := AudioFile(path, 1).channels) > 1:
+        if (count := AudioFile(path, 1, layout).channels) > 1:
             return list(range(1, count + 1))
     return [None]
 

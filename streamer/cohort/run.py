@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
+from devices.plain.layout import AS_IT_SAYS, Layout
 from streamer.chest.sites import spoken
 from streamer.cohort import tables, workers
 from streamer.cohort.job import Job, Outcome, run_job
@@ -24,9 +25,10 @@ def run_cohort(
     jobs: int | None,
     scheduler: str | None,
     reviewer: str | None,
+    layout: Layout = AS_IT_SAYS,
 ) -> int:
     """Returns the exit status."""
-    items, walk = plan(paths, channel)
+    items, walk = plan(paths, channel, layout)
     problems, skipped = walk.problems, walk.without_sound
     for problem in filter(None, [*problems, walk.note]):
         _say(problem)

@@ -27,6 +27,9 @@ def analyze(
     parameters: shared.Parameters = None,
     segments: shared.Segments = "",
     channel: shared.Channels = None,
+    rate: shared.Rate = None,
+    encoding: shared.Encoding = None,
+    channel_count: shared.ChannelCount = None,
     reviewer: shared.Reviewer = None,
     jobs: shared.Jobs = None,
     scheduler: Annotated[
@@ -50,6 +53,14 @@ def analyze(
     )
     raise typer.Exit(
         run_cohort(
-            paths, method, shared.channel_list(channel), out, wanted, jobs, scheduler, reviewer
+            paths,
+            method,
+            shared.channel_list(channel),
+            out,
+            wanted,
+            jobs,
+            scheduler,
+            reviewer,
+            shared.chosen_layout(rate, encoding, channel_count),
         )
     )

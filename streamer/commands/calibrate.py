@@ -21,9 +21,14 @@ def calibrate(
         Path | None, typer.Option(metavar="FILE", help="Save the calibration here.")
     ] = None,
     channel: shared.Channel = None,
+    rate: shared.Rate = None,
+    encoding: shared.Encoding = None,
+    channel_count: shared.ChannelCount = None,
     jobs: shared.Jobs = None,
 ) -> None:
     """See how the monitor does on your own stethoscope, and suit it to that."""
     from streamer.calibration import run
 
-    run.calibrate(folder, out, channel, jobs, shared.say)
+    run.calibrate(
+        folder, out, channel, jobs, shared.say, shared.chosen_layout(rate, encoding, channel_count)
+    )

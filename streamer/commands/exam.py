@@ -76,6 +76,9 @@ def exam(
     device: shared.Device = None,
     profile_name: shared.ProfileName = "generic",
     channel: shared.Channel = None,
+    rate: shared.Rate = None,
+    encoding: shared.Encoding = None,
+    channel_count: shared.ChannelCount = None,
     detector: shared.Detector = None,
     calibration: shared.CalibrationFile = None,
     hear: shared.Hear = None,
@@ -101,6 +104,7 @@ def exam(
     request = setup.Request(
         save, shared.chosen_sites(sites, tour), seconds, method, name, note, heard
     )
+    layout = shared.chosen_layout(rate, encoding, channel_count)
     playing = setup.Playing(speed, shared.profile_named(profile_name), partial(open_hearing, hear))
 
     if site and not (folder and not setup.is_walk(folder)):
@@ -109,7 +113,7 @@ def exam(
         )
     if folder and setup.is_walk(folder) and not resume:
         try:
-            conclude(course := setup.from_a_walk(request, folder, channel, spots))
+            conclude(course := setup.from_a_walk(request, folder, channel, layout, spots))
         except walk.Unassigned as refusal:
             for line in refusal.spots:
                 shared.say(line)
@@ -124,6 +128,7 @@ def exam(
     elif folder:
         source = {"kind": "folder", "folder": str(folder.absolute()), "channel": channel}
         source |= {"files": _sites_of_files(site)} if site else {}
+        source |= {"read_as": layout.given()} if layout else {}
     earlier, given = open_exam(resume) if resume else None, bool(demo or folder or device)
     if earlier:
         if sites or tour or name or note or detector or calibration or seconds != USUAL_SECONDS:

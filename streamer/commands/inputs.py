@@ -11,6 +11,7 @@ from devices.errors import InputError
 from devices.files.player import Player
 from devices.files.together import Together, Track, in_numeric_order
 from devices.limits import MOST_AT_ONCE
+from devices.plain.layout import AS_IT_SAYS, Layout
 from devices.simulator.chest import Chest
 from devices.simulator.patient import Lungs
 from streamer.chest.reader import contradict, zone_of
@@ -22,6 +23,7 @@ from streamer.live.channel import Tap
 from streamer.store import dates
 from streamer.store.exam import is_exam, open_exam
 from streamer.store.recording import SavedRecording, open_sound, spot_keys
+from streamer.store.result import began_at
 from streamer.words.text import counted
 
 
@@ -74,18 +76,20 @@ def several_taps(channels: Channels, sites: Sequence[str], source: str, count: i
     return [Tap(number, named.get(number)) for number in numbers]
 
 
-def replayed(paths: list[Path], channels: Channels, sites: Sequence[str]) -> Replayed:
+def replayed(
+    paths: list[Path], channels: Channels, sites: Sequence[str], layout: Layout = AS_IT_SAYS
+) -> Replayed:
     if len(paths) == 1 and is_exam(paths[0]):
         return _saved_together(paths[0], channels, sites)
     if len(paths) == 1 and not are_several(channels, sites):
-        return _alone(paths[0], one_tap(channels, sites))
+        return _alone(paths[0], one_tap(channels, sites), layout)
     if len(paths) > 4 * MOST_AT_ONCE:
         raise InputError(f"That is {len(paths)} files. Up to {MOST_AT_ONCE} can be played at once.")
     if twice := [path for path, uses in Counter(p.resolve() for p in paths).items() if uses > 1]:
         raise InputError(f"{twice[0]} is named twice, and would pass for two sites.")
     # Otherwise each file gives the one channel that breathes.
     every = len(paths) == 1 or channels is not None or len(sites) > len(paths)
-    files = [open_sound(path, 1 if every else None) for path in in_numeric_order(paths)]
+    files = [open_sound(path, 1 if every else None, layout) for path in in_numeric_order(paths)]
     tracks = [
         Track(file, channel)
         for file in files
@@ -107,8 +111,8 @@ def replayed(paths: list[Path], channels: Channels, sites: Sequence[str]) -> Rep
     return together
 
 
-def _alone(path: Path, tap: Tap) -> Replayed:
-    file = open_sound(path, tap.channel)
+def _alone(path: Path, tap: Tap, layout: Layout) -> Replayed:
+    file = open_sound(path, tap.channel, layout)
     if tap.site and not tap.channel and file.channels > 2:
         raise InputError(
             f"{file.path} has {file.channels} channels. Say with --channel which is {spoken(tap.site)}."
@@ -116,7 +120,10 @@ def _alone(path: Path, tap: Tap) -> Replayed:
     track = Track(file, file.channel)
     _check_names([(tap.site, track, sites_of([track])[0])])
     site = tap.site or track_site(file, file.channel)
-    return Replayed(Together([track]), [Tap(None, site, None, spot_keys(file))], several=False)
+    began = began_at(file.source) if isinstance(file, SavedRecording) else None
+    return Replayed(
+        Together([track]), [Tap(None, site, None, spot_keys(file), began)], several=False
+    )
 
 
 def simulated_chest(sites: Sequence[str], seed: int, rate: int = 44100) -> Chest:

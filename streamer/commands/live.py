@@ -44,6 +44,7 @@ def demo(
     segments: shared.Segments = "",
     seconds: shared.Seconds = None,
     save: shared.Save = None,
+    no_sound: shared.NoSound = False,
     jsonl: shared.Jsonl = False,
     hear: shared.Hear = None,
 ) -> None:
@@ -73,11 +74,25 @@ def demo(
     else:
         player = Player.of_patient(Patient(PATIENTS[patient], seed), title, speed)
     hearing = open_hearing(hear, None, speed)
-    monitor(player, Plan(method, taps, patient == "bases", seconds, save, jsonl, hearing))
+    plan = Plan(method, taps, patient == "bases", seconds, save, jsonl, hearing)
+    monitor(player, replace(plan, sound=shared.saves_sound(save, no_sound)))
 
 
 def listen(
     device: shared.Device = None,
+    stream: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SOURCE",
+            help="Take samples from - (standard input), a named pipe, a serial port or socket://HOST:PORT.",
+        ),
+    ] = None,
+    baud: Annotated[
+        int | None, typer.Option(min=1, help="Of a serial port.", show_default="115200")
+    ] = None,
+    rate: shared.Rate = None,
+    encoding: shared.Encoding = None,
+    channel_count: shared.ChannelCount = None,
     profile_name: shared.ProfileName = "generic",
     channel: shared.Channels = None,
     sites: shared.Sites = None,
@@ -88,12 +103,16 @@ def listen(
     segments: shared.Segments = "",
     seconds: shared.Seconds = None,
     save: shared.Save = None,
+    no_sound: shared.NoSound = False,
     name: shared.Patient = "",
     jsonl: shared.Jsonl = False,
     hear: shared.Hear = None,
 ) -> None:
     """Monitor a stethoscope, or several chest pieces at once."""
+    from devices.capture.links import link_to
     from devices.capture.microphone import Microphone
+    from devices.capture.stream import Stream
+    from devices.source import Source
     from streamer.commands import inputs
     from streamer.commands.wiring import monitor, open_hearing
     from streamer.live.ending import quieten_c_libraries
@@ -104,18 +123,36 @@ def listen(
     channels, names = shared.channel_list(channel, MOST_AT_ONCE), chosen_sites(sites, tour)
     several = inputs.are_several(channels, names)
     taps = [] if several else [inputs.one_tap(channels, names)]
-    quieten_c_libraries()
-    microphone = Microphone(device, max(channels) if isinstance(channels, tuple) else None)
-    if several and not isinstance(channels, tuple) and microphone.shortfall:
-        say(microphone.shortfall)
-    taps = taps or inputs.several_taps(channels, names, microphone.name, microphone.ring.channels)
+    layout, sound = (
+        shared.chosen_layout(rate, encoding, channel_count),
+        shared.saves_sound(save, no_sound),
+    )
+    if (device and stream) or (not stream and (layout or baud)):
+        raise typer.BadParameter(
+            "--baud, --rate, --encoding and --channels go with --stream, and --device without it."
+        )
+    source: Source
+    if stream:
+        on_screen = has_screen(sys.stdout, sys.stderr) and not jsonl
+        source, heard_by = (
+            Stream(link_to(stream, baud), layout, say, paced=on_screen or hear is not None),
+            None,
+        )
+    else:
+        quieten_c_libraries()
+        source = Microphone(device, max(channels) if isinstance(channels, tuple) else None)
+        heard_by = source.device
+        if several and not isinstance(channels, tuple) and source.shortfall:
+            say(source.shortfall)
+    if several or isinstance(channels, tuple):  # this also checks that the source has them
+        every = inputs.several_taps(
+            channels, names if several else (), source.name, source.ring.channels
+        )
+        taps = taps or every
     if profile_name != "generic":
         say(f"{profile.title}, {profile.band_hz[0]}-{profile.band_hz[1]} Hz. {profile.setup}")
-    hearing = open_hearing(hear, microphone.device)
-    monitor(
-        microphone,
-        Plan(method, taps, several, seconds, save, jsonl, hearing, profile, patient=name),
-    )
+    plan = Plan(method, taps, several, seconds, save, jsonl, open_hearing(hear, heard_by), profile)
+    monitor(source, replace(plan, patient=name, sound=sound))
 
 
 def replay(
@@ -127,6 +164,9 @@ def replay(
         ),
     ],
     speed: shared.Speed = 1,
+    rate: shared.Rate = None,
+    encoding: shared.Encoding = None,
+    channel_count: shared.ChannelCount = None,
     channel: shared.Channels = None,
     sites: shared.Sites = None,
     tour: shared.Tour = None,
@@ -136,6 +176,7 @@ def replay(
     segments: shared.Segments = "",
     seconds: shared.Seconds = None,
     save: shared.Save = None,
+    no_sound: shared.NoSound = False,
     name: shared.Patient = "",
     jsonl: shared.Jsonl = False,
     hear: shared.Hear = None,
@@ -147,12 +188,14 @@ def replay(
 
     method = chosen_method(detector, parameters, segments, calibration)
     channels, names = shared.channel_list(channel, MOST_AT_ONCE), chosen_sites(sites, tour)
-    chosen = inputs.replayed(files, channels, names)
+    chosen = inputs.replayed(
+        files, channels, names, shared.chosen_layout(rate, encoding, channel_count)
+    )
     next(chosen.sound.blocks())  # a file without samples is refused before the screen opens
     hearing = open_hearing(hear, None, speed)
     plan = Plan(method, chosen.taps, chosen.several, seconds, save, jsonl, hearing)
     plan = replace(plan, files=chosen.sound, heard=chosen.heard, patient=name or chosen.patient)
-    monitor(chosen.player(speed), plan)
+    monitor(chosen.player(speed), replace(plan, sound=shared.saves_sound(save, no_sound)))
 
 
 def devices(
@@ -183,6 +226,9 @@ def doctor(
         float, typer.Option(callback=shared.positive, max=300, help="How long to listen.")
     ] = 30,
     calibration: shared.CalibrationFile = None,
+    rate: shared.Rate = None,
+    encoding: shared.Encoding = None,
+    channel_count: shared.ChannelCount = None,
 ) -> None:
     """Check in half a minute whether a stethoscope will do, and get a cure for each fault."""
     from devices.capture.microphone import Microphone
@@ -193,7 +239,7 @@ def doctor(
 
     profile, method = profile_named(profile_name), chosen_method(None, calibration=calibration)
     if file:
-        sound = open_sound(file, channel)
+        sound = open_sound(file, channel, shared.chosen_layout(rate, encoding, channel_count))
         about = f"a file with {sound.channels} channel(s)"  # its name may be a patient's
         player = Player(sound.name, sound.rate, sound.blocks(), 1e6, files=[sound])
         guide.run(player, about, None, seconds, profile, method)

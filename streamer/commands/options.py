@@ -12,6 +12,7 @@ import typer
 from devices.capture.profiles import PROFILES, Profile
 from devices.errors import InputError
 from devices.limits import MOST_IN_A_FILE
+from devices.plain.layout import ENCODINGS, Layout
 from streamer.chest.reader import zone_of
 from streamer.chest.sites import parse_sites, spoken
 from streamer.chest.tours import TOURS
@@ -119,6 +120,30 @@ Reviewer = Annotated[
         show_default="the latest that was finished",
     ),
 ]
+Rate = Annotated[
+    int | None,
+    typer.Option(
+        metavar="HZ",
+        min=1,
+        help="The sample rate of plain samples. It also overrules a header.",
+        show_default="as the header says",
+    ),
+]
+Encoding = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME", help=f"Of plain samples: {', '.join(ENCODINGS)}.", show_default="s16le"
+    ),
+]
+ChannelCount = Annotated[
+    int | None,
+    typer.Option(
+        "--channels", min=1, help="How many channels plain samples have.", show_default="1"
+    ),
+]
+NoSound = Annotated[
+    bool, typer.Option("--no-sound", help="With --save, keep the findings and no audio.")
+]
 Jobs = Annotated[
     int | None, typer.Option(min=1, help="Processes to use.", show_default="all cores")
 ]
@@ -188,6 +213,16 @@ def chosen_sites(sites: str | None, tour: str | None) -> list[str]:
                 f"The site {spoken(name)} is no known zone, so it has no place on the map. {cure}".strip()
             )
     return names
+
+
+def chosen_layout(rate: int | None, encoding: str | None, channels: int | None) -> Layout:
+    return Layout(rate, encoding and one_of("--encoding", encoding, ENCODINGS), channels)
+
+
+def saves_sound(save: Path | None, no_sound: bool) -> bool:
+    if no_sound and not save:
+        raise typer.BadParameter("It goes with --save DIR.", param_hint="--no-sound")
+    return not no_sound
 
 
 def profile_named(name: str) -> Profile:

@@ -38,6 +38,9 @@ def report(
     reviewer: shared.Reviewer = None,
     name: Annotated[str | None, typer.Option(help="Take only the exams of this patient.")] = None,
     channel: shared.Channel = None,
+    rate: shared.Rate = None,
+    encoding: shared.Encoding = None,
+    channel_count: shared.ChannelCount = None,
 ) -> None:
     """Make one HTML file of a recording or an exam. Given several exams, it shows the change."""
     from streamer.report.page import write_report
@@ -46,7 +49,14 @@ def report(
     method = (
         shared.chosen_method(detector, calibration=calibration) if detector or calibration else None
     )
-    written = write_report(paths, out, Choice(method, recount, reviewer, channel), name)
+    written = write_report(
+        paths,
+        out,
+        Choice(
+            method, recount, reviewer, channel, shared.chosen_layout(rate, encoding, channel_count)
+        ),
+        name,
+    )
     for caution in written.cautions:
         shared.say(caution)
     print(printable(str(written.path)))
@@ -71,6 +81,9 @@ def review(
         bool, typer.Option("--blind", help="Hide the detector's marks, to label without bias.")
     ] = False,
     channel: shared.Channels = None,
+    rate: shared.Rate = None,
+    encoding: shared.Encoding = None,
+    channel_count: shared.ChannelCount = None,
     calibration: shared.CalibrationFile = None,
     port: Annotated[
         int | None,
@@ -94,5 +107,13 @@ def review(
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--name") from error
     method = shared.chosen_method(None, calibration=calibration) if calibration else None
-    worklist = Worklist(path, name, blind, shared.channel_list(channel), shared.say, method)
+    worklist = Worklist(
+        path,
+        name,
+        blind,
+        shared.channel_list(channel),
+        shared.say,
+        method,
+        shared.chosen_layout(rate, encoding, channel_count),
+    )
     serve(worklist, port, not no_browser, shared.say)

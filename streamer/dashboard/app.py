@@ -15,6 +15,8 @@ from streamer.dashboard.view import Snapshot, View
 from streamer.live.ending import leaving_a_dead_terminal
 from streamer.live.plan import Live
 
+_TREND_FROM_SECONDS = 120  # when its key is first shown
+
 
 class Dashboard(LiveApp):
     BINDINGS: ClassVar[list[BindingType]] = [
@@ -33,6 +35,7 @@ class Dashboard(LiveApp):
         Binding("n,pagedown,right_square_bracket", "step(1)"),
         Binding("home,r", "restart"),
         Binding("l", "switch_loop"),
+        Binding("t", "switch_trend"),
         Binding("s", "spot_key('start')"),
         Binding("c", f"spot_key('start', {AFTER_COUGH!r})"),
         Binding("j", "spot_key('join')"),
@@ -48,7 +51,7 @@ class Dashboard(LiveApp):
         self.shots: dict[int, Snapshot] = {}  # of the channels that are on screen
         self.started = False
         self._on_map = self._has_map
-        self._frozen = self._helping = self._stale = False
+        self._frozen = self._helping = self._stale = self._by_minute = False
         self._looked_until = 0  # up to which marks were looked for
         if transport:
             transport.mark_listeners.append(lambda: self.wake())
@@ -119,6 +122,10 @@ class Dashboard(LiveApp):
         else:
             session.channel.press(SpotKey(0, action, label))
 
+    def action_switch_trend(self) -> None:
+        self._by_minute = not self._by_minute
+        self._redraw()
+
     def action_help(self) -> None:
         self._helping = not self._helping
         self._redraw()
@@ -181,11 +188,14 @@ class Dashboard(LiveApp):
             keys = f"↑↓ site  enter {'open' if self._on_map else 'map'}  {keys}"
         else:
             keys = panels.KEYS if self.size.width < 100 else f"s new spot  j join  {panels.KEYS}"
+        if self.session.duration > _TREND_FROM_SECONDS and not self._on_map:
+            keys = f"t trend  {keys.replace('c cough  ', '') if self.size.width < 100 else keys}"
+        shown = panels.Status("", keys, None, not self._has_map, self._by_minute)
         if not (transport := self.transport):
-            return panels.Status(("FROZEN" if self._frozen else ""), keys, walks=not self._has_map)
+            return shown._replace(word="FROZEN" if self._frozen else "")
         words = {"END": transport.ended, "PAUSED": transport.paused, "LOOP": transport.loop}
         word = next((word for word, holds in words.items() if holds), "")
-        return panels.Status(word, keys, transport.position // transport.rate, not self._has_map)
+        return shown._replace(word=word, seconds=transport.position // transport.rate)
 
     def _redraw(self) -> None:
         self._stale = True

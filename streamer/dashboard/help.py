@@ -25,7 +25,8 @@ _REPLAY = (
     "and r starts over."
 )
 _HEARING = (
-    "q quits. With --hear: m on or off, + - volume, b the crackle band, a the last breath again."
+    "t shows the trend, and q quits. With --hear: m on or off, + - volume, b the crackle band, "
+    "a the last breath again."
 )
 _LIMIT = "This is for research and teaching. It reports sounds, never a diagnosis."
 

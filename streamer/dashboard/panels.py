@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from dsp.events import Breath
-from streamer.dashboard import canvas, walk
+from streamer.dashboard import canvas, minutes, walk
 from streamer.dashboard.canvas import Line, box, fit, spread, text
 from streamer.dashboard.lettering import large
 from streamer.dashboard.timeline import timeline
@@ -31,6 +31,7 @@ class Status(NamedTuple):
     keys: str = KEYS
     seconds: int | None = None  # for the clock, in place of the snapshot's
     walks: bool = True  # one chest piece goes from spot to spot
+    by_minute: bool = False  # the whole run takes the place of the last seconds
 
 
 LIVE = Status()
@@ -55,7 +56,11 @@ def screen(shot: Snapshot, width: int, height: int, status: Status = LIVE) -> li
         )
     else:
         trend = _trend(tuple(shot.breaths[-((width - 4) // 4) :]), width, bottom)
-    middle = [*counts, *spots, *timeline(shot, width, rest - bottom), *trend]
+    if status.by_minute:
+        sound = minutes.trend(tuple(shot.trend.minutes(shot.now)), width, rest - bottom)
+    else:
+        sound = timeline(shot, width, rest - bottom)
+    middle = [*counts, *spots, *sound, *trend]
     if len(middle) + len(advice) + 2 > height:  # the advice matters more than the sound
         middle = [*counts, *spots, *trend, *[fit([], width)] * height][: height - len(advice) - 2]
     return [header(shot, width, status), *middle, *advice, footer(shot, width, status.keys)]

@@ -8,6 +8,7 @@ from devices.capture.profiles import Profile
 from dsp.events import OFF_CHEST, Breath, Click, Crackle, Quality, Segment, State, Wheeze
 from dsp.samples import RATE, TICK, Samples
 from streamer.findings.reading import Reading
+from streamer.findings.trend import Trend
 from streamer.live.channel import Channel
 from streamer.live.log import Signal
 from streamer.live.session import SILENCE_HINT, Session
@@ -60,6 +61,7 @@ class Snapshot:
     peak: float  # of the input lately, where 1 is full scale
     delay: float | None  # from the last mark's peak to its event, in seconds
     dropped: float  # seconds
+    trend: Trend
 
 
 class View:
@@ -103,6 +105,7 @@ class View:
             log.peaks.latest(sample) or 0,
             log.delays.latest(sample),
             source.ring.lost / source.rate,
+            self.channel.trend,
         )
 
     def add_marks(self, shot: Snapshot, sample: int | None = None) -> None:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from devices.errors import InputError
 from devices.files.recognise import looks_like_audio
 from devices.files.track_names import track_names
+from devices.plain.layout import AS_IT_SAYS, Layout
 from streamer.chest.coughs import is_after_cough, without_cough
 from streamer.chest.sites import best_fit, site_in, spoken
 from streamer.chest.tours import STANDARD
@@ -26,14 +27,18 @@ class SiteFile(NamedTuple):
 
 class SiteFolder:
     def __init__(
-        self, folder: Path, channel: int | None = None, given: dict[str, str] | None = None
+        self,
+        folder: Path,
+        channel: int | None = None,
+        given: dict[str, str] | None = None,
+        layout: Layout = AS_IT_SAYS,
     ) -> None:
         """`given` has the sites that the user gave, by the names of their files."""
         if not folder.is_dir():
             raise InputError(f"{folder} is not a folder.")
         shown = [path for path in sorted(folder.iterdir()) if not path.name.startswith(".")]
         self.folder = folder
-        self.sounds = [path for path in shown if looks_like_audio(path)]
+        self.sounds = [path for path in shown if looks_like_audio(path, layout)]
         by_name = {unicodedata.normalize("NFC", path.name): path for path in self.sounds}
         self._given: dict[SiteFile, str] = {}
         for name, site in (given or {}).items():

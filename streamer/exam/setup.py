@@ -9,6 +9,7 @@ from typing import Any
 from devices.capture.profiles import Profile
 from devices.errors import InputError
 from devices.listing import Device
+from devices.plain.layout import Layout
 from streamer.analysis import analyze_file
 from streamer.chest.reader import zone_of
 from streamer.chest.sites import spoken
@@ -24,7 +25,7 @@ from streamer.live.warmup import warm_up
 from streamer.store import dates
 from streamer.store.exam import Exam, start_exam
 from streamer.store.method import Method
-from streamer.store.recording import is_recording, open_sound
+from streamer.store.recording import is_recording, layout_in, open_sound
 
 Say = Callable[[str], None]
 
@@ -60,13 +61,16 @@ def is_walk(path: Path) -> bool:
     return path.is_file() or is_recording(path)
 
 
-def from_a_walk(request: Request, path: Path, channel: int | None, spots: str | None) -> Course:
-    file, sites = open_sound(path, channel), request.sites or STANDARD
+def from_a_walk(
+    request: Request, path: Path, channel: int | None, layout: Layout, spots: str | None
+) -> Course:
+    file, sites = open_sound(path, channel, layout), request.sites or STANDARD
     warm_up(request.method)
     result = analyze_file(file, request.method)
     shares = walk.shares(result, sites, spots)
     source = {"kind": "walk", "file": str(path.absolute()), "simulated": result.simulated}
-    recorded = result.source.pop("recorded", None)
+    result.source.pop("read_as", None)  # each take is a WAV file of its own
+    recorded = result.source.pop("began", result.source.pop("recorded", None))
     heard = dates.Heard(recorded, recorded, "clock") if recorded else dates.of_files([file.path])
     course = Course(request.start(sites, source, heard))
     walk.file_takes(course, file, result, shares)
@@ -122,7 +126,12 @@ def resume(
 
 
 def _folder_of(source: dict[str, Any]) -> SiteFolder:
-    return SiteFolder(Path(str(source.get("folder"))), source.get("channel"), source.get("files"))
+    return SiteFolder(
+        Path(str(source.get("folder"))),
+        source.get("channel"),
+        source.get("files"),
+        layout_in(source),
+    )
 
 
 def _tell_of_files(folder: SiteFolder, files: dict[tuple[str, bool], SiteFile], say: Say) -> None:
@@ -148,7 +157,7 @@ def _guide(
     threading.Thread(target=warm_up, args=(method, lambda _: None), daemon=True).start()
     if source.get("kind") in ("simulated", "folder"):
         hearing = playing.open_hearing(None, playing.speed)
-        opener = sources.from_files(files, playing.speed)
+        opener = sources.from_files(files, playing.speed, layout_in(source))
         if source["kind"] == "simulated":
             opener = sources.simulated(source.get("seed"), playing.speed)
         return Timed(Course(make_exam()), opener, playing.profile, hearing), hearing

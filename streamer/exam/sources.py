@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from devices.files.player import Player
+from devices.plain.layout import Layout
 from devices.simulator.patient import PATIENTS, Patient
 from devices.source import Source
 from streamer.chest.reader import zone_of
@@ -37,10 +38,10 @@ def simulated(seed: object, speed: float) -> Opener:
     return open_site
 
 
-def from_files(files: dict[tuple[str, bool], SiteFile], speed: float) -> Opener:
+def from_files(files: dict[tuple[str, bool], SiteFile], speed: float, layout: Layout) -> Opener:
     def open_site(site: str, after_cough: bool) -> Source | None:
         own = files.get((site, after_cough))
-        return Player.of_file(open_sound(own.path, own.channel), speed) if own else None
+        return Player.of_file(open_sound(own.path, own.channel, layout), speed) if own else None
 
     return open_site
 

@@ -4,7 +4,7 @@ import statistics
 from collections import deque
 from typing import NamedTuple
 
-from dsp.events import Breath, Click, Crackle, Event, Quality, Spot, Wheeze
+from dsp.events import Breath, Click, Crackle, Episode, Event, Quality, Spot, Wheeze
 from streamer.findings.summary import SpotSummary, Summary
 
 RECENT_BREATHS = 6
@@ -73,7 +73,7 @@ class Reader:
 
     def add(self, event: Event) -> Reading:
         match event:
-            case Click():
+            case Click() | Episode():
                 return self.reading
             case Spot() if self._is_told_again(event):
                 self._join(event)

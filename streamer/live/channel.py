@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from datetime import datetime
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,14 +14,16 @@ import numpy as np
 from devices.files.audio_file import AudioFile
 from devices.files.together import Track
 from devices.source import Source, Tell
-from dsp.events import Event
+from dsp.events import Breath, Event
 from dsp.samples import Samples
 from dsp.spots import SpotKey
 from streamer.chest.sites import spoken
 from streamer.findings.reading import Reader, Reading
 from streamer.findings.summary import Summary
+from streamer.findings.trend import Trend
 from streamer.live.log import Log
 from streamer.monitor import build_pipeline
+from streamer.store.journal import Journal
 from streamer.store.method import Method
 from streamer.store.recorder import Recorder
 from streamer.store.result import Result
@@ -36,6 +39,7 @@ class Tap(NamedTuple):
     site: str | None = None
     track: Track | None = None  # where several are played, its own
     keys: Sequence[SpotKey] = ()  # that were pressed when it was recorded
+    began: datetime | None = None  # and when that was
 
 
 class Channel:
@@ -47,11 +51,14 @@ class Channel:
         self._labelled = labelled
         self.source, self.tap, self.method, self._tell = source, tap, method, tell
         self.pipeline = build_pipeline(source.rate, method)
-        self.summary, self._reader = Summary(), Reader()
+        self.summary, self.trend, self._reader = Summary(), Trend(), Reader()
+        self.began = (
+            tap.began if source.can_wait else datetime.now().astimezone()
+        )  # the clock time of its first sample, where that is known
         self.readings: list[Reading] = []  # after each of the events that listeners are being given
         self.listeners: list[Listener] = []
         self.faults: list[str] = []  # warnings of what was done to the sound on its way here
-        self.recorder: Recorder | None = None
+        self.recorder: Recorder | Journal | None = None
         self._faults_found = 0
         self._saved_keys, self._pressed = deque(tap.keys), deque[SpotKey]()
 
@@ -103,7 +110,9 @@ class Channel:
             "channel": self._labelled and tap.channel,
             "site": tap.site,
         }
-        named = {"name": self._origin.name, "sample_rate": source.rate}
+        named: dict[str, Any] = {"name": self._origin.name, "sample_rate": source.rate}
+        if source.can_wait and not source.simulated:  # a replay is saved later than it was heard
+            named["began"] = tap.began.isoformat(timespec="seconds") if tap.began else None
         return named | {name: value for name, value in known.items() if value}
 
     def tell(self, message: str) -> None:
@@ -113,9 +122,9 @@ class Channel:
         self.faults.append(warning)
         self.tell(warning)
 
-    def record(self, folder: Path) -> Recorder:
+    def record(self, folder: Path, sound: bool = True) -> Recorder | Journal:
         result = Result(self.about, self.method.detector, settings=self.method.settings())
-        self.recorder = Recorder(folder, result, self.tell)
+        self.recorder = (Recorder if sound else Journal)(folder, result, self.tell)
         self.listeners.insert(0, self.recorder.take)
         return self.recorder
 
@@ -126,11 +135,19 @@ class Channel:
     def push(self, samples: Samples) -> None:
         if self._pressed or self._saved_keys:
             self._pass_on_keys(self.pipeline.duration + len(samples) / self.source.rate)
-        self._publish(samples, self.pipeline.push(samples))
+        self._publish(samples, self._with_episodes(self.pipeline.push(samples)))
 
     def finish(self) -> None:
         self._pass_on_keys(math.inf)
-        self._publish(np.zeros(0, np.float32), self.pipeline.finish())
+        events = self._with_episodes(self.pipeline.finish())
+        self._publish(np.zeros(0, np.float32), [*events, *self.trend.finish()])
+
+    def _with_episodes(self, events: list[Event]) -> list[Event]:
+        """Each follows the breath that opens or closes it."""
+        told: list[Event] = []
+        for event in events:
+            told += [event, *self.trend.add(event)] if isinstance(event, Breath) else [event]
+        return told
 
     def press(self, key: SpotKey) -> None:
         """From any thread. Its time will be that of the next sound."""

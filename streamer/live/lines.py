@@ -7,13 +7,15 @@ from dataclasses import asdict
 from datetime import datetime
 from functools import partial
 
-from dsp.events import DETECTOR_VERSION, Breath, Crackle, Event, Quality, Spot
+from dsp.events import DETECTOR_VERSION, Breath, Crackle, Episode, Event, Quality, Spot
 from dsp.samples import Samples
+from streamer.findings.episodes import EpisodeSummary
 from streamer.findings.reading import Reading
 from streamer.findings.summary import Summary
 from streamer.live.channel import Channel
 from streamer.live.session import Session
-from streamer.store.result import FORMAT, fields, spot_fields, summary_fields
+from streamer.store.result import FORMAT, episode_fields, fields, spot_fields, summary_fields
+from streamer.words.episodes import episode_line, moment
 from streamer.words.spots import brief, spot_name
 from streamer.words.summary import state_words
 from streamer.words.text import counted, printable
@@ -42,6 +44,8 @@ class JsonLines:
             elif isinstance(event, Spot):
                 closed = event.end is not None
                 values = spot_fields(reading.earlier[-1]) if closed else values | {"summary": None}
+            elif isinstance(event, Episode):
+                values = episode_fields(_with_summary(event, channel), channel.began)
             own = {"channel": channel.tap.channel} if channel.label else {}
             self._line(type(event).__name__.lower(), own | values)
 
@@ -115,6 +119,8 @@ class PlainLines:
                 isinstance(event, Spot) and walks and (words := _of_a_spot(event, before, reading))
             ):
                 self._line(event.end or event.start, channel, words)
+            elif isinstance(event, Episode):
+                self._line(event.end or event.start, channel, _of_an_episode(event, channel))
 
     def _line(self, time: float, channel: Channel, words: str) -> None:
         site = f"{printable(channel.label)}  " if channel.label else ""
@@ -122,6 +128,20 @@ class PlainLines:
 
     def end(self) -> None:
         pass
+
+
+def _with_summary(episode: Episode, channel: Channel) -> EpisodeSummary:
+    own = next(
+        each for each in reversed(channel.trend.episodes) if each.episode.start == episode.start
+    )
+    return own._replace(episode=episode)
+
+
+def _of_an_episode(episode: Episode, channel: Channel) -> str:
+    number = 1 + sum(own.episode.start < episode.start for own in channel.trend.episodes)
+    if episode.end is None:
+        return f"episode {number}: crackling since {moment(episode.start, channel.began)}"
+    return f"end of {episode_line(number, _with_summary(episode, channel), channel.began)}"
 
 
 def _of_a_spot(spot: Spot, before: Reading, now: Reading) -> str:

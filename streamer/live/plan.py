@@ -29,6 +29,7 @@ class Plan:
     files: Together | None = None  # that a replay plays
     heard: Heard | None = None  # when they were recorded, if a saved exam says so
     patient: str = ""
+    sound: bool = True  # is saved, and not the findings alone
 
     def date_of_sound(self) -> Heard | None:
         """None for sound that is heard now."""

@@ -8,6 +8,7 @@ from pathlib import Path
 from devices.files.player import Player
 from devices.source import Source
 from streamer.chest.sites import spoken
+from streamer.findings.recording import Findings
 from streamer.live import saving
 from streamer.live.ending import asked_to_stop, exit_now
 from streamer.live.lines import ChestJsonLines, JsonLines, PlainLines
@@ -61,8 +62,8 @@ def _begin_saving(session: Session, plan: Plan) -> Path | None:
     if not plan.save:
         return None
     if plan.several:
-        return saving.begin_exam(session, plan.save, plan.patient, plan.date_of_sound())
-    return saving.begin_recording(session, plan.save)
+        return saving.begin_exam(session, plan.save, plan.patient, plan.date_of_sound(), plan.sound)
+    return saving.begin_recording(session, plan.save, plan.sound)
 
 
 def _transport(session: Session, plan: Plan) -> Transport | None:
@@ -130,8 +131,8 @@ def _summaries(session: Session, several: bool) -> str:
     """A chest piece of several is fixed at its site, so it gets one line for the whole run."""
     lines = []
     for own in session.channels:
-        spots = () if several else own.reading.earlier
-        first, *rest = recording_lines(own.summary, spots, session.duration)
+        findings = Findings(own.summary, () if several else own.reading.earlier, own.trend)
+        first, *rest = recording_lines(findings, session.duration, own.began)
         lines += [f"{own.title}: {first}", *rest]
     return "\n".join(map(printable, lines))
 

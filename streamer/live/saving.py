@@ -9,11 +9,13 @@ from streamer.store.documents import new_folder
 from streamer.store.exam import USUAL_SECONDS, Exam, ExamSite
 
 
-def begin_recording(session: Session, parent: Path) -> Path:
-    return session.channel.record(new_folder(parent)).folder
+def begin_recording(session: Session, parent: Path, sound: bool) -> Path:
+    return session.channel.record(new_folder(parent), sound).folder
 
 
-def begin_exam(session: Session, parent: Path, patient: str, heard: Heard | None) -> Path:
+def begin_exam(
+    session: Session, parent: Path, patient: str, heard: Heard | None, sound: bool
+) -> Path:
     """The exam is complete on disk before any sound comes, so that a kill leaves it whole."""
     source = session.source
     kind = "simulated" if source.simulated else "folder" if source.can_wait else "microphone"
@@ -23,7 +25,7 @@ def begin_exam(session: Session, parent: Path, patient: str, heard: Heard | None
     )
     for channel in session.channels:
         exam.sites.append(site := ExamSite(channel.site, "done"))
-        site.take = channel.record(exam.new_take(site.name)).folder.name
+        site.take = channel.record(exam.new_take(site.name), sound).folder.name
     exam.save()
     return folder
 

@@ -12,6 +12,7 @@ from streamer.report.subjects import Choice, Site, Subject, read_subject
 from streamer.report.visits import Visits
 from streamer.store.exam import Exam, is_exam, open_exam
 from streamer.words.coughs import after_a_cough
+from streamer.words.episodes import episode_line, overview
 from streamer.words.summary import Wording
 
 SIGNATURE = "This is the reading of a crackle monitor (cracklescope)"
@@ -35,7 +36,7 @@ def notes(visits: Visits) -> list[str]:
     lines = [
         f"Lung sounds{who}, {visit.date}.{simulated}",
         " ".join(_by_ear(visit, sites)),
-        " ".join(_by_the_monitor(sites)),
+        " ".join(_by_episode(visit) if visit.by_episode else _by_the_monitor(sites)),
         what_changed(visits),
         *(
             f"{spoken(site.name).capitalize()}: the recording can't be read."
@@ -70,6 +71,14 @@ def _by_ear(visit: Subject, sites: list[Site]) -> Iterator[str]:
             yield f"By ear, {said}{_at(own, sites)}."
     for site in (site for site in sites if site.by_ear == "disputed"):
         yield f"By ear{_at([site], sites)}, {who_heard_what(site.opinions)}."
+
+
+def _by_episode(visit: Subject) -> Iterator[str]:
+    assert visit.trend is not None
+    yield f"The monitor found {overview(visit.trend, visit.duration)}."
+    for number, own in enumerate(visit.trend.episodes, 1):
+        line = episode_line(number, own, visit.began)
+        yield f"{line[0].upper()}{line[1:]}."
 
 
 def _by_the_monitor(sites: list[Site]) -> Iterator[str]:

@@ -34,8 +34,10 @@ from streamer.store.documents import write_atomically
 from streamer.store.exam import is_exam, open_exam, patient_key
 from streamer.store.finding import Walk
 from streamer.store.method import Method
+from streamer.store.recording import why_no_sound
 from streamer.store.result import fields
-from streamer.store.reviews.review import NOBODY, channel_of, same_name
+from streamer.store.reviews.review import NOBODY, same_name, sound_of
+from streamer.words.episodes import episode_times, moment
 from streamer.words.spots import spot_times
 from streamer.words.summary import STATE_WORDS, Wording
 from streamer.words.text import printable
@@ -73,7 +75,7 @@ def write_report(
     words = [paths[-1].resolve().stem, *re.findall(r"\w+", (name or "").lower())]
     out = out or Path(f"{'-'.join(words)}.html")
     _check_out(out)
-    walk = Walk()
+    walk = Walk(choice.layout)
     found = list(dict.fromkeys(each for path in paths for each in subjects_in(path, walk)))
     if name is not None:
         found = _of_patient(found, name, walk.problems)
@@ -173,6 +175,12 @@ def _page(
         state_words=STATE_WORDS,
         enough=ENOUGH_BREATHS,
         longest=pictures.LONGEST_SECONDS,
+        excerpt_seconds=pictures.EXCERPT_SECONDS,
+        most_pictured=pictures.MOST_PICTURED,
+        moment=moment,
+        episode_times=episode_times,
+        time_ticks=pictures.time_ticks,
+        why_no_sound=why_no_sound,
         version=version("cracklescope"),
     )
 
@@ -212,13 +220,13 @@ def _base64(data: bytes) -> str:
     return base64.b64encode(data).decode()
 
 
-def _detail(site: Site) -> dict[str, Any]:
+def _detail(site: Site, seconds: int) -> dict[str, Any]:
     assert site.path is not None
     assert site.result is not None
     result = site.result
     start = site.spot.start if site.spot else 0
-    span = start, start + min(result.duration + (0 if site.spot else 1), pictures.LONGEST_SECONDS)
-    (sound,) = pictures.band_sounds(site.path, channel_of(result), [span])
+    span = start, start + min(result.duration + (0 if site.spot else 1), seconds)
+    (sound,) = pictures.band_sounds(sound_of(site.path, result), [span])
     shown = len(sound) / RATE
     breaths = [breath for breath in result.breaths if breath.start < shown]
     crackles = [crackle for crackle in result.crackles if crackle.time < shown]

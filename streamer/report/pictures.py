@@ -3,20 +3,23 @@
 import io
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from datetime import datetime, timedelta
 
 import numpy as np
 from PIL import Image
 from scipy import signal
 
+from devices.files.audio_file import AudioFile
 from dsp.intake.damage import LARGEST
 from dsp.samples import RATE, Array
 from dsp.stages.filter_design import bandpass
 from dsp.stages.resample import Resampler
-from streamer.store.recording import open_sound
 from streamer.store.result import Result
+from streamer.words.text import clock
 
 LONGEST_SECONDS = 300  # of sound in the page; counts are always of the whole recording
+EXCERPT_SECONDS = 30  # of an episode
+MOST_PICTURED = 32  # episodes or spots of one recording
 TIMING_BINS = 12
 _STRIP_SECONDS = 30
 _COLUMNS = 1400
@@ -37,24 +40,11 @@ class Strip:
         return end > self.start and start < self.start + self.seconds
 
 
-def band_sound(path: Path, channel: int | None, seconds: int) -> Array:
-    """The start of a recording as the detectors hear it, with a peak of 1."""
-    return next(band_sounds(path, channel, [(0, seconds)]))
-
-
-def band_sounds(
-    path: Path, channel: int | None, spans: Sequence[tuple[float, float]]
-) -> Iterator[Array]:
-    """Likewise, of spans that are in order."""
-    file = open_sound(path, channel)
+def band_sounds(file: AudioFile, spans: Sequence[tuple[float, float]]) -> Iterator[Array]:
+    """Spans of a recording, in order, as the detectors hear them. Each has a peak of 1."""
     for sound in file.stretches(spans):
         band = _band_passed(sound, file.rate)
         yield band / (np.abs(band).max() or 1)
-
-
-def band_passed(path: Path, channel: int | None, seconds: int) -> Array:
-    file = open_sound(path, channel)
-    return _band_passed(file.read(seconds * file.rate), file.rate)
 
 
 def _band_passed(sound: Array, rate: int) -> Array:
@@ -112,6 +102,18 @@ def spectrogram(
     picture = io.BytesIO()
     Image.fromarray(pixels.astype(np.uint8)).save(picture, "JPEG", quality=82)
     return picture.getvalue()
+
+
+def time_ticks(duration: float, began: datetime | None) -> list[tuple[float, str]]:
+    """For the axis of a trend: up to eight round times, by the clock where that is known."""
+    step = 60 * next(
+        (own for own in (1, 2, 5, 10, 15, 30, 60, 120, 240) if duration < 480 * own), 720
+    )
+    past = (began.hour * 3600 + began.minute * 60 + began.second) if began else 0
+    times = np.arange(-past % step, 0.94 * duration, step).tolist()
+    return [
+        (own, f"{began + timedelta(seconds=own):%H:%M}" if began else clock(own)) for own in times
+    ]
 
 
 def timing_histogram(result: Result) -> dict[str, list[int]]:

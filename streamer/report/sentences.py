@@ -4,9 +4,11 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from streamer.chest.sites import spoken
 from streamer.findings.change import LEAST_CHANGE
+from streamer.findings.trend import Trend
 from streamer.report.subjects import Site, Subject
 from streamer.report.visits import Row, Visits
 from streamer.store.reviews.listener import Opinion
+from streamer.words.episodes import episode_times, overview
 from streamer.words.text import counted
 
 _MOST_NAMED = 4  # sites in a row; more are only counted
@@ -26,7 +28,10 @@ _TURNS: dict[str, Callable[[Site, Site], bool]] = {
 
 def what_was_heard(visit: Subject) -> str:
     sites = [site for site in visit.sites if site.result]
-    clauses = [*_by_ear(visit, sites), *_by_the_monitor(sites), *_counted(sites)]
+    if visit.trend and visit.by_episode:
+        return _sentence([*_by_ear(visit, []), *_episodes(visit, visit.trend)])
+    long = list(_episodes(visit, visit.trend)) if visit.trend else []
+    clauses = [*_by_ear(visit, sites), *long, *_by_the_monitor(sites), *_counted(sites)]
     for site in sites:
         if site.after_cough:
             subject = "the monitor rates them" if site.after_cough.heard else "there is"
@@ -54,6 +59,13 @@ def _by_ear(visit: Subject, sites: list[Site]) -> Iterator[str]:
             yield words + _at(own, len(sites))
     for site in (site for site in sites if site.finding == "disputed"):
         yield f"the listeners disagree{_at([site], len(sites))}: {who_heard_what(site.opinions)}"
+
+
+def _episodes(visit: Subject, trend: Trend) -> Iterator[str]:
+    yield f"the monitor found {overview(trend, visit.duration)}"
+    if 0 < len(trend.episodes) <= _MOST_NAMED:
+        times = (episode_times(own.episode, visit.began) for own in trend.episodes)
+        yield f"the crackling was at {listed(times)}"
 
 
 def _by_the_monitor(sites: list[Site]) -> Iterator[str]:

@@ -3,11 +3,13 @@
 import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 from devices.errors import InputError
+from devices.plain.layout import AS_IT_SAYS, Layout
 from dsp.events import Spot
 from dsp.spots import AFTER_COUGH
 from streamer.analysis import analyze_file, saved_result
@@ -17,18 +19,35 @@ from streamer.chest.sites import site_in
 from streamer.chest.zones import Zone
 from streamer.findings import lead
 from streamer.findings.summary import Summary
+from streamer.findings.trend import Trend
 from streamer.store.dates import Heard
 from streamer.store.exam import MANIFEST_NAME, Exam, is_exam, open_exam
 from streamer.store.excerpt import excerpt, site_spot
 from streamer.store.exports.ledger import source_of
 from streamer.store.finding import Walk
 from streamer.store.method import Method
-from streamer.store.recording import AUDIO_NAME, is_recording, open_sound
-from streamer.store.result import RESULT_NAME, Result, load, summarise
+from streamer.store.recording import (
+    AUDIO_NAME,
+    JOURNAL_NAME,
+    is_recording,
+    layout_in,
+    open_sound,
+    why_no_sound,
+)
+from streamer.store.result import (
+    RESULT_NAME,
+    Result,
+    began_at,
+    findings_of,
+    has_result,
+    load,
+    summarise,
+)
 from streamer.store.reviews.listener import Opinion, opinions_of
 from streamer.store.reviews.review import NOBODY, channel_of, reviewed_sound, same_name
 from streamer.store.reviews.reviewers import with_corrections
 from streamer.words.coughs import after_a_cough
+from streamer.words.spots import MOST_SPOTS_TOLD
 from streamer.words.summary import Wording
 
 
@@ -39,6 +58,7 @@ class Choice(NamedTuple):
     recount: bool = False
     reviewer: str | None = None
     channel: int | None = None
+    layout: Layout = AS_IT_SAYS
 
 
 class Counter(NamedTuple):
@@ -144,6 +164,11 @@ class Subject:
     title: str
     sites: list[Site]
     exam: Exam | None = None
+    trend: Trend | None = (
+        None  # of a long recording, whose sites are then its episodes if it has any
+    )
+    duration: float = 0
+    began: datetime | None = None
     opinions: Sequence[Opinion] = ()  # of a whole recording that has several spots
 
     @property
@@ -158,7 +183,8 @@ class Subject:
             return str(self.dated)
         assert self.sites[0].result is not None
         with contextlib.suppress(KeyError, TypeError, ValueError):
-            recorded = self.sites[0].result.source["recorded"]
+            source = self.sites[0].result.source
+            recorded = source.get("began") or source["recorded"]
             return str(Heard(recorded, recorded, "clock"))
         return "date not known"
 
@@ -174,6 +200,10 @@ class Subject:
     @property
     def by_ear(self) -> lead.ByEar | None:
         return lead.by_ear(bool(own.crackles) for own in self.opinions)
+
+    @property
+    def by_episode(self) -> bool:
+        return bool(self.trend and self.trend.episodes)
 
     @property
     def problems(self) -> list[str]:
@@ -201,9 +231,7 @@ class Subject:
 
 def is_collection(path: Path) -> bool:
     """Whether it is a folder of several things, and not itself an exam or a recording."""
-    return path.is_dir() and not (
-        is_exam(path) or is_recording(path) or (path / RESULT_NAME).is_file()
-    )
+    return path.is_dir() and not (is_exam(path) or is_recording(path) or has_result(path))
 
 
 def subjects_in(path: Path, walk: Walk) -> list[Path]:
@@ -216,7 +244,7 @@ def subjects_in(path: Path, walk: Walk) -> list[Path]:
     found = list(walk.sounds(path, whole_exams=True))
     sounds = {each.resolve() for each in found}
     for document in walk.without_sound[met:]:
-        if document.name == RESULT_NAME:  # of a recording whose sound was deleted
+        if document.name in (RESULT_NAME, JOURNAL_NAME):  # of a recording without sound
             found.append(document.parent)
         elif document.suffix.lower() == ".json":
             with contextlib.suppress(InputError):
@@ -291,7 +319,25 @@ def _recording(path: Path, choice: Choice) -> Subject:
     assert whole.result is not None
     title, spots = (whole.path or path).resolve().name, whole.result.spots
     name = str(whole.result.source.get("site") or site_in(without_cough(path.stem)) or whole.name)
-    if len(spots) < 2:
+    findings = findings_of(whole.result)
+    if not findings.is_long(whole.result.duration):
+        return _by_spot(title, name, whole)
+    times = findings.trend, whole.result.duration, began_at(whole.result.source)
+    if findings.episodes:
+        spans = (Spot(own.start, own.end) for own, _ in findings.episodes)
+        sites = [
+            replace(whole.at(own, f"episode-{n}"), opinions=()) for n, own in enumerate(spans, 1)
+        ]
+        return Subject(title, sites, None, *times, whole.opinions)
+    if len(spots) > MOST_SPOTS_TOLD:
+        return Subject(title, [replace(whole, name=name)], None, *times)
+    short = _by_spot(title, name, whole)
+    return Subject(title, short.sites, None, *times, short.opinions)
+
+
+def _by_spot(title: str, name: str, whole: Site) -> Subject:
+    assert whole.result is not None
+    if len(spots := whole.result.spots) < 2:
         return Subject(title, [replace(whole, name=name)])
     sites: list[Site] = []
     for number, spot in enumerate(spots, 1):
@@ -311,21 +357,25 @@ def read_site(path: Path, choice: Choice) -> Site:
     """One whole recording. A saved result is used as it is, unless its sound is to be counted again."""
     path = _whole_of(path)
     result, afresh, channel = None, bool(choice.method or choice.recount), choice.channel
+    layout, problems = choice.layout, []
     if reviewed_sound(path.absolute().parent):
         raise InputError(f"{path} is a review. Name its recording, which finds it.")
     if path.suffix.lower() == ".json":
         result = load(path)
         path, channel = _sound_of(path, result), channel_of(result)
-    elif (path / RESULT_NAME).is_file() and not (afresh and not _sound_problem(path, channel)):
-        result, afresh = saved_result(path), False  # its sound may be deleted
+        layout = layout_in(result.source)
+    elif has_result(path) and not (afresh and not _sound_problem(path, channel, layout)):
+        if afresh and (why := why_no_sound(path)):
+            problems.append(f"{why}, and it can't be counted again. Its saved findings are shown.")
+        result, afresh = saved_result(path), False
     if afresh or not result:
-        result = analyze_file(open_sound(path, channel), choice.method)
+        result = analyze_file(open_sound(path, channel, layout), choice.method)
     unused = [warning for warning in result.warnings if "is not used" in warning]
-    altered, problems = len(unused) < len(result.warnings), []
+    altered = len(unused) < len(result.warnings)
     try:
         shown = with_corrections(path, result, choice.reviewer or (NOBODY if afresh else None))
     except InputError as error:
-        shown, problems = result, [f"{error} It is not used."]
+        shown, problems = result, [*problems, f"{error} It is not used."]
     opinions = [
         own
         for own in opinions_of(path, unused)
@@ -333,7 +383,7 @@ def read_site(path: Path, choice: Choice) -> Site:
         and same_name(own.listener, choice.reviewer or own.listener)
     ]
     shown = replace(shown, warnings=[*dict.fromkeys([*shown.warnings, *unused])])
-    lost = _sound_problem(path, channel_of(result))
+    lost = _sound_problem(path, channel_of(result), layout)
     problems += [lost] if lost and (path.is_file() or (path / AUDIO_NAME).exists()) else []
     return Site(
         "recording",
@@ -348,10 +398,10 @@ def read_site(path: Path, choice: Choice) -> Site:
     )
 
 
-def _sound_problem(path: Path, channel: int | None) -> str:
+def _sound_problem(path: Path, channel: int | None, layout: Layout) -> str:
     """Empty if its sound can be read."""
     try:
-        next(open_sound(path, channel or 1).blocks())
+        next(open_sound(path, channel or 1, layout).blocks())
     except InputError as error:
         return str(error)
     return ""

@@ -26,8 +26,10 @@ from streamer.store.reviews.review import (
     WheezeEdit,
     blank_review,
     channel_of,
+    of_the_same_sound,
     read_review,
     review_path,
+    sound_of,
 )
 from streamer.store.reviews.safeguards import Sound
 from streamer.words.spots import spot_name
@@ -57,7 +59,7 @@ class Desk:
         blank, self._stamp = self._blank, self._stamp_now()
         self.review = read_review(self.path) if self.path.exists() else blank
         same = Sound(self._source).matches(self.review.sound, self.review.samples)
-        if not same or self.review.channel != blank.channel:
+        if not (same and of_the_same_sound(self.review.detected, blank.detected)):
             raise InputError(
                 f"{self.path} was made of other sound. It is kept: choose another --name."
             )
@@ -81,7 +83,11 @@ class Desk:
 
     @cached_property
     def sound(self) -> Array:
-        return pictures.band_sound(self._source, self.review.channel, LONGEST_SECONDS)
+        return next(
+            pictures.band_sounds(
+                sound_of(self._source, self.review.detected), [(0, LONGEST_SECONDS)]
+            )
+        )
 
     @cached_property
     def _tall(self) -> float:

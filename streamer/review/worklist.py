@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from devices.errors import InputError
+from devices.plain.layout import AS_IT_SAYS, Layout
 from dsp.spots import AFTER_COUGH
 from streamer.chest.sites import spoken
 from streamer.cohort.plan import Channels, are_many, channels_of
@@ -17,7 +18,7 @@ from streamer.review.desk import LONGEST_SECONDS, Desk
 from streamer.store.exam import is_exam, open_exam
 from streamer.store.finding import Walk
 from streamer.store.method import Method
-from streamer.store.recording import is_recording, open_sound
+from streamer.store.recording import is_recording, open_sound, why_no_sound
 from streamer.store.reviews.listener import opinions_of
 from streamer.store.reviews.review import (
     NOBODY,
@@ -50,9 +51,10 @@ class Worklist:
         channel: Channels,
         say: Callable[[str], None],
         method: Method | None = None,
+        layout: Layout = AS_IT_SAYS,
     ) -> None:
-        self._method = method
-        self._reviewer, self._blind, walk = reviewer, blind, Walk()
+        self._method, self._layout = method, layout
+        self._reviewer, self._blind, walk = reviewer, blind, Walk(layout)
         self._desks: dict[int, Desk] = {}
         self._unreadable: set[int] = set()
         self._lock = threading.Lock()
@@ -63,7 +65,7 @@ class Worklist:
             Entry(f"{name} (channel {own})" if own and are_many(channel) else name, sound, own)
             for subject in sorted(subjects_in(path, walk), key=_by_patient_and_date)
             for name, sound in _recordings(subject, path, say)
-            for own in channels_of(sound, channel)
+            for own in channels_of(sound, channel, layout)
         ]
         for note in filter(None, [*walk.problems, walk.note]):
             say(note)
@@ -145,13 +147,18 @@ class Worklist:
     def _open(self, entry: Entry, blind: bool) -> Desk:
         path = entry.path
         if path.is_file() and path.suffix.lower() != ".json":  # before an analysis that may be long
-            file = open_sound(path, entry.channel or 1)
+            file = open_sound(path, entry.channel or 1, self._layout)
             _check_length(path, (file.sample_count or 0) / file.rate)
         if path.exists():
             warm_up(Method())
-        site = read_site(path, Choice(self._method, reviewer=NOBODY, channel=entry.channel))
+        site = read_site(
+            path, Choice(self._method, reviewer=NOBODY, channel=entry.channel, layout=self._layout)
+        )
         if not (site.result and site.has_sound):
-            raise InputError(f"The sound of {path} is no longer there, so it can't be reviewed.")
+            why = why_no_sound(path) or " ".join(site.problems).rstrip(".")
+            raise InputError(
+                f"{why or f'The sound of {path} is no longer there'}, so it can't be reviewed."
+            )
         _check_length(path, site.result.duration)
         desk = Desk(site, self._reviewer, blind)
         home = desk.path.parent if desk.path.parent.exists() else desk.path.parent.parent
@@ -188,7 +195,7 @@ def _recordings(subject: Path, top: Path, say: Callable[[str], None]) -> list[tu
             if (cough := exam.take_after_cough(site)) and is_recording(cough):
                 takes.append((f"{whose}{spoken(site.name)}, {AFTER_COUGH}", cough))
         elif take:
-            say(f"The sound of {take} is no longer there, so it can't be reviewed.")
+            say(f"{why_no_sound(take) or f'{take} is no longer there'}, so it can't be reviewed.")
     return takes
 
 

@@ -7,7 +7,9 @@ from pathlib import Path
 
 from devices.errors import InputError
 from devices.files.recognise import looks_like_audio
+from devices.plain.layout import AS_IT_SAYS, Layout
 from streamer.store.exam import MANIFEST_NAME, is_exam, open_exam
+from streamer.store.exports.ledger import source_of
 from streamer.store.recording import is_recording
 from streamer.store.reviews.review import reviewed_sound
 from streamer.words.text import counted
@@ -39,6 +41,7 @@ _ASIDE |= {"dfsrprivate", "@synologydrive", "@__thumb"}
 class Walk:
     """What is met on the way is noted here."""
 
+    layout: Layout = AS_IT_SAYS
     problems: list[str] = field(default_factory=list)
     without_sound: list[Path] = field(default_factory=list)
     set_aside: list[Path] = field(default_factory=list)  # recycle bins and their like
@@ -57,7 +60,7 @@ class Walk:
             recordings = [path for path in inside if is_recording(path)]
             folders[:] = [path.name for path in inside if path not in recordings]
             for path in (parent / file for file in sorted(files) if not file.startswith(".")):
-                if looks_like_audio(path):
+                if looks_like_audio(path, self.layout) and not _is_an_export(path):
                     yield path
                 elif path.name != MANIFEST_NAME:
                     self.without_sound.append(path)
@@ -88,6 +91,11 @@ class Walk:
 
     def _unreadable(self, error: OSError) -> None:
         self.problems.append(f"{error.filename} can't be read: {error.strerror}.")
+
+
+def _is_an_export(path: Path) -> bool:
+    """An EDF that `analyze` wrote is a copy of a recording, and no further one."""
+    return path.suffix == ".edf" and source_of(path) is not None
 
 
 def _is_aside(name: str) -> bool:

@@ -3,7 +3,6 @@
 import threading
 from collections import deque
 from collections.abc import Iterable
-from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +13,7 @@ from dsp.events import Event
 from dsp.samples import Samples
 from dsp.spots import SpotKey
 from streamer.store.growing_wav import GrowingWav, mark_gaps
-from streamer.store.recording import AUDIO_NAME, save_manifest
+from streamer.store.recording import AUDIO_NAME, begin_manifest, save_keys
 from streamer.store.result import RESULT_NAME, Result, collect, save
 from streamer.words.text import quoted
 
@@ -29,9 +28,9 @@ class Recorder:
         self.folder, self.result, self._tell = folder, result, tell
         self.failed = self.closed = False
         self._rate: int = result.source["sample_rate"]
-        result.source["recorded"] = datetime.now().astimezone().isoformat(timespec="seconds")
         self.keys: list[SpotKey] = []  # whoever presses one adds it
-        self._save_manifest()
+        self._keys_saved = 0
+        begin_manifest(folder, result.source, result.detector, result.settings)
         try:
             self._wav = GrowingWav(folder / AUDIO_NAME, self._rate)
         except OSError as error:
@@ -75,10 +74,6 @@ class Recorder:
                 f"`cracklescope analyze {quoted(self.folder)}` reads what was saved."
             )
 
-    def _save_manifest(self) -> None:
-        result, self._keys_saved = self.result, len(keys := self.keys.copy())
-        save_manifest(self.folder, result.source, result.detector, result.settings, keys)
-
     def _queue_dropped(self) -> None:
         if self._dropped:
             self._queued += self._dropped
@@ -113,8 +108,9 @@ class Recorder:
 
     def _flush(self) -> None:
         if len(self.keys) > self._keys_saved:
+            self._keys_saved = len(keys := self.keys.copy())
             try:
-                self._save_manifest()
+                save_keys(self.folder, keys)
             except InputError as error:
                 self._tell(f"{error} The key that you pressed will count only in the result.")
         most = 10 * self._rate

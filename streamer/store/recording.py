@@ -1,13 +1,17 @@
 """Reads the folder that `--save` makes. docs/recordings.md describes it."""
 
+import contextlib
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from devices.errors import InputError
 from devices.files.audio_file import AudioFile
+from devices.plain.layout import AS_IT_SAYS, Layout
+from dsp.events import DETECTOR_VERSION
 from dsp.samples import Samples
 from dsp.spots import AFTER_COUGH, SpotKey
 from streamer.chest.coughs import is_after_cough
@@ -18,6 +22,7 @@ from streamer.store.method import Method
 
 FORMAT = "cracklescope-recording/1"
 MANIFEST_NAME, AUDIO_NAME = "recording.json", "audio.wav"
+JOURNAL_NAME = "findings.jsonl"  # of a run that saves no sound, until it ends
 
 
 def is_recording(path: Path) -> bool:
@@ -35,12 +40,7 @@ class SavedRecording(AudioFile):
     """Its sound with the gaps put back, and how it was analysed."""
 
     def __init__(self, folder: Path) -> None:
-        path = folder / MANIFEST_NAME
-        manifest = read_json(path)
-        check_format(path, manifest, FORMAT)
-        for name, kind in (("source", dict), ("detector", str), ("settings", dict)):
-            if not isinstance(manifest.get(name), kind):
-                raise InputError(f"{path} is damaged: the field {name!r} is missing or wrong.")
+        path, manifest = folder / MANIFEST_NAME, read_manifest(folder)
         self.source: dict[str, Any] = manifest["source"]
         self._method = manifest["detector"], manifest["settings"]
         try:
@@ -63,13 +63,46 @@ class SavedRecording(AudioFile):
         return map(restore_gaps, super().all_channels())
 
 
-def save_manifest(
-    folder: Path, source: dict[str, Any], detector: str, settings: object, keys: Sequence[SpotKey]
+def read_manifest(folder: Path) -> dict[str, Any]:
+    path = folder / MANIFEST_NAME
+    manifest = read_json(path)
+    check_format(path, manifest, FORMAT)
+    for name, kind in (("source", dict), ("detector", str), ("settings", dict)):
+        if not isinstance(manifest.get(name), kind):
+            raise InputError(f"{path} is damaged: the field {name!r} is missing or wrong.")
+    return manifest
+
+
+def begin_manifest(
+    folder: Path, source: dict[str, Any], detector: str, settings: object, sound: bool = True
 ) -> None:
+    """It adds the time to `source`."""
+    source["recorded"] = datetime.now().astimezone().isoformat(timespec="seconds")
     about = {"format": FORMAT, "source": source, "detector": detector, "settings": settings}
-    write_json(
-        folder / MANIFEST_NAME, about | ({"spot_keys": [*map(asdict, keys)]} if keys else {})
-    )
+    without = {} if sound else {"sound": False, "detector_version": DETECTOR_VERSION}
+    write_json(folder / MANIFEST_NAME, about | without)
+
+
+def why_no_sound(folder: Path) -> str:
+    """Of a saved recording that has no sound. Empty for anything else."""
+    if is_recording(folder) or not os.path.isfile(folder / MANIFEST_NAME):
+        return ""
+    with contextlib.suppress(InputError):
+        if read_manifest(folder).get("sound") is False:
+            return f"{folder} was saved with --no-sound, so it holds findings and no sound"
+    return f"The sound of {folder} is no longer there"
+
+
+def layout_in(source: dict[str, Any]) -> Layout:
+    """How the file of a result was read."""
+    try:
+        return Layout(**source.get("read_as", {}))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The result of {source.get('name')} is damaged: {error}") from error
+
+
+def save_keys(folder: Path, keys: Sequence[SpotKey]) -> None:
+    write_json(folder / MANIFEST_NAME, read_manifest(folder) | {"spot_keys": [*map(asdict, keys)]})
 
 
 def spot_keys(file: AudioFile) -> list[SpotKey]:
@@ -79,7 +112,7 @@ def spot_keys(file: AudioFile) -> list[SpotKey]:
     return [SpotKey(0, "start", AFTER_COUGH)] if is_after_cough(file.path.stem) else []
 
 
-def open_sound(path: Path, channel: int | None = None) -> AudioFile:
+def open_sound(path: Path, channel: int | None = None, layout: Layout = AS_IT_SAYS) -> AudioFile:
     """An audio file, or a saved recording given by its folder."""
     if is_recording(path):
         return SavedRecording(path)
@@ -87,4 +120,6 @@ def open_sound(path: Path, channel: int | None = None) -> AudioFile:
         return SavedRecording(path.parent)
     if is_exam(path):
         raise InputError(f"{path} holds several sites. Name the folder of one of them.")
-    return AudioFile(path, channel)
+    if why := why_no_sound(path):
+        raise InputError(f"{why}. `cracklescope report` shows its findings.")
+    return AudioFile(path, channel, layout)

@@ -5,8 +5,9 @@ import dataclasses
 import heapq
 import json
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from datetime import datetime
 from operator import attrgetter
 from os import PathLike
 from pathlib import Path
@@ -19,22 +20,29 @@ from dsp.events import (
     Breath,
     Click,
     Crackle,
+    Episode,
     Event,
     Quality,
     Segment,
     Spot,
     Wheeze,
 )
+from streamer.findings.episodes import EpisodeSummary
+from streamer.findings.recording import Findings
 from streamer.findings.summary import SpotSummary, Summary
+from streamer.findings.trend import Trend
 from streamer.store.documents import check_format, checked, read_event, read_json, write_atomically
 from streamer.store.method import calibration_in
-from streamer.store.recording import is_simulated
+from streamer.store.recording import JOURNAL_NAME, is_simulated
+from streamer.words.episodes import clock_time
 from streamer.words.spots import recording_lines
 from streamer.words.summary import Wording
 from streamer.words.text import counted, printable
 
 FORMAT = "cracklescope/1"
 RESULT_NAME = "result.json"
+_LISTS = ("breaths", "crackles", "wheezes", "quality", "segments", "clicks")
+_EPISODES_FROM = 5  # the detector version
 _TIME, _START, _END = attrgetter("time"), attrgetter("start"), attrgetter("end")
 
 
@@ -61,6 +69,11 @@ class Result:
     def summary(self) -> dict[str, Any]:
         """What the user is told of the whole recording: `verdict`, `wheezing` and the median."""
         return summary_fields(summarise(self))
+
+    @property
+    def episodes(self) -> list[Episode]:
+        """The stretches of crackling that have lasted a minute or so."""
+        return [own.episode for own in findings_of(self).episodes]
 
     @property
     def simulated(self) -> bool:
@@ -115,8 +128,8 @@ def collect(result: Result, events: Iterable[Event]) -> None:
                     crackles[n], breath=len(result.breaths), phase=phase
                 )
             result.breaths.append(event)
-        elif event.end is None:
-            pass  # it comes again as it closes
+        elif event.end is None or isinstance(event, Episode):
+            pass  # it comes again as it closes, and episodes follow from the breaths
         elif isinstance(event, Spot):
             del result.spots[bisect.bisect_left(result.spots, event.start, key=_START) :]
             result.spots.append(event)
@@ -155,7 +168,30 @@ def spot_number(result: Result, event: Event) -> int | None:
 
 
 def summary_lines(result: Result) -> list[str]:
-    return recording_lines(summarise(result), spot_summaries(result), result.duration)
+    return recording_lines(findings_of(result), result.duration, began_at(result.source))
+
+
+def findings_of(result: Result) -> Findings:
+    """Episodes are sought only where the detector version gives them a meaning."""
+    trend = Trend(result.breaths) if result.detector_version >= _EPISODES_FROM else None
+    if trend:
+        trend.finish()
+    return Findings(summarise(result), spot_summaries(result), trend)
+
+
+def began_at(source: dict[str, Any]) -> datetime | None:
+    """The clock time of a recording's first sample, where it is known."""
+    try:
+        return datetime.fromisoformat(source.get("began") or source.get("recorded", ""))
+    except (TypeError, ValueError):
+        return None
+
+
+def episode_fields(own: EpisodeSummary, began: datetime | None) -> dict[str, Any]:
+    times = (clock_time(began, own.episode.start), clock_time(began, own.episode.end))
+    first, last = (time and time.isoformat(timespec="seconds") for time in times)
+    clock = {"clock_start": first, "clock_end": last}
+    return fields(own.episode) | clock | {"median_crackles": own.summary.median}
 
 
 def summary_fields(summary: Summary) -> dict[str, Any]:
@@ -201,25 +237,29 @@ def save(result: Result, path: Path) -> None:
 
 
 def as_text(result: Result) -> Iterator[str]:
+    return document_text(
+        result, findings_of(result), {name: getattr(result, name) for name in _LISTS}
+    )
+
+
+def document_text(
+    about: Result, findings: Findings, lists: Mapping[str, Iterable[Any]]
+) -> Iterator[str]:
     """An event to a line, so that a long result is never in memory twice and is easy to read."""
+    names = "source", "detector", "detector_version", "settings", "duration", "warnings"
+    head = {name: getattr(about, name) for name in names} | {
+        "summary": summary_fields(findings.whole)
+    }
+    head |= {name: own for name in ("calibration", "corrected") if (own := getattr(about, name))}
     yield f'{{\n  "format": "{FORMAT}"'
-    for name in (
-        "source",
-        "detector",
-        "detector_version",
-        "settings",
-        "duration",
-        "warnings",
-        "summary",
-    ):
-        yield f',\n  "{name}": {json.dumps(getattr(result, name))}'
-    for name in ("calibration", "corrected"):
-        if getattr(result, name):
-            yield f',\n  "{name}": {json.dumps(getattr(result, name))}'
-    yield from _as_list("spots", map(spot_fields, spot_summaries(result)))
-    for name in ("breaths", "crackles", "wheezes", "quality", "segments", "clicks"):
-        if name != "segments" or result.segments or result.settings.get("segments"):
-            yield from _as_list(name, map(fields, getattr(result, name)))
+    for name, value in head.items():
+        yield f',\n  "{name}": {json.dumps(value)}'
+    yield from _as_list("spots", map(spot_fields, findings.spots))
+    began = began_at(about.source)
+    yield from _as_list("episodes", (episode_fields(own, began) for own in findings.episodes))
+    for name in _LISTS:
+        if name != "segments" or about.segments or about.settings.get("segments"):
+            yield from _as_list(name, map(fields, lists[name]))
     yield "\n}\n"
 
 
@@ -231,9 +271,17 @@ def _as_list(name: str, rows: Iterable[dict[str, Any]]) -> Iterator[str]:
     yield "\n  ]" if count else "]"
 
 
+def has_result(folder: Path) -> bool:
+    return (folder / RESULT_NAME).is_file() or (folder / JOURNAL_NAME).is_file()
+
+
 def load(result_path: str | PathLike[str]) -> Result:
     """Read a result document, or the one in a saved recording's folder."""
     path = Path(result_path)
+    if (path / JOURNAL_NAME).is_file() and not (path / RESULT_NAME).exists():
+        from streamer.store.journal import recovered  # which needs this module
+
+        return recovered(path)
     path = path / RESULT_NAME if path.is_dir() else path
     return from_document(path, read_json(path))
 

@@ -1,11 +1,15 @@
 """A recording in words, spot by spot."""
 
-from collections.abc import Sequence
+from datetime import datetime
 
 from dsp.events import Spot
+from streamer.findings.recording import Findings
 from streamer.findings.summary import SpotSummary, Summary
+from streamer.words.episodes import episode_line, overview
 from streamer.words.summary import TOO_FEW, Wording
 from streamer.words.text import clock, counted
+
+MOST_SPOTS_TOLD = 30  # of a long recording: more are a restless patient, and no walk
 
 
 def spot_name(number: int, spot: Spot | None) -> str:
@@ -30,10 +34,18 @@ def spot_line(number: int, own: SpotSummary) -> str:
     return f"{spot_name(number, own.spot)} ({spot_times(own.spot)}): {Wording(own.summary).line(seconds)}"
 
 
-def recording_lines(whole: Summary, spots: Sequence[SpotSummary], duration: float) -> list[str]:
-    """The first line is of the whole. Several spots get a line each, and no common verdict."""
+def recording_lines(findings: Findings, duration: float, began: datetime | None) -> list[str]:
+    """The first line is of the whole. Several spots or episodes get a line each, and no common verdict."""
+    whole, spots, trend = findings
+    each = [f"  {spot_line(number, own)}" for number, own in enumerate(spots, 1)]
+    if trend and findings.is_long(duration):
+        lines = [f"  {episode_line(n, own, began)}" for n, own in enumerate(trend.episodes, 1)]
+        if 1 < len(spots) <= MOST_SPOTS_TOLD:
+            lines += each
+        elif len(spots) < 2 and not lines:
+            lines.append(f"  all of it: {Wording(whole).line(duration)}")
+        return [overview(trend, duration), *lines]
     if len(spots) < 2:
         label = [own.spot.label for own in spots if own.spot.label]
         return ["; ".join([*label, Wording(whole).line(duration)])]
-    each = [f"  {spot_line(number, own)}" for number, own in enumerate(spots, 1)]
     return [f"{counted(len(spots), 'spot')}; {duration:.1f} s", *each]

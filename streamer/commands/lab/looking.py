@@ -31,25 +31,38 @@ def explain(
         typer.Option(metavar="FILE", help="A .png, .svg or .pdf.", show_default="NAME.METHOD.png"),
     ] = None,
     calibration: shared.CalibrationFile = None,
+    rate: shared.Rate = None,
+    encoding: shared.Encoding = None,
+    channel_count: shared.ChannelCount = None,
 ) -> None:
     """Draw every stage of a method, to see why a crackle was or wasn't found."""
     with lab_session():
         from streamer.lab.explain import picture as explaining
+        from streamer.store.recording import open_sound
 
         method = one_of("--method", method, explaining.METHODS)
         out = out or Path(f"{file.resolve().stem}.{method}.png")
         one_of("--out", out.suffix, (".png", ".svg", ".pdf"))
         explaining.explain(
-            file, method, start, seconds, out, shared.chosen_method(None, calibration=calibration)
+            open_sound(file, None, shared.chosen_layout(rate, encoding, channel_count)),
+            method,
+            start,
+            seconds,
+            out,
+            shared.chosen_method(None, calibration=calibration),
         )
         print(printable(str(out)))
 
 
 def separate(
-    file: File, out: Annotated[Path, typer.Option(metavar="DIR", help="Write here.")] = Path()
+    file: File,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Write here.")] = Path(),
+    rate: shared.Rate = None,
+    encoding: shared.Encoding = None,
+    channel_count: shared.ChannelCount = None,
 ) -> None:
     """Du et al.: write the crackles and the breath sound as two files to listen to."""
     from streamer.lab.papers import separate as separating
 
-    for path in separating.separate(file, out):
+    for path in separating.separate(file, out, shared.chosen_layout(rate, encoding, channel_count)):
         print(printable(str(path)))

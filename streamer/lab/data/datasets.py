@@ -10,6 +10,7 @@ from pathlib import Path
 
 from devices.errors import InputError
 from devices.files.recognise import looks_like_audio
+from devices.tables import read_records, read_rows
 from dsp.samples import Samples
 from dsp.stages.resample import Resampler
 from streamer.lab.data.annotators import Annotator, from_review
@@ -22,7 +23,6 @@ from streamer.lab.data.labels import (
     read_sprsound,
     read_wheezing,
 )
-from streamer.lab.data.rows import read_records, read_rows
 from streamer.store.exam import is_exam
 from streamer.store.recording import is_recording, open_sound
 from streamer.store.reviews.review import review_paths

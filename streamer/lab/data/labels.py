@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from devices.errors import InputError
-from streamer.lab.data.rows import Row, number, read_rows, read_text
+from devices.tables import Row, number, read_rows, read_text
 from streamer.store.documents import MISSHAPEN
 
 # What a header may call each column, as the start of a word.

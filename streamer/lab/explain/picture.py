@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from devices.errors import InputError
+from devices.files.audio_file import AudioFile
 from dsp.events import Event
 from dsp.intake.intake import Intake
 from dsp.samples import RATE, Samples
@@ -17,7 +18,6 @@ from streamer.lab.explain.sheet import Sheet
 from streamer.monitor import build_pipeline
 from streamer.store.documents import replacing
 from streamer.store.method import Method
-from streamer.store.recording import open_sound
 from streamer.words.text import printable
 
 _CONTEXT_SECONDS = 15  # more than any stage remembers, or waits for the end of a breath
@@ -32,16 +32,17 @@ METHODS: dict[str, Callable[[Sheet], None]] = {
 
 
 def explain(
-    path: Path, method: str, start: float, seconds: float, out: Path, counting: Method
+    file: AudioFile, method: str, start: float, seconds: float, out: Path, counting: Method
 ) -> None:
-    file = open_sound(path)
     origin, parts, count = max(0, int(start) - _CONTEXT_SECONDS), [], 0
     for block in file.blocks():
         parts.append(block[max(0, origin * file.rate - count) :].copy())
         if (count := count + len(block)) > (start + seconds + _CONTEXT_SECONDS) * file.rate:
             break
     if count <= start * file.rate + file.rate // 10:
-        raise InputError(f"{path} ends at {count / file.rate:.1f} s. Choose an earlier --start.")
+        raise InputError(
+            f"{file.path} ends at {count / file.rate:.1f} s. Choose an earlier --start."
+        )
     samples = np.concatenate(parts)
     sound = Intake(file.rate).push(samples)
     first = round((start - origin) * RATE)

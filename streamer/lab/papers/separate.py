@@ -6,6 +6,7 @@ import numpy as np
 import soundfile
 
 from devices.errors import InputError
+from devices.plain.layout import AS_IT_SAYS, Layout
 from dsp.intake.damage import Damage
 from dsp.intake.intake import Intake
 from dsp.papers import du
@@ -17,9 +18,9 @@ from streamer.store.recording import open_sound
 LONGEST_SECONDS = 600
 
 
-def separate(path: Path, out: Path) -> list[Path]:
+def separate(path: Path, out: Path, layout: Layout = AS_IT_SAYS) -> list[Path]:
     """Two files at 11025 Hz, on one scale, that sum to the input less its offset."""
-    file = open_sound(path)
+    file = open_sound(path, None, layout)
     whole = file.read(LONGEST_SECONDS * file.rate + 1)
     if len(whole) > LONGEST_SECONDS * file.rate:
         raise InputError(f"{path} is longer than the limit of {LONGEST_SECONDS // 60} minutes.")

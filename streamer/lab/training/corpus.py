@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 
 from devices.errors import InputError
 from devices.files.recognise import SUFFIXES
+from devices.tables import read_records, read_rows
 from dsp.samples import RATE, Array, Samples
 from streamer.lab.data.datasets import Recording, find_recordings, read_sound, walk
-from streamer.lab.data.rows import read_records, read_rows
 from streamer.lab.sounds.handling import cut_clicks
 from streamer.lab.training.paced import pacing
 

@@ -10,6 +10,7 @@ from devices.files.audio_file import AudioFile
 from dsp.events import Breath, Crackle, Event, Quality, Segment, Wheeze
 from dsp.stages.filter_design import BAND_HZ
 from streamer.findings.summary import Summary
+from streamer.findings.trend import Minute, Trend
 from streamer.store.documents import replacing
 from streamer.store.exports.edf import write_edf
 from streamer.store.exports.labels import (
@@ -27,7 +28,16 @@ from streamer.store.exports.labels import (
     spot_labels,
     wheeze_labels,
 )
-from streamer.store.result import Result, fields, save, spot_number, spot_summaries, summary_fields
+from streamer.store.result import (
+    Result,
+    began_at,
+    fields,
+    save,
+    spot_number,
+    spot_summaries,
+    summary_fields,
+)
+from streamer.words.episodes import clock_time
 from streamer.words.text import cell
 
 SUFFIXES = {
@@ -39,6 +49,7 @@ SUFFIXES = {
         ".segments.csv",
         ".wheezes.csv",
         ".spots.csv",
+        ".minutes.csv",
     ),
     "audacity": (".audacity.txt", ".audacity-details.txt"),
     "raven": (".selections.txt",),
@@ -62,8 +73,10 @@ def write(name: str, result: Result, sound: AudioFile, stem: Path) -> None:
     if name == "json":
         save(result, path)
     elif name == "csv":
-        _csv(result, [path, *others[:-1]])
-        _spots_csv(result, others[-1])
+        *events, spots, minutes = others
+        _csv(result, [path, *events])
+        _spots_csv(result, spots)
+        _minutes_csv(result, minutes)
     elif name == "audacity":
         _audacity(labels(result), path)
         _audacity(details(result), *others)
@@ -125,6 +138,19 @@ def _spots_csv(result: Result, path: Path) -> None:
         for n, (spot, summary) in enumerate(spot_summaries(result), 1)
     ]
     write_table(path, header, rows)
+
+
+def _minutes_csv(result: Result, path: Path) -> None:
+    """A minute of which too little was heard has no figures."""
+    trend, began = Trend(result.breaths), began_at(result.source)
+    episodes, rows = list(enumerate(result.episodes, 1)), []
+    for n, minute in enumerate(trend.minutes(result.duration)):
+        time = clock_time(began, 60 * n)
+        episode = next(
+            (at for at, own in episodes if own.start <= 60 * n + 30 < (own.end or 0)), None
+        )
+        rows.append([result.source["name"], n, 60 * n, time and time.isoformat(), *minute, episode])
+    write_table(path, ["file", "minute", "start", "clock", *Minute._fields, "episode"], rows)
 
 
 def _audacity(own: list[Label], path: Path) -> None:

@@ -16,10 +16,11 @@ from pathlib import Path
 from typing import Any
 
 from devices.errors import InputError
+from devices.files.audio_file import AudioFile
 from dsp.digest import digest
 from dsp.events import Breath, Crackle, Wheeze
 from streamer.store.documents import check_format, checked, read_event, read_json, write_atomically
-from streamer.store.recording import AUDIO_NAME, is_recording, open_sound
+from streamer.store.recording import AUDIO_NAME, is_recording, layout_in, open_sound
 from streamer.store.result import (
     RESULT_NAME,
     Result,
@@ -203,6 +204,16 @@ def read_review(path: Path) -> Review:
 def channel_of(result: Result) -> int | None:
     """Which channel of its file a result is of. A saved recording holds only the one."""
     return None if "recorded" in result.source else result.source.get("channel")
+
+
+def sound_of(path: Path, result: Result) -> AudioFile:
+    """As it was read for that result."""
+    return open_sound(path, channel_of(result) or 1, layout_in(result.source))
+
+
+def of_the_same_sound(one: Result, other: Result) -> bool:
+    """Whether two results of one file are of one channel, read in one way."""
+    return len({(channel_of(own), layout_in(own.source)) for own in (one, other)}) == 1
 
 
 def reviewer_name(text: str) -> str:

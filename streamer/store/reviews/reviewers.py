@@ -10,7 +10,7 @@ from typing import Any
 from streamer.findings.summary import FEW_BREATHS
 from streamer.store.result import Result, summarise
 from streamer.store.reviews.corrections import corrected
-from streamer.store.reviews.review import NOBODY, Review, channel_of, same_name
+from streamer.store.reviews.review import NOBODY, Review, of_the_same_sound, same_name
 from streamer.store.reviews.safeguards import Sound, saved_reviews
 
 Span = tuple[float, float]
@@ -34,7 +34,9 @@ def with_corrections(sound: Path, result: Result, reviewer: str | None) -> Resul
     if reviewer is not None and same_name(reviewer, NOBODY):
         return result
     warnings: list[str] = []
-    reviews = [each for each in reviews_of(sound, warnings) if each.channel == channel_of(result)]
+    reviews = [
+        each for each in reviews_of(sound, warnings) if of_the_same_sound(each.detected, result)
+    ]
     if reviewer:
         fit = [each for each in reviews if same_name(each.reviewer, reviewer)]
     else:

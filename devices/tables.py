@@ -1,7 +1,7 @@
 """Text tables as people, Windows and spreadsheets save them."""
 
-import codecs
 import csv
+import json
 import re
 import unicodedata
 from collections import Counter
@@ -10,15 +10,15 @@ from pathlib import Path
 from devices.errors import InputError
 
 LARGEST_BYTES = 10_000_000
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_COMMENT = re.compile(r'\s*"?(#(?![A-Z/0]+[!?]|N/A)|sep=)')
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]{1,2})?")
 
 Row = tuple[int, list[str]]  # line number and fields
+
+
+def encoding_of(data: bytes) -> str:
+    """Which form of Unicode it is in, with or without a byte-order mark."""
+    return json.detect_encoding(data)
 
 
 def read_text(path: Path, code_page: str = "cp1252", largest: int = LARGEST_BYTES) -> str:
@@ -29,11 +29,8 @@ def read_text(path: Path, code_page: str = "cp1252", largest: int = LARGEST_BYTE
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path} can't be read: {error.strerror}.") from error
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
-        text = data.decode(encoding)
+        text = data.decode(encoding_of(data))
     except UnicodeDecodeError:
         text = data.decode(code_page, "replace")
     return text.replace("\ufeff", "").rstrip("\x1a\0")
@@ -41,32 +38,45 @@ def read_text(path: Path, code_page: str = "cp1252", largest: int = LARGEST_BYTE
 
 def read_rows(path: Path, code_page: str = "cp1252") -> list[Row]:
     """Rows that hold something, split at tabs, semicolons, bars, commas or spaces."""
-    text = unicodedata.normalize(
-        "NFKC", read_text(path, code_page)
-    )  # full-width digits, no-break spaces
-    lines = list(enumerate(re.split(r"\r\n|\r|\n", text), 1))
-    lines = [
-        (number, line)
-        for number, line in lines
-        if line.strip(' \t,;|"') and not re.match(r'\s*"?(#(?![A-Z/0]+[!?]|N/A)|sep=)', line)
-    ]
-    separator = _separator([line for _, line in lines])
+    every = _lines(read_text(path, code_page))
+    lines = [(number, line) for number, line in enumerate(every, 1) if _holds_something(line)]
+    separator = separator_of([line for _, line in lines])
     rows = []
     for number, line in lines:
-        try:
-            reader = csv.reader([line], delimiter=separator, skipinitialspace=True)
-            fields = line.split() if separator == " " else next(reader)
-        except csv.Error as error:
-            raise InputError(f"{path}, line {number}: it is not a row of a table.") from error
-        fields = [field.strip().strip('"').strip() for field in fields]
-        while fields and not fields[-1]:
-            fields.pop()
-        if fields:
-            rows.append((number, fields))
+        if not (fields := split_line(line, separator)):
+            raise InputError(f"{path}, line {number}: it is not a row of a table.")
+        rows.append((number, fields))
     return rows
 
 
-def _separator(lines: list[str]) -> str:
+def table_lines(text: str) -> list[str]:
+    """Without the empty ones and the comments."""
+    return list(filter(_holds_something, _lines(text)))
+
+
+def _lines(text: str) -> list[str]:
+    """Full-width digits and no-break spaces become plain ones."""
+    return re.split(r"\r\n|\r|\n", unicodedata.normalize("NFKC", text.replace("\ufeff", "")))
+
+
+def _holds_something(line: str) -> bool:
+    return bool(line.strip(' \t,;|"\x1a\0')) and not _COMMENT.match(line)
+
+
+def split_line(line: str, separator: str) -> list[str]:
+    """Empty if it is no row of a table."""
+    try:
+        reader = csv.reader([line], delimiter=separator, skipinitialspace=True)
+        fields = line.split() if separator == " " else next(reader)
+    except csv.Error:
+        return []
+    fields = [field.strip().strip('"').strip() for field in fields]
+    while fields and not fields[-1]:
+        fields.pop()
+    return fields
+
+
+def separator_of(lines: list[str]) -> str:
     """The one that cuts the most lines into the same number of fields."""
     lines = [re.sub(r'"[^"]*"', "0", line) for line in lines[:500]]
     spaced = sum(bool(re.match(r"\s*[0-9][0-9.,]*(?<!,)\s+[0-9]", line)) for line in lines)

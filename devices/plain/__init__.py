@@ -1,0 +1,1 @@
+"""Plain samples, as bytes or as printed numbers. Streams and files are read by the same code."""

@@ -1,0 +1,43 @@
+"""What the user says that a file or a stream holds. It overrules any header."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+BINARY = ("s16le", "u8", "u16le", "s16be", "s24le", "s32le", "f32le")
+TEXT = "text"
+ENCODINGS = (*BINARY, TEXT)
+
+
+@dataclass(frozen=True)
+class Layout:
+    rate: int | None = None
+    encoding: str | None = None
+    channels: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.encoding not in (*ENCODINGS, None):
+            raise ValueError(
+                f"There is no encoding {self.encoding!r}. Choose from {', '.join(ENCODINGS)}."
+            )
+        for number in (self.rate, self.channels):
+            if number is not None and (type(number) is not int or number < 1):
+                raise ValueError(f"A rate or a number of channels can't be {number!r}.")
+
+    def __bool__(self) -> bool:
+        return bool(self.given())
+
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in asdict(self).items() if value is not None}
+
+
+AS_IT_SAYS = Layout()
+
+
+class Unreadable(Exception):
+    """Its words follow the name of the file or the stream."""
+
+
+NO_RATE = (
+    "does not say its sample rate, and a rate is never guessed. Give it with --rate, as in --rate 8000. "
+    "Plain samples are taken as s16le and mono, unless --encoding and --channels say otherwise."
+)

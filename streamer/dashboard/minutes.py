@@ -1,0 +1,49 @@
+"""The whole run, minute by minute."""
+
+import math
+import statistics
+from collections.abc import Sequence
+from functools import lru_cache
+
+from rich.style import Style
+
+from streamer.dashboard import canvas
+from streamer.dashboard.canvas import Line, box, runs, spread, text
+from streamer.findings.trend import Minute
+
+_BARS = " ▁▂▃▄▅▆▇█"
+
+
+@lru_cache(maxsize=1)
+def trend(minutes: tuple[Minute, ...], width: int, height: int) -> list[Line]:
+    """Where a column stands for several minutes, it has the median of those that were heard."""
+    room, rows = width - 8, height - 3
+    each = math.ceil(len(minutes) / room) or 1
+    counts = [_count(minutes[at : at + each]) for at in range(0, len(minutes), each)]
+    wide, most = min(room // max(len(counts), 1), 4), max([4, *(own or 0 for own in counts)])
+    lines = []
+    for row in reversed(range(rows)):
+        label = f"{most:3.0f} " if row == rows - 1 else "  0 " if not row else "    "
+        cells = [_cell(count, 8 * rows / most, row) for count in counts]
+        lines.append(
+            text(label, canvas.FAINT) + runs((sign * wide, style) for sign, style in cells)
+        )
+    end = text(f"{len(minutes)} min", canvas.FAINT)
+    lines.append(spread(text("    start", canvas.FAINT), end, max(4 + wide * len(counts), 18)))
+    title = "crackles a breath, " + (
+        "minute by minute" if each == 1 else f"{each} minutes to a column"
+    )
+    return box(title, lines, width, height, text(" ╱ not heard ", canvas.BAD))
+
+
+def _count(minutes: Sequence[Minute]) -> float | None:
+    heard = [own.median_crackles for own in minutes if own.median_crackles is not None]
+    return statistics.median(heard) if 2 * len(heard) >= len(minutes) else None
+
+
+def _cell(count: float | None, eighths_each: float, row: int) -> tuple[str, Style]:
+    if count is None:
+        return "╱", canvas.BAD
+    if not count and not row:
+        return "_", canvas.GOOD
+    return _BARS[min(max(math.ceil(count * eighths_each) - 8 * row, 0), 8)], canvas.FINE
