@@ -1,4 +1,4 @@
-"""From the positions that the stages count in to the seconds that events carry."""
+"""Converts the stages' ticks and sample positions to the seconds that events carry."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

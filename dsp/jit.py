@@ -1,77 +1,99 @@
-"""How kernels are compiled, and two small routines that many of them call."""
+"""How numba compiles the kernels, and where it keeps them between runs."""
 
 import contextlib
 import gc
+import os
+import pickletools
+import shutil
+import tempfile
+import time
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
+import platformdirs
 from numba.extending import register_jitable
 
-from dsp.kernel_cache import KernelCache
-from dsp.kernel_compilers import KernelCompiler, PartCompiler
+from dsp.digest import code_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Kernels and their parts state the same flags, so that they share what numba compiles for either.
-_OPTIONS = {
-    "nogil": True,
-    "error_model": "numpy",
-    "fastmath": False,
-    "no_cfunc_wrapper": True,
-    "no_cpython_wrapper": False,
-}
+# Division by zero gives inf, as in NumPy, and a multiplication may be fused with an addition.
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+_CACHE_BYTES = 3_000_000  # about what all kernels take
+_UNUSED_SECONDS = 7 * 24 * 3600  # after which the kernels of other versions are removed
 
 
-def kernel(function: Function) -> Function:
-    """Compile on first use, keep the result on disk, and run without the GIL."""
-    compiled = numba.njit(pipeline_class=KernelCompiler, **_OPTIONS)(function)
-    compiled._cache = KernelCache(function)
-    return cast(Function, compiled)
+def _cache_folder() -> Path | None:
+    """A folder named after the code's digest, in the first place that has room for it.
+
+    Left to itself, numba would run a stale kernel after a change to a constant in another file.
+    """
+    places = [
+        os.environ.get("NUMBA_CACHE_DIR"),
+        Path(__file__).parent / "__pycache__",
+        platformdirs.user_cache_path("cracklescope"),
+    ]
+    for place in filter(None, places):
+        folder = Path(place, f"kernels-{code_digest()[:16]}")
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryFile(dir=folder) as trial:
+                trial.write(bytes(_CACHE_BYTES))
+            folder.touch()
+            _tidy(folder)
+            return folder
+    return None
+
+
+def _tidy(folder: Path) -> None:
+    """Removes files that are not whole, as after a power cut, so that numba compiles them again."""
+    for path in folder.glob("*/*.nb[ic]"):
+        try:
+            with path.open("rb") as file:
+                while True:  # an index holds two pickles
+                    list(pickletools.genops(file))
+                    if not file.peek(1):
+                        break
+        except (OSError, ValueError, MemoryError, OverflowError):
+            path.unlink(missing_ok=True)
+    for other in folder.parent.glob("kernels-*"):
+        if time.time() - other.stat().st_mtime > _UNUSED_SECONDS:
+            shutil.rmtree(other, ignore_errors=True)
+
+
+CACHE_FOLDER = _cache_folder()  # without one, each run compiles anew
+
+
+def kernel(function: Function, **options: Any) -> Function:
+    """Compiled on its first call, cached on disk, and run without the GIL."""
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(CACHE_FOLDER)
+    try:
+        return cast(
+            Function, numba.njit(cache=bool(CACHE_FOLDER), nogil=True, **_OPTIONS | options)(function)
+        )
+    finally:
+        numba.config.CACHE_DIR = usual  # a program that imports us may have kernels of its own
 
 
 def inner(function: Function, **options: Any) -> Function:
-    """Compiled into the kernels that call it. For Python it stays plain Python, unless given to `kernel`."""
-    register = register_jitable(pipeline_class=PartCompiler, **_OPTIONS | options)
-    return cast(Function, register(function))
+    """Compiled into the kernels that call it. Called from Python, it runs as plain Python."""
+    return cast(Function, register_jitable(**_OPTIONS | options)(function))
 
 
-def summing_inner(function: Function) -> Function:
-    """It may reorder a sum to vectorise it. The order depends on the length alone."""
-    return inner(function, fastmath={"reassoc"})
+# These may also reorder a sum, to vectorise it. The order depends on the sum's length alone.
+summing_kernel = partial(kernel, fastmath={"contract", "reassoc"})
+summing_inner = partial(inner, fastmath={"contract", "reassoc"})
 
 
 @contextlib.contextmanager
 def young_garbage_only() -> Iterator[None]:
-    """For compiling, of which an eighth would go on searching numba's lasting objects for garbage."""
+    """Puts off full garbage collections, which take an eighth of the time of compiling."""
     usual = gc.get_threshold()
     gc.set_threshold(200_000, 1_000)
     try:
         yield
     finally:
         gc.set_threshold(*usual)
-
-
-@inner
-def copy(source: Any, target: Any) -> None:
-    """`target[: len(source)] = source`, which takes numba a second to compile."""
-    for n in range(len(source)):
-        target[n] = source[n]
-
-
-@partial(inner, forceinline=True)
-def log(x: Any, x_less_one: Any) -> Any:
-    """ln x to float32 precision, in plain arithmetic so that loops over it vectorise.
-
-    Near 1 it uses `x_less_one`, which a caller may know more exactly than x can hold.
-    """
-    bits = np.float32(x).view(np.int32)
-    power = np.int32((bits - 0x3F3504F3) >> 23)  # x = 2^power · m, with m in [√½, √2)
-    m = np.int32(bits - (power << 23)).view(np.float32)
-    f = x_less_one if power == 0 else m - np.float32(1)
-    s = f / (np.float32(2) + f)
-    t = s * s
-    series = np.float32(2 / 3) + t * (np.float32(2 / 5) + t * np.float32(2 / 7))
-    return np.float32(power) * np.float32(0.6931471805599453) + s * (np.float32(2) + t * series)

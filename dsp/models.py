@@ -14,7 +14,7 @@ class Models(NamedTuple):
     contact: Weights
     breaths: Weights
     judge: Network
-    scale: Scale | None  # without one, all that the detector finds are crackles
+    scale: Scale | None  # None for a published detector, whose detections need no confirmation
 
 
 def load_models(shift: float = 0, weights: Callable[[str], Weights] = shipped) -> Models:

@@ -23,7 +23,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp.breaths.contact import Contact, Move, Stir
+from dsp.breaths.contact import Contact, Move, MoveSuspected
 from dsp.breaths.quality import Spans
 from dsp.breaths.tracker import TRACKER_LAG_STEPS
 from dsp.clock import Clock
@@ -37,7 +37,7 @@ from dsp.intake.sound import Break, Sound
 from dsp.models import Models
 from dsp.samples import STEP_SECONDS, STEP_TICKS, TICK, Samples, one_channel, samples_in
 from dsp.spots import SpotKey, Spots
-from dsp.stay import Heard, OffChest, Run, Stay, Told
+from dsp.stay import Decided, Input, OffChest, Shared, Stay
 
 _PIECE_SECONDS = 4  # longer blocks are taken in pieces that fit the processor's cache
 _LONGEST_CRACKLE = samples_in(20)
@@ -50,7 +50,7 @@ class Segmenter(Protocol):
     method: str
 
     def push(self, sound: Sound) -> list[tuple[int, int, int, float]]:
-        """For each segment: ticks needed, start and end in samples, and a score from 0 to 1."""
+        """For each segment: its decided tick, start and end in samples, and a score from 0 to 1."""
 
 
 class Hum(NamedTuple):
@@ -71,8 +71,8 @@ class Pipeline:
         self.intake, self.detector, self.segmenters = Intake(rate), detector, segmenters
         self.contact = Contact(models.contact)
         self._clock = Clock(rate, self.intake.last_input)
-        self._run = Run(models, self._clock, Marks(self._clock), Spots())
-        self.stay: Stay | OffChest = Stay(0, self._run)
+        self._shared = Shared(models, self._clock, Marks(self._clock), Spots())
+        self.stay: Stay | OffChest = Stay(0, self._shared)
 
         self.bands: list[Samples] = []  # log energy by tick and band, of the last push
         self._keys: deque[SpotKey] = deque()
@@ -119,29 +119,35 @@ class Pipeline:
             events += self._analyse(sound, self.contact.push(steps) if steps else (), _ENDLESS)
         return events
 
-    def _analyse(self, sound: Sound, contact: Sequence[Move | Stir], end: int) -> list[Event]:
+    def _analyse(
+        self, sound: Sound, contact: Sequence[Move | MoveSuspected], end: int
+    ) -> list[Event]:
         """Samples from `end` on are padding."""
         clicks = self._each_once(self.detector.push(sound), end)
-        found: list[Heard | Move] = [*map(Break, sound.breaks), *contact, *clicks]
-        found.sort(key=attrgetter("ticks"))
-        told = self._by_stay(sound, found, end // TICK)
+        found: list[Input | Move] = [*map(Break, sound.breaks), *contact, *clicks]
+        found.sort(key=attrgetter("decided_tick"))
+        decided = self._by_stay(sound, found, end // TICK)
         if self.segmenters:
-            told = sorted([*told, *self._segments(sound, end)], key=attrgetter("ticks"))
-        return [event for _, event in told]
+            decided = sorted(
+                [*decided, *self._segments(sound, end)], key=attrgetter("decided_tick")
+            )
+        return [event for _, event in decided]
 
-    def _by_stay(self, sound: Sound, found: list[Heard | Move], end: int) -> list[Told]:
+    def _by_stay(self, sound: Sound, found: list[Input | Move], end: int) -> list[Decided]:
         """A move is noticed late, so the stay that it begins hears the sound since then again."""
-        told, heard = list[Told](), list[Heard]()
+        decided, inputs = list[Decided](), list[Input]()
         for finding in found:
             if not isinstance(finding, Move):
-                heard.append(finding)
+                inputs.append(finding)
                 continue
-            ticks, at, on_chest = finding
-            told += self.stay.push(sound.between(sound.first, ticks), heard, at)
-            told += [Told(ticks, event) for event in self.stay.leave(self._clock.at_tick(at))]
-            self.stay = (Stay if on_chest else OffChest)(at, self._run)
-            sound, heard = sound.between(at, sound.last), []
-        return told + self.stay.push(sound, heard, end)
+            decided_tick, at, on_chest = finding
+            decided += self.stay.push(sound.between(sound.first, decided_tick), inputs, at)
+            decided += [
+                Decided(decided_tick, event) for event in self.stay.leave(self._clock.at_tick(at))
+            ]
+            self.stay = (Stay if on_chest else OffChest)(at, self._shared)
+            sound, inputs = sound.between(at, sound.last), []
+        return decided + self.stay.push(sound, inputs, end)
 
     def _each_once(self, detections: list[Detection], end: int) -> list[Detection]:
         kept = []
@@ -151,21 +157,21 @@ class Pipeline:
                 kept.append(found)
         return kept
 
-    def _segments(self, sound: Sound, end: int) -> list[Told]:
-        told = []
+    def _segments(self, sound: Sound, end: int) -> list[Decided]:
+        decided = []
         for segmenter in self.segmenters:
-            for ticks, first, last, score in segmenter.push(sound):
+            for decided_tick, first, last, score in segmenter.push(sound):
                 times = self._clock.seconds(first), self._clock.seconds(last)
                 segment = Segment(segmenter.method, *times, round(score, 4), round(score, 4) > 0.5)
-                told += [Told(ticks, segment)] if last <= end else []
-        return told
+                decided += [Decided(decided_tick, segment)] if last <= end else []
+        return decided
 
     def _obey(self, key: SpotKey) -> Sequence[Event]:
         if key.action == "join":
-            return self._run.spots.join()
+            return self._shared.spots.join()
         step = -(-self._clock.position // (STEP_TICKS * TICK))
         self.contact.land(step)
-        self._run.spots.label_from(self._clock.at_tick(step * STEP_TICKS), key.label)
+        self._shared.spots.label_from(self._clock.at_tick(step * STEP_TICKS), key.label)
         return []
 
     def _no_sound(self) -> list[Quality]:
@@ -182,7 +188,7 @@ class Pipeline:
         closed = self._silent_spans.change(self.origin, None) if self._silence.over else []
         return opened + closed
 
-    # How things stand, for screens and warnings.
+    # The present state, for screens and warnings.
 
     @property
     def samples(self) -> int:

@@ -7,13 +7,13 @@ import numpy as np
 
 from dsp.breaths.tracker import Tracker
 from dsp.crackles.bedside import Bedside, shapes
-from dsp.intake.hum import HumCanceller
 from dsp.intake.intake import Intake
 from dsp.intake.sound import PAST_TICKS, Sound, Tables
 from dsp.jit import young_garbage_only
-from dsp.samples import RATE, STEP_TICKS, TICK
+from dsp.samples import STEP_TICKS, TICK
 from dsp.stages.network import shipped
-from dsp.stages.resample import Resampler
+
+KERNELS = 12  # how many the two halves compile
 
 
 def first_half() -> None:
@@ -32,14 +32,7 @@ def second_half() -> None:
     batch = detector.candidates.push(sound)
     assert batch is not None  # such noise is full of clicks
     shapes(sound.samples, np.array([len(sound.samples) // 2], np.int64))
-    rare_kernels()
     detector.verifier.push(batch.evidence)
-
-
-def rare_kernels() -> None:
-    """Those that any detector may need, but that a clean sound at 8000 Hz doesn't reach."""
-    Resampler(44100).push(np.zeros(64, np.float32))
-    HumCanceller().push(np.arange(2048, dtype=np.float32) * 50 % RATE)
 
 
 if __name__ == "__main__":

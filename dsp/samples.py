@@ -1,4 +1,8 @@
-"""The units that every stage shares, and the buffer in which a stage keeps its past."""
+"""The units of time that every stage shares, and the buffers in which a stage keeps its past.
+
+A stage decides a little after the sound that it speaks of. So each finding has a `decided_tick`: the
+number of ticks of sound that had to be in before it could be made.
+"""
 
 import math
 from typing import Any
@@ -10,12 +14,12 @@ Samples = NDArray[np.float32]
 Array = NDArray[Any]
 
 RATE = 11025  # Hz: everything after the resampler runs at this rate
-TICK = 32  # samples, 2.9 ms: the step of band energies, fault flags and decisions
-SLICE = 8  # samples: the finest step of band energies
+TICK = 32  # samples, 2.9 ms: the hop of band energies, fault flags and decisions
+SLICE = 8  # samples: the finest hop of band energies
 FRAME_TICKS = 12  # 34.8 ms: what the networks get a row of features for
 FRAME = TICK * FRAME_TICKS
 FRAME_SECONDS = FRAME / RATE
-STEP_FRAMES = 2  # the networks take two frames at a time
+STEP_FRAMES = 2  # a step is 69.7 ms: the streaming networks take two frames at a time
 STEP_TICKS = STEP_FRAMES * FRAME_TICKS
 STEP_SECONDS = STEP_FRAMES * FRAME_SECONDS
 BREATH_STEPS = round(18 / STEP_SECONDS)  # enough to look back on the longest breath
@@ -42,14 +46,6 @@ def one_channel(samples: ArrayLike) -> Samples:
         with np.errstate(over="ignore"):
             return block.astype(np.float32)
     return block
-
-
-def aligned(*shape: int) -> Samples:
-    """An empty array that begins on a cache line, where vectors load twice as fast."""
-    size = math.prod(shape)
-    spare = np.empty(size + 16, np.float32)
-    skip = -spare.ctypes.data % 64 // 4
-    return spare[skip : skip + size].reshape(shape)
 
 
 class History:
@@ -91,7 +87,7 @@ class History:
         return self._buffer[at : at + count]
 
 
-class Tracks:
+class Signals:
     """Several signals that advance together, for a kernel to fill in: one row each, with its past."""
 
     def __init__(self, rows: int, keep: int) -> None:
@@ -104,7 +100,7 @@ class Tracks:
         if self.end + size > self.rows.shape[1]:
             past = self.rows[:, self.end - self.keep : self.end]
             if 2 * self.keep + size > self.rows.shape[1]:
-                self.rows = aligned(len(past), 3 * self.keep + size + 272)
+                self.rows = np.empty((len(past), 3 * self.keep + size + 272), np.float32)
             self.rows[:, : self.keep] = past
             self.end = self.keep
         self.end += size

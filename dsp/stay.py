@@ -5,15 +5,16 @@ from dataclasses import replace
 from operator import attrgetter
 from typing import NamedTuple
 
-from dsp.breaths.contact import CONTACT_LAG_STEPS, Stir
+from dsp.breath_buffer import BreathBuffer
+from dsp.breaths.contact import CONTACT_LAG_STEPS, MoveSuspected
+from dsp.breaths.cycles import LONGEST_TICKS
 from dsp.breaths.quality import STATES, Spans
 from dsp.breaths.timing import tallied, weight
 from dsp.breaths.tracker import (
-    LONGEST_TICKS,
-    Breathing,
+    BreathingHeard,
     BreathSpan,
-    Doubt,
     Finding,
+    SourceChange,
     StateChange,
     Tracker,
 )
@@ -28,22 +29,23 @@ from dsp.judge.judge import SHORTEST_SECONDS, judge
 from dsp.models import Models
 from dsp.samples import RATE, STEP_TICKS, TICK
 from dsp.spots import Spots
-from dsp.tape import Tape
 
-Heard = Break | Stir | Detection  # what the stages that last the whole run hand to a stay
+Input = Break | MoveSuspected | Detection  # what the stages that last the whole run hand to a stay
 
 _JUDGED_TICKS = round(SHORTEST_SECONDS * RATE / TICK)
 _LAG_TICKS = (CONTACT_LAG_STEPS + 1) * STEP_TICKS
 _NEVER = -1 << 30
 
 
-class Told(NamedTuple):
-    ticks: int  # how much sound it needed
+class Decided(NamedTuple):
+    """An event, and the tick by which the sound had shown it. Events are given out in that order."""
+
+    decided_tick: int
     event: Event
 
 
-class Run(NamedTuple):
-    """What outlasts a stay."""
+class Shared(NamedTuple):
+    """What all stays of a run share."""
 
     models: Models
     clock: Clock
@@ -54,38 +56,42 @@ class Run(NamedTuple):
 class Stay:
     """On the chest, from the tick `start`. It is a spot once breathing has been heard in it."""
 
-    def __init__(self, start: int, run: Run) -> None:
-        models, self._clock, self._marks, self._spots = run
-        self.tracker, self._tape, self._spans = Tracker(models.breaths, start), Tape(start), Spans()
+    def __init__(self, start: int, shared: Shared) -> None:
+        models, self._clock, self._marks, self._spots = shared
+        self.tracker, self._buffer, self._spans = (
+            Tracker(models.breaths, start),
+            BreathBuffer(start),
+            Spans(),
+        )
         self._confirmation = Confirmation(models.scale) if models.scale else None
         self._start, self._network = start, models.judge
-        self._doubted = False  # whether this is a chest's sound
-        self._stirred_at = self._broken_at = _NEVER
+        self._is_chest = True
+        self._suspected_at = self._broken_at = _NEVER
 
     @property
     def breath_start(self) -> int | None:
         return self.tracker.breath_start
 
-    def push(self, sound: Sound, heard: Sequence[Heard], end: int) -> list[Told]:
-        """The stay ends at the tick `end`. Any sound after it only lets the rest be judged."""
-        found: list[Heard | Finding] = []
+    def push(self, sound: Sound, inputs: Sequence[Input], end: int) -> list[Decided]:
+        """The stay ends at the tick `end`. Any sound after that serves only as look-ahead."""
+        found: list[Input | Finding] = []
         if steps := sound.completed(STEP_TICKS):
-            self._tape.add(steps)
+            self._buffer.add(steps)
             found += self.tracker.push(steps, end)
-        found += heard
-        found.sort(key=attrgetter("ticks"))  # what each means depends on those before it
-        return [Told(each.ticks, event) for each in found for event in self._events(each)]
+        found += inputs
+        found.sort(key=attrgetter("decided_tick"))  # what each means depends on those before it
+        return [Decided(each.decided_tick, event) for each in found for event in self._events(each)]
 
     def leave(self, time: float) -> list[Event]:
         return [*self._spans.change(time, None), *self._spots.close(time)]
 
-    def _events(self, finding: Heard | Finding) -> Sequence[Event]:
+    def _events(self, finding: Input | Finding) -> Sequence[Event]:
         match finding:
             case Detection():
                 return self._click(finding)
             case BreathSpan():
                 return self._breath(finding)
-            case Breathing():
+            case BreathingHeard():
                 return self._spots.open(self._clock.at_tick(self._start))
             case StateChange(_, start, state):
                 if STATES[state] in LIFTED:
@@ -93,32 +99,35 @@ class Stay:
                 return self._spans.change(self._clock.at_tick(start), STATES[state])
             case Break(at):
                 self._forget(at)
-            case Doubt(_, doubted):
-                self._doubted = doubted
-            case Stir(ticks):
-                self._stirred_at = ticks
+            case SourceChange(_, is_chest):
+                self._is_chest = is_chest
+            case MoveSuspected(decided_tick):
+                self._suspected_at = decided_tick
         return []
 
     def _forget(self, tick: int) -> None:
-        """The breaths before this tick say nothing of those after it."""
+        """Keeps the breaths before this tick out of the belief in those after it."""
         self._broken_at = max(self._broken_at, tick)
         if self._confirmation:
             self._confirmation.forget()
 
     def _click(self, found: Detection) -> list[Event]:
-        if not self._confirmation:  # then the detector finds crackles
-            return [self._marks.confirm(self._marks.add(found), found.ticks)]
-        if self._doubted:
+        if not self._confirmation:  # as with a published method, whose detections are all crackles
+            return [self._marks.confirm(self._marks.add(found), found.decided_tick)]
+        if not self._is_chest:
             return []
-        mark, settled = self._marks.add(found), found.ticks - self._stirred_at > _LAG_TICKS
+        mark = self._marks.add(found)
+        settled = (
+            found.decided_tick - self._suspected_at > _LAG_TICKS
+        )  # no move is about to be told
         if settled and self._confirmation.counts_at_once(mark):
-            return [mark.click, self._marks.confirm(mark, found.ticks)]
+            return [mark.click, self._marks.confirm(mark, found.decided_tick)]
         return [mark.click]
 
     def _breath(self, span: BreathSpan) -> list[Event]:
         """The crackles and wheezes that its end confirms, and then the breath."""
         start, end = self._clock.at_tick(span.start), self._clock.at_tick(span.end)
-        turn = self._clock.at_tick(span.inspiration_end) if span.inspiration_end >= 0 else None
+        turn = self._clock.at_tick(span.inspiration_end) if span.inspiration_end else None
         # A stretch that is very long, or has no onset at either end, may be any number of breaths.
         single = span.end - span.start < LONGEST_TICKS and span.unheard_ends < 2
         usable = single and not self._spans.spoil(start, end)
@@ -131,21 +140,21 @@ class Stay:
             events = [*self._spots.open(self._clock.at_tick(self._start)), *crackles, *wheezes]
         if not usable or span.start < self._broken_at:
             self._forget(span.start)
-        self._tape.drop_before(span.end - _JUDGED_TICKS)
+        self._buffer.drop_before(span.end - _JUDGED_TICKS)
         return [*events, tallied(breath, [mark.crackle for mark in marks if mark.crackle])]
 
     def _judged(self, span: BreathSpan) -> tuple[float, list[Wheeze]]:
         """A very short breath is heard with some of the sound before it."""
         first = max(min(span.start, span.end - _JUDGED_TICKS), self._start)
-        opinion = judge(self._network, self._tape.samples(first, span.end))
+        answer = judge(self._network, self._buffer.samples(first, span.end))
         wheezes = []
-        for tone in opinion.wheezes:
+        for tone in answer.wheezes:
             start = max(first * TICK + tone.start * RATE, span.start * TICK)
             end = min(first * TICK + tone.end * RATE, span.end * TICK)
             if end - start > 0.1 * RATE:
                 times = self._clock.seconds(start), self._clock.seconds(end)
                 wheezes.append(Wheeze(*times, round(tone.pitch_hz, 1)))
-        return opinion.crackles, wheezes
+        return answer.crackles, wheezes
 
     def _confirmed(
         self, breath: Breath, span: BreathSpan, logit: float, marks: list[Mark]
@@ -153,13 +162,15 @@ class Stay:
         if not self._confirmation:
             return breath, []
         first = span.start // STEP_TICKS
-        bands = self._tape.bands(first * STEP_TICKS, (first + len(span.inspiring)) * STEP_TICKS)
+        bands = self._buffer.bands(first * STEP_TICKS, (first + len(span.inspiring)) * STEP_TICKS)
         steps = [int(mark.detection.peak) // (TICK * STEP_TICKS) - first for mark in marks]
         chances = [mark.chance for mark in marks]
         placement = placement_of(steps, chances, airflow(bands), span.inspiring)
         judgement = self._confirmation.judge(logit, placement, weight(breath), marks)
         breath = replace(breath, crackling=round(judgement.crackling, 3), place=placement.place)
-        return breath, [self._marks.confirm(mark, span.ticks) for mark in judgement.confirmed]
+        return breath, [
+            self._marks.confirm(mark, span.decided_tick) for mark in judgement.confirmed
+        ]
 
 
 class OffChest:
@@ -167,33 +178,34 @@ class OffChest:
 
     breath_start = None
 
-    def __init__(self, start: int, run: Run) -> None:
-        models, self._clock, self._marks, _ = run
+    def __init__(self, start: int, shared: Shared) -> None:
+        models, self._clock, self._marks, _ = shared
         self.tracker, self._spans = Tracker(models.breaths, start), Spans()
         self._confirms = bool(models.scale)
-        self._stirred_at = start + _LAG_TICKS
+        self._suspected_at = start + _LAG_TICKS
 
-    def push(self, sound: Sound, heard: Sequence[Heard], end: int) -> list[Told]:
+    def push(self, sound: Sound, inputs: Sequence[Input], end: int) -> list[Decided]:
         steps = sound.completed(STEP_TICKS)
         found = sorted(
-            [*(self.tracker.push(steps, end) if steps else ()), *heard], key=attrgetter("ticks")
+            [*(self.tracker.push(steps, end) if steps else ()), *inputs],
+            key=attrgetter("decided_tick"),
         )
-        return [Told(each.ticks, event) for each in found for event in self._events(each)]
+        return [Decided(each.decided_tick, event) for each in found for event in self._events(each)]
 
     def leave(self, time: float) -> Sequence[Event]:
         return self._spans.change(time, None)
 
-    def _events(self, finding: Heard | Finding) -> Sequence[Event]:
+    def _events(self, finding: Input | Finding) -> Sequence[Event]:
         match finding:
             case StateChange(_, start, state) if STATES[state] in ("no_signal", "gap"):
                 return self._spans.change(self._clock.at_tick(start), STATES[state])
             case StateChange(_, start, _):
                 return self._spans.change(self._clock.at_tick(start), "no_breathing", OFF_CHEST)
-            case Stir(ticks):
-                self._stirred_at = ticks
-            case Detection(ticks) if not self._confirms:
-                return [self._marks.confirm(self._marks.add(finding), ticks)]
-            case Detection(ticks) if ticks - self._stirred_at >= STEP_TICKS:
+            case MoveSuspected(decided_tick):
+                self._suspected_at = decided_tick
+            case Detection(decided_tick) if not self._confirms:
+                return [self._marks.confirm(self._marks.add(finding), decided_tick)]
+            case Detection(decided_tick) if decided_tick - self._suspected_at >= STEP_TICKS:
                 # It sounds like a chest again, so this may be the next spot's first breath.
                 return [self._marks.add(finding).click]
         return []

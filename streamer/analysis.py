@@ -107,7 +107,5 @@ def analyze_file(
     result.duration = pipeline.duration
     if result.duration >= LONG_SECONDS and type(file) is AudioFile:
         source |= {"began": moment} if "T" in (moment := tagged_date(file.path) or "") else {}
-    named = any("voice codec" in warning for warning in file.warnings)  # by the file's own format
-    faults = [fault for fault in pipeline.faults if not (named and fault == "coded")]
-    result.warnings = [*file.warnings, *warnings_for(faults), *method.warnings]
+    result.warnings = [*file.warnings, *warnings_for(pipeline.faults), *method.warnings]
     return result

@@ -8,8 +8,8 @@ from dsp.intake.sound import Sound
 from dsp.samples import STEP_SECONDS, STEP_TICKS
 from dsp.stages.network import CausalNet, Weights
 
-# The network's outputs: logits that the chest piece is off the chest, or moving on it. The first speaks of
-# an earlier step, just ahead of the breath tracker. The second is a first impression of the present one.
+# The network's outputs: logits that the chest piece is off the chest, or moving on it. OFF is about the
+# step CONTACT_LAG_STEPS ago, and so is sure. OFF_NOW is a first guess about the newest step.
 OFF, OFF_NOW = OUTPUTS = range(2)
 CONTACT_LAG_STEPS = TRACKER_LAG_STEPS - 1
 
@@ -21,22 +21,22 @@ class Limits(NamedTuple):
     leaves_young: float = 2.0  # but in a stay that has only begun, there is nothing to split
     young_seconds: float = 1.5
     lands: float = -1.0
-    lands_rise: float = 1.0  # for each second off the chest, so that a mistake can't leave it deaf
+    lands_rise: float = 1.0  # for each second off the chest, so that a false move soon ends
     lands_most: float = 1.0
 
 
 class Move(NamedTuple):
     """The chest piece came down, or left its spot."""
 
-    ticks: int  # how much sound it needed
+    decided_tick: int
     at: int  # the tick at which it happened
     on_chest: bool
 
 
-class Stir(NamedTuple):
+class MoveSuspected(NamedTuple):
     """The last step sounded like a move, though it is too soon to be sure."""
 
-    ticks: int
+    decided_tick: int
 
 
 class Contact:
@@ -51,13 +51,13 @@ class Contact:
         """A listener says that the chest piece comes down anew at this step, which is yet to be heard."""
         self._by_hand.add(step)
 
-    def push(self, steps: Sound) -> list[Move | Stir]:
-        found: list[Move | Stir] = []
+    def push(self, steps: Sound) -> list[Move | MoveSuspected]:
+        found: list[Move | MoveSuspected] = []
         outputs = self.net.push(self.frames.push(steps))[:, : len(OUTPUTS)].tolist()
         for heard, logits in enumerate(outputs, steps.first // STEP_TICKS):
             ticks, step = (heard + 1) * STEP_TICKS, heard - CONTACT_LAG_STEPS
             if logits[OFF_NOW] > 0:
-                found.append(Stir(ticks))
+                found.append(MoveSuspected(ticks))
             if step in self._by_hand:
                 self._by_hand.remove(step)
                 self._switch = Switch()

@@ -1,11 +1,10 @@
-"""The slow course of the sound, as the contact and breath networks hear it."""
+"""The features that the contact and breath networks get: band levels, about 29 times a second."""
 
 import numpy as np
 
 from dsp.intake.damage import FLAT, GAP, PADDING, flagged
 from dsp.intake.sound import Sound
 from dsp.jit import kernel
-from dsp.lanes import fma, greatest, load, splat, store, total, zeros
 from dsp.samples import FRAME_SECONDS, FRAME_TICKS, STEP_FRAMES, STEP_TICKS, Array, Samples
 from dsp.stages.bands import BANDS
 
@@ -14,7 +13,8 @@ _MEAN_FRAMES = round(4 / FRAME_SECONDS)
 
 
 class Frames:
-    """Per frame and band: level over the band's running mean, spikiness, and that mean's share.
+    """Per frame and band: the level over the band's running mean, the peak over the level, and the
+    running mean over that of all bands.
 
     All three are differences of logs, so gain drops out. A frame without sound is all zeros.
     """
@@ -34,17 +34,21 @@ class Frames:
 @kernel
 def _frames(bands: Samples, flags: Array, mean: Samples, heard: Samples, out: Samples) -> None:
     for frame in range(len(out)):
-        at, to = frame * FRAME_TICKS, frame * FEATURES
-        if flagged(flags, at, at + FRAME_TICKS, GAP | FLAT | PADDING):
-            store(out, to, zeros(FEATURES))
+        first = frame * FRAME_TICKS
+        if flagged(flags, first, first + FRAME_TICKS, GAP | FLAT | PADDING):
+            for column in range(FEATURES):
+                out[frame, column] = 0
             continue
-        level, peak = splat(0), load(bands, at * BANDS)
-        for tick in range(at, at + FRAME_TICKS):
-            level = fma(load(bands, tick * BANDS), splat(1 / FRAME_TICKS), level)
-            peak = greatest(peak, load(bands, tick * BANDS))
         heard[0] = min(heard[0] + 1, _MEAN_FRAMES)
-        usual = fma(level - load(mean, 0), splat(1 / heard[0]), load(mean, 0))
-        store(mean, 0, usual)
-        store(out, to + LEVEL, (level - usual) * splat(0.5))
-        store(out, to + SPIKINESS, peak - level - splat(1))
-        store(out, to + COLOUR, (usual - splat(total(usual) / BANDS)) * splat(0.25))
+        overall = np.float32(0)
+        for band in range(BANDS):
+            level, peak = np.float32(0), bands[first, band]
+            for tick in range(FRAME_TICKS):
+                own = bands[np.uintp(first + tick), band]
+                level, peak = level + own * np.float32(1 / FRAME_TICKS), max(peak, own)
+            mean[band] += (level - mean[band]) / heard[0]
+            overall += mean[band] / np.float32(BANDS)
+            out[frame, LEVEL + band] = (level - mean[band]) / 2
+            out[frame, SPIKINESS + band] = peak - level - 1
+        for band in range(BANDS):
+            out[frame, COLOUR + band] = (mean[band] - overall) / 4

@@ -11,33 +11,35 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.breaths.network_outputs import AGE, FRESH, ONSET, PROGRESS, PROGRESS_BINS
-from dsp.jit import copy, inner, kernel, summing_inner
+from dsp.jit import inner, kernel, summing_inner
 from dsp.samples import STEP_SECONDS, STEP_TICKS, Array, Samples
+from dsp.stages.vectors import copy
 
 CONFIRM_STEPS = 3  # an onset is told this long after it
 _SHORTEST_SECONDS = 0.6
 _SHORTEST_STEPS = round(_SHORTEST_SECONDS / STEP_SECONDS)
-_LENGTHS = np.unique(np.geomspace(10, 156, 32).round()).astype(
-    np.int64
-)  # steps: 86 to 5.5 a minute
+# Of a breath, in steps: from 86 down to 5.5 breaths a minute.
+_LENGTHS = np.unique(np.geomspace(10, 156, 32).round()).astype(np.int64)
 _FIRSTS = np.r_[0, np.cumsum(_LENGTHS)]  # where each length's states begin
 _STATE = np.dtype([("armed", "?"), ("since", "i8")], align=True)
 
 
-class Habits(NamedTuple):
-    """How people breathe, and how far the network is believed. Chosen on held-out training patients."""
+class Rhythm(NamedTuple):
+    """The model's transition and observation terms. They were chosen on held-out training patients."""
 
     steadiness: float = 6.0  # a change of length by a factor f has odds of f to the minus this
-    restart: float = 1e-3  # the chance in each step that all is new, as after a held breath
+    restart: float = (
+        1e-3  # the chance in each step that the rhythm starts afresh, as after a held breath
+    )
     progress_power: float = 0.2  # under 1, because neighbouring steps tell much the same
     onset_power: float = 0.7
     onset_offset: float = 2.5  # the network's logit is low by about this, since onsets are rare
     young: float = 0.35  # for this share of its length, a breath has just begun
 
 
-_HABITS = Habits()
+_RHYTHM = Rhythm()
 
-_CHANGE = np.exp(-_HABITS.steadiness * np.abs(np.log(_LENGTHS / _LENGTHS[:, None])))
+_CHANGE = np.exp(-_RHYTHM.steadiness * np.abs(np.log(_LENGTHS / _LENGTHS[:, None])))
 _CHANGE = (_CHANGE / _CHANGE.sum(axis=1, keepdims=True)).astype(np.float32)  # from length to length
 
 # For each state:
@@ -46,7 +48,7 @@ _AGE = np.concatenate([np.arange(steps) for steps in _LENGTHS])
 _PART = (_AGE * PROGRESS_BINS // _LENGTH).astype(np.uint32)
 _ANEW = (1 / _LENGTH / len(_LENGTHS)).astype(np.float32)
 _TOLD_AGE = _AGE - CONFIRM_STEPS
-_YOUNG = (_TOLD_AGE >= 0) & (_HABITS.young * _LENGTH > _TOLD_AGE)
+_YOUNG = (_TOLD_AGE >= 0) & (_RHYTHM.young * _LENGTH > _TOLD_AGE)
 
 
 class Onsets:
@@ -62,8 +64,8 @@ class Onsets:
 @kernel
 def _onsets(outputs: Samples, chances: Samples, states: Array) -> Array:
     """An onset is told once it is likelier than not that a breath has just begun."""
-    state, found = states[0], np.empty(len(outputs), np.uint8)
-    moved, restart = np.empty(len(chances), np.float32), np.float32(_HABITS.restart)
+    state, found = states[0], np.empty(len(outputs), np.bool_)
+    moved, restart = np.empty(len(chances), np.float32), np.float32(_RHYTHM.restart)
     for step in range(len(outputs)):
         _move_on(chances, outputs[step, ONSET], moved)
         fits = _fits(outputs[step])
@@ -95,7 +97,7 @@ def _sums(chances: Samples) -> tuple[np.float32, np.float32]:
 def _move_on(chances: Samples, onset_logit: float, moved: Samples) -> None:
     """Each breath is a step older. One that has ended is followed by another of about its length."""
     copy(chances[:-1], moved[1:])
-    onset = math.exp(_HABITS.onset_power * (min(max(onset_logit, -12), 3) + _HABITS.onset_offset))
+    onset = math.exp(_RHYTHM.onset_power * (min(max(onset_logit, -12), 3) + _RHYTHM.onset_offset))
     beginning = np.zeros(len(_CHANGE), np.float32)
     for before in range(len(_CHANGE)):
         ended = chances[_FIRSTS[before + 1] - 1]
@@ -114,13 +116,13 @@ def _fits(output: Samples) -> Samples:
         whole += fits[n]
     for n in range(PROGRESS_BINS):
         fits[n] = math.exp(
-            _HABITS.progress_power * math.log(fits[n] / whole * PROGRESS_BINS + 0.02)
+            _RHYTHM.progress_power * math.log(fits[n] / whole * PROGRESS_BINS + 0.02)
         )
     return fits
 
 
-def first_impression(outputs: Samples, count: int, confirmed: int) -> int | None:
-    """The tick of a likely onset since the `confirmed` one, by the last of `count` steps so far."""
+def provisional_onset(outputs: Samples, count: int, confirmed: int) -> int | None:
+    """The tick of a likely onset after the `confirmed` one. `outputs` are the last of `count` steps."""
     steps = count - len(outputs) + 1 + np.arange(len(outputs)) - outputs[:, AGE] / STEP_SECONDS
     new = steps[
         (outputs[:, FRESH] > 0)

@@ -9,12 +9,12 @@ _FULL_SECONDS = 2.5
 
 
 def weight(breath: Breath) -> float:
-    """Among others in a mean. A scrap of a breath weighs as a scrap."""
+    """Its weight in a mean over breaths. One under 2.5 s weighs less, in proportion to its length."""
     return min((breath.end - breath.start) / _FULL_SECONDS, 1)
 
 
 def tallied(breath: Breath, crackles: Sequence[Crackle]) -> Breath:
-    """The breath with all that its crackles say of it."""
+    """The breath with its counts and its timing filled in."""
     fine, turn = sum(crackle.kind == "fine" for crackle in crackles), breath.inspiration_end
     breath = replace(breath, crackles=len(crackles), fine=fine, coarse=len(crackles) - fine)
     return replace(by_phase(breath, crackles), timing=timing(breath.start, turn, crackles))

@@ -1,4 +1,4 @@
-"""The default detector: Pinho's stages and a Teager stage mark clicks."""
+"""The default detector. It finds clicks with Pinho et al.'s stages, a Teager stage and a verifier."""
 
 import math
 
@@ -6,13 +6,14 @@ import numpy as np
 
 from dsp.crackles.candidates import Batch, Candidates
 from dsp.crackles.character import pitch_and_loudness
-from dsp.crackles.deflections import mean_absolute, measure
+from dsp.crackles.deflections import measure
 from dsp.crackles.detector import Detection
 from dsp.crackles.verification import MARKED_FROM, Verifier
 from dsp.intake.sound import Sound
 from dsp.jit import kernel
 from dsp.samples import Array, Samples, samples_in
 from dsp.stages.network import Weights, shipped
+from dsp.stages.vectors import mean_absolute
 
 _SHORTEST_INTERVAL = samples_in(5.5)
 _AFTER = samples_in(15)  # of band-passed sound after its peak that any candidate has
@@ -46,12 +47,12 @@ class Bedside:
         marked = logits > MARKED_FROM
         peaks = batch.peaks[marked]
         measured = shapes(*self.candidates.band_at(peaks))
-        columns = batch.ticks[marked], peaks, logits[marked], measured
+        columns = batch.decided_ticks[marked], peaks, logits[marked], measured
         clicks = []
         for ticks, peak, logit, shape in zip(*(column.tolist() for column in columns), strict=True):
             before, after, idw, ldw, two_cycle, pitch_hz, loudness_db = shape
             start = peak - before
-            # One that has the last one's start is a later deflection of the same crackle.
+            # A click that starts where the last one did is a later deflection of the same crackle.
             new = peak - self._last_peak >= _SHORTEST_INTERVAL and abs(start - self._last_start) > 1
             if new and two_cycle:
                 self._last_peak, self._last_start = peak, start
@@ -74,7 +75,9 @@ def shapes(x: Samples, peaks: Array) -> Array:
         for stop in range(peak - 6 * _QUIET, peak, _QUIET):
             background = min(background, mean_absolute(x[stop - _QUIET : stop]))
         shape = measure(x, peak, 1.3 * background, 0.25, 2.0, _AFTER)
-        guessed = 2 * (shape.idw + shape.ldw) + shape.ldw  # for one too slow to see out
+        guessed = (
+            2 * (shape.idw + shape.ldw) + shape.ldw
+        )  # 2CD, if the crackle is too slow to finish in time
         row[0], row[1] = peak - shape.start, shape.end - peak
         row[2], row[3], row[4] = shape.idw, shape.ldw, shape.two_cycle or guessed
         row[5], row[6] = pitch_and_loudness(x, peak)

@@ -1,4 +1,4 @@
-"""Where the default detector looks: the summits of the fractal dimension that stand out."""
+"""Candidate clicks: summits, or local maxima, of the fractal dimension that stand out from its trend."""
 
 from typing import NamedTuple
 
@@ -16,14 +16,14 @@ from dsp.samples import SLICE, TICK, Array, Samples, samples_in
 from dsp.stages import teager
 from dsp.stages.filter_design import SHORT_DELAY, SMOOTHING_DELAY
 
-# Both limits are loose on purpose: what they pass is verified, and what they stop is lost.
+# Both limits are low on purpose. The verifier can reject a false candidate, but can't find a lost one.
 THRESHOLD = 2.5  # FD − 1 over its trend
 LEAST_TEAGER = 3.5  # peak Teager energy over its mean just before
 
 _APART = samples_in(4.5)  # a summit is the highest this far around
 _PEAK_FROM, _PEAK_TO = samples_in(2), samples_in(5)  # its peak lies this far before or after it
 _BEFORE_FROM, _BEFORE_TO = samples_in(4.5), samples_in(2)
-_RINGS = samples_in(14)  # the band-pass, around a join
+_RINGS = samples_in(14)  # how long the band-pass rings on each side of a dropout
 _LATELY_TICKS = BACK // TICK
 _KEEP = (BACK + AHEAD + SHORT_DELAY) // TICK * TICK + 2 * TICK
 
@@ -33,29 +33,29 @@ assert _KEEP <= PAST_TICKS * TICK
 class Batch(NamedTuple):
     """A row for each candidate."""
 
-    ticks: Array  # how much sound it needed
+    decided_ticks: Array
     peaks: Array  # in samples of the input
     evidence: Samples  # the numbers of `EVIDENCE`
 
 
 class Candidates:
-    """Every position is counted from a summit, so none depends on where the sound began."""
+    """Finds them, and describes each for the verifier."""
 
     def __init__(self) -> None:
         self.chain = Chain(_KEEP)
 
     def push(self, sound: Sound) -> Batch | None:
         """None if there is no candidate, as in most blocks."""
-        tracks, tables = self.chain.tracks, sound.tables
+        signals, tables = self.chain.signals, sound.tables
         start, tick = self.chain.push(sound.samples) - _KEEP, sound.first - _KEEP // TICK
         heard = tables.slices, tables.bands, tables.flags
-        found = _candidates(tracks.rows, start, tracks.end, tick, *heard, tick - tables.origin)
+        found = _candidates(signals.rows, start, signals.end, tick, *heard, tick - tables.origin)
         return found and Batch(*found)
 
     def band_at(self, positions: Array) -> tuple[Samples, Array]:
         """The band-passed sound lately, and the indices in it of positions in the input."""
-        tracks = self.chain.tracks
-        return tracks.rows[BAND], positions + (SHORT_DELAY + tracks.end - tracks.count)
+        signals = self.chain.signals
+        return signals.rows[BAND], positions + (SHORT_DELAY + signals.end - signals.count)
 
 
 @kernel
@@ -69,7 +69,9 @@ def _candidates(
     flags: Array,
     row: int,
 ) -> tuple[Array, Array, Samples] | None:
-    """The tracks' column `first`, and the tables' `row`, are at this `tick`."""
+    """The fields of a `Batch`. Column `first` of the chain's rows, and `row` of the intake's tables, both
+    lie at this `tick`.
+    """
     band, white = rows[BAND][first:end], rows[WHITE][first + SMOOTHING_DELAY : end]
     dimension = rows[DIMENSION][first + SMOOTHING_DELAY + FRACTAL_DELAY : end]
     contrast = rows[CONTRAST][first + SMOOTHING_DELAY + FRACTAL_DELAY : end]
@@ -116,7 +118,7 @@ def _sharpness(white: Samples, at: int) -> np.float32:
 
 @inner
 def _overdriven(flags: Array, tick: int, stop: int) -> bool:
-    """Whether it lies at a clipped peak among many. A lone one may be a loud crackle's own."""
+    """Whether the sound is clipped here, and often lately. One clipped peak may be a loud crackle."""
     if not flagged(flags, tick - 2, tick + 3, CLIPPED):
         return False
     clipped = 0

@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 
-from dsp.crackles.deflections import mean_absolute
 from dsp.jit import inner, kernel
-from dsp.lanes import WIDE, load, store, zeros
 from dsp.samples import RATE, Samples, samples_in
 from dsp.stages.filter_design import BAND_HZ
+from dsp.stages.vectors import mean_absolute
 
 _RISE, _FALL = samples_in(5), samples_in(10)
 _SLICE, _SLICES = samples_in(8), 19
@@ -17,7 +16,6 @@ BACK = _RISE + _SLICES * _SLICE  # how much sound before the peak is wanted
 _TAPER = np.r_[np.hanning(2 * _RISE + 1)[:_RISE], np.hanning(2 * _FALL + 1)[_FALL:]].astype("f4")
 _PITCHES = np.geomspace(*BAND_HZ, 256)  # 1.2% apart
 _TURNS = (2 * np.cos(2 * np.pi * _PITCHES / RATE)).astype("f4")
-_TOGETHER = 2 * WIDE  # pitches
 _RMS_PER_MEAN = math.sqrt(math.pi / 2)  # of Gaussian noise, which breath sound is
 _LOUDEST = 1e4  # 80 dB, for a click in digital silence
 
@@ -41,21 +39,16 @@ def _pitch(wave: Samples, height: float) -> float:
     Energy per hertz would lean toward the breath, which is loudest below a crackle. Zero crossings
     would too, once a short crackle has died away.
     """
-    tapered = np.empty(len(wave), np.float32)
+    last, before = np.empty(len(_TURNS), np.float32), np.empty(len(_TURNS), np.float32)
+    for k in range(len(_TURNS)):
+        last[k] = before[k] = 0
     for n in range(len(wave)):
-        tapered[n] = wave[n] * _TAPER[n] / height
-    ends = np.empty((2, len(_TURNS)), np.float32)
-    for k in range(0, len(_TURNS), _TOGETHER):
-        turns = load(_TURNS, k, _TOGETHER)
-        last = zeros(_TOGETHER)
-        before = zeros(_TOGETHER)
-        for sample in tapered:
-            last, before = turns * last + sample - before, last
-        store(ends, k, last)
-        store(ends, len(_TURNS) + k, before)
+        sample = np.float32(wave[n] * _TAPER[n] / height)
+        for k in range(len(_TURNS)):
+            last[k], before[k] = _TURNS[k] * last[k] + sample - before[k], last[k]
     best, most = 0, 0.0
     for k in range(len(_TURNS)):
-        one, other = np.float64(ends[0, k]), np.float64(ends[1, k])
+        one, other = np.float64(last[k]), np.float64(before[k])
         energy = (one * one + other * other - _TURNS[k] * one * other) * _PITCHES[k]
         if energy > most:
             best, most = k, energy

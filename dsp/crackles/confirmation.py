@@ -14,17 +14,17 @@ class Rule:
     """Chosen by `lab train --validate`. A belief is a logit, at which 0 means even odds."""
 
     # What each sign of the clicks' place adds to the judge's logit.
-    in_inspiration: float = 4.5
-    least_inspiratory: float = -0.05  # expiratory crackles are no less crackles
-    with_airflow: float = 0.5
+    in_inspiration: float = 3.5
+    least_inspiratory: float = -0.05  # a floor, since expiratory crackles are crackles too
+    with_airflow: float = 1.0
 
     breaths: int = 3  # that a belief rests on, so that a move that was missed soon wears off
     most_pull: float = 1.5  # an earlier one counts as at most this far from the newest
 
     most_at_even: float = 1.35  # how many clicks may count in a breath, at even odds
     steepness: float = 2.5  # that number rises as this power of the odds
-    known_from: float = 1.2  # the belief from which the next breath's plain clicks count at once
-    plain_from: float = 0.8  # the confidence of such a click
+    known_from: float = 1.2  # the belief from which the next breath's sure clicks count at once
+    sure_from: float = 0.8  # the verifier's confidence in such a click
 
     def evidence(self, judges_logit: float, placement: Placement) -> float:
         return (
@@ -34,7 +34,7 @@ class Rule:
         )
 
     def count(self, expected: float, belief: float) -> int:
-        """Of so many true clicks. Below even odds, even a lone one counts only in part."""
+        """How many of the `expected` true clicks count. The limit rises steeply with the belief."""
         weight = math.exp(self.steepness * min(belief, 10))
         return round(min(expected, weight * min(expected, self.most_at_even)))
 
@@ -43,14 +43,16 @@ RULE = Rule()
 
 
 class Scale(NamedTuple):
-    """From a breath's evidence to a belief. `lab train` fits it, on chests that the judge never met."""
+    """Platt scaling, from a breath's evidence to a belief. It is fitted on held-out patients."""
 
     slope: float = 1.0
     offset: float = 0.0
 
 
 class Judgement(NamedTuple):
-    crackling: float  # the chance that the chest crackles, were half of all chests to
+    crackling: (
+        float  # the chance that the chest crackles, if crackling and clear ones are equally common
+    )
     confirmed: list[Mark]  # its clicks that count, but for those that counted at once
 
 
@@ -59,8 +61,9 @@ class Confirmation:
 
     A mean doesn't grow with their number, so a short listen reads like a long one. A breath's count is
     the number of true clicks that it is expected to hold, up to a limit that rises steeply with the
-    belief. So a doubtful chest counts few, however much it clicks. The plainest are confirmed when the
-    breath ends. In a chest that is known to crackle, plain ones needn't wait.
+    belief. So a doubtful chest counts few, however much it clicks. The clicks that the
+    verifier is surest of are confirmed when the breath ends. Once the belief is high, sure clicks are
+    confirmed as they come.
     """
 
     def __init__(self, scale: Scale, rule: Rule = RULE) -> None:
@@ -69,17 +72,17 @@ class Confirmation:
         self._known = False
 
     def forget(self) -> None:
-        """What follows may be another site, though no move was heard."""
+        """Drops the earlier breaths, since the next may be of another site though no move was heard."""
         self._breaths.clear()
         self._known = False
 
     def counts_at_once(self, mark: Mark) -> bool:
-        return self._known and mark.chance >= self._rule.plain_from
+        return self._known and mark.chance >= self._rule.sure_from
 
     def judge(
         self, judges_logit: float, placement: Placement, weight: float, marks: list[Mark]
     ) -> Judgement:
-        """Of a usable breath with this weight among others."""
+        """Takes a usable breath's evidence, its weight in the mean, and its clicks."""
         rule = self._rule
         own = self._scale.slope * rule.evidence(judges_logit, placement) + self._scale.offset
         self._breaths.append((own, weight))
@@ -93,6 +96,6 @@ class Confirmation:
         count = rule.count(sum(mark.chance for mark in marks), belief)
         waiting = [mark for mark in marks if not mark.crackle]
         owed = max(count - (len(marks) - len(waiting)), 0)
-        plainest = sorted(waiting, key=lambda mark: -mark.chance)[:owed]
+        surest = sorted(waiting, key=lambda mark: -mark.chance)[:owed]
         chance = (1 + math.tanh(belief / 2)) / 2
-        return Judgement(chance, sorted(plainest, key=lambda mark: mark.click.time))
+        return Judgement(chance, sorted(surest, key=lambda mark: mark.click.time))

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.jit import inner, summing_inner
+from dsp.jit import inner
 from dsp.samples import Array, Samples, samples_in
+from dsp.stages.vectors import mean_absolute
 
 BEFORE = samples_in(10)  # a crackle starts no earlier than this before its largest peak
 AFTER = samples_in(20)  # and is over by this long after it
@@ -98,11 +99,3 @@ def measure(
     two_cycle = float(crossing[first + 4] - crossing[first]) if first + 4 <= count else 0.0
     start, end = origin + float(crossing[first]), origin + float(crossing[last + 1])
     return Shape(start, end, width(first), width(largest), two_cycle, rules)
-
-
-@summing_inner
-def mean_absolute(x: Samples) -> float:
-    sum_ = np.float32(0)
-    for n in range(len(x)):
-        sum_ += abs(x[n])
-    return np.float64(sum_) / max(len(x), 1)

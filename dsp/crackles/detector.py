@@ -12,13 +12,13 @@ SETTLE = samples_in(100)  # after a gap or silence, filters ring and there is no
 class Detection(NamedTuple):
     """A click or a crackle, with positions and widths in samples at 11025 Hz and filter delays taken out."""
 
-    ticks: int  # how many ticks of sound the decision needed
+    decided_tick: int
     peak: float
     start: float
     end: float
-    idw: float
-    ldw: float
-    two_cycle: float
+    idw: float  # initial deflection width
+    ldw: float  # largest deflection width
+    two_cycle: float  # two-cycle duration, 2CD
     confidence: float | None = None
     kind: Kind | None = None  # if the method has its own rule for it
     character: tuple[float, float] = (0, 0)  # pitch in Hz, and loudness in dB

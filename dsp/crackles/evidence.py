@@ -1,4 +1,4 @@
-"""What verification is shown of a candidate: 0.28 s before it and 36 ms after.
+"""The features from which the verifier judges a candidate. They cover 0.28 s before it and 36 ms after.
 
 Levels are logs of ratios, so gain drops out. Each band is set against its own recent level, which
 takes out most of a stethoscope's colour too. All is scaled to lie mostly between −2 and 2.
@@ -10,10 +10,10 @@ import numpy as np
 
 from dsp.crackles.deflections import largest_peak
 from dsp.intake.damage import FLAT, GAP
-from dsp.jit import inner
-from dsp.lanes import greatest, load, splat, store, total
+from dsp.jit import inner, summing_inner
 from dsp.samples import RATE, SLICE, TICK, Array, Samples, samples_in
-from dsp.stages.bands import BANDS, take_logs
+from dsp.stages.bands import BANDS, sum_slices
+from dsp.stages.vectors import take_logs
 
 BACK, AHEAD = samples_in(280), samples_in(20)  # the band-pass looks 16 ms further ahead
 
@@ -52,37 +52,33 @@ def as_records(rows: Samples) -> Array:
     return rows.view(EVIDENCE)[:, 0]
 
 
-@inner
+@summing_inner
 def describe_bands(record: Any, slices: Samples, bands: Samples, flags: Array, at: int) -> None:
     """The past goes back no further than the last gap or silence."""
     last = first = at // TICK - 2
     while first > (at - BACK) // TICK and not flags[first - 1] & (GAP | FLAT):
         first -= 1
-    recent, loudest = splat(0), load(bands, first * BANDS)
-    for tick in range(first, last):
-        level = load(bands, tick * BANDS)
-        recent, loudest = recent + level, greatest(loudest, level)
-    recent = recent * splat(1 / (last - first))
-    store(record.loudest_before, 0, (loudest - recent) * splat(0.5))
-    store(record.colour, 0, (recent - splat(total(recent) / BANDS)) * splat(0.25))
+    recent, overall = np.empty(BANDS, np.float32), np.float32(0)
+    for band in range(BANDS):
+        total, loudest = np.float32(0), bands[first, band]
+        for tick in range(first, last):
+            level = bands[np.uintp(tick), band]
+            total, loudest = total + level, max(loudest, level)
+        recent[band] = total / (last - first)
+        overall += recent[band] / np.float32(BANDS)
+        record.loudest_before[band] = (loudest - recent[band]) / 2
+    for band in range(BANDS):
+        record.colour[band] = (recent[band] - overall) / 4
 
-    earliest, levels = first * TICK // SLICE, record.levels.reshape(-1)
-    for n in range(len(_STRETCHES) - 1):
+    earliest, levels = first * TICK // SLICE, record.levels.reshape(-1, BANDS)
+    for n in range(len(levels)):
         start = max(at // SLICE + _STRETCHES[n], earliest)
         stop = max(at // SLICE + _STRETCHES[n + 1], earliest + 8)
-        store(levels, n * BANDS, _energy(slices, start, stop))
-    take_logs(levels)
-    for to in range(0, len(levels), BANDS):
-        store(levels, to, (load(levels, to) - recent) * 0.5)
-
-
-@inner
-def _energy(slices: Samples, start: int, stop: int) -> Any:
-    """By band, as the filterbank would give it for a tick."""
-    energy = splat(1e-30)
-    for part in range(start, stop):
-        energy = energy + load(slices, part * BANDS)
-    return (energy + total(energy) * 1e-8) * (TICK / SLICE / (stop - start))
+        sum_slices(slices, start, stop, levels, n)
+    take_logs(levels.reshape(-1))
+    for n in range(len(levels)):
+        for band in range(BANDS):
+            levels[n, band] = (levels[n, band] - recent[band]) * np.float32(0.5)
 
 
 @inner

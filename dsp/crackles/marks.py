@@ -19,7 +19,7 @@ class Mark:
 
     @property
     def chance(self) -> float:
-        """That it is a true click."""
+        """The verifier's confidence that it is a true click."""
         return self.detection.confidence or 0
 
 
@@ -31,7 +31,7 @@ class Marks:
         self._waiting: deque[Mark] = deque()
 
     def add(self, found: Detection) -> Mark:
-        click = Click(self._clock.seconds(found.peak), self._clock.decided_at(found.ticks))
+        click = Click(self._clock.seconds(found.peak), self._clock.decided_at(found.decided_tick))
         self._waiting.append(mark := Mark(found, click))
         while self._waiting[0].click.time < click.time - _KEPT_SECONDS:
             self._waiting.popleft()

@@ -26,7 +26,7 @@ class Placement(NamedTuple):
 
 
 def airflow(bands: Array) -> Array:
-    """How loud the breathing is in each step, whatever clicks in it: a median, and then one of three."""
+    """How loud the breathing is in each step. Medians, within a step and over three, leave clicks out."""
     levels = bands[:, _FLOW_BANDS].sum(axis=1).reshape(-1, STEP_TICKS)
     level = np.sort(levels)[:, STEP_TICKS // 2]
     around = np.concatenate((level[:1], level, level[-1:]))
@@ -40,7 +40,7 @@ def placement_of(
     airflow and chance of being inspiration.
     """
     steps, weights = np.array(click_steps, int), np.sqrt(chances)
-    # The seconds count as so many clicks at no place, so that one lone click is no pattern.
+    # Adding the length in seconds shrinks the signs towards 0, so that one lone click is no pattern.
     amount = weights.sum() + len(flow) * STEP_SECONDS
     loudness = (flow.argsort().argsort() + 0.5) / len(flow) - 0.5
     phase = inspiring - inspiring.mean()

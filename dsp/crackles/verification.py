@@ -1,13 +1,15 @@
-"""How plain a click each candidate is, from its own evidence alone."""
+"""A small network that says how much each candidate looks like a crackle."""
 
 import numpy as np
 
 from dsp.crackles.evidence import LARGEST
-from dsp.jit import kernel
+from dsp.jit import inner, kernel
 from dsp.samples import Samples
-from dsp.stages.network import CHANNELS, Weights, dense, rectify
+from dsp.stages.network import Weights, dense
 
-MARKED_FROM = -2.0  # a logit: marks are generous, since confirmation comes after
+MARKED_FROM = (
+    -2.0
+)  # the logit from which a candidate is a click: low, since confirmation comes after
 
 
 class Verifier:
@@ -19,19 +21,21 @@ class Verifier:
         self._layers = weights["first"], weights["second"], weights["last"]
 
     def push(self, evidence: Samples) -> Samples:
-        return _verify(evidence, *self._layers)
+        return _verify(evidence, *self._layers)[:, 0]
 
 
 @kernel
-def _verify(rows: Samples, first: Samples, second: Samples, last: Samples) -> Samples:
-    numbers, limit = rows.reshape(-1), np.float32(LARGEST)
-    for n in range(len(numbers)):
-        numbers[n] = min(numbers[n] if numbers[n] > -limit else -limit, limit)  # NaN too
-    hidden = rectify(dense(rectify(dense(rows, first)), second))
-    logits = np.empty(len(rows), np.float32)
-    for n in range(len(rows)):
-        logit = last[CHANNELS, 0]
-        for c in range(CHANNELS):
-            logit += hidden[n, c] * last[c, 0]
-        logits[n] = logit
-    return logits
+def _verify(evidence: Samples, first: Samples, second: Samples, last: Samples) -> Samples:
+    limit, zero, endless = np.float32(LARGEST), np.float32(0), np.float32(np.inf)
+    hidden = _clip(dense(_clip(evidence, -limit, limit), first), zero, endless)
+    hidden = _clip(dense(hidden, second), zero, endless)
+    return dense(hidden, last)
+
+
+@inner
+def _clip(x: Samples, low: np.float32, high: np.float32) -> Samples:
+    """In place. A NaN becomes `low`."""
+    for row in range(len(x)):
+        for n in range(x.shape[1]):
+            x[row, n] = min(x[row, n] if x[row, n] > low else low, high)
+    return x

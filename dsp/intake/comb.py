@@ -1,8 +1,7 @@
-"""Follows one steady pitch and its harmonics, and foretells their sound a hop ahead."""
+"""Follows one steady pitch and its harmonics, and predicts their sound a hop ahead."""
 
 import numpy as np
 
-from dsp.jit import kernel
 from dsp.samples import RATE, Array, Samples
 
 HOP = 512  # samples between corrections
@@ -18,10 +17,10 @@ _TINY = 1e-30
 
 
 class Comb:
-    """Each hop, `sound` is what it expects to hear, and `correct` is told what was left of it.
+    """`sound` is its prediction for the next hop, and `correct` takes the residual of that hop.
 
-    Two Kalman filters do the following. Both trust the quiet moments most, since in a loud one the
-    breath drowns the measurement.
+    One Kalman filter tracks the pitch, and another the amplitudes. Both trust the quiet moments
+    most, since in a loud one the breath drowns the measurement.
     """
 
     def __init__(self, heard: Samples, hz: float) -> None:
@@ -31,7 +30,7 @@ class Comb:
         self._harmonics = _Harmonics(heard, hz, len(self._ranks))
         self._before = self._after = np.zeros(len(self._ranks), np.complex64)
         self.unheard = 0  # hops since a harmonic last stood over the noise
-        self._foretell()
+        self._predict()
 
     @property
     def hz(self) -> float:
@@ -47,9 +46,9 @@ class Comb:
         self._harmonics.amplitudes *= np.exp(1j * self._ranks * (shift + speed_up / 2))
         heard = (_power(self._harmonics.amplitudes) > self._harmonics.noise).any()
         self.unheard = 0 if heard else self.unheard + 1
-        self._foretell()
+        self._predict()
 
-    def _foretell(self) -> None:
+    def _predict(self) -> None:
         """Amplitudes glide to their new values, since a step would click."""
         self._before, self._after = self._after, self._harmonics.certain().astype(np.complex64)
         angles = self._pitch.phase + self._pitch.turn * _RAMP.astype(np.float64)
@@ -66,14 +65,16 @@ class _Pitch:
         self.phase, self.turn = 0.0, per_hz * hz
         self._glide = 0.0  # the change of `turn` from hop to hop
         self._drift = (per_hz * _DRIFT_HZ * max(hz / 60, 1)) ** 2
-        self._doubt = np.diag([1e-4, 10 * self._drift])  # the covariance of phase and turn
+        self._variance = np.diag([1e-4, 10 * self._drift])  # the covariance of phase and turn
 
     def correct(self, lead: float, precision: float) -> tuple[float, float]:
         """Takes how far the sound was ahead. Returns the corrections of phase and turn."""
-        gain = self._doubt[0] * precision / (1 + self._doubt[0, 0] * precision)
+        gain = self._variance[0] * precision / (1 + self._variance[0, 0] * precision)
         shift, speed_up = gain * lead
-        self._doubt = _ONE_HOP_ON @ (self._doubt - np.outer(gain, self._doubt[0])) @ _ONE_HOP_ON.T
-        self._doubt[1, 1] += self._drift
+        self._variance = (
+            _ONE_HOP_ON @ (self._variance - np.outer(gain, self._variance[0])) @ _ONE_HOP_ON.T
+        )
+        self._variance[1, 1] += self._drift
         self._glide += speed_up / 16 - self._glide / 100
         self.phase = (self.phase + self.turn) % (2 * np.pi)
         self.turn += speed_up + self._glide
@@ -91,13 +92,13 @@ class _Harmonics:
         below, self.amplitudes, above = (waves @ (tapered * by) for by in (1 / aside, 1, aside))
         variance = (_power(below) + _power(above)) / 2
         self.noise = variance * len(heard) / HOP  # the variance of one hop's measurement
-        self._doubt = 2 * variance  # the variance of the amplitudes
+        self._variance = 2 * variance  # the variance of the amplitudes
         self._bias = np.zeros(count, complex)  # their mean error lately
 
     def certain(self) -> Array:
         """The amplitudes, shrunk towards 0 as far as they are in doubt."""
         return self.amplitudes * np.maximum(
-            1 - 3 * self._doubt / (_power(self.amplitudes) + _TINY), 0
+            1 - 3 * self._variance / (_power(self.amplitudes) + _TINY), 0
         )
 
     def lead(self, measured: Array, ranks: Array) -> tuple[float, float]:
@@ -105,35 +106,34 @@ class _Harmonics:
         # An error of phase is what is being measured, so it costs less trust than one of size.
         in_size = (np.abs(measured) - np.abs(self.amplitudes)) ** 2
         stray = np.maximum(in_size, _power(measured - self.amplitudes) / 2)
-        trust = 2 * ranks / (np.maximum(self.noise, stray) + self._doubt + _TINY)
-        precision = (trust * ranks) @ np.maximum(_power(self.amplitudes) - self._doubt, 0)
+        trust = 2 * ranks / (np.maximum(self.noise, stray) + self._variance + _TINY)
+        precision = (trust * ranks) @ np.maximum(_power(self.amplitudes) - self._variance, 0)
         return trust @ (measured * self.amplitudes.conj()).imag / (precision + _TINY), precision
 
     def correct(self, measured: Array) -> None:
         error = measured - self.amplitudes
         miss = _power(error)
-        noise = (
-            np.maximum(self.noise, miss / 2) + _TINY
-        )  # a large miss is most likely a loud breath
+        # A large miss is most likely a loud breath.
+        noise = np.maximum(self.noise, miss / 2) + _TINY
         self._bias += (error * np.sqrt(self.noise / noise) - self._bias) / 4
         self.noise += (np.minimum(miss, 4 * noise) - self.noise) / 8
         changed = np.maximum(_power(self._bias) - self.noise / 2, 0)  # if it keeps missing one way
-        self._doubt += _WANDER * _power(self.amplitudes) + changed
-        gain = self._doubt / (self._doubt + noise)
+        self._variance += _WANDER * _power(self.amplitudes) + changed
+        gain = self._variance / (self._variance + noise)
         self.amplitudes += gain * error
-        self._doubt *= 1 - gain
+        self._variance *= 1 - gain
 
 
 def _power(values: Array) -> Array:
     return np.abs(values) ** 2
 
 
-@kernel
 def _powers(wave: Array, count: int) -> Array:
-    """Row k holds `wave` to the power k + 1, which is its next harmonic."""
-    rows = np.empty((count, len(wave)), np.complex64)
-    for k in range(count):
-        row, last = rows[k], rows[k - 1]
-        for n in range(len(wave)):
-            row[n] = last[n] * wave[n] if k else wave[n]
+    """Row k holds `wave` to the power k + 1, which is its harmonic of that rank."""
+    rows, done = np.empty((count, len(wave)), np.complex64), 1
+    rows[0] = wave
+    while done < count:  # each pass doubles the rows, which is far quicker than `cumprod`
+        more = min(done, count - done)
+        np.multiply(rows[:more], rows[done - 1], out=rows[done : done + more])
+        done += more
     return rows

@@ -13,7 +13,7 @@ from dsp.samples import RATE, TICK, Array, History, Samples
 # PADDING is the only flag of what is added after the input has ended.
 GAP, FLAT, CLIPPED, STILL, DROPOUT, EXTREME, BRIDGED, PADDING = 1, 2, 4, 8, 16, 32, 64, 128
 DROPOUT_LATE_TICKS = 2
-FLAT_TICKS = 5  # a run of this many equal ticks is no sound, however quiet the recording
+FLAT_TICKS = 5  # so many ticks of equal samples are silence, however quiet the recording
 LARGEST = 1e12  # a sample beyond this is as broken as a NaN
 
 STUCK_TICKS = 70  # a clipped peak that stays flat for 0.2 s is a dead input
@@ -41,10 +41,10 @@ _STATE = np.dtype(
 
 
 class Damage:
-    """Passes input on in whole ticks, with a flag for each. Broken samples repeat the last good one.
+    """Passes input on in whole ticks, with flags for each. A NaN is replaced by the last good sample.
 
     Clipping is told by shape, not by full scale, so it is found after a change of gain or rate too:
-    a plateau near the recent extreme, reached far more steeply than a round peak would be.
+    it is a plateau near the recent extreme, reached far more steeply than a round peak would be.
     """
 
     def __init__(self, rate: int) -> None:

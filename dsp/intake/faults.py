@@ -1,17 +1,16 @@
-"""Notices what a link or an operating system did to the sound, which no stage can undo."""
+"""Detects faults that the user should be warned of: dropouts, a noise gate, and lost bandwidth."""
 
 from collections import deque
 from typing import Literal
 
 import numpy as np
 
-from dsp.intake.coding import CodecWatch
 from dsp.intake.damage import DROPOUT
-from dsp.intake.gates import GateWatch
+from dsp.intake.gates import BATCH_TICKS, GateWatch
 from dsp.intake.sound import Sound
 from dsp.samples import RATE, TICK, Array
 
-Fault = Literal["dropouts", "gated", "narrow", "pulses", "coded"]
+Fault = Literal["dropouts", "gated", "narrow", "pulses"]
 
 _LATELY_TICKS = 12 * RATE // TICK
 _SAME_TICKS = 14  # both ends of a dropout, or all of one fall, are within 40 ms
@@ -27,34 +26,31 @@ _LEAST_LOOKS, _REMEMBERED_LOOKS = 6, 20
 
 
 class FaultWatch:
-    """`found` gives each fault once, in the order of the pushes in which they became clear."""
+    """`found` lists each fault once, in the order in which they were detected."""
 
     def __init__(self, rate: int) -> None:
         self.found: list[Fault] = []
         self._gates = GateWatch()
-        self._codec = CodecWatch() if rate >= 8000 else None  # it listens above 2 kHz
         self._dropouts = _Incidents(_TOO_MANY_DROPOUTS)
         self._deep_falls = _Incidents(_TOO_MANY_DEEP_FALLS)
         self._falls = _Incidents(_TOO_MANY_FALLS)
         self._levels, self._looks = np.zeros(2 * _EDGES[-1]), 0
         self._wide = rate >= 4000  # a lower rate is narrow for all to see
 
-    def name(self, fault: Fault) -> None:
+    def report(self, fault: Fault) -> None:
         if fault not in self.found:
             self.found.append(fault)
 
-    def push(self, steps: Sound) -> None:
-        done, flags = steps.first, steps.flags
-        for tick in (flags & DROPOUT).nonzero()[0].tolist():
-            if self._dropouts.are_too_many(done + tick):
-                self.name("dropouts")
-        for tick, deep in self._gates.push(steps):
-            often = self._falls.are_too_many(done + tick)
-            if (deep and self._deep_falls.are_too_many(done + tick)) or often:
-                self.name("gated")
-        coded = self._codec and self._codec.push(steps.samples, steps.bands, flags)
-        if coded and not {"gated", "narrow"} & set(self.found):  # which leave the same trace
-            self.name("coded")
+    def push(self, sound: Sound) -> None:
+        if not (batches := sound.completed(BATCH_TICKS)):
+            return
+        for tick in (batches.first + np.flatnonzero(batches.flags & DROPOUT)).tolist():
+            if self._dropouts.are_too_many(tick):
+                self.report("dropouts")
+        for tick, deep in self._gates.push(batches):
+            often = self._falls.are_too_many(tick)
+            if (deep and self._deep_falls.are_too_many(tick)) or often:
+                self.report("gated")
 
     def look(self, spectrum: Array) -> None:
         """Takes a spectrum now and then. Resampling leaves a cliff in it, where a chest has a slope."""
@@ -66,7 +62,7 @@ class FaultWatch:
         if self._looks >= _LEAST_LOOKS:
             falls = self._levels[_BELOW].min(axis=0) - self._levels[_ABOVE].max(axis=0)
             if (falls > _CLIFFS).any():
-                self.name("narrow")
+                self.report("narrow")
 
 
 class _Incidents:
@@ -75,7 +71,7 @@ class _Incidents:
         self._last = -_SAME_TICKS
 
     def are_too_many(self, tick: int) -> bool:
-        """With one more at this tick."""
+        """Counts one more at this tick, and says whether there were too many lately."""
         if tick - self._last >= _SAME_TICKS:
             self._ticks.append(tick)
         self._last = tick

@@ -4,96 +4,84 @@ to another. A chest does that seldom, and never far.
 
 import numpy as np
 
-from dsp.intake.damage import CLIPPED, EXTREME, FLAT, GAP, flagged
+from dsp.intake.damage import CLIPPED, EXTREME, FLAT, GAP
 from dsp.intake.sound import Sound
-from dsp.jit import inner, kernel
-from dsp.lanes import load, total
-from dsp.samples import RATE, TICK, Array, Samples
+from dsp.samples import RATE, STEP_TICKS, TICK, Array, Samples
 from dsp.stages.bands import BANDS
 
-_STEADY, _CLOSING, _SHUT = 7, 4, 18  # ticks: before a fall, during it, and after a deep one
-_KEEP = _STEADY + _CLOSING + _SHUT
-_USUAL_TICKS = 4 * RATE // TICK
+BATCH_TICKS = 12 * STEP_TICKS  # it looks at so much sound at a time
+
+# A window of ticks around a fall: a steady level, the closing of the gate, and what follows.
+_BEFORE, _SOON_AFTER, _LONG_AFTER = slice(0, 7), slice(10, 17), slice(11, 29)
+_CLOSING, _WINDOW = _BEFORE.stop, _LONG_AFTER.stop
+_LOW, _MIDDLE, _UPPER = (
+    slice(0, 4),
+    slice(3, 9),
+    slice(9, None),
+)  # bands: to 120 Hz, to 360, and above
+_USUAL_BATCHES = 4 * RATE / TICK / BATCH_TICKS
 
 # In natural logs of power, of which one is 4.3 dB. The lower the bands, the longer they ring.
 _FALL, _MIDDLE_FALL, _UNSTEADY = 2.4, 1.8, 2.3
 _DEEP_FALL, _DEEP_LOW_FALL = 3.2, 2.3
-_ZONES = np.array(
-    [np.arange(BANDS) // 4 == 0, np.isin(np.arange(BANDS), range(3, 9)), np.arange(BANDS) >= 9]
-)
-_MEANS = (_ZONES / _ZONES.sum(axis=1, keepdims=True)).astype(np.float32)
-_LOW, _MIDDLE, _UPPER = range(3)  # below any wheeze, up to 360 Hz, and above
 
 
 class GateWatch:
     def __init__(self) -> None:
-        self._usual = np.zeros(1)  # the level of the upper bands over the last seconds
+        self._usual, self._batches = 0.0, 0  # the level of the upper bands over the last seconds
 
-    def push(self, sound: Sound) -> list[tuple[int, bool]]:
-        """The ticks of this sound that show a fall, and whether it was a deep one."""
-        lately = Sound(sound.tables, sound.first - _KEEP, sound.last)
-        return _falls(lately.bands, lately.flags, sound.first, self._usual)
-
-
-@kernel
-def _falls(bands: Samples, flags: Array, done: int, usual: Array) -> list[tuple[int, bool]]:
-    level = np.empty(len(bands), np.float32)
-    for tick in range(len(bands)):
-        level[tick] = _level(bands, tick, _UPPER)
-    falls = []
-    for n in range(len(bands) - _KEEP):
-        usual[0] += (level[n + _KEEP] - usual[0]) / min(done + n + 1, _USUAL_TICKS)
-        closing, shut = n + 1 + _STEADY, n + 1 + _STEADY + _CLOSING
-        if level[closing - 2] - level[shut + 1] > _FALL / 2:  # most ticks end here
-            deep = _is_deep(bands, level, flags, closing, usual[0])
-            if deep or _is_fall(bands, level, flags, closing, usual[0]):
-                falls.append((n, deep))
-    return falls
-
-
-@inner
-def _is_fall(bands: Samples, level: Samples, flags: Array, at: int, usual: float) -> bool:
-    first, shut = at - _STEADY, at + _CLOSING - 1
-    lowest, before, highest = _spread(level[first:at])
-    lowest_after, after, highest_after = _spread(level[shut : shut + _STEADY])
-    middle_fall = 0.0
-    for n in range(1, 4):
-        middle_fall += _level(bands, at - 2 * n, _MIDDLE) - _level(
-            bands, shut + _STEADY - n, _MIDDLE
+    def push(self, batches: Sound) -> list[tuple[int, bool]]:
+        """Takes whole batches. Returns the tick of each fall, and whether it was a deep one."""
+        lately = batches.between(batches.first - _WINDOW + 1, batches.last)
+        level = np.einsum("tb->t", lately.bands[:, _UPPER]) / (BANDS - _UPPER.start)  # a quick mean
+        means = level[_WINDOW - 1 :].reshape(-1, BATCH_TICKS).mean(axis=1)
+        usual = np.array([self._follow(mean) for mean in means.tolist()])
+        before, after = level[_CLOSING - 2 :], level[_LONG_AFTER.start + 1 :]
+        count = batches.last - batches.first
+        starts = np.flatnonzero(before[:count] - after[:count] > _FALL / 2)  # few ticks pass this
+        ticks = starts[:, None] + np.arange(_WINDOW)
+        # Either kind of fall begins from a steady level, and then stays down.
+        before, after = level[ticks[:, _BEFORE]], level[ticks[:, _SOON_AFTER]]
+        ticks = ticks[(np.ptp(before, axis=1) < _UNSTEADY) & (before.mean(axis=1) - after.mean(axis=1) > _FALL)]
+        if not len(ticks):
+            return []
+        starts = ticks[:, 0]
+        usual = usual[starts // BATCH_TICKS]
+        windows = level[ticks], lately.bands[ticks], lately.flags[ticks]
+        deep = _are_deep(*windows, usual)
+        found = deep | _are_falls(*windows, usual)
+        return list(
+            zip((batches.first + starts[found]).tolist(), deep[found].tolist(), strict=True)
         )
+
+    def _follow(self, level: float) -> float:
+        self._batches += 1
+        self._usual += (level - self._usual) / min(self._batches, _USUAL_BATCHES)
+        return self._usual
+
+
+def _are_falls(level: Samples, bands: Samples, flags: Array, usual: Array) -> Array:
+    """Each argument has a row for each window."""
+    before, after = level[:, _BEFORE], level[:, _SOON_AFTER]
+    middle_fall = bands[:, 1:_CLOSING:2, _MIDDLE] - bands[:, _SOON_AFTER, _MIDDLE][:, -3:]
+    # A wheeze ends too, but only at the usual level.
+    fall = np.minimum(before.mean(axis=1), usual + 1) - after.mean(axis=1)
     return (
-        min(before, usual + 1) - after > _FALL  # a wheeze ends too, but only at the usual level
-        and middle_fall / 3 > _MIDDLE_FALL
-        and max(highest - lowest, highest_after - lowest_after - 0.5) < _UNSTEADY
-        and not flagged(flags, first, shut + _STEADY, GAP | FLAT | CLIPPED)
+        (fall > _FALL)
+        & (middle_fall.mean(axis=(1, 2)) > _MIDDLE_FALL)
+        & (np.maximum(np.ptp(before, axis=1), np.ptp(after, axis=1) - 0.5) < _UNSTEADY)
+        & ~(flags[:, : _SOON_AFTER.stop] & (GAP | FLAT | CLIPPED)).any(axis=1)
     )
 
 
-@inner
-def _is_deep(bands: Samples, level: Samples, flags: Array, at: int, usual: float) -> bool:
-    first, shut, end = at - _STEADY, at + _CLOSING, at + _CLOSING + _SHUT
-    lowest, _, highest = _spread(level[first:at])
+def _are_deep(level: Samples, bands: Samples, flags: Array, usual: Array) -> Array:
+    before, after = level[:, _BEFORE], level[:, _LONG_AFTER]
+    low_fall = bands[:, _CLOSING, _LOW] - bands[:, -1, _LOW]
     return (
-        min(level[at - 1], usual) - level[end - 1] > _DEEP_FALL
-        and lowest - _spread(level[shut:end])[2] > _DEEP_FALL
-        and highest - lowest < _DEEP_FALL / 1.5
-        and _level(bands, at, _LOW) - _level(bands, end - 1, _LOW) > _DEEP_LOW_FALL
-        and not flagged(flags, first, end, GAP | CLIPPED)
-        and not flagged(flags, shut, end, EXTREME)
+        (np.minimum(before[:, -1], usual) - after[:, -1] > _DEEP_FALL)
+        & (before.min(axis=1) - after.max(axis=1) > _DEEP_FALL)
+        & (np.ptp(before, axis=1) < _DEEP_FALL / 1.5)
+        & (low_fall.mean(axis=1) > _DEEP_LOW_FALL)
+        & ~(flags & (GAP | CLIPPED)).any(axis=1)
+        & ~(flags[:, _LONG_AFTER] & EXTREME).any(axis=1)
     )
-
-
-@inner
-def _level(bands: Samples, tick: int, zone: int) -> float:
-    return total(load(bands, tick * BANDS) * load(_MEANS, zone * BANDS))
-
-
-@inner
-def _spread(levels: Samples) -> tuple[float, float, float]:
-    """The lowest, the mean and the highest."""
-    lowest, sum_, highest = levels[0], 0.0, levels[0]
-    for level in levels:
-        lowest = min(lowest, level)
-        sum_ += level
-        highest = max(highest, level)
-    return lowest, sum_ / len(levels), highest

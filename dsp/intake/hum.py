@@ -21,7 +21,7 @@ class Cancelled(NamedTuple):
 
 
 class HumCanceller:
-    """Now and then it searches the spectrum. For each tone that it finds, a `Comb` foretells the
+    """Now and then it searches the spectrum. For each tone that it finds, a `Comb` predicts the
     tone's sound, which is subtracted.
 
     That adds no delay, and unlike a notch filter it leaves no echo of a click. Sound without a tone
@@ -64,7 +64,7 @@ class HumCanceller:
         return left
 
     def _search(self) -> Array:
-        """Gives the spectrum of what is left. A tone in it is new, or else its comb has lost it."""
+        """Returns the residual's spectrum. A tone in it is new, or else its comb has lost it."""
         size = min(self._count, WINDOW)
         heard, left = self._heard.latest(size), self._left.latest(size)
         spectrum = spectrum_of(left)

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.intake.comb import HIGHEST_HZ
-from dsp.jit import kernel
 from dsp.samples import RATE, Array, Samples
 
 WINDOW = 4096  # samples
 _BIN_HZ = RATE / WINDOW
 _BINS = round(HIGHEST_HZ / _BIN_HZ)
 _NEAR, _FAR = 6, 10  # bins from a line to the sound beside it
+_SIDE = np.ones(_FAR + 1 - _NEAR, np.float32)
 _STANDS_OUT = 7.4  # in power: 9 dB
 
 _MAINS_HZ = np.r_[np.arange(49, 51, 0.04), np.arange(59, 61, 0.04)]
@@ -45,7 +45,14 @@ def spectrum_of(sound: Samples) -> Array:
 
 
 def lines_in(spectrum: Array) -> Lines:
-    return Lines(*_lines(spectrum).T)
+    """A parabola through three bins finds the top of each."""
+    power, sums = spectrum[_FAR:_BINS], np.correlate(spectrum[: _BINS + _FAR], _SIDE)
+    height = power / (sums[: len(power)] + sums[_FAR + _NEAR :]) * (2 * len(_SIDE))
+    bins = _FAR + np.flatnonzero(height > _STANDS_OUT)
+    bins = bins[(spectrum[bins] > spectrum[bins - 1]) & (spectrum[bins] > spectrum[bins + 1])]
+    below, above = (np.log(spectrum[bins + side] / spectrum[bins]) for side in (-1, 1))
+    hz = (bins + (below - above) / (below + above) / 2) * _BIN_HZ
+    return Lines(hz, np.sqrt(spectrum[bins]), height[bins - _FAR])
 
 
 def find_buzz(lines: Lines) -> float | None:
@@ -110,20 +117,3 @@ def _may_sound(suspect: _Suspect, spectrum: Array) -> bool:
 def _is_it(suspect: _Suspect, hz: float, size: float) -> bool:
     same_pitch = abs(hz - suspect.hz) < max(_SAME_HZ, _SAME_SHARE * hz)
     return same_pitch and 1 / _SAME_SIZE < size / suspect.size < _SAME_SIZE
-
-
-@kernel
-def _lines(power: Array) -> Array:
-    """A row for each, in the order of `Lines`. A parabola through three bins finds its top."""
-    found, count = np.empty((_BINS, 3)), 0
-    for n in range(_FAR, _BINS):
-        beside = np.float32(0)
-        for step in range(_NEAR, _FAR + 1):
-            beside += power[np.uintp(n - step)] + power[np.uintp(n + step)]
-        height = power[n] / beside * 2 * (_FAR + 1 - _NEAR)
-        if height > _STANDS_OUT and power[n - 1] < power[n] > power[n + 1]:
-            below, above = np.log(power[n - 1] / power[n]), np.log(power[n + 1] / power[n])
-            found[count, 0] = (n + (below - above) / (below + above) / 2) * _BIN_HZ
-            found[count, 1], found[count, 2] = np.sqrt(power[n]), height
-            count += 1
-    return found[:count]

@@ -6,9 +6,9 @@ from dsp.intake.damage import BRIDGED, GAP, PADDING, Damage
 from dsp.intake.faults import FaultWatch
 from dsp.intake.hum import HumCanceller
 from dsp.intake.mains import MainsNotch
-from dsp.intake.pulses import PulseMender
+from dsp.intake.pulses import PulseRemover
 from dsp.intake.sound import Sound, Tables
-from dsp.samples import STEP_TICKS, TICK, Array, Samples
+from dsp.samples import TICK, Array, Samples
 from dsp.stages.bands import Filterbank
 from dsp.stages.resample import Resampler
 
@@ -18,7 +18,7 @@ class Intake:
         self.rate = rate
         self.damage = Damage(rate)
         self.resampler = Resampler(rate, TICK)
-        self.mender = PulseMender()
+        self.pulses = PulseRemover()
         self.faults = FaultWatch(rate)
         self.hum = HumCanceller()
         self.notch = MainsNotch()
@@ -31,12 +31,11 @@ class Intake:
         if len(block):
             self._last_sample = block[-1]
         sound, spectra = self._mended(block)
-        if self.mender.certain:
-            self.faults.name("pulses")
+        if self.pulses.certain:
+            self.faults.report("pulses")
         for spectrum in spectra:
             self.faults.look(spectrum)
-        if steps := sound.completed(STEP_TICKS):
-            self.faults.push(steps)
+        self.faults.push(sound)
         return sound
 
     def padding(self, seconds: float, end: int) -> Sound:
@@ -54,7 +53,7 @@ class Intake:
         self.ticks = sound.last
         if self._in_gap or GAP in sound.flags.tobytes():  # a gap has no other flag
             sound.breaks = self._gaps(sound)
-        samples, bridges = self.mender.push(samples)
+        samples, bridges = self.pulses.push(samples)
         self._note_pulses(sound, bridges)
         samples, spectra = self.hum.push(samples)
         samples = self.notch.push(samples, sound.samples)

@@ -1,4 +1,4 @@
-"""Finds where sound was cut and joined again: a jump between two smooth stretches."""
+"""Finds splices, where samples were dropped. A splice is a jump between two smooth stretches."""
 
 import numpy as np
 

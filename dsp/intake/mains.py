@@ -1,4 +1,4 @@
-"""Takes out the mains' own pitch, whether or not it is there."""
+"""Notch filters at 50 and 60 Hz, which are always on."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Finds electrical pulses by their clockwork, and bridges them. A user hears them as ticking.
+"""Finds electrical pulses by their exact period, and removes them. A user hears them as ticking.
 
 A radio or a charger sends them at a period that is exact to a fraction of a millisecond. No heart, and
 no crackle, is that regular.
@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.jit import inner, kernel
-from dsp.lanes import WIDTH, greatest, load, splat, total
 from dsp.samples import RATE, TICK, Array, History, Samples, samples_in
+from dsp.stages.vectors import mean_absolute
 
 _STEEP = 7  # a pulse's edge rises this many times as fast as the sound usually moves
 _USUAL_TICKS = samples_in(60) // TICK
@@ -21,7 +21,7 @@ _EDGES_KEPT = 96
 _SHORTEST, _LONGEST = samples_in(25), samples_in(2100)  # of a period
 _LEAST_PERIODS, _LEAST_SAMPLES = 3, RATE  # it takes both to be sure of one
 _EXACT, _ALIKE = 2, 1.6  # samples by which an edge may stray, and the factor on its steepness
-_NAMED_AFTER, _LOST_AFTER = 2, 2 * RATE  # foretold pulses that came; samples without one
+_NAMED_AFTER, _LOST_AFTER = 2, 2 * RATE  # predicted pulses that came; samples without one
 
 _BEFORE, _WHOLE, _FADE = samples_in(2.5), samples_in(5), samples_in(3)  # a bridge, around an edge
 # How much of the sound a bridge replaces: all of it at first, and then less and less.
@@ -45,12 +45,12 @@ class Edge(NamedTuple):
 
 @dataclass
 class Train:
-    """Pulses that come like clockwork. Places are in samples."""
+    """Pulses with an exact period. Places are in samples."""
 
     first: int
     last: int  # the latest that was heard
     period: float
-    foretold: int = 0  # how many have come as expected
+    predicted: int = 0  # how many have come as expected
 
     def after(self, place: int) -> int:
         """The place of the next one."""
@@ -60,14 +60,14 @@ class Train:
         return place - self.last > _LOST_AFTER + self.period
 
 
-class PulseMender:
-    """Where a pulse is due, the sound is replaced by a linear prediction from what came before.
-    That adds no delay. Sound without regular pulses passes untouched.
+class PulseRemover:
+    """Where a pulse is due, the sound is replaced by a bridge: a linear prediction from what came
+    before. That adds no delay. Sound without regular pulses passes untouched.
     """
 
     def __init__(self) -> None:
         self.train: Train | None = None
-        self.certain = False  # a train has gone on as it was foretold
+        self.certain = False  # a train has gone on as it was predicted
         self._edges, self._watch = np.zeros(_EDGES_KEPT, _EDGE), np.zeros(1, _WATCH)
         self._mended = History(_LEARNT_FROM)
         self._bridge, self._bridge_at = np.zeros(0, np.float32), 0
@@ -94,8 +94,8 @@ class PulseMender:
             train = Train(edge.at - round(edge.periods * edge.period), edge.at, edge.period)
         elif train and abs(edge.at - train.after(edge.at - _SHORTEST // 2)) <= _EXACT + 1:
             train.period = (edge.at - train.first) / round((edge.at - train.first) / train.period)
-            train.last, train.foretold = edge.at, train.foretold + 1
-            self.certain |= train.foretold >= _NAMED_AFTER
+            train.last, train.predicted = edge.at, train.predicted + 1
+            self.certain |= train.predicted >= _NAMED_AFTER
         else:
             return
         self.train, self._next_bridge_at = train, train.after(beyond) - _BEFORE
@@ -150,12 +150,11 @@ def _watch(x: Samples, done: int, states: Array, edges: Array) -> Array | None:
         rises[n] = x[np.uintp(n)] - x[np.uintp(n - 1)]
     for start in range(0, len(x) - TICK + 1, TICK):
         rises[start], state.last = x[start] - state.last, x[start + TICK - 1]
-        one = load(rises, start)
-        other = load(rises, start + WIDTH)
-        limit = _STEEP * state.usual
-        size = total(greatest(one, splat(0) - one) + greatest(other, splat(0) - other)) / TICK
-        state.usual += (size - state.usual) / _USUAL_TICKS
-        steep = total(greatest(greatest(one, other) - splat(limit), splat(0))) > 0
+        limit, own = np.float32(_STEEP * state.usual), rises[start : start + TICK]
+        state.usual += (mean_absolute(own) - state.usual) / _USUAL_TICKS
+        steep = False
+        for n in range(len(own)):
+            steep |= own[n] > limit
         for n in range(start, start + TICK * (steep or state.steepness > 0)):  # few ticks have any
             if state.steepness and done + n == state.at + _APART - 1:
                 edge = edges[state.edges % _EDGES_KEPT]
@@ -171,7 +170,7 @@ def _watch(x: Samples, done: int, states: Array, edges: Array) -> Array | None:
 
 @inner
 def _period(edges: Array, at: int, steepness: float) -> tuple[float, int]:
-    """The shortest period at which like edges have led up to this one, and how many were needed."""
+    """The shortest period at which similar edges came before this one, and the number of periods."""
     best, best_periods = 0.0, 0
     for n in range(len(edges)):
         period, periods = 1.0 * (at - edges[n].at), 0

@@ -1,4 +1,4 @@
-"""What the intake gives every later stage: the sound, and what it has made of it."""
+"""What the intake gives every later stage: the cleaned samples, their band energies and fault flags."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.intake.damage import GAP
-from dsp.samples import SLICE, STEP_TICKS, TICK, Array, Samples, aligned
+from dsp.samples import SLICE, STEP_TICKS, TICK, Array, Samples
 from dsp.stages.bands import BANDS
 
 PAST_TICKS = 14 * STEP_TICKS  # how far back a stage may look: a spot is noticed almost 1 s late
@@ -16,28 +16,29 @@ _SLICES = TICK // SLICE
 
 
 class Break(NamedTuple):
-    """Sound was lost or mended here, so what was heard before says little of what follows."""
+    """Sound was lost here, or repairs to it began. Earlier breaths are then no guide to later ones."""
 
     at: int  # the tick
 
     @property
-    def ticks(self) -> int:
+    def decided_tick(self) -> int:
         return self.at + 1
 
 
 class Tables:
-    """Rows for the ticks from `origin` up to `end`. They hold rubbish until the intake fills them in.
+    """The arrays behind a `Sound`, with room for the ticks from `origin` up to `end`.
 
-    When they are full it goes on in new ones, so a view of them stays true for as long as it is kept.
+    The intake fills them in, and moves on to new ones when they are full. Nothing is overwritten, so a
+    stage may keep a view of them.
     """
 
     def __init__(self, origin: int, end: int) -> None:
         self.origin, self.end = origin, end
         ticks = end - origin
-        self.samples = aligned(ticks * TICK)
+        self.samples = np.empty(ticks * TICK, np.float32)
         self.flags = np.empty(ticks, np.uint8)
-        self.bands = aligned(ticks, BANDS)
-        self.slices = aligned(ticks * _SLICES, BANDS)
+        self.bands = np.empty((ticks, BANDS), np.float32)
+        self.slices = np.empty((ticks * _SLICES, BANDS), np.float32)
 
     @classmethod
     def before_sound(cls) -> "Tables":
@@ -48,7 +49,7 @@ class Tables:
         return tables
 
     def continued(self, filled: int, end: int) -> "Tables":
-        """New tables, with room up to `end`. They keep the past of the tick `filled`, and all since."""
+        """New tables with room up to `end`, and a copy of these from `PAST_TICKS` before `filled` on."""
         origin = filled // STEP_TICKS * STEP_TICKS - PAST_TICKS
         new = Tables(origin, end // STEP_TICKS * STEP_TICKS + _SPARE_TICKS)
         for mine, theirs in zip(self._all(), new._all(), strict=True):
@@ -67,7 +68,7 @@ class Sound:
     tables: Tables
     first: int
     last: int
-    breaks: Sequence[int] = ()  # the ticks at which sound is lost, or electrical pulses first go
+    breaks: Sequence[int] = ()  # the ticks at which sound is lost, or the first pulse is removed
 
     @property
     def samples(self) -> Samples:
@@ -98,9 +99,10 @@ class Sound:
         return Sound(self.tables, first, last)
 
     def completed(self, ticks: int) -> "Sound | None":
-        """The batches of so many ticks that it completes, for a stage that can wait and so is called seldom.
+        """The whole batches of so many ticks that end within this sound, or None if none does.
 
-        A batch is whole steps, and at most `PAST_TICKS`.
+        It lets a slow stage run once a batch, and not once a block. A batch is a whole number of
+        steps, and no longer than `PAST_TICKS`.
         """
         last = self.last - self.last % ticks
         if last <= self.first:

@@ -14,25 +14,26 @@ Network = Callable[[Samples], Samples]  # from a picture to its answers
 
 COLUMN_SECONDS = COLUMN_HOPS * HOP / LOW_RATE
 SHORTEST_SECONDS = 16 * COLUMN_SECONDS  # 1.4 s: it has learnt from nothing shorter
-SURE, GOES_ON = 0.5, -1.0  # a wheeze has one logit above the first, and all above the second
+# Hysteresis: a wheeze has one logit above the first, and all above the second.
+SURE, GOES_ON = -0.5, -1.5
 _SHORTEST_WHEEZE = 2  # columns
 
 
-class Opinion(NamedTuple):
+class Answer(NamedTuple):
     crackles: float  # a logit
     wheezes: list[Tone]
 
 
-def judge(network: Network, samples: Samples) -> Opinion:
+def judge(network: Network, samples: Samples) -> Answer:
     sound = thinned(samples)
     answers = network(picture(sound))
     spans = wheezing_spans(answers[:, WHEEZE_HERE])
     tones = list(map(Ridge(sound).tone, spans)) if spans else []
-    return Opinion(crackle_logit(answers), tones)
+    return Answer(crackle_logit(answers), tones)
 
 
 def crackle_logit(answers: Array) -> float:
-    """The mean of one answer, and a soft maximum of the other."""
+    """Adds the mean of `CRACKLES_THROUGHOUT` to a soft maximum of `CRACKLES_HERE`, over the columns."""
     here = np.logaddexp.reduce(answers[:, CRACKLES_HERE]) - np.log(len(answers))
     return float(answers[:, CRACKLES_THROUGHOUT].mean() + here)
 

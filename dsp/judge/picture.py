@@ -52,11 +52,12 @@ _LONG_WINDOW = np.hanning(_LONG).astype(np.float32)
 
 
 def thinned(samples: Samples) -> Samples:
-    """From 11025 Hz to the low rate, with a peak of about 1 and no offset."""
+    """Decimated from 11025 Hz to the low rate, with a peak of about 1 and no offset."""
     whole = samples[: len(samples) // DOWN * DOWN]
     whole = whole - whole.mean()
-    phases = np.pad(whole / (np.abs(whole).max() or 1), (16, 14), "reflect").reshape(-1, DOWN).T
-    return np.sum([np.correlate(*pair) for pair in zip(phases, _LOW_PASS, strict=True)], axis=0)
+    phases = _mirrored(whole / (np.abs(whole).max() or 1), 16, 14).reshape(-1, DOWN).T
+    first, second, third = map(np.correlate, phases, _LOW_PASS)
+    return first + second + third
 
 
 def picture(sound: Samples) -> Samples:
@@ -83,16 +84,21 @@ def long_spectra(sound: Samples) -> Samples:
 
 def _windows(sound: Samples, size: int, hop: int, count: int) -> Samples:
     """Each is centred on its hop."""
-    padded = np.pad(sound, ((size - hop) // 2, size), "reflect")
+    padded = _mirrored(sound, (size - hop) // 2, size)
     return np.ascontiguousarray(sliding_window_view(padded, size)[::hop][:count])
+
+
+def _mirrored(x: Samples, before: int, after: int) -> Samples:
+    """As `np.pad` reflects the first axis, in a tenth of its time."""
+    return np.concatenate([x[before:0:-1], x, x[-2 : -2 - after : -1]])
 
 
 def _over_mean(power: Array) -> Samples:
     level = np.log(power + (_FLOOR * power[:, _BREATH_SOUND].mean() + 1e-30))
-    return level - level.mean(axis=0)
+    return level - np.einsum("tb->b", level) / len(level)  # far quicker than `mean` on such narrow rows
 
 
 def _moving_mean(rows: Samples) -> Samples:
     half = _NEAR_HOPS // 2
-    sums = np.pad(rows, ((half + 1, half), (0, 0)), "reflect").cumsum(axis=0)
+    sums = _mirrored(rows, half + 1, half).cumsum(axis=0)
     return (sums[_NEAR_HOPS:] - sums[:-_NEAR_HOPS]) / _NEAR_HOPS

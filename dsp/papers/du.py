@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.crackles.character import character
-from dsp.crackles.deflections import AFTER, Shape, largest_peak, mean_absolute, measure
+from dsp.crackles.deflections import AFTER, Shape, largest_peak, measure
 from dsp.crackles.detector import Detection
 from dsp.events import Kind
 from dsp.intake.damage import DROPOUT, FLAT, GAP, STILL
@@ -14,6 +14,7 @@ from dsp.intake.sound import Sound
 from dsp.jit import kernel
 from dsp.papers.windows import Windows
 from dsp.samples import RATE, TICK, Array, Samples, samples_in
+from dsp.stages.vectors import mean_absolute
 
 SCALES = np.array([1, 1.25, 1.6, 2, 2.5, 3, 3.6, 4.4, 5.4, 6.4, 7.8])
 FINE_UP_TO_SCALE = 3.2

@@ -3,8 +3,9 @@
 import numpy as np
 import pywt
 
-from dsp.jit import kernel, log
+from dsp.jit import kernel
 from dsp.samples import Array
+from dsp.stages.vectors import log
 
 HIGUCHI_LAGS = 8
 _LEVELS = 5

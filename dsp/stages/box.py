@@ -21,7 +21,7 @@ class MovingSum:
 
 @inner
 def slide(x: Samples, running: Array, out: Samples) -> None:
-    """x begins with the values that are in the sum."""
+    """A moving sum. x begins with the values that are in the `running` sum, and goes on with the new ones."""
     value, entering = running[0], x[len(x) - len(out) :]
     for n in range(len(out)):
         value += np.float64(entering[n]) - np.float64(x[n])
@@ -34,7 +34,7 @@ _slide = kernel(slide)
 
 @inner
 def quiet_contrast(values: Samples, inverses: Samples, running: Array, out: Samples) -> None:
-    """Each value over the harmonic mean of those before, whose inverses `inverses` begins with.
+    """Each value over the harmonic mean of those before it. `inverses` begins with the inverses of those.
 
     That trend follows the quiet moments, so it stays down in a shower of crackles, where the plain
     mean rises and hides them.
@@ -49,7 +49,7 @@ def quiet_contrast(values: Samples, inverses: Samples, running: Array, out: Samp
 
 
 class BoxContrast:
-    """Each value over its trend, the mean of the `length` values around it. X is a limit on this."""
+    """Each value over its trend, the mean of the `length` values around it. Pinho's X is a limit on it."""
 
     def __init__(self, length: int) -> None:
         self.delay = length // 2

@@ -3,10 +3,11 @@
 import numpy as np
 
 from dsp.jit import inner, kernel
-from dsp.lanes import WIDTH, fma, load, store, zeros
 from dsp.samples import Array, History, Samples
 
-GROUP = 4 * WIDTH  # outputs computed together
+_GROUP = (
+    8  # taps that are applied in one pass over the output, which is as fast as hand-written vectors
+)
 
 
 class Fir:
@@ -14,39 +15,33 @@ class Fir:
 
     def __init__(self, taps: Array) -> None:
         self.delay = len(taps) // 2
-        self._half = folded(taps)
-        self._past = History(len(taps) + GROUP)
+        self._taps = padded(taps)
+        self._past = History(len(self._taps))
 
     def push(self, block: Samples) -> Samples:
-        return _filter(self._past.extend(block), self._half, len(block))
+        out = np.empty(len(block), np.float32)
+        _convolve(self._past.extend(block), self._taps, 1, out)
+        return out
 
 
-def folded(taps: Array) -> Samples:
-    """Up to the middle tap, which is halved since it is its own mirror image."""
-    half = np.array(taps[: len(taps) // 2 + 1], np.float32)
-    half[-1] /= 2
-    return half
-
-
-@kernel
-def _filter(x: Samples, half: Samples, count: int) -> Samples:
-    out = np.empty(count + GROUP, np.float32)
-    convolve(x, half, 1, out, count)
-    return out[GROUP:]
+def padded(taps: Array) -> Samples:
+    """With zeros in front, to fill the first group."""
+    return np.pad(taps, (-len(taps) % _GROUP, 0)).astype(np.float32)
 
 
 @inner
-def convolve(x: Samples, half: Samples, spacing: int, out: Samples, count: int) -> None:
-    """Filter the last `count` samples of x into the last of `out`, with taps `spacing` apart.
+def convolve(x: Samples, taps: Samples, spacing: int, out: Samples) -> None:
+    """out[n] = Σ taps[k] · x[n + k · spacing], with x so placed that the last output has its last sample."""
+    x = x[len(x) - len(out) - (len(taps) - 1) * spacing :]
+    for n in range(len(out)):
+        out[n] = 0
+    for group in range(0, len(taps), _GROUP):
+        for n in range(len(out)):
+            total = out[n]
+            for k in range(_GROUP):
+                # An unsigned index spares numba's check for a negative one.
+                total += taps[group + k] * x[np.uintp(n + (group + k) * spacing)]
+            out[n] = total
 
-    To fill the first group, up to `GROUP` outputs before those are computed again. Mirrored samples
-    are added before they are weighed, which halves the multiplications.
-    """
-    for back in range((count + GROUP - 1) // GROUP * GROUP, 0, -GROUP):
-        new = len(x) - back
-        old = new - 2 * (len(half) - 1) * spacing
-        sums = zeros(GROUP)
-        for k in range(len(half)):
-            sums = fma(half[k], load(x, old, GROUP) + load(x, new, GROUP), sums)
-            old, new = old + spacing, new - spacing
-        store(out, len(out) - back, sums)
+
+_convolve = kernel(convolve)

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from dsp.jit import inner, kernel, log
-from dsp.lanes import WIDTH, fma, load, total
+from dsp.jit import inner, kernel
 from dsp.samples import RATE, TICK, Array, History, Samples
 from dsp.stages.box import slide
+from dsp.stages.vectors import energy, log
 
 HEIGHT = 0.01  # of the running RMS, in the window's unit square
 LEVEL_TICKS = RATE // TICK
@@ -51,28 +51,22 @@ def fractal_state(level_ticks: int) -> Array:
 
 @inner
 def sevcik(x: Samples, done: int, states: Array, excess: Samples, out: Samples) -> None:
-    """x begins a tick before the new samples. `excess` begins with the window's steps so far, each
-    as how much longer it is than a level one, and has room for the new ones.
+    """out = ln L / ln 2N, where L = Σ √(run² + rise²) over the window's N steps, and run = 1 / N.
+
+    L is barely over 1, so each step is kept as its `excess` over the run, which float32 holds well.
+    `excess` begins with the window so far, and x begins a tick before the new samples.
     """
-    state, steps, at = states[0], len(excess) - len(out), 0
-    while at < len(out):
-        ticks, into = (done + at) // TICK, (done + at) % TICK
-        if into == 0 and ticks > 0:
-            state.scale = _rescale(x, at, ticks, states)
-        scales, scale = out[at : at + TICK - into], state.scale
-        for n in range(len(scales)):
-            scales[n] = scale
-        at += TICK - into
-    run = np.float32(1 / steps)
+    steps = len(excess) - len(out)
+    run, scales = np.float32(1 / steps), _scales(x, done, states)
     before, now, new = x[TICK - 1 :], x[TICK:], excess[steps:]
     for n in range(len(out)):
         # Capped, because sound after silence has no level to go by yet.
-        rise = min(abs(now[n] - before[n]) * out[n], np.float32(1))
-        new[n] = rise * rise / (np.sqrt(run * run + rise * rise) + run)
-    slide(excess, state.length, out)
+        rise = min(abs(now[n] - before[n]) * scales[n], np.float32(1))
+        new[n] = rise * rise / (np.sqrt(run * run + rise * rise) + run)  # √(run² + rise²) − run
+    slide(excess, states[0].length, out)
     per_log = np.float32(1 / math.log(2 * steps))
     for n in range(len(out)):
-        over = max(out[n], np.float32(0))
+        over = max(out[n], np.float32(0))  # L − 1
         out[n] = log(np.float32(1) + over, over) * per_log
 
 
@@ -80,17 +74,23 @@ _sevcik = kernel(sevcik)
 
 
 @inner
-def _rescale(x: Samples, at: int, ticks: int, states: Array) -> float:
-    state = states[0]
-    low = load(x, at)
-    high = load(x, at + WIDTH)
-    energy = np.float64(total(fma(low, low, high * high)))
-    slot = (ticks - 1) % state.ticks
-    state.energy += energy - state.ring[slot]
-    state.ring[slot] = energy
-    if slot == state.ticks - 1:  # sum afresh, so that a very loud moment leaves no trace
-        state.energy = 0
-        for n in range(state.ticks):
-            state.energy += state.ring[n]
-    power = max(state.energy, 0.0) / (min(ticks, state.ticks) * TICK)
-    return HEIGHT / max(math.sqrt(power), _LEVEL_FLOOR)
+def _scales(x: Samples, done: int, states: Array) -> Samples:
+    """For each new sample, `HEIGHT` over the RMS of the ticks before its own."""
+    state, scales, at = states[0], np.empty(len(x) - TICK, np.float32), 0
+    while at < len(scales):
+        ticks, into = (done + at) // TICK, (done + at) % TICK
+        if into == 0 and ticks > 0:
+            slot, newest = (ticks - 1) % state.ticks, energy(x[at : at + TICK])
+            state.energy += newest - state.ring[slot]
+            state.ring[slot] = newest
+            if slot == state.ticks - 1:  # sum afresh, so that a very loud moment leaves no trace
+                state.energy = 0
+                for n in range(state.ticks):
+                    state.energy += state.ring[n]
+            power = max(state.energy, 0.0) / (min(ticks, state.ticks) * TICK)
+            state.scale = HEIGHT / max(math.sqrt(power), _LEVEL_FLOOR)
+        own, scale = scales[at : at + TICK - into], state.scale
+        for n in range(len(own)):
+            own[n] = scale
+        at += TICK - into
+    return scales

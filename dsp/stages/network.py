@@ -1,4 +1,4 @@
-"""Runs the small networks that ship with the monitor."""
+"""Loads the weights that ship with the monitor, and runs the networks that follow a stream."""
 
 from functools import cache
 from pathlib import Path
@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from dsp.jit import inner, kernel
-from dsp.lanes import WIDE, fma, greatest, load, store
-from dsp.samples import Array, Samples, aligned
+from dsp.samples import Array, Samples
 
 Weights = dict[str, Array]
 CHANNELS = 64
 WEIGHTS_FOLDER = Path(__file__).parents[1] / "weights"
+_GROUP = 8  # inputs that are weighed in one pass over the outputs
 
 
 def read_weights(path: Path) -> Weights:
@@ -23,15 +23,18 @@ def prepared(weights: Weights) -> Weights:
     return {name: _aligned(values) for name, values in weights.items()}
 
 
+def _aligned(values: Array) -> Samples:
+    """A copy that begins on a cache line, which makes the networks a quarter faster."""
+    spare = np.empty(values.size + 16, np.float32)
+    skip = -spare.ctypes.data % 64 // 4
+    out = spare[skip : skip + values.size].reshape(values.shape)
+    out[...] = values
+    return out
+
+
 @cache
 def shipped(name: str) -> Weights:
     return read_weights(WEIGHTS_FOLDER / f"{name}.npz")
-
-
-def _aligned(values: Array) -> Samples:
-    out = aligned(*values.shape)
-    out[...] = values
-    return out
 
 
 class CausalNet:
@@ -44,8 +47,8 @@ class CausalNet:
     def __init__(self, weights: Weights) -> None:
         self._weights = weights["first"], weights["layers"], weights["last"]
         self._dilations = weights["dilations"].astype(np.int64)
-        rows = 1 << int(2 * self._dilations.max()).bit_length()
-        self._past = _aligned(np.zeros((len(self._dilations), rows, CHANNELS)))
+        rows = 2 * self._dilations.max() + 1
+        self._past = np.zeros((len(self._dilations), rows, CHANNELS), np.float32)
         self._steps = 0
 
     def push(self, steps: Samples) -> Samples:
@@ -56,38 +59,23 @@ class CausalNet:
 
 @inner
 def dense(x: Samples, matrix: Samples) -> Samples:
-    """x · matrix[:-1] + matrix[-1], for a matrix of `CHANNELS` columns.
+    """x · matrix[:-1] + matrix[-1], where x has a multiple of eight columns.
 
-    Four rows at a time share each fetch of weights.
+    BLAS would round differently with the number of rows, and so with how the input was cut.
     """
-    (rows, inputs), flat = x.shape, x.reshape(-1)
-    out, in_fours = np.empty((rows, CHANNELS), np.float32), rows // 4 * 4
-    for row in range(0, in_fours, 4):
-        for column in range(0, CHANNELS, WIDE):
-            a = b = c = d = load(matrix, inputs * CHANNELS + column, WIDE)
-            for k in range(inputs):
-                weights, at = load(matrix, k * CHANNELS + column, WIDE), row * inputs + k
-                a = fma(flat[np.uintp(at)], weights, a)
-                b = fma(flat[np.uintp(at + inputs)], weights, b)
-                c = fma(flat[np.uintp(at + 2 * inputs)], weights, c)
-                d = fma(flat[np.uintp(at + 3 * inputs)], weights, d)
-            store(out, row * CHANNELS + column, a)
-            store(out, (row + 1) * CHANNELS + column, b)
-            store(out, (row + 2) * CHANNELS + column, c)
-            store(out, (row + 3) * CHANNELS + column, d)
-    for row in range(in_fours, rows):
-        sums = load(matrix, inputs * CHANNELS, CHANNELS)
-        for k in range(inputs):
-            sums = fma(flat[np.uintp(row * inputs + k)], load(matrix, k * CHANNELS, CHANNELS), sums)
-        store(out, row * CHANNELS, sums)
+    (rows, inputs), outputs = x.shape, matrix.shape[1]
+    out = np.empty((rows, outputs), np.float32)
+    for row in range(rows):
+        for column in range(outputs):
+            out[row, column] = matrix[inputs, column]
+        for group in range(0, inputs, _GROUP):
+            for column in range(outputs):
+                total = out[row, column]
+                for k in range(_GROUP):
+                    at = np.uintp(group + k)
+                    total += x[row, at] * matrix[at, column]
+                out[row, column] = total
     return out
-
-
-@inner
-def rectify(x: Samples) -> Samples:
-    for at in range(0, x.size, CHANNELS):
-        store(x, at, greatest(load(x, at, CHANNELS), 0))
-    return x
 
 
 @kernel
@@ -100,16 +88,20 @@ def _run(
     past: Samples,
     done: int,
 ) -> Samples:
+    """`past` holds a ring of each layer's inputs, and `done` counts the steps before these."""
     h, taps = dense(steps, first), np.empty((len(steps), 3 * CHANNELS), np.float32)
-    wrap = past.shape[1] - 1
+    ring = past.shape[1]
     for layer in range(len(layers)):
-        ring = past[layer]
         for t in range(len(steps)):
-            store(ring, ((done + t) & wrap) * CHANNELS, load(h, t * CHANNELS, CHANNELS))
+            now = (done + t) % ring
+            for channel in range(h.shape[1]):
+                past[layer, now, channel] = h[t, channel]
             for tap in range(3):
-                earlier = (done + t - tap * dilations[layer]) & wrap
-                store(taps, (3 * t + tap) * CHANNELS, load(ring, earlier * CHANNELS, CHANNELS))
+                earlier = (done + t - tap * dilations[layer]) % ring
+                for channel in range(h.shape[1]):
+                    taps[t, tap * CHANNELS + channel] = past[layer, earlier, channel]
         change = dense(taps, layers[layer])
-        for at in range(0, h.size, CHANNELS):
-            store(h, at, load(h, at, CHANNELS) + greatest(load(change, at, CHANNELS), 0))
+        for t in range(len(steps)):
+            for channel in range(h.shape[1]):
+                h[t, channel] += max(change[t, channel], np.float32(0))
     return dense(h, last)

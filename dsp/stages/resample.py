@@ -5,14 +5,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from dsp.jit import kernel
-from dsp.lanes import WIDTH, fma, load, store, total, zeros
+from dsp.jit import summing_kernel
 from dsp.samples import RATE, History, Samples
 from dsp.stages.filter_design import BAND_HZ
 
 LOWEST_RATE, HIGHEST_RATE = 1_000, 384_000
 _STOP_DB = 90
-_RUN = 512  # outputs, whose input fits the nearest cache
+_TAPS_MULTIPLE = 16  # so that a filter fills whole vector registers
 
 
 class Resampler:
@@ -44,8 +43,6 @@ class Resampler:
         newest = self.last_input(self._made) - (self._past.count - len(x))
         phase = self._made * self.down % self.up
         self._made += count
-        if self.up == 1 and self.down == 4:
-            return _quarter(x, self.phases, newest, count)
         return _resample(x, self.phases, newest, phase, self.down, count)
 
 
@@ -55,7 +52,7 @@ def _design(rate: int, up: int) -> Samples:
     passes = min(BAND_HZ[1], 0.43 * rate)
     stops = max(min(rate, RATE) - BAND_HZ[1] - 500, min(rate, RATE) / 2)
     length = (_STOP_DB - 7.95) / (2.285 * 2 * np.pi * (stops - passes) / rate)
-    width = math.ceil(length / WIDTH) * WIDTH
+    width = math.ceil(length / _TAPS_MULTIPLE) * _TAPS_MULTIPLE
     offset = np.arange(width) - (width // 2 - 1) - np.arange(up)[:, None] / up
     kaiser = np.kaiser(4097, 0.1102 * (_STOP_DB - 8.7))
     window = np.interp(offset, np.linspace(-width / 2, width / 2, len(kaiser)), kaiser)
@@ -63,42 +60,23 @@ def _design(rate: int, up: int) -> Samples:
     return (taps / taps.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
-@kernel
+@summing_kernel
 def _resample(
     x: Samples, phases: Samples, newest: int, phase: int, down: int, count: int
 ) -> Samples:
+    """Each output is the input around it, weighed by the taps of its phase."""
     up, width = phases.shape
-    whole, part = divmod(down, up)
+    whole, part = down // up, down % up
     at = newest - width + 1
     out = np.empty(count, np.float32)
     for n in range(count):
-        sums = zeros(WIDTH)
-        for k in range(0, width, WIDTH):
-            sums = fma(load(x, at + k), load(phases, phase * width + k), sums)
-        out[n] = total(sums)
+        total = np.float32(0)
+        for k in range(width):
+            total += phases[np.uintp(phase), k] * x[np.uintp(at + k)]
+        out[n] = total
         at += whole
         phase += part
         if phase >= up:
             phase -= up
             at += 1
     return out
-
-
-@kernel
-def _quarter(x: Samples, phases: Samples, newest: int, count: int) -> Samples:
-    """The usual case, 44.1 kHz. Dealing the input into four rows puts one output in each lane."""
-    taps, oldest = phases[0], newest - phases.shape[1] + 1
-    out = np.empty((count + 63) // 64 * 64, np.float32)
-    stride = min(len(out), _RUN) + len(taps)
-    rows = np.zeros(4 * stride, np.float32)
-    for first in range(0, count, _RUN):
-        run, own = min(_RUN, count - first), x[oldest + 4 * first :]
-        for n in range(run + len(taps) // 4 - 1):
-            for row in range(4):
-                rows[np.uintp(row * stride + n)] = own[4 * n + row]
-        for to in range(0, run, 64):
-            sums = zeros(64)
-            for k in range(len(taps)):
-                sums = fma(taps[k], load(rows, (k & 3) * stride + (k >> 2) + to, 64), sums)
-            store(out, first + to, sums)
-    return out[:count]

@@ -1,10 +1,10 @@
-"""Takes the colour out of the sound, be it the breath's or the stethoscope's."""
+"""Flattens the spectrum, so that neither the breath's colour nor the stethoscope's hides a click."""
 
 import numpy as np
 
-from dsp.jit import inner
-from dsp.lanes import WIDTH, fma, load, splat, store, total
+from dsp.jit import inner, summing_inner
 from dsp.samples import RATE, TICK, Samples
+from dsp.stages.vectors import copy, energy
 
 SECTIONS = 4
 LAG = 3  # samples: at this spacing the crackle band fills the spectrum
@@ -14,38 +14,41 @@ FLOOR = 2e-3  # of the power: what is quieter is not lifted, since it is the his
 
 @inner
 def whiten(x: Samples, done: int, reflections: Samples, tails: Samples, out: Samples) -> None:
-    """A lattice of linear prediction, whose reflections are Burg's. Takes whole ticks.
+    """An adaptive lattice filter of linear prediction. `out` is its forward error. Takes whole ticks.
 
-    Each tick has one vote on them however loud it is, so a knock doesn't change the filter. `tails`
-    holds each section's last `WIDTH` backward errors, and `done` counts the samples so far.
+    Each reflection coefficient is a running mean of Burg's estimates, one for each tick. A loud tick
+    weighs no more than a quiet one, so a knock doesn't change the filter. `tails` holds each section's
+    last `LAG` backward errors, and `done` counts the samples before x.
     """
     floors = np.empty(len(x) // TICK, np.float32)
-    backward = np.empty(len(x) + WIDTH, np.float32)
-    for at in range(0, len(x), TICK):
-        low, high = load(x, at), load(x, at + WIDTH)
-        floors[at // TICK] = np.float32(FLOOR) * total(fma(low, low, high * high)) + np.float32(
-            1e-30
-        )
-    for at in range(0, len(x), WIDTH):
-        store(out, at, load(x, at))
-        store(backward, at + WIDTH, load(x, at))
+    for tick in range(len(floors)):
+        floors[tick] = FLOOR * energy(x[tick * TICK : (tick + 1) * TICK]) + 1e-30
+    backward, following = np.empty(LAG + len(x), np.float32), np.empty(LAG + len(x), np.float32)
+    copy(x, out)
+    copy(x, backward[LAG:])
     for section in range(SECTIONS):
-        store(backward, 0, load(tails, section * WIDTH))
-        store(tails, section * WIDTH, load(backward, len(x)))
-        reflection, d0 = reflections[section], load(backward, WIDTH - LAG)
-        for at in range(0, len(x), TICK):
-            f0, f1, d1 = load(out, at), load(out, at + WIDTH), load(backward, at + TICK - LAG)
-            following = load(backward, at + TICK + WIDTH - LAG) if at + TICK < len(x) else d0
-            k = splat(-reflection)
-            store(out, at, fma(k, d0, f0))
-            store(out, at + WIDTH, fma(k, d1, f1))
-            store(backward, at + WIDTH, fma(k, f0, d0))
-            store(backward, at + TICK, fma(k, f1, d1))
-            both = total(fma(f0, d0, f1 * d1))
-            each = total(fma(f0, f0, fma(f1, f1, fma(d0, d0, d1 * d1))))
-            vote = both / (each * np.float32(0.5) + floors[at // TICK])
-            reflection += (vote - reflection) / np.float32(
-                min((done + at) // TICK + 1, MEMORY_TICKS)
-            )
-            d0 = following
+        copy(tails[section], backward)
+        copy(backward[len(x) :], tails[section])
+        reflection, next_backward = reflections[section], following[LAG:]
+        for tick in range(len(floors)):
+            product, power = _lattice(out, backward, next_backward, tick * TICK, reflection)
+            estimate = product / (power / np.float32(2) + floors[tick])
+            memory = min(done // TICK + tick + 1, MEMORY_TICKS)
+            reflection += (estimate - reflection) / np.float32(memory)
         reflections[section] = reflection
+        backward, following = following, backward
+
+
+@summing_inner
+def _lattice(
+    forward: Samples, backward: Samples, next_backward: Samples, start: int, reflection: np.float32
+) -> tuple[np.float32, np.float32]:
+    """Takes one tick through one section. Returns Σ f·b and Σ (f² + b²) of the errors that went in."""
+    product = power = np.float32(0)
+    for n in range(TICK):
+        at = np.uintp(start + n)
+        f, b = forward[at], backward[at]
+        forward[at], next_backward[at] = f - reflection * b, b - reflection * f
+        product += f * b
+        power += f * f + b * b
+    return product, power

@@ -35,7 +35,7 @@ class Stopwatch:
 def _stages(pipeline: Pipeline) -> dict[str, Any]:
     intake, detector = pipeline.intake, pipeline.detector
     named: dict[str, Any] = {"damage": intake.damage, "resampler": intake.resampler}
-    named |= {"ticks": intake.mender, "hum": intake.hum, "mains notch": intake.notch}
+    named |= {"ticks": intake.pulses, "hum": intake.hum, "mains notch": intake.notch}
     named |= {"filterbank": intake.filterbank, "faults": intake.faults}
     if isinstance(detector, Bedside):
         named |= {

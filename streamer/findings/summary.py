@@ -27,7 +27,8 @@ _ENOUGH_IN_PART = 5  # seconds, if none of them is whole
 FEW_BREATHS = 3  # whole ones, to tell a large change of that figure
 BREATHS_TO_COMPARE = 5  # to tell any other
 # Wheezing is named from this share of the breaths, and this many seconds of it for each breath.
-_WHEEZY_SHARE, _WHEEZE_SECONDS = 1 / 3, 0.18  # from `lab train --validate patients`
+_WHEEZY_SHARE, _WHEEZE_SECONDS = 1 / 3, 0.08  # from `lab train --validate patients`
+_WHEEZE_SECONDS_BEFORE_SPOTS = 0.18
 _MOST_IN_A_BREATH = 2000  # crackles and wheezes
 
 # Saved results keep their words, so each rule holds from the detector version that brought it.
@@ -222,7 +223,10 @@ class Summary:
         elif self._version < _WHEEZE_SECONDS_FROM:  # as that version summed up its own results
             recurs = self.wheezy >= 2 or self.usable <= 2 * self.wheezy
         else:
-            lasting = sum(self._tones.values()) >= _WHEEZE_SECONDS * self.usable
+            least = (
+                _WHEEZE_SECONDS if self._version >= _SPOTS_FROM else _WHEEZE_SECONDS_BEFORE_SPOTS
+            )
+            lasting = sum(self._tones.values()) >= least * self.usable
             recurs = lasting and self.wheezy >= _WHEEZY_SHARE * self.usable
         if not (recurs and self.wheezy):
             return None

@@ -12,8 +12,6 @@ _WARNINGS = {
     "are lost. Use a cable in place of Bluetooth, and close programs that load the machine.",
     "pulses": "Regular electrical ticks are in the sound. They are bridged and not counted, but crackles "
     "that fall on them are lost. Keep phones, radios and chargers away from the stethoscope's cable.",
-    "coded": "The sound seems to have gone through a voice codec, as in a call or a voice message, which "
-    "smears and drops crackles. Record straight to WAV or FLAC.",
     "narrow": "The sound was upsampled from a low rate, or filtered steeply, and lacks the top of the "
     "crackle band. Fine crackles may be missed or called coarse: record at 4000 Hz or more.",
 }

@@ -5,7 +5,7 @@ import numpy as np
 from dsp.crackles.bedside import Bedside
 from dsp.crackles.candidates import THRESHOLD
 from dsp.crackles.chain import CONTRAST, DIMENSION, FRACTAL_DELAY, WHITE
-from dsp.crackles.deflections import AFTER, BEFORE, largest_peak, mean_absolute, measure
+from dsp.crackles.deflections import AFTER, BEFORE, largest_peak, measure
 from dsp.crackles.verification import MARKED_FROM
 from dsp.events import Crackle
 from dsp.papers import du
@@ -15,6 +15,7 @@ from dsp.samples import RATE, TICK, Array, samples_in
 from dsp.stages.bands import CENTRES_HZ
 from dsp.stages.filter_design import SHORT_DELAY, SMOOTHING_DELAY
 from dsp.stages.teager import Teager
+from dsp.stages.vectors import mean_absolute
 from streamer.lab.explain.sheet import ACCENT, MUTED, Found, Sheet
 
 _RULES = ("i", "ii", "iii", "iv", "v")
@@ -65,9 +66,9 @@ def draw_bedside(sheet: Sheet) -> None:
     sheet.rows = 8
     detector = Bedside()
     length = len(sheet.sound.samples)
-    batch, tracks = detector.candidates.push(sheet.sound), detector.candidates.chain.tracks
+    batch, signals = detector.candidates.push(sheet.sound), detector.candidates.chain.signals
     late = SHORT_DELAY + SMOOTHING_DELAY
-    rows, delay = tracks.rows[:, tracks.end - length : tracks.end], late + FRACTAL_DELAY
+    rows, delay = signals.rows[:, signals.end - length : signals.end], late + FRACTAL_DELAY
     sheet.curve("Input at 11025 Hz", sheet.sound.samples)
     sheet.curve("Band-passed, smoothed and whitened", rows[WHITE], late)
     sheet.curve("Sevcik FD − 1", rows[DIMENSION], delay)

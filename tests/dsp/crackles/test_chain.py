@@ -11,11 +11,11 @@ from dsp.stages import filter_design, whitening
 from tests.support import chest, noise, pieces
 
 
-def tracks(x, sizes=(TICK, 0, 3 * TICK, 200 * TICK)):
+def signals(x, sizes=(TICK, 0, 3 * TICK, 200 * TICK)):
     stage, parts = chain.Chain(1400), []
     for piece in pieces(x[: len(x) // TICK * TICK].astype(np.float32), sizes):
         start = stage.push(piece)
-        parts.append(stage.tracks.rows[:, start : stage.tracks.end].copy())
+        parts.append(stage.signals.rows[:, start : stage.signals.end].copy())
     return np.hstack(parts)
 
 
@@ -31,18 +31,18 @@ def test_the_short_band_pass_is_100_to_2000_hz_with_linear_phase():
     assert_allclose(taps, taps[::-1], atol=1e-12)
     assert len(taps) == 2 * filter_design.SHORT_DELAY + 1
     x = noise(400 * TICK)
-    assert_allclose(tracks(x)[chain.BAND], signal.lfilter(taps, 1, x), atol=1e-5)
+    assert_allclose(signals(x)[chain.BAND], signal.lfilter(taps, 1, x), atol=1e-5)
 
 
 def test_the_smoothing_halves_the_sound_at_1000_hz_and_all_but_stops_hiss():
-    taps, rows = filter_design.short_smoothing(), tracks(noise(400 * TICK))
+    taps, rows = filter_design.short_smoothing(), signals(noise(400 * TICK))
     gain = np.abs(signal.freqz(taps, worN=[100, 1000, 1800], fs=RATE)[1])
     assert gain == pytest.approx([1, 0.5, 0], abs=0.07)
     assert_allclose(rows[chain.SMOOTH], signal.lfilter(taps, 1, rows[chain.BAND]), atol=1e-5)
 
 
 def test_whitening_equals_a_plain_lattice_and_flattens_the_spectrum():
-    rows = tracks(signal.lfilter(*signal.butter(2, 300, fs=RATE), noise(3 * RATE)))
+    rows = signals(signal.lfilter(*signal.butter(2, 300, fs=RATE), noise(3 * RATE)))
     forward = backward = rows[chain.SMOOTH].astype(float)
     floors = whitening.FLOOR * np.square(forward).reshape(-1, TICK).sum(1) + 1e-30
     for _ in range(whitening.SECTIONS):
@@ -59,7 +59,7 @@ def test_whitening_equals_a_plain_lattice_and_flattens_the_spectrum():
 
 
 def test_the_trend_is_the_harmonic_mean_of_the_last_120_ms():
-    rows = tracks(noise(RATE))
+    rows = signals(noise(RATE))
     dimension = rows[chain.DIMENSION][1000:].astype(float)
     inverse_mean = np.convolve(1 / dimension, np.ones(1323) / 1323, "valid")
     assert_allclose(rows[chain.CONTRAST][2322:], dimension[1322:] * inverse_mean, rtol=1e-3)
@@ -67,7 +67,7 @@ def test_the_trend_is_the_harmonic_mean_of_the_last_120_ms():
 
 def test_every_candidate_is_at_a_summit_that_scipy_finds_and_teager_drops_some():
     sound = Intake(RATE).push(chest(6, lungs="fibrosis"))
-    rows, peaks = tracks(sound.samples), Candidates().push(sound).peaks
+    rows, peaks = signals(sound.samples), Candidates().push(sound).peaks
     dimension = rows[chain.DIMENSION]
     summits = (dimension == ndimage.maximum_filter1d(dimension, 101)) & (
         rows[chain.CONTRAST] > THRESHOLD

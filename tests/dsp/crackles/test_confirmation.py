@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from dsp.breaths import contact
-from dsp.breaths.onsets import Habits
+from dsp.breaths.onsets import Rhythm
 from dsp.breaths.tracker import Limits
 from dsp.crackles.confirmation import Confirmation, Rule, Scale
 from dsp.crackles.detector import Detection
@@ -147,7 +147,7 @@ def test_new_weights_or_a_new_rule_need_a_new_detector_version():
     ]
     wheezes = judge.SURE, judge.GOES_ON
     rule = repr(
-        (Rule(), Habits(), Limits(), contact.Limits(), wheezes, LIMITS[DETECTOR_VERSION], made)
+        (Rule(), Rhythm(), Limits(), contact.Limits(), wheezes, LIMITS[DETECTOR_VERSION], made)
     )
     whole = digest(*(WEIGHTS_FOLDER / f"{name}.npz" for name in names), rule)
     assert (DETECTOR_VERSION, whole[:12]) == (4, "eab8c389d7bb")

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from dsp.intake.pulses import PulseMender
+from dsp.intake.pulses import PulseRemover
 from dsp.samples import RATE
 from streamer import Breath, Crackle, Monitor
 from streamer.findings.summary import Summary
@@ -16,24 +16,24 @@ def ticks(period, sign=1):
 
 @pytest.mark.parametrize(("period", "sign"), [(0.0513, 1), (0.1024, -1), (1.0, 1), (1.7, -1)])
 def test_regular_ticks_are_bridged_however_the_sound_is_cut(period, sign):
-    sound, mender = chest(20, lungs="healthy"), PulseMender()
+    sound, pulses = chest(20, lungs="healthy"), PulseRemover()
     mended = np.concatenate(
-        [mender.push(x)[0] for x in pieces(sound + ticks(period, sign), [32, 7008, 96])]
+        [pulses.push(x)[0] for x in pieces(sound + ticks(period, sign), [32, 7008, 96])]
     )
-    assert mender.train.period == pytest.approx(period * RATE, abs=0.5)
+    assert pulses.train.period == pytest.approx(period * RATE, abs=0.5)
     assert np.abs(np.diff(mended - sound)[8 * RATE :]).max() < 0.15 / 8
-    assert np.array_equal(mended, PulseMender().push(sound + ticks(period, sign))[0])
+    assert np.array_equal(mended, PulseRemover().push(sound + ticks(period, sign))[0])
 
 
 @pytest.mark.parametrize("lungs", ["healthy", "fibrosis"])
 def test_crackles_and_heart_beats_are_not_ticks(lungs):
-    mended, bridges = PulseMender().push(sound := chest(60, lungs=lungs))
+    mended, bridges = PulseRemover().push(sound := chest(60, lungs=lungs))
     assert (np.array_equal(mended, sound), bridges) == (True, [])
 
 
 def test_bridging_ends_when_the_ticks_do():
     sound = chest(20, lungs="healthy")
-    _, bridges = PulseMender().push(sound + ticks(0.25) * (TIME < 8))
+    _, bridges = PulseRemover().push(sound + ticks(0.25) * (TIME < 8))
     assert 8 * RATE < max(bridges) < 10.5 * RATE
 
 

@@ -8,7 +8,7 @@ from dsp.intake.sound import Sound
 from dsp.samples import BREATH_STEPS, STEP_TICKS, TICK, Samples
 
 
-class Tape:
+class BreathBuffer:
     """It holds the ticks from `first` up to `last`."""
 
     def __init__(self, start: int) -> None:
