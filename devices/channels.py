@@ -1,7 +1,7 @@
 """Finds the channel that a stethoscope is on: the one that breathes or, failing that, the loudest."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,12 @@ _CLEARLY = 2.0  # in the breath network's logit, between one channel and another
 _BREATHES = 0.5  # in the same logit
 _COPY = 0.9  # the correlation from which one channel is another's copy, at any gain or sign
 _FILE_SECONDS = 60  # of sound, by which a file's channel is chosen
+
+Channels = tuple[int, ...] | Literal["all"] | None  # as --channel gives them
+
+
+def are_many(channels: Channels) -> bool:
+    return channels == "all" or len(channels or ()) > 1
 
 
 class _Ear:

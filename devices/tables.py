@@ -1,11 +1,12 @@
 """Text tables as people, Windows and spreadsheets save them."""
 
 import csv
-import json
 import re
 import unicodedata
 from collections import Counter
 from pathlib import Path
+
+import chardet
 
 from devices.errors import InputError
 
@@ -16,29 +17,20 @@ _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]{1,2})?
 Row = tuple[int, list[str]]  # line number and fields
 
 
-def encoding_of(data: bytes) -> str:
-    """Which form of Unicode it is in, with or without a byte-order mark."""
-    return json.detect_encoding(data)
-
-
-def read_text(path: Path, code_page: str = "cp1252", largest: int = LARGEST_BYTES) -> str:
-    """`code_page` is for a file that is no Unicode."""
+def read_text(path: Path) -> str:
     try:
-        if path.stat().st_size > largest:
-            raise InputError(f"{path} is larger than the limit of {largest // 10**6} MB.")
+        if path.stat().st_size > LARGEST_BYTES:
+            raise InputError(f"{path} is larger than the limit of {LARGEST_BYTES // 10**6} MB.")
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path} can't be read: {error.strerror}.") from error
-    try:
-        text = data.decode(encoding_of(data))
-    except UnicodeDecodeError:
-        text = data.decode(code_page, "replace")
+    text = data.decode(chardet.detect(data)["encoding"] or "utf-8", "replace")
     return text.replace("\ufeff", "").rstrip("\x1a\0")
 
 
-def read_rows(path: Path, code_page: str = "cp1252") -> list[Row]:
+def read_rows(path: Path) -> list[Row]:
     """Rows that hold something, split at tabs, semicolons, bars, commas or spaces."""
-    every = _lines(read_text(path, code_page))
+    every = _lines(read_text(path))
     lines = [(number, line) for number, line in enumerate(every, 1) if _holds_something(line)]
     separator = separator_of([line for _, line in lines])
     rows = []
@@ -104,11 +96,9 @@ def number(path: Path, line: int, field: str) -> float:
     return float(field.replace(",", "."))
 
 
-def read_records(
-    path: Path, needed: tuple[str, ...], code_page: str = "cp1252"
-) -> list[dict[str, str]]:
+def read_records(path: Path, needed: tuple[str, ...]) -> list[dict[str, str]]:
     """The rows under the first one that names every `needed` column."""
-    rows = read_rows(path, code_page)
+    rows = read_rows(path)
     for at, (_, fields) in enumerate(rows):
         names = [field.lower() for field in fields]
         if set(needed) <= set(names):

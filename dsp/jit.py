@@ -72,7 +72,8 @@ def kernel(function: Function, **options: Any) -> Function:
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(CACHE_FOLDER)
     try:
         return cast(
-            Function, numba.njit(cache=bool(CACHE_FOLDER), nogil=True, **_OPTIONS | options)(function)
+            Function,
+            numba.njit(cache=bool(CACHE_FOLDER), nogil=True, **_OPTIONS | options)(function),
         )
     finally:
         numba.config.CACHE_DIR = usual  # a program that imports us may have kernels of its own

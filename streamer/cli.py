@@ -12,8 +12,8 @@ from streamer.commands import analyze, bench, calibrate, exam, live, results
 from streamer.commands.help import PlainCommand, PlainGroup
 from streamer.commands.lab import fitting, looking, papers
 from streamer.commands.options import say
+from streamer.live.console.terminal import ERRORS
 from streamer.live.ending import reader_is_gone
-from streamer.live.terminal import ERRORS
 
 app = typer.Typer(
     cls=PlainGroup,

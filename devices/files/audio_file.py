@@ -16,6 +16,7 @@ from devices.files.decoders import (
     Decoder,
     Padded24,
     Sndfile,
+    UnknownFormat,
     headerless,
     is_piped_aiff,
     unfinished_aiff,
@@ -52,6 +53,8 @@ class AudioFile:
     """
 
     simulated = False  # only a saved recording can know
+
+    voice_codec: str | None = None  # its name, once the file has been read
 
     def __init__(self, path: Path, channel: int | None = None, layout: Layout = AS_IT_SAYS) -> None:
         self.path, self.name, self.layout = path, path.name, layout
@@ -127,6 +130,7 @@ class AudioFile:
         for words in decoder.reader.warnings if isinstance(decoder, Plain) else ():
             self._warn(words)
         if decoder.voice_codec:
+            self.voice_codec = decoder.voice_codec
             self._warn(
                 f"went through a voice codec ({decoder.voice_codec}), which smears and drops crackles. "
                 "Record as WAV or FLAC, or at 64 kbit/s or more."
@@ -151,7 +155,7 @@ class AudioFile:
                 self._check(decoder.rate, decoder.channels)
                 yield file, decoder
         except DecodeError as error:
-            cure = _IF_PLAIN if "no known audio format" in str(error) else ""
+            cure = _IF_PLAIN if isinstance(error, UnknownFormat) else ""
             raise InputError(f"{self.path} can't be read as audio: {error}.{cure}") from error
         except Unreadable as error:
             raise InputError(f"{self.path} {error}") from error
@@ -170,8 +174,8 @@ class AudioFile:
             return self._plain(file)
         try:
             return self._by_format(file)
-        except DecodeError as error:
-            if self.layout.rate and "no known audio format" in str(error):
+        except UnknownFormat:
+            if self.layout.rate:
                 return self._plain(file)
             raise
 

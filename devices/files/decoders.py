@@ -25,6 +25,10 @@ class DecodeError(Exception):
     pass
 
 
+class UnknownFormat(DecodeError):
+    """No decoder knows its header. It may hold plain samples."""
+
+
 class Decoder(Protocol):
     rate: int
     channels: int

@@ -5,7 +5,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from devices.files.decoders import DecodeError
+from devices.files.decoders import DecodeError, UnknownFormat
 from devices.files.window import Window
 from dsp.samples import Samples
 
@@ -44,7 +44,7 @@ def open_container(file: BinaryIO) -> Any:
     try:
         return av.open(Window(file), "r", options={"format_whitelist": _CONTAINERS}, **lenient)
     except (av.FFmpegError, ValueError, EOFError) as error:
-        raise DecodeError("it is in no known audio format, or its header is damaged") from error
+        raise UnknownFormat("it is in no known audio format, or its header is damaged") from error
 
 
 class Ffmpeg:

@@ -1,13 +1,14 @@
 """Samples as printed numbers: a line for each frame, perhaps with its time first."""
 
 import codecs
+import json
 import re
 from itertools import takewhile
 
 import numpy as np
 
 from devices.plain.layout import Unreadable
-from devices.tables import encoding_of, is_number, separator_of, split_line, table_lines
+from devices.tables import is_number, separator_of, split_line, table_lines
 from dsp.samples import Array, Samples
 
 _LONGEST_LINE = 4096  # letters
@@ -21,7 +22,7 @@ _USUAL_RATES = (2000, 4000, 8000, 10000, 11025, 16000, 22050, 32000, 44100, 4800
 
 def looks_printed(opening: bytes | bytearray) -> bool:
     """Whether it ends in a run of lines with numbers."""
-    text = bytes(opening).decode(encoding_of(bytes(opening)), "replace")
+    text = bytes(opening).decode(json.detect_encoding(bytes(opening)), "replace")
     lines = [_LABEL.sub("", line) for line in table_lines(text)[-21:-1]]
     numbers = sum(bool(re.fullmatch(r'[\d\s.,;|"eE+-]*\d[\s,;|"]*', line)) for line in lines)
     return numbers >= 18
@@ -45,7 +46,9 @@ class Printed:
         self._time: float | None = None
 
     def push(self, data: bytes, last: bool = False) -> Samples:
-        self._decoder = self._decoder or codecs.getincrementaldecoder(encoding_of(data))("replace")
+        self._decoder = self._decoder or codecs.getincrementaldecoder(json.detect_encoding(data))(
+            "replace"
+        )
         text = self._rest + self._decoder.decode(data, last)
         whole = len(text) if last else max(text.rfind("\n"), text.rfind("\r")) + 1
         self._rest = text[whole:]

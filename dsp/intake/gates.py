@@ -42,7 +42,10 @@ class GateWatch:
         ticks = starts[:, None] + np.arange(_WINDOW)
         # Either kind of fall begins from a steady level, and then stays down.
         before, after = level[ticks[:, _BEFORE]], level[ticks[:, _SOON_AFTER]]
-        ticks = ticks[(np.ptp(before, axis=1) < _UNSTEADY) & (before.mean(axis=1) - after.mean(axis=1) > _FALL)]
+        ticks = ticks[
+            (np.ptp(before, axis=1) < _UNSTEADY)
+            & (before.mean(axis=1) - after.mean(axis=1) > _FALL)
+        ]
         if not len(ticks):
             return []
         starts = ticks[:, 0]

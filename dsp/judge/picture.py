@@ -95,7 +95,9 @@ def _mirrored(x: Samples, before: int, after: int) -> Samples:
 
 def _over_mean(power: Array) -> Samples:
     level = np.log(power + (_FLOOR * power[:, _BREATH_SOUND].mean() + 1e-30))
-    return level - np.einsum("tb->b", level) / len(level)  # far quicker than `mean` on such narrow rows
+    return level - np.einsum("tb->b", level) / len(
+        level
+    )  # far quicker than `mean` on such narrow rows
 
 
 def _moving_mean(rows: Samples) -> Samples:

@@ -86,7 +86,9 @@ def sum_slices(slices: Samples, start: int, stop: int, out: Samples, row: int) -
     for band in range(bands):
         out[row, band] = 1e-30
     fours = start + (stop - start) // 4 * 4
-    for part in range(start, fours, 4):  # a pass over so few bands is mostly overhead, so it takes four
+    for part in range(
+        start, fours, 4
+    ):  # a pass over so few bands is mostly overhead, so it takes four
         for band in range(bands):
             a, b = slices[np.uintp(part), band], slices[np.uintp(part + 1), band]
             c, d = slices[np.uintp(part + 2), band], slices[np.uintp(part + 3), band]

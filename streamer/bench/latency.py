@@ -2,7 +2,6 @@
 
 import bisect
 import contextlib
-import os
 import subprocess
 import sys
 import time
@@ -47,16 +46,23 @@ class _UnseenDashboard(Dashboard):
         # For each channel: when a frame was drawn, and the newest mark in it.
         self.drawn: list[list[tuple[float, float]]] = [[] for _ in session.channels]
 
-    def write(self, codes: str) -> None:
-        with open(os.devnull, "w", encoding="utf-8") as nowhere:
-            nowhere.write(codes)
+        self._unpainted: dict[int, float] = {}
+        self.picture.paint_listeners.append(self._note_painted)
 
-    def _paint(self, lines: list[Line]) -> None:
-        """A mark is on screen then, also if its place was already lit."""
-        super()._paint(lines)
+    def paint(self, lines: list[Line]) -> None:
+        """A mark whose place was already lit is on screen at once."""
         for n, shot in self.shots.items():
             if marks := shot.clicks or shot.crackles:
-                self.drawn[n].append((time.monotonic(), marks[-1].time))
+                self._unpainted[n] = marks[-1].time
+        unchanged = lines == self.picture.lines
+        super().paint(lines)
+        if unchanged:
+            self._note_painted()
+
+    def _note_painted(self) -> None:
+        while self._unpainted:
+            n, newest = self._unpainted.popitem()
+            self.drawn[n].append((time.monotonic(), newest))
 
 
 class _Timer:

@@ -10,6 +10,7 @@ import numpy as np
 
 from devices.errors import InputError
 from devices.plain.layout import AS_IT_SAYS, Layout
+from dsp.events import DETECTOR_VERSION
 from streamer.analysis import analyze_file
 from streamer.calibration import answer
 from streamer.calibration.examples import KINDS, Example, Heard, find_examples, sound_key
@@ -102,7 +103,9 @@ def _hear(task: _Task) -> Heard | str:
             return (
                 f"{example.path} is of a simulated patient, and says nothing of your stethoscope."
             )
-        result = analyze_file(file, Method(given_calibration=Calibration("trial", shift)))
+        result = analyze_file(
+            file, Method(given_calibration=Calibration("trial", shift, DETECTOR_VERSION))
+        )
         key = sound_key(example) if seek_copies else ""
         return Heard(example, result, summarise(result), key)
     except InputError as error:

@@ -3,10 +3,12 @@
 from collections import Counter
 from pathlib import Path
 
+from devices.errors import InputError
 from devices.files.audio_file import AudioFile
 from devices.files.together import Track
 from devices.files.track_names import track_names
-from streamer.chest.sites import site_in
+from streamer.chest.reader import contradict, zone_of
+from streamer.chest.sites import site_in, spoken
 
 
 def track_site(file: AudioFile, channel: int) -> str | None:
@@ -22,3 +24,16 @@ def sites_of(tracks: list[Track]) -> list[str | None]:
         )
         for file, channel in tracks
     ]
+
+
+def check_sites(claims: list[tuple[str | None, Track, str | None]]) -> None:
+    """Takes each track between the site that it is given and its own. Refuses to put left for right."""
+    given = {zone_of(site) for site, _, _ in claims if site}
+    for site, track, own in claims:
+        if not (site and own) or zone_of(site) == zone_of(own):
+            continue
+        if contradict(site, own) or zone_of(own) in given:
+            raise InputError(
+                f"{track} would be taken for {spoken(site)}, against its own name, {spoken(own)}. Give "
+                "the sites in the order of the tracks, or leave out --sites and --tour to go by their names."
+            )

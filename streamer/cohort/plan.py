@@ -6,15 +6,13 @@ import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
+from devices.channels import Channels, are_many
 from devices.errors import InputError
 from devices.files.audio_file import AudioFile
 from devices.plain.layout import AS_IT_SAYS, Layout
 from streamer.store.finding import Walk
 from streamer.store.recording import is_recording, why_no_sound
-
-Channels = tuple[int, ...] | Literal["all"] | None
 
 
 @dataclass(frozen=True)
@@ -65,10 +63,6 @@ def plan(
         taken.add(_key(stem))
         items.append(Item(path, name, stem, own, layout))
     return items, walk
-
-
-def are_many(channels: Channels) -> bool:
-    return channels == "all" or len(channels or ()) > 1
 
 
 def channels_of(path: Path, channels: Channels, layout: Layout) -> list[int | None]:

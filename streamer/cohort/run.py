@@ -5,11 +5,12 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
+from devices.channels import Channels
 from devices.plain.layout import AS_IT_SAYS, Layout
 from streamer.chest.sites import spoken
 from streamer.cohort import tables, workers
 from streamer.cohort.job import Job, Outcome, run_job
-from streamer.cohort.plan import Channels, Item, plan
+from streamer.cohort.plan import Item, plan
 from streamer.live.warmup import warm_up
 from streamer.store.method import Method
 from streamer.store.reviews.review import NOBODY, same_name

@@ -3,7 +3,7 @@
 import sys
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -85,12 +85,11 @@ def exam(
 ) -> None:
     """Walk the chest site by site, hands-free, saving each."""
     from streamer.commands.wiring import open_hearing
-    from streamer.exam import setup, walk
+    from streamer.exam import setup, sources, walk
     from streamer.exam.run import conclude, run
+    from streamer.live.console.terminal import has_screen
     from streamer.live.ending import quieten_c_libraries
-    from streamer.live.terminal import has_screen
     from streamer.store import dates
-    from streamer.store.exam import open_exam
 
     if sum(map(bool, (demo, folder, device))) > 1:
         raise typer.BadParameter("Choose one of --demo, --from and --device.")
@@ -122,22 +121,17 @@ def exam(
     if spots is not None:
         raise typer.BadParameter("It goes with --from and one recording.", param_hint="--spots")
 
-    source: dict[str, Any] = {"kind": "microphone", "device": device, "channel": channel}
     if demo:
-        source = {"kind": "simulated", "seed": seed}
+        source = sources.of_the_demo(seed)
     elif folder:
-        source = {"kind": "folder", "folder": str(folder.absolute()), "channel": channel}
-        source |= {"files": _sites_of_files(site)} if site else {}
-        source |= {"read_as": layout.given()} if layout else {}
-    earlier, given = open_exam(resume) if resume else None, bool(demo or folder or device)
-    if earlier:
-        if sites or tour or name or note or detector or calibration or seconds != USUAL_SECONDS:
-            raise typer.BadParameter("An exam keeps its own settings.", param_hint="--resume")
-        if given and source["kind"] != earlier.source.get("kind"):
-            raise typer.BadParameter("One exam can't mix kinds of source.", param_hint="--resume")
-        if heard and setup.redate(earlier, heard, source if given else None):
-            shared.say(f"{earlier.folder} is now dated {heard}.")
-            return
+        source = sources.of_a_folder(folder, channel, _sites_of_files(site or []), layout)
+    else:
+        source = sources.of_a_microphone(device, channel)
+    new_source = source if demo or folder or device else None
+    earlier = setup.reopen(resume, request, bool(detector), new_source) if resume else None
+    if earlier and heard and setup.redate(earlier, heard, new_source):
+        shared.say(f"{earlier.folder} is now dated {heard}.")
+        return
     by_keys = has_screen(sys.stdin, sys.stdout)
     if setup.needs_a_stethoscope(earlier.source if earlier else source, earlier):
         if not by_keys:
@@ -146,7 +140,7 @@ def exam(
             )
         quieten_c_libraries()
     if earlier:
-        guide, hearing = setup.resume(earlier, source if given else None, playing, shared.say)
+        guide, hearing = setup.resume(earlier, new_source, playing, shared.say)
     else:
         guide, hearing = setup.begin(request, source, playing, shared.say)
     raise typer.Exit(run(guide, hearing, by_keys))

@@ -5,7 +5,10 @@ import shutil
 import textwrap
 from typing import Any
 
+import typer
 from typer.core import TyperCommand, TyperGroup
+
+from devices.errors import UsageError
 
 EXAMPLES = {
     "demo": "--patient fibrosis",
@@ -41,6 +44,12 @@ _VALUES = {
 
 
 class PlainCommand(TyperCommand):
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except UsageError as error:
+            raise typer.BadParameter(str(error), ctx, param_hint=error.option) from error
+
     def format_help(self, ctx: Any, formatter: Any) -> None:
         path = ctx.command_path
         example = EXAMPLES[path.partition(" ")[2]]
@@ -117,6 +126,5 @@ def _row(parameter: Any) -> tuple[str, str]:
             if plain and not parameter.required
             else ""
         )
-    return _label(
-        parameter
-    ), f"{parameter.help or ''} {f'Default: {shown}.' if shown else ''}".strip()
+    default = f"Default: {shown}." if shown else ""
+    return _label(parameter), f"{parameter.help or ''} {default}".strip()

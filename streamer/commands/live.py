@@ -16,7 +16,7 @@ from streamer.commands.options import (
     profile_named,
     say,
 )
-from streamer.live.terminal import has_screen
+from streamer.live.console.terminal import has_screen
 
 PatientName = Annotated[
     str | None,
@@ -52,8 +52,8 @@ def demo(
     from devices.files.player import Player
     from devices.simulator.patient import PATIENTS, Patient
     from devices.simulator.walk import walk
-    from streamer.commands import inputs
     from streamer.commands.wiring import monitor, open_hearing
+    from streamer.live import inputs
     from streamer.live.channel import Tap
     from streamer.live.plan import Plan
 
@@ -67,7 +67,7 @@ def demo(
         player.simulated = True
     elif patient == "bases":
         names = names or _DEMO_SITES
-        taps = inputs.several_taps("all", names, "The patient", len(names))
+        taps = inputs.several_taps("all", names, "The patient", len(names), say)
         player = Player.of_patient(inputs.simulated_chest(names, seed), title, speed)
     elif names:
         raise typer.BadParameter("Only bases has several sites.", param_hint="--patient")
@@ -113,8 +113,8 @@ def listen(
     from devices.capture.microphone import Microphone
     from devices.capture.stream import Stream
     from devices.source import Source
-    from streamer.commands import inputs
     from streamer.commands.wiring import monitor, open_hearing
+    from streamer.live import inputs
     from streamer.live.ending import quieten_c_libraries
     from streamer.live.plan import Plan
 
@@ -123,10 +123,8 @@ def listen(
     channels, names = shared.channel_list(channel, MOST_AT_ONCE), chosen_sites(sites, tour)
     several = inputs.are_several(channels, names)
     taps = [] if several else [inputs.one_tap(channels, names)]
-    layout, sound = (
-        shared.chosen_layout(rate, encoding, channel_count),
-        shared.saves_sound(save, no_sound),
-    )
+    layout = shared.chosen_layout(rate, encoding, channel_count)
+    sound = shared.saves_sound(save, no_sound)
     if (device and stream) or (not stream and (layout or baud)):
         raise typer.BadParameter(
             "--baud, --rate, --encoding and --channels go with --stream, and --device without it."
@@ -134,10 +132,8 @@ def listen(
     source: Source
     if stream:
         on_screen = has_screen(sys.stdout, sys.stderr) and not jsonl
-        source, heard_by = (
-            Stream(link_to(stream, baud), layout, say, paced=on_screen or hear is not None),
-            None,
-        )
+        source = Stream(link_to(stream, baud), layout, say, paced=on_screen or hear is not None)
+        heard_by = None
     else:
         quieten_c_libraries()
         source = Microphone(device, max(channels) if isinstance(channels, tuple) else None)
@@ -146,7 +142,7 @@ def listen(
             say(source.shortfall)
     if several or isinstance(channels, tuple):  # this also checks that the source has them
         every = inputs.several_taps(
-            channels, names if several else (), source.name, source.ring.channels
+            channels, names if several else (), source.name, source.ring.channels, say
         )
         taps = taps or every
     if profile_name != "generic":
@@ -182,14 +178,14 @@ def replay(
     hear: shared.Hear = None,
 ) -> None:
     """Monitor a file, paced as a live stream. In a terminal you can pause, step and loop."""
-    from streamer.commands import inputs
     from streamer.commands.wiring import monitor, open_hearing
+    from streamer.live import inputs
     from streamer.live.plan import Plan
 
     method = chosen_method(detector, parameters, segments, calibration)
     channels, names = shared.channel_list(channel, MOST_AT_ONCE), chosen_sites(sites, tour)
     chosen = inputs.replayed(
-        files, channels, names, shared.chosen_layout(rate, encoding, channel_count)
+        files, channels, names, shared.chosen_layout(rate, encoding, channel_count), say
     )
     next(chosen.sound.blocks())  # a file without samples is refused before the screen opens
     hearing = open_hearing(hear, None, speed)
@@ -207,8 +203,8 @@ def devices(
     ] = None,
 ) -> None:
     """List the sound inputs, with a level meter to find the right one, and the outputs."""
+    from streamer.live.console.meters import show_inputs
     from streamer.live.ending import quieten_c_libraries
-    from streamer.live.meters import show_inputs
 
     quieten_c_libraries()
     show_inputs(seconds or (None if has_screen(sys.stdout) else 0.7))
@@ -242,7 +238,7 @@ def doctor(
         sound = open_sound(file, channel, shared.chosen_layout(rate, encoding, channel_count))
         about = f"a file with {sound.channels} channel(s)"  # its name may be a patient's
         player = Player(sound.name, sound.rate, sound.blocks(), 1e6, files=[sound])
-        guide.run(player, about, None, seconds, profile, method)
+        guide.run(player, about, None, seconds, profile, method, lambda: sound.voice_codec)
         return
     quieten_c_libraries()
     microphone = Microphone(device, channel)
@@ -251,4 +247,5 @@ def doctor(
         say(f"Press Enter to listen through {microphone.name} for {seconds:g} s.")
         sys.stdin.readline()
     about = f"{microphone.name} ({microphone.device.host})"
-    guide.run(microphone, about, channel, seconds, profile, method)
+    codec = "a Bluetooth telephone link" if microphone.device.hands_free else None
+    guide.run(microphone, about, channel, seconds, profile, method, lambda: codec)

@@ -8,8 +8,8 @@ import typer
 from devices.listing import Device
 from devices.playback.speaker import Speaker
 from devices.source import Source
-from streamer.live.hearing import SPEEDS, Hearing
 from streamer.live.plan import Live, Plan
+from streamer.live.playback.hearing import SPEEDS, Hearing
 from streamer.live.run import run
 
 

@@ -12,7 +12,7 @@ from streamer.dashboard.timeline import loudness, marks
 from streamer.dashboard.trunk import trunk
 from streamer.dashboard.view import Snapshot
 from streamer.findings.reading import RECENT_BREATHS
-from streamer.live.watch import CURES
+from streamer.live.console.watch import CURES
 from streamer.words.summary import STATE_WORDS
 from streamer.words.text import printable
 

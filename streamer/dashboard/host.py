@@ -3,35 +3,46 @@
 import asyncio
 import contextlib
 import threading
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
+from itertools import zip_longest
 from typing import Any, ClassVar
 
-from rich.console import COLOR_SYSTEMS, RenderableType
+from rich.console import RenderableType
 from textual.app import App, ComposeResult
 from textual.binding import Binding, BindingType
-from textual.screen import Screen
+from textual.geometry import Region
 from textual.strip import Strip
 from textual.widget import Widget
 
 from streamer.dashboard import canvas, playing
 from streamer.dashboard.canvas import Line
 from streamer.dashboard.keyboard import ignore_stray_bytes
-from streamer.live.hearing import Hearing
-from streamer.live.terminal import ASCII, shows_unicode
+from streamer.live.console.terminal import ASCII, shows_unicode
+from streamer.live.playback.hearing import Hearing
 
 REDRAW_SECONDS = 0.16  # a column of the timeline; a mark is drawn at once
 
 
 class Picture(Widget):
-    """The lines, for when Textual repaints the screen: at the start, and after a resize."""
+    """Shows the lines that it is given, and repaints only those that changed."""
 
-    lines: list[Line] = []  # noqa: RUF012 - replaced, never changed
+    def __init__(self) -> None:
+        super().__init__()
+        self.lines: list[Line] = []
+        self.paint_listeners: list[Callable[[], None]] = []
+
+    def show(self, lines: list[Line]) -> None:
+        before, self.lines = self.lines, lines
+        changed = [y for y, pair in enumerate(zip_longest(before, lines)) if pair[0] != pair[1]]
+        if changed:
+            self.refresh(*(Region(0, y, self.size.width, 1) for y in changed))
 
     def render_line(self, y: int) -> Strip:
         line = self.lines[y] if y < len(self.lines) else []
-        return Strip(canvas.fit(line, self.size.width), self.size.width).apply_style(
-            self.rich_style
-        )
+        strip = Strip(canvas.fit(line, self.size.width), self.size.width)
+        for listener in self.paint_listeners:
+            listener()
+        return strip.apply_style(self.rich_style)
 
 
 class LiveApp(App[None]):
@@ -57,7 +68,6 @@ class LiveApp(App[None]):
         self.failure = ""  # why the screen closed, if nobody asked it to
         self._in_ascii = not shows_unicode()
         ignore_stray_bytes()
-        self._painted: list[Line] = []
         self.wake: Callable[[], None] = lambda: None  # from any thread
 
     def draw(self, width: int, height: int, whole: bool) -> list[Line] | None:
@@ -68,7 +78,19 @@ class LiveApp(App[None]):
         yield self.picture
 
     def on_mount(self) -> None:
-        self.run_worker(self._animate_picture())
+        self.run_worker(self._closing_on_error(self._animate_picture()))
+
+    async def run_action(self, *arguments: Any, **options: Any) -> bool:
+        return bool(await self._closing_on_error(super().run_action(*arguments, **options)))
+
+    async def _closing_on_error(self, work: Awaitable[object]) -> object:
+        """Textual would print a traceback across what is still being recorded."""
+        try:
+            return await work
+        except Exception as error:
+            self.failure = repr(error)
+            self.exit()
+            return None
 
     def show(self) -> None:
         """Returns when the screen has closed, also if it failed."""
@@ -80,11 +102,6 @@ class LiveApp(App[None]):
 
     def panic(self, *renderables: RenderableType) -> None:
         self.failure = self.failure or "its keyboard could not be read"
-        self.exit()
-
-    def _handle_exception(self, error: Exception) -> None:
-        """Textual would print a traceback across what is still being recorded."""
-        self.failure = repr(getattr(error, "error", error))  # a worker's is wrapped
         self.exit()
 
     def action_stop(self) -> None:
@@ -108,33 +125,12 @@ class LiveApp(App[None]):
             action(self.hearing, *arguments)
             self.wake()
 
-    def write(self, codes: str) -> None:
-        if self._driver and not self.is_headless:
-            self._driver.write(codes)
-            self._driver.flush()
-
-    def _paint(self, lines: list[Line]) -> None:
-        """Lines that changed go straight to the terminal. Textual would wait for its next frame."""
+    def paint(self, lines: list[Line]) -> None:
         if self._in_ascii:
             lines = [
                 [part._replace(text=part.text.translate(ASCII)) for part in line] for line in lines
             ]
-        before, self._painted, self.picture.lines = self._painted, lines, lines
-        colours = None if self.no_color else COLOR_SYSTEMS.get(self.console.color_system or "")
-        codes = [
-            f"\x1b[{y + 1};1H{canvas.encoded(canvas.fit(line, self.size.width), colours)}"
-            for y, line in enumerate(lines[: self.size.height])
-            if before[y : y + 1] != [line]
-        ]
-        if codes:
-            self.write("".join(codes))
-
-    def _display(self, screen: Screen[Any], renderable: RenderableType | None) -> None:
-        """Whatever Textual paints may be out of date, so all is painted again after it."""
-        super()._display(screen, renderable)
-        if renderable is not None:
-            self._painted = []
-            self.wake()
+        self.picture.show(lines)
 
     async def _animate_picture(self) -> None:
         loop, woken = asyncio.get_running_loop(), asyncio.Event()
@@ -151,7 +147,7 @@ class LiveApp(App[None]):
             width, height = self.size
             if (lines := self.draw(width, height - bool(self.hearing), whole)) is None:
                 break
-            self._paint(_with_hearing(lines, self.hearing, width) if self.hearing else lines)
+            self.paint(_with_hearing(lines, self.hearing, width) if self.hearing else lines)
             await woken.wait()
             woken.clear()
         self.exit()

@@ -5,9 +5,9 @@ import numpy as np
 from dsp.events import Crackle
 from streamer.dashboard import canvas
 from streamer.dashboard.canvas import Line, box, runs, spread, text
-from streamer.live.hearing import Hearing
-from streamer.live.tape import HeardBreath
-from streamer.live.transport import Transport
+from streamer.live.playback.hearing import Hearing
+from streamer.live.playback.tape import HeardBreath
+from streamer.live.playback.transport import Transport
 from streamer.words.text import clock
 
 _HEARING_KEYS = "m on/off  +/- volume  b band  a again "

@@ -10,10 +10,10 @@ from dsp.samples import RATE, TICK, Samples
 from streamer.findings.reading import Reading
 from streamer.findings.trend import Trend
 from streamer.live.channel import Channel
+from streamer.live.console.watch import CURES
 from streamer.live.log import Signal
 from streamer.live.session import SILENCE_HINT, Session
 from streamer.live.warmup import compiling
-from streamer.live.watch import CURES
 from streamer.words.faults import GATED
 
 _MESSAGE_SECONDS = 8

@@ -112,7 +112,7 @@ def examine(notes: Notes, profile: Profile) -> list[Check]:
                 "found" if fault in faults else "none",
                 *warnings_for([fault]),
             )
-            for name, fault in (("ticks", "pulses"), ("gating", "gated"), ("codec", "coded"))
+            for name, fault in (("ticks", "pulses"), ("gating", "gated"))
         ),
         Check(
             "dropouts",

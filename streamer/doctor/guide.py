@@ -4,6 +4,7 @@ import platform
 import sys
 import textwrap
 from collections import Counter
+from collections.abc import Callable
 from importlib.metadata import version
 
 from devices.capture.profiles import Profile
@@ -24,6 +25,10 @@ _UNTOLD = (
     "Not checked: noise suppression, as phones and call programs apply it, can't be told from the "
     "sound, and it hides crackles. Make sure that it is off, in the system and in the recording app."
 )
+_CODEC_CURE = (
+    "A voice codec smears and drops crackles. Use a cable in place of Bluetooth, and record as WAV or "
+    "FLAC, or at 64 kbit/s or more."
+)
 _TRAIL_CELLS, _CELL_SECONDS = 32, 0.25
 _CLICK_SIGNS = " .:|#"  # by how many a cell holds
 _MARKS = {True: "ok", False: "FIX", None: "?"}
@@ -36,10 +41,10 @@ def run(
     seconds: float,
     profile: Profile,
     method: Method,
+    voice_codec: Callable[[], str | None],
 ) -> None:
-    """`about` names the source in the report."""
-    messages: list[str] = []
-    session = Session(source, method, messages.append, [Tap(channel)], seconds)
+    """`about` names the source in the report. `voice_codec` is asked once the sound has been heard."""
+    session = Session(source, method, lambda _: None, [Tap(channel)], seconds)
     notes = Notes(session.channel)
     with asked_to_stop() as stop:
         session.start()
@@ -52,13 +57,14 @@ def run(
     if failure := session.failure or source.error:
         raise failure
     checks = examine(notes, profile)
-    if codec := [warning for warning in source.warnings if "voice codec" in warning]:
-        checks.append(
-            Check("codec", False, "made for voice", codec[0].replace(source.name, "The sound"))
+    codec = voice_codec()
+    checks.append(
+        Check(
+            "codec", not codec, f"made for voice: {codec}" if codec else "none known", _CODEC_CURE
         )
-    for message in messages:
-        if "left out" in message:
-            print(printable(message), file=sys.stderr)
+    )
+    if session.unheard_channels:
+        print(printable(session.unheard_channels), file=sys.stderr)
     about += f", channel {session.input}" if source.ring.channels > 1 else ""
     about += f", {method.title}" if method.title else ""
     print(report(checks, f"{about}, {session.duration:.0f} s"), flush=True)

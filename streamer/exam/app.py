@@ -11,7 +11,7 @@ from streamer.dashboard.canvas import Line
 from streamer.dashboard.host import LiveApp
 from streamer.exam.guide import Guide
 from streamer.exam.screen import screen
-from streamer.live.hearing import Hearing
+from streamer.live.playback.hearing import Hearing
 
 
 class ExamApp(LiveApp):

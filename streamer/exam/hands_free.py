@@ -21,7 +21,7 @@ from streamer.exam.guide import Listening, wants_more
 from streamer.exam.takes import Cutting, save_take
 from streamer.findings.summary import Summary
 from streamer.live.channel import Tap
-from streamer.live.hearing import Hearing
+from streamer.live.playback.hearing import Hearing
 from streamer.live.session import Session
 
 _LEAST_SECONDS = 6  # at a site, whatever was asked for: a first breath takes that long

@@ -9,7 +9,7 @@ from streamer.chest.sites import spoken
 from streamer.exam.course import Course
 from streamer.exam.guide import Guide
 from streamer.live.ending import asked_to_stop, leaving_a_dead_terminal
-from streamer.live.hearing import Hearing
+from streamer.live.playback.hearing import Hearing
 from streamer.report.notes import notes_of_exam
 from streamer.store.dates import ORIGINS
 from streamer.words.site_table import ExamRow, exam_table

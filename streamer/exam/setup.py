@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from devices.capture.profiles import Profile
-from devices.errors import InputError
+from devices.errors import InputError, UsageError
 from devices.listing import Device
 from devices.plain.layout import Layout
 from streamer.analysis import analyze_file
@@ -20,10 +20,10 @@ from streamer.exam.folder import SiteFile, SiteFolder, cure
 from streamer.exam.guide import Guide
 from streamer.exam.hands_free import HandsFree
 from streamer.exam.timed import Timed
-from streamer.live.hearing import Hearing
+from streamer.live.playback.hearing import Hearing
 from streamer.live.warmup import warm_up
 from streamer.store import dates
-from streamer.store.exam import Exam, start_exam
+from streamer.store.exam import USUAL_SECONDS, Exam, open_exam, start_exam
 from streamer.store.method import Method
 from streamer.store.recording import is_recording, layout_in, open_sound
 
@@ -95,6 +95,19 @@ def begin(
 def needs_a_stethoscope(source: dict[str, Any], earlier: Exam | None) -> bool:
     from_a_device = source.get("kind") not in ("simulated", "folder", "walk")
     return from_a_device and not (earlier and earlier.together)
+
+
+def reopen(
+    folder: Path, request: Request, detector_named: bool, source: dict[str, Any] | None
+) -> Exam:
+    """An exam to go on with. It may get a new `source` of the same kind, and no other new setting."""
+    exam = open_exam(folder)
+    named = request.sites or request.name or request.note or request.method.given_calibration
+    if named or detector_named or request.seconds != USUAL_SECONDS:
+        raise UsageError("--resume", "An exam keeps its own settings.")
+    if source and source["kind"] != exam.source.get("kind"):
+        raise UsageError("--resume", "One exam can't mix kinds of source.")
+    return exam
 
 
 def redate(exam: Exam, heard: dates.Heard, source: dict[str, Any] | None) -> bool:

@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from devices.files.player import Player
@@ -26,6 +27,28 @@ _SIMULATED = {
     zone_of("left side"): "coarse",
     zone_of("right front"): "wheezing",
 }
+
+
+def of_the_demo(seed: int) -> dict[str, Any]:
+    """This and the next two give a source as exam.json stores it."""
+    return {"kind": "simulated", "seed": seed}
+
+
+def of_a_microphone(device: str | None, channel: int | None) -> dict[str, Any]:
+    return {"kind": "microphone", "device": device, "channel": channel}
+
+
+def of_a_folder(
+    folder: Path, channel: int | None, sites: dict[str, str], layout: Layout
+) -> dict[str, Any]:
+    """`sites` are those that the user gave to its files."""
+    source: dict[str, Any] = {
+        "kind": "folder",
+        "folder": str(folder.absolute()),
+        "channel": channel,
+    }
+    source |= {"files": sites} if sites else {}
+    return source | ({"read_as": layout.given()} if layout else {})
 
 
 def simulated(seed: object, speed: float) -> Opener:

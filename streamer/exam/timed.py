@@ -14,7 +14,7 @@ from streamer.exam.guide import Listening, wants_more
 from streamer.exam.sources import Opener
 from streamer.exam.takes import Take, take_of
 from streamer.live.channel import Tap
-from streamer.live.hearing import Hearing
+from streamer.live.playback.hearing import Hearing
 from streamer.live.session import Session
 
 

@@ -1,1 +1,1 @@
-"""The live loop: warming up, analysing, printing lines, and ending."""
+"""One live run, from its inputs to its ending. `run.py` leads it, and `session.py` analyses."""

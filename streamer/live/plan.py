@@ -9,9 +9,9 @@ from pathlib import Path
 from devices.capture.profiles import PROFILES, Profile
 from devices.files.together import Together
 from streamer.live.channel import Tap
-from streamer.live.hearing import Hearing
+from streamer.live.playback.hearing import Hearing
+from streamer.live.playback.transport import Transport
 from streamer.live.session import Session
-from streamer.live.transport import Transport
 from streamer.store.dates import Heard, of_files
 from streamer.store.method import Method
 

@@ -10,14 +10,14 @@ from devices.source import Source
 from streamer.chest.sites import spoken
 from streamer.findings.recording import Findings
 from streamer.live import saving
+from streamer.live.console.lines import ChestJsonLines, JsonLines, PlainLines
+from streamer.live.console.output import Output
+from streamer.live.console.terminal import has_screen
+from streamer.live.console.watch import DeafWatch, TwinWatch
 from streamer.live.ending import asked_to_stop, exit_now
-from streamer.live.lines import ChestJsonLines, JsonLines, PlainLines
-from streamer.live.output import Output
 from streamer.live.plan import Live, Plan
+from streamer.live.playback.transport import Transport
 from streamer.live.session import Session
-from streamer.live.terminal import has_screen
-from streamer.live.transport import Transport
-from streamer.live.watch import DeafWatch, TwinWatch
 from streamer.words.site_table import chest_table
 from streamer.words.spots import recording_lines
 from streamer.words.tables import as_text

@@ -45,7 +45,8 @@ class Session:
         self.driver_hangs = False
         self.ready = False  # the kernels are loaded; until then a device's sound waits in the ring
         self.most_samples = source.rate // 4  # in one step
-        self.started = self._told_of_others = False
+        self.started = False
+        self.unheard_channels = ""  # what the user was told, if other channels have breathing too
         self._columns = [source.channel_numbers.index(tap.channel) for tap in taps if tap.channel]
         self._follower = ChannelFollower(1 if self._columns else source.ring.channels, source.rate)
         self._limit = math.inf if seconds is None else round(seconds * source.rate)
@@ -136,10 +137,10 @@ class Session:
         before, samples = self._follower.channel, self._follower.pick(block)
         if self._follower.channel != before:
             self.tell(f"The sound is on channel {self.input}. --channel overrides that.")
-        if self._follower.others and not self._told_of_others:
-            self._told_of_others = True
-            self.tell(
+        if self._follower.others and not self.unheard_channels:
+            self.unheard_channels = (
                 f"{self.source.name} {left_out(self._follower.others)} Choose one with --channel. "
                 "To hear them all, run: cracklescope listen --channel all"
             )
+            self.tell(self.unheard_channels)
         return samples

@@ -8,6 +8,7 @@ import threading
 from functools import cached_property
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from devices.errors import InputError
@@ -17,7 +18,6 @@ from dsp.events import FINE_UP_TO_MS, Crackle, Kind, Wheeze
 from dsp.samples import RATE, Array, ms_in
 from streamer.report import pictures
 from streamer.report.subjects import Site
-from streamer.store.documents import checked, read_event
 from streamer.store.result import fields
 from streamer.store.reviews.listener import verdict_by
 from streamer.store.reviews.review import (
@@ -159,7 +159,7 @@ class Desk:
                 for id, mark in patch["marks"].items()
             }
             breaths = {
-                id: breath and read_event(BreathEdit, breath)
+                id: breath and msgspec.convert(breath, BreathEdit)
                 for id, breath in patch["breaths"].items()
             }
             wheezes = {
@@ -178,7 +178,7 @@ class Desk:
                 review.wheezes = {id: edit for id, edit in standing.items() if edit}
             for own in patch.get("verdict", {}).values():
                 review = review.with_verdict(
-                    checked("crackles", own["crackles"], bool) if own else None
+                    msgspec.convert(own["crackles"], bool) if own else None
                 )
             review.check()
             review.save(self.path, corrections=bool(marks or breaths or wheezes))
@@ -190,11 +190,11 @@ class Desk:
         if not crackle or crackle.time != mark["time"]:
             crackle = self._measure(mark["time"])
         stored = fields(crackle) | {"kind": mark["kind"] or crackle.kind}
-        return MarkEdit(bool(mark["rejected"]), read_event(Crackle, stored))
+        return MarkEdit(bool(mark["rejected"]), msgspec.convert(stored, Crackle))
 
     def _wheeze(self, edit: dict[str, Any]) -> WheezeEdit:
         """One that the reviewer drew gets the pitch of its loudest tone."""
-        wheeze = read_event(Wheeze, edit | {"pitch_hz": edit.get("pitch_hz") or 0})
+        wheeze = msgspec.convert(edit | {"pitch_hz": edit.get("pitch_hz") or 0}, Wheeze)
         if not wheeze.pitch_hz:
             own = self.sound[max(round(wheeze.start * RATE), 0) : round(wheeze.end * RATE)]
             size = max(len(own), RATE)

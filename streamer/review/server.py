@@ -15,7 +15,7 @@ from devices.errors import InputError
 from streamer.report import pictures
 from streamer.review.desk import Desk, Overtaken
 from streamer.review.worklist import Worklist
-from streamer.store.documents import MISSHAPEN
+from streamer.store.documents import MISSHAPEN, parsed
 from streamer.words.text import printable
 
 USUAL_PORT = 48250  # a browser keeps unsent edits by port, so the next run should have the same
@@ -111,7 +111,7 @@ class _Handler(BaseHTTPRequestHandler):
         body, (desk, rest) = self.rfile.read(length), self._desk(route)
         if desk and rest == "open":
             return _json(desk.open())
-        return _json(desk.edit(json.loads(body))) if desk and rest == "edit" else None
+        return _json(desk.edit(parsed(body))) if desk and rest == "edit" else None
 
     def _desk(self, route: str) -> tuple[Desk | None, str]:
         number, _, rest = route.partition("/")

@@ -7,11 +7,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+from devices.channels import Channels, are_many
 from devices.errors import InputError
 from devices.plain.layout import AS_IT_SAYS, Layout
 from dsp.spots import AFTER_COUGH
 from streamer.chest.sites import spoken
-from streamer.cohort.plan import Channels, are_many, channels_of
+from streamer.cohort.plan import channels_of
 from streamer.live.warmup import warm_up
 from streamer.report.subjects import Choice, is_collection, read_site, subjects_in
 from streamer.review.desk import LONGEST_SECONDS, Desk

@@ -7,7 +7,7 @@ from typing import Any
 
 from devices.errors import InputError
 from dsp.events import DETECTOR_VERSION
-from streamer.store.documents import check_format, read_json, write_json
+from streamer.store.documents import checked, read_json, write_json
 
 FORMAT = "cracklescope-calibration/1"
 MOST_SHIFT = 4.0
@@ -18,33 +18,18 @@ _MOST_BYTES = 100_000
 class Calibration:
     name: str
     shift: float  # added to the logit of every breath's `crackling`
-    detector_version: int = DETECTOR_VERSION
+    detector_version: int
 
     def __post_init__(self) -> None:
-        if type(self.shift) not in (int, float) or not abs(self.shift) <= MOST_SHIFT:
+        if not abs(self.shift) <= MOST_SHIFT:
             raise ValueError(f"its shift must be a number from -{MOST_SHIFT:g} to {MOST_SHIFT:g}")
-        if type(self.detector_version) is not int or not isinstance(self.name, str):
-            raise ValueError("its detector_version must be a whole number, and its name text")
-
-    @classmethod
-    def from_dict(cls, stored: dict[str, Any]) -> "Calibration":
-        """Raises ValueError."""
-        try:
-            return cls(stored["name"], stored["shift"], stored["detector_version"])
-        except KeyError as error:
-            raise ValueError(f"the field {error} is missing") from error
 
 
 def read_calibration(given: str | PathLike[str]) -> Calibration:
     path = Path(given)
     if path.exists() and (not path.is_file() or path.stat().st_size > _MOST_BYTES):
         raise InputError(f"{path} is no calibration. Name a file that `calibrate --out` wrote.")
-    document = read_json(path)
-    check_format(path, document, FORMAT)
-    try:
-        return Calibration.from_dict(document | {"name": path.stem})
-    except ValueError as error:
-        raise InputError(f"{path} is damaged: {error}.") from error
+    return checked(path, read_json(path) | {"name": path.stem}, FORMAT, Calibration)
 
 
 def check_replaceable(path: Path) -> None:
@@ -56,4 +41,6 @@ def check_replaceable(path: Path) -> None:
 
 
 def save_calibration(path: Path, shift: float, about: dict[str, Any]) -> None:
-    write_json(path, {"format": FORMAT} | asdict(Calibration(path.stem, shift)) | about)
+    write_json(
+        path, {"format": FORMAT} | asdict(Calibration(path.stem, shift, DETECTOR_VERSION)) | about
+    )

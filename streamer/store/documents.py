@@ -1,7 +1,6 @@
 """Versioned JSON documents, and files that are written whole or not at all."""
 
 import contextlib
-import dataclasses
 import itertools
 import json
 import math
@@ -13,14 +12,13 @@ import uuid
 from collections.abc import Iterable, Iterator
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, TypeVar, get_args, get_origin
+from typing import Any, TypeVar
+
+import msgspec
 
 from devices.errors import InputError
 
-if TYPE_CHECKING:
-    from _typeshed import DataclassInstance
-
-Item = TypeVar("Item", bound="DataclassInstance")
+Format = TypeVar("Format")
 LARGEST_DOCUMENT_BYTES = 500_000_000
 _PAUSES = (0.01, 0.03, 0.1, 0.3, 0.6, 1, 1)  # seconds
 
@@ -32,11 +30,20 @@ class NewerFormat(InputError):
     """A later release wrote it, so it is not damaged."""
 
 
+def parsed(text: bytes | str) -> Any:
+    """NaN and infinity stay text, so that the check of a field refuses them by its name."""
+    return json.loads(text, parse_constant=str, parse_float=_finite)
+
+
+def _finite(text: str) -> float | str:
+    return number if math.isfinite(number := float(text)) else text
+
+
 def read_json(path: Path) -> dict[str, Any]:
     try:
         if path.stat().st_size > LARGEST_DOCUMENT_BYTES:
             raise InputError(f"{path} is larger than the limit of 500 MB for a document.")
-        document = json.loads(path.read_bytes())
+        document = parsed(path.read_bytes())
     except OSError as error:
         raise InputError(f"{path} can't be read: {error.strerror}.") from error
     except json.JSONDecodeError as error:
@@ -50,7 +57,7 @@ def read_json(path: Path) -> dict[str, Any]:
     return document
 
 
-def check_format(path: Path, document: dict[str, Any], current: str) -> None:
+def _check_format(path: Path, document: dict[str, Any], current: str) -> None:
     family, version = current.split("/")
     found = re.fullmatch(rf"{family}/([0-9]{{1,9}})", str(document.get("format")))
     if not found:
@@ -62,28 +69,23 @@ def check_format(path: Path, document: dict[str, Any], current: str) -> None:
         )
 
 
-def read_event(kind: type[Item], stored: dict[str, Any]) -> Item:
-    """Fields that this version doesn't know are passed over: later ones may add some."""
-    known = [
-        f for f in dataclasses.fields(kind) if f.name in stored or f.default is dataclasses.MISSING
-    ]
-    return kind(**{f.name: checked(f.name, stored[f.name], f.type) for f in known})
+def checked(path: Path, document: dict[str, Any], name: str, kind: type[Format]) -> Format:
+    """The document as its `kind` declares it. Other fields are passed over: later releases may add some."""
+    _check_format(path, document, name)
+    try:
+        return msgspec.convert(document, kind)
+    except (msgspec.ValidationError, OverflowError, OSError) as error:
+        raise InputError(f"{path} is damaged: {error}.") from error
 
 
-def checked(name: str, value: Any, kind: Any) -> Any:
-    if not _fits(value, kind):
-        raise ValueError(f"{name} can't be {json.dumps(value)[:40]}")
-    return value
+def read_document(path: Path, name: str, kind: type[Format]) -> Format:
+    return checked(path, read_json(path), name, kind)
 
 
-def _fits(value: Any, kind: Any) -> bool:
-    if get_origin(kind) is Literal:
-        return value in get_args(kind)
-    if get_args(kind):
-        return any(_fits(value, option) for option in get_args(kind))
-    if kind is float:
-        return type(value) in (int, float) and math.isfinite(value)
-    return type(value) is kind
+def local_time(text: str) -> str:
+    """An ISO time, with this computer's zone if it names none. Raises ValueError."""
+    moment = datetime.fromisoformat(text)
+    return moment.astimezone(moment.tzinfo).isoformat()
 
 
 @contextlib.contextmanager

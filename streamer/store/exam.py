@@ -1,18 +1,19 @@
 """An exam's folder: exam.json, and a saved recording for each take of each site."""
 
 import itertools
-import math
 import os
 import unicodedata
 from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Literal
+
+import msgspec
 
 from devices.errors import InputError
 from streamer.chest.sites import is_site_name
 from streamer.store.dates import Heard
-from streamer.store.documents import check_format, new_folder, read_json, write_json
+from streamer.store.documents import local_time, new_folder, read_document, write_json
 from streamer.store.method import Method
 
 FORMAT = "cracklescope-exam/1"
@@ -131,33 +132,45 @@ def start_exam(
     return exam
 
 
+class _StoredSite(msgspec.Struct):
+    site: str
+    status: Literal["pending", "done", "skipped"]
+    take: str | None
+    after_cough: str | None = None
+
+    def __post_init__(self) -> None:
+        if not (is_site_name(self.site) and _is_take(self.take) and _is_take(self.after_cough)):
+            raise ValueError(f"the entry for the site {self.site!r} is wrong")
+
+
+class _Stored(msgspec.Struct):
+    name: str | int | None  # someone may have typed a patient's number in
+    note: str | int | None
+    started: str
+    seconds: Annotated[float, msgspec.Meta(gt=0)]
+    source: dict[str, Any]
+    detector: str
+    settings: dict[str, Any]
+    sites: Annotated[list[_StoredSite], msgspec.Meta(min_length=1)]
+    heard: Heard | None = None
+    together: bool = False
+
+    def __post_init__(self) -> None:
+        self.started = local_time(self.started)
+        Method.from_settings(self.detector, self.settings)
+
+
 def open_exam(folder: Path) -> Exam:
-    path = folder / MANIFEST_NAME
-    document = read_json(path)
-    check_format(path, document, FORMAT)
-    try:
-        sites = [
-            ExamSite(each["site"], each["status"], each["take"], each.get("after_cough"))
-            for each in document["sites"]
-        ]
-        for site in sites:
-            inside = _is_take(site.take) and _is_take(site.after_cough)
-            if not (
-                is_site_name(site.name) and inside and site.status in ("pending", "done", "skipped")
-            ):
-                raise ValueError(f"the entry for the site {site.name!r} is wrong")
-        if not sites or not 0 < (seconds := float(document["seconds"])) < math.inf:
-            raise ValueError("it needs sites, and a time for each")
-        method = Method.from_settings(document["detector"], document["settings"])
-        started = datetime.fromisoformat(document["started"]).astimezone(
-            datetime.fromisoformat(document["started"]).tzinfo
-        )
-        dates = document.get("heard")
-        heard = Heard(dates["first"], dates["last"], dates["origin"]) if dates else None
-        words = str(document["name"] or ""), str(document["note"] or ""), started.isoformat()
-        source, together = dict(document["source"]), document.get("together") is True
-        return Exam(folder, sites, seconds, method, source, *words, heard, together)
-    except KeyError as error:
-        raise InputError(f"{path} is damaged: the field {error} is missing.") from error
-    except (TypeError, ValueError, AttributeError, OverflowError, OSError) as error:
-        raise InputError(f"{path} is damaged: {error}.") from error
+    stored = read_document(folder / MANIFEST_NAME, FORMAT, _Stored)
+    return Exam(
+        folder,
+        [ExamSite(own.site, own.status, own.take, own.after_cough) for own in stored.sites],
+        stored.seconds,
+        Method.from_settings(stored.detector, stored.settings),
+        stored.source,
+        str(stored.name or ""),
+        str(stored.note or ""),
+        stored.started,
+        stored.heard,
+        stored.together,
+    )

@@ -14,6 +14,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import msgspec
+
 from devices.errors import InputError
 from devices.source import Tell
 from dsp.events import Breath, Click, Crackle, Event, Quality, Segment, Spot, Wheeze
@@ -23,7 +25,7 @@ from streamer.findings.reading import Reader
 from streamer.findings.recording import Findings
 from streamer.findings.summary import Summary
 from streamer.findings.trend import Trend
-from streamer.store.documents import MISSHAPEN, read_event, write_atomically
+from streamer.store.documents import MISSHAPEN, write_atomically
 from streamer.store.recording import JOURNAL_NAME, begin_manifest, read_manifest
 from streamer.store.result import RESULT_NAME, Result, collect, document_text, fields
 
@@ -96,15 +98,15 @@ class Journal:
 def recovered(folder: Path) -> Result:
     """Of a run that was killed, or is still going on. What was open is closed where the journal ends."""
     manifest = read_manifest(folder)
-    result = Result(manifest["source"], manifest["detector"], settings=manifest["settings"])
-    result.detector_version = manifest.get("detector_version", result.detector_version)
+    result = Result(manifest.source, manifest.detector, settings=manifest.settings)
+    result.detector_version = manifest.detector_version
     opened: dict[type, Spot | Quality] = {}
     for row in _rows(folder, ()):
         with contextlib.suppress(*MISSHAPEN):  # the last line may be cut off
             if row["type"] == "time":
                 result.duration = float(row["duration"])
                 continue
-            collect(result, [event := read_event(_KINDS[row["type"]], row)])
+            collect(result, [event := msgspec.convert(row, _KINDS[row["type"]])])
             if isinstance(event, Spot | Quality):
                 opened[type(event)] = event
     result.duration = max([result.duration, *(own.end for own in result.breaths[-1:])])

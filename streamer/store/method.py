@@ -3,6 +3,8 @@
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
+import msgspec
+
 from dsp.events import DETECTOR_VERSION
 from dsp.papers.pinho_settings import PinhoSettings
 from streamer.store.calibration import Calibration
@@ -10,6 +12,14 @@ from streamer.words.text import quoted
 
 DETECTORS = ("bedside", "pinho", "du")
 SEGMENT_METHODS = ("mendes", "zhang")
+
+
+class Settings(msgspec.Struct):
+    """As results, recordings and exams store them."""
+
+    parameters: dict[str, int | float] = {}
+    segments: tuple[str, ...] = ()
+    calibration: Calibration | None = None
 
 
 @dataclass(frozen=True)
@@ -42,8 +52,9 @@ class Method:
 
     @classmethod
     def from_settings(cls, detector: str, settings: dict[str, Any]) -> "Method":
-        parameters, segments = settings.get("parameters", {}), settings.get("segments", ())
-        return cls(detector, dict(parameters), tuple(segments), calibration_in(settings))
+        """Raises ValueError."""
+        own = msgspec.convert(settings, Settings)
+        return cls(detector, own.parameters, own.segments, own.calibration)
 
     @property
     def calibration(self) -> Calibration | None:
@@ -73,8 +84,3 @@ class Method:
         chosen = {"parameters": self.parameters, "segments": list(self.segments)}
         chosen["calibration"] = asdict(self.calibration) if self.calibration else {}
         return {name: value for name, value in chosen.items() if value}
-
-
-def calibration_in(settings: dict[str, Any]) -> Calibration | None:
-    stored = settings.get("calibration")
-    return Calibration.from_dict(dict(stored)) if stored else None

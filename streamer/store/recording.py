@@ -8,6 +8,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+import msgspec
+
 from devices.errors import InputError
 from devices.files.audio_file import AudioFile
 from devices.plain.layout import AS_IT_SAYS, Layout
@@ -15,7 +17,7 @@ from dsp.events import DETECTOR_VERSION
 from dsp.samples import Samples
 from dsp.spots import AFTER_COUGH, SpotKey
 from streamer.chest.coughs import is_after_cough
-from streamer.store.documents import MISSHAPEN, check_format, read_event, read_json, write_json
+from streamer.store.documents import read_document, read_json, write_json
 from streamer.store.exam import is_exam
 from streamer.store.growing_wav import restore_gaps
 from streamer.store.method import Method
@@ -23,6 +25,15 @@ from streamer.store.method import Method
 FORMAT = "cracklescope-recording/1"
 MANIFEST_NAME, AUDIO_NAME = "recording.json", "audio.wav"
 JOURNAL_NAME = "findings.jsonl"  # of a run that saves no sound, until it ends
+
+
+class Manifest(msgspec.Struct):
+    source: dict[str, Any]
+    detector: str
+    settings: dict[str, Any]
+    spot_keys: list[SpotKey] = []
+    sound: bool = True
+    detector_version: int = DETECTOR_VERSION  # stored only where there is no sound to count again
 
 
 def is_recording(path: Path) -> bool:
@@ -40,13 +51,9 @@ class SavedRecording(AudioFile):
     """Its sound with the gaps put back, and how it was analysed."""
 
     def __init__(self, folder: Path) -> None:
-        path, manifest = folder / MANIFEST_NAME, read_manifest(folder)
-        self.source: dict[str, Any] = manifest["source"]
-        self._method = manifest["detector"], manifest["settings"]
-        try:
-            self.keys = [read_event(SpotKey, own) for own in manifest.get("spot_keys", [])]
-        except MISSHAPEN as error:
-            raise InputError(f"{path} is damaged: its spot_keys are wrong: {error}.") from error
+        manifest = read_manifest(folder)
+        self.source, self.keys = manifest.source, manifest.spot_keys
+        self._method = manifest.detector, manifest.settings
         super().__init__(folder / AUDIO_NAME)
         self.name, self.simulated = folder.resolve().name, is_simulated(self.source)
 
@@ -63,14 +70,8 @@ class SavedRecording(AudioFile):
         return map(restore_gaps, super().all_channels())
 
 
-def read_manifest(folder: Path) -> dict[str, Any]:
-    path = folder / MANIFEST_NAME
-    manifest = read_json(path)
-    check_format(path, manifest, FORMAT)
-    for name, kind in (("source", dict), ("detector", str), ("settings", dict)):
-        if not isinstance(manifest.get(name), kind):
-            raise InputError(f"{path} is damaged: the field {name!r} is missing or wrong.")
-    return manifest
+def read_manifest(folder: Path) -> Manifest:
+    return read_document(folder / MANIFEST_NAME, FORMAT, Manifest)
 
 
 def begin_manifest(
@@ -88,7 +89,7 @@ def why_no_sound(folder: Path) -> str:
     if is_recording(folder) or not os.path.isfile(folder / MANIFEST_NAME):
         return ""
     with contextlib.suppress(InputError):
-        if read_manifest(folder).get("sound") is False:
+        if not read_manifest(folder).sound:
             return f"{folder} was saved with --no-sound, so it holds findings and no sound"
     return f"The sound of {folder} is no longer there"
 
@@ -102,7 +103,8 @@ def layout_in(source: dict[str, Any]) -> Layout:
 
 
 def save_keys(folder: Path, keys: Sequence[SpotKey]) -> None:
-    write_json(folder / MANIFEST_NAME, read_manifest(folder) | {"spot_keys": [*map(asdict, keys)]})
+    path = folder / MANIFEST_NAME
+    write_json(path, read_json(path) | {"spot_keys": [*map(asdict, keys)]})
 
 
 def spot_keys(file: AudioFile) -> list[SpotKey]:

@@ -13,7 +13,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from devices.errors import InputError
+import msgspec
+
 from dsp.breaths.timing import by_phase
 from dsp.events import (
     DETECTOR_VERSION,
@@ -31,8 +32,8 @@ from streamer.findings.episodes import EpisodeSummary
 from streamer.findings.recording import Findings
 from streamer.findings.summary import SpotSummary, Summary
 from streamer.findings.trend import Trend
-from streamer.store.documents import check_format, checked, read_event, read_json, write_atomically
-from streamer.store.method import calibration_in
+from streamer.store.documents import checked, read_json, write_atomically
+from streamer.store.method import Settings
 from streamer.store.recording import JOURNAL_NAME, is_simulated
 from streamer.words.episodes import clock_time
 from streamer.words.spots import recording_lines
@@ -286,45 +287,44 @@ def load(result_path: str | PathLike[str]) -> Result:
     return from_document(path, read_json(path))
 
 
-def from_document(path: Path, document: dict[str, Any]) -> Result:
-    check_format(path, document, FORMAT)
-    try:
-        result = Result(
-            dict(document["source"]),
-            str(document["detector"]),
-            checked("duration", document["duration"], float),
-            [read_event(Breath, each) for each in document["breaths"]],
-            [read_event(Crackle, each) for each in document["crackles"]],
-            [read_event(Quality, each) for each in document["quality"]],
-            [read_event(Segment, each) for each in document.get("segments", [])],
-            dict(document.get("settings", {})),
-            [str(warning) for warning in document.get("warnings", [])],
-            checked("detector_version", document.get("detector_version", 1), int),
-            [read_event(Wheeze, each) for each in document.get("wheezes", [])],
-            dict(document.get("corrected") or {}) or None,
-            [read_event(Click, each) for each in document.get("clicks", [])],
-        )
-        spots = document.get("spots", [{"start": 0.0, "end": result.duration}])
-        result.spots = [read_event(Spot, each) for each in spots]
-        if any(spot.end is None for spot in result.spots):
+class _Stored(msgspec.Struct):
+    """What is read of a result document. Its summaries and episodes are worked out anew."""
+
+    source: dict[str, Any]
+    detector: str
+    duration: float
+    breaths: list[Breath]
+    crackles: list[Crackle]
+    quality: list[Quality]
+    segments: list[Segment] = []
+    settings: dict[str, Any] = {}
+    warnings: list[str] = []
+    detector_version: int = 1
+    wheezes: list[Wheeze] = []
+    corrected: dict[str, Any] | None = None
+    clicks: list[Click] = []
+    spots: list[Spot] | None = None
+
+    def __post_init__(self) -> None:
+        msgspec.convert(self.settings, Settings)
+        if not isinstance(self.source.get("name"), str):
+            raise ValueError("its source has no name")
+        if self.corrected and not isinstance(self.corrected.get("reviewer"), str):
+            raise ValueError("it is corrected, but names no reviewer")
+        if any(spot.end is None for spot in self.spots or ()):
             raise ValueError("a spot has no end")
-        calibration_in(result.settings)
-        checked("name", result.source["name"], str)
-        if result.corrected:
-            checked("reviewer", result.corrected["reviewer"], str)
-        if any(
-            c.breath is not None and not 0 <= c.breath < len(result.breaths)
-            for c in result.crackles
-        ):
+        if {own.breath for own in self.crackles} - {None, *range(len(self.breaths))}:
             raise ValueError("a crackle names a breath that is not there")
-        result.breaths = [  # older results have each crackle's phase, but not the counts
-            by_phase(breath, crackles_of(breath, result.crackles))
-            if breath.inspiratory is None
-            else breath
-            for breath in result.breaths
-        ]
-    except KeyError as error:
-        raise InputError(f"{path} is damaged: the field {error} is missing.") from error
-    except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"{path} is damaged: {error}.") from error
-    return result
+
+
+def from_document(path: Path, document: dict[str, Any]) -> Result:
+    stored = checked(path, document, FORMAT, _Stored)
+    if stored.spots is None:
+        stored.spots = [Spot(0.0, stored.duration)]
+    stored.corrected = stored.corrected or None
+    # Older results have each crackle's phase, but not each breath's counts by phase.
+    stored.breaths = [
+        by_phase(own, crackles_of(own, stored.crackles)) if own.inspiratory is None else own
+        for own in stored.breaths
+    ]
+    return Result(**msgspec.structs.asdict(stored))

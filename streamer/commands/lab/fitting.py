@@ -104,8 +104,8 @@ def train(
     with lab_session(jobs, cache) as workshop:
         from dsp.stages.network import WEIGHTS_FOLDER
         from streamer.lab.training import train as training
-        from streamer.lab.training.corpus import FILE_LIST, load_corpus, read_speech
         from streamer.lab.training.folds import WAYS
+        from streamer.lab.training.sources.corpus import FILE_LIST, load_corpus, read_speech
         from streamer.lab.training.validate import cross_validate
 
         validate = validate and one_of("--validate", validate, WAYS)

@@ -1,6 +1,5 @@
 """Finds labelled recordings in a folder, laid out with an index or as their authors publish them."""
 
-import contextlib
 import re
 import unicodedata
 from collections import defaultdict
@@ -30,7 +29,6 @@ from streamer.store.reviews.reviewers import reviews_of
 from streamer.words.text import counted
 
 _LABEL_SUFFIXES = (".json", ".txt", ".csv", ".tsv")
-_CODE_PAGES = ("cp1252", "gb18030", "cp932", "cp950", "cp949", "cp1251", "cp1250", "mac_roman")
 _ICBHI_NAME = re.compile(r"\d+_\d\w\d+_[A-Za-z]{2}_[sm]c_(\w+)")
 
 
@@ -80,6 +78,11 @@ def find_recordings(
             problems.append(
                 f"{path} lists {counted(len(lost), 'file')} that can't be found: "
                 f"{', '.join(lost[:5])}{(', …' if len(lost) > 5 else '')}."
+                + (
+                    ""
+                    if "".join(lost).isascii()
+                    else " If those names look wrong, save it as UTF-8."
+                )
             )
     diagnoses = {
         fields[0]: fields[-1]
@@ -134,20 +137,17 @@ def _key(name: str) -> str:
 
 
 def _read_index(path: Path, names: set[str]) -> dict[str, dict[str, str]]:
-    """A spreadsheet saves in its system's code page. The right one gives the files' own names."""
+    rows = read_records(path, ("file",))
+    return {_file_meant(_key(row["file"]), names): row for row in rows if row["file"]}
 
-    def read(code_page: str) -> dict[str, dict[str, str]]:
-        return {
-            _key(row["file"]): row
-            for row in read_records(path, ("file",), code_page)
-            if row["file"]
-        }
 
-    best = read(_CODE_PAGES[0])
-    for code_page in _CODE_PAGES[1:] if best.keys() - names else ():
-        with contextlib.suppress(InputError):
-            best = max(best, read(code_page), key=lambda rows: len(rows.keys() & names))
-    return best
+def _file_meant(listed: str, names: set[str]) -> str:
+    """A short table can be read in the wrong code page. Its other letters may still fit just one file."""
+    if listed in names or listed.isascii():
+        return listed
+    pattern = "[^ -~].*".join(map(re.escape, re.split("[^ -~]+", listed)))
+    fitting = [name for name in names if re.fullmatch(pattern, name)]
+    return fitting[0] if len(fitting) == 1 else listed
 
 
 def _split_by_folder(path: Path) -> str | None:

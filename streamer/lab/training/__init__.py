@@ -1,1 +1,1 @@
-"""Rebuilds the shipped weights. Only `fit_*` and `nets` need PyTorch."""
+"""Rebuilds the shipped weights: from `sources` come `examples`, and from those the `fits`."""

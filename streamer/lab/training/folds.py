@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from streamer.lab.training.corpus import DATASETS, PLACES, Corpus
+from streamer.lab.training.sources.corpus import DATASETS, PLACES, Corpus
 
 FOLDS = 3
 WAYS = ("patients", "devices", "sets")

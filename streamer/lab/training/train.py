@@ -11,21 +11,21 @@ import torch
 from dsp.stages.network import Weights
 from streamer.cohort import workers
 from streamer.lab.papers import mendes, zhang
-from streamer.lab.training import (
+from streamer.lab.training.examples import (
     breath_examples,
     contact_examples,
     crackle_examples,
-    fit_judge,
     judge_examples,
 )
-from streamer.lab.training.corpus import Corpus
-from streamer.lab.training.fit_belief import Fitted, fit_belief
-from streamer.lab.training.fit_breaths import fit_breaths
-from streamer.lab.training.fit_contact import fit_contact
-from streamer.lab.training.fit_verifier import fit_verifier
+from streamer.lab.training.fits import fit_judge
+from streamer.lab.training.fits.fit_belief import Fitted, fit_belief
+from streamer.lab.training.fits.fit_breaths import fit_breaths
+from streamer.lab.training.fits.fit_contact import fit_contact
+from streamer.lab.training.fits.fit_verifier import fit_verifier
+from streamer.lab.training.fits.judge_nets import Teacher, pretrained_weights
 from streamer.lab.training.folds import assign_folds, held_out
-from streamer.lab.training.judge_nets import Teacher, pretrained_weights
 from streamer.lab.training.recipes import ROUNDS
+from streamer.lab.training.sources.corpus import Corpus
 from streamer.lab.training.stamps import stamped
 from streamer.lab.workshop import Workshop
 from streamer.store.documents import replacing

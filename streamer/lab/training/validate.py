@@ -12,10 +12,10 @@ from streamer.lab.scoring import figures, steadiness, walks
 from streamer.lab.scoring.calibrating import calibration_trials
 from streamer.lab.scoring.hearings import repeated_hearings
 from streamer.lab.scoring.run import STEADINESS, Scored, calibration_table, score, tabulate
-from streamer.lab.training import judge_examples
-from streamer.lab.training.corpus import Corpus
-from streamer.lab.training.fit_belief import Fitted, fit_belief
+from streamer.lab.training.examples import judge_examples
+from streamer.lab.training.fits.fit_belief import Fitted, fit_belief
 from streamer.lab.training.folds import assign_folds, held_out
+from streamer.lab.training.sources.corpus import Corpus
 from streamer.lab.training.train import Training
 from streamer.lab.workshop import Workshop
 from streamer.store.result import summarise

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
+import msgspec
+
 from devices.errors import InputError
-from streamer.store.documents import check_format, checked, read_json
+from streamer.store.documents import local_time, read_document
 from streamer.store.result import Result
 from streamer.store.reviews.review import (
     Review,
@@ -63,31 +65,25 @@ def record_verdict(path: Path, detected: Result, listener: str, crackles: bool |
     review.with_verdict(crackles).save(file, corrections=False)
 
 
+class _OldVerdict(msgspec.Struct):
+    listener: str
+    crackles: bool
+    saved: str
+    channel: int | None
+    sound_sha256: str
+
+    def __post_init__(self) -> None:
+        self.saved = local_time(self.saved)
+
+
 def _of_earlier_releases(sound: Sound, warnings: list[str]) -> list[Opinion]:
     found = []
     for path in sorted(reviews_folder(sound.path).glob("[!.]*.verdict")):
         try:
-            opinion, digest = _read(path)
+            own = read_document(path, OLD_FORMAT, _OldVerdict)
         except InputError as error:
             warnings.append(f"{error} It is not used.")
             continue
-        if trusted(path, opinion.listener, opinion.channel, sound.matches(digest), warnings):
-            found.append(opinion)
+        if trusted(path, own.listener, own.channel, sound.matches(own.sound_sha256), warnings):
+            found.append(Opinion(own.listener, own.crackles, own.saved, own.channel))
     return found
-
-
-def _read(path: Path) -> tuple[Opinion, str]:
-    document = read_json(path)
-    check_format(path, document, OLD_FORMAT)
-    try:
-        opinion = Opinion(
-            checked("listener", document["listener"], str),
-            checked("crackles", document["crackles"], bool),
-            datetime.fromisoformat(document["saved"]).astimezone().isoformat(),
-            checked("channel", document["channel"], int | None),
-        )
-        return opinion, checked("sound_sha256", document["sound_sha256"], str)
-    except KeyError as error:
-        raise InputError(f"{path} is damaged: the field {error} is missing.") from error
-    except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"{path} is damaged: {error}.") from error

@@ -15,11 +15,13 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+import msgspec
+
 from devices.errors import InputError
 from devices.files.audio_file import AudioFile
 from dsp.digest import digest
 from dsp.events import Breath, Crackle, Wheeze
-from streamer.store.documents import check_format, checked, read_event, read_json, write_atomically
+from streamer.store.documents import checked, local_time, read_json, write_atomically
 from streamer.store.recording import AUDIO_NAME, is_recording, layout_in, open_sound
 from streamer.store.result import (
     RESULT_NAME,
@@ -168,35 +170,63 @@ def blank_review(sound: Path, detected: Result, reviewer: str, blind: bool = Fal
     return Review(reviewer, blind, sound_digest(sound), detected, wheezes={}, samples=samples)
 
 
+class _Judged(msgspec.Struct):
+    rejected: bool
+
+
+class _Verdict(msgspec.Struct):
+    crackles: bool | None
+    saved: str
+
+    def __post_init__(self) -> None:
+        self.saved = local_time(self.saved)
+
+
+class _Stored(msgspec.Struct):
+    reviewer: str
+    blind: bool
+    saved: str
+    sound_sha256: str
+    detected: dict[str, Any]
+    marks: dict[str, _Judged]
+    breaths: dict[str, BreathEdit]
+    wheezes: dict[str, _Judged] | None = None
+    samples_sha256: str = ""
+    verdict: _Verdict | None = None
+
+    def __post_init__(self) -> None:
+        self.saved = local_time(self.saved)
+
+
+class _StoredEvents(msgspec.Struct):
+    """An edited mark or wheeze has its event's fields beside `rejected`."""
+
+    marks: dict[str, Crackle]
+    wheezes: dict[str, Wheeze] = {}
+
+
 def read_review(path: Path) -> Review:
     document = read_json(path)
-    check_format(path, document, FORMAT)
+    stored = checked(path, document, FORMAT, _Stored)
+    events = checked(path, document, FORMAT, _StoredEvents)
+    review = Review(
+        stored.reviewer,
+        stored.blind,
+        stored.sound_sha256,
+        from_document(path, stored.detected),
+        {id: MarkEdit(own.rejected, events.marks[id]) for id, own in stored.marks.items()},
+        stored.breaths,
+        stored.saved,
+        samples=stored.samples_sha256,
+    )
+    if stored.wheezes is not None:
+        edits = stored.wheezes.items()
+        review.wheezes = {id: WheezeEdit(own.rejected, events.wheezes[id]) for id, own in edits}
+    if stored.verdict:
+        review.verdict, review.verdict_saved = stored.verdict.crackles, stored.verdict.saved
     try:
-        review = Review(
-            checked("reviewer", document["reviewer"], str),
-            checked("blind", document["blind"], bool),
-            checked("sound_sha256", document["sound_sha256"], str),
-            from_document(path, document["detected"]),
-            {
-                id: MarkEdit(checked("rejected", mark["rejected"], bool), read_event(Crackle, mark))
-                for id, mark in document["marks"].items()
-            },
-            {id: read_event(BreathEdit, breath) for id, breath in document["breaths"].items()},
-            datetime.fromisoformat(document["saved"]).astimezone().isoformat(),
-        )
-        if "wheezes" in document:
-            review.wheezes = {
-                id: WheezeEdit(checked("rejected", own["rejected"], bool), read_event(Wheeze, own))
-                for id, own in document["wheezes"].items()
-            }
-        review.samples = checked("samples_sha256", document.get("samples_sha256", ""), str)
-        if verdict := document.get("verdict"):
-            review.verdict = checked("crackles", verdict["crackles"], bool | None)
-            review.verdict_saved = datetime.fromisoformat(verdict["saved"]).astimezone().isoformat()
         review.check()
-    except KeyError as error:
-        raise InputError(f"{path} is damaged: the field {error} is missing.") from error
-    except (TypeError, ValueError, AttributeError, OverflowError) as error:
+    except ValueError as error:
         raise InputError(f"{path} is damaged: {error}.") from error
     return review
 

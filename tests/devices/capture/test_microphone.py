@@ -8,7 +8,7 @@ from devices.capture.microphone import Microphone
 from streamer import Crackle, InputError, Quality
 from streamer.exam.sources import opener
 from streamer.live.channel import Tap
-from streamer.live.meters import show_inputs
+from streamer.live.console.meters import show_inputs
 from streamer.live.session import Session
 from streamer.store.method import Method
 from streamer.words.faults import GATED

@@ -20,7 +20,7 @@ except ImportError:
 @pytest.fixture
 def nets():
     require(torch, "PyTorch")
-    from streamer.lab.training import nets
+    from streamer.lab.training.fits import nets
 
     torch.manual_seed(0)
     return nets
@@ -39,7 +39,7 @@ def test_the_causal_network_equals_pytorch(nets, tmp_path):
 
 
 def test_the_verifier_equals_pytorch(nets, tmp_path):
-    from streamer.lab.training import fit_verifier
+    from streamer.lab.training.fits import fit_verifier
 
     net, rows = fit_verifier.Verifier(), noise(91 * NUMBERS).reshape(91, -1)
     ours = Verifier(loaded(net, tmp_path)).push(rows)
@@ -48,7 +48,7 @@ def test_the_verifier_equals_pytorch(nets, tmp_path):
 
 @pytest.mark.parametrize("seconds", [0.21, 1.4, 5.03])
 def test_the_judge_equals_pytorch(nets, tmp_path, seconds):
-    from streamer.lab.training import fit_judge, judge_nets
+    from streamer.lab.training.fits import fit_judge, judge_nets
 
     student, seen = judge_nets.Student(), picture(thinned(chest(seconds)))
     pictures = torch.from_numpy(seen).permute(2, 0, 1)[None]

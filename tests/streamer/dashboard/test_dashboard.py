@@ -17,7 +17,7 @@ from streamer.dashboard.help import help_screen
 from streamer.dashboard.lettering import large
 from streamer.dashboard.view import View
 from streamer.lab.sounds import alterations
-from streamer.live.lines import JsonLines
+from streamer.live.console.lines import JsonLines
 from streamer.live.plan import Live
 from streamer.live.session import Session
 from streamer.store.method import Method

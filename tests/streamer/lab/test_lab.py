@@ -23,7 +23,9 @@ from streamer.lab.data.labels import Cycle
 from streamer.lab.papers.common import confusion_figures
 from streamer.lab.scoring import figures
 from streamer.lab.scoring.hearings import repeated_hearings
-from streamer.lab.training import breath_examples, corpus, crackle_examples, recipes, scenes, stamps
+from streamer.lab.training import recipes, stamps
+from streamer.lab.training.examples import breath_examples, crackle_examples
+from streamer.lab.training.sources import corpus, scenes
 from tests.support import agreement, noise, require, run, shared
 
 

@@ -6,19 +6,19 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import soundfile
+from streamer.commands.inputs import replayed
 
 from devices.capture.profiles import PROFILES
 from devices.files.player import Player
 from streamer import analyze, load
-from streamer.commands.inputs import replayed
 from streamer.dashboard import panels
 from streamer.dashboard.app import Dashboard
 from streamer.dashboard.view import View
-from streamer.live import tape
-from streamer.live.hearing import Hearing
 from streamer.live.plan import Live, Plan
+from streamer.live.playback import tape
+from streamer.live.playback.hearing import Hearing
+from streamer.live.playback.transport import Transport
 from streamer.live.session import Session
-from streamer.live.transport import Transport
 from streamer.store.method import Method
 from streamer.store.result import summary_fields
 from tests.support import chest, until

@@ -14,7 +14,7 @@ from streamer import InputError, load
 from streamer.calibration.examples import find_examples
 from streamer.chest.tours import TOURS
 from streamer.cli import app
-from streamer.commands.inputs import simulated_chest
+from streamer.live.inputs import simulated_chest
 from streamer.report.page import write_report
 from streamer.report.subjects import Choice
 from streamer.review.worklist import Worklist

@@ -18,9 +18,9 @@ from dsp.judge.picture import BANDS, picture
 from dsp.samples import Array
 from dsp.stages.network import Weights
 from streamer.lab.sounds.synthetic import Rng
-from streamer.lab.training.judge_examples import JudgeExample
-from streamer.lab.training.judge_nets import Student, Teacher
-from streamer.lab.training.nets import fit, masked_loss
+from streamer.lab.training.examples.judge_examples import JudgeExample
+from streamer.lab.training.fits.judge_nets import Student, Teacher
+from streamer.lab.training.fits.nets import fit, masked_loss
 from streamer.lab.training.recipes import STUDENT, TEACHER, JudgeRecipe
 
 _DOUBT = 0.04  # labels are noisy, so no target for crackles is nearer to 0 or 1 than this

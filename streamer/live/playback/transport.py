@@ -15,8 +15,8 @@ from devices.files.player import Player
 from devices.files.together import Together
 from dsp.events import Breath
 from dsp.samples import Samples
+from streamer.live.playback.tape import HeardBreath, Tape
 from streamer.live.session import Session
-from streamer.live.tape import HeardBreath, Tape
 
 _SEARCH_SECONDS = 30  # for the next breath
 _GRACE_SECONDS = 1.2  # so soon after a breath's start, "back" means the one before

@@ -11,9 +11,9 @@ from dsp.samples import RATE, STEP_FRAMES, STEP_TICKS, TICK, Array
 from streamer.lab.sounds import alterations, synthetic, voices
 from streamer.lab.sounds.moves import Moves, at_unit_level, cut_bump, thump
 from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform, scaled
-from streamer.lab.training import scenes
-from streamer.lab.training.breath_examples import frames_of
-from streamer.lab.training.corpus import Corpus, Lung
+from streamer.lab.training.examples.breath_examples import frames_of
+from streamer.lab.training.sources import scenes
+from streamer.lab.training.sources.corpus import Corpus, Lung
 
 WALK_STEPS = 400  # 28 s
 _STEP = STEP_TICKS * TICK

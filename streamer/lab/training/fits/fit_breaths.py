@@ -20,8 +20,8 @@ from dsp.breaths.network_outputs import (
 from dsp.samples import STEP_FRAMES, STEP_SECONDS, Array
 from dsp.stages.bands import BANDS
 from dsp.stages.network import Weights
-from streamer.lab.training.breath_examples import BreathExample
-from streamer.lab.training.nets import CausalNet, fit, masked_loss
+from streamer.lab.training.examples.breath_examples import BreathExample
+from streamer.lab.training.fits.nets import CausalNet, fit, masked_loss
 from streamer.lab.training.recipes import BREATHS
 
 _LONGEST_SECONDS = 11

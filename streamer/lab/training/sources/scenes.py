@@ -19,7 +19,7 @@ from streamer.lab.sounds.alterations import (
 )
 from streamer.lab.sounds.showers import shower
 from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform, scaled
-from streamer.lab.training.corpus import Corpus, Healthy, Lung, Phases
+from streamer.lab.training.sources.corpus import Corpus, Healthy, Lung, Phases
 
 LONGEST = 16 * RATE
 

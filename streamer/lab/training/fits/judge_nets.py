@@ -11,7 +11,7 @@ from torch.nn import functional
 from dsp.judge import network, picture
 from dsp.samples import Array, Samples
 from dsp.stages.network import Weights
-from streamer.lab.training.nets import matrix_of
+from streamer.lab.training.fits.nets import matrix_of
 
 PRETRAINED = "timm/resnet18.a1_in1k"
 _LAST_BANDS = picture.BANDS // network.COLUMN_HOPS

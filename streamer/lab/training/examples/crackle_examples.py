@@ -12,10 +12,10 @@ from dsp.intake.damage import CLIPPED
 from dsp.intake.intake import Intake
 from dsp.samples import RATE, TICK, Array, Samples, samples_in
 from streamer.lab.data.labels import Cycle
-from streamer.lab.training import scenes, variations
-from streamer.lab.training.corpus import DATASETS, Corpus
-from streamer.lab.training.scenes import Scene
-from streamer.lab.training.variations import Variety, varied
+from streamer.lab.training.sources import scenes, variations
+from streamer.lab.training.sources.corpus import DATASETS, Corpus
+from streamer.lab.training.sources.scenes import Scene
+from streamer.lab.training.sources.variations import Variety, varied
 
 BYTE = 1 / 16  # what the verifier sees is kept in steps of this, or it wouldn't fit in memory
 _LENGTH = 12 * RATE

@@ -8,9 +8,9 @@ from devices.playback.speaker import Speaker
 from devices.source import Tell
 from dsp.events import Breath, Event
 from dsp.samples import Samples
+from streamer.live.playback.tape import HeardBreath, Tape
+from streamer.live.playback.transport import Transport
 from streamer.live.session import Session
-from streamer.live.tape import HeardBreath, Tape
-from streamer.live.transport import Transport
 
 VOLUMES_DB = range(-36, 31, 3)
 SPEEDS = 0.25, 2  # at which a file can be heard

@@ -17,7 +17,7 @@ from devices.tables import read_records, read_rows
 from dsp.samples import RATE, Array, Samples
 from streamer.lab.data.datasets import Recording, find_recordings, read_sound, walk
 from streamer.lab.sounds.handling import cut_clicks
-from streamer.lab.training.paced import pacing
+from streamer.lab.training.sources.paced import pacing
 
 FILE_LIST = Path(__file__).with_name("files.csv")
 _MOST_SPEECH = 1000  # files

@@ -22,8 +22,8 @@ from dsp.samples import RATE, Array
 from dsp.stages.network import Weights, prepared, shipped
 from streamer.cohort import workers
 from streamer.lab.scoring.figures import plainly
-from streamer.lab.training.corpus import Corpus, Lung
 from streamer.lab.training.recipes import BELIEF_SHARES
+from streamer.lab.training.sources.corpus import Corpus, Lung
 
 _MOST = 200  # recordings of each kind
 _LONGEST = 30 * RATE

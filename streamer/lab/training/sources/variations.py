@@ -7,9 +7,9 @@ import numpy as np
 from dsp.samples import RATE
 from streamer.lab.sounds import alterations, handling, synthetic
 from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform
-from streamer.lab.training import scenes
-from streamer.lab.training.corpus import Corpus, Lung
-from streamer.lab.training.scenes import Scene
+from streamer.lab.training.sources import scenes
+from streamer.lab.training.sources.corpus import Corpus, Lung
+from streamer.lab.training.sources.scenes import Scene
 
 _MODEL_LENGTH = 12 * RATE  # of a recording whose colour is borrowed
 

@@ -17,9 +17,9 @@ from dsp.breaths.network_outputs import (
 )
 from dsp.intake.intake import Intake
 from dsp.samples import FRAME_SECONDS, RATE, STEP_TICKS, Array
-from streamer.lab.training import scenes
-from streamer.lab.training.corpus import DATASETS, Corpus
-from streamer.lab.training.scenes import Scene
+from streamer.lab.training.sources import scenes
+from streamer.lab.training.sources.corpus import DATASETS, Corpus
+from streamer.lab.training.sources.scenes import Scene
 
 UNKNOWN = np.nan
 _SCENES = {"icbhi": 300, "hf_lung": 50, "sprsound": 380, "poor": 60}  # in a round

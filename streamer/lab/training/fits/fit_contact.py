@@ -9,8 +9,8 @@ from dsp.breaths.frames import FEATURES
 from dsp.samples import STEP_FRAMES, Array
 from dsp.stages.bands import BANDS
 from dsp.stages.network import Weights
-from streamer.lab.training.contact_examples import WALK_STEPS, ContactExample
-from streamer.lab.training.nets import CausalNet, fit, masked_loss
+from streamer.lab.training.examples.contact_examples import WALK_STEPS, ContactExample
+from streamer.lab.training.fits.nets import CausalNet, fit, masked_loss
 from streamer.lab.training.recipes import CONTACT
 
 

@@ -15,8 +15,8 @@ from torch.nn import functional
 from dsp.crackles.evidence import NUMBERS
 from dsp.samples import Array
 from dsp.stages.network import CHANNELS, Weights
-from streamer.lab.training.crackle_examples import BYTE, CrackleExample, Kind
-from streamer.lab.training.nets import fit, matrix_of
+from streamer.lab.training.examples.crackle_examples import BYTE, CrackleExample, Kind
+from streamer.lab.training.fits.nets import fit, matrix_of
 from streamer.lab.training.recipes import VERIFIER, VerifierRecipe
 
 

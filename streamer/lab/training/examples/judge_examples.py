@@ -14,10 +14,10 @@ from dsp.samples import RATE, Array
 from streamer.lab.data.labels import Span
 from streamer.lab.sounds import alterations, synthetic, voices
 from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform, scaled
-from streamer.lab.training import scenes, variations
-from streamer.lab.training.corpus import FURTHER, Corpus
-from streamer.lab.training.scenes import Scene
-from streamer.lab.training.variations import Variety, varied
+from streamer.lab.training.sources import scenes, variations
+from streamer.lab.training.sources.corpus import FURTHER, Corpus
+from streamer.lab.training.sources.scenes import Scene
+from streamer.lab.training.sources.variations import Variety, varied
 
 UNKNOWN = np.nan
 COLUMNS = (16, 26, 40)  # the lengths of a window: 1.4, 2.3 and 3.5 s

@@ -5,20 +5,18 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-import typer
-
-from devices.errors import InputError
+from devices.channels import Channels, are_many
+from devices.errors import InputError, UsageError
 from devices.files.player import Player
 from devices.files.together import Together, Track, in_numeric_order
 from devices.limits import MOST_AT_ONCE
-from devices.plain.layout import AS_IT_SAYS, Layout
+from devices.plain.layout import Layout
 from devices.simulator.chest import Chest
 from devices.simulator.patient import Lungs
-from streamer.chest.reader import contradict, zone_of
+from devices.source import Tell
+from streamer.chest.reader import zone_of
 from streamer.chest.sites import spoken
-from streamer.chest.tracks import sites_of, track_site
-from streamer.cohort.plan import Channels, are_many
-from streamer.commands.options import say
+from streamer.chest.tracks import check_sites, sites_of, track_site
 from streamer.live.channel import Tap
 from streamer.store import dates
 from streamer.store.exam import is_exam, open_exam
@@ -48,11 +46,13 @@ def are_several(channels: Channels, sites: Sequence[str]) -> bool:
 
 def one_tap(channels: Channels, sites: Sequence[str]) -> Tap:
     numbers = channels if isinstance(channels, tuple) else ()
-    _check_sites(sites, 1)
+    _check_count(sites, 1)
     return Tap(next(iter(numbers), None), next(iter(sites), None))
 
 
-def several_taps(channels: Channels, sites: Sequence[str], source: str, count: int) -> list[Tap]:
+def several_taps(
+    channels: Channels, sites: Sequence[str], source: str, count: int, say: Tell
+) -> list[Tap]:
     """Of a source with `count` channels."""
     numbers = channels if isinstance(channels, tuple) else range(1, count + 1)
     if max(numbers) > count:
@@ -63,24 +63,22 @@ def several_taps(channels: Channels, sites: Sequence[str], source: str, count: i
             "Choose some, as in --channel 1,2,3."
         )
     if isinstance(channels, tuple):
-        _check_sites(sites, len(numbers))
+        _check_count(sites, len(numbers))
     elif len(sites) > count:
         raise InputError(f"That is {len(sites)} sites, but {source} has {count} channel(s).")
     if sites and len(sites) < len(numbers):
         say(f"No site was given for channel {', '.join(map(str, numbers[len(sites) :]))}.")
     named = dict(zip(numbers, sites, strict=False))
     if clash := [n for n in numbers if n not in named and f"channel-{n}" in sites]:
-        raise typer.BadParameter(
-            f"channel-{clash[0]} is another channel's name.", param_hint="--sites"
-        )
+        raise UsageError("--sites", f"channel-{clash[0]} is another channel's name.")
     return [Tap(number, named.get(number)) for number in numbers]
 
 
 def replayed(
-    paths: list[Path], channels: Channels, sites: Sequence[str], layout: Layout = AS_IT_SAYS
+    paths: list[Path], channels: Channels, sites: Sequence[str], layout: Layout, say: Tell
 ) -> Replayed:
     if len(paths) == 1 and is_exam(paths[0]):
-        return _saved_together(paths[0], channels, sites)
+        return _saved_together(paths[0], channels, sites, say)
     if len(paths) == 1 and not are_several(channels, sites):
         return _alone(paths[0], one_tap(channels, sites), layout)
     if len(paths) > 4 * MOST_AT_ONCE:
@@ -97,10 +95,10 @@ def replayed(
     ]
     name = files[0].name if len(files) == 1 else counted(len(files), "file")
     source = name if len(files) == 1 else f"The set of {name}"
-    taps = several_taps(channels, sites, source, len(tracks))
+    taps = several_taps(channels, sites, source, len(tracks), say)
     own = sites_of(tracks)
     tapped = [(tap.channel or 1) - 1 for tap in taps]
-    _check_names([(tap.site, tracks[n], own[n]) for tap, n in zip(taps, tapped, strict=True)])
+    check_sites([(tap.site, tracks[n], own[n]) for tap, n in zip(taps, tapped, strict=True)])
     unique = {n: site for n, site in enumerate(own, 1) if own.count(site) == 1}
     together = _pick(dict(enumerate(tracks, 1)), taps, {} if sites else unique, name)
     if note := together.sound.even_out():
@@ -118,7 +116,7 @@ def _alone(path: Path, tap: Tap, layout: Layout) -> Replayed:
             f"{file.path} has {file.channels} channels. Say with --channel which is {spoken(tap.site)}."
         )
     track = Track(file, file.channel)
-    _check_names([(tap.site, track, sites_of([track])[0])])
+    check_sites([(tap.site, track, sites_of([track])[0])])
     site = tap.site or track_site(file, file.channel)
     began = began_at(file.source) if isinstance(file, SavedRecording) else None
     return Replayed(
@@ -145,7 +143,7 @@ def simulated_chest(sites: Sequence[str], seed: int, rate: int = 44100) -> Chest
     )
 
 
-def _saved_together(folder: Path, channels: Channels, sites: Sequence[str]) -> Replayed:
+def _saved_together(folder: Path, channels: Channels, sites: Sequence[str], say: Tell) -> Replayed:
     """Its sites may differ a little in length, if the run was killed."""
     exam = open_exam(folder)
     if not exam.together:
@@ -165,7 +163,7 @@ def _saved_together(folder: Path, channels: Channels, sites: Sequence[str]) -> R
     numbers = channels if isinstance(channels, tuple) else tuple(tracks)
     if absent := set(numbers) - set(tracks):
         raise InputError(f"{folder} has no channel {min(absent)}.")
-    taps = several_taps(numbers, sites, name, max(tracks))
+    taps = several_taps(numbers, sites, name, max(tracks), say)
     together = _pick(tracks, taps, {} if sites else saved, name)
     return together._replace(heard=exam.dated, patient=exam.name)
 
@@ -179,22 +177,9 @@ def _pick(
     return Replayed(Together([tracks[number] for number in numbers]), own, name)
 
 
-def _check_names(claims: list[tuple[str | None, Track, str | None]]) -> None:
-    """Each track with the site that it is given and its own. Another order would put left for right."""
-    given = {zone_of(site) for site, _, _ in claims if site}
-    for site, track, own in claims:
-        if not (site and own) or zone_of(site) == zone_of(own):
-            continue
-        if contradict(site, own) or zone_of(own) in given:
-            raise InputError(
-                f"{track} would be taken for {spoken(site)}, against its own name, {spoken(own)}. Give "
-                "the sites in the order of the tracks, or leave out --sites and --tour to go by their names."
-            )
-
-
-def _check_sites(sites: Sequence[str], count: int) -> None:
+def _check_count(sites: Sequence[str], count: int) -> None:
     if len(sites) > count:
-        raise typer.BadParameter(
+        raise UsageError(
+            "--sites",
             f"That is {len(sites)} sites, but --channel gives {counted(count, 'channel')}.",
-            param_hint="--sites",
         )

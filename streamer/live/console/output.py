@@ -4,8 +4,8 @@ import sys
 import threading
 from collections import deque
 
+from streamer.live.console.printer import Printer
 from streamer.live.ending import reader_is_gone
-from streamer.live.printer import Printer
 from streamer.words.text import printable
 
 

@@ -1,0 +1,1 @@
+"""For each network, its inputs and targets, made from scenes."""

@@ -1,0 +1,1 @@
+"""For each weight file, the fit that makes it from examples."""

@@ -1,0 +1,1 @@
+"""The training recordings, and the altered and mixed scenes that are made from them."""

@@ -1,0 +1,1 @@
+"""Hearing a live run's sound, and moving about in a replay."""
