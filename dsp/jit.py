@@ -6,7 +6,6 @@ import os
 import pickletools
 import shutil
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -53,14 +52,12 @@ def _tidy(folder: Path) -> None:
     for path in folder.glob("*/*.nb[ic]"):
         try:
             with path.open("rb") as file:
-                while True:  # an index holds two pickles
+                for _ in range(2 if path.suffix == ".nbi" else 1):  # an index holds two pickles
                     list(pickletools.genops(file))
-                    if not file.peek(1):
-                        break
         except (OSError, ValueError, MemoryError, OverflowError):
             path.unlink(missing_ok=True)
     for other in folder.parent.glob("kernels-*"):
-        if time.time() - other.stat().st_mtime > _UNUSED_SECONDS:
+        if folder.stat().st_mtime - other.stat().st_mtime > _UNUSED_SECONDS:
             shutil.rmtree(other, ignore_errors=True)
 
 

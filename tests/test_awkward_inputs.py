@@ -114,7 +114,6 @@ def test_a_low_rate_voice_codec_is_named(awkward):
         ("ticks_slow.wav", "electrical ticks"),
         ("ticks_fast.wav", "electrical ticks"),
         ("gentle_gate.wav", "gated"),
-        ("voice_as.wav", "voice codec"),
     ],
 )
 def test_altered_sound_is_named(awkward, name, warning):

@@ -24,7 +24,7 @@ from streamer.lab.training.examples.judge_examples import VARIETY
 from streamer.lab.training.sources.corpus import FILE_LIST
 from streamer.lab.training.sources.variations import Variety
 
-_FITS = Path(__file__).parent / "fits"
+FITS = Path(__file__).parent / "fits"
 _EVIDENCE = RULE.in_inspiration, RULE.least_inspiratory, RULE.with_airflow, RULE.breaths
 _RECIPES = {
     "verifier": (recipes.VERIFIER, recipes.ROUNDS["crackles"], Variety()),
@@ -36,7 +36,7 @@ _RECIPES = {
 
 
 def stamped(name: str, weights: Weights, effort: float = 1) -> Weights:
-    code = _code(_FITS / f"fit_{name}.py") if name in _RECIPES else ""
+    code = _code(FITS / f"fit_{name}.py") if name in _RECIPES else ""
     recipe = digest(
         repr((float(effort), _RECIPES.get(name))), code, *FILE_LIST.read_text("utf-8").split()
     )

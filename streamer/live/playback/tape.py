@@ -14,7 +14,7 @@ from streamer.live.session import Session
 from streamer.store.result import crackles_of
 
 _LEAST_SECONDS = 24  # the longest breath, and the one after it
-_FILE_VALUES = 1 << 23  # three minutes of one channel at 44.1 kHz
+KEPT_OF_A_FILE = 1 << 23  # three minutes of one channel at 44.1 kHz
 
 
 class HeardBreath(NamedTuple):
@@ -32,7 +32,7 @@ class Tape:
         self._session, self._from_start = session, from_start
         self._kept = _LEAST_SECONDS * session.source.rate
         if from_start:
-            self._kept = max(self._kept, _FILE_VALUES // len(session.channels))
+            self._kept = max(self._kept, KEPT_OF_A_FILE // len(session.channels))
         self._pieces: deque[Samples] = deque()
         self._first = self._end = 0  # frames
         self._coming: Iterator[Samples] | None = None

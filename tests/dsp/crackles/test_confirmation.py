@@ -7,7 +7,6 @@ import pytest
 
 from dsp.breaths import contact
 from dsp.breaths.onsets import Rhythm
-from dsp.breaths.tracker import Limits
 from dsp.crackles.confirmation import Confirmation, Rule, Scale
 from dsp.crackles.detector import Detection
 from dsp.crackles.marks import Mark
@@ -146,8 +145,6 @@ def test_new_weights_or_a_new_rule_need_a_new_detector_version():
         for at_once, own, place in judged(rng.normal(0, 2, 30), [own.tolist() for own in clicks])
     ]
     wheezes = judge.SURE, judge.GOES_ON
-    rule = repr(
-        (Rule(), Rhythm(), Limits(), contact.Limits(), wheezes, LIMITS[DETECTOR_VERSION], made)
-    )
+    rule = repr((Rule(), Rhythm(), contact.Limits(), wheezes, LIMITS[DETECTOR_VERSION], made))
     whole = digest(*(WEIGHTS_FOLDER / f"{name}.npz" for name in names), rule)
     assert (DETECTOR_VERSION, whole[:12]) == (4, "eab8c389d7bb")

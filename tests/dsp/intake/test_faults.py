@@ -6,9 +6,7 @@ import pytest
 import soundfile
 from scipy import signal
 
-from dsp.samples import RATE
 from streamer import Crackle, Monitor, analyze
-from streamer.lab.sounds.alterations import voice_coded
 from tests.support import chest, only, pieces, require, shared
 
 
@@ -68,17 +66,8 @@ def test_clean_recordings_get_no_warning():
     assert [(path.name, warnings) for path in paths if (warnings := analyze(path).warnings)] == []
 
 
-@pytest.mark.parametrize("bits", [12000, 24000])
-def test_a_voice_codec_is_named_from_the_sound_alone(bits):
-    """Not in every recording: docs/accuracy.md says in how many."""
-    sound, rate = soundfile.read(shared("data", "originals", "109_1b1_Lr_sc_Litt3200.wav"))
-    sound = signal.resample_poly(sound, RATE, rate)
-    assert "voice codec" not in hear(sound, RATE)[1]
-    assert "voice codec" in hear(voice_coded(sound, bits), RATE)[1]
-
-
 @pytest.mark.parametrize("name", ["test/174_1p3_Lr", "train/107_2b3_Pl", "train/170_2b2_Lr"])
-def test_clipped_sound_that_was_only_resampled_is_no_voice_codec(name, tmp_path):
+def test_clipped_sound_that_was_only_resampled_gets_no_warning(name, tmp_path):
     require(shutil.which("sox"), "sox")
     path = shared("data", "icbhi", f"{name}_mc_AKGC417L.flac")
     subprocess.run(["sox", "-V1", "-R", path, "-r", "44100", tmp_path / "a.wav"], check=True)

@@ -78,8 +78,8 @@ def test_a_saved_run_keeps_its_calibration(wav, tmp_path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"shift": "-1"}, "is damaged: its shift"),
-        ({"shift": float("nan")}, "is damaged: its shift"),
+        ({"shift": "-1"}, "is damaged: Expected `float`, got `str` - at .*shift"),
+        ({"shift": float("nan")}, "is damaged: .*shift"),
         ({"format": "cracklescope/1"}, "not in the format"),
         ({"format": "cracklescope-calibration/2"}, "Upgrade"),
     ],

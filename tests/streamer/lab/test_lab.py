@@ -2,7 +2,6 @@ import csv
 import json
 import os
 import shutil
-from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -23,8 +22,8 @@ from streamer.lab.data.labels import Cycle
 from streamer.lab.papers.common import confusion_figures
 from streamer.lab.scoring import figures
 from streamer.lab.scoring.hearings import repeated_hearings
-from streamer.lab.training import recipes, stamps
-from streamer.lab.training.examples import breath_examples, crackle_examples
+from streamer.lab.training import stamps
+from streamer.lab.training.examples import crackle_examples
 from streamer.lab.training.sources import corpus, scenes
 from tests.support import agreement, noise, require, run, shared
 
@@ -193,24 +192,31 @@ def test_no_shipped_weight_is_stale(path):
     assert stamps.staleness(path.stem, network.read_weights(path)) == "", "run `lab train` again"
 
 
-def test_a_change_of_recipe_of_a_stage_or_of_the_simulator_is_stale(monkeypatch):
-    weights, given = stamps.stamped("breaths", {}), stamps._GIVEN["breaths"]
+def test_a_change_of_recipe_of_files_or_of_a_stage_is_stale(monkeypatch, tmp_path):
+    weights = stamps.stamped("breaths", {})
     assert "recipe" in stamps.staleness("breaths", stamps.stamped("breaths", {}, effort=0.5))
     with monkeypatch.context() as patch:
-        slower = replace(recipes.BREATHS, rate=1e-3), recipes.ROUNDS["breaths"]
-        patch.setitem(stamps._GIVEN, "breaths", given._replace(recipe=slower))
-        assert "recipe" in stamps.staleness("breaths", weights)
-    monkeypatch.setattr(stamps, "_examples", stamps._examples.__wrapped__)
-    with monkeypatch.context() as patch:
-        patch.setattr(breath_examples, "Intake", lambda rate: Intake(rate // 2))
-        assert "examples" in stamps.staleness("breaths", weights)
-    monkeypatch.setattr(Patient, "read", lambda _, count: noise(count))
-    assert "examples" in stamps.staleness("breaths", weights)
+        patch.setattr(stamps, "Intake", lambda rate: Intake(rate // 2))
+        assert "features" in stamps.staleness("breaths", weights)
+    (tmp_path / "files.csv").write_text("set,name\n")
+    monkeypatch.setattr(stamps, "FILE_LIST", tmp_path / "files.csv")
+    assert "files" in stamps.staleness("breaths", weights)
+
+
+def test_a_change_of_loss_is_stale_and_a_new_comment_is_not(monkeypatch, tmp_path):
+    weights, code = stamps.stamped("judge", {}), (stamps.FITS / "fit_judge.py").read_text("utf-8")
+    monkeypatch.setattr(stamps, "FITS", tmp_path)
+    (tmp_path / "fit_judge.py").write_text(f'"""Other words."""\nimport os  # too\n{code}', "utf-8")
+    assert stamps.staleness("judge", weights) == ""
+    (tmp_path / "fit_judge.py").write_text(
+        code.replace("+ 0.5 * masked", "- 0.5 * masked"), "utf-8"
+    )
+    assert "its fit" in stamps.staleness("judge", weights)
 
 
 def test_spliced_and_mixed_scenes_carry_every_patient_in_them():
     days = {name.partition("_")[0] for name in corpus.listed()["hf_lung"]}
-    assert {corpus._day_of(name) for name in corpus.listed()["phases"]} <= days
+    assert {corpus.day_of(name) for name in corpus.listed()["phases"]} <= days
     phases = corpus.Phases("20180814", ([noise(9000)], [noise(9000, 1)]))
     assert scenes.spliced_scene(np.random.default_rng(0), phases).patients == {"20180814"}
     lungs = [

@@ -112,7 +112,7 @@ def test_a_step_goes_to_a_breaths_count_when_paused_and_to_its_start_when_playin
 
 
 def test_a_loop_plays_one_breath_over_and_over_and_follows_the_site(deck, monkeypatch):
-    monkeypatch.setattr(tape, "_FILE_VALUES", 0)  # so that going back reads the file again
+    monkeypatch.setattr(tape, "KEPT_OF_A_FILE", 0)  # so that going back reads the file again
     one = deck(speed=40)
     breath = analyze(one.path, channel=1).breaths[1]
     first, last = round(breath.start * RATE), round(breath.end * RATE)

@@ -119,7 +119,7 @@ def load_corpus(data: Path, file_list: Path = FILE_LIST) -> Corpus:
         [lung for dataset in DATASETS for lung in lungs(dataset)],
         [read_sound(by_ending[name]) for name in names["heart"]],
         [read_sound(by_ending[name]) for name in names["noise"]],
-        [Phases(_day_of(name), phases[name]) for name in names["phases"]],
+        [Phases(day_of(name), phases[name]) for name in names["phases"]],
         healthy=[_healthy(place, by_name[name]) for place in PLACES for name in names[place]],
         further=lungs(FURTHER),
     )
@@ -149,7 +149,7 @@ def read_speech(folder: Path) -> list[Samples]:
     return [read_sound(path) for path in paths[:: -(-len(paths) // _MOST_SPEECH)]]
 
 
-def _day_of(name: str) -> str:
+def day_of(name: str) -> str:
     """In HF_Lung_V1 a recording day stands for a patient: `steth_20180814_…` or `trunc_2019-05-07-…`."""
     return re.sub(r"\D", "", name)[:8]
 

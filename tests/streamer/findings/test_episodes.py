@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+
+from streamer import Breath
+from streamer.findings.trend import Trend
+
+CRACKLING, CLEAR, BORDERLINE, UNHEARD = (0.8, 6), (0.2, 0), (0.56, 2), (None, 0)
+
+
+def trend_of(*stretches):
+    """Each stretch is its minutes, and the chance and count of its breaths, which last 4 s."""
+    kinds = [kind for minutes, kind in stretches for _ in range(round(15 * minutes))]
+    trend = Trend(
+        Breath(4 * n, 4 * n + 4, None, count, chance is not None, crackling=chance)
+        for n, (chance, count) in enumerate(kinds)
+    )
+    trend.finish()
+    return trend
+
+
+def minutes_of(trend):
+    return [(own.episode.start / 60, own.episode.end / 60) for own in trend.episodes]
+
+
+@pytest.mark.parametrize(
+    ("stretches", "expected"),
+    [
+        ([(20, CLEAR), (15, CRACKLING), (25, CLEAR)], [(20, 35)]),
+        ([(5, CLEAR), (0.6, CRACKLING), (5, CLEAR)], []),
+        ([(3, CRACKLING), (0.6, CLEAR), (3, CRACKLING)], [(0, 6.6)]),
+        ([(3, CRACKLING), (2, CLEAR), (3, CRACKLING)], [(0, 3), (5, 8)]),
+        ([(3, CRACKLING), (10, UNHEARD), (3, CRACKLING)], [(0, 16)]),
+        ([(0.6, CRACKLING), (10, UNHEARD), (0.6, CRACKLING)], []),
+        ([(3, CRACKLING), (5, BORDERLINE), (2, CLEAR), (9, BORDERLINE)], [(0, 8)]),
+    ],
+)
+def test_episodes_are_where_crackling_lasted(stretches, expected):
+    assert minutes_of(trend_of(*stretches)) == pytest.approx(expected)
+
+
+def test_breaths_that_scatter_around_the_limit_do_not_flicker():
+    chances = np.random.default_rng(0).normal(0.555, 0.06, 900)
+    assert len(trend_of(*((1 / 15, (own, 2)) for own in chances)).episodes) <= 3
+
+
+def test_a_minute_that_was_not_heard_has_no_count():
+    minutes = trend_of((1, CLEAR), (1, UNHEARD), (1, CRACKLING)).minutes(4 * 60)
+    assert [own.median_crackles for own in minutes] == [0, None, 6, None]
+    assert [own.verdict for own in minutes] == ["unlikely", None, "likely", None]
