@@ -38,6 +38,7 @@ def plain(folder):
         ("RECORD.RAW", {"rate": 8000}),
         ("joined_mid_sample.raw", {"rate": 8000}),
         ("printed.txt", {"rate": 8000}),
+        ("unsigned.raw", {"rate": 8000}),
         ("says_44100.wav", {"rate": 8000}),
         ("says_2000.wav", {"rate": 8000}),
         ("unsigned.raw", {"rate": 8000, "encoding": "u16le"}),
@@ -58,7 +59,6 @@ def test_it_gives_the_plain_files_result(folder, plain, name, options):
         ("no_header.wav", {}, "--rate"),
         ("RECORD.RAW", {}, "--rate"),
         ("printed.txt", {}, "--rate"),
-        ("unsigned.raw", {"rate": 8000}, "--encoding u16le"),
         ("unsigned_called_signed.wav", {}, "--encoding u16le"),
         ("pointer.wav", {}, "git lfs pull"),
     ],
@@ -79,7 +79,7 @@ def test_a_lost_byte_is_a_short_gap_and_is_named(folder, plain):
 def test_doubled_samples_are_not_blamed_on_the_header(folder):
     result = analyze(folder / "each_sample_twice.wav")
     assert result.summary["verdict"] == "likely"
-    assert not [warning for warning in result.warnings if "half speed" in warning]
+    assert ["has every sample twice" in warning for warning in result.warnings] == [True]
 
 
 def test_our_own_edf_reads_back(folder, plain, tmp_path):

@@ -142,7 +142,8 @@ class Ffmpeg:
     def _lateness(self, first_time: float) -> int:
         """By how many frames this track begins after the file does. A coder's own delay is less."""
         late = first_time - (self._container.start_time or 0) / 1e6
-        return round(late * self.rate) if late > 1 / 12 and not self._bare else 0
+        among_others = len(self._container.streams) > 1
+        return round(late * self.rate) if late > 1 / 12 and among_others else 0
 
     def _gap(self, frames: int) -> Iterator[tuple[Samples, int]]:
         frames = min(frames, _LONGEST_GAP_SECONDS * self.rate)

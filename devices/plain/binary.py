@@ -43,7 +43,8 @@ def _roughness(frames: Samples) -> float:
         values = frames.astype(np.float64)
         spread = np.abs(values - np.median(values, axis=0)).mean()
         rough = float(np.abs(np.diff(values, axis=0)).mean() / spread)
-    return rough if np.isfinite(rough) and len(frames) > _WINDOW else 2
+        wrapped = is_unsigned(frames)  # its few leaps would be small beside its spread
+    return rough if np.isfinite(rough) and len(frames) > _WINDOW and not wrapped else 2
 
 
 def best_fit(opening: bytes | bytearray, channels: int) -> tuple[float, str, int]:

@@ -21,10 +21,10 @@ def walk(seed: int, rate: int, spots: Sequence[Lungs] = SPOTS) -> Iterator[Sampl
         chest = Patient(spots[n % len(spots)], seed * 1000 + n, rate).read(SPOT_SECONDS * rate)
         from_an_end = np.minimum(np.arange(len(chest)), np.arange(len(chest))[::-1]) / rate
         yield (chest * np.minimum(from_an_end / 0.02, 1)).astype(np.float32)
-        yield _lift(rng, rate)
+        yield lift(rng, rate)
 
 
-def _lift(rng: np.random.Generator, rate: int) -> Samples:
+def lift(rng: np.random.Generator, rate: int) -> Samples:
     """A quiet room, between the thump of leaving and the thump of landing."""
     sound = band_noise(rng, rate, LIFT_SECONDS * rate, 40, 1500, 1) * 2e-4
     for at, height in ((0, 0.2), (len(sound) - rate // 5, 0.4)):

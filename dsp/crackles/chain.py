@@ -17,10 +17,12 @@ INPUT, LOW, BAND, SMOOTH, WHITE, EXCESS, DIMENSION, INVERSE, CONTRAST = range(9)
 
 _LOW_PASS, _HIGH_PASS = map(padded, short_bandpass())
 _SMOOTHING = padded(short_smoothing())
-_STEPS = samples_in(3)  # of the FD's window: half of Pinho's, to part crackles that are 8 ms apart
-FRACTAL_DELAY = _STEPS // 2
-_LEVEL_TICKS = samples_in(250) // TICK
-_TREND = samples_in(120)
+FD_STEPS = samples_in(
+    3
+)  # of the FD's window: half of Pinho's, to part crackles that are 8 ms apart
+FRACTAL_DELAY = FD_STEPS // 2
+LEVEL_TICKS = samples_in(250) // TICK
+TREND_SAMPLES = samples_in(120)
 
 
 class Chain:
@@ -30,7 +32,7 @@ class Chain:
         self.signals = Signals(CONTRAST + 1, keep)
         self._reflections = np.zeros(SECTIONS, np.float32)
         self._tails = np.zeros((SECTIONS, LAG), np.float32)
-        self._fractal, self._trend = fractal_state(_LEVEL_TICKS), np.zeros(1)
+        self._fractal, self._trend = fractal_state(LEVEL_TICKS), np.zeros(1)
 
     def push(self, block: Samples) -> int:
         """Takes whole ticks. Returns the column of `signals` at which they begin."""
@@ -58,5 +60,7 @@ def _run(
     convolve(rows[LOW][:end], _HIGH_PASS, SPACING, rows[BAND][start:end])
     convolve(rows[BAND][:end], _SMOOTHING, 1, rows[SMOOTH][start:end])
     whiten(rows[SMOOTH][start:end], done, reflections, tails, white[TICK:])
-    sevcik(white, done, fractal, rows[EXCESS][start - _STEPS : end], dimension)
-    quiet_contrast(dimension, rows[INVERSE][start - _TREND : end], trend, rows[CONTRAST][start:end])
+    sevcik(white, done, fractal, rows[EXCESS][start - FD_STEPS : end], dimension)
+    quiet_contrast(
+        dimension, rows[INVERSE][start - TREND_SAMPLES : end], trend, rows[CONTRAST][start:end]
+    )

@@ -2,15 +2,20 @@
 
 import bisect
 import contextlib
+import socket
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from devices.capture.links import Socket
+from devices.capture.stream import Stream
 from devices.files.player import Player
+from devices.plain.layout import Layout
 from devices.simulator.chest import Chest
 from devices.simulator.patient import PATIENTS, Patient
 from dsp.events import Click, Crackle, Event
@@ -29,6 +34,7 @@ PARTS = ("algorithm", "capture", "queue", "compute", "drawing")
 AT_ONCE_MS = 60
 _DEVICE_BUFFER_SECONDS = 0.1  # the player loses sound that it is later than this for
 _MATCH_SECONDS = 0.004
+_LEAD_SECONDS = 2  # of a clear chest, while the dashboard opens
 
 
 class _Mark(NamedTuple):
@@ -39,7 +45,7 @@ class _Mark(NamedTuple):
 
 
 class _UnseenDashboard(Dashboard):
-    """Composes and encodes every frame as for a terminal, and writes it to the null device."""
+    """Composes every frame as for a terminal, and notes when each mark is painted."""
 
     def __init__(self, session: Session) -> None:
         super().__init__(Live(session, Plan(several=len(session.channels) > 1)))
@@ -112,6 +118,34 @@ def simulated(method: Method, rate: int, block: int, seconds: float) -> dict[str
     )
     session = Session(player, method, lambda _: None, seconds=seconds)
     return {"block": block} | _measure(session, [patient], lambda: player.started_at)
+
+
+def through_a_stream(method: Method, seconds: float) -> dict[str, Any]:
+    """The same showers in blocks of 512, straight into the ring buffer and through a local socket."""
+    rate, block = 44100, 512
+    patient = Patient(PATIENTS["fibrosis"], seed=1, rate=rate)
+    sound = patient.read(round((seconds + _LEAD_SECONDS + 1) * rate)).copy()
+    sound[: _LEAD_SECONDS * rate] = Patient(PATIENTS["healthy"], 1, rate).read(_LEAD_SECONDS * rate)
+    began: list[float] = []
+
+    def send() -> None:
+        with contextlib.suppress(OSError), server.accept()[0] as peer:
+            peer.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
+            began.append(time.monotonic())
+            for at in range(0, len(sound), block):
+                time.sleep(max(began[0] + (at + block) / rate - time.monotonic(), 0))
+                peer.sendall(sound[at : at + block].astype("<f4").tobytes())
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        threading.Thread(target=send, daemon=True).start()
+        link = Socket(f"socket://127.0.0.1:{server.getsockname()[1]}")
+        stream = Stream(link, Layout(rate, "f32le"), lambda _: None, paced=False)
+        session = Session(stream, method, lambda _: None, seconds=seconds + _LEAD_SECONDS)
+        streamed = _measure(session, [patient], lambda: began[0])
+    runs = {"direct": simulated(method, rate, block, seconds), "socket": streamed}
+    return {
+        name: {key: run.get(key) for key in ("crackles", "event_ms")} for name, run in runs.items()
+    }
 
 
 def many_channels(method: Method, channels: int, seconds: float) -> dict[str, Any]:

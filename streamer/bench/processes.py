@@ -60,7 +60,8 @@ def _dashboard(method: Method, seconds: float, settings: dict[str, str]) -> dict
                 if len(figures) >= len(signs):
                     counting.set()
 
-    options = ["--detector", method.detector, "--segments", ",".join(method.segments)]
+    options = ["--patient", "mixed", "--detector", method.detector]
+    options += ["--segments", ",".join(method.segments)]
     environment = os.environ | {"COLUMNS": "80", "LINES": "24", "TERM": "xterm-256color"} | settings
     with subprocess.Popen(
         [*_COMMAND, "demo", *options], stdin=theirs, stdout=theirs, stderr=theirs, env=environment

@@ -85,7 +85,7 @@ def throughput(figures: dict[str, Any]) -> list[Table]:
     rows = [[name, *values.values()] for name, values in figures["contenders"].items()]
     speeds = figures["stages_times_real_time"]
     stages = dict.fromkeys(stage for own in speeds.values() for stage in own)
-    note = "scipy is the front end alone. A detector's figure is of the whole monitor."
+    note = "scipy and front_end are the same stages. A detector's figure is of the whole monitor."
     return [
         Table("Throughput at 44.1 kHz, times real time", header, rows, note),
         Table(
@@ -93,6 +93,26 @@ def throughput(figures: dict[str, Any]) -> list[Table]:
             ["stage", *speeds],
             [[s, *(own.get(s) for own in speeds.values())] for s in stages],
         ),
+    ]
+
+
+def stream(figures: dict[str, Any]) -> list[Table]:
+    rows = [[name, run["crackles"], _spread(run, "event_ms")] for name, run in figures.items()]
+    return [
+        Table(
+            "Through a stream, ms: p50 / p95 / p99 / max", ["source", "crackles", "to mark"], rows
+        )
+    ]
+
+
+def first_verdict(rows: list[dict[str, Any]]) -> list[Table]:
+    title = "From the chest piece coming down to the first verdict"
+    return [
+        Table(
+            title,
+            ["breaths a minute", "median, s", "longest, s"],
+            [[*row.values()] for row in rows],
+        )
     ]
 
 

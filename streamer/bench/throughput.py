@@ -7,34 +7,27 @@ from typing import Any
 import numpy as np
 
 from dsp.samples import Samples
-from streamer.bench import baselines
+from streamer.bench import front_ends
 from streamer.bench.stages import Stopwatch
 from streamer.monitor import build_pipeline
 from streamer.store.method import DETECTORS, Method
 
-RATE, BLOCK = baselines.INPUT_RATE, 512
+RATE, BLOCK = front_ends.INPUT_RATE, 512
 
 
 def measure(sound: Samples, repeats: int, advance: Callable[[], None]) -> dict[str, Any]:
     """Contenders take turns and each keeps its best time, so a busy moment hurts none of them."""
     seconds = len(sound) / RATE
     short = sound[: min(len(sound), 20 * RATE) // BLOCK * BLOCK].reshape(-1, BLOCK)
-    whole: dict[str, list[float]] = {name: [] for name in ("scipy", *DETECTORS)}
+    whole: dict[str, list[float]] = {name: [] for name in ("scipy", "front_end", *DETECTORS)}
     blocks: dict[str, list[np.ndarray]] = {name: [] for name in whole}
+    front_ends.FrontEnd().push(short[0])  # which may have a kernel to compile
     for _ in range(repeats):
         for name in whole:
             started = time.perf_counter()
-            if name == "scipy":
-                baselines.whole_signal(sound)
-            else:
-                pipeline = build_pipeline(RATE, Method(name))
-                pipeline.push(sound)
-                pipeline.finish()
+            _all_at_once(name, sound)
             whole[name].append(time.perf_counter() - started)
-            stream = (
-                baselines.BlockWise() if name == "scipy" else build_pipeline(RATE, Method(name))
-            )
-            blocks[name].append(_time_each(stream.push, short))
+            blocks[name].append(_time_each(_stream(name), short))
         advance()
 
     speeds = {name: seconds / min(times) for name, times in whole.items()}
@@ -60,6 +53,23 @@ def measure(sound: Samples, repeats: int, advance: Callable[[], None]) -> dict[s
             name: _stage_speeds(sound, name, repeats) for name in DETECTORS[:2]
         },
     }
+
+
+def _all_at_once(name: str, sound: Samples) -> None:
+    if name == "scipy":
+        front_ends.whole_signal(sound)
+    elif name == "front_end":
+        front_ends.FrontEnd().push(sound)
+    else:
+        pipeline = build_pipeline(RATE, Method(name))
+        pipeline.push(sound)
+        pipeline.finish()
+
+
+def _stream(name: str) -> Callable[[Samples], Any]:
+    if name in DETECTORS:
+        return build_pipeline(RATE, Method(name)).push
+    return front_ends.BlockWise().push if name == "scipy" else front_ends.FrontEnd().push
 
 
 def _time_each(push: Callable[[Samples], Any], blocks: Samples) -> np.ndarray:

@@ -11,7 +11,7 @@ import typer
 from devices.limits import MOST_AT_ONCE
 from streamer.commands import options as shared
 
-PARTS = ("latency", "throughput", "soak", "startup", "channels")
+PARTS = ("latency", "throughput", "soak", "startup", "channels", "stream", "verdict")
 BLOCKS = "64,128,256,512,1024,2048,4096"
 
 
@@ -62,7 +62,7 @@ def bench(
 ) -> None:
     """Measure latency, throughput and memory on this machine."""
     from devices.simulator.patient import Patient
-    from streamer.bench import latency, processes, soak, tables
+    from streamer.bench import first_verdict, latency, processes, soak, tables
     from streamer.cohort.workers import cores, progress
     from streamer.live.ending import quieten_c_libraries
     from streamer.live.warmup import warm_up
@@ -129,6 +129,12 @@ def bench(
             time = seconds or (4 if quick else 60)
             figures["channels"] = latency.many_channels(method, MOST_AT_ONCE, time)
         shown += tables.channels(figures["channels"])
+    if "stream" in parts:
+        figures["stream"] = latency.through_a_stream(method, seconds or (3 if quick else 60))
+        shown += tables.stream(figures["stream"])
+    if "verdict" in parts:
+        figures["first_verdict"] = first_verdict.measure(method, 2 if quick else 30)
+        shown += tables.first_verdict(figures["first_verdict"])
     if cohort:
         figures["cohort"] = processes.cohort(method, cohort)
         shown += tables.plain("Cohort", figures["cohort"])

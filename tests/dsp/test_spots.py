@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import soundfile
+from scipy import signal
 
 from devices.simulator.sounds import add
 from dsp.breaths.contact import Switch
@@ -21,7 +22,8 @@ def lungs(name, seconds=13, seed=3):
 
 
 def real(name):
-    return at_unit_level(soundfile.read(shared("data", "icbhi", "train", f"{name}.flac"))[0])
+    sound, rate = soundfile.read(shared("data", "icbhi", "train", f"{name}.flac"))
+    return at_unit_level(signal.resample_poly(sound, RATE, rate))
 
 
 def walk(first, kind, second):

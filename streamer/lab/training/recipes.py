@@ -52,6 +52,7 @@ class JudgeRecipe:
 
 
 TEACHER = JudgeRecipe(steps=1600, rows=16, rate=1e-3, decay=0.05)
+TEACHER_ENDING = JudgeRecipe(steps=500, rows=16, rate=4e-4, decay=0.05)  # on the light mix
 STUDENT = JudgeRecipe(steps=9000, rows=24, rate=4e-3, decay=0.05)
 
 
@@ -93,12 +94,17 @@ class ContactRecipe:
 CONTACT = ContactRecipe()
 VERIFIER = VerifierRecipe()
 BREATHS = BreathRecipe()
+
+# The seeds of each fit's rounds of examples. A round is three or four hours of sound.
 ROUNDS = {
-    "crackles": 8,
-    "breaths": 6,
-    "contact": 6,
-    "judge": 12,
-}  # of examples, about four hours each
+    "crackles": range(8),
+    "breaths": range(6),
+    "contact": range(6),
+    "teachers": range(12),
+    "teachers' ending": range(12, 16),
+    "student, heavy mix": range(16, 22),
+    "student, light mix": range(22, 30),
+}
 
 # Crackling and clear chests weigh the same. HF_Lung is left out, since its phases are spliced.
 BELIEF_SHARES = {

@@ -20,18 +20,19 @@ from dsp.papers import mendes, zhang
 from dsp.samples import RATE, STEP_TICKS, Array
 from dsp.stages.network import Weights
 from streamer.lab.training import recipes
-from streamer.lab.training.examples.judge_examples import VARIETY
+from streamer.lab.training.examples.judge_examples import HEAVY, LIGHT
 from streamer.lab.training.sources.corpus import FILE_LIST
 from streamer.lab.training.sources.variations import Variety
 
 FITS = Path(__file__).parent / "fits"
 _EVIDENCE = RULE.in_inspiration, RULE.least_inspiratory, RULE.with_airflow, RULE.breaths
+_TEACHERS = recipes.TEACHER, recipes.TEACHER_ENDING, HEAVY, LIGHT
 _RECIPES = {
     "verifier": (recipes.VERIFIER, recipes.ROUNDS["crackles"], Variety()),
     "breaths": (recipes.BREATHS, recipes.ROUNDS["breaths"]),
     "contact": (recipes.CONTACT, recipes.ROUNDS["contact"]),
-    "judge": (recipes.TEACHER, recipes.STUDENT, recipes.ROUNDS["judge"], VARIETY),
-    "belief": (recipes.TEACHER, recipes.BELIEF_SHARES, _EVIDENCE),
+    "judge": (_TEACHERS, recipes.STUDENT, recipes.ROUNDS),
+    "belief": (_TEACHERS, recipes.BELIEF_SHARES, _EVIDENCE),
 }
 
 

@@ -47,6 +47,8 @@ PARTS = {
     "breaths": Part("breaths", breath_examples.make_round, fit_breaths),
     "contact": Part("contact", contact_examples.make_round, fit_contact),
 }
+_HEAVY = partial(judge_examples.make_round, mix=judge_examples.HEAVY)
+_LIGHT = partial(judge_examples.make_round, mix=judge_examples.LIGHT)
 
 
 class Training(NamedTuple):
@@ -66,16 +68,19 @@ class Training(NamedTuple):
         by_part = {PARTS[name].weights: [next(fitted) for _ in left_out] for name in names}
         return [{name: own[n] for name, own in by_part.items()} for n in range(len(left_out))]
 
-    def teachers(self, examples: list[Any], left_out: list[Patients]) -> list[Teacher]:
+    def teachers(self, left_out: list[Patients]) -> list[Teacher]:
+        heavy, light = self.examples("teachers", _HEAVY), self.examples("teachers' ending", _LIGHT)
         fit = partial(fit_judge.fit_teacher, pretrained=pretrained_weights(), effort=self.effort)
         fits = [
-            partial(fit, _without(examples, patients), seed=self.seed + n)
+            partial(fit, _without(heavy, patients), _without(light, patients), seed=self.seed + n)
             for n, patients in enumerate(left_out)
         ]
         return self._side_by_side("Fitting the teachers", fits)
 
-    def student(self, examples: list[Any], teachers: list[Teacher]) -> Weights:
-        """The teachers answer the windows in turn, so the student learns their mean."""
+    def student(self, teachers: list[Teacher]) -> Weights:
+        """The teachers answer windows that are new to them, in turn. So the student learns their mean."""
+        examples = self.examples("student, heavy mix", _HEAVY)
+        examples += self.examples("student, light mix", _LIGHT)
         count = len(teachers)
         asked = [
             partial(fit_judge.answers_of, teachers[n], examples[n::count]) for n in range(count)
@@ -86,12 +91,12 @@ class Training(NamedTuple):
         return self._side_by_side("Fitting the student", [fit])[0]
 
     def examples(self, name: str, make_round: Callable[..., list[Any]]) -> list[Any]:
-        make_round(
-            self.corpus, (self.seed, 0), share=0
-        )  # so that workers find the kernels compiled
-        count = max(1, round(ROUNDS[name] * self.effort))
-        make = partial(make_round, self.corpus, share=ROUNDS[name] * self.effort / count)
-        jobs = [partial(make, (self.seed, n)) for n in range(count)]
+        # An empty round, so that the workers find the kernels compiled.
+        make_round(self.corpus, (self.seed, 0), share=0)
+        wanted = len(ROUNDS[name]) * self.effort
+        count = max(1, round(wanted))
+        make = partial(make_round, self.corpus, share=wanted / count)
+        jobs = [partial(make, (self.seed, ROUNDS[name].start + n)) for n in range(count)]
         rounds = self._side_by_side(f"Making examples for the {name}", jobs)
         return [example for own in rounds for example in own]
 
@@ -111,11 +116,10 @@ def train(
     (fitted,) = training.networks(parts, [Patients()])
     if "judge" in parts:
         folds = assign_folds(corpus, "patients")
-        examples = training.examples("judge", judge_examples.make_round)
-        teachers = training.teachers(examples, held_out(folds))
+        teachers = training.teachers(held_out(folds))
         unseen = [Fitted(fitted, teacher.answer) for teacher in teachers]
         belief = fit_belief(corpus, folds, unseen, workshop.jobs)
-        fitted = fitted | {"belief": belief, "judge": training.student(examples, teachers)}
+        fitted = fitted | {"belief": belief, "judge": training.student(teachers)}
     if "papers" in parts:
         # Their methods work on short segments, and HF_Lung's have fades at both ends.
         recordings = [lung.recording for lung in corpus.lungs if lung.dataset != "hf_lung"]

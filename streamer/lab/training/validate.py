@@ -12,7 +12,6 @@ from streamer.lab.scoring import figures, steadiness, walks
 from streamer.lab.scoring.calibrating import calibration_trials
 from streamer.lab.scoring.hearings import repeated_hearings
 from streamer.lab.scoring.run import STEADINESS, Scored, calibration_table, score, tabulate
-from streamer.lab.training.examples import judge_examples
 from streamer.lab.training.fits.fit_belief import Fitted, fit_belief
 from streamer.lab.training.folds import assign_folds, held_out
 from streamer.lab.training.sources.corpus import Corpus
@@ -36,8 +35,7 @@ def cross_validate(
     training, left_out = Training(corpus, seed, effort, workshop.jobs), held_out(folds)
     fitted = [Fitted(networks) for networks in training.networks(parts, left_out)]
     if "judge" in parts:
-        examples = training.examples("judge", judge_examples.make_round)
-        pairs = zip(fitted, training.teachers(examples, left_out), strict=True)
+        pairs = zip(fitted, training.teachers(left_out), strict=True)
         fitted = [own._replace(judge=teacher.answer) for own, teacher in pairs]
         belief = fit_belief(corpus, folds, fitted, workshop.jobs)
         fitted = [own.scaled_by(belief) for own in fitted]

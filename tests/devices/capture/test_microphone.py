@@ -6,7 +6,7 @@ import pytest
 from devices import listing, portaudio
 from devices.capture.microphone import Microphone
 from streamer import Crackle, InputError, Quality
-from streamer.exam.sources import opener
+from streamer.exam import sources
 from streamer.live.channel import Tap
 from streamer.live.console.meters import show_inputs
 from streamer.live.session import Session
@@ -199,17 +199,17 @@ def test_on_another_port_it_is_found_again_though_its_cut_name_differs(listen, h
 
 
 @pytest.mark.parametrize("device", ["usb", None])
-def test_after_an_unplug_the_next_site_is_not_heard_through_the_laptop(monkeypatch, device):
+def test_after_an_unplug_a_resumed_exam_is_not_heard_through_the_laptop(monkeypatch, device):
     audio = FakeAudio((USB, "Laptop", "USB camera")[: 2 + (device is None)])
     monkeypatch.setattr(portaudio, "load", lambda: audio)
-    open_site, _ = opener({"kind": "microphone", "device": device}, {}, 1)
-    waiting = open_site("trachea")
+    source = sources.of_a_microphone(device, None)
+    waiting = sources.microphone(source)
     audio.plugged.remove(USB)
     waiting.start(print)
     until(lambda: waiting.trouble)
     waiting.stop()
-    with pytest.raises(InputError, match="is gone"):
-        open_site("trachea")
+    with pytest.raises(InputError, match="No input is called"):
+        sources.microphone(source)
     assert set(audio.opened) == {USB}
 
 

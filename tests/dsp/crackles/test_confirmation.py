@@ -125,14 +125,20 @@ def test_clicks_at_random_times_leave_the_odds_even_however_many(count):
 
 @pytest.mark.parametrize(
     ("span", "place"),
-    [((2, 9), "inspiration"), ((15, 20), "inspiration"), ((26, 34), "expiration")],
-    ids=["early", "late, as the breath fades", "expiratory"],
+    [((2, 9), "inspiration"), ((15, 20), "inspiration")],
+    ids=["early", "late, as the breath fades"],
 )
 def test_clicks_that_keep_their_place_crackle_also_among_random_ones(span, place):
     alone, handled = chests((8, *span)), chests((8, *span), (10, 0, STEPS))
     assert {own.place for own in alone} == {place}
     assert min(own.crackling for own in alone) > 0.65
     assert np.mean([own.crackling for own in handled]) > 0.57
+
+
+def test_expiratory_clicks_are_named_so_and_leave_the_judges_word_as_it_is():
+    judged = chests((8, 26, 34))
+    assert {own.place for own in judged} == {"expiration"}
+    assert np.mean([own.crackling for own in judged]) == pytest.approx(0.5, abs=0.04)
 
 
 def test_new_weights_or_a_new_rule_need_a_new_detector_version():

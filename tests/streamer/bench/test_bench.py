@@ -4,31 +4,30 @@ import numpy as np
 import pytest
 import soundfile
 
-from dsp.papers.pinho import Pinho
-from dsp.stages.box import MovingSum
+from dsp.crackles import chain
+from dsp.samples import TICK
 from dsp.stages.resample import Resampler
 from dsp.stages.teager import Teager
-from streamer.bench import baselines
+from streamer.bench import front_ends
 from tests.support import chest, run
 
 
 def test_both_baselines_compute_what_our_front_end_does():
-    sound = chest(6, 44100)[: 512 * 500]
-    smooth, dimension, contrast = Pinho().chain.push(Resampler(44100).push(sound))
-    trailing = dimension / np.maximum(MovingSum(663).push(dimension), 1e-9)
-    energy, stream = Teager().push(smooth), baselines.BlockWise()
-    whole = baselines.whole_signal(sound)
-    blocks = [
-        np.concatenate(parts)
-        for parts in zip(*map(stream.push, sound.reshape(-1, 512)), strict=True)
-    ]
-    n = np.arange(20000, 60000)
-    assert whole[0][n] == pytest.approx(smooth[n], abs=1e-5)
-    assert whole[1][n] == pytest.approx(contrast[n + 331], rel=0.02)
-    assert whole[2][n] == pytest.approx(energy[n + 2], abs=1e-6)
+    sound, ours = chest(6, 44100)[: 512 * 500], chain.Chain(1400)
+    start = ours.push(Resampler(44100, TICK).push(sound))
+    rows = ours.signals.rows[:, start : ours.signals.end]
+    n, smooth = np.arange(20000, 60000), front_ends.filtered(sound)
+    assert smooth[n] == pytest.approx(rows[chain.SMOOTH, n], abs=1e-5)
+    contrast, energy = front_ends.contrast_and_energy(rows[chain.WHITE])
+    assert contrast[n] == pytest.approx(rows[chain.CONTRAST, n], rel=0.02)
+    assert energy[n] == pytest.approx(Teager().push(rows[chain.WHITE])[n + 2], abs=1e-6)
+
+    pushed = map(front_ends.BlockWise().push, sound.reshape(-1, 512))
+    blocks = [np.concatenate(parts) for parts in zip(*pushed, strict=True)]
+    contrast, energy = front_ends.whole_signal(sound)
     assert blocks[0][n + 6] == pytest.approx(smooth[n], abs=1e-5)
-    assert np.corrcoef(blocks[1][n + 6], trailing[n])[0, 1] > 0.98
-    assert blocks[2][n + 6] == pytest.approx(energy[n], abs=1e-6)
+    assert np.corrcoef(np.log(blocks[1][n + 6]), np.log(contrast[n]))[0, 1] > 0.98
+    assert blocks[2][n + 8] == pytest.approx(energy[n], abs=1e-6)
 
 
 @pytest.mark.slow
@@ -37,7 +36,7 @@ def test_a_short_bench_measures_everything(tmp_path, wav):
         "bench",
         "--quick",
         "--only",
-        "latency,throughput,soak,startup,channels",
+        "latency,throughput,soak,startup,channels,stream,verdict",
         "--cohort",
         tmp_path,
         "--json",
@@ -56,7 +55,13 @@ def test_a_short_bench_measures_everything(tmp_path, wav):
             < each["event_ms"]["p50"]
             < each["screen_ms"]["p50"]
         )
-    assert set(figures["throughput"]["contenders"]) == {"scipy", "bedside", "pinho", "du"}
+    assert set(figures["throughput"]["contenders"]) == {
+        "scipy",
+        "front_end",
+        "bedside",
+        "pinho",
+        "du",
+    }
     assert figures["soak"][-1]["breaths"] > 40
     assert {"help_s", "first_frame_s", "dashboard_cpu_percent"} <= set(figures["startup"])
     many = figures["channels"]
@@ -67,6 +72,8 @@ def test_a_short_bench_measures_everything(tmp_path, wav):
     )
     assert many["channels_per_core"] == pytest.approx(1600 / many["cpu_percent"])
     assert 35 < many["event_ms"]["p50"] < many["screen_ms"]["p50"]
+    assert min(run["crackles"] for run in figures["stream"].values()) > 5
+    assert all(3 < row["median_s"] < 15 for row in figures["first_verdict"])
     assert "speed_up" in figures["cohort"]
 
 

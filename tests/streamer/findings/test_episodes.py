@@ -35,7 +35,7 @@ def minutes_of(trend):
     ],
 )
 def test_episodes_are_where_crackling_lasted(stretches, expected):
-    assert minutes_of(trend_of(*stretches)) == pytest.approx(expected)
+    assert minutes_of(trend_of(*stretches)) == [pytest.approx(own) for own in expected]
 
 
 def test_breaths_that_scatter_around_the_limit_do_not_flicker():

@@ -78,17 +78,16 @@ def test_a_full_disk_is_announced_and_monitoring_goes_on(tmp_path):
     resource = pytest.importorskip("resource")
 
     def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (700_001, 700_001))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (3_100_001, 3_100_001))
 
-    done = run(
-        "demo", "--jsonl", "--speed", 5, "--seconds", 12, "--save", tmp_path, preexec_fn=limit
-    )
+    options = "--jsonl", "--speed", 10, "--seconds", 22, "--save", tmp_path
+    done = run("demo", "--patient", "mixed", *options, preexec_fn=limit)
     assert "Saving stopped after" in done.stderr
-    assert json_lines(done.stdout, "end")[0]["duration"] == 12
+    assert json_lines(done.stdout, "end")[0]["duration"] == 22
     (folder,) = tmp_path.iterdir()
     file = AudioFile(folder / "audio.wav")
     sound = file.read()
-    assert np.array_equal(sound, chest(12, 44100, seed=0)[: len(sound)])
+    assert np.array_equal(sound, chest(22, 44100, seed=0)[: len(sound)])
     assert file.warnings == []
     assert len(load(folder).crackles) == len(json_lines(done.stdout, "crackle"))
 
@@ -130,12 +129,19 @@ def test_past_4_gb_the_file_becomes_rf64(tmp_path):
     path.unlink()
 
 
+def as_one_spot(saved):
+    """With the fields that detector version 5 added."""
+    spot = {"start": 0, "end": saved["duration"], "label": None, "summary": saved["summary"]}
+    quality = [own | {"cause": None} for own in saved["quality"]]
+    return saved | {"spots": [spot], "episodes": [], "quality": quality}
+
+
 def test_a_result_of_detector_version_3_keeps_its_fields_and_its_words():
     folder = SAMPLES / "exam-1-together" / "left-base_1"
     saved = json.loads((folder / "result.json").read_text())
     saved["summary"]["reason"] = None
     saved["breaths"] = [breath | {"place": None} for breath in saved["breaths"]]
-    assert load(folder).to_dict() == saved
+    assert load(folder).to_dict() == as_one_spot(saved)
 
 
 def test_the_saved_sample_of_version_1_opens_whole():
@@ -154,7 +160,7 @@ def test_the_saved_sample_of_version_1_opens_whole():
     summary |= {"median_inspiratory": 6, "median_expiratory": 0}
     summary |= {"median_pitch_hz": None, "median_loudness_db": None, "reason": None}
     added = {"detector_version": 1, "wheezes": [], "clicks": [], "summary": summary}
-    assert load(folder).to_dict() == saved | added
+    assert load(folder).to_dict() == as_one_spot(saved | added)
     assert min(map(len, (load(folder).breaths, load(folder).crackles, load(folder).segments))) > 0
     again = analyze(folder)
     assert (again.source, again.duration) == (load(folder).source, load(folder).duration)

@@ -21,17 +21,51 @@ from streamer.lab.training.sources.variations import Variety, varied
 
 UNKNOWN = np.nan
 COLUMNS = (16, 26, 40)  # the lengths of a window: 1.4, 2.3 and 3.5 s
-VARIETY = Variety(
-    speed=0.16,
-    other_breathing=0.15,
-    healthy_beneath=0.22,
-    swapped_colour=0.25,
-    scattered=0.2,
-    injected=0.16,
-    muffled=0.2,
-    hiss=0.6,
-    voice_coded=0.02,
-    disturbed=0.35,
+
+
+class Mix(NamedTuple):
+    """How far the scenes of a round are altered."""
+
+    variety: Variety
+    wheezes_put_in: float  # shares of the scenes
+    other_tone: float
+
+
+# A teacher first learns what to ignore from the heavy mix, and then the listeners' labels from the light
+# one. Ending on the light mix raised the children's cross-validated AUC from 0.84 to 0.88.
+HEAVY = Mix(
+    Variety(
+        speed=0.16,
+        other_breathing=0.15,
+        healthy_beneath=0.22,
+        swapped_colour=0.25,
+        scattered=0.2,
+        injected=0.16,
+        muffled=0.2,
+        hiss=0.6,
+        voice_coded=0.02,
+        disturbed=0.35,
+    ),
+    wheezes_put_in=0.07,
+    other_tone=0.22,
+)
+LIGHT = Mix(
+    Variety(
+        speed=0.12,
+        other_breathing=0,
+        swapped_colour=0.1,
+        scattered=0.05,
+        wheezes_or_rubs=0,
+        injected=0.05,
+        muffled=0.05,
+        hiss=0.6,
+        hum=0,
+        spikes=0,
+        voice_coded=0,
+        disturbed=0.05,
+    ),
+    wheezes_put_in=0.03,
+    other_tone=0.04,
 )
 
 _COLUMN = COLUMN_HOPS * HOP
@@ -41,7 +75,7 @@ _MADE = {scenes.simulated_scene: 14, scenes.heart_scene: 30, scenes.other_scene:
 _HEALTHY = 130
 _WINDOWS = 4  # of a scene, at most
 _ABNORMAL_CHILD = 5  # such a recording is drawn this much more often, since they are few
-_WHEEZES_PUT_IN, _OTHER_TONE, _STEEP_HIGH_PASS = 0.07, 0.22, 0.2  # shares of the scenes
+_STEEP_HIGH_PASS = 0.2  # the share of the scenes
 _LEAST_INJECTED = 3  # so many crackles make a window crackle
 _FROM_NEIGHBOURS = 0.3  # of a window's target, the share that the labels of its whole scene give
 
@@ -56,17 +90,19 @@ class JudgeExample(NamedTuple):
     wheeze_columns: Array  # likewise, for each column
 
 
-def make_round(corpus: Corpus, seed: tuple[int, int], share: float = 1.0) -> list[JudgeExample]:
+def make_round(
+    corpus: Corpus, seed: tuple[int, int], share: float = 1.0, mix: Mix = HEAVY
+) -> list[JudgeExample]:
     """About three hours of new variations."""
     rng = np.random.default_rng((*seed, 1))
     return [
         example
-        for scene in _scenes(rng, corpus, share)
-        for example in _windows(rng, _finished(rng, corpus, scene))
+        for scene in _scenes(rng, corpus, share, mix.variety)
+        for example in _windows(rng, _finished(rng, corpus, scene, mix))
     ]
 
 
-def _scenes(rng: Rng, corpus: Corpus, share: float) -> Iterator[Scene]:
+def _scenes(rng: Rng, corpus: Corpus, share: float, variety: Variety) -> Iterator[Scene]:
     def some(count: int) -> int:
         return max(1, round(share * count))
 
@@ -75,22 +111,22 @@ def _scenes(rng: Rng, corpus: Corpus, share: float) -> Iterator[Scene]:
         pool = [lung for lung in pool if lung.recording.cycles]
         rare = [dataset == "sprsound" and bool(x.crackles or x.recording.wheezing) for x in pool]
         for lung in corpus.draw(rng, pool, some(count), np.where(rare, _ABNORMAL_CHILD, 1)):
-            yield varied(rng, corpus, variations.excerpt(rng, lung, _LENGTH, VARIETY), VARIETY)
+            yield varied(rng, corpus, variations.excerpt(rng, lung, _LENGTH, variety), variety)
     for n in rng.integers(len(corpus.healthy), size=some(_HEALTHY)) if corpus.healthy else ():
-        scene = scenes.healthy_excerpt(rng, corpus.healthy[n], _LENGTH, VARIETY.twentieths(rng))
-        yield varied(rng, corpus, scene, VARIETY)
+        scene = scenes.healthy_excerpt(rng, corpus.healthy[n], _LENGTH, variety.twentieths(rng))
+        yield varied(rng, corpus, scene, variety)
     for make, count in _MADE.items():
         yield from (make(rng, corpus) for _ in range(some(count)))
 
 
-def _finished(rng: Rng, corpus: Corpus, scene: Scene) -> Scene:
+def _finished(rng: Rng, corpus: Corpus, scene: Scene, mix: Mix) -> Scene:
     """At times with wheezes, down to faint ones, or another tone, or filtered as `icbhi_rest` came."""
     level, length = in_band(scene.sound).std(), len(scene.sound)
     scene = replace(scene, sound=scene.sound.copy())
-    put_in = 0.5 if scene.source == "simulated" else _WHEEZES_PUT_IN
+    put_in = 0.5 if scene.source == "simulated" else mix.wheezes_put_in
     if not scene.wheezing and rng.random() < put_in:
         _add_wheezes(rng, scene, level)
-    if rng.random() < (_OTHER_TONE if scene.cycles else 0.6):
+    if rng.random() < (mix.other_tone if scene.cycles else 0.6):
         loudest = 1 if scene.wheezing or scene.wheezes else 4 if scene.cycles else 30
         other = scaled(other_tone(rng, corpus, length), level * log_uniform(rng, 0.1, loudest))
         scene.sound = scene.sound + other

@@ -21,7 +21,7 @@ from streamer.lab.sounds.synthetic import Rng
 from streamer.lab.training.examples.judge_examples import JudgeExample
 from streamer.lab.training.fits.judge_nets import Student, Teacher
 from streamer.lab.training.fits.nets import fit, masked_loss
-from streamer.lab.training.recipes import STUDENT, TEACHER, JudgeRecipe
+from streamer.lab.training.recipes import STUDENT, TEACHER, TEACHER_ENDING, JudgeRecipe
 
 _DOUBT = 0.04  # labels are noisy, so no target for crackles is nearer to 0 or 1 than this
 _WHEEZE_COLUMNS = 3  # a window wheezes by the mean logit of its highest so many
@@ -31,12 +31,26 @@ _ROWS = 16  # that a teacher answers at once
 
 
 def fit_teacher(
-    examples: list[JudgeExample], pretrained: dict[str, Tensor], effort: float, seed: int
+    heavy: list[JudgeExample],
+    light: list[JudgeExample],
+    pretrained: dict[str, Tensor],
+    effort: float,
+    seed: int,
 ) -> Teacher:
-    rng = np.random.default_rng(seed)
     torch.manual_seed(seed)
-    teacher, batches = Teacher(), _batches(rng, examples, TEACHER)
+    teacher = Teacher()
     teacher.start_from(pretrained)
+    _teach(teacher, heavy, TEACHER, effort, seed)
+    _teach(teacher, light, TEACHER_ENDING, effort, seed)
+    return teacher
+
+
+def _teach(
+    teacher: Teacher, examples: list[JudgeExample], recipe: JudgeRecipe, effort: float, seed: int
+) -> None:
+    rng = np.random.default_rng(seed)
+    batches = _batches(rng, examples, recipe)
+    teacher.train()
 
     def loss() -> Tensor:
         batch = [examples[n] for n in next(batches)]
@@ -53,8 +67,7 @@ def fit_teacher(
             + 0.5 * masked_loss(answers[..., WHEEZE_HERE], columns, 1 + 2 * (columns == 1))
         )
 
-    fit(teacher, loss, round(TEACHER.steps * effort), TEACHER.rate, TEACHER.decay)
-    return teacher
+    fit(teacher, loss, round(recipe.steps * effort), recipe.rate, recipe.decay)
 
 
 @torch.no_grad()
