@@ -14,10 +14,8 @@ from dsp.samples import Samples
 
 _POLL_SECONDS, _RETRY_SECONDS = 0.1, 0.5
 _WAITING_SECONDS = 1.5  # for the first samples, before that is said
-_STALL_SECONDS = (
-    0.8,
-    2.0,
-)  # a sender of small blocks is given the first, and one of large ones the second
+_STALL_SECONDS = 0.8  # without samples, after those that came have run out
+_LONGEST_BURST_SECONDS = 2.0  # of sound, from a sender that gathers it and sends it at once
 _PACE_SECONDS, _PACE_TOLERANCE = 3, 0.1
 
 
@@ -39,8 +37,9 @@ class Stream:
         self._paced = paced and not link.is_device
         self._known, self._go, self._stopping = (threading.Event() for _ in range(3))
         self._waiting_since: float | None = None  # for bytes
-        self._burst = 0  # frames since the sender last paused
+        self._runs_out = 0.0  # when the sound that has come would end, were it played
         self._due = 0.0
+        self._pace_was_told, self._is_first_block = False, True
         self._pace_from: tuple[float, int] | None = None  # a time, and the frames by then
         threading.Thread(target=self._run, name="stream", daemon=True).start()
         if not self._known.wait(_WAITING_SECONDS):
@@ -70,11 +69,8 @@ class Stream:
             if not self.rate:
                 raise InputError(f"{self.name} ended before it gave any samples.")
         except Unreadable as error:
-            baud = (
-                f" Check --baud too, which is {self._link.baud}."
-                if isinstance(self._link, Port)
-                else ""
-            )
+            link = self._link
+            baud = f" Check --baud too, which is {link.baud}." if isinstance(link, Port) else ""
             self.error = InputError(f"{self.name} {error}{baud}")
         except InputError as error:
             self.error = error
@@ -100,13 +96,11 @@ class Stream:
         """Until the link ends or fails. What it sends anew may have a header anew."""
         reader, data = SampleReader(self._given, joined=self._link.is_device), b" "
         while data and not self._stopping.is_set():
-            asked = time.monotonic()
-            self._waiting_since = self._waiting_since or asked
+            self._waiting_since = self._waiting_since or time.monotonic()
             try:
                 data = self._link.read()
             except OSError:
                 data = b""
-            self._burst *= time.monotonic() - asked < _POLL_SECONDS
             # The scrap that a device sends as it goes is no reason to give it up.
             if data or (reader.has_begun and (reader.rate or not self.rate)):
                 self._deliver(reader, reader.push(data, last=not data))
@@ -124,14 +118,18 @@ class Stream:
             self._known.set()
         elif (reader.rate, frames.shape[1]) != (self.rate, self.ring.channels):
             raise Unreadable("came back with another rate or other channels.")
-        self._waiting_since, self._burst = None, self._burst + len(frames)
+        now, self._waiting_since = time.monotonic(), None
+        within_a_burst = self._runs_out > now + _POLL_SECONDS
+        self._runs_out = min(
+            max(self._runs_out, now) + len(frames) / self.rate, now + _LONGEST_BURST_SECONDS
+        )
         if self.trouble:
             self.trouble = None
             self._tell(f"{self.name} is back.")
         for words in reader.warnings:
             self._warn(words)
         if self._link.is_device:
-            self._check_pace(len(frames))
+            self._check_pace(within_a_burst)
         size = self.rate // (100 if self._paced else 4)
         for at in range(0, len(frames), size):
             self._write(frames[at : at + size])
@@ -148,15 +146,20 @@ class Stream:
         if time.monotonic() - began > _POLL_SECONDS:  # it was held up, so its pace says nothing
             self._pace_from = None
 
-    def _check_pace(self, count: int) -> None:
-        now, frames = time.monotonic(), self.ring.sample_count - self.ring.lost + count
-        since, before = self._pace_from = self._pace_from or (now, frames)
-        if now - since < _PACE_SECONDS or self._burst > count:
+    def _check_pace(self, within_a_burst: bool) -> None:
+        """From the start of one burst to the start of another, unless the sender never pauses."""
+        now, frames = time.monotonic(), self.ring.sample_count - self.ring.lost
+        if not self._pace_from:
+            # A first block may hold all that was waiting, so the count begins with the one after it.
+            self._pace_from = None if self._is_first_block else (now, frames)
+            self._is_first_block = False
+            return
+        since, before = self._pace_from
+        if now - since < _PACE_SECONDS * (4 if within_a_burst else 1):
             return
         pace, self._pace_from = (frames - before) / (now - since), (now, frames)
-        if abs(pace / self.rate - 1) > _PACE_TOLERANCE and not any(
-            " a second, " in own for own in self.warnings
-        ):
+        if abs(pace / self.rate - 1) > _PACE_TOLERANCE and not self._pace_was_told:
+            self._pace_was_told = True
             cure = "Give the true rate with --rate."
             if pace < self.rate:
                 cure += " If it is right, the link is too slow, and sound is being lost: raise the baud rate."
@@ -173,9 +176,9 @@ class Stream:
         filled = 0.0  # the time up to which a stall has been made a gap
         while not self._stopping.wait(_POLL_SECONDS) and not self.ring.closed:
             since, now = self._waiting_since, time.monotonic()
-            patience = min(max(1.5 * self._burst / self.rate, _STALL_SECONDS[0]), _STALL_SECONDS[1])
-            if since is None or (now - since < patience and not self.trouble):
+            if since is None or now < max(since, self._runs_out) + _STALL_SECONDS:
                 continue
+            since = max(since, self._runs_out)
             if not self.trouble:
                 again = "; retrying" if self._link.is_device else ""
                 self.trouble = f"{self.name} stopped delivering sound. Check the sender{again}."

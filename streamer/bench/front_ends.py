@@ -59,11 +59,11 @@ def contrast_and_energy(x: Samples) -> tuple[Array, Array]:
     return contrast, x[1:-1] ** 2 - x[:-2] * x[2:]
 
 
-def _trailing_mean(x: Samples, length: int) -> Samples:
+def _trailing_mean(x: Array, length: int) -> Array:
     return ndimage.uniform_filter1d(x, length, mode="constant", origin=(length - 1) // 2)
 
 
-def _excess(rise: Samples) -> Samples:
+def _excess(rise: Array) -> Array:
     rise *= rise
     return rise / (np.sqrt(rise + _RUN * _RUN) + _RUN)
 
@@ -83,7 +83,7 @@ class BlockWise:
         self._tail = np.zeros(2, np.float32)
         self._power = 0.0
 
-    def _filter(self, which: int, x: Samples) -> Samples:
+    def _filter(self, which: int, x: Array) -> Samples:
         y, self._states[which] = signal.lfilter(
             self._taps[which], self._one, x, zi=self._states[which]
         )

@@ -55,20 +55,17 @@ def _title(course: Course) -> Line:
 
 def _advice(guide: Guide, shot: Snapshot | None) -> str:
     course = guide.course
-    if (
-        shot
-        and shot.advice
-        and (guide.busy or shot.state in ("gap", "clipping") or not course.notice)
-    ):
+    urgent = shot and (guide.busy or shot.state in ("gap", "clipping"))
+    if shot and shot.advice and urgent:
         return shot.advice
-    if course.notice or guide.busy or not guide.hands_free:
+    if course.notice or guide.busy:
         return course.notice
-    if site := course.too_long:
+    if guide.hands_free and (site := course.too_long):
         return (
             f"The recording of {spoken(site.name)} is much longer than the others. If it runs on into "
             "the next site, choose that site, press >, and redo both."
         )
-    return ""
+    return shot.advice if shot else ""
 
 
 def _sign(course: Course, site: ExamSite, chosen: ExamSite) -> tuple[str, Style]:

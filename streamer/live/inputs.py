@@ -10,7 +10,7 @@ from devices.errors import InputError, UsageError
 from devices.files.player import Player
 from devices.files.together import Together, Track, in_numeric_order
 from devices.limits import MOST_AT_ONCE
-from devices.plain.layout import Layout
+from devices.plain.layout import AS_IT_SAYS, Layout
 from devices.simulator.chest import Chest
 from devices.simulator.patient import Lungs
 from devices.source import Tell
@@ -75,7 +75,11 @@ def several_taps(
 
 
 def replayed(
-    paths: list[Path], channels: Channels, sites: Sequence[str], layout: Layout, say: Tell
+    paths: list[Path],
+    channels: Channels,
+    sites: Sequence[str],
+    layout: Layout = AS_IT_SAYS,
+    say: Tell = print,
 ) -> Replayed:
     if len(paths) == 1 and is_exam(paths[0]):
         return _saved_together(paths[0], channels, sites, say)

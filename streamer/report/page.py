@@ -38,6 +38,7 @@ from streamer.store.recording import why_no_sound
 from streamer.store.result import fields
 from streamer.store.reviews.review import NOBODY, same_name, sound_of
 from streamer.words.episodes import episode_times, moment
+from streamer.words.faults import is_of_an_unused_file
 from streamer.words.spots import spot_times
 from streamer.words.summary import STATE_WORDS, Wording
 from streamer.words.text import printable
@@ -122,7 +123,7 @@ def write_report(
     every = [*courses, *(Visits([each]) for each in subjects if not each.exam)]
     warnings = [w for each in subjects for s in each.sites if s.result for w in s.result.warnings]
     unused = [
-        *dict.fromkeys(own for own in warnings if "is not used" in own and own not in problems)
+        own for own in dict.fromkeys(warnings) if is_of_an_unused_file(own) and own not in problems
     ]
     if out.suffix.lower() == _NOTES:
         texts = ("".join(f"{printable(line)}\n" for line in record.notes(own)) for own in every)

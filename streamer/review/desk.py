@@ -50,7 +50,7 @@ class Desk:
         assert site.result is not None
         self._source = site.path
         self.path = review_path(site.path, reviewer, channel_of(site.result))
-        self._blank = blank_review(site.path, site.result, reviewer, blind)
+        self._blank = blank_review(site.path, site.uncorrected or site.result, reviewer, blind)
         self._lock = threading.Lock()
         self._tab, self._sequence = "", 0
         self._read()

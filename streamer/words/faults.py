@@ -19,3 +19,8 @@ _WARNINGS = {
 
 def warnings_for(faults: Iterable[str]) -> list[str]:
     return [_WARNINGS[fault] for fault in faults]
+
+
+def is_of_an_unused_file(warning: str) -> bool:
+    """Such as a calibration or a review, and so not of the sound. A saved warning is only its words."""
+    return "is not used" in warning

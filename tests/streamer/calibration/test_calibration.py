@@ -12,6 +12,7 @@ from streamer.calibration import answer
 from streamer.calibration.examples import find_examples
 from streamer.calibration.fit import Chest, level_of, shift_for
 from streamer.calibration.run import calibrate
+from streamer.findings.verdict import LIMITS
 from streamer.store.calibration import read_calibration, save_calibration
 from streamer.store.result import summarise
 from streamer.store.reviews.listener import opinions_of, record_verdict
@@ -53,7 +54,7 @@ def test_a_shift_moves_every_belief_and_a_level_is_the_shift_that_ends_likely(wa
     moved = analyze(wav, calibration=file)
     after, before = ([b.crackling for b in own.breaths[:3]] for own in (moved, plain))
     assert special.expit(special.logit(after) + level_of(plain)) == pytest.approx(before, abs=0.002)
-    assert summarise(moved).crackling == pytest.approx(0.57, abs=0.02)
+    assert summarise(moved).crackling == pytest.approx(LIMITS[5].likely_from, abs=0.02)
     save_calibration(further := tmp_path / "further.json", -4, {})
     assert len(analyze(wav, calibration=further).crackles) < len(plain.crackles)
     monitor = Monitor(11025, calibration=file)

@@ -184,7 +184,7 @@ def test_clipping_hides_no_count_that_was_just_made():
         view.session.step()
     counted = [frame for frame, breath in view.channel.log.breaths.entries if breath.usable]
     signals = [view.channel.log.signal(frame) for frame in counted]
-    assert ("clipping", False, True) in signals
+    assert ("clipping", False, True, None) in signals
     assert not any(signal.deaf for signal in signals)
 
 

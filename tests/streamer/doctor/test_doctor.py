@@ -40,6 +40,7 @@ def failed(capsys, sound, rate=RATE):
         25,
         PROFILES["generic"],
         Method(),
+        lambda: None,
     )
     return dict(re.findall(r"FIX (\w+).*\n +(.*)", capsys.readouterr().out))
 

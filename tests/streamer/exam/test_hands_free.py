@@ -87,12 +87,12 @@ def test_each_site_gets_its_own_sound_without_a_key(bedside):
     for lungs, site in zip(LUNGS, SITES, strict=True):
         bedside.hears(lift(), 1e-5 * np.random.default_rng(0).standard_normal(RATE))
         assert f"Next: {site.replace('-', ' ')}" in bedside.shows()
-        bedside.hears(lift(), spot(lungs))
+        bedside.hears(lift(), spot(lungs, 15))
         assert "enough, move on" in bedside.shows(160, 48)
     bedside.hears(lift(), np.zeros(RATE))
     assert (bedside.filed(), bedside.bells) == (LUNGS, 4)
     assert "Every site is done" in bedside.shows()
-    assert bedside.shows().count(" 12 s") == 4
+    assert bedside.shows().count(" 15 s") + bedside.shows().count(" 16 s") == 4
     take = bedside.course.examined["left-base"].take.folder
     assert analyze(take).breaths == load(take).breaths
 
@@ -142,10 +142,11 @@ def test_after_a_missed_move_the_list_shows_it_and_one_key_shifts_the_rest(bedsi
 
 
 def test_redoing_another_site_waits_until_the_chest_piece_has_moved(bedside):
-    bedside.hears(spot("healthy"), lift(), spot("coarse", 40))
+    before, after = np.split(spot("coarse", 52), [40 * RATE])
+    bedside.hears(spot("healthy"), lift(), before)
     bedside.does(lambda: bedside.course.choose(-bedside.course.at))
     bedside.does(bedside.guide.redo)
-    bedside.hears(spot("coarse"), lift(), spot("fibrosis"), lift(), np.zeros(RATE))
+    bedside.hears(after, lift(), spot("fibrosis"), lift(), np.zeros(RATE))
     assert bedside.filed() == ["fibrosis", "coarse", False, False]
 
 

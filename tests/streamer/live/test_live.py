@@ -42,7 +42,7 @@ def test_replay_streams_the_events_that_analyze_finds(wav):
     document = analyze(wav).to_dict()
     assert (lines[0]["type"], lines[0]["source"], lines[-1]) == (
         "start",
-        document["source"],
+        document["source"] | {"began": None},
         {"type": "end", "duration": 12, "warnings": [], "summary": document["summary"]},
     )
     crackles = [
@@ -123,6 +123,7 @@ def test_after_the_warm_up_nothing_is_left_to_compile():
         from numba.core.dispatcher import Dispatcher
         from streamer.store.method import *
         from streamer.live.warmup import warm_up
+        from dsp.rehearsal import KERNELS
         import gc
         def loaded():
             gc.unfreeze()  # the warm-up hides them from get_objects
@@ -132,7 +133,7 @@ def test_after_the_warm_up_nothing_is_left_to_compile():
             before, sound = loaded(), chest(5, 44100)
             sound[90000:99000] = float("nan")
             events(sound, 44100, name, (1, 256), segments=SEGMENT_METHODS)
-            assert loaded() == before > 20, name
+            assert loaded() == before >= KERNELS, name
     """
     subprocess.run([sys.executable, "-c", script], check=True, cwd=ROOT)
 
@@ -232,7 +233,18 @@ def test_a_closed_terminal_ends_the_run_and_keeps_the_recording(tmp_path):
 
 def test_a_reader_that_reads_nothing_stalls_nothing_and_misses_nothing(tmp_path):
     fcntl = pytest.importorskip("fcntl")
-    with start("demo", "--jsonl", "--speed", 200, "--seconds", 200, "--save", tmp_path) as child:
+    with start(
+        "demo",
+        "--patient",
+        "mixed",
+        "--jsonl",
+        "--speed",
+        200,
+        "--seconds",
+        200,
+        "--save",
+        tmp_path,
+    ) as child:
         fcntl.fcntl(child.stdout, fcntl.F_SETPIPE_SZ, 4096)
         until(lambda: list(tmp_path.glob("*/result.json")))
         assert child.poll() is None

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 from streamer import InputError, analyze, load
 from streamer.cli import app
-from streamer.commands.inputs import replayed, simulated_chest
+from streamer.live.inputs import replayed, simulated_chest
 from streamer.report.page import write_report
 from streamer.report.subjects import Choice
 from streamer.review.worklist import Worklist
@@ -195,7 +195,7 @@ def test_nameless_chests_in_a_folder_are_not_taken_for_one_patient(tmp_path):
         folder = shutil.copytree(SAMPLES / "exam-1-together", tmp_path / "all" / name)
         (folder / "exam.json").write_text((folder / "exam.json").read_text().replace("Sample", ""))
     for paths, compared in (([folder.parent], False), (sorted(folder.parent.iterdir()), True)):
-        out, cautions = write_report(paths, tmp_path / "r.html", Choice())
+        out, cautions, _ = write_report(paths, tmp_path / "r.html", Choice())
         assert ("<th>Change</th>" in out.read_text()) == compared
         assert ("may be of different patients" in " ".join(cautions)) != compared
 

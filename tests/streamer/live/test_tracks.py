@@ -13,8 +13,8 @@ from devices.files.dates import tagged_date
 from devices.files.together import in_numeric_order
 from devices.files.track_names import track_names
 from streamer import InputError, analyze, load
-from streamer.commands.inputs import replayed
 from streamer.exam.folder import SiteFolder
+from streamer.live.inputs import replayed
 from tests.support import chest, ffmpeg, pieces, posix_only, run
 
 CRACKLING, CLEAR = chest(), chest(lungs="healthy", seed=5)
@@ -55,7 +55,7 @@ def test_track_names_give_the_sites_and_are_not_overruled(tmp_path, capsys):
     names = "left base", "right base"
     path = written(tmp_path / "a.wav", CRACKLING, CLEAR, names=names, indices=(2, 1))
     assert [tap.site for tap in replayed([path], "all", []).taps] == ["right-base", "left-base"]
-    assert "Channel 1 is a.wav (channel 1): right base." in capsys.readouterr().err
+    assert "Channel 1 is a.wav (channel 1): right base." in capsys.readouterr().out
     assert analyze(path, channel=2).source["site"] == "left-base"
     assert replayed([path], None, ["rll", "lll"]).taps[0].site == "rll"
     for channels, sites in ((None, ["left-base", "right-base"]), ((1,), ["right-apex"])):
@@ -68,14 +68,14 @@ def test_an_exam_takes_a_tracks_name_unless_the_files_speaks_against_it(tmp_path
     written(tmp_path / "left-base.wav", CLEAR[:999], names=["right apex"])
     assert track_names(path) == {1: "RLL"}
     assert SiteFolder(tmp_path).files(["left-base", "right-base", "right-apex"]) == {
-        "right-base": path
+        ("right-base", False): (path, 1)
     }
 
 
 def test_a_breathing_channel_that_is_left_out_is_named_but_a_copy_is_not(tmp_path):
     pairs = [written(tmp_path / f"{name}.wav", CLEAR, CRACKLING) for name in "ab"]
     for file in replayed(pairs, None, []).sound.files:
-        assert "is left out. Choose with --channel" in file.warnings[0]
+        assert "is left out. Choose one with --channel" in file.warnings[0]
     assert len(replayed(pairs, None, ["lul", "rul", "lll", "rll"]).taps) == 4
     assert analyze(written(tmp_path / "c.wav", CRACKLING, -0.2 * CRACKLING)).warnings == []
     for second, expected in ((CRACKLING, 1), (0.5 * CLEAR, 0)):
@@ -109,7 +109,7 @@ def test_files_a_few_samples_apart_end_together_with_a_note(tmp_path, capsys):
     paths = [written(tmp_path / "a.wav", CRACKLING), written(tmp_path / "b.wav", CLEAR[:-3])]
     sound = np.concatenate(list(replayed(paths, None, []).sound.blocks()))
     np.testing.assert_allclose(sound, np.c_[CRACKLING, CLEAR][:-3], atol=1e-6)
-    assert "differ in length by 0.27 ms" in capsys.readouterr().err
+    assert "differ in length by 0.27 ms" in capsys.readouterr().out
 
 
 def test_blocks_are_not_taken_for_channels():

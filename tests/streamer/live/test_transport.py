@@ -6,7 +6,6 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import soundfile
-from streamer.commands.inputs import replayed
 
 from devices.capture.profiles import PROFILES
 from devices.files.player import Player
@@ -14,6 +13,7 @@ from streamer import analyze, load
 from streamer.dashboard import panels
 from streamer.dashboard.app import Dashboard
 from streamer.dashboard.view import View
+from streamer.live.inputs import replayed
 from streamer.live.plan import Live, Plan
 from streamer.live.playback import tape
 from streamer.live.playback.hearing import Hearing

@@ -51,7 +51,7 @@ def imported(tmp_path):
 @pytest.fixture
 def read(page, tmp_path):
     def report(*paths, **options):
-        out, cautions = write_report(list(paths), tmp_path / "report.html", Choice(), **options)
+        out, cautions, _ = write_report(list(paths), tmp_path / "report.html", Choice(), **options)
         page.goto(out.as_uri())
         return " ".join(cautions)
 

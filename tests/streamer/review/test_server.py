@@ -202,7 +202,10 @@ def test_the_saved_sample_of_version_1_opens_whole(tmp_path):
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
-    [("review/1", "review/2", "newer"), ('"blind": false', '"blind": 3', "blind can't be 3")],
+    [
+        ("review/1", "review/2", "newer"),
+        ('"blind": false', '"blind": 3', "got `int` - at `..blind`"),
+    ],
 )
 def test_a_newer_or_damaged_review_is_named(tmp_path, old, new, message):
     (tmp_path / "a.json").write_text((SAMPLES / "review-1.json").read_text().replace(old, new))
