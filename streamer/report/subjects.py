@@ -47,6 +47,7 @@ from streamer.store.reviews.listener import Opinion, opinions_of
 from streamer.store.reviews.review import NOBODY, channel_of, reviewed_sound, same_name
 from streamer.store.reviews.reviewers import with_corrections
 from streamer.words.coughs import after_a_cough
+from streamer.words.faults import is_of_an_unused_file
 from streamer.words.spots import MOST_SPOTS_TOLD
 from streamer.words.summary import Wording
 
@@ -370,7 +371,7 @@ def read_site(path: Path, choice: Choice) -> Site:
         result, afresh = saved_result(path), False
     if afresh or not result:
         result = analyze_file(open_sound(path, channel, layout), choice.method)
-    unused = [warning for warning in result.warnings if "is not used" in warning]
+    unused = list(filter(is_of_an_unused_file, result.warnings))
     altered = len(unused) < len(result.warnings)
     try:
         shown = with_corrections(path, result, choice.reviewer or (NOBODY if afresh else None))
