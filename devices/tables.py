@@ -24,8 +24,10 @@ def read_text(path: Path) -> str:
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path} can't be read: {error.strerror}.") from error
-    text = data.decode(chardet.detect(data)["encoding"] or "utf-8", "replace")
-    return text.replace("\ufeff", "").rstrip("\x1a\0")
+    found = chardet.detect(data, encoding_era=chardet.EncodingEra.MODERN_WEB)
+    return (
+        data.decode(found["encoding"] or "utf-8", "replace").replace("\ufeff", "").rstrip("\x1a\0")
+    )
 
 
 def read_rows(path: Path) -> list[Row]:

@@ -191,5 +191,5 @@ def test_spoiled_labels(tmp_path, sample, edits):
 def test_corrections_by_nobody_are_refused(tmp_path):
     document = json.loads((TAKE / "result.json").read_text()) | {"corrected": {"blind": True}}
     (path := tmp_path / "result.json").write_text(json.dumps(document))
-    with pytest.raises(InputError, match="'reviewer' is missing"):
+    with pytest.raises(InputError, match="names no reviewer"):
         load(path)

@@ -15,7 +15,7 @@ Network = Callable[[Samples], Samples]  # from a picture to its answers
 COLUMN_SECONDS = COLUMN_HOPS * HOP / LOW_RATE
 SHORTEST_SECONDS = 16 * COLUMN_SECONDS  # 1.4 s: it has learnt from nothing shorter
 # Hysteresis: a wheeze has one logit above the first, and all above the second.
-SURE, GOES_ON = -0.5, -1.5
+SURE, GOES_ON = -0.25, -1.75
 _SHORTEST_WHEEZE = 2  # columns
 
 

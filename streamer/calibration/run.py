@@ -66,7 +66,7 @@ def calibrate(
             "No calibration was made, since it would hide that fault. Record them again."
         )
 
-    # A shower in a clear chest is a mishap or a wrong label, so it must not set the limit.
+    # A shower in a clear chest is a fault or a wrong label, so it must not set the limit.
     sound = [own for own in heard if own.example.crackles or not is_shower(own)]
     _check_enough([own.example for own in sound], "Without the showers, there are")
     chests = [

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from functools import cache
 from itertools import groupby
 
-from rich.color import ColorSystem
 from rich.segment import Segment
 from rich.style import Style
 
@@ -39,17 +38,6 @@ def runs(cells: Iterable[tuple[str, Style]]) -> Line:
     groups = groupby(cells, key=lambda cell: id(cell[1]))
     joined = (list(group) for _, group in groups)
     return [Segment("".join(letter for letter, _ in group), group[0][1]) for group in joined]
-
-
-def encoded(line: Line, colours: ColorSystem | None) -> str:
-    """As a terminal takes it."""
-    return "".join(_codes(part.style or PLAIN, colours).replace("\0", part.text) for part in line)
-
-
-@cache
-def _codes(style: Style, colours: ColorSystem | None) -> str:
-    whole = Style(bgcolor=BACKGROUND) + style if colours else style.without_color
-    return whole.render("\0", color_system=colours or ColorSystem.STANDARD)
 
 
 def length(line: Line) -> int:

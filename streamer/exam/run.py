@@ -39,7 +39,7 @@ def conclude(course: Course) -> None:
         course.fail(error)
     folder = quoted(course.exam.folder)
     advice = (
-        f"Name earlier exams too, to compare them. For a report: cracklescope report {folder}"
+        f"For a report, run: cracklescope report {folder}"
         if course.complete
         else f"To go on: cracklescope exam --resume {folder}"
     )

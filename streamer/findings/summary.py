@@ -26,9 +26,10 @@ _ENOUGH_SECONDS = 3  # of them, since a moment of sound may pass for two breaths
 _ENOUGH_IN_PART = 5  # seconds, if none of them is whole
 FEW_BREATHS = 3  # whole ones, to tell a large change of that figure
 BREATHS_TO_COMPARE = 5  # to tell any other
-# Wheezing is named from this share of the breaths, and this many seconds of it for each breath.
-_WHEEZY_SHARE, _WHEEZE_SECONDS = 1 / 3, 0.08  # from `lab train --validate patients`
-_WHEEZE_SECONDS_BEFORE_SPOTS = 0.18
+# Wheezing is named from this share of the breaths. A bell or a word can pass for a short wheeze, so if only
+# one breath has any, it must last. These are from `lab train --validate patients`.
+_WHEEZY_SHARE, _LONE_WHEEZE_SECONDS = 1 / 3, 0.6
+_WHEEZE_SECONDS = 0.18  # for each usable breath, in detector versions 3 and 4
 _MOST_IN_A_BREATH = 2000  # crackles and wheezes
 
 # Saved results keep their words, so each rule holds from the detector version that brought it.
@@ -218,16 +219,15 @@ class Summary:
     @property
     def wheezing(self) -> Literal["wheezes", "rhonchi"] | None:
         """None unless it recurs: a few short tones are more often a voice or a squeak."""
+        seconds, often = sum(self._tones.values()), self.wheezy >= _WHEEZY_SHARE * self.usable
         if self.wheezes_judged:
             recurs = True
-        elif self._version < _WHEEZE_SECONDS_FROM:  # as that version summed up its own results
-            recurs = self.wheezy >= 2 or self.usable <= 2 * self.wheezy
+        elif self._version >= _SPOTS_FROM:
+            recurs = often and (self.wheezy >= 2 or seconds >= _LONE_WHEEZE_SECONDS)
+        elif self._version >= _WHEEZE_SECONDS_FROM:  # as those versions summed up their own results
+            recurs = often and seconds >= _WHEEZE_SECONDS * self.usable
         else:
-            least = (
-                _WHEEZE_SECONDS if self._version >= _SPOTS_FROM else _WHEEZE_SECONDS_BEFORE_SPOTS
-            )
-            lasting = sum(self._tones.values()) >= least * self.usable
-            recurs = lasting and self.wheezy >= _WHEEZY_SHARE * self.usable
+            recurs = self.wheezy >= 2 or self.usable <= 2 * self.wheezy
         if not (recurs and self.wheezy):
             return None
         return "rhonchi" if self._tones["rhonchus"] > self._tones["wheeze"] else "wheezes"

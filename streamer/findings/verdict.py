@@ -13,7 +13,7 @@ class Limits(NamedTuple):
 
 
 # On `crackling`, by detector version. Today's come from `lab train --validate patients`.
-LIMITS = {2: Limits(0.25, 0.6), 3: Limits(0.17, 0.25), 4: Limits(0.42, 0.57), 5: Limits(0.42, 0.6)}
+LIMITS = {2: Limits(0.25, 0.6), 3: Limits(0.17, 0.25), 4: Limits(0.42, 0.57), 5: Limits(0.43, 0.6)}
 _FEW = 3  # crackles a breath: from so many on, "unlikely" would contradict the count
 
 

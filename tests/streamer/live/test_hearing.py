@@ -91,19 +91,19 @@ def players(parent):
     ]
 
 
-@pytest.mark.parametrize("mishap", ["suspend", "kill"])
+@pytest.mark.parametrize("trouble", ["suspend", "kill"])
 @pytest.mark.slow
-def test_an_output_that_hangs_or_dies_costs_no_sound(room, tmp_path, mishap):
+def test_an_output_that_hangs_or_dies_costs_no_sound(room, tmp_path, trouble):
     arguments = ["listen", "--hear", "--seconds", 7, "--save", tmp_path / "saved"]
     monitor = start(*arguments, prefix=room(chest(5, 44100)))
     until(lambda: any(file.stat().st_size > 100_000 for file in tmp_path.glob("saved/*/audio.wav")))
-    getattr(player := players(monitor)[0], mishap)()
+    getattr(player := players(monitor)[0], trouble)()
     _, said = monitor.communicate(timeout=120)
     assert (monitor.returncode, "Traceback" in said) == (0, False)
     heard = load(next((tmp_path / "saved").iterdir()))
     assert len(heard.crackles) == len(crackles_before_silence(tmp_path / "mic.wav")) > 0
     assert "gap" not in [span.state for span in heard.quality]
-    assert mishap == "suspend" or "Counting goes on" in said
+    assert trouble == "suspend" or "Counting goes on" in said
     until(lambda: not player.is_running() or player.status() == "zombie")
 
 

@@ -153,7 +153,7 @@ def test_the_exam_listens_on_until_it_has_five_breaths(imported):
 def test_simulated_sound_and_another_device_are_pointed_out(imported, read, page, tmp_path):
     real = imported("fibrosis", "--date", "2026-03-02")
     other = imported("healthy", "--date", "2026-03-09", rate=4000)
-    assert "They are: files at 8000 Hz; files at 4000 Hz" in read(real, other)
+    assert "They are: a file at 8000 Hz; a file at 4000 Hz" in read(real, other)
     assert last_cells(page)[0].endswith("heard through another device")
     table = run(
         "exam", "--demo", "--sites", "Pl", "--speed", 500, "--save", tmp_path / "demo"
