@@ -1,5 +1,6 @@
 """One stay of the chest piece. All that belongs to the chest is in here, and is built anew for each."""
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 from operator import attrgetter
@@ -66,6 +67,7 @@ class Stay:
         self._confirmation = Confirmation(models.scale) if models.scale else None
         self._start, self._network = start, models.judge
         self._is_chest = True
+        self._wheezed: deque[bool] = deque(maxlen=2)  # of the last breaths
         self._suspected_at = self._broken_at = _NEVER
 
     @property
@@ -108,6 +110,7 @@ class Stay:
     def _forget(self, tick: int) -> None:
         """Keeps the breaths before this tick out of the belief in those after it."""
         self._broken_at = max(self._broken_at, tick)
+        self._wheezed.clear()
         if self._confirmation:
             self._confirmation.forget()
 
@@ -146,7 +149,8 @@ class Stay:
     def _judged(self, span: BreathSpan) -> tuple[float, list[Wheeze]]:
         """A very short breath is heard with some of the sound before it."""
         first = max(min(span.start, span.end - _JUDGED_TICKS), self._start)
-        answer = judge(self._network, self._buffer.samples(first, span.end))
+        answer = judge(self._network, self._buffer.samples(first, span.end), any(self._wheezed))
+        self._wheezed.append(answer.wheezes_plainly)
         wheezes = []
         for tone in answer.wheezes:
             start = max(first * TICK + tone.start * RATE, span.start * TICK)

@@ -15,21 +15,26 @@ Network = Callable[[Samples], Samples]  # from a picture to its answers
 COLUMN_SECONDS = COLUMN_HOPS * HOP / LOW_RATE
 SHORTEST_SECONDS = 16 * COLUMN_SECONDS  # 1.4 s: it has learnt from nothing shorter
 # Hysteresis: a wheeze has one logit above the first, and all above the second.
-SURE, GOES_ON = -0.25, -1.75
+SURE, GOES_ON = -0.25, -1.5
+# Wheezes come back with each breath. So for two breaths after a logit above the first of these, the
+# second is added to all.
+PLAIN, EXPECTED = 0.0, 2.25
 _SHORTEST_WHEEZE = 2  # columns
 
 
 class Answer(NamedTuple):
     crackles: float  # a logit
     wheezes: list[Tone]
+    wheezes_plainly: bool
 
 
-def judge(network: Network, samples: Samples) -> Answer:
+def judge(network: Network, samples: Samples, expects_wheezes: bool = False) -> Answer:
     sound = thinned(samples)
     answers = network(picture(sound))
-    spans = wheezing_spans(answers[:, WHEEZE_HERE])
+    logits = answers[:, WHEEZE_HERE]
+    spans = wheezing_spans(logits + EXPECTED if expects_wheezes else logits)
     tones = list(map(Ridge(sound).tone, spans)) if spans else []
-    return Answer(crackle_logit(answers), tones)
+    return Answer(crackle_logit(answers), tones, bool(logits.max() > PLAIN))
 
 
 def crackle_logit(answers: Array) -> float:

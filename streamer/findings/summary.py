@@ -28,8 +28,9 @@ FEW_BREATHS = 3  # whole ones, to tell a large change of that figure
 BREATHS_TO_COMPARE = 5  # to tell any other
 # Wheezing is named from this share of the breaths. A bell or a word can pass for a short wheeze, so if only
 # one breath has any, it must last. These are from `lab train --validate patients`.
-_WHEEZY_SHARE, _LONE_WHEEZE_SECONDS = 1 / 3, 0.6
-_WHEEZE_SECONDS = 0.18  # for each usable breath, in detector versions 3 and 4
+_WHEEZY_SHARE, _LONE_WHEEZE_SECONDS = 1 / 2, 0.6
+# Detector versions 3 and 4 wanted this share, and so many seconds for each usable breath.
+_EARLIER_WHEEZY_SHARE, _WHEEZE_SECONDS = 1 / 3, 0.18
 _MOST_IN_A_BREATH = 2000  # crackles and wheezes
 
 # Saved results keep their words, so each rule holds from the detector version that brought it.
@@ -219,12 +220,14 @@ class Summary:
     @property
     def wheezing(self) -> Literal["wheezes", "rhonchi"] | None:
         """None unless it recurs: a few short tones are more often a voice or a squeak."""
-        seconds, often = sum(self._tones.values()), self.wheezy >= _WHEEZY_SHARE * self.usable
+        seconds = sum(self._tones.values())
         if self.wheezes_judged:
             recurs = True
         elif self._version >= _SPOTS_FROM:
+            often = self.wheezy >= _WHEEZY_SHARE * self.usable
             recurs = often and (self.wheezy >= 2 or seconds >= _LONE_WHEEZE_SECONDS)
         elif self._version >= _WHEEZE_SECONDS_FROM:  # as those versions summed up their own results
+            often = self.wheezy >= _EARLIER_WHEEZY_SHARE * self.usable
             recurs = often and seconds >= _WHEEZE_SECONDS * self.usable
         else:
             recurs = self.wheezy >= 2 or self.usable <= 2 * self.wheezy

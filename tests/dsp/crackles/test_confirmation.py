@@ -150,7 +150,7 @@ def test_new_weights_or_a_new_rule_need_a_new_detector_version():
         (len(at_once), len(own.confirmed), round(own.crackling, 4), place)
         for at_once, own, place in judged(rng.normal(0, 2, 30), [own.tolist() for own in clicks])
     ]
-    wheezes = judge.SURE, judge.GOES_ON
+    wheezes = judge.SURE, judge.GOES_ON, judge.PLAIN, judge.EXPECTED
     rule = repr((Rule(), Rhythm(), contact.Limits(), wheezes, LIMITS[DETECTOR_VERSION], made))
     whole = digest(*(WEIGHTS_FOLDER / f"{name}.npz" for name in names), rule)
     assert (DETECTOR_VERSION, whole[:12]) == (4, "eab8c389d7bb")
