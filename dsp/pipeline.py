@@ -96,6 +96,10 @@ class Pipeline:
             block = block[before:]
         return events + self._take(block)
 
+    def work_ahead(self) -> bool:
+        """For a spare moment: does slow work that a later `push` would do. False if there is none."""
+        return self.stay.work_ahead()
+
     def finish(self) -> list[Event]:
         if self._finished:
             return []
@@ -103,7 +107,7 @@ class Pipeline:
         if (end := self._clock.position) < TICK:
             return [*self._no_sound()]
         events = self._analyse(self.intake.padding(_PADDING_SECONDS, end // TICK), (), end)
-        events += self.stay.leave(self.duration)
+        events += self.stay.leave(self.duration, self.intake.ticks)
         return events + [event for key in self._keys for event in self._obey(key)]
 
     def _take(self, block: Samples) -> list[Event]:
@@ -142,9 +146,8 @@ class Pipeline:
                 continue
             decided_tick, at, on_chest = finding
             decided += self.stay.push(sound.between(sound.first, decided_tick), inputs, at)
-            decided += [
-                Decided(decided_tick, event) for event in self.stay.leave(self._clock.at_tick(at))
-            ]
+            last_events = self.stay.leave(self._clock.at_tick(at), decided_tick)
+            decided += [Decided(decided_tick, event) for event in last_events]
             self.stay = (Stay if on_chest else OffChest)(at, self._shared)
             sound, inputs = sound.between(at, sound.last), []
         return decided + self.stay.push(sound, inputs, end)

@@ -26,7 +26,7 @@ from dsp.crackles.marks import Mark, Marks
 from dsp.crackles.placement import airflow, placement_of
 from dsp.events import LIFTED, OFF_CHEST, Breath, Event, Wheeze
 from dsp.intake.sound import Break, Sound
-from dsp.judge.judge import SHORTEST_SECONDS, judge
+from dsp.judge.judge import SHORTEST_SECONDS, Answer, judge
 from dsp.models import Models
 from dsp.samples import RATE, STEP_TICKS, TICK
 from dsp.spots import Spots
@@ -35,6 +35,9 @@ Input = Break | MoveSuspected | Detection  # what the stages that last the whole
 
 _JUDGED_TICKS = round(SHORTEST_SECONDS * RATE / TICK)
 _LAG_TICKS = (CONTACT_LAG_STEPS + 1) * STEP_TICKS
+# A breath is told this long after the tracker has ended it, so that a live run can judge it in a spare
+# moment. Otherwise the dots of sixteen channels would all wait for sixteen judges.
+_JUDGING_TICKS = 2 * STEP_TICKS
 _NEVER = -1 << 30
 
 
@@ -67,6 +70,8 @@ class Stay:
         self._confirmation = Confirmation(models.scale) if models.scale else None
         self._start, self._network = start, models.judge
         self._is_chest = True
+        self._waiting: deque[BreathSpan | StateChange] = deque()
+        self._answers: dict[tuple[int, bool], Answer] = {}  # that were worked out ahead
         self._wheezed: deque[bool] = deque(maxlen=2)  # of the last breaths
         self._suspected_at = self._broken_at = _NEVER
 
@@ -79,13 +84,35 @@ class Stay:
         found: list[Input | Finding] = []
         if steps := sound.completed(STEP_TICKS):
             self._buffer.add(steps)
-            found += self.tracker.push(steps, end)
+            for finding in self.tracker.push(steps, end):
+                if isinstance(finding, BreathSpan | StateChange):
+                    self._hold(finding)
+                else:
+                    found.append(finding)
+        while self._waiting and self._waiting[0].decided_tick <= sound.last:
+            found.append(self._waiting.popleft())
         found += inputs
         found.sort(key=attrgetter("decided_tick"))  # what each means depends on those before it
         return [Decided(each.decided_tick, event) for each in found for event in self._events(each)]
 
-    def leave(self, time: float) -> list[Event]:
-        return [*self._spans.change(time, None), *self._spots.close(time)]
+    def leave(self, time: float, decided_tick: int) -> list[Event]:
+        waiting = [each._replace(decided_tick=decided_tick) for each in self._waiting]
+        events = [event for each in waiting for event in self._events(each)]
+        return [*events, *self._spans.change(time, None), *self._spots.close(time)]
+
+    def work_ahead(self) -> bool:
+        """Judges a breath that is waiting, if there is one. That changes no event."""
+        span = self._waiting[0] if self._waiting else None
+        if not isinstance(span, BreathSpan) or self._answers:
+            return False
+        self._answers[span.start, any(self._wheezed)] = self._answer(span)
+        return True
+
+    def _hold(self, finding: BreathSpan | StateChange) -> None:
+        """A change of state keeps its place behind a breath."""
+        due = finding.decided_tick + (_JUDGING_TICKS if isinstance(finding, BreathSpan) else 0)
+        due = max(due, self._waiting[-1].decided_tick) if self._waiting else due
+        self._waiting.append(finding._replace(decided_tick=due))
 
     def _events(self, finding: Input | Finding) -> Sequence[Event]:
         match finding:
@@ -143,13 +170,21 @@ class Stay:
             events = [*self._spots.open(self._clock.at_tick(self._start)), *crackles, *wheezes]
         if not usable or span.start < self._broken_at:
             self._forget(span.start)
+        self._answers.clear()
         self._buffer.drop_before(span.end - _JUDGED_TICKS)
         return [*events, tallied(breath, [mark.crackle for mark in marks if mark.crackle])]
 
-    def _judged(self, span: BreathSpan) -> tuple[float, list[Wheeze]]:
+    def _judged_from(self, span: BreathSpan) -> int:
         """A very short breath is heard with some of the sound before it."""
-        first = max(min(span.start, span.end - _JUDGED_TICKS), self._start)
-        answer = judge(self._network, self._buffer.samples(first, span.end), any(self._wheezed))
+        return max(min(span.start, span.end - _JUDGED_TICKS), self._start)
+
+    def _answer(self, span: BreathSpan) -> Answer:
+        samples = self._buffer.samples(self._judged_from(span), span.end)
+        return judge(self._network, samples, any(self._wheezed))
+
+    def _judged(self, span: BreathSpan) -> tuple[float, list[Wheeze]]:
+        first = self._judged_from(span)
+        answer = self._answers.get((span.start, any(self._wheezed))) or self._answer(span)
         self._wheezed.append(answer.wheezes_plainly)
         wheezes = []
         for tone in answer.wheezes:
@@ -196,8 +231,11 @@ class OffChest:
         )
         return [Decided(each.decided_tick, event) for each in found for event in self._events(each)]
 
-    def leave(self, time: float) -> Sequence[Event]:
+    def leave(self, time: float, decided_tick: int) -> Sequence[Event]:
         return self._spans.change(time, None)
+
+    def work_ahead(self) -> bool:
+        return False
 
     def _events(self, finding: Input | Finding) -> Sequence[Event]:
         match finding:

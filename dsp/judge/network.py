@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
 from dsp.samples import Samples
 from dsp.stages.network import Weights
@@ -47,14 +46,14 @@ def _convolved(x: Samples, matrix: Samples, layer: Layer) -> Samples:
     (times, bands, channels), (size, stride, _), edge = x.shape, layer, layer.size // 2
     padded = np.zeros((times + 2 * edge, bands + 2 * edge, channels), np.float32)
     padded[edge:-edge, edge:-edge] = x
-    by_time, by_band, by_number = padded.strides
     places = -(-times // stride), -(-bands // stride)
-    patches = as_strided(
-        padded,
+    # This is a sliding window, made directly because NumPy's helpers take as long as a small layer.
+    by_time, by_band, by_number = padded.strides
+    shape, strides = (
         (*places, size, size * channels),
         (stride * by_time, stride * by_band, by_time, by_number),
-        writeable=False,
     )
+    patches = np.ndarray(shape, np.float32, padded, 0, strides)
     out = patches.reshape(-1, size * size * channels) @ matrix[:-1]
     out += matrix[-1]
     return out.reshape(*places, -1)

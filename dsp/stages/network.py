@@ -11,7 +11,7 @@ from dsp.samples import Array, Samples
 Weights = dict[str, Array]
 CHANNELS = 64
 WEIGHTS_FOLDER = Path(__file__).parents[1] / "weights"
-_GROUP = 8  # inputs that are weighed in one pass over the outputs
+_GROUP = 16  # inputs that are weighed in one pass over the outputs
 
 
 def read_weights(path: Path) -> Weights:
@@ -59,7 +59,7 @@ class CausalNet:
 
 @inner
 def dense(x: Samples, matrix: Samples) -> Samples:
-    """x · matrix[:-1] + matrix[-1], where x has a multiple of eight columns.
+    """x · matrix[:-1] + matrix[-1], where x has a multiple of 16 columns.
 
     BLAS would round differently with the number of rows, and so with how the input was cut.
     """

@@ -1,1 +1,6 @@
 """The terminal dashboard: `view` remembers, `panels` draws on a `canvas`, and `app` shows it."""
+
+import os
+
+# At its usual 60 frames a second, Textual would hold a dot back for up to 17 ms. It paints only changes.
+os.environ.setdefault("TEXTUAL_FPS", "500")
