@@ -70,7 +70,7 @@ def examine(notes: Notes, profile: Profile) -> list[Check]:
         Check(
             "level",
             not silent and bool(decibels >= _QUIETEST_DB),
-            "digital silence" if silent else f"peaks at {decibels:.0f} dB",
+            "digital silence" if silent else f"peaks at {round(decibels)} dB",
             SILENCE_HINT if silent else "Turn up the stethoscope's volume or the input's gain.",
         ),
         Check(

@@ -92,7 +92,7 @@ class SiteFolder:
 
 
 def cure(path: Path) -> str:
-    return f"To give a file its site, add: --site {quoted(f'{path.name}=left base')}"
+    return f"To give a file its site, add: --site {quoted(f'{path.name}=SITE')}"
 
 
 def _named_sounds(path: Path, channel: int | None) -> dict[SiteFile, list[str]]:

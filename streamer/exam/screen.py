@@ -159,7 +159,7 @@ def _prompt(guide: Guide, width: int, height: int) -> list[Line]:
 
 
 def _ending(course: Course, width: int) -> list[Line]:
-    check = "Check that each recording is at its site: a wrong length shows a slip."
+    check = "Check the list. If one length is odd, a move may have been missed."
     if course.spares:
         check = (
             f"{counted(len(course.spares), 'spot').capitalize()} came after the last site. If one site "
