@@ -12,7 +12,7 @@ State = Literal["no_signal", "no_breathing", "clipping", "noise", "gap"]
 LIFTED = ("no_signal", "no_breathing")  # the chest piece may come down at another site
 OFF_CHEST = "off_chest"  # a cause of `no_breathing`
 
-DETECTOR_VERSION = 5  # raise it whenever the same sound would give other counts or verdicts
+DETECTOR_VERSION = 5  # raise it when the same sound gives other counts than in the last release
 FINE_UP_TO_MS = 10  # of two-cycle duration, by the CORSA guidelines
 RHONCHUS_BELOW_HZ = 200
 

@@ -2,15 +2,15 @@
 
 These last the whole run:
 
-1. `Intake` resamples to 11025 Hz, and mends or flags what the device did to the sound.
-2. The detector finds clicks: a band-pass FIR, the fractal dimension against its trend, and verification.
-3. `Contact` tells when the chest piece comes down, and when it leaves.
+- `Intake` resamples to 11025 Hz, and mends or flags what the device did to the sound.
+- The detector finds clicks: a band-pass FIR, the fractal dimension against its trend, and verification.
+- `Contact` tells when the chest piece comes down, and when it leaves.
 
 A `Stay` lasts from the one to the other, and knows nothing of the sound before it:
 
-4. `Tracker` finds the breaths, and where the signal can't be trusted.
-5. As a breath ends, the judge says from its sound whether it crackles, and where it wheezes.
-6. `Confirmation` decides which of its clicks are crackles.
+- `Tracker` finds the breaths, and where the signal can't be trusted.
+- As a breath ends, the judge says from its sound whether it crackles, and where it wheezes.
+- `Confirmation` decides which of its clicks are crackles.
 
 `streamer.findings` then adds a spot's breaths up to a median and a verdict.
 """
@@ -124,21 +124,21 @@ class Pipeline:
         return events
 
     def _analyse(
-        self, sound: Sound, contact: Sequence[Move | MoveSuspected], end: int
+        self, sound: Sound, contact: Sequence[Move | MoveSuspected], end_sample: int
     ) -> list[Event]:
-        """Samples from `end` on are padding."""
-        clicks = self._each_once(self.detector.push(sound), end)
+        """Samples from `end_sample` on are padding."""
+        clicks = self._each_once(self.detector.push(sound), end_sample)
         found: list[Input | Move] = [*map(Break, sound.breaks), *contact, *clicks]
         found.sort(key=attrgetter("decided_tick"))
-        decided = self._by_stay(sound, found, end // TICK)
+        decided = self._by_stay(sound, found, end_sample // TICK)
         if self.segmenters:
             decided = sorted(
-                [*decided, *self._segments(sound, end)], key=attrgetter("decided_tick")
+                [*decided, *self._segments(sound, end_sample)], key=attrgetter("decided_tick")
             )
         return [event for _, event in decided]
 
-    def _by_stay(self, sound: Sound, found: list[Input | Move], end: int) -> list[Decided]:
-        """A move is noticed late, so the stay that it begins hears the sound since then again."""
+    def _by_stay(self, sound: Sound, found: list[Input | Move], end_tick: int) -> list[Decided]:
+        """Moves are detected late, so each new stay replays the sound from its move on."""
         decided, inputs = list[Decided](), list[Input]()
         for finding in found:
             if not isinstance(finding, Move):
@@ -150,7 +150,7 @@ class Pipeline:
             decided += [Decided(decided_tick, event) for event in last_events]
             self.stay = (Stay if on_chest else OffChest)(at, self._shared)
             sound, inputs = sound.between(at, sound.last), []
-        return decided + self.stay.push(sound, inputs, end)
+        return decided + self.stay.push(sound, inputs, end_tick)
 
     def _each_once(self, detections: list[Detection], end: int) -> list[Detection]:
         kept = []
@@ -170,11 +170,18 @@ class Pipeline:
         return decided
 
     def _obey(self, key: SpotKey) -> Sequence[Event]:
+        spots = self._shared.spots
         if key.action == "join":
-            return self._shared.spots.join()
+            beginning = self.contact.is_landing or (
+                isinstance(self.stay, Stay) and not spots.is_open
+            )
+            if not beginning:
+                return spots.join()
+            spots.join_the_next(self._clock.now)
+            return []
         step = -(-self._clock.position // (STEP_TICKS * TICK))
         self.contact.land(step)
-        self._shared.spots.label_from(self._clock.at_tick(step * STEP_TICKS), key.label)
+        spots.label_from(self._clock.at_tick(step * STEP_TICKS), key.label)
         return []
 
     def _no_sound(self) -> list[Quality]:

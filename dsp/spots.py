@@ -8,6 +8,8 @@ from dsp.events import Spot
 
 AFTER_COUGH = "after cough"
 _KEPT = 100  # spots that can be joined
+_KEY_SECONDS = 1  # a spot that is started by hand begins within so long
+_LABEL_SECONDS = 30  # a spot that begins later than this after a cough is no cough test
 
 
 @dataclass(frozen=True)
@@ -21,33 +23,45 @@ class SpotKey:
 
 class Spots:
     def __init__(self) -> None:
-        self._told: deque[Spot] = deque(maxlen=_KEPT)
+        self._spots: deque[Spot] = deque(maxlen=_KEPT)
         self._label: tuple[float, str | None] = 0, None
+        self._join_until = -1.0
+
+    @property
+    def is_open(self) -> bool:
+        return bool(self._spots) and self._spots[-1].end is None
 
     def label_from(self, time: float, label: str | None) -> None:
-        """For the first spot that begins at this time or later."""
+        """For the first spot that begins at this time or soon after."""
         self._label = time, label
+
+    def join_the_next(self, now: float) -> None:
+        """For a spot that has begun by now, or is about to, but is not yet open."""
+        self._join_until = now + _KEY_SECONDS
 
     def open(self, start: float) -> list[Spot]:
         """Nothing, if one is open already."""
-        if self._told and self._told[-1].end is None:
+        if self.is_open:
             return []
         since, label = self._label
-        self._told.append(Spot(start, None, label if start >= since else None))
+        self._spots.append(
+            Spot(start, None, label if 0 <= start - since < _LABEL_SECONDS else None)
+        )
         if start >= since:
             self._label = 0, None
-        return [self._told[-1]]
+        joins, self._join_until = start < self._join_until, -1
+        return [self._spots[-1], *(self.join() if joins else ())]
 
     def close(self, end: float) -> list[Spot]:
-        if not self._told or self._told[-1].end is not None:
+        if not self.is_open:
             return []
-        self._told[-1] = replace(self._told[-1], end=end)
-        return [self._told[-1]]
+        self._spots[-1] = replace(self._spots[-1], end=end)
+        return [self._spots[-1]]
 
     def join(self) -> list[Spot]:
-        """The spot before the newest is told again, and now takes the newest in."""
-        if len(self._told) < 2:
+        """Gives the spot before the newest again, which now takes the newest in."""
+        if len(self._spots) < 2:
             return []
-        newest = self._told.pop()
-        self._told[-1] = replace(self._told[-1], end=newest.end)
-        return [self._told[-1]]
+        newest = self._spots.pop()
+        self._spots[-1] = replace(self._spots[-1], end=newest.end)
+        return [self._spots[-1]]

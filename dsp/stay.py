@@ -35,7 +35,7 @@ Input = Break | MoveSuspected | Detection  # what the stages that last the whole
 
 _JUDGED_TICKS = round(SHORTEST_SECONDS * RATE / TICK)
 _LAG_TICKS = (CONTACT_LAG_STEPS + 1) * STEP_TICKS
-# A breath is told this long after the tracker has ended it, so that a live run can judge it in a spare
+# A breath is given out this long after the tracker has ended it, so that a live run can judge it in a spare
 # moment. Otherwise the dots of sixteen channels would all wait for sixteen judges.
 _JUDGING_TICKS = 2 * STEP_TICKS
 _NEVER = -1 << 30
@@ -105,11 +105,11 @@ class Stay:
         span = self._waiting[0] if self._waiting else None
         if not isinstance(span, BreathSpan) or self._answers:
             return False
-        self._answers[span.start, any(self._wheezed)] = self._answer(span)
+        self._answers[span.start, any(self._wheezed)] = self._run_judge(span)
         return True
 
     def _hold(self, finding: BreathSpan | StateChange) -> None:
-        """A change of state keeps its place behind a breath."""
+        """Delays a breath for judging. Later changes of state queue behind it."""
         due = finding.decided_tick + (_JUDGING_TICKS if isinstance(finding, BreathSpan) else 0)
         due = max(due, self._waiting[-1].decided_tick) if self._waiting else due
         self._waiting.append(finding._replace(decided_tick=due))
@@ -147,9 +147,7 @@ class Stay:
         if not self._is_chest:
             return []
         mark = self._marks.add(found)
-        settled = (
-            found.decided_tick - self._suspected_at > _LAG_TICKS
-        )  # no move is about to be told
+        settled = found.decided_tick - self._suspected_at > _LAG_TICKS  # no move is pending
         if settled and self._confirmation.counts_at_once(mark):
             return [mark.click, self._marks.confirm(mark, found.decided_tick)]
         return [mark.click]
@@ -164,9 +162,9 @@ class Stay:
         breath = Breath(start, end, turn, 0, usable, partial=span.unheard_ends > 0, wheezes=0)
         marks, events = self._marks.claim(start, end), list[Event]()
         if usable:
-            logit, wheezes = self._judged(span)
+            logit, wheezes = self._logit_and_wheezes(span)
             breath = replace(breath, wheezes=len(wheezes))
-            breath, crackles = self._confirmed(breath, span, logit, marks)
+            breath, crackles = self._confirm_clicks(breath, span, logit, marks)
             events = [*self._spots.open(self._clock.at_tick(self._start)), *crackles, *wheezes]
         if not usable or span.start < self._broken_at:
             self._forget(span.start)
@@ -178,13 +176,13 @@ class Stay:
         """A very short breath is heard with some of the sound before it."""
         return max(min(span.start, span.end - _JUDGED_TICKS), self._start)
 
-    def _answer(self, span: BreathSpan) -> Answer:
+    def _run_judge(self, span: BreathSpan) -> Answer:
         samples = self._buffer.samples(self._judged_from(span), span.end)
         return judge(self._network, samples, any(self._wheezed))
 
-    def _judged(self, span: BreathSpan) -> tuple[float, list[Wheeze]]:
+    def _logit_and_wheezes(self, span: BreathSpan) -> tuple[float, list[Wheeze]]:
         first = self._judged_from(span)
-        answer = self._answers.get((span.start, any(self._wheezed))) or self._answer(span)
+        answer = self._answers.get((span.start, any(self._wheezed))) or self._run_judge(span)
         self._wheezed.append(answer.wheezes_plainly)
         wheezes = []
         for tone in answer.wheezes:
@@ -195,7 +193,7 @@ class Stay:
                 wheezes.append(Wheeze(*times, round(tone.pitch_hz, 1)))
         return answer.crackles, wheezes
 
-    def _confirmed(
+    def _confirm_clicks(
         self, breath: Breath, span: BreathSpan, logit: float, marks: list[Mark]
     ) -> tuple[Breath, list[Event]]:
         if not self._confirmation:
@@ -205,7 +203,7 @@ class Stay:
         steps = [int(mark.detection.peak) // (TICK * STEP_TICKS) - first for mark in marks]
         chances = [mark.chance for mark in marks]
         placement = placement_of(steps, chances, airflow(bands), span.inspiring)
-        judgement = self._confirmation.judge(logit, placement, weight(breath), marks)
+        judgement = self._confirmation.add_breath(logit, placement, weight(breath), marks)
         breath = replace(breath, crackling=round(judgement.crackling, 3), place=placement.place)
         return breath, [
             self._marks.confirm(mark, span.decided_tick) for mark in judgement.confirmed

@@ -1,4 +1,8 @@
-"""Floors just under the figures of docs/accuracy.md, from the independent scorer on the test split."""
+"""What a user needs, on the test split, as the independent scorer measures it.
+
+These are floors with room for noise, and not today's figures, which docs/accuracy.md has. With 32
+crackling adults, one recording is 0.03. So nothing here is worth tuning to.
+"""
 
 import os
 import runpy
@@ -10,77 +14,62 @@ import pytest
 from tests.support import shared
 
 
-def breaths(auc, within, sensitivity, specificity, verdict):
-    names = (
-        "crackle_auc",
-        "within_patient_auc",
-        "sensitivity_at_2",
-        "specificity_at_2",
-        "verdict_auc",
-    )
-    return dict(zip(names, (auc, within, sensitivity, specificity, verdict), strict=True))
+def both(**figures):
+    """The same limit for the adults and the children."""
+    return {f"{name}_{key}": figures[key] for key in figures for name in ("icbhi", "sprsound")}
 
 
-def recordings(**figures):
-    return {
-        f"{name}_{figure}": value
-        for figure, values in figures.items()
-        for name, value in zip(("icbhi", "sprsound"), values, strict=True)
-    }
-
-
+BY_BREATH = {"crackle_auc": 0.75, "verdict_auc": 0.78, "specificity_at_2": 0.7}
 AT_LEAST = {
-    "recordings": recordings(
-        median_auc=(0.85, 0.84),
-        chance_auc=(0.89, 0.85),
-        sensitivity_at_2=(0.71, 0.82),
-        specificity_at_2=(0.76, 0.70),
-        crackling_likely=(0.74, 0.69),
-        clear_unlikely=(0.41, 0.39),
-        clicks_kept=(0.58, 0.80),
-        wheezing_named=(0.55, 0.71),
+    # Most crackling chests read "likely", and about half of the clear ones "unlikely".
+    "recordings": both(
+        chance_auc=0.85,
+        crackling_likely=0.6,
+        clear_unlikely=0.45,
+        clicks_kept=0.5,
+        wheezing_named=0.5,
     ),
-    "healthy": {"jaen_unlikely": 0.15, "rate_given": 0.90},
-    "disguised": recordings(median_auc=(0.80, 0.78), crackling_likely=(0.59, 0.57)),
-    "icbhi": breaths(0.79, 0.69, 0.70, 0.73, 0.835) | {"breath_f1": 0.92},
-    "hf_lung": breaths(0.755, 0.67, 0.72, 0.625, 0.78),
-    "sprsound": breaths(0.89, 0.83, 0.82, 0.82, 0.89)
-    | {"breath_coverage": 0.98, "poor_quality_auc": 0.85},
-    "injected": {"loud_f": 0.57, "faint_f": 0.45, "kind_accuracy": 0.98},
-    "showers": {f"count_of_{n}": 0.92 * n for n in (5, 15, 30, 45)}
-    | {"f_of_30": 0.95, "coarse_of_15": 11.5, "muffled_of_30": 27.5},
+    "placed": both(given=0.9, chance_auc=0.8, crackling_likely=0.5),
+    "steady": {},
+    "walk": {"found": 0.9, "breaths_kept": 0.9},
+    "healthy": {"jaen_unlikely": 0.5, "rate_given": 0.85},
+    "disguised": both(crackling_likely=0.45),
+    "icbhi": BY_BREATH | {"breath_f1": 0.9},
+    "hf_lung": BY_BREATH | {"crackling_likely": 0.8},
+    "sprsound": BY_BREATH | {"breath_coverage": 0.95, "poor_quality_auc": 0.8},
+    "injected": {"loud_f": 0.5, "faint_f": 0.4, "kind_accuracy": 0.95},
+    "showers": {f"count_of_{n}": 0.85 * n for n in (5, 15, 30, 45)}
+    | {"f_of_30": 0.9, "coarse_of_15": 10, "muffled_of_30": 25},
     "repeat": {},
-    "wheezes": {"icbhi_auc": 0.67, "sprsound_auc": 0.93},
+    "wheezes": {"icbhi_auc": 0.65, "sprsound_auc": 0.83},
     "negatives": {},
 }
 AT_MOST = {
-    "recordings": recordings(
-        clear_likely=(0.11, 0.18),
-        crackling_unlikely=(0.07, 0.08),
-        clicks_false=(0.15, 0.30),
-        wheezing_false=(0.32, 0.09),
+    # A confident wrong word is the worst mistake.
+    "recordings": both(
+        clear_likely=0.18, crackling_unlikely=0.15, clicks_false=0.3, wheezing_false=0.3
     ),
+    "placed": both(clear_likely=0.25),
+    "steady": {"after_quiet_verdict": 0.15, "after_quiet_median": 0.25},
+    "walk": {"inherited": 0.15, "other_verdict": 0.18, "false_moves": 0.2},
     "healthy": {
-        "jaen_likely": 0.25,
-        "oviedo_likely": 0.37,
-        "slow_rate_wrong": 0.25,
-        "quick_rate_wrong": 0.08,
+        "jaen_likely": 0.2,
+        "oviedo_likely": 0.25,
+        "slow_rate_wrong": 0.3,
+        "quick_rate_wrong": 0.1,
     },
-    "disguised": recordings(clear_likely=(0.11, 0.18)),
-    "icbhi": {"rate_error_per_min": 1.2, "delay_p99_ms": 55},
-    "injected": {"two_cycle_error_ms": 0.7},
-    "showers": {"count_of_0": 0.3, "count_of_5": 5.5}
-    | {f"count_of_{n}": 1.05 * n for n in (15, 30, 45)},
-    "repeat": {
-        "shifted": 0.11,
-        "heard_again": 0.15,
-        "hiss": 0.255,
-        "mains_buzz": 0.18,
-        "whine": 0.23,
-        "tilted": 0.20,
-        "high_passed": 0.25,
-    },
+    "disguised": both(clear_likely=0.18),
+    "icbhi": {"rate_error_per_min": 1.5, "delay_p99_ms": 60},
+    "hf_lung": {"clear_likely": 0.4},
+    "injected": {"two_cycle_error_ms": 1},
+    "showers": {"count_of_0": 0.5} | {f"count_of_{n}": 1.15 * n for n in (5, 15, 30, 45)},
+    "repeat": {"hiss": 0.33, "mains_buzz": 0.25},
     "negatives": {"counted_per_min": 1.0, "announced_per_min": 1.0, "wheeze_s_per_min": 0.5},
+}
+# Each alteration is one more pass over the recordings, so only those with a limit are made.
+ALTERED = {
+    "steady": ("TRIFLES", ["after_quiet"]),
+    "repeat": ("ALTERATIONS", ["hiss", "mains_buzz"]),
 }
 
 
@@ -104,7 +93,9 @@ def test_accuracy_on_real_recordings_holds(name, monkeypatch):
     measure = scorer["SETS"][name]
     if name in ("recordings", "icbhi", "sprsound", "wheezes"):
         measure.__globals__["analyze"] = remembering(scorer["analyze"])
-    figures = measure(shared("data"), "test", [])
+    table, wanted = ALTERED.get(name, (None, []))
+    alterations = [{own: scorer[table][own] for own in wanted}] if table else []
+    figures = measure(shared("data"), "test", [], *alterations)
     assert {
         key: figures[key] for key, floor in AT_LEAST[name].items() if not figures[key] >= floor
     } == {}

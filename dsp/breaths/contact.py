@@ -47,6 +47,11 @@ class Contact:
         self._switch = Switch()
         self._by_hand: set[int] = set()
 
+    @property
+    def is_landing(self) -> bool:
+        """Whether a landing by hand is yet to take effect."""
+        return bool(self._by_hand)
+
     def land(self, step: int) -> None:
         """A listener says that the chest piece comes down anew at this step, which is yet to be heard."""
         self._by_hand.add(step)

@@ -13,17 +13,17 @@ from dsp.crackles.placement import Placement
 class Rule:
     """Chosen by `lab train --validate`. A belief is a logit, at which 0 means even odds."""
 
-    # What each sign of the clicks' place adds to the judge's logit.
+    # The weights with which a breath's `Placement` is added to the judge's logit.
     in_inspiration: float = 3.5
     least_inspiratory: float = -0.05  # a floor, since expiratory crackles are crackles too
     with_airflow: float = 1.0
 
     breaths: int = 3  # that a belief rests on, so that a move that was missed soon wears off
-    most_pull: float = 1.5  # an earlier one counts as at most this far from the newest
+    most_pull: float = 1.5  # earlier breaths' logits are clipped to ± this around the newest
 
-    most_at_even: float = 1.35  # how many clicks may count in a breath, at even odds
+    most_at_even_odds: float = 1.35  # how many clicks may count in a breath, at even odds
     steepness: float = 2.5  # that number rises as this power of the odds
-    known_from: float = 1.2  # the belief from which the next breath's sure clicks count at once
+    at_once_from: float = 1.2  # the belief from which the next breath's sure clicks count at once
     sure_from: float = 0.8  # the verifier's confidence in such a click
 
     def evidence(self, judges_logit: float, placement: Placement) -> float:
@@ -36,7 +36,7 @@ class Rule:
     def count(self, expected: float, belief: float) -> int:
         """How many of the `expected` true clicks count. The limit rises steeply with the belief."""
         weight = math.exp(self.steepness * min(belief, 10))
-        return round(min(expected, weight * min(expected, self.most_at_even)))
+        return round(min(expected, weight * min(expected, self.most_at_even_odds)))
 
 
 RULE = Rule()
@@ -79,10 +79,10 @@ class Confirmation:
     def counts_at_once(self, mark: Mark) -> bool:
         return self._known and mark.chance >= self._rule.sure_from
 
-    def judge(
+    def add_breath(
         self, judges_logit: float, placement: Placement, weight: float, marks: list[Mark]
     ) -> Judgement:
-        """Takes a usable breath's evidence, its weight in the mean, and its clicks."""
+        """Takes a usable breath's logit from the judge, its placement, its weight and its clicks."""
         rule = self._rule
         own = self._scale.slope * rule.evidence(judges_logit, placement) + self._scale.offset
         self._breaths.append((own, weight))
@@ -91,7 +91,7 @@ class Confirmation:
             for logit, share in self._breaths
         )
         belief = own + pull / sum(share for _, share in self._breaths)
-        self._known = belief >= rule.known_from
+        self._known = belief >= rule.at_once_from
 
         count = rule.count(sum(mark.chance for mark in marks), belief)
         waiting = [mark for mark in marks if not mark.crackle]

@@ -1,7 +1,7 @@
 """Where in the breathing the clicks fall.
 
 An airway snaps open only while air moves, and mostly in inspiration. A hand or a cable clicks at any time.
-Each breath is its own control here, so these signs mean much the same on every stethoscope.
+Each breath is its own control here, so these numbers mean much the same on every stethoscope.
 """
 
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ _PLAIN = 0.8  # standard deviations from what chance would give
 class Placement(NamedTuple):
     """The numbers are 0 on average for clicks at random times, however many."""
 
-    in_inspiration: float  # the share of the clicks in it, over its share of the time
+    in_inspiration: float  # the share of the clicks in it, minus its share of the time
     with_airflow: float  # their mean rank by the loudness of the breathing, from −0.5 to 0.5
     place: Place
 
@@ -40,7 +40,7 @@ def placement_of(
     airflow and chance of being inspiration.
     """
     steps, weights = np.array(click_steps, int), np.sqrt(chances)
-    # Adding the length in seconds shrinks the signs towards 0, so that one lone click is no pattern.
+    # Adding the length in seconds shrinks both numbers towards 0, so that one lone click is no pattern.
     amount = weights.sum() + len(flow) * STEP_SECONDS
     loudness = (flow.argsort().argsort() + 0.5) / len(flow) - 0.5
     phase = inspiring - inspiring.mean()

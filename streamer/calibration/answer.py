@@ -39,7 +39,7 @@ def verdict_table(ways: Ways) -> Table:
     )
     if len(ways) > 1:
         note += " Each person was judged by a calibration that was made without them."
-    header = ["recordings", "likely", "unsure", "unlikely", "likely, of 100 more"]
+    header = ["recordings", "likely", "unsure", "unlikely", 'expect "likely" in 100']
     return Table("How your recordings read", header, rows, note)
 
 

@@ -41,7 +41,7 @@ class ExamApp(LiveApp):
         return None if self.stop.is_set() else screen(self.guide, width, height)
 
     def action_start(self) -> None:
-        if self.guide.at_the_end and self.course.current.status == "done":
+        if self.guide.at_the_end and self.course.current.status != "pending":
             self.action_stop()
         else:
             self.guide.order(self.guide.start)

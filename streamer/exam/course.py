@@ -39,6 +39,8 @@ class Course:
         self.at = self.next_pending(0) or 0  # the site that is chosen
         self.last: int | None = None  # the one that was just done
 
+    shifted_later = False  # then a take that is too long has been allowed for
+
     @property
     def current(self) -> ExamSite:
         return self.exam.sites[self.at]
@@ -61,6 +63,9 @@ class Course:
             if lengths.get(site.name, 0) > _TWO_SITES * statistics.median(others):
                 return site
         return None
+
+    def after(self, site: ExamSite) -> ExamSite:
+        return self.exam.sites[self.exam.sites.index(site) + 1]
 
     def next_pending(self, first: int) -> int | None:
         order = [*range(first, len(self.exam.sites)), *range(first)]
@@ -127,6 +132,8 @@ class Course:
         self.spares, self.last = [own for own in copies[len(sites) :] if own], None
         way = "later" if later else "earlier"
         self.notice = f"From {spoken(sites[0].name)} on, each recording has moved one site {way}."
+        self.notice += "" if later else f" The one that {spoken(sites[0].name)} had is set aside."
+        self.shifted_later |= later
         if self._save():  # only now is nothing lost with the originals
             for take in (take for own in after if own for take in own[:2] if take):
                 shutil.rmtree(take.folder, ignore_errors=True)

@@ -34,7 +34,7 @@ def conclude(course: Course) -> None:
     show(_table(course))
     try:
         if course.examined:
-            print("\n".join(map(printable, notes_of_exam(course.exam))), flush=True)
+            print("\n".join(map(printable, notes_of_exam(course.exam))), end="\n\n", flush=True)
     except InputError as error:
         course.fail(error)
     folder = quoted(course.exam.folder)

@@ -21,7 +21,7 @@ from streamer.store.exam import ExamSite
 from streamer.words.summary import Wording
 from streamer.words.text import counted, printable
 
-_KEYS = " enter start  c after a cough  you hear: 1 crackles 2 clear  q quit"
+_KEYS = " enter start  c after a cough  you hear: 1=crackles 2=clear  q quit"
 _LIST_KEYS = " ↑↓ choose  r redo  s skip  shift from there on: < earlier  > later"
 
 
@@ -61,10 +61,11 @@ def _advice(guide: Guide, shot: Snapshot | None) -> str:
     if course.notice or guide.busy:
         return course.notice
     if guide.hands_free and (site := course.too_long):
-        return (
-            f"The recording of {spoken(site.name)} is much longer than the others. If it runs on into "
-            "the next site, choose that site, press >, and redo both."
-        )
+        own, following = spoken(site.name), spoken(course.after(site).name)
+        cure = f"choose {following}, press >, and record both again"
+        cure = f"choose {own} and press r" if course.shifted_later else cure
+        longer = f"The recording of {own} is much longer than the others."
+        return f"{longer} If it runs on into {following}, {cure}."
     return shot.advice if shot else ""
 
 
@@ -115,7 +116,7 @@ def _sites(course: Course, width: int, height: int) -> list[Line]:
             spread(text("  no site", canvas.BAD), _reading(spare.take, None, ranges), width - 4)
         )
     first = max(0, min(chosen_line - height // 2, len(lines) - height + 2))
-    return box("per breath, crackling, W wheeze?", lines[first:], width, height)
+    return box("count, verdict, W wheeze, length", lines[first:], width, height)
 
 
 def _reading(take: Take, opinion: bool | None, ranges: bool) -> Line:
@@ -144,11 +145,11 @@ def _prompt(guide: Guide, width: int, height: int) -> list[Line]:
     name = spoken(site) + (f", {AFTER_COUGH}" if guide.waits_for_cough is not None else "")
     if course.exam.source.get("kind") == "folder":
         placing, start = "", "Press enter to play its file."
+    elif guide.hands_free and guide.waits_for_cough is not None:
+        placing, start = "", f"Keep the chest piece at {spoken(site)}, or put it back there."
     elif guide.hands_free:
-        placing, start = (
-            _placing(site),
-            "It starts when you do. Ask for deep breaths through the mouth.",
-        )
+        placing = _placing(site)
+        start = "It starts when you do. Ask for deep breaths through the mouth."
     else:
         placing, start = _placing(site), f"Press enter to listen for {course.exam.seconds:g} s."
     words = [text(line) for line in textwrap.wrap(placing, width - 4)] + [text(start, canvas.FINE)]
@@ -159,17 +160,18 @@ def _prompt(guide: Guide, width: int, height: int) -> list[Line]:
 
 
 def _ending(course: Course, width: int) -> list[Line]:
+    heading = text("Every site is done.", canvas.GOOD)
     check = "Check the list. If one length is odd, a move may have been missed."
+    keys = f"Press enter to finish, or r to hear {spoken(course.current.name)} again."
     if course.spares:
+        spots = counted(len(course.spares), "spot")
+        heading = text(f"{spots} came after the last site, so some sites may be wrong.", canvas.BAD)
         check = (
-            f"{counted(len(course.spares), 'spot').capitalize()} came after the last site. If one site "
-            "was heard twice, choose the site after it and press <."
+            "If one site was heard twice, choose the row that holds its second recording, and press <. "
+            "If you can't tell which, record the doubtful sites again with r."
         )
-    return [
-        text("Every site is done.", canvas.GOOD),
-        *(text(line) for line in textwrap.wrap(check, width - 4)),
-        text(f"Press enter to finish, or r to hear {spoken(course.current.name)} again."),
-    ]
+        keys = "Press enter to finish as it is."
+    return [heading, *(text(line) for line in textwrap.wrap(check, width - 4)), text(keys)]
 
 
 def _being_heard(

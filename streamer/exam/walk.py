@@ -19,8 +19,8 @@ from streamer.words.text import counted
 Span = tuple[float, float]
 
 HOW_TO_CHOOSE = (
-    "Say with --spots what each site gets, in the order of the sites, as in --spots 1,2+3,5. "
-    "2+3 joins two spots that are one site, 4/5 means that spot 5 is spot 4's site after a cough, "
+    "Say with --spots what each site gets, in the order of the sites and with commas between. "
+    "1 is spot 1, 2+3 joins two spots that are one site, 4/5 is spot 4 with spot 5 as its cough test, "
     "31-42 gives those seconds of the recording, and x skips a site."
 )
 

@@ -15,8 +15,8 @@ _MOST_WAITING = 2000  # events
 
 # The last three breaths are read on their own if they differ this much from those before them.
 _NEW_BREATHS = 3
-_OTHER_CHANCE = 0.25
-_OTHER_COUNT, _OTHER_SHARE = 3, 0.4  # crackles a breath, and as a share of the higher median
+_LEAST_CHANCE_CHANGE = 0.25
+_LEAST_COUNT_CHANGE, _LEAST_SHARE = 3, 0.4  # crackles a breath, and as a share of the higher median
 
 
 class Reading(NamedTuple):
@@ -65,7 +65,7 @@ class Reader:
     def __init__(self) -> None:
         self.reading = NOTHING_YET
         self._recent: list[_Heard] = []
-        self._of_the_last_spot: list[_Heard] = []
+        self._of_closed_spots: deque[list[_Heard]] = deque(maxlen=RECENT_BREATHS)  # for a join
         self._sounds: deque[Crackle | Wheeze] = deque(maxlen=_MOST_WAITING)  # of the next breath
         self._unheard = False
         self._of_the_spot = Summary()
@@ -103,7 +103,8 @@ class Reader:
     def _close(self, spot: Spot) -> None:
         earlier = (*self.reading.earlier, SpotSummary(spot, self._of_the_spot))
         self.reading = NOTHING_YET._replace(earlier=earlier)
-        self._of_the_last_spot, self._recent = self._recent, []
+        self._of_closed_spots.append(self._recent)
+        self._recent = []
         self._before_the_spot.extend(self._sounds)  # the next spot's first crackles may have come
 
     def _is_told_again(self, spot: Spot) -> bool:
@@ -114,10 +115,15 @@ class Reader:
         if spot.end is not None:
             both = SpotSummary(spot, earlier[-1].summary.joined(last.summary))
             self.reading = self.reading._replace(earlier=(*earlier[:-1], both))
+            if len(self._of_closed_spots) > 1:
+                newest_heard = self._of_closed_spots.pop()
+                self._of_closed_spots[-1] += newest_heard
             return
         self._of_the_spot = last.summary.joined(self._of_the_spot)
-        self._recent = [*self._of_the_last_spot, *self._recent][-RECENT_BREATHS:]
-        self._of_the_last_spot = []
+        heard = (
+            [*self._of_closed_spots.pop(), *self._recent] if self._of_closed_spots else self._recent
+        )
+        self._recent = _still_recent(heard) if heard else []
         newest = self.reading.last or (self._recent[-1].breath if self._recent else None)
         self.reading = self.reading._replace(last=newest, spot=spot, earlier=tuple(earlier))
         self._sum_up()
@@ -130,7 +136,7 @@ class Reader:
             self._recent = _still_recent([*self._recent, _Heard(breath, sounds)])
         if breath.usable and not self._unheard:
             self._sum_up()
-        # A first breath that was heard in part gives no figure, unless that is all there will be.
+        # A partial breath becomes `last` only if there is none yet, and the spot already has a verdict.
         in_part = breath.partial and (self.reading.last or not self.reading.enough)
         if not (breath.usable and (in_part or self._unheard)):
             self.reading = self.reading._replace(last=breath)
@@ -156,9 +162,9 @@ def _still_recent(heard: list[_Heard]) -> list[_Heard]:
 def _plainly_differ(these: list[Breath], those: list[Breath]) -> bool:
     """As they do after a move that was missed, which then wears off in three breaths."""
     one, other = Summary(these), Summary(those)
-    if abs((one.crackling or 0) - (other.crackling or 0)) > _OTHER_CHANCE:
+    if abs((one.crackling or 0) - (other.crackling or 0)) > _LEAST_CHANCE_CHANGE:
         return True
     low, high = sorted((one.counts, other.counts), key=statistics.median)
     rise = statistics.median(high) - statistics.median(low)
     apart = one.whole and other.whole and low[-1] < high[0]
-    return bool(apart) and rise >= max(_OTHER_COUNT, _OTHER_SHARE * statistics.median(high))
+    return bool(apart) and rise >= max(_LEAST_COUNT_CHANGE, _LEAST_SHARE * statistics.median(high))

@@ -14,7 +14,7 @@ class Limits(NamedTuple):
 
 # On `crackling`, by detector version. Today's come from `lab train --validate patients`.
 LIMITS = {2: Limits(0.25, 0.6), 3: Limits(0.17, 0.25), 4: Limits(0.42, 0.57), 5: Limits(0.43, 0.6)}
-_FEW = 3  # crackles a breath: from so many on, "unlikely" would contradict the count
+_TOO_MANY_FOR_UNLIKELY = 3  # crackles a breath
 
 
 def verdict_of(
@@ -26,4 +26,8 @@ def verdict_of(
     limits = LIMITS.get(version, LIMITS[DETECTOR_VERSION])
     if crackling >= limits.likely_from and count >= 1:
         return "likely"
-    return "unlikely" if crackling < limits.unlikely_below and count < _FEW else "unsure"
+    return (
+        "unlikely"
+        if crackling < limits.unlikely_below and count < _TOO_MANY_FOR_UNLIKELY
+        else "unsure"
+    )

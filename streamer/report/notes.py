@@ -31,12 +31,14 @@ def notes(visits: Visits) -> list[str]:
     """Of the newest visit."""
     visit = visits.exams[-1]
     sites = [site for site in visit.sites if site.result]
+    left_out = [spoken(site.name) for site in visit.sites if not (site.result or site.problems)]
     who = f", {visit.title}" if visit.exam and visit.exam.name else ""
     simulated = " Simulated sound, not a patient's." if visit.simulated else ""
     lines = [
         f"Lung sounds{who}, {visit.date}.{simulated}",
         " ".join(_by_ear(visit, sites)),
         " ".join(_by_episode(visit) if visit.by_episode else _by_the_monitor(sites)),
+        f"Not examined: {listed(left_out)}." if left_out else "",
         what_changed(visits),
         *(
             f"{spoken(site.name).capitalize()}: the recording can't be read."

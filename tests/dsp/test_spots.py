@@ -8,10 +8,13 @@ from scipy import signal
 from devices.simulator.sounds import add
 from dsp.breaths.contact import Switch
 from dsp.samples import RATE, STEP_SECONDS
+from dsp.spots import SpotKey
 from streamer import Breath, Click, Crackle, Quality, Spot, analyze
 from streamer.lab.sounds import alterations, synthetic, voices
 from streamer.lab.sounds.moves import Moves, at_unit_level
-from streamer.store.result import spot_summaries, summarise
+from streamer.monitor import build_pipeline
+from streamer.store.method import Method
+from streamer.store.result import Result, collect, spot_summaries, summarise
 from tests.support import agreement, chest, events, only, shared
 
 MOVES = Moves().kinds
@@ -102,3 +105,13 @@ def test_a_switch_that_wrongly_went_off_comes_back_soon():
     flips = [n for n, logit in enumerate([-5] * 50 + [5] + [0] * 100) if switch.flips(logit)]
     assert len(flips) == 2
     assert (flips[1] - flips[0]) * STEP_SECONDS < 1.2
+
+
+@pytest.mark.parametrize("later", [0.2, 1.3, 5])
+def test_a_join_undoes_a_stray_start_however_soon_it_follows(later):
+    sound, _, landed = walk(lungs("fibrosis"), "quiet lift", lungs("healthy", 20))
+    pipeline, result = build_pipeline(RATE, Method()), Result({}, "")
+    pipeline.press(SpotKey(landed + 8, "start"))
+    pipeline.press(SpotKey(landed + 8 + later, "join"))
+    collect(result, pipeline.push(sound) + pipeline.finish())
+    assert [own.start for own in result.spots] == pytest.approx([0, landed], abs=0.5)

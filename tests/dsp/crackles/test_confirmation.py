@@ -37,7 +37,7 @@ def judged(logits, clicks, rule=None, between=lambda confirmation, n: None):
             mark.crackle = True
         steps, chances = [int(step) for step, _ in own], [chance for _, chance in own]
         placement = placement_of(steps, chances, AIRFLOW, INSPIRING)
-        judgement = confirmation.judge(logit, placement, 1, marks)
+        judgement = confirmation.add_breath(logit, placement, 1, marks)
         outcomes.append(([mark.chance for mark in at_once], judgement, placement.place))
     return outcomes
 

@@ -84,3 +84,11 @@ def test_too_few_breaths_give_no_median_in_the_summary_line():
     assert line.startswith("too few breaths for a verdict; 1 of 1 breath usable")
     assert "per breath" not in line
     assert Wording(Summary(breaths(0, [4]), version=4)).line(9).startswith("4 crackles per breath")
+
+
+def test_a_join_takes_in_recent_breaths_and_no_others():
+    reader = Reader()
+    joined = [*spot(0, [5] * 2), *spot(7, [5]), Spot(0, 10), *spot(11, [5])[:-1], Spot(0, None)]
+    assert len([reader.add(event) for event in joined][-1].breaths) == 4
+    much_later = [Spot(0, 14), *spot(500, [0] * 2)[:-1], Spot(0, None)]
+    assert [reader.add(event) for event in much_later][-1].summary.verdict == "unlikely"
