@@ -43,6 +43,9 @@ _PIECE_SECONDS = 4  # longer blocks are taken in pieces that fit the processor's
 _LONGEST_CRACKLE = samples_in(20)
 _PADDING_SECONDS = (TRACKER_LAG_STEPS + 3) * STEP_SECONDS  # as far as any stage looks ahead
 _SILENT_SECONDS = 0.1  # less digital silence than this at the start is not worth telling
+# A breath waits this long for the judge, so that a live run can `work_ahead` in a spare moment, and no dot
+# is held up. The sixteen channels of one patient all end a breath at once, and so need longer.
+_JUDGING_TICKS, _JUDGING_TICKS_OF_MANY = 8, 2 * STEP_TICKS
 _ENDLESS = 1 << 60
 
 
@@ -64,14 +67,21 @@ class Pipeline:
     """Events come in the order in which they could be decided, however the input is cut."""
 
     def __init__(
-        self, rate: int, detector: Detector, models: Models, segmenters: Sequence[Segmenter] = ()
+        self,
+        rate: int,
+        detector: Detector,
+        models: Models,
+        segmenters: Sequence[Segmenter] = (),
+        one_of_many: bool = False,
     ) -> None:
+        """With `one_of_many`, breaths are given out a little later. That changes no event's fields."""
         self.rate = rate
         self._silence, self._silent_spans = LeadingSilence(), Spans()
         self.intake, self.detector, self.segmenters = Intake(rate), detector, segmenters
         self.contact = Contact(models.contact)
         self._clock = Clock(rate, self.intake.last_input)
-        self._shared = Shared(models, self._clock, Marks(self._clock), Spots())
+        judging_ticks = _JUDGING_TICKS_OF_MANY if one_of_many else _JUDGING_TICKS
+        self._shared = Shared(models, self._clock, Marks(self._clock), Spots(), judging_ticks)
         self.stay: Stay | OffChest = Stay(0, self._shared)
 
         self.bands: list[Samples] = []  # log energy by tick and band, of the last push
@@ -107,7 +117,7 @@ class Pipeline:
         if (end := self._clock.position) < TICK:
             return [*self._no_sound()]
         events = self._analyse(self.intake.padding(_PADDING_SECONDS, end // TICK), (), end)
-        events += self.stay.leave(self.duration, self.intake.ticks)
+        events += self.stay.leave(self.duration)
         return events + [event for key in self._keys for event in self._obey(key)]
 
     def _take(self, block: Samples) -> list[Event]:
@@ -146,7 +156,7 @@ class Pipeline:
                 continue
             decided_tick, at, on_chest = finding
             decided += self.stay.push(sound.between(sound.first, decided_tick), inputs, at)
-            last_events = self.stay.leave(self._clock.at_tick(at), decided_tick)
+            last_events = self.stay.leave(self._clock.at_tick(at))
             decided += [Decided(decided_tick, event) for event in last_events]
             self.stay = (Stay if on_chest else OffChest)(at, self._shared)
             sound, inputs = sound.between(at, sound.last), []

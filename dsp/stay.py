@@ -6,6 +6,8 @@ from dataclasses import replace
 from operator import attrgetter
 from typing import NamedTuple
 
+import numpy as np
+
 from dsp.breath_buffer import BreathBuffer
 from dsp.breaths.contact import CONTACT_LAG_STEPS, MoveSuspected
 from dsp.breaths.cycles import LONGEST_TICKS
@@ -25,6 +27,7 @@ from dsp.crackles.detector import Detection
 from dsp.crackles.marks import Mark, Marks
 from dsp.crackles.placement import airflow, placement_of
 from dsp.events import LIFTED, OFF_CHEST, Breath, Event, Wheeze
+from dsp.intake.damage import DROPOUT
 from dsp.intake.sound import Break, Sound
 from dsp.judge.judge import SHORTEST_SECONDS, Answer, judge
 from dsp.models import Models
@@ -35,9 +38,6 @@ Input = Break | MoveSuspected | Detection  # what the stages that last the whole
 
 _JUDGED_TICKS = round(SHORTEST_SECONDS * RATE / TICK)
 _LAG_TICKS = (CONTACT_LAG_STEPS + 1) * STEP_TICKS
-# A breath is given out this long after the tracker has ended it, so that a live run can judge it in a spare
-# moment. Otherwise the dots of sixteen channels would all wait for sixteen judges.
-_JUDGING_TICKS = 2 * STEP_TICKS
 _NEVER = -1 << 30
 
 
@@ -48,6 +48,13 @@ class Decided(NamedTuple):
     event: Event
 
 
+class _NewMark(NamedTuple):
+    """A click that may count at once, if it is sure and the breaths before it crackle."""
+
+    decided_tick: int
+    mark: Mark
+
+
 class Shared(NamedTuple):
     """What all stays of a run share."""
 
@@ -55,22 +62,20 @@ class Shared(NamedTuple):
     clock: Clock
     marks: Marks
     spots: Spots
+    judging_ticks: int  # for which a breath may wait for the judge
 
 
 class Stay:
     """On the chest, from the tick `start`. It is a spot once breathing has been heard in it."""
 
     def __init__(self, start: int, shared: Shared) -> None:
-        models, self._clock, self._marks, self._spots = shared
-        self.tracker, self._buffer, self._spans = (
-            Tracker(models.breaths, start),
-            BreathBuffer(start),
-            Spans(),
-        )
+        models, self._clock, self._marks, self._spots, self._judging_ticks = shared
+        self.tracker = Tracker(models.breaths, start)
+        self._buffer, self._spans = BreathBuffer(start), Spans()
         self._confirmation = Confirmation(models.scale) if models.scale else None
         self._start, self._network = start, models.judge
         self._is_chest = True
-        self._waiting: deque[BreathSpan | StateChange] = deque()
+        self._waiting: deque[Finding | Break | _NewMark] = deque()
         self._answers: dict[tuple[int, bool], Answer] = {}  # that were worked out ahead
         self._wheezed: deque[bool] = deque(maxlen=2)  # of the last breaths
         self._suspected_at = self._broken_at = _NEVER
@@ -84,20 +89,19 @@ class Stay:
         found: list[Input | Finding] = []
         if steps := sound.completed(STEP_TICKS):
             self._buffer.add(steps)
-            for finding in self.tracker.push(steps, end):
-                if isinstance(finding, BreathSpan | StateChange):
-                    self._hold(finding)
-                else:
-                    found.append(finding)
-        while self._waiting and self._waiting[0].decided_tick <= sound.last:
-            found.append(self._waiting.popleft())
+            found += self.tracker.push(steps, end)
         found += inputs
         found.sort(key=attrgetter("decided_tick"))  # what each means depends on those before it
-        return [Decided(each.decided_tick, event) for each in found for event in self._events(each)]
+        decided: list[Decided] = []
+        for finding in found:
+            tick = finding.decided_tick
+            decided += self._release(tick)
+            decided += [Decided(tick, event) for event in self._take(finding)]
+            decided += self._release(tick)
+        return decided + self._release(sound.last)
 
-    def leave(self, time: float, decided_tick: int) -> list[Event]:
-        waiting = [each._replace(decided_tick=decided_tick) for each in self._waiting]
-        events = [event for each in waiting for event in self._events(each)]
+    def leave(self, time: float) -> list[Event]:
+        events = [event for each in self._waiting for event in self._events(each)]
         return [*events, *self._spans.change(time, None), *self._spots.close(time)]
 
     def work_ahead(self) -> bool:
@@ -108,16 +112,43 @@ class Stay:
         self._answers[span.start, any(self._wheezed)] = self._run_judge(span)
         return True
 
-    def _hold(self, finding: BreathSpan | StateChange) -> None:
-        """Delays a breath for judging. Later changes of state queue behind it."""
-        due = finding.decided_tick + (_JUDGING_TICKS if isinstance(finding, BreathSpan) else 0)
-        due = max(due, self._waiting[-1].decided_tick) if self._waiting else due
-        self._waiting.append(finding._replace(decided_tick=due))
-
-    def _events(self, finding: Input | Finding) -> Sequence[Event]:
+    def _take(self, finding: Input | Finding) -> list[Event]:
+        """Dots are given out at once. All else waits its turn, behind any breath that is being judged."""
         match finding:
+            case Detection() if not self._confirmation:  # a published method needs no confirmation
+                return [self._marks.confirm(self._marks.add(finding), finding.decided_tick)]
             case Detection():
-                return self._click(finding)
+                return self._click(finding) if self._is_chest else []
+            case SourceChange(_, is_chest):
+                self._is_chest = is_chest
+            case MoveSuspected(decided_tick):
+                self._suspected_at = decided_tick
+            case _:
+                self._waiting.append(finding)
+        return []
+
+    def _click(self, found: Detection) -> list[Event]:
+        mark = self._marks.add(found)
+        if found.decided_tick - self._suspected_at > _LAG_TICKS:  # no move is pending
+            self._waiting.append(_NewMark(found.decided_tick, mark))
+        return [mark.click]
+
+    def _release(self, now: int) -> list[Decided]:
+        """The events of those waiting whose turn has come by this tick."""
+        decided, tick = list[Decided](), 0
+        while self._waiting:
+            first = self._waiting[0]
+            due = first.decided_tick + (self._judging_ticks if isinstance(first, BreathSpan) else 0)
+            if (tick := max(tick, due)) > now:
+                break
+            decided += [Decided(tick, event) for event in self._events(self._waiting.popleft())]
+        return decided
+
+    def _events(self, finding: Finding | Break | _NewMark) -> Sequence[Event]:
+        match finding:
+            case _NewMark(decided_tick, mark):
+                if self._confirmation and self._confirmation.counts_at_once(mark):
+                    return [self._marks.confirm(mark, decided_tick)]
             case BreathSpan():
                 return self._breath(finding)
             case BreathingHeard():
@@ -128,10 +159,6 @@ class Stay:
                 return self._spans.change(self._clock.at_tick(start), STATES[state])
             case Break(at):
                 self._forget(at)
-            case SourceChange(_, is_chest):
-                self._is_chest = is_chest
-            case MoveSuspected(decided_tick):
-                self._suspected_at = decided_tick
         return []
 
     def _forget(self, tick: int) -> None:
@@ -140,17 +167,6 @@ class Stay:
         self._wheezed.clear()
         if self._confirmation:
             self._confirmation.forget()
-
-    def _click(self, found: Detection) -> list[Event]:
-        if not self._confirmation:  # as with a published method, whose detections are all crackles
-            return [self._marks.confirm(self._marks.add(found), found.decided_tick)]
-        if not self._is_chest:
-            return []
-        mark = self._marks.add(found)
-        settled = found.decided_tick - self._suspected_at > _LAG_TICKS  # no move is pending
-        if settled and self._confirmation.counts_at_once(mark):
-            return [mark.click, self._marks.confirm(mark, found.decided_tick)]
-        return [mark.click]
 
     def _breath(self, span: BreathSpan) -> list[Event]:
         """The crackles and wheezes that its end confirms, and then the breath."""
@@ -178,15 +194,17 @@ class Stay:
 
     def _run_judge(self, span: BreathSpan) -> Answer:
         samples = self._buffer.samples(self._judged_from(span), span.end)
-        return judge(self._network, samples, any(self._wheezed))
+        flags = self._buffer.flags(self._judged_from(span), span.end)
+        dropouts = np.flatnonzero(flags & DROPOUT) * TICK / RATE
+        return judge(self._network, samples, any(self._wheezed), dropouts.tolist())
 
     def _logit_and_wheezes(self, span: BreathSpan) -> tuple[float, list[Wheeze]]:
         first = self._judged_from(span)
         answer = self._answers.get((span.start, any(self._wheezed))) or self._run_judge(span)
         self._wheezed.append(answer.wheezes_plainly)
-        wheezes = []
+        wheezes, end = [], float(span.start * TICK)
         for tone in answer.wheezes:
-            start = max(first * TICK + tone.start * RATE, span.start * TICK)
+            start = max(first * TICK + tone.start * RATE, span.start * TICK, end)
             end = min(first * TICK + tone.end * RATE, span.end * TICK)
             if end - start > 0.1 * RATE:
                 times = self._clock.seconds(start), self._clock.seconds(end)
@@ -216,7 +234,7 @@ class OffChest:
     breath_start = None
 
     def __init__(self, start: int, shared: Shared) -> None:
-        models, self._clock, self._marks, _ = shared
+        models, self._clock, self._marks, *_ = shared
         self.tracker, self._spans = Tracker(models.breaths, start), Spans()
         self._confirms = bool(models.scale)
         self._suspected_at = start + _LAG_TICKS
@@ -229,7 +247,7 @@ class OffChest:
         )
         return [Decided(each.decided_tick, event) for each in found for event in self._events(each)]
 
-    def leave(self, time: float, decided_tick: int) -> Sequence[Event]:
+    def leave(self, time: float) -> Sequence[Event]:
         return self._spans.change(time, None)
 
     def work_ahead(self) -> bool:

@@ -79,12 +79,12 @@ def whole_rate(rate: Any) -> int:
     return round(float(rate))
 
 
-def build_pipeline(rate: Any, method: Method) -> Pipeline:
+def build_pipeline(rate: Any, method: Method, one_of_many: bool = False) -> Pipeline:
     segmenters = [_segmenter(name) for name in method.segments]
     models = load_models(method.calibration.shift if method.calibration else 0)
     if method.detector != "bedside":  # a paper's method has its own rules for what counts
         models = models._replace(scale=None)
-    return Pipeline(whole_rate(rate), _detector(method), models, segmenters)
+    return Pipeline(whole_rate(rate), _detector(method), models, segmenters, one_of_many)
 
 
 def _detector(method: Method) -> Detector:

@@ -1,12 +1,12 @@
 """The judge: a pure function from a breath's sound to whether it crackles, and where it wheezes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from dsp.judge.network import COLUMN_HOPS, CRACKLES_HERE, CRACKLES_THROUGHOUT, WHEEZE_HERE
-from dsp.judge.picture import HOP, LOW_RATE, picture, thinned
+from dsp.judge.picture import HOP, LOW_RATE, blanked, picture, thinned
 from dsp.judge.ridges import Ridge, Tone
 from dsp.samples import Array, Samples
 
@@ -28,9 +28,15 @@ class Answer(NamedTuple):
     wheezes_plainly: bool
 
 
-def judge(network: Network, samples: Samples, expects_wheezes: bool = False) -> Answer:
+def judge(
+    network: Network,
+    samples: Samples,
+    expects_wheezes: bool = False,
+    dropouts: Sequence[float] = (),
+) -> Answer:
+    """`dropouts` are the seconds at which the intake noticed one. They click, and are blanked out."""
     sound = thinned(samples)
-    answers = network(picture(sound))
+    answers = network(blanked(picture(sound), dropouts))
     logits = answers[:, WHEEZE_HERE]
     spans = wheezing_spans(logits + EXPECTED if expects_wheezes else logits)
     tones = list(map(Ridge(sound).tone, spans)) if spans else []

@@ -3,6 +3,8 @@
 Each is a log ratio within the breath, so the gain drops out, and most of a stethoscope's colour does too.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -73,6 +75,19 @@ def picture(sound: Samples) -> Samples:
     long = _over_mean(long_spectra(sound) @ _LONG_BANDS)
     long = long.repeat(_LONG_HOPS, axis=0)[:rows]
     return np.stack([short, short - _moving_mean(short), long], axis=2) * np.float32(0.5)
+
+
+def blanked(picture: Samples, seconds: Sequence[float]) -> Samples:
+    """In place: what stands out around each of these moments takes the level of the sound beside it."""
+    for time in seconds:
+        row = round(time * LOW_RATE / HOP)
+        short, long = slice(max(row - 5, 0), row + 3), slice(max(row - 9, 0), row + 8)
+        picture[short, :, 0] -= np.maximum(picture[short, :, 1], 0)
+        picture[short, :, 1] = np.minimum(picture[short, :, 1], 0)
+        beside = picture[[max(long.start - 1, 0), min(long.stop, len(picture) - 1)]].mean(axis=0)
+        picture[long, :, 2] = beside[:, 2]
+        picture[short, :, 0] = np.minimum(picture[short, :, 0], beside[:, 0] + 0.3)
+    return picture
 
 
 def long_spectra(sound: Samples) -> Samples:

@@ -50,11 +50,10 @@ class Channel:
     ) -> None:
         self._labelled = labelled
         self.source, self.tap, self.method, self._tell = source, tap, method, tell
-        self.pipeline = build_pipeline(source.rate, method)
+        self.pipeline = build_pipeline(source.rate, method, one_of_many=labelled)
         self.summary, self.trend, self._reader = Summary(), Trend(), Reader()
-        self.began = (
-            tap.began if source.can_wait else datetime.now().astimezone()
-        )  # the clock time of its first sample, where that is known
+        # The clock time of its first sample, where that is known.
+        self.began = tap.began if source.can_wait else datetime.now().astimezone()
         self.readings: list[Reading] = []  # after each of the events that listeners are being given
         self.listeners: list[Listener] = []
         self.faults: list[str] = []  # warnings of what was done to the sound on its way here

@@ -24,7 +24,7 @@ def exam_table(title: str, sites: Iterable[ExamRow], note: str) -> Table:
             rows.append([name, own, None, "", length, ""])
         elif own.enough:
             words = Wording(own)
-            parts = words.character, words.wheeze
+            parts = words.reason, words.character, words.wheeze
             traits = "; ".join(filter(None, parts))
             count = words.headline.replace(" per breath", "")
             rows.append([name, count, own.usable, own.verdict or "", length, traits])

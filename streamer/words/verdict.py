@@ -41,7 +41,7 @@ def _usual(places: Counter[Place]) -> tuple[Place | None, int]:
 
 # These follow the tables of whole recordings in the README and docs/accuracy.md.
 TRUST = (
-    'Listen before you rely on a word. In tests, 1 to 2 in 10 clear chests read "likely" (6 in 10 on one '
-    'ward), and up to 1 in 10 crackling ones "unlikely" (3 in 10 on an untried stethoscope).'
+    'Listen before you rely on a word. In tests, up to 2 in 10 clear chests read "likely", and up to 2 in 10 '
+    'crackling ones "unlikely". At an untried hospital, it can be over half.'
 )
 WHEEZE_TRUST = "Wheezing is often missed or falsely named."

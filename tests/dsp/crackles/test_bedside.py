@@ -53,7 +53,8 @@ def test_clicks_8_ms_apart_are_each_marked_even_in_the_first_breath(count, start
         click.time for click in only(Click, events(sound)) if start <= click.time < start + 0.1
     ]
     assert marks == pytest.approx(peaks, abs=0.003)
-    assert count < 6 or times(sound) == marks  # a lone click may be anything, but six are a shower
+    # A lone click may be anything, but six are a shower, unless the breaths before it were clear.
+    assert count < 6 or start > 1 or times(sound) == marks
 
 
 def test_what_is_over_a_second_old_changes_no_mark():

@@ -207,7 +207,8 @@ def test_a_breath_event_carries_what_the_dashboard_then_shows():
     shown = []
     while view.session.step():
         if len(json_lines("\n".join(written), "breath")) > len(shown):
-            summary = view.snapshot().reading.summary
+            reading = view.snapshot().reading  # a spot's last breath comes as it closes
+            summary = reading.summary if reading.spot else reading.earlier[-1].summary
             shown.append((summary.verdict, summary.median))
     breaths = json_lines("\n".join(written), "breath")
     assert [(own["verdict"], own["median_crackles"]) for own in breaths] == shown

@@ -183,6 +183,7 @@ def test_one_recording_of_a_walk_makes_an_exam_that_opens_as_any_other(walk):
     run("report", course.exam.folder, "--out", walk.with_suffix(".html"))
 
 
+@pytest.mark.slow
 def test_if_spots_and_sites_differ_in_number_none_is_assigned(walk):
     done, made = exam_of(walk, SITES[:3], status=1)
     assert (made, done.stderr.count("spot 4: "), "--spots" in done.stderr) == ([], 1, True)

@@ -35,6 +35,7 @@ def test_an_episode_leads_the_summary_the_tables_and_the_report(night, tmp_path)
     assert ("1 episode of crackling" in page, page.count('<rect class="minute"')) == (True, 6)
 
 
+@pytest.mark.slow
 def test_without_sound_the_findings_are_whole_and_only_they_are_kept(night, tmp_path):
     options = "--speed", 500, "--jsonl", "--save", tmp_path / "saved", "--no-sound"
     opened, closed = json_lines(run("replay", night, *options).stdout, "episode")
