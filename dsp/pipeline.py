@@ -43,9 +43,9 @@ _PIECE_SECONDS = 4  # longer blocks are taken in pieces that fit the processor's
 _LONGEST_CRACKLE = samples_in(20)
 _PADDING_SECONDS = (TRACKER_LAG_STEPS + 3) * STEP_SECONDS  # as far as any stage looks ahead
 _SILENT_SECONDS = 0.1  # less digital silence than this at the start is not worth telling
-# A breath waits this long for the judge, so that a live run can `work_ahead` in a spare moment, and no dot
-# is held up. The sixteen channels of one patient all end a breath at once, and so need longer.
-_JUDGING_TICKS, _JUDGING_TICKS_OF_MANY = 8, 2 * STEP_TICKS
+# The channels of one patient all end a breath at once, and every dot would wait for all their judges.
+# So there a breath waits this long, in which a live run can `work_ahead` in its spare moments.
+_JUDGING_TICKS_OF_MANY = 2 * STEP_TICKS
 _ENDLESS = 1 << 60
 
 
@@ -80,7 +80,7 @@ class Pipeline:
         self.intake, self.detector, self.segmenters = Intake(rate), detector, segmenters
         self.contact = Contact(models.contact)
         self._clock = Clock(rate, self.intake.last_input)
-        judging_ticks = _JUDGING_TICKS_OF_MANY if one_of_many else _JUDGING_TICKS
+        judging_ticks = _JUDGING_TICKS_OF_MANY if one_of_many else 0
         self._shared = Shared(models, self._clock, Marks(self._clock), Spots(), judging_ticks)
         self.stay: Stay | OffChest = Stay(0, self._shared)
 
