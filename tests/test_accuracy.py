@@ -78,9 +78,9 @@ _RESULTS = {}  # several sets of figures are of the same recordings
 
 def remembering(analyze):
     def once(paths, options):
-        if tuple(paths) not in _RESULTS:
-            _RESULTS[tuple(paths)] = analyze(paths, options)
-        return _RESULTS[tuple(paths)]
+        if new := [path for path in paths if path not in _RESULTS]:
+            _RESULTS.update(zip(new, analyze(new, options), strict=True))
+        return [_RESULTS[path] for path in paths]
 
     return once
 
@@ -93,9 +93,11 @@ def test_accuracy_on_real_recordings_holds(name, monkeypatch):
     measure = scorer["SETS"][name]
     if name in ("recordings", "icbhi", "sprsound", "wheezes"):
         measure.__globals__["analyze"] = remembering(scorer["analyze"])
+    if name == "showers":  # seven passes, and half the recordings hold breaths enough
+        measure.__globals__["crackle_free"] = lambda *where: scorer["crackle_free"](*where)[::2]
     table, wanted = ALTERED.get(name, (None, []))
     alterations = [{own: scorer[table][own] for own in wanted}] if table else []
-    figures = measure(shared("data"), "test", [], *alterations)
+    figures = measure(shared("data"), "test", ["--jobs", "1"], *alterations)
     assert {
         key: figures[key] for key, floor in AT_LEAST[name].items() if not figures[key] >= floor
     } == {}

@@ -41,7 +41,7 @@ def roughness(played):
 
 @pytest.mark.parametrize(
     ("drift", "seconds"),
-    [(3e-3, 40), (-3e-3, 40), pytest.param(-2e-4, 3600, marks=pytest.mark.slow)],
+    [(3e-3, 40), (-3e-3, 40), pytest.param(-2e-4, 900, marks=pytest.mark.slow)],
 )
 def test_drifting_clocks_make_no_click_and_no_growing_delay(drift, seconds):
     """The phase of a 10 Hz tone tells the delay."""

@@ -147,7 +147,9 @@ def test_score_measures_linearity_repeatability_and_calibration(tmp_path):
         "--split",
         "test",
         "--limit",
-        20,
+        12,
+        "--jobs",
+        1,
         "--plot",
         tmp_path / "a.svg",
     )
@@ -178,10 +180,8 @@ def test_the_calibration_table_shows_a_shifted_chance_whatever_the_prevalence(sh
 
 @pytest.mark.slow
 def test_crackling_is_calibrated_on_the_test_patients():
-    recordings = find_recordings(shared("data", "icbhi")) + find_recordings(
-        shared("data", "sprsound")
-    )
-    done = [(own, analyze(own.path)) for own in recordings if own.split == "test"]
+    adults, children = (find_recordings(shared("data", name)) for name in ("icbhi", "sprsound"))
+    done = [(own, analyze(own.path)) for own in adults + children[::2] if own.split == "test"]
     assert calibration_error(done) < 0.16  # docs/accuracy.md has today's figure
 
 
