@@ -21,10 +21,10 @@ from streamer.store.result import Result
 
 @dataclass(frozen=True)
 class Recipe:
-    """Chosen on the training patients, with their stethoscopes left out of training."""
+    """Chosen on the training patients, each heard by a judge that never met them."""
 
     clear_below: float = 0.9  # the share of further clear chests that should not read "likely"
-    usual_spread: float = 0.45  # of the levels of one device's clear chests
+    usual_spread: float = 0.55  # of the levels of one device's clear chests
     usual_weight: float = 4  # in people: a few chests may agree by chance
 
 

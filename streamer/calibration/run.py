@@ -172,7 +172,10 @@ def _show(ways: answer.Ways) -> None:
 def _finish(chests: list[Chest], shift: float, out: Path | None) -> None:
     people = len({own.person for own in chests if not own.crackles})
     if people < LEAST_CLEAR:
-        _print(f"The clear chests are of only {people} people. More would make this surer.")
+        _print(
+            f"The clear chests are of only {people} people. With so few, a calibration can do more "
+            f"harm than good. Record {LEAST_CLEAR} or more before you rely on it."
+        )
     way = "more" if shift > 0 else "less"
     _print(f'The calibration makes the monitor {way} ready to count crackles and to say "likely".')
     if not out:

@@ -1,4 +1,6 @@
+import csv
 import json
+import re
 import shutil
 from types import SimpleNamespace
 
@@ -7,6 +9,7 @@ import pytest
 import soundfile
 from scipy import special, stats
 
+from dsp.crackles.confirmation import Rule
 from streamer import Breath, InputError, Monitor, analyze, load
 from streamer.calibration import answer
 from streamer.calibration.examples import find_examples
@@ -104,26 +107,39 @@ def test_a_calibration_for_an_earlier_detector_is_taken_and_named_but_not_used(w
 
 
 @pytest.mark.slow
-def test_real_healthy_adults_are_calibrated_and_those_who_rub_are_not(tmp_path, capsys):
+def test_a_device_that_reads_low_is_raised_to_one_clear_chest_in_ten(tmp_path, capsys, monkeypatch):
+    """One real recording of each child, since it takes many people to tell such a share."""
+    evidence = Rule.evidence
+    monkeypatch.setattr(Rule, "evidence", lambda *given: evidence(*given) - 2)
+    children = shared("data", "sprsound")
+    rows = csv.DictReader((children / "index.csv").read_text().splitlines())
+    clear = {
+        r["patient"]: r["file"] for r in rows if (r["split"], r["label"]) == ("test", "Normal")
+    }
+    (tmp_path / "Clear").mkdir()
+    for file in clear.values():
+        shutil.copy(children / file, tmp_path / "Clear")
+    calibrated(tmp_path)
+    said = " ".join(capsys.readouterr().out.split())
+    likely, of = map(int, re.search(r"Calibrated, (\d+) of (\d+) clear", said).groups())
+    assert f"As shipped, 0 of {of} clear" in said
+    assert stats.binomtest(likely, of, 0.1).pvalue > 0.05
+    assert likely > 0
+
+
+@pytest.mark.slow
+def test_real_rubbing_is_named_and_so_is_a_calibration_on_few_people(tmp_path, capsys):
     healthy = shared("data", "healthy")
-    rows = [row.split(",") for row in (healthy / "index.csv").read_text().splitlines()]
-    for file, split, person, device, place, _ in rows:
-        if (split, device) == ("test", "thinklabs"):
-            (folder := tmp_path / place / "Clear" / person).mkdir(parents=True, exist_ok=True)
-            shutil.copy(healthy / file, folder)
-    calibrated(tmp_path / "jaen", tmp_path / "jaen.json")
-    shown = capsys.readouterr().out
-    likely = [
-        int(row.split()[-6])
-        for row in shown.splitlines()
-        if row.strip().startswith("clear, ") and " to " in row
-    ]
-    assert likely[1] <= 2 < likely[0]
-    assert read_calibration(tmp_path / "jaen.json").shift < 0
-    with pytest.raises(InputError, match="would hide that fault"):
-        calibrated(tmp_path / "oviedo", tmp_path / "oviedo.json")
-    assert "rubs" in capsys.readouterr().out
-    assert not (tmp_path / "oviedo.json").exists()
+    for row in csv.DictReader((healthy / "index.csv").read_text().splitlines()):
+        if (row["split"], row["device"], row["place"]) == ("test", "thinklabs", "oviedo"):
+            person = row["file"].split("/")[-1].partition("_")[0]
+            (folder := tmp_path / "clear" / person).mkdir(parents=True, exist_ok=True)
+            shutil.copy(healthy / row["file"], folder)
+    calibrated(tmp_path, tmp_path / "own.json")
+    said = " ".join(capsys.readouterr().out.split())
+    assert "as when the chest piece rubs" in said
+    assert "only 3 people" in said
+    assert read_calibration(tmp_path / "own.json").shift < 0
 
 
 def test_too_few_or_doubly_filed_recordings_are_refused(tmp_path):
