@@ -49,8 +49,9 @@ def table_lines(text: str) -> list[str]:
 
 
 def _lines(text: str) -> list[str]:
-    """Full-width digits and no-break spaces become plain ones."""
-    return re.split(r"\r\n|\r|\n", unicodedata.normalize("NFKC", text.replace("\ufeff", "")))
+    """Full-width digits, no-break spaces and typeset minus signs become plain ones."""
+    plain = unicodedata.normalize("NFKC", text.replace("\ufeff", "").replace("\u2212", "-"))
+    return re.split(r"\r\n|\r|\n", plain)
 
 
 def _holds_something(line: str) -> bool:

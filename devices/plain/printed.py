@@ -1,9 +1,8 @@
-"""Samples as printed numbers: a line for each frame, perhaps with its time first."""
+"""Samples as printed numbers: a line for each frame, perhaps with its time, and with a remark last."""
 
 import codecs
 import json
 import re
-from itertools import takewhile
 
 import numpy as np
 
@@ -15,6 +14,7 @@ _LONGEST_LINE = 4096  # letters
 _OPENING_LINES = 1500  # by which the columns, the scale and any rate are told
 _MOST_WORDS = 300  # lines that are no samples, before the first ones
 _LABEL = re.compile(r"[A-Za-z_]\w*:\s*(?=[-+.\d])|^[\d:.]{8,} -> ")  # as Arduino's tools have them
+_REMARK = re.compile(r'[,;|\t]\s*"?[^\W\d_]{2}[^,;|\t]*$')  # a last field that begins with a word
 _UNITS = {"micro|[uµμ]s\\b": 1e6, "milli|ms\\b": 1e3, "sec|\\bs\\b": 1}  # in a second
 _LIKELY_RATES = 1500, 400_000
 _USUAL_RATES = (2000, 4000, 8000, 10000, 11025, 16000, 22050, 32000, 44100, 48000, 96000)
@@ -23,9 +23,15 @@ _USUAL_RATES = (2000, 4000, 8000, 10000, 11025, 16000, 22050, 32000, 44100, 4800
 def looks_printed(opening: bytes | bytearray) -> bool:
     """Whether it ends in a run of lines with numbers."""
     text = bytes(opening).decode(json.detect_encoding(bytes(opening)), "replace")
-    lines = [_LABEL.sub("", line) for line in table_lines(text)[-21:-1]]
+    lines = map(_bare, table_lines(text)[-21:-1])
     numbers = sum(bool(re.fullmatch(r'[\d\s.,;|"eE+-]*\d[\s,;|"]*', line)) for line in lines)
     return numbers >= 18
+
+
+def _bare(line: str) -> str:
+    """Without its labels, and a row of numbers also without its remark. A heading keeps every word."""
+    line = _LABEL.sub("", line)
+    return _REMARK.sub("", line) if re.match(r'[\s"+-]*\d', line) else line
 
 
 class Printed:
@@ -39,7 +45,8 @@ class Printed:
         self._wanted, self._joined = channels, joined
         self._decoder: codecs.IncrementalDecoder | None = None
         self._rest, self._lines = "", list[str]()
-        self._separator, self._width, self._times = " ", 0, 0  # fields in a row, and those of time
+        self._separator, self._width = " ", 0  # fields in a row
+        self._of_sound: list[int] = []  # the columns that are not of time
         self._middle, self._scale = np.zeros(1), 1.0
         self._tick = self._slack = 0.0  # of the times: from row to row, and how far that may be off
         self._column = 0  # of the times that give the rate
@@ -57,7 +64,7 @@ class Printed:
                 f"has a line of over {_LONGEST_LINE} letters. Print one sample to a line or, if it holds "
                 "bytes and not text, leave out --encoding text."
             )
-        self._lines += [_LABEL.sub("", line) for line in table_lines(text[:whole])]
+        self._lines += map(_bare, table_lines(text[:whole]))
         if not self.channels and (last or len(self._lines) >= _OPENING_LINES):
             self._open()
         if not self.channels:
@@ -83,11 +90,11 @@ class Printed:
                 "holds no printed numbers. Each line should be one sample, as in 2048."
             )
         rising = (np.diff(table, axis=0) >= 0).all(axis=0) & (table[-1] > table[0])
-        self._times = len(list(takewhile(bool, rising[:-1])))
-        headings = rows[first - 1] if first and len(rows[first - 1]) == self._width else []
-        for column in range(self._times):
+        self._of_sound = np.flatnonzero(~rising).tolist() or [self._width - 1]
+        headings = rows[first - 1] if first and 0 <= len(rows[first - 1]) - self._width <= 1 else []
+        for column in sorted(set(range(self._width)) - set(self._of_sound)):
             self._find_rate(table[:, column], headings[column] if headings else "", column)
-        values = table[:, self._times :]
+        values = table[:, self._of_sound]
         self.channels, self.skipped = self._wanted or values.shape[1], 0
         if values.shape[1] % self.channels:
             raise Unreadable(
@@ -133,7 +140,7 @@ class Printed:
 
     def _frames(self, table: Array) -> Samples:
         assert self.channels is not None
-        values = (table[:, self._times :].reshape(-1, self.channels) - self._middle) / self._scale
+        values = (table[:, self._of_sound].reshape(-1, self.channels) - self._middle) / self._scale
         values[np.abs(values) > 1000] = np.nan  # two lines ran together
         if self._tick and len(values) == len(table) > 0:
             values = self._with_gaps(values, table[:, self._column])

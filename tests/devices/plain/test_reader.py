@@ -61,6 +61,22 @@ def test_printed_numbers_keep_their_shape(line, sizes):
 
 
 @pytest.mark.parametrize(
+    ("heading", "row", "minus"),
+    [
+        ("time,volts", "{time},{volts}", "-"),
+        ("volts,time", "{volts},{time}", "-"),
+        ("time;volts;Remarks", "{time};{volts};checked", "-"),
+        ("time,volts", "{time},{volts}", "\N{MINUS SIGN}"),
+    ],
+)
+def test_a_table_with_times_gives_its_rate_and_one_channel(heading, row, minus):
+    rows = [row.format(time=f"{n / 8000:.6f}", volts=f"{x:.5f}") for n, x in enumerate(SOUND)]
+    frames, reader = read("\n".join([heading, *rows]).replace("-", minus).encode())
+    assert (reader.rate, frames.shape) == (8000, (len(SOUND), 1))
+    assert np.corrcoef(frames[:, 0], SOUND)[0, 1] > 0.999
+
+
+@pytest.mark.parametrize(
     ("data", "given", "words"),
     [
         (written(SOUND, "RAW"), {}, "never guessed"),
