@@ -12,6 +12,7 @@ from devices.errors import InputError
 
 LARGEST_BYTES = 10_000_000
 _COMMENT = re.compile(r'\s*"?(#(?![A-Z/0]+[!?]|N/A)|sep=)')
+_QUOTED = re.compile(r'(?<![^,;|\t\r\n])"(?:[^"]|""){0,2000}+"(?![^,;|\t\r\n])')  # a whole cell
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]{1,2})?")
 
 Row = tuple[int, list[str]]  # line number and fields
@@ -32,7 +33,7 @@ def read_text(path: Path) -> str:
 
 def read_rows(path: Path) -> list[Row]:
     """Rows that hold something, split at tabs, semicolons, bars, commas or spaces."""
-    every = _lines(read_text(path))
+    every = _lines(_QUOTED.sub(_on_one_line, read_text(path)))
     lines = [(number, line) for number, line in enumerate(every, 1) if _holds_something(line)]
     separator = separator_of([line for _, line in lines])
     rows = []
@@ -41,6 +42,11 @@ def read_rows(path: Path) -> list[Row]:
             raise InputError(f"{path}, line {number}: it is not a row of a table.")
         rows.append((number, fields))
     return rows
+
+
+def _on_one_line(cell: re.Match[str]) -> str:
+    """A spreadsheet quotes a cell that holds a line break."""
+    return re.sub(r"[\r\n]+", " ", cell[0])
 
 
 def table_lines(text: str) -> list[str]:
