@@ -14,6 +14,7 @@ from dsp.samples import RATE, TICK, Array, History, Samples, samples_in
 from dsp.stages.vectors import mean_absolute
 
 _STEEP = 7  # a pulse's edge rises this many times as fast as the sound usually moves
+_ROUNDING = 1e-5  # of a sample: a resampled constant ripples by less, with an exact period
 _USUAL_TICKS = samples_in(60) // TICK
 _APART = samples_in(6)  # the steepest edge within this stands for them all
 _EDGES_KEPT = 96
@@ -150,7 +151,8 @@ def _watch(x: Samples, done: int, states: Array, edges: Array) -> Array | None:
         rises[n] = x[np.uintp(n)] - x[np.uintp(n - 1)]
     for start in range(0, len(x) - TICK + 1, TICK):
         rises[start], state.last = x[start] - state.last, x[start + TICK - 1]
-        limit, own = np.float32(_STEEP * state.usual), rises[start : start + TICK]
+        limit = np.float32(max(_STEEP * state.usual, _ROUNDING * abs(x[start])))
+        own = rises[start : start + TICK]
         state.usual += (mean_absolute(own) - state.usual) / _USUAL_TICKS
         steep = False
         for n in range(len(own)):

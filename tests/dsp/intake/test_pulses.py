@@ -49,3 +49,12 @@ def test_ticks_are_named_are_not_counted_and_hide_no_breath(period):
         [b.start for b in only(Breath, own) if b.usable][1:] for own in (found, events(sound))
     )
     assert ours == pytest.approx(plain, abs=0.3)
+
+
+@pytest.mark.parametrize("rate", [4000, 8000, 16000, 48000])
+@pytest.mark.parametrize("level", [0, 0.013, 0.1, -0.37, np.nan])
+def test_an_input_that_stands_still_is_blamed_for_nothing(rate, level):
+    """Resampling a constant leaves rounding errors that repeat exactly."""
+    monitor = Monitor(rate)
+    monitor.push(np.r_[chest(3, rate), np.full(12 * rate, level)])
+    assert monitor.warnings == []
