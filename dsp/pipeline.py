@@ -185,7 +185,7 @@ class Pipeline:
             beginning = self.contact.is_landing or (
                 isinstance(self.stay, Stay) and not spots.is_open
             )
-            if not beginning:
+            if self._finished or not beginning:
                 return spots.join()
             spots.join_the_next(self._clock.now)
             return []

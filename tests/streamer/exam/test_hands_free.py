@@ -183,6 +183,13 @@ def test_one_recording_of_a_walk_makes_an_exam_that_opens_as_any_other(walk):
     run("report", course.exam.folder, "--out", walk.with_suffix(".html"))
 
 
+def test_joined_spots_both_count(walk):
+    _, (course,) = exam_of(walk, SITES[:2], "--spots", "1,3+4")
+    alone, joined = (course.examined[site].take for site in SITES[:2])
+    assert joined.seconds > 24
+    assert joined.summary.usable >= 2 * alone.summary.usable - 1
+
+
 @pytest.mark.slow
 def test_if_spots_and_sites_differ_in_number_none_is_assigned(walk):
     done, made = exam_of(walk, SITES[:3], status=1)
