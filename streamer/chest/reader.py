@@ -10,6 +10,7 @@ from streamer.chest.vocabulary import CODES, HINTS, KNOWN, MEANINGS
 from streamer.chest.zones import FACES, HANDS, LEVELS, TRACHEA, USUAL_FACE, WHERE, Zone
 
 _PLACE_WORDS = sorted(word for word in KNOWN if len(word) > 3)
+_AGE = re.compile(r"(?i)[1-9][0-9]([mfy]|yo|yrs?)?|19[0-9][0-9]|[mf][0-9]*")  # or a year of birth
 _USUAL_LEVEL = {"anterior": "upper", "lateral": "middle", "posterior": "lower"}
 
 
@@ -56,27 +57,39 @@ def site_words(text: str) -> list[str]:
 
 
 def _has_an_unknown_word(words: list[str], marked: list[str]) -> bool:
-    """`marked` has those that are of the site. What has a figure in it is an id, and a capital word
-    before the site is a person's name, unless it is nearly a word for a place.
+    """`marked` has those that are of the site. An id or a person's name is no unknown word, unless it
+    is nearly a word for a place.
     """
     first = next(n for n, word in enumerate(marked) if word)
     for n, (before, word) in enumerate(pairwise(["", *words])):
-        known = word.lower() in vocabulary.NO_PLACE or before.lower() in vocabulary.THEN_NO_PLACE
-        if marked[n] or known or not word.replace("'", "").isalpha():
+        letters = word.strip("0123456789")
+        if marked[n] or letters.lower() in vocabulary.NO_PLACE:
             continue
+        is_id = not word.replace("'", "").isalpha()
+        # As in "RUL P7" and "Patient A RUL", though not in "P RUL".
+        is_tag = len(letters) < 3 and (is_id or (n < first and first > 1))
+        if _is_nearly_a_place(letters.lower()) and not is_tag:
+            return True
+        if n > first and re.fullmatch(r"T[0-9]{1,2}", word):  # a vertebra
+            return True
         initials = word.isupper() and len(word) <= 2
         name = n < first and (word.istitle() or initials or marked[first] in CODES)
-        if not name or get_close_matches(word.lower(), _PLACE_WORDS, 1, 0.8):
+        if not (is_id or name or before.lower() in vocabulary.THEN_NO_PLACE):
             return True
     return False
+
+
+def _is_nearly_a_place(word: str) -> bool:
+    return bool(vocabulary.VAGUE.fullmatch(word) or get_close_matches(word, _PLACE_WORDS, 1, 0.8))
 
 
 def _is_of_a_site(before: str, word: str, after: str, has_hand: bool) -> bool:
     if word.lower() in CODES:
         return not has_hand and _is_code(before, word, after)
-    if word.lower() in ("post", "side") and after.isalpha() and after.lower() not in KNOWN:
-        hands, levels, _ = _said([before.lower()])  # "left side", but "post physio", "side room"
-        return word.lower() == "side" and bool(hands) and not levels
+    if word.lower() == "post":
+        return after.lower() not in vocabulary.TREATMENTS
+    if word.lower() == "side":
+        return after.lower() not in ("room", "ward", "bay")
     return word.lower() in KNOWN
 
 
@@ -86,8 +99,8 @@ def _is_code(before: str, word: str, after: str) -> bool:
         return not (before or after)
     named = [other for other in (before, after) if other.isalpha() and len(other) > 2]
     if word.isupper() or word.lower() == "al":
-        age = word.isupper() and after.isdigit() and len(after) == 2 and after[0] != "0"
-        return not (named or age)
+        person = word.isupper() and (_AGE.fullmatch(after) or before.lower() in ("mr", "ms", "dr"))
+        return not (named or person)
     return not (after in named and after.istitle())
 
 

@@ -44,6 +44,17 @@ OF_A_LUNG = {"lobe", "zone", "base", "apex", "lung"}
 ELSEWHERE = {"heart", "cardiac", "sternal", "parasternal", "abdomen", "bowel", "segment"}
 ELSEWHERE |= {"quadrant", "leg", "arm", "limb", "extremity", "thigh", "knee", "neck", "carotid"}
 
+# These say something of a place, but not enough to go by. So none is taken for a name or an id.
+VAGUE = re.compile(
+    r"top|bottom|high(er|est)?|low(est)?|up|down|above|below|under|over|behind|beside|near|inner|outer"
+    r"|flank|shoulder|blade|spine|ribs?|ics|calf|hip|groin|[ap]|pa|ap"
+    r"|.*(poster|anter|dors|ventr|later|front|scapul|clavi|axill|basa|apic|crani|caud|medial|thora).*"
+)
+# "Post" before one of these means after it. Before any other word, it may mean posterior.
+TREATMENTS = {"op", "operative", "surgery", "physio", "cpt", "suction", "treatment", "rx", "tx"}
+TREATMENTS |= {"neb", "nebuliser", "nebulizer", "bd", "bronchodilator", "exercise", "cough"}
+TREATMENTS |= {"dialysis", "diuretic", "diuretics", "diuresis", "extubation"}
+
 # What a file's name may say that is known to be no place.
 THEN_NO_PLACE = {
     "pre",
