@@ -49,7 +49,7 @@ def _of_ixml(data: bytes) -> dict[int, str]:
         index = track.findtext("INTERLEAVE_INDEX", "").strip()
         if name := track.findtext("NAME", "").strip():
             names[int(index) if re.fullmatch("[0-9]{1,4}", index) else place] = name
-    return names
+    return {n + 1: name for n, name in names.items()} if 0 in names else names  # counted from 0
 
 
 def _tracks(data: bytes) -> Iterator[ElementTree.Element]:

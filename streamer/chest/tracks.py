@@ -15,6 +15,13 @@ def track_site(file: AudioFile, channel: int) -> str | None:
     return site_in(track_names(file.path).get(channel, ""))
 
 
+def channel_named(path: Path, site: str | None) -> int | None:
+    """The one track of a file that is named after this site, if there is just one."""
+    zone = zone_of(site or "")
+    named = [n for n, name in track_names(path).items() if zone_of(site_in(name) or "") == zone]
+    return named[0] if zone and len(named) == 1 else None
+
+
 def sites_of(tracks: list[Track]) -> list[str | None]:
     """A file's name speaks for a track only if no other track of it is there."""
     uses = Counter(track.file for track in tracks)

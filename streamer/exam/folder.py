@@ -12,6 +12,7 @@ from devices.plain.layout import AS_IT_SAYS, Layout
 from streamer.chest.coughs import is_after_cough, without_cough
 from streamer.chest.sites import best_fit, site_in, spoken
 from streamer.chest.tours import STANDARD
+from streamer.chest.tracks import channel_named
 from streamer.words.text import quoted
 
 _GIVEN = 1000  # a score above that of any name
@@ -44,11 +45,11 @@ class SiteFolder:
         for name, site in (given or {}).items():
             if not (path := by_name.get(unicodedata.normalize("NFC", name))):
                 raise InputError(f"{folder} has no sound file called {name}.")
-            self._given[SiteFile(path, channel)] = site
+            self._given[SiteFile(path, channel or channel_named(path, site))] = site
         self._names = {
             file: names
             for path in self.sounds
-            if SiteFile(path, channel) not in self._given
+            if all(path != file.path for file in self._given)
             for file, names in _named_sounds(path, channel).items()
         }
 

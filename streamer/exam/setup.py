@@ -11,9 +11,11 @@ from devices.errors import InputError, UsageError
 from devices.listing import Device
 from devices.plain.layout import Layout
 from streamer.analysis import analyze_file
+from streamer.chest.coughs import is_after_cough
 from streamer.chest.reader import zone_of
 from streamer.chest.sites import spoken
 from streamer.chest.tours import STANDARD
+from streamer.chest.tracks import channel_named
 from streamer.exam import sources, walk
 from streamer.exam.course import Course
 from streamer.exam.folder import SiteFile, SiteFolder, cure
@@ -64,7 +66,10 @@ def is_walk(path: Path) -> bool:
 def from_a_walk(
     request: Request, path: Path, channel: int | None, layout: Layout, spots: str | None
 ) -> Course:
-    file, sites = open_sound(path, channel, layout), request.sites or STANDARD
+    sites = request.sites or STANDARD
+    if len(sites) == 1:
+        channel = channel or channel_named(path, sites[0])
+    file = open_sound(path, channel, layout)
     warm_up(request.method)
     result = analyze_file(file, request.method)
     shares = walk.shares(result, sites, spots)
@@ -152,7 +157,11 @@ def _tell_of_files(folder: SiteFolder, files: dict[tuple[str, bool], SiteFile], 
         zone, when = zone_of(site), ", after a cough" if after_cough else ""
         say(f"{file} is {spoken(site)}{when}: {zone.in_words if zone else 'a site off the map'}.")
     used = {own.path for own in files.values()}
-    if unused := [path for path in folder.sounds if path not in used]:
+    unused = [path for path in folder.sounds if path not in used]
+    if coughs := [path for path in unused if is_after_cough(path.stem)]:
+        names = ", ".join(path.name for path in coughs)
+        say(f"Left out, since no file has the same site before the cough: {names}")
+    if unused := [path for path in unused if path not in coughs]:
         names = ", ".join(path.name for path in unused)
         say(f"Left out, since no site of this exam is plainly in the name: {names}")
         say(cure(unused[0]))

@@ -16,7 +16,9 @@ from devices.plain.layout import AS_IT_SAYS, Layout
 from dsp.events import DETECTOR_VERSION
 from dsp.samples import Samples
 from dsp.spots import AFTER_COUGH, SpotKey
-from streamer.chest.coughs import is_after_cough
+from streamer.chest.coughs import is_after_cough, without_cough
+from streamer.chest.sites import site_in
+from streamer.chest.tracks import channel_named
 from streamer.store.documents import read_document, read_json, write_json
 from streamer.store.exam import is_exam
 from streamer.store.growing_wav import restore_gaps
@@ -115,7 +117,9 @@ def spot_keys(file: AudioFile) -> list[SpotKey]:
 
 
 def open_sound(path: Path, channel: int | None = None, layout: Layout = AS_IT_SAYS) -> AudioFile:
-    """An audio file, or a saved recording given by its folder."""
+    """An audio file, or a saved recording given by its folder. A file that is named after a site is
+    read on the track of that name, if it has one.
+    """
     if is_recording(path):
         return SavedRecording(path)
     if path.name == AUDIO_NAME and is_recording(path.parent):
@@ -124,4 +128,7 @@ def open_sound(path: Path, channel: int | None = None, layout: Layout = AS_IT_SA
         raise InputError(f"{path} holds several sites. Name the folder of one of them.")
     if why := why_no_sound(path):
         raise InputError(f"{why}. `cracklescope report` shows its findings.")
-    return AudioFile(path, channel, layout)
+    if os.path.isfile(path / AUDIO_NAME):
+        raise InputError(f"{path} has no {MANIFEST_NAME}. To use its sound, name its {AUDIO_NAME}.")
+    named = channel or channel_named(path, site_in(without_cough(path.stem)))
+    return AudioFile(path, named, layout)

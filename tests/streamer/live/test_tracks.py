@@ -147,6 +147,16 @@ def test_a_tracks_name_and_its_sound_travel_together(tmp_path):
     assert verdicts == {"right-base_1": "likely", "rul_1": "likely", "lul_1": "unlikely"}
 
 
+@pytest.mark.parametrize("indices", [(1, 2), (0, 1)])
+def test_a_file_that_is_given_a_site_is_read_on_the_track_of_that_name(tmp_path, indices):
+    names = ["spare", "right base"]
+    path = written(tmp_path / "RLL.wav", 2 * CRACKLING, CLEAR, names=names, indices=indices)
+    assert analyze(path).summary["verdict"] == "unlikely"
+    path.rename(tmp_path / "take.wav")
+    files = SiteFolder(tmp_path, given={"take.wav": "rll"}).files(["rll"])
+    assert files["rll", False].channel == 2
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
 def test_a_tracks_name_is_read_as_xml(tmp_path, encoding):
     names = ["[2] left base", "<![CDATA[R&D <RUL>]]>", "Bäse &amp; R & B"]
