@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from devices.capture.links import Link, Port
 from devices.errors import InputError
-from devices.plain.layout import Layout, Unreadable
+from devices.plain.layout import AS_IT_SAYS, Layout, Unreadable
 from devices.plain.reader import SampleReader
 from devices.ring import RingBuffer
 from devices.source import CAPTURE_RING_SECONDS, RING_SECONDS, Tell
@@ -34,6 +34,7 @@ class Stream:
         self.error: InputError | None = None
         self.warnings: list[str] = []
         self._link, self._given, self._tell = link, given, tell
+        self._earlier = AS_IT_SAYS  # what a header said before the link was lost
         self._paced = paced and not link.is_device
         self._known, self._go, self._stopping = (threading.Event() for _ in range(3))
         self._waiting_since: float | None = None  # for bytes
@@ -94,7 +95,7 @@ class Stream:
 
     def _read(self) -> None:
         """Until the link ends or fails. What it sends anew may have a header anew."""
-        reader, data = SampleReader(self._given, joined=self._link.is_device), b" "
+        reader, data = SampleReader(self._given, self._link.is_device, self._earlier), b" "
         while data and not self._stopping.is_set():
             self._waiting_since = self._waiting_since or time.monotonic()
             try:
@@ -104,6 +105,7 @@ class Stream:
             # The scrap that a device sends as it goes is no reason to give it up.
             if data or (reader.has_begun and (reader.rate or not self.rate)):
                 self._deliver(reader, reader.push(data, last=not data))
+        self._earlier = reader.layout
         self._link.close()
 
     def _deliver(self, reader: SampleReader, frames: Samples) -> None:
@@ -162,7 +164,10 @@ class Stream:
             self._pace_was_told = True
             cure = "Give the true rate with --rate."
             if pace < self.rate:
-                cure += " If it is right, the link is too slow, and sound is being lost: raise the baud rate."
+                cure += " If it is right, the link is too slow, and sound is being lost."
+                cure += " Raise the baud rate" + (
+                    "." if isinstance(self._link, Port) else " of any serial line on the way."
+                )
             self._warn(
                 f"sends about {pace:.0f} samples a second, but its rate is given as {self.rate} Hz. {cure}"
             )

@@ -115,7 +115,7 @@ class AudioFile:
             try:
                 for block in decoder.blocks():
                     if not count and not self.layout.encoding and is_unsigned(block[:4096]):
-                        raise Unreadable(UNSIGNED)
+                        raise Unreadable(UNSIGNED.format("u16le"))
                     if miscounted is None and (miscounted := miscount(block)):
                         self._warn(miscounted)
                     count += len(block)

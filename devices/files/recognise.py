@@ -4,11 +4,13 @@ from pathlib import Path
 from typing import BinaryIO
 
 from devices.plain.layout import AS_IT_SAYS, TEXT, Layout
+from devices.plain.printed import looks_printed
 
 _LOSSLESS = (".wav", ".wave", ".rf64", ".w64", ".flac", ".aif", ".aiff", ".aifc", ".au", ".caf")
 _LOSSY = (".ogg", ".oga", ".opus", ".mp3", ".m4a", ".aac", ".3ga", ".amr", ".weba", ".mka", ".wma")
 SUFFIXES = frozenset((*_LOSSLESS, *_LOSSY, ".mp4", ".mov", ".3gp", ".webm"))
 _TABLES = (".txt", ".csv", ".tsv", ".log")
+_LONG_TABLE = 1 << 15  # bytes: a few seconds of printed samples
 _STARTS = (
     b"fLaC",
     b"OggS",
@@ -24,7 +26,9 @@ _PICTURES = (b"heic", b"heix", b"hevc", b"mif1", b"msf1", b"avif", b"crx ")  # t
 
 
 def looks_like_audio(path: Path, layout: Layout = AS_IT_SAYS) -> bool:
-    """Labels and notes are text too, so a table counts only if `layout` says that sound is text."""
+    """Labels and notes are text too. So a table counts only if `layout` says that sound is text, or
+    if it gives a rate and the table is a long list of numbers.
+    """
     ending = path.suffix.lower()
     if ending in SUFFIXES or ending in (".raw", ".pcm", ".edf"):
         return True
@@ -34,9 +38,11 @@ def looks_like_audio(path: Path, layout: Layout = AS_IT_SAYS) -> bool:
         if not path.is_file():
             return False
         with path.open("rb") as file:
-            head = file.read(12)
+            head = file.read(_LONG_TABLE if layout.rate and ending in _TABLES else 12)
     except OSError:
         return False
+    if len(head) == _LONG_TABLE:
+        return looks_printed(head)
     boxed = head[4:8] in (b"ftyp", b"moov", b"mdat", b"wide") and head[8:] not in _PICTURES
     # The sync word of MP3 or AAC. UTF-16's byte-order mark would pass for that of MP1.
     framed = (

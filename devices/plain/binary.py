@@ -65,7 +65,7 @@ def is_unsigned(frames: Samples) -> bool:
     return bool(far.mean() > 0.9 and clipped.mean() < 0.3 and smoother)
 
 
-UNSIGNED = "holds unsigned samples, which make no sense as signed ones. Add: --encoding u16le"
+UNSIGNED = "holds unsigned samples, which make no sense as signed ones. Add: --encoding {}"
 
 
 class Binary:
@@ -92,7 +92,8 @@ class Binary:
         opening = self._bytes[:OPENING_BYTES]
         frames = decoded(opening, self.encoding, self.channels)
         if self.encoding == "s16le" and not self._chosen and is_unsigned(frames):
-            raise Unreadable(UNSIGNED)
+            in_bytes = _steps(decoded(opening, "u8", self.channels)).mean() < _NOISE
+            raise Unreadable(UNSIGNED.format("u8" if in_bytes else "u16le"))
         if (ours := _roughness(frames)) < 0.6 or len(opening) < OPENING_BYTES:
             return
         rough, encoding, _ = best_fit(opening, self.channels)

@@ -8,7 +8,7 @@ import numpy as np
 
 from devices.limits import MOST_IN_A_FILE
 from devices.plain.binary import OPENING_BYTES, Binary
-from devices.plain.layout import NO_RATE, TEXT, Layout, Unreadable
+from devices.plain.layout import AS_IT_SAYS, NO_RATE, TEXT, Layout, Unreadable
 from devices.plain.printed import Printed, looks_printed
 from dsp.samples import Samples
 from dsp.stages.resample import HIGHEST_RATE, LOWEST_RATE
@@ -31,11 +31,13 @@ class _Header(NamedTuple):
 class SampleReader:
     """`rate` and `channels` are None until the opening has shown them. Raises Unreadable."""
 
-    def __init__(self, given: Layout, joined: bool = False) -> None:
-        """A stream that was `joined` may begin anywhere."""
+    def __init__(self, given: Layout, joined: bool = False, earlier: Layout = AS_IT_SAYS) -> None:
+        """A stream that was `joined` may begin anywhere. Unless it has a header, it goes on as it
+        was `earlier`.
+        """
         self.rate: int | None = None
         self.channels: int | None = None
-        self._given, self._joined = given, joined
+        self._given, self._joined, self._earlier = given, joined, earlier
         self._bytes = bytearray()
         self._samples: Binary | Printed | None = None
         self._header: _Header | None = None
@@ -45,6 +47,11 @@ class SampleReader:
     @property
     def has_begun(self) -> bool:
         return bool(self._samples or self._bytes)
+
+    @property
+    def layout(self) -> Layout:
+        """As the last header gave it."""
+        return self._header.layout if self._header else self._earlier
 
     @property
     def warnings(self) -> list[str]:
@@ -81,8 +88,8 @@ class SampleReader:
             if not (header := _read_header(self._bytes[start.start() :], last)):
                 return None
             self._take(start.start())
-            self._header, own = header, header.layout
-            return self._binary(own.rate, own.encoding, own.channels)
+            self._header = header
+            return self._binary(header.layout)
         boot = _BOOT_TEXT.match(opening)
         after = len(opening) - (boot.end() if boot else 0)
         if not last and len(opening) < BOOT_BYTES and (after < OPENING_BYTES or not given.rate):
@@ -90,13 +97,15 @@ class SampleReader:
         if not given.encoding and looks_printed(opening):
             return Printed(given.channels, self._joined)
         self._take(boot.end() if boot else 0)
-        return self._binary(None, None, None)
+        return self._binary(self._earlier)
 
-    def _binary(self, rate: int | None, encoding: str | None, channels: int | None) -> Binary:
+    def _binary(self, said: Layout) -> Binary:
         given = self._given
-        self._settle(rate, given.channels or channels or 1)
+        self._settle(said.rate, given.channels or said.channels or 1)
         assert self.channels is not None
-        return Binary(given.encoding or encoding or "s16le", self.channels, bool(given.encoding))
+        return Binary(
+            given.encoding or said.encoding or "s16le", self.channels, bool(given.encoding)
+        )
 
     def _settle(self, rate: int | None, channels: int) -> None:
         if not (rate := self._given.rate or rate):

@@ -34,7 +34,9 @@ def plan(
         if os.path.isdir(given) and not (is_recording(given) or why_no_sound(given)):
             inside = list(walk.sounds(given))
             if not inside:
-                walk.problems.append(f"{given} holds no audio files.")
+                whys = (why_no_sound(path.parent) for path in walk.without_sound)
+                why = next(filter(None, whys), f"{given} holds no audio files")
+                walk.problems.append(f"{why}.")
             for path in inside:
                 found.setdefault(os.path.abspath(path), (path, path.relative_to(given)))
         else:

@@ -6,6 +6,7 @@ import soundfile
 from hypothesis import given
 from hypothesis import strategies as st
 
+from devices.files.recognise import looks_like_audio
 from devices.plain.layout import Layout, Unreadable
 from devices.plain.reader import SampleReader
 from tests.support import chest, pieces
@@ -52,6 +53,20 @@ def test_boot_text_and_a_header_on_each_chunk_leave_no_trace(sizes):
     assert read(data, sizes)[0][:, 0] == pytest.approx(SOUND, abs=2**-15)
 
 
+def test_a_stream_that_comes_back_without_its_header_goes_on_as_it_was():
+    _, first = read(written(SOUND, subtype="PCM_24"))
+    again = SampleReader(Layout(), earlier=first.layout)
+    frames = again.push(written(SOUND, "RAW", "PCM_24"), last=True)
+    assert (again.rate, frames[:, 0]) == (8000, pytest.approx(SOUND, abs=2**-15))
+
+
+def test_given_a_rate_printed_samples_in_a_folder_are_sound_and_labels_are_not(tmp_path):
+    (samples := tmp_path / "RUL.txt").write_text("2048\n2051\n" * 8000)
+    (labels := tmp_path / "LUL.txt").write_text("0.1\t2.3\t1\t0\n" * 40)
+    found = [looks_like_audio(path, Layout(4000)) for path in (samples, labels)]
+    assert (found, looks_like_audio(samples)) == ([True, False], False)
+
+
 @given(st.sampled_from(["{}\n", "{}\r\n", "mic:{}\n", " {} \n"]), CUTS)
 def test_printed_numbers_keep_their_shape(line, sizes):
     text = "ready\n" + "".join(line.format(round(2048 + 2000 * own)) for own in SOUND)
@@ -83,8 +98,10 @@ def test_a_table_with_times_gives_its_rate_and_one_channel(heading, row, minus):
         (b"7" * 10**5, {"rate": 8000, "encoding": "text"}, "line of over"),
         (b"RIFF\0\0\0\0WAVEjunk\xff\xff\xff\x7f" + bytes(9000), {}, "never ends"),
         (written(SOUND, "RAW", endian="BIG"), {"rate": 8000}, "--encoding s16be"),
+        (written(SOUND / 4, "RAW", "PCM_U8"), {"rate": 8000}, "--encoding u8"),
+        (np.uint16(2**15 + SOUND * 2**13).tobytes(), {"rate": 8000}, "--encoding u16le"),
     ],
-    ids=["no rate", "endless line", "endless header", "big-endian"],
+    ids=["no rate", "endless line", "endless header", "big-endian", "bytes", "unsigned"],
 )
 def test_what_cannot_be_read_is_refused_before_it_ends(data, given, words):
     with pytest.raises(Unreadable, match=words):
