@@ -57,7 +57,10 @@ class Desk:
 
     def _read(self) -> None:
         blank, self._stamp = self._blank, self._stamp_now()
-        self.review = read_review(self.path) if self.path.exists() else blank
+        try:
+            self.review = read_review(self.path) if self.path.exists() else blank
+        except InputError as error:
+            raise InputError(f"{error} To begin this review anew, move that file away.") from error
         same = Sound(self._source).matches(self.review.sound, self.review.samples)
         if not (same and of_the_same_sound(self.review.detected, blank.detected)):
             raise InputError(

@@ -97,7 +97,9 @@ class _Handler(BaseHTTPRequestHandler):
             worklist = self.server.worklist
             names = [printable(entry.name) for entry in worklist.entries]
             state = {"progress": worklist.progress(), "first": worklist.first_unfinished()}
-            return _json({"title": printable(worklist.title), "sites": names} | state)
+            return _json(
+                {"title": printable(worklist.title), "sites": names, "ids": worklist.ids()} | state
+            )
         desk, rest = self._desk(route)
         if desk and rest == "sound":
             return "application/octet-stream", pictures.playable(desk.sound)

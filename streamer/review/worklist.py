@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 from devices.channels import Channels, are_many
 from devices.errors import InputError
 from devices.plain.layout import AS_IT_SAYS, Layout
+from dsp.digest import digest
 from dsp.spots import AFTER_COUGH
 from streamer.chest.sites import spoken
 from streamer.cohort.plan import channels_of
@@ -118,6 +119,11 @@ class Worklist:
         known = self._earlier | known
         known |= {number: _progress_of(desk.review) for number, desk in self._desks.items()}
         return [known.get(number, "") for number in range(len(self.entries))]
+
+    def ids(self) -> list[str]:
+        """By these a browser notes, with no name, for which recordings it keeps unsent edits."""
+        reviewer = self._reviewer.casefold()
+        return [digest(str(own.path.resolve()), str(own.channel), reviewer) for own in self.entries]
 
     def saved(self) -> list[Path]:
         """The reviews that were opened and are on disk."""

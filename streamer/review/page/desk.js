@@ -7,6 +7,7 @@ import { Timeline } from "./timeline.js";
 
 const SLOW = 0.5;
 const SEEN_MS = 500; // for which a verdict is shown before the next recording opens
+const JUDGED = "judged"; // under which a verdict is handed to the next page, for undo
 const part = (id) => document.getElementById(id);
 
 export class Desk {
@@ -18,6 +19,8 @@ export class Desk {
   #heard = null;
   #frame = 0;
   #verdicts = 0;
+  #verdictAtFirst = null;
+  #cameFrom = null; // the verdict that led on to this recording
 
   constructor(url, recording, sound, worklist) {
     Object.assign(this, { url, recording, sound, worklist });
@@ -25,7 +28,7 @@ export class Desk {
       part("saving").textContent = words;
       part("saving").classList.toggle("trouble", trouble);
     };
-    const saving = this.saving = new Saving(`${url}/edit`, recording, show, (shapes) => {
+    const saving = this.saving = new Saving(`${url}/edit`, recording, worklist.id, show, (shapes) => {
       this.model.measured(shapes);
       this.redraw();
     });
@@ -42,6 +45,14 @@ export class Desk {
     }
     show("All saved");
     if (saving.leftOver) this.model.edit(saving.leftOver);
+    const left = JSON.parse(sessionStorage.getItem(JUDGED));
+    sessionStorage.removeItem(JUDGED);
+    if (left?.to === worklist.current) this.#cameFrom = left;
+    else if (left?.undo && left.from === worklist.current) {
+      this.make(edits.verdict(left.before));
+      this.hint("Your last verdict is undone.");
+    }
+    this.#verdictAtFirst = this.model.verdict;
     const resumed = this.model.breaths.some((breath) => breath.checked) && this.model.unchecked[0];
     this.cursor = (resumed || this.model.breaths[0])?.start ?? 0;
     if (resumed) this.timeline.reveal(this.cursor);
@@ -92,13 +103,29 @@ export class Desk {
 
   // The reviewer's verdict on the whole recording. Once it is saved the next opens, unless counting has begun.
   async judge(crackles) {
-    if (this.model.verdict === crackles) return;
-    this.make(edits.verdict(crackles));
+    if (this.model.verdict !== crackles) this.make(edits.verdict(crackles));
     const turn = ++this.#verdicts;
     const [saved] = await Promise.all([this.saving.settled(), new Promise((wake) => setTimeout(wake, SEEN_MS))]);
     if (!saved || turn !== this.#verdicts || this.model.verdict === null || this.model.counting) return;
-    if (this.worklist.following !== undefined) this.worklist.open(this.worklist.following);
-    else if (this.worklist.sites.length > 1) this.hint("Everything is finished.");
+    const { current: from, following: to, sites } = this.worklist;
+    if (to === undefined) return sites.length > 1 && this.hint("Everything is finished.");
+    sessionStorage.setItem(JUDGED, JSON.stringify({ from, to, before: this.#verdictAtFirst }));
+    this.worklist.open(to);
+  }
+
+  // With nothing to undo here, it goes back and undoes the verdict that led here.
+  undo() {
+    const patch = this.model.undo();
+    if (patch) return this.follow(patch, true);
+    if (!this.#cameFrom) return this.hint("There is nothing to undo.");
+    const { from, before } = this.#cameFrom;
+    sessionStorage.setItem(JUDGED, JSON.stringify({ from, before, undo: true }));
+    this.open(from);
+  }
+
+  redo() {
+    const patch = this.model.redo();
+    return patch ? this.follow(patch, true) : this.hint("There is nothing to redo.");
   }
 
   hint(words) {

@@ -94,7 +94,6 @@ function actions(desk) {
   const accept = thenNext((mark) => edits.judge(mark, {}));
   const add = () => desk.make(edits.add(model, desk.suggestion?.time ?? desk.peakNear(desk.cursor)));
   const nudge = (direction) => onMark((mark) => desk.make(edits.move(model, mark, desk.peakBeside(mark.time, direction))));
-  const turn = (way, none) => () => { const patch = way(); patch ? desk.follow(patch, true) : desk.hint(none); };
   const toggle = (name) => Object.assign(() => { desk[name] = !desk[name]; desk.hearAgain(); }, { pressed: () => desk[name] });
 
   return {
@@ -154,8 +153,8 @@ function actions(desk) {
       ],
     }),
     Edits: [
-      ["Undo", "Ctrl+z", turn(model.undo, "There is nothing to undo.")],
-      ["Redo", "Ctrl+y", turn(model.redo, "There is nothing to redo.")],
+      ["Undo", "Ctrl+z", () => desk.undo()],
+      ["Redo", "Ctrl+y", () => desk.redo()],
     ],
   };
 }
@@ -173,7 +172,7 @@ function keyName({ key, code }) {
   return PLACES[code] ?? code.replace(/^(Key|Digit)/, "").toLowerCase();
 }
 
-// A key that is pressed again takes the verdict back. A second click never does.
+// Giving the same verdict again confirms it, so that a double click or a double press erases nothing.
 function verdictButtons(desk) {
   const choices = [["1", "I hear crackles", true], ["2", "It is clear", false], ["3", "No verdict", null]];
   const play = element("button", "▶ Play it all", element("kbd", "O"));
@@ -183,10 +182,10 @@ function verdictButtons(desk) {
   };
   const made = choices.map(([key, words, crackles]) => {
     const button = Object.assign(element("button", words, element("kbd", key)), { value: crackles ?? "" });
-    button.onclick = ({ detail }) => {
-      if (document.body.classList.contains("stale") || detail > 1) return;
+    button.onclick = () => {
+      if (document.body.classList.contains("stale")) return;
       desk.hint("");
-      desk.judge(!detail && desk.model.verdict === crackles ? null : crackles);
+      desk.judge(crackles);
       desk.redraw();
     };
     return [key, button];

@@ -3,6 +3,7 @@
 import { Desk } from "./desk.js";
 import { listenToKeys } from "./keys.js";
 import { listenToMouse } from "./mouse.js";
+import { hasUnsent } from "./saving.js";
 import { Worklist } from "./worklist.js";
 
 const part = (id) => document.getElementById(id);
@@ -13,14 +14,25 @@ async function ask(url, options) {
   return answer;
 }
 
+// In place of a recording that can't be opened, so that the keys still lead on.
+function offerTheNext(worklist) {
+  worklist.show("unreadable");
+  if (worklist.following === undefined) return;
+  part("warnings").append(" Press Enter for the next one.");
+  addEventListener("keydown", ({ key }) => ["Enter", "PageDown"].includes(key) && worklist.open(worklist.following));
+}
+
+let worklist;
 try {
   const list = await (await ask("sites")).json();
-  const site = Number(new URLSearchParams(location.search).get("site") ?? list.first);
+  const unsent = list.ids.flatMap((id, n) => (hasUnsent(id) ? [n] : []));
+  for (const n of unsent) list.progress[n] = "begun";
+  const site = Number(new URLSearchParams(location.search).get("site") ?? unsent[0] ?? list.first);
   history.replaceState(null, "", `?site=${site}`); // so that a reload stays here
   const several = list.sites.length > 1 && list.sites[site];
   part("title").textContent = several ? `${list.sites[site]} (${site + 1} of ${list.sites.length})` : list.title;
   document.title = `Review: ${several || list.title}`;
-  const worklist = new Worklist(list, site);
+  worklist = new Worklist(list, site);
   const recording = await (await ask(`${site}/open`, { method: "POST" })).json();
   const sound = toSamples(await (await ask(`${site}/sound`)).arrayBuffer());
   part("who").textContent = `${recording.blind ? "Blind review" : "Review"} by ${recording.reviewer}` + (several ? ` · ${list.title}` : "") + (recording.calibration ? ` · calibration ${recording.calibration}` : "");
@@ -30,6 +42,7 @@ try {
   listenToMouse(desk);
 } catch (error) {
   part("warnings").textContent = `This recording can't be opened. ${error.message}`;
+  if (worklist) offerTheNext(worklist);
 }
 // A page that comes back from the browser's history has lost its turn to edit.
 addEventListener("pageshow", (event) => event.persisted && location.reload());

@@ -3,6 +3,17 @@
 const RETRY_MS = 2000;
 const nothing = () => ({ marks: {}, breaths: {}, wheezes: {}, verdict: {} });
 
+const noteOf = (id) => `unsent ${id}`;
+
+// Whether an earlier tab left edits of the recording with this id. It is known before that is opened.
+export function hasUnsent(id) {
+  try {
+    return localStorage.getItem(noteOf(id)) !== null;
+  } catch {
+    return false;
+  }
+}
+
 export class Saving {
   #unsent = nothing();
   #sequence = 0;
@@ -10,8 +21,9 @@ export class Saving {
   #overtaken = false;
 
   // `show` takes words and whether they mean trouble.
-  constructor(url, { tab, identity }, show, whenMeasured) {
-    Object.assign(this, { url, tab, identity, show, whenMeasured });
+  constructor(url, { tab, identity }, id, show, whenMeasured) {
+    Object.assign(this, { url, tab, identity, id, show, whenMeasured });
+    if (!this.leftOver) this.#keep(); // a note may be of sound that has changed since
     addEventListener("pagehide", () => this.#waiting && this.#post(true).catch(() => {}));
   }
 
@@ -42,8 +54,10 @@ export class Saving {
 
   #keep() {
     try {
-      if (this.#waiting) localStorage.setItem(this.identity, JSON.stringify(this.#unsent));
-      else localStorage.removeItem(this.identity);
+      for (const [key, value] of [[this.identity, JSON.stringify(this.#unsent)], [noteOf(this.id), ""]]) {
+        if (this.#waiting) localStorage.setItem(key, value);
+        else localStorage.removeItem(key);
+      }
     } catch {
       // Storage is switched off or full. The server is all there is then.
     }

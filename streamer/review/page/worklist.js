@@ -4,8 +4,8 @@ const part = (id) => document.getElementById(id);
 const SIGNS = { finished: "✓ ", begun: "… ", unreadable: "✗ ", "": "" };
 
 export class Worklist {
-  constructor({ sites, progress }, current) {
-    Object.assign(this, { sites, progress, current });
+  constructor({ sites, progress, ids }, current) {
+    Object.assign(this, { sites, progress, current, id: ids[current] });
     this.links = sites.map((_, n) => Object.assign(document.createElement("a"), { href: `?site=${n}` }));
     if (sites.length > 1) part("sites").append(...this.links);
     this.links[current]?.setAttribute("aria-current", "page");

@@ -329,7 +329,12 @@ def test_what_the_last_release_saved_is_reviewed_and_left_as_it_was(review, tmp_
 
 def test_one_key_gives_the_reviewers_own_verdict_and_takes_it_back(review, wav):
     page, _ = review(wav)
-    for key, words, crackles in (("1", "crackles", True), ("2", "clear", False), ("2", "", None)):
+    for key, words, crackles in (
+        ("1", "crackles", True),
+        ("2", "clear", False),
+        ("2", "clear", False),
+        ("3", "", None),
+    ):
         press(page, key)
         expect(page.locator("#opinion")).to_have_text(words and f"Your verdict: {words}")
         saved(page)
@@ -362,6 +367,43 @@ def test_a_folder_is_reviewed_by_verdicts_alone_and_stays_blind(review, wav, tmp
     page, _ = review(folder)
     expect(page.locator("#who")).to_contain_text("Blind review")
     assert [verdict_by("AB", folder / f"{name}.wav") for name in "abc"] == [True, False, None]
+
+
+def test_undo_goes_back_to_the_last_verdict_and_a_bad_file_is_passed(review, wav, tmp_path):
+    (folder := tmp_path / "ward").mkdir()
+    for name in "abd":
+        shutil.copy(wav, folder / f"{name}.wav")
+    (folder / "c.wav").touch()
+    page, _ = review(folder)
+    for key, then in (("1", "b.wav"), ("Control+z", "a.wav"), ("PageDown", "b.wav")):
+        press(page, key)
+        expect(page.locator("#title")).to_contain_text(then)
+        saved(page)
+    assert verdict_by("AB", folder / "a.wav") is None
+    press(page, "2")
+    expect(page.locator("#warnings")).to_contain_text("Press Enter for the next")
+    page.keyboard.press("Enter")
+    expect(page.locator("#title")).to_contain_text("d.wav")
+
+
+def test_an_unsent_verdict_on_a_finished_recording_is_delivered(review, wav, tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    (folder := tmp_path / "ward").mkdir()
+    for name in "ab":
+        shutil.copy(wav, folder / f"{name}.wav")
+    page, server = review(folder, port=port)
+    for key, then in (("1", "b.wav"), ("PageUp", "a.wav")):
+        press(page, key)
+        expect(page.locator("#title")).to_contain_text(then)
+        saved(page)
+    server.kill()
+    server.wait()
+    press(page, "2")
+    expect(page.locator("#saving")).to_contain_text("Not saved yet")
+    page.close()
+    review(folder, port=port)
+    until(lambda: verdict_by("AB", folder / "a.wav") is False)
 
 
 def test_a_verdict_outlives_a_stopped_server_and_an_older_tab(review, wav, browser):
