@@ -7,6 +7,9 @@ from streamer.findings.episodes import EpisodeSummary
 from streamer.findings.summary import SpotSummary, Summary
 from streamer.findings.trend import LONG_SECONDS, Trend
 
+MOST_SPOTS_TOLD = 30  # of a long recording: more are a restless patient, and no walk
+_LONGEST_STAY = 90  # seconds at one spot of a walk
+
 
 class Findings(NamedTuple):
     whole: Summary
@@ -17,7 +20,15 @@ class Findings(NamedTuple):
     def episodes(self) -> Sequence[EpisodeSummary]:
         return self.trend.episodes if self.trend else ()
 
+    def is_walk(self, duration: float) -> bool:
+        """Whether its spots are different places, which an episode would blend."""
+        stays = [(own.end or own.start) - own.start for own, _ in self.spots]
+        few = 1 < len(stays) <= MOST_SPOTS_TOLD
+        return few and max(stays) <= _LONGEST_STAY and sum(stays) >= duration / 2
+
     def is_long(self, duration: float) -> bool:
         """Whether it is summed up by its episodes. A paper's detector gives none, as it gives no verdict."""
         sought = self.whole.crackling is not None or not self.whole.usable
-        return bool(self.trend) and sought and duration >= LONG_SECONDS
+        return (
+            bool(self.trend) and sought and duration >= LONG_SECONDS and not self.is_walk(duration)
+        )

@@ -38,7 +38,7 @@ _WHEEZE_SECONDS_FROM = 3
 _ENOUGH_FROM = 4
 _SPOTS_FROM = 5  # breaths weigh by their length, and only the wheezes of usable ones count
 
-_SUMS = ("breaths", "usable", "fine", "coarse", "wheezy", "_weight", "_crackling", "_seconds")
+_SUMS = ("breaths", "usable", "fine", "coarse", "wheezy", "_weight", "_crackling", "seconds")
 
 
 class Summary:
@@ -61,7 +61,7 @@ class Summary:
         self._lengths: Counter[float] = Counter()
         self._timings: Counter[Timing] = Counter()
         self._weight = self._crackling = 0.0  # sums over the breaths that have a chance
-        self._seconds = 0.0  # of usable breaths
+        self.seconds = 0.0  # of usable breaths
         self.places: Counter[Place] = Counter()
         self._unclaimed: deque[Crackle] = deque(maxlen=_MOST_IN_A_BREATH)
         self._unclaimed_wheezes: deque[Wheeze] = deque(maxlen=_MOST_IN_A_BREATH)
@@ -98,7 +98,7 @@ class Summary:
 
     def _add_usable(self, breath: Breath) -> None:
         self.usable += 1
-        self._seconds += breath.end - breath.start
+        self.seconds += breath.end - breath.start
         self.wheezy += bool(breath.wheezes)
         self.fine += breath.fine
         self.coarse += breath.coarse
@@ -138,8 +138,8 @@ class Summary:
     @property
     def enough(self) -> bool:
         """Whether there are enough breaths for a verdict."""
-        long = self._version >= _SPOTS_FROM and self._seconds >= _ENOUGH_IN_PART
-        heard = long or (self.whole > 0 and self._seconds >= _ENOUGH_SECONDS)
+        long = self._version >= _SPOTS_FROM and self.seconds >= _ENOUGH_IN_PART
+        heard = long or (self.whole > 0 and self.seconds >= _ENOUGH_SECONDS)
         return heard and self.usable >= ENOUGH_BREATHS
 
     @property

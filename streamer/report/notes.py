@@ -27,8 +27,8 @@ _OPENINGS = {
 }
 
 
-def notes(visits: Visits) -> list[str]:
-    """Of the newest visit."""
+def notes(visits: Visits, lacking: bool = False) -> list[str]:
+    """Of the newest visit. Something is `lacking` if a file had to be left out."""
     visit = visits.exams[-1]
     sites = [site for site in visit.sites if site.result]
     left_out = [spoken(site.name) for site in visit.sites if not (site.result or site.problems)]
@@ -37,7 +37,8 @@ def notes(visits: Visits) -> list[str]:
     lines = [
         f"Lung sounds{who}, {visit.date}.{simulated}",
         " ".join(_by_ear(visit, sites)),
-        " ".join(_by_episode(visit) if visit.by_episode else _by_the_monitor(sites)),
+        " ".join(_by_episode(visit)) if visit.trend else "",
+        "" if visit.by_episode else " ".join(_by_the_monitor(visit, sites)),
         f"Not examined: {listed(left_out)}." if left_out else "",
         what_changed(visits),
         *(
@@ -45,6 +46,7 @@ def notes(visits: Visits) -> list[str]:
             for site in visit.sites
             if site.problems and not site.result
         ),
+        "A file could not be read or used, so this may be incomplete." if lacking else "",
         *(caution.words for caution in visits.cautions),
         f"{SIGNATURE}{_corrected(sites)}. It is not a diagnosis.",
     ]
@@ -83,22 +85,34 @@ def _by_episode(visit: Subject) -> Iterator[str]:
         yield f"{line[0].upper()}{line[1:]}."
 
 
-def _by_the_monitor(sites: list[Site]) -> Iterator[str]:
+def _by_the_monitor(visit: Subject, sites: list[Site]) -> Iterator[str]:
+    """A count that a reviewer made comes before it, under the reviewer's name."""
     heard = [site for site in sites if site.heard]
-    if any(site.by_ear for site in sites) and heard:
+    reviewed = [site for site in heard if site.corrected and not site.summary.verdict]
+    rest = [site for site in heard if site not in reviewed]
+    if reviewed:
+        yield _reading(f"Crackles counted by {_reviewers(reviewed)}", reviewed, sites)
+    if (reviewed or visit.by_ear or any(site.by_ear for site in sites)) and rest:
         yield "By the monitor:"
     first = True
     for verdict, opening in _OPENINGS.items():
-        if own := [site for site in heard if site.summary.verdict == verdict]:
+        if own := [site for site in rest if site.summary.verdict == verdict]:
             opening = f"Crackles {opening.lower()}" if first and verdict != "likely" else opening
-            counted = verdict != "unlikely"
-            places = [_place(group, sites, counted) for group in _pairs(own)]
-            yield f"{opening}{' at ' if any(places) and _named(own) else ''}{_joined(places)}."
+            yield _reading(opening, own, sites)
             first = False
     if wheezing := [site for site in heard if site.summary.wheezing]:
         yield f"Possible wheezing{_at(wheezing, sites)}."
     if unread := [site for site in sites if not site.heard]:
         yield f"No reading{_at(unread, sites)}."
+    for site in unread:
+        if site.after_cough and site.after_cough.heard:
+            yield f"Crackles{_at([site], sites)}: {site.cough_words}."
+
+
+def _reading(opening: str, own: list[Site], every: list[Site]) -> str:
+    counted = own[0].summary.verdict != "unlikely"
+    places = [_place(group, every, counted) for group in _pairs(own)]
+    return f"{opening}{' at ' if any(places) and _named(own) else ''}{_joined(places)}."
 
 
 def _joined(places: list[str]) -> str:
@@ -166,7 +180,11 @@ def _at(sites: list[Site], every: list[Site]) -> str:
 
 
 def _corrected(sites: list[Site]) -> str:
+    return f", with corrections by {names}" if (names := _reviewers(sites)) else ""
+
+
+def _reviewers(sites: list[Site]) -> str:
     names = {
         site.result.corrected["reviewer"] for site in sites if site.result and site.result.corrected
     }
-    return f", with corrections by {listed(sorted(names))}" if names else ""
+    return listed(sorted(names)) if names else ""

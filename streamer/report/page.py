@@ -126,7 +126,10 @@ def write_report(
         own for own in dict.fromkeys(warnings) if is_of_an_unused_file(own) and own not in problems
     ]
     if out.suffix.lower() == _NOTES:
-        texts = ("".join(f"{printable(line)}\n" for line in record.notes(own)) for own in every)
+        lacking = bool(problems or unused)
+        texts = (
+            "".join(f"{printable(line)}\n" for line in record.notes(own, lacking)) for own in every
+        )
         write_atomically(out, ["\n".join(texts)])
     else:
         write_atomically(out, _page(every, notes, [*problems, *unused], corrected))

@@ -40,7 +40,8 @@ def what_was_heard(visit: Subject) -> str:
         clauses.append("there may be wheezing" + _at(wheezing, len(sites)))
     if unread := [site for site in sites if not site.finding]:
         clauses.append(f"there is no reading{_at(unread, len(sites))}, so record again")
-    return _sentence(clauses or ["no site has been examined yet"])
+    nothing = "no recording could be read" if visit.problems else "no site has been examined yet"
+    return _sentence(clauses or [nothing])
 
 
 def who_heard_what(opinions: Sequence[Opinion]) -> str:
@@ -92,8 +93,10 @@ def what_changed(visits: Visits) -> str:
     """The listener's word comes first, and the monitor's is named as the monitor's."""
     total, rows = len(visits.rows), [row for row in visits.rows if row.change]
     clauses = [
-        words + _at([row for row in visits.rows if row.by_ear == words], total)
-        for words in dict.fromkeys(row.by_ear for row in visits.rows if row.by_ear)
+        own.words
+        + _at([row for row in visits.rows if row.by_ear == own], total)
+        + (own.aside and f" ({own.aside})")
+        for own in dict.fromkeys(row.by_ear for row in visits.rows if row.by_ear)
     ]
     if not (rows or clauses):
         return "The visits can't be compared." if visits.compared else ""
@@ -115,7 +118,7 @@ def _changes_of_count(rows: list[Row], total: int) -> list[str]:
         if corrected := [row for row in own if row.sites[-1].corrected]:
             clauses.append(f"the corrected count gives {direction} crackles{_at(corrected, total)}")
         own = [row for row in own if row not in corrected]
-        if alone := [row for row in own if not row.sites[-1].by_ear]:
+        if alone := [row for row in own if not (row.by_ear or row.sites[-1].by_ear)]:
             clauses.append(
                 f"there are {direction} crackles{_at(alone, total)} by the monitor's count"
             )

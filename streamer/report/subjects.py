@@ -18,6 +18,7 @@ from streamer.chest.reader import zone_of
 from streamer.chest.sites import site_in
 from streamer.chest.zones import Zone
 from streamer.findings import lead
+from streamer.findings.recording import MOST_SPOTS_TOLD
 from streamer.findings.summary import Summary
 from streamer.findings.trend import Trend
 from streamer.store.dates import Heard
@@ -46,9 +47,9 @@ from streamer.store.result import (
 from streamer.store.reviews.listener import Opinion, opinions_of
 from streamer.store.reviews.review import NOBODY, channel_of, reviewed_sound, same_name
 from streamer.store.reviews.reviewers import with_corrections
+from streamer.store.reviews.safeguards import left_behind
 from streamer.words.coughs import after_a_cough
 from streamer.words.faults import is_of_an_unused_file
-from streamer.words.spots import MOST_SPOTS_TOLD
 from streamer.words.summary import Wording
 
 
@@ -339,7 +340,8 @@ def _recording(path: Path, choice: Choice) -> Subject:
 def _by_spot(title: str, name: str, whole: Site) -> Subject:
     assert whole.result is not None
     if len(spots := whole.result.spots) < 2:
-        return Subject(title, [replace(whole, name=name)])
+        coughed = spots and spots[0].label == AFTER_COUGH
+        return Subject(title, [replace(whole, name=_after_cough(name) if coughed else name)])
     sites: list[Site] = []
     for number, spot in enumerate(spots, 1):
         site = replace(whole.at(spot, f"spot-{number}"), opinions=())
@@ -377,12 +379,7 @@ def read_site(path: Path, choice: Choice) -> Site:
         shown = with_corrections(path, result, choice.reviewer or (NOBODY if afresh else None))
     except InputError as error:
         shown, problems = result, [*problems, f"{error} It is not used."]
-    opinions = [
-        own
-        for own in opinions_of(path, unused)
-        if own.channel == channel_of(result)
-        and same_name(own.listener, choice.reviewer or own.listener)
-    ]
+    opinions = _opinions(path, channel_of(result), choice, unused)
     shown = replace(shown, warnings=[*dict.fromkeys([*shown.warnings, *unused])])
     lost = _sound_problem(path, channel_of(result), layout)
     problems += [lost] if lost and (path.is_file() or (path / AUDIO_NAME).exists()) else []
@@ -397,6 +394,20 @@ def read_site(path: Path, choice: Choice) -> Site:
         problems=problems,
         has_sound=not lost,
     )
+
+
+def _opinions(path: Path, channel: int | None, choice: Choice, unused: list[str]) -> list[Opinion]:
+    """Those on the channel that is shown. What it can't use is added to `unused`."""
+    unused += left_behind(path)
+    every = opinions_of(path, unused)
+    wanted = [own for own in every if same_name(own.listener, choice.reviewer or own.listener)]
+    unused += [
+        f"The verdict of {own.listener} on {path} is not used, since it is of channel {own.channel}. "
+        f"To show it, add: --channel {own.channel}"
+        for own in wanted
+        if own.channel not in (channel, None) and not choice.channel
+    ]
+    return [own for own in wanted if own.channel == channel]
 
 
 def _sound_problem(path: Path, channel: int | None, layout: Layout) -> str:

@@ -6,18 +6,11 @@ from typing import NamedTuple
 from streamer.chest.sites import spoken
 from streamer.chest.zones import Zone
 from streamer.findings.change import Change, change
+from streamer.report.by_ear import ByEar, change_by_ear
 from streamer.report.subjects import Site, Subject
 from streamer.store.reviews.review import NOBODY
 
 _DATE_IT = "To set a date, run `cracklescope exam --resume FOLDER --date YYYY-MM-DD`."
-_BY_EAR: dict[tuple[str | None, str | None], str] = {  # from the word then, and the word now
-    ("crackles", "clear"): "the listener no longer hears crackles",
-    ("clear", "crackles"): "the listener hears new crackles",
-    ("crackles", "crackles"): "the listener still hears crackles",
-    ("clear", "clear"): "the listener still hears no crackles",
-    (None, "crackles"): "the listener now hears crackles",
-    (None, "clear"): "the listener now hears no crackles",
-}
 
 
 class Caution(NamedTuple):
@@ -38,7 +31,7 @@ class Row(NamedTuple):
     no_change: str = "can't compare"  # why there is none
     others: tuple[str, ...] = ()  # what changed but for the count
     before: Site = Site("")
-    by_ear: str = ""  # what the listener's word at the newest visit says of a change
+    by_ear: ByEar | None = None
     devices: tuple[str, str] = "", ""  # then and now
 
     @property
@@ -93,19 +86,18 @@ class Visits:
         return Row(name, sites, since, step, others=others, before=before, devices=devices)
 
     def _with_the_ear(self, row: Row) -> Row:
-        """Her word is set against the last word on that site, whatever became of the counts."""
-        earlier = [n for n, site in enumerate(row.sites[:-1]) if site.finding]
-        if not earlier or row.sites[-1].by_ear not in ("crackles", "clear"):
+        """Her word is set against the last word by ear on that site, whatever became of the counts."""
+        newest = self.exams[-1]
+        earlier = [
+            (exam, site)
+            for exam, site in zip(self.exams[:-1], row.sites, strict=False)
+            if site.finding
+            and exam.dated.is_before(newest.dated)
+            and len({exam.patient, newest.patient} - {""}) < 2
+        ]
+        if not (earlier and (by_ear := change_by_ear(earlier, row.sites[-1]))):
             return row
-        since, newest = self.exams[earlier[-1]], self.exams[-1]
-        if (
-            not since.dated.is_before(newest.dated)
-            or len({since.patient, newest.patient} - {""}) > 1
-        ):
-            return row
-        then, now = row.sites[earlier[-1]].by_ear, row.sites[-1].by_ear
-        words = _BY_EAR.get((then, now)) or _BY_EAR[None, now]
-        return row._replace(by_ear=words, since=row.since or since)
+        return row._replace(by_ear=by_ear, since=row.since or earlier[-1][0])
 
     def _cautions(self) -> list[Caution]:
         exams, cautions = self.exams, []

@@ -11,6 +11,8 @@ def after_a_cough(before: Summary, after: Summary) -> str:
     figure = f"({after.median:g} a breath)"
     if before.verdict == "likely" and after.verdict == "unlikely":
         return "cleared after a cough"
+    if after.verdict == "likely" != before.verdict:
+        return f"likely after a cough {figure}"
     if before.enough and (step := change(before.counts, after.counts)).clear:
         return f"{'more' if step.difference > 0 else 'fewer'} after a cough {figure}"
     if not after.verdict:

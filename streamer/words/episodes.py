@@ -38,6 +38,9 @@ def overview(trend: Trend, duration: float) -> str:
     found = "no episode of crackling"
     if trend.episodes:
         found = f"{counted(len(trend.episodes), 'episode')} of crackling, {_length(seconds)} in all"
+        unheard = seconds - sum(own.summary.seconds for own in trend.episodes)
+        if unheard >= max(60, seconds / 4):
+            found += f", of which {_length(unheard)} could not be heard"
     share = min(trend.heard_seconds / duration, 1)
     return f"{found}; breathing was heard for {share:.0%} of {_length(duration)}"
 

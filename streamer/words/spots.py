@@ -3,13 +3,11 @@
 from datetime import datetime
 
 from dsp.events import Spot
-from streamer.findings.recording import Findings
+from streamer.findings.recording import MOST_SPOTS_TOLD, Findings
 from streamer.findings.summary import SpotSummary, Summary
 from streamer.words.episodes import episode_line, overview
 from streamer.words.summary import TOO_FEW, Wording
 from streamer.words.text import clock, counted
-
-MOST_SPOTS_TOLD = 30  # of a long recording: more are a restless patient, and no walk
 
 
 def spot_name(number: int, spot: Spot | None) -> str:
@@ -17,7 +15,7 @@ def spot_name(number: int, spot: Spot | None) -> str:
 
 
 def spot_times(spot: Spot) -> str:
-    return f"{clock(spot.start)}-{clock(round(spot.end or spot.start))}"
+    return f"{clock(round(spot.start))}-{clock(round(spot.end or spot.start))}"
 
 
 def brief(summary: Summary) -> str:

@@ -1,14 +1,19 @@
 """Which of the files beside a recording really are its listeners' words on this very sound."""
 
+import contextlib
+import re
 from functools import cached_property
 from pathlib import Path
 
 from devices.errors import InputError
 from streamer.store.reviews.review import (
+    FOLDER,
     Review,
     is_named_for,
     read_review,
     review_paths,
+    reviewed_sound,
+    reviews_folder,
     samples_digest,
     sound_digest,
 )
@@ -21,8 +26,10 @@ class Sound:
         self.path = path
 
     def matches(self, file: str, samples: str = "") -> bool:
-        """New tags change the file and not its samples. Deleted sound matches anything."""
-        return self._file in (file, "") or (bool(samples) and samples == self._samples)
+        """New tags change the file and not its samples. Sound that was lost matches anything."""
+        if self._file in (file, "") or (bool(samples) and samples == self._samples):
+            return True
+        return self.path.is_dir() and not self._samples
 
     @cached_property
     def _file(self) -> str:
@@ -40,8 +47,8 @@ def saved_reviews(sound: Sound, warnings: list[str], strict: bool = False) -> li
         try:
             review = read_review(path)
         except InputError as error:
-            if any(path.stem.startswith(other.stem) for other in paths if other != path):
-                warnings.append(_stray(path))  # a sync tool left it unfinished
+            if any(re.match(rf"{re.escape(other.stem)}\W", path.stem) for other in paths):
+                warnings.append(f"{path} is not used: it can't be read, and may be a stray copy.")
             elif strict:
                 raise
             else:
@@ -51,6 +58,23 @@ def saved_reviews(sound: Sound, warnings: list[str], strict: bool = False) -> li
         if trusted(path, review.reviewer, review.channel, same, warnings):
             reviews.append(review)
     return reviews
+
+
+def left_behind(path: Path) -> list[str]:
+    """Warnings of the reviews that stayed under its old name, if an audio file was renamed."""
+    if not path.is_file() or review_paths(path):
+        return []
+    sound, warnings = Sound(path), []
+    for folder in sorted(path.parent.glob(f"*.{FOLDER}")):
+        for file in [] if reviewed_sound(folder) else review_paths(folder.with_suffix(""))[:1]:
+            with contextlib.suppress(InputError):
+                review = read_review(file)
+                if sound.matches(review.sound, review.samples):
+                    warnings.append(
+                        f"{folder} is not used, since its recording has been renamed. Rename it "
+                        f"{reviews_folder(path).name}."
+                    )
+    return warnings
 
 
 def trusted(

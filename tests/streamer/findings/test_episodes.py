@@ -1,8 +1,12 @@
 import numpy as np
 import pytest
 
-from streamer import Breath
+from dsp.events import Breath, Spot
+from streamer.findings.recording import Findings
+from streamer.findings.summary import SpotSummary, Summary
 from streamer.findings.trend import Trend
+from streamer.words.episodes import overview
+from streamer.words.spots import recording_lines
 
 CRACKLING, CLEAR, BORDERLINE, UNHEARD = (0.8, 6), (0.2, 0), (0.56, 2), (None, 0)
 
@@ -47,3 +51,15 @@ def test_a_minute_that_was_not_heard_has_no_count():
     minutes = trend_of((1, CLEAR), (1, UNHEARD), (1, CRACKLING)).minutes(4 * 60)
     assert [own.median_crackles for own in minutes] == [0, None, 6, None]
     assert [own.verdict for own in minutes] == ["unlikely", None, "likely", None]
+
+
+def test_the_length_of_an_episode_says_how_much_of_it_was_not_heard():
+    trend = trend_of((3, CRACKLING), (10, UNHEARD), (3, CRACKLING))
+    assert "16 min in all, of which 10 min could not be heard;" in overview(trend, 16 * 60)
+
+
+@pytest.mark.parametrize(("stay", "opening"), [(20, "18 spots"), (120, "1 episode")])
+def test_a_long_walk_is_not_blended_into_an_episode(stay, opening):
+    spots = [SpotSummary(Spot(at, at + stay - 2), Summary()) for at in range(0, 360, stay)]
+    findings = Findings(Summary(), spots, trend_of((6, CRACKLING)))
+    assert recording_lines(findings, 360, None)[0].startswith(opening)

@@ -10,7 +10,7 @@ import pytest
 import soundfile
 from typer.testing import CliRunner
 
-from streamer import InputError, load
+from streamer import InputError, analyze, load
 from streamer.calibration.examples import find_examples
 from streamer.chest.tours import TOURS
 from streamer.cli import app
@@ -106,15 +106,39 @@ def test_her_word_leads_in_the_opening_the_change_and_the_evidence(exams, read, 
     says("AB", exams[1] / "lll_1", True)
     row = read(exams)[0]
     lead = page.locator(".lead").inner_text()
-    assert (
-        "Since 2 Mar 2026, the listener now hears crackles at LLL; the monitor's own count" in lead
-    )
+    told = "the listener now hears crackles at LLL (no verdict by ear before); the monitor's own"
+    assert f"Since 2 Mar 2026, {told} count" in lead
     assert "there are fewer crackles" not in lead
-    assert re.search(r"Now hears crackles ?; monitor: −\d+, fewer", row)
+    assert re.search(r"Now hears crackles \(no .*\); monitor: −\d+, fewer", row)
     assert page.locator(".site h2").first.text_content().startswith("LLL Crackles by ear; monitor:")
     says("AB", exams[0] / "lll_1", False)
     read(exams)
     assert "the listener hears new crackles at LLL" in page.locator(".lead").inner_text()
+
+
+def test_an_earlier_verdict_is_told_and_never_taken_for_another_listeners(exams, read, page):
+    says("AB", exams[0] / "lll_1", False)
+    assert re.search(r"hearing no crackles ?; monitor: −\d+, fewer", read(exams)[0])
+    assert "there are fewer crackles" not in page.locator(".lead").inner_text()
+    says("CD", exams[1] / "lll_1", True)
+    read(exams)
+    told = "CD now heard crackles at LLL (AB heard no crackles on 2 Mar 2026)"
+    assert told in page.locator(".lead").inner_text()
+
+
+def test_a_lost_sound_keeps_its_verdict_and_the_notes_say_that_something_lacks(exams, tmp_path):
+    says("AB", exams[0] / "lll_1", False)
+    (exams[0] / "lll_1/audio.wav").write_bytes(b"")
+    notes = write_report(exams[:1], tmp_path / "n.txt", Choice()).path.read_text()
+    assert "By ear, no crackles at LLL." in notes
+    assert "may be incomplete" in notes
+
+
+def test_a_verdict_that_a_renaming_left_behind_is_named(wav, tmp_path):
+    record_verdict(wav, analyze(wav), "AB", False)
+    renamed = wav.rename(wav.with_name("left base.wav"))
+    (caution,) = write_report([renamed], tmp_path / "n.txt", Choice()).cautions
+    assert caution.endswith("Rename it left base.wav.reviews.")
 
 
 def test_two_listeners_who_disagree_are_both_shown(exams, read, page):
