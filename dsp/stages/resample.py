@@ -12,6 +12,7 @@ from dsp.stages.filter_design import BAND_HZ
 LOWEST_RATE, HIGHEST_RATE = 1_000, 384_000
 _STOP_DB = 90
 _TAPS_MULTIPLE = 16  # so that a filter fills whole vector registers
+_TAPS_AT_ONCE = 32  # that the compiled loop takes: zeros in front are quicker than a remainder
 
 
 class Resampler:
@@ -27,7 +28,8 @@ class Resampler:
         self.up, self.down = RATE // common, rate // common
         self.phases = _design(rate, self.up)
         self.lookahead = 0 if rate == RATE else self.phases.shape[1] // 2
-        self._past = History(self.phases.shape[1] + multiple * self.down // self.up + 1)
+        self._padded = np.pad(self.phases, ((0, 0), (-self.phases.shape[1] % _TAPS_AT_ONCE, 0)))
+        self._past = History(self._padded.shape[1] + multiple * self.down // self.up + 1)
         self._multiple, self._made = multiple, 0
 
     def last_input(self, output: int) -> int:
@@ -43,7 +45,7 @@ class Resampler:
         newest = self.last_input(self._made) - (self._past.count - len(x))
         phase = self._made * self.down % self.up
         self._made += count
-        return _resample(x, self.phases, newest, phase, self.down, count)
+        return _resample(x, self._padded, newest, phase, self.down, count)
 
 
 @lru_cache(maxsize=8)
