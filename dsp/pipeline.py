@@ -45,7 +45,7 @@ _PADDING_SECONDS = (TRACKER_LAG_STEPS + 3) * STEP_SECONDS  # as far as any stage
 _SILENT_SECONDS = 0.1  # less digital silence than this at the start is not worth telling
 # The channels of one patient all end a breath at once, and every dot would wait for all their judges.
 # So there a breath waits this long, in which a live run can `work_ahead` in its spare moments.
-_JUDGING_TICKS_OF_MANY = 2 * STEP_TICKS
+_JUDGING_TICKS_OF_MANY = 4 * STEP_TICKS
 _ENDLESS = 1 << 60
 
 
