@@ -2,12 +2,11 @@
 
 import * as edits from "./edits.js";
 import { Marks } from "./marks.js";
-import { Saving } from "./saving.js";
+import { handOver, Saving, takeOver } from "./saving.js";
 import { Timeline } from "./timeline.js";
 
 const SLOW = 0.5;
 const SEEN_MS = 500; // for which a verdict is shown before the next recording opens
-const JUDGED = "judged"; // under which a verdict is handed to the next page, for undo
 const part = (id) => document.getElementById(id);
 
 export class Desk {
@@ -45,8 +44,7 @@ export class Desk {
     }
     show("All saved");
     if (saving.leftOver) this.model.edit(saving.leftOver);
-    const left = JSON.parse(sessionStorage.getItem(JUDGED));
-    sessionStorage.removeItem(JUDGED);
+    const left = takeOver();
     if (left?.to === worklist.current) this.#cameFrom = left;
     else if (left?.undo && left.from === worklist.current) {
       this.make(edits.verdict(left.before));
@@ -109,7 +107,7 @@ export class Desk {
     if (!saved || turn !== this.#verdicts || this.model.verdict === null || this.model.counting) return;
     const { current: from, following: to, sites } = this.worklist;
     if (to === undefined) return sites.length > 1 && this.hint("Everything is finished.");
-    sessionStorage.setItem(JUDGED, JSON.stringify({ from, to, before: this.#verdictAtFirst }));
+    handOver({ from, to, before: this.#verdictAtFirst });
     this.worklist.open(to);
   }
 
@@ -119,7 +117,7 @@ export class Desk {
     if (patch) return this.follow(patch, true);
     if (!this.#cameFrom) return this.hint("There is nothing to undo.");
     const { from, before } = this.#cameFrom;
-    sessionStorage.setItem(JUDGED, JSON.stringify({ from, before, undo: true }));
+    handOver({ from, before, undo: true });
     this.open(from);
   }
 

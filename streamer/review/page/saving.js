@@ -14,6 +14,25 @@ export function hasUnsent(id) {
   }
 }
 
+// Hands a verdict to this tab's next page, for undo.
+export function handOver(judged) {
+  try {
+    sessionStorage.setItem("judged", JSON.stringify(judged));
+  } catch {
+    // Storage is switched off or full. Undo then stays within a recording.
+  }
+}
+
+export function takeOver() {
+  try {
+    const judged = JSON.parse(sessionStorage.getItem("judged"));
+    sessionStorage.removeItem("judged");
+    return judged;
+  } catch {
+    return null;
+  }
+}
+
 export class Saving {
   #unsent = nothing();
   #sequence = 0;

@@ -386,6 +386,18 @@ def test_undo_goes_back_to_the_last_verdict_and_a_bad_file_is_passed(review, wav
     expect(page.locator("#title")).to_contain_text("d.wav")
 
 
+def test_a_browser_with_its_storage_switched_off_can_review(review, wav):
+    page, _ = review(wav)
+    page.add_init_script(
+        """for (const name of ["localStorage", "sessionStorage"])
+        Object.defineProperty(window, name, { get() { throw new Error("Access is denied"); } });"""
+    )
+    page.reload()
+    saved(page)
+    press(page, "2")
+    until(lambda: verdict_by("AB", wav) is False)
+
+
 def test_an_unsent_verdict_on_a_finished_recording_is_delivered(review, wav, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
