@@ -193,8 +193,8 @@ class Stay:
         return max(min(span.start, span.end - _JUDGED_TICKS), self._start)
 
     def _run_judge(self, span: BreathSpan) -> Answer:
-        samples = self._buffer.samples(self._judged_from(span), span.end)
-        flags = self._buffer.flags(self._judged_from(span), span.end)
+        first = self._judged_from(span)
+        samples, flags = self._buffer.samples(first, span.end), self._buffer.flags(first, span.end)
         dropouts = np.flatnonzero(flags & DROPOUT) * TICK / RATE
         return judge(self._network, samples, any(self._wheezed), dropouts.tolist())
 

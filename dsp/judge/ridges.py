@@ -13,10 +13,8 @@ _AROUND = 6  # bins to either side that a peak is set against
 _LASTING = 2  # frames to either side over which a ridge must last
 _OVERTONE = 0.7  # a ridge of this share of the highest may be the same wheeze's
 _FADED = 0.4  # a wheeze begins and ends where its ridge has this share of its full height
-_SAME_PITCH, _BEYOND = (
-    0.15,
-    12,
-)  # how closely, and for how many frames, it is followed out of its span
+_BEYOND = 12  # frames for which it is followed out of its span
+_SAME_PITCH = 0.15  # the share by which its pitch may stray there
 
 
 class Tone(NamedTuple):
@@ -44,10 +42,10 @@ class Ridge:
         """The one within a span of seconds. It lasts as long as its ridge, also a little beyond the span."""
         first, last = (round(seconds / LONG_HOP_SECONDS) for seconds in span)
         heights, pitches = self.heights[first:last], self.pitches_hz[first:last]
-        heard = first + np.flatnonzero(heights >= _FADED * heights.max())
+        high = self.heights >= _FADED * heights.max()
+        heard = first + np.flatnonzero(high[first:last])
         pitch_hz = np.quantile(pitches, 0.5, weights=heights**4, method="inverted_cdf")
-        same_pitch = np.abs(self.pitches_hz / pitch_hz - 1) < _SAME_PITCH
-        goes_on = same_pitch & (self.heights >= _FADED * heights.max())
+        goes_on = high & (np.abs(self.pitches_hz / pitch_hz - 1) < _SAME_PITCH)
         start = heard[0] - goes_on[: heard[0]][::-1][:_BEYOND].cumprod().sum()
         end = heard[-1] + 1 + goes_on[heard[-1] + 1 :][:_BEYOND].cumprod().sum()
         return Tone(float(start * LONG_HOP_SECONDS), float(end * LONG_HOP_SECONDS), float(pitch_hz))

@@ -17,9 +17,10 @@ def track_site(file: AudioFile, channel: int) -> str | None:
 
 def channel_named(path: Path, site: str | None) -> int | None:
     """The one track of a file that is named after this site, if there is just one."""
-    zone = zone_of(site or "")
+    if not (zone := zone_of(site or "")):
+        return None
     named = [n for n, name in track_names(path).items() if zone_of(site_in(name) or "") == zone]
-    return named[0] if zone and len(named) == 1 else None
+    return named[0] if len(named) == 1 else None
 
 
 def sites_of(tracks: list[Track]) -> list[str | None]:

@@ -38,8 +38,7 @@ class Course:
         self.spares: list[Examined] = []
         self.at = self.next_pending(0) or 0  # the site that is chosen
         self.last: int | None = None  # the one that was just done
-
-    shifted_later = False  # then a take that is too long has been allowed for
+        self.shifted_later = False  # then a take that is too long has been allowed for
 
     @property
     def current(self) -> ExamSite:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from streamer.report.subjects import Site, Subject
 
-_HEARD = {"crackles": "crackles", "clear": "no crackles"}
+HEARD = {"crackles": "crackles", "clear": "no crackles"}
 _CHANGES = {  # from the word then, and the word now
     ("crackles", "clear"): "the listener no longer hears crackles",
     ("clear", "crackles"): "the listener hears new crackles",
@@ -13,30 +13,34 @@ _CHANGES = {  # from the word then, and the word now
 }
 
 
-class ByEar(NamedTuple):
+class ChangeByEar(NamedTuple):
     words: str
     aside: str = ""  # what must be known of them, to follow in brackets
 
 
-def change_by_ear(earlier: list[tuple[Subject, Site]], now: Site) -> ByEar | None:
+def change_by_ear(earlier: list[tuple[Subject, Site]], now: Site) -> ChangeByEar | None:
     """`earlier` has the same site at the visits before, oldest first."""
-    judged = [(visit, site) for visit, site in earlier if site.by_ear in _HEARD]
-    said = _HEARD.get(now.by_ear or "")
+    judged = [(visit, site) for visit, site in earlier if site.by_ear in HEARD]
+    said = HEARD.get(now.by_ear or "")
     if not judged:
-        return ByEar(f"the listener now hears {said}", "no verdict by ear before") if said else None
+        return (
+            ChangeByEar(f"the listener now hears {said}", "no verdict by ear before")
+            if said
+            else None
+        )
     visit, then = judged[-1]
     assert then.by_ear is not None
-    was = _HEARD[then.by_ear]
+    was = HEARD[then.by_ear]
     if not (said and now.by_ear):
         is_latest = then is earlier[-1][1] and not now.by_ear
         words = f"the listener has given no new verdict after hearing {was}"
-        return ByEar(words) if is_latest and now.heard else None
+        return ChangeByEar(words) if is_latest and now.heard else None
     if _names(then).casefold() != _names(now).casefold():
-        return ByEar(
+        return ChangeByEar(
             f"{_names(now)} now heard {said}", f"{_names(then)} heard {was} on {visit.date}"
         )
     aside = "" if then is earlier[-1][1] else f"last judged by ear on {visit.date}"
-    return ByEar(_CHANGES[then.by_ear, now.by_ear], aside)
+    return ChangeByEar(_CHANGES[then.by_ear, now.by_ear], aside)
 
 
 def _names(site: Site) -> str:

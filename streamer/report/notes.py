@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from devices.errors import InputError
 from streamer.chest.sites import spoken
 from streamer.chest.zones import USUAL_FACE
+from streamer.report.by_ear import HEARD
 from streamer.report.sentences import listed, what_changed, who_heard_what
 from streamer.report.subjects import Choice, Site, Subject, read_subject
 from streamer.report.visits import Visits
@@ -18,7 +19,6 @@ from streamer.words.summary import Wording
 SIGNATURE = "This is the reading of a crackle monitor (cracklescope)"
 _LEVELS = {"apex": "apices", "upper": "upper zones", "middle": "mid zones", "lower": "lower zones"}
 _FACES = {"anterior": "at the front", "lateral": "at the side", "posterior": "at the back"}
-_HEARD = {"crackles": "crackles", "clear": "no crackles"}
 _OPENINGS = {
     "likely": "Crackles likely",
     "unsure": "Unsure",
@@ -66,11 +66,9 @@ def notes_of_exam(exam: Exam) -> list[str]:
 
 def _by_ear(visit: Subject, sites: list[Site]) -> Iterator[str]:
     if visit.by_ear:
-        said = (
-            who_heard_what(visit.opinions) if visit.by_ear == "disputed" else _HEARD[visit.by_ear]
-        )
+        said = who_heard_what(visit.opinions) if visit.by_ear == "disputed" else HEARD[visit.by_ear]
         yield f"By ear, {said}."
-    for word, said in _HEARD.items():
+    for word, said in HEARD.items():
         if own := [site for site in sites if site.by_ear == word]:
             yield f"By ear, {said}{_at(own, sites)}."
     for site in (site for site in sites if site.by_ear == "disputed"):

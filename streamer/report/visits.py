@@ -6,7 +6,7 @@ from typing import NamedTuple
 from streamer.chest.sites import spoken
 from streamer.chest.zones import Zone
 from streamer.findings.change import Change, change
-from streamer.report.by_ear import ByEar, change_by_ear
+from streamer.report.by_ear import ChangeByEar, change_by_ear
 from streamer.report.subjects import Site, Subject
 from streamer.store.reviews.review import NOBODY
 
@@ -31,7 +31,7 @@ class Row(NamedTuple):
     no_change: str = "can't compare"  # why there is none
     others: tuple[str, ...] = ()  # what changed but for the count
     before: Site = Site("")
-    by_ear: ByEar | None = None
+    by_ear: ChangeByEar | None = None
     devices: tuple[str, str] = "", ""  # then and now
 
     @property

@@ -98,7 +98,7 @@ class _Handler(BaseHTTPRequestHandler):
             names = [printable(entry.name) for entry in worklist.entries]
             state = {"progress": worklist.progress(), "first": worklist.first_unfinished()}
             return _json(
-                {"title": printable(worklist.title), "sites": names, "ids": worklist.ids()} | state
+                {"title": printable(worklist.title), "sites": names, "ids": worklist.ids} | state
             )
         desk, rest = self._desk(route)
         if desk and rest == "sound":

@@ -73,6 +73,11 @@ class Worklist:
             say(note)
         if not self.entries:
             raise InputError(f"{path} holds no sound to review.")
+        # By these a browser notes, with no name, for which recordings it keeps unsent edits.
+        self.ids = [
+            digest(str(own.path.resolve()), str(own.channel), reviewer.casefold())
+            for own in self.entries
+        ]
         self._earlier: dict[int, Progress] = {}  # of those that had a review when this began
         self._began_blind = False
         for number, entry in enumerate(self.entries):
@@ -119,11 +124,6 @@ class Worklist:
         known = self._earlier | known
         known |= {number: _progress_of(desk.review) for number, desk in self._desks.items()}
         return [known.get(number, "") for number in range(len(self.entries))]
-
-    def ids(self) -> list[str]:
-        """By these a browser notes, with no name, for which recordings it keeps unsent edits."""
-        reviewer = self._reviewer.casefold()
-        return [digest(str(own.path.resolve()), str(own.channel), reviewer) for own in self.entries]
 
     def saved(self) -> list[Path]:
         """The reviews that were opened and are on disk."""

@@ -64,17 +64,22 @@ def left_behind(path: Path) -> list[str]:
     """Warnings of the reviews that stayed under its old name, if an audio file was renamed."""
     if not path.is_file() or review_paths(path):
         return []
-    sound, warnings = Sound(path), []
-    for folder in sorted(path.parent.glob(f"*.{FOLDER}")):
-        for file in [] if reviewed_sound(folder) else review_paths(folder.with_suffix(""))[:1]:
-            with contextlib.suppress(InputError):
-                review = read_review(file)
-                if sound.matches(review.sound, review.samples):
-                    warnings.append(
-                        f"{folder} is not used, since its recording has been renamed. Rename it "
-                        f"{reviews_folder(path).name}."
-                    )
-    return warnings
+    sound = Sound(path)
+    return [
+        f"{folder} is not used, since its recording has been renamed. Rename it "
+        f"{reviews_folder(path).name}."
+        for folder in sorted(path.parent.glob(f"*.{FOLDER}"))
+        if not reviewed_sound(folder) and _is_of(sound, folder)
+    ]
+
+
+def _is_of(sound: Sound, folder: Path) -> bool:
+    """Whether the first review in a folder of reviews was made of this sound."""
+    for file in review_paths(folder.with_suffix(""))[:1]:
+        with contextlib.suppress(InputError):
+            review = read_review(file)
+            return sound.matches(review.sound, review.samples)
+    return False
 
 
 def trusted(

@@ -132,8 +132,7 @@ def test_real_rubbing_is_named_and_so_is_a_calibration_on_few_people(tmp_path, c
     healthy = shared("data", "healthy")
     for row in csv.DictReader((healthy / "index.csv").read_text().splitlines()):
         if (row["split"], row["device"], row["place"]) == ("test", "thinklabs", "oviedo"):
-            person = row["file"].split("/")[-1].partition("_")[0]
-            (folder := tmp_path / "clear" / person).mkdir(parents=True, exist_ok=True)
+            (folder := tmp_path / "clear" / row["patient"]).mkdir(parents=True, exist_ok=True)
             shutil.copy(healthy / row["file"], folder)
     calibrated(tmp_path, tmp_path / "own.json")
     said = " ".join(capsys.readouterr().out.split())
