@@ -7,6 +7,7 @@ import numpy as np
 
 from dsp.breaths.frames import Frames
 from dsp.breaths.network_outputs import BREATHING
+from dsp.equaliser.stream import Equaliser
 from dsp.intake.damage import LARGEST
 from dsp.intake.intake import Intake
 from dsp.samples import STEP_SECONDS, STEP_TICKS, Array, Samples
@@ -29,11 +30,11 @@ class _Ear:
 
     def __init__(self, rate: int, seconds: float) -> None:
         self.breathing, self._steps, self._most = 0.0, 8, seconds / STEP_SECONDS  # it starts unsure
-        self._intake, self._frames = Intake(rate), Frames()
+        self._intake, self._equaliser, self._frames = Intake(rate), Equaliser(), Frames()
         self._net = CausalNet(shipped("breaths"))
 
     def push(self, samples: Samples) -> None:
-        if sound := self._intake.push(samples).completed(STEP_TICKS):
+        if sound := self._equaliser.push(self._intake.push(samples)).completed(STEP_TICKS):
             steps = self._frames.push(sound)
             logits = np.where(steps.any(axis=1), self._net.push(steps)[:, BREATHING], -4)
             for logit in logits.clip(-4, 4).tolist():

@@ -17,9 +17,10 @@ class BreathBuffer:
         self._bands: deque[Samples] = deque()
         self._flags: deque[Array] = deque()
 
-    def add(self, sound: Sound) -> None:
+    def add(self, sound: Sound, bands: Samples) -> None:
+        """The sound is as recorded, since the judge equalises each breath by itself."""
         self._samples.append(sound.samples.copy())
-        self._bands.append(sound.bands.copy())
+        self._bands.append(bands.copy())
         self._flags.append(sound.flags.copy())
         self.last = sound.last
         self.drop_before(sound.last - BREATH_STEPS * STEP_TICKS)

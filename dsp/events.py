@@ -5,14 +5,14 @@ from typing import Literal
 
 Kind = Literal["fine", "coarse"]
 Phase = Literal["inspiration", "expiration"]
-Timing = Literal["early inspiratory", "late inspiratory", "expiratory"]
+Timing = Literal["early inspiratory", "late inspiratory", "inspiratory", "expiratory"]
 # What a breath's clicks keep to: a phase, the airflow of both, or nothing. Or they are too few to tell.
 Place = Literal["inspiration", "expiration", "airflow", "random", "few"]
 State = Literal["no_signal", "no_breathing", "clipping", "noise", "gap"]
 LIFTED = ("no_signal", "no_breathing")  # the chest piece may come down at another site
 OFF_CHEST = "off_chest"  # a cause of `no_breathing`
 
-DETECTOR_VERSION = 5  # raise it when the same sound gives other counts than in the last release
+DETECTOR_VERSION = 6  # raise it when the same sound gives other counts than in the last release
 FINE_UP_TO_MS = 10  # of two-cycle duration, by the CORSA guidelines
 RHONCHUS_BELOW_HZ = 200
 
@@ -61,6 +61,7 @@ class Breath:
     inspiratory: int | None = None  # of its crackles; None where its phases aren't known
     expiratory: int | None = None
     place: Place | None = None  # of its clicks, counted or not; None wherever `crackling` is
+    muffled: bool = False  # too little of the crackle band was heard to rule crackles out
 
     def phase_at(self, time: float) -> Phase | None:
         if self.inspiration_end is None:

@@ -3,15 +3,17 @@
 These last the whole run:
 
 - `Intake` resamples to 11025 Hz, and mends or flags what the device did to the sound.
-- The detector finds clicks: a band-pass FIR, the fractal dimension against its trend, and verification.
 - `Contact` tells when the chest piece comes down, and when it leaves.
 
-A `Stay` lasts from the one to the other, and knows nothing of the sound before it:
+These last from the one to the other, and know nothing of the sound before:
 
-- `Tracker` finds the breaths, and where the signal can't be trusted.
+- `Equaliser` undoes the stethoscope's frequency response and its ringing.
+- `Bedside` finds clicks: the fractal dimension against its trend, and verification.
+- In the `Stay`, `Tracker` finds the breaths, and where the signal can't be trusted.
 - As a breath ends, the judge says from its sound whether it crackles, and where it wheezes.
 - `Confirmation` decides which of its clicks are crackles.
 
+A published detector takes the place of `Bedside` and of the confirmation, and gets the sound unequalised.
 `streamer.findings` then adds a spot's breaths up to a median and a verdict.
 """
 
@@ -27,8 +29,10 @@ from dsp.breaths.contact import Contact, Move, MoveSuspected
 from dsp.breaths.quality import Spans
 from dsp.breaths.tracker import TRACKER_LAG_STEPS
 from dsp.clock import Clock
+from dsp.crackles.bedside import Bedside
 from dsp.crackles.detector import Detection, Detector
 from dsp.crackles.marks import Marks
+from dsp.equaliser.stream import Equaliser
 from dsp.events import Event, Quality, Segment
 from dsp.intake.faults import Fault
 from dsp.intake.intake import Intake
@@ -46,6 +50,9 @@ _SILENT_SECONDS = 0.1  # less digital silence than this at the start is not wort
 # The channels of one patient all end a breath at once, and every dot would wait for all their judges.
 # So there a breath waits this long, in which a live run can `work_ahead` in its spare moments.
 _JUDGING_TICKS_OF_MANY = 4 * STEP_TICKS
+# A landing is noticed almost a second late. With a memory so short, the equaliser has the new chest's
+# spectrum, and not the room's, for the first clicks.
+_OFF_CHEST_MEMORY_STEPS = 4
 _ENDLESS = 1 << 60
 
 
@@ -69,20 +76,23 @@ class Pipeline:
     def __init__(
         self,
         rate: int,
-        detector: Detector,
         models: Models,
+        published: Detector | None = None,
         segmenters: Sequence[Segmenter] = (),
         one_of_many: bool = False,
     ) -> None:
         """With `one_of_many`, breaths are given out a little later. That changes no event's fields."""
         self.rate = rate
         self._silence, self._silent_spans = LeadingSilence(), Spans()
-        self.intake, self.detector, self.segmenters = Intake(rate), detector, segmenters
+        self.intake, self.segmenters = Intake(rate), segmenters
+        self._published = published
+        if published:  # it has its own rules for what counts
+            models = models._replace(confirmation=None)
         self.contact = Contact(models.contact)
         self._clock = Clock(rate, self.intake.last_input)
         judging_ticks = _JUDGING_TICKS_OF_MANY if one_of_many else 0
         self._shared = Shared(models, self._clock, Marks(self._clock), Spots(), judging_ticks)
-        self.stay: Stay | OffChest = Stay(0, self._shared)
+        self._begin(Move(decided_tick=0, at=0, on_chest=True))
 
         self.bands: list[Samples] = []  # log energy by tick and band, of the last push
         self._keys: deque[SpotKey] = deque()
@@ -137,30 +147,54 @@ class Pipeline:
         self, sound: Sound, contact: Sequence[Move | MoveSuspected], end_sample: int
     ) -> list[Event]:
         """Samples from `end_sample` on are padding."""
-        clicks = self._each_once(self.detector.push(sound), end_sample)
-        found: list[Input | Move] = [*map(Break, sound.breaks), *contact, *clicks]
+        found: list[Input | Move] = [*map(Break, sound.breaks), *contact]
+        if self._published:
+            found += self._each_once(self._published.push(sound), end_sample)
         found.sort(key=attrgetter("decided_tick"))
-        decided = self._by_stay(sound, found, end_sample // TICK)
+        decided = self._by_stay(sound, found, end_sample)
         if self.segmenters:
             decided = sorted(
                 [*decided, *self._segments(sound, end_sample)], key=attrgetter("decided_tick")
             )
         return [event for _, event in decided]
 
-    def _by_stay(self, sound: Sound, found: list[Input | Move], end_tick: int) -> list[Decided]:
+    def _by_stay(self, sound: Sound, found: list[Input | Move], end_sample: int) -> list[Decided]:
         """Moves are detected late, so each new stay replays the sound from its move on."""
         decided, inputs = list[Decided](), list[Input]()
         for finding in found:
             if not isinstance(finding, Move):
                 inputs.append(finding)
                 continue
-            decided_tick, at, on_chest = finding
-            decided += self.stay.push(sound.between(sound.first, decided_tick), inputs, at)
+            decided_tick, at, _ = finding
+            decided += self._hear(sound.between(sound.first, decided_tick), inputs, at, end_sample)
             last_events = self.stay.leave(self._clock.at_tick(at))
             decided += [Decided(decided_tick, event) for event in last_events]
-            self.stay = (Stay if on_chest else OffChest)(at, self._shared)
+            self._begin(finding)
             sound, inputs = sound.between(at, sound.last), []
-        return decided + self.stay.push(sound, inputs, end_tick)
+        return decided + self._hear(sound, inputs, end_sample // TICK, end_sample)
+
+    def _begin(self, move: Move) -> None:
+        """Builds anew all that belongs to one spot, or to the time between two."""
+        self._replayed_until = move.decided_tick
+        self.detector = self._published or Bedside(self._shared.models.verifier)
+        self.stay: Stay | OffChest
+        if move.on_chest:
+            self.equaliser = Equaliser(move.at)
+            self.stay = Stay(move.at, self._shared)
+        else:
+            self.equaliser = Equaliser(move.at, _OFF_CHEST_MEMORY_STEPS)
+            self.stay = OffChest(move.at, self._shared)
+
+    def _hear(
+        self, sound: Sound, inputs: list[Input], end_tick: int, end_sample: int
+    ) -> list[Decided]:
+        """The clicks of sound that is replayed have had their dots already."""
+        equalised = self.equaliser.push(sound)
+        if not self._published:
+            clicks = self.detector.push(equalised)
+            new = [click for click in clicks if click.decided_tick > self._replayed_until]
+            inputs = [*inputs, *self._each_once(new, end_sample)]
+        return self.stay.push(sound, equalised, inputs, end_tick)
 
     def _each_once(self, detections: list[Detection], end: int) -> list[Detection]:
         kept = []

@@ -7,18 +7,19 @@ import numpy as np
 
 from dsp.breaths.tracker import Tracker
 from dsp.crackles.bedside import Bedside, shapes
+from dsp.equaliser.stream import Equaliser
 from dsp.intake.intake import Intake
 from dsp.intake.sound import PAST_TICKS, Sound, Tables
 from dsp.jit import young_garbage_only
 from dsp.samples import STEP_TICKS, TICK
 from dsp.stages.network import shipped
 
-KERNELS = 12  # how many the two halves compile
+KERNELS = 14  # how many the two halves compile
 
 
 def first_half() -> None:
     noise = np.random.default_rng(0).standard_normal(8000).astype(np.float32)
-    steps = Intake(8000).push(noise).completed(STEP_TICKS)
+    steps = Equaliser().push(Intake(8000).push(noise)).completed(STEP_TICKS)
     assert steps is not None
     Tracker(shipped("breaths")).push(steps, steps.last)
 

@@ -14,6 +14,8 @@ Samples = NDArray[np.float32]
 Array = NDArray[Any]
 
 RATE = 11025  # Hz: everything after the resampler runs at this rate
+DECIMATION = 3
+LOW_RATE = RATE // DECIMATION  # 3675 Hz: a chest has next to nothing above half of it
 TICK = 32  # samples, 2.9 ms: the hop of band energies, fault flags and decisions
 SLICE = 8  # samples: the finest hop of band energies
 FRAME_TICKS = 12  # 34.8 ms: what the networks get a row of features for
@@ -46,6 +48,11 @@ def one_channel(samples: ArrayLike) -> Samples:
         with np.errstate(over="ignore"):
             return block.astype(np.float32)
     return block
+
+
+def continued(x: Samples, before: int, after: int) -> Samples:
+    """With its ends turned about their last samples. A mirror image would leave a kink, which clicks."""
+    return np.concatenate([2 * x[0] - x[before:0:-1], x, 2 * x[-1] - x[-2 : -2 - after : -1]])
 
 
 class History:

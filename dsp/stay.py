@@ -22,7 +22,6 @@ from dsp.breaths.tracker import (
     Tracker,
 )
 from dsp.clock import Clock
-from dsp.crackles.confirmation import Confirmation
 from dsp.crackles.detector import Detection
 from dsp.crackles.marks import Mark, Marks
 from dsp.crackles.placement import airflow, placement_of
@@ -34,7 +33,7 @@ from dsp.models import Models
 from dsp.samples import RATE, STEP_TICKS, TICK
 from dsp.spots import Spots
 
-Input = Break | MoveSuspected | Detection  # what the stages that last the whole run hand to a stay
+Input = Break | MoveSuspected | Detection  # what the pipeline hands to a stay
 
 _JUDGED_TICKS = round(SHORTEST_SECONDS * RATE / TICK)
 _LAG_TICKS = (CONTACT_LAG_STEPS + 1) * STEP_TICKS
@@ -72,7 +71,7 @@ class Stay:
         models, self._clock, self._marks, self._spots, self._judging_ticks = shared
         self.tracker = Tracker(models.breaths, start)
         self._buffer, self._spans = BreathBuffer(start), Spans()
-        self._confirmation = Confirmation(models.scale) if models.scale else None
+        self._confirmation = models.confirmation() if models.confirmation else None
         self._start, self._network = start, models.judge
         self._is_chest = True
         self._waiting: deque[Finding | Break | _NewMark] = deque()
@@ -84,11 +83,13 @@ class Stay:
     def breath_start(self) -> int | None:
         return self.tracker.breath_start
 
-    def push(self, sound: Sound, inputs: Sequence[Input], end: int) -> list[Decided]:
+    def push(
+        self, sound: Sound, equalised: Sound, inputs: Sequence[Input], end: int
+    ) -> list[Decided]:
         """The stay ends at the tick `end`. Any sound after that serves only as look-ahead."""
         found: list[Input | Finding] = []
-        if steps := sound.completed(STEP_TICKS):
-            self._buffer.add(steps)
+        if steps := equalised.completed(STEP_TICKS):
+            self._buffer.add(sound.between(steps.first, steps.last), steps.bands)
             found += self.tracker.push(steps, end)
         found += inputs
         found.sort(key=attrgetter("decided_tick"))  # what each means depends on those before it
@@ -236,11 +237,13 @@ class OffChest:
     def __init__(self, start: int, shared: Shared) -> None:
         models, self._clock, self._marks, *_ = shared
         self.tracker, self._spans = Tracker(models.breaths, start), Spans()
-        self._confirms = bool(models.scale)
+        self._confirms = bool(models.confirmation)
         self._suspected_at = start + _LAG_TICKS
 
-    def push(self, sound: Sound, inputs: Sequence[Input], end: int) -> list[Decided]:
-        steps = sound.completed(STEP_TICKS)
+    def push(
+        self, sound: Sound, equalised: Sound, inputs: Sequence[Input], end: int
+    ) -> list[Decided]:
+        steps = equalised.completed(STEP_TICKS)
         found = sorted(
             [*(self.tracker.push(steps, end) if steps else ()), *inputs],
             key=attrgetter("decided_tick"),

@@ -7,7 +7,6 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from dsp.crackles.bedside import Bedside
 from dsp.crackles.detector import Detector
 from dsp.events import Event
 from dsp.models import load_models
@@ -82,19 +81,17 @@ def whole_rate(rate: Any) -> int:
 def build_pipeline(rate: Any, method: Method, one_of_many: bool = False) -> Pipeline:
     segmenters = [_segmenter(name) for name in method.segments]
     models = load_models(method.calibration.shift if method.calibration else 0)
-    if method.detector != "bedside":  # a paper's method has its own rules for what counts
-        models = models._replace(scale=None)
-    return Pipeline(whole_rate(rate), _detector(method), models, segmenters, one_of_many)
+    return Pipeline(whole_rate(rate), models, _published_detector(method), segmenters, one_of_many)
 
 
-def _detector(method: Method) -> Detector:
+def _published_detector(method: Method) -> Detector | None:
     if method.detector == "pinho":
         return Pinho(PinhoSettings(**method.parameters))
     if method.detector == "du":
         from dsp.papers.du import Du
 
         return Du()
-    return Bedside()
+    return None
 
 
 def _segmenter(name: str) -> Segmenter:

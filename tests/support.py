@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
+from scipy import signal
 
 from devices.simulator.patient import PATIENTS, Patient
 from streamer import Monitor, analyze
@@ -81,6 +82,17 @@ def until(condition, seconds=60):
 
 def chest(seconds=12, rate=11025, lungs="mixed", seed=3):
     return Patient(PATIENTS[lungs], seed, rate).read(round(seconds * rate)).copy()
+
+
+def ringing(sound, seed=0):
+    """At 11025 Hz, through two resonances and a notch like those of a Littmann's diaphragm setting."""
+    rng = np.random.default_rng(seed)
+    for hz, decibels in ((220, 14), (550, 9), (700, -15)):
+        turn, height = 2 * np.pi * hz * rng.uniform(0.85, 1.15) / 11025, 10 ** (decibels / 40)
+        width, middle = np.sin(turn) / 8, -2 * np.cos(turn)
+        zeros = [1 + width * height, middle, 1 - width * height]
+        sound = signal.lfilter(zeros, [1 + width / height, middle, 1 - width / height], sound)
+    return sound.astype(np.float32)
 
 
 def crackles_before_silence(path):

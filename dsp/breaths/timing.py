@@ -30,13 +30,16 @@ def by_phase(breath: Breath, crackles: Sequence[Crackle]) -> Breath:
 def timing(
     start: float, inspiration_end: float | None, crackles: Sequence[Crackle]
 ) -> Timing | None:
-    """By Wu and Li's definition, early inspiratory crackles are over within the first half of
-    inspiration and late ones go on into the second. They are expiratory if most come after it.
+    """Where most of them fall. It is early or late if two in three are in that half of inspiration.
+
+    Wu and Li call a breath late if its last crackle is, which one stray click then decides.
     """
     if inspiration_end is None or not crackles:
         return None
     inspiratory = [crackle for crackle in crackles if crackle.time < inspiration_end]
     if 2 * len(inspiratory) < len(crackles):
         return "expiratory"
-    late = inspiratory[-1].end > (start + inspiration_end) / 2
-    return "late inspiratory" if late else "early inspiratory"
+    late = sum(crackle.time > (start + inspiration_end) / 2 for crackle in inspiratory)
+    if 3 * late >= 2 * len(inspiratory):
+        return "late inspiratory"
+    return "early inspiratory" if 3 * late <= len(inspiratory) else "inspiratory"

@@ -21,9 +21,9 @@ _QUIET = samples_in(8)
 
 
 class Bedside:
-    """Whether a click is marked depends on the 0.3 s before it and the 40 ms after. Unlike `Pinho`:
+    """Whether a click is marked depends on the 0.3 s before it and the 20 ms after. Unlike `Pinho`:
 
-    - The band-pass is shorter, and a whitening filter follows the smoothing.
+    - It takes equalised sound. The band-pass has minimum phase, and an emphasis replaces the smoothing.
     - The trend of the FD is a harmonic mean of the past, which a shower of crackles doesn't lift.
     - A candidate is a summit of the FD, not a whole window, so that crackles in a shower stay apart.
       Its Teager energy must have just risen.

@@ -14,7 +14,7 @@ from dsp.intake.sound import PAST_TICKS, Sound
 from dsp.jit import inner, kernel
 from dsp.samples import SLICE, TICK, Array, Samples, samples_in
 from dsp.stages import teager
-from dsp.stages.filter_design import SHORT_DELAY, SMOOTHING_DELAY
+from dsp.stages.filter_design import LOW_PASS_DELAY
 
 # Both limits are low on purpose. The verifier can reject a false candidate, but can't find a lost one.
 THRESHOLD = 2.5  # FD − 1 over its trend
@@ -23,9 +23,9 @@ LEAST_TEAGER = 3.5  # peak Teager energy over its mean just before
 _APART = samples_in(4.5)  # a summit is the highest this far around
 _PEAK_FROM, _PEAK_TO = samples_in(2), samples_in(5)  # its peak lies this far before or after it
 _BEFORE_FROM, _BEFORE_TO = samples_in(4.5), samples_in(2)
-_RINGS = samples_in(14)  # how long the band-pass rings on each side of a dropout
+_BEFORE_DROPOUT, _AFTER_DROPOUT = samples_in(8), samples_in(14)  # where its clicks may lie
 _LATELY_TICKS = BACK // TICK
-_KEEP = (BACK + AHEAD + SHORT_DELAY) // TICK * TICK + 2 * TICK
+_KEEP = (BACK + AHEAD) // TICK * TICK + 2 * TICK
 
 assert _KEEP <= PAST_TICKS * TICK
 
@@ -39,15 +39,16 @@ class Batch(NamedTuple):
 
 
 class Candidates:
-    """Finds them, and describes each for the verifier."""
+    """Finds them in equalised sound, and describes each for the verifier."""
 
     def __init__(self) -> None:
-        self.chain = Chain(_KEEP)
+        self.chain, self._heard_until = Chain(_KEEP), 0
 
     def push(self, sound: Sound) -> Batch | None:
         """None if there is no candidate, as in most blocks."""
         signals, tables = self.chain.signals, sound.tables
         start, tick = self.chain.push(sound.samples) - _KEEP, sound.first - _KEEP // TICK
+        self._heard_until = sound.last * TICK
         heard = tables.slices, tables.bands, tables.flags
         found = _candidates(signals.rows, start, signals.end, tick, *heard, tick - tables.origin)
         return found and Batch(*found)
@@ -55,7 +56,7 @@ class Candidates:
     def band_at(self, positions: Array) -> tuple[Samples, Array]:
         """The band-passed sound lately, and the indices in it of positions in the input."""
         signals = self.chain.signals
-        return signals.rows[BAND], positions + (SHORT_DELAY + signals.end - signals.count)
+        return signals.rows[BAND], positions + (LOW_PASS_DELAY + signals.end - self._heard_until)
 
 
 @kernel
@@ -69,12 +70,12 @@ def _candidates(
     flags: Array,
     row: int,
 ) -> tuple[Array, Array, Samples] | None:
-    """The fields of a `Batch`. Column `first` of the chain's rows, and `row` of the intake's tables, both
+    """The fields of a `Batch`. Column `first` of the chain's rows, and `row` of the sound's tables, both
     lie at this `tick`.
     """
-    band, white = rows[BAND][first:end], rows[WHITE][first + SMOOTHING_DELAY : end]
-    dimension = rows[DIMENSION][first + SMOOTHING_DELAY + FRACTAL_DELAY : end]
-    contrast = rows[CONTRAST][first + SMOOTHING_DELAY + FRACTAL_DELAY : end]
+    band, white = rows[BAND][first:end], rows[WHITE][first:end]
+    dimension = rows[DIMENSION][first + FRACTAL_DELAY : end]
+    contrast = rows[CONTRAST][first + FRACTAL_DELAY : end]
     summits = _summits(dimension, contrast, _KEEP - AHEAD, len(band) - AHEAD)
     if not len(summits):
         return None
@@ -84,20 +85,23 @@ def _candidates(
     found = 0
     for at in summits:
         sharpness = _sharpness(white, at)
-        now, needed = at - SHORT_DELAY, (at + AHEAD) // TICK + 1
-        near = (now - _RINGS) // TICK, (now + _RINGS) // TICK + 1 + DROPOUT_LATE_TICKS
+        needed = (at + AHEAD) // TICK + 1
+        near = (
+            (at - _AFTER_DROPOUT) // TICK,
+            (at + _BEFORE_DROPOUT) // TICK + 1 + DROPOUT_LATE_TICKS,
+        )
         if (
             sharpness < LEAST_TEAGER
-            or flagged(flags, (now - SETTLE) // TICK, needed, GAP | FLAT)
+            or flagged(flags, (at - SETTLE) // TICK, needed, GAP | FLAT)
             or flagged(flags, *near, DROPOUT)
-            or flagged(flags, (now - BRIDGE) // TICK + 1, now // TICK + 1, BRIDGED)
-            or _overdriven(flags, now // TICK, needed)
+            or flagged(flags, (at - BRIDGE) // TICK + 1, at // TICK + 1, BRIDGED)
+            or _overdriven(flags, at // TICK, needed)
         ):
             continue
         peak = largest_peak(band, at - _PEAK_FROM, at + _PEAK_TO)
-        describe_bands(evidence[found], slices, bands, flags, now)
+        describe_bands(evidence[found], slices, bands, flags, at)
         describe_summit(evidence[found], white, dimension, at, peak, contrast[at], sharpness)
-        ticks[found], peaks[found] = needed + tick, tick * TICK + peak - SHORT_DELAY
+        ticks[found], peaks[found] = needed + tick, tick * TICK + peak - LOW_PASS_DELAY
         found += 1
     if not found:
         return None

@@ -1,7 +1,7 @@
-"""The features from which the verifier judges a candidate. They cover 0.28 s before it and 36 ms after.
+"""The features from which the verifier judges a candidate. They cover 0.28 s before it and 20 ms after.
 
-Levels are logs of ratios, so gain drops out. Each band is set against its own recent level, which
-takes out most of a stethoscope's colour too. All is scaled to lie mostly between −2 and 2.
+Levels are logs of ratios, so gain drops out. Each band is set against its own recent level. All
+is scaled to lie mostly between −2 and 2.
 """
 
 from typing import Any
@@ -15,7 +15,7 @@ from dsp.samples import RATE, SLICE, TICK, Array, Samples, samples_in
 from dsp.stages.bands import BANDS, sum_slices
 from dsp.stages.vectors import take_logs
 
-BACK, AHEAD = samples_in(280), samples_in(20)  # the band-pass looks 16 ms further ahead
+BACK, AHEAD = samples_in(280), samples_in(20)
 
 
 def _samples(*ms: float) -> Array:
@@ -24,7 +24,7 @@ def _samples(*ms: float) -> Array:
 
 # Times from the summit. The stretches between them are the shorter, the nearer they are to it.
 _PAST_MS = (-280, -200, -140, -95, -62, -40, -26, -17, -11)
-STRETCH_MS = (*_PAST_MS, -7, -4, -1.5, 1, 3.5, 6, 9, 13, 18, 23, 29, 35)
+STRETCH_MS = (*_PAST_MS, -7, -4, -1.5, 1, 3.5, 6, 9, 12, 15.5, 19)
 _STRETCHES, _PAST = _samples(*STRETCH_MS) // SLICE, _samples(*_PAST_MS)
 _NEAR = _samples(-10, -8, -6, -4.5, -3, -1.5, 1.5, 3, 4.5, 6, 8, 9.5, 11, 12.5, 14, 16, 18)
 _SPACING = 3  # samples: a waveform needs no more in the crackle band

@@ -41,8 +41,8 @@ class Tables:
         self.slices = np.empty((ticks * _SLICES, BANDS), np.float32)
 
     @classmethod
-    def before_sound(cls) -> "Tables":
-        tables = cls(-PAST_TICKS, 0)
+    def before_sound(cls, start: int = 0) -> "Tables":
+        tables = cls(start - PAST_TICKS, start)
         for table in tables._all():
             table.fill(0)
         tables.flags.fill(GAP)
@@ -72,7 +72,7 @@ class Sound:
 
     @property
     def samples(self) -> Samples:
-        """At 11025 Hz, unfiltered but for hum, the mains' pitch and electrical pulses."""
+        """At 11025 Hz. The intake's are unfiltered, but for hum and electrical pulses."""
         origin = self.tables.origin
         return self.tables.samples[(self.first - origin) * TICK : (self.last - origin) * TICK]
 

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dsp.equaliser.inverse import equalised
 from dsp.judge.network import COLUMN_HOPS, CRACKLES_HERE, CRACKLES_THROUGHOUT, WHEEZE_HERE
-from dsp.judge.picture import HOP, LOW_RATE, blanked, picture, thinned
+from dsp.judge.picture import HOP, blanked, picture, thinned
 from dsp.judge.ridges import Ridge, Tone
-from dsp.samples import Array, Samples
+from dsp.samples import LOW_RATE, Array, Samples
 
 Network = Callable[[Samples], Samples]  # from a picture to its answers
 
@@ -35,7 +36,7 @@ def judge(
     dropouts: Sequence[float] = (),
 ) -> Answer:
     """`dropouts` are the seconds at which the intake noticed one. They click, and are blanked out."""
-    sound = thinned(samples)
+    sound = equalised(thinned(samples))
     answers = network(blanked(picture(sound), dropouts))
     logits = answers[:, WHEEZE_HERE]
     spans = wheezing_spans(logits + EXPECTED if expects_wheezes else logits)

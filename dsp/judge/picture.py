@@ -1,6 +1,6 @@
 """A breath as the judge sees it: three spectrograms.
 
-Each is a log ratio within the breath, so the gain drops out, and most of a stethoscope's colour does too.
+Each is of equalised sound, and is a log ratio within the breath, so the gain drops out.
 """
 
 from collections.abc import Sequence
@@ -8,56 +8,54 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from dsp.samples import RATE, Array, Samples
+from dsp.samples import DECIMATION, LOW_RATE, Array, Samples, continued
 
-DOWN = 3
-LOW_RATE = RATE // DOWN  # 3675 Hz: a chest has next to nothing above half of it
 HOP = 20  # samples at that rate, 5.4 ms, from one row of a picture to the next
 BANDS = 32
 LAYERS = 3
 
-_SHORT, _LONG = 52, 256  # windows of 14 ms, which part crackles, and of 70 ms, which part tones
-_LONG_HOPS = 4  # the long window moves on by so many hops at a time
-_NEAR_HOPS = 23  # 125 ms
-_FLOOR = 1e-6  # of the power of the breath sound: what is fainter is the device's hiss
+SHORT, LONG = 52, 256  # windows of 14 ms, which part crackles, and of 70 ms, which part tones
+LONG_HOPS = 4  # the long window moves on by so many hops at a time
+NEAR_HOPS = 23  # 125 ms
+FLOOR = 1e-6  # of the power of the breath sound: what is fainter is the device's hiss
 
-BIN_HZ, LONG_HOP_SECONDS = LOW_RATE / _LONG, _LONG_HOPS * HOP / LOW_RATE  # of `long_spectra`
+BIN_HZ, LONG_HOP_SECONDS = LOW_RATE / LONG, LONG_HOPS * HOP / LOW_RATE  # of `long_spectra`
 
 _EDGES_HZ = np.geomspace(70 + 300, 1550 + 300, BANDS + 2) - 300
 _CENTRES_HZ = _EDGES_HZ[1:-1]
-_BREATH_SOUND = slice(*np.searchsorted(_CENTRES_HZ, (150, 400)))
+BREATH_SOUND = slice(*np.searchsorted(_CENTRES_HZ, (150, 400)))
 
 
 def _low_pass() -> Samples:
     """Cut off at half the low rate, in a row for each of its phases."""
-    taps = np.sinc(np.arange(-16, 17) / DOWN) * np.kaiser(33, 5)
-    return (taps / taps.sum()).reshape(-1, DOWN).T.astype(np.float32)
+    taps = np.sinc(np.arange(-16, 17) / DECIMATION) * np.kaiser(33, 5)
+    return (taps / taps.sum()).reshape(-1, DECIMATION).T.astype(np.float32)
 
 
 def _short_filters() -> Samples:
     """A cosine and a sine for each band. Two differences keep the heart's far louder thud out of them."""
-    turns = np.exp(2j * np.pi * np.outer(np.arange(_SHORT), _CENTRES_HZ) / LOW_RATE)
-    waves = np.diff(np.pad(np.hanning(_SHORT)[1:-1, None] * turns[1:-1], ((2, 2), (0, 0))), 2, 0)
+    turns = np.exp(2j * np.pi * np.outer(np.arange(SHORT), _CENTRES_HZ) / LOW_RATE)
+    waves = np.diff(np.pad(np.hanning(SHORT)[1:-1, None] * turns[1:-1], ((2, 2), (0, 0))), 2, 0)
     waves /= np.abs((waves * turns.conj()).sum(axis=0))
     return np.hstack([waves.real, waves.imag]).astype(np.float32)
 
 
 def _long_bands() -> Samples:
     """How much of each bin of the long window's spectrum goes to each band."""
-    hz = np.fft.rfftfreq(_LONG, 1 / LOW_RATE)
+    hz = np.fft.rfftfreq(LONG, 1 / LOW_RATE)
     triangles = [np.interp(hz, _EDGES_HZ[band : band + 3], (0, 1, 0)) for band in range(BANDS)]
     return np.array(triangles, np.float32).T
 
 
-_LOW_PASS, _SHORT_FILTERS, _LONG_BANDS = _low_pass(), _short_filters(), _long_bands()
-_LONG_WINDOW = np.hanning(_LONG).astype(np.float32)
+_LOW_PASS, SHORT_FILTERS, LONG_BANDS = _low_pass(), _short_filters(), _long_bands()
+LONG_WINDOW = np.hanning(LONG).astype(np.float32)
 
 
 def thinned(samples: Samples) -> Samples:
     """Decimated from 11025 Hz to the low rate, with a peak of about 1 and no offset."""
-    whole = samples[: len(samples) // DOWN * DOWN]
+    whole = samples[: len(samples) // DECIMATION * DECIMATION]
     whole = whole - whole.mean()
-    phases = _mirrored(whole / (np.abs(whole).max() or 1), 16, 14).reshape(-1, DOWN).T
+    phases = continued(whole / (np.abs(whole).max() or 1), 16, 14).reshape(-1, DECIMATION).T
     first, second, third = map(np.correlate, phases, _LOW_PASS)
     return first + second + third
 
@@ -70,10 +68,10 @@ def picture(sound: Samples) -> Samples:
     2. long windows over the band's mean, which shows tones.
     """
     rows = len(sound) // HOP
-    squares = np.square(_windows(sound, _SHORT, HOP, rows) @ _SHORT_FILTERS)
+    squares = np.square(_windows(sound, SHORT, HOP, rows) @ SHORT_FILTERS)
     short = _over_mean(squares[:, :BANDS] + squares[:, BANDS:])
-    long = _over_mean(long_spectra(sound) @ _LONG_BANDS)
-    long = long.repeat(_LONG_HOPS, axis=0)[:rows]
+    long = _over_mean(long_spectra(sound) @ LONG_BANDS)
+    long = long.repeat(LONG_HOPS, axis=0)[:rows]
     return np.stack([short, short - _moving_mean(short), long], axis=2) * np.float32(0.5)
 
 
@@ -91,31 +89,26 @@ def blanked(picture: Samples, seconds: Sequence[float]) -> Samples:
 
 
 def long_spectra(sound: Samples) -> Samples:
-    """Power by time and by bin, for every `_LONG_HOPS` rows of a picture."""
-    hop = _LONG_HOPS * HOP
-    spectra = np.fft.rfft(_windows(sound, _LONG, hop, -(-len(sound) // hop)) * _LONG_WINDOW)
+    """Power by time and by bin, for every `LONG_HOPS` rows of a picture."""
+    hop = LONG_HOPS * HOP
+    spectra = np.fft.rfft(_windows(sound, LONG, hop, -(-len(sound) // hop)) * LONG_WINDOW)
     return np.square(spectra.real) + np.square(spectra.imag)
 
 
 def _windows(sound: Samples, size: int, hop: int, count: int) -> Samples:
     """Each is centred on its hop."""
-    padded = _mirrored(sound, (size - hop) // 2, size)
+    padded = continued(sound, (size - hop) // 2, size)
     return np.ascontiguousarray(sliding_window_view(padded, size)[::hop][:count])
 
 
-def _mirrored(x: Samples, before: int, after: int) -> Samples:
-    """As `np.pad` reflects the first axis, in a tenth of its time."""
-    return np.concatenate([x[before:0:-1], x, x[-2 : -2 - after : -1]])
-
-
 def _over_mean(power: Array) -> Samples:
-    level = np.log(power + (_FLOOR * power[:, _BREATH_SOUND].mean() + 1e-30))
+    level = np.log(power + (FLOOR * power[:, BREATH_SOUND].mean() + 1e-30))
     return level - np.einsum("tb->b", level) / len(
         level
     )  # far quicker than `mean` on such narrow rows
 
 
 def _moving_mean(rows: Samples) -> Samples:
-    half = _NEAR_HOPS // 2
-    sums = _mirrored(rows, half + 1, half).cumsum(axis=0)
-    return (sums[_NEAR_HOPS:] - sums[:-_NEAR_HOPS]) / _NEAR_HOPS
+    half = NEAR_HOPS // 2
+    sums = np.concatenate([rows[half + 1 : 0 : -1], rows, rows[-2 : -2 - half : -1]]).cumsum(axis=0)
+    return (sums[NEAR_HOPS:] - sums[:-NEAR_HOPS]) / NEAR_HOPS

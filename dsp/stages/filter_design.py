@@ -4,12 +4,16 @@ from functools import cache
 
 import numpy as np
 
-from dsp.samples import RATE, Array
+from dsp.samples import DECIMATION, RATE, Array
 
 BAND_HZ = (100, 2000)
 BAND_TAPS = 915  # 83 ms
-SPACING, SHORT_DELAY = 3, 176  # of the short band-pass, in samples
-SMOOTHING_DELAY = 6
+LOW_PASS_DELAY = 3  # samples, in the crackle band
+HIGH_PASS_HZ = 130  # where it is 3 dB down. At 100 Hz it is 8 dB down.
+# Hertz and decibels. Above 1000 Hz a crackle has little sound, and a device's hiss has much.
+EMPHASIS = {100: -22, 200: -11, 400: 0, 600: 6, 900: 9, 1300: 2, 1800: -15, 3000: -30}
+_DESIGN_SIZE = 8192
+_DESIGN_HZ = np.fft.rfftfreq(_DESIGN_SIZE, 1 / RATE)
 
 
 @cache
@@ -20,21 +24,36 @@ def bandpass() -> Array:
 
 
 @cache
-def short_bandpass() -> tuple[Array, Array]:
-    """The same band with 16 ms of delay for 41, as a low-pass and then a high-pass.
-
-    The high-pass has a tap at every `SPACING`th sample only, since the low-pass has removed all that
-    it would then get wrong. Linear phase keeps a crackle's peak and widths true.
-    """
-    high_pass = -_low_pass(np.kaiser(109, 5), BAND_HZ[0] * SPACING)
-    high_pass[len(high_pass) // 2] += 1
-    return _low_pass(np.kaiser(29, 5), BAND_HZ[1]), high_pass
+def low_pass() -> Array:
+    """The upper edge of the same band for the default detector, with minimum phase."""
+    taps = _low_pass(np.kaiser(29, 5), BAND_HZ[1])
+    return _minimum_phase(np.abs(np.fft.rfft(taps, _DESIGN_SIZE)), 32)
 
 
 @cache
-def short_smoothing() -> Array:
-    """A gentle low-pass at 1000 Hz. Above it a crackle has little sound, and a device's hiss has much."""
-    return _low_pass(np.kaiser(2 * SMOOTHING_DELAY + 1, 2), 1000)
+def high_pass() -> Array:
+    """Its lower edge, as taps that are `DECIMATION` samples apart.
+
+    Minimum phase adds next to no delay, and doesn't ring before an onset. The edge is gentle, since a
+    steep one would bend a coarse crackle's first deflections.
+    """
+    gain = (1 + (HIGH_PASS_HZ * DECIMATION / (_DESIGN_HZ + 1e-9)) ** 6) ** -0.5  # Butterworth's
+    return _minimum_phase(gain, 64)
+
+
+@cache
+def emphasis() -> Array:
+    """Makes the standard chest's spectrum flat where crackles are, so that low sounds don't hide them."""
+    corners, decibels = zip(*EMPHASIS.items(), strict=True)
+    level = np.interp(np.log(_DESIGN_HZ + 1e-9), np.log(corners), decibels)
+    return _minimum_phase(10 ** (level / 20), 48)
+
+
+def _minimum_phase(gain: Array, taps: int) -> Array:
+    """The filter with this gain whose energy comes earliest, by way of the real cepstrum."""
+    cepstrum = np.fft.irfft(np.log(np.maximum(gain, 1e-5)))[: _DESIGN_SIZE // 2]
+    cepstrum[1:] *= 2
+    return np.fft.irfft(np.exp(np.fft.rfft(cepstrum, _DESIGN_SIZE)))[:taps]
 
 
 def _low_pass(window: Array, hz: float) -> Array:

@@ -11,7 +11,7 @@ _GROUP = (
 
 
 class Fir:
-    """A causal FIR filter of linear phase: an odd number of taps, the same from either end."""
+    """A causal FIR filter. `delay` holds if its phase is linear."""
 
     def __init__(self, taps: Array) -> None:
         self.delay = len(taps) // 2
@@ -25,8 +25,8 @@ class Fir:
 
 
 def padded(taps: Array) -> Samples:
-    """With zeros in front, to fill the first group."""
-    return np.pad(taps, (-len(taps) % _GROUP, 0)).astype(np.float32)
+    """As `convolve` takes them: the last one first, behind zeros that fill the first group."""
+    return np.pad(taps[::-1], (-len(taps) % _GROUP, 0)).astype(np.float32)
 
 
 @inner

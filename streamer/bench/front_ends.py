@@ -1,15 +1,16 @@
 """The default detector's front end, and the same stages in SciPy.
 
-They are resampling, FIR, smoothing, FD, box filter and Teager energy. SciPy's is written to win: float32,
-the same short taps, and FFTs where they pay. Ours also whitens the sound, which SciPy has no filter for.
+They are resampling, band-pass, emphasis, FD, box filter and Teager energy. SciPy's is written to win:
+float32, the same short taps, and FFTs where they pay. Both leave out the equaliser, which SciPy lacks.
 """
 
 import numpy as np
 from scipy import ndimage, signal
 
 from dsp.crackles import chain
-from dsp.samples import TICK, Array, Samples
-from dsp.stages.filter_design import SPACING, short_bandpass, short_smoothing
+from dsp.samples import DECIMATION, TICK, Array, Samples
+from dsp.stages.filter_design import emphasis, high_pass, low_pass
+from dsp.stages.fir import Fir
 from dsp.stages.fractal import HEIGHT
 from dsp.stages.resample import Resampler
 from dsp.stages.teager import Teager
@@ -18,8 +19,8 @@ INPUT_RATE, DOWN = 44100, 4
 _PIECE = 4 * INPUT_RATE  # as the pipeline takes a long block
 _RUN, _PER_LOG = np.float32(1 / chain.FD_STEPS), np.float32(1 / np.log(2 * chain.FD_STEPS))
 _ANTI_ALIAS = Resampler(INPUT_RATE).phases[0, ::-1].copy()
-# The band-pass and the smoothing, in one pass.
-_BAND = np.convolve(signal.upfirdn(*short_bandpass(), SPACING), short_smoothing()).astype(
+# The band-pass and the emphasis, in one pass.
+_BAND = np.convolve(signal.upfirdn(low_pass(), high_pass(), DECIMATION), emphasis()).astype(
     np.float32
 )
 
@@ -29,11 +30,13 @@ class FrontEnd:
 
     def __init__(self) -> None:
         self._resampler, self._teager = Resampler(INPUT_RATE, TICK), Teager()
+        self._low_pass = Fir(low_pass())
         self._chain = chain.Chain(keep=chain.TREND_SAMPLES + TICK)
 
     def push(self, block: Samples) -> None:
         for at in range(0, len(block), _PIECE):
-            start = self._chain.push(self._resampler.push(block[at : at + _PIECE]))
+            resampled = self._resampler.push(block[at : at + _PIECE])
+            start = self._chain.push(self._low_pass.push(resampled))
             signals = self._chain.signals
             self._teager.push(signals.rows[chain.WHITE, start : signals.end])
 

@@ -37,9 +37,10 @@ def _stages(pipeline: Pipeline) -> dict[str, Any]:
     named: dict[str, Any] = {"damage": intake.damage, "resampler": intake.resampler}
     named |= {"ticks": intake.pulses, "hum": intake.hum, "mains notch": intake.notch}
     named |= {"filterbank": intake.filterbank, "faults": intake.faults}
+    named["equaliser"] = pipeline.equaliser
     if isinstance(detector, Bedside):
         named |= {
-            "band-pass to box filter": detector.candidates.chain,
+            "high-pass to box filter": detector.candidates.chain,
             "candidates": detector.candidates,
         }
         named |= {"verification": detector.verifier, "widths": detector}

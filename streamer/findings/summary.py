@@ -19,7 +19,7 @@ from dsp.events import (
     Timing,
     Wheeze,
 )
-from streamer.findings.verdict import Verdict, verdict_of
+from streamer.findings.verdict import Limits, Verdict, verdict_of
 
 ENOUGH_BREATHS = 2  # for a verdict, and for a site's figure
 _ENOUGH_SECONDS = 3  # of them, since a moment of sound may pass for two breaths
@@ -199,9 +199,13 @@ class Summary:
 
     @property
     def verdict(self) -> Verdict | None:
+        return self.verdict_by(None)
+
+    def verdict_by(self, limits: Limits | None) -> Verdict | None:
+        """With other limits than its detector version's."""
         if not self.enough and self._version >= _ENOUGH_FROM:
             return None
-        return verdict_of(self.crackling, self.median or 0, self._version)
+        return verdict_of(self.crackling, self.median or 0, self._version, limits)
 
     @property
     def per_minute(self) -> float | None:

@@ -4,16 +4,17 @@ import numpy as np
 
 from dsp.crackles.bedside import Bedside
 from dsp.crackles.candidates import THRESHOLD
-from dsp.crackles.chain import CONTRAST, DIMENSION, FRACTAL_DELAY, WHITE
+from dsp.crackles.chain import BAND, CONTRAST, DIMENSION, FRACTAL_DELAY, WHITE
 from dsp.crackles.deflections import AFTER, BEFORE, largest_peak, measure
 from dsp.crackles.verification import MARKED_FROM
+from dsp.equaliser.stream import Equaliser
 from dsp.events import Crackle
 from dsp.papers import du
 from dsp.papers.fractal_chain import FractalChain
 from dsp.papers.pinho import Pinho
 from dsp.samples import RATE, TICK, Array, samples_in
 from dsp.stages.bands import CENTRES_HZ
-from dsp.stages.filter_design import SHORT_DELAY, SMOOTHING_DELAY
+from dsp.stages.filter_design import LOW_PASS_DELAY
 from dsp.stages.teager import Teager
 from dsp.stages.vectors import mean_absolute
 from streamer.lab.explain.sheet import ACCENT, MUTED, Found, Sheet
@@ -63,20 +64,21 @@ def draw_pinho(sheet: Sheet) -> None:
 
 
 def draw_bedside(sheet: Sheet) -> None:
-    sheet.rows = 8
-    detector = Bedside()
+    sheet.rows = 9
+    detector, equalised = Bedside(), Equaliser().push(sheet.sound)
     length = len(sheet.sound.samples)
-    batch, signals = detector.candidates.push(sheet.sound), detector.candidates.chain.signals
-    late = SHORT_DELAY + SMOOTHING_DELAY
+    batch, signals = detector.candidates.push(equalised), detector.candidates.chain.signals
+    late = LOW_PASS_DELAY
     rows, delay = signals.rows[:, signals.end - length : signals.end], late + FRACTAL_DELAY
     sheet.curve("Input at 11025 Hz", sheet.sound.samples)
-    sheet.curve("Band-passed, smoothed and whitened", rows[WHITE], late)
+    sheet.curve("Equalised and band-passed", rows[BAND], late)
+    sheet.curve("With the emphasis", rows[WHITE], late)
     sheet.curve("Sevcik FD − 1", rows[DIMENSION], delay)
     sheet.curve(
         "FD − 1 over its trend, and the threshold", rows[CONTRAST], delay, THRESHOLD
     ).set_yscale("log")
     sheet.curve("Teager energy", Teager().push(rows[WHITE]), late + 1)
-    bands = sheet.sound.bands[sheet.first // TICK : sheet.last // TICK]
+    bands = equalised.bands[sheet.first // TICK : sheet.last // TICK]
     title, levels = "Band energy over its median, by Hz", (bands - np.median(bands, axis=0)).T
     sheet.image(title, levels, sheet.first, sheet.last, CENTRES_HZ, vmin=-1, cmap="magma")
     axes = sheet.panel("Each candidate's confidence; above the line it is marked as a click")

@@ -5,9 +5,11 @@ from scipy import ndimage, signal
 
 from dsp.crackles import chain
 from dsp.crackles.candidates import THRESHOLD, Candidates
+from dsp.equaliser.inverse import standard_spectrum
+from dsp.equaliser.stream import Equaliser
 from dsp.intake.intake import Intake
-from dsp.samples import RATE, TICK
-from dsp.stages import filter_design, whitening
+from dsp.samples import DECIMATION, RATE, TICK
+from dsp.stages import filter_design
 from tests.support import chest, noise, pieces
 
 
@@ -19,43 +21,32 @@ def signals(x, sizes=(TICK, 0, 3 * TICK, 200 * TICK)):
     return np.hstack(parts)
 
 
-def short_taps():
-    low_pass, high_pass = filter_design.short_bandpass()
-    return signal.upfirdn(low_pass, high_pass, filter_design.SPACING)
+def band_pass():
+    return signal.upfirdn(filter_design.low_pass(), filter_design.high_pass(), DECIMATION)
 
 
-def test_the_short_band_pass_is_100_to_2000_hz_with_linear_phase():
-    taps = short_taps()
-    gain = np.abs(signal.freqz(taps, worN=[10, 100, 200, 700, 1300, 2000, 3000, 3675], fs=RATE)[1])
-    assert gain == pytest.approx([0, 0.5, 1, 1, 1, 0.5, 0, 0], abs=0.02)
-    assert_allclose(taps, taps[::-1], atol=1e-12)
-    assert len(taps) == 2 * filter_design.SHORT_DELAY + 1
-    x = noise(400 * TICK)
-    assert_allclose(signals(x)[chain.BAND], signal.lfilter(taps, 1, x), atol=1e-5)
+def test_the_band_pass_is_100_to_2000_hz():
+    hz = [10, 50, 100, 200, 700, 1300, 2000, 3000, 3675]
+    gain = np.abs(signal.freqz(band_pass(), worN=hz, fs=RATE)[1])
+    assert gain == pytest.approx([0, 0.06, 0.41, 0.96, 1, 1, 0.5, 0, 0], abs=0.02)
+    x, high_pass = noise(400 * TICK), signal.upfirdn([1], filter_design.high_pass(), DECIMATION)
+    assert_allclose(signals(x)[chain.BAND], signal.lfilter(high_pass, 1, x), atol=1e-5)
 
 
-def test_the_smoothing_halves_the_sound_at_1000_hz_and_all_but_stops_hiss():
-    taps, rows = filter_design.short_smoothing(), signals(noise(400 * TICK))
-    gain = np.abs(signal.freqz(taps, worN=[100, 1000, 1800], fs=RATE)[1])
-    assert gain == pytest.approx([1, 0.5, 0], abs=0.07)
-    assert_allclose(rows[chain.SMOOTH], signal.lfilter(taps, 1, rows[chain.BAND]), atol=1e-5)
+def test_the_band_pass_delays_a_crackle_by_under_a_millisecond():
+    _, delay = signal.group_delay((band_pass(), 1), [300, 500, 1000], fs=RATE)
+    assert (delay < 0.001 * RATE).all()
+    _, (own,) = signal.group_delay((filter_design.low_pass(), 1), [400], fs=RATE)
+    assert own == pytest.approx(filter_design.LOW_PASS_DELAY, abs=0.6)
 
 
-def test_whitening_equals_a_plain_lattice_and_flattens_the_spectrum():
-    rows = signals(signal.lfilter(*signal.butter(2, 300, fs=RATE), noise(3 * RATE)))
-    forward = backward = rows[chain.SMOOTH].astype(float)
-    floors = whitening.FLOOR * np.square(forward).reshape(-1, TICK).sum(1) + 1e-30
-    for _ in range(whitening.SECTIONS):
-        backward = np.r_[np.zeros(whitening.LAG), backward[: -whitening.LAG]]
-        f, b, k = forward.reshape(-1, TICK), backward.reshape(-1, TICK), [0]
-        for n, vote in enumerate((f * b).sum(1) / ((f * f + b * b).sum(1) / 2 + floors)):
-            k.append(k[-1] + (vote - k[-1]) / min(n + 1, whitening.MEMORY_TICKS))
-        k = np.repeat(k[:-1], TICK)
-        forward, backward = forward - k * backward, backward - k * forward
-    assert_allclose(rows[chain.WHITE][3000:], forward[3000:], atol=1e-4)
-    hz, (before, after) = signal.welch(rows[[chain.SMOOTH, chain.WHITE]], RATE)
-    band = (hz > 200) & (hz < 1300)
-    assert np.ptp(np.log(after[band])) < np.ptp(np.log(before[band])) / 2
+def test_the_emphasis_makes_the_standard_chest_flat_and_stops_hiss():
+    taps, rows = filter_design.emphasis(), signals(noise(400 * TICK))
+    hz = np.array([200, 300, 400, 600, 2000])
+    gain = np.log(np.abs(signal.freqz(taps, worN=hz, fs=RATE)[1]) ** 2) + standard_spectrum(hz)
+    assert 10 * (gain[:-1] - gain[2]) / np.log(10) == pytest.approx([0] * 4, abs=2)
+    assert gain[-1] - gain[2] < np.log(1e-5)
+    assert_allclose(rows[chain.WHITE], signal.lfilter(taps, 1, rows[chain.BAND]), atol=1e-5)
 
 
 def test_the_trend_is_the_harmonic_mean_of_the_last_120_ms():
@@ -66,15 +57,14 @@ def test_the_trend_is_the_harmonic_mean_of_the_last_120_ms():
 
 
 def test_every_candidate_is_at_a_summit_that_scipy_finds_and_teager_drops_some():
-    sound = Intake(RATE).push(chest(6, lungs="fibrosis"))
+    sound = Equaliser().push(Intake(RATE).push(chest(6, lungs="fibrosis")))
     rows, peaks = signals(sound.samples), Candidates().push(sound).peaks
     dimension = rows[chain.DIMENSION]
     summits = (dimension == ndimage.maximum_filter1d(dimension, 101)) & (
         rows[chain.CONTRAST] > THRESHOLD
     )
-    times = np.flatnonzero(summits) - chain.FRACTAL_DELAY - filter_design.SHORT_DELAY
-    times -= filter_design.SMOOTHING_DELAY
-    times = times[(times > 1200) & (times < len(dimension) - 500)]
-    lags = peaks[(peaks > 1260) & (peaks < times[-1]), None] - times
+    times = np.flatnonzero(summits) - chain.FRACTAL_DELAY - filter_design.LOW_PASS_DELAY
+    times = times[(times > 2900) & (times < len(dimension) - 500)]
+    lags = peaks[(peaks > 2960) & (peaks < times[-1]), None] - times
     assert ((lags >= -22) & (lags < 55)).any(axis=1).all()
     assert 0.7 * len(times) < len(lags) < len(times) - 3

@@ -1,0 +1,1 @@
+"""Undoes the stethoscope, so that a chest sounds the same through any of them."""

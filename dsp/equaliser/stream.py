@@ -1,0 +1,92 @@
+"""The equaliser of a stream: the inverse filter, renewed at every step from the sound before it."""
+
+import numpy as np
+
+from dsp.equaliser.inverse import FRAME_HOP, FRAME_SIZE, HZ, TAPS, inverse_filters, power_spectra
+from dsp.intake.damage import FLAT, GAP, PADDING
+from dsp.intake.sound import Sound, Tables
+from dsp.jit import kernel
+from dsp.samples import DECIMATION, STEP_SECONDS, STEP_TICKS, TICK, History, Samples
+from dsp.stages.bands import Filterbank
+from dsp.stages.filter_design import low_pass
+from dsp.stages.fir import Fir, convolve
+from dsp.stages.vectors import copy
+
+MEMORY_STEPS = round(6 / STEP_SECONDS)  # a breath or two
+_STEP = STEP_TICKS * TICK
+_FADE_TICKS = 8  # a sudden change of filter would click
+_FADE = np.hanning(2 * _FADE_TICKS * TICK)[: _FADE_TICKS * TICK].astype(np.float32)
+
+assert _STEP == FRAME_HOP * DECIMATION == FRAME_SIZE * DECIMATION // 2
+
+
+class Equaliser:
+    """It hears nothing before the tick `start`, which begins a step, and it never looks ahead.
+
+    It is silent until it has heard a frame of sound, and flags those ticks as flat.
+    """
+
+    def __init__(self, start: int = 0, memory_steps: int = MEMORY_STEPS) -> None:
+        self._tables, self._memory = Tables.before_sound(start), memory_steps
+        self._low_pass, self._filterbank = Fir(low_pass()), Filterbank()
+        self._past = History(FRAME_SIZE * DECIMATION)
+        self._spectra = History(memory_steps, len(HZ))
+        self._filters = np.zeros((2, TAPS), np.float32)  # the last step's, and this one's
+        self._last_step_whole, self._silent_until = False, np.inf
+
+    def push(self, sound: Sound) -> Sound:
+        """The same ticks, with the samples and band energies of the equalised sound."""
+        if sound.last > self._tables.end:
+            self._tables = self._tables.continued(sound.first, sound.last)
+        out = Sound(self._tables, sound.first, sound.last)
+        out.flags[:] = sound.flags
+        x = self._past.extend(self._low_pass.push(sound.samples))
+        coming = self._coming_filters(sound, x)
+        _equalise(x, sound.first * TICK % _STEP, self._filters, coming, out.samples)
+        if out.first < self._silent_until:
+            out.flags[: int(min(self._silent_until, out.last)) - out.first] |= FLAT
+        self._filterbank.push(out.samples, out.bands, out.slices)
+        return out
+
+    def _coming_filters(self, sound: Sound, x: Samples) -> Samples:
+        """One for each step that ends in this sound, to serve the step after it.
+
+        A frame is that step and the one before. If any of it was lost, the filter stays as it is.
+        """
+        if not (steps := sound.completed(STEP_TICKS)):
+            return self._filters[:0]
+        whole = ~(steps.flags.reshape(-1, STEP_TICKS) & (GAP | FLAT | PADDING)).any(axis=1)
+        heard = whole & np.concatenate([[self._last_step_whole], whole[:-1]])
+        self._last_step_whole = whole[-1]
+        if not heard.any():
+            return self._filters[[1] * len(heard)]
+        if not self._spectra.count:
+            self._silent_until = steps.first + (heard.argmax() + 1) * STEP_TICKS + _FADE_TICKS
+        stop = len(x) - (sound.last - steps.last) * TICK
+        spectra = power_spectra(x[stop - (len(heard) + 1) * _STEP : stop : DECIMATION])[heard]
+        lately = self._spectra.extend(spectra)[-self._spectra.count :]
+        new = inverse_filters(lately, len(spectra), len(spectra), self._memory)
+        return np.concatenate([self._filters[1:], new])[heard.cumsum()]
+
+
+@kernel
+def _equalise(x: Samples, into_step: int, filters: Samples, coming: Samples, out: Samples) -> None:
+    """Each step fades from the last step's filter to its own. x ends where `out` does.
+
+    The taps are `DECIMATION` samples apart, which the low-pass before them allows.
+    """
+    done = steps = 0
+    while done < len(out):
+        own = out[done : done + _STEP - into_step]
+        start = len(x) - len(out) + done
+        convolve(x[: start + len(own)], filters[1], DECIMATION, own)
+        fade = _FADE[into_step : into_step + len(own)]
+        before = np.empty(len(fade), np.float32)
+        convolve(x[: start + len(fade)], filters[0], DECIMATION, before)
+        for n in range(len(fade)):
+            own[n] = before[n] + fade[n] * (own[n] - before[n])
+        done, into_step = done + len(own), (into_step + len(own)) % _STEP
+        if into_step == 0:
+            copy(filters[1], filters[0])
+            copy(coming[steps], filters[1])
+            steps += 1
