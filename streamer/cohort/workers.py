@@ -36,11 +36,15 @@ def each(
     tasks: Sequence[Task],
     jobs: int | None = None,
     chunk: int = 1,
+    apart: bool = False,
 ) -> Iterator[tuple[int, Answer]]:
-    """Each task's index and answer, as they are finished."""
+    """Each task's index and answer, as they are finished.
+
+    One job runs in this process, unless it must be kept `apart`: a process that has used a GPU can't fork.
+    """
     jobs = min(jobs or cores(), len(tasks))
     jobs = min(jobs, _MOST_ON_WINDOWS) if sys.platform == "win32" else jobs
-    if jobs <= 1:
+    if jobs <= 1 and not (apart and tasks):
         yield from enumerate(map(function, tasks))
         return
     # A forked process starts with the kernels loaded. Only on Linux is forking safe.

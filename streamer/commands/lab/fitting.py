@@ -1,6 +1,6 @@
 """`lab score`, `tune` and `train`."""
 
-from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -81,7 +81,7 @@ def train(
         float, typer.Option(callback=shared.positive, help="Share of the full data and steps.")
     ] = 1,
     files: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Another list of training files.")
+        Path | None, typer.Option(metavar="FILE", help="Train on the files of this list alone.")
     ] = None,
     validate: Annotated[
         str | None,
@@ -99,23 +99,28 @@ def train(
     ] = None,
     jobs: shared.Jobs = None,
     cache: Cache = None,
+    json: Json = None,
 ) -> None:
     """Rebuild every shipped weight."""
     with lab_session(jobs, cache) as workshop:
         from dsp.stages.network import WEIGHTS_FOLDER
-        from streamer.lab.training import train as training
+        from streamer.lab.training import train as trainer
         from streamer.lab.training.folds import WAYS
-        from streamer.lab.training.sources.corpus import FILE_LIST, load_corpus, read_speech
         from streamer.lab.training.validate import cross_validate
 
         validate = validate and one_of("--validate", validate, WAYS)
         parts = PARTS if only is None else shared.some_of("--only", only, PARTS)
-        spoken = read_speech(speech) if {"contact", "judge"} & set(parts) else []
-        corpus = replace(load_corpus(data, files or FILE_LIST), speech=spoken)
+        needs_speech = {"contact", "judge"} & set(parts)
+        training = trainer.prepare(
+            data, files, speech if needs_speech else None, seed, effort, workshop
+        )
+        for dataset, records in training.corpus.by_set.items():
+            shared.say(f"{dataset.name}: {len(records)} recordings, as {dataset.content}")
         if validate:
-            report(cross_validate(corpus, validate, parts, seed, effort, workshop), None)
+            when = datetime.now().strftime("%Y%m%d-%H%M%S")
+            json = json or workshop.folder / "figures" / f"{when}-{validate}.json"
+            report(cross_validate(training, validate, parts, workshop), json)
+            shared.say(f"The figures are in {json}.")
         else:
-            for path in training.train(
-                corpus, parts, out or WEIGHTS_FOLDER, seed, effort, workshop
-            ):
+            for path in trainer.train(training, parts, out or WEIGHTS_FOLDER, workshop):
                 print(f"{path}: {path.stat().st_size} bytes")

@@ -14,7 +14,8 @@ from streamer.findings.change import change
 from streamer.findings.summary import FEW_BREATHS
 from streamer.lab.data.datasets import Recording, read_sound
 from streamer.lab.scoring.figures import counted_times
-from streamer.lab.sounds import alterations, showers, synthetic
+from streamer.lab.sounds import alterations, showers, stethoscopes, synthetic
+from streamer.lab.sounds.stethoscopes import Stethoscope, through
 from streamer.lab.sounds.synthetic import Rng
 from streamer.lab.workshop import Workshop
 from streamer.store.result import Result, collect
@@ -68,7 +69,8 @@ ALTERATIONS: dict[str, Alteration] = {
     ),
     "mains_buzz": _beneath(synthetic.buzz, -14, 0),
     "whine": _beneath(synthetic.whine, -20, -4),
-    "tilted": lambda rng, x: (alterations.recolour(rng, x, 0.6), 0),
+    "tilted": lambda rng, x: (through(rng, x, Stethoscope(stethoscopes.tilt(rng, 0.6))), 0),
+    "ringing": lambda rng, x: (through(rng, x, Stethoscope(stethoscopes.resonances(rng))), 0),
     "high_passed": lambda rng, x: (
         alterations.high_pass(x, rng.uniform(120, 260), int(rng.integers(1, 4))),
         0,

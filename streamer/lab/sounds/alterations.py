@@ -8,21 +8,16 @@ from scipy import fft, ndimage, signal
 
 from devices.files.ffmpeg import open_container
 from dsp.samples import RATE, Array
+from streamer.lab.sounds import stethoscopes
 from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform, scaled
 
 _HZ = np.fft.rfftfreq(1024, 1 / RATE) + 1
 
 
 def recolour(rng: Rng, sound: Array, strength: float = 1.0) -> Array:
-    """As another stethoscope might have heard it: a smooth random response, of minimum phase."""
-    knots = np.geomspace(30, 4000, 8)
-    decibels = strength * (rng.normal(0, 3.5, 8) + rng.normal(0, 2) * np.arange(8))
-    log_gain = np.interp(np.log(_HZ), np.log(knots), decibels) / 8.686
-    if rng.random() < 0.3 * strength:
-        log_gain -= np.log1p((log_uniform(rng, 30, 200) / _HZ) ** 4) / 2
-    if rng.random() < 0.3 * strength:
-        log_gain -= np.log1p((_HZ / log_uniform(rng, 700, 2000)) ** 8) / 2
-    return _filtered(sound, log_gain)
+    """As another stethoscope might have heard it."""
+    stethoscope = stethoscopes.any_stethoscope(rng, strength)
+    return stethoscopes.through(rng, sound, stethoscope)
 
 
 def coloured_like(sound: Array, model: Array) -> Array:
@@ -31,21 +26,13 @@ def coloured_like(sound: Array, model: Array) -> Array:
     """
     log_gain = _log_spectrum(model) - _log_spectrum(sound)
     log_gain -= np.median(log_gain[(_HZ > 100) & (_HZ < 650)])
-    return _filtered(sound, np.clip(log_gain, -12, np.log(10)))
+    return stethoscopes.filtered(sound, stethoscopes.taps_of(np.clip(log_gain, -12, np.log(10))))
 
 
 def _log_spectrum(sound: Array) -> Array:
     pieces = sound[: len(sound) // 1024 * 1024].reshape(-1, 1024) * signal.windows.hann(1024)
     usual = np.median(np.abs(fft.rfft(pieces)), axis=0)
     return ndimage.gaussian_filter1d(np.log(usual + 1e-11), 4)
-
-
-def _filtered(sound: Array, log_gain: Array) -> Array:
-    cepstrum = fft.irfft(log_gain)
-    cepstrum[1:512] *= 2
-    cepstrum[513:] = 0
-    taps = fft.irfft(np.exp(fft.rfft(cepstrum)))[:512]
-    return signal.oaconvolve(sound.astype(np.float32), taps.astype(np.float32))[: len(sound)]
 
 
 def high_pass(sound: Array, hz: float, order: int = 2) -> Array:

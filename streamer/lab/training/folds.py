@@ -1,41 +1,52 @@
 """Deals the training patients into folds, so that each can be judged by networks that never met them."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 
-from streamer.lab.training.sources.corpus import DATASETS, PLACES, Corpus
+from streamer.lab.training.sources.corpus import Corpus, by_patient
 
+Patients = frozenset[str]
 FOLDS = 3
 WAYS = ("patients", "devices", "sets")
 
 
-def assign_folds(corpus: Corpus, by: str) -> dict[str, int]:
-    """Each patient's fold.
-
-    - By patients, each fold has its share of every device's crackling breaths, and of each place.
-    - By devices, the folds are ICBHI's microphone with both stethoscopes of the healthy adults; its
-      Meditron with the children's stethoscope; and all Littmanns, which takes in all of HF_Lung.
-    - By sets, each data set is a fold. Jaén goes with the first, and Oviedo with the second.
-    """
-    further = [lung._replace(dataset="icbhi") for lung in corpus.further]
-    lungs = [*further, *corpus.lungs, *(person.lung for person in corpus.healthy)]
-    if by == "sets":
-        folds = {name: n for names in (DATASETS, PLACES) for n, name in enumerate(names)}
-        return {lung.recording.patient: folds[lung.dataset] for lung in lungs}
-    devices, crackling = {}, Counter[str]()
-    for dataset, recording, _ in lungs:
-        devices[recording.patient] = recording.device if dataset == "icbhi" else dataset
-        crackling[recording.patient] += sum(cycle.crackling for cycle in recording.cycles or ())
-    if by == "devices":
-        return {patient: _fold_of(device) for patient, device in devices.items()}
-    order = sorted(devices, key=lambda patient: (devices[patient], -crackling[patient]))
-    return {patient: (0, 1, 2, 2, 1, 0)[n % 6] for n, patient in enumerate(order)}
+def folds_of(corpus: Corpus, by: str, without: Patients = frozenset()) -> list[Patients]:
+    """Of everyone with labels, but for those who are left out already."""
+    people = [
+        own for own in corpus.of("patients", "healthy", "phases") if own.patient not in without
+    ]
+    deal = {"patients": _by_patients, "devices": _by_devices, "sets": _by_hospitals}[by]
+    folds = defaultdict(set)
+    for patient, fold in deal(Corpus(people)).items():
+        folds[fold].add(patient)
+    return [frozenset(folds[fold]) for fold in sorted(folds)]
 
 
-def held_out(folds: dict[str, int]) -> list[frozenset[str]]:
-    return [frozenset(p for p in folds if folds[p] == fold) for fold in range(FOLDS)]
+def _by_patients(people: Corpus) -> dict[str, int]:
+    """Each fold has its share of every hospital's and every device's crackling breaths."""
+    order = {}
+    for patient, own in by_patient(people.records).items():
+        crackling = sum(cycle.crackling for each in own for cycle in each.recording.cycles or ())
+        order[patient] = own[0].dataset.hospital, own[0].recording.device, -crackling, patient
+    there_and_back = [*range(FOLDS), *reversed(range(FOLDS))]
+    ranked = sorted(order, key=order.__getitem__)
+    return {patient: there_and_back[n % (2 * FOLDS)] for n, patient in enumerate(ranked)}
 
 
-def _fold_of(device: str) -> int:
-    if device.startswith(("AKG", *PLACES)):
-        return 0
-    return 2 if device.startswith(("Litt", "hf_lung")) else 1
+def _by_devices(people: Corpus) -> dict[str, int]:
+    """From the commonest down, each device goes to the smallest fold. A patient goes with their first."""
+    devices = {
+        patient: own[0].recording.device for patient, own in by_patient(people.records).items()
+    }
+    sizes, folds = [0] * FOLDS, {}
+    for device, count in Counter(devices.values()).most_common():
+        folds[device] = sizes.index(min(sizes))
+        sizes[folds[device]] += count
+    return {patient: folds[device] for patient, device in devices.items()}
+
+
+def _by_hospitals(people: Corpus) -> dict[str, int]:
+    """Each hospital with patients is a fold. The places that have none are dealt among those."""
+    with_patients = dict.fromkeys(own.dataset.hospital for own in people.of("patients"))
+    places = with_patients | dict.fromkeys(own.dataset.hospital for own in people.records)
+    folds = {place: n % len(with_patients) for n, place in enumerate(places)}
+    return {own.patient: folds[own.dataset.hospital] for own in people.records}

@@ -10,28 +10,20 @@ class VerifierRecipe:
     injected: float = 0.3
     false: float = 1.0
     in_other_sound: float = 1.0
-    in_crackling_breath: float = 1.0  # for each data set; its target is how far it stands out
-    in_clear_breath: float = 0.25  # for each data set; more than this loses plain crackles
+    in_crackling_breath: float = 3.0  # its target is how far it stands out
+    in_clear_breath: float = 1.0  # more than this loses plain crackles
     drawn: int = 128  # candidates of each kind in a batch
     steps: int = 6000
-    rate: float = 3e-3
-    decay: float = 0.1
+    learning_rate: float = 3e-3
+    weight_decay: float = 0.1
 
 
-# Of the windows in a batch, by source and by what is heard in them. Each set of patients has as many that
-# crackle as that don't, so that no stethoscope's sound is itself a sign.
+# Of the windows in a batch, by origin and by what is heard in them. Every set of patients gets these shares
+# of its weight, so that no stethoscope's sound is itself a sign.
 _SHARES = {
-    ("icbhi", "crackles"): 0.105,
-    ("icbhi", "wheezes"): 0.035,
-    ("icbhi", "neither"): 0.08,
-    ("icbhi_rest", "crackles"): 0.055,
-    ("icbhi_rest", "wheezes"): 0.02,
-    ("icbhi_rest", "neither"): 0.055,
-    ("sprsound", "crackles"): 0.10,
-    ("sprsound", "wheezes"): 0.045,
-    ("sprsound", "neither"): 0.11,
-    ("hf_lung", "crackles"): 0.055,
-    ("hf_lung", "neither"): 0.08,
+    ("patient", "crackles"): 0.315,
+    ("patient", "wheezes"): 0.10,
+    ("patient", "neither"): 0.325,
     ("healthy", "neither"): 0.09,
     ("injected", "crackles"): 0.05,
     ("injected", "wheezes"): 0.04,
@@ -40,43 +32,61 @@ _SHARES = {
     ("heart", "neither"): 0.025,
     ("other", "neither"): 0.035,
 }
+_UNLABELLED = {("unlabelled", "neither"): 0.08}  # the teachers' answers are its labels
+
+
+@dataclass(frozen=True)
+class Augmentation:
+    """What sets one view of a window apart from another."""
+
+    other_stethoscope: float = 0.7  # shares of the views
+    hiss: float = 0.5
+    strength: float = 1.0  # of a stethoscope's frequency response
+    hiss_db: tuple[float, float] = (-55, -25)  # against the sound above 100 Hz
 
 
 @dataclass(frozen=True)
 class JudgeRecipe:
     steps: int
-    rows: int
-    rate: float
-    decay: float
+    batch_size: int  # windows, of which each is seen twice
+    learning_rate: float
+    agreement: float  # the weight of the loss on the difference between those two views
+    weight_decay: float = 0.05
+    masked: float = 0  # the share of the views that lose a few bands
+    augmentation: Augmentation = Augmentation()
     shares: dict[tuple[str, str], float] = field(default_factory=lambda: _SHARES)
 
 
-TEACHER = JudgeRecipe(steps=1600, rows=16, rate=1e-3, decay=0.05)
-TEACHER_ENDING = JudgeRecipe(steps=500, rows=16, rate=4e-4, decay=0.05)  # on the light mix
-STUDENT = JudgeRecipe(steps=9000, rows=24, rate=4e-3, decay=0.05)
+# A teacher first learns what to ignore from the heavy mix, and then the listeners' labels from the light one.
+TEACHER = JudgeRecipe(steps=1100, batch_size=32, learning_rate=1e-3, agreement=0.3, masked=0.3)
+TEACHER_ENDING = JudgeRecipe(
+    steps=400, batch_size=32, learning_rate=4e-4, agreement=0.3, masked=0.3
+)
+STUDENT = JudgeRecipe(
+    steps=8000, batch_size=48, learning_rate=4e-3, agreement=0.5, shares=_SHARES | _UNLABELLED
+)
 
 
 @dataclass(frozen=True)
 class BreathRecipe:
     steps: int = 5500
-    rows: int = 12
+    batch_size: int = 12
     dilations: tuple[int, ...] = (1, 2, 4, 8, 16, 32, 48, 1)
-    rate: float = 4e-3
-    decay: float = 0.1
+    learning_rate: float = 4e-3
+    weight_decay: float = 0.1
     dropout: float = 0.1
     stretch: float = 0.3  # spread of the log of the change in tempo
     slowed: float = 0.2  # the share of examples that are drawn out to any length of breath
     onset_seconds: float = 0.12  # how sharply an onset is known
     slow_seconds: float = 3.5  # in a longer breath than this, it is known less sharply
-    odds: dict[str, float] = field(  # of drawing an example, by its source
+    odds: dict[str, float] = field(  # of drawing an example, by its origin
         default_factory=lambda: {
-            "icbhi": 2,
-            "hf_lung": 1,
-            "sprsound": 1.4,
+            "patient": 1.6,
             "poor": 3,
-            "other": 1.5,
-            "simulated": 1.5,
             "healthy": 2,
+            "phases": 1,
+            "simulated": 1.5,
+            "other": 1.5,
         }
     )
 
@@ -84,10 +94,10 @@ class BreathRecipe:
 @dataclass(frozen=True)
 class ContactRecipe:
     steps: int = 5000
-    rows: int = 16
+    batch_size: int = 16
     dilations: tuple[int, ...] = (1, 2, 4, 8, 16, 32, 1)
-    rate: float = 4e-3
-    decay: float = 0.1
+    learning_rate: float = 4e-3
+    weight_decay: float = 0.1
     dropout: float = 0.1
 
 
@@ -97,21 +107,14 @@ BREATHS = BreathRecipe()
 
 # The seeds of each fit's rounds of examples. A round is three or four hours of sound.
 ROUNDS = {
-    "crackles": range(8),
+    "verifier": range(6),
     "breaths": range(6),
     "contact": range(6),
-    "teachers": range(12),
-    "teachers' ending": range(12, 16),
+    "teachers, heavy mix": range(10),
+    "teachers, light mix": range(10, 16),
     "student, heavy mix": range(16, 22),
     "student, light mix": range(22, 30),
 }
 
-# Crackling and clear chests weigh the same. HF_Lung is left out, since its phases are spliced.
-BELIEF_SHARES = {
-    ("icbhi", True): 0.25,
-    ("sprsound", True): 0.25,
-    ("icbhi", False): 0.2,
-    ("sprsound", False): 0.2,
-    ("jaen", False): 0.07,
-    ("oviedo", False): 0.03,
-}
+# In the fit of `belief`, crackling and clear chests weigh the same. The healthy get this share of the clear.
+HEALTHY_SHARE = 0.2

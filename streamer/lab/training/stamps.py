@@ -1,11 +1,8 @@
-"""What each weight file was fitted from, so that a test can tell when it has gone stale.
+"""What each fit depends on. The cache and the stamp in each weight file tell by it what has gone stale.
 
-A stamp is a hash of the recipe, the fit's code and the list of files, with one fixed sample of the features
+A stamp is a hash of the recipes, the fits' code and the lists of files, with one fixed sample of the features
 that the network is given. Comments, docstrings and imports don't enter it.
 """
-
-import ast
-from pathlib import Path
 
 import numpy as np
 
@@ -14,33 +11,89 @@ from dsp.crackles.candidates import Candidates
 from dsp.crackles.confirmation import RULE
 from dsp.crackles.evidence import as_records
 from dsp.digest import digest
+from dsp.equaliser.inverse import equalised
+from dsp.equaliser.stream import Equaliser
 from dsp.intake.intake import Intake
 from dsp.judge.picture import picture, thinned
 from dsp.papers import mendes, zhang
 from dsp.samples import RATE, STEP_TICKS, Array
 from dsp.stages.network import Weights
 from streamer.lab.training import recipes
+from streamer.lab.training.cache import code_of
 from streamer.lab.training.examples.judge_examples import HEAVY, LIGHT
-from streamer.lab.training.sources.corpus import FILE_LIST
+from streamer.lab.training.sources.corpus import FILE_LIST, SET_LIST
 from streamer.lab.training.sources.variations import Variety
 
-FITS = Path(__file__).parent / "fits"
+RULE_SOURCE = "dsp/crackles/confirmation.py"
+_FITS, _EXAMPLES = "streamer/lab/training/fits/", "streamer/lab/training/examples/"
 _EVIDENCE = RULE.in_inspiration, RULE.least_inspiratory, RULE.with_airflow, RULE.breaths
-_TEACHERS = recipes.TEACHER, recipes.TEACHER_ENDING, HEAVY, LIGHT
-_RECIPES = {
-    "verifier": (recipes.VERIFIER, recipes.ROUNDS["crackles"], Variety()),
-    "breaths": (recipes.BREATHS, recipes.ROUNDS["breaths"]),
-    "contact": (recipes.CONTACT, recipes.ROUNDS["contact"]),
-    "judge": (_TEACHERS, recipes.STUDENT, recipes.ROUNDS),
-    "belief": (_TEACHERS, recipes.BELIEF_SHARES, _EVIDENCE),
+
+# Each fit's numbers, and its files in `_FITS`.
+_JUDGES = "fit_judge.py", "judge_*.py", "nets.py"
+_RECIPES: dict[str, tuple[object, tuple[str, ...]]] = {
+    "verifier": (recipes.VERIFIER, ("fit_verifier.py", "nets.py")),
+    "breaths": (recipes.BREATHS, ("fit_breaths.py", "nets.py")),
+    "contact": (recipes.CONTACT, ("fit_contact.py", "nets.py")),
+    "teacher": ((recipes.TEACHER, recipes.TEACHER_ENDING), _JUDGES),
+    "student": (recipes.STUDENT, _JUDGES),
+    "belief": ((recipes.HEALTHY_SHARE, _EVIDENCE), ("fit_belief.py",)),
+}
+# For each weight file: the fits behind it, and how their examples are altered.
+_BEHIND: dict[str, tuple[tuple[str, ...], object]] = {
+    "verifier": (("verifier",), Variety()),
+    "breaths": (("breaths",), None),
+    "contact": (("contact",), None),
+    "judge": (("teacher", "student"), (HEAVY, LIGHT)),
+    "belief": (("teacher", "belief"), (HEAVY, LIGHT)),
+}
+# The code that makes all examples, and what each network's need besides.
+_SCENES = (
+    "dsp/samples.py",
+    "dsp/stages/*.py",
+    "dsp/intake/*.py",
+    "dsp/equaliser/*.py",
+    "devices/simulator/*.py",
+    "streamer/lab/sounds/*.py",
+    "streamer/lab/training/sources/*.py",
+)
+_BREATHS = (
+    f"{_EXAMPLES}breath_examples.py",
+    "dsp/breaths/frames.py",
+    "dsp/breaths/network_outputs.py",
+)
+_CANDIDATES = [f"dsp/crackles/{name}.py" for name in ("chain", "candidates", "evidence")]
+_FEATURES = {
+    "verifier": (f"{_EXAMPLES}crackle_examples.py", *_CANDIDATES),
+    "breaths": _BREATHS,
+    "contact": (f"{_EXAMPLES}contact_examples.py", *_BREATHS),
+    "judge": (f"{_EXAMPLES}judge_examples.py", "dsp/judge/picture.py", "dsp/judge/network.py"),
 }
 
 
+def recipe_of(fit: str) -> str:
+    numbers, files = _RECIPES[fit]
+    return digest(repr(numbers), code_of(*(_FITS + name for name in files)))
+
+
+def code_of_examples(network: str) -> str:
+    return code_of(*_SCENES, *_FEATURES[network])
+
+
+def code_of_corpus() -> str:
+    return code_of(*_SCENES, "streamer/lab/data/*.py", "devices/files/*.py", "devices/tables.py")
+
+
+def code_of_evidence() -> str:
+    """All of the monitor but its rule and its version, so that those can be changed in seconds."""
+    ignored = RULE_SOURCE, "dsp/events.py"
+    return code_of("dsp/**/*.py", f"{_EXAMPLES}belief_examples.py", ignored=ignored)
+
+
 def stamped(name: str, weights: Weights, effort: float = 1) -> Weights:
-    code = _code(FITS / f"fit_{name}.py") if name in _RECIPES else ""
-    recipe = digest(
-        repr((float(effort), _RECIPES.get(name))), code, *FILE_LIST.read_text("utf-8").split()
-    )
+    fits, alterations = _BEHIND.get(name, ((), None))
+    rounds = recipes.ROUNDS if fits else None
+    lists = [line for path in (FILE_LIST, SET_LIST) for line in path.read_text("utf-8").split()]
+    recipe = digest(repr((float(effort), rounds, alterations)), *map(recipe_of, fits), *lists)
     stamp = np.frombuffer(bytes.fromhex(recipe), np.uint8)
     return weights | {"stamp_of_recipe": stamp, "stamp_of_features": _features(name)}
 
@@ -57,21 +110,6 @@ def staleness(name: str, weights: Weights) -> str:
     return "" if same else "its features have changed"
 
 
-def _code(path: Path) -> str:
-    """Its names, numbers and operators, in the order of its syntax tree."""
-    tree = ast.parse(path.read_text("utf-8"))
-    tree.body = [own for own in tree.body if not isinstance(own, ast.Import | ast.ImportFrom)]
-    parts: list[object] = []
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Constant) and isinstance(node.value, int | float):
-            parts.append(node.value)
-        elif isinstance(node, ast.Name | ast.Attribute):
-            parts.append(node.id if isinstance(node, ast.Name) else node.attr)
-        elif isinstance(node, ast.operator | ast.unaryop | ast.cmpop):
-            parts.append(type(node).__name__)
-    return repr(parts)
-
-
 def _features(name: str) -> Array:
     """The RMS of each feature, for a rumble that swells and ebbs and has a few clicks in it."""
     time = np.arange(4 * RATE) / RATE
@@ -82,16 +120,17 @@ def _features(name: str) -> Array:
         samples += 150 * np.sin(2 * np.pi * (250 + 40 * n) * after) * np.exp(-after / 0.003)
     sound = Intake(RATE).push(samples.astype(np.float32))
     segment = sound.samples[RATE:].astype(float)
-    if name == "verifier" and (batch := Candidates().push(sound)):
+    if name == "verifier" and (batch := Candidates().push(Equaliser().push(sound))):
         rows = batch.evidence[
             as_records(batch.evidence)["contrast"] > 1
         ]  # rounding may drop a faint one
     elif name in ("breaths", "contact"):
-        rows = Frames().push(sound.between(0, sound.last // STEP_TICKS * STEP_TICKS))
+        heard = Equaliser().push(sound) if name == "breaths" else sound
+        rows = Frames().push(heard.between(0, sound.last // STEP_TICKS * STEP_TICKS))
     elif name == "mendes":
         rows = np.array([mendes.features(segment[: mendes.LENGTH], mendes.LIVE_FEATURES)])
     elif name == "zhang":
         rows = np.array([zhang.features(segment[: zhang.LENGTH])])
     else:
-        rows = picture(thinned(sound.samples))
+        rows = picture(equalised(thinned(sound.samples)))
     return np.sqrt(np.square(rows).mean(axis=0)).astype(np.float32).ravel()

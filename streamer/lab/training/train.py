@@ -1,141 +1,228 @@
-"""`lab train`: fits every shipped weight."""
+"""`lab train`: fits every shipped weight, or the same without some patients."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any
 
 import numpy as np
 import torch
 
-from dsp.stages.network import Weights
-from streamer.cohort import workers
+from dsp.digest import digest
+from dsp.samples import Array
+from dsp.stages.network import WEIGHTS_FOLDER, Weights
+from streamer.lab.data.datasets import walk
 from streamer.lab.papers import mendes, zhang
+from streamer.lab.training import recipes, stamps
+from streamer.lab.training.cache import Cache, Step, code_of
 from streamer.lab.training.examples import (
+    belief_examples,
     breath_examples,
     contact_examples,
     crackle_examples,
     judge_examples,
 )
+from streamer.lab.training.examples.belief_examples import BeliefExample
 from streamer.lab.training.fits import fit_judge
-from streamer.lab.training.fits.fit_belief import Fitted, fit_belief
+from streamer.lab.training.fits.fit_belief import fit_belief
 from streamer.lab.training.fits.fit_breaths import fit_breaths
 from streamer.lab.training.fits.fit_contact import fit_contact
 from streamer.lab.training.fits.fit_verifier import fit_verifier
 from streamer.lab.training.fits.judge_nets import Teacher, pretrained_weights
-from streamer.lab.training.folds import assign_folds, held_out
-from streamer.lab.training.recipes import ROUNDS
-from streamer.lab.training.sources.corpus import Corpus
-from streamer.lab.training.stamps import stamped
+from streamer.lab.training.fitted import models_of
+from streamer.lab.training.folds import Patients, folds_of
+from streamer.lab.training.sources.corpus import FILE_LIST, SET_LIST, Corpus, load_corpus
+from streamer.lab.training.sources.readers import read_speech
 from streamer.lab.workshop import Workshop
+from streamer.live.warmup import warm_up
 from streamer.store.documents import replacing
+from streamer.store.method import Method
 
-Answer = TypeVar("Answer")
-Patients = frozenset[str]
+Rounds = list[list[Any]]  # of examples
 
-
-class Part(NamedTuple):
-    """A network that is fitted in one go."""
-
-    weights: str  # the name of its file
-    make_round: Callable[..., list[Any]]
-    fit: Callable[[list[Any], float, int], Weights]  # from examples, effort and seed
-
-
-PARTS = {
-    "crackles": Part("verifier", crackle_examples.make_round, fit_verifier),
-    "breaths": Part("breaths", breath_examples.make_round, fit_breaths),
-    "contact": Part("contact", contact_examples.make_round, fit_contact),
+# For each of the small networks: the part that `--only` names, how its examples are made, and its fit.
+NETWORKS = {
+    "verifier": ("crackles", crackle_examples.make_round, fit_verifier),
+    "breaths": ("breaths", breath_examples.make_round, fit_breaths),
+    "contact": ("contact", contact_examples.make_round, fit_contact),
 }
-_HEAVY = partial(judge_examples.make_round, mix=judge_examples.HEAVY)
-_LIGHT = partial(judge_examples.make_round, mix=judge_examples.LIGHT)
+_MIXES = {"heavy": judge_examples.HEAVY, "light": judge_examples.LIGHT}
 
 
-class Training(NamedTuple):
+@dataclass(frozen=True)
+class Training:
+    """The steps of a training. Those who are `left_out` of a step enter nothing that it gives.
+
+    Examples are made once, of everyone. Each names all the people in it, so that a fit can drop it.
+    """
+
     corpus: Corpus
     seed: int
     effort: float  # the share of the full examples and steps
-    jobs: int | None
+    cache: Cache
 
-    def networks(self, parts: Sequence[str], left_out: list[Patients]) -> list[dict[str, Weights]]:
-        """For each set of patients, those of `PARTS` that are asked for, which never heard them."""
-        fits, names = [], [name for name in PARTS if name in parts]
-        for name in names:
-            examples = self.examples(name, PARTS[name].make_round)
-            for own in (_without(examples, patients) for patients in left_out):
-                fits.append(partial(PARTS[name].fit, own, self.effort, self.seed))
-        fitted = iter(self._side_by_side("Fitting", fits))
-        by_part = {PARTS[name].weights: [next(fitted) for _ in left_out] for name in names}
-        return [{name: own[n] for name, own in by_part.items()} for n in range(len(left_out))]
+    def weights(self, parts: Sequence[str], folds: Sequence[Patients]) -> list[dict[str, Weights]]:
+        """For each fold, those of these parts that were fitted without it."""
+        torch.set_num_threads(1)  # so that the number of cores changes no fit
+        plans = [self._networks(parts, left_out) for left_out in folds]
+        if "judge" in parts:
+            plans = [
+                plan | {"judge": self.student(left_out), "belief": self._belief(plan, left_out)}
+                for plan, left_out in zip(plans, folds, strict=True)
+            ]
+        made = iter(self.cache.results([step for plan in plans for step in plan.values()]))
+        return [{name: next(made) for name in plan} for plan in plans]
 
-    def teachers(self, left_out: list[Patients]) -> list[Teacher]:
-        heavy, light = self.examples("teachers", _HEAVY), self.examples("teachers' ending", _LIGHT)
-        fit = partial(fit_judge.fit_teacher, pretrained=pretrained_weights(), effort=self.effort)
-        fits = [
-            partial(fit, _without(heavy, patients), _without(light, patients), seed=self.seed + n)
-            for n, patients in enumerate(left_out)
-        ]
-        return self._side_by_side("Fitting the teachers", fits)
+    def _networks(self, parts: Sequence[str], left_out: Patients) -> dict[str, Step[Weights]]:
+        wanted = [name for name, (part, *_) in NETWORKS.items() if part in parts]
+        return {name: self.network(name, left_out) for name in wanted}
 
-    def student(self, teachers: list[Teacher]) -> Weights:
-        """The teachers answer windows that are new to them, in turn. So the student learns their mean."""
-        examples = self.examples("student, heavy mix", _HEAVY)
-        examples += self.examples("student, light mix", _LIGHT)
-        count = len(teachers)
+    def network(self, name: str, left_out: Patients) -> Step[Weights]:
+        _, make_round, fit = NETWORKS[name]
+
+        def make(rounds: Rounds) -> Weights:
+            return fit(_without(rounds, left_out), self.effort, self.seed)
+
+        rounds = self._rounds(name, name, make_round)
+        return Step(name, make, self._settings(name, left_out), [rounds])
+
+    def teacher(self, left_out: Patients, number: int) -> Step[Teacher]:
+        def make(heavy: Rounds, light: Rounds) -> Teacher:
+            stages = [
+                (recipes.TEACHER, _without(heavy, left_out)),
+                (recipes.TEACHER_ENDING, _without(light, left_out)),
+            ]
+            seed = self.seed + number
+            return fit_judge.fit_teacher(stages, pretrained_weights(), self.effort, seed)
+
+        settings = self._settings("teacher", left_out), number
+        return Step("teacher", make, settings, self.judge_rounds("teachers"))
+
+    def teachers(self, left_out: Patients) -> dict[Patients, Step[Teacher]]:
+        """Each goes without a further fold of the patients, by which it is listed."""
+        folds = folds_of(self.corpus, "patients", left_out)
+        return {fold: self.teacher(left_out | fold, n) for n, fold in enumerate(folds)}
+
+    def student(self, left_out: Patients) -> Step[Weights]:
+        """It learns the teachers' mean answer to windows that are new to them."""
+
+        def answers(teacher: list[Teacher], rounds: Rounds) -> list[Array]:
+            return fit_judge.answers_of(teacher[0], _without(rounds, left_out))
+
+        def make(answers: list[list[Array]], rounds: Rounds) -> Weights:
+            means = [np.mean(own, axis=0) for own in zip(*answers, strict=True)]
+            examples = _without(rounds, left_out)
+            return fit_judge.fit_student(examples, means, recipes.STUDENT, self.effort, self.seed)
+
+        rounds = [step for mix in self.judge_rounds("student") for step in mix]
         asked = [
-            partial(fit_judge.answers_of, teachers[n], examples[n::count]) for n in range(count)
+            Step("answers", answers, sorted(left_out), [[teacher], rounds])
+            for teacher in self.teachers(left_out).values()
         ]
-        said = self._side_by_side("Asking the teachers", asked)
-        answers = [said[n % count][n // count] for n in range(len(examples))]
-        fit = partial(fit_judge.fit_student, examples, answers, self.effort, self.seed)
-        return self._side_by_side("Fitting the student", [fit])[0]
+        return Step("student", make, self._settings("student", left_out), [asked, rounds])
 
-    def examples(self, name: str, make_round: Callable[..., list[Any]]) -> list[Any]:
-        # An empty round, so that the workers find the kernels compiled.
-        make_round(self.corpus, (self.seed, 0), share=0)
-        wanted = len(ROUNDS[name]) * self.effort
+    def _belief(self, networks: dict[str, Step[Weights]], left_out: Patients) -> Step[Weights]:
+        def make(by_fold: list[list[BeliefExample]]) -> Weights:
+            return fit_belief([example for own in by_fold for example in own])
+
+        settings = self._settings("belief", left_out), code_of(stamps.RULE_SOURCE)
+        return Step("belief", make, settings, [self.evidence(networks, left_out)])
+
+    def evidence(
+        self, networks: dict[str, Step[Weights]], left_out: Patients
+    ) -> list[Step[list[BeliefExample]]]:
+        """Of each fold's chests, as heard by a monitor whose judge is the teacher that never met them."""
+
+        def make(
+            fold: Patients, teacher: list[Teacher], fitted: list[Weights]
+        ) -> list[BeliefExample]:
+            models = models_of(dict(zip(networks, fitted, strict=True)))
+            models = models._replace(judge=teacher[0].answer)
+            own = [each for each in self.corpus.of("patients", "healthy") if each.patient in fold]
+            return [
+                belief_examples.example(each, models) for each in belief_examples.chests_among(own)
+            ]
+
+        shipped = [
+            digest(WEIGHTS_FOLDER / f"{name}.npz") for name in NETWORKS if name not in networks
+        ]
+        return [
+            Step(
+                "evidence",
+                partial(make, fold),
+                (stamps.code_of_evidence(), shipped, sorted(fold)),
+                [[teacher], list(networks.values())],
+            )
+            for fold, teacher in self.teachers(left_out).items()
+        ]
+
+    def judge_rounds(self, whose: str) -> list[list[Step[list[Any]]]]:
+        """Of the heavy mix, and of the light one."""
+        return [
+            self._rounds(
+                "judge", f"{whose}, {name} mix", partial(judge_examples.make_round, mix=mix)
+            )
+            for name, mix in _MIXES.items()
+        ]
+
+    def _rounds(
+        self, network: str, name: str, make_round: Callable[..., list[Any]]
+    ) -> list[Step[list[Any]]]:
+        wanted = len(recipes.ROUNDS[name]) * self.effort
         count = max(1, round(wanted))
+        settings = self.corpus.digest, stamps.code_of_examples(network), name, wanted / count
+        seeds = [(self.seed, recipes.ROUNDS[name].start + n) for n in range(count)]
         make = partial(make_round, self.corpus, share=wanted / count)
-        jobs = [partial(make, (self.seed, ROUNDS[name].start + n)) for n in range(count)]
-        rounds = self._side_by_side(f"Making examples for the {name}", jobs)
-        return [example for own in rounds for example in own]
+        return [
+            Step(f"{network}-examples", partial(make, seed), (settings, seed)) for seed in seeds
+        ]
 
-    def _side_by_side(self, doing: str, jobs: Sequence[Callable[[], Answer]]) -> list[Answer]:
-        answers = {}
-        with workers.progress(doing, len(jobs)) as advance:
-            for n, answer in workers.each(partial(_do_one, jobs), range(len(jobs)), self.jobs):
-                answers[n] = answer
-                advance()
-        return [answers[n] for n in range(len(jobs))]
+    def _settings(self, fit: str, left_out: Patients) -> object:
+        return stamps.recipe_of(fit), self.seed, float(self.effort), sorted(left_out)
 
 
-def train(
-    corpus: Corpus, parts: Sequence[str], out: Path, seed: int, effort: float, workshop: Workshop
-) -> list[Path]:
-    training = Training(corpus, seed, effort, workshop.jobs)
-    (fitted,) = training.networks(parts, [Patients()])
-    if "judge" in parts:
-        folds = assign_folds(corpus, "patients")
-        teachers = training.teachers(held_out(folds))
-        unseen = [Fitted(fitted, teacher.answer) for teacher in teachers]
-        belief = fit_belief(corpus, folds, unseen, workshop.jobs)
-        fitted = fitted | {"belief": belief, "judge": training.student(teachers)}
-    if "papers" in parts:
-        # Their methods work on short segments, and HF_Lung's have fades at both ends.
-        recordings = [lung.recording for lung in corpus.lungs if lung.dataset != "hf_lung"]
+def prepare(
+    data: Path,
+    file_list: Path | None,
+    speech: Path | None,
+    seed: int,
+    effort: float,
+    workshop: Workshop,
+) -> Training:
+    """The corpus is kept too, since reading it takes longer than fitting `belief` again."""
+
+    def read() -> Corpus:
+        corpus = Corpus(load_corpus(data, file_list).records, read_speech(speech) if speech else [])
+        _ = corpus.digest, corpus.clicks  # so that these are kept with it
+        return corpus
+
+    lists = digest(file_list or FILE_LIST, SET_LIST), file_list is None
+    files = [_listing(folder) for folder in (data, speech) if folder and folder.is_dir()]
+    cache = Cache(workshop.folder / "training", workshop.jobs)
+    warm_up(Method())  # so that the workers find the kernels compiled
+    (corpus,) = cache.results([Step("corpus", read, (lists, files, stamps.code_of_corpus()))])
+    return Training(corpus, seed, effort, cache)
+
+
+def _listing(folder: Path) -> list[tuple[str, int, int]]:
+    stats = ((path, path.stat()) for path in walk(folder.resolve()) if path.is_file())
+    return [(str(path), own.st_size, own.st_mtime_ns) for path, own in stats]
+
+
+def train(training: Training, parts: Sequence[str], out: Path, workshop: Workshop) -> list[Path]:
+    (fitted,) = training.weights(parts, [Patients()])
+    if "papers" in parts:  # their methods work on short segments, which need sure labels
+        patients = training.corpus.of("patients")
+        recordings = [own.recording for own in patients if not own.dataset.labels]
         fitted["mendes"] = mendes.fit_live(recordings, workshop)
         fitted["zhang"] = zhang.fit_live(recordings, workshop)
     for name, weights in fitted.items():
         with replacing(out / f"{name}.npz") as draft, draft.open("wb") as file:
-            np.savez_compressed(file, allow_pickle=False, **stamped(name, weights, effort))
+            stamped = stamps.stamped(name, weights, training.effort)
+            np.savez_compressed(file, allow_pickle=False, **stamped)
     return [out / f"{name}.npz" for name in fitted]
 
 
-def _without(examples: list[Any], patients: Patients) -> list[Any]:
-    return [each for each in examples if not each.patients & patients]
-
-
-def _do_one(jobs: Sequence[Callable[[], Answer]], n: int) -> Answer:
-    """A fit has one thread, so the number of cores doesn't change it."""
-    torch.set_num_threads(1)
-    return jobs[n]()
+def _without(rounds: Iterable[list[Any]], patients: Patients) -> list[Any]:
+    return [example for own in rounds for example in own if not example.patients & patients]

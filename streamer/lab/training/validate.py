@@ -1,110 +1,160 @@
-"""`lab train --validate`: cross-validates the whole recipe, and shows what other limits would give."""
+"""`lab train --validate`: cross-validates the whole recipe, and shows what other thresholds would give."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
+from devices.errors import InputError
+from dsp.models import Models
 from dsp.pipeline import Pipeline
+from streamer.findings.summary import Summary
+from streamer.findings.verdict import Limits
 from streamer.lab.data.datasets import Recording
 from streamer.lab.scoring import figures, steadiness, walks
 from streamer.lab.scoring.calibrating import calibration_trials
 from streamer.lab.scoring.hearings import repeated_hearings
 from streamer.lab.scoring.run import STEADINESS, Scored, calibration_table, score, tabulate
-from streamer.lab.training.fits.fit_belief import Fitted, fit_belief
-from streamer.lab.training.folds import assign_folds, held_out
-from streamer.lab.training.sources.corpus import Corpus
+from streamer.lab.scoring.steadiness import Build
+from streamer.lab.training.cache import Step, code_of
+from streamer.lab.training.fitted import digest_of, models_of
+from streamer.lab.training.folds import folds_of
+from streamer.lab.training.sources.records import Record
 from streamer.lab.training.train import Training
 from streamer.lab.workshop import Workshop
 from streamer.store.result import summarise
 from streamer.words.tables import Table
 
-_CHANCES = np.arange(0.3, 0.76, 0.025)
+Made = TypeVar("Made")
+Heard = list[tuple[Record, Scored]]
+
+_THRESHOLDS = np.arange(0.25, 0.76, 0.025).round(3).tolist()
 _RATE_TOLERANCE = 0.25  # of the metronome's pace
+_SCORING = "dsp/**/*.py", "streamer/lab/scoring/*.py", "streamer/lab/sounds/*.py"
 
 
 def cross_validate(
-    corpus: Corpus, by: str, parts: Sequence[str], seed: int, effort: float, workshop: Workshop
+    training: Training, by: str, parts: Sequence[str], workshop: Workshop
 ) -> list[Table]:
-    """Each training recording goes through a monitor that was fitted without its patient. The
-    networks that are not among `parts` are the shipped ones, which have met them all. Each fold's
-    teacher stands in for the judge.
+    """The whole recipe is run without each fold, and that fold goes through the monitor that results.
+
+    The networks that are not among `parts` are the shipped ones, which have met everyone.
     """
-    folds = assign_folds(corpus, by)
-    training, left_out = Training(corpus, seed, effort, workshop.jobs), held_out(folds)
-    fitted = [Fitted(networks) for networks in training.networks(parts, left_out)]
-    if "judge" in parts:
-        pairs = zip(fitted, training.teachers(left_out), strict=True)
-        fitted = [own._replace(judge=teacher.answer) for own, teacher in pairs]
-        belief = fit_belief(corpus, folds, fitted, workshop.jobs)
-        fitted = [own.scaled_by(belief) for own in fitted]
-    return tables(corpus, {patient: fitted[fold] for patient, fold in folds.items()}, by, workshop)
+    corpus, folds = training.corpus, folds_of(training.corpus, by)
+    if any(all(own.patient in fold for own in corpus.labelled) for fold in folds):
+        raise InputError(f"There are too few {by} to leave one out.")
+    fitted = training.weights(parts, folds)
+    by_patient = {
+        patient: models
+        for fold, models in zip(folds, map(models_of, fitted), strict=True)
+        for patient in fold
+    }
+    records = corpus.of("patients", "healthy")
+    build = partial(_pipeline, {own.recording.path: by_patient[own.patient] for own in records})
+
+    def kept(name: str, measure: Callable[..., Made], of: list[Record], *code: str) -> Made:
+        settings = corpus.digest, by, [*map(digest_of, fitted)], code_of(*_SCORING, *code)
+        make = partial(measure, [own.recording for own in of], build, workshop)
+        return training.cache.results([Step(name, make, settings)])[0]
+
+    scored, problems = kept("results", _results, records)
+    workshop.problems += problems
+    heard = [(own, scored[n]) for n, own in enumerate(records) if n in scored]
+    shown = tables(heard, by)
+    if by == "patients":  # these are slow, and say nothing of another hospital
+        steady = kept("steadiness", steadiness.measure, corpus.labelled)
+        shown.append(Table(STEADINESS, ["figure", "all"], list(steady.items())))
+        shown += kept("walks", walks.measure, corpus.labelled, "streamer/findings/*.py")
+    return shown
 
 
-def tables(corpus: Corpus, unseen: dict[str, Fitted], by: str, workshop: Workshop) -> list[Table]:
-    """`unseen` gives, for each patient, networks that never met them."""
-    build, recordings = partial(_pipeline, unseen), [lung.recording for lung in corpus.lungs]
-    datasets = {lung.recording.path: lung.dataset for lung in corpus.lungs}
-    groups = defaultdict(list)
-    for each in (scored := score(recordings, build, workshop)):
-        groups[datasets[each[0].path]].append(each)
-    shown = [tabulate(f"{name}, with {by} held out", own, 200) for name, own in groups.items()]
-    shown += calibration_table(scored)
-    healthy = score([person.lung.recording for person in corpus.healthy], build, workshop)
-    shown += [_healthy(corpus, healthy), _limits(groups | _by_place(corpus, healthy))]
-    devices = defaultdict(list)
-    for each in scored:
-        devices[f"{datasets[each[0].path]}, {each[0].device}"].append(each)
-    shown.append(calibration_trials(devices))
-    shown += repeated_hearings([(recording, result) for recording, result, _ in scored])
-    steady = steadiness.measure(recordings, build, workshop)
-    shown.append(Table(STEADINESS, ["figure", "all"], list(steady.items())))
-    return shown + walks.measure(recordings, build, workshop)
+def _pipeline(unseen: dict[Path, Models], recording: Recording, rate: int) -> Pipeline:
+    return Pipeline(rate, unseen[recording.path])
 
 
-def _pipeline(unseen: dict[str, Fitted], recording: Recording, rate: int) -> Pipeline:
-    return unseen[recording.patient].pipeline(rate)
+def _results(
+    recordings: list[Recording], build: Build, workshop: Workshop
+) -> tuple[dict[int, Scored], list[str]]:
+    """By their place in the list, and why any is missing."""
+    places = {recording.path: n for n, recording in enumerate(recordings)}
+    scored = score(recordings, build, workshop)
+    return {places[each[0].path]: each for each in scored}, workshop.problems
 
 
-def _by_place(corpus: Corpus, healthy: list[Scored]) -> dict[str, list[Scored]]:
-    places = {person.lung.recording.path: person.lung.dataset for person in corpus.healthy}
-    groups = defaultdict(list)
-    for each in healthy:
-        groups[places[each[0].path]].append(each)
-    return groups
+def tables(heard: Heard, by: str) -> list[Table]:
+    sets, devices = defaultdict[str, Heard](list), defaultdict(list)
+    for record, scored in heard:
+        sets[record.dataset.name].append((record, scored))
+        if record.dataset.content == "patients":
+            devices[f"{record.dataset.name}, {record.recording.device}"].append(scored)
+    patients = [scored for own in devices.values() for scored in own]
+    return [
+        *(
+            tabulate(f"{name}, with {by} left out", [scored for _, scored in own], 200)
+            for name, own in sets.items()
+            if own[0][0].dataset.content == "patients"
+        ),
+        *calibration_table(patients),
+        calibration_trials(devices),
+        *repeated_hearings([(recording, result) for recording, result, _ in patients]),
+        _healthy(heard),
+        _thresholds(sets),
+        _verdicts(sets, by),
+    ]
 
 
-def _healthy(corpus: Corpus, healthy: list[Scored]) -> Table:
-    paces, rows = {person.lung.recording.path: person.per_minute for person in corpus.healthy}, []
-    for place, group in _by_place(corpus, healthy).items():
-        for device in sorted({recording.device for recording, _, _ in group}):
-            own = [
-                (summarise(result), paces[r.path]) for r, result, _ in group if r.device == device
-            ]
-            words = [summary.verdict for summary, _ in own]
-            right = [abs((s.per_minute or 0) / pace - 1) <= _RATE_TOLERANCE for s, pace in own]
-            shares = words.count("likely"), words.count("unlikely"), sum(right)
-            rows.append([f"{place}, {device}", len(own), *(share / len(own) for share in shares)])
-    return Table(
-        "Healthy adults", ["place", "recordings", "likely", "unlikely", "rate right"], rows
-    )
+def _healthy(heard: Heard) -> Table:
+    groups, rows = defaultdict(list), []
+    for record, (recording, result, _) in heard:
+        if record.per_minute:
+            name = f"{record.dataset.name}, {recording.device}"
+            groups[name].append((summarise(result), record.per_minute))
+    for name, own in sorted(groups.items()):
+        words = [summary.verdict for summary, _ in own]
+        right = [abs((s.per_minute or 0) / pace - 1) <= _RATE_TOLERANCE for s, pace in own]
+        shares = words.count("likely"), words.count("unlikely"), sum(right)
+        rows.append([name, len(own), *(share / len(own) for share in shares)])
+    header = ["place", "recordings", "likely", "unlikely", "rate right"]
+    return Table("Healthy adults", header, rows)
 
 
-def _limits(groups: dict[str, list[Scored]]) -> Table:
-    """What each limit of the verdict's words would cost: the shares of recordings at or over it."""
+def _summaries(heard: Heard, crackles: bool) -> list[Summary]:
+    return [summarise(result) for own, (_, result, _) in heard if own.plainly_crackles is crackles]
+
+
+def _verdicts(sets: dict[str, Heard], by: str) -> Table:
+    rows: list[list[object]] = []
+    for name, heard in sets.items():
+        crackling, clear = (_summaries(heard, crackles) for crackles in (True, False))
+        truth = np.repeat([True, False], (len(crackling), len(clear)))
+        auc = figures.auc(truth, np.array([own.crackling or 0 for own in crackling + clear]))
+        shares = [
+            _share([own.verdict == word for own in group])
+            for group in (crackling, clear)
+            for word in ("likely", "unlikely")
+        ]
+        rows.append([name, len(crackling), len(clear), float(auc), *shares])
+    header = ["set", "crackling", "clear", "AUC", "crackling: likely", "crackling: unlikely"]
+    header += ["clear: likely", "clear: unlikely"]
+    return Table(f"Verdicts on whole recordings, with {by} left out", header, rows)
+
+
+def _thresholds(sets: dict[str, Heard]) -> Table:
+    """What each threshold would cost, as the one for "unlikely" and as the one for "likely"."""
     columns = {}
-    for name, group in groups.items():
-        for kind, crackling in (("crackling", True), ("clear", False)):
-            chances = [
-                summarise(result).crackling or 0
-                for recording, result, _ in group
-                if figures.plainly([cycle.crackling for cycle in recording.cycles or ()])
-                is crackling
-            ]
-            if chances:
-                columns[f"{name}, {kind}"] = (np.array(chances) >= _CHANCES[:, None]).mean(axis=1)
-    rows = np.column_stack([_CHANCES, *columns.values()]).tolist()
-    return Table(
-        "Share of recordings whose mean `crackling` reaches a limit", ["limit", *columns], rows
-    )
+    for name, heard in sets.items():
+        for crackles, wrong in ((True, "unlikely"), (False, "likely")):
+            if group := _summaries(heard, crackles):
+                columns[f"{name}, {'crackling' if crackles else 'clear'}: {wrong}"] = [
+                    _share([own.verdict_by(Limits(at, at)) == wrong for own in group])
+                    for at in _THRESHOLDS
+                ]
+    rows = list(zip(_THRESHOLDS, *columns.values(), strict=True))
+    return Table("Wrong verdicts, by threshold", ["threshold", *columns], rows)
+
+
+def _share(holds: list[bool]) -> float:
+    return sum(holds) / len(holds) if holds else np.nan

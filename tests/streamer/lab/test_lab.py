@@ -2,7 +2,6 @@ import csv
 import json
 import os
 import shutil
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +12,6 @@ from scipy import special
 from sklearn import metrics
 
 from devices.simulator.patient import Patient
-from dsp.intake.intake import Intake
-from dsp.stages import network
 from streamer import Breath, Result, analyze
 from streamer.lab.data.annotators import Annotator, majority, matches
 from streamer.lab.data.datasets import Recording, find_recordings
@@ -22,10 +19,9 @@ from streamer.lab.data.labels import Cycle
 from streamer.lab.papers.common import confusion_figures
 from streamer.lab.scoring import figures
 from streamer.lab.scoring.hearings import repeated_hearings
-from streamer.lab.training import stamps
-from streamer.lab.training.examples import crackle_examples
-from streamer.lab.training.sources import corpus, scenes
-from tests.support import agreement, noise, require, run, shared
+from streamer.lab.training.sources.readers import READERS, DataFolder
+from streamer.lab.training.sources.records import DataSet
+from tests.support import agreement, noise, run, shared
 
 
 def lab(tmp_path, *arguments, **options):
@@ -124,18 +120,10 @@ def test_data_sets_are_read_as_their_authors_publish_them(tmp_path):
         [(0.1, 2, True)],
     )
     assert (child.patient, child.split, child.poor_quality) == ("402", "train", True)
-    (inspirations, expirations) = corpus.read_phases(tmp_path, {"steth_1"})["steth_1"]
-    assert [len(inspirations[0]), len(expirations[0])] == pytest.approx([11025, 5512], abs=1)
-
-
-def test_the_training_list_is_the_train_split():
-    listed = {name for names in corpus.listed().values() for name in names}
-    for name in ("icbhi", "hf_lung", "sprsound", "negatives", "healthy"):
-        rows = list(csv.DictReader(shared("data", name, "index.csv").read_text().splitlines()))
-        for row in rows:
-            stem = row["file"].split("/")[1].removesuffix(".flac")
-            published = stem.rsplit("_", 1)[-1] if name == "negatives" else stem
-            assert (published in listed) == (row["split"] == "train")
+    (phases,) = READERS["phases"](DataFolder(tmp_path), DataSet("phases", "hf"), ["steth_1"])
+    assert [*phases.inspiration_ends, len(phases.sound) / 11025] == pytest.approx(
+        [1, 1.5], abs=1e-3
+    )
 
 
 @pytest.mark.slow
@@ -185,49 +173,6 @@ def test_crackling_is_calibrated_on_the_test_patients():
     assert calibration_error(done) < 0.16  # docs/accuracy.md has today's figure
 
 
-@pytest.mark.parametrize(
-    "path", sorted(network.WEIGHTS_FOLDER.iterdir()), ids=lambda path: path.stem
-)
-def test_no_shipped_weight_is_stale(path):
-    assert stamps.staleness(path.stem, network.read_weights(path)) == "", "run `lab train` again"
-
-
-def test_a_change_of_recipe_of_files_or_of_a_stage_is_stale(monkeypatch, tmp_path):
-    weights = stamps.stamped("breaths", {})
-    assert "recipe" in stamps.staleness("breaths", stamps.stamped("breaths", {}, effort=0.5))
-    with monkeypatch.context() as patch:
-        patch.setattr(stamps, "Intake", lambda rate: Intake(rate // 2))
-        assert "features" in stamps.staleness("breaths", weights)
-    (tmp_path / "files.csv").write_text("set,name\n")
-    monkeypatch.setattr(stamps, "FILE_LIST", tmp_path / "files.csv")
-    assert "files" in stamps.staleness("breaths", weights)
-
-
-def test_a_change_of_loss_is_stale_and_a_new_comment_is_not(monkeypatch, tmp_path):
-    weights, code = stamps.stamped("judge", {}), (stamps.FITS / "fit_judge.py").read_text("utf-8")
-    monkeypatch.setattr(stamps, "FITS", tmp_path)
-    (tmp_path / "fit_judge.py").write_text(f'"""Other words."""\nimport os  # too\n{code}', "utf-8")
-    assert stamps.staleness("judge", weights) == ""
-    (tmp_path / "fit_judge.py").write_text(
-        code.replace("+ 0.5 * masked", "- 0.5 * masked"), "utf-8"
-    )
-    assert "its fit" in stamps.staleness("judge", weights)
-
-
-def test_spliced_and_mixed_scenes_carry_every_patient_in_them():
-    days = {name.partition("_")[0] for name in corpus.listed()["hf_lung"]}
-    assert {corpus.day_of(name) for name in corpus.listed()["phases"]} <= days
-    phases = corpus.Phases("20180814", ([noise(9000)], [noise(9000, 1)]))
-    assert scenes.spliced_scene(np.random.default_rng(0), phases).patients == {"20180814"}
-    lungs = [
-        corpus.Lung("icbhi", Recording(None, name, cycles=[Cycle(0, 2, name == "a")]), noise(22050))
-        for name in "ab"
-    ]
-    every = corpus.Corpus(lungs, [noise(9000)], [noise(9000)], [phases])
-    examples = crackle_examples.make_round(every, (0, 0), 0.1)
-    assert frozenset("ab") in {each.patients for each in examples}
-
-
 def test_whole_recordings_are_scored_by_their_median_and_their_word():
     chests = [
         (True, 9, 0),
@@ -246,40 +191,6 @@ def test_whole_recordings_are_scored_by_their_median_and_their_word():
         False,
         None,
     ]
-
-
-@pytest.mark.slow
-def test_train_rebuilds_every_weight_the_same_from_the_same_seed(tmp_path):
-    require(find_spec("torch"), "PyTorch")
-    rows = [
-        f"{name},{file}"
-        for name, files in corpus.listed().items()
-        for file in files[:: max(1, len(files) // 10)]
-    ]
-    (tmp_path / "files.csv").write_text("\n".join(["set,name", *rows]))
-    for out, jobs in (("a", 1), ("b", 2)):
-        run(
-            "lab",
-            "train",
-            shared("data"),
-            "--files",
-            tmp_path / "files.csv",
-            "--effort",
-            0.002,
-            "--out",
-            tmp_path / out,
-            "--jobs",
-            jobs,
-        )
-    for path in network.WEIGHTS_FOLDER.iterdir():
-        shipped, first, second = (
-            network.read_weights(folder / path.name)
-            for folder in (path.parent, tmp_path / "a", tmp_path / "b")
-        )
-        assert {name: array.shape for name, array in first.items()} == {
-            name: array.shape for name, array in shipped.items()
-        }
-        assert all(np.array_equal(first[name], second[name]) for name in first)
 
 
 @pytest.mark.slow

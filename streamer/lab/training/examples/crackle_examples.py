@@ -8,17 +8,26 @@ from scipy import fft, ndimage, signal, special
 
 from dsp.crackles.candidates import Batch, Candidates
 from dsp.crackles.evidence import LARGEST, NUMBERS, as_records
+from dsp.equaliser.stream import Equaliser
 from dsp.intake.damage import CLIPPED
 from dsp.intake.intake import Intake
+from dsp.intake.sound import Sound
 from dsp.samples import RATE, TICK, Array, Samples, samples_in
 from streamer.lab.data.labels import Cycle
 from streamer.lab.training.sources import scenes, variations
-from streamer.lab.training.sources.corpus import DATASETS, Corpus
+from streamer.lab.training.sources.corpus import Corpus, draw
+from streamer.lab.training.sources.records import DataSet
 from streamer.lab.training.sources.scenes import Scene
 from streamer.lab.training.sources.variations import Variety, varied
 
 BYTE = 1 / 16  # what the verifier sees is kept in steps of this, or it wouldn't fit in memory
 _LENGTH = 12 * RATE
+_PATIENTS, _HEALTHY, _ABNORMAL = (
+    1170,
+    130,
+    0.45,
+)  # scenes in a round, and the least share of abnormal ones
+_MADE = {scenes.simulated_scene: 24, scenes.heart_scene: 50, scenes.other_scene: 120}
 _STANDS_OUT = 4.2  # a peak of this many times the median envelope is as likely a click as not
 _CLICK_BAND = signal.butter(2, (140, 1600), "bandpass", fs=RATE, output="sos")
 _NONE = Batch(np.zeros(0, int), np.zeros(0, int), np.zeros((0, NUMBERS), np.float32))
@@ -37,7 +46,7 @@ class Kind(IntEnum):
 
 @dataclass(frozen=True)
 class CrackleExample:
-    source: str
+    dataset: DataSet | None
     patients: frozenset[str]
     evidence: Array  # per candidate, as are the rest
     kinds: Array
@@ -47,44 +56,39 @@ class CrackleExample:
 def make_round(corpus: Corpus, seed: tuple[int, int], share: float = 1.0) -> list[CrackleExample]:
     """About four hours of new variations."""
     rng, variety = np.random.default_rng((*seed, 2)), Variety()
-    labelled = [lung for lung in corpus.lungs if lung.recording.cycles]
     made = []
-    for dataset, count in zip(DATASETS, variety.scenes, strict=True):
-        pool = [lung for lung in labelled if lung.dataset == dataset]
-        odds = [
-            variety.crackling_child if dataset == "sprsound" and lung.crackles else 1
-            for lung in pool
-        ]
-        for lung in corpus.draw(rng, pool, max(1, round(share * count)), odds):
-            scene = variations.excerpt(rng, lung, _LENGTH, variety)
-            made.append(example(varied(rng, corpus, scene, variety)))
-    for _ in range(max(1, round(share * variety.healthy)) if corpus.healthy else 0):
-        person = corpus.healthy[rng.integers(len(corpus.healthy))]
-        scene = scenes.healthy_excerpt(rng, person, _LENGTH * 3 // 2, variety.twentieths(rng))
+    for record in draw(rng, corpus.labelled, max(1, round(share * _PATIENTS)), _ABNORMAL):
+        scene = variations.excerpt(rng, record, _LENGTH, variety)
         made.append(example(varied(rng, corpus, scene, variety)))
-    for make, count in (
-        (scenes.simulated_scene, variety.simulated),
-        (scenes.heart_scene, variety.heart),
-        (scenes.other_scene, variety.other),
-    ):
+    for person in draw(rng, corpus.of("healthy"), max(1, round(share * _HEALTHY))):
+        scene = scenes.any_excerpt(rng, person, _LENGTH * 3 // 2, variety.twentieths(rng))
+        made.append(example(varied(rng, corpus, scene, variety)))
+    for make, count in _MADE.items():
         made += [example(make(rng, corpus)) for _ in range(max(1, round(share * count)))]
     return made
 
 
 def example(scene: Scene) -> CrackleExample:
-    sound = Intake(RATE).push(scene.sound.astype(np.float32))
+    sound = _equalised(scene.sound)
     batch = Candidates().push(sound) or _NONE
     kinds = _kinds(scene, batch)
     if scene.crackle_free:  # then what clicks at a clipped peak is the clipping
         clipped = sound.flags[batch.peaks // TICK] & CLIPPED > 0
         kinds[clipped & (kinds == Kind.IN_CLEAR_BREATH)] = Kind.FALSE
     return CrackleExample(
-        scene.source,
+        scene.dataset,
         scene.patients,
         _in_bytes(batch.evidence),
         kinds,
-        _standing_out(scene.sound if scene.as_recorded is None else scene.as_recorded, batch.peaks),
+        _standing_out(
+            (sound if scene.as_recorded is None else _equalised(scene.as_recorded)).samples,
+            batch.peaks,
+        ),
     )
+
+
+def _equalised(sound: Array) -> Sound:
+    return Equaliser().push(Intake(RATE).push(sound.astype(np.float32)))
 
 
 def _in_bytes(values: Samples) -> Array:
@@ -105,18 +109,18 @@ def _breaths(scene: Scene) -> list[Cycle]:
 def _kinds(scene: Scene, batch: Batch) -> Array:
     times = batch.peaks / RATE
     kinds = np.full(len(times), Kind.UNKNOWN, np.uint8)
-    if scene.source in ("heart", "other"):
+    if scene.origin in ("heart", "other"):
         return np.full_like(kinds, Kind.IN_OTHER_SOUND)
     for start, end, crackling in _breaths(scene):
         inside = (start <= times) & (times < end)
         kinds[inside] = Kind.IN_CRACKLING_BREATH if crackling else Kind.IN_CLEAR_BREATH
-    for start, end in [(0, np.inf)] if scene.source == "healthy" else scene.strays:
+    for start, end in [(0, np.inf)] if scene.origin == "healthy" else scene.strays:
         kinds[(start <= times) & (times < end)] = Kind.UNKNOWN  # a hand may have made them
     ringing = [(time - 0.015, time + 0.035) for time in scene.crackles]
     for start, end in filter(None, [*ringing, *scene.impostors, scene.breathless]):
         kinds[(start <= times) & (times < end)] = Kind.FALSE
     drowned = scene.drowned(times)
-    kinds[drowned | (scene.source == "simulated")] = Kind.FALSE
+    kinds[drowned | (scene.origin == "simulated")] = Kind.FALSE
     for time in scene.crackles:
         if len(near := np.flatnonzero((np.abs(times - time) < 0.005) & ~drowned)):
             kinds[near] = Kind.UNKNOWN  # only one of them can be counted
@@ -126,7 +130,7 @@ def _kinds(scene: Scene, batch: Batch) -> Array:
 
 def _standing_out(sound: Array, peaks: Array) -> Array:
     """How plainly each is a click to the eye: the top of the envelope within 12 ms, and far above
-    the envelope's median over 160 ms. It is taken before hiss and colour are added, so that the
+    the envelope's median over 160 ms. It is taken before hiss and a stethoscope are added, so that the
     verifier learns to see past them.
     """
     band, step = signal.sosfiltfilt(_CLICK_BAND, sound).astype(np.float32), samples_in(2)

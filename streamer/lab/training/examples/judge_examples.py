@@ -9,18 +9,20 @@ import numpy as np
 from devices.simulator.sounds import add
 from dsp.intake.intake import Intake
 from dsp.judge.network import COLUMN_HOPS
-from dsp.judge.picture import HOP, LOW_RATE, thinned
-from dsp.samples import RATE, Array
+from dsp.judge.picture import HOP, thinned
+from dsp.samples import LOW_RATE, RATE, Array
 from streamer.lab.data.labels import Span
 from streamer.lab.sounds import alterations, synthetic, voices
 from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform, scaled
 from streamer.lab.training.sources import scenes, variations
-from streamer.lab.training.sources.corpus import FURTHER, Corpus
+from streamer.lab.training.sources.corpus import Corpus, draw
+from streamer.lab.training.sources.records import DataSet
 from streamer.lab.training.sources.scenes import Scene
 from streamer.lab.training.sources.variations import Variety, varied
 
 UNKNOWN = np.nan
 COLUMNS = (16, 26, 40)  # the lengths of a window: 1.4, 2.3 and 3.5 s
+MARGIN = 160  # samples on either side of it, by which a view of it may be shifted
 
 
 class Mix(NamedTuple):
@@ -31,18 +33,17 @@ class Mix(NamedTuple):
     other_tone: float
 
 
-# A teacher first learns what to ignore from the heavy mix, and then the listeners' labels from the light
-# one. Ending on the light mix raised the children's cross-validated AUC from 0.84 to 0.88.
+# Each view of a window gets a stethoscope and hiss of its own, so few scenes get them.
 HEAVY = Mix(
     Variety(
         speed=0.16,
         other_breathing=0.15,
         healthy_beneath=0.22,
-        swapped_colour=0.25,
         scattered=0.2,
         injected=0.16,
-        muffled=0.2,
-        hiss=0.6,
+        recoloured=0.15,
+        muffled=0.1,
+        hiss=0.15,
         voice_coded=0.02,
         disturbed=0.35,
     ),
@@ -53,12 +54,12 @@ LIGHT = Mix(
     Variety(
         speed=0.12,
         other_breathing=0,
-        swapped_colour=0.1,
         scattered=0.05,
         wheezes_or_rubs=0,
         injected=0.05,
-        muffled=0.05,
-        hiss=0.6,
+        recoloured=0,
+        muffled=0,
+        hiss=0,
         hum=0,
         spikes=0,
         voice_coded=0,
@@ -70,21 +71,21 @@ LIGHT = Mix(
 
 _COLUMN = COLUMN_HOPS * HOP
 _LENGTH = 9 * RATE
-_SCENES = {"icbhi": 290, FURTHER: 170, "sprsound": 370, "hf_lung": 150}  # in a round
+_PATIENTS, _HEALTHY, _UNLABELLED = 980, 130, 70  # scenes in a round
 _MADE = {scenes.simulated_scene: 14, scenes.heart_scene: 30, scenes.other_scene: 45}
-_HEALTHY = 130
 _WINDOWS = 4  # of a scene, at most
-_ABNORMAL_CHILD = 5  # such a recording is drawn this much more often, since they are few
+_ABNORMAL = 0.55  # the least share of such recordings in a data set
 _STEEP_HIGH_PASS = 0.2  # the share of the scenes
 _LEAST_INJECTED = 3  # so many crackles make a window crackle
 _FROM_NEIGHBOURS = 0.3  # of a window's target, the share that the labels of its whole scene give
 
 
 class JudgeExample(NamedTuple):
-    source: str
+    origin: str  # its scene's, or "injected"
+    dataset: DataSet | None
     patients: frozenset[str]
     heard: str  # crackles, wheezes or neither
-    sound: Array  # at the low rate
+    sound: Array  # at the low rate, with its margins
     crackles: float  # targets from 0 to 1, or unknown
     wheezes: float
     wheeze_columns: Array  # likewise, for each column
@@ -106,31 +107,29 @@ def _scenes(rng: Rng, corpus: Corpus, share: float, variety: Variety) -> Iterato
     def some(count: int) -> int:
         return max(1, round(share * count))
 
-    for dataset, count in _SCENES.items():
-        pool = corpus.further if dataset == FURTHER else corpus.of(dataset)
-        pool = [lung for lung in pool if lung.recording.cycles]
-        rare = [dataset == "sprsound" and bool(x.crackles or x.recording.wheezing) for x in pool]
-        for lung in corpus.draw(rng, pool, some(count), np.where(rare, _ABNORMAL_CHILD, 1)):
-            yield varied(rng, corpus, variations.excerpt(rng, lung, _LENGTH, variety), variety)
-    for n in rng.integers(len(corpus.healthy), size=some(_HEALTHY)) if corpus.healthy else ():
-        scene = scenes.healthy_excerpt(rng, corpus.healthy[n], _LENGTH, variety.twentieths(rng))
+    for record in draw(rng, corpus.labelled, some(_PATIENTS), _ABNORMAL):
+        yield varied(rng, corpus, variations.excerpt(rng, record, _LENGTH, variety), variety)
+    others = draw(rng, corpus.of("healthy"), some(_HEALTHY))
+    for record in others + draw(rng, corpus.of("unlabelled"), some(_UNLABELLED)):
+        scene = scenes.any_excerpt(rng, record, _LENGTH, variety.twentieths(rng))
         yield varied(rng, corpus, scene, variety)
     for make, count in _MADE.items():
         yield from (make(rng, corpus) for _ in range(some(count)))
 
 
 def _finished(rng: Rng, corpus: Corpus, scene: Scene, mix: Mix) -> Scene:
-    """At times with wheezes, down to faint ones, or another tone, or filtered as `icbhi_rest` came."""
+    """At times with wheezes, down to faint ones, or another tone, or high-passed as some data sets came."""
     level, length = in_band(scene.sound).std(), len(scene.sound)
     scene = replace(scene, sound=scene.sound.copy())
-    put_in = 0.5 if scene.source == "simulated" else mix.wheezes_put_in
+    put_in = 0.5 if scene.origin == "simulated" else mix.wheezes_put_in
     if not scene.wheezing and rng.random() < put_in:
         _add_wheezes(rng, scene, level)
-    if rng.random() < (mix.other_tone if scene.cycles else 0.6):
-        loudest = 1 if scene.wheezing or scene.wheezes else 4 if scene.cycles else 30
+    is_lung = scene.origin not in ("heart", "other")
+    if rng.random() < (mix.other_tone if is_lung else 0.6):
+        loudest = 1 if scene.wheezing or scene.wheezes else 4 if is_lung else 30
         other = scaled(other_tone(rng, corpus, length), level * log_uniform(rng, 0.1, loudest))
         scene.sound = scene.sound + other
-    if scene.source != FURTHER and rng.random() < _STEEP_HIGH_PASS:
+    if rng.random() < _STEEP_HIGH_PASS:
         scene.sound = alterations.high_pass(scene.sound, log_uniform(rng, 90, 200), 8)
     return scene
 
@@ -165,7 +164,7 @@ def _windows(rng: Rng, scene: Scene) -> Iterator[JudgeExample]:
     sound = thinned(Intake(RATE).push(scene.sound.astype(np.float32)).samples)
     duration = len(sound) / LOW_RATE
     breaths = [(a, b) for a, b, _ in scene.cycles if a > -0.3 and (a + b) / 2 < duration]
-    if scene.source in ("healthy", "heart", "other") and not scene.crackles:
+    if scene.origin in ("healthy", "unlabelled", "heart", "other") and not scene.crackles:
         breaths = [(at, at + 1) for at in rng.uniform(0, duration - 1, _WINDOWS)]
     for n in rng.permutation(len(breaths))[:_WINDOWS]:
         start, end = breaths[n]
@@ -173,44 +172,51 @@ def _windows(rng: Rng, scene: Scene) -> Iterator[JudgeExample]:
         spare = columns * _COLUMN / LOW_RATE - (end - start)
         # A window that is shorter than its breath keeps to the inspiration, where most crackles are.
         first = start - rng.uniform(0, 1) * (spare if spare > 0 else 0.3 * spare)
-        at = max(min(round(first * LOW_RATE), len(sound) - columns * _COLUMN), 0)
-        window = sound[at : at + columns * _COLUMN]
-        if len(window) == columns * _COLUMN and window.std():
-            yield from _example(scene, window / np.abs(window).max(), at / LOW_RATE)
+        length = columns * _COLUMN + 2 * MARGIN
+        at = max(min(round(first * LOW_RATE) - MARGIN, len(sound) - length), 0)
+        window = sound[at : at + length]
+        if len(window) == length and window.std():
+            yield from _example(scene, window / np.abs(window).max(), (at + MARGIN) / LOW_RATE)
 
 
 def _example(scene: Scene, window: Array, start: float) -> Iterator[JudgeExample]:
-    span = start, start + len(window) / LOW_RATE
-    times = start + (np.arange(len(window) // _COLUMN) + 0.5) * _COLUMN / LOW_RATE
+    length = len(window) - 2 * MARGIN
+    span = start, start + length / LOW_RATE
+    times = start + (np.arange(length // _COLUMN) + 0.5) * _COLUMN / LOW_RATE
+    if scene.origin == "unlabelled":
+        unknown = UNKNOWN, UNKNOWN, np.full(len(times), UNKNOWN, np.float32)
+        yield JudgeExample(scene.origin, scene.dataset, scene.patients, "neither", window, *unknown)
+        return
+    crackles, origin = _crackles(scene, span)
     if scene.cycles and scene.drowned(times).mean() > 0.3:
-        crackles, source = UNKNOWN, scene.source
-    else:
-        crackles, source = _crackles(scene, span)
+        crackles, origin = UNKNOWN, scene.origin
     wheezes, columns = _wheezes(scene, span, times)
     heard = "crackles" if crackles > 0.5 else "wheezes" if wheezes == 1 else "neither"
     if heard == "wheezes" and not scene.wheezing:
-        source = "injected"
+        origin = "injected"
     if not (np.isnan(crackles) and np.isnan(wheezes)):
-        sound = (1000 * window).astype(np.float16)
-        yield JudgeExample(source, scene.patients, heard, sound, crackles, wheezes, columns)
+        dataset = None if origin == "injected" else scene.dataset
+        yield JudgeExample(
+            origin, dataset, scene.patients, heard, window, crackles, wheezes, columns
+        )
 
 
 def _crackles(scene: Scene, span: Span) -> tuple[float, str]:
-    """The target, and the source to which the window then belongs."""
+    """The target, and the origin to which the window then belongs."""
     labelled = _label([cycle[:2] for cycle in scene.cycles if cycle.crackling], span)
     injected = sum(span[0] <= time < span[1] for time in scene.crackles)
     if injected >= _LEAST_INJECTED:
-        return 1, "simulated" if scene.source == "simulated" else "injected"
+        return 1, "simulated" if scene.origin == "simulated" else "injected"
     if injected and labelled != 1:
-        return UNKNOWN, scene.source
+        return UNKNOWN, scene.origin
     around = float(np.mean([cycle.crackling for cycle in scene.cycles] or [False]))
-    return labelled + _FROM_NEIGHBOURS * (around - labelled), scene.source
+    return labelled + _FROM_NEIGHBOURS * (around - labelled), scene.origin
 
 
 def _wheezes(scene: Scene, span: Span, times: Array) -> tuple[float, Array]:
     """Of the window, and of each column. Only those that were put in have known times."""
     labelled = _label(scene.wheezing, span)
-    if scene.wheezing and scene.source == "hf_lung":  # its labels don't say which phase wheezes
+    if scene.wheezing and scene.is_spliced:  # its labels don't say which phase wheezes
         labelled = UNKNOWN
     columns = np.full(len(times), 0 if labelled == 0 else UNKNOWN, np.float32)
     for start, end in scene.wheezes:

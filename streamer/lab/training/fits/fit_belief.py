@@ -4,96 +4,54 @@ A judge is too sure of the chests that it learnt from. So the scale is fitted on
 the patients whom it never met. The student learns the teachers' logits, and so has the same scale.
 """
 
-from collections import Counter
-from functools import partial
-from typing import NamedTuple
+from collections import Counter, defaultdict
 
 import numpy as np
 from scipy import optimize, special
 
-from dsp.breaths.timing import weight
-from dsp.crackles.bedside import Bedside
-from dsp.crackles.confirmation import Scale
-from dsp.events import Breath
-from dsp.judge.judge import Network
-from dsp.models import load_models
-from dsp.pipeline import Pipeline
-from dsp.samples import RATE, Array
-from dsp.stages.network import Weights, prepared, shipped
-from streamer.cohort import workers
-from streamer.lab.scoring.figures import plainly
-from streamer.lab.training.recipes import BELIEF_SHARES
-from streamer.lab.training.sources.corpus import Corpus, Lung
+from dsp.crackles.confirmation import Confirmation, Scale
+from dsp.samples import Array
+from dsp.stages.network import Weights
+from streamer.lab.training.examples.belief_examples import BeliefExample
+from streamer.lab.training.recipes import HEALTHY_SHARE
 
-_MOST = 200  # recordings of each kind
-_LONGEST = 30 * RATE
 _PULL_TO_PLAIN = 1e-3  # keeps the scale finite when there are only a few recordings
 
 
-class Chest(NamedTuple):
-    lung: Lung
-    crackling: bool
-    weight: float
+def fit_belief(examples: list[BeliefExample]) -> Weights:
+    heard = [each for each in examples if each.runs and not each.dataset.labels]
+    rows = [_breaths(each, share) for each, share in zip(heard, _shares(heard), strict=True)]
+    return {"scale": np.array(_platt(np.vstack([np.zeros((0, 3)), *rows])), np.float32)}
 
 
-class Fitted(NamedTuple):
-    """The shipped weights stand in for whatever it lacks."""
-
-    networks: dict[str, Weights]
-    judge: Network | None = None
-
-    def pipeline(self, rate: int = RATE) -> Pipeline:
-        models = load_models(weights=self._weights)
-        models = models._replace(judge=self.judge or models.judge)
-        return Pipeline(rate, Bedside(self._weights("verifier")), models)
-
-    def scaled_by(self, belief: Weights) -> "Fitted":
-        return self._replace(networks=self.networks | {"belief": belief})
-
-    def _weights(self, name: str) -> Weights:
-        return prepared(self.networks[name]) if name in self.networks else shipped(name)
-
-
-def fit_belief(
-    corpus: Corpus, folds: dict[str, int], by_fold: list[Fitted], jobs: int | None
-) -> Weights:
-    chests, unscaled = _chests(corpus), {"scale": np.array(Scale())}
-    listen = partial(_beliefs, [own.scaled_by(unscaled) for own in by_fold], chests, folds)
-    heard = dict(workers.each(listen, range(len(chests)), jobs, 16))
-    scale = _platt(np.vstack([heard[n] for n in range(len(chests))]))
-    return {"scale": np.array(scale, np.float32)}
+def _shares(examples: list[BeliefExample]) -> Array:
+    """Crackling and clear chests weigh the same, and so do the hospitals with patients. Within a data
+    set, a patient weighs as the square root of their recordings.
+    """
+    recordings = Counter((each.patient, each.crackles) for each in examples)
+    shares = np.array([recordings[each.patient, each.crackles] ** -0.5 for each in examples])
+    groups = defaultdict(list)
+    for n, each in enumerate(examples):
+        groups[each.dataset, each.crackles].append(n)
+    patients = sum(dataset.content == "patients" for dataset, crackles in groups if not crackles)
+    for (dataset, _), own in groups.items():
+        healthy = dataset.weight * patients * HEALTHY_SHARE / (1 - HEALTHY_SHARE)
+        shares[own] *= (healthy if dataset.content == "healthy" else 1) / shares[own].sum()
+    crackles = np.array([each.crackles for each in examples], bool)
+    return shares / np.where(crackles, shares[crackles].sum(), shares[~crackles].sum()) / 2
 
 
-def _chests(corpus: Corpus) -> list[Chest]:
-    """A patient weighs as the square root of their recordings."""
-    lungs, chests = [*corpus.lungs, *(person.lung for person in corpus.healthy)], []
-    for (dataset, crackling), share in BELIEF_SHARES.items():
-        own = [
-            lung
-            for lung in lungs
-            if lung.dataset == dataset
-            and plainly([cycle.crackling for cycle in lung.recording.cycles or ()]) is crackling
-        ]
-        own = own[:: len(own) // _MOST + 1]
-        recordings = Counter(lung.recording.patient for lung in own)
-        weights = [recordings[lung.recording.patient] ** -0.5 for lung in own]
-        chests += [
-            Chest(lung, crackling, share * part / sum(weights))
-            for lung, part in zip(own, weights, strict=True)
-        ]
-    return chests
-
-
-def _beliefs(by_fold: list[Fitted], chests: list[Chest], folds: dict[str, int], n: int) -> Array:
-    """A row for each usable breath of a chest: its belief, its label, and its share of the whole."""
-    lung, crackling, share = chests[n]
-    pipeline = by_fold[folds[lung.recording.patient]].pipeline()
-    events = pipeline.push(lung.sound[:_LONGEST]) + pipeline.finish()
-    breaths = [each for each in events if isinstance(each, Breath) and each.usable]
-    chances = np.array([breath.crackling for breath in breaths], float).clip(5e-4, 1 - 5e-4)
-    weights = np.array([weight(breath) for breath in breaths])
-    labels = np.full(len(breaths), crackling)
-    return np.column_stack([special.logit(chances), labels, share * weights / (weights.sum() or 1)])
+def _breaths(example: BeliefExample, share: float) -> Array:
+    """A row for each: its belief before any scaling, its label, and its share of the whole."""
+    chances, weights = [], []
+    for run in example.runs:
+        confirmation = Confirmation(Scale())
+        for logit, placement, weight, _ in run:
+            chances.append(confirmation.add_breath(logit, placement, weight, []).crackling)
+            weights.append(weight)
+    beliefs = special.logit(np.clip(chances, 5e-4, 1 - 5e-4))
+    labels = np.full(len(beliefs), example.crackles)
+    return np.column_stack([beliefs, labels, share * np.array(weights) / sum(weights)])
 
 
 def _platt(breaths: Array) -> Scale:

@@ -34,15 +34,15 @@ def fit_breaths(examples: list[BreathExample], effort: float, seed: int) -> Weig
     rng = np.random.default_rng(seed)
     torch.manual_seed(seed)
     net = CausalNet(STEP_FRAMES * FEATURES, BREATHS.dilations, BREATHS.dropout)
-    odds = np.array([BREATHS.odds.get(each.source, 1) for each in examples], float)
+    odds = np.array([BREATHS.odds[each.origin] for each in examples], float)
     odds /= odds.sum()
 
     def loss() -> Tensor:
-        picks = iter(rng.choice(len(examples), 40 * BREATHS.rows, p=odds))
-        frames = np.zeros((BREATHS.rows, _FRAMES, FEATURES), np.float32)
-        targets = np.full((BREATHS.rows, _FRAMES + _LATE, PROGRESS + 1), np.nan, np.float32)
-        present = np.full((BREATHS.rows, _FRAMES, len(_PRESENT)), np.nan, np.float32)
-        for row in range(BREATHS.rows):
+        picks = iter(rng.choice(len(examples), 40 * BREATHS.batch_size, p=odds))
+        frames = np.zeros((BREATHS.batch_size, _FRAMES, FEATURES), np.float32)
+        targets = np.full((BREATHS.batch_size, _FRAMES + _LATE, PROGRESS + 1), np.nan, np.float32)
+        present = np.full((BREATHS.batch_size, _FRAMES, len(_PRESENT)), np.nan, np.float32)
+        for row in range(BREATHS.batch_size):
             at = 0
             while at < _FRAMES - 100:  # one after another, as when the chest piece is moved
                 heard, wanted = _stretched(rng, examples[next(picks)], _FRAMES - at)
@@ -52,10 +52,12 @@ def fit_breaths(examples: list[BreathExample], effort: float, seed: int) -> Weig
                 at += len(heard) + int(rng.integers(12, 50))
         targets[:, :_FRAMES, _PRESENT] = present
         per_step = torch.from_numpy(targets[:, :_FRAMES:STEP_FRAMES])
-        heard_steps = torch.from_numpy(frames).reshape(BREATHS.rows, -1, STEP_FRAMES * FEATURES)
+        heard_steps = torch.from_numpy(frames).reshape(
+            BREATHS.batch_size, -1, STEP_FRAMES * FEATURES
+        )
         return _loss(net(heard_steps), per_step)
 
-    fit(net, loss, round(BREATHS.steps * effort), BREATHS.rate, BREATHS.decay)
+    fit(net, loss, round(BREATHS.steps * effort), BREATHS.learning_rate, BREATHS.weight_decay)
     return net.export()
 
 
@@ -64,7 +66,7 @@ def _stretched(rng: np.random.Generator, example: BreathExample, room: int) -> t
     frames, periods = example.frames, example.targets[:, PERIOD]
     if np.isfinite(periods).any():
         most = _LONGEST_SECONDS / np.exp(np.nanmedian(periods))
-        if example.source != "sprsound" and rng.random() < BREATHS.slowed:
+        if example.whole_breaths and rng.random() < BREATHS.slowed:
             factor = rng.uniform(1, 3.5)
         factor = min(factor, most)
     source = (

@@ -21,7 +21,7 @@ def fit_contact(examples: list[ContactExample], effort: float, seed: int) -> Wei
     targets = torch.from_numpy(np.stack([_targets(each) for each in examples]))
 
     def loss() -> Tensor:
-        rows = rng.integers(len(examples), size=CONTACT.rows)
+        rows = rng.integers(len(examples), size=CONTACT.batch_size)
         steps = np.stack([examples[n].steps for n in rows]).astype(np.float32)
         for row in steps[::2]:  # so that no one band is relied on
             first = rng.integers(BANDS)
@@ -30,7 +30,7 @@ def fit_contact(examples: list[ContactExample], effort: float, seed: int) -> Wei
         late, now = (masked_loss(out[..., n], wanted[..., n]) for n in (OFF, OFF_NOW))
         return late + 0.3 * now
 
-    fit(net, loss, round(CONTACT.steps * effort), CONTACT.rate, CONTACT.decay)
+    fit(net, loss, round(CONTACT.steps * effort), CONTACT.learning_rate, CONTACT.weight_decay)
     return net.export()
 
 

@@ -6,6 +6,7 @@ it what tells a crackle from a knock, as far as one click can.
 """
 
 from collections import defaultdict
+from collections.abc import Iterable
 
 import numpy as np
 import torch
@@ -18,6 +19,7 @@ from dsp.stages.network import CHANNELS, Weights
 from streamer.lab.training.examples.crackle_examples import BYTE, CrackleExample, Kind
 from streamer.lab.training.fits.nets import fit, matrix_of
 from streamer.lab.training.recipes import VERIFIER, VerifierRecipe
+from streamer.lab.training.sources.records import DataSet
 
 
 class Verifier(nn.Module):
@@ -41,6 +43,7 @@ def fit_verifier(
     torch.manual_seed(seed)
     net, pools = Verifier(), _pools(examples)
     weights = torch.tensor([getattr(recipe, kind.name.lower()) for kind, _ in pools])
+    weights *= torch.tensor([_share(kind, dataset, pools) for kind, dataset in pools])
 
     def loss() -> Tensor:
         drawn = [(pool, rng.integers(len(pool[0]), size=recipe.drawn)) for pool in pools.values()]
@@ -52,11 +55,22 @@ def fit_verifier(
             logits, torch.from_numpy(targets), weights.repeat_interleave(recipe.drawn)
         )
 
-    fit(net, loss, round(recipe.steps * effort), recipe.rate, recipe.decay)
+    fit(net, loss, round(recipe.steps * effort), recipe.learning_rate, recipe.weight_decay)
     return net.export()
 
 
-def _pools(examples: list[CrackleExample]) -> dict[tuple[Kind, str], tuple[Array, Array]]:
+def _share(
+    kind: Kind, dataset: DataSet | None, pools: Iterable[tuple[Kind, DataSet | None]]
+) -> float:
+    """A data set's share of its kind of candidate."""
+    if not dataset:
+        return 1
+    return dataset.weight / sum(other.weight for own, other in pools if own == kind and other)
+
+
+def _pools(
+    examples: list[CrackleExample],
+) -> dict[tuple[Kind, DataSet | None], tuple[Array, Array]]:
     """Evidence and targets, by kind and, for those in real breaths, by data set."""
     parts = defaultdict(list)
     for each in examples:
@@ -66,7 +80,9 @@ def _pools(examples: list[CrackleExample]) -> dict[tuple[Kind, str], tuple[Array
         for kind in Kind:
             if kind != Kind.UNKNOWN and (own := each.kinds == kind).any():
                 real = kind in (Kind.IN_CRACKLING_BREATH, Kind.IN_CLEAR_BREATH)
-                parts[kind, each.source * real].append((each.evidence[own], targets[own]))
+                parts[kind, each.dataset if real else None].append(
+                    (each.evidence[own], targets[own])
+                )
     return {
         key: (
             np.concatenate([rows for rows, _ in own]),

@@ -50,11 +50,15 @@ def fit(
     net: nn.Module,
     loss: Callable[[], Tensor],
     steps: int,
-    rate: float,
-    decay: float,
+    learning_rate: float,
+    weight_decay: float,
 ) -> None:
-    optimiser = torch.optim.AdamW(net.parameters(), rate, weight_decay=decay, fused=True)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, rate, steps + 20, pct_start=0.1)
+    optimiser = torch.optim.AdamW(
+        net.parameters(), learning_rate, weight_decay=weight_decay, fused=True
+    )
+    schedule = torch.optim.lr_scheduler.OneCycleLR(
+        optimiser, learning_rate, steps + 20, pct_start=0.1
+    )
     for _ in range(max(steps, 2)):
         optimiser.zero_grad()
         loss().backward()

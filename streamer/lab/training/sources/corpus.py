@@ -1,95 +1,126 @@
-"""The training files, named in files.csv and found wherever they lie under a data folder."""
+"""The training data: the files that files.csv names, and any further labelled folder beside them."""
 
-import re
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
 
+import msgspec
 import numpy as np
-from numpy.random import Generator
-from numpy.typing import ArrayLike
 
 from devices.errors import InputError
-from devices.files.recognise import SUFFIXES
-from devices.tables import read_records, read_rows
-from dsp.samples import RATE, Array, Samples
-from streamer.lab.data.datasets import Recording, find_recordings, read_sound, walk
+from devices.tables import read_records
+from dsp.digest import digest
+from dsp.samples import Array, Samples
+from streamer.lab.data.datasets import Recording
 from streamer.lab.sounds.handling import cut_clicks
-from streamer.lab.training.sources.paced import pacing
+from streamer.lab.sounds.synthetic import Rng
+from streamer.lab.training.sources.readers import READERS, DataFolder, patient_records
+from streamer.lab.training.sources.records import Content, DataSet, Record
 
 FILE_LIST = Path(__file__).with_name("files.csv")
-_MOST_SPEECH = 1000  # files
-DATASETS = ("icbhi", "hf_lung", "sprsound")
-FURTHER = "icbhi_rest"  # more of ICBHI, nearly all of COPD and with noisier labels: for the judge
-PLACES = ("jaen", "oviedo")  # where RRuJO's healthy people were recorded
-PhasePair = tuple[list[Samples], list[Samples]]  # inspirations and expirations of one recording
-
-
-class Lung(NamedTuple):
-    dataset: str
-    recording: Recording
-    sound: Samples
-
-    @property
-    def crackles(self) -> bool:
-        return any(cycle.crackling for cycle in self.recording.cycles or ())
-
-
-class Healthy(NamedTuple):
-    """A healthy adult, who breathes at a set pace. The cycles are inferred from that."""
-
-    lung: Lung
-    per_minute: int
-    inspiration_ends: list[float]
-    audible: bool
-
-
-class Phases(NamedTuple):
-    patient: str
-    clips: PhasePair
+SET_LIST = Path(__file__).with_name("sets.csv")
+_CLICK_DONORS = 3  # recordings of a patient from which clicks are cut
+_LEAST_CLICKS = 4
 
 
 @dataclass(frozen=True)
 class Corpus:
-    lungs: list[Lung]
-    hearts: list[Samples]
-    noises: list[Samples]
-    phases: list[Phases]
+    records: list[Record]
     speech: list[Samples] = field(default_factory=list)
-    healthy: list[Healthy] = field(default_factory=list)
-    further: list[Lung] = field(default_factory=list)
 
     @cached_property
-    def clear(self) -> list[list[Lung]]:
-        """The adults' and the children's recordings that are labelled, and hold no crackle."""
-        clear = [lung for lung in self.lungs if lung.recording.cycles and not lung.crackles]
-        pools = ([lung for lung in clear if lung.dataset == own] for own in ("icbhi", "sprsound"))
-        return [pool for pool in pools if pool]
+    def by_set(self) -> dict[DataSet, list[Record]]:
+        sets = defaultdict(list)
+        for record in self.records:
+            sets[record.dataset].append(record)
+        return dict(sets)
+
+    def of(self, *contents: Content) -> list[Record]:
+        sets = (own for dataset, own in self.by_set.items() if dataset.content in contents)
+        return [record for own in sets for record in own]
+
+    def sounds(self, content: Content) -> list[Samples]:
+        return [record.sound for record in self.of(content)]
 
     @cached_property
-    def clicks(self) -> list[Array]:
-        """Those of chests that hold no crackle, and so of hands, cables and hearts."""
-        clear = [lung for lung in self.lungs if lung.recording.cycles and not lung.crackles]
-        adults = [lung for lung in clear if lung.dataset == "icbhi"]
-        children = [lung for lung in clear if lung.dataset == "sprsound"][::6]
-        return [click for lung in adults + children for click in cut_clicks(lung.sound)]
+    def labelled(self) -> list[Record]:
+        """The patients' recordings that have labelled breaths."""
+        return [record for record in self.of("patients") if record.recording.cycles]
 
-    def of(self, dataset: str, poor: bool = False) -> list[Lung]:
-        return [
-            lung
-            for lung in self.lungs
-            if lung.dataset == dataset and bool(lung.recording.poor_quality) == poor
-        ]
+    @cached_property
+    def clear(self) -> list[Record]:
+        """Those of them that surely hold no crackle."""
+        return [own for own in self.labelled if not (own.crackles or own.dataset.labels)]
 
-    def draw(self, rng: Generator, pool: list[Lung], count: int, odds: ArrayLike = 1) -> list[Lung]:
-        """A patient weighs as the square root of their recordings, so that no one of them rules."""
-        among = self.further if pool and pool[0].dataset == FURTHER else self.lungs
-        recordings = Counter(lung.recording.patient for lung in among)
-        weights = np.array([recordings[lung.recording.patient] ** -0.5 for lung in pool]) * odds
-        picks = rng.choice(len(pool), count, p=weights / weights.sum()) if weights.any() else ()
-        return [pool[n] for n in picks]
+    @cached_property
+    def clicks(self) -> dict[str, list[Array]]:
+        """By patient. They are of chests that hold no crackle, and so of hands, cables and hearts."""
+        clicks = {
+            patient: [click for each in own[:_CLICK_DONORS] for click in cut_clicks(each.sound)]
+            for patient, own in by_patient(self.clear).items()
+        }
+        return {patient: own for patient, own in clicks.items() if len(own) >= _LEAST_CLICKS}
+
+    @cached_property
+    def digest(self) -> str:
+        """Of the files and their labels. It is the same on any computer."""
+        parts: list[str | Path] = [repr([len(words) for words in self.speech])]
+        for record in self.records:
+            own = record.recording
+            cycles = np.round(own.cycles or [], 3).tolist()
+            labels = cycles, own.wheezing, own.whole_breaths, own.poor_quality
+            parts.append(repr((record.dataset, record.patient, labels)))
+            parts.append(own.path if own.path.is_file() else own.path.name)
+        return digest(*parts)
+
+
+def by_patient(records: list[Record]) -> dict[str, list[Record]]:
+    patients = defaultdict(list)
+    for record in records:
+        patients[record.patient].append(record)
+    return dict(patients)
+
+
+def shares(pool: list[Record], abnormal: float = 0) -> Array:
+    """Each record's share of the pool. A set has its weight, whatever its size. Within it, a patient weighs
+    as the square root of their recordings, so that no one of them rules.
+
+    Recordings that crackle or wheeze get at least the share `abnormal` of each set.
+    """
+    recordings = Counter((own.dataset, own.patient) for own in pool)
+    weights = np.array([recordings[own.dataset, own.patient] ** -0.5 for own in pool])
+    rare = np.array([own.crackles or bool(own.recording.wheezing) for own in pool])
+    names = np.array([own.dataset.name for own in pool])
+    for dataset in dict.fromkeys(dataset for dataset, _ in recordings):
+        inside = names == dataset.name
+        few, others = weights[inside & rare].sum(), weights[inside & ~rare].sum()
+        if 0 < few < abnormal * (few + others):
+            weights[inside & rare] *= abnormal * others / (1 - abnormal) / few
+        weights[inside] *= dataset.weight / weights[inside].sum()
+    return weights / weights.sum()
+
+
+def draw(rng: Rng, pool: list[Record], count: int, abnormal: float = 0) -> list[Record]:
+    """By their `shares`. An empty pool gives none."""
+    picks = rng.choice(len(pool), count, p=shares(pool, abnormal)) if pool else ()
+    return [pool[n] for n in picks]
+
+
+def load_corpus(data: Path, file_list: Path | None = None) -> Corpus:
+    """With a `file_list` of the user's own, only what it names."""
+    folder, names, known = DataFolder(data), listed(file_list or FILE_LIST), known_sets()
+    records = []
+    for name, files in names.items():
+        dataset = known.get(name) or DataSet(name, hospital=name)
+        records += READERS[dataset.content](folder, dataset, files)
+    if file_list is None:
+        for name, recordings in _further_folders(folder, records):
+            records += patient_records(known.get(name) or DataSet(name, name), recordings)
+    if not (corpus := Corpus(records)).labelled:
+        raise InputError(f"{file_list} names no recording with labelled breaths.")
+    return corpus
 
 
 def listed(file_list: Path = FILE_LIST) -> dict[str, list[str]]:
@@ -99,89 +130,33 @@ def listed(file_list: Path = FILE_LIST) -> dict[str, list[str]]:
     return names
 
 
-def load_corpus(data: Path, file_list: Path = FILE_LIST) -> Corpus:
-    names = listed(file_list)
-    found = {recording.path.stem: recording for recording in find_recordings(data)}
-    wanted = [name for dataset in (*DATASETS, FURTHER) for name in names[dataset]]
-    _require(data, [name for name in wanted if name not in found])
-    audio = [path for path in walk(data) if path.suffix.lower() in SUFFIXES]
-    by_ending = {path.stem.rsplit("_", 1)[-1]: path for path in audio}  # a copy may have a prefix
-    _require(data, [name for name in names["heart"] + names["noise"] if name not in by_ending])
-    by_name = {path.stem: path for path in audio}
-    _require(data, [name for place in PLACES for name in names[place] if name not in by_name])
-    phases = read_phases(data, set(names["phases"]))
-    _require(data, [name for name in names["phases"] if name not in phases])
-
-    def lungs(dataset: str) -> list[Lung]:
-        return [Lung(dataset, found[name], read_sound(found[name].path)) for name in names[dataset]]
-
-    return Corpus(
-        [lung for dataset in DATASETS for lung in lungs(dataset)],
-        [read_sound(by_ending[name]) for name in names["heart"]],
-        [read_sound(by_ending[name]) for name in names["noise"]],
-        [Phases(day_of(name), phases[name]) for name in names["phases"]],
-        healthy=[_healthy(place, by_name[name]) for place in PLACES for name in names[place]],
-        further=lungs(FURTHER),
-    )
+def known_sets() -> dict[str, DataSet]:
+    rows = read_records(SET_LIST, ("set", "hospital", "content", "weight", "labels"))
+    return {
+        row["set"]: msgspec.convert(row | {"name": row["set"]}, DataSet, strict=False)
+        for row in rows
+    }
 
 
-def _healthy(place: str, path: Path) -> Healthy:
-    """The file's name is the person, the stethoscope and the pace, as in `2023021713052_thinklabs_8`."""
-    person, device, per_minute = path.stem.split("_")
-    sound = read_sound(path)
-    cycles, inspiration_ends, audible = pacing(sound, int(per_minute))
-    lung = Lung(place, Recording(path, person, device, cycles=cycles), sound)
-    return Healthy(lung, int(per_minute), inspiration_ends, audible)
+def _further_folders(
+    data: DataFolder, records: list[Record]
+) -> Iterator[tuple[str, list[Recording]]]:
+    """The labelled recordings of each folder that has none of `records`.
 
-
-def read_speech(folder: Path) -> list[Samples]:
-    """An even choice from any folder of spoken words."""
-    paths = (
-        [path for path in walk(folder) if path.suffix.lower() in SUFFIXES]
-        if folder.is_dir()
-        else []
-    )
-    if not paths:
-        raise InputError(
-            f"Training against speech needs some, and {folder} holds none. Name a folder with --speech. "
-            "docs/models.md says which the shipped weights had."
-        )
-    return [read_sound(path) for path in paths[:: -(-len(paths) // _MOST_SPEECH)]]
-
-
-def day_of(name: str) -> str:
-    """In HF_Lung_V1 a recording day stands for a patient: `steth_20180814_…` or `trunc_2019-05-07-…`."""
-    return re.sub(r"\D", "", name)[:8]
-
-
-def read_phases(data: Path, wanted: set[str]) -> dict[str, PhasePair]:
-    """Phases of HF_Lung_V1 recordings: from clips with an index, or from whole labelled files."""
-    found: dict[str, PhasePair] = defaultdict(lambda: ([], []))
-    for path in walk(data):
-        name = path.name.removesuffix("_label.txt")
-        if path.name == "index.csv" and "phase" in read_rows(path)[0][1]:
-            for row in read_records(path, ("file", "recording", "phase")):
-                if row["recording"] in wanted:
-                    clip = read_sound(path.parent / row["file"])
-                    found[row["recording"]][row["phase"] == "expiration"].append(clip)
-        elif name != path.name and name in wanted:
-            sound = read_sound(path.with_name(f"{name}.wav"))
-            for line, (kind, *times) in read_rows(path):
-                if kind in ("I", "E"):
-                    start, end = (round(_clock(path, line, time) * RATE) for time in times[:2])
-                    found[name][kind == "E"].append(sound[start:end])
-    return {name: pair for name, pair in found.items() if all(pair)}
-
-
-def _clock(path: Path, line: int, text: str) -> float:
-    if not (time := re.fullmatch(r"(\d+):(\d+):(\d+\.?\d*)", text)):
-        raise InputError(f"{path}, line {line}: {text[:30]!r} is not a time like 00:00:01.500.")
-    return 3600 * int(time[1]) + 60 * int(time[2]) + float(time[3])
-
-
-def _require(data: Path, missing: list[str]) -> None:
-    if missing:
-        raise InputError(
-            f"{data} lacks {len(missing)} of the training files, such as {missing[0]}. "
-            "docs/models.md lists the data sets."
-        )
+    A test patient of that folder is left out, and so is a copy of any test recording.
+    """
+    used = {record.recording.path for record in records}
+    tested = {own.path.stem for own in data.labelled if own.split == "test"}
+    folders = defaultdict(list)
+    for recording in data.labelled:
+        if len(parts := recording.path.relative_to(data.path).parts) > 1:
+            folders[parts[0]].append(recording)
+    for name, recordings in folders.items():
+        patients = {own.patient for own in recordings if own.split == "test"}
+        free = [
+            own
+            for own in recordings
+            if own.cycles and own.patient not in patients and own.path.stem not in tested
+        ]
+        if free and not any(own.path in used for own in recordings):
+            yield name, free

@@ -1,6 +1,7 @@
 """Turns the corpus into altered, mixed and labelled sound. Each call gives a new variation."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 from scipy import ndimage, signal
@@ -11,17 +12,27 @@ from dsp.samples import FRAME, FRAME_SECONDS, RATE, Array
 from streamer.lab.data.labels import Cycle, Span
 from streamer.lab.sounds import synthetic
 from streamer.lab.sounds.alterations import (
-    coloured_like,
     fade_to,
+    mixed,
     recolour,
     stillness,
     with_dropouts,
 )
 from streamer.lab.sounds.showers import shower
 from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform, scaled
-from streamer.lab.training.sources.corpus import Corpus, Healthy, Lung, Phases
+from streamer.lab.training.sources.corpus import Corpus
+from streamer.lab.training.sources.records import DataSet, Record
 
 LONGEST = 16 * RATE
+# A poor scene is of a patient's recording that its listeners could not use.
+Origin = Literal[
+    "patient", "poor", "healthy", "unlabelled", "phases", "simulated", "heart", "other"
+]
+_ORIGINS: dict[str, Origin] = {
+    "patients": "patient",
+    "healthy": "healthy",
+    "unlabelled": "unlabelled",
+}
 
 
 @dataclass
@@ -29,8 +40,8 @@ class Scene:
     """Sound, and all that is known of it. Times are in seconds."""
 
     sound: Array
-    source: str  # a data set's name, or healthy, poor, spliced, simulated or other
-    patients: frozenset[str] = frozenset()  # whose sound is in it
+    origin: Origin
+    patients: frozenset[str] = frozenset()  # everyone of whom there is any sound in it
     cycles: list[Cycle] = field(default_factory=list)
     inspiration_ends: list[float] | None = None
     crackles: list[float] = field(default_factory=list)  # peaks of those that were put in
@@ -42,6 +53,12 @@ class Scene:
     noisy: Array | None = None  # per frame: another sound drowns the breath
     breathless: Span | None = None
     as_recorded: Array | None = None  # before it was altered
+    dataset: DataSet | None = None
+    whole_breaths: bool = True  # or else a cycle may be a single phase, and some are not marked
+
+    @property
+    def is_spliced(self) -> bool:
+        return self.dataset is not None and self.dataset.labels == "spliced"
 
     def drowned(self, times: Array) -> Array:
         if self.noisy is None:
@@ -49,9 +66,9 @@ class Scene:
         return self.noisy[np.clip(times / FRAME_SECONDS, 0, len(self.noisy) - 1).astype(int)]
 
 
-def excerpt(lung: Lung, start: int, length: int, twentieths: int) -> Scene:
+def excerpt(record: Record, start: int, length: int, twentieths: int) -> Scene:
     """Part of a recording, made `twentieths` / 20 times as long, and so lower in pitch."""
-    recording, stretch = lung.recording, twentieths / 20
+    recording, stretch = record.recording, twentieths / 20
     cycles = recording.cycles or []
     moved = [
         Cycle((a - start / RATE) * stretch, (b - start / RATE) * stretch, has)
@@ -62,45 +79,49 @@ def excerpt(lung: Lung, start: int, length: int, twentieths: int) -> Scene:
         for old, new in zip(cycles, moved, strict=True)
         if old[:2] in (recording.wheezing or ())
     ]
+    ends = record.inspiration_ends
     return Scene(
-        signal.resample_poly(lung.sound[start : start + length], twentieths, 20),
-        "poor" if recording.poor_quality else lung.dataset,
-        frozenset([recording.patient]),
+        signal.resample_poly(record.sound[start : start + length], twentieths, 20),
+        "poor" if recording.poor_quality else _ORIGINS[record.dataset.content],
+        frozenset([record.patient]),
         moved,
-        crackle_free=lung.dataset != "hf_lung" and not lung.crackles,  # its labels are inferred
+        ends and [(end - start / RATE) * stretch for end in ends],
+        crackle_free=record.dataset.content != "unlabelled"
+        and not (record.crackles or record.dataset.labels),
         wheezing=wheezing,
+        dataset=record.dataset,
+        whole_breaths=recording.whole_breaths,
     )
 
 
-def healthy_excerpt(rng: Rng, person: Healthy, length: int, twentieths: int) -> Scene:
-    start = int(rng.integers(max(1, len(person.lung.sound) - length)))
-    scene = excerpt(person.lung, start, length, twentieths)
-    ends = [(end - start / RATE) * twentieths / 20 for end in person.inspiration_ends]
-    return replace(scene, source="healthy", inspiration_ends=ends)
+def any_excerpt(rng: Rng, record: Record, length: int, twentieths: int) -> Scene:
+    start = int(rng.integers(max(1, len(record.sound) - length)))
+    return excerpt(record, start, length, twentieths)
 
 
-def paced_scene(rng: Rng, corpus: Corpus, person: Healthy) -> Scene:
-    """Slow, deep breathing. It may get a patient's colour, so that no stethoscope tells the pace."""
-    scene = healthy_excerpt(rng, person, 2 * LONGEST, int(rng.integers(15, 25)))
+def paced_scene(rng: Rng, corpus: Corpus, person: Record) -> Scene:
+    """Slow, deep breathing."""
+    scene = any_excerpt(rng, person, 2 * LONGEST, int(rng.integers(15, 25)))
     if rng.random() < 0.3:
         inject(rng, scene)
-    if rng.random() < 0.4:
-        (patient,) = corpus.draw(rng, corpus.of("icbhi"), 1)
-        scene.sound = coloured_like(scene.sound, patient.sound)
     if rng.random() < 0.6:
         scene.sound = recolour(rng, scene.sound)
     return disturb(rng, corpus, scene)
 
 
-def lung_scene(rng: Rng, corpus: Corpus, lung: Lung) -> Scene:
-    start = int(rng.integers(max(1, len(lung.sound) - LONGEST)))
-    scene = excerpt(lung, start, LONGEST, int(rng.integers(17, 25)) if rng.random() < 0.6 else 20)
+def lung_scene(rng: Rng, corpus: Corpus, record: Record) -> Scene:
+    twentieths = int(rng.integers(17, 25)) if rng.random() < 0.6 else 20
+    scene = any_excerpt(rng, record, LONGEST, twentieths)
     if scene.crackle_free and rng.random() < 0.15:
         add_other_lung_sounds(rng, scene)
-    if scene.source != "poor" and rng.random() < (0.4 if scene.crackle_free else 0.1):
+    if scene.origin != "poor" and rng.random() < (0.4 if scene.crackle_free else 0.1):
         inject(rng, scene)
     if rng.random() < 0.5:
         scene.sound = recolour(rng, scene.sound)
+    if rng.random() < 0.3:
+        scene.sound = mixed(
+            scene.sound, rng.standard_normal(len(scene.sound)), rng.uniform(-50, -24)
+        )
     return disturb(rng, corpus, scene)
 
 
@@ -131,16 +152,23 @@ def add_other_lung_sounds(rng: Rng, scene: Scene) -> None:
     scene.wheezes = scene.impostors * (make is synthetic.wheeze)
 
 
-def spliced_scene(rng: Rng, phases: Phases) -> Scene:
+def spliced_scene(rng: Rng, phases: Record) -> Scene:
     """Breathing joined from real inspirations and expirations, so each phase's end is known. The
     breath may be held in between, and the expiration may be the louder.
     """
+    by_phase: tuple[list[Array], list[Array]] = [], []
+    for cycle, turn in zip(
+        phases.recording.cycles or (), phases.inspiration_ends or (), strict=True
+    ):
+        start, middle, end = (round(time * RATE) for time in (cycle.start, turn, cycle.end))
+        by_phase[0].append(phases.sound[start:middle])
+        by_phase[1].append(phases.sound[middle:end])
     sound, cycles, ends = np.zeros(LONGEST), [], []
     at, pause = int(rng.uniform(0, 1) * RATE), rng.uniform(0.05, 1.2)
     held, gains = rng.choice((0.02, pause * rng.random())), (1, log_uniform(rng, 0.7, 3))
     while at < LONGEST:
         edges = [at]
-        for clips, rest, gain in zip(phases.clips, (held, pause), gains, strict=True):
+        for clips, rest, gain in zip(by_phase, (held, pause), gains, strict=True):
             clip = clips[rng.integers(len(clips))]
             clip = signal.resample_poly(clip - clip.mean(), int(rng.integers(18, 24)), 20)
             clip *= signal.windows.tukey(len(clip), 0.25) * gain * rng.uniform(0.8, 1.2)
@@ -152,7 +180,7 @@ def spliced_scene(rng: Rng, phases: Phases) -> Scene:
     sound += scaled(
         synthetic.hiss(rng, LONGEST), in_band(sound).std() * log_uniform(rng, 0.05, 0.3)
     )
-    return Scene(sound, "spliced", frozenset([phases.patient]), cycles, ends)
+    return Scene(sound, "phases", frozenset([phases.patient]), cycles, ends)
 
 
 def simulated_scene(rng: Rng, corpus: Corpus, disturbed: bool = True) -> Scene:
@@ -175,7 +203,7 @@ def simulated_scene(rng: Rng, corpus: Corpus, disturbed: bool = True) -> Scene:
 
 def heart_scene(rng: Rng, corpus: Corpus) -> Scene:
     """A chest that is listened to for its heart, with whatever breathing and handling that brings."""
-    sound = _looped(rng, corpus.hearts, LONGEST // 2)
+    sound = _heart(rng, corpus, LONGEST // 2)
     return Scene(recolour(rng, sound) if rng.random() < 0.5 else sound, "heart", crackle_free=True)
 
 
@@ -206,9 +234,9 @@ def disturb(rng: Rng, corpus: Corpus, scene: Scene) -> Scene:
     breath = in_band(sound)
     level, chance = breath.std(), rng.random()
     if (
-        chance < (0.25 if scene.source == "simulated" else 0.07)
+        chance < (0.25 if scene.origin == "simulated" else 0.07)
         and length > 8 * RATE
-        and scene.source != "poor"
+        and scene.origin != "poor"
     ):
         _stop_breathing(rng, scene, sound)
     if rng.random() < 0.2:
@@ -252,15 +280,17 @@ def _stop_breathing(rng: Rng, scene: Scene, sound: Array) -> None:
 
 
 def _heart(rng: Rng, corpus: Corpus, length: int) -> Array:
-    if rng.random() < 0.15:
+    if rng.random() < 0.15 or not (hearts := corpus.sounds("hearts")):
         return synthetic.heart(rng, length)
-    return _looped(rng, corpus.hearts, length)
+    return _looped(rng, hearts, length)
 
 
 def _interference(rng: Rng, corpus: Corpus, length: int) -> Array:
     makers = (synthetic.voice, synthetic.knocks, synthetic.rubbing, synthetic.buzz)
-    choice = rng.choice(5, p=(0.19, 0.19, 0.19, 0.08, 0.35))
-    sound = makers[choice](rng, length) if choice < 4 else _looped(rng, corpus.noises, length, 2.2)
+    if rng.random() < 0.35 and (noises := corpus.sounds("noises")):
+        sound = _looped(rng, noises, length, 2.2)
+    else:
+        sound = makers[rng.choice(4, p=(0.29, 0.29, 0.29, 0.13))](rng, length)
     return synthetic.muffle(rng, sound) if rng.random() < 0.5 else sound
 
 

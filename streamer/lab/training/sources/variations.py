@@ -8,26 +8,18 @@ from dsp.samples import RATE
 from streamer.lab.sounds import alterations, handling, synthetic
 from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform
 from streamer.lab.training.sources import scenes
-from streamer.lab.training.sources.corpus import Corpus, Lung
+from streamer.lab.training.sources.corpus import Corpus, draw
+from streamer.lab.training.sources.records import Record
 from streamer.lab.training.sources.scenes import Scene
-
-_MODEL_LENGTH = 12 * RATE  # of a recording whose colour is borrowed
 
 
 @dataclass(frozen=True)
 class Variety:
-    """The scenes in a round, and the share of real ones that gets each change."""
+    """The share of the real scenes that gets each change."""
 
-    scenes: tuple[int, ...] = (420, 230, 520)  # for each of `DATASETS`
-    healthy: int = 130
-    simulated: int = 24
-    heart: int = 50
-    other: int = 120
-    crackling_child: float = 3  # such a recording is drawn this much more often, since they are few
     speed: float = 0.24  # the log of the greatest change, either way
     other_breathing: float = 0.3  # another patient's clear chest is mixed in beneath
     healthy_beneath: float = 0.2  # or a healthy adult's, with whatever rubs in it
-    swapped_colour: float = 0.25  # a patient gets a healthy adult's stethoscope, or the reverse
     scattered: float = 0.3  # a hand's clicks at random times, in crackling and clear chests alike
     wheezes_or_rubs: float = 0.1
     injected: float = 0.28  # of those without crackles
@@ -44,55 +36,47 @@ class Variety:
         return round(20 * np.exp(rng.uniform(-1, 1) * self.speed))
 
 
-def excerpt(rng: Rng, lung: Lung, length: int, variety: Variety) -> Scene:
+def excerpt(rng: Rng, record: Record, length: int, variety: Variety) -> Scene:
     """Around one of its labelled breaths."""
-    cycles = lung.recording.cycles or []
+    cycles = record.recording.cycles or []
     around = cycles[rng.integers(len(cycles))]
     start = (around.start + around.end) / 2 * RATE - rng.uniform(0.2, 0.8) * length
-    start = int(np.clip(start, 0, max(0, len(lung.sound) - length)))
-    return scenes.excerpt(lung, start, length, variety.twentieths(rng))
+    start = int(np.clip(start, 0, max(0, len(record.sound) - length)))
+    return scenes.excerpt(record, start, length, variety.twentieths(rng))
 
 
 def varied(rng: Rng, corpus: Corpus, scene: Scene, variety: Variety) -> Scene:
-    """Every healthy adult is clear, so a judge could learn their stethoscopes in place of their lungs.
-    That is why patients get those stethoscopes' colour and noises, and the healthy get crackles.
+    """Every healthy adult is clear, so a judge could learn their noises in place of their lungs. That is
+    why patients get those noises, and the healthy get crackles.
     """
 
     def gets(share: float) -> bool:
         return rng.random() < share
 
-    def stranger() -> Lung:
-        if scene.source == "healthy":
-            (lung,) = corpus.draw(rng, clear[rng.integers(len(clear))], 1)
-        else:
-            lung = corpus.healthy[rng.integers(len(corpus.healthy))].lung
-        scene.patients |= {lung.recording.patient}
-        return lung
-
-    clear = corpus.clear
     length, scene.as_recorded = len(scene.sound), scene.sound.copy()
-    if clear and gets(variety.other_breathing):
-        (other,) = corpus.draw(rng, clear[rng.integers(len(clear))], 1)
+    if corpus.clear and gets(variety.other_breathing):
+        (other,) = draw(rng, corpus.clear, 1)
         beneath = np.resize(np.r_[other.sound, other.sound[::-1]], length)
         scene.sound = alterations.mixed(scene.sound, beneath, 20 * np.log10(rng.uniform(0.05, 0.5)))
-        scene.patients |= {other.recording.patient}
-    if corpus.healthy and gets(variety.swapped_colour):
-        scene.sound = alterations.coloured_like(scene.sound, stranger().sound[:_MODEL_LENGTH])
-    if corpus.healthy and scene.source != "healthy" and gets(variety.healthy_beneath):
-        other = stranger()
+        scene.patients |= {other.patient}
+    if scene.origin != "healthy" and gets(variety.healthy_beneath) and corpus.of("healthy"):
+        (other,) = draw(rng, corpus.of("healthy"), 1)
         beneath = np.resize(np.roll(other.sound, rng.integers(len(other.sound))), length)
         scene.sound = alterations.mixed(scene.sound, beneath, rng.uniform(-18, -3))
         scene.strays.append((0, length / RATE))
+        scene.patients |= {other.patient}
     if corpus.clicks and gets(variety.scattered):
-        scene.sound, times = handling.scatter(rng, scene.sound, corpus.clicks)
+        donor = list(corpus.clicks)[rng.integers(len(corpus.clicks))]
+        scene.sound, times = handling.scatter(rng, scene.sound, corpus.clicks[donor])
         scene.strays += [(time - 0.02, time + 0.02) for time in times]
+        scene.patients |= {donor}
     if scene.crackle_free and gets(variety.wheezes_or_rubs):
         scenes.add_other_lung_sounds(rng, scene)
     injected, early = gets(variety.injected * (1 if scene.crackle_free else 0.1)), gets(0.5)
     if injected and early:
         scenes.inject(rng, scene)
     if gets(variety.recoloured):
-        scene.sound = alterations.recolour(rng, scene.sound, 1.2)
+        scene.sound = alterations.recolour(rng, scene.sound)
     if injected and not early:
         scenes.inject(rng, scene)
     if gets(variety.muffled):

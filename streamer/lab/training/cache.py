@@ -1,0 +1,90 @@
+"""Keeps the result of each step of a training on disk, so that only what has changed is done again."""
+
+import ast
+import pickle
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+from dsp.digest import digest
+from streamer.cohort import workers
+from streamer.store.documents import replacing
+
+Made = TypeVar("Made")
+_ROOT = Path(__file__).parents[3]
+
+
+@dataclass(frozen=True, eq=False)
+class Step(Generic[Made]):
+    name: str
+    make: Callable[..., Made]  # is given a list of results for each list of `inputs`
+    settings: object  # all else that the result depends on, by its `repr`
+    inputs: Sequence[Sequence["Step[Any]"]] = ()
+
+    @cached_property
+    def key(self) -> str:
+        keys = [[step.key for step in own] for own in self.inputs]
+        return f"{self.name}-{digest(repr((self.settings, keys)))[:24]}"
+
+
+class Cache:
+    def __init__(self, folder: Path, jobs: int | None) -> None:
+        self._folder, self._jobs = folder, jobs
+        self._loaded: dict[str, Any] = {}
+
+    def results(self, steps: Sequence[Step[Made]]) -> list[Made]:
+        """Those that are not on disk are made side by side, and only their inputs are loaded."""
+        if missing := [*{step.key: step for step in steps if not self._load(step)}.values()]:
+            self.results([each for step in missing for own in step.inputs for each in own])
+            title = f"Making {', '.join(dict.fromkeys(step.name for step in missing))}"
+            make = partial(self._make, missing)
+            with workers.progress(title, len(missing)) as advance:
+                for n, _ in workers.each(make, range(len(missing)), self._jobs, apart=True):
+                    self._load(missing[n])
+                    advance()
+        return [self._loaded[step.key] for step in steps]
+
+    def _path(self, step: Step[Any]) -> Path:
+        return self._folder / f"{step.key}.pickle"
+
+    def _load(self, step: Step[Any]) -> bool:
+        if step.key not in self._loaded:
+            try:
+                with self._path(step).open("rb") as file:
+                    self._loaded[step.key] = pickle.load(file)
+            except (FileNotFoundError, EOFError, pickle.UnpicklingError):
+                return False
+        return True
+
+    def _make(self, steps: Sequence[Step[Any]], n: int) -> None:
+        inputs = [[self._loaded[each.key] for each in own] for own in steps[n].inputs]
+        made = steps[n].make(*inputs)
+        with replacing(self._path(steps[n])) as draft, draft.open("wb") as file:
+            pickle.dump(made, file, pickle.HIGHEST_PROTOCOL)
+
+
+@cache
+def code_of(*patterns: str, ignored: tuple[str, ...] = ()) -> str:
+    """A digest of the source files that match. Comments, docstrings and imports don't enter it."""
+    found = {path for pattern in patterns for path in _ROOT.glob(pattern)}
+    paths = sorted(found - {_ROOT / name for name in ignored})
+    return digest(*(meaning(path.read_text("utf-8")) for path in paths))
+
+
+def meaning(source: str) -> str:
+    """Its names, values and operators, in the order of its syntax tree."""
+    return repr(list(_leaves(ast.parse(source))))
+
+
+def _leaves(node: ast.AST) -> Iterator[object]:
+    match node:
+        case ast.Import() | ast.ImportFrom() | ast.Expr(ast.Constant()):
+            return
+        case ast.Constant(leaf) | ast.Name(leaf) | ast.Attribute(attr=leaf):
+            yield leaf
+        case ast.operator() | ast.unaryop() | ast.cmpop() | ast.boolop():
+            yield type(node).__name__
+    for child in ast.iter_child_nodes(node):
+        yield from _leaves(child)

@@ -1,0 +1,64 @@
+"""What the monitor's stages say of each breath of a chest, before any rule is applied to it."""
+
+from typing import NamedTuple
+
+from dsp.crackles.confirmation import Confirmation, Judgement, Scale
+from dsp.crackles.marks import Mark
+from dsp.crackles.placement import Placement
+from dsp.models import Models
+from dsp.pipeline import Pipeline
+from dsp.samples import RATE
+from streamer.lab.training.sources.records import DataSet, Record
+
+_MOST = 70  # recordings of each data set that crackle, and as many that don't
+_LONGEST = 30 * RATE
+
+
+class BreathEvidence(NamedTuple):
+    judges_logit: float
+    placement: Placement
+    weight: float
+    clicks: float  # the number of true ones that it is expected to hold
+
+
+class BeliefExample(NamedTuple):
+    dataset: DataSet
+    patient: str
+    crackles: bool
+    runs: list[list[BreathEvidence]]  # of usable breaths, each of which follows on the last
+
+
+class _Recorder(Confirmation):
+    def __init__(self, runs: list[list[BreathEvidence]]) -> None:
+        super().__init__(Scale())
+        self._runs = runs
+        self.forget()
+
+    def forget(self) -> None:
+        self._runs.append([])
+
+    def add_breath(
+        self, judges_logit: float, placement: Placement, weight: float, marks: list[Mark]
+    ) -> Judgement:
+        clicks = sum(mark.chance for mark in marks)
+        self._runs[-1].append(BreathEvidence(judges_logit, placement, weight, clicks))
+        return Judgement(0.5, [])
+
+
+def chests_among(records: list[Record]) -> list[Record]:
+    """An even choice of those that plainly crackle or are plainly clear."""
+    chosen = []
+    for dataset in dict.fromkeys(record.dataset for record in records):
+        for crackles in (True, False):
+            own = [r for r in records if r.dataset == dataset and r.plainly_crackles is crackles]
+            chosen += own[:: len(own) // _MOST + 1]
+    return chosen
+
+
+def example(record: Record, models: Models) -> BeliefExample:
+    runs: list[list[BreathEvidence]] = []
+    pipeline = Pipeline(RATE, models._replace(confirmation=lambda: _Recorder(runs)))
+    pipeline.push(record.sound[:_LONGEST])
+    pipeline.finish()
+    crackles = bool(record.plainly_crackles)
+    return BeliefExample(record.dataset, record.patient, crackles, [run for run in runs if run])

@@ -1,0 +1,282 @@
+import csv
+import json
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+
+from devices.errors import InputError
+from dsp.crackles.placement import Placement
+from dsp.equaliser.inverse import equalised
+from dsp.intake.intake import Intake
+from dsp.judge.picture import picture, thinned
+from dsp.stages import network
+from streamer.lab.data.datasets import Recording
+from streamer.lab.data.labels import Cycle
+from streamer.lab.training import cache, stamps
+from streamer.lab.training.cache import Cache, Step
+from streamer.lab.training.examples import (
+    breath_examples,
+    contact_examples,
+    crackle_examples,
+    judge_examples,
+)
+from streamer.lab.training.examples.belief_examples import BeliefExample, BreathEvidence
+from streamer.lab.training.fits.fit_belief import fit_belief
+from streamer.lab.training.folds import folds_of
+from streamer.lab.training.sources import readers
+from streamer.lab.training.sources.corpus import Corpus, listed, load_corpus, shares
+from streamer.lab.training.sources.records import DataSet, Record
+from tests.support import chest, noise, require, ringing, run, shared
+
+
+def record(hospital, patient, crackles=False, sound=(), content="patients"):
+    cycles = [Cycle(0.6, 4.2, crackles), Cycle(4.2, 7.9, crackles)]
+    recording = Recording(Path(f"{hospital}{patient}"), str(patient), hospital, cycles=cycles)
+    return Record(DataSet(hospital, hospital, content), recording, np.array(sound, np.float32))
+
+
+def hospitals(names):
+    return Corpus([record(name, n, n % 2 == 0) for name in names for n in range(6)])
+
+
+def labelled_folder(folder, splits):
+    folder.mkdir(parents=True)
+    for n in range(len(splits)):
+        soundfile.write(folder / f"{n}_{folder.name}.wav", chest(8, 4000, seed=n), 4000)
+        (folder / f"{n}_{folder.name}.txt").write_text(f"0.6 4.2 {n % 2} 0\n4.2 7.9 {n % 2} 0\n")
+    rows = [f"{n}_{folder.name}.wav,{split}" for n, split in enumerate(splits)]
+    (folder / "index.csv").write_text("\n".join(["file,split", *rows]))
+
+
+def test_the_training_list_is_the_train_split():
+    names = {name for own in listed().values() for name in own}
+    for name in ("icbhi", "hf_lung", "sprsound", "negatives", "healthy", "antakya"):
+        rows = list(csv.DictReader(shared("data", name, "index.csv").read_text().splitlines()))
+        for row in rows:
+            stem = row["file"].split("/")[1].removesuffix(".flac")
+            published = stem.rsplit("_", 1)[-1] if name == "negatives" else stem
+            assert (published in names) == (row["split"] == "train")
+    days = {name.partition("_")[0] for name in listed()["hf_lung"]}
+    assert set(map(readers.day_of, listed()["phases"])) <= days
+
+
+def test_a_further_labelled_folder_is_one_more_set_without_its_test_patients(tmp_path, monkeypatch):
+    labelled_folder(tmp_path / "data" / "known", ["train", "train", "test"])
+    labelled_folder(tmp_path / "data" / "ward", ["train", "", "test"])
+    (copies := tmp_path / "data" / "copies").mkdir()
+    for path in (tmp_path / "data" / "known").glob("2_*"):
+        (copies / path.name).write_bytes(path.read_bytes())
+    (files := tmp_path / "files.csv").write_text("set,name\nfirst,0_known\n")
+    monkeypatch.setattr("streamer.lab.training.sources.corpus.FILE_LIST", files)
+    found = [(own.dataset.name, own.patient) for own in load_corpus(tmp_path / "data").records]
+    assert found == [("first", "first/0"), ("ward", "ward/0"), ("ward", "ward/1")]
+    assert len(load_corpus(tmp_path / "data", files).records) == 1
+    files.write_text("set,name\nmisspelt,7_known\n")
+    with pytest.raises(InputError, match="lacks 1 of the files of misspelt"):
+        load_corpus(tmp_path / "data", files)
+
+
+@pytest.mark.parametrize("count", [2, 3, 5])
+def test_each_hospital_is_a_fold_however_many_there_are(count):
+    corpus = hospitals("abcde"[:count])
+    corpus.records.append(record("students", 0, content="healthy"))
+    folds = folds_of(corpus, "sets")
+    assert [{patient[0] for patient in fold} - {"s"} for fold in folds] == [*map(set, "abcde")][
+        :count
+    ]
+    assert sum(map(len, folds)) == 6 * count + 1
+    inner = folds_of(corpus, "patients", without=folds[0])
+    assert frozenset().union(*inner) == frozenset().union(*folds[1:])
+
+
+def test_a_set_has_its_weight_whatever_its_size_and_its_abnormal_recordings_their_share():
+    pool = [record("a", n, n == 0) for n in range(10)] + [record("b", 0)]
+    assert shares(pool, 0.4) == pytest.approx([0.2, *[0.3 / 9] * 9, 0.5])
+
+
+@pytest.mark.parametrize(
+    "make_round",
+    [
+        partial(crackle_examples.make_round, share=0.03),
+        partial(breath_examples.make_round, share=0.02),
+        partial(contact_examples.make_round, share=0.03),
+        partial(judge_examples.make_round, share=0.04),
+    ],
+    ids=["verifier", "breaths", "contact", "judge"],
+)
+def test_an_example_names_everyone_whose_sound_is_in_it(make_round):
+    """Some people's sound is turned upside down and filtered a little, which leaves the random draws as
+    they were. No example that doesn't name them may change.
+    """
+
+    def examples(altered):
+        clicky = chest(8, lungs="fine")
+        clicky[40000:40200] *= 30  # a bump, for the contact network
+        other = np.convolve(-clicky, [1, 0.01], "same") if altered else clicky
+        records = [
+            record("b", 0, sound=other),
+            record("students", 0, sound=other, content="healthy"),
+        ]
+        records += [record("a", n, n == 0, chest(8, seed=n)) for n in range(2)]
+        return make_round(Corpus(records, [noise(9000)]), (0, 0))
+
+    def same(one, other):
+        fields = (getattr(one, "_asdict", None) or partial(vars, one))()
+        arrays = [name for name, own in fields.items() if isinstance(own, np.ndarray)]
+        return all(np.array_equal(fields[n], getattr(other, n), equal_nan=True) for n in arrays)
+
+    pairs = list(zip(examples(False), examples(True), strict=True))
+    changed = [one.patients for one, other in pairs if not same(one, other)]
+    assert 0 < len(changed) < len(pairs)
+    assert all(patients & {"b/0", "students/0"} for patients in changed)
+
+
+def test_no_fit_is_given_anything_of_a_hospital_that_is_left_out(monkeypatch):
+    require(find_spec("torch"), "PyTorch")
+    from streamer.lab.training import train
+
+    corpus, given = hospitals("abc"), {}
+    everyone = [frozenset([own.patient]) for own in corpus.records]
+    rounds = [[contact_examples.ContactExample(own, None, []) for own in everyone]]
+
+    def note(name, examples):
+        given.setdefault(name, set()).update(*(each.patients for each in examples))
+        return [np.zeros(1)] * len(examples)
+
+    class Run:
+        def results(self, steps):
+            return [
+                rounds[0] if "examples" in step.name else step.make(*map(self.results, step.inputs))
+                for step in steps
+            ]
+
+    class Teacher:
+        def __init__(self, stages, *_):
+            note("teacher", [each for _, own in stages for each in own])
+            self.met, self.answer = set().union(*(e.patients for e in stages[0][1])), self
+
+    def heard(record, models):
+        assert record.patient not in models.judge.met
+        return contact_examples.ContactExample(frozenset([record.patient]), None, [])
+
+    for name, (part, make_round, _) in train.NETWORKS.items():
+        fit = lambda examples, *_, name=name: note(name, examples) and network.shipped(name)  # noqa: E731
+        monkeypatch.setitem(train.NETWORKS, name, (part, make_round, fit))
+    monkeypatch.setattr(train, "pretrained_weights", dict)
+    monkeypatch.setattr(train.fit_judge, "fit_teacher", Teacher)
+    monkeypatch.setattr(train.fit_judge, "answers_of", lambda _, own: note("answers", own))
+    monkeypatch.setattr(train.fit_judge, "fit_student", lambda own, *_: note("student", own))
+    monkeypatch.setattr(train.belief_examples, "example", heard)
+    monkeypatch.setattr(train, "fit_belief", partial(note, "belief"))
+    parts = "crackles", "breaths", "contact", "judge"
+    train.Training(corpus, 0, 0.01, Run()).weights(parts, folds_of(corpus, "sets")[:1])
+    others = {own.patient for own in corpus.records if own.dataset.hospital != "a"}
+    assert given == dict.fromkeys(
+        [*train.NETWORKS, "teacher", "answers", "student", "belief"], others
+    )
+
+
+def test_only_the_steps_behind_a_change_are_done_again(tmp_path):
+    def noted(name, *inputs):
+        with (tmp_path / "made").open("a") as file:
+            file.write(f"{name} ")
+        return name + "".join(each for own in inputs for each in own)
+
+    def result(rule, recipe=1):
+        examples = Step("examples", partial(noted, "e"), ())
+        teacher = Step("teacher", partial(noted, "t"), recipe, [[examples]])
+        return Cache(tmp_path, 1).results([Step("belief", partial(noted, "b"), rule, [[teacher]])])
+
+    assert result(1) == result(1) == result(2) == result(2, recipe=2) == ["bte"]
+    assert (tmp_path / "made").read_text().split() == list("etbbtb")
+    for path in tmp_path.glob("belief*"):
+        path.write_bytes(path.read_bytes()[:5])
+    assert result(1) == ["bte"]
+
+
+def test_the_scale_is_bayes_whatever_the_share_of_crackling_chests():
+    """For a normal x with a mean of 2 or 0, the true logit is 2x − 2."""
+    rng, nowhere = np.random.default_rng(0), Placement(0, 0, "few")
+    examples = [
+        BeliefExample(DataSet("a", "a"), f"{n}", crackles, [[BreathEvidence(x, nowhere, 1, 0)]])
+        for crackles, count in ((True, 1000), (False, 4000))
+        for n, x in enumerate(rng.normal(2 * crackles, 1, count))
+    ]
+    assert fit_belief(examples)["scale"] == pytest.approx([2, -2], abs=0.2)
+
+
+def test_the_judge_is_trained_on_the_pictures_that_the_monitor_makes():
+    require(find_spec("torch"), "PyTorch")
+    import torch
+
+    from streamer.lab.training.fits.judge_views import Spectrograms
+
+    sound = thinned(ringing(chest(4)))[: 40 * 320]
+    (trained,) = Spectrograms()(torch.from_numpy(sound)[None]).permute(0, 2, 3, 1).numpy()
+    assert trained == pytest.approx(picture(equalised(sound)), abs=0.02)
+
+
+@pytest.mark.parametrize(
+    "path", sorted(network.WEIGHTS_FOLDER.iterdir()), ids=lambda path: path.stem
+)
+def test_no_shipped_weight_is_stale(path):
+    assert stamps.staleness(path.stem, network.read_weights(path)) == "", "run `lab train` again"
+
+
+def test_a_change_of_recipe_of_files_or_of_a_stage_is_stale(monkeypatch, tmp_path):
+    weights = stamps.stamped("breaths", {})
+    assert "recipe" in stamps.staleness("breaths", stamps.stamped("breaths", {}, effort=0.5))
+    with monkeypatch.context() as patch:
+        patch.setattr(stamps, "Intake", lambda rate: Intake(rate // 2))
+        assert "features" in stamps.staleness("breaths", weights)
+    (tmp_path / "files.csv").write_text("set,name\n")
+    monkeypatch.setattr(stamps, "FILE_LIST", tmp_path / "files.csv")
+    assert "files" in stamps.staleness("breaths", weights)
+
+
+def test_a_change_of_loss_means_another_fit_and_a_new_comment_does_not():
+    code = (Path(stamps.__file__).parent / "fits" / "fit_judge.py").read_text("utf-8")
+    assert cache.meaning(f'"""Other words."""\nimport os  # too\n{code}') == cache.meaning(code)
+    assert cache.meaning(code.replace("+ 0.5 * masked", "- 0.5 * masked")) != cache.meaning(code)
+
+
+@pytest.mark.slow
+def test_train_rebuilds_every_weight_the_same_from_the_same_seed(tmp_path):
+    require(find_spec("torch"), "PyTorch")
+    rows = [f"{name},{file}" for name, own in listed().items() for file in own[:: len(own) // 6]]
+    (tmp_path / "files.csv").write_text("\n".join(["set,name", *rows]))
+    (speech := tmp_path / "speech").mkdir()
+    soundfile.write(speech / "words.wav", noise(9000) / 9, 8000)
+    options = ["--files", tmp_path / "files.csv", "--speech", speech, "--effort", 0.0005]
+    for jobs in (1, 2):
+        places = ["--out", tmp_path / f"{jobs}", "--cache", tmp_path / f"cache{jobs}"]
+        run("lab", "train", shared("data"), *options, *places, "--jobs", jobs)
+    for path in network.WEIGHTS_FOLDER.iterdir():
+        shipped, first, second = (
+            network.read_weights(folder / path.name)
+            for folder in (path.parent, tmp_path / "1", tmp_path / "2")
+        )
+        assert {name: array.shape for name, array in first.items()} == {
+            name: array.shape for name, array in shipped.items()
+        }
+        assert all(np.array_equal(first[name], second[name]) for name in first)
+
+
+@pytest.mark.slow
+def test_validate_leaves_out_each_of_four_hospitals_and_writes_its_figures(tmp_path):
+    require(find_spec("torch"), "PyTorch")
+    for name in "abcd":
+        labelled_folder(tmp_path / "data" / name, ["train"] * 2)
+    rows = [f"{name},{n}_{name}" for name in "abcd" for n in range(2)]
+    (files := tmp_path / "files.csv").write_text("\n".join(["set,name", *rows]))
+    options = ["--validate", "sets", "--only", "crackles", "--effort", 0.002, "--cache", tmp_path]
+    run("lab", "train", tmp_path / "data", "--files", files, *options)
+    (figures,) = (tmp_path / "figures").iterdir()
+    verdicts = json.loads(figures.read_text())["tables"][-1]["rows"]
+    assert [(row["set"], row["crackling"], row["clear"]) for row in verdicts] == [
+        (name, 1, 1) for name in "abcd"
+    ]
