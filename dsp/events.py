@@ -13,6 +13,7 @@ LIFTED = ("no_signal", "no_breathing")  # the chest piece may come down at anoth
 OFF_CHEST = "off_chest"  # a cause of `no_breathing`
 
 DETECTOR_VERSION = 6  # raise it when the same sound gives other counts than in the last release
+EQUALISED_FROM = 6  # the version from which `bedside` hears and measures equalised sound
 FINE_UP_TO_MS = 10  # of two-cycle duration, by the CORSA guidelines
 RHONCHUS_BELOW_HZ = 200
 

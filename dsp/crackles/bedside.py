@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from dsp.crackles.candidates import Batch, Candidates
-from dsp.crackles.character import pitch_and_loudness
+from dsp.crackles.character import character_of, kind_of
 from dsp.crackles.deflections import measure
 from dsp.crackles.detector import Detection
 from dsp.crackles.verification import MARKED_FROM, Verifier
@@ -50,7 +50,7 @@ class Bedside:
         columns = batch.decided_ticks[marked], peaks, logits[marked], measured
         clicks = []
         for ticks, peak, logit, shape in zip(*(column.tolist() for column in columns), strict=True):
-            before, after, idw, ldw, two_cycle, pitch_hz, loudness_db = shape
+            before, after, idw, ldw, two_cycle, pitch_hz, loudness_db, centroid_hz = shape
             start = peak - before
             # A click that starts where the last one did is a later deflection of the same crackle.
             new = peak - self._last_peak >= _SHORTEST_INTERVAL and abs(start - self._last_start) > 1
@@ -58,18 +58,19 @@ class Bedside:
                 self._last_peak, self._last_start = peak, start
                 extent = peak, start, peak + after, idw, ldw, two_cycle
                 confidence = 1 / (1 + math.exp(-logit))
-                clicks.append(Detection(ticks, *extent, confidence, None, (pitch_hz, loudness_db)))
+                kind, character = kind_of(centroid_hz), (pitch_hz, loudness_db)
+                clicks.append(Detection(ticks, *extent, confidence, kind, character))
         return clicks
 
 
 @kernel
 def shapes(x: Samples, peaks: Array) -> Array:
     """A row for each peak: how far the crackle reaches before and after it, its IDW, LDW and 2CD, and its
-    pitch and loudness.
+    pitch, loudness and spectral centroid.
 
     The background is the quietest moment lately, since the last one may hold another crackle.
     """
-    out = np.empty((len(peaks), 7))
+    out = np.empty((len(peaks), 8))
     for n in range(len(peaks)):
         peak, row, background = peaks[n], out[n], np.inf
         for stop in range(peak - 6 * _QUIET, peak, _QUIET):
@@ -80,5 +81,5 @@ def shapes(x: Samples, peaks: Array) -> Array:
         )  # 2CD, if the crackle is too slow to finish in time
         row[0], row[1] = peak - shape.start, shape.end - peak
         row[2], row[3], row[4] = shape.idw, shape.ldw, shape.two_cycle or guessed
-        row[5], row[6] = pitch_and_loudness(x, peak)
+        row[5], row[6], row[7] = character_of(x, peak)
     return out

@@ -55,13 +55,13 @@ class Equaliser:
         """
         if not (steps := sound.completed(STEP_TICKS)):
             return self._filters[:0]
-        whole = ~(steps.flags.reshape(-1, STEP_TICKS) & (GAP | FLAT | PADDING)).any(axis=1)
+        whole = (steps.flags & (GAP | FLAT | PADDING)).reshape(-1, STEP_TICKS).max(axis=1) == 0
         heard = whole & np.concatenate([[self._last_step_whole], whole[:-1]])
         self._last_step_whole = whole[-1]
         if not heard.any():
             return self._filters[[1] * len(heard)]
         if not self._spectra.count:
-            self._silent_until = steps.first + (heard.argmax() + 1) * STEP_TICKS + _FADE_TICKS
+            self._silent_until = steps.first + (int(heard.argmax()) + 1) * STEP_TICKS + _FADE_TICKS
         stop = len(x) - (sound.last - steps.last) * TICK
         spectra = power_spectra(x[stop - (len(heard) + 1) * _STEP : stop : DECIMATION])[heard]
         lately = self._spectra.extend(spectra)[-self._spectra.count :]

@@ -10,7 +10,7 @@ from dsp.intake.gates import BATCH_TICKS, GateWatch
 from dsp.intake.sound import Sound
 from dsp.samples import RATE, TICK, Array
 
-Fault = Literal["dropouts", "gated", "narrow", "pulses"]
+Fault = Literal["dropouts", "gated", "muffled", "narrow", "pulses"]
 
 _LATELY_TICKS = 12 * RATE // TICK
 _SAME_TICKS = 14  # both ends of a dropout, or all of one fall, are within 40 ms

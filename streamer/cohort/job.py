@@ -112,6 +112,7 @@ def _outcome(result: Result) -> Outcome:
         "most_crackles": max(counts, default=None),
         "fine": summary.fine if counts else None,
         "coarse": summary.coarse if counts else None,
+        "kind": summary.kind,
         "timing": summary.timing,
         "channel": result.source.get("channel"),
         "crackling": summary.crackling and round(summary.crackling, 3),

@@ -12,6 +12,7 @@ from dsp.events import (
     Breath,
     Crackle,
     Event,
+    Kind,
     Place,
     Quality,
     Spot,
@@ -19,6 +20,7 @@ from dsp.events import (
     Timing,
     Wheeze,
 )
+from streamer.findings.character import agreed_kind, agreed_timing, kind_of_most
 from streamer.findings.verdict import Limits, Verdict, verdict_of
 
 ENOUGH_BREATHS = 2  # for a verdict, and for a site's figure
@@ -37,8 +39,19 @@ _MOST_IN_A_BREATH = 2000  # crackles and wheezes
 _WHEEZE_SECONDS_FROM = 3
 _ENOUGH_FROM = 4
 _SPOTS_FROM = 5  # breaths weigh by their length, and only the wheezes of usable ones count
+_AGREED_FROM = 6  # a kind or a timing is said only if the breaths agree on it
 
-_SUMS = ("breaths", "usable", "fine", "coarse", "wheezy", "_weight", "_crackling", "seconds")
+_SUMS = (
+    "breaths",
+    "usable",
+    "fine",
+    "coarse",
+    "wheezy",
+    "muffled",
+    "_weight",
+    "_crackling",
+    "seconds",
+)
 
 
 class Summary:
@@ -54,12 +67,15 @@ class Summary:
         self._version = version  # of the detector that gave the events
         self.breaths = self.usable = self.fine = self.coarse = 0
         self.wheezy = 0  # usable breaths with a wheeze
+        self.muffled = 0  # usable breaths that lack the upper part of the crackle band
         self._tones: dict[str, float] = Counter()  # type: ignore[assignment]  # seconds, by kind
         self.untrusted: dict[State, float] = Counter()  # type: ignore[assignment]  # seconds
         self._whole: Counter[int] = Counter()
         self._partial: Counter[int] = Counter()
         self._lengths: Counter[float] = Counter()
-        self._timings: Counter[Timing] = Counter()
+        self._timings: Counter[Timing] = Counter()  # of crackles, by their breath's
+        self._timings_of_breaths: Counter[Timing] = Counter()
+        self._kinds_of_breaths: Counter[Kind | None] = Counter()
         self._weight = self._crackling = 0.0  # sums over the breaths that have a chance
         self.seconds = 0.0  # of usable breaths
         self.places: Counter[Place] = Counter()
@@ -100,6 +116,7 @@ class Summary:
         self.usable += 1
         self.seconds += breath.end - breath.start
         self.wheezy += bool(breath.wheezes)
+        self.muffled += breath.muffled
         self.fine += breath.fine
         self.coarse += breath.coarse
         (self._partial if breath.partial else self._whole)[breath.crackles] += 1
@@ -113,6 +130,9 @@ class Summary:
             self.places[breath.place] += 1
         if breath.timing:
             self._timings[breath.timing] += breath.crackles
+            self._timings_of_breaths[breath.timing] += 1
+        if breath.crackles:
+            self._kinds_of_breaths[kind_of_most(breath)] += 1
         if breath.inspiratory is not None and not breath.partial:
             self._inspiratory[breath.inspiratory] += 1
             self._expiratory[breath.crackles - breath.inspiratory] += 1
@@ -176,7 +196,7 @@ class Summary:
         return (
             bool(self.median)
             and self.verdict != "unlikely"
-            and bool(self.fine + self.coarse or self.timing)
+            and bool(self.fine + self.coarse or self._timings)
         )
 
     @property
@@ -205,21 +225,48 @@ class Summary:
         """With other limits than its detector version's."""
         if not self.enough and self._version >= _ENOUGH_FROM:
             return None
-        return verdict_of(self.crackling, self.median or 0, self._version, limits)
+        verdict = verdict_of(self.crackling, self.median or 0, self._version, limits)
+        return "unsure" if verdict == "unlikely" and self.is_muffled else verdict
+
+    @property
+    def is_muffled(self) -> bool:
+        """Whether the stethoscope cut away so much of most breaths that crackles can't be ruled out."""
+        return 2 * self.muffled > self.usable
 
     @property
     def per_minute(self) -> float | None:
         return 60 / statistics.median(self._lengths.elements()) if self._lengths else None
 
     @property
+    def kind(self) -> Kind | None:
+        """The word that the user is told, if any."""
+        if not self.has_character or self.too_few:
+            return None
+        crackles = Counter[Kind | None]({"fine": self.fine, "coarse": self.coarse})
+        if self._version >= _AGREED_FROM:
+            return agreed_kind(crackles, self._kinds_of_breaths)
+        [(kind, most)] = crackles.most_common(1)
+        return kind if most and 3 * most >= 2 * crackles.total() else None
+
+    @property
+    def is_told_as_mixed(self) -> bool:
+        """Earlier versions said "fine and coarse" where they named neither kind."""
+        return self._version < _AGREED_FROM and not self.kind and bool(self.fine + self.coarse)
+
+    @property
     def timing(self) -> Timing | None:
-        """The one that most crackles belong to, unless the counts by phase speak against it."""
+        """The word that the user is told, if any."""
+        if not self.has_character or self.too_few:
+            return None
+        if self._version >= _AGREED_FROM:
+            return agreed_timing(self._timings, self._timings_of_breaths)
+        # The one that most crackles belong to, unless the counts by phase speak against it.
         lead = 0 if self.inspiratory_share is None else 0.5 - self.inspiratory_share
         ranked = [timing for timing, _ in self._timings.most_common()]
         fitting = [
             timing for timing in ranked if not lead or (timing == "expiratory") == (lead > 0)
         ]
-        return fitting[0] if fitting and self.median else None
+        return fitting[0] if fitting else None
 
     @property
     def wheezing(self) -> Literal["wheezes", "rhonchi"] | None:

@@ -12,12 +12,12 @@ import msgspec
 import numpy as np
 
 from devices.errors import InputError
-from dsp.crackles.bedside import shapes
 from dsp.digest import digest
-from dsp.events import FINE_UP_TO_MS, Crackle, Kind, Wheeze
-from dsp.samples import RATE, Array, ms_in
+from dsp.events import EQUALISED_FROM, Crackle, Wheeze
+from dsp.samples import RATE, Array
 from streamer.report import pictures
 from streamer.report.subjects import Site
+from streamer.review.measuring import equalised_band, measured
 from streamer.store.result import fields
 from streamer.store.reviews.listener import verdict_by
 from streamer.store.reviews.review import (
@@ -37,7 +37,6 @@ from streamer.words.summary import STATE_WORDS
 
 LONGEST_SECONDS = 1800
 TILE_COLUMNS = 512
-_AROUND = RATE // 5  # more than measuring a crackle needs
 
 
 class Overtaken(Exception):
@@ -80,6 +79,7 @@ class Desk:
     def put_away(self) -> None:
         """Frees the sound, which is read again if it is wanted."""
         vars(self).pop("sound", None)
+        vars(self).pop("_equalised", None)
 
     def _stamp_now(self) -> tuple[int, int] | None:
         return ((stat := self.path.stat()).st_mtime_ns, stat.st_ino) if self.path.exists() else None
@@ -91,6 +91,10 @@ class Desk:
                 sound_of(self._source, self.review.detected), [(0, LONGEST_SECONDS)]
             )
         )
+
+    @cached_property
+    def _equalised(self) -> Array:
+        return equalised_band(sound_of(self._source, self.review.detected), LONGEST_SECONDS)
 
     @cached_property
     def _tall(self) -> float:
@@ -144,8 +148,16 @@ class Desk:
                         for id, breath in review.proposed_breaths().items()
                     },
                 },
-                "edits": {"wheezes": {}, "verdict": verdict} | review.edits(),
+                "edits": {"wheezes": {}, "verdict": verdict} | self._edits(),
             }
+
+    def _edits(self) -> dict[str, Any]:
+        """A mark is `overruled` if the reviewer gave it another kind than it was measured to have."""
+        edits, proposed = self.review.edits(), self.review.proposed_marks()
+        for id, mark in edits["marks"].items():
+            as_measured = self._mark(mark | {"kind": None}, proposed.get(id)).crackle
+            mark["overruled"] = mark["kind"] != as_measured.kind
+        return edits
 
     def edit(self, patch: dict[str, Any]) -> dict[str, Any]:
         """Returns the patch's marks as measured, once all of it is on disk. None takes an edit back."""
@@ -210,12 +222,7 @@ class Desk:
     def _measure(self, time: float) -> Crackle:
         if not (math.isfinite(time) and 0 <= time <= self.review.detected.duration):
             raise ValueError("a mark lies outside the sound")
-        places = round(time * RATE) + np.arange(-_AROUND, _AROUND)
-        around = self.sound.take(places, mode="clip").astype(np.float32)
-        [measured] = shapes(around, np.array([_AROUND], np.int64)).tolist()
-        before, after, *deflections, pitch_hz, loudness_db = measured
-        idw, ldw, two_cycle = (round(ms_in(width), 2) for width in deflections)
-        start, end = round(max(time - before / RATE, 0), 6), round(time + after / RATE, 6)
-        kind: Kind = "fine" if two_cycle <= FINE_UP_TO_MS else "coarse"
-        shape = time, start, end, kind, idw, ldw, two_cycle
-        return Crackle(*shape, end, pitch_hz=pitch_hz, loudness_db=loudness_db)
+        detected = self.review.detected
+        if detected.detector == "bedside" and detected.detector_version >= EQUALISED_FROM:
+            return measured(self._equalised, time, equalised=True)
+        return measured(self.sound, time, equalised=False)

@@ -68,7 +68,7 @@ class Result:
 
     @property
     def summary(self) -> dict[str, Any]:
-        """What the user is told of the whole recording: `verdict`, `wheezing` and the median."""
+        """What the user is told of the whole recording: its `verdict`, median, `kind` and so on."""
         return summary_fields(summarise(self))
 
     @property
@@ -200,6 +200,8 @@ def summary_fields(summary: Summary) -> dict[str, Any]:
     return {
         "verdict": summary.verdict,
         "wheezing": bool(summary.wheezing),
+        "kind": summary.kind,
+        "timing": summary.timing,
         "median_crackles": summary.median,
         "usable_breaths": summary.usable,
         **median_fields(summary),

@@ -14,6 +14,8 @@ _WARNINGS = {
     "that fall on them are lost. Keep phones, radios and chargers away from the stethoscope's cable.",
     "narrow": "The sound was upsampled from a low rate, or filtered steeply, and lacks the top of the "
     "crackle band. Fine crackles may be missed or called coarse: record at 4000 Hz or more.",
+    "muffled": "The stethoscope passes only low pitches, as on a heart or bell setting, so crackles "
+    "can't be ruled out. Change it to its lung, diaphragm or extended setting.",
 }
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from dsp.events import OFF_CHEST, State
 from streamer.findings.summary import Summary
 from streamer.words.text import counted
-from streamer.words.verdict import reason
+from streamer.words.verdict import MUFFLED, reason
 
 STATE_WORDS: dict[State, str] = {
     "no_signal": "no signal",
@@ -23,7 +23,6 @@ _CAUSES: dict[State, str] = {
 }
 TOO_FEW = "too few breaths for a verdict"
 _SPOILING_SECONDS = 1.5
-_MOSTLY = 2 / 3
 _LEAST_SECONDS = 0.05  # of an untrusted state, to be worth naming
 
 
@@ -57,6 +56,8 @@ class Wording:
     @property
     def reason(self) -> str:
         """Earlier versions of the detector gave none."""
+        if self.of.verdict == "unsure" and self.of.is_muffled:
+            return MUFFLED
         return reason(self.of.verdict, self.of.places) if self.of.verdict and self.of.places else ""
 
     @property
@@ -117,9 +118,6 @@ class Wording:
 
     @property
     def _kind(self) -> str:
-        fine, coarse = self.of.fine, self.of.coarse
-        if not fine + coarse:
-            return ""
-        if max(fine, coarse) / (fine + coarse) < _MOSTLY:
-            return "fine and coarse"
-        return "mostly fine" if fine > coarse else "mostly coarse"
+        if self.of.kind:
+            return f"mostly {self.of.kind}"
+        return "fine and coarse" if self.of.is_told_as_mixed else ""

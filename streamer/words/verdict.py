@@ -6,6 +6,8 @@ from dsp.events import Place
 from streamer.findings.verdict import Verdict
 from streamer.words.text import counted
 
+MUFFLED = "heart setting? Change to the lung setting"
+
 
 def reason(verdict: Verdict, places: Counter[Place]) -> str:
     """A verdict rests on where the clicks fall and on how they sound. Their place is named if most

@@ -53,7 +53,7 @@ def resonances(rng: Rng) -> Array:
 
 def heart_setting(rng: Rng) -> Stethoscope:
     """A low-pass. What it cuts away sinks into the hiss, and is lost."""
-    log_gain = _butterworth(HZ / log_uniform(rng, 150, 400), rng.integers(2, 7))
+    log_gain = _butterworth(HZ / log_uniform(rng, 150, 400), int(rng.integers(2, 7)))
     return Stethoscope(np.maximum(log_gain, -11), hiss_db=rng.uniform(-75, -45))
 
 

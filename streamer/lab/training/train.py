@@ -42,7 +42,7 @@ from streamer.store.method import Method
 Rounds = list[list[Any]]  # of examples
 
 # For each of the small networks: the part that `--only` names, how its examples are made, and its fit.
-NETWORKS = {
+NETWORKS: dict[str, tuple[str, Callable[..., list[Any]], Callable[..., Weights]]] = {
     "verifier": ("crackles", crackle_examples.make_round, fit_verifier),
     "breaths": ("breaths", breath_examples.make_round, fit_breaths),
     "contact": ("contact", contact_examples.make_round, fit_contact),

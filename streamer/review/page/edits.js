@@ -37,8 +37,8 @@ export function add(model, time) {
 export function move(model, mark, time) {
   const others = model.between(time - SAME_CRACKLE, time + SAME_CRACKLE);
   if (others.some((other) => other.id !== mark.id && !other.rejected)) return "There is a mark there already.";
-  const overruled = mark.kind !== (mark.two_cycle_ms > 10 ? "coarse" : "fine");
-  return { marks: { [mark.id]: { time, kind: overruled ? mark.kind : null, rejected: false } } };
+  const { overruled } = mark;
+  return { marks: { [mark.id]: { time, kind: overruled ? mark.kind : null, overruled, rejected: false } } };
 }
 
 export function check(model, breath) {

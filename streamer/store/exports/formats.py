@@ -7,7 +7,7 @@ from itertools import chain
 from pathlib import Path
 
 from devices.files.audio_file import AudioFile
-from dsp.events import Breath, Crackle, Event, Quality, Segment, Wheeze
+from dsp.events import Breath, Crackle, Event, Quality, Segment, Spot, Wheeze
 from dsp.stages.filter_design import BAND_HZ
 from streamer.findings.summary import Summary
 from streamer.findings.trend import Minute, Trend
@@ -57,10 +57,14 @@ SUFFIXES = {
     "edf": (".edf",),
 }
 CORRECTED_SUFFIX = ".corrected.json"  # the .json itself is always the detector's own
-_LATER_FIELDS: dict[type, tuple[str, ...]] = {
-    Crackle: ("marked_at", "pitch_hz", "loudness_db"),
-    Breath: ("inspiratory", "expiratory", "place"),
-    Quality: ("cause",),
+# No column ever moves. So a table ends in these, in the order in which they were added.
+_LAST_COLUMNS: dict[type, tuple[str, ...]] = {
+    Crackle: ("corrected_by", "marked_at", "pitch_hz", "loudness_db", "spot"),
+    Breath: ("corrected_by", "inspiratory", "expiratory", "place", "spot", "muffled"),
+    Quality: ("corrected_by", "cause", "spot"),
+    Segment: ("corrected_by", "spot"),
+    Wheeze: ("corrected_by", "spot"),
+    Spot: ("corrected_by", "kind", "timing"),
 }
 
 
@@ -112,32 +116,25 @@ def _csv(result: Result, targets: list[Path]) -> None:
         result.wheezes,
     )
     for path, kind, events in zip(targets, kinds, tables, strict=True):
-        # No column ever moves, so fields that were added later come after `corrected_by`.
-        columns = sorted(
-            [*(field.name for field in dataclasses.fields(kind)), "corrected_by"],
-            key=_LATER_FIELDS.get(kind, ()).__contains__,
-        )
+        columns = _columns(kind, [field.name for field in dataclasses.fields(kind)])
         by = {"corrected_by": reviewer(result) if kind in (Crackle, Breath) else None}
-        rows = (
-            [name, n, *map((fields(event) | by).get, columns), spot_number(result, event)]
-            for n, event in enumerate(events)
-        )
-        write_table(path, ["file", kind.__name__.lower(), *columns, "spot"], rows)
+        records = (fields(event) | by | {"spot": spot_number(result, event)} for event in events)
+        rows = ([name, n, *map(record.get, columns)] for n, record in enumerate(records))
+        write_table(path, ["file", kind.__name__.lower(), *columns], rows)
 
 
 def _spots_csv(result: Result, path: Path) -> None:
-    header = ["file", "spot", "start", "end", "label", *summary_fields(Summary()), "corrected_by"]
-    rows = [
-        [
-            result.source["name"],
-            n,
-            *fields(spot).values(),
-            *summary_fields(summary).values(),
-            reviewer(result),
-        ]
-        for n, (spot, summary) in enumerate(spot_summaries(result), 1)
-    ]
-    write_table(path, header, rows)
+    columns = _columns(Spot, ["start", "end", "label", *summary_fields(Summary())])
+    rows = []
+    for n, (spot, summary) in enumerate(spot_summaries(result), 1):
+        record = fields(spot) | summary_fields(summary) | {"corrected_by": reviewer(result)}
+        rows.append([result.source["name"], n, *map(record.get, columns)])
+    write_table(path, ["file", "spot", *columns], rows)
+
+
+def _columns(kind: type, names: list[str]) -> list[str]:
+    last = _LAST_COLUMNS[kind]
+    return [*(name for name in names if name not in last), *last]
 
 
 def _minutes_csv(result: Result, path: Path) -> None:

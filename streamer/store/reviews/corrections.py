@@ -43,7 +43,10 @@ def corrected(review: Review) -> Result:
         # The verdict guesses what a listener would say, so it goes where one has listened.
         breath = _breath(replace(bounds, usable=usable), result)
         if id in earlier and usable and bounds not in reviewed:
-            breath = replace(breath, crackling=earlier[id].crackling, place=earlier[id].place)
+            own = earlier[id]
+            breath = replace(breath, crackling=own.crackling, place=own.place, muffled=own.muffled)
+            if id not in review.breaths:  # its timing is then still by the rule of its own version
+                breath = replace(breath, timing=own.timing)
         collect(result, [breath])
     changes = Counter(
         _change(proposed.get(id), edit.crackle, edit.rejected) for id, edit in review.marks.items()

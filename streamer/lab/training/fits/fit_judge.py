@@ -126,7 +126,8 @@ def _wheezes(answers: Tensor) -> Tensor:
 
 def _disagreement(answers: Tensor) -> Tensor:
     """Between the two views of each window, which are the two halves of the batch."""
-    return functional.smooth_l1_loss(*crackle_logits(answers).chunk(2), beta=0.5)
+    one, other = crackle_logits(answers).chunk(2)
+    return functional.smooth_l1_loss(one, other, beta=0.5)
 
 
 def _masked(pictures: Tensor, share: float) -> Tensor:
