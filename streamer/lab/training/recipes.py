@@ -48,22 +48,24 @@ class Augmentation:
 @dataclass(frozen=True)
 class JudgeRecipe:
     steps: int
-    batch_size: int  # windows, of which each is seen twice
+    batch_size: int  # windows
     learning_rate: float
-    agreement: float  # the weight of the loss on the difference between those two views
+    agreement: float  # the weight of the loss on the difference between two views of a window
     weight_decay: float = 0.05
     masked: float = 0  # the share of the views that lose a few bands
     augmentation: Augmentation = Augmentation()
     shares: dict[tuple[str, str], float] = field(default_factory=lambda: _SHARES)
 
+    @property
+    def views(self) -> int:
+        return 2 if self.agreement else 1
+
 
 # A teacher first learns what to ignore from the heavy mix, and then the listeners' labels from the light one.
-TEACHER = JudgeRecipe(steps=1100, batch_size=32, learning_rate=1e-3, agreement=0.3, masked=0.3)
-TEACHER_ENDING = JudgeRecipe(
-    steps=400, batch_size=32, learning_rate=4e-4, agreement=0.3, masked=0.3
-)
+TEACHER = JudgeRecipe(steps=1400, batch_size=16, learning_rate=1e-3, agreement=0, masked=0.3)
+TEACHER_ENDING = JudgeRecipe(steps=700, batch_size=16, learning_rate=4e-4, agreement=0, masked=0.3)
 STUDENT = JudgeRecipe(
-    steps=8000, batch_size=48, learning_rate=4e-3, agreement=0.5, shares=_SHARES | _UNLABELLED
+    steps=8000, batch_size=16, learning_rate=4e-3, agreement=0.5, shares=_SHARES | _UNLABELLED
 )
 
 
@@ -110,10 +112,10 @@ ROUNDS = {
     "verifier": range(6),
     "breaths": range(6),
     "contact": range(6),
-    "teachers, heavy mix": range(10),
-    "teachers, light mix": range(10, 16),
-    "student, heavy mix": range(16, 22),
-    "student, light mix": range(22, 30),
+    "teachers, heavy mix": range(7),
+    "teachers, light mix": range(7, 11),
+    "student, heavy mix": range(11, 15),
+    "student, light mix": range(15, 22),
 }
 
 # In the fit of `belief`, crackling and clear chests weigh the same. The healthy get this share of the clear.

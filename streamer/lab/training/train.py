@@ -105,20 +105,22 @@ class Training:
         return {fold: self.teacher(left_out | fold, n) for n, fold in enumerate(folds)}
 
     def student(self, left_out: Patients) -> Step[Weights]:
-        """It learns the teachers' mean answer to windows that are new to them."""
+        """The teachers answer windows that are new to them, in turn. So it learns their mean."""
+        teachers = list(self.teachers(left_out).values())
+        count = len(teachers)
 
-        def answers(teacher: list[Teacher], rounds: Rounds) -> list[Array]:
-            return fit_judge.answers_of(teacher[0], _without(rounds, left_out))
+        def answer(turn: int, teacher: list[Teacher], rounds: Rounds) -> list[Array]:
+            return fit_judge.answers_of(teacher[0], _without(rounds, left_out)[turn::count])
 
-        def make(answers: list[list[Array]], rounds: Rounds) -> Weights:
-            means = [np.mean(own, axis=0) for own in zip(*answers, strict=True)]
+        def make(said: list[list[Array]], rounds: Rounds) -> Weights:
             examples = _without(rounds, left_out)
-            return fit_judge.fit_student(examples, means, recipes.STUDENT, self.effort, self.seed)
+            answers = [said[n % count][n // count] for n in range(len(examples))]
+            return fit_judge.fit_student(examples, answers, recipes.STUDENT, self.effort, self.seed)
 
         rounds = [step for mix in self.judge_rounds("student") for step in mix]
         asked = [
-            Step("answers", answers, sorted(left_out), [[teacher], rounds])
-            for teacher in self.teachers(left_out).values()
+            Step("answers", partial(answer, n), (n, sorted(left_out)), [[teacher], rounds])
+            for n, teacher in enumerate(teachers)
         ]
         return Step("student", make, self._settings("student", left_out), [asked, rounds])
 

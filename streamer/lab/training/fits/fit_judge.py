@@ -3,7 +3,8 @@
 Labels are noisy and few, and a network that is small enough to run live learns them badly. The answers
 of large ones, for every column of every window, are far easier to learn from.
 
-A batch holds two views of each window, through other stethoscopes and hiss, and they must agree.
+Each window is shown through a made-up stethoscope, with hiss.
+A batch may hold two such views, which must agree.
 """
 
 import math
@@ -56,15 +57,17 @@ def _teach(
 
     def loss() -> Tensor:
         batch = [examples[n] for n in next(batches)]
-        pictures = views(_twice([each.sound for each in batch]))
+        pictures = views(_tensor([each.sound for each in batch], recipe.views))
         answers = _answers(teacher, _masked(pictures, recipe.masked))
-        crackles, wheezes = _twice([(each.crackles, each.wheezes) for each in batch]).T
-        columns = _twice([each.wheeze_columns for each in batch])
+        crackles, wheezes = _tensor(
+            [(each.crackles, each.wheezes) for each in batch], recipe.views
+        ).T
+        columns = _tensor([each.wheeze_columns for each in batch], recipe.views)
         return (
             masked_loss(crackle_logits(answers), _DOUBT + (1 - 2 * _DOUBT) * crackles)
             + 0.5 * masked_loss(_wheezes(answers), wheezes)
             + 0.5 * masked_loss(answers[..., WHEEZE_HERE], columns, 1 + 2 * (columns == 1))
-            + recipe.agreement * _disagreement(answers)
+            + recipe.agreement * _disagreement(answers, recipe.views)
         )
 
     fit(teacher, loss, round(recipe.steps * effort), recipe.learning_rate, recipe.weight_decay)
@@ -98,8 +101,8 @@ def fit_student(
 
     def loss() -> Tensor:
         rows = next(batches)
-        said = _answers(student, views(_twice([examples[n].sound for n in rows])))
-        wanted = _twice([answers[n] for n in rows])
+        said = _answers(student, views(_tensor([examples[n].sound for n in rows], recipe.views)))
+        wanted = _tensor([answers[n] for n in rows], recipe.views)
         wheeze, taught = said[..., WHEEZE_HERE], wanted[..., WHEEZE_HERE]
         return (
             functional.mse_loss(crackle_logits(said), crackle_logits(wanted))
@@ -107,7 +110,7 @@ def fit_student(
             + 0.15 * functional.smooth_l1_loss(wheeze, taught.clamp(-_SURE, _SURE))
             + 2 * masked_loss(wheeze, taught.sigmoid())
             + masked_loss(_wheezes(said), _wheezes(wanted).sigmoid())
-            + recipe.agreement * _disagreement(said)
+            + recipe.agreement * _disagreement(said, recipe.views)
         )
 
     fit(student, loss, round(recipe.steps * effort), recipe.learning_rate, recipe.weight_decay)
@@ -124,10 +127,10 @@ def _wheezes(answers: Tensor) -> Tensor:
     return answers[..., WHEEZE_HERE].topk(_WHEEZE_COLUMNS).values.mean(1)
 
 
-def _disagreement(answers: Tensor) -> Tensor:
-    """Between the two views of each window, which are the two halves of the batch."""
-    one, other = crackle_logits(answers).chunk(2)
-    return functional.smooth_l1_loss(one, other, beta=0.5)
+def _disagreement(answers: Tensor, views: int) -> Tensor:
+    """Between the first view of each window and its last."""
+    logits = crackle_logits(answers).chunk(views)
+    return functional.smooth_l1_loss(logits[0], logits[-1], beta=0.5)
 
 
 def _masked(pictures: Tensor, share: float) -> Tensor:
@@ -147,12 +150,9 @@ def _answers(net: nn.Module, pictures: Tensor) -> Tensor:
         return net(pictures).float()
 
 
-def _tensor(rows: ArrayLike) -> Tensor:
-    return torch.from_numpy(np.array(rows, np.float32)).to(_device(), non_blocking=True)
-
-
-def _twice(rows: ArrayLike) -> Tensor:
-    return torch.cat(2 * [_tensor(rows)])
+def _tensor(rows: ArrayLike, times: int = 1) -> Tensor:
+    once = torch.from_numpy(np.array(rows, np.float32)).to(_device(), non_blocking=True)
+    return torch.cat(times * [once])
 
 
 def _by_length(examples: Sequence[JudgeExample]) -> dict[int, list[int]]:
