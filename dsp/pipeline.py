@@ -156,7 +156,9 @@ class Pipeline:
             decided = sorted(
                 [*decided, *self._segments(sound, end_sample)], key=attrgetter("decided_tick")
             )
-        return [event for _, event in decided]
+        events = [event for _, event in decided]
+        self.intake.faults.hear(events)
+        return events
 
     def _by_stay(self, sound: Sound, found: list[Input | Move], end_sample: int) -> list[Decided]:
         """Moves are detected late, so each new stay replays the sound from its move on."""

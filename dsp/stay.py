@@ -179,9 +179,9 @@ class Stay:
         breath = Breath(start, end, turn, 0, usable, partial=span.unheard_ends > 0, wheezes=0)
         marks, events = self._marks.claim(start, end), list[Event]()
         if usable:
-            logit, wheezes = self._logit_and_wheezes(span)
-            breath = replace(breath, wheezes=len(wheezes))
-            breath, crackles = self._confirm_clicks(breath, span, logit, marks)
+            answer, wheezes = self._answer_and_wheezes(span)
+            breath = replace(breath, wheezes=len(wheezes), muffled=answer.muffled)
+            breath, crackles = self._confirm_clicks(breath, span, answer.crackles, marks)
             events = [*self._spots.open(self._clock.at_tick(self._start)), *crackles, *wheezes]
         if not usable or span.start < self._broken_at:
             self._forget(span.start)
@@ -199,7 +199,7 @@ class Stay:
         dropouts = np.flatnonzero(flags & DROPOUT) * TICK / RATE
         return judge(self._network, samples, any(self._wheezed), dropouts.tolist())
 
-    def _logit_and_wheezes(self, span: BreathSpan) -> tuple[float, list[Wheeze]]:
+    def _answer_and_wheezes(self, span: BreathSpan) -> tuple[Answer, list[Wheeze]]:
         first = self._judged_from(span)
         answer = self._answers.get((span.start, any(self._wheezed))) or self._run_judge(span)
         self._wheezed.append(answer.wheezes_plainly)
@@ -210,7 +210,7 @@ class Stay:
             if end - start > 0.1 * RATE:
                 times = self._clock.seconds(start), self._clock.seconds(end)
                 wheezes.append(Wheeze(*times, round(tone.pitch_hz, 1)))
-        return answer.crackles, wheezes
+        return answer, wheezes
 
     def _confirm_clicks(
         self, breath: Breath, span: BreathSpan, logit: float, marks: list[Mark]

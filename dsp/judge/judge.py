@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.equaliser.inverse import equalised
+from dsp.judge.muffling import MOST_FALL_DB, fall_db
 from dsp.judge.network import COLUMN_HOPS, CRACKLES_HERE, CRACKLES_THROUGHOUT, WHEEZE_HERE
 from dsp.judge.picture import HOP, blanked, picture, thinned
 from dsp.judge.ridges import Ridge, Tone
@@ -27,6 +28,7 @@ class Answer(NamedTuple):
     crackles: float  # a logit
     wheezes: list[Tone]
     wheezes_plainly: bool
+    muffled: bool
 
 
 def judge(
@@ -36,12 +38,14 @@ def judge(
     dropouts: Sequence[float] = (),
 ) -> Answer:
     """`dropouts` are the seconds at which the intake noticed one. They click, and are blanked out."""
-    sound = equalised(thinned(samples))
+    recorded = thinned(samples)
+    sound = equalised(recorded)
     answers = network(blanked(picture(sound), dropouts))
     logits = answers[:, WHEEZE_HERE]
     spans = wheezing_spans(logits + EXPECTED if expects_wheezes else logits)
     tones = list(map(Ridge(sound).tone, spans)) if spans else []
-    return Answer(crackle_logit(answers), tones, bool(logits.max() > PLAIN))
+    muffled = fall_db(recorded) > MOST_FALL_DB
+    return Answer(crackle_logit(answers), tones, bool(logits.max() > PLAIN), muffled)
 
 
 def crackle_logit(answers: Array) -> float:

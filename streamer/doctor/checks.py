@@ -62,7 +62,8 @@ def examine(notes: Notes, profile: Profile) -> list[Check]:
     faults, breathes = channel.pipeline.faults, summary.whole >= FEW_BREATHS
     narrow_cure, dropout_cure = warnings_for(("narrow", "dropouts"))
     top = _top_hz(notes.levels) if breathes else None
-    wide = "narrow" not in faults and rate >= 4000 and (top is None or top >= _LEAST_TOP_HZ)
+    cut = "narrow" in faults or "muffled" in faults
+    wide = not cut and rate >= 4000 and (top is None or top >= _LEAST_TOP_HZ)
     checks = [
         Check(
             "rate", rate >= 4000, f"{rate} Hz", "Choose 4000 Hz or more in the input's settings."
@@ -84,6 +85,8 @@ def examine(notes: Notes, profile: Profile) -> list[Check]:
             None if wide and top is None else wide,
             "cut off below 1400 Hz"
             if "narrow" in faults
+            else "only low pitches pass"
+            if "muffled" in faults
             else f"breathing is heard up to {top:.0f} Hz"
             if top is not None
             else "not known",
