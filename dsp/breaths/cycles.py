@@ -14,6 +14,7 @@ from dsp.breaths.quality import Run
 from dsp.samples import RATE, STEP_SECONDS, STEP_TICKS, TICK
 
 LONGEST_TICKS = round(11 * RATE / TICK)  # 10 s, and room for breaths of 6 a minute to vary
+_SHORTEST_TICKS = round(0.6 * RATE / TICK)
 
 # Limits on the network's logits. Each has hysteresis, so that the state doesn't flicker.
 BREATHING_FOUND, _BREATHING_LOST = 0.3, 0.0
@@ -81,13 +82,20 @@ class Cycles:
         if cycle := self._open:
             _follow_phase(cycle, logits, first)
             if last or first - cycle.start >= LONGEST_TICKS:
-                end = cycle.heard_until
-                if (
-                    self._breathless and cycle.period
-                ):  # the network is slow to notice that it stopped
-                    end = min(end, cycle.start + round(1.3 * cycle.period))
-                found += self._close(end, cut_off=cycle.heard_until >= first - 2 * STEP_TICKS)
+                found += self._run_out(cycle, cut_off=cycle.heard_until >= first - 2 * STEP_TICKS)
         return found
+
+    def _run_out(self, cycle: _OpenCycle, cut_off: bool) -> list[Cycle]:
+        """Closes a cycle that no onset follows."""
+        end = cycle.heard_until
+        if self._breathless:
+            # The rhythm runs on for a beat when breathing stops, and the network is slow to notice.
+            is_only_rhythm = cycle.began_at_onset and not cycle.most_inspiration
+            if is_only_rhythm or end - cycle.start < _SHORTEST_TICKS:
+                self._open = None
+            elif cycle.period:
+                end = min(end, cycle.start + round(1.3 * cycle.period))
+        return self._close(end, cut_off)
 
     def _heard_state(self, logits: Sequence[float]) -> int:
         self._steps += 1

@@ -71,7 +71,7 @@ STUDENT = JudgeRecipe(
 
 @dataclass(frozen=True)
 class BreathRecipe:
-    steps: int = 5500
+    steps: int = 8000
     batch_size: int = 12
     dilations: tuple[int, ...] = (1, 2, 4, 8, 16, 32, 48, 1)
     learning_rate: float = 4e-3
@@ -87,7 +87,7 @@ class BreathRecipe:
             "poor": 3,
             "healthy": 2,
             "phases": 1,
-            "simulated": 1.5,
+            "simulated": 3,
             "other": 1.5,
         }
     )

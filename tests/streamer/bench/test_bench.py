@@ -6,6 +6,8 @@ import soundfile
 
 from dsp.crackles import chain
 from dsp.samples import TICK
+from dsp.stages.filter_design import low_pass
+from dsp.stages.fir import Fir
 from dsp.stages.resample import Resampler
 from dsp.stages.teager import Teager
 from streamer.bench import front_ends
@@ -14,10 +16,10 @@ from tests.support import chest, run
 
 def test_both_baselines_compute_what_our_front_end_does():
     sound, ours = chest(6, 44100)[: 512 * 500], chain.Chain(1400)
-    start = ours.push(Resampler(44100, TICK).push(sound))
+    start = ours.push(Fir(low_pass()).push(Resampler(44100, TICK).push(sound)))
     rows = ours.signals.rows[:, start : ours.signals.end]
     n, smooth = np.arange(20000, 60000), front_ends.filtered(sound)
-    assert smooth[n] == pytest.approx(rows[chain.SMOOTH, n], abs=1e-5)
+    assert smooth[n] == pytest.approx(rows[chain.WHITE, n], abs=1e-5)
     contrast, energy = front_ends.contrast_and_energy(rows[chain.WHITE])
     assert contrast[n] == pytest.approx(rows[chain.CONTRAST, n], rel=0.02)
     assert energy[n] == pytest.approx(Teager().push(rows[chain.WHITE])[n + 2], abs=1e-6)
@@ -50,7 +52,7 @@ def test_a_short_bench_measures_everything(tmp_path, wav):
         assert each["crackles"] > 5
         assert list(each["parts_ms"]) == ["algorithm", "capture", "queue", "compute", "drawing"]
         assert (
-            35 < each["parts_ms"]["algorithm"]["p50"] < 55
+            19 < each["parts_ms"]["algorithm"]["p50"] < 30
         )  # counted in samples, so the same anywhere
         assert (
             each["parts_ms"]["algorithm"]["p50"]
@@ -73,7 +75,7 @@ def test_a_short_bench_measures_everything(tmp_path, wav):
         True,
     )
     assert many["channels_per_core"] == pytest.approx(1600 / many["cpu_percent"])
-    assert 35 < many["event_ms"]["p50"] < many["screen_ms"]["p50"]
+    assert 19 < many["event_ms"]["p50"] < many["screen_ms"]["p50"]
     assert min(run["crackles"] for run in figures["stream"].values()) > 5
     assert all(3 < row["median_s"] < 15 for row in figures["first_verdict"])
     assert "speed_up" in figures["cohort"]

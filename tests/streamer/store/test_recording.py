@@ -130,7 +130,8 @@ def test_past_4_gb_the_file_becomes_rf64(tmp_path):
 
 
 def as_one_spot(saved):
-    """With the fields that detector version 5 added."""
+    """With the fields that detector versions 5 and 6 added."""
+    saved = saved | {"breaths": [breath | {"muffled": False} for breath in saved["breaths"]]}
     spot = {"start": 0, "end": saved["duration"], "label": None, "summary": saved["summary"]}
     quality = [own | {"cause": None} for own in saved["quality"]]
     return saved | {"spots": [spot], "episodes": [], "quality": quality}
@@ -139,7 +140,7 @@ def as_one_spot(saved):
 def test_a_result_of_detector_version_3_keeps_its_fields_and_its_words():
     folder = SAMPLES / "exam-1-together" / "left-base_1"
     saved = json.loads((folder / "result.json").read_text())
-    saved["summary"]["reason"] = None
+    saved["summary"] |= {"reason": None, "kind": "fine", "timing": "late inspiratory"}
     saved["breaths"] = [breath | {"place": None} for breath in saved["breaths"]]
     assert load(folder).to_dict() == as_one_spot(saved)
 
@@ -159,6 +160,7 @@ def test_the_saved_sample_of_version_1_opens_whole():
     summary = {"verdict": None, "wheezing": False, "median_crackles": 6, "usable_breaths": 1}
     summary |= {"median_inspiratory": 6, "median_expiratory": 0}
     summary |= {"median_pitch_hz": None, "median_loudness_db": None, "reason": None}
+    summary |= {"kind": "fine", "timing": "late inspiratory"}
     added = {"detector_version": 1, "wheezes": [], "clicks": [], "summary": summary}
     assert load(folder).to_dict() == as_one_spot(saved | added)
     assert min(map(len, (load(folder).breaths, load(folder).crackles, load(folder).segments))) > 0

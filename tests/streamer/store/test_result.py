@@ -55,13 +55,13 @@ def test_an_older_result_gets_its_counts_by_phase_from_its_crackles():
     assert {crackle.pitch_hz for crackle in result.crackles} == {None}
 
 
-def test_the_word_for_timing_agrees_with_the_counts_by_phase():
+def test_an_older_results_word_for_timing_agrees_with_the_counts_by_phase():
     def breath(inspiratory, expiratory):
         timing = "expiratory" if expiratory > inspiratory else "late inspiratory"
         counts = {"inspiratory": inspiratory, "expiratory": expiratory}
         return Breath(0, 3, 1, inspiratory + expiratory, True, timing=timing, **counts)
 
-    summary = Summary([breath(30, 5), breath(4, 5), breath(3, 5)])
+    summary = Summary([breath(30, 5), breath(4, 5), breath(3, 5)], version=5)
     assert (Wording(summary).phases, summary.timing) == ("71% on inspiration", "late inspiratory")
-    summary = Summary([breath(10, 9), breath(1, 4), breath(1, 4)])
+    summary = Summary([breath(10, 9), breath(1, 4), breath(1, 4)], version=5)
     assert (Wording(summary).phases, summary.timing) == ("41% on inspiration", "expiratory")
