@@ -7,14 +7,12 @@ crackling adults, one recording is 0.03. So nothing here is worth tuning to.
 import os
 import runpy
 import sys
+from functools import cache
 from pathlib import Path
 
-import numpy as np
 import pytest
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy import signal
 
-from tests.support import chest, shared
+from tests.support import shared
 
 
 def both(**figures):
@@ -76,50 +74,23 @@ ALTERED = {
 }
 
 
-_RESULTS = {}  # several sets of figures are of the same recordings
-
-
-def remembering(analyze):
-    def once(paths, options):
-        if not paths[0].is_relative_to(shared("data").resolve()):  # altered for this figure alone
-            return analyze(paths, options)
-        if new := [path for path in paths if path not in _RESULTS]:
-            _RESULTS.update(zip(new, analyze(new, options), strict=True))
-        return [_RESULTS[path] for path in paths]
-
-    return once
-
-
-def median_spectrum(samples, nperseg, average):
-    """SciPy's `welch` but for a factor. That loops in Python, and took the scorer over a minute."""
-    frames = sliding_window_view(samples, nperseg)[:: nperseg // 2]
-    frames = (frames - frames.mean(axis=1, keepdims=True)) * signal.get_window("hann", nperseg)
-    power = np.median(np.abs(np.fft.rfft(frames)) ** 2, axis=0) / nperseg
-    power[1:-1] *= 2
-    return None, power
-
-
-def test_the_quick_spectrum_has_the_shape_of_scipys():
-    sound = chest(2)
-    ours, theirs = (
-        f(sound, nperseg=512, average="median")[1] for f in (median_spectrum, signal.welch)
-    )
-    assert ours / ours.sum() == pytest.approx(theirs / theirs.sum(), rel=0.01)
+@cache
+def scorer():
+    """It remembers its results, and several sets of figures are of the same recordings."""
+    return runpy.run_path(str(shared("tools", "score.py")))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", AT_LEAST)
 def test_accuracy_on_real_recordings_holds(name, monkeypatch):
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
-    scorer = runpy.run_path(str(shared("tools", "score.py")))
-    measure = scorer["SETS"][name]
-    measure.__globals__["analyze"] = remembering(scorer["analyze"])
-    monkeypatch.setattr(signal, "welch", median_spectrum)
+    measure, crackle_free = scorer()["SETS"][name], scorer()["crackle_free"]
     if name == "showers":  # seven passes, and half the recordings hold breaths enough
-        measure.__globals__["crackle_free"] = lambda *where: scorer["crackle_free"](*where)[::2]
+        half = crackle_free(shared("data"), "test")[::2]
+        monkeypatch.setitem(measure.__globals__, "crackle_free", lambda *_: half)
     table, wanted = ALTERED.get(name, (None, []))
-    alterations = [{own: scorer[table][own] for own in wanted}] if table else []
-    figures = measure(shared("data"), "test", ["--jobs", "1"], *alterations)
+    alterations = [{own: scorer()[table][own] for own in wanted}] if table else []
+    figures = measure(shared("data").resolve(), "test", ["--jobs", "1"], *alterations)
     assert {
         key: figures[key] for key, floor in AT_LEAST[name].items() if not figures[key] >= floor
     } == {}

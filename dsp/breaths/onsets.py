@@ -33,7 +33,7 @@ class Rhythm(NamedTuple):
     )
     progress_power: float = 0.2  # under 1, because neighbouring steps tell much the same
     onset_power: float = 0.7
-    onset_offset: float = 2.5  # the network's logit is low by about this, since onsets are rare
+    onset_offset: float = 1.7  # the network's logit is low by about this, since onsets are rare
     young: float = 0.35  # for this share of its length, a breath has just begun
 
 

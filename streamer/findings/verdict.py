@@ -18,7 +18,7 @@ LIMITS = {
     3: Limits(0.17, 0.25),
     4: Limits(0.42, 0.57),
     5: Limits(0.43, 0.6),
-    6: Limits(0.43, 0.6),
+    6: Limits(0.42, 0.58),
 }
 _TOO_MANY_FOR_UNLIKELY = 3  # crackles a breath
 

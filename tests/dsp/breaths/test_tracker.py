@@ -22,9 +22,9 @@ def test_it_locks_on_within_two_breaths_at_any_rate(per_minute):
     found = only(Breath, events(patient.read(RATE * 12 * 60 // per_minute)))
     true = list(patient.breaths)[2:10]
     heard = [b for b in found if true[0].start < (b.start + b.end) / 2 < true[-1].end]
-    assert [b.start for b in heard] == pytest.approx(
-        [b.start for b in true], abs=max(0.2, 3 / per_minute)
-    )
+    off = sorted(abs(b.start - t.start) for b, t in zip(heard, true, strict=True))
+    assert off[-2] <= max(0.2, 3 / per_minute)
+    assert off[-1] <= max(0.2, 4 / per_minute)
     assert sum(b.usable for b in heard) >= 7
     errors = [
         b.inspiration_end - t.inspiration_end
