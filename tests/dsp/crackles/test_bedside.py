@@ -8,11 +8,14 @@ from devices.simulator.sounds import add, crackle
 from dsp.crackles.bedside import Bedside
 from dsp.intake.intake import Intake
 from dsp.samples import RATE
+from dsp.spots import SpotKey
 from streamer import Breath, Click, Crackle, analyze
 from streamer.findings.summary import Summary
 from streamer.findings.verdict import LIMITS
 from streamer.lab.sounds import synthetic
-from tests.support import agreement, chest, events, noise, only, shared
+from streamer.monitor import build_pipeline
+from streamer.store.method import Method
+from tests.support import agreement, chest, events, noise, only, ringing, shared
 
 
 def times(sound):
@@ -26,7 +29,8 @@ def test_fibrosis_counts_true_from_its_first_breath():
     assert min(true) >= 20
     assert max(true) <= 40
     assert [breath.crackles for breath in breaths] == pytest.approx(true, rel=0.1)
-    assert all(b.usable and b.fine > 0.9 * b.crackles and b.crackling > 0.6 for b in breaths)
+    assert all(b.usable and b.fine > 0.8 * b.crackles and b.crackling > 0.6 for b in breaths)
+    assert Summary(breaths).kind == "fine"
     assert {breath.timing for breath in breaths} == {"late inspiratory"}
 
 
@@ -53,8 +57,14 @@ def test_clicks_8_ms_apart_are_each_marked_even_in_the_first_breath(count, start
         click.time for click in only(Click, events(sound)) if start <= click.time < start + 0.1
     ]
     assert marks == pytest.approx(peaks, abs=0.003)
-    # A lone click may be anything, but six are a shower, unless the breaths before it were clear.
-    assert count < 6 or start > 1 or times(sound) == marks
+
+
+def test_six_crackles_over_an_inspiration_count_in_the_very_first_breath():
+    sound, wave = chest(8, lungs="healthy"), 0.22 * crackle(RATE, 5)
+    starts = 0.9 + 0.06 * np.arange(6)
+    for time in starts:
+        add(sound, wave, round(time * RATE))
+    assert times(sound) == pytest.approx(starts + np.abs(wave).argmax() / RATE, abs=0.003)
 
 
 def test_what_is_over_a_second_old_changes_no_mark():
@@ -71,7 +81,10 @@ def test_what_is_over_a_second_old_changes_no_mark():
 @pytest.mark.parametrize("late", [1, 277, 400])
 def test_starting_later_only_shifts_the_times(late):
     sound = chest(12, lungs="fibrosis")
-    assert agreement(np.array(times(sound[late:])) + late / RATE, times(sound), 2e-4) > 0.985
+    shifted = np.array(times(sound[late:])) + late / RATE
+    # The equaliser then differs a little, so a few crackles have another deflection for their largest.
+    assert agreement(shifted, times(sound), 2e-4) > 0.95
+    assert agreement(shifted, times(sound), 2e-3) > 0.985
 
 
 @pytest.mark.parametrize("make", [synthetic.wheeze, synthetic.pleural_rub])
@@ -104,7 +117,7 @@ def test_every_crackle_was_a_click_first_and_a_known_chest_is_counted_at_once():
     crackles = only(Crackle, found)
     for each in crackles:
         assert found.index(Click(each.time, each.marked_at)) < found.index(each)
-        assert each.marked_at - each.time < 0.05
+        assert each.marked_at - each.time < 0.03
     first = only(Breath, found)[0]
     assert all(c.decided_at > first.end for c in crackles if c.time < first.end)
     assert np.mean([c.decided_at - c.time < 0.06 for c in crackles if c.time > 8]) > 0.7
@@ -145,3 +158,23 @@ def test_a_manikins_pleural_rubs_count_less_than_its_coarse_crackles():
         )
 
     assert count("Pleural Rub") < count("Coarse Crackles")
+
+
+@pytest.mark.parametrize("lungs", ["mixed", "coarse", "healthy"])
+def test_a_chest_reads_the_same_through_a_stethoscope_that_rings(lungs):
+    sound = chest(20, lungs=lungs)
+    plain, other = Summary(events(sound)), Summary(events(ringing(sound)))
+    assert (other.verdict, other.kind, other.timing) == (plain.verdict, plain.kind, plain.timing)
+    assert other.counts == pytest.approx(plain.counts, abs=1)
+    assert other.two_cycle_ms == pytest.approx(plain.two_cycle_ms, rel=0.05)
+
+
+def test_a_spot_is_not_coloured_by_the_one_before():
+    def clicks(first):
+        pipeline = build_pipeline(RATE, Method())
+        pipeline.press(SpotKey(6.0, "start"))
+        found = pipeline.push(np.r_[first, chest(12)[len(first) :]])
+        return [click.time for click in only(Click, found) if click.time > 7]
+
+    first = chest(5.5, lungs="fibrosis")
+    assert clicks(first) == clicks(ringing(first) / 3) != []

@@ -24,7 +24,8 @@ from streamer.lab.training.sources.corpus import Corpus, draw
 from streamer.lab.training.sources.scenes import Origin, Scene
 
 UNKNOWN = np.nan
-_SCENES = {"patient": 730, "poor": 60, "healthy": 110, "phases": 70, "simulated": 30, "other": 300}
+_SCENES = {"patient": 730, "poor": 60, "healthy": 110, "phases": 70}  # in a round
+_MADE = {scenes.simulated_scene: 30, scenes.other_scene: 300, scenes.alarm_scene: 70}
 _ABNORMAL = 0.4  # the least share of such recordings, or their breathing would pass for poor sound
 _SPLICED_KEPT = 0.3  # they tell only that this is breathing
 
@@ -54,8 +55,8 @@ def make_round(corpus: Corpus, seed: tuple[int, int], share: float = 1.0) -> lis
         made.append(_example(scenes.paced_scene(rng, corpus, person)))
     for phases in draw(rng, corpus.of("phases"), counts["phases"]):
         made.append(_example(scenes.spliced_scene(rng, phases)))
-    for origin, make in (("simulated", scenes.simulated_scene), ("other", scenes.other_scene)):
-        made += [_example(make(rng, corpus)) for _ in range(counts[origin])]
+    for make, count in _MADE.items():
+        made += [_example(make(rng, corpus)) for _ in range(max(1, round(share * count)))]
     return made
 
 

@@ -229,6 +229,18 @@ def other_scene(rng: Rng, corpus: Corpus) -> Scene:
     return Scene(sound, "other", crackle_free=True, breathless=(0, length / RATE))
 
 
+def alarm_scene(rng: Rng, corpus: Corpus) -> Scene:
+    """Beeps in a quiet room. They come and go as evenly as breaths, and the equaliser hides their colour."""
+    length = int(rng.uniform(5, 14) * RATE)
+    hiss = synthetic.hiss(rng, length) if rng.random() < 0.5 else rng.standard_normal(length)
+    beeps = synthetic.beeps(rng, length)
+    if rng.random() < 0.4:  # switched on and off, with a click
+        beeps = np.sign(beeps) ** 2 * synthetic.whine(rng, length)
+    sound = mixed(beeps, hiss, rng.uniform(-55, -10))
+    sound = recolour(rng, sound) if rng.random() < 0.5 else sound
+    return Scene(sound, "other", crackle_free=True, breathless=(0, length / RATE))
+
+
 def disturb(rng: Rng, corpus: Corpus, scene: Scene) -> Scene:
     sound, length = scene.sound.copy(), len(scene.sound)
     breath = in_band(sound)
