@@ -21,6 +21,7 @@ SURE, GOES_ON = -0.25, -1.5
 # Wheezes come back with each breath. So for two breaths after a logit above the first of these, the
 # second is added to all.
 PLAIN, EXPECTED = 0.0, 2.25
+LOWEST_WHEEZE_HZ = 80  # a lower tone is a heart sound, which the equaliser may have lifted
 _SHORTEST_WHEEZE = 2  # columns
 
 
@@ -39,13 +40,14 @@ def judge(
 ) -> Answer:
     """`dropouts` are the seconds at which the intake noticed one. They click, and are blanked out."""
     recorded = thinned(samples)
-    sound = equalised(recorded)
-    answers = network(blanked(picture(sound), dropouts))
+    answers = network(blanked(picture(equalised(recorded)), dropouts))
     logits = answers[:, WHEEZE_HERE]
     spans = wheezing_spans(logits + EXPECTED if expects_wheezes else logits)
-    tones = list(map(Ridge(sound).tone, spans)) if spans else []
+    tones = list(map(Ridge(recorded).tone, spans)) if spans else []
+    wheezes = [tone for tone in tones if tone.pitch_hz >= LOWEST_WHEEZE_HZ]
+    plainly = bool(wheezes and logits.max() > PLAIN)
     muffled = fall_db(recorded) > MOST_FALL_DB
-    return Answer(crackle_logit(answers), tones, bool(logits.max() > PLAIN), muffled)
+    return Answer(crackle_logit(answers), wheezes, plainly, muffled)
 
 
 def crackle_logit(answers: Array) -> float:

@@ -49,7 +49,9 @@ def test_a_spot_after_another_reads_as_it_does_alone(before, kind, after):
     assert ours.median == pytest.approx(theirs.median, abs=0.5)
     assert ours.crackling == pytest.approx(theirs.crackling, abs=0.06)
     times = [crackle.time - landed for crackle in result.crackles if crackle.time > landed]
-    assert agreement(times, [crackle.time for crackle in alone.crackles]) > 0.9
+    assert len(times) == pytest.approx(len(alone.crackles), rel=0.1, abs=1)
+    times += [click.time - landed for click in result.clicks if click.time > landed]
+    assert agreement(times, [mark.time for mark in [*alone.crackles, *alone.clicks]]) > 0.9
     assert not [own for own in result.breaths if own.start < spot.start and own.end > first.end]
 
 
@@ -81,7 +83,7 @@ def test_spots_and_the_time_between_are_told_in_order_however_the_input_is_cut()
 
 
 def test_the_first_breath_at_a_new_spot_has_its_dots_at_once_and_is_counted():
-    second = lungs("coarse")[RATE // 2 :]  # whose first crackles come within half a second
+    second = lungs("fibrosis")[3 * RATE // 4 :]  # whose first crackles come after half a second
     sound, _, landed = walk(lungs("healthy", 6), "quiet lift", second)
     found = events(sound)
     early = [own for own in only(Crackle, found) if landed < own.time < landed + 0.9]

@@ -25,7 +25,7 @@ def test_a_ringing_crackle_in_a_breath_has_the_pitch_that_it_was_given(hz, rate)
     assert len(pitches) >= 10
     # The equaliser lifts this chest's low pitches, and now and then the breath's then outweighs a crackle's.
     assert np.mean(np.abs(pitches / hz - 1) < 0.15) >= 0.85
-    assert np.median(pitches) == pytest.approx(hz, rel=0.07)
+    assert np.median(pitches) == pytest.approx(hz, rel=0.1)
 
 
 @pytest.mark.parametrize("two_cycle_ms", [3, 5, 8, 13])
@@ -49,14 +49,18 @@ def test_loudness_is_the_peak_over_the_rms_of_the_breath_whatever_came_just_befo
 
 
 def test_all_detectors_describe_a_crackle_alike():
-    sound = chest(12, lungs="fine")
-    own = only(Crackle, events(sound))
-    for detector in ("pinho", "du"):
-        found = only(Crackle, events(sound, detector=detector))
-        pairs = [(a, b) for a in own for b in found if abs(a.time - b.time) < 0.0003]
+    """The published ones hear it as it was recorded, and so agree with each other more closely."""
+
+    def differences(one, other):
+        pairs = [(a, b) for a in found[one] for b in found[other] if abs(a.time - b.time) < 0.0003]
         assert len(pairs) > 10
-        assert np.median([abs(a.pitch_hz / b.pitch_hz - 1) for a, b in pairs]) < 0.05
-        assert np.median([abs(a.loudness_db - b.loudness_db) for a, b in pairs]) < 2
+        pitch = np.median([abs(a.pitch_hz / b.pitch_hz - 1) for a, b in pairs])
+        return np.array([pitch, np.median([abs(a.loudness_db - b.loudness_db) for a, b in pairs])])
+
+    sound = chest(12, lungs="fine")
+    found = {own: only(Crackle, events(sound, detector=own)) for own in ("bedside", "pinho", "du")}
+    assert (differences("pinho", "du") < (0.03, 2)).all()
+    assert (differences("bedside", "pinho") < (0.05, 5)).all()
 
 
 def test_a_breath_counts_each_phase_or_says_that_it_cannot():

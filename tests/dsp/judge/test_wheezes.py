@@ -54,3 +54,8 @@ def test_an_alarm_is_no_wheeze(hz):
     beeps = 0.05 * np.sin(2 * np.pi * hz * TIME) * (TIME % 1 < 0.25)
     hiss = 1e-3 * np.random.default_rng(0).standard_normal(len(TIME))
     assert only(Wheeze, events(beeps + hiss)) == []
+
+
+@pytest.mark.parametrize("seed", [0, 4, 6])
+def test_a_heart_sound_is_no_rhonchus(seed):
+    assert Summary(events(chest(12, seed=seed))).wheezing is None
