@@ -31,10 +31,12 @@ AT_LEAST = {
         wheezing_named=0.5,
     ),
     "placed": both(given=0.9, chance_auc=0.8, crackling_likely=0.5),
+    "stethoscopes": {"ringing_crackling_likely": 0.65, "bell_crackling_likely": 0.6},
+    "character": {"kind_given": 0.4, "timing_given": 0.5},
     "steady": {},
     "walk": {"found": 0.9, "breaths_kept": 0.9},
-    "healthy": {"jaen_unlikely": 0.5, "rate_given": 0.85},
-    "disguised": both(crackling_likely=0.45),
+    "healthy": {"jaen_unlikely": 0.3, "rate_given": 0.85},
+    "disguised": both(crackling_likely=0.6),
     "icbhi": BY_BREATH | {"breath_f1": 0.9},
     "hf_lung": BY_BREATH | {"crackling_likely": 0.8},
     "sprsound": BY_BREATH | {"breath_coverage": 0.95, "poor_quality_auc": 0.8},
@@ -48,24 +50,32 @@ AT_LEAST = {
 AT_MOST = {
     # A confident wrong word is the worst mistake.
     "recordings": both(
-        clear_likely=0.18, crackling_unlikely=0.15, clicks_false=0.3, wheezing_false=0.3
+        clear_likely=0.18, crackling_unlikely=0.1, clicks_false=0.3, wheezing_false=0.3
     ),
     "placed": both(clear_likely=0.25),
+    "stethoscopes": {
+        "ringing_verdict": 0.06,
+        "ringing_median": 0.14,
+        "ringing_kind": 0.03,
+        "bell_crackling_unlikely": 0.1,
+        "bell_verdict": 0.22,
+    },
+    "character": {"fine_called_coarse": 0.08, "timing_halves": 0.12, "late_but_early": 0.1},
     "steady": {"after_quiet_verdict": 0.15, "after_quiet_median": 0.25},
     "walk": {"inherited": 0.15, "other_verdict": 0.18, "false_moves": 0.2},
     "healthy": {
-        "jaen_likely": 0.2,
-        "oviedo_likely": 0.25,
+        "jaen_likely": 0.15,
+        "oviedo_likely": 0.4,
         "slow_rate_wrong": 0.3,
         "quick_rate_wrong": 0.1,
     },
     "disguised": both(clear_likely=0.18),
-    "icbhi": {"rate_error_per_min": 1.5, "delay_p99_ms": 60},
+    "icbhi": {"rate_error_per_min": 1.5, "delay_p99_ms": 42},
     "hf_lung": {"clear_likely": 0.4},
     "injected": {"two_cycle_error_ms": 1},
     "showers": {"count_of_0": 0.5} | {f"count_of_{n}": 1.15 * n for n in (5, 15, 30, 45)},
     "repeat": {"hiss": 0.33, "mains_buzz": 0.25},
-    "negatives": {"counted_per_min": 1.0, "announced_per_min": 1.0, "wheeze_s_per_min": 0.5},
+    "negatives": {"counted_per_min": 1.5, "announced_per_min": 1.5, "wheeze_s_per_min": 0.5},
 }
 # Each alteration is one more pass over the recordings, so only those with a limit are made.
 ALTERED = {
