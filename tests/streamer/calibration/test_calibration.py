@@ -131,17 +131,25 @@ def test_a_device_that_reads_low_is_raised_to_one_clear_chest_in_ten(tmp_path, c
 
 
 @pytest.mark.slow
-def test_real_rubbing_is_named_and_so_is_a_calibration_on_few_people(tmp_path, capsys):
+def test_real_rubbing_is_named_and_no_calibration_hides_it(tmp_path, capsys):
     healthy = shared("data", "healthy")
     for row in csv.DictReader((healthy / "index.csv").read_text().splitlines()):
         if (row["split"], row["device"], row["place"]) == ("test", "thinklabs", "oviedo"):
             (folder := tmp_path / "clear" / row["patient"]).mkdir(parents=True, exist_ok=True)
             shutil.copy(healthy / row["file"], folder)
+    with pytest.raises(InputError, match="would hide that fault"):
+        calibrated(tmp_path, tmp_path / "own.json")
+    assert "as when the chest piece rubs" in " ".join(capsys.readouterr().out.split())
+    assert not (tmp_path / "own.json").exists()
+
+
+def test_a_calibration_on_few_people_says_so(tmp_path, capsys):
+    filled(tmp_path, clear=("healthy", 8))
+    for n, path in enumerate(sorted((tmp_path / "clear").iterdir())):
+        (person := tmp_path / "clear" / "abc"[n % 3]).mkdir(exist_ok=True)
+        path.rename(person / path.name)
     calibrated(tmp_path, tmp_path / "own.json")
-    said = " ".join(capsys.readouterr().out.split())
-    assert "as when the chest piece rubs" in said
-    assert "only 3 people" in said
-    assert read_calibration(tmp_path / "own.json").shift < 0
+    assert "only 3 people" in " ".join(capsys.readouterr().out.split())
 
 
 def test_too_few_or_doubly_filed_recordings_are_refused(tmp_path):
