@@ -14,7 +14,7 @@ from dsp.jit import young_garbage_only
 from dsp.samples import STEP_TICKS, TICK
 from dsp.stages.network import shipped
 
-KERNELS = 14  # how many the two halves compile
+KERNELS = 15  # how many the two halves compile
 
 
 def first_half() -> None:

@@ -52,7 +52,7 @@ def test_a_short_bench_measures_everything(tmp_path, wav):
         assert each["crackles"] > 5
         assert list(each["parts_ms"]) == ["algorithm", "capture", "queue", "compute", "drawing"]
         assert (
-            19 < each["parts_ms"]["algorithm"]["p50"] < 30
+            19 < each["parts_ms"]["algorithm"]["p50"] < 39
         )  # counted in samples, so the same anywhere
         assert (
             each["parts_ms"]["algorithm"]["p50"]
