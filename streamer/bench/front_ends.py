@@ -99,7 +99,7 @@ class BlockWise:
         low = signal.upfirdn(_ANTI_ALIAS, x, 1, DOWN)[skip : skip + len(block) // DOWN]
         smooth = self._filter(0, low)
         self._power += (float(smooth @ smooth) - self._power * len(smooth)) / (
-            chain.LEVEL_TICKS * TICK
+            chain.LEVEL_TICKS * TICK / 2  # the mean age of what the moving sum holds
         )
         joined = np.concatenate([self._tail, smooth])
         self._tail = joined[-2:]
