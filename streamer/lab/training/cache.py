@@ -36,8 +36,9 @@ class Cache:
 
     def results(self, steps: Sequence[Step[Made]]) -> list[Made]:
         """Those that are not on disk are made side by side, and only their inputs are loaded."""
-        if missing := [*{step.key: step for step in steps if not self._load(step)}.values()]:
-            self.results([each for step in missing for own in step.inputs for each in own])
+        if inputs := [each for step in self._missing(steps) for own in step.inputs for each in own]:
+            self.results(inputs)
+        if missing := self._missing(steps):  # some may have been among those inputs
             title = f"Making {', '.join(dict.fromkeys(step.name for step in missing))}"
             make = partial(self._make, missing)
             with workers.progress(title, len(missing)) as advance:
@@ -45,6 +46,9 @@ class Cache:
                     self._load(missing[n])
                     advance()
         return [self._loaded[step.key] for step in steps]
+
+    def _missing(self, steps: Sequence[Step[Any]]) -> list[Step[Any]]:
+        return [*{step.key: step for step in steps if not self._load(step)}.values()]
 
     def _path(self, step: Step[Any]) -> Path:
         return self._folder / f"{step.key}.pickle"

@@ -198,6 +198,16 @@ def test_only_the_steps_behind_a_change_are_done_again(tmp_path):
     assert result(1) == ["bte"]
 
 
+def test_a_step_that_is_asked_for_and_is_also_an_input_is_made_once(tmp_path):
+    def noted(name, *_):
+        with (tmp_path / "made").open("a") as file:
+            file.write(name)
+
+    network = Step("network", partial(noted, "n"), ())
+    Cache(tmp_path, 1).results([network, Step("belief", partial(noted, "b"), (), [[network]])])
+    assert (tmp_path / "made").read_text() == "nb"
+
+
 def test_the_scale_is_bayes_whatever_the_share_of_crackling_chests():
     """For a normal x with a mean of 2 or 0, the true logit is 2x − 2."""
     rng, nowhere = np.random.default_rng(0), Placement(0, 0, "few")
