@@ -34,6 +34,7 @@ from streamer.lab.training.fitted import models_of
 from streamer.lab.training.folds import Patients, folds_of
 from streamer.lab.training.sources.corpus import FILE_LIST, SET_LIST, Corpus, load_corpus
 from streamer.lab.training.sources.readers import read_speech
+from streamer.lab.training.sources.records import Record
 from streamer.lab.workshop import Workshop
 from streamer.live.warmup import warm_up
 from streamer.store.documents import replacing
@@ -48,6 +49,8 @@ NETWORKS: dict[str, tuple[str, Callable[..., list[Any]], Callable[..., Weights]]
     "contact": ("contact", contact_examples.make_round, fit_contact),
 }
 _MIXES = {"heavy": judge_examples.HEAVY, "light": judge_examples.LIGHT}
+
+torch.set_num_threads(1)  # here and in every worker, so that the number of cores changes no fit
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,6 @@ class Training:
 
     def weights(self, parts: Sequence[str], folds: Sequence[Patients]) -> list[dict[str, Weights]]:
         """For each fold, those of these parts that were fitted without it."""
-        torch.set_num_threads(1)  # so that the number of cores changes no fit
         plans = [self._networks(parts, left_out) for left_out in folds]
         if "judge" in parts:
             plans = [
@@ -79,23 +81,13 @@ class Training:
         return {name: self.network(name, left_out) for name in wanted}
 
     def network(self, name: str, left_out: Patients) -> Step[Weights]:
-        _, make_round, fit = NETWORKS[name]
-
-        def make(rounds: Rounds) -> Weights:
-            return fit(_without(rounds, left_out), self.effort, self.seed)
-
+        _, make_round, _ = NETWORKS[name]
         rounds = self._rounds(name, name, make_round)
+        make = partial(_fit_network, name, left_out, self.effort, self.seed)
         return Step(name, make, self._settings(name, left_out), [rounds])
 
     def teacher(self, left_out: Patients, number: int) -> Step[Teacher]:
-        def make(heavy: Rounds, light: Rounds) -> Teacher:
-            stages = [
-                (recipes.TEACHER, _without(heavy, left_out)),
-                (recipes.TEACHER_ENDING, _without(light, left_out)),
-            ]
-            seed = self.seed + number
-            return fit_judge.fit_teacher(stages, pretrained_weights(), self.effort, seed)
-
+        make = partial(_fit_teacher, left_out, self.effort, self.seed + number)
         settings = self._settings("teacher", left_out), number
         return Step("teacher", make, settings, self.judge_rounds("teachers"))
 
@@ -107,52 +99,35 @@ class Training:
     def student(self, left_out: Patients) -> Step[Weights]:
         """The teachers answer windows that are new to them, in turn. So it learns their mean."""
         teachers = list(self.teachers(left_out).values())
-        count = len(teachers)
-
-        def answer(turn: int, teacher: list[Teacher], rounds: Rounds) -> list[Array]:
-            return fit_judge.answers_of(teacher[0], _without(rounds, left_out)[turn::count])
-
-        def make(said: list[list[Array]], rounds: Rounds) -> Weights:
-            examples = _without(rounds, left_out)
-            answers = [said[n % count][n // count] for n in range(len(examples))]
-            return fit_judge.fit_student(examples, answers, recipes.STUDENT, self.effort, self.seed)
-
         rounds = [step for mix in self.judge_rounds("student") for step in mix]
         asked = [
-            Step("answers", partial(answer, n), (n, sorted(left_out)), [[teacher], rounds])
+            Step(
+                "answers",
+                partial(_answer, slice(n, None, len(teachers)), left_out),
+                (n, sorted(left_out)),
+                [[teacher], rounds],
+            )
             for n, teacher in enumerate(teachers)
         ]
+        make = partial(_fit_student, left_out, self.effort, self.seed)
         return Step("student", make, self._settings("student", left_out), [asked, rounds])
 
     def _belief(self, networks: dict[str, Step[Weights]], left_out: Patients) -> Step[Weights]:
-        def make(by_fold: list[list[BeliefExample]]) -> Weights:
-            return fit_belief([example for own in by_fold for example in own])
-
         settings = self._settings("belief", left_out), code_of(stamps.RULE_SOURCE)
-        return Step("belief", make, settings, [self.evidence(networks, left_out)])
+        return Step("belief", _fit_belief, settings, [self.evidence(networks, left_out)])
 
     def evidence(
         self, networks: dict[str, Step[Weights]], left_out: Patients
     ) -> list[Step[list[BeliefExample]]]:
         """Of each fold's chests, as heard by a monitor whose judge is the teacher that never met them."""
-
-        def make(
-            fold: Patients, teacher: list[Teacher], fitted: list[Weights]
-        ) -> list[BeliefExample]:
-            models = models_of(dict(zip(networks, fitted, strict=True)))
-            models = models._replace(judge=teacher[0].answer)
-            own = [each for each in self.corpus.of("patients", "healthy") if each.patient in fold]
-            return [
-                belief_examples.example(each, models) for each in belief_examples.chests_among(own)
-            ]
-
+        people = self.corpus.of("patients", "healthy")
         shipped = [
             digest(WEIGHTS_FOLDER / f"{name}.npz") for name in NETWORKS if name not in networks
         ]
         return [
             Step(
                 "evidence",
-                partial(make, fold),
+                partial(_hear, [own for own in people if own.patient in fold], list(networks)),
                 (stamps.code_of_evidence(), shipped, sorted(fold)),
                 [[teacher], list(networks.values())],
             )
@@ -193,16 +168,11 @@ def prepare(
     workshop: Workshop,
 ) -> Training:
     """The corpus is kept too, since reading it takes longer than fitting `belief` again."""
-
-    def read() -> Corpus:
-        corpus = Corpus(load_corpus(data, file_list).records, read_speech(speech) if speech else [])
-        _ = corpus.digest, corpus.clicks  # so that these are kept with it
-        return corpus
-
     lists = digest(file_list or FILE_LIST, SET_LIST), file_list is None
     files = [_listing(folder) for folder in (data, speech) if folder and folder.is_dir()]
     cache = Cache(workshop.folder / "training", workshop.jobs)
     warm_up(Method())  # so that the workers find the kernels compiled
+    read = partial(_read_corpus, data, file_list, speech)
     (corpus,) = cache.results([Step("corpus", read, (lists, files, stamps.code_of_corpus()))])
     return Training(corpus, seed, effort, cache)
 
@@ -224,6 +194,55 @@ def train(training: Training, parts: Sequence[str], out: Path, workshop: Worksho
             stamped = stamps.stamped(name, weights, training.effort)
             np.savez_compressed(file, allow_pickle=False, **stamped)
     return [out / f"{name}.npz" for name in fitted]
+
+
+# The work of each step. These are plain functions, so that a worker that isn't forked can be sent them.
+
+
+def _read_corpus(data: Path, file_list: Path | None, speech: Path | None) -> Corpus:
+    corpus = Corpus(load_corpus(data, file_list).records, read_speech(speech) if speech else [])
+    _ = corpus.digest, corpus.clicks  # so that these are kept with it
+    return corpus
+
+
+def _fit_network(
+    name: str, left_out: Patients, effort: float, seed: int, rounds: Rounds
+) -> Weights:
+    *_, fit = NETWORKS[name]
+    return fit(_without(rounds, left_out), effort, seed)
+
+
+def _fit_teacher(
+    left_out: Patients, effort: float, seed: int, heavy: Rounds, light: Rounds
+) -> Teacher:
+    stages = [
+        (recipes.TEACHER, _without(heavy, left_out)),
+        (recipes.TEACHER_ENDING, _without(light, left_out)),
+    ]
+    return fit_judge.fit_teacher(stages, pretrained_weights(), effort, seed)
+
+
+def _answer(turn: slice, left_out: Patients, teacher: list[Teacher], rounds: Rounds) -> list[Array]:
+    return fit_judge.answers_of(teacher[0], _without(rounds, left_out)[turn])
+
+
+def _fit_student(
+    left_out: Patients, effort: float, seed: int, said: list[list[Array]], rounds: Rounds
+) -> Weights:
+    examples = _without(rounds, left_out)
+    answers = [said[n % len(said)][n // len(said)] for n in range(len(examples))]
+    return fit_judge.fit_student(examples, answers, recipes.STUDENT, effort, seed)
+
+
+def _hear(
+    records: list[Record], names: list[str], teacher: list[Teacher], fitted: list[Weights]
+) -> list[BeliefExample]:
+    models = models_of(dict(zip(names, fitted, strict=True)))._replace(judge=teacher[0].answer)
+    return [belief_examples.example(own, models) for own in belief_examples.chests_among(records)]
+
+
+def _fit_belief(by_fold: list[list[BeliefExample]]) -> Weights:
+    return fit_belief([example for own in by_fold for example in own])
 
 
 def _without(rounds: Iterable[list[Any]], patients: Patients) -> list[Any]:
