@@ -38,6 +38,7 @@ from dsp.intake.faults import Fault
 from dsp.intake.intake import Intake
 from dsp.intake.leading_silence import LeadingSilence
 from dsp.intake.sound import Break, Sound
+from dsp.judge.muffling import MufflingWatch
 from dsp.models import Models
 from dsp.samples import STEP_SECONDS, STEP_TICKS, TICK, Samples, one_channel, samples_in
 from dsp.spots import SpotKey, Spots
@@ -95,6 +96,8 @@ class Pipeline:
         self._begin(Move(decided_tick=0, at=0, on_chest=True))
 
         self.bands: list[Samples] = []  # log energy by tick and band, of the last push
+        self.faults: list[Fault] = []  # what was done to the sound, in the order of its detection
+        self._muffling = MufflingWatch()
         self._keys: deque[SpotKey] = deque()
         self._last_peak = -np.inf
         self._finished = False
@@ -157,8 +160,14 @@ class Pipeline:
                 [*decided, *self._segments(sound, end_sample)], key=attrgetter("decided_tick")
             )
         events = [event for _, event in decided]
-        self.intake.faults.hear(events)
+        self._note_faults(events)
         return events
+
+    def _note_faults(self, events: list[Event]) -> None:
+        self.faults += [fault for fault in self.intake.faults.found if fault not in self.faults]
+        self._muffling.push(events)
+        if self._muffling.found and "muffled" not in self.faults:
+            self.faults.append("muffled")
 
     def _by_stay(self, sound: Sound, found: list[Input | Move], end_sample: int) -> list[Decided]:
         """Moves are detected late, so each new stay replays the sound from its move on."""
@@ -264,11 +273,6 @@ class Pipeline:
         """When the breath in progress began, as far as is known yet."""
         tick = self.stay.breath_start
         return None if tick is None else self._clock.at_tick(tick)
-
-    @property
-    def faults(self) -> list[Fault]:
-        """What was done to the sound on its way here, in the order in which that became clear."""
-        return self.intake.faults.found
 
     @property
     def hum(self) -> Hum:

@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 from dsp.breaths import quality
 from dsp.breaths.network_outputs import BREATHING, INSPIRATION, NOISE, PERIOD
+from dsp.breaths.onsets import SHORTEST_SECONDS
 from dsp.breaths.quality import Run
 from dsp.samples import RATE, STEP_SECONDS, STEP_TICKS, TICK
 
 LONGEST_TICKS = round(11 * RATE / TICK)  # 10 s, and room for breaths of 6 a minute to vary
-_SHORTEST_TICKS = round(0.6 * RATE / TICK)
+_SHORTEST_TICKS = round(SHORTEST_SECONDS * RATE / TICK)
 
 # Limits on the network's logits. Each has hysteresis, so that the state doesn't flicker.
 BREATHING_FOUND, _BREATHING_LOST = 0.3, 0.0

@@ -16,8 +16,8 @@ from dsp.samples import STEP_SECONDS, STEP_TICKS, Array, Samples
 from dsp.stages.vectors import copy
 
 CONFIRM_STEPS = 3  # an onset is told this long after it
-_SHORTEST_SECONDS = 0.6
-_SHORTEST_STEPS = round(_SHORTEST_SECONDS / STEP_SECONDS)
+SHORTEST_SECONDS = 0.6
+_SHORTEST_STEPS = round(SHORTEST_SECONDS / STEP_SECONDS)
 # Of a breath, in steps: from 86 down to 5.5 breaths a minute.
 _LENGTHS = np.unique(np.geomspace(10, 156, 32).round()).astype(np.int64)
 _FIRSTS = np.r_[0, np.cumsum(_LENGTHS)]  # where each length's states begin
@@ -125,7 +125,6 @@ def provisional_onset(outputs: Samples, count: int, confirmed: int) -> int | Non
     """The tick of a likely onset after the `confirmed` one. `outputs` are the last of `count` steps."""
     steps = count - len(outputs) + 1 + np.arange(len(outputs)) - outputs[:, AGE] / STEP_SECONDS
     new = steps[
-        (outputs[:, FRESH] > 0)
-        & (steps > confirmed / STEP_TICKS + _SHORTEST_SECONDS / STEP_SECONDS)
+        (outputs[:, FRESH] > 0) & (steps > confirmed / STEP_TICKS + SHORTEST_SECONDS / STEP_SECONDS)
     ]
     return round(float(np.median(new)) * STEP_TICKS) if len(new) >= 2 else None

@@ -13,25 +13,23 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.jit import summing_inner, summing_kernel
 from dsp.samples import LOW_RATE, Array, Samples, continued
-from dsp.stages.vectors import take_logs
 
 FRAME_SIZE, FRAME_HOP = 512, 256  # 139 ms, and half of that
 TAPS = 128  # 35 ms
 HZ = np.fft.rfftfreq(FRAME_SIZE, 1 / LOW_RATE)
 WINDOW = np.hanning(FRAME_SIZE + 1)[:-1]
-_NEPERS_PER_DB = np.log(10) / 10  # of power
+NEPERS_PER_DB = np.log(10) / 10  # of power
 
 # The mean spectrum of a chest through a flat microphone, as hertz and decibels. It falls faster at the
 # top, where most stethoscopes hold only hiss.
 STANDARD_CHEST = {70: 24, 100: 19, 200: 8, 400: -3, 600: -10, 1000: -21, 1400: -31, 1840: -44}
-LOWEST_BIN = (
-    10  # 72 Hz. Lower bins get this one's gain: they are the heart's, and are often cut away.
-)
+# Bins below 72 Hz get the gain of that one: they are the heart's, and are often cut away.
+LOWEST_BIN = 10
 MIDDLE = slice(21, 84)  # 150 to 600 Hz, where the mean gain is 0 dB
-MOST_LIFT = 30 * _NEPERS_PER_DB  # a band that needs more holds only rounding and hiss
+MOST_LIFT = 30 * NEPERS_PER_DB  # a band that needs more holds only rounding and hiss
 # A steady wheeze is a narrower peak than any resonance. So of a bin that stands out from both of the bins
 # so far from it, only so much is taken for the stethoscope's.
-TONE_BINS, MOST_PEAK = 4, 5 * _NEPERS_PER_DB
+TONE_BINS, MOST_PEAK = 4, 5 * NEPERS_PER_DB
 _LONGEST_RING = 72  # samples, 20 ms. The finer detail of a spectrum is chance.
 QUEFRENCIES = 96
 
@@ -39,7 +37,7 @@ QUEFRENCIES = 96
 def standard_spectrum(hz: Array) -> Array:
     """The log power of the standard chest."""
     corners, decibels = zip(*STANDARD_CHEST.items(), strict=True)
-    return np.interp(np.log(hz + 1e-9), np.log(corners), decibels) * _NEPERS_PER_DB
+    return np.interp(np.log(hz + 1e-9), np.log(corners), decibels) * NEPERS_PER_DB
 
 
 def _to_cepstrum() -> Samples:
@@ -53,11 +51,11 @@ def _to_cepstrum() -> Samples:
 STANDARD, TO_CEPSTRUM = standard_spectrum(HZ).astype(np.float32), _to_cepstrum()
 
 
-def power_spectra(sound: Samples) -> Samples:
-    """By frame and bin. The first frame begins with the sound."""
+def log_spectra(sound: Samples) -> Samples:
+    """Log power, by frame and bin. The first frame begins with the sound."""
     frames = sliding_window_view(sound, FRAME_SIZE)[::FRAME_HOP]
     spectra = np.fft.rfft(frames * WINDOW)
-    return (np.square(spectra.real) + np.square(spectra.imag) + 1e-30).astype(np.float32)
+    return np.log(np.square(spectra.real) + np.square(spectra.imag) + 1e-30, dtype=np.float32)
 
 
 def equalised(sound: Samples) -> Samples:
@@ -65,19 +63,17 @@ def equalised(sound: Samples) -> Samples:
 
     The filter has no past to work on at first, so its first samples are made from those after them.
     """
-    spectra = power_spectra(sound)
-    (taps,) = inverse_filters(spectra, 1, len(spectra), len(spectra))
+    spectra = log_spectra(sound)
+    (taps,) = inverse_filters(spectra, 1, len(spectra))
     return continued(np.correlate(sound, taps), TAPS - 1, 0)
 
 
 @summing_kernel
-def inverse_filters(spectra: Samples, count: int, new: int, memory: int) -> Samples:
+def inverse_filters(spectra: Samples, count: int, memory: int) -> Samples:
     """A filter for each of the last `count` frames, from so many frames as `memory` up to that one.
 
-    The last `new` rows of `spectra` hold power, and are turned into log power in place. The taps come
-    last one first, as a correlation takes them.
+    The taps come last one first, as a correlation takes them.
     """
-    take_logs(spectra[len(spectra) - new :].reshape(-1))
     levels = np.empty(len(spectra), np.float32)
     for frame in range(len(spectra)):
         levels[frame] = _mean(spectra[frame, MIDDLE.start : MIDDLE.stop])

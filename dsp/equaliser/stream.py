@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsp.equaliser.inverse import FRAME_HOP, FRAME_SIZE, HZ, TAPS, inverse_filters, power_spectra
+from dsp.equaliser.inverse import FRAME_HOP, FRAME_SIZE, HZ, TAPS, inverse_filters, log_spectra
 from dsp.intake.damage import FLAT, GAP, PADDING
 from dsp.intake.sound import Sound, Tables
 from dsp.jit import kernel
@@ -63,9 +63,9 @@ class Equaliser:
         if not self._spectra.count:
             self._silent_until = steps.first + (int(heard.argmax()) + 1) * STEP_TICKS + _FADE_TICKS
         stop = len(x) - (sound.last - steps.last) * TICK
-        spectra = power_spectra(x[stop - (len(heard) + 1) * _STEP : stop : DECIMATION])[heard]
+        spectra = log_spectra(x[stop - (len(heard) + 1) * _STEP : stop : DECIMATION])[heard]
         lately = self._spectra.extend(spectra)[-self._spectra.count :]
-        new = inverse_filters(lately, len(spectra), len(spectra), self._memory)
+        new = inverse_filters(lately, len(spectra), self._memory)
         return np.concatenate([self._filters[1:], new])[heard.cumsum()]
 
 

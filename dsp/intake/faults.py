@@ -1,12 +1,10 @@
-"""Detects faults to warn the user of: dropouts, a noise gate, lost bandwidth and a heart setting."""
+"""Detects faults to warn the user of: dropouts, a noise gate and lost bandwidth."""
 
 from collections import deque
-from collections.abc import Iterable
 from typing import Literal
 
 import numpy as np
 
-from dsp.events import Breath, Event
 from dsp.intake.damage import DROPOUT
 from dsp.intake.gates import BATCH_TICKS, GateWatch
 from dsp.intake.sound import Sound
@@ -38,7 +36,6 @@ class FaultWatch:
         self._falls = _Incidents(_TOO_MANY_FALLS)
         self._levels, self._looks = np.zeros(2 * _EDGES[-1]), 0
         self._wide = rate >= 4000  # a lower rate is narrow for all to see
-        self._muffled = False  # the last usable breath
 
     def report(self, fault: Fault) -> None:
         if fault not in self.found:
@@ -54,14 +51,6 @@ class FaultWatch:
             often = self._falls.are_too_many(tick)
             if (deep and self._deep_falls.are_too_many(tick)) or often:
                 self.report("gated")
-
-    def hear(self, events: Iterable[Event]) -> None:
-        """One muffled breath may be a hand's rumble, but two in a row are the stethoscope's doing."""
-        for event in events:
-            if isinstance(event, Breath) and event.usable:
-                if event.muffled and self._muffled:
-                    self.report("muffled")
-                self._muffled = event.muffled
 
     def look(self, spectrum: Array) -> None:
         """Takes a spectrum now and then. Resampling leaves a cliff in it, where a chest has a slope."""

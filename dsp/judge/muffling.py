@@ -3,9 +3,10 @@
 The equaliser brings back what a stethoscope has only turned down. What has sunk into its hiss is lost.
 """
 
-import numpy as np
+from collections.abc import Iterable
 
-from dsp.equaliser.inverse import HZ, power_spectra
+from dsp.equaliser.inverse import HZ, NEPERS_PER_DB, log_spectra
+from dsp.events import Breath, Event
 from dsp.samples import Samples
 
 _PASSED, _NEEDED = (HZ > 100) & (HZ < 200), (HZ > 400) & (HZ < 500)
@@ -15,5 +16,18 @@ MOST_FALL_DB = 45
 
 def fall_db(sound: Samples) -> float:
     """Of a sound at the low rate, from the pitches that every setting passes to those of crackles."""
-    decibels = 10 * np.log10(power_spectra(sound)).mean(axis=0)
+    decibels = log_spectra(sound).mean(axis=0) / NEPERS_PER_DB
     return float(decibels[_PASSED].mean() - decibels[_NEEDED].mean())
+
+
+class MufflingWatch:
+    """One muffled breath may be a hand's rumble, but two in a row are the stethoscope's doing."""
+
+    def __init__(self) -> None:
+        self.found = self._last_was_muffled = False
+
+    def push(self, events: Iterable[Event]) -> None:
+        for event in events:
+            if isinstance(event, Breath) and event.usable:
+                self.found |= event.muffled and self._last_was_muffled
+                self._last_was_muffled = event.muffled

@@ -163,22 +163,24 @@ def figures(tallies: Sequence[Tally]) -> dict[str, float]:
     if len(breaths := pooled("breaths")):
         truth, count = breaths[:, 0] > 0, breaths[:, 2]
         values["crackle_auc"] = auc(truth, count / breaths[:, 1])
-        values["within_patient_auc"] = _mean([a for t in tallies if not np.isnan(a := _own_auc(t))])
-        values["sensitivity_at_2"] = _mean(count[truth] >= 2)
-        values["specificity_at_2"] = _mean(count[~truth] < 2)
-        values["count_in_crackling_breath"] = _mean(count[truth])
-        values["count_in_other_breath"] = _mean(count[~truth])
+        values["within_patient_auc"] = mean_of(
+            [a for t in tallies if not np.isnan(a := _own_auc(t))]
+        )
+        values["sensitivity_at_2"] = mean_of(count[truth] >= 2)
+        values["specificity_at_2"] = mean_of(count[~truth] < 2)
+        values["count_in_crackling_breath"] = mean_of(count[truth])
+        values["count_in_other_breath"] = mean_of(count[~truth])
         if not np.isnan(verdicts := pooled("verdicts")).all():
             values["verdict_auc"] = auc(truth, np.nan_to_num(verdicts))
-        values["breath_coverage"] = _mean(pooled("covered"))
+        values["breath_coverage"] = mean_of(pooled("covered"))
     if len(wheezes := pooled("wheezes")):
         truth, share = wheezes[:, 0] > 0, wheezes[:, 1]
         values["wheeze_auc"] = auc(truth, share)
-        values["wheeze_sensitivity"] = _mean(share[truth] > 0)
-        values["wheeze_specificity"] = _mean(share[~truth] == 0)
+        values["wheeze_sensitivity"] = mean_of(share[truth] > 0)
+        values["wheeze_specificity"] = mean_of(share[~truth] == 0)
     if len(matched := pooled("matched_breaths")):
         values["breath_f1"] = sensitivity_ppv_f(*matched.sum(0))[2]
-        values["rate_error_per_min"] = _mean(pooled("rate_errors"))
+        values["rate_error_per_min"] = mean_of(pooled("rate_errors"))
     if len(flagged := pooled("flagged")):
         values["poor_quality_auc"] = auc(*flagged.T)
     if len(matched := pooled("matched_crackles")):
@@ -187,8 +189,8 @@ def figures(tallies: Sequence[Tally]) -> dict[str, float]:
     if len(chests := pooled("chests")):
         values |= _whole_figures(chests[:, 0] > 0, chests[:, 1], chests[:, 2])
     if len(wheezy := pooled("wheezy_chests")):
-        values["wheezing_named"] = _mean(wheezy[wheezy[:, 0] > 0, 1])
-        values["wheezing_false"] = _mean(wheezy[wheezy[:, 0] == 0, 1])
+        values["wheezing_named"] = mean_of(wheezy[wheezy[:, 0] > 0, 1])
+        values["wheezing_false"] = mean_of(wheezy[wheezy[:, 0] == 0, 1])
     return values
 
 
@@ -196,13 +198,13 @@ def _whole_figures(truth: Array, median: Array, words: Array) -> dict[str, float
     """Right and wrong weigh crackling and clear recordings alike."""
     values = {
         "recording_median_auc": auc(truth, median),
-        "recording_sensitivity_at_2": _mean(median[truth] >= 2),
-        "recording_specificity_at_2": _mean(median[~truth] < 2),
+        "recording_sensitivity_at_2": mean_of(median[truth] >= 2),
+        "recording_specificity_at_2": mean_of(median[~truth] < 2),
     }
     if (words < _WORDS.index(None)).any():
         for kind, own in (("crackling", words[truth]), ("clear", words[~truth])):
             values |= {
-                f"{kind}_reads_{word or 'nothing'}": _mean(own == n)
+                f"{kind}_reads_{word or 'nothing'}": mean_of(own == n)
                 for n, word in enumerate(_WORDS)
             }
         values["verdict_right"] = (
@@ -230,7 +232,7 @@ def _own_auc(tally: Tally) -> float:
     return auc(truth, count / seconds)
 
 
-def _mean(values: Sequence[float] | Array) -> float:
+def mean_of(values: Sequence[float] | Array) -> float:
     return float(np.mean(values)) if len(values) else np.nan
 
 

@@ -132,7 +132,7 @@ def _verdicts(sets: dict[str, Heard], by: str) -> Table:
         truth = np.repeat([True, False], (len(crackling), len(clear)))
         auc = figures.auc(truth, np.array([own.crackling or 0 for own in crackling + clear]))
         shares = [
-            _share([own.verdict == word for own in group])
+            figures.mean_of([own.verdict == word for own in group])
             for group in (crackling, clear)
             for word in ("likely", "unlikely")
         ]
@@ -149,12 +149,8 @@ def _thresholds(sets: dict[str, Heard]) -> Table:
         for crackles, wrong in ((True, "unlikely"), (False, "likely")):
             if group := _summaries(heard, crackles):
                 columns[f"{name}, {'crackling' if crackles else 'clear'}: {wrong}"] = [
-                    _share([own.verdict_by(Limits(at, at)) == wrong for own in group])
+                    figures.mean_of([own.verdict_by(Limits(at, at)) == wrong for own in group])
                     for at in _THRESHOLDS
                 ]
     rows = list(zip(_THRESHOLDS, *columns.values(), strict=True))
     return Table("Wrong verdicts, by threshold", ["threshold", *columns], rows)
-
-
-def _share(holds: list[bool]) -> float:
-    return sum(holds) / len(holds) if holds else np.nan

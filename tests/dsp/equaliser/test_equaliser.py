@@ -36,7 +36,7 @@ def breathing(seconds, seed=0):
 
 def test_the_filter_equals_a_plain_cepstral_one_and_has_minimum_phase():
     sound = thinned(ringing(chest(4)))
-    spectra = np.log(inverse.power_spectra(sound).astype(float))
+    spectra = inverse.log_spectra(sound)
     levels = spectra[:, inverse.MIDDLE].mean(axis=1)
     usual = np.average(spectra, axis=0, weights=np.exp(np.minimum(levels - levels.mean(), 0)))
     at = np.arange(257).clip(inverse.LOWEST_BIN, 252)
@@ -46,8 +46,7 @@ def test_the_filter_equals_a_plain_cepstral_one_and_has_minimum_phase():
     gain = np.minimum(gain - gain[inverse.MIDDLE].mean(), inverse.MOST_LIFT)
     cepstrum = np.fft.irfft(gain)[:96] * np.r_[0.5, np.exp(-((np.arange(1, 96) / 72) ** 6))]
     plain = np.fft.irfft(np.exp(np.fft.rfft(cepstrum, 4096)))[: inverse.TAPS]
-    power = inverse.power_spectra(sound)
-    (taps,) = inverse.inverse_filters(power, 1, len(power), len(power))
+    (taps,) = inverse.inverse_filters(spectra, 1, len(spectra))
     assert_allclose(taps[::-1], plain, atol=1e-3)
     assert np.abs(np.roots(plain)).max() < 1
 
