@@ -33,6 +33,7 @@ BREATHS_TO_COMPARE = 5  # to tell any other
 _WHEEZY_SHARE, _LONE_WHEEZE_SECONDS = 1 / 2, 0.6
 # Detector versions 3 and 4 wanted this share, and so many seconds for each usable breath.
 _EARLIER_WHEEZY_SHARE, _WHEEZE_SECONDS = 1 / 3, 0.18
+_INSPIRATORY_SHARE = 1 / 3  # of the breaths, chosen with each hospital left out
 _MOST_IN_A_BREATH = 2000  # crackles and wheezes
 
 # Saved results keep their words, so each rule holds from the detector version that brought it.
@@ -40,6 +41,7 @@ _WHEEZE_SECONDS_FROM = 3
 _ENOUGH_FROM = 4
 _SPOTS_FROM = 5  # breaths weigh by their length, and only the wheezes of usable ones count
 _AGREED_FROM = 6  # a kind or a timing is said only if the breaths agree on it
+_PLACED_FROM = 6  # clicks that keep to inspiration are never "unlikely"
 
 _SUMS = (
     "breaths",
@@ -226,7 +228,17 @@ class Summary:
         if not self.enough and self._version >= _ENOUGH_FROM:
             return None
         verdict = verdict_of(self.crackling, self.median or 0, self._version, limits)
-        return "unsure" if verdict == "unlikely" and self.is_muffled else verdict
+        doubtful = self.is_muffled or self.keeps_to_inspiration
+        return "unsure" if verdict == "unlikely" and doubtful else verdict
+
+    @property
+    def keeps_to_inspiration(self) -> bool:
+        """Whether its clicks do so too often to be ruled out as crackles, however they sound.
+
+        The judge can read a kind of crackle that it never met as clear. This sign holds at any hospital.
+        """
+        often = self.places["inspiration"] >= _INSPIRATORY_SHARE * self.usable
+        return often and self.usable > 0 and self._version >= _PLACED_FROM
 
     @property
     def is_muffled(self) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from dsp.events import OFF_CHEST, State
 from streamer.findings.summary import Summary
 from streamer.words.text import counted
-from streamer.words.verdict import MUFFLED, reason
+from streamer.words.verdict import INSPIRATORY, MUFFLED, reason
 
 STATE_WORDS: dict[State, str] = {
     "no_signal": "no signal",
@@ -58,6 +58,8 @@ class Wording:
         """Earlier versions of the detector gave none."""
         if self.of.verdict == "unsure" and self.of.is_muffled:
             return MUFFLED
+        if self.of.verdict == "unsure" and self.of.keeps_to_inspiration:
+            return INSPIRATORY
         return reason(self.of.verdict, self.of.places) if self.of.verdict and self.of.places else ""
 
     @property

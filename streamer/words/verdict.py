@@ -7,6 +7,7 @@ from streamer.findings.verdict import Verdict
 from streamer.words.text import counted
 
 MUFFLED = "heart setting? Change to the lung setting"
+INSPIRATORY = "clicks with inspiration, of doubtful sound"
 
 
 def reason(verdict: Verdict, places: Counter[Place]) -> str:

@@ -47,6 +47,20 @@ def test_the_reason_names_a_place_only_if_most_breaths_share_it(verdict, places,
     assert reason(verdict, Counter(places)) == words
 
 
+@pytest.mark.parametrize(
+    ("inspiratory", "version", "opinion"),
+    [
+        (1, 6, "unlikely (few clicks in 5 of 6 breaths)"),
+        (2, 6, "unsure (clicks with inspiration, of doubtful sound)"),
+        (2, 5, "unlikely (few clicks in 4 of 6 breaths)"),
+    ],
+)
+def test_clicks_that_often_keep_to_inspiration_are_never_ruled_out(inspiratory, version, opinion):
+    places = ["inspiration"] * inspiratory + ["few"] * (6 - inspiratory)
+    breaths = [Breath(0, 3, 1, 0, True, crackling=0.1, place=place) for place in places]
+    assert Wording(Summary(breaths, version)).opinion == f"crackling {opinion}"
+
+
 def test_a_result_from_before_there_were_reasons_gets_none():
     summary = Summary([Breath(0, 3, 1, 4, True, crackling=0.3)], version=3)
     assert (Wording(summary).opinion, summary_fields(summary)["reason"]) == (
