@@ -76,9 +76,7 @@ def shapes(x: Samples, peaks: Array) -> Array:
         for stop in range(peak - 6 * _QUIET, peak, _QUIET):
             background = min(background, mean_absolute(x[stop - _QUIET : stop]))
         shape = measure(x, peak, 1.3 * background, 0.25, 2.0, _AFTER)
-        guessed = (
-            2 * (shape.idw + shape.ldw) + shape.ldw
-        )  # 2CD, if the crackle is too slow to finish in time
+        guessed = 2 * shape.idw + 3 * shape.ldw  # 2CD, if the crackle doesn't finish in time
         row[0], row[1] = peak - shape.start, shape.end - peak
         row[2], row[3], row[4] = shape.idw, shape.ldw, shape.two_cycle or guessed
         row[5], row[6], row[7] = character_of(x, peak)

@@ -17,12 +17,13 @@ from dsp.stages import teager
 from dsp.stages.filter_design import LOW_PASS_DELAY
 
 # Both limits are low on purpose. The verifier can reject a false candidate, but can't find a lost one.
-THRESHOLD = 2.5  # FD − 1 over its trend
-LEAST_TEAGER = 3.5  # peak Teager energy over its mean just before
+THRESHOLD = 3.5  # FD − 1 over its trend
+LEAST_TEAGER = 2.0  # peak Teager energy over its mean just before
 
 _APART = samples_in(4.5)  # a summit is the highest this far around
-_PEAK_FROM, _PEAK_TO = samples_in(2), samples_in(5)  # its peak lies this far before or after it
-_BEFORE_FROM, _BEFORE_TO = samples_in(4.5), samples_in(2)
+_PEAK_FROM, _PEAK_TO = samples_in(3), samples_in(4)  # its peak lies this far before or after it
+# The Teager energy so near a summit is set against that from so far before it.
+_NEAR, _BEFORE_FROM = samples_in(2), samples_in(4.5)
 _BEFORE_DROPOUT, _AFTER_DROPOUT = samples_in(8), samples_in(14)  # where its clicks may lie
 _LATELY_TICKS = BACK // TICK
 _KEEP = (BACK + AHEAD) // TICK * TICK + 2 * TICK
@@ -112,12 +113,12 @@ def _candidates(
 @inner
 def _sharpness(white: Samples, at: int) -> np.float32:
     """The highest Teager energy at a summit, over its mean just before."""
-    energy = teager.energies(white[at - _BEFORE_FROM - 1 : at + _PEAK_FROM + 1])
+    energy = teager.energies(white[at - _BEFORE_FROM - 1 : at + _NEAR + 1])
     before = np.float32(1e-30)
-    for n in range(_BEFORE_FROM - _BEFORE_TO):
+    for n in range(_BEFORE_FROM - _NEAR):
         before += abs(energy[n])
-    highest = abs(energy[largest_peak(energy, len(energy) - 2 * _PEAK_FROM, len(energy))])
-    return highest * np.float32(_BEFORE_FROM - _BEFORE_TO) / before
+    highest = abs(energy[largest_peak(energy, len(energy) - 2 * _NEAR, len(energy))])
+    return highest * np.float32(_BEFORE_FROM - _NEAR) / before
 
 
 @inner

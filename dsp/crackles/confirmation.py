@@ -24,7 +24,7 @@ class Rule:
     most_at_even_odds: float = 1.35  # how many clicks may count in a breath, at even odds
     steepness: float = 2.5  # that number rises as this power of the odds
     at_once_from: float = 1.2  # the belief from which the next breath's sure clicks count at once
-    sure_from: float = 0.8  # the verifier's confidence in such a click
+    sure_from: float = 0.8  # the verifier's confidence in such a click, which counts as a whole one
 
     def evidence(self, judges_logit: float, placement: Placement) -> float:
         return (
@@ -32,6 +32,10 @@ class Rule:
             + self.in_inspiration * max(placement.in_inspiration, self.least_inspiratory)
             + self.with_airflow * placement.with_airflow
         )
+
+    def expected(self, marks: list[Mark]) -> float:
+        """How many are true clicks. Plain ones sound like a clear chest's too, so few are wholly sure."""
+        return sum(min(mark.chance / self.sure_from, 1) for mark in marks)
 
     def count(self, expected: float, belief: float) -> int:
         """How many of the `expected` true clicks count. The limit rises steeply with the belief."""
@@ -93,7 +97,7 @@ class Confirmation:
         belief = own + pull / sum(share for _, share in self._breaths)
         self._known = belief >= rule.at_once_from
 
-        count = rule.count(sum(mark.chance for mark in marks), belief)
+        count = rule.count(rule.expected(marks), belief)
         waiting = [mark for mark in marks if not mark.crackle]
         owed = max(count - (len(marks) - len(waiting)), 0)
         surest = sorted(waiting, key=lambda mark: -mark.chance)[:owed]

@@ -27,8 +27,8 @@ _PAST_MS = (-280, -200, -140, -95, -62, -40, -26, -17, -11)
 STRETCH_MS = (*_PAST_MS, -7, -4, -1.5, 1, 3.5, 6, 9, 12, 15.5, 19)
 _STRETCHES, _PAST = _samples(*STRETCH_MS) // SLICE, _samples(*_PAST_MS)
 _NEAR = _samples(-10, -8, -6, -4.5, -3, -1.5, 1.5, 3, 4.5, 6, 8, 9.5, 11, 12.5, 14, 16, 18)
-_SPACING = 3  # samples: a waveform needs no more in the crackle band
-_WHITENED = _SPACING * np.arange(52) - samples_in(4)
+_SPACING = 4  # samples: the emphasis leaves nothing that needs more
+_WHITENED = _SPACING * np.arange(52) - samples_in(5)
 
 EVIDENCE = np.dtype(
     [

@@ -7,9 +7,8 @@ from dsp.jit import inner, kernel
 from dsp.samples import Samples
 from dsp.stages.network import Weights, dense
 
-MARKED_FROM = (
-    -2.0
-)  # the logit from which a candidate is a click: low, since confirmation comes after
+# The logit from which a candidate is a click. It is low, since confirmation comes after.
+MARKED_FROM = -2.0
 
 
 class Verifier:

@@ -10,8 +10,8 @@ BAND_HZ = (100, 2000)
 BAND_TAPS = 915  # 83 ms
 LOW_PASS_DELAY = 3  # samples, in the crackle band
 HIGH_PASS_HZ = 130  # where it is 3 dB down. At 100 Hz it is 8 dB down.
-# Hertz and decibels. Above 1000 Hz a crackle has little sound, and a device's hiss has much.
-EMPHASIS = {100: -22, 200: -11, 400: 0, 600: 6, 900: 9, 1300: 2, 1800: -15, 3000: -30}
+# Hertz and decibels. Above 600 Hz a real crackle has little sound, and a device's hiss has much.
+EMPHASIS = {100: -17, 200: -6, 400: 0, 600: -2, 900: -11, 1300: -24, 1800: -36, 3000: -45}
 _DESIGN_SIZE = 8192
 _DESIGN_HZ = np.fft.rfftfreq(_DESIGN_SIZE, 1 / RATE)
 
@@ -43,7 +43,10 @@ def high_pass() -> Array:
 
 @cache
 def emphasis() -> Array:
-    """Makes the standard chest's spectrum flat where crackles are, so that low sounds don't hide them."""
+    """Turns down the low sounds that would hide a click, and the hiss above it.
+
+    The FD itself favours high pitches, so its peak at 400 Hz serves fine crackles too.
+    """
     corners, decibels = zip(*EMPHASIS.items(), strict=True)
     level = np.interp(np.log(_DESIGN_HZ + 1e-9), np.log(corners), decibels)
     return _minimum_phase(10 ** (level / 20), 48)

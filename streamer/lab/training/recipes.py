@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 class VerifierRecipe:
     """The weight in the loss of each kind of candidate, and the course of the fit."""
 
-    injected: float = 0.3
+    injected: float = 1.0  # less than this undercounts showers, and coarse ones most
     false: float = 1.0
     in_other_sound: float = 1.0
     in_crackling_breath: float = 3.0  # its target is how far it stands out
     in_clear_breath: float = 1.0  # more than this loses plain crackles
     drawn: int = 128  # candidates of each kind in a batch
-    steps: int = 6000
+    steps: int = 10000
     learning_rate: float = 3e-3
     weight_decay: float = 0.1
 

@@ -5,8 +5,6 @@ import pytest
 
 from devices.simulator.patient import PATIENTS, Patient
 from devices.simulator.sounds import add, crackle
-from dsp.crackles.bedside import Bedside
-from dsp.intake.intake import Intake
 from dsp.samples import RATE
 from dsp.spots import SpotKey
 from streamer import Breath, Click, Crackle, analyze
@@ -67,15 +65,13 @@ def test_six_crackles_over_an_inspiration_count_in_the_very_first_breath():
     assert times(sound) == pytest.approx(starts + np.abs(wave).argmax() / RATE, abs=0.003)
 
 
-def test_what_is_over_a_second_old_changes_no_mark():
-    def peaks(sound):
-        return [
-            each.peak for each in Bedside().push(Intake(RATE).push(sound)) if each.peak > 7 * RATE
-        ]
+def test_what_is_older_than_the_equalisers_memory_changes_no_mark():
+    def marks(sound):
+        return [click.time for click in only(Click, events(sound)) if click.time > 11]
 
-    sound = chest(12)
-    after_a_shower = np.r_[3 * chest(6, lungs="fibrosis"), sound[6 * RATE :]]
-    assert peaks(after_a_shower) == peaks(sound) != []
+    sound = chest(16)
+    after_a_shower = np.r_[chest(4, lungs="fibrosis"), sound[4 * RATE :]]
+    assert marks(after_a_shower) == marks(sound) != []
 
 
 @pytest.mark.parametrize("late", [1, 277, 400])

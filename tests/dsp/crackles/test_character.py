@@ -5,6 +5,7 @@ from scipy import signal
 from devices.simulator.sounds import crackle
 from dsp.crackles.character import character
 from dsp.events import Breath, Crackle
+from dsp.equaliser.inverse import standard_spectrum
 from dsp.samples import RATE
 from tests.support import chest, events, noise, only
 
@@ -15,17 +16,27 @@ def ringing(hz, rate=RATE):
     return wave / np.abs(wave).max()
 
 
+def as_standard(sound, rate):
+    """With the spectrum of the standard chest, so that the equaliser leaves a crackle's shape alone."""
+    bins, _, power = signal.spectrogram(sound, rate, "hann", rate // 20)
+    change = standard_spectrum(bins) - np.log(power).mean(axis=1)
+    change = np.interp(
+        np.fft.rfftfreq(len(sound), 1 / rate), bins, change - np.interp(250, bins, change)
+    )
+    return np.fft.irfft(np.fft.rfft(sound) * np.exp(change / 2)).astype(np.float32)
+
+
 @pytest.mark.parametrize("rate", [4000, 44100])
 @pytest.mark.parametrize("hz", [250, 350, 500, 650])
 def test_a_ringing_crackle_in_a_breath_has_the_pitch_that_it_was_given(hz, rate):
-    sound, wave = chest(14, rate, "healthy"), 0.2 * ringing(hz, rate)
-    for start in np.add.outer([1.2, 5.5, 9.8], np.arange(12) * 0.06).ravel():
+    sound, wave = as_standard(chest(14, rate, "healthy"), rate), 0.3 * ringing(hz, rate)
+    starts = np.add.outer([1.2, 5.5, 9.8], np.arange(12) * 0.06).ravel()
+    for start in starts:
         sound[round(start * rate) :][: len(wave)] += wave
-    pitches = np.array([c.pitch_hz for c in only(Crackle, events(sound, rate))])
+    found = only(Crackle, events(sound, rate))
+    pitches = np.array([c.pitch_hz for c in found if np.abs(starts - c.time).min() < 0.005])
     assert len(pitches) >= 10
-    # The equaliser lifts this chest's low pitches, and now and then the breath's then outweighs a crackle's.
-    assert np.mean(np.abs(pitches / hz - 1) < 0.15) >= 0.85
-    assert np.median(pitches) == pytest.approx(hz, rel=0.1)
+    assert sum(np.abs(pitches / hz - 1) > 0.15) <= 1  # the breath's pitch can outweigh a crackle's
 
 
 @pytest.mark.parametrize("two_cycle_ms", [3, 5, 8, 13])

@@ -100,7 +100,7 @@ def test_a_doubtful_breath_counts_few_however_many_clicks_it_has():
     clicks = [[(step / 2, 0.99) for step in range(60)]]
     assert [
         len(judged([logit], clicks, BY_SOUND_ALONE)[0][1].confirmed) for logit in (-1, 0, 2)
-    ] == [0, 1, 59]
+    ] == [0, 1, 60]
 
 
 def chests(*groups, judges=0.0):

@@ -143,7 +143,7 @@ def test_score_measures_linearity_repeatability_and_calibration(tmp_path):
     )
     assert "within 10%" in (tmp_path / "a.svg").read_text()
     figures = {row["figure"]: row["all"] for row in steady["rows"]}
-    assert [figures[f"count_of_{n}"] for n in (15, 30, 45)] == pytest.approx([15, 30, 45], rel=0.17)
+    assert [figures[f"count_of_{n}"] for n in (15, 30, 45)] == pytest.approx([15, 30, 45], rel=0.12)
     assert figures["change_shifted"] < 0.12
     assert 0 < figures["change_hiss"] < 0.4
     assert sum(row["breaths"] for row in calibration["rows"]) > 50

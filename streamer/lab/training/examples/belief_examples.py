@@ -18,7 +18,7 @@ class BreathEvidence(NamedTuple):
     judges_logit: float
     placement: Placement
     weight: float
-    clicks: float  # the number of true ones that it is expected to hold
+    clicks: float  # the sum of their chances
 
 
 class BeliefExample(NamedTuple):

@@ -22,11 +22,8 @@ from streamer.lab.training.sources.variations import Variety, varied
 
 BYTE = 1 / 16  # what the verifier sees is kept in steps of this, or it wouldn't fit in memory
 _LENGTH = 12 * RATE
-_PATIENTS, _HEALTHY, _ABNORMAL = (
-    1170,
-    130,
-    0.45,
-)  # scenes in a round, and the least share of abnormal ones
+_PATIENTS, _HEALTHY = 1170, 130  # scenes in a round
+_ABNORMAL = 0.45  # the least share of such recordings in a data set
 _MADE = {scenes.simulated_scene: 24, scenes.heart_scene: 50, scenes.other_scene: 120}
 _STANDS_OUT = 4.2  # a peak of this many times the median envelope is as likely a click as not
 _CLICK_BAND = signal.butter(2, (140, 1600), "bandpass", fs=RATE, output="sos")
