@@ -3,7 +3,7 @@ import pytest
 
 from dsp.intake.pulses import PulseRemover
 from dsp.samples import RATE
-from streamer import Breath, Crackle, Monitor
+from streamer import Breath, Click, Crackle, Monitor
 from streamer.findings.summary import Summary
 from tests.support import chest, events, only, pieces
 
@@ -49,6 +49,13 @@ def test_ticks_are_named_are_not_counted_and_hide_no_breath(period):
         [b.start for b in only(Breath, own) if b.usable][1:] for own in (found, events(sound))
     )
     assert ours == pytest.approx(plain, abs=0.3)
+
+
+@pytest.mark.parametrize("period", [0.0513, 0.1024, 0.21])
+def test_a_bridge_gets_no_dot(period):
+    clicks = only(Click, events(chest(20, lungs="healthy") + ticks(period)))
+    after_a_tick = [(click.time + 0.013) % period for click in clicks if click.time > 2]
+    assert [own for own in after_a_tick if own < 0.005] == []
 
 
 @pytest.mark.parametrize("rate", [4000, 8000, 16000, 48000])
