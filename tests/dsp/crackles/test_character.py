@@ -36,7 +36,8 @@ def test_a_ringing_crackle_in_a_breath_has_the_pitch_that_it_was_given(hz, rate)
     found = only(Crackle, events(sound, rate))
     pitches = np.array([c.pitch_hz for c in found if np.abs(starts - c.time).min() < 0.005])
     assert len(pitches) >= 10
-    assert sum(np.abs(pitches / hz - 1) > 0.15) <= 1  # the breath's pitch can outweigh a crackle's
+    assert np.median(pitches) == pytest.approx(hz, rel=0.1)
+    assert np.mean(np.abs(pitches / hz - 1) > 0.15) < 0.1  # the breath can outweigh a faint crackle
 
 
 @pytest.mark.parametrize("two_cycle_ms", [3, 5, 8, 13])
