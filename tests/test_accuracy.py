@@ -12,7 +12,9 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import shared
+from streamer.lab.data.datasets import find_recordings
+from streamer.store.result import from_document
+from tests.support import calibration_error, shared
 
 
 def both(**figures):
@@ -82,6 +84,7 @@ ALTERED = {
     "steady": ("TRIFLES", ["after_quiet"]),
     "repeat": ("ALTERATIONS", ["hiss", "mains_buzz"]),
 }
+OPTIONS = ["--jobs", "1"]
 
 
 @cache
@@ -90,17 +93,31 @@ def scorer():
     return runpy.run_path(str(shared("tools", "score.py")))
 
 
+@pytest.fixture(autouse=True)
+def _command_on_the_path(monkeypatch):
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+
+
+@pytest.mark.slow
+def test_crackling_is_calibrated_on_the_test_patients():
+    folders = [shared("data", name).resolve() for name in ("icbhi", "sprsound")]
+    recordings = [own for folder in folders for own in find_recordings(folder)]
+    tested = [own for own in recordings if own.split == "test"]
+    documents = scorer()["analyze"]([own.path for own in tested], OPTIONS)
+    done = [(own, from_document(own.path, it)) for own, it in zip(tested, documents, strict=True)]
+    assert calibration_error(done) < 0.16
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", AT_LEAST)
 def test_accuracy_on_real_recordings_holds(name, monkeypatch):
-    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     measure, crackle_free = scorer()["SETS"][name], scorer()["crackle_free"]
     if name == "showers":  # seven passes, and half the recordings hold breaths enough
         half = crackle_free(shared("data"), "test")[::2]
         monkeypatch.setitem(measure.__globals__, "crackle_free", lambda *_: half)
     table, wanted = ALTERED.get(name, (None, []))
     alterations = [{own: scorer()[table][own] for own in wanted}] if table else []
-    figures = measure(shared("data").resolve(), "test", ["--jobs", "1"], *alterations)
+    figures = measure(shared("data").resolve(), "test", OPTIONS, *alterations)
     assert {
         key: figures[key] for key, floor in AT_LEAST[name].items() if not figures[key] >= floor
     } == {}

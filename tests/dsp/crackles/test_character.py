@@ -4,8 +4,8 @@ from scipy import signal
 
 from devices.simulator.sounds import crackle
 from dsp.crackles.character import character
-from dsp.events import Breath, Crackle
 from dsp.equaliser.inverse import standard_spectrum
+from dsp.events import Breath, Crackle
 from dsp.samples import RATE
 from tests.support import chest, events, noise, only
 

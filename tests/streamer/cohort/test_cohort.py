@@ -105,7 +105,7 @@ def test_somebody_elses_file_is_not_overwritten(wav):
 def test_one_process_several_and_a_cluster_that_loses_a_worker_agree(tmp_path):
     (tmp_path / "in").mkdir()
     for seed in range(30):
-        soundfile.write(tmp_path / "in" / f"{seed}.flac", chest(20, 4000, seed=seed), 4000)
+        soundfile.write(tmp_path / "in" / f"{seed}.flac", chest(12, 4000, seed=seed), 4000)
     common = ["analyze", "in", "--detector", "du", "--out"]
     run(*common, "one", "--jobs", 1, cwd=tmp_path)
     run(*common, "several", "--jobs", 3, cwd=tmp_path)

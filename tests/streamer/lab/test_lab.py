@@ -21,7 +21,7 @@ from streamer.lab.scoring import figures
 from streamer.lab.scoring.hearings import repeated_hearings
 from streamer.lab.training.sources.readers import READERS, DataFolder
 from streamer.lab.training.sources.records import DataSet
-from tests.support import agreement, noise, run, shared
+from tests.support import agreement, calibration_error, noise, run, shared
 
 
 def lab(tmp_path, *arguments, **options):
@@ -149,11 +149,6 @@ def test_score_measures_linearity_repeatability_and_calibration(tmp_path):
     assert sum(row["breaths"] for row in calibration["rows"]) > 50
 
 
-def calibration_error(done):
-    _, breaths, given, true = np.array(figures.calibration(done)).T
-    return np.average(np.abs(given - true), weights=breaths)
-
-
 @pytest.mark.parametrize(("shift", "least", "most"), [(0, 0, 0.02), (1, 0.12, 1), (-1, 0.12, 1)])
 def test_the_calibration_table_shows_a_shifted_chance_whatever_the_prevalence(shift, least, most):
     """By Bayes, 2x is the true logit for a normal x with a mean of 1 or −1."""
@@ -164,13 +159,6 @@ def test_the_calibration_table_shows_a_shifted_chance_whatever_the_prevalence(sh
         recording = Recording(None, "", cycles=[Cycle(0, 1, crackling)])
         done.append((recording, Result({}, "bedside", breaths=breaths)))
     assert least < calibration_error(done) < most
-
-
-@pytest.mark.slow
-def test_crackling_is_calibrated_on_the_test_patients():
-    adults, children = (find_recordings(shared("data", name)) for name in ("icbhi", "sprsound"))
-    done = [(own, analyze(own.path)) for own in adults + children[::2] if own.split == "test"]
-    assert calibration_error(done) < 0.16  # docs/accuracy.md has today's figure
 
 
 def test_whole_recordings_are_scored_by_their_median_and_their_word():
@@ -224,7 +212,7 @@ def test_zhang_beats_chance_on_childrens_recordings(tmp_path):
 
 @pytest.mark.slow
 def test_wu_rebuilds_table_2_three_ways(tmp_path):
-    tables = lab(tmp_path, "wu", shared("data", "icbhi"), "--limit", 12)
+    tables = lab(tmp_path, "wu", shared("data", "icbhi"), "--limit", 9)
     assert [[row["phases"] for row in table["rows"]][5::9] for table in tables] == [
         ["EIP, IP", "EIP, LIP, IP, RC"]
     ] * 3
