@@ -12,13 +12,13 @@ class Limits(NamedTuple):
     likely_from: float
 
 
-# On `crackling`, by detector version. Today's come from `lab train --validate patients`.
+# On `crackling`, by detector version. Today's come from `lab train --validate sets`.
 LIMITS = {
     2: Limits(0.25, 0.6),
     3: Limits(0.17, 0.25),
     4: Limits(0.42, 0.57),
     5: Limits(0.43, 0.6),
-    6: Limits(0.42, 0.58),
+    6: Limits(0.44, 0.6),
 }
 _TOO_MANY_FOR_UNLIKELY = 3  # crackles a breath
 

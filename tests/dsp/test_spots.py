@@ -49,7 +49,8 @@ def test_a_spot_after_another_reads_as_it_does_alone(before, kind, after):
     assert ours.median == pytest.approx(theirs.median, abs=0.5)
     assert ours.crackling == pytest.approx(theirs.crackling, abs=0.06)
     times = [crackle.time - landed for crackle in result.crackles if crackle.time > landed]
-    assert len(times) == pytest.approx(len(alone.crackles), rel=0.1, abs=1)
+    counts = [own.crackles for own in result.breaths if own.usable and own.end > spot.start]
+    assert counts == pytest.approx([own.crackles for own in alone.breaths if own.usable], abs=1)
     times += [click.time - landed for click in result.clicks if click.time > landed]
     assert agreement(times, [mark.time for mark in [*alone.crackles, *alone.clicks]]) > 0.9
     assert not [own for own in result.breaths if own.start < spot.start and own.end > first.end]
