@@ -38,7 +38,12 @@ class Rule:
         return sum(min(mark.chance / self.sure_from, 1) for mark in marks)
 
     def count(self, expected: float, belief: float) -> int:
-        """How many of the `expected` true clicks count. The limit rises steeply with the belief."""
+        """How many of the `expected` true clicks count.
+
+        None does in a chest that is more likely clear. From there on, the limit rises steeply with the belief.
+        """
+        if belief < 0:
+            return 0
         weight = math.exp(self.steepness * min(belief, 10))
         return round(min(expected, weight * min(expected, self.most_at_even_odds)))
 

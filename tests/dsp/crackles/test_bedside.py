@@ -62,10 +62,7 @@ def test_six_crackles_over_an_inspiration_count_in_the_very_first_breath():
     starts = 1.4 + 0.06 * np.arange(6)
     for time in starts:
         add(sound, wave, round(time * RATE))
-    found = events(sound)
-    first = only(Breath, found)[0]
-    counted = [own.time for own in only(Crackle, found) if own.time < first.end]
-    assert counted == pytest.approx(starts + np.abs(wave).argmax() / RATE, abs=0.003)
+    assert times(sound) == pytest.approx(starts + np.abs(wave).argmax() / RATE, abs=0.003)
 
 
 def test_what_is_older_than_the_equalisers_memory_changes_no_mark():
