@@ -44,7 +44,7 @@ def _usual(places: Counter[Place]) -> tuple[Place | None, int]:
 
 # These follow the tables of whole recordings in the README and docs/accuracy.md.
 TRUST = (
-    'Listen before you rely on a word. In tests, up to 4 in 10 clear chests read "likely", and up to 3 in 10 '
-    'crackling ones "unlikely". At an untried hospital, it can be worse.'
+    'Listen before you rely on a word. In tests, up to 1 in 4 clear chests read "likely", and up to 1 in 10 '
+    'crackling ones "unlikely". At an untried hospital, either mistake can reach half or more.'
 )
 WHEEZE_TRUST = "Wheezing is often missed or falsely named."
