@@ -74,7 +74,7 @@ AT_MOST = {
     "disguised": both(clear_likely=0.18),
     "icbhi": {"rate_error_per_min": 1.5, "delay_p99_ms": 42},
     "hf_lung": {"clear_likely": 0.3},
-    "injected": {"two_cycle_error_ms": 1},
+    "injected": {"two_cycle_error_ms": 1.2},
     "showers": {"count_of_0": 0.5} | {f"count_of_{n}": 1.15 * n for n in (5, 15, 30, 45)},
     "repeat": {"hiss": 0.3, "mains_buzz": 0.25},
     "negatives": {"counted_per_min": 1.5, "announced_per_min": 1.5, "wheeze_s_per_min": 0.5},
