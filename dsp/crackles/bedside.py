@@ -9,15 +9,18 @@ from dsp.crackles.character import character_of, kind_of
 from dsp.crackles.deflections import measure
 from dsp.crackles.detector import Detection
 from dsp.crackles.verification import MARKED_FROM, Verifier
+from dsp.intake.damage import BRIDGED
+from dsp.intake.pulses import BRIDGE
 from dsp.intake.sound import Sound
 from dsp.jit import kernel
-from dsp.samples import Array, Samples, samples_in
+from dsp.samples import TICK, Array, Samples, samples_in
 from dsp.stages.network import Weights, shipped
 from dsp.stages.vectors import mean_absolute
 
 _SHORTEST_INTERVAL = samples_in(5.5)
 _AFTER = samples_in(15)  # of band-passed sound after its peak that any candidate has
 _QUIET = samples_in(8)
+_SURE_ON_A_BRIDGE = 0.8  # a confidence: the end of a bridge can pass for a doubtful click
 
 
 class Bedside:
@@ -41,7 +44,13 @@ class Bedside:
         if not (batch := self.candidates.push(sound)):
             return []
         logits = self.verifier.push(batch.evidence)
-        return self._measured(batch, logits) if max(logits.tolist()) > MARKED_FROM else []
+        if max(logits.tolist()) <= MARKED_FROM:
+            return []
+        return [
+            own
+            for own in self._measured(batch, logits)
+            if own.confidence >= _SURE_ON_A_BRIDGE or not _on_a_bridge(sound, own.peak)
+        ]
 
     def _measured(self, batch: Batch, logits: Samples) -> list[Detection]:
         marked = logits > MARKED_FROM
@@ -61,6 +70,12 @@ class Bedside:
                 kind, character = kind_of(centroid_hz), (pitch_hz, loudness_db)
                 clicks.append(Detection(ticks, *extent, confidence, kind, character))
         return clicks
+
+
+def _on_a_bridge(sound: Sound, peak: int) -> bool:
+    """A candidate's summit comes after its peak, and so can lie just beyond a bridged electrical tick."""
+    first, last = (at // TICK - sound.tables.origin for at in (peak - BRIDGE, peak))
+    return any(flags & BRIDGED for flags in sound.tables.flags[first : last + 1].tolist())
 
 
 @kernel

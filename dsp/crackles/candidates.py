@@ -86,7 +86,6 @@ def _candidates(
     found = 0
     for at in summits:
         sharpness = _sharpness(white, at)
-        peak = largest_peak(band, at - _PEAK_FROM, at + _PEAK_TO)
         needed = (at + AHEAD) // TICK + 1
         near = (
             (at - _AFTER_DROPOUT) // TICK,
@@ -96,10 +95,11 @@ def _candidates(
             sharpness < LEAST_TEAGER
             or flagged(flags, (at - SETTLE) // TICK, needed, GAP | FLAT)
             or flagged(flags, *near, DROPOUT)
-            or flagged(flags, (peak - BRIDGE) // TICK, peak // TICK + 1, BRIDGED)
+            or flagged(flags, (at - BRIDGE) // TICK + 1, at // TICK + 1, BRIDGED)
             or _overdriven(flags, at // TICK, needed)
         ):
             continue
+        peak = largest_peak(band, at - _PEAK_FROM, at + _PEAK_TO)
         describe_bands(evidence[found], slices, bands, flags, at)
         describe_summit(evidence[found], white, dimension, at, peak, contrast[at], sharpness)
         ticks[found], peaks[found] = needed + tick, tick * TICK + peak - LOW_PASS_DELAY
