@@ -20,7 +20,7 @@ from dsp.stages.vectors import mean_absolute
 _SHORTEST_INTERVAL = samples_in(5.5)
 _AFTER = samples_in(15)  # of band-passed sound after its peak that any candidate has
 _QUIET = samples_in(8)
-_SURE_ON_A_BRIDGE = 0.8  # a confidence: the end of a bridge can pass for a doubtful click
+_LEAST_ON_A_BRIDGE = 0.5  # confidence: a bridge's end can pass for a click, but more loses crackles
 
 
 class Bedside:
@@ -49,7 +49,7 @@ class Bedside:
         return [
             own
             for own in self._measured(batch, logits)
-            if own.confidence >= _SURE_ON_A_BRIDGE or not _on_a_bridge(sound, own.peak)
+            if own.confidence >= _LEAST_ON_A_BRIDGE or not _on_a_bridge(sound, own.peak)
         ]
 
     def _measured(self, batch: Batch, logits: Samples) -> list[Detection]:

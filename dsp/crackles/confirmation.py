@@ -40,7 +40,7 @@ class Rule:
     def count(self, expected: float, belief: float) -> int:
         """How many of the `expected` true clicks count.
 
-        None does in a chest that is more likely clear. From there on, the limit rises steeply with the belief.
+        None does below even odds. From there on, the limit rises steeply with the belief.
         """
         if belief < 0:
             return 0
