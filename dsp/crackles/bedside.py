@@ -49,7 +49,8 @@ class Bedside:
         return [
             own
             for own in self._measured(batch, logits)
-            if own.confidence >= _LEAST_ON_A_BRIDGE or not _on_a_bridge(sound, own.peak)
+            if (own.confidence or 0) >= _LEAST_ON_A_BRIDGE
+            or not _on_a_bridge(sound, round(own.peak))
         ]
 
     def _measured(self, batch: Batch, logits: Samples) -> list[Detection]:

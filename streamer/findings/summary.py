@@ -235,7 +235,7 @@ class Summary:
     def keeps_to_inspiration(self) -> bool:
         """Whether its clicks do so too often to be ruled out as crackles, however they sound.
 
-        The judge can read a kind of crackle that it never met as clear. This sign depends less on the hospital.
+        The judge can read a kind of crackle that it never met as clear. This sign varies less by hospital.
         """
         often = self.places["inspiration"] >= _INSPIRATORY_SHARE * self.usable
         return often and self.usable > 0 and self._version >= _PLACED_FROM
