@@ -16,7 +16,6 @@ from scipy import signal
 
 from devices.simulator.patient import PATIENTS, Patient
 from streamer import Monitor, analyze
-from streamer.lab.scoring import figures
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
@@ -137,9 +136,3 @@ def agreement(times, others, within=0.008):
         return float(len(times) == len(others))
     near = np.abs(times[:, None] - others) <= within
     return 2 * min(near.any(0).sum(), near.any(1).sum()) / (len(times) + len(others))
-
-
-def calibration_error(done):
-    """How far `crackling` lies from the share of breaths that are labelled so."""
-    _, breaths, given, true = np.array(figures.calibration(done)).T
-    return np.average(np.abs(given - true), weights=breaths)

@@ -14,7 +14,8 @@ import pytest
 
 from streamer.lab.data.datasets import find_recordings
 from streamer.store.result import from_document
-from tests.support import calibration_error, shared
+from tests.calibration import calibration_error
+from tests.support import shared
 
 
 def both(**figures):

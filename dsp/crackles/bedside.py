@@ -20,7 +20,7 @@ from dsp.stages.vectors import mean_absolute
 _SHORTEST_INTERVAL = samples_in(5.5)
 _AFTER = samples_in(15)  # of band-passed sound after its peak that any candidate has
 _QUIET = samples_in(8)
-_LEAST_ON_A_BRIDGE = 0.5  # confidence: a bridge's end can pass for a click, but more loses crackles
+_LEAST_ON_A_BRIDGE = 0.0  # a logit: a bridge's end can pass for a click, but more loses crackles
 
 
 class Bedside:
@@ -46,14 +46,9 @@ class Bedside:
         logits = self.verifier.push(batch.evidence)
         if max(logits.tolist()) <= MARKED_FROM:
             return []
-        return [
-            own
-            for own in self._measured(batch, logits)
-            if (own.confidence or 0) >= _LEAST_ON_A_BRIDGE
-            or not _on_a_bridge(sound, round(own.peak))
-        ]
+        return self._measured(batch, logits, sound)
 
-    def _measured(self, batch: Batch, logits: Samples) -> list[Detection]:
+    def _measured(self, batch: Batch, logits: Samples, sound: Sound) -> list[Detection]:
         marked = logits > MARKED_FROM
         peaks = batch.peaks[marked]
         measured = shapes(*self.candidates.band_at(peaks))
@@ -64,7 +59,7 @@ class Bedside:
             start = peak - before
             # A click that starts where the last one did is a later deflection of the same crackle.
             new = peak - self._last_peak >= _SHORTEST_INTERVAL and abs(start - self._last_start) > 1
-            if new and two_cycle:
+            if new and two_cycle and not (logit < _LEAST_ON_A_BRIDGE and _on_a_bridge(sound, peak)):
                 self._last_peak, self._last_start = peak, start
                 extent = peak, start, peak + after, idw, ldw, two_cycle
                 confidence = 1 / (1 + math.exp(-logit))

@@ -22,6 +22,8 @@ _TURNS = (2 * np.cos(2 * np.pi * _PITCHES / RATE)).astype("f4")
 _RMS_PER_MEAN = math.sqrt(math.pi / 2)  # of Gaussian noise, which breath sound is
 _LOUDEST = 1e4  # 80 dB, for a click in digital silence
 
+assert len(_TAPER) % 2 == 0
+
 
 @inner
 def character_of(x: Samples, peak: int) -> tuple[float, float, float]:
@@ -57,10 +59,12 @@ def _pitch(wave: Samples, height: float) -> tuple[float, float]:
     last, before = np.empty(len(_TURNS), np.float32), np.empty(len(_TURNS), np.float32)
     for k in range(len(_TURNS)):
         last[k] = before[k] = 0
-    for n in range(len(wave)):
-        sample = np.float32(wave[n] * _TAPER[n] / height)
+    for n in range(0, len(wave), 2):  # two at a time, so that the states needn't change places
+        first = np.float32(wave[n] * _TAPER[n] / height)
+        second = np.float32(wave[n + 1] * _TAPER[n + 1] / height)
         for k in range(len(_TURNS)):
-            last[k], before[k] = _TURNS[k] * last[k] + sample - before[k], last[k]
+            before[k] = _TURNS[k] * last[k] + first - before[k]
+            last[k] = _TURNS[k] * before[k] + second - last[k]
     best, most, total, moment = 0, 0.0, 1e-30, 0.0
     for k in range(len(_TURNS)):
         one, other = np.float64(last[k]), np.float64(before[k])

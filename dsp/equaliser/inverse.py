@@ -9,10 +9,10 @@ All here is at the low rate.
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.jit import summing_inner, summing_kernel
 from dsp.samples import LOW_RATE, Array, Samples, continued
+from dsp.stages.fir import correlated
 
 FRAME_SIZE, FRAME_HOP = 512, 256  # 139 ms, and half of that
 TAPS = 128  # 35 ms
@@ -53,19 +53,19 @@ STANDARD, TO_CEPSTRUM = standard_spectrum(HZ).astype(np.float32), _to_cepstrum()
 
 def log_spectra(sound: Samples) -> Samples:
     """Log power, by frame and bin. The first frame begins with the sound."""
-    frames = sliding_window_view(sound, FRAME_SIZE)[::FRAME_HOP]
-    spectra = np.fft.rfft(frames * WINDOW)
-    return np.log(np.square(spectra.real) + np.square(spectra.imag) + 1e-30, dtype=np.float32)
+    halves = sound[: len(sound) // FRAME_HOP * FRAME_HOP].reshape(-1, FRAME_HOP)
+    spectra = np.fft.rfft(np.concatenate([halves[:-1], halves[1:]], axis=1) * WINDOW)
+    return 2 * np.log(np.abs(spectra.astype(np.complex64)) + 1e-15)
 
 
-def equalised(sound: Samples) -> Samples:
-    """A stretch of sound, equalised by its own spectrum.
+def equalised(sound: Samples, spectra: Samples | None = None) -> Samples:
+    """A stretch of sound, equalised by its own `log_spectra`, which a caller may have at hand.
 
     The filter has no past to work on at first, so its first samples are made from those after them.
     """
-    spectra = log_spectra(sound)
+    spectra = log_spectra(sound) if spectra is None else spectra
     (taps,) = inverse_filters(spectra, 1, len(spectra))
-    return continued(np.correlate(sound, taps), TAPS - 1, 0)
+    return continued(correlated(sound, taps), TAPS - 1, 0)
 
 
 @summing_kernel

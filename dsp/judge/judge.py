@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.equaliser.inverse import equalised
+from dsp.equaliser.inverse import equalised, log_spectra
 from dsp.judge.muffling import MOST_FALL_DB, fall_db
 from dsp.judge.network import COLUMN_HOPS, CRACKLES_HERE, CRACKLES_THROUGHOUT, WHEEZE_HERE
 from dsp.judge.picture import HOP, blanked, picture, thinned
@@ -40,13 +40,14 @@ def judge(
 ) -> Answer:
     """`dropouts` are the seconds at which the intake noticed one. They click, and are blanked out."""
     recorded = thinned(samples)
-    answers = network(blanked(picture(equalised(recorded)), dropouts))
+    spectra = log_spectra(recorded)
+    answers = network(blanked(picture(equalised(recorded, spectra)), dropouts))
     logits = answers[:, WHEEZE_HERE]
     spans = wheezing_spans(logits + EXPECTED if expects_wheezes else logits)
     tones = list(map(Ridge(recorded).tone, spans)) if spans else []
     wheezes = [tone for tone in tones if tone.pitch_hz >= LOWEST_WHEEZE_HZ]
     plainly = bool(wheezes and logits.max() > PLAIN)
-    muffled = fall_db(recorded) > MOST_FALL_DB
+    muffled = fall_db(spectra) > MOST_FALL_DB
     return Answer(crackle_logit(answers), wheezes, plainly, muffled)
 
 

@@ -5,7 +5,7 @@ The equaliser brings back what a stethoscope has only turned down. What has sunk
 
 from collections.abc import Iterable
 
-from dsp.equaliser.inverse import HZ, NEPERS_PER_DB, log_spectra
+from dsp.equaliser.inverse import HZ, NEPERS_PER_DB
 from dsp.events import Breath, Event
 from dsp.samples import Samples
 
@@ -14,9 +14,9 @@ _PASSED, _NEEDED = (HZ > 100) & (HZ < 200), (HZ > 400) & (HZ < 500)
 MOST_FALL_DB = 45
 
 
-def fall_db(sound: Samples) -> float:
-    """Of a sound at the low rate, from the pitches that every setting passes to those of crackles."""
-    decibels = log_spectra(sound).mean(axis=0) / NEPERS_PER_DB
+def fall_db(spectra: Samples) -> float:
+    """In a sound's `log_spectra`, from the pitches that every setting passes to those of crackles."""
+    decibels = spectra.mean(axis=0) / NEPERS_PER_DB
     return float(decibels[_PASSED].mean() - decibels[_NEEDED].mean())
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.samples import DECIMATION, LOW_RATE, Array, Samples, continued
+from dsp.stages.fir import correlated, padded
 
 HOP = 20  # samples at that rate, 5.4 ms, from one row of a picture to the next
 BANDS = 32
@@ -29,7 +30,7 @@ BREATH_SOUND = slice(*np.searchsorted(_CENTRES_HZ, (150, 400)))
 def _low_pass() -> Samples:
     """Cut off at half the low rate, in a row for each of its phases."""
     taps = np.sinc(np.arange(-16, 17) / DECIMATION) * np.kaiser(33, 5)
-    return (taps / taps.sum()).reshape(-1, DECIMATION).T.astype(np.float32)
+    return np.array([padded(own) for own in (taps / taps.sum()).reshape(-1, DECIMATION).T[::-1]])
 
 
 def _short_filters() -> Samples:
@@ -55,8 +56,8 @@ def thinned(samples: Samples) -> Samples:
     """Decimated from 11025 Hz to the low rate, with a peak of about 1 and no offset."""
     whole = samples[: len(samples) // DECIMATION * DECIMATION]
     whole = whole - whole.mean()
-    phases = continued(whole / (np.abs(whole).max() or 1), 16, 14).reshape(-1, DECIMATION).T
-    first, second, third = map(np.correlate, phases, _LOW_PASS)
+    phases = continued(whole / (np.abs(whole).max() or 1), 31, 14).reshape(-1, DECIMATION).T
+    first, second, third = map(correlated, phases, _LOW_PASS)
     return first + second + third
 
 
@@ -97,8 +98,8 @@ def long_spectra(sound: Samples) -> Samples:
 
 def _windows(sound: Samples, size: int, hop: int, count: int) -> Samples:
     """Each is centred on its hop."""
-    padded = continued(sound, (size - hop) // 2, size)
-    return np.ascontiguousarray(sliding_window_view(padded, size)[::hop][:count])
+    longer = continued(sound, (size - hop) // 2, size)
+    return np.ascontiguousarray(sliding_window_view(longer, size)[::hop][:count])
 
 
 def _over_mean(power: Array) -> Samples:

@@ -29,6 +29,13 @@ def padded(taps: Array) -> Samples:
     return np.pad(taps[::-1], (-len(taps) % _GROUP, 0)).astype(np.float32)
 
 
+def correlated(x: Samples, taps: Samples) -> Samples:
+    """`np.correlate`, several times as fast. The number of taps must be a multiple of 8."""
+    out = np.empty(len(x) - len(taps) + 1, np.float32)
+    _convolve(np.ascontiguousarray(x, np.float32), taps, 1, out)
+    return out
+
+
 @inner
 def convolve(x: Samples, taps: Samples, spacing: int, out: Samples) -> None:
     """out[n] = Σ taps[k] · x[n + k · spacing], with x so placed that the last output has its last sample."""

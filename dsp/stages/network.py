@@ -68,7 +68,8 @@ def dense(x: Samples, matrix: Samples) -> Samples:
     for row in range(rows):
         for column in range(outputs):
             out[row, column] = matrix[inputs, column]
-        for group in range(0, inputs, _GROUP):
+    for group in range(0, inputs, _GROUP):  # a group's weights stay in the cache for all rows
+        for row in range(rows):
             for column in range(outputs):
                 total = out[row, column]
                 for k in range(_GROUP):

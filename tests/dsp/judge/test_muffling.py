@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from dsp.equaliser.inverse import log_spectra
 from dsp.judge.muffling import fall_db
 from dsp.samples import LOW_RATE, RATE
 from streamer import Breath, analyze
@@ -21,7 +22,7 @@ def test_the_fall_of_white_noise_is_that_of_its_filter():
         2, -1
     )
     sound = signal.sosfilt(sections, noise(10 * LOW_RATE)).astype(np.float32)
-    assert fall_db(sound) == pytest.approx(passed.mean() - needed.mean(), abs=1)
+    assert fall_db(log_spectra(sound)) == pytest.approx(passed.mean() - needed.mean(), abs=1)
 
 
 def test_a_heart_setting_is_named_and_never_reads_unlikely():

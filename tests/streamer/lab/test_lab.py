@@ -21,7 +21,8 @@ from streamer.lab.scoring import figures
 from streamer.lab.scoring.hearings import repeated_hearings
 from streamer.lab.training.sources.readers import READERS, DataFolder
 from streamer.lab.training.sources.records import DataSet
-from tests.support import agreement, calibration_error, noise, run, shared
+from tests.calibration import calibration_error
+from tests.support import agreement, noise, run, shared
 
 
 def lab(tmp_path, *arguments, **options):
