@@ -5,16 +5,15 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from dsp.breaths.activity import BREATHING, probabilities
 from dsp.breaths.frames import Frames
-from dsp.breaths.network_outputs import BREATHING
-from dsp.equaliser.stream import Equaliser
 from dsp.intake.damage import LARGEST
 from dsp.intake.intake import Intake
 from dsp.samples import STEP_SECONDS, STEP_TICKS, Array, Samples
 from dsp.stages.network import CausalNet, shipped
 
-_CLEARLY = 2.0  # in the breath network's logit, between one channel and another
-_BREATHES = 0.5  # in the same logit
+_CLEARLY = 2.0  # in the log-odds of breathing, between one channel and another
+_BREATHES = 0.5  # in the same log-odds
 _COPY = 0.9  # the correlation from which one channel is another's copy, at any gain or sign
 _FILE_SECONDS = 60  # of sound, by which a file's channel is chosen
 
@@ -26,18 +25,22 @@ def are_many(channels: Channels) -> bool:
 
 
 class _Ear:
-    """`breathing` is the breath network's mean logit, over about the last `seconds`."""
+    """`breathing` is the activity network's mean log-odds of that, over about the last `seconds`."""
 
     def __init__(self, rate: int, seconds: float) -> None:
         self.breathing, self._steps, self._most = 0.0, 8, seconds / STEP_SECONDS  # it starts unsure
-        self._intake, self._equaliser, self._frames = Intake(rate), Equaliser(), Frames()
-        self._net = CausalNet(shipped("breaths"))
+        self._intake, self._frames, self._net = (
+            Intake(rate),
+            Frames(),
+            CausalNet(shipped("activity")),
+        )
 
     def push(self, samples: Samples) -> None:
-        if sound := self._equaliser.push(self._intake.push(samples)).completed(STEP_TICKS):
+        if sound := self._intake.push(samples).completed(STEP_TICKS):
             steps = self._frames.push(sound)
-            logits = np.where(steps.any(axis=1), self._net.push(steps)[:, BREATHING], -4)
-            for logit in logits.clip(-4, 4).tolist():
+            late = probabilities(self._net.push(steps))[:, 0, BREATHING]
+            breathing = (late * steps.any(axis=1)).clip(0.02, 0.98)
+            for logit in np.log(breathing / (1 - breathing)).tolist():
                 self._steps += self._steps < self._most
                 self.breathing += (logit - self.breathing) / self._steps
 

@@ -10,10 +10,16 @@ Timing = Literal["early inspiratory", "late inspiratory", "inspiratory", "expira
 Place = Literal["inspiration", "expiration", "airflow", "random", "few"]
 State = Literal["no_signal", "no_breathing", "clipping", "noise", "gap"]
 LIFTED = ("no_signal", "no_breathing")  # the chest piece may come down at another site
-OFF_CHEST = "off_chest"  # a cause of `no_breathing`
+Interruption = Literal["cough", "speech"]
+INTERRUPTIONS: tuple[Interruption, ...] = ("cough", "speech")
+# The first two are of `noise`, and the others of `no_breathing`.
+Cause = Literal["cough", "speech", "heart", "off_chest"]
+OFF_CHEST: Cause = "off_chest"
+Hindrance = State | Cause
 
 DETECTOR_VERSION = 6  # raise it when the same sound gives other counts than in the last release
 EQUALISED_FROM = 6  # the version from which `bedside` hears and measures equalised sound
+COUGHS_FROM = 6  # and from which coughs are sought
 FINE_UP_TO_MS = 10  # of two-cycle duration, by the CORSA guidelines
 RHONCHUS_BELOW_HZ = 200
 
@@ -56,13 +62,15 @@ class Breath:
     fine: int = 0
     coarse: int = 0
     timing: Timing | None = None
-    partial: bool = False  # its start or its end was not heard
+    partial: bool = False  # its start or its end was not heard, or not surely
     crackling: float | None = None  # the chance that the chest crackles, as of now; `bedside` only
     wheezes: int | None = None  # how many end in it; None in results from before they were sought
     inspiratory: int | None = None  # of its crackles; None where its phases aren't known
     expiratory: int | None = None
     place: Place | None = None  # of its clicks, counted or not; None wherever `crackling` is
     muffled: bool = False  # too little of the crackle band was heard to rule crackles out
+    faint: bool = False  # its sound was too faint to follow surely, and so to rule crackles out
+    interruption: Interruption | None = None  # such a breath is not usable, and has no crackles
 
     def phase_at(self, time: float) -> Phase | None:
         if self.inspiration_end is None:
@@ -90,7 +98,17 @@ class Quality:
     start: float
     end: float | None
     state: State
-    cause: str | None = None
+    cause: Cause | None = None
+
+    @property
+    def hindrance(self) -> Hindrance:
+        """What the user is told: its cause, where that is known."""
+        return self.cause or self.state
+
+    @property
+    def is_a_cough(self) -> bool:
+        """One that is over. Coughs with no breath between them are one span, and count once."""
+        return self.cause == "cough" and self.end is not None
 
 
 @dataclass(frozen=True, slots=True)
@@ -103,6 +121,7 @@ class Spot:
     start: float
     end: float | None
     label: str | None = None
+    doubtful: bool = False  # the move before it may have been only a knock or a rub
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,7 +11,7 @@ from dsp.stages.network import Weights, shipped
 
 
 class Models(NamedTuple):
-    contact: Weights
+    activity: Weights
     breaths: Weights
     verifier: Weights
     judge: Network
@@ -23,7 +23,7 @@ def load_models(shift: float = 0, weights: Callable[[str], Weights] = shipped) -
     """`shift` is a calibration's: it is added to every belief."""
     slope, offset = weights("belief")["scale"].tolist()
     return Models(
-        weights("contact"),
+        weights("activity"),
         weights("breaths"),
         weights("verifier"),
         partial(answers, weights("judge")),

@@ -3,7 +3,7 @@
 These last the whole run:
 
 - `Intake` resamples to 11025 Hz, and mends or flags what the device did to the sound.
-- `Contact` tells when the chest piece comes down, and when it leaves.
+- `ActivityDetector` says what is heard, and so when the chest piece comes down and when it leaves.
 
 These last from the one to the other, and know nothing of the sound before:
 
@@ -25,15 +25,14 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp.breaths.contact import Contact, Move, MoveSuspected
-from dsp.breaths.quality import Spans
-from dsp.breaths.tracker import TRACKER_LAG_STEPS
+from dsp.breaths.activity import COUGH, SPEECH, ActivityDetector, FirstGuess, Heard, Move
+from dsp.breaths.quality import LAG_STEPS, Spans
 from dsp.clock import Clock
 from dsp.crackles.bedside import Bedside
 from dsp.crackles.detector import Detection, Detector
 from dsp.crackles.marks import Marks
 from dsp.equaliser.stream import Equaliser
-from dsp.events import Event, Quality, Segment
+from dsp.events import Event, Interruption, Quality, Segment
 from dsp.intake.faults import Fault
 from dsp.intake.intake import Intake
 from dsp.intake.leading_silence import LeadingSilence
@@ -46,7 +45,7 @@ from dsp.stay import Decided, Input, OffChest, Shared, Stay
 
 _PIECE_SECONDS = 4  # longer blocks are taken in pieces that fit the processor's cache
 _LONGEST_CRACKLE = samples_in(20)
-_PADDING_SECONDS = (TRACKER_LAG_STEPS + 3) * STEP_SECONDS  # as far as any stage looks ahead
+_PADDING_SECONDS = (LAG_STEPS + 3) * STEP_SECONDS  # as far as any stage looks ahead
 _SILENT_SECONDS = 0.1  # less digital silence than this at the start is not worth telling
 # The channels of one patient all end a breath at once, and every dot would wait for all their judges.
 # So there a breath waits this long, in which a live run can `work_ahead` in its spare moments.
@@ -89,7 +88,8 @@ class Pipeline:
         self._published = published
         if published:  # it has its own rules for what counts
             models = models._replace(confirmation=None)
-        self.contact = Contact(models.contact)
+        self.activity = ActivityDetector(models.activity)
+        self._guess: FirstGuess | None = None  # the last of a cough or speech
         self._clock = Clock(rate, self.intake.last_input)
         judging_ticks = _JUDGING_TICKS_OF_MANY if one_of_many else 0
         self._shared = Shared(models, self._clock, Marks(self._clock), Spots(), judging_ticks)
@@ -129,7 +129,7 @@ class Pipeline:
         self._finished, self.bands = True, []
         if (end := self._clock.position) < TICK:
             return [*self._no_sound()]
-        events = self._analyse(self.intake.padding(_PADDING_SECONDS, end // TICK), (), end)
+        events = self._analyse(self.intake.padding(_PADDING_SECONDS, end // TICK), end)
         events += self.stay.leave(self.duration)
         return events + [event for key in self._keys for event in self._obey(key)]
 
@@ -142,15 +142,12 @@ class Pipeline:
         for at in range(0, len(block), piece := _PIECE_SECONDS * self.rate):
             sound = self.intake.push(block[at : at + piece])
             self.bands.append(sound.bands)
-            steps = sound.completed(STEP_TICKS)
-            events += self._analyse(sound, self.contact.push(steps) if steps else (), _ENDLESS)
+            events += self._analyse(sound, _ENDLESS)
         return events
 
-    def _analyse(
-        self, sound: Sound, contact: Sequence[Move | MoveSuspected], end_sample: int
-    ) -> list[Event]:
+    def _analyse(self, sound: Sound, end_sample: int) -> list[Event]:
         """Samples from `end_sample` on are padding."""
-        found: list[Input | Move] = [*map(Break, sound.breaks), *contact]
+        found: list[Input | Move] = [*map(Break, sound.breaks), *self._activities(sound)]
         if self._published:
             found += self._each_once(self._published.push(sound), end_sample)
         found.sort(key=attrgetter("decided_tick"))
@@ -162,6 +159,15 @@ class Pipeline:
         events = [event for _, event in decided]
         self._note_faults(events)
         return events
+
+    def _activities(self, sound: Sound) -> list[Heard]:
+        if not (steps := sound.completed(STEP_TICKS)):
+            return []
+        found = self.activity.push(steps, is_padding=self._finished)
+        for each in found:
+            if isinstance(each, FirstGuess) and each.activity in (COUGH, SPEECH):
+                self._guess = each
+        return found
 
     def _note_faults(self, events: list[Event]) -> None:
         self.faults += [fault for fault in self.intake.faults.found if fault not in self.faults]
@@ -176,7 +182,7 @@ class Pipeline:
             if not isinstance(finding, Move):
                 inputs.append(finding)
                 continue
-            decided_tick, at, _ = finding
+            decided_tick, at = finding.decided_tick, finding.at
             decided += self._hear(sound.between(sound.first, decided_tick), inputs, at, end_sample)
             last_events = self.stay.leave(self._clock.at_tick(at))
             decided += [Decided(decided_tick, event) for event in last_events]
@@ -190,6 +196,7 @@ class Pipeline:
         self.detector = self._published or Bedside(self._shared.models.verifier)
         self.stay: Stay | OffChest
         if move.on_chest:
+            self._shared.spots.note_landing(move.sure)
             self.equaliser = Equaliser(move.at)
             self.stay = Stay(move.at, self._shared)
         else:
@@ -227,7 +234,7 @@ class Pipeline:
     def _obey(self, key: SpotKey) -> Sequence[Event]:
         spots = self._shared.spots
         if key.action == "join":
-            beginning = self.contact.is_landing or (
+            beginning = self.activity.is_landing or (
                 isinstance(self.stay, Stay) and not spots.is_open
             )
             if self._finished or not beginning:
@@ -235,7 +242,7 @@ class Pipeline:
             spots.join_the_next(self._clock.now)
             return []
         step = -(-self._clock.position // (STEP_TICKS * TICK))
-        self.contact.land(step)
+        self.activity.land(step)
         spots.label_from(self._clock.at_tick(step * STEP_TICKS), key.label)
         return []
 
@@ -273,6 +280,13 @@ class Pipeline:
         """When the breath in progress began, as far as is known yet."""
         tick = self.stay.breath_start
         return None if tick is None else self._clock.at_tick(tick)
+
+    @property
+    def interruption(self) -> Interruption | None:
+        """A first guess that the patient has just coughed or talked, until a `Quality` span can say so."""
+        if not self._guess or self.intake.ticks - self._guess.decided_tick > LAG_STEPS * STEP_TICKS:
+            return None
+        return "cough" if self._guess.activity == COUGH else "speech"
 
     @property
     def hum(self) -> Hum:

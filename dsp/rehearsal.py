@@ -21,7 +21,7 @@ def first_half() -> None:
     noise = np.random.default_rng(0).standard_normal(8000).astype(np.float32)
     steps = Equaliser().push(Intake(8000).push(noise)).completed(STEP_TICKS)
     assert steps is not None
-    Tracker(shipped("breaths")).push(steps, steps.last)
+    Tracker(shipped("breaths")).push(steps, [])
 
 
 def second_half() -> None:

@@ -26,10 +26,14 @@ class Spots:
         self._spots: deque[Spot] = deque(maxlen=_KEPT)
         self._label: tuple[float, str | None] = 0, None
         self._join_until = -1.0
+        self._surely_moved = False  # since the last spot
 
     @property
     def is_open(self) -> bool:
         return bool(self._spots) and self._spots[-1].end is None
+
+    def note_landing(self, sure: bool) -> None:
+        self._surely_moved |= sure
 
     def label_from(self, time: float, label: str | None) -> None:
         """For the first spot that begins at this time or soon after."""
@@ -44,9 +48,9 @@ class Spots:
         if self.is_open:
             return []
         since, label = self._label
-        self._spots.append(
-            Spot(start, None, label if 0 <= start - since < _LABEL_SECONDS else None)
-        )
+        label = label if 0 <= start - since < _LABEL_SECONDS else None
+        self._spots.append(Spot(start, None, label, doubtful=not self._surely_moved))
+        self._surely_moved = False
         if start >= since:
             self._label = 0, None
         joins, self._join_until = start < self._join_until, -1

@@ -9,23 +9,26 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.breath_buffer import BreathBuffer
-from dsp.breaths.contact import CONTACT_LAG_STEPS, MoveSuspected
+from dsp.breaths.activity import MOVE, ActivityChange, FirstGuess
 from dsp.breaths.cycles import LONGEST_TICKS
-from dsp.breaths.quality import STATES, Spans
+from dsp.breaths.quality import LAG_STEPS, NO_SIGNAL, STATES, Spans, StateChange, States
 from dsp.breaths.timing import tallied, weight
-from dsp.breaths.tracker import (
-    BreathingHeard,
-    BreathSpan,
-    Finding,
-    SourceChange,
-    StateChange,
-    Tracker,
-)
+from dsp.breaths.tracker import BreathingHeard, BreathSpan, Tracker
 from dsp.clock import Clock
 from dsp.crackles.detector import Detection
 from dsp.crackles.marks import Mark, Marks
 from dsp.crackles.placement import airflow, placement_of
-from dsp.events import LIFTED, OFF_CHEST, Breath, Event, Wheeze
+from dsp.events import (
+    INTERRUPTIONS,
+    LIFTED,
+    OFF_CHEST,
+    Breath,
+    Cause,
+    Event,
+    Quality,
+    State,
+    Wheeze,
+)
 from dsp.intake.damage import DROPOUT
 from dsp.intake.sound import Break, Sound
 from dsp.judge.judge import SHORTEST_SECONDS, Answer, judge
@@ -33,10 +36,11 @@ from dsp.models import Models
 from dsp.samples import RATE, STEP_TICKS, TICK
 from dsp.spots import Spots
 
-Input = Break | MoveSuspected | Detection  # what the pipeline hands to a stay
+Input = Break | ActivityChange | FirstGuess | Detection  # what the pipeline hands to a stay
+Finding = StateChange | BreathingHeard | BreathSpan  # what it finds itself
 
 _JUDGED_TICKS = round(SHORTEST_SECONDS * RATE / TICK)
-_LAG_TICKS = (CONTACT_LAG_STEPS + 1) * STEP_TICKS
+_LAG_TICKS = LAG_STEPS * STEP_TICKS
 _NEVER = -1 << 30
 
 
@@ -70,14 +74,14 @@ class Stay:
     def __init__(self, start: int, shared: Shared) -> None:
         models, self._clock, self._marks, self._spots, self._judging_ticks = shared
         self.tracker = Tracker(models.breaths, start)
-        self._buffer, self._spans = BreathBuffer(start), Spans()
+        self._buffer, self._states, self._spans = BreathBuffer(start), States(start), Spans()
         self._confirmation = models.confirmation() if models.confirmation else None
         self._start, self._network = start, models.judge
-        self._is_chest = True
+        self._clean_from = start  # the end of the last cough or speech
         self._waiting: deque[Finding | Break | _NewMark] = deque()
         self._answers: dict[tuple[int, bool], Answer] = {}  # that were worked out ahead
         self._wheezed: deque[bool] = deque(maxlen=2)  # of the last breaths
-        self._suspected_at = self._broken_at = _NEVER
+        self._suspected_at = self._drowned_at = self._broken_at = _NEVER
 
     @property
     def breath_start(self) -> int | None:
@@ -88,9 +92,11 @@ class Stay:
     ) -> list[Decided]:
         """The stay ends at the tick `end`. Any sound after that serves only as look-ahead."""
         found: list[Input | Finding] = []
-        if steps := equalised.completed(STEP_TICKS):
-            self._buffer.add(sound.between(steps.first, steps.last), steps.bands)
-            found += self.tracker.push(steps, end)
+        if whole := equalised.completed(STEP_TICKS):
+            self._buffer.add(sound.between(whole.first, whole.last), whole.bands)
+            self._states.expect(own for own in inputs if isinstance(own, ActivityChange))
+            steps, changes = self._states.push(whole.flags, end)
+            found += [*changes, *self.tracker.push(whole, steps)]
         found += inputs
         found.sort(key=attrgetter("decided_tick"))  # what each means depends on those before it
         decided: list[Decided] = []
@@ -118,19 +124,20 @@ class Stay:
         match finding:
             case Detection() if not self._confirmation:  # a published method needs no confirmation
                 return [self._marks.confirm(self._marks.add(finding), finding.decided_tick)]
-            case Detection():
-                return self._click(finding) if self._is_chest else []
-            case SourceChange(_, is_chest):
-                self._is_chest = is_chest
-            case MoveSuspected(decided_tick):
+            case Detection(decided_tick) if decided_tick - self._drowned_at >= STEP_TICKS:
+                return self._click(finding)
+            case FirstGuess(decided_tick, activity) if activity == MOVE:
                 self._suspected_at = decided_tick
-            case _:
+            case FirstGuess(decided_tick):
+                self._drowned_at = decided_tick
+            case StateChange() | BreathingHeard() | BreathSpan() | Break():
                 self._waiting.append(finding)
         return []
 
     def _click(self, found: Detection) -> list[Event]:
         mark = self._marks.add(found)
-        if found.decided_tick - self._suspected_at > _LAG_TICKS:  # no move is pending
+        doubted_at = max(self._suspected_at, self._drowned_at)
+        if found.decided_tick - doubted_at > _LAG_TICKS:  # no move or cough is pending
             self._waiting.append(_NewMark(found.decided_tick, mark))
         return [mark.click]
 
@@ -148,19 +155,25 @@ class Stay:
     def _events(self, finding: Finding | Break | _NewMark) -> Sequence[Event]:
         match finding:
             case _NewMark(decided_tick, mark):
-                if self._confirmation and self._confirmation.counts_at_once(mark):
+                spoiled = self._spans.open and self._spans.open.cause in INTERRUPTIONS
+                if self._confirmation and self._confirmation.counts_at_once(mark) and not spoiled:
                     return [self._marks.confirm(mark, decided_tick)]
             case BreathSpan():
                 return self._breath(finding)
             case BreathingHeard():
                 return self._spots.open(self._clock.at_tick(self._start))
             case StateChange(_, start, state):
-                if STATES[state] in LIFTED:
-                    self._forget(start)
-                return self._spans.change(self._clock.at_tick(start), STATES[state])
+                return self._change_state(start, *STATES[state])
             case Break(at):
                 self._forget(at)
         return []
+
+    def _change_state(self, tick: int, state: State | None, cause: Cause | None) -> list[Quality]:
+        if state in LIFTED:
+            self._forget(tick)
+        if self._spans.open and self._spans.open.cause in INTERRUPTIONS:
+            self._clean_from = tick
+        return self._spans.change(self._clock.at_tick(tick), state, cause)
 
     def _forget(self, tick: int) -> None:
         """Keeps the breaths before this tick out of the belief in those after it."""
@@ -175,23 +188,27 @@ class Stay:
         turn = self._clock.at_tick(span.inspiration_end) if span.inspiration_end else None
         # A stretch that is very long, or has no onset at either end, may be any number of breaths.
         single = span.end - span.start < LONGEST_TICKS and span.unheard_ends < 2
-        usable = single and not self._spans.spoil(start, end)
-        breath = Breath(start, end, turn, 0, usable, partial=span.unheard_ends > 0, wheezes=0)
+        interruption = self._spans.interruption(start, end)
+        usable = single and not interruption and not self._spans.spoil(start, end)
+        partial = span.unheard_ends > 0 or span.doubtful
+        breath = Breath(start, end, turn, 0, usable, partial=partial, wheezes=0)
+        breath = replace(breath, faint=span.faint, interruption=interruption)
         marks, events = self._marks.claim(start, end), list[Event]()
         if usable:
             answer, wheezes = self._answer_and_wheezes(span)
             breath = replace(breath, wheezes=len(wheezes), muffled=answer.muffled)
             breath, crackles = self._confirm_clicks(breath, span, answer.crackles, marks)
             events = [*self._spots.open(self._clock.at_tick(self._start)), *crackles, *wheezes]
-        if not usable or span.start < self._broken_at:
+        if not (usable or interruption) or span.start < self._broken_at:
             self._forget(span.start)
         self._answers.clear()
         self._buffer.drop_before(span.end - _JUDGED_TICKS)
-        return [*events, tallied(breath, [mark.crackle for mark in marks if mark.crackle])]
+        counted = [] if interruption else [mark.crackle for mark in marks if mark.crackle]
+        return [*events, tallied(breath, counted)]
 
     def _judged_from(self, span: BreathSpan) -> int:
-        """A very short breath is heard with some of the sound before it."""
-        return max(min(span.start, span.end - _JUDGED_TICKS), self._start)
+        """A very short breath is heard with some of the sound before it, unless that was a cough."""
+        return min(span.start, max(span.end - _JUDGED_TICKS, self._clean_from))
 
     def _run_judge(self, span: BreathSpan) -> Answer:
         first = self._judged_from(span)
@@ -236,18 +253,16 @@ class OffChest:
 
     def __init__(self, start: int, shared: Shared) -> None:
         models, self._clock, self._marks, *_ = shared
-        self.tracker, self._spans = Tracker(models.breaths, start), Spans()
+        self._states, self._spans = States(start), Spans()
         self._confirms = bool(models.confirmation)
         self._suspected_at = start + _LAG_TICKS
 
     def push(
         self, sound: Sound, equalised: Sound, inputs: Sequence[Input], end: int
     ) -> list[Decided]:
-        steps = equalised.completed(STEP_TICKS)
-        found = sorted(
-            [*(self.tracker.push(steps, end) if steps else ()), *inputs],
-            key=attrgetter("decided_tick"),
-        )
+        whole = sound.completed(STEP_TICKS)
+        _, changes = self._states.push(whole.flags, end) if whole else ((), [])
+        found = sorted([*changes, *inputs], key=attrgetter("decided_tick"))
         return [Decided(each.decided_tick, event) for each in found for event in self._events(each)]
 
     def leave(self, time: float) -> Sequence[Event]:
@@ -258,11 +273,11 @@ class OffChest:
 
     def _events(self, finding: Input | Finding) -> Sequence[Event]:
         match finding:
-            case StateChange(_, start, state) if STATES[state] in ("no_signal", "gap"):
-                return self._spans.change(self._clock.at_tick(start), STATES[state])
+            case StateChange(_, start, state) if state >= NO_SIGNAL:
+                return self._spans.change(self._clock.at_tick(start), *STATES[state])
             case StateChange(_, start, _):
                 return self._spans.change(self._clock.at_tick(start), "no_breathing", OFF_CHEST)
-            case MoveSuspected(decided_tick):
+            case FirstGuess(decided_tick):
                 self._suspected_at = decided_tick
             case Detection(decided_tick) if not self._confirms:
                 return [self._marks.confirm(self._marks.add(finding), decided_tick)]

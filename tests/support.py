@@ -1,5 +1,6 @@
 """What many tests need: shared data, the command, and known sound."""
 
+import csv
 import json
 import os
 import shutil
@@ -82,6 +83,17 @@ def until(condition, seconds=60):
 
 def chest(seconds=12, rate=11025, lungs="mixed", seed=3):
     return Patient(PATIENTS[lungs], seed, rate).read(round(seconds * rate)).copy()
+
+
+def real_cough():
+    """Of a test patient, at 11025 Hz, and 40 times as loud as breathing at a level of 1."""
+    rows = csv.DictReader(shared("data", "antakya", "index.csv").read_text().splitlines())
+    coughs = (row for row in rows if row["split"] == "test" and row["cough_start"])
+    row = next(row for row in coughs if float(row["cough_end"]) - float(row["cough_start"]) < 0.8)
+    sound, rate = soundfile.read(shared("data", "antakya", row["file"]))
+    first, last = (round(float(row[name]) * rate) for name in ("cough_start", "cough_end"))
+    cough = signal.resample_poly(sound[first - rate // 10 : last + rate // 10], 11025, rate)
+    return 40 * signal.windows.tukey(len(cough), 0.1) * cough / cough.std()
 
 
 def ringing(sound, seed=0):

@@ -1,4 +1,4 @@
-"""Cuts a stay into breaths, step by step, from the breath network's outputs and the onsets.
+"""Cuts a stay into breaths, step by step, from what is heard, the breath network and the onsets.
 
 All times are in ticks from the start of the stay.
 """
@@ -8,19 +8,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from dsp.breaths import quality
-from dsp.breaths.network_outputs import BREATHING, INSPIRATION, NOISE, PERIOD
+from dsp.breaths.activity import BREATHING, HEART, NOISE, NOTHING
+from dsp.breaths.network_outputs import INSPIRATION, PERIOD
 from dsp.breaths.onsets import SHORTEST_SECONDS
-from dsp.breaths.quality import Run
-from dsp.samples import RATE, STEP_SECONDS, STEP_TICKS, TICK
+from dsp.breaths.quality import NO_SIGNAL, Step
+from dsp.samples import RATE, STEP_TICKS, TICK
 
 LONGEST_TICKS = round(11 * RATE / TICK)  # 10 s, and room for breaths of 6 a minute to vary
 _SHORTEST_TICKS = round(SHORTEST_SECONDS * RATE / TICK)
-
-# Limits on the network's logits. Each has hysteresis, so that the state doesn't flicker.
-BREATHING_FOUND, _BREATHING_LOST = 0.3, 0.0
-_NOISE_FOUND, _NOISE_LOST = 0.5, -0.5
-_SMOOTHING_STEPS = 0.4 / STEP_SECONDS
+_ONSET_WAITS = 5 * STEP_TICKS  # for a cough to end, or for the breathing to be noticed
 
 
 class Cycle(NamedTuple):
@@ -28,11 +24,6 @@ class Cycle(NamedTuple):
     end: int
     inspiration_end: int | None  # None where the sound doesn't tell
     unheard_ends: int  # 0, 1 or 2: how many of its two ends are no onsets
-
-
-class NewState(NamedTuple):
-    start: int
-    state: int  # one of dsp.breaths.quality's
 
 
 @dataclass(slots=True)
@@ -49,9 +40,8 @@ class _OpenCycle:
 class Cycles:
     def __init__(self) -> None:
         self._open: _OpenCycle | None = None
-        self._state: int | None = None
-        self._steps, self._breathing = 0, 0.0  # the second is the smoothed logit
-        self._breathless = self._noisy = False
+        self._breathless = False
+        self._waiting_onset: int | None = None
         self._shortest = 0.0  # a cycle of fewer ticks than this is a false start
 
     @property
@@ -59,32 +49,36 @@ class Cycles:
         """Of the breath in progress."""
         return self._open.start if self._open else None
 
-    def push(
-        self, logits: Sequence[float], onset: bool, runs: Sequence[Run], last: bool
-    ) -> list[Cycle | NewState]:
-        """Takes one step, whose ticks `runs` cover. If it is the `last`, any open breath is cut off."""
-        found: list[Cycle | NewState] = []
-        first, heard = runs[0].start, self._heard_state(logits)
-        # The rhythm runs on when breathing stops, so an onset also needs air to be moving.
-        onset &= not self._breathless or logits[BREATHING] > _BREATHING_LOST
-        onset_tick = first + STEP_TICKS // 4
-        for start, end, fault in runs:
-            if (state := max(heard, fault)) != self._state:
-                self._state = state
-                found.append(NewState(start, state))
-            if state >= quality.NO_SIGNAL:
+    def push(self, logits: Sequence[float], onset: bool, step: Step) -> list[Cycle]:
+        """After the last step, any open breath is cut off."""
+        found: list[Cycle] = []
+        first, self._breathless = step.faults[0].start, step.activity in (HEART, NOTHING)
+        follows = step.activity == BREATHING or (step.activity == NOISE and bool(self._open))
+        onset_tick = self._onset_tick(first, onset, follows)
+        for start, end, fault in step.faults:
+            if fault >= NO_SIGNAL or self._breathless:
                 continue
-            if onset and start <= onset_tick < end:
+            if onset_tick is not None and start <= onset_tick < end:
                 self._hear(start, onset_tick)
                 self._shortest = _period(logits) / 4
                 found += self._close(onset_tick, cut_off=False)
                 self._open = _OpenCycle(onset_tick, True, onset_tick, onset_tick)
-            self._hear(start, end)
+            if follows or self._open:
+                self._hear(start, end)
         if cycle := self._open:
             _follow_phase(cycle, logits, first)
-            if last or first - cycle.start >= LONGEST_TICKS:
+            if step.is_last or first - cycle.start >= LONGEST_TICKS:
                 found += self._run_out(cycle, cut_off=cycle.heard_until >= first - 2 * STEP_TICKS)
         return found
+
+    def _onset_tick(self, first: int, onset: bool, follows: bool) -> int | None:
+        """The rhythm runs on through a silence or a cough. So an onset counts only if breathing follows."""
+        if onset:
+            self._waiting_onset = first + STEP_TICKS // 4
+        if not follows or self._waiting_onset is None:
+            return None
+        tick, self._waiting_onset = self._waiting_onset, None
+        return max(tick, first) if first - tick <= _ONSET_WAITS else None
 
     def _run_out(self, cycle: _OpenCycle, cut_off: bool) -> list[Cycle]:
         """Closes a cycle that no onset follows."""
@@ -98,21 +92,9 @@ class Cycles:
                 end = min(end, cycle.start + round(1.3 * cycle.period))
         return self._close(end, cut_off)
 
-    def _heard_state(self, logits: Sequence[float]) -> int:
-        self._steps += 1
-        logit = min(max(logits[BREATHING], -4), 4)
-        self._breathing += (logit - self._breathing) / min(self._steps, _SMOOTHING_STEPS)
-        self._breathless = self._breathing < (
-            BREATHING_FOUND if self._breathless else _BREATHING_LOST
-        )
-        self._noisy = logits[NOISE] > (_NOISE_LOST if self._noisy else _NOISE_FOUND)
-        if self._breathless:
-            return quality.NO_BREATHING
-        return quality.NOISE if self._noisy else quality.GOOD
-
     def _hear(self, start: int, end: int) -> None:
         """Breathing opens a cycle, also without an onset."""
-        if start < end and not self._breathless:
+        if start < end:
             self._open = self._open or _OpenCycle(start, False, start, start)
             self._open.heard_until = end
 

@@ -1,20 +1,41 @@
-"""The state of the signal: from the flags of each tick to spans that can't be trusted."""
+"""The state of the signal: from what is heard and the flags of each tick to spans that can't be trusted."""
 
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
-from dsp.events import Quality, State
+from dsp.breaths.activity import ACTIVITY_LAG_STEPS, Activity, ActivityChange
+from dsp.events import INTERRUPTIONS, Cause, Interruption, Quality, State
 from dsp.intake import damage
 from dsp.samples import STEP_TICKS, Array, History
 
-# By rising priority: where two hold at once, the later one is reported.
-STATES: tuple[State | None, ...] = (None, "no_breathing", "noise", "clipping", "no_signal", "gap")
-GOOD, NO_BREATHING, NOISE, CLIPPING, NO_SIGNAL, GAP = range(len(STATES))
+# By rising priority: where two hold at once, the later one is reported. A loud heart or cough often clips.
+STATES: tuple[tuple[State | None, Cause | None], ...] = (
+    (None, None),
+    ("no_breathing", None),
+    ("noise", None),
+    ("clipping", None),
+    ("no_breathing", "heart"),
+    ("noise", "speech"),
+    ("noise", "cough"),
+    ("no_signal", None),
+    ("gap", None),
+)
+GOOD, NO_BREATHING, NOISE, CLIPPING, HEART, SPEECH, COUGH, NO_SIGNAL, GAP = range(len(STATES))
+_STATE_OF = {
+    Activity.BREATHING: GOOD,
+    Activity.NOTHING: NO_BREATHING,
+    Activity.NOISE: NOISE,
+    Activity.HEART: HEART,
+    Activity.SPEECH: SPEECH,
+    Activity.COUGH: COUGH,
+}
 
+LAG_STEPS = ACTIVITY_LAG_STEPS + 1
 SPOILING_SHARE = 0.4
 _SILENT_TICKS = 35  # 0.1 s: a shorter flat stretch is not reported
 _CLIP_HOLD_TICKS = 17  # clipped peaks within 50 ms are one span
@@ -27,6 +48,55 @@ class Run(NamedTuple):
     start: int
     end: int
     state: int
+
+
+class StateChange(NamedTuple):
+    """The signal is in a new state from the tick `start` on."""
+
+    decided_tick: int
+    start: int
+    state: int  # an index into `STATES`
+
+
+class Step(NamedTuple):
+    """One step of a stay. The ticks of its runs count from the start of the stay."""
+
+    decided_tick: int
+    activity: Activity
+    faults: list[Run]
+    is_last: bool
+
+
+class States:
+    """Follows one stay, which begins at the tick `start`, `LAG_STEPS` behind the sound."""
+
+    def __init__(self, start: int) -> None:
+        self._start, self._steps, self._faults = start, 0, FaultRuns(LAG_STEPS + 1)
+        self._coming: deque[ActivityChange] = deque()
+        self._activity, self._state = Activity.BREATHING, -1
+
+    def expect(self, changes: Iterable[ActivityChange]) -> None:
+        self._coming += changes
+
+    def push(self, flags: Array, end: int) -> tuple[list[Step], list[StateChange]]:
+        """Takes the flags of whole steps. The stay ends at the tick `end`."""
+        self._faults.add(flags)
+        steps, changes, end = [], [], end - self._start
+        for _ in range(len(flags) // STEP_TICKS):
+            first = (self._steps - LAG_STEPS) * STEP_TICKS
+            self._steps += 1
+            if not 0 <= first < end:
+                continue
+            while self._coming and self._coming[0].at <= self._start + first:
+                self._activity = self._coming.popleft().activity
+            decided_tick = self._start + self._steps * STEP_TICKS
+            runs = self._faults.between(first, min(first + STEP_TICKS, end))
+            for run in runs:
+                if (state := max(_STATE_OF[self._activity], run.state)) != self._state:
+                    self._state = state
+                    changes.append(StateChange(decided_tick, self._start + run.start, state))
+            steps.append(Step(decided_tick, self._activity, runs, first + STEP_TICKS >= end))
+        return steps, changes
 
 
 class FaultRuns:
@@ -82,16 +152,16 @@ class Spans:
 
     def __init__(self) -> None:
         self.open: Quality | None = None
-        self._closed: deque[tuple[float, float, State]] = deque()
+        self._closed: deque[Quality] = deque()
 
-    def change(self, time: float, state: State | None, cause: str | None = None) -> list[Quality]:
+    def change(self, time: float, state: State | None, cause: Cause | None = None) -> list[Quality]:
         if self.open and (self.open.state, self.open.cause) == (state, cause):
             return []
         events = []
         if self.open:
             events.append(replace(self.open, end=time))
-            self._closed.append((self.open.start, time, self.open.state))
-        while self._closed and self._closed[0][1] < time - 30:
+            self._closed.append(events[0])
+        while self._closed and (self._closed[0].end or 0) < time - 30:
             self._closed.popleft()
         self.open = Quality(time, None, state, cause) if state else None
         return [*events, self.open] if self.open else events
@@ -100,13 +170,18 @@ class Spans:
         """Any lost sound spoils a breath, since its crackles went with it. Other states spoil it
         when they cover 40% of it: a clipped heart beat hides little.
         """
-        spans = list(self._closed)
-        if self.open:
-            spans.append((self.open.start, end, self.open.state))
-        covered = 0.0
-        for first, last, state in spans:
-            overlap = min(last, end) - max(first, start)
-            if overlap > 0 and state in ("gap", "no_signal"):
-                return True
-            covered += max(overlap, 0)
-        return covered > SPOILING_SHARE * (end - start)
+        within = self._within(start, end)
+        if any(span.state in ("gap", "no_signal") for span, _ in within):
+            return True
+        return sum(seconds for _, seconds in within) > SPOILING_SHARE * (end - start)
+
+    def interruption(self, start: float, end: float) -> Interruption | None:
+        """A cough or speech, however short, also spoils it. Both click, and both sound like a wheeze."""
+        causes = [span.cause for span, _ in self._within(start, end)]
+        return next((cause for cause in INTERRUPTIONS if cause in causes), None)
+
+    def _within(self, start: float, end: float) -> list[tuple[Quality, float]]:
+        """The spans that overlap this time, each with the seconds for which it does."""
+        spans = [*self._closed, replace(self.open, end=end)] if self.open else self._closed
+        overlaps = ((span, min(span.end or 0, end) - max(span.start, start)) for span in spans)
+        return [(span, seconds) for span, seconds in overlaps if seconds > 0]

@@ -1,21 +1,42 @@
-"""Follows breaths and the state of the signal, a little under a second behind the sound."""
+"""Follows the breaths, a little under a second behind the sound."""
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from dsp.breaths.cycles import BREATHING_FOUND, Cycle, Cycles, NewState
+from dsp.breaths.activity import Activity
+from dsp.breaths.cycles import Cycle, Cycles
 from dsp.breaths.frames import Frames
-from dsp.breaths.network_outputs import BREATHING, INSPIRATION, LOOKAHEAD_STEPS, LUNG
+from dsp.breaths.network_outputs import (
+    INSPIRATION,
+    LOOKAHEAD_STEPS,
+    PERIOD,
+    PROGRESS,
+    PROGRESS_BINS,
+)
 from dsp.breaths.onsets import CONFIRM_STEPS, Onsets, provisional_onset
-from dsp.breaths.quality import FaultRuns
+from dsp.breaths.quality import LAG_STEPS, Step
 from dsp.intake.sound import Sound
-from dsp.samples import BREATH_STEPS, STEP_SECONDS, STEP_TICKS, Array, History
+from dsp.samples import BREATH_STEPS, STEP_SECONDS, STEP_TICKS, Array, History, Samples
 from dsp.stages.network import CHANNELS, CausalNet, Weights
 
-TRACKER_LAG_STEPS = LOOKAHEAD_STEPS + CONFIRM_STEPS
-_KEPT_STEPS = TRACKER_LAG_STEPS + 3
+_RECENT_STEPS = LAG_STEPS + 3  # in which an onset may not be confirmed yet
 _BREATHING_STEPS = round(1 / STEP_SECONDS)
+_AROUND = np.exp(2j * np.pi * np.arange(PROGRESS_BINS) / PROGRESS_BINS)
+
+assert LAG_STEPS == LOOKAHEAD_STEPS + CONFIRM_STEPS
+
+
+class Clarity(NamedTuple):
+    """Chosen by how often the rates of two stethoscopes on one chest agree, in patients who were left out."""
+
+    faint_below: float = 0.3
+    doubtful_below: float = 0.05  # less the log of how far its length is from the expected one
+
+
+CLARITY = Clarity()
 
 
 class BreathSpan(NamedTuple):
@@ -27,21 +48,8 @@ class BreathSpan(NamedTuple):
     inspiration_end: int | None  # None where the sound doesn't tell
     unheard_ends: int  # 0, 1 or 2: how many of its two ends are no onsets
     inspiring: Array  # for each of its steps, the chance that it is inspiration
-
-
-class StateChange(NamedTuple):
-    """The signal is in a new state from the tick `start` on."""
-
-    decided_tick: int
-    start: int
-    state: int  # one of dsp.breaths.quality's
-
-
-class SourceChange(NamedTuple):
-    """The newest sound has begun, or ceased, to seem like a chest's. Speech is one that doesn't."""
-
-    decided_tick: int
-    is_chest: bool
+    faint: bool  # the sound hardly shows how far the breath has come
+    doubtful: bool  # an onset may be false or missed, so that it may be half a breath, or two
 
 
 class BreathingHeard(NamedTuple):
@@ -50,18 +58,13 @@ class BreathingHeard(NamedTuple):
     decided_tick: int
 
 
-Finding = SourceChange | BreathingHeard | StateChange | BreathSpan
-
-
 class Tracker:
     """Serves one stay of the chest piece, which begins at the tick `start`, and hears nothing before it."""
 
     def __init__(self, weights: Weights, start: int = 0) -> None:
         self.frames, self.net, self.onsets = Frames(), CausalNet(weights), Onsets()
-        self._faults, self._cycles = FaultRuns(TRACKER_LAG_STEPS + 1), Cycles()
-        self._start, self._is_chest, self._breathing_steps = start, True, 0
-        self._outputs = History(_KEPT_STEPS, CHANNELS)
-        self._inspiration = History(BREATH_STEPS)  # logits
+        self._cycles, self._outputs = Cycles(), History(BREATH_STEPS, CHANNELS)
+        self._start, self._breathing_steps = start, 0
 
     @property
     def breath_start(self) -> int | None:
@@ -71,50 +74,43 @@ class Tracker:
         """
         if (start := self._cycles.start) is None:
             return None
-        latest = self._outputs.latest(_KEPT_STEPS)
+        latest = self._outputs.latest(_RECENT_STEPS)
         return self._start + (provisional_onset(latest, self._outputs.count, start) or start)
 
-    def push(self, steps: Sound, end: int) -> list[Finding]:
-        """Takes whole steps. The stay ends at the tick `end`, and later steps serve only as look-ahead."""
-        done, end = self._outputs.count, end - self._start
-        new = self.net.push(self.frames.push(steps))
+    def push(self, sound: Sound, steps: Sequence[Step]) -> list[BreathSpan | BreathingHeard]:
+        """Takes whole steps of equalised sound, and the earlier steps whose states they decide."""
+        done = self._outputs.count
+        new = self.net.push(self.frames.push(sound))
         early = min(max(LOOKAHEAD_STEPS - done, 0), len(new))  # these speak of before the stay
         onsets = [False] * early + self.onsets.push(new[early:]).tolist()
-        logits = self._outputs.extend(new)[-len(new) - CONFIRM_STEPS :, : LUNG + 1].tolist()
-        self._inspiration.extend(new[:, INSPIRATION])
-        self._faults.add(steps.flags)
+        logits = self._outputs.extend(new)[-len(new) - CONFIRM_STEPS :, : PERIOD + 1].tolist()
 
-        found: list[Finding] = []
-        for n, onset in enumerate(onsets):
-            decided_tick = self._start + (done + n + 1) * STEP_TICKS
-            found += self._at_once(decided_tick, logits[n + CONFIRM_STEPS], n < early)
-            first = (done + n - TRACKER_LAG_STEPS) * STEP_TICKS
-            if 0 <= first < end:
-                runs = self._faults.between(first, min(first + STEP_TICKS, end))
-                for each in self._cycles.push(logits[n], onset, runs, first + STEP_TICKS >= end):
-                    found.append(self._finding(decided_tick, each))
+        found: list[BreathSpan | BreathingHeard] = []
+        for step in steps:
+            if step.activity == Activity.BREATHING:
+                self._breathing_steps += 1
+                if self._breathing_steps == _BREATHING_STEPS:
+                    found.append(BreathingHeard(step.decided_tick))
+            n = (step.decided_tick - sound.first) // STEP_TICKS - 1
+            for cycle in self._cycles.push(logits[n], onsets[n], step):
+                found.append(self._span(step.decided_tick, cycle))
         return found
 
-    def _at_once(self, decided_tick: int, logits: list[float], early: bool) -> list[Finding]:
-        """What the newest outputs show, with no wait for an onset to be confirmed."""
-        found: list[Finding] = []
-        if (logits[LUNG] >= 0) != self._is_chest:
-            self._is_chest = not self._is_chest
-            found.append(SourceChange(decided_tick, self._is_chest))
-        if not early and logits[BREATHING] > BREATHING_FOUND:
-            self._breathing_steps += 1
-            if self._breathing_steps == _BREATHING_STEPS:
-                found.append(BreathingHeard(decided_tick))
-        return found
-
-    def _finding(self, decided_tick: int, found: Cycle | NewState) -> BreathSpan | StateChange:
+    def _span(self, decided_tick: int, cycle: Cycle) -> BreathSpan:
         """With its ticks counted from the start of the run, and not of the stay."""
-        if isinstance(found, NewState):
-            return StateChange(decided_tick, self._start + found.start, found.state)
-        start, end, turn, unheard_ends = found
+        start, end, turn, unheard_ends = cycle
         first, last = start // STEP_TICKS, (end - 1) // STEP_TICKS
-        logits = self._inspiration.rows(first + LOOKAHEAD_STEPS, last + 1 - first)
-        inspiring = (1 + np.tanh(logits.astype(np.float64) / 2)) / 2
+        outputs = self._outputs.rows(first + LOOKAHEAD_STEPS, last + 1 - first)
+        inspiring = (1 + np.tanh(outputs[:, INSPIRATION].astype(np.float64) / 2)) / 2
         turn = None if turn is None else self._start + turn
         span = self._start + start, self._start + end
-        return BreathSpan(decided_tick, *span, turn, unheard_ends, inspiring)
+        clarity = _clarity(outputs)
+        surprise = abs(math.log(len(outputs) * STEP_SECONDS) - float(outputs[:, PERIOD].mean()))
+        doubts = clarity < CLARITY.faint_below, clarity - surprise < CLARITY.doubtful_below
+        return BreathSpan(decided_tick, *span, turn, unheard_ends, inspiring, *doubts)
+
+
+def _clarity(outputs: Samples) -> float:
+    """From 0 to 1: the mean resultant length of the belief in the progress, which goes round in a circle."""
+    odds = np.exp(outputs[:, PROGRESS : PROGRESS + PROGRESS_BINS].clip(-30, 30))
+    return float((np.abs(odds @ _AROUND) / odds.sum(axis=1)).mean())

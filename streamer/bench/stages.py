@@ -8,6 +8,7 @@ from typing import Any
 from dsp.crackles.bedside import Bedside
 from dsp.papers.pinho import Pinho
 from dsp.pipeline import Pipeline
+from dsp.stay import Stay
 
 
 class Stopwatch:
@@ -33,7 +34,8 @@ class Stopwatch:
 
 
 def _stages(pipeline: Pipeline) -> dict[str, Any]:
-    intake, detector = pipeline.intake, pipeline.detector
+    intake, detector, stay = pipeline.intake, pipeline.detector, pipeline.stay
+    assert isinstance(stay, Stay)  # as at the start of any run
     named: dict[str, Any] = {"damage": intake.damage, "resampler": intake.resampler}
     named |= {"ticks": intake.pulses, "hum": intake.hum, "mains notch": intake.notch}
     named |= {"filterbank": intake.filterbank, "faults": intake.faults}
@@ -51,8 +53,8 @@ def _stages(pipeline: Pipeline) -> dict[str, Any]:
     else:
         named["wavelets"] = detector
     return named | {
-        "contact": pipeline.contact,
-        "breaths": pipeline.stay.tracker,
-        "judge and confirmation": pipeline.stay,
+        "activity": pipeline.activity,
+        "breaths": stay.tracker,
+        "judge and confirmation": stay,
         "events": pipeline,
     }

@@ -125,6 +125,7 @@ def _outcome(result: Result) -> Outcome:
         "wheezing": bool(summary.wheezing) if counts else None,
         "site": result.source.get("site"),
         "spots": len(result.spots),
+        "coughs": summary.coughs,
     } | median_fields(summary)
     line, *further = summary_lines(result)
     line = f"simulated; {line}" if result.simulated else line

@@ -23,7 +23,7 @@ COLUMNS = (
     *("untrusted_s", "output", "message", "crackling", "channel", "wheezing_breaths", "wheeze_s"),
     *("corrected_by", "verdict", "wheezing", "simulated", "site"),
     *("median_inspiratory", "median_expiratory", "median_pitch_hz", "median_loudness_db"),
-    *("patient", "date", "calibration", "spots", "kind"),
+    *("patient", "date", "calibration", "spots", "kind", "coughs"),
 )
 # For each table, a column by which to tell that it is ours to replace.
 _SIGNS = {"summary": "median_crackles", "breaths": "inspiration_end", "crackles": "two_cycle_ms"}

@@ -47,7 +47,7 @@ def screen(sites: Sequence[Site], chosen: int, whole: Whole, width: int, height:
     shot, troubled = sites[chosen].shot, sum(site.shot.deaf for site in sites)
     signal = text(f"{troubled} of {len(sites)} NOT HEARD", canvas.BAD) if troubled else []
     if not troubled and any(site.shot.state or site.shot.altered for site in sites):
-        state = next(filter(None, (site.shot.state for site in sites)), None)
+        state = next(filter(None, (site.shot.hindrance for site in sites)), None)
         signal = text(STATE_WORDS[state].upper() if state else "ALTERED", canvas.FINE)
     saving = min((site.shot.saving for site in sites), key=["failed", "saving", "saved", ""].index)
     heard = any(site.shot.breath_start is not None for site in sites)
@@ -128,8 +128,8 @@ def _blink(shot: Snapshot) -> Line:
 
 def _unheard(shot: Snapshot) -> str:
     """Why the site has no count though it was listened to, or nothing."""
-    if shot.deaf and shot.state:
-        return STATE_WORDS[shot.state]
+    if shot.deaf and shot.hindrance:
+        return STATE_WORDS[shot.hindrance]
     return "spoiled" if shot.reading.spoiled else ""
 
 
@@ -157,7 +157,7 @@ def _sign(shot: Snapshot) -> list[Line]:
 def _troubles(sites: Sequence[Site], live: bool) -> str:
     sentences = []
     for state, cure in CURES.items():
-        if own := [site for site in sites if site.shot.state == state]:
+        if own := [site for site in sites if site.shot.hindrance == state]:
             where = " and ".join(spoken(site.name) for site in own)
             if len(own) > 2:
                 where = f"channels {', '.join(str(site.number) for site in own)}"

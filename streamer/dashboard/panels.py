@@ -5,7 +5,7 @@ import textwrap
 from functools import lru_cache
 from typing import NamedTuple
 
-from dsp.events import Breath
+from dsp.events import INTERRUPTIONS, OFF_CHEST, Breath
 from streamer.dashboard import canvas, minutes, walk
 from streamer.dashboard.canvas import Line, box, fit, spread, text
 from streamer.dashboard.lettering import large
@@ -89,10 +89,9 @@ def advice_lines(advice: str, width: int) -> list[Line]:
 
 @lru_cache(maxsize=1)
 def header(shot: Snapshot, width: int, status: Status = LIVE) -> Line:
-    if shot.off_chest:
-        signal = text("OFF THE CHEST", canvas.FINE)
-    elif shot.state:
-        signal = text(STATE_WORDS[shot.state].upper(), canvas.BAD)
+    if shot.hindrance:
+        passing = shot.hindrance in (OFF_CHEST, *INTERRUPTIONS)
+        signal = text(STATE_WORDS[shot.hindrance].upper(), canvas.FINE if passing else canvas.BAD)
     elif shot.altered:
         signal = text("ALTERED", canvas.FINE)
     else:
@@ -141,13 +140,13 @@ def _reading(shot: Snapshot) -> tuple[str, list[Line]]:
     if past := _past(shot):
         words = [text("PAST", canvas.FINE), text("off the chest", canvas.FAINT)]
         return str(past.summary.rounded), words
-    if shot.deaf and shot.state:
-        why = "off the chest" if shot.off_chest else STATE_WORDS[shot.state]
-        return "?", [text("CAN'T HEAR", canvas.BAD), text(why, canvas.BAD)]
+    if shot.deaf and shot.hindrance:
+        return "?", [text("CAN'T HEAR", canvas.BAD), text(STATE_WORDS[shot.hindrance], canvas.BAD)]
     if not last:
         return "-", [text("waiting for", canvas.FAINT), text("a breath", canvas.FAINT)]
     if shot.reading.spoiled:
-        return "?", [text("CAN'T HEAR", canvas.BAD), text("breath spoiled", canvas.BAD)]
+        why = STATE_WORDS[last.interruption] if last.interruption else "breath spoiled"
+        return "?", [text("CAN'T HEAR", canvas.BAD), text(why, canvas.BAD)]
     noun, counts = "crackle" if summary.rounded == 1 else "crackles", summary.counts
     words = [text(noun, canvas.STRONG), text("a breath", canvas.STRONG)]
     if counts[0] < counts[-1]:
@@ -217,7 +216,9 @@ def _last_breath(last: Breath | None) -> Line:
         return []
     line = text("last breath ", canvas.FAINT)
     if not last.usable:
-        return line + text("spoiled", canvas.BAD)
+        return line + text(
+            STATE_WORDS[last.interruption] if last.interruption else "spoiled", canvas.BAD
+        )
     line += text(f"{last.crackles:<3}", canvas.STRONG)
     if last.crackles:
         line += text(f"▼ {last.fine} ", canvas.FINE) + text(f"◆ {last.coarse}", canvas.COARSE)

@@ -10,6 +10,7 @@ from dsp.samples import RATE, TICK, Array
 from streamer.dashboard import canvas
 from streamer.dashboard.canvas import Line, runs, text
 from streamer.dashboard.view import Snapshot
+from streamer.words.summary import STATE_WORDS
 
 _BARS = np.array(list(" ▁▂▃▄▅▆▇█"))
 _SHADES = np.array(list(" ░▒▓█"))
@@ -145,7 +146,8 @@ def _ruler(shot: Snapshot, axis: _Axis) -> Line:
 
     for breath in shot.breaths[-32:]:
         if not breath.usable:
-            draw(breath.start, breath.end, " not usable ", "├", canvas.BAD)
+            why = STATE_WORDS[breath.interruption] if breath.interruption else "not usable"
+            draw(breath.start, breath.end, f" {why} ", "├", canvas.BAD)
         elif breath.inspiration_end:
             draw(breath.start, breath.inspiration_end, "in", "├", canvas.INSPIRATION)
             draw(breath.inspiration_end, breath.end, "out", "─", canvas.EXPIRATION)

@@ -5,7 +5,7 @@ from collections import deque
 from dataclasses import dataclass
 
 from devices.capture.profiles import Profile
-from dsp.events import OFF_CHEST, Breath, Click, Crackle, Quality, Segment, State, Wheeze
+from dsp.events import OFF_CHEST, Breath, Click, Crackle, Hindrance, Quality, Segment, State, Wheeze
 from dsp.samples import RATE, TICK, Samples
 from streamer.findings.reading import Reading
 from streamer.findings.trend import Trend
@@ -18,18 +18,24 @@ from streamer.words.faults import GATED
 
 _MESSAGE_SECONDS = 8
 _LATE_TICKS = 4  # the intake lags by less, so a sample looks the same however far analysis has gone
-_ADVICE: dict[State, str] = {
+_ADVICE: dict[Hindrance, str] = {
     "no_signal": SILENCE_HINT,
     "no_breathing": "No breathing heard. Hold the chest piece on bare skin and ask for deeper breaths.",
     "noise": "Noise drowns the breath. Hold still, keep the cable off clothes and ask for quiet.",
     "gap": "Sound was lost. Check the cable and close programs that load the machine.",
+    "cough": "A cough. That breath is left out, and the reading goes on.",
+    "speech": "Talking. That breath is left out, so ask for quiet.",
+    "heart": "Only the heart is heard. Move away from it, or ask for deeper breaths.",
 }
-_AS_RECORDED: dict[State, str] = {
+_AS_RECORDED: dict[Hindrance, str] = {
     "no_signal": "The recording is silent here.",
     "no_breathing": "No breathing is heard in this part of the recording.",
     "clipping": "The recording clips here, which can sound like clicks.",
     "noise": "Noise drowns the breath in this part of the recording.",
     "gap": "Sound is missing from the recording here.",
+    "cough": "A cough. That breath is left out.",
+    "speech": "Talking. That breath is left out.",
+    "heart": "Only the heart is heard in this part of the recording.",
 }
 
 
@@ -41,6 +47,7 @@ class Snapshot:
     method: str  # empty for the usual one
     now: float
     state: State | None
+    hindrance: Hindrance | None  # the state, or its cause
     deaf: bool  # no count should be shown
     off_chest: bool
     altered: bool  # on its way here, so that counts may be off
@@ -79,16 +86,20 @@ class View:
         now, faults = round(sample / source.rate, 6), log.faults.latest(sample) or []
         state, deaf, _, cause = Signal("gap", True) if source.trouble else log.signal(sample)
         off_chest = cause == OFF_CHEST and not self.channel.label  # one of several is loose
+        hindrance: Hindrance | None = (
+            cause if cause and (off_chest or cause != OFF_CHEST) else state
+        )
         origin = min(log.origin, now)
         return Snapshot(
             self.channel.title,
             session.method.title,
             now,
             state,
+            hindrance,
             deaf,
             off_chest,
             bool(faults),
-            self._advice(None if off_chest else state, faults),
+            self._advice(None if off_chest else hindrance, faults),
             self._saving(),
             log.reading(sample),
             log.breaths.until(sample),
@@ -128,7 +139,7 @@ class View:
             return ""
         return "failed" if recorder.failed else "saved" if recorder.closed else "saving"
 
-    def _advice(self, state: State | None, faults: list[str]) -> str:
+    def _advice(self, state: Hindrance | None, faults: list[str]) -> str:
         news = self.news()
         if not state or self._trouble():
             return news or "".join(faults[-1:])
@@ -137,5 +148,5 @@ class View:
         if state == "clipping":
             return f"Clipping. {self.profile.when_clipping}"
         if state == "no_signal" and (GATED in faults or self.channel.label):
-            return GATED if GATED in faults else f"This channel is silent. {CURES[state]}"
+            return GATED if GATED in faults else f"This channel is silent. {CURES['no_signal']}"
         return _ADVICE[state]

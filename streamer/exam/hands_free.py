@@ -11,7 +11,7 @@ import numpy as np
 from devices.capture.profiles import Profile
 from devices.errors import InputError
 from devices.source import Source
-from dsp.events import Event, Spot
+from dsp.events import Event, Quality, Spot
 from dsp.samples import Samples
 from dsp.spots import AFTER_COUGH, SpotKey
 from streamer.chest.sites import spoken
@@ -144,6 +144,9 @@ class HandsFree:
                 listening.summary.add([event])
                 if self.busy and listening.summary.enough and not had_enough:
                     self.ring()
+                coughed = isinstance(event, Quality) and event.is_a_cough
+                if coughed and self.busy and had_enough and not listening.after_cough:
+                    self.cough()
         self._mind_the_time()
 
     def _mind_the_time(self) -> None:

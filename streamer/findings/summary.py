@@ -8,15 +8,16 @@ from typing import Literal, NamedTuple
 
 from dsp.breaths.timing import weight
 from dsp.events import (
+    COUGHS_FROM,
     DETECTOR_VERSION,
     Breath,
     Crackle,
     Event,
+    Hindrance,
     Kind,
     Place,
     Quality,
     Spot,
-    State,
     Timing,
     Wheeze,
 )
@@ -50,6 +51,8 @@ _SUMS = (
     "coarse",
     "wheezy",
     "muffled",
+    "faint",
+    "_coughs",
     "_weight",
     "_crackling",
     "seconds",
@@ -70,8 +73,10 @@ class Summary:
         self.breaths = self.usable = self.fine = self.coarse = 0
         self.wheezy = 0  # usable breaths with a wheeze
         self.muffled = 0  # usable breaths that lack the upper part of the crackle band
+        self.faint = 0  # usable breaths that could hardly be followed
+        self._coughs = 0
         self._tones: dict[str, float] = Counter()  # type: ignore[assignment]  # seconds, by kind
-        self.untrusted: dict[State, float] = Counter()  # type: ignore[assignment]  # seconds
+        self.untrusted: dict[Hindrance, float] = Counter()  # type: ignore[assignment]  # seconds
         self._whole: Counter[int] = Counter()
         self._partial: Counter[int] = Counter()
         self._lengths: Counter[float] = Counter()
@@ -101,7 +106,8 @@ class Summary:
             if isinstance(event, Crackle):
                 self._unclaimed.append(event)
             elif isinstance(event, Quality) and event.end is not None:
-                self.untrusted[event.state] += event.end - event.start
+                self.untrusted[event.hindrance] += event.end - event.start
+                self._coughs += event.is_a_cough
             elif isinstance(event, Wheeze) and self._version < _SPOTS_FROM:
                 self._tones[event.kind] += event.end - event.start
             elif isinstance(event, Wheeze):
@@ -119,6 +125,7 @@ class Summary:
         self.seconds += breath.end - breath.start
         self.wheezy += bool(breath.wheezes)
         self.muffled += breath.muffled
+        self.faint += breath.faint
         self.fine += breath.fine
         self.coarse += breath.coarse
         (self._partial if breath.partial else self._whole)[breath.crackles] += 1
@@ -228,7 +235,7 @@ class Summary:
         if not self.enough and self._version >= _ENOUGH_FROM:
             return None
         verdict = verdict_of(self.crackling, self.median or 0, self._version, limits)
-        doubtful = self.is_muffled or self.keeps_to_inspiration
+        doubtful = self.is_muffled or self.is_faint or self.keeps_to_inspiration
         return "unsure" if verdict == "unlikely" and doubtful else verdict
 
     @property
@@ -246,8 +253,20 @@ class Summary:
         return 2 * self.muffled > self.usable
 
     @property
+    def is_faint(self) -> bool:
+        """Whether most breaths were so faint that their crackles may have been too."""
+        return 2 * self.faint > self.usable
+
+    @property
     def per_minute(self) -> float | None:
-        return 60 / statistics.median(self._lengths.elements()) if self._lengths else None
+        if not self._lengths or self.is_faint:
+            return None
+        return 60 / statistics.median(self._lengths.elements())
+
+    @property
+    def coughs(self) -> int | None:
+        """None where they were not sought."""
+        return self._coughs if self._version >= COUGHS_FROM else None
 
     @property
     def kind(self) -> Kind | None:
@@ -299,8 +318,8 @@ class Summary:
         return "rhonchi" if self._tones["rhonchus"] > self._tones["wheeze"] else "wheezes"
 
     @property
-    def hindrance(self) -> State | None:
-        """The untrusted state that lasted longest."""
+    def hindrance(self) -> Hindrance | None:
+        """The one that lasted longest."""
         return max(self.untrusted, key=self.untrusted.__getitem__, default=None)
 
 

@@ -1,10 +1,11 @@
 """A long run minute by minute, with its episodes."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from dsp.events import Breath, Episode
+from dsp.events import Breath, Episode, Event, Quality
 from streamer.findings.episodes import Episodes, EpisodeSummary
 from streamer.findings.summary import Summary
 from streamer.findings.verdict import Verdict
@@ -24,22 +25,26 @@ class Minute(NamedTuple):
 
 
 class Trend:
-    def __init__(self, breaths: Iterable[Breath] = ()) -> None:
+    def __init__(self, events: Iterable[Event] = ()) -> None:
         self._episodes = Episodes()
         self._past: list[Minute] = []
         self._present: list[Breath] = []
         self.heard_seconds = 0.0
-        for breath in breaths:
-            self.add(breath)
+        self.coughs = Counter[int]()  # by the minute in which they begin
+        for event in events:
+            self.add(event)
 
     @property
     def episodes(self) -> list[EpisodeSummary]:
         return self._episodes.found
 
-    def add(self, breath: Breath) -> list[Episode]:
+    def add(self, event: Event) -> list[Episode]:
         """Any episode that it opens or closes."""
-        if not breath.usable:
-            return []
+        if isinstance(event, Quality) and event.is_a_cough:
+            self.coughs[int(event.start // 60)] += 1
+        return self._add_usable(event) if isinstance(event, Breath) and event.usable else []
+
+    def _add_usable(self, breath: Breath) -> list[Episode]:
         while breath.start >= 60 * (len(self._past) + 1):
             self._past, self._present = [*self._past, _minute(self._present)], []
         self._present = [*self._present, breath]

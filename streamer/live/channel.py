@@ -14,7 +14,7 @@ import numpy as np
 from devices.files.audio_file import AudioFile
 from devices.files.together import Track
 from devices.source import Source, Tell
-from dsp.events import Breath, Event
+from dsp.events import Event
 from dsp.samples import Samples
 from dsp.spots import SpotKey
 from streamer.chest.sites import spoken
@@ -145,7 +145,7 @@ class Channel:
         """Each follows the breath that opens or closes it."""
         told: list[Event] = []
         for event in events:
-            told += [event, *self.trend.add(event)] if isinstance(event, Breath) else [event]
+            told += [event, *self.trend.add(event)]
         return told
 
     def press(self, key: SpotKey) -> None:

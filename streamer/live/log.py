@@ -9,7 +9,18 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from devices.ring import RingBuffer
-from dsp.events import Breath, Click, Crackle, Event, Quality, Segment, State, Wheeze
+from dsp.events import (
+    Breath,
+    Cause,
+    Click,
+    Crackle,
+    Event,
+    Interruption,
+    Quality,
+    Segment,
+    State,
+    Wheeze,
+)
 from dsp.pipeline import Pipeline
 from dsp.samples import Samples
 from dsp.stages.bands import BANDS
@@ -57,7 +68,7 @@ class Signal(NamedTuple):
     state: State | None
     deaf: bool  # no count should be shown
     lasting: bool = True  # not a moment's clipping or noise
-    cause: str | None = None
+    cause: Cause | None = None
 
 
 class Log:
@@ -68,6 +79,7 @@ class Log:
         self.breaths, self.wheezes = Series[Breath](100), Series[Wheeze](200)
         self.segments: dict[str, Series[Segment]] = defaultdict(lambda: Series(800))
         self.onsets = Series[float | None](1)  # when the breath in progress began
+        self._guesses = Series[Interruption | None](1)  # of a cough or speech, before its span
         self.delays = Series[float](1)  # for each mark, from its peak to its event, in seconds
         self.peaks = Series[float](1)  # of the input lately, where 1 is full scale
         self.faults = Series[list[str]](1)
@@ -76,6 +88,7 @@ class Log:
         self._spans, self._readings = Series[Quality](400), Series[Reading](1)
         self._pipeline, self._ring, self._faults = pipeline, ring, faults
         self._onset: float | None = None
+        self._guess: Interruption | None = None
         self._reading = NOTHING_YET
         self._unmetered: list[Samples] = []
         self._peak, self._metered_at, self._faults_noted = 0.0, 0, 0
@@ -103,6 +116,13 @@ class Log:
             # A clipped heart beat is over before it can be read, so the warning stays a little.
             lingers = last.state in ("clipping", "gap") and now - (last.end or now) < 2.5
             state = last.state if last.end is None or lingers else None
+        is_off = bool(state) and spans[-1].cause == "off_chest"
+        if (
+            (guess := self._guesses.latest(sample))
+            and not is_off
+            and state not in ("gap", "no_signal")
+        ):
+            return Signal("noise", False, False, guess)
         clipped = (span for span in spans[-60:] if span.state == "clipping")
         seconds = sum(max(0, (span.end or now) - max(span.start, now - 4)) for span in clipped)
         if state != "gap" and seconds > 1.5 and not spans[-1].cause:
@@ -127,6 +147,9 @@ class Log:
         if (onset := pipeline.breath_start) != self._onset:
             self._onset = onset
             self.onsets.add(sample, onset, keep)
+        if (guess := pipeline.interruption) != self._guess:
+            self._guess = guess
+            self._guesses.add(sample, guess, keep)
         if len(self._faults) > self._faults_noted:
             self._faults_noted = len(self._faults)
             self.faults.add(sample, self._faults.copy(), keep)

@@ -126,7 +126,7 @@ class Desk:
                 "tall": self._tall,
                 "duration": detected.duration,
                 "warnings": detected.warnings,
-                "untrusted": [(q.start, q.end, STATE_WORDS[q.state]) for q in detected.quality],
+                "untrusted": [(q.start, q.end, STATE_WORDS[q.hindrance]) for q in detected.quality],
                 "spots": [
                     {"name": spot_name(n, spot), "start": spot.start, "end": spot.end}
                     for n, spot in enumerate(detected.spots, 1)

@@ -141,8 +141,7 @@ def _result_text(folder: Path, about: Result) -> Iterator[str]:
     for event in _events(folder, "crackle", "breath", "wheeze", "quality", "spot"):
         whole.add([event])
         reader.add(event)
-        if isinstance(event, Breath):
-            trend.add(event)
+        trend.add(event)
     trend.finish()
     lists = {
         "breaths": _events(folder, "breath"),

@@ -123,7 +123,7 @@ def collect(result: Result, events: Iterable[Event]) -> None:
             result.segments.append(event)
         elif isinstance(event, Breath):
             crackles = result.crackles
-            for n in crackles_between(crackles, event.start, event.end):
+            for n in _within(event, crackles):
                 phase = event.phase_at(crackles[n].time)
                 crackles[n] = dataclasses.replace(
                     crackles[n], breath=len(result.breaths), phase=phase
@@ -174,10 +174,14 @@ def summary_lines(result: Result) -> list[str]:
 
 def findings_of(result: Result) -> Findings:
     """Episodes are sought only where the detector version gives them a meaning."""
-    trend = Trend(result.breaths) if result.detector_version >= _EPISODES_FROM else None
-    if trend:
-        trend.finish()
+    trend = trend_of(result) if result.detector_version >= _EPISODES_FROM else None
     return Findings(summarise(result), spot_summaries(result), trend)
+
+
+def trend_of(result: Result) -> Trend:
+    trend = Trend([*result.breaths, *result.quality])
+    trend.finish()
+    return trend
 
 
 def began_at(source: dict[str, Any]) -> datetime | None:
@@ -206,6 +210,7 @@ def summary_fields(summary: Summary) -> dict[str, Any]:
         "usable_breaths": summary.usable,
         **median_fields(summary),
         "reason": Wording(summary).reason or None,
+        "coughs": summary.coughs,
     }
 
 
@@ -223,7 +228,12 @@ def median_fields(summary: Summary) -> dict[str, float | None]:
 
 
 def crackles_of(breath: Breath, crackles: list[Crackle]) -> list[Crackle]:
-    return [crackles[n] for n in crackles_between(crackles, breath.start, breath.end)]
+    return [crackles[n] for n in _within(breath, crackles)]
+
+
+def _within(breath: Breath, crackles: list[Crackle]) -> range:
+    """Any that were announced before a cough spoiled the breath stay listed, but are not its own."""
+    return range(0) if breath.interruption else crackles_between(crackles, breath.start, breath.end)
 
 
 def crackles_between(crackles: list[Crackle], start: float, end: float) -> range:

@@ -33,7 +33,7 @@ def episode_line(number: int, own: EpisodeSummary, began: datetime | None) -> st
 
 
 def overview(trend: Trend, duration: float) -> str:
-    """How many episodes there were, and how much of the time was heard."""
+    """How many episodes and coughs there were, and how much of the time was heard."""
     seconds = sum((own.end or own.start) - own.start for own, _ in trend.episodes)
     found = "no episode of crackling"
     if trend.episodes:
@@ -42,7 +42,8 @@ def overview(trend: Trend, duration: float) -> str:
         if unheard >= max(60, seconds / 4):
             found += f", of which {_length(unheard)} could not be heard"
     share = min(trend.heard_seconds / duration, 1)
-    return f"{found}; breathing was heard for {share:.0%} of {_length(duration)}"
+    coughs = f"; {counted(trend.coughs.total(), 'cough')}" if trend.coughs else ""
+    return f"{found}{coughs}; breathing was heard for {share:.0%} of {_length(duration)}"
 
 
 def _length(seconds: float) -> str:

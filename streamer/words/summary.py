@@ -2,32 +2,36 @@
 
 from dataclasses import dataclass
 
-from dsp.events import OFF_CHEST, State
+from dsp.events import Hindrance
 from streamer.findings.summary import Summary
 from streamer.words.text import counted
-from streamer.words.verdict import INSPIRATORY, MUFFLED, reason
+from streamer.words.verdict import FAINT, INSPIRATORY, MUFFLED, reason
 
-STATE_WORDS: dict[State, str] = {
+STATE_WORDS: dict[Hindrance, str] = {
     "no_signal": "no signal",
     "no_breathing": "no breathing",
     "clipping": "clipping",
     "noise": "noise",
     "gap": "gap",
+    "cough": "cough",
+    "speech": "talking",
+    "heart": "only the heart",
+    "off_chest": "off the chest",
 }
-_CAUSES: dict[State, str] = {
+_CAUSES: dict[Hindrance, str] = {
     "no_signal": "silent",
     "no_breathing": "breathing too faint",
     "clipping": "recorded too loud",
     "noise": "too noisy",
     "gap": "sound was lost",
+    "cough": "too much coughing",
+    "speech": "too much talking",
+    "heart": "only the heart was heard",
+    "off_chest": "off the chest",
 }
 TOO_FEW = "too few breaths for a verdict"
 _SPOILING_SECONDS = 1.5
 _LEAST_SECONDS = 0.05  # of an untrusted state, to be worth naming
-
-
-def state_words(state: State, cause: str | None) -> str:
-    return "off the chest" if cause == OFF_CHEST else STATE_WORDS[state]
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,8 @@ class Wording:
         """Earlier versions of the detector gave none."""
         if self.of.verdict == "unsure" and self.of.is_muffled:
             return MUFFLED
+        if self.of.verdict == "unsure" and self.of.is_faint:
+            return FAINT
         if self.of.verdict == "unsure" and self.of.keeps_to_inspiration:
             return INSPIRATORY
         return reason(self.of.verdict, self.of.places) if self.of.verdict and self.of.places else ""
@@ -97,6 +103,10 @@ class Wording:
     def wheezing(self) -> str:
         return f"{self.wheeze} in {self.of.wheezy} of {self.of.usable}" if self.wheeze else ""
 
+    @property
+    def coughs(self) -> str:
+        return counted(self.of.coughs, "cough") if self.of.coughs else ""
+
     def line(self, duration: float) -> str:
         summary = self.of
         told = self.headline, self.character, self.phases, self.sound, self.opinion, self.wheezing
@@ -104,12 +114,13 @@ class Wording:
             *([TOO_FEW] if summary.too_few else told),
             f"{summary.usable} of {counted(summary.breaths, 'breath')} usable",
             f"{summary.per_minute:.0f} breaths/min" if summary.per_minute else "",
+            self.coughs,
             f"{duration:.1f} s",
         ]
         spans = [
             f"{STATE_WORDS[state]} {time:.1f} s"
             for state, time in summary.untrusted.items()
-            if time >= _LEAST_SECONDS
+            if time >= _LEAST_SECONDS and state != "cough"
         ]
         return "; ".join(filter(None, parts)) + (f" ({', '.join(spans)})" if spans else "")
 

@@ -7,6 +7,7 @@ from streamer.findings.verdict import Verdict
 from streamer.words.text import counted
 
 MUFFLED = "heart setting? Change to the lung setting"
+FAINT = "faint breathing. Ask for deeper breaths"
 INSPIRATORY = "clicks with inspiration, of doubtful sound"
 
 

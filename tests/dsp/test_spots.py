@@ -6,7 +6,7 @@ import soundfile
 from scipy import signal
 
 from devices.simulator.sounds import add
-from dsp.breaths.contact import Switch
+from dsp.breaths.activity import Switch
 from dsp.samples import RATE, STEP_SECONDS
 from dsp.spots import SpotKey
 from streamer import Breath, Click, Crackle, Quality, Spot, analyze

@@ -19,7 +19,7 @@ from streamer.commands.lab.options import (
 )
 from streamer.commands.options import one_of
 
-PARTS = ("crackles", "breaths", "contact", "judge", "papers")
+PARTS = ("crackles", "breaths", "activity", "judge", "papers")
 
 
 def score(
@@ -110,7 +110,7 @@ def train(
 
         validate = validate and one_of("--validate", validate, WAYS)
         parts = PARTS if only is None else shared.some_of("--only", only, PARTS)
-        needs_speech = {"contact", "judge"} & set(parts)
+        needs_speech = {"activity", "breaths", "judge"} & set(parts)
         training = trainer.prepare(
             data, files, speech if needs_speech else None, seed, effort, workshop
         )

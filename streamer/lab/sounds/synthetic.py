@@ -14,6 +14,11 @@ def log_uniform(rng: Rng, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
+def pick(rng: Rng, odds: dict[str, float]) -> str:
+    shares = np.array(list(odds.values()))
+    return list(odds)[rng.choice(len(odds), p=shares / shares.sum())]
+
+
 def in_band(sound: Array) -> Array:
     return signal.sosfilt(_BAND, sound)
 

@@ -24,6 +24,20 @@ def talk(rng: Rng, speech: list[Samples], length: int) -> Array:
     )
 
 
+def words(rng: Rng, speech: list[Samples], length: int) -> Array:
+    """Scraps of real speech, one after another, as when someone counts or says "ninety-nine"."""
+    sound, at = np.zeros(length), 0
+    twentieths, pause = round(20 * log_uniform(rng, 0.75, 2.3)), log_uniform(rng, 0.02, 0.35)
+    while at < length:
+        spoken, size = speech[rng.integers(len(speech))], int(rng.uniform(0.2, 0.6) * RATE)
+        start = int(rng.integers(max(1, len(spoken) - size)))
+        word = signal.resample_poly(spoken[start:][: size * 20 // twentieths], twentieths, 20)
+        word *= signal.windows.tukey(len(word), rng.uniform(0.2, 0.8))
+        add(sound, word / max(word.std(), spoken.std() / 2, 1e-9) * rng.uniform(0.5, 1), at)
+        at += len(word) + int(pause * rng.uniform(0.5, 1.5) * RATE)
+    return sound
+
+
 def voiced_coughs(rng: Rng, length: int) -> Array:
     """Bouts of them: each is a burst of noise, and then a grunt that falls in pitch."""
     sound = np.zeros(length)

@@ -21,6 +21,12 @@ def folds_of(corpus: Corpus, by: str, without: Patients = frozenset()) -> list[P
     return [frozenset(folds[fold]) for fold in sorted(folds)]
 
 
+def with_the_unlabelled(corpus: Corpus, folds: list[Patients]) -> list[Patients]:
+    """Those whose coughs and hearts are learnt from are dealt among the folds too."""
+    others = sorted({own.patient for own in corpus.of("unlabelled", "praecordial")})
+    return [fold | set(others[n :: len(folds)]) for n, fold in enumerate(folds)]
+
+
 def _by_patients(people: Corpus) -> dict[str, int]:
     """Each fold has its share of every hospital's and every device's crackling breaths."""
     order = {}

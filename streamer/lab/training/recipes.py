@@ -71,7 +71,7 @@ STUDENT = JudgeRecipe(
 
 @dataclass(frozen=True)
 class BreathRecipe:
-    steps: int = 8000
+    steps: int = 10000
     batch_size: int = 12
     dilations: tuple[int, ...] = (1, 2, 4, 8, 16, 32, 48, 1)
     learning_rate: float = 4e-3
@@ -79,31 +79,42 @@ class BreathRecipe:
     dropout: float = 0.1
     stretch: float = 0.3  # spread of the log of the change in tempo
     slowed: float = 0.2  # the share of examples that are drawn out to any length of breath
+    hurried: float = 0.15  # and the share that are sped up to panting
     onset_seconds: float = 0.12  # how sharply an onset is known
     slow_seconds: float = 3.5  # in a longer breath than this, it is known less sharply
+    # Of two stethoscopes on one chest: the weight of their agreement in the loss, the share of the steps
+    # after which it begins, and how steeply the side that is the surer leads.
+    agreement: float = 0.4
+    pairs_from: float = 0.35
+    surer_wins: float = 8
     odds: dict[str, float] = field(  # of drawing an example, by its origin
         default_factory=lambda: {
             "patient": 1.6,
-            "poor": 3,
             "healthy": 2,
             "phases": 1,
             "simulated": 3,
-            "other": 1.5,
+            "heart": 1.5,
+            "other": 1,
         }
     )
 
 
 @dataclass(frozen=True)
-class ContactRecipe:
-    steps: int = 5000
-    batch_size: int = 16
-    dilations: tuple[int, ...] = (1, 2, 4, 8, 16, 32, 1)
+class ActivityRecipe:
+    steps: int = 15000
+    batch_size: int = 24
+    dilations: tuple[int, ...] = (1, 2, 4, 8, 16, 32, 2, 1)
     learning_rate: float = 4e-3
     weight_decay: float = 0.1
     dropout: float = 0.1
+    # Weights in the loss.
+    moves: float = (
+        3  # of telling a move from all else, since a mistake there blends or splits a reading
+    )
+    first_guess: float = 0.4  # of what it says of the newest step
 
 
-CONTACT = ContactRecipe()
+ACTIVITY = ActivityRecipe()
 VERIFIER = VerifierRecipe()
 BREATHS = BreathRecipe()
 
@@ -111,7 +122,7 @@ BREATHS = BreathRecipe()
 ROUNDS = {
     "verifier": range(6),
     "breaths": range(6),
-    "contact": range(6),
+    "activity": range(10),
     "teachers, heavy mix": range(7),
     "teachers, light mix": range(7, 11),
     "student, heavy mix": range(11, 15),

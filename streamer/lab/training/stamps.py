@@ -21,11 +21,13 @@ from dsp.stages.network import Weights
 from streamer.lab.training import recipes
 from streamer.lab.training.cache import code_of
 from streamer.lab.training.examples.judge_examples import HEAVY, LIGHT
-from streamer.lab.training.sources.corpus import FILE_LIST, SET_LIST
+from streamer.lab.training.sources.activities import INTERRUPTION_LIST
+from streamer.lab.training.sources.corpus import FILE_LIST, SET_LIST, known_sets
 from streamer.lab.training.sources.variations import Variety
 
 RULE_SOURCE = "dsp/crackles/confirmation.py"
 _FITS, _EXAMPLES = "streamer/lab/training/fits/", "streamer/lab/training/examples/"
+_OF_STAYS = ("breaths", "activity")  # only these learn from hearts that breathe, coughs and speech
 _EVIDENCE = RULE.in_inspiration, RULE.least_inspiratory, RULE.with_airflow, RULE.breaths
 
 # Each fit's numbers, and its files in `_FITS`.
@@ -33,7 +35,7 @@ _JUDGES = "fit_judge.py", "judge_*.py", "nets.py"
 _RECIPES: dict[str, tuple[object, tuple[str, ...]]] = {
     "verifier": (recipes.VERIFIER, ("fit_verifier.py", "nets.py")),
     "breaths": (recipes.BREATHS, ("fit_breaths.py", "nets.py")),
-    "contact": (recipes.CONTACT, ("fit_contact.py", "nets.py")),
+    "activity": (recipes.ACTIVITY, ("fit_activity.py", "nets.py")),
     "teacher": ((recipes.TEACHER, recipes.TEACHER_ENDING), _JUDGES),
     "student": (recipes.STUDENT, _JUDGES),
     "belief": ((recipes.HEALTHY_SHARE, _EVIDENCE), ("fit_belief.py",)),
@@ -42,7 +44,7 @@ _RECIPES: dict[str, tuple[object, tuple[str, ...]]] = {
 _BEHIND: dict[str, tuple[tuple[str, ...], object]] = {
     "verifier": (("verifier",), Variety()),
     "breaths": (("breaths",), None),
-    "contact": (("contact",), None),
+    "activity": (("activity",), None),
     "judge": (("teacher", "student"), (HEAVY, LIGHT)),
     "belief": (("teacher", "belief"), (HEAVY, LIGHT)),
 }
@@ -65,7 +67,7 @@ _CANDIDATES = [f"dsp/crackles/{name}.py" for name in ("chain", "candidates", "ev
 _FEATURES = {
     "verifier": (f"{_EXAMPLES}crackle_examples.py", *_CANDIDATES),
     "breaths": _BREATHS,
-    "contact": (f"{_EXAMPLES}contact_examples.py", *_BREATHS),
+    "activity": (f"{_EXAMPLES}activity_examples.py", "dsp/breaths/activity.py", *_BREATHS),
     "judge": (f"{_EXAMPLES}judge_examples.py", "dsp/judge/picture.py", "dsp/judge/network.py"),
 }
 
@@ -76,7 +78,7 @@ def recipe_of(fit: str) -> str:
 
 
 def code_of_examples(network: str) -> str:
-    return code_of(*_SCENES, *_FEATURES[network])
+    return digest(code_of(*_SCENES, *_FEATURES[network]), INTERRUPTION_LIST)
 
 
 def code_of_corpus() -> str:
@@ -91,11 +93,20 @@ def code_of_evidence() -> str:
 
 def stamped(name: str, weights: Weights, effort: float = 1) -> Weights:
     fits, alterations = _BEHIND.get(name, ((), None))
-    rounds = recipes.ROUNDS if fits else None
-    lists = [line for path in (FILE_LIST, SET_LIST) for line in path.read_text("utf-8").split()]
-    recipe = digest(repr((float(effort), rounds, alterations)), *map(recipe_of, fits), *lists)
+    rounds = [own for whose, own in recipes.ROUNDS.items() if whose.startswith(fits)]
+    recipe = digest(
+        repr((float(effort), rounds, alterations)), *map(recipe_of, fits), *_lists(name)
+    )
     stamp = np.frombuffer(bytes.fromhex(recipe), np.uint8)
     return weights | {"stamp_of_recipe": stamp, "stamp_of_features": _features(name)}
+
+
+def _lists(name: str) -> list[str]:
+    """The lines of the lists of files and labels that a weight file learns from."""
+    paths = (FILE_LIST, SET_LIST, INTERRUPTION_LIST) if name in _OF_STAYS else (FILE_LIST, SET_LIST)
+    unused = [own.name for own in known_sets().values() if own.content == "praecordial"]
+    lines = (line for path in paths for line in path.read_text("utf-8").split())
+    return [line for line in lines if name in _OF_STAYS or line.partition(",")[0] not in unused]
 
 
 def staleness(name: str, weights: Weights) -> str:
@@ -124,7 +135,7 @@ def _features(name: str) -> Array:
         rows = batch.evidence[
             as_records(batch.evidence)["contrast"] > 1
         ]  # rounding may drop a faint one
-    elif name in ("breaths", "contact"):
+    elif name in _OF_STAYS:
         heard = Equaliser().push(sound) if name == "breaths" else sound
         rows = Frames().push(heard.between(0, sound.last // STEP_TICKS * STEP_TICKS))
     elif name == "mendes":

@@ -17,17 +17,17 @@ from streamer.lab.papers import mendes, zhang
 from streamer.lab.training import recipes, stamps
 from streamer.lab.training.cache import Cache, Step, code_of
 from streamer.lab.training.examples import (
+    activity_examples,
     belief_examples,
     breath_examples,
-    contact_examples,
     crackle_examples,
     judge_examples,
 )
 from streamer.lab.training.examples.belief_examples import BeliefExample
 from streamer.lab.training.fits import fit_judge
+from streamer.lab.training.fits.fit_activity import fit_activity
 from streamer.lab.training.fits.fit_belief import fit_belief
 from streamer.lab.training.fits.fit_breaths import fit_breaths
-from streamer.lab.training.fits.fit_contact import fit_contact
 from streamer.lab.training.fits.fit_verifier import fit_verifier
 from streamer.lab.training.fits.judge_nets import Teacher, pretrained_weights
 from streamer.lab.training.fitted import models_of
@@ -46,7 +46,7 @@ Rounds = list[list[Any]]  # of examples
 NETWORKS: dict[str, tuple[str, Callable[..., list[Any]], Callable[..., Weights]]] = {
     "verifier": ("crackles", crackle_examples.make_round, fit_verifier),
     "breaths": ("breaths", breath_examples.make_round, fit_breaths),
-    "contact": ("contact", contact_examples.make_round, fit_contact),
+    "activity": ("activity", activity_examples.make_round, fit_activity),
 }
 _MIXES = {"heavy": judge_examples.HEAVY, "light": judge_examples.LIGHT}
 

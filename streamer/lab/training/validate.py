@@ -19,9 +19,10 @@ from streamer.lab.scoring.calibrating import calibration_trials
 from streamer.lab.scoring.hearings import repeated_hearings
 from streamer.lab.scoring.run import STEADINESS, Scored, calibration_table, score, tabulate
 from streamer.lab.scoring.steadiness import Build
+from streamer.lab.training.activity_figures import activity_table
 from streamer.lab.training.cache import Step, code_of
 from streamer.lab.training.fitted import digest_of, models_of
-from streamer.lab.training.folds import folds_of
+from streamer.lab.training.folds import folds_of, with_the_unlabelled
 from streamer.lab.training.sources.records import Record
 from streamer.lab.training.train import Training
 from streamer.lab.workshop import Workshop
@@ -43,7 +44,8 @@ def cross_validate(
 
     The networks that are not among `parts` are the shipped ones, which have met everyone.
     """
-    corpus, folds = training.corpus, folds_of(training.corpus, by)
+    corpus = training.corpus
+    folds = with_the_unlabelled(corpus, folds_of(corpus, by))
     if any(all(own.patient in fold for own in corpus.labelled) for fold in folds):
         raise InputError(f"There are too few {by} to leave one out.")
     fitted = training.weights(parts, folds)
@@ -53,7 +55,9 @@ def cross_validate(
         for patient in fold
     }
     records = corpus.of("patients", "healthy")
-    build = partial(_pipeline, {own.recording.path: by_patient[own.patient] for own in records})
+    others = corpus.of("unlabelled", "praecordial")
+    unseen = {own.recording.path: by_patient[own.patient] for own in [*records, *others]}
+    build = partial(_pipeline, unseen)
 
     def kept(name: str, measure: Callable[..., Made], of: list[Record], *code: str) -> Made:
         settings = corpus.digest, by, [*map(digest_of, fitted)], code_of(*_SCORING, *code)
@@ -64,6 +68,10 @@ def cross_validate(
     workshop.problems += problems
     heard = [(own, scored[n]) for n, own in enumerate(records) if n in scored]
     shown = tables(heard, by)
+    if others:
+        scored, _ = kept("unlabelled", _results, others)
+        heard += [(own, scored[n]) for n, own in enumerate(others) if n in scored]
+        shown.insert(0, activity_table(corpus, {own: result for own, (_, result, _) in heard}))
     if by == "patients":  # these are slow, and say nothing of another hospital
         steady = kept("steadiness", steadiness.measure, corpus.labelled)
         shown.append(Table(STEADINESS, ["figure", "all"], list(steady.items())))

@@ -7,7 +7,16 @@ from dataclasses import asdict
 from datetime import datetime
 from functools import partial
 
-from dsp.events import DETECTOR_VERSION, Breath, Crackle, Episode, Event, Quality, Spot
+from dsp.events import (
+    DETECTOR_VERSION,
+    INTERRUPTIONS,
+    Breath,
+    Crackle,
+    Episode,
+    Event,
+    Quality,
+    Spot,
+)
 from dsp.samples import Samples
 from streamer.findings.episodes import EpisodeSummary
 from streamer.findings.reading import Reading
@@ -17,7 +26,7 @@ from streamer.live.session import Session
 from streamer.store.result import FORMAT, episode_fields, fields, spot_fields, summary_fields
 from streamer.words.episodes import episode_line, moment
 from streamer.words.spots import brief, spot_name
-from streamer.words.summary import state_words
+from streamer.words.summary import STATE_WORDS
 from streamer.words.text import counted, printable
 
 _MOST_IN_A_ROW = 16  # spots
@@ -113,8 +122,9 @@ class PlainLines:
                     words += "; enough to move on"
                 self._line(event.start, channel, words)
             elif isinstance(event, Quality) and event.end is None and event.state != "clipping":
-                words = state_words(event.state, event.cause)
-                self._line(event.start, channel, f"can't hear: {words}")
+                words = STATE_WORDS[event.hindrance]
+                passes = event.cause in INTERRUPTIONS
+                self._line(event.start, channel, words if passes else f"can't hear: {words}")
             elif (
                 isinstance(event, Spot) and walks and (words := _of_a_spot(event, before, reading))
             ):
@@ -161,7 +171,9 @@ def _figure(summary: Summary) -> str:
 
 def describe(breath: Breath, reading: Reading) -> str:
     if not breath.usable:
-        return "not usable"
+        return "not usable" + (
+            f": {STATE_WORDS[breath.interruption]}" if breath.interruption else ""
+        )
     verdict = reading.summary.verdict
     words = counted(breath.crackles, "crackle")
     if breath.crackles:

@@ -4,19 +4,20 @@ from itertools import combinations
 
 import numpy as np
 
-from dsp.events import State
+from dsp.events import Hindrance
 from dsp.samples import Samples
 from streamer.live.session import SILENCE_HINT, Session
 from streamer.words.summary import STATE_WORDS
 
-CURES: dict[State, str] = {  # for one channel of several
+CURES: dict[Hindrance, str] = {  # for one channel of several
     "no_signal": "Check the cable and the gain.",
     "no_breathing": "The chest piece may be loose.",
+    "heart": "Move that chest piece away from the heart.",
     "clipping": "Turn down the gain.",
     "noise": "Keep the cable off clothes.",
     "gap": "Sound was lost.",
 }
-_NAMED = ("no_signal", "no_breathing", "clipping")
+_NAMED = ("no_signal", "no_breathing", "heart", "clipping")
 _LOOKS = 4  # a second
 
 
@@ -27,7 +28,7 @@ class DeafWatch:
         self._session, self._due = session, 0
         self._logs = [channel.log for channel in session.channels]
         self._looks = [0] * len(self._logs)
-        self._told: set[tuple[int, State]] = set()
+        self._told: set[tuple[int, Hindrance]] = set()
 
     def __call__(self, block: Samples) -> None:
         session = self._session
@@ -35,8 +36,9 @@ class DeafWatch:
             return
         self._due = session.sample_count + session.source.rate // _LOOKS
         for n, log in enumerate(self._logs):
-            state, _, lasting, _ = log.signal(log.sample_count)
-            self._looks[n] = self._looks[n] + 1 if lasting else 0
+            signal = log.signal(log.sample_count)
+            state: Hindrance | None = "heart" if signal.cause == "heart" else signal.state
+            self._looks[n] = self._looks[n] + 1 if signal.lasting else 0
             if state and self._looks[n] > _LOOKS and (n, state) not in self._told:
                 self._told.add((n, state))
                 cure = CURES[state] if session.is_live else ""

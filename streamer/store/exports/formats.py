@@ -7,10 +7,10 @@ from itertools import chain
 from pathlib import Path
 
 from devices.files.audio_file import AudioFile
-from dsp.events import Breath, Crackle, Event, Quality, Segment, Spot, Wheeze
+from dsp.events import COUGHS_FROM, Breath, Crackle, Event, Quality, Segment, Spot, Wheeze
 from dsp.stages.filter_design import BAND_HZ
 from streamer.findings.summary import Summary
-from streamer.findings.trend import Minute, Trend
+from streamer.findings.trend import Minute
 from streamer.store.documents import replacing
 from streamer.store.exports.edf import write_edf
 from streamer.store.exports.labels import (
@@ -36,6 +36,7 @@ from streamer.store.result import (
     spot_number,
     spot_summaries,
     summary_fields,
+    trend_of,
 )
 from streamer.words.episodes import clock_time
 from streamer.words.text import cell
@@ -60,11 +61,20 @@ CORRECTED_SUFFIX = ".corrected.json"  # the .json itself is always the detector'
 # No column ever moves. So a table ends in these, in the order in which they were added.
 _LAST_COLUMNS: dict[type, tuple[str, ...]] = {
     Crackle: ("corrected_by", "marked_at", "pitch_hz", "loudness_db", "spot"),
-    Breath: ("corrected_by", "inspiratory", "expiratory", "place", "spot", "muffled"),
+    Breath: (
+        "corrected_by",
+        "inspiratory",
+        "expiratory",
+        "place",
+        "spot",
+        "muffled",
+        "faint",
+        "interruption",
+    ),
     Quality: ("corrected_by", "cause", "spot"),
     Segment: ("corrected_by", "spot"),
     Wheeze: ("corrected_by", "spot"),
-    Spot: ("corrected_by", "kind", "timing"),
+    Spot: ("corrected_by", "kind", "timing", "coughs", "doubtful"),
 }
 
 
@@ -139,15 +149,18 @@ def _columns(kind: type, names: list[str]) -> list[str]:
 
 def _minutes_csv(result: Result, path: Path) -> None:
     """A minute of which too little was heard has no figures."""
-    trend, began = Trend(result.breaths), began_at(result.source)
+    trend, began = trend_of(result), began_at(result.source)
     episodes, rows = list(enumerate(result.episodes, 1)), []
     for n, minute in enumerate(trend.minutes(result.duration)):
         time = clock_time(began, 60 * n)
         episode = next(
             (at for at, own in episodes if own.start <= 60 * n + 30 < (own.end or 0)), None
         )
-        rows.append([result.source["name"], n, 60 * n, time and time.isoformat(), *minute, episode])
-    write_table(path, ["file", "minute", "start", "clock", *Minute._fields, "episode"], rows)
+        coughs = trend.coughs[n] if result.detector_version >= COUGHS_FROM else None
+        when = n, 60 * n, time and time.isoformat()
+        rows.append([result.source["name"], *when, *minute, episode, coughs])
+    header = ["file", "minute", "start", "clock", *Minute._fields, "episode", "coughs"]
+    write_table(path, header, rows)
 
 
 def _audacity(own: list[Label], path: Path) -> None:

@@ -19,7 +19,7 @@ def labels(result: Result) -> list[Label]:
 
 def details(result: Result) -> list[Label]:
     """Labels of their own, since programs go by the words of the others."""
-    return sorted([*sound_labels(result), *phase_counts(result)])
+    return sorted([*sound_labels(result), *phase_counts(result), *cause_labels(result)])
 
 
 def crackle_labels(result: Result) -> list[Label]:
@@ -77,6 +77,10 @@ def wheeze_labels(result: Result) -> list[Label]:
 
 def quality_labels(result: Result) -> list[Label]:
     return [(q.start, q.end or q.start, STATE_WORDS[q.state]) for q in result.quality]
+
+
+def cause_labels(result: Result) -> list[Label]:
+    return [(q.start, q.end or q.start, STATE_WORDS[q.cause]) for q in result.quality if q.cause]
 
 
 def segment_labels(result: Result, method: str | None = None) -> list[Label]:

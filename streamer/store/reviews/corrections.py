@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import replace
 
 from dsp.breaths.timing import tallied
-from dsp.events import Breath, Crackle
+from dsp.events import Breath, Crackle, Interruption
 from streamer.store.result import Result, collect, crackles_of
 from streamer.store.reviews.review import (
     BreathEdit,
@@ -41,10 +41,12 @@ def corrected(review: Review) -> Result:
     for id, bounds in standing:
         usable = bounds.usable and (bounds in reviewed or not review.blind)
         # The verdict guesses what a listener would say, so it goes where one has listened.
-        breath = _breath(replace(bounds, usable=usable), result)
+        interruption = earlier[id].interruption if id in earlier and not usable else None
+        breath = _breath(replace(bounds, usable=usable), interruption, result)
         if id in earlier and usable and bounds not in reviewed:
             own = earlier[id]
-            breath = replace(breath, crackling=own.crackling, place=own.place, muffled=own.muffled)
+            breath = replace(breath, crackling=own.crackling, place=own.place)
+            breath = replace(breath, muffled=own.muffled, faint=own.faint)
             if id not in review.breaths:  # its timing is then still by the rule of its own version
                 breath = replace(breath, timing=own.timing)
         collect(result, [breath])
@@ -73,10 +75,11 @@ def _change(proposed: Crackle | None, crackle: Crackle, rejected: bool) -> str:
     return "accepted" if crackle == proposed else "changed"
 
 
-def _breath(bounds: BreathEdit, result: Result) -> Breath:
+def _breath(bounds: BreathEdit, interruption: Interruption | None, result: Result) -> Breath:
     start, end, turn = bounds.start, bounds.end, bounds.inspiration_end
     wheezes: int | None = sum(start < wheeze.end <= end for wheeze in result.wheezes)
     if result.detector_version < 2 and not result.wheezes:
         wheezes = None
     breath = Breath(start, end, turn, 0, bounds.usable, partial=bounds.partial, wheezes=wheezes)
+    breath = replace(breath, interruption=interruption)
     return tallied(breath, crackles_of(breath, result.crackles))

@@ -5,7 +5,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from dsp.breaths import contact
+from dsp.breaths.activity import THRESHOLDS
+from dsp.breaths.cycles import CLARITY
 from dsp.breaths.onsets import Rhythm
 from dsp.crackles.confirmation import Confirmation, Rule, Scale
 from dsp.crackles.detector import Detection
@@ -143,7 +144,7 @@ def test_expiratory_clicks_are_named_so_and_leave_the_judges_word_as_it_is():
 
 def test_new_weights_or_a_new_rule_need_a_new_detector_version():
     """The rule is in this by its numbers, and by what it makes of some random breaths."""
-    names = ("verifier", "judge", "belief", "breaths", "contact")
+    names = ("verifier", "judge", "belief", "breaths", "activity")
     rng = np.random.RandomState(0)  # whose stream never changes
     clicks = [rng.rand(n, 2) ** 2 * (STEPS, 1) for n in rng.randint(30, size=30)]
     made = [
@@ -151,6 +152,6 @@ def test_new_weights_or_a_new_rule_need_a_new_detector_version():
         for at_once, own, place in judged(rng.normal(0, 2, 30), [own.tolist() for own in clicks])
     ]
     wheezes = judge.SURE, judge.GOES_ON, judge.PLAIN, judge.EXPECTED
-    rule = repr((Rule(), Rhythm(), contact.Limits(), wheezes, LIMITS[DETECTOR_VERSION], made))
+    rule = repr((Rule(), Rhythm(), THRESHOLDS, CLARITY, wheezes, LIMITS[DETECTOR_VERSION], made))
     whole = digest(*(WEIGHTS_FOLDER / f"{name}.npz" for name in names), rule)
     assert (DETECTOR_VERSION, whole[:12]) == (6, "ce0f2c197758")

@@ -66,7 +66,7 @@ def test_the_shipped_weights_are_plain_arrays_under_a_megabyte():
         "belief",
         "breaths",
         "verifier",
-        "contact",
+        "activity",
         "judge",
         "mendes",
         "zhang",

@@ -19,15 +19,15 @@ from streamer.lab.data.labels import Cycle
 from streamer.lab.training import cache, stamps
 from streamer.lab.training.cache import Cache, Step
 from streamer.lab.training.examples import (
+    activity_examples,
     breath_examples,
-    contact_examples,
     crackle_examples,
     judge_examples,
 )
 from streamer.lab.training.examples.belief_examples import BeliefExample, BreathEvidence
 from streamer.lab.training.fits.fit_belief import fit_belief
 from streamer.lab.training.folds import folds_of
-from streamer.lab.training.sources import readers
+from streamer.lab.training.sources import activities, readers
 from streamer.lab.training.sources.corpus import Corpus, listed, load_corpus, shares
 from streamer.lab.training.sources.records import DataSet, Record
 from tests.support import chest, noise, require, ringing, run, shared
@@ -54,12 +54,13 @@ def labelled_folder(folder, splits):
 
 def test_the_training_list_is_the_train_split():
     names = {name for own in listed().values() for name in own}
-    for name in ("icbhi", "hf_lung", "sprsound", "negatives", "healthy", "antakya"):
+    for name in ("icbhi", "hf_lung", "sprsound", "negatives", "healthy", "antakya", "hearts"):
         rows = list(csv.DictReader(shared("data", name, "index.csv").read_text().splitlines()))
         for row in rows:
             stem = row["file"].split("/")[1].removesuffix(".flac")
             published = stem.rsplit("_", 1)[-1] if name == "negatives" else stem
             assert (published in names) == (row["split"] == "train")
+    assert set(activities._listed()) <= names
     days = {name.partition("_")[0] for name in listed()["hf_lung"]}
     assert set(map(readers.day_of, listed()["phases"])) <= days
 
@@ -103,10 +104,10 @@ def test_a_set_has_its_weight_whatever_its_size_and_its_abnormal_recordings_thei
     [
         partial(crackle_examples.make_round, share=0.03),
         partial(breath_examples.make_round, share=0.02),
-        partial(contact_examples.make_round, share=0.03),
+        partial(activity_examples.make_round, share=0.02),
         partial(judge_examples.make_round, share=0.04),
     ],
-    ids=["verifier", "breaths", "contact", "judge"],
+    ids=["verifier", "breaths", "activity", "judge"],
 )
 def test_an_example_names_everyone_whose_sound_is_in_it(make_round):
     """Some people's sound is turned upside down and filtered a little, which leaves the random draws as
@@ -115,7 +116,7 @@ def test_an_example_names_everyone_whose_sound_is_in_it(make_round):
 
     def examples(altered):
         clicky = chest(8, lungs="fine")
-        clicky[40000:40200] *= 30  # a bump, for the contact network
+        clicky[40000:40200] *= 30  # a bump, for the activity network
         other = np.convolve(-clicky, [1, 0.01], "same") if altered else clicky
         records = [
             record("b", 0, sound=other),
@@ -141,7 +142,7 @@ def test_no_fit_is_given_anything_of_a_hospital_that_is_left_out(monkeypatch):
 
     corpus, given = hospitals("abc"), {}
     everyone = [frozenset([own.patient]) for own in corpus.records]
-    rounds = [[contact_examples.ContactExample(own, None, []) for own in everyone]]
+    rounds = [[activity_examples.ActivityExample(own, None, []) for own in everyone]]
 
     def note(name, examples):
         given.setdefault(name, set()).update(*(each.patients for each in examples))
@@ -161,7 +162,7 @@ def test_no_fit_is_given_anything_of_a_hospital_that_is_left_out(monkeypatch):
 
     def heard(record, models):
         assert record.patient not in models.judge.met
-        return contact_examples.ContactExample(frozenset([record.patient]), None, [])
+        return activity_examples.ActivityExample(frozenset([record.patient]), None, [])
 
     for name, (part, make_round, _) in train.NETWORKS.items():
         fit = lambda examples, *_, name=name: note(name, examples) and network.shipped(name)  # noqa: E731
@@ -172,7 +173,7 @@ def test_no_fit_is_given_anything_of_a_hospital_that_is_left_out(monkeypatch):
     monkeypatch.setattr(train.fit_judge, "fit_student", lambda own, *_: note("student", own))
     monkeypatch.setattr(train.belief_examples, "example", heard)
     monkeypatch.setattr(train, "fit_belief", partial(note, "belief"))
-    parts = "crackles", "breaths", "contact", "judge"
+    parts = "crackles", "breaths", "activity", "judge"
     train.Training(corpus, 0, 0.01, Run()).weights(parts, folds_of(corpus, "sets")[:1])
     others = {own.patient for own in corpus.records if own.dataset.hospital != "a"}
     assert given == dict.fromkeys(
@@ -246,6 +247,11 @@ def test_a_change_of_recipe_of_files_or_of_a_stage_is_stale(monkeypatch, tmp_pat
     (tmp_path / "files.csv").write_text("set,name\n")
     monkeypatch.setattr(stamps, "FILE_LIST", tmp_path / "files.csv")
     assert "files" in stamps.staleness("breaths", weights)
+
+
+def test_a_set_is_the_same_in_capitals(tmp_path):
+    (tmp_path / "files.csv").write_text("set,name\nICBHI,First\nicbhi,second\n")
+    assert listed(tmp_path / "files.csv") == {"icbhi": ["First", "second"]}
 
 
 def test_a_change_of_loss_means_another_fit_and_a_new_comment_does_not():

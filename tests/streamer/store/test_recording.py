@@ -131,8 +131,16 @@ def test_past_4_gb_the_file_becomes_rf64(tmp_path):
 
 def as_one_spot(saved):
     """With the fields that detector versions 5 and 6 added."""
-    saved = saved | {"breaths": [breath | {"muffled": False} for breath in saved["breaths"]]}
-    spot = {"start": 0, "end": saved["duration"], "label": None, "summary": saved["summary"]}
+    added = {"muffled": False, "faint": False, "interruption": None}
+    saved = saved | {"breaths": [breath | added for breath in saved["breaths"]]}
+    saved["summary"] = saved["summary"] | {"coughs": None}
+    spot = {
+        "start": 0,
+        "end": saved["duration"],
+        "label": None,
+        "doubtful": False,
+        "summary": saved["summary"],
+    }
     quality = [own | {"cause": None} for own in saved["quality"]]
     return saved | {"spots": [spot], "episodes": [], "quality": quality}
 

@@ -1,69 +1,118 @@
-"""Scenes as the breath network hears them, and what it should say of each frame."""
+"""Stays as the breath network hears them, and what it should say of each frame."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from dsp.breaths.frames import FEATURES, Frames
-from dsp.breaths.network_outputs import (
-    AGE,
-    BREATHING,
-    INSPIRATION,
-    LUNG,
-    NOISE,
-    ONSET,
-    PERIOD,
-    PROGRESS,
-)
+from dsp.breaths.network_outputs import AGE, INSPIRATION, ONSET, PERIOD, PROGRESS
 from dsp.equaliser.stream import Equaliser
 from dsp.intake.intake import Intake
 from dsp.intake.sound import Sound
-from dsp.samples import FRAME_SECONDS, RATE, STEP_TICKS, Array
-from streamer.lab.training.sources import scenes
+from dsp.samples import FRAME, FRAME_SECONDS, RATE, STEP_TICKS, Array
+from streamer.lab.sounds import alterations, handling
+from streamer.lab.sounds.synthetic import Rng, pick
+from streamer.lab.training.sources import activities, scenes, stays
+from streamer.lab.training.sources.activities import BREATHING, COUGH, LOUD, SPEECH
 from streamer.lab.training.sources.corpus import Corpus, draw
-from streamer.lab.training.sources.scenes import Origin, Scene
+from streamer.lab.training.sources.interruptions import Interrupter
+from streamer.lab.training.sources.pairs import Pair, aligned_pairs
+from streamer.lab.training.sources.records import Record
+from streamer.lab.training.sources.scenes import LONGEST
+from streamer.lab.training.sources.stays import Stay
 
 UNKNOWN = np.nan
-_SCENES = {"patient": 730, "poor": 60, "healthy": 110, "phases": 70}  # in a round
-_MADE = {scenes.simulated_scene: 30, scenes.other_scene: 300, scenes.alarm_scene: 70}
-_ABNORMAL = 0.4  # the least share of such recordings, or their breathing would pass for poor sound
-_SPLICED_KEPT = 0.3  # they tell only that this is breathing
+NO_ONSET = 9  # seconds to the nearest
+NO_RHYTHM = -1  # as the progress through a breath: any is as likely as another
+
+# How many there are in a round.
+_STAYS = {"patient": 800, "healthy": 110, "phases": 70, "simulated": 30}
+_STAYS |= {"heart": 60, "other": 50, "pair": 100}
+_CHANGES = {"faint": 0.14, "crackles alone": 0.04, "heart beneath": 0.12, "none": 0.7}  # odds
+_INTERRUPTED, _HANDLED = 0.2, 0.25  # shares of the stays
+_ABNORMAL = 0.4  # the least share of such recordings
 
 
 @dataclass(frozen=True)
 class BreathExample:
-    origin: Origin
+    origin: str
     patients: frozenset[str]
     whole_breaths: bool
-    frames: Array
+    frames: Array  # by frame and feature. A pair has the left side's, and then the right's.
     targets: Array  # per frame, in the columns of the breath network; NaN where unknown
 
 
 def make_round(corpus: Corpus, seed: tuple[int, int], share: float = 1.0) -> list[BreathExample]:
     """About four hours of new variations."""
-    rng = np.random.default_rng((*seed, 0))
-    counts = {origin: max(1, round(share * count)) for origin, count in _SCENES.items()}
-    good = [own for own in corpus.of("patients") if not own.recording.poor_quality]
-    poor = [own for own in corpus.of("patients") if own.recording.poor_quality]
-    made = [
-        _example(scenes.lung_scene(rng, corpus, own))
-        for own in draw(rng, good, counts["patient"], _ABNORMAL) + draw(rng, poor, counts["poor"])
-        if own.dataset.labels != "spliced" or rng.random() < _SPLICED_KEPT
+    rng, interrupter = np.random.default_rng((*seed, 0)), Interrupter(corpus)
+    counts = {origin: max(1, round(share * count)) for origin, count in _STAYS.items()}
+    rhythmic = [
+        own
+        for own in corpus.labelled
+        if own.dataset.labels != "spliced" and not activities.interruptions_in(own)
     ]
     audible = [person for person in corpus.of("healthy") if person.audible]
-    for person in draw(rng, audible, counts["healthy"]):
-        made.append(_example(scenes.paced_scene(rng, corpus, person)))
-    for phases in draw(rng, corpus.of("phases"), counts["phases"]):
-        made.append(_example(scenes.spliced_scene(rng, phases)))
-    for make, count in _MADE.items():
-        made += [_example(make(rng, corpus)) for _ in range(max(1, round(share * count)))]
+    drawn: dict[str, list[Record] | list[None]] = {
+        "patient": draw(rng, rhythmic, counts["patient"], _ABNORMAL),
+        "healthy": draw(rng, audible, counts["healthy"]),
+        "phases": draw(rng, corpus.of("phases"), counts["phases"]),
+    }
+    drawn |= {origin: [None] * counts[origin] for origin in ("simulated", "heart", "other")}
+
+    made = []
+    for origin, records in drawn.items():
+        for record, own in zip(records, rng.spawn(len(records)), strict=True):
+            stay = _stay(own, corpus, origin, record)
+            if stay.cycles and own.random() < _INTERRUPTED:
+                interrupter.interrupt(own, stay)
+            frames = _heard(own, stay.sound)
+            targets = frame_targets(stay, len(frames))
+            made.append(BreathExample(origin, stay.patients, stay.whole_breaths, frames, targets))
+    pairs = aligned_pairs(corpus)
+    for own in rng.spawn(counts["pair"] if pairs else 0):
+        made.append(_pair_example(own, pairs[own.integers(len(pairs))]))
     return made
 
 
-def _example(scene: Scene) -> BreathExample:
-    frames = frames_of(Equaliser().push(Intake(RATE).push(scene.sound.astype(np.float32))))
-    targets = frame_targets(scene, len(frames))
-    return BreathExample(scene.origin, scene.patients, scene.whole_breaths, frames, targets)
+def _stay(rng: Rng, corpus: Corpus, origin: str, record: Record | None) -> Stay:
+    if origin == "heart":
+        return stays.heart_stay(rng, corpus, LONGEST)
+    if origin == "other":
+        return stays.other_stay(rng, corpus)
+    change, length = pick(rng, _CHANGES), 2 * LONGEST if origin == "healthy" else LONGEST
+    if not record:
+        stay = stays.stay_of(scenes.simulated_scene(rng, corpus))
+    elif origin == "phases":
+        stay = stays.stay_of(scenes.spliced_scene(rng, record))
+    elif change == "crackles alone":
+        stay = stays.crackles_alone(rng, record, length)
+    elif change == "faint" and not (record.crackles or record.recording.wheezing):
+        stay = stays.faint_stay(rng, record, length)
+    else:
+        stay = stays.real_stay(rng, corpus, record, length)
+    if change == "heart beneath":
+        stays.add_heart(rng, corpus, stay)
+    if corpus.clicks and rng.random() < _HANDLED:
+        donor = list(corpus.clicks)[rng.integers(len(corpus.clicks))]
+        for _ in range(rng.integers(1, 4)):
+            stay.sound, _ = handling.scatter(rng, stay.sound, corpus.clicks[donor])
+        stay.patients |= {donor}
+    return stay
+
+
+def _pair_example(rng: Rng, pair: Pair) -> BreathExample:
+    start = int(rng.uniform(0, 0.25) * len(pair.left))
+    frames = np.hstack([_heard(rng, side[start:]) for side in (pair.left, pair.right)])
+    targets = np.full((len(frames), PROGRESS + 1), UNKNOWN, np.float32)
+    return BreathExample("pair", frozenset([pair.patient]), False, frames, targets)
+
+
+def _heard(rng: Rng, sound: Array) -> Array:
+    if rng.random() < 0.5:
+        sound = alterations.recolour(rng, sound)
+    if rng.random() < 0.3:
+        sound = alterations.mixed(sound, rng.standard_normal(len(sound)), rng.uniform(-50, -24))
+    return frames_of(Equaliser().push(Intake(RATE).push(sound.astype(np.float32))))
 
 
 def frames_of(sound: Sound) -> Array:
@@ -72,43 +121,32 @@ def frames_of(sound: Sound) -> Array:
     return Frames().push(steps).reshape(-1, FEATURES).astype(np.float16)
 
 
-def frame_targets(scene: Scene, count: int) -> Array:
+def frame_targets(stay: Stay, count: int) -> Array:
     """The onset column holds the time to the nearest onset, so that it survives stretching."""
     time = (np.arange(count) + 0.5) * FRAME_SECONDS
     targets = np.full((count, PROGRESS + 1), UNKNOWN, np.float32)
-    # Where every breath of a patient is marked, what lies between them may be no breathing.
-    if scene.origin != "other" and not (scene.origin == "patient" and scene.whole_breaths):
-        targets[:, BREATHING] = 0.1 if scene.origin == "poor" else 1
-    targets[:, LUNG] = {"poor": UNKNOWN, "other": 0}.get(scene.origin, 1)
-    cycles = [] if scene.is_spliced else scene.cycles  # its phases are in no natural order
-    starts = np.array([cycle.start for cycle in cycles])
-    for n, (start, end, _) in enumerate(cycles):
+    labels = stay.labels[FRAME // 2 :: FRAME][:count]
+    targets[(labels == COUGH) | (labels == SPEECH), ONSET] = NO_ONSET
+    starts = np.array([cycle.start for cycle in stay.cycles])
+    for n, (start, end, _) in enumerate(stay.cycles):
         following = starts[n + 1] if n + 1 < len(starts) else np.inf
-        whole = scene.whole_breaths
+        whole = stay.whole_breaths
         # Such a cycle is a breath or one phase of it. It is a whole breath if the next is near.
         if not whole and following - start < 1.6 * (end - start):
             end, whole = following, True
         inside, progress = (start <= time) & (time < end), (time - start) / max(end - start, 0.1)
         near = (start - 0.15 <= time) & (time < end - (0 if following - end < 0.3 else 0.25))
         targets[near, ONSET] = np.abs(time[near, None] - starts).min(axis=1)
-        targets[inside, BREATHING], targets[inside, NOISE] = 1, 0
         targets[inside, AGE] = time[inside] - start if start > 0.1 else UNKNOWN
         if whole and start > 0.1:
             targets[inside, PROGRESS] = progress[inside]
             targets[inside, PERIOD] = np.log(max(end - start, 0.1))
-        if scene.inspiration_ends:
-            targets[inside, INSPIRATION] = time[inside] < scene.inspiration_ends[n]
+        if stay.inspiration_ends:
+            targets[inside, INSPIRATION] = time[inside] < stay.inspiration_ends[n]
         elif start > 0.1:
             targets[inside & (progress < 0.27), INSPIRATION] = 1
             targets[inside & (progress > 0.55) & whole, INSPIRATION] = 0
-    if scene.breathless:
-        start, end = scene.breathless
-        still = (start <= time) & (time < end)
-        targets[still] = UNKNOWN
-        targets[still, ONSET] = 9
-        targets[still & (scene.origin == "other"), LUNG] = 0
-        targets[still & (time > start + (2.5 if start else 0)), BREATHING] = 0
-        targets[still & (scene.origin != "other"), NOISE] = 0
-    if scene.noisy is not None:
-        targets[scene.noisy[:count].nonzero()[0], NOISE] = 1
+    still = labels & (BREATHING | (LOUD if stay.cycles else 0)) == 0
+    targets[still] = UNKNOWN
+    targets[still, ONSET], targets[still, PROGRESS] = NO_ONSET, NO_RHYTHM
     return targets

@@ -1,17 +1,18 @@
 """Fits the breath network."""
 
+from itertools import count
+
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
 
-from dsp.breaths import network_outputs as columns
 from dsp.breaths.frames import FEATURES
 from dsp.breaths.network_outputs import (
     AGE,
     FRESH,
+    INSPIRATION,
     LOOKAHEAD_STEPS,
-    LUNG,
     ONSET,
     PERIOD,
     PROGRESS,
@@ -20,67 +21,84 @@ from dsp.breaths.network_outputs import (
 from dsp.samples import STEP_FRAMES, STEP_SECONDS, Array
 from dsp.stages.bands import BANDS
 from dsp.stages.network import Weights
-from streamer.lab.training.examples.breath_examples import BreathExample
+from streamer.lab.sounds.synthetic import Rng
+from streamer.lab.training.examples.breath_examples import NO_RHYTHM, BreathExample
 from streamer.lab.training.fits.nets import CausalNet, fit, masked_loss
 from streamer.lab.training.recipes import BREATHS
 
 _LONGEST_SECONDS = 11
+_PANTING_SECONDS = 0.9, 1.8  # of a breath
 _FRAMES = 760
-_PRESENT = [LUNG, AGE]  # columns that are not late
 _LATE = LOOKAHEAD_STEPS * STEP_FRAMES
+_BINS = slice(PROGRESS, PROGRESS + PROGRESS_BINS)
 
 
 def fit_breaths(examples: list[BreathExample], effort: float, seed: int) -> Weights:
     rng = np.random.default_rng(seed)
     torch.manual_seed(seed)
     net = CausalNet(STEP_FRAMES * FEATURES, BREATHS.dilations, BREATHS.dropout)
-    odds = np.array([BREATHS.odds[each.origin] for each in examples], float)
+    pairs = [each for each in examples if each.origin == "pair"]
+    labelled = [each for each in examples if each.origin != "pair"]
+    odds = np.array([BREATHS.odds[each.origin] for each in labelled], float)
     odds /= odds.sum()
+    steps, done = round(BREATHS.steps * effort), count()
 
     def loss() -> Tensor:
-        picks = iter(rng.choice(len(examples), 40 * BREATHS.batch_size, p=odds))
-        frames = np.zeros((BREATHS.batch_size, _FRAMES, FEATURES), np.float32)
-        targets = np.full((BREATHS.batch_size, _FRAMES + _LATE, PROGRESS + 1), np.nan, np.float32)
-        present = np.full((BREATHS.batch_size, _FRAMES, len(_PRESENT)), np.nan, np.float32)
-        for row in range(BREATHS.batch_size):
-            at = 0
-            while at < _FRAMES - 100:  # one after another, as when the chest piece is moved
-                heard, wanted = _stretched(rng, examples[next(picks)], _FRAMES - at)
-                frames[row, at : at + len(heard)] = heard
-                targets[row, at + _LATE :][: len(wanted)] = wanted
-                present[row, at : at + len(heard)] = wanted[:, _PRESENT]
-                at += len(heard) + int(rng.integers(12, 50))
-        targets[:, :_FRAMES, _PRESENT] = present
-        per_step = torch.from_numpy(targets[:, :_FRAMES:STEP_FRAMES])
-        heard_steps = torch.from_numpy(frames).reshape(
-            BREATHS.batch_size, -1, STEP_FRAMES * FEATURES
-        )
-        return _loss(net(heard_steps), per_step)
+        picks = rng.choice(len(labelled), 40 * BREATHS.batch_size, p=odds)
+        frames, targets = _batch(rng, [labelled[n] for n in picks])
+        total = _loss(net(_by_step(frames)), torch.from_numpy(targets[:, ::STEP_FRAMES]))
+        if next(done) >= BREATHS.pairs_from * steps and pairs and BREATHS.agreement:
+            both, _ = _stretched(rng, pairs[rng.integers(len(pairs))], _FRAMES)
+            sides = np.stack(np.hsplit(both[: len(both) // STEP_FRAMES * STEP_FRAMES], 2))
+            total += BREATHS.agreement * _disagreement(net(_by_step(sides))[:, LOOKAHEAD_STEPS:])
+        return total
 
-    fit(net, loss, round(BREATHS.steps * effort), BREATHS.learning_rate, BREATHS.weight_decay)
+    fit(net, loss, steps, BREATHS.learning_rate, BREATHS.weight_decay)
     return net.export()
 
 
-def _stretched(rng: np.random.Generator, example: BreathExample, room: int) -> tuple[Array, Array]:
+def _by_step(frames: Array) -> Tensor:
+    return torch.from_numpy(frames).reshape(len(frames), -1, STEP_FRAMES * FEATURES)
+
+
+def _batch(rng: Rng, drawn: list[BreathExample]) -> tuple[Array, Array]:
+    """Each row is filled with one example after another, with a moment of silence between."""
+    frames = np.zeros((BREATHS.batch_size, _FRAMES, FEATURES), np.float32)
+    targets = np.full((BREATHS.batch_size, _FRAMES + _LATE, PROGRESS + 1), np.nan, np.float32)
+    ages = np.full((BREATHS.batch_size, _FRAMES), np.nan, np.float32)  # which are not late
+    for row in range(BREATHS.batch_size):
+        at = 0
+        while at < _FRAMES - 100:
+            heard, wanted = _stretched(rng, drawn.pop(), _FRAMES - at)
+            frames[row, at : at + len(heard)] = heard
+            targets[row, at + _LATE :][: len(wanted)] = wanted
+            ages[row, at : at + len(heard)] = wanted[:, AGE]
+            at += len(heard) + int(rng.integers(12, 50))
+    targets[:, :_FRAMES, AGE] = ages
+    return frames, targets[:, :_FRAMES]
+
+
+def _stretched(rng: Rng, example: BreathExample, room: int) -> tuple[Array, Array]:
     factor = np.exp(np.clip(rng.normal(0, BREATHS.stretch), -0.7, 1))
     frames, periods = example.frames, example.targets[:, PERIOD]
     if np.isfinite(periods).any():
         most = _LONGEST_SECONDS / np.exp(np.nanmedian(periods))
         if example.whole_breaths and rng.random() < BREATHS.slowed:
             factor = rng.uniform(1, 3.5)
+        elif example.whole_breaths and rng.random() < BREATHS.hurried:
+            factor = max(rng.uniform(*_PANTING_SECONDS) / np.exp(np.nanmedian(periods)), 0.3)
         factor = min(factor, most)
-    source = (
-        np.arange(0, min(len(frames), len(example.targets)) - 0.5, 1 / factor).round().astype(int)
-    )
+    source = np.arange(0, len(frames) - 0.5, 1 / factor).round().astype(int)
     skip = int(rng.integers(max(1, len(source) - room))) if rng.random() < 0.5 else 0
     source = source[skip : skip + room]
     frames, targets = frames[source].astype(np.float32), example.targets[source]
     targets[:, [ONSET, AGE]] *= factor
     targets[:, PERIOD] += np.log(factor)
-    frames[:, :BANDS] *= rng.uniform(0.75, 1.3)
+    groups = frames.reshape(len(frames), -1, FEATURES // BANDS, BANDS)
+    groups[:, :, 0] *= rng.uniform(0.75, 1.3)
     if rng.random() < 0.5:  # so that no one band is relied on
         first = rng.integers(BANDS)
-        frames.reshape(len(frames), 3, BANDS)[:, :, first : first + rng.integers(1, 5)] = 0
+        groups[..., first : first + rng.integers(1, 5)] = 0
     return frames, targets
 
 
@@ -88,17 +106,29 @@ def _loss(out: Tensor, targets: Tensor) -> Tensor:
     slowness = (targets[..., PERIOD].exp() / BREATHS.slow_seconds).nan_to_num(1).clamp(min=1)
     onset = torch.exp(-0.5 * (targets[..., ONSET] / (BREATHS.onset_seconds * slowness)) ** 2)
     loss = 3 * masked_loss(out[..., ONSET], onset)
-    for column in (columns.INSPIRATION, columns.BREATHING, columns.NOISE, LUNG):
-        loss += masked_loss(out[..., column], targets[..., column])
+    loss += masked_loss(out[..., INSPIRATION], targets[..., INSPIRATION])
     age = targets[..., AGE] + STEP_SECONDS  # at the step's end
     loss += masked_loss(out[..., FRESH], torch.where(age.isnan(), age, (age < 1).float()))
     if (fresh := age < 1).any():
         loss += functional.smooth_l1_loss(out[fresh][:, AGE], age[fresh], beta=0.1)
-    known = ~targets[..., PROGRESS].isnan()
-    if known.any():
-        out, targets = out[known], targets[known]
-        loss += functional.smooth_l1_loss(out[:, PERIOD], targets[:, PERIOD], beta=0.2)
+    if (timed := ~targets[..., PERIOD].isnan()).any():
+        periods = out[..., PERIOD][timed], targets[..., PERIOD][timed]
+        loss += functional.smooth_l1_loss(*periods, beta=0.2)
+    if (known := ~targets[..., PROGRESS].isnan()).any():
+        progress = targets[known][:, PROGRESS, None]
         centres = (torch.arange(PROGRESS_BINS) + 0.5) / PROGRESS_BINS
-        soft = torch.softmax(12 * torch.cos(2 * np.pi * (targets[:, PROGRESS, None] - centres)), 1)
-        loss += 0.5 * functional.cross_entropy(out[:, PROGRESS : PROGRESS + PROGRESS_BINS], soft)
+        nearness = 12 * torch.cos(2 * np.pi * (progress - centres)) * (progress != NO_RHYTHM)
+        loss += 0.5 * functional.cross_entropy(out[known][:, _BINS], nearness.softmax(1))
     return loss
+
+
+def _disagreement(sides: Tensor) -> Tensor:
+    """Each side learns the other's breaths, as far as the other is the surer of the two."""
+    with torch.no_grad():
+        progress = sides[..., _BINS].softmax(-1)
+        sureness = np.log(PROGRESS_BINS) - torch.special.entr(progress).sum(-1)
+        shares = (BREATHS.surer_wins * sureness.mean(1, keepdim=True)).softmax(0)
+        progress = (shares[..., None] * progress).sum(0).expand_as(progress)
+        onset = (shares * sides[..., ONSET].sigmoid()).sum(0).expand_as(sureness)
+    loss = functional.cross_entropy(sides[..., _BINS].flatten(0, 1), progress.flatten(0, 1))
+    return 0.5 * loss + 3 * masked_loss(sides[..., ONSET], onset)

@@ -126,7 +126,7 @@ def load_corpus(data: Path, file_list: Path | None = None) -> Corpus:
 def listed(file_list: Path = FILE_LIST) -> dict[str, list[str]]:
     names = defaultdict(list)
     for row in read_records(file_list, ("set", "name")):
-        names[row["set"]].append(row["name"])
+        names[row["set"].casefold()].append(row["name"])
     return names
 
 

@@ -79,6 +79,17 @@ def _without_labels(data: DataFolder, dataset: DataSet, names: Sequence[str]) ->
     ]
 
 
+def _praecordial(data: DataFolder, dataset: DataSet, names: Sequence[str]) -> list[Record]:
+    """The patient is the first number in a name, as in `murmur__112_1306243000964_B`."""
+    found = {path.stem: path for path in data.sounds}
+    data.require(dataset, names, found)
+    patients = [next(filter(str.isdigit, name.split("_")), name) for name in names]
+    return [
+        Record(dataset, Recording(found[name], patient), read_sound(found[name]))
+        for name, patient in zip(names, patients, strict=True)
+    ]
+
+
 def _phases(data: DataFolder, dataset: DataSet, names: Sequence[str]) -> list[Record]:
     """Single phases of HF_Lung_V1. A record is those of one recording by turns, with nothing between."""
     found, records = _read_phases(data.path, set(names)), []
@@ -101,6 +112,7 @@ READERS: dict[Content, Callable[[DataFolder, DataSet, Sequence[str]], list[Recor
     "phases": _phases,
     "unlabelled": _without_labels,
     "hearts": _without_labels,
+    "praecordial": _praecordial,
     "noises": _without_labels,
 }
 

@@ -7,7 +7,8 @@ from dsp.samples import Samples
 from streamer.lab.data.datasets import Recording
 from streamer.lab.scoring.figures import plainly
 
-Content = Literal["patients", "healthy", "phases", "unlabelled", "hearts", "noises"]
+# "hearts" are heart sounds alone. "praecordial" ones were taken over the heart, and may hold breathing too.
+Content = Literal["patients", "healthy", "phases", "unlabelled", "hearts", "praecordial", "noises"]
 
 
 @dataclass(frozen=True)

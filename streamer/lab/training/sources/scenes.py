@@ -99,32 +99,6 @@ def any_excerpt(rng: Rng, record: Record, length: int, twentieths: int) -> Scene
     return excerpt(record, start, length, twentieths)
 
 
-def paced_scene(rng: Rng, corpus: Corpus, person: Record) -> Scene:
-    """Slow, deep breathing."""
-    scene = any_excerpt(rng, person, 2 * LONGEST, int(rng.integers(15, 25)))
-    if rng.random() < 0.3:
-        inject(rng, scene)
-    if rng.random() < 0.6:
-        scene.sound = recolour(rng, scene.sound)
-    return disturb(rng, corpus, scene)
-
-
-def lung_scene(rng: Rng, corpus: Corpus, record: Record) -> Scene:
-    twentieths = int(rng.integers(17, 25)) if rng.random() < 0.6 else 20
-    scene = any_excerpt(rng, record, LONGEST, twentieths)
-    if scene.crackle_free and rng.random() < 0.15:
-        add_other_lung_sounds(rng, scene)
-    if scene.origin != "poor" and rng.random() < (0.4 if scene.crackle_free else 0.1):
-        inject(rng, scene)
-    if rng.random() < 0.5:
-        scene.sound = recolour(rng, scene.sound)
-    if rng.random() < 0.3:
-        scene.sound = mixed(
-            scene.sound, rng.standard_normal(len(scene.sound)), rng.uniform(-50, -24)
-        )
-    return disturb(rng, corpus, scene)
-
-
 def inject(rng: Rng, scene: Scene) -> None:
     """Put crackles into most breaths that have none: where air moves, and at one place in each."""
     breath, share = in_band(scene.sound), rng.uniform(0.5, 1)

@@ -1,0 +1,215 @@
+"""Walks from spot to spot: real chests that cough and talk, hearts, and made-up moves between them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage, signal
+
+from devices.simulator.sounds import add
+from dsp.intake.intake import Intake
+from dsp.samples import RATE, STEP_FRAMES, STEP_TICKS, TICK, Array
+from streamer.lab.sounds import alterations, synthetic
+from streamer.lab.sounds.moves import Moves, cut_bump, thump
+from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform, pick, scaled
+from streamer.lab.training.examples.breath_examples import frames_of
+from streamer.lab.training.sources import activities, scenes, stays
+from streamer.lab.training.sources.activities import ANY_STAY, BREATHING, LOUD, MOVE, NOISE
+from streamer.lab.training.sources.corpus import Corpus, by_patient, shares
+from streamer.lab.training.sources.interruptions import Interrupter
+from streamer.lab.training.sources.records import Record
+from streamer.lab.training.sources.stays import Stay
+
+WALK_STEPS = 256  # 18 s
+_STEP = STEP_TICKS * TICK
+_WALKS = 800  # in a round
+
+# The odds of each choice.
+_WHO = {"patients": 0.54, "healthy": 0.12, "unlabelled": 0.05, "interrupted": 0.05, "poor": 0.03}
+_WHO |= {"simulated": 0.05, "heart": 0.11, "other": 0.05}
+_CHANGES = {"faint": 0.12, "crackles alone": 0.05, "heart beneath": 0.1, "none": 0.73}
+_MOVES = {"quiet lift": 3.5, "loud lift": 6, "long lift": 1, "hop": 1.5, "gentle lift": 1.5}
+_MOVES |= {"slide": 7.5, "drag": 1.5, "mute": 0.7}
+_NO_MOVES = {"interruption": 0.36, "chatter": 0.06, "noise": 0.12, "held breath": 0.08}
+_NO_MOVES |= {"tap": 0.06, "deep breaths": 0.13, "dropout": 0.03, "nothing": 0.3}
+_NOISES = synthetic.knocks, synthetic.knocks, synthetic.buzz, synthetic.beeps
+_DROWNING = 4  # times the breathing: a noise that is so loud leaves nothing of it
+# Shares of the walks.
+_BEGINS_OFF, _STAYS_PUT = 0.25, 0.4
+_ENDS_EARLY = 0.25  # as a file does
+_REAL_BUMPS = 0.5  # whose thumps may be real ones, cut from one patient's sound
+_ABNORMAL = 0.4  # the least share of such recordings, or their wheezes would pass for a voice
+
+
+class ActivityExample(NamedTuple):
+    patients: frozenset[str]
+    steps: Array  # the features of each
+    labels: Array  # of each step: see sources/activities.py
+
+
+def make_round(corpus: Corpus, seed: tuple[int, int], share: float = 1.0) -> list[ActivityExample]:
+    """About four hours of new walks."""
+    walker, count = Walker(corpus), max(1, round(share * _WALKS))
+    return [walker.walk(np.random.default_rng((*seed, 3, n))) for n in range(count)]
+
+
+class Walker:
+    def __init__(self, corpus: Corpus) -> None:
+        self._corpus, self._interrupter = corpus, Interrupter(corpus)
+        self._rooms = [*corpus.sounds("noises"), *corpus.speech[::40]]
+        plain = [own for own in corpus.of("patients") if not activities.interruptions_in(own)]
+        self._bumps = {
+            patient: bumps
+            for patient, own in by_patient(plain[::3]).items()
+            if (bumps := [bump for record in own for bump in cut_bump(record.sound)])
+        }
+        pools = {"healthy": corpus.of("healthy"), "unlabelled": corpus.of("unlabelled")}
+        pools["patients"] = [own for own in plain if not own.recording.poor_quality]
+        pools["poor"] = [own for own in plain if own.recording.poor_quality]
+        pools["interrupted"] = [own for own in corpus.records if activities.interruptions_in(own)]
+        self._pools = {name: (own, shares(own, _ABNORMAL)) for name, own in pools.items() if own}
+
+    def walk(self, rng: Rng) -> ActivityExample:
+        """One patient, through one stethoscope."""
+        who, patients, bumps = pick(rng, _WHO), set(), []
+        records = self._recordings(rng, who)
+        if self._bumps and rng.random() < _REAL_BUMPS:
+            donor = list(self._bumps)[rng.integers(len(self._bumps))]
+            patients, bumps = {donor}, self._bumps[donor]
+        steps = int(rng.integers(60, WALK_STEPS)) if rng.random() < _ENDS_EARLY else WALK_STEPS
+        stays_put = rng.random() < _STAYS_PUT
+        sound, labels = np.zeros(0), np.zeros(0, np.uint8)
+        while len(sound) < (steps + 1) * _STEP:
+            seconds = 22 if stays_put else rng.uniform(3, 11)
+            record = records[rng.integers(len(records))] if len(sound) and records else None
+            stay = self._stay(rng, who, record or next(iter(records), None), int(seconds * RATE))
+            if len(stay.sound) > 3 * RATE:
+                self._disturb(rng, stay, bumps)
+            chest = _faded(rng, stay)
+            if len(sound) or rng.random() < _BEGINS_OFF:
+                move = self._move(rng, chest, bumps, leading=not len(sound))
+                sound, labels = np.r_[sound, move], np.r_[labels, np.full(len(move), MOVE)]
+            sound, labels = np.r_[sound, chest], np.r_[labels, stay.labels]
+            patients |= stay.patients
+        sound = _through_a_stethoscope(rng, sound[: (steps + 1) * _STEP])
+        frames = frames_of(Intake(RATE).push(sound.astype(np.float32)))[: steps * STEP_FRAMES]
+        return ActivityExample(
+            frozenset(patients), frames.reshape(steps, -1), _by_step(labels, steps)
+        )
+
+    def _recordings(self, rng: Rng, who: str) -> list[Record]:
+        """One that is drawn, and then all of the same person. None for a sound that is made up."""
+        if who not in self._pools:
+            return []
+        pool, odds = self._pools[who]
+        first = pool[rng.choice(len(pool), p=odds)]
+        return [first, *(own for own in pool if own.patient == first.patient)]
+
+    def _stay(self, rng: Rng, who: str, record: Record | None, length: int) -> Stay:
+        if who == "heart":
+            return stays.heart_stay(rng, self._corpus, length)
+        if who == "other":
+            return stays.other_stay(rng, self._corpus)
+        change = pick(rng, _CHANGES) if who in ("patients", "healthy", "simulated") else "none"
+        if not record:
+            stay = stays.stay_of(scenes.simulated_scene(rng, self._corpus))
+            stay.sound, stay.labels = stay.sound[:length], stay.labels[:length]
+        elif change == "crackles alone":
+            stay = stays.crackles_alone(rng, record, length)
+        elif change == "faint" and not (record.crackles or record.recording.wheezing):
+            stay = stays.faint_stay(rng, record, length)
+        else:
+            stay = stays.real_stay(rng, self._corpus, record, length)
+        if change == "heart beneath":
+            stays.add_heart(rng, self._corpus, stay)
+        return stay
+
+    def _disturb(self, rng: Rng, stay: Stay, bumps: list[Array]) -> None:
+        """Adds something that is no move."""
+        size = int(rng.uniform(0.4, 2) * RATE)
+        at = int(rng.integers(RATE // 2, len(stay.sound) - size))
+        match pick(rng, _NO_MOVES):
+            case "interruption":
+                self._interrupter.interrupt(rng, stay)
+            case "chatter":
+                self._interrupter.add_chatter(rng, stay)
+            case "noise":
+                self._add_noise(rng, stay, at, int(size * rng.uniform(1, 3)))
+            case "held breath":
+                stop = at + int(rng.uniform(1.5, 9) * RATE)
+                alterations.hold_breath(rng, stay.sound, at, stop)
+                stays.mark_breathless(stay.labels, at, stop)
+            case "deep breaths":
+                stay.sound *= _deeper(rng, stay.sound, at, at + int(rng.uniform(1.5, 12) * RATE))
+            case "tap":
+                add(stay.sound, thump(rng, bumps) * stay.level * rng.uniform(0.1, 0.6), at)
+                stay.labels[at : at + RATE // 3] |= NOISE
+            case "dropout":
+                lost = slice(at, at + int(log_uniform(rng, 0.02, 0.5) * RATE))
+                stay.sound[lost], stay.labels[lost] = 0, BREATHING | stay.labels[lost]
+
+    def _add_noise(self, rng: Rng, stay: Stay, at: int, size: int) -> None:
+        """The real noises have a baby and sneezes among them."""
+        if (noises := self._corpus.sounds("noises")) and rng.random() < 0.4:
+            noise = noises[rng.integers(len(noises))]
+            noise, label = np.resize(np.roll(noise, rng.integers(len(noise))), size), LOUD
+        else:
+            noise, label = _NOISES[rng.integers(len(_NOISES))](rng, size), NOISE
+        noise = synthetic.muffle(rng, noise * signal.windows.tukey(size, 0.05))
+        loudness = log_uniform(rng, 1.5, 30)
+        add(stay.sound, scaled(noise, stay.level * loudness), at)
+        if loudness > _DROWNING:
+            stay.labels[at : at + size] = label
+        else:
+            stay.labels[at : at + size] |= label
+
+    def _move(self, rng: Rng, chest: Array, bumps: list[Array], leading: bool) -> Array:
+        """Half get the chest's own colour, so that hiss alone doesn't give a move away."""
+        kind = pick(rng, _MOVES)
+        move = Moves(bumps, self._rooms).kinds[kind](rng)
+        if leading and len(move) > RATE and rng.random() < 0.5:  # it was already in the hand
+            move = move[RATE // 3 :]
+        if kind != "mute" and rng.random() < 0.5:
+            return scaled(alterations.coloured_like(move, chest), in_band(move).std())
+        return alterations.recolour(rng, move) if kind != "mute" and rng.random() < 0.4 else move
+
+
+def _faded(rng: Rng, stay: Stay) -> Array:
+    """With its breathing at an RMS of about 1, which the levels of the moves are set against."""
+    edge = min(log_uniform(rng, 0.003, 0.15) * 2 * RATE / len(stay.sound), 1)
+    gain = 10 ** rng.normal(0, 0.15) / stay.level
+    return (stay.sound - stay.sound.mean()) * signal.windows.tukey(len(stay.sound), edge) * gain
+
+
+def _by_step(labels: Array, steps: int) -> Array:
+    """A move begins a step early, so that no part of it is left in a breath."""
+    samples = labels[: steps * _STEP].reshape(steps, _STEP)
+    moving = (samples == MOVE).any(axis=1)
+    moving[:-1] |= moving[1:]
+    beside = ndimage.binary_dilation(moving)
+    return np.where(
+        moving, MOVE, np.where(beside, ANY_STAY | MOVE, np.bitwise_or.reduce(samples, 1))
+    )
+
+
+def _deeper(rng: Rng, chest: Array, start: int, stop: int) -> Array:
+    """A gain that swells wherever the breathing does, between two places."""
+    loudness = ndimage.uniform_filter1d(np.abs(in_band(chest)), RATE // 3)
+    flow = np.clip(loudness / (np.quantile(loudness, 0.8) + 1e-9), 0, 1) ** 2
+    within = np.zeros(len(chest))
+    within[start:stop] = log_uniform(rng, 1, 9)
+    return 1 + ndimage.uniform_filter1d(within, RATE // 2) * flow
+
+
+def _through_a_stethoscope(rng: Rng, sound: Array) -> Array:
+    if rng.random() < 0.7:
+        sound = alterations.recolour(rng, sound)
+    if rng.random() < 0.3:
+        level = np.median(np.abs(in_band(sound))) * log_uniform(rng, 0.003, 0.2)
+        hiss = (
+            synthetic.hiss(rng, len(sound)) if rng.random() < 0.5 else rng.normal(size=len(sound))
+        )
+        sound = sound + scaled(hiss, level)
+    if rng.random() < 0.25:  # a thump or a cough overloads it
+        limit = np.quantile(np.abs(sound), rng.uniform(0.97, 0.999))
+        sound = np.clip(sound, -limit, limit)
+    return sound

@@ -1,0 +1,111 @@
+"""Puts coughs and talk into a stay: real ones from other chests, and others as if through the air."""
+
+import numpy as np
+from scipy import signal
+
+from devices.simulator.sounds import add
+from dsp.samples import FRAME, RATE, Array
+from streamer.lab.data.labels import Cycle
+from streamer.lab.sounds import alterations, synthetic, voices
+from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform, scaled
+from streamer.lab.training.sources import activities
+from streamer.lab.training.sources.activities import BREATHING, COUGH, NOISE, NOTHING, SPEECH
+from streamer.lab.training.sources.corpus import Corpus
+from streamer.lab.training.sources.stays import Stay
+
+# Of a cough and of speech: the share that is real, and the range of its loudest over the breathing.
+_REAL = {COUGH: 0.75, SPEECH: 0.25}
+_LOUDNESS = {COUGH: (5, 120), SPEECH: (2.5, 50)}
+_IN_PLACE = 0.65  # the share that take the place of the breathing, and aren't laid over it
+_FADE = RATE // 20
+
+
+class Interrupter:
+    def __init__(self, corpus: Corpus) -> None:
+        self._corpus = corpus
+        found = [(own, activities.interruptions_in(own)) for own in corpus.records]
+        self._real = {
+            label: [
+                (record, own) for record, listed in found for own in listed if own.label == label
+            ]
+            for label in (COUGH, SPEECH)
+        }
+
+    def interrupt(self, rng: Rng, stay: Stay) -> None:
+        label = COUGH if rng.random() < 0.5 else SPEECH
+        if self._real[label] and rng.random() < _REAL[label]:
+            sound = self._from_a_chest(rng, stay, label)
+        else:
+            sound = self._made_up(rng, stay, label)
+        levels = activities.levels_db(sound)
+        loudest = in_band(sound)[: len(levels) * FRAME].reshape(-1, FRAME).std(axis=1)
+        gain = stay.level * log_uniform(rng, *_LOUDNESS[label]) / np.quantile(loudest, 0.95)
+        sounding = activities.sounding(levels, label).repeat(FRAME)
+        labels = np.where(sounding, label, label | BREATHING | NOTHING | NOISE)
+        sound = gain * sound[: len(labels)] * signal.windows.tukey(len(labels), _FADE / len(labels))
+        at = int(rng.integers(len(stay.sound)))
+        if rng.random() < _IN_PLACE:
+            _pause(rng, stay, at, len(sound))
+        add(stay.sound, sound, at)
+        stay.labels[max(at - _FADE * 3, 0) : at + len(labels) + _FADE * 3] |= label
+        stay.labels[at : at + len(labels)] = labels[: len(stay.labels) - at]
+
+    def add_chatter(self, rng: Rng, stay: Stay) -> None:
+        """Someone else's talk, which is too faint to spoil a breath."""
+        talk = synthetic.muffle(rng, voices.talk(rng, self._corpus.speech, len(stay.sound)))
+        stay.sound = stay.sound + scaled(talk, stay.level * log_uniform(rng, 0.05, 0.4))
+
+    def _from_a_chest(self, rng: Rng, stay: Stay, label: np.uint8) -> Array:
+        """Up to 4 s of it, or a short cough several times. It mostly gets this chest's colour."""
+        record, (_, start, end) = self._real[label][rng.integers(len(self._real[label]))]
+        stay.patients |= {record.patient}
+        whole = record.sound
+        if rng.random() < 0.7:
+            whole = alterations.coloured_like(whole, stay.sound)
+        seconds = min(end - start, rng.uniform(1.5, 4))
+        start += rng.uniform(0, end - start - seconds)
+        part = whole[round(max(start - 0.2, 0) * RATE) : round((start + seconds + 0.2) * RATE)]
+        part = (part - part.mean()) * signal.windows.tukey(len(part), 0.1)
+        times = rng.choice((1, 1, 2, 3, 4)) if seconds < 1.4 else 1
+        return signal.resample_poly(
+            np.tile(part, times), round(20 * log_uniform(rng, 0.65, 1.35)), 20
+        )
+
+    def _made_up(self, rng: Rng, stay: Stay, label: np.uint8) -> Array:
+        length = int(rng.uniform(0.9, 5 if label == SPEECH else 3) * RATE)
+        if label == COUGH:
+            sound = voices.voiced_coughs(rng, length)
+        elif rng.random() < 0.15:
+            sound = synthetic.voice(rng, length)
+        else:
+            make = voices.talk if rng.random() < 0.4 else voices.words
+            sound = make(rng, self._corpus.speech, length)
+        if (chance := rng.random()) < 0.5:  # as a chest passes it
+            return alterations.low_pass(sound, log_uniform(rng, 200, 900), int(rng.integers(2, 6)))
+        if chance < 0.7:
+            floor = 1e-3 * sound.std() * rng.standard_normal(length)
+            return alterations.coloured_like(sound + floor, stay.sound)
+        return synthetic.muffle(rng, sound) if chance < 0.9 else sound
+
+
+def _pause(rng: Rng, stay: Stay, at: int, length: int) -> None:
+    """The breathing stops for so long. It mostly goes on with an inspiration."""
+    starts = [round(cycle.start * RATE) for cycle in stay.cycles if cycle.start * RATE > at]
+    resume = at
+    if starts and starts[0] < len(stay.sound) and rng.random() < 0.7:
+        resume = max(starts[0] - int(rng.uniform(0.05, 0.5) * RATE), at)
+    offset = stay.sound.mean()
+    sound = stay.sound - offset
+    still = np.resize(alterations.stillness(rng, sound[: 5 * RATE]), length) * rng.uniform(0.3, 1)
+    parts = sound[:at], still, sound[resume:]
+    faded = [own * signal.windows.tukey(len(own), _FADE / (len(own) + 1)) for own in parts]
+    stay.sound = np.concatenate(faded) + offset
+    stay.labels = np.r_[stay.labels[:at], np.full(length, NOTHING), stay.labels[resume:]]
+
+    cycles, ends, later = [], [], (at + length - resume) / RATE
+    for n, (start, end, crackling) in enumerate(stay.cycles):
+        if end * RATE <= at or start * RATE >= resume:
+            shift = 0 if end * RATE <= at else later
+            cycles.append(Cycle(start + shift, end + shift, crackling))
+            ends += [stay.inspiration_ends[n] + shift] if stay.inspiration_ends else []
+    stay.cycles, stay.inspiration_ends = cycles, ends or None

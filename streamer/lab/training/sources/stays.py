@@ -1,0 +1,166 @@
+"""The sound of one stay of the chest piece, as the activity and breath networks learn from it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import ndimage, signal
+
+from dsp.samples import FRAME, RATE, Array
+from streamer.lab.data.labels import Cycle
+from streamer.lab.sounds import alterations, synthetic
+from streamer.lab.sounds.murmurs import heart_with_murmur
+from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform
+from streamer.lab.training.sources import activities, scenes
+from streamer.lab.training.sources.activities import (
+    BREATHING,
+    HEART,
+    LOUD,
+    MOVE,
+    NOISE,
+    NOTHING,
+    QUIET,
+    SPEECH,
+)
+from streamer.lab.training.sources.corpus import Corpus
+from streamer.lab.training.sources.records import Record
+from streamer.lab.training.sources.scenes import Scene
+
+_PAUSE = round(3.5 * RATE)  # a silence that is shorter may be the pause after a slow breath
+# The breathing's swell over steady noise, in the band where it is plainest.
+_UNHEARD_DB, _HEARD_DB = -5, 0
+_DROWNING_HEART_DB = 5  # over the breathing
+_BAND_EDGES_HZ = (130, 200, 300, 450, 680, 1000)
+
+
+@dataclass
+class Stay:
+    sound: Array
+    labels: Array  # for each sample: see activities.py
+    patients: frozenset[str] = frozenset()  # everyone of whom there is any sound in it
+    cycles: list[Cycle] = field(default_factory=list)
+    inspiration_ends: list[float] | None = None  # of each cycle
+    whole_breaths: bool = True  # or else a cycle may be a single phase, and some are not marked
+
+    @property
+    def level(self) -> float:
+        """About the RMS of its breathing, whatever else is in it."""
+        return float(1.5 * np.median(np.abs(in_band(self.sound))) + 1e-3 * self.sound.std() + 1e-12)
+
+
+def real_stay(rng: Rng, corpus: Corpus, record: Record, length: int) -> Stay:
+    """Part of a recording, at another speed, and at times with more lung sounds or with damage."""
+    scene, labels = _excerpt(rng, record, length)
+    if activities.interruptions_in(record):
+        return Stay(scene.sound, labels, scene.patients)
+    if scene.crackle_free and rng.random() < 0.15:
+        scenes.add_other_lung_sounds(rng, scene)
+    if rng.random() < (0.3 if scene.crackle_free else 0.1):
+        scenes.inject(rng, scene)
+    return stay_of(scenes.disturb(rng, corpus, scene), labels)
+
+
+def _excerpt(rng: Rng, record: Record, length: int) -> tuple[Scene, Array]:
+    """With its labels. Many begin where the recording does, often with the noise of a hand."""
+    twentieths = int(rng.integers(17, 25)) if rng.random() < 0.7 else 20
+    start = int(rng.integers(max(1, len(record.sound) - length))) if rng.random() < 0.6 else 0
+    scene = scenes.excerpt(record, start, length, twentieths)
+    frames = (start + np.arange(len(scene.sound)) * 20 // twentieths) // FRAME
+    return scene, activities.labels_of(record).take(frames, mode="clip")
+
+
+def stay_of(scene: Scene, labels: Array | None = None) -> Stay:
+    """Without `labels`, it is of breathing throughout, but where the scene says otherwise."""
+    labels = np.full(len(scene.sound), BREATHING) if labels is None else labels
+    if scene.breathless:
+        mark_breathless(labels, *(round(time * RATE) for time in scene.breathless))
+    if scene.noisy is not None:  # such noise may be a voice, or the rubbing of a slide
+        labels[np.flatnonzero(scene.noisy.repeat(FRAME))] = NOISE | SPEECH | MOVE
+    cycles = [] if scene.is_spliced else scene.cycles  # its phases are in no natural order
+    ends = scene.inspiration_ends
+    return Stay(scene.sound, labels, scene.patients, cycles, ends, scene.whole_breaths)
+
+
+def mark_breathless(labels: Array, start: int, stop: int) -> None:
+    labels[start:stop] = QUIET
+    labels[start : min(start + _PAUSE, stop) if start else 0] |= BREATHING
+    labels[max(stop - RATE // 2, start) : stop] |= BREATHING
+
+
+def heart_stay(rng: Rng, corpus: Corpus, length: int) -> Stay:
+    """Over the heart."""
+    if (records := corpus.of("hearts", "praecordial")) and rng.random() < 0.7:
+        record = records[rng.integers(len(records))]
+        sound = signal.resample_poly(record.sound[:length], int(rng.integers(14, 29)), 20)
+        label = activities.labels_of(record)[0]
+        return Stay(sound, np.full(len(sound), label), frozenset([record.patient]))
+    floor = synthetic.hiss(rng, length)
+    sound = alterations.mixed(heart_with_murmur(rng, length), floor, rng.uniform(-40, -6))
+    return Stay(sound, np.full(length, HEART))
+
+
+def other_stay(rng: Rng, corpus: Corpus) -> Stay:
+    """Anything but breathing. The chest piece may as well lie on the table."""
+    if rng.random() < 0.25:
+        sound = synthetic.hiss(rng, int(rng.uniform(5, 14) * RATE))
+        return Stay(sound, np.full(len(sound), NOTHING | MOVE))
+    if rng.random() < 0.25:
+        sound = scenes.alarm_scene(rng, corpus).sound
+        return Stay(sound, np.full(len(sound), NOTHING | NOISE | MOVE))
+    sound = scenes.other_scene(rng, corpus).sound
+    return Stay(sound, np.full(len(sound), QUIET | NOISE | SPEECH | MOVE))
+
+
+def add_heart(rng: Rng, corpus: Corpus, stay: Stay) -> None:
+    """A loud heart, through which the breathing can mostly still be heard."""
+    heart = heart_stay(rng, corpus, len(stay.sound))
+    if heart.labels[0] == HEART:
+        decibels = rng.uniform(-8, 12)
+        beats = np.resize(heart.sound - heart.sound.mean(), len(stay.sound))
+        stay.sound = alterations.mixed(stay.sound, beats, decibels)
+        stay.patients |= heart.patients
+        if decibels > _DROWNING_HEART_DB:
+            stay.labels |= HEART
+
+
+def faint_stay(rng: Rng, record: Record, length: int, lowest_db: float = -12) -> Stay:
+    """Its breathing is sunk into steady noise, and may be lost. It must not crackle or wheeze."""
+    stay = stay_of(*_excerpt(rng, record, length))
+    noise, decibels = alterations.stillness(rng, stay.sound), rng.uniform(lowest_db, 8)
+    if rng.random() < 0.5:
+        noise = alterations.mixed(noise, synthetic.hiss(rng, len(noise)), rng.uniform(-15, 5))
+    quiet, loud = np.quantile(_band_powers(stay.sound), (0.2, 0.85), axis=0)
+    swell = ((loud - quiet) / _band_powers(noise).mean(axis=0)).max()
+    stay.sound = stay.sound + noise * np.sqrt(swell / 10 ** (decibels / 10))
+    if decibels < _HEARD_DB:
+        stay.labels |= QUIET
+    if decibels < _UNHEARD_DB:
+        stay.labels &= ~BREATHING
+    return stay
+
+
+def _band_powers(sound: Array) -> Array:
+    """By time and band. Medians over a quarter of a second leave clicks out."""
+    hz, _, power = signal.spectrogram(sound, RATE, nperseg=256, noverlap=0)
+    bands = np.add.reduceat(power, np.searchsorted(hz, _BAND_EDGES_HZ))[:-1]
+    return ndimage.median_filter(bands, (1, 11)).T + 1e-30
+
+
+def crackles_alone(rng: Rng, record: Record, length: int) -> Stay:
+    """Loud crackles with next to no breath sound, as in a teaching clip."""
+    scene = scenes.any_excerpt(rng, record, length, int(rng.integers(17, 25)))
+    floor = alterations.stillness(rng, scene.sound)
+    if record.plainly_crackles:
+        envelope = ndimage.maximum_filter1d(np.abs(in_band(scene.sound)), RATE // 60)
+        gate = np.minimum(envelope / (np.quantile(envelope, 0.95) + 1e-12), 1) ** rng.uniform(1, 3)
+        crackles = scene.sound * ndimage.uniform_filter1d(gate, RATE // 200)
+    else:
+        scene.sound = floor.copy()
+        for _ in range(2):  # so that few breaths go without
+            scenes.inject(rng, scene)
+        crackles = scene.sound - floor
+    scene.sound = crackles + floor * log_uniform(rng, 0.03, 1)
+    stay = stay_of(scene, np.full(len(floor), BREATHING | QUIET | LOUD))
+    for start, end, crackling in scene.cycles:
+        if crackling or sum(start < time < end for time in scene.crackles) >= 5:
+            stay.labels[max(round(start * RATE), 0) : max(round(end * RATE), 0)] = BREATHING
+    return stay

@@ -1,0 +1,115 @@
+"""Coughs, talk and hearts are told from breathing."""
+
+import numpy as np
+import pytest
+import soundfile
+from scipy import signal
+
+from devices.simulator.patient import Lungs, Patient
+from devices.simulator.sounds import add, band_noise, crackle
+from dsp.breaths.activity import Activity, Decoder
+from dsp.samples import RATE
+from streamer import Breath, Quality, analyze
+from streamer.lab.sounds import alterations, synthetic, voices
+from streamer.lab.sounds.moves import at_unit_level
+from streamer.lab.sounds.murmurs import heart_with_murmur
+from streamer.monitor import build_pipeline
+from streamer.store.method import Method
+from streamer.store.result import findings_of, summarise, summary_lines
+from tests.support import chest, events, only, pieces, real_cough, shared
+
+
+def coughing(lungs, times=1, at=12):
+    sound, cough = at_unit_level(chest(28, lungs=lungs)), np.tile(real_cough(), times)
+    add(sound, cough, at * RATE)
+    return sound, (at, at + len(cough) / RATE)
+
+
+@pytest.mark.parametrize("times", [1, 3])
+@pytest.mark.parametrize("lungs", ["fibrosis", "healthy"])
+def test_a_cough_costs_its_breath_and_nothing_else(lungs, times):
+    sound, (start, end) = coughing(lungs, times)
+    result = analyze(sound, sample_rate=RATE)
+    plain = analyze(at_unit_level(chest(28, lungs=lungs)), sample_rate=RATE)
+    (span,) = [own for own in result.quality if own.cause == "cough"]
+    assert (span.state, start - 0.3 < span.start < span.end < end + 0.5) == ("noise", True)
+    (lost,) = [own for own in result.breaths if not own.usable]
+    assert (lost.interruption, lost.crackles, lost.wheezes) == ("cough", 0, 0)
+    assert result.breaths.index(lost) not in [own.breath for own in result.crackles]
+    assert not [own for own in result.crackles if span.start + 0.1 < own.time < span.end]
+    assert (len(result.spots), result.wheezes, result.summary["coughs"]) == (1, [], 1)
+    assert result.summary["verdict"] == plain.summary["verdict"]
+    assert "; 1 cough;" in summary_lines(result)[0]
+    assert findings_of(result).trend.coughs == {0: 1}
+
+
+def test_a_cough_is_guessed_at_once_and_told_the_same_however_the_input_is_cut():
+    sound, (start, _) = coughing("healthy")
+    assert events(sound, sizes=(1, 700, 33, 5000)) == events(sound)
+    pipeline, guessed = build_pipeline(RATE, Method()), []
+    for block in pieces(sound, [384]):
+        pipeline.push(block)
+        guessed += [pipeline.duration] * bool(pipeline.interruption)
+    assert 0 < guessed[0] - start < 0.6
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_talk_in_place_of_the_breathing_is_no_move_and_no_wheeze(seed):
+    words = sorted(shared("data", "negatives").glob("test/speech*"))
+    speech = [signal.resample_poly(soundfile.read(path)[0], 441, 320) for path in words]
+    rng, sound = np.random.default_rng(seed), at_unit_level(chest(24, lungs="healthy"))
+    said = alterations.low_pass(voices.words(rng, speech, 4 * RATE), 500)
+    sound[10 * RATE : 14 * RATE] = 0.2 * sound[: 4 * RATE] + synthetic.scaled(said, 8)
+    result = analyze(sound, sample_rate=RATE)
+    assert sum(own.end - own.start for own in result.quality if own.cause == "speech") > 3
+    assert {own.interruption for own in result.breaths if own.start < 13 and own.end > 11} == {
+        "speech"
+    }
+    assert (len(result.spots), result.wheezes, result.summary["verdict"]) == (1, [], "unlikely")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_murmur_is_only_the_heart(seed):
+    rng = np.random.default_rng(seed)
+    sound = alterations.mixed(heart_with_murmur(rng, 15 * RATE), rng.normal(size=15 * RATE), -25)
+    result = analyze(sound, sample_rate=RATE)
+    summary = summarise(result)
+    assert (summary.verdict, summary.per_minute, summary.hindrance) == (None, None, "heart")
+    assert summary_lines(result)[0].startswith(("can't hear: only the heart", "too few"))
+
+
+def test_an_infants_quick_breathing_is_no_heart():
+    sound = Patient(Lungs(breaths_per_min=62, beats_per_min=130), 1, RATE).read(15 * RATE)
+    assert summarise(analyze(sound, sample_rate=RATE)).per_minute == pytest.approx(62, rel=0.08)
+
+
+def test_breathing_that_sinks_into_hiss_is_never_unlikely():
+    sound = at_unit_level(chest(20, lungs="healthy"))
+    hiss = synthetic.scaled(band_noise(np.random.default_rng(0), RATE, len(sound), 60, 500), 1)
+    said = [
+        analyze(sound + times * hiss, sample_rate=RATE).summary["verdict"] for times in (0.3, 8, 30)
+    ]
+    assert (said[0], "unlikely" in said[1:]) == ("unlikely", False)
+
+
+def test_loud_coarse_crackles_with_next_to_no_breath_sound_are_breathing():
+    rng = np.random.default_rng(0)
+    sound = 0.01 * band_noise(rng, RATE, 6 * RATE, 60, 600)
+    for start in (0.3, 2.3, 4.3):
+        for time in start + np.sort(rng.uniform(0, 0.8, 12)):
+            add(sound, crackle(RATE, rng.uniform(11, 15)) * rng.uniform(0.3, 1), int(time * RATE))
+    found = events(sound)
+    assert sum(own.end - own.start for own in only(Quality, found)) < 1
+    assert sum(own.crackles for own in only(Breath, found) if own.usable) > 15
+
+
+def test_a_wavering_cough_is_one_span_and_leaves_the_breathing_beneath_it_as_it_was():
+    def step(cough):
+        return [1 - cough, cough, 0, 0, 0, 0, 0]
+
+    decoder, heard = Decoder(), []
+    for cough in (0, 0.6, 0.95, 0.4, 0.9, 0.1, 0.6):
+        decoder.changes(step(cough))
+        heard.append(decoder.activity == Activity.COUGH)
+    assert heard == [False, False, True, True, True, False, False]
+    assert decoder.activity == Activity.BREATHING
