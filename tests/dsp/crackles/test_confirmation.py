@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from dsp.breaths.activity import THRESHOLDS
-from dsp.breaths.cycles import CLARITY
 from dsp.breaths.onsets import Rhythm
+from dsp.breaths.tracker import CLARITY
 from dsp.crackles.confirmation import Confirmation, Rule, Scale
 from dsp.crackles.detector import Detection
 from dsp.crackles.marks import Mark
