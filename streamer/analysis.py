@@ -14,12 +14,12 @@ from devices.plain.layout import Layout
 from dsp.pipeline import Pipeline
 from streamer.chest.tracks import track_site
 from streamer.findings.trend import LONG_SECONDS
-from streamer.monitor import build_pipeline, method_of, whole_rate
+from streamer.monitor import method_of, monitor_for, whole_rate
 from streamer.store.documents import NewerFormat
+from streamer.store.journal import lasted, note_the_missing_end
 from streamer.store.method import Method
 from streamer.store.recording import SavedRecording, is_recording, open_sound, spot_keys
 from streamer.store.result import Result, collect, has_result, load
-from streamer.words.faults import warnings_for
 
 
 def analyze(
@@ -88,7 +88,7 @@ def analyze_file(
     file: AudioFile, chosen: Method | None, pipeline: Pipeline | None = None
 ) -> Result:
     method = method_for(file, chosen)
-    pipeline = pipeline or build_pipeline(file.rate, method)
+    monitor = monitor_for(file.rate, method, pipeline=pipeline)
     source = {"name": file.name, "sample_rate": file.rate}
     if isinstance(file, SavedRecording):
         source |= file.source
@@ -100,12 +100,14 @@ def analyze_file(
         source["read_as"] = file.layout.given()
     result = Result(source, method.detector, settings=method.settings())
     for key in spot_keys(file):
-        pipeline.press(key)
+        monitor.pipeline.press(key)
     for block in file.blocks():
-        collect(result, pipeline.push(block))
-    collect(result, pipeline.finish())
-    result.duration = pipeline.duration
+        collect(result, monitor.push(block))
+    collect(result, monitor.finish())
+    result.duration = monitor.pipeline.duration
     if result.duration >= LONG_SECONDS and type(file) is AudioFile:
         source |= {"began": moment} if "T" in (moment := tagged_date(file.path) or "") else {}
-    result.warnings = [*file.warnings, *warnings_for(pipeline.faults), *method.warnings]
+    result.warnings = [*file.warnings, *monitor.warnings]
+    if isinstance(file, SavedRecording):
+        note_the_missing_end(result, lasted(file.path.parent))
     return result

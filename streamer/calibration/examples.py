@@ -16,7 +16,7 @@ from streamer.store.exam import is_exam, open_exam
 from streamer.store.finding import Walk
 from streamer.store.recording import is_recording, open_sound
 from streamer.store.result import Result
-from streamer.store.reviews.listener import opinions_of
+from streamer.store.reviews.listener import on_the_whole, opinions_of
 
 KINDS = {"clear": False, "crackling": True}
 _COMPARED_SECONDS = 60
@@ -68,7 +68,7 @@ def _labels(
     unused: list[str] = []
     opinions = [
         own
-        for own in opinions_of(path, unused)
+        for own in on_the_whole(opinions_of(path, unused))
         if channel is None or own.channel in (channel, None)
     ]
     for warning in unused:

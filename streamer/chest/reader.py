@@ -1,6 +1,7 @@
 """From words to a zone, be they typed, saved, or the name of a file. What is in doubt has none."""
 
 import re
+from collections.abc import Container
 from difflib import get_close_matches
 from functools import lru_cache
 from itertools import groupby, pairwise
@@ -12,6 +13,8 @@ from streamer.chest.zones import FACES, HANDS, LEVELS, TRACHEA, USUAL_FACE, WHER
 _PLACE_WORDS = sorted(word for word in KNOWN if len(word) > 3)
 _AGE = re.compile(r"(?i)[1-9][0-9]([mfy]|yo|yrs?)?|19[0-9][0-9]|[mf][0-9]*")  # or a year of birth
 _USUAL_LEVEL = {"anterior": "upper", "lateral": "middle", "posterior": "lower"}
+
+_THEN_A_TAG = vocabulary.THEN_NO_PLACE | vocabulary.THEN_A_PATIENT
 
 
 @lru_cache(maxsize=256)
@@ -30,10 +33,11 @@ def contradict(site: str, other: str) -> bool:
     return TRACHEA in zones or any(ours and theirs and ours != theirs for ours, theirs in pairs)
 
 
-def site_words(text: str) -> list[str]:
+def site_words(text: str, known: Container[str] = ()) -> list[str]:
     """Those that name a zone among other words. They must stand together, and the rest must not
     point elsewhere. How the patient lies is no site. Where they leave the face or the level unsaid,
-    the usual one is taken only if no unknown word could have said otherwise.
+    the usual one is taken only if no unknown word could have said otherwise. `known` are further
+    words, in lower case, that name no place.
     """
     words = ["", *vocabulary.POSTURE.sub("posture", " ".join(words_of(text))).split(), ""]
     if vocabulary.ELSEWHERE.intersection(word.lower() for word in words):
@@ -53,12 +57,12 @@ def site_words(text: str) -> list[str]:
     _, levels, faces = _said(own)
     complete = (levels and faces) or _zone(own) == TRACHEA
     others = [word for word in words[1:-1] if not word.isdigit()]
-    return own if complete or not _has_an_unknown_word(others, marked) else []
+    return own if complete or not _has_an_unknown_word(others, marked, known) else []
 
 
-def _has_an_unknown_word(words: list[str], marked: list[str]) -> bool:
-    """`marked` has those that are of the site. An id or a person's name is no unknown word, unless it
-    is nearly a word for a place.
+def _has_an_unknown_word(words: list[str], marked: list[str], known: Container[str]) -> bool:
+    """`marked` has those that are of the site. An id is no unknown word, unless it is nearly a word for a
+    place. A capital tells nothing: "Hinten" is German for the back.
     """
     first = next(n for n, word in enumerate(marked) if word)
     for n, (before, word) in enumerate(pairwise(["", *words])):
@@ -72,9 +76,7 @@ def _has_an_unknown_word(words: list[str], marked: list[str]) -> bool:
             return True
         if n > first and re.fullmatch(r"T[0-9]{1,2}", word):  # a vertebra
             return True
-        initials = word.isupper() and len(word) <= 2
-        name = n < first and (word.istitle() or initials or marked[first] in CODES)
-        if not (is_id or name or before.lower() in vocabulary.THEN_NO_PLACE):
+        if not (is_id or word.lower() in known or before.lower() in _THEN_A_TAG):
             return True
     return False
 

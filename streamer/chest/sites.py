@@ -1,7 +1,7 @@
 """The names of sites. A site keeps the name that it was given; `reader` gives its place."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from difflib import get_close_matches
 
 from streamer.chest.reader import contradict, site_words, zone_of
@@ -29,15 +29,15 @@ def parse_sites(text: str) -> list[str]:
     return names
 
 
-def site_in(*names: str) -> str | None:
+def site_in(*names: str, known: Container[str] = ()) -> str | None:
     """The site that a file's or a track's names give, unless they disagree. The first one leads."""
-    found = [_name("-".join(words)) for name in names if (words := site_words(name))]
+    found = [_name("-".join(words)) for name in names if (words := site_words(name, known))]
     return found[0] if found and not any(contradict(found[0], own) for own in found) else None
 
 
-def best_fit(names: Sequence[str], sites: Sequence[str]) -> tuple[str, int] | None:
+def best_fit(names: Sequence[str], sites: Sequence[str], known: Container[str] = ()) -> tuple[str, int] | None:
     """The one site of a list that a file's names stand for, and a score of how plainly."""
-    scores = {site: _fit(names, site) for site in sites}
+    scores = {site: _fit(names, site, known) for site in sites}
     best = [site for site in sites if scores[site] == max(scores.values()) > 0]
     return (best[0], scores[best[0]]) if len(best) == 1 else None
 
@@ -71,10 +71,10 @@ def _in_full(name: str) -> set[str]:
     return {EVERYDAY.get(word, word) for word in _split(name)}
 
 
-def _fit(names: Sequence[str], site: str) -> int:
+def _fit(names: Sequence[str], site: str, known: Container[str]) -> int:
     """The more of its words a name spells out the better, and best if it has no others."""
-    named, zone = site_in(*names), zone_of(site)
-    elsewhere = any(contradict(site_in(name) or "", site) for name in names)
+    named, zone = site_in(*names, known=known), zone_of(site)
+    elsewhere = any(contradict(site_in(name, known=known) or "", site) for name in names)
     words, wanted = _split(names[0].lower()), _split(site)
     if words == wanted and not elsewhere:
         return 100

@@ -7,6 +7,7 @@ from devices.errors import InputError
 from devices.files.audio_file import AudioFile
 from devices.files.together import Track
 from devices.files.track_names import track_names
+from streamer.chest.people import shared_words
 from streamer.chest.reader import contradict, zone_of
 from streamer.chest.sites import site_in, spoken
 
@@ -26,9 +27,12 @@ def channel_named(path: Path, site: str | None) -> int | None:
 def sites_of(tracks: list[Track]) -> list[str | None]:
     """A file's name speaks for a track only if no other track of it is there."""
     uses = Counter(track.file for track in tracks)
+    known = shared_words(Path(file.name).stem for file in uses)
     return [
         site_in(
-            track_names(file.path).get(channel, ""), Path(file.name).stem if uses[file] == 1 else ""
+            track_names(file.path).get(channel, ""),
+            Path(file.name).stem if uses[file] == 1 else "",
+            known=known,
         )
         for file, channel in tracks
     ]

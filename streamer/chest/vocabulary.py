@@ -66,10 +66,11 @@ THEN_NO_PLACE = {
     "bed",
     "dr",
 }  # nor is the next word
+THEN_A_PATIENT = {"patient", "pt", "subject", "case", "mr", "mrs", "ms"}
 _NO_PLACE = """
     take rec recording recorded file audio sound sounds track ch channel mono stereo
     copy final new old edit edited export raw filtered test again repeat redo
-    patient pt subject case visit exam week ward side posture sitting standing supine prone
+    visit exam week ward side posture sitting standing supine prone
     breath breaths breathing deep normal clear crackles crackling wheeze wheezes cough
     am pm morning afternoon evening night today auscultation stethoscope lungs
     sc mc meditron littmann thinklabs eko core zoom
@@ -77,7 +78,7 @@ _NO_PLACE = """
     january february march april may june july august september october november december
     jan feb mar apr jun jul aug sep sept oct nov dec
 """
-NO_PLACE = THEN_NO_PLACE | set(_NO_PLACE.split())
+NO_PLACE = THEN_NO_PLACE | THEN_A_PATIENT | set(_NO_PLACE.split())
 
 _LYING = r"(lying|laying|lies|laid|lay|sleeping|asleep|resting|turned|rolled|positioned)"
 _HAND = r"(left|right|l|r|lt|rt)"

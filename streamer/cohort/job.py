@@ -13,7 +13,7 @@ from streamer.store.exports import formats, labels
 from streamer.store.exports.ledger import Ledger
 from streamer.store.method import Method
 from streamer.store.recording import SavedRecording, open_sound
-from streamer.store.result import RESULT_NAME, Result, median_fields, save, summarise, summary_lines
+from streamer.store.result import RESULT_NAME, Result, corrections_at, median_fields, save, summarise, summary_lines
 from streamer.store.reviews.review import NOBODY, review_paths
 from streamer.store.reviews.reviewers import with_corrections
 
@@ -119,7 +119,7 @@ def _outcome(result: Result) -> Outcome:
         "wheezing_breaths": summary.wheezy if counts else None,
         "wheeze_s": round(sum(wheeze.end - wheeze.start for wheeze in result.wheezes), 2),
         "untrusted_s": round(sum(summary.untrusted.values()), 2),
-        "corrected_by": (reviewer := labels.reviewer(result)),
+        "corrected_by": labels.reviewer(result),
         "simulated": result.simulated,
         "verdict": summary.verdict,
         "wheezing": bool(summary.wheezing) if counts else None,
@@ -133,7 +133,18 @@ def _outcome(result: Result) -> Outcome:
         figures["calibration"] = result.calibration["name"]
         line += f"; calibration {result.calibration['name']}"
     if result.corrected:
-        line += f"; corrected by {reviewer}" + (
-            " (not finished)" if not result.corrected["finished"] else ""
-        )
+        line += f"; {_corrections(result)}"
     return Outcome(line, figures, result.warnings, further_lines=further)
+
+
+def _corrections(result: Result) -> str:
+    """Who made them and, if the recording has several spots, where."""
+    parts = [("", result.corrected)]
+    if len(result.spots) > 1:
+        spots = enumerate(result.spots, 1)
+        parts = [(f"spot {n} ", corrections_at(result, own.start, own.end or 0)) for n, own in spots]
+    return ", ".join(
+        f"{where}corrected by {how['reviewer']}{'' if how['finished'] else ' (not finished)'}"
+        for where, how in parts
+        if how
+    )

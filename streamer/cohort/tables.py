@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+from collections import defaultdict
 from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
@@ -9,6 +10,7 @@ from pathlib import Path
 from devices.errors import InputError
 from devices.files.dates import tagged_date
 from streamer.chest.coughs import without_cough
+from streamer.chest.people import shared_words
 from streamer.chest.sites import site_in
 from streamer.cohort.job import Outcome
 from streamer.cohort.plan import Item
@@ -54,7 +56,11 @@ def prepare(out: Path, formats: tuple[str, ...]) -> None:
 
 
 def write_tables(out: Path, formats: tuple[str, ...], done: list[tuple[Item, Outcome]]) -> None:
-    rows = [_summary_row(item, outcome) for item, outcome in done]
+    names = defaultdict(list)
+    for item, _ in done:
+        names[item.path.parent].append(item.path.stem)
+    known = {folder: shared_words(own) for folder, own in names.items()}
+    rows = [_summary_row(item, outcome, known[item.path.parent]) for item, outcome in done]
     write_table(out / "summary.csv", COLUMNS, ([row.get(name) for name in COLUMNS] for row in rows))
     analysed = [row for row in rows if row["output"]]
     for name in _names(formats)[1:] if analysed else ():
@@ -74,7 +80,7 @@ def _cells(path: Path) -> Iterator[list[object]]:
             yield [float(cell) if cell.startswith("-") else cell for cell in row[1:]]
 
 
-def _summary_row(item: Item, outcome: Outcome) -> dict[str, object]:
+def _summary_row(item: Item, outcome: Outcome, known: set[str]) -> dict[str, object]:
     heard = "ok" if outcome.figures.get("usable_breaths") else "not heard"
     row = outcome.figures | {
         "file": item.name.as_posix(),
@@ -85,18 +91,19 @@ def _summary_row(item: Item, outcome: Outcome) -> dict[str, object]:
     if outcome.figures.get("spots") not in (None, 0, 1):
         row["message"] = f"{_SEVERAL_SPOTS} {row['message']}".strip()
     with contextlib.suppress(InputError):
-        row |= {name: value for name, value in _origin(item).items() if not row.get(name)}
+        origin = _origin(item, known)
+        in_an_exam = "patient" in origin  # whose list has the last word on the site
+        row |= {name: value for name, value in origin.items() if in_an_exam or not row.get(name)}
     return row
 
 
-def _origin(item: Item) -> dict[str, object]:
+def _origin(item: Item, known: set[str]) -> dict[str, object]:
     """The patient, the date and the site, as far as they are known beyond doubt."""
     path = item.path
     if is_recording(path) and is_exam(path.absolute().parent):
         exam = open_exam(path.absolute().parent)
-        site = next(
-            (own.name for own in exam.sites if path.name in (own.take, own.after_cough)), None
-        )
+        sites = {exam.sure_site(own) for own in exam.parts_of(path.name)}
+        site = sites.pop() if len(sites) == 1 else None
         date = None if exam.dated.doubtful else exam.dated.first[:10]
         return {"patient": exam.name, "date": date, "site": site}
     if is_recording(path):
@@ -107,5 +114,5 @@ def _origin(item: Item) -> dict[str, object]:
     one_of_several = item.stem.name.endswith(f".ch{item.channel}")
     return {
         "date": date and date[:10],
-        "site": None if one_of_several else site_in(without_cough(path.stem)),
+        "site": None if one_of_several else site_in(without_cough(path.stem), known=known),
     }

@@ -9,6 +9,7 @@ import typer
 
 from streamer.commands import options as shared
 from streamer.store.exam import USUAL_SECONDS
+from streamer.words.text import printable
 
 
 def exam(
@@ -36,9 +37,9 @@ def exam(
         ),
     ] = USUAL_SECONDS,
     name: Annotated[
-        str, typer.Option(help="Whose exam this is, for the report.", show_default=False)
+        str, typer.Option(help="Whose exam this is. Only exams of one name are compared.", show_default=False)
     ] = "",
-    note: Annotated[str, typer.Option(help="A note for the report.", show_default=False)] = "",
+    note: Annotated[str, typer.Option(help="A note for the report, such as 'before physio'.", show_default=False)] = "",
     demo: Annotated[bool, typer.Option("--demo", help="Examine the simulated patient.")] = False,
     seed: Annotated[int, typer.Option(min=0, help="Of the simulated patient.")] = 0,
     folder: Annotated[
@@ -72,7 +73,14 @@ def exam(
             show_default="by their metadata, else their times",
         ),
     ] = None,
-    speed: shared.Speed = 1,
+    speed: Annotated[
+        float | None,
+        typer.Option(
+            callback=shared.positive,
+            help="Times as fast as real time.",
+            show_default="1, and full speed for files that aren't heard",
+        ),
+    ] = None,
     device: shared.Device = None,
     profile_name: shared.ProfileName = "generic",
     channel: shared.Channel = None,
@@ -85,8 +93,8 @@ def exam(
 ) -> None:
     """Walk the chest site by site, hands-free, saving each."""
     from streamer.commands.wiring import open_hearing
-    from streamer.exam import setup, sources, walk
-    from streamer.exam.run import conclude, run
+    from streamer.exam import setup, sources, walk, ward
+    from streamer.exam.run import run_a_walk
     from streamer.live.console.terminal import has_screen
     from streamer.live.ending import quieten_c_libraries
     from streamer.store import dates
@@ -104,46 +112,54 @@ def exam(
         save, shared.chosen_sites(sites, tour), seconds, method, name, note, heard
     )
     layout = shared.chosen_layout(rate, encoding, channel_count)
-    playing = setup.Playing(speed, shared.profile_named(profile_name), partial(open_hearing, hear))
+    asking = None
+    if has_screen(sys.stdin, sys.stdout):
+        asking = ward.Asking(partial(typer.prompt, default="", show_default=False), typer.confirm)
+    hearing = shared.profile_named(profile_name), partial(open_hearing, hear), hear is not None
+    setting = setup.Setting(speed, *hearing, shared.say, _confirm if asking else None)
 
-    if site and not (folder and not setup.is_walk(folder)):
+    is_walk = bool(folder and setup.is_walk(folder))
+    if site and (is_walk or not folder):
         raise typer.BadParameter(
             "It goes with --from and a folder. For a list, use --sites.", param_hint="--site"
         )
-    if folder and setup.is_walk(folder) and not resume:
-        try:
-            conclude(course := setup.from_a_walk(request, folder, channel, layout, spots))
-        except walk.Unassigned as refusal:
-            for line in refusal.spots:
-                shared.say(line)
-            raise
-        raise typer.Exit(int(bool(course.problems)))
-    if spots is not None:
+    if spots is not None and (resume or not is_walk):
         raise typer.BadParameter("It goes with --from and one recording.", param_hint="--spots")
-
     if demo:
         source = sources.of_the_demo(seed)
+    elif folder and is_walk:
+        source = sources.of_a_recording(folder, channel, layout)
     elif folder:
         source = sources.of_a_folder(folder, channel, _sites_of_files(site or []), layout)
     else:
         source = sources.of_a_microphone(device, channel)
+
     new_source = source if demo or folder or device else None
     earlier = setup.reopen(resume, request, bool(detector), new_source) if resume else None
-    if earlier and heard and setup.redate(earlier, heard, new_source):
-        shared.say(f"{earlier.folder} is now dated {heard}.")
-        return
-    by_keys = has_screen(sys.stdin, sys.stdout)
-    if setup.needs_a_stethoscope(earlier.source if earlier else source, earlier):
-        if not by_keys:
+    if earlier and (heard or (name and not earlier.name)):
+        earlier = setup.correct(earlier.folder, request, new_source)
+        shared.say(f"{earlier.folder} is now {f'dated {heard}' if heard else f'named {name}'}.")
+        if earlier.finished:
+            return
+    if setup.needs_a_stethoscope(earlier.source if earlier else source) and not (earlier and earlier.together):
+        if not asking:
             raise typer.BadParameter(
                 "An exam with a stethoscope needs a terminal that can be drawn on, for its keys."
             )
         quieten_c_libraries()
-    if earlier:
-        guide, hearing = setup.resume(earlier, new_source, playing, shared.say)
-    else:
-        guide, hearing = setup.begin(request, source, playing, shared.say)
-    raise typer.Exit(run(guide, hearing, by_keys))
+    if earlier or not is_walk:
+        raise typer.Exit(int(ward.go_round(request, source, setting, asking, resume, new_source)))
+    try:
+        with setup.begun(request, source, setting) as bedside:
+            raise typer.Exit(int(run_a_walk(bedside, asking is not None, spots).failed))
+    except walk.Unassigned as refusal:
+        for line in refusal.spots:
+            shared.say(line)
+        raise
+
+
+def _confirm(question: str) -> bool:
+    return typer.confirm(printable(question))
 
 
 def _sites_of_files(pairs: list[str]) -> dict[str, str]:

@@ -88,7 +88,7 @@ def advice_lines(advice: str, width: int) -> list[Line]:
 
 
 @lru_cache(maxsize=1)
-def header(shot: Snapshot, width: int, status: Status = LIVE) -> Line:
+def header(shot: Snapshot, width: int, status: Status = LIVE, name: str = "") -> Line:
     if shot.hindrance:
         passing = shot.hindrance in (OFF_CHEST, *INTERRUPTIONS)
         signal = text(STATE_WORDS[shot.hindrance].upper(), canvas.FINE if passing else canvas.BAD)
@@ -96,7 +96,7 @@ def header(shot: Snapshot, width: int, status: Status = LIVE) -> Line:
         signal = text("ALTERED", canvas.FINE)
     else:
         signal = text("…", canvas.FAINT) if shot.breath_start is None else text("good", canvas.GOOD)
-    return title_line(shot.name, shot, signal, shot.saving, status, width)
+    return title_line(name or shot.name, shot, signal, shot.saving, status, width)
 
 
 def title_line(

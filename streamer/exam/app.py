@@ -2,78 +2,104 @@
 
 import threading
 from collections.abc import Callable
-from functools import partial
 from typing import ClassVar
 
+from textual import events
 from textual.binding import Binding, BindingType
 
 from streamer.dashboard.canvas import Line
 from streamer.dashboard.host import LiveApp
-from streamer.exam.guide import Guide
+from streamer.exam.bedside import Bedside
+from streamer.exam.course import Course, State
 from streamer.exam.screen import screen
-from streamer.live.playback.hearing import Hearing
+from streamer.exam.settling import Settling
+
+_AT_THE_BEDSIDE: dict[str, Callable[[Course], None]] = {
+    "space": Course.go_on,
+    "pagedown": Course.go_on,
+    "j": Course.stayed,
+    "r": Course.redo,
+    "s": Course.skip,
+    "c": Course.cough,
+}
+_ALWAYS: dict[str, Callable[[Course], None]] = {
+    "1": lambda course: course.judge(True),
+    "2": lambda course: course.judge(False),
+    **dict.fromkeys(("up", "left"), lambda course: course.choose(-1)),
+    **dict.fromkeys(("down", "right"), lambda course: course.choose(1)),
+}
+_WHILE_SETTLING: dict[str, Callable[[Settling], None]] = {
+    "up": lambda own: own.choose_row(-1),
+    "down": lambda own: own.choose_row(1),
+    "left": lambda own: own.choose_breath(-1),
+    "right": lambda own: own.choose_breath(1),
+    "x": Settling.split,
+    "j": Settling.join,
+    "d": Settling.drop,
+    "u": Settling.undo,
+}
 
 
 class ExamApp(LiveApp):
-    BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("enter,space", "start"),
-        Binding("r", "redo"),
-        Binding("s", "skip"),
-        Binding("c", "cough"),
-        Binding("1", "judge(True)"),
-        Binding("2", "judge(False)"),
-        Binding("up,left", "choose(-1)"),
-        Binding("down,right", "choose(1)"),
-        Binding("less_than_sign,comma", "shift(False)"),
-        Binding("greater_than_sign,full_stop", "shift(True)"),
-    ]
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("q,Q", "leave", priority=True)]
 
-    def __init__(self, guide: Guide, stop: threading.Event, hearing: Hearing | None) -> None:
-        super().__init__(stop, hearing)
-        self.guide, self.course = guide, guide.course
-        self._rings = threading.Event()
-        guide.ring = self._rings.set
+    def __init__(self, bedside: Bedside, stop: threading.Event) -> None:
+        super().__init__(stop, bedside.hearing)
+        self.next_patient = False
+        self._bedside, self._rings = bedside, threading.Event()
+        self._settling: Settling | None = None
+        self._has_offered = False  # to settle the doubts, before leaving
+        bedside.course.ring = self._rings.set
 
     def draw(self, width: int, height: int, whole: bool) -> list[Line] | None:
         if self._rings.is_set():
             self._rings.clear()
             self.bell()
-        return None if self.stop.is_set() else screen(self.guide, width, height)
+        with self._bedside.turn() as course:
+            if self._bedside.done.is_set() and not (course.guided or self._settling):
+                self.action_leave()  # the files have been played
+            if not self.stop.is_set():
+                return screen(course, self._bedside.view, width, height, self._settling)
+        return None
 
-    def action_start(self) -> None:
-        if self.guide.at_the_end and self.course.current.status != "pending":
-            self.action_stop()
-        else:
-            self.guide.order(self.guide.start)
+    def action_leave(self) -> None:
+        with self._bedside.turn() as course:
+            can_settle = not (self._has_offered or course.busy or course.state is State.STOPPED)
+            if can_settle and course.doubts(is_over=True):
+                self._settle()
+            else:
+                self.action_stop()
 
-    def action_redo(self) -> None:
-        self.guide.order(self.guide.redo)
+    def on_key(self, event: events.Key) -> None:
+        with self._bedside.turn() as course:
+            if self._settling:
+                self._settle_by(event.key, self._settling)
+            elif course.state is not State.STOPPED:
+                self._examine_by(event.key, course)
+        self.wake()
 
-    def action_cough(self) -> None:
-        self.guide.order(self.guide.cough)
+    def _examine_by(self, key: str, course: Course) -> None:
+        if action := (_ALWAYS | (_AT_THE_BEDSIDE if course.guided else {})).get(key):
+            action(course)
+        elif key == "w" and not course.busy:
+            self._settle()
+        elif key in ("enter", "n") and course.at_the_end:
+            if course.doubts():
+                self._settle()
+            else:
+                self.next_patient = key == "n"
+                self.action_stop()
+        elif key == "enter" and course.guided:
+            self._bedside.start_by_hand()
 
-    def action_skip(self) -> None:
-        self.guide.order(self.guide.abandon)
-        self.guide.order(partial(self._between_takes, self.course.skip))
+    def _settle(self) -> None:
+        self._settling, self._has_offered = Settling(self._bedside.course), True
+        self._bedside.course.is_settling = True
 
-    def action_choose(self, step: int) -> None:
-        self.guide.order(partial(self._between_takes, partial(self.course.choose, step)))
-
-    def action_shift(self, later: bool) -> None:
-        self.guide.order(partial(self._between_takes, partial(self.course.shift, later)))
-
-    def action_judge(self, crackles: bool) -> None:
-        self.guide.order(partial(self._judge, crackles))
-
-    def _judge(self, crackles: bool) -> None:
-        """Of the site being heard, or else the one just heard or chosen. Given twice, it is taken back."""
-        listening = self.guide.listening
-        if listening and listening.site is not None and not listening.after_cough:
-            listening.opinion = None if listening.opinion == crackles else crackles
-            self.course.tell_opinion(self.course.exam.sites[listening.site], listening.opinion)
-        else:
-            self.course.judge(crackles)
-
-    def _between_takes(self, action: Callable[[], None]) -> None:
-        if not self.guide.busy:
-            action()
+    def _settle_by(self, key: str, settling: Settling) -> None:
+        if action := _WHILE_SETTLING.get(key):
+            action(settling)
+        elif key in ("enter", "escape"):
+            if key == "enter":
+                settling.accept()
+            self._settling, settling.course.is_settling = None, False

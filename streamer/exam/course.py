@@ -1,204 +1,371 @@
-"""The course of an exam: which take is which site's, and which site is next."""
+"""The course of an exam, as a state machine. It is told of spots and keys, and keeps the list of stretches.
 
-import shutil
-import statistics
+    WAITING ──a spot begins──▶ LISTENING ──it ends──▶ WAITING
+       │                         ▲    │
+       └─after a doubtful move─▶ ASKING └─its time is up─▶ STAYING ──the chest piece lifts──▶ WAITING
+
+If anything can't be saved, any state leads to STOPPED, and no further spot gets a site.
+"""
+
 from collections import deque
-from pathlib import Path
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from enum import Enum, auto
 from typing import NamedTuple
 
 from devices.errors import InputError
-from streamer.analysis import saved_result
+from dsp.events import Event, Quality
 from streamer.chest.sites import spoken
-from streamer.exam.takes import Take, refiled, take_of
-from streamer.store.exam import Exam, ExamSite
-from streamer.store.reviews.listener import EXAMINER, opinions_of, record_verdict
-from streamer.store.reviews.review import same_name
+from streamer.exam.doubts import doubtful_sites
+from streamer.exam.takes import Take, Takes
+from streamer.findings.summary import BREATHS_TO_COMPARE, Summary
+from streamer.store.exam import Basis, Exam, ExamSite, Stretch
 from streamer.words.summary import Wording
 
-SPARE = "spare"  # in place of a site's name, for a spot that was heard after the last site
-_TWO_SITES = 1.7  # a take that is so much longer than the others may hold two
+LEAST_SECONDS = 6  # at a site, whatever was asked for: a first breath takes that long
+_LONGEST_FACTOR = 3  # of the time at a site, while it waits for five breaths
+_AFTER_A_BOUT = 8  # seconds of a new spot, in which a cough may have passed for the move
 
 
-class Examined(NamedTuple):
-    """All that a site has."""
+class State(Enum):
+    WAITING = auto()
+    LISTENING = auto()
+    ASKING = auto()  # it listens, and asks whether the chest piece has really moved
+    STAYING = auto()
+    STOPPED = auto()
 
-    take: Take
-    after_cough: Take | None = None
-    opinion: bool | None = None  # the listener's own: whether it crackles
+
+class Place(NamedTuple):
+    site: str | None  # None after the last site
+    after_cough: bool = False
+
+
+@dataclass
+class Listening:
+    stretch: Stretch
+    place: Place
+    basis: Basis
+    summary: Summary = field(default_factory=Summary)
+    seconds: float = 0
+    opinion: bool | None = None
+    is_ending: bool = False  # the monitor has been asked to end its spot
+    counts: bool | None = None  # if not by its breaths
+    joins: bool = False  # the take that its site has, and doesn't replace it
 
 
 class Course:
-    def __init__(self, exam: Exam) -> None:
-        self.exam = exam
+    """Unless it is `guided`, the sound was recorded earlier: nobody saw a prompt, so each spot is a site's."""
+
+    def __init__(self, exam: Exam, guided: bool = True) -> None:
+        self.exam, self.guided, self.takes = exam, guided, Takes(exam)
+        self.state = State.WAITING
+        self.listening: Listening | None = None
+        self.is_settling = False  # no spot begins while the user changes the list
         self.notice = ""
         self.problems: list[str] = []
-        self.broken = False  # by a fault of the program, which no redoing makes good
         self.messages: deque[str] = deque(maxlen=20)
-        self.examined = {site.name: own for site in exam.sites if (own := self._saved(site))}
-        self.spares: list[Examined] = []
-        self.at = self.next_pending(0) or 0  # the site that is chosen
-        self.last: int | None = None  # the one that was just done
-        self.shifted_later = False  # then a take that is too long has been allowed for
+        self.ring: Callable[[], None] = lambda: None  # says "enough", or "look here"
+        self.cut: Callable[[], None] = lambda: None  # has the monitor begin a new spot now
+        self._asked_for: Place | None = None  # by a key or a cough, in place of the next site
+        self._only_while_down = False  # that wish ends if the chest piece lifts
+        self._last: Stretch | None = None  # the one that was just heard
+        self._is_down = False  # the chest piece has not lifted since that one
+        self._read_the_recordings()
+        self.at = self._next_pending(0) or 0  # the site that is chosen
 
     @property
     def current(self) -> ExamSite:
         return self.exam.sites[self.at]
 
     @property
-    def complete(self) -> bool:
-        return self.next_pending(0) is None
+    def wanted(self) -> Place:
+        """Where the chest piece is, or should go."""
+        return self.listening.place if self.listening else self.coming
 
     @property
-    def in_mind(self) -> int:
-        """The site that a key means, while none is being heard."""
-        return self.at if self.last is None else self.last
+    def coming(self) -> Place:
+        if self._asked_for:
+            return self._asked_for
+        number = self._next_pending(self.at)
+        return Place(None if number is None else self.exam.sites[number].name)
 
     @property
-    def too_long(self) -> ExamSite | None:
-        """A site whose take may run on into the next, since a move was missed."""
-        lengths = {name: own.take.seconds for name, own in self.examined.items()}
-        for site in self.exam.sites[:-1] if len(lengths) > 2 else ():
-            others = [seconds for name, seconds in lengths.items() if name != site.name]
-            if lengths.get(site.name, 0) > _TWO_SITES * statistics.median(others):
-                return site
-        return None
+    def busy(self) -> bool:
+        return bool(self.listening and self.listening.place.site)
 
-    def after(self, site: ExamSite) -> ExamSite:
-        return self.exam.sites[self.exam.sites.index(site) + 1]
+    @property
+    def at_the_end(self) -> bool:
+        return not self.busy and self.coming.site is None
 
-    def next_pending(self, first: int) -> int | None:
-        order = [*range(first, len(self.exam.sites)), *range(first)]
-        return next((n for n in order if self.exam.sites[n].status == "pending"), None)
+    def doubts(self, is_over: bool = False) -> set[str]:
+        return doubtful_sites(self.exam, self.takes.seconds, is_over)
 
-    def accept(self, number: int, take: Take, opinion: bool | None = None) -> None:
-        site, self.last, self.notice = self.exam.sites[number], number, ""
-        self._file(site, Examined(take))
-        if opinion is not None:
-            self._keep_opinion(site, opinion)
-        if not take.summary.enough:
-            why = Wording(take.summary).no_reading
-            self.notice = f"Too few usable breaths at {spoken(site.name)}: {why}."
-        self._move_on(number)
+    def take(self, site: str, after_cough: bool = False) -> Take | None:
+        return self.takes.of(self.exam.take(site, after_cough))
 
-    def accept_after_cough(self, number: int, take: Take) -> None:
-        site, self.last = self.exam.sites[number], number
-        self._file(site, self.examined[site.name]._replace(after_cough=take))
-        self._move_on(number)
+    # What is heard.
 
-    def skip(self) -> None:
-        self.notice, self.last = "", self.at
-        if self.current.status == "pending":
-            self.current.status = "skipped"
-        self._move_on(self.at)
+    def expect(self, place: Place) -> None:
+        self._asked_for, self._only_while_down = place, False
 
-    def choose(self, step: int) -> None:
-        self.at, self.last, self.notice = (self.at + step) % len(self.exam.sites), None, ""
+    def begin(self, recording: str, doubtful: bool) -> None:
+        """A spot has begun. Its stretch has no site until it has enough breaths."""
+        place, last = self.coming, self._last
+        follows = bool(last and last.site) and not self._asked_for
+        asks = doubtful and follows and self.guided
+        basis: Basis = "user" if self._asked_for else "doubtful move" if asks else "move"
+        self.exam.stretches.append(stretch := Stretch(recording))
+        self.listening = Listening(stretch, place, basis)
+        self.state = State.ASKING if asks else State.LISTENING
+        self._asked_for, self.notice = None, ""
+        self._choose(place.site)
+        self.save()
+        if asks:
+            self.ring()
 
-    def judge(self, crackles: bool) -> None:
-        """The listener's own verdict. Given twice, it is taken back."""
-        site = self.exam.sites[self.in_mind]
-        if own := self.examined.get(site.name):
-            self._keep_opinion(site, None if own.opinion == crackles else crackles)
-            self.tell_opinion(site, self.examined[site.name].opinion)
-        else:
-            self.notice = f"Listen at {spoken(site.name)} first."
-
-    def tell_opinion(self, site: ExamSite, crackles: bool | None) -> None:
-        words = {True: "you hear crackles", False: "you hear it clear", None: "no verdict of yours"}
-        self.notice = f"At {spoken(site.name)}: {words[crackles]}."
-
-    def shift(self, later: bool) -> None:
-        """From the chosen site on, every take goes one site later, or one earlier.
-
-        Later leaves the chosen site to be heard again. Earlier sets its take aside.
-        """
-        sites = [own for own in self.exam.sites[self.at :] if own.status != "skipped"]
-        before = [*(self.examined.get(site.name) for site in sites), *self.spares]
-        after = [None, *before] if later else [*before[1:], None]
-        if not sites or not any(before):
-            self.notice = f"Nothing has been heard from {spoken(self.current.name)} on."
+    def hear(self, event: Event) -> None:
+        coughed = isinstance(event, Quality) and event.is_a_cough
+        if isinstance(event, Quality) and event.cause == "off_chest":
+            self._lifted()
+        if coughed and self.state is State.STAYING and self._last and not self._last.after_cough:
+            self._test_a_cough(self._last.site)
+        if not (listening := self.listening):
             return
-        names = [site.name for site in sites] + [SPARE] * len(after)
-        try:
-            copies = [
-                own and self._copied(own, name) for own, name in zip(after, names, strict=False)
-            ]
-        except InputError as error:
-            self.fail(error)
+        had_enough = listening.summary.enough
+        listening.summary.add([event])
+        if listening.summary.enough and not had_enough and listening.counts is None and self.guided:
+            self._file(listening)
+            self.save()
+            if listening.place.site:
+                self.ring()
+        tests = listening.place.site and not (listening.place.after_cough or listening.is_ending)
+        if coughed and had_enough and tests and self.exam.source.get("kind") != "folder":
+            self._test_a_cough(listening.place.site)
+
+    def mind_the_time(self, seconds: float) -> None:
+        """Once a site's time is up, it listens on while breaths come, until visits could be compared."""
+        if not (listening := self.listening):
             return
-        for site, own in zip(sites, copies, strict=False):
-            self._file(site, own)
-        self.spares, self.last = [own for own in copies[len(sites) :] if own], None
-        way = "later" if later else "earlier"
-        self.notice = f"From {spoken(sites[0].name)} on, each recording has moved one site {way}."
-        self.notice += "" if later else f" The one that {spoken(sites[0].name)} had is set aside."
-        self.shifted_later |= later
-        if self._save():  # only now is nothing lost with the originals
-            for take in (take for own in after if own for take in own[:2] if take):
-                shutil.rmtree(take.folder, ignore_errors=True)
+        listening.seconds, summary = seconds, listening.summary
+        wants_more = summary.usable > 0 and summary.whole < BREATHS_TO_COMPARE
+        limit = max(self.exam.seconds * (_LONGEST_FACTOR if wants_more else 1), LEAST_SECONDS)
+        if self.guided and seconds >= limit and not listening.is_ending:
+            self._end_now(counts=True)
+            self._is_down = True
+
+    def end(self) -> None:
+        """The spot is over, and its recording is closed."""
+        if not (listening := self.listening):
+            return
+        self.listening = None
+        if self.state is State.STOPPED:
+            return
+        self.state = State.STAYING if self._is_down and not self._asked_for else State.WAITING
+        self.takes.read(listening.stretch.recording, [])
+        place, enough = listening.place, listening.summary.enough
+        if listening.counts is False:
+            listening.stretch.site, listening.stretch.basis = None, "set aside"
+        elif enough or not self.guided or (listening.counts and place.site):
+            self._file(listening)
+            if place.site and not enough:
+                why = Wording(listening.summary).no_reading
+                self.notice = f"Too few usable breaths at {spoken(place.site)}: {why}."
+        elif listening.summary.usable and place.site and not place.after_cough:
+            self._too_short(listening)
+        self._last = listening.stretch
+        self._move_on()
 
     def fail(self, error: Exception) -> None:
-        self.notice = (
-            str(error) if isinstance(error, InputError) else f"Listening failed: {error!r}"
-        )
+        self.notice = str(error) if isinstance(error, InputError) else f"Listening failed: {error!r}"
         self.problems.append(self.notice)
-        self.broken |= not isinstance(error, InputError)
+        self.state = State.STOPPED
+        self.ring()
 
-    def _saved(self, site: ExamSite) -> Examined | None:
-        """A site whose take can't be read is to be heard again."""
-        if not (folder := self.exam.counted_take(site)):
-            return None
-        if not (take := self._read(folder)):
-            site.status = "pending"
-            return None
-        unused: list[str] = []
-        said = [own for own in opinions_of(folder, unused) if same_name(own.listener, EXAMINER)]
-        self.messages.extend(unused)
-        cough = self.exam.take_after_cough(site)
-        return Examined(
-            take, self._read(cough) if cough else None, said[0].crackles if said else None
-        )
+    # The keys.
 
-    def _read(self, folder: Path) -> Take | None:
-        try:
-            return take_of(folder)
-        except InputError as error:
-            self.notice = f"{error} That recording must be made again."
-            self.messages.append(self.notice)
-            return None
+    def go_on(self) -> None:
+        """Space, Page Down or a pedal. Pressed just after a move, it doesn't go on a second time."""
+        listening = self.listening
+        if listening and self.state is State.ASKING:
+            listening.basis, self.state = "move", State.LISTENING
+            if listening.stretch.site:
+                listening.stretch.basis = "move"
+                self.save()
+        elif listening and (listening.summary.enough or listening.seconds > 2 * LEAST_SECONDS):
+            self._end_now(counts=True)
+        elif self.state is State.STAYING:
+            self._lifted()
+            self.cut()
 
-    def _copied(self, own: Examined, site: str) -> Examined:
-        take, cough = (each and refiled(self.exam, each, site) for each in own[:2])
-        assert take is not None
-        return Examined(take, cough, own.opinion)
+    def stayed(self) -> None:
+        """The answer that the chest piece has not moved."""
+        listening, last = self.listening, self._last
+        if listening and last and self.state is State.ASKING:
+            listening.place, listening.basis = Place(last.site, last.after_cough), "move"
+            listening.joins, listening.counts, self.state = True, True, State.LISTENING
+            self._choose(last.site)
+            self._file(listening)
+            self.save()
 
-    def _file(self, site: ExamSite, own: Examined | None) -> None:
-        self.examined = {name: each for name, each in self.examined.items() if name != site.name}
-        site.status, site.take, site.after_cough = "pending", None, None
-        if own:
-            self.examined |= {site.name: own}
-            site.status, site.take = "done", own.take.folder.name
-            site.after_cough = own.after_cough.folder.name if own.after_cough else None
-
-    def _keep_opinion(self, site: ExamSite, crackles: bool | None) -> None:
-        own = self.examined[site.name]
-        try:
-            record_verdict(own.take.folder, saved_result(own.take.folder), EXAMINER, crackles)
-        except InputError as error:
-            self.problems.append(str(error))
-            self.messages.append(str(error))
+    def start(self) -> None:
+        """The chest piece is in place now. That ends a spot with enough breaths, and restarts another."""
+        if (listening := self.listening) and not listening.summary.enough:
+            self._asked_for = listening.place if listening.basis == "user" else None
+            self._end_now(counts=False)
+        elif listening:
+            self._end_now(counts=True)
         else:
-            self.examined[site.name] = own._replace(opinion=crackles)
+            if self.exam.take(self.current.name) and not self._asked_for and self._last is None:
+                self.expect(Place(self.current.name))  # it was chosen in the list
+            self._lifted()
+            self.cut()
 
-    def _move_on(self, done: int) -> None:
-        following = self.next_pending(done)
-        self.at = done if following is None else following
-        self._save()
+    def redo(self) -> None:
+        """It starts at once only if the chest piece is still at that site."""
+        site = self._site_in_mind
+        here = self.listening.place.site if self.listening else self._is_down and self._last and self._last.site
+        if self.busy:
+            self._end_now(counts=False)
+        self.expect(Place(site))
+        self._choose(site)
+        self.notice = ""
+        if here == site:
+            self._lifted()
+            self.cut()
 
-    def _save(self) -> bool:
-        try:
-            self.exam.save()
-        except InputError as error:
-            self.fail(error)
-            return False
-        return True
+    def cough(self) -> None:
+        listening, last = self.listening, self._last
+        if self._asked_for and self._asked_for.after_cough and not self._only_while_down:
+            self._asked_for, self.notice = None, "No cough test after all."
+        elif listening and listening.place.after_cough:  # what was before the cough can't be redone
+            self._test_a_cough(listening.place.site, counts=False)
+        elif listening and listening.place.site and listening.summary.enough:
+            self._test_a_cough(listening.place.site)
+        elif listening and last and last.site and listening.seconds < _AFTER_A_BOUT:
+            self._test_a_cough(last.site, counts=False)
+        elif self.busy or not self.exam.take(self._site_in_mind):
+            self.notice = f"Listen at {spoken(self._site_in_mind)} first."
+        elif self._is_down:
+            self._test_a_cough(self._site_in_mind)
+        else:
+            self.expect(Place(self._site_in_mind, True))
+
+    def skip(self) -> None:
+        if self.busy:
+            assert self.listening is not None
+            self.listening.stretch.site = None
+            self._end_now(counts=False)
+            self._is_down = True
+        self._asked_for, self.notice = None, ""
+        if not self.exam.take(self.current.name):
+            self.current.status = "skipped"
+        self._move_on()
+
+    def choose(self, step: int) -> None:
+        if not self.busy:
+            self.at, self._last, self.notice = (self.at + step) % len(self.exam.sites), None, ""
+
+    def judge(self, crackles: bool) -> None:
+        """Of the site being heard, or else the one just heard or chosen. Given twice, it is taken back."""
+        listening, site = self.listening, self._site_in_mind
+        if listening and listening.place.site:
+            place, stretches, before = listening.place, [listening.stretch], listening.opinion
+        else:
+            place = Place(site, bool(self._last and self._last.site and self._last.after_cough))
+            stretches, take = self.exam.take(site, place.after_cough), self.take(site, place.after_cough)
+            before = take.opinion if take else None
+        if not stretches:
+            self.notice = f"Listen at {spoken(site)} first."
+            return
+        opinion = None if before == crackles else crackles
+        for own in stretches:
+            at = self.takes.span(own)[1] if self.takes.has(own) else listening.seconds if listening else 0
+            self.takes.judge(own, opinion, max(at - 1, 0))
+        if listening and listening.place.site:
+            listening.opinion = opinion
+        words = {True: "you hear crackles", False: "you hear it clear", None: "no verdict of yours"}
+        self.notice = f"At {spoken(site)}{', after the cough' if place.after_cough else ''}: {words[opinion]}."
+
+    def save(self) -> None:
+        """The list always says what holds if the exam goes no further."""
+        doubts = self.doubts(is_over=True)
+        for site in self.exam.sites:
+            if self.exam.take(site.name):
+                site.status = "doubtful" if site.name in doubts else "done"
+            elif site.status != "skipped":
+                site.status = "pending"
+        self.exam.save()
+
+    def rechoose(self) -> None:
+        """After the list has been changed from outside."""
+        self._last = self._asked_for = None
+        self.at = self._next_pending(0) or 0
+
+    @property
+    def _site_in_mind(self) -> str:
+        heard = self.listening.place.site if self.listening else None
+        return heard or (self._last and self._last.site) or self.current.name
+
+    def _lifted(self) -> None:
+        self._is_down = False
+        if self._only_while_down:
+            self._asked_for, self._only_while_down = None, False
+        if self.state is State.STAYING:
+            self.state = State.WAITING
+
+    def _test_a_cough(self, site: str | None, counts: bool = True) -> None:
+        """The next spot is that site's test, unless the chest piece lifts first."""
+        self._asked_for, self._only_while_down = Place(site, True), True
+        if self.listening:
+            self._end_now(counts)
+        else:
+            self.state = State.WAITING
+            self.cut()
+
+    def _end_now(self, counts: bool) -> None:
+        assert self.listening is not None
+        self.listening.counts, self.listening.is_ending = counts, True
+        self.cut()
+
+    def _file(self, listening: Listening) -> None:
+        """It takes the place of what its site had, which stays on disk."""
+        stretch, (site, after_cough) = listening.stretch, listening.place
+        if not listening.joins:
+            for own in self.exam.stretches:
+                if site and own.site == site and own.after_cough >= after_cough:
+                    own.site, own.basis = None, "set aside"
+        stretch.site, stretch.after_cough = site, after_cough
+        stretch.basis = listening.basis if site else "spare"
+
+    def _too_short(self, listening: Listening) -> None:
+        assert listening.place.site is not None
+        listening.stretch.basis = "too short"
+        self.notice = f"That was too short. Put the chest piece at {spoken(listening.place.site)} again."
+        if listening.basis == "user":
+            self.expect(listening.place)
+
+    def _choose(self, site: str | None) -> None:
+        self.at = next((n for n, own in enumerate(self.exam.sites) if own.name == site), self.at)
+
+    def _move_on(self) -> None:
+        if not self._asked_for and (following := self._next_pending(self.at)) is not None:
+            self.at = following
+        self.save()
+
+    def _next_pending(self, first: int) -> int | None:
+        sites = self.exam.sites
+        order = [*range(first, len(sites)), *range(first)]
+        open_ones = (n for n in order if sites[n].status != "skipped")
+        return next((n for n in open_ones if not self.exam.take(sites[n].name)), None)
+
+    def _read_the_recordings(self) -> None:
+        """A site whose recording can't be read is to be heard again."""
+        for stretch in (own for own in self.exam.stretches if own.site or own.basis == "spare"):
+            try:
+                if not self.takes.has(stretch):
+                    self.takes.read(stretch.recording, unused := list[str]())
+                    self.messages.extend(unused)
+            except InputError as error:
+                stretch.site, stretch.basis = None, "set aside"
+                self.notice = f"{error} That recording must be made again."
+                self.messages.append(self.notice)

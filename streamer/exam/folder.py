@@ -2,6 +2,8 @@
 
 import unicodedata
 from collections import defaultdict
+from collections.abc import Iterable
+from itertools import combinations
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,6 +12,7 @@ from devices.files.recognise import looks_like_audio
 from devices.files.track_names import track_names
 from devices.plain.layout import AS_IT_SAYS, Layout
 from streamer.chest.coughs import is_after_cough, without_cough
+from streamer.chest.people import person_in, plain_words, shared_words
 from streamer.chest.sites import best_fit, site_in, spoken
 from streamer.chest.tours import STANDARD
 from streamer.chest.tracks import channel_named
@@ -33,6 +36,7 @@ class SiteFolder:
         channel: int | None = None,
         given: dict[str, str] | None = None,
         layout: Layout = AS_IT_SAYS,
+        patient: str = "",
     ) -> None:
         """`given` has the sites that the user gave, by the names of their files."""
         if not folder.is_dir():
@@ -46,16 +50,28 @@ class SiteFolder:
             if not (path := by_name.get(unicodedata.normalize("NFC", name))):
                 raise InputError(f"{folder} has no sound file called {name}.")
             self._given[SiteFile(path, channel or channel_named(path, site))] = site
+        others = [path for path in self.sounds if all(path != file.path for file in self._given)]
+        people = {path: person_in(path.stem) for path in others}
+        named = set(plain_words(patient))
+        own = [person for person in people.values() if person and person <= named]
+        self.of_other_people = [path for path in others if own and people[path] and not people[path] & named]
+        others = [path for path in others if path not in self.of_other_people]
+        self._known = named | shared_words(path.stem for path in others)
         self._names = {
-            file: names
-            for path in self.sounds
-            if all(path != file.path for file in self._given)
-            for file, names in _named_sounds(path, channel).items()
+            file: names for path in others for file, names in _named_sounds(path, channel).items()
         }
+
+    def of_different_people(self, files: Iterable[SiteFile]) -> tuple[Path, Path] | None:
+        """Two of them whose names say so, if there are any."""
+        people = {file.path: person_in(file.path.stem) for file in files if file not in self._given}
+        for one, other in combinations(people, 2):
+            if people[one] - people[other] and people[other] - people[one]:
+                return one, other
+        return None
 
     def sites(self) -> list[str]:
         """The standard seven, unless its files name others."""
-        found = [site_in(*names) for names in self._names.values()]
+        found = [site_in(*names, known=self._known) for names in self._names.values()]
         named = dict.fromkeys(filter(None, [*found, *self._given.values()]))
         return STANDARD if named.keys() <= set(STANDARD) else list(named)
 
@@ -65,7 +81,7 @@ class SiteFolder:
         """
         claims, files = defaultdict(list), {}
         for file, names in self._names.items():
-            if fit := best_fit(names, sites):
+            if fit := best_fit(names, sites, self._known):
                 claims[fit[0], is_after_cough(file.path.stem)].append((fit[1], file))
         for file, site in self._given.items():
             if not (fit := best_fit([site], sites)):

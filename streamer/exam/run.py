@@ -1,15 +1,17 @@
 """Runs an exam to its end or its interruption, and prints the table of sites and the notes."""
 
+import shutil
 import sys
 import threading
+from typing import NamedTuple
 
 from devices.errors import InputError
 from dsp.spots import AFTER_COUGH
 from streamer.chest.sites import spoken
+from streamer.exam import walk
+from streamer.exam.bedside import Bedside
 from streamer.exam.course import Course
-from streamer.exam.guide import Guide
 from streamer.live.ending import asked_to_stop, leaving_a_dead_terminal
-from streamer.live.playback.hearing import Hearing
 from streamer.report.notes import notes_of_exam
 from streamer.store.dates import ORIGINS
 from streamer.words.site_table import ExamRow, exam_table
@@ -17,89 +19,97 @@ from streamer.words.tables import Table, show
 from streamer.words.text import printable, quoted
 
 
-def run(guide: Guide, hearing: Hearing | None, by_keys: bool) -> int:
-    """Without keys, each site starts as soon as the one before ends. Returns the exit status."""
+class Outcome(NamedTuple):
+    failed: bool
+    next_patient: bool = False
+
+
+def run(bedside: Bedside, by_keys: bool) -> Outcome:
+    """The bedside has been started."""
     with asked_to_stop() as stop:
-        crashed = by_keys and _on_the_screen(guide, hearing, stop)
-        if not by_keys:
-            _in_turn(guide, stop)
-        guide.close()
-    course = guide.course
-    conclude(course)
-    made_good = by_keys and course.complete and not course.broken
-    return 1 if crashed or (course.problems and not made_good) else 0
+        outcome = _on_the_screen(bedside, stop) if by_keys else _unseen(bedside, stop)
+        bedside.close()
+    _conclude(bedside.course)
+    return outcome._replace(failed=outcome.failed or bool(bedside.course.problems))
 
 
-def conclude(course: Course) -> None:
-    show(_table(course))
+def run_a_walk(bedside: Bedside, by_keys: bool, spots: str | None) -> Outcome:
+    """If spots and sites don't match, the user settles that on the screen, or else no exam is made."""
+    course = bedside.course
+    with asked_to_stop() as stop:
+        _unseen(bedside, stop)
+        is_whole = not (stop.is_set() or course.problems)
+        bedside.close()
     try:
-        if course.examined:
-            print("\n".join(map(printable, notes_of_exam(course.exam))), end="\n\n", flush=True)
-    except InputError as error:
-        course.fail(error)
-    folder = quoted(course.exam.folder)
-    advice = (
-        f"For a report, run: cracklescope report {folder}"
-        if course.complete
-        else f"To go on: cracklescope exam --resume {folder}"
-    )
-    for line in (*dict.fromkeys([*course.messages, *course.problems]), advice):
-        print(printable(line), file=sys.stderr)
+        if spots is not None and is_whole:
+            walk.assign(course, spots)
+        walk.doubt_a_mismatch(course)
+        if is_whole and not course.exam.finished and not (by_keys and course.exam.stretches):
+            raise walk.refusal(course)
+    except walk.Unassigned:
+        shutil.rmtree(course.exam.folder)  # it holds only copies
+        raise
+    return run(bedside, by_keys and is_whole and not course.exam.finished)
 
 
-def _on_the_screen(guide: Guide, hearing: Hearing | None, stop: threading.Event) -> bool:
-    """True if the screen failed."""
+def _unseen(bedside: Bedside, stop: threading.Event) -> Outcome:
+    while not (bedside.done.wait(0.05) or stop.is_set()):
+        pass
+    return Outcome(failed=False)
+
+
+def _on_the_screen(bedside: Bedside, stop: threading.Event) -> Outcome:
     from streamer.exam.app import ExamApp
 
     def until_safe() -> int:
         stop.wait()
-        guide.close()
-        return int(bool(guide.course.problems))
+        bedside.close()
+        return int(bool(bedside.course.problems))
 
     with leaving_a_dead_terminal(until_safe):
-        (app := ExamApp(guide, stop, hearing)).show()
-    if not app.failure or stop.is_set():
-        return False
-    print(
-        printable(f"The screen failed: {app.failure}. A site being heard is finished and saved."),
-        file=sys.stderr,
-    )
-    while guide.busy and not stop.wait(0.05):
-        pass
-    return True
+        (app := ExamApp(bedside, stop)).show()
+    if failed := bool(app.failure) and not stop.is_set():
+        print(printable(f"The screen failed: {app.failure}. What was heard is saved."), file=sys.stderr)
+    return Outcome(failed, app.next_patient)
 
 
-def _in_turn(guide: Guide, stop: threading.Event) -> None:
-    course = guide.course
-    for n, site in enumerate(course.exam.sites):
-        if site.status == "pending" and not stop.is_set():
-            course.at = n
-            guide.start()
-            while guide.busy and not stop.wait(0.02):
-                pass
-            if stop.is_set():
-                return
-            if course.notice not in ("", *course.problems):
-                print(printable(course.notice), file=sys.stderr)
+def _conclude(course: Course) -> None:
+    exam = course.exam
+    show(_table(course))
+    try:
+        if exam.recordings:
+            print("\n".join(map(printable, notes_of_exam(exam))), end="\n\n", flush=True)
+    except InputError as error:
+        course.fail(error)
+    advice = f"For a report, run: cracklescope report {quoted(exam.folder)}"
+    if not exam.finished:
+        doubts = any(site.status == "doubtful" for site in exam.sites)
+        aim = "To settle the sites that are in doubt" if doubts else "To go on"
+        advice = f"{aim}: cracklescope exam --resume {quoted(exam.folder)}"
+    for line in (*dict.fromkeys([*course.messages, *course.problems]), advice):
+        print(printable(line), file=sys.stderr)
 
 
 def _table(course: Course) -> Table:
     exam, rows = course.exam, []
+    said: dict[bool | None, list[str]] = {True: [], False: [], None: []}
     for site in exam.sites:
-        name, own = spoken(site.name), course.examined.get(site.name)
-        if not own:
-            rows.append(ExamRow(name, "skipped" if site.status == "skipped" else "not done yet"))
+        name, take = spoken(site.name), course.take(site.name)
+        if not take or site.status != "done":
+            words = {"skipped": "skipped", "doubtful": "in doubt"}.get(site.status, "not done yet")
+            rows.append(ExamRow(name, words))
             continue
-        rows.append(ExamRow(name, own.take.summary, own.take.seconds))
-        if cough := own.after_cough:
-            rows.append(ExamRow(f"  {AFTER_COUGH}", cough.summary, cough.seconds))
+        rows.append(ExamRow(name, take.summary, take.result.duration))
+        said[take.opinion].append(name)
+        if cough := course.take(site.name, after_cough=True):
+            rows.append(ExamRow(f"  {AFTER_COUGH}", cough.summary, cough.result.duration))
+            said[cough.opinion].append(f"{name} after a cough")
     title = " ".join(filter(None, ("Simulated exam" if exam.simulated else "Exam", exam.name)))
     note = f"The date is {ORIGINS[exam.dated.origin]}." if exam.dated.origin != "clock" else ""
     if exam.method.calibration:
         title += f", {exam.method.title}"
     if exam.dated.doubtful:
         note += " To set it, add --date."
-    for crackles, words in ((True, "You heard crackles at"), (False, "You heard it clear at")):
-        if names := [spoken(at) for at, own in course.examined.items() if own.opinion == crackles]:
-            note += f" {words} {', '.join(names)}."
+    for crackles, words in ((True, "Crackles by ear at"), (False, "Clear by ear at")):
+        note += f" {words} {', '.join(said[crackles])}." if said[crackles] else ""
     return exam_table(f"{title}, {exam.dated}", rows, note.strip())

@@ -12,82 +12,92 @@ from streamer.dashboard.canvas import Line, box, fit, spread, text
 from streamer.dashboard.lettering import headline
 from streamer.dashboard.timeline import timeline
 from streamer.dashboard.trunk import trunk
-from streamer.dashboard.view import Snapshot
-from streamer.exam.course import Course
-from streamer.exam.guide import Guide, Listening
+from streamer.dashboard.view import Snapshot, View
+from streamer.exam.course import Course, Listening, Place, State
+from streamer.exam.doubts import too_long
+from streamer.exam.settling import Settling
+from streamer.exam.settling_screen import settling_lines
 from streamer.exam.takes import Take
-from streamer.findings.summary import BREATHS_TO_COMPARE
-from streamer.store.exam import ExamSite
+from streamer.store.exam import Exam, ExamSite
 from streamer.words.summary import Wording
 from streamer.words.text import counted, printable
 
-_KEYS = " enter start  c after a cough  you hear: 1=crackles 2=clear  q quit"
-_LIST_KEYS = " ↑↓ choose  r redo  s skip  shift from there on: < earlier  > later"
+_KEYS = " space go on  enter start now  you hear: 1=crackles 2=clear  c cough  q quit"
+_LIST_KEYS = " ↑↓ choose  r redo  s skip  w split or join spots"
 
 
-def screen(guide: Guide, width: int, height: int) -> list[Line]:
-    course, listening, view = guide.course, guide.listening, guide.view
-    listening = listening if listening and listening.site is not None else None
-    if width < 72 or height < 22:
-        state = "enough" if listening and listening.summary.enough else "listening"
-        words = f"{spoken(course.current.name)}: {state if guide.busy else 'ready'}."
-        return [text(f"{words} Enlarge to 72x22."), text(_KEYS)]
+def screen(
+    course: Course, view: View | None, width: int, height: int, settling: Settling | None = None
+) -> list[Line]:
+    listening = course.listening if course.busy or course.state is State.ASKING else None
     shot = view.snapshot() if view else None
-    advice = panels.advice_lines(_advice(guide, shot), width)
+    title = _title(course.exam, shot, width)
+    if width < 72 or height < 22:
+        state = "ready" if not listening else "enough" if listening.summary.enough else "listening"
+        state = "have you moved?" if course.state is State.ASKING else state
+        return [title, text(f"{_name(course.wanted)}: {state}. Enlarge to 72x22."), text(_KEYS)]
+    if settling:
+        return [fit(title, width), *settling_lines(settling, width, height - 1)]
+    advice = panels.advice_lines(_advice(course, shot), width)
     keys = [text(own, canvas.FAINT) for own in ([_KEYS] if listening else [_KEYS, _LIST_KEYS])]
     room = height - 1 - len(advice) - len(keys)
-    top = room - 6 if guide.at_the_end else max(min(10, room - 8), room * 2 // 5)
-    chest = _chest(guide, top, large=width >= 120 and top >= 16)
+    top = room - 6 if course.at_the_end else max(min(10, room - 8), room * 2 // 5)
+    chest = _chest(course, top, large=width >= 120 and top >= 16)
     lines = canvas.beside(chest, _sites(course, width - canvas.length(chest[0]), top))
-    if shot and listening:
-        lines += _being_heard(guide, listening, shot, width, room - top)
+    if course.state is State.STOPPED:
+        lines += _words("STOPPED", "Nothing more is saved. Press q, mend that, and resume.", width, room - top)
+    elif course.state is State.ASKING:
+        lines += _words("MOVED", _question(course), width, room - top)
+    elif shot and listening:
+        lines += _being_heard(course, listening, shot, width, room - top)
     else:
-        lines += _prompt(guide, width, room - top)
-    title = panels.header(shot, width) if shot else _title(course)
+        lines += _prompt(course, width, room - top)
     return [fit(line, width) for line in (title, *lines, *advice, *keys)]
 
 
-def _title(course: Course) -> Line:
-    exam = course.exam
-    names = filter(None, ("simulated" if exam.simulated else "", exam.name, exam.method.title))
-    return text(" cracklescope exam  ", canvas.STRONG) + text(printable("  ".join(names)))
+def _title(exam: Exam, shot: Snapshot | None, width: int) -> Line:
+    """It always says whose exam this is."""
+    whose = "  ".join(filter(None, (exam.name or "no name", "simulated" if exam.simulated else "", exam.note)))
+    if shot:
+        return panels.header(shot, width, name=whose)
+    return text(" cracklescope  ", canvas.STRONG) + text(printable(f"{whose}  {exam.method.title}"))
 
 
-def _advice(guide: Guide, shot: Snapshot | None) -> str:
-    course = guide.course
-    urgent = shot and (guide.busy or shot.state in ("gap", "clipping"))
-    if shot and shot.advice and urgent:
+def _name(place: Place) -> str:
+    return spoken(place.site or "no site") + (f", {AFTER_COUGH}" if place.after_cough else "")
+
+
+def _question(course: Course) -> str:
+    onward = f"yes, this is {_name(course.wanted)}" if course.wanted.site else "yes"
+    return f"Have you moved? That may have been only a knock. Space: {onward}. j: no, I have stayed."
+
+
+def _advice(course: Course, shot: Snapshot | None) -> str:
+    urgent = shot and (course.busy or shot.state in ("gap", "clipping"))
+    if shot and shot.advice and urgent and course.state is not State.STOPPED:
         return shot.advice
-    if course.notice or guide.busy:
+    if course.notice or course.busy or not course.guided:
         return course.notice
-    if guide.hands_free and (site := course.too_long):
-        own, following = spoken(site.name), spoken(course.after(site).name)
-        cure = f"choose {following}, press >, and record both again"
-        cure = f"choose {own} and press r" if course.shifted_later else cure
-        longer = f"The recording of {own} is much longer than the others."
-        return f"{longer} If it runs on into {following}, {cure}."
+    if course.doubts() and not course.at_the_end:
+        return "The sites with ? may hold another site's sound. Press w to settle that."
+    if not course.at_the_end and len(course.exam.recordings) > 1 and (long := too_long(course.exam, course.takes.seconds)):
+        return f"{spoken(long[0])} is much longer than the others. If it holds two sites, press w."
     return shot.advice if shot else ""
 
 
-def _sign(course: Course, site: ExamSite, chosen: ExamSite) -> tuple[str, Style]:
-    if site is chosen:
+def _sign(course: Course, site: ExamSite, is_chosen: bool) -> tuple[str, Style]:
+    if is_chosen:
         return "◉", canvas.FINE
-    if own := course.examined.get(site.name):
-        return ("✓", canvas.GOOD) if own.take.summary.enough else ("?", canvas.BAD)
+    if take := course.take(site.name):
+        sure = take.summary.enough and site.name not in course.doubts()
+        return ("✓", canvas.GOOD) if sure else ("?", canvas.BAD)
     return ("–", canvas.FAINT) if site.status == "skipped" else ("○", canvas.PLAIN)
 
 
-def _wanted(guide: Guide) -> ExamSite:
-    """The site where the chest piece is, or should go."""
-    site = guide.listening.site if guide.listening else guide.waits_for_cough
-    return guide.course.current if site is None else guide.course.exam.sites[site]
-
-
-def _chest(guide: Guide, height: int, large: bool) -> list[Line]:
-    course, wanted = guide.course, _wanted(guide)
-    signs = [
-        (own.name, [text(*_sign(course, own, wanted))]) for own in (*course.exam.sites, wanted)
-    ]
+def _chest(course: Course, height: int, large: bool) -> list[Line]:
+    wanted = course.wanted.site or course.current.name
+    sites = sorted(course.exam.sites, key=lambda site: site.name == wanted)  # so that it lies on top
+    signs = [(own.name, [text(*_sign(course, own, own.name == wanted))]) for own in sites]
     width, pitch = (31, 3) if large else (15, 1)
     front, back = (trunk(view, signs, width, pitch) for view in ("front", "back"))
     views = canvas.beside(front, [text("  ")] * len(front), back)
@@ -95,34 +105,34 @@ def _chest(guide: Guide, height: int, large: bool) -> list[Line]:
 
 
 def _sites(course: Course, width: int, height: int) -> list[Line]:
-    lines, chosen_line, sites = list[Line](), 0, course.exam.sites
+    lines, chosen_line, sites, doubts = list[Line](), 0, course.exam.sites, course.doubts()
     ranges = width > 33 + max(len(site.name) for site in sites)  # if there is room
     for site in sites:
-        own, chosen = course.examined.get(site.name), site is course.current
+        take, chosen = course.take(site.name), site is course.current
         chosen_line = len(lines) if chosen else chosen_line
-        sign, style = _sign(course, site, course.current)
-        name = text(f"{sign} ", style) + text(
-            spoken(site.name), canvas.STRONG if chosen else canvas.PLAIN
-        )
+        sign, style = _sign(course, site, chosen)
+        name = text(f"{sign} ", style)
+        name += text(spoken(site.name), canvas.STRONG if chosen else canvas.PLAIN)
         reading = text("skipped" if site.status == "skipped" else "", canvas.FAINT)
-        if own:
-            reading = _reading(own.take, own.opinion, ranges)
+        if take:
+            reading = text(" in doubt", canvas.BAD) if site.name in doubts else _reading(take, ranges)
         lines.append(spread(name, reading, width - 4))
-        if own and own.after_cough:
-            after = _reading(own.after_cough, None, ranges)
-            lines.append(spread(text(f"    {AFTER_COUGH}", canvas.FAINT), after, width - 4))
-    for spare in course.spares:
-        lines.append(
-            spread(text("  no site", canvas.BAD), _reading(spare.take, None, ranges), width - 4)
-        )
+        if site.name not in doubts and (cough := course.take(site.name, after_cough=True)):
+            after = text(f"    {AFTER_COUGH}", canvas.FAINT)
+            lines.append(spread(after, _reading(cough, ranges), width - 4))
+    lines += [text("  a spot with no site", canvas.BAD)] * _spares(course)
     first = max(0, min(chosen_line - height // 2, len(lines) - height + 2))
     return box("count, verdict, W wheeze, length", lines[first:], width, height)
 
 
-def _reading(take: Take, opinion: bool | None, ranges: bool) -> Line:
-    summary, length = take.summary, text(f"{take.seconds:3.0f} s", canvas.FAINT)
-    if opinion is not None:
-        return text(f" you: {'crackles' if opinion else 'clear'}  ", canvas.STRONG) + length
+def _spares(course: Course) -> int:
+    return sum(own.basis == "spare" for own in course.exam.stretches)
+
+
+def _reading(take: Take, ranges: bool) -> Line:
+    summary, length = take.summary, text(f"{take.result.duration:3.0f} s", canvas.FAINT)
+    if take.opinion is not None:
+        return text(f" you: {'crackles' if take.opinion else 'clear'}  ", canvas.STRONG) + length
     if not summary.enough:
         return text(" record again  ", canvas.BAD) + length
     reading = text(f" {Wording(summary).figure}" if ranges else f" {summary.median:g}")
@@ -136,86 +146,66 @@ def _placing(site: str) -> str:
     return f"Place the chest piece {zone.where}." if zone else ""
 
 
-def _prompt(guide: Guide, width: int, height: int) -> list[Line]:
-    course, site = guide.course, _wanted(guide).name
-    if guide.busy:
-        return box("exam", [[], text(f"Starting {spoken(site)}…")], width, height)
-    if guide.at_the_end:
-        return box("exam", _ending(course, width), width, height)
-    name = spoken(site) + (f", {AFTER_COUGH}" if guide.waits_for_cough is not None else "")
-    if course.exam.source.get("kind") == "folder":
-        placing, start = "", "Press enter to play its file."
-    elif guide.hands_free and guide.waits_for_cough is not None:
-        placing, start = "", f"Keep the chest piece at {spoken(site)}, or put it back there."
-    elif guide.hands_free:
-        placing = _placing(site)
-        start = "It starts when you do. Ask for deep breaths through the mouth."
-    else:
-        placing, start = _placing(site), f"Press enter to listen for {course.exam.seconds:g} s."
-    words = [text(line) for line in textwrap.wrap(placing, width - 4)] + [text(start, canvas.FINE)]
-    rows = headline(spoken(site), width - 4, height - 2 - len(words))
-    large = [text(row, canvas.STRONG) for row in rows] or [text(name, canvas.STRONG)]
+def _words(word: str, sentences: str, width: int, height: int, title: str = "exam") -> list[Line]:
+    words = [text(line, canvas.FINE) for line in textwrap.wrap(sentences, width - 4)]
+    large = [text(row, canvas.STRONG) for row in headline(word, width - 4, height - 2 - len(words))]
     gap: list[Line] = [[]] * min(1, height - 2 - len(large) - len(words))
-    return box(f"Next: {name}", [*large, *gap, *words], width, height)
+    return box(title, [*large, *gap, *words], width, height)
+
+
+def _prompt(course: Course, width: int, height: int) -> list[Line]:
+    if course.at_the_end:
+        return box("exam", _ending(course, width), width, height)
+    place = course.coming
+    site = place.site or ""
+    if not course.guided:
+        words = "It is played from the recording."
+    elif place.after_cough:
+        words = f"Keep the chest piece at {spoken(site)}, or put it back there."
+    else:
+        words = f"{_placing(site)} It starts when you do. Ask for deep breaths through the mouth."
+    return _words(spoken(site), words.strip(), width, height, f"Next: {_name(place)}")
 
 
 def _ending(course: Course, width: int) -> list[Line]:
     heading = text("Every site is done.", canvas.GOOD)
-    check = "Check the list. If one length is odd, a move may have been missed."
-    keys = f"Press enter to finish, or r to hear {spoken(course.current.name)} again."
-    if course.spares:
-        spots = counted(len(course.spares), "spot")
-        heading = text(f"{spots} came after the last site, so some sites may be wrong.", canvas.BAD)
-        check = (
-            "If one site was heard twice, choose the row that holds its second recording, and press <. "
-            "If you can't tell which, record the doubtful sites again with r."
-        )
-        keys = "Press enter to finish as it is."
-    return [heading, *(text(line) for line in textwrap.wrap(check, width - 4)), text(keys)]
+    keys = "Press enter to finish" + (", or n for the next patient." if course.guided else ".")
+    if course.doubts():
+        spares = f"{counted(_spares(course), 'spot')} came after the last site"
+        why = spares if _spares(course) else "A move was in doubt"
+        heading = text(f"{why}, so some sites may be wrong.", canvas.BAD)
+        keys = "They get no reading until you have settled that. Press enter to see the walk."
+    return [heading, *(text(line) for line in textwrap.wrap(keys, width - 4))]
 
 
 def _being_heard(
-    guide: Guide, listening: Listening, shot: Snapshot, width: int, height: int
+    course: Course, listening: Listening, shot: Snapshot, width: int, height: int
 ) -> list[Line]:
-    cue = _cue(guide, listening, width, 3 if height < 20 else 7) if height >= 11 else []
+    tall = 3 if height < 20 else 7
+    cue = _cue(course, listening, width, tall) if height >= 11 and course.guided else []
     room = height - 1 - len(cue)
     scale = 2 if room >= 12 and width >= 110 else 1
     left = 14 * scale + 17
     pair = canvas.beside(panels.median(shot, left, room, scale), timeline(shot, width - left, room))
-    return [_progress(guide, listening, shot.now - listening.start, width), *pair, *cue]
+    return [_progress(course, listening, width), *pair, *cue]
 
 
-def _progress(guide: Guide, listening: Listening, heard: float, width: int) -> Line:
-    seconds, whole = guide.course.exam.seconds, listening.summary.whole
-    name = spoken(_wanted(guide).name) + (f", {AFTER_COUGH}" if listening.after_cough else "")
-    if guide.hands_free:
-        words = "enough, move on" if listening.summary.enough else "stay"
-        words += f": {counted(whole, 'whole breath')}"
-    elif heard <= seconds:
-        words = f"{seconds - heard:2.0f} s left, {whole} usable"
-    else:
-        words = f"hold on: {whole} of {BREATHS_TO_COMPARE} breaths"
-    left, right = text(f" {name} ", canvas.STRONG), text(f" {words} ")
+def _progress(course: Course, listening: Listening, width: int) -> Line:
+    words = counted(listening.summary.whole, "whole breath")
+    if course.guided:
+        words = f"{'enough, move on' if listening.summary.enough else 'stay'}: {words}"
+    left, right = text(f" {_name(listening.place)} ", canvas.STRONG), text(f" {words} ")
     size = width - canvas.length(left + right)
-    done = round(size * min(heard / seconds, 1))
+    done = round(size * min(listening.seconds / course.exam.seconds, 1))
     return left + text("━" * done, canvas.FINE) + text("━" * (size - done), canvas.BORDER) + right
 
 
-def _cue(guide: Guide, listening: Listening, width: int, height: int) -> list[Line]:
+def _cue(course: Course, listening: Listening, width: int, height: int) -> list[Line]:
     """Whether to stay, in large letters, and where to go next."""
-    if not guide.hands_free:
-        return []
-    course, enough = guide.course, listening.summary.enough
+    enough = listening.summary.enough
     rows = headline("ENOUGH" if enough else "STAY", width // 2, height)
-    pending = [
-        own for own in course.exam.sites if own.status == "pending" and own is not _wanted(guide)
-    ]
-    later = [own for own in course.exam.sites[course.at :] if own in pending] or pending
-    then = (
-        f"Next: {spoken(later[0].name)}. {_placing(later[0].name)}"
-        if later
-        else "This is the last site."
-    )
+    site = course.coming.site
+    then = f"Next: {spoken(site)}. {_placing(site)}" if site else "This is the last site."
     beside = textwrap.wrap(then if enough else "", width - len(rows[0]) - 5) + [""] * len(rows)
     style = canvas.GOOD if enough else canvas.FINE
     return [

@@ -1,35 +1,34 @@
-"""From what the user asked for to an exam that is ready to run, new or resumed."""
+"""From what the user asked for to an exam that is under way, new or resumed."""
 
-import threading
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from devices.capture.profiles import Profile
 from devices.errors import InputError, UsageError
 from devices.listing import Device
-from devices.plain.layout import Layout
-from streamer.analysis import analyze_file
 from streamer.chest.coughs import is_after_cough
 from streamer.chest.reader import zone_of
 from streamer.chest.sites import spoken
 from streamer.chest.tours import STANDARD
 from streamer.chest.tracks import channel_named
-from streamer.exam import sources, walk
-from streamer.exam.course import Course
+from streamer.exam import sources
+from streamer.exam.bedside import Bedside
+from streamer.exam.course import Course, Place
 from streamer.exam.folder import SiteFile, SiteFolder, cure
-from streamer.exam.guide import Guide
-from streamer.exam.hands_free import HandsFree
-from streamer.exam.timed import Timed
+from streamer.live.channel import Tap
 from streamer.live.playback.hearing import Hearing
-from streamer.live.warmup import warm_up
 from streamer.store import dates
-from streamer.store.exam import USUAL_SECONDS, Exam, open_exam, start_exam
+from streamer.store.exam import USUAL_SECONDS, Exam, held, open_exam, patient_key, start_exam
 from streamer.store.method import Method
-from streamer.store.recording import is_recording, layout_in, open_sound
+from streamer.store.recording import SavedRecording, is_recording, layout_in, open_sound
+from streamer.store.result import began_at
 
 Say = Callable[[str], None]
+_FULL_SPEED = 1e6
 
 
 @dataclass(frozen=True)
@@ -50,12 +49,15 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Playing:
-    """How an exam's sound is paced and heard."""
+class Setting:
+    """How an exam's sound is paced and heard, and how the user is spoken to."""
 
-    speed: float
+    speed: float | None  # by default, a file is played as fast as it can be unless it is heard
     profile: Profile
     open_hearing: Callable[[Device | None, float], Hearing | None]
+    is_heard: bool
+    say: Say
+    confirm: Callable[[str], bool] | None  # None where nobody can be asked
 
 
 def is_walk(path: Path) -> bool:
@@ -63,93 +65,151 @@ def is_walk(path: Path) -> bool:
     return path.is_file() or is_recording(path)
 
 
-def from_a_walk(
-    request: Request, path: Path, channel: int | None, layout: Layout, spots: str | None
-) -> Course:
-    sites = request.sites or STANDARD
-    if len(sites) == 1:
-        channel = channel or channel_named(path, sites[0])
-    file = open_sound(path, channel, layout)
-    warm_up(request.method)
-    result = analyze_file(file, request.method)
-    shares = walk.shares(result, sites, spots)
-    source = {"kind": "walk", "file": str(path.absolute()), "simulated": result.simulated}
-    result.source.pop("read_as", None)  # each take is a WAV file of its own
-    recorded = result.source.pop("began", result.source.pop("recorded", None))
-    heard = dates.Heard(recorded, recorded, "clock") if recorded else dates.of_files([file.path])
-    course = Course(request.start(sites, source, heard))
-    walk.file_takes(course, file, result, shares)
-    return course
-
-
-def begin(
-    request: Request, source: dict[str, Any], playing: Playing, say: Say
-) -> tuple[Guide, Hearing | None]:
-    sites, files, heard = request.sites or STANDARD, {}, None
-    if source["kind"] == "folder":
-        folder = _folder_of(source)
-        sites = request.sites or folder.sites()
-        files = folder.files(sites)
-        heard = dates.of_files([own.path for own in files.values()])
-        _tell_of_files(folder, files, say)
-    return _guide(
-        lambda: request.start(sites, source, heard), source, files, playing, request.method
-    )
-
-
-def needs_a_stethoscope(source: dict[str, Any], earlier: Exam | None) -> bool:
-    from_a_device = source.get("kind") not in ("simulated", "folder", "walk")
-    return from_a_device and not (earlier and earlier.together)
+def needs_a_stethoscope(source: dict[str, Any]) -> bool:
+    return source.get("kind") not in ("simulated", "folder", "walk")
 
 
 def reopen(
     folder: Path, request: Request, detector_named: bool, source: dict[str, Any] | None
 ) -> Exam:
-    """An exam to go on with. It may get a new `source` of the same kind, and no other new setting."""
+    """An exam to go on with. It may get a new `source` of the same kind, and a name if it has none."""
     exam = open_exam(folder)
-    named = request.sites or request.name or request.note or request.method.given_calibration
-    if named or detector_named or request.seconds != USUAL_SECONDS:
+    named = request.sites or request.note or request.method.given_calibration
+    renamed = exam.name and request.name and patient_key(request.name) != exam.patient
+    if named or renamed or detector_named or request.seconds != USUAL_SECONDS:
         raise UsageError("--resume", "An exam keeps its own settings.")
     if source and source["kind"] != exam.source.get("kind"):
         raise UsageError("--resume", "One exam can't mix kinds of source.")
     return exam
 
 
-def redate(exam: Exam, heard: dates.Heard, source: dict[str, Any] | None) -> bool:
-    """True if no site is left to hear. A new source that is not there changes nothing."""
-    if source and source["kind"] == "folder":
-        _folder_of(source)
-    exam.heard = heard
-    exam.save()
-    return all(site.status != "pending" for site in exam.sites)
+def correct(folder: Path, request: Request, source: dict[str, Any] | None) -> Exam:
+    """Gives an exam its date, or the name that it lacks. A new source that is not there changes nothing."""
+    with held(folder):
+        exam = open_exam(folder)
+        if source and source["kind"] == "folder":
+            _folder_of(source, exam.name)
+        exam.heard, exam.name = request.heard or exam.heard, exam.name or request.name
+        exam.save()
+    return exam
 
 
-def resume(
-    exam: Exam, source: dict[str, Any] | None, playing: Playing, say: Say
-) -> tuple[Guide, Hearing | None]:
+@contextlib.contextmanager
+def begun(request: Request, source: dict[str, Any], setting: Setting) -> Iterator[Bedside]:
+    """The input and the output are opened first, so that no exam's folder is made in vain."""
+    sites, heard, files = request.sites or STANDARD, None, {}
+    if source["kind"] == "folder":
+        folder = _folder_of(source, request.name)
+        sites = request.sites or folder.sites()
+        files = folder.files(sites)
+        _check_whose(folder, files, setting)
+        _tell_of_files(folder, files, setting.say)
+        heard = dates.of_files([own.path for own in files.values()])
+    opened = _Input(source, sites, files, setting)
+    exam = request.start(sites, source, heard or opened.heard)
+    with held(exam.folder):
+        yield opened.start(exam)
+
+
+@contextlib.contextmanager
+def resumed(folder: Path, source: dict[str, Any] | None, setting: Setting) -> Iterator[Bedside]:
     """`source` takes the place of the exam's own."""
-    if exam.together:
-        raise InputError(f"The sites of {exam.folder} were heard at once, so none can be redone.")
-    if exam.source.get("kind") == "walk":
+    with held(folder):
+        exam = open_exam(folder)
+        if exam.together:
+            raise InputError(f"The sites of {folder} were heard at once, so none can be redone.")
+        for warning in exam.method.warnings:
+            setting.say(warning)
+        exam.source, sites = source or exam.source, [site.name for site in exam.sites]
+        if exam.source.get("kind") == "walk":
+            yield _settling_alone(exam, setting)
+            return
+        is_folder = exam.source.get("kind") == "folder"
+        files = _folder_of(exam.source, exam.name).files(sites) if is_folder else {}
+        today = datetime.now().astimezone()
+        if needs_a_stethoscope(exam.source) and exam.dated.latest.date() != today.date():
+            exam.heard = dates.Heard(exam.dated.first, today.isoformat(timespec="seconds"), "clock")
+        yield _Input(exam.source, sites, files, setting).start(exam)
+
+
+def _settling_alone(exam: Exam, setting: Setting) -> Bedside:
+    if not (setting.confirm and any(site.status == "doubtful" for site in exam.sites)):
         raise InputError(
             f"{exam.folder} was made from one recording. To give its spots to other sites, run "
             "`cracklescope exam --from` again, with --spots."
         )
-    for warning in exam.method.warnings:
-        say(warning)
-    exam.source, files = source or exam.source, {}
-    if exam.source.get("kind") == "folder":
-        files = _folder_of(exam.source).files([site.name for site in exam.sites])
-    return _guide(lambda: exam, exam.source, files, playing, exam.method)
+    (bedside := Bedside(Course(exam, guided=False), setting.profile)).start(())
+    return bedside
 
 
-def _folder_of(source: dict[str, Any]) -> SiteFolder:
-    return SiteFolder(
-        Path(str(source.get("folder"))),
-        source.get("channel"),
-        source.get("files"),
-        layout_in(source),
-    )
+class _Input:
+    """An exam's source, opened."""
+
+    def __init__(
+        self,
+        source: dict[str, Any],
+        sites: list[str],
+        files: dict[tuple[str, bool], SiteFile],
+        setting: Setting,
+    ) -> None:
+        self._source, self._files, self._setting = source, files, setting
+        self._guided = source.get("kind") not in ("folder", "walk")
+        self._speed = setting.speed or (1 if self._guided or setting.is_heard else _FULL_SPEED)
+        self.heard: dates.Heard | None = None
+        self._run: sources.Run | None = None
+        device = None
+        if source.get("kind") == "walk":
+            self._open_a_walk(sites)
+        elif needs_a_stethoscope(source):
+            microphone = sources.microphone(source)
+            channel = source.get("channel") if microphone.ring.channels > 1 else None
+            self._run, self._speed, device = sources.Run(microphone, Tap(channel)), 1, microphone.device
+        self._hearing = setting.open_hearing(device, self._speed)
+
+    def start(self, exam: Exam) -> Bedside:
+        bedside = Bedside(Course(exam, self._guided), self._setting.profile, self._hearing)
+        bedside.start(self._runs(bedside))
+        return bedside
+
+    def _open_a_walk(self, sites: list[str]) -> None:
+        source = self._source
+        path = Path(source["file"])
+        channel = source.get("channel") or (channel_named(path, sites[0]) if len(sites) == 1 else None)
+        file = open_sound(path, channel, layout_in(source))
+        source["simulated"], self._run = file.simulated, sources.of_a_walk(file, self._speed)
+        began = began_at(file.source) if isinstance(file, SavedRecording) else None
+        moment = began and began.isoformat()
+        self.heard = dates.Heard(moment, moment, "clock") if moment else dates.of_files([file.path])
+
+    def _runs(self, bedside: Bedside) -> Iterable[sources.Run]:
+        exam, by_keys = bedside.course.exam, self._setting.confirm is not None
+        if self._run:
+            return [self._run]
+        if self._guided:
+            return [sources.simulated(self._source.get("seed"), self._speed, bedside.wanted, by_keys)]
+        wanted = {}
+        for site in (site for site in exam.sites if not exam.take(site.name)):
+            site.status = "pending" if (site.name, False) in self._files else "skipped"
+            places = (Place(site.name, after_cough) for after_cough in (False, True))
+            wanted |= {place: self._files[place.site or "", place.after_cough] for place in places if place in self._files}
+        bedside.course.save()
+        return sources.of_files(wanted, self._speed, layout_in(self._source))
+
+
+def _folder_of(source: dict[str, Any], patient: str) -> SiteFolder:
+    given = source.get("channel"), source.get("files"), layout_in(source)
+    return SiteFolder(Path(str(source.get("folder"))), *given, patient)
+
+
+def _check_whose(folder: SiteFolder, files: dict[tuple[str, bool], SiteFile], setting: Setting) -> None:
+    if not (pair := folder.of_different_people(files.values())):
+        return
+    doubt = f"{pair[0].name} and {pair[1].name} seem to be of different people."
+    if not (setting.confirm and setting.confirm(f"{doubt} Are all the files of one patient?")):
+        raise InputError(
+            f"{doubt} No exam was made. Give each patient a folder, or pick one with --name. If they are "
+            "one patient's, rename the files, or give them their sites with --site."
+        )
 
 
 def _tell_of_files(folder: SiteFolder, files: dict[tuple[str, bool], SiteFile], say: Say) -> None:
@@ -157,32 +217,13 @@ def _tell_of_files(folder: SiteFolder, files: dict[tuple[str, bool], SiteFile], 
         zone, when = zone_of(site), ", after a cough" if after_cough else ""
         say(f"{file} is {spoken(site)}{when}: {zone.in_words if zone else 'a site off the map'}.")
     used = {own.path for own in files.values()}
-    unused = [path for path in folder.sounds if path not in used]
+    unused = [path for path in folder.sounds if path not in (*used, *folder.of_other_people)]
     if coughs := [path for path in unused if is_after_cough(path.stem)]:
         names = ", ".join(path.name for path in coughs)
         say(f"Left out, since no file has the same site before the cough: {names}")
+    if others := folder.of_other_people:
+        say(f"Left out, since they name someone else: {', '.join(path.name for path in others)}")
     if unused := [path for path in unused if path not in coughs]:
         names = ", ".join(path.name for path in unused)
         say(f"Left out, since no site of this exam is plainly in the name: {names}")
         say(cure(unused[0]))
-
-
-def _guide(
-    make_exam: Callable[[], Exam],
-    source: dict[str, Any],
-    files: dict[tuple[str, bool], SiteFile],
-    playing: Playing,
-    method: Method,
-) -> tuple[Guide, Hearing | None]:
-    """The input and the output are opened first, so that no exam's folder is made in vain."""
-    # While the first prompt is read. A site that starts sooner waits, and loses no sound.
-    threading.Thread(target=warm_up, args=(method, lambda _: None), daemon=True).start()
-    if source.get("kind") in ("simulated", "folder"):
-        hearing = playing.open_hearing(None, playing.speed)
-        opener = sources.from_files(files, playing.speed, layout_in(source))
-        if source["kind"] == "simulated":
-            opener = sources.simulated(source.get("seed"), playing.speed)
-        return Timed(Course(make_exam()), opener, playing.profile, hearing), hearing
-    microphone = sources.microphone(source)
-    hearing = playing.open_hearing(microphone.device, 1)
-    return HandsFree(Course(make_exam()), microphone, playing.profile, hearing), hearing

@@ -1,24 +1,43 @@
-"""Where an exam's sound comes from: a stethoscope, the simulated patient, or a folder of files."""
+"""Where an exam's sound comes from: a stethoscope, the simulated patient, a walk, or a folder of files."""
 
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
+from devices.files.audio_file import AudioFile
 from devices.files.player import Player
 from devices.plain.layout import Layout
 from devices.simulator.patient import PATIENTS, Patient
+from devices.simulator.sounds import band_noise
+from devices.simulator.walk import lift
 from devices.source import Source
+from dsp.samples import Samples
 from streamer.chest.reader import zone_of
+from streamer.exam.course import Place
 from streamer.exam.folder import SiteFile
-from streamer.store.recording import open_sound
+from streamer.live.channel import Tap
+from streamer.store.recording import SavedRecording, open_sound, spot_keys
+from streamer.store.result import began_at
 
 if TYPE_CHECKING:
     from devices.capture.microphone import Microphone
 
-# From a site, and whether it is after a cough. None if there is no such sound.
-Opener = Callable[[str, bool], Source | None]
+_RATE = 44100
+_STAY_SECONDS = 22  # of the simulated examiner: five breaths
+
+
+class Run(NamedTuple):
+    """One source, from its start to its end."""
+
+    source: Source
+    tap: Tap = Tap()
+    file: AudioFile | None = None  # that it plays
+    place: Place | None = None  # if all of it is known to be of one
+
 
 # Crackles at both bases and worse on the left, so that there is something to find.
 _SIMULATED = {
@@ -30,12 +49,17 @@ _SIMULATED = {
 
 
 def of_the_demo(seed: int) -> dict[str, Any]:
-    """This and the next two give a source as exam.json stores it."""
+    """This and the next three give a source as exam.json stores it."""
     return {"kind": "simulated", "seed": seed}
 
 
 def of_a_microphone(device: str | None, channel: int | None) -> dict[str, Any]:
     return {"kind": "microphone", "device": device, "channel": channel}
+
+
+def of_a_recording(path: Path, channel: int | None, layout: Layout) -> dict[str, Any]:
+    source = {"kind": "walk", "file": str(path.absolute()), "channel": channel}
+    return source | ({"read_as": layout.given()} if layout else {})
 
 
 def of_a_folder(
@@ -51,22 +75,43 @@ def of_a_folder(
     return source | ({"read_as": layout.given()} if layout else {})
 
 
-def simulated(seed: object, speed: float) -> Opener:
-    def open_site(site: str, after_cough: bool) -> Source:
-        lungs = PATIENTS[_SIMULATED.get(zone_of(site), "healthy")]
-        lungs = replace(lungs, coarse=0) if after_cough else lungs  # a cough clears secretions
-        own = zlib.crc32(f"{seed} {site}".encode()) % (1 << 20) + after_cough
-        return Player.of_patient(Patient(lungs, own), "simulated patient", speed)
+def simulated(seed: object, speed: float, wanted: Callable[[], Place], stays_open: bool) -> Run:
+    """An examiner who does as the screen says. Unless it `stays_open`, the sound ends after the last site."""
+    rng = np.random.default_rng(zlib.crc32(str(seed).encode()))
 
-    return open_site
+    def sound() -> Iterator[Samples]:
+        while (place := wanted()).site or stays_open:
+            if not place.site:
+                yield (band_noise(rng, _RATE, _RATE // 2, 40, 1500, 1) * 2e-4).astype(np.float32)
+                continue
+            patient = _patient(seed, place)
+            for _ in range(_STAY_SECONDS):
+                yield patient.read(_RATE).copy()
+                if wanted() != place:
+                    break
+            if place.after_cough or wanted() != Place(place.site, after_cough=True):
+                yield lift(rng, _RATE)
+
+    player = Player("simulated patient", _RATE, sound(), speed)
+    player.simulated = True
+    return Run(player)
 
 
-def from_files(files: dict[tuple[str, bool], SiteFile], speed: float, layout: Layout) -> Opener:
-    def open_site(site: str, after_cough: bool) -> Source | None:
-        own = files.get((site, after_cough))
-        return Player.of_file(open_sound(own.path, own.channel, layout), speed) if own else None
+def _patient(seed: object, place: Place) -> Patient:
+    lungs = PATIENTS[_SIMULATED.get(zone_of(place.site or ""), "healthy")]
+    lungs = replace(lungs, coarse=0) if place.after_cough else lungs  # a cough clears secretions
+    return Patient(lungs, zlib.crc32(f"{seed} {place.site}".encode()) % (1 << 20) + place.after_cough)
 
-    return open_site
+
+def of_a_walk(file: AudioFile, speed: float) -> Run:
+    began = began_at(file.source) if isinstance(file, SavedRecording) else None
+    return Run(Player.of_file(file, speed), Tap(keys=spot_keys(file), began=began), file)
+
+
+def of_files(files: dict[Place, SiteFile], speed: float, layout: Layout) -> Iterator[Run]:
+    for place, own in files.items():
+        file = open_sound(own.path, own.channel, layout)
+        yield Run(Player.of_file(file, speed), file=file, place=place)
 
 
 def microphone(source: dict[str, Any]) -> "Microphone":

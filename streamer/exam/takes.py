@@ -1,86 +1,71 @@
-"""A take is the saved recording of one site. This makes, reads and refiles them."""
+"""The readings of an exam's sites, from the results that its recordings were saved with."""
 
-import math
-import shutil
-from pathlib import Path
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from devices.errors import InputError
-from dsp.events import Event, Spot
-from dsp.samples import Samples
-from dsp.spots import SpotKey
 from streamer.analysis import saved_result
 from streamer.findings.summary import Summary
-from streamer.monitor import build_pipeline
-from streamer.store.documents import read_json, write_json
-from streamer.store.exam import Exam
-from streamer.store.excerpt import site_spot
-from streamer.store.recorder import Recorder
-from streamer.store.recording import MANIFEST_NAME
-from streamer.store.result import RESULT_NAME, Result, summarise
-from streamer.words.faults import warnings_for
+from streamer.store.exam import Exam, Stretch
+from streamer.store.excerpt import excerpt, joined, span_of
+from streamer.store.recording import ByEar, add_verdicts
+from streamer.store.result import Result, summarise
+from streamer.store.reviews.listener import EXAMINER, Opinion, merged, now, on_part, opinions_of
+from streamer.store.reviews.review import same_name
 
 
 class Take(NamedTuple):
-    folder: Path
+    result: Result  # of its stretches, one after the other
     summary: Summary
-    seconds: float
+    opinion: bool | None  # the examiner's own: whether it crackles
 
 
-class Cutting(NamedTuple):
-    """The sound of one spot, cut from that of a walk."""
+class Takes:
+    def __init__(self, exam: Exam) -> None:
+        self._exam = exam
+        self._results: dict[str, Result] = {}
+        self._opinions: dict[str, list[Opinion]] = {}
+        self._takes: dict[tuple[tuple[str, float, float | None], ...], Take] = {}
 
-    samples: Samples
-    source: dict[str, Any]  # as a result has it
-    warnings: list[str]
-    label: str | None = None
+    def read(self, recording: str, warnings: list[str]) -> None:
+        """Once it is whole on disk. Raises InputError."""
+        folder = self._exam.folder / recording
+        if not folder.is_dir():
+            raise InputError(f"{folder} is no longer there.")
+        self._results[recording] = saved_result(folder)
+        self._opinions[recording] = opinions_of(folder, warnings)
 
+    def has(self, stretch: Stretch) -> bool:
+        return stretch.recording in self._results
 
-def take_of(folder: Path, result: Result | None = None) -> Take:
-    result = result or saved_result(folder)
-    spot = site_spot(result) or Spot(0, None)
-    summary = summarise(result, spot.start, spot.end or math.inf)
-    return Take(folder, summary, (spot.end or result.duration) - spot.start)
+    def span(self, stretch: Stretch) -> tuple[float, float]:
+        return span_of(stretch, self._results[stretch.recording])
 
+    def seconds(self, stretch: Stretch) -> float:
+        """0 while it is being heard."""
+        start, end = self.span(stretch) if self.has(stretch) else (0, 0)
+        return end - start
 
-def save_take(exam: Exam, site: str, cutting: Cutting) -> Take:
-    """It is analysed on its own, so that it reads as it will whenever it is counted again."""
-    keys = [SpotKey(0, "start", cutting.label)] if cutting.label else []
-    events, duration, faults = _analysed(exam, cutting, keys)
-    if (spots := sum(isinstance(own, Spot) and own.end is None for own in events)) > 1:
-        keys += [SpotKey(duration + 1, "join")] * (spots - 1)  # it is known to be one
-        events, duration, faults = _analysed(exam, cutting, keys)
-    method, troubles = exam.method, list[str]()
-    result = Result(cutting.source | {"site": site}, method.detector, settings=method.settings())
-    recorder = Recorder(exam.new_take(site), result, troubles.append)
-    recorder.keys += keys
-    recorder.take(cutting.samples, events)
-    recorder.close(duration, dict.fromkeys([*cutting.warnings, *faults]))
-    if recorder.failed:
-        raise InputError(f"{recorder.folder} could not be saved. {troubles[-1]}")
-    return take_of(recorder.folder, result)
+    def of(self, stretches: Sequence[Stretch]) -> Take | None:
+        stretches = [own for own in stretches if self.has(own)]
+        key = tuple((own.recording, own.start, own.end) for own in stretches)
+        if stretches and key not in self._takes:
+            parts = [excerpt(self._results[own.recording], *self.span(own)) for own in stretches]
+            said = merged(
+                opinion
+                for own in stretches
+                for opinion in on_part(self._opinions[own.recording], self.span(own), own.is_whole)
+                if same_name(opinion.listener, EXAMINER)
+            )
+            result = joined(parts)
+            self._takes[key] = Take(result, summarise(result), said[0].crackles if said else None)
+        return self._takes.get(key)
 
-
-def _analysed(
-    exam: Exam, cutting: Cutting, keys: list[SpotKey]
-) -> tuple[list[Event], float, list[str]]:
-    pipeline = build_pipeline(cutting.source["sample_rate"], exam.method)
-    for key in keys:
-        pipeline.press(key)
-    events = pipeline.push(cutting.samples) + pipeline.finish()
-    return events, pipeline.duration, warnings_for(pipeline.faults)
-
-
-def refiled(exam: Exam, take: Take, site: str) -> Take:
-    """A copy under another site's name, with its reviews. The original is left as it is."""
-    folder = exam.new_take(site)
-    try:
-        shutil.copytree(take.folder, folder, dirs_exist_ok=True)
-    except OSError as error:
-        shutil.rmtree(folder, ignore_errors=True)
-        raise InputError(f"{take.folder} can't be copied: {error.strerror or error}.") from error
-    for path in (folder / MANIFEST_NAME, folder / RESULT_NAME):
-        if path.exists():
-            document = read_json(path)
-            write_json(path, document | {"source": document["source"] | {"site": site}})
-    return take._replace(folder=folder)
+    def judge(self, stretch: Stretch, crackles: bool | None, at: float) -> None:
+        """Saves the examiner's verdict, given `at` a moment of the stretch's recording."""
+        folder = self._exam.folder / stretch.recording
+        whole = stretch.is_whole or not self.has(stretch)
+        verdict = ByEar(EXAMINER, crackles, now(), at, None if whole else self.span(stretch))
+        add_verdicts(folder, [verdict])
+        self._opinions[stretch.recording] = opinions_of(folder, [])
+        self._takes.clear()

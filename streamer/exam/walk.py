@@ -1,22 +1,18 @@
-"""An exam from one recording of a walk. Its spots go to the sites in order, or to none of them."""
+"""An exam from one recording of a walk. Its spots go to the sites in order, or as --spots says."""
 
 import re
-from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 from devices.errors import InputError
-from devices.files.audio_file import AudioFile
 from dsp.spots import AFTER_COUGH
 from streamer.chest.sites import spoken
 from streamer.exam.course import Course
-from streamer.exam.takes import Cutting, save_take
-from streamer.findings.summary import SpotSummary
-from streamer.store.result import Result, spot_summaries
-from streamer.words.spots import brief, spot_name
+from streamer.store.exam import Stretch
+from streamer.store.excerpt import Span
+from streamer.store.recording import read_manifest
+from streamer.words.spots import brief
 from streamer.words.text import counted
-
-Span = tuple[float, float]
 
 HOW_TO_CHOOSE = (
     "Say with --spots what each site gets, in the order of the sites and with commas between. "
@@ -25,89 +21,95 @@ HOW_TO_CHOOSE = (
 )
 
 
-class Share(NamedTuple):
-    """A site's part of the recording."""
-
-    span: Span
-    after_cough: Span | None = None
-
-
 class Unassigned(InputError):
     """It comes with lines that list the spots."""
 
-    def __init__(self, why: str, result: Result) -> None:
+    def __init__(self, why: str, spots: list[str]) -> None:
         super().__init__(f"{why} {HOW_TO_CHOOSE}")
-        self.spots = [
-            f"{spot_name(n, own.spot)}: {own.spot.start:.1f} to {own.spot.end:.1f} s, {brief(own.summary)}"
-            for n, own in enumerate(spot_summaries(result), 1)
-        ]
+        self.spots = spots
 
 
-def shares(result: Result, sites: Sequence[str], chosen: str | None) -> list[Share | None]:
-    """One for each site. `chosen` is what --spots says."""
-    spots, name = spot_summaries(result), result.source["name"]
-    if chosen is None:
-        found: list[Share | None] = list(_in_order(spots))
-        why = f"{name} has {counted(len(found), 'spot')}"
-    else:
-        try:
-            found = [_share(part.strip(), spots, result.duration) for part in chosen.split(",")]
-            _check_apart(found)
-        except ValueError as error:
-            raise Unassigned(f"--spots is wrong: {error}.", result) from error
-        why = f"--spots gives {counted(len(found), 'part')}"
-    if len(found) != len(sites):
-        listed = ", ".join(map(spoken, sites))
-        raise Unassigned(
-            f"{why}, but the exam has {counted(len(sites), 'site')} ({listed}). No exam was made, "
-            "since a spot could go to the wrong lung.",
-            result,
+class _Spot(NamedTuple):
+    stretch: Stretch
+    start: float  # in the walk
+    end: float
+
+
+def doubt_a_mismatch(course: Course) -> None:
+    """Nobody saw a prompt, so with too few spots the missed move may lie anywhere."""
+    if not course.at_the_end:
+        for own in (own for own in course.exam.stretches if own.site):
+            own.basis = "doubtful move"
+        course.save()
+
+
+def refusal(course: Course, why: str = "") -> Unassigned:
+    names, spots = [site.name for site in course.exam.sites], _spots(course)
+    heard = sum(not own.stretch.after_cough for own in spots)
+    why = why or f"The recording has {counted(heard, 'spot')}"
+    if not why.endswith("."):
+        why += (
+            f", but the exam has {counted(len(names), 'site')} ({', '.join(map(spoken, names))}). "
+            "No exam was made, since a spot could go to the wrong lung."
         )
-    return found
+    lines = []
+    for n, (stretch, start, end) in enumerate(spots, 1):
+        take, label = course.takes.of([stretch]), f", {AFTER_COUGH}" if stretch.after_cough else ""
+        lines.append(f"spot {n}{label}: {start:.1f} to {end:.1f} s, {brief(take.summary) if take else ''}")
+    return Unassigned(why, lines)
 
 
-def file_takes(course: Course, file: AudioFile, result: Result, parts: list[Share | None]) -> None:
-    spans = sorted(span for share in parts if share for span in share if span)
-    owners = {span: (n, own) for n, own in enumerate(parts) if own for span in own if span}
-    takes = {}
-    for span, samples in zip(spans, file.stretches(spans), strict=True):
-        number, share = owners[span]
-        label = AFTER_COUGH if span == share.after_cough else None
-        cutting = Cutting(samples, result.source | {"starts_at": span[0]}, result.warnings, label)
-        takes[span] = save_take(course.exam, course.exam.sites[number].name, cutting)
-    for number, own in enumerate(parts):
-        course.at = number
-        if not own:
-            course.skip()
-            continue
-        course.accept(number, takes[own.span])
-        if own.after_cough:
-            course.accept_after_cough(number, takes[own.after_cough])
+def assign(course: Course, chosen: str) -> None:
+    """As --spots says. Raises Unassigned."""
+    spots, sites = _spots(course), course.exam.sites
+    try:
+        shares = [_share(part.strip(), spots) for part in chosen.split(",")]
+        _check_apart([span for share in shares for span in share])
+    except ValueError as error:
+        raise refusal(course, f"--spots is wrong: {error}.") from error
+    if len(shares) != len(sites):
+        raise refusal(course, f"--spots gives {counted(len(shares), 'part')}")
+    stretches = []
+    for site, share in zip(sites, shares, strict=True):
+        site.status = "pending" if share else "skipped"
+        for after_cough, span in enumerate(share):
+            stretches += [
+                Stretch(own.stretch.recording, site.name, "user", bool(after_cough), *part)
+                for own in spots
+                if (part := _within(own, span))
+            ]
+    order, used = [own.stretch.recording for own in spots], {own.recording for own in stretches}
+    stretches += [Stretch(name) for name in order if name not in used]
+    course.exam.stretches = sorted(stretches, key=lambda own: (order.index(own.recording), own.start))
+    course.save()
 
 
-def _in_order(spots: list[SpotSummary]) -> list[Share]:
-    found: list[Share] = []
-    for spot, _ in spots:
-        span = spot.start, spot.end or spot.start
-        if spot.label == AFTER_COUGH and found:
-            found[-1] = found[-1]._replace(after_cough=span)
-        else:
-            found.append(Share(span))
-    return found
+def _spots(course: Course) -> list[_Spot]:
+    spots = []
+    for own in course.exam.stretches:
+        start = read_manifest(course.exam.folder / own.recording).source["starts_at"]
+        spots.append(_Spot(own, start, start + course.takes.seconds(own)))
+    return spots
 
 
-def _share(text: str, spots: list[SpotSummary], duration: float) -> Share | None:
-    if text.lower() == "x":
+def _within(spot: _Spot, span: Span) -> tuple[float, float | None] | None:
+    """The start and the end of a stretch of its recording, if any of it lies in the span."""
+    start, end = max(span[0], spot.start), min(span[1], spot.end)
+    if end - start < 0.1:
         return None
-    first, slash, second = text.partition("/")
-    return Share(_span(first, spots, duration), _span(second, spots, duration) if slash else None)
+    return round(start - spot.start, 6), None if end == spot.end else round(end - spot.start, 6)
 
 
-def _span(text: str, spots: list[SpotSummary], duration: float) -> Span:
+def _share(text: str, spots: list[_Spot]) -> list[Span]:
+    """A site's part of the walk, and that of any cough test."""
+    return [] if text.lower() == "x" else [_span(part, spots) for part in text.split("/", 1)]
+
+
+def _span(text: str, spots: list[_Spot]) -> Span:
     if times := re.fullmatch(r"\s*([0-9]+\.?[0-9]*)\s*-\s*([0-9]+\.?[0-9]*)\s*", text):
-        start, end = float(times[1]), min(float(times[2]), duration)
-        if end - start < 3:
-            raise ValueError(f"{text} is not 3 seconds or more of the recording")
+        start, end = float(times[1]), float(times[2])
+        if sum(max(min(end, own.end) - max(start, own.start), 0) for own in spots) < 3:
+            raise ValueError(f"{text} is not 3 seconds or more on the chest")
         return start, end
     if not re.fullmatch(r"\s*[0-9]{1,6}(\s*\+\s*[0-9]{1,6})*\s*", text):
         raise ValueError(f"{text[:30]!r} is neither a spot's number nor a range of seconds")
@@ -116,11 +118,10 @@ def _span(text: str, spots: list[SpotSummary], duration: float) -> Span:
         raise ValueError(f"there is no spot {absent[0]}")
     if numbers != list(range(numbers[0], numbers[0] + len(numbers))):
         raise ValueError(f"{text} joins spots that don't follow each other")
-    return spots[numbers[0] - 1].spot.start, spots[numbers[-1] - 1].spot.end or duration
+    return spots[numbers[0] - 1].start, spots[numbers[-1] - 1].end
 
 
-def _check_apart(found: list[Share | None]) -> None:
-    spans = sorted(span for share in found if share for span in share if span)
-    for (_, end), (start, _) in pairwise(spans):
-        if start < end:
+def _check_apart(spans: list[Span]) -> None:
+    for (_, end), (start, _) in pairwise(sorted(spans)):
+        if start < end - 1e-3:
             raise ValueError(f"the sound at {start:.1f} s is given twice")

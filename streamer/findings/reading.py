@@ -71,6 +71,11 @@ class Reader:
         self._of_the_spot = Summary()
         self._before_the_spot: deque[Event] = deque(maxlen=_MOST_WAITING)  # which is announced late
 
+    @property
+    def of_the_spot(self) -> Summary:
+        """Of all its breaths so far. Between spots it is empty."""
+        return self._of_the_spot if self.reading.spot else Summary()
+
     def add(self, event: Event) -> Reading:
         match event:
             case Click() | Episode():

@@ -18,12 +18,10 @@ from dsp.events import Event
 from dsp.samples import Samples
 from dsp.spots import SpotKey
 from streamer.chest.sites import spoken
-from streamer.findings.reading import Reader, Reading
+from streamer.findings.reading import Reading
 from streamer.findings.summary import Summary
-from streamer.findings.trend import Trend
 from streamer.live.log import Log
-from streamer.monitor import build_pipeline
-from streamer.store.journal import Journal
+from streamer.monitor import monitor_for
 from streamer.store.method import Method
 from streamer.store.recorder import Recorder
 from streamer.store.result import Result
@@ -50,14 +48,14 @@ class Channel:
     ) -> None:
         self._labelled = labelled
         self.source, self.tap, self.method, self._tell = source, tap, method, tell
-        self.pipeline = build_pipeline(source.rate, method, one_of_many=labelled)
-        self.summary, self.trend, self._reader = Summary(), Trend(), Reader()
+        self.monitor = monitor_for(source.rate, method, one_of_many=labelled)
+        self.pipeline, self.trend = self.monitor.pipeline, self.monitor.trend  # to look at
+        self.summary = Summary()  # of the whole run
         # The clock time of its first sample, where that is known.
         self.began = tap.began if source.can_wait else datetime.now().astimezone()
-        self.readings: list[Reading] = []  # after each of the events that listeners are being given
         self.listeners: list[Listener] = []
         self.faults: list[str] = []  # warnings of what was done to the sound on its way here
-        self.recorder: Recorder | Journal | None = None
+        self.recorder: Recorder | None = None
         self._faults_found = 0
         self._saved_keys, self._pressed = deque(tap.keys), deque[SpotKey]()
 
@@ -70,7 +68,7 @@ class Channel:
 
     @property
     def reading(self) -> Reading:
-        return self._reader.reading
+        return self.monitor.reading
 
     @property
     def site(self) -> str:
@@ -121,9 +119,9 @@ class Channel:
         self.faults.append(warning)
         self.tell(warning)
 
-    def record(self, folder: Path, sound: bool = True) -> Recorder | Journal:
+    def record(self, folder: Path, sound: bool = True) -> Recorder:
         result = Result(self.about, self.method.detector, settings=self.method.settings())
-        self.recorder = (Recorder if sound else Journal)(folder, result, self.tell)
+        self.recorder = Recorder(folder, result, self.tell, sound)
         self.listeners.insert(0, self.recorder.take)
         return self.recorder
 
@@ -134,19 +132,11 @@ class Channel:
     def push(self, samples: Samples) -> None:
         if self._pressed or self._saved_keys:
             self._pass_on_keys(self.pipeline.duration + len(samples) / self.source.rate)
-        self._publish(samples, self._with_episodes(self.pipeline.push(samples)))
+        self._publish(samples, self.monitor.push(samples))
 
     def finish(self) -> None:
         self._pass_on_keys(math.inf)
-        events = self._with_episodes(self.pipeline.finish())
-        self._publish(np.zeros(0, np.float32), [*events, *self.trend.finish()])
-
-    def _with_episodes(self, events: list[Event]) -> list[Event]:
-        """Each follows the breath that opens or closes it."""
-        told: list[Event] = []
-        for event in events:
-            told += [event, *self.trend.add(event)]
-        return told
+        self._publish(np.zeros(0, np.float32), self.monitor.finish())
 
     def press(self, key: SpotKey) -> None:
         """From any thread. Its time will be that of the next sound."""
@@ -166,7 +156,6 @@ class Channel:
     def _publish(self, samples: Samples, events: list[Event]) -> None:
         if events:
             self.summary.add(events)
-        self.readings = list(map(self._reader.add, events))
         if len(found := self.pipeline.faults) > self._faults_found:
             for warning in warnings_for(found[self._faults_found :]):
                 self.warn(warning)

@@ -157,12 +157,12 @@ def _saved_together(folder: Path, channels: Channels, sites: Sequence[str], say:
     tracks = dict[int, Track]()
     saved = dict[int, str | None]()
     name = folder.resolve().name
-    for n, site in enumerate(exam.sites, 1):
-        file = SavedRecording(folder / str(site.take))
+    for n, stretch in enumerate(exam.stretches, 1):
+        file = SavedRecording(folder / stretch.recording)
         number = own if isinstance(own := file.source.get("channel"), int) else n
         tracks[number], saved[number] = (
             Track(file, 1),
-            site.name if "site" in file.source else None,
+            stretch.site if "site" in file.source else None,
         )
     numbers = channels if isinstance(channels, tuple) else tuple(tracks)
     if absent := set(numbers) - set(tracks):

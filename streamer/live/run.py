@@ -52,10 +52,10 @@ def run(source: Source, plan: Plan, screen: Screen) -> int:
         as_table = plan.several and on_screen and not failure
         printer = output.err if plan.jsonl else output.out
         printer.print(_table(session) if as_table else _summaries(session, plan.several))
+        unsaved = any(own.recorder and own.recorder.failed for own in session.channels)
         if folder:
-            failed = any(own.recorder and own.recorder.failed for own in session.channels)
-            output.tell(f"{'Partly saved' if failed else 'Saved'} in {folder}")
-        return _leave(session, output, bool(failure))
+            output.tell(f"{'Partly saved' if unsaved else 'Saved'} in {folder}")
+        return _leave(session, output, bool(failure) or unsaved)
 
 
 def _begin_saving(session: Session, plan: Plan) -> Path | None:
@@ -142,11 +142,11 @@ def _wait(event: threading.Event) -> None:
         pass
 
 
-def _leave(session: Session, output: Output, screen_failed: bool) -> int:
+def _leave(session: Session, output: Output, failed: bool) -> int:
     if session.source.error:
         output.tell(str(session.source.error))
     drained = output.drain()
-    status = int(screen_failed or bool(session.source.error) or output.failed)
+    status = int(failed or bool(session.source.error) or output.failed)
     if session.failure:
         raise session.failure
     if session.driver_hangs or not drained:

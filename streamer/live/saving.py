@@ -6,7 +6,7 @@ from pathlib import Path
 from streamer.live.session import Session
 from streamer.store.dates import Heard
 from streamer.store.documents import new_folder
-from streamer.store.exam import USUAL_SECONDS, Exam, ExamSite
+from streamer.store.exam import USUAL_SECONDS, Exam, ExamSite, Stretch
 
 
 def begin_recording(session: Session, parent: Path, sound: bool) -> Path:
@@ -24,8 +24,9 @@ def begin_exam(
         folder, [], USUAL_SECONDS, session.method, about, patient, heard=heard, together=True
     )
     for channel in session.channels:
-        exam.sites.append(site := ExamSite(channel.site, "done"))
-        site.take = channel.record(exam.new_take(site.name), sound).folder.name
+        recorder = channel.record(exam.new_recording(channel.site), sound)
+        exam.sites.append(ExamSite(channel.site, "done"))
+        exam.stretches.append(Stretch(recorder.folder.name, channel.site, "user"))
     exam.save()
     return folder
 

@@ -89,16 +89,18 @@ def local_time(text: str) -> str:
 
 
 @contextlib.contextmanager
-def replacing(path: Path, durable: bool = True) -> Iterator[Path]:
-    """A draft to write to. It takes the place of `path` only if all goes well."""
+def replacing(path: Path, durable: bool = True, private: bool = True) -> Iterator[Path]:
+    """A draft to write to. It takes the place of `path` only if all goes well.
+
+    Nearly all that we write tells of a patient, so only its owner can read it.
+    """
     if os.path.exists(path) and not os.path.isfile(path):
         raise InputError(f"{path} is not a plain file, so it can't be written. Give a file's name.")
     draft = path.with_name(f".{uuid.uuid4().hex[:12]}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
+        draft.touch(0o600 if private else 0o666)
         yield draft
-        if os.name == "posix" and not path.parent.stat().st_mode & 0o077:
-            draft.chmod(0o600)  # as private as its folder
         if durable:
             with draft.open("rb+") as file:
                 os.fsync(file.fileno())

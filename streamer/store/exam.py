@@ -1,13 +1,16 @@
-"""An exam's folder: exam.json, and a saved recording for each take of each site."""
+"""An exam's folder: a saved recording for each spot, and exam.json, which says whose site each is."""
 
+import contextlib
 import itertools
 import os
 import unicodedata
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+import filelock
 import msgspec
 
 from devices.errors import InputError
@@ -16,19 +19,43 @@ from streamer.store.dates import Heard
 from streamer.store.documents import local_time, new_folder, read_document, write_json
 from streamer.store.method import Method
 
-FORMAT = "cracklescope-exam/1"
+FORMAT = "cracklescope-exam/2"
 MANIFEST_NAME = "exam.json"
 USUAL_SECONDS = 25  # at each site
+
+# How a stretch came by its site, or why it has none. "first spot" is of an exam in the first format, whose
+# site is only the first spot of its recording that has enough breaths.
+Basis = Literal["user", "move", "doubtful move", "first spot", "spare", "too short", "set aside"]
 
 
 @dataclass
 class ExamSite:
-    """`take` is the folder of the recording that counts; earlier takes stay on disk."""
-
     name: str
-    status: str = "pending"  # or "done" or "skipped"
-    take: str | None = None
-    after_cough: str | None = None  # likewise
+    # A doubtful site has sound that may be another site's, and so no reading.
+    status: Literal["pending", "done", "doubtful", "skipped"] = "pending"
+
+
+@dataclass(eq=False)
+class Stretch:
+    """One of the exam's recordings, or a part of it. The stretches of one site are its **take**."""
+
+    recording: str  # the name of its folder
+    site: str | None = None
+    basis: Basis = "set aside"
+    after_cough: bool = False
+    start: float = 0
+    end: float | None = None  # None for the end of the recording
+
+    def __post_init__(self) -> None:
+        name, _, number = self.recording.rpartition("_")  # so that it stays inside the exam's folder
+        if not (is_site_name(name) and number.isdigit()):
+            raise ValueError(f"{self.recording!r} is not the name of a recording")
+        if self.start < 0 or (self.end is not None and self.end <= self.start):
+            raise ValueError(f"a stretch of {self.recording} has its times out of order")
+
+    @property
+    def is_whole(self) -> bool:
+        return not self.start and self.end is None
 
 
 @dataclass
@@ -45,6 +72,7 @@ class Exam:
     )
     heard: Heard | None = None  # when its sound was made, if that was not as the exam ran
     together: bool = False  # all sites were heard at once, on one clock
+    stretches: list[Stretch] = field(default_factory=list)  # in the order in which they were heard
 
     @property
     def dated(self) -> Heard:
@@ -60,18 +88,39 @@ class Exam:
     def simulated(self) -> bool:
         return self.source.get("kind") == "simulated" or self.source.get("simulated") is True
 
+    @property
+    def finished(self) -> bool:
+        return all(site.status in ("done", "skipped") for site in self.sites)
+
+    def take(self, site: str, after_cough: bool = False) -> list[Stretch]:
+        return [own for own in self.stretches if (own.site, own.after_cough) == (site, after_cough)]
+
+    @property
+    def recordings(self) -> list[str]:
+        """Those that some site has, in the order of the sites."""
+        own = (each for site in self.sites for each in self.stretches if each.site == site.name)
+        return list(dict.fromkeys(stretch.recording for stretch in own))
+
+    def parts_of(self, recording: str) -> list[Stretch]:
+        return [own for own in self.stretches if own.recording == recording]
+
+    def sure_site(self, stretch: Stretch) -> str | None:
+        done = (site.name for site in self.sites if site.status == "done")
+        return stretch.site if stretch.site in done else None
+
     def save(self) -> None:
         about = {
             name: getattr(self, name) for name in ("name", "note", "started", "seconds", "source")
         }
         about |= {"heard": asdict(self.heard)} if self.heard else {}
         about |= {"together": True} if self.together else {}
-        method = {"detector": self.method.detector, "settings": self.method.settings()}
-        sites = {"sites": [_entry(site) for site in self.sites]}
-        write_json(self.folder / MANIFEST_NAME, {"format": FORMAT} | about | method | sites)
+        about |= {"detector": self.method.detector, "settings": self.method.settings()}
+        about["sites"] = [{"site": site.name, "status": site.status} for site in self.sites]
+        about["stretches"] = [*map(asdict, self.stretches)]
+        write_json(self.folder / MANIFEST_NAME, {"format": FORMAT} | about)
 
-    def new_take(self, site: str) -> Path:
-        names = (self.folder / f"{site}_{n}" for n in itertools.count(1))
+    def new_recording(self, name: str = "spot") -> Path:
+        names = (self.folder / f"{name}_{n}" for n in itertools.count(1))
         folder = next(path for path in names if not path.exists())
         try:
             folder.mkdir(0o700)
@@ -79,24 +128,21 @@ class Exam:
             raise InputError(f"Nothing can be saved in {self.folder}: {error.strerror}.") from error
         return folder
 
-    def counted_take(self, site: ExamSite) -> Path | None:
-        return self.folder / site.take if site.status == "done" and site.take else None
 
-    def take_after_cough(self, site: ExamSite) -> Path | None:
-        return (
-            self.folder / site.after_cough if self.counted_take(site) and site.after_cough else None
-        )
-
-
-def _entry(site: ExamSite) -> dict[str, str | None]:
-    entry = {"site": site.name, "status": site.status, "take": site.take}
-    return entry | ({"after_cough": site.after_cough} if site.after_cough else {})
-
-
-def _is_take(name: str | None) -> bool:
-    """Whether it stays inside the exam's folder."""
-    site, _, number = (name or "").rpartition("_")
-    return name is None or (is_site_name(site) and number.isdigit())
+@contextlib.contextmanager
+def held(folder: Path) -> Iterator[None]:
+    """So that only one run at a time changes an exam. The system lets go of it when a run is killed."""
+    lock = filelock.FileLock(folder / ".lock", mode=0o600)
+    try:
+        lock.acquire(blocking=False)
+    except filelock.Timeout as error:
+        raise InputError(f"{folder} is open in another window. End that run first.") from error
+    except OSError as error:
+        raise InputError(f"Nothing can be saved in {folder}: {error.strerror}.") from error
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def patient_key(name: str) -> str:
@@ -134,12 +180,13 @@ def start_exam(
 
 class _StoredSite(msgspec.Struct):
     site: str
-    status: Literal["pending", "done", "skipped"]
-    take: str | None
+    status: Literal["pending", "done", "doubtful", "skipped"]
+    # The first format named a recording for each site, and had no stretches.
+    take: str | None = None
     after_cough: str | None = None
 
     def __post_init__(self) -> None:
-        if not (is_site_name(self.site) and _is_take(self.take) and _is_take(self.after_cough)):
+        if not is_site_name(self.site):
             raise ValueError(f"the entry for the site {self.site!r} is wrong")
 
 
@@ -154,17 +201,25 @@ class _Stored(msgspec.Struct):
     sites: Annotated[list[_StoredSite], msgspec.Meta(min_length=1)]
     heard: Heard | None = None
     together: bool = False
+    stretches: list[Stretch] = []
 
     def __post_init__(self) -> None:
         self.started = local_time(self.started)
         Method.from_settings(self.detector, self.settings)
+        basis: Basis = "user" if self.together else "first spot"
+        for own in (own for own in self.sites if own.status == "done" and own.take):
+            for recording, after_cough in ((own.take, False), (own.after_cough, True)):
+                if recording:
+                    self.stretches.append(Stretch(recording, own.site, basis, after_cough))
+        if {own.site for own in self.stretches} - {None, *(own.site for own in self.sites)}:
+            raise ValueError("a stretch is of a site that the exam lacks")
 
 
 def open_exam(folder: Path) -> Exam:
     stored = read_document(folder / MANIFEST_NAME, FORMAT, _Stored)
     return Exam(
         folder,
-        [ExamSite(own.site, own.status, own.take, own.after_cough) for own in stored.sites],
+        [ExamSite(own.site, own.status) for own in stored.sites],
         stored.seconds,
         Method.from_settings(stored.detector, stored.settings),
         stored.source,
@@ -173,4 +228,15 @@ def open_exam(folder: Path) -> Exam:
         stored.started,
         stored.heard,
         stored.together,
+        stored.stretches,
     )
+
+
+def exams_beside(parent: Path, patient: str) -> list[Exam]:
+    """Those in a folder that have this name, oldest first. One that can't be read is passed over."""
+    found = []
+    for folder in sorted(parent.iterdir()) if patient and parent.is_dir() else ():
+        with contextlib.suppress(InputError):
+            if is_exam(folder) and (exam := open_exam(folder)).patient == patient_key(patient):
+                found.append(exam)
+    return sorted(found, key=lambda exam: exam.dated.earliest)

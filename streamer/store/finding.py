@@ -47,7 +47,7 @@ class Walk:
     set_aside: list[Path] = field(default_factory=list)  # recycle bins and their like
 
     def sounds(self, folder: Path, whole_exams: bool = False) -> Iterator[Path]:
-        """Audio files and saved recordings. An exam gives its takes that count, or else itself."""
+        """Audio files and saved recordings. An exam gives the recordings that count, or else itself."""
         seen = set()
         for name, folders, files in os.walk(folder, onerror=self._unreadable, followlinks=True):
             parent, again = Path(name), os.path.realpath(name) in seen
@@ -78,10 +78,9 @@ class Walk:
         )
 
     def _worth_entering(self, parent: Path, names: list[str]) -> list[Path]:
-        if is_exam(parent):  # takes that were redone or cut off don't count
+        if is_exam(parent):  # spots that were redone or cut off don't count
             try:
-                sites = open_exam(parent).sites
-                names = [take for site in sites for take in (site.take, site.after_cough) if take]
+                names = open_exam(parent).recordings
             except InputError as error:
                 self.problems.append(str(error))
         paths = [parent / name for name in sorted(names) if not name.startswith(".")]

@@ -48,7 +48,12 @@ class GrowingWav:
         self._write(0, self._header())
         os.fsync(self._file.fileno())
 
-    def close(self) -> None:
+    def close(self, most: int | None = None) -> None:
+        """Any samples after the first `most` are cut off."""
+        if most is not None and most < self.sample_count:
+            self.sample_count = most
+            self._write(0, self._header())
+            self._file.truncate(HEADER_BYTES + 4 * most)
         self._file.close()
 
     def _write(self, at: int, data: bytes) -> None:

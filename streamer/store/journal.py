@@ -1,14 +1,12 @@
-"""Saves a run's findings and none of its sound. docs/recordings.md describes the folder.
+"""The journal, to which a run's events go as they come. docs/recordings.md describes it.
 
-Events go to a journal as they come, so a kill loses only seconds, and a night takes no more memory than
-a minute. At the end the journal becomes the result.
+So a kill loses next to nothing, and a night takes no more memory than a minute. At the end the journal
+becomes the result.
 """
 
 import contextlib
 import json
 import os
-import threading
-from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -17,82 +15,76 @@ from typing import Any
 import msgspec
 
 from devices.errors import InputError
-from devices.source import Tell
 from dsp.events import Breath, Click, Crackle, Event, Quality, Segment, Spot, Wheeze
-from dsp.samples import Samples
-from dsp.spots import SpotKey
 from streamer.findings.reading import Reader
 from streamer.findings.recording import Findings
 from streamer.findings.summary import Summary
 from streamer.findings.trend import Trend
 from streamer.store.documents import MISSHAPEN, write_atomically
-from streamer.store.recording import JOURNAL_NAME, begin_manifest, read_manifest
+from streamer.store.recording import JOURNAL_NAME, read_manifest
 from streamer.store.result import RESULT_NAME, Result, collect, document_text, fields
+from streamer.words.faults import CUT_OFF
+from streamer.words.text import length
 
-_WRITE_SECONDS = 5
 _KINDS: dict[str, Any] = {
     own.__name__.lower(): own for own in (Click, Crackle, Breath, Wheeze, Quality, Spot, Segment)
 }
+_HEAD_BYTES = 80
+_LEAST_MISSING_SECONDS = 6  # less than this is only the last write that a kill cut off
 
 
 class Journal:
-    """It takes the place of a `Recorder`."""
+    """Its first line says how long the run has lasted, and for how long its events are saved.
 
-    def __init__(self, folder: Path, result: Result, tell: Tell) -> None:
-        self.folder, self.result, self._tell = folder, result, tell
-        self.failed = self.closed = False
-        self.keys: list[SpotKey] = []  # they are in its spots already, and nothing is counted again
-        begin_manifest(folder, result.source, result.detector, result.settings, sound=False)
-        try:
-            opened = os.open(folder / JOURNAL_NAME, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
-        except OSError as error:
-            raise InputError(f"Nothing can be saved in {folder}: {error.strerror}.") from error
-        self._file, self._samples = os.fdopen(opened, "w", encoding="utf-8"), 0
-        self._waiting: deque[Event] = deque()
-        self._wake, self._closing = threading.Event(), False
-        self._thread = threading.Thread(target=self._write, name="journal", daemon=True)
-        self._thread.start()
+    That line is overwritten in place, which works on a full disk too. So a night whose saving stopped
+    can't pass for a short one.
+    """
 
-    def take(self, samples: Samples, events: list[Event]) -> None:
-        rate = self.result.source["sample_rate"]
-        before, self._samples = self._samples, self._samples + len(samples)
-        if not self.failed:
-            self._waiting += events
-        if before // (_WRITE_SECONDS * rate) < self._samples // (_WRITE_SECONDS * rate):
-            self._wake.set()
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._saved = folder, 0.0
+        flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
+        self._file = os.fdopen(os.open(folder / JOURNAL_NAME, flags, 0o600), "wb", buffering=0)
+        self.note_time(0)
 
-    def close(self, duration: float, warnings: Iterable[str] = (), patience: float = 120) -> None:
-        self.result.duration = duration
-        self.result.warnings += warnings
-        self._closing = True
-        self._wake.set()
-        self._thread.join(patience)
-        self.failed, self.closed = self.failed or self._thread.is_alive(), True
+    def append(self, events: Iterable[Event], now: float) -> None:
+        rows = ({"type": type(event).__name__.lower()} | fields(event) for event in events)
+        text = "".join(json.dumps(row) + "\n" for row in rows if row["type"] in _KINDS)
+        self._file.seek(0, os.SEEK_END)
+        rest = memoryview(text.encode())
+        while rest:
+            rest = rest[self._file.write(rest) :]
+        self._saved = now
+        self.note_time(now)
 
-    def _write(self) -> None:
-        try:
-            with self._file:
-                while not self._closing:
-                    self._wake.wait()
-                    self._wake.clear()
-                    self._flush()
-                self._flush()
-            write_atomically(self.folder / RESULT_NAME, _result_text(self.folder, self.result))
-            (self.folder / JOURNAL_NAME).unlink()
-        except (OSError, InputError) as error:
-            self.failed = True
-            why = error.strerror if isinstance(error, OSError) else str(error).rstrip(".")
-            self._tell(f"Saving stopped: {why}. What was saved is whole, and `report` opens it.")
-
-    def _flush(self) -> None:
-        time = round(self._samples / self.result.source["sample_rate"], 6)
-        while self._waiting:
-            event = self._waiting.popleft()
-            if (kind := type(event).__name__.lower()) in _KINDS:
-                self._file.write(json.dumps({"type": kind} | fields(event)) + "\n")
-        self._file.write(json.dumps({"type": "time", "duration": time}) + "\n")
-        self._file.flush()
+    def note_time(self, now: float) -> None:
+        head = json.dumps({"type": "time", "duration": self._saved, "lasted": now})
+        self._file.seek(0)
+        self._file.write(f"{head:{_HEAD_BYTES}}\n".encode())
         os.fsync(self._file.fileno())
+
+    def close(self) -> None:
+        self._file.close()
+
+    def write_result(self, about: Result) -> None:
+        write_atomically(self._folder / RESULT_NAME, _result_text(self._folder, about))
+
+
+def lasted(folder: Path) -> float:
+    """The seconds for which a run went on, if it left its journal behind, and else 0."""
+    with contextlib.suppress(InputError, StopIteration, *MISSHAPEN):
+        return float(next(_rows(folder, ("time",)))["lasted"])
+    return 0
+
+
+def note_the_missing_end(result: Result, seconds: float) -> None:
+    """The run lasted so long, though the result ends earlier."""
+    if seconds - result.duration >= _LEAST_MISSING_SECONDS:
+        result.quality.append(Quality(result.duration, seconds, "gap"))
+        result.warnings.append(
+            f"Saving stopped after {length(result.duration)} of {length(seconds)}, as when a disk is "
+            "full. Nothing is known of the rest."
+        )
+        result.duration = seconds
 
 
 def recovered(folder: Path) -> Result:
@@ -113,9 +105,9 @@ def recovered(folder: Path) -> Result:
     collect(
         result, [replace(own, end=result.duration) for own in opened.values() if own.end is None]
     )
-    result.warnings.append(
-        "This run did not end in the usual way, so its last seconds are missing."
-    )
+    note_the_missing_end(result, lasted(folder))
+    if not result.warnings:
+        result.warnings.append(CUT_OFF)
     return result
 
 
@@ -145,11 +137,11 @@ def _result_text(folder: Path, about: Result) -> Iterator[str]:
     trend.finish()
     lists = {
         "breaths": _events(folder, "breath"),
-        "crackles": _settled(folder, "crackles"),
+        "crackles": (own for own in _settled(folder, "crackles") if own.time < about.duration),
         "wheezes": _events(folder, "wheeze"),
         "quality": (own for own in _events(folder, "quality") if own.end is not None),
         "segments": _events(folder, "segment"),
-        "clicks": _settled(folder, "clicks"),
+        "clicks": (own for own in _settled(folder, "clicks") if own.time < about.duration),
     }
     return document_text(about, Findings(whole, reader.reading.earlier, trend), lists)
 

@@ -1,8 +1,10 @@
-"""Saves a recording as it is heard, on a thread of its own so that no disk can stall capture."""
+"""Saves a run's sound and events as they are heard, on a thread of its own so that no disk stalls capture."""
 
+import contextlib
 import threading
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+
 from pathlib import Path
 
 import numpy as np
@@ -13,59 +15,66 @@ from dsp.events import Event
 from dsp.samples import Samples
 from dsp.spots import SpotKey
 from streamer.store.growing_wav import GrowingWav, mark_gaps
-from streamer.store.recording import AUDIO_NAME, begin_manifest, save_keys
-from streamer.store.result import RESULT_NAME, Result, collect, save
+from streamer.store.journal import Journal
+from streamer.store.recording import AUDIO_NAME, JOURNAL_NAME, begin_manifest, save_keys
+from streamer.store.result import Result
 from streamer.words.text import quoted
 
 WRITE_SECONDS = 0.25
 BACKLOG_SECONDS = 120
+_FINDINGS_SECONDS = 5  # between writes, where no sound is saved
+_FINDINGS_A_SECOND = 2000  # seconds of a run whose result a slow computer writes in one
 
 
 class Recorder:
-    """`result` says what is being recorded, and collects the events."""
+    """`about` says what is being recorded. Its events stay out of memory."""
 
-    def __init__(self, folder: Path, result: Result, tell: Tell) -> None:
-        self.folder, self.result, self._tell = folder, result, tell
+    def __init__(
+        self,
+        folder: Path,
+        about: Result,
+        tell: Tell,
+        sound: bool = True,
+        keys: Sequence[SpotKey] = (),
+    ) -> None:
+        self.folder, self._about, self._tell = folder, about, tell
         self.failed = self.closed = False
-        self._rate: int = result.source["sample_rate"]
-        self.keys: list[SpotKey] = []  # whoever presses one adds it
-        self._keys_saved = 0
-        begin_manifest(folder, result.source, result.detector, result.settings)
+        self._rate: int = about.source["sample_rate"]
+        self.keys = list(keys)  # whoever presses one adds it
+        self._keys_saved = len(keys)
+        begin_manifest(folder, about.source, about.detector, about.settings, sound, keys)
         try:
-            self._wav = GrowingWav(folder / AUDIO_NAME, self._rate)
+            self._journal = Journal(folder)
+            self._wav = GrowingWav(folder / AUDIO_NAME, self._rate) if sound else None
         except OSError as error:
             raise InputError(f"Nothing can be saved in {folder}: {error.strerror}.") from error
-        self._queue: deque[Samples] = deque()
-        self._queued = self._dropped = 0
-        self._closing = threading.Event()
+        self._saves_sound, self._saves_events = sound, True
+        self._sound, self._events = deque[Samples](), deque[Event]()
+        self._heard = self._written = self._dropped = 0  # samples
+        self._wake, self._closing = threading.Event(), False
         self._thread = threading.Thread(target=self._write, name="recorder", daemon=True)
         self._thread.start()
 
     def take(self, samples: Samples, events: list[Event]) -> None:
-        collect(self.result, events)
-        if self.failed:
-            return
-        if self._queued - self._wav.sample_count > BACKLOG_SECONDS * self._rate:
-            if not self._dropped:
-                self._tell(
-                    "The disk can't keep up. The saved sound will have a gap; monitoring goes on."
-                )
-            self._dropped += len(samples)
-            return
-        self._queue_dropped()
-        self._queued += len(samples)
-        self._queue.append(samples)
+        if self._saves_events:
+            self._events += events
+        if self._saves_sound:
+            self._queue(samples)
+        before, self._heard = self._heard, self._heard + len(samples)
+        if before // (every := _FINDINGS_SECONDS * self._rate) < self._heard // every:
+            self._wake.set()
 
     def close(self, duration: float, warnings: Iterable[str] = (), patience: float = 10) -> None:
-        """Waits as long as the disk takes some sound every `patience` seconds."""
-        self.result.duration = duration
-        self.result.warnings += warnings
+        """Sound after `duration` is cut off. It waits as long as the disk gets on every `patience` seconds."""
+        self._about.duration = duration
+        self._about.warnings += warnings
         self._queue_dropped()
-        self._closing.set()
+        self._closing = True
+        self._wake.set()
         written = -1
-        while self._thread.is_alive() and written < self._wav.sample_count:
-            written = self._wav.sample_count
-            self._thread.join(patience)
+        while self._thread.is_alive() and written < self._written:
+            written = self._written
+            self._thread.join(patience + duration / _FINDINGS_A_SECOND)
         self.closed = True
         if self._thread.is_alive():
             self.failed = True
@@ -74,54 +83,83 @@ class Recorder:
                 f"`cracklescope analyze {quoted(self.folder)}` reads what was saved."
             )
 
+    def _queue(self, samples: Samples) -> None:
+        if self._heard - self._dropped - self._written <= BACKLOG_SECONDS * self._rate:
+            self._queue_dropped()
+            self._sound.append(samples)
+            return
+        if not self._dropped:
+            self._tell("The disk can't keep up. The saved sound will have a gap; monitoring goes on.")
+        self._dropped += len(samples)
+
     def _queue_dropped(self) -> None:
         if self._dropped:
-            self._queued += self._dropped
-            self._queue.append(
-                np.broadcast_to(np.float32(np.nan), self._dropped)
-            )  # takes no memory
+            self._sound.append(np.broadcast_to(np.float32(np.nan), self._dropped))  # takes no memory
             self._dropped = 0
 
     def _write(self) -> None:
-        try:
-            while not self._closing.wait(WRITE_SECONDS):
-                self._flush()
+        while not self._closing:
+            self._wake.wait(WRITE_SECONDS if self._wav else None)
+            self._wake.clear()
             self._flush()
-        except OSError as error:
-            self.failed = True
-            self._queue.clear()
-            warning = (
-                f"Saving stopped after {self._wav.sample_count / self._rate:.1f} s: {error.strerror}. "
-                "What was saved is whole, and monitoring goes on."
-            )
-            self.result.warnings.append(warning)
-            self._tell(warning)
-            self._closing.wait()
+        self._flush()
         try:
-            self._wav.close()
-            save(self.result, self.folder / RESULT_NAME)
+            self._journal.close()
+            if self._wav:
+                self._wav.close(round(self._about.duration * self._rate))
+            if self._saves_events:
+                self._journal.write_result(self._about)
+            if not self.failed:  # or else the journal still tells how much is missing
+                (self.folder / JOURNAL_NAME).unlink()
         except (InputError, OSError) as error:
             self.failed = True
-            self._tell(
-                f"{error} Free some space, then run `cracklescope analyze {quoted(self.folder)}`."
-            )
+            self._tell(f"{error} What was saved is whole, and `report` opens it.")
 
     def _flush(self) -> None:
-        if len(self.keys) > self._keys_saved:
+        now = round(self._heard / self._rate, 6)
+        self._write_keys()
+        try:
+            self._write_sound()
+        except OSError as error:
+            self._saves_sound = False
+            self._sound.clear()
+            self._fail(error, self._written / self._rate)
+        try:
+            if self._saves_events:
+                self._journal.append([self._events.popleft() for _ in range(len(self._events))], now)
+        except OSError as error:
+            self._saves_events = False
+            self._fail(error, now)
+        if not self._saves_events:
+            with contextlib.suppress(OSError):
+                self._journal.note_time(now)
+
+    def _fail(self, error: OSError, seconds: float) -> None:
+        if not self.failed:
+            warning = f"Saving stopped after {seconds:.1f} s: {error.strerror}. What was saved is whole."
+            self._about.warnings.append(warning)
+            self._tell(warning)
+        self.failed = True
+
+    def _write_keys(self) -> None:
+        if self._wav and len(self.keys) > self._keys_saved:
             self._keys_saved = len(keys := self.keys.copy())
             try:
                 save_keys(self.folder, keys)
             except InputError as error:
                 self._tell(f"{error} The key that you pressed will count only in the result.")
+
+    def _write_sound(self) -> None:
         most = 10 * self._rate
-        while self._queue:
+        while self._wav and self._saves_sound and self._sound:
             parts, size = [], 0
-            while self._queue and size < most:
-                block = self._queue.popleft()
+            while self._sound and size < most:
+                block = self._sound.popleft()
                 if len(block) > most:
-                    self._queue.appendleft(block[most:])
+                    self._sound.appendleft(block[most:])
                 parts.append(block[:most])
                 size += len(parts[-1])
             self._wav.append(mark_gaps(np.concatenate(parts)))
-            if size < most and not self._closing.is_set():
+            self._written += size
+            if size < most and not self._closing:
                 return

@@ -19,14 +19,27 @@ from dsp.spots import AFTER_COUGH, SpotKey
 from streamer.chest.coughs import is_after_cough, without_cough
 from streamer.chest.sites import site_in
 from streamer.chest.tracks import channel_named
-from streamer.store.documents import read_document, read_json, write_json
+from streamer.store.documents import local_time, read_document, read_json, write_json
 from streamer.store.exam import is_exam
 from streamer.store.growing_wav import restore_gaps
 from streamer.store.method import Method
 
 FORMAT = "cracklescope-recording/1"
 MANIFEST_NAME, AUDIO_NAME = "recording.json", "audio.wav"
-JOURNAL_NAME = "findings.jsonl"  # of a run that saves no sound, until it ends
+JOURNAL_NAME = "findings.jsonl"  # until the run ends
+
+
+class ByEar(msgspec.Struct, omit_defaults=True):
+    """A listener's verdict that came with the sound: given while it was heard, or on the file that it is from."""
+
+    listener: str
+    crackles: bool | None  # None takes it back
+    saved: str
+    at: float | None = None  # the moment of the recording at which it was given
+    span: tuple[float, float] | None = None  # the spot that it is of, if not of all
+
+    def __post_init__(self) -> None:
+        self.saved = local_time(self.saved)
 
 
 class Manifest(msgspec.Struct):
@@ -35,7 +48,8 @@ class Manifest(msgspec.Struct):
     settings: dict[str, Any]
     spot_keys: list[SpotKey] = []
     sound: bool = True
-    detector_version: int = DETECTOR_VERSION  # stored only where there is no sound to count again
+    detector_version: int = DETECTOR_VERSION  # of its journal
+    verdicts: list[ByEar] = []
 
 
 def is_recording(path: Path) -> bool:
@@ -77,13 +91,26 @@ def read_manifest(folder: Path) -> Manifest:
 
 
 def begin_manifest(
-    folder: Path, source: dict[str, Any], detector: str, settings: object, sound: bool = True
+    folder: Path,
+    source: dict[str, Any],
+    detector: str,
+    settings: object,
+    sound: bool = True,
+    keys: Sequence[SpotKey] = (),
 ) -> None:
     """It adds the time to `source`."""
     source["recorded"] = datetime.now().astimezone().isoformat(timespec="seconds")
     about = {"format": FORMAT, "source": source, "detector": detector, "settings": settings}
-    without = {} if sound else {"sound": False, "detector_version": DETECTOR_VERSION}
-    write_json(folder / MANIFEST_NAME, about | without)
+    about["detector_version"] = DETECTOR_VERSION
+    about |= {} if sound else {"sound": False}
+    about |= {"spot_keys": [*map(asdict, keys)]} if keys else {}
+    write_json(folder / MANIFEST_NAME, about)
+
+
+def add_verdicts(folder: Path, verdicts: Sequence[ByEar]) -> None:
+    document = read_json(path := folder / MANIFEST_NAME)
+    every = [*document.get("verdicts", []), *msgspec.to_builtins(verdicts)]
+    write_json(path, document | {"verdicts": every})
 
 
 def why_no_sound(folder: Path) -> str:

@@ -149,8 +149,16 @@ def summarise(result: Result, start: float = 0, end: float = math.inf) -> Summar
     crackles, wheezes = result.crackles[within.start : within.stop], own(result.wheezes)
     # Each breath comes after its own crackles and wheezes.
     events = heapq.merge(crackles, sorted(wheezes, key=_END), own(result.breaths), key=_known_at)
-    judged = bool(result.corrected and result.corrected.get("wheezes_judged"))
+    judged = bool((corrections_at(result, start, end) or {}).get("wheezes_judged"))
     return Summary([*events, *own(result.quality)], result.detector_version, judged)
+
+
+def corrections_at(result: Result, start: float, end: float) -> dict[str, Any] | None:
+    """Who corrected the part between two times, and how. Each of several spots has its own."""
+    if not result.corrected or "spots" not in result.corrected or end - start >= result.duration:
+        return result.corrected
+    middle = (start + min(end, result.duration)) / 2
+    return next((own for own in result.corrected["spots"] if own["start"] <= middle < own["end"]), None)
 
 
 def _known_at(event: Crackle | Wheeze | Breath) -> float:
@@ -185,9 +193,9 @@ def trend_of(result: Result) -> Trend:
 
 
 def began_at(source: dict[str, Any]) -> datetime | None:
-    """The clock time of a recording's first sample, where it is known."""
+    """The clock time of a recording's first sample, where it is known. A replay is saved later."""
     try:
-        return datetime.fromisoformat(source.get("began") or source.get("recorded", ""))
+        return datetime.fromisoformat(source.get("began", source.get("recorded", "")))
     except (TypeError, ValueError):
         return None
 

@@ -6,6 +6,7 @@ GATED = (
     "The sound is being gated on and off, as noise suppression does, so faint crackles are lost. Turn "
     "that off (Windows: Settings > Sound > the input > Audio enhancements)."
 )
+CUT_OFF = "This run did not end in the usual way, so its last seconds are missing."
 _WARNINGS = {
     "gated": GATED,
     "dropouts": "The sound has frequent dropouts. They are not counted, but crackles in and near them "

@@ -190,7 +190,7 @@ def train(training: Training, parts: Sequence[str], out: Path, workshop: Worksho
         fitted["mendes"] = mendes.fit_live(recordings, workshop)
         fitted["zhang"] = zhang.fit_live(recordings, workshop)
     for name, weights in fitted.items():
-        with replacing(out / f"{name}.npz") as draft, draft.open("wb") as file:
+        with replacing(out / f"{name}.npz", private=False) as draft, draft.open("wb") as file:
             stamped = stamps.stamped(name, weights, training.effort)
             np.savez_compressed(file, allow_pickle=False, **stamped)
     return [out / f"{name}.npz" for name in fitted]

@@ -43,7 +43,7 @@ class JsonLines:
         if not self._started:
             self._started = True
             self._start()
-        for event, reading in zip(events, channel.readings, strict=True):
+        for event, reading in zip(events, channel.monitor.readings, strict=True):
             values = fields(event)
             if isinstance(event, Crackle):
                 del values["breath"], values["phase"]
@@ -113,7 +113,7 @@ class PlainLines:
 
     def _take(self, channel: Channel, samples: Samples, events: list[Event]) -> None:
         walks = not channel.label and len(samples) > 0  # the end has its own summary
-        for event, reading in zip(events, channel.readings, strict=True):
+        for event, reading in zip(events, channel.monitor.readings, strict=True):
             before, self._before[channel] = self._before[channel], reading
             if isinstance(event, Breath):
                 self._breaths[channel] += 1

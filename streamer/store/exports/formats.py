@@ -7,7 +7,7 @@ from itertools import chain
 from pathlib import Path
 
 from devices.files.audio_file import AudioFile
-from dsp.events import COUGHS_FROM, Breath, Crackle, Event, Quality, Segment, Spot, Wheeze
+from dsp.events import COUGHS_FROM, Breath, Click, Crackle, Event, Quality, Segment, Spot, Wheeze
 from dsp.stages.filter_design import BAND_HZ
 from streamer.findings.summary import Summary
 from streamer.findings.trend import Minute
@@ -127,17 +127,23 @@ def _csv(result: Result, targets: list[Path]) -> None:
     )
     for path, kind, events in zip(targets, kinds, tables, strict=True):
         columns = _columns(kind, [field.name for field in dataclasses.fields(kind)])
-        by = {"corrected_by": reviewer(result) if kind in (Crackle, Breath) else None}
-        records = (fields(event) | by | {"spot": spot_number(result, event)} for event in events)
+        records = (fields(event) | _whose(result, event) for event in events)
         rows = ([name, n, *map(record.get, columns)] for n, record in enumerate(records))
         write_table(path, ["file", kind.__name__.lower(), *columns], rows)
+
+
+def _whose(result: Result, event: Event) -> dict[str, object]:
+    time = event.time if isinstance(event, Crackle | Click) else event.start
+    by = reviewer(result, time, time) if isinstance(event, Crackle | Breath) else None
+    return {"corrected_by": by, "spot": spot_number(result, event)}
 
 
 def _spots_csv(result: Result, path: Path) -> None:
     columns = _columns(Spot, ["start", "end", "label", *summary_fields(Summary())])
     rows = []
     for n, (spot, summary) in enumerate(spot_summaries(result), 1):
-        record = fields(spot) | summary_fields(summary) | {"corrected_by": reviewer(result)}
+        by = reviewer(result, spot.start, spot.end or result.duration)
+        record = fields(spot) | summary_fields(summary) | {"corrected_by": by}
         rows.append([result.source["name"], n, *map(record.get, columns)])
     write_table(path, ["file", "spot", *columns], rows)
 

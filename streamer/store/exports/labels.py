@@ -1,6 +1,8 @@
 """A result as labelled spans of time, which most formats hold."""
 
-from streamer.store.result import Result, spot_summaries
+import math
+
+from streamer.store.result import Result, corrections_at, spot_summaries
 from streamer.words.spots import brief, spot_name
 from streamer.words.summary import STATE_WORDS
 from streamer.words.text import counted
@@ -8,8 +10,9 @@ from streamer.words.text import counted
 Label = tuple[float, float, str]
 
 
-def reviewer(result: Result) -> str | None:
-    return result.corrected["reviewer"] if result.corrected else None
+def reviewer(result: Result, start: float = 0, end: float = math.inf) -> str | None:
+    """Who corrected it, or its part between two times."""
+    return how["reviewer"] if (how := corrections_at(result, start, end)) else None
 
 
 def labels(result: Result) -> list[Label]:
@@ -68,7 +71,10 @@ def spot_labels(result: Result) -> list[Label]:
 
 
 def review_labels(result: Result) -> list[Label]:
-    return [(0, result.duration, f"corrected by {reviewer(result)}")] if result.corrected else []
+    if not (how := result.corrected):
+        return []
+    parts = how.get("spots", [how | {"start": 0, "end": result.duration}])
+    return [(own["start"], own["end"], f"corrected by {own['reviewer']}") for own in parts]
 
 
 def wheeze_labels(result: Result) -> list[Label]:

@@ -12,6 +12,9 @@ from streamer.store.reviews.review import (
     Review,
 )
 
+TALLIES: tuple[str, ...] = ("breaths_checked", "accepted", "rejected", "added", "changed")
+TALLIES += ("wheezes_added", "wheezes_removed")
+
 
 def reviewed_breaths(review: Review) -> list[BreathEdit]:
     """Those that were checked, or in which a mark was edited."""
@@ -25,7 +28,7 @@ def reviewed_breaths(review: Review) -> list[BreathEdit]:
 
 
 def corrected(review: Review) -> Result:
-    """In a blind review, a breath that was not looked at has no count, and so is not usable."""
+    """In a blind review, a breath that was not checked has no count yet, and so is not usable."""
     proposed, reviewed = review.proposed_marks(), set(reviewed_breaths(review))
     kept = [crackle for id, crackle in proposed.items() if id not in review.marks]
     kept += [edit.crackle for edit in review.marks.values() if not edit.rejected]
@@ -39,7 +42,7 @@ def corrected(review: Review) -> Result:
     result = replace(review.detected, breaths=[], crackles=crackles, clicks=clicks, wheezes=wheezes)
     earlier, standing = review.proposed_breaths(), review.standing_breaths()
     for id, bounds in standing:
-        usable = bounds.usable and (bounds in reviewed or not review.blind)
+        usable = bounds.usable and (bounds.checked or not review.blind)
         # The verdict guesses what a listener would say, so it goes where one has listened.
         interruption = earlier[id].interruption if id in earlier and not usable else None
         breath = _breath(replace(bounds, usable=usable), interruption, result)

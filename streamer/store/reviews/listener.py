@@ -1,8 +1,12 @@
-"""Listeners' own verdicts on a whole recording. Each is part of its listener's review.
+"""Listeners' own verdicts. Every output takes them from here, spot by spot.
 
-Earlier releases kept a verdict in a file of its own, which is still read.
+One is kept in its listener's review or, if it came with the sound, in the recording's manifest. Earlier
+releases kept each in a file of its own, which is still read.
 """
 
+import math
+import os
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -11,20 +15,15 @@ import msgspec
 
 from devices.errors import InputError
 from streamer.store.documents import local_time, read_document
+from streamer.store.excerpt import Span
+from streamer.store.recording import MANIFEST_NAME, read_manifest
 from streamer.store.result import Result
-from streamer.store.reviews.review import (
-    Review,
-    blank_review,
-    channel_of,
-    read_review,
-    review_path,
-    reviews_folder,
-    same_name,
-)
+from streamer.store.reviews.review import reviews_folder
 from streamer.store.reviews.safeguards import Sound, saved_reviews, trusted
 
 OLD_FORMAT = "cracklescope-listener/1"
 EXAMINER = "examiner"  # who gives one during an exam
+_WITHIN = 0.8  # the share of a verdict's spot that a part must hold, for the verdict to be that part's
 
 
 @dataclass(frozen=True)
@@ -33,36 +32,72 @@ class Opinion:
     crackles: bool | None  # None if it was taken back
     saved: str
     channel: int | None
+    span: Span | None = None  # its spot, if it is not of the whole recording
+    at: float | None = None  # if it is, the moment at which it was given, where that is known
 
     @property
     def words(self) -> str:
         return "crackles" if self.crackles else "clear"
 
+    def lies_in(self, start: float, end: float) -> bool:
+        if self.span is None:
+            return self.at is not None and start <= self.at <= end
+        first, last = self.span
+        return min(last, end) - max(first, start) >= _WITHIN * (last - first)
+
+
+def now() -> str:
+    return datetime.now().astimezone().isoformat()
+
 
 def opinions_of(path: Path, warnings: list[str]) -> list[Opinion]:
-    """Each listener's latest on each channel, but for those that were taken back. Oldest first."""
+    """Each listener's latest on each channel and spot, also if it takes one back. Oldest first."""
     sound = Sound(path)
-    given = [
-        Opinion(own.reviewer, own.verdict, own.verdict_saved, own.channel)
-        for own in saved_reviews(sound, warnings)
-        if own.verdict_saved
+    given = [*_of_earlier_releases(sound, warnings), *_with_the_sound(path, warnings)]
+    given += [
+        Opinion(review.reviewer, own.crackles, own.saved, review.channel, span)
+        for review in saved_reviews(sound, warnings)
+        for span, own in review.verdicts.items()
     ]
-    given = [*_of_earlier_releases(sound, warnings), *given]
     given.sort(key=lambda own: datetime.fromisoformat(own.saved))
-    latest = {(own.listener.casefold(), own.channel): own for own in given}
-    return [own for own in given if own in latest.values() and own.crackles is not None]
+    latest = {(own.listener.casefold(), own.channel, own.span): own for own in given}
+    return [own for own in given if own in latest.values()]
 
 
-def verdict_by(listener: str, path: Path, channel: int | None = None) -> bool | None:
-    own = (each for each in opinions_of(path, []) if same_name(each.listener, listener))
-    return next((each.crackles for each in own if each.channel == channel), None)
+def on_part(opinions: Iterable[Opinion], span: Span, is_all: bool = False) -> list[Opinion]:
+    """One for each listener. A verdict on the whole recording holds only for a part that `is_all` of it."""
+    own = [each for each in opinions if each.lies_in(*span) or (is_all and not each.span)]
+    # A verdict on a spot replaces an earlier one on the whole.
+    later = {each.listener.casefold(): each for each in own}
+    return merged(each for each in own if bool(each.span) == bool(later[each.listener.casefold()].span))
 
 
-def record_verdict(path: Path, detected: Result, listener: str, crackles: bool | None) -> None:
-    """For a listener who has no review open. None takes it back."""
-    file = review_path(path, listener, channel_of(detected))
-    review: Review = read_review(file) if file.exists() else blank_review(path, detected, listener)
-    review.with_verdict(crackles).save(file, corrections=False)
+def on_the_whole(opinions: Iterable[Opinion], result: Result | None = None) -> list[Opinion]:
+    """What was said of one of several spots says nothing of the recording."""
+    if result and len(result.spots) < 2:
+        return on_part(opinions, (0, math.inf), is_all=True)
+    return merged(own for own in opinions if not own.span)
+
+
+def on_each_spot(opinions: list[Opinion], result: Result) -> list[list[Opinion]]:
+    spans = [(spot.start, spot.end or result.duration) for spot in result.spots]
+    return [on_part(opinions, span, is_all=len(spans) == 1) for span in spans]
+
+
+def merged(opinions: Iterable[Opinion]) -> list[Opinion]:
+    """Of several parts of one site. Whoever heard crackles in any of them heard crackles there."""
+    standing = [own for own in opinions if own.crackles is not None]
+    standing.sort(key=lambda own: bool(own.crackles))
+    return list({(own.listener.casefold(), own.channel): own for own in standing}.values())
+
+
+def _with_the_sound(path: Path, warnings: list[str]) -> list[Opinion]:
+    try:
+        verdicts = read_manifest(path).verdicts if os.path.isfile(path / MANIFEST_NAME) else []
+    except InputError as error:
+        warnings.append(f"{error} A verdict in it is not used.")
+        return []
+    return [Opinion(own.listener, own.crackles, own.saved, None, own.span, own.at) for own in verdicts]
 
 
 class _OldVerdict(msgspec.Struct):

@@ -9,7 +9,7 @@ import json
 import os
 import re
 import unicodedata
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime
 from itertools import pairwise
 from pathlib import Path
@@ -22,6 +22,7 @@ from devices.files.audio_file import AudioFile
 from dsp.digest import digest
 from dsp.events import Breath, Crackle, Wheeze
 from streamer.store.documents import checked, local_time, read_json, write_atomically
+from streamer.store.excerpt import Span
 from streamer.store.recording import AUDIO_NAME, is_recording, layout_in, open_sound
 from streamer.store.result import (
     RESULT_NAME,
@@ -60,6 +61,12 @@ class BreathEdit:
     removed: bool = False
 
 
+@dataclass(frozen=True)
+class Verdict:
+    crackles: bool | None  # None if it was taken back
+    saved: str
+
+
 @dataclass
 class Review:
     """It holds the result that it corrects, so a later detector can't change what it means.
@@ -76,8 +83,8 @@ class Review:
     saved: str = ""
     wheezes: dict[str, WheezeEdit] | None = None  # None if it is from before they could be edited
     samples: str = ""  # the SHA-256 of the sound itself, which new tags don't change
-    verdict: bool | None = None  # whether the reviewer hears crackles in the whole recording
-    verdict_saved: str = ""  # when it was given or taken back
+    # The reviewer's own, by the spot that each is of. The key None stands for the whole recording.
+    verdicts: dict[Span | None, Verdict] = field(default_factory=dict)
 
     @property
     def channel(self) -> int | None:
@@ -97,12 +104,10 @@ class Review:
     @property
     def _only_seen(self) -> bool:
         """It was saved with nothing in it, as is one of a recording that has no breath to check."""
-        return bool(self.saved) and not self.verdict_saved
+        return bool(self.saved) and not self.verdicts
 
-    def with_verdict(self, crackles: bool | None) -> "Review":
-        return replace(
-            self, verdict=crackles, verdict_saved=datetime.now().astimezone().isoformat()
-        )
+    def with_verdict(self, spot: Span | None, verdict: Verdict) -> "Review":
+        return replace(self, verdicts=self.verdicts | {spot: verdict})
 
     def proposed_wheezes(self) -> dict[str, Wheeze]:
         hidden = self.blind and self.wheezes is not None
@@ -156,8 +161,10 @@ class Review:
         head: dict[str, object] = {"format": FORMAT, "reviewer": self.reviewer, "blind": self.blind}
         head |= {"saved": self.saved, "sound_sha256": self.sound}
         head |= {"samples_sha256": self.samples} if self.samples else {}
-        if self.verdict_saved:
-            head["verdict"] = {"crackles": self.verdict, "saved": self.verdict_saved}
+        if None in self.verdicts:
+            head["verdict"] = asdict(self.verdicts[None])
+        if spots := [(span, own) for span, own in self.verdicts.items() if span]:
+            head["spot_verdicts"] = [{"start": a, "end": b} | asdict(own) for (a, b), own in spots]
         text = [json.dumps(head, indent=2).removesuffix("\n}")]
         for name, table in self.edits().items():
             rows = ",".join(f'\n    "{id}": {json.dumps(edit)}' for id, edit in table.items())
@@ -182,6 +189,11 @@ class _Verdict(msgspec.Struct):
         self.saved = local_time(self.saved)
 
 
+class _SpotVerdict(_Verdict):
+    start: float
+    end: float
+
+
 class _Stored(msgspec.Struct):
     reviewer: str
     blind: bool
@@ -193,6 +205,7 @@ class _Stored(msgspec.Struct):
     wheezes: dict[str, _Judged] | None = None
     samples_sha256: str = ""
     verdict: _Verdict | None = None
+    spot_verdicts: list[_SpotVerdict] = []
 
     def __post_init__(self) -> None:
         self.saved = local_time(self.saved)
@@ -223,7 +236,9 @@ def read_review(path: Path) -> Review:
         edits = stored.wheezes.items()
         review.wheezes = {id: WheezeEdit(own.rejected, events.wheezes[id]) for id, own in edits}
     if stored.verdict:
-        review.verdict, review.verdict_saved = stored.verdict.crackles, stored.verdict.saved
+        review.verdicts[None] = Verdict(stored.verdict.crackles, stored.verdict.saved)
+    for own in stored.spot_verdicts:
+        review.verdicts[own.start, own.end] = Verdict(own.crackles, own.saved)
     try:
         review.check()
     except ValueError as error:

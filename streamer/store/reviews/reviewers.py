@@ -1,64 +1,96 @@
 """Whose review of a recording counts, and how well two reviewers agree."""
 
 import bisect
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from streamer.findings.summary import FEW_BREATHS
+from streamer.store.excerpt import Span, excerpt, joined
 from streamer.store.result import Result, summarise
-from streamer.store.reviews.corrections import corrected
+from streamer.store.reviews.corrections import TALLIES, corrected
+from streamer.store.reviews.parts import part_of
 from streamer.store.reviews.review import NOBODY, Review, of_the_same_sound, same_name
 from streamer.store.reviews.safeguards import Sound, saved_reviews
 
-Span = tuple[float, float]
 _REACH = 0.004  # seconds around a reviewer's mark: crackles 8 ms apart are two
 
 
 def reviews_of(sound: Path, warnings: list[str]) -> list[Review]:
-    """Those that have edits and are of this very sound, with the one that counts last.
+    """Those that have edits and are of this very sound, with the one that counts last."""
+    return _ranked(saved_reviews(Sound(sound), warnings, strict=True))
 
-    A finished review beats one that was only begun, whatever their times. Of two that are alike in
+
+def _ranked(reviews: Iterable[Review]) -> list[Review]:
+    """A finished review beats one that was only begun, whatever their times. Of two that are alike in
     that, the later one counts.
     """
-    reviews = [own for own in saved_reviews(Sound(sound), warnings, strict=True) if own.edited]
-    return sorted(
-        reviews, key=lambda review: (review.finished, datetime.fromisoformat(review.saved))
-    )
+    edited = (review for review in reviews if review.edited)
+    return sorted(edited, key=lambda own: (own.finished, datetime.fromisoformat(own.saved)))
 
 
-def with_corrections(sound: Path, result: Result, reviewer: str | None) -> Result:
-    """By the named reviewer, or else by the one who counts. Without any, the result is as it was."""
+def with_corrections(
+    sound: Path, result: Result, reviewer: str | None, cuts: Sequence[float] | None = None
+) -> Result:
+    """By the named reviewer, or else by the one who counts. Without any, the result is as it was.
+
+    Each spot is corrected on its own. `cuts` are the times at which other parts than the spots begin.
+    """
     if reviewer is not None and same_name(reviewer, NOBODY):
         return result
     warnings: list[str] = []
-    reviews = [
-        each for each in reviews_of(sound, warnings) if of_the_same_sound(each.detected, result)
-    ]
-    if reviewer:
-        fit = [each for each in reviews if same_name(each.reviewer, reviewer)]
+    reviews = [own for own in reviews_of(sound, warnings) if of_the_same_sound(own.detected, result)]
+    if reviews and cuts is None:
+        cuts = [spot.start for spot in reviews[-1].detected.spots[1:]]
+    if reviews and cuts:
+        shown = _by_spot(reviews, [0, *cuts, reviews[-1].detected.duration], reviewer, warnings)
     else:
-        fit = [each for each in reviews if _gives_a_figure(each)]
+        shown = _by_the_one_who_counts(reviews, reviewer, warnings)
+    shown = shown or result
+    return replace(shown, warnings=[*shown.warnings, *dict.fromkeys(warnings)])
+
+
+def _by_spot(
+    reviews: list[Review], edges: list[float], reviewer: str | None, warnings: list[str]
+) -> Result | None:
+    detected, parts, spots = reviews[-1].detected, [], []
+    for start, end in pairwise(edges):
+        own = _ranked(part_of(review, start, end) for review in reviews)
+        shown = _by_the_one_who_counts(own, reviewer, warnings)
+        parts.append(shown or excerpt(detected, start, end))
+        if shown and shown.corrected:
+            spots.append(shown.corrected | {"start": start, "end": end})
+    if not spots:
+        return None
+    throughout = len(spots) == len(parts)
+    how = {name: value for name, value in spots[-1].items() if name not in ("start", "end")}
+    how |= {name: sum(own[name] for own in spots) for name in TALLIES}
+    how |= {name: throughout and all(own[name] for own in spots) for name in ("finished", "wheezes_judged")}
+    whole = replace(joined(parts), spots=detected.spots, quality=detected.quality)
+    return replace(whole, duration=detected.duration, corrected=how | {"agreement": [], "spots": spots})
+
+
+def _by_the_one_who_counts(
+    reviews: list[Review], reviewer: str | None, warnings: list[str]
+) -> Result | None:
+    """Unless it is asked for by name, a blind review gives no count until it is finished."""
+    if reviewer:
+        fit = [own for own in reviews if same_name(own.reviewer, reviewer)]
+    elif not (fit := [own for own in reviews if own.finished or not own.blind]):
         warnings += [
-            f"The blind review by {each.reviewer} has only begun, so it is not used."
-            for each in ([] if fit else reviews)
+            f"The blind review by {own.reviewer} is not used where it is not finished." for own in reviews
         ]
-    if fit:
-        others = [each for each in reviews if each is not fit[-1]]
-        result = corrected(fit[-1])
-        assert result.corrected is not None
-        result.corrected["other_reviewers"] = [each.reviewer for each in others]
-        result.corrected["agreement"] = [
-            _agreement(result, other) for other in others if other.finished and fit[-1].finished
-        ]
-    return replace(result, warnings=[*result.warnings, *warnings])
-
-
-def _gives_a_figure(review: Review) -> bool:
-    """In a blind review, the breaths that were not looked at have no count."""
-    return review.finished or not review.blind or summarise(corrected(review)).whole >= FEW_BREATHS
+    if not fit:
+        return None
+    result, others = corrected(fit[-1]), [own for own in reviews if own is not fit[-1]]
+    assert result.corrected is not None
+    result.corrected["other_reviewers"] = [own.reviewer for own in others]
+    result.corrected["agreement"] = [
+        _agreement(result, other) for other in others if other.finished and fit[-1].finished
+    ]
+    return result
 
 
 def _agreement(result: Result, other: Review) -> dict[str, Any]:

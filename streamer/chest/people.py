@@ -1,0 +1,35 @@
+"""The words of files' names that tell of the patient, and not of the site."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from itertools import pairwise
+
+from streamer.chest import vocabulary
+from streamer.chest.coughs import without_cough
+from streamer.chest.reader import words_of
+
+_CODE = re.compile(r"(p|pt|pat|patient|id|mrn|subject|case)[0-9]+")
+_ICBHI = re.compile(r"([0-9]+)_[0-9][a-z][0-9]+_", re.IGNORECASE)
+
+
+def plain_words(name: str) -> list[str]:
+    return words_of(unicodedata.normalize("NFC", name).lower())
+
+
+def shared_words(names: Iterable[str]) -> set[str]:
+    """Those that all of several files have. They can't tell one site from another."""
+    each = [set(plain_words(name)) for name in set(names)]
+    return set.intersection(*each) if len(each) > 1 else set()
+
+
+def person_in(name: str) -> set[str]:
+    """A patient's code, and any word that means nothing else."""
+    words = plain_words(vocabulary.POSTURE.sub(" ", " ".join(words_of(without_cough(name)))))
+    found = {code[1]} if (code := _ICBHI.match(name)) else set()
+    for before, word in pairwise(["", *words]):
+        known = word in vocabulary.KNOWN | vocabulary.NO_PLACE | vocabulary.TREATMENTS
+        unknown = word.isalpha() and len(word) > 1 and before not in vocabulary.THEN_NO_PLACE
+        if not known and (unknown or before in vocabulary.THEN_A_PATIENT or _CODE.fullmatch(word)):
+            found.add(word)
+    return found

@@ -1,0 +1,66 @@
+"""The picture of the walk: a row for each spot, as long as it lasted, with a bar for each breath."""
+
+import math
+import textwrap
+
+from dsp.events import Breath
+from streamer.chest.sites import spoken
+from streamer.dashboard import canvas
+from streamer.dashboard.canvas import Line, box, fit, text
+from streamer.exam.settling import Settling
+from streamer.exam.takes import Take
+
+_KEYS = (
+    " ↑↓ row  ←→ breath  x split here  j join to the row above  d drop  u undo",
+    " enter the list is right  esc back",
+)
+_BARS = "▁▂▃▄▅▆▇█"
+_HELP = (
+    "Each bar is a breath, and is higher the more it crackles. Two short rows that look alike may be one "
+    "site: join them. A long row whose bars change may be two: split it. Later rows then move along."
+)
+
+
+def settling_lines(settling: Settling, width: int, height: int) -> list[Line]:
+    takes = [settling.take(row) for row in settling.rows]
+    names = [*map(spoken, settling.sites), *["no site"] * len(takes)][: len(takes)]
+    name_width = max(map(len, names)) + 3
+    room = width - 11 - name_width
+    longest = max([1.0, *(own.result.duration for own in takes if own)])
+    most = max([4, *(breath.crackles for own in takes if own for breath in own.result.breaths)])
+    rows = []
+    for n, (name, take) in enumerate(zip(names, takes, strict=True)):
+        chosen = n == settling.row
+        style = canvas.BAD if name == "no site" else canvas.STRONG if chosen else canvas.PLAIN
+        line = text(f"{'◉' if chosen else ' '} {name}".ljust(name_width), style)
+        if not take:
+            rows.append(line + text("empty", canvas.FAINT))
+            continue
+        bars = _bars(take, room / longest, most, settling.breath if chosen else None)
+        rows.append(line + bars + text(f" {take.result.duration:.0f} s", canvas.FAINT))
+    words = [text(f" {own}", canvas.FINE) for own in textwrap.wrap(settling.notice or _HELP, width - 2)]
+    inner = height - len(words) - len(_KEYS)
+    if 2 * len(rows) <= inner - 2:
+        rows, chosen_line = [own for row in rows for own in (row, [])], 2 * settling.row
+    else:
+        chosen_line = settling.row
+    first = max(0, min(chosen_line - inner // 2, len(rows) - inner + 2))
+    lines = [*box("the walk", rows[first:], width, inner), *words]
+    return [fit(line, width) for line in (*lines, *(text(own, canvas.FAINT) for own in _KEYS))]
+
+
+def _bars(take: Take, columns_a_second: float, most: int, chosen: int | None) -> Line:
+    line: Line = []
+    for n, breath in enumerate(take.result.breaths):
+        first, last = (round(time * columns_a_second) for time in (breath.start, breath.end))
+        line += text(" " * (first - canvas.length(line)))
+        line += text("▶", canvas.chosen(canvas.STRONG)) if n == chosen else text(" " * (last - first > 1))
+        line += _bar(breath, most, max(last - canvas.length(line), 0))
+    return line
+
+
+def _bar(breath: Breath, most: int, width: int) -> Line:
+    if not breath.usable:
+        return text("╱" * width, canvas.BAD)
+    bar = _BARS[math.ceil(breath.crackles * (len(_BARS) - 1) / most)]
+    return text(bar * width, canvas.FINE if breath.crackles else canvas.GOOD)
