@@ -37,9 +37,15 @@ def exam(
         ),
     ] = USUAL_SECONDS,
     name: Annotated[
-        str, typer.Option(help="Whose exam this is. Only exams of one name are compared.", show_default=False)
+        str,
+        typer.Option(
+            help="Whose exam this is. Only exams of one name are compared.", show_default=False
+        ),
     ] = "",
-    note: Annotated[str, typer.Option(help="A note for the report, such as 'before physio'.", show_default=False)] = "",
+    note: Annotated[
+        str,
+        typer.Option(help="A note for the report, such as 'before physio'.", show_default=False),
+    ] = "",
     demo: Annotated[bool, typer.Option("--demo", help="Examine the simulated patient.")] = False,
     seed: Annotated[int, typer.Option(min=0, help="Of the simulated patient.")] = 0,
     folder: Annotated[
@@ -141,7 +147,9 @@ def exam(
         shared.say(f"{earlier.folder} is now {f'dated {heard}' if heard else f'named {name}'}.")
         if earlier.finished:
             return
-    if setup.needs_a_stethoscope(earlier.source if earlier else source) and not (earlier and earlier.together):
+    if setup.needs_a_stethoscope(earlier.source if earlier else source) and not (
+        earlier and earlier.together
+    ):
         if not asking:
             raise typer.BadParameter(
                 "An exam with a stethoscope needs a terminal that can be drawn on, for its keys."

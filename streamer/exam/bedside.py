@@ -143,7 +143,9 @@ class Bedside:
         if spot.label == AFTER_COUGH:  # by a key that was pressed when a walk was recorded
             course.cough()
         folder = course.exam.new_recording()
-        earlier = self._spots.open(folder, spot.start, AFTER_COUGH if course.coming.after_cough else None)
+        earlier = self._spots.open(
+            folder, spot.start, AFTER_COUGH if course.coming.after_cough else None
+        )
         course.begin(folder.name, spot.doubtful)
         for event in earlier:
             course.hear(event)

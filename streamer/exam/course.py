@@ -176,7 +176,9 @@ class Course:
         self._move_on()
 
     def fail(self, error: Exception) -> None:
-        self.notice = str(error) if isinstance(error, InputError) else f"Listening failed: {error!r}"
+        self.notice = (
+            str(error) if isinstance(error, InputError) else f"Listening failed: {error!r}"
+        )
         self.problems.append(self.notice)
         self.state = State.STOPPED
         self.ring()
@@ -223,7 +225,11 @@ class Course:
     def redo(self) -> None:
         """It starts at once only if the chest piece is still at that site."""
         site = self._site_in_mind
-        here = self.listening.place.site if self.listening else self._is_down and self._last and self._last.site
+        here = (
+            self.listening.place.site
+            if self.listening
+            else self._is_down and self._last and self._last.site
+        )
         if self.busy:
             self._end_now(counts=False)
         self.expect(Place(site))
@@ -272,14 +278,23 @@ class Course:
             place, stretches, before = listening.place, [listening.stretch], listening.opinion
         else:
             place = Place(site, bool(self._last and self._last.site and self._last.after_cough))
-            stretches, take = self.exam.take(site, place.after_cough), self.take(site, place.after_cough)
+            stretches, take = (
+                self.exam.take(site, place.after_cough),
+                self.take(site, place.after_cough),
+            )
             before = take.opinion if take else None
         if not stretches:
             self.notice = f"Listen at {spoken(site)} first."
             return
         opinion = None if before == crackles else crackles
         for own in stretches:
-            at = self.takes.span(own)[1] if self.takes.has(own) else listening.seconds if listening else 0
+            at = (
+                self.takes.span(own)[1]
+                if self.takes.has(own)
+                else listening.seconds
+                if listening
+                else 0
+            )
             self.takes.judge(own, opinion, max(at - 1, 0))
         if listening and listening.place.site:
             listening.opinion = opinion
@@ -340,7 +355,9 @@ class Course:
     def _too_short(self, listening: Listening) -> None:
         assert listening.place.site is not None
         listening.stretch.basis = "too short"
-        self.notice = f"That was too short. Put the chest piece at {spoken(listening.place.site)} again."
+        self.notice = (
+            f"That was too short. Put the chest piece at {spoken(listening.place.site)} again."
+        )
         if listening.basis == "user":
             self.expect(listening.place)
 

@@ -54,7 +54,9 @@ class SiteFolder:
         people = {path: person_in(path.stem) for path in others}
         named = set(plain_words(patient))
         own = [person for person in people.values() if person and person <= named]
-        self.of_other_people = [path for path in others if own and people[path] and not people[path] & named]
+        self.of_other_people = [
+            path for path in others if own and people[path] and not people[path] & named
+        ]
         others = [path for path in others if path not in self.of_other_people]
         self._known = named | shared_words(path.stem for path in others)
         self._names = {

@@ -69,7 +69,10 @@ def _on_the_screen(bedside: Bedside, stop: threading.Event) -> Outcome:
     with leaving_a_dead_terminal(until_safe):
         (app := ExamApp(bedside, stop)).show()
     if failed := bool(app.failure) and not stop.is_set():
-        print(printable(f"The screen failed: {app.failure}. What was heard is saved."), file=sys.stderr)
+        print(
+            printable(f"The screen failed: {app.failure}. What was heard is saved."),
+            file=sys.stderr,
+        )
     return Outcome(failed, app.next_patient)
 
 

@@ -45,7 +45,9 @@ def screen(
     chest = _chest(course, top, large=width >= 120 and top >= 16)
     lines = canvas.beside(chest, _sites(course, width - canvas.length(chest[0]), top))
     if course.state is State.STOPPED:
-        lines += _words("STOPPED", "Nothing more is saved. Press q, mend that, and resume.", width, room - top)
+        lines += _words(
+            "STOPPED", "Nothing more is saved. Press q, mend that, and resume.", width, room - top
+        )
     elif course.state is State.ASKING:
         lines += _words("MOVED", _question(course), width, room - top)
     elif shot and listening:
@@ -57,7 +59,9 @@ def screen(
 
 def _title(exam: Exam, shot: Snapshot | None, width: int) -> Line:
     """It always says whose exam this is."""
-    whose = "  ".join(filter(None, (exam.name or "no name", "simulated" if exam.simulated else "", exam.note)))
+    whose = "  ".join(
+        filter(None, (exam.name or "no name", "simulated" if exam.simulated else "", exam.note))
+    )
     if shot:
         return panels.header(shot, width, name=whose)
     return text(" cracklescope  ", canvas.STRONG) + text(printable(f"{whose}  {exam.method.title}"))
@@ -69,7 +73,9 @@ def _name(place: Place) -> str:
 
 def _question(course: Course) -> str:
     onward = f"yes, this is {_name(course.wanted)}" if course.wanted.site else "yes"
-    return f"Have you moved? That may have been only a knock. Space: {onward}. j: no, I have stayed."
+    return (
+        f"Have you moved? That may have been only a knock. Space: {onward}. j: no, I have stayed."
+    )
 
 
 def _advice(course: Course, shot: Snapshot | None) -> str:
@@ -80,7 +86,11 @@ def _advice(course: Course, shot: Snapshot | None) -> str:
         return course.notice
     if course.doubts() and not course.at_the_end:
         return "The sites with ? may hold another site's sound. Press w to settle that."
-    if not course.at_the_end and len(course.exam.recordings) > 1 and (long := too_long(course.exam, course.takes.seconds)):
+    if (
+        not course.at_the_end
+        and len(course.exam.recordings) > 1
+        and (long := too_long(course.exam, course.takes.seconds))
+    ):
         return f"{spoken(long[0])} is much longer than the others. If it holds two sites, press w."
     return shot.advice if shot else ""
 
@@ -96,7 +106,9 @@ def _sign(course: Course, site: ExamSite, is_chosen: bool) -> tuple[str, Style]:
 
 def _chest(course: Course, height: int, large: bool) -> list[Line]:
     wanted = course.wanted.site or course.current.name
-    sites = sorted(course.exam.sites, key=lambda site: site.name == wanted)  # so that it lies on top
+    sites = sorted(
+        course.exam.sites, key=lambda site: site.name == wanted
+    )  # so that it lies on top
     signs = [(own.name, [text(*_sign(course, own, own.name == wanted))]) for own in sites]
     width, pitch = (31, 3) if large else (15, 1)
     front, back = (trunk(view, signs, width, pitch) for view in ("front", "back"))
@@ -115,7 +127,9 @@ def _sites(course: Course, width: int, height: int) -> list[Line]:
         name += text(spoken(site.name), canvas.STRONG if chosen else canvas.PLAIN)
         reading = text("skipped" if site.status == "skipped" else "", canvas.FAINT)
         if take:
-            reading = text(" in doubt", canvas.BAD) if site.name in doubts else _reading(take, ranges)
+            reading = (
+                text(" in doubt", canvas.BAD) if site.name in doubts else _reading(take, ranges)
+            )
         lines.append(spread(name, reading, width - 4))
         if site.name not in doubts and (cough := course.take(site.name, after_cough=True)):
             after = text(f"    {AFTER_COUGH}", canvas.FAINT)

@@ -38,7 +38,9 @@ def settling_lines(settling: Settling, width: int, height: int) -> list[Line]:
             continue
         bars = _bars(take, room / longest, most, settling.breath if chosen else None)
         rows.append(line + bars + text(f" {take.result.duration:.0f} s", canvas.FAINT))
-    words = [text(f" {own}", canvas.FINE) for own in textwrap.wrap(settling.notice or _HELP, width - 2)]
+    words = [
+        text(f" {own}", canvas.FINE) for own in textwrap.wrap(settling.notice or _HELP, width - 2)
+    ]
     inner = height - len(words) - len(_KEYS)
     if 2 * len(rows) <= inner - 2:
         rows, chosen_line = [own for row in rows for own in (row, [])], 2 * settling.row
@@ -54,7 +56,11 @@ def _bars(take: Take, columns_a_second: float, most: int, chosen: int | None) ->
     for n, breath in enumerate(take.result.breaths):
         first, last = (round(time * columns_a_second) for time in (breath.start, breath.end))
         line += text(" " * (first - canvas.length(line)))
-        line += text("▶", canvas.chosen(canvas.STRONG)) if n == chosen else text(" " * (last - first > 1))
+        line += (
+            text("▶", canvas.chosen(canvas.STRONG))
+            if n == chosen
+            else text(" " * (last - first > 1))
+        )
         line += _bar(breath, most, max(last - canvas.length(line), 0))
     return line
 

@@ -163,7 +163,11 @@ class _Input:
         elif needs_a_stethoscope(source):
             microphone = sources.microphone(source)
             channel = source.get("channel") if microphone.ring.channels > 1 else None
-            self._run, self._speed, device = sources.Run(microphone, Tap(channel)), 1, microphone.device
+            self._run, self._speed, device = (
+                sources.Run(microphone, Tap(channel)),
+                1,
+                microphone.device,
+            )
         self._hearing = setting.open_hearing(device, self._speed)
 
     def start(self, exam: Exam) -> Bedside:
@@ -174,7 +178,9 @@ class _Input:
     def _open_a_walk(self, sites: list[str]) -> None:
         source = self._source
         path = Path(source["file"])
-        channel = source.get("channel") or (channel_named(path, sites[0]) if len(sites) == 1 else None)
+        channel = source.get("channel") or (
+            channel_named(path, sites[0]) if len(sites) == 1 else None
+        )
         file = open_sound(path, channel, layout_in(source))
         source["simulated"], self._run = file.simulated, sources.of_a_walk(file, self._speed)
         began = began_at(file.source) if isinstance(file, SavedRecording) else None
@@ -186,12 +192,18 @@ class _Input:
         if self._run:
             return [self._run]
         if self._guided:
-            return [sources.simulated(self._source.get("seed"), self._speed, bedside.wanted, by_keys)]
+            return [
+                sources.simulated(self._source.get("seed"), self._speed, bedside.wanted, by_keys)
+            ]
         wanted = {}
         for site in (site for site in exam.sites if not exam.take(site.name)):
             site.status = "pending" if (site.name, False) in self._files else "skipped"
             places = (Place(site.name, after_cough) for after_cough in (False, True))
-            wanted |= {place: self._files[place.site or "", place.after_cough] for place in places if place in self._files}
+            wanted |= {
+                place: self._files[place.site or "", place.after_cough]
+                for place in places
+                if place in self._files
+            }
         bedside.course.save()
         return sources.of_files(wanted, self._speed, layout_in(self._source))
 
@@ -201,7 +213,9 @@ def _folder_of(source: dict[str, Any], patient: str) -> SiteFolder:
     return SiteFolder(Path(str(source.get("folder"))), *given, patient)
 
 
-def _check_whose(folder: SiteFolder, files: dict[tuple[str, bool], SiteFile], setting: Setting) -> None:
+def _check_whose(
+    folder: SiteFolder, files: dict[tuple[str, bool], SiteFile], setting: Setting
+) -> None:
     if not (pair := folder.of_different_people(files.values())):
         return
     doubt = f"{pair[0].name} and {pair[1].name} seem to be of different people."

@@ -100,7 +100,9 @@ def simulated(seed: object, speed: float, wanted: Callable[[], Place], stays_ope
 def _patient(seed: object, place: Place) -> Patient:
     lungs = PATIENTS[_SIMULATED.get(zone_of(place.site or ""), "healthy")]
     lungs = replace(lungs, coarse=0) if place.after_cough else lungs  # a cough clears secretions
-    return Patient(lungs, zlib.crc32(f"{seed} {place.site}".encode()) % (1 << 20) + place.after_cough)
+    return Patient(
+        lungs, zlib.crc32(f"{seed} {place.site}".encode()) % (1 << 20) + place.after_cough
+    )
 
 
 def of_a_walk(file: AudioFile, speed: float) -> Run:

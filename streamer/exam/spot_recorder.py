@@ -15,7 +15,9 @@ from streamer.store.excerpt import moved
 from streamer.store.recorder import Recorder
 from streamer.store.result import Result
 
-_KEPT_SECONDS = 12  # of the sound before a spot is noticed, which is mostly two seconds after its start
+_KEPT_SECONDS = (
+    12  # of the sound before a spot is noticed, which is mostly two seconds after its start
+)
 _KEPT_EVENTS = 2000
 
 

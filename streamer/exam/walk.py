@@ -55,7 +55,9 @@ def refusal(course: Course, why: str = "") -> Unassigned:
     lines = []
     for n, (stretch, start, end) in enumerate(spots, 1):
         take, label = course.takes.of([stretch]), f", {AFTER_COUGH}" if stretch.after_cough else ""
-        lines.append(f"spot {n}{label}: {start:.1f} to {end:.1f} s, {brief(take.summary) if take else ''}")
+        lines.append(
+            f"spot {n}{label}: {start:.1f} to {end:.1f} s, {brief(take.summary) if take else ''}"
+        )
     return Unassigned(why, lines)
 
 
@@ -80,7 +82,9 @@ def assign(course: Course, chosen: str) -> None:
             ]
     order, used = [own.stretch.recording for own in spots], {own.recording for own in stretches}
     stretches += [Stretch(name) for name in order if name not in used]
-    course.exam.stretches = sorted(stretches, key=lambda own: (order.index(own.recording), own.start))
+    course.exam.stretches = sorted(
+        stretches, key=lambda own: (order.index(own.recording), own.start)
+    )
     course.save()
 
 

@@ -30,7 +30,11 @@ def go_round(
     failed = False
     while True:
         resume = resume or _unfinished(request, source, setting, asking)
-        under_way = setup.resumed(resume, new_source, setting) if resume else setup.begun(request, source, setting)
+        under_way = (
+            setup.resumed(resume, new_source, setting)
+            if resume
+            else setup.begun(request, source, setting)
+        )
         with under_way as bedside:
             outcome = run(bedside, by_keys=asking is not None)
         failed |= outcome.failed
@@ -51,7 +55,9 @@ def _unfinished(
     exam = next(reversed(exams_beside(request.parent, request.name)), None)
     if not exam or exam.finished or exam.source.get("kind") != source["kind"]:
         return None
-    found = f"{exam.name} has an unfinished exam of {exam.dated}" + (f" ({exam.note})." if exam.note else ".")
+    found = f"{exam.name} has an unfinished exam of {exam.dated}" + (
+        f" ({exam.note})." if exam.note else "."
+    )
     if not asking or source["kind"] == "folder":
         setting.say(f"{found} To go on with it: cracklescope exam --resume {quoted(exam.folder)}")
         return None
