@@ -7,7 +7,7 @@ from streamer.findings.episodes import EpisodeSummary
 from streamer.findings.summary import SpotSummary, Summary
 from streamer.findings.trend import LONG_SECONDS, Trend
 
-MOST_SPOTS_TOLD = 30  # of a long recording: more are a restless patient, and no walk
+MOST_SPOTS_TOLD = 30  # of a long recording that is no walk: more are a restless patient
 _LONGEST_STAY = 90  # seconds at one spot of a walk
 
 
@@ -23,8 +23,7 @@ class Findings(NamedTuple):
     def is_walk(self, duration: float) -> bool:
         """Whether its spots are different places, which an episode would blend."""
         stays = [(own.end or own.start) - own.start for own, _ in self.spots]
-        few = 1 < len(stays) <= MOST_SPOTS_TOLD
-        return few and max(stays) <= _LONGEST_STAY and sum(stays) >= duration / 2
+        return len(stays) > 1 and max(stays) <= _LONGEST_STAY and sum(stays) >= duration / 2
 
     def is_long(self, duration: float) -> bool:
         """Whether it is summed up by its episodes. A paper's detector gives none, as it gives no verdict."""

@@ -225,12 +225,10 @@ def _base64(data: bytes) -> str:
 
 
 def _detail(site: Site, seconds: int) -> dict[str, Any]:
-    assert site.path is not None
     assert site.result is not None
     result = site.result
-    start = site.spot.start if site.spot else 0
-    span = start, start + min(result.duration + (0 if site.spot else 1), seconds)
-    (sound,) = pictures.band_sounds(sound_of(site.path, result), [span])
+    files = ((sound_of(own.path, result), own.start, own.end) for own in site.clips)
+    sound = pictures.joined_sound(files, seconds)
     shown = len(sound) / RATE
     breaths = [breath for breath in result.breaths if breath.start < shown]
     crackles = [crackle for crackle in result.crackles if crackle.time < shown]

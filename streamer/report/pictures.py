@@ -1,7 +1,7 @@
 """A recording as the page needs it: sound to play, waveforms, spectrograms and a histogram."""
 
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
@@ -45,6 +45,19 @@ def band_sounds(file: AudioFile, spans: Sequence[tuple[float, float]]) -> Iterat
     for sound in file.stretches(spans):
         band = _band_passed(sound, file.rate)
         yield band / (np.abs(band).max() or 1)
+
+
+def joined_sound(clips: Iterable[tuple[AudioFile, float, float]], seconds: float) -> Array:
+    """The first seconds of several clips, one after the other. It has a peak of 1."""
+    parts = []
+    for file, start, end in clips:
+        if (wanted := min(end - start, seconds)) > 0:
+            (sound,) = file.stretches([(start, start + wanted)])
+            parts.append(_band_passed(sound, file.rate))
+            seconds -= wanted
+    band = np.concatenate(parts or [np.zeros(1)])
+    scaled: Array = band / (np.abs(band).max() or 1)
+    return scaled
 
 
 def _band_passed(sound: Array, rate: int) -> Array:

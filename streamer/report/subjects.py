@@ -22,8 +22,8 @@ from streamer.findings.recording import MOST_SPOTS_TOLD
 from streamer.findings.summary import Summary
 from streamer.findings.trend import Trend
 from streamer.store.dates import Heard
-from streamer.store.exam import MANIFEST_NAME, Exam, is_exam, open_exam
-from streamer.store.excerpt import excerpt, site_spot
+from streamer.store.exam import MANIFEST_NAME, Exam, Stretch, is_exam, open_exam
+from streamer.store.excerpt import Span, excerpt, joined, span_of
 from streamer.store.exports.ledger import source_of
 from streamer.store.finding import Walk
 from streamer.store.method import Method
@@ -44,13 +44,16 @@ from streamer.store.result import (
     load,
     summarise,
 )
-from streamer.store.reviews.listener import Opinion, opinions_of
+from streamer.store.reviews.listener import Opinion, merged, on_part, on_the_whole, opinions_of
 from streamer.store.reviews.review import NOBODY, channel_of, reviewed_sound, same_name
 from streamer.store.reviews.reviewers import with_corrections
 from streamer.store.reviews.safeguards import left_behind
 from streamer.words.coughs import after_a_cough
-from streamer.words.faults import is_of_an_unused_file
+from streamer.words.faults import is_of_altered_sound, is_of_an_unused_file
 from streamer.words.summary import Wording
+
+NOT_EXAMINED, IN_DOUBT = "not examined", "in doubt"
+_WITHOUT_A_READING = {"pending": NOT_EXAMINED, "skipped": "skipped", "doubtful": IN_DOUBT}
 
 
 class Choice(NamedTuple):
@@ -61,6 +64,7 @@ class Choice(NamedTuple):
     reviewer: str | None = None
     channel: int | None = None
     layout: Layout = AS_IT_SAYS
+    start: datetime | None = None  # of a single recording, by the clock
 
 
 class Counter(NamedTuple):
@@ -68,6 +72,14 @@ class Counter(NamedTuple):
     version: int
     parameters: str
     shift: float  # of its calibration
+
+
+class Clip(NamedTuple):
+    """Where some of a site's sound lies."""
+
+    path: Path
+    start: float
+    end: float
 
 
 @dataclass
@@ -85,6 +97,8 @@ class Site:
     uncorrected: Result | None = None
     problems: Sequence[str] = ()  # files of it that can't be read
     has_sound: bool = False
+    clips: Sequence[Clip] = ()  # its result is of these, one after the other
+    every_opinion: Sequence[Opinion] = ()  # on its recording, and on any spot of that
 
     @property
     def zone(self) -> Zone | None:
@@ -99,13 +113,23 @@ class Site:
         """Before any corrections."""
         return summarise(self.uncorrected) if self.uncorrected else self.summary
 
+    def part(self, span: Span, is_all: bool = False) -> "Site":
+        """Of a whole recording. A verdict on the whole holds only for a part that `is_all` of it."""
+        assert self.path is not None
+        result, uncorrected = (
+            own and excerpt(own, *span) for own in (self.result, self.uncorrected)
+        )
+        return replace(
+            self,
+            result=result,
+            uncorrected=uncorrected,
+            opinions=on_part(self.every_opinion, span, is_all),
+            clips=[Clip(self.path, *span)],
+        )
+
     def at(self, spot: Spot, name: str) -> "Site":
         """One spot of it alone."""
-        result, uncorrected = (
-            own and excerpt(own, spot.start, spot.end or spot.start)
-            for own in (self.result, self.uncorrected)
-        )
-        return replace(self, name=name, result=result, uncorrected=uncorrected, spot=spot)
+        return replace(self.part((spot.start, spot.end or spot.start)), name=name, spot=spot)
 
     @property
     def with_cough(self) -> list["Site"]:
@@ -184,11 +208,9 @@ class Subject:
         if self.exam:
             return str(self.dated)
         assert self.sites[0].result is not None
-        with contextlib.suppress(KeyError, TypeError, ValueError):
-            source = self.sites[0].result.source
-            recorded = source.get("began") or source["recorded"]
-            return str(Heard(recorded, recorded, "clock"))
-        return "date not known"
+        if not (began := began_at(self.sites[0].result.source)):
+            return "date not known"
+        return str(Heard(began.isoformat(), began.isoformat(), "clock"))
 
     @property
     def calibrations(self) -> list[str]:
@@ -262,13 +284,12 @@ def read_subject(path: Path, choice: Choice) -> Subject:
         return _recording(path, choice)
     exam, sites = open_exam(path), []
     for own in exam.sites:
-        if take := exam.counted_take(own):
+        if own.status == "done" and (take := exam.take(own.name)):
             sites.append(_take(exam, own.name, take, choice))
-            if cough := exam.take_after_cough(own):
+            if cough := exam.take(own.name, after_cough=True):
                 sites[-1].after_cough = _take(exam, _after_cough(own.name), cough, choice)
         else:
-            missing = "skipped" if own.status == "skipped" else "not examined"
-            sites.append(Site(own.name, missing=missing))
+            sites.append(Site(own.name, missing=_WITHOUT_A_READING.get(own.status, NOT_EXAMINED)))
     return Subject(
         exam.name or ("Several sites at once" if exam.together else "Chest exam"), sites, exam
     )
@@ -282,14 +303,14 @@ def paired_by_cough(subjects: list[Subject]) -> list[Subject]:
         if not own.exam and len(own.sites) == 1 and own.sites[0].path
     }
     plain = {_stem(path): own for path, own in files.items() if not is_after_cough(path.stem)}
-    joined = []
+    paired = []
     for path, own in files.items():
         before = plain.get(_stem(path)) if is_after_cough(path.stem) else None
         if before and not before.sites[0].after_cough:
             site = before.sites[0]
             site.after_cough = replace(own.sites[0], name=_after_cough(site.name))
-            joined.append(own)
-    return [own for own in subjects if own not in joined]
+            paired.append(own)
+    return [own for own in subjects if own not in paired]
 
 
 def _stem(path: Path) -> tuple[Path, str]:
@@ -306,19 +327,42 @@ def _whole_of(path: Path) -> Path:
     return path.parent if inside and (is_exam(path.parent) or is_recording(path.parent)) else path
 
 
-def _take(exam: Exam, name: str, folder: Path, choice: Choice) -> Site:
+def _take(exam: Exam, name: str, stretches: list[Stretch], choice: Choice) -> Site:
     try:
-        site = read_site(folder, choice)
+        parts = [_stretch(exam, own, choice) for own in stretches]
     except InputError as error:
         return Site(name, missing="can't be read", problems=[str(error)])
-    spot = site_spot(site.result) if site.result and not exam.together else None
-    return site.at(spot, name) if spot else replace(site, name=name)
+    if len(parts) == 1:
+        return replace(parts[0], name=name)
+    return Site(
+        name,
+        parts[0].path,
+        joined([own.result for own in parts if own.result]),
+        opinions=merged(opinion for own in parts for opinion in own.opinions),
+        altered=any(own.altered for own in parts),
+        uncorrected=joined([own.uncorrected for own in parts if own.uncorrected]),
+        problems=[problem for own in parts for problem in own.problems],
+        has_sound=all(own.has_sound for own in parts),
+        clips=[clip for own in parts for clip in own.clips],
+    )
+
+
+def _stretch(exam: Exam, stretch: Stretch, choice: Choice) -> Site:
+    cuts = sorted(own.start for own in exam.parts_of(stretch.recording) if own.start)
+    whole = read_site(exam.folder / stretch.recording, choice, cuts or None)
+    assert whole.uncorrected is not None
+    span = span_of(stretch, whole.uncorrected)
+    site = whole.part(span, stretch.is_whole)
+    has_moved = stretch.is_whole and span != (0, whole.uncorrected.duration)
+    return replace(site, spot=Spot(*span)) if has_moved else site
 
 
 def _recording(path: Path, choice: Choice) -> Subject:
     """Each of several spots is a site of its own, so that they are never blended."""
     whole = read_site(path, choice)
     assert whole.result is not None
+    if choice.start:
+        whole.result.source = whole.result.source | {"began": choice.start.isoformat()}
     title, spots = (whole.path or path).resolve().name, whole.result.spots
     name = str(whole.result.source.get("site") or site_in(without_cough(path.stem)) or whole.name)
     findings = findings_of(whole.result)
@@ -327,9 +371,7 @@ def _recording(path: Path, choice: Choice) -> Subject:
     times = findings.trend, whole.result.duration, began_at(whole.result.source)
     if findings.episodes:
         spans = (Spot(own.start, own.end) for own, _ in findings.episodes)
-        sites = [
-            replace(whole.at(own, f"episode-{n}"), opinions=()) for n, own in enumerate(spans, 1)
-        ]
+        sites = [whole.at(own, f"episode-{n}") for n, own in enumerate(spans, 1)]
         return Subject(title, sites, None, *times, whole.opinions)
     if len(spots) > MOST_SPOTS_TOLD:
         return Subject(title, [replace(whole, name=name)], None, *times)
@@ -344,7 +386,7 @@ def _by_spot(title: str, name: str, whole: Site) -> Subject:
         return Subject(title, [replace(whole, name=_after_cough(name) if coughed else name)])
     sites: list[Site] = []
     for number, spot in enumerate(spots, 1):
-        site = replace(whole.at(spot, f"spot-{number}"), opinions=())
+        site = whole.at(spot, f"spot-{number}")
         if spot.label == AFTER_COUGH and sites and not sites[-1].after_cough:
             sites[-1].after_cough = replace(site, name=_after_cough(site.name))
         else:
@@ -353,11 +395,14 @@ def _by_spot(title: str, name: str, whole: Site) -> Subject:
         return Subject(title, sites, opinions=whole.opinions)
     assert sites[0].after_cough is not None
     sites[0].after_cough.name = _after_cough(name)
-    return Subject(title, [replace(sites[0], name=name, opinions=whole.opinions)])
+    return Subject(title, [replace(sites[0], name=name)], opinions=whole.opinions)
 
 
-def read_site(path: Path, choice: Choice) -> Site:
-    """One whole recording. A saved result is used as it is, unless its sound is to be counted again."""
+def read_site(path: Path, choice: Choice, cuts: Sequence[float] | None = None) -> Site:
+    """One whole recording. A saved result is used as it is, unless its sound is to be counted again.
+
+    `cuts` are the times at which an exam has split it.
+    """
     path = _whole_of(path)
     result, afresh, channel = None, bool(choice.method or choice.recount), choice.channel
     layout, problems = choice.layout, []
@@ -374,9 +419,9 @@ def read_site(path: Path, choice: Choice) -> Site:
     if afresh or not result:
         result = analyze_file(open_sound(path, channel, layout), choice.method)
     unused = list(filter(is_of_an_unused_file, result.warnings))
-    altered = len(unused) < len(result.warnings)
+    reviewer = choice.reviewer or (NOBODY if afresh else None)
     try:
-        shown = with_corrections(path, result, choice.reviewer or (NOBODY if afresh else None))
+        shown = with_corrections(path, result, reviewer, cuts)
     except InputError as error:
         shown, problems = result, [*problems, f"{error} It is not used."]
     opinions = _opinions(path, channel_of(result), choice, unused)
@@ -387,12 +432,13 @@ def read_site(path: Path, choice: Choice) -> Site:
         "recording",
         path,
         shown,
-        "",
-        opinions,
-        altered,
+        opinions=on_the_whole(opinions, result),
+        altered=any(map(is_of_altered_sound, result.warnings)),
         uncorrected=result,
         problems=problems,
         has_sound=not lost,
+        clips=[Clip(path, 0, result.duration)],
+        every_opinion=opinions,
     )
 
 

@@ -6,7 +6,7 @@ from dsp.events import Episode
 from streamer.findings.episodes import EpisodeSummary
 from streamer.findings.trend import Trend
 from streamer.words.summary import Wording
-from streamer.words.text import clock, counted
+from streamer.words.text import clock, counted, length
 
 
 def clock_time(began: datetime | None, seconds: float | None) -> datetime | None:
@@ -14,16 +14,24 @@ def clock_time(began: datetime | None, seconds: float | None) -> datetime | None
 
 
 def moment(seconds: float, began: datetime | None) -> str:
-    """Into the recording, and by the clock where that is known."""
-    time = clock_time(began, seconds)
-    return clock(seconds) + (f" ({time:%H:%M} by the clock)" if time else "")
+    """By the clock too, where that is known."""
+    into, time = f"{clock(seconds)} into the recording", clock_time(began, seconds)
+    return f"{time:%H:%M} by the clock ({into})" if time else into
+
+
+def episode_span(episode: Episode, began: datetime | None) -> str:
+    """Bare figures, which `time_basis` must follow."""
+    times = episode.start, episode.end or episode.start
+    return "-".join(f"{clock_time(began, own):%H:%M}" if began else clock(own) for own in times)
+
+
+def time_basis(began: datetime | None) -> str:
+    return "by the clock" if began else "into the recording"
 
 
 def episode_times(episode: Episode, began: datetime | None) -> str:
-    end = episode.end or episode.start
-    first, last = clock_time(began, episode.start), clock_time(began, end)
-    times = f"{clock(episode.start)}-{clock(end)}"
-    return f"{times} ({first:%H:%M}-{last:%H:%M} by the clock)" if first and last else times
+    times = f"{episode_span(episode, began)} {time_basis(began)}"
+    return f"{times} ({episode_times(episode, None)})" if began else times
 
 
 def episode_line(number: int, own: EpisodeSummary, began: datetime | None) -> str:
@@ -37,15 +45,10 @@ def overview(trend: Trend, duration: float) -> str:
     seconds = sum((own.end or own.start) - own.start for own, _ in trend.episodes)
     found = "no episode of crackling"
     if trend.episodes:
-        found = f"{counted(len(trend.episodes), 'episode')} of crackling, {_length(seconds)} in all"
+        found = f"{counted(len(trend.episodes), 'episode')} of crackling, {length(seconds)} in all"
         unheard = seconds - sum(own.summary.seconds for own in trend.episodes)
         if unheard >= max(60, seconds / 4):
-            found += f", of which {_length(unheard)} could not be heard"
+            found += f", of which {length(unheard)} could not be heard"
     share = min(trend.heard_seconds / duration, 1)
     coughs = f"; {counted(trend.coughs.total(), 'cough')}" if trend.coughs else ""
-    return f"{found}{coughs}; breathing was heard for {share:.0%} of {_length(duration)}"
-
-
-def _length(seconds: float) -> str:
-    hours, minutes = divmod(round(seconds / 60), 60)
-    return f"{hours} h {minutes} min".removesuffix(" 0 min") if hours else f"{minutes} min"
+    return f"{found}{coughs}; breathing was heard for {share:.0%} of {length(duration)}"

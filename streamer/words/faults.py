@@ -27,3 +27,12 @@ def warnings_for(faults: Iterable[str]) -> list[str]:
 def is_of_an_unused_file(warning: str) -> bool:
     """Such as a calibration or a review, and so not of the sound. A saved warning is only its words."""
     return "is not used" in warning
+
+
+def is_of_a_missing_end(warning: str) -> bool:
+    """After a kill or on a full disk. What was saved is as it was heard."""
+    return warning == CUT_OFF or warning.startswith("Saving stopped after")
+
+
+def is_of_altered_sound(warning: str) -> bool:
+    return not (is_of_an_unused_file(warning) or is_of_a_missing_end(warning))
