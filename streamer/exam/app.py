@@ -81,9 +81,9 @@ class ExamApp(LiveApp):
     def _examine_by(self, key: str, course: Course) -> None:
         if action := (_ALWAYS | (_AT_THE_BEDSIDE if course.guided else {})).get(key):
             action(course)
-        elif key == "w" and not course.busy:
+        elif key == "w" and course.guided and course.exam.recordings and not course.busy:
             self._settle()
-        elif key in ("enter", "n") and course.at_the_end:
+        elif key in ("enter", "n") and course.guided and course.at_the_end:
             if course.doubts():
                 self._settle()
             else:
@@ -94,7 +94,7 @@ class ExamApp(LiveApp):
 
     def _settle(self) -> None:
         self._settling, self._has_offered = Settling(self._bedside.course), True
-        self._bedside.course.is_settling = True
+        self._bedside.course.pause()
 
     def _settle_by(self, key: str, settling: Settling) -> None:
         if action := _WHILE_SETTLING.get(key):

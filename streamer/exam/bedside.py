@@ -81,6 +81,7 @@ class Bedside:
         session = Session(run.source, course.exam.method, course.messages.append, [run.tap])
         self._session, self._spots = session, SpotRecorder(session.channel)
         self.view = View(session, session.channel, self._profile, course.messages)
+        self._newest_start = -1.0
         self._whole, before = run.place is not None, len(course.exam.stretches)
         session.channel.listeners.append(self._hear)
         if self.hearing:
@@ -98,7 +99,7 @@ class Bedside:
             if course.listening and not course.guided and (failure or self._stopping):
                 course.listening.counts = False  # a file counts only whole
             self._end(session.duration)
-            if run.file:
+            if run.file and course.state is not State.STOPPED:
                 carry_over(run.file, course, course.exam.stretches[before:])
         if isinstance(failure, Exception):
             raise failure
@@ -117,11 +118,17 @@ class Bedside:
                     course.hear(event)
                 elif self._whole:
                     continue
+                elif event.start < self._newest_start:  # by a key, when a walk was recorded
+                    self._newest_start = event.start
+                    course.join_the_newest()
                 elif event.end is None:
+                    self._newest_start = event.start
                     self._begin(event)
                 else:
                     self._end(event.end)
             self._mind_the_time()
+        if self._session and self.course.state is State.STOPPED:
+            self._session.stop()
 
     def _mind_the_time(self) -> None:
         course, spots = self.course, self._spots
@@ -140,13 +147,13 @@ class Bedside:
         course, self._by_hand = self.course, None
         if course.state is not State.WAITING or course.is_settling:
             return
-        if spot.label == AFTER_COUGH:  # by a key that was pressed when a walk was recorded
+        if spot.label == AFTER_COUGH:  # by a key, when a walk was recorded
             course.cough()
         folder = course.exam.new_recording()
         earlier = self._spots.open(
             folder, spot.start, AFTER_COUGH if course.coming.after_cough else None
         )
-        course.begin(folder.name, spot.doubtful)
+        course.begin(folder.name, spot.doubtful, by_a_key=spot.label is not None)
         for event in earlier:
             course.hear(event)
 

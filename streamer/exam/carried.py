@@ -21,12 +21,14 @@ def carry_over(file: AudioFile, course: Course, stretches: Sequence[Stretch]) ->
     channels = None, file.channel
     opinions = [own for own in opinions_of(path, unused) if own.channel in channels]
     reviews = [own for own in reviews_of(path, unused) if own.channel in channels]
+    carried = set()
     for stretch in stretches if opinions or reviews else ():
         folder = course.exam.folder / stretch.recording
         source = read_manifest(folder).source
         start = source["starts_at"]
         end = start + load(folder).duration
         if said := on_part(opinions, (start, end), is_all=len(stretches) == 1):
+            carried.update(said)
             add_verdicts(folder, [ByEar(own.listener, own.crackles, own.saved) for own in said])
         for part in (part_of(review, start, end) for review in reviews):
             if part.edited:
@@ -36,8 +38,9 @@ def carry_over(file: AudioFile, course: Course, stretches: Sequence[Stretch]) ->
         course.takes.read(stretch.recording, unused)
     if len(stretches) > 1:
         unused += [
-            f"The verdict of {own.listener} on {path} is not used, since it names none of its spots."
+            f"A verdict of {own.listener} on {path} is not used, since it is of no one site. "
+            "Give it again in `cracklescope review`, on the exam."
             for own in opinions
-            if own.crackles is not None and not (own.span or own.at)
+            if own.crackles is not None and own not in carried
         ]
     course.messages.extend(dict.fromkeys(unused))

@@ -54,7 +54,7 @@ class Listening:
 
 
 class Course:
-    """Unless it is `guided`, the sound was recorded earlier: nobody saw a prompt, so each spot is a site's."""
+    """Unless it is `guided`, the sound was recorded earlier with no prompts, so each spot is a site's."""
 
     def __init__(self, exam: Exam, guided: bool = True) -> None:
         self.exam, self.guided, self.takes = exam, guided, Takes(exam)
@@ -68,6 +68,7 @@ class Course:
         self.cut: Callable[[], None] = lambda: None  # has the monitor begin a new spot now
         self._asked_for: Place | None = None  # by a key or a cough, in place of the next site
         self._only_while_down = False  # that wish ends if the chest piece lifts
+        self.begun_by_a_cough: set[str] = set()  # recordings that the monitor took for no new spot
         self._last: Stretch | None = None  # the one that was just heard
         self._is_down = False  # the chest piece has not lifted since that one
         self._read_the_recordings()
@@ -108,27 +109,32 @@ class Course:
     def expect(self, place: Place) -> None:
         self._asked_for, self._only_while_down = place, False
 
-    def begin(self, recording: str, doubtful: bool) -> None:
+    def begin(self, recording: str, doubtful: bool, by_a_key: bool = False) -> None:
         """A spot has begun. Its stretch has no site until it has enough breaths."""
         place, last = self.coming, self._last
         follows = bool(last and last.site) and not self._asked_for
         asks = doubtful and follows and self.guided
         basis: Basis = "user" if self._asked_for else "doubtful move" if asks else "move"
-        self.exam.stretches.append(stretch := Stretch(recording))
+        self.exam.stretches.append(stretch := Stretch(recording, after_cough=place.after_cough))
+        if self._only_while_down and not by_a_key:
+            self.begun_by_a_cough.add(recording)
         self.listening = Listening(stretch, place, basis)
         self.state = State.ASKING if asks else State.LISTENING
         self._asked_for, self.notice = None, ""
+        self._is_down = self._only_while_down = False
         self._choose(place.site)
         self.save()
         if asks:
             self.ring()
 
     def hear(self, event: Event) -> None:
-        coughed = isinstance(event, Quality) and event.is_a_cough
+        if self.state is State.STOPPED:
+            return
+        coughed, last = isinstance(event, Quality) and event.is_a_cough, self._last
         if isinstance(event, Quality) and event.cause == "off_chest":
             self._lifted()
-        if coughed and self.state is State.STAYING and self._last and not self._last.after_cough:
-            self._test_a_cough(self._last.site)
+        if coughed and self.state is State.STAYING and last and last.site and not last.after_cough:
+            self._test_a_cough(last.site)
         if not (listening := self.listening):
             return
         had_enough = listening.summary.enough
@@ -165,6 +171,10 @@ class Course:
         place, enough = listening.place, listening.summary.enough
         if listening.counts is False:
             listening.stretch.site, listening.stretch.basis = None, "set aside"
+        elif not enough and listening.stretch.recording in self.begun_by_a_cough:
+            self.notice = (
+                f"Too few breaths followed the cough at {spoken(place.site or '')} to test it."
+            )
         elif enough or not self.guided or (listening.counts and place.site):
             self._file(listening)
             if place.site and not enough:
@@ -172,8 +182,27 @@ class Course:
                 self.notice = f"Too few usable breaths at {spoken(place.site)}: {why}."
         elif listening.summary.usable and place.site and not place.after_cough:
             self._too_short(listening)
-        self._last = listening.stretch
+        may_have_stayed = (
+            place.after_cough or listening.basis == "doubtful move" or self._only_while_down
+        )
+        if listening.stretch.site or not may_have_stayed:
+            self._last = listening.stretch
         self._move_on()
+
+    def join_the_newest(self) -> None:
+        """The newest spot is at the site of the one before."""
+        listening, last = self.listening, self._last
+        if listening and last:
+            if take := self.take(last.site or "", last.after_cough):
+                listening.summary = take.summary.joined(listening.summary)
+            listening.place, listening.basis = Place(last.site, last.after_cough), "move"
+            listening.joins, listening.counts, self.state = True, True, State.LISTENING
+            self._file(listening)
+        elif last and len(self.exam.stretches) > 1:
+            before = self.exam.stretches[-2]
+            last.site, last.basis, last.after_cough = before.site, before.basis, before.after_cough
+        self._choose(last.site if last else None)
+        self.save()
 
     def fail(self, error: Exception) -> None:
         self.notice = (
@@ -194,20 +223,15 @@ class Course:
                 listening.stretch.basis = "move"
                 self.save()
         elif listening and (listening.summary.enough or listening.seconds > 2 * LEAST_SECONDS):
-            self._end_now(counts=True)
-        elif self.state is State.STAYING:
+            self._leave_by_a_key()
+        elif self.state is State.STAYING and self.coming.site:
             self._lifted()
             self.cut()
 
     def stayed(self) -> None:
         """The answer that the chest piece has not moved."""
-        listening, last = self.listening, self._last
-        if listening and last and self.state is State.ASKING:
-            listening.place, listening.basis = Place(last.site, last.after_cough), "move"
-            listening.joins, listening.counts, self.state = True, True, State.LISTENING
-            self._choose(last.site)
-            self._file(listening)
-            self.save()
+        if self.state is State.ASKING:
+            self.join_the_newest()
 
     def start(self) -> None:
         """The chest piece is in place now. That ends a spot with enough breaths, and restarts another."""
@@ -215,7 +239,7 @@ class Course:
             self._asked_for = listening.place if listening.basis == "user" else None
             self._end_now(counts=False)
         elif listening:
-            self._end_now(counts=True)
+            self._leave_by_a_key()
         else:
             if self.exam.take(self.current.name) and not self._asked_for and self._last is None:
                 self.expect(Place(self.current.name))  # it was chosen in the list
@@ -243,6 +267,8 @@ class Course:
         listening, last = self.listening, self._last
         if self._asked_for and self._asked_for.after_cough and not self._only_while_down:
             self._asked_for, self.notice = None, "No cough test after all."
+        elif last and self.state is State.ASKING:
+            self._test_a_cough(last.site, counts=False)
         elif listening and listening.place.after_cough:  # what was before the cough can't be redone
             self._test_a_cough(listening.place.site, counts=False)
         elif listening and listening.place.site and listening.summary.enough:
@@ -278,10 +304,8 @@ class Course:
             place, stretches, before = listening.place, [listening.stretch], listening.opinion
         else:
             place = Place(site, bool(self._last and self._last.site and self._last.after_cough))
-            stretches, take = (
-                self.exam.take(site, place.after_cough),
-                self.take(site, place.after_cough),
-            )
+            stretches = self.exam.take(site, place.after_cough)
+            take = self.take(site, place.after_cough)
             before = take.opinion if take else None
         if not stretches:
             self.notice = f"Listen at {spoken(site)} first."
@@ -299,7 +323,8 @@ class Course:
         if listening and listening.place.site:
             listening.opinion = opinion
         words = {True: "you hear crackles", False: "you hear it clear", None: "no verdict of yours"}
-        self.notice = f"At {spoken(site)}{', after the cough' if place.after_cough else ''}: {words[opinion]}."
+        when = ", after the cough" if place.after_cough else ""
+        self.notice = f"At {spoken(site)}{when}: {words[opinion]}."
 
     def save(self) -> None:
         """The list always says what holds if the exam goes no further."""
@@ -310,6 +335,12 @@ class Course:
             elif site.status != "skipped":
                 site.status = "pending"
         self.exam.save()
+
+    def pause(self) -> None:
+        """For the user to change the list. A spot without a site ends now."""
+        self.is_settling = True
+        if self.listening:
+            self._end_now(counts=self.listening.summary.enough)
 
     def rechoose(self) -> None:
         """After the list has been changed from outside."""
@@ -336,6 +367,11 @@ class Course:
         else:
             self.state = State.WAITING
             self.cut()
+
+    def _leave_by_a_key(self) -> None:
+        """After the last site, a chest piece that stays down must not make a spare spot."""
+        self._end_now(counts=True)
+        self._is_down = self.coming.site is None
 
     def _end_now(self, counts: bool) -> None:
         assert self.listening is not None

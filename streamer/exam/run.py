@@ -1,6 +1,5 @@
 """Runs an exam to its end or its interruption, and prints the table of sites and the notes."""
 
-import shutil
 import sys
 import threading
 from typing import NamedTuple
@@ -14,6 +13,7 @@ from streamer.exam.course import Course
 from streamer.live.ending import asked_to_stop, leaving_a_dead_terminal
 from streamer.report.notes import notes_of_exam
 from streamer.store.dates import ORIGINS
+from streamer.store.exam import open_exam
 from streamer.words.site_table import ExamRow, exam_table
 from streamer.words.tables import Table, show
 from streamer.words.text import printable, quoted
@@ -40,15 +40,12 @@ def run_a_walk(bedside: Bedside, by_keys: bool, spots: str | None) -> Outcome:
         _unseen(bedside, stop)
         is_whole = not (stop.is_set() or course.problems)
         bedside.close()
-    try:
-        if spots is not None and is_whole:
-            walk.assign(course, spots)
+    if spots is not None and is_whole:
+        walk.assign(course, spots)
+    with bedside.turn():
         walk.doubt_a_mismatch(course)
-        if is_whole and not course.exam.finished and not (by_keys and course.exam.stretches):
-            raise walk.refusal(course)
-    except walk.Unassigned:
-        shutil.rmtree(course.exam.folder)  # it holds only copies
-        raise
+    if is_whole and not course.exam.finished and not (by_keys and course.exam.stretches):
+        raise walk.refusal(course)
     return run(bedside, by_keys and is_whole and not course.exam.finished)
 
 
@@ -77,8 +74,10 @@ def _on_the_screen(bedside: Bedside, stop: threading.Event) -> Outcome:
 
 
 def _conclude(course: Course) -> None:
-    exam = course.exam
-    show(_table(course))
+    """After a failure it tells what is on the disk, which may be less than was heard."""
+    saved = Course(open_exam(course.exam.folder)) if course.problems else course
+    exam = saved.exam
+    show(_table(saved))
     try:
         if exam.recordings:
             print("\n".join(map(printable, notes_of_exam(exam))), end="\n\n", flush=True)

@@ -74,7 +74,8 @@ def _name(place: Place) -> str:
 def _question(course: Course) -> str:
     onward = f"yes, this is {_name(course.wanted)}" if course.wanted.site else "yes"
     return (
-        f"Have you moved? That may have been only a knock. Space: {onward}. j: no, I have stayed."
+        f"Have you moved? That may have been only a knock. Space: {onward}. j: no, I have stayed. "
+        "c: no, that was a cough test."
     )
 
 

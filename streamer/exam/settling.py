@@ -78,6 +78,9 @@ class Settling:
         for own in self._exam.stretches:
             if own.basis != "first spot":
                 own.basis = "user" if own.site else "set aside"
+        if not self.course.guided:  # no more sound will come
+            for site in (own for own in self._exam.sites if not self._exam.take(own.name)):
+                site.status = "skipped"
         self.course.save()
         self.course.rechoose()
 

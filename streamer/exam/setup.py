@@ -1,6 +1,7 @@
 """From what the user asked for to an exam that is under way, new or resumed."""
 
 import contextlib
+import shutil
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
@@ -19,6 +20,7 @@ from streamer.exam import sources
 from streamer.exam.bedside import Bedside
 from streamer.exam.course import Course, Place
 from streamer.exam.folder import SiteFile, SiteFolder, cure
+from streamer.exam.walk import Unassigned
 from streamer.live.channel import Tap
 from streamer.live.playback.hearing import Hearing
 from streamer.store import dates
@@ -107,8 +109,12 @@ def begun(request: Request, source: dict[str, Any], setting: Setting) -> Iterato
         heard = dates.of_files([own.path for own in files.values()])
     opened = _Input(source, sites, files, setting)
     exam = request.start(sites, source, heard or opened.heard)
-    with held(exam.folder):
-        yield opened.start(exam)
+    try:
+        with held(exam.folder):
+            yield opened.start(exam)
+    except Unassigned:
+        shutil.rmtree(exam.folder)  # it holds only copies
+        raise
 
 
 @contextlib.contextmanager
@@ -195,15 +201,12 @@ class _Input:
             return [
                 sources.simulated(self._source.get("seed"), self._speed, bedside.wanted, by_keys)
             ]
-        wanted = {}
+        wanted: dict[Place, SiteFile] = {}
         for site in (site for site in exam.sites if not exam.take(site.name)):
             site.status = "pending" if (site.name, False) in self._files else "skipped"
-            places = (Place(site.name, after_cough) for after_cough in (False, True))
-            wanted |= {
-                place: self._files[place.site or "", place.after_cough]
-                for place in places
-                if place in self._files
-            }
+            for after_cough in (False, True):
+                if file := self._files.get((site.name, after_cough)):
+                    wanted[Place(site.name, after_cough)] = file
         bedside.course.save()
         return sources.of_files(wanted, self._speed, layout_in(self._source))
 

@@ -33,6 +33,7 @@ class _Spot(NamedTuple):
     stretch: Stretch
     start: float  # in the walk
     end: float
+    test: "_Spot | None" = None  # the rest of the spot, if a cough made a test of that
 
 
 def doubt_a_mismatch(course: Course) -> None:
@@ -44,7 +45,7 @@ def doubt_a_mismatch(course: Course) -> None:
 
 
 def refusal(course: Course, why: str = "") -> Unassigned:
-    names, spots = [site.name for site in course.exam.sites], _spots(course)
+    names, spots = [site.name for site in course.exam.sites], _numbered(course)
     heard = sum(not own.stretch.after_cough for own in spots)
     why = why or f"The recording has {counted(heard, 'spot')}"
     if not why.endswith("."):
@@ -53,11 +54,12 @@ def refusal(course: Course, why: str = "") -> Unassigned:
             "No exam was made, since a spot could go to the wrong lung."
         )
     lines = []
-    for n, (stretch, start, end) in enumerate(spots, 1):
-        take, label = course.takes.of([stretch]), f", {AFTER_COUGH}" if stretch.after_cough else ""
-        lines.append(
-            f"spot {n}{label}: {start:.1f} to {end:.1f} s, {brief(take.summary) if take else ''}"
-        )
+    for n, spot in enumerate(spots, 1):
+        for own in filter(None, (spot, spot.test)):
+            take = course.takes.of([own.stretch])
+            name = f"spot {n}, {AFTER_COUGH}" if own.stretch.after_cough else f"spot {n}"
+            reading = brief(take.summary) if take else ""
+            lines.append(f"{name}: {own.start:.1f} to {own.end:.1f} s, {reading}")
     return Unassigned(why, lines)
 
 
@@ -65,7 +67,7 @@ def assign(course: Course, chosen: str) -> None:
     """As --spots says. Raises Unassigned."""
     spots, sites = _spots(course), course.exam.sites
     try:
-        shares = [_share(part.strip(), spots) for part in chosen.split(",")]
+        shares = [_share(part.strip(), spots, _numbered(course)) for part in chosen.split(",")]
         _check_apart([span for share in shares for span in share])
     except ValueError as error:
         raise refusal(course, f"--spots is wrong: {error}.") from error
@@ -96,6 +98,17 @@ def _spots(course: Course) -> list[_Spot]:
     return spots
 
 
+def _numbered(course: Course) -> list[_Spot]:
+    """As `analyze` and `review` number them: a cough alone begins no new one."""
+    spots: list[_Spot] = []
+    for own in _spots(course):
+        if own.stretch.recording not in course.begun_by_a_cough:
+            spots.append(own)
+        elif own.stretch.site:
+            spots[-1] = spots[-1]._replace(test=own)
+    return spots
+
+
 def _within(spot: _Spot, span: Span) -> tuple[float, float | None] | None:
     """The start and the end of a stretch of its recording, if any of it lies in the span."""
     start, end = max(span[0], spot.start), min(span[1], spot.end)
@@ -104,12 +117,18 @@ def _within(spot: _Spot, span: Span) -> tuple[float, float | None] | None:
     return round(start - spot.start, 6), None if end == spot.end else round(end - spot.start, 6)
 
 
-def _share(text: str, spots: list[_Spot]) -> list[Span]:
+def _share(text: str, spots: list[_Spot], numbered: list[_Spot]) -> list[Span]:
     """A site's part of the walk, and that of any cough test."""
-    return [] if text.lower() == "x" else [_span(part, spots) for part in text.split("/", 1)]
+    if text.lower() == "x":
+        return []
+    share = [_span(part, spots, numbered) for part in text.split("/", 1)]
+    if len(share) == 1 and "-" not in text:
+        tests = (own.test for own in numbered if own.end == share[0][1])
+        share += [(own.start, own.end) for own in tests if own]
+    return share
 
 
-def _span(text: str, spots: list[_Spot]) -> Span:
+def _span(text: str, spots: list[_Spot], numbered: list[_Spot]) -> Span:
     if times := re.fullmatch(r"\s*([0-9]+\.?[0-9]*)\s*-\s*([0-9]+\.?[0-9]*)\s*", text):
         start, end = float(times[1]), float(times[2])
         if sum(max(min(end, own.end) - max(start, own.start), 0) for own in spots) < 3:
@@ -118,11 +137,11 @@ def _span(text: str, spots: list[_Spot]) -> Span:
     if not re.fullmatch(r"\s*[0-9]{1,6}(\s*\+\s*[0-9]{1,6})*\s*", text):
         raise ValueError(f"{text[:30]!r} is neither a spot's number nor a range of seconds")
     numbers = [int(number) for number in text.split("+")]
-    if absent := [number for number in numbers if not 1 <= number <= len(spots)]:
+    if absent := [number for number in numbers if not 1 <= number <= len(numbered)]:
         raise ValueError(f"there is no spot {absent[0]}")
     if numbers != list(range(numbers[0], numbers[0] + len(numbers))):
         raise ValueError(f"{text} joins spots that don't follow each other")
-    return spots[numbers[0] - 1].start, spots[numbers[-1] - 1].end
+    return numbered[numbers[0] - 1].start, numbered[numbers[-1] - 1].end
 
 
 def _check_apart(spans: list[Span]) -> None:

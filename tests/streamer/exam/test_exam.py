@@ -1,7 +1,8 @@
+"""The command, its keys, and the saved formats."""
+
 import json
 import shutil
 
-import numpy as np
 import pytest
 import soundfile
 from typer.testing import CliRunner
@@ -9,9 +10,9 @@ from typer.testing import CliRunner
 from streamer import InputError, load
 from streamer.chest.sites import parse_sites
 from streamer.cli import app
+from streamer.exam.course import Course
 from streamer.live.channel import Channel
-from streamer.store.exam import open_exam
-from streamer.store.reviews.listener import EXAMINER, verdict_by
+from streamer.store.exam import FORMAT, exams_beside, held, open_exam
 from tests.support import SAMPLES, chest, run
 from tests.terminal import Terminal
 
@@ -20,137 +21,105 @@ def statuses(folder):
     return [visit.status for visit in open_exam(folder).sites]
 
 
-def test_a_whole_exam_by_keys_is_interrupted_and_resumed(tmp_path):
-    terminal = Terminal("exam", "--demo", "--speed", 20, "--save", tmp_path)
-    for sign, key in (
-        ("just above the breastbone", "\r"),
-        ("on the left, two ribs", "r"),
-        ("s left", ""),
-        ("on the left, two ribs", "s"),
-        ("on the right, two ribs", "\r"),
-        ("on the left, a hand's width", "1"),
-        ("you hear crackles", "\r"),
-        ("s left", ""),
-    ):
-        terminal.expect(sign)
-        terminal.press(key)
+def invoke(*arguments):
+    return CliRunner().invoke(app, ["exam", *map(str, arguments)])
+
+
+def test_a_killed_exam_is_offered_again_and_one_key_starts_the_next_patient(tmp_path):
+    command = "exam", "--demo", "--sites", "Pl,Pr", "--name", "P17", "--save", tmp_path
+    terminal = Terminal(*command, "--speed", 10)
+    terminal.expect("enough, move on")
+    terminal.press("1")
+    terminal.expect("you hear crackles")
     terminal.child.kill()
     terminal.status()
     (folder,) = tmp_path.iterdir()
-    assert statuses(folder) == ["done", "skipped", "done"] + ["pending"] * 4
+    assert Course(open_exam(folder)).take("posterior-left").opinion
     before = {path: path.read_bytes() for path in folder.glob("*/*.*")}
 
-    terminal = Terminal("exam", "--resume", folder, "--speed", 100)
-    for place in ("left, a hand's", "right, a hand's", "left, below the", "right, below the"):
-        terminal.expect(place)
-        terminal.press("\r")
-    terminal.expect("Every site is done")
-    terminal.press("q")
-    for text in (
-        "median (range)",
-        "trachea",
-        "skipped",
-        "posterior left",
-        "keep to",
-        "fine,",
-        "cracklescope report",
+    terminal = Terminal(*command, "--speed", 100)
+    for sign, keys in (
+        ("P17 has an unfinished exam", "\r"),
+        ("Every site is done", "n"),
+        ("next patient's name", "P18\r"),
+        ("A note", "before physio\r"),
+        ("P18  simulated  before physio", ""),
+        ("Every site is done", "\r"),
+        ("Lung sounds", ""),
     ):
-        terminal.expect(text)
+        terminal.expect(sign)
+        terminal.press(keys)
     assert terminal.status() == 0
-    exam = open_exam(folder)
-    assert [visit.take for visit in exam.sites[:4]] == [
-        "trachea_2",
-        None,
-        "anterior-right_1",
-        "lateral-left_2",
-    ]
-    assert verdict_by(EXAMINER, folder / "anterior-right_1")
     assert all(path.read_bytes() == content for path, content in before.items())
-    assert load(folder / "posterior-left_1").duration == 25
-
-
-def test_an_exam_from_a_folder_says_which_sites_were_not_heard(tmp_path):
-    soundfile.write(tmp_path / "Left Posterior.WAV", chest(20), 11025)
-    soundfile.write(tmp_path / "101_1b1_Pr_sc.flac", np.zeros(8000), 8000)
-    done = run(
-        "exam",
-        "--from",
-        tmp_path,
-        "--sites",
-        "Pl,Pr,trachea",
-        "--speed",
-        100,
-        "--save",
-        tmp_path / "out",
-    )
-    assert "Too few usable breaths at posterior right" in done.stderr
-    rows = done.stdout.splitlines()[3:6]
-    assert [
-        text in row
-        for text, row in zip((" crackles", "record again", "skipped"), rows, strict=True)
-    ] == [True] * 3
-    shutil.copy(tmp_path / "Left Posterior.WAV", tmp_path / "x_Pl.wav")
-    assert (
-        "Keep one" in run("exam", "--from", tmp_path, "--save", tmp_path / "out", status=1).stderr
-    )
+    (first,), (second,) = (exams_beside(tmp_path, name) for name in ("P17", "P18"))
+    assert (first.folder, statuses(folder)) == (folder, ["done"] * 2)
+    assert (second.sites, second.note) == (first.sites, "before physio")
 
 
 @pytest.mark.slow
 def test_an_exam_with_a_stethoscope(virtual_mic, tmp_path):
     soundfile.write(tmp_path / "a.wav", chest(40, 44100, "fine"), 44100)
     prefix = [*virtual_mic, tmp_path / "a.wav", "--"]
-    terminal = Terminal(
-        "exam", "--sites", "Pl,Pr", "--seconds", 3.5, "--save", tmp_path / "out", prefix=prefix
-    )
-    for place in ("left, below the", "right, below the"):
-        terminal.expect(place)
-        terminal.press("\r")
+    terminal = Terminal("exam", "--sites", "Pl,Pr", "--save", tmp_path / "out", prefix=prefix)
+    for sign in ("Next: posterior right", "This is the last site"):
+        terminal.expect(sign)
+        terminal.press("\x1b[6~")  # Page Down
     terminal.expect("Every site is done")
     terminal.press("q")
     assert terminal.status() == 0
-    assert [bool(load(path).crackles) for path in tmp_path.glob("out/*/*/result.json")] == [
-        True,
-        True,
-    ]
+    results = tmp_path.glob("out/*/*/result.json")
+    assert [bool(load(path).crackles) for path in results] == [True, True]
 
 
-def test_sites_are_named_freely_but_safely():
-    assert parse_sites("Tc, Posterior Left,apex") == ["trachea", "posterior-left", "apex"]
-    for text in ("", "Pl,posterior-left", "../up"):
-        with pytest.raises(ValueError, match="site"):
-            parse_sites(text)
-
-
-def test_the_saved_sample_of_version_1_opens_and_resumes(tmp_path):
+def test_a_second_run_leaves_an_open_exam_alone(tmp_path):
     folder = shutil.copytree(SAMPLES / "exam-1", tmp_path / "exam")
-    exam = open_exam(folder)
-    assert (exam.name, exam.note, statuses(folder)) == (
-        "Sample",
-        "Simulated",
-        ["done", "skipped", "pending"],
-    )
-    assert load(exam.counted_take(exam.sites[0])).crackles
-    assert "can't mix" in run("exam", "--resume", folder, "--from", tmp_path, status=2).stderr
-    run("exam", "--resume", folder, "--speed", 100)
+    with held(folder):
+        assert "another window" in run("exam", "--resume", folder, status=1).stderr
+    assert (folder / "exam.json").read_bytes() == (SAMPLES / "exam-1" / "exam.json").read_bytes()
+
+
+def test_the_saved_sample_of_version_1_opens_whole_and_resumes_as_version_2(tmp_path):
+    folder = shutil.copytree(SAMPLES / "exam-1", tmp_path / "exam")
+    exam, saved = open_exam(folder), load(folder / "posterior-left_1")
+    assert (exam.name, exam.note) == ("Sample", "Simulated")
+    assert statuses(folder) == ["done", "skipped", "pending"]
+    assert Course(exam).take("posterior-left").result.crackles == saved.crackles != []
+    mixed = invoke("--resume", folder, "--from", tmp_path)
+    assert (mixed.exit_code, "can't mix" in mixed.output) == (2, True)
+    assert invoke("--resume", folder, "--speed", 100).exit_code == 0
+    assert json.loads((folder / "exam.json").read_text())["format"] == FORMAT
     assert statuses(folder) == ["done", "skipped", "done"]
+    assert Course(open_exam(folder)).take("posterior-left").result.crackles == saved.crackles
 
 
-def test_resuming_from_a_folder_that_is_not_there_changes_nothing(tmp_path, wav):
-    wav.rename(tmp_path / "left-base.wav")
-    run("exam", "--from", tmp_path, "--speed", 100, "--save", tmp_path / "exams")
-    (manifest,) = tmp_path.glob("exams/*/exam.json")
-    before, wrong = manifest.read_bytes(), ["--from", tmp_path / "typo", "--date", "2024-03-01"]
-    assert "not a folder" in run("exam", "--resume", manifest.parent, *wrong, status=1).stderr
-    assert manifest.read_bytes() == before
+def test_a_cough_test_of_version_1_keeps_its_site(tmp_path):
+    stored = json.loads((SAMPLES / "exam-1" / "exam.json").read_text())
+    stored["sites"][0]["after_cough"] = "posterior-left_2"
+    (tmp_path / "exam.json").write_text(json.dumps(stored))
+    takes = [open_exam(tmp_path).take("posterior-left", own) for own in (False, True)]
+    assert [own.recording for (own,) in takes] == ["posterior-left_1", "posterior-left_2"]
+
+
+def test_the_saved_sample_of_version_2_opens_whole():
+    course = Course(open_exam(SAMPLES / "exam-2"))
+    assert statuses(SAMPLES / "exam-2") == ["done", "doubtful", "pending"]
+    assert course.doubts() == {"right-base"}
+    left, right = course.take("left-base"), course.take("right-base")
+    assert (left.opinion, left.summary.verdict, right.opinion) == (True, "likely", None)
+    whole = load(SAMPLES / "exam-2" / "spot_2").duration
+    assert right.result.duration == pytest.approx(whole - 0.25)
 
 
 @pytest.mark.parametrize(
     "change",
     [
-        {"format": "cracklescope-exam/2"},
+        {"format": "cracklescope-exam/3"},
         {"seconds": "long"},
         {"sites": [{"site": "a", "status": "done", "take": "../b_1"}]},
         {"sites": [3]},
+        {"stretches": [{"recording": "../spot_1"}]},
+        {"stretches": [{"recording": "spot_1", "site": "apex"}]},
+        {"stretches": [{"recording": "spot_1", "start": 3, "end": 2}]},
     ],
 )
 def test_a_newer_or_damaged_exam_is_refused(tmp_path, change):
@@ -159,6 +128,13 @@ def test_a_newer_or_damaged_exam_is_refused(tmp_path, change):
     )
     with pytest.raises(InputError, match=r"exam.json is (damaged|in the format)"):
         open_exam(tmp_path)
+
+
+def test_sites_are_named_freely_but_safely():
+    assert parse_sites("Tc, Posterior Left,apex") == ["trachea", "posterior-left", "apex"]
+    for text in ("", "Pl,posterior-left", "../up"):
+        with pytest.raises(ValueError, match="site"):
+            parse_sites(text)
 
 
 def test_a_known_site_may_be_said_in_any_order_and_a_near_one_is_asked_about():
