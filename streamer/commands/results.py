@@ -22,7 +22,8 @@ def report(
         Path | None,
         typer.Option(
             metavar="FILE",
-            help="The HTML file to write, or a .txt file for a few lines to paste into the notes.",
+            help="The HTML file to write, or a .txt file for a few lines to paste into the notes. "
+            "With several patients, each one's name is added to it.",
             show_default="NAME.html, here",
         ),
     ] = None,
@@ -37,29 +38,26 @@ def report(
     ] = False,
     reviewer: shared.Reviewer = None,
     name: Annotated[str | None, typer.Option(help="Take only the exams of this patient.")] = None,
+    start: shared.Start = None,
     channel: shared.Channel = None,
     rate: shared.Rate = None,
     encoding: shared.Encoding = None,
     channel_count: shared.ChannelCount = None,
 ) -> None:
-    """Make one HTML file of a recording or an exam. Given several exams, it shows the change."""
-    from streamer.report.page import write_report
+    """Make an HTML page of a recording, or one for each patient's exams, with the change."""
     from streamer.report.subjects import Choice
+    from streamer.report.writing import write_reports
 
     method = (
         shared.chosen_method(detector, calibration=calibration) if detector or calibration else None
     )
-    written = write_report(
-        paths,
-        out,
-        Choice(
-            method, recount, reviewer, channel, shared.chosen_layout(rate, encoding, channel_count)
-        ),
-        name,
-    )
+    layout = shared.chosen_layout(rate, encoding, channel_count)
+    choice = Choice(method, recount, reviewer, channel, layout, shared.start_time(start))
+    written = write_reports(paths, out, choice, name)
     for caution in written.cautions:
         shared.say(caution)
-    print(printable(str(written.path)))
+    for path in written.paths:
+        print(printable(str(path)))
     raise typer.Exit(int(written.failed))
 
 

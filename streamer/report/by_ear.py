@@ -16,6 +16,7 @@ _CHANGES = {  # from the word then, and the word now
 class ChangeByEar(NamedTuple):
     words: str
     aside: str = ""  # what must be known of them, to follow in brackets
+    is_news: bool = False  # the word differs from the last one
 
 
 def change_by_ear(earlier: list[tuple[Subject, Site]], now: Site) -> ChangeByEar | None:
@@ -37,10 +38,12 @@ def change_by_ear(earlier: list[tuple[Subject, Site]], now: Site) -> ChangeByEar
         return ChangeByEar(words) if is_latest and now.heard else None
     if _names(then).casefold() != _names(now).casefold():
         return ChangeByEar(
-            f"{_names(now)} now heard {said}", f"{_names(then)} heard {was} on {visit.date}"
+            f"{_names(now)} now heard {said}",
+            f"{_names(then)} heard {was} on {visit.date}",
+            is_news=said != was,
         )
     aside = "" if then is earlier[-1][1] else f"last judged by ear on {visit.date}"
-    return ChangeByEar(_CHANGES[then.by_ear, now.by_ear], aside)
+    return ChangeByEar(_CHANGES[then.by_ear, now.by_ear], aside, is_news=said != was)
 
 
 def _names(site: Site) -> str:

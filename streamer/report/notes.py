@@ -8,11 +8,13 @@ from devices.errors import InputError
 from streamer.chest.sites import spoken
 from streamer.chest.zones import USUAL_FACE
 from streamer.report.by_ear import HEARD
-from streamer.report.sentences import listed, what_changed, who_heard_what
-from streamer.report.subjects import Choice, Site, Subject, read_subject
-from streamer.report.visits import Visits
-from streamer.store.exam import Exam, is_exam, open_exam
-from streamer.words.coughs import after_a_cough
+from streamer.report.changes import what_changed
+from streamer.report.gaps import what_is_lacking
+from streamer.report.history import History
+from streamer.report.sentences import listed, who_heard_what
+from streamer.report.subjects import NOT_EXAMINED, SKIPPED, Choice, Site, Subject, read_subject
+from streamer.report.visits import precedes
+from streamer.store.exam import Exam, exams_beside
 from streamer.words.episodes import episode_line, overview
 from streamer.words.summary import Wording
 
@@ -27,27 +29,16 @@ _OPENINGS = {
 }
 
 
-def notes(visits: Visits, lacking: bool = False) -> list[str]:
+def notes(history: History, lacking: bool = False) -> list[str]:
     """Of the newest visit. Something is `lacking` if a file had to be left out."""
-    visit = visits.exams[-1]
-    sites = [site for site in visit.sites if site.result]
-    left_out = [spoken(site.name) for site in visit.sites if not (site.result or site.problems)]
-    who = f", {visit.title}" if visit.exam and visit.exam.name else ""
-    simulated = " Simulated sound, not a patient's." if visit.simulated else ""
+    exams = history.visits[-1].exams
+    sites = [site for exam in exams for site in exam.every_site]
     lines = [
-        f"Lung sounds{who}, {visit.date}.{simulated}",
-        " ".join(_by_ear(visit, sites)),
-        " ".join(_by_episode(visit)) if visit.trend else "",
-        "" if visit.by_episode else " ".join(_by_the_monitor(visit, sites)),
-        f"Not examined: {listed(left_out)}." if left_out else "",
-        what_changed(visits),
-        *(
-            f"{spoken(site.name).capitalize()}: the recording can't be read."
-            for site in visit.sites
-            if site.problems and not site.result
-        ),
+        *(line for exam in exams for line in _findings(exam)),
+        *what_is_lacking(history),
+        *what_changed(history),
         "A file could not be read or used, so this may be incomplete." if lacking else "",
-        *(caution.words for caution in visits.cautions),
+        *(caution.words for caution in history.cautions),
         f"{SIGNATURE}{_corrected(sites)}. It is not a diagnosis.",
     ]
     return [line for line in lines if line]
@@ -56,23 +47,47 @@ def notes(visits: Visits, lacking: bool = False) -> list[str]:
 def notes_of_exam(exam: Exam) -> list[str]:
     """It is compared with the exams beside it that have the same name, and that came before it."""
     subjects = [read_subject(exam.folder, Choice())]
-    for folder in sorted(exam.folder.parent.iterdir()) if exam.patient else ():
+    others = (
+        exams_beside(exam.folder.resolve().parent, exam.name) if subjects[0].has_readings else []
+    )
+    for other in (own for own in others if precedes(own, exam)):
         with contextlib.suppress(InputError):
-            other = open_exam(folder) if is_exam(folder) else None
-            if other and other.patient == exam.patient and other.dated.is_before(exam.dated):
-                subjects.append(read_subject(folder, Choice()))
-    return notes(Visits(subjects))
+            subjects.append(read_subject(other.folder, Choice()))
+    return notes(History(subjects), lacking=any(own.problems for own in subjects))
+
+
+def _findings(visit: Subject) -> Iterator[str]:
+    sites = [site for site in visit.sites if site.result]
+    note = f" ({visit.note})" if visit.note else ""
+    simulated = " Simulated sound, not a patient's." if visit.simulated else ""
+    yield f"Lung sounds, {visit.title}, {visit.date}{note}.{simulated}"
+    yield " ".join(_by_ear(visit, sites))
+    if visit.trend:
+        yield " ".join(_by_episode(visit))
+    if not visit.by_episode:
+        yield " ".join(_by_the_monitor(visit, sites))
+    if left_out := [own.name for own in visit.sites if own.missing in (NOT_EXAMINED, SKIPPED)]:
+        yield f"Not examined: {listed(map(spoken, left_out))}."
+    for site in visit.every_site:
+        if site.problems and not site.result:
+            yield f"The recording of {spoken(site.name)} can't be read."
 
 
 def _by_ear(visit: Subject, sites: list[Site]) -> Iterator[str]:
     if visit.by_ear:
         said = who_heard_what(visit.opinions) if visit.by_ear == "disputed" else HEARD[visit.by_ear]
-        yield f"By ear, {said}."
-    for word, said in HEARD.items():
-        if own := [site for site in sites if site.by_ear == word]:
-            yield f"By ear, {said}{_at(own, sites)}."
-    for site in (site for site in sites if site.by_ear == "disputed"):
-        yield f"By ear{_at([site], sites)}, {who_heard_what(site.opinions)}."
+        yield f"By ear, {said} in the recording as a whole."
+    coughed = [(site, site.after_cough) for site in sites if site.after_cough]
+    for opening, heard in (
+        ("By ear", [(own, own) for own in sites]),
+        ("By ear after a cough", coughed),
+    ):
+        for word, said in HEARD.items():
+            if own := [site for site, judged in heard if judged.by_ear == word]:
+                yield f"{opening}, {said}{_at(own, sites)}."
+        for site, judged in heard:
+            if judged.by_ear == "disputed":
+                yield f"{opening}{_at([site], sites)}, {who_heard_what(judged.opinions)}."
 
 
 def _by_episode(visit: Subject) -> Iterator[str]:
@@ -90,7 +105,7 @@ def _by_the_monitor(visit: Subject, sites: list[Site]) -> Iterator[str]:
     rest = [site for site in heard if site not in reviewed]
     if reviewed:
         yield _reading(f"Crackles counted by {_reviewers(reviewed)}", reviewed, sites)
-    if (reviewed or visit.by_ear or any(site.by_ear for site in sites)) and rest:
+    if (reviewed or visit.by_ear or any(site.by_ear for site in visit.every_site)) and rest:
         yield "By the monitor:"
     first = True
     for verdict, opening in _OPENINGS.items():
@@ -123,9 +138,7 @@ def _place(group: list[Site], every: list[Site], counted: bool) -> str:
     if counted:
         words += f" ({'; '.join(filter(None, (_counts(group), _character(group))))})"
     coughs = {
-        site.zone.hand if site.zone else "": after_a_cough(site.summary, site.after_cough.summary)
-        for site in group
-        if site.after_cough
+        site.zone.hand if site.zone else "": site.cough_words for site in group if site.after_cough
     }
     if len(coughs) == len(group) and len(set(coughs.values())) == 1:
         return f"{words}, {coughs.popitem()[1]}"

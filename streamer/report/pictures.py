@@ -18,7 +18,7 @@ from streamer.store.result import Result
 from streamer.words.text import clock
 
 LONGEST_SECONDS = 300  # of sound in the page; counts are always of the whole recording
-EXCERPT_SECONDS = 30  # of an episode
+_EXCERPT_SECONDS = 30  # at least, of each part of a long recording
 MOST_PICTURED = 32  # episodes or spots of one recording
 TIMING_BINS = 12
 _STRIP_SECONDS = 30
@@ -38,6 +38,11 @@ class Strip:
 
     def holds(self, start: float, end: float) -> bool:
         return end > self.start and start < self.start + self.seconds
+
+
+def seconds_for_each(parts: int) -> int:
+    """Of the episodes or spots of a long recording. If they are few, each can be heard to its end."""
+    return min(max(2 * LONGEST_SECONDS // parts, _EXCERPT_SECONDS), LONGEST_SECONDS)
 
 
 def band_sounds(file: AudioFile, spans: Sequence[tuple[float, float]]) -> Iterator[Array]:

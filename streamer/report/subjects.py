@@ -52,8 +52,8 @@ from streamer.words.coughs import after_a_cough
 from streamer.words.faults import is_of_altered_sound, is_of_an_unused_file
 from streamer.words.summary import Wording
 
-NOT_EXAMINED, IN_DOUBT = "not examined", "in doubt"
-_WITHOUT_A_READING = {"pending": NOT_EXAMINED, "skipped": "skipped", "doubtful": IN_DOUBT}
+NOT_EXAMINED, SKIPPED, IN_DOUBT = "not examined", "skipped", "in doubt"
+_WITHOUT_A_READING = {"skipped": SKIPPED, "doubtful": IN_DOUBT}
 
 
 class Choice(NamedTuple):
@@ -137,7 +137,11 @@ class Site:
 
     @property
     def cough_words(self) -> str:
-        return after_a_cough(self.summary, self.after_cough.summary) if self.after_cough else ""
+        """The monitor's. It doesn't say "cleared" against a listener who still heard crackles."""
+        if not (after := self.after_cough):
+            return ""
+        is_disputed = after.by_ear in ("crackles", "disputed") or self.by_ear == "clear"
+        return after_a_cough(self.summary, after.summary, may_clear=not is_disputed)
 
     @property
     def words(self) -> Wording:
@@ -218,8 +222,22 @@ class Subject:
         return sorted({own["name"] for own in used if own})
 
     @property
-    def patient(self) -> str:
-        return self.exam.patient if self.exam else ""
+    def note(self) -> str:
+        """On one line."""
+        return " ".join(self.exam.note.split()) if self.exam else ""
+
+    @property
+    def finished(self) -> bool:
+        return not self.exam or self.exam.finished
+
+    @property
+    def has_readings(self) -> bool:
+        return any(site.result for site in self.sites)
+
+    @property
+    def every_site(self) -> list[Site]:
+        """With their recordings after a cough."""
+        return [own for site in self.sites for own in site.with_cough]
 
     @property
     def by_ear(self) -> lead.ByEar | None:
@@ -231,7 +249,7 @@ class Subject:
 
     @property
     def problems(self) -> list[str]:
-        return [each for site in self.sites for own in site.with_cough for each in own.problems]
+        return [each for site in self.every_site for each in site.problems]
 
     @property
     def together(self) -> bool:
@@ -280,7 +298,7 @@ def subjects_in(path: Path, walk: Walk) -> list[Path]:
 
 
 def read_subject(path: Path, choice: Choice) -> Subject:
-    if not is_exam(path := _whole_of(path)):
+    if not is_exam(path := whole_of(path)):
         return _recording(path, choice)
     exam, sites = open_exam(path), []
     for own in exam.sites:
@@ -290,9 +308,9 @@ def read_subject(path: Path, choice: Choice) -> Subject:
                 sites[-1].after_cough = _take(exam, _after_cough(own.name), cough, choice)
         else:
             sites.append(Site(own.name, missing=_WITHOUT_A_READING.get(own.status, NOT_EXAMINED)))
-    return Subject(
-        exam.name or ("Several sites at once" if exam.together else "Chest exam"), sites, exam
-    )
+    kind = "Several sites at once" if exam.together else "Chest exam"
+    title = exam.name if exam.patient else f"{kind}, no name ({path.resolve().name})"
+    return Subject(title, sites, exam)
 
 
 def paired_by_cough(subjects: list[Subject]) -> list[Subject]:
@@ -321,7 +339,7 @@ def _after_cough(site: str) -> str:
     return f"{site}-after-cough"
 
 
-def _whole_of(path: Path) -> Path:
+def whole_of(path: Path) -> Path:
     """A file of an exam or of a saved recording stands for its folder."""
     inside = path.name in (MANIFEST_NAME, RESULT_NAME, AUDIO_NAME)
     return path.parent if inside and (is_exam(path.parent) or is_recording(path.parent)) else path
@@ -403,7 +421,7 @@ def read_site(path: Path, choice: Choice, cuts: Sequence[float] | None = None) -
 
     `cuts` are the times at which an exam has split it.
     """
-    path = _whole_of(path)
+    path = whole_of(path)
     result, afresh, channel = None, bool(choice.method or choice.recount), choice.channel
     layout, problems = choice.layout, []
     if reviewed_sound(path.absolute().parent):

@@ -4,12 +4,12 @@ from streamer.findings.change import change
 from streamer.findings.summary import Summary
 
 
-def after_a_cough(before: Summary, after: Summary) -> str:
+def after_a_cough(before: Summary, after: Summary, may_clear: bool = True) -> str:
     """Fewer and more are said only of a change beyond chance."""
     if not after.enough:
         return "no reading after a cough"
     figure = f"({after.median:g} a breath)"
-    if before.verdict == "likely" and after.verdict == "unlikely":
+    if may_clear and before.verdict == "likely" and after.verdict == "unlikely":
         return "cleared after a cough"
     if after.verdict == "likely" != before.verdict:
         return f"likely after a cough {figure}"

@@ -42,13 +42,21 @@ def episode_line(number: int, own: EpisodeSummary, began: datetime | None) -> st
 
 def overview(trend: Trend, duration: float) -> str:
     """How many episodes and coughs there were, and how much of the time was heard."""
-    seconds = sum((own.end or own.start) - own.start for own, _ in trend.episodes)
-    found = "no episode of crackling"
-    if trend.episodes:
-        found = f"{counted(len(trend.episodes), 'episode')} of crackling, {length(seconds)} in all"
-        unheard = seconds - sum(own.summary.seconds for own in trend.episodes)
-        if unheard >= max(60, seconds / 4):
-            found += f", of which {length(unheard)} could not be heard"
-    share = min(trend.heard_seconds / duration, 1)
     coughs = f"; {counted(trend.coughs.total(), 'cough')}" if trend.coughs else ""
-    return f"{found}{coughs}; breathing was heard for {share:.0%} of {length(duration)}"
+    return f"{found_episodes(trend)}{coughs}; {share_heard(trend, duration)}"
+
+
+def found_episodes(trend: Trend) -> str:
+    if not trend.episodes:
+        return "no episode of crackling"
+    seconds = sum((own.end or own.start) - own.start for own, _ in trend.episodes)
+    found = f"{counted(len(trend.episodes), 'episode')} of crackling, {length(seconds)} in all"
+    unheard = seconds - sum(own.summary.seconds for own in trend.episodes)
+    if unheard >= max(60, seconds / 4):
+        found += f", of which {length(unheard)} could not be heard"
+    return found
+
+
+def share_heard(trend: Trend, duration: float) -> str:
+    share = min(trend.heard_seconds / duration, 1)
+    return f"breathing was heard for {share:.0%} of {length(duration)}"

@@ -1,13 +1,31 @@
+function showSilence() {
+  for (const output of document.querySelectorAll("output")) output.value = "";
+  for (const button of document.querySelectorAll("[data-play]")) button.ariaPressed = "false";
+}
+
 function enliven(site) {
   const { rate, breaths, crackles, sound: encoded } = JSON.parse(site.querySelector("script").textContent);
   const sound = toSamples(Uint8Array.from(atob(encoded), (letter) => letter.charCodeAt(0)).buffer);
   let chosen = 0;
 
   function hear(start, end, words) {
-    const status = site.querySelector("output");
-    for (const output of document.querySelectorAll("output")) output.value = "";
-    status.value = `Playing ${words}`;
-    play(sound.slice(Math.max(0, start * rate), end * rate), rate, () => (status.value = ""));
+    showSilence();
+    site.querySelector("output").value = `Playing ${words}`;
+    play(sound.slice(Math.max(0, start * rate), end * rate), rate, showSilence);
+  }
+
+  // One on the first page, and one here. A second click stops it.
+  const buttons = [...document.querySelectorAll("[data-play]")].filter((own) => own.dataset.play === site.id);
+  for (const button of buttons) {
+    button.hidden = false;
+    button.addEventListener("click", () => {
+      if (button.ariaPressed === "true") {
+        stopPlaying();
+        return showSilence();
+      }
+      hear(0, sound.length / rate, "it through");
+      for (const own of buttons) own.ariaPressed = "true";
+    });
   }
 
   function choose(index) {

@@ -1,0 +1,39 @@
+"""What a visit lacks, in sentences that the first page and the notes share."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from streamer.chest.sites import spoken
+from streamer.report.history import History
+from streamer.report.sentences import listed
+from streamer.report.subjects import IN_DOUBT, NOT_EXAMINED, SKIPPED
+from streamer.words.faults import is_of_a_missing_end
+
+_CRACKLED = {
+    "crackles": "crackles were heard",
+    "disputed": "a listener heard crackles",
+    "likely": "crackles were likely",
+}
+
+
+def what_is_lacking(history: History) -> Iterator[str]:
+    newest = history.newest
+    if not newest.finished:
+        yield "This exam is unfinished."
+    if doubtful := [spoken(site.name) for site in newest.sites if site.missing == IN_DOUBT]:
+        yield f"In doubt, with no reading, as the sound may be another site's: {listed(doubtful)}."
+    yield from _not_heard_again(history)
+    if not newest.exam and (result := newest.sites[0].result):
+        yield from [own for own in result.warnings if is_of_a_missing_end(own)][-1:]
+
+
+def _not_heard_again(history: History) -> Iterator[str]:
+    """Sites that crackled when they were last heard."""
+    names = defaultdict(list)
+    for place in history.places:
+        heard = [exam for exam in history.exams if place.site_in(exam).finding]
+        if heard and place.site_in(history.newest).missing in (NOT_EXAMINED, SKIPPED):
+            names[place.site_in(heard[-1]).finding or "", heard[-1].date].append(spoken(place.name))
+    for (finding, date), own in names.items():
+        if finding in _CRACKLED:
+            yield f"Not examined this time, though {_CRACKLED[finding]} there on {date}: {listed(own)}."

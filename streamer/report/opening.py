@@ -1,0 +1,96 @@
+"""The three short sentences that open a report. The table below them has all that they leave out."""
+
+from collections.abc import Iterator
+
+from streamer.findings.trend import Trend
+from streamer.report.changes import what_changed
+from streamer.report.history import History
+from streamer.report.sentences import Clause, listed, short_sentence
+from streamer.report.subjects import Site, Subject
+from streamer.words.episodes import episode_span, found_episodes, share_heard, time_basis
+from streamer.words.text import counted
+
+_SIGNS = {
+    "crackles": "the listener heard crackles",
+    "disputed": "the listeners disagree",
+    "likely": "the monitor rates crackles likely",
+}
+_NO_SIGNS = {
+    "clear": "the listener heard no crackles",
+    "unlikely": "the monitor rates crackles unlikely",
+}
+_AFTER_A_COUGH = {
+    "crackles": "after a cough the listener heard crackles",
+    "disputed": "after a cough the listeners disagree",
+    "clear": "after a cough the listener heard none",
+    "likely": "after a cough the monitor rates crackles likely",
+    "unlikely": "after a cough the monitor rates them unlikely",
+}
+
+
+def opening(history: History) -> list[str]:
+    newest = history.newest
+    if newest.trend:
+        return _of_a_long_recording(newest, newest.trend)
+    sites = [site for site in newest.sites if site.result]
+    heard = short_sentence([*_of_the_whole(newest), *_heard(newest, sites)], len(newest.sites))
+    return [heard, *what_changed(history, short=True)]
+
+
+def _of_a_long_recording(subject: Subject, trend: Trend) -> list[str]:
+    by_ear = [*_of_the_whole(subject), *_where(subject.sites, ("crackles", "disputed", "clear"))]
+    found = f"The monitor found {found_episodes(trend)}"
+    if 0 < len(trend.episodes) <= 2:
+        spans = listed(episode_span(own.episode, subject.began) for own in trend.episodes)
+        found += f", at {spans} {time_basis(subject.began)}"
+    first = [short_sentence(by_ear, len(subject.sites))] if by_ear else []
+    return [*first, f"{found}.", f"{share_heard(trend, subject.duration).capitalize()}."]
+
+
+def _of_the_whole(subject: Subject) -> Iterator[Clause]:
+    if subject.by_ear == "disputed":
+        yield Clause("the listeners disagree on this recording")
+    elif subject.by_ear:
+        yield Clause(f"{(_SIGNS | _NO_SIGNS)[subject.by_ear]} in this recording")
+
+
+def _heard(subject: Subject, sites: list[Site]) -> list[Clause]:
+    """Signs come first. Sites without any are told only where none has crackles."""
+    signs = list(_where(sites, tuple(_SIGNS)))
+    clauses = [*signs, *_counted(sites)]
+    if unsure := [site.name for site in sites if site.finding == "unsure"]:
+        clauses.append(Clause(f"the monitor is unsure{'' if signs else ' of crackles'}", unsure))
+    if not signs:
+        clauses += _where(sites, tuple(_NO_SIGNS))
+    clauses += _after_a_cough(sites)
+    if wheezing := [site.name for site in sites if site.heard and site.summary.wheezing]:
+        clauses.append(Clause("there may be wheezing", wheezing))
+    if signs:
+        clauses += _where([site for site in sites if site.summary.verdict == "likely"], ("clear",))
+    if clauses:
+        return clauses
+    return [Clause("no recording could be read" if subject.problems else "there is no reading")]
+
+
+def _where(sites: list[Site], findings: tuple[str, ...]) -> Iterator[Clause]:
+    for finding in findings:
+        if names := [site.name for site in sites if site.finding == finding]:
+            yield Clause((_SIGNS | _NO_SIGNS)[finding], names)
+
+
+def _after_a_cough(sites: list[Site]) -> Iterator[Clause]:
+    """That there are none is news only where there were some."""
+    for finding, words in _AFTER_A_COUGH.items():
+        own = [site for site in sites if site.after_cough and site.after_cough.finding == finding]
+        if names := [site.name for site in own if finding in _SIGNS or site.finding in _SIGNS]:
+            yield Clause(words, names)
+
+
+def _counted(sites: list[Site]) -> Iterator[Clause]:
+    """Sites that have a count and nobody's verdict."""
+    for corrected, who in ((True, "the reviewer"), (False, "the monitor")):
+        own = [site for site in sites if site.finding == "counted" and site.corrected == corrected]
+        if medians := sorted({site.summary.median or 0 for site in own}):
+            least = f"{medians[0]:g} to " if len(medians) > 1 else ""
+            words = f"{who} counted {least}{counted(medians[-1], 'crackle')} a breath"
+            yield Clause(words, [site.name for site in own])
