@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from streamer.chest.sites import spoken
 from streamer.report.history import History
-from streamer.report.sentences import listed
+from streamer.report.sentences import at, listed
 from streamer.report.subjects import IN_DOUBT, NOT_EXAMINED, SKIPPED
 from streamer.words.faults import is_of_a_missing_end
 
@@ -25,6 +25,15 @@ def what_is_lacking(history: History) -> Iterator[str]:
     yield from _not_heard_again(history)
     if not newest.exam and (result := newest.sites[0].result):
         yield from [own for own in result.warnings if is_of_a_missing_end(own)][-1:]
+
+
+def to_record_again(history: History) -> list[str]:
+    """The notes tell these among the monitor's readings."""
+    sites = history.newest.sites
+    unread = [site.name for site in sites if site.result and not (site.finding or site.unmarked)]
+    if not unread or history.newest.trend or len(sites) == 1:
+        return []
+    return [f"No reading{at(unread, len(sites))}, so record again."]
 
 
 def _not_heard_again(history: History) -> Iterator[str]:

@@ -12,7 +12,7 @@ from streamer.chest.sites import spoken
 from streamer.findings.change import REPEATABILITY
 from streamer.findings.summary import ENOUGH_BREATHS
 from streamer.report import pictures
-from streamer.report.gaps import what_is_lacking
+from streamer.report.gaps import to_record_again, what_is_lacking
 from streamer.report.history import History
 from streamer.report.opening import opening
 from streamer.report.places import side_by_side
@@ -45,6 +45,7 @@ def filled(histories: list[History], left_out: list[str]) -> Iterator[str]:
         histories=histories,
         opening=opening,
         what_is_lacking=what_is_lacking,
+        to_record_again=to_record_again,
         side_by_side=side_by_side,
         trust=f"{TRUST} {WHEEZE_TRUST}",
         left_out=left_out,

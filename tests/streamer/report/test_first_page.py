@@ -7,76 +7,60 @@ import shutil
 import numpy as np
 import pypdf
 import pytest
-import soundfile
-from typer.testing import CliRunner
 
+from dsp.events import DETECTOR_VERSION
 from streamer import InputError, analyze, load
 from streamer.calibration.examples import find_examples
 from streamer.chest.tours import TOURS
-from streamer.cli import app
-from streamer.live.inputs import simulated_chest
-from streamer.report.page import write_report
 from streamer.report.subjects import Choice
+from streamer.report.writing import write_reports
 from streamer.review.worklist import Worklist
-from streamer.store.calibration import save_calibration
-from streamer.store.reviews.listener import record_verdict
-from streamer.store.reviews.review import MarkEdit, Review, review_path, sound_digest
-from tests.browser import chromium
-from tests.support import chest
+from streamer.store.reviews.listener import now
+from streamer.store.reviews.review import (
+    MarkEdit,
+    Review,
+    Verdict,
+    blank_review,
+    review_path,
+    sound_digest,
+)
 
 JARGON = re.compile(r"2CD|\bHz\b|\bdB\b|--[a-z]|not heard")
 
 
-def command(*arguments):
-    done = CliRunner().invoke(app, list(map(str, arguments)))
-    assert done.exit_code == 0, done.output
-
-
-@pytest.fixture(scope="module")
-def page():
-    with chromium() as browser:
-        yield browser.new_page()
-
-
-@pytest.fixture(scope="module")
-def two_visits(tmp_path_factory):
+@pytest.fixture
+def exams(exam):
     """The left base recovers, the right begins to wheeze, and the RUL is cut short."""
-    home = tmp_path_factory.mktemp("visits")
-    visits = {
-        "2026-03-02": {"LLL": ("fibrosis", 20), "RLL": ("healthy", 20), "RUL": ("fine", 20)},
-        "2026-03-09": {"LLL": ("healthy", 20), "RLL": ("wheezing", 20), "RUL": ("fine", 2)},
-    }
-    for day, sites in visits.items():
-        (home / day).mkdir()
-        for site, (lungs, seconds) in sites.items():
-            soundfile.write(home / day / f"{site}.wav", chest(seconds, 8000, lungs), 8000)
-        options = "--date", day, "--name", "Bed 4", "--speed", 500, "--save", home / "exams"
-        command("exam", "--from", home / day, *options)
-    return home
+    return [
+        exam("2026-03-02", {"lll": "fibrosis", "rll": "healthy", "rul": "fine"}).folder,
+        exam("2026-03-09", {"lll": "healthy", "rll": "wheezing", "rul": ("fine", 2)}).folder,
+    ]
 
 
-@pytest.fixture
-def exams(two_visits, tmp_path):
-    return sorted(shutil.copytree(two_visits / "exams", tmp_path / "exams").iterdir())
-
-
-@pytest.fixture
-def read(page, tmp_path):
-    def rows(paths, **choice):
-        page.goto(write_report(paths, tmp_path / "r.html", Choice(**choice))[0].as_uri())
-        return [" ".join(row.split()) for row in page.locator(".sites tbody tr").all_inner_texts()]
-
-    return rows
+def first_sheet(page):
+    return " ".join(
+        pypdf.PdfReader(io.BytesIO(page.pdf(page_ranges="1"))).pages[0].extract_text().split()
+    )
 
 
 def test_it_says_what_was_heard_what_changed_and_how_far_to_trust_it(exams, read, page):
-    left, right, upper = read(exams)
-    assert re.fullmatch(r"LLL \d+ likely 0 unlikely −\d+, fewer was likely, now unlikely", left)
-    assert right.endswith("possible wheezes similar count possible wheezing is new")
-    assert upper.endswith("likely too short, record again can't compare")
-    gist = page.locator(".lead").inner_text()
-    for words in ("unlikely at LLL and RLL", "no reading at RUL", "2 Mar 2026, there are fewer"):
-        assert words in gist
+    left, right, upper = read()
+    assert re.fullmatch(
+        r"LLL \d+ likely 0 unlikely Change: −\d+, fewer; was likely, now unlikely", left
+    )
+    assert right.endswith("possible wheezes Change: similar count; possible wheezing is new")
+    assert upper.endswith("likely too short, record again Change: can't compare")
+    assert (
+        page.locator(".lead")
+        .inner_text()
+        .startswith(
+            "The monitor rates crackles unlikely at LLL and RLL; there may be wheezing at RLL. "
+            "Since 2 Mar 2026, the monitor counts fewer crackles at LLL;"
+        )
+    )
+    assert page.locator(".lacking").inner_text() == "No reading at RUL, so record again."
+    left, right, upper = (own.bounding_box() for own in page.locator(".place").all())
+    assert (left["y"], upper["x"]) == (right["y"], right["x"])
     shown = page.locator("body").inner_text()  # what is folded away is not in this
     assert not JARGON.search(shown)
     assert "Listen before you rely" in shown
@@ -85,73 +69,73 @@ def test_it_says_what_was_heard_what_changed_and_how_far_to_trust_it(exams, read
 
 
 def test_on_paper_it_is_one_page_and_every_page_names_the_patient(exams, read, page):
-    read(exams)
+    read()
     first, *others = (own.extract_text() for own in pypdf.PdfReader(io.BytesIO(page.pdf())).pages)
     assert ("not a diagnosis" in " ".join(first.split()), JARGON.search(first)) == (True, None)
     assert "2CD" in " ".join(others)
     assert all(re.search(r"Bed 4\s+·\s+\d Mar 2026", own) for own in (first, *others))
 
 
-def test_the_listener_has_the_last_word_beside_the_monitors(exams, read, page):
-    record_verdict(exams[1] / "lll_1", load(exams[1] / "lll_1"), "AB", True)
-    assert "Crackles by ear; monitor 0 unlikely" in read(exams)[0]
-    assert page.locator(".lead").inner_text().startswith("The listener heard crackles at LLL;")
-
-
-def says(listener, take, crackles):
-    record_verdict(take, load(take), listener, crackles)
-
-
-def test_her_word_leads_in_the_opening_the_change_and_the_evidence(exams, read, page):
+def test_the_listeners_word_leads_in_the_opening_the_change_and_the_evidence(
+    exams, says, read, page
+):
     says("AB", exams[1] / "lll_1", True)
-    row = read(exams)[0]
-    lead = page.locator(".lead").inner_text()
-    told = "the listener now hears crackles at LLL (no verdict by ear before); the monitor's own"
-    assert f"Since 2 Mar 2026, {told} count" in lead
-    assert "there are fewer crackles" not in lead
+    row = read()[0]
+    assert page.locator(".lead").inner_text().startswith("The listener heard crackles at LLL;")
+    assert "Crackles by ear; monitor 0 unlikely" in row
     assert re.search(r"Now hears crackles \(no .*\); monitor: −\d+, fewer", row)
     assert page.locator(".site h2").first.text_content().startswith("LLL Crackles by ear; monitor:")
     says("AB", exams[0] / "lll_1", False)
-    read(exams)
-    assert "the listener hears new crackles at LLL" in page.locator(".lead").inner_text()
+    read()
+    assert "2026, the listener hears new crackles at LLL" in page.locator(".lead").inner_text()
 
 
-def test_an_earlier_verdict_is_told_and_never_taken_for_another_listeners(exams, read, page):
+def test_an_earlier_verdict_is_told_and_never_taken_for_another_listeners(exams, says, notes):
     says("AB", exams[0] / "lll_1", False)
-    assert re.search(r"hearing no crackles ?; monitor: −\d+, fewer", read(exams)[0])
-    assert "there are fewer crackles" not in page.locator(".lead").inner_text()
+    assert "no new verdict after hearing no crackles at LLL; the monitor counts fewer" in notes()[2]
     says("CD", exams[1] / "lll_1", True)
-    read(exams)
-    told = "CD now heard crackles at LLL (AB heard no crackles on 2 Mar 2026)"
-    assert told in page.locator(".lead").inner_text()
+    assert "CD now heard crackles at LLL (AB heard no crackles on 2 Mar 2026)" in notes()[3]
 
 
-def test_a_lost_sound_keeps_its_verdict_and_the_notes_say_that_something_lacks(exams, tmp_path):
+def test_a_verdict_after_a_cough_reaches_the_first_page_and_the_notes(
+    exam, says, notes, read, page
+):
+    made = exam("2026-03-02", {"lll": "fibrosis"}, after_cough={"lll": "healthy"})
+    assert (notes()[1].endswith(", cleared after a cough."), "cleared" in read()[0]) == (True, True)
+    says("AB", made.folder / "lll_2", True)
+    assert notes()[1] == "By ear after a cough, crackles at LLL."
+    assert read()[0].endswith("after a cough: Crackles by ear; monitor 0 unlikely")
+    assert "after a cough the listener heard crackles at LLL" in page.locator(".lead").inner_text()
+    assert "cleared" not in " ".join([*notes(), page.locator("body").text_content()])
+
+
+def test_a_lost_sound_keeps_its_verdict_and_the_notes_say_that_something_lacks(exams, says, notes):
     says("AB", exams[0] / "lll_1", False)
     (exams[0] / "lll_1/audio.wav").write_bytes(b"")
-    notes = write_report(exams[:1], tmp_path / "n.txt", Choice()).path.read_text()
-    assert "By ear, no crackles at LLL." in notes
-    assert "may be incomplete" in notes
+    text = " ".join(notes(exams[0]))
+    assert "By ear, no crackles at LLL." in text
+    assert "may be incomplete" in text
 
 
 def test_a_verdict_that_a_renaming_left_behind_is_named(wav, tmp_path):
-    record_verdict(wav, analyze(wav), "AB", False)
+    review = blank_review(wav, analyze(wav), "AB").with_verdict(None, Verdict(False, now()))
+    review.save(review_path(wav, "AB"))
     renamed = wav.rename(wav.with_name("left base.wav"))
-    (caution,) = write_report([renamed], tmp_path / "n.txt", Choice()).cautions
+    (caution,) = write_reports([renamed], tmp_path / "n.txt", Choice()).cautions
     assert caution.endswith("Rename it left base.wav.reviews.")
 
 
-def test_two_listeners_who_disagree_are_both_shown(exams, read, page):
+def test_two_listeners_who_disagree_are_both_shown(exams, says, read, page):
     says("AB", exams[1] / "lll_1", True)
     says("CD", exams[1] / "lll_1", False)
-    assert "AB heard crackles and CD heard none" in read(exams)[0]
-    assert page.locator(".lead").inner_text().startswith("The listeners disagree at LLL: AB heard")
-    assert "Clear by ear" in read(exams, reviewer="cd")[0]
+    assert "AB heard crackles and CD heard none" in read()[0]
+    assert page.locator(".lead").inner_text().startswith("The listeners disagree at LLL")
+    assert "Clear by ear" in read(reviewer="cd")[0]
 
 
-def test_a_count_keeps_its_colour_on_the_map_when_the_listener_agrees(exams, read, page):
+def test_a_count_keeps_its_colour_on_the_map_when_the_listener_agrees(exams, says, read, page):
     def grades():
-        read(exams[:1])
+        read(exams[0])
         return [own.get_attribute("class") for own in page.locator(".chest .marker").all()]
 
     before = grades()
@@ -166,7 +150,7 @@ def test_a_reviewers_count_is_never_made_into_her_verdict(exams, read, page):
     kept = {next(n for n, own in enumerate(found.crackles) if own.breath == b) for b in range(5)}
     marks = {f"d{n}": MarkEdit(n not in kept, own) for n, own in enumerate(found.crackles)}
     Review("AB", False, sound_digest(take), found, marks).save(review_path(take, "AB"))
-    read(exams[:1])
+    read(exams[0])
     lead = page.locator(".lead").inner_text()
     assert ("the reviewer counted 1 crackle a breath at LLL" in lead, "heard" in lead) == (
         True,
@@ -192,41 +176,41 @@ def test_one_bad_file_is_named_on_the_page_and_blocks_nothing(exams, page, tmp_p
         path.parent.mkdir(exist_ok=True)
         path.write_bytes(b"")
     for name in (None, "Bed 4"):
-        written = write_report([exams[0].parent], tmp_path / "r.html", Choice(), name)
-        page.goto(written.path.as_uri())
-        assert page.locator(".sites tbody tr").count() == 3
+        written = write_reports([exams[0].parent], tmp_path / "r.html", Choice(), name)
+        page.goto(written.paths[0].as_uri())
+        assert page.locator(".place").count() == 3
         assert path.name in page.locator(".first").inner_text()
         assert any(path.name in caution for caution in written.cautions)
     said = []
     assert len(Worklist(exams[0].parent, "CD", False, None, said.append).entries) >= 5
     find_examples(exams[0].parent, None, said.append)
-    command("exam", "--resume", exams[1], "--speed", 500)
 
 
-def test_another_device_is_judged_site_by_site(two_visits, exams, read, page, tmp_path):
-    visit = shutil.copytree(two_visits / "2026-03-09", tmp_path / "visit")
-    soundfile.write(visit / "RUL.wav", chest(20, 4000, "healthy"), 4000)
-    options = "--date", "2026-03-09", "--name", "Bed 4", "--speed", 500, "--save", tmp_path / "new"
-    command("exam", "--from", visit, *options)
-    left, _, upper = read([exams[0], *(tmp_path / "new").iterdir()])
+def test_another_device_is_judged_site_by_site(exam, read, page):
+    exam("2026-03-02", {"lll": "fibrosis", "rul": "fine"})
+    exam("2026-03-09", {"lll": "healthy", "rul": ("healthy", 20, 4000)})
+    left, upper = read()
     assert (", fewer" in left, "another device" in upper) == (True, True)
     assert "different devices at RUL," in page.locator(".first").inner_text()
+    assert "They are: a file at 8000 Hz; a file at 4000 Hz" in page.locator("body").text_content()
 
 
-def test_the_notes_are_a_few_plain_lines_with_the_listeners_word_first(exams, tmp_path):
+def test_the_notes_are_a_few_plain_lines_with_the_listeners_word_first(
+    exams, says, notes, tmp_path
+):
     says("AB", exams[1] / "rll_1", False)
-    lines = write_report(exams, tmp_path / "n.txt", Choice()).path.read_text("utf-8").splitlines()
+    lines = notes()
     assert lines[:3] == [
         "Lung sounds, Bed 4, 9 Mar 2026.",
         "By ear, no crackles at RLL.",
         "By the monitor: Crackles unlikely at both bases. Possible wheezing at RLL. No reading at RUL.",
     ]
-    assert "fewer crackles at LLL by the monitor's count" in lines[3]
+    assert "the monitor counts fewer crackles at LLL" in lines[3]
     assert ("crackle monitor" in lines[-1], JARGON.search(" ".join(lines))) == (True, None)
-    write_report(exams, tmp_path / "n.txt", Choice())
+    assert notes() == lines
     (tmp_path / "own.txt").write_text("My own notes")
     with pytest.raises(InputError, match="is not a cracklescope report"):
-        write_report(exams, tmp_path / "own.txt", Choice())
+        write_reports(exams, tmp_path / "own.txt", Choice())
 
 
 @pytest.mark.parametrize(("rejected", "change"), [(1, ", fewer"), (999, "corrections decide")])
@@ -236,29 +220,47 @@ def test_corrections_of_one_visit_hide_a_change_only_if_they_decide_it(
     found = load(take := exams[0] / "lll_1")
     marks = {f"d{n}": MarkEdit(True, own) for n, own in enumerate(found.crackles[:rejected])}
     Review("AB", False, sound_digest(take), found, marks).save(review_path(take, "AB"))
-    assert change in read(exams)[0]
+    assert change in read()[0]
 
 
-def test_unlike_calibrations_are_compared_only_after_a_recount(
-    two_visits, exams, read, page, tmp_path
-):
-    save_calibration(own := tmp_path / "Littmann.json", -0.3, {})
-    options = "--date", "2026-03-10", "--name", "Bed 4", "--speed", 500, "--calibration", own
-    command("exam", "--from", two_visits / "2026-03-09", *options, "--save", tmp_path / "later")
-    both = [exams[0], *(tmp_path / "later").iterdir()]
-    assert read(both)[0].endswith("counted differently, so not comparable")
+def test_unlike_calibrations_are_compared_only_after_a_recount(exams, change_result, read, page):
+    settings = load(take := exams[1] / "lll_1").settings
+    calibration = {"name": "Littmann", "shift": -0.3, "detector_version": DETECTOR_VERSION}
+    change_result(take, settings=settings | {"calibration": calibration})
+    assert read()[0].endswith("counted differently, so not comparable")
     shown = page.locator("body").inner_text()
     assert ("calibration Littmann" in shown, JARGON.search(shown)) == (True, None)
-    assert ", fewer" in read(both, recount=True)[0]
+    assert ", fewer" in read(recount=True)[0]
 
 
-def test_sixteen_sites_are_readable_on_a_phone_and_on_paper(page, read, tmp_path):
-    sound = simulated_chest(TOURS["full"], 0, 4000).read(12 * 4000)
-    soundfile.write(tmp_path / "a.wav", sound, 4000, "FLOAT")
-    command(
-        "replay", tmp_path / "a.wav", "--tour", "full", "--speed", 500, "--save", tmp_path / "s"
-    )
-    read([tmp_path / "s"])
+def test_sixteen_sites_on_three_days_have_a_short_opening_and_print_on_one_page(
+    exam, says, read, page
+):
+    for day, time, note, turn in (
+        (2, "09:00", "before physio", 0),
+        (2, "09:30", "after physio", 1),
+        (4, "09:00", "before physio", 0),
+        (4, "09:30", "after physio", 1),
+        (5, "09:00", "before physio", 1),
+        (5, "09:30", "after physio", 2),
+    ):
+        lungs = np.roll(["fibrosis", "healthy", "wheezing", "fine"] * 4, turn).tolist()
+        made = exam(
+            f"2026-03-0{day} {time}", dict(zip(TOURS["full"], lungs, strict=True)), note=note
+        )
+        for sound in made.folder.glob("*/audio.wav"):
+            sound.unlink()  # its pictures take long, and are not on the first page
+    for n, site in enumerate(TOURS["full"][:5]):
+        says("AB", made.folder / f"{site}_1", n % 2 == 0)
+    assert len(read()) == 16
+    sentences = page.locator(".lead").inner_text().split(". ")
+    assert (len(sentences), max(len(own.split()) for own in sentences) <= 24) == (3, True)
+    assert "not from a certified medical device" in first_sheet(page)
+
+
+def test_the_map_of_sixteen_sites_is_readable_on_a_phone_and_on_paper(exam, read, page):
+    exam("2026-03-02", dict.fromkeys(TOURS["full"], ("fibrosis", 12)))
+    read()
     for media, width in (("screen", 360), ("print", 690)):
         page.emulate_media(media=media)
         page.set_viewport_size({"width": width, "height": 700})

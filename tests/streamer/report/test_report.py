@@ -7,6 +7,9 @@ import soundfile
 from dsp.events import DETECTOR_VERSION
 from streamer import load
 from streamer.findings.change import change
+from streamer.report.subjects import Choice
+from streamer.report.writing import write_reports
+from streamer.store.exam import open_exam
 from tests.browser import chromium
 from tests.support import SAMPLES, chest, run, shared
 
@@ -36,7 +39,8 @@ def test_a_report_of_real_recordings_works_offline_in_chromium(tmp_path):
         )
     exams = sorted((tmp_path / "exams").iterdir())
     run("report", *reversed(exams), "--out", tmp_path / "report.html")
-    result = load(exams[-1] / "lateral-left_1")
+    (stretch,) = open_exam(exams[-1]).take("lateral-left")
+    result = load(exams[-1] / stretch.recording)
 
     complaints, requests = [], []
     with chromium() as browser:
@@ -54,7 +58,7 @@ def test_a_report_of_real_recordings_works_offline_in_chromium(tmp_path):
         chest = page.locator(".chest").last
         assert chest.locator(".marker.unheard").text_content().split() == ["Trachea", "recordagain"]
         assert chest.locator(".marker.none").text_content().split() == ["Anterior", "left", "0"]
-        assert "can't compare" in page.locator(".change tbody tr").first.inner_text()
+        assert "can't compare" in page.locator(".place").first.inner_text()
 
         page.get_by_text("The evidence: each recording").click()
         site = page.locator("#site-1-lateral-left")
@@ -78,8 +82,11 @@ def test_a_report_of_real_recordings_works_offline_in_chromium(tmp_path):
 
 def test_a_plain_file_gets_a_report_and_nothing_else_is_overwritten(wav):
     soundfile.write(wav, chest(20), 11025)  # a figure takes three whole breaths
-    run("report", wav, cwd=wav.parent)
-    assert "crackles per breath" in wav.with_suffix(".html").read_text()
+    assert (
+        run("report", wav, "--start", "2026-03-14 22:30", cwd=wav.parent).stdout == "chest.html\n"
+    )
+    page = wav.with_suffix(".html").read_text()
+    assert ("crackles per breath" in page, "14 Mar 2026, 22:30" in page) == (True, True)
     assert "not a cracklescope report" in run("report", wav, "--out", wav, status=1).stderr
 
 
@@ -103,25 +110,22 @@ def test_a_step_within_the_counts_repeatability_is_not_called_a_change():
     assert change([14, 15, 16] * 3, [29, 30, 31] * 3) == (15, "")
 
 
-@pytest.mark.slow
-def test_counts_of_another_version_are_not_compared_until_they_are_recounted(tmp_path):
-    for name in ("old", "new"):
-        run("exam", "--demo", "--sites", "Pl", "--speed", 200, "--save", tmp_path / name)
-    (old,), (new,) = tmp_path.glob("old/*"), tmp_path.glob("new/*")
-    saved = old / "posterior-left_1/result.json"
+def test_counts_of_another_version_are_not_compared_until_they_are_recounted(exam, tmp_path):
+    old, new = (exam(f"2026-03-0{day}", {"lll": "fibrosis"}).folder for day in (2, 9))
+    saved = old / "lll_1/result.json"
     saved.write_text(
         before := saved.read_text().replace(f'  "detector_version": {DETECTOR_VERSION},\n', "")
     )
 
-    def report(*options):
-        said = run("report", old, new, "--out", tmp_path / "a.html", *options).stderr
-        return said, (tmp_path / "a.html").read_text()
+    def report(**choice):
+        (out,), said, _ = write_reports([old, new], tmp_path / "a.html", Choice(**choice))
+        return " ".join(said), out.read_text()
 
     said, page = report()
     assert "different versions" in said
     assert "--recount" in said
     assert "counted differently, so not comparable" in page
-    said, page = report("--recount")
+    said, page = report(recount=True)
     assert (said, "counted differently" in page, saved.read_text()) == ("", False, before)
     assert "crackling likely" in page
     saved.with_name("audio.wav").unlink()
@@ -131,5 +135,5 @@ def test_counts_of_another_version_are_not_compared_until_they_are_recounted(tmp
 
 
 def test_the_exam_of_the_last_release_gets_a_report_as_it_was(tmp_path):
-    run("report", SAMPLES / "exam-1", "--out", tmp_path / "a.html")
+    write_reports([SAMPLES / "exam-1"], tmp_path / "a.html", Choice())
     assert "detector bedside, version 1" in (tmp_path / "a.html").read_text()

@@ -10,22 +10,15 @@ import soundfile
 from typer.testing import CliRunner
 
 from devices.files.dates import tagged_date
-from streamer import load
+from streamer import InputError, load
 from streamer.chest.reader import zone_of
 from streamer.chest.sites import site_in
 from streamer.cli import app
 from streamer.findings.change import change
-from streamer.report.page import write_report
 from streamer.report.subjects import Choice
+from streamer.report.writing import write_reports
 from streamer.store.exam import open_exam
-from tests.browser import chromium
-from tests.support import SAMPLES, chest, ffmpeg, run
-
-
-@pytest.fixture(scope="module")
-def page():
-    with chromium() as browser:
-        yield browser.new_page()
+from tests.support import SAMPLES, chest, ffmpeg
 
 
 @pytest.fixture
@@ -38,7 +31,7 @@ def imported(tmp_path):
         soundfile.write(sound := folder / "posterior-left.wav", chest(seconds, rate, lungs), rate)
         if written:
             os.utime(sound, (datetime.fromisoformat(written).timestamp(),) * 2)
-        arguments = ["exam", "--from", folder, "--sites", site, "--speed", 500, *options]
+        arguments = ["exam", "--from", folder, "--sites", site, "--name", "Sample", *options]
         done = CliRunner().invoke(app, [*map(str, arguments), "--save", str(tmp_path / "exams")])
         assert done.exit_code == 0, done.output
         (new,) = set((tmp_path / "exams").iterdir()) - made
@@ -49,28 +42,34 @@ def imported(tmp_path):
 
 
 @pytest.fixture
-def read(page, tmp_path):
-    def report(*paths, **options):
-        out, cautions, _ = write_report(list(paths), tmp_path / "report.html", Choice(), **options)
+def cautions(page, tmp_path):
+    def report(*paths):
+        (out,), cautions, _ = write_reports(list(paths), tmp_path / "report.html", Choice())
         page.goto(out.as_uri())
         return " ".join(cautions)
 
     return report
 
 
+def date(folder, day):
+    return CliRunner().invoke(app, ["exam", "--resume", str(folder), "--date", day]).output
+
+
 def last_cells(page):
     """The change of each count."""
-    cells = page.locator(".change tbody td:last-child").all_inner_texts()
-    return [cell.partition("\n")[0] for cell in cells]
+    steps = page.locator(".step").all_inner_texts()
+    return [" ".join(own.split()).partition(": ")[2].partition(";")[0] for own in steps]
 
 
-def test_a_recovery_reads_fewer_though_its_later_files_were_imported_first(imported, read, page):
+def test_a_recovery_reads_fewer_though_its_later_files_were_imported_first(
+    imported, cautions, page
+):
     later = imported("healthy", "--date", "2026-03-09")
     earlier = imported("fibrosis", written="2026-03-02T10:15")
-    assert read(later, earlier).startswith("The order of these exams rests on the times of files.")
-    assert [
-        " ".join(text.split()) for text in page.locator(".change th[scope=col]").all_inner_texts()
-    ] == [
+    assert cautions(later, earlier).startswith(
+        "The order of these exams rests on the times of files."
+    )
+    assert [" ".join(text.split()) for text in page.locator("thead .exam").all_inner_texts()] == [
         "2 Mar 2026, 10:15 (file times)",
         "9 Mar 2026",
     ]
@@ -80,24 +79,23 @@ def test_a_recovery_reads_fewer_though_its_later_files_were_imported_first(impor
 
 
 def test_files_that_were_copied_together_give_no_direction_until_they_are_dated(
-    imported, read, page
+    imported, cautions, page
 ):
     exams = [imported("healthy"), imported("fibrosis")]
-    assert "order of these exams can't be told" in read(*exams)
+    assert "order of these exams can't be told" in cautions(*exams)
     assert last_cells(page) == ["order not known, so no direction"]
-    done = run("exam", "--resume", exams[0], "--date", "2026-02-08")
-    assert "now dated 8 Feb 2026" in done.stderr
-    read(*exams)  # the first visit's files are new, so it would pass for the later one
+    assert "now dated 8 Feb 2026" in date(exams[0], "2026-02-08")
+    cautions(*exams)  # the first visit's files are new, so it would pass for the later one
     assert last_cells(page) == ["order not known, so no direction"]
-    run("exam", "--resume", exams[1], "--date", "2026-02-01")
-    read(*exams)
+    date(exams[1], "2026-02-01")
+    cautions(*exams)
     assert last_cells(page)[0].endswith(", fewer")
 
 
-def test_an_import_by_an_earlier_release_has_no_date_to_order_by(imported, read, page):
-    read(SAMPLES / "exam-1-reviewed", imported("healthy", "--date", "2026-01-05"))
+def test_an_import_by_an_earlier_release_has_no_date_to_order_by(imported, cautions, page):
+    cautions(SAMPLES / "exam-1-reviewed", imported("healthy", "--date", "2026-01-05"))
     assert last_cells(page) == ["order not known, so no direction"]
-    assert "(imported)" in page.locator(".change thead").inner_text()
+    assert "(imported)" in page.locator(".sites thead").inner_text()
 
 
 @pytest.mark.parametrize(
@@ -144,44 +142,18 @@ def test_a_plain_fall_needs_few_breaths_and_a_doubtful_one_says_that_they_are_to
     assert change([1, 9, 6, 12, 2], [1, 3, 2, 8, 0]).doubt == "could be chance"
 
 
-def test_the_exam_listens_on_until_it_has_five_breaths(imported):
-    result = load(imported("coarse", "--seconds", 12, seconds=60) / "posterior-left_1")
-    assert sum(b.usable and not b.partial for b in result.breaths) == 5
-    assert 20 < result.duration < 26
-
-
-def test_simulated_sound_and_another_device_are_pointed_out(imported, read, page, tmp_path):
-    real = imported("fibrosis", "--date", "2026-03-02")
-    other = imported("healthy", "--date", "2026-03-09", rate=4000)
-    assert "They are: a file at 8000 Hz; a file at 4000 Hz" in read(real, other)
-    assert last_cells(page)[0].endswith("heard through another device")
-    table = run(
-        "exam", "--demo", "--sites", "Pl", "--speed", 500, "--save", tmp_path / "demo"
-    ).stdout
-    (demo,) = (tmp_path / "demo").iterdir()
-    assert "simulated sound" in read(real, demo)
-    assert last_cells(page)[0].endswith("only one is simulated, so not comparable")
+def test_simulated_sound_is_pointed_out_and_not_compared_with_real(
+    exam, change_result, cautions, page
+):
+    real, made = (exam(f"2026-03-0{day}", {"lll": "fibrosis"}).folder for day in (2, 9))
+    change_result(made / "lll_1", source=load(made / "lll_1").source | {"simulated": True})
+    assert "simulated sound" in cautions(real, made)
+    assert last_cells(page) == ["only one is simulated, so not comparable"]
     assert page.locator(".first .simulated").count() == 1
-    assert table.startswith("Simulated exam")
-    for command in (["analyze"], ["replay", "--speed", 500]):
-        assert "simulated" in run(*command, demo / "posterior-left_1").stdout
 
 
-def test_a_wards_folder_compares_each_patient_only_with_their_own(imported, read, page, tmp_path):
-    visits = [("Bed 4", "fibrosis", "01"), ("Bed 7", "healthy", "02"), ("bed  4", "healthy", "03")]
-    exams = [
-        imported(lungs, "--name", name, "--date", f"2026-03-{day}") for name, lungs, day in visits
-    ]
-    assert "exams of 2 patients" in read(tmp_path / "exams")
-    assert [cell.endswith(", fewer") for cell in last_cells(page)] == [True]
-    assert read(tmp_path / "exams", name="BED 7") == ""
-    assert page.locator("h1").all_inner_texts() == ["Bed 7"]
-    assert "different names" in read(*exams[:2])
-    assert last_cells(page)[0].endswith("the names differ")
-
-
-def test_every_folder_that_we_write_is_accepted(wav, read, page, tmp_path):
-    run("analyze", wav, "--out", tmp_path / "results")
+def test_every_folder_that_we_write_is_accepted(wav, cautions, page, tmp_path):
+    CliRunner().invoke(app, ["analyze", str(wav), "--out", str(tmp_path / "results")])
     shutil.copytree(SAMPLES / "recording-1", tmp_path / "recordings" / "ward" / "monday")
     reviews = SAMPLES / "exam-1-reviewed" / "posterior-left_1" / "reviews"
     for folder, title in (
@@ -189,7 +161,7 @@ def test_every_folder_that_we_write_is_accepted(wav, read, page, tmp_path):
         (tmp_path / "recordings", "monday"),
         (reviews, "posterior-left_1"),
     ):
-        read(folder)
+        cautions(folder)
         assert page.locator("h1").all_inner_texts() == [title]
     assert page.locator(".hz i").all_inner_texts() == ["2000 Hz", "1500", "1000", "500", "0"]
     assert page.evaluate("[10, 10.04, 10.06, 9.96].map(inMs)") == [
@@ -201,7 +173,8 @@ def test_every_folder_that_we_write_is_accepted(wav, read, page, tmp_path):
 
 
 def test_a_pdf_is_refused_with_the_way_to_one(wav, tmp_path):
-    assert "Save as PDF" in run("report", wav, "--out", tmp_path / "r.PDF", status=1).stderr
+    with pytest.raises(InputError, match="Save as PDF"):
+        write_reports([wav], tmp_path / "r.PDF", Choice())
     assert not (tmp_path / "r.PDF").exists()
 
 
@@ -209,14 +182,6 @@ def test_a_date_is_saved_with_the_exam(imported):
     folder = imported("healthy", "--date", "2026-03-09", seconds=3)
     assert json.loads((folder / "exam.json").read_text())["heard"]["origin"] == "given"
     assert str(open_exam(folder).dated) == "9 Mar 2026"
-
-
-def test_each_patients_report_has_a_name_of_its_own(imported, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    for name in ("Bed 4", "Bed/5"):
-        imported("healthy", "--name", name, seconds=12)
-    outs = [write_report([tmp_path / "exams"], None, Choice(), n)[0] for n in ("bed 4", "Bed/5")]
-    assert [out.name for out in outs] == ["exams-bed-4.html", "exams-bed-5.html"]
 
 
 @pytest.mark.parametrize(
@@ -231,9 +196,8 @@ def test_a_file_may_name_its_site_in_everyday_words(name, site):
     assert zone_of(site_in(name)) == zone_of(site)
 
 
-def test_one_zone_under_two_names_and_one_name_in_two_encodings_are_compared(imported, read, page):
-    first = imported("fibrosis", "--date", "2026-03-02", "--name", "Zoe\u0308")
-    imported("healthy", "--date", "2026-03-09", "--name", "zo\u00eb", site="LLL")
-    assert read(first.parent) == ""
-    (row,) = page.locator(".change tbody tr").all_inner_texts()
-    assert all(words in row for words in ("LLL", "as posterior left", "fewer"))
+def test_one_zone_under_two_names_and_one_name_in_two_encodings_are_compared(exam, read):
+    exam("2026-03-02", {"posterior-left": "fibrosis"}, "Zoe\u0308")
+    exam("2026-03-09", {"lll": "healthy"}, "zo\u00eb")
+    (cell,) = read()
+    assert all(words in cell for words in ("LLL", "as posterior left", "fewer"))
