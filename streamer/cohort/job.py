@@ -1,6 +1,7 @@
 """The work on one input, wherever it runs."""
 
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from pathlib import Path
 
 from devices.errors import InputError
@@ -13,7 +14,15 @@ from streamer.store.exports import formats, labels
 from streamer.store.exports.ledger import Ledger
 from streamer.store.method import Method
 from streamer.store.recording import SavedRecording, open_sound
-from streamer.store.result import RESULT_NAME, Result, corrections_at, median_fields, save, summarise, summary_lines
+from streamer.store.result import (
+    RESULT_NAME,
+    Result,
+    corrections_at,
+    median_fields,
+    save,
+    summarise,
+    summary_lines,
+)
 from streamer.store.reviews.review import NOBODY, review_paths
 from streamer.store.reviews.reviewers import with_corrections
 
@@ -25,6 +34,7 @@ class Job:
     out: Path | None = None
     formats: tuple[str, ...] = ("json",)
     reviewer: str | None = None
+    began: datetime | None = None  # by the clock, as the user gave it
 
 
 @dataclass(frozen=True)
@@ -41,7 +51,7 @@ def run_job(job: Job) -> Outcome:
     try:
         file = open_sound(job.item.path, job.item.channel, job.item.layout)
         if job.out is None:
-            return _outcome(_corrected(_analyse(file, job), job))
+            return _outcome(_corrected(_analyse(file, job), job), job)
         stem = job.out / job.item.stem
         paths = [path for name in job.formats for path in formats.paths(name, stem)]
         extra = (
@@ -60,7 +70,7 @@ def run_job(job: Job) -> Outcome:
             formats.write(name, result if name == "json" else shown, file, stem)
         if shown.corrected and extra:
             save(shown, *extra)
-        outcome = _outcome(shown)
+        outcome = _outcome(shown, job)
         ledger.finish(paths, vars(outcome))
     except InputError as error:
         return Outcome(error=str(error))
@@ -73,12 +83,21 @@ def _analyse(file: AudioFile, job: Job) -> Result:
     result = analyze_file(file, job.method)
     if isinstance(file, SavedRecording) and file.method == method_for(file, job.method):
         _restore_result(file.path.with_name(RESULT_NAME), result)
-    return result
+    return _dated(result, job)
+
+
+def _dated(result: Result, job: Job) -> Result:
+    if not job.began:
+        return result
+    return replace(
+        result, source=result.source | {"began": job.began.isoformat(timespec="seconds")}
+    )
 
 
 def _corrected(result: Result, job: Job) -> Result:
     """Who names a detector wants that detector's marks."""
-    return with_corrections(job.item.path, result, job.reviewer or (NOBODY if job.method else None))
+    reviewer = job.reviewer or (NOBODY if job.method else None)
+    return _dated(with_corrections(job.item.path, result, reviewer), job)
 
 
 def _restore_result(path: Path, result: Result) -> None:
@@ -95,10 +114,10 @@ def _restore_result(path: Path, result: Result) -> None:
 def _fingerprint(file: AudioFile, job: Job) -> str:
     """It changes with the signal processing too, so that an upgrade redoes old results."""
     about = file.name, method_for(file, job.method), file.channel, job.reviewer, job.item.layout
-    return digest(file.path, repr(about), code_digest(), *review_paths(job.item.path))
+    return digest(file.path, repr((*about, job.began)), code_digest(), *review_paths(job.item.path))
 
 
-def _outcome(result: Result) -> Outcome:
+def _outcome(result: Result, job: Job) -> Outcome:
     summary = summarise(result)
     counts = summary.counts
     figures: dict[str, object] = {
@@ -127,6 +146,8 @@ def _outcome(result: Result) -> Outcome:
         "spots": len(result.spots),
         "coughs": summary.coughs,
     } | median_fields(summary)
+    if job.began:
+        figures["date"] = job.began.date().isoformat()
     line, *further = summary_lines(result)
     line = f"simulated; {line}" if result.simulated else line
     if result.calibration:
@@ -142,7 +163,9 @@ def _corrections(result: Result) -> str:
     parts = [("", result.corrected)]
     if len(result.spots) > 1:
         spots = enumerate(result.spots, 1)
-        parts = [(f"spot {n} ", corrections_at(result, own.start, own.end or 0)) for n, own in spots]
+        parts = [
+            (f"spot {n} ", corrections_at(result, own.start, own.end or 0)) for n, own in spots
+        ]
     return ", ".join(
         f"{where}corrected by {how['reviewer']}{'' if how['finished'] else ' (not finished)'}"
         for where, how in parts

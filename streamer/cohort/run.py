@@ -3,9 +3,11 @@
 import sys
 from collections import Counter
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 
 from devices.channels import Channels
+from devices.errors import UsageError
 from devices.plain.layout import AS_IT_SAYS, Layout
 from streamer.chest.sites import spoken
 from streamer.cohort import tables, workers
@@ -27,6 +29,7 @@ def run_cohort(
     scheduler: str | None,
     reviewer: str | None,
     layout: Layout = AS_IT_SAYS,
+    began: datetime | None = None,
 ) -> int:
     """Returns the exit status."""
     items, walk = plan(paths, channel, layout)
@@ -37,6 +40,8 @@ def run_cohort(
         _say(_skipped(skipped, items))
     if not items:
         return 1
+    if began and len({item.path for item in items}) > 1:
+        raise UsageError("--start", "It is the time of one recording. Name only that one.")
     if out:
         tables.prepare(out, formats)
     if scheduler:  # its workers have working folders of their own
@@ -47,6 +52,7 @@ def run_cohort(
                 out and out.absolute(),
                 formats,
                 reviewer,
+                began,
             )
             for item in items
         ]
@@ -54,7 +60,7 @@ def run_cohort(
     else:
         if any(item.path.exists() for item in items):
             warm_up(method or Method())
-        tasks = [Job(item, method, out, formats, reviewer) for item in items]
+        tasks = [Job(item, method, out, formats, reviewer, began) for item in items]
         answers = workers.each(run_job, tasks, jobs, chunk=16)
 
     outcomes: dict[int, Outcome] = {}

@@ -18,6 +18,7 @@ from streamer.store.dates import Heard
 from streamer.store.exam import is_exam, open_exam
 from streamer.store.exports.formats import write_table
 from streamer.store.recording import SavedRecording, is_recording
+from streamer.store.result import began_at
 
 COLUMNS = (
     *("file", "status", "detector", "duration_s", "breaths", "usable_breaths", "breaths_per_min"),
@@ -107,7 +108,8 @@ def _origin(item: Item, known: set[str]) -> dict[str, object]:
         date = None if exam.dated.doubtful else exam.dated.first[:10]
         return {"patient": exam.name, "date": date, "site": site}
     if is_recording(path):
-        return {"date": str(SavedRecording(path).source.get("recorded", ""))[:10]}
+        began = began_at(SavedRecording(path).source)
+        return {"date": began and began.date().isoformat()}
     date = tagged_date(path) if path.is_file() else None
     if date and Heard(date, date, "metadata").as_of(datetime.now().astimezone()).doubtful:
         date = None

@@ -30,6 +30,7 @@ def analyze(
     rate: shared.Rate = None,
     encoding: shared.Encoding = None,
     channel_count: shared.ChannelCount = None,
+    start: shared.Start = None,
     reviewer: shared.Reviewer = None,
     jobs: shared.Jobs = None,
     scheduler: Annotated[
@@ -62,5 +63,6 @@ def analyze(
             scheduler,
             reviewer,
             shared.chosen_layout(rate, encoding, channel_count),
+            shared.start_time(start),
         )
     )

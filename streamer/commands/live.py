@@ -160,6 +160,7 @@ def replay(
         ),
     ],
     speed: shared.Speed = 1,
+    start: shared.Start = None,
     rate: shared.Rate = None,
     encoding: shared.Encoding = None,
     channel_count: shared.ChannelCount = None,
@@ -187,6 +188,8 @@ def replay(
     chosen = inputs.replayed(
         files, channels, names, shared.chosen_layout(rate, encoding, channel_count), say
     )
+    if began := shared.start_time(start):
+        chosen = chosen.begun_at(began)
     next(chosen.sound.blocks())  # a file without samples is refused before the screen opens
     hearing = open_hearing(hear, None, speed)
     plan = Plan(method, chosen.taps, chosen.several, seconds, save, jsonl, hearing)

@@ -4,6 +4,7 @@ import contextlib
 import math
 import sys
 from collections.abc import Iterable, Iterator
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -16,6 +17,7 @@ from devices.plain.layout import ENCODINGS, Layout
 from streamer.chest.reader import zone_of
 from streamer.chest.sites import parse_sites, spoken
 from streamer.chest.tours import TOURS
+from streamer.store import dates
 from streamer.store.calibration import read_calibration
 from streamer.store.method import DETECTORS, SEGMENT_METHODS, Method
 from streamer.words.text import printable
@@ -54,6 +56,12 @@ Segments = Annotated[
         metavar=",".join(SEGMENT_METHODS),
         help="Also run these segment methods.",
         show_default=False,
+    ),
+]
+Start = Annotated[
+    str | None,
+    typer.Option(
+        metavar="TIME", help="When the recording began by the clock, as in '2026-03-14 22:30'."
     ),
 ]
 Seconds = Annotated[
@@ -177,6 +185,20 @@ def one_of(option: str, value: str, choices: Iterable[str]) -> str:
 def some_of(option: str, values: str, choices: Iterable[str]) -> tuple[str, ...]:
     names = (one_of(option, name.strip(), choices) for name in values.split(",") if name.strip())
     return tuple(dict.fromkeys(names))
+
+
+def start_time(text: str | None) -> datetime | None:
+    if text is None:
+        return None
+    try:
+        heard = dates.given(text)
+    except ValueError as error:
+        raise typer.BadParameter(str(error), param_hint="--start") from error
+    if heard.earliest != heard.latest:
+        raise typer.BadParameter(
+            "Give the time of day too, as in '2026-03-14 22:30'.", param_hint="--start"
+        )
+    return datetime.fromisoformat(heard.first)
 
 
 def channel_list(

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
@@ -32,6 +33,11 @@ class Replayed(NamedTuple):
     heard: dates.Heard | None = None
     patient: str = ""
     several: bool = True
+
+    def begun_at(self, began: datetime) -> "Replayed":
+        moment = began.isoformat(timespec="seconds")
+        taps = [tap._replace(began=began) for tap in self.taps]
+        return self._replace(taps=taps, heard=dates.Heard(moment, moment, "given"))
 
     def player(self, speed: float) -> Player:
         return Player.of_files(
