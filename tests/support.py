@@ -17,6 +17,7 @@ from scipy import signal
 
 from devices.simulator.patient import PATIENTS, Patient
 from streamer import Monitor, analyze
+from streamer.store.reviews import listener, review
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
@@ -94,6 +95,19 @@ def real_cough():
     first, last = (round(float(row[name]) * rate) for name in ("cough_start", "cough_end"))
     cough = signal.resample_poly(sound[first - rate // 10 : last + rate // 10], 11025, rate)
     return 40 * signal.windows.tukey(len(cough), 0.1) * cough / cough.std()
+
+
+def give_verdict(path, result, name, crackles, spot=None):
+    """As the review page does. None takes it back."""
+    file = review.review_path(path, name, review.channel_of(result))
+    own = review.read_review(file) if file.exists() else review.blank_review(path, result, name)
+    own.with_verdict(spot, review.Verdict(crackles, listener.now())).save(file, corrections=False)
+
+
+def verdict_by(name, path):
+    """On the whole recording."""
+    own = listener.on_the_whole(listener.given_by(name, path, None, []))
+    return own[0].crackles if own else None
 
 
 def ringing(sound, seed=0):

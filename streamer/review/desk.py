@@ -18,11 +18,16 @@ from dsp.samples import RATE, Array
 from streamer.report import pictures
 from streamer.report.subjects import Site
 from streamer.review.measuring import equalised_band, measured
+from streamer.review.progress import Progress, progress_of
+from streamer.review.spots import spots_of
+from streamer.store.documents import local_time
+from streamer.store.excerpt import Span
 from streamer.store.result import fields
-from streamer.store.reviews.listener import verdict_by
+from streamer.store.reviews.listener import given_by, on_part, on_the_whole
 from streamer.store.reviews.review import (
     BreathEdit,
     MarkEdit,
+    Verdict,
     WheezeEdit,
     blank_review,
     channel_of,
@@ -32,11 +37,11 @@ from streamer.store.reviews.review import (
     sound_of,
 )
 from streamer.store.reviews.safeguards import Sound
-from streamer.words.spots import spot_name
 from streamer.words.summary import STATE_WORDS
 
 LONGEST_SECONDS = 1800
 TILE_COLUMNS = 512
+WHOLE = "own"  # the id of the verdict on the whole recording. That on spot 1 is s0.
 
 
 class Overtaken(Exception):
@@ -71,10 +76,16 @@ class Desk:
                 "Choose another --name."
             )
         self.review.samples = blank.samples
-        if (
-            verdict := verdict_by(blank.reviewer, self._source, blank.channel)
-        ) != self.review.verdict:
-            self.review = self.review.with_verdict(verdict)  # an earlier release saved it
+        self.spots = spots_of(self._source, self.review.detected)
+        self._read_verdicts()
+
+    def _read_verdicts(self) -> None:
+        """Not all are in the review: some came with the sound, or from an earlier release."""
+        self._given = given_by(self.review.reviewer, self._source, self.review.channel, [])
+
+    @property
+    def progress(self) -> Progress:
+        return progress_of(self.review, self.spots, self._given)
 
     def put_away(self) -> None:
         """Frees the sound, which is read again if it is wanted."""
@@ -114,7 +125,6 @@ class Desk:
             self._read()
             self._tab, self._sequence = secrets.token_hex(8), 0
             review, detected = self.review, self.review.detected
-            verdict = {} if review.verdict is None else {"own": {"crackles": review.verdict}}
             shown = {"start", "end", "inspiration_end", "usable", "partial"}
             times = repr([crackle.time for crackle in detected.crackles] + detected.breaths)
             return {
@@ -128,9 +138,8 @@ class Desk:
                 "warnings": detected.warnings,
                 "untrusted": [(q.start, q.end, STATE_WORDS[q.hindrance]) for q in detected.quality],
                 "spots": [
-                    {"name": spot_name(n, spot), "start": spot.start, "end": spot.end}
-                    for n, spot in enumerate(detected.spots, 1)
-                    if len(detected.spots) > 1
+                    {"id": f"s{n}", "name": name, "start": start, "end": end}
+                    for n, (name, (start, end)) in enumerate(self.spots)
                 ],
                 "calibration": detected.calibration and detected.calibration["name"],
                 "simulated": detected.simulated,
@@ -148,8 +157,28 @@ class Desk:
                         for id, breath in review.proposed_breaths().items()
                     },
                 },
-                "edits": {"wheezes": {}, "verdict": verdict} | self._edits(),
+                "edits": {"wheezes": {}, "verdict": self._verdicts()} | self._edits(),
             }
+
+    @property
+    def _spans(self) -> dict[str, Span | None]:
+        return {WHOLE: None} | {f"s{n}": spot.span for n, spot in enumerate(self.spots)}
+
+    def _verdicts(self) -> dict[str, Any]:
+        """The reviewer's own, wherever they are kept. Each has its time, also one that was taken back."""
+        own, verdicts = self._given, {}
+        for id, span in self._spans.items():
+            if span:
+                given, standing = [each for each in own if each.lies_in(*span)], on_part(own, span)
+            elif self.spots:
+                given = [each for each in own if not each.span]
+                standing = on_the_whole(given, self.review.detected)
+            else:
+                given, standing = own, on_part(own, (0, math.inf), is_all=True)
+            if given:
+                crackles = standing[0].crackles if standing else None
+                verdicts[id] = {"crackles": crackles, "given": given[-1].saved}
+        return verdicts
 
     def _edits(self) -> dict[str, Any]:
         """A mark is `overruled` if the reviewer gave it another kind than it was measured to have."""
@@ -191,13 +220,17 @@ class Desk:
             if wheezes:
                 standing = (review.wheezes or {}) | wheezes
                 review.wheezes = {id: edit for id, edit in standing.items() if edit}
-            for own in patch.get("verdict", {}).values():
-                review = review.with_verdict(
-                    msgspec.convert(own["crackles"], bool) if own else None
+            for id, own in patch.get("verdict", {}).items():
+                crackles = (
+                    None if own["crackles"] is None else msgspec.convert(own["crackles"], bool)
                 )
+                verdict = Verdict(crackles, local_time(own["given"]))
+                review = review.with_verdict(self._spans[id], verdict)
             review.check()
             review.save(self.path, corrections=bool(marks or breaths or wheezes))
             self.review, self._stamp, self._sequence = review, self._stamp_now(), patch["sequence"]
+            if patch.get("verdict"):
+                self._read_verdicts()
             return {id: fields(edit.crackle) for id, edit in marks.items() if edit}
 
     def _mark(self, mark: dict[str, Any], crackle: Crackle | None) -> MarkEdit:

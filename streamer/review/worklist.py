@@ -5,23 +5,23 @@ import os
 import threading
 from collections.abc import Callable
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from devices.channels import Channels, are_many
 from devices.errors import InputError
 from devices.plain.layout import AS_IT_SAYS, Layout
 from dsp.digest import digest
-from dsp.spots import AFTER_COUGH
-from streamer.chest.sites import spoken
 from streamer.cohort.plan import channels_of
 from streamer.live.warmup import warm_up
 from streamer.report.subjects import Choice, is_collection, read_site, subjects_in
 from streamer.review.desk import LONGEST_SECONDS, Desk
+from streamer.review.progress import Progress, progress_of
+from streamer.review.spots import spots_of, stretch_name
 from streamer.store.exam import is_exam, open_exam
 from streamer.store.finding import Walk
 from streamer.store.method import Method
 from streamer.store.recording import is_recording, open_sound, why_no_sound
-from streamer.store.reviews.listener import opinions_of
+from streamer.store.reviews.listener import given_by
 from streamer.store.reviews.review import (
     NOBODY,
     Review,
@@ -32,7 +32,6 @@ from streamer.store.reviews.review import (
 )
 from streamer.words.text import clock
 
-Progress = Literal["", "begun", "finished", "unreadable"]
 _KEPT_DESKS = 4  # each holds its recording's sound
 
 
@@ -81,13 +80,13 @@ class Worklist:
         self._earlier: dict[int, Progress] = {}  # of those that had a review when this began
         self._began_blind = False
         for number, entry in enumerate(self.entries):
-            if review := self._saved_review(entry):
-                self._earlier[number] = _progress_of(review)
-                self._began_blind |= review.blind
             unused: list[str] = []
-            for own in opinions_of(entry.path, unused):
-                if same_name(own.listener, reviewer) and entry.channel in (None, own.channel):
-                    self._earlier[number] = self._earlier.get(number) or "finished"
+            review = self._saved_review(entry)
+            given = given_by(reviewer, entry.path, entry.channel, unused)
+            if review or given:
+                spots = spots_of(entry.path, review.detected) if review else []
+                self._earlier[number] = progress_of(review, spots, given)
+            self._began_blind |= bool(review and review.blind)
             for warning in unused:
                 say(warning)
         if self._began_blind and not blind:
@@ -122,7 +121,7 @@ class Worklist:
     def progress(self) -> list[Progress]:
         known: dict[int, Progress] = dict.fromkeys(self._unreadable, "unreadable")
         known = self._earlier | known
-        known |= {number: _progress_of(desk.review) for number, desk in self._desks.items()}
+        known |= {number: desk.progress for number, desk in self._desks.items()}
         return [known.get(number, "") for number in range(len(self.entries))]
 
     def saved(self) -> list[Path]:
@@ -191,26 +190,18 @@ def _recordings(subject: Path, top: Path, say: Callable[[str], None]) -> list[tu
     if not is_exam(subject):
         return [(name, subject)]
     try:
-        exam, takes = open_exam(subject), []
+        exam, found = open_exam(subject), []
     except InputError as error:
         say(f"{error} It is passed over.")
         return []
-    for site in exam.sites:
-        if (take := exam.counted_take(site)) and is_recording(take):
-            whose = f"{exam.name or name}, {exam.dated}: " if inside else ""
-            takes.append((whose + spoken(site.name), take))
-            if (cough := exam.take_after_cough(site)) and is_recording(cough):
-                takes.append((f"{whose}{spoken(site.name)}, {AFTER_COUGH}", cough))
-        elif take:
-            say(f"{why_no_sound(take) or f'{take} is no longer there'}, so it can't be reviewed.")
-    return takes
-
-
-def _progress_of(review: Review) -> Progress:
-    """A verdict alone finishes a recording, unless counting has begun."""
-    if review.edited:
-        return "finished" if review.finished else "begun"
-    return "finished" if review.verdict is not None or review.finished else ""
+    whose = f"{exam.name or name}, {exam.dated}: " if inside else ""
+    for recording in exam.recordings:
+        if is_recording(path := subject / recording):
+            names = (stretch_name(exam, own) for own in exam.parts_of(recording) if own.site)
+            found.append((whose + "; ".join(dict.fromkeys(names)), path))
+        else:
+            say(f"{why_no_sound(path) or f'{path} is no longer there'}, so it can't be reviewed.")
+    return found
 
 
 def _check_length(path: Path, seconds: float) -> None:

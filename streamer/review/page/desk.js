@@ -1,12 +1,13 @@
 // What the reviewer is looking at and listening to. Keys, buttons and the mouse all act through it.
 
 import * as edits from "./edits.js";
-import { Marks } from "./marks.js";
-import { handOver, Saving, takeOver } from "./saving.js";
+import { Marks, WHOLE } from "./marks.js";
+import { handOver, Saving, stamped, takeOver } from "./saving.js";
 import { Timeline } from "./timeline.js";
 
 const SLOW = 0.5;
 const SEEN_MS = 500; // for which a verdict is shown before the next recording opens
+const VERDICTS = { true: "crackles", false: "clear" };
 const part = (id) => document.getElementById(id);
 
 export class Desk {
@@ -18,8 +19,9 @@ export class Desk {
   #heard = null;
   #frame = 0;
   #verdicts = 0;
-  #verdictAtFirst = null;
-  #cameFrom = null; // the verdict that led on to this recording
+  #before = {}; // what the last verdict replaced
+  #cameFrom = null; // the verdict that led on to this recording, which has the one before as `earlier`
+  #unheard = false; // a verdict led on to this spot, and nothing has been played since
 
   constructor(url, recording, sound, worklist) {
     Object.assign(this, { url, recording, sound, worklist });
@@ -31,29 +33,35 @@ export class Desk {
       this.model.measured(shapes);
       this.redraw();
     });
-    this.model = new Marks(recording, (patch) => saving.take(patch));
+    this.model = new Marks(recording, (patch) => saving.take(stamped(patch)));
     this.timeline = new Timeline(part("timeline"), part("whole"), recording, sound, this.model, url, this.redraw);
     for (const spot of recording.spots) {
       const button = part("spots").appendChild(document.createElement("button"));
       button.onmousedown = (event) => event.preventDefault(); // so that Space and Enter stay ours
       button.onclick = () => {
-        this.goTo(spot.start);
-        this.timeline.show(spot.start, spot.end - spot.start);
-        this.redraw();
+        this.#unheard = false;
+        this.#showSpot(spot);
       };
     }
     show("All saved");
-    if (saving.leftOver) this.model.edit(saving.leftOver);
-    const left = takeOver();
-    if (left?.to === worklist.current) this.#cameFrom = left;
-    else if (left?.undo && left.from === worklist.current) {
-      this.make(edits.verdict(left.before));
-      this.hint("Your last verdict is undone.");
+    const { leftOver } = saving;
+    if (leftOver) {
+      this.model.lay(leftOver);
+      saving.take(leftOver);
     }
-    this.#verdictAtFirst = this.model.verdict;
     const resumed = this.model.breaths.some((breath) => breath.checked) && this.model.unchecked[0];
     this.cursor = (resumed || this.model.breaths[0])?.start ?? 0;
     if (resumed) this.timeline.reveal(this.cursor);
+    else if (this.spot && this.model.unjudged[0]) this.cursor = Math.max(this.cursor, this.model.unjudged[0].start);
+    const left = takeOver();
+    if (left?.undo && left.from === worklist.current) {
+      this.#cameFrom = left.earlier;
+      this.follow(this.model.undoEarlier(left.patch), true);
+      this.hint("Your verdict here is undone.");
+    } else if (left?.to === worklist.current) {
+      this.#cameFrom = left;
+      this.#unheard = true;
+    }
     addEventListener("resize", this.redraw);
     this.redraw();
   }
@@ -68,6 +76,16 @@ export class Desk {
 
   get breath() {
     return this.model.breathAt(this.cursor);
+  }
+
+  get spot() {
+    return this.model.spotAt(this.cursor);
+  }
+
+  #showSpot(spot) {
+    this.goTo(spot.start);
+    this.timeline.show(spot.start, spot.end - spot.start);
+    this.redraw();
   }
 
   goTo(time, markId = null) {
@@ -86,7 +104,12 @@ export class Desk {
     this.follow(patch, false);
   }
 
-  follow({ marks = {}, breaths = {} }, anywhere) {
+  follow({ marks = {}, breaths = {}, verdict = {} }, anywhere) {
+    const spot = anywhere && this.model.spots.find((each) => each.id in verdict);
+    if (spot) {
+      this.#unheard = false;
+      return this.#showSpot(spot);
+    }
     const [ids, breath] = [Object.keys(marks), this.model.breaths.find((each) => each.id in breaths)];
     const mark = ids.length === 1 && !breath && this.model.marks.find((each) => each.id === ids[0]);
     if (mark) this.goTo(mark.time, mark.id);
@@ -95,19 +118,33 @@ export class Desk {
   }
 
   async open(number) {
-    await this.saving.settled();
+    const saved = await this.saving.settled();
+    if (!saved && this.saving.onlyHere) return this.hint("Your last edit is not saved yet, and would be lost.");
     this.worklist.open(number);
   }
 
-  // The reviewer's verdict on the whole recording. Once it is saved the next opens, unless counting has begun.
+  // The reviewer's verdict on the spot at the cursor. Once it is saved, the next spot or recording opens.
   async judge(crackles) {
-    if (this.model.verdict !== crackles) this.make(edits.verdict(crackles));
+    if (this.#unheard) return this.hint("You have not heard this one yet. O plays it, and Ctrl+Z goes back to your last verdict.");
+    const { model, spot } = this;
+    // An earlier release took one verdict for all the spots, and that can be taken back too.
+    const ofAll = !spot || (crackles === null && model.verdictOn(spot.id) === null);
+    const id = ofAll ? WHOLE : spot.id;
+    if (!(id in this.#before)) this.#before = { [id]: { crackles: model.verdictOn(id) } };
+    if (model.verdictOn(id) !== crackles) this.make(edits.verdict(id, crackles));
+    else if (crackles !== null) this.saving.take(stamped(edits.verdict(id, crackles))); // given anew
     const turn = ++this.#verdicts;
     const [saved] = await Promise.all([this.saving.settled(), new Promise((wake) => setTimeout(wake, SEEN_MS))]);
-    if (!saved || turn !== this.#verdicts || this.model.verdict === null || this.model.counting) return;
+    if (!saved || turn !== this.#verdicts || model.verdictOn(id) === null || spot !== this.spot) return;
+    const open = model.spots.filter((each) => model.verdictOn(each.id) === null);
+    if (open.length) {
+      this.hush();
+      this.#unheard = true;
+      return this.#showSpot(open.find((each) => each.start > spot.start) ?? open[0]);
+    }
     const { current: from, following: to, sites } = this.worklist;
     if (to === undefined) return sites.length > 1 && this.hint("Everything is finished.");
-    handOver({ from, to, before: this.#verdictAtFirst });
+    handOver({ from, to, patch: { verdict: this.#before }, earlier: this.#cameFrom });
     this.worklist.open(to);
   }
 
@@ -116,9 +153,8 @@ export class Desk {
     const patch = this.model.undo();
     if (patch) return this.follow(patch, true);
     if (!this.#cameFrom) return this.hint("There is nothing to undo.");
-    const { from, before } = this.#cameFrom;
-    handOver({ from, before, undo: true });
-    this.open(from);
+    handOver({ ...this.#cameFrom, undo: true });
+    this.open(this.#cameFrom.from);
   }
 
   redo() {
@@ -158,6 +194,11 @@ export class Desk {
     const options = { loop: this.looped, playbackRate: this.slowed ? SLOW : 1 };
     const played = play(this.sound.slice(start * rate, end * rate), rate, () => (this.#heard = null), options);
     this.#heard = { start, end, played };
+    this.#unheard = false;
+  }
+
+  hearSpot() {
+    this.hear(this.spot?.start ?? 0, this.spot?.end ?? this.recording.duration);
   }
 
   get playing() {
@@ -181,14 +222,26 @@ export class Desk {
     });
   };
 
+  #drawVerdicts() {
+    const { model, spot } = this;
+    for (const [n, each] of model.spots.entries()) {
+      const [button, words] = [part("spots").children[n], VERDICTS[model.verdictOn(each.id)]];
+      button.textContent = `${each.name}: ${model.reading(each)}${words ? ` · by ear: ${words}` : ""}`;
+      button.ariaPressed = each === spot;
+    }
+    const verdict = model.verdictOn(spot?.id ?? WHOLE);
+    const [own, ofAll] = [VERDICTS[verdict], VERDICTS[model.verdictOn(WHOLE)]];
+    part("opinion").textContent = own ? `Your verdict${spot ? ` on ${spot.name}` : ""}: ${own}`
+      : ofAll ? `Your verdict on the whole recording: ${ofAll}` : "";
+    for (const button of part("verdict").children) button.ariaPressed = button.value === String(verdict);
+  }
+
   #draw() {
     const { chosen, breath, model } = this;
     this.timeline.draw(this.cursor, chosen, this.#heard ? this.#heard.start + this.#heard.played() : null);
     this.worklist.show(model.progress || (this.worklist.shown === "finished" && !model.unchecked.length ? "finished" : ""));
     part("headline").textContent = model.headlineAt(this.cursor);
-    for (const [n, spot] of model.spots.entries()) part("spots").children[n].textContent = `${spot.name}: ${model.reading(spot)}`;
-    part("opinion").textContent = { true: "Your verdict: crackles", false: "Your verdict: clear" }[model.verdict] ?? "";
-    for (const button of part("verdict").children) button.ariaPressed = button.value === String(model.verdict);
+    this.#drawVerdicts();
     part("chosen").textContent = chosen
       ? `Mark at ${chosen.time.toFixed(3)} s: ${chosen.kind ?? "measuring"}, ${model.stateOf(chosen)}` +
         (chosen.pitch_hz ? `; ${chosen.pitch_hz} Hz, ${Math.round(chosen.loudness_db)} dB over the breath` : "")

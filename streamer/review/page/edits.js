@@ -59,7 +59,7 @@ export function switchWheeze(model, { id, edited, ...wheeze }) {
   return { wheezes: { [id]: standing ? { ...wheeze, rejected: true } : null } };
 }
 
-export const verdict = (crackles) => ({ verdict: { own: crackles === null ? null : { crackles } } });
+export const verdict = (id, crackles) => ({ verdict: { [id]: { crackles } } });
 export const switchUsable = (breath) => breathPatch([breath, { usable: !breath.usable }]);
 export const remove = (breath) => breathPatch([breath, { removed: true }]);
 

@@ -117,7 +117,7 @@ function actions(desk) {
     Hear: [
       ["Crackle", " ", () => (desk.playing && desk.looped ? desk.hush() : desk.hear(desk.cursor - 0.15, desk.cursor + 0.15))],
       ["Breath", "p", onBreath((breath) => desk.hear(breath.start, breath.end))],
-      ["Whole recording", "o", () => desk.hear(0, duration)],
+      [desk.spot ? "Whole spot" : "Whole recording", "o", () => desk.hearSpot()],
       ["View", "v", () => desk.hear(timeline.start, timeline.start + Math.min(timeline.seconds, 60))],
       ["Stop", "Escape", () => desk.hush()],
       ["Loop", "l", toggle("looped")],
@@ -175,9 +175,9 @@ function keyName({ key, code }) {
 // Giving the same verdict again confirms it, so that a double click or a double press erases nothing.
 function verdictButtons(desk) {
   const choices = [["1", "I hear crackles", true], ["2", "It is clear", false], ["3", "No verdict", null]];
-  const play = element("button", "▶ Play it all", element("kbd", "O"));
+  const play = element("button", desk.spot ? "▶ Play this spot" : "▶ Play it all", element("kbd", "O"));
   play.onclick = () => {
-    desk.hear(0, desk.recording.duration);
+    desk.hearSpot();
     desk.redraw();
   };
   const made = choices.map(([key, words, crackles]) => {

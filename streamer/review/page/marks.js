@@ -3,6 +3,7 @@
 
 const ENOUGH_BREATHS = 2;
 export const SAME_CRACKLE = 0.002;
+export const WHOLE = "own"; // in place of a spot's id
 
 export function firstFrom(sorted, time, key = "time") {
   let [low, high] = [0, sorted.length];
@@ -45,6 +46,11 @@ export class Marks {
 
   undo = () => this.#turn(this.#undo, this.#redo);
   redo = () => this.#turn(this.#redo, this.#undo);
+
+  // Lays a patch that undoes an edit of an earlier page, so that it can be redone but not undone.
+  undoEarlier(patch) {
+    return this.#turn([patch], this.#redo);
+  }
 
   #turn(from, to) {
     const patch = from.pop();
@@ -114,28 +120,39 @@ export class Marks {
     return (whole.length ? whole : usable).filter((breath) => !breath.checked);
   }
 
-  // The reviewer's own, on the whole recording: true for crackles, false for clear, or null.
-  get verdict() {
-    return this.edits.verdict.own?.crackles ?? null;
+  // The reviewer's own, on a spot or on the WHOLE recording: true for crackles, false for clear, or null.
+  verdictOn(id) {
+    return this.edits.verdict[id]?.crackles ?? null;
+  }
+
+  // The spots that still want a verdict.
+  get unjudged() {
+    if (this.verdictOn(WHOLE) !== null) return [];
+    return this.spots.length ? this.spots.filter((spot) => this.verdictOn(spot.id) === null) : [{ id: WHOLE }];
   }
 
   get counting() {
     return ["marks", "breaths", "wheezes"].some((table) => Object.keys(this.edits[table]).length);
   }
 
-  // A verdict alone finishes a recording, unless counting has begun.
+  // A recording is finished by a verdict on each of its spots, or by checking each of its breaths.
   get progress() {
-    if (this.counting) return this.unchecked.length ? "begun" : "finished";
-    return this.verdict === null ? "" : "finished";
+    if (!this.unjudged.length || (this.counting && !this.unchecked.length)) return "finished";
+    return this.counting || this.unjudged.length < this.spots.length ? "begun" : "";
+  }
+
+  // The spot at this time, or the last one before it. It is undefined if the recording is all one spot.
+  spotAt(time) {
+    return this.spots.findLast((each) => each.start <= time) ?? this.spots[0];
   }
 
   breathAt(time) {
     return this.breaths.find((breath) => breath.start <= time && time < breath.end);
   }
 
-  // Of the spot at this time, or of the last one before it. Spots are never blended.
+  // Spots are never blended.
   headlineAt(time) {
-    const spot = this.spots.findLast((each) => each.start <= time) ?? this.spots[0];
+    const spot = this.spotAt(time);
     const checked = `${this.breaths.filter((breath) => breath.checked).length} of ${this.breaths.length} breaths checked`;
     return `${spot ? `${spot.name}: ` : ""}${this.reading(spot)} · ${checked}`;
   }

@@ -39,6 +39,7 @@ export function listenToMouse(desk) {
     canvas.setPointerCapture(event.pointerId);
     desk.hint("");
     drag = { ...gripAt(event), x: event.offsetX, start: timeline.start };
+    if (event.pointerType === "touch") drag.patchFor = null; // a swipe only pans
   });
 
   canvas.addEventListener("pointermove", (event) => {

@@ -33,26 +33,43 @@ export function takeOver() {
   }
 }
 
+// Each verdict carries the time at which it was given, so that one that is delivered late can't replace a newer one.
+export function stamped(patch) {
+  const given = new Date().toISOString();
+  const verdicts = Object.entries(patch.verdict ?? {}).map(([id, own]) => [id, { crackles: own?.crackles ?? null, given }]);
+  return { ...patch, verdict: Object.fromEntries(verdicts) };
+}
+
 export class Saving {
   #unsent = nothing();
   #sequence = 0;
   #busy = false;
   #overtaken = false;
+  #kept = true; // the browser's storage took what is unsent
+  #savedVerdicts;
 
   // `show` takes words and whether they mean trouble.
-  constructor(url, { tab, identity }, id, show, whenMeasured) {
+  constructor(url, { tab, identity, edits }, id, show, whenMeasured) {
     Object.assign(this, { url, tab, identity, id, show, whenMeasured });
+    this.#savedVerdicts = { ...edits.verdict };
     if (!this.leftOver) this.#keep(); // a note may be of sound that has changed since
     addEventListener("pagehide", () => this.#waiting && this.#post(true).catch(() => {}));
   }
 
-  // What an earlier tab could not deliver.
+  // What an earlier tab could not deliver, but for verdicts that were given anew since.
   get leftOver() {
     try {
-      return JSON.parse(localStorage.getItem(this.identity));
+      const left = JSON.parse(localStorage.getItem(this.identity));
+      const isNewer = ([id, own]) => Date.parse(own?.given) > Date.parse(this.#savedVerdicts[id]?.given ?? "1970");
+      return left && { ...left, verdict: Object.fromEntries(Object.entries(left.verdict ?? {}).filter(isNewer)) };
     } catch {
       return null;
     }
+  }
+
+  // Whether closing this page would lose an edit.
+  get onlyHere() {
+    return this.#waiting && !this.#kept;
   }
 
   take(patch) {
@@ -77,8 +94,9 @@ export class Saving {
         if (this.#waiting) localStorage.setItem(key, value);
         else localStorage.removeItem(key);
       }
+      this.#kept = true;
     } catch {
-      // Storage is switched off or full. The server is all there is then.
+      this.#kept = false; // storage is switched off or full
     }
   }
 
@@ -107,13 +125,15 @@ export class Saving {
         this.#keep();
         this.whenMeasured(await answer.json());
       } else if (answer?.status === 403) {
-        return this.#retire("`review` was started again. Open its new address, which takes over these edits.");
+        const then = this.#kept ? "which takes over these edits" : "and make your last edits again: they were not saved";
+        return this.#retire(`\`review\` was started again. Open its new address, ${then}.`);
       } else if (answer?.status === 409 || answer?.status === 400) {
         this.#retire(`The last edit was not saved. ${await answer.text()} Reload to go on here.`);
         return this.#keep();
       } else {
         const why = answer?.status === 507 ? await answer.text() : "Run `cracklescope review` again, and open its address.";
-        this.show(`Not saved yet, but kept in this browser. ${why}`, true);
+        const state = this.#kept ? "Not saved yet, but kept in this browser." : "Not saved, and this browser can't keep it: it is lost if you leave this page.";
+        this.show(`${state} ${why}`, true);
         await new Promise((wake) => setTimeout(wake, RETRY_MS));
       }
     }

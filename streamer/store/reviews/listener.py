@@ -18,12 +18,14 @@ from streamer.store.documents import local_time, read_document
 from streamer.store.excerpt import Span
 from streamer.store.recording import MANIFEST_NAME, read_manifest
 from streamer.store.result import Result
-from streamer.store.reviews.review import reviews_folder
+from streamer.store.reviews.review import reviews_folder, same_name
 from streamer.store.reviews.safeguards import Sound, saved_reviews, trusted
 
 OLD_FORMAT = "cracklescope-listener/1"
 EXAMINER = "examiner"  # who gives one during an exam
-_WITHIN = 0.8  # the share of a verdict's spot that a part must hold, for the verdict to be that part's
+_WITHIN = (
+    0.8  # the share of a verdict's spot that a part must hold, for the verdict to be that part's
+)
 
 
 @dataclass(frozen=True)
@@ -60,23 +62,32 @@ def opinions_of(path: Path, warnings: list[str]) -> list[Opinion]:
         for span, own in review.verdicts.items()
     ]
     given.sort(key=lambda own: datetime.fromisoformat(own.saved))
-    latest = {(own.listener.casefold(), own.channel, own.span): own for own in given}
+    latest = {(own.listener.casefold(), own.channel, own.span, own.at): own for own in given}
     return [own for own in given if own in latest.values()]
+
+
+def given_by(listener: str, path: Path, channel: int | None, warnings: list[str]) -> list[Opinion]:
+    """With no `channel`, on any."""
+    own = (each for each in opinions_of(path, warnings) if same_name(each.listener, listener))
+    return [each for each in own if channel in (None, each.channel)]
 
 
 def on_part(opinions: Iterable[Opinion], span: Span, is_all: bool = False) -> list[Opinion]:
     """One for each listener. A verdict on the whole recording holds only for a part that `is_all` of it."""
     own = [each for each in opinions if each.lies_in(*span) or (is_all and not each.span)]
-    # A verdict on a spot replaces an earlier one on the whole.
-    later = {each.listener.casefold(): each for each in own}
-    return merged(each for each in own if bool(each.span) == bool(later[each.listener.casefold()].span))
+    latest = {(each.listener.casefold(), each.channel, each.span): each for each in own}
+    # A verdict on a spot replaces an earlier one on the whole, and the other way round.
+    by_spot = {(each.listener.casefold(), each.channel): bool(each.span) for each in own}
+    return merged(each for key, each in latest.items() if bool(each.span) == by_spot[key[:2]])
 
 
 def on_the_whole(opinions: Iterable[Opinion], result: Result | None = None) -> list[Opinion]:
     """What was said of one of several spots says nothing of the recording."""
-    if result and len(result.spots) < 2:
-        return on_part(opinions, (0, math.inf), is_all=True)
-    return merged(own for own in opinions if not own.span)
+    if result is None:
+        opinions = (own for own in opinions if not own.span)
+    elif len(result.spots) > 1:
+        opinions = (own for own in opinions if not own.span and own.at is None)
+    return on_part(opinions, (0, math.inf), is_all=True)
 
 
 def on_each_spot(opinions: list[Opinion], result: Result) -> list[list[Opinion]]:
@@ -97,7 +108,9 @@ def _with_the_sound(path: Path, warnings: list[str]) -> list[Opinion]:
     except InputError as error:
         warnings.append(f"{error} A verdict in it is not used.")
         return []
-    return [Opinion(own.listener, own.crackles, own.saved, None, own.span, own.at) for own in verdicts]
+    return [
+        Opinion(own.listener, own.crackles, own.saved, None, own.span, own.at) for own in verdicts
+    ]
 
 
 class _OldVerdict(msgspec.Struct):

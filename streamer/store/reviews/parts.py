@@ -13,7 +13,9 @@ def part_of(review: Review, start: float, end: float) -> Review:
     """Its corrections between two times, which then count from `start`. It has no verdicts."""
     detected = review.detected
 
-    def kept(edits: dict[str, Edit], times: dict[str, float], proposed: list[float]) -> dict[str, Edit]:
+    def kept(
+        edits: dict[str, Edit], times: dict[str, float], proposed: list[float]
+    ) -> dict[str, Edit]:
         """An edit of the detector's event goes with that event, and is numbered anew."""
         inside = [n for n, time in enumerate(proposed) if start <= time < end]
         ids = {id: id for id, time in times.items() if start <= time < end}
@@ -27,7 +29,10 @@ def part_of(review: Review, start: float, end: float) -> Review:
         [own.time for own in detected.crackles],
     )
     breaths = kept(
-        {id: moved(replace(own, start=max(own.start, start)), -start) for id, own in review.breaths.items()},
+        {
+            id: moved(replace(own, start=max(own.start, start)), -start)
+            for id, own in review.breaths.items()
+        },
         {id: own.start for id, own in review.breaths.items()},
         [own.start for own in detected.breaths],
     )
@@ -37,4 +42,6 @@ def part_of(review: Review, start: float, end: float) -> Review:
         [own.start for own in detected.wheezes],
     )
     part = excerpt(detected, start, end)
-    return replace(review, detected=part, marks=marks, breaths=breaths, wheezes=wheezes, verdicts={})
+    return replace(
+        review, detected=part, marks=marks, breaths=breaths, wheezes=wheezes, verdicts={}
+    )

@@ -41,7 +41,9 @@ def with_corrections(
     if reviewer is not None and same_name(reviewer, NOBODY):
         return result
     warnings: list[str] = []
-    reviews = [own for own in reviews_of(sound, warnings) if of_the_same_sound(own.detected, result)]
+    reviews = [
+        own for own in reviews_of(sound, warnings) if of_the_same_sound(own.detected, result)
+    ]
     if reviews and cuts is None:
         cuts = [spot.start for spot in reviews[-1].detected.spots[1:]]
     if reviews and cuts:
@@ -67,9 +69,14 @@ def _by_spot(
     throughout = len(spots) == len(parts)
     how = {name: value for name, value in spots[-1].items() if name not in ("start", "end")}
     how |= {name: sum(own[name] for own in spots) for name in TALLIES}
-    how |= {name: throughout and all(own[name] for own in spots) for name in ("finished", "wheezes_judged")}
+    how |= {
+        name: throughout and all(own[name] for own in spots)
+        for name in ("finished", "wheezes_judged")
+    }
     whole = replace(joined(parts), spots=detected.spots, quality=detected.quality)
-    return replace(whole, duration=detected.duration, corrected=how | {"agreement": [], "spots": spots})
+    return replace(
+        whole, duration=detected.duration, corrected=how | {"agreement": [], "spots": spots}
+    )
 
 
 def _by_the_one_who_counts(
@@ -80,7 +87,8 @@ def _by_the_one_who_counts(
         fit = [own for own in reviews if same_name(own.reviewer, reviewer)]
     elif not (fit := [own for own in reviews if own.finished or not own.blind]):
         warnings += [
-            f"The blind review by {own.reviewer} is not used where it is not finished." for own in reviews
+            f"The blind review by {own.reviewer} is not used where it is not finished."
+            for own in reviews
         ]
     if not fit:
         return None

@@ -19,8 +19,8 @@ from streamer.calibration.run import calibrate
 from streamer.findings.verdict import LIMITS
 from streamer.store.calibration import read_calibration, save_calibration
 from streamer.store.result import summarise
-from streamer.store.reviews.listener import opinions_of, record_verdict
-from tests.support import SAMPLES, chest, json_lines, only, run, shared
+from streamer.store.reviews.listener import opinions_of
+from tests.support import SAMPLES, chest, give_verdict, json_lines, only, run, shared
 
 
 def filled(folder, **kinds):
@@ -179,13 +179,13 @@ def test_an_exam_with_a_listeners_verdict_is_a_label(tmp_path):
     (example,) = find_examples(tmp_path, None, said.append)
     assert (example.path.name, example.person, example.crackles) == ("left-base_1", "sample", True)
     assert "right-base_1" in said[0]
-    record_verdict(exam / "left-base_1", load(exam / "left-base_1"), "ab", None)
+    give_verdict(exam / "left-base_1", load(exam / "left-base_1"), "ab", None)
     assert find_examples(tmp_path, None, said.append) == []
 
 
 def test_a_verdict_on_a_stereo_file_is_a_label_and_a_simulated_patient_is_none(tmp_path):
     soundfile.write(path := tmp_path / "two.wav", np.c_[np.zeros(99225), chest(9)], 11025)
-    record_verdict(path, analyze(path), "AB", True)
+    give_verdict(path, analyze(path), "AB", True)
     (example,) = find_examples(tmp_path, None, print)
     assert (example.crackles, example.channel) == (True, 2)
     filled(tmp_path / "own", clear=("healthy", 8))

@@ -1,24 +1,28 @@
-"""The review page, driven in Chromium against the real command."""
+"""The review page, driven in Chromium against its server."""
 
+import contextlib
 import csv
 import json
 import re
 import shutil
 import socket
+import threading
 
+import numpy as np
 import pytest
 import soundfile
 from playwright.sync_api import expect
 
 from streamer import analyze, load
+from streamer.review.server import start_server
 from streamer.review.worklist import Worklist
 from streamer.store.result import summarise
 from streamer.store.reviews.corrections import corrected
-from streamer.store.reviews.listener import verdict_by
+from streamer.store.reviews.listener import on_each_spot, opinions_of
 from streamer.store.reviews.review import read_review
 from streamer.words.summary import Wording
 from tests.browser import fresh_context, launched
-from tests.support import SAMPLES, chest, run, shared, start, until
+from tests.support import SAMPLES, chest, give_verdict, run, shared, start, until, verdict_by
 
 
 @pytest.fixture(scope="module")
@@ -38,6 +42,28 @@ def browser(chromium):
 
 @pytest.fixture
 def review(browser):
+    """Serves a review from this process, which is quick, and opens its page."""
+    with contextlib.ExitStack() as servers:
+
+        def open_page(path, blind=False, port=0):
+            server = start_server(Worklist(path, "AB", blind, None, print), port)
+            servers.callback(stop, server)
+            threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+            page = browser.new_page()
+            page.goto(server.url)
+            saved(page)
+            return page, server
+
+        yield open_page
+
+
+def stop(server):
+    server.shutdown()
+    server.server_close()
+
+
+@pytest.fixture
+def command(browser):
     """Starts the command, and opens its page."""
     servers = []
 
@@ -85,11 +111,11 @@ def drag(page, time, to, lane):
 
 
 @pytest.mark.slow
-def test_a_real_recording_is_corrected_by_keys_and_all_outputs_follow(review, tmp_path):
+def test_a_real_recording_is_corrected_by_keys_and_all_outputs_follow(command, tmp_path):
     sound = tmp_path / "in" / "a.wav"
     sound.parent.mkdir()
     shutil.copy(shared("data", "originals", "169_1b2_Ll_sc_Meditron.wav"), sound)
-    detected, (page, _) = analyze(sound), review(sound)
+    detected, (page, _) = analyze(sound), command(sound)
     own = [crackle for crackle in detected.crackles if crackle.breath == 1]
     other = "fine" if own[2].kind == "coarse" else "coarse"
 
@@ -184,7 +210,7 @@ def test_a_click_that_was_not_confirmed_is_suggested_and_can_be_accepted(review,
 
 
 def test_a_blind_review_is_told_nothing_and_measures_as_the_detector_does(review, wav):
-    detected, (page, _) = analyze(wav), review(wav, "--blind")
+    detected, (page, _) = analyze(wav), review(wav, blind=True)
     told = page.evaluate("JSON.stringify(desk.recording)")
     assert json.loads(told)["suggestions"] == []
     assert not [word for word in ("crackl", str(detected.crackles[3].time)) if word in told]
@@ -196,28 +222,32 @@ def test_a_blind_review_is_told_nothing_and_measures_as_the_detector_does(review
     (added,) = result.crackles
     assert (added.time, added.kind) == (pytest.approx(true.time, abs=3e-4), true.kind)
     assert added.two_cycle_ms == pytest.approx(true.two_cycle_ms, rel=0.2)
-    assert [b.usable for b in result.breaths] == [n == 1 for n in range(len(result.breaths))]
+    assert not any(breath.usable for breath in result.breaths)
+    press(page, "Enter")
+    assert [b.usable for b in on_disk(page, wav).breaths] == [
+        n == 1 for n in range(len(result.breaths))
+    ]
 
 
 @pytest.mark.slow
-def test_edits_outlive_a_closed_tab_and_a_killed_server(review, wav):
+def test_edits_outlive_a_closed_tab_and_a_killed_server(command, wav):
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
-    page, server = review(wav, port=port)
+    page, server = command(wav, port=port)
     press(page, "ArrowRight", "r", "r")
     page.close()
-    page, other = review(wav)
+    page, other = command(wav)
     until(lambda: len(read_review(wav.with_name("chest.wav.reviews") / "AB.json").marks) == 2)
     for each in (server, other):
         each.kill()
         each.wait()
 
-    page, server = review(wav, port=port)
+    page, server = command(wav, port=port)
     server.kill()
     server.wait()
     press(page, *["ArrowRight"] * 3, "r")
     expect(page.locator("#saving")).to_contain_text("Not saved yet")
-    again, _ = review(wav, port=port)
+    again, _ = command(wav, port=port)
     assert on_disk(again, wav).corrected["rejected"] == 3
     expect(page.locator("#saving")).to_contain_text("started again")
     press(again, *["ArrowRight"] * 3, "a")
@@ -283,18 +313,18 @@ def test_a_folder_is_worked_through_and_resumed(review, tmp_path):
     saved(page)
     press(page, "Enter")
     saved(page)
-    server.terminate()
+    stop(server)
     page, _ = review(folder)
     assert page.locator("#sites a").all_inner_texts() == ["✓ a.wav", "… b.wav", "c.wav"]
     expect(page.locator("[aria-current]")).to_have_text("… b.wav")
     expect(page.locator("#breath")).to_contain_text("Breath 2")
 
 
-def test_a_review_that_began_blind_goes_on_blind_in_the_next_recording(review, tmp_path):
+def test_a_review_that_began_blind_goes_on_blind_in_the_next_recording(command, tmp_path):
     (folder := tmp_path / "recordings").mkdir()
     for name in "ab":
         soundfile.write(folder / f"{name}.wav", chest(), 11025)
-    page, _ = review(folder, "--blind")
+    page, _ = command(folder, "--blind")
     press(page, "Enter")
     saved(page)
     reviewer = read_review(next(folder.glob("a.wav.reviews/*.json"))).reviewer
@@ -356,13 +386,13 @@ def test_a_folder_is_reviewed_by_verdicts_alone_and_stays_blind(review, wav, tmp
     (folder := tmp_path / "ward").mkdir()
     for name in "abc":
         shutil.copy(wav, folder / f"{name}.wav")
-    page, server = review(folder, "--blind")
+    page, server = review(folder, blind=True)
     for key, then in (("1", "b.wav (2 of 3)"), ("2", "c.wav (3 of 3)")):
-        press(page, key)
+        press(page, "o", key)
         expect(page.locator("#title")).to_have_text(then)
         saved(page)
     expect(page.locator("#progress")).to_have_text("2 of 3 finished")
-    server.terminate()
+    stop(server)
     page, _ = review(folder)
     expect(page.locator("#who")).to_contain_text("Blind review")
     assert [verdict_by("AB", folder / f"{name}.wav") for name in "abc"] == [True, False, None]
@@ -385,6 +415,77 @@ def test_undo_goes_back_to_the_last_verdict_and_a_bad_file_is_passed(review, wav
     expect(page.locator("#title")).to_contain_text("d.wav")
 
 
+def test_a_slip_of_the_keys_judges_nothing_unheard_and_undo_only_goes_back(review, wav, tmp_path):
+    (folder := tmp_path / "ward").mkdir()
+    for name in "abc":
+        shutil.copy(wav, folder / f"{name}.wav")
+    page, _ = review(folder)
+    page.set_viewport_size({"width": 390, "height": 600})
+
+    def after(*keys, opens):
+        press(page, *keys)
+        expect(page.locator("#title")).to_contain_text(opens)
+        saved(page)
+        return [verdict_by("AB", folder / f"{name}.wav") for name in "abc"]
+
+    assert after("ArrowRight", "r", "1", opens="b.wav") == [True, None, None]
+    expect(page.locator("#progress")).to_have_text("1 of 3 finished")  # though a mark was edited
+    assert after("2", opens="b.wav") == [True, None, None]
+    expect(page.locator("#hint")).to_contain_text("You have not heard this one yet")
+    expect(page.locator("#hint")).to_be_in_viewport(ratio=1)
+    assert after("o", "2", opens="c.wav") == [True, False, None]
+    assert after("Control+z", opens="b.wav") == [True, None, None]
+    assert after("Control+z", opens="a.wav") == [None, None, None]
+    assert after("Control+z", opens="a.wav") == [None, None, None]
+    expect(page.locator("#hint")).to_have_text("There is nothing to undo.")
+    assert after("Control+y", opens="a.wav") == [True, None, None]
+
+
+def test_each_spot_of_a_walk_gets_its_own_verdict(review, tmp_path):
+    parts = chest(), np.zeros(3 * 11025), chest(lungs="healthy")
+    soundfile.write(sound := tmp_path / "walk.wav", np.concatenate(parts), 11025)
+    detected, (page, _) = analyze(sound), review(sound)
+
+    def by_ear():
+        saved(page)
+        return [[o.words for o in own] for own in on_each_spot(opinions_of(sound, []), detected)]
+
+    page.get_by_role("button", name="spot 2").click()
+    press(page, "o", "2")
+    second = detected.spots[1]
+    assert page.evaluate("played")[0][0] == pytest.approx(second.end - second.start, abs=0.01)
+    assert (by_ear(), verdict_by("AB", sound)) == ([[], ["clear"]], None)
+    expect(page.locator("#headline")).to_contain_text("spot 1")
+    expect(page.locator("#progress")).to_have_text("")
+    press(page, "o", "1")
+    expect(page.locator("#opinion")).to_have_text("Your verdict on spot 1: crackles")
+    expect(page.locator("#progress")).to_have_text("Finished")
+    assert by_ear() == [["crackles"], ["clear"]]
+    press(page, "Control+z", "Control+z")
+    expect(page.locator("#headline")).to_contain_text("spot 2")
+    assert by_ear() == [[], []]
+
+
+def test_a_swipe_pans_and_a_late_verdict_replaces_no_newer_one(review, wav):
+    page, _ = review(wav)
+    press(page, "+")
+    touch = page.context.new_cdp_session(page)
+    x, y = place(page, 4, "wheezes")
+    for kind, moved in (("Start", 0), ("Move", 60), ("Move", 200), ("End", None)):
+        points = [] if moved is None else [{"x": x - moved, "y": y}]
+        touch.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
+    page.wait_for_function("desk.timeline.start > 0.5")
+    assert page.evaluate("desk.model.counting") is False
+
+    page.route("**/edit", lambda route: route.abort())
+    press(page, "2", "ArrowRight", "r")
+    expect(page.locator("#saving")).to_contain_text("kept in this browser")
+    give_verdict(wav, analyze(wav), "AB", True)  # as from another browser
+    page.reload()
+    page.unroute("**/edit")
+    assert (on_disk(page, wav).corrected["rejected"], verdict_by("AB", wav)) == (1, True)
+
+
 def test_a_browser_with_its_storage_switched_off_can_review(review, wav):
     page, _ = review(wav)
     page.add_init_script(
@@ -395,6 +496,9 @@ def test_a_browser_with_its_storage_switched_off_can_review(review, wav):
     saved(page)
     press(page, "2")
     until(lambda: verdict_by("AB", wav) is False)
+    page.route("**/edit", lambda route: route.abort())
+    press(page, "1")
+    expect(page.locator("#saving")).to_contain_text("Not saved, and this browser can't keep it")
 
 
 def test_an_unsent_verdict_on_a_finished_recording_is_delivered(review, wav, tmp_path):
@@ -408,8 +512,7 @@ def test_an_unsent_verdict_on_a_finished_recording_is_delivered(review, wav, tmp
         press(page, key)
         expect(page.locator("#title")).to_contain_text(then)
         saved(page)
-    server.kill()
-    server.wait()
+    stop(server)
     press(page, "2")
     expect(page.locator("#saving")).to_contain_text("Not saved yet")
     page.close()
@@ -421,8 +524,7 @@ def test_a_verdict_outlives_a_stopped_server_and_an_older_tab(review, wav, brows
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     page, server = review(wav, port=port)
-    server.kill()
-    server.wait()
+    stop(server)
     press(page, "2")
     expect(page.locator("#saving")).to_contain_text("Not saved yet")
     page.close()

@@ -8,14 +8,14 @@ import pytest
 import soundfile
 
 from streamer import analyze
-from streamer.report.page import write_report
 from streamer.report.subjects import Choice
+from streamer.report.writing import write_reports
 from streamer.review.worklist import Worklist
-from streamer.store.reviews.listener import opinions_of, record_verdict, verdict_by
+from streamer.store.reviews.listener import opinions_of
 from streamer.store.reviews.review import sound_digest
 from streamer.store.reviews.reviewers import with_corrections
 from tests.browser import chromium
-from tests.support import SAMPLES, chest
+from tests.support import SAMPLES, chest, give_verdict, verdict_by
 
 
 def review(path, name, day, marks=(), finish=False, blind=False, channel=None):
@@ -39,7 +39,7 @@ def shown(path, reviewer=None, channel=None):
 
 def test_a_finished_review_beats_a_later_one_that_was_only_begun(wav):
     review(wav, "CD", 9, [1.0], blind=True)
-    assert shown(wav) == (None, "The blind review by CD has only begun, so it is not used.")
+    assert shown(wav) == (None, "The blind review by CD is not used where it is not finished.")
     review(wav, "AB", 2, finish=True)
     review(wav, "EF", 10, [1.0])
     assert [shown(wav, name)[0] for name in (None, "cd", "EF")] == ["AB", "CD", "EF"]
@@ -66,7 +66,7 @@ def test_the_report_says_how_well_two_finished_reviews_agree(wav, tmp_path):
     review(wav, "CD", 3, [1.001, 1.2, 1.5, 1.6, 1.7], finish=True, blind=True)
     with chromium() as browser:
         page = browser.new_page()
-        page.goto(write_report([wav], tmp_path / "a.html", Choice())[0].as_uri())
+        page.goto(write_reports([wav], tmp_path / "a.html", Choice()).paths[0].as_uri())
         assert (
             page.locator(".agreement")
             .inner_text()
@@ -95,15 +95,16 @@ def test_a_sync_tools_copy_does_not_bring_back_a_verdict_that_was_taken_back(wav
     for name in ("AB.verdict", "AB (conflicted copy).verdict"):
         (folder / name).write_text(json.dumps(old | {"sound_sha256": sound_digest(wav)}))
     assert verdict_by("AB", wav) is True
-    record_verdict(wav, analyze(wav), "AB", True)
+    give_verdict(wav, analyze(wav), "AB", True)
     shutil.copy(folder / "AB.json", folder / "AB (1).json")
-    record_verdict(wav, analyze(wav), "AB", None)
-    assert opinions_of(wav, warnings := []) == []
+    give_verdict(wav, analyze(wav), "AB", None)
+    (taken_back,) = opinions_of(wav, warnings := [])
+    assert taken_back.crackles is None
     assert ["stray copy" in warning for warning in warnings] == [True, True]
 
 
 def test_new_tags_keep_a_review_and_other_sound_drops_it_with_a_word(wav):
-    record_verdict(wav, analyze(wav), "AB", True)
+    give_verdict(wav, analyze(wav), "AB", True)
     sound, rate = soundfile.read(wav, dtype="int16")
     with soundfile.SoundFile(wav, "w", rate, 1, "PCM_16") as file:
         file.title = "Bed 4"

@@ -139,7 +139,8 @@ def test_too_long_a_recording_is_refused(tmp_path):
 @pytest.mark.slow
 def test_corrected_counts_are_not_compared_with_uncorrected_ones(tmp_path):
     for name in ("old", "new"):
-        run("exam", "--demo", "--sites", "Pl", "--speed", 200, "--save", tmp_path / name)
+        options = "--sites", "Pl", "--name", "P7", "--speed", 200, "--save", tmp_path / name
+        run("exam", "--demo", *options)
     exams = [*tmp_path.glob("old/*"), *tmp_path.glob("new/*")]
     edit(desk_for(exams[0]), {"n1": mark(1.0)})
     assert "--reviewer none" in run("report", *exams, "--out", tmp_path / "a.html").stderr
