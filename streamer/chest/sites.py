@@ -35,7 +35,9 @@ def site_in(*names: str, known: Container[str] = ()) -> str | None:
     return found[0] if found and not any(contradict(found[0], own) for own in found) else None
 
 
-def best_fit(names: Sequence[str], sites: Sequence[str], known: Container[str] = ()) -> tuple[str, int] | None:
+def best_fit(
+    names: Sequence[str], sites: Sequence[str], known: Container[str] = ()
+) -> tuple[str, int] | None:
     """The one site of a list that a file's names stand for, and a score of how plainly."""
     scores = {site: _fit(names, site, known) for site in sites}
     best = [site for site in sites if scores[site] == max(scores.values()) > 0]

@@ -4,7 +4,6 @@ import contextlib
 import threading
 from collections import deque
 from collections.abc import Iterable, Sequence
-
 from pathlib import Path
 
 import numpy as np
@@ -65,7 +64,7 @@ class Recorder:
             self._wake.set()
 
     def close(self, duration: float, warnings: Iterable[str] = (), patience: float = 10) -> None:
-        """Sound after `duration` is cut off. It waits as long as the disk gets on every `patience` seconds."""
+        """Sound after `duration` is cut off. It waits while the disk gets on every `patience` seconds."""
         self._about.duration = duration
         self._about.warnings += warnings
         self._queue_dropped()
@@ -89,12 +88,16 @@ class Recorder:
             self._sound.append(samples)
             return
         if not self._dropped:
-            self._tell("The disk can't keep up. The saved sound will have a gap; monitoring goes on.")
+            self._tell(
+                "The disk can't keep up. The saved sound will have a gap; monitoring goes on."
+            )
         self._dropped += len(samples)
 
     def _queue_dropped(self) -> None:
         if self._dropped:
-            self._sound.append(np.broadcast_to(np.float32(np.nan), self._dropped))  # takes no memory
+            self._sound.append(
+                np.broadcast_to(np.float32(np.nan), self._dropped)
+            )  # takes no memory
             self._dropped = 0
 
     def _write(self) -> None:
@@ -126,7 +129,9 @@ class Recorder:
             self._fail(error, self._written / self._rate)
         try:
             if self._saves_events:
-                self._journal.append([self._events.popleft() for _ in range(len(self._events))], now)
+                self._journal.append(
+                    [self._events.popleft() for _ in range(len(self._events))], now
+                )
         except OSError as error:
             self._saves_events = False
             self._fail(error, now)
@@ -136,7 +141,9 @@ class Recorder:
 
     def _fail(self, error: OSError, seconds: float) -> None:
         if not self.failed:
-            warning = f"Saving stopped after {seconds:.1f} s: {error.strerror}. What was saved is whole."
+            warning = (
+                f"Saving stopped after {seconds:.1f} s: {error.strerror}. What was saved is whole."
+            )
             self._about.warnings.append(warning)
             self._tell(warning)
         self.failed = True

@@ -30,7 +30,7 @@ JOURNAL_NAME = "findings.jsonl"  # until the run ends
 
 
 class ByEar(msgspec.Struct, omit_defaults=True):
-    """A listener's verdict that came with the sound: given while it was heard, or on the file that it is from."""
+    """A listener's verdict that came with the sound: given as it was heard, or on its original file."""
 
     listener: str
     crackles: bool | None  # None takes it back

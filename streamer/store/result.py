@@ -158,7 +158,9 @@ def corrections_at(result: Result, start: float, end: float) -> dict[str, Any] |
     if not result.corrected or "spots" not in result.corrected or end - start >= result.duration:
         return result.corrected
     middle = (start + min(end, result.duration)) / 2
-    return next((own for own in result.corrected["spots"] if own["start"] <= middle < own["end"]), None)
+    return next(
+        (own for own in result.corrected["spots"] if own["start"] <= middle < own["end"]), None
+    )
 
 
 def _known_at(event: Crackle | Wheeze | Breath) -> float:

@@ -8,7 +8,7 @@ from scipy.io import wavfile
 
 import cracklescope
 import streamer
-from tests.support import ROOT, chest, noise
+from tests.support import ROOT, chest, noise, only
 
 
 def test_both_names_give_the_same_api():
@@ -57,6 +57,17 @@ def test_the_example_draws_a_mark_at_every_crackle(wav, tmp_path, monkeypatch):
     times = sorted(time for line in marks for time in line.get_xdata())
     assert times == [crackle.time for crackle in streamer.analyze(wav).crackles] != []
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_monitors_summary_is_that_of_the_spot_so_far_and_at_the_end_the_results():
+    sound, monitor = chest(16), cracklescope.Monitor(11025)
+    assert (monitor.summary["verdict"], monitor.summary["usable_breaths"]) == (None, 0)
+    heard = only(cracklescope.Breath, monitor.push(sound))
+    assert monitor.summary["usable_breaths"] == sum(breath.usable for breath in heard) > 2
+    assert monitor.summary["verdict"] == "likely"
+    monitor.finish()
+    result = cracklescope.analyze(sound, sample_rate=11025)
+    assert monitor.summary == result.to_dict()["spots"][0]["summary"]
 
 
 def test_a_result_prints_as_a_few_lines(wav):

@@ -1,6 +1,7 @@
 import pytest
 
 from streamer import InputError
+from streamer.chest.people import plain_words, shared_words
 from streamer.chest.reader import contradict, zone_of
 from streamer.chest.sites import is_site_name, parse_sites, site_in
 from streamer.chest.tours import STANDARD, TOURS
@@ -94,8 +95,8 @@ def test_files_go_to_the_sites_that_they_name_most_plainly(tmp_path, wav):
         ("RUL post physio", "right-upper-anterior"),
         ("RML post-op day 2", "right-middle-anterior"),
         ("right mid scapular", "right-middle-posterior"),
-        ("Al Smith RLL", "right-lower-posterior"),
-        ("AR_LLL", "left-lower-posterior"),
+        ("Al Smith RLL", None),
+        ("AR_LLL", None),
         ("side room 2 LLL", "left-lower-posterior"),
         ("left base side-lying", "left-lower-posterior"),
         ("RLL_post", "right-lower-posterior"),
@@ -115,7 +116,7 @@ def test_files_go_to_the_sites_that_they_name_most_plainly(tmp_path, wav):
         ("Smith_AR_2", None),
         ("Pr Dupont", None),
         ("we'll see", None),
-        ("smith_Pl", "left-lower-posterior"),
+        ("smith_Pl", None),
         ("p7_AL", "left-upper-anterior"),
         ("101_1b1_Al_sc_Meditron", "left-upper-anterior"),
         ("101_1b1_Lr_sc_Meditron", "right-middle-lateral"),
@@ -133,6 +134,7 @@ def test_files_go_to_the_sites_that_they_name_most_plainly(tmp_path, wav):
         ("RUL hinten", None),
         ("RUL Hinten", None),
         ("hinten RUL", None),
+        ("Hinten RUL", None),
         ("RUL take 2 from behind", None),
         ("Posterioly RUL", None),
         ("right back cranial", None),
@@ -152,13 +154,34 @@ def test_files_go_to_the_sites_that_they_name_most_plainly(tmp_path, wav):
         ("PL 1956", None),
         ("Mr AL", None),
         ("left upper back hinten", "left-upper-posterior"),
-        ("Jane Smith RUL take 2", "right-upper-anterior"),
+        ("Jane Smith RUL take 2", None),
         ("bed 4 left base 2026-03-02", "left-lower-posterior"),
     ],
 )
 def test_other_words_in_a_files_name_never_move_its_site(name, zone):
     site = site_in(name)
     assert (site and zone_of(site).name) == zone
+
+
+@pytest.mark.parametrize(
+    ("name", "patient", "zone"),
+    [
+        ("Al Smith RLL", "Al Smith", "right-lower-posterior"),
+        ("AR_LLL", "AR", "left-lower-posterior"),
+        ("smith_Pl", "Smith", "left-lower-posterior"),
+        ("Jane Smith RUL take 2", "SMITH, Jane", "right-upper-anterior"),
+        ("Smith Hinten RUL", "Smith", None),
+    ],
+)
+def test_the_patients_own_name_leaves_a_file_its_usual_site(name, patient, zone):
+    site = site_in(name, known=plain_words(patient))
+    assert (site and zone_of(site).name) == zone
+
+
+def test_a_word_that_all_the_files_have_is_no_unknown_word():
+    names = ["Smith RUL", "smith LUL", "Smith Hinten RUL"]
+    assert [site_in(own, known=shared_words(names)) for own in names] == ["rul", "lul", None]
+    assert shared_words(["Hinten RUL"]) == set()
 
 
 def test_a_file_is_for_one_site_or_none(tmp_path, wav):

@@ -12,8 +12,8 @@ from typer.testing import CliRunner
 from streamer import InputError, analyze, load
 from streamer.cli import app
 from streamer.live.inputs import replayed, simulated_chest
-from streamer.report.page import write_report
 from streamer.report.subjects import Choice
+from streamer.report.writing import write_reports
 from streamer.review.worklist import Worklist
 from streamer.store.exam import open_exam
 from streamer.store.result import fields
@@ -66,14 +66,14 @@ def test_real_files_together_give_each_its_own_result_saved_reported_and_reviewe
         for hand in ("left", "right")
     ]
     for n, (file, visit) in enumerate(zip(files, exam.sites, strict=True), 1):
-        alone, saved = analyze(file), load(folder / visit.take)
+        alone, saved = analyze(file), load(folder / exam.take(visit.name)[0].recording)
         assert of_channel(lines, n, "breath") == [fields(breath) for breath in alone.breaths] != []
         assert (saved.breaths, saved.crackles) == (alone.breaths, alone.crackles)
         assert lines[-1]["channels"][n - 1]["summary"] == alone.summary
         assert lines[0]["channels"][n - 1]["name"] == file.name
     assert all("channel" in line for line in lines[1:-1])
     assert lines[-1]["summary"] is None
-    page = write_report([folder], tmp_path / "r.html", Choice())[0].read_text()
+    page = write_reports([folder], tmp_path / "r.html", Choice()).paths[0].read_text()
     assert (page.count('<g class="marker'), "don't add the sites up" in page) == (6, True)
     worklist = Worklist(folder, "AB", False, None, print)
     assert worklist.desk(5).review.detected.crackles == saved.crackles
@@ -162,12 +162,15 @@ def test_a_kill_loses_at_most_a_second_of_any_channel(tmp_path):
         child.kill()
         heard = time.monotonic() - began
     (folder,) = tmp_path.iterdir()
-    kept = [soundfile.read(folder / v.take / "audio.wav")[0] for v in open_exam(folder).sites]
+    kept = [soundfile.read(folder / own / "audio.wav")[0] for own in open_exam(folder).recordings]
     truth = simulated_chest([v.name for v in open_exam(folder).sites], 0).read(20 * 44100)
     for sound, own in zip(kept, truth.T, strict=True):
         assert heard - len(sound) / 44100 <= 1
         assert np.array_equal(sound, own[: len(sound)])
-    assert "Simulated sound" in write_report([folder], tmp_path / "r.html", Choice())[0].read_text()
+    assert (
+        "Simulated sound"
+        in write_reports([folder], tmp_path / "r.html", Choice()).paths[0].read_text()
+    )
 
 
 def test_the_saved_sample_opens_whole_and_a_short_site_ends_in_a_gap(tmp_path):
@@ -175,13 +178,15 @@ def test_the_saved_sample_opens_whole_and_a_short_site_ends_in_a_gap(tmp_path):
     exam = open_exam(folder)
     assert (exam.together, exam.name, len(exam.sites)) == (True, "Sample", 2)
     for visit in exam.sites:
-        stored = json.loads((folder / visit.take / "result.json").read_text())
-        opened = load(folder / visit.take).to_dict()
+        stored = json.loads(
+            (folder / exam.take(visit.name)[0].recording / "result.json").read_text()
+        )
+        opened = load(folder / exam.take(visit.name)[0].recording).to_dict()
         assert (opened["source"], len(opened["crackles"]) > 0) == (stored["source"], True)
         for kind in ("crackles", "breaths"):
             pairs = zip(stored[kind], opened[kind], strict=True)
             assert all(old.items() <= new.items() for old, new in pairs)
-    sound, rate = soundfile.read(audio := folder / exam.sites[0].take / "audio.wav")
+    sound, rate = soundfile.read(audio := folder / exam.recordings[0] / "audio.wav")
     soundfile.write(audio, sound[:-2000], rate, "FLOAT")
     lost = np.isnan(np.concatenate(list(replayed([folder], None, []).sound.blocks())))
     assert lost.sum(axis=0).tolist() == [2000, 0]
@@ -194,10 +199,10 @@ def test_nameless_chests_in_a_folder_are_not_taken_for_one_patient(tmp_path):
     for name in "ab":
         folder = shutil.copytree(SAMPLES / "exam-1-together", tmp_path / "all" / name)
         (folder / "exam.json").write_text((folder / "exam.json").read_text().replace("Sample", ""))
-    for paths, compared in (([folder.parent], False), (sorted(folder.parent.iterdir()), True)):
-        out, cautions, _ = write_report(paths, tmp_path / "r.html", Choice())
-        assert ("<th>Change</th>" in out.read_text()) == compared
-        assert ("may be of different patients" in " ".join(cautions)) != compared
+    for paths in ([folder.parent], sorted(folder.parent.iterdir())):
+        pages, cautions, _ = write_reports(paths, tmp_path / "r.html", Choice())
+        assert ['class="step"' in own.read_text() for own in pages] == [False, False]
+        assert "may be of different patients" in " ".join(cautions)
 
 
 @pytest.mark.slow
@@ -217,8 +222,8 @@ def test_six_real_sites_run_live_and_each_counts_as_its_own_file_does(virtual_mi
     terminal.expect("anterior right (channel 2)")
     assert terminal.status(120) == 0
     (folder,) = (tmp_path / "saved").iterdir()
-    for file, visit in zip(files, open_exam(folder).sites, strict=True):
-        live, alone = load(folder / visit.take), analyze(file)
+    for file, recording in zip(files, open_exam(folder).recordings, strict=True):
+        live, alone = load(folder / recording), analyze(file)
         assert "gap" not in [span.state for span in live.quality]
         assert len(live.crackles) == pytest.approx(len(alone.crackles), rel=0.3, abs=5), file.name
     run("report", folder, "--out", tmp_path / "r.html")

@@ -15,6 +15,7 @@ from devices.files.track_names import track_names
 from streamer import InputError, analyze, load
 from streamer.exam.folder import SiteFolder
 from streamer.live.inputs import replayed
+from streamer.store.exam import open_exam
 from tests.support import chest, ffmpeg, pieces, posix_only, run
 
 CRACKLING, CLEAR = chest(), chest(lungs="healthy", seed=5)
@@ -140,11 +141,12 @@ def test_a_tracks_name_and_its_sound_travel_together(tmp_path):
     written(visit / "take1.wav", 2 * CLEAR, CRACKLING, names=["spare", "right base"])
     written(visit / "take2.wav", CRACKLING, CLEAR, names=["RUL", "LUL"])
     run("exam", "--from", visit, "--speed", 500, "--save", tmp_path / "exams")
+    (folder,) = (tmp_path / "exams").iterdir()
     verdicts = {
-        path.parent.name: load(path).summary["verdict"]
-        for path in tmp_path.glob("exams/*/*/result.json")
+        own.site: load(folder / own.recording).summary["verdict"]
+        for own in open_exam(folder).stretches
     }
-    assert verdicts == {"right-base_1": "likely", "rul_1": "likely", "lul_1": "unlikely"}
+    assert verdicts == {"right-base": "likely", "rul": "likely", "lul": "unlikely"}
 
 
 @pytest.mark.parametrize("indices", [(1, 2), (0, 1)])

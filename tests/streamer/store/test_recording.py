@@ -1,3 +1,4 @@
+import errno
 import json
 import os
 import random
@@ -16,11 +17,13 @@ from hypothesis import strategies as st
 from scipy.io import wavfile
 
 from devices.files.audio_file import AudioFile
-from streamer import InputError, Result, analyze, load
+from streamer import Breath, InputError, Quality, Result, analyze, load
 from streamer.store import documents, recorder
 from streamer.store.documents import new_folder
 from streamer.store.growing_wav import GrowingWav
-from streamer.store.recording import SavedRecording
+from streamer.store.journal import Journal, lasted
+from streamer.store.recording import SavedRecording, begin_manifest
+from streamer.store.result import fields
 from tests.support import SAMPLES, chest, json_lines, noise, posix_only, run, start, until
 
 KILLS = int(os.environ.get("KILLS", 3))
@@ -81,8 +84,9 @@ def test_a_full_disk_is_announced_and_monitoring_goes_on(tmp_path):
         resource.setrlimit(resource.RLIMIT_FSIZE, (3_100_001, 3_100_001))
 
     options = "--jsonl", "--speed", 10, "--seconds", 22, "--save", tmp_path
-    done = run("demo", "--patient", "mixed", *options, preexec_fn=limit)
+    done = run("demo", "--patient", "mixed", *options, preexec_fn=limit, status=1)
     assert "Saving stopped after" in done.stderr
+    assert "Partly saved" in done.stderr
     assert json_lines(done.stdout, "end")[0]["duration"] == 22
     (folder,) = tmp_path.iterdir()
     file = AudioFile(folder / "audio.wav")
@@ -90,6 +94,54 @@ def test_a_full_disk_is_announced_and_monitoring_goes_on(tmp_path):
     assert np.array_equal(sound, chest(22, 44100, seed=0)[: len(sound)])
     assert file.warnings == []
     assert len(load(folder).crackles) == len(json_lines(done.stdout, "crackle"))
+
+
+def test_a_night_that_a_full_disk_cut_short_does_not_pass_for_a_short_one(tmp_path, monkeypatch):
+    about = Result({"name": "night", "sample_rate": 1000}, "bedside")
+    saver = recorder.Recorder(tmp_path, about, (messages := []).append, sound=False)
+    breaths = [
+        Breath(start, start + 4, None, 0, True, crackling=0.05) for start in range(0, 720, 4)
+    ]
+    saver.take(np.zeros(720_000, np.float32), breaths)
+    until(lambda: lasted(tmp_path) == 720)
+
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(Journal, "append", full)
+    saver.take(np.zeros(2_880_000, np.float32), [])
+    saver.close(3600)
+    assert (saver.failed, "No space left" in messages[0]) == (True, True)
+    result = load(tmp_path)
+    assert (result.duration, result.breaths) == (3600, breaths)
+    assert "breathing was heard for 20% of 1 h" in repr(result)
+    assert "Saving stopped after 12 min of 1 h" in result.warnings[0]
+
+
+def test_a_recording_whose_sound_was_cut_short_ends_in_a_gap(tmp_path, monkeypatch):
+    saver = recorder.Recorder(
+        tmp_path, Result({"name": "x", "sample_rate": 4000}, "bedside"), print
+    )
+    saver.take(chest(4, 4000), [])
+    until(lambda: lasted(tmp_path) == 4)
+
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(GrowingWav, "append", full)
+    saver.take(chest(16, 4000), [])
+    saver.close(20)
+    result = analyze(tmp_path)
+    assert (result.duration, result.quality[-1]) == (20, Quality(4, 20, "gap"))
+
+
+def test_a_journal_of_the_last_release_opens_whole(tmp_path):
+    begin_manifest(tmp_path, {"name": "night", "sample_rate": 4000}, "bedside", {}, sound=False)
+    breath = Breath(1, 4, None, 0, True)
+    rows = [{"type": "time", "duration": 5}, {"type": "breath"} | fields(breath)]
+    rows += [{"type": "time", "duration": 10}]
+    (tmp_path / "findings.jsonl").write_text("".join(json.dumps(row) + "\n" for row in rows))
+    assert (load(tmp_path).duration, load(tmp_path).breaths) == (10, [breath])
 
 
 def test_a_stuck_disk_holds_nothing_up_and_what_it_misses_is_a_gap(tmp_path, monkeypatch):
