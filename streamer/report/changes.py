@@ -54,7 +54,8 @@ def _sentence(comparison: Comparison, opening: str, short: bool) -> str:
     counts = list(_changes_of_count(rows))
     if short:
         news = [clause for own, clause in by_ear.items() if own.is_news]
-        turns = list(_turns([row for row in rows if not row.sites[-1].by_ear]))
+        told = [row for row in rows if row.sites[-1].by_ear or row.direction]
+        turns = [own for own in _turns(rows) if set(own.sites) - set(_names(told))]
         clauses = [*news, *counts, *turns] or [*by_ear.values()]
         return short_sentence([*clauses, *_no_change(rows, counts)], len(every), opening)
     clauses = [*by_ear.values(), *counts, *_no_change(rows, counts), *_turns(rows)]
@@ -64,12 +65,12 @@ def _sentence(comparison: Comparison, opening: str, short: bool) -> str:
 
 
 def _changes_of_count(rows: list[Row]) -> Iterator[Clause]:
-    for direction in ("more", "fewer"):
-        own = [row for row in rows if row.direction == direction]
-        if corrected := [row for row in own if row.sites[-1].corrected]:
-            yield Clause(f"the corrected count gives {direction} crackles", _names(corrected))
-        if automatic := [row for row in own if not row.sites[-1].corrected]:
-            yield Clause(f"the monitor counts {direction} crackles", _names(automatic))
+    for corrected, who in ((True, "the corrected count gives"), (False, "the monitor counts")):
+        own = [row for row in rows if row.sites[-1].corrected == corrected]
+        if more := [row for row in own if row.direction == "more"]:
+            yield Clause(f"{who} more crackles", _names(more))
+        if fewer := [row for row in own if row.direction == "fewer"]:
+            yield Clause("fewer" if more else f"{who} fewer crackles", _names(fewer))
 
 
 def _no_change(rows: list[Row], counts: list[Clause]) -> list[Clause]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from streamer.findings.trend import Trend
 from streamer.report.changes import what_changed
 from streamer.report.history import History
-from streamer.report.sentences import Clause, listed, short_sentence
+from streamer.report.sentences import SEE_THE_TABLE, Clause, listed, short_sentence
 from streamer.report.subjects import Site, Subject
 from streamer.words.episodes import episode_span, found_episodes, share_heard, time_basis
 from streamer.words.text import counted
@@ -34,7 +34,11 @@ def opening(history: History) -> list[str]:
         return _of_a_long_recording(newest, newest.trend)
     sites = [site for site in newest.sites if site.result]
     heard = short_sentence([*_of_the_whole(newest), *_heard(newest, sites)], len(newest.sites))
-    return [heard, *what_changed(history, short=True)]
+    sentences = [heard, *what_changed(history, short=True)]
+    cut = [n for n, own in enumerate(sentences) if own.endswith(f"; {SEE_THE_TABLE}.")]
+    for n in cut[:-1]:  # once is enough
+        sentences[n] = sentences[n].replace(f"; {SEE_THE_TABLE}.", ".")
+    return sentences
 
 
 def _of_a_long_recording(subject: Subject, trend: Trend) -> list[str]:
@@ -59,14 +63,15 @@ def _heard(subject: Subject, sites: list[Site]) -> list[Clause]:
     signs = list(_where(sites, tuple(_SIGNS)))
     clauses = [*signs, *_counted(sites)]
     if unsure := [site.name for site in sites if site.finding == "unsure"]:
-        clauses.append(Clause(f"the monitor is unsure{'' if signs else ' of crackles'}", unsure))
+        words = "the monitor is unsure" if signs else "the monitor is unsure of crackles"
+        clauses.append(Clause(words, unsure, which=_which(sites, "unsure")))
     if not signs:
         clauses += _where(sites, tuple(_NO_SIGNS))
     clauses += _after_a_cough(sites)
     if wheezing := [site.name for site in sites if site.heard and site.summary.wheezing]:
         clauses.append(Clause("there may be wheezing", wheezing))
     if signs:
-        clauses += _where([site for site in sites if site.summary.verdict == "likely"], ("clear",))
+        clauses += _where(sites, ("clear",))
     if clauses:
         return clauses
     return [Clause("no recording could be read" if subject.problems else "there is no reading")]
@@ -75,7 +80,13 @@ def _heard(subject: Subject, sites: list[Site]) -> list[Clause]:
 def _where(sites: list[Site], findings: tuple[str, ...]) -> Iterator[Clause]:
     for finding in findings:
         if names := [site.name for site in sites if site.finding == finding]:
-            yield Clause((_SIGNS | _NO_SIGNS)[finding], names)
+            yield Clause((_SIGNS | _NO_SIGNS)[finding], names, which=_which(sites, finding))
+
+
+def _which(sites: list[Site], finding: str) -> str:
+    """A number of the monitor's sites leaves out those where a listener has spoken."""
+    is_overruled = any(site.by_ear and site.summary.verdict == finding for site in sites)
+    return "not judged by ear" if is_overruled else ""
 
 
 def _after_a_cough(sites: list[Site]) -> Iterator[Clause]:

@@ -5,18 +5,26 @@ from typing import NamedTuple
 
 from streamer.chest.sites import spoken
 from streamer.store.reviews.listener import Opinion
+from streamer.words.text import counted
 
 MOST_NAMED = 4  # sites in a row; more are only counted
 MOST_WORDS = 24  # of a short sentence
+SEE_THE_TABLE = "see the table"  # ends one that leaves something out
 
 
 class Clause(NamedTuple):
     words: str
     sites: Sequence[str] = ()  # the names of those of which it is said
     aside: str = ""  # to follow in brackets, in a whole sentence
+    which: str = ""  # follows a bare number of sites, if it is not said of every site that it fits
 
     def text(self, total: int, named: bool) -> str:
-        return self.words + (at(self.sites, total, named) if self.sites else "")
+        if not self.sites:
+            return self.words
+        if len(self.sites) < total and (len(self.sites) > MOST_NAMED or not named):
+            number = counted(len(self.sites), _kind(self.sites))
+            return f"{self.words} at {number} {self.which}".strip()
+        return self.words + at(self.sites, total)
 
 
 def whole_sentence(clauses: Sequence[Clause], total: int, opening: str = "") -> str:
@@ -35,22 +43,23 @@ def short_sentence(clauses: Sequence[Clause], total: int, opening: str = "") -> 
         return len(_sentence(opening, texts).split()) <= MOST_WORDS
 
     texts = [min(own.text(total, True), own.text(total, False), key=_words) for own in clauses]
-    while len(texts) > 1 and not fits(texts):
+    rest: list[str] = []
+    while len(texts) > 1 and not fits([*texts, *rest]):
         texts.pop()
+        rest = [SEE_THE_TABLE]
     for n, own in enumerate(clauses[: len(texts)]):
-        if fits(named := [*texts[:n], own.text(total, True), *texts[n + 1 :]]):
+        named = [*texts[:n], own.text(total, True), *texts[n + 1 :]]
+        if fits([*named, *rest]):
             texts = named
+    texts += rest
     return _sentence(opening, texts)
 
 
-def at(names: Sequence[str], total: int, named: bool = True) -> str:
+def at(names: Sequence[str], total: int) -> str:
     if total == 1:
         return "" if names[0] == "recording" else f" at {spoken(names[0])}"
-    kind = "spots" if names[0].startswith("spot-") else "sites"
     if len(names) == total:
-        return f" at both {kind}" if total == 2 else f" at all {total} {kind}"
-    if len(names) > MOST_NAMED or not named:
-        return f" at {len(names)} of {total} {kind}"
+        return f" at {'both' if total == 2 else f'all {total}'} {_kind(names)}s"
     return f" at {listed(map(spoken, names))}"
 
 
@@ -63,6 +72,10 @@ def who_heard_what(opinions: Sequence[Opinion]) -> str:
     """Each side by name."""
     yes, no = ([own.listener for own in opinions if own.crackles == said] for said in (True, False))
     return f"{listed(yes)} heard crackles and {listed(no)} heard none"
+
+
+def _kind(names: Sequence[str]) -> str:
+    return next((own for own in ("spot", "episode") if names[0].startswith(f"{own}-")), "site")
 
 
 def _words(text: str) -> int:

@@ -371,6 +371,12 @@ def _stretch(exam: Exam, stretch: Stretch, choice: Choice) -> Site:
     assert whole.uncorrected is not None
     span = span_of(stretch, whole.uncorrected)
     site = whole.part(span, stretch.is_whole)
+    assert site.result is not None
+    site.result.warnings = site.result.warnings + [
+        f"The verdict of {own.listener} on {whole.path} is not used, since it is of no one part of it."
+        for own in whole.opinions
+        if not (stretch.is_whole or own.span or own.at is not None)
+    ]
     has_moved = stretch.is_whole and span != (0, whole.uncorrected.duration)
     return replace(site, spot=Spot(*span)) if has_moved else site
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import groupby, pairwise
+from itertools import combinations, groupby, pairwise
 from typing import Literal, NamedTuple
 
 from streamer.report.subjects import Subject
@@ -54,7 +54,7 @@ def in_order(subjects: list[Subject]) -> list[Subject]:
     ordered = []
     for _, of_the_day in groupby(by_time, lambda own: own.dated.earliest.date()):
         day = list(of_the_day)
-        if not all(one.dated.is_before(other.dated) for one, other in pairwise(day)):
+        if any(precedes(later.exam, own.exam) for own, later in combinations(day, 2)):
             day.sort(key=lambda own: noted_stage(own.exam) == "after")
         ordered += day
     return ordered

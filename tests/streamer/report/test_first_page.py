@@ -233,17 +233,20 @@ def test_unlike_calibrations_are_compared_only_after_a_recount(exams, change_res
     assert ", fewer" in read(recount=True)[0]
 
 
-def test_sixteen_sites_on_three_days_have_a_short_opening_and_print_on_one_page(
-    exam, says, read, page
+PAIRS = [
+    (day, time, note)
+    for day in (2, 4, 5)
+    for time, note in (("09:00", "before physio"), ("09:30", "after physio"))
+]
+
+
+@pytest.mark.parametrize(
+    ("visits", "sentence_count"), [(PAIRS, 3), (PAIRS[-2:], 2), (PAIRS[:1], 1)]
+)
+def test_sixteen_sites_have_a_short_opening_and_print_on_one_page(
+    exam, says, read, page, visits, sentence_count
 ):
-    for day, time, note, turn in (
-        (2, "09:00", "before physio", 0),
-        (2, "09:30", "after physio", 1),
-        (4, "09:00", "before physio", 0),
-        (4, "09:30", "after physio", 1),
-        (5, "09:00", "before physio", 1),
-        (5, "09:30", "after physio", 2),
-    ):
+    for turn, (day, time, note) in enumerate(visits):
         lungs = np.roll(["fibrosis", "healthy", "wheezing", "fine"] * 4, turn).tolist()
         made = exam(
             f"2026-03-0{day} {time}", dict(zip(TOURS["full"], lungs, strict=True)), note=note
@@ -253,9 +256,11 @@ def test_sixteen_sites_on_three_days_have_a_short_opening_and_print_on_one_page(
     for n, site in enumerate(TOURS["full"][:5]):
         says("AB", made.folder / f"{site}_1", n % 2 == 0)
     assert len(read()) == 16
+    assert page.locator(".lead").inner_text().startswith("The listener heard crackles at 3 sites;")
     sentences = page.locator(".lead").inner_text().split(". ")
-    assert (len(sentences), max(len(own.split()) for own in sentences) <= 24) == (3, True)
-    assert "not from a certified medical device" in first_sheet(page)
+    assert len(sentences) == sentence_count
+    assert max(len(own.split()) for own in sentences) <= 24
+    assert first_sheet(page).endswith("medical device.")
 
 
 def test_the_map_of_sixteen_sites_is_readable_on_a_phone_and_on_paper(exam, read, page):

@@ -124,7 +124,9 @@ def test_a_site_is_its_stretches_and_has_only_their_verdicts(exam, says, read, p
     ]
     made.save()
     says("AB", made.folder / "lll_1", False, span=(12, 20))
+    says("CD", made.folder / "lll_1", True)
     left, right = read()
+    assert "The verdict of CD" in page.locator(".first").inner_text()
     assert re.fullmatch(r"LLL [\d.]+ likely", left)
     assert right.startswith("RLL Clear by ear; monitor")
     for button in page.locator(".place .play").all():
