@@ -88,7 +88,8 @@ def _conclude(course: Course) -> None:
         doubts = any(site.status == "doubtful" for site in exam.sites)
         aim = "To settle the sites that are in doubt" if doubts else "To go on"
         advice = f"{aim}: cracklescope exam --resume {quoted(exam.folder)}"
-    for line in (*dict.fromkeys([*course.messages, *course.problems]), advice):
+    told = [own for own in course.messages if not any(own in each for each in course.problems)]
+    for line in (*dict.fromkeys([*told, *course.problems]), advice):
         print(printable(line), file=sys.stderr)
 
 

@@ -119,7 +119,8 @@ def _chest(course: Course, height: int, large: bool) -> list[Line]:
 
 def _sites(course: Course, width: int, height: int) -> list[Line]:
     lines, chosen_line, sites, doubts = list[Line](), 0, course.exam.sites, course.doubts()
-    ranges = width > 33 + max(len(site.name) for site in sites)  # if there is room
+    names = [f"  {AFTER_COUGH}" if course.take(own.name, True) else "" for own in sites]
+    ranges = width > 33 + max(map(len, [*names, *(own.name for own in sites)]))  # if there is room
     for site in sites:
         take, chosen = course.take(site.name), site is course.current
         chosen_line = len(lines) if chosen else chosen_line
@@ -176,7 +177,7 @@ def _prompt(course: Course, width: int, height: int) -> list[Line]:
     if not course.guided:
         words = "It is played from the recording."
     elif place.after_cough:
-        words = f"Keep the chest piece at {spoken(site)}, or put it back there."
+        words = f"Hold the chest piece at {spoken(site)}, and ask for deep breaths."
     else:
         words = f"{_placing(site)} It starts when you do. Ask for deep breaths through the mouth."
     return _words(spoken(site), words.strip(), width, height, f"Next: {_name(place)}")
@@ -187,9 +188,9 @@ def _ending(course: Course, width: int) -> list[Line]:
     keys = "Press enter to finish" + (", or n for the next patient." if course.guided else ".")
     if course.doubts():
         spares = f"{counted(_spares(course), 'spot')} came after the last site"
-        why = spares if _spares(course) else "A move was in doubt"
+        why = spares if _spares(course) else "A move may have been false or missed"
         heading = text(f"{why}, so some sites may be wrong.", canvas.BAD)
-        keys = "They get no reading until you have settled that. Press enter to see the walk."
+        keys = "They get no reading until you settle that. Press enter to see the walk."
     return [heading, *(text(line) for line in textwrap.wrap(keys, width - 4))]
 
 

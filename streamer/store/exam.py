@@ -107,7 +107,7 @@ class Exam:
         return [own for own in self.stretches if own.recording == recording]
 
     def sure_site(self, stretch: Stretch) -> str | None:
-        done = (site.name for site in self.sites if site.status == "done")
+        done = [site.name for site in self.sites if site.status == "done"]
         return stretch.site if stretch.site in done else None
 
     def save(self) -> None:

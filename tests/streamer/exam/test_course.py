@@ -200,6 +200,15 @@ def test_after_a_missed_move_no_site_has_a_reading_until_the_long_spot_is_split(
     assert [hand.course.take(site).opinion for site in SITES] == [True, None, None]
 
 
+def test_a_long_spot_stays_in_doubt_though_every_site_was_then_heard(hand):
+    for count, breaths in ((1, 6), (2, 3), (3, 3)):
+        hand.spot(count, breaths)
+    assert hand.saved() == ["doubtful", 2, 3]
+    assert "Press enter to see the walk" in hand.shows()
+    Settling(hand.course).accept()
+    assert hand.saved() == [1, 2, 3]
+
+
 def test_a_site_is_redone_only_once_the_chest_piece_has_moved(hand):
     hand.spot(9)
     hand.land()
@@ -235,8 +244,8 @@ def test_a_cough_with_the_chest_piece_down_begins_the_sites_test(hand, breaths):
     hand.cough()
     hand.breathe(0)
     hand.lift()
-    hand.spot(2)
-    hand.spot(3)
+    hand.spot(2, breaths)
+    hand.spot(3, breaths)
     assert (hand.saved(), hand.saved(after_cough=True)) == ([5, 2, 3], [0, None, None])
     assert hand.rings == 4
 

@@ -64,10 +64,10 @@ def test_each_site_is_told_by_its_files_name_or_as_not_heard(visit):
     named(visit, "101_1b1_Pr_sc.flac")
     printed, folder = exam_of(visit, "--sites", "Pl,Pr,trachea")
     assert heard(folder, after_cough=True) == ["healthy", None, None]
-    for words in ("posterior right record again", "trachea skipped", "cleared after a cough"):
+    for words in ("posterior right no reading", "trachea skipped", "cleared after a cough"):
         assert words in printed
     with pytest.raises(InputError, match="Keep one"):
-        named(visit, "x_Pl.wav").files(["posterior-left"])
+        named(visit, "Pl.wav").files(["posterior-left"])
 
 
 def test_files_of_different_people_make_no_exam_unless_one_is_named(visit):
