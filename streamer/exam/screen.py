@@ -49,7 +49,7 @@ def screen(
             "STOPPED", "Nothing more is saved. Press q, mend that, and resume.", width, room - top
         )
     elif course.state is State.ASKING:
-        lines += _words("MOVED", _question(course), width, room - top)
+        lines += _words("MOVED?", _question(course), width, room - top)
     elif shot and listening:
         lines += _being_heard(course, listening, shot, width, room - top)
     else:
