@@ -37,12 +37,15 @@ def to_record_again(history: History) -> list[str]:
 
 
 def _not_heard_again(history: History) -> Iterator[str]:
-    """Sites that crackled when they were last heard."""
+    """Sites that crackled at the last visit at which they were heard, before or after treatment."""
     names = defaultdict(list)
     for place in history.places:
-        heard = [exam for exam in history.exams if place.site_in(exam).finding]
-        if heard and place.site_in(history.newest).missing in (NOT_EXAMINED, SKIPPED):
-            names[place.site_in(heard[-1]).finding or "", heard[-1].date].append(spoken(place.name))
-    for (finding, date), own in names.items():
-        if finding in _CRACKLED:
-            yield f"Not examined this time, though {_CRACKLED[finding]} there on {date}: {listed(own)}."
+        if place.site_in(history.newest).missing not in (NOT_EXAMINED, SKIPPED):
+            continue
+        visits = [own for own in history.visits if any(place.site_in(e).finding for e in own.every)]
+        for exam in reversed(visits[-1].every if visits else []):
+            if words := _CRACKLED.get(place.site_in(exam).finding or ""):
+                names[f"{words} there on {exam.date}"].append(spoken(place.name))
+                break
+    for then, own in names.items():
+        yield f"Not examined this time, though {then}: {listed(own)}."

@@ -59,8 +59,9 @@ def notes_of_exam(exam: Exam) -> list[str]:
 def _findings(visit: Subject) -> Iterator[str]:
     sites = [site for site in visit.sites if site.result]
     note = f" ({visit.note})" if visit.note else ""
+    doubt = " The date is doubtful." if visit.exam and visit.dated.doubtful else ""
     simulated = " Simulated sound, not a patient's." if visit.simulated else ""
-    yield f"Lung sounds, {visit.title}, {visit.date}{note}.{simulated}"
+    yield f"Lung sounds, {visit.title}, {visit.date}{note}.{doubt}{simulated}"
     yield " ".join(_by_ear(visit, sites))
     if visit.trend:
         yield " ".join(_by_episode(visit))

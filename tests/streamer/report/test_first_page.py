@@ -264,7 +264,9 @@ def test_sixteen_sites_have_a_short_opening_and_print_on_one_page(
 
 
 def test_the_map_of_sixteen_sites_is_readable_on_a_phone_and_on_paper(exam, read, page):
-    exam("2026-03-02", dict.fromkeys(TOURS["full"], ("fibrosis", 12)))
+    made = exam("2026-03-02", dict.fromkeys(TOURS["full"], ("fibrosis", 12)))
+    for sound in made.folder.glob("*/audio.wav"):
+        sound.unlink()
     read()
     for media, width in (("screen", 360), ("print", 690)):
         page.emulate_media(media=media)

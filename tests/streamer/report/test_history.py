@@ -92,7 +92,8 @@ def test_a_doubtful_site_has_no_reading(exam, notes, read, tmp_path):
 
 @pytest.mark.parametrize("now", [{}, {"lll": "skipped"}])
 def test_a_site_that_crackled_and_was_not_examined_again_is_named(exam, notes, read, page, now):
-    exam("2026-03-02", WET | {"rll": "healthy", "rul": "healthy"})
+    exam("2026-03-02", WET | {"rll": "healthy", "rul": "healthy"}, note="before")
+    exam("2026-03-02", DRY, note="after")
     exam("2026-03-05", now | {"rll": "healthy"})
     told = "Not examined this time, though crackles were likely there on 2 Mar 2026: LLL."
     read()

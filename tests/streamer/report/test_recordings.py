@@ -7,6 +7,7 @@ import pytest
 
 from dsp.events import Breath, Spot
 from streamer import InputError, load
+from streamer.store.reviews.review import MarkEdit, Review, review_path, sound_digest
 
 BEGAN = datetime(2026, 3, 14, 22, 30).astimezone()
 
@@ -35,6 +36,15 @@ def test_a_verdict_on_one_spot_is_of_that_spot_alone(saved, change_result, says,
     change_result(saved, spots=[Spot(0, 10), Spot(10, 20)])
     says("AB", saved, False, span=(10, 20))
     assert notes(saved)[1] == "By ear, no crackles at spot 2."
+
+
+def test_a_correction_to_one_spot_is_of_that_spot_alone(saved, change_result, read):
+    change_result(saved, spots=[Spot(0, 10), Spot(10, 20)])
+    found = load(saved)
+    n = next(n for n, own in enumerate(found.crackles) if own.time > 15)
+    marks = {f"d{n}": MarkEdit(True, found.crackles[n])}
+    Review("AB", False, sound_digest(saved), found, marks).save(review_path(saved, "AB"))
+    assert ["corrected by AB" in own for own in read(saved)] == [False, True]
 
 
 def test_times_are_into_the_recording_until_its_start_is_given(night, notes, read, page):

@@ -15,6 +15,7 @@ from streamer.chest.reader import zone_of
 from streamer.chest.sites import site_in
 from streamer.cli import app
 from streamer.findings.change import change
+from streamer.report.notes import notes_of_exam
 from streamer.report.subjects import Choice
 from streamer.report.writing import write_reports
 from streamer.store.exam import open_exam
@@ -84,6 +85,7 @@ def test_files_that_were_copied_together_give_no_direction_until_they_are_dated(
     exams = [imported("healthy"), imported("fibrosis")]
     assert "order of these exams can't be told" in cautions(*exams)
     assert last_cells(page) == ["order not known, so no direction"]
+    assert notes_of_exam(open_exam(exams[0]))[0].endswith(". The date is doubtful.")
     assert "now dated 8 Feb 2026" in date(exams[0], "2026-02-08")
     cautions(*exams)  # the first visit's files are new, so it would pass for the later one
     assert last_cells(page) == ["order not known, so no direction"]
