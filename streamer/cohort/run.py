@@ -109,7 +109,8 @@ def _print(item: Item, outcome: Outcome, already_told: list[str]) -> None:
     if outcome.error is None:
         channel, site = outcome.figures.get("channel"), outcome.figures.get("site")
         which = f" (channel {channel})" if channel else ""
-        where = f"{spoken(str(site))}; " if site and item.path.is_file() else ""
+        site = site if item.path.is_file() else tables.site_in_exam(item.path)
+        where = f"{spoken(str(site))}; " if site else ""
         print(printable(f"{item.name}{which}: {where}{outcome.line}"))
         for line in outcome.further_lines:
             print(printable(line))

@@ -98,15 +98,24 @@ def _summary_row(item: Item, outcome: Outcome, known: set[str]) -> dict[str, obj
     return row
 
 
+def site_in_exam(path: Path) -> str | None:
+    """Of one of an exam's recordings, if all of it is surely of one site."""
+    if not (is_recording(path) and is_exam(path.absolute().parent)):
+        return None
+    with contextlib.suppress(InputError):
+        exam = open_exam(path.absolute().parent)
+        sites = {exam.sure_site(own) for own in exam.parts_of(path.name)}
+        return sites.pop() if len(sites) == 1 else None
+    return None
+
+
 def _origin(item: Item, known: set[str]) -> dict[str, object]:
     """The patient, the date and the site, as far as they are known beyond doubt."""
     path = item.path
     if is_recording(path) and is_exam(path.absolute().parent):
         exam = open_exam(path.absolute().parent)
-        sites = {exam.sure_site(own) for own in exam.parts_of(path.name)}
-        site = sites.pop() if len(sites) == 1 else None
         date = None if exam.dated.doubtful else exam.dated.first[:10]
-        return {"patient": exam.name, "date": date, "site": site}
+        return {"patient": exam.name, "date": date, "site": site_in_exam(path)}
     if is_recording(path):
         began = began_at(SavedRecording(path).source)
         return {"date": began and began.date().isoformat()}

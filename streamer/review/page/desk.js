@@ -19,7 +19,7 @@ export class Desk {
   #heard = null;
   #frame = 0;
   #verdicts = 0;
-  #before = {}; // what the last verdict replaced
+  #last = null; // the last verdict given here, with the `patch` that undoes it
   #cameFrom = null; // the verdict that led on to this recording, which has the one before as `earlier`
   #unheard = false; // a verdict led on to this spot, and nothing has been played since
 
@@ -130,7 +130,9 @@ export class Desk {
     // An earlier release took one verdict for all the spots, and that can be taken back too.
     const ofAll = !spot || (crackles === null && model.verdictOn(spot.id) === null);
     const id = ofAll ? WHOLE : spot.id;
-    if (!(id in this.#before)) this.#before = { [id]: { crackles: model.verdictOn(id) } };
+    if (!this.#last?.patch.verdict[id]) {
+      this.#last = { from: this.worklist.current, patch: edits.verdict(id, model.verdictOn(id)), earlier: this.#last ?? this.#cameFrom };
+    }
     if (model.verdictOn(id) !== crackles) this.make(edits.verdict(id, crackles));
     else if (crackles !== null) this.saving.take(stamped(edits.verdict(id, crackles))); // given anew
     const turn = ++this.#verdicts;
@@ -142,9 +144,9 @@ export class Desk {
       this.#unheard = true;
       return this.#showSpot(open.find((each) => each.start > spot.start) ?? open[0]);
     }
-    const { current: from, following: to, sites } = this.worklist;
+    const { following: to, sites } = this.worklist;
     if (to === undefined) return sites.length > 1 && this.hint("Everything is finished.");
-    handOver({ from, to, patch: { verdict: this.#before }, earlier: this.#cameFrom });
+    handOver({ ...this.#last, to });
     this.worklist.open(to);
   }
 

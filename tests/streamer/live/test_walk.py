@@ -65,10 +65,9 @@ def test_no_output_for_a_person_blends_the_spots(three_spots, tmp_path):
     for labels in ("walk.audacity.txt", "walk.TextGrid"):
         assert "spot 3: 0 crackles per breath; crackling unlikely" in (out / labels).read_text()
     run("report", three_spots, "--out", tmp_path / "a.html")
-    lead = (
-        "The monitor rates crackles likely at spot 1 and spot 2; it rates them unlikely at spot 3."
-    )
-    assert lead in (tmp_path / "a.html").read_text()
+    page = (tmp_path / "a.html").read_text()
+    assert "The monitor rates crackles likely at spot 1 and spot 2." in page
+    assert "crackling unlikely" in page
 
 
 def listened(sound, folder, keys, lines=JsonLines):

@@ -444,7 +444,8 @@ def test_a_slip_of_the_keys_judges_nothing_unheard_and_undo_only_goes_back(revie
 def test_each_spot_of_a_walk_gets_its_own_verdict(review, tmp_path):
     parts = chest(), np.zeros(3 * 11025), chest(lungs="healthy")
     soundfile.write(sound := tmp_path / "walk.wav", np.concatenate(parts), 11025)
-    detected, (page, _) = analyze(sound), review(sound)
+    shutil.copy(sound, tmp_path / "z.wav")
+    detected, (page, _) = analyze(sound), review(tmp_path)
 
     def by_ear():
         saved(page)
@@ -456,14 +457,15 @@ def test_each_spot_of_a_walk_gets_its_own_verdict(review, tmp_path):
     assert page.evaluate("played")[0][0] == pytest.approx(second.end - second.start, abs=0.01)
     assert (by_ear(), verdict_by("AB", sound)) == ([[], ["clear"]], None)
     expect(page.locator("#headline")).to_contain_text("spot 1")
-    expect(page.locator("#progress")).to_have_text("")
+    expect(page.locator("#progress")).to_have_text("0 of 2 finished")
     press(page, "o", "1")
-    expect(page.locator("#opinion")).to_have_text("Your verdict on spot 1: crackles")
-    expect(page.locator("#progress")).to_have_text("Finished")
+    expect(page.locator("#title")).to_contain_text("z.wav")
     assert by_ear() == [["crackles"], ["clear"]]
-    press(page, "Control+z", "Control+z")
-    expect(page.locator("#headline")).to_contain_text("spot 2")
-    assert by_ear() == [[], []]
+    for spot, left in (("spot 1", [[], ["clear"]]), ("spot 2", [[], []])):
+        with page.expect_navigation():
+            press(page, "Control+z")
+        expect(page.locator("#headline")).to_contain_text(spot)
+        assert by_ear() == left
 
 
 def test_a_swipe_pans_and_a_late_verdict_replaces_no_newer_one(review, wav):
@@ -474,7 +476,7 @@ def test_a_swipe_pans_and_a_late_verdict_replaces_no_newer_one(review, wav):
     for kind, moved in (("Start", 0), ("Move", 60), ("Move", 200), ("End", None)):
         points = [] if moved is None else [{"x": x - moved, "y": y}]
         touch.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
-    page.wait_for_function("desk.timeline.start > 0.5")
+    until(lambda: page.evaluate("desk.timeline.start") > 0.5)
     assert page.evaluate("desk.model.counting") is False
 
     page.route("**/edit", lambda route: route.abort())
