@@ -7,6 +7,7 @@ from streamer.report.changes import what_changed
 from streamer.report.history import History
 from streamer.report.sentences import SEE_THE_TABLE, Clause, listed, short_sentence
 from streamer.report.subjects import Site, Subject
+from streamer.report.visits import noted_stage
 from streamer.words.episodes import episode_span, found_episodes, share_heard, time_basis
 from streamer.words.text import counted
 
@@ -33,12 +34,21 @@ def opening(history: History) -> list[str]:
     if newest.trend:
         return _of_a_long_recording(newest, newest.trend)
     sites = [site for site in newest.sites if site.result]
-    heard = short_sentence([*_of_the_whole(newest), *_heard(newest, sites)], len(newest.sites))
+    clauses = [*_of_the_whole(newest), *_heard(newest, sites)]
+    heard = short_sentence(clauses, len(newest.sites), _which_exam(history))
     sentences = [heard, *what_changed(history, short=True)]
     cut = [n for n, own in enumerate(sentences) if own.endswith(f"; {SEE_THE_TABLE}.")]
     for n in cut[:-1]:  # once is enough
         sentences[n] = sentences[n].replace(f"; {SEE_THE_TABLE}.", ".")
     return sentences
+
+
+def _which_exam(history: History) -> str:
+    """The heading names both exams of a pair, and the first sentence holds only for the later."""
+    if not history.visits[-1].is_pair:
+        return ""
+    is_after = noted_stage(history.newest.exam) == "after"
+    return "after treatment, " if is_after else "at the day's last exam, "
 
 
 def _of_a_long_recording(subject: Subject, trend: Trend) -> list[str]:

@@ -256,7 +256,9 @@ def test_sixteen_sites_have_a_short_opening_and_print_on_one_page(
     for n, site in enumerate(TOURS["full"][:5]):
         says("AB", made.folder / f"{site}_1", n % 2 == 0)
     assert len(read()) == 16
-    assert page.locator(".lead").inner_text().startswith("The listener heard crackles at 3 sites;")
+    the = "After treatment, the" if len(visits) > 1 else "The"
+    heard = f"{the} listener heard crackles at 3 sites;"
+    assert page.locator(".lead").inner_text().startswith(heard)
     sentences = page.locator(".lead").inner_text().split(". ")
     assert len(sentences) == sentence_count
     assert max(len(own.split()) for own in sentences) <= 24

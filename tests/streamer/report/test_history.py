@@ -30,6 +30,17 @@ def test_days_are_compared_like_with_like_and_a_pair_within_itself(exam, notes):
     assert (notes_of_exam(after), notes_of_exam(before)[2]) == (lines, same)
 
 
+@pytest.mark.parametrize(
+    ("note", "which"), [("after physio", "After treatment"), ("", "At the day's last exam")]
+)
+def test_the_opening_says_which_exam_of_a_pair_it_tells_of(exam, read, page, note, which):
+    exam("2026-03-02 09:00", WET)
+    exam("2026-03-02 09:30", DRY, note=note)
+    read()
+    said = f"{which}, the monitor rates crackles unlikely at LLL. From "
+    assert page.locator(".lead").inner_text().startswith(said)
+
+
 def test_a_pair_needs_no_notes(exam, notes):
     exam("2026-03-02 09:00", WET)
     exam("2026-03-02 09:30", DRY)
