@@ -28,7 +28,9 @@ def reason(verdict: Verdict, places: Counter[Place]) -> str:
             f"clicks at random times, {'as' if verdict == 'unlikely' else 'perhaps'} from handling"
         )
     if verdict == "unlikely":
-        return f"few clicks {of_all}" if place == "few" else "the clicks don't sound like crackles"
+        if place == "few":
+            return f"few or no clicks {of_all}"
+        return "the clicks don't sound like crackles"
     if place == "few":
         return "too few clicks to tell"
     return (

@@ -36,7 +36,7 @@ def test_likely_means_more_likely_than_not_and_earlier_versions_keep_their_words
         ("likely", {"random": 4, "inspiration": 2}, "the clicks sound like crackles"),
         ("unlikely", {"random": 4, "few": 2}, "clicks at random times, as from handling"),
         ("unsure", {"random": 4, "few": 2}, "clicks at random times, perhaps from handling"),
-        ("unlikely", {"few": 6}, "few clicks in 6 of 6 breaths"),
+        ("unlikely", {"few": 6}, "few or no clicks in 6 of 6 breaths"),
         ("unlikely", {"inspiration": 6}, "the clicks don't sound like crackles"),
         ("unsure", {"few": 4, "random": 1}, "too few clicks to tell"),
         ("unsure", {"inspiration": 6}, "clicks with inspiration, of doubtful sound"),
@@ -50,9 +50,9 @@ def test_the_reason_names_a_place_only_if_most_breaths_share_it(verdict, places,
 @pytest.mark.parametrize(
     ("inspiratory", "version", "opinion"),
     [
-        (1, 6, "unlikely (few clicks in 5 of 6 breaths)"),
+        (1, 6, "unlikely (few or no clicks in 5 of 6 breaths)"),
         (2, 6, "unsure (clicks with inspiration, of doubtful sound)"),
-        (2, 5, "unlikely (few clicks in 4 of 6 breaths)"),
+        (2, 5, "unlikely (few or no clicks in 4 of 6 breaths)"),
     ],
 )
 def test_clicks_that_often_keep_to_inspiration_are_never_ruled_out(inspiratory, version, opinion):
