@@ -11,6 +11,8 @@ from streamer.commands import options as shared
 from streamer.store.exam import USUAL_SECONDS
 from streamer.words.text import printable
 
+_COLON = ":  "  # input() sends the last space to descriptor 2, which is silenced
+
 
 def exam(
     save: Annotated[
@@ -120,7 +122,8 @@ def exam(
     layout = shared.chosen_layout(rate, encoding, channel_count)
     asking = None
     if has_screen(sys.stdin, sys.stdout):
-        asking = ward.Asking(partial(typer.prompt, default="", show_default=False), typer.confirm)
+        for_words = partial(typer.prompt, default="", show_default=False, prompt_suffix=_COLON)
+        asking = ward.Asking(for_words, partial(typer.confirm, prompt_suffix=_COLON))
     hearing = shared.profile_named(profile_name), partial(open_hearing, hear), hear is not None
     setting = setup.Setting(speed, *hearing, shared.say, _confirm if asking else None)
 
@@ -167,7 +170,7 @@ def exam(
 
 
 def _confirm(question: str) -> bool:
-    return typer.confirm(printable(question))
+    return typer.confirm(printable(question), prompt_suffix=_COLON)
 
 
 def _sites_of_files(pairs: list[str]) -> dict[str, str]:

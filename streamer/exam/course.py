@@ -229,8 +229,9 @@ class Course:
             self.cut()
 
     def stayed(self) -> None:
-        """The answer that the chest piece has not moved."""
-        if self.state is State.ASKING:
+        """The chest piece has not moved, whether or not the monitor was sure that it had."""
+        listening, last = self.listening, self._last
+        if listening and last and last.site and listening.basis != "user":
             self.join_the_newest()
 
     def start(self) -> None:

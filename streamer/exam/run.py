@@ -13,7 +13,7 @@ from streamer.exam.course import Course
 from streamer.live.ending import asked_to_stop, leaving_a_dead_terminal
 from streamer.report.notes import notes_of_exam
 from streamer.store.dates import ORIGINS
-from streamer.store.exam import open_exam
+from streamer.store.exam import Exam, open_exam
 from streamer.words.site_table import ExamRow, exam_table
 from streamer.words.tables import Table, show
 from streamer.words.text import printable, quoted
@@ -83,7 +83,7 @@ def _conclude(course: Course) -> None:
             print("\n".join(map(printable, notes_of_exam(exam))), end="\n\n", flush=True)
     except InputError as error:
         course.fail(error)
-    advice = f"For a report, run: cracklescope report {quoted(exam.folder)}"
+    advice = f"For a report, run: {report_command(exam)}"
     if not exam.finished:
         doubts = any(site.status == "doubtful" for site in exam.sites)
         aim = "To settle the sites that are in doubt" if doubts else "To go on"
@@ -93,26 +93,31 @@ def _conclude(course: Course) -> None:
         print(printable(line), file=sys.stderr)
 
 
+def report_command(exam: Exam) -> str:
+    """Its page compares the patient's exams, as the notes do."""
+    if not exam.patient:
+        return f"cracklescope report {quoted(exam.folder)}"
+    return f"cracklescope report {quoted(exam.folder.parent)} --name {quoted(exam.name)}"
+
+
 def _table(course: Course) -> Table:
     exam, rows = course.exam, []
-    said: dict[bool | None, list[str]] = {True: [], False: [], None: []}
     for site in exam.sites:
         name, take = spoken(site.name), course.take(site.name)
         if not take or site.status != "done":
             words = {"skipped": "skipped", "doubtful": "in doubt"}.get(site.status, "not done yet")
             rows.append(ExamRow(name, words))
             continue
-        rows.append(ExamRow(name, take.summary, take.result.duration))
-        said[take.opinion].append(name)
+        rows.append(ExamRow(name, take.summary, take.result.duration, take.opinion))
         if cough := course.take(site.name, after_cough=True):
-            rows.append(ExamRow(f"  {AFTER_COUGH}", cough.summary, cough.result.duration))
-            said[cough.opinion].append(f"{name} after a cough")
+            rows.append(
+                ExamRow(f"  {AFTER_COUGH}", cough.summary, cough.result.duration, cough.opinion)
+            )
     title = " ".join(filter(None, ("Simulated exam" if exam.simulated else "Exam", exam.name)))
     note = f"The date is {ORIGINS[exam.dated.origin]}." if exam.dated.origin != "clock" else ""
     if exam.method.calibration:
         title += f", {exam.method.title}"
     if exam.dated.doubtful:
         note += " To set it, add --date."
-    for crackles, words in ((True, "Crackles by ear at"), (False, "Clear by ear at")):
-        note += f" {words} {', '.join(said[crackles])}." if said[crackles] else ""
-    return exam_table(f"{title}, {exam.dated}", rows, note.strip())
+    title += f", {exam.dated}" + (f" ({exam.note})" if exam.note else "")
+    return exam_table(title, rows, note.strip())

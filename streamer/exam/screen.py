@@ -23,6 +23,7 @@ from streamer.words.summary import Wording
 from streamer.words.text import counted, printable
 
 _KEYS = " space go on  enter start now  you hear: 1=crackles 2=clear  c cough  q quit"
+_END_KEYS = " you hear: 1=crackles 2=clear  c cough  q quit"
 _LIST_KEYS = " ↑↓ choose  r redo  s skip  w split or join spots"
 
 
@@ -39,7 +40,8 @@ def screen(
     if settling:
         return [fit(title, width), *settling_lines(settling, width, height - 1)]
     advice = panels.advice_lines(_advice(course, shot), width)
-    keys = [text(own, canvas.FAINT) for own in ([_KEYS] if listening else [_KEYS, _LIST_KEYS])]
+    first = _END_KEYS if course.at_the_end else _KEYS
+    keys = [text(own, canvas.FAINT) for own in ([_KEYS] if listening else [first, _LIST_KEYS])]
     room = height - 1 - len(advice) - len(keys)
     top = room - 6 if course.at_the_end else max(min(10, room - 8), room * 2 // 5)
     chest = _chest(course, top, large=width >= 120 and top >= 16)
@@ -184,7 +186,8 @@ def _prompt(course: Course, width: int, height: int) -> list[Line]:
 
 
 def _ending(course: Course, width: int) -> list[Line]:
-    heading = text("Every site is done.", canvas.GOOD)
+    skipped = any(site.status == "skipped" for site in course.exam.sites)
+    heading = text(f"Every site is done{' or skipped' if skipped else ''}.", canvas.GOOD)
     keys = "Press enter to finish" + (", or n for the next patient." if course.guided else ".")
     if course.doubts():
         spares = f"{counted(_spares(course), 'spot')} came after the last site"

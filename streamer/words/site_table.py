@@ -8,30 +8,32 @@ from streamer.words.summary import Wording
 from streamer.words.tables import Table
 
 _NEVER_ADD = "One crackle may be heard at several sites, so don't add them up."
+_BY_EAR = {True: "you heard crackles", False: "you heard it clear", None: ""}
 
 
 class ExamRow(NamedTuple):
     name: str
     reading: Summary | str  # or words that say why there is none
     seconds: float | None = None
+    opinion: bool | None = None  # the examiner's: whether it crackles
 
 
 def exam_table(title: str, sites: Iterable[ExamRow], note: str) -> Table:
-    rows: list[list[object]] = []
-    for name, own, seconds in sites:
+    """Brief enough for 80 columns: a verdict's reason is given only where it is unsure."""
+    rows = []
+    for name, own, seconds, opinion in sites:
         length = "" if seconds is None else f"{seconds:.0f} s"
         if isinstance(own, str):
-            rows.append([name, own, None, "", length, ""])
+            reading, remarks = [own, ""], []
         elif own.enough:
             words = Wording(own)
-            parts = words.reason, words.character, words.wheeze
-            traits = "; ".join(filter(None, parts))
-            count = words.headline.replace(" per breath", "")
-            rows.append([name, count, own.usable, own.verdict or "", length, traits])
+            reading = [words.figure, own.verdict or ""]
+            reason = words.reason if own.verdict == "unsure" else ""
+            remarks = [reason, words.character, words.wheeze]
         else:
-            rows.append([name, "no reading", own.usable, "", length, Wording(own).no_reading])
-    header = ["site", "median (range)", "breaths", "crackling", "length", "character"]
-    return Table(title, header, rows, note)
+            reading, remarks = ["no reading", ""], [Wording(own).no_reading]
+        rows.append([name, *reading, length, "; ".join(filter(None, (_BY_EAR[opinion], *remarks)))])
+    return Table(title, ["site", "per breath", "crackling", "length", "remarks"], rows, note)
 
 
 def chest_table(title: str, sites: Iterable[tuple[str, Summary]]) -> Table:

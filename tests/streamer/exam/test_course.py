@@ -7,12 +7,16 @@ from dsp.events import Breath, Quality, Spot
 from streamer.dashboard import canvas
 from streamer.exam import walk
 from streamer.exam.course import Course, Place, State
+from streamer.exam.run import report_command
 from streamer.exam.screen import screen
 from streamer.exam.settling import Settling
 from streamer.store.exam import open_exam, start_exam
 from streamer.store.method import Method
 from streamer.store.recorder import Recorder
 from streamer.store.result import Result
+from streamer.words.site_table import ExamRow, exam_table
+from streamer.words.tables import as_text
+from streamer.words.text import quoted
 
 SITES = ["left-base", "right-base", "left-upper"]
 BREATH_SECONDS = 3
@@ -131,6 +135,56 @@ def test_what_follows_the_time_limit_is_not_the_next_sites(hand):
     assert [own.recording for own in hand.course.exam.stretches] == ["spot_1"]
     assert hand.course.take("left-base").result.duration == 27
     assert (hand.course.state, hand.course.coming) == (State.WAITING, Place("right-base"))
+
+
+@pytest.mark.parametrize("breaths", [0, 3])
+def test_a_false_move_that_seemed_sure_is_taken_back_by_a_key(hand, breaths):
+    hand.spot(1)
+    hand.land()
+    hand.breathe(*[3] * breaths)
+    for _ in range(2):
+        hand.press(Course.stayed)
+    assert hand.course.wanted == Place("left-base")
+    hand.breathe(*[3] * (3 - breaths))
+    hand.lift()
+    hand.spot(7)
+    hand.spot(9)
+    assert hand.saved() == [2, 7, 9]
+
+
+def test_that_key_leaves_the_first_site_and_a_cough_test_alone(hand):
+    hand.land()
+    hand.press(Course.stayed)
+    hand.breathe(1, 1, 1)
+    hand.cough()
+    hand.press(Course.stayed)
+    hand.breathe(5, 5, 5)
+    hand.lift()
+    assert (hand.saved()[0], hand.saved(after_cough=True)[0]) == (1, 5)
+
+
+def test_a_skipped_site_is_not_called_done(hand):
+    hand.spot(1)
+    hand.spot(2)
+    hand.press(Course.skip)
+    assert "Every site is done or skipped." in hand.shows()
+    assert "start now" not in hand.shows()
+
+
+def test_the_command_for_a_report_takes_in_the_patients_other_exams(hand, tmp_path):
+    exam = hand.course.exam
+    assert report_command(exam).endswith(f"{quoted(tmp_path)} --name {quoted('Patient 17')}")
+    exam.name = ""
+    assert report_command(exam) == f"cracklescope report {quoted(exam.folder)}"
+
+
+def test_the_table_of_sites_has_one_line_for_each_at_80_columns(hand, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    hand.spot(12)
+    summary = hand.course.take("left-base").summary
+    rows = [ExamRow("left base", summary, 9, False), ExamRow("right base", "skipped")]
+    lines = [" ".join(own.split()) for own in as_text(exam_table("Exam", rows, "")).splitlines()]
+    assert lines[3:] == ["left base 12 9 s you heard it clear", "right base skipped"]
 
 
 @pytest.mark.parametrize(
