@@ -17,12 +17,15 @@ _TURNS: dict[str, Callable[[Site, Site], bool]] = {
 
 
 def what_changed(history: History, short: bool = False) -> list[str]:
-    """A sentence for the newest pair, and one for each comparison of days. If `short`, two at most."""
+    """A sentence for the newest pair, and one for each comparison of days. If `short`, two at most:
+    of the comparisons of days, it then tells one that has news.
+    """
     sentences = []
     if pair := history.of_the_pair:
         none = "The day's two exams can't be compared."
         sentences.append(_sentence(pair, f"from {pair.scope}, ", short) or none)
-    days = [_sentence(own, _since(own), short) for own in history.across_days]
+    across = sorted(history.across_days, key=_has_news) if short else history.across_days
+    days = [_sentence(own, _since(own), short) for own in across]
     if told := [own for own in days if own]:
         sentences += told[-1:] if short else told
     elif days:
@@ -33,6 +36,12 @@ def what_changed(history: History, short: bool = False) -> list[str]:
             f"No earlier exam is known to be from {stage} treatment, so none is compared."
         )
     return sentences
+
+
+def _has_news(comparison: Comparison) -> bool:
+    rows = comparison.rows
+    by_ear = any(row.by_ear and row.by_ear.is_news for row in rows)
+    return by_ear or any(row.direction for row in rows) or any(_turns(rows))
 
 
 def _since(comparison: Comparison) -> str:
@@ -56,7 +65,9 @@ def _sentence(comparison: Comparison, opening: str, short: bool) -> str:
         news = [clause for own, clause in by_ear.items() if own.is_news]
         told = [row for row in rows if row.sites[-1].by_ear or row.direction]
         turns = [own for own in _turns(rows) if set(own.sites) - set(_names(told))]
-        clauses = [*news, *counts, *turns] or [*by_ear.values()]
+        spoken_anew = {row.by_ear for row in every if row.sites[-1].by_ear or not rows}
+        same = [clause for own, clause in by_ear.items() if own in spoken_anew]
+        clauses = [*news, *counts, *turns] or same
         return short_sentence([*clauses, *_no_change(rows, counts)], len(every), opening)
     clauses = [*by_ear.values(), *counts, *_no_change(rows, counts), *_turns(rows)]
     if others := [row for row in every if row.sites[-1].finding and not (row.change or row.by_ear)]:

@@ -41,6 +41,23 @@ def test_the_opening_says_which_exam_of_a_pair_it_tells_of(exam, read, page, not
     assert page.locator(".lead").inner_text().startswith(said)
 
 
+def test_the_opening_tells_the_comparison_of_days_that_has_news(exam, read, page):
+    for day, before in ((2, DRY), (5, WET)):
+        exam(f"2026-03-0{day} 09:00", before, note="before")
+        exam(f"2026-03-0{day} 09:30", DRY, note="after")
+    read()
+    worse = "(both before treatment), the monitor counts more crackles at LLL."
+    assert page.locator(".lead").inner_text().endswith(worse)
+
+
+def test_that_the_listener_said_nothing_new_is_left_to_the_notes(exam, says, notes, read, page):
+    says("AB", exam("2026-03-02", DRY).folder / "lll_1", False)
+    exam("2026-03-05", DRY)
+    read()
+    assert page.locator(".lead").inner_text().endswith("2026, no count has clearly changed.")
+    assert "no new verdict after hearing no crackles at LLL" in notes()[2]
+
+
 def test_a_pair_needs_no_notes(exam, notes):
     exam("2026-03-02 09:00", WET)
     exam("2026-03-02 09:30", DRY)
