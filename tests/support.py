@@ -87,10 +87,12 @@ def chest(seconds=12, rate=11025, lungs="mixed", seed=3):
 
 
 def real_cough():
-    """Of a test patient, at 11025 Hz, and 40 times as loud as breathing at a level of 1."""
+    """Of a test patient, about a second long, at 11025 Hz, and 40 times as loud as breathing at a level of 1."""
     rows = csv.DictReader(shared("data", "antakya", "index.csv").read_text().splitlines())
     coughs = (row for row in rows if row["split"] == "test" and row["cough_start"])
-    row = next(row for row in coughs if float(row["cough_end"]) - float(row["cough_start"]) < 0.8)
+    row = next(
+        row for row in coughs if 0.9 < float(row["cough_end"]) - float(row["cough_start"]) < 1.2
+    )
     sound, rate = soundfile.read(shared("data", "antakya", row["file"]))
     first, last = (round(float(row[name]) * rate) for name in ("cough_start", "cough_end"))
     cough = signal.resample_poly(sound[first - rate // 10 : last + rate // 10], 11025, rate)

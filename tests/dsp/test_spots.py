@@ -58,7 +58,7 @@ def test_a_spot_after_another_reads_as_it_does_alone(before, kind, after):
 
 @pytest.mark.parametrize("kind", ["quiet lift", "loud lift", "slide"])
 def test_real_lungs_read_the_same_in_either_order(kind):
-    chests = real("107_3p2_Pl_mc_AKGC417L"), real("104_1b1_Pr_sc_Litt3200")
+    chests = real("107_3p2_Pl_mc_AKGC417L"), real("101_1b1_Al_sc_Meditron")
     alone = [analyze(own, sample_rate=RATE).summary["verdict"] for own in chests]
     assert alone == ["likely", "unlikely"]
     for order in (1, -1):

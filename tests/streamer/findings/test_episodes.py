@@ -58,7 +58,9 @@ def test_the_length_of_an_episode_says_how_much_of_it_was_not_heard():
     assert "16 min in all, of which 10 min could not be heard;" in overview(trend, 16 * 60)
 
 
-@pytest.mark.parametrize(("stay", "opening"), [(20, "18 spots"), (10, "36 spots"), (120, "1 episode")])
+@pytest.mark.parametrize(
+    ("stay", "opening"), [(20, "18 spots"), (10, "36 spots"), (120, "1 episode")]
+)
 def test_a_long_walk_is_not_blended_into_an_episode(stay, opening):
     spots = [SpotSummary(Spot(at, at + stay - 2), Summary()) for at in range(0, 360, stay)]
     findings = Findings(Summary(), spots, trend_of((6, CRACKLING)))
