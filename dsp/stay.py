@@ -41,6 +41,7 @@ Finding = StateChange | BreathingHeard | BreathSpan  # what it finds itself
 
 _JUDGED_TICKS = round(SHORTEST_SECONDS * RATE / TICK)
 _LAG_TICKS = LAG_STEPS * STEP_TICKS
+_TAIL_TICKS = round(0.3 * RATE / TICK)  # the voiced end of a cough outlasts its loud part
 _NEVER = -1 << 30
 
 
@@ -221,10 +222,12 @@ class Stay:
         answer = self._answers.get((span.start, any(self._wheezed))) or self._run_judge(span)
         self._wheezed.append(answer.wheezes_plainly)
         wheezes, end = [], float(span.start * TICK)
+        was_interrupted = self._clean_from > self._start
         for tone in answer.wheezes:
             start = max(first * TICK + tone.start * RATE, span.start * TICK, end)
             end = min(first * TICK + tone.end * RATE, span.end * TICK)
-            if end - start > 0.1 * RATE:
+            is_a_tail = was_interrupted and 0 <= start / TICK - self._clean_from < _TAIL_TICKS
+            if end - start > 0.1 * RATE and not is_a_tail:
                 times = self._clock.seconds(start), self._clock.seconds(end)
                 wheezes.append(Wheeze(*times, round(tone.pitch_hz, 1)))
         return answer, wheezes

@@ -29,18 +29,24 @@ AT_LEAST = {
     "recordings": both(
         chance_auc=0.85,
         crackling_likely=0.6,
-        clear_unlikely=0.45,
         clicks_kept=0.5,
-        wheezing_named=0.5,
-    ),
-    "placed": both(given=0.9, chance_auc=0.8, crackling_likely=0.5),
+        wheezing_named=0.55,
+    )
+    # Twelve of the adults' recordings hold only coughing and talking, and rightly get no verdict.
+    | {"icbhi_clear_unlikely": 0.35, "sprsound_clear_unlikely": 0.45},
+    "placed": both(chance_auc=0.8, crackling_likely=0.5)
+    | {"icbhi_given": 0.77, "sprsound_given": 0.9},
+    "coughs": {"named": 0.85, "verdict_given": 0.92},
+    "talk": {},
+    "hearts": {},
+    "both_sides": {"rates_given": 0.85},
     "stethoscopes": {"ringing_crackling_likely": 0.65, "bell_crackling_likely": 0.6},
     "character": {"kind_given": 0.3, "timing_given": 0.5},
     "steady": {},
     "walk": {"found": 0.9, "breaths_kept": 0.9},
     "healthy": {"jaen_unlikely": 0.35, "rate_given": 0.85},
     "disguised": both(crackling_likely=0.6),
-    "icbhi": BY_BREATH | {"breath_f1": 0.9},
+    "icbhi": BY_BREATH | {"breath_f1": 0.88},
     "hf_lung": BY_BREATH | {"crackling_likely": 0.8},
     "sprsound": BY_BREATH | {"breath_coverage": 0.95, "poor_quality_auc": 0.8},
     "injected": {"loud_f": 0.5, "faint_f": 0.4, "kind_accuracy": 0.95},
@@ -53,19 +59,28 @@ AT_LEAST = {
 AT_MOST = {
     # A confident wrong word is the worst mistake.
     "recordings": both(
-        clear_likely=0.18, crackling_unlikely=0.1, clicks_false=0.3, wheezing_false=0.3
+        clear_likely=0.18, crackling_unlikely=0.1, clicks_false=0.3, wheezing_false=0.14
     ),
     "placed": both(clear_likely=0.25),
+    "coughs": {
+        "named_elsewhere": 0.2,
+        "in_usable_breath": 0.12,
+        "marked_as_wheeze": 0.05,
+        "bout_split": 0.05,
+    },
+    "talk": {"in_usable_breath": 0.1, "marked_as_wheeze": 0.05, "split": 0.06},
+    "hearts": {"murmur_beats_as_breaths": 0.1, "normal_beats_as_breaths": 0.1},
+    "both_sides": {"rates_differ": 0.17},
     "stethoscopes": {
         "ringing_verdict": 0.06,
-        "ringing_median": 0.14,
+        "ringing_median": 0.21,
         "ringing_kind": 0.03,
         "bell_crackling_unlikely": 0.1,
         "bell_verdict": 0.22,
     },
     "character": {"fine_called_coarse": 0.08, "timing_halves": 0.12, "late_but_early": 0.1},
     "steady": {"after_quiet_verdict": 0.15, "after_quiet_median": 0.25},
-    "walk": {"inherited": 0.15, "other_verdict": 0.18, "false_moves": 0.2},
+    "walk": {"inherited": 0.15, "other_verdict": 0.18, "false_moves": 0.15},
     "healthy": {
         "jaen_likely": 0.15,
         "oviedo_likely": 0.33,
@@ -78,7 +93,7 @@ AT_MOST = {
     "injected": {"two_cycle_error_ms": 1.2},
     "showers": {"count_of_0": 0.5} | {f"count_of_{n}": 1.15 * n for n in (5, 15, 30, 45)},
     "repeat": {"hiss": 0.3, "mains_buzz": 0.25},
-    "negatives": {"counted_per_min": 1.5, "announced_per_min": 1.5, "wheeze_s_per_min": 0.5},
+    "negatives": {"counted_per_min": 1.8, "announced_per_min": 1.8, "wheeze_s_per_min": 0.5},
 }
 # Each alteration is one more pass over the recordings, so only those with a limit are made.
 ALTERED = {

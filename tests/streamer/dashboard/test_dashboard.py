@@ -101,7 +101,7 @@ def test_it_shows_the_last_count_the_running_count_and_the_lanes():
     [
         (np.zeros(30000), "NO SIGNAL", "permission"),
         (np.full(30000, np.nan), "GAP", "Check the cable"),
-        (held_breath(9), "NO BREATHING", "bare skin"),
+        (held_breath(9), "ONLY THE HEART", "Move away from it"),
         (np.clip(100 * chest(9), -0.2, 0.2), "CLIPPING", "stethoscope's volume"),
     ],
 )
@@ -201,7 +201,7 @@ def test_a_recording_gets_no_advice_that_comes_too_late():
 
 
 def test_a_breath_event_carries_what_the_dashboard_then_shows():
-    view, written = view_of(np.r_[chest(12), np.zeros(9000), chest(12, lungs="healthy")]), []
+    view, written = view_of(np.r_[chest(12), np.zeros(22050), chest(12, lungs="healthy")]), []
     JsonLines(view.session, written.append)
     view.session.source.start(print)
     shown = []
