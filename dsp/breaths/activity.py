@@ -48,7 +48,7 @@ class Thresholds(NamedTuple):
         18  # their sum over the steps off the chest, from which no knock could have made it
     )
     # The probability from which each begins, and down to which it goes on.
-    cough: tuple[float, float] = 0.85, 0.25
+    cough: tuple[float, float] = 0.75, 0.25
     speech: tuple[float, float] = 0.8, 0.25
     noise: tuple[float, float] = 0.7, 0.35
     # On the smoothed log-odds of breathing.

@@ -22,9 +22,9 @@ class Stopwatch:
             stage.push = self._timed(name, stage.push)
 
     def _timed(self, name: str, push: Callable[..., Any]) -> Callable[..., Any]:
-        def timed(*arguments: Any) -> Any:
+        def timed(*arguments: Any, **options: Any) -> Any:
             before, started = self._inner, time.perf_counter()
-            answer = push(*arguments)
+            answer = push(*arguments, **options)
             elapsed = time.perf_counter() - started
             self.spent[name] += elapsed - (self._inner - before)
             self._inner = before + elapsed

@@ -112,6 +112,9 @@ class ActivityRecipe:
         3  # of telling a move from all else, since a mistake there blends or splits a reading
     )
     first_guess: float = 0.4  # of what it says of the newest step
+    # The fit ends gently, with walks of stark crackles among the others.
+    ending_steps: int = 2000
+    ending_learning_rate: float = 6e-4
 
 
 ACTIVITY = ActivityRecipe()

@@ -21,7 +21,7 @@ from streamer.lab.training.sources.stays import Stay
 
 WALK_STEPS = 256  # 18 s
 _STEP = STEP_TICKS * TICK
-_WALKS = 800  # in a round
+_WALKS, _STARK_WALKS = 800, 80  # in a round
 
 # The odds of each choice.
 _WHO = {"patients": 0.54, "healthy": 0.12, "unlabelled": 0.05, "interrupted": 0.05, "poor": 0.03}
@@ -44,12 +44,17 @@ class ActivityExample(NamedTuple):
     patients: frozenset[str]
     steps: Array  # the features of each
     labels: Array  # of each step: see sources/activities.py
+    is_stark: bool = False  # of loud crackles with next to no breath sound
 
 
 def make_round(corpus: Corpus, seed: tuple[int, int], share: float = 1.0) -> list[ActivityExample]:
     """About four hours of new walks."""
-    walker, count = Walker(corpus), max(1, round(share * _WALKS))
-    return [walker.walk(np.random.default_rng((*seed, 3, n))) for n in range(count)]
+    walker = Walker(corpus)
+    return [
+        walker.walk(np.random.default_rng((*seed, 3 + is_stark, n)), is_stark)
+        for is_stark, count in ((False, _WALKS), (True, _STARK_WALKS))
+        for n in range(max(1, round(share * count)))
+    ]
 
 
 class Walker:
@@ -66,11 +71,12 @@ class Walker:
         pools["patients"] = [own for own in plain if not own.recording.poor_quality]
         pools["poor"] = [own for own in plain if own.recording.poor_quality]
         pools["interrupted"] = [own for own in corpus.records if activities.interruptions_in(own)]
+        pools["stark"] = [own for own in pools["patients"] if own.plainly_crackles]
         self._pools = {name: (own, shares(own, _ABNORMAL)) for name, own in pools.items() if own}
 
-    def walk(self, rng: Rng) -> ActivityExample:
+    def walk(self, rng: Rng, is_stark: bool = False) -> ActivityExample:
         """One patient, through one stethoscope."""
-        who, patients, bumps = pick(rng, _WHO), set(), []
+        who, patients, bumps = "stark" if is_stark else pick(rng, _WHO), set(), []
         records = self._recordings(rng, who)
         if self._bumps and rng.random() < _REAL_BUMPS:
             donor = list(self._bumps)[rng.integers(len(self._bumps))]
@@ -93,11 +99,11 @@ class Walker:
         sound = _through_a_stethoscope(rng, sound[: (steps + 1) * _STEP])
         frames = frames_of(Intake(RATE).push(sound.astype(np.float32)))[: steps * STEP_FRAMES]
         return ActivityExample(
-            frozenset(patients), frames.reshape(steps, -1), _by_step(labels, steps)
+            frozenset(patients), frames.reshape(steps, -1), _by_step(labels, steps), is_stark
         )
 
     def _recordings(self, rng: Rng, who: str) -> list[Record]:
-        """One that is drawn, and then all of the same person. None for a sound that is made up."""
+        """One that is drawn, and then all of the same person and pool. None for a sound that is made up."""
         if who not in self._pools:
             return []
         pool, odds = self._pools[who]
@@ -107,6 +113,8 @@ class Walker:
     def _stay(self, rng: Rng, who: str, record: Record | None, length: int) -> Stay:
         if who == "heart":
             return stays.heart_stay(rng, self._corpus, length)
+        if who == "stark" and record:
+            return stays.stark_stay(rng, self._corpus, record, length)
         if who == "other":
             return stays.other_stay(rng, self._corpus)
         change = pick(rng, _CHANGES) if who in ("patients", "healthy", "simulated") else "none"

@@ -1,5 +1,7 @@
 """Fits the activity network."""
 
+from functools import partial
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -21,26 +23,30 @@ def fit_activity(examples: list[ActivityExample], effort: float, seed: int) -> W
     rng = np.random.default_rng(seed)
     torch.manual_seed(seed)
     net = CausalNet(STEP_FRAMES * FEATURES, ACTIVITY.dilations, ACTIVITY.dropout)
-
-    def loss() -> Tensor:
-        steps = np.zeros((ACTIVITY.batch_size, WALK_STEPS, STEP_FRAMES * FEATURES), np.float32)
-        labels = np.zeros((ACTIVITY.batch_size, WALK_STEPS), np.int64)
-        for row, n in enumerate(rng.integers(len(examples), size=ACTIVITY.batch_size)):
-            _, heard, wanted = examples[n]
-            steps[row, : len(heard)], labels[row, : len(heard)] = heard, wanted
-            if row % 2:  # so that no one band is relied on
-                first = rng.integers(BANDS)
-                steps[row].reshape(WALK_STEPS, -1, BANDS)[
-                    ..., first : first + rng.integers(1, 5)
-                ] = 0
-        out, sets = net(torch.from_numpy(steps)), torch.from_numpy(labels)
-        late, earlier = out[:, ACTIVITY_LAG_STEPS:, LATE], sets[:, :-ACTIVITY_LAG_STEPS]
-        total = _set_loss(late, earlier) + ACTIVITY.moves * _set_loss(late, _move_or_not(earlier))
-        return total + ACTIVITY.first_guess * _set_loss(out[..., NOW], sets)
-
-    steps = round(ACTIVITY.steps * effort)
-    fit(net, loss, steps, ACTIVITY.learning_rate, ACTIVITY.weight_decay)
+    usual = [own for own in examples if not own.is_stark]
+    for heard, steps, learning_rate in (
+        (usual, ACTIVITY.steps, ACTIVITY.learning_rate),
+        (examples, ACTIVITY.ending_steps, ACTIVITY.ending_learning_rate),
+    ):
+        loss = partial(_loss, net.train(), heard, rng)
+        fit(net, loss, round(steps * effort), learning_rate, ACTIVITY.weight_decay)
     return net.export()
+
+
+def _loss(net: CausalNet, examples: list[ActivityExample], rng: np.random.Generator) -> Tensor:
+    steps = np.zeros((ACTIVITY.batch_size, WALK_STEPS, STEP_FRAMES * FEATURES), np.float32)
+    labels = np.zeros((ACTIVITY.batch_size, WALK_STEPS), np.int64)
+    for row, n in enumerate(rng.integers(len(examples), size=ACTIVITY.batch_size)):
+        _, heard, wanted, _ = examples[n]
+        steps[row, : len(heard)], labels[row, : len(heard)] = heard, wanted
+        if row % 2:  # so that no one band is relied on
+            first = rng.integers(BANDS)
+            by_band = steps[row].reshape(WALK_STEPS, -1, BANDS)
+            by_band[..., first : first + rng.integers(1, 5)] = 0
+    out, sets = net(torch.from_numpy(steps)), torch.from_numpy(labels)
+    late, earlier = out[:, ACTIVITY_LAG_STEPS:, LATE], sets[:, :-ACTIVITY_LAG_STEPS]
+    total = _set_loss(late, earlier) + ACTIVITY.moves * _set_loss(late, _move_or_not(earlier))
+    return total + ACTIVITY.first_guess * _set_loss(out[..., NOW], sets)
 
 
 def _move_or_not(labels: Tensor) -> Tensor:

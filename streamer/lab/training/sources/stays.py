@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import ndimage, signal
 
+from devices.simulator.sounds import add, band_noise, crackle
 from dsp.samples import FRAME, RATE, Array
 from streamer.lab.data.labels import Cycle
 from streamer.lab.sounds import alterations, synthetic
@@ -164,3 +165,38 @@ def crackles_alone(rng: Rng, record: Record, length: int) -> Stay:
         if crackling or sum(start < time < end for time in scene.crackles) >= 5:
             stay.labels[max(round(start * RATE), 0) : max(round(end * RATE), 0)] = BREATHING
     return stay
+
+
+def stark_stay(rng: Rng, corpus: Corpus, record: Record, length: int) -> Stay:
+    """Bursts of crackles with stillness between them, which is breathing throughout."""
+    if rng.random() < 0.35:
+        stay = _made_up_bursts(rng, length)
+    elif rng.random() < 0.6:
+        stay = crackles_alone(rng, record, length)
+    else:
+        stay = stay_of(*_excerpt(rng, record, length))
+    breathing = ndimage.maximum_filter1d(stay.labels == BREATHING, _PAUSE, mode="constant")
+    stay.labels[ndimage.minimum_filter1d(breathing, _PAUSE)] = BREATHING
+    if rng.random() < 0.3:
+        heart = heart_stay(rng, corpus, len(stay.sound))
+        beats = np.resize(heart.sound - heart.sound.mean(), len(stay.sound))
+        stay.sound = alterations.mixed(stay.sound, beats, rng.uniform(-25, -5))
+        stay.patients |= heart.patients
+    return stay
+
+
+def _made_up_bursts(rng: Rng, length: int) -> Stay:
+    low_hz = log_uniform(rng, 30, 150)
+    floor = band_noise(rng, RATE, length, low_hz, low_hz * log_uniform(rng, 3, 20))
+    sound, labels = floor * log_uniform(rng, 0.002, 0.08), np.full(length, BREATHING)
+    period, share = log_uniform(rng, 1.5, 4.5), rng.uniform(0.2, 0.55)
+    count, two_cycle_ms = log_uniform(rng, 6, 35), rng.uniform(5, 16)
+    start = rng.uniform(0, min(period, 1.5))
+    labels[: round(start * RATE)] |= QUIET
+    while start * RATE < length:
+        for time in start + rng.uniform(0, share * period, rng.poisson(count) + 3):
+            wave = crackle(RATE, two_cycle_ms * rng.uniform(0.8, 1.25), rng.uniform(0.6, 1))
+            if time * RATE < length:
+                add(sound, wave * log_uniform(rng, 0.2, 1), round(time * RATE))
+        start += period * rng.uniform(0.85, 1.15)
+    return Stay(sound, labels)
