@@ -87,7 +87,7 @@ def chest(seconds=12, rate=11025, lungs="mixed", seed=3):
 
 
 def real_cough():
-    """Of a test patient, about a second long, at 11025 Hz, and 40 times as loud as breathing at a level of 1."""
+    """Of a test patient, a second long, at 11025 Hz, and 40 times as loud as breathing at a level of 1."""
     rows = csv.DictReader(shared("data", "antakya", "index.csv").read_text().splitlines())
     coughs = (row for row in rows if row["split"] == "test" and row["cough_start"])
     row = next(

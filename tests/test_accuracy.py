@@ -72,8 +72,8 @@ AT_MOST = {
     "hearts": {"murmur_beats_as_breaths": 0.1, "normal_beats_as_breaths": 0.1},
     "both_sides": {"rates_differ": 0.17},
     "stethoscopes": {
-        "ringing_verdict": 0.06,
-        "ringing_median": 0.21,
+        "ringing_verdict": 0.08,
+        "ringing_median": 0.16,
         "ringing_kind": 0.03,
         "bell_crackling_unlikely": 0.1,
         "bell_verdict": 0.22,
@@ -93,7 +93,7 @@ AT_MOST = {
     "injected": {"two_cycle_error_ms": 1.2},
     "showers": {"count_of_0": 0.5} | {f"count_of_{n}": 1.15 * n for n in (5, 15, 30, 45)},
     "repeat": {"hiss": 0.3, "mains_buzz": 0.25},
-    "negatives": {"counted_per_min": 1.8, "announced_per_min": 1.8, "wheeze_s_per_min": 0.5},
+    "negatives": {"counted_per_min": 1.7, "announced_per_min": 1.7, "wheeze_s_per_min": 0.5},
 }
 # Each alteration is one more pass over the recordings, so only those with a limit are made.
 ALTERED = {

@@ -10,6 +10,7 @@ import numpy as np
 from dsp.breaths.frames import Frames
 from dsp.breaths.network_outputs import LOOKAHEAD_STEPS
 from dsp.breaths.onsets import CONFIRM_STEPS
+from dsp.intake.damage import GAP
 from dsp.intake.sound import Sound
 from dsp.samples import STEP_SECONDS, STEP_TICKS, Array, Samples
 from dsp.stages.network import CausalNet, Weights
@@ -32,6 +33,7 @@ BREATHING, COUGH, SPEECH, HEART, NOISE, NOTHING, MOVE = Activity
 LATE, NOW = slice(0, len(Activity)), slice(len(Activity), 2 * len(Activity))
 ACTIVITY_LAG_STEPS = LOOKAHEAD_STEPS + CONFIRM_STEPS - 1  # in time for the breath tracker
 _SMOOTHING_STEPS = 0.4 / STEP_SECONDS
+_AFTER_A_GAP_STEPS = round(1 / STEP_SECONDS)
 
 
 class Thresholds(NamedTuple):
@@ -105,6 +107,7 @@ class ActivityDetector:
     def __init__(self, weights: Weights) -> None:
         self._weights = weights
         self._by_hand: set[int] = set()
+        self._last_lost = -math.inf  # the last step that has a gap
         self._begin(0)
 
     @property
@@ -117,21 +120,28 @@ class ActivityDetector:
         self._by_hand.add(step)
 
     def push(self, steps: Sound, is_padding: bool = False) -> list[Heard]:
-        """In the padding after the end of the sound, no move is found."""
+        """No move is found in a gap, or in the padding after the end of the sound.
+
+        The chest piece may have moved during a gap, so a move may follow it, but never a sure one.
+        """
         found: list[Heard] = []
         newest = steps.first // STEP_TICKS
+        lost = set((newest + (steps.flags & GAP).nonzero()[0] // STEP_TICKS).tolist())
         waiting = self._listen(steps)
         while waiting:
             late, now = waiting.pop()
             decided_tick, step = (newest + 1) * STEP_TICKS, newest - ACTIVITY_LAG_STEPS
             if not is_padding and (guess := _first_guess(now)):
                 found.append(FirstGuess(decided_tick, guess))
+            if newest in lost:
+                self._last_lost = newest
             newest += 1
             if step < self._start:
                 continue
             if not is_padding and self._moves(step, late[MOVE]):
                 switch = self._switch
-                found.append(Move(decided_tick, step * STEP_TICKS, switch.on_chest, switch.is_sure))
+                sure = switch.is_sure and step > self._last_lost + _AFTER_A_GAP_STEPS
+                found.append(Move(decided_tick, step * STEP_TICKS, switch.on_chest, sure))
                 if switch.on_chest:
                     self._begin(step)
                     waiting = self._listen(steps.between(step * STEP_TICKS, steps.last))
@@ -156,7 +166,9 @@ class ActivityDetector:
             self._by_hand.remove(step)
             self._switch = Switch()
             return True
-        return self._switch.flips(_log_odds(probability, 1 - probability))
+        return step > self._last_lost and self._switch.flips(
+            _log_odds(probability, 1 - probability)
+        )
 
 
 def _first_guess(now: Sequence[float]) -> Activity | None:

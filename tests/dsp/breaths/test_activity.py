@@ -113,3 +113,13 @@ def test_a_wavering_cough_is_one_span_and_leaves_the_breathing_beneath_it_as_it_
         heard.append(decoder.activity == Activity.COUGH)
     assert heard == [False, False, True, True, True, False, False]
     assert decoder.activity == Activity.BREATHING
+
+
+@pytest.mark.parametrize("seconds", [1.2, 4])
+def test_lost_sound_is_one_gap_and_never_a_sure_move(seconds):
+    sound = np.insert(chest(16), 8 * RATE, np.full(round(seconds * RATE), np.nan))
+    result = analyze(sound, sample_rate=RATE)
+    (gap,) = [own for own in result.quality if own.state == "gap"]
+    assert (gap.start, gap.end) == pytest.approx((8, 8 + seconds), abs=0.02)
+    assert [own.doubtful for own in result.spots[1:]] in ([], [True])
+    assert events(sound, sizes=(700, 33, 5000)) == events(sound)
