@@ -32,6 +32,7 @@ BREATHS_TO_COMPARE = 5  # to tell any other
 # Wheezing is named from this share of the breaths. A bell or a word can pass for a short wheeze, so if only
 # one breath has any, it must last. These are from `lab train --validate patients`.
 _WHEEZY_SHARE, _LONE_WHEEZE_SECONDS = 1 / 2, 0.6
+_LESSER_SHARE, _LONG_WHEEZE_SECONDS = 1 / 3, 1  # fewer breaths will do if their wheezes are long
 # Detector versions 3 and 4 wanted this share, and so many seconds for each usable breath.
 _EARLIER_WHEEZY_SHARE, _WHEEZE_SECONDS = 1 / 3, 0.18
 _INSPIRATORY_SHARE = 1 / 3  # of the breaths, chosen with each hospital left out
@@ -42,6 +43,7 @@ _WHEEZE_SECONDS_FROM = 3
 _ENOUGH_FROM = 4
 _SPOTS_FROM = 5  # breaths weigh by their length, and only the wheezes of usable ones count
 _AGREED_FROM = 6  # a kind or a timing is said only if the breaths agree on it
+_LONG_WHEEZES_FROM = 6
 _PLACED_FROM = 6  # clicks that keep to inspiration are never "unlikely"
 
 _SUMS = (
@@ -306,7 +308,8 @@ class Summary:
         if self.wheezes_judged:
             recurs = True
         elif self._version >= _SPOTS_FROM:
-            often = self.wheezy >= _WHEEZY_SHARE * self.usable
+            are_long = self._version >= _LONG_WHEEZES_FROM and seconds >= _LONG_WHEEZE_SECONDS
+            often = self.wheezy >= (_LESSER_SHARE if are_long else _WHEEZY_SHARE) * self.usable
             recurs = often and (self.wheezy >= 2 or seconds >= _LONE_WHEEZE_SECONDS)
         elif self._version >= _WHEEZE_SECONDS_FROM:  # as those versions summed up their own results
             often = self.wheezy >= _EARLIER_WHEEZY_SHARE * self.usable

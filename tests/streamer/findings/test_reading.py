@@ -73,6 +73,15 @@ def test_wheezes_in_unusable_breaths_do_not_count_but_older_results_keep_their_w
     assert (Summary(events).wheezing, Summary(events, version=4).wheezing) == (None, "wheezes")
 
 
+def test_one_wheezy_breath_in_three_is_named_if_its_wheeze_is_long():
+    def named(seconds, count=3, version=6):
+        breaths = [Breath(3 * n, 3 * n + 3, None, 0, True, wheezes=n == 0) for n in range(count)]
+        return bool(Summary([Wheeze(1, 1 + seconds, 300), *breaths], version=version).wheezing)
+
+    assert named(1.1)
+    assert [named(0.9), named(1.1, count=4), named(1.1, version=5)] == [False] * 3
+
+
 def test_a_scrap_of_a_breath_weighs_as_a_scrap():
     scrap = Breath(6, 6.3, None, 0, True, partial=True, crackling=0)
     assert Summary([*breaths(0, [5, 5]), scrap]).crackling == pytest.approx(0.9, abs=0.06)
