@@ -126,11 +126,8 @@ def test_crackling_is_calibrated_on_the_test_patients():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", AT_LEAST)
-def test_accuracy_on_real_recordings_holds(name, monkeypatch):
-    measure, crackle_free = scorer()["SETS"][name], scorer()["crackle_free"]
-    if name == "showers":  # seven passes, and half the recordings hold breaths enough
-        half = crackle_free(shared("data"), "test")[::2]
-        monkeypatch.setitem(measure.__globals__, "crackle_free", lambda *_: half)
+def test_accuracy_on_real_recordings_holds(name):
+    measure = scorer()["SETS"][name]
     table, wanted = ALTERED.get(name, (None, []))
     alterations = [{own: scorer()[table][own] for own in wanted}] if table else []
     figures = measure(shared("data").resolve(), "test", OPTIONS, *alterations)
