@@ -312,14 +312,9 @@ class Course:
             self.notice = f"Listen at {spoken(site)} first."
             return
         opinion = None if before == crackles else crackles
+        so_far = listening.seconds if listening else 0
         for own in stretches:
-            at = (
-                self.takes.span(own)[1]
-                if self.takes.has(own)
-                else listening.seconds
-                if listening
-                else 0
-            )
+            at = self.takes.span(own)[1] if self.takes.has(own) else so_far
             self.takes.judge(own, opinion, max(at - 1, 0))
         if listening and listening.place.site:
             listening.opinion = opinion

@@ -47,9 +47,8 @@ class Stretch:
     end: float | None = None  # None for the end of the recording
 
     def __post_init__(self) -> None:
-        name, _, number = self.recording.rpartition(
-            "_"
-        )  # so that it stays inside the exam's folder
+        # The name is checked so that the recording stays inside the exam's folder.
+        name, _, number = self.recording.rpartition("_")
         if not (is_site_name(name) and number.isdigit()):
             raise ValueError(f"{self.recording!r} is not the name of a recording")
         if self.start < 0 or (self.end is not None and self.end <= self.start):

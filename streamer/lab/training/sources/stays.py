@@ -116,11 +116,15 @@ def add_heart(rng: Rng, corpus: Corpus, stay: Stay) -> None:
     heart = heart_stay(rng, corpus, len(stay.sound))
     if heart.labels[0] == HEART:
         decibels = rng.uniform(-8, 12)
-        beats = np.resize(heart.sound - heart.sound.mean(), len(stay.sound))
-        stay.sound = alterations.mixed(stay.sound, beats, decibels)
-        stay.patients |= heart.patients
+        _mix_in(stay, heart, decibels)
         if decibels > _DROWNING_HEART_DB:
             stay.labels |= HEART
+
+
+def _mix_in(stay: Stay, heart: Stay, decibels: float) -> None:
+    beats = np.resize(heart.sound - heart.sound.mean(), len(stay.sound))
+    stay.sound = alterations.mixed(stay.sound, beats, decibels)
+    stay.patients |= heart.patients
 
 
 def faint_stay(rng: Rng, record: Record, length: int, lowest_db: float = -12) -> Stay:
@@ -179,9 +183,7 @@ def stark_stay(rng: Rng, corpus: Corpus, record: Record, length: int) -> Stay:
     stay.labels[ndimage.minimum_filter1d(breathing, _PAUSE)] = BREATHING
     if rng.random() < 0.3:
         heart = heart_stay(rng, corpus, len(stay.sound))
-        beats = np.resize(heart.sound - heart.sound.mean(), len(stay.sound))
-        stay.sound = alterations.mixed(stay.sound, beats, rng.uniform(-25, -5))
-        stay.patients |= heart.patients
+        _mix_in(stay, heart, rng.uniform(-25, -5))
     return stay
 
 
