@@ -10,7 +10,7 @@ import typer
 from devices.errors import InputError
 from streamer.commands import analyze, bench, calibrate, exam, live, results
 from streamer.commands.help import PlainCommand, PlainGroup
-from streamer.commands.lab import fitting, looking, papers
+from streamer.commands.lab import fitting, looking, papers, scoring
 from streamer.commands.options import say
 from streamer.live.console.terminal import ERRORS
 from streamer.live.ending import reader_is_gone
@@ -35,7 +35,7 @@ for command in (
 ):
     app.command(cls=PlainCommand)(command)
 for experiment in (
-    *(fitting.score, fitting.tune, fitting.train),
+    *(scoring.score, fitting.tune, fitting.train),
     *(papers.mendes, papers.zhang, papers.wu, papers.compare, papers.features),
     *(looking.explain, looking.separate),
 ):
