@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from devices.errors import InputError
 from devices.files.array import ArraySound
 from devices.files.audio_file import AudioFile
-from devices.files.dates import tagged_date
+from devices.files.metadata import tagged_date
 from devices.plain.layout import Layout
 from dsp.pipeline import Pipeline
 from streamer.chest.tracks import track_site

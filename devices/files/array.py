@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from devices.files.audio_file import AudioFile
-from devices.files.decoders import BLOCK_VALUES, Decoder
+from devices.files.decoders.base import BLOCK_VALUES, Decoder
 from devices.limits import MOST_AT_ONCE, MOST_IN_A_FILE
 from dsp.samples import Samples
 

@@ -10,25 +10,22 @@ import numpy as np
 
 from devices.channels import chests_in, left_out
 from devices.errors import InputError
-from devices.files import edf
-from devices.files.decoders import (
-    DecodeError,
-    Decoder,
+from devices.files.decoders import edf
+from devices.files.decoders.base import DecodeError, Decoder, UnknownFormat
+from devices.files.decoders.ffmpeg import Ffmpeg, Tracks
+from devices.files.decoders.joined import MOST_JOINED, Joined, beginnings
+from devices.files.decoders.plain import Plain, is_plain
+from devices.files.decoders.sndfile import (
     Padded24,
     Sndfile,
-    UnknownFormat,
     headerless,
     is_piped_aiff,
     unfinished_aiff,
 )
-from devices.files.ffmpeg import Ffmpeg
-from devices.files.joins import MOST_JOINED, Joined, beginnings
+from devices.files.decoders.wav_header import FLOAT, PCM, WavLayout, read_layout
+from devices.files.decoders.window import Window
 from devices.files.miscounts import miscount
-from devices.files.plain import Plain, is_plain
 from devices.files.recognise import after_tags
-from devices.files.tracks import Tracks
-from devices.files.wav_header import FLOAT, PCM, WavLayout, read_layout
-from devices.files.window import Window
 from devices.limits import MOST_IN_A_FILE
 from devices.plain.binary import UNSIGNED, is_unsigned
 from devices.plain.layout import AS_IT_SAYS, Layout, Unreadable

@@ -14,8 +14,8 @@ import numpy as np
 
 from devices.capture.links import Socket
 from devices.capture.stream import Stream
-from devices.files.player import Player
 from devices.plain.layout import Layout
+from devices.player import Player
 from devices.simulator.chest import Chest
 from devices.simulator.patient import PATIENTS, Patient
 from dsp.events import Click, Crackle, Event

@@ -9,7 +9,7 @@ import numpy as np
 import psutil
 
 from devices.capture.profiles import PROFILES
-from devices.files.player import Player
+from devices.player import Player
 from devices.simulator.patient import Patient
 from streamer.dashboard.view import View
 from streamer.live.session import Session

@@ -8,7 +8,7 @@ from datetime import datetime
 from pathlib import Path
 
 from devices.errors import InputError
-from devices.files.dates import tagged_date
+from devices.files.metadata import tagged_date
 from streamer.chest.coughs import without_cough
 from streamer.chest.people import shared_words
 from streamer.chest.sites import site_in

@@ -49,7 +49,7 @@ def demo(
     hear: shared.Hear = None,
 ) -> None:
     """Examine a simulated patient, from the crackling bases upward. Needs no hardware."""
-    from devices.files.player import Player
+    from devices.player import Player
     from devices.simulator.patient import PATIENTS, Patient
     from devices.simulator.walk import walk
     from streamer.commands.wiring import monitor, open_hearing
@@ -231,7 +231,7 @@ def doctor(
 ) -> None:
     """Check in half a minute whether a stethoscope will do, and get a cure for each fault."""
     from devices.capture.microphone import Microphone
-    from devices.files.player import Player
+    from devices.player import Player
     from streamer.doctor import guide
     from streamer.live.ending import quieten_c_libraries
     from streamer.store.recording import open_sound

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from devices.errors import InputError
+from devices.files.metadata import track_names
 from devices.files.recognise import looks_like_audio
-from devices.files.track_names import track_names
 from devices.plain.layout import AS_IT_SAYS, Layout
 from streamer.chest.coughs import is_after_cough, without_cough
 from streamer.chest.people import person_in, plain_words, shared_words

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from devices.files.audio_file import AudioFile
-from devices.files.player import Player
 from devices.plain.layout import Layout
+from devices.player import Player
 from devices.simulator.patient import PATIENTS, Patient
 from devices.simulator.sounds import band_noise
 from devices.simulator.walk import lift

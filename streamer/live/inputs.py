@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from devices.channels import Channels, are_many
 from devices.errors import InputError, UsageError
-from devices.files.player import Player
 from devices.files.together import Together, Track, in_numeric_order
 from devices.limits import MOST_AT_ONCE
 from devices.plain.layout import AS_IT_SAYS, Layout
+from devices.player import Player
 from devices.simulator.chest import Chest
 from devices.simulator.patient import Lungs
 from devices.source import Tell

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable
 from pathlib import Path
 
-from devices.files.player import Player
+from devices.player import Player
 from devices.source import Source
 from streamer.chest.sites import spoken
 from streamer.findings.recording import Findings

@@ -4,8 +4,6 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from devices.files.dates import tagged_date
-
 ORIGINS = {
     "clock": "as it was recorded",
     "given": "the one that was typed in",
@@ -86,6 +84,8 @@ def given(text: str) -> Heard:
 
 def of_files(paths: list[Path]) -> Heard:
     """By their own metadata if all have a date there, and else by the times of the files."""
+    from devices.files.metadata import tagged_date  # NumPy would slow down --help
+
     dates, origin = [date for path in paths if (date := tagged_date(path))], "metadata"
     if len(dates) < len(paths):
         moments = (datetime.fromtimestamp(path.stat().st_mtime).astimezone() for path in paths)

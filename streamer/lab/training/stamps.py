@@ -82,7 +82,7 @@ def code_of_examples(network: str) -> str:
 
 
 def code_of_corpus() -> str:
-    return code_of(*_SCENES, "streamer/lab/data/*.py", "devices/files/*.py", "devices/tables.py")
+    return code_of(*_SCENES, "streamer/lab/data/*.py", "devices/files/**/*.py", "devices/tables.py")
 
 
 def code_of_evidence() -> str:

@@ -11,8 +11,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from devices.files.player import Player
 from devices.files.together import Together
+from devices.player import Player
 from dsp.events import Breath
 from dsp.samples import Samples
 from streamer.live.playback.tape import HeardBreath, Tape

@@ -3,7 +3,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from devices.files.player import Player
+from devices.player import Player
 from streamer.chest.reader import zone_of
 from streamer.chest.tours import TOURS
 from streamer.dashboard import canvas, chest_map

@@ -9,7 +9,7 @@ import pytest
 import soundfile
 
 from devices.capture.profiles import PROFILES
-from devices.files.player import Player
+from devices.player import Player
 from devices.simulator.walk import walk as simulated_walk
 from streamer.dashboard import canvas, panels
 from streamer.dashboard.app import Dashboard

@@ -6,7 +6,7 @@ import soundfile
 from scipy import signal
 
 from devices.capture.profiles import PROFILES
-from devices.files.player import Player
+from devices.player import Player
 from streamer.doctor import guide
 from streamer.doctor.checks import Notes
 from streamer.live.channel import Tap

@@ -9,7 +9,7 @@ import soundfile
 from scipy import signal
 
 from devices.capture.profiles import PROFILES
-from devices.files.player import Player
+from devices.player import Player
 from devices.simulator.sounds import add
 from streamer import analyze
 from streamer.dashboard import canvas

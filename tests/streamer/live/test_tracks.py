@@ -9,9 +9,8 @@ import soundfile
 
 from devices import sound_server
 from devices.channels import ChannelFollower
-from devices.files.dates import tagged_date
+from devices.files.metadata import tagged_date, track_names
 from devices.files.together import in_numeric_order
-from devices.files.track_names import track_names
 from streamer import InputError, analyze, load
 from streamer.exam.folder import SiteFolder
 from streamer.live.inputs import replayed

@@ -8,7 +8,7 @@ import pytest
 import soundfile
 
 from devices.capture.profiles import PROFILES
-from devices.files.player import Player
+from devices.player import Player
 from streamer import analyze, load
 from streamer.dashboard import panels
 from streamer.dashboard.app import Dashboard

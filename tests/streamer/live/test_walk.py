@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from devices.files.player import Player
+from devices.player import Player
 from devices.simulator.walk import walk
 from dsp.spots import AFTER_COUGH, SpotKey
 from streamer import analyze, load

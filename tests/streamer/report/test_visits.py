@@ -9,7 +9,7 @@ import pytest
 import soundfile
 from typer.testing import CliRunner
 
-from devices.files.dates import tagged_date
+from devices.files.metadata import tagged_date
 from streamer import InputError, load
 from streamer.chest.reader import zone_of
 from streamer.chest.sites import site_in

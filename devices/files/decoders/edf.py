@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from devices.files.decoders import BLOCK_VALUES, DecodeError
+from devices.files.decoders.base import BLOCK_VALUES, DecodeError
 from dsp.samples import Samples
 from dsp.stages.resample import LOWEST_RATE
 

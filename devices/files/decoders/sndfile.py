@@ -1,43 +1,23 @@
-"""What a decoder is, and those that are built on libsndfile."""
+"""WAV, AIFF, FLAC and their like, decoded by libsndfile."""
 
 import re
 import struct
 from collections.abc import Iterator
-from typing import Any, BinaryIO, Protocol
+from typing import Any, BinaryIO
 
 import numpy as np
 import soundfile
 
-from devices.files.wav_header import FLOAT, PCM, WavLayout
-from devices.files.window import Window
+from devices.files.decoders.base import BLOCK_VALUES, DecodeError
+from devices.files.decoders.wav_header import FLOAT, PCM, WavLayout
+from devices.files.decoders.window import Window
 from dsp.samples import Samples
-
-BLOCK_VALUES = 1 << 17
 
 _RAW_SUBTYPES = {(PCM, 1): "PCM_U8", (PCM, 2): "PCM_16", (PCM, 3): "PCM_24", (PCM, 4): "PCM_32"}
 _RAW_SUBTYPES |= {(FLOAT, 4): "FLOAT", (FLOAT, 8): "DOUBLE", (6, 1): "ALAW", (7, 1): "ULAW"}
 _CUT_SHORT = re.compile(
     r"(SSND|data) : \d+ \(should be|lacks an end-of-stream|without an End-Of-Stream"
 )
-
-
-class DecodeError(Exception):
-    pass
-
-
-class UnknownFormat(DecodeError):
-    """No decoder knows its header. It may hold plain samples."""
-
-
-class Decoder(Protocol):
-    rate: int
-    channels: int
-    sample_count: int | None  # as the header claims
-    cut_short: bool
-    voice_codec: str | None  # its name, once it is known to be one that keeps too little
-
-    def blocks(self) -> Iterator[Samples]:
-        """Frames by channels, from the start. Raises DecodeError where the file goes bad."""
 
 
 class Sndfile:

@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from devices.files import player
+from devices import player
 from tests.devices.test_ring import drained
 from tests.support import noise
 

@@ -7,7 +7,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from devices.files.decoders import Decoder
+from devices.files.decoders.base import Decoder
 from dsp.samples import Samples
 
 MOST_JOINED = 1000

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from devices.files.wav_header import read_layout
-from devices.files.window import Window
+from devices.files.decoders.wav_header import read_layout
+from devices.files.decoders.window import Window
 from devices.plain.binary import OPENING_BYTES, best_fit
 from devices.plain.layout import Layout
 from devices.plain.printed import looks_printed

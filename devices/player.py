@@ -4,9 +4,9 @@ import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
 
+from devices.blocks import in_blocks
 from devices.errors import InputError
 from devices.files.audio_file import AudioFile
-from devices.files.blocks import in_blocks
 from devices.files.together import Together, Track
 from devices.ring import RingBuffer
 from devices.simulator.chest import Chest

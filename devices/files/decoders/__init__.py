@@ -1,0 +1,1 @@
+"""One decoder for each kind of file. base.py says what they have in common."""
