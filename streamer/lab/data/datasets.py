@@ -1,7 +1,5 @@
 """Finds labelled recordings in a folder, laid out with an index or as their authors publish them."""
 
-import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -9,7 +7,7 @@ from pathlib import Path
 
 from devices.errors import InputError
 from devices.files.recognise import looks_like_audio
-from devices.tables import read_records, read_rows
+from devices.tables import read_rows
 from dsp.samples import Samples
 from dsp.stages.resample import Resampler
 from streamer.lab.data.annotators import Annotator, from_review
@@ -23,13 +21,12 @@ from streamer.lab.data.labels import (
     read_wheezing,
 )
 from streamer.store.exam import is_exam
+from streamer.store.index import Entry, entries, is_index, name_key
 from streamer.store.recording import is_recording, open_sound
 from streamer.store.reviews.review import review_paths
 from streamer.store.reviews.reviewers import reviews_of
-from streamer.words.text import counted
 
 _LABEL_SUFFIXES = (".json", ".txt", ".csv", ".tsv")
-_ICBHI_NAME = re.compile(r"\d+_\d\w\d+_[A-Za-z]{2}_[sm]c_(\w+)")
 
 
 @dataclass(frozen=True)
@@ -69,21 +66,7 @@ def find_recordings(
         for path in paths
         if path.suffix.lower() not in _LABEL_SUFFIXES and looks_like_audio(path)
     ]
-    index, names = dict[str, dict[str, str]](), {_key(path.name) for path in sounds}
-    for path in (path for path in paths if path.name.lower() == "index.csv"):
-        index |= (own := _read_index(path, names))
-        if (
-            lost := [row["file"] for name, row in own.items() if name not in names]
-        ) and problems is not None:
-            problems.append(
-                f"{path} lists {counted(len(lost), 'file')} that can't be found: "
-                f"{', '.join(lost[:5])}{(', …' if len(lost) > 5 else '')}."
-                + (
-                    ""
-                    if "".join(lost).isascii()
-                    else " If those names look wrong, save it as UTF-8."
-                )
-            )
+    index = entries(sounds, filter(is_index, paths), problems)
     diagnoses = {
         fields[0]: fields[-1]
         for path in paths
@@ -93,22 +76,22 @@ def find_recordings(
     labels = [
         path for path in paths if path.suffix.lower() in _LABEL_SUFFIXES and not is_own_export(path)
     ]
-    beside = {(path.parent, _key(path.name)): path for path in labels}
-    elsewhere = {_key(path.name): path for path in labels if path.suffix.lower() == ".json"}
+    beside = {(path.parent, name_key(path.name)): path for path in labels}
+    elsewhere = {name_key(path.name): path for path in labels if path.suffix.lower() == ".json"}
     marked = defaultdict(list)
     for path in (path for path in labels if ".crackles" in path.name):
-        marked[path.parent, _key(path.name.rpartition(".crackles")[0] + ".txt")].append(path)
+        marked[path.parent, name_key(path.name.rpartition(".crackles")[0] + ".txt")].append(path)
 
     recordings = []
     for path in sounds:
-        row = index.get(name := _key(path.name), {})
-        its_split = row.get("split", "").lower() or _split_by_folder(path.relative_to(folder))
+        name, entry = name_key(path.name), index[path]
+        its_split = entry.split or _split_by_folder(path.relative_to(folder))
         label_path = beside.get((path.parent, name)) or elsewhere.get(name)
         marks = marked[path.parent, name]
         if (split and its_split != split) or not (label_path or marks or review_paths(path)):
             continue
         try:
-            labelled = _recording(path, row, its_split, label_path, marks, diagnoses)
+            labelled = _recording(path, entry, its_split, label_path, marks, diagnoses)
             recording = _with_reviews(labelled, [] if problems is None else problems)
             recordings += [recording] if label_path or recording.annotators else []
         except InputError as error:
@@ -131,25 +114,6 @@ def _with_reviews(recording: Recording, problems: list[str]) -> Recording:
     return replace(recording, annotators=[*recording.annotators, *reviewers], channel=channel)
 
 
-def _key(name: str) -> str:
-    """A file's name without its ending, the same however its accents are composed."""
-    return unicodedata.normalize("NFKC", Path(name.replace("\\", "/")).stem)
-
-
-def _read_index(path: Path, names: set[str]) -> dict[str, dict[str, str]]:
-    rows = read_records(path, ("file",))
-    return {_file_meant(_key(row["file"]), names): row for row in rows if row["file"]}
-
-
-def _file_meant(listed: str, names: set[str]) -> str:
-    """A short table can be read in the wrong code page. Its other letters may still fit just one file."""
-    if listed in names or listed.isascii():
-        return listed
-    pattern = "[^ -~].*".join(map(re.escape, re.split("[^ -~]+", listed)))
-    fitting = [name for name in names if re.fullmatch(pattern, name)]
-    return fitting[0] if len(fitting) == 1 else listed
-
-
 def _split_by_folder(path: Path) -> str | None:
     names = [part.lower() for part in path.parts[:-1]]
     return next((s for s in ("train", "test") if any(name.startswith(s) for name in names)), None)
@@ -157,17 +121,16 @@ def _split_by_folder(path: Path) -> str | None:
 
 def _recording(
     path: Path,
-    row: dict[str, str],
+    entry: Entry,
     split: str | None,
     labels: Path | None,
     marks: list[Path],
     diagnoses: dict[str, str],
 ) -> Recording:
-    patient = row.get("patient") or path.stem.split("_")[0]
+    patient = entry.patient or path.stem.split("_")[0]
     if is_recording(take := path.parent):
         patient = (take.parent if is_exam(take.parent) else take).resolve().name
-    named = _ICBHI_NAME.fullmatch(path.stem)
-    device = row.get("device") or (named[1] if named else "unknown")
+    device = entry.device or "unknown"
     annotators = [
         Annotator(
             mark.name.rpartition(".crackles")[2].removesuffix(mark.suffix).strip("._- ")
@@ -183,8 +146,8 @@ def _recording(
             path, patient, "SPRSound", split, events, False, poor, None, annotators, tones
         )
     cycles, wheezing = (read_cycles(labels), read_wheezing(labels)) if labels else (None, None)
-    diagnosis = row.get("diagnosis") or diagnoses.get(patient)
-    whole = "phases" not in row  # an index that counts phases is of labels for single phases
+    diagnosis = entry.diagnosis or diagnoses.get(patient)
+    whole = "phases" not in entry.row  # an index that counts phases is of labels for single phases
     return Recording(
         path, patient, device, split, cycles, whole, None, diagnosis, annotators, wheezing
     )
