@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 import streamer
+from streamer import __version__ as __version__
 
 if TYPE_CHECKING:
     from streamer import *  # noqa: F403

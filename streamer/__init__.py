@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from streamer.version import __version__
+
 if TYPE_CHECKING:
     from devices.errors import InputError
     from dsp.events import Breath, Click, Crackle, Episode, Quality, Segment, Spot, Wheeze
@@ -22,6 +24,7 @@ __all__ = [
     "Segment",
     "Spot",
     "Wheeze",
+    "__version__",
     "analyze",
     "load",
 ]

@@ -14,6 +14,7 @@ from streamer.commands.lab import fitting, looking, papers, scoring
 from streamer.commands.options import say
 from streamer.live.console.terminal import ERRORS
 from streamer.live.ending import reader_is_gone
+from streamer.version import __version__
 
 app = typer.Typer(
     cls=PlainGroup,
@@ -44,9 +45,7 @@ for experiment in (
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print(f"cracklescope {version('cracklescope')}")
+        print(f"cracklescope {__version__}")
         raise typer.Exit
 
 

@@ -14,6 +14,7 @@ from streamer.live.channel import Tap
 from streamer.live.ending import asked_to_stop
 from streamer.live.session import Session
 from streamer.store.method import Method
+from streamer.version import __version__
 from streamer.words.text import counted, printable
 
 _GUIDANCE = (
@@ -89,7 +90,7 @@ def report(checks: list[Check], about: str) -> str:
         f"{name} {version(name)}" for name in ("numba", "numpy", "sounddevice", "av")
     )
     lines = [
-        f"cracklescope {version('cracklescope')} doctor",
+        f"cracklescope {__version__} doctor",
         f"System: {platform.system()} {platform.release()} {platform.machine()}",
         f"Python {platform.python_version()}, {libraries}",
         f"Input: {printable(about)}",

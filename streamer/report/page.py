@@ -2,7 +2,6 @@
 
 import base64
 from collections.abc import Iterator
-from importlib.metadata import version
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -22,6 +21,7 @@ from streamer.store.dates import ORIGINS
 from streamer.store.recording import why_no_sound
 from streamer.store.result import fields
 from streamer.store.reviews.review import sound_of
+from streamer.version import __version__
 from streamer.words.episodes import episode_times, moment
 from streamer.words.spots import spot_times
 from streamer.words.summary import STATE_WORDS, Wording
@@ -65,7 +65,7 @@ def filled(histories: list[History], left_out: list[str]) -> Iterator[str]:
         episode_times=episode_times,
         time_ticks=pictures.time_ticks,
         why_no_sound=why_no_sound,
-        version=version("cracklescope"),
+        version=__version__,
     )
 
 

@@ -59,6 +59,7 @@ def joined(parts: Sequence[Result]) -> Result:
     first = parts[0]
     whole = Result(first.source, first.detector, settings=first.settings)
     whole.detector_version = first.detector_version
+    whole.version = first.version
     for part in parts:
         for own in part.crackles:
             breath = None if own.breath is None else own.breath + len(whole.breaths)

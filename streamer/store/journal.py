@@ -92,6 +92,7 @@ def recovered(folder: Path) -> Result:
     manifest = read_manifest(folder)
     result = Result(manifest.source, manifest.detector, settings=manifest.settings)
     result.detector_version = manifest.detector_version
+    result.version = manifest.version
     opened: dict[type, Spot | Quality] = {}
     for row in _rows(folder, ()):
         with contextlib.suppress(*MISSHAPEN):  # the last line may be cut off

@@ -23,6 +23,7 @@ from streamer.store.documents import local_time, read_document, read_json, write
 from streamer.store.exam import is_exam
 from streamer.store.growing_wav import restore_gaps
 from streamer.store.method import Method
+from streamer.version import __version__
 
 FORMAT = "cracklescope-recording/1"
 MANIFEST_NAME, AUDIO_NAME = "recording.json", "audio.wav"
@@ -49,6 +50,7 @@ class Manifest(msgspec.Struct):
     spot_keys: list[SpotKey] = []
     sound: bool = True
     detector_version: int = DETECTOR_VERSION  # of its journal
+    version: str | None = None  # of the release that wrote its journal
     verdicts: list[ByEar] = []
 
 
@@ -101,7 +103,7 @@ def begin_manifest(
     """It adds the time to `source`."""
     source["recorded"] = datetime.now().astimezone().isoformat(timespec="seconds")
     about = {"format": FORMAT, "source": source, "detector": detector, "settings": settings}
-    about["detector_version"] = DETECTOR_VERSION
+    about |= {"detector_version": DETECTOR_VERSION, "version": __version__}
     about |= {} if sound else {"sound": False}
     about |= {"spot_keys": [*map(asdict, keys)]} if keys else {}
     write_json(folder / MANIFEST_NAME, about)

@@ -35,6 +35,7 @@ from streamer.findings.trend import Trend
 from streamer.store.documents import checked, read_json, write_atomically
 from streamer.store.method import Settings
 from streamer.store.recording import JOURNAL_NAME, is_simulated
+from streamer.version import __version__
 from streamer.words.episodes import clock_time
 from streamer.words.spots import recording_lines
 from streamer.words.summary import Wording
@@ -65,6 +66,7 @@ class Result:
     corrected: dict[str, Any] | None = None  # by whom and how, if it is not the detector's own
     clicks: list[Click] = field(default_factory=list)  # those that were not confirmed as crackles
     spots: list[Spot] = field(default_factory=list)  # an older result is one spot
+    version: str | None = __version__  # of the release that counted it; None before 1.0.0
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -269,7 +271,15 @@ def document_text(
     about: Result, findings: Findings, lists: Mapping[str, Iterable[Any]]
 ) -> Iterator[str]:
     """An event to a line, so that a long result is never in memory twice and is easy to read."""
-    names = "source", "detector", "detector_version", "settings", "duration", "warnings"
+    names = (
+        "version",
+        "source",
+        "detector",
+        "detector_version",
+        "settings",
+        "duration",
+        "warnings",
+    )
     head = {name: getattr(about, name) for name in names} | {
         "summary": summary_fields(findings.whole)
     }
@@ -326,6 +336,7 @@ class _Stored(msgspec.Struct):
     corrected: dict[str, Any] | None = None
     clicks: list[Click] = []
     spots: list[Spot] | None = None
+    version: str | None = None
 
     def __post_init__(self) -> None:
         msgspec.convert(self.settings, Settings)

@@ -24,6 +24,7 @@ from streamer.findings.summary import Summary
 from streamer.live.channel import Channel
 from streamer.live.session import Session
 from streamer.store.result import FORMAT, episode_fields, fields, spot_fields, summary_fields
+from streamer.version import __version__
 from streamer.words.episodes import episode_line, moment
 from streamer.words.spots import brief, spot_name
 from streamer.words.summary import STATE_WORDS
@@ -60,7 +61,8 @@ class JsonLines:
 
     def _start(self) -> None:
         method = self._session.method
-        line: dict[str, object] = {"format": FORMAT, "source": self._session.channel.about}
+        line: dict[str, object] = {"format": FORMAT, "version": __version__}
+        line["source"] = self._session.channel.about
         line |= {"detector": method.detector, "detector_version": DETECTOR_VERSION}
         line["started"] = datetime.now().astimezone().isoformat(timespec="milliseconds")
         if method.calibration:

@@ -1,0 +1,3 @@
+"""The number of this release. The package's metadata is read from here."""
+
+__version__ = "1.0.0"
