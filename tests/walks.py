@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamer.exam.course import Course
+from streamer.exam.controller import ExamController
 from streamer.lab.sounds.moves import Moves, at_unit_level
 from streamer.store.exam import open_exam
 from tests.support import chest
@@ -22,10 +22,10 @@ def lift():
 
 def heard(folder, after_cough=False):
     """The lungs that each site of a saved exam holds, or its status if it has no reading."""
-    course, found = Course(open_exam(folder)), []
-    for site in course.exam.sites:
-        if site.status == "done" and (take := course.take(site.name, after_cough)):
-            median = take.summary.median
+    controller, found = ExamController(open_exam(folder)), []
+    for site in controller.exam.sites:
+        if site.status == "done" and (heard := controller.result_at(site.name, after_cough)):
+            median = heard.summary.median
             found.append("fibrosis" if median > 15 else "coarse" if median > 1 else "healthy")
         else:
             found.append(None if after_cough else site.status)

@@ -120,12 +120,12 @@ def exam(
         save, shared.chosen_sites(sites, tour), seconds, method, name, note, heard
     )
     layout = shared.chosen_layout(rate, encoding, channel_count)
-    asking = None
+    prompts = None
     if has_screen(sys.stdin, sys.stdout):
-        for_words = partial(typer.prompt, default="", show_default=False, prompt_suffix=_COLON)
-        asking = ward.Asking(for_words, partial(typer.confirm, prompt_suffix=_COLON))
+        ask = partial(typer.prompt, default="", show_default=False, prompt_suffix=_COLON)
+        prompts = ward.Prompts(ask, partial(typer.confirm, prompt_suffix=_COLON))
     hearing = shared.profile_named(profile_name), partial(open_hearing, hear), hear is not None
-    setting = setup.Setting(speed, *hearing, shared.say, _confirm if asking else None)
+    environment = setup.Environment(speed, *hearing, shared.say, _confirm if prompts else None)
 
     is_walk = bool(folder and setup.is_walk(folder))
     if site and (is_walk or not folder):
@@ -153,16 +153,18 @@ def exam(
     if setup.needs_a_stethoscope(earlier.source if earlier else source) and not (
         earlier and earlier.together
     ):
-        if not asking:
+        if not prompts:
             raise typer.BadParameter(
                 "An exam with a stethoscope needs a terminal that can be drawn on, for its keys."
             )
         quieten_c_libraries()
     if earlier or not is_walk:
-        raise typer.Exit(int(ward.go_round(request, source, setting, asking, resume, new_source)))
+        raise typer.Exit(
+            int(ward.examine_patients(request, source, environment, prompts, resume, new_source))
+        )
     try:
-        with setup.begun(request, source, setting) as bedside:
-            raise typer.Exit(int(run_a_walk(bedside, asking is not None, spots).failed))
+        with setup.started(request, source, environment) as runner:
+            raise typer.Exit(int(run_a_walk(runner, prompts is not None, spots).failed))
     except walk.Unassigned as refusal:
         for line in refusal.spots:
             shared.say(line)

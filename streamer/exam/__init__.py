@@ -1,1 +1,1 @@
-"""A guided tour of chest sites: the saved exam, its course, and its screen."""
+"""A guided tour of chest sites: its sound, its state machine, and its screen."""

@@ -9,97 +9,101 @@ from textual.binding import Binding, BindingType
 
 from streamer.dashboard.canvas import Line
 from streamer.dashboard.host import LiveApp
-from streamer.exam.bedside import Bedside
-from streamer.exam.course import Course, State
+from streamer.exam.controller import ExamController, State
+from streamer.exam.runner import ExamRunner
 from streamer.exam.screen import screen
-from streamer.exam.settling import Settling
+from streamer.exam.site_editor import SiteEditor
 
-_AT_THE_BEDSIDE: dict[str, Callable[[Course], None]] = {
-    "space": Course.go_on,
-    "pagedown": Course.go_on,
-    "j": Course.stayed,
-    "r": Course.redo,
-    "s": Course.skip,
-    "c": Course.cough,
+_GUIDED_KEYS: dict[str, Callable[[ExamController], None]] = {
+    "space": ExamController.go_on,
+    "pagedown": ExamController.go_on,
+    "j": ExamController.stayed,
+    "r": ExamController.redo,
+    "s": ExamController.skip,
+    "c": ExamController.cough,
 }
-_ALWAYS: dict[str, Callable[[Course], None]] = {
-    "1": lambda course: course.judge(True),
-    "2": lambda course: course.judge(False),
-    **dict.fromkeys(("up", "left"), lambda course: course.choose(-1)),
-    **dict.fromkeys(("down", "right"), lambda course: course.choose(1)),
+_COMMON_KEYS: dict[str, Callable[[ExamController], None]] = {
+    "1": lambda controller: controller.give_opinion(True),
+    "2": lambda controller: controller.give_opinion(False),
+    **dict.fromkeys(("up", "left"), lambda controller: controller.choose(-1)),
+    **dict.fromkeys(("down", "right"), lambda controller: controller.choose(1)),
 }
-_WHILE_SETTLING: dict[str, Callable[[Settling], None]] = {
+_EDITOR_KEYS: dict[str, Callable[[SiteEditor], None]] = {
     "up": lambda own: own.choose_row(-1),
     "down": lambda own: own.choose_row(1),
     "left": lambda own: own.choose_breath(-1),
     "right": lambda own: own.choose_breath(1),
-    "x": Settling.split,
-    "j": Settling.join,
-    "d": Settling.drop,
-    "u": Settling.undo,
+    "x": SiteEditor.split,
+    "j": SiteEditor.join,
+    "d": SiteEditor.drop,
+    "u": SiteEditor.undo,
 }
 
 
 class ExamApp(LiveApp):
     BINDINGS: ClassVar[list[BindingType]] = [Binding("q,Q", "leave", priority=True)]
 
-    def __init__(self, bedside: Bedside, stop: threading.Event) -> None:
-        super().__init__(stop, bedside.hearing)
+    def __init__(self, runner: ExamRunner, stop: threading.Event) -> None:
+        super().__init__(stop, runner.hearing)
         self.next_patient = False
-        self._bedside, self._rings = bedside, threading.Event()
-        self._settling: Settling | None = None
+        self._runner, self._beep_due = runner, threading.Event()
+        self._editor: SiteEditor | None = None
         self._has_offered = False  # to settle the doubts, before leaving
-        bedside.course.ring = self._rings.set
+        runner.controller.beep = self._beep_due.set
 
     def draw(self, width: int, height: int, whole: bool) -> list[Line] | None:
-        if self._rings.is_set():
-            self._rings.clear()
+        if self._beep_due.is_set():
+            self._beep_due.clear()
             self.bell()
-        with self._bedside.turn() as course:
-            if self._bedside.done.is_set() and not (course.guided or self._settling):
+        with self._runner.locked() as controller:
+            if self._runner.done.is_set() and not (controller.guided or self._editor):
                 self.action_leave()  # the files have been played
             if not self.stop.is_set():
-                return screen(course, self._bedside.view, width, height, self._settling)
+                return screen(controller, self._runner.view, width, height, self._editor)
         return None
 
     def action_leave(self) -> None:
-        with self._bedside.turn() as course:
-            can_settle = not (self._has_offered or course.busy or course.state is State.STOPPED)
-            if can_settle and course.doubts(is_over=True):
-                self._settle()
+        with self._runner.locked() as controller:
+            can_edit = not (
+                self._has_offered or controller.busy or controller.state is State.STOPPED
+            )
+            if can_edit and controller.doubts(is_over=True):
+                self._open_editor()
             else:
                 self.action_stop()
 
     def on_key(self, event: events.Key) -> None:
-        with self._bedside.turn() as course:
-            if self._settling:
-                self._settle_by(event.key, self._settling)
-            elif course.state is not State.STOPPED:
-                self._examine_by(event.key, course)
+        with self._runner.locked() as controller:
+            if self._editor:
+                self._on_editor_key(event.key, self._editor)
+            elif controller.state is not State.STOPPED:
+                self._on_exam_key(event.key, controller)
         self.wake()
 
-    def _examine_by(self, key: str, course: Course) -> None:
-        if action := (_ALWAYS | (_AT_THE_BEDSIDE if course.guided else {})).get(key):
-            action(course)
-        elif key == "w" and course.guided and course.exam.recordings and not course.busy:
-            self._settle()
-        elif key in ("enter", "n") and course.guided and course.at_the_end:
-            if course.doubts():
-                self._settle()
+    def _on_exam_key(self, key: str, controller: ExamController) -> None:
+        if action := (_COMMON_KEYS | (_GUIDED_KEYS if controller.guided else {})).get(key):
+            action(controller)
+        elif (
+            key == "w" and controller.guided and controller.exam.recordings and not controller.busy
+        ):
+            self._open_editor()
+        elif key in ("enter", "n") and controller.guided and controller.at_the_end:
+            if controller.doubts():
+                self._open_editor()
             else:
                 self.next_patient = key == "n"
                 self.action_stop()
-        elif key == "enter" and course.guided:
-            self._bedside.start_by_hand()
+        elif key == "enter" and controller.guided:
+            self._runner.start_by_hand()
 
-    def _settle(self) -> None:
-        self._settling, self._has_offered = Settling(self._bedside.course), True
-        self._bedside.course.pause()
+    def _open_editor(self) -> None:
+        self._editor, self._has_offered = SiteEditor(self._runner.controller), True
+        self._runner.controller.pause()
 
-    def _settle_by(self, key: str, settling: Settling) -> None:
-        if action := _WHILE_SETTLING.get(key):
-            action(settling)
+    def _on_editor_key(self, key: str, editor: SiteEditor) -> None:
+        if action := _EDITOR_KEYS.get(key):
+            action(editor)
         elif key in ("enter", "escape"):
             if key == "enter":
-                settling.accept()
-            self._settling, settling.course.is_settling = None, False
+                editor.accept()
+            self._editor, editor.controller.is_editing = None, False

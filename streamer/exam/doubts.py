@@ -7,7 +7,7 @@ from streamer.store.exam import Exam, Stretch
 
 _TWO_SITES = 1.7  # a stretch that is so much longer than the others may hold two
 _LONG_ALONE = 20  # seconds, where there is no other to go by
-_VOUCHED_FOR = ("user", "first spot")
+_CERTAIN_BASES = ("user", "first spot")
 
 Seconds = Callable[[Stretch], float]
 
@@ -26,7 +26,7 @@ def doubtful_sites(exam: Exam, seconds: Seconds, is_over: bool) -> set[str]:
     if is_over and not is_full:
         slips += [n for n, own in enumerate(walk) if own.basis == "too short" or own.site in long]
     later = walk[min(slips, default=len(walk)) :]
-    doubts = {own.site for own in later if own.site and own.basis not in _VOUCHED_FOR}
+    doubts = {own.site for own in later if own.site and own.basis not in _CERTAIN_BASES}
     # After a missed move the screen asks for the next site, which is then heard a second time.
     was_prompted = exam.source.get("kind") != "walk"
     has_a_usual_length = len({own.site for own in walk if own.site}) > 2
@@ -40,6 +40,6 @@ def too_long(exam: Exam, seconds: Seconds) -> list[str]:
     for own, length in lengths.items():
         others = [each for other, each in lengths.items() if other.site != own.site and each]
         limit = _TWO_SITES * statistics.median(others) if others else _LONG_ALONE
-        if own.site and length > limit and own.basis not in _VOUCHED_FOR:
+        if own.site and length > limit and own.basis not in _CERTAIN_BASES:
             long.append(own.site)
     return long

@@ -8,8 +8,8 @@ from devices.errors import InputError
 from dsp.spots import AFTER_COUGH
 from streamer.chest.sites import spoken
 from streamer.exam import walk
-from streamer.exam.bedside import Bedside
-from streamer.exam.course import Course
+from streamer.exam.controller import ExamController
+from streamer.exam.runner import ExamRunner
 from streamer.live.ending import asked_to_stop, leaving_a_dead_terminal
 from streamer.report.notes import notes_of_exam
 from streamer.store.dates import ORIGINS
@@ -24,47 +24,47 @@ class Outcome(NamedTuple):
     next_patient: bool = False
 
 
-def run(bedside: Bedside, by_keys: bool) -> Outcome:
-    """The bedside has been started."""
+def run(runner: ExamRunner, by_keys: bool) -> Outcome:
+    """The runner has been started."""
     with asked_to_stop() as stop:
-        outcome = _on_the_screen(bedside, stop) if by_keys else _unseen(bedside, stop)
-        bedside.close()
-    _conclude(bedside.course)
-    return outcome._replace(failed=outcome.failed or bool(bedside.course.problems))
+        outcome = _on_the_screen(runner, stop) if by_keys else _without_screen(runner, stop)
+        runner.close()
+    _conclude(runner.controller)
+    return outcome._replace(failed=outcome.failed or bool(runner.controller.problems))
 
 
-def run_a_walk(bedside: Bedside, by_keys: bool, spots: str | None) -> Outcome:
+def run_a_walk(runner: ExamRunner, by_keys: bool, spots: str | None) -> Outcome:
     """If spots and sites don't match, the user settles that on the screen, or else no exam is made."""
-    course = bedside.course
+    controller = runner.controller
     with asked_to_stop() as stop:
-        _unseen(bedside, stop)
-        is_whole = not (stop.is_set() or course.problems)
-        bedside.close()
+        _without_screen(runner, stop)
+        is_whole = not (stop.is_set() or controller.problems)
+        runner.close()
     if spots is not None and is_whole:
-        walk.assign(course, spots)
-    with bedside.turn():
-        walk.doubt_a_mismatch(course)
-    if is_whole and not course.exam.finished and not (by_keys and course.exam.stretches):
-        raise walk.refusal(course)
-    return run(bedside, by_keys and is_whole and not course.exam.finished)
+        walk.assign(controller, spots)
+    with runner.locked():
+        walk.doubt_a_mismatch(controller)
+    if is_whole and not controller.exam.finished and not (by_keys and controller.exam.stretches):
+        raise walk.refusal(controller)
+    return run(runner, by_keys and is_whole and not controller.exam.finished)
 
 
-def _unseen(bedside: Bedside, stop: threading.Event) -> Outcome:
-    while not (bedside.done.wait(0.05) or stop.is_set()):
+def _without_screen(runner: ExamRunner, stop: threading.Event) -> Outcome:
+    while not (runner.done.wait(0.05) or stop.is_set()):
         pass
     return Outcome(failed=False)
 
 
-def _on_the_screen(bedside: Bedside, stop: threading.Event) -> Outcome:
+def _on_the_screen(runner: ExamRunner, stop: threading.Event) -> Outcome:
     from streamer.exam.app import ExamApp
 
     def until_safe() -> int:
         stop.wait()
-        bedside.close()
-        return int(bool(bedside.course.problems))
+        runner.close()
+        return int(bool(runner.controller.problems))
 
     with leaving_a_dead_terminal(until_safe):
-        (app := ExamApp(bedside, stop)).show()
+        (app := ExamApp(runner, stop)).show()
     if failed := bool(app.failure) and not stop.is_set():
         print(
             printable(f"The screen failed: {app.failure}. What was heard is saved."),
@@ -73,23 +73,25 @@ def _on_the_screen(bedside: Bedside, stop: threading.Event) -> Outcome:
     return Outcome(failed, app.next_patient)
 
 
-def _conclude(course: Course) -> None:
+def _conclude(controller: ExamController) -> None:
     """After a failure it tells what is on the disk, which may be less than was heard."""
-    saved = Course(open_exam(course.exam.folder)) if course.problems else course
+    saved = ExamController(open_exam(controller.exam.folder)) if controller.problems else controller
     exam = saved.exam
     show(_table(saved))
     try:
         if exam.recordings:
             print("\n".join(map(printable, notes_of_exam(exam))), end="\n\n", flush=True)
     except InputError as error:
-        course.fail(error)
+        controller.fail(error)
     advice = f"For a report, run: {report_command(exam)}"
     if not exam.finished:
         doubts = any(site.status == "doubtful" for site in exam.sites)
         aim = "To settle the sites that are in doubt" if doubts else "To go on"
         advice = f"{aim}: cracklescope exam --resume {quoted(exam.folder)}"
-    told = [own for own in course.messages if not any(own in each for each in course.problems)]
-    for line in (*dict.fromkeys([*told, *course.problems]), advice):
+    told = [
+        own for own in controller.messages if not any(own in each for each in controller.problems)
+    ]
+    for line in (*dict.fromkeys([*told, *controller.problems]), advice):
         print(printable(line), file=sys.stderr)
 
 
@@ -100,16 +102,16 @@ def report_command(exam: Exam) -> str:
     return f"cracklescope report {quoted(exam.folder.parent)} --name {quoted(exam.name)}"
 
 
-def _table(course: Course) -> Table:
-    exam, rows = course.exam, []
+def _table(controller: ExamController) -> Table:
+    exam, rows = controller.exam, []
     for site in exam.sites:
-        name, take = spoken(site.name), course.take(site.name)
-        if not take or site.status != "done":
+        name, heard = spoken(site.name), controller.result_at(site.name)
+        if not heard or site.status != "done":
             words = {"skipped": "skipped", "doubtful": "in doubt"}.get(site.status, "not done yet")
             rows.append(ExamRow(name, words))
             continue
-        rows.append(ExamRow(name, take.summary, take.result.duration, take.opinion))
-        if cough := course.take(site.name, after_cough=True):
+        rows.append(ExamRow(name, heard.summary, heard.result.duration, heard.opinion))
+        if cough := controller.result_at(site.name, after_cough=True):
             rows.append(
                 ExamRow(f"  {AFTER_COUGH}", cough.summary, cough.result.duration, cough.opinion)
             )

@@ -13,11 +13,11 @@ from streamer.dashboard.lettering import headline
 from streamer.dashboard.timeline import timeline
 from streamer.dashboard.trunk import trunk
 from streamer.dashboard.view import Snapshot, View
-from streamer.exam.course import Course, Listening, Place, State
+from streamer.exam.controller import ExamController, Listening, Place, State
 from streamer.exam.doubts import too_long
-from streamer.exam.settling import Settling
-from streamer.exam.settling_screen import settling_lines
-from streamer.exam.takes import Take
+from streamer.exam.editor_screen import editor_lines
+from streamer.exam.site_editor import SiteEditor
+from streamer.exam.site_results import SiteResult
 from streamer.store.exam import Exam, ExamSite
 from streamer.words.summary import Wording
 from streamer.words.text import counted, printable
@@ -28,34 +28,40 @@ _LIST_KEYS = " ↑↓ choose  r redo  s skip  w split or join spots"
 
 
 def screen(
-    course: Course, view: View | None, width: int, height: int, settling: Settling | None = None
+    controller: ExamController,
+    view: View | None,
+    width: int,
+    height: int,
+    editor: SiteEditor | None = None,
 ) -> list[Line]:
-    listening = course.listening if course.busy or course.state is State.ASKING else None
+    listening = (
+        controller.listening if controller.busy or controller.state is State.ASKING else None
+    )
     shot = view.snapshot() if view else None
-    title = _title(course.exam, shot, width)
+    title = _title(controller.exam, shot, width)
     if width < 72 or height < 22:
         state = "ready" if not listening else "enough" if listening.summary.enough else "listening"
-        state = "have you moved?" if course.state is State.ASKING else state
-        return [title, text(f"{_name(course.wanted)}: {state}. Enlarge to 72x22."), text(_KEYS)]
-    if settling:
-        return [fit(title, width), *settling_lines(settling, width, height - 1)]
-    advice = panels.advice_lines(_advice(course, shot), width)
-    first = _END_KEYS if course.at_the_end else _KEYS
+        state = "have you moved?" if controller.state is State.ASKING else state
+        return [title, text(f"{_name(controller.wanted)}: {state}. Enlarge to 72x22."), text(_KEYS)]
+    if editor:
+        return [fit(title, width), *editor_lines(editor, width, height - 1)]
+    advice = panels.advice_lines(_advice(controller, shot), width)
+    first = _END_KEYS if controller.at_the_end else _KEYS
     keys = [text(own, canvas.FAINT) for own in ([_KEYS] if listening else [first, _LIST_KEYS])]
     room = height - 1 - len(advice) - len(keys)
-    top = room - 6 if course.at_the_end else max(min(10, room - 8), room * 2 // 5)
-    chest = _chest(course, top, large=width >= 120 and top >= 16)
-    lines = canvas.beside(chest, _sites(course, width - canvas.length(chest[0]), top))
-    if course.state is State.STOPPED:
+    top = room - 6 if controller.at_the_end else max(min(10, room - 8), room * 2 // 5)
+    chest = _chest(controller, top, large=width >= 120 and top >= 16)
+    lines = canvas.beside(chest, _sites(controller, width - canvas.length(chest[0]), top))
+    if controller.state is State.STOPPED:
         lines += _words(
             "STOPPED", "Nothing more is saved. Press q, mend that, and resume.", width, room - top
         )
-    elif course.state is State.ASKING:
-        lines += _words("MOVED?", _question(course), width, room - top)
+    elif controller.state is State.ASKING:
+        lines += _words("MOVED?", _question(controller), width, room - top)
     elif shot and listening:
-        lines += _being_heard(course, listening, shot, width, room - top)
+        lines += _being_heard(controller, listening, shot, width, room - top)
     else:
-        lines += _prompt(course, width, room - top)
+        lines += _prompt(controller, width, room - top)
     return [fit(line, width) for line in (title, *lines, *advice, *keys)]
 
 
@@ -73,84 +79,84 @@ def _name(place: Place) -> str:
     return spoken(place.site or "no site") + (f", {AFTER_COUGH}" if place.after_cough else "")
 
 
-def _question(course: Course) -> str:
-    onward = f"yes, this is {_name(course.wanted)}" if course.wanted.site else "yes"
+def _question(controller: ExamController) -> str:
+    onward = f"yes, this is {_name(controller.wanted)}" if controller.wanted.site else "yes"
     return (
         f"Have you moved? That may have been only a knock. Space: {onward}. j: no, I have stayed. "
         "c: no, that was a cough test."
     )
 
 
-def _advice(course: Course, shot: Snapshot | None) -> str:
-    urgent = shot and (course.busy or shot.state in ("gap", "clipping"))
-    if shot and shot.advice and urgent and course.state is not State.STOPPED:
+def _advice(controller: ExamController, shot: Snapshot | None) -> str:
+    urgent = shot and (controller.busy or shot.state in ("gap", "clipping"))
+    if shot and shot.advice and urgent and controller.state is not State.STOPPED:
         return shot.advice
-    if course.notice or course.busy or not course.guided:
-        return course.notice
-    if course.doubts() and not course.at_the_end:
+    if controller.notice or controller.busy or not controller.guided:
+        return controller.notice
+    if controller.doubts() and not controller.at_the_end:
         return "The sites with ? may hold another site's sound. Press w to settle that."
     if (
-        not course.at_the_end
-        and len(course.exam.recordings) > 1
-        and (long := too_long(course.exam, course.takes.seconds))
+        not controller.at_the_end
+        and len(controller.exam.recordings) > 1
+        and (long := too_long(controller.exam, controller.results.seconds))
     ):
         return f"{spoken(long[0])} is much longer than the others. If it holds two sites, press w."
     return shot.advice if shot else ""
 
 
-def _sign(course: Course, site: ExamSite, is_chosen: bool) -> tuple[str, Style]:
+def _sign(controller: ExamController, site: ExamSite, is_chosen: bool) -> tuple[str, Style]:
     if is_chosen:
         return "◉", canvas.FINE
-    if take := course.take(site.name):
-        sure = take.summary.enough and site.name not in course.doubts()
+    if heard := controller.result_at(site.name):
+        sure = heard.summary.enough and site.name not in controller.doubts()
         return ("✓", canvas.GOOD) if sure else ("?", canvas.BAD)
     return ("–", canvas.FAINT) if site.status == "skipped" else ("○", canvas.PLAIN)
 
 
-def _chest(course: Course, height: int, large: bool) -> list[Line]:
-    wanted = course.wanted.site or course.current.name
+def _chest(controller: ExamController, height: int, large: bool) -> list[Line]:
+    wanted = controller.wanted.site or controller.current.name
     sites = sorted(
-        course.exam.sites, key=lambda site: site.name == wanted
+        controller.exam.sites, key=lambda site: site.name == wanted
     )  # so that it lies on top
-    signs = [(own.name, [text(*_sign(course, own, own.name == wanted))]) for own in sites]
+    signs = [(own.name, [text(*_sign(controller, own, own.name == wanted))]) for own in sites]
     width, pitch = (31, 3) if large else (15, 1)
     front, back = (trunk(view, signs, width, pitch) for view in ("front", "back"))
     views = canvas.beside(front, [text("  ")] * len(front), back)
     return box("chest", [[], *views] if height > 8 else views, 2 * width + 6, height)
 
 
-def _sites(course: Course, width: int, height: int) -> list[Line]:
-    lines, chosen_line, sites, doubts = list[Line](), 0, course.exam.sites, course.doubts()
-    names = [f"  {AFTER_COUGH}" if course.take(own.name, True) else "" for own in sites]
+def _sites(controller: ExamController, width: int, height: int) -> list[Line]:
+    lines, chosen_line, sites, doubts = list[Line](), 0, controller.exam.sites, controller.doubts()
+    names = [f"  {AFTER_COUGH}" if controller.result_at(own.name, True) else "" for own in sites]
     ranges = width > 33 + max(map(len, [*names, *(own.name for own in sites)]))  # if there is room
     for site in sites:
-        take, chosen = course.take(site.name), site is course.current
+        heard, chosen = controller.result_at(site.name), site is controller.current
         chosen_line = len(lines) if chosen else chosen_line
-        sign, style = _sign(course, site, chosen)
+        sign, style = _sign(controller, site, chosen)
         name = text(f"{sign} ", style)
         name += text(spoken(site.name), canvas.STRONG if chosen else canvas.PLAIN)
         reading = text("skipped" if site.status == "skipped" else "", canvas.FAINT)
-        if take:
+        if heard:
             reading = (
-                text(" in doubt", canvas.BAD) if site.name in doubts else _reading(take, ranges)
+                text(" in doubt", canvas.BAD) if site.name in doubts else _reading(heard, ranges)
             )
         lines.append(spread(name, reading, width - 4))
-        if site.name not in doubts and (cough := course.take(site.name, after_cough=True)):
+        if site.name not in doubts and (cough := controller.result_at(site.name, after_cough=True)):
             after = text(f"    {AFTER_COUGH}", canvas.FAINT)
             lines.append(spread(after, _reading(cough, ranges), width - 4))
-    lines += [text("  a spot with no site", canvas.BAD)] * _spares(course)
+    lines += [text("  a spot with no site", canvas.BAD)] * _spares(controller)
     first = max(0, min(chosen_line - height // 2, len(lines) - height + 2))
     return box("count, verdict, W wheeze, length", lines[first:], width, height)
 
 
-def _spares(course: Course) -> int:
-    return sum(own.basis == "spare" for own in course.exam.stretches)
+def _spares(controller: ExamController) -> int:
+    return sum(own.basis == "spare" for own in controller.exam.stretches)
 
 
-def _reading(take: Take, ranges: bool) -> Line:
-    summary, length = take.summary, text(f"{take.result.duration:3.0f} s", canvas.FAINT)
-    if take.opinion is not None:
-        return text(f" you: {'crackles' if take.opinion else 'clear'}  ", canvas.STRONG) + length
+def _reading(heard: SiteResult, ranges: bool) -> Line:
+    summary, length = heard.summary, text(f"{heard.result.duration:3.0f} s", canvas.FAINT)
+    if heard.opinion is not None:
+        return text(f" you: {'crackles' if heard.opinion else 'clear'}  ", canvas.STRONG) + length
     if not summary.enough:
         return text(" record again  ", canvas.BAD) + length
     reading = text(f" {Wording(summary).figure}" if ranges else f" {summary.median:g}")
@@ -171,12 +177,12 @@ def _words(word: str, sentences: str, width: int, height: int, title: str = "exa
     return box(title, [*large, *gap, *words], width, height)
 
 
-def _prompt(course: Course, width: int, height: int) -> list[Line]:
-    if course.at_the_end:
-        return box("exam", _ending(course, width), width, height)
-    place = course.coming
+def _prompt(controller: ExamController, width: int, height: int) -> list[Line]:
+    if controller.at_the_end:
+        return box("exam", _ending(controller, width), width, height)
+    place = controller.coming
     site = place.site or ""
-    if not course.guided:
+    if not controller.guided:
         words = "It is played from the recording."
     elif place.after_cough:
         words = f"Hold the chest piece at {spoken(site)}, and ask for deep breaths."
@@ -185,45 +191,45 @@ def _prompt(course: Course, width: int, height: int) -> list[Line]:
     return _words(spoken(site), words.strip(), width, height, f"Next: {_name(place)}")
 
 
-def _ending(course: Course, width: int) -> list[Line]:
-    skipped = any(site.status == "skipped" for site in course.exam.sites)
+def _ending(controller: ExamController, width: int) -> list[Line]:
+    skipped = any(site.status == "skipped" for site in controller.exam.sites)
     heading = text(f"Every site is done{' or skipped' if skipped else ''}.", canvas.GOOD)
-    keys = "Press enter to finish" + (", or n for the next patient." if course.guided else ".")
-    if course.doubts():
-        spares = f"{counted(_spares(course), 'spot')} came after the last site"
-        why = spares if _spares(course) else "A move may have been false or missed"
+    keys = "Press enter to finish" + (", or n for the next patient." if controller.guided else ".")
+    if controller.doubts():
+        spares = f"{counted(_spares(controller), 'spot')} came after the last site"
+        why = spares if _spares(controller) else "A move may have been false or missed"
         heading = text(f"{why}, so some sites may be wrong.", canvas.BAD)
         keys = "They get no reading until you settle that. Press enter to see the walk."
     return [heading, *(text(line) for line in textwrap.wrap(keys, width - 4))]
 
 
 def _being_heard(
-    course: Course, listening: Listening, shot: Snapshot, width: int, height: int
+    controller: ExamController, listening: Listening, shot: Snapshot, width: int, height: int
 ) -> list[Line]:
     tall = 3 if height < 20 else 7
-    cue = _cue(course, listening, width, tall) if height >= 11 and course.guided else []
+    cue = _cue(controller, listening, width, tall) if height >= 11 and controller.guided else []
     room = height - 1 - len(cue)
     scale = 2 if room >= 12 and width >= 110 else 1
     left = 14 * scale + 17
     pair = canvas.beside(panels.median(shot, left, room, scale), timeline(shot, width - left, room))
-    return [_progress(course, listening, width), *pair, *cue]
+    return [_progress(controller, listening, width), *pair, *cue]
 
 
-def _progress(course: Course, listening: Listening, width: int) -> Line:
+def _progress(controller: ExamController, listening: Listening, width: int) -> Line:
     words = counted(listening.summary.whole, "whole breath")
-    if course.guided:
+    if controller.guided:
         words = f"{'enough, move on' if listening.summary.enough else 'stay'}: {words}"
     left, right = text(f" {_name(listening.place)} ", canvas.STRONG), text(f" {words} ")
     size = width - canvas.length(left + right)
-    done = round(size * min(listening.seconds / course.exam.seconds, 1))
+    done = round(size * min(listening.seconds / controller.exam.seconds, 1))
     return left + text("━" * done, canvas.FINE) + text("━" * (size - done), canvas.BORDER) + right
 
 
-def _cue(course: Course, listening: Listening, width: int, height: int) -> list[Line]:
+def _cue(controller: ExamController, listening: Listening, width: int, height: int) -> list[Line]:
     """Whether to stay, in large letters, and where to go next."""
     enough = listening.summary.enough
     rows = headline("ENOUGH" if enough else "STAY", width // 2, height)
-    site = course.coming.site
+    site = controller.coming.site
     then = f"Next: {spoken(site)}. {_placing(site)}" if site else "This is the last site."
     beside = textwrap.wrap(then if enough else "", width - len(rows[0]) - 5) + [""] * len(rows)
     style = canvas.GOOD if enough else canvas.FINE

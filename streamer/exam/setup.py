@@ -17,9 +17,9 @@ from streamer.chest.sites import spoken
 from streamer.chest.tours import STANDARD
 from streamer.chest.tracks import channel_named
 from streamer.exam import sources
-from streamer.exam.bedside import Bedside
-from streamer.exam.course import Course, Place
+from streamer.exam.controller import ExamController, Place
 from streamer.exam.folder import SiteFile, SiteFolder, cure
+from streamer.exam.runner import ExamRunner
 from streamer.exam.walk import Unassigned
 from streamer.live.channel import Tap
 from streamer.live.playback.hearing import Hearing
@@ -51,7 +51,7 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Setting:
+class Environment:
     """How an exam's sound is paced and heard, and how the user is spoken to."""
 
     speed: float | None  # by default, a file is played as fast as it can be unless it is heard
@@ -97,17 +97,19 @@ def correct(folder: Path, request: Request, source: dict[str, Any] | None) -> Ex
 
 
 @contextlib.contextmanager
-def begun(request: Request, source: dict[str, Any], setting: Setting) -> Iterator[Bedside]:
+def started(
+    request: Request, source: dict[str, Any], environment: Environment
+) -> Iterator[ExamRunner]:
     """The input and the output are opened first, so that no exam's folder is made in vain."""
     sites, heard, files = request.sites or STANDARD, None, {}
     if source["kind"] == "folder":
         folder = _folder_of(source, request.name)
         sites = request.sites or folder.sites()
         files = folder.files(sites)
-        _check_whose(folder, files, setting)
-        _tell_of_files(folder, files, setting.say)
+        _check_whose(folder, files, environment)
+        _tell_of_files(folder, files, environment.say)
         heard = dates.of_files([own.path for own in files.values()])
-    opened = _Input(source, sites, files, setting)
+    opened = _Input(source, sites, files, environment)
     exam = request.start(sites, source, heard or opened.heard)
     try:
         with held(exam.folder):
@@ -118,34 +120,36 @@ def begun(request: Request, source: dict[str, Any], setting: Setting) -> Iterato
 
 
 @contextlib.contextmanager
-def resumed(folder: Path, source: dict[str, Any] | None, setting: Setting) -> Iterator[Bedside]:
+def resumed(
+    folder: Path, source: dict[str, Any] | None, environment: Environment
+) -> Iterator[ExamRunner]:
     """`source` takes the place of the exam's own."""
     with held(folder):
         exam = open_exam(folder)
         if exam.together:
             raise InputError(f"The sites of {folder} were heard at once, so none can be redone.")
         for warning in exam.method.warnings:
-            setting.say(warning)
+            environment.say(warning)
         exam.source, sites = source or exam.source, [site.name for site in exam.sites]
         if exam.source.get("kind") == "walk":
-            yield _settling_alone(exam, setting)
+            yield _editing_only(exam, environment)
             return
         is_folder = exam.source.get("kind") == "folder"
         files = _folder_of(exam.source, exam.name).files(sites) if is_folder else {}
         today = datetime.now().astimezone()
         if needs_a_stethoscope(exam.source) and exam.dated.latest.date() != today.date():
             exam.heard = dates.Heard(exam.dated.first, today.isoformat(timespec="seconds"), "clock")
-        yield _Input(exam.source, sites, files, setting).start(exam)
+        yield _Input(exam.source, sites, files, environment).start(exam)
 
 
-def _settling_alone(exam: Exam, setting: Setting) -> Bedside:
-    if not (setting.confirm and any(site.status == "doubtful" for site in exam.sites)):
+def _editing_only(exam: Exam, environment: Environment) -> ExamRunner:
+    if not (environment.confirm and any(site.status == "doubtful" for site in exam.sites)):
         raise InputError(
             f"{exam.folder} was made from one recording. To give its spots to other sites, run "
             "`cracklescope exam --from` again, with --spots."
         )
-    (bedside := Bedside(Course(exam, guided=False), setting.profile)).start(())
-    return bedside
+    (runner := ExamRunner(ExamController(exam, guided=False), environment.profile)).start(())
+    return runner
 
 
 class _Input:
@@ -156,11 +160,13 @@ class _Input:
         source: dict[str, Any],
         sites: list[str],
         files: dict[tuple[str, bool], SiteFile],
-        setting: Setting,
+        environment: Environment,
     ) -> None:
-        self._source, self._files, self._setting = source, files, setting
+        self._source, self._files, self._environment = source, files, environment
         self._guided = source.get("kind") not in ("folder", "walk")
-        self._speed = setting.speed or (1 if self._guided or setting.is_heard else _FULL_SPEED)
+        self._speed = environment.speed or (
+            1 if self._guided or environment.is_heard else _FULL_SPEED
+        )
         self.heard: dates.Heard | None = None
         self._run: sources.Run | None = None
         device = None
@@ -174,12 +180,14 @@ class _Input:
                 1,
                 microphone.device,
             )
-        self._hearing = setting.open_hearing(device, self._speed)
+        self._hearing = environment.open_hearing(device, self._speed)
 
-    def start(self, exam: Exam) -> Bedside:
-        bedside = Bedside(Course(exam, self._guided), self._setting.profile, self._hearing)
-        bedside.start(self._runs(bedside))
-        return bedside
+    def start(self, exam: Exam) -> ExamRunner:
+        runner = ExamRunner(
+            ExamController(exam, self._guided), self._environment.profile, self._hearing
+        )
+        runner.start(self._runs(runner))
+        return runner
 
     def _open_a_walk(self, sites: list[str]) -> None:
         source = self._source
@@ -193,13 +201,13 @@ class _Input:
         moment = began and began.isoformat()
         self.heard = dates.Heard(moment, moment, "clock") if moment else dates.of_files([file.path])
 
-    def _runs(self, bedside: Bedside) -> Iterable[sources.Run]:
-        exam, by_keys = bedside.course.exam, self._setting.confirm is not None
+    def _runs(self, runner: ExamRunner) -> Iterable[sources.Run]:
+        exam, by_keys = runner.controller.exam, self._environment.confirm is not None
         if self._run:
             return [self._run]
         if self._guided:
             return [
-                sources.simulated(self._source.get("seed"), self._speed, bedside.wanted, by_keys)
+                sources.simulated(self._source.get("seed"), self._speed, runner.wanted, by_keys)
             ]
         wanted: dict[Place, SiteFile] = {}
         for site in (site for site in exam.sites if not exam.take(site.name)):
@@ -207,7 +215,7 @@ class _Input:
             for after_cough in (False, True):
                 if file := self._files.get((site.name, after_cough)):
                     wanted[Place(site.name, after_cough)] = file
-        bedside.course.save()
+        runner.controller.save()
         return sources.of_files(wanted, self._speed, layout_in(self._source))
 
 
@@ -217,12 +225,14 @@ def _folder_of(source: dict[str, Any], patient: str) -> SiteFolder:
 
 
 def _check_whose(
-    folder: SiteFolder, files: dict[tuple[str, bool], SiteFile], setting: Setting
+    folder: SiteFolder, files: dict[tuple[str, bool], SiteFile], environment: Environment
 ) -> None:
     if not (pair := folder.of_different_people(files.values())):
         return
     doubt = f"{pair[0].name} and {pair[1].name} seem to be of different people."
-    if not (setting.confirm and setting.confirm(f"{doubt} Are all the files of one patient?")):
+    if not (
+        environment.confirm and environment.confirm(f"{doubt} Are all the files of one patient?")
+    ):
         raise InputError(
             f"{doubt} No exam was made. Give each patient a folder, or pick one with --name. If they are "
             "one patient's, rename the files, or give them their sites with --site."

@@ -17,7 +17,7 @@ from devices.simulator.walk import lift
 from devices.source import Source
 from dsp.samples import Samples
 from streamer.chest.reader import zone_of
-from streamer.exam.course import Place
+from streamer.exam.controller import Place
 from streamer.exam.folder import SiteFile
 from streamer.live.channel import Tap
 from streamer.store.recording import SavedRecording, open_sound, spot_keys

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from devices.errors import InputError
 from dsp.spots import AFTER_COUGH
 from streamer.chest.sites import spoken
-from streamer.exam.course import Course
+from streamer.exam.controller import ExamController
 from streamer.store.exam import Stretch
 from streamer.store.excerpt import Span
 from streamer.store.recording import read_manifest
@@ -36,18 +36,18 @@ class _Spot(NamedTuple):
     test: "_Spot | None" = None  # the rest of the spot, if a cough made a test of that
 
 
-def doubt_a_mismatch(course: Course) -> None:
+def doubt_a_mismatch(controller: ExamController) -> None:
     """Nobody saw a prompt, so with too few spots the missed move may lie anywhere."""
-    if not course.at_the_end:
-        for own in (own for own in course.exam.stretches if own.site):
+    if not controller.at_the_end:
+        for own in (own for own in controller.exam.stretches if own.site):
             own.basis = "doubtful move"
-        course.save()
+        controller.save()
 
 
-def refusal(course: Course, why: str = "") -> Unassigned:
-    names, spots = [site.name for site in course.exam.sites], _numbered(course)
-    heard = sum(not own.stretch.after_cough for own in spots)
-    why = why or f"The recording has {counted(heard, 'spot')}"
+def refusal(controller: ExamController, why: str = "") -> Unassigned:
+    names, spots = [site.name for site in controller.exam.sites], _numbered(controller)
+    count = sum(not own.stretch.after_cough for own in spots)
+    why = why or f"The recording has {counted(count, 'spot')}"
     if not why.endswith("."):
         why += (
             f", but the exam has {counted(len(names), 'site')} ({', '.join(map(spoken, names))}). "
@@ -56,23 +56,23 @@ def refusal(course: Course, why: str = "") -> Unassigned:
     lines = []
     for n, spot in enumerate(spots, 1):
         for own in filter(None, (spot, spot.test)):
-            take = course.takes.of([own.stretch])
+            heard = controller.results.of([own.stretch])
             name = f"spot {n}, {AFTER_COUGH}" if own.stretch.after_cough else f"spot {n}"
-            reading = brief(take.summary) if take else ""
+            reading = brief(heard.summary) if heard else ""
             lines.append(f"{name}: {own.start:.1f} to {own.end:.1f} s, {reading}")
     return Unassigned(why, lines)
 
 
-def assign(course: Course, chosen: str) -> None:
+def assign(controller: ExamController, chosen: str) -> None:
     """As --spots says. Raises Unassigned."""
-    spots, sites = _spots(course), course.exam.sites
+    spots, sites = _spots(controller), controller.exam.sites
     try:
-        shares = [_share(part.strip(), spots, _numbered(course)) for part in chosen.split(",")]
+        shares = [_share(part.strip(), spots, _numbered(controller)) for part in chosen.split(",")]
         _check_apart([span for share in shares for span in share])
     except ValueError as error:
-        raise refusal(course, f"--spots is wrong: {error}.") from error
+        raise refusal(controller, f"--spots is wrong: {error}.") from error
     if len(shares) != len(sites):
-        raise refusal(course, f"--spots gives {counted(len(shares), 'part')}")
+        raise refusal(controller, f"--spots gives {counted(len(shares), 'part')}")
     stretches = []
     for site, share in zip(sites, shares, strict=True):
         site.status = "pending" if share else "skipped"
@@ -84,25 +84,25 @@ def assign(course: Course, chosen: str) -> None:
             ]
     order, used = [own.stretch.recording for own in spots], {own.recording for own in stretches}
     stretches += [Stretch(name) for name in order if name not in used]
-    course.exam.stretches = sorted(
+    controller.exam.stretches = sorted(
         stretches, key=lambda own: (order.index(own.recording), own.start)
     )
-    course.save()
+    controller.save()
 
 
-def _spots(course: Course) -> list[_Spot]:
+def _spots(controller: ExamController) -> list[_Spot]:
     spots = []
-    for own in course.exam.stretches:
-        start = read_manifest(course.exam.folder / own.recording).source["starts_at"]
-        spots.append(_Spot(own, start, start + course.takes.seconds(own)))
+    for own in controller.exam.stretches:
+        start = read_manifest(controller.exam.folder / own.recording).source["starts_at"]
+        spots.append(_Spot(own, start, start + controller.results.seconds(own)))
     return spots
 
 
-def _numbered(course: Course) -> list[_Spot]:
+def _numbered(controller: ExamController) -> list[_Spot]:
     """As `analyze` and `review` number them: a cough alone begins no new one."""
     spots: list[_Spot] = []
-    for own in _spots(course):
-        if own.stretch.recording not in course.begun_by_a_cough:
+    for own in _spots(controller):
+        if own.stretch.recording not in controller.begun_by_a_cough:
             spots.append(own)
         elif own.stretch.site:
             spots[-1] = spots[-1]._replace(test=own)

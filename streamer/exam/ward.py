@@ -8,48 +8,48 @@ from typing import Any, NamedTuple
 
 from streamer.exam import setup
 from streamer.exam.run import run
-from streamer.exam.setup import Request, Setting
+from streamer.exam.setup import Environment, Request
 from streamer.store.exam import exams_beside
 from streamer.words.text import printable, quoted
 
 
-class Asking(NamedTuple):
-    for_words: Callable[[str], str]
-    whether: Callable[[str, bool], bool]  # takes the answer that Enter gives
+class Prompts(NamedTuple):
+    ask: Callable[[str], str]
+    confirm: Callable[[str, bool], bool]  # takes the answer that Enter gives
 
 
-def go_round(
+def examine_patients(
     request: Request,
     source: dict[str, Any],
-    setting: Setting,
-    asking: Asking | None,
+    environment: Environment,
+    prompts: Prompts | None,
     resume: Path | None = None,
     new_source: dict[str, Any] | None = None,
 ) -> bool:
     """True if anything failed."""
     failed = False
     while True:
-        resume = resume or _unfinished(request, source, setting, asking)
+        resume = resume or _unfinished(request, source, environment, prompts)
         under_way = (
-            setup.resumed(resume, new_source, setting)
+            setup.resumed(resume, new_source, environment)
             if resume
-            else setup.begun(request, source, setting)
+            else setup.started(request, source, environment)
         )
-        with under_way as bedside:
-            outcome = run(bedside, by_keys=asking is not None)
+        with under_way as runner:
+            outcome = run(runner, by_keys=prompts is not None)
         failed |= outcome.failed
-        if not (outcome.next_patient and asking):
+        if not (outcome.next_patient and prompts):
             return failed
-        exam, resume = bedside.course.exam, None
+        exam, resume = runner.controller.exam, None
         sites, source = [site.name for site in exam.sites], exam.source
-        name = asking.for_words("The next patient's name or code").strip()
-        note = asking.for_words('A note, such as "before physio"').strip()
+        name = prompts.ask("The next patient's name or code").strip()
+        note = prompts.ask('A note, such as "before physio"').strip()
         request = replace(request, parent=exam.folder.parent, name=name, note=note, heard=None)
         request = replace(request, sites=sites, seconds=exam.seconds, method=exam.method)
 
 
 def _unfinished(
-    request: Request, source: dict[str, Any], setting: Setting, asking: Asking | None
+    request: Request, source: dict[str, Any], environment: Environment, prompts: Prompts | None
 ) -> Path | None:
     """The patient's latest exam, if it is unfinished and the user wants to go on with it."""
     exam = next(reversed(exams_beside(request.parent, request.name)), None)
@@ -58,8 +58,10 @@ def _unfinished(
     found = f"{exam.name} has an unfinished exam of {exam.dated}" + (
         f" ({exam.note})." if exam.note else "."
     )
-    if not asking or source["kind"] == "folder":
-        setting.say(f"{found} To go on with it: cracklescope exam --resume {quoted(exam.folder)}")
+    if not prompts or source["kind"] == "folder":
+        environment.say(
+            f"{found} To go on with it: cracklescope exam --resume {quoted(exam.folder)}"
+        )
         return None
     same = exam.dated.latest.date() == date.today() and request.note in ("", exam.note)
-    return exam.folder if asking.whether(printable(f"{found} Go on with it?"), same) else None
+    return exam.folder if prompts.confirm(printable(f"{found} Go on with it?"), same) else None

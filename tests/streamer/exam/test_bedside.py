@@ -13,8 +13,8 @@ from devices.player import Player
 from devices.simulator.sounds import add
 from streamer import analyze
 from streamer.dashboard import canvas
-from streamer.exam.bedside import Bedside
-from streamer.exam.course import Course, Place, State
+from streamer.exam.controller import ExamController, Place, State
+from streamer.exam.runner import ExamRunner
 from streamer.exam.screen import screen
 from streamer.exam.sources import Run
 from streamer.store.exam import open_exam, start_exam
@@ -30,20 +30,20 @@ class Ward:
         source = Player("stethoscope", RATE, [])
         source.hand_over()
         self.exam = start_exam(folder, SITES, 25, Method(), {"kind": "microphone"}, "", "", None)
-        self.ring, self.course = source.ring, Course(self.exam)
-        self.bedside = Bedside(self.course, PROFILES["generic"])
-        self.bedside.start([Run(source)])
-        until(lambda: self.bedside.view)
+        self.ring, self.controller = source.ring, ExamController(self.exam)
+        self.runner = ExamRunner(self.controller, PROFILES["generic"])
+        self.runner.start([Run(source)])
+        until(lambda: self.runner.view)
 
     def hears(self, *sounds):
         sound = np.concatenate(sounds).astype(np.float32)
         for at in range(0, len(sound), RATE):
             self.ring.write(sound[at : at + RATE, None], wait=True)
-        self.bedside.wanted()
+        self.runner.wanted()
 
     def shows(self, width=80, height=24):
-        with self.bedside.turn() as course:
-            lines = screen(course, self.bedside.view, width, height)
+        with self.runner.locked() as controller:
+            lines = screen(controller, self.runner.view, width, height)
         assert [canvas.length(line) for line in lines] == [width] * height
         return "\n".join("".join(part.text for part in line) for line in lines)
 
@@ -51,7 +51,7 @@ class Ward:
 @pytest.fixture
 def ward(tmp_path):
     yield (own := Ward(tmp_path))
-    own.bedside.close()
+    own.runner.close()
 
 
 def test_each_site_gets_its_own_sound_without_a_key_and_none_from_between(ward):
@@ -69,8 +69,8 @@ def test_each_site_gets_its_own_sound_without_a_key_and_none_from_between(ward):
 
 def test_a_pedal_goes_on_where_no_move_is_heard(ward):
     ward.hears(spot("fibrosis"))
-    with ward.bedside.turn() as course:
-        course.go_on()
+    with ward.runner.locked() as controller:
+        controller.go_on()
     ward.hears(spot("coarse"), lift(), np.zeros(RATE))
     assert heard(ward.exam.folder) == ["fibrosis", "coarse", "pending"]
 
@@ -79,16 +79,16 @@ def test_a_real_cough_after_enough_begins_the_sites_test_with_no_key(ward):
     sound, rate = soundfile.read(shared("data", "antakya", "train", "H006_R1.flac"))
     sound = signal.resample_poly(sound, RATE, rate)  # it has a cough at 2 s
     ward.hears(sound[round(3.35 * RATE) :], sound[round(1.23 * RATE) :])
-    assert ward.course.wanted == Place("left-base", after_cough=True)
+    assert ward.controller.wanted == Place("left-base", after_cough=True)
     assert "left base, after cough" in ward.shows()
-    ward.bedside.close()
-    saved = Course(open_exam(ward.exam.folder))
+    ward.runner.close()
+    saved = ExamController(open_exam(ward.exam.folder))
     assert [(own.site, own.after_cough) for own in saved.exam.stretches] == [
         ("left-base", False),
         ("left-base", True),
     ]
-    assert [own.label for own in saved.take("left-base", True).result.spots] == ["after cough"]
-    assert [saved.take("left-base", own).summary.coughs for own in (False, True)] == [1, 0]
+    assert [own.label for own in saved.result_at("left-base", True).result.spots] == ["after cough"]
+    assert [saved.result_at("left-base", own).summary.coughs for own in (False, True)] == [1, 0]
 
 
 def test_the_site_in_progress_is_on_disk_with_the_breaths_that_were_shown(ward, tmp_path):
@@ -97,8 +97,13 @@ def test_the_site_in_progress_is_on_disk_with_the_breaths_that_were_shown(ward, 
     killed = shutil.copytree(ward.exam.folder, tmp_path / "killed")
     assert heard(killed) == ["fibrosis", "pending", "pending"]
     assert soundfile.info(killed / "spot_1" / "audio.wav").duration > 14
-    shown = ward.course.listening.summary.counts
-    until(lambda: Course(open_exam(ward.exam.folder)).take("left-base").summary.counts == shown)
+    shown = ward.controller.listening.summary.counts
+    until(
+        lambda: (
+            ExamController(open_exam(ward.exam.folder)).result_at("left-base").summary.counts
+            == shown
+        )
+    )
 
 
 def test_a_full_disk_stops_the_exam_and_files_no_later_spot(ward, monkeypatch):
@@ -109,11 +114,11 @@ def test_a_full_disk_stops_the_exam_and_files_no_later_spot(ward, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(GrowingWav, "append", full)
         ward.hears(lift(), spot("coarse", 4))
-        until(lambda: any("No space" in own for own in ward.course.messages.copy()))
+        until(lambda: any("No space" in own for own in ward.controller.messages.copy()))
     ward.hears(lift(), spot("healthy"), lift(), np.zeros(RATE))
-    assert ward.bedside.done.wait(60)
+    assert ward.runner.done.wait(60)
     assert heard(ward.exam.folder) == ["fibrosis", "pending", "pending"]
-    assert ward.course.state is State.STOPPED
+    assert ward.controller.state is State.STOPPED
     assert "No space left on device" in ward.shows()
 
 

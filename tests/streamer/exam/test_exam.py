@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 from streamer import InputError, load
 from streamer.chest.sites import parse_sites
 from streamer.cli import app
-from streamer.exam.course import Course
+from streamer.exam.controller import ExamController
 from streamer.live.channel import Channel
 from streamer.store.exam import FORMAT, exams_beside, held, open_exam
 from tests.support import SAMPLES, chest, run
@@ -34,7 +34,7 @@ def test_a_killed_exam_is_offered_again_and_one_key_starts_the_next_patient(tmp_
     terminal.child.kill()
     terminal.status()
     (folder,) = tmp_path.iterdir()
-    assert Course(open_exam(folder)).take("posterior-left").opinion
+    assert ExamController(open_exam(folder)).result_at("posterior-left").opinion
     before = {path: path.read_bytes() for path in folder.glob("*/*.*")}
 
     terminal = Terminal(*command, "--speed", 100)
@@ -83,28 +83,31 @@ def test_the_saved_sample_of_version_1_opens_whole_and_resumes_as_version_2(tmp_
     exam, saved = open_exam(folder), load(folder / "posterior-left_1")
     assert (exam.name, exam.note) == ("Sample", "Simulated")
     assert statuses(folder) == ["done", "skipped", "pending"]
-    assert Course(exam).take("posterior-left").result.crackles == saved.crackles != []
+    assert ExamController(exam).result_at("posterior-left").result.crackles == saved.crackles != []
     mixed = invoke("--resume", folder, "--from", tmp_path)
     assert (mixed.exit_code, "can't mix" in mixed.output) == (2, True)
     assert invoke("--resume", folder, "--speed", 100).exit_code == 0
     assert json.loads((folder / "exam.json").read_text())["format"] == FORMAT
     assert statuses(folder) == ["done", "skipped", "done"]
-    assert Course(open_exam(folder)).take("posterior-left").result.crackles == saved.crackles
+    assert (
+        ExamController(open_exam(folder)).result_at("posterior-left").result.crackles
+        == saved.crackles
+    )
 
 
 def test_a_cough_test_of_version_1_keeps_its_site(tmp_path):
     stored = json.loads((SAMPLES / "exam-1" / "exam.json").read_text())
     stored["sites"][0]["after_cough"] = "posterior-left_2"
     (tmp_path / "exam.json").write_text(json.dumps(stored))
-    takes = [open_exam(tmp_path).take("posterior-left", own) for own in (False, True)]
-    assert [own.recording for (own,) in takes] == ["posterior-left_1", "posterior-left_2"]
+    site_results = [open_exam(tmp_path).take("posterior-left", own) for own in (False, True)]
+    assert [own.recording for (own,) in site_results] == ["posterior-left_1", "posterior-left_2"]
 
 
 def test_the_saved_sample_of_version_2_opens_whole():
-    course = Course(open_exam(SAMPLES / "exam-2"))
+    controller = ExamController(open_exam(SAMPLES / "exam-2"))
     assert statuses(SAMPLES / "exam-2") == ["done", "doubtful", "pending"]
-    assert course.doubts() == {"right-base"}
-    left, right = course.take("left-base"), course.take("right-base")
+    assert controller.doubts() == {"right-base"}
+    left, right = controller.result_at("left-base"), controller.result_at("right-base")
     assert (left.opinion, left.summary.verdict, right.opinion) == (True, "likely", None)
     whole = load(SAMPLES / "exam-2" / "spot_2").duration
     assert right.result.duration == pytest.approx(whole - 0.25)

@@ -11,7 +11,7 @@ from devices.errors import InputError
 from dsp.spots import AFTER_COUGH, SpotKey
 from streamer import analyze
 from streamer.cli import app
-from streamer.exam.course import Course
+from streamer.exam.controller import ExamController
 from streamer.exam.folder import SiteFolder
 from streamer.store.exam import open_exam
 from streamer.store.recording import AUDIO_NAME, begin_manifest
@@ -53,9 +53,9 @@ def named(folder, *names, patient=""):
 def test_the_whole_of_a_file_counts(visit):
     path = visit / "lingula.wav"
     soundfile.write(path, np.r_[spot("healthy", 27), spot("fibrosis", 46)], RATE, "FLOAT")
-    take = Course(open_exam(exam_of(visit)[1])).take("lingula")
-    assert (take.result.duration, take.summary.verdict) == (73, "likely")
-    assert take.result.breaths == analyze(path).breaths
+    heard = ExamController(open_exam(exam_of(visit)[1])).result_at("lingula")
+    assert (heard.result.duration, heard.summary.verdict) == (73, "likely")
+    assert heard.result.breaths == analyze(path).breaths
 
 
 def test_each_site_is_told_by_its_files_name_or_as_not_heard(visit):

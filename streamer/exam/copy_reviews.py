@@ -1,10 +1,10 @@
-"""What listeners said of a file comes along when an exam is made from it."""
+"""Copies a file's verdicts and corrections to the exam that is made from it."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 from devices.files.audio_file import AudioFile
-from streamer.exam.course import Course
+from streamer.exam.controller import ExamController
 from streamer.store.exam import Stretch
 from streamer.store.recording import ByEar, SavedRecording, add_verdicts, read_manifest
 from streamer.store.result import load
@@ -14,33 +14,33 @@ from streamer.store.reviews.review import review_path, samples_digest, sound_dig
 from streamer.store.reviews.reviewers import reviews_of
 
 
-def carry_over(file: AudioFile, course: Course, stretches: Sequence[Stretch]) -> None:
+def copy_reviews(file: AudioFile, controller: ExamController, stretches: Sequence[Stretch]) -> None:
     """Each of the new recordings gets the verdicts and the corrections that concern its spot."""
     path = file.path.parent if isinstance(file, SavedRecording) else file.path
     unused: list[str] = []
     channels = None, file.channel
     opinions = [own for own in opinions_of(path, unused) if own.channel in channels]
     reviews = [own for own in reviews_of(path, unused) if own.channel in channels]
-    carried = set()
+    copied = set()
     for stretch in stretches if opinions or reviews else ():
-        folder = course.exam.folder / stretch.recording
+        folder = controller.exam.folder / stretch.recording
         source = read_manifest(folder).source
         start = source["starts_at"]
         end = start + load(folder).duration
         if said := on_part(opinions, (start, end), is_all=len(stretches) == 1):
-            carried.update(said)
+            copied.update(said)
             add_verdicts(folder, [ByEar(own.listener, own.crackles, own.saved) for own in said])
         for part in (part_of(review, start, end) for review in reviews):
             if part.edited:
                 part.sound, part.samples = sound_digest(folder), samples_digest(folder)
                 part.detected = replace(part.detected, source=source)
                 part.save(review_path(folder, part.reviewer), corrections=False)
-        course.takes.read(stretch.recording, unused)
+        controller.results.read(stretch.recording, unused)
     if len(stretches) > 1:
         unused += [
             f"A verdict of {own.listener} on {path} is not used, since it is of no one site. "
             "Give it again in `cracklescope review`, on the exam."
             for own in opinions
-            if own.crackles is not None and own not in carried
+            if own.crackles is not None and own not in copied
         ]
-    course.messages.extend(dict.fromkeys(unused))
+    controller.messages.extend(dict.fromkeys(unused))

@@ -7,8 +7,8 @@ from dsp.events import Breath
 from streamer.chest.sites import spoken
 from streamer.dashboard import canvas
 from streamer.dashboard.canvas import Line, box, fit, text
-from streamer.exam.settling import Settling
-from streamer.exam.takes import Take
+from streamer.exam.site_editor import SiteEditor
+from streamer.exam.site_results import SiteResult
 
 _KEYS = (
     " ↑↓ row  ←→ breath  x split here  j join to the row above  d drop  u undo",
@@ -21,39 +21,41 @@ _HELP = (
 )
 
 
-def settling_lines(settling: Settling, width: int, height: int) -> list[Line]:
-    takes = [settling.take(row) for row in settling.rows]
-    names = [*map(spoken, settling.sites), *["no site"] * len(takes)][: len(takes)]
+def editor_lines(editor: SiteEditor, width: int, height: int) -> list[Line]:
+    site_results = [editor.result_of(row) for row in editor.rows]
+    names = [*map(spoken, editor.sites), *["no site"] * len(site_results)][: len(site_results)]
     name_width = max(map(len, names)) + 3
     room = width - 11 - name_width
-    longest = max([1.0, *(own.result.duration for own in takes if own)])
-    most = max([4, *(breath.crackles for own in takes if own for breath in own.result.breaths)])
+    longest = max([1.0, *(own.result.duration for own in site_results if own)])
+    most = max(
+        [4, *(breath.crackles for own in site_results if own for breath in own.result.breaths)]
+    )
     rows = []
-    for n, (name, take) in enumerate(zip(names, takes, strict=True)):
-        chosen = n == settling.row
+    for n, (name, heard) in enumerate(zip(names, site_results, strict=True)):
+        chosen = n == editor.row
         style = canvas.BAD if name == "no site" else canvas.STRONG if chosen else canvas.PLAIN
         line = text(f"{'◉' if chosen else ' '} {name}".ljust(name_width), style)
-        if not take:
+        if not heard:
             rows.append(line + text("empty", canvas.FAINT))
             continue
-        bars = _bars(take, room / longest, most, settling.breath if chosen else None)
-        rows.append(line + bars + text(f" {take.result.duration:.0f} s", canvas.FAINT))
+        bars = _bars(heard, room / longest, most, editor.breath if chosen else None)
+        rows.append(line + bars + text(f" {heard.result.duration:.0f} s", canvas.FAINT))
     words = [
-        text(f" {own}", canvas.FINE) for own in textwrap.wrap(settling.notice or _HELP, width - 2)
+        text(f" {own}", canvas.FINE) for own in textwrap.wrap(editor.notice or _HELP, width - 2)
     ]
     inner = height - len(words) - len(_KEYS)
     if 2 * len(rows) <= inner - 2:
-        rows, chosen_line = [own for row in rows for own in (row, [])], 2 * settling.row
+        rows, chosen_line = [own for row in rows for own in (row, [])], 2 * editor.row
     else:
-        chosen_line = settling.row
+        chosen_line = editor.row
     first = max(0, min(chosen_line - inner // 2, len(rows) - inner + 2))
     lines = [*box("the walk", rows[first:], width, inner), *words]
     return [fit(line, width) for line in (*lines, *(text(own, canvas.FAINT) for own in _KEYS))]
 
 
-def _bars(take: Take, columns_a_second: float, most: int, chosen: int | None) -> Line:
+def _bars(heard: SiteResult, columns_a_second: float, most: int, chosen: int | None) -> Line:
     line: Line = []
-    for n, breath in enumerate(take.result.breaths):
+    for n, breath in enumerate(heard.result.breaths):
         first, last = (round(time * columns_a_second) for time in (breath.start, breath.end))
         line += text(" " * (first - canvas.length(line)))
         line += (

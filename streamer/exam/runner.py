@@ -1,4 +1,4 @@
-"""Runs an exam's sound through the monitor, into the recorder and past the course. Only the source varies."""
+"""Runs an exam's sound through the monitor, and hands the events to the recorder and the controller."""
 
 import contextlib
 import threading
@@ -10,34 +10,36 @@ from dsp.events import Event, Spot
 from dsp.samples import Samples
 from dsp.spots import AFTER_COUGH, SpotKey
 from streamer.dashboard.view import View
-from streamer.exam.carried import carry_over
-from streamer.exam.course import LEAST_SECONDS, Course, Place, State
+from streamer.exam.controller import LEAST_SECONDS, ExamController, Place, State
+from streamer.exam.copy_reviews import copy_reviews
 from streamer.exam.sources import Run
 from streamer.exam.spot_recorder import SpotRecorder
 from streamer.live.playback.hearing import Hearing
 from streamer.live.session import Session
 
 
-class Bedside:
-    """The analysis thread, the keys and the screen take turns at the course."""
+class ExamRunner:
+    """The analysis thread, the keys and the screen all use the controller, under one lock."""
 
-    def __init__(self, course: Course, profile: Profile, hearing: Hearing | None = None) -> None:
-        self.course, self.hearing, self._profile = course, hearing, profile
+    def __init__(
+        self, controller: ExamController, profile: Profile, hearing: Hearing | None = None
+    ) -> None:
+        self.controller, self.hearing, self._profile = controller, hearing, profile
         self.view: View | None = None
         self.done = threading.Event()  # there is no more sound, and all of it is saved
-        self._turn = threading.RLock()
+        self._lock = threading.RLock()
         self._stopping = False
         self._session: Session | None = None
         self._by_hand: float | None = None  # since when it has waited for breathing, after Enter
-        course.cut = self._cut
+        controller.begin_new_spot = self._begin_new_spot
 
     @contextlib.contextmanager
-    def turn(self) -> Iterator[Course]:
-        with self._turn:
+    def locked(self) -> Iterator[ExamController]:
+        with self._lock:
             try:
-                yield self.course
+                yield self.controller
             except InputError as error:
-                self.course.fail(error)
+                self.controller.fail(error)
 
     def start(self, runs: Iterable[Run]) -> None:
         threading.Thread(target=self._run_all, args=(runs,), name="exam", daemon=True).start()
@@ -46,15 +48,15 @@ class Bedside:
         """If no breathing follows, the site is told so."""
         if self._session:
             self._by_hand = self._session.duration
-        self.course.start()
+        self.controller.start()
 
     def wanted(self) -> Place:
         """Once all the sound so far has been heard."""
         if session := self._session:
             session.wait_for(lambda: session.sample_count == session.source.ring.sample_count)
-        with self.turn() as course:
-            ending = course.listening and course.listening.is_ending
-            return course.coming if ending else course.wanted
+        with self.locked() as controller:
+            ending = controller.listening and controller.listening.is_ending
+            return controller.coming if ending else controller.wanted
 
     def close(self) -> None:
         """A site that has enough breaths by now counts."""
@@ -66,100 +68,102 @@ class Bedside:
     def _run_all(self, runs: Iterable[Run]) -> None:
         try:
             for run in runs:
-                if self._stopping or self.course.state is State.STOPPED:
+                if self._stopping or self.controller.state is State.STOPPED:
                     run.source.stop()
                     break
                 self._run(run)
         except Exception as error:
-            self.course.fail(error)
+            self.controller.fail(error)
         finally:
             self.view = None
             self.done.set()
 
     def _run(self, run: Run) -> None:
-        course = self.course
-        session = Session(run.source, course.exam.method, course.messages.append, [run.tap])
+        controller = self.controller
+        session = Session(run.source, controller.exam.method, controller.messages.append, [run.tap])
         self._session, self._spots = session, SpotRecorder(session.channel)
-        self.view = View(session, session.channel, self._profile, course.messages)
+        self.view = View(session, session.channel, self._profile, controller.messages)
         self._newest_start = -1.0
-        self._whole, before = run.place is not None, len(course.exam.stretches)
+        self._whole, before = run.place is not None, len(controller.exam.stretches)
         session.channel.listeners.append(self._hear)
         if self.hearing:
             self.hearing.follow(session)
         if run.place:
-            with self.turn():
-                course.expect(run.place)
+            with self.locked():
+                controller.expect(run.place)
                 self._begin(Spot(0, None))
         session.start()
         if self._stopping:
             session.stop()
         session.done.wait()
         failure = session.failure or session.source.error
-        with self.turn():
-            if course.listening and not course.guided and (failure or self._stopping):
-                course.listening.counts = False  # a file counts only whole
+        with self.locked():
+            if controller.listening and not controller.guided and (failure or self._stopping):
+                controller.listening.counts = False  # a file counts only whole
             self._end(session.duration)
-            if run.file and course.state is not State.STOPPED:
-                carry_over(run.file, course, course.exam.stretches[before:])
+            if run.file and controller.state is not State.STOPPED:
+                copy_reviews(run.file, controller, controller.exam.stretches[before:])
         if isinstance(failure, Exception):
             raise failure
 
-    def _cut(self) -> None:
+    def _begin_new_spot(self) -> None:
         if self._session and not self._whole:
             self._session.channel.press(SpotKey(0, "start"))
 
     def _hear(self, samples: Samples, events: list[Event]) -> None:
         spots = self._spots
-        with self.turn() as course:
+        with self.locked() as controller:
             spots.add_sound(samples)
             for event in events:
                 if not isinstance(event, Spot):
                     spots.add(event)
-                    course.hear(event)
+                    controller.hear(event)
                 elif self._whole:
                     continue
                 elif event.start < self._newest_start:  # by a key, when a walk was recorded
                     self._newest_start = event.start
-                    course.join_the_newest()
+                    controller.join_the_newest()
                 elif event.end is None:
                     self._newest_start = event.start
                     self._begin(event)
                 else:
                     self._end(event.end)
-            self._mind_the_time()
-        if self._session and self.course.state is State.STOPPED:
+            self._update_time()
+        if self._session and self.controller.state is State.STOPPED:
             self._session.stop()
 
-    def _mind_the_time(self) -> None:
-        course, spots = self.course, self._spots
-        if spots.recorder and spots.recorder.failed and course.state is not State.STOPPED:
-            raise InputError(f"{course.messages[-1]} The exam has stopped.")
+    def _update_time(self) -> None:
+        controller, spots = self.controller, self._spots
+        if spots.recorder and spots.recorder.failed and controller.state is not State.STOPPED:
+            raise InputError(f"{controller.messages[-1]} The exam has stopped.")
         if self._by_hand is not None and spots.now - self._by_hand > 1.5 * LEAST_SECONDS:
             since, self._by_hand = self._by_hand, None
-            if not course.listening and course.coming.site:
+            if not controller.listening and controller.coming.site:
                 self._begin(Spot(since, None))
-                if course.listening:
-                    course.listening.counts = True
+                if controller.listening:
+                    controller.listening.counts = True
                 self._end(spots.now)
-        course.mind_the_time(spots.now - spots.start)
+        controller.update_time(spots.now - spots.start)
 
     def _begin(self, spot: Spot) -> None:
-        course, self._by_hand = self.course, None
-        if course.state is not State.WAITING or course.is_settling:
+        controller, self._by_hand = self.controller, None
+        if controller.state is not State.WAITING or controller.is_editing:
             return
         if spot.label == AFTER_COUGH:  # by a key, when a walk was recorded
-            course.cough()
-        folder = course.exam.new_recording()
+            controller.cough()
+        folder = controller.exam.new_recording()
         earlier = self._spots.open(
-            folder, spot.start, AFTER_COUGH if course.coming.after_cough else None
+            folder, spot.start, AFTER_COUGH if controller.coming.after_cough else None
         )
-        course.begin(folder.name, spot.doubtful, by_a_key=spot.label is not None)
+        controller.begin(folder.name, spot.doubtful, by_a_key=spot.label is not None)
         for event in earlier:
-            course.hear(event)
+            controller.hear(event)
 
     def _end(self, time: float) -> None:
         if not self._spots.recorder:
             return
-        if self._spots.close(time).failed and self.course.state is not State.STOPPED:
-            self.course.fail(InputError(f"{self.course.messages[-1]} The exam has stopped."))
-        self.course.end()
+        if self._spots.close(time).failed and self.controller.state is not State.STOPPED:
+            self.controller.fail(
+                InputError(f"{self.controller.messages[-1]} The exam has stopped.")
+            )
+        self.controller.end()

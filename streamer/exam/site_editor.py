@@ -1,25 +1,25 @@
-"""Puts a slip right, by splitting and joining the spots of the walk. That changes only the exam's list."""
+"""Corrects which sound belongs to which site, by splitting and joining spots. No recording changes."""
 
 from dataclasses import replace
 
-from streamer.exam.course import Course
-from streamer.exam.takes import Take
+from streamer.exam.controller import ExamController
+from streamer.exam.site_results import SiteResult
 from streamer.store.exam import Stretch
 
 Row = list[Stretch]  # all that one site has, or a spot without a site
 
 
-class Settling:
+class SiteEditor:
     """The rows go to the sites in order, so each change moves all the later ones."""
 
-    def __init__(self, course: Course) -> None:
-        self.course, self._exam = course, course.exam
-        self.sites = [site.name for site in course.exam.sites if site.status != "skipped"]
-        doubts = course.doubts(is_over=True)
+    def __init__(self, controller: ExamController) -> None:
+        self.controller, self._exam = controller, controller.exam
+        self.sites = [site.name for site in controller.exam.sites if site.status != "skipped"]
+        doubts = controller.doubts(is_over=True)
         self.row = next((n for n, name in enumerate(self.sites) if name in doubts), 0)
         self.breath = 0  # of that row: a split goes before it
         self.notice = ""
-        self._earlier: list[list[Stretch]] = []
+        self._undo_stack: list[list[Stretch]] = []
 
     @property
     def rows(self) -> list[Row]:
@@ -27,15 +27,15 @@ class Settling:
         rows = [[own for own in stretches if own.site == site] for site in self.sites]
         return rows + [[own] for own in stretches if own.basis == "spare"]
 
-    def take(self, row: Row) -> Take | None:
-        return self.course.takes.of([own for own in row if not own.after_cough])
+    def result_of(self, row: Row) -> SiteResult | None:
+        return self.controller.results.of([own for own in row if not own.after_cough])
 
     def choose_row(self, step: int) -> None:
         self.row, self.breath, self.notice = (self.row + step) % len(self.rows), 0, ""
 
     def choose_breath(self, step: int) -> None:
-        if take := self.take(self.rows[self.row]):
-            self.breath = min(max(self.breath + step, 0), max(len(take.result.breaths) - 1, 0))
+        if heard := self.result_of(self.rows[self.row]):
+            self.breath = min(max(self.breath + step, 0), max(len(heard.result.breaths) - 1, 0))
 
     def join(self) -> None:
         """The chosen row was heard at the site of the one above."""
@@ -43,56 +43,56 @@ class Settling:
         if not (n and rows[n]):
             self.notice = "Choose the row that holds the second part, below the first."
             return
-        self._remember()
-        self._deal([*rows[: n - 1], rows[n - 1] + rows[n], *rows[n + 1 :]])
+        self._push_undo()
+        self._assign([*rows[: n - 1], rows[n - 1] + rows[n], *rows[n + 1 :]])
         self.row, self.breath = n - 1, 0
 
     def split(self) -> None:
         """The chest piece moved just before the chosen breath. At the first, the row moves down whole."""
         rows, n = self.rows, self.row
-        if not (take := self.take(rows[n])):
+        if not (heard := self.result_of(rows[n])):
             self.notice = "That row is empty."
             return
-        self._remember()
-        seconds = take.result.breaths[self.breath].start if self.breath else 0
-        self._deal([*rows[:n], *self._parted(rows[n], seconds), *rows[n + 1 :]])
+        self._push_undo()
+        seconds = heard.result.breaths[self.breath].start if self.breath else 0
+        self._assign([*rows[:n], *self._split_row(rows[n], seconds), *rows[n + 1 :]])
         self.row, self.breath = n + 1, 0
 
     def drop(self) -> None:
         """The chosen row is of no site. Its sound stays on disk."""
         rows, n = self.rows, self.row
-        self._remember()
+        self._push_undo()
         for own in rows[n]:
             own.site, own.basis = None, "set aside"
-        self._deal([*rows[:n], *rows[n + 1 :]])
+        self._assign([*rows[:n], *rows[n + 1 :]])
         self.row, self.breath = min(n, len(self.rows) - 1), 0
 
     def undo(self) -> None:
-        if self._earlier:
-            self._exam.stretches = self._earlier.pop()
+        if self._undo_stack:
+            self._exam.stretches = self._undo_stack.pop()
             self.row, self.breath = min(self.row, len(self.rows) - 1), 0
-            self.course.save()
+            self.controller.save()
 
     def accept(self) -> None:
         """The user vouches for each site as it now stands."""
         for own in self._exam.stretches:
             if own.basis != "first spot":
                 own.basis = "user" if own.site else "set aside"
-        if not self.course.guided:  # no more sound will come
+        if not self.controller.guided:  # no more sound will come
             for site in (own for own in self._exam.sites if not self._exam.take(own.name)):
                 site.status = "skipped"
-        self.course.save()
-        self.course.rechoose()
+        self.controller.save()
+        self.controller.reset_choice()
 
-    def _remember(self) -> None:
-        self._earlier.append([replace(own) for own in self._exam.stretches])
+    def _push_undo(self) -> None:
+        self._undo_stack.append([replace(own) for own in self._exam.stretches])
         self.notice = ""
 
-    def _parted(self, row: Row, seconds: float) -> tuple[Row, Row]:
+    def _split_row(self, row: Row, seconds: float) -> tuple[Row, Row]:
         """A cough test goes with the later part, which it followed."""
         before, after = [], []
         for own in row:
-            start, end = self.course.takes.span(own)
+            start, end = self.controller.results.span(own)
             if own.after_cough or seconds <= 1e-3:
                 after.append(own)
                 continue
@@ -105,14 +105,14 @@ class Settling:
             seconds -= end - start
         return before, after
 
-    def _deal(self, rows: list[Row]) -> None:
+    def _assign(self, rows: list[Row]) -> None:
         """What has moved is in doubt until the user accepts it."""
         for n, row in enumerate(rows):
             site = self.sites[n] if n < len(self.sites) else None
             for own in (own for own in row if own.site != site):
                 if own.basis == "first spot":
-                    own.start, own.end = self.course.takes.span(own)
+                    own.start, own.end = self.controller.results.span(own)
                 own.site, own.basis = site, "doubtful move" if site else "spare"
                 own.after_cough &= bool(site)
-        self.course.save()
-        self.course.rechoose()
+        self.controller.save()
+        self.controller.reset_choice()

@@ -14,18 +14,18 @@ from streamer.store.reviews.listener import EXAMINER, Opinion, merged, now, on_p
 from streamer.store.reviews.review import same_name
 
 
-class Take(NamedTuple):
+class SiteResult(NamedTuple):
     result: Result  # of its stretches, one after the other
     summary: Summary
     opinion: bool | None  # the examiner's own: whether it crackles
 
 
-class Takes:
+class SiteResults:
     def __init__(self, exam: Exam) -> None:
         self._exam = exam
         self._results: dict[str, Result] = {}
         self._opinions: dict[str, list[Opinion]] = {}
-        self._takes: dict[tuple[tuple[str, float, float | None], ...], Take] = {}
+        self._joined: dict[tuple[tuple[str, float, float | None], ...], SiteResult] = {}
 
     def read(self, recording: str, warnings: list[str]) -> None:
         """Once it is whole on disk. Raises InputError."""
@@ -46,10 +46,10 @@ class Takes:
         start, end = self.span(stretch) if self.has(stretch) else (0, 0)
         return end - start
 
-    def of(self, stretches: Sequence[Stretch]) -> Take | None:
+    def of(self, stretches: Sequence[Stretch]) -> SiteResult | None:
         stretches = [own for own in stretches if self.has(own)]
         key = tuple((own.recording, own.start, own.end) for own in stretches)
-        if stretches and key not in self._takes:
+        if stretches and key not in self._joined:
             parts = [excerpt(self._results[own.recording], *self.span(own)) for own in stretches]
             said = merged(
                 opinion
@@ -58,14 +58,16 @@ class Takes:
                 if same_name(opinion.listener, EXAMINER)
             )
             result = joined(parts)
-            self._takes[key] = Take(result, summarise(result), said[0].crackles if said else None)
-        return self._takes.get(key)
+            self._joined[key] = SiteResult(
+                result, summarise(result), said[0].crackles if said else None
+            )
+        return self._joined.get(key)
 
-    def judge(self, stretch: Stretch, crackles: bool | None, at: float) -> None:
+    def save_opinion(self, stretch: Stretch, crackles: bool | None, at: float) -> None:
         """Saves the examiner's verdict, given `at` a moment of the stretch's recording."""
         folder = self._exam.folder / stretch.recording
         whole = stretch.is_whole or not self.has(stretch)
         verdict = ByEar(EXAMINER, crackles, now(), at, None if whole else self.span(stretch))
         add_verdicts(folder, [verdict])
         self._opinions[stretch.recording] = opinions_of(folder, [])
-        self._takes.clear()
+        self._joined.clear()

@@ -6,10 +6,10 @@ from devices.errors import InputError
 from dsp.events import Breath, Quality, Spot
 from streamer.dashboard import canvas
 from streamer.exam import walk
-from streamer.exam.course import Course, Place, State
+from streamer.exam.controller import ExamController, Place, State
 from streamer.exam.run import report_command
 from streamer.exam.screen import screen
-from streamer.exam.settling import Settling
+from streamer.exam.site_editor import SiteEditor
 from streamer.store.exam import open_exam, start_exam
 from streamer.store.method import Method
 from streamer.store.recorder import Recorder
@@ -26,24 +26,29 @@ class Hand:
     """Does for a course what the monitor and the recorder would."""
 
     def __init__(self, exam, guided=True):
-        self.course, self.rings, self.was_cut, self.clock = Course(exam, guided), 0, False, 0
-        self.course.ring = lambda: setattr(self, "rings", self.rings + 1)
-        self.course.cut = lambda: setattr(self, "was_cut", True)
+        self.controller, self.beeps, self.was_cut, self.clock = (
+            ExamController(exam, guided),
+            0,
+            False,
+            0,
+        )
+        self.controller.beep = lambda: setattr(self, "beeps", self.beeps + 1)
+        self.controller.begin_new_spot = lambda: setattr(self, "was_cut", True)
         self.events = None
 
     def land(self, doubtful=False):
-        if self.course.state is State.WAITING:
-            self.folder, self.events, self.seconds = self.course.exam.new_recording(), [], 0
+        if self.controller.state is State.WAITING:
+            self.folder, self.events, self.seconds = self.controller.exam.new_recording(), [], 0
             source = {"name": "hand", "sample_rate": 4000, "starts_at": self.clock}
             self.recorder = Recorder(self.folder, Result(source, "bedside"), print, sound=False)
-            self.course.begin(self.folder.name, doubtful)
+            self.controller.begin(self.folder.name, doubtful)
 
     def breathe(self, *counts):
         for count in counts:
             if self.events is not None:
                 start, self.seconds = self.seconds, self.seconds + BREATH_SECONDS
                 self._hear(Breath(start, self.seconds, None, count, True))
-                self.course.mind_the_time(self.seconds)
+                self.controller.update_time(self.seconds)
             self._obey()
 
     def cough(self):
@@ -52,7 +57,7 @@ class Hand:
 
     def lift(self):
         self._close()
-        self.course.hear(Quality(0, None, "no_breathing", "off_chest"))
+        self.controller.hear(Quality(0, None, "no_breathing", "off_chest"))
 
     def spot(self, count, breaths=3, doubtful=False):
         self.land(doubtful)
@@ -60,26 +65,31 @@ class Hand:
         self.lift()
 
     def press(self, action, *arguments):
-        action(self.course, *arguments)
+        action(self.controller, *arguments)
         self._obey()
 
     def saved(self, after_cough=False):
         """Each site's count as the exam is opened anew, or its status if it has no reading."""
-        course = Course(open_exam(self.course.exam.folder))
-        takes = [(site, course.take(site.name, after_cough)) for site in course.exam.sites]
+        controller = ExamController(open_exam(self.controller.exam.folder))
+        site_results = [
+            (site, controller.result_at(site.name, after_cough)) for site in controller.exam.sites
+        ]
         if after_cough:
-            return [take and take.summary.median for _, take in takes]
-        return [own.summary.median if site.status == "done" else site.status for site, own in takes]
+            return [heard and heard.summary.median for _, heard in site_results]
+        return [
+            own.summary.median if site.status == "done" else site.status
+            for site, own in site_results
+        ]
 
-    def shows(self, settling=None):
-        lines = screen(self.course, None, 80, 24, settling)
+    def shows(self, editor=None):
+        lines = screen(self.controller, None, 80, 24, editor)
         assert [canvas.length(line) for line in lines] == [80] * 24
         return "\n".join("".join(part.text for part in line) for line in lines)
 
     def _hear(self, event):
         if self.events is not None:
             self.events.append(event)
-        self.course.hear(event)
+        self.controller.hear(event)
 
     def _obey(self):
         if self.was_cut:
@@ -92,7 +102,7 @@ class Hand:
             self.recorder.take([], [*self.events, Spot(0, self.seconds)])
             self.recorder.close(self.seconds)
             self.events, self.clock = None, self.clock + self.seconds
-            self.course.end()
+            self.controller.end()
 
 
 def hand_in(folder, guided=True):
@@ -109,7 +119,7 @@ def test_sure_moves_fill_the_sites_in_order_with_one_beep_each(hand):
     for count, site in enumerate(SITES, 1):
         assert f"Next: {site.replace('-', ' ')}" in hand.shows()
         hand.spot(count)
-    assert (hand.saved(), hand.rings) == ([1, 2, 3], 3)
+    assert (hand.saved(), hand.beeps) == ([1, 2, 3], 3)
     assert "Patient 17  before" in hand.shows()
     assert "n for the next patient" in hand.shows()
 
@@ -127,14 +137,14 @@ def test_a_spot_that_was_too_short_keeps_its_site(hand):
 def test_a_site_is_on_disk_from_the_beep_on(hand):
     hand.land()
     hand.breathe(1, 1)
-    assert open_exam(hand.course.exam.folder).take("left-base")[0].recording == "spot_1"
+    assert open_exam(hand.controller.exam.folder).take("left-base")[0].recording == "spot_1"
 
 
 def test_what_follows_the_time_limit_is_not_the_next_sites(hand):
     hand.spot(1, breaths=20)
-    assert [own.recording for own in hand.course.exam.stretches] == ["spot_1"]
-    assert hand.course.take("left-base").result.duration == 27
-    assert (hand.course.state, hand.course.coming) == (State.WAITING, Place("right-base"))
+    assert [own.recording for own in hand.controller.exam.stretches] == ["spot_1"]
+    assert hand.controller.result_at("left-base").result.duration == 27
+    assert (hand.controller.state, hand.controller.coming) == (State.WAITING, Place("right-base"))
 
 
 @pytest.mark.parametrize("breaths", [0, 3])
@@ -143,8 +153,8 @@ def test_a_false_move_that_seemed_sure_is_taken_back_by_a_key(hand, breaths):
     hand.land()
     hand.breathe(*[3] * breaths)
     for _ in range(2):
-        hand.press(Course.stayed)
-    assert hand.course.wanted == Place("left-base")
+        hand.press(ExamController.stayed)
+    assert hand.controller.wanted == Place("left-base")
     hand.breathe(*[3] * (3 - breaths))
     hand.lift()
     hand.spot(7)
@@ -154,10 +164,10 @@ def test_a_false_move_that_seemed_sure_is_taken_back_by_a_key(hand, breaths):
 
 def test_that_key_leaves_the_first_site_and_a_cough_test_alone(hand):
     hand.land()
-    hand.press(Course.stayed)
+    hand.press(ExamController.stayed)
     hand.breathe(1, 1, 1)
     hand.cough()
-    hand.press(Course.stayed)
+    hand.press(ExamController.stayed)
     hand.breathe(5, 5, 5)
     hand.lift()
     assert (hand.saved()[0], hand.saved(after_cough=True)[0]) == (1, 5)
@@ -166,13 +176,13 @@ def test_that_key_leaves_the_first_site_and_a_cough_test_alone(hand):
 def test_a_skipped_site_is_not_called_done(hand):
     hand.spot(1)
     hand.spot(2)
-    hand.press(Course.skip)
+    hand.press(ExamController.skip)
     assert "Every site is done or skipped." in hand.shows()
     assert "start now" not in hand.shows()
 
 
 def test_the_command_for_a_report_takes_in_the_patients_other_exams(hand, tmp_path):
-    exam = hand.course.exam
+    exam = hand.controller.exam
     assert report_command(exam).endswith(f"{quoted(tmp_path)} --name {quoted('Patient 17')}")
     exam.name = ""
     assert report_command(exam) == f"cracklescope report {quoted(exam.folder)}"
@@ -181,7 +191,7 @@ def test_the_command_for_a_report_takes_in_the_patients_other_exams(hand, tmp_pa
 def test_the_table_of_sites_has_one_line_for_each_at_80_columns(hand, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     hand.spot(12)
-    summary = hand.course.take("left-base").summary
+    summary = hand.controller.result_at("left-base").summary
     rows = [ExamRow("left base", summary, 9, False), ExamRow("right base", "skipped")]
     lines = [" ".join(own.split()) for own in as_text(exam_table("Exam", rows, "")).splitlines()]
     assert lines[3:] == ["left base 12 9 s you heard it clear", "right base skipped"]
@@ -189,7 +199,11 @@ def test_the_table_of_sites_has_one_line_for_each_at_80_columns(hand, monkeypatc
 
 @pytest.mark.parametrize(
     ("answer", "saved"),
-    [(Course.go_on, [1, 3, 7]), (Course.stayed, [2, 7, "pending"]), (id, [1, *["doubtful"] * 2])],
+    [
+        (ExamController.go_on, [1, 3, 7]),
+        (ExamController.stayed, [2, 7, "pending"]),
+        (id, [1, *["doubtful"] * 2]),
+    ],
 )
 def test_a_doubtful_move_is_asked_about(hand, answer, saved):
     hand.spot(1)
@@ -213,8 +227,8 @@ def test_a_pedal_goes_on_once_and_makes_no_spot_after_the_last_site(hand):
     hand.land()
     for count in (1, 2, 3):
         hand.breathe(count, count)
-        hand.press(Course.go_on)
-        hand.press(Course.go_on)
+        hand.press(ExamController.go_on)
+        hand.press(ExamController.go_on)
     hand.breathe(3, 3, 3)
     hand.lift()
     assert hand.saved() == [1, 2, 3]
@@ -224,34 +238,34 @@ def test_after_a_false_move_no_later_site_has_a_reading_until_two_spots_are_join
     for count in (1, 1, 2, 3):
         hand.spot(count)
     assert hand.saved() == [1, "doubtful", "doubtful"]
-    resumed = Hand(open_exam(hand.course.exam.folder))
+    resumed = Hand(open_exam(hand.controller.exam.folder))
     assert "1 spot came after the last site" in resumed.shows()
-    settling = Settling(resumed.course)
-    assert "no site" in resumed.shows(settling)
-    settling.join()
+    editor = SiteEditor(resumed.controller)
+    assert "no site" in resumed.shows(editor)
+    editor.join()
     assert resumed.saved() == ["doubtful"] * 3
-    settling.accept()
+    editor.accept()
     assert resumed.saved() == [1, 2, 3]
-    assert resumed.course.take("left-base").summary.whole == 6
+    assert resumed.controller.result_at("left-base").summary.whole == 6
 
 
 def test_after_a_missed_move_no_site_has_a_reading_until_the_long_spot_is_split(hand):
     hand.land()
     hand.breathe(1, 1, 1)
-    hand.press(Course.judge, True)
+    hand.press(ExamController.give_opinion, True)
     hand.breathe(2, 2, 2)
     hand.lift()
     hand.spot(3)
     assert hand.saved() == ["doubtful", "doubtful", "pending"]
     assert "left base is much longer than the others" in hand.shows()
-    settling = Settling(hand.course)
-    settling.drop()
-    settling.undo()
-    settling.choose_breath(3)
-    settling.split()
-    settling.accept()
+    editor = SiteEditor(hand.controller)
+    editor.drop()
+    editor.undo()
+    editor.choose_breath(3)
+    editor.split()
+    editor.accept()
     assert hand.saved() == [1, 2, 3]
-    assert [hand.course.take(site).opinion for site in SITES] == [True, None, None]
+    assert [hand.controller.result_at(site).opinion for site in SITES] == [True, None, None]
 
 
 def test_a_long_spot_stays_in_doubt_though_every_site_was_then_heard(hand):
@@ -259,7 +273,7 @@ def test_a_long_spot_stays_in_doubt_though_every_site_was_then_heard(hand):
         hand.spot(count, breaths)
     assert hand.saved() == ["doubtful", 2, 3]
     assert "Press enter to see the walk" in hand.shows()
-    Settling(hand.course).accept()
+    SiteEditor(hand.controller).accept()
     assert hand.saved() == [1, 2, 3]
 
 
@@ -267,8 +281,8 @@ def test_a_site_is_redone_only_once_the_chest_piece_has_moved(hand):
     hand.spot(9)
     hand.land()
     hand.breathe(*[2] * 9)
-    hand.press(Course.choose, -hand.course.at)
-    hand.press(Course.redo)
+    hand.press(ExamController.choose, -hand.controller.at)
+    hand.press(ExamController.redo)
     hand.breathe(2, 2, 2)
     hand.lift()
     hand.spot(1, breaths=9)
@@ -279,7 +293,7 @@ def test_a_site_is_redone_only_once_the_chest_piece_has_moved(hand):
 def test_a_site_that_is_skipped_while_it_is_heard_gives_its_sound_to_no_other(hand):
     hand.land()
     hand.breathe(9, 9)
-    hand.press(Course.skip)
+    hand.press(ExamController.skip)
     hand.cough()
     hand.breathe(9, 9)
     hand.lift()
@@ -293,7 +307,7 @@ def test_a_cough_with_the_chest_piece_down_begins_the_sites_test(hand, breaths):
     hand.land()
     hand.breathe(*[5] * breaths)
     hand.cough()
-    assert hand.course.wanted == Place("left-base", after_cough=True)
+    assert hand.controller.wanted == Place("left-base", after_cough=True)
     hand.breathe(0, 0)
     hand.cough()
     hand.breathe(0)
@@ -301,7 +315,7 @@ def test_a_cough_with_the_chest_piece_down_begins_the_sites_test(hand, breaths):
     hand.spot(2, breaths)
     hand.spot(3, breaths)
     assert (hand.saved(), hand.saved(after_cough=True)) == ([5, 2, 3], [0, None, None])
-    assert hand.rings == 4
+    assert hand.beeps == 4
 
 
 def test_a_cough_before_enough_begins_no_test(hand):
@@ -310,7 +324,7 @@ def test_a_cough_before_enough_begins_no_test(hand):
     hand.cough()
     hand.breathe(5, 5)
     hand.lift()
-    assert hand.course.take("left-base").summary.whole == 3
+    assert hand.controller.result_at("left-base").summary.whole == 3
     assert hand.saved(after_cough=True) == [None] * 3
 
 
@@ -320,7 +334,7 @@ def test_a_cough_just_before_the_move_takes_nothing_from_the_next_site(hand):
     hand.cough()
     hand.lift()
     hand.land(doubtful=True)
-    assert (hand.course.wanted, hand.course.state) == (Place("right-base"), State.ASKING)
+    assert (hand.controller.wanted, hand.controller.state) == (Place("right-base"), State.ASKING)
     assert hand.saved(after_cough=True) == [None] * 3
 
 
@@ -332,32 +346,38 @@ def test_c_goes_to_the_site_where_the_chest_piece_was(hand, bout):
         hand.lift()
     if "move" in bout:
         hand.land(doubtful="doubtful" in bout)
-    hand.press(Course.cough)
+    hand.press(ExamController.cough)
     if bout == "lifted":
         hand.land()
     hand.breathe(0, 0, 0)
-    hand.press(Course.judge, False)
+    hand.press(ExamController.give_opinion, False)
     hand.lift()
     hand.spot(2)
     assert (hand.saved(), hand.saved(after_cough=True)) == ([5, 2, "pending"], [0, None, None])
-    assert [hand.course.take("left-base", own).opinion for own in (False, True)] == [None, False]
+    assert [hand.controller.result_at("left-base", own).opinion for own in (False, True)] == [
+        None,
+        False,
+    ]
 
 
 def test_a_verdict_that_is_given_twice_is_taken_back(hand):
     hand.land()
     hand.breathe(1, 1)
-    hand.press(Course.judge, True)
+    hand.press(ExamController.give_opinion, True)
     hand.breathe(1)
     hand.lift()
     assert "you: crackles" in hand.shows()
-    hand.press(Course.judge, True)
-    assert Course(open_exam(hand.course.exam.folder)).take("left-base").opinion is None
+    hand.press(ExamController.give_opinion, True)
+    assert (
+        ExamController(open_exam(hand.controller.exam.folder)).result_at("left-base").opinion
+        is None
+    )
 
 
 def test_after_a_failure_no_spot_gets_a_site(hand):
     hand.spot(1)
     hand.land()
-    hand.course.fail(InputError("The disk is full."))
+    hand.controller.fail(InputError("The disk is full."))
     hand.breathe(2, 2, 2)
     hand.lift()
     hand.spot(3)
@@ -390,14 +410,14 @@ def recorded(tmp_path):
     ],
 )
 def test_spots_go_to_the_sites_as_the_user_says(recorded, spots, before, after):
-    walk.assign(recorded.course, spots)
+    walk.assign(recorded.controller, spots)
     assert (recorded.saved(), recorded.saved(after_cough=True)) == (before, after)
 
 
 @pytest.mark.parametrize("spots", ["1,1,2", "1,3+2,4", "1,2,5", "1,2,soon", "1,2,9-3", "1,2", ""])
 def test_wrong_spots_are_refused_with_a_list_of_those_that_there_are(recorded, spots):
     with pytest.raises(walk.Unassigned, match=r"^--spots") as refusal:
-        walk.assign(recorded.course, spots)
+        walk.assign(recorded.controller, spots)
     names = [line.split(":")[0] for line in refusal.value.spots]
     assert names == ["spot 1", "spot 2", "spot 2, after cough", "spot 3", "spot 4"]
 
@@ -406,10 +426,10 @@ def test_a_recorded_walk_with_too_few_spots_is_all_in_doubt_until_it_is_settled(
     hand = hand_in(tmp_path, guided=False)
     hand.spot(1)
     hand.spot(3)
-    walk.doubt_a_mismatch(hand.course)
+    walk.doubt_a_mismatch(hand.controller)
     assert hand.saved() == ["doubtful", "doubtful", "pending"]
-    settling = Settling(hand.course)
-    settling.choose_row(1)
-    settling.split()
-    settling.accept()
+    editor = SiteEditor(hand.controller)
+    editor.choose_row(1)
+    editor.split()
+    editor.accept()
     assert hand.saved() == [1, "skipped", 3]

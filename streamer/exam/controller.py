@@ -17,7 +17,7 @@ from devices.errors import InputError
 from dsp.events import Event, Quality
 from streamer.chest.sites import spoken
 from streamer.exam.doubts import doubtful_sites
-from streamer.exam.takes import Take, Takes
+from streamer.exam.site_results import SiteResult, SiteResults
 from streamer.findings.summary import BREATHS_TO_COMPARE, Summary
 from streamer.store.exam import Basis, Exam, ExamSite, Stretch
 from streamer.words.summary import Wording
@@ -53,19 +53,21 @@ class Listening:
     joins: bool = False  # the take that its site has, and doesn't replace it
 
 
-class Course:
+class ExamController:
     """Unless it is `guided`, the sound was recorded earlier with no prompts, so each spot is a site's."""
 
     def __init__(self, exam: Exam, guided: bool = True) -> None:
-        self.exam, self.guided, self.takes = exam, guided, Takes(exam)
+        self.exam, self.guided, self.results = exam, guided, SiteResults(exam)
         self.state = State.WAITING
         self.listening: Listening | None = None
-        self.is_settling = False  # no spot begins while the user changes the list
+        self.is_editing = False  # no spot begins while the user changes the list
         self.notice = ""
         self.problems: list[str] = []
         self.messages: deque[str] = deque(maxlen=20)
-        self.ring: Callable[[], None] = lambda: None  # says "enough", or "look here"
-        self.cut: Callable[[], None] = lambda: None  # has the monitor begin a new spot now
+        self.beep: Callable[[], None] = lambda: None  # says "enough", or "look here"
+        self.begin_new_spot: Callable[[], None] = lambda: (
+            None
+        )  # has the monitor begin a new spot now
         self._asked_for: Place | None = None  # by a key or a cough, in place of the next site
         self._only_while_down = False  # that wish ends if the chest piece lifts
         self.begun_by_a_cough: set[str] = set()  # recordings that the monitor took for no new spot
@@ -99,10 +101,10 @@ class Course:
         return not self.busy and self.coming.site is None
 
     def doubts(self, is_over: bool = False) -> set[str]:
-        return doubtful_sites(self.exam, self.takes.seconds, is_over)
+        return doubtful_sites(self.exam, self.results.seconds, is_over)
 
-    def take(self, site: str, after_cough: bool = False) -> Take | None:
-        return self.takes.of(self.exam.take(site, after_cough))
+    def result_at(self, site: str, after_cough: bool = False) -> SiteResult | None:
+        return self.results.of(self.exam.take(site, after_cough))
 
     # What is heard.
 
@@ -125,7 +127,7 @@ class Course:
         self._choose(place.site)
         self.save()
         if asks:
-            self.ring()
+            self.beep()
 
     def hear(self, event: Event) -> None:
         if self.state is State.STOPPED:
@@ -140,15 +142,15 @@ class Course:
         had_enough = listening.summary.enough
         listening.summary.add([event])
         if listening.summary.enough and not had_enough and listening.counts is None and self.guided:
-            self._file(listening)
+            self._assign_site(listening)
             self.save()
             if listening.place.site:
-                self.ring()
+                self.beep()
         tests = listening.place.site and not (listening.place.after_cough or listening.is_ending)
         if coughed and had_enough and tests and self.exam.source.get("kind") != "folder":
             self._test_a_cough(listening.place.site)
 
-    def mind_the_time(self, seconds: float) -> None:
+    def update_time(self, seconds: float) -> None:
         """Once a site's time is up, it listens on while breaths come, until visits could be compared."""
         if not (listening := self.listening):
             return
@@ -167,7 +169,7 @@ class Course:
         if self.state is State.STOPPED:
             return
         self.state = State.STAYING if self._is_down and not self._asked_for else State.WAITING
-        self.takes.read(listening.stretch.recording, [])
+        self.results.read(listening.stretch.recording, [])
         place, enough = listening.place, listening.summary.enough
         if listening.counts is False:
             listening.stretch.site, listening.stretch.basis = None, "set aside"
@@ -176,7 +178,7 @@ class Course:
                 f"Too few breaths followed the cough at {spoken(place.site or '')} to test it."
             )
         elif enough or not self.guided or (listening.counts and place.site):
-            self._file(listening)
+            self._assign_site(listening)
             if place.site and not enough:
                 why = Wording(listening.summary).no_reading
                 self.notice = f"Too few usable breaths at {spoken(place.site)}: {why}."
@@ -193,11 +195,11 @@ class Course:
         """The newest spot is at the site of the one before."""
         listening, last = self.listening, self._last
         if listening and last:
-            if take := self.take(last.site or "", last.after_cough):
-                listening.summary = take.summary.joined(listening.summary)
+            if heard := self.result_at(last.site or "", last.after_cough):
+                listening.summary = heard.summary.joined(listening.summary)
             listening.place, listening.basis = Place(last.site, last.after_cough), "move"
             listening.joins, listening.counts, self.state = True, True, State.LISTENING
-            self._file(listening)
+            self._assign_site(listening)
         elif last and len(self.exam.stretches) > 1:
             before = self.exam.stretches[-2]
             last.site, last.basis, last.after_cough = before.site, before.basis, before.after_cough
@@ -210,7 +212,7 @@ class Course:
         )
         self.problems.append(self.notice)
         self.state = State.STOPPED
-        self.ring()
+        self.beep()
 
     # The keys.
 
@@ -226,7 +228,7 @@ class Course:
             self._leave_by_a_key()
         elif self.state is State.STAYING and self.coming.site:
             self._lifted()
-            self.cut()
+            self.begin_new_spot()
 
     def stayed(self) -> None:
         """The chest piece has not moved, whether or not the monitor was sure that it had."""
@@ -245,11 +247,11 @@ class Course:
             if self.exam.take(self.current.name) and not self._asked_for and self._last is None:
                 self.expect(Place(self.current.name))  # it was chosen in the list
             self._lifted()
-            self.cut()
+            self.begin_new_spot()
 
     def redo(self) -> None:
         """It starts at once only if the chest piece is still at that site."""
-        site = self._site_in_mind
+        site = self._target_site
         here = (
             self.listening.place.site
             if self.listening
@@ -262,7 +264,7 @@ class Course:
         self.notice = ""
         if here == site:
             self._lifted()
-            self.cut()
+            self.begin_new_spot()
 
     def cough(self) -> None:
         listening, last = self.listening, self._last
@@ -276,12 +278,12 @@ class Course:
             self._test_a_cough(listening.place.site)
         elif listening and last and last.site and listening.seconds < _AFTER_A_BOUT:
             self._test_a_cough(last.site, counts=False)
-        elif self.busy or not self.exam.take(self._site_in_mind):
-            self.notice = f"Listen at {spoken(self._site_in_mind)} first."
+        elif self.busy or not self.exam.take(self._target_site):
+            self.notice = f"Listen at {spoken(self._target_site)} first."
         elif self._is_down:
-            self._test_a_cough(self._site_in_mind)
+            self._test_a_cough(self._target_site)
         else:
-            self.expect(Place(self._site_in_mind, True))
+            self.expect(Place(self._target_site, True))
 
     def skip(self) -> None:
         if self.busy:
@@ -298,24 +300,24 @@ class Course:
         if not self.busy:
             self.at, self._last, self.notice = (self.at + step) % len(self.exam.sites), None, ""
 
-    def judge(self, crackles: bool) -> None:
+    def give_opinion(self, crackles: bool) -> None:
         """Of the site being heard, or else the one just heard or chosen. Given twice, it is taken back."""
-        listening, site = self.listening, self._site_in_mind
+        listening, site = self.listening, self._target_site
         if listening and listening.place.site:
             place, stretches, before = listening.place, [listening.stretch], listening.opinion
         else:
             place = Place(site, bool(self._last and self._last.site and self._last.after_cough))
             stretches = self.exam.take(site, place.after_cough)
-            take = self.take(site, place.after_cough)
-            before = take.opinion if take else None
+            heard = self.result_at(site, place.after_cough)
+            before = heard.opinion if heard else None
         if not stretches:
             self.notice = f"Listen at {spoken(site)} first."
             return
         opinion = None if before == crackles else crackles
         so_far = listening.seconds if listening else 0
         for own in stretches:
-            at = self.takes.span(own)[1] if self.takes.has(own) else so_far
-            self.takes.judge(own, opinion, max(at - 1, 0))
+            at = self.results.span(own)[1] if self.results.has(own) else so_far
+            self.results.save_opinion(own, opinion, max(at - 1, 0))
         if listening and listening.place.site:
             listening.opinion = opinion
         words = {True: "you hear crackles", False: "you hear it clear", None: "no verdict of yours"}
@@ -334,17 +336,17 @@ class Course:
 
     def pause(self) -> None:
         """For the user to change the list. A spot without a site ends now."""
-        self.is_settling = True
+        self.is_editing = True
         if self.listening:
             self._end_now(counts=self.listening.summary.enough)
 
-    def rechoose(self) -> None:
+    def reset_choice(self) -> None:
         """After the list has been changed from outside."""
         self._last = self._asked_for = None
         self.at = self._next_pending(0) or 0
 
     @property
-    def _site_in_mind(self) -> str:
+    def _target_site(self) -> str:
         heard = self.listening.place.site if self.listening else None
         return heard or (self._last and self._last.site) or self.current.name
 
@@ -362,7 +364,7 @@ class Course:
             self._end_now(counts)
         else:
             self.state = State.WAITING
-            self.cut()
+            self.begin_new_spot()
 
     def _leave_by_a_key(self) -> None:
         """After the last site, a chest piece that stays down must not make a spare spot."""
@@ -372,9 +374,9 @@ class Course:
     def _end_now(self, counts: bool) -> None:
         assert self.listening is not None
         self.listening.counts, self.listening.is_ending = counts, True
-        self.cut()
+        self.begin_new_spot()
 
-    def _file(self, listening: Listening) -> None:
+    def _assign_site(self, listening: Listening) -> None:
         """It takes the place of what its site had, which stays on disk."""
         stretch, (site, after_cough) = listening.stretch, listening.place
         if not listening.joins:
@@ -411,8 +413,8 @@ class Course:
         """A site whose recording can't be read is to be heard again."""
         for stretch in (own for own in self.exam.stretches if own.site or own.basis == "spare"):
             try:
-                if not self.takes.has(stretch):
-                    self.takes.read(stretch.recording, unused := list[str]())
+                if not self.results.has(stretch):
+                    self.results.read(stretch.recording, unused := list[str]())
                     self.messages.extend(unused)
             except InputError as error:
                 stretch.site, stretch.basis = None, "set aside"
