@@ -2,7 +2,6 @@
 
 import os
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -10,7 +9,8 @@ from pathlib import Path
 
 from devices.tables import read_records
 from streamer.chest.sites import site_in
-from streamer.words.text import counted
+from streamer.store.names import Names, name_key
+from streamer.words.text import counted, some
 
 INDEX_NAME = "index.csv"
 
@@ -22,7 +22,6 @@ _SPRSOUND_SITES = {
     "p3": "posterior-right",
     "p4": "lateral-right",
 }
-_ENDING = re.compile(r"\.[A-Za-z][A-Za-z0-9]{1,4}$")  # SPRSound's names hold an age such as 15.3
 
 Row = dict[str, str]
 
@@ -62,11 +61,6 @@ def entries(
     return {sound: _entry(sound, rows.get(sound, {})) for sound in sounds}
 
 
-def name_key(name: str) -> str:
-    """A file's name without its ending, the same however its accents are composed."""
-    return _parts(name)[-1]
-
-
 def _entry(sound: Path, row: Row) -> Entry:
     named = _by_name(name_key(sound.name))
     site = row.get("site", "")
@@ -89,24 +83,19 @@ def _by_name(name: str) -> Entry:
 
 
 def _rows_by_sound(index: Path, sounds: Sequence[Path], problems: list[str]) -> dict[Path, Row]:
-    by_name = defaultdict(list)
-    for sound in sounds:
-        by_name[name_key(sound.name)].append(sound)
-
+    names = Names(sounds, index.parent)
     claims: dict[Path, list[Row]] = defaultdict(list)
     lost, unclear = [], []
     for row in read_records(index, ("file",)):
         if not row["file"]:
             continue
-        *folders, name = _parts(row["file"])
-        meant = _sounds_meant(folders, by_name.get(_name_meant(name, by_name), []), index.parent)
+        meant = names.meant_by(row["file"])
         if not meant:
             lost.append(row["file"])
         elif len({sound.parent for sound in meant}) > 1:
             unclear.append(row["file"])
         else:
-            same_ending = [sound for sound in meant if row["file"].endswith(sound.suffix)]
-            for sound in same_ending or meant:
+            for sound in meant:
                 claims[sound].append(row)
 
     agreed = {sound: rows[-1] for sound, rows in claims.items() if _of_one_patient(rows)}
@@ -114,48 +103,14 @@ def _rows_by_sound(index: Path, sounds: Sequence[Path], problems: list[str]) -> 
     if lost:
         cure = "" if "".join(lost).isascii() else " If those names look wrong, save it as UTF-8."
         files = counted(len(lost), "file")
-        problems.append(f"{index} lists {files} that can't be found: {_some(lost)}.{cure}")
+        problems.append(f"{index} lists {files} that can't be found: {some(lost)}.{cure}")
     if unclear:
         problems.append(
-            f"{index} does not say whose recording is whose for {_some(unclear)}. "
+            f"{index} does not say whose recording is whose for {some(unclear)}. "
             "Give each recording one row, with its folder before its name."
         )
     return agreed
 
 
-def _parts(path: str) -> list[str]:
-    """The folders and the name without its ending, whichever system wrote the path."""
-    plain = _ENDING.sub("", unicodedata.normalize("NFKC", path))
-    return [part for part in re.split(r"[/\\]", plain) if part not in ("", ".", "..")] or [plain]
-
-
-def _sounds_meant(folders: list[str], namesakes: list[Path], base: Path) -> list[Path]:
-    """Those that lie where the row says, or else those whose folders do not contradict it.
-
-    So `a/rll.wav` is never the row of `b/rll.wav`, and yet a row may give a bare name, or the whole
-    path that the file had on another computer.
-    """
-    within = {sound: _parts(os.path.relpath(sound, base))[:-1] for sound in namesakes}
-    exact = [sound for sound, own in within.items() if own == folders]
-    return exact or [sound for sound, own in within.items() if _end_alike(own, folders)]
-
-
-def _end_alike(folders: list[str], others: list[str]) -> bool:
-    return all(a == b for a, b in zip(reversed(folders), reversed(others), strict=False))
-
-
-def _name_meant(listed: str, names: Iterable[str]) -> str:
-    """A short table can be read in the wrong code page. Its other letters may still fit just one file."""
-    if listed.isascii() or listed in names:
-        return listed
-    pattern = "[^ -~].*".join(map(re.escape, re.split("[^ -~]+", listed)))
-    fitting = [name for name in names if re.fullmatch(pattern, name)]
-    return fitting[0] if len(fitting) == 1 else listed
-
-
 def _of_one_patient(rows: list[Row]) -> bool:
     return len({row.get("patient") for row in rows}) == 1
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:5]) + (", …" if len(names) > 5 else "")

@@ -37,6 +37,11 @@ def counted(count: float, noun: str) -> str:
     return f"{count:g} {noun}{'' if count == 1 else 's'}"
 
 
+def some(names: list[str]) -> str:
+    """The first few of a list that may be long."""
+    return ", ".join(names[:5]) + (", …" if len(names) > 5 else "")
+
+
 def length(seconds: float) -> str:
     if seconds < 59.5:
         return f"{seconds:.0f} s"

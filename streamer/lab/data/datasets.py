@@ -21,7 +21,8 @@ from streamer.lab.data.labels import (
     read_wheezing,
 )
 from streamer.store.exam import is_exam
-from streamer.store.index import Entry, entries, is_index, name_key
+from streamer.store.index import Entry, entries, is_index
+from streamer.store.names import name_key
 from streamer.store.recording import is_recording, open_sound
 from streamer.store.reviews.review import review_paths
 from streamer.store.reviews.reviewers import reviews_of
@@ -85,7 +86,7 @@ def find_recordings(
     recordings = []
     for path in sounds:
         name, entry = name_key(path.name), index[path]
-        its_split = entry.split or _split_by_folder(path.relative_to(folder))
+        its_split = entry.split or split_by_folder(path.relative_to(folder))
         label_path = beside.get((path.parent, name)) or elsewhere.get(name)
         marks = marked[path.parent, name]
         if (split and its_split != split) or not (label_path or marks or review_paths(path)):
@@ -114,7 +115,7 @@ def _with_reviews(recording: Recording, problems: list[str]) -> Recording:
     return replace(recording, annotators=[*recording.annotators, *reviewers], channel=channel)
 
 
-def _split_by_folder(path: Path) -> str | None:
+def split_by_folder(path: Path) -> str | None:
     names = [part.lower() for part in path.parts[:-1]]
     return next((s for s in ("train", "test") if any(name.startswith(s) for name in names)), None)
 
