@@ -1,6 +1,6 @@
 """Finds the channel that a stethoscope is on: the one that breathes or, failing that, the loudest."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -41,7 +41,8 @@ class _Ear:
             late = probabilities(self._net.push(steps))[:, 0, BREATHING]
             breathing = (late * steps.any(axis=1)).clip(0.02, 0.98)
             for logit in np.log(breathing / (1 - breathing)).tolist():
-                self._steps += self._steps < self._most
+                if self._steps < self._most:
+                    self._steps += 1
                 self.breathing += (logit - self.breathing) / self._steps
 
 
@@ -88,8 +89,8 @@ class Chests(NamedTuple):
     others: list[int]  # that breathe too, and are no copy of it
 
 
-def chests_in(blocks: Iterable[Samples], rate: int, among: int) -> Chests:
-    """Of a file. The choice is among its first channels."""
+def chests_in(blocks: Iterable[Samples], rate: int, among: Sequence[int]) -> Chests:
+    """Of a file. The choice is among these channels."""
     ears = list[_Ear]()
     products = np.zeros((1, 1))
     heard = 0
@@ -98,9 +99,12 @@ def chests_in(blocks: Iterable[Samples], rate: int, among: int) -> Chests:
         products = products + (own := _products(block, rate))
         for ear, samples in zip(ears, block.T, strict=True):
             ear.push(samples)
-        if (heard := heard + len(block) * bool(own.any())) > _FILE_SECONDS * rate:
+        if own.any():
+            heard += len(block)
+        if heard > _FILE_SECONDS * rate:
             break
-    chosen = _choose(ears[:among], products.diagonal()[:among], 0, 6)
+    energies = products.diagonal()[list(among)]
+    chosen = among[_choose([ears[n] for n in among], energies, 0, 6)]
     return Chests(chosen, _other_chests(ears, products, chosen))
 
 
@@ -111,7 +115,7 @@ class ChannelFollower:
 
     def __init__(self, channels: int, rate: int) -> None:
         self.channel, self._rate = 0, rate
-        self._ears = [_Ear(rate, 4) for _ in range(channels * (channels > 1))]
+        self._ears = [_Ear(rate, 4) for _ in range(channels)] if channels > 1 else []
         self.others: list[int] = []  # that breathe too, and are no copy of it
         self._energies, self._products = np.zeros(channels), np.zeros((channels, channels))
         self._waiting: list[Samples] = []

@@ -63,7 +63,7 @@ class _Array:
     def blocks(self) -> Iterator[Samples]:
         kind, size = self._sound.dtype, BLOCK_VALUES // self.channels
         full = 1 if kind.kind == "f" or kind.itemsize > 4 else 2 ** (8 * kind.itemsize - 1)
-        middle = full * (kind.kind == "u")
+        middle = full if kind.kind == "u" else 0
         for at in range(0, len(self._sound), size):
             with np.errstate(over="ignore"):
                 block = self._sound[at : at + size].astype(np.float32)

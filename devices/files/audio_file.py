@@ -2,44 +2,31 @@
 
 import contextlib
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
 from pathlib import Path
-from typing import BinaryIO, cast
+from typing import BinaryIO
 
 import numpy as np
 
 from devices.channels import chests_in, left_out
 from devices.errors import InputError
-from devices.files.decoders import edf
-from devices.files.decoders.base import DecodeError, Decoder, UnknownFormat
+from devices.files.decoders.base import NO_SAMPLES, DecodeError, Decoder, UnknownFormat
+from devices.files.decoders.choose import DecoderChooser
+from devices.files.decoders.edf import Edf
 from devices.files.decoders.ffmpeg import Ffmpeg, Tracks
-from devices.files.decoders.joined import MOST_JOINED, Joined, beginnings
-from devices.files.decoders.plain import Plain, is_plain
+from devices.files.decoders.plain import Plain
 from devices.files.decoders.sndfile import (
-    Padded24,
     Sndfile,
-    headerless,
-    is_piped_aiff,
-    unfinished_aiff,
 )
-from devices.files.decoders.wav_header import FLOAT, PCM, WavLayout, read_layout
-from devices.files.decoders.window import Window
 from devices.files.miscounts import miscount
-from devices.files.recognise import after_tags
-from devices.limits import MOST_IN_A_FILE
 from devices.plain.binary import UNSIGNED, is_unsigned
 from devices.plain.layout import AS_IT_SAYS, Layout, Unreadable
 from dsp.samples import Samples
-from dsp.stages.resample import HIGHEST_RATE, LOWEST_RATE
 
-_LEAST_BYTES = 200
-_UNFINISHED = "has an unfinished header. All the sound in it was read."
-_LFS_POINTER = b"version https://git-lfs"
+_LONGEST_CAUSE = 120  # characters: a library may quote the bytes that it choked on
 _IF_PLAIN = (
     " If it holds plain samples, give their --rate, and their --encoding unless it is s16le."
 )
 _IF_A_STREAM = " For a pipe or a port, use: cracklescope listen --stream"
-_SNDFILE_MAGIC = (b"RIFF", b"RIFX", b"RF64", b"riff", b"FORM", b"fLaC", b".snd")
 
 
 class AudioFile:
@@ -56,23 +43,17 @@ class AudioFile:
     def __init__(self, path: Path, channel: int | None = None, layout: Layout = AS_IT_SAYS) -> None:
         self.path, self.name, self.layout = path, path.name, layout
         self.warnings: list[str] = []
-        self._beginnings: list[int] = []
-        with self._opened() as (_, decoder):
-            self.rate = layout.rate or decoder.rate
-            self.channels = decoder.channels
-            self.sample_count = decoder.sample_count
-            first_track = decoder.parts[0] if isinstance(decoder, Tracks) else decoder
+        self._chooser = DecoderChooser(layout, self._warn)
+        self.channel = channel or 1
+        decoder = self._read_header()
         if channel is not None and not 1 <= channel <= self.channels:
             raise InputError(f"{path} has {self.channels} channel(s), so no channel {channel}.")
-        self.channel = channel or 1
         if channel is None and self.channels > 1:
-            chosen, others = chests_in(self.all_channels(), self.rate, first_track.channels)
-            self.channel = chosen + 1
-            if others:
-                self._warn(
-                    f"{left_out(others)} Choose one with --channel. To hear them all, run: "
-                    "cracklescope replay FILE --channel all --save DIR"
-                )
+            self._choose_channel(_likeliest_channels(decoder))
+        if channel is None and isinstance(decoder, Edf):
+            self._read_header()  # each of its signals has a rate of its own
+            for warning in decoder.warnings(self.channel):
+                self._warn(warning)
         if self.rate < 4000:
             self._warn(
                 f"is sampled at {self.rate} Hz, so it holds no sound above {self.rate // 2} Hz. "
@@ -107,11 +88,15 @@ class AudioFile:
 
     def all_channels(self) -> Iterator[Samples]:
         """Frames by channels."""
-        count, miscounted = 0, "" if self.layout.channels else None
+        count = 0
         with self._opened() as (file, decoder):
+            # EDF keeps its signals apart and states their range, so neither can be misread.
+            interleaved = not isinstance(decoder, Edf)
+            miscounted = None if interleaved and not self.layout.channels else ""
+            check_sign = interleaved and not self.layout.encoding
             try:
                 for block in decoder.blocks():
-                    if not count and not self.layout.encoding and is_unsigned(block[:4096]):
+                    if not count and check_sign and is_unsigned(block[:4096]):
                         raise Unreadable(UNSIGNED.format("u16le"))
                     if miscounted is None and (miscounted := miscount(block)):
                         self._warn(miscounted)
@@ -123,7 +108,7 @@ class AudioFile:
                     count += len(block)
                     yield block
         if not count:
-            raise InputError(f"{self.path} holds no samples. Record or copy it again.")
+            raise InputError(f"{self.path} {NO_SAMPLES}")
         for words in decoder.reader.warnings if isinstance(decoder, Plain) else ():
             self._warn(words)
         if decoder.voice_codec:
@@ -138,8 +123,25 @@ class AudioFile:
                 f"It gave {count / self.rate:.2f} s, with gaps where sound is missing."
             )
 
+    def _read_header(self) -> Decoder:
+        with self._opened() as (_, decoder):
+            self.rate = self.layout.rate or decoder.rate
+            self.channels = decoder.channels
+            self.sample_count = decoder.sample_count
+            return decoder
+
+    def _choose_channel(self, among: Sequence[int]) -> None:
+        chosen, others = chests_in(self.all_channels(), self.rate, among)
+        self.channel = chosen + 1
+        if others:
+            self._warn(
+                f"{left_out(others)} Choose one with --channel. To hear them all, run: "
+                "cracklescope replay FILE --channel all --save DIR"
+            )
+
     @contextlib.contextmanager
     def _opened(self) -> Iterator[tuple[BinaryIO, Decoder]]:
+        """All reading happens within this, so whatever goes wrong with a file is an InputError."""
         try:
             if not self.path.exists():
                 raise InputError(f"{self.path} does not exist.")
@@ -147,157 +149,35 @@ class AudioFile:
                 cure = " Name a recording in it." if self.path.is_dir() else _IF_A_STREAM
                 raise InputError(f"{self.path} is not a file.{cure}")
             with self.path.open("rb") as whole:
-                file = _from(whole, after_tags(whole))
-                decoder = self._all_parts(file)
-                self._check(decoder.rate, decoder.channels)
-                yield file, decoder
+                yield self._chooser.open(whole, self.channel)
+        except InputError:
+            raise
         except DecodeError as error:
             cure = _IF_PLAIN if isinstance(error, UnknownFormat) else ""
             raise InputError(f"{self.path} can't be read as audio: {error}.{cure}") from error
         except Unreadable as error:
             raise InputError(f"{self.path} {error}") from error
         except OSError as error:
-            raise InputError(f"{self.path} can't be read: {error.strerror}.") from error
-
-    def _all_parts(self, file: BinaryIO) -> Decoder:
-        head = file.read(len(_LFS_POINTER))
-        if head == _LFS_POINTER:
-            raise Unreadable(
-                "is only a Git LFS pointer to a recording. To fetch that, run: git lfs pull"
-            )
-        if head.startswith(edf.MAGIC) and edf.has_a_header(file):
-            return edf.Edf(self.path)
-        if head and is_plain(file, self.layout):
-            return self._plain(file)
-        try:
-            return self._by_format(file)
-        except UnknownFormat:
-            if self.layout.rate:
-                return self._plain(file)
-            raise
-
-    def _plain(self, file: BinaryIO) -> Decoder:
-        if not (plain := Plain(file, self.layout)).rate:
-            raise InputError(f"{self.path} holds no samples. Record or copy it again.")
-        return plain
-
-    def _by_format(self, file: BinaryIO) -> Decoder:
-        starts = self._beginnings = self._beginnings or beginnings(file)
-        if len(starts) > MOST_JOINED:
-            raise DecodeError(f"it joins over {MOST_JOINED} files. Split it")
-        parts = []
-        for start, end in pairwise([*starts, file.seek(0, 2)]):
-            tags = after_tags(part := _from(file, start, end - start))
-            if not start or tags + _LEAST_BYTES < end - start:  # a tag may close a file too
-                try:
-                    parts.append(self._decoder(_from(part, tags)))
-                except DecodeError:
-                    if not start:
-                        raise
-                    self._warn("has another file joined on that can't be read, and is left out.")
-        return self._joined(parts, "files")
-
-    def _joined(self, parts: list[Decoder], kind: str) -> Decoder:
-        if len(parts) == 1:
-            return parts[0]
-        for part in parts:
-            self._check(part.rate, part.channels)
-        self._warn(
-            f"is {len(parts)} {kind} joined end to end. All were read, with a gap at each join."
-        )
-        return Joined(parts)
-
-    def _decoder(self, file: BinaryIO) -> Decoder:
-        head = file.read(26)
-        magic = head[:4]
-        if not magic:
-            raise InputError(f"{self.path} is empty. Record or copy it again.")
-        if wav := read_layout(file):
-            return self._wavs(file, wav)
-        if magic == b"FORM" and (aiff := unfinished_aiff(file)):
-            if not is_piped_aiff(head):
-                self._warn(_UNFINISHED)
-            return aiff
-        if magic == b"OggS":  # libsndfile sees a missing end, but splices over damage unannounced
-            ogg = self._compressed(file)
-            with contextlib.suppress(DecodeError):
-                ogg.cut_short = Sndfile(file).cut_short
-            return ogg
-        piped_flac = magic == b"fLaC" and not int.from_bytes(head[21:]) % 2**36  # its length is 0
-        if magic in _SNDFILE_MAGIC and not piped_flac:
-            try:
-                return Sndfile(file)
-            except DecodeError:
-                if magic != b"fLaC":
-                    raise
-        return self._compressed(file)
-
-    def _compressed(self, file: BinaryIO) -> Decoder:
-        first = Ffmpeg(file)
-        self._check(first.rate, first.tracks)  # each has a channel or more
-        if first.unread_tracks:
-            self._warn(
-                "has a sound track that can't be decoded, and is left out. Export it as WAV."
-            )
-        tracks = Tracks(file, first)
-        for warning in tracks.surround_warnings():
-            self._warn(warning)
-        return tracks if first.tracks > 1 else first
-
-    def _wavs(self, file: BinaryIO, first: WavLayout) -> Decoder:
-        parts, at = list[Decoder](), 0
-        wav: WavLayout | None = first
-        while wav:
-            if len(parts) == MOST_JOINED:
-                raise DecodeError(f"it joins over {MOST_JOINED} WAV files. Split it")
-            parts.append(self._wav_decoder(_from(file, at, wav.next_wav), wav))
-            at += wav.next_wav or 0
-            wav = read_layout(_from(file, at)) if wav.next_wav else None
-        return self._joined(parts, "WAV files")
-
-    def _wav_decoder(self, file: BinaryIO, wav: WavLayout) -> Decoder:
-        self._check(wav.rate, wav.channels)
-        sample_bytes = (wav.bits + 7) // 8
-        if wav.codec in (PCM, FLOAT) and wav.block_align != sample_bytes * wav.channels:
-            padded = wav.bits == 24 and wav.block_align == 4 * wav.channels
-            if padded and wav.bytes_per_second == wav.rate * wav.block_align:
-                return Padded24(file, wav)
-            self._warn(f"has a wrong block alignment. It was read as {wav.bits}-bit samples.")
-        if wav.unfinished:
-            self._warn(_UNFINISHED)
-            return headerless(file, wav, sample_bytes, wav.present)
-        try:
-            # libsndfile seeks by what a header claims, however absurd.
-            past_end = wav.claimed > wav.present and wav.codec in (PCM, FLOAT)
-            decoder: Decoder = (
-                headerless(file, wav, sample_bytes, wav.present) if past_end else Sndfile(file)
-            )
-        except DecodeError:
-            if wav.codec in (PCM, FLOAT):
-                raise
-            decoder = Ffmpeg(file)
-        decoder.cut_short = wav.cut_short
-        return decoder
-
-    def _check(self, rate: int, channels: int) -> None:
-        if not LOWEST_RATE <= (rate := self.layout.rate or rate) <= HIGHEST_RATE:
-            limits = f"{LOWEST_RATE} to {HIGHEST_RATE} Hz"
+            raise InputError(f"{self.path} can't be read: {error.strerror or error}.") from error
+        except Exception as error:  # on a damaged file, a library may raise anything
+            cause = " ".join(f"{type(error).__name__}: {error}".split())[:_LONGEST_CAUSE]
             raise InputError(
-                f"{self.path} claims a rate of {rate} Hz. The limits are {limits}. "
-                "If that is wrong, give the true one with --rate."
-            )
-        if not 1 <= channels <= MOST_IN_A_FILE:
-            raise InputError(
-                f"{self.path} claims {channels} channels. The limit is {MOST_IN_A_FILE}."
-            )
+                f"{self.path} can't be read as audio: its decoder failed ({cause}). "
+                "Copy it again, or export it as WAV."
+            ) from error
 
     def _warn(self, problem: str) -> None:
         if (warning := f"{self.name} {problem}") not in self.warnings:
             self.warnings.append(warning)
 
 
-def _from(file: BinaryIO, start: int, length: int | None = None) -> BinaryIO:
-    return cast(BinaryIO, Window(file, start, length))
+def _likeliest_channels(decoder: Decoder) -> Sequence[int]:
+    """Those that a chest is sought on, counted from 0."""
+    if isinstance(decoder, Edf):
+        return decoder.likeliest_channels()
+    if isinstance(decoder, Tracks):
+        return range(decoder.parts[0].channels)
+    return range(decoder.channels)
 
 
 def _salvage(file: BinaryIO, skip: int) -> Iterator[Samples]:

@@ -10,7 +10,6 @@ from typing import Any, BinaryIO
 from xml.etree import ElementTree
 
 from devices.files.decoders import edf
-from devices.files.decoders.base import DecodeError
 from devices.files.decoders.ffmpeg import open_container
 from devices.files.decoders.wav_header import read_layout
 from devices.files.decoders.window import Window
@@ -35,9 +34,10 @@ _BARE_AMPERSAND = re.compile(r"(<!\[CDATA\[.*?\]\]>)|&(?!(?:amp|lt|gt|quot|apos|
 
 def tagged_date(path: Path) -> str | None:
     """In ISO form: a day, or a moment if the tags give the time too."""
-    if path.suffix.lower() == ".edf":
-        return _date({"date": edf.started(path) or ""})
-    with contextlib.suppress(DecodeError, OSError), path.open("rb") as file:
+    # A file that can't be read has no date. Whoever reads its sound reports the fault.
+    with contextlib.suppress(Exception), path.open("rb") as file:
+        if edf.is_edf(file.read(edf.HEADER_BYTES)):
+            return _date({"date": edf.started(file).isoformat(timespec="seconds")})
         with open_container(file) as container:
             found = [container.metadata, *(stream.metadata for stream in container.streams)]
             converted = "matroska" in container.format.name
@@ -86,8 +86,11 @@ def _chunks(file: BinaryIO, data_bytes: int) -> Iterator[tuple[bytes, bytes]]:
         name = head[:4]
         length = data_bytes if name == b"data" else int.from_bytes(head[4:], "little")
         yield name, file.read(min(length, _MOST_BYTES)) if name == b"iXML" else b""
-        file.seek(at := at + 8 + length)
-        file.seek(at := at + (length % 2 and file.read(1) == b"\0"))  # not every writer pads
+        at += 8 + length
+        file.seek(at)
+        if length % 2 and file.read(1) == b"\0":  # not every writer pads to an even length
+            at += 1
+        file.seek(at)
 
 
 def _of_ixml(data: bytes) -> dict[int, str]:

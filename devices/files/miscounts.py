@@ -32,8 +32,8 @@ def miscount(block: Samples) -> str | None:
     if block.shape[1] == 2:
         # One smooth stream steps as far from left to right as from right to the next left.
         one_stream = 0.85 * between < within < between / 0.85 and within < 0.7 * along
-        return _MONO_AS_STEREO * bool(one_stream)
+        return _MONO_AS_STEREO if one_stream else ""
     twice_over, one_side = within < 0.01 * between, min(np.ptp(even), np.ptp(odd)) == 0
     if not within or not between:
         return _TWICE_OVER
-    return _STEREO_AS_MONO * bool(twice_over or one_side)
+    return _STEREO_AS_MONO if twice_over or one_side else ""

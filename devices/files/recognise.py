@@ -30,7 +30,7 @@ def looks_like_audio(path: Path, layout: Layout = AS_IT_SAYS) -> bool:
     if it gives a rate and the table is a long list of numbers.
     """
     ending = path.suffix.lower()
-    if ending in SUFFIXES or ending in (".raw", ".pcm", ".edf"):
+    if ending in SUFFIXES or ending in (".raw", ".pcm", ".edf", ".bdf"):
         return True
     if layout and ending in (_TABLES if layout.encoding == TEXT else (".bin", ".dat")):
         return True
@@ -41,6 +41,8 @@ def looks_like_audio(path: Path, layout: Layout = AS_IT_SAYS) -> bool:
             head = file.read(_LONG_TABLE if layout.rate and ending in _TABLES else 12)
     except OSError:
         return False
+    if ending == ".rec" and head.startswith(b"0       "):  # the first name of EDF files
+        return True
     if len(head) == _LONG_TABLE:
         return looks_printed(head)
     boxed = head[4:8] in (b"ftyp", b"moov", b"mdat", b"wide") and head[8:] not in _PICTURES
@@ -58,8 +60,11 @@ def after_tags(file: BinaryIO) -> int:
         size = sum(
             (byte & 0x7F) << shift for byte, shift in zip(head[6:], (21, 14, 7, 0), strict=True)
         )
-        file.seek(at := at + 10 + size + 10 * bool(head[5] & 0x10))
+        footer = 10 if head[5] & 0x10 else 0
+        at += 10 + size + footer
+        file.seek(at)
         padding = file.read(4096)
         rest = padding.lstrip(b"\0")
-        at += (len(padding) - len(rest)) * (rest[:4] in (b"RIFF", b"RF64", b"fLaC", b"FORM"))
+        if rest[:4] in (b"RIFF", b"RF64", b"fLaC", b"FORM"):
+            at += len(padding) - len(rest)
     return at

@@ -26,7 +26,7 @@ def test_the_channel_that_breathes_is_taken_over_a_louder_one(other, side):
         "hiss": 0.01 * noise(len(sound)),
     }[other]
     both = np.roll(np.c_[sound, beside], side, axis=1).astype(np.float32)
-    assert chests_in(pieces(both, [30000]), 11025, 2) == (side, [])
+    assert chests_in(pieces(both, [30000]), 11025, [0, 1]) == (side, [])
     follower = ChannelFollower(2, 11025)
     picked = np.concatenate([follower.pick(block) for block in pieces(both, [128])])
     assert np.array_equal(picked[4 * 11025 :], sound[4 * 11025 :])

@@ -6,6 +6,7 @@ from typing import Protocol
 from dsp.samples import Samples
 
 BLOCK_VALUES = 1 << 17
+NO_SAMPLES = "holds no samples. Record or copy it again."
 
 
 class DecodeError(Exception):

@@ -1,6 +1,7 @@
 """Compressed sound, decoded by FFmpeg. What is missing keeps its place in time, as a gap."""
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -180,3 +181,26 @@ class Tracks:
             for n in part.subwoofers:
                 yield f"has channel {before + n + 1} as a subwoofer's, with only its bass. It gets no count."
             before += part.channels
+
+
+def resampled(blocks: Iterator[Samples], channels: int, rate: int, to: int) -> Iterator[Samples]:
+    if rate == to:
+        yield from blocks
+        return
+
+    import av
+
+    converters = [av.AudioResampler("flt", "mono", to) for _ in range(channels)]
+
+    def convert(channel: int, block: Samples | None) -> Samples:
+        frame = None
+        if block is not None:
+            samples = np.ascontiguousarray(block.T[[channel]])
+            frame = av.AudioFrame.from_ndarray(samples, "flt", "mono")
+            frame.sample_rate = rate
+        pieces = [each.to_ndarray()[0] for each in converters[channel].resample(frame)]
+        return np.concatenate([np.zeros(0, np.float32), *pieces])
+
+    for block in chain(blocks, [None]):  # None asks for what was held back
+        if len(out := np.stack([convert(n, block) for n in range(channels)], axis=1)):
+            yield out

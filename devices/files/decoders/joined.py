@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Iterator
-from itertools import chain
 from typing import BinaryIO
 
 import numpy as np
 
 from devices.files.decoders.base import Decoder
+from devices.files.decoders.ffmpeg import resampled
 from dsp.samples import Samples
 
 MOST_JOINED = 1000
@@ -65,7 +65,7 @@ class Joined:
 
     def blocks(self) -> Iterator[Samples]:
         for n, part in enumerate(self._parts):
-            blocks = part.blocks() if part.rate == self.rate else _resampled(part, self.rate)
+            blocks = resampled(part.blocks(), part.channels, part.rate, self.rate)
             for count, block in enumerate(blocks):
                 block = block[:, np.arange(self.channels) % part.channels]
                 if n and not count:
@@ -73,23 +73,3 @@ class Joined:
                 yield block
             self.cut_short |= part.cut_short
             self.voice_codec = self.voice_codec or part.voice_codec
-
-
-def _resampled(part: Decoder, rate: int) -> Iterator[Samples]:
-    import av
-
-    converters = [av.AudioResampler("flt", "mono", rate) for _ in range(part.channels)]
-
-    def convert(channel: int, block: Samples | None) -> Samples:
-        frame = None
-        if block is not None:
-            frame = av.AudioFrame.from_ndarray(
-                np.ascontiguousarray(block.T[[channel]]), "flt", "mono"
-            )
-            frame.sample_rate = part.rate
-        pieces = [each.to_ndarray()[0] for each in converters[channel].resample(frame)]
-        return np.concatenate([np.zeros(0, np.float32), *pieces])
-
-    for block in chain(part.blocks(), [None]):  # None asks for what was held back
-        if len(out := np.stack([convert(n, block) for n in range(part.channels)], axis=1)):
-            yield out

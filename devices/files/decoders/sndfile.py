@@ -90,7 +90,8 @@ class Padded24:
         self.voice_codec: str | None = None
         file.seek(wav.start)
         head = file.read(1 << 20)
-        self._low = any(head[3 * wav.big_endian :: 4]) or not any(head)
+        lowest_bytes = head[3::4] if wav.big_endian else head[::4]
+        self._low = any(lowest_bytes) or not any(head)
 
     def blocks(self) -> Iterator[Samples]:
         for block in self._slots.blocks():

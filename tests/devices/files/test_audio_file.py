@@ -257,3 +257,13 @@ def test_an_aiff_from_a_pipe_gets_no_warning(wav, program):
 def test_stereo_under_a_mono_header_is_named(wav, right):
     soundfile.write(wav, np.c_[chest(), right * chest()].ravel(), 11025)
     assert "half speed" in analyze(wav).warnings[0]
+
+
+@pytest.mark.parametrize("method", ["__init__", "read"])
+def test_any_error_of_a_library_names_the_file_and_the_cause(wav, monkeypatch, method):
+    def fail(*_):
+        raise KeyError("no such\nchunk")
+
+    monkeypatch.setattr(soundfile.SoundFile, method, fail)
+    with pytest.raises(InputError, match=r"chest\.wav.*KeyError: 'no such.*export it as WAV"):
+        AudioFile(wav).read()
