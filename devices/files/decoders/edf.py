@@ -144,9 +144,13 @@ class Edf:
     def blocks(self) -> Iterator[Samples]:
         signals = self._records.header.signals
         streams, widths = [], []
-        for rate, alike in groupby(self._columns, lambda column: signals[column].sampling_frequency):
+        for rate, alike in groupby(
+            self._columns, lambda column: signals[column].sampling_frequency
+        ):
             columns = list(alike)
-            streams.append(resampled(self._read(columns, rate), len(columns), round(rate), self.rate))
+            streams.append(
+                resampled(self._read(columns, rate), len(columns), round(rate), self.rate)
+            )
             widths.append(len(columns))
         return side_by_side(streams, widths)
 
