@@ -45,14 +45,14 @@ def report(
     channel_count: shared.ChannelCount = None,
 ) -> None:
     """Make an HTML page of a recording, or one for each patient's exams, with the change."""
-    from streamer.report.subjects import Choice
+    from streamer.report.load_site import LoadOptions
     from streamer.report.writing import write_reports
 
     method = (
         shared.chosen_method(detector, calibration=calibration) if detector or calibration else None
     )
     layout = shared.chosen_layout(rate, encoding, channel_count)
-    choice = Choice(method, recount, reviewer, channel, layout, shared.start_time(start))
+    choice = LoadOptions(method, recount, reviewer, channel, layout, shared.start_time(start))
     written = write_reports(paths, out, choice, name)
     for caution in written.cautions:
         shared.say(caution)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from dsp.events import INTERRUPTIONS, OFF_CHEST, Breath
 from streamer.dashboard import canvas, minutes, walk
 from streamer.dashboard.canvas import Line, box, fit, spread, text
-from streamer.dashboard.lettering import large
+from streamer.dashboard.large_font import large
 from streamer.dashboard.timeline import timeline
 from streamer.dashboard.view import Snapshot
 from streamer.findings.summary import SpotSummary

@@ -6,7 +6,7 @@ from dsp.events import Crackle
 from streamer.dashboard import canvas
 from streamer.dashboard.canvas import Line, box, runs, spread, text
 from streamer.live.playback.hearing import Hearing
-from streamer.live.playback.tape import HeardBreath
+from streamer.live.playback.sound_buffer import HeardBreath
 from streamer.live.playback.transport import Transport
 from streamer.words.text import clock
 

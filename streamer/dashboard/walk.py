@@ -4,7 +4,7 @@ from functools import lru_cache
 
 from streamer.dashboard import canvas
 from streamer.dashboard.canvas import Line, box, fit, text
-from streamer.dashboard.lettering import headline, large
+from streamer.dashboard.large_font import headline, large
 from streamer.dashboard.view import Snapshot
 from streamer.findings.reading import Reading
 from streamer.findings.summary import SpotSummary

@@ -17,7 +17,9 @@ _QUIETEST_DB = -50  # of the peak; below it, a 16-bit breath has few levels left
 _MOST_CLIPPED = 0.05
 _RISES_DB = 3  # a band carries breath if it rises this far over its quiet moments
 _LEAST_TOP_HZ = 750
-_RESTLESS = 5  # clicks a second: most still recordings of RRuJO have fewer, and most that rub more
+_RUBBING_CLICKS = (
+    5  # clicks a second: most still recordings of RRuJO have fewer, and most that rub more
+)
 _RUBBING_CURE = (
     "If this chest is clear, the chest piece is probably rubbing, and patients will read too high. Put "
     "it on bare skin, press firmly, hold it and the cable still, and wet any hair beneath it."
@@ -31,7 +33,7 @@ class Check(NamedTuple):
     cure: str
 
 
-class Notes:
+class Measurements:
     """Figures of a channel, and none of its sound."""
 
     def __init__(self, channel: Channel) -> None:
@@ -53,15 +55,15 @@ class Notes:
         self.peak = float(np.fmax.reduce(np.abs(samples), initial=self.peak))
 
 
-def examine(notes: Notes, profile: Profile) -> list[Check]:
-    channel, summary = notes.channel, Summary(notes.events)
+def examine(measurements: Measurements, profile: Profile) -> list[Check]:
+    channel, summary = measurements.channel, Summary(measurements.events)
     rate, seconds = channel.source.rate, max(channel.pipeline.duration, 1e-3)
-    decibels = 20 * np.log10(max(notes.peak, 1e-9))
-    silent = summary.untrusted.get("no_signal", 0) > 0.9 * seconds or not notes.levels
+    decibels = 20 * np.log10(max(measurements.peak, 1e-9))
+    silent = summary.untrusted.get("no_signal", 0) > 0.9 * seconds or not measurements.levels
     clipped, lost = (summary.untrusted.get(state, 0) for state in ("clipping", "gap"))
     faults, breathes = channel.pipeline.faults, summary.whole >= FEW_BREATHS
     narrow_cure, dropout_cure = warnings_for(("narrow", "dropouts"))
-    top = _top_hz(notes.levels) if breathes else None
+    top = _top_hz(measurements.levels) if breathes else None
     cut = "narrow" in faults or "muffled" in faults
     wide = not cut and rate >= 4000 and (top is None or top >= _LEAST_TOP_HZ)
     checks = [
@@ -96,15 +98,15 @@ def examine(notes: Notes, profile: Profile) -> list[Check]:
         ),
         Check(
             "buzz",
-            notes.buzz_hz is None,
-            f"mains at {notes.buzz_hz:.1f} Hz" if notes.buzz_hz else "none",
+            measurements.buzz_hz is None,
+            f"mains at {measurements.buzz_hz:.1f} Hz" if measurements.buzz_hz else "none",
             "It is cancelled, but less is better: run the laptop on its battery, and keep the "
             "cable from power leads.",
         ),
         Check(
             "whine",
-            notes.whine_hz is None,
-            f"a steady tone at {notes.whine_hz:.0f} Hz" if notes.whine_hz else "none",
+            measurements.whine_hz is None,
+            f"a steady tone at {measurements.whine_hz:.0f} Hz" if measurements.whine_hz else "none",
             "It is cancelled, but can hide a wheeze of its pitch. Try another USB port or power "
             "supply, and move away from fans and pumps.",
         ),
@@ -131,7 +133,7 @@ def examine(notes: Notes, profile: Profile) -> list[Check]:
             f"{summary.whole} of {summary.breaths} breaths whole and usable",
             "Hold the chest piece firmly on bare skin, keep still and quiet, and breathe deeply.",
         ),
-        _rubbing(summary, len(notes.clicks) / seconds),
+        _rubbing(summary, len(measurements.clicks) / seconds),
     ]
     unheard = [check._replace(passed=None, finding="not known") for check in checks[2:]]
     return checks[:2] + unheard if silent else checks
@@ -141,7 +143,7 @@ def _rubbing(summary: Summary, clicks_a_second: float) -> Check:
     """Rubbing can't be told from crackles by its sound. But in a clear chest it is all that counts."""
     if not summary.enough:
         return Check("rubbing", None, "not known", _RUBBING_CURE)
-    stray = 1 if clicks_a_second < _RESTLESS else 0  # crackles a breath that mean nothing
+    stray = 1 if clicks_a_second < _RUBBING_CLICKS else 0  # crackles a breath that mean nothing
     counts = summary.verdict == "likely" or (summary.median or 0) > stray
     clicks = f"{clicks_a_second:.1f} clicks a second"
     finding = f"{clicks}, and {'some count' if counts else 'few or none count'} as crackles"

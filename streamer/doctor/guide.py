@@ -9,7 +9,7 @@ from importlib.metadata import version
 
 from devices.capture.profiles import Profile
 from devices.source import Source
-from streamer.doctor.checks import Check, Notes, examine
+from streamer.doctor.checks import Check, Measurements, examine
 from streamer.live.channel import Tap
 from streamer.live.ending import asked_to_stop
 from streamer.live.session import Session
@@ -22,7 +22,7 @@ _GUIDANCE = (
     "skin, on the right side of the back or below the collarbone. Keep still, and take deep breaths "
     "through the mouth. Clicks show as they come: find the grip that makes fewest. Nothing is recorded."
 )
-_UNTOLD = (
+_NOT_CHECKED = (
     "Not checked: noise suppression, as phones and call programs apply it, can't be told from the "
     "sound, and it hides crackles. Make sure that it is off, in the system and in the recording app."
 )
@@ -46,18 +46,22 @@ def run(
 ) -> None:
     """`about` names the source in the report. `voice_codec` is asked once the sound has been heard."""
     session = Session(source, method, lambda _: None, [Tap(channel)], seconds)
-    notes = Notes(session.channel)
+    measurements = Measurements(session.channel)
     with asked_to_stop() as stop:
         session.start()
         while not session.done.wait(0.25):
             if stop.is_set():
                 session.stop()
             if sys.stderr.isatty():
-                print(f"\r{progress(notes, session.duration, seconds)}", end="", file=sys.stderr)
+                print(
+                    f"\r{progress(measurements, session.duration, seconds)}",
+                    end="",
+                    file=sys.stderr,
+                )
     print("\r" + " " * 78 + "\r" if sys.stderr.isatty() else "", end="", file=sys.stderr)
     if failure := session.failure or source.error:
         raise failure
-    checks = examine(notes, profile)
+    checks = examine(measurements, profile)
     codec = voice_codec()
     checks.append(
         Check(
@@ -71,13 +75,13 @@ def run(
     print(report(checks, f"{about}, {session.duration:.0f} s"), flush=True)
 
 
-def progress(notes: Notes, now: float, seconds: float) -> str:
+def progress(measurements: Measurements, now: float, seconds: float) -> str:
     """The time left, and the clicks of the last seconds, which drift to the left."""
-    cells = Counter(int(time / _CELL_SECONDS) for time in notes.clicks[-1000:])
+    cells = Counter(int(time / _CELL_SECONDS) for time in measurements.clicks[-1000:])
     last = int(now / _CELL_SECONDS)
     counts = (cells[cell] for cell in range(last + 1 - _TRAIL_CELLS, last + 1))
     trail = "".join(_CLICK_SIGNS[min(count, len(_CLICK_SIGNS) - 1)] for count in counts)
-    heard = counted(notes.channel.summary.whole, "breath")
+    heard = counted(measurements.channel.summary.whole, "breath")
     return f"{max(seconds - now, 0):3.0f} s left, {heard:>10} heard. Clicks: [{trail}]"
 
 
@@ -104,4 +108,4 @@ def report(checks: list[Check], about: str) -> str:
             )
     faults = sum(check.passed is False for check in checks)
     ending = f"{counted(faults, 'thing')} to fix." if faults else "This input will do."
-    return "\n".join([*lines, "", *textwrap.wrap(_UNTOLD, 78), "", ending])
+    return "\n".join([*lines, "", *textwrap.wrap(_NOT_CHECKED, 78), "", ending])

@@ -9,7 +9,7 @@ from streamer.chest.reader import zone_of
 from streamer.chest.sites import spoken
 from streamer.dashboard import canvas, panels
 from streamer.dashboard.canvas import Line, box, fit, spread, text
-from streamer.dashboard.lettering import headline
+from streamer.dashboard.large_font import headline
 from streamer.dashboard.timeline import timeline
 from streamer.dashboard.trunk import trunk
 from streamer.dashboard.view import Snapshot, View

@@ -13,7 +13,7 @@ from streamer.live import saving
 from streamer.live.console.lines import ChestJsonLines, JsonLines, PlainLines
 from streamer.live.console.output import Output
 from streamer.live.console.terminal import has_screen
-from streamer.live.console.watch import DeafWatch, TwinWatch
+from streamer.live.console.watch import DuplicateWatch, SignalWatch
 from streamer.live.ending import asked_to_stop, exit_now
 from streamer.live.plan import Live, Plan
 from streamer.live.playback.transport import Transport
@@ -82,7 +82,7 @@ def _attach_listeners(live: Live) -> None:
     if plan.hearing:
         plan.hearing.follow(session, live.transport)
     if session.channels[1:]:
-        session.listeners.append(TwinWatch(session))
+        session.listeners.append(DuplicateWatch(session))
 
 
 def _see_out(live: Live) -> None:
@@ -114,7 +114,7 @@ def _in_lines(live: Live, output: Output) -> None:
         else PlainLines(session, output.out.print)
     )
     if plan.several or not session.source.can_wait:
-        session.listeners.append(DeafWatch(session))
+        session.listeners.append(SignalWatch(session))
     if live.transport:
         live.transport.order(live.transport.play_out)
     session.start()

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from streamer.report.subjects import Site, Subject
+from streamer.report.site import Site
+from streamer.report.study import Study
 
 HEARD = {"crackles": "crackles", "clear": "no crackles"}
 _CHANGES = {  # from the word then, and the word now
@@ -19,7 +20,7 @@ class ChangeByEar(NamedTuple):
     is_news: bool = False  # the word differs from the last one
 
 
-def change_by_ear(earlier: list[tuple[Subject, Site]], now: Site) -> ChangeByEar | None:
+def change_by_ear(earlier: list[tuple[Study, Site]], now: Site) -> ChangeByEar | None:
     """`earlier` has the same site at the visits before, oldest first."""
     judged = [(visit, site) for visit, site in earlier if site.by_ear in HEARD]
     said = HEARD.get(now.by_ear or "")

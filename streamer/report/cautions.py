@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from streamer.chest.sites import spoken
 from streamer.report.comparison import Row
-from streamer.report.subjects import Site, Subject
+from streamer.report.site import Site
+from streamer.report.study import Study
 from streamer.report.visits import precedes
 from streamer.store.reviews.review import NOBODY
 
@@ -21,7 +22,7 @@ class Caution(NamedTuple):
         return f"{self.words} {self.remedy}".strip()
 
 
-def cautions_of(exams: list[Subject], rows: list[Row]) -> Iterator[Caution]:
+def cautions_of(exams: list[Study], rows: list[Row]) -> Iterator[Caution]:
     """`rows` are those of every comparison among them."""
     if not all(precedes(one.exam, other.exam) for one, other in pairwise(exams)):
         yield Caution("The order of these exams can't be told from their dates.", _DATE_IT)
@@ -47,13 +48,13 @@ def cautions_of(exams: list[Subject], rows: list[Row]) -> Iterator[Caution]:
 
 
 def _unlike_detectors(sites: list[Site]) -> list[Caution]:
-    counters = {site.counted_by for site in sites if site.counted_by}
-    if len(counters) < 2:
+    setups = {site.detector_setup for site in sites if site.detector_setup}
+    if len(setups) < 2:
         return []
     what, option = "calibrations", "--recount, or with one --calibration,"
-    if len({counter.detector for counter in counters}) > 1:
+    if len({setup.detector for setup in setups}) > 1:
         what, option = "detectors", "--detector bedside"
-    elif len({counter._replace(shift=0) for counter in counters}) > 1:
+    elif len({setup._replace(shift=0) for setup in setups}) > 1:
         what, option = "versions of the detector", "--recount"
     remedy = f"Their sound was saved: make the report with {option} to count it all alike."
     words = f"These exams used different {what}, whose counts can't be compared."

@@ -6,7 +6,7 @@ from streamer.findings.change import LEAST_CHANGE
 from streamer.report.comparison import Comparison, Row
 from streamer.report.history import History
 from streamer.report.sentences import Clause, short_sentence, whole_sentence
-from streamer.report.subjects import Site
+from streamer.report.site import Site
 
 _TURNS: dict[str, Callable[[Site, Site], bool]] = {
     "the monitor now rates crackles likely": lambda a, b: _turned(a, b, "unlikely", "likely"),

@@ -5,7 +5,8 @@ from typing import NamedTuple
 from streamer.findings.change import Change, change
 from streamer.report.by_ear import ChangeByEar, change_by_ear
 from streamer.report.places import Place
-from streamer.report.subjects import Site, Subject
+from streamer.report.site import Site
+from streamer.report.study import Study
 from streamer.report.visits import precedes
 
 
@@ -14,7 +15,7 @@ class Row(NamedTuple):
 
     name: str
     sites: list[Site]
-    since: Subject | None = None
+    since: Study | None = None
     change: Change | None = None
     no_change: str = "can't compare"  # why there is none
     others: tuple[str, ...] = ()  # what changed but for the count
@@ -32,7 +33,7 @@ class Row(NamedTuple):
 class Comparison:
     """Of the last of some exams with those before it."""
 
-    def __init__(self, exams: list[Subject], places: list[Place], label: str, scope: str) -> None:
+    def __init__(self, exams: list[Study], places: list[Place], label: str, scope: str) -> None:
         self.exams = exams
         self.label = label  # in the table
         self.scope = scope  # in a sentence: which exams these are, if that needs saying
@@ -53,7 +54,7 @@ class Comparison:
         if not precedes(since.exam, newest.exam):
             return Row(name, sites, no_change="order not known, so no direction")
         unlike = {
-            "counted differently, so not comparable": before.counted_by != after.counted_by,
+            "counted differently, so not comparable": before.detector_setup != after.detector_setup,
             "only one is simulated, so not comparable": before.simulated != after.simulated,
         }
         if why := next((why for why, holds in unlike.items() if holds), ""):
@@ -97,7 +98,7 @@ def _other_changes(before: Site, after: Site) -> tuple[str, ...]:
     verdicts = [own.summary.verdict for own in (before, after)]
     if all(verdicts) and verdicts[0] != verdicts[1]:
         changes.append(f"was {verdicts[0]}, now {verdicts[1]}")
-    sought = all(own.counted_by and own.counted_by.version > 1 for own in (before, after))
+    sought = all(own.detector_setup and own.detector_setup.version > 1 for own in (before, after))
     if sought and bool(before.summary.wheezing) != bool(after.summary.wheezing):
         changes.append(
             "possible wheezing is new" if after.summary.wheezing else "wheezing no longer found"

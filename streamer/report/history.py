@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from streamer.report.cautions import Caution, cautions_of
 from streamer.report.comparison import Comparison
 from streamer.report.places import places_of
-from streamer.report.subjects import Subject
+from streamer.report.study import Study
 from streamer.report.visits import Visit, in_order, noted_stage, visits_of
 
 _IN_THE_DAY = {"before": "first", "after": "last"}
@@ -14,10 +14,10 @@ _IN_THE_DAY = {"before": "first", "after": "last"}
 class History:
     """A single recording, or an exam without a name, is a history of its own."""
 
-    def __init__(self, subjects: list[Subject]) -> None:
-        self.subjects = in_order(subjects) if len(subjects) > 1 else subjects
-        self.newest = [self.subjects[0], *(own for own in self.subjects if own.has_readings)][-1]
-        earlier = self.subjects[: self.subjects.index(self.newest)]
+    def __init__(self, studies: list[Study]) -> None:
+        self.studies = in_order(studies) if len(studies) > 1 else studies
+        self.newest = [self.studies[0], *(own for own in self.studies if own.has_readings)][-1]
+        earlier = self.studies[: self.studies.index(self.newest)]
         self.exams = [*(own for own in earlier if own.finished and own.has_readings), self.newest]
         self.visits = list(visits_of(self.exams))
         self.places = places_of(self.exams)
@@ -41,7 +41,7 @@ class History:
         return [*self.visits[:-2][:1], *self.visits[-2:]]
 
     @property
-    def mapped(self) -> list[Subject]:
+    def mapped(self) -> list[Study]:
         """Up to three exams: the very first, and the last two that are set against each other."""
         last_two = self.comparisons[0].exams[-2:] if self.comparisons else [self.newest]
         return list(dict.fromkeys([self.exams[0], *last_two]))
@@ -73,8 +73,8 @@ class History:
 
     def _passed_over(self) -> Iterator[Caution]:
         """Only those that could be taken for the previous visit, or for the newest."""
-        since = self.subjects.index(self.exams[-2]) if self.compared else 0
-        for own in self.subjects[since:]:
+        since = self.studies.index(self.exams[-2]) if self.compared else 0
+        for own in self.studies[since:]:
             if own not in self.exams:
                 why = "has no reading" if own.finished else "is unfinished"
                 yield Caution(f"The exam of {own.date} {why}, so it is not compared.")

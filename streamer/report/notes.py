@@ -11,8 +11,11 @@ from streamer.report.by_ear import HEARD
 from streamer.report.changes import what_changed
 from streamer.report.gaps import what_is_lacking
 from streamer.report.history import History
+from streamer.report.load_site import LoadOptions
+from streamer.report.load_study import load_study
 from streamer.report.sentences import listed, who_heard_what
-from streamer.report.subjects import NOT_EXAMINED, SKIPPED, Choice, Site, Subject, read_subject
+from streamer.report.site import NOT_EXAMINED, SKIPPED, Site
+from streamer.report.study import Study
 from streamer.report.visits import precedes
 from streamer.store.exam import Exam, exams_beside
 from streamer.words.episodes import episode_line, overview
@@ -46,17 +49,17 @@ def notes(history: History, lacking: bool = False) -> list[str]:
 
 def notes_of_exam(exam: Exam) -> list[str]:
     """It is compared with the exams beside it that have the same name, and that came before it."""
-    subjects = [read_subject(exam.folder, Choice())]
+    studies = [load_study(exam.folder, LoadOptions())]
     others = (
-        exams_beside(exam.folder.resolve().parent, exam.name) if subjects[0].has_readings else []
+        exams_beside(exam.folder.resolve().parent, exam.name) if studies[0].has_readings else []
     )
     for other in (own for own in others if precedes(own, exam)):
         with contextlib.suppress(InputError):
-            subjects.append(read_subject(other.folder, Choice()))
-    return notes(History(subjects), lacking=any(own.problems for own in subjects))
+            studies.append(load_study(other.folder, LoadOptions()))
+    return notes(History(studies), lacking=any(own.problems for own in studies))
 
 
-def _findings(visit: Subject) -> Iterator[str]:
+def _findings(visit: Study) -> Iterator[str]:
     sites = [site for site in visit.sites if site.result]
     note = f" ({visit.note})" if visit.note else ""
     doubt = " The date is doubtful." if visit.exam and visit.dated.doubtful else ""
@@ -74,7 +77,7 @@ def _findings(visit: Subject) -> Iterator[str]:
             yield f"The recording of {spoken(site.name)} can't be read."
 
 
-def _by_ear(visit: Subject, sites: list[Site]) -> Iterator[str]:
+def _by_ear(visit: Study, sites: list[Site]) -> Iterator[str]:
     if visit.by_ear:
         said = who_heard_what(visit.opinions) if visit.by_ear == "disputed" else HEARD[visit.by_ear]
         yield f"By ear, {said} in the recording as a whole."
@@ -91,7 +94,7 @@ def _by_ear(visit: Subject, sites: list[Site]) -> Iterator[str]:
                 yield f"{opening}{_at([site], sites)}, {who_heard_what(judged.opinions)}."
 
 
-def _by_episode(visit: Subject) -> Iterator[str]:
+def _by_episode(visit: Study) -> Iterator[str]:
     assert visit.trend is not None
     yield f"The monitor found {overview(visit.trend, visit.duration)}."
     for number, own in enumerate(visit.trend.episodes, 1):
@@ -99,7 +102,7 @@ def _by_episode(visit: Subject) -> Iterator[str]:
         yield f"{line[0].upper()}{line[1:]}."
 
 
-def _by_the_monitor(visit: Subject, sites: list[Site]) -> Iterator[str]:
+def _by_the_monitor(visit: Study, sites: list[Site]) -> Iterator[str]:
     """A count that a reviewer made comes before it, under the reviewer's name."""
     heard = [site for site in sites if site.heard]
     reviewed = [site for site in heard if site.corrected and not site.summary.verdict]

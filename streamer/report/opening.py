@@ -6,7 +6,8 @@ from streamer.findings.trend import Trend
 from streamer.report.changes import what_changed
 from streamer.report.history import History
 from streamer.report.sentences import SEE_THE_TABLE, Clause, listed, short_sentence
-from streamer.report.subjects import Site, Subject
+from streamer.report.site import Site
+from streamer.report.study import Study
 from streamer.report.visits import noted_stage
 from streamer.words.episodes import episode_span, found_episodes, share_heard, time_basis
 from streamer.words.text import counted
@@ -51,24 +52,24 @@ def _which_exam(history: History) -> str:
     return "after treatment, " if is_after else "at the day's last exam, "
 
 
-def _of_a_long_recording(subject: Subject, trend: Trend) -> list[str]:
-    by_ear = [*_of_the_whole(subject), *_where(subject.sites, ("crackles", "disputed", "clear"))]
+def _of_a_long_recording(study: Study, trend: Trend) -> list[str]:
+    by_ear = [*_of_the_whole(study), *_where(study.sites, ("crackles", "disputed", "clear"))]
     found = f"The monitor found {found_episodes(trend)}"
     if 0 < len(trend.episodes) <= 2:
-        spans = listed(episode_span(own.episode, subject.began) for own in trend.episodes)
-        found += f", at {spans} {time_basis(subject.began)}"
-    first = [short_sentence(by_ear, len(subject.sites))] if by_ear else []
-    return [*first, f"{found}.", f"{share_heard(trend, subject.duration).capitalize()}."]
+        spans = listed(episode_span(own.episode, study.began) for own in trend.episodes)
+        found += f", at {spans} {time_basis(study.began)}"
+    first = [short_sentence(by_ear, len(study.sites))] if by_ear else []
+    return [*first, f"{found}.", f"{share_heard(trend, study.duration).capitalize()}."]
 
 
-def _of_the_whole(subject: Subject) -> Iterator[Clause]:
-    if subject.by_ear == "disputed":
+def _of_the_whole(study: Study) -> Iterator[Clause]:
+    if study.by_ear == "disputed":
         yield Clause("the listeners disagree on this recording")
-    elif subject.by_ear:
-        yield Clause(f"{(_SIGNS | _NO_SIGNS)[subject.by_ear]} in this recording")
+    elif study.by_ear:
+        yield Clause(f"{(_SIGNS | _NO_SIGNS)[study.by_ear]} in this recording")
 
 
-def _heard(subject: Subject, sites: list[Site]) -> list[Clause]:
+def _heard(study: Study, sites: list[Site]) -> list[Clause]:
     """Signs come first. Sites without any are told only where none has crackles."""
     signs = list(_where(sites, tuple(_SIGNS)))
     clauses = [*signs, *_counted(sites)]
@@ -84,7 +85,7 @@ def _heard(subject: Subject, sites: list[Site]) -> list[Clause]:
         clauses += _where(sites, ("clear",))
     if clauses:
         return clauses
-    return [Clause("no recording could be read" if subject.problems else "there is no reading")]
+    return [Clause("no recording could be read" if study.problems else "there is no reading")]
 
 
 def _where(sites: list[Site], findings: tuple[str, ...]) -> Iterator[Clause]:

@@ -11,18 +11,20 @@ from streamer.store.exam import is_exam, open_exam, patient_key
 _LONGEST_NAME = 40  # letters of a patient's name in a file's
 
 
-class Bundle(NamedTuple):
+class PatientFiles(NamedTuple):
     """What goes into one file: a patient's exams, one exam without a name, or single recordings."""
 
     tag: str  # for the file's name, and empty for single recordings
     paths: list[Path]
 
 
-def bundles_of(paths: list[Path], name: str | None, problems: list[str]) -> list[Bundle]:
+def grouped_by_patient(
+    paths: list[Path], name: str | None, problems: list[str]
+) -> list[PatientFiles]:
     """`name` picks a patient. An exam that can't be read is added to `problems`."""
     if name is not None and (missing := [path for path in paths if not path.exists()]):
         raise InputError(f"{missing[0]} does not exist.")
-    bundles: dict[str, Bundle] = {}
+    groups: dict[str, PatientFiles] = {}
     names = set()
     for path in paths:
         try:
@@ -37,13 +39,13 @@ def bundles_of(paths: list[Path], name: str | None, problems: list[str]) -> list
             tag = name_tag(exam.name)
         else:
             tag = _folder_tag(path, paths) if exam else ""
-        bundles.setdefault(tag, Bundle(tag, [])).paths.append(path)
+        groups.setdefault(tag, PatientFiles(tag, [])).paths.append(path)
     if name is None:
-        return list(bundles.values())
-    if name_tag(name) not in bundles:
+        return list(groups.values())
+    if name_tag(name) not in groups:
         there = ", ".join(sorted(names)) or "none"
         raise InputError(f"No exam here is named {name!r}. The names are: {there}.")
-    return [bundles[name_tag(name)]]
+    return [groups[name_tag(name)]]
 
 
 def name_tag(name: str) -> str:

@@ -5,19 +5,20 @@ from itertools import zip_longest
 from typing import NamedTuple
 
 from streamer.chest.zones import Zone
-from streamer.report.subjects import NOT_EXAMINED, Site, Subject
+from streamer.report.site import NOT_EXAMINED, Site
+from streamer.report.study import Study
 
 
 class Place(NamedTuple):
     name: str  # as the newest exam has it
     zone: Zone | None
-    sites: dict[Subject, Site]
+    sites: dict[Study, Site]
 
-    def site_in(self, exam: Subject) -> Site:
+    def site_in(self, exam: Study) -> Site:
         return self.sites.get(exam) or Site(self.name, missing=NOT_EXAMINED)
 
 
-def places_of(exams: list[Subject]) -> list[Place]:
+def places_of(exams: list[Study]) -> list[Place]:
     """One zone is one place under any name, unless an exam tells two apart in it.
 
     A place that only earlier exams list, and that none of them examined, is left out.

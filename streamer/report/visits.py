@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import combinations, groupby, pairwise
 from typing import Literal, NamedTuple
 
-from streamer.report.subjects import Subject
+from streamer.report.study import Study
 from streamer.store.exam import Exam
 
 Stage = Literal["before", "after"]
@@ -18,10 +18,10 @@ _STAGE = re.compile(
 class Visit(NamedTuple):
     """One exam, or those of one day around a treatment."""
 
-    every: list[Subject]
+    every: list[Study]
 
     @property
-    def exams(self) -> list[Subject]:
+    def exams(self) -> list[Study]:
         """Of more than two, the first and the last are the pair."""
         return self.every if len(self.every) < 3 else [self.every[0], self.every[-1]]
 
@@ -29,9 +29,9 @@ class Visit(NamedTuple):
     def is_pair(self) -> bool:
         return len(self.every) > 1
 
-    def stage_of(self, subject: Subject) -> Stage:
+    def stage_of(self, study: Study) -> Stage:
         """By its note, and else by its place in the day."""
-        return noted_stage(subject.exam) or ("before" if subject is self.every[0] else "after")
+        return noted_stage(study.exam) or ("before" if study is self.every[0] else "after")
 
 
 def noted_stage(exam: Exam | None) -> Stage | None:
@@ -48,9 +48,9 @@ def precedes(one: Exam | None, other: Exam | None) -> bool:
     return one.dated.is_before(other.dated) or (by_notes and _of_one_day(one, other))
 
 
-def in_order(subjects: list[Subject]) -> list[Subject]:
+def in_order(studies: list[Study]) -> list[Study]:
     """Oldest first."""
-    by_time = sorted(subjects, key=lambda own: (own.dated.earliest, own.exam and own.exam.started))
+    by_time = sorted(studies, key=lambda own: (own.dated.earliest, own.exam and own.exam.started))
     ordered = []
     for _, of_the_day in groupby(by_time, lambda own: own.dated.earliest.date()):
         day = list(of_the_day)
@@ -60,7 +60,7 @@ def in_order(subjects: list[Subject]) -> list[Subject]:
     return ordered
 
 
-def visits_of(ordered: list[Subject]) -> Iterator[Visit]:
+def visits_of(ordered: list[Study]) -> Iterator[Visit]:
     """A new day begins a visit, and so does an exam that is noted as before treatment."""
     every = ordered[:1]
     for last, own in pairwise(ordered):

@@ -8,16 +8,11 @@ from devices.errors import InputError
 from streamer.live.warmup import warm_up
 from streamer.report import notes, page
 from streamer.report.history import History
-from streamer.report.patients import Bundle, bundles_of
-from streamer.report.subjects import (
-    Choice,
-    Subject,
-    is_collection,
-    paired_by_cough,
-    read_subject,
-    subjects_in,
-    whole_of,
-)
+from streamer.report.load_site import LoadOptions
+from streamer.report.load_study import load_study, paired_by_cough
+from streamer.report.paths import is_collection, study_paths, whole_of
+from streamer.report.patients import PatientFiles, grouped_by_patient
+from streamer.report.study import Study
 from streamer.store.documents import write_atomically
 from streamer.store.exam import is_exam
 from streamer.store.finding import Walk
@@ -26,7 +21,7 @@ from streamer.store.reviews.review import NOBODY, same_name
 from streamer.words.faults import is_of_an_unused_file
 from streamer.words.text import printable
 
-MOST_SUBJECTS = 60
+MOST_STUDIES = 60
 _NOT_HTML = (
     ".pdf",
     ".doc",
@@ -51,76 +46,80 @@ class Written(NamedTuple):
 
 
 def write_reports(
-    paths: list[Path], out: Path | None, choice: Choice, name: str | None = None
+    paths: list[Path], out: Path | None, options: LoadOptions, name: str | None = None
 ) -> Written:
     """A file for each patient. `name` picks one."""
     if out:
         _check_kind(out)
-    walk = Walk(choice.layout)
-    found = [whole_of(each) for path in paths for each in subjects_in(path, walk)]
+    walk = Walk(options.layout)
+    found = [whole_of(each) for path in paths for each in study_paths(path, walk)]
     found = list({path.resolve(): path for path in found}.values())
-    if choice.start and (len(found) > 1 or is_exam(found[0])):
+    if options.start and (len(found) > 1 or is_exam(found[0])):
         raise InputError("--start is for one recording. An exam has its own date.")
-    bundles = bundles_of(found, name, walk.problems)
-    outs = _file_names(bundles, paths, out, name)
-    for bundle, path in zip(bundles, outs, strict=True):
-        _check(bundle, path)
+    groups = grouped_by_patient(found, name, walk.problems)
+    outs = _file_names(groups, paths, out, name)
+    for group, path in zip(groups, outs, strict=True):
+        _check(group, path)
     if all(path.exists() for path in found):
-        warm_up(choice.method or Method())
+        warm_up(options.method or Method())
     errors: list[InputError] = []
-    read = [_read(bundle.paths, choice, errors) for bundle in bundles]
+    read = [_read(group.paths, options, errors) for group in groups]
     if not any(read):
         raise errors[0] if errors else InputError(walk.problems[0])
-    _check_reviewer([own for subjects in read for own in subjects], choice.reviewer)
+    _check_reviewer([own for studies in read for own in studies], options.reviewer)
     left_out = [*walk.problems, *(f"{error} It is left out." for error in errors)]
     written, cautions = [], [*left_out, *filter(None, [walk.note])]
-    for subjects, path in zip(read, outs, strict=True):
-        if subjects:
-            cautions += _write(subjects, path, left_out, name_them=len(outs) > 1)
+    for studies, path in zip(read, outs, strict=True):
+        if studies:
+            cautions += _write(studies, path, left_out, name_them=len(outs) > 1)
             written.append(path)
     if sum(bool(own and own[0].exam and not own[0].exam.patient) for own in read) > 1:
         cautions.append(
             "Exams that were saved without --name may be of different patients, so they are not "
             "compared. To compare them, give each the same `name` in its exam.json."
         )
-    failed = bool(left_out) or any(own.problems for subjects in read for own in subjects)
+    failed = bool(left_out) or any(own.problems for studies in read for own in studies)
     return Written(written, list(dict.fromkeys(cautions)), failed)
 
 
 def _file_names(
-    bundles: list[Bundle], given: list[Path], out: Path | None, name: str | None
+    groups: list[PatientFiles], given: list[Path], out: Path | None, name: str | None
 ) -> list[Path]:
     """A folder may hold a whole ward by tomorrow, so its reports always carry the patient's name."""
     usual = out or Path(f"{given[-1].resolve().stem}.html")
     is_of_a_ward = not out and (name is not None or any(map(is_collection, given)))
-    if len(bundles) == 1 and not is_of_a_ward:
+    if len(groups) == 1 and not is_of_a_ward:
         return [usual]
-    return [usual.with_stem(f"{usual.stem}-{own.tag}") if own.tag else usual for own in bundles]
+    return [usual.with_stem(f"{usual.stem}-{own.tag}") if own.tag else usual for own in groups]
 
 
-def _read(paths: list[Path], choice: Choice, errors: list[InputError]) -> list[Subject]:
+def _read(paths: list[Path], options: LoadOptions, errors: list[InputError]) -> list[Study]:
     """One that can't be read is left out, and added to `errors`."""
-    subjects = []
+    studies = []
     for path in paths:
         try:
-            subjects.append(read_subject(path, choice))
+            studies.append(load_study(path, options))
         except InputError as error:
             errors.append(error)
-    shifts = {site.counted_by.shift for own in subjects for site in own.sites if site.counted_by}
-    if choice.recount and not choice.method and len(shifts) > 1:
-        return _read(paths, choice._replace(method=Method()), [])  # only --calibration could choose
-    titles = Counter(own.title for own in subjects)
-    for own in subjects:
+    shifts = {
+        site.detector_setup.shift for own in studies for site in own.sites if site.detector_setup
+    }
+    if options.recount and not options.method and len(shifts) > 1:
+        return _read(
+            paths, options._replace(method=Method()), []
+        )  # only --calibration could choose
+    titles = Counter(own.title for own in studies)
+    for own in studies:
         if not own.exam and titles[own.title] > 1:
             own.title = str(own.sites[0].path)
-    return paired_by_cough(subjects)
+    return paired_by_cough(studies)
 
 
-def _write(subjects: list[Subject], out: Path, left_out: list[str], name_them: bool) -> list[str]:
+def _write(studies: list[Study], out: Path, left_out: list[str], name_them: bool) -> list[str]:
     """Returns what the user should know of it."""
-    histories = [History(subjects)] if subjects[0].exam else [History([own]) for own in subjects]
-    results = [site.result for own in subjects for site in own.every_site if site.result]
-    problems = [problem for own in subjects for problem in own.problems]
+    histories = [History(studies)] if studies[0].exam else [History([own]) for own in studies]
+    results = [site.result for own in studies for site in own.every_site if site.result]
+    problems = [problem for own in studies for problem in own.problems]
     problems += [own for result in results for own in result.warnings if is_of_an_unused_file(own)]
     lacking = list(dict.fromkeys([*left_out, *problems]))
     if out.suffix.lower() == _NOTES:
@@ -142,11 +141,11 @@ def _check_kind(out: Path) -> None:
         raise InputError(f"{out} is a folder. Give a file's name, such as {out / 'report.html'}.")
 
 
-def _check(bundle: Bundle, out: Path) -> None:
-    if len(bundle.paths) > MOST_SUBJECTS:
+def _check(group: PatientFiles, out: Path) -> None:
+    if len(group.paths) > MOST_STUDIES:
         raise InputError(
-            f"{out} would hold {len(bundle.paths)} exams or recordings, and a report holds up to "
-            f"{MOST_SUBJECTS}. Name fewer."
+            f"{out} would hold {len(group.paths)} exams or recordings, and a report holds up to "
+            f"{MOST_STUDIES}. Name fewer."
         )
     signature = notes.SIGNATURE if out.suffix.lower() == _NOTES else page.SIGNATURE
     if out.is_file() and out.stat().st_size:
@@ -157,8 +156,8 @@ def _check(bundle: Bundle, out: Path) -> None:
                 )
 
 
-def _check_reviewer(subjects: list[Subject], reviewer: str | None) -> None:
-    sites = [site for own in subjects for site in own.every_site]
+def _check_reviewer(studies: list[Study], reviewer: str | None) -> None:
+    sites = [site for own in studies for site in own.every_site]
     judged = any(site.corrected or site.opinions or site.every_opinion for site in sites)
     if reviewer and not same_name(reviewer, NOBODY) and not judged:
         raise InputError(f"None of this has corrections by {reviewer}.")

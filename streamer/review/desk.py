@@ -16,7 +16,7 @@ from dsp.digest import digest
 from dsp.events import EQUALISED_FROM, Crackle, Wheeze
 from dsp.samples import RATE, Array
 from streamer.report import pictures
-from streamer.report.subjects import Site
+from streamer.report.site import Site
 from streamer.review.measuring import equalised_band, measured
 from streamer.review.progress import Progress, progress_of
 from streamer.review.spots import spots_of

@@ -13,7 +13,8 @@ from devices.plain.layout import AS_IT_SAYS, Layout
 from dsp.digest import digest
 from streamer.cohort.plan import channels_of
 from streamer.live.warmup import warm_up
-from streamer.report.subjects import Choice, is_collection, read_site, subjects_in
+from streamer.report.load_site import LoadOptions, load_site
+from streamer.report.paths import is_collection, study_paths
 from streamer.review.desk import LONGEST_SECONDS, Desk
 from streamer.review.progress import Progress, progress_of
 from streamer.review.spots import spots_of, stretch_name
@@ -64,8 +65,8 @@ class Worklist:
         self.title = f"{exam.name or 'Chest exam'}, {exam.dated}" if exam else path.resolve().name
         self.entries = [
             Entry(f"{name} (channel {own})" if own and are_many(channel) else name, sound, own)
-            for subject in sorted(subjects_in(path, walk), key=_by_patient_and_date)
-            for name, sound in _recordings(subject, path, say)
+            for study in sorted(study_paths(path, walk), key=_by_patient_and_date)
+            for name, sound in _recordings(study, path, say)
             for own in channels_of(sound, channel, layout)
         ]
         for note in filter(None, [*walk.problems, walk.note]):
@@ -157,8 +158,9 @@ class Worklist:
             _check_length(path, (file.sample_count or 0) / file.rate)
         if path.exists():
             warm_up(Method())
-        site = read_site(
-            path, Choice(self._method, reviewer=NOBODY, channel=entry.channel, layout=self._layout)
+        site = load_site(
+            path,
+            LoadOptions(self._method, reviewer=NOBODY, channel=entry.channel, layout=self._layout),
         )
         if not (site.result and site.has_sound):
             why = why_no_sound(path) or " ".join(site.problems).rstrip(".")
@@ -175,28 +177,28 @@ class Worklist:
         return desk
 
 
-def _by_patient_and_date(subject: Path) -> tuple[str, float]:
+def _by_patient_and_date(study: Path) -> tuple[str, float]:
     """Anything but an exam keeps its place."""
     with contextlib.suppress(InputError):
-        if is_exam(subject):
-            return (exam := open_exam(subject)).patient, exam.dated.earliest.timestamp()
+        if is_exam(study):
+            return (exam := open_exam(study)).patient, exam.dated.earliest.timestamp()
     return "", 0
 
 
-def _recordings(subject: Path, top: Path, say: Callable[[str], None]) -> list[tuple[str, Path]]:
+def _recordings(study: Path, top: Path, say: Callable[[str], None]) -> list[tuple[str, Path]]:
     """Each with a name that tells it from the others under `top`."""
-    inside = is_collection(top) and subject.is_relative_to(top)
-    name = subject.relative_to(top).as_posix() if inside else subject.resolve().name
-    if not is_exam(subject):
-        return [(name, subject)]
+    inside = is_collection(top) and study.is_relative_to(top)
+    name = study.relative_to(top).as_posix() if inside else study.resolve().name
+    if not is_exam(study):
+        return [(name, study)]
     try:
-        exam, found = open_exam(subject), []
+        exam, found = open_exam(study), []
     except InputError as error:
         say(f"{error} It is passed over.")
         return []
     whose = f"{exam.name or name}, {exam.dated}: " if inside else ""
     for recording in exam.recordings:
-        if is_recording(path := subject / recording):
+        if is_recording(path := study / recording):
             names = (stretch_name(exam, own) for own in exam.parts_of(recording) if own.site)
             found.append((whose + "; ".join(dict.fromkeys(names)), path))
         else:

@@ -18,28 +18,28 @@ CURES: dict[Hindrance, str] = {  # for one channel of several
     "gap": "Sound was lost.",
 }
 _NAMED = ("no_signal", "no_breathing", "heart", "clipping")
-_LOOKS = 4  # a second
+_CHECKS_PER_SECOND = 4  # a second
 
 
-class DeafWatch:
+class SignalWatch:
     """Inputs often start with a moment of silence, so a state must last. Each is told once."""
 
     def __init__(self, session: Session) -> None:
         self._session, self._due = session, 0
         self._logs = [channel.log for channel in session.channels]
-        self._looks = [0] * len(self._logs)
+        self._checks = [0] * len(self._logs)
         self._told: set[tuple[int, Hindrance]] = set()
 
     def __call__(self, block: Samples) -> None:
         session = self._session
         if session.sample_count < self._due:
             return
-        self._due = session.sample_count + session.source.rate // _LOOKS
+        self._due = session.sample_count + session.source.rate // _CHECKS_PER_SECOND
         for n, log in enumerate(self._logs):
             signal = log.signal(log.sample_count)
             state: Hindrance | None = "heart" if signal.cause == "heart" else signal.state
-            self._looks[n] = self._looks[n] + 1 if signal.lasting else 0
-            if state and self._looks[n] > _LOOKS and (n, state) not in self._told:
+            self._checks[n] = self._checks[n] + 1 if signal.lasting else 0
+            if state and self._checks[n] > _CHECKS_PER_SECOND and (n, state) not in self._told:
                 self._told.add((n, state))
                 cure = CURES[state] if session.is_live else ""
                 if session.channels[n].label and state in _NAMED:
@@ -48,12 +48,12 @@ class DeafWatch:
                     session.tell(SILENCE_HINT)
 
 
-class TwinWatch:
+class DuplicateWatch:
     """One chest piece may be copied to several channels, and would then pass for several sites."""
 
     def __init__(self, session: Session) -> None:
         self._session, self._due = session, 0
-        self._twins: set[int] = set()
+        self._duplicates: set[int] = set()
 
     def __call__(self, block: Samples) -> None:
         session = self._session
@@ -64,8 +64,8 @@ class TwinWatch:
         sounding = np.flatnonzero((np.diff(rows) != 0).mean(axis=1) > 0.5).tolist()
         sound = {n: rows[n].tobytes() for n in sounding if np.isfinite(rows[n]).all()}
         for first, second in combinations(sound, 2):
-            if sound[first] == sound[second] and second not in self._twins:
-                self._twins.add(second)
+            if sound[first] == sound[second] and second not in self._duplicates:
+                self._duplicates.add(second)
                 session.channels[second].warn(
                     f"This is the very same sound as that of {session.channels[first].label}, so it "
                     "is no second site. Check the input's routing."

@@ -8,7 +8,7 @@ from devices.playback.speaker import Speaker
 from devices.source import Tell
 from dsp.events import Breath, Event
 from dsp.samples import Samples
-from streamer.live.playback.tape import HeardBreath, Tape
+from streamer.live.playback.sound_buffer import HeardBreath, SoundBuffer
 from streamer.live.playback.transport import Transport
 from streamer.live.session import Session
 
@@ -40,7 +40,7 @@ class Hearing:
         """The session's chosen channel: as it comes, or as the transport plays it."""
         self.speaker.begin(session.source.rate, self._speed)
         logs, playing = [channel.log for channel in session.channels], session.chosen
-        tape = transport.tape if transport else Tape(session)
+        buffer = transport.buffer if transport else SoundBuffer(session)
         kept: HeardBreath | None = None
 
         def listen(block: Samples) -> None:
@@ -49,18 +49,18 @@ class Hearing:
             goes_on = 0 < len(block) < session.most_samples and playing == session.chosen
             playing = session.chosen
             self.speaker.write(block[:, playing] if goes_on else None)
-            tape.add(block)
+            buffer.add(block)
 
         def last() -> HeardBreath | None:
             log = logs[session.chosen]
             sample = transport.shown if transport else log.sample_count
             if not (breath := log.breaths.latest(sample)):
                 return None
-            heard = kept if kept and kept.breath is breath else tape.breath(breath, sample)
+            heard = kept if kept and kept.breath is breath else buffer.breath(breath, sample)
             return heard if heard is kept or not np.isnan(heard.sound).all() else None
 
         def keep(samples: Samples, events: list[Event]) -> None:
-            """The tape runs on, however long it is until the next breath."""
+            """The buffer moves on, however long it is until the next breath."""
             nonlocal kept
             if any(isinstance(event, Breath) for event in events):
                 kept = last() or kept

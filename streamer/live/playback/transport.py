@@ -15,7 +15,7 @@ from devices.files.together import Together
 from devices.player import Player
 from dsp.events import Breath
 from dsp.samples import Samples
-from streamer.live.playback.tape import HeardBreath, Tape
+from streamer.live.playback.sound_buffer import HeardBreath, SoundBuffer
 from streamer.live.session import Session
 
 _SEARCH_SECONDS = 30  # for the next breath
@@ -38,11 +38,11 @@ class Transport:
         self.paused = False
         self.notice = ""  # why the last order did nothing
         self.loop: Loop | None = None
-        self.tape = Tape(session, sound.blocks)
+        self.buffer = SoundBuffer(session, sound.blocks)
         self.change_listeners: list[Callable[[], None]] = []  # the whole picture may be new
         self.mark_listeners: list[Callable[[], None]] = []
         self.sound_listeners: list[Callable[[Samples | None], None]] = []  # None is a break in it
-        self._session, self._player, self._claimed = session, player, sound.sample_count
+        self._session, self._player, self._stated_length = session, player, sound.sample_count
         self._orders: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
         for channel in session.channels:
             channel.log.keep_all = True
@@ -61,7 +61,7 @@ class Transport:
     @property
     def length(self) -> int:
         frames = self._session.sample_count
-        return frames if self._session.done.is_set() else max(frames, self._claimed)
+        return frames if self._session.done.is_set() else max(frames, self._stated_length)
 
     @property
     def behind(self) -> bool:
@@ -120,7 +120,7 @@ class Transport:
         """A loop goes on over the same moment, at the site that is now chosen."""
         if loop := self.loop:
             self._analyse(later := loop.counted_at + self.rate)  # this site may close it later
-            self.loop = loop._replace(heard=self.tape.breath(loop.heard.breath, later))
+            self.loop = loop._replace(heard=self.buffer.breath(loop.heard.breath, later))
 
     def play_out(self) -> None:
         """For when the screen has failed."""
@@ -158,7 +158,7 @@ class Transport:
         end = min(round(loop.heard.breath.end * self.rate), self.length) if loop else None
         self.position = stop = stop if end is None else min(stop, end)
         if self.sound_listeners and stop > start:
-            _call(self.sound_listeners, self.tape.read(start, stop))
+            _call(self.sound_listeners, self.buffer.read(start, stop))
         if loop and stop == end:
             self._break_sound()
             self.position = round(loop.heard.breath.start * self.rate)
@@ -185,7 +185,7 @@ class Transport:
         counted = [breath for at, breath in self._breaths() if at <= self.position]
         while counted[-1].partial and counted[-1].usable:  # it may come with the last whole one
             counted.pop()
-        heard = self.tape.breath(counted[-1], self.position)
+        heard = self.buffer.breath(counted[-1], self.position)
         self.loop = Loop(self._session.chosen, len(counted), self.position, heard)
         self.position = round(counted[-1].start * self.rate)
 

@@ -14,7 +14,7 @@ from devices.simulator.walk import walk as simulated_walk
 from streamer.dashboard import canvas, panels
 from streamer.dashboard.app import Dashboard
 from streamer.dashboard.help import help_screen
-from streamer.dashboard.lettering import large
+from streamer.dashboard.large_font import large
 from streamer.dashboard.view import View
 from streamer.lab.sounds import alterations
 from streamer.live.console.lines import JsonLines

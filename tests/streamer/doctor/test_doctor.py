@@ -8,7 +8,7 @@ from scipy import signal
 from devices.capture.profiles import PROFILES
 from devices.player import Player
 from streamer.doctor import guide
-from streamer.doctor.checks import Notes
+from streamer.doctor.checks import Measurements
 from streamer.live.channel import Tap
 from streamer.live.session import Session
 from streamer.store.method import Method
@@ -72,10 +72,12 @@ def test_the_report_names_no_patient(tmp_path):
 
 
 def test_clicks_show_as_they_come_and_drift_off():
-    notes = Notes(Session(Player("a", RATE, [], 1e6), Method(), print, [Tap(None)], 9).channel)
-    notes.clicks += [0.1, 1.05, 1.1, *[1.3] * 9]
-    assert guide.progress(notes, 1.4, 30).endswith("   .   :#]")
-    assert guide.progress(notes, 8.9, 30).endswith("[:#" + " " * 30 + "]")
+    measurements = Measurements(
+        Session(Player("a", RATE, [], 1e6), Method(), print, [Tap(None)], 9).channel
+    )
+    measurements.clicks += [0.1, 1.05, 1.1, *[1.3] * 9]
+    assert guide.progress(measurements, 1.4, 30).endswith("   .   :#]")
+    assert guide.progress(measurements, 8.9, 30).endswith("[:#" + " " * 30 + "]")
 
 
 def test_it_listens_through_real_portaudio(virtual_mic, tmp_path):

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 from streamer import InputError, analyze, load
 from streamer.cli import app
 from streamer.live.inputs import replayed, simulated_chest
-from streamer.report.subjects import Choice
+from streamer.report.load_site import LoadOptions
 from streamer.report.writing import write_reports
 from streamer.review.worklist import Worklist
 from streamer.store.exam import open_exam
@@ -73,7 +73,7 @@ def test_real_files_together_give_each_its_own_result_saved_reported_and_reviewe
         assert lines[0]["channels"][n - 1]["name"] == file.name
     assert all("channel" in line for line in lines[1:-1])
     assert lines[-1]["summary"] is None
-    page = write_reports([folder], tmp_path / "r.html", Choice()).paths[0].read_text()
+    page = write_reports([folder], tmp_path / "r.html", LoadOptions()).paths[0].read_text()
     assert (page.count('<g class="marker'), "don't add the sites up" in page) == (6, True)
     worklist = Worklist(folder, "AB", False, None, print)
     assert worklist.desk(5).review.detected.crackles == saved.crackles
@@ -169,7 +169,7 @@ def test_a_kill_loses_at_most_a_second_of_any_channel(tmp_path):
         assert np.array_equal(sound, own[: len(sound)])
     assert (
         "Simulated sound"
-        in write_reports([folder], tmp_path / "r.html", Choice()).paths[0].read_text()
+        in write_reports([folder], tmp_path / "r.html", LoadOptions()).paths[0].read_text()
     )
 
 
@@ -200,7 +200,7 @@ def test_nameless_chests_in_a_folder_are_not_taken_for_one_patient(tmp_path):
         folder = shutil.copytree(SAMPLES / "exam-1-together", tmp_path / "all" / name)
         (folder / "exam.json").write_text((folder / "exam.json").read_text().replace("Sample", ""))
     for paths in ([folder.parent], sorted(folder.parent.iterdir())):
-        pages, cautions, _ = write_reports(paths, tmp_path / "r.html", Choice())
+        pages, cautions, _ = write_reports(paths, tmp_path / "r.html", LoadOptions())
         assert ['class="step"' in own.read_text() for own in pages] == [False, False]
         assert "may be of different patients" in " ".join(cautions)
 

@@ -9,7 +9,7 @@ import pytest
 import soundfile
 
 from streamer import analyze, load
-from streamer.report.subjects import Choice
+from streamer.report.load_site import LoadOptions
 from streamer.report.writing import write_reports
 from streamer.store.dates import given
 from streamer.store.exam import Exam, ExamSite, Stretch
@@ -81,7 +81,7 @@ def notes(tmp_path):
 
     def lines(*paths, **choice):
         written = write_reports(
-            [*paths] or [tmp_path / "exams"], tmp_path / "n.txt", Choice(**choice)
+            [*paths] or [tmp_path / "exams"], tmp_path / "n.txt", LoadOptions(**choice)
         )
         return written.paths[0].read_text("utf-8").splitlines()
 
@@ -100,7 +100,7 @@ def read(page, tmp_path):
 
     def cells(*paths, **choice):
         written = write_reports(
-            [*paths] or [tmp_path / "exams"], tmp_path / "r.html", Choice(**choice)
+            [*paths] or [tmp_path / "exams"], tmp_path / "r.html", LoadOptions(**choice)
         )
         page.goto(written.paths[0].as_uri())
         return [" ".join(own.split()) for own in page.locator(".place").all_inner_texts()]

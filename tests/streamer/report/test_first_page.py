@@ -12,7 +12,7 @@ from dsp.events import DETECTOR_VERSION
 from streamer import InputError, analyze, load
 from streamer.calibration.examples import find_examples
 from streamer.chest.tours import TOURS
-from streamer.report.subjects import Choice
+from streamer.report.load_site import LoadOptions
 from streamer.report.writing import write_reports
 from streamer.review.worklist import Worklist
 from streamer.store.reviews.listener import now
@@ -121,7 +121,7 @@ def test_a_verdict_that_a_renaming_left_behind_is_named(wav, tmp_path):
     review = blank_review(wav, analyze(wav), "AB").with_verdict(None, Verdict(False, now()))
     review.save(review_path(wav, "AB"))
     renamed = wav.rename(wav.with_name("left base.wav"))
-    (caution,) = write_reports([renamed], tmp_path / "n.txt", Choice()).cautions
+    (caution,) = write_reports([renamed], tmp_path / "n.txt", LoadOptions()).cautions
     assert caution.endswith("Rename it left base.wav.reviews.")
 
 
@@ -176,7 +176,7 @@ def test_one_bad_file_is_named_on_the_page_and_blocks_nothing(exams, page, tmp_p
         path.parent.mkdir(exist_ok=True)
         path.write_bytes(b"")
     for name in (None, "Bed 4"):
-        written = write_reports([exams[0].parent], tmp_path / "r.html", Choice(), name)
+        written = write_reports([exams[0].parent], tmp_path / "r.html", LoadOptions(), name)
         page.goto(written.paths[0].as_uri())
         assert page.locator(".place").count() == 3
         assert path.name in page.locator(".first").inner_text()
@@ -210,7 +210,7 @@ def test_the_notes_are_a_few_plain_lines_with_the_listeners_word_first(
     assert notes() == lines
     (tmp_path / "own.txt").write_text("My own notes")
     with pytest.raises(InputError, match="is not a cracklescope report"):
-        write_reports(exams, tmp_path / "own.txt", Choice())
+        write_reports(exams, tmp_path / "own.txt", LoadOptions())
 
 
 @pytest.mark.parametrize(("rejected", "change"), [(1, ", fewer"), (999, "corrections decide")])

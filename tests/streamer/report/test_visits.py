@@ -15,8 +15,8 @@ from streamer.chest.reader import zone_of
 from streamer.chest.sites import site_in
 from streamer.cli import app
 from streamer.findings.change import change
+from streamer.report.load_site import LoadOptions
 from streamer.report.notes import notes_of_exam
-from streamer.report.subjects import Choice
 from streamer.report.writing import write_reports
 from streamer.store.exam import open_exam
 from tests.support import SAMPLES, chest, ffmpeg
@@ -45,7 +45,7 @@ def imported(tmp_path):
 @pytest.fixture
 def cautions(page, tmp_path):
     def report(*paths):
-        (out,), cautions, _ = write_reports(list(paths), tmp_path / "report.html", Choice())
+        (out,), cautions, _ = write_reports(list(paths), tmp_path / "report.html", LoadOptions())
         page.goto(out.as_uri())
         return " ".join(cautions)
 
@@ -176,7 +176,7 @@ def test_every_folder_that_we_write_is_accepted(wav, cautions, page, tmp_path):
 
 def test_a_pdf_is_refused_with_the_way_to_one(wav, tmp_path):
     with pytest.raises(InputError, match="Save as PDF"):
-        write_reports([wav], tmp_path / "r.PDF", Choice())
+        write_reports([wav], tmp_path / "r.PDF", LoadOptions())
     assert not (tmp_path / "r.PDF").exists()
 
 

@@ -8,7 +8,7 @@ import pytest
 import soundfile
 
 from streamer import analyze
-from streamer.report.subjects import Choice
+from streamer.report.load_site import LoadOptions
 from streamer.report.writing import write_reports
 from streamer.review.worklist import Worklist
 from streamer.store.reviews.listener import opinions_of
@@ -66,7 +66,7 @@ def test_the_report_says_how_well_two_finished_reviews_agree(wav, tmp_path):
     review(wav, "CD", 3, [1.001, 1.2, 1.5, 1.6, 1.7], finish=True, blind=True)
     with chromium() as browser:
         page = browser.new_page()
-        page.goto(write_reports([wav], tmp_path / "a.html", Choice()).paths[0].as_uri())
+        page.goto(write_reports([wav], tmp_path / "a.html", LoadOptions()).paths[0].as_uri())
         assert (
             page.locator(".agreement")
             .inner_text()

@@ -23,7 +23,7 @@ class HeardBreath(NamedTuple):
     sound: Samples
 
 
-class Tape:
+class SoundBuffer:
     """Live sound is added as it comes. A file is read as needed, and from its start to go far back."""
 
     def __init__(
@@ -33,25 +33,25 @@ class Tape:
         self._kept = _LEAST_SECONDS * session.source.rate
         if from_start:
             self._kept = max(self._kept, KEPT_OF_A_FILE // len(session.channels))
-        self._pieces: deque[Samples] = deque()
+        self._blocks: deque[Samples] = deque()
         self._first = self._end = 0  # frames
-        self._coming: Iterator[Samples] | None = None
+        self._file_blocks: Iterator[Samples] | None = None
         self._lock = threading.RLock()
 
     def add(self, block: Samples) -> None:
         with self._lock:
-            self._pieces.append(block)
+            self._blocks.append(block)
             self._end += len(block)
-            while self._end - self._first - len(self._pieces[0]) > self._kept:
-                self._first += len(self._pieces.popleft())
+            while self._end - self._first - len(self._blocks[0]) > self._kept:
+                self._first += len(self._blocks.popleft())
 
     def read(self, start: int, stop: int) -> Samples:
         """Of the chosen channel. What is no longer there, or not yet, is NaN."""
         sound = np.full(stop - start, np.nan, np.float32)
         with self._lock:
-            self._wind(start, stop)
+            self._read_file(start, stop)
             at = self._end
-            for piece in reversed(self._pieces):
+            for piece in reversed(self._blocks):
                 if at <= start:
                     break
                 at -= len(piece)
@@ -65,14 +65,14 @@ class Tape:
         sound = self.read(round(breath.start * rate), round(breath.end * rate))
         return HeardBreath(breath, crackles_of(breath, crackles), sound)
 
-    def _wind(self, start: int, stop: int) -> None:
+    def _read_file(self, start: int, stop: int) -> None:
         if not self._from_start:
             return
-        if not self._coming or start < self._first:
-            self._coming, self._first, self._end = self._from_start(), 0, 0
-            self._pieces.clear()
+        if not self._file_blocks or start < self._first:
+            self._file_blocks, self._first, self._end = self._from_start(), 0, 0
+            self._blocks.clear()
         try:
-            while self._end < stop and (piece := next(self._coming, None)) is not None:
+            while self._end < stop and (piece := next(self._file_blocks, None)) is not None:
                 self.add(piece)
         except InputError as error:
             self._session.tell(f"{error} It can't be heard again.")

@@ -1,0 +1,145 @@
+"""One site of a report: its result, its sound and what listeners said of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+from dsp.events import Spot
+from streamer.chest.reader import zone_of
+from streamer.chest.zones import Zone
+from streamer.findings import lead
+from streamer.findings.summary import Summary
+from streamer.store.excerpt import Span, excerpt
+from streamer.store.result import (
+    Result,
+    summarise,
+)
+from streamer.store.reviews.listener import Opinion, on_part
+from streamer.words.coughs import after_a_cough
+from streamer.words.summary import Wording
+
+NOT_EXAMINED, SKIPPED, IN_DOUBT = "not examined", "skipped", "in doubt"
+
+
+class DetectorSetup(NamedTuple):
+    detector: str
+    version: int
+    parameters: str
+    shift: float  # of its calibration
+
+
+class Clip(NamedTuple):
+    """Where some of a site's sound lies."""
+
+    path: Path
+    start: float
+    end: float
+
+
+@dataclass
+class Site:
+    """One place that was listened to, or that was meant to be."""
+
+    name: str
+    path: Path | None = None
+    result: Result | None = None
+    missing: str = ""  # why there is no result
+    opinions: Sequence[Opinion] = ()  # the listeners' own verdicts
+    altered: bool = False  # its sound has a warning
+    spot: Spot | None = None  # which it is, if its recording has several
+    after_cough: "Site | None" = None
+    uncorrected: Result | None = None
+    problems: Sequence[str] = ()  # files of it that can't be read
+    has_sound: bool = False
+    clips: Sequence[Clip] = ()  # its result is of these, one after the other
+    every_opinion: Sequence[Opinion] = ()  # on its recording, and on any spot of that
+
+    @property
+    def zone(self) -> Zone | None:
+        return zone_of(self.name)
+
+    @cached_property
+    def summary(self) -> Summary:
+        return summarise(self.result) if self.result else Summary()
+
+    @cached_property
+    def detected(self) -> Summary:
+        """Before any corrections."""
+        return summarise(self.uncorrected) if self.uncorrected else self.summary
+
+    def part(self, span: Span, is_all: bool = False) -> "Site":
+        """Of a whole recording. A verdict on the whole holds only for a part that `is_all` of it."""
+        assert self.path is not None
+        result, uncorrected = (
+            own and excerpt(own, *span) for own in (self.result, self.uncorrected)
+        )
+        return replace(
+            self,
+            result=result,
+            uncorrected=uncorrected,
+            opinions=on_part(self.every_opinion, span, is_all),
+            clips=[Clip(self.path, *span)],
+        )
+
+    def at(self, spot: Spot, name: str) -> "Site":
+        """One spot of it alone."""
+        return replace(self.part((spot.start, spot.end or spot.start)), name=name, spot=spot)
+
+    @property
+    def with_cough(self) -> list["Site"]:
+        return [self, self.after_cough] if self.after_cough else [self]
+
+    @property
+    def cough_words(self) -> str:
+        """The monitor's. It doesn't say "cleared" against a listener who still heard crackles."""
+        if not (after := self.after_cough):
+            return ""
+        is_disputed = after.by_ear in ("crackles", "disputed") or self.by_ear == "clear"
+        return after_a_cough(self.summary, after.summary, may_clear=not is_disputed)
+
+    @property
+    def words(self) -> Wording:
+        return Wording(self.summary)
+
+    @property
+    def detector_setup(self) -> DetectorSetup | None:
+        if not (result := self.result):
+            return None
+        parameters = sorted(dict(result.settings.get("parameters") or {}).items())
+        shift = result.calibration["shift"] if result.calibration else 0
+        return DetectorSetup(result.detector, result.detector_version, repr(parameters), shift)
+
+    @property
+    def corrected(self) -> bool:
+        return bool(self.result and self.result.corrected)
+
+    @property
+    def unmarked(self) -> bool:
+        """Whether it lacks a figure only because its blind review has not come far enough."""
+        how = self.result and self.result.corrected
+        return bool(how and how["blind"] and not how["finished"] and not self.heard)
+
+    @property
+    def simulated(self) -> bool:
+        return bool(self.result and self.result.simulated)
+
+    @property
+    def heard(self) -> bool:
+        return self.summary.enough
+
+    @property
+    def no_reading(self) -> str:
+        """Why it has no figure, and what to do."""
+        if self.unmarked:
+            return "not yet marked"
+        return self.missing or self.words.no_reading
+
+    @property
+    def by_ear(self) -> lead.ByEar | None:
+        return lead.by_ear(bool(own.crackles) for own in self.opinions)
+
+    @property
+    def finding(self) -> lead.Finding | None:
+        return lead.finding(self.by_ear, self.summary)

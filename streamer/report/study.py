@@ -1,0 +1,97 @@
+"""What a report is about. A study is one exam or one recording, as a list of sites."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+from streamer.findings import lead
+from streamer.findings.trend import Trend
+from streamer.report.site import Site
+from streamer.store.dates import Heard
+from streamer.store.exam import Exam
+from streamer.store.result import (
+    began_at,
+)
+from streamer.store.reviews.listener import Opinion
+
+
+@dataclass(eq=False)
+class Study:
+    title: str
+    sites: list[Site]
+    exam: Exam | None = None
+    trend: Trend | None = (
+        None  # of a long recording, whose sites are then its episodes if it has any
+    )
+    duration: float = 0
+    began: datetime | None = None
+    opinions: Sequence[Opinion] = ()  # of a whole recording that has several spots
+
+    @property
+    def dated(self) -> Heard:
+        assert self.exam is not None
+        return self.exam.dated
+
+    @property
+    def date(self) -> str:
+        """In words, also for a single recording."""
+        if self.exam:
+            return str(self.dated)
+        assert self.sites[0].result is not None
+        if not (began := began_at(self.sites[0].result.source)):
+            return "date not known"
+        return str(Heard(began.isoformat(), began.isoformat(), "clock"))
+
+    @property
+    def calibrations(self) -> list[str]:
+        used = (site.result.calibration for site in self.sites if site.result)
+        return sorted({own["name"] for own in used if own})
+
+    @property
+    def note(self) -> str:
+        """On one line."""
+        return " ".join(self.exam.note.split()) if self.exam else ""
+
+    @property
+    def finished(self) -> bool:
+        return not self.exam or self.exam.finished
+
+    @property
+    def has_readings(self) -> bool:
+        return any(site.result for site in self.sites)
+
+    @property
+    def every_site(self) -> list[Site]:
+        """With their recordings after a cough."""
+        return [own for site in self.sites for own in site.with_cough]
+
+    @property
+    def by_ear(self) -> lead.ByEar | None:
+        return lead.by_ear(bool(own.crackles) for own in self.opinions)
+
+    @property
+    def by_episode(self) -> bool:
+        return bool(self.trend and self.trend.episodes)
+
+    @property
+    def problems(self) -> list[str]:
+        return [each for site in self.every_site for each in site.problems]
+
+    @property
+    def together(self) -> bool:
+        return bool(self.exam and self.exam.together)
+
+    def device_at(self, site: Site) -> str:
+        """Files don't say what recorded them, but another rate means another device or setting."""
+        source = site.result.source if site.result else {}
+        if self.exam and self.exam.source.get("kind") == "microphone":
+            return str(source.get("name"))
+        return f"a file at {source.get('sample_rate')} Hz"
+
+    @property
+    def simulated(self) -> bool:
+        return any(site.simulated for site in self.sites)
+
+    @property
+    def corrected(self) -> bool:
+        return any(site.corrected for site in self.sites)
