@@ -9,7 +9,7 @@ from textual.binding import Binding, BindingType
 
 from streamer.dashboard.canvas import Line
 from streamer.dashboard.host import LiveApp
-from streamer.exam.controller import ExamController, State
+from streamer.exam.controller import ExamController
 from streamer.exam.runner import ExamRunner
 from streamer.exam.screen import screen
 from streamer.exam.site_editor import SiteEditor
@@ -64,9 +64,7 @@ class ExamApp(LiveApp):
 
     def action_leave(self) -> None:
         with self._runner.locked() as controller:
-            can_edit = not (
-                self._has_offered or controller.busy or controller.state is State.STOPPED
-            )
+            can_edit = not (self._has_offered or controller.busy or controller.is_stopped)
             if can_edit and controller.doubts(is_over=True):
                 self._open_editor()
             else:
@@ -76,7 +74,7 @@ class ExamApp(LiveApp):
         with self._runner.locked() as controller:
             if self._editor:
                 self._on_editor_key(event.key, self._editor)
-            elif controller.state is not State.STOPPED:
+            elif not controller.is_stopped:
                 self._on_exam_key(event.key, controller)
         self.wake()
 

@@ -1,24 +1,24 @@
-"""The course of an exam, as a state machine. It is told of spots and keys, and keeps the list of stretches.
-
-    WAITING ──a spot begins──▶ LISTENING ──it ends──▶ WAITING
-       │                         ▲    │
-       └─after a doubtful move─▶ ASKING └─its time is up─▶ STAYING ──the chest piece lifts──▶ WAITING
-
-If anything can't be saved, any state leads to STOPPED, and no further spot gets a site.
-"""
+"""An exam's state machine. It is told of spots and keys, and keeps the list of each site's sound."""
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from enum import Enum, auto
-from typing import NamedTuple
 
 from devices.errors import InputError
 from dsp.events import Event, Quality
 from streamer.chest.sites import spoken
 from streamer.exam.doubts import doubtful_sites
 from streamer.exam.site_results import SiteResult, SiteResults
-from streamer.findings.summary import BREATHS_TO_COMPARE, Summary
+from streamer.exam.states import (
+    AwaitingCoughTest,
+    BetweenSpots,
+    Listening,
+    Place,
+    State,
+    StillDown,
+    Stopped,
+    Waiting,
+)
+from streamer.findings.summary import BREATHS_TO_COMPARE
 from streamer.store.exam import Basis, Exam, ExamSite, Stretch
 from streamer.words.summary import Wording
 
@@ -27,39 +27,14 @@ _LONGEST_FACTOR = 3  # of the time at a site, while it waits for five breaths
 _AFTER_A_BOUT = 8  # seconds of a new spot, in which a cough may have passed for the move
 
 
-class State(Enum):
-    WAITING = auto()
-    LISTENING = auto()
-    ASKING = auto()  # it listens, and asks whether the chest piece has really moved
-    STAYING = auto()
-    STOPPED = auto()
-
-
-class Place(NamedTuple):
-    site: str | None  # None after the last site
-    after_cough: bool = False
-
-
-@dataclass
-class Listening:
-    stretch: Stretch
-    place: Place
-    basis: Basis
-    summary: Summary = field(default_factory=Summary)
-    seconds: float = 0
-    opinion: bool | None = None
-    is_ending: bool = False  # the monitor has been asked to end its spot
-    counts: bool | None = None  # if not by its breaths
-    joins: bool = False  # the take that its site has, and doesn't replace it
-
-
 class ExamController:
     """Unless it is `guided`, the sound was recorded earlier with no prompts, so each spot is a site's."""
 
     def __init__(self, exam: Exam, guided: bool = True) -> None:
-        self.exam, self.guided, self.results = exam, guided, SiteResults(exam)
-        self.state = State.WAITING
-        self.listening: Listening | None = None
+        self.exam = exam
+        self.guided = guided
+        self.results = SiteResults(exam)
+        self.state: State = Waiting()
         self.is_editing = False  # no spot begins while the user changes the list
         self.notice = ""
         self.problems: list[str] = []
@@ -68,13 +43,26 @@ class ExamController:
         self.begin_new_spot: Callable[[], None] = lambda: (
             None
         )  # has the monitor begin a new spot now
-        self._asked_for: Place | None = None  # by a key or a cough, in place of the next site
-        self._only_while_down = False  # that wish ends if the chest piece lifts
         self.begun_by_a_cough: set[str] = set()  # recordings that the monitor took for no new spot
         self._last: Stretch | None = None  # the one that was just heard
-        self._is_down = False  # the chest piece has not lifted since that one
         self._read_the_recordings()
         self.at = self._next_pending(0) or 0  # the site that is chosen
+
+    @property
+    def listening(self) -> Listening | None:
+        return self.state if isinstance(self.state, Listening) else None
+
+    @property
+    def is_asking(self) -> bool:
+        return isinstance(self.state, Listening) and self.state.is_asking
+
+    @property
+    def is_stopped(self) -> bool:
+        return isinstance(self.state, Stopped)
+
+    @property
+    def awaits_a_spot(self) -> bool:
+        return isinstance(self.state, Waiting | AwaitingCoughTest) and not self.is_editing
 
     @property
     def current(self) -> ExamSite:
@@ -87,8 +75,8 @@ class ExamController:
 
     @property
     def coming(self) -> Place:
-        if self._asked_for:
-            return self._asked_for
+        if requested := self._between_spots.requested:
+            return requested
         number = self._next_pending(self.at)
         return Place(None if number is None else self.exam.sites[number].name)
 
@@ -108,67 +96,63 @@ class ExamController:
 
     # What is heard.
 
-    def expect(self, place: Place) -> None:
-        self._asked_for, self._only_while_down = place, False
+    def expect(self, place: Place | None) -> None:
+        """The next spot goes there, and not to the next site. None takes that back."""
+        is_down = isinstance(self._between_spots, StillDown)
+        self._between_spots = StillDown(place) if is_down else Waiting(place)
 
     def begin(self, recording: str, doubtful: bool, by_a_key: bool = False) -> None:
         """A spot has begun. Its stretch has no site until it has enough breaths."""
-        place, last = self.coming, self._last
-        follows = bool(last and last.site) and not self._asked_for
-        asks = doubtful and follows and self.guided
-        basis: Basis = "user" if self._asked_for else "doubtful move" if asks else "move"
-        self.exam.stretches.append(stretch := Stretch(recording, after_cough=place.after_cough))
-        if self._only_while_down and not by_a_key:
+        place = self.coming
+        basis: Basis = "move"
+        if self._between_spots.requested:
+            basis = "user"
+        elif doubtful and self.guided and self._last_site:
+            basis = "doubtful move"
+        if isinstance(self.state, AwaitingCoughTest) and not by_a_key:
             self.begun_by_a_cough.add(recording)
-        self.listening = Listening(stretch, place, basis)
-        self.state = State.ASKING if asks else State.LISTENING
-        self._asked_for, self.notice = None, ""
-        self._is_down = self._only_while_down = False
+        stretch = Stretch(recording, after_cough=place.after_cough)
+        self.exam.stretches.append(stretch)
+        self.state = Listening(stretch, place, basis)
+        self.notice = ""
         self._choose(place.site)
         self.save()
-        if asks:
+        if self.is_asking:
             self.beep()
 
     def hear(self, event: Event) -> None:
-        if self.state is State.STOPPED:
-            return
-        coughed, last = isinstance(event, Quality) and event.is_a_cough, self._last
+        coughed = isinstance(event, Quality) and event.is_a_cough
         if isinstance(event, Quality) and event.cause == "off_chest":
             self._lifted()
-        if coughed and self.state is State.STAYING and last and last.site and not last.after_cough:
-            self._test_a_cough(last.site)
-        if not (listening := self.listening):
-            return
-        had_enough = listening.summary.enough
-        listening.summary.add([event])
-        if listening.summary.enough and not had_enough and listening.counts is None and self.guided:
-            self._assign_site(listening)
-            self.save()
-            if listening.place.site:
-                self.beep()
-        tests = listening.place.site and not (listening.place.after_cough or listening.is_ending)
-        if coughed and had_enough and tests and self.exam.source.get("kind") != "folder":
-            self._test_a_cough(listening.place.site)
+        match self.state:
+            case StillDown() if coughed and self._last and self._last.site:
+                if not self._last.after_cough:
+                    self._test_a_cough(self._last.site)
+            case Listening() as listening:
+                had_enough = listening.summary.enough
+                listening.summary.add([event])
+                if listening.summary.enough and not had_enough:
+                    self._has_enough(listening)
+                if coughed and had_enough and self._can_test_a_cough(listening):
+                    self._test_a_cough(listening.place.site)
 
     def update_time(self, seconds: float) -> None:
         """Once a site's time is up, it listens on while breaths come, until visits could be compared."""
         if not (listening := self.listening):
             return
-        listening.seconds, summary = seconds, listening.summary
-        wants_more = summary.usable > 0 and summary.whole < BREATHS_TO_COMPARE
+        listening.seconds = seconds
+        wants_more = listening.summary.usable > 0 and listening.summary.whole < BREATHS_TO_COMPARE
         limit = max(self.exam.seconds * (_LONGEST_FACTOR if wants_more else 1), LEAST_SECONDS)
         if self.guided and seconds >= limit and not listening.is_ending:
-            self._end_now(counts=True)
-            self._is_down = True
+            if not listening.then.requested:
+                listening.then = StillDown()
+            self._end_now(listening, counts=True)
 
     def end(self) -> None:
         """The spot is over, and its recording is closed."""
         if not (listening := self.listening):
             return
-        self.listening = None
-        if self.state is State.STOPPED:
-            return
-        self.state = State.STAYING if self._is_down and not self._asked_for else State.WAITING
+        self.state = listening.then
         self.results.read(listening.stretch.recording, [])
         place, enough = listening.place, listening.summary.enough
         if listening.counts is False:
@@ -185,7 +169,7 @@ class ExamController:
         elif listening.summary.usable and place.site and not place.after_cough:
             self._too_short(listening)
         may_have_stayed = (
-            place.after_cough or listening.basis == "doubtful move" or self._only_while_down
+            place.after_cough or listening.is_asking or isinstance(self.state, AwaitingCoughTest)
         )
         if listening.stretch.site or not may_have_stayed:
             self._last = listening.stretch
@@ -197,13 +181,14 @@ class ExamController:
         if listening and last:
             if heard := self.result_at(last.site or "", last.after_cough):
                 listening.summary = heard.summary.joined(listening.summary)
-            listening.place, listening.basis = Place(last.site, last.after_cough), "move"
-            listening.joins, listening.counts, self.state = True, True, State.LISTENING
+            listening.place = Place(last.site, last.after_cough)
+            listening.basis = "move"
+            listening.joins = listening.counts = True
             self._assign_site(listening)
         elif last and len(self.exam.stretches) > 1:
             before = self.exam.stretches[-2]
             last.site, last.basis, last.after_cough = before.site, before.basis, before.after_cough
-        self._choose(last.site if last else None)
+        self._choose(self._last_site)
         self.save()
 
     def fail(self, error: Exception) -> None:
@@ -211,94 +196,93 @@ class ExamController:
             str(error) if isinstance(error, InputError) else f"Listening failed: {error!r}"
         )
         self.problems.append(self.notice)
-        self.state = State.STOPPED
+        self.state = Stopped()
         self.beep()
 
     # The keys.
 
     def go_on(self) -> None:
         """Space, Page Down or a pedal. Pressed just after a move, it doesn't go on a second time."""
-        listening = self.listening
-        if listening and self.state is State.ASKING:
-            listening.basis, self.state = "move", State.LISTENING
-            if listening.stretch.site:
-                listening.stretch.basis = "move"
-                self.save()
-        elif listening and (listening.summary.enough or listening.seconds > 2 * LEAST_SECONDS):
-            self._leave_by_a_key()
-        elif self.state is State.STAYING and self.coming.site:
-            self._lifted()
-            self.begin_new_spot()
+        match self.state:
+            case Listening(is_asking=True) as listening:
+                listening.basis = "move"
+                if listening.stretch.site:
+                    listening.stretch.basis = "move"
+                    self.save()
+            case Listening() as listening:
+                if listening.summary.enough or listening.seconds > 2 * LEAST_SECONDS:
+                    self._leave_by_a_key(listening)
+            case StillDown() if self.coming.site:
+                self._start_now()
 
     def stayed(self) -> None:
         """The chest piece has not moved, whether or not the monitor was sure that it had."""
-        listening, last = self.listening, self._last
-        if listening and last and last.site and listening.basis != "user":
+        if self.listening and self.listening.basis != "user" and self._last_site:
             self.join_the_newest()
 
     def start(self) -> None:
         """The chest piece is in place now. That ends a spot with enough breaths, and restarts another."""
-        if (listening := self.listening) and not listening.summary.enough:
-            self._asked_for = listening.place if listening.basis == "user" else None
-            self._end_now(counts=False)
-        elif listening:
-            self._leave_by_a_key()
-        else:
-            if self.exam.take(self.current.name) and not self._asked_for and self._last is None:
-                self.expect(Place(self.current.name))  # it was chosen in the list
-            self._lifted()
-            self.begin_new_spot()
+        match self.state:
+            case Listening() as listening if listening.summary.enough:
+                self._leave_by_a_key(listening)
+            case Listening() as listening:
+                listening.then = Waiting(listening.place if listening.basis == "user" else None)
+                self._end_now(listening, counts=False)
+            case _:
+                was_chosen_in_the_list = not (self._between_spots.requested or self._last)
+                if was_chosen_in_the_list and self.exam.take(self.current.name):
+                    self.expect(Place(self.current.name))
+                self._start_now()
 
     def redo(self) -> None:
         """It starts at once only if the chest piece is still at that site."""
         site = self._target_site
-        here = (
-            self.listening.place.site
-            if self.listening
-            else self._is_down and self._last and self._last.site
-        )
-        if self.busy:
-            self._end_now(counts=False)
+        is_there = self._site_under_the_chest_piece == site
+        if self.listening and self.busy:
+            self._end_now(self.listening, counts=False)
         self.expect(Place(site))
         self._choose(site)
         self.notice = ""
-        if here == site:
-            self._lifted()
-            self.begin_new_spot()
+        if is_there:
+            self._start_now()
 
     def cough(self) -> None:
-        listening, last = self.listening, self._last
-        if self._asked_for and self._asked_for.after_cough and not self._only_while_down:
-            self._asked_for, self.notice = None, "No cough test after all."
-        elif last and self.state is State.ASKING:
-            self._test_a_cough(last.site, counts=False)
+        listening, between = self.listening, self._between_spots
+        is_requested = between.requested is not None and between.requested.after_cough
+        if is_requested and not isinstance(between, AwaitingCoughTest):
+            self.expect(None)
+            self.notice = "No cough test after all."
+        elif self._last and self.is_asking:
+            self._test_a_cough(self._last_site, counts=False)
         elif listening and listening.place.after_cough:  # what was before the cough can't be redone
             self._test_a_cough(listening.place.site, counts=False)
         elif listening and listening.place.site and listening.summary.enough:
             self._test_a_cough(listening.place.site)
-        elif listening and last and last.site and listening.seconds < _AFTER_A_BOUT:
-            self._test_a_cough(last.site, counts=False)
+        elif listening and self._last_site and listening.seconds < _AFTER_A_BOUT:
+            self._test_a_cough(self._last_site, counts=False)
         elif self.busy or not self.exam.take(self._target_site):
             self.notice = f"Listen at {spoken(self._target_site)} first."
-        elif self._is_down:
-            self._test_a_cough(self._target_site)
+        elif isinstance(between, Waiting):
+            self.expect(Place(self._target_site, after_cough=True))
         else:
-            self.expect(Place(self._target_site, True))
+            self._test_a_cough(self._target_site)
 
     def skip(self) -> None:
-        if self.busy:
-            assert self.listening is not None
+        if self.listening and self.busy:
             self.listening.stretch.site = None
-            self._end_now(counts=False)
-            self._is_down = True
-        self._asked_for, self.notice = None, ""
+            self.listening.then = StillDown()
+            self._end_now(self.listening, counts=False)
+        self.expect(None)
+        self.notice = ""
         if not self.exam.take(self.current.name):
             self.current.status = "skipped"
         self._move_on()
 
     def choose(self, step: int) -> None:
         if not self.busy:
-            self.at, self._last, self.notice = (self.at + step) % len(self.exam.sites), None, ""
+            self.at = (self.at + step) % len(self.exam.sites)
+            self._last = None
+            self.notice = ""
 
     def give_opinion(self, crackles: bool) -> None:
         """Of the site being heard, or else the one just heard or chosen. Given twice, it is taken back."""
@@ -338,50 +322,98 @@ class ExamController:
         """For the user to change the list. A spot without a site ends now."""
         self.is_editing = True
         if self.listening:
-            self._end_now(counts=self.listening.summary.enough)
+            self._end_now(self.listening, counts=self.listening.summary.enough)
 
     def reset_choice(self) -> None:
         """After the list has been changed from outside."""
-        self._last = self._asked_for = None
+        self._last = None
+        self.expect(None)
         self.at = self._next_pending(0) or 0
 
     @property
+    def _between_spots(self) -> BetweenSpots:
+        """The present state, or during a spot the one that will follow it."""
+        match self.state:
+            case Listening(then=then):
+                return then
+            case Stopped():
+                return Waiting()
+            case state:
+                return state
+
+    @_between_spots.setter
+    def _between_spots(self, state: BetweenSpots) -> None:
+        if self.listening:
+            self.listening.then = state
+        elif not self.is_stopped:
+            self.state = state
+
+    @property
+    def _last_site(self) -> str | None:
+        return self._last.site if self._last else None
+
+    @property
     def _target_site(self) -> str:
-        heard = self.listening.place.site if self.listening else None
-        return heard or (self._last and self._last.site) or self.current.name
+        """The one that a key concerns."""
+        being_heard = self.listening.place.site if self.listening else None
+        return being_heard or self._last_site or self.current.name
+
+    @property
+    def _site_under_the_chest_piece(self) -> str | None:
+        if self.listening:
+            return self.listening.place.site
+        return None if isinstance(self.state, Waiting) else self._last_site
+
+    def _has_enough(self, listening: Listening) -> None:
+        if listening.counts is None and self.guided:
+            self._assign_site(listening)
+            self.save()
+            if listening.place.site:
+                self.beep()
+
+    def _can_test_a_cough(self, listening: Listening) -> bool:
+        """In a folder, a cough test has a file of its own."""
+        if listening.place.after_cough or listening.is_ending or not listening.place.site:
+            return False
+        return self.exam.source.get("kind") != "folder"
 
     def _lifted(self) -> None:
-        self._is_down = False
-        if self._only_while_down:
-            self._asked_for, self._only_while_down = None, False
-        if self.state is State.STAYING:
-            self.state = State.WAITING
+        between = self._between_spots
+        keeps_the_request = not isinstance(between, AwaitingCoughTest)
+        self._between_spots = Waiting(between.requested if keeps_the_request else None)
+
+    def _start_now(self) -> None:
+        """As if the chest piece had been lifted and put down again."""
+        self._lifted()
+        self.begin_new_spot()
 
     def _test_a_cough(self, site: str | None, counts: bool = True) -> None:
-        """The next spot is that site's test, unless the chest piece lifts first."""
-        self._asked_for, self._only_while_down = Place(site, True), True
+        self._between_spots = AwaitingCoughTest(Place(site, after_cough=True))
         if self.listening:
-            self._end_now(counts)
+            self._end_now(self.listening, counts)
         else:
-            self.state = State.WAITING
             self.begin_new_spot()
 
-    def _leave_by_a_key(self) -> None:
+    def _leave_by_a_key(self, listening: Listening) -> None:
         """After the last site, a chest piece that stays down must not make a spare spot."""
-        self._end_now(counts=True)
-        self._is_down = self.coming.site is None
+        if self.coming.site is None:
+            listening.then = StillDown()
+        elif isinstance(listening.then, StillDown):
+            listening.then = Waiting(listening.then.requested)
+        self._end_now(listening, counts=True)
 
-    def _end_now(self, counts: bool) -> None:
-        assert self.listening is not None
-        self.listening.counts, self.listening.is_ending = counts, True
+    def _end_now(self, listening: Listening, counts: bool) -> None:
+        listening.counts = counts
+        listening.is_ending = True
         self.begin_new_spot()
 
     def _assign_site(self, listening: Listening) -> None:
         """It takes the place of what its site had, which stays on disk."""
         stretch, (site, after_cough) = listening.stretch, listening.place
-        if not listening.joins:
+        if site and not listening.joins:
             for own in self.exam.stretches:
-                if site and own.site == site and own.after_cough >= after_cough:
+                # A new reading outdates the site's cough test too, but not the other way round.
+                if own.site == site and (own.after_cough or not after_cough):
                     own.site, own.basis = None, "set aside"
         stretch.site, stretch.after_cough = site, after_cough
         stretch.basis = listening.basis if site else "spare"
@@ -399,7 +431,8 @@ class ExamController:
         self.at = next((n for n, own in enumerate(self.exam.sites) if own.name == site), self.at)
 
     def _move_on(self) -> None:
-        if not self._asked_for and (following := self._next_pending(self.at)) is not None:
+        following = self._next_pending(self.at)
+        if following is not None and not self._between_spots.requested:
             self.at = following
         self.save()
 
@@ -414,8 +447,9 @@ class ExamController:
         for stretch in (own for own in self.exam.stretches if own.site or own.basis == "spare"):
             try:
                 if not self.results.has(stretch):
-                    self.results.read(stretch.recording, unused := list[str]())
-                    self.messages.extend(unused)
+                    warnings: list[str] = []
+                    self.results.read(stretch.recording, warnings)
+                    self.messages.extend(warnings)
             except InputError as error:
                 stretch.site, stretch.basis = None, "set aside"
                 self.notice = f"{error} That recording must be made again."

@@ -10,10 +10,11 @@ from dsp.events import Event, Spot
 from dsp.samples import Samples
 from dsp.spots import AFTER_COUGH, SpotKey
 from streamer.dashboard.view import View
-from streamer.exam.controller import LEAST_SECONDS, ExamController, Place, State
+from streamer.exam.controller import LEAST_SECONDS, ExamController
 from streamer.exam.copy_reviews import copy_reviews
 from streamer.exam.sources import Run
 from streamer.exam.spot_recorder import SpotRecorder
+from streamer.exam.states import AwaitingCoughTest, Place
 from streamer.live.playback.hearing import Hearing
 from streamer.live.session import Session
 
@@ -68,7 +69,7 @@ class ExamRunner:
     def _run_all(self, runs: Iterable[Run]) -> None:
         try:
             for run in runs:
-                if self._stopping or self.controller.state is State.STOPPED:
+                if self._stopping or self.controller.is_stopped:
                     run.source.stop()
                     break
                 self._run(run)
@@ -101,7 +102,7 @@ class ExamRunner:
             if controller.listening and not controller.guided and (failure or self._stopping):
                 controller.listening.counts = False  # a file counts only whole
             self._end(session.duration)
-            if run.file and controller.state is not State.STOPPED:
+            if run.file and not controller.is_stopped:
                 copy_reviews(run.file, controller, controller.exam.stretches[before:])
         if isinstance(failure, Exception):
             raise failure
@@ -129,12 +130,12 @@ class ExamRunner:
                 else:
                     self._end(event.end)
             self._update_time()
-        if self._session and self.controller.state is State.STOPPED:
+        if self._session and self.controller.is_stopped:
             self._session.stop()
 
     def _update_time(self) -> None:
         controller, spots = self.controller, self._spots
-        if spots.recorder and spots.recorder.failed and controller.state is not State.STOPPED:
+        if spots.recorder and spots.recorder.failed and not controller.is_stopped:
             raise InputError(f"{controller.messages[-1]} The exam has stopped.")
         if self._by_hand is not None and spots.now - self._by_hand > 1.5 * LEAST_SECONDS:
             since, self._by_hand = self._by_hand, None
@@ -147,9 +148,10 @@ class ExamRunner:
 
     def _begin(self, spot: Spot) -> None:
         controller, self._by_hand = self.controller, None
-        if controller.state is not State.WAITING or controller.is_editing:
+        if not controller.awaits_a_spot:
             return
-        if spot.label == AFTER_COUGH:  # by a key, when a walk was recorded
+        # The key may have been pressed when a walk was recorded, with no cough that the monitor heard.
+        if spot.label == AFTER_COUGH and not isinstance(controller.state, AwaitingCoughTest):
             controller.cough()
         folder = controller.exam.new_recording()
         earlier = self._spots.open(
@@ -162,7 +164,7 @@ class ExamRunner:
     def _end(self, time: float) -> None:
         if not self._spots.recorder:
             return
-        if self._spots.close(time).failed and self.controller.state is not State.STOPPED:
+        if self._spots.close(time).failed and not self.controller.is_stopped:
             self.controller.fail(
                 InputError(f"{self.controller.messages[-1]} The exam has stopped.")
             )

@@ -13,11 +13,12 @@ from streamer.dashboard.large_font import headline
 from streamer.dashboard.timeline import timeline
 from streamer.dashboard.trunk import trunk
 from streamer.dashboard.view import Snapshot, View
-from streamer.exam.controller import ExamController, Listening, Place, State
+from streamer.exam.controller import ExamController
 from streamer.exam.doubts import too_long
 from streamer.exam.editor_screen import editor_lines
 from streamer.exam.site_editor import SiteEditor
 from streamer.exam.site_results import SiteResult
+from streamer.exam.states import Listening, Place
 from streamer.store.exam import Exam, ExamSite
 from streamer.words.summary import Wording
 from streamer.words.text import counted, printable
@@ -34,14 +35,12 @@ def screen(
     height: int,
     editor: SiteEditor | None = None,
 ) -> list[Line]:
-    listening = (
-        controller.listening if controller.busy or controller.state is State.ASKING else None
-    )
+    listening = controller.listening if controller.busy or controller.is_asking else None
     shot = view.snapshot() if view else None
     title = _title(controller.exam, shot, width)
     if width < 72 or height < 22:
         state = "ready" if not listening else "enough" if listening.summary.enough else "listening"
-        state = "have you moved?" if controller.state is State.ASKING else state
+        state = "have you moved?" if controller.is_asking else state
         return [title, text(f"{_name(controller.wanted)}: {state}. Enlarge to 72x22."), text(_KEYS)]
     if editor:
         return [fit(title, width), *editor_lines(editor, width, height - 1)]
@@ -52,11 +51,11 @@ def screen(
     top = room - 6 if controller.at_the_end else max(min(10, room - 8), room * 2 // 5)
     chest = _chest(controller, top, large=width >= 120 and top >= 16)
     lines = canvas.beside(chest, _sites(controller, width - canvas.length(chest[0]), top))
-    if controller.state is State.STOPPED:
+    if controller.is_stopped:
         lines += _words(
             "STOPPED", "Nothing more is saved. Press q, mend that, and resume.", width, room - top
         )
-    elif controller.state is State.ASKING:
+    elif controller.is_asking:
         lines += _words("MOVED?", _question(controller), width, room - top)
     elif shot and listening:
         lines += _being_heard(controller, listening, shot, width, room - top)
@@ -89,7 +88,7 @@ def _question(controller: ExamController) -> str:
 
 def _advice(controller: ExamController, shot: Snapshot | None) -> str:
     urgent = shot and (controller.busy or shot.state in ("gap", "clipping"))
-    if shot and shot.advice and urgent and controller.state is not State.STOPPED:
+    if shot and shot.advice and urgent and not controller.is_stopped:
         return shot.advice
     if controller.notice or controller.busy or not controller.guided:
         return controller.notice

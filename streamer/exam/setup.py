@@ -17,9 +17,10 @@ from streamer.chest.sites import spoken
 from streamer.chest.tours import STANDARD
 from streamer.chest.tracks import channel_named
 from streamer.exam import sources
-from streamer.exam.controller import ExamController, Place
+from streamer.exam.controller import ExamController
 from streamer.exam.folder import SiteFile, SiteFolder, cure
 from streamer.exam.runner import ExamRunner
+from streamer.exam.states import Place
 from streamer.exam.walk import Unassigned
 from streamer.live.channel import Tap
 from streamer.live.playback.hearing import Hearing

@@ -17,8 +17,8 @@ from devices.simulator.walk import lift
 from devices.source import Source
 from dsp.samples import Samples
 from streamer.chest.reader import zone_of
-from streamer.exam.controller import Place
 from streamer.exam.folder import SiteFile
+from streamer.exam.states import Place
 from streamer.live.channel import Tap
 from streamer.store.recording import SavedRecording, open_sound, spot_keys
 from streamer.store.result import began_at

@@ -13,10 +13,11 @@ from devices.player import Player
 from devices.simulator.sounds import add
 from streamer import analyze
 from streamer.dashboard import canvas
-from streamer.exam.controller import ExamController, Place, State
+from streamer.exam.controller import ExamController
 from streamer.exam.runner import ExamRunner
 from streamer.exam.screen import screen
 from streamer.exam.sources import Run
+from streamer.exam.states import Place
 from streamer.store.exam import open_exam, start_exam
 from streamer.store.growing_wav import GrowingWav
 from streamer.store.journal import recovered
@@ -118,7 +119,7 @@ def test_a_full_disk_stops_the_exam_and_files_no_later_spot(ward, monkeypatch):
     ward.hears(lift(), spot("healthy"), lift(), np.zeros(RATE))
     assert ward.runner.done.wait(60)
     assert heard(ward.exam.folder) == ["fibrosis", "pending", "pending"]
-    assert ward.controller.state is State.STOPPED
+    assert ward.controller.is_stopped
     assert "No space left on device" in ward.shows()
 
 

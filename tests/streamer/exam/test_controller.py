@@ -6,10 +6,11 @@ from devices.errors import InputError
 from dsp.events import Breath, Quality, Spot
 from streamer.dashboard import canvas
 from streamer.exam import walk
-from streamer.exam.controller import ExamController, Place, State
+from streamer.exam.controller import ExamController
 from streamer.exam.run import report_command
 from streamer.exam.screen import screen
 from streamer.exam.site_editor import SiteEditor
+from streamer.exam.states import AwaitingCoughTest, Place, Waiting
 from streamer.store.exam import open_exam, start_exam
 from streamer.store.method import Method
 from streamer.store.recorder import Recorder
@@ -37,7 +38,7 @@ class Hand:
         self.events = None
 
     def land(self, doubtful=False):
-        if self.controller.state is State.WAITING:
+        if self.controller.awaits_a_spot:
             self.folder, self.events, self.seconds = self.controller.exam.new_recording(), [], 0
             source = {"name": "hand", "sample_rate": 4000, "starts_at": self.clock}
             self.recorder = Recorder(self.folder, Result(source, "bedside"), print, sound=False)
@@ -56,7 +57,7 @@ class Hand:
         self._obey()
 
     def lift(self):
-        self._close()
+        self.close()
         self.controller.hear(Quality(0, None, "no_breathing", "off_chest"))
 
     def spot(self, count, breaths=3, doubtful=False):
@@ -94,10 +95,10 @@ class Hand:
     def _obey(self):
         if self.was_cut:
             self.was_cut = False
-            self._close()
+            self.close()
             self.land()
 
-    def _close(self):
+    def close(self):
         if self.events is not None:
             self.recorder.take([], [*self.events, Spot(0, self.seconds)])
             self.recorder.close(self.seconds)
@@ -144,7 +145,7 @@ def test_what_follows_the_time_limit_is_not_the_next_sites(hand):
     hand.spot(1, breaths=20)
     assert [own.recording for own in hand.controller.exam.stretches] == ["spot_1"]
     assert hand.controller.result_at("left-base").result.duration == 27
-    assert (hand.controller.state, hand.controller.coming) == (State.WAITING, Place("right-base"))
+    assert (hand.controller.state, hand.controller.coming) == (Waiting(), Place("right-base"))
 
 
 @pytest.mark.parametrize("breaths", [0, 3])
@@ -318,6 +319,18 @@ def test_a_cough_with_the_chest_piece_down_begins_the_sites_test(hand, breaths):
     assert hand.beeps == 4
 
 
+@pytest.mark.parametrize("breaths", [3, 12], ids=["after enough", "after the time limit"])
+def test_a_lift_ends_an_awaited_cough_test_though_c_was_pressed_for_it(hand, breaths):
+    hand.land()
+    hand.breathe(*[5] * breaths)
+    hand.controller.hear(Quality(8, 9, "noise", "cough"))
+    hand.close()
+    assert hand.controller.state == AwaitingCoughTest(Place("left-base", after_cough=True))
+    hand.controller.cough()
+    hand.lift()
+    assert (hand.controller.state, hand.controller.coming) == (Waiting(), Place("right-base"))
+
+
 def test_a_cough_before_enough_begins_no_test(hand):
     hand.land()
     hand.breathe(5)
@@ -334,7 +347,7 @@ def test_a_cough_just_before_the_move_takes_nothing_from_the_next_site(hand):
     hand.cough()
     hand.lift()
     hand.land(doubtful=True)
-    assert (hand.controller.wanted, hand.controller.state) == (Place("right-base"), State.ASKING)
+    assert (hand.controller.wanted, hand.controller.is_asking) == (Place("right-base"), True)
     assert hand.saved(after_cough=True) == [None] * 3
 
 
