@@ -3,44 +3,88 @@
 import io
 import os
 import sys
-from typing import Annotated
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
-from devices.errors import InputError
+from devices.errors import InputError, UsageError
 from streamer.commands import analyze, bench, calibrate, exam, live, results
-from streamer.commands.help import PlainCommand, PlainGroup
+from streamer.commands.help import example_of
 from streamer.commands.lab import fitting, looking, papers, scoring
 from streamer.commands.options import say
 from streamer.live.console.terminal import ERRORS
 from streamer.live.ending import reader_is_gone
 from streamer.version import __version__
 
-app = typer.Typer(
-    cls=PlainGroup,
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
+
+class _Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Typer has no option whose value may be left out, so `--hear` alone gets an empty one."""
+        takes_path = any(each.param_type_name == "argument" for each in self.params)
+        filled = []
+        for word, following in pairwise([*args, "--"]):
+            filled.append(word)
+            is_path = takes_path and os.path.exists(following)
+            if word == "--hear" and (following.startswith("-") or is_path):
+                filled.append("")
+        return super().parse_args(ctx, filled)
+
+    def invoke(self, ctx: Any) -> Any:
+        """The layers below don't import Typer, so they have an error of their own for wrong usage."""
+        try:
+            return super().invoke(ctx)
+        except UsageError as error:
+            raise typer.BadParameter(str(error), ctx, param_hint=error.option) from error
+
+
+def _group(commands: list[Callable[..., None]], prefix: str = "") -> typer.Typer:
+    group = typer.Typer(
+        epilog=f"For a command's options and an example: cracklescope {prefix}COMMAND --help",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    for command in commands:
+        example = example_of(prefix + command.__name__)
+        group.command(cls=_Command, short_help=command.__doc__, epilog=example)(command)
+    return group
+
+
+app = _group(
+    [
+        live.demo,
+        live.listen,
+        live.replay,
+        live.devices,
+        live.doctor,
+        calibrate.calibrate,
+        analyze.analyze,
+        exam.exam,
+        results.report,
+        results.review,
+        bench.bench,
+    ]
 )
-lab = typer.Typer(
-    cls=PlainGroup,
-    no_args_is_help=True,
-    rich_markup_mode=None,
-    help="Score, tune, train, and run the papers' experiments.",
+lab = _group(
+    [
+        scoring.score,
+        fitting.tune,
+        fitting.train,
+        papers.mendes,
+        papers.zhang,
+        papers.wu,
+        papers.compare,
+        papers.features,
+        looking.explain,
+        looking.separate,
+    ],
+    prefix="lab ",
 )
-app.add_typer(lab, name="lab")
-for command in (
-    *(live.demo, live.listen, live.replay, live.devices, live.doctor, calibrate.calibrate),
-    *(analyze.analyze, exam.exam, results.report, results.review, bench.bench),
-):
-    app.command(cls=PlainCommand)(command)
-for experiment in (
-    *(scoring.score, fitting.tune, fitting.train),
-    *(papers.mendes, papers.zhang, papers.wu, papers.compare, papers.features),
-    *(looking.explain, looking.separate),
-):
-    lab.command(cls=PlainCommand)(experiment)
+app.add_typer(lab, name="lab", help="Score, tune, train, and run the papers' experiments.")
 
 
 def _print_version(wanted: bool) -> None:

@@ -11,7 +11,11 @@ from streamer.commands import options as shared
 def analyze(
     paths: Annotated[
         list[Path],
-        typer.Argument(readable=False, help="Audio files, folders of them, or saved recordings."),
+        typer.Argument(
+            metavar="PATH",
+            readable=False,
+            help="Audio files, folders of them, or saved recordings.",
+        ),
     ],
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write results and summary.csv here.")

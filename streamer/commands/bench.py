@@ -26,6 +26,8 @@ def bench(
     seconds: Annotated[
         float | None,
         typer.Option(
+            "--seconds",
+            metavar="SECONDS",
             callback=shared.positive,
             max=600,
             help="Of each latency run.",
@@ -38,7 +40,9 @@ def bench(
     ] = None,
     hours: Annotated[
         float | None,
-        typer.Option(callback=shared.positive, max=1000, help="Of the soak.", show_default="8"),
+        typer.Option(
+            metavar="N", callback=shared.positive, max=1000, help="Of the soak.", show_default="8"
+        ),
     ] = None,
     device: Annotated[
         str | None, typer.Option(metavar="NAME", help="Time the crackles that this input hears.")

@@ -12,6 +12,7 @@ def calibrate(
     folder: Annotated[
         Path,
         typer.Argument(
+            metavar="FOLDER",
             readable=False,
             help="It holds the folders clear and, if you have any, crackling; or exams with your own "
             "verdicts. A subfolder is one person.",

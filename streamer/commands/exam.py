@@ -33,6 +33,8 @@ def exam(
     seconds: Annotated[
         float,
         typer.Option(
+            "--seconds",
+            metavar="SECONDS",
             callback=shared.positive,
             max=600,
             help="The longest time at each site; up to three times as long for five breaths.",
@@ -41,15 +43,21 @@ def exam(
     name: Annotated[
         str,
         typer.Option(
-            help="Whose exam this is. Only exams of one name are compared.", show_default=False
+            metavar="TEXT",
+            help="Whose exam this is. Only exams of one name are compared.",
+            show_default=False,
         ),
     ] = "",
     note: Annotated[
         str,
-        typer.Option(help="A note for the report, such as 'before physio'.", show_default=False),
+        typer.Option(
+            metavar="TEXT",
+            help="A note for the report, such as 'before physio'.",
+            show_default=False,
+        ),
     ] = "",
     demo: Annotated[bool, typer.Option("--demo", help="Examine the simulated patient.")] = False,
-    seed: Annotated[int, typer.Option(min=0, help="Of the simulated patient.")] = 0,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="Of the simulated patient.")] = 0,
     folder: Annotated[
         Path | None,
         typer.Option(
@@ -84,6 +92,7 @@ def exam(
     speed: Annotated[
         float | None,
         typer.Option(
+            metavar="X",
             callback=shared.positive,
             help="Times as fast as real time.",
             show_default="1, and full speed for files that aren't heard",

@@ -34,7 +34,9 @@ _DEMO_SITES = ["lul", "rul", "left-lower-lateral", "right-lower-lateral", "left-
 
 def demo(
     patient: PatientName = None,
-    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same sound.")] = 0,
+    seed: Annotated[
+        int, typer.Option(metavar="N", min=0, help="The same seed gives the same sound.")
+    ] = 0,
     sites: shared.Sites = None,
     tour: shared.Tour = None,
     speed: shared.Speed = 1,
@@ -88,7 +90,8 @@ def listen(
         ),
     ] = None,
     baud: Annotated[
-        int | None, typer.Option(min=1, help="Of a serial port.", show_default="115200")
+        int | None,
+        typer.Option(metavar="N", min=1, help="Of a serial port.", show_default="115200"),
     ] = None,
     rate: shared.Rate = None,
     encoding: shared.Encoding = None,
@@ -155,6 +158,7 @@ def replay(
     files: Annotated[
         list[Path],
         typer.Argument(
+            metavar="FILE",
             readable=False,
             help="An audio file or a saved folder; or several files that were recorded together.",
         ),
@@ -201,7 +205,11 @@ def devices(
     seconds: Annotated[
         float | None,
         typer.Option(
-            callback=shared.positive, help="How long to show levels.", show_default="until Ctrl-C"
+            "--seconds",
+            metavar="SECONDS",
+            callback=shared.positive,
+            help="How long to show levels.",
+            show_default="until Ctrl-C",
         ),
     ] = None,
 ) -> None:
@@ -216,13 +224,24 @@ def devices(
 def doctor(
     file: Annotated[
         Path | None,
-        typer.Argument(readable=False, help="Check this recording of a clear chest, not an input."),
+        typer.Argument(
+            metavar="FILE",
+            readable=False,
+            help="Check this recording of a clear chest, not an input.",
+        ),
     ] = None,
     device: shared.Device = None,
     profile_name: shared.ProfileName = "generic",
     channel: shared.Channel = None,
     seconds: Annotated[
-        float, typer.Option(callback=shared.positive, max=300, help="How long to listen.")
+        float,
+        typer.Option(
+            "--seconds",
+            metavar="SECONDS",
+            callback=shared.positive,
+            max=300,
+            help="How long to listen.",
+        ),
     ] = 30,
     calibration: shared.CalibrationFile = None,
     rate: shared.Rate = None,

@@ -65,7 +65,13 @@ Start = Annotated[
     ),
 ]
 Seconds = Annotated[
-    float | None, typer.Option(callback=positive, help="Stop after this much sound, gaps included.")
+    float | None,
+    typer.Option(
+        "--seconds",
+        metavar="SECONDS",
+        callback=positive,
+        help="Stop after this much sound, gaps included.",
+    ),
 ]
 Save = Annotated[
     Path | None,
@@ -81,7 +87,9 @@ Hear = Annotated[
 Jsonl = Annotated[bool, typer.Option("--jsonl", help="Print each event as a line of JSON.")]
 Channel = Annotated[
     int | None,
-    typer.Option(min=1, help="Channel to use, from 1.", show_default="the one that breathes"),
+    typer.Option(
+        metavar="N", min=1, help="Channel to use, from 1.", show_default="the one that breathes"
+    ),
 ]
 Channels = Annotated[
     str | None,
@@ -100,14 +108,19 @@ Sites = Annotated[
 Patient = Annotated[
     str,
     typer.Option(
-        "--name", help="Whose chest it is, for the map of several sites.", show_default=False
+        "--name",
+        metavar="TEXT",
+        help="Whose chest it is, for the map of several sites.",
+        show_default=False,
     ),
 ]
 Tour = Annotated[
     str | None,
     typer.Option(metavar="|".join(TOURS), help="A named list of sites, in place of --sites."),
 ]
-Speed = Annotated[float, typer.Option(callback=positive, help="Times as fast as real time.")]
+Speed = Annotated[
+    float, typer.Option(metavar="X", callback=positive, help="Times as fast as real time.")
+]
 Device = Annotated[
     str | None,
     typer.Option(
@@ -146,14 +159,18 @@ Encoding = Annotated[
 ChannelCount = Annotated[
     int | None,
     typer.Option(
-        "--channels", min=1, help="How many channels plain samples have.", show_default="1"
+        "--channels",
+        metavar="N",
+        min=1,
+        help="How many channels plain samples have.",
+        show_default="1",
     ),
 ]
 NoSound = Annotated[
     bool, typer.Option("--no-sound", help="With --save, keep the findings and no audio.")
 ]
 Jobs = Annotated[
-    int | None, typer.Option(min=1, help="Processes to use.", show_default="all cores")
+    int | None, typer.Option(metavar="N", min=1, help="Processes to use.", show_default="all cores")
 ]
 
 

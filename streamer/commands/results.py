@@ -14,6 +14,7 @@ def report(
     paths: Annotated[
         list[Path],
         typer.Argument(
+            metavar="PATH",
             readable=False,
             help="Exams, saved recordings, results or audio files, or folders of them.",
         ),
@@ -37,7 +38,9 @@ def report(
         ),
     ] = False,
     reviewer: shared.Reviewer = None,
-    name: Annotated[str | None, typer.Option(help="Take only the exams of this patient.")] = None,
+    name: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="Take only the exams of this patient.")
+    ] = None,
     start: shared.Start = None,
     channel: shared.Channel = None,
     rate: shared.Rate = None,
@@ -65,6 +68,7 @@ def review(
     path: Annotated[
         Path,
         typer.Argument(
+            metavar="PATH",
             readable=False,
             help="An audio file, a saved recording, a result, an exam, or a folder of them.",
         ),
@@ -72,7 +76,11 @@ def review(
     name: Annotated[
         str | None,
         typer.Option(
-            "--name", "--reviewer", help="Save the corrections under this name.", show_default="ask"
+            "--name",
+            "--reviewer",
+            metavar="TEXT",
+            help="Save the corrections under this name.",
+            show_default="ask",
         ),
     ] = None,
     blind: Annotated[
@@ -85,7 +93,9 @@ def review(
     calibration: shared.CalibrationFile = None,
     port: Annotated[
         int | None,
-        typer.Option(min=0, max=65535, help="Serve the page here.", show_default="a free one"),
+        typer.Option(
+            metavar="N", min=0, max=65535, help="Serve the page here.", show_default="a free one"
+        ),
     ] = None,
     no_browser: Annotated[
         bool, typer.Option("--no-browser", help="Only print the page's address.")

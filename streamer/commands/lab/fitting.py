@@ -42,15 +42,23 @@ def tune(
 
 def train(
     data: Annotated[
-        Path, typer.Argument(help="A folder that holds the data sets; see docs/models.md.")
+        Path,
+        typer.Argument(
+            metavar="DATA", help="A folder that holds the data sets; see docs/models.md."
+        ),
     ],
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Write here.", show_default="over the shipped weights"),
     ] = None,
-    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same weights.")] = 0,
+    seed: Annotated[
+        int, typer.Option(metavar="N", min=0, help="The same seed gives the same weights.")
+    ] = 0,
     effort: Annotated[
-        float, typer.Option(callback=shared.positive, help="Share of the full data and steps.")
+        float,
+        typer.Option(
+            metavar="SHARE", callback=shared.positive, help="Share of the full data and steps."
+        ),
     ] = 1,
     files: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Train on the files of this list alone.")

@@ -22,9 +22,19 @@ def explain(
             help="bedside, pinho, du, mendes, zhang or wu.",
         ),
     ] = "bedside",
-    start: Annotated[float, typer.Option(min=0, max=1e7, help="Seconds into the file.")] = 0,
+    start: Annotated[
+        float, typer.Option(metavar="SECONDS", min=0, max=1e7, help="Seconds into the file.")
+    ] = 0,
     seconds: Annotated[
-        float, typer.Option(min=0.1, max=10, callback=shared.positive, help="How much to draw.")
+        float,
+        typer.Option(
+            "--seconds",
+            metavar="SECONDS",
+            min=0.1,
+            max=10,
+            callback=shared.positive,
+            help="How much to draw.",
+        ),
     ] = 3,
     out: Annotated[
         Path | None,

@@ -14,14 +14,19 @@ if TYPE_CHECKING:
     from streamer.lab.workshop import Workshop
     from streamer.words.tables import Table
 
-Folder = Annotated[Path, typer.Argument(help="Recordings with labels; see docs/lab.md.")]
-File = Annotated[Path, typer.Argument(help="An audio file, or a saved recording's folder.")]
+Folder = Annotated[
+    Path, typer.Argument(metavar="FOLDER", help="Recordings with labels; see docs/lab.md.")
+]
+File = Annotated[
+    Path, typer.Argument(metavar="FILE", help="An audio file, or a saved recording's folder.")
+]
 Split = Annotated[str | None, typer.Option(metavar="train|test", help="Use only this split.")]
 Json = Annotated[
     Path | None, typer.Option("--json", metavar="FILE", help="Also write the figures here.")
 ]
 Limit = Annotated[
-    int | None, typer.Option(min=1, help="Use only this many recordings, evenly spread.")
+    int | None,
+    typer.Option(metavar="N", min=1, help="Use only this many recordings, evenly spread."),
 ]
 Cache = Annotated[
     Path | None,

@@ -12,7 +12,9 @@ from streamer.commands.options import one_of, say
 
 def mendes(
     folder: Folder,
-    breaths: Annotated[int, typer.Option(min=1, help="Breaths to take from each recording.")] = 4,
+    breaths: Annotated[
+        int, typer.Option(metavar="N", min=1, help="Breaths to take from each recording.")
+    ] = 4,
     limit: Limit = None,
     jobs: shared.Jobs = None,
     cache: Cache = None,
@@ -75,7 +77,8 @@ def compare(
 
 def features(
     paths: Annotated[
-        list[Path], typer.Argument(help="Audio files or folders, with labels or without.")
+        list[Path],
+        typer.Argument(metavar="PATH", help="Audio files or folders, with labels or without."),
     ],
     method: Annotated[
         str, typer.Option(metavar="du|mendes|mendes-live|zhang|wu", help="Whose features.")

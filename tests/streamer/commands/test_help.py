@@ -17,11 +17,27 @@ def test_every_command_has_an_example():
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
-def test_help_is_in_plain_words_and_its_example_parses(name):
+def test_help_names_each_value_and_its_example_parses(name):
     page = CliRunner().invoke(app, [*name.split(), "--help"], prog_name="cracklescope").output
     assert f"cracklescope {name} {EXAMPLES[name]}" in page
-    assert not re.search(r"<\w|\[\[|\[default|\(\(|[{}]", page)
+    assert not re.search(r"--[\w-]+ <|\[\[|\(\(", page), "an option needs a metavar"
     command = typer.main.get_command(app)
     for word in name.split():
         command = command.commands[word]
     assert command.make_context(name, shlex.split(EXAMPLES[name])).args == []
+
+
+@pytest.mark.parametrize(
+    ("line", "output"),
+    [
+        ("FILE", None),
+        ("FILE --hear", ""),
+        ("--hear FILE", ""),
+        ("FILE --hear --speed 2", ""),
+        ("--hear Headphones FILE", "Headphones"),
+    ],
+)
+def test_hear_may_have_a_value_or_none(wav, line, output):
+    words = [str(wav) if word == "FILE" else word for word in line.split()]
+    given = typer.main.get_command(app).commands["replay"].make_context("replay", words).params
+    assert (given["hear"], len(given["files"])) == (output, 1)
