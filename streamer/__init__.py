@@ -10,7 +10,8 @@ if TYPE_CHECKING:
     from dsp.events import Breath, Click, Crackle, Episode, Quality, Segment, Spot, Wheeze
     from streamer.analysis import analyze
     from streamer.monitor import Monitor
-    from streamer.store.result import Result, load
+    from streamer.store.result import Result
+    from streamer.store.loading import load
 
 __all__ = [
     "Breath",
@@ -34,7 +35,7 @@ _HOMES = {
     "Monitor": "streamer.monitor",
     "Result": "streamer.store.result",
     "analyze": "streamer.analysis",
-    "load": "streamer.store.result",
+    "load": "streamer.store.loading",
 }
 
 

@@ -18,6 +18,7 @@ from scipy import signal
 from devices.simulator.patient import PATIENTS, Patient
 from streamer import Monitor, analyze
 from streamer.store.reviews import listener, review
+from streamer.store.upgrade import rules_of
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
@@ -164,3 +165,8 @@ def agreement(times, others, within=0.008):
         return float(len(times) == len(others))
     near = np.abs(times[:, None] - others) <= within
     return 2 * min(near.any(0).sum(), near.any(1).sum()) / (len(times) + len(others))
+
+
+def summary_by_version(version, events):
+    """By the rules that a result of this detector version gets as it is loaded."""
+    return rules_of(version).summary(events)

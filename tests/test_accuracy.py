@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 from streamer.lab.data.datasets import find_recordings
-from streamer.store.result import from_document
+from streamer.store.loading import from_document
 from tests.calibration import calibration_error
 from tests.support import shared
 

@@ -10,7 +10,7 @@ from scipy import stats
 from dsp.events import DETECTOR_VERSION
 from streamer.calibration.examples import KINDS
 from streamer.findings.summary import Summary
-from streamer.findings.verdict import LIMITS
+from streamer.findings.verdict import VERDICT_THRESHOLDS
 from streamer.words.tables import Table
 
 _WIDTH = 51  # of the strip plot, from a chance of 0 to 1
@@ -55,7 +55,7 @@ def likely_range(readings: Sequence[Reading]) -> tuple[int, int]:
 
 def strip_plot(ways: Ways) -> str:
     """Each recording at its chance of crackling. A digit stands for so many."""
-    unsure, likely = (_column(limit) for limit in LIMITS[DETECTOR_VERSION])
+    unsure, likely = (_column(limit) for limit in VERDICT_THRESHOLDS)
     words = "unlikely".center(unsure) + "unsure".center(likely - unsure + 1)
     lines = [" " * _LABEL + words + "likely".center(_WIDTH - len(words))]
     for label, own in _groups(ways):

@@ -14,7 +14,7 @@ from scipy import optimize, special, stats
 
 from dsp.breaths.timing import weight
 from dsp.events import DETECTOR_VERSION
-from streamer.findings.verdict import LIMITS
+from streamer.findings.verdict import VERDICT_THRESHOLDS
 from streamer.store.calibration import MOST_SHIFT
 from streamer.store.result import Result
 
@@ -39,7 +39,7 @@ def level_of(result: Result) -> float:
     breaths = [breath for breath in result.breaths if breath.usable]
     chances, weights = np.array([(own.crackling, weight(own)) for own in breaths], float).T
     beliefs = special.logit(chances.clip(5e-4, 1 - 5e-4))
-    limit = LIMITS[DETECTOR_VERSION].likely_from
+    limit = VERDICT_THRESHOLDS.likely_from
 
     def over_the_limit(level: float) -> float:
         return np.average(special.expit(beliefs - level), weights=weights) - limit

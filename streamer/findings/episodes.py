@@ -2,13 +2,12 @@
 
 from typing import NamedTuple
 
-from dsp.events import DETECTOR_VERSION, Breath, Episode
+from dsp.events import Breath, Episode
 from streamer.findings.summary import Summary
-from streamer.findings.verdict import LIMITS
+from streamer.findings.verdict import VERDICT_THRESHOLDS
 
 LASTING_SECONDS = 50  # of breaths, which is a minute or so by the clock
 _BROKEN_SECONDS = 120  # crackling is not added up across so long a time that couldn't be heard
-_LIMITS = LIMITS[DETECTOR_VERSION]
 
 
 class EpisodeSummary(NamedTuple):
@@ -20,7 +19,7 @@ class Episodes:
     """A cumulative sum of the seconds of breathing that speak for a change, less those against it.
 
     An episode opens or closes when that sum reaches `LASTING_SECONDS`, and is dated from where the sum
-    last left zero. Breaths near the verdict's limit speak for neither, so nothing flickers there.
+    last left zero. Breaths near the verdict's threshold speak for neither, so nothing flickers there.
     """
 
     def __init__(self) -> None:
@@ -72,8 +71,8 @@ class Episodes:
 
 
 def _crackles(breath: Breath) -> int:
-    """1 if it plainly does, −1 if it doesn't, and 0 near the limit."""
-    chance = breath.crackling or 0
-    if chance >= _LIMITS.likely_from and breath.crackles:
+    """1 if it plainly does, −1 if it doesn't, and 0 near the threshold."""
+    probability = breath.crackling or 0
+    if probability >= VERDICT_THRESHOLDS.likely_from and breath.crackles:
         return 1
-    return -1 if chance < sum(_LIMITS) / 2 or not breath.crackles else 0
+    return -1 if probability < sum(VERDICT_THRESHOLDS) / 2 or not breath.crackles else 0

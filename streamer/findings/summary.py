@@ -8,8 +8,6 @@ from typing import Literal, NamedTuple
 
 from dsp.breaths.timing import weight
 from dsp.events import (
-    COUGHS_FROM,
-    DETECTOR_VERSION,
     Breath,
     Crackle,
     Event,
@@ -22,29 +20,22 @@ from dsp.events import (
     Wheeze,
 )
 from streamer.findings.character import agreed_kind, agreed_timing, kind_of_most
-from streamer.findings.verdict import Limits, Verdict, verdict_of
+from streamer.findings.verdict import VERDICT_THRESHOLDS, Thresholds, Verdict, verdict_of
 
 ENOUGH_BREATHS = 2  # for a verdict, and for a site's figure
-_ENOUGH_SECONDS = 3  # of them, since a moment of sound may pass for two breaths
-_ENOUGH_IN_PART = 5  # seconds, if none of them is whole
+ENOUGH_SECONDS = 3  # of them, since a moment of sound may pass for two breaths
+_ENOUGH_SECONDS_IF_NONE_IS_WHOLE = 5
 FEW_BREATHS = 3  # whole ones, to tell a large change of that figure
 BREATHS_TO_COMPARE = 5  # to tell any other
 # Wheezing is named from this share of the breaths. A bell or a word can pass for a short wheeze, so if only
 # one breath has any, it must last. These are from `lab train --validate patients`.
-_WHEEZY_SHARE, _LONE_WHEEZE_SECONDS = 1 / 2, 0.6
-_LESSER_SHARE, _LONG_WHEEZE_SECONDS = 1 / 3, 1  # fewer breaths will do if their wheezes are long
-# Detector versions 3 and 4 wanted this share, and so many seconds for each usable breath.
-_EARLIER_WHEEZY_SHARE, _WHEEZE_SECONDS = 1 / 3, 0.18
+WHEEZY_SHARE = 1 / 2
+LONE_WHEEZE_SECONDS = 0.6
+# Fewer breaths will do if their wheezes are long.
+_LESSER_WHEEZY_SHARE = 1 / 3
+_LONG_WHEEZE_SECONDS = 1
 _INSPIRATORY_SHARE = 1 / 3  # of the breaths, chosen with each hospital left out
 _MOST_IN_A_BREATH = 2000  # crackles and wheezes
-
-# Saved results keep their words, so each rule holds from the detector version that brought it.
-_WHEEZE_SECONDS_FROM = 3
-_ENOUGH_FROM = 4
-_SPOTS_FROM = 5  # breaths weigh by their length, and only the wheezes of usable ones count
-_AGREED_FROM = 6  # a kind or a timing is said only if the breaths agree on it
-_LONG_WHEEZES_FROM = 6
-_PLACED_FROM = 6  # clicks that keep to inspiration are never "unlikely"
 
 _SUMS = (
     "breaths",
@@ -64,14 +55,10 @@ _SUMS = (
 class Summary:
     """A breath's crackles and wheezes must come before it, as they do from a monitor."""
 
-    def __init__(
-        self,
-        events: Iterable[Event] = (),
-        version: int = DETECTOR_VERSION,
-        wheezes_judged: bool = False,
-    ) -> None:
+    thresholds = VERDICT_THRESHOLDS
+
+    def __init__(self, events: Iterable[Event] = (), wheezes_judged: bool = False) -> None:
         self.wheezes_judged = wheezes_judged  # by a listener
-        self._version = version  # of the detector that gave the events
         self.breaths = self.usable = self.fine = self.coarse = 0
         self.wheezy = 0  # usable breaths with a wheeze
         self.muffled = 0  # usable breaths that lack the upper part of the crackle band
@@ -110,10 +97,8 @@ class Summary:
             elif isinstance(event, Quality) and event.end is not None:
                 self.untrusted[event.hindrance] += event.end - event.start
                 self._coughs += event.is_a_cough
-            elif isinstance(event, Wheeze) and self._version < _SPOTS_FROM:
-                self._tones[event.kind] += event.end - event.start
             elif isinstance(event, Wheeze):
-                self._unclaimed_wheezes.append(event)
+                self._add_wheeze(event)
             elif isinstance(event, Breath):
                 self.breaths += 1
                 if event.usable:
@@ -121,6 +106,13 @@ class Summary:
                 later = [crackle for crackle in self._unclaimed if crackle.time >= event.end]
                 self._unclaimed = deque(later, _MOST_IN_A_BREATH)
                 self._unclaimed_wheezes.clear()
+
+    def _add_wheeze(self, wheeze: Wheeze) -> None:
+        """It counts only once its breath has turned out usable."""
+        self._unclaimed_wheezes.append(wheeze)
+
+    def _weight_of(self, breath: Breath) -> float:
+        return weight(breath)
 
     def _add_usable(self, breath: Breath) -> None:
         self.usable += 1
@@ -134,7 +126,7 @@ class Summary:
         if not breath.partial:
             self._lengths[round(breath.end - breath.start, 2)] += 1
         if breath.crackling is not None:
-            share = weight(breath) if self._version >= _SPOTS_FROM else 1
+            share = self._weight_of(breath)
             self._weight += share
             self._crackling += share * breath.crackling
         if breath.place:
@@ -169,14 +161,13 @@ class Summary:
     @property
     def enough(self) -> bool:
         """Whether there are enough breaths for a verdict."""
-        long = self._version >= _SPOTS_FROM and self.seconds >= _ENOUGH_IN_PART
-        heard = long or (self.whole > 0 and self.seconds >= _ENOUGH_SECONDS)
+        heard = self.seconds >= (ENOUGH_SECONDS if self.whole else _ENOUGH_SECONDS_IF_NONE_IS_WHOLE)
         return heard and self.usable >= ENOUGH_BREATHS
 
     @property
     def too_few(self) -> bool:
         """Whether its usable breaths are so few that no figure of theirs should be told."""
-        return bool(self.usable) and not self.enough and self._version >= _SPOTS_FROM
+        return bool(self.usable) and not self.enough
 
     @property
     def median(self) -> float | None:
@@ -230,13 +221,12 @@ class Summary:
 
     @property
     def verdict(self) -> Verdict | None:
-        return self.verdict_by(None)
+        return self.verdict_by(self.thresholds)
 
-    def verdict_by(self, limits: Limits | None) -> Verdict | None:
-        """With other limits than its detector version's."""
-        if not self.enough and self._version >= _ENOUGH_FROM:
+    def verdict_by(self, thresholds: Thresholds) -> Verdict | None:
+        if not self.enough:
             return None
-        verdict = verdict_of(self.crackling, self.median or 0, self._version, limits)
+        verdict = verdict_of(self.crackling, self.median or 0, thresholds)
         doubtful = self.is_muffled or self.is_faint or self.keeps_to_inspiration
         return "unsure" if verdict == "unlikely" and doubtful else verdict
 
@@ -247,7 +237,7 @@ class Summary:
         The judge can read a kind of crackle that it never met as clear. This sign varies less by hospital.
         """
         often = self.places["inspiration"] >= _INSPIRATORY_SHARE * self.usable
-        return often and self.usable > 0 and self._version >= _PLACED_FROM
+        return often and self.usable > 0
 
     @property
     def is_muffled(self) -> bool:
@@ -268,57 +258,42 @@ class Summary:
     @property
     def coughs(self) -> int | None:
         """None where they were not sought."""
-        return self._coughs if self._version >= COUGHS_FROM else None
+        return self._coughs
 
     @property
     def kind(self) -> Kind | None:
         """The word that the user is told, if any."""
-        if not self.has_character or self.too_few:
-            return None
+        return self._prevailing_kind() if self.has_character and not self.too_few else None
+
+    def _prevailing_kind(self) -> Kind | None:
         crackles = Counter[Kind | None]({"fine": self.fine, "coarse": self.coarse})
-        if self._version >= _AGREED_FROM:
-            return agreed_kind(crackles, self._kinds_of_breaths)
-        [(kind, most)] = crackles.most_common(1)
-        return kind if most and 3 * most >= 2 * crackles.total() else None
+        return agreed_kind(crackles, self._kinds_of_breaths)
 
     @property
     def is_told_as_mixed(self) -> bool:
-        """Earlier versions said "fine and coarse" where they named neither kind."""
-        return self._version < _AGREED_FROM and not self.kind and bool(self.fine + self.coarse)
+        """Whether to say "fine and coarse" where there is no `kind`. Breaths that disagree don't show it."""
+        return False
 
     @property
     def timing(self) -> Timing | None:
         """The word that the user is told, if any."""
-        if not self.has_character or self.too_few:
-            return None
-        if self._version >= _AGREED_FROM:
-            return agreed_timing(self._timings, self._timings_of_breaths)
-        # The one that most crackles belong to, unless the counts by phase speak against it.
-        lead = 0 if self.inspiratory_share is None else 0.5 - self.inspiratory_share
-        ranked = [timing for timing, _ in self._timings.most_common()]
-        fitting = [
-            timing for timing in ranked if not lead or (timing == "expiratory") == (lead > 0)
-        ]
-        return fitting[0] if fitting else None
+        return self._prevailing_timing() if self.has_character and not self.too_few else None
+
+    def _prevailing_timing(self) -> Timing | None:
+        return agreed_timing(self._timings, self._timings_of_breaths)
 
     @property
     def wheezing(self) -> Literal["wheezes", "rhonchi"] | None:
         """None unless it recurs: a few short tones are more often a voice or a squeak."""
         seconds = sum(self._tones.values())
-        if self.wheezes_judged:
-            recurs = True
-        elif self._version >= _SPOTS_FROM:
-            are_long = self._version >= _LONG_WHEEZES_FROM and seconds >= _LONG_WHEEZE_SECONDS
-            often = self.wheezy >= (_LESSER_SHARE if are_long else _WHEEZY_SHARE) * self.usable
-            recurs = often and (self.wheezy >= 2 or seconds >= _LONE_WHEEZE_SECONDS)
-        elif self._version >= _WHEEZE_SECONDS_FROM:  # as those versions summed up their own results
-            often = self.wheezy >= _EARLIER_WHEEZY_SHARE * self.usable
-            recurs = often and seconds >= _WHEEZE_SECONDS * self.usable
-        else:
-            recurs = self.wheezy >= 2 or self.usable <= 2 * self.wheezy
-        if not (recurs and self.wheezy):
+        if not self.wheezy or not (self.wheezes_judged or self._wheezing_recurs(seconds)):
             return None
         return "rhonchi" if self._tones["rhonchus"] > self._tones["wheeze"] else "wheezes"
+
+    def _wheezing_recurs(self, seconds: float) -> bool:
+        share = _LESSER_WHEEZY_SHARE if seconds >= _LONG_WHEEZE_SECONDS else WHEEZY_SHARE
+        often = self.wheezy >= share * self.usable
+        return often and (self.wheezy >= 2 or seconds >= LONE_WHEEZE_SECONDS)
 
     @property
     def hindrance(self) -> Hindrance | None:

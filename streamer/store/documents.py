@@ -9,7 +9,7 @@ import re
 import sys
 import time
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
 from pathlib import Path
 from typing import Any, TypeVar
@@ -130,8 +130,23 @@ def write_atomically(path: Path, text: Iterable[str]) -> None:
         file.writelines(text)
 
 
-def write_json(path: Path, document: dict[str, Any]) -> None:
-    write_atomically(path, [json.dumps(document, indent=2), "\n"])
+def write_json(path: Path, document: Mapping[str, Any]) -> None:
+    write_atomically(path, json_text(document))
+
+
+def json_text(document: Mapping[str, Any]) -> Iterator[str]:
+    """A field that is an iterator becomes a list with an item to a line. It is never in memory whole,
+    which no JSON library offers, and which a night's result needs.
+    """
+    for number, (name, value) in enumerate(document.items()):
+        yield f"{',' if number else '{'}\n  {json.dumps(name)}: "
+        if isinstance(value, Iterator):
+            yield "["
+            yield from (f"{',' if n else ''}\n    {json.dumps(row)}" for n, row in enumerate(value))
+            yield "\n  ]"
+        else:
+            yield json.dumps(value, indent=2).replace("\n", "\n  ")
+    yield "\n}\n"
 
 
 def new_folder(parent: Path, prefix: str = "") -> Path:

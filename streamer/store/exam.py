@@ -16,8 +16,9 @@ import msgspec
 from devices.errors import InputError
 from streamer.chest.sites import is_site_name
 from streamer.store.dates import Heard
-from streamer.store.documents import local_time, new_folder, read_document, write_json
+from streamer.store.documents import checked, local_time, new_folder, read_json, write_json
 from streamer.store.method import Method
+from streamer.store.upgrade import upgrade_exam
 
 FORMAT = "cracklescope-exam/2"
 MANIFEST_NAME = "exam.json"
@@ -110,15 +111,20 @@ class Exam:
         return stretch.site if stretch.site in done else None
 
     def save(self) -> None:
-        about = {
-            name: getattr(self, name) for name in ("name", "note", "started", "seconds", "source")
-        }
-        about |= {"heard": asdict(self.heard)} if self.heard else {}
-        about |= {"together": True} if self.together else {}
-        about |= {"detector": self.method.detector, "settings": self.method.settings()}
-        about["sites"] = [{"site": site.name, "status": site.status} for site in self.sites]
-        about["stretches"] = [*map(asdict, self.stretches)]
-        write_json(self.folder / MANIFEST_NAME, {"format": FORMAT} | about)
+        stored = _Stored(
+            name=self.name,
+            note=self.note,
+            started=self.started,
+            seconds=self.seconds,
+            source=self.source,
+            detector=self.method.detector,
+            settings=self.method.settings(),
+            sites=[_StoredSite(site.name, site.status) for site in self.sites],
+            stretches=self.stretches,
+            heard=self.heard,
+            together=self.together,
+        )
+        write_json(self.folder / MANIFEST_NAME, {"format": FORMAT} | msgspec.to_builtins(stored))
 
     def new_recording(self, name: str = "spot") -> Path:
         names = (self.folder / f"{name}_{n}" for n in itertools.count(1))
@@ -182,16 +188,13 @@ def start_exam(
 class _StoredSite(msgspec.Struct):
     site: str
     status: Literal["pending", "done", "doubtful", "skipped"]
-    # The first format named a recording for each site, and had no stretches.
-    take: str | None = None
-    after_cough: str | None = None
 
     def __post_init__(self) -> None:
         if not is_site_name(self.site):
             raise ValueError(f"the entry for the site {self.site!r} is wrong")
 
 
-class _Stored(msgspec.Struct):
+class _Stored(msgspec.Struct, omit_defaults=True):
     name: str | int | None  # someone may have typed a patient's number in
     note: str | int | None
     started: str
@@ -200,24 +203,20 @@ class _Stored(msgspec.Struct):
     detector: str
     settings: dict[str, Any]
     sites: Annotated[list[_StoredSite], msgspec.Meta(min_length=1)]
+    stretches: list[Stretch]
     heard: Heard | None = None
     together: bool = False
-    stretches: list[Stretch] = []
 
     def __post_init__(self) -> None:
         self.started = local_time(self.started)
         Method.from_settings(self.detector, self.settings)
-        basis: Basis = "user" if self.together else "first spot"
-        for own in (own for own in self.sites if own.status == "done" and own.take):
-            for recording, after_cough in ((own.take, False), (own.after_cough, True)):
-                if recording:
-                    self.stretches.append(Stretch(recording, own.site, basis, after_cough))
         if {own.site for own in self.stretches} - {None, *(own.site for own in self.sites)}:
             raise ValueError("a stretch is of a site that the exam lacks")
 
 
 def open_exam(folder: Path) -> Exam:
-    stored = read_document(folder / MANIFEST_NAME, FORMAT, _Stored)
+    path = folder / MANIFEST_NAME
+    stored = checked(path, upgrade_exam(path, read_json(path)), FORMAT, _Stored)
     return Exam(
         folder,
         [ExamSite(own.site, own.status) for own in stored.sites],

@@ -60,6 +60,7 @@ def joined(parts: Sequence[Result]) -> Result:
     whole = Result(first.source, first.detector, settings=first.settings)
     whole.detector_version = first.detector_version
     whole.version = first.version
+    whole.rules = first.rules
     for part in parts:
         for own in part.crackles:
             breath = None if own.breath is None else own.breath + len(whole.breaths)

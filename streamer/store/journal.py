@@ -20,9 +20,9 @@ from streamer.findings.reading import Reader
 from streamer.findings.recording import Findings
 from streamer.findings.summary import Summary
 from streamer.findings.trend import Trend
-from streamer.store.documents import MISSHAPEN, write_atomically
+from streamer.store.documents import MISSHAPEN, write_json
 from streamer.store.recording import JOURNAL_NAME, read_manifest
-from streamer.store.result import RESULT_NAME, Result, collect, document_text, fields
+from streamer.store.result import RESULT_NAME, Result, collect, document_of, fields
 from streamer.words.faults import CUT_OFF
 from streamer.words.text import length
 
@@ -66,7 +66,7 @@ class Journal:
         self._file.close()
 
     def write_result(self, about: Result) -> None:
-        write_atomically(self._folder / RESULT_NAME, _result_text(self._folder, about))
+        write_json(self._folder / RESULT_NAME, _result_document(self._folder, about))
 
 
 def lasted(folder: Path) -> float:
@@ -128,7 +128,7 @@ def _events(folder: Path, *kinds: str) -> Iterator[Any]:
     return (_KINDS[row.pop("type")](**row) for row in _rows(folder, kinds))
 
 
-def _result_text(folder: Path, about: Result) -> Iterator[str]:
+def _result_document(folder: Path, about: Result) -> dict[str, Any]:
     """In several passes over the journal, none of which holds more than a breath."""
     whole, reader, trend = Summary(), Reader(), Trend()
     for event in _events(folder, "crackle", "breath", "wheeze", "quality", "spot"):
@@ -144,7 +144,7 @@ def _result_text(folder: Path, about: Result) -> Iterator[str]:
         "segments": _events(folder, "segment"),
         "clicks": (own for own in _settled(folder, "clicks") if own.time < about.duration),
     }
-    return document_text(about, Findings(whole, reader.reading.earlier, trend), lists)
+    return document_of(about, Findings(whole, reader.reading.earlier, trend), lists)
 
 
 def _settled(folder: Path, name: str) -> Iterator[Crackle | Click]:
@@ -155,9 +155,8 @@ def _settled(folder: Path, name: str) -> Iterator[Crackle | Click]:
         if isinstance(event, Breath):
             for own in (own for own in getattr(lately, name) if own.time < event.end):
                 yield replace(own, breath=breaths) if getattr(own, "breath", None) == 0 else own
-            later = [
-                [own for own in kind if own.time >= event.end]
-                for kind in (lately.crackles, lately.clicks)
-            ]
-            lately, breaths = Result({}, "", crackles=later[0], clicks=later[1]), breaths + 1  # type: ignore[arg-type]
+            lately.crackles = [own for own in lately.crackles if own.time >= event.end]
+            lately.clicks = [own for own in lately.clicks if own.time >= event.end]
+            lately.breaths.clear()
+            breaths += 1
     yield from getattr(lately, name)

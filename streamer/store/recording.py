@@ -23,6 +23,7 @@ from streamer.store.documents import local_time, read_document, read_json, write
 from streamer.store.exam import is_exam
 from streamer.store.growing_wav import restore_gaps
 from streamer.store.method import Method
+from streamer.store.upgrade import upgrade_source
 from streamer.version import __version__
 
 FORMAT = "cracklescope-recording/1"
@@ -58,13 +59,6 @@ def is_recording(path: Path) -> bool:
     return os.path.isfile(path / MANIFEST_NAME) and os.path.exists(path / AUDIO_NAME)
 
 
-def is_simulated(source: dict[str, Any]) -> bool:
-    """Earlier versions told it by the name alone."""
-    return source.get("simulated") is True or str(source.get("name")).startswith(
-        "simulated patient"
-    )
-
-
 class SavedRecording(AudioFile):
     """Its sound with the gaps put back, and how it was analysed."""
 
@@ -73,7 +67,8 @@ class SavedRecording(AudioFile):
         self.source, self.keys = manifest.source, manifest.spot_keys
         self._method = manifest.detector, manifest.settings
         super().__init__(folder / AUDIO_NAME)
-        self.name, self.simulated = folder.resolve().name, is_simulated(self.source)
+        self.name = folder.resolve().name
+        self.simulated = self.source.get("simulated") is True
 
     @property
     def method(self) -> Method:
@@ -89,24 +84,23 @@ class SavedRecording(AudioFile):
 
 
 def read_manifest(folder: Path) -> Manifest:
-    return read_document(folder / MANIFEST_NAME, FORMAT, Manifest)
+    manifest = read_document(folder / MANIFEST_NAME, FORMAT, Manifest)
+    upgrade_source(manifest.source)
+    return manifest
 
 
 def begin_manifest(
     folder: Path,
     source: dict[str, Any],
     detector: str,
-    settings: object,
+    settings: dict[str, Any],
     sound: bool = True,
     keys: Sequence[SpotKey] = (),
 ) -> None:
     """It adds the time to `source`."""
     source["recorded"] = datetime.now().astimezone().isoformat(timespec="seconds")
-    about = {"format": FORMAT, "source": source, "detector": detector, "settings": settings}
-    about |= {"detector_version": DETECTOR_VERSION, "version": __version__}
-    about |= {} if sound else {"sound": False}
-    about |= {"spot_keys": [*map(asdict, keys)]} if keys else {}
-    write_json(folder / MANIFEST_NAME, about)
+    manifest = Manifest(source, detector, settings, list(keys), sound, version=__version__)
+    write_json(folder / MANIFEST_NAME, {"format": FORMAT} | msgspec.to_builtins(manifest))
 
 
 def add_verdicts(folder: Path, verdicts: Sequence[ByEar]) -> None:
@@ -135,7 +129,7 @@ def layout_in(source: dict[str, Any]) -> Layout:
 
 def save_keys(folder: Path, keys: Sequence[SpotKey]) -> None:
     path = folder / MANIFEST_NAME
-    write_json(path, read_json(path) | {"spot_keys": [*map(asdict, keys)]})
+    write_json(path, read_json(path) | {"spot_keys": msgspec.to_builtins(keys)})
 
 
 def spot_keys(file: AudioFile) -> list[SpotKey]:

@@ -1,4 +1,4 @@
-"""The result document: what it holds, and how it is written and read."""
+"""The result document: what it holds, and how it is written."""
 
 import bisect
 import dataclasses
@@ -32,9 +32,7 @@ from streamer.findings.episodes import EpisodeSummary
 from streamer.findings.recording import Findings
 from streamer.findings.summary import SpotSummary, Summary
 from streamer.findings.trend import Trend
-from streamer.store.documents import checked, read_json, write_atomically
-from streamer.store.method import Settings
-from streamer.store.recording import JOURNAL_NAME, is_simulated
+from streamer.store.documents import json_text, write_json
 from streamer.version import __version__
 from streamer.words.episodes import clock_time
 from streamer.words.spots import recording_lines
@@ -44,8 +42,18 @@ from streamer.words.text import counted, printable
 FORMAT = "cracklescope/1"
 RESULT_NAME = "result.json"
 _LISTS = ("breaths", "crackles", "wheezes", "quality", "segments", "clicks")
-_EPISODES_FROM = 5  # the detector version
 _TIME, _START, _END = attrgetter("time"), attrgetter("start"), attrgetter("end")
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What a result's detector did, and how its breaths add up. `upgrade` has those of earlier ones."""
+
+    summary: type[Summary] = Summary
+    seeks_wheezes: bool = True
+    seeks_coughs: bool = True
+    seeks_episodes: bool = True
+    equalises: bool = True
 
 
 @dataclass
@@ -65,8 +73,9 @@ class Result:
     wheezes: list[Wheeze] = field(default_factory=list)
     corrected: dict[str, Any] | None = None  # by whom and how, if it is not the detector's own
     clicks: list[Click] = field(default_factory=list)  # those that were not confirmed as crackles
-    spots: list[Spot] = field(default_factory=list)  # an older result is one spot
+    spots: list[Spot] = field(default_factory=list)
     version: str | None = __version__  # of the release that counted it; None before 1.0.0
+    rules: Rules = field(default=Rules(), compare=False)
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -80,7 +89,7 @@ class Result:
 
     @property
     def simulated(self) -> bool:
-        return is_simulated(self.source)
+        return self.source.get("simulated") is True
 
     @property
     def calibration(self) -> dict[str, Any] | None:
@@ -104,8 +113,7 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The result document, as `json.load` would give it."""
-        document: dict[str, Any] = json.loads("".join(as_text(self)))
-        return document
+        return json.loads("".join(json_text(_document(self))))
 
 
 def collect(result: Result, events: Iterable[Event]) -> None:
@@ -152,7 +160,7 @@ def summarise(result: Result, start: float = 0, end: float = math.inf) -> Summar
     # Each breath comes after its own crackles and wheezes.
     events = heapq.merge(crackles, sorted(wheezes, key=_END), own(result.breaths), key=_known_at)
     judged = bool((corrections_at(result, start, end) or {}).get("wheezes_judged"))
-    return Summary([*events, *own(result.quality)], result.detector_version, judged)
+    return result.rules.summary([*events, *own(result.quality)], judged)
 
 
 def corrections_at(result: Result, start: float, end: float) -> dict[str, Any] | None:
@@ -185,8 +193,7 @@ def summary_lines(result: Result) -> list[str]:
 
 
 def findings_of(result: Result) -> Findings:
-    """Episodes are sought only where the detector version gives them a meaning."""
-    trend = trend_of(result) if result.detector_version >= _EPISODES_FROM else None
+    trend = trend_of(result) if result.rules.seeks_episodes else None
     return Findings(summarise(result), spot_summaries(result), trend)
 
 
@@ -258,106 +265,36 @@ def fields(event: Any) -> dict[str, Any]:
 
 
 def save(result: Result, path: Path) -> None:
-    write_atomically(path, as_text(result))
+    write_json(path, _document(result))
 
 
-def as_text(result: Result) -> Iterator[str]:
-    return document_text(
-        result, findings_of(result), {name: getattr(result, name) for name in _LISTS}
-    )
+def _document(result: Result) -> dict[str, Any]:
+    return document_of(result, findings_of(result), {name: getattr(result, name) for name in _LISTS})
 
 
-def document_text(
-    about: Result, findings: Findings, lists: Mapping[str, Iterable[Any]]
-) -> Iterator[str]:
-    """An event to a line, so that a long result is never in memory twice and is easy to read."""
-    names = (
-        "version",
-        "source",
-        "detector",
-        "detector_version",
-        "settings",
-        "duration",
-        "warnings",
-    )
-    head = {name: getattr(about, name) for name in names} | {
-        "summary": summary_fields(findings.whole)
+def document_of(
+    about: Result, findings: Findings, events: Mapping[str, Iterable[Event]]
+) -> dict[str, Any]:
+    """Its lists are iterators, so that the events of a night can come straight from a journal."""
+    document: dict[str, Any] = {
+        "format": FORMAT,
+        "version": about.version,
+        "source": about.source,
+        "detector": about.detector,
+        "detector_version": about.detector_version,
+        "settings": about.settings,
+        "duration": about.duration,
+        "warnings": about.warnings,
+        "summary": summary_fields(findings.whole),
     }
-    head |= {name: own for name in ("calibration", "corrected") if (own := getattr(about, name))}
-    yield f'{{\n  "format": "{FORMAT}"'
-    for name, value in head.items():
-        yield f',\n  "{name}": {json.dumps(value)}'
-    yield from _as_list("spots", map(spot_fields, findings.spots))
+    if about.calibration:
+        document["calibration"] = about.calibration
+    if about.corrected:
+        document["corrected"] = about.corrected
     began = began_at(about.source)
-    yield from _as_list("episodes", (episode_fields(own, began) for own in findings.episodes))
-    for name in _LISTS:
-        if name != "segments" or about.segments or about.settings.get("segments"):
-            yield from _as_list(name, map(fields, lists[name]))
-    yield "\n}\n"
-
-
-def _as_list(name: str, rows: Iterable[dict[str, Any]]) -> Iterator[str]:
-    yield f',\n  "{name}": ['
-    count = 0
-    for count, row in enumerate(rows, 1):
-        yield f"{',' if count > 1 else ''}\n    {json.dumps(row)}"
-    yield "\n  ]" if count else "]"
-
-
-def has_result(folder: Path) -> bool:
-    return (folder / RESULT_NAME).is_file() or (folder / JOURNAL_NAME).is_file()
-
-
-def load(result_path: str | PathLike[str]) -> Result:
-    """Read a result document, or the one in a saved recording's folder."""
-    path = Path(result_path)
-    if (path / JOURNAL_NAME).is_file() and not (path / RESULT_NAME).exists():
-        from streamer.store.journal import recovered  # which needs this module
-
-        return recovered(path)
-    path = path / RESULT_NAME if path.is_dir() else path
-    return from_document(path, read_json(path))
-
-
-class _Stored(msgspec.Struct):
-    """What is read of a result document. Its summaries and episodes are worked out anew."""
-
-    source: dict[str, Any]
-    detector: str
-    duration: float
-    breaths: list[Breath]
-    crackles: list[Crackle]
-    quality: list[Quality]
-    segments: list[Segment] = []
-    settings: dict[str, Any] = {}
-    warnings: list[str] = []
-    detector_version: int = 1
-    wheezes: list[Wheeze] = []
-    corrected: dict[str, Any] | None = None
-    clicks: list[Click] = []
-    spots: list[Spot] | None = None
-    version: str | None = None
-
-    def __post_init__(self) -> None:
-        msgspec.convert(self.settings, Settings)
-        if not isinstance(self.source.get("name"), str):
-            raise ValueError("its source has no name")
-        if self.corrected and not isinstance(self.corrected.get("reviewer"), str):
-            raise ValueError("it is corrected, but names no reviewer")
-        if any(spot.end is None for spot in self.spots or ()):
-            raise ValueError("a spot has no end")
-        if {own.breath for own in self.crackles} - {None, *range(len(self.breaths))}:
-            raise ValueError("a crackle names a breath that is not there")
-
-
-def from_document(path: Path, document: dict[str, Any]) -> Result:
-    stored = checked(path, document, FORMAT, _Stored)
-    if stored.spots is None:
-        stored.spots = [Spot(0.0, stored.duration)]
-    stored.corrected = stored.corrected or None
-    # Older results have each crackle's phase, but not each breath's counts by phase.
-    stored.breaths = [
-        by_phase(own, crackles_of(own, stored.crackles)) if own.inspiratory is None else own
-        for own in stored.breaths
-    ]
-    return Result(**msgspec.structs.asdict(stored))
+    document["spots"] = map(spot_fields, findings.spots)
+    document["episodes"] = (episode_fields(own, began) for own in findings.episodes)
+    document |= {name: map(fields, events[name]) for name in _LISTS}
+    if not (about.segments or about.settings.get("segments")):
+        del document["segments"]
+    return document

@@ -12,7 +12,7 @@ from devices.errors import InputError
 from dsp.models import Models
 from dsp.pipeline import Pipeline
 from streamer.findings.summary import Summary
-from streamer.findings.verdict import Limits
+from streamer.findings.verdict import Thresholds
 from streamer.lab.data.datasets import Recording
 from streamer.lab.scoring import figures, steadiness, walks
 from streamer.lab.scoring.calibrating import calibration_trials
@@ -157,7 +157,7 @@ def _thresholds(sets: dict[str, Heard]) -> Table:
         for crackles, wrong in ((True, "unlikely"), (False, "likely")):
             if group := _summaries(heard, crackles):
                 columns[f"{name}, {'crackling' if crackles else 'clear'}: {wrong}"] = [
-                    figures.mean_of([own.verdict_by(Limits(at, at)) == wrong for own in group])
+                    figures.mean_of([own.verdict_by(Thresholds(at, at)) == wrong for own in group])
                     for at in _THRESHOLDS
                 ]
     rows = list(zip(_THRESHOLDS, *columns.values(), strict=True))

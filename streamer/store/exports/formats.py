@@ -7,7 +7,7 @@ from itertools import chain
 from pathlib import Path
 
 from devices.files.audio_file import AudioFile
-from dsp.events import COUGHS_FROM, Breath, Click, Crackle, Event, Quality, Segment, Spot, Wheeze
+from dsp.events import Breath, Click, Crackle, Event, Quality, Segment, Spot, Wheeze
 from dsp.stages.filter_design import BAND_HZ
 from streamer.findings.summary import Summary
 from streamer.findings.trend import Minute
@@ -162,7 +162,7 @@ def _minutes_csv(result: Result, path: Path) -> None:
         episode = next(
             (at for at, own in episodes if own.start <= 60 * n + 30 < (own.end or 0)), None
         )
-        coughs = trend.coughs[n] if result.detector_version >= COUGHS_FROM else None
+        coughs = trend.coughs[n] if result.rules.seeks_coughs else None
         when = n, 60 * n, time and time.isoformat()
         rows.append([result.source["name"], *when, *minute, episode, coughs])
     header = ["file", "minute", "start", "clock", *Minute._fields, "episode", "coughs"]

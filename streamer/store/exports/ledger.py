@@ -9,7 +9,7 @@ from typing import Any
 from devices.errors import InputError
 from dsp.digest import digest
 from streamer.store.documents import read_json, replacing
-from streamer.store.result import load
+from streamer.store.loading import load
 
 FOLDER = ".cracklescope"
 _WRITING = ""  # in place of a digest, while an output is being made

@@ -81,7 +81,7 @@ def _change(proposed: Crackle | None, crackle: Crackle, rejected: bool) -> str:
 def _breath(bounds: BreathEdit, interruption: Interruption | None, result: Result) -> Breath:
     start, end, turn = bounds.start, bounds.end, bounds.inspiration_end
     wheezes: int | None = sum(start < wheeze.end <= end for wheeze in result.wheezes)
-    if result.detector_version < 2 and not result.wheezes:
+    if not (result.rules.seeks_wheezes or result.wheezes):
         wheezes = None
     breath = Breath(start, end, turn, 0, bounds.usable, partial=bounds.partial, wheezes=wheezes)
     breath = replace(breath, interruption=interruption)

@@ -21,16 +21,11 @@ from devices.errors import InputError
 from devices.files.audio_file import AudioFile
 from dsp.digest import digest
 from dsp.events import Breath, Crackle, Wheeze
-from streamer.store.documents import checked, local_time, read_json, write_atomically
+from streamer.store.documents import checked, local_time, read_json, write_json
 from streamer.store.excerpt import Span
 from streamer.store.recording import AUDIO_NAME, is_recording, layout_in, open_sound
-from streamer.store.result import (
-    RESULT_NAME,
-    Result,
-    as_text,
-    fields,
-    from_document,
-)
+from streamer.store.result import RESULT_NAME, Result, fields
+from streamer.store.loading import from_document
 
 FORMAT = "cracklescope-review/1"
 FOLDER = "reviews"
@@ -158,18 +153,20 @@ class Review:
         """A new verdict alone doesn't make its corrections the latest."""
         if corrections or not self.saved:
             self.saved = datetime.now().astimezone().isoformat(timespec="seconds")
-        head: dict[str, object] = {"format": FORMAT, "reviewer": self.reviewer, "blind": self.blind}
-        head |= {"saved": self.saved, "sound_sha256": self.sound}
-        head |= {"samples_sha256": self.samples} if self.samples else {}
+        document: dict[str, Any] = {
+            "format": FORMAT,
+            "reviewer": self.reviewer,
+            "blind": self.blind,
+            "saved": self.saved,
+            "sound_sha256": self.sound,
+        }
+        if self.samples:
+            document["samples_sha256"] = self.samples
         if None in self.verdicts:
-            head["verdict"] = asdict(self.verdicts[None])
+            document["verdict"] = asdict(self.verdicts[None])
         if spots := [(span, own) for span, own in self.verdicts.items() if span]:
-            head["spot_verdicts"] = [{"start": a, "end": b} | asdict(own) for (a, b), own in spots]
-        text = [json.dumps(head, indent=2).removesuffix("\n}")]
-        for name, table in self.edits().items():
-            rows = ",".join(f'\n    "{id}": {json.dumps(edit)}' for id, edit in table.items())
-            text.append(f',\n  "{name}": {{{rows}\n  }}')
-        write_atomically(path, [*text, ',\n  "detected": ', *as_text(self.detected), "}\n"])
+            document["spot_verdicts"] = [{"start": start, "end": end} | asdict(own) for (start, end), own in spots]
+        write_json(path, document | self.edits() | {"detected": self.detected.to_dict()})
 
 
 def blank_review(sound: Path, detected: Result, reviewer: str, blind: bool = False) -> Review:

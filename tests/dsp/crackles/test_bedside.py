@@ -9,7 +9,6 @@ from dsp.samples import RATE
 from dsp.spots import SpotKey
 from streamer import Breath, Click, Crackle, analyze
 from streamer.findings.summary import Summary
-from streamer.findings.verdict import LIMITS
 from streamer.lab.sounds import synthetic
 from streamer.monitor import build_pipeline
 from streamer.store.method import Method
@@ -37,7 +36,7 @@ def test_the_verdict_is_for_usable_breaths_and_bedside_alone():
     sound[9 * RATE] = np.nan
     breaths = only(Breath, events(sound))
     assert [breath.crackling is None for breath in breaths] == [not b.usable for b in breaths]
-    assert {b.crackling is None or b.crackling < LIMITS[4].unlikely_below for b in breaths} == {
+    assert {b.crackling is None or b.crackling < 0.42 for b in breaths} == {
         True
     }
     assert {breath.crackling for breath in only(Breath, events(sound, detector="pinho"))} == {None}

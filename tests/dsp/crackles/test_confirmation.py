@@ -16,7 +16,7 @@ from dsp.digest import digest
 from dsp.events import DETECTOR_VERSION, Click
 from dsp.judge import judge
 from dsp.stages.network import WEIGHTS_FOLDER
-from streamer.findings.verdict import LIMITS
+from streamer.findings.verdict import VERDICT_THRESHOLDS
 
 STEPS = 50  # of a breath: 20 of inspiration, 20 of a fainter expiration, and a pause
 INSPIRING = (np.arange(STEPS) < 20).astype(float)
@@ -152,6 +152,6 @@ def test_new_weights_or_a_new_rule_need_a_new_detector_version():
         for at_once, own, place in judged(rng.normal(0, 2, 30), [own.tolist() for own in clicks])
     ]
     wheezes = judge.SURE, judge.GOES_ON, judge.PLAIN, judge.EXPECTED
-    rule = repr((Rule(), Rhythm(), THRESHOLDS, CLARITY, wheezes, LIMITS[DETECTOR_VERSION], made))
+    rule = repr((Rule(), Rhythm(), THRESHOLDS, CLARITY, wheezes, VERDICT_THRESHOLDS, made))
     whole = digest(*(WEIGHTS_FOLDER / f"{name}.npz" for name in names), rule)
     assert (DETECTOR_VERSION, whole[:12]) == (6, "9e3c12bacefc")

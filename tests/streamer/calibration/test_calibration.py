@@ -16,7 +16,7 @@ from streamer.calibration import answer
 from streamer.calibration.examples import find_examples
 from streamer.calibration.fit import Chest, level_of, shift_for
 from streamer.calibration.run import calibrate
-from streamer.findings.verdict import LIMITS
+from streamer.findings.verdict import VERDICT_THRESHOLDS
 from streamer.store.calibration import read_calibration, save_calibration
 from streamer.store.result import summarise
 from streamer.store.reviews.listener import opinions_of
@@ -59,7 +59,7 @@ def test_a_shift_moves_every_belief_and_a_level_is_the_shift_that_ends_likely(wa
     after, before = ([b.crackling for b in own.breaths[:3]] for own in (moved, plain))
     assert special.expit(special.logit(after) + level_of(plain)) == pytest.approx(before, abs=0.002)
     assert summarise(moved).crackling == pytest.approx(
-        LIMITS[DETECTOR_VERSION].likely_from, abs=0.02
+        VERDICT_THRESHOLDS.likely_from, abs=0.02
     )
     save_calibration(further := tmp_path / "further.json", -4, {})
     assert len(analyze(wav, calibration=further).crackles) < len(plain.crackles)

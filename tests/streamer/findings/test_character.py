@@ -1,5 +1,7 @@
 import pytest
 
+from dsp.events import DETECTOR_VERSION
+from tests.support import summary_by_version
 from streamer import Breath
 from streamer.findings.summary import Summary
 from streamer.store.result import summary_fields
@@ -8,13 +10,13 @@ from streamer.words.summary import Wording
 EARLY, LATE, OUT = "early inspiratory", "late inspiratory", "expiratory"
 
 
-def summary(*breaths, crackling=0.9, **options):
+def summary(*breaths, crackling=0.9, version=DETECTOR_VERSION):
     """Each breath is its fine and its coarse crackles, and their timing."""
     made = [
         Breath(0, 3, 1, fine + coarse, True, fine, coarse, timing, crackling=crackling)
         for fine, coarse, timing in breaths
     ]
-    return Summary(made, **options)
+    return summary_by_version(version, made)
 
 
 @pytest.mark.parametrize(

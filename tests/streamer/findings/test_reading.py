@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.support import summary_by_version
 from streamer import Breath, Quality, Spot, Wheeze
 from streamer.findings.reading import Reader
 from streamer.findings.summary import Summary
@@ -70,13 +71,13 @@ def test_wheezes_in_unusable_breaths_do_not_count_but_older_results_keep_their_w
         Wheeze(6, 8.5, 300),
         Breath(6, 9, None, 0, False, wheezes=1),
     ]
-    assert (Summary(events).wheezing, Summary(events, version=4).wheezing) == (None, "wheezes")
+    assert (Summary(events).wheezing, summary_by_version(4, events).wheezing) == (None, "wheezes")
 
 
 def test_one_wheezy_breath_in_three_is_named_if_its_wheeze_is_long():
     def named(seconds, count=3, version=6):
         breaths = [Breath(3 * n, 3 * n + 3, None, 0, True, wheezes=n == 0) for n in range(count)]
-        return bool(Summary([Wheeze(1, 1 + seconds, 300), *breaths], version=version).wheezing)
+        return bool(summary_by_version(version, [Wheeze(1, 1 + seconds, 300), *breaths]).wheezing)
 
     assert named(1.1)
     assert [named(0.9), named(1.1, count=4), named(1.1, version=5)] == [False] * 3
@@ -85,14 +86,14 @@ def test_one_wheezy_breath_in_three_is_named_if_its_wheeze_is_long():
 def test_a_scrap_of_a_breath_weighs_as_a_scrap():
     scrap = Breath(6, 6.3, None, 0, True, partial=True, crackling=0)
     assert Summary([*breaths(0, [5, 5]), scrap]).crackling == pytest.approx(0.9, abs=0.06)
-    assert Summary([*breaths(0, [5, 5]), scrap], version=4).crackling == pytest.approx(0.6)
+    assert summary_by_version(4, [*breaths(0, [5, 5]), scrap]).crackling == pytest.approx(0.6)
 
 
 def test_too_few_breaths_give_no_median_in_the_summary_line():
     line = Wording(Summary(breaths(0, [4]))).line(9)
     assert line.startswith("too few breaths for a verdict; 1 of 1 breath usable")
     assert "per breath" not in line
-    assert Wording(Summary(breaths(0, [4]), version=4)).line(9).startswith("4 crackles per breath")
+    assert Wording(summary_by_version(4, breaths(0, [4]))).line(9).startswith("4 crackles per breath")
 
 
 def test_a_join_takes_in_recent_breaths_and_no_others():

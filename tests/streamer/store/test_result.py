@@ -1,6 +1,7 @@
 import csv
 import json
 
+from tests.support import summary_by_version
 from streamer import Breath, analyze, load
 from streamer.findings.summary import Summary
 from streamer.words.summary import Wording
@@ -61,7 +62,7 @@ def test_an_older_results_word_for_timing_agrees_with_the_counts_by_phase():
         counts = {"inspiratory": inspiratory, "expiratory": expiratory}
         return Breath(0, 3, 1, inspiratory + expiratory, True, timing=timing, **counts)
 
-    summary = Summary([breath(30, 5), breath(4, 5), breath(3, 5)], version=5)
+    summary = summary_by_version(5, [breath(30, 5), breath(4, 5), breath(3, 5)])
     assert (Wording(summary).phases, summary.timing) == ("71% on inspiration", "late inspiratory")
-    summary = Summary([breath(10, 9), breath(1, 4), breath(1, 4)], version=5)
+    summary = summary_by_version(5, [breath(10, 9), breath(1, 4), breath(1, 4)])
     assert (Wording(summary).phases, summary.timing) == ("41% on inspiration", "expiratory")

@@ -4,27 +4,30 @@ from dataclasses import replace
 import pytest
 
 from dsp.events import DETECTOR_VERSION
+from tests.support import summary_by_version
 from streamer import Breath
 from streamer.findings.summary import Summary
-from streamer.findings.verdict import LIMITS, verdict_of
+from streamer.findings.verdict import VERDICT_THRESHOLDS, verdict_of
 from streamer.store.result import summary_fields
 from streamer.words.summary import Wording
 from streamer.words.verdict import reason
 
 
-@pytest.mark.parametrize("version", LIMITS)
+def verdict_by_version(version, probability, count):
+    breaths = [Breath(3 * n, 3 * n + 3, None, count, True, crackling=probability) for n in range(3)]
+    return summary_by_version(version, breaths).verdict
+
+
+@pytest.mark.parametrize("version", range(2, DETECTOR_VERSION + 1))
 def test_the_word_never_contradicts_the_count(version):
-    assert [verdict_of(0.99, count, version) for count in (0, 1)] == ["unsure", "likely"]
-    assert [verdict_of(0.01, count, version) for count in (2, 3)] == ["unlikely", "unsure"]
+    assert [verdict_by_version(version, 0.99, count) for count in (0, 1)] == ["unsure", "likely"]
+    assert [verdict_by_version(version, 0.01, count) for count in (2, 3)] == ["unlikely", "unsure"]
 
 
 def test_likely_means_more_likely_than_not_and_earlier_versions_keep_their_words():
-    assert LIMITS[DETECTOR_VERSION].unlikely_below < 0.5 < LIMITS[DETECTOR_VERSION].likely_from
-    assert [verdict_of(0.3, 2, version) for version in (2, 3, 4)] == [
-        "unsure",
-        "likely",
-        "unlikely",
-    ]
+    assert VERDICT_THRESHOLDS.unlikely_below < 0.5 < VERDICT_THRESHOLDS.likely_from
+    verdicts = [verdict_by_version(version, 0.3, 2) for version in (2, 3, 4)]
+    assert verdicts == ["unsure", "likely", "unlikely"]
 
 
 @pytest.mark.parametrize(
@@ -58,11 +61,11 @@ def test_the_reason_names_a_place_only_if_most_breaths_share_it(verdict, places,
 def test_clicks_that_often_keep_to_inspiration_are_never_ruled_out(inspiratory, version, opinion):
     places = ["inspiration"] * inspiratory + ["few"] * (6 - inspiratory)
     breaths = [Breath(0, 3, 1, 0, True, crackling=0.1, place=place) for place in places]
-    assert Wording(Summary(breaths, version)).opinion == f"crackling {opinion}"
+    assert Wording(summary_by_version(version, breaths)).opinion == f"crackling {opinion}"
 
 
 def test_a_result_from_before_there_were_reasons_gets_none():
-    summary = Summary([Breath(0, 3, 1, 4, True, crackling=0.3)], version=3)
+    summary = summary_by_version(3, [Breath(0, 3, 1, 4, True, crackling=0.3)])
     assert (Wording(summary).opinion, summary_fields(summary)["reason"]) == (
         "crackling likely",
         None,
@@ -82,4 +85,4 @@ def test_a_verdict_needs_two_breaths_and_one_of_them_whole(partial, given):
     assert (summary.enough, summary.verdict) == (given, "likely" if given else None)
     assert ("too few breaths" in Wording(summary).line(2)) != given
     assert not Summary(replace(own, end=own.start + 1) for own in breaths).verdict
-    assert Summary(breaths, version=3).verdict == "likely"
+    assert summary_by_version(3, breaths).verdict == "likely"
