@@ -10,8 +10,8 @@ if TYPE_CHECKING:
     from dsp.events import Breath, Click, Crackle, Episode, Quality, Segment, Spot, Wheeze
     from streamer.analysis import analyze
     from streamer.monitor import Monitor
-    from streamer.store.result import Result
     from streamer.store.loading import load
+    from streamer.store.result import Result
 
 __all__ = [
     "Breath",

@@ -17,10 +17,10 @@ from streamer.findings.trend import LONG_SECONDS
 from streamer.monitor import method_of, monitor_for, whole_rate
 from streamer.store.documents import NewerFormat
 from streamer.store.journal import lasted, note_the_missing_end
+from streamer.store.loading import has_result, load
 from streamer.store.method import Method
 from streamer.store.recording import SavedRecording, is_recording, open_sound, spot_keys
 from streamer.store.result import Result, collect
-from streamer.store.loading import has_result, load
 
 
 def analyze(

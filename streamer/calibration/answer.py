@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from dsp.events import DETECTOR_VERSION
 from streamer.calibration.examples import KINDS
 from streamer.findings.summary import Summary
 from streamer.findings.verdict import VERDICT_THRESHOLDS

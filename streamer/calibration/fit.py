@@ -13,7 +13,6 @@ import numpy as np
 from scipy import optimize, special, stats
 
 from dsp.breaths.timing import weight
-from dsp.events import DETECTOR_VERSION
 from streamer.findings.verdict import VERDICT_THRESHOLDS
 from streamer.store.calibration import MOST_SHIFT
 from streamer.store.result import Result

@@ -6,8 +6,8 @@ from dataclasses import replace
 from devices.files.audio_file import AudioFile
 from streamer.exam.controller import ExamController
 from streamer.store.exam import Stretch
-from streamer.store.recording import ByEar, SavedRecording, add_verdicts, read_manifest
 from streamer.store.loading import load
+from streamer.store.recording import ByEar, SavedRecording, add_verdicts, read_manifest
 from streamer.store.reviews.listener import on_part, opinions_of
 from streamer.store.reviews.parts import part_of
 from streamer.store.reviews.review import review_path, samples_digest, sound_digest

@@ -98,7 +98,7 @@ def _other_changes(before: Site, after: Site) -> tuple[str, ...]:
     verdicts = [own.summary.verdict for own in (before, after)]
     if all(verdicts) and verdicts[0] != verdicts[1]:
         changes.append(f"was {verdicts[0]}, now {verdicts[1]}")
-    sought = all(own.detector_setup and own.detector_setup.version > 1 for own in (before, after))
+    sought = all(own.result and own.result.rules.seeks_wheezes for own in (before, after))
     if sought and bool(before.summary.wheezing) != bool(after.summary.wheezing):
         changes.append(
             "possible wheezing is new" if after.summary.wheezing else "wheezing no longer found"

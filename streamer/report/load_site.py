@@ -11,16 +11,13 @@ from devices.plain.layout import AS_IT_SAYS, Layout
 from streamer.analysis import analyze_file, saved_result
 from streamer.report.paths import sound_behind, whole_of
 from streamer.report.site import Clip, Site
+from streamer.store.loading import has_result, load
 from streamer.store.method import Method
 from streamer.store.recording import (
     AUDIO_NAME,
     layout_in,
     open_sound,
     why_no_sound,
-)
-from streamer.store.result import (
-    has_result,
-    load,
 )
 from streamer.store.reviews.listener import Opinion, on_the_whole, opinions_of
 from streamer.store.reviews.review import NOBODY, channel_of, reviewed_sound, same_name

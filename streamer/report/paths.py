@@ -7,17 +7,13 @@ from devices.errors import InputError
 from streamer.store.exam import MANIFEST_NAME, is_exam
 from streamer.store.exports.ledger import source_of
 from streamer.store.finding import Walk
+from streamer.store.loading import has_result, load
 from streamer.store.recording import (
     AUDIO_NAME,
     JOURNAL_NAME,
     is_recording,
 )
-from streamer.store.result import (
-    RESULT_NAME,
-    Result,
-    has_result,
-    load,
-)
+from streamer.store.result import RESULT_NAME, Result
 from streamer.store.reviews.review import reviewed_sound
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from devices.errors import InputError
 from dsp.digest import digest
-from dsp.events import EQUALISED_FROM, Crackle, Wheeze
+from dsp.events import Crackle, Wheeze
 from dsp.samples import RATE, Array
 from streamer.report import pictures
 from streamer.report.site import Site
@@ -256,6 +256,6 @@ class Desk:
         if not (math.isfinite(time) and 0 <= time <= self.review.detected.duration):
             raise ValueError("a mark lies outside the sound")
         detected = self.review.detected
-        if detected.detector == "bedside" and detected.detector_version >= EQUALISED_FROM:
+        if detected.detector == "bedside" and detected.rules.equalises:
             return measured(self._equalised, time, equalised=True)
         return measured(self.sound, time, equalised=False)

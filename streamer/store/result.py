@@ -5,17 +5,13 @@ import dataclasses
 import heapq
 import json
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from operator import attrgetter
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import msgspec
-
-from dsp.breaths.timing import by_phase
 from dsp.events import (
     DETECTOR_VERSION,
     Breath,
@@ -269,7 +265,9 @@ def save(result: Result, path: Path) -> None:
 
 
 def _document(result: Result) -> dict[str, Any]:
-    return document_of(result, findings_of(result), {name: getattr(result, name) for name in _LISTS})
+    return document_of(
+        result, findings_of(result), {name: getattr(result, name) for name in _LISTS}
+    )
 
 
 def document_of(

@@ -13,8 +13,14 @@ from typing import Any
 import msgspec
 
 from dsp.breaths.timing import by_phase
-from dsp.events import Breath, Kind, Spot, Timing, Wheeze
-from streamer.findings.summary import ENOUGH_BREATHS, ENOUGH_SECONDS, LONE_WHEEZE_SECONDS, WHEEZY_SHARE, Summary
+from dsp.events import Breath, Kind, Timing, Wheeze
+from streamer.findings.summary import (
+    ENOUGH_BREATHS,
+    ENOUGH_SECONDS,
+    LONE_WHEEZE_SECONDS,
+    WHEEZY_SHARE,
+    Summary,
+)
 from streamer.findings.verdict import Thresholds, Verdict, verdict_of
 from streamer.store.documents import checked
 from streamer.store.result import Result, Rules, crackles_of

@@ -8,9 +8,10 @@ from devices.errors import InputError
 from devices.plain.layout import AS_IT_SAYS, Layout
 from dsp.digest import code_digest, digest
 from streamer.analysis import analyze_file
+from streamer.store.loading import load
 from streamer.store.method import Method
 from streamer.store.recording import open_sound, spot_keys
-from streamer.store.result import Result, load, save
+from streamer.store.result import Result, save
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,6 @@ docs/review.md describes the file.
 
 import contextlib
 import hashlib
-import json
 import os
 import re
 import unicodedata
@@ -23,9 +22,9 @@ from dsp.digest import digest
 from dsp.events import Breath, Crackle, Wheeze
 from streamer.store.documents import checked, local_time, read_json, write_json
 from streamer.store.excerpt import Span
+from streamer.store.loading import from_document
 from streamer.store.recording import AUDIO_NAME, is_recording, layout_in, open_sound
 from streamer.store.result import RESULT_NAME, Result, fields
-from streamer.store.loading import from_document
 
 FORMAT = "cracklescope-review/1"
 FOLDER = "reviews"
@@ -165,7 +164,9 @@ class Review:
         if None in self.verdicts:
             document["verdict"] = asdict(self.verdicts[None])
         if spots := [(span, own) for span, own in self.verdicts.items() if span]:
-            document["spot_verdicts"] = [{"start": start, "end": end} | asdict(own) for (start, end), own in spots]
+            document["spot_verdicts"] = [
+                {"start": start, "end": end} | asdict(own) for (start, end), own in spots
+            ]
         write_json(path, document | self.edits() | {"detected": self.detected.to_dict()})
 
 

@@ -36,9 +36,7 @@ def test_the_verdict_is_for_usable_breaths_and_bedside_alone():
     sound[9 * RATE] = np.nan
     breaths = only(Breath, events(sound))
     assert [breath.crackling is None for breath in breaths] == [not b.usable for b in breaths]
-    assert {b.crackling is None or b.crackling < 0.42 for b in breaths} == {
-        True
-    }
+    assert {b.crackling is None or b.crackling < 0.42 for b in breaths} == {True}
     assert {breath.crackling for breath in only(Breath, events(sound, detector="pinho"))} == {None}
 
 

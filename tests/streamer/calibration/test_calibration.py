@@ -10,7 +10,6 @@ import soundfile
 from scipy import special, stats
 
 from dsp.crackles.confirmation import Rule
-from dsp.events import DETECTOR_VERSION
 from streamer import Breath, InputError, Monitor, analyze, load
 from streamer.calibration import answer
 from streamer.calibration.examples import find_examples
@@ -58,9 +57,7 @@ def test_a_shift_moves_every_belief_and_a_level_is_the_shift_that_ends_likely(wa
     moved = analyze(wav, calibration=file)
     after, before = ([b.crackling for b in own.breaths[:3]] for own in (moved, plain))
     assert special.expit(special.logit(after) + level_of(plain)) == pytest.approx(before, abs=0.002)
-    assert summarise(moved).crackling == pytest.approx(
-        VERDICT_THRESHOLDS.likely_from, abs=0.02
-    )
+    assert summarise(moved).crackling == pytest.approx(VERDICT_THRESHOLDS.likely_from, abs=0.02)
     save_calibration(further := tmp_path / "further.json", -4, {})
     assert len(analyze(wav, calibration=further).crackles) < len(plain.crackles)
     monitor = Monitor(11025, calibration=file)

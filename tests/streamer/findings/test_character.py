@@ -1,11 +1,10 @@
 import pytest
 
 from dsp.events import DETECTOR_VERSION
-from tests.support import summary_by_version
 from streamer import Breath
-from streamer.findings.summary import Summary
 from streamer.store.result import summary_fields
 from streamer.words.summary import Wording
+from tests.support import summary_by_version
 
 EARLY, LATE, OUT = "early inspiratory", "late inspiratory", "expiratory"
 

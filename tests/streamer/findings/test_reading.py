@@ -2,11 +2,11 @@
 
 import pytest
 
-from tests.support import summary_by_version
 from streamer import Breath, Quality, Spot, Wheeze
 from streamer.findings.reading import Reader
 from streamer.findings.summary import Summary
 from streamer.words.summary import Wording
+from tests.support import summary_by_version
 
 
 def breaths(start, counts, usable=True):
@@ -93,7 +93,9 @@ def test_too_few_breaths_give_no_median_in_the_summary_line():
     line = Wording(Summary(breaths(0, [4]))).line(9)
     assert line.startswith("too few breaths for a verdict; 1 of 1 breath usable")
     assert "per breath" not in line
-    assert Wording(summary_by_version(4, breaths(0, [4]))).line(9).startswith("4 crackles per breath")
+    assert (
+        Wording(summary_by_version(4, breaths(0, [4]))).line(9).startswith("4 crackles per breath")
+    )
 
 
 def test_a_join_takes_in_recent_breaths_and_no_others():

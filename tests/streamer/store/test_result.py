@@ -1,11 +1,9 @@
 import csv
 import json
 
-from tests.support import summary_by_version
 from streamer import Breath, analyze, load
-from streamer.findings.summary import Summary
 from streamer.words.summary import Wording
-from tests.support import SAMPLES, json_lines, run, shared
+from tests.support import SAMPLES, json_lines, run, shared, summary_by_version
 
 
 def test_every_click_is_in_one_list_and_both_are_in_order(tmp_path):

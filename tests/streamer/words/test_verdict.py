@@ -4,13 +4,13 @@ from dataclasses import replace
 import pytest
 
 from dsp.events import DETECTOR_VERSION
-from tests.support import summary_by_version
 from streamer import Breath
 from streamer.findings.summary import Summary
-from streamer.findings.verdict import VERDICT_THRESHOLDS, verdict_of
+from streamer.findings.verdict import VERDICT_THRESHOLDS
 from streamer.store.result import summary_fields
 from streamer.words.summary import Wording
 from streamer.words.verdict import reason
+from tests.support import summary_by_version
 
 
 def verdict_by_version(version, probability, count):
