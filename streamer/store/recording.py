@@ -84,7 +84,7 @@ class SavedRecording(AudioFile):
 
 def read_manifest(folder: Path) -> Manifest:
     manifest = read_document(folder / MANIFEST_NAME, FORMAT, Manifest)
-    upgrade_source(manifest.source)
+    upgrade_source(manifest.source, manifest.version)
     return manifest
 
 

@@ -109,7 +109,7 @@ def rules_of(detector_version: int) -> Rules:
 
 
 def upgrade_result(result: Result) -> Result:
-    upgrade_source(result.source)
+    upgrade_source(result.source, result.version)
     result.rules = rules_of(result.detector_version)
     # The first versions saved each crackle's phase, but not each breath's counts by phase.
     result.breaths = [
@@ -119,9 +119,9 @@ def upgrade_result(result: Result) -> Result:
     return result
 
 
-def upgrade_source(source: dict[str, Any]) -> None:
+def upgrade_source(source: dict[str, Any], version: str | None) -> None:
     """The first releases told a simulated patient by the name alone."""
-    if str(source.get("name")).startswith("simulated patient"):
+    if version is None and str(source.get("name")).startswith("simulated patient"):
         source["simulated"] = True
 
 

@@ -182,7 +182,8 @@ def test_past_4_gb_the_file_becomes_rf64(tmp_path):
 
 
 def as_one_spot(saved):
-    """With the fields that detector versions 5 and 6 added."""
+    """With the fields that later releases added."""
+    saved = saved | {"version": None}
     added = {"muffled": False, "faint": False, "interruption": None}
     saved = saved | {"breaths": [breath | added for breath in saved["breaths"]]}
     saved["summary"] = saved["summary"] | {"coughs": None}
@@ -200,6 +201,7 @@ def as_one_spot(saved):
 def test_a_result_of_detector_version_3_keeps_its_fields_and_its_words():
     folder = SAMPLES / "exam-1-together" / "left-base_1"
     saved = json.loads((folder / "result.json").read_text())
+    saved["source"] |= {"simulated": True}
     saved["summary"] |= {"reason": None, "kind": "fine", "timing": "late inspiratory"}
     saved["breaths"] = [breath | {"place": None} for breath in saved["breaths"]]
     assert load(folder).to_dict() == as_one_spot(saved)
