@@ -68,7 +68,10 @@ class Speaker:
             orders.put(order)
 
     def _keep(self) -> None:
-        command, pipe = [sys.executable, "-P", "-m", "devices.playback.process"], subprocess.PIPE
+        # Not multiprocessing: its child shares our terminal, where sound drivers would write over the
+        # screen, and it would import a `signal.py` from the user's folder, which -P prevents.
+        command = [sys.executable, "-P", "-m", "devices.playback.process"]
+        pipe = subprocess.PIPE
         while True:
             with (
                 contextlib.suppress(OSError, EOFError, pickle.UnpicklingError),

@@ -1,15 +1,14 @@
 """Serves the page and the named recordings, to this machine alone and only to who has the address."""
 
-import json
-import re
 import secrets
 import socket
-import socketserver
-import sys
 from http import HTTPStatus
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from importlib.resources import files
 from typing import Any
+
+from flask import Blueprint, Flask, Response, abort, request
+from werkzeug.exceptions import HTTPException
+from werkzeug.serving import ThreadedWSGIServer, WSGIRequestHandler
 
 from devices.errors import InputError
 from streamer.report import pictures
@@ -25,6 +24,7 @@ _FILES = {
     **{file.name: file for file in _OWN.iterdir()},
     **{name: _SHARED / name for name in ("report.css", "sound.js")},
 }
+# Not the system's own table: on some Windows machines it calls scripts plain text.
 _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript"}
 _GUARDS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
@@ -34,108 +34,116 @@ _GUARDS = {
     "Cache-Control": "no-store",
 }
 
-Answer = tuple[str, bytes]
 
-
-class Server(ThreadingHTTPServer):
-    allow_reuse_address = sys.platform != "win32"  # there it would let two programs share a port
-    request_queue_size = socket.SOMAXCONN  # a browser opens many connections at once
-
-    def __init__(self, worklist: Worklist, port: int) -> None:
-        super().__init__(("127.0.0.1", port), _Handler)
-        self.worklist = worklist
-        self.token = secrets.token_urlsafe(24)
-        self.hosts = [f"{name}:{self.server_address[1]}" for name in ("127.0.0.1", "localhost")]
-        self.url = f"http://{self.hosts[0]}/{self.token}/"
-
-    def server_bind(self) -> None:
-        socketserver.TCPServer.server_bind(self)  # HTTPServer's own would ask DNS for a name
-
-    def handle_error(self, request: Any, client_address: Any) -> None:
-        if not isinstance(sys.exception(), OSError):  # as when a tab is closed
-            super().handle_error(request, client_address)
-
-
-def start_server(worklist: Worklist, port: int | None) -> Server:
+def start_server(worklist: Worklist, port: int | None) -> "Server":
     for attempt in [port] if port is not None else [*range(USUAL_PORT, USUAL_PORT + 10), 0]:
+        # Left to open the port itself, Werkzeug would ask DNS for a name, and exit if it is taken.
         try:
-            return Server(worklist, attempt)
+            with socket.create_server(("127.0.0.1", attempt), backlog=socket.SOMAXCONN) as listener:
+                return Server(worklist, listener)
         except OSError as error:
             why = error.strerror
     raise InputError(f"Port {attempt} can't be used: {why}. Choose another --port.")
 
 
-class _Handler(BaseHTTPRequestHandler):
-    server: Server
+class Server(ThreadedWSGIServer):
+    def __init__(self, worklist: Worklist, listener: socket.socket) -> None:
+        address, port = listener.getsockname()
+        self.token = secrets.token_urlsafe(24)
+        self.hosts = [f"{address}:{port}", f"localhost:{port}"]
+        self.url = f"http://{self.hosts[0]}/{self.token}/"
+        app = _guarded_app(self.token, self.hosts)
+        app.register_blueprint(_routes(worklist), url_prefix=f"/{self.token}")
+        super().__init__(address, port, app, _QuietHandler, fd=listener.fileno())
+
+
+class _QuietHandler(WSGIRequestHandler):
     timeout = 30
 
-    def do_GET(self) -> None:
-        _, token, route = [*self.path.partition("?")[0].split("/", 2), "", ""][:3]
-        host, origin = self.headers["Host"], self.headers["Origin"]
-        own = origin == f"http://{host}" or (origin is None and self.command == "GET")
-        known = secrets.compare_digest(token.encode(), self.server.token.encode())
-        if not (known and own and host in self.server.hosts):
-            return self._refuse(HTTPStatus.FORBIDDEN, "Open the address that `review` printed.")
-        try:
-            answer = self._get(route) if self.command == "GET" else self._post(route)
-        except Overtaken:
-            return self._refuse(HTTPStatus.CONFLICT, "This review was opened somewhere else.")
-        except InputError as error:
-            return self._refuse(HTTPStatus.INSUFFICIENT_STORAGE, str(error))
-        except MISSHAPEN as error:
-            return self._refuse(HTTPStatus.BAD_REQUEST, f"The edit makes no sense: {error}.")
-        if not answer:
-            return self._refuse(HTTPStatus.NOT_FOUND, "There is no such thing here.")
-        self._send(HTTPStatus.OK, answer)
-
-    do_POST = do_GET
-
-    def _get(self, route: str) -> Answer | None:
-        if file := _FILES.get(route or "index.html"):
-            return f"{_TYPES[file.name.rpartition('.')[2]]}; charset=utf-8", file.read_bytes()
-        if route == "sites":
-            worklist = self.server.worklist
-            names = [printable(entry.name) for entry in worklist.entries]
-            state = {"progress": worklist.progress(), "first": worklist.first_unfinished()}
-            return _json(
-                {"title": printable(worklist.title), "sites": names, "ids": worklist.ids} | state
-            )
-        desk, rest = self._desk(route)
-        if desk and rest == "sound":
-            return "application/octet-stream", pictures.playable(desk.sound)
-        if desk and (tile := re.fullmatch(r"tile/(1?[0-9])/([0-9]{1,6})", rest)):
-            return "image/jpeg", desk.tile(int(tile[1]), int(tile[2]))
-        return None
-
-    def _post(self, route: str) -> Answer | None:
-        if not 0 <= (length := int(self.headers["Content-Length"])) <= _LARGEST_PATCH:
-            raise ValueError("it is too long")
-        body, (desk, rest) = self.rfile.read(length), self._desk(route)
-        if desk and rest == "open":
-            return _json(desk.open())
-        return _json(desk.edit(parsed(body))) if desk and rest == "edit" else None
-
-    def _desk(self, route: str) -> tuple[Desk | None, str]:
-        number, _, rest = route.partition("/")
-        known = re.fullmatch(r"[0-9]{1,7}", number) and int(number) < len(
-            self.server.worklist.entries
-        )
-        return self.server.worklist.desk(int(number)) if known else None, rest
-
-    def _refuse(self, status: HTTPStatus, why: str) -> None:
-        self._send(status, ("text/plain; charset=utf-8", why.encode(errors="replace")))
-
-    def _send(self, status: HTTPStatus, answer: Answer) -> None:
-        kind, body = answer
-        self.send_response(status)
-        for name, value in {"Content-Type": kind, "Content-Length": len(body), **_GUARDS}.items():
-            self.send_header(name, str(value))
-        self.end_headers()
-        self.wfile.write(body)
-
-    def log_message(self, format: str, *args: Any) -> None:
+    def log(self, *_: Any) -> None:
         """A log would hold the token."""
 
 
-def _json(value: object) -> Answer:
-    return "application/json", json.dumps(value).encode()
+def _routes(worklist: Worklist) -> Blueprint:
+    routes = Blueprint("review", __name__)
+
+    def desk(number: int) -> Desk:
+        if number >= len(worklist.entries):
+            abort(HTTPStatus.NOT_FOUND)
+        return worklist.desk(number)
+
+    @routes.get("/")
+    @routes.get("/<name>")
+    def page_file(name: str = "index.html") -> Response:
+        if name not in _FILES:
+            abort(HTTPStatus.NOT_FOUND)
+        return Response(_FILES[name].read_bytes(), mimetype=_TYPES[name.rpartition(".")[2]])
+
+    @routes.get("/sites")
+    def sites() -> dict[str, Any]:
+        return {
+            "title": printable(worklist.title),
+            "sites": [printable(entry.name) for entry in worklist.entries],
+            "ids": worklist.ids,
+            "progress": worklist.progress(),
+            "first": worklist.first_unfinished(),
+        }
+
+    @routes.get("/<int:number>/sound")
+    def sound(number: int) -> Response:
+        return Response(pictures.playable(desk(number).sound), mimetype="application/octet-stream")
+
+    @routes.get("/<int:number>/tile/<int(max=19):level>/<int(max=999999):index>")
+    def tile(number: int, level: int, index: int) -> Response:
+        return Response(desk(number).tile(level, index), mimetype="image/jpeg")
+
+    @routes.post("/<int:number>/open")
+    def open_review(number: int) -> dict[str, Any]:
+        return desk(number).open()
+
+    @routes.post("/<int:number>/edit")
+    def edit(number: int) -> dict[str, Any]:
+        try:
+            return desk(number).edit(parsed(request.get_data()))
+        except MISSHAPEN as error:
+            abort(HTTPStatus.BAD_REQUEST, f"The edit makes no sense: {error}.")
+
+    return routes
+
+
+def _guarded_app(token: str, hosts: list[str]) -> Flask:
+    """It has no routes yet. It answers only its own page, and says why not in plain text."""
+    app = Flask(__name__, static_folder=None)
+    app.config["MAX_CONTENT_LENGTH"] = _LARGEST_PATCH
+    app.json.sort_keys = False  # type: ignore[attr-defined]
+
+    @app.before_request
+    def refuse_strangers() -> None:
+        host, origin = request.headers.get("Host"), request.headers.get("Origin")
+        own_page = origin == f"http://{host}" or (origin is None and request.method == "GET")
+        has_token = secrets.compare_digest(request.path.split("/")[1].encode(), token.encode())
+        if not (has_token and own_page and host in hosts):
+            abort(HTTPStatus.FORBIDDEN, "Open the address that `review` printed.")
+
+    @app.after_request
+    def add_guards(response: Response) -> Response:
+        response.headers.update(_GUARDS)
+        return response
+
+    @app.errorhandler(HTTPException)
+    def refused(error: HTTPException) -> Response:
+        return _refusal(error.code, error.description or "")
+
+    @app.errorhandler(Overtaken)
+    def overtaken(_: Overtaken) -> Response:
+        return _refusal(HTTPStatus.CONFLICT, "This review was opened somewhere else.")
+
+    @app.errorhandler(InputError)
+    def not_stored(error: InputError) -> Response:
+        return _refusal(HTTPStatus.INSUFFICIENT_STORAGE, str(error))
+
+    return app
+
+
+def _refusal(status: int | None, why: str) -> Response:
+    return Response(why.encode(errors="replace"), status, mimetype="text/plain")

@@ -240,3 +240,17 @@ def test_many_connections_at_once_are_all_taken(wav):
         assert len({connection.getsockname() for connection in waiting}) == 60
         for connection in waiting:
             connection.close()
+
+
+def test_a_port_that_is_taken_is_named_and_nothing_else_is_printed(wav, capfd):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        with pytest.raises(InputError, match=f"Port {port} can't be used: .*another --port"):
+            start_server(Worklist(wav, "AB", False, None, print), port)
+    assert capfd.readouterr().err == ""
+
+
+def test_no_request_is_logged(ask, capfd, caplog):
+    caplog.set_level("INFO", "werkzeug")
+    assert [ask("sites")[0], ask("nothing")[0], ask("", token="wrong")[0]] == [200, 404, 403]
+    assert (capfd.readouterr().err, caplog.text) == ("", "")
