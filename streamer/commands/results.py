@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from streamer.commands import options as shared
-from streamer.words.text import printable
+from streamer.words.text import printable, quoted
 
 
 def report(
@@ -86,6 +86,13 @@ def review(
     blind: Annotated[
         bool, typer.Option("--blind", help="Hide the detector's marks, to label without bias.")
     ] = False,
+    only: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Open only the recordings in this table, such as disagreements.csv of `lab score`.",
+        ),
+    ] = None,
     channel: shared.Channels = None,
     rate: shared.Rate = None,
     encoding: shared.Encoding = None,
@@ -103,9 +110,16 @@ def review(
 ) -> None:
     """Hear, check and correct the marks in a browser. Nothing leaves this machine."""
     from streamer.review.run import serve
+    from streamer.review.shortlist import Shortlist
     from streamer.review.worklist import Worklist
     from streamer.store.reviews.review import reviewer_name
 
+    if only and channel:
+        raise typer.BadParameter("The table of --only names the channels.", param_hint="--channel")
+    if path.name.startswith("disagreements") and path.suffix == ".csv":
+        raise typer.BadParameter(
+            f"Name the recordings' folder, and then the list: review FOLDER --only {quoted(path)}"
+        )
     if name is None:
         name = "reviewer"
         if sys.stdin.isatty() and path.exists():
@@ -123,5 +137,6 @@ def review(
         shared.say,
         method,
         shared.chosen_layout(rate, encoding, channel_count),
+        Shortlist(only) if only else None,
     )
     serve(worklist, port, not no_browser, shared.say)

@@ -17,6 +17,7 @@ from streamer.report.load_site import LoadOptions, load_site
 from streamer.report.paths import is_collection, study_paths
 from streamer.review.desk import LONGEST_SECONDS, Desk
 from streamer.review.progress import Progress, progress_of
+from streamer.review.shortlist import Shortlist
 from streamer.review.spots import spots_of, stretch_name
 from streamer.store.exam import is_exam, open_exam
 from streamer.store.finding import Walk
@@ -31,6 +32,7 @@ from streamer.store.reviews.review import (
     review_paths,
     same_name,
 )
+from streamer.store.reviews.second_look import is_second_look, second_look_of
 from streamer.words.text import clock
 
 _KEPT_DESKS = 4  # each holds its recording's sound
@@ -54,6 +56,7 @@ class Worklist:
         say: Callable[[str], None],
         method: Method | None = None,
         layout: Layout = AS_IT_SAYS,
+        only: Shortlist | None = None,
     ) -> None:
         self._method, self._layout = method, layout
         self._reviewer, self._blind, walk = reviewer, blind, Walk(layout)
@@ -73,17 +76,19 @@ class Worklist:
             say(note)
         if not self.entries:
             raise InputError(f"{path} holds no sound to review.")
+        self._began_blind = False
+        if only:
+            self._narrow(only, path, say)
         # By these a browser notes, with no name, for which recordings it keeps unsent edits.
         self.ids = [
-            digest(str(own.path.resolve()), str(own.channel), reviewer.casefold())
+            digest(str(own.path.resolve()), str(own.channel), self._reviewer.casefold())
             for own in self.entries
         ]
         self._earlier: dict[int, Progress] = {}  # of those that had a review when this began
-        self._began_blind = False
         for number, entry in enumerate(self.entries):
             unused: list[str] = []
             review = self._saved_review(entry)
-            given = given_by(reviewer, entry.path, entry.channel, unused)
+            given = given_by(self._reviewer, entry.path, entry.channel, unused)
             if review or given:
                 spots = spots_of(entry.path, review.detected) if review else []
                 self._earlier[number] = progress_of(review, spots, given)
@@ -94,6 +99,22 @@ class Worklist:
             say(f"{reviewer} began blind here, so the recordings that are not begun are blind too.")
         if len(self.entries) == 1 or is_exam(path):
             self._open_the_first(say)
+
+    def _narrow(self, only: Shortlist, folder: Path, say: Callable[[str], None]) -> None:
+        """Whoever is blind in any of the folder's recordings stays so in those of the list."""
+        reviews = map(self._saved_review, self.entries)
+        self._began_blind = any(review and review.blind for review in reviews)
+        if only.tells_on(listener := self._reviewer) and not is_second_look(listener):
+            self._reviewer = second_look_of(listener)
+            say(
+                f"This list tells {listener} what the monitor said. So the first verdicts stay as "
+                f'they are, and new ones are saved under the name "{self._reviewer}".'
+            )
+        names = {own.path: own.name for own in self.entries}
+        self.entries = [
+            Entry(names[listed.path] + listed.part, listed.path, listed.channel)
+            for listed in only.among(list(names), folder, say)
+        ]
 
     def _open_the_first(self, say: Callable[[str], None]) -> None:
         """So that what is wrong is said here and now."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from devices.errors import InputError
+from devices.files.audio_file import AudioFile
 from devices.plain.layout import AS_IT_SAYS, Layout
 from dsp.digest import code_digest, digest
 from streamer.analysis import analyze_file
@@ -12,6 +13,7 @@ from streamer.store.loading import load
 from streamer.store.method import Method
 from streamer.store.recording import open_sound, spot_keys
 from streamer.store.result import Result, save
+from streamer.version import __version__
 
 
 @dataclass(frozen=True)
@@ -28,12 +30,25 @@ def analysis_of(track: Track, method: Method, cache: Path | None) -> Result:
     file = open_sound(track.path, track.channel, track.layout)
     if cache is None:
         return analyze_file(file, method)
-    about = (file.name, track.channel, track.layout, spot_keys(file))
-    key = digest(file.path, repr((*about, method.detector, method.settings())), code_digest())
-    path = cache / "results" / f"{key[:32]}.json"
+    path = _place_in(cache, file, method)
     with contextlib.suppress(InputError):
         return load(path)
     result = analyze_file(file, method)
     with contextlib.suppress(InputError):  # a cache that can't be written costs only time
         save(result, path)
     return result
+
+
+def is_analysed(track: Track, method: Method, cache: Path) -> bool:
+    with contextlib.suppress(InputError):
+        return _place_in(
+            cache, open_sound(track.path, track.channel, track.layout), method
+        ).exists()
+    return False
+
+
+def _place_in(cache: Path, file: AudioFile, method: Method) -> Path:
+    """Its name changes with the sound, the method and the program."""
+    about = (file.name, file.channel, file.layout, spot_keys(file), method.detector)
+    key = digest(file.path, repr((*about, method.settings())), __version__, code_digest())
+    return cache / "results" / f"{key[:32]}.json"

@@ -18,6 +18,7 @@ from streamer.store.result import Result
 from streamer.store.reviews.listener import EXAMINER, Opinion, on_part, opinions_of
 from streamer.store.reviews.review import Review, same_name
 from streamer.store.reviews.safeguards import Sound, saved_reviews
+from streamer.store.reviews.second_look import is_second_look
 from streamer.words.text import counted
 
 
@@ -154,7 +155,8 @@ class _Listening:
         for review in self.reviews:
             saved = [verdict.saved for verdict in review.verdicts.values()]
             if same_name(review.reviewer, opinion.listener) and opinion.saved in saved:
-                return Said(crackles, review.blind, "review")
+                blind = review.blind and not is_second_look(review.reviewer)
+                return Said(crackles, blind, "review")
         if same_name(opinion.listener, EXAMINER):  # who has the monitor's screen in view
             return Said(crackles, False, "exam")
         return Said(crackles, None, "review")
@@ -198,11 +200,11 @@ class _Listening:
         for place in places:
             for listener, said in verdicts.get(place, {}).items():
                 at_spots[listener].append(said)
-        for listener, said in at_spots.items():
+        for listener, heard in at_spots.items():
             if any(same_name(listener, other) for other in whole):
                 continue
-            if len(said) == len(places) or any(own.crackles for own in said):
-                whole[listener] = max(said, key=lambda own: own.crackles)
+            if len(heard) == len(places) or any(own.crackles for own in heard):
+                whole[listener] = max(heard, key=lambda own: own.crackles)
             else:
                 self.problems.append(
                     f"The verdicts of {listener} on {self.sound} are not used, since it is scored as "

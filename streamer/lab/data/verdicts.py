@@ -39,9 +39,14 @@ class JudgedSpot:
     device: str | None = None
 
     @property
+    def first_verdicts(self) -> ByListener:
+        """Without those of a second look, whose listener knew what the monitor had said."""
+        return {name: said for name, said in self.verdicts.items() if not is_second_look(name)}
+
+    @property
     def crackles(self) -> bool | None:
-        """What most of its listeners heard at first. None if they are evenly split."""
-        votes = [own.crackles for name, own in self.verdicts.items() if not is_second_look(name)]
+        """What most of its listeners heard. None if they are evenly split."""
+        votes = [said.crackles for said in self.first_verdicts.values()]
         for_it, against = votes.count(True), votes.count(False)
         return None if for_it == against else for_it > against
 

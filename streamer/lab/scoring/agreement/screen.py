@@ -1,0 +1,148 @@
+"""A study as a person reads it in a terminal."""
+
+import math
+from collections import Counter
+
+from streamer.lab.scoring.agreement import tables
+from streamer.lab.scoring.agreement.study import (
+    CRACKLING_FROM,
+    MAJORITY,
+    WORDS,
+    Reading,
+    Reference,
+    Study,
+)
+from streamer.lab.scoring.agreement.tables import Row, figure_in, heard_word
+from streamer.words.tables import Table
+from streamer.words.text import counted
+
+_MOST_LISTED = 20
+_FIGURES = ["sensitivity", "specificity", "kappa"]
+_TREATMENTS = (
+    'The monitor is undecided where it says "unsure" or can\'t hear. Each row treats those spots in '
+    "another way."
+)
+
+
+def screen_tables(study: Study) -> list[Table]:
+    shown = []
+    for reference in study.references:
+        shown += [_counts(study, reference), _figures(reference)]
+    shown += [_between(row) for row in tables.between_listeners(study)]
+    if disputed := [own for own in study.readings if tables.is_disputed(own)]:
+        shown.append(_disagreements(disputed))
+    return shown
+
+
+def cautions(study: Study) -> list[str]:
+    """What a reader of the figures must know. The files hold these too."""
+    spots = [reading.spot for reading in study.readings]
+    said = []
+    if study.problems:
+        said.append(
+            f"These figures are incomplete: {counted(len(study.problems), 'problem')} kept verdicts "
+            "from being used."
+        )
+    if any(own.is_by_count for own in study.readings):
+        said.append(
+            f"{study.method.detector} counts crackles and gives no verdict. A median of "
+            f'{CRACKLING_FROM} or more a breath is taken as "likely", and less as "unlikely".'
+        )
+    if unknown := {own.name for own in spots if not own.patient_is_known}:
+        said.append(
+            f"The patient of {counted(len(unknown), 'recording')} is not known, so each counts as "
+            "another patient. If some are of one, the intervals are too narrow: add a patient column "
+            "to the sheet, or an index.csv."
+        )
+    if simulated := sum(own.simulated for own in study.readings):
+        said.append(f"The sound of {counted(simulated, 'spot')} is of the simulated patient.")
+    return said
+
+
+def heading(study: Study, reference: Reference) -> str:
+    patients = len({own.reading.spot.patient for own in reference.heard})
+    size = f"{counted(len(reference.heard), 'spot')} of {counted(patients, 'patient')}"
+    return f"{study.label} against {reference.name}: {size}"
+
+
+def _counts(study: Study, reference: Reference) -> Table:
+    rows = [list(row.values())[1:] for row in tables.counts(reference)]
+    note = blindness(reference)
+    if reference.name == MAJORITY and (split := len(study.readings) - len(reference.heard)):
+        note += f" Left out: {counted(split, 'spot')} on which the listeners are evenly split."
+    return Table(heading(study, reference), ["heard", *WORDS], rows, note)
+
+
+def blindness(reference: Reference) -> str:
+    kinds = Counter(own.blind for own in reference.heard)
+    words = {
+        True: "blind",
+        False: "given with the monitor's findings in view",
+        None: "not stated to be blind",
+    }
+    if set(kinds) == {None}:
+        return "It is not stated whether these verdicts were blind."
+    if len(kinds) == 1:
+        return f"All these verdicts were {words[reference.heard[0].blind]}."
+    parts = (f"{kinds[kind]} {word}" for kind, word in words.items() if kinds[kind])
+    return f"Of these verdicts: {', '.join(parts)}."
+
+
+def _figures(reference: Reference) -> Table:
+    rows = tables.figures(reference)
+    cells = [[row["undecided"], row["spots"], *_figure_cells(row)] for row in rows]
+    return Table(
+        "Agreement, with 95% intervals by patient",
+        ["undecided", "spots", *_FIGURES],
+        cells,
+        _TREATMENTS,
+    )
+
+
+def _between(row: Row) -> Table:
+    first, second = row["listener"], row["other_listener"]
+    size = f"{counted(row['spots'], 'spot')} of {counted(row['patients'], 'patient')}"
+    sensitivity, specificity, kappa = _figure_cells(row)
+    return Table(
+        f"{second} against {first}: {size}",
+        [f"{first} heard", f"{second}: crackles", f"{second}: clear"],
+        [
+            ["crackles", row["true_positives"], row["false_negatives"]],
+            ["clear", row["false_positives"], row["true_negatives"]],
+        ],
+        f"Sensitivity {sensitivity}, specificity {specificity}, kappa {kappa}. "
+        f"Both were blind at {counted(row['blind_spots'], 'spot')}.",
+    )
+
+
+def _figure_cells(row: Row) -> list[str]:
+    cells = []
+    for name in _FIGURES:
+        value, low, high = figure_in(row, name)
+        if math.isnan(value):
+            cells.append("–")
+        elif name == "kappa":
+            cells.append(f"{value:z.2f} ({low:z.2f} to {high:z.2f})")
+        else:
+            cells.append(f"{value:.0%} ({100 * low:.0f} to {100 * high:.0f})")
+    return cells
+
+
+def _disagreements(disputed: list[Reading]) -> Table:
+    rows = [[_where(own), own.word, _who_heard_what(own)] for own in disputed[:_MOST_LISTED]]
+    more = len(disputed) - len(rows)
+    note = f"And {more} more, which --out writes." if more else ""
+    title = f"Disagreements: {counted(len(disputed), 'spot')}"
+    return Table(title, ["recording", "monitor", "heard"], rows, note)
+
+
+def _where(reading: Reading) -> str:
+    spot = reading.spot
+    channel = f", channel {spot.track.channel}" if spot.track.channel else ""
+    number = f", spot {spot.number}" if spot.number else ""
+    return spot.name + channel + number
+
+
+def _who_heard_what(reading: Reading) -> str:
+    verdicts = sorted(reading.spot.verdicts.items())
+    return ", ".join(f"{name}: {heard_word(said.crackles)}" for name, said in verdicts)

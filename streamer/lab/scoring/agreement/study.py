@@ -1,0 +1,174 @@
+"""The monitor's own word on each judged spot, beside what the listeners heard there."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from devices.errors import InputError
+from streamer.cohort import workers
+from streamer.findings.verdict import Verdict
+from streamer.lab.data.analyses import Track, analysis_of, is_analysed
+from streamer.lab.data.spots import ByListener
+from streamer.lab.data.verdicts import JudgedSpot, Verdicts
+from streamer.lab.papers.common import evenly
+from streamer.lab.workshop import Workshop
+from streamer.live.warmup import warm_up
+from streamer.store.method import Method
+from streamer.store.result import Result, summarise
+from streamer.store.reviews.review import same_name
+from streamer.store.reviews.second_look import is_second_look
+
+Word = Verdict | Literal["can't hear"]
+WORDS: tuple[Word, ...] = ("likely", "unsure", "unlikely", "can't hear")
+CRACKLING_FROM = 2  # crackles a breath, for a detector that counts and gives no verdict
+MAJORITY = "most listeners"
+
+
+class Reading(NamedTuple):
+    """What the monitor made of one spot."""
+
+    spot: JudgedSpot
+    word: Word
+    median_crackles: float | None = None
+    crackling: float | None = None
+    simulated: bool = False
+
+    @property
+    def is_by_count(self) -> bool:
+        return self.word != "can't hear" and self.crackling is None
+
+
+class Heard(NamedTuple):
+    reading: Reading
+    crackles: bool
+    blind: bool | None
+
+
+class Reference(NamedTuple):
+    """What the monitor is held against: one listener's verdicts, or those of most."""
+
+    name: str
+    heard: list[Heard]
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which of a folder's verdicts are wanted."""
+
+    split: str | None = None
+    listeners: Sequence[str] = ()  # all of them, if none is named
+    limit: int | None = None  # of recordings
+
+    def of(self, found: Verdicts) -> Verdicts:
+        known = sorted({name for spot in found.spots for name in spot.verdicts})
+        for name in self.listeners:
+            if known and not any(same_name(name, other) for other in known):
+                raise InputError(f"{name} gave no verdicts here. Choose from {', '.join(known)}.")
+        spots = [replace(spot, verdicts=self._wanted(spot)) for spot in found.spots]
+        spots = [spot for spot in spots if spot.verdicts and self.split in (None, spot.split)]
+        names = list(dict.fromkeys(spot.name for spot in spots))
+        chosen = set(evenly(names, self.limit) if self.limit else names)
+        return replace(found, spots=[spot for spot in spots if spot.name in chosen])
+
+    def _wanted(self, spot: JudgedSpot) -> ByListener:
+        return {
+            name: said
+            for name, said in spot.verdicts.items()
+            if not self.listeners or any(same_name(name, own) for own in self.listeners)
+        }
+
+
+@dataclass(frozen=True)
+class Study:
+    method: Method
+    readings: list[Reading]
+    problems: list[str]
+    notes: list[str]
+
+    @property
+    def label(self) -> str:
+        return self.method.title or self.method.detector
+
+    @property
+    def listeners(self) -> list[str]:
+        names = {name for reading in self.readings for name in reading.spot.verdicts}
+        return sorted(names, key=str.casefold)
+
+    @property
+    def first_listeners(self) -> list[str]:
+        return [name for name in self.listeners if not is_second_look(name)]
+
+    @property
+    def references(self) -> list[Reference]:
+        """One whose verdicts are blind in part is followed by that part alone."""
+        whole = [self.by_listener(name) for name in self.listeners]
+        whole += [self._majority()] if len(self.first_listeners) > 1 else []
+        references = []
+        for reference in (own for own in whole if own.heard):
+            references.append(reference)
+            blind = [own for own in reference.heard if own.blind]
+            if 0 < len(blind) < len(reference.heard):
+                references.append(Reference(f"{reference.name}, blind only", blind))
+        return references
+
+    def by_listener(self, name: str) -> Reference:
+        heard = [
+            Heard(reading, said.crackles, said.blind)
+            for reading in self.readings
+            if (said := reading.spot.verdicts.get(name))
+        ]
+        return Reference(name, heard)
+
+    def _majority(self) -> Reference:
+        heard = []
+        for reading in self.readings:
+            if (crackles := reading.spot.crackles) is not None:
+                blind = _all_blind(said.blind for said in reading.spot.first_verdicts.values())
+                heard.append(Heard(reading, crackles, blind))
+        return Reference(MAJORITY, heard)
+
+
+def _all_blind(each: Iterable[bool | None]) -> bool | None:
+    """None if that depends on a verdict of which it is not known."""
+    known = set(each)
+    if False in known:
+        return False
+    return None if None in known else True
+
+
+def run_study(verdicts: Verdicts, method: Method, workshop: Workshop) -> Study:
+    """A recording that can't be analysed is named among the problems, and left out."""
+    tracks = list(dict.fromkeys(spot.track for spot in verdicts.spots))
+    if not all(is_analysed(track, method, workshop.folder) for track in tracks):
+        warm_up(method)
+    results, problems = {}, list(verdicts.problems)
+    with workers.progress("Analysing", len(tracks)) as advance:
+        analyse = partial(_result_or_problem, method, workshop.folder)
+        for number, answer in workers.each(analyse, tracks, workshop.jobs):
+            if isinstance(answer, str):
+                problems.append(answer)
+            else:
+                results[tracks[number]] = answer
+            advance()
+    readings = [
+        reading_of(own, results[own.track]) for own in verdicts.spots if own.track in results
+    ]
+    return Study(method, readings, problems, verdicts.notes)
+
+
+def _result_or_problem(method: Method, cache: Path, track: Track) -> Result | str:
+    try:
+        return analysis_of(track, method, cache)
+    except InputError as error:
+        return str(error)
+
+
+def reading_of(spot: JudgedSpot, result: Result) -> Reading:
+    summary = summarise(result, *spot.span) if spot.span else summarise(result)
+    if not summary.enough or summary.median is None:
+        return Reading(spot, "can't hear", simulated=result.simulated)
+    by_count: Word = "likely" if summary.median >= CRACKLING_FROM else "unlikely"
+    word = summary.verdict or by_count
+    return Reading(spot, word, summary.median, summary.crackling, result.simulated)
