@@ -27,13 +27,13 @@ SYSTEMS = {  # and the newest Python that numba has wheels for there
 ENDINGS = ("flac", "aiff", "ogg", "opus", "mp3", "m4a", "webm", "wma")
 SHARED = ROOT.parent / "shared"
 COMMANDS = (
-    "analyze visit --jobs 1",
     "exam --demo --sites Pl --speed 100 --save exams",
     "exam --from visit --speed 100 --save exams",
     "demo --patient bases --seconds 12 --speed 100 --save exams",
     "replay visit/left-base.flac visit/right-base.flac --speed 100 --save exams",
     "report exams",
     "bench --quick --only latency,startup --seconds 2",  # with the dashboard
+    "analyze visit --jobs 2",  # with the pool of workers
     "lab explain sounds/wav.wav --method mendes --start 2 --seconds 0.2",
 )
 # These run with the newest dependencies alone.
@@ -48,6 +48,15 @@ LAB_COMMANDS = (
     "lab separate sounds/wav.wav",
     "calibrate chests --out own.json --jobs 1",
 )
+# These run with the lowest dependencies alone.
+READER_TESTS = (
+    "tests/devices/files",
+    "tests/devices/plain",
+    "tests/devices/test_tables.py",
+    "tests/streamer/commands/test_help.py",
+    "tests/streamer/review/test_server.py",
+)
+TEST_TOOLS = ("hypothesis", "pyedflib", "pytest", "pytest-timeout")
 LISTENING_COMMANDS = ("listen --seconds 1", "devices --seconds 0.3", "doctor --seconds 1")
 
 
@@ -148,7 +157,20 @@ def check_install(folder: Path, python: str, resolution: str) -> None:
         run(program, *shlex.split(command), cwd=home)
     if resolution == "highest":
         check_other_commands(program, home)
+    else:
+        check_readers(home)
     print(f"The wheel works with the {resolution} dependencies on {run(python, '-V').strip()}.")
+
+
+def check_readers(home: Path) -> None:
+    """The tests of all that leans on a library's details. They run away from the source, so that they
+    import the installed wheel, whose kernels are compiled by now.
+    """
+    run(*UV, "pip", "install", "--python", home / "venv", *TEST_TOOLS)
+    shutil.copytree(ROOT / "tests", home / "tests")
+    shutil.copy(ROOT / "pyproject.toml", home)
+    (home.parent / "shared").symlink_to(SHARED)
+    run(home / "venv/bin/python", "-m", "pytest", "-q", *READER_TESTS, cwd=home)
 
 
 def make_chests(home: Path) -> None:
