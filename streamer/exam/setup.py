@@ -217,7 +217,8 @@ class _Input:
                 if file := self._files.get((site.name, after_cough)):
                     wanted[Place(site.name, after_cough)] = file
         runner.controller.save()
-        return sources.of_files(wanted, self._speed, layout_in(self._source))
+        report = runner.controller.problems.append
+        return sources.of_files(wanted, self._speed, layout_in(self._source), report)
 
 
 def _folder_of(source: dict[str, Any], patient: str) -> SiteFolder:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from devices.errors import InputError
 from devices.files.audio_file import AudioFile
 from devices.plain.layout import Layout
 from devices.player import Player
@@ -110,10 +111,23 @@ def of_a_walk(file: AudioFile, speed: float) -> Run:
     return Run(Player.of_file(file, speed), Tap(keys=spot_keys(file), began=began), file)
 
 
-def of_files(files: dict[Place, SiteFile], speed: float, layout: Layout) -> Iterator[Run]:
+def of_files(
+    files: dict[Place, SiteFile], speed: float, layout: Layout, report: Callable[[str], None]
+) -> Iterator[Run]:
+    """A file that can't be read is reported and left out, and so is the cough test of its site."""
+    unread = set()
     for place, own in files.items():
-        file = open_sound(own.path, own.channel, layout)
-        yield Run(Player.of_file(file, speed), file=file, place=place)
+        if place.site in unread:
+            continue
+        try:
+            file = open_sound(own.path, own.channel, layout)
+            for _ in file.blocks():  # a file counts only whole, so a late fault must show now
+                pass
+        except InputError as error:
+            report(f"{error} It is left out.")
+            unread.add(place.site)
+        else:
+            yield Run(Player.of_file(file, speed), file=file, place=place)
 
 
 def microphone(source: dict[str, Any]) -> "Microphone":

@@ -50,6 +50,19 @@ def named(folder, *names, patient=""):
     return SiteFolder(folder, patient=patient)
 
 
+def test_a_file_that_cannot_be_read_leaves_its_site_open_and_the_others_are_examined(visit):
+    soundfile.write(visit / "left base.wav", [], RATE)
+    for name in ("left base after cough.wav", "right base.wav"):
+        soundfile.write(visit / name, spot("healthy", 12), RATE, "FLOAT")
+    save = visit.parent / "exams"
+    done = CliRunner().invoke(app, ["exam", "--from", str(visit), "--save", str(save)])
+    assert done.exit_code == 1
+    assert "left base.wav holds no samples" in done.output
+    exam = open_exam(next(save.iterdir()))
+    assert [site.status for site in exam.sites] == ["pending", "done"]
+    assert len(exam.stretches) == 1
+
+
 def test_the_whole_of_a_file_counts(visit):
     path = visit / "lingula.wav"
     soundfile.write(path, np.r_[spot("healthy", 27), spot("fibrosis", 46)], RATE, "FLOAT")
