@@ -10,7 +10,7 @@ from dsp.breaths.activity import Switch
 from dsp.samples import RATE, STEP_SECONDS
 from dsp.spots import SpotKey
 from streamer import Breath, Click, Crackle, Quality, Spot, analyze
-from streamer.lab.sounds import alterations, synthetic, voices
+from streamer.lab.sounds import augmentations, synthetic, voices
 from streamer.lab.sounds.moves import Moves, at_unit_level
 from streamer.monitor import build_pipeline
 from streamer.store.method import Method
@@ -99,7 +99,7 @@ def test_a_cough_a_word_or_a_held_breath_is_no_move(name, make):
     if make:
         add(sound, synthetic.scaled(synthetic.muffle(rng, make(rng, RATE)), 12), 9 * RATE)
     else:
-        alterations.hold_breath(rng, sound, 9 * RATE, 15 * RATE)
+        augmentations.hold_breath(rng, sound, 9 * RATE, 15 * RATE)
     assert only(Spot, events(sound)) == [Spot(0, 24)]
 
 

@@ -14,7 +14,7 @@ from streamer.findings.change import change
 from streamer.findings.summary import FEW_BREATHS
 from streamer.lab.data.datasets import Recording, read_sound
 from streamer.lab.scoring.figures import counted_times
-from streamer.lab.sounds import alterations, showers, stethoscopes, synthetic
+from streamer.lab.sounds import augmentations, showers, stethoscopes, synthetic
 from streamer.lab.sounds.stethoscopes import Stethoscope, through
 from streamer.lab.sounds.synthetic import Rng
 from streamer.lab.workshop import Workshop
@@ -55,7 +55,7 @@ def _beneath(
     make: Callable[[Rng, int], Array], quietest_db: float, loudest_db: float
 ) -> Alteration:
     return lambda rng, x: (
-        alterations.mixed(x, make(rng, len(x)), rng.uniform(quietest_db, loudest_db)),
+        augmentations.mixed(x, make(rng, len(x)), rng.uniform(quietest_db, loudest_db)),
         0,
     )
 
@@ -72,10 +72,13 @@ ALTERATIONS: dict[str, Alteration] = {
     "tilted": lambda rng, x: (through(rng, x, Stethoscope(stethoscopes.tilt(rng, 0.6))), 0),
     "ringing": lambda rng, x: (through(rng, x, Stethoscope(stethoscopes.resonances(rng))), 0),
     "high_passed": lambda rng, x: (
-        alterations.high_pass(x, rng.uniform(120, 260), int(rng.integers(1, 4))),
+        augmentations.high_pass(x, rng.uniform(120, 260), int(rng.integers(1, 4))),
         0,
     ),
-    "voice_coded": lambda rng, x: (alterations.voice_coded(x, 1000 * int(rng.integers(12, 25))), 0),
+    "voice_coded": lambda rng, x: (
+        augmentations.voice_coded(x, 1000 * int(rng.integers(12, 25))),
+        0,
+    ),
 }
 
 
@@ -139,9 +142,9 @@ def _showers(build: Build, task: tuple[int, Recording]) -> Array:
         for start in starts:
             level = breath[int(start * RATE) : int((start + _SECONDS) * RATE)].std()
             for time in spaced(rng, start, start + _SECONDS, shower.crackles, shower.closest):
-                wave = showers.any_crackle(rng, rng.uniform(*shower.two_cycle_ms))
+                wave = showers.random_crackle(rng, rng.uniform(*shower.two_cycle_ms))
                 add(sound, wave * level * rng.uniform(*shower.height), int(time * RATE))
-        sound = alterations.low_pass(sound, shower.band_hz, 3) if shower.band_hz else sound
+        sound = augmentations.low_pass(sound, shower.band_hz, 3) if shower.band_hz else sound
         columns.append(_counts(build, recording, sound, starts[:, None] + (-0.01, _SECONDS + 0.02)))
     return np.transpose(columns)
 

@@ -11,7 +11,7 @@ from streamer.cohort import workers
 from streamer.lab.data.datasets import Recording, read_sound
 from streamer.lab.scoring.figures import plainly
 from streamer.lab.scoring.steadiness import Build
-from streamer.lab.sounds import alterations, synthetic, voices
+from streamer.lab.sounds import augmentations, synthetic, voices
 from streamer.lab.sounds.moves import Moves, at_unit_level
 from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform, scaled
 from streamer.lab.workshop import Workshop
@@ -32,7 +32,7 @@ def _with(make: Callable[[Rng, int], Array], rng: Rng, sound: Array) -> None:
 _NO_MOVES: dict[str, Callable[[Rng, Array], None]] = {
     "cough": partial(_with, voices.voiced_coughs),
     "word": partial(_with, synthetic.voice),
-    "held breath": lambda rng, sound: alterations.hold_breath(rng, sound, 3 * RATE, 7 * RATE),
+    "held breath": lambda rng, sound: augmentations.hold_breath(rng, sound, 3 * RATE, 7 * RATE),
 }
 
 
@@ -83,7 +83,7 @@ def _walk(build: Build, task: tuple[int, tuple[Recording, ...]]) -> list[tuple[b
     for make in _MOVES.values():
         move = make(rng)
         if move.any() and rng.random() < 0.5:
-            move = scaled(alterations.coloured_like(move, chest), in_band(move).std())
+            move = scaled(augmentations.with_spectrum_of(move, chest), in_band(move).std())
         start = (len(before) + len(move)) / RATE
         spots = spot_summaries(heard(np.r_[before, move, chest]))
         own = [each.summary for each in spots if abs(each.spot.start - start) < _SLACK]

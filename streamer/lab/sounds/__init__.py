@@ -1,1 +1,1 @@
-"""Known crackles, other sounds and alterations, to train and to test with."""
+"""Known crackles, other sounds and augmentations, to train and to test with."""

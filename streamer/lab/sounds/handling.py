@@ -7,21 +7,23 @@ from devices.simulator.sounds import add
 from dsp.samples import RATE, Array, samples_in
 from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform
 
-_HALF = samples_in(18)  # of a cutting
+_HALF = samples_in(18)  # of a click that is cut out
 _TAPER = signal.windows.tukey(2 * _HALF, 0.6)
-_STANDS_OUT = 9  # a click's peak over the median size of the sound around it
-_MOST = 12  # cuttings from one recording
+_MIN_PROMINENCE = 9  # a click's peak over the median magnitude of the sound around it
+_MAX_CLICKS = 12  # clicks from one recording
 
 
 def cut_clicks(sound: Array) -> list[Array]:
-    """Its plainest clicks, each with a peak of 1."""
+    """Its most prominent clicks, each with a peak of 1."""
     band, step = in_band(sound), samples_in(2)
     size = np.abs(band)
     around = ndimage.median_filter(size[::step], 75)
     peaks = signal.find_peaks(size[_HALF:-_HALF], distance=2 * _HALF)[0] + _HALF
-    over = size[peaks] / (around[peaks // step] + 1e-12)
-    plainest = np.argsort(-over)[: min(_MOST, (over > _STANDS_OUT).sum())]
-    return [band[at - _HALF : at + _HALF] * _TAPER / size[at] for at in peaks[plainest]]
+    prominence = size[peaks] / (around[peaks // step] + 1e-12)
+    most_prominent = np.argsort(-prominence)[
+        : min(_MAX_CLICKS, (prominence > _MIN_PROMINENCE).sum())
+    ]
+    return [band[at - _HALF : at + _HALF] * _TAPER / size[at] for at in peaks[most_prominent]]
 
 
 def scatter(rng: Rng, sound: Array, clicks: list[Array]) -> tuple[Array, Array]:

@@ -14,7 +14,7 @@ from streamer.lab.sounds import synthetic
 from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform, scaled
 
 _BUMP = RATE // 3  # the length of one that is cut from a recording
-_STANDS_OUT = 25  # its peak over the recording's median size
+_MIN_PROMINENCE = 25  # its peak over the recording's median size
 
 
 def at_unit_level(chest: Array) -> Array:
@@ -27,7 +27,7 @@ def cut_bump(sound: Array) -> list[Array]:
     """The loudest moment of a recording, if it is so loud and so sudden that a hand must have made it."""
     size = np.abs(in_band(sound))
     at = int(size.argmax()) - _BUMP // 5
-    if at < 0 or at + _BUMP > len(sound) or size.max() < _STANDS_OUT * np.median(size):
+    if at < 0 or at + _BUMP > len(sound) or size.max() < _MIN_PROMINENCE * np.median(size):
         return []
     bump = sound[at : at + _BUMP] - sound[at : at + _BUMP].mean()
     return [scaled(bump * signal.windows.tukey(_BUMP, 0.25), 1)]
@@ -62,7 +62,7 @@ def scrape(rng: Rng, length: int) -> Array:
     sound += band_noise(rng, RATE, length, low, 5000, 1) * rng.choice((0, 0.05, 0.3))
     if rng.random() < 0.3:
         hz = log_uniform(rng, 8, 90) * np.exp(0.3 * band_noise(rng, RATE, length, 1, 10))
-        slips = np.diff(np.floor(np.cumsum(hz) / RATE), prepend=0) * rng.uniform(0.3, 1, length)
+        slips = synthetic.impulse_train(hz) * rng.uniform(0.3, 1, length)
         sound *= 0.1 + signal.lfilter([1], [1, -np.exp(-1 / log_uniform(rng, 20, 250))], slips)
     else:
         grain = band_noise(rng, RATE, length, 2, log_uniform(rng, 15, 200))
@@ -75,11 +75,11 @@ def _air(rng: Rng, seconds: float, decibels: tuple[float, float], rooms: Sequenc
     length = int(seconds * RATE)
     white = rng.standard_normal(length)
     sound = scaled(white if rng.random() < 0.2 else synthetic.hiss(rng, length), 1)
-    if (chance := rng.random()) < 0.25 and len(rooms):
+    if (draw := rng.random()) < 0.25 and len(rooms):
         heard = rooms[int(rng.integers(len(rooms)))]
         other = np.resize(np.roll(heard, rng.integers(len(heard))), length)
         sound += scaled(other, log_uniform(rng, 0.5, 5))
-    elif chance < 0.4:
+    elif draw < 0.4:
         sound += scaled(synthetic.room(rng, length), log_uniform(rng, 0.5, 5))
     return scaled(sound, 10 ** (rng.uniform(*decibels) / 20))
 
@@ -100,12 +100,14 @@ class Moves:
             "mute": lambda rng: np.zeros(int(log_uniform(rng, 0.9, 5) * RATE)),
         }
 
-    def _lift(self, rng: Rng, seconds: float, decibels: tuple[float, float], sure: float) -> Array:
-        """Each end has a thump, with the chance `sure`."""
+    def _lift(
+        self, rng: Rng, seconds: float, decibels: tuple[float, float], p_thump: float
+    ) -> Array:
+        """Each end has a thump, with the probability `p_thump`."""
         sound = _air(rng, seconds, decibels, self._rooms)
-        if rng.random() < sure:
+        if rng.random() < p_thump:
             add(sound, thump(rng, self._bumps) * rng.uniform(0.2, 1), 0)
-        if rng.random() < sure:
+        if rng.random() < p_thump:
             add(sound, thump(rng, self._bumps), len(sound) - int(rng.uniform(0.12, 0.33) * RATE))
         return sound
 

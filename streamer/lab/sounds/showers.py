@@ -7,7 +7,7 @@ from dsp.samples import RATE, Array
 from streamer.lab.sounds.synthetic import Rng, log_uniform
 
 
-def any_crackle(rng: Rng, two_cycle_ms: float) -> Array:
+def random_crackle(rng: Rng, two_cycle_ms: float) -> Array:
     """A crackle of peak 1, from one of four families of shape."""
     t = np.arange(0, 2.6, 1000 / (two_cycle_ms * RATE))
     family = rng.random()
@@ -44,7 +44,7 @@ def shower(rng: Rng, sound: Array, breath: Array, start: float, end: float) -> l
     steady = breath[int(start * RATE) : int(end * RATE)].std() if rng.random() < 0.5 else 0
     sign = rng.choice((-1, 0, 1))
     for at in (times * RATE).astype(int):
-        wave = any_crackle(rng, min(17, width * rng.uniform(0.7, 1.35)))
+        wave = random_crackle(rng, min(17, width * rng.uniform(0.7, 1.35)))
         level = breath[max(0, at - RATE // 10) : at + RATE // 10].std()
         height = max(ratio * rng.uniform(1 - spread, 1 + spread) * (steady or level), 4 * level)
         add(sound, wave * height * (sign or rng.choice((-1, 1))), at)

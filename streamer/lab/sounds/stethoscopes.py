@@ -1,4 +1,4 @@
-"""Made-up stethoscopes: frequency responses with resonances and notches, and heart settings."""
+"""Simulated stethoscopes: random frequency responses with resonances and notches, and heart settings."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,11 @@ from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform, scaled
 
 HZ = np.fft.rfftfreq(3 * 1024, 1 / RATE) + 1  # its first third serves the low rate
 _NEPERS_PER_DB = np.log(10) / 20
-_RINGS, _HEART_SETTING, _LINEAR_PHASE = 0.7, 0.1, 0.2  # shares of the stethoscopes
+
+# The probability that a stethoscope has each.
+_RINGS = 0.7
+_HEART_SETTING = 0.1
+_LINEAR_PHASE = 0.2
 
 
 class Stethoscope(NamedTuple):
@@ -19,7 +23,7 @@ class Stethoscope(NamedTuple):
     hiss_db: float = -np.inf  # against the sound that it passes
 
 
-def any_stethoscope(rng: Rng, strength: float = 1.0) -> Stethoscope:
+def random_stethoscope(rng: Rng, strength: float = 1.0) -> Stethoscope:
     log_gain = tilt(rng, strength)
     if rng.random() < 0.3 * strength:
         log_gain += _butterworth(log_uniform(rng, 30, 220) / HZ, rng.choice((1, 2, 2, 4)))
@@ -44,9 +48,9 @@ def resonances(rng: Rng) -> Array:
     """The log gain of up to four peaks and notches, as of a diaphragm, a tube or a filter."""
     log_gain = np.zeros_like(HZ)
     for _ in range(rng.integers(1, 5)):
-        ratio, quality = HZ / log_uniform(rng, 110, 1300), log_uniform(rng, 1.5, 8)
+        ratio, q_factor = HZ / log_uniform(rng, 110, 1300), log_uniform(rng, 1.5, 8)
         height = np.exp(rng.uniform(-18, 18) * _NEPERS_PER_DB / 2)
-        detuning, width = 1 - ratio**2, ratio / quality
+        detuning, width = 1 - ratio**2, ratio / q_factor
         log_gain += np.log(np.hypot(detuning, width * height) / np.hypot(detuning, width / height))
     return log_gain
 

@@ -14,12 +14,14 @@ def log_uniform(rng: Rng, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
-def pick(rng: Rng, odds: dict[str, float]) -> str:
-    shares = np.array(list(odds.values()))
-    return list(odds)[rng.choice(len(odds), p=shares / shares.sum())]
+def pick(rng: Rng, weights: dict[str, float]) -> str:
+    """One of the names, with a probability in proportion to its weight."""
+    values = np.array(list(weights.values()))
+    return list(weights)[rng.choice(len(weights), p=values / values.sum())]
 
 
 def in_band(sound: Array) -> Array:
+    """Band-passed to the crackle band, 100 to 2000 Hz."""
     return signal.sosfilt(_BAND, sound)
 
 
@@ -27,6 +29,20 @@ def muffle(rng: Rng, sound: Array) -> Array:
     """Room sound as it comes through a chest piece."""
     sections = signal.butter(rng.integers(1, 4), log_uniform(rng, 250, 2000), fs=RATE, output="sos")
     return signal.sosfilt(sections, sound)
+
+
+def impulse_train(hz: Array) -> Array:
+    """A 1 wherever a cycle of that changing frequency ends, and 0 elsewhere."""
+    return np.diff(np.floor(np.cumsum(hz) / RATE), prepend=0)
+
+
+def reverberant(rng: Rng, sound: Array, decay_seconds: float) -> Array:
+    """In a room whose impulse response is noise that decays exponentially."""
+    decay = decay_seconds * RATE
+    taps = int(5 * decay)
+    response = rng.standard_normal(taps) * np.exp(-np.arange(taps) / decay)
+    response = log_uniform(rng, 0.05, 2) * response / np.linalg.norm(response)
+    return sound + signal.oaconvolve(sound, response)[: len(sound)]
 
 
 def voice(rng: Rng, length: int) -> Array:
@@ -37,7 +53,7 @@ def voice(rng: Rng, length: int) -> Array:
     while at < length:
         size = int(rng.uniform(0.12, 0.6) * RATE)
         hz = pitch * rng.uniform(0.8, 1.25) * np.linspace(1, rng.uniform(0.7, 1.3), size)
-        syllable = np.diff(np.floor(np.cumsum(hz) / RATE), prepend=0) + rng.normal(0, 0.01, size)
+        syllable = impulse_train(hz) + rng.normal(0, 0.01, size)
         for low, high in ((250, 850), (850, 2300), (2300, 3200)):
             formant = signal.iirpeak(rng.uniform(low, high), rng.uniform(3, 10), RATE)
             syllable = syllable * 0.1 + signal.lfilter(*formant, syllable)
@@ -59,7 +75,7 @@ def _impact(rng: Rng, pitch_hz: float, decay: float) -> Array:
 
 
 def knocks(rng: Rng, length: int) -> Array:
-    """Taps, ticks, claps or steps. They ring for longer than a crackle does."""
+    """Taps, clacks, claps or steps. They ring for longer than a crackle does."""
     sound, at = np.zeros(length), int(rng.uniform(0, min(length, RATE) / 3))
     pitch, decay = log_uniform(rng, 80, 3500), log_uniform(rng, 0.008, 0.08)
     interval, regular = log_uniform(rng, 0.08, 1.2), rng.random() < 0.5
@@ -86,10 +102,7 @@ def room(rng: Rng, length: int) -> Array:
     for _ in range(rng.integers(1, 4)):
         make = rng.choice((_patter, _patter, _bursts, _bursts, _engine, voice, knocks))  # type: ignore[arg-type]
         sound += scaled(make(rng, length), log_uniform(rng, 0.1, 1))
-    decay = log_uniform(rng, 0.003, 0.15) * RATE
-    echo = rng.standard_normal(int(5 * decay)) * np.exp(-np.arange(int(5 * decay)) / decay)
-    wet = log_uniform(rng, 0.05, 2) * echo / np.linalg.norm(echo)
-    return sound + signal.oaconvolve(sound, wet)[:length]
+    return reverberant(rng, sound, log_uniform(rng, 0.003, 0.15))
 
 
 def _patter(rng: Rng, length: int) -> Array:
@@ -120,7 +133,7 @@ def _engine(rng: Rng, length: int) -> Array:
     hz = log_uniform(rng, 4, 120) * np.exp(
         rng.uniform(0, 0.25) * band_noise(rng, RATE, length, 0.5, 3)
     )
-    strokes = np.diff(np.floor(np.cumsum(hz) / RATE), prepend=0) * rng.uniform(0.4, 1, length)
+    strokes = impulse_train(hz) * rng.uniform(0.4, 1, length)
     stroke = _impact(rng, log_uniform(rng, 60, 1000), log_uniform(rng, 0.002, 0.03))
     return signal.oaconvolve(strokes, stroke)[:length]
 
@@ -138,7 +151,7 @@ def heart(rng: Rng, length: int) -> Array:
 
 
 def hiss(rng: Rng, length: int) -> Array:
-    """Steady noise of any colour, sometimes with mains hum."""
+    """Steady noise with any spectrum, sometimes with mains hum."""
     high = log_uniform(rng, 40, 5000)
     sound = band_noise(
         rng, RATE, length, log_uniform(rng, 5, min(high, 300)), high, int(rng.integers(1, 3))
@@ -157,9 +170,9 @@ def buzz(rng: Rng, length: int) -> Array:
     time = np.arange(length) / RATE
     hz = rng.choice((50, 60)) + rng.uniform(-0.2, 0.2) + rng.normal(0, 0.03) * np.sin(time / 3)
     harmonics = np.zeros(4097, complex)
-    ranks = np.arange(1, rng.integers(8, 40), rng.choice((1, 2, 2)))
-    phases = rng.uniform(0, rng.choice((0, 6.3)), len(ranks))
-    harmonics[ranks] = ranks ** -rng.uniform(0.6, 1.5) * 1j * np.exp(1j * phases)
+    orders = np.arange(1, rng.integers(8, 40), rng.choice((1, 2, 2)))
+    phases = rng.uniform(0, rng.choice((0, 6.3)), len(orders))
+    harmonics[orders] = orders ** -rng.uniform(0.6, 1.5) * 1j * np.exp(1j * phases)
     turns = np.cumsum(hz) / RATE % 1
     return np.interp(turns, np.arange(8193) / 8192, np.resize(np.fft.irfft(harmonics), 8193))
 
@@ -172,7 +185,7 @@ def whine(rng: Rng, length: int) -> Array:
 
 
 def spikes(rng: Rng, length: int) -> tuple[Array, Array]:
-    """Electrical ticks of height 1, and their places. They come at any time, or like clockwork."""
+    """Electrical pulses of height 1, and their places. They come at any time, or like clockwork."""
     sound, interval = np.zeros(length), log_uniform(rng, 0.05, 2) * RATE
     count = int(length / interval) + 1
     steps = np.full(count, interval) if rng.random() < 0.3 else rng.exponential(interval, count)
@@ -192,25 +205,27 @@ def beeps(rng: Rng, length: int) -> Array:
     rise, decay = rng.uniform(0.002, 0.04), rng.choice((0, 0, 3)) / t[-1]
     envelope = np.minimum(np.minimum(t, t[-1] - t) / rise, 1) * np.exp(-decay * t)
     levels = np.r_[1, rng.random(5) * rng.choice((0, 0.3, 1))]
-    pause, rest = log_uniform(rng, 0.03, 1), rng.uniform(0, 3) * (len(pitches) > 1)
+    pause = log_uniform(rng, 0.03, 1)
+    rest = rng.uniform(0, 3)  # after a tune
     while at < length:
         for hz in pitches:
-            ranks = np.arange(1, min(6, int(5000 / hz)) + 1)
+            orders = np.arange(1, min(6, int(5000 / hz)) + 1)
             add(
                 sound,
-                envelope * (levels[ranks - 1] @ np.sin(2 * np.pi * hz * np.outer(ranks, t))),
+                envelope * (levels[orders - 1] @ np.sin(2 * np.pi * hz * np.outer(orders, t))),
                 at,
             )
             at += len(t) + int(pause * RATE)
-        at += int(rest * RATE)
+        if len(pitches) > 1:
+            at += int(rest * RATE)
     return sound
 
 
 def wheeze(rng: Rng, length: int) -> Array:
     """One wheeze of RMS 1, or a rhonchus: the low ones, whose many harmonics make them snore."""
-    pitch, waver = log_uniform(rng, 50, 1100), log_uniform(rng, 0.005, 0.03)
+    pitch, vibrato = log_uniform(rng, 50, 1100), log_uniform(rng, 0.005, 0.03)
     hz = pitch * np.linspace(1, rng.uniform(0.7, 1.4), length)
-    phase = 2 * np.pi * np.cumsum(hz * (1 + waver * band_noise(rng, RATE, length, 2, 12))) / RATE
+    phase = 2 * np.pi * np.cumsum(hz * (1 + vibrato * band_noise(rng, RATE, length, 2, 12))) / RATE
     fall, count = rng.uniform(0.1, 0.8 if pitch < 200 else 0.45), min(7, int(3000 / pitch))
     wave = np.sum([fall**k * np.sin((k + 1) * phase + rng.random()) for k in range(count)], axis=0)
     wave *= np.exp(rng.uniform(0, 0.35) * band_noise(rng, RATE, length, 3, 25))

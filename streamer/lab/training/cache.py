@@ -1,10 +1,9 @@
 """Keeps the result of each step of a training on disk, so that only what has changed is done again."""
 
-import ast
 import pickle
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -13,7 +12,6 @@ from streamer.cohort import workers
 from streamer.store.documents import replacing
 
 Made = TypeVar("Made")
-_ROOT = Path(__file__).parents[3]
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,28 +65,3 @@ class Cache:
         made = steps[n].make(*inputs)
         with replacing(self._path(steps[n])) as draft, draft.open("wb") as file:
             pickle.dump(made, file, pickle.HIGHEST_PROTOCOL)
-
-
-@cache
-def code_of(*patterns: str, ignored: tuple[str, ...] = ()) -> str:
-    """A digest of the source files that match. Comments, docstrings and imports don't enter it."""
-    found = {path for pattern in patterns for path in _ROOT.glob(pattern)}
-    paths = sorted(found - {_ROOT / name for name in ignored})
-    return digest(*(meaning(path.read_text("utf-8")) for path in paths))
-
-
-def meaning(source: str) -> str:
-    """Its names, values and operators, in the order of its syntax tree."""
-    return repr(list(_leaves(ast.parse(source))))
-
-
-def _leaves(node: ast.AST) -> Iterator[object]:
-    match node:
-        case ast.Import() | ast.ImportFrom() | ast.Expr(ast.Constant()):
-            return
-        case ast.Constant(leaf) | ast.Name(leaf) | ast.Attribute(attr=leaf):
-            yield leaf
-        case ast.operator() | ast.unaryop() | ast.cmpop() | ast.boolop():
-            yield type(node).__name__
-    for child in ast.iter_child_nodes(node):
-        yield from _leaves(child)

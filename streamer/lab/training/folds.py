@@ -1,4 +1,4 @@
-"""Deals the training patients into folds, so that each can be judged by networks that never met them."""
+"""Deals the training patients into folds, for cross-validation by patient, device or hospital."""
 
 from collections import Counter, defaultdict
 

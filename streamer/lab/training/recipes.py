@@ -1,24 +1,24 @@
-"""The numbers of each fit. They need no PyTorch, so that any test can tell whether they changed."""
+"""The hyperparameters of each fit. They need no PyTorch, so that any test can tell whether they changed."""
 
 from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
 class VerifierRecipe:
-    """The weight in the loss of each kind of candidate, and the course of the fit."""
+    """The weight in the loss of each kind of candidate, and the optimiser's settings."""
 
     injected: float = 1.0  # less than this undercounts showers, and coarse ones most
     false: float = 1.0
     in_other_sound: float = 1.0
-    in_crackling_breath: float = 3.0  # its target is how far it stands out
+    in_crackling_breath: float = 3.0  # its target is its prominence
     in_clear_breath: float = 1.0  # more than this loses plain crackles
-    drawn: int = 128  # candidates of each kind in a batch
+    batch_size_per_kind: int = 128
     steps: int = 10000
     learning_rate: float = 3e-3
     weight_decay: float = 0.1
 
 
-# Of the windows in a batch, by origin and by what is heard in them. Every set of patients gets these shares
+# Of the windows in a batch, by origin and by label. Every set of patients gets these shares
 # of its weight, so that no stethoscope's sound is itself a sign.
 _SHARES = {
     ("patient", "crackles"): 0.315,
@@ -32,40 +32,45 @@ _SHARES = {
     ("heart", "neither"): 0.025,
     ("other", "neither"): 0.035,
 }
-_UNLABELLED = {("unlabelled", "neither"): 0.08}  # the teachers' answers are its labels
+_UNLABELLED = {("unlabelled", "neither"): 0.08}  # the teachers' logits are its labels
 
 
 @dataclass(frozen=True)
-class Augmentation:
+class ViewAugmentation:
     """What sets one view of a window apart from another."""
 
-    other_stethoscope: float = 0.7  # shares of the views
+    random_response: float = 0.7  # probabilities, for a view
     hiss: float = 0.5
     strength: float = 1.0  # of a stethoscope's frequency response
     hiss_db: tuple[float, float] = (-55, -25)  # against the sound above 100 Hz
 
 
 @dataclass(frozen=True)
-class JudgeRecipe:
+class ClassifierRecipe:
     steps: int
     batch_size: int  # windows
     learning_rate: float
-    agreement: float  # the weight of the loss on the difference between two views of a window
+    consistency: float  # the weight of the loss on the difference between two views of a window
     weight_decay: float = 0.05
-    masked: float = 0  # the share of the views that lose a few bands
-    augmentation: Augmentation = Augmentation()
+    frequency_masking: float = 0  # the probability that a view loses a few bands
+    augmentation: ViewAugmentation = ViewAugmentation()
     shares: dict[tuple[str, str], float] = field(default_factory=lambda: _SHARES)
 
     @property
     def views(self) -> int:
-        return 2 if self.agreement else 1
+        return 2 if self.consistency else 1
 
 
-# A teacher first learns what to ignore from the heavy mix, and then the listeners' labels from the light one.
-TEACHER = JudgeRecipe(steps=1400, batch_size=16, learning_rate=1e-3, agreement=0, masked=0.3)
-TEACHER_ENDING = JudgeRecipe(steps=700, batch_size=16, learning_rate=4e-4, agreement=0, masked=0.3)
-STUDENT = JudgeRecipe(
-    steps=8000, batch_size=16, learning_rate=4e-3, agreement=0.5, shares=_SHARES | _UNLABELLED
+# A teacher first learns what to ignore under heavy augmentation. It is then fine-tuned on the
+# listeners' labels under light augmentation.
+TEACHER = ClassifierRecipe(
+    steps=1400, batch_size=16, learning_rate=1e-3, consistency=0, frequency_masking=0.3
+)
+TEACHER_FINE_TUNING = ClassifierRecipe(
+    steps=700, batch_size=16, learning_rate=4e-4, consistency=0, frequency_masking=0.3
+)
+STUDENT = ClassifierRecipe(
+    steps=8000, batch_size=16, learning_rate=4e-3, consistency=0.5, shares=_SHARES | _UNLABELLED
 )
 
 
@@ -78,16 +83,16 @@ class BreathRecipe:
     weight_decay: float = 0.1
     dropout: float = 0.1
     stretch: float = 0.3  # spread of the log of the change in tempo
-    slowed: float = 0.2  # the share of examples that are drawn out to any length of breath
-    hurried: float = 0.15  # and the share that are sped up to panting
+    slowed: float = 0.2  # the probability that an example is stretched to any length of breath
+    hurried: float = 0.15  # and that it is sped up to panting
     onset_seconds: float = 0.12  # how sharply an onset is known
     slow_seconds: float = 3.5  # in a longer breath than this, it is known less sharply
-    # Of two stethoscopes on one chest: the weight of their agreement in the loss, the share of the steps
-    # after which it begins, and how steeply the side that is the surer leads.
-    agreement: float = 0.4
-    pairs_from: float = 0.35
-    surer_wins: float = 8
-    odds: dict[str, float] = field(  # of drawing an example, by its origin
+    # Of two stethoscopes on one chest: the weight of the consistency loss, the share of the steps
+    # after which it begins, and how steeply the more confident side leads.
+    consistency: float = 0.4
+    consistency_from: float = 0.35
+    inverse_temperature: float = 8
+    sampling_weights: dict[str, float] = field(  # by an example's origin
         default_factory=lambda: {
             "patient": 1.6,
             "healthy": 2,
@@ -108,29 +113,27 @@ class ActivityRecipe:
     weight_decay: float = 0.1
     dropout: float = 0.1
     # Weights in the loss.
-    moves: float = (
-        3  # of telling a move from all else, since a mistake there blends or splits a reading
-    )
+    moves: float = 3  # of move against no move, since a mistake there blends or splits a reading
     first_guess: float = 0.4  # of what it says of the newest step
-    # The fit ends gently, with walks of stark crackles among the others.
-    ending_steps: int = 2000
-    ending_learning_rate: float = 6e-4
+    # Then it is fine-tuned, with walks of bare crackles among the others.
+    fine_tuning_steps: int = 2000
+    fine_tuning_learning_rate: float = 6e-4
 
 
 ACTIVITY = ActivityRecipe()
 VERIFIER = VerifierRecipe()
 BREATHS = BreathRecipe()
 
-# The seeds of each fit's rounds of examples. A round is three or four hours of sound.
-ROUNDS = {
+# Examples are generated ahead, in shards of three or four hours of sound. These are their seeds.
+SHARDS = {
     "verifier": range(6),
     "breaths": range(6),
     "activity": range(10),
-    "teachers, heavy mix": range(7),
-    "teachers, light mix": range(7, 11),
-    "student, heavy mix": range(11, 15),
-    "student, light mix": range(15, 22),
+    "teachers, heavy": range(7),
+    "teachers, light": range(7, 11),
+    "student, heavy": range(11, 15),
+    "student, light": range(15, 22),
 }
 
-# In the fit of `belief`, crackling and clear chests weigh the same. The healthy get this share of the clear.
+# In Platt scaling, crackling and clear chests weigh the same. The healthy get this share of the clear.
 HEALTHY_SHARE = 0.2

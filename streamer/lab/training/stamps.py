@@ -1,8 +1,11 @@
 """What each fit depends on. The cache and the stamp in each weight file tell by it what has gone stale.
 
-A stamp is a hash of the recipes, the fits' code and the lists of files, with one fixed sample of the features
-that the network is given. Comments, docstrings and imports don't enter it.
+A stamp is a hash of the hyperparameters, the fits' code and the lists of files, with one fixed sample of the
+features that the network is given. It outlasts a renaming, since a new stamp takes hours of training. The
+cache's keys are stricter.
 """
+
+from dataclasses import is_dataclass
 
 import numpy as np
 
@@ -19,34 +22,36 @@ from dsp.papers import mendes, zhang
 from dsp.samples import RATE, STEP_TICKS, Array
 from dsp.stages.network import Weights
 from streamer.lab.training import recipes
-from streamer.lab.training.cache import code_of
-from streamer.lab.training.examples.judge_examples import HEAVY, LIGHT
+from streamer.lab.training.examples.classifier_examples import HEAVY, LIGHT
+from streamer.lab.training.source_digest import code_of
 from streamer.lab.training.sources.activities import INTERRUPTION_LIST
 from streamer.lab.training.sources.corpus import FILE_LIST, SET_LIST, known_sets
-from streamer.lab.training.sources.variations import Variety
+from streamer.lab.training.sources.scene_augmentation import SceneAugmentation
 
+_TOLERANCE = 0.02  # of the features, since processors round differently
 RULE_SOURCE = "dsp/crackles/confirmation.py"
 _FITS, _EXAMPLES = "streamer/lab/training/fits/", "streamer/lab/training/examples/"
 _OF_STAYS = ("breaths", "activity")  # only these learn from hearts that breathe, coughs and speech
 _EVIDENCE = RULE.in_inspiration, RULE.least_inspiratory, RULE.with_airflow, RULE.breaths
 
-# Each fit's numbers, and its files in `_FITS`.
-_JUDGES = "fit_judge.py", "judge_*.py", "nets.py"
+# Each fit's hyperparameters, and its files in `_FITS`.
+_EVERY_NETWORK = "nets.py", "loop.py"
+_CLASSIFIERS = "fit_classifier.py", "classifier_*.py", *_EVERY_NETWORK
 _RECIPES: dict[str, tuple[object, tuple[str, ...]]] = {
-    "verifier": (recipes.VERIFIER, ("fit_verifier.py", "nets.py")),
-    "breaths": (recipes.BREATHS, ("fit_breaths.py", "nets.py")),
-    "activity": (recipes.ACTIVITY, ("fit_activity.py", "nets.py")),
-    "teacher": ((recipes.TEACHER, recipes.TEACHER_ENDING), _JUDGES),
-    "student": (recipes.STUDENT, _JUDGES),
-    "belief": ((recipes.HEALTHY_SHARE, _EVIDENCE), ("fit_belief.py",)),
+    "verifier": (recipes.VERIFIER, ("fit_verifier.py", *_EVERY_NETWORK)),
+    "breaths": (recipes.BREATHS, ("fit_breaths.py", *_EVERY_NETWORK)),
+    "activity": (recipes.ACTIVITY, ("fit_activity.py", *_EVERY_NETWORK)),
+    "teacher": ((recipes.TEACHER, recipes.TEACHER_FINE_TUNING), _CLASSIFIERS),
+    "student": (recipes.STUDENT, _CLASSIFIERS),
+    "platt": ((recipes.HEALTHY_SHARE, _EVIDENCE), ("fit_platt.py",)),
 }
-# For each weight file: the fits behind it, and how their examples are altered.
+# For each weight file: the fits behind it, and how their examples are augmented.
 _BEHIND: dict[str, tuple[tuple[str, ...], object]] = {
-    "verifier": (("verifier",), Variety()),
+    "verifier": (("verifier",), SceneAugmentation()),
     "breaths": (("breaths",), None),
     "activity": (("activity",), None),
     "judge": (("teacher", "student"), (HEAVY, LIGHT)),
-    "belief": (("teacher", "belief"), (HEAVY, LIGHT)),
+    "belief": (("teacher", "platt"), (HEAVY, LIGHT)),
 }
 # The code that makes all examples, and what each network's need besides.
 _SCENES = (
@@ -65,16 +70,26 @@ _BREATHS = (
 )
 _CANDIDATES = [f"dsp/crackles/{name}.py" for name in ("chain", "candidates", "evidence")]
 _FEATURES = {
-    "verifier": (f"{_EXAMPLES}crackle_examples.py", *_CANDIDATES),
+    "verifier": (f"{_EXAMPLES}verifier_examples.py", *_CANDIDATES),
     "breaths": _BREATHS,
     "activity": (f"{_EXAMPLES}activity_examples.py", "dsp/breaths/activity.py", *_BREATHS),
-    "judge": (f"{_EXAMPLES}judge_examples.py", "dsp/judge/picture.py", "dsp/judge/network.py"),
+    "judge": (f"{_EXAMPLES}classifier_examples.py", "dsp/judge/*.py"),
 }
 
 
-def recipe_of(fit: str) -> str:
-    numbers, files = _RECIPES[fit]
-    return digest(repr(numbers), code_of(*(_FITS + name for name in files)))
+def recipe_of(fit: str, names: bool = True) -> str:
+    hyperparameters, files = _RECIPES[fit]
+    code = code_of(*(_FITS + name for name in files), names=names)
+    return digest(repr(_values(hyperparameters)), code)
+
+
+def _values(settings: object) -> object:
+    """Without the names of their classes and fields."""
+    if is_dataclass(settings):
+        return [_values(value) for value in vars(settings).values()]
+    if isinstance(settings, tuple):
+        return [_values(value) for value in settings]
+    return settings
 
 
 def code_of_examples(network: str) -> str:
@@ -88,15 +103,14 @@ def code_of_corpus() -> str:
 def code_of_evidence() -> str:
     """All of the monitor but its rule and its version, so that those can be changed in seconds."""
     ignored = RULE_SOURCE, "dsp/events.py"
-    return code_of("dsp/**/*.py", f"{_EXAMPLES}belief_examples.py", ignored=ignored)
+    return code_of("dsp/**/*.py", f"{_EXAMPLES}platt_examples.py", ignored=ignored)
 
 
 def stamped(name: str, weights: Weights, effort: float = 1) -> Weights:
-    fits, alterations = _BEHIND.get(name, ((), None))
-    rounds = [own for whose, own in recipes.ROUNDS.items() if whose.startswith(fits)]
-    recipe = digest(
-        repr((float(effort), rounds, alterations)), *map(recipe_of, fits), *_lists(name)
-    )
+    fits, augmentation = _BEHIND.get(name, ((), None))
+    shards = [own for whose, own in recipes.SHARDS.items() if whose.startswith(fits)]
+    settings = repr((float(effort), shards, _values(augmentation)))
+    recipe = digest(settings, *(recipe_of(fit, names=False) for fit in fits), *_lists(name))
     stamp = np.frombuffer(bytes.fromhex(recipe), np.uint8)
     return weights | {"stamp_of_recipe": stamp, "stamp_of_features": _features(name)}
 
@@ -115,9 +129,7 @@ def staleness(name: str, weights: Weights) -> str:
     if not np.array_equal(weights["stamp_of_recipe"], now["stamp_of_recipe"]):
         return "its recipe, its fit or its files have changed"
     then, today = weights["stamp_of_features"], now["stamp_of_features"]
-    same = then.shape == today.shape and np.allclose(
-        then, today, 0.02, 0.02
-    )  # processors round otherwise
+    same = then.shape == today.shape and np.allclose(then, today, _TOLERANCE, _TOLERANCE)
     return "" if same else "its features have changed"
 
 
@@ -132,9 +144,8 @@ def _features(name: str) -> Array:
     sound = Intake(RATE).push(samples.astype(np.float32))
     segment = sound.samples[RATE:].astype(float)
     if name == "verifier" and (batch := Candidates().push(Equaliser().push(sound))):
-        rows = batch.evidence[
-            as_records(batch.evidence)["contrast"] > 1
-        ]  # rounding may drop a faint one
+        plain = as_records(batch.evidence)["contrast"] > 1  # rounding may drop a faint one
+        rows = batch.evidence[plain]
     elif name in _OF_STAYS:
         heard = Equaliser().push(sound) if name == "breaths" else sound
         rows = Frames().push(heard.between(0, sound.last // STEP_TICKS * STEP_TICKS))

@@ -15,23 +15,24 @@ from dsp.stages.network import WEIGHTS_FOLDER, Weights
 from streamer.lab.data.datasets import walk
 from streamer.lab.papers import mendes, zhang
 from streamer.lab.training import recipes, stamps
-from streamer.lab.training.cache import Cache, Step, code_of
+from streamer.lab.training.cache import Cache, Step
 from streamer.lab.training.examples import (
     activity_examples,
-    belief_examples,
     breath_examples,
-    crackle_examples,
-    judge_examples,
+    classifier_examples,
+    platt_examples,
+    verifier_examples,
 )
-from streamer.lab.training.examples.belief_examples import BeliefExample
-from streamer.lab.training.fits import fit_judge
+from streamer.lab.training.examples.platt_examples import PlattExample
+from streamer.lab.training.fits import fit_classifier
+from streamer.lab.training.fits.classifier_nets import Teacher, pretrained_weights
 from streamer.lab.training.fits.fit_activity import fit_activity
-from streamer.lab.training.fits.fit_belief import fit_belief
 from streamer.lab.training.fits.fit_breaths import fit_breaths
+from streamer.lab.training.fits.fit_platt import fit_platt
 from streamer.lab.training.fits.fit_verifier import fit_verifier
-from streamer.lab.training.fits.judge_nets import Teacher, pretrained_weights
 from streamer.lab.training.fitted import models_of
 from streamer.lab.training.folds import Patients, folds_of
+from streamer.lab.training.source_digest import code_of
 from streamer.lab.training.sources.corpus import FILE_LIST, SET_LIST, Corpus, load_corpus
 from streamer.lab.training.sources.readers import read_speech
 from streamer.lab.training.sources.records import Record
@@ -40,15 +41,15 @@ from streamer.live.warmup import warm_up
 from streamer.store.documents import replacing
 from streamer.store.method import Method
 
-Rounds = list[list[Any]]  # of examples
+Shards = list[list[Any]]  # of examples
 
 # For each of the small networks: the part that `--only` names, how its examples are made, and its fit.
 NETWORKS: dict[str, tuple[str, Callable[..., list[Any]], Callable[..., Weights]]] = {
-    "verifier": ("crackles", crackle_examples.make_round, fit_verifier),
-    "breaths": ("breaths", breath_examples.make_round, fit_breaths),
-    "activity": ("activity", activity_examples.make_round, fit_activity),
+    "verifier": ("crackles", verifier_examples.make_shard, fit_verifier),
+    "breaths": ("breaths", breath_examples.make_shard, fit_breaths),
+    "activity": ("activity", activity_examples.make_shard, fit_activity),
 }
-_MIXES = {"heavy": judge_examples.HEAVY, "light": judge_examples.LIGHT}
+_POLICIES = {"heavy": classifier_examples.HEAVY, "light": classifier_examples.LIGHT}
 
 torch.set_num_threads(1)  # here and in every worker, so that the number of cores changes no fit
 
@@ -70,7 +71,8 @@ class Training:
         plans = [self._networks(parts, left_out) for left_out in folds]
         if "judge" in parts:
             plans = [
-                plan | {"judge": self.student(left_out), "belief": self._belief(plan, left_out)}
+                plan
+                | {"judge": self.student(left_out), "belief": self._platt_scaling(plan, left_out)}
                 for plan, left_out in zip(plans, folds, strict=True)
             ]
         made = iter(self.cache.results([step for plan in plans for step in plan.values()]))
@@ -81,15 +83,15 @@ class Training:
         return {name: self.network(name, left_out) for name in wanted}
 
     def network(self, name: str, left_out: Patients) -> Step[Weights]:
-        _, make_round, _ = NETWORKS[name]
-        rounds = self._rounds(name, name, make_round)
+        _, make_shard, _ = NETWORKS[name]
+        shards = self._shards(name, name, make_shard)
         make = partial(_fit_network, name, left_out, self.effort, self.seed)
-        return Step(name, make, self._settings(name, left_out), [rounds])
+        return Step(name, make, self._settings(name, left_out), [shards])
 
     def teacher(self, left_out: Patients, number: int) -> Step[Teacher]:
         make = partial(_fit_teacher, left_out, self.effort, self.seed + number)
         settings = self._settings("teacher", left_out), number
-        return Step("teacher", make, settings, self.judge_rounds("teachers"))
+        return Step("teacher", make, settings, self.classifier_shards("teachers"))
 
     def teachers(self, left_out: Patients) -> dict[Patients, Step[Teacher]]:
         """Each goes without a further fold of the patients, by which it is listed."""
@@ -97,29 +99,31 @@ class Training:
         return {fold: self.teacher(left_out | fold, n) for n, fold in enumerate(folds)}
 
     def student(self, left_out: Patients) -> Step[Weights]:
-        """The teachers answer windows that are new to them, in turn. So it learns their mean."""
+        """The teachers label windows that are new to them, in turn. So it learns their mean."""
         teachers = list(self.teachers(left_out).values())
-        rounds = [step for mix in self.judge_rounds("student") for step in mix]
-        asked = [
+        shards = [step for own in self.classifier_shards("student") for step in own]
+        soft_targets = [
             Step(
-                "answers",
-                partial(_answer, slice(n, None, len(teachers)), left_out),
+                "soft-targets",
+                partial(_soft_targets, slice(n, None, len(teachers)), left_out),
                 (n, sorted(left_out)),
-                [[teacher], rounds],
+                [[teacher], shards],
             )
             for n, teacher in enumerate(teachers)
         ]
         make = partial(_fit_student, left_out, self.effort, self.seed)
-        return Step("student", make, self._settings("student", left_out), [asked, rounds])
+        return Step("student", make, self._settings("student", left_out), [soft_targets, shards])
 
-    def _belief(self, networks: dict[str, Step[Weights]], left_out: Patients) -> Step[Weights]:
-        settings = self._settings("belief", left_out), code_of(stamps.RULE_SOURCE)
-        return Step("belief", _fit_belief, settings, [self.evidence(networks, left_out)])
+    def _platt_scaling(
+        self, networks: dict[str, Step[Weights]], left_out: Patients
+    ) -> Step[Weights]:
+        settings = self._settings("platt", left_out), code_of(stamps.RULE_SOURCE)
+        return Step("platt", _fit_platt, settings, [self.evidence(networks, left_out)])
 
     def evidence(
         self, networks: dict[str, Step[Weights]], left_out: Patients
-    ) -> list[Step[list[BeliefExample]]]:
-        """Of each fold's chests, as heard by a monitor whose judge is the teacher that never met them."""
+    ) -> list[Step[list[PlattExample]]]:
+        """Of each fold's chests, as heard by a monitor whose classifier was trained without them."""
         people = self.corpus.of("patients", "healthy")
         shipped = [
             digest(WEIGHTS_FOLDER / f"{name}.npz") for name in NETWORKS if name not in networks
@@ -127,30 +131,32 @@ class Training:
         return [
             Step(
                 "evidence",
-                partial(_hear, [own for own in people if own.patient in fold], list(networks)),
+                partial(_evidence, [own for own in people if own.patient in fold], list(networks)),
                 (stamps.code_of_evidence(), shipped, sorted(fold)),
                 [[teacher], list(networks.values())],
             )
             for fold, teacher in self.teachers(left_out).items()
         ]
 
-    def judge_rounds(self, whose: str) -> list[list[Step[list[Any]]]]:
-        """Of the heavy mix, and of the light one."""
+    def classifier_shards(self, whose: str) -> list[list[Step[list[Any]]]]:
+        """With heavy augmentation, and with light."""
         return [
-            self._rounds(
-                "judge", f"{whose}, {name} mix", partial(judge_examples.make_round, mix=mix)
+            self._shards(
+                "judge",
+                f"{whose}, {name}",
+                partial(classifier_examples.make_shard, policy=policy),
             )
-            for name, mix in _MIXES.items()
+            for name, policy in _POLICIES.items()
         ]
 
-    def _rounds(
-        self, network: str, name: str, make_round: Callable[..., list[Any]]
+    def _shards(
+        self, network: str, name: str, make_shard: Callable[..., list[Any]]
     ) -> list[Step[list[Any]]]:
-        wanted = len(recipes.ROUNDS[name]) * self.effort
+        wanted = len(recipes.SHARDS[name]) * self.effort
         count = max(1, round(wanted))
         settings = self.corpus.digest, stamps.code_of_examples(network), name, wanted / count
-        seeds = [(self.seed, recipes.ROUNDS[name].start + n) for n in range(count)]
-        make = partial(make_round, self.corpus, share=wanted / count)
+        seeds = [(self.seed, recipes.SHARDS[name].start + n) for n in range(count)]
+        make = partial(make_shard, self.corpus, share=wanted / count)
         return [
             Step(f"{network}-examples", partial(make, seed), (settings, seed)) for seed in seeds
         ]
@@ -167,7 +173,7 @@ def prepare(
     effort: float,
     workshop: Workshop,
 ) -> Training:
-    """The corpus is kept too, since reading it takes longer than fitting `belief` again."""
+    """The corpus is kept too, since reading it takes longer than a new Platt scaling."""
     lists = digest(file_list or FILE_LIST, SET_LIST), file_list is None
     files = [_listing(folder) for folder in (data, speech) if folder and folder.is_dir()]
     cache = Cache(workshop.folder / "training", workshop.jobs)
@@ -206,44 +212,47 @@ def _read_corpus(data: Path, file_list: Path | None, speech: Path | None) -> Cor
 
 
 def _fit_network(
-    name: str, left_out: Patients, effort: float, seed: int, rounds: Rounds
+    name: str, left_out: Patients, effort: float, seed: int, shards: Shards
 ) -> Weights:
     *_, fit = NETWORKS[name]
-    return fit(_without(rounds, left_out), effort, seed)
+    return fit(_without(shards, left_out), effort, seed)
 
 
 def _fit_teacher(
-    left_out: Patients, effort: float, seed: int, heavy: Rounds, light: Rounds
+    left_out: Patients, effort: float, seed: int, heavy: Shards, light: Shards
 ) -> Teacher:
     stages = [
         (recipes.TEACHER, _without(heavy, left_out)),
-        (recipes.TEACHER_ENDING, _without(light, left_out)),
+        (recipes.TEACHER_FINE_TUNING, _without(light, left_out)),
     ]
-    return fit_judge.fit_teacher(stages, pretrained_weights(), effort, seed)
+    return fit_classifier.fit_teacher(stages, pretrained_weights(), effort, seed)
 
 
-def _answer(turn: slice, left_out: Patients, teacher: list[Teacher], rounds: Rounds) -> list[Array]:
-    return fit_judge.answers_of(teacher[0], _without(rounds, left_out)[turn])
+def _soft_targets(
+    turn: slice, left_out: Patients, teacher: list[Teacher], shards: Shards
+) -> list[Array]:
+    return fit_classifier.teacher_logits(teacher[0], _without(shards, left_out)[turn])
 
 
 def _fit_student(
-    left_out: Patients, effort: float, seed: int, said: list[list[Array]], rounds: Rounds
+    left_out: Patients, effort: float, seed: int, by_teacher: list[list[Array]], shards: Shards
 ) -> Weights:
-    examples = _without(rounds, left_out)
-    answers = [said[n % len(said)][n // len(said)] for n in range(len(examples))]
-    return fit_judge.fit_student(examples, answers, recipes.STUDENT, effort, seed)
+    examples = _without(shards, left_out)
+    turns = len(by_teacher)
+    targets = [by_teacher[n % turns][n // turns] for n in range(len(examples))]
+    return fit_classifier.fit_student(examples, targets, recipes.STUDENT, effort, seed)
 
 
-def _hear(
+def _evidence(
     records: list[Record], names: list[str], teacher: list[Teacher], fitted: list[Weights]
-) -> list[BeliefExample]:
-    models = models_of(dict(zip(names, fitted, strict=True)))._replace(judge=teacher[0].answer)
-    return [belief_examples.example(own, models) for own in belief_examples.chests_among(records)]
+) -> list[PlattExample]:
+    models = models_of(dict(zip(names, fitted, strict=True)))._replace(judge=teacher[0].predict)
+    return [platt_examples.example(own, models) for own in platt_examples.chests_among(records)]
 
 
-def _fit_belief(by_fold: list[list[BeliefExample]]) -> Weights:
-    return fit_belief([example for own in by_fold for example in own])
+def _fit_platt(by_fold: list[list[PlattExample]]) -> Weights:
+    return fit_platt([example for own in by_fold for example in own])
 
 
-def _without(rounds: Iterable[list[Any]], patients: Patients) -> list[Any]:
-    return [example for own in rounds for example in own if not example.patients & patients]
+def _without(shards: Iterable[list[Any]], patients: Patients) -> list[Any]:
+    return [example for own in shards for example in own if not example.patients & patients]

@@ -19,10 +19,11 @@ from streamer.lab.scoring.calibrating import calibration_trials
 from streamer.lab.scoring.hearings import repeated_hearings
 from streamer.lab.scoring.run import STEADINESS, Scored, calibration_table, score, tabulate
 from streamer.lab.scoring.steadiness import Build
-from streamer.lab.training.activity_figures import activity_table
-from streamer.lab.training.cache import Step, code_of
+from streamer.lab.training.activity_metrics import activity_table
+from streamer.lab.training.cache import Step
 from streamer.lab.training.fitted import digest_of, models_of
 from streamer.lab.training.folds import folds_of, with_the_unlabelled
+from streamer.lab.training.source_digest import code_of
 from streamer.lab.training.sources.records import Record
 from streamer.lab.training.train import Training
 from streamer.lab.workshop import Workshop

@@ -10,7 +10,7 @@ from devices.simulator.sounds import add, band_noise, crackle
 from dsp.breaths.activity import Activity, Decoder
 from dsp.samples import RATE
 from streamer import Breath, Quality, analyze
-from streamer.lab.sounds import alterations, synthetic, voices
+from streamer.lab.sounds import augmentations, synthetic, voices
 from streamer.lab.sounds.moves import at_unit_level
 from streamer.lab.sounds.murmurs import heart_with_murmur
 from streamer.monitor import build_pipeline
@@ -58,7 +58,7 @@ def test_talk_in_place_of_the_breathing_is_no_move_and_no_wheeze(seed):
     words = sorted(shared("data", "negatives").glob("test/speech*"))
     speech = [signal.resample_poly(soundfile.read(path)[0], 441, 320) for path in words]
     rng, sound = np.random.default_rng(seed), at_unit_level(chest(24, lungs="healthy"))
-    said = alterations.low_pass(voices.words(rng, speech, 4 * RATE), 500)
+    said = augmentations.low_pass(voices.words(rng, speech, 4 * RATE), 500)
     sound[10 * RATE : 14 * RATE] = 0.2 * sound[: 4 * RATE] + synthetic.scaled(said, 8)
     result = analyze(sound, sample_rate=RATE)
     assert sum(own.end - own.start for own in result.quality if own.cause == "speech") > 3
@@ -71,7 +71,7 @@ def test_talk_in_place_of_the_breathing_is_no_move_and_no_wheeze(seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_a_murmur_is_only_the_heart(seed):
     rng = np.random.default_rng(seed)
-    sound = alterations.mixed(heart_with_murmur(rng, 15 * RATE), rng.normal(size=15 * RATE), -25)
+    sound = augmentations.mixed(heart_with_murmur(rng, 15 * RATE), rng.normal(size=15 * RATE), -25)
     result = analyze(sound, sample_rate=RATE)
     summary = summarise(result)
     assert (summary.verdict, summary.per_minute, summary.hindrance) == (None, None, "heart")

@@ -48,16 +48,18 @@ def test_the_verifier_equals_pytorch(nets, tmp_path):
 
 @pytest.mark.parametrize("seconds", [0.21, 1.4, 5.03])
 def test_the_judge_equals_pytorch(nets, tmp_path, seconds):
-    from streamer.lab.training.fits import fit_judge, judge_nets
+    from streamer.lab.training.fits import classifier_nets, fit_classifier
 
-    student, seen = judge_nets.Student(), picture(thinned(chest(seconds)))
+    student, seen = classifier_nets.Student(), picture(thinned(chest(seconds)))
     pictures = torch.from_numpy(seen).permute(2, 0, 1)[None]
     for _ in range(30):  # so that its batch norms have something to fold in
         student(pictures)
     theirs = student.eval()(pictures).detach()
     ours = answers(loaded(student, tmp_path), seen)
     assert_allclose(ours, theirs[0], atol=0.01)
-    assert crackle_logit(ours) == pytest.approx(fit_judge.crackle_logits(theirs).item(), abs=0.01)
+    assert crackle_logit(ours) == pytest.approx(
+        fit_classifier.crackle_logits(theirs).item(), abs=0.01
+    )
 
 
 def test_the_shipped_weights_are_plain_arrays_under_a_megabyte():

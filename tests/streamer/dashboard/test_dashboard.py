@@ -16,7 +16,7 @@ from streamer.dashboard.app import Dashboard
 from streamer.dashboard.help import help_screen
 from streamer.dashboard.large_font import large
 from streamer.dashboard.view import View
-from streamer.lab.sounds import alterations
+from streamer.lab.sounds import augmentations
 from streamer.live.console.lines import JsonLines
 from streamer.live.plan import Live
 from streamer.live.session import Session
@@ -41,7 +41,7 @@ def after(sound, **options):
 
 def held_breath(seconds):
     """The heart and the rumble of the chest, and no air."""
-    return alterations.low_pass(chest(seconds, lungs="healthy", seed=5), 70, 8) + 2e-5 * noise(
+    return augmentations.low_pass(chest(seconds, lungs="healthy", seed=5), 70, 8) + 2e-5 * noise(
         seconds * 11025
     )
 

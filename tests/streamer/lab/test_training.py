@@ -16,19 +16,20 @@ from dsp.judge.picture import picture, thinned
 from dsp.stages import network
 from streamer.lab.data.datasets import Recording
 from streamer.lab.data.labels import Cycle
-from streamer.lab.training import cache, stamps
+from streamer.lab.training import stamps
 from streamer.lab.training.cache import Cache, Step
 from streamer.lab.training.examples import (
     activity_examples,
     breath_examples,
-    crackle_examples,
-    judge_examples,
+    classifier_examples,
+    verifier_examples,
 )
-from streamer.lab.training.examples.belief_examples import BeliefExample, BreathEvidence
-from streamer.lab.training.fits.fit_belief import fit_belief
+from streamer.lab.training.examples.platt_examples import BreathEvidence, PlattExample
+from streamer.lab.training.fits.fit_platt import fit_platt
 from streamer.lab.training.folds import folds_of
+from streamer.lab.training.source_digest import meaning
 from streamer.lab.training.sources import activities, readers
-from streamer.lab.training.sources.corpus import Corpus, listed, load_corpus, shares
+from streamer.lab.training.sources.corpus import Corpus, listed, load_corpus, sampling_probabilities
 from streamer.lab.training.sources.records import DataSet, Record
 from tests.support import chest, noise, require, ringing, run, shared
 
@@ -96,20 +97,20 @@ def test_each_hospital_is_a_fold_however_many_there_are(count):
 
 def test_a_set_has_its_weight_whatever_its_size_and_its_abnormal_recordings_their_share():
     pool = [record("a", n, n == 0) for n in range(10)] + [record("b", 0)]
-    assert shares(pool, 0.4) == pytest.approx([0.2, *[0.3 / 9] * 9, 0.5])
+    assert sampling_probabilities(pool, 0.4) == pytest.approx([0.2, *[0.3 / 9] * 9, 0.5])
 
 
 @pytest.mark.parametrize(
-    "make_round",
+    "make_shard",
     [
-        partial(crackle_examples.make_round, share=0.03),
-        partial(breath_examples.make_round, share=0.02),
-        partial(activity_examples.make_round, share=0.02),
-        partial(judge_examples.make_round, share=0.04),
+        partial(verifier_examples.make_shard, share=0.03),
+        partial(breath_examples.make_shard, share=0.02),
+        partial(activity_examples.make_shard, share=0.02),
+        partial(classifier_examples.make_shard, share=0.04),
     ],
     ids=["verifier", "breaths", "activity", "judge"],
 )
-def test_an_example_names_everyone_whose_sound_is_in_it(make_round):
+def test_an_example_names_everyone_whose_sound_is_in_it(make_shard):
     """Some people's sound is turned upside down and filtered a little, which leaves the random draws as
     they were. No example that doesn't name them may change.
     """
@@ -123,7 +124,7 @@ def test_an_example_names_everyone_whose_sound_is_in_it(make_round):
             record("students", 0, sound=other, content="healthy"),
         ]
         records += [record("a", n, n == 0, chest(8, seed=n)) for n in range(2)]
-        return make_round(Corpus(records, [noise(9000)]), (0, 0))
+        return make_shard(Corpus(records, [noise(9000)]), (0, 0))
 
     def same(one, other):
         fields = (getattr(one, "_asdict", None) or partial(vars, one))()
@@ -142,7 +143,7 @@ def test_no_fit_is_given_anything_of_a_hospital_that_is_left_out(monkeypatch):
 
     corpus, given = hospitals("abc"), {}
     everyone = [frozenset([own.patient]) for own in corpus.records]
-    rounds = [[activity_examples.ActivityExample(own, None, []) for own in everyone]]
+    shards = [[activity_examples.ActivityExample(own, None, []) for own in everyone]]
 
     def note(name, examples):
         given.setdefault(name, set()).update(*(each.patients for each in examples))
@@ -151,28 +152,28 @@ def test_no_fit_is_given_anything_of_a_hospital_that_is_left_out(monkeypatch):
     class Run:
         def results(self, steps):
             return [
-                rounds[0] if "examples" in step.name else step.make(*map(self.results, step.inputs))
+                shards[0] if "examples" in step.name else step.make(*map(self.results, step.inputs))
                 for step in steps
             ]
 
     class Teacher:
         def __init__(self, stages, *_):
             note("teacher", [each for _, own in stages for each in own])
-            self.met, self.answer = set().union(*(e.patients for e in stages[0][1])), self
+            self.met, self.predict = set().union(*(e.patients for e in stages[0][1])), self
 
     def heard(record, models):
         assert record.patient not in models.judge.met
         return activity_examples.ActivityExample(frozenset([record.patient]), None, [])
 
-    for name, (part, make_round, _) in train.NETWORKS.items():
+    for name, (part, make_shard, _) in train.NETWORKS.items():
         fit = lambda examples, *_, name=name: note(name, examples) and network.shipped(name)  # noqa: E731
-        monkeypatch.setitem(train.NETWORKS, name, (part, make_round, fit))
+        monkeypatch.setitem(train.NETWORKS, name, (part, make_shard, fit))
     monkeypatch.setattr(train, "pretrained_weights", dict)
-    monkeypatch.setattr(train.fit_judge, "fit_teacher", Teacher)
-    monkeypatch.setattr(train.fit_judge, "answers_of", lambda _, own: note("answers", own))
-    monkeypatch.setattr(train.fit_judge, "fit_student", lambda own, *_: note("student", own))
-    monkeypatch.setattr(train.belief_examples, "example", heard)
-    monkeypatch.setattr(train, "fit_belief", partial(note, "belief"))
+    monkeypatch.setattr(train.fit_classifier, "fit_teacher", Teacher)
+    monkeypatch.setattr(train.fit_classifier, "teacher_logits", lambda _, own: note("answers", own))
+    monkeypatch.setattr(train.fit_classifier, "fit_student", lambda own, *_: note("student", own))
+    monkeypatch.setattr(train.platt_examples, "example", heard)
+    monkeypatch.setattr(train, "fit_platt", partial(note, "belief"))
     parts = "crackles", "breaths", "activity", "judge"
     train.Training(corpus, 0, 0.01, Run()).weights(parts, folds_of(corpus, "sets")[:1])
     others = {own.patient for own in corpus.records if own.dataset.hospital != "a"}
@@ -209,22 +210,22 @@ def test_a_step_that_is_asked_for_and_is_also_an_input_is_made_once(tmp_path):
     assert (tmp_path / "made").read_text() == "nb"
 
 
-def test_the_scale_is_bayes_whatever_the_share_of_crackling_chests():
+def test_platt_scaling_is_bayes_whatever_the_share_of_crackling_chests():
     """For a normal x with a mean of 2 or 0, the true logit is 2x − 2."""
     rng, nowhere = np.random.default_rng(0), Placement(0, 0, "few")
     examples = [
-        BeliefExample(DataSet("a", "a"), f"{n}", crackles, [[BreathEvidence(x, nowhere, 1, 0)]])
+        PlattExample(DataSet("a", "a"), f"{n}", crackles, [[BreathEvidence(x, nowhere, 1, 0)]])
         for crackles, count in ((True, 1000), (False, 4000))
         for n, x in enumerate(rng.normal(2 * crackles, 1, count))
     ]
-    assert fit_belief(examples)["scale"] == pytest.approx([2, -2], abs=0.2)
+    assert fit_platt(examples)["scale"] == pytest.approx([2, -2], abs=0.2)
 
 
-def test_the_judge_is_trained_on_the_pictures_that_the_monitor_makes():
+def test_the_classifier_is_trained_on_the_spectrograms_that_the_monitor_makes():
     require(find_spec("torch"), "PyTorch")
     import torch
 
-    from streamer.lab.training.fits.judge_views import Spectrograms
+    from streamer.lab.training.fits.classifier_views import Spectrograms
 
     sound = thinned(ringing(chest(4)))[: 40 * 320]
     (trained,) = Spectrograms()(torch.from_numpy(sound)[None]).permute(0, 2, 3, 1).numpy()
@@ -254,10 +255,19 @@ def test_a_set_is_the_same_in_capitals(tmp_path):
     assert listed(tmp_path / "files.csv") == {"icbhi": ["First", "second"]}
 
 
-def test_a_change_of_loss_means_another_fit_and_a_new_comment_does_not():
-    code = (Path(stamps.__file__).parent / "fits" / "fit_judge.py").read_text("utf-8")
-    assert cache.meaning(f'"""Other words."""\nimport os  # too\n{code}') == cache.meaning(code)
-    assert cache.meaning(code.replace("+ 0.5 * masked", "- 0.5 * masked")) != cache.meaning(code)
+@pytest.mark.parametrize("names", [True, False])
+def test_a_change_of_loss_means_another_fit_and_a_new_comment_does_not(names):
+    code = (Path(stamps.__file__).parent / "fits" / "fit_classifier.py").read_text("utf-8")
+    before = meaning(code, names)
+    assert meaning(f'"""Other words."""\nimport os  # too\n{code}', names) == before
+    for old, new in [("+ 0.5 *", "- 0.5 *"), ("0.15 *", "0.2 *"), (".mse_loss", ".l1_loss")]:
+        assert meaning(code.replace(old, new), names) != before
+
+
+def test_a_renaming_changes_the_key_in_the_cache_and_not_the_stamp():
+    code, renamed = "loss = Net(x).relu() * recipe.rate", "cost = Model(y).relu() * plan.step"
+    assert meaning(code) != meaning(renamed)
+    assert meaning(code, names=False) == meaning(renamed, names=False)
 
 
 @pytest.mark.slow

@@ -1,4 +1,4 @@
-"""Walks from spot to spot: real chests that cough and talk, hearts, and made-up moves between them."""
+"""Walks from spot to spot: real chests that cough and talk, hearts, and simulated moves between them."""
 
 from typing import NamedTuple
 
@@ -8,51 +8,60 @@ from scipy import ndimage, signal
 from devices.simulator.sounds import add
 from dsp.intake.intake import Intake
 from dsp.samples import RATE, STEP_FRAMES, STEP_TICKS, TICK, Array
-from streamer.lab.sounds import alterations, synthetic
+from streamer.lab.sounds import augmentations, synthetic
 from streamer.lab.sounds.moves import Moves, cut_bump, thump
 from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform, pick, scaled
 from streamer.lab.training.examples.breath_examples import frames_of
 from streamer.lab.training.sources import activities, scenes, stays
 from streamer.lab.training.sources.activities import ANY_STAY, BREATHING, LOUD, MOVE, NOISE
-from streamer.lab.training.sources.corpus import Corpus, by_patient, shares
+from streamer.lab.training.sources.corpus import Corpus, by_patient, sampling_probabilities
 from streamer.lab.training.sources.interruptions import Interrupter
 from streamer.lab.training.sources.records import Record
 from streamer.lab.training.sources.stays import Stay
 
 WALK_STEPS = 256  # 18 s
 _STEP = STEP_TICKS * TICK
-_WALKS, _STARK_WALKS = 800, 80  # in a round
+_WALKS, _BARE_WALKS = 800, 80  # in a shard
 
-# The odds of each choice.
-_WHO = {"patients": 0.54, "healthy": 0.12, "unlabelled": 0.05, "interrupted": 0.05, "poor": 0.03}
-_WHO |= {"simulated": 0.05, "heart": 0.11, "other": 0.05}
-_CHANGES = {"faint": 0.12, "crackles alone": 0.05, "heart beneath": 0.1, "none": 0.73}
+# The sampling weights of each choice.
+_SOURCES = {
+    "patients": 0.54,
+    "healthy": 0.12,
+    "unlabelled": 0.05,
+    "interrupted": 0.05,
+    "poor": 0.03,
+}
+_SOURCES |= {"simulated": 0.05, "heart": 0.11, "other": 0.05}
+_CHANGES = {"faint": 0.12, "isolated crackles": 0.05, "heart beneath": 0.1, "none": 0.73}
 _MOVES = {"quiet lift": 3.5, "loud lift": 6, "long lift": 1, "hop": 1.5, "gentle lift": 1.5}
 _MOVES |= {"slide": 7.5, "drag": 1.5, "mute": 0.7}
 _NO_MOVES = {"interruption": 0.36, "chatter": 0.06, "noise": 0.12, "held breath": 0.08}
 _NO_MOVES |= {"tap": 0.06, "deep breaths": 0.13, "dropout": 0.03, "nothing": 0.3}
 _NOISES = synthetic.knocks, synthetic.knocks, synthetic.buzz, synthetic.beeps
 _DROWNING = 4  # times the breathing: a noise that is so loud leaves nothing of it
-# Shares of the walks.
-_BEGINS_OFF, _STAYS_PUT = 0.25, 0.4
+# The probability that a walk is so.
+_BEGINS_OFF = 0.25  # off the chest
+_STAYS_PUT = 0.4
 _ENDS_EARLY = 0.25  # as a file does
 _REAL_BUMPS = 0.5  # whose thumps may be real ones, cut from one patient's sound
-_ABNORMAL = 0.4  # the least share of such recordings, or their wheezes would pass for a voice
+_MIN_ABNORMAL_SHARE = (
+    0.4  # the least share of such recordings, or their wheezes would pass for a voice
+)
 
 
 class ActivityExample(NamedTuple):
     patients: frozenset[str]
-    steps: Array  # the features of each
+    features: Array  # of each step
     labels: Array  # of each step: see sources/activities.py
-    is_stark: bool = False  # of loud crackles with next to no breath sound
+    is_bare: bool = False  # of loud crackles with next to no breath sound
 
 
-def make_round(corpus: Corpus, seed: tuple[int, int], share: float = 1.0) -> list[ActivityExample]:
+def make_shard(corpus: Corpus, seed: tuple[int, int], share: float = 1.0) -> list[ActivityExample]:
     """About four hours of new walks."""
     walker = Walker(corpus)
     return [
-        walker.walk(np.random.default_rng((*seed, 3 + is_stark, n)), is_stark)
-        for is_stark, count in ((False, _WALKS), (True, _STARK_WALKS))
+        walker.walk(np.random.default_rng((*seed, stream, n)), is_bare)
+        for stream, is_bare, count in ((3, False, _WALKS), (4, True, _BARE_WALKS))
         for n in range(max(1, round(share * count)))
     ]
 
@@ -71,13 +80,18 @@ class Walker:
         pools["patients"] = [own for own in plain if not own.recording.poor_quality]
         pools["poor"] = [own for own in plain if own.recording.poor_quality]
         pools["interrupted"] = [own for own in corpus.records if activities.interruptions_in(own)]
-        pools["stark"] = [own for own in pools["patients"] if own.plainly_crackles]
-        self._pools = {name: (own, shares(own, _ABNORMAL)) for name, own in pools.items() if own}
+        pools["bare"] = [own for own in pools["patients"] if own.plainly_crackles]
+        self._pools = {
+            name: (own, sampling_probabilities(own, _MIN_ABNORMAL_SHARE))
+            for name, own in pools.items()
+            if own
+        }
 
-    def walk(self, rng: Rng, is_stark: bool = False) -> ActivityExample:
+    def walk(self, rng: Rng, is_bare: bool = False) -> ActivityExample:
         """One patient, through one stethoscope."""
-        who, patients, bumps = "stark" if is_stark else pick(rng, _WHO), set(), []
-        records = self._recordings(rng, who)
+        source = "bare" if is_bare else pick(rng, _SOURCES)
+        patients, bumps = set(), []
+        records = self._recordings(rng, source)
         if self._bumps and rng.random() < _REAL_BUMPS:
             donor = list(self._bumps)[rng.integers(len(self._bumps))]
             patients, bumps = {donor}, self._bumps[donor]
@@ -87,7 +101,7 @@ class Walker:
         while len(sound) < (steps + 1) * _STEP:
             seconds = 22 if stays_put else rng.uniform(3, 11)
             record = records[rng.integers(len(records))] if len(sound) and records else None
-            stay = self._stay(rng, who, record or next(iter(records), None), int(seconds * RATE))
+            stay = self._stay(rng, source, record or next(iter(records), None), int(seconds * RATE))
             if len(stay.sound) > 3 * RATE:
                 self._disturb(rng, stay, bumps)
             chest = _faded(rng, stay)
@@ -99,30 +113,30 @@ class Walker:
         sound = _through_a_stethoscope(rng, sound[: (steps + 1) * _STEP])
         frames = frames_of(Intake(RATE).push(sound.astype(np.float32)))[: steps * STEP_FRAMES]
         return ActivityExample(
-            frozenset(patients), frames.reshape(steps, -1), _by_step(labels, steps), is_stark
+            frozenset(patients), frames.reshape(steps, -1), _by_step(labels, steps), is_bare
         )
 
-    def _recordings(self, rng: Rng, who: str) -> list[Record]:
-        """One that is drawn, and then all of the same person and pool. None for a sound that is made up."""
-        if who not in self._pools:
+    def _recordings(self, rng: Rng, source: str) -> list[Record]:
+        """One that is drawn, and then all of the same person and pool. None for a sound that is synthetic."""
+        if source not in self._pools:
             return []
-        pool, odds = self._pools[who]
-        first = pool[rng.choice(len(pool), p=odds)]
+        pool, weights = self._pools[source]
+        first = pool[rng.choice(len(pool), p=weights)]
         return [first, *(own for own in pool if own.patient == first.patient)]
 
-    def _stay(self, rng: Rng, who: str, record: Record | None, length: int) -> Stay:
-        if who == "heart":
+    def _stay(self, rng: Rng, source: str, record: Record | None, length: int) -> Stay:
+        if source == "heart":
             return stays.heart_stay(rng, self._corpus, length)
-        if who == "stark" and record:
-            return stays.stark_stay(rng, self._corpus, record, length)
-        if who == "other":
+        if source == "bare" and record:
+            return stays.bare_crackles_stay(rng, self._corpus, record, length)
+        if source == "other":
             return stays.other_stay(rng, self._corpus)
-        change = pick(rng, _CHANGES) if who in ("patients", "healthy", "simulated") else "none"
+        change = pick(rng, _CHANGES) if source in ("patients", "healthy", "simulated") else "none"
         if not record:
             stay = stays.stay_of(scenes.simulated_scene(rng, self._corpus))
             stay.sound, stay.labels = stay.sound[:length], stay.labels[:length]
-        elif change == "crackles alone":
-            stay = stays.crackles_alone(rng, record, length)
+        elif change == "isolated crackles":
+            stay = stays.isolated_crackles(rng, record, length)
         elif change == "faint" and not (record.crackles or record.recording.wheezing):
             stay = stays.faint_stay(rng, record, length)
         else:
@@ -144,7 +158,7 @@ class Walker:
                 self._add_noise(rng, stay, at, int(size * rng.uniform(1, 3)))
             case "held breath":
                 stop = at + int(rng.uniform(1.5, 9) * RATE)
-                alterations.hold_breath(rng, stay.sound, at, stop)
+                augmentations.hold_breath(rng, stay.sound, at, stop)
                 stays.mark_breathless(stay.labels, at, stop)
             case "deep breaths":
                 stay.sound *= _deeper(rng, stay.sound, at, at + int(rng.uniform(1.5, 12) * RATE))
@@ -171,14 +185,18 @@ class Walker:
             stay.labels[at : at + size] |= label
 
     def _move(self, rng: Rng, chest: Array, bumps: list[Array], leading: bool) -> Array:
-        """Half get the chest's own colour, so that hiss alone doesn't give a move away."""
+        """Half get the chest's own spectrum, so that hiss alone doesn't give a move away."""
         kind = pick(rng, _MOVES)
         move = Moves(bumps, self._rooms).kinds[kind](rng)
         if leading and len(move) > RATE and rng.random() < 0.5:  # it was already in the hand
             move = move[RATE // 3 :]
         if kind != "mute" and rng.random() < 0.5:
-            return scaled(alterations.coloured_like(move, chest), in_band(move).std())
-        return alterations.recolour(rng, move) if kind != "mute" and rng.random() < 0.4 else move
+            return scaled(augmentations.with_spectrum_of(move, chest), in_band(move).std())
+        return (
+            augmentations.with_random_response(rng, move)
+            if kind != "mute" and rng.random() < 0.4
+            else move
+        )
 
 
 def _faded(rng: Rng, stay: Stay) -> Array:
@@ -210,7 +228,7 @@ def _deeper(rng: Rng, chest: Array, start: int, stop: int) -> Array:
 
 def _through_a_stethoscope(rng: Rng, sound: Array) -> Array:
     if rng.random() < 0.7:
-        sound = alterations.recolour(rng, sound)
+        sound = augmentations.with_random_response(rng, sound)
     if rng.random() < 0.3:
         level = np.median(np.abs(in_band(sound))) * log_uniform(rng, 0.003, 0.2)
         hiss = (
@@ -218,6 +236,5 @@ def _through_a_stethoscope(rng: Rng, sound: Array) -> Array:
         )
         sound = sound + scaled(hiss, level)
     if rng.random() < 0.25:  # a thump or a cough overloads it
-        limit = np.quantile(np.abs(sound), rng.uniform(0.97, 0.999))
-        sound = np.clip(sound, -limit, limit)
+        sound = augmentations.clipped(rng, sound)
     return sound

@@ -1,4 +1,4 @@
-"""Stays as the breath network hears them, and what it should say of each frame."""
+"""The breath network's inputs, and its targets for each frame."""
 
 from dataclasses import dataclass
 
@@ -10,11 +10,11 @@ from dsp.equaliser.stream import Equaliser
 from dsp.intake.intake import Intake
 from dsp.intake.sound import Sound
 from dsp.samples import FRAME, FRAME_SECONDS, RATE, STEP_TICKS, Array
-from streamer.lab.sounds import alterations, handling
+from streamer.lab.sounds import augmentations, handling
 from streamer.lab.sounds.synthetic import Rng, pick
 from streamer.lab.training.sources import activities, scenes, stays
 from streamer.lab.training.sources.activities import BREATHING, COUGH, LOUD, SPEECH
-from streamer.lab.training.sources.corpus import Corpus, draw
+from streamer.lab.training.sources.corpus import Corpus, sample
 from streamer.lab.training.sources.interruptions import Interrupter
 from streamer.lab.training.sources.pairs import Pair, aligned_pairs
 from streamer.lab.training.sources.records import Record
@@ -25,12 +25,17 @@ UNKNOWN = np.nan
 NO_ONSET = 9  # seconds to the nearest
 NO_RHYTHM = -1  # as the progress through a breath: any is as likely as another
 
-# How many there are in a round.
+# How many there are in a shard.
 _STAYS = {"patient": 800, "healthy": 110, "phases": 70, "simulated": 30}
 _STAYS |= {"heart": 60, "other": 50, "pair": 100}
-_CHANGES = {"faint": 0.14, "crackles alone": 0.04, "heart beneath": 0.12, "none": 0.7}  # odds
-_INTERRUPTED, _HANDLED = 0.2, 0.25  # shares of the stays
-_ABNORMAL = 0.4  # the least share of such recordings
+_CHANGES = {
+    "faint": 0.14,
+    "isolated crackles": 0.04,
+    "heart beneath": 0.12,
+    "none": 0.7,
+}  # sampling weights
+_INTERRUPTED, _HANDLED = 0.2, 0.25  # probabilities
+_MIN_ABNORMAL_SHARE = 0.4  # the least share of such recordings
 
 
 @dataclass(frozen=True)
@@ -42,8 +47,8 @@ class BreathExample:
     targets: Array  # per frame, in the columns of the breath network; NaN where unknown
 
 
-def make_round(corpus: Corpus, seed: tuple[int, int], share: float = 1.0) -> list[BreathExample]:
-    """About four hours of new variations."""
+def make_shard(corpus: Corpus, seed: tuple[int, int], share: float = 1.0) -> list[BreathExample]:
+    """About four hours of augmented sound."""
     rng, interrupter = np.random.default_rng((*seed, 0)), Interrupter(corpus)
     counts = {origin: max(1, round(share * count)) for origin, count in _STAYS.items()}
     rhythmic = [
@@ -53,25 +58,27 @@ def make_round(corpus: Corpus, seed: tuple[int, int], share: float = 1.0) -> lis
     ]
     audible = [person for person in corpus.of("healthy") if person.audible]
     drawn: dict[str, list[Record] | list[None]] = {
-        "patient": draw(rng, rhythmic, counts["patient"], _ABNORMAL),
-        "healthy": draw(rng, audible, counts["healthy"]),
-        "phases": draw(rng, corpus.of("phases"), counts["phases"]),
+        "patient": sample(rng, rhythmic, counts["patient"], _MIN_ABNORMAL_SHARE),
+        "healthy": sample(rng, audible, counts["healthy"]),
+        "phases": sample(rng, corpus.of("phases"), counts["phases"]),
     }
     drawn |= {origin: [None] * counts[origin] for origin in ("simulated", "heart", "other")}
 
-    made = []
+    examples = []
     for origin, records in drawn.items():
         for record, own in zip(records, rng.spawn(len(records)), strict=True):
             stay = _stay(own, corpus, origin, record)
             if stay.cycles and own.random() < _INTERRUPTED:
                 interrupter.interrupt(own, stay)
-            frames = _heard(own, stay.sound)
+            frames = _augmented_frames(own, stay.sound)
             targets = frame_targets(stay, len(frames))
-            made.append(BreathExample(origin, stay.patients, stay.whole_breaths, frames, targets))
+            examples.append(
+                BreathExample(origin, stay.patients, stay.whole_breaths, frames, targets)
+            )
     pairs = aligned_pairs(corpus)
     for own in rng.spawn(counts["pair"] if pairs else 0):
-        made.append(_pair_example(own, pairs[own.integers(len(pairs))]))
-    return made
+        examples.append(_pair_example(own, pairs[own.integers(len(pairs))]))
+    return examples
 
 
 def _stay(rng: Rng, corpus: Corpus, origin: str, record: Record | None) -> Stay:
@@ -84,8 +91,8 @@ def _stay(rng: Rng, corpus: Corpus, origin: str, record: Record | None) -> Stay:
         stay = stays.stay_of(scenes.simulated_scene(rng, corpus))
     elif origin == "phases":
         stay = stays.stay_of(scenes.spliced_scene(rng, record))
-    elif change == "crackles alone":
-        stay = stays.crackles_alone(rng, record, length)
+    elif change == "isolated crackles":
+        stay = stays.isolated_crackles(rng, record, length)
     elif change == "faint" and not (record.crackles or record.recording.wheezing):
         stay = stays.faint_stay(rng, record, length)
     else:
@@ -102,16 +109,16 @@ def _stay(rng: Rng, corpus: Corpus, origin: str, record: Record | None) -> Stay:
 
 def _pair_example(rng: Rng, pair: Pair) -> BreathExample:
     start = int(rng.uniform(0, 0.25) * len(pair.left))
-    frames = np.hstack([_heard(rng, side[start:]) for side in (pair.left, pair.right)])
+    frames = np.hstack([_augmented_frames(rng, side[start:]) for side in (pair.left, pair.right)])
     targets = np.full((len(frames), PROGRESS + 1), UNKNOWN, np.float32)
     return BreathExample("pair", frozenset([pair.patient]), False, frames, targets)
 
 
-def _heard(rng: Rng, sound: Array) -> Array:
+def _augmented_frames(rng: Rng, sound: Array) -> Array:
     if rng.random() < 0.5:
-        sound = alterations.recolour(rng, sound)
+        sound = augmentations.with_random_response(rng, sound)
     if rng.random() < 0.3:
-        sound = alterations.mixed(sound, rng.standard_normal(len(sound)), rng.uniform(-50, -24))
+        sound = augmentations.mixed(sound, rng.standard_normal(len(sound)), rng.uniform(-50, -24))
     return frames_of(Equaliser().push(Intake(RATE).push(sound.astype(np.float32))))
 
 

@@ -16,8 +16,13 @@ from torch.nn import functional
 from dsp.crackles.evidence import NUMBERS
 from dsp.samples import Array
 from dsp.stages.network import CHANNELS, Weights
-from streamer.lab.training.examples.crackle_examples import BYTE, CrackleExample, Kind
-from streamer.lab.training.fits.nets import fit, matrix_of
+from streamer.lab.training.examples.verifier_examples import (
+    QUANTISATION_STEP,
+    Kind,
+    VerifierExample,
+)
+from streamer.lab.training.fits.loop import fit
+from streamer.lab.training.fits.nets import matrix_of
 from streamer.lab.training.recipes import VERIFIER, VerifierRecipe
 from streamer.lab.training.sources.records import DataSet
 
@@ -37,7 +42,7 @@ class Verifier(nn.Module):
 
 
 def fit_verifier(
-    examples: list[CrackleExample], effort: float, seed: int, recipe: VerifierRecipe = VERIFIER
+    examples: list[VerifierExample], effort: float, seed: int, recipe: VerifierRecipe = VERIFIER
 ) -> Weights:
     rng = np.random.default_rng(seed)
     torch.manual_seed(seed)
@@ -46,13 +51,16 @@ def fit_verifier(
     weights *= torch.tensor([_share(kind, dataset, pools) for kind, dataset in pools])
 
     def loss() -> Tensor:
-        drawn = [(pool, rng.integers(len(pool[0]), size=recipe.drawn)) for pool in pools.values()]
+        batch = [
+            (pool, rng.integers(len(pool[0]), size=recipe.batch_size_per_kind))
+            for pool in pools.values()
+        ]
         evidence, targets = (
-            np.concatenate([pool[n][rows] for pool, rows in drawn]) for n in (0, 1)
+            np.concatenate([pool[n][rows] for pool, rows in batch]) for n in (0, 1)
         )
-        logits = net(torch.from_numpy(evidence).float().mul_(BYTE))
+        logits = net(torch.from_numpy(evidence).float().mul_(QUANTISATION_STEP))
         return functional.binary_cross_entropy_with_logits(
-            logits, torch.from_numpy(targets), weights.repeat_interleave(recipe.drawn)
+            logits, torch.from_numpy(targets), weights.repeat_interleave(recipe.batch_size_per_kind)
         )
 
     fit(net, loss, round(recipe.steps * effort), recipe.learning_rate, recipe.weight_decay)
@@ -69,13 +77,13 @@ def _share(
 
 
 def _pools(
-    examples: list[CrackleExample],
+    examples: list[VerifierExample],
 ) -> dict[tuple[Kind, DataSet | None], tuple[Array, Array]]:
     """Evidence and targets, by kind and, for those in real breaths, by data set."""
     parts = defaultdict(list)
     for each in examples:
         targets = np.where(
-            each.kinds == Kind.IN_CRACKLING_BREATH, each.standing_out, each.kinds == Kind.INJECTED
+            each.kinds == Kind.IN_CRACKLING_BREATH, each.prominence, each.kinds == Kind.INJECTED
         )
         for kind in Kind:
             if kind != Kind.UNKNOWN and (own := each.kinds == kind).any():

@@ -1,1 +1,1 @@
-"""The training recordings, and the altered and mixed scenes that are made from them."""
+"""The training recordings, and the augmented scenes that are made from them."""

@@ -1,7 +1,8 @@
 """What can be heard at each moment of a recording.
 
 Few labels name one activity for sure. Between a patient's labelled breaths, say, there may be a pause or a
-cough. So a label is a set of activities, with a bit for each, and the network may choose among them.
+cough. So labels are partial: each is a set of activities, with a bit for each, among which the network
+may choose.
 """
 
 from collections import defaultdict
@@ -15,7 +16,7 @@ from scipy import ndimage
 from devices.tables import read_records
 from dsp.breaths.activity import Activity
 from dsp.samples import FRAME, FRAME_SECONDS, Array
-from streamer.lab.sounds.alterations import high_pass
+from streamer.lab.sounds.augmentations import high_pass
 from streamer.lab.training.sources.records import Record
 
 INTERRUPTION_LIST = Path(__file__).with_name("interruptions.csv")
@@ -60,7 +61,7 @@ def levels_db(sound: Array) -> Array:
     return 10 * np.log10(np.square(frames).reshape(-1, FRAME).mean(axis=1) + 1e-20)
 
 
-def sounding(levels: Array, label: np.uint8) -> Array:
+def active_frames(levels: Array, label: np.uint8) -> Array:
     """Which frames of an interruption belong to the cough or the speech itself."""
     loud = levels > np.quantile(levels, 0.95) - _RANGE_DB[label]
     pause = round(_PAUSE_SECONDS[label] / FRAME_SECONDS)
@@ -86,7 +87,7 @@ def labels_of(record: Record) -> Array:
         within = _frames(start, end)
         labels[_frames(start - 0.5, end + 0.5)] |= label
         labels[within] = np.where(
-            sounding(levels[within], label), label, label | BREATHING | NOTHING
+            active_frames(levels[within], label), label, label | BREATHING | NOTHING
         )
     return labels
 

@@ -22,7 +22,7 @@ from streamer.lab.training.sources.records import Content, DataSet, Record
 FILE_LIST = Path(__file__).with_name("files.csv")
 SET_LIST = Path(__file__).with_name("sets.csv")
 _CLICK_DONORS = 3  # recordings of a patient from which clicks are cut
-_LEAST_CLICKS = 4
+_MIN_CLICKS = 4
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Corpus:
             patient: [click for each in own[:_CLICK_DONORS] for click in cut_clicks(each.sound)]
             for patient, own in by_patient(self.clear).items()
         }
-        return {patient: own for patient, own in clicks.items() if len(own) >= _LEAST_CLICKS}
+        return {patient: own for patient, own in clicks.items() if len(own) >= _MIN_CLICKS}
 
     @cached_property
     def digest(self) -> str:
@@ -83,8 +83,8 @@ def by_patient(records: list[Record]) -> dict[str, list[Record]]:
     return dict(patients)
 
 
-def shares(pool: list[Record], abnormal: float = 0) -> Array:
-    """Each record's share of the pool. A set has its weight, whatever its size. Within it, a patient weighs
+def sampling_probabilities(pool: list[Record], abnormal: float = 0) -> Array:
+    """Of each record in the pool. A set has its weight, whatever its size. Within it, a patient weighs
     as the square root of their recordings, so that no one of them rules.
 
     Recordings that crackle or wheeze get at least the share `abnormal` of each set.
@@ -102,9 +102,9 @@ def shares(pool: list[Record], abnormal: float = 0) -> Array:
     return weights / weights.sum()
 
 
-def draw(rng: Rng, pool: list[Record], count: int, abnormal: float = 0) -> list[Record]:
-    """By their `shares`. An empty pool gives none."""
-    picks = rng.choice(len(pool), count, p=shares(pool, abnormal)) if pool else ()
+def sample(rng: Rng, pool: list[Record], count: int, abnormal: float = 0) -> list[Record]:
+    """By their `sampling_probabilities`. An empty pool gives none."""
+    picks = rng.choice(len(pool), count, p=sampling_probabilities(pool, abnormal)) if pool else ()
     return [pool[n] for n in picks]
 
 

@@ -6,7 +6,11 @@ from scipy import signal
 from devices.simulator.sounds import add
 from dsp.samples import FRAME, RATE, Array
 from streamer.lab.data.labels import Cycle
-from streamer.lab.sounds import alterations, synthetic, voices
+from streamer.lab.sounds import augmentations, synthetic, voices
+from streamer.lab.sounds.speed import (
+    log_uniform_stretch,
+    stretched,
+)
 from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform, scaled
 from streamer.lab.training.sources import activities
 from streamer.lab.training.sources.activities import BREATHING, COUGH, NOISE, NOTHING, SPEECH
@@ -36,12 +40,12 @@ class Interrupter:
         if self._real[label] and rng.random() < _REAL[label]:
             sound = self._from_a_chest(rng, stay, label)
         else:
-            sound = self._made_up(rng, stay, label)
+            sound = self._synthetic(rng, stay, label)
         levels = activities.levels_db(sound)
         loudest = in_band(sound)[: len(levels) * FRAME].reshape(-1, FRAME).std(axis=1)
         gain = stay.level * log_uniform(rng, *_LOUDNESS[label]) / np.quantile(loudest, 0.95)
-        sounding = activities.sounding(levels, label).repeat(FRAME)
-        labels = np.where(sounding, label, label | BREATHING | NOTHING | NOISE)
+        active = activities.active_frames(levels, label).repeat(FRAME)
+        labels = np.where(active, label, label | BREATHING | NOTHING | NOISE)
         sound = gain * sound[: len(labels)] * signal.windows.tukey(len(labels), _FADE / len(labels))
         at = int(rng.integers(len(stay.sound)))
         if rng.random() < _IN_PLACE:
@@ -56,22 +60,20 @@ class Interrupter:
         stay.sound = stay.sound + scaled(talk, stay.level * log_uniform(rng, 0.05, 0.4))
 
     def _from_a_chest(self, rng: Rng, stay: Stay, label: np.uint8) -> Array:
-        """Up to 4 s of it, or a short cough several times. It mostly gets this chest's colour."""
+        """Up to 4 s of it, or a short cough several times. It mostly gets this chest's spectrum."""
         record, (_, start, end) = self._real[label][rng.integers(len(self._real[label]))]
         stay.patients |= {record.patient}
         whole = record.sound
         if rng.random() < 0.7:
-            whole = alterations.coloured_like(whole, stay.sound)
+            whole = augmentations.with_spectrum_of(whole, stay.sound)
         seconds = min(end - start, rng.uniform(1.5, 4))
         start += rng.uniform(0, end - start - seconds)
         part = whole[round(max(start - 0.2, 0) * RATE) : round((start + seconds + 0.2) * RATE)]
         part = (part - part.mean()) * signal.windows.tukey(len(part), 0.1)
         times = rng.choice((1, 1, 2, 3, 4)) if seconds < 1.4 else 1
-        return signal.resample_poly(
-            np.tile(part, times), round(20 * log_uniform(rng, 0.65, 1.35)), 20
-        )
+        return stretched(np.tile(part, times), log_uniform_stretch(rng, 0.65, 1.35))
 
-    def _made_up(self, rng: Rng, stay: Stay, label: np.uint8) -> Array:
+    def _synthetic(self, rng: Rng, stay: Stay, label: np.uint8) -> Array:
         length = int(rng.uniform(0.9, 5 if label == SPEECH else 3) * RATE)
         if label == COUGH:
             sound = voices.voiced_coughs(rng, length)
@@ -80,12 +82,14 @@ class Interrupter:
         else:
             make = voices.talk if rng.random() < 0.4 else voices.words
             sound = make(rng, self._corpus.speech, length)
-        if (chance := rng.random()) < 0.5:  # as a chest passes it
-            return alterations.low_pass(sound, log_uniform(rng, 200, 900), int(rng.integers(2, 6)))
-        if chance < 0.7:
+        if (draw := rng.random()) < 0.5:  # as a chest passes it
+            return augmentations.low_pass(
+                sound, log_uniform(rng, 200, 900), int(rng.integers(2, 6))
+            )
+        if draw < 0.7:
             floor = 1e-3 * sound.std() * rng.standard_normal(length)
-            return alterations.coloured_like(sound + floor, stay.sound)
-        return synthetic.muffle(rng, sound) if chance < 0.9 else sound
+            return augmentations.with_spectrum_of(sound + floor, stay.sound)
+        return synthetic.muffle(rng, sound) if draw < 0.9 else sound
 
 
 def _pause(rng: Rng, stay: Stay, at: int, length: int) -> None:
@@ -96,7 +100,9 @@ def _pause(rng: Rng, stay: Stay, at: int, length: int) -> None:
         resume = max(starts[0] - int(rng.uniform(0.05, 0.5) * RATE), at)
     offset = stay.sound.mean()
     sound = stay.sound - offset
-    still = np.resize(alterations.stillness(rng, sound[: 5 * RATE]), length) * rng.uniform(0.3, 1)
+    still = np.resize(augmentations.noise_floor(rng, sound[: 5 * RATE]), length) * rng.uniform(
+        0.3, 1
+    )
     parts = sound[:at], still, sound[resume:]
     faded = [own * signal.windows.tukey(len(own), _FADE / (len(own) + 1)) for own in parts]
     stay.sound = np.concatenate(faded) + offset

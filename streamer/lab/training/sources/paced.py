@@ -17,7 +17,7 @@ _STARTS = np.arange(-7, 10)  # the bins in which inspiration may begin
 _LENGTHS = np.arange(14, 24)  # and how many it may last
 _WINDOW = 256  # samples
 _BAND_HZ = (180, 900)
-_LEAST_FOLDED = 0.3  # of the loudness's variance: with less, the breathing can't be made out
+_MIN_EXPLAINED = 0.3  # of the loudness's variance: with less, the breathing can't be made out
 
 
 class Pacing(NamedTuple):
@@ -39,7 +39,7 @@ def pacing(sound: Samples, per_minute: float) -> Pacing:
     return Pacing(
         [Cycle(time, time + period, False) for time in starts.tolist()],
         turns.tolist(),
-        bool(1 - (loudness - folded[bins]).var() / loudness.var() > _LEAST_FOLDED),
+        bool(1 - (loudness - folded[bins]).var() / loudness.var() > _MIN_EXPLAINED),
     )
 
 

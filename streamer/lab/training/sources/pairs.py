@@ -10,8 +10,8 @@ from streamer.lab.training.sources.activities import levels_db
 from streamer.lab.training.sources.corpus import Corpus
 from streamer.lab.training.sources.records import Record
 
-_MOST_OFFSET = round(0.9 / FRAME_SECONDS)  # frames, by which one may begin later than the other
-_LEAST_CORRELATION = 0.3  # of their loudness, for that offset to be trusted
+_MAX_OFFSET = round(0.9 / FRAME_SECONDS)  # frames, by which one may begin later than the other
+_MIN_CORRELATION = 0.3  # of their loudness, for that offset to be trusted
 
 
 class Pair(NamedTuple):
@@ -33,10 +33,10 @@ def sides(corpus: Corpus) -> list[tuple[Record, Record]]:
 def aligned_pairs(corpus: Corpus) -> list[Pair]:
     pairs = []
     for left, right in sides(corpus):
-        one, other = _swings(left.sound), _swings(right.sound)
+        one, other = _detrended_levels(left.sound), _detrended_levels(right.sound)
         offsets = signal.correlation_lags(len(one), len(other))
-        fits = np.where(np.abs(offsets) <= _MOST_OFFSET, signal.correlate(one, other), 0)
-        if fits.max() > _LEAST_CORRELATION:
+        fits = np.where(np.abs(offsets) <= _MAX_OFFSET, signal.correlate(one, other), 0)
+        if fits.max() > _MIN_CORRELATION:
             offset = offsets[fits.argmax()] * FRAME
             sounds = left.sound[max(offset, 0) :], right.sound[max(-offset, 0) :]
             length = min(map(len, sounds))
@@ -44,7 +44,7 @@ def aligned_pairs(corpus: Corpus) -> list[Pair]:
     return pairs
 
 
-def _swings(sound: Array) -> Array:
+def _detrended_levels(sound: Array) -> Array:
     levels = levels_db(sound)
-    swings = levels - ndimage.uniform_filter1d(levels, round(2 / FRAME_SECONDS))
-    return swings / (np.linalg.norm(swings) + 1e-9)
+    detrended = levels - ndimage.uniform_filter1d(levels, round(2 / FRAME_SECONDS))
+    return detrended / (np.linalg.norm(detrended) + 1e-9)

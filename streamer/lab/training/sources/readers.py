@@ -1,5 +1,6 @@
 """A reader for each kind of data set. Each finds its files by name, wherever they lie under a folder."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Callable, Container, Iterable, Sequence
@@ -18,7 +19,7 @@ from streamer.lab.data.labels import Cycle
 from streamer.lab.training.sources.paced import pacing
 from streamer.lab.training.sources.records import Content, DataSet, Record
 
-_MOST_SPEECH = 1000  # files
+_MAX_SPEECH_FILES = 1000  # files
 _PhasePair = tuple[list[Samples], list[Samples]]  # inspirations and expirations of one recording
 
 
@@ -124,7 +125,7 @@ def read_speech(folder: Path) -> list[Samples]:
             f"Training against speech needs some, and {folder} holds none. Name a folder with --speech. "
             "docs/models.md says which the shipped weights had."
         )
-    return [read_sound(path) for path in paths[:: -(-len(paths) // _MOST_SPEECH)]]
+    return [read_sound(path) for path in paths[:: math.ceil(len(paths) / _MAX_SPEECH_FILES)]]
 
 
 def _sounds_in(folder: Path) -> list[Path]:

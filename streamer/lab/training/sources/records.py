@@ -19,7 +19,7 @@ class DataSet:
     hospital: str  # sets that share people have the same one, and are left out together
     content: Content = "patients"
     weight: float = 1  # how much is drawn from it, against the other sets of its content
-    # Rough labels teach the networks, but don't set the scale of a chance. Nor do those of single phases
+    # Rough labels teach the networks, but don't enter Platt scaling. Nor do those of single phases
     # that were spliced together, which tell nothing of the rhythm of breathing either.
     labels: Literal["", "rough", "spliced"] = ""
 

@@ -1,6 +1,7 @@
-"""Turns the corpus into altered, mixed and labelled sound. Each call gives a new variation."""
+"""Scenes: labelled clips, cut from the corpus or synthesised. Each call gives a new random one."""
 
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Literal
 
 import numpy as np
@@ -11,19 +12,26 @@ from devices.simulator.sounds import add
 from dsp.samples import FRAME, FRAME_SECONDS, RATE, Array
 from streamer.lab.data.labels import Cycle, Span
 from streamer.lab.sounds import synthetic
-from streamer.lab.sounds.alterations import (
+from streamer.lab.sounds.augmentations import (
+    clipped,
     fade_to,
     mixed,
-    recolour,
-    stillness,
+    noise_floor,
     with_dropouts,
+    with_random_response,
 )
 from streamer.lab.sounds.showers import shower
+from streamer.lab.sounds.speed import (
+    log_uniform_stretch,
+    stretched,
+    uniform_stretch,
+)
 from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform, scaled
 from streamer.lab.training.sources.corpus import Corpus
 from streamer.lab.training.sources.records import DataSet, Record
 
 LONGEST = 16 * RATE
+_SIMULATOR_SEEDS = 1_048_576, 2_147_483_648  # far above any that a demo or a test uses
 # A poor scene is of a patient's recording that its listeners could not use.
 Origin = Literal[
     "patient", "poor", "healthy", "unlabelled", "phases", "simulated", "heart", "other"
@@ -44,15 +52,15 @@ class Scene:
     patients: frozenset[str] = frozenset()  # everyone of whom there is any sound in it
     cycles: list[Cycle] = field(default_factory=list)
     inspiration_ends: list[float] | None = None
-    crackles: list[float] = field(default_factory=list)  # peaks of those that were put in
+    crackles: list[float] = field(default_factory=list)  # peaks of those that were injected
     crackle_free: bool = False  # but for those
-    impostors: list[Span] = field(default_factory=list)  # other lung sounds that were put in
+    distractors: list[Span] = field(default_factory=list)  # other lung sounds that were injected
     wheezing: list[Span] = field(default_factory=list)  # cycles labelled so
-    wheezes: list[Span] = field(default_factory=list)  # those of the impostors that are wheezes
-    strays: list[Span] = field(default_factory=list)  # where a hand's clicks were put in
+    wheezes: list[Span] = field(default_factory=list)  # those of the distractors that are wheezes
+    handling_noise: list[Span] = field(default_factory=list)  # where a hand's clicks were injected
     noisy: Array | None = None  # per frame: another sound drowns the breath
     breathless: Span | None = None
-    as_recorded: Array | None = None  # before it was altered
+    unaugmented: Array | None = None  # the sound before any augmentation
     dataset: DataSet | None = None
     whole_breaths: bool = True  # or else a cycle may be a single phase, and some are not marked
 
@@ -66,9 +74,9 @@ class Scene:
         return self.noisy[np.clip(times / FRAME_SECONDS, 0, len(self.noisy) - 1).astype(int)]
 
 
-def excerpt(record: Record, start: int, length: int, twentieths: int) -> Scene:
-    """Part of a recording, made `twentieths` / 20 times as long, and so lower in pitch."""
-    recording, stretch = record.recording, twentieths / 20
+def excerpt(record: Record, start: int, length: int, stretch: Fraction) -> Scene:
+    """Part of a recording, made `stretch` times as long, which also changes its pitch."""
+    recording = record.recording
     cycles = recording.cycles or []
     moved = [
         Cycle((a - start / RATE) * stretch, (b - start / RATE) * stretch, has)
@@ -81,7 +89,7 @@ def excerpt(record: Record, start: int, length: int, twentieths: int) -> Scene:
     ]
     ends = record.inspiration_ends
     return Scene(
-        signal.resample_poly(record.sound[start : start + length], twentieths, 20),
+        stretched(record.sound[start : start + length], stretch),
         "poor" if recording.poor_quality else _ORIGINS[record.dataset.content],
         frozenset([record.patient]),
         moved,
@@ -94,9 +102,9 @@ def excerpt(record: Record, start: int, length: int, twentieths: int) -> Scene:
     )
 
 
-def any_excerpt(rng: Rng, record: Record, length: int, twentieths: int) -> Scene:
+def random_excerpt(rng: Rng, record: Record, length: int, stretch: Fraction) -> Scene:
     start = int(rng.integers(max(1, len(record.sound) - length)))
-    return excerpt(record, start, length, twentieths)
+    return excerpt(record, start, length, stretch)
 
 
 def inject(rng: Rng, scene: Scene) -> None:
@@ -122,8 +130,8 @@ def add_other_lung_sounds(rng: Rng, scene: Scene) -> None:
             size = int(rng.uniform(0.15, 0.9) * RATE)
             at = int(rng.uniform(start, (start + end) / 2) * RATE)
             add(scene.sound, level * make(rng, size), at)
-            scene.impostors.append((at / RATE, (at + size) / RATE))
-    scene.wheezes = scene.impostors * (make is synthetic.wheeze)
+            scene.distractors.append((at / RATE, (at + size) / RATE))
+    scene.wheezes = list(scene.distractors) if make is synthetic.wheeze else []
 
 
 def spliced_scene(rng: Rng, phases: Record) -> Scene:
@@ -144,7 +152,7 @@ def spliced_scene(rng: Rng, phases: Record) -> Scene:
         edges = [at]
         for clips, rest, gain in zip(by_phase, (held, pause), gains, strict=True):
             clip = clips[rng.integers(len(clips))]
-            clip = signal.resample_poly(clip - clip.mean(), int(rng.integers(18, 24)), 20)
+            clip = stretched(clip - clip.mean(), uniform_stretch(rng, 0.9, 1.15))
             clip *= signal.windows.tukey(len(clip), 0.25) * gain * rng.uniform(0.8, 1.2)
             add(sound, clip, at)
             edges.append(at + len(clip))
@@ -158,13 +166,14 @@ def spliced_scene(rng: Rng, phases: Record) -> Scene:
 
 
 def simulated_scene(rng: Rng, corpus: Corpus, disturbed: bool = True) -> Scene:
-    fine, coarse = rng.uniform(0, (rng.choice((12, 40)), 6)) * (rng.random(2) < 0.5)
+    counts = rng.uniform(0, (rng.choice((12, 40)), 6))
+    fine, coarse = np.where(rng.random(2) < 0.5, counts, 0)
     lungs = Lungs(fine, coarse, log_uniform(rng, 5, 70), rng.uniform(50, 130))
-    patient = Patient(lungs, int(rng.integers(1 << 20, 1 << 31)), RATE)  # never a demo's seed
+    patient = Patient(lungs, int(rng.integers(*_SIMULATOR_SEEDS)), RATE)
     sound = patient.read(2 * LONGEST).astype(np.float64)
     breaths = patient.breaths
     scene = Scene(
-        recolour(rng, sound) if rng.random() < 0.5 else sound,
+        with_random_response(rng, sound) if rng.random() < 0.5 else sound,
         "simulated",
         frozenset(),
         [Cycle(breath.start, breath.end, False) for breath in breaths],
@@ -178,17 +187,21 @@ def simulated_scene(rng: Rng, corpus: Corpus, disturbed: bool = True) -> Scene:
 def heart_scene(rng: Rng, corpus: Corpus) -> Scene:
     """A chest that is listened to for its heart, with whatever breathing and handling that brings."""
     sound = _heart(rng, corpus, LONGEST // 2)
-    return Scene(recolour(rng, sound) if rng.random() < 0.5 else sound, "heart", crackle_free=True)
+    return Scene(
+        with_random_response(rng, sound) if rng.random() < 0.5 else sound,
+        "heart",
+        crackle_free=True,
+    )
 
 
 def other_scene(rng: Rng, corpus: Corpus) -> Scene:
     """Anything but breathing."""
     length = int(rng.uniform(3, 12) * RATE)
-    if (chance := rng.random()) < 0.28:
+    if (draw := rng.random()) < 0.28:
         sound = _heart(rng, corpus, length)
-    elif chance < 0.62:
+    elif draw < 0.62:
         sound = synthetic.room(rng, length)
-    elif chance < 0.7:
+    elif draw < 0.7:
         make = synthetic.hum if rng.random() < 0.7 else synthetic.buzz
         sound = scaled(make(rng, length), 0.3) + rng.normal(0, log_uniform(rng, 1e-6, 0.1), length)
     else:
@@ -199,28 +212,29 @@ def other_scene(rng: Rng, corpus: Corpus) -> Scene:
             synthetic.hiss(rng, length), level * log_uniform(rng, 0.003, 0.5) or 1
         )
     if rng.random() < 0.5:
-        sound = recolour(rng, sound)
+        sound = with_random_response(rng, sound)
     return Scene(sound, "other", crackle_free=True, breathless=(0, length / RATE))
 
 
 def alarm_scene(rng: Rng, corpus: Corpus) -> Scene:
-    """Beeps in a quiet room. They come and go as evenly as breaths, and the equaliser hides their colour."""
+    """Beeps in a quiet room. They come and go as evenly as breaths, and equalising hides their pitch."""
     length = int(rng.uniform(5, 14) * RATE)
     hiss = synthetic.hiss(rng, length) if rng.random() < 0.5 else rng.standard_normal(length)
     beeps = synthetic.beeps(rng, length)
     if rng.random() < 0.4:  # switched on and off, with a click
-        beeps = np.sign(beeps) ** 2 * synthetic.whine(rng, length)
+        beeps = np.where(beeps != 0, synthetic.whine(rng, length), 0)
     sound = mixed(beeps, hiss, rng.uniform(-55, -10))
-    sound = recolour(rng, sound) if rng.random() < 0.5 else sound
+    sound = with_random_response(rng, sound) if rng.random() < 0.5 else sound
     return Scene(sound, "other", crackle_free=True, breathless=(0, length / RATE))
 
 
 def disturb(rng: Rng, corpus: Corpus, scene: Scene) -> Scene:
+    """At random: a pause in the breathing, a heart, hiss, a loud noise, a gate, dropouts and clipping."""
     sound, length = scene.sound.copy(), len(scene.sound)
     breath = in_band(sound)
-    level, chance = breath.std(), rng.random()
+    level, draw = breath.std(), rng.random()
     if (
-        chance < (0.25 if scene.origin == "simulated" else 0.07)
+        draw < (0.25 if scene.origin == "simulated" else 0.07)
         and length > 8 * RATE
         and scene.origin != "poor"
     ):
@@ -229,7 +243,7 @@ def disturb(rng: Rng, corpus: Corpus, scene: Scene) -> Scene:
         sound += scaled(_heart(rng, corpus, length), level * log_uniform(rng, 0.15, 1.2))
     if rng.random() < 0.15:
         sound += scaled(synthetic.hiss(rng, length), level * log_uniform(rng, 0.01, 0.25))
-    if chance > 0.85 and length > 4 * RATE:
+    if draw > 0.85 and length > 4 * RATE:
         size = int(rng.uniform(0.4, 3.5) * RATE)
         other = np.zeros(length)
         burst = _interference(rng, corpus, size) * signal.windows.tukey(size, 0.05)
@@ -245,16 +259,15 @@ def disturb(rng: Rng, corpus: Corpus, scene: Scene) -> Scene:
     if rng.random() < (0.12 if scene.crackle_free else 0.02) and length > RATE:
         sound = with_dropouts(rng, sound)
     if rng.random() < 0.06:
-        limit = np.quantile(np.abs(sound), rng.uniform(0.97, 0.999))
-        sound = np.clip(sound, -limit, limit)
+        sound = clipped(rng, sound)
     scene.sound = sound
     return scene
 
 
 def _stop_breathing(rng: Rng, scene: Scene, sound: Array) -> None:
-    """Replace the start or the end with noise like the recording's own quietest moments."""
+    """Replace the start or the end with the recording's noise floor."""
     size = int(rng.uniform(0.4, 0.7) * len(sound))
-    still = stillness(rng, sound)
+    still = noise_floor(rng, sound)
     start = 0 if rng.random() < 0.4 else len(sound) - size
     fade_to(sound, still, start, start + size)
     first, last = scene.breathless = start / RATE, (start + size) / RATE
@@ -284,4 +297,4 @@ def _looped(rng: Rng, sounds: list[Array], length: int, slowest: float = 1.25) -
     sound = sounds[rng.integers(len(sounds))]
     sound = np.concatenate([sound, sound[::-1] if slowest < 2 else sound])  # joins without a step
     sound = np.resize(np.roll(sound, -int(rng.integers(len(sound) // 4))), int(1.6 * length))
-    return signal.resample_poly(sound, round(20 * log_uniform(rng, 0.7, slowest)), 20)[:length]
+    return stretched(sound, log_uniform_stretch(rng, 0.7, slowest))[:length]

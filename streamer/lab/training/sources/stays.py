@@ -1,6 +1,7 @@
 """The sound of one stay of the chest piece, as the activity and breath networks learn from it."""
 
 from dataclasses import dataclass, field
+from fractions import Fraction
 
 import numpy as np
 from scipy import ndimage, signal
@@ -8,8 +9,12 @@ from scipy import ndimage, signal
 from devices.simulator.sounds import add, band_noise, crackle
 from dsp.samples import FRAME, RATE, Array
 from streamer.lab.data.labels import Cycle
-from streamer.lab.sounds import alterations, synthetic
+from streamer.lab.sounds import augmentations, synthetic
 from streamer.lab.sounds.murmurs import heart_with_murmur
+from streamer.lab.sounds.speed import (
+    stretched,
+    uniform_stretch,
+)
 from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform
 from streamer.lab.training.sources import activities, scenes
 from streamer.lab.training.sources.activities import (
@@ -62,10 +67,11 @@ def real_stay(rng: Rng, corpus: Corpus, record: Record, length: int) -> Stay:
 
 def _excerpt(rng: Rng, record: Record, length: int) -> tuple[Scene, Array]:
     """With its labels. Many begin where the recording does, often with the noise of a hand."""
-    twentieths = int(rng.integers(17, 25)) if rng.random() < 0.7 else 20
+    stretch = uniform_stretch(rng, 0.85, 1.2) if rng.random() < 0.7 else Fraction(1)
     start = int(rng.integers(max(1, len(record.sound) - length))) if rng.random() < 0.6 else 0
-    scene = scenes.excerpt(record, start, length, twentieths)
-    frames = (start + np.arange(len(scene.sound)) * 20 // twentieths) // FRAME
+    scene = scenes.excerpt(record, start, length, stretch)
+    in_record = start + np.arange(len(scene.sound)) * stretch.denominator // stretch.numerator
+    frames = in_record // FRAME
     return scene, activities.labels_of(record).take(frames, mode="clip")
 
 
@@ -91,11 +97,11 @@ def heart_stay(rng: Rng, corpus: Corpus, length: int) -> Stay:
     """Over the heart."""
     if (records := corpus.of("hearts", "praecordial")) and rng.random() < 0.7:
         record = records[rng.integers(len(records))]
-        sound = signal.resample_poly(record.sound[:length], int(rng.integers(14, 29)), 20)
+        sound = stretched(record.sound[:length], uniform_stretch(rng, 0.7, 1.4))
         label = activities.labels_of(record)[0]
         return Stay(sound, np.full(len(sound), label), frozenset([record.patient]))
     floor = synthetic.hiss(rng, length)
-    sound = alterations.mixed(heart_with_murmur(rng, length), floor, rng.uniform(-40, -6))
+    sound = augmentations.mixed(heart_with_murmur(rng, length), floor, rng.uniform(-40, -6))
     return Stay(sound, np.full(length, HEART))
 
 
@@ -123,16 +129,16 @@ def add_heart(rng: Rng, corpus: Corpus, stay: Stay) -> None:
 
 def _mix_in(stay: Stay, heart: Stay, decibels: float) -> None:
     beats = np.resize(heart.sound - heart.sound.mean(), len(stay.sound))
-    stay.sound = alterations.mixed(stay.sound, beats, decibels)
+    stay.sound = augmentations.mixed(stay.sound, beats, decibels)
     stay.patients |= heart.patients
 
 
 def faint_stay(rng: Rng, record: Record, length: int, lowest_db: float = -12) -> Stay:
     """Its breathing is sunk into steady noise, and may be lost. It must not crackle or wheeze."""
     stay = stay_of(*_excerpt(rng, record, length))
-    noise, decibels = alterations.stillness(rng, stay.sound), rng.uniform(lowest_db, 8)
+    noise, decibels = augmentations.noise_floor(rng, stay.sound), rng.uniform(lowest_db, 8)
     if rng.random() < 0.5:
-        noise = alterations.mixed(noise, synthetic.hiss(rng, len(noise)), rng.uniform(-15, 5))
+        noise = augmentations.mixed(noise, synthetic.hiss(rng, len(noise)), rng.uniform(-15, 5))
     quiet, loud = np.quantile(_band_powers(stay.sound), (0.2, 0.85), axis=0)
     swell = ((loud - quiet) / _band_powers(noise).mean(axis=0)).max()
     stay.sound = stay.sound + noise * np.sqrt(swell / 10 ** (decibels / 10))
@@ -150,10 +156,10 @@ def _band_powers(sound: Array) -> Array:
     return ndimage.median_filter(bands, (1, 11)).T + 1e-30
 
 
-def crackles_alone(rng: Rng, record: Record, length: int) -> Stay:
+def isolated_crackles(rng: Rng, record: Record, length: int) -> Stay:
     """Loud crackles with next to no breath sound, as in a teaching clip."""
-    scene = scenes.any_excerpt(rng, record, length, int(rng.integers(17, 25)))
-    floor = alterations.stillness(rng, scene.sound)
+    scene = scenes.random_excerpt(rng, record, length, uniform_stretch(rng, 0.85, 1.2))
+    floor = augmentations.noise_floor(rng, scene.sound)
     if record.plainly_crackles:
         envelope = ndimage.maximum_filter1d(np.abs(in_band(scene.sound)), RATE // 60)
         gate = np.minimum(envelope / (np.quantile(envelope, 0.95) + 1e-12), 1) ** rng.uniform(1, 3)
@@ -171,12 +177,12 @@ def crackles_alone(rng: Rng, record: Record, length: int) -> Stay:
     return stay
 
 
-def stark_stay(rng: Rng, corpus: Corpus, record: Record, length: int) -> Stay:
-    """Bursts of crackles with stillness between them, which is breathing throughout."""
+def bare_crackles_stay(rng: Rng, corpus: Corpus, record: Record, length: int) -> Stay:
+    """Bursts of crackles with near silence between them, which is breathing throughout."""
     if rng.random() < 0.35:
-        stay = _made_up_bursts(rng, length)
+        stay = _synthetic_bursts(rng, length)
     elif rng.random() < 0.6:
-        stay = crackles_alone(rng, record, length)
+        stay = isolated_crackles(rng, record, length)
     else:
         stay = stay_of(*_excerpt(rng, record, length))
     breathing = ndimage.maximum_filter1d(stay.labels == BREATHING, _PAUSE, mode="constant")
@@ -187,7 +193,7 @@ def stark_stay(rng: Rng, corpus: Corpus, record: Record, length: int) -> Stay:
     return stay
 
 
-def _made_up_bursts(rng: Rng, length: int) -> Stay:
+def _synthetic_bursts(rng: Rng, length: int) -> Stay:
     low_hz = log_uniform(rng, 30, 150)
     floor = band_noise(rng, RATE, length, low_hz, low_hz * log_uniform(rng, 3, 20))
     sound, labels = floor * log_uniform(rng, 0.002, 0.08), np.full(length, BREATHING)

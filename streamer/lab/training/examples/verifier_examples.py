@@ -1,4 +1,4 @@
-"""Scenes as the crackle detector hears them, with what is known of each candidate."""
+"""The verifier's inputs: a scene's candidate clicks, with what is known of each."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -14,17 +14,17 @@ from dsp.intake.intake import Intake
 from dsp.intake.sound import Sound
 from dsp.samples import RATE, TICK, Array, Samples, samples_in
 from streamer.lab.data.labels import Cycle
-from streamer.lab.training.sources import scenes, variations
-from streamer.lab.training.sources.corpus import Corpus, draw
+from streamer.lab.training.sources import scene_augmentation, scenes
+from streamer.lab.training.sources.corpus import Corpus, sample
 from streamer.lab.training.sources.records import DataSet
+from streamer.lab.training.sources.scene_augmentation import SceneAugmentation, augmented
 from streamer.lab.training.sources.scenes import Scene
-from streamer.lab.training.sources.variations import Variety, varied
 
-BYTE = 1 / 16  # what the verifier sees is kept in steps of this, or it wouldn't fit in memory
+QUANTISATION_STEP = 1 / 16  # features are kept as 8-bit integers, or they wouldn't fit in memory
 _LENGTH = 12 * RATE
-_PATIENTS, _HEALTHY = 1170, 130  # scenes in a round
-_ABNORMAL = 0.45  # the least share of such recordings in a data set
-_MADE = {scenes.simulated_scene: 24, scenes.heart_scene: 50, scenes.other_scene: 120}
+_PATIENTS, _HEALTHY = 1170, 130  # scenes in a shard
+_MIN_ABNORMAL_SHARE = 0.45  # the least share of such recordings in a data set
+_SYNTHETIC = {scenes.simulated_scene: 24, scenes.heart_scene: 50, scenes.other_scene: 120}
 _STANDS_OUT = 4.2  # a peak of this many times the median envelope is as likely a click as not
 _CLICK_BAND = signal.butter(2, (140, 1600), "bandpass", fs=RATE, output="sos")
 _NONE = Batch(np.zeros(0, int), np.zeros(0, int), np.zeros((0, NUMBERS), np.float32))
@@ -35,50 +35,52 @@ class Kind(IntEnum):
 
     UNKNOWN = 0
     INJECTED = 1
-    FALSE = 2  # the ringing of an injected one, a wheeze, a tick, or simulated breath sound
+    FALSE = 2  # the ringing of an injected one, a wheeze, a spike, or simulated breath sound
     IN_CRACKLING_BREATH = 3
     IN_CLEAR_BREATH = 4
     IN_OTHER_SOUND = 5
 
 
 @dataclass(frozen=True)
-class CrackleExample:
+class VerifierExample:
     dataset: DataSet | None
     patients: frozenset[str]
     evidence: Array  # per candidate, as are the rest
     kinds: Array
-    standing_out: Array  # from 0 to 1, by the waveform alone
+    prominence: Array  # from 0 to 1, by the waveform alone
 
 
-def make_round(corpus: Corpus, seed: tuple[int, int], share: float = 1.0) -> list[CrackleExample]:
-    """About four hours of new variations."""
-    rng, variety = np.random.default_rng((*seed, 2)), Variety()
-    made = []
-    for record in draw(rng, corpus.labelled, max(1, round(share * _PATIENTS)), _ABNORMAL):
-        scene = variations.excerpt(rng, record, _LENGTH, variety)
-        made.append(example(varied(rng, corpus, scene, variety)))
-    for person in draw(rng, corpus.of("healthy"), max(1, round(share * _HEALTHY))):
-        scene = scenes.any_excerpt(rng, person, _LENGTH * 3 // 2, variety.twentieths(rng))
-        made.append(example(varied(rng, corpus, scene, variety)))
-    for make, count in _MADE.items():
-        made += [example(make(rng, corpus)) for _ in range(max(1, round(share * count)))]
-    return made
+def make_shard(corpus: Corpus, seed: tuple[int, int], share: float = 1.0) -> list[VerifierExample]:
+    """About four hours of augmented sound."""
+    rng, augmentation = np.random.default_rng((*seed, 2)), SceneAugmentation()
+    examples = []
+    for record in sample(
+        rng, corpus.labelled, max(1, round(share * _PATIENTS)), _MIN_ABNORMAL_SHARE
+    ):
+        scene = scene_augmentation.excerpt(rng, record, _LENGTH, augmentation)
+        examples.append(example(augmented(rng, corpus, scene, augmentation)))
+    for person in sample(rng, corpus.of("healthy"), max(1, round(share * _HEALTHY))):
+        scene = scenes.random_excerpt(rng, person, _LENGTH * 3 // 2, augmentation.stretch(rng))
+        examples.append(example(augmented(rng, corpus, scene, augmentation)))
+    for make, count in _SYNTHETIC.items():
+        examples += [example(make(rng, corpus)) for _ in range(max(1, round(share * count)))]
+    return examples
 
 
-def example(scene: Scene) -> CrackleExample:
+def example(scene: Scene) -> VerifierExample:
     sound = _equalised(scene.sound)
     batch = Candidates().push(sound) or _NONE
     kinds = _kinds(scene, batch)
     if scene.crackle_free:  # then what clicks at a clipped peak is the clipping
         clipped = sound.flags[batch.peaks // TICK] & CLIPPED > 0
         kinds[clipped & (kinds == Kind.IN_CLEAR_BREATH)] = Kind.FALSE
-    return CrackleExample(
+    return VerifierExample(
         scene.dataset,
         scene.patients,
-        _in_bytes(batch.evidence),
+        _quantised(batch.evidence),
         kinds,
-        _standing_out(
-            (sound if scene.as_recorded is None else _equalised(scene.as_recorded)).samples,
+        _prominence(
+            (sound if scene.unaugmented is None else _equalised(scene.unaugmented)).samples,
             batch.peaks,
         ),
     )
@@ -88,8 +90,8 @@ def _equalised(sound: Array) -> Sound:
     return Equaliser().push(Intake(RATE).push(sound.astype(np.float32)))
 
 
-def _in_bytes(values: Samples) -> Array:
-    return np.rint(np.fmin(np.fmax(values, -LARGEST), LARGEST) / BYTE).astype(np.int8)
+def _quantised(values: Samples) -> Array:
+    return np.rint(np.fmin(np.fmax(values, -LARGEST), LARGEST) / QUANTISATION_STEP).astype(np.int8)
 
 
 def _breaths(scene: Scene) -> list[Cycle]:
@@ -111,10 +113,10 @@ def _kinds(scene: Scene, batch: Batch) -> Array:
     for start, end, crackling in _breaths(scene):
         inside = (start <= times) & (times < end)
         kinds[inside] = Kind.IN_CRACKLING_BREATH if crackling else Kind.IN_CLEAR_BREATH
-    for start, end in [(0, np.inf)] if scene.origin == "healthy" else scene.strays:
+    for start, end in [(0, np.inf)] if scene.origin == "healthy" else scene.handling_noise:
         kinds[(start <= times) & (times < end)] = Kind.UNKNOWN  # a hand may have made them
     ringing = [(time - 0.015, time + 0.035) for time in scene.crackles]
-    for start, end in filter(None, [*ringing, *scene.impostors, scene.breathless]):
+    for start, end in filter(None, [*ringing, *scene.distractors, scene.breathless]):
         kinds[(start <= times) & (times < end)] = Kind.FALSE
     drowned = scene.drowned(times)
     kinds[drowned | (scene.origin == "simulated")] = Kind.FALSE
@@ -125,7 +127,7 @@ def _kinds(scene: Scene, batch: Batch) -> Array:
     return kinds
 
 
-def _standing_out(sound: Array, peaks: Array) -> Array:
+def _prominence(sound: Array, peaks: Array) -> Array:
     """How plainly each is a click to the eye: the top of the envelope within 12 ms, and far above
     the envelope's median over 160 ms. It is taken before hiss and a stethoscope are added, so that the
     verifier learns to see past them.

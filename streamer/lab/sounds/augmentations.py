@@ -1,4 +1,4 @@
-"""The same chest heard differently: by another stethoscope, in noise, or over a bad link."""
+"""Augmentations of a waveform: another stethoscope, noise, clipping, or a bad link."""
 
 import io
 
@@ -14,25 +14,25 @@ from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform, scaled
 _HZ = np.fft.rfftfreq(1024, 1 / RATE) + 1
 
 
-def recolour(rng: Rng, sound: Array, strength: float = 1.0) -> Array:
-    """As another stethoscope might have heard it."""
-    stethoscope = stethoscopes.any_stethoscope(rng, strength)
+def with_random_response(rng: Rng, sound: Array, strength: float = 1.0) -> Array:
+    """Filtered by a random frequency response, as another stethoscope might have heard it."""
+    stethoscope = stethoscopes.random_stethoscope(rng, strength)
     return stethoscopes.through(rng, sound, stethoscope)
 
 
-def coloured_like(sound: Array, model: Array) -> Array:
-    """With the usual spectrum of another recording. No band is lifted by more than 20 dB, since what a
+def with_spectrum_of(sound: Array, reference: Array) -> Array:
+    """With the median spectrum of another recording. No band is lifted by more than 20 dB, since what a
     stethoscope didn't pass can't be brought back.
     """
-    log_gain = _log_spectrum(model) - _log_spectrum(sound)
+    log_gain = _log_spectrum(reference) - _log_spectrum(sound)
     log_gain -= np.median(log_gain[(_HZ > 100) & (_HZ < 650)])
     return stethoscopes.filtered(sound, stethoscopes.taps_of(np.clip(log_gain, -12, np.log(10))))
 
 
 def _log_spectrum(sound: Array) -> Array:
     pieces = sound[: len(sound) // 1024 * 1024].reshape(-1, 1024) * signal.windows.hann(1024)
-    usual = np.median(np.abs(fft.rfft(pieces)), axis=0)
-    return ndimage.gaussian_filter1d(np.log(usual + 1e-11), 4)
+    median = np.median(np.abs(fft.rfft(pieces)), axis=0)
+    return ndimage.gaussian_filter1d(np.log(median + 1e-11), 4)
 
 
 def high_pass(sound: Array, hz: float, order: int = 2) -> Array:
@@ -49,12 +49,15 @@ def mixed(sound: Array, other: Array, decibels: float) -> Array:
 
 
 def hold_breath(rng: Rng, sound: Array, start: int, stop: int) -> None:
-    """Replace a stretch with noise like the recording's quietest moments. The heart goes on beating."""
-    heart = low_pass(sound, log_uniform(rng, 50, 120)) * (rng.random() < 0.7)
-    fade_to(sound, stillness(rng, sound) * log_uniform(rng, 0.5, 1) + heart, start, stop)
+    """Replace a stretch with the recording's noise floor. The heart mostly goes on beating."""
+    heart = low_pass(sound, log_uniform(rng, 50, 120))
+    heart_is_heard = rng.random() < 0.7
+    floor = noise_floor(rng, sound) * log_uniform(rng, 0.5, 1)
+    fade_to(sound, floor + heart if heart_is_heard else floor, start, stop)
 
 
-def stillness(rng: Rng, sound: Array) -> Array:
+def noise_floor(rng: Rng, sound: Array) -> Array:
+    """Steady noise with the spectrum of the sound's quietest moments."""
     _, _, spectra = signal.stft(sound, nperseg=512)
     quiet = np.quantile(np.abs(spectra), 0.15, axis=1) * 2
     _, _, noise = signal.stft(rng.standard_normal(len(sound)), nperseg=512)
@@ -68,10 +71,17 @@ def fade_to(sound: Array, other: Array, start: int, stop: int) -> None:
     sound[:] = sound * (1 - fade) + other * fade
 
 
+def clipped(rng: Rng, sound: Array) -> Array:
+    ceiling = np.quantile(np.abs(sound), rng.uniform(0.97, 0.999))
+    return np.clip(sound, -ceiling, ceiling)
+
+
 def with_dropouts(rng: Rng, sound: Array) -> Array:
     """Lost packets, filled with zeros, the last sample, the last packet or other sound, or faded."""
-    sound, fill = sound.copy(), rng.integers(6)
-    size, count = int(log_uniform(rng, 0.002, 0.03) * RATE), rng.uniform(1, 4) * len(sound) / RATE
+    sound = sound.copy()
+    fill = rng.integers(6)
+    size = int(log_uniform(rng, 0.002, 0.03) * RATE)
+    count = rng.uniform(1, 4) * len(sound) / RATE
     for at in rng.integers(2 * size, len(sound) - 3 * size, int(count)):
         lost, last = sound[at : at + size], sound[at - size : at]
         line = np.linspace(last[-1], sound[at + size], size)

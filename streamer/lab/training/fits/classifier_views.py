@@ -1,7 +1,9 @@
-"""What a judge is shown in training: windows through made-up stethoscopes, equalised, as spectrograms.
+"""Augmented views of the classifier's windows: filtered, with noise, equalised, as spectrograms.
 
 The equaliser and the spectrograms are those of dsp, on a whole batch in PyTorch, so that a GPU can make them.
 """
+
+import math
 
 import numpy as np
 import torch
@@ -13,16 +15,16 @@ from dsp.judge import picture
 from dsp.samples import DECIMATION
 from streamer.lab.sounds import stethoscopes
 from streamer.lab.sounds.synthetic import Rng
-from streamer.lab.training.examples.judge_examples import MARGIN
-from streamer.lab.training.recipes import Augmentation
+from streamer.lab.training.examples.classifier_examples import MARGIN
+from streamer.lab.training.recipes import ViewAugmentation
 
-_STETHOSCOPES = 1500  # that are made up for one fit
+_STETHOSCOPES = 1500  # random frequency responses, for one fit
 _LOW_BINS = len(stethoscopes.HZ) // DECIMATION + 1
 _FROM_100_HZ = 14  # the bin of a frame's spectrum
 
 
 class Spectrograms(torch.nn.Module):
-    """From windows at the low rate to pictures by row, layer, time and band."""
+    """From windows at the low rate to spectrograms of shape (batch, channel, time, band)."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -42,7 +44,7 @@ class Spectrograms(torch.nn.Module):
             self.register_buffer(name, torch.tensor(values, dtype=torch.float32))
 
     def forward(self, sound: Tensor) -> Tensor:
-        return self.pictures(self.equalised(sound))
+        return self.spectrograms(self.equalised(sound))
 
     def power_spectra(self, sound: Tensor) -> Tensor:
         frames = sound.unfold(1, inverse.FRAME_SIZE, inverse.FRAME_HOP)
@@ -52,51 +54,53 @@ class Spectrograms(torch.nn.Module):
         spectra = self.power_spectra(sound).log()
         levels = spectra[..., inverse.MIDDLE].mean(2, keepdim=True)
         weights = (levels - levels.mean(1, keepdim=True)).clamp(max=0).exp()
-        usual = (weights * spectra).sum(1) / weights.sum(1)
-        below, own, above = (usual[:, self.bins + side * inverse.TONE_BINS] for side in (-1, 0, 1))
+        mean = (weights * spectra).sum(1) / weights.sum(1)
+        below, own, above = (mean[:, self.bins + side * inverse.TONE_BINS] for side in (-1, 0, 1))
         gain = self.standard[self.bins] - own.minimum(below.maximum(above) + inverse.MOST_PEAK)
         gain = (gain - gain[:, inverse.MIDDLE].mean(1, keepdim=True)).clamp(max=inverse.MOST_LIFT)
         taps = fft.irfft(fft.rfft(gain @ self.to_cepstrum, 1024).exp())[:, : inverse.TAPS]
-        return _continued(_convolved(sound, taps), inverse.TAPS - 1, 0)
+        return _odd_padded(_convolved(sound, taps), inverse.TAPS - 1, 0)
 
-    def pictures(self, sound: Tensor) -> Tensor:
-        squares = (_windows(sound, picture.SHORT, picture.HOP) @ self.short_filters).square()
-        short = _over_mean(squares[..., : picture.BANDS] + squares[..., picture.BANDS :])
-        windows = _windows(sound, picture.LONG, picture.LONG_HOPS * picture.HOP)
-        long = _over_mean(fft.rfft(windows * self.long_window).abs().square() @ self.long_bands)
+    def spectrograms(self, sound: Tensor) -> Tensor:
+        squares = (_frames(sound, picture.SHORT, picture.HOP) @ self.short_filters).square()
+        short = _log_over_mean(squares[..., : picture.BANDS] + squares[..., picture.BANDS :])
+        windows = _frames(sound, picture.LONG, picture.LONG_HOPS * picture.HOP)
+        long = _log_over_mean(fft.rfft(windows * self.long_window).abs().square() @ self.long_bands)
         half = picture.NEAR_HOPS // 2
         by_band = functional.pad(short.transpose(1, 2), (half, half), "reflect")
         near = functional.avg_pool1d(by_band, picture.NEAR_HOPS, 1).transpose(1, 2)
-        layers = short, short - near, long.repeat_interleave(picture.LONG_HOPS, 1)
-        return (torch.stack(layers, 3) / 2).permute(0, 3, 1, 2)
+        channels = short, short - near, long.repeat_interleave(picture.LONG_HOPS, 1)
+        return (torch.stack(channels, 3) / 2).permute(0, 3, 1, 2)
 
 
 class Views:
     """Each call gives another view of each window: a little earlier or later, filtered, and with hiss."""
 
-    def __init__(self, rng: Rng, augmentation: Augmentation, device: torch.device) -> None:
+    def __init__(self, rng: Rng, augmentation: ViewAugmentation, device: torch.device) -> None:
         self._augmentation, self._device = augmentation, device
         self._spectrograms = Spectrograms().to(device)
-        plain = stethoscopes.Stethoscope(np.zeros(_LOW_BINS))
-        made = [
-            stethoscopes.any_stethoscope(rng, augmentation.strength)
-            if rng.random() < augmentation.other_stethoscope
-            else plain
+        flat = stethoscopes.Stethoscope(np.zeros(_LOW_BINS))
+        responses = [
+            stethoscopes.random_stethoscope(rng, augmentation.strength)
+            if rng.random() < augmentation.random_response
+            else flat
             for _ in range(_STETHOSCOPES)
         ]
-        taps = [stethoscopes.taps_of(own.log_gain[:_LOW_BINS], own.linear_phase) for own in made]
-        hiss_db = rng.uniform(*augmentation.hiss_db, len(made))
-        hiss_db[rng.random(len(made)) > augmentation.hiss] = -np.inf
-        hiss = 10 ** (np.maximum(hiss_db, [own.hiss_db for own in made]) / 20)
+        taps = [
+            stethoscopes.taps_of(own.log_gain[:_LOW_BINS], own.linear_phase) for own in responses
+        ]
+        hiss_db = rng.uniform(*augmentation.hiss_db, len(responses))
+        hiss_db[rng.random(len(responses)) > augmentation.hiss] = -np.inf
+        hiss = 10 ** (np.maximum(hiss_db, [own.hiss_db for own in responses]) / 20)
         self._taps = torch.tensor(np.array(taps), dtype=torch.float32, device=device)
         self._hiss = torch.tensor(hiss, dtype=torch.float32, device=device)
 
     def __call__(self, windows: Tensor) -> Tensor:
-        rows, length = windows.shape
-        picks = torch.randint(_STETHOSCOPES, (rows,), device=self._device)
+        batch_size, length = windows.shape
+        picks = torch.randint(_STETHOSCOPES, (batch_size,), device=self._device)
         half = self._taps.shape[1] // 2
-        sound = _convolved(_continued(windows, half, half), self._taps[picks])
-        starts = torch.randint(2 * MARGIN + 1, (rows, 1), device=self._device)
+        sound = _convolved(_odd_padded(windows, half, half), self._taps[picks])
+        starts = torch.randint(2 * MARGIN + 1, (batch_size, 1), device=self._device)
         sound = sound.gather(1, starts + torch.arange(length - 2 * MARGIN, device=self._device))
         power = self._spectrograms.power_spectra(sound)[..., _FROM_100_HZ:].mean((1, 2))
         level = (power / np.square(inverse.WINDOW).sum()).sqrt()
@@ -107,22 +111,22 @@ class Views:
 def _convolved(sound: Tensor, taps: Tensor) -> Tensor:
     """Each row with its own taps, where they overlap in full."""
     length = sound.shape[1]
-    size = -(-length // 2048) * 2048
+    size = 2048 * math.ceil(length / 2048)  # so that the FFT is quick
     return fft.irfft(fft.rfft(sound, size) * fft.rfft(taps, size))[:, taps.shape[1] - 1 : length]
 
 
-def _continued(sound: Tensor, before: int, after: int) -> Tensor:
-    """As `dsp.samples.continued`."""
+def _odd_padded(sound: Tensor, before: int, after: int) -> Tensor:
+    """Odd reflection at both ends, as the monitor pads."""
     head = 2 * sound[:, :1] - sound[:, 1 : before + 1].flip(1)
     tail = 2 * sound[:, -1:] - sound[:, sound.shape[1] - 1 - after : -1].flip(1)
     return torch.cat([head, sound, tail], 1)
 
 
-def _windows(sound: Tensor, size: int, hop: int) -> Tensor:
-    return _continued(sound, (size - hop) // 2, (size - hop) // 2).unfold(1, size, hop)
+def _frames(sound: Tensor, size: int, hop: int) -> Tensor:
+    return _odd_padded(sound, (size - hop) // 2, (size - hop) // 2).unfold(1, size, hop)
 
 
-def _over_mean(power: Tensor) -> Tensor:
+def _log_over_mean(power: Tensor) -> Tensor:
     floor = picture.FLOOR * power[..., picture.BREATH_SOUND].mean((1, 2), keepdim=True)
     level = (power + floor + 1e-30).log()
     return level - level.mean(1, keepdim=True)

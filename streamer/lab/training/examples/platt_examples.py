@@ -1,4 +1,4 @@
-"""What the monitor's stages say of each breath of a chest, before any rule is applied to it."""
+"""The inputs of Platt scaling: the evidence for each breath of a chest, before any rule is applied."""
 
 from typing import NamedTuple
 
@@ -10,18 +10,18 @@ from dsp.pipeline import Pipeline
 from dsp.samples import RATE
 from streamer.lab.training.sources.records import DataSet, Record
 
-_MOST = 70  # recordings of each data set that crackle, and as many that don't
+_MAX_RECORDINGS = 70  # recordings of each data set that crackle, and as many that don't
 _LONGEST = 30 * RATE
 
 
 class BreathEvidence(NamedTuple):
-    judges_logit: float
+    classifier_logit: float
     placement: Placement
     weight: float
-    clicks: float  # the sum of their chances
+    clicks: float  # the sum of their probabilities
 
 
-class BeliefExample(NamedTuple):
+class PlattExample(NamedTuple):
     dataset: DataSet
     patient: str
     crackles: bool
@@ -38,10 +38,10 @@ class _Recorder(Confirmation):
         self._runs.append([])
 
     def add_breath(
-        self, judges_logit: float, placement: Placement, weight: float, marks: list[Mark]
+        self, classifier_logit: float, placement: Placement, weight: float, marks: list[Mark]
     ) -> Judgement:
         clicks = sum(mark.chance for mark in marks)
-        self._runs[-1].append(BreathEvidence(judges_logit, placement, weight, clicks))
+        self._runs[-1].append(BreathEvidence(classifier_logit, placement, weight, clicks))
         return Judgement(0.5, [])
 
 
@@ -51,14 +51,14 @@ def chests_among(records: list[Record]) -> list[Record]:
     for dataset in dict.fromkeys(record.dataset for record in records):
         for crackles in (True, False):
             own = [r for r in records if r.dataset == dataset and r.plainly_crackles is crackles]
-            chosen += own[:: len(own) // _MOST + 1]
+            chosen += own[:: len(own) // _MAX_RECORDINGS + 1]
     return chosen
 
 
-def example(record: Record, models: Models) -> BeliefExample:
+def example(record: Record, models: Models) -> PlattExample:
     runs: list[list[BreathEvidence]] = []
     pipeline = Pipeline(RATE, models._replace(confirmation=lambda: _Recorder(runs)))
     pipeline.push(record.sound[:_LONGEST])
     pipeline.finish()
     crackles = bool(record.plainly_crackles)
-    return BeliefExample(record.dataset, record.patient, crackles, [run for run in runs if run])
+    return PlattExample(record.dataset, record.patient, crackles, [run for run in runs if run])

@@ -1,6 +1,6 @@
-"""The judge in PyTorch: a large teacher that starts from pretrained weights, and the student that ships.
+"""The classifier in PyTorch: a large teacher that starts from pretrained weights, and the student that ships.
 
-Both take pictures by row, layer, time and band, and give answers by row, column and answer.
+Both take spectrograms of shape (batch, channel, time, band), and give logits of shape (batch, time, output).
 """
 
 import numpy as np
@@ -58,16 +58,16 @@ class Teacher(nn.Module):
         own = self.state_dict()
         self.load_state_dict(own | {name: pretrained[name] for name in own if "head" not in name})
 
-    def forward(self, pictures: Tensor) -> Tensor:
-        x = functional.max_pool2d(self.bn1(self.conv1(pictures)), 3, 2, 1).relu_()
+    def forward(self, spectrograms: Tensor) -> Tensor:
+        x = functional.max_pool2d(self.bn1(self.conv1(spectrograms)), 3, 2, 1).relu_()
         x = self.layer3(self.layer2(self.layer1(x)))
         return self.head(_by_column(functional.dropout2d(x, 0.15, self.training)))
 
     @torch.no_grad()
-    def answer(self, one: Samples) -> Samples:
-        """For one picture, as `dsp.judge.network.answers` does."""
+    def predict(self, spectrogram: Samples) -> Samples:
+        """For one breath, so that it can take the place of the monitor's own network."""
         torch.set_num_threads(1)  # so that the number of cores doesn't change it
-        return self(torch.from_numpy(one).permute(2, 0, 1)[None])[0].numpy()
+        return self(torch.from_numpy(spectrogram).permute(2, 0, 1)[None])[0].numpy()
 
 
 class Student(nn.Module):
@@ -84,8 +84,8 @@ class Student(nn.Module):
         self.head = nn.Linear(widths[-1] * _LAST_BANDS, len(network.ANSWERS))
         self.to(memory_format=torch.channels_last)
 
-    def forward(self, pictures: Tensor) -> Tensor:
-        x = pictures
+    def forward(self, spectrograms: Tensor) -> Tensor:
+        x = spectrograms
         for layer, convolve, norm in zip(
             network.LAYERS, self.convolutions, self.norms, strict=True
         ):
@@ -95,13 +95,15 @@ class Student(nn.Module):
 
     def export(self) -> Weights:
         pairs = enumerate(zip(self.convolutions, self.norms, strict=True))
-        return {f"layer_{n}": _folded(*pair) for n, pair in pairs} | {"head": matrix_of(self.head)}
+        return {f"layer_{n}": _with_batch_norm_folded(*pair) for n, pair in pairs} | {
+            "head": matrix_of(self.head)
+        }
 
 
-def _folded(convolution: nn.Conv2d, norm: nn.BatchNorm2d) -> Array:
+def _with_batch_norm_folded(convolution: nn.Conv2d, norm: nn.BatchNorm2d) -> Array:
     fused = nn.utils.fuse_conv_bn_eval(convolution, norm)
-    rows = fused.weight.permute(2, 3, 1, 0).flatten(0, 2)
-    return torch.cat([rows, fused.bias[None]]).detach().numpy().astype(np.float16)
+    matrix = fused.weight.permute(2, 3, 1, 0).flatten(0, 2)
+    return torch.cat([matrix, fused.bias[None]]).detach().numpy().astype(np.float16)
 
 
 def pretrained_weights() -> dict[str, Tensor]:

@@ -1,4 +1,4 @@
-"""Windows of a breath or so as the judge hears them, and whether each crackles and wheezes."""
+"""The classifier's inputs and targets: windows of about a breath, and whether each crackles and wheezes."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -12,52 +12,56 @@ from dsp.judge.network import COLUMN_HOPS
 from dsp.judge.picture import HOP, thinned
 from dsp.samples import LOW_RATE, RATE, Array
 from streamer.lab.data.labels import Span
-from streamer.lab.sounds import alterations, synthetic, voices
+from streamer.lab.sounds import augmentations, synthetic, voices
 from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform, scaled
-from streamer.lab.training.sources import scenes, variations
-from streamer.lab.training.sources.corpus import Corpus, draw
+from streamer.lab.training.sources import scene_augmentation, scenes
+from streamer.lab.training.sources.corpus import Corpus, sample
 from streamer.lab.training.sources.records import DataSet
+from streamer.lab.training.sources.scene_augmentation import SceneAugmentation, augmented
 from streamer.lab.training.sources.scenes import Scene
-from streamer.lab.training.sources.variations import Variety, varied
 
 UNKNOWN = np.nan
-COLUMNS = (16, 26, 40)  # the lengths of a window: 1.4, 2.3 and 3.5 s
+COLUMNS = (
+    16,
+    26,
+    40,
+)  # the lengths of a window, in the network's output frames: 1.4, 2.3 and 3.5 s
 MARGIN = 160  # samples on either side of it, by which a view of it may be shifted
 
 
-class Mix(NamedTuple):
-    """How far the scenes of a round are altered."""
+class Policy(NamedTuple):
+    """An augmentation policy: how heavily the scenes of a shard are augmented."""
 
-    variety: Variety
-    wheezes_put_in: float  # shares of the scenes
+    augmentation: SceneAugmentation
+    injected_wheezes: float  # probabilities, for a scene
     other_tone: float
 
 
 # Each view of a window gets a stethoscope and hiss of its own, so few scenes get them.
-HEAVY = Mix(
-    Variety(
+HEAVY = Policy(
+    SceneAugmentation(
         speed=0.16,
         other_breathing=0.15,
         healthy_beneath=0.22,
-        scattered=0.2,
+        handling_clicks=0.2,
         injected=0.16,
-        recoloured=0.15,
+        random_response=0.15,
         muffled=0.1,
         hiss=0.15,
         voice_coded=0.02,
         disturbed=0.35,
     ),
-    wheezes_put_in=0.07,
+    injected_wheezes=0.07,
     other_tone=0.22,
 )
-LIGHT = Mix(
-    Variety(
+LIGHT = Policy(
+    SceneAugmentation(
         speed=0.12,
         other_breathing=0,
-        scattered=0.05,
+        handling_clicks=0.05,
         wheezes_or_rubs=0,
         injected=0.05,
-        recoloured=0,
+        random_response=0,
         muffled=0,
         hiss=0,
         hum=0,
@@ -65,72 +69,79 @@ LIGHT = Mix(
         voice_coded=0,
         disturbed=0.05,
     ),
-    wheezes_put_in=0.03,
+    injected_wheezes=0.03,
     other_tone=0.04,
 )
 
 _COLUMN = COLUMN_HOPS * HOP
 _LENGTH = 9 * RATE
-_PATIENTS, _HEALTHY, _UNLABELLED = 980, 130, 70  # scenes in a round
-_MADE = {scenes.simulated_scene: 14, scenes.heart_scene: 30, scenes.other_scene: 45}
+_PATIENTS, _HEALTHY, _UNLABELLED = 980, 130, 70  # scenes in a shard
+_SYNTHETIC = {scenes.simulated_scene: 14, scenes.heart_scene: 30, scenes.other_scene: 45}
 _WINDOWS = 4  # of a scene, at most
-_ABNORMAL = 0.55  # the least share of such recordings in a data set
-_STEEP_HIGH_PASS = 0.2  # the share of the scenes
-_LEAST_INJECTED = 3  # so many crackles make a window crackle
+_MIN_ABNORMAL_SHARE = 0.55  # the least share of such recordings in a data set
+_STEEP_HIGH_PASS = 0.2  # a probability
+_MIN_INJECTED = 3  # so many crackles make a window crackle
 _FROM_NEIGHBOURS = 0.3  # of a window's target, the share that the labels of its whole scene give
 
 
-class JudgeExample(NamedTuple):
+class ClassifierExample(NamedTuple):
     origin: str  # its scene's, or "injected"
     dataset: DataSet | None
     patients: frozenset[str]
-    heard: str  # crackles, wheezes or neither
+    label: str  # crackles, wheezes or neither
     sound: Array  # at the low rate, with its margins
     crackles: float  # targets from 0 to 1, or unknown
     wheezes: float
     wheeze_columns: Array  # likewise, for each column
 
 
-def make_round(
-    corpus: Corpus, seed: tuple[int, int], share: float = 1.0, mix: Mix = HEAVY
-) -> list[JudgeExample]:
-    """About three hours of new variations."""
+def make_shard(
+    corpus: Corpus, seed: tuple[int, int], share: float = 1.0, policy: Policy = HEAVY
+) -> list[ClassifierExample]:
+    """About three hours of augmented sound."""
     rng = np.random.default_rng((*seed, 1))
     return [
         example
-        for scene in _scenes(rng, corpus, share, mix.variety)
-        for example in _windows(rng, _finished(rng, corpus, scene, mix))
+        for scene in _scenes(rng, corpus, share, policy.augmentation)
+        for example in _windows(rng, _with_tones(rng, corpus, scene, policy))
     ]
 
 
-def _scenes(rng: Rng, corpus: Corpus, share: float, variety: Variety) -> Iterator[Scene]:
+def _scenes(
+    rng: Rng, corpus: Corpus, share: float, augmentation: SceneAugmentation
+) -> Iterator[Scene]:
     def some(count: int) -> int:
         return max(1, round(share * count))
 
-    for record in draw(rng, corpus.labelled, some(_PATIENTS), _ABNORMAL):
-        yield varied(rng, corpus, variations.excerpt(rng, record, _LENGTH, variety), variety)
-    others = draw(rng, corpus.of("healthy"), some(_HEALTHY))
-    for record in others + draw(rng, corpus.of("unlabelled"), some(_UNLABELLED)):
-        scene = scenes.any_excerpt(rng, record, _LENGTH, variety.twentieths(rng))
-        yield varied(rng, corpus, scene, variety)
-    for make, count in _MADE.items():
+    for record in sample(rng, corpus.labelled, some(_PATIENTS), _MIN_ABNORMAL_SHARE):
+        yield augmented(
+            rng,
+            corpus,
+            scene_augmentation.excerpt(rng, record, _LENGTH, augmentation),
+            augmentation,
+        )
+    others = sample(rng, corpus.of("healthy"), some(_HEALTHY))
+    for record in others + sample(rng, corpus.of("unlabelled"), some(_UNLABELLED)):
+        scene = scenes.random_excerpt(rng, record, _LENGTH, augmentation.stretch(rng))
+        yield augmented(rng, corpus, scene, augmentation)
+    for make, count in _SYNTHETIC.items():
         yield from (make(rng, corpus) for _ in range(some(count)))
 
 
-def _finished(rng: Rng, corpus: Corpus, scene: Scene, mix: Mix) -> Scene:
+def _with_tones(rng: Rng, corpus: Corpus, scene: Scene, policy: Policy) -> Scene:
     """At times with wheezes, down to faint ones, or another tone, or high-passed as some data sets came."""
     level, length = in_band(scene.sound).std(), len(scene.sound)
     scene = replace(scene, sound=scene.sound.copy())
-    put_in = 0.5 if scene.origin == "simulated" else mix.wheezes_put_in
-    if not scene.wheezing and rng.random() < put_in:
+    probability = 0.5 if scene.origin == "simulated" else policy.injected_wheezes
+    if not scene.wheezing and rng.random() < probability:
         _add_wheezes(rng, scene, level)
     is_lung = scene.origin not in ("heart", "other")
-    if rng.random() < (mix.other_tone if is_lung else 0.6):
+    if rng.random() < (policy.other_tone if is_lung else 0.6):
         loudest = 1 if scene.wheezing or scene.wheezes else 4 if is_lung else 30
         other = scaled(other_tone(rng, corpus, length), level * log_uniform(rng, 0.1, loudest))
         scene.sound = scene.sound + other
     if rng.random() < _STEEP_HIGH_PASS:
-        scene.sound = alterations.high_pass(scene.sound, log_uniform(rng, 90, 200), 8)
+        scene.sound = augmentations.high_pass(scene.sound, log_uniform(rng, 90, 200), 8)
     return scene
 
 
@@ -156,10 +167,10 @@ def other_tone(rng: Rng, corpus: Corpus, length: int) -> Array:
     }
     sound = list(makers)[rng.choice(len(makers), p=list(makers.values()))](rng, length)
     sound = synthetic.muffle(rng, sound) if rng.random() < 0.7 else sound
-    return alterations.recolour(rng, sound, 1.5) if rng.random() < 0.7 else sound
+    return augmentations.with_random_response(rng, sound, 1.5) if rng.random() < 0.7 else sound
 
 
-def _windows(rng: Rng, scene: Scene) -> Iterator[JudgeExample]:
+def _windows(rng: Rng, scene: Scene) -> Iterator[ClassifierExample]:
     """Around labelled breaths. Where nothing is labelled or all is clear, they lie anywhere."""
     sound = thinned(Intake(RATE).push(scene.sound.astype(np.float32)).samples)
     duration = len(sound) / LOW_RATE
@@ -179,33 +190,37 @@ def _windows(rng: Rng, scene: Scene) -> Iterator[JudgeExample]:
             yield from _example(scene, window / np.abs(window).max(), (at + MARGIN) / LOW_RATE)
 
 
-def _example(scene: Scene, window: Array, start: float) -> Iterator[JudgeExample]:
+def _example(scene: Scene, window: Array, start: float) -> Iterator[ClassifierExample]:
     length = len(window) - 2 * MARGIN
     span = start, start + length / LOW_RATE
     times = start + (np.arange(length // _COLUMN) + 0.5) * _COLUMN / LOW_RATE
     if scene.origin == "unlabelled":
         unknown = UNKNOWN, UNKNOWN, np.full(len(times), UNKNOWN, np.float32)
-        yield JudgeExample(scene.origin, scene.dataset, scene.patients, "neither", window, *unknown)
+        yield ClassifierExample(
+            scene.origin, scene.dataset, scene.patients, "neither", window, *unknown
+        )
         return
     crackles, origin = _crackles(scene, span)
     if scene.cycles and scene.drowned(times).mean() > 0.3:
         crackles, origin = UNKNOWN, scene.origin
     wheezes, columns = _wheezes(scene, span, times)
-    heard = "crackles" if crackles > 0.5 else "wheezes" if wheezes == 1 else "neither"
-    if heard == "wheezes" and not scene.wheezing:
+    label = "wheezes" if wheezes == 1 else "neither"
+    if crackles > 0.5:
+        label = "crackles"
+    if label == "wheezes" and not scene.wheezing:
         origin = "injected"
     if not (np.isnan(crackles) and np.isnan(wheezes)):
         dataset = None if origin == "injected" else scene.dataset
-        yield JudgeExample(
-            origin, dataset, scene.patients, heard, window, crackles, wheezes, columns
+        yield ClassifierExample(
+            origin, dataset, scene.patients, label, window, crackles, wheezes, columns
         )
 
 
 def _crackles(scene: Scene, span: Span) -> tuple[float, str]:
     """The target, and the origin to which the window then belongs."""
-    labelled = _label([cycle[:2] for cycle in scene.cycles if cycle.crackling], span)
+    labelled = _target([cycle[:2] for cycle in scene.cycles if cycle.crackling], span)
     injected = sum(span[0] <= time < span[1] for time in scene.crackles)
-    if injected >= _LEAST_INJECTED:
+    if injected >= _MIN_INJECTED:
         return 1, "simulated" if scene.origin == "simulated" else "injected"
     if injected and labelled != 1:
         return UNKNOWN, scene.origin
@@ -214,8 +229,8 @@ def _crackles(scene: Scene, span: Span) -> tuple[float, str]:
 
 
 def _wheezes(scene: Scene, span: Span, times: Array) -> tuple[float, Array]:
-    """Of the window, and of each column. Only those that were put in have known times."""
-    labelled = _label(scene.wheezing, span)
+    """Of the window, and of each column. Only those that were injected have known times."""
+    labelled = _target(scene.wheezing, span)
     if scene.wheezing and scene.is_spliced:  # its labels don't say which phase wheezes
         labelled = UNKNOWN
     columns = np.full(len(times), 0 if labelled == 0 else UNKNOWN, np.float32)
@@ -228,7 +243,7 @@ def _wheezes(scene: Scene, span: Span, times: Array) -> tuple[float, Array]:
     return UNKNOWN if np.isnan(columns).any() else 0, columns
 
 
-def _label(marked: list[Span], span: Span) -> float:
+def _target(marked: list[Span], span: Span) -> float:
     """1 if most of a marked span lies in the window or fills it, and 0 if next to none does."""
     shares = [
         (min(end, span[1]) - max(start, span[0])) / max(min(end - start, span[1] - span[0]), 0.01)
