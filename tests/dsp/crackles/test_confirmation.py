@@ -15,7 +15,7 @@ from dsp.crackles.placement import placement_of
 from dsp.digest import digest
 from dsp.events import DETECTOR_VERSION, Click
 from dsp.judge import judge
-from dsp.stages.network import WEIGHTS_FOLDER
+from dsp.stages.network import shipped
 from streamer.findings.verdict import VERDICT_THRESHOLDS
 
 STEPS = 50  # of a breath: 20 of inspiration, 20 of a fainter expiration, and a pause
@@ -153,5 +153,11 @@ def test_new_weights_or_a_new_rule_need_a_new_detector_version():
     ]
     wheezes = judge.SURE, judge.GOES_ON, judge.PLAIN, judge.EXPECTED
     rule = repr((Rule(), Rhythm(), THRESHOLDS, CLARITY, wheezes, VERDICT_THRESHOLDS, made))
-    whole = digest(*(WEIGHTS_FOLDER / f"{name}.npz" for name in names), rule)
-    assert (DETECTOR_VERSION, whole[:12]) == (6, "3a5e4b2dc497")
+    arrays = [
+        array.tobytes().hex()
+        for name in names
+        for key, array in shipped(name).items()
+        if not key.startswith("stamp")
+    ]
+    whole = digest(*arrays, rule)
+    assert (DETECTOR_VERSION, whole[:12]) == (6, "bb8d2e8d0b68")
