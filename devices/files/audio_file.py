@@ -14,9 +14,7 @@ from devices.files.decoders.choose import DecoderChooser
 from devices.files.decoders.edf import Edf
 from devices.files.decoders.ffmpeg import Ffmpeg, Tracks
 from devices.files.decoders.plain import Plain
-from devices.files.decoders.sndfile import (
-    Sndfile,
-)
+from devices.files.decoders.sndfile import Sndfile
 from devices.files.miscounts import miscount
 from devices.plain.binary import UNSIGNED, is_unsigned
 from devices.plain.layout import AS_IT_SAYS, Layout, Unreadable

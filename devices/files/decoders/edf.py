@@ -19,8 +19,8 @@ from devices.files.decoders.ffmpeg import resampled
 from dsp.samples import Samples
 from dsp.stages.resample import LOWEST_RATE
 
-_EDF_MAGIC, _BDF_MAGIC = b"0       ", b"\xffBIOSEMI"
 HEADER_BYTES = 256  # for the file, and as many again for each signal
+_EDF_MAGIC, _BDF_MAGIC = b"0       ", b"\xffBIOSEMI"
 _BATCH_BYTES = 1 << 20
 _RECORD_COUNT, _SIGNAL_COUNT = slice(236, 244), slice(252, 256)
 _TIMES_LABEL = "times_of_record"  # as long as "EDF Annotations"
@@ -62,6 +62,7 @@ class _Records:
             if self.header.bytes_in_header_record != len(self._head) or self.size <= 0:
                 raise ValueError("its sizes don't add up")
         except (ValueError, IndexError, ZeroDivisionError, UnboundLocalError) as error:
+            # edfio raises the last of these for records of no length.
             raise DecodeError("its EDF header is damaged. Export or copy it again") from error
         self.count, rest = divmod(file.seek(0, 2) - len(self._head), self.size)
         self.cut_short = self.count < self.claimed or (self.claimed <= 0 and rest > 0)
@@ -142,15 +143,12 @@ class Edf:
             yield f"has no signal that is labelled as the sound of a chest. {names[0]} was read."
 
     def blocks(self) -> Iterator[Samples]:
-        signals = self._records.header.signals
+        rates = [signal.sampling_frequency for signal in self._records.header.signals]
         streams, widths = [], []
-        for rate, alike in groupby(
-            self._columns, lambda column: signals[column].sampling_frequency
-        ):
+        for rate, alike in groupby(self._columns, lambda column: rates[column]):
             columns = list(alike)
-            streams.append(
-                resampled(self._read(columns, rate), len(columns), round(rate), self.rate)
-            )
+            sound = self._read(columns, rate)
+            streams.append(resampled(sound, len(columns), round(rate), self.rate))
             widths.append(len(columns))
         return side_by_side(streams, widths)
 
