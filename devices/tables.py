@@ -11,6 +11,10 @@ import chardet
 from devices.errors import InputError
 
 LARGEST_BYTES = 10_000_000
+_SNIFFED_LINES, _SNIFFED_LETTERS = 100, 1000  # of each
+_WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods", ".numbers")
+_SPACED_NUMBERS = re.compile(r" *[0-9][0-9.,]*(?<!,) +[0-9][^\t;]*$")
+_NAME_WITH_A_HASH = re.compile(r'\s*"?#(?! ).*[,;|\t]')
 _COMMENT = re.compile(r'\s*"?(#(?![A-Z/0]+[!?]|N/A)|sep=)')
 _QUOTED = re.compile(r'(?<![^,;|\t\r\n])"(?:[^"]|""){0,2000}+"(?![^,;|\t\r\n])')  # a whole cell
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]{1,2})?")
@@ -19,29 +23,51 @@ Row = tuple[int, list[str]]  # line number and fields
 
 
 def read_text(path: Path) -> str:
+    if path.suffix.lower() in _WORKBOOKS:
+        raise InputError(f"{path} is a workbook. In its spreadsheet program, save it as CSV.")
     try:
         if path.stat().st_size > LARGEST_BYTES:
             raise InputError(f"{path} is larger than the limit of {LARGEST_BYTES // 10**6} MB.")
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path} can't be read: {error.strerror}.") from error
-    found = chardet.detect(data, encoding_era=chardet.EncodingEra.MODERN_WEB)
-    return (
-        data.decode(found["encoding"] or "utf-8", "replace").replace("\ufeff", "").rstrip("\x1a\0")
+    found = chardet.detect(
+        data, encoding_era=chardet.EncodingEra.MODERN_WEB, max_bytes=LARGEST_BYTES
     )
+    text = data.decode(found["encoding"] or "utf-8", "replace")
+    return text.replace("\ufeff", "").rstrip("\x1a\0")
 
 
-def read_rows(path: Path) -> list[Row]:
-    """Rows that hold something, split at tabs, semicolons, bars, commas or spaces."""
+def read_rows(path: Path, of_names: bool = False) -> list[Row]:
+    """Rows that hold something, split at tabs, semicolons, bars, commas or spaces.
+
+    In a table `of_names`, a row such as `#12.wav,yes` is no comment.
+    """
     every = _lines(_QUOTED.sub(_on_one_line, read_text(path)))
-    lines = [(number, line) for number, line in enumerate(every, 1) if _holds_something(line)]
-    separator = separator_of([line for _, line in lines])
+    lines = [
+        (number, line)
+        for number, line in enumerate(every, 1)
+        if _holds_something(line) or (of_names and _NAME_WITH_A_HASH.match(line))
+    ]
+    separator = _delimiter([line for _, line in lines[:_SNIFFED_LINES]])
+    if of_names and separator == " " and lines and len(lines[0][1].split()) == 1:
+        separator = "\t"  # it has one column, and the spaces are inside its names
     rows = []
     for number, line in lines:
         if not (fields := split_line(line, separator)):
             raise InputError(f"{path}, line {number}: it is not a row of a table.")
         rows.append((number, fields))
     return rows
+
+
+def _delimiter(lines: list[str]) -> str:
+    import clevercsv  # here, since it takes 0.2 s to load and most commands read no table
+
+    if all(_SPACED_NUMBERS.match(line) for line in lines):  # so any comma is a decimal mark
+        return " "
+    sample = "\n".join(line[:_SNIFFED_LETTERS] for line in lines).replace("\0", "")
+    dialect = clevercsv.Sniffer().sniff(sample, delimiters=list("\t;|, "))
+    return dialect.delimiter if dialect and dialect.delimiter else " "
 
 
 def _on_one_line(cell: re.Match[str]) -> str:
@@ -107,7 +133,7 @@ def number(path: Path, line: int, field: str) -> float:
 
 def read_records(path: Path, needed: tuple[str, ...]) -> list[dict[str, str]]:
     """The rows under the first one that names every `needed` column."""
-    rows = read_rows(path)
+    rows = read_rows(path, of_names=True)
     for at, (_, fields) in enumerate(rows):
         names = [field.lower() for field in fields]
         if set(needed) <= set(names):

@@ -33,9 +33,11 @@ _YES |= {"wahr", "vrai", "verdadero", "vero", "verdadeiro", "waar"}
 _NO = {"no", "n", "false", "nein", "non", "não", "nee"}
 _NO |= {"falsch", "faux", "falso", "onwaar"}
 _CRACKLES = {"crackles", "crackle", "crackling", "fine crackles", "coarse crackles"}
-_CRACKLES |= {"fine", "coarse", "creps", "crepitations", "rales", "present", "positive", "pos", "+"}
+_CRACKLES |= {"fine", "coarse", "creps", "crepitations", "rales", "present", "positive", "pos"}
 _CLEAR = {"clear", "no crackles", "none", "normal", "absent", "negative", "neg"}
-_UNDECIDED = {"", "?", "-", "na", "n/a", "#n/a", "unsure", "can't hear", "poor quality"}
+_SIGNS = {"+": "yes", "-": "no", "\u2013": "no"}
+_SUMS = {"total", "totals", "sum"}  # a row of them below the table
+_UNDECIDED = {"", "?", "na", "n/a", "#n/a", "unsure", "can't hear", "poor quality"}
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,7 @@ def read_sheet(path: Path) -> Sheet:
     """Raises InputError if it is no sheet of verdicts at all."""
     header, rows = _header_and_rows(path)
     columns = _named_columns(path, header)
+    rows = _with_words_for_signs([row for row in rows if row[1][0].casefold() not in _SUMS])
     listeners = _listeners_columns(header, rows, columns)
     if not listeners:
         raise InputError(
@@ -94,13 +97,29 @@ def read_sheet(path: Path) -> Sheet:
 
 def _header_and_rows(path: Path) -> tuple[list[str], list[Row]]:
     """A title may stand above the header. A bare list of file and verdict needs neither."""
-    rows = read_rows(path)
+    rows = read_rows(path, of_names=True)
     for at, (_, cells) in enumerate(rows):
-        if len(cells) > 1 and "file" in map(_column_called, cells):
+        is_a_caption = cells[0].endswith(":") and _column_called(cells[-1]) is None  # File: a.xlsx
+        if len(cells) > 1 and "file" in map(_column_called, cells) and not is_a_caption:
             return cells, [row for row in rows[at + 1 :] if row[1] != cells]
     if rows and len(first := rows[0][1]) == 2 and _verdict(first[1]) is not None:
         return ["file", "verdict"], rows
     raise InputError(f"{path} has no header with the columns file and verdict. Add one.")
+
+
+def _with_words_for_signs(rows: list[Row]) -> list[Row]:
+    """A dash is no verdict, except in a column that has a plus too."""
+    signed = {at for _, cells in rows for at, cell in enumerate(cells) if _plain(cell) == "+"}
+    return [
+        (
+            line,
+            [
+                _SIGNS.get(_plain(cell), cell) if at in signed else cell
+                for at, cell in enumerate(cells)
+            ],
+        )
+        for line, cells in rows
+    ]
 
 
 def _column_called(name: str) -> str | None:
@@ -131,14 +150,16 @@ def _listeners_columns(
     """Each column of verdicts, with its listener. None if each row names its own."""
     if "verdict" in columns:
         return {columns["verdict"]: None}
-    others = {at: name for at, name in enumerate(header) if name and at not in columns.values()}
-    headed = {at: found for at, name in others.items() if (found := _VERDICT_OF.fullmatch(name))}
+    judged = {
+        at: name
+        for at, name in enumerate(header)
+        if name and at not in columns.values() and _holds_verdicts(rows, at)
+    }
+    headed = {at: found for at, name in judged.items() if (found := _VERDICT_OF.fullmatch(name))}
     if headed:
         return {at: found[1] or found[2] for at, found in headed.items()}
     listeners: dict[int, str | None] = {
-        at: name
-        for at, name in others.items()
-        if _holds_verdicts(rows, at) and not re.search(_OTHER_FINDINGS, name.casefold())
+        at: name for at, name in judged.items() if not re.search(_OTHER_FINDINGS, name.casefold())
     }
     if "listener" in columns:
         return dict.fromkeys(listeners) if len(listeners) == 1 else {}
@@ -148,7 +169,7 @@ def _listeners_columns(
 def _holds_verdicts(rows: list[Row], column: int) -> bool:
     words = [_cell(cells, column) for _, cells in rows]
     known = [_verdict(word) is not None for word in words if _plain(word) not in _UNDECIDED]
-    return 2 * sum(known) > len(known)
+    return any(known) and 2 * sum(known) >= len(known)
 
 
 def _row(sheet: Sheet, line: int, named: dict[str, str], words: dict[str, str]) -> SheetRow | None:

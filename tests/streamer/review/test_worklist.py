@@ -4,6 +4,8 @@ import shutil
 
 import pytest
 
+from devices.errors import InputError
+from streamer.review.shortlist import Shortlist
 from streamer.review.worklist import Worklist
 from streamer.store.exam import ExamSite, Stretch, open_exam
 from streamer.store.reviews.listener import now, on_part, opinions_of
@@ -65,3 +67,34 @@ def test_a_verdict_of_an_earlier_release_is_shown_and_can_be_taken_back(exam):
     assert worklist.desk(0).open()["edits"]["verdict"]["own"]["crackles"] is True
     judge(worklist.desk(0), "own", None)
     assert worklist.progress() == ["", ""]
+
+
+@pytest.fixture
+def disagreements(exam, tmp_path):
+    """AB judged one recording blind, and is listed for both."""
+    judge(Worklist(exam.folder, "AB", True, None, print).desk(1), "own", True)
+    rows = ["file,spot,listener,monitor", "right-base_1,,AB,unlikely", "left-base_1,2,AB,likely"]
+    (tmp_path / "disagreements.csv").write_text("\n".join([*rows, "lost.wav,,AB,likely"]))
+    return Shortlist(tmp_path / "disagreements.csv")
+
+
+def test_a_list_opens_only_its_recordings_and_names_those_that_are_missing(exam, disagreements):
+    said = []
+    worklist = Worklist(exam.folder, "CD", False, None, said.append, only=disagreements)
+    assert [own.path.name for own in worklist.entries] == ["right-base_1", "left-base_1"]
+    assert worklist.entries[1].name.endswith("(spot 2)")
+    assert (worklist.desk(0).open()["reviewer"], worklist.desk(0).open()["blind"]) == ("CD", False)
+    assert "lost.wav" in said[0]
+    with pytest.raises(InputError, match="names no recording in"):
+        Worklist(SAMPLES / "exam-2", "CD", False, None, print, only=disagreements)
+
+
+def test_a_listed_listener_stays_blind_and_keeps_the_first_verdict(exam, disagreements):
+    worklist = Worklist(exam.folder, "ab", False, None, print, only=disagreements)
+    for number in (0, 1):
+        page = worklist.desk(number).open()
+        assert page["blind"]
+        assert not page["detected"]["marks"]
+    judge(worklist.desk(0), "own", False)
+    opinions = opinions_of(exam.folder / "right-base_1", [])
+    assert {own.listener: own.crackles for own in opinions} == {"AB": True, "ab second look": False}

@@ -1,0 +1,150 @@
+"""Which spots of a folder have verdicts, and whose."""
+
+import shutil
+
+import pytest
+import soundfile
+
+from dsp.events import Spot
+from streamer.lab.data.spots import Said
+from streamer.lab.data.verdicts import find_verdicts
+from streamer.store.exam import ExamSite, Stretch, open_exam
+from streamer.store.result import Result
+from streamer.store.reviews.listener import now
+from streamer.store.reviews.review import Verdict, blank_review, review_path
+from tests.support import SAMPLES, noise
+
+FIRST, SECOND = (0.0, 1.0), (1.0, 2.0)
+
+
+def folder_of(folder, *names, sheet=None):
+    for seed, name in enumerate(names):
+        (folder / name).parent.mkdir(exist_ok=True)
+        soundfile.write(folder / name, 0.1 * noise(8000, seed), 4000)
+    if sheet:
+        (folder / "verdicts.csv").write_text(sheet, encoding="utf-8")
+    return folder
+
+
+def review(path, name, verdicts, blind=False):
+    """`verdicts` are by the span of their spot, or under None for the whole."""
+    spots = [Spot(*FIRST), Spot(*SECOND)] if None not in verdicts else [Spot(0.0, 2.0)]
+    own = blank_review(path, Result({"name": path.name}, "bedside", 2.0, spots=spots), name, blind)
+    for span, crackles in verdicts.items():
+        own = own.with_verdict(span, Verdict(crackles, now()))
+    own.save(review_path(path, name))
+
+
+def heard(found):
+    return {
+        (spot.name, spot.number, name): said.crackles
+        for spot in found.spots
+        for name, said in spot.verdicts.items()
+    }
+
+
+def test_reviews_exams_and_a_sheet_are_taken_together(tmp_path):
+    folder_of(tmp_path, "a.wav", "b.wav", sheet="file,CD,blind\na.wav,no,\n")
+    review(tmp_path / "a.wav", "AB", {None: True}, blind=True)
+    shutil.copytree(SAMPLES / "exam-2", tmp_path / "exam")
+    found = find_verdicts(tmp_path)
+    file, site = found.spots
+    assert file.verdicts == {"AB": Said(True, True, "review"), "CD": Said(False, None, "sheet")}
+    assert (file.crackles, file.patient_is_known) == (None, False)
+    assert site.verdicts == {"examiner": Said(True, False, "exam")}
+    assert (site.name, site.patient, site.site) == ("exam/spot_1", "Sample", "left-base")
+    assert "b.wav" in found.notes[0]
+    assert not found.problems
+
+
+def test_a_verdict_belongs_to_its_spot_and_may_be_taken_back(tmp_path):
+    folder_of(tmp_path, "a.wav", "b.wav", sheet="file,spot,CD\na.wav,2,yes\na.wav,3,no\n")
+    review(tmp_path / "a.wav", "AB", {FIRST: True, SECOND: False})
+    review(tmp_path / "b.wav", "AB", {None: None})
+    found = find_verdicts(tmp_path)
+    assert [spot.span for spot in found.spots] == [FIRST, SECOND]
+    assert heard(found) == {
+        ("a.wav", 1, "AB"): True,
+        ("a.wav", 2, "AB"): False,
+        ("a.wav", 2, "CD"): True,
+    }
+    assert "names spot 3" in found.problems[0]
+
+
+def test_a_recording_that_someone_judged_as_a_whole_is_counted_once(tmp_path):
+    folder_of(tmp_path, "a.wav", sheet="file,EF\na.wav,no\n")
+    review(tmp_path / "a.wav", "AB", {FIRST: False, SECOND: True})
+    review(tmp_path / "a.wav", "CD", {FIRST: False})
+    found = find_verdicts(tmp_path)
+    assert heard(found) == {("a.wav", None, "EF"): False, ("a.wav", None, "AB"): True}
+    assert "verdicts of CD" in found.problems[0]
+
+
+def test_the_sites_of_an_exams_recording_are_never_blended(tmp_path):
+    exam = open_exam(shutil.copytree(SAMPLES / "exam-1-together", tmp_path / "exam"))
+    exam.sites = [ExamSite("left-base", "done"), ExamSite("right-base", "done")]
+    exam.stretches = [
+        Stretch("left-base_1", "left-base", "user", end=2),
+        Stretch("left-base_1", "right-base", "move", start=2),
+    ]
+    exam.save()
+    folder_of(tmp_path, sheet="file,spot,AB,CD\nleft-base_1,2,yes,\nleft-base_1,,,no\n")
+    found = find_verdicts(tmp_path)
+    assert [(own.site, own.span[0], list(own.verdicts)) for own in found.spots] == [
+        ("right-base", 2, ["AB"])
+    ]
+    assert "holds several sites" in found.problems[0]
+
+
+@pytest.mark.parametrize(
+    ("listed", "meant"),
+    [
+        ("7", "007.wav"),
+        ("MÜLLER.WAV", "Müller.wav"),
+        ("Mu\u0308ller", "Müller.wav"),
+        ("C:\\ward\\p1\\rll.wav", "p1/rll.wav"),
+        ("'=a.wav", "=a.wav"),
+    ],
+)
+def test_a_file_is_found_as_a_person_or_a_spreadsheet_writes_it(listed, meant, tmp_path):
+    names = "007.wav", "Müller.wav", "p1/rll.wav", "p2/rll.wav", "=a.wav"
+    found = find_verdicts(folder_of(tmp_path, *names, sheet=f"file,verdict\n{listed},yes\n"))
+    assert [spot.name for spot in found.spots] == [meant]
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        ("rll.wav,,yes", "could be any of p1/rll.wav, p2/rll.wav"),
+        ("lost.wav,,yes", "lost.wav (line 3)"),
+        ("b.wav,,yes\nb,,no", "in line 3 of the sheet and in line 4 of the sheet contradict"),
+        ("b.wav,P1,yes\nb.wav,P2,yes", "lines 3, 4 of the sheet differ on its patient"),
+    ],
+)
+def test_a_verdict_that_cannot_be_placed_is_named(rows, cause, tmp_path):
+    sheet = f"file,patient,verdict\na.wav,,no\n{rows}\n"
+    found = find_verdicts(
+        folder_of(tmp_path, "a.wav", "b.wav", "p1/rll.wav", "p2/rll.wav", sheet=sheet)
+    )
+    assert [spot.name for spot in found.spots] == ["a.wav"]
+    (problem,) = found.problems
+    assert cause in problem
+
+
+def test_a_patient_comes_from_the_sheet_an_index_or_a_public_name(tmp_path):
+    names = "101_1b1_Al_sc_Meditron.wav", "a.wav", "b.wav"
+    sheet = f"file,patient,verdict\n{names[0]},,no\na.wav,P1,no\nb.wav,,no\n"
+    (folder_of(tmp_path, *names, sheet=sheet) / "index.csv").write_text(
+        "file,patient,split\nb.wav,p1,test\n"
+    )
+    found = [(spot.patient, spot.split) for spot in find_verdicts(tmp_path).spots]
+    assert found == [("101", None), ("P1", None), ("P1", "test")]
+
+
+def test_a_second_look_is_not_blind_and_has_no_vote(tmp_path):
+    folder_of(tmp_path, "a.wav")
+    review(tmp_path / "a.wav", "AB", {None: True}, blind=True)
+    review(tmp_path / "a.wav", "AB second look", {None: False}, blind=True)
+    (spot,) = find_verdicts(tmp_path).spots
+    assert spot.crackles is True
+    assert spot.verdicts["AB second look"].blind is False
