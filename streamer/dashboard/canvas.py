@@ -8,6 +8,7 @@ from rich.segment import Segment
 from rich.style import Style
 
 Line = list[Segment]
+Cell = tuple[str, Style]
 
 PLAIN = Style(color="#d7dde5")
 STRONG = Style(color="#ffffff", bold=True)
@@ -23,6 +24,7 @@ EXPIRATION = Style(color="#3a7ca5")
 UNSORTED = Style(color="#6f8496")
 VERDICTS = {"likely": FINE + Style(bold=True), "unsure": PLAIN, "unlikely": GOOD}
 BACKGROUND = "#10151c"
+BARS = " ▁▂▃▄▅▆▇█"  # by how many eighths of a cell are filled
 
 
 @cache
@@ -34,7 +36,8 @@ def text(words: str, style: Style = PLAIN) -> Line:
     return [Segment(words, style)]
 
 
-def runs(cells: Iterable[tuple[str, Style]]) -> Line:
+def runs(cells: Iterable[Cell]) -> Line:
+    """Neighbours of one style become one segment."""
     groups = groupby(cells, key=lambda cell: id(cell[1]))
     joined = (list(group) for _, group in groups)
     return [Segment("".join(letter for letter, _ in group), group[0][1]) for group in joined]
@@ -48,6 +51,16 @@ def fit(line: Line, width: int) -> Line:
     return Segment.adjust_line_length(line, max(width, 0), PLAIN)
 
 
+def padded(lines: list[Line], height: int) -> list[Line]:
+    """Cut or filled with empty lines to that height."""
+    return (lines + [[]] * height)[: max(height, 0)]
+
+
+def bar(eighths: int, row: int) -> str:
+    """The part of a bar of that height that lies in one row. Row 0 is the lowest."""
+    return BARS[min(max(eighths - 8 * row, 0), 8)]
+
+
 def spread(left: Line, right: Line, width: int) -> Line:
     """`right` against the right edge, and as much of `left` as there is room for."""
     return fit(fit(left, width - length(right)) + right, width)
@@ -59,8 +72,7 @@ def box(
     heading = text("╭─ ", BORDER) + text(title, FAINT) + text(" ", BORDER)
     ending = (note if note and length(heading + note) < width - 2 else []) + text("─╮", BORDER)
     top = heading + text("─" * (width - length(heading + ending)), BORDER) + ending
-    lines = (lines + [[]] * height)[: height - 2]
-    body = [boxed(line, width) for line in lines]
+    body = [boxed(line, width) for line in padded(lines, height - 2)]
     return [fit(top, width), *body, text("╰" + "─" * (width - 2) + "╯", BORDER)]
 
 

@@ -6,14 +6,15 @@ from typing import NamedTuple
 
 from streamer.chest.reader import zone_of
 from streamer.chest.sites import spoken
-from streamer.dashboard import canvas, map_columns, panels
+from streamer.dashboard import badges, canvas, map_columns, panels
 from streamer.dashboard.canvas import Line, box, fit, text
+from streamer.dashboard.large_font import two_digits
 from streamer.dashboard.timeline import loudness, marks
 from streamer.dashboard.trunk import trunk
-from streamer.dashboard.view import Snapshot
+from streamer.dashboard.view import Saving, Snapshot
 from streamer.findings.reading import RECENT_BREATHS
-from streamer.live.console.watch import CURES
-from streamer.words.summary import STATE_WORDS
+from streamer.words.hindrances import CANT_HEAR, CURES, STATE_WORDS
+from streamer.words.summary import Wording
 from streamer.words.text import printable
 
 _TRUNK_WIDTH, _NAME_WIDTH = 23, 10
@@ -23,7 +24,7 @@ _SIGNS = {"likely": "■", "unsure": "▒", "unlikely": "□", None: ""}
 _LEGEND = [
     text("■ likely", canvas.VERDICTS["likely"]) + text("  ▒ unsure"),
     text("□ unlikely", canvas.GOOD) + text("  W wheeze?", canvas.WHEEZE),
-    text("? can't hear", canvas.BAD),
+    text(f"? {CANT_HEAR}", canvas.BAD),
 ]
 _STRIP_SECONDS, _BLINK_SECONDS = 12, 0.3
 
@@ -44,18 +45,14 @@ class Whole(NamedTuple):
 
 
 def screen(sites: Sequence[Site], chosen: int, whole: Whole, width: int, height: int) -> list[Line]:
-    shot, troubled = sites[chosen].shot, sum(site.shot.deaf for site in sites)
-    signal = text(f"{troubled} of {len(sites)} NOT HEARD", canvas.BAD) if troubled else []
-    if not troubled and any(site.shot.state or site.shot.altered for site in sites):
-        state = next(filter(None, (site.shot.hindrance for site in sites)), None)
-        signal = text(STATE_WORDS[state].upper() if state else "ALTERED", canvas.FINE)
-    saving = min((site.shot.saving for site in sites), key=["failed", "saving", "saved", ""].index)
-    heard = any(site.shot.breath_start is not None for site in sites)
-    signal = signal or (text("good", canvas.GOOD) if heard else text("…", canvas.FAINT))
-    header = panels.title_line(whole.name, shot, signal, saving, whole.status, width)
+    shot = sites[chosen].shot
+    shots = [site.shot for site in sites]
+    header = panels.title_line(
+        whole.name, shot, _signal(shots), _saving(shots), whole.status, width
+    )
     if width < 56 or height < 9:
         lines = [header, text(" Enlarge to 80x24 for the map. q quits.", canvas.FAINT)]
-        return [fit(line, width) for line in (lines + [[]] * height)[:height]]
+        return [fit(line, width) for line in canvas.padded(lines, height)]
     advice = panels.advice_lines(
         whole.news or _troubles(sites, whole.live) or _misplaced(sites), width
     )
@@ -67,6 +64,23 @@ def screen(sites: Sequence[Site], chosen: int, whole: Whole, width: int, height:
     title = f"crackles a breath: the median of the last {RECENT_BREATHS} breaths, and the last one"
     footer = panels.footer(shot, width, whole.status.keys)
     return [header, *box(title, body, width, room + 2), *advice, footer]
+
+
+def _signal(shots: list[Snapshot]) -> Line:
+    """That of the site which is worst off."""
+    if unheard := sum(shot.cant_hear for shot in shots):
+        return text(f"{unheard} of {len(shots)} NOT HEARD", canvas.BAD)
+    hindered = [shot for shot in shots if shot.hindrance]
+    altered = [shot for shot in shots if shot.altered]
+    breathing = [shot for shot in shots if shot.breath_start is not None]
+    return panels.signal((hindered or altered or breathing or shots)[0])
+
+
+def _saving(shots: list[Snapshot]) -> Saving | None:
+    """That of the site which is worst off."""
+    states = {shot.saving for shot in shots}
+    worst_first: list[Saving] = ["failed", "saving", "saved"]
+    return next((state for state in worst_first if state in states), None)
 
 
 @lru_cache(maxsize=1)
@@ -83,8 +97,9 @@ def _chest(sites: tuple[Site, ...], chosen: int, screen_width: int, height: int)
         (name, [[part._replace(style=canvas.chosen(part.style)) for part in figure], *word])
     )
     lines = [line for view in ("front", "back") for line in trunk(view, signs, width, pitch)]
-    lines += ([[]] if height > len(lines) + len(_LEGEND) else []) + _LEGEND + [[]] * height
-    return [fit(line, width) for line in lines[:height]]
+    if height > len(lines) + len(_LEGEND):
+        lines.append([])
+    return [fit(line, width) for line in canvas.padded(lines + _LEGEND, height)]
 
 
 def _rows(sites: Sequence[Site], chosen: int, width: int, height: int) -> list[Line]:
@@ -116,26 +131,19 @@ def _rows(sites: Sequence[Site], chosen: int, width: int, height: int) -> list[L
     first = max(0, min(chosen - (height - 1) // 2, len(lines) - height + 1))
     heading = text("    site".ljust(4 + name_width), canvas.FAINT)
     heading += fit(map_columns.headings(), size)
-    return [fit(line, width) for line in [heading, *lines[first:], *[[]] * height][:height]]
+    return [fit(line, width) for line in canvas.padded([heading, *lines[first:]], height)]
 
 
 def _blink(shot: Snapshot) -> Line:
     since = shot.now - _BLINK_SECONDS
     if shot.crackles and (newest := shot.crackles[-1]).time > since:
-        return text("▼", canvas.FINE) if newest.kind == "fine" else text("◆", canvas.COARSE)
+        return text(*badges.CRACKLE_MARKS[newest.kind])
     return text("·" if shot.clicks and shot.clicks[-1].time > since else " ", canvas.FAINT)
 
 
-def _unheard(shot: Snapshot) -> str:
-    """Why the site has no count though it was listened to, or nothing."""
-    if shot.deaf and shot.hindrance:
-        return STATE_WORDS[shot.hindrance]
-    return "spoiled" if shot.reading.spoiled else ""
-
-
 def _figures(shot: Snapshot) -> Line:
-    if cause := _unheard(shot):
-        return text(f"CAN'T HEAR: {cause}", canvas.BAD)
+    if shot.why_unheard:
+        return text(f"{CANT_HEAR.upper()}: {shot.why_unheard}", canvas.BAD)
     if not shot.reading.last:
         return text("waiting for a breath", canvas.FAINT)
     return map_columns.cells(shot.reading.summary, shot.reading.last)
@@ -143,15 +151,15 @@ def _figures(shot: Snapshot) -> Line:
 
 def _sign(shot: Snapshot) -> list[Line]:
     """What stands on the trunk: the site's figure, and below it the verdict's word."""
-    if _unheard(shot):
+    if shot.why_unheard:
         return [text("?", canvas.BAD)]
     if not shot.reading.last:
         return [text("-", canvas.FAINT)]
     summary = shot.reading.summary
-    word = summary.verdict or ""
-    style = canvas.VERDICTS.get(word, canvas.PLAIN)
-    figure = text(f"{_SIGNS[summary.verdict]}{min(summary.rounded or 0, 99)}", style)
-    return [figure + text("W" if summary.wheezing else "", canvas.WHEEZE), text(word, style)]
+    words = Wording(summary)
+    style = canvas.VERDICTS.get(words.verdict, canvas.PLAIN)
+    figure = text(_SIGNS[summary.verdict] + two_digits(summary.rounded or 0), style)
+    return [figure + text(words.wheeze_sign, canvas.WHEEZE), badges.verdict(words)]
 
 
 def _troubles(sites: Sequence[Site], live: bool) -> str:

@@ -145,7 +145,7 @@ class LiveApp(App[None]):
                 due = loop.time() + REDRAW_SECONDS
                 loop.call_at(due + 0.001, woken.set)
             width, height = self.size
-            if (lines := self.draw(width, height - bool(self.hearing), whole)) is None:
+            if (lines := self.draw(width, height - 1 if self.hearing else height, whole)) is None:
                 break
             self.paint(_with_hearing(lines, self.hearing, width) if self.hearing else lines)
             await woken.wait()

@@ -47,6 +47,11 @@ _GLYPHS = {
 _HALVES = {"..": " ", "#.": "▀", ".#": "▄", "##": "█"}
 
 
+def two_digits(count: int) -> str:
+    """No more fit where a count is drawn."""
+    return str(min(count, 99))
+
+
 def large(words: str, scale: int) -> list[str]:
     """Five rows high for each step of `scale`. At a scale of 0 it is three rows of half blocks."""
     rows = [".".join(row) for row in zip(*(_GLYPHS[own].split() for own in words), strict=True)]
@@ -65,8 +70,11 @@ def headline(words: str, width: int, height: int) -> list[str]:
         return []
     for scale in (2, 1, 0):
         for letters in range(len(plain), max(map(len, plain.split())) - 1, -1):
-            lines = [large(own, scale) for own in textwrap.wrap(plain, letters)]
-            rows = [row for own in lines for row in [*[""] * bool(scale), *own]][bool(scale) :]
+            rows: list[str] = []
+            for line in textwrap.wrap(plain, letters):
+                if rows and scale:  # half blocks leave a gap by themselves
+                    rows.append("")
+                rows += large(line, scale)
             if len(rows) <= height and max(map(len, rows)) <= width:
                 return rows
     return []

@@ -5,42 +5,42 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from dsp.events import Breath
-from streamer.dashboard import canvas
+from streamer.dashboard import badges, canvas
 from streamer.dashboard.canvas import Line, fit, text
 from streamer.findings.summary import Summary
+from streamer.words.breath import has_phase_counts
+from streamer.words.summary import Wording
 
 
 class _Column(NamedTuple):
     heading: str
     width: int  # with the space that parts it from the column before
-    cell: Callable[[Summary, Breath], Line]  # of the recent breaths, and the last one
+    cell: Callable[[Wording, Breath], Line]  # of the recent breaths, and the last one
     left: bool = False  # words stand at the left, and numbers at the right
 
 
-def _median(summary: Summary, last: Breath) -> Line:
-    return text(str(summary.rounded), canvas.STRONG)
+def _median(words: Wording, last: Breath) -> Line:
+    return text(str(words.summary.rounded), canvas.STRONG)
 
 
-def _verdict(summary: Summary, last: Breath) -> Line:
-    word = summary.verdict or ""
-    wheeze = text("W" if summary.wheezing else "", canvas.WHEEZE)
-    return text(f"{word} ", canvas.VERDICTS.get(word, canvas.PLAIN)) + wheeze
+def _verdict(words: Wording, last: Breath) -> Line:
+    return badges.verdict_and_wheeze(words)
 
 
-def _last(summary: Summary, last: Breath) -> Line:
-    return text(str(last.crackles)) if last.usable else text("?", canvas.BAD)
+def _last(words: Wording, last: Breath) -> Line:
+    return text(*badges.count_of(last))
 
 
-def _phases(summary: Summary, last: Breath) -> Line:
-    return text(f"{last.inspiratory}/{last.expiratory}") if last.timing and last.usable else []
+def _phases(words: Wording, last: Breath) -> Line:
+    return text(f"{last.inspiratory}/{last.expiratory}" if has_phase_counts(last) else "")
 
 
-def _pitch(summary: Summary, last: Breath) -> Line:
-    return text(f"{summary.pitch_hz:.0f}") if summary.pitch_hz else []
+def _pitch(words: Wording, last: Breath) -> Line:
+    return text(words.pitch_hz)
 
 
-def _loudness(summary: Summary, last: Breath) -> Line:
-    return text(f"{summary.loudness_db:+.0f}") if summary.pitch_hz else []
+def _loudness(words: Wording, last: Breath) -> Line:
+    return text(words.loudness_db)
 
 
 # A narrow terminal loses columns from the end, which a site's own screen has too.
@@ -69,7 +69,7 @@ def headings() -> Line:
 
 @lru_cache(maxsize=32)
 def cells(summary: Summary, last: Breath) -> Line:
-    return _joined([column.cell(summary, last) for column in _COLUMNS])
+    return _joined([column.cell(Wording(summary), last) for column in _COLUMNS])
 
 
 def _joined(parts: list[Line]) -> Line:

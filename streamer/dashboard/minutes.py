@@ -5,13 +5,9 @@ import statistics
 from collections.abc import Sequence
 from functools import lru_cache
 
-from rich.style import Style
-
 from streamer.dashboard import canvas
 from streamer.dashboard.canvas import Line, box, runs, spread, text
 from streamer.findings.trend import Minute
-
-_BARS = " ▁▂▃▄▅▆▇█"
 
 
 @lru_cache(maxsize=1)
@@ -41,9 +37,9 @@ def _count(minutes: Sequence[Minute]) -> float | None:
     return statistics.median(heard) if 2 * len(heard) >= len(minutes) else None
 
 
-def _cell(count: float | None, eighths_each: float, row: int) -> tuple[str, Style]:
+def _cell(count: float | None, eighths_each: float, row: int) -> canvas.Cell:
     if count is None:
         return "╱", canvas.BAD
     if not count and not row:
         return "_", canvas.GOOD
-    return _BARS[min(max(math.ceil(count * eighths_each) - 8 * row, 0), 8)], canvas.FINE
+    return canvas.bar(math.ceil(count * eighths_each), row), canvas.FINE

@@ -6,20 +6,22 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from dsp.events import INTERRUPTIONS, OFF_CHEST, Breath
-from streamer.dashboard import canvas, minutes, walk
+from streamer.dashboard import badges, canvas, minutes, walk
 from streamer.dashboard.canvas import Line, box, fit, spread, text
-from streamer.dashboard.large_font import large
+from streamer.dashboard.large_font import large, two_digits
 from streamer.dashboard.timeline import timeline
-from streamer.dashboard.view import Snapshot
+from streamer.dashboard.view import Saving, Snapshot
 from streamer.findings.summary import SpotSummary
 from streamer.store.result import crackles_between
+from streamer.words.breath import breath_count, phase_counts, why_unusable
+from streamer.words.hindrances import CANT_HEAR, STATE_WORDS
 from streamer.words.spots import spot_name
-from streamer.words.summary import STATE_WORDS, Wording
+from streamer.words.summary import Wording
 from streamer.words.text import clock, counted, printable
 
 KEYS = "c cough  q quit  ? help"
-_SAVING = {
-    "": [],
+_SAVING: dict[Saving | None, Line] = {
+    None: [],
     "saving": text("   ● saving"),
     "saved": text("   ✓ saved"),
     "failed": text("   ✗ NOT SAVING", canvas.BAD),
@@ -51,18 +53,19 @@ def screen(shot: Snapshot, width: int, height: int, status: Status = LIVE) -> li
     if status.walks:
         prompt = walk.prompt(shot, left + 30 * (scale - 1), bottom)
         room = width - canvas.length(prompt[0])
-        trend = canvas.beside(
-            prompt, _trend(_of_the_spot(shot)[-((room - 4) // 4) :], room, bottom)
+        bars = canvas.beside(
+            prompt, _breath_bars(_of_the_spot(shot)[-((room - 4) // 4) :], room, bottom)
         )
     else:
-        trend = _trend(tuple(shot.breaths[-((width - 4) // 4) :]), width, bottom)
+        bars = _breath_bars(tuple(shot.breaths[-((width - 4) // 4) :]), width, bottom)
     if status.by_minute:
         sound = minutes.trend(tuple(shot.trend.minutes(shot.now)), width, rest - bottom)
     else:
         sound = timeline(shot, width, rest - bottom)
-    middle = [*counts, *spots, *sound, *trend]
+    middle = [*counts, *spots, *sound, *bars]
     if len(middle) + len(advice) + 2 > height:  # the advice matters more than the sound
-        middle = [*counts, *spots, *trend, *[fit([], width)] * height][: height - len(advice) - 2]
+        middle = canvas.padded([*counts, *spots, *bars], height - len(advice) - 2)
+        middle = [fit(line, width) for line in middle]
     return [header(shot, width, status), *middle, *advice, footer(shot, width, status.keys)]
 
 
@@ -89,18 +92,20 @@ def advice_lines(advice: str, width: int) -> list[Line]:
 
 @lru_cache(maxsize=1)
 def header(shot: Snapshot, width: int, status: Status = LIVE, name: str = "") -> Line:
+    return title_line(name or shot.name, shot, signal(shot), shot.saving, status, width)
+
+
+def signal(shot: Snapshot) -> Line:
     if shot.hindrance:
         passing = shot.hindrance in (OFF_CHEST, *INTERRUPTIONS)
-        signal = text(STATE_WORDS[shot.hindrance].upper(), canvas.FINE if passing else canvas.BAD)
-    elif shot.altered:
-        signal = text("ALTERED", canvas.FINE)
-    else:
-        signal = text("…", canvas.FAINT) if shot.breath_start is None else text("good", canvas.GOOD)
-    return title_line(name or shot.name, shot, signal, shot.saving, status, width)
+        return text(STATE_WORDS[shot.hindrance].upper(), canvas.FINE if passing else canvas.BAD)
+    if shot.altered:
+        return text("ALTERED", canvas.FINE)
+    return text("…", canvas.FAINT) if shot.breath_start is None else text("good", canvas.GOOD)
 
 
 def title_line(
-    name: str, shot: Snapshot, signal: Line, saving: str, status: Status, width: int
+    name: str, shot: Snapshot, signal: Line, saving: Saving | None, status: Status, width: int
 ) -> Line:
     right = text(f"  {status.word}", canvas.FINE) if status.word else []
     right += text(f"  {clock(shot.now if status.seconds is None else status.seconds)}")
@@ -140,17 +145,14 @@ def _reading(shot: Snapshot) -> tuple[str, list[Line]]:
     if past := _past(shot):
         words = [text("PAST", canvas.FINE), text("off the chest", canvas.FAINT)]
         return str(past.summary.rounded), words
-    if shot.deaf and shot.hindrance:
-        return "?", [text("CAN'T HEAR", canvas.BAD), text(STATE_WORDS[shot.hindrance], canvas.BAD)]
+    if shot.why_unheard:
+        return "?", [text(CANT_HEAR.upper(), canvas.BAD), text(shot.why_unheard, canvas.BAD)]
     if not last:
         return "-", [text("waiting for", canvas.FAINT), text("a breath", canvas.FAINT)]
-    if shot.reading.spoiled:
-        why = STATE_WORDS[last.interruption] if last.interruption else "breath spoiled"
-        return "?", [text("CAN'T HEAR", canvas.BAD), text(why, canvas.BAD)]
-    noun, counts = "crackle" if summary.rounded == 1 else "crackles", summary.counts
+    noun = "crackle" if summary.rounded == 1 else "crackles"
     words = [text(noun, canvas.STRONG), text("a breath", canvas.STRONG)]
-    if counts[0] < counts[-1]:
-        words.append(text(f"({counts[0]}-{counts[-1]})"))
+    if spread_of_counts := Wording(summary).range:
+        words.append(text(spread_of_counts))
     return str(summary.rounded), words
 
 
@@ -161,7 +163,8 @@ def median(shot: Snapshot, width: int, height: int, scale: int) -> list[Line]:
     if past := _past(shot):
         style = canvas.FAINT
     if len(figure) > 2:
-        figure, words[0] = "99", text(f"+ ({figure})", canvas.STRONG)
+        words[0] = text(f"+ ({figure})", canvas.STRONG)
+        figure = two_digits(int(figure))
     rows = large(figure, scale)
     words = [[]] * ((len(rows) - len(words) + 1) // 2) + words + [[]] * len(rows)
     indent = 14 * scale if len(figure) > 1 else 9 * scale
@@ -175,12 +178,10 @@ def median(shot: Snapshot, width: int, height: int, scale: int) -> list[Line]:
 
 def _recent(shot: Snapshot, width: int, height: int) -> list[Line]:
     lines = _recent_breaths(shot, width, height).copy()
-    if shot.breath_start is not None and not shot.deaf:
+    if shot.breath_start is not None and not shot.cant_hear:
         so_far = shot.crackles[crackles_between(shot.crackles, shot.breath_start, math.inf).start :]
         running = text("this breath ", canvas.FAINT) + text(f"{len(so_far):<3}", canvas.STRONG)
-        running += canvas.runs(
-            ("▼", canvas.FINE) if c.kind == "fine" else ("◆", canvas.COARSE) for c in so_far
-        )
+        running += canvas.runs(badges.CRACKLE_MARKS[crackle.kind] for crackle in so_far)
         clicks = sum(click.time >= shot.breath_start for click in shot.clicks[-200:])
         if clicks > len(so_far):
             running += text(f" {counted(clicks - len(so_far), 'click')} to judge", canvas.FAINT)
@@ -196,33 +197,33 @@ def _recent_breaths(shot: Snapshot, width: int, height: int) -> list[Line]:
         title, summary = f"past findings: spot {len(shot.reading.earlier)}", past.summary
     if not summary.usable:
         return box(title, [text("no usable breath yet", canvas.FAINT)], width, height)
-    rate = text(f" {summary.per_minute:.0f} breaths/min") if summary.per_minute else []
-    opinion = text(Wording(summary).opinion, canvas.FAINT)
-    if verdict := summary.verdict:
-        opinion = text("crackling: ", canvas.FAINT) + text(verdict, canvas.VERDICTS[verdict])
-    lines = [spread(opinion, rate, width - 4), text(Wording(summary).reason or "", canvas.FAINT)]
-    lines += [text(Wording(summary).character), _last_breath(last)]
-    spaced = [part for line in lines for part in ([[], line] if height > 8 else [line])]
-    wheezing = text(f" {Wording(summary).wheezing} ", canvas.WHEEZE) if summary.wheezing else []
-    drawn = box(title, spaced, width, height, wheezing)
-    if not Wording(summary).sound:
+    words = Wording(summary)
+    opinion = text(words.opinion, canvas.FAINT)
+    if words.verdict:
+        opinion = text("crackling: ", canvas.FAINT) + badges.verdict(words)
+    lines = [
+        spread(opinion, text(f" {words.rate}".rstrip()), width - 4),
+        text(words.reason, canvas.FAINT),
+        text(words.character),
+        _last_breath(last) if last else [],
+    ]
+    if height > 8:
+        lines = [part for line in lines for part in ([], line)]
+    wheezing = text(f" {words.wheezing} ", canvas.WHEEZE) if words.wheezing else []
+    drawn = box(title, lines, width, height, wheezing)
+    if not words.sound:
         return drawn
-    details = f" 2CD {summary.two_cycle_ms:.1f} ms  {Wording(summary).sound} "
-    return _with_foot(drawn, text(details, canvas.FAINT), width)
+    return _with_foot(drawn, text(f" {words.width}  {words.sound} ", canvas.FAINT), width)
 
 
-def _last_breath(last: Breath | None) -> Line:
-    if not last:
-        return []
+def _last_breath(last: Breath) -> Line:
     line = text("last breath ", canvas.FAINT)
     if not last.usable:
-        return line + text(
-            STATE_WORDS[last.interruption] if last.interruption else "spoiled", canvas.BAD
-        )
-    line += text(f"{last.crackles:<3}", canvas.STRONG)
+        return line + text(why_unusable(last), canvas.BAD)
+    line += text(f"{breath_count(last):<2} ", canvas.STRONG)
     if last.crackles:
         line += text(f"▼ {last.fine} ", canvas.FINE) + text(f"◆ {last.coarse}", canvas.COARSE)
-    return line + text(f"   {last.inspiratory} in, {last.expiratory} out" if last.timing else "")
+    return line + text(f"   {phase_counts(last)}")
 
 
 def _with_foot(drawn: list[Line], words: Line, width: int) -> list[Line]:
@@ -233,7 +234,7 @@ def _with_foot(drawn: list[Line], words: Line, width: int) -> list[Line]:
 
 
 @lru_cache(maxsize=1)
-def _trend(breaths: tuple[Breath, ...], width: int, height: int) -> list[Line]:
+def _breath_bars(breaths: tuple[Breath, ...], width: int, height: int) -> list[Line]:
     rows = height - 3
     most = max([4, *(breath.crackles for breath in breaths if breath.usable)])
     lines: list[Line] = []
@@ -246,16 +247,11 @@ def _trend(breaths: tuple[Breath, ...], width: int, height: int) -> list[Line]:
             elif fill <= 0:
                 cells.append(("    ", canvas.FINE))
             elif 8 * rows * breath.coarse / most - 8 * row >= fill / 2:
-                cells.append((("▒" if fill > 5 else " ▁▂▃▄▅"[fill]) * 3 + " ", canvas.COARSE))
+                cells.append((("▒" if fill > 5 else canvas.BARS[fill]) * 3 + " ", canvas.COARSE))
             else:
-                cells.append((" ▁▂▃▄▅▆▇█"[fill] * 3 + " ", canvas.FINE))
+                cells.append((canvas.BARS[fill] * 3 + " ", canvas.FINE))
         lines.append(canvas.runs(cells))
-    labels = (
-        (f"{str(b.crackles) + ('+' if b.partial else ''):^3} ", canvas.PLAIN)
-        if b.usable
-        else (" ?  ", canvas.BAD)
-        for b in breaths
-    )
+    labels = [(f"{count:^3} ", style) for count, style in map(badges.count_of, breaths)]
     legend = (
         text(" █ fine", canvas.FINE)
         + text("  ▒ coarse", canvas.COARSE)
@@ -279,4 +275,4 @@ def _small(shot: Snapshot, width: int, height: int, status: Status) -> list[Line
         *advice_lines(shot.advice, max(width, 12)),
         text(" Enlarge to 60x20 for more. q quits.", canvas.FAINT),
     ]
-    return [fit(line, width) for line in (lines + [[]] * height)[:height]]
+    return [fit(line, width) for line in canvas.padded(lines, height)]

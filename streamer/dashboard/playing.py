@@ -4,6 +4,7 @@ import numpy as np
 
 from dsp.events import Crackle
 from streamer.dashboard import canvas
+from streamer.dashboard.badges import CRACKLE_MARKS
 from streamer.dashboard.canvas import Line, box, runs, spread, text
 from streamer.live.playback.hearing import Hearing
 from streamer.live.playback.sound_buffer import HeardBreath
@@ -11,7 +12,6 @@ from streamer.live.playback.transport import Transport
 from streamer.words.text import clock
 
 _HEARING_KEYS = "m on/off  +/- volume  b band  a again "
-_BARS = " ▁▂▃▄▅▆▇█"
 
 
 def hearing_line(hearing: Hearing, width: int) -> Line:
@@ -57,9 +57,8 @@ def _breath(title: str, heard: HeardBreath, at: float, width: int, height: int) 
 
     marks = [(" ", canvas.FAINT)] * columns
     for crackle in reversed(heard.crackles):
-        dark, lit = "▽▼" if crackle.kind == "fine" else "◇◆"
-        colour = canvas.FINE if crackle.kind == "fine" else canvas.COARSE
-        mark = (lit, colour) if has_sounded(crackle) else (dark, canvas.FAINT)
+        hollow = "▽" if crackle.kind == "fine" else "◇"
+        mark = CRACKLE_MARKS[crackle.kind] if has_sounded(crackle) else (hollow, canvas.FAINT)
         marks[column(crackle.time - breath.start)] = mark
     # By its slope, so that the heart doesn't fill the picture.
     slope = np.abs(np.diff(np.nan_to_num(heard.sound)))
@@ -67,7 +66,7 @@ def _breath(title: str, heard: HeardBreath, at: float, width: int, height: int) 
     eighths = np.ceil(8 * rows * loudness / (loudness.max() or 1)).astype(int).tolist()
     lines = [runs(marks)]
     for row in reversed(range(rows)):
-        bars = "".join(_BARS[min(max(fill - 8 * row, 0), 8)] for fill in eighths)
+        bars = "".join(canvas.bar(fill, row) for fill in eighths)
         now = column(at) + 1
         lines.append(text(bars[:now], canvas.INSPIRATION) + text(bars[now:], canvas.BORDER))
     ruler = [(" ", canvas.FAINT)] * columns

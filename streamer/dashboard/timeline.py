@@ -8,11 +8,12 @@ from rich.style import Style
 
 from dsp.samples import RATE, TICK, Array
 from streamer.dashboard import canvas
+from streamer.dashboard.badges import CRACKLE_MARKS
 from streamer.dashboard.canvas import Line, runs, text
 from streamer.dashboard.view import Snapshot
-from streamer.words.summary import STATE_WORDS
+from streamer.words.breath import why_unusable
 
-_BARS = np.array(list(" ▁▂▃▄▅▆▇█"))
+_BARS = np.array(list(canvas.BARS))
 _SHADES = np.array(list(" ░▒▓█"))
 _LOWEST_BAND = 4  # 146 Hz: below it the heart hides the breath
 
@@ -31,12 +32,9 @@ def _without_marks(shot: Snapshot, width: int, height: int) -> list[Line]:
     bands, heard = axis.band_levels(shot)
     lines = [[], *_envelope(shot, axis, bands, heard, max(1, room - spectrum_rows))]
     lines += _spectrum(bands, heard, spectrum_rows)
-    legend = (
-        text(" · click ", canvas.FAINT) * (width > 60)
-        + text(" ▼ fine", canvas.FINE)
-        + text("  ◆ coarse ", canvas.COARSE)
-    )
-    legend += text(" ~ wheeze ", canvas.WHEEZE) * (width > 60)
+    legend = text(" ▼ fine", canvas.FINE) + text("  ◆ coarse ", canvas.COARSE)
+    if width > 60:
+        legend = text(" · click ", canvas.FAINT) + legend + text(" ~ wheeze ", canvas.WHEEZE)
     title = f"sound, last {axis.width * axis.ticks * TICK / RATE:.0f} s"
     return canvas.box(title, [*lines, _ruler(shot, axis), *lanes], width, height, legend)
 
@@ -88,7 +86,7 @@ def marks(shot: Snapshot, width: int, seconds: float | None = None) -> Line:
     for column, here in enumerate(kinds):
         if here:
             fine = 2 * here.count("fine") >= len(here)
-            cells[column] = ("▼", canvas.FINE) if fine else ("◆", canvas.COARSE)
+            cells[column] = CRACKLE_MARKS["fine" if fine else "coarse"]
     return runs(cells)
 
 
@@ -146,8 +144,7 @@ def _ruler(shot: Snapshot, axis: _Axis) -> Line:
 
     for breath in shot.breaths[-32:]:
         if not breath.usable:
-            why = STATE_WORDS[breath.interruption] if breath.interruption else "not usable"
-            draw(breath.start, breath.end, f" {why} ", "├", canvas.BAD)
+            draw(breath.start, breath.end, f" {why_unusable(breath)} ", "├", canvas.BAD)
         elif breath.inspiration_end:
             draw(breath.start, breath.inspiration_end, "in", "├", canvas.INSPIRATION)
             draw(breath.inspiration_end, breath.end, "out", "─", canvas.EXPIRATION)

@@ -35,13 +35,19 @@ def trunk(
             letters = [
                 (letter, part.style or canvas.PLAIN) for part in line for letter in part.text
             ]
-            at = _middle(zone, width) - (len(letters) - (zone.column < 0)) // 2
+            # Mirrored on the two sides, where a sign has no middle letter.
+            to_the_left = (len(letters) - 1) // 2 if zone.column < 0 else len(letters) // 2
+            at = _middle(zone, width) - to_the_left
             cells[row + n][at : at + len(letters)] = letters
     return [canvas.runs(row) for row in cells]
 
 
 def _middle(zone: Zone, width: int) -> int:
-    columns = (
-        3.8 if zone.view == "back" or zone.level == "apex" else 5.6 if zone.face == "lateral" else 8
-    )
-    return width // 2 + round(zone.column * width / columns)
+    return width // 2 + round(zone.column * width / _columns(zone))
+
+
+def _columns(zone: Zone) -> float:
+    """Into how many the width is divided: fewer where the sites lie further apart."""
+    if zone.view == "back" or zone.level == "apex":
+        return 3.8
+    return 5.6 if zone.face == "lateral" else 8

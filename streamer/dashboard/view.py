@@ -3,6 +3,7 @@
 import time
 from collections import deque
 from dataclasses import dataclass
+from typing import Literal
 
 from devices.capture.profiles import Profile
 from dsp.events import OFF_CHEST, Breath, Click, Crackle, Hindrance, Quality, Segment, State, Wheeze
@@ -10,33 +11,17 @@ from dsp.samples import RATE, TICK, Samples
 from streamer.findings.reading import Reading
 from streamer.findings.trend import Trend
 from streamer.live.channel import Channel
-from streamer.live.console.watch import CURES
 from streamer.live.log import Signal
-from streamer.live.session import SILENCE_HINT, Session
+from streamer.live.session import Session
 from streamer.live.warmup import compiling
+from streamer.words.breath import why_unusable
 from streamer.words.faults import GATED
+from streamer.words.hindrances import ADVICE, AS_RECORDED, CURES, STATE_WORDS
 
 _MESSAGE_SECONDS = 8
 _LATE_TICKS = 4  # the intake lags by less, so a sample looks the same however far analysis has gone
-_ADVICE: dict[Hindrance, str] = {
-    "no_signal": SILENCE_HINT,
-    "no_breathing": "No breathing heard. Hold the chest piece on bare skin and ask for deeper breaths.",
-    "noise": "Noise drowns the breath. Hold still, keep the cable off clothes and ask for quiet.",
-    "gap": "Sound was lost. Check the cable and close programs that load the machine.",
-    "cough": "A cough. That breath is left out, and the reading goes on.",
-    "speech": "Talking. That breath is left out, so ask for quiet.",
-    "heart": "Only the heart is heard. Move away from it, or ask for deeper breaths.",
-}
-_AS_RECORDED: dict[Hindrance, str] = {
-    "no_signal": "The recording is silent here.",
-    "no_breathing": "No breathing is heard in this part of the recording.",
-    "clipping": "The recording clips here, which can sound like clicks.",
-    "noise": "Noise drowns the breath in this part of the recording.",
-    "gap": "Sound is missing from the recording here.",
-    "cough": "A cough. That breath is left out.",
-    "speech": "Talking. That breath is left out.",
-    "heart": "Only the heart is heard in this part of the recording.",
-}
+
+Saving = Literal["saving", "saved", "failed"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +33,11 @@ class Snapshot:
     now: float
     state: State | None
     hindrance: Hindrance | None  # the state, or its cause
-    deaf: bool  # no count should be shown
+    cant_hear: bool  # no count should be shown
     off_chest: bool
     altered: bool  # on its way here, so that counts may be off
     advice: str
-    saving: str  # "saving", "saved", "failed", or empty
+    saving: Saving | None
     reading: Reading
     breaths: list[Breath]
     breath_start: float | None
@@ -70,6 +55,14 @@ class Snapshot:
     dropped: float  # seconds
     trend: Trend
 
+    @property
+    def why_unheard(self) -> str:
+        """Why no count may be shown though someone listens. Empty if one may."""
+        if self.cant_hear and self.hindrance:
+            return STATE_WORDS[self.hindrance]
+        last = self.reading.last
+        return why_unusable(last) if last and self.reading.spoiled else ""
+
 
 class View:
     def __init__(
@@ -84,39 +77,39 @@ class View:
         log, session, source = self._log, self.session, self.session.source
         sample = log.sample_count if sample is None else sample
         now, faults = round(sample / source.rate, 6), log.faults.latest(sample) or []
-        state, deaf, _, cause = Signal("gap", True) if source.trouble else log.signal(sample)
+        state, cant_hear, _, cause = Signal("gap", True) if source.trouble else log.signal(sample)
         off_chest = cause == OFF_CHEST and not self.channel.label  # one of several is loose
         hindrance: Hindrance | None = (
             cause if cause and (off_chest or cause != OFF_CHEST) else state
         )
         origin = min(log.origin, now)
         return Snapshot(
-            self.channel.title,
-            session.method.title,
-            now,
-            state,
-            hindrance,
-            deaf,
-            off_chest,
-            bool(faults),
-            self._advice(None if off_chest else hindrance, faults),
-            self._saving(),
-            log.reading(sample),
-            log.breaths.until(sample),
-            log.onsets.latest(sample),
-            log.clicks.until(sample),
-            log.crackles(sample),
-            log.wheezes.until(sample),
-            log.spans(sample),
-            {name: log.segments[name].until(sample) for name in session.method.segments},
-            log.bands.copy() if copy else log.bands,
-            min(log.ticks, max(int((now - origin) * RATE / TICK) - _LATE_TICKS, 0)),
-            max(log.ticks - len(log.bands), 0),
-            origin,
-            log.peaks.latest(sample) or 0,
-            log.delays.latest(sample),
-            source.ring.lost / source.rate,
-            self.channel.trend,
+            name=self.channel.title,
+            method=session.method.title,
+            now=now,
+            state=state,
+            hindrance=hindrance,
+            cant_hear=cant_hear,
+            off_chest=off_chest,
+            altered=bool(faults),
+            advice=self._advice(None if off_chest else hindrance, faults),
+            saving=self._saving(),
+            reading=log.reading(sample),
+            breaths=log.breaths.until(sample),
+            breath_start=log.onsets.latest(sample),
+            clicks=log.clicks.until(sample),
+            crackles=log.crackles(sample),
+            wheezes=log.wheezes.until(sample),
+            spans=log.spans(sample),
+            segments={name: log.segments[name].until(sample) for name in session.method.segments},
+            bands=log.bands.copy() if copy else log.bands,
+            ticks=min(log.ticks, max(int((now - origin) * RATE / TICK) - _LATE_TICKS, 0)),
+            oldest_tick=max(log.ticks - len(log.bands), 0),
+            origin=origin,
+            peak=log.peaks.latest(sample) or 0,
+            delay=log.delays.latest(sample),
+            dropped=source.ring.lost / source.rate,
+            trend=self.channel.trend,
         )
 
     def add_marks(self, shot: Snapshot, sample: int | None = None) -> None:
@@ -134,19 +127,21 @@ class View:
     def _trouble(self) -> str:
         return self.session.source.trouble or ("" if self.session.ready else compiling())
 
-    def _saving(self) -> str:
+    def _saving(self) -> Saving | None:
         if not (recorder := self.channel.recorder):
-            return ""
-        return "failed" if recorder.failed else "saved" if recorder.closed else "saving"
+            return None
+        if recorder.failed:
+            return "failed"
+        return "saved" if recorder.closed else "saving"
 
     def _advice(self, state: Hindrance | None, faults: list[str]) -> str:
         news = self.news()
         if not state or self._trouble():
             return news or "".join(faults[-1:])
         if not self.session.is_live:
-            return GATED if state == "no_signal" and GATED in faults else _AS_RECORDED[state]
+            return GATED if state == "no_signal" and GATED in faults else AS_RECORDED[state]
         if state == "clipping":
             return f"Clipping. {self.profile.when_clipping}"
         if state == "no_signal" and (GATED in faults or self.channel.label):
             return GATED if GATED in faults else f"This channel is silent. {CURES['no_signal']}"
-        return _ADVICE[state]
+        return ADVICE[state]

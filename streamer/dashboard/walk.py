@@ -3,14 +3,17 @@
 from functools import lru_cache
 
 from streamer.dashboard import canvas
+from streamer.dashboard.badges import verdict_and_wheeze
 from streamer.dashboard.canvas import Line, box, fit, text
-from streamer.dashboard.large_font import headline, large
+from streamer.dashboard.large_font import headline, large, two_digits
 from streamer.dashboard.view import Snapshot
 from streamer.findings.reading import Reading
 from streamer.findings.summary import SpotSummary
 from streamer.words.spots import spot_name
+from streamer.words.summary import Wording
 
-_CARD_WIDTH, CARD_HEIGHT = 19, 6
+_CARD_WIDTH = 19
+CARD_HEIGHT = 6
 
 
 def prompt(shot: Snapshot, width: int, height: int) -> list[Line]:
@@ -44,7 +47,8 @@ def row(reading: Reading, on_chest: bool, width: int) -> Line:
 @lru_cache(maxsize=1)
 def cards(reading: Reading, on_chest: bool, width: int) -> list[Line]:
     """The same on a large screen, with a box for each spot."""
-    drawn = [_card(*own) for own in _newest(reading, width // _CARD_WIDTH - on_chest)]
+    room = width - _CARD_WIDTH if on_chest else width
+    drawn = [_card(*own) for own in _newest(reading, room // _CARD_WIDTH)]
     if on_chest:
         here = [[], text("here".center(_CARD_WIDTH - 4), canvas.STRONG)]
         drawn.append(box(f"spot {reading.number}", here, _CARD_WIDTH, CARD_HEIGHT))
@@ -56,24 +60,22 @@ def _newest(reading: Reading, count: int) -> list[tuple[int, SpotSummary]]:
     return list(enumerate(shown, len(reading.earlier) - len(shown) + 1))
 
 
-def _verdict(own: SpotSummary) -> Line:
-    word = own.summary.verdict or ""
-    wheeze = text(" W" if own.summary.wheezing else "", canvas.WHEEZE)
-    return text(word, canvas.VERDICTS.get(word, canvas.PLAIN)) + wheeze
-
-
 def _cell(number: int, own: SpotSummary) -> Line:
     name = text(f"{number}: ", canvas.FAINT)
     label = text(f" ({own.spot.label})" if own.spot.label else "", canvas.FAINT)
+    words = Wording(own.summary)
     if not own.summary.enough:
-        return name + text("too short", canvas.FAINT) + label
-    return name + text(f"{own.summary.rounded} ", canvas.STRONG) + _verdict(own) + label
+        return name + text(words.no_reading_label, canvas.FAINT) + label
+    return name + text(f"{own.summary.rounded} ", canvas.STRONG) + verdict_and_wheeze(words) + label
 
 
 def _card(number: int, own: SpotSummary) -> list[Line]:
-    figure = str(min(own.summary.rounded or 0, 99)) if own.summary.enough else "-"
+    words = Wording(own.summary)
+    if own.summary.enough:
+        figure, word = two_digits(own.summary.rounded or 0), verdict_and_wheeze(words)
+    else:
+        figure, word = "-", text(words.no_reading_label, canvas.FAINT)
     lines = [text(line.center(_CARD_WIDTH - 4), canvas.STRONG) for line in large(figure, 0)]
-    word = _verdict(own) if own.summary.enough else text("too short", canvas.FAINT)
     lines.append(text(" " * ((_CARD_WIDTH - 4 - canvas.length(word)) // 2)) + word)
     title = f"{number} {own.spot.label}" if own.spot.label else f"spot {number}"
     return box(title, lines, _CARD_WIDTH, CARD_HEIGHT)

@@ -10,8 +10,8 @@ from dsp.samples import RATE, TICK, Samples
 from dsp.stages.bands import CENTRES_HZ
 from streamer.findings.summary import FEW_BREATHS, Summary
 from streamer.live.channel import Channel
-from streamer.live.session import SILENCE_HINT
 from streamer.words.faults import warnings_for
+from streamer.words.hindrances import SILENCE_HINT
 
 _QUIETEST_DB = -50  # of the peak; below it, a 16-bit breath has few levels left
 _MOST_CLIPPED = 0.05

@@ -14,7 +14,6 @@ _KEYS = (
     " ↑↓ row  ←→ breath  x split here  j join to the row above  d drop  u undo",
     " enter the list is right  esc back",
 )
-_BARS = "▁▂▃▄▅▆▇█"
 _HELP = (
     "Each bar is a breath, and is higher the more it crackles. Two short rows that look alike may be one "
     "site: join them. A long row whose bars change may be two: split it. Later rows then move along."
@@ -58,11 +57,10 @@ def _bars(heard: SiteResult, columns_a_second: float, most: int, chosen: int | N
     for n, breath in enumerate(heard.result.breaths):
         first, last = (round(time * columns_a_second) for time in (breath.start, breath.end))
         line += text(" " * (first - canvas.length(line)))
-        line += (
-            text("▶", canvas.chosen(canvas.STRONG))
-            if n == chosen
-            else text(" " * (last - first > 1))
-        )
+        if n == chosen:
+            line += text("▶", canvas.chosen(canvas.STRONG))
+        elif last - first > 1:
+            line += text(" ")
         line += _bar(breath, most, max(last - canvas.length(line), 0))
     return line
 
@@ -70,5 +68,5 @@ def _bars(heard: SiteResult, columns_a_second: float, most: int, chosen: int | N
 def _bar(breath: Breath, most: int, width: int) -> Line:
     if not breath.usable:
         return text("╱" * width, canvas.BAD)
-    bar = _BARS[math.ceil(breath.crackles * (len(_BARS) - 1) / most)]
+    bar = canvas.BARS[1 + math.ceil(7 * breath.crackles / most)]  # even a clear breath shows
     return text(bar * width, canvas.FINE if breath.crackles else canvas.GOOD)

@@ -2,12 +2,10 @@
 
 import textwrap
 
-from rich.style import Style
-
 from dsp.spots import AFTER_COUGH
 from streamer.chest.reader import zone_of
 from streamer.chest.sites import spoken
-from streamer.dashboard import canvas, panels
+from streamer.dashboard import badges, canvas, panels
 from streamer.dashboard.canvas import Line, box, fit, spread, text
 from streamer.dashboard.large_font import headline
 from streamer.dashboard.timeline import timeline
@@ -20,8 +18,8 @@ from streamer.exam.site_editor import SiteEditor
 from streamer.exam.site_results import SiteResult
 from streamer.exam.states import Listening, Place
 from streamer.store.exam import Exam, ExamSite
-from streamer.words.summary import Wording
-from streamer.words.text import counted, printable
+from streamer.words.summary import RECORD_AGAIN, Wording
+from streamer.words.text import counted, joined, printable
 
 _KEYS = " space go on  enter start now  you hear: 1=crackles 2=clear  c cough  q quit"
 _END_KEYS = " you hear: 1=crackles 2=clear  c cough  q quit"
@@ -66,9 +64,7 @@ def screen(
 
 def _title(exam: Exam, shot: Snapshot | None, width: int) -> Line:
     """It always says whose exam this is."""
-    whose = "  ".join(
-        filter(None, (exam.name or "no name", "simulated" if exam.simulated else "", exam.note))
-    )
+    whose = joined("  ", exam.name or "no name", "simulated" if exam.simulated else "", exam.note)
     if shot:
         return panels.header(shot, width, name=whose)
     return text(" cracklescope  ", canvas.STRONG) + text(printable(f"{whose}  {exam.method.title}"))
@@ -103,7 +99,7 @@ def _advice(controller: ExamController, shot: Snapshot | None) -> str:
     return shot.advice if shot else ""
 
 
-def _sign(controller: ExamController, site: ExamSite, is_chosen: bool) -> tuple[str, Style]:
+def _sign(controller: ExamController, site: ExamSite, is_chosen: bool) -> canvas.Cell:
     if is_chosen:
         return "◉", canvas.FINE
     if heard := controller.result_at(site.name):
@@ -114,9 +110,8 @@ def _sign(controller: ExamController, site: ExamSite, is_chosen: bool) -> tuple[
 
 def _chest(controller: ExamController, height: int, large: bool) -> list[Line]:
     wanted = controller.wanted.site or controller.current.name
-    sites = sorted(
-        controller.exam.sites, key=lambda site: site.name == wanted
-    )  # so that it lies on top
+    # The wanted site comes last, so that it lies on top.
+    sites = sorted(controller.exam.sites, key=lambda site: site.name == wanted)
     signs = [(own.name, [text(*_sign(controller, own, own.name == wanted))]) for own in sites]
     width, pitch = (31, 3) if large else (15, 1)
     front, back = (trunk(view, signs, width, pitch) for view in ("front", "back"))
@@ -125,7 +120,9 @@ def _chest(controller: ExamController, height: int, large: bool) -> list[Line]:
 
 
 def _sites(controller: ExamController, width: int, height: int) -> list[Line]:
-    lines, chosen_line, sites, doubts = list[Line](), 0, controller.exam.sites, controller.doubts()
+    sites, doubts = controller.exam.sites, controller.doubts()
+    lines: list[Line] = []
+    chosen_line = 0
     names = [f"  {AFTER_COUGH}" if controller.result_at(own.name, True) else "" for own in sites]
     ranges = width > 33 + max(map(len, [*names, *(own.name for own in sites)]))  # if there is room
     for site in sites:
@@ -157,11 +154,12 @@ def _reading(heard: SiteResult, ranges: bool) -> Line:
     if heard.opinion is not None:
         return text(f" you: {'crackles' if heard.opinion else 'clear'}  ", canvas.STRONG) + length
     if not summary.enough:
-        return text(" record again  ", canvas.BAD) + length
-    reading = text(f" {Wording(summary).figure}" if ranges else f" {summary.median:g}")
-    if summary.verdict:
-        reading += text(f" {summary.verdict:>8}", canvas.VERDICTS[summary.verdict])
-    return reading + text(" W" if summary.wheezing else "  ", canvas.WHEEZE) + length
+        return text(f" {RECORD_AGAIN}  ", canvas.BAD) + length
+    words = Wording(summary)
+    reading = text(f" {words.figure if ranges else words.count}")
+    if words.verdict:
+        reading += badges.verdict(words, width=9)
+    return reading + text(f" {words.wheeze_sign:1}", canvas.WHEEZE) + length
 
 
 def _placing(site: str) -> str:

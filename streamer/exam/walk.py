@@ -11,7 +11,7 @@ from streamer.exam.controller import ExamController
 from streamer.store.exam import Stretch
 from streamer.store.excerpt import Span
 from streamer.store.recording import read_manifest
-from streamer.words.spots import brief
+from streamer.words.summary import Wording
 from streamer.words.text import counted
 
 HOW_TO_CHOOSE = (
@@ -58,7 +58,7 @@ def refusal(controller: ExamController, why: str = "") -> Unassigned:
         for own in filter(None, (spot, spot.test)):
             heard = controller.results.of([own.stretch])
             name = f"spot {n}, {AFTER_COUGH}" if own.stretch.after_cough else f"spot {n}"
-            reading = brief(heard.summary) if heard else ""
+            reading = Wording(heard.summary).brief if heard else ""
             lines.append(f"{name}: {own.start:.1f} to {own.end:.1f} s, {reading}")
     return Unassigned(why, lines)
 

@@ -66,7 +66,7 @@ class Series(Generic[Value]):
 
 class Signal(NamedTuple):
     state: State | None
-    deaf: bool  # no count should be shown
+    cant_hear: bool  # no count should be shown
     lasting: bool = True  # not a moment's clipping or noise
     cause: Cause | None = None
 
@@ -129,8 +129,8 @@ class Log:
             breath = self.breaths.latest(sample)
             counting = breath and breath.usable and now - breath.end < 4
             return Signal("clipping", not counting)  # the cause, when it also hides the breathing
-        deaf = state in UNHEARD
-        return Signal(state, deaf, deaf, spans[-1].cause if state else None)
+        cant_hear = state in UNHEARD
+        return Signal(state, cant_hear, cant_hear, spans[-1].cause if state else None)
 
     def take(self, samples: Samples, events: list[Event], reading: Reading) -> None:
         pipeline, keep = self._pipeline, self.keep_all

@@ -1,19 +1,13 @@
 """What changed between exams, in sentences. The listener's word comes before the monitor's."""
 
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Iterator
 
 from streamer.findings.change import LEAST_CHANGE
 from streamer.report.comparison import Comparison, Row
 from streamer.report.history import History
 from streamer.report.sentences import Clause, short_sentence, whole_sentence
-from streamer.report.site import Site
-
-_TURNS: dict[str, Callable[[Site, Site], bool]] = {
-    "the monitor now rates crackles likely": lambda a, b: _turned(a, b, "unlikely", "likely"),
-    "the monitor now rates crackles unlikely": lambda a, b: _turned(a, b, "likely", "unlikely"),
-    "possible wheezing is new": lambda a, b: not a.summary.wheezing and bool(b.summary.wheezing),
-    "wheezing is no longer found": lambda a, b: bool(a.summary.wheezing) and not b.summary.wheezing,
-}
+from streamer.words.changes import wheeze_change
 
 
 def what_changed(history: History, short: bool = False) -> list[str]:
@@ -94,13 +88,21 @@ def _no_change(rows: list[Row], counts: list[Clause]) -> list[Clause]:
 
 
 def _turns(rows: list[Row]) -> Iterator[Clause]:
-    for words, turned in _TURNS.items():
-        if own := [row for row in rows if row.others and turned(row.before, row.sites[-1])]:
-            yield Clause(words, _names(own))
+    """Verdicts that went from one side to the other, and then changes of wheezing."""
+    changed = [row for row in rows if row.others]
+    for then, now in (("unlikely", "likely"), ("likely", "unlikely")):
+        if own := [row for row in changed if _verdicts(row) == (then, now)]:
+            yield Clause(f"the monitor now rates crackles {now}", _names(own))
+    by_words = defaultdict(list)
+    for row in changed:
+        if words := wheeze_change(row.before.summary, row.sites[-1].summary):
+            by_words[words].append(row.name)
+    for words, names in by_words.items():
+        yield Clause(words, names)
 
 
-def _turned(then: Site, now: Site, first: str, second: str) -> bool:
-    return (then.summary.verdict, now.summary.verdict) == (first, second)
+def _verdicts(row: Row) -> tuple[str, str]:
+    return row.before.words.verdict, row.sites[-1].words.verdict
 
 
 def _names(rows: list[Row]) -> list[str]:

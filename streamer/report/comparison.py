@@ -8,6 +8,7 @@ from streamer.report.places import Place
 from streamer.report.site import Site
 from streamer.report.study import Study
 from streamer.report.visits import precedes
+from streamer.words.changes import wheeze_change
 
 
 class Row(NamedTuple):
@@ -99,8 +100,6 @@ def _other_changes(before: Site, after: Site) -> tuple[str, ...]:
     if all(verdicts) and verdicts[0] != verdicts[1]:
         changes.append(f"was {verdicts[0]}, now {verdicts[1]}")
     sought = all(own.result and own.result.rules.seeks_wheezes for own in (before, after))
-    if sought and bool(before.summary.wheezing) != bool(after.summary.wheezing):
-        changes.append(
-            "possible wheezing is new" if after.summary.wheezing else "wheezing no longer found"
-        )
+    if sought and (words := wheeze_change(before.summary, after.summary)):
+        changes.append(words)
     return tuple(changes)

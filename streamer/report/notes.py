@@ -19,7 +19,7 @@ from streamer.report.study import Study
 from streamer.report.visits import precedes
 from streamer.store.exam import Exam, exams_beside
 from streamer.words.episodes import episode_line, overview
-from streamer.words.summary import Wording
+from streamer.words.text import joined
 
 SIGNATURE = "This is the reading of a crackle monitor (cracklescope)"
 _LEVELS = {"apex": "apices", "upper": "upper zones", "middle": "mid zones", "lower": "lower zones"}
@@ -117,8 +117,11 @@ def _by_the_monitor(visit: Study, sites: list[Site]) -> Iterator[str]:
             opening = f"Crackles {opening.lower()}" if first and verdict != "likely" else opening
             yield _reading(opening, own, sites)
             first = False
-    if wheezing := [site for site in heard if site.summary.wheezing]:
-        yield f"Possible wheezing{_at(wheezing, sites)}."
+    wheezing = [site for site in heard if site.words.wheeze]
+    if possible := [site for site in wheezing if not site.summary.wheezes_judged]:
+        yield f"Possible wheezing{_at(possible, sites)}."
+    if marked := [site for site in wheezing if site.summary.wheezes_judged]:
+        yield f"Wheezing marked by {_reviewers(marked)}{_at(marked, sites)}."
     if unread := [site for site in sites if not site.heard]:
         yield f"No reading{_at(unread, sites)}."
     for site in unread:
@@ -129,10 +132,10 @@ def _by_the_monitor(visit: Study, sites: list[Site]) -> Iterator[str]:
 def _reading(opening: str, own: list[Site], every: list[Site]) -> str:
     counted = own[0].summary.verdict != "unlikely"
     places = [_place(group, every, counted) for group in _pairs(own)]
-    return f"{opening}{' at ' if any(places) and _named(own) else ''}{_joined(places)}."
+    return f"{opening}{' at ' if any(places) and _named(own) else ''}{_listed_places(places)}."
 
 
-def _joined(places: list[str]) -> str:
+def _listed_places(places: list[str]) -> str:
     return "; ".join(places) if any(", " in place for place in places) else listed(places)
 
 
@@ -140,7 +143,7 @@ def _place(group: list[Site], every: list[Site], counted: bool) -> str:
     """One site or a pair, with its counts and what a cough did."""
     words = _name(group, every) if _named(group) else ""
     if counted:
-        words += f" ({'; '.join(filter(None, (_counts(group), _character(group))))})"
+        words += f" ({joined('; ', _counts(group), _character(group))})"
     coughs = {
         site.zone.hand if site.zone else "": site.cough_words for site in group if site.after_cough
     }
@@ -150,9 +153,9 @@ def _place(group: list[Site], every: list[Site], counted: bool) -> str:
 
 
 def _counts(group: list[Site]) -> str:
-    each = [f"{site.summary.median:g}" for site in group]
+    each = [site.words.count for site in group]
     if len(set(each)) == 1:
-        return f"{each[0]} a breath"
+        return group[0].words.per_breath
     hands = [site.zone.hand for site in group if site.zone]
     return (
         ", ".join(f"{hand} {count}" for hand, count in zip(hands, each, strict=True)) + " a breath"
@@ -161,8 +164,9 @@ def _counts(group: list[Site]) -> str:
 
 def _character(group: list[Site]) -> str:
     """Only what both sides share."""
-    words = [Wording(site.summary).character.split(", ") for site in group]
-    return ", ".join(word for word in words[0] if all(word in other for other in words))
+    kinds = {site.words.kind for site in group}
+    timings = {site.words.timing for site in group}
+    return joined(", ", *(words.pop() for words in (kinds, timings) if len(words) == 1))
 
 
 def _pairs(sites: list[Site]) -> list[list[Site]]:

@@ -79,13 +79,19 @@ def _heard(study: Study, sites: list[Site]) -> list[Clause]:
     if not signs:
         clauses += _where(sites, tuple(_NO_SIGNS))
     clauses += _after_a_cough(sites)
-    if wheezing := [site.name for site in sites if site.heard and site.summary.wheezing]:
-        clauses.append(Clause("there may be wheezing", wheezing))
+    clauses += _wheezing(sites)
     if signs:
         clauses += _where(sites, ("clear",))
     if clauses:
         return clauses
     return [Clause("no recording could be read" if study.problems else "there is no reading")]
+
+
+def _wheezing(sites: list[Site]) -> Iterator[Clause]:
+    wheezing = [site for site in sites if site.heard and site.words.wheeze]
+    for judged, words in ((True, "the reviewer marked wheezing"), (False, "there may be wheezing")):
+        if names := [site.name for site in wheezing if site.summary.wheezes_judged == judged]:
+            yield Clause(words, names)
 
 
 def _where(sites: list[Site], findings: tuple[str, ...]) -> Iterator[Clause]:

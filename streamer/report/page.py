@@ -22,9 +22,11 @@ from streamer.store.recording import why_no_sound
 from streamer.store.result import fields
 from streamer.store.reviews.review import sound_of
 from streamer.version import __version__
+from streamer.words.breath import breath_count, phase_counts
 from streamer.words.episodes import episode_times, moment
+from streamer.words.hindrances import STATE_WORDS
 from streamer.words.spots import spot_times
-from streamer.words.summary import STATE_WORDS, Wording
+from streamer.words.summary import Wording
 from streamer.words.text import length, printable
 from streamer.words.verdict import TRUST, WHEEZE_TRUST
 
@@ -54,6 +56,8 @@ def filled(histories: list[History], left_out: list[str]) -> Iterator[str]:
         repeatability=REPEATABILITY,
         detail=_detail,
         wording=Wording,
+        breath_count=breath_count,
+        phase_counts=phase_counts,
         spot_times=spot_times,
         state_words=STATE_WORDS,
         enough=ENOUGH_BREATHS,

@@ -1,6 +1,7 @@
 """A recording as the page needs it: sound to play, waveforms, spectrograms and a histogram."""
 
 import io
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -21,7 +22,7 @@ LONGEST_SECONDS = 300  # of sound in the page; counts are always of the whole re
 _EXCERPT_SECONDS = 30  # at least, of each part of a long recording
 MOST_PICTURED = 32  # episodes or spots of one recording
 TIMING_BINS = 12
-_STRIP_SECONDS = 30
+_LONGEST_STRIP_SECONDS = 30.5  # so that a recording of about 30 s is not cut in two
 _COLUMNS = 1400
 _INK = np.array([(255, 255, 255), (214, 229, 240), (110, 160, 200), (31, 78, 121), (8, 24, 46)])
 
@@ -83,7 +84,7 @@ def tall(sound: Array) -> float:
 
 
 def strips(sound: Array) -> list[Strip]:
-    pieces = np.array_split(sound, -(-len(sound) // (_STRIP_SECONDS * RATE + RATE // 2)))
+    pieces = np.array_split(sound, math.ceil(len(sound) / RATE / _LONGEST_STRIP_SECONDS))
     starts, top = np.cumsum([0, *map(len, pieces)]).tolist(), tall(sound)
     return [
         Strip(

@@ -17,7 +17,7 @@ from streamer.store.result import (
     summarise,
 )
 from streamer.store.reviews.listener import Opinion, on_part
-from streamer.words.coughs import after_a_cough
+from streamer.words.changes import after_a_cough
 from streamer.words.summary import Wording
 
 NOT_EXAMINED, SKIPPED, IN_DOUBT = "not examined", "skipped", "in doubt"

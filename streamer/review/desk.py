@@ -37,7 +37,7 @@ from streamer.store.reviews.review import (
     sound_of,
 )
 from streamer.store.reviews.safeguards import Sound
-from streamer.words.summary import STATE_WORDS
+from streamer.words.hindrances import STATE_WORDS
 
 LONGEST_SECONDS = 1800
 TILE_COLUMNS = 512

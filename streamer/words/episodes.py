@@ -6,7 +6,7 @@ from dsp.events import Episode
 from streamer.findings.episodes import EpisodeSummary
 from streamer.findings.trend import Trend
 from streamer.words.summary import Wording
-from streamer.words.text import clock, counted, length
+from streamer.words.text import clock, counted, joined, length
 
 
 def clock_time(began: datetime | None, seconds: float | None) -> datetime | None:
@@ -36,7 +36,7 @@ def episode_times(episode: Episode, began: datetime | None) -> str:
 
 def episode_line(number: int, own: EpisodeSummary, began: datetime | None) -> str:
     words = Wording(own.summary)
-    told = "; ".join(filter(None, (words.headline, words.character)))
+    told = joined("; ", words.headline, words.character)
     return f"episode {number}, {episode_times(own.episode, began)}: {told}"
 
 

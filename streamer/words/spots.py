@@ -6,8 +6,8 @@ from dsp.events import Spot
 from streamer.findings.recording import MOST_SPOTS_TOLD, Findings
 from streamer.findings.summary import SpotSummary, Summary
 from streamer.words.episodes import episode_line, overview
-from streamer.words.summary import TOO_FEW, Wording
-from streamer.words.text import clock, counted
+from streamer.words.summary import Wording
+from streamer.words.text import clock, counted, joined
 
 
 def spot_name(number: int, spot: Spot | None) -> str:
@@ -18,13 +18,10 @@ def spot_times(spot: Spot) -> str:
     return f"{clock(round(spot.start))}-{clock(round(spot.end or spot.start))}"
 
 
-def brief(summary: Summary) -> str:
-    """Its figure and its verdict."""
-    if summary.too_few:
-        return TOO_FEW
+def spot_reading(summary: Summary) -> str:
+    """For a list of several spots."""
     words = Wording(summary)
-    verdict = f"crackling {summary.verdict}" if summary.verdict else ""
-    return "; ".join(filter(None, (words.headline, verdict, words.wheeze)))
+    return joined(" ", words.count, words.verdict) if summary.enough else words.no_reading_label
 
 
 def spot_line(number: int, own: SpotSummary) -> str:

@@ -1,136 +1,212 @@
-"""A summary in words. A phrase is empty where there is nothing to say."""
+"""A reading in words. Screens, lines and reports take each phrase from here, and only lay it out."""
 
 from dataclasses import dataclass
 
 from dsp.events import Hindrance
 from streamer.findings.summary import Summary
-from streamer.words.text import counted
+from streamer.words.hindrances import CANT_HEAR, CAUSES, STATE_WORDS, cant_hear
+from streamer.words.text import counted, joined
 from streamer.words.verdict import FAINT, INSPIRATORY, MUFFLED, reason
 
-STATE_WORDS: dict[Hindrance, str] = {
-    "no_signal": "no signal",
-    "no_breathing": "no breathing",
-    "clipping": "clipping",
-    "noise": "noise",
-    "gap": "gap",
-    "cough": "cough",
-    "speech": "talking",
-    "heart": "only the heart",
-    "off_chest": "off the chest",
-}
-_CAUSES: dict[Hindrance, str] = {
-    "no_signal": "silent",
-    "no_breathing": "breathing too faint",
-    "clipping": "recorded too loud",
-    "noise": "too noisy",
-    "gap": "sound was lost",
-    "cough": "too much coughing",
-    "speech": "too much talking",
-    "heart": "only the heart was heard",
-    "off_chest": "off the chest",
-}
 TOO_FEW = "too few breaths for a verdict"
-_SPOILING_SECONDS = 1.5
-_LEAST_SECONDS = 0.05  # of an untrusted state, to be worth naming
+RECORD_AGAIN = "record again"
+_TOO_SHORT = "too short"
+_SPOILING_SECONDS = 1.5  # of a hindrance, to be given as the cause of no reading
+_LEAST_SECONDS = 0.05  # of a hindrance, to be listed at all
 
 
 @dataclass(frozen=True)
 class Wording:
-    of: Summary
+    """A phrase is empty where there is nothing to say, or too few breaths to say it of."""
+
+    summary: Summary
+
+    # The count. These four need a usable breath.
+
+    @property
+    def count(self) -> str:
+        return f"{self.summary.median:g}"
+
+    @property
+    def range(self) -> str:
+        counts = self.summary.counts
+        return f"({counts[0]}-{counts[-1]})" if counts[0] < counts[-1] else ""
 
     @property
     def figure(self) -> str:
-        """The median and its range. It needs a usable breath."""
-        return f"{self.of.median:g}{self._range}"
+        return joined(" ", self.count, self.range)
+
+    @property
+    def per_breath(self) -> str:
+        return f"{self.count} a breath"
 
     @property
     def headline(self) -> str:
-        if self.of.median is None:
-            state = self.of.hindrance
-            return f"can't hear: {STATE_WORDS[state] if state else 'no usable breath'}"
-        return f"{counted(self.of.median, 'crackle')} per breath{self._range}"
+        """The count, or why there is none."""
+        if self.summary.median is None:
+            return cant_hear(STATE_WORDS[self._cause] if self._cause else "no usable breath")
+        if self.summary.too_few:
+            return TOO_FEW
+        return joined(" ", f"{counted(self.summary.median, 'crackle')} per breath", self.range)
+
+    # Where there are not enough breaths.
 
     @property
     def no_reading(self) -> str:
-        """What went wrong at a site without enough breaths, and what to do."""
-        state = self.of.hindrance
-        spoilt = state and self.of.untrusted[state] > _SPOILING_SECONDS
-        return f"{_CAUSES[state] if state and spoilt else 'too short'}, record again"
+        """What went wrong, and what to do."""
+        return f"{CAUSES[self._cause] if self._cause else _TOO_SHORT}, {RECORD_AGAIN}"
+
+    @property
+    def no_reading_label(self) -> str:
+        """Where there is room for two words only."""
+        return CANT_HEAR if self._cause else _TOO_SHORT
+
+    @property
+    def _cause(self) -> Hindrance | None:
+        longest = self.summary.hindrance
+        return longest if longest and self.summary.untrusted[longest] > _SPOILING_SECONDS else None
+
+    # The verdict.
+
+    @property
+    def verdict(self) -> str:
+        return self.summary.verdict or ""
+
+    @property
+    def crackling(self) -> str:
+        return f"crackling {self.verdict}" if self.verdict else ""
 
     @property
     def reason(self) -> str:
-        """Earlier versions of the detector gave none."""
-        if self.of.verdict == "unsure" and self.of.is_muffled:
+        """Empty also where the detector doesn't place its clicks."""
+        summary = self.summary
+        if summary.verdict == "unsure" and summary.is_muffled:
             return MUFFLED
-        if self.of.verdict == "unsure" and self.of.is_faint:
+        if summary.verdict == "unsure" and summary.is_faint:
             return FAINT
-        if self.of.verdict == "unsure" and self.of.keeps_to_inspiration:
+        if summary.verdict == "unsure" and summary.keeps_to_inspiration:
             return INSPIRATORY
-        return reason(self.of.verdict, self.of.places) if self.of.verdict and self.of.places else ""
+        return reason(summary.verdict, summary.places) if summary.verdict and summary.places else ""
 
     @property
     def opinion(self) -> str:
-        if not self.of.verdict:
-            return "" if self.of.crackling is None else TOO_FEW
-        return f"crackling {self.of.verdict}" + (f" ({self.reason})" if self.reason else "")
+        """The verdict with its reason, or that more breaths would bring one."""
+        if not self.verdict:
+            return "" if self.summary.crackling is None else TOO_FEW
+        return f"{self.crackling} ({self.reason})" if self.reason else self.crackling
+
+    # What the crackles are like.
+
+    @property
+    def kind(self) -> str:
+        if not self._describes_crackles:
+            return ""
+        if self.summary.kind:
+            return f"mostly {self.summary.kind}"
+        return "fine and coarse" if self.summary.is_told_as_mixed else ""
+
+    @property
+    def timing(self) -> str:
+        return self.summary.timing or ""
 
     @property
     def character(self) -> str:
-        if not self.of.has_character:
-            return ""
-        return ", ".join(filter(None, (self._kind, self.of.timing)))
+        return joined(", ", self.kind, self.timing)
+
+    @property
+    def no_character(self) -> str:
+        """Why a reading has no `character`."""
+        if self.summary.has_character:
+            return "no clear kind or timing"
+        if self.summary.median:
+            return "a few stray clicks" if self.verdict == "unlikely" else ""
+        return "none in most breaths" if self.summary.counts[-1] else "none"
+
+    @property
+    def inspiratory_share(self) -> str:
+        """As a share, since two medians need not add up to a third."""
+        share = self.summary.inspiratory_share
+        return f"{share:.0%}" if self._describes_crackles and share is not None else ""
 
     @property
     def phases(self) -> str:
-        """As a share, since two medians need not add up to a third."""
-        share = self.of.inspiratory_share
-        return f"{share:.0%} on inspiration" if self.of.has_character and share is not None else ""
+        return f"{self.inspiratory_share} on inspiration" if self.inspiratory_share else ""
+
+    @property
+    def pitch_hz(self) -> str:
+        pitch = self.summary.pitch_hz
+        return f"{pitch:.0f}" if self._describes_crackles and pitch else ""
+
+    @property
+    def loudness_db(self) -> str:
+        return f"{self.summary.loudness_db:+.0f}" if self.pitch_hz else ""
 
     @property
     def sound(self) -> str:
-        return (
-            f"{self.of.pitch_hz:.0f} Hz, {self.of.loudness_db:+.0f} dB" if self.of.pitch_hz else ""
-        )
+        return f"{self.pitch_hz} Hz, {self.loudness_db} dB" if self.pitch_hz else ""
+
+    @property
+    def width(self) -> str:
+        return f"2CD {self.summary.two_cycle_ms:.1f} ms" if self.pitch_hz else ""
+
+    @property
+    def _describes_crackles(self) -> bool:
+        return self.summary.has_character and not self.summary.too_few
+
+    # Other sounds, and the breaths themselves.
 
     @property
     def wheeze(self) -> str:
         """Only a listener's is stated as fact."""
-        if not self.of.wheezing:
-            return ""
-        return self.of.wheezing if self.of.wheezes_judged else f"possible {self.of.wheezing}"
+        summary = self.summary
+        if summary.wheezes_judged:
+            return summary.wheezing or ""
+        return f"possible {summary.wheezing}" if summary.wheezing and not summary.too_few else ""
+
+    @property
+    def wheeze_sign(self) -> str:
+        return "W" if self.wheeze else ""
 
     @property
     def wheezing(self) -> str:
-        return f"{self.wheeze} in {self.of.wheezy} of {self.of.usable}" if self.wheeze else ""
+        summary = self.summary
+        return f"{self.wheeze} in {summary.wheezy} of {summary.usable}" if self.wheeze else ""
 
     @property
     def coughs(self) -> str:
-        return counted(self.of.coughs, "cough") if self.of.coughs else ""
+        return counted(self.summary.coughs, "cough") if self.summary.coughs else ""
+
+    @property
+    def rate(self) -> str:
+        return f"{self.summary.per_minute:.0f} breaths/min" if self.summary.per_minute else ""
+
+    @property
+    def usable_of_all(self) -> str:
+        return f"{self.summary.usable} of {counted(self.summary.breaths, 'breath')}"
+
+    # Whole lines.
+
+    @property
+    def brief(self) -> str:
+        return joined("; ", self.headline, self.crackling, self.wheeze)
 
     def line(self, duration: float) -> str:
-        summary = self.of
-        told = self.headline, self.character, self.phases, self.sound, self.opinion, self.wheezing
-        parts = [
-            *([TOO_FEW] if summary.too_few else told),
-            f"{summary.usable} of {counted(summary.breaths, 'breath')} usable",
-            f"{summary.per_minute:.0f} breaths/min" if summary.per_minute else "",
+        line = joined(
+            "; ",
+            self.headline,
+            self.character,
+            self.phases,
+            self.sound,
+            "" if self.summary.too_few else self.opinion,  # the headline has said that
+            self.wheezing,
+            f"{self.usable_of_all} usable",
+            self.rate,
             self.coughs,
             f"{duration:.1f} s",
+        )
+        hindrances = [
+            f"{STATE_WORDS[hindrance]} {seconds:.1f} s"
+            for hindrance, seconds in self.summary.untrusted.items()
+            if seconds >= _LEAST_SECONDS and hindrance != "cough"
         ]
-        spans = [
-            f"{STATE_WORDS[state]} {time:.1f} s"
-            for state, time in summary.untrusted.items()
-            if time >= _LEAST_SECONDS and state != "cough"
-        ]
-        return "; ".join(filter(None, parts)) + (f" ({', '.join(spans)})" if spans else "")
-
-    @property
-    def _range(self) -> str:
-        least, most = self.of.counts[0], self.of.counts[-1]
-        return f" ({least}-{most})" if least < most else ""
-
-    @property
-    def _kind(self) -> str:
-        if self.of.kind:
-            return f"mostly {self.of.kind}"
-        return "fine and coarse" if self.of.is_told_as_mixed else ""
+        return f"{line} ({', '.join(hindrances)})" if hindrances else line

@@ -1,4 +1,4 @@
-"""Makes names from outside safe to show."""
+"""Numbers, times and lists as text, and names from outside made safe to show."""
 
 import re
 import shlex
@@ -31,6 +31,11 @@ def quoted(path: object) -> str:
     if sys.platform != "win32":
         return shlex.quote(str(path))
     return str(path) if re.fullmatch(r"[\w.:\\/-]+", str(path)) else f'"{path}"'
+
+
+def joined(separator: str, *phrases: str) -> str:
+    """Empty phrases are left out."""
+    return separator.join(phrase for phrase in phrases if phrase)
 
 
 def counted(count: float, noun: str) -> str:

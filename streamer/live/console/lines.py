@@ -20,15 +20,16 @@ from dsp.events import (
 from dsp.samples import Samples
 from streamer.findings.episodes import EpisodeSummary
 from streamer.findings.reading import Reading
-from streamer.findings.summary import Summary
 from streamer.live.channel import Channel
 from streamer.live.session import Session
 from streamer.store.result import FORMAT, episode_fields, fields, spot_fields, summary_fields
 from streamer.version import __version__
+from streamer.words.breath import breath_line
 from streamer.words.episodes import episode_line, moment
-from streamer.words.spots import brief, spot_name
-from streamer.words.summary import STATE_WORDS
-from streamer.words.text import counted, printable
+from streamer.words.hindrances import STATE_WORDS, cant_hear
+from streamer.words.spots import spot_name, spot_reading
+from streamer.words.summary import Wording
+from streamer.words.text import printable
 
 _MOST_IN_A_ROW = 16  # spots
 
@@ -119,14 +120,14 @@ class PlainLines:
             before, self._before[channel] = self._before[channel], reading
             if isinstance(event, Breath):
                 self._breaths[channel] += 1
-                words = f"breath {self._breaths[channel]}: {describe(event, reading)}"
+                words = f"breath {self._breaths[channel]}: {breath_line(event, reading.summary)}"
                 if walks and reading.enough and not before.enough:
                     words += "; enough to move on"
                 self._line(event.start, channel, words)
             elif isinstance(event, Quality) and event.end is None and event.state != "clipping":
                 words = STATE_WORDS[event.hindrance]
                 passes = event.cause in INTERRUPTIONS
-                self._line(event.start, channel, words if passes else f"can't hear: {words}")
+                self._line(event.start, channel, words if passes else cant_hear(words))
             elif (
                 isinstance(event, Spot) and walks and (words := _of_a_spot(event, before, reading))
             ):
@@ -161,35 +162,9 @@ def _of_a_spot(spot: Spot, before: Reading, now: Reading) -> str:
     if now.number < before.number:
         return f"spot {before.number - (spot.end is not None)} is joined to the one before"
     if spot.end is not None:
-        over = f"{spot_name(before.number, spot)} is over: {brief(now.earlier[-1].summary)}"
-        walk = ", ".join(f"{n}: {_figure(own.summary)}" for n, own in enumerate(now.earlier, 1))
+        over = f"{spot_name(before.number, spot)} is over: {Wording(now.earlier[-1].summary).brief}"
+        walk = ", ".join(
+            f"{n}: {spot_reading(own.summary)}" for n, own in enumerate(now.earlier, 1)
+        )
         return f"{over}. So far {walk}" if 1 < len(now.earlier) <= _MOST_IN_A_ROW else over
     return f"{spot_name(now.number, spot)}: stay" if now.earlier or spot.label else ""
-
-
-def _figure(summary: Summary) -> str:
-    return f"{summary.rounded} {summary.verdict or ''}".strip() if summary.enough else "too short"
-
-
-def describe(breath: Breath, reading: Reading) -> str:
-    if not breath.usable:
-        return "not usable" + (
-            f": {STATE_WORDS[breath.interruption]}" if breath.interruption else ""
-        )
-    verdict = reading.summary.verdict
-    words = counted(breath.crackles, "crackle")
-    if breath.crackles:
-        words += f" ({breath.fine} fine, {breath.coarse} coarse)"
-    return ", ".join(
-        filter(
-            None,
-            (
-                words,
-                breath.timing,
-                breath.timing and f"{breath.inspiratory} in and {breath.expiratory} out",
-                verdict and f"crackling {verdict}",
-                "possible wheeze" if breath.wheezes else "",
-                ("heard in part" if breath.partial else ""),
-            ),
-        )
-    )

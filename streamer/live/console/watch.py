@@ -6,17 +6,9 @@ import numpy as np
 
 from dsp.events import Hindrance
 from dsp.samples import Samples
-from streamer.live.session import SILENCE_HINT, Session
-from streamer.words.summary import STATE_WORDS
+from streamer.live.session import Session
+from streamer.words.hindrances import CURES, SILENCE_HINT, STATE_WORDS
 
-CURES: dict[Hindrance, str] = {  # for one channel of several
-    "no_signal": "Check the cable and the gain.",
-    "no_breathing": "The chest piece may be loose.",
-    "heart": "Move that chest piece away from the heart.",
-    "clipping": "Turn down the gain.",
-    "noise": "Keep the cable off clothes.",
-    "gap": "Sound was lost.",
-}
 _NAMED = ("no_signal", "no_breathing", "heart", "clipping")
 _CHECKS_PER_SECOND = 4  # a second
 

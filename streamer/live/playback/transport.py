@@ -97,7 +97,8 @@ class Transport:
         looping, to_start = bool(self.loop), not (self.paused or self.loop or self.ended)
         stops = self._starts if to_start else self._counts
         if breaths < 0:
-            before = self.shown - round(_GRACE_SECONDS * self.rate) * to_start
+            grace = round(_GRACE_SECONDS * self.rate) if to_start else 0
+            before = self.shown - grace
             sample = max((stop for stop in stops() if stop < before), default=None)
         else:
             sample = self._next(stops)

@@ -3,8 +3,9 @@
 import math
 
 from streamer.store.result import Result, corrections_at, spot_summaries
-from streamer.words.spots import brief, spot_name
-from streamer.words.summary import STATE_WORDS
+from streamer.words.hindrances import STATE_WORDS
+from streamer.words.spots import spot_name
+from streamer.words.summary import Wording
 from streamer.words.text import counted
 
 Label = tuple[float, float, str]
@@ -65,7 +66,7 @@ def spot_labels(result: Result) -> list[Label]:
     if len(result.spots) < 2 and not any(spot.label for spot in result.spots):
         return []
     return [
-        (spot.start, spot.end or spot.start, f"{spot_name(number, spot)}: {brief(summary)}")
+        (spot.start, spot.end or spot.start, f"{spot_name(number, spot)}: {Wording(summary).brief}")
         for number, (spot, summary) in enumerate(spot_summaries(result), 1)
     ]
 

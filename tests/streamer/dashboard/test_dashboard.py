@@ -185,7 +185,7 @@ def test_clipping_hides_no_count_that_was_just_made():
     counted = [frame for frame, breath in view.channel.log.breaths.entries if breath.usable]
     signals = [view.channel.log.signal(frame) for frame in counted]
     assert ("clipping", False, True, None) in signals
-    assert not any(signal.deaf for signal in signals)
+    assert not any(signal.cant_hear for signal in signals)
 
 
 def test_a_recording_gets_no_advice_that_comes_too_late():

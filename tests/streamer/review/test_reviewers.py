@@ -74,6 +74,23 @@ def test_the_report_says_how_well_two_finished_reviews_agree(wav, tmp_path):
                 "CD and AB agree on 50% of their marks: they marked 5 and 3 crackles, of which 2 are"
             )
         )
+        assert "differ on wheezing" not in page.locator(".agreement").inner_text()
+
+
+def test_wheezing_that_a_reviewer_marked_is_not_told_as_the_monitors_guess(wav, tmp_path):
+    review(wav, "AB", 2, finish=True, blind=True)
+    desk = Worklist(wav, "AB", True, None, print).desk(0)
+    wheezes = {"n0": {"start": 4.0, "end": 4.5, "rejected": False}}
+    desk.edit(
+        {"tab": desk.open()["tab"], "sequence": 1, "marks": {}, "breaths": {}, "wheezes": wheezes}
+    )
+    notes, page = (
+        write_reports([wav], tmp_path / name, LoadOptions()).paths[0].read_text("utf-8")
+        for name in ("a.txt", "a.html")
+    )
+    assert "Wheezing marked by AB" in notes
+    assert "Possible wheezing" not in notes
+    assert "the reviewer marked wheezing" in page
 
 
 def test_each_channel_has_its_own_review_under_one_name(tmp_path):
