@@ -208,7 +208,8 @@ def _digest_of(arrays: "Weights") -> str:
 
 
 def _patient_fingerprint(patient: str, salt: str) -> str:
-    name = unicodedata.normalize("NFKC", patient).strip().casefold().encode(errors="replace")
+    words = unicodedata.normalize("NFKC", patient).casefold().split()
+    name = " ".join(words).encode(errors="replace")
     hashed = hashlib.pbkdf2_hmac("sha256", name, salt.encode(), _HASH_ITERATIONS)
     return hashed.hex()[:_FINGERPRINT_DIGITS]
 

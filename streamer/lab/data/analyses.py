@@ -11,7 +11,7 @@ from dsp.digest import code_digest, digest
 from streamer.analysis import analyze_file
 from streamer.store.loading import load
 from streamer.store.method import Method
-from streamer.store.recording import open_sound, spot_keys
+from streamer.store.recording import AUDIO_NAME, open_sound, spot_keys
 from streamer.store.result import Result, save
 from streamer.version import __version__
 
@@ -23,6 +23,11 @@ class Track:
     path: Path
     channel: int | None = None  # None if it has only one
     layout: Layout = AS_IT_SAYS
+
+    @property
+    def file(self) -> Path:
+        """The one that holds its sound."""
+        return self.path / AUDIO_NAME if self.path.is_dir() else self.path
 
 
 def analysis_of(track: Track, method: Method, cache: Path | None) -> Result:

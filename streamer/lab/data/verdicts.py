@@ -56,6 +56,8 @@ class Verdicts:
     spots: list[JudgedSpot] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)  # verdicts that can't be used, and why
     notes: list[str] = field(default_factory=list)  # what else was passed over
+    # By `patient_key`, all who have a recording in the test split, be it one without a verdict.
+    test_patients: set[str] = field(default_factory=set)
 
 
 def find_verdicts(folder: Path, sheet: Path | None = None, cache: Path | None = None) -> Verdicts:
@@ -82,7 +84,8 @@ def find_verdicts(folder: Path, sheet: Path | None = None, cache: Path | None = 
         found.notes.append(
             f"There is no verdict to use on {counted(len(without), 'recording')}: {some(without)}."
         )
-    return Verdicts(_spelled_alike(found.spots), list(dict.fromkeys(found.problems)), found.notes)
+    problems = list(dict.fromkeys(found.problems))
+    return replace(found, spots=_spelled_alike(found.spots), problems=problems)
 
 
 def _judged_spots(
@@ -97,12 +100,15 @@ def _judged_spots(
     name, exam = _name(sound, folder), exam_of(sound)
     patient = _stated(sound, rows, "patient") or entry.patient or (exam and exam.name)
     split = _stated(sound, rows, "split") or entry.split or split_by_folder(Path(name))
+    stand_in = _name(sound.parent, folder) if exam else name
+    if split == "test":
+        found.test_patients.add(patient_key(patient or stand_in))
     return [
         JudgedSpot(
             track,
             name,
             verdicts,
-            patient=patient or (_name(sound.parent, folder) if exam else name),
+            patient=patient or stand_in,
             patient_is_known=bool(patient or exam),
             number=place.number,
             span=place.span,
