@@ -87,6 +87,7 @@ def _detail(site: Site, seconds: int) -> dict[str, Any]:
     crackles = [crackle for crackle in result.crackles if crackle.time < shown]
     data = {"rate": RATE, "sound": _base64(pictures.playable(sound))}
     return {
+        "seconds": shown,
         "strips": pictures.strips(sound),
         "breaths": breaths,
         "crackles": crackles,

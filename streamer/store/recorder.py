@@ -17,6 +17,7 @@ from streamer.store.growing_wav import GrowingWav, mark_gaps
 from streamer.store.journal import Journal
 from streamer.store.recording import AUDIO_NAME, JOURNAL_NAME, begin_manifest, save_keys
 from streamer.store.result import Result
+from streamer.words.faults import only_the_sound_stopped, saving_stopped
 from streamer.words.text import quoted
 
 WRITE_SECONDS = 0.25
@@ -111,12 +112,21 @@ class Recorder:
             if self._wav:
                 self._wav.close(round(self._about.duration * self._rate))
             if self._saves_events:
-                self._journal.write_result(self._about)
+                self._write_result()
             if not self.failed:  # or else the journal still tells how much is missing
                 (self.folder / JOURNAL_NAME).unlink()
         except (InputError, OSError) as error:
             self.failed = True
             self._tell(f"{error} What was saved is whole, and `report` opens it.")
+
+    def _write_result(self) -> None:
+        if not self._wav or self._saves_sound:
+            self._journal.write_result(self._about)
+            return
+        warning = only_the_sound_stopped(self._written / self._rate, self._about.duration)
+        self._about.warnings.append(warning)
+        self._journal.write_result(self._about)
+        self._tell(warning)  # only now is it true that the findings are saved
 
     def _flush(self) -> None:
         now = round(self._heard / self._rate, 6)
@@ -126,7 +136,7 @@ class Recorder:
         except OSError as error:
             self._saves_sound = False
             self._sound.clear()
-            self._fail(error, self._written / self._rate)
+            self._fail("sound", error, self._written / self._rate)
         try:
             if self._saves_events:
                 self._journal.append(
@@ -134,19 +144,14 @@ class Recorder:
                 )
         except OSError as error:
             self._saves_events = False
-            self._fail(error, now)
+            self._fail("findings", error, now)
         if not self._saves_events:
             with contextlib.suppress(OSError):
                 self._journal.note_time(now)
 
-    def _fail(self, error: OSError, seconds: float) -> None:
-        if not self.failed:
-            warning = (
-                f"Saving stopped after {seconds:.1f} s: {error.strerror}. What was saved is whole."
-            )
-            self._about.warnings.append(warning)
-            self._tell(warning)
+    def _fail(self, what: str, error: OSError, seconds: float) -> None:
         self.failed = True
+        self._tell(saving_stopped(what, seconds, error))
 
     def _write_keys(self) -> None:
         if self._wav and len(self.keys) > self._keys_saved:

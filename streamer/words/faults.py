@@ -1,6 +1,8 @@
-"""What to tell the user about sound that was altered on its way here."""
+"""What to tell the user about sound that was altered on its way here, or that was not saved."""
 
 from collections.abc import Iterable
+
+from streamer.words.text import length
 
 GATED = (
     "The sound is being gated on and off, as noise suppression does, so faint crackles are lost. Turn "
@@ -22,6 +24,22 @@ _WARNINGS = {
 
 def warnings_for(faults: Iterable[str]) -> list[str]:
     return [_WARNINGS[fault] for fault in faults]
+
+
+def saving_stopped(what: str, seconds: float, error: OSError) -> str:
+    """As it happens. The sound and the findings may stop at different times."""
+    return (
+        f"Saving stopped after {seconds:.1f} s for the {what}: {error.strerror}. "
+        "What was saved is whole."
+    )
+
+
+def only_the_sound_stopped(seconds: float, duration: float) -> str:
+    """At the end of a run, whose summary is then of more than can be heard again."""
+    return (
+        f"Saving stopped after {length(seconds)} for the sound alone, as when a disk is full. The "
+        f"findings cover all {length(duration)}, but the rest can't be played or counted again."
+    )
 
 
 def is_of_an_unused_file(warning: str) -> bool:

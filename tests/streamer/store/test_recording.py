@@ -118,6 +118,38 @@ def test_a_night_that_a_full_disk_cut_short_does_not_pass_for_a_short_one(tmp_pa
     assert "Saving stopped after 12 min of 1 h" in result.warnings[0]
 
 
+@pytest.mark.parametrize("findings_stop", [False, True])
+def test_it_says_whether_the_findings_outlasted_the_sound(tmp_path, monkeypatch, findings_stop):
+    about = Result({"name": "night", "sample_rate": 1000}, "bedside")
+    saver = recorder.Recorder(tmp_path, about, (messages := []).append)
+    breaths = [
+        Breath(start, start + 4, None, 0, True, crackling=0.05) for start in range(0, 600, 4)
+    ]
+    saver.take(np.zeros(60_000, np.float32), breaths[:15])
+    until(lambda: lasted(tmp_path) == 60)
+
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(GrowingWav, "append", full)
+    saver.take(np.zeros(60_000, np.float32), breaths[15:30])
+    until(lambda: saver.failed and lasted(tmp_path) == 120)
+    if findings_stop:
+        monkeypatch.setattr(Journal, "append", full)
+    saver.take(np.zeros(480_000, np.float32), breaths[30:])
+    saver.close(600)
+    result = load(tmp_path)
+    assert messages[0].startswith("Saving stopped after 60.0 s for the sound: No space left")
+    if findings_stop:
+        assert "for the findings: No space left" in messages[1]
+        assert "breathing was heard for 20% of 10 min" in repr(result)
+    else:
+        assert result.warnings == messages[1:]
+        assert "after 1 min for the sound alone" in messages[1]
+        assert "The findings cover all 10 min" in messages[1]
+        assert "breathing was heard for 100% of 10 min" in repr(result)
+
+
 def test_a_recording_whose_sound_was_cut_short_ends_in_a_gap(tmp_path, monkeypatch):
     saver = recorder.Recorder(
         tmp_path, Result({"name": "x", "sample_rate": 4000}, "bedside"), print
