@@ -137,3 +137,16 @@ SHARDS = {
 
 # In Platt scaling, crackling and clear chests weigh the same. The healthy get this share of the clear.
 HEALTHY_SHARE = 0.2
+
+
+@dataclass(frozen=True)
+class HeadRecipe:
+    """Of fine-tuning. Each is the standard deviation of a Gaussian prior around the shipped value."""
+
+    weight_prior: float = (
+        0.5  # a wider one overfits 40 recordings, and a narrower one learns nothing
+    )
+    bias_prior: float = 1.0  # in log-odds
+
+
+HEAD = HeadRecipe()

@@ -6,7 +6,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import torch
 
 from dsp.digest import digest
@@ -38,7 +37,6 @@ from streamer.lab.training.sources.readers import read_speech
 from streamer.lab.training.sources.records import Record
 from streamer.lab.workshop import Workshop
 from streamer.live.warmup import warm_up
-from streamer.store.documents import replacing
 from streamer.store.method import Method
 
 Shards = list[list[Any]]  # of examples
@@ -188,18 +186,14 @@ def _listing(folder: Path) -> list[tuple[str, int, int]]:
     return [(str(path), own.st_size, own.st_mtime_ns) for path, own in stats]
 
 
-def train(training: Training, parts: Sequence[str], out: Path, workshop: Workshop) -> list[Path]:
+def train(training: Training, parts: Sequence[str], workshop: Workshop) -> dict[str, Weights]:
     (fitted,) = training.weights(parts, [Patients()])
     if "papers" in parts:  # their methods work on short segments, which need sure labels
         patients = training.corpus.of("patients")
         recordings = [own.recording for own in patients if not own.dataset.labels]
         fitted["mendes"] = mendes.fit_live(recordings, workshop)
         fitted["zhang"] = zhang.fit_live(recordings, workshop)
-    for name, weights in fitted.items():
-        with replacing(out / f"{name}.npz", private=False) as draft, draft.open("wb") as file:
-            stamped = stamps.stamped(name, weights, training.effort)
-            np.savez_compressed(file, allow_pickle=False, **stamped)
-    return [out / f"{name}.npz" for name in fitted]
+    return fitted
 
 
 # The work of each step. These are plain functions, so that a worker that isn't forked can be sent them.

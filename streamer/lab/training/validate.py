@@ -74,9 +74,10 @@ def cross_validate(
         heard += [(own, scored[n]) for n, own in enumerate(others) if n in scored]
         shown.insert(0, activity_table(corpus, {own: result for own, (_, result, _) in heard}))
     if by == "patients":  # these are slow, and say nothing of another hospital
-        steady = kept("steadiness", steadiness.measure, corpus.labelled)
+        labelled = [own for own in corpus.labelled if _has_breath_labels(own)]
+        steady = kept("steadiness", steadiness.measure, labelled)
         shown.append(Table(STEADINESS, ["figure", "all"], list(steady.items())))
-        shown += kept("walks", walks.measure, corpus.labelled, "streamer/findings/*.py")
+        shown += kept("walks", walks.measure, labelled, "streamer/findings/*.py")
     return shown
 
 
@@ -97,14 +98,14 @@ def tables(heard: Heard, by: str) -> list[Table]:
     sets, devices = defaultdict[str, Heard](list), defaultdict(list)
     for record, scored in heard:
         sets[record.dataset.name].append((record, scored))
-        if record.dataset.content == "patients":
+        if _has_breath_labels(record):
             devices[f"{record.dataset.name}, {record.recording.device}"].append(scored)
     patients = [scored for own in devices.values() for scored in own]
     return [
         *(
             tabulate(f"{name}, with {by} left out", [scored for _, scored in own], 200)
             for name, own in sets.items()
-            if own[0][0].dataset.content == "patients"
+            if _has_breath_labels(own[0][0])
         ),
         *calibration_table(patients),
         calibration_trials(devices),
@@ -113,6 +114,11 @@ def tables(heard: Heard, by: str) -> list[Table]:
         _thresholds(sets),
         _verdicts(sets, by),
     ]
+
+
+def _has_breath_labels(record: Record) -> bool:
+    """The breaths of a weakly labelled recording are the monitor's own, and so can't test it."""
+    return record.dataset.content == "patients" and not record.is_weakly_labelled
 
 
 def _healthy(heard: Heard) -> Table:

@@ -70,7 +70,11 @@ class Walker:
     def __init__(self, corpus: Corpus) -> None:
         self._corpus, self._interrupter = corpus, Interrupter(corpus)
         self._rooms = [*corpus.sounds("noises"), *corpus.speech[::40]]
-        plain = [own for own in corpus.of("patients") if not activities.interruptions_in(own)]
+        plain = [
+            own
+            for own in corpus.of("patients")
+            if not (own.is_weakly_labelled or activities.interruptions_in(own))
+        ]
         self._bumps = {
             patient: bumps
             for patient, own in by_patient(plain[::3]).items()

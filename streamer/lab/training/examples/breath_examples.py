@@ -54,7 +54,7 @@ def make_shard(corpus: Corpus, seed: tuple[int, int], share: float = 1.0) -> lis
     rhythmic = [
         own
         for own in corpus.labelled
-        if own.dataset.labels != "spliced" and not activities.interruptions_in(own)
+        if own.dataset.labels not in ("spliced", "weak") and not activities.interruptions_in(own)
     ]
     audible = [person for person in corpus.of("healthy") if person.audible]
     drawn: dict[str, list[Record] | list[None]] = {

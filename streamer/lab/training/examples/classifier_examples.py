@@ -233,6 +233,8 @@ def _wheezes(scene: Scene, span: Span, times: Array) -> tuple[float, Array]:
     labelled = _target(scene.wheezing, span)
     if scene.wheezing and scene.is_spliced:  # its labels don't say which phase wheezes
         labelled = UNKNOWN
+    if scene.dataset and scene.dataset.labels == "weak":  # nobody listened for wheezes
+        labelled = UNKNOWN
     columns = np.full(len(times), 0 if labelled == 0 else UNKNOWN, np.float32)
     for start, end in scene.wheezes:
         columns[(start - 0.08 < times) & (times < end + 0.08)] = UNKNOWN

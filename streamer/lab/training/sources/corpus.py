@@ -1,8 +1,7 @@
-"""The training data: the files that files.csv names, and any further labelled folder beside them."""
+"""The training data: the files that files.csv names, and any further folder with labels or verdicts."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -14,13 +13,22 @@ from devices.tables import read_records
 from dsp.digest import digest
 from dsp.samples import Array, Samples
 from streamer.lab.data.datasets import Recording
+from streamer.lab.data.verdicts import find_verdicts
 from streamer.lab.sounds.handling import cut_clicks
 from streamer.lab.sounds.synthetic import Rng
 from streamer.lab.training.sources.readers import READERS, DataFolder, patient_records
 from streamer.lab.training.sources.records import Content, DataSet, Record
+from streamer.lab.training.sources.verdicts import (
+    verdicts_from_labels,
+    weakly_labelled,
+    without_test_patients,
+)
+from streamer.store.exam import patient_key
+from streamer.store.recording import AUDIO_NAME
 
 FILE_LIST = Path(__file__).with_name("files.csv")
 SET_LIST = Path(__file__).with_name("sets.csv")
+_SAVED_SOUND = Path(AUDIO_NAME).stem  # which is the same in every saved recording
 _CLICK_DONORS = 3  # recordings of a patient from which clicks are cut
 _MIN_CLICKS = 4
 
@@ -116,8 +124,9 @@ def load_corpus(data: Path, file_list: Path | None = None) -> Corpus:
         dataset = known.get(name) or DataSet(name, hospital=name)
         records += READERS[dataset.content](folder, dataset, files)
     if file_list is None:
-        for name, recordings in _further_folders(folder, records):
-            records += patient_records(known.get(name) or DataSet(name, name), recordings)
+        for further in _further_folders(folder, records):
+            dataset = known.get(further.name) or DataSet(further.name, hospital=further.name)
+            records += _records_in(further, dataset, folder.labelled)
     if not (corpus := Corpus(records)).labelled:
         raise InputError(f"{file_list} names no recording with labelled breaths.")
     return corpus
@@ -138,25 +147,34 @@ def known_sets() -> dict[str, DataSet]:
     }
 
 
-def _further_folders(
-    data: DataFolder, records: list[Record]
-) -> Iterator[tuple[str, list[Recording]]]:
-    """The labelled recordings of each folder that has none of `records`.
+def _further_folders(data: DataFolder, records: list[Record]) -> list[Path]:
+    """Those directly in the data folder that hold none of `records`."""
+    used = {folder for record in records for folder in record.recording.path.parents}
+    folders = (path for path in sorted(data.path.iterdir()) if path.is_dir())
+    return [path for path in folders if path not in used and not path.name.startswith(".")]
 
-    A test patient of that folder is left out, and so is a copy of any test recording.
+
+def _records_in(folder: Path, dataset: DataSet, labelled: list[Recording]) -> list[Record]:
+    """Its recordings with breath labels, and then those with only a verdict.
+
+    A test patient of this folder is left out, and so is a copy of any test recording.
     """
-    used = {record.recording.path for record in records}
-    tested = {own.path.stem for own in data.labelled if own.split == "test"}
-    folders = defaultdict(list)
-    for recording in data.labelled:
-        if len(parts := recording.path.relative_to(data.path).parts) > 1:
-            folders[parts[0]].append(recording)
-    for name, recordings in folders.items():
-        patients = {own.patient for own in recordings if own.split == "test"}
-        free = [
-            own
-            for own in recordings
-            if own.cycles and own.patient not in patients and own.path.stem not in tested
-        ]
-        if free and not any(own.path in used for own in recordings):
-            yield name, free
+    own = [recording for recording in labelled if recording.path.is_relative_to(folder)]
+    verdicts = find_verdicts(folder)
+    if verdicts.spots and verdicts.problems:
+        raise InputError(f"Some verdicts in {folder} can't be used. {verdicts.problems[0]}")
+    test_names = {each.path.stem for each in labelled if each.split == "test"} - {_SAVED_SOUND}
+    test_patients = verdicts.test_patients | verdicts_from_labels(own).test_patients
+
+    def is_free(patient: str, sound: Path) -> bool:
+        return patient_key(patient) not in test_patients and sound.stem not in test_names
+
+    with_cycles = {each.path: each for each in own if each.cycles}
+    spots = [
+        spot
+        for spot in without_test_patients(verdicts)
+        if is_free(spot.patient, spot.track.file) and spot.track.file not in with_cycles
+    ]
+    recordings = [each for each in with_cycles.values() if is_free(each.patient, each.path)]
+    weak = replace(dataset, name=f"{dataset.name} (verdicts)", labels="weak")
+    return [*patient_records(dataset, recordings), *weakly_labelled(weak, spots)]

@@ -40,7 +40,8 @@ class DataFolder:
             labels = ", or their labels" if dataset.content in ("patients", "phases") else ""
             raise InputError(
                 f"{self.path} lacks {len(missing)} of the files of {dataset.name}{labels}, such as "
-                f"{missing[0]}. docs/models.md lists the data sets."
+                f"{missing[0]}. docs/models.md lists the data sets. To train on your own recordings "
+                "alone, add --fine-tune."
             )
 
 

@@ -19,9 +19,10 @@ class DataSet:
     hospital: str  # sets that share people have the same one, and are left out together
     content: Content = "patients"
     weight: float = 1  # how much is drawn from it, against the other sets of its content
-    # Rough labels teach the networks, but don't enter Platt scaling. Nor do those of single phases
-    # that were spliced together, which tell nothing of the rhythm of breathing either.
-    labels: Literal["", "rough", "spliced"] = ""
+    # Only plain labels, "", enter Platt scaling. "rough" ones are noisy. "spliced" ones are of single phases
+    # that were joined, and tell nothing of the rhythm of breathing. "weak" ones are listeners' verdicts on
+    # whole spots, and tell only of crackles.
+    labels: Literal["", "rough", "spliced", "weak"] = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,10 @@ class Record:
     def patient(self) -> str:
         """Two hospitals may use the same number."""
         return f"{self.dataset.hospital}/{self.recording.patient}"
+
+    @property
+    def is_weakly_labelled(self) -> bool:
+        return self.dataset.labels == "weak"
 
     @property
     def crackles(self) -> bool:
