@@ -1,5 +1,6 @@
 """A whole file, saved recording or array through the monitor, at full speed."""
 
+import numbers
 from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
@@ -14,24 +15,28 @@ from devices.plain.layout import Layout
 from dsp.pipeline import Pipeline
 from streamer.chest.tracks import track_site
 from streamer.findings.trend import LONG_SECONDS
-from streamer.monitor import method_of, monitor_for, whole_rate
+from streamer.monitor import Monitor, whole_rate
 from streamer.store.documents import NewerFormat
 from streamer.store.journal import lasted, note_the_missing_end
 from streamer.store.loading import has_result, load
-from streamer.store.method import Method
+from streamer.store.method import FilePath, Method
+from streamer.store.own_detector import Definition
 from streamer.store.recording import SavedRecording, is_recording, open_sound, spot_keys
 from streamer.store.result import Result, collect
 
+COUNT_AS_SHIPPED = "count it as shipped with --detector bedside"
+
 
 def analyze(
-    path: str | PathLike[str] | ArrayLike,
-    detector: str | None = None,
+    path: FilePath | ArrayLike,
+    detector: str | Definition | None = None,
     *,
     sample_rate: int | None = None,
     channel: int | None = None,
     parameters: Mapping[str, float] | None = None,
     segments: Iterable[str] = (),
-    calibration: str | PathLike[str] | None = None,
+    calibration: FilePath | None = None,
+    weights: FilePath | None = None,
     rate: int | None = None,
     encoding: str | None = None,
     channels: int | None = None,
@@ -41,16 +46,16 @@ def analyze(
     Raises InputError if a file can't be read. An array may have a column for each channel.
     With no method given, a file gets "bedside" and a recording the method that it was made with.
     `channel` counts from 1; by default it is the one that carries the sound.
-    `calibration` is a file from `calibrate`.
+    `detector`, `parameters`, `segments`, `calibration` and `weights` are as for `Monitor`.
     `rate`, `encoding` and `channels` say what a file holds, if it doesn't say so itself or is wrong.
     """
-    if detector is not None and not isinstance(detector, str):
+    if isinstance(detector, numbers.Number):
         raise ValueError("Name the rate, as in analyze(samples, sample_rate=44100).")
     if isinstance(channel, str | list | tuple):
         raise ValueError("A result is of one channel. Call analyze once for each, counting from 1.")
     chosen = None
-    if detector or parameters or segments or calibration is not None:
-        chosen = method_of(detector or "bedside", parameters, segments, calibration)
+    if detector or parameters or segments or calibration is not None or weights is not None:
+        chosen = Method.chosen(detector or "bedside", parameters, segments, calibration, weights)
     if isinstance(path, str | PathLike):
         if sample_rate is not None:
             raise ValueError(
@@ -85,11 +90,20 @@ def method_for(file: AudioFile, chosen: Method | None) -> Method:
     return chosen or (file.method if isinstance(file, SavedRecording) else Method())
 
 
+def set_aside(file: AudioFile, method: Method) -> list[str]:
+    """Warnings, if a recording was made with own weights or an own detector that `method` lacks."""
+    try:
+        return method.warnings_after(method_for(file, None))
+    except InputError:  # its settings are damaged, and the user has chosen others
+        return []
+
+
 def analyze_file(
     file: AudioFile, chosen: Method | None, pipeline: Pipeline | None = None
 ) -> Result:
     method = method_for(file, chosen)
-    monitor = monitor_for(file.rate, method, pipeline=pipeline)
+    method.check_at_hand(file.name, COUNT_AS_SHIPPED)
+    monitor = Monitor(file.rate, method, pipeline=pipeline)
     source = {"name": file.name, "sample_rate": file.rate}
     if isinstance(file, SavedRecording):
         source |= file.source
@@ -101,14 +115,15 @@ def analyze_file(
         source["read_as"] = file.layout.given()
     result = Result(source, method.detector, settings=method.settings())
     for key in spot_keys(file):
-        monitor.pipeline.press(key)
+        monitor.press(key)
     for block in file.blocks():
         collect(result, monitor.push(block))
     collect(result, monitor.finish())
-    result.duration = monitor.pipeline.duration
+    result.duration = monitor.duration
     if result.duration >= LONG_SECONDS and type(file) is AudioFile:
         source |= {"began": moment} if "T" in (moment := tagged_date(file.path) or "") else {}
     result.warnings = [*file.warnings, *monitor.warnings]
     if isinstance(file, SavedRecording):
+        result.warnings += set_aside(file, method)
         note_the_missing_end(result, lasted(file.path.parent))
     return result

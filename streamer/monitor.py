@@ -2,7 +2,6 @@
 
 import numbers
 from collections.abc import Iterable, Mapping
-from os import PathLike
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -13,11 +12,15 @@ from dsp.models import load_models
 from dsp.papers.pinho import Pinho
 from dsp.papers.pinho_settings import PinhoSettings
 from dsp.pipeline import Pipeline, Segmenter
+from dsp.spots import SpotKey
+from dsp.stages.network import shipped
 from dsp.stages.resample import HIGHEST_RATE, LOWEST_RATE
+from streamer.blas import one_blas_thread
+from streamer.detector_adapter import DetectorAdapter
 from streamer.findings.reading import Reader, Reading
 from streamer.findings.trend import Trend
-from streamer.store.calibration import read_calibration
-from streamer.store.method import Method
+from streamer.store.method import FilePath, Method
+from streamer.store.own_detector import Definition
 from streamer.store.result import summary_fields
 from streamer.words.faults import warnings_for
 
@@ -25,42 +28,62 @@ from streamer.words.faults import warnings_for
 class Monitor:
     """Finds crackles, breaths and wheezes in one channel of sound, given in blocks of any size and scale.
 
-    `detector` is "bedside", "pinho" or "du". `parameters` sets those of "pinho". `segments` names
-    the segment methods to run beside it: "mendes", "zhang". `calibration` is a file from `calibrate`.
+    `detector` is "bedside", "pinho", "du" or a function of your own, and `parameters` sets those of
+    "pinho" or of yours. `segments` names the segment methods to run beside it: "mendes", "zhang".
+    `calibration` is a file from `calibrate`, and `weights` one from `lab train`.
+
+    cracklescope itself gives a whole `Method` as the detector, and sometimes a `pipeline` that it has
+    built. Neither is part of the API.
     """
 
     def __init__(
         self,
         sample_rate: int = 44100,
-        detector: str = "bedside",
+        detector: str | Definition | Method = "bedside",
         *,
         parameters: Mapping[str, float] | None = None,
         segments: Iterable[str] = (),
-        calibration: str | PathLike[str] | None = None,
+        calibration: FilePath | None = None,
+        weights: FilePath | None = None,
+        pipeline: Pipeline | None = None,
     ) -> None:
-        method = method_of(detector, parameters, segments, calibration)
-        self._begin(build_pipeline(sample_rate, method), method)
-
-    @classmethod
-    def _around(cls, pipeline: Pipeline, method: Method) -> "Monitor":
-        monitor = cls.__new__(cls)
-        monitor._begin(pipeline, method)
-        return monitor
-
-    def _begin(self, pipeline: Pipeline, method: Method) -> None:
-        self._method, self._reader, self._finished = method, Reader(), False
-        # These are for cracklescope's own screens, and no part of the API.
-        self.pipeline, self.trend = pipeline, Trend()
+        if isinstance(detector, Method):
+            self._method = detector
+        else:
+            self._method = Method.chosen(detector, parameters, segments, calibration, weights)
+        self._reader = Reader()
+        self._finished = False
+        # These are for cracklescope's own screens to look at.
+        self.pipeline = pipeline or build_pipeline(sample_rate, self._method)
+        self.trend = Trend()
         self.readings: list[Reading] = []  # after each of the events that were last given
 
     def push(self, samples: ArrayLike) -> list[Event]:
         """The events that these samples decide. NaN stands for a sample that was lost."""
-        return self._read(self._with_episodes(self.pipeline.push(samples)))
+        with one_blas_thread:
+            events = self.pipeline.push(samples)
+        return self._read(self._with_episodes(events))
 
     def finish(self) -> list[Event]:
         """The events that were waiting for more sound, such as the last breath."""
         self._finished = True
-        return self._read([*self._with_episodes(self.pipeline.finish()), *self.trend.finish()])
+        with one_blas_thread:
+            events = self.pipeline.finish()
+        return self._read([*self._with_episodes(events), *self.trend.finish()])
+
+    def press(self, key: SpotKey) -> None:
+        """A listener's key that begins or joins a spot. Keys must come in order."""
+        self.pipeline.press(key)
+
+    def work_ahead(self) -> None:
+        """For a spare moment: does slow work that a later `push` would do."""
+        with one_blas_thread:
+            self.pipeline.work_ahead()
+
+    @property
+    def duration(self) -> float:
+        """The seconds of sound so far."""
+        return self.pipeline.duration
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -89,25 +112,6 @@ class Monitor:
         return events
 
 
-def monitor_for(
-    rate: int, method: Method, one_of_many: bool = False, pipeline: Pipeline | None = None
-) -> Monitor:
-    """The lab brings a `pipeline` of its own, with other weights."""
-    return Monitor._around(pipeline or build_pipeline(rate, method, one_of_many), method)
-
-
-def method_of(
-    detector: str,
-    parameters: Mapping[str, float] | None,
-    segments: Iterable[str],
-    calibration: str | PathLike[str] | None,
-) -> Method:
-    if not isinstance(calibration, str | PathLike | None):
-        raise ValueError("A calibration is given by the path of its file.")
-    read = None if calibration is None else read_calibration(calibration)
-    return Method(detector, dict(parameters or {}), tuple(segments), read)
-
-
 def whole_rate(rate: Any) -> int:
     if (
         not isinstance(rate, numbers.Real)
@@ -121,12 +125,17 @@ def whole_rate(rate: Any) -> int:
 
 
 def build_pipeline(rate: Any, method: Method, one_of_many: bool = False) -> Pipeline:
+    method.check_at_hand("This sound", "choose another detector")
     segmenters = [_segmenter(name) for name in method.segments]
-    models = load_models(method.calibration.shift if method.calibration else 0)
-    return Pipeline(whole_rate(rate), models, _published_detector(method), segmenters, one_of_many)
+    shift = method.calibration.shift if method.calibration else 0
+    models = load_models(shift, method.weights_file.part if method.weights_file else shipped)
+    return Pipeline(whole_rate(rate), models, _other_detector(method), segmenters, one_of_many)
 
 
-def _published_detector(method: Method) -> Detector | None:
+def _other_detector(method: Method) -> Detector | None:
+    """None for `bedside`, which the pipeline builds anew for each spot."""
+    if method.own_detector:
+        return DetectorAdapter(method.own_detector, method.parameters)
     if method.detector == "pinho":
         return Pinho(PinhoSettings(**method.parameters))
     if method.detector == "du":
@@ -144,3 +153,7 @@ def _segmenter(name: str) -> Segmenter:
     from dsp.papers.zhang import Zhang
 
     return Zhang()
+
+
+def monitor_for(rate: int, method: Method, one_of_many: bool = False) -> Monitor:
+    return Monitor(rate, method, pipeline=build_pipeline(rate, method, one_of_many))

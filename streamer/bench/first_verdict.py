@@ -6,8 +6,7 @@ import numpy as np
 
 from devices.simulator.patient import Lungs, Patient
 from devices.simulator.walk import lift
-from streamer.findings.reading import Reader
-from streamer.monitor import build_pipeline
+from streamer.monitor import Monitor
 from streamer.store.method import Method
 
 _RATE, _BLOCK = 11025, 128
@@ -30,12 +29,9 @@ def measure(method: Method, trials: int) -> list[dict[str, Any]]:
 def _wait(method: Method, lungs: Lungs, seed: int) -> float:
     rng, patient = np.random.default_rng(seed), Patient(lungs, seed, _RATE)
     patient.read(int(rng.uniform(0, 60 / lungs.breaths_per_min) * _RATE))
-    pipeline, reader = build_pipeline(_RATE, method), Reader()
-    events, landed = pipeline.push(room := lift(rng, _RATE)), len(room) / _RATE
-    while pipeline.duration < landed + _LONGEST_SECONDS:
-        for event in events:
-            reader.add(event)
-        if reader.reading.enough:
-            break
-        events = pipeline.push(patient.read(_BLOCK))
-    return pipeline.duration - landed
+    monitor = Monitor(_RATE, method)
+    monitor.push(lift(rng, _RATE))
+    landed = monitor.duration
+    while not monitor.reading.enough and monitor.duration < landed + _LONGEST_SECONDS:
+        monitor.push(patient.read(_BLOCK))
+    return monitor.duration - landed

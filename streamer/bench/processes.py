@@ -60,7 +60,7 @@ def _dashboard(method: Method, seconds: float, settings: dict[str, str]) -> dict
                 if len(figures) >= len(signs):
                     counting.set()
 
-    options = ["--patient", "mixed", "--detector", method.detector]
+    options = ["--patient", "mixed", "--detector", method.detector_option]
     options += ["--segments", ",".join(method.segments)]
     environment = os.environ | {"COLUMNS": "80", "LINES": "24", "TERM": "xterm-256color"} | settings
     with subprocess.Popen(
@@ -87,7 +87,7 @@ def cohort(method: Method, folder: Path) -> dict[str, float]:
     times = []
     for jobs in (1, cores()):
         with tempfile.TemporaryDirectory() as out:
-            options = ["--out", out, "--jobs", str(jobs), "--detector", method.detector]
+            options = ["--out", out, "--jobs", str(jobs), "--detector", method.detector_option]
             times.append(_seconds("analyze", str(folder.absolute()), *options))
     return {
         "cores": cores(),

@@ -9,8 +9,8 @@ import numpy as np
 from dsp.samples import Samples
 from streamer.bench import front_ends
 from streamer.bench.stages import Stopwatch
-from streamer.monitor import build_pipeline
-from streamer.store.method import DETECTORS, Method
+from streamer.monitor import Monitor
+from streamer.store.method import DETECTORS
 
 RATE, BLOCK = front_ends.INPUT_RATE, 512
 
@@ -61,14 +61,14 @@ def _all_at_once(name: str, sound: Samples) -> None:
     elif name == "front_end":
         front_ends.FrontEnd().push(sound)
     else:
-        pipeline = build_pipeline(RATE, Method(name))
-        pipeline.push(sound)
-        pipeline.finish()
+        monitor = Monitor(RATE, name)
+        monitor.push(sound)
+        monitor.finish()
 
 
 def _stream(name: str) -> Callable[[Samples], Any]:
     if name in DETECTORS:
-        return build_pipeline(RATE, Method(name)).push
+        return Monitor(RATE, name).push
     return front_ends.BlockWise().push if name == "scipy" else front_ends.FrontEnd().push
 
 
@@ -83,7 +83,7 @@ def _time_each(push: Callable[[Samples], Any], blocks: Samples) -> np.ndarray:
 def _stage_speeds(sound: Samples, detector: str, repeats: int) -> dict[str, float]:
     runs = []
     for _ in range(repeats):
-        pipeline = build_pipeline(RATE, Method(detector))
-        runs.append(Stopwatch(pipeline).spent)
-        pipeline.push(sound)
+        monitor = Monitor(RATE, detector)
+        runs.append(Stopwatch(monitor.pipeline).spent)
+        monitor.push(sound)
     return {stage: len(sound) / RATE / min(run[stage] for run in runs) for stage in runs[0]}

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import NamedTuple
@@ -20,20 +21,24 @@ from streamer.cohort import workers
 from streamer.live.warmup import warm_up
 from streamer.store.calibration import Calibration, check_replaceable, save_calibration
 from streamer.store.method import Method
-from streamer.store.recording import open_sound
+from streamer.store.named_weights import NamedWeights
+from streamer.store.recording import AUDIO_NAME, open_sound
 from streamer.store.result import summarise
+from streamer.store.weights import SUFFIX
 from streamer.words.summary import Wording
 from streamer.words.tables import show
 from streamer.words.text import printable, quoted
 
 LEAST_CLEAR = 8  # recordings
 _LEAST_AUC = 0.55  # of the crackling ones against the clear
+_AS_SHIPPED = Method()
 
 Say = Callable[[str], None]
 
 
 class _Task(NamedTuple):
     example: Example
+    method: Method
     shift: float
     seek_copies: bool
 
@@ -45,19 +50,22 @@ def calibrate(
     jobs: int | None,
     say: Say,
     layout: Layout = AS_IT_SAYS,
+    method: Method = _AS_SHIPPED,
 ) -> None:
-    """Raises InputError where no calibration should be made."""
+    """`method` has the weights to calibrate. Raises InputError where no calibration should be made."""
     if out:
         check_replaceable(out)
     examples = find_examples(folder, channel, say, layout)
     _check_enough(examples, f"{folder} holds")
-    warm_up(Method())
-    heard = _without_copies(_hear_all([_Task(own, 0, True) for own in examples], jobs, say), say)
+    warm_up(method)
+    tasks = [_Task(own, method, 0, True) for own in examples]
+    heard = _without_copies(_hear_all(tasks, jobs, say), say)
     clear = [own for own in heard if not own.example.crackles]
     faults = faults_in(clear)
     for fault in faults:
         _print(fault.words)
     heard = _with_verdicts(heard, say)
+    _tell_of_the_weights(heard, method)
     _check_enough([own.example for own in heard], "There is a verdict on")
     ways = {"as shipped": _readings(heard)}
     if any(fault.grave for fault in faults):
@@ -73,7 +81,9 @@ def calibrate(
         Chest(own.example.person, own.example.crackles, level_of(own.result)) for own in sound
     ]
     shift, shifts = shift_for(chests), shifts_without_each(chests)
-    again = [_Task(own.example, shifts.get(own.example.person, shift), False) for own in heard]
+    again = [
+        _Task(own.example, method, shifts.get(own.example.person, shift), False) for own in heard
+    ]
     ways["calibrated"] = _readings(_hear_all(again, jobs, say))
     _show(ways)
     if not _crackling_reads_higher(chests):
@@ -81,7 +91,7 @@ def calibrate(
             "Your crackling chests read no higher than your clear ones, so no calibration can part them, "
             "and none was made. Check the labels, and the stethoscope with `cracklescope doctor`."
         )
-    _finish(chests, shift, out)
+    _finish(chests, shift, out, method.weights)
 
 
 def _hear_all(tasks: list[_Task], jobs: int | None, say: Say) -> list[Heard]:
@@ -96,16 +106,15 @@ def _hear_all(tasks: list[_Task], jobs: int | None, say: Say) -> list[Heard]:
 
 
 def _hear(task: _Task) -> Heard | str:
-    example, shift, seek_copies = task
+    example, method, shift, seek_copies = task
     try:
         file = open_sound(example.path, example.channel, example.layout)
         if file.simulated:
             return (
                 f"{example.path} is of a simulated patient, and says nothing of your stethoscope."
             )
-        result = analyze_file(
-            file, Method(given_calibration=Calibration("trial", shift, DETECTOR_VERSION))
-        )
+        trial = Calibration("trial", shift, DETECTOR_VERSION, method.weights)
+        result = analyze_file(file, replace(method, given_calibration=trial))
         key = sound_key(example) if seek_copies else ""
         return Heard(example, result, summarise(result), key)
     except InputError as error:
@@ -136,6 +145,21 @@ def _with_verdicts(heard: list[Heard], say: Say) -> list[Heard]:
         else:
             say(f"{own.example.path} is left out: {Wording(own.summary).no_reading}.")
     return kept
+
+
+def _tell_of_the_weights(heard: list[Heard], method: Method) -> None:
+    if not (file := method.weights_file):
+        return
+    _print(f'Counted with the weights {method.weights}. Here "as shipped" means with these alone.')
+    sounds = (own.example.path for own in heard)
+    seen = sum(
+        file.trained_on_recording(path / AUDIO_NAME if path.is_dir() else path) for path in sounds
+    )
+    if seen:
+        _print(
+            f"The weights were fitted on {seen} of these recordings, so new patients will read worse "
+            "than the figures below. Calibrate on other people."
+        )
 
 
 def _check_enough(examples: list[Example], opening: str) -> None:
@@ -169,7 +193,9 @@ def _show(ways: answer.Ways) -> None:
     _print(answer.in_words(ways))
 
 
-def _finish(chests: list[Chest], shift: float, out: Path | None) -> None:
+def _finish(
+    chests: list[Chest], shift: float, out: Path | None, weights: NamedWeights | None
+) -> None:
     people = len({own.person for own in chests if not own.crackles})
     if people < LEAST_CLEAR:
         _print(
@@ -185,8 +211,11 @@ def _finish(chests: list[Chest], shift: float, out: Path | None) -> None:
         kind: sum(own.crackles == crackles for own in chests) for kind, crackles in KINDS.items()
     }
     about = {"made": date.today().isoformat(), "recordings": counts, "clear_people": people}
-    save_calibration(out, shift, about)
-    print(printable(f"Saved. Use it as in: cracklescope listen --calibration {quoted(out)}"))
+    save_calibration(out, shift, about, weights)
+    options = f"--calibration {quoted(out)}"
+    if weights:
+        options = f"--weights {quoted(weights.name + SUFFIX)} {options}"
+    print(printable(f"Saved. Use it as in: cracklescope listen {options}"))
 
 
 def _print(words: str) -> None:

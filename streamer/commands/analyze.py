@@ -28,6 +28,7 @@ def analyze(
     ] = "json",
     detector: shared.Detector = None,
     calibration: shared.CalibrationFile = None,
+    weights: shared.WeightsFile = None,
     parameters: shared.Parameters = None,
     segments: shared.Segments = "",
     channel: shared.Channels = None,
@@ -52,8 +53,8 @@ def analyze(
     if wanted != ("json",) and out is None:
         raise typer.BadParameter("Say where to write with --out.", param_hint="--format")
     method = (
-        shared.chosen_method(detector, parameters, segments, calibration)
-        if detector or parameters or segments or calibration
+        shared.chosen_method(detector, parameters, segments, calibration, weights)
+        if detector or parameters or segments or calibration or weights
         else None
     )
     raise typer.Exit(

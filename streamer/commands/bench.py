@@ -59,6 +59,7 @@ def bench(
     ] = None,
     detector: shared.Detector = None,
     calibration: shared.CalibrationFile = None,
+    weights: shared.WeightsFile = None,
     json_path: Annotated[
         Path | None,
         typer.Option("--json", metavar="FILE", help="Write the figures here, or with - to stdout."),
@@ -74,7 +75,7 @@ def bench(
     from streamer.store.method import DETECTORS, Method
     from streamer.words.tables import Table, as_json, show
 
-    method = shared.chosen_method(detector, calibration=calibration)
+    method = shared.chosen_method(detector, calibration=calibration, weights=weights)
     usual = ("latency",) if device else () if cohort else PARTS
     parts = usual if only is None else shared.some_of("--only", only, PARTS)
     sizes = _block_sizes(blocks or ("512" if quick or device else BLOCKS))
@@ -83,7 +84,8 @@ def bench(
         shared.one_of("--plot", plot.suffix, (".png", ".svg", ".pdf"))
         with shared.needing_extras():
             from streamer.bench.plot import plot_latency
-    for name in DETECTORS if "throughput" in parts else (method.detector,):
+    warm_up(method)
+    for name in DETECTORS if "throughput" in parts else ():
         warm_up(Method(name))
     machine = {"system": platform.platform(), "cores": cores(), "python": platform.python_version()}
     figures: dict[str, Any] = {

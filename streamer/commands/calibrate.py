@@ -21,6 +21,7 @@ def calibrate(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the calibration here.")
     ] = None,
+    weights: shared.WeightsFile = None,
     channel: shared.Channel = None,
     rate: shared.Rate = None,
     encoding: shared.Encoding = None,
@@ -30,6 +31,6 @@ def calibrate(
     """See how the monitor does on your own stethoscope, and suit it to that."""
     from streamer.calibration import run
 
-    run.calibrate(
-        folder, out, channel, jobs, shared.say, shared.chosen_layout(rate, encoding, channel_count)
-    )
+    method = shared.chosen_method(None, weights=weights)
+    layout = shared.chosen_layout(rate, encoding, channel_count)
+    run.calibrate(folder, out, channel, jobs, shared.say, layout, method)

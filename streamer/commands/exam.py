@@ -106,6 +106,7 @@ def exam(
     channel_count: shared.ChannelCount = None,
     detector: shared.Detector = None,
     calibration: shared.CalibrationFile = None,
+    weights: shared.WeightsFile = None,
     hear: shared.Hear = None,
 ) -> None:
     """Walk the chest site by site, hands-free, saving each."""
@@ -124,7 +125,7 @@ def exam(
         heard = None if date is None else dates.given(date)
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--date") from error
-    method = shared.chosen_method(detector, calibration=calibration)
+    method = shared.chosen_method(detector, calibration=calibration, weights=weights)
     request = setup.Request(
         save, shared.chosen_sites(sites, tour), seconds, method, name, note, heard
     )

@@ -42,6 +42,7 @@ def demo(
     speed: shared.Speed = 1,
     detector: shared.Detector = None,
     calibration: shared.CalibrationFile = None,
+    weights: shared.WeightsFile = None,
     parameters: shared.Parameters = None,
     segments: shared.Segments = "",
     seconds: shared.Seconds = None,
@@ -59,7 +60,7 @@ def demo(
     from streamer.live.channel import Tap
     from streamer.live.plan import Plan
 
-    method = chosen_method(detector, parameters, segments, calibration)
+    method = chosen_method(detector, parameters, segments, calibration, weights)
     names = chosen_sites(sites, tour)
     patient = patient or ("bases" if names else None)
     patient = patient and one_of("--patient", patient, [*PATIENTS, "bases"])
@@ -102,6 +103,7 @@ def listen(
     tour: shared.Tour = None,
     detector: shared.Detector = None,
     calibration: shared.CalibrationFile = None,
+    weights: shared.WeightsFile = None,
     parameters: shared.Parameters = None,
     segments: shared.Segments = "",
     seconds: shared.Seconds = None,
@@ -121,7 +123,7 @@ def listen(
     from streamer.live.ending import quieten_c_libraries
     from streamer.live.plan import Plan
 
-    method = chosen_method(detector, parameters, segments, calibration)
+    method = chosen_method(detector, parameters, segments, calibration, weights)
     profile = profile_named(profile_name)
     channels, names = shared.channel_list(channel, MOST_AT_ONCE), chosen_sites(sites, tour)
     several = inputs.are_several(channels, names)
@@ -173,6 +175,7 @@ def replay(
     tour: shared.Tour = None,
     detector: shared.Detector = None,
     calibration: shared.CalibrationFile = None,
+    weights: shared.WeightsFile = None,
     parameters: shared.Parameters = None,
     segments: shared.Segments = "",
     seconds: shared.Seconds = None,
@@ -183,17 +186,22 @@ def replay(
     hear: shared.Hear = None,
 ) -> None:
     """Monitor a file, paced as a live stream. In a terminal you can pause, step and loop."""
+    from streamer.analysis import set_aside
     from streamer.commands.wiring import monitor, open_hearing
     from streamer.live import inputs
     from streamer.live.plan import Plan
 
-    method = chosen_method(detector, parameters, segments, calibration)
+    method = chosen_method(detector, parameters, segments, calibration, weights)
     channels, names = shared.channel_list(channel, MOST_AT_ONCE), chosen_sites(sites, tour)
     chosen = inputs.replayed(
         files, channels, names, shared.chosen_layout(rate, encoding, channel_count), say
     )
     if began := shared.start_time(start):
         chosen = chosen.begun_at(began)
+    for warning in dict.fromkeys(
+        warning for file in chosen.sound.files for warning in set_aside(file, method)
+    ):
+        say(warning)
     next(chosen.sound.blocks())  # a file without samples is refused before the screen opens
     hearing = open_hearing(hear, None, speed)
     plan = Plan(method, chosen.taps, chosen.several, seconds, save, jsonl, hearing)
@@ -244,6 +252,7 @@ def doctor(
         ),
     ] = 30,
     calibration: shared.CalibrationFile = None,
+    weights: shared.WeightsFile = None,
     rate: shared.Rate = None,
     encoding: shared.Encoding = None,
     channel_count: shared.ChannelCount = None,
@@ -255,7 +264,8 @@ def doctor(
     from streamer.live.ending import quieten_c_libraries
     from streamer.store.recording import open_sound
 
-    profile, method = profile_named(profile_name), chosen_method(None, calibration=calibration)
+    profile = profile_named(profile_name)
+    method = chosen_method(None, calibration=calibration, weights=weights)
     if file:
         sound = open_sound(file, channel, shared.chosen_layout(rate, encoding, channel_count))
         about = f"a file with {sound.channels} channel(s)"  # its name may be a patient's

@@ -18,8 +18,8 @@ from streamer.chest.reader import zone_of
 from streamer.chest.sites import parse_sites, spoken
 from streamer.chest.tours import TOURS
 from streamer.store import dates
-from streamer.store.calibration import read_calibration
 from streamer.store.method import DETECTORS, SEGMENT_METHODS, Method
+from streamer.store.own_detector import OwnDetector
 from streamer.words.text import printable
 
 _EXTRAS = dict.fromkeys(("sklearn", "PyEMD", "arch", "matplotlib"), "lab")
@@ -35,7 +35,9 @@ def positive(value: float | None) -> float | None:
 Detector = Annotated[
     str | None,
     typer.Option(
-        metavar="|".join(DETECTORS), help="How crackles are found.", show_default="bedside"
+        metavar="NAME",
+        help=f"How crackles are found: {', '.join(DETECTORS)}, or your own as FILE.py:NAME.",
+        show_default="bedside",
     ),
 ]
 CalibrationFile = Annotated[
@@ -46,9 +48,17 @@ CalibrationFile = Annotated[
         help="Suit it to your stethoscope, by a file from `calibrate`.",
     ),
 ]
+WeightsFile = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE", readable=False, help="Count with your own weights, from `lab train`."
+    ),
+]
 Parameters = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter of the pinho detector."),
+    typer.Option(
+        "--set", metavar="NAME=VALUE", help="Set a parameter of pinho, or of your own detector."
+    ),
 ]
 Segments = Annotated[
     str,
@@ -268,13 +278,23 @@ def profile_named(name: str) -> Profile:
     return PROFILES[one_of("--profile", name, PROFILES)]
 
 
+def chosen_detector(given: str) -> str | OwnDetector:
+    if ":" not in given and not given.lower().endswith(".py"):
+        return one_of("--detector", given, DETECTORS)
+    try:
+        return OwnDetector.from_file(given)
+    except ValueError as error:
+        raise typer.BadParameter(str(error), param_hint="--detector") from error
+
+
 def chosen_method(
     detector: str | None,
     parameters: list[str] | None = None,
     segments: str = "",
     calibration: Path | None = None,
+    weights: Path | None = None,
 ) -> Method:
-    name = one_of("--detector", detector or "bedside", DETECTORS)
+    found = chosen_detector(detector or "bedside")
     try:
         pairs = [each.partition("=") for each in parameters or ()]
         values = {key.strip(): float(value) for key, _, value in pairs}
@@ -282,9 +302,11 @@ def chosen_method(
         raise typer.BadParameter(
             "Give a name and a number, as in threshold=2.", param_hint="--set"
         ) from error
-    read = read_calibration(calibration) if calibration else None
+    if isinstance(found, OwnDetector):  # it may count or index with a whole number
+        values = {key: int(value) if value.is_integer() else value for key, value in values.items()}
+    methods = some_of("--segments", segments, SEGMENT_METHODS)
     try:
-        method = Method(name, values, some_of("--segments", segments, SEGMENT_METHODS), read)
+        method = Method.chosen(found, values, methods, calibration, weights)
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--set" if values else None) from error
     for warning in method.warnings:

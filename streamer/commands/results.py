@@ -30,6 +30,7 @@ def report(
     ] = None,
     detector: shared.Detector = None,
     calibration: shared.CalibrationFile = None,
+    weights: shared.WeightsFile = None,
     recount: Annotated[
         bool,
         typer.Option(
@@ -51,9 +52,9 @@ def report(
     from streamer.report.load_site import LoadOptions
     from streamer.report.writing import write_reports
 
-    method = (
-        shared.chosen_method(detector, calibration=calibration) if detector or calibration else None
-    )
+    method = None
+    if detector or calibration or weights:
+        method = shared.chosen_method(detector, calibration=calibration, weights=weights)
     layout = shared.chosen_layout(rate, encoding, channel_count)
     choice = LoadOptions(method, recount, reviewer, channel, layout, shared.start_time(start))
     written = write_reports(paths, out, choice, name)
@@ -97,7 +98,9 @@ def review(
     rate: shared.Rate = None,
     encoding: shared.Encoding = None,
     channel_count: shared.ChannelCount = None,
+    detector: shared.Detector = None,
     calibration: shared.CalibrationFile = None,
+    weights: shared.WeightsFile = None,
     port: Annotated[
         int | None,
         typer.Option(
@@ -128,7 +131,9 @@ def review(
         name = reviewer_name(name)
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--name") from error
-    method = shared.chosen_method(None, calibration=calibration) if calibration else None
+    method = None
+    if detector or calibration or weights:
+        method = shared.chosen_method(detector, calibration=calibration, weights=weights)
     worklist = Worklist(
         path,
         name,

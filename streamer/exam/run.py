@@ -117,7 +117,7 @@ def _table(controller: ExamController) -> Table:
             )
     title = " ".join(filter(None, ("Simulated exam" if exam.simulated else "Exam", exam.name)))
     note = f"The date is {ORIGINS[exam.dated.origin]}." if exam.dated.origin != "clock" else ""
-    if exam.method.calibration:
+    if exam.method.is_adjusted:
         title += f", {exam.method.title}"
     if exam.dated.doubtful:
         note += " To set it, add --date."

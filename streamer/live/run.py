@@ -77,7 +77,7 @@ def _attach_listeners(live: Live) -> None:
     session, plan = live.session, live.plan
     if plan.patient and not plan.several:
         session.tell("--name is shown and kept only with several sites.")
-    if plan.method.calibration:
+    if plan.method.is_adjusted:
         session.tell(f"Counting with the {plan.method.title}.")
     if plan.hearing:
         plan.hearing.follow(session, live.transport)

@@ -13,7 +13,7 @@ from devices.simulator.patient import Patient
 from devices.source import Tell
 from dsp import rehearsal
 from dsp.jit import CACHE_FOLDER, young_garbage_only
-from streamer.monitor import build_pipeline
+from streamer.monitor import Monitor
 from streamer.store.method import Method
 
 _FIRST_RUN = "First run: compiling for this machine. A slow one may take a minute or more."
@@ -72,8 +72,8 @@ def warm_up(method: Method, tell: Tell = lambda words: print(words, file=sys.std
         rehearsal.first_half()
         if _first_run.helper:
             _first_run.helper.wait()
-        pipeline = build_pipeline(8000, method)
-        pipeline.push(Patient(rate=8000).read(8000 * 3))
-        pipeline.finish()
+        monitor = Monitor(8000, method)
+        monitor.push(Patient(rate=8000).read(8000 * 3))
+        monitor.finish()
         _warm.add(key)
         gc.freeze()  # or each full collection would walk numba's objects, and hold up marks for 60 ms

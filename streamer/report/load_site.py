@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from devices.errors import InputError
+from devices.files.audio_file import AudioFile
 from devices.plain.layout import AS_IT_SAYS, Layout
 from streamer.analysis import analyze_file, saved_result
 from streamer.report.paths import sound_behind, whole_of
@@ -19,6 +20,7 @@ from streamer.store.recording import (
     open_sound,
     why_no_sound,
 )
+from streamer.store.result import Result
 from streamer.store.reviews.listener import Opinion, on_the_whole, opinions_of
 from streamer.store.reviews.review import NOBODY, channel_of, reviewed_sound, same_name
 from streamer.store.reviews.reviewers import with_corrections
@@ -56,7 +58,7 @@ def load_site(path: Path, options: LoadOptions, cuts: Sequence[float] | None = N
             problems.append(f"{why}, and it can't be counted again. Its saved findings are shown.")
         result, afresh = saved_result(path), False
     if afresh or not result:
-        result = analyze_file(open_sound(path, channel, layout), options.method)
+        result = _counted(open_sound(path, channel, layout), options.method, result)
     unused = list(filter(is_of_an_unused_file, result.warnings))
     reviewer = options.reviewer or (NOBODY if afresh else None)
     try:
@@ -79,6 +81,16 @@ def load_site(path: Path, options: LoadOptions, cuts: Sequence[float] | None = N
         clips=[Clip(path, 0, result.duration)],
         every_opinion=opinions,
     )
+
+
+def _counted(file: AudioFile, method: Method | None, earlier: Result | None) -> Result:
+    """`earlier` is the document that led to the file. It may name own weights or an own detector."""
+    if not (earlier and (earlier.weights or "own_detector" in earlier.settings)):
+        return analyze_file(file, method)
+    first = Method.from_settings(earlier.detector, earlier.settings)
+    result = analyze_file(file, method or first)
+    result.warnings += (method or first).warnings_after(first)
+    return result
 
 
 def _opinions(

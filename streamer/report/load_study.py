@@ -15,6 +15,7 @@ from streamer.report.site import IN_DOUBT, NOT_EXAMINED, SKIPPED, Site
 from streamer.report.study import Study
 from streamer.store.exam import Exam, Stretch, is_exam, open_exam
 from streamer.store.excerpt import joined, span_of
+from streamer.store.method import NotAtHand
 from streamer.store.result import (
     began_at,
     findings_of,
@@ -69,6 +70,8 @@ def _after_cough(site: str) -> str:
 def _exam_site(exam: Exam, name: str, stretches: list[Stretch], options: LoadOptions) -> Site:
     try:
         parts = [_stretch(exam, own, options) for own in stretches]
+    except NotAtHand as error:
+        raise NotAtHand(f"In {exam.folder}, {error}") from error
     except InputError as error:
         return Site(name, missing="can't be read", problems=[str(error)])
     if len(parts) == 1:

@@ -9,9 +9,7 @@ from streamer.findings.trend import Trend
 from streamer.report.site import Site
 from streamer.store.dates import Heard
 from streamer.store.exam import Exam
-from streamer.store.result import (
-    began_at,
-)
+from streamer.store.result import began_at, own_parts
 from streamer.store.reviews.listener import Opinion
 
 
@@ -43,9 +41,10 @@ class Study:
         return str(Heard(began.isoformat(), began.isoformat(), "clock"))
 
     @property
-    def calibrations(self) -> list[str]:
-        used = (site.result.calibration for site in self.sites if site.result)
-        return sorted({own["name"] for own in used if own})
+    def own_parts(self) -> list[str]:
+        """The user's own detectors, weights and calibrations that counted its sites."""
+        results = (site.result for site in self.sites if site.result)
+        return list(dict.fromkeys(part for result in results for part in own_parts(result)))
 
     @property
     def note(self) -> str:

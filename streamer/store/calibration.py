@@ -1,6 +1,6 @@
 """What `calibrate` saves. docs/calibration.md describes the file."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 from devices.errors import InputError
 from dsp.events import DETECTOR_VERSION
 from streamer.store.documents import checked, read_json, write_json
+from streamer.store.named_weights import NamedWeights
 
 FORMAT = "cracklescope-calibration/1"
 MOST_SHIFT = 4.0
@@ -19,10 +20,16 @@ class Calibration:
     name: str
     shift: float  # added to the logit of every breath's `crackling`
     detector_version: int
+    weights: NamedWeights | None = None  # that it was made with; None for the shipped ones
 
     def __post_init__(self) -> None:
         if not abs(self.shift) <= MOST_SHIFT:
             raise ValueError(f"its shift must be a number from -{MOST_SHIFT:g} to {MOST_SHIFT:g}")
+
+    def fields(self) -> dict[str, Any]:
+        """As its file and a result hold it."""
+        own = {"name": self.name, "shift": self.shift, "detector_version": self.detector_version}
+        return own | {"weights": self.weights.fields()} if self.weights else own
 
 
 def read_calibration(given: str | PathLike[str]) -> Calibration:
@@ -40,7 +47,8 @@ def check_replaceable(path: Path) -> None:
                 raise InputError(f"{path} exists and is not a calibration. Choose another --out.")
 
 
-def save_calibration(path: Path, shift: float, about: dict[str, Any]) -> None:
-    write_json(
-        path, {"format": FORMAT} | asdict(Calibration(path.stem, shift, DETECTOR_VERSION)) | about
-    )
+def save_calibration(
+    path: Path, shift: float, about: dict[str, Any], weights: NamedWeights | None = None
+) -> None:
+    calibration = Calibration(path.stem, shift, DETECTOR_VERSION, weights)
+    write_json(path, {"format": FORMAT} | calibration.fields() | about)

@@ -29,6 +29,7 @@ from streamer.findings.recording import Findings
 from streamer.findings.summary import SpotSummary, Summary
 from streamer.findings.trend import Trend
 from streamer.store.documents import json_text, write_json
+from streamer.store.named_weights import with_digest
 from streamer.version import __version__
 from streamer.words.episodes import clock_time
 from streamer.words.spots import recording_lines
@@ -92,15 +93,19 @@ class Result:
         """Its `name`, `shift` and `detector_version`, if one was used."""
         return self.settings.get("calibration")
 
+    @property
+    def weights(self) -> dict[str, str] | None:
+        """Their `name` and `digest`, if the user's own were used."""
+        return self.settings.get("weights")
+
     def __repr__(self) -> str:
-        calibrated = f", calibration {self.calibration['name']}" if self.calibration else ""
         kinds = {
             "breath": len(self.breaths),
             "crackle": len(self.crackles),
             "wheeze": len(self.wheezes),
         }
         lines = [
-            f"Result of {self.source.get('name')}, by {self.detector}{calibrated}",
+            f"Result of {self.source.get('name')}, by {counted_by(self)}",
             *summary_lines(self),
             ", ".join(counted(count, name) for name, count in kinds.items()),
             *self.warnings,
@@ -110,6 +115,23 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The result document, as `json.load` would give it."""
         return json.loads("".join(json_text(_document(self))))
+
+
+def own_parts(result: Result) -> list[str]:
+    """The user's own detector, weights and calibration that took part in the count, each in words."""
+    parts = []
+    if code := result.settings.get("own_detector"):
+        parts.append(f"detector {with_digest(result.detector, code['digest'])}")
+    if result.weights:
+        parts.append(f"weights {with_digest(result.weights['name'], result.weights['digest'])}")
+    if result.calibration:
+        parts.append(f"calibration {result.calibration['name']}")
+    return parts
+
+
+def counted_by(result: Result) -> str:
+    built_in = [] if result.settings.get("own_detector") else [result.detector]
+    return ", ".join([*built_in, *own_parts(result)])
 
 
 def collect(result: Result, events: Iterable[Event]) -> None:
@@ -287,6 +309,8 @@ def document_of(
     }
     if about.calibration:
         document["calibration"] = about.calibration
+    if about.weights:
+        document["weights"] = about.weights
     if about.corrected:
         document["corrected"] = about.corrected
     began = began_at(about.source)

@@ -41,6 +41,7 @@ def explain(
         typer.Option(metavar="FILE", help="A .png, .svg or .pdf.", show_default="NAME.METHOD.png"),
     ] = None,
     calibration: shared.CalibrationFile = None,
+    weights: shared.WeightsFile = None,
     rate: shared.Rate = None,
     encoding: shared.Encoding = None,
     channel_count: shared.ChannelCount = None,
@@ -59,7 +60,7 @@ def explain(
             start,
             seconds,
             out,
-            shared.chosen_method(None, calibration=calibration),
+            shared.chosen_method(None, calibration=calibration, weights=weights),
         )
         print(printable(str(out)))
 

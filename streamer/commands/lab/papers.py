@@ -63,16 +63,23 @@ def compare(
     with_wu: Annotated[
         bool, typer.Option("--wu/--no-wu", help="Include Wu and Li, by far the slowest.")
     ] = True,
+    detector: shared.Detector = None,
+    parameters: shared.Parameters = None,
+    calibration: shared.CalibrationFile = None,
+    weights: shared.WeightsFile = None,
     limit: Limit = None,
     jobs: shared.Jobs = None,
     cache: Cache = None,
     json: Json = None,
 ) -> None:
-    """All five methods and bedside, on the same breaths of the test patients."""
+    """All five methods, bedside and any of your own, on the same breaths of the test patients."""
+    method = shared.chosen_method(detector, parameters, calibration=calibration, weights=weights)
+    own = method if method.is_adjusted or method.parameters else None
     with lab_session(jobs, cache) as workshop:
         from streamer.lab.papers import compare as comparing
 
-        report(comparing.compare(find(folder, workshop, limit=limit), workshop, with_wu), json)
+        recordings = find(folder, workshop, limit=limit)
+        report(comparing.compare(recordings, workshop, with_wu, own), json)
 
 
 def features(

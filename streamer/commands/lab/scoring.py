@@ -46,6 +46,7 @@ def score(
     split: Split = None,
     detector: shared.Detector = None,
     calibration: shared.CalibrationFile = None,
+    weights: shared.WeightsFile = None,
     parameters: shared.Parameters = None,
     limit: Limit = None,
     jobs: shared.Jobs = None,
@@ -69,7 +70,7 @@ def score(
     """Say how a detector agrees with listeners' verdicts, or with labels of breaths or crackles."""
     from streamer.lab.scoring.agreement.study import Selection
 
-    method = shared.chosen_method(detector, parameters, calibration=calibration)
+    method = shared.chosen_method(detector, parameters, calibration=calibration, weights=weights)
     against = against and one_of("--against", against, ("verdicts", "labels"))
     if against == "labels" and (verdicts or listener or out):
         raise typer.BadParameter("--verdicts, --listener and --out are not for --against labels.")

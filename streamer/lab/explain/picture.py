@@ -15,7 +15,7 @@ from dsp.samples import RATE, Samples
 from streamer.lab.explain.detectors import draw_bedside, draw_du, draw_pinho
 from streamer.lab.explain.segments import draw_mendes, draw_wu, draw_zhang
 from streamer.lab.explain.sheet import Sheet
-from streamer.monitor import build_pipeline
+from streamer.monitor import Monitor
 from streamer.store.documents import replacing
 from streamer.store.method import Method
 from streamer.words.text import printable
@@ -59,5 +59,5 @@ def explain(
 
 
 def _events(method: Method, samples: Samples, rate: int) -> list[Event]:
-    pipeline = build_pipeline(rate, method)
-    return pipeline.push(samples) + pipeline.finish()
+    monitor = Monitor(rate, method)
+    return monitor.push(samples) + monitor.finish()

@@ -9,6 +9,7 @@ import numpy as np
 
 from devices.errors import InputError
 from devices.files.audio_file import AudioFile
+from dsp.digest import digest
 from dsp.intake.intake import Intake
 from dsp.papers.mendes import Mendes
 from dsp.papers.zhang import Zhang
@@ -28,15 +29,24 @@ _SEGMENTERS: dict[str, Callable[[], Segmenter]] = {"mendes": Mendes, "zhang": Zh
 _WU_PHASES = ("EIP", "IP")  # the paper's best
 
 
-def compare(recordings: list[Recording], workshop: Workshop, with_wu: bool) -> list[Table]:
+def compare(
+    recordings: list[Recording], workshop: Workshop, with_wu: bool, own: Method | None = None
+) -> list[Table]:
+    """`own` is the user's method, which gets a row of its own."""
     recordings = [recording for recording in recordings if recording.cycles]
     test = [recording for recording in recordings if not is_train(recording)]
     if not test:
         raise InputError("There are no labelled breaths of test patients to compare on.")
+    methods = {name: Method(name) for name in DETECTORS}
+    methods |= {name: Method(segments=(name,)) for name in _SEGMENTERS}
+    if own:
+        warm_up(own)  # a fault in it should show before the long wait
+        methods[_row_name(own)] = own
     rows = []
-    for name in (*DETECTORS, *_SEGMENTERS):
-        warm_up(Method(name) if name in DETECTORS else Method(segments=(name,)))
-        done = workshop.each(f"compare-{name}", partial(_run, name), test)
+    for name, method in methods.items():
+        warm_up(method)
+        cached_as = f"compare-own-{digest(repr(own))[:8]}" if method is own else f"compare-{name}"
+        done = workshop.each(cached_as, partial(_run, method), test)
         delays = np.concatenate([arrays.pop("delays") for _, arrays in done])
         heard, spent = np.sum([arrays.pop("times") for _, arrays in done], axis=0)
         table = pooled(done)
@@ -55,17 +65,23 @@ def compare(recordings: list[Recording], workshop: Workshop, with_wu: bool) -> l
     return [Table("The methods side by side", header, rows, note)]
 
 
-def _run(name: str, recording: Recording) -> Arrays:
+def _row_name(method: Method) -> str:
+    settings = [f"{name}={value:g}" for name, value in method.parameters.items()]
+    return ", ".join([method.title or method.detector, *settings])
+
+
+def _run(method: Method, recording: Recording) -> Arrays:
     file, cycles = AudioFile(recording.path), recording.cycles or []
     started = time.process_time()
-    if name in DETECTORS:
-        result = analyze_file(file, Method(name))
+    if not method.segments:
+        result = analyze_file(file, method)
         times, duration = figures.counted_times(result), result.duration
         scores = [((a <= times) & (times < b)).sum() / max(b - a, 1e-3) for a, b, _ in cycles]
         delays = np.array([crackle.decided_at - crackle.time for crackle in result.crackles])
     else:
         sound = Intake(file.rate).push(file.read())
-        ticks, first, last, score = np.array(_SEGMENTERS[name]().push(sound)).reshape(-1, 4).T
+        segmenter = _SEGMENTERS[method.segments[0]]()
+        ticks, first, last, score = np.array(segmenter.push(sound)).reshape(-1, 4).T
         times, duration = (first + last) / 2 / RATE, len(sound.samples) / RATE
         scores = [
             score[own].mean() if (own := (a <= times) & (times < b)).any() else 0

@@ -51,7 +51,9 @@ def score_method(recordings: list[Recording], method: Method, workshop: Workshop
     build = partial(_pipeline, method)
     if not (scored := score(recordings, build, workshop)):
         return []
-    tables = [tabulate(f"{method.detector}, with 95% intervals over patients", scored)]
+    tables = [
+        tabulate(f"{method.title or method.detector}, with 95% intervals over patients", scored)
+    ]
     if agreed := agreement([recording.annotators for recording, _, _ in scored]):
         tables.append(agreed)
     tables += calibration_table(scored)
