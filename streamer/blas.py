@@ -1,13 +1,45 @@
-"""Keeps BLAS to one thread while a monitor works.
+"""Keeps BLAS to one thread while a monitor works, and then gives the host program its own number back.
 
 The monitor's matrices are small, and on a busy machine threads that wait for each other hold a block
 up for a tenth of a second or more.
+
+threadpoolctl's own `limit` won't do: of two monitors on two threads, the second would take the first
+one's limit for the usual number, and leave it in force.
 """
 
+import contextlib
 import threading
+from collections.abc import Iterator
 from functools import cache
 
-from threadpoolctl import LibController, ThreadpoolController
+from threadpoolctl import LibController, OpenBLASController, ThreadpoolController
+
+Counts = dict[LibController, int]  # of threads, by library
+
+_lock = threading.Lock()
+_working: set[object] = set()  # a token for each monitor that is in a block
+_of_the_process: Counts = {}  # for the last of them to put back
+
+
+@contextlib.contextmanager
+def one_blas_thread() -> Iterator[None]:
+    token = object()
+    of_this_thread: Counts = {}
+    try:
+        with _lock:
+            _working.add(token)
+            for library in _libraries():
+                if (usual := library.num_threads) > 1:
+                    counts = of_this_thread if _counts_by_thread(library) else _of_the_process
+                    counts[library] = usual
+                    _set(library, 1)
+        yield
+    finally:
+        with _lock:
+            _working.discard(token)
+            _put_back(of_this_thread)
+            if not _working:
+                _put_back(_of_the_process)
 
 
 @cache
@@ -17,32 +49,18 @@ def _libraries() -> list[LibController]:
     return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
-class _OneThread:
-    """The number of threads belongs to the whole process. So the first monitor to begin a block lowers
-    it, and the last to end one puts it back.
-
-    threadpoolctl's own `limit` knows nothing of other threads, and takes longer than a short block.
-    """
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._monitors = 0  # that are working
-        self._usual: list[tuple[LibController, int]] = []
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if self._monitors == 0:
-                self._usual = [(library, library.num_threads) for library in _libraries()]
-                for library in _libraries():
-                    library.set_num_threads(1)
-            self._monitors += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._monitors -= 1
-            if self._monitors == 0:
-                for library, threads in self._usual:
-                    library.set_num_threads(threads)
+def _counts_by_thread(library: LibController) -> bool:
+    """Other libraries have one number for the whole process."""
+    if isinstance(library, OpenBLASController):
+        return library.threading_layer == "openmp"
+    return library.internal_api == "mkl"
 
 
-one_blas_thread = _OneThread()
+def _set(library: LibController, threads: int) -> None:
+    library.set_num_threads(threads)
+    OpenBLASController.clear_controlling_thread()  # or no other thread could set it again
+
+
+def _put_back(counts: Counts) -> None:
+    while counts:
+        _set(*counts.popitem())

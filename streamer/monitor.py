@@ -60,14 +60,14 @@ class Monitor:
 
     def push(self, samples: ArrayLike) -> list[Event]:
         """The events that these samples decide. NaN stands for a sample that was lost."""
-        with one_blas_thread:
+        with one_blas_thread():
             events = self.pipeline.push(samples)
         return self._read(self._with_episodes(events))
 
     def finish(self) -> list[Event]:
         """The events that were waiting for more sound, such as the last breath."""
         self._finished = True
-        with one_blas_thread:
+        with one_blas_thread():
             events = self.pipeline.finish()
         return self._read([*self._with_episodes(events), *self.trend.finish()])
 
@@ -77,7 +77,7 @@ class Monitor:
 
     def work_ahead(self) -> None:
         """For a spare moment: does slow work that a later `push` would do."""
-        with one_blas_thread:
+        with one_blas_thread():
             self.pipeline.work_ahead()
 
     @property

@@ -2,7 +2,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import OpenBLASController, ThreadpoolController
 
 from cracklescope import InputError, Monitor
 from tests.support import chest, require
@@ -18,6 +18,7 @@ def threads():
 def _a_host_with_three_threads():
     require(len(BLAS), "a BLAS whose threads can be set")
     with BLAS.limit(limits=3):
+        OpenBLASController.clear_controlling_thread()  # as if OPENBLAS_NUM_THREADS had set it
         yield
 
 
