@@ -1,8 +1,9 @@
 """Runs a researcher's own detector as a stage of the pipeline. docs/own-detector.md is its contract."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -33,7 +34,8 @@ class DetectorAdapter:
         self._name = detector.name
         self._windows = Windows(_WINDOW, _HOP)
         self._decided = 0  # the sample up to which crackles have been given out
-        definition = detector.definition()
+        self._find: Callable[[Array, int], Any]
+        definition: Any = detector.definition()
         if not inspect.isclass(definition):
             self._find = partial(definition, **parameters)
             return

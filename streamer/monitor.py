@@ -75,11 +75,6 @@ class Monitor:
         """A listener's key that begins or joins a spot. Keys must come in order."""
         self.pipeline.press(key)
 
-    def work_ahead(self) -> None:
-        """For a spare moment: does slow work that a later `push` would do."""
-        with one_blas_thread():
-            self.pipeline.work_ahead()
-
     @property
     def duration(self) -> float:
         """The seconds of sound so far."""

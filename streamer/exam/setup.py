@@ -27,6 +27,7 @@ from streamer.live.playback.hearing import Hearing
 from streamer.store import dates
 from streamer.store.exam import USUAL_SECONDS, Exam, held, open_exam, patient_key, start_exam
 from streamer.store.method import Method
+from streamer.store.named_weights import weights_in_words
 from streamer.store.recording import SavedRecording, is_recording, layout_in, open_sound
 from streamer.store.result import began_at
 
@@ -77,9 +78,17 @@ def reopen(
 ) -> Exam:
     """An exam to go on with. It may get a new `source` of the same kind, and a name if it has none."""
     exam = open_exam(folder)
-    named = request.sites or request.note or request.method.given_calibration
+    given, kept = request.method, exam.method
+    # Its own detector and weights are not saved with it, so those are given again.
+    same_code = given.own_detector and given.own_detector == kept.own_detector
+    if given.weights and given.weights != kept.weights:
+        raise UsageError(
+            "--weights",
+            f"This exam was counted with {weights_in_words(kept.weights)}, and keeps them.",
+        )
+    named = request.sites or request.note or given.given_calibration
     renamed = exam.name and request.name and patient_key(request.name) != exam.patient
-    if named or renamed or detector_named or request.seconds != USUAL_SECONDS:
+    if named or renamed or (detector_named and not same_code) or request.seconds != USUAL_SECONDS:
         raise UsageError("--resume", "An exam keeps its own settings.")
     if source and source["kind"] != exam.source.get("kind"):
         raise UsageError("--resume", "One exam can't mix kinds of source.")
@@ -122,9 +131,9 @@ def started(
 
 @contextlib.contextmanager
 def resumed(
-    folder: Path, source: dict[str, Any] | None, environment: Environment
+    folder: Path, source: dict[str, Any] | None, environment: Environment, given: Method
 ) -> Iterator[ExamRunner]:
-    """`source` takes the place of the exam's own."""
+    """`source` takes the place of the exam's own. `given` may bring its own detector and weights."""
     with held(folder):
         exam = open_exam(folder)
         if exam.together:
@@ -135,6 +144,8 @@ def resumed(
         if exam.source.get("kind") == "walk":
             yield _editing_only(exam, environment)
             return
+        exam.method = exam.method.supplied_by(given)
+        exam.method.check_at_hand(folder, "begin a new exam")
         is_folder = exam.source.get("kind") == "folder"
         files = _folder_of(exam.source, exam.name).files(sites) if is_folder else {}
         today = datetime.now().astimezone()

@@ -31,7 +31,7 @@ def examine_patients(
     while True:
         resume = resume or _unfinished(request, source, environment, prompts)
         under_way = (
-            setup.resumed(resume, new_source, environment)
+            setup.resumed(resume, new_source, environment, request.method)
             if resume
             else setup.started(request, source, environment)
         )
@@ -54,6 +54,13 @@ def _unfinished(
     """The patient's latest exam, if it is unfinished and the user wants to go on with it."""
     exam = next(reversed(exams_beside(request.parent, request.name)), None)
     if not exam or exam.finished or exam.source.get("kind") != source["kind"]:
+        return None
+    saved, given = exam.method, request.method
+    if (saved.weights, saved.own_detector) != (given.weights, given.own_detector):
+        environment.say(
+            f"{exam.name} has an unfinished exam that was counted with other weights or another "
+            f"detector, so a new one begins. The unfinished one is {exam.folder}."
+        )
         return None
     found = f"{exam.name} has an unfinished exam of {exam.dated}" + (
         f" ({exam.note})." if exam.note else "."

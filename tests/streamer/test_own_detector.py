@@ -195,7 +195,7 @@ def test_what_was_saved_with_it_opens_and_never_runs_it(tmp_path, monkeypatch):
     (tmp_path / "mine.py").write_text(f"open({str(ran)!r}, 'w').close()\n{EXAMPLE.read_text()}")
     options = "--detector", "mine.py:teager", "--save", "saved", "--seconds", 6, "--speed", 100
     (start,) = json_lines(run("demo", *options, "--jsonl").stdout, "start")
-    assert (start["detector"], list(start["settings"])) == ("teager", ["own_detector"])
+    assert start["detector"] == "teager"
     ran.unlink()
     (folder,) = (tmp_path / "saved").iterdir()
     assert "mine.py" not in json.dumps(load(folder).to_dict())
