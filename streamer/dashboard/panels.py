@@ -110,7 +110,11 @@ def title_line(
     right = text(f"  {status.word}", canvas.FINE) if status.word else []
     right += text(f"  {clock(shot.now if status.seconds is None else status.seconds)}")
     right += text("   signal: ", canvas.FAINT) + signal + _SAVING[saving] + text(" ")
-    right = text(f" ({printable(shot.method)[:28]})") + right if shot.method else right
+    right = (
+        text(f" ({printable(shot.method)[: max(28, width // 2 - 12)]})") + right
+        if shot.method
+        else right
+    )
     name = printable(name)
     left = text(" cracklescope  ", canvas.STRONG) + text(name)
     fits = canvas.length(left + right) <= width

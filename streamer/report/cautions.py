@@ -54,6 +54,8 @@ def _unlike_detectors(sites: list[Site]) -> list[Caution]:
     what, option = "calibrations", "--recount, or with one --calibration,"
     if len({setup.detector for setup in setups}) > 1:
         what, option = "detectors", "--detector bedside"
+    elif len({setup.weights for setup in setups}) > 1:
+        what, option = "weights", "one --weights, or with --detector bedside,"
     elif len({setup._replace(shift=0) for setup in setups}) > 1:
         what, option = "versions of the detector", "--recount"
     remedy = f"Their sound was saved: make the report with {option} to count it all alike."

@@ -14,6 +14,7 @@ from streamer.findings.summary import Summary
 from streamer.store.excerpt import Span, excerpt
 from streamer.store.result import (
     Result,
+    counted_by,
     summarise,
 )
 from streamer.store.reviews.listener import Opinion, on_part
@@ -28,6 +29,7 @@ class DetectorSetup(NamedTuple):
     version: int
     parameters: str
     shift: float  # of its calibration
+    weights: str | None  # the digest of the user's own
 
 
 class Clip(NamedTuple):
@@ -109,7 +111,14 @@ class Site:
             return None
         parameters = sorted(dict(result.settings.get("parameters") or {}).items())
         shift = result.calibration["shift"] if result.calibration else 0
-        return DetectorSetup(result.detector, result.detector_version, repr(parameters), shift)
+        code = result.settings.get("own_detector")
+        detector = f"{result.detector} {code['digest']}" if code else result.detector
+        weights = result.weights["digest"] if result.weights else None
+        return DetectorSetup(detector, result.detector_version, repr(parameters), shift, weights)
+
+    @property
+    def counted_by(self) -> str:
+        return counted_by(self.result) if self.result else ""
 
     @property
     def corrected(self) -> bool:

@@ -3,7 +3,6 @@
 import json
 from collections import Counter
 from collections.abc import Callable, Mapping
-from dataclasses import asdict
 from datetime import datetime
 from functools import partial
 
@@ -66,8 +65,8 @@ class JsonLines:
         line["source"] = self._session.channel.about
         line |= {"detector": method.detector, "detector_version": DETECTOR_VERSION}
         line["started"] = datetime.now().astimezone().isoformat(timespec="milliseconds")
-        if method.calibration:
-            line["calibration"] = asdict(method.calibration)
+        line["settings"] = settings = method.settings()
+        line |= {name: settings[name] for name in ("calibration", "weights") if name in settings}
         self._line("start", line | self._of_the_sites())
 
     def _of_the_sites(self) -> dict[str, object]:
