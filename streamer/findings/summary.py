@@ -24,7 +24,7 @@ from streamer.findings.verdict import VERDICT_THRESHOLDS, Thresholds, Verdict, v
 
 ENOUGH_BREATHS = 2  # for a verdict, and for a site's figure
 ENOUGH_SECONDS = 3  # of them, since a moment of sound may pass for two breaths
-_ENOUGH_SECONDS_IF_NONE_IS_WHOLE = 5
+ENOUGH_SECONDS_IF_NONE_IS_WHOLE = 5
 FEW_BREATHS = 3  # whole ones, to tell a large change of that figure
 BREATHS_TO_COMPARE = 5  # to tell any other
 # Wheezing is named from this share of the breaths. A bell or a word can pass for a short wheeze, so if only
@@ -161,7 +161,7 @@ class Summary:
     @property
     def enough(self) -> bool:
         """Whether there are enough breaths for a verdict."""
-        heard = self.seconds >= (ENOUGH_SECONDS if self.whole else _ENOUGH_SECONDS_IF_NONE_IS_WHOLE)
+        heard = self.seconds >= (ENOUGH_SECONDS if self.whole else ENOUGH_SECONDS_IF_NONE_IS_WHOLE)
         return heard and self.usable >= ENOUGH_BREATHS
 
     @property

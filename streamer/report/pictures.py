@@ -78,14 +78,14 @@ def playable(sound: Array) -> bytes:
     return np.rint(32767 * sound).astype("<i2").tobytes()
 
 
-def tall(sound: Array) -> float:
+def full_scale(sound: Array) -> float:
     """The height that fills a picture. A knock goes beyond it, and doesn't flatten the rest."""
     return float(np.quantile(np.abs(sound), 0.9995)) * 1.5 or 1
 
 
 def strips(sound: Array) -> list[Strip]:
     pieces = np.array_split(sound, math.ceil(len(sound) / RATE / _LONGEST_STRIP_SECONDS))
-    starts, top = np.cumsum([0, *map(len, pieces)]).tolist(), tall(sound)
+    starts, top = np.cumsum([0, *map(len, pieces)]).tolist(), full_scale(sound)
     return [
         Strip(
             start / RATE,

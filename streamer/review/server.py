@@ -12,7 +12,7 @@ from werkzeug.serving import ThreadedWSGIServer, WSGIRequestHandler
 
 from devices.errors import InputError
 from streamer.report import pictures
-from streamer.review.desk import Desk, Overtaken
+from streamer.review.editor import EditConflict, Editor
 from streamer.review.worklist import Worklist
 from streamer.store.documents import MISSHAPEN, parsed
 from streamer.words.text import printable
@@ -67,10 +67,10 @@ class _QuietHandler(WSGIRequestHandler):
 def _routes(worklist: Worklist) -> Blueprint:
     routes = Blueprint("review", __name__)
 
-    def desk(number: int) -> Desk:
+    def editor(number: int) -> Editor:
         if number >= len(worklist.entries):
             abort(HTTPStatus.NOT_FOUND)
-        return worklist.desk(number)
+        return worklist.editor(number)
 
     @routes.get("/")
     @routes.get("/<name>")
@@ -91,20 +91,22 @@ def _routes(worklist: Worklist) -> Blueprint:
 
     @routes.get("/<int:number>/sound")
     def sound(number: int) -> Response:
-        return Response(pictures.playable(desk(number).sound), mimetype="application/octet-stream")
+        return Response(
+            pictures.playable(editor(number).sound), mimetype="application/octet-stream"
+        )
 
     @routes.get("/<int:number>/tile/<int(max=19):level>/<int(max=999999):index>")
     def tile(number: int, level: int, index: int) -> Response:
-        return Response(desk(number).tile(level, index), mimetype="image/jpeg")
+        return Response(editor(number).tile(level, index), mimetype="image/jpeg")
 
     @routes.post("/<int:number>/open")
     def open_review(number: int) -> dict[str, Any]:
-        return desk(number).open()
+        return editor(number).open()
 
     @routes.post("/<int:number>/edit")
     def edit(number: int) -> dict[str, Any]:
         try:
-            return desk(number).edit(parsed(request.get_data()))
+            return editor(number).edit(parsed(request.get_data()))
         except MISSHAPEN as error:
             abort(HTTPStatus.BAD_REQUEST, f"The edit makes no sense: {error}.")
 
@@ -134,8 +136,8 @@ def _guarded_app(token: str, hosts: list[str]) -> Flask:
     def refused(error: HTTPException) -> Response:
         return _refusal(error.code, error.description or "")
 
-    @app.errorhandler(Overtaken)
-    def overtaken(_: Overtaken) -> Response:
+    @app.errorhandler(EditConflict)
+    def overtaken(_: EditConflict) -> Response:
         return _refusal(HTTPStatus.CONFLICT, "This review was opened somewhere else.")
 
     @app.errorhandler(InputError)

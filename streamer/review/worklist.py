@@ -15,7 +15,7 @@ from streamer.cohort.plan import channels_of
 from streamer.live.warmup import warm_up
 from streamer.report.load_site import LoadOptions, load_site
 from streamer.report.paths import is_collection, study_paths
-from streamer.review.desk import LONGEST_SECONDS, Desk
+from streamer.review.editor import LONGEST_SECONDS, Editor
 from streamer.review.progress import Progress, progress_of
 from streamer.review.shortlist import Shortlist
 from streamer.review.spots import spots_of, stretch_name
@@ -35,7 +35,7 @@ from streamer.store.reviews.review import (
 from streamer.store.reviews.second_look import is_second_look, second_look_of
 from streamer.words.text import clock
 
-_KEPT_DESKS = 4  # each holds its recording's sound
+_KEPT_EDITORS = 4  # each holds its recording's sound
 
 
 class Entry(NamedTuple):
@@ -60,7 +60,7 @@ class Worklist:
     ) -> None:
         self._method, self._layout = method, layout
         self._reviewer, self._blind, walk = reviewer, blind, Walk(layout)
-        self._desks: dict[int, Desk] = {}
+        self._editors: dict[int, Editor] = {}
         self._unreadable: set[int] = set()
         self._lock = threading.Lock()
         path = path.parent if is_exam(path.parent) and path.name == "exam.json" else path
@@ -120,36 +120,38 @@ class Worklist:
         """So that what is wrong is said here and now."""
         for _ in self.entries:
             try:
-                self.desk(self.first_unfinished())
+                self.editor(self.first_unfinished())
                 return
             except InputError as error:
                 if set(self.progress()) == {"unreadable"}:
                     raise
                 say(f"{error} It is passed over.")
 
-    def desk(self, number: int) -> Desk:
+    def editor(self, number: int) -> Editor:
         with self._lock:
-            if number not in self._desks:
+            if number not in self._editors:
                 try:
-                    self._desks[number] = self._open(self.entries[number], self._is_blind(number))
+                    self._editors[number] = self._open(self.entries[number], self._is_blind(number))
                 except InputError:
                     self._unreadable.add(number)
                     raise
-            for other in list(self._desks)[:-_KEPT_DESKS]:
+            for other in list(self._editors)[:-_KEPT_EDITORS]:
                 if other != number:
-                    self._desks[other].put_away()
-            return self._desks[number]
+                    self._editors[other].free_sound()
+            return self._editors[number]
 
     def progress(self) -> list[Progress]:
         known: dict[int, Progress] = dict.fromkeys(self._unreadable, "unreadable")
         known = self._earlier | known
-        known |= {number: desk.progress for number, desk in self._desks.items()}
+        known |= {number: editor.progress for number, editor in self._editors.items()}
         return [known.get(number, "") for number in range(len(self.entries))]
 
     def saved(self) -> list[Path]:
         """The reviews that were opened and are on disk."""
         with self._lock:
-            return sorted({desk.path for desk in self._desks.values() if desk.path.exists()})
+            return sorted(
+                {editor.path for editor in self._editors.values() if editor.path.exists()}
+            )
 
     def first_unfinished(self) -> int:
         progress = self.progress()
@@ -172,7 +174,7 @@ class Worklist:
                         return review
         return None
 
-    def _open(self, entry: Entry, blind: bool) -> Desk:
+    def _open(self, entry: Entry, blind: bool) -> Editor:
         path = entry.path
         if path.is_file() and path.suffix.lower() != ".json":  # before an analysis that may be long
             file = open_sound(path, entry.channel or 1, self._layout)
@@ -189,13 +191,13 @@ class Worklist:
                 f"{why or f'The sound of {path} is no longer there'}, so it can't be reviewed."
             )
         _check_length(path, site.result.duration)
-        desk = Desk(site, self._reviewer, blind)
-        home = desk.path.parent if desk.path.parent.exists() else desk.path.parent.parent
+        editor = Editor(site, self._reviewer, blind)
+        home = editor.path.parent if editor.path.parent.exists() else editor.path.parent.parent
         if not os.access(home, os.W_OK):
             raise InputError(
                 f"Corrections can't be saved in {home}. Copy the recording to a folder of your own."
             )
-        return desk
+        return editor
 
 
 def _by_patient_and_date(study: Path) -> tuple[str, float]:

@@ -8,20 +8,20 @@ const ALSO = { Delete: "r", Backspace: "r", "=": "+", "Ctrl+Shift+z": "Ctrl+y" }
 const PLACES = { Comma: ",", Period: ".", Minus: "-", Equal: "=" };
 const REPEATS = /Arrow|^[,.+=-]$|^Ctrl/;
 
-function actions(desk) {
-  const { model, timeline, recording: { duration } } = desk;
-  const onMark = (act) => () => (desk.chosen ? act(desk.chosen) : desk.hint("Choose a mark first, with ← or →."));
-  const onBreath = (act) => () => (desk.breath ? act(desk.breath) : desk.hint("The cursor is in no breath."));
+function actions(editor) {
+  const { model, timeline, recording: { duration } } = editor;
+  const onMark = (act) => () => (editor.chosen ? act(editor.chosen) : editor.hint("Choose a mark first, with ← or →."));
+  const onBreath = (act) => () => (editor.breath ? act(editor.breath) : editor.hint("The cursor is in no breath."));
 
   function stepMark(direction) {
-    const at = desk.chosen ? model.marks.indexOf(desk.chosen) + direction : firstFrom(model.marks, desk.cursor) - (direction < 0);
-    if (model.marks[at]) desk.choose(model.marks[at]);
+    const at = editor.chosen ? model.marks.indexOf(editor.chosen) + direction : firstFrom(model.marks, editor.cursor) - (direction < 0);
+    if (model.marks[at]) editor.choose(model.marks[at]);
   }
 
   function stepSuggestion(direction) {
-    const next = direction > 0 ? model.suggested(desk.cursor + 1e-6, duration)[0] : model.suggested(0, desk.cursor - 1e-6).at(-1);
-    if (!next) return desk.hint("There is no further suggestion that way.");
-    desk.goTo(next.time);
+    const next = direction > 0 ? model.suggested(editor.cursor + 1e-6, duration)[0] : model.suggested(0, editor.cursor - 1e-6).at(-1);
+    if (!next) return editor.hint("There is no further suggestion that way.");
+    editor.goTo(next.time);
     timeline.reveal(next.time);
   }
 
@@ -31,70 +31,70 @@ function actions(desk) {
   }
 
   function stepBreath(direction) {
-    const here = desk.breath?.start ?? desk.cursor;
+    const here = editor.breath?.start ?? editor.cursor;
     const breath = direction > 0 ? model.breaths.find((each) => each.start > here) : model.breaths.findLast((each) => each.start < here);
     if (!breath) return;
-    desk.goTo(breath.start);
+    editor.goTo(breath.start);
     showBreath(breath);
   }
 
   function stepCursor(direction) {
-    desk.goTo(desk.cursor + (direction * timeline.seconds) / 200);
-    if (desk.cursor < timeline.start || desk.cursor > timeline.start + timeline.seconds) timeline.reveal(desk.cursor);
+    editor.goTo(editor.cursor + (direction * timeline.seconds) / 200);
+    if (editor.cursor < timeline.start || editor.cursor > timeline.start + timeline.seconds) timeline.reveal(editor.cursor);
   }
 
   function moveNearestEdge() {
-    const edges = model.breaths.flatMap((breath) => ["start", "end"].map((edge) => [Math.abs(breath[edge] - desk.cursor), breath, edge]));
+    const edges = model.breaths.flatMap((breath) => ["start", "end"].map((edge) => [Math.abs(breath[edge] - editor.cursor), breath, edge]));
     const [, breath, edge] = edges.sort((a, b) => a[0] - b[0])[0] ?? [];
-    desk.make(breath ? edits.moveEdge(model, breath, edge, desk.cursor, duration) : "There is no breath yet.");
+    editor.make(breath ? edits.moveEdge(model, breath, edge, editor.cursor, duration) : "There is no breath yet.");
   }
 
   // Enter goes through the breaths, back to any that were passed over, and on to the next recording.
   function checkAndGoOn() {
-    const { breath, worklist } = desk;
-    if ((!breath || breath.checked) && !model.unchecked.length && !model.breaths.some((each) => each.start > desk.cursor)) {
-      if (!model.progress) desk.make({ breaths: { none: null } }); // no breath to check, yet it is saved as seen
-      return worklist.following === undefined ? desk.hint("Everything is finished.") : desk.open(worklist.following);
+    const { breath, worklist } = editor;
+    if ((!breath || breath.checked) && !model.unchecked.length && !model.breaths.some((each) => each.start > editor.cursor)) {
+      if (!model.progress) editor.make({ breaths: { none: null } }); // no breath to check, yet it is saved as seen
+      return worklist.following === undefined ? editor.hint("Everything is finished.") : editor.open(worklist.following);
     }
     if (breath && (breath.end <= timeline.start || breath.start >= timeline.start + timeline.seconds)) {
-      desk.hint("This is the breath that Enter calls checked.");
+      editor.hint("This is the breath that Enter calls checked.");
       return showBreath(breath);
     }
-    if (breath) desk.make(edits.check(model, breath));
-    const next = model.breaths.find((each) => each.start > (breath?.start ?? desk.cursor)) ?? model.unchecked[0];
-    if (!next) return desk.hint(`This recording is finished.${worklist.following === undefined ? "" : " Enter opens the next."}`);
-    desk.goTo(next.start);
+    if (breath) editor.make(edits.check(model, breath));
+    const next = model.breaths.find((each) => each.start > (breath?.start ?? editor.cursor)) ?? model.unchecked[0];
+    if (!next) return editor.hint(`This recording is finished.${worklist.following === undefined ? "" : " Enter opens the next."}`);
+    editor.goTo(next.start);
     showBreath(next);
   }
 
   function markWheeze() {
-    const from = desk.wheezeFrom;
-    desk.wheezeFrom = from === null ? desk.cursor : null;
-    desk.make(from === null ? "Move the cursor to the wheeze's other end, and press H again." : edits.addWheeze(from, desk.cursor));
+    const from = editor.wheezeFrom;
+    editor.wheezeFrom = from === null ? editor.cursor : null;
+    editor.make(from === null ? "Move the cursor to the wheeze's other end, and press H again." : edits.addWheeze(from, editor.cursor));
   }
 
   function stepWheeze() {
-    const next = model.wheezes.find((each) => each.start > desk.cursor) ?? model.wheezes[0];
-    if (!next) return desk.hint("There is no wheeze.");
-    desk.goTo((next.start + next.end) / 2);
-    timeline.reveal(desk.cursor);
-    desk.hear(next.start, next.end);
+    const next = model.wheezes.find((each) => each.start > editor.cursor) ?? model.wheezes[0];
+    if (!next) return editor.hint("There is no wheeze.");
+    editor.goTo((next.start + next.end) / 2);
+    timeline.reveal(editor.cursor);
+    editor.hear(next.start, next.end);
   }
 
-  const onWheeze = (act) => () => (model.wheezeAt(desk.cursor) ? act(model.wheezeAt(desk.cursor)) : desk.hint("The cursor is in no wheeze."));
+  const onWheeze = (act) => () => (model.wheezeAt(editor.cursor) ? act(model.wheezeAt(editor.cursor)) : editor.hint("The cursor is in no wheeze."));
 
   // It stays in the breath, so that Enter never vouches for one that was not looked at.
   const thenNext = (patchFor) => onMark((mark) => {
     const next = model.marks[model.marks.indexOf(mark) + 1];
-    desk.make(patchFor(mark));
-    if (next && model.breathAt(next.time) === desk.breath) desk.choose(next);
-    else if (desk.breath) desk.hint("That was this breath's last mark. Enter calls the breath checked.");
+    editor.make(patchFor(mark));
+    if (next && model.breathAt(next.time) === editor.breath) editor.choose(next);
+    else if (editor.breath) editor.hint("That was this breath's last mark. Enter calls the breath checked.");
   });
 
   const accept = thenNext((mark) => edits.judge(mark, {}));
-  const add = () => desk.make(edits.add(model, desk.suggestion?.time ?? desk.peakNear(desk.cursor)));
-  const nudge = (direction) => onMark((mark) => desk.make(edits.move(model, mark, desk.peakBeside(mark.time, direction))));
-  const toggle = (name) => Object.assign(() => { desk[name] = !desk[name]; desk.hearAgain(); }, { pressed: () => desk[name] });
+  const add = () => editor.make(edits.add(model, editor.suggestion?.time ?? editor.peakNear(editor.cursor)));
+  const nudge = (direction) => onMark((mark) => editor.make(edits.move(model, mark, editor.peakBeside(mark.time, direction))));
+  const toggle = (name) => Object.assign(() => { editor[name] = !editor[name]; editor.hearAgain(); }, { pressed: () => editor[name] });
 
   return {
     Go: [
@@ -108,53 +108,53 @@ function actions(desk) {
       ["Cursor on", ".", () => stepCursor(1)],
     ],
     Zoom: [
-      ["In", "+", () => timeline.zoom(0.5, desk.cursor)],
-      ["Out", "-", () => timeline.zoom(2, desk.cursor)],
-      ["To the crackle", "z", () => timeline.show(desk.cursor - 0.024, 0.06)],
+      ["In", "+", () => timeline.zoom(0.5, editor.cursor)],
+      ["Out", "-", () => timeline.zoom(2, editor.cursor)],
+      ["To the crackle", "z", () => timeline.show(editor.cursor - 0.024, 0.06)],
       ["To the breath", "w", onBreath(showBreath)],
       ["All", "0", () => timeline.show(0, duration)],
     ],
     Hear: [
-      ["Crackle", " ", () => (desk.playing && desk.looped ? desk.hush() : desk.hear(desk.cursor - 0.15, desk.cursor + 0.15))],
-      ["Breath", "p", onBreath((breath) => desk.hear(breath.start, breath.end))],
-      [desk.spot ? "Whole spot" : "Whole recording", "o", () => desk.hearSpot()],
-      ["View", "v", () => desk.hear(timeline.start, timeline.start + Math.min(timeline.seconds, 60))],
-      ["Stop", "Escape", () => desk.hush()],
+      ["Crackle", " ", () => (editor.playing && editor.looped ? editor.hush() : editor.hear(editor.cursor - 0.15, editor.cursor + 0.15))],
+      ["Breath", "p", onBreath((breath) => editor.hear(breath.start, breath.end))],
+      [editor.spot ? "Whole spot" : "Whole recording", "o", () => editor.hearSpot()],
+      ["View", "v", () => editor.hear(timeline.start, timeline.start + Math.min(timeline.seconds, 60))],
+      ["Stop", "Escape", () => editor.hush()],
       ["Loop", "l", toggle("looped")],
       ["Half speed", "s", toggle("slowed")],
     ],
     Mark: [
-      ["Accept", "a", () => (desk.suggestion ? add() : accept())],
+      ["Accept", "a", () => (editor.suggestion ? add() : accept())],
       ["Reject", "r", thenNext((mark) => edits.reject(model, mark))],
       ["Add", "n", add],
-      ["Fine", "f", onMark((mark) => desk.make(edits.judge(mark, { kind: "fine", overruled: true })))],
-      ["Coarse", "c", onMark((mark) => desk.make(edits.judge(mark, { kind: "coarse", overruled: true })))],
+      ["Fine", "f", onMark((mark) => editor.make(edits.judge(mark, { kind: "fine", overruled: true })))],
+      ["Coarse", "c", onMark((mark) => editor.make(edits.judge(mark, { kind: "coarse", overruled: true })))],
       ["Earlier", "Shift+ArrowLeft", nudge(-1)],
       ["Later", "Shift+ArrowRight", nudge(1)],
     ],
     Breath: [
       ["Checked, next", "Enter", checkAndGoOn],
       ["Edge here", "e", moveNearestEdge],
-      ["Out from here", "i", onBreath((breath) => desk.make(edits.moveEdge(model, breath, "inspiration_end", desk.cursor)))],
-      ["New here", "b", () => desk.make(edits.startBreath(model, desk.cursor, duration))],
-      ["Join next", "j", onBreath((breath) => desk.make(edits.join(model, breath)))],
-      ["Remove", "x", onBreath((breath) => desk.make(edits.remove(breath)))],
-      ["Usable?", "u", onBreath((breath) => desk.make(edits.switchUsable(breath)))],
+      ["Out from here", "i", onBreath((breath) => editor.make(edits.moveEdge(model, breath, "inspiration_end", editor.cursor)))],
+      ["New here", "b", () => editor.make(edits.startBreath(model, editor.cursor, duration))],
+      ["Join next", "j", onBreath((breath) => editor.make(edits.join(model, breath)))],
+      ["Remove", "x", onBreath((breath) => editor.make(edits.remove(breath)))],
+      ["Usable?", "u", onBreath((breath) => editor.make(edits.switchUsable(breath)))],
     ],
     Wheeze: [
       ["Hear next", "g", stepWheeze],
-      ["Remove or restore", "k", onWheeze((wheeze) => desk.make(edits.switchWheeze(model, wheeze)))],
+      ["Remove or restore", "k", onWheeze((wheeze) => editor.make(edits.switchWheeze(model, wheeze)))],
       ["Add from here to there", "h", markWheeze],
     ],
-    ...(desk.worklist.sites.length > 1 && {
+    ...(editor.worklist.sites.length > 1 && {
       Files: [
-        ["Previous", "PageUp", () => desk.open(desk.worklist.current - 1)],
-        ["Next", "PageDown", () => desk.open(desk.worklist.current + 1)],
+        ["Previous", "PageUp", () => editor.open(editor.worklist.current - 1)],
+        ["Next", "PageDown", () => editor.open(editor.worklist.current + 1)],
       ],
     }),
     Edits: [
-      ["Undo", "Ctrl+z", () => desk.undo()],
-      ["Redo", "Ctrl+y", () => desk.redo()],
+      ["Undo", "Ctrl+z", () => editor.undo()],
+      ["Redo", "Ctrl+y", () => editor.redo()],
     ],
   };
 }
@@ -173,20 +173,20 @@ function keyName({ key, code }) {
 }
 
 // Giving the same verdict again confirms it, so that a double click or a double press erases nothing.
-function verdictButtons(desk) {
+function verdictButtons(editor) {
   const choices = [["1", "I hear crackles", true], ["2", "It is clear", false], ["3", "No verdict", null]];
-  const play = element("button", desk.spot ? "▶ Play this spot" : "▶ Play it all", element("kbd", "O"));
+  const play = element("button", editor.spot ? "▶ Play this spot" : "▶ Play it all", element("kbd", "O"));
   play.onclick = () => {
-    desk.hearSpot();
-    desk.redraw();
+    editor.hearSpot();
+    editor.redraw();
   };
   const made = choices.map(([key, words, crackles]) => {
     const button = Object.assign(element("button", words, element("kbd", key)), { value: crackles ?? "" });
     button.onclick = () => {
       if (document.body.classList.contains("stale")) return;
-      desk.hint("");
-      desk.judge(crackles);
-      desk.redraw();
+      editor.hint("");
+      editor.judge(crackles);
+      editor.redraw();
     };
     return [key, button];
   });
@@ -197,9 +197,9 @@ function verdictButtons(desk) {
   return made;
 }
 
-export function listenToKeys(desk) {
+export function listenToKeys(editor) {
   const buttons = new Map();
-  for (const [group, list] of Object.entries(actions(desk))) {
+  for (const [group, list] of Object.entries(actions(editor))) {
     const row = document.getElementById("actions").appendChild(element("p", element("b", group)));
     for (const [words, key, act] of list) {
       const shown = key.replace(/(?<=^|\+)[^+]+$/, (name) => KEY_NAMES[name] ?? (name.length > 1 ? name : name.toUpperCase()));
@@ -207,15 +207,15 @@ export function listenToKeys(desk) {
       button.onmousedown = (event) => event.preventDefault(); // so that Space and Enter stay ours
       button.onclick = () => {
         if (document.body.classList.contains("stale")) return;
-        desk.hint("");
+        editor.hint("");
         act();
         if (act.pressed) button.ariaPressed = act.pressed();
-        desk.redraw();
+        editor.redraw();
       };
       buttons.set(key, button);
     }
   }
-  for (const [key, button] of verdictButtons(desk)) buttons.set(key, button);
+  for (const [key, button] of verdictButtons(editor)) buttons.set(key, button);
   addEventListener("keydown", (event) => {
     const control = event.ctrlKey || event.metaKey;
     const name = keyName(event);

@@ -1,6 +1,6 @@
 // Fetches one recording and sets the page up for it.
 
-import { Desk } from "./desk.js";
+import { Editor } from "./editor.js";
 import { listenToKeys } from "./keys.js";
 import { listenToMouse } from "./mouse.js";
 import { hasUnsent } from "./saving.js";
@@ -37,9 +37,9 @@ try {
   const sound = toSamples(await (await ask(`${site}/sound`)).arrayBuffer());
   part("who").textContent = `${recording.blind ? "Blind review" : "Review"} by ${recording.reviewer}` + (several ? ` · ${list.title}` : "") + (recording.calibration ? ` · calibration ${recording.calibration}` : "");
   part("warnings").textContent = [recording.simulated && "Simulated sound, not a patient's.", ...recording.warnings].filter(Boolean).join(" ");
-  window.desk = new Desk(`${site}`, recording, sound, worklist);
-  listenToKeys(desk);
-  listenToMouse(desk);
+  window.editor = new Editor(`${site}`, recording, sound, worklist);
+  listenToKeys(editor);
+  listenToMouse(editor);
 } catch (error) {
   part("warnings").textContent = `This recording can't be opened. ${error.message}`;
   if (worklist) offerTheNext(worklist);

@@ -1,14 +1,13 @@
 // The marks and breaths as they stand: what was detected, with the reviewer's edits laid over it.
 // A patch is { marks, breaths, wheezes, verdict }, each by id. A null takes that id's edit back.
 
-const ENOUGH_BREATHS = 2;
 export const SAME_CRACKLE = 0.002;
 export const WHOLE = "own"; // in place of a spot's id
 
 export function firstFrom(sorted, time, key = "time") {
   let [low, high] = [0, sorted.length];
   while (low < high) {
-    const middle = (low + high) >> 1;
+    const middle = Math.floor((low + high) / 2);
     if (sorted[middle][key] < time) low = middle + 1;
     else high = middle;
   }
@@ -19,13 +18,13 @@ export class Marks {
   #undo = [];
   #redo = [];
 
-  constructor({ detected, edits, blind, suggestions, spots }, whenEdited) {
-    Object.assign(this, { detected, edits, blind, suggestions, spots, whenEdited });
-    this.#settle();
+  constructor({ detected, edits, blind, suggestions, spots, enough }, whenEdited) {
+    Object.assign(this, { detected, edits, blind, suggestions, spots, enough, whenEdited });
+    this.#rebuild();
   }
 
   // Shows a patch without keeping it, as during a drag. Returns the patch that undoes it.
-  lay(patch) {
+  preview(patch) {
     const inverse = { marks: {}, breaths: {}, wheezes: {}, verdict: {} };
     for (const [table, changes] of Object.entries(patch)) {
       for (const [id, value] of Object.entries(changes)) {
@@ -34,12 +33,12 @@ export class Marks {
         else delete this.edits[table][id];
       }
     }
-    this.#settle();
+    this.#rebuild();
     return inverse;
   }
 
   edit(patch) {
-    this.#undo.push(this.lay(patch));
+    this.#undo.push(this.preview(patch));
     this.#redo = [];
     this.whenEdited(patch);
   }
@@ -55,7 +54,7 @@ export class Marks {
   #turn(from, to) {
     const patch = from.pop();
     if (patch) {
-      to.push(this.lay(patch));
+      to.push(this.preview(patch));
       this.whenEdited(patch);
     }
     return patch;
@@ -67,10 +66,10 @@ export class Marks {
       const edit = this.edits.marks[id];
       if (edit?.time === shape.time) Object.assign(edit, shape, { kind: edit.kind ?? shape.kind });
     }
-    this.#settle();
+    this.#rebuild();
   }
 
-  #settle() {
+  #rebuild() {
     const table = (name, key) =>
       Object.entries({ ...this.detected[name], ...this.edits[name] })
         .map(([id, value]) => ({ ...value, id, edited: id in this.edits[name] }))
@@ -163,9 +162,13 @@ export class Marks {
     const whole = usable.filter((breath) => !breath.partial);
     const counts = (whole.length ? whole : usable).map((breath) => breath.count).sort((a, b) => a - b);
     if (!counts.length) return "no count yet";
-    const median = (counts[(counts.length - 1) >> 1] + counts[counts.length >> 1]) / 2;
+    const middle = (counts.length - 1) / 2;
+    const median = (counts[Math.floor(middle)] + counts[Math.ceil(middle)]) / 2;
     const spread = counts[0] < counts.at(-1) ? ` (${counts[0]}-${counts.at(-1)})` : "";
-    const few = usable.length < ENOUGH_BREATHS ? ", from too few breaths for a report" : "";
+    const seconds = usable.reduce((sum, breath) => sum + breath.end - breath.start, 0);
+    const needed = whole.length ? this.enough.seconds : this.enough.seconds_if_none_is_whole;
+    const isEnough = usable.length >= this.enough.breaths && seconds >= needed;
+    const few = isEnough ? "" : ", from too few breaths for a report";
     return `${median} crackle${median === 1 ? "" : "s"} per breath${spread}${few}`;
   }
 }

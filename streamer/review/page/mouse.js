@@ -4,8 +4,8 @@ import * as edits from "./edits.js";
 
 const GRIP = 7; // pixels
 
-export function listenToMouse(desk) {
-  const { model, timeline, recording: { duration } } = desk;
+export function listenToMouse(editor) {
+  const { model, timeline, recording: { duration } } = editor;
   const { canvas, whole } = timeline;
   let drag = null;
 
@@ -20,24 +20,24 @@ export function listenToMouse(desk) {
     }
     const mark = model.nearest(time, reach);
     const suggestion = lane === "marks" && model.nearest(time, reach, model.suggested(time - reach, time + reach));
-    return { mark, suggestion, patchFor: mark && lane === "marks" && ((to) => edits.move(model, mark, desk.peakNear(to))) };
+    return { mark, suggestion, patchFor: mark && lane === "marks" && ((to) => edits.move(model, mark, editor.peakNear(to))) };
   }
 
   function letGo() {
-    if (drag?.inverse) model.lay(drag.inverse);
+    if (drag?.inverse) model.preview(drag.inverse);
     const over = drag;
     drag = null;
     return over;
   }
 
   function on(target, name, act) {
-    target.addEventListener(name, (event) => { act(event); desk.redraw(); }, { passive: false });
+    target.addEventListener(name, (event) => { act(event); editor.redraw(); }, { passive: false });
   }
 
   on(canvas, "pointerdown", (event) => {
     if (event.button) return;
     canvas.setPointerCapture(event.pointerId);
-    desk.hint("");
+    editor.hint("");
     drag = { ...gripAt(event), x: event.offsetX, start: timeline.start };
     if (event.pointerType === "touch") drag.patchFor = null; // a swipe only pans
   });
@@ -47,30 +47,30 @@ export function listenToMouse(desk) {
     drag.moved ||= Math.abs(event.offsetX - drag.x) > 3;
     if (!drag.moved) return;
     if (drag.patchFor) {
-      if (drag.inverse) model.lay(drag.inverse);
+      if (drag.inverse) model.preview(drag.inverse);
       drag.patch = drag.patchFor(timeline.timeAt(event.offsetX));
-      drag.inverse = typeof drag.patch === "string" ? null : model.lay(drag.patch);
+      drag.inverse = typeof drag.patch === "string" ? null : model.preview(drag.patch);
     } else timeline.show(drag.start - (event.offsetX - drag.x) * timeline.perPixel, timeline.seconds);
-    desk.redraw();
+    editor.redraw();
   });
 
   on(canvas, "pointercancel", letGo);
   on(canvas, "pointerup", (event) => {
     const over = letGo();
-    if (over?.patch) desk.make(over.patch);
-    else if (over && !over.moved) desk.goTo(over.mark?.time ?? over.suggestion?.time ?? timeline.timeAt(event.offsetX), over.mark?.id);
+    if (over?.patch) editor.make(over.patch);
+    else if (over && !over.moved) editor.goTo(over.mark?.time ?? over.suggestion?.time ?? timeline.timeAt(event.offsetX), over.mark?.id);
   });
 
   on(canvas, "dblclick", (event) => {
     const time = timeline.timeAt(event.offsetX);
     const breath = model.breathAt(time);
-    if (timeline.laneAt(event.offsetY) === "breaths") return breath && desk.hear(breath.start, breath.end);
+    if (timeline.laneAt(event.offsetY) === "breaths") return breath && editor.hear(breath.start, breath.end);
     if (timeline.laneAt(event.offsetY) === "wheezes") {
       const wheeze = model.wheezeAt(time);
-      return desk.make(wheeze ? edits.switchWheeze(model, wheeze) : "Drag along this lane to add a wheeze.");
+      return editor.make(wheeze ? edits.switchWheeze(model, wheeze) : "Drag along this lane to add a wheeze.");
     }
     const { mark: there, suggestion } = gripAt(event);
-    desk.make(there ? "There is a mark here. Zoom in to add one beside it." : edits.add(model, suggestion?.time ?? desk.peakNear(time)));
+    editor.make(there ? "There is a mark here. Zoom in to add one beside it." : edits.add(model, suggestion?.time ?? editor.peakNear(time)));
   });
 
   on(canvas, "wheel", (event) => {

@@ -120,12 +120,12 @@ export class Timeline {
 
   // Scaled to what is in view, but so that a knock doesn't flatten a wide view.
   #waveform(pen, width, top, height) {
-    const { sound, recording: { rate, tall } } = this;
+    const { sound, recording: { rate, full_scale: fullScale } } = this;
     const [first, perPixel] = [this.start * rate, this.perPixel * rate];
     const [low, high, unit] = perPixel > 2 * COARSE ? [this.lows, this.highs, COARSE] : [sound, sound, 1];
     const range = (from, to) => extremes(low, high, Math.floor(from / unit), Math.ceil(to / unit));
-    const peak = Math.max(...range(first, first + width * perPixel).map(Math.abs), tall / 20);
-    const scale = (0.47 * height) / (this.seconds > 1 ? Math.min(peak, tall) : peak);
+    const peak = Math.max(...range(first, first + width * perPixel).map(Math.abs), fullScale / 20);
+    const scale = (0.47 * height) / (this.seconds > 1 ? Math.min(peak, fullScale) : peak);
     const y = (value) => top + height / 2 - Math.min(Math.max(value * scale, -height / 2), height / 2);
     pen.fillStyle = colours.line;
     pen.fillRect(0, y(0), width, 1);

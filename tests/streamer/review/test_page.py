@@ -13,7 +13,9 @@ import pytest
 import soundfile
 from playwright.sync_api import expect
 
+from dsp.events import Breath
 from streamer import analyze, load
+from streamer.findings.summary import Summary
 from streamer.review.server import start_server
 from streamer.review.worklist import Worklist
 from streamer.store.result import summarise
@@ -98,7 +100,7 @@ def on_disk(page, sound):
 
 def place(page, time, lane):
     box = page.locator("#timeline").bounding_box()
-    first, seconds = page.evaluate("[desk.timeline.start, desk.timeline.seconds]")
+    first, seconds = page.evaluate("[editor.timeline.start, editor.timeline.seconds]")
     down = {"breaths": 14, "marks": 39, "sound": 120, "wheezes": box["height"] - 26}[lane]
     return box["x"] + box["width"] * (time - first) / seconds, box["y"] + down
 
@@ -211,7 +213,7 @@ def test_a_click_that_was_not_confirmed_is_suggested_and_can_be_accepted(review,
 
 def test_a_blind_review_is_told_nothing_and_measures_as_the_detector_does(review, wav):
     detected, (page, _) = analyze(wav), review(wav, blind=True)
-    told = page.evaluate("JSON.stringify(desk.recording)")
+    told = page.evaluate("JSON.stringify(editor.recording)")
     assert json.loads(told)["suggestions"] == []
     assert not [word for word in ("crackl", str(detected.crackles[3].time)) if word in told]
     true = max((c for c in detected.crackles if c.breath == 1), key=lambda c: c.confidence)
@@ -305,7 +307,7 @@ def test_a_folder_is_worked_through_and_resumed(review, tmp_path):
     for seed, name in enumerate("abc"):
         soundfile.write(folder / f"{name}.wav", chest(seed=seed), 11025)
     page, server = review(folder)
-    breaths = page.evaluate("desk.model.breaths.length")
+    breaths = page.evaluate("editor.model.breaths.length")
     press(page, *["Enter"] * breaths)
     expect(page.locator("#progress")).to_have_text("1 of 3 finished")
     press(page, "Enter")
@@ -328,8 +330,8 @@ def test_a_review_that_began_blind_goes_on_blind_in_the_next_recording(command, 
     press(page, "Enter")
     saved(page)
     reviewer = read_review(next(folder.glob("a.wav.reviews/*.json"))).reviewer
-    assert Worklist(folder, reviewer, False, None, print).desk(1).review.blind
-    assert not Worklist(folder, "another", False, None, print).desk(1).review.blind
+    assert Worklist(folder, reviewer, False, None, print).editor(1).review.blind
+    assert not Worklist(folder, "another", False, None, print).editor(1).review.blind
 
 
 def test_an_older_tab_cannot_overwrite_a_newer_one(review, browser, wav):
@@ -476,8 +478,8 @@ def test_a_swipe_pans_and_a_late_verdict_replaces_no_newer_one(review, wav):
     for kind, moved in (("Start", 0), ("Move", 60), ("Move", 200), ("End", None)):
         points = [] if moved is None else [{"x": x - moved, "y": y}]
         touch.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
-    until(lambda: page.evaluate("desk.timeline.start") > 0.5)
-    assert page.evaluate("desk.model.counting") is False
+    until(lambda: page.evaluate("editor.timeline.start") > 0.5)
+    assert page.evaluate("editor.model.counting") is False
 
     page.route("**/edit", lambda route: route.abort())
     press(page, "2", "ArrowRight", "r")
@@ -537,3 +539,19 @@ def test_a_verdict_outlives_a_stopped_server_and_an_older_tab(review, wav, brows
     press(older, "1")
     expect(older.locator("#saving")).to_contain_text("was not saved")
     assert verdict_by("AB", wav) is False
+
+
+@pytest.mark.parametrize(("seconds", "enough"), [(2, False), (3, True)])
+def test_the_page_wants_as_much_breathing_as_the_report(review, wav, seconds, enough):
+    page, _ = review(wav)
+    reading = page.evaluate(
+        """(length) => {
+            const breath = (n) => ({ start: n * length, end: (n + 1) * length, counts: true, count: 4 });
+            editor.model.breaths = [breath(0), breath(1)];
+            return editor.model.reading();
+        }""",
+        seconds / 2,
+    )
+    breaths = [Breath(n * seconds / 2, (n + 1) * seconds / 2, None, 4, True) for n in range(2)]
+    assert Summary(breaths).enough == enough
+    assert ("too few" not in reading) == enough

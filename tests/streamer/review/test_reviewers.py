@@ -20,16 +20,16 @@ from tests.support import SAMPLES, chest, give_verdict, verdict_by
 
 def review(path, name, day, marks=(), finish=False, blind=False, channel=None):
     """Saved on that day of a month. `marks` are the times of those to add."""
-    desk = Worklist(path, name, blind, channel and (channel,), print).desk(0)
-    opened = desk.open()
+    editor = Worklist(path, name, blind, channel and (channel,), print).editor(0)
+    opened = editor.open()
     breaths = {id: each | {"checked": True} for id, each in opened["detected"]["breaths"].items()}
     added = {f"n{n}": {"time": t, "kind": None, "rejected": False} for n, t in enumerate(marks)}
-    desk.edit(
+    editor.edit(
         {"tab": opened["tab"], "sequence": 1, "marks": added, "breaths": breaths if finish else {}}
     )
-    saved = json.loads(desk.path.read_text()) | {"saved": f"2026-03-{day:02}T12:00:00+00:00"}
-    desk.path.write_text(json.dumps(saved))
-    return desk.path
+    saved = json.loads(editor.path.read_text()) | {"saved": f"2026-03-{day:02}T12:00:00+00:00"}
+    editor.path.write_text(json.dumps(saved))
+    return editor.path
 
 
 def shown(path, reviewer=None, channel=None):
@@ -79,10 +79,10 @@ def test_the_report_says_how_well_two_finished_reviews_agree(wav, tmp_path):
 
 def test_wheezing_that_a_reviewer_marked_is_not_told_as_the_monitors_guess(wav, tmp_path):
     review(wav, "AB", 2, finish=True, blind=True)
-    desk = Worklist(wav, "AB", True, None, print).desk(0)
+    editor = Worklist(wav, "AB", True, None, print).editor(0)
     wheezes = {"n0": {"start": 4.0, "end": 4.5, "rejected": False}}
-    desk.edit(
-        {"tab": desk.open()["tab"], "sequence": 1, "marks": {}, "breaths": {}, "wheezes": wheezes}
+    editor.edit(
+        {"tab": editor.open()["tab"], "sequence": 1, "marks": {}, "breaths": {}, "wheezes": wheezes}
     )
     notes, page = (
         write_reports([wav], tmp_path / name, LoadOptions()).paths[0].read_text("utf-8")
@@ -103,7 +103,7 @@ def test_each_channel_has_its_own_review_under_one_name(tmp_path):
     ]
     assert added == [1, 2]
     worklist = Worklist(path, "AB", False, "all", print)
-    assert (worklist.progress(), worklist.desk(0).path.name) == (["begun", "finished"], "AB.json")
+    assert (worklist.progress(), worklist.editor(0).path.name) == (["begun", "finished"], "AB.json")
 
 
 def test_a_sync_tools_copy_does_not_bring_back_a_verdict_that_was_taken_back(wav):

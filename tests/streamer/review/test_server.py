@@ -18,13 +18,13 @@ from streamer.store.reviews.reviewers import with_corrections
 from tests.support import SAMPLES, chest, run
 
 
-def desk_for(path, name="AB", blind=False, channel=None):
-    return Worklist(path, name, blind, channel, print).desk(0)
+def editor_for(path, name="AB", blind=False, channel=None):
+    return Worklist(path, name, blind, channel, print).editor(0)
 
 
-def edit(desk, marks=(), breaths=()):
-    return desk.edit(
-        {"tab": desk.open()["tab"], "sequence": 1, "marks": dict(marks), "breaths": dict(breaths)}
+def edit(editor, marks=(), breaths=()):
+    return editor.edit(
+        {"tab": editor.open()["tab"], "sequence": 1, "marks": dict(marks), "breaths": dict(breaths)}
     )
 
 
@@ -101,22 +101,22 @@ def test_an_edit_that_makes_no_sense_is_refused_whole(ask, wav, patch):
 
 
 def test_a_review_without_edits_gives_the_result_that_it_began_with(wav):
-    assert dataclasses.replace(corrected(desk_for(wav).review), corrected=None) == analyze(wav)
+    assert dataclasses.replace(corrected(editor_for(wav).review), corrected=None) == analyze(wav)
 
 
 def test_corrections_of_other_sound_are_kept_and_not_used(wav):
-    edit(desk_for(wav), {"n1": mark(1.0)})
+    edit(editor_for(wav), {"n1": mark(1.0)})
     soundfile.write(wav, chest(seed=9), 11025)
     result = with_corrections(wav, analyze(wav), None)
     assert (result.corrected, "sound has changed" in result.warnings[0]) == (None, True)
     with pytest.raises(InputError, match="other sound"):
-        desk_for(wav)
+        editor_for(wav)
 
 
 def test_who_has_seen_the_marks_cannot_go_on_blind(wav):
-    edit(desk_for(wav), {"n1": mark(1.0)})
+    edit(editor_for(wav), {"n1": mark(1.0)})
     with pytest.raises(InputError, match="can't go on blind"):
-        desk_for(wav, "ab", blind=True)
+        editor_for(wav, "ab", blind=True)
 
 
 @pytest.mark.parametrize("name", ["", "../a", "a/b", "None", "nul.x", ".a", "<b>", "a" * 41])
@@ -142,7 +142,7 @@ def test_corrected_counts_are_not_compared_with_uncorrected_ones(tmp_path):
         options = "--sites", "Pl", "--name", "P7", "--speed", 200, "--save", tmp_path / name
         run("exam", "--demo", *options)
     exams = [*tmp_path.glob("old/*"), *tmp_path.glob("new/*")]
-    edit(desk_for(exams[0]), {"n1": mark(1.0)})
+    edit(editor_for(exams[0]), {"n1": mark(1.0)})
     assert "--reviewer none" in run("report", *exams, "--out", tmp_path / "a.html").stderr
     assert "holds without the corrections too" in (tmp_path / "a.html").read_text()
     assert run("report", *exams, "--out", tmp_path / "a.html", "--reviewer", "none").stderr == ""
@@ -156,7 +156,7 @@ def test_the_lab_takes_as_truth_only_what_was_judged(wav, tmp_path):
     own = {f"d{n}": mark(c.time) for n, c in enumerate(result.crackles) if c.breath == 1}
     (wrong, _), (undecided, _), *right = own.items()
     missed = mark(result.breaths[1].end - 0.05)
-    edit(desk_for(wav), [(wrong, own[wrong] | {"rejected": True}), *right, ("n1", missed)])
+    edit(editor_for(wav), [(wrong, own[wrong] | {"rejected": True}), *right, ("n1", missed)])
 
     def score():
         run("lab", "score", wav.parent, "--json", tmp_path / "figures.json")
@@ -172,7 +172,7 @@ def test_the_lab_takes_as_truth_only_what_was_judged(wav, tmp_path):
         *(each for _, each in right),
         mark(result.breaths[2].end - 0.1),
     ]
-    edit(desk_for(wav, "CD", blind=True), {f"n{n}": each for n, each in enumerate(theirs)})
+    edit(editor_for(wav, "CD", blind=True), {f"n{n}": each for n, each in enumerate(theirs)})
     (pair,) = score()[1]["rows"]
     assert list(pair.values()) == [
         "AB",

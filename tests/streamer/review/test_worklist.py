@@ -31,32 +31,32 @@ def worklist_of(path):
     return Worklist(path, "AB", False, None, print)
 
 
-def judge(desk, id, crackles):
-    patch = {"tab": desk.open()["tab"], "sequence": 1, "marks": {}, "breaths": {}}
-    desk.edit(patch | {"verdict": {id: {"crackles": crackles, "given": now()}}})
+def judge(editor, id, crackles):
+    patch = {"tab": editor.open()["tab"], "sequence": 1, "marks": {}, "breaths": {}}
+    editor.edit(patch | {"verdict": {id: {"crackles": crackles, "given": now()}}})
 
 
 def test_an_exams_recordings_are_named_by_their_sites_and_have_its_stretches_as_spots(exam):
     worklist = worklist_of(exam.folder)
     names = ["left base", "right base (site in doubt)"]
     assert [own.name for own in worklist.entries] == ["; ".join(names), "left base, after cough"]
-    assert [own["name"] for own in worklist.desk(0).open()["spots"]] == names
-    assert worklist.desk(1).open()["spots"] == []
-    assert worklist_of(exam.folder / "left-base_1").desk(0).spots == worklist.desk(0).spots
+    assert [own["name"] for own in worklist.editor(0).open()["spots"]] == names
+    assert worklist.editor(1).open()["spots"] == []
+    assert worklist_of(exam.folder / "left-base_1").editor(0).spots == worklist.editor(0).spots
 
 
 def test_a_recording_is_finished_once_each_of_its_spots_has_a_verdict(exam):
     worklist = worklist_of(exam.folder)
-    judge(desk := worklist.desk(0), "s1", False)
+    judge(editor := worklist.editor(0), "s1", False)
     opinions = opinions_of(exam.folder / "left-base_1", [])
-    assert [[own.words for own in on_part(opinions, spot.span)] for spot in desk.spots] == [
+    assert [[own.words for own in on_part(opinions, spot.span)] for spot in editor.spots] == [
         [],
         ["clear"],
     ]
     assert worklist.progress() == worklist_of(exam.folder).progress() == ["begun", ""]
-    judge(desk, "s0", True)
+    judge(editor, "s0", True)
     assert worklist.progress() == worklist_of(exam.folder).progress() == ["finished", ""]
-    judge(desk, "s1", None)
+    judge(editor, "s1", None)
     assert worklist.progress() == worklist_of(exam.folder).progress() == ["begun", ""]
 
 
@@ -64,15 +64,15 @@ def test_a_verdict_of_an_earlier_release_is_shown_and_can_be_taken_back(exam):
     shutil.copytree(SAMPLES / "listener-1", exam.folder / "left-base_1" / "reviews")
     worklist = worklist_of(exam.folder)
     assert worklist.progress() == ["finished", ""]
-    assert worklist.desk(0).open()["edits"]["verdict"]["own"]["crackles"] is True
-    judge(worklist.desk(0), "own", None)
+    assert worklist.editor(0).open()["edits"]["verdict"]["own"]["crackles"] is True
+    judge(worklist.editor(0), "own", None)
     assert worklist.progress() == ["", ""]
 
 
 @pytest.fixture
 def disagreements(exam, tmp_path):
     """AB judged one recording blind, and is listed for both."""
-    judge(Worklist(exam.folder, "AB", True, None, print).desk(1), "own", True)
+    judge(Worklist(exam.folder, "AB", True, None, print).editor(1), "own", True)
     rows = ["file,spot,listener,monitor", "right-base_1,,AB,unlikely", "left-base_1,2,AB,likely"]
     (tmp_path / "disagreements.csv").write_text("\n".join([*rows, "lost.wav,,AB,likely"]))
     return Shortlist(tmp_path / "disagreements.csv")
@@ -83,7 +83,10 @@ def test_a_list_opens_only_its_recordings_and_names_those_that_are_missing(exam,
     worklist = Worklist(exam.folder, "CD", False, None, said.append, only=disagreements)
     assert [own.path.name for own in worklist.entries] == ["right-base_1", "left-base_1"]
     assert worklist.entries[1].name.endswith("(spot 2)")
-    assert (worklist.desk(0).open()["reviewer"], worklist.desk(0).open()["blind"]) == ("CD", False)
+    assert (worklist.editor(0).open()["reviewer"], worklist.editor(0).open()["blind"]) == (
+        "CD",
+        False,
+    )
     assert "lost.wav" in said[0]
     with pytest.raises(InputError, match="names no recording in"):
         Worklist(SAMPLES / "exam-2", "CD", False, None, print, only=disagreements)
@@ -92,9 +95,9 @@ def test_a_list_opens_only_its_recordings_and_names_those_that_are_missing(exam,
 def test_a_listed_listener_stays_blind_and_keeps_the_first_verdict(exam, disagreements):
     worklist = Worklist(exam.folder, "ab", False, None, print, only=disagreements)
     for number in (0, 1):
-        page = worklist.desk(number).open()
+        page = worklist.editor(number).open()
         assert page["blind"]
         assert not page["detected"]["marks"]
-    judge(worklist.desk(0), "own", False)
+    judge(worklist.editor(0), "own", False)
     opinions = opinions_of(exam.folder / "right-base_1", [])
     assert {own.listener: own.crackles for own in opinions} == {"AB": True, "ab second look": False}

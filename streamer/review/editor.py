@@ -15,6 +15,11 @@ from devices.errors import InputError
 from dsp.digest import digest
 from dsp.events import Crackle, Wheeze
 from dsp.samples import RATE, Array
+from streamer.findings.summary import (
+    ENOUGH_BREATHS,
+    ENOUGH_SECONDS,
+    ENOUGH_SECONDS_IF_NONE_IS_WHOLE,
+)
 from streamer.report import pictures
 from streamer.report.site import Site
 from streamer.review.measuring import equalised_band, measured
@@ -44,11 +49,11 @@ TILE_COLUMNS = 512
 WHOLE = "own"  # the id of the verdict on the whole recording. That on spot 1 is s0.
 
 
-class Overtaken(Exception):
+class EditConflict(Exception):
     """Another tab or program has the review now."""
 
 
-class Desk:
+class Editor:
     def __init__(self, site: Site, reviewer: str, blind: bool) -> None:
         assert site.path is not None
         assert site.result is not None
@@ -60,7 +65,7 @@ class Desk:
         self._read()
 
     def _read(self) -> None:
-        blank, self._stamp = self._blank, self._stamp_now()
+        blank, self._file_version = self._blank, self._file_version_now()
         try:
             self.review = read_review(self.path) if self.path.exists() else blank
         except InputError as error:
@@ -87,13 +92,17 @@ class Desk:
     def progress(self) -> Progress:
         return progress_of(self.review, self.spots, self._given)
 
-    def put_away(self) -> None:
+    def free_sound(self) -> None:
         """Frees the sound, which is read again if it is wanted."""
         vars(self).pop("sound", None)
         vars(self).pop("_equalised", None)
 
-    def _stamp_now(self) -> tuple[int, int] | None:
-        return ((stat := self.path.stat()).st_mtime_ns, stat.st_ino) if self.path.exists() else None
+    def _file_version_now(self) -> tuple[int, int] | None:
+        """It changes whenever anyone saves the review."""
+        if not self.path.exists():
+            return None
+        stat = self.path.stat()
+        return stat.st_mtime_ns, stat.st_ino
 
     @cached_property
     def sound(self) -> Array:
@@ -108,15 +117,15 @@ class Desk:
         return equalised_band(sound_of(self._source, self.review.detected), LONGEST_SECONDS)
 
     @cached_property
-    def _tall(self) -> float:
-        return pictures.tall(self.sound)
+    def _full_scale(self) -> float:
+        return pictures.full_scale(self.sound)
 
     def tile(self, level: int, index: int) -> bytes:
         """Of the spectrogram, with 2 ** `level` samples to a column."""
-        width = TILE_COLUMNS << level
+        width = TILE_COLUMNS * 2**level
         window = 64 if level < 4 else 192  # close up, time matters more than pitch
         return pictures.spectrogram(
-            self.sound, index * width, width, TILE_COLUMNS, self._tall, window
+            self.sound, index * width, width, TILE_COLUMNS, self._full_scale, window
         )
 
     def open(self) -> dict[str, Any]:
@@ -126,6 +135,7 @@ class Desk:
             self._tab, self._sequence = secrets.token_hex(8), 0
             review, detected = self.review, self.review.detected
             shown = {"start", "end", "inspiration_end", "usable", "partial"}
+            wheezes = {} if review.blind else review.proposed_wheezes()
             times = repr([crackle.time for crackle in detected.crackles] + detected.breaths)
             return {
                 "tab": self._tab,
@@ -133,7 +143,12 @@ class Desk:
                 "reviewer": review.reviewer,
                 "blind": review.blind,
                 "rate": RATE,
-                "tall": self._tall,
+                "full_scale": self._full_scale,
+                "enough": {
+                    "breaths": ENOUGH_BREATHS,
+                    "seconds": ENOUGH_SECONDS,
+                    "seconds_if_none_is_whole": ENOUGH_SECONDS_IF_NONE_IS_WHOLE,
+                },
                 "duration": detected.duration,
                 "warnings": detected.warnings,
                 "untrusted": [(q.start, q.end, STATE_WORDS[q.hindrance]) for q in detected.quality],
@@ -146,12 +161,7 @@ class Desk:
                 "suggestions": [] if review.blind else [fields(click) for click in detected.clicks],
                 "detected": {
                     "marks": {id: fields(mark) for id, mark in review.proposed_marks().items()},
-                    "wheezes": {
-                        id: fields(wheeze)
-                        for id, wheeze in (
-                            {} if review.blind else review.proposed_wheezes()
-                        ).items()
-                    },
+                    "wheezes": {id: fields(wheeze) for id, wheeze in wheezes.items()},
                     "breaths": {
                         id: {name: getattr(breath, name) for name in shown}
                         for id, breath in review.proposed_breaths().items()
@@ -191,11 +201,10 @@ class Desk:
     def edit(self, patch: dict[str, Any]) -> dict[str, Any]:
         """Returns the patch's marks as measured, once all of it is on disk. None takes an edit back."""
         with self._lock:
-            if patch["tab"] != self._tab or self._stamp != self._stamp_now():
-                raise Overtaken
-            if (
-                patch["sequence"] <= self._sequence
-            ):  # a later patch, which holds this one, came first
+            if patch["tab"] != self._tab or self._file_version != self._file_version_now():
+                raise EditConflict
+            # A later patch, which holds this one, may have come first.
+            if patch["sequence"] <= self._sequence:
                 return {}
             proposed = self.review.proposed_marks()
             marks = {
@@ -228,7 +237,11 @@ class Desk:
                 review = review.with_verdict(self._spans[id], verdict)
             review.check()
             review.save(self.path, corrections=bool(marks or breaths or wheezes))
-            self.review, self._stamp, self._sequence = review, self._stamp_now(), patch["sequence"]
+            self.review, self._file_version, self._sequence = (
+                review,
+                self._file_version_now(),
+                patch["sequence"],
+            )
             if patch.get("verdict"):
                 self._read_verdicts()
             return {id: fields(edit.crackle) for id, edit in marks.items() if edit}

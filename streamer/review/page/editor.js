@@ -10,7 +10,7 @@ const SEEN_MS = 500; // for which a verdict is shown before the next recording o
 const VERDICTS = { true: "crackles", false: "clear" };
 const part = (id) => document.getElementById(id);
 
-export class Desk {
+export class Editor {
   cursor = 0;
   wheezeFrom = null; // while a wheeze is being marked by keys
   looped = false;
@@ -46,7 +46,7 @@ export class Desk {
     show("All saved");
     const { leftOver } = saving;
     if (leftOver) {
-      this.model.lay(leftOver);
+      this.model.preview(leftOver);
       saving.take(leftOver);
     }
     const resumed = this.model.breaths.some((breath) => breath.checked) && this.model.unchecked[0];
