@@ -110,7 +110,7 @@ def _study(
     from streamer.lab.scoring.agreement.study import run_study
 
     found = find_verdicts(folder, sheet, workshop.folder)
-    study = run_study(selection.of(found), method, workshop)
+    study = run_study(found, selection, method, workshop)
     workshop.problems += study.problems
     if study.readings or is_wanted:
         for note in study.notes:

@@ -94,7 +94,7 @@ def _check_breath_labels(recording: Recording, result: Result) -> None:
         if several and length > 0.8 * result.duration:
             raise InputError(
                 f"A label of {recording.path} spans the whole file, where one breath is expected, so it "
-                "is left out. For recordings that are labelled as a whole, use `cracklescope calibrate`."
+                "is left out. Give verdicts on whole recordings in a sheet, with --verdicts."
             )
 
 

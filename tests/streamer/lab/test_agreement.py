@@ -16,6 +16,7 @@ from streamer.lab.data.analyses import Track
 from streamer.lab.data.spots import Said
 from streamer.lab.data.verdicts import JudgedSpot
 from streamer.lab.scoring.agreement import screen, statistics, tables
+from streamer.lab.scoring.agreement.leakage import was_trained_on
 from streamer.lab.scoring.agreement.statistics import Pair, tables_by_patient
 from streamer.lab.scoring.agreement.study import Reading, Study, reading_of
 from streamer.lab.scoring.keeping import keeping_the_earlier
@@ -126,6 +127,16 @@ def test_a_spot_is_read_alone_and_a_detector_without_a_verdict_by_its_count():
     assert (breathing.word, breathing.is_by_count, silence.word) == ("likely", True, "can't hear")
     study = Study(Method("pinho"), [breathing], [], [])
     assert "pinho counts crackles and gives no verdict" in screen.cautions(study)[0]
+
+
+def test_a_recording_that_the_shipped_weights_were_fitted_on_is_known():
+    trained, tested = (
+        reading(name, "likely").spot
+        for name in ("train/101_1b1_Al_sc_Meditron.flac", "126_1b1_Al_sc_Meditron.wav")
+    )
+    assert was_trained_on(trained, Method())
+    assert not was_trained_on(tested, Method())
+    assert not was_trained_on(trained, Method("pinho"))
 
 
 def test_an_analysis_is_reused_only_for_the_same_sound_and_method(tmp_path, monkeypatch):

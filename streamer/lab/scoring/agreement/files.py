@@ -30,12 +30,13 @@ def made_by(method: Method) -> dict[str, Any]:
 def document(study: Study) -> dict[str, Any]:
     """It holds no message of a problem, since those name folders outside the study."""
     about = {"format": FORMAT} | made_by(study.method)
-    about |= {"problems": len(study.problems), "cautions": cautions(study)}
+    about |= {"split": study.split, "problems": len(study.problems), "cautions": cautions(study)}
     return about | as_json(all_tables(study))
 
 
 def folder_name(study: Study) -> str:
-    return "-".join(["agreement", *re.findall(r"[\w.]+", study.label)])
+    words = ["agreement", *re.findall(r"[\w.]+", study.label), study.split]
+    return "-".join(filter(None, words))
 
 
 def write_folder(study: Study, folder: Path) -> None:

@@ -1,5 +1,6 @@
 """A study as a figure for a paper: for each listener, what the monitor said and how well it agreed."""
 
+import textwrap
 from pathlib import Path
 
 from matplotlib.axes import Axes
@@ -8,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from dsp.events import DETECTOR_VERSION
 from streamer.lab.scoring.agreement import tables
-from streamer.lab.scoring.agreement.screen import blindness, heading
+from streamer.lab.scoring.agreement.screen import blindness, cautions, heading
 from streamer.lab.scoring.agreement.study import WORDS, Reference, Study
 from streamer.store.documents import replacing
 from streamer.version import __version__
@@ -18,6 +19,7 @@ _COLOURS = {"likely": "#D55E00", "unsure": "#F0E442", "unlikely": "#56B4E9", "ca
 _FIGURES = ("sensitivity", "specificity", "kappa")
 _MARKERS = {"left out": "o", "as wrong": "s"}
 _SMALL = 8  # points
+_LETTERS_A_LINE = 130
 
 
 def plot_study(study: Study, out: Path) -> None:
@@ -34,11 +36,9 @@ def plot_study(study: Study, out: Path) -> None:
             axes.spines[["top", "right"]].set_visible(False)
             axes.tick_params(labelsize=_SMALL)
             axes.invert_yaxis()
-    incomplete = " Incomplete: some verdicts could not be used." if study.problems else ""
-    figure.supxlabel(
-        f"cracklescope {__version__}, detector version {DETECTOR_VERSION}.{incomplete}",
-        size=_SMALL - 1,
-    )
+    footnotes = [textwrap.fill(caution, _LETTERS_A_LINE) for caution in cautions(study)]
+    footnotes.append(f"cracklescope {__version__}, detector version {DETECTOR_VERSION}")
+    figure.supxlabel("\n".join(footnotes), size=_SMALL - 1, parse_math=False)
     with replacing(out) as draft:
         figure.savefig(draft, format=out.suffix[1:].lower(), dpi=300)
 

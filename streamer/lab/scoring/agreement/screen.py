@@ -54,6 +54,11 @@ def cautions(study: Study) -> list[str]:
             "another patient. If some are of one, the intervals are too narrow: add a patient column "
             "to the sheet, or an index.csv."
         )
+    if trained_on := sum(own.trained_on for own in study.readings):
+        said.append(
+            f"The weights were fitted on the recordings or patients of {trained_on} of these "
+            f"{counted(len(spots), 'spot')}, so the figures are better than new patients would give."
+        )
     if simulated := sum(own.simulated for own in study.readings):
         said.append(f"The sound of {counted(simulated, 'spot')} is of the simulated patient.")
     return said
@@ -62,7 +67,8 @@ def cautions(study: Study) -> list[str]:
 def heading(study: Study, reference: Reference) -> str:
     patients = len({own.reading.spot.patient for own in reference.heard})
     size = f"{counted(len(reference.heard), 'spot')} of {counted(patients, 'patient')}"
-    return f"{study.label} against {reference.name}: {size}"
+    split = f" in the {study.split} split" if study.split else ""
+    return f"{study.label} against {reference.name}: {size}{split}"
 
 
 def _counts(study: Study, reference: Reference) -> Table:

@@ -13,6 +13,7 @@ from streamer.lab.data.analyses import Track, analysis_of, is_analysed
 from streamer.lab.data.spots import ByListener
 from streamer.lab.data.verdicts import JudgedSpot, Verdicts
 from streamer.lab.papers.common import evenly
+from streamer.lab.scoring.agreement.leakage import was_trained_on
 from streamer.lab.workshop import Workshop
 from streamer.live.warmup import warm_up
 from streamer.store.method import Method
@@ -34,6 +35,7 @@ class Reading(NamedTuple):
     median_crackles: float | None = None
     crackling: float | None = None
     simulated: bool = False
+    trained_on: bool = False
 
     @property
     def is_by_count(self) -> bool:
@@ -86,6 +88,7 @@ class Study:
     readings: list[Reading]
     problems: list[str]
     notes: list[str]
+    split: str | None = None
 
     @property
     def label(self) -> str:
@@ -138,8 +141,9 @@ def _all_blind(each: Iterable[bool | None]) -> bool | None:
     return None if None in known else True
 
 
-def run_study(verdicts: Verdicts, method: Method, workshop: Workshop) -> Study:
+def run_study(found: Verdicts, selection: Selection, method: Method, workshop: Workshop) -> Study:
     """A recording that can't be analysed is named among the problems, and left out."""
+    verdicts = selection.of(found)
     tracks = list(dict.fromkeys(spot.track for spot in verdicts.spots))
     if not all(is_analysed(track, method, workshop.folder) for track in tracks):
         warm_up(method)
@@ -153,9 +157,11 @@ def run_study(verdicts: Verdicts, method: Method, workshop: Workshop) -> Study:
                 results[tracks[number]] = answer
             advance()
     readings = [
-        reading_of(own, results[own.track]) for own in verdicts.spots if own.track in results
+        reading_of(spot, results[spot.track])._replace(trained_on=was_trained_on(spot, method))
+        for spot in verdicts.spots
+        if spot.track in results
     ]
-    return Study(method, readings, problems, verdicts.notes)
+    return Study(method, readings, problems, verdicts.notes, selection.split)
 
 
 def _result_or_problem(method: Method, cache: Path, track: Track) -> Result | str:

@@ -139,6 +139,7 @@ def _rows_by_listener(reading: Reading) -> Iterator[Row]:
             "median_crackles": reading.median_crackles,
             "crackling": reading.crackling and round(reading.crackling, 3),
             "simulated": reading.simulated,
+            "trained_on": reading.trained_on,
         }
 
 
