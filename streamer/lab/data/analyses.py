@@ -33,7 +33,7 @@ class Track:
 def analysis_of(track: Track, method: Method, cache: Path | None) -> Result:
     """No reviewer's corrections are in it. Raises InputError."""
     file = open_sound(track.path, track.channel, track.layout)
-    if cache is None:
+    if cache is None or method.own_detector:  # whose code may import other code that has changed
         return analyze_file(file, method)
     path = _place_in(cache, file, method)
     with contextlib.suppress(InputError):
@@ -46,9 +46,8 @@ def analysis_of(track: Track, method: Method, cache: Path | None) -> Result:
 
 def is_analysed(track: Track, method: Method, cache: Path) -> bool:
     with contextlib.suppress(InputError):
-        return _place_in(
-            cache, open_sound(track.path, track.channel, track.layout), method
-        ).exists()
+        file = open_sound(track.path, track.channel, track.layout)
+        return _place_in(cache, file, method).exists()
     return False
 
 

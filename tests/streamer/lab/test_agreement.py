@@ -10,6 +10,7 @@ import soundfile
 from scipy import stats
 from sklearn import metrics
 
+from dsp.stages.network import WEIGHTS_FOLDER
 from streamer import __version__, analyze
 from streamer.lab.data import analyses
 from streamer.lab.data.analyses import Track
@@ -21,6 +22,7 @@ from streamer.lab.scoring.agreement.statistics import Pair, tables_by_patient
 from streamer.lab.scoring.agreement.study import Reading, Study, reading_of
 from streamer.lab.scoring.keeping import keeping_the_earlier
 from streamer.store.method import Method
+from streamer.store.weights import save_weights
 from tests.support import chest, give_verdict, run
 
 
@@ -137,6 +139,24 @@ def test_a_recording_that_the_shipped_weights_were_fitted_on_is_known():
     assert was_trained_on(trained, Method())
     assert not was_trained_on(tested, Method())
     assert not was_trained_on(trained, Method("pinho"))
+
+
+def test_a_patient_or_a_copy_that_ones_own_weights_were_fitted_on_is_known(tmp_path):
+    for name, content in (("a", "one"), ("copy", "one"), ("b", "two")):
+        (tmp_path / name).write_text(content)
+    save_weights(
+        tmp_path / "own.npz",
+        {"belief": dict(np.load(WEIGHTS_FOLDER / "belief.npz"))},
+        [],
+        ["P1"],
+        [tmp_path / "a"],
+    )
+    method = Method.chosen(weights=tmp_path / "own.npz")
+    spots = [("b", "P1"), ("copy", "P2"), ("b", "P2")]
+    assert [
+        was_trained_on(JudgedSpot(Track(tmp_path / name), name, {}, patient), method)
+        for name, patient in spots
+    ] == [True, True, False]
 
 
 def test_an_analysis_is_reused_only_for_the_same_sound_and_method(tmp_path, monkeypatch):

@@ -11,9 +11,10 @@ _KNOWN_BY_NAME = ("icbhi", "icbhi_rest", "sprsound")  # no other file would have
 
 
 def was_trained_on(spot: JudgedSpot, method: Method) -> bool:
-    if method.detector != "bedside":
-        return False
-    return name_key(spot.name) in _behind_the_shipped_weights()
+    own = method.weights_file
+    if own and (own.trained_on_patient(spot.patient) or own.trained_on_recording(spot.track.file)):
+        return True
+    return method.detector == "bedside" and name_key(spot.name) in _behind_the_shipped_weights()
 
 
 @cache

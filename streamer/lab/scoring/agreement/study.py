@@ -92,7 +92,10 @@ class Study:
 
     @property
     def label(self) -> str:
-        return self.method.title or self.method.detector
+        method = self.method
+        parts = ["bedside" if method.detector == "bedside" else "", method.title]
+        parts += [f"{name} {value:g}" for name, value in sorted(method.parameters.items())]
+        return ", ".join(filter(None, parts))
 
     @property
     def listeners(self) -> list[str]:
