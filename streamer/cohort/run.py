@@ -61,7 +61,7 @@ def run_cohort(
         if any(item.path.exists() for item in items):
             warm_up(method or Method())
         tasks = [Job(item, method, out, formats, reviewer, began) for item in items]
-        answers = workers.each(run_job, tasks, jobs, chunk=16)
+        answers = workers.each_despite_crashes(run_job, tasks, jobs, lambda why: Outcome(error=why))
 
     outcomes: dict[int, Outcome] = {}
     printed = 0

@@ -1,17 +1,17 @@
 """Runs one function over many tasks: here, in several processes, or on a Dask cluster."""
 
 import contextlib
-import multiprocessing
+import math
 import os
 import signal
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
-from typing import Any, TypeVar
+from typing import TypeVar
 
+import psutil
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
@@ -21,67 +21,97 @@ from streamer.live.console.terminal import has_screen
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 
-_MOST_ON_WINDOWS = 61  # processes that one pool can wait for
-
-# In a worker. The function comes once, with the process, because it may carry a great deal of data.
-_served: dict[str, Callable[..., Any]] = {}
+WORKER_DIED = (
+    "A worker process died, perhaps for lack of memory. Run the command again to resume, "
+    "with fewer --jobs."
+)
+_TASK_KILLED_WORKER = "the process that worked on it died, perhaps for lack of memory."
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    from joblib import cpu_count  # a tenth of a second, which one file need not wait for
+
+    return int(cpu_count())
 
 
 def each(
     function: Callable[[Task], Answer],
     tasks: Sequence[Task],
     jobs: int | None = None,
-    chunk: int = 1,
-    apart: bool = False,
+    batch_size: int = 1,
 ) -> Iterator[tuple[int, Answer]]:
-    """Each task's index and answer, as they are finished.
-
-    One job runs in this process, unless it must be kept `apart`: a process that has used a GPU can't fork.
-    """
+    """Each task's index and answer, as they are finished. One job runs in this process."""
     jobs = min(jobs or cores(), len(tasks))
-    jobs = min(jobs, _MOST_ON_WINDOWS) if sys.platform == "win32" else jobs
-    if jobs <= 1 and not (apart and tasks):
+    if jobs <= 1:
         yield from enumerate(map(function, tasks))
         return
-    # A forked process starts with the kernels loaded. Only on Linux is forking safe.
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    pool = ProcessPoolExecutor(jobs, context, _serve_parent, (function,))
-    chunk = max(1, min(chunk, len(tasks) // (4 * jobs)))
+    batch_size = max(1, min(batch_size, len(tasks) // (4 * jobs)))  # so that all have work
     try:
-        starts = range(0, len(tasks), chunk)
-        futures = {pool.submit(_all, tasks[at : at + chunk]): at for at in starts}
-        for future in as_completed(futures):
-            yield from enumerate(future.result(), futures.pop(future))
+        yield from _in_processes(function, dict(enumerate(tasks)), jobs, batch_size)
     except BrokenProcessPool as error:
-        raise InputError(
-            "A worker process died, perhaps for lack of memory. Run the command again to resume, "
-            "with fewer --jobs."
-        ) from error
-    except BaseException:
-        for worker in multiprocessing.active_children():  # or Ctrl-C would wait for their tasks
-            worker.terminate()
-        raise
-    finally:
-        pool.shutdown(cancel_futures=True)
+        raise InputError(WORKER_DIED) from error
 
 
-def _all(tasks: Sequence[Any]) -> list[Any]:
-    return [_served["function"](task) for task in tasks]
+def each_despite_crashes(
+    function: Callable[[Task], Answer],
+    tasks: Sequence[Task],
+    jobs: int | None,
+    failed: Callable[[str], Answer],
+) -> Iterator[tuple[int, Answer]]:
+    """As `each`, but a worker's death ends nothing. `failed` answers for a task that kills its worker.
+
+    A pool can't tell which of its tasks did that. So those that it had begun are tried one at a time.
+    """
+    if len(tasks) == 1:
+        yield 0, function(tasks[0])
+        return
+    jobs = min(jobs or cores(), len(tasks))
+    waiting = dict(enumerate(tasks))
+    while waiting:
+        if jobs > 1:
+            with contextlib.suppress(BrokenProcessPool):
+                for index, answer in _in_processes(function, dict(waiting), jobs):
+                    del waiting[index]
+                    yield index, answer
+        for index in list(waiting)[: 2 * jobs]:
+            try:
+                yield from _in_processes(function, {index: waiting.pop(index)}, jobs)
+            except BrokenProcessPool:
+                yield index, failed(_TASK_KILLED_WORKER)
 
 
-def _serve_parent(function: Callable[..., Any]) -> None:
-    """Leave Ctrl-C to the parent, and don't outlive it."""
-    _served["function"] = function
+def _in_processes(
+    function: Callable[[Task], Answer], tasks: dict[int, Task], jobs: int, batch_size: int = 1
+) -> Iterator[tuple[int, Answer]]:
+    from joblib import Parallel, delayed, parallel_config
+
+    with parallel_config("loky", inner_max_num_threads=1):
+        pool = Parallel(
+            n_jobs=max(jobs, 2),  # with one, joblib would work in this process
+            return_as="generator_unordered",
+            batch_size=batch_size,
+            max_nbytes=None,  # no patient's sound goes to a temporary file
+            initializer=serve_parent,
+            initargs=(os.getpid(),),
+        )
+    answers = pool(delayed(_numbered)(function, index, task) for index, task in tasks.items())
+    yield from answers
+
+
+def _numbered(function: Callable[[Task], Answer], index: int, task: Task) -> tuple[int, Answer]:
+    return index, function(task)
+
+
+def serve_parent(parent: int) -> None:
+    """In a new worker: leave Ctrl-C to the parent, and don't outlive it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def follow() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.2)
+        os._exit(1)
 
     threading.Thread(target=follow, daemon=True).start()
 
@@ -92,7 +122,10 @@ def each_on_cluster(
     address: str,
     failed: Callable[[str], Answer],
 ) -> Iterator[tuple[int, Answer]]:
-    """Dask gives a dead worker's tasks to another. `failed` answers for one that still fails."""
+    """Dask gives a dead worker's tasks to another. `failed` answers for one that still fails.
+
+    This is not left to joblib, whose Dask backend waits for ever on a task that kills its workers.
+    """
     try:
         import distributed
     except ImportError as error:
@@ -111,7 +144,7 @@ def each_on_cluster(
             try:
                 answer = future.result()
             except Exception as error:
-                answer = failed(f"it failed on the cluster ({type(error).__name__}: {error})")
+                answer = failed(f"it failed on the cluster ({type(error).__name__}: {error}).")
             yield futures[future], answer
 
 
@@ -139,7 +172,7 @@ def progress(title: str, total: int) -> Iterator[Callable[[], None]]:
         if on_screen and now - shown > 0.1:
             shown = now
             bar.update(task, completed=done, refresh=True)
-        elif not on_screen and now - started > 5 and done % -(-total // 10) == 0:
+        elif not on_screen and now - started > 5 and done % math.ceil(total / 10) == 0:
             print(f"{title}: {done} of {total}", file=sys.stderr, flush=True)
 
     with bar if on_screen else contextlib.nullcontext():

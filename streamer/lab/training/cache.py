@@ -9,6 +9,7 @@ from typing import Any, Generic, TypeVar
 
 from dsp.digest import digest
 from streamer.cohort import workers
+from streamer.lab.training.forks import in_forks
 from streamer.store.documents import replacing
 
 Made = TypeVar("Made")
@@ -40,7 +41,7 @@ class Cache:
             title = f"Making {', '.join(dict.fromkeys(step.name for step in missing))}"
             make = partial(self._make, missing)
             with workers.progress(title, len(missing)) as advance:
-                for n, _ in workers.each(make, range(len(missing)), self._jobs, apart=True):
+                for n in in_forks(make, len(missing), self._jobs):
                     self._load(missing[n])
                     advance()
         return [self._loaded[step.key] for step in steps]

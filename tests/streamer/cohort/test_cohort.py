@@ -6,7 +6,6 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pandas
@@ -16,8 +15,7 @@ import pytest
 import soundfile
 from parselmouth.praat import call
 
-from streamer import InputError, analyze, load
-from streamer.cohort import workers
+from streamer import analyze, load
 from streamer.cohort.plan import plan
 from streamer.lab.data.labels import read_marks
 from tests.support import SAMPLES, chest, ffmpeg, posix_only, run, start, until
@@ -261,16 +259,6 @@ def test_linked_folders_are_followed_once(wav, tmp_path):
     (tmp_path / "in").mkdir()
     (tmp_path / "in" / "link").symlink_to(tmp_path)
     assert [item.name for item in plan([tmp_path / "in"])[0]] == [Path("link/chest.wav")]
-
-
-def test_on_windows_a_pool_has_at_most_61_workers(monkeypatch):
-    def pool(size, *_):
-        raise InputError(f"{size} workers")
-
-    monkeypatch.setattr(workers, "sys", SimpleNamespace(platform="win32"))
-    monkeypatch.setattr(workers, "ProcessPoolExecutor", pool)
-    with pytest.raises(InputError, match="61 workers"):
-        list(workers.each(abs, range(200), 128))
 
 
 def test_a_cohort_has_one_table_of_breaths_and_one_of_crackles(wav, tmp_path):
