@@ -1,1 +1,1 @@
-"""Many files at once: which output each gets, who does the work, and the summary table."""
+"""Many files at once: who does the work, and the results folder with its tables. Read run.py first."""

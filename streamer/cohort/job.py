@@ -1,4 +1,4 @@
-"""The work on one input, wherever it runs."""
+"""The work on one input, wherever it runs. It writes only drafts, which the folder puts in place."""
 
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -6,98 +6,134 @@ from pathlib import Path
 
 from devices.errors import InputError
 from devices.files.audio_file import AudioFile
+from devices.files.metadata import tagged_date
 from dsp.digest import code_digest, digest
+from dsp.events import DETECTOR_VERSION
 from streamer.analysis import analyze_file, method_for
 from streamer.cohort.plan import Item
+from streamer.cohort.wording import describe, without_folders
+from streamer.store.dates import Heard
 from streamer.store.documents import read_json
-from streamer.store.exports import formats, labels
-from streamer.store.exports.ledger import Ledger
+from streamer.store.exports import formats
+from streamer.store.exports.ledger import DOCUMENTS, EVERY_SUFFIX, Note
+from streamer.store.exports.tables import beside_the_monitor, counted_by
 from streamer.store.method import Method
-from streamer.store.recording import SavedRecording, open_sound
-from streamer.store.result import (
-    RESULT_NAME,
-    Result,
-    corrections_at,
-    median_fields,
-    save,
-    summarise,
-    summary_lines,
-)
+from streamer.store.recording import SavedRecording, open_sound, spot_keys
+from streamer.store.result import RESULT_NAME, Result, began_at, save
 from streamer.store.reviews.review import NOBODY, review_paths
 from streamer.store.reviews.reviewers import with_corrections
+from streamer.version import __version__
+
+
+@dataclass(frozen=True)
+class Destination:
+    out: Path
+    drafts: Path  # the stem of the files that the job writes
+    formats: tuple[str, ...]
+    sound: str  # the input's digest
+    earlier: tuple[Note, ...]  # the results that the folder has of this recording
 
 
 @dataclass(frozen=True)
 class Job:
     item: Item
     method: Method | None
-    out: Path | None = None
-    formats: tuple[str, ...] = ("json",)
     reviewer: str | None = None
     began: datetime | None = None  # by the clock, as the user gave it
+    destination: Destination | None = None
 
 
 @dataclass(frozen=True)
 class Outcome:
-    line: str = ""
-    figures: dict[str, object] = field(default_factory=dict)
+    note: Note | None = None
     warnings: list[str] = field(default_factory=list)
     error: str | None = None
     reused: bool = False
-    further_lines: list[str] = field(default_factory=list)
 
 
 def run_job(job: Job) -> Outcome:
+    """Whatever goes wrong with one file, the others must still be done."""
     try:
-        file = open_sound(job.item.path, job.item.channel, job.item.layout)
-        if job.out is None:
-            return _outcome(_corrected(_analyse(file, job), job), job)
-        stem = job.out / job.item.stem
-        paths = [path for name in job.formats for path in formats.paths(name, stem)]
-        extra = (
-            [stem.with_name(stem.name + formats.CORRECTED_SUFFIX)] if "json" in job.formats else []
-        )
-        ledger = Ledger(job.out, job.item.stem, job.item.path, _fingerprint(file, job))
-        done = ledger.done(paths)
-        if done and (not done["figures"].get("corrected_by") or ledger.done(extra)):
-            return replace(Outcome(**done), reused=True)
-        ledger.check(paths)
-        result = _analyse(file, job)
-        if (shown := _corrected(result, job)).corrected:
-            ledger.check(paths := paths + extra)
-        ledger.begin(paths)
-        for name in job.formats:
-            formats.write(name, result if name == "json" else shown, file, stem)
-        if shown.corrected and extra:
-            save(shown, *extra)
-        outcome = _outcome(shown, job)
-        ledger.finish(paths, vars(outcome))
+        return _run(job)
     except InputError as error:
         return Outcome(error=str(error))
     except OSError as error:
-        return Outcome(error=f"{error.filename or job.item.path} can't be used: {error.strerror}.")
-    return outcome
+        why = error.strerror or error
+        return Outcome(error=f"{error.filename or job.item.path} can't be used: {why}.")
+    except Exception as error:
+        return Outcome(
+            error=f"{job.item.path} can't be analysed ({type(error).__name__}: {error}). "
+            "If it plays in another program, export it from there as WAV."
+        )
 
 
-def _analyse(file: AudioFile, job: Job) -> Result:
-    result = analyze_file(file, job.method)
-    if isinstance(file, SavedRecording) and file.method == method_for(file, job.method):
-        _restore_result(file.path.with_name(RESULT_NAME), result)
-    return _dated(result, job)
+def word_for(method: Method) -> str:
+    return counted_by(method.detector, DETECTOR_VERSION, method.settings())
 
 
-def _dated(result: Result, job: Job) -> Result:
-    if not job.began:
-        return result
-    return replace(
-        result, source=result.source | {"began": job.began.isoformat(timespec="seconds")}
+def _run(job: Job) -> Outcome:
+    file = open_sound(job.item.path, job.item.channel, job.item.layout)
+    if not (destination := job.destination):
+        result, shown = _analyse(file, job)
+        return Outcome(describe(result, shown), shown.warnings)
+
+    wanted = set(destination.formats)
+    if earlier := _same_result(destination.earlier, file, job):
+        wanted |= set(earlier.formats)
+        if earlier.began and not job.began:
+            job = replace(job, began=datetime.fromisoformat(earlier.began))
+    fingerprint = _fingerprint(file, job, destination.sound)
+    if earlier and earlier.fingerprint == fingerprint and _is_whole(earlier, destination):
+        return Outcome(earlier, earlier.warnings, reused=True)
+
+    result, shown = _analyse(file, job)
+    warnings = shown.warnings
+    result, shown = (_without_paths(each, job.item.path) for each in (result, shown))
+    note = describe(result, shown)
+    note.figures["date"] = _date(file, job)
+    note.fingerprint = fingerprint
+    note.began = job.began.isoformat() if job.began else None
+    note.formats = sorted(wanted)
+    note.outputs = _write_drafts(result, shown, file, wanted, destination.drafts)
+    return Outcome(note, warnings)
+
+
+def _same_result(notes: tuple[Note, ...], file: AudioFile, job: Job) -> Note | None:
+    """The one that is of this channel and this method."""
+    wanted = file.channel if file.channels > 1 else None, word_for(method_for(file, job.method))
+    return next((note for note in notes if (note.channel, note.counted_by) == wanted), None)
+
+
+def _fingerprint(file: AudioFile, job: Job, sound: str) -> str:
+    """It changes with the program too, so that an upgrade redoes old results."""
+    method = method_for(file, job.method)
+    given = file.name, spot_keys(file), job.item.layout, job.began and job.began.isoformat()
+    reviews = review_paths(job.item.path)
+    chosen = word_for(method), method.warnings, _reviewer(job) if reviews else None
+    return digest(sound, repr((given, chosen)), __version__, code_digest(), *reviews)
+
+
+def _is_whole(note: Note, destination: Destination) -> bool:
+    """Whether all that is asked for is there, as it was written."""
+    asked = {suffix for name in destination.formats for suffix in formats.SUFFIXES[name]}
+    suffixes = note.outputs.keys() & {*asked, *DOCUMENTS}
+    return set(destination.formats) <= set(note.formats) and all(
+        note.is_untouched(destination.out, suffix) for suffix in suffixes
     )
 
 
-def _corrected(result: Result, job: Job) -> Result:
+def _reviewer(job: Job) -> str | None:
     """Who names a detector wants that detector's marks."""
-    reviewer = job.reviewer or (NOBODY if job.method else None)
-    return _dated(with_corrections(job.item.path, result, reviewer), job)
+    return job.reviewer or (NOBODY if job.method else None)
+
+
+def _analyse(file: AudioFile, job: Job) -> tuple[Result, Result]:
+    """The detector's own result, and the one that is shown, with a reviewer's corrections."""
+    result = analyze_file(file, job.method)
+    if isinstance(file, SavedRecording) and file.method == method_for(file, job.method):
+        _restore_result(file.path.with_name(RESULT_NAME), result)
+    shown = beside_the_monitor(with_corrections(job.item.path, result, _reviewer(job)), result)
+    return _dated(result, job), _dated(shown, job)
 
 
 def _restore_result(path: Path, result: Result) -> None:
@@ -111,63 +147,41 @@ def _restore_result(path: Path, result: Result) -> None:
             result.warnings.append(str(error))
 
 
-def _fingerprint(file: AudioFile, job: Job) -> str:
-    """It changes with the signal processing too, so that an upgrade redoes old results."""
-    about = file.name, method_for(file, job.method), file.channel, job.reviewer, job.item.layout
-    return digest(file.path, repr((*about, job.began)), code_digest(), *review_paths(job.item.path))
+def _dated(result: Result, job: Job) -> Result:
+    if not job.began:
+        return result
+    began = job.began.isoformat(timespec="seconds")
+    return replace(result, source=result.source | {"began": began})
 
 
-def _outcome(result: Result, job: Job) -> Outcome:
-    summary = summarise(result)
-    counts = summary.counts
-    figures: dict[str, object] = {
-        "detector": result.detector,
-        "duration_s": result.duration,
-        "breaths": summary.breaths,
-        "usable_breaths": summary.usable,
-        "breaths_per_min": summary.per_minute and round(summary.per_minute, 1),
-        "median_crackles": summary.median,
-        "least_crackles": min(counts, default=None),
-        "most_crackles": max(counts, default=None),
-        "fine": summary.fine if counts else None,
-        "coarse": summary.coarse if counts else None,
-        "kind": summary.kind,
-        "timing": summary.timing,
-        "channel": result.source.get("channel"),
-        "crackling": summary.crackling and round(summary.crackling, 3),
-        "wheezing_breaths": summary.wheezy if counts else None,
-        "wheeze_s": round(sum(wheeze.end - wheeze.start for wheeze in result.wheezes), 2),
-        "untrusted_s": round(sum(summary.untrusted.values()), 2),
-        "corrected_by": labels.reviewer(result),
-        "simulated": result.simulated,
-        "verdict": summary.verdict,
-        "wheezing": bool(summary.wheezing) if counts else None,
-        "site": result.source.get("site"),
-        "spots": len(result.spots),
-        "coughs": summary.coughs,
-    } | median_fields(summary)
+def _date(file: AudioFile, job: Job) -> str | None:
+    """The day of the recording, if that is known beyond doubt."""
     if job.began:
-        figures["date"] = job.began.date().isoformat()
-    line, *further = summary_lines(result)
-    line = f"simulated; {line}" if result.simulated else line
-    if result.calibration:
-        figures["calibration"] = result.calibration["name"]
-        line += f"; calibration {result.calibration['name']}"
-    if result.corrected:
-        line += f"; {_corrections(result)}"
-    return Outcome(line, figures, result.warnings, further_lines=further)
+        return job.began.date().isoformat()
+    if isinstance(file, SavedRecording):
+        began = began_at(file.source)
+        return began.date().isoformat() if began else None
+    date = tagged_date(file.path)
+    if not date or Heard(date, date, "metadata").as_of(datetime.now().astimezone()).doubtful:
+        return None
+    return date[:10]
 
 
-def _corrections(result: Result) -> str:
-    """Who made them and, if the recording has several spots, where."""
-    parts = [("", result.corrected)]
-    if len(result.spots) > 1:
-        spots = enumerate(result.spots, 1)
-        parts = [
-            (f"spot {n} ", corrections_at(result, own.start, own.end or 0)) for n, own in spots
-        ]
-    return ", ".join(
-        f"{where}corrected by {how['reviewer']}{'' if how['finished'] else ' (not finished)'}"
-        for where, how in parts
-        if how
-    )
+def _without_paths(result: Result, path: Path) -> Result:
+    """Warnings may name files, and a recording that was saved from a pipe is called by the pipe's path."""
+    source = result.source | {"name": without_folders(result.source["name"])}
+    warnings = [without_folders(warning, path) for warning in result.warnings]
+    return replace(result, source=source, warnings=warnings)
+
+
+def _write_drafts(
+    result: Result, shown: Result, file: AudioFile, wanted: set[str], stem: Path
+) -> dict[str, str]:
+    """Returns a digest for each suffix that was written."""
+    formats.write("json", result, file, stem)
+    if shown.corrected:
+        save(shown, Path(f"{stem}{formats.CORRECTED_SUFFIX}"))
+    for name in wanted - {"json"}:
+        formats.write(name, shown, file, stem)
+    drafts = {suffix: Path(f"{stem}{suffix}") for suffix in EVERY_SUFFIX}
+    return {suffix: digest(draft) for suffix, draft in drafts.items() if draft.exists()}

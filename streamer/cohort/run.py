@@ -1,22 +1,29 @@
-"""Analyses every input, prints a line for each in order, and writes summary.csv."""
+"""Analyses every input, prints a line for each in order, and renews the results folder's tables."""
 
+import contextlib
 import sys
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
 from devices.channels import Channels
-from devices.errors import UsageError
+from devices.errors import InputError, UsageError
 from devices.plain.layout import AS_IT_SAYS, Layout
 from streamer.chest.sites import spoken
-from streamer.cohort import tables, workers
+from streamer.cohort import workers
+from streamer.cohort.folder import ResultsFolder, results_folder
 from streamer.cohort.job import Job, Outcome, run_job
+from streamer.cohort.origins import exam_origin, renew_origins
 from streamer.cohort.plan import Item, plan
+from streamer.cohort.tables import check_tables, write_tables
 from streamer.live.warmup import warm_up
+from streamer.store.exports.ledger import Note
+from streamer.store.index import is_index
 from streamer.store.method import Method
 from streamer.store.reviews.review import NOBODY, same_name
-from streamer.words.text import counted, printable
+from streamer.words.text import counted, printable, some
 
 
 def run_cohort(
@@ -33,59 +40,109 @@ def run_cohort(
 ) -> int:
     """Returns the exit status."""
     items, walk = plan(paths, channel, layout)
-    problems, skipped = walk.problems, walk.without_sound
+    problems = walk.problems
     for problem in filter(None, [*problems, walk.note]):
         _say(problem)
-    if skipped:
+    if skipped := [path for path in walk.without_sound if not is_index(path)]:
         _say(_skipped(skipped, items))
     if not items:
         return 1
     if began and len({item.path for item in items}) > 1:
         raise UsageError("--start", "It is the time of one recording. Name only that one.")
-    if out:
-        tables.prepare(out, formats)
-    if scheduler:  # its workers have working folders of their own
-        tasks = [
-            Job(
-                replace(item, path=item.path.absolute()),
-                method,
-                out and out.absolute(),
-                formats,
-                reviewer,
-                began,
-            )
-            for item in items
-        ]
-        answers = workers.each_on_cluster(run_job, tasks, scheduler, lambda why: Outcome(error=why))
-    else:
-        if any(item.path.exists() for item in items):
-            warm_up(method or Method())
-        tasks = [Job(item, method, out, formats, reviewer, began) for item in items]
-        answers = workers.each_despite_crashes(run_job, tasks, jobs, lambda why: Outcome(error=why))
 
-    outcomes: dict[int, Outcome] = {}
-    printed = 0
-    with workers.progress("Analysing", len(items)) as advance:
-        for index, outcome in answers:
-            outcomes[index] = outcome
-            advance()
-            while printed in outcomes:
-                _print(items[printed], outcomes[printed], method.warnings if method else [])
-                printed += 1
-    corrected = any(outcome.figures.get("corrected_by") for outcome in outcomes.values())
+    tasks = [Job(item, method, reviewer, began) for item in items]
+    if out is None:
+        outcomes = _work(tasks, jobs, scheduler, None)
+    else:
+        with results_folder(out, formats, _say) as folder:
+            check_tables(out, formats)
+            destinations = folder.receive(items, method or Method())
+            tasks = [
+                replace(job, destination=own) for job, own in zip(tasks, destinations, strict=True)
+            ]
+            outcomes = _work(tasks, jobs, scheduler, folder)
+            renew_origins(folder.notes, folder.places(), out, paths, _say)
+            write_tables(out, folder.notes, _say)
+            _tell_of_the_folder(folder.notes, items, outcomes)
+
+    corrected = any(own.note and own.note.figures.get("corrected_by") for own in outcomes)
     if reviewer and not (corrected or same_name(reviewer, NOBODY)):
         problems.append(f"None of this has corrections by {reviewer}.")
         _say(problems[-1])
-    failed = sum(outcome.error is not None for outcome in outcomes.values())
-    if out:
-        tables.write_tables(out, formats, [(item, outcomes[n]) for n, item in enumerate(items)])
+    failed = sum(outcome.error is not None for outcome in outcomes)
     if len(items) > 1:
-        reused = sum(outcome.reused for outcome in outcomes.values())
+        reused = sum(outcome.reused for outcome in outcomes)
         _say(
             f"{counted(len(items), 'file')}: {len(items) - failed - reused} analysed, "
             f"{reused} already done, {failed} failed."
         )
     return 1 if failed or problems else 0
+
+
+def _work(
+    tasks: list[Job], jobs: int | None, scheduler: str | None, folder: ResultsFolder | None
+) -> list[Outcome]:
+    """Each result is saved as soon as it is there, and printed when its turn has come."""
+    answers = _answers(tasks, jobs, scheduler)
+    outcomes: dict[int, Outcome] = {}
+    printed = 0
+    with workers.progress("Analysing", len(tasks)) as advance:
+        for index, outcome in answers:
+            outcomes[index] = _saved(tasks[index], outcome, folder) if folder else outcome
+            advance()
+            while printed in outcomes:
+                _print(tasks[printed], outcomes[printed])
+                printed += 1
+    return [outcomes[index] for index in range(len(tasks))]
+
+
+def _answers(
+    tasks: list[Job], jobs: int | None, scheduler: str | None
+) -> Iterator[tuple[int, Outcome]]:
+    def failed(why: str) -> Outcome:
+        return Outcome(error=why)
+
+    if scheduler:  # its workers have working folders of their own
+        tasks = [
+            replace(job, item=replace(job.item, path=job.item.path.absolute())) for job in tasks
+        ]
+        return workers.each_on_cluster(run_job, tasks, scheduler, failed)
+    if any(job.item.path.exists() for job in tasks):
+        warm_up(tasks[0].method or Method())
+    return workers.each_despite_crashes(run_job, tasks, jobs, failed)
+
+
+def _saved(job: Job, outcome: Outcome, folder: ResultsFolder) -> Outcome:
+    try:
+        if outcome.note and job.destination and not outcome.reused:
+            folder.add(job.item, outcome.note, job.destination)
+    except InputError as error:
+        outcome = Outcome(error=str(error))
+    except OSError as error:
+        outcome = Outcome(error=f"its result can't be written: {error.strerror}.")
+    if outcome.error:
+        with contextlib.suppress(InputError):  # as on a full disk, of which the error has told
+            folder.add_failure(job.item, job.method or Method(), outcome.error)
+    return outcome
+
+
+def _tell_of_the_folder(notes: list[Note], items: list[Item], outcomes: list[Outcome]) -> None:
+    """Where a result is not called as its file is, and where the tables hold more than this run."""
+    beside = [
+        own.note.stem
+        for item, own in zip(items, outcomes, strict=True)
+        if own.note
+        and not own.reused
+        and own.note.stem not in (item.stem, f"{item.stem}.ch{item.channel}")
+    ]
+    if beside:
+        _say(f"So that no other result is replaced, these have longer names: {some(beside)}.")
+    methods = Counter(note.counted_by for note in notes)
+    if len(methods) > 1:
+        each = ", ".join(f"{count} by {word}" for word, count in methods.items())
+        _say(f"summary.csv has {len(notes)} rows: {each}. Its column counted_by tells them apart.")
+    elif len(notes) > len(items):
+        _say(f"summary.csv has {len(notes)} rows, with those of earlier runs.")
 
 
 def _skipped(paths: list[Path], items: list[Item]) -> str:
@@ -103,16 +160,26 @@ def _say(message: str) -> None:
     print(printable(message), file=sys.stderr)
 
 
-def _print(item: Item, outcome: Outcome, already_told: list[str]) -> None:
+def _print(job: Job, outcome: Outcome) -> None:
+    item, already_told = job.item, job.method.warnings if job.method else []
     for warning in (own for own in outcome.warnings if own not in already_told):
         _say(warning if item.path.name in warning else f"{item.name}: {warning}")
-    if outcome.error is None:
-        channel, site = outcome.figures.get("channel"), outcome.figures.get("site")
-        which = f" (channel {channel})" if channel else ""
-        site = site if item.path.is_file() else tables.site_in_exam(item.path)
-        where = f"{spoken(str(site))}; " if site else ""
-        print(printable(f"{item.name}{which}: {where}{outcome.line}"))
-        for line in outcome.further_lines:
-            print(printable(line))
-    else:
+    if outcome.error:
         _say(outcome.error if item.path.name in outcome.error else f"{item.path}: {outcome.error}")
+    if outcome.note:
+        channel, site = outcome.note.figures["channel"], _site(item, outcome.note)
+        which = f" (channel {channel})" if channel else ""
+        where = f"{spoken(site)}; " if site else ""
+        first, *further = outcome.note.lines
+        for line in (f"{item.name}{which}: {where}{first}", *further):
+            print(printable(line))
+
+
+def _site(item: Item, note: Note) -> str | None:
+    """As its track or its exam gives it."""
+    if item.path.is_file():
+        return note.figures["site"]
+    with contextlib.suppress(InputError):
+        if origin := exam_origin(item.path):
+            return origin.site
+    return None

@@ -104,7 +104,7 @@ def replacing(path: Path, durable: bool = True, private: bool = True) -> Iterato
         if durable:
             with draft.open("rb+") as file:
                 os.fsync(file.fileno())
-        _put_in_place(draft, path)
+        put_in_place(draft, path)
     except OSError as error:
         raise InputError(f"{path} can't be written: {error.strerror or error}.") from error
     finally:
@@ -112,7 +112,7 @@ def replacing(path: Path, durable: bool = True, private: bool = True) -> Iterato
             draft.unlink()
 
 
-def _put_in_place(draft: Path, path: Path) -> None:
+def put_in_place(draft: Path, path: Path) -> None:
     """On Windows a virus scanner or a sync tool may hold either file open for a moment."""
     for pause in _PAUSES if sys.platform == "win32" else ():
         with contextlib.suppress(PermissionError):

@@ -9,7 +9,7 @@ from devices.errors import InputError
 from devices.files.recognise import looks_like_audio
 from devices.plain.layout import AS_IT_SAYS, Layout
 from streamer.store.exam import MANIFEST_NAME, is_exam, open_exam
-from streamer.store.exports.ledger import source_of
+from streamer.store.exports.ledger import is_an_output
 from streamer.store.recording import is_recording
 from streamer.store.reviews.review import reviewed_sound
 from streamer.words.text import counted
@@ -94,7 +94,7 @@ class Walk:
 
 def _is_an_export(path: Path) -> bool:
     """An EDF that `analyze` wrote is a copy of a recording, and no further one."""
-    return path.suffix == ".edf" and source_of(path) is not None
+    return path.suffix == ".edf" and is_an_output(path)
 
 
 def _is_aside(name: str) -> bool:

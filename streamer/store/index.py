@@ -45,7 +45,8 @@ def is_index(path: Path) -> bool:
 def indexes_above(sounds: Iterable[Path]) -> list[Path]:
     """Those in the sounds' own folders, and in the folders that hold them."""
     folders = {folder for sound in sounds for folder in Path(os.path.abspath(sound)).parents}
-    return sorted(path for folder in folders if os.path.isfile(path := folder / INDEX_NAME))
+    any_case = "".join(f"[{letter}{letter.upper()}]" for letter in INDEX_NAME)
+    return sorted(path for folder in folders for path in folder.glob(any_case) if path.is_file())
 
 
 def entries(

@@ -1,16 +1,13 @@
 """A writer for each format. Their libraries are imported when used."""
 
 import csv
-import dataclasses
 from collections.abc import Iterable, Sequence
 from itertools import chain
 from pathlib import Path
 
 from devices.files.audio_file import AudioFile
-from dsp.events import Breath, Click, Crackle, Event, Quality, Segment, Spot, Wheeze
+from devices.tables import is_number
 from dsp.stages.filter_design import BAND_HZ
-from streamer.findings.summary import Summary
-from streamer.findings.trend import Minute
 from streamer.store.documents import replacing
 from streamer.store.exports.edf import write_edf
 from streamer.store.exports.labels import (
@@ -22,75 +19,35 @@ from streamer.store.exports.labels import (
     phase_counts,
     quality_labels,
     review_labels,
-    reviewer,
     segment_labels,
     sound_labels,
     spot_labels,
     wheeze_labels,
 )
-from streamer.store.result import (
-    Result,
-    began_at,
-    fields,
-    save,
-    spot_number,
-    spot_summaries,
-    summary_fields,
-    trend_of,
-)
-from streamer.words.episodes import clock_time
+from streamer.store.exports.tables import COLUMNS, Row, table
+from streamer.store.result import Result, save
 from streamer.words.text import cell
 
 SUFFIXES = {
     "json": (".json",),
-    "csv": (
-        ".crackles.csv",
-        ".breaths.csv",
-        ".quality.csv",
-        ".segments.csv",
-        ".wheezes.csv",
-        ".spots.csv",
-        ".minutes.csv",
-    ),
+    "csv": tuple(f".{name}.csv" for name in COLUMNS),
     "audacity": (".audacity.txt", ".audacity-details.txt"),
     "raven": (".selections.txt",),
     "textgrid": (".TextGrid",),
     "edf": (".edf",),
 }
 CORRECTED_SUFFIX = ".corrected.json"  # the .json itself is always the detector's own
-# No column ever moves. So a table ends in these, in the order in which they were added.
-_LAST_COLUMNS: dict[type, tuple[str, ...]] = {
-    Crackle: ("corrected_by", "marked_at", "pitch_hz", "loudness_db", "spot"),
-    Breath: (
-        "corrected_by",
-        "inspiratory",
-        "expiratory",
-        "place",
-        "spot",
-        "muffled",
-        "faint",
-        "interruption",
-    ),
-    Quality: ("corrected_by", "cause", "spot"),
-    Segment: ("corrected_by", "spot"),
-    Wheeze: ("corrected_by", "spot"),
-    Spot: ("corrected_by", "kind", "timing", "coughs", "doubtful"),
-}
-
-
-def paths(name: str, stem: Path) -> list[Path]:
-    return [stem.with_name(stem.name + suffix) for suffix in SUFFIXES[name]]
 
 
 def write(name: str, result: Result, sound: AudioFile, stem: Path) -> None:
-    path, *others = paths(name, stem)
+    """A table that has no rows is not written."""
+    path, *others = paths = [Path(f"{stem}{suffix}") for suffix in SUFFIXES[name]]
     if name == "json":
         save(result, path)
     elif name == "csv":
-        *events, spots, minutes = others
-        _csv(result, [path, *events])
-        _spots_csv(result, spots)
-        _minutes_csv(result, minutes)
+        for (table_name, columns), target in zip(COLUMNS.items(), paths, strict=True):
+            if rows := table(result, table_name):
+                write_table(target, columns, (list(row.values()) for row in rows))
     elif name == "audacity":
         _audacity(labels(result), path)
         _audacity(details(result), *others)
@@ -107,66 +64,27 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[objec
     _write_rows(path, chain([header], rows), ",", "utf-8-sig", "\r\n")
 
 
+def read_table(path: Path) -> list[Row]:
+    """One that `write_table` wrote. Its cells stay text, but for those that are empty or negative numbers."""
+    with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+        return [{name: _value(text) for name, text in row.items()} for row in csv.DictReader(file)]
+
+
+def _value(text: object) -> object:
+    """Undoes `cell`, so that a number is not escaped as text when it is written again."""
+    if not isinstance(text, str) or not text:
+        return None
+    if text.startswith("-") and is_number(text):
+        return float(text.replace(",", "."))
+    return text[1:] if cell(text[1:]) == text else text
+
+
 def _write_rows(
     path: Path, rows: Iterable[Sequence[object]], separator: str, encoding: str, ending: str
 ) -> None:
     with replacing(path) as draft, draft.open("w", encoding=encoding, newline="") as file:
         writer = csv.writer(file, delimiter=separator, lineterminator=ending)
         writer.writerows([cell(value) for value in row] for row in rows)
-
-
-def _csv(result: Result, targets: list[Path]) -> None:
-    name = result.source["name"]
-    kinds = (Crackle, Breath, Quality, Segment, Wheeze)
-    tables: tuple[Sequence[Event], ...] = (
-        result.crackles,
-        result.breaths,
-        result.quality,
-        result.segments,
-        result.wheezes,
-    )
-    for path, kind, events in zip(targets, kinds, tables, strict=True):
-        columns = _columns(kind, [field.name for field in dataclasses.fields(kind)])
-        records = (fields(event) | _whose(result, event) for event in events)
-        rows = ([name, n, *map(record.get, columns)] for n, record in enumerate(records))
-        write_table(path, ["file", kind.__name__.lower(), *columns], rows)
-
-
-def _whose(result: Result, event: Event) -> dict[str, object]:
-    time = event.time if isinstance(event, Crackle | Click) else event.start
-    by = reviewer(result, time, time) if isinstance(event, Crackle | Breath) else None
-    return {"corrected_by": by, "spot": spot_number(result, event)}
-
-
-def _spots_csv(result: Result, path: Path) -> None:
-    columns = _columns(Spot, ["start", "end", "label", *summary_fields(Summary())])
-    rows = []
-    for n, (spot, summary) in enumerate(spot_summaries(result), 1):
-        by = reviewer(result, spot.start, spot.end or result.duration)
-        record = fields(spot) | summary_fields(summary) | {"corrected_by": by}
-        rows.append([result.source["name"], n, *map(record.get, columns)])
-    write_table(path, ["file", "spot", *columns], rows)
-
-
-def _columns(kind: type, names: list[str]) -> list[str]:
-    last = _LAST_COLUMNS[kind]
-    return [*(name for name in names if name not in last), *last]
-
-
-def _minutes_csv(result: Result, path: Path) -> None:
-    """A minute of which too little was heard has no figures."""
-    trend, began = trend_of(result), began_at(result.source)
-    episodes, rows = list(enumerate(result.episodes, 1)), []
-    for n, minute in enumerate(trend.minutes(result.duration)):
-        time = clock_time(began, 60 * n)
-        episode = next(
-            (at for at, own in episodes if own.start <= 60 * n + 30 < (own.end or 0)), None
-        )
-        coughs = trend.coughs[n] if result.rules.seeks_coughs else None
-        when = n, 60 * n, time and time.isoformat()
-        rows.append([result.source["name"], *when, *minute, episode, coughs])
-    header = ["file", "minute", "start", "clock", *Minute._fields, "episode", "coughs"]
-    write_table(path, header, rows)
 
 
 def _audacity(own: list[Label], path: Path) -> None:

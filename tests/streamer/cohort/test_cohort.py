@@ -68,7 +68,7 @@ def test_two_inputs_never_share_an_output(tmp_path):
         (tmp_path / name).touch()
     items, *_ = plan([tmp_path / "x", tmp_path / "y", tmp_path / "y" / "b.wav"])
     assert len({str(item.stem).lower() for item in items}) == len(items) == len(names)
-    assert items[-1].stem == Path("b")
+    assert items[-1].stem == "b"
 
 
 def test_it_resumes_and_redoes_only_what_changed(wav, tmp_path):
@@ -240,18 +240,6 @@ class TestExports:
             onset for onset, text in zip(onsets, texts, strict=True) if text.endswith("e crackle")
         ]
         assert crackles == pytest.approx([c.start for c in result.crackles], abs=1e-6)
-
-
-def test_corrected_exports_and_other_inputs_results_are_kept_and_stale_ones_go(wav, tmp_path):
-    out = tmp_path / "out"
-    run("analyze", wav, "--out", out, "--format", "json,audacity,raven")
-    (out / "chest.audacity.txt").write_text("1\t2\tmine\n")
-    assert "is kept" in run("analyze", wav, "--out", out, "--format", "audacity", status=1).stderr
-    (tmp_path / "ward").mkdir()
-    soundfile.write(tmp_path / "ward" / "chest.wav", chest(seed=8), 11025)
-    assert "is the result of" in run("analyze", tmp_path / "ward", "--out", out, status=1).stderr
-    run("analyze", wav, "--out", out, "--detector", "pinho")
-    assert sorted(path.name for path in out.glob("chest*")) == ["chest.audacity.txt", "chest.json"]
 
 
 @posix_only

@@ -1,0 +1,167 @@
+"""The rows of a cohort's tables. `store/exports/tables.py` has what each result gives by itself."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+
+from dsp.spots import AFTER_COUGH
+from streamer.store.excerpt import span_of
+from streamer.store.exports import tables
+from streamer.store.exports.formats import read_table
+from streamer.store.exports.ledger import Note
+from streamer.store.exports.tables import METHOD_COLUMNS, Row
+from streamer.store.index import entries
+from streamer.store.result import Result, spot_summaries
+from streamer.store.reviews.listener import Opinion, on_each_spot, on_the_whole
+
+_KEYS = ("file", "channel", "output")  # they join the other tables to the summary
+_ORIGIN = ("patient", "site", "after_cough")
+_BY_EAR = ("listeners", "listener_verdict")
+
+COLUMNS = {
+    "summary": (
+        *("file", "status", "detector", "duration_s", "breaths", "usable_breaths"),
+        *("breaths_per_min", "median_crackles", "least_crackles", "most_crackles", "fine"),
+        *("coarse", "timing", "untrusted_s", "output", "message", "crackling", "channel"),
+        *("wheezing_breaths", "wheeze_s", "corrected_by", "verdict", "wheezing", "simulated"),
+        *("site", "median_inspiratory", "median_expiratory", "median_pitch_hz"),
+        *("median_loudness_db", "patient", "date", "calibration", "spots", "kind", "coughs"),
+        *("after_cough", "device", *_BY_EAR, "corrected_verdict", "uncorrected_median_crackles"),
+        *("counted_by", "detector_version", "version", "settings"),
+    ),
+    "breaths": (*_KEYS, *tables.COLUMNS["breaths"][1:]),
+    "crackles": (*_KEYS, *tables.COLUMNS["crackles"][1:]),
+    "spots": (*_KEYS, *tables.COLUMNS["spots"][1:], *_ORIGIN, *_BY_EAR),
+    "listeners": (
+        *(*_KEYS, *_ORIGIN, "spot", "start", "end"),
+        *("listener", "listener_verdict", "saved", "verdict", *METHOD_COLUMNS),
+    ),
+}
+
+_SEVERAL_SPOTS = (
+    "This row pools several spots. Read each on its own in spots.csv, which --format csv writes."
+)
+
+
+def rows_of(name: str, notes: list[Note], out: Path) -> Iterator[Row]:
+    if name == "summary":
+        remarks = _remarks(notes)
+        yield from (_summary(note, remarks[note.stem], out) for note in notes)
+        return
+    for note in (note for note in notes if not note.failed):
+        own = _listeners(note, out) if name == "listeners" else _events(note, name, out)
+        yield from (row | _keys(note) for row in own)
+
+
+def lacks_events(note: Note, out: Path) -> bool:
+    """Whether only its row in the summary is left, since its document is gone or damaged."""
+    has_tables = "csv" in note.formats and all(
+        note.is_untouched(out, suffix) for suffix in note.outputs if suffix.endswith(".csv")
+    )
+    return not (note.failed or has_tables or note.is_untouched(out, ".json") or note.result(out))
+
+
+def _keys(note: Note) -> Row:
+    output = None if note.failed else note.stem
+    return {"file": note.file, "channel": note.figures.get("channel"), "output": output}
+
+
+def _summary(note: Note, remarks: list[str], out: Path) -> Row:
+    row = note.figures | _keys(note) | _origin(note)
+    if (row.get("spots") or 0) > 1:
+        remarks = [_SEVERAL_SPOTS, *remarks]
+    row["message"] = " ".join([*remarks, *note.warnings])
+    if note.origin.opinions:
+        row |= _by_ear(on_the_whole(note.origin.opinions, note.result(out)))
+    return row
+
+
+def _origin(note: Note) -> Row:
+    origin, heard = note.origin, note.figures
+    if origin.stretches:  # an exam's list has the last word
+        return {name: getattr(origin, name) for name in (*_ORIGIN, "date")}
+    named = entries([Path(note.file)], [])[Path(note.file)]
+    return {
+        "patient": origin.patient or named.patient,
+        "site": heard.get("site") or origin.site or (None if note.channel else named.site),
+        "device": origin.device or named.device,
+        "date": heard.get("date") or origin.date,
+        "after_cough": origin.after_cough or heard.get("after_cough"),
+    }
+
+
+def _remarks(notes: list[Note]) -> dict[str, list[str]]:
+    """By stem. They warn of rows that would be taken for one recording, or for two, and are not."""
+    by_sound, by_file, remarks = defaultdict(list), defaultdict(list), defaultdict(list)
+    known = [note for note in notes if note.sound and not note.failed]
+    for note in known:
+        by_sound[note.sound].append(note)
+        by_file[note.file].append(note)
+    for note in known:
+        if twin := next((o for o in by_sound[note.sound] if o.recording != note.recording), None):
+            remarks[note.stem].append(f"It is the same sound as {twin.file}.")
+        if other := next((o for o in by_file[note.file] if o.sound != note.sound), None):
+            remarks[note.stem].append(f"{other.stem} is of other sound, from a file of this name.")
+    return remarks
+
+
+def _by_ear(opinions: list[Opinion]) -> Row:
+    said = {own.words for own in opinions}
+    return {
+        "listeners": "; ".join(sorted(own.listener for own in opinions)),
+        "listener_verdict": "disagree" if len(said) > 1 else next(iter(said), None),
+    }
+
+
+def _events(note: Note, name: str, out: Path) -> list[Row]:
+    if result := note.result(out, corrected=True):
+        return _spots(note, result) if name == "spots" else tables.table(result, name)
+    # Earlier releases kept no document unless JSON was asked for.
+    suffix = f".{name}.csv"
+    rows = read_table(note.path(out, suffix)) if note.is_untouched(out, suffix) else []
+    method = {column: note.figures.get(column) for column in METHOD_COLUMNS}
+    return [method | row for row in rows]
+
+
+def _spots(note: Note, result: Result) -> list[Row]:
+    rows, by_ear = tables.table(result, "spots"), on_each_spot(note.origin.opinions, result)
+    return [
+        row | _spot_origin(note, result, index) | _by_ear(by_ear[index])
+        for index, row in enumerate(rows)
+    ]
+
+
+def _spot_origin(note: Note, result: Result, index: int) -> Row:
+    """The name of a file with several spots can't tell which of them is of its site."""
+    whole, spot = _origin(note), result.spots[index]
+    middle = (spot.start + (spot.end or result.duration)) / 2
+    for stretch in note.origin.stretches:
+        start, end = span_of(stretch, result)
+        if start <= middle < end:
+            return whole | {"site": stretch.site, "after_cough": stretch.after_cough}
+    stays = sum(own.label != AFTER_COUGH for own in result.spots)
+    site = whole["site"] if stays <= 1 and not note.origin.stretches else None
+    return whole | {"site": site, "after_cough": spot.label == AFTER_COUGH}
+
+
+def _listeners(note: Note, out: Path) -> Iterator[Row]:
+    """A row for each verdict: on a spot, or else on a whole recording that has none or several."""
+    opinions = note.origin.opinions
+    if not opinions:
+        return
+    result = note.result(out)
+    method = {column: note.figures.get(column) for column in METHOD_COLUMNS}
+    if not result or len(result.spots) != 1:
+        whole = method | _origin(note) | {"verdict": note.figures.get("verdict")}
+        yield from (whole | _opinion(own) for own in on_the_whole(opinions, result))
+    if not result:
+        return
+    by_ear = on_each_spot(opinions, result)
+    for index, (spot, summary) in enumerate(spot_summaries(result)):
+        part = {"spot": index + 1, "start": spot.start, "end": spot.end, "verdict": summary.verdict}
+        part |= method | _spot_origin(note, result, index)
+        yield from (part | _opinion(own) for own in by_ear[index])
+
+
+def _opinion(opinion: Opinion) -> Row:
+    return {"listener": opinion.listener, "listener_verdict": opinion.words, "saved": opinion.saved}

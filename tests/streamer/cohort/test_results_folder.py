@@ -1,0 +1,386 @@
+"""What a researcher does to one results folder over the weeks of a study."""
+
+import json
+import shutil
+import threading
+from dataclasses import replace
+from pathlib import Path
+
+import pandas
+import pytest
+import soundfile
+from typer.testing import CliRunner
+
+from streamer import analyze, load
+from streamer.cli import app
+from streamer.cohort import folder, job, workers
+from streamer.cohort.wording import without_folders
+from streamer.store.calibration import save_calibration
+from streamer.store.exports.ledger import source_of
+from streamer.store.result import save
+from streamer.store.reviews import review
+from tests.support import SAMPLES, chest, give_verdict, until
+
+OUT = Path("R")
+CSV = "--format", "json,csv"
+
+
+def record(name, seed):
+    Path(name).parent.mkdir(parents=True, exist_ok=True)
+    soundfile.write(name, chest(12, seed=seed), 11025, "PCM_16")
+    return Path(name)
+
+
+def analysed(*arguments, status=0, out=OUT):
+    done = CliRunner().invoke(app, ["analyze", *map(str, arguments), "--out", str(out)])
+    assert done.exit_code == status, (done.output, done.exception)
+    return done.stderr
+
+
+def table(name="summary", out=OUT):
+    return pandas.read_csv(out / f"{name}.csv", dtype=str, keep_default_na=False)
+
+
+def cells(*columns, name="summary", out=OUT):
+    return [
+        row if len(row) > 1 else row[0]
+        for row in table(name, out)[[*columns]].itertuples(False, None)
+    ]
+
+
+def times_of(output, out=OUT):
+    crackles = table("crackles", out)
+    return crackles.time[crackles.output == output].astype(float).tolist()
+
+
+def times_in(path, *method):
+    times = [crackle.time for crackle in analyze(path, *method).crackles]
+    assert times
+    return times
+
+
+def contents(folder=OUT):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def mentions(text, folder=OUT):
+    everything = contents(folder).items()
+    return [path for path, data in everything if text.encode() in data or text in str(path)]
+
+
+@pytest.fixture(autouse=True)
+def _ward(tmp_path, monkeypatch):
+    """Two recordings, and no worker processes to wait for."""
+
+    def here(function, tasks, *_):
+        return enumerate(map(function, tasks))
+
+    monkeypatch.setattr(workers, "each_despite_crashes", here)
+    monkeypatch.chdir(tmp_path)
+    record("ward/a.wav", 1)
+    record("ward/sub/b.wav", 2)
+
+
+class TestInputs:
+    @pytest.mark.parametrize("first", ["json,csv", "csv", "json", "audacity"])
+    @pytest.mark.parametrize("then", ["json", "csv"])
+    def test_a_late_file_joins_the_tables_whatever_was_asked_for(self, first, then):
+        analysed("ward", "--format", first)
+        analysed(record("late.wav", 3), "--format", then)
+        assert cells("file") == ["a.wav", "late.wav", "sub/b.wav"]
+        assert (OUT / "a.json").exists() == ("json" in first)
+        if "csv" in first + then:
+            assert times_of("sub/b") == times_in("ward/sub/b.wav")
+            assert times_of("late") == times_in("late.wav")
+        else:
+            assert [path.name for path in OUT.glob("*.csv")] == ["summary.csv"]
+
+    def test_a_file_is_one_row_by_whichever_path_it_is_given(self):
+        analysed("ward", *CSV)
+        before = contents()
+        shutil.copytree("ward", "backup")
+        for path in ("ward/sub/b.wav", "ward/sub", Path("ward").absolute(), "backup"):
+            analysed(path, *CSV)
+            assert contents() == before
+
+    def test_another_recording_of_the_same_name_gets_a_result_of_its_own(self):
+        analysed("ward", *CSV)
+        assert "a-2" in analysed(record("clinic/a.wav", 3), *CSV)
+        analysed("clinic/a.wav", "ward", *CSV)
+        assert cells("output") == ["a", "a-2", "sub/b"]
+        assert times_of("a") == times_in("ward/a.wav")
+        assert times_of("a-2") == times_in("clinic/a.wav")
+        assert "a-2 is of other sound" in cells("message")[0]
+
+    def test_a_copy_under_another_name_is_a_row_that_says_so(self):
+        analysed("ward")
+        analysed(shutil.copy("ward/a.wav", "copy.wav"))
+        assert cells("file", "message")[1] == ("copy.wav", "It is the same sound as a.wav.")
+
+    def test_moved_inputs_and_results_are_known_again(self):
+        analysed("ward", *CSV)
+        Path("study").mkdir()
+        Path("ward").rename("study/ward")
+        OUT.rename("study/R")
+        assert source_of(Path("study/R/a.json")) == Path("study/ward/a.wav").resolve()
+        Path("study/ward").rename("elsewhere")
+        assert "2 already done" in analysed("elsewhere", *CSV, out="study/R")
+        assert cells("file", out=Path("study/R")) == ["a.wav", "sub/b.wav"]
+
+    def test_a_renamed_input_takes_its_results_along_and_leaves_no_name_behind(self):
+        record("ward/Smith/Smith.wav", 3)
+        analysed("ward", *CSV)
+        Path("ward/Smith/Smith.wav").rename("ward/p7.wav")
+        analysed("ward", *CSV)
+        assert cells("output") == ["a", "p7", "sub/b"]
+        assert mentions("Smith") == list(OUT.rglob("Smith")) == []
+
+    def test_a_deleted_input_keeps_its_rows(self):
+        Path("ward/index.csv").write_text("file,patient\na.wav,P1\n")
+        analysed("ward", *CSV)
+        times = times_in("ward/a.wav")
+        shutil.rmtree("ward")
+        analysed(record("late.wav", 3))
+        assert cells("file", "patient")[0] == ("a.wav", "P1")
+        assert times_of("a") == times
+
+    def test_a_file_that_is_recorded_over_is_redone_and_its_earlier_result_kept(self):
+        analysed("ward", *CSV)
+        first = (OUT / "a.json").read_bytes()
+        assert "is kept as" in analysed(record("ward/a.wav", 3), *CSV)
+        assert [path.read_bytes() for path in (OUT / "superseded").iterdir()] == [first]
+        analysed("ward")
+        assert cells("output") == ["a", "sub/b"]
+        assert times_of("a") == times_in("ward/a.wav")
+
+
+class TestFailures:
+    def test_a_failure_has_a_row_until_its_file_is_mended_or_deleted(self):
+        for name in ("c", "d"):
+            Path(f"ward/{name}.wav").write_text("x")
+        analysed(Path("ward").absolute(), status=1)
+        analysed(record("late.wav", 3), "mistyped.wav", status=1)
+        assert cells("file", "status")[1:3] == [("c.wav", "failed"), ("d.wav", "failed")]
+        assert cells("message")[1].startswith("c.wav can't be read")
+        Path("ward/d.wav").unlink()
+        analysed(record("ward/c.wav", 4))
+        assert cells("output") == ["a", "c", "late", "sub/b"]
+
+    def test_no_error_of_a_library_ends_the_run_or_costs_an_earlier_result(self, monkeypatch):
+        analysed("ward/a.wav")
+        open_sound = job.open_sound
+
+        def faulty(path, *how):
+            return open_sound(path, *how) if path.name == "b.wav" else [][0]
+
+        monkeypatch.setattr(job, "open_sound", faulty)
+        record("ward/c.wav", 3)
+        assert "c.wav can't be analysed (IndexError" in analysed("ward", status=1)
+        assert cells("file", "status") == [
+            ("a.wav", "ok"),
+            ("c.wav", "failed"),
+            ("sub/b.wav", "ok"),
+        ]
+
+    @pytest.mark.parametrize("moves", [0, 2, 6])
+    def test_a_run_that_was_cut_off_is_finished_by_the_next(self, monkeypatch, moves):
+        analysed("ward", *CSV, out="whole")
+        put_in_place, left = folder.put_in_place, iter(range(moves, -1, -1))
+
+        def cut_off(*paths):
+            if not next(left):
+                raise SystemExit(9)
+            put_in_place(*paths)
+
+        with monkeypatch.context() as patch:
+            patch.setattr(folder, "put_in_place", cut_off)
+            analysed("ward", *CSV, status=9)
+        analysed("ward", *CSV)
+        ours, whole = (
+            {
+                path.relative_to(out): data
+                for path, data in contents(out).items()
+                if path.suffix != ".note"
+            }
+            for out in (OUT, Path("whole"))
+        )
+        assert ours == whole
+
+    def test_a_second_run_waits_for_the_first(self):
+        said = []
+
+        def second():
+            with folder.results_folder(OUT, ("json",), said.append):
+                said.append("in")
+
+        with folder.results_folder(OUT, ("json",), print):
+            (thread := threading.Thread(target=second)).start()
+            until(lambda: said)
+            said.append("out")
+        thread.join()
+        assert said == ["Another run is writing in R. Waiting until it ends.", "out", "in"]
+
+
+class TestMethods:
+    def test_a_second_detector_changes_no_file_of_the_first(self):
+        analysed("ward", *CSV)
+        first = {path: data for path, data in contents().items() if path.name[:2] in ("a.", "b.")}
+        assert "2 by pinho-v6" in analysed("ward", "--detector", "pinho")
+        assert first.items() <= contents().items()
+        assert times_of("a") == times_in("ward/a.wav")
+        assert times_of("a.pinho-v6") == times_in("ward/a.wav", "pinho")
+        for name in ("summary", "crackles", "breaths", "spots"):
+            rows = cells("output", "counted_by", "detector", "detector_version", name=name)
+            assert set(rows) >= {
+                ("a", "bedside-v6", "bedside", "6"),
+                ("a.pinho-v6", "pinho-v6", "pinho", "6"),
+            }
+        assert "2 already done" in analysed("ward", "--detector", "pinho")
+
+    def test_two_calibrations_of_one_name_are_two_methods(self):
+        for shift in (1.0, -1.0, 1.0):
+            save_calibration(Path("mine.json"), shift, {})
+            analysed("ward/a.wav", "--calibration", "mine.json")
+        results = [load(OUT / f"{output}.json") for output in cells("output")]
+        assert sorted(own.calibration["shift"] for own in results) == [-1, 1]
+        assert len(set(cells("counted_by"))) == 2
+
+    def test_another_channel_is_another_result(self):
+        sounds = [soundfile.read(path)[0] for path in ("ward/a.wav", "ward/sub/b.wav")]
+        soundfile.write("two.wav", list(zip(*sounds, strict=True)), 11025)
+        for channel in (1, 2, "all"):
+            analysed("two.wav", "--channel", channel, *CSV)
+        assert cells("output", "channel") == [("two", "1"), ("two.ch2", "2")]
+        assert times_of("two.ch2") == times_in("ward/sub/b.wav")
+
+    def test_a_result_of_an_earlier_detector_version_stays(self):
+        save(replace(analyze("ward/a.wav"), detector_version=5, version=None), OUT / "a.json")
+        analysed("ward/a.wav")
+        assert cells("output", "detector_version") == [("a", "5"), ("a.bedside-v6", "6")]
+
+
+class TestChangesByHand:
+    def test_deleted_and_renamed_results_leave_and_change_the_tables(self):
+        analysed("ward", record("Smith/Smith.wav", 3))
+        (OUT / "Smith.json").unlink()
+        (OUT / "a.json").rename(OUT / "first.json")
+        shutil.copy(OUT / "first.json", OUT / "first copy.json")
+        assert "2 already done" in analysed("ward")
+        assert cells("file", "output") == [("a.wav", "first"), ("sub/b.wav", "sub/b")]
+        assert mentions("Smith") == []
+
+    def test_a_folder_that_lost_its_hidden_notes_loses_nothing(self):
+        Path("ward/index.csv").write_text("file,patient\na.wav,P1\n")
+        give_verdict(Path("ward/a.wav"), analyze("ward/a.wav"), "AB", True)
+        analysed("ward", *CSV)
+        before = table()
+        shutil.rmtree(OUT / ".cracklescope")
+        analysed("ward/sub/b.wav", *CSV)
+        assert table().equals(before)
+        analysed("ward", *CSV)
+        assert table().equals(before)
+        assert not (OUT / "superseded").exists()
+
+    def test_her_own_column_in_a_table_is_kept(self):
+        analysed("ward")
+        table().assign(age=70).to_csv(OUT / "summary.csv", index=False)
+        hers = (OUT / "summary.csv").read_bytes()
+        assert "is kept as" in analysed("ward")
+        assert [path.read_bytes() for path in (OUT / "superseded").iterdir()] == [hers]
+
+    def test_labels_that_she_corrected_are_kept_and_the_other_exports_renewed(self):
+        analysed("ward/a.wav", "--format", "json,audacity,raven")
+        (OUT / "a.audacity.txt").write_text("1\t2\tmine\n")
+        raven = (OUT / "a.selections.txt").read_text()
+        assert "is kept" in analysed("ward/a.wav", "--format", "audacity", status=1)
+        analysed(record("ward/a.wav", 3))
+        assert (OUT / "a.audacity.txt").read_text() == "1\t2\tmine\n"
+        assert (OUT / "a.selections.txt").read_text() != raven
+
+
+class TestWhatTheTablesSay:
+    def test_no_path_and_no_folder_above_the_cohort_is_in_the_results(self, tmp_path):
+        sound = record("Jane Doe/a.wav", 3)
+        Path("Jane Doe/bad.wav").write_text("x")
+        give_verdict(sound, analyze(sound), "AB", True)
+        (stray,) = review.review_paths(sound)
+        shutil.copy(stray, stray.with_name("AB (1).json"))
+        for given in ("Jane Doe", tmp_path / "Jane Doe"):
+            analysed(given, *CSV, status=1)
+            assert "AB (1).json is not used" in cells("message")[0]
+            assert mentions("Jane") == mentions(tmp_path.name) == []
+        assert source_of(OUT / "a.json") == sound.resolve()
+
+    @pytest.mark.parametrize(
+        ("text", "expected"),
+        [
+            ("/home/Jane Doe/pipe", "pipe"),
+            (r"No 'C:\Users\Jane Doe\a.wav' or /tmp/b.wav.", "No 'a.wav' or b.wav."),
+            ("64 kbit/s, and/or 1 / 2", "64 kbit/s, and/or 1 / 2"),
+        ],
+    )
+    def test_a_message_keeps_only_the_last_name_of_a_path(self, text, expected):
+        assert without_folders(text) == expected
+
+    def test_patient_site_and_cough_test(self):
+        for seed, name in enumerate(["101_1b1_Al_sc_Meditron", "rll", "rll after cough"]):
+            record(f"set/{name}.wav", seed)
+        Path("set/Index.csv").write_text("file;patient\nrll;P7\nrll after cough.wav;P7\n")
+        analysed("set/rll.wav")
+        analysed("set", *CSV)
+        for name in ("summary", "spots"):
+            assert cells("patient", "site", "after_cough", name=name) == [
+                ("101", "anterior-left", "False"),
+                ("P7", "rll", "True"),
+                ("P7", "rll", "False"),
+            ]
+
+    def test_an_exam_gives_its_patient_sites_and_verdicts(self):
+        exam = Path(shutil.copytree(SAMPLES / "exam-2", "exam"))
+        analysed(exam, *CSV)
+        assert cells("patient", "site") == [("Sample", "left-base"), ("Sample", "")]  # in doubt
+        listed = json.loads((exam / "exam.json").read_text())
+        listed["stretches"][1] |= {"site": "left-base", "after_cough": True}
+        (exam / "exam.json").write_text(json.dumps(listed))
+        assert "2 already done" in analysed(exam)
+        for name in ("summary", "spots"):
+            sites = cells("site", "after_cough", name=name)
+            assert sites == [("left-base", "False"), ("left-base", "True")]
+        assert cells("file", "listener", name="listeners") == [("spot_1", "examiner")]
+
+    def test_a_table_without_rows_is_not_written(self):
+        soundfile.write("silent.wav", [0.0] * 50000, 11025)
+        analysed("silent.wav", *CSV)
+        names = sorted(path.name for path in OUT.glob("*.csv"))
+        assert names == ["silent.quality.csv", "summary.csv"]
+
+    def test_later_verdicts_stand_beside_those_of_every_method(self):
+        analysed("ward", *CSV)
+        analysed("ward/a.wav", "--detector", "pinho")
+        monitor, sound = cells("verdict"), Path("ward/a.wav")
+        give_verdict(sound, analyze(sound), "AB", False)
+        analysed(record("late/z.wav", 3))
+        assert cells("listeners", "listener_verdict")[:3] == [("AB", "clear")] * 2 + [("", "")]
+        give_verdict(sound, analyze(sound), "CD", True)
+        analysed("ward")
+        for name in ("summary", "spots"):
+            said = cells("verdict", "listeners", "listener_verdict", name=name)[0]
+            assert said == ("likely", "AB; CD", "disagree")
+        assert cells("output", "listener", "listener_verdict", "verdict", name="listeners") == [
+            (output, *said, verdict)
+            for output, verdict in zip(("a", "a.pinho-v6"), monitor, strict=False)
+            for said in (("AB", "clear"), ("CD", "crackles"))
+        ]
+
+    def test_corrected_marks_leave_the_monitors_verdict_in_its_place(self):
+        sound = Path("ward/a.wav")
+        result = analyze(sound)
+        own = review.blank_review(sound, result, "AB")
+        marks = {id: review.MarkEdit(True, mark) for id, mark in own.proposed_marks().items()}
+        replace(own, marks=marks).save(review.review_path(sound, "AB"))
+        analysed(sound, *CSV)
+        for name in ("summary", "spots", "a.spots"):
+            row = table(name).iloc[0]
+            assert (row.verdict, row.corrected_by, row.median_crackles) == ("likely", "AB", "0")
+            assert row.corrected_verdict != "likely"
+        assert cells("uncorrected_median_crackles") == [str(result.summary["median_crackles"])]
