@@ -112,6 +112,15 @@ class Result:
         ]
         return "\n  ".join(map(printable, lines))
 
+    def table(self, name: str) -> list[dict[str, Any]]:
+        """The rows of a CSV export, as `pandas.DataFrame` and `polars.DataFrame` take them.
+
+        `name` is summary, spots, breaths, crackles, wheezes, quality, segments or minutes.
+        """
+        from streamer.store.exports.tables import table  # which needs this module
+
+        return table(self, name)
+
     def to_dict(self) -> dict[str, Any]:
         """The result document, as `json.load` would give it."""
         return json.loads("".join(json_text(_document(self))))

@@ -381,6 +381,10 @@ class TestWhatTheTablesSay:
         analysed(sound, *CSV)
         for name in ("summary", "spots", "a.spots"):
             row = table(name).iloc[0]
-            assert (row.verdict, row.corrected_by, row.median_crackles) == ("likely", "AB", "0")
+            assert (row.verdict, row.corrected_by, float(row.median_crackles)) == (
+                "likely",
+                "AB",
+                0,
+            )
             assert row.corrected_verdict != "likely"
         assert cells("uncorrected_median_crackles") == [str(result.summary["median_crackles"])]
