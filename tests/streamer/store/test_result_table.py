@@ -45,7 +45,7 @@ def test_the_tables_are_of_the_events(result):
 
 def test_an_earlier_releases_result_gives_tables_that_say_so():
     row, *_ = load(SAMPLES / "recording-1").table("breaths")
-    assert (row["counted_by"], row["version"]) == ("bedside-v1", None)
+    assert (row["detector_version"], row["version"]) == (1, None)
 
 
 def test_an_unknown_table_is_answered_with_the_known_ones(result):
