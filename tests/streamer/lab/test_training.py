@@ -1,5 +1,6 @@
 import csv
 import json
+from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -7,21 +8,28 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
+import typer
 
 from devices.errors import InputError
 from dsp.crackles.placement import Placement
 from dsp.equaliser.inverse import equalised
 from dsp.intake.intake import Intake
+from dsp.judge.network import answers
 from dsp.judge.picture import picture, thinned
+from dsp.models import load_models
 from dsp.stages import network
-from streamer.lab.data.datasets import Recording
+from streamer import analyze
+from streamer.commands.lab import fitting
+from streamer.lab.data.datasets import Recording, find_recordings
 from streamer.lab.data.labels import Cycle
-from streamer.lab.training import stamps
+from streamer.lab.papers import mendes, zhang
+from streamer.lab.training import recipes, saving, stamps
 from streamer.lab.training.cache import Cache, Step
 from streamer.lab.training.examples import (
     activity_examples,
     breath_examples,
     classifier_examples,
+    platt_examples,
     verifier_examples,
 )
 from streamer.lab.training.examples.platt_examples import BreathEvidence, PlattExample
@@ -31,6 +39,8 @@ from streamer.lab.training.source_digest import meaning
 from streamer.lab.training.sources import activities, readers
 from streamer.lab.training.sources.corpus import Corpus, listed, load_corpus, sampling_probabilities
 from streamer.lab.training.sources.records import DataSet, Record
+from streamer.lab.workshop import Workshop
+from streamer.store.weights import read_weights
 from tests.support import chest, noise, require, ringing, run, shared
 
 
@@ -270,26 +280,154 @@ def test_a_renaming_changes_the_key_in_the_cache_and_not_the_stamp():
     assert meaning(code, names=False) == meaning(renamed, names=False)
 
 
-@pytest.mark.slow
-def test_train_rebuilds_every_weight_the_same_from_the_same_seed(tmp_path):
+def shapes(weights):
+    return {name: own.shape for name, own in weights.items() if not name.startswith("stamp")}
+
+
+def as_bytes(weights):
+    return {name: own.tobytes() for name, own in weights.items()}
+
+
+@pytest.fixture(scope="module")
+def small_corpus():
+    return Corpus([record("a", n, n % 2 == 0, chest(8, seed=n)) for n in range(4)], [noise(9000)])
+
+
+@pytest.mark.parametrize("name", ["verifier", "breaths", "activity"])
+def test_a_network_has_the_shipped_shapes_and_depends_on_its_seed_alone(name, small_corpus):
     require(find_spec("torch"), "PyTorch")
-    rows = [f"{name},{file}" for name, own in listed().items() for file in own[:: len(own) // 6]]
+    from streamer.lab.training.train import NETWORKS
+
+    _, make_shard, fit = NETWORKS[name]
+    first, again, other = (
+        fit(make_shard(small_corpus, (seed, 0), 0.002), 1e-4, seed) for seed in (0, 0, 1)
+    )
+    assert shapes(first) == shapes(network.shipped(name))
+    assert as_bytes(first) == as_bytes(again) != as_bytes(other)
+
+
+def test_the_student_has_the_shipped_shapes_and_depends_on_its_seed_alone(small_corpus):
+    require(find_spec("torch"), "PyTorch")
+    from streamer.lab.training.fits import fit_classifier
+
+    pretrained = fit_classifier.Teacher().state_dict()
+    teaching, learning = (replace(own, batch_size=2) for own in (recipes.TEACHER, recipes.STUDENT))
+
+    def student(seed):
+        examples = classifier_examples.make_shard(small_corpus, (seed, 0), 0.002)[:6]
+        teacher = fit_classifier.fit_teacher([(teaching, examples)], pretrained, 1e-4, seed)
+        targets = fit_classifier.teacher_logits(teacher, examples)
+        spectrogram = picture(thinned(chest(2)))  # as Platt scaling asks the teacher
+        assert teacher.predict(spectrogram).shape == answers(shipped, spectrogram).shape
+        return fit_classifier.fit_student(examples, targets, learning, 1e-4, seed)
+
+    shipped = network.shipped("judge")
+    first, again, other = map(student, (0, 0, 1))
+    assert shapes(first) == shapes(shipped)
+    assert as_bytes(first) == as_bytes(again) != as_bytes(other)
+
+
+def test_the_evidence_for_platt_scaling_is_that_of_the_monitor(small_corpus):
+    chest_record = small_corpus.records[0]
+    (run_of_breaths,) = platt_examples.example(chest_record, load_models()).runs
+    confirmation = load_models().confirmation()
+    replayed = [confirmation.add_breath(*own[:3], []).crackling for own in run_of_breaths]
+    breaths = analyze(chest_record.sound, sample_rate=11025).breaths
+    assert replayed == pytest.approx([own.crackling for own in breaths if own.usable], abs=1e-3)
+
+
+@pytest.mark.parametrize("paper", [mendes, zhang], ids=["mendes", "zhang"])
+def test_a_paper_s_fit_has_the_shipped_shapes_and_is_the_same_again(paper, tmp_path):
+    labelled_folder(tmp_path / "data", ["train"] * 4)
+    recordings, workshop = find_recordings(tmp_path / "data"), Workshop(1, tmp_path)
+    first, again = (paper.fit_live(recordings, workshop) for _ in range(2))
+    assert shapes(first) == shapes(network.shipped(paper.__name__.rpartition(".")[2]))
+    assert as_bytes(first) == as_bytes(again)
+
+
+def test_each_public_set_is_read_and_gives_examples(tmp_path):
+    rows = [f"{name},{file}" for name, own in listed().items() for file in own[:2]]
     (tmp_path / "files.csv").write_text("\n".join(["set,name", *rows]))
-    (speech := tmp_path / "speech").mkdir()
-    soundfile.write(speech / "words.wav", noise(9000) / 9, 8000)
-    options = ["--files", tmp_path / "files.csv", "--speech", speech, "--effort", 0.0005]
-    for jobs in (1, 2):
-        places = ["--out", tmp_path / f"{jobs}", "--cache", tmp_path / f"cache{jobs}"]
-        run("lab", "train", shared("data"), *options, *places, "--jobs", jobs)
-    for path in network.WEIGHTS_FOLDER.iterdir():
-        shipped, first, second = (
-            network.read_weights(folder / path.name)
-            for folder in (path.parent, tmp_path / "1", tmp_path / "2")
+    corpus = Corpus(load_corpus(shared("data"), tmp_path / "files.csv").records, [noise(9000)])
+    assert {own.name: len(records) for own, records in corpus.by_set.items()} == dict.fromkeys(
+        listed(), 2
+    )
+    origins = {own.origin for own in breath_examples.make_shard(corpus, (0, 0), 0.001)}
+    assert {"patient", "healthy", "phases", "heart"} <= origins
+
+
+def test_what_is_saved_as_shipped_is_stamped_and_whole(tmp_path):
+    scale = {"scale": np.array([2, -1], np.float32)}
+    (path,) = saving.save_as_shipped(tmp_path, {"belief": scale}, effort=1)
+    saved = network.read_weights(path)
+    assert (saved["scale"].tolist(), stamps.staleness(path.stem, saved)) == ([2, -1], "")
+
+
+@pytest.mark.slow
+def test_the_pretrained_weights_fit_a_teacher():
+    require(find_spec("torch"), "PyTorch")
+    from streamer.lab.training.fits.classifier_nets import Teacher, pretrained_weights
+
+    teacher, pretrained = Teacher(), pretrained_weights()
+    teacher.start_from(pretrained)
+    assert teacher.layer3[1].conv2.weight.equal(pretrained["layer3.1.conv2.weight"])
+
+
+@pytest.fixture
+def data_with_verdicts(tmp_path, monkeypatch):
+    """A listed set, and a ward whose third patient is a test patient by a recording without a verdict."""
+    labelled_folder(tmp_path / "data" / "known", ["train", "train"])
+    (files := tmp_path / "files.csv").write_text("set,name\nknown,0_known\nknown,1_known\n")
+    monkeypatch.setattr("streamer.lab.training.sources.corpus.FILE_LIST", files)
+    (ward := tmp_path / "data" / "ward").mkdir()
+    for n in range(4):
+        soundfile.write(ward / f"{n}.wav", chest(12, 4000, seed=10 + n), 4000)
+    (ward / "verdicts.csv").write_text(
+        "file,verdict,patient,split\n0.wav,crackles,a,\n1.wav,clear,b,\n2.wav,clear,c,\n3.wav,,c,test\n"
+    )
+    return tmp_path / "data"
+
+
+def test_a_folder_with_verdicts_is_one_more_set_that_teaches_only_crackles(data_with_verdicts):
+    corpus = Corpus(load_corpus(data_with_verdicts).records, [noise(9000)])
+    weak = [own for own in corpus.records if own.is_weakly_labelled]
+    assert [(own.patient, own.plainly_crackles) for own in weak] == [
+        ("ward/a", True),
+        ("ward/b", False),
+    ]
+    hers = frozenset(own.patient for own in weak)
+    shard = classifier_examples.make_shard(corpus, (0, 0), 0.03, classifier_examples.LIGHT)
+    windows = [own for own in shard if own.dataset == weak[0].dataset]
+    assert {own.crackles for own in windows} >= {0, 1}
+    assert not any(own.wheezes == 0 for own in windows)
+    for examples in (breath_examples, activity_examples):
+        assert not any(own.patients & hers for own in examples.make_shard(corpus, (0, 0), 0.01))
+
+
+def test_train_keeps_verdicts_from_the_shipped_weights_and_writes_one_file_whatever_the_jobs(
+    data_with_verdicts, tmp_path, monkeypatch
+):
+    require(find_spec("torch"), "PyTorch")
+    monkeypatch.setattr(saving, "save_as_shipped", None)  # so that a fault here can't harm them
+    with pytest.raises(InputError, match="must not replace the shipped weights"):
+        fitting.train(data_with_verdicts, only="crackles", cache=tmp_path / "cache1")
+    with pytest.raises(typer.BadParameter, match="must not replace the shipped weights"):
+        fitting.train(data_with_verdicts, only="crackles", effort=0.002)
+
+    def trained(jobs):
+        out, cache = tmp_path / f"{jobs}.npz", tmp_path / f"cache{jobs}"
+        fitting.train(
+            data_with_verdicts, out=out, only="crackles", effort=0.001, jobs=jobs, cache=cache
         )
-        assert {name: array.shape for name, array in first.items()} == {
-            name: array.shape for name, array in shipped.items()
-        }
-        assert all(np.array_equal(first[name], second[name]) for name in first)
+        return read_weights(out)
+
+    first, second = trained(1), trained(2)
+    assert first.digest == second.digest
+    assert [(own.name, own.patients) for own in first.training_sets] == [
+        ("known", 2),
+        ("ward (verdicts)", 2),
+    ]
+    assert [first.trained_on_patient(name) for name in "abc"] == [True, True, False]
 
 
 @pytest.mark.slow
