@@ -78,9 +78,9 @@ def test_a_patient_weighs_the_same_however_many_spots_they_have():
 
 
 def test_the_monitor_changes_as_the_fit_expects_at_each_spot(tmp_path):
-    sound = np.r_[chest(15, 4000, "healthy"), chest(15, 4000, "coarse")]
+    sound = np.r_[chest(15, 4000, "healthy"), np.zeros(3 * 4000), chest(15, 4000, "coarse")]
     soundfile.write(path := tmp_path / "two.wav", sound, 4000)
-    spots = [spot(0, True, path, (0, 15)), spot(1, False, path, (22, 30))]  # against the monitor
+    spots = [spot(0, True, path, (0, 15)), spot(1, False, path, (17, 33))]  # against the monitor
     examples = [example for _, example in head_examples(spots)]
     classifier = fit_head(examples, HeadRecipe(weight_prior=3))
     result = analysed_with(models_of({"judge": classifier}), spots[0].track)
