@@ -42,9 +42,12 @@ class Dashboard(LiveApp):
     ]
 
     def __init__(self, live: Live) -> None:
-        session, plan, transport = live.session, live.plan, live.transport
+        session = live.session
+        plan = live.plan
+        transport = live.transport
         super().__init__(live.stop, plan.hearing)
-        self.session, self.transport = session, transport
+        self.session = session
+        self.transport = transport
         self._title = f"{plan.patient} · {session.title}" if plan.patient else session.title
         self._has_map = plan.several
         self.views = [View(session, own, plan.profile, live.messages) for own in session.channels]
@@ -52,26 +55,27 @@ class Dashboard(LiveApp):
         self.started = False
         self._on_map = self._has_map
         self._frozen = self._helping = self._stale = self._by_minute = False
-        self._looked_until = 0  # up to which marks were looked for
+        self._marks_checked_until = 0  # up to which marks were looked for
         if transport:
             transport.mark_listeners.append(lambda: self.wake())
             transport.change_listeners.append(self._redraw)
         else:
             session.step_listeners.append(self._show_marks)
 
-    def draw(self, width: int, height: int, whole: bool) -> list[Line] | None:
+    def draw(self, width: int, height: int, is_full_redraw: bool) -> list[Line] | None:
         if not self.started:  # just after the first frame, so that neither delays the other
             self.started = True
             asyncio.get_running_loop().call_soon(self.session.start)
         if self._is_over():
             return None
         if self._helping:
-            keys = self._has_map, bool(self.transport)
-            return help_screen(self.views[0].profile.setup, *keys, width, height)
-        self._look(whole)
+            setup, is_replay = self.views[0].profile.setup, self.transport is not None
+            return help_screen(setup, self._has_map, is_replay, width, height)
+        self._take_snapshots(is_full_redraw)
         if not (transport := self.transport):
             return self._screen(width, height)
-        lines, loop = self._screen(width, height - 1), transport.loop
+        lines = self._screen(width, height - 1)
+        loop = transport.loop
         if loop and not self._on_map:
             at = transport.position / transport.rate - loop.heard.breath.start
             what = (
@@ -117,7 +121,7 @@ class Dashboard(LiveApp):
             session.tell(
                 "That key works only while a replay is at sound that it has not yet played."
             )
-        elif action == "join" and len(reading.earlier) + bool(reading.spot) < 2:
+        elif action == "join" and len(reading.earlier) < (1 if reading.spot else 2):
             session.tell("There is no earlier spot to join this one to.")
         else:
             session.channel.press(SpotKey(0, action, label))
@@ -159,13 +163,14 @@ class Dashboard(LiveApp):
             return transport.ended and (not transport.stays or bool(self.session.source.error))
         return self.session.done.is_set()
 
-    def _look(self, whole: bool) -> None:
+    def _take_snapshots(self, is_full_redraw: bool) -> None:
         if self._frozen:
             return
         wanted = range(len(self.views)) if self._on_map else [self.session.chosen]
-        stale, self._stale = self._stale, False
+        stale = self._stale
+        self._stale = False
         sample = self.transport.shown if self.transport else None
-        if whole or stale or list(self.shots) != list(wanted):
+        if is_full_redraw or stale or list(self.shots) != list(wanted):
             self.shots = {n: self.views[n].snapshot(sample) for n in wanted}
         else:
             for n, shot in self.shots.items():
@@ -179,23 +184,29 @@ class Dashboard(LiveApp):
             chest_map.Site(channel.tap.channel or 1, channel.site, self.shots[n])
             for n, channel in enumerate(session.channels)
         ]
-        whole = chest_map.Whole(self._title, self.views[0].news(), status, session.is_live)
-        return chest_map.screen(sites, session.chosen, whole, width, height)
+        run = chest_map.Whole(self._title, self.views[0].news(), status, session.is_live)
+        return chest_map.screen(sites, session.chosen, run, width, height)
 
     def _status(self) -> panels.Status:
-        keys = "q quit  ? help"
-        if self._has_map:
-            keys = f"↑↓ site  enter {'open' if self._on_map else 'map'}  {keys}"
-        else:
-            keys = panels.KEYS if self.size.width < 100 else f"s new spot  j join  {panels.KEYS}"
-        if self.session.duration > _TREND_FROM_SECONDS and not self._on_map:
-            keys = f"t trend  {keys.replace('c cough  ', '') if self.size.width < 100 else keys}"
-        shown = panels.Status("", keys, None, not self._has_map, self._by_minute)
+        shown = panels.Status(keys=self._keys(), walks=not self._has_map, by_minute=self._by_minute)
         if not (transport := self.transport):
             return shown._replace(word="FROZEN" if self._frozen else "")
         words = {"END": transport.ended, "PAUSED": transport.paused, "LOOP": transport.loop}
         word = next((word for word, holds in words.items() if holds), "")
         return shown._replace(word=word, seconds=transport.position // transport.rate)
+
+    def _keys(self) -> str:
+        """Those that the footer names. A narrow one has no room for all."""
+        is_wide = self.size.width >= 100
+        has_trend = self.session.duration > _TREND_FROM_SECONDS and not self._on_map
+        keys = ["t trend"] if has_trend else []
+        if self._has_map:
+            keys += ["↑↓ site", "enter open" if self._on_map else "enter map"]
+        elif is_wide:
+            keys += ["s new spot", "j join", "c cough"]
+        elif not has_trend:
+            keys.append("c cough")
+        return "  ".join([*keys, "q quit", "? help"])
 
     def _redraw(self) -> None:
         self._stale = True
@@ -203,8 +214,9 @@ class Dashboard(LiveApp):
 
     def _show_marks(self) -> None:
         """Once every channel has had the block, so that drawing holds none of them up."""
-        before, self._looked_until = self._looked_until, self.session.sample_count
-        if self.session.marked(before, self._looked_until):
+        before = self._marks_checked_until
+        self._marks_checked_until = self.session.sample_count
+        if self.session.marked(before, self._marks_checked_until):
             self.wake()
 
 

@@ -17,7 +17,8 @@ from streamer.words.hindrances import CANT_HEAR, CURES, STATE_WORDS
 from streamer.words.summary import Wording
 from streamer.words.text import printable
 
-_TRUNK_WIDTH, _NAME_WIDTH = 23, 10
+_TRUNK_WIDTH = 23
+_NAME_WIDTH = 10
 _ROWS_WIDTH = 72  # the trunk grows only where the rows have this much
 _WORDS_FROM = 55  # a trunk of this width has room for the verdicts' words
 _SIGNS = {"likely": "■", "unsure": "▒", "unlikely": "□", None: ""}
@@ -26,7 +27,8 @@ _LEGEND = [
     text("□ unlikely", canvas.GOOD) + text("  W wheeze?", canvas.WHEEZE),
     text(f"? {CANT_HEAR}", canvas.BAD),
 ]
-_STRIP_SECONDS, _BLINK_SECONDS = 12, 0.3
+_STRIP_SECONDS = 12
+_BLINK_SECONDS = 0.3
 
 
 class Site(NamedTuple):
@@ -88,7 +90,8 @@ def _chest(sites: tuple[Site, ...], chosen: int, screen_width: int, height: int)
     """As large as fits. A cell is about twice as high as it is wide."""
     if not any(zone_of(site.name) for site in sites):
         return []
-    spare_rows, spare_columns = height - 6 - len(_LEGEND), screen_width - _ROWS_WIDTH - _TRUNK_WIDTH
+    spare_rows = height - 6 - len(_LEGEND)
+    spare_columns = screen_width - _ROWS_WIDTH - _TRUNK_WIDTH
     pitch = max(1, min(spare_rows // 6, 1 + spare_columns // 8))
     width = _TRUNK_WIDTH + 8 * (pitch - 1)
     signs = [(site.name, _sign(site.shot)[: 2 if width >= _WORDS_FROM else 1]) for site in sites]
@@ -104,7 +107,8 @@ def _chest(sites: tuple[Site, ...], chosen: int, screen_width: int, height: int)
 
 def _rows(sites: Sequence[Site], chosen: int, width: int, height: int) -> list[Line]:
     """Each site's marks scroll below it or beside it, where there is room. Else the newest blinks."""
-    below, names = 2 * len(sites) < height, [spoken(site.name) for site in sites]
+    below = 2 * len(sites) < height
+    names = [spoken(site.name) for site in sites]
     longest = max(_NAME_WIDTH, *map(len, names)) + 1
     size = map_columns.width_within(width - 4 - longest)
     name_width = min(longest, width - 4 - size)

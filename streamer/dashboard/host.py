@@ -32,7 +32,8 @@ class Picture(Widget):
         self.paint_listeners: list[Callable[[], None]] = []
 
     def show(self, lines: list[Line]) -> None:
-        before, self.lines = self.lines, lines
+        before = self.lines
+        self.lines = lines
         changed = [y for y, pair in enumerate(zip_longest(before, lines)) if pair[0] != pair[1]]
         if changed:
             self.refresh(*(Region(0, y, self.size.width, 1) for y in changed))
@@ -61,7 +62,8 @@ class LiveApp(App[None]):
 
     def __init__(self, stop: threading.Event, hearing: Hearing | None) -> None:
         super().__init__()
-        self.stop, self.hearing = stop, hearing
+        self.stop = stop
+        self.hearing = hearing
         if hearing:
             hearing.change_listeners.append(lambda: self.wake())
         self.picture = Picture()
@@ -70,8 +72,8 @@ class LiveApp(App[None]):
         ignore_stray_bytes()
         self.wake: Callable[[], None] = lambda: None  # from any thread
 
-    def draw(self, width: int, height: int, whole: bool) -> list[Line] | None:
-        """The next picture, or None when it is time to close. Unless `whole`, only marks are new."""
+    def draw(self, width: int, height: int, is_full_redraw: bool) -> list[Line] | None:
+        """The next picture, or None when it is time to close. Between full redraws, only marks are new."""
         raise NotImplementedError
 
     def compose(self) -> ComposeResult:
@@ -139,13 +141,16 @@ class LiveApp(App[None]):
             with contextlib.suppress(RuntimeError):  # the loop has closed
                 loop.call_soon_threadsafe(woken.set)
 
-        self.wake, due = wake, 0.0
+        self.wake = wake
+        due = 0.0
         while True:
-            if whole := loop.time() >= due:
+            if is_full_redraw := loop.time() >= due:
                 due = loop.time() + REDRAW_SECONDS
                 loop.call_at(due + 0.001, woken.set)
             width, height = self.size
-            if (lines := self.draw(width, height - 1 if self.hearing else height, whole)) is None:
+            if (
+                lines := self.draw(width, height - 1 if self.hearing else height, is_full_redraw)
+            ) is None:
                 break
             self.paint(_with_hearing(lines, self.hearing, width) if self.hearing else lines)
             await woken.wait()

@@ -13,13 +13,15 @@ from streamer.findings.trend import Minute
 @lru_cache(maxsize=1)
 def trend(minutes: tuple[Minute, ...], width: int, height: int) -> list[Line]:
     """Where a column stands for several minutes, it has the median of those that were heard."""
-    room, rows = width - 8, height - 3
+    room = width - 8
+    rows = height - 3
     each = math.ceil(len(minutes) / room) or 1
     counts = [_count(minutes[at : at + each]) for at in range(0, len(minutes), each)]
-    wide, most = min(room // max(len(counts), 1), 4), max([4, *(own or 0 for own in counts)])
+    wide = min(room // max(len(counts), 1), 4)
+    most = max([4, *(own or 0 for own in counts)])
     lines = []
     for row in reversed(range(rows)):
-        label = f"{most:3.0f} " if row == rows - 1 else "  0 " if not row else "    "
+        label = {0: "  0 ", rows - 1: f"{most:3.0f} "}.get(row, "    ")
         cells = [_cell(count, 8 * rows / most, row) for count in counts]
         lines.append(
             text(label, canvas.FAINT) + runs((sign * wide, style) for sign, style in cells)

@@ -24,7 +24,9 @@ def hearing_line(hearing: Hearing, width: int) -> Line:
 
 
 def transport_line(transport: Transport, width: int) -> Line:
-    space = "again" if transport.ended else "play " if transport.paused else "pause"
+    space = "play " if transport.paused else "pause"
+    if transport.ended:
+        space = "again"
     keys = text(f"  space {space}  ←→ 5 s  p n breath  l loop ", canvas.FAINT)
     if transport.notice:
         return spread(text(f" {transport.notice}", canvas.FINE), keys, width)
@@ -47,7 +49,9 @@ def with_breath(
 
 def _breath(title: str, heard: HeardBreath, at: float, width: int, height: int) -> list[Line]:
     """A mark is hollow until its crackle has sounded."""
-    breath, columns, rows = heard.breath, width - 4, height - 4
+    breath = heard.breath
+    columns = width - 4
+    rows = height - 4
 
     def column(seconds: float) -> int:
         return min(max(int(columns * seconds / (breath.end - breath.start)), 0), columns - 1)

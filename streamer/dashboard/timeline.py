@@ -28,7 +28,7 @@ def _without_marks(shot: Snapshot, width: int, height: int) -> list[Line]:
     axis = _Axis(shot, width - 4)
     lanes = [_wheezes(shot, axis), *(_lane(shot, axis, name) for name in shot.segments)]
     room = height - 4 - len(lanes)
-    spectrum_rows = 6 if room >= 13 else 4 if room >= 9 else 0
+    spectrum_rows = _spectrum_rows(room)
     bands, heard = axis.band_levels(shot)
     lines = [[], *_envelope(shot, axis, bands, heard, max(1, room - spectrum_rows))]
     lines += _spectrum(bands, heard, spectrum_rows)
@@ -39,13 +39,21 @@ def _without_marks(shot: Snapshot, width: int, height: int) -> list[Line]:
     return canvas.box(title, [*lines, _ruler(shot, axis), *lanes], width, height, legend)
 
 
+def _spectrum_rows(room: int) -> int:
+    """The 12 bands that are shown must divide evenly among them."""
+    if room >= 13:
+        return 6
+    return 4 if room >= 9 else 0
+
+
 class _Axis:
     """Columns are fixed in time, so that the picture scrolls without shimmering."""
 
     def __init__(self, shot: Snapshot, width: int, seconds: float | None = None) -> None:
         self.width = width
         self.ticks = round((seconds or min(max(12, width / 9), 30)) * RATE / TICK / width)
-        self._origin, self._seconds = shot.origin, self.ticks * TICK / RATE
+        self._origin = shot.origin
+        self._seconds = self.ticks * TICK / RATE
         self._first = shot.ticks // self.ticks - width + 1
         self.start = self._origin + self._first * self._seconds
 
@@ -110,7 +118,8 @@ def _envelope(shot: Snapshot, axis: _Axis, bands: Array, heard: Array, rows: int
     untrusted = np.zeros(axis.width, bool)
     for span in shot.spans:
         for column in axis.columns(span.start, shot.now + 1 if span.end is None else span.end):
-            untrusted[column], styles[column] = True, canvas.BAD
+            untrusted[column] = True
+            styles[column] = canvas.BAD
     lines = []
     for row in reversed(range(rows)):
         fill = np.clip(eighths - 8 * row, 0, 8)
@@ -137,7 +146,8 @@ def _ruler(shot: Snapshot, axis: _Axis) -> Line:
     cells = [(" ", canvas.FAINT)] * axis.width
 
     def draw(start: float, end: float, label: str, mark: str, style: Style) -> None:
-        first, size = axis.column(start), axis.column(end) - axis.column(start)
+        first = axis.column(start)
+        size = axis.column(end) - axis.column(start)
         words = mark + (label if len(label) < size else "").center(size - 1, "─")
         for column in axis.columns(start, end):
             cells[column] = words[column - first], style

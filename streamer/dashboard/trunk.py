@@ -30,7 +30,8 @@ def trunk(
             continue
         row, lines = zone.row, sign[:1]
         if zone.row >= 2:
-            row, lines = 2 + (zone.row - 2) * pitch + (pitch - 1) // 2, sign[: max(pitch - 1, 1)]
+            row = 2 + (zone.row - 2) * pitch + (pitch - 1) // 2
+            lines = sign[: max(pitch - 1, 1)]
         for n, line in enumerate(lines):
             letters = [
                 (letter, part.style or canvas.PLAIN) for part in line for letter in part.text

@@ -68,15 +68,22 @@ class View:
     def __init__(
         self, session: Session, channel: Channel, profile: Profile, messages: deque[str]
     ) -> None:
-        self.session, self.channel, self.profile = session, channel, profile
-        self._log, self._messages = channel.log, messages
-        self._message, self._message_until = "", 0.0
+        self.session = session
+        self.channel = channel
+        self.profile = profile
+        self._log = channel.log
+        self._messages = messages
+        self._message = ""
+        self._message_until = 0.0
 
     def snapshot(self, sample: int | None = None, copy: bool = False) -> Snapshot:
         """By default of the present. Without `copy`, its band energies are overwritten after 47 s."""
-        log, session, source = self._log, self.session, self.session.source
+        log = self._log
+        session = self.session
+        source = self.session.source
         sample = log.sample_count if sample is None else sample
-        now, faults = round(sample / source.rate, 6), log.faults.latest(sample) or []
+        now = round(sample / source.rate, 6)
+        faults = log.faults.latest(sample) or []
         state, cant_hear, _, cause = Signal("gap", True) if source.trouble else log.signal(sample)
         off_chest = cause == OFF_CHEST and not self.channel.label  # one of several is loose
         hindrance: Hindrance | None = (
@@ -113,15 +120,18 @@ class View:
         )
 
     def add_marks(self, shot: Snapshot, sample: int | None = None) -> None:
-        log, then = self._log, round(shot.now * self.session.source.rate)
+        log = self._log
+        then = round(shot.now * self.session.source.rate)
         if log.marked(then, sample := log.sample_count if sample is None else sample):
-            shot.clicks[:], shot.crackles[:] = log.clicks.until(sample), log.crackles(sample)
+            shot.clicks[:] = log.clicks.until(sample)
+            shot.crackles[:] = log.crackles(sample)
 
     def news(self) -> str:
         """What holds for every channel: trouble with the source, or a fresh message."""
         newest = self._messages[-1] if self._messages else ""
         if newest is not self._message:
-            self._message, self._message_until = newest, time.monotonic() + _MESSAGE_SECONDS
+            self._message = newest
+            self._message_until = time.monotonic() + _MESSAGE_SECONDS
         return self._trouble() or (newest if time.monotonic() < self._message_until else "")
 
     def _trouble(self) -> str:

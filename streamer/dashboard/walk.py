@@ -20,11 +20,17 @@ def prompt(shot: Snapshot, width: int, height: int) -> list[Line]:
     reading = shot.reading
     name = spot_name(reading.number, reading.spot)
     if shot.off_chest:
-        title, word, style = "off the chest", "OFF", canvas.FAINT
+        title = "off the chest"
+        word = "OFF"
+        style = canvas.FAINT
     elif reading.enough:
-        title, word, style = f"{name}: move on", "ENOUGH", canvas.GOOD
+        title = f"{name}: move on"
+        word = "ENOUGH"
+        style = canvas.GOOD
     else:
-        title, word, style = f"{name}: stay", "STAY", canvas.FINE
+        title = f"{name}: stay"
+        word = "STAY"
+        style = canvas.FINE
     rows = headline(word, width - 4, height - 2) or [word]
     above: list[Line] = [[]] * ((height - 2 - len(rows)) // 2)
     return box(
@@ -72,7 +78,8 @@ def _cell(number: int, own: SpotSummary) -> Line:
 def _card(number: int, own: SpotSummary) -> list[Line]:
     words = Wording(own.summary)
     if own.summary.enough:
-        figure, word = two_digits(own.summary.rounded or 0), verdict_and_wheeze(words)
+        figure = two_digits(own.summary.rounded or 0)
+        word = verdict_and_wheeze(words)
     else:
         figure, word = "-", text(words.no_reading_label, canvas.FAINT)
     lines = [text(line.center(_CARD_WIDTH - 4), canvas.STRONG) for line in large(figure, 0)]

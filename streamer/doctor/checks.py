@@ -1,5 +1,7 @@
 """What can be wrong with a device, and the cure for each."""
 
+import math
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +12,13 @@ from dsp.samples import RATE, TICK, Samples
 from dsp.stages.bands import CENTRES_HZ
 from streamer.findings.summary import FEW_BREATHS, Summary
 from streamer.live.channel import Channel
-from streamer.words.faults import warnings_for
+from streamer.words.faults import warning_for
 from streamer.words.hindrances import SILENCE_HINT
 
 _QUIETEST_DB = -50  # of the peak; below it, a 16-bit breath has few levels left
-_MOST_CLIPPED = 0.05
+_MOST_CLIPPED = 0.05  # of the time
+_LEAST_RATE = 4000
+_RATE_CURE = f"Choose {_LEAST_RATE} Hz or more in the input's settings."
 _RISES_DB = 3  # a band carries breath if it rises this far over its quiet moments
 _LEAST_TOP_HZ = 750
 _RUBBING_CLICKS = (
@@ -37,7 +41,8 @@ class Measurements:
     """Figures of a channel, and none of its sound."""
 
     def __init__(self, channel: Channel) -> None:
-        self.channel, self.peak = channel, 0.0
+        self.channel = channel
+        self.peak = 0.0
         self.buzz_hz: float | None = None
         self.whine_hz: float | None = None
         self.events: list[Event] = []
@@ -56,77 +61,30 @@ class Measurements:
 
 
 def examine(measurements: Measurements, profile: Profile) -> list[Check]:
-    channel, summary = measurements.channel, Summary(measurements.events)
-    rate, seconds = channel.source.rate, max(channel.pipeline.duration, 1e-3)
-    decibels = 20 * np.log10(max(measurements.peak, 1e-9))
+    channel = measurements.channel
+    summary = Summary(measurements.events)
+    rate, faults = channel.source.rate, channel.pipeline.faults
+    seconds = max(channel.pipeline.duration, 1e-3)
     silent = summary.untrusted.get("no_signal", 0) > 0.9 * seconds or not measurements.levels
-    clipped, lost = (summary.untrusted.get(state, 0) for state in ("clipping", "gap"))
-    faults, breathes = channel.pipeline.faults, summary.whole >= FEW_BREATHS
-    narrow_cure, dropout_cure = warnings_for(("narrow", "dropouts"))
-    top = _top_hz(measurements.levels) if breathes else None
-    cut = "narrow" in faults or "muffled" in faults
-    wide = not cut and rate >= 4000 and (top is None or top >= _LEAST_TOP_HZ)
-    checks = [
-        Check(
-            "rate", rate >= 4000, f"{rate} Hz", "Choose 4000 Hz or more in the input's settings."
-        ),
-        Check(
-            "level",
-            not silent and bool(decibels >= _QUIETEST_DB),
-            "digital silence" if silent else f"peaks at {round(decibels)} dB",
-            SILENCE_HINT if silent else "Turn up the stethoscope's volume or the input's gain.",
-        ),
+    clipped = summary.untrusted.get("clipping", 0) / seconds
+    breathes = summary.whole >= FEW_BREATHS
+    of_the_input = [
+        Check("rate", rate >= _LEAST_RATE, f"{rate} Hz", _RATE_CURE),
+        _level(measurements.peak, silent),
+    ]
+    of_the_sound = [
         Check(
             "clipping",
-            clipped <= _MOST_CLIPPED * seconds,
-            f"{clipped / seconds:.0%} of the time",
+            clipped <= _MOST_CLIPPED,
+            f"{clipped:.0%} of the time",
             profile.when_clipping,
         ),
-        Check(
-            "bandwidth",
-            None if wide and top is None else wide,
-            "cut off below 1400 Hz"
-            if "narrow" in faults
-            else "only low pitches pass"
-            if "muffled" in faults
-            else f"breathing is heard up to {top:.0f} Hz"
-            if top is not None
-            else "not known",
-            narrow_cure
-            if "narrow" in faults
-            else "Choose the stethoscope's lung or wide-band filter, not the heart's.",
-        ),
-        Check(
-            "buzz",
-            measurements.buzz_hz is None,
-            f"mains at {measurements.buzz_hz:.1f} Hz" if measurements.buzz_hz else "none",
-            "It is cancelled, but less is better: run the laptop on its battery, and keep the "
-            "cable from power leads.",
-        ),
-        Check(
-            "whine",
-            measurements.whine_hz is None,
-            f"a steady tone at {measurements.whine_hz:.0f} Hz" if measurements.whine_hz else "none",
-            "It is cancelled, but can hide a wheeze of its pitch. Try another USB port or power "
-            "supply, and move away from fans and pumps.",
-        ),
-        *(
-            Check(
-                name,
-                fault not in faults,
-                "found" if fault in faults else "none",
-                *warnings_for([fault]),
-            )
-            for name, fault in (("ticks", "pulses"), ("gating", "gated"))
-        ),
-        Check(
-            "dropouts",
-            "dropouts" not in faults and not lost,
-            "frequent" if "dropouts" in faults else f"{lost:.2f} s lost" if lost else "none",
-            dropout_cure
-            if "dropouts" in faults
-            else "Check the cable, and close programs that load the machine.",
-        ),
+        _bandwidth(rate, faults, _top_hz(measurements.levels) if breathes else None),
+        _buzz(measurements.buzz_hz),
+        _whine(measurements.whine_hz),
+        _fault("ticks", "pulses", faults),
+        _fault("gating", "gated", faults),
+        _dropouts(faults, summary.untrusted.get("gap", 0)),
         Check(
             "breathing",
             breathes,
@@ -135,8 +93,61 @@ def examine(measurements: Measurements, profile: Profile) -> list[Check]:
         ),
         _rubbing(summary, len(measurements.clicks) / seconds),
     ]
-    unheard = [check._replace(passed=None, finding="not known") for check in checks[2:]]
-    return checks[:2] + unheard if silent else checks
+    if silent:
+        of_the_sound = [check._replace(passed=None, finding="not known") for check in of_the_sound]
+    return of_the_input + of_the_sound
+
+
+def _level(peak: float, silent: bool) -> Check:
+    if silent:
+        return Check("level", False, "digital silence", SILENCE_HINT)
+    decibels = 20 * math.log10(max(peak, 1e-9))
+    cure = "Turn up the stethoscope's volume or the input's gain."
+    return Check("level", decibels >= _QUIETEST_DB, f"peaks at {round(decibels)} dB", cure)
+
+
+def _bandwidth(rate: int, faults: Collection[str], top_hz: float | None) -> Check:
+    """`top_hz` is None if too little breathing was heard to tell."""
+    cure = "Choose the stethoscope's lung or wide-band filter, not the heart's."
+    if "narrow" in faults:
+        return Check("bandwidth", False, "cut off below 1400 Hz", warning_for("narrow"))
+    if "muffled" in faults:
+        return Check("bandwidth", False, "only low pitches pass", cure)
+    if top_hz is None:
+        return Check("bandwidth", None if rate >= _LEAST_RATE else False, "not known", cure)
+    is_wide = rate >= _LEAST_RATE and top_hz >= _LEAST_TOP_HZ
+    return Check("bandwidth", is_wide, f"breathing is heard up to {top_hz:.0f} Hz", cure)
+
+
+def _buzz(pitch_hz: float | None) -> Check:
+    cure = (
+        "It is cancelled, but less is better: run the laptop on its battery, and keep the "
+        "cable from power leads."
+    )
+    finding = f"mains at {pitch_hz:.1f} Hz" if pitch_hz else "none"
+    return Check("buzz", pitch_hz is None, finding, cure)
+
+
+def _whine(pitch_hz: float | None) -> Check:
+    cure = (
+        "It is cancelled, but can hide a wheeze of its pitch. Try another USB port or power "
+        "supply, and move away from fans and pumps."
+    )
+    finding = f"a steady tone at {pitch_hz:.0f} Hz" if pitch_hz else "none"
+    return Check("whine", pitch_hz is None, finding, cure)
+
+
+def _fault(name: str, fault: str, faults: Collection[str]) -> Check:
+    is_found = fault in faults
+    return Check(name, not is_found, "found" if is_found else "none", warning_for(fault))
+
+
+def _dropouts(faults: Collection[str], lost_seconds: float) -> Check:
+    if "dropouts" in faults:
+        return Check("dropouts", False, "frequent", warning_for("dropouts"))
+    finding = f"{lost_seconds:.2f} s lost" if lost_seconds else "none"
+    cure = "Check the cable, and close programs that load the machine."
+    return Check("dropouts", not lost_seconds, finding, cure)
 
 
 def _rubbing(summary: Summary, clicks_a_second: float) -> Check:
@@ -152,7 +163,8 @@ def _rubbing(summary: Summary, clicks_a_second: float) -> Check:
 
 def _top_hz(levels: list[Samples]) -> float:
     """The highest band that swells with the breath."""
-    ticks, quarter = np.concatenate(levels), RATE // TICK // 4
+    ticks = np.concatenate(levels)
+    quarter = RATE // TICK // 4
     means = ticks[: len(ticks) // quarter * quarter].reshape(-1, quarter, ticks.shape[1]).mean(1)
     quiet, loud = np.percentile(means, (15, 90), axis=0) * 10 / np.log(10)
     return float(CENTRES_HZ[loud - quiet > _RISES_DB].max(initial=0))

@@ -30,7 +30,8 @@ _CODEC_CURE = (
     "A voice codec smears and drops crackles. Use a cable in place of Bluetooth, and record as WAV or "
     "FLAC, or at 64 kbit/s or more."
 )
-_TRAIL_CELLS, _CELL_SECONDS = 32, 0.25
+_TRAIL_CELLS = 32
+_CELL_SECONDS = 0.25
 _CLICK_SIGNS = " .:|#"  # by how many a cell holds
 _MARKS = {True: "ok", False: "FIX", None: "?"}
 

@@ -46,12 +46,13 @@ class ExamApp(LiveApp):
     def __init__(self, runner: ExamRunner, stop: threading.Event) -> None:
         super().__init__(stop, runner.hearing)
         self.next_patient = False
-        self._runner, self._beep_due = runner, threading.Event()
+        self._runner = runner
+        self._beep_due = threading.Event()
         self._editor: SiteEditor | None = None
         self._has_offered = False  # to settle the doubts, before leaving
         runner.controller.beep = self._beep_due.set
 
-    def draw(self, width: int, height: int, whole: bool) -> list[Line] | None:
+    def draw(self, width: int, height: int, is_full_redraw: bool) -> list[Line] | None:
         if self._beep_due.is_set():
             self._beep_due.clear()
             self.bell()
@@ -95,7 +96,8 @@ class ExamApp(LiveApp):
             self._runner.start_by_hand()
 
     def _open_editor(self) -> None:
-        self._editor, self._has_offered = SiteEditor(self._runner.controller), True
+        self._editor = SiteEditor(self._runner.controller)
+        self._has_offered = True
         self._runner.controller.pause()
 
     def _on_editor_key(self, key: str, editor: SiteEditor) -> None:
@@ -104,4 +106,5 @@ class ExamApp(LiveApp):
         elif key in ("enter", "escape"):
             if key == "enter":
                 editor.accept()
-            self._editor, editor.controller.is_editing = None, False
+            self._editor = None
+            editor.controller.is_editing = False

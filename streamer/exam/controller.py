@@ -187,7 +187,9 @@ class ExamController:
             self._assign_site(listening)
         elif last and len(self.exam.stretches) > 1:
             before = self.exam.stretches[-2]
-            last.site, last.basis, last.after_cough = before.site, before.basis, before.after_cough
+            last.site = before.site
+            last.basis = before.basis
+            last.after_cough = before.after_cough
         self._choose(self._last_site)
         self.save()
 
@@ -288,7 +290,9 @@ class ExamController:
         """Of the site being heard, or else the one just heard or chosen. Given twice, it is taken back."""
         listening, site = self.listening, self._target_site
         if listening and listening.place.site:
-            place, stretches, before = listening.place, [listening.stretch], listening.opinion
+            place = listening.place
+            stretches = [listening.stretch]
+            before = listening.opinion
         else:
             place = Place(site, bool(self._last and self._last.site and self._last.after_cough))
             stretches = self.exam.take(site, place.after_cough)
@@ -409,13 +413,15 @@ class ExamController:
 
     def _assign_site(self, listening: Listening) -> None:
         """It takes the place of what its site had, which stays on disk."""
-        stretch, (site, after_cough) = listening.stretch, listening.place
+        stretch = listening.stretch
+        (site, after_cough) = listening.place
         if site and not listening.joins:
             for own in self.exam.stretches:
                 # A new reading outdates the site's cough test too, but not the other way round.
                 if own.site == site and (own.after_cough or not after_cough):
                     own.site, own.basis = None, "set aside"
-        stretch.site, stretch.after_cough = site, after_cough
+        stretch.site = site
+        stretch.after_cough = after_cough
         stretch.basis = listening.basis if site else "spare"
 
     def _too_short(self, listening: Listening) -> None:

@@ -32,7 +32,8 @@ def copy_reviews(file: AudioFile, controller: ExamController, stretches: Sequenc
             add_verdicts(folder, [ByEar(own.listener, own.crackles, own.saved) for own in said])
         for part in (part_of(review, start, end) for review in reviews):
             if part.edited:
-                part.sound, part.samples = sound_digest(folder), samples_digest(folder)
+                part.sound = sound_digest(folder)
+                part.samples = samples_digest(folder)
                 part.detected = replace(part.detected, source=source)
                 part.save(review_path(folder, part.reviewer), corrections=False)
         controller.results.read(stretch.recording, unused)

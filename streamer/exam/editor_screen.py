@@ -32,7 +32,9 @@ def editor_lines(editor: SiteEditor, width: int, height: int) -> list[Line]:
     rows = []
     for n, (name, heard) in enumerate(zip(names, site_results, strict=True)):
         chosen = n == editor.row
-        style = canvas.BAD if name == "no site" else canvas.STRONG if chosen else canvas.PLAIN
+        style = canvas.STRONG if chosen else canvas.PLAIN
+        if name == "no site":
+            style = canvas.BAD
         line = text(f"{'◉' if chosen else ' '} {name}".ljust(name_width), style)
         if not heard:
             rows.append(line + text("empty", canvas.FAINT))
@@ -44,7 +46,8 @@ def editor_lines(editor: SiteEditor, width: int, height: int) -> list[Line]:
     ]
     inner = height - len(words) - len(_KEYS)
     if 2 * len(rows) <= inner - 2:
-        rows, chosen_line = [own for row in rows for own in (row, [])], 2 * editor.row
+        rows = [own for row in rows for own in (row, [])]
+        chosen_line = 2 * editor.row
     else:
         chosen_line = editor.row
     first = max(0, min(chosen_line - inner // 2, len(rows) - inner + 2))

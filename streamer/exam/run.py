@@ -16,7 +16,7 @@ from streamer.store.dates import ORIGINS
 from streamer.store.exam import Exam, open_exam
 from streamer.words.site_table import ExamRow, exam_table
 from streamer.words.tables import Table, show
-from streamer.words.text import printable, quoted
+from streamer.words.text import joined, printable, quoted
 
 
 class Outcome(NamedTuple):
@@ -115,7 +115,7 @@ def _table(controller: ExamController) -> Table:
             rows.append(
                 ExamRow(f"  {AFTER_COUGH}", cough.summary, cough.result.duration, cough.opinion)
             )
-    title = " ".join(filter(None, ("Simulated exam" if exam.simulated else "Exam", exam.name)))
+    title = joined(" ", "Simulated exam" if exam.simulated else "Exam", exam.name)
     note = f"The date is {ORIGINS[exam.dated.origin]}." if exam.dated.origin != "clock" else ""
     if exam.method.is_adjusted:
         title += f", {exam.method.title}"

@@ -1,6 +1,7 @@
 """Runs an exam's sound through the monitor, and hands the events to the recorder and the controller."""
 
 import contextlib
+import math
 import threading
 from collections.abc import Iterable, Iterator
 
@@ -25,7 +26,9 @@ class ExamRunner:
     def __init__(
         self, controller: ExamController, profile: Profile, hearing: Hearing | None = None
     ) -> None:
-        self.controller, self.hearing, self._profile = controller, hearing, profile
+        self.controller = controller
+        self.hearing = hearing
+        self._profile = profile
         self.view: View | None = None
         self.done = threading.Event()  # there is no more sound, and all of it is saved
         self._lock = threading.RLock()
@@ -82,10 +85,12 @@ class ExamRunner:
     def _run(self, run: Run) -> None:
         controller = self.controller
         session = Session(run.source, controller.exam.method, controller.messages.append, [run.tap])
-        self._session, self._spots = session, SpotRecorder(session.channel)
+        self._session = session
+        self._spots = SpotRecorder(session.channel)
         self.view = View(session, session.channel, self._profile, controller.messages)
-        self._newest_start = -1.0
-        self._whole, before = run.place is not None, len(controller.exam.stretches)
+        self._newest_start = -math.inf
+        self._is_one_spot = run.place is not None
+        before = len(controller.exam.stretches)
         session.channel.listeners.append(self._hear)
         if self.hearing:
             self.hearing.follow(session)
@@ -108,7 +113,7 @@ class ExamRunner:
             raise failure
 
     def _begin_new_spot(self) -> None:
-        if self._session and not self._whole:
+        if self._session and not self._is_one_spot:
             self._session.channel.press(SpotKey(0, "start"))
 
     def _hear(self, samples: Samples, events: list[Event]) -> None:
@@ -119,7 +124,7 @@ class ExamRunner:
                 if not isinstance(event, Spot):
                     spots.add(event)
                     controller.hear(event)
-                elif self._whole:
+                elif self._is_one_spot:
                     continue
                 elif event.start < self._newest_start:  # by a key, when a walk was recorded
                     self._newest_start = event.start
@@ -138,7 +143,8 @@ class ExamRunner:
         if spots.recorder and spots.recorder.failed and not controller.is_stopped:
             raise InputError(f"{controller.messages[-1]} The exam has stopped.")
         if self._by_hand is not None and spots.now - self._by_hand > 1.5 * LEAST_SECONDS:
-            since, self._by_hand = self._by_hand, None
+            since = self._by_hand
+            self._by_hand = None
             if not controller.listening and controller.coming.site:
                 self._begin(Spot(since, None))
                 if controller.listening:
@@ -147,7 +153,8 @@ class ExamRunner:
         controller.update_time(spots.now - spots.start)
 
     def _begin(self, spot: Spot) -> None:
-        controller, self._by_hand = self.controller, None
+        controller = self.controller
+        self._by_hand = None
         if not controller.awaits_a_spot:
             return
         # The key may have been pressed when a walk was recorded, with no cough that the monitor heard.

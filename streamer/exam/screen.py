@@ -37,8 +37,7 @@ def screen(
     shot = view.snapshot() if view else None
     title = _title(controller.exam, shot, width)
     if width < 72 or height < 22:
-        state = "ready" if not listening else "enough" if listening.summary.enough else "listening"
-        state = "have you moved?" if controller.is_asking else state
+        state = _state_in_brief(controller, listening)
         return [title, text(f"{_name(controller.wanted)}: {state}. Enlarge to 72x22."), text(_KEYS)]
     if editor:
         return [fit(title, width), *editor_lines(editor, width, height - 1)]
@@ -60,6 +59,14 @@ def screen(
     else:
         lines += _prompt(controller, width, room - top)
     return [fit(line, width) for line in (title, *lines, *advice, *keys)]
+
+
+def _state_in_brief(controller: ExamController, listening: Listening | None) -> str:
+    if controller.is_asking:
+        return "have you moved?"
+    if not listening:
+        return "ready"
+    return "enough" if listening.summary.enough else "listening"
 
 
 def _title(exam: Exam, shot: Snapshot | None, width: int) -> Line:

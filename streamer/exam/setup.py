@@ -32,7 +32,7 @@ from streamer.store.recording import SavedRecording, is_recording, layout_in, op
 from streamer.store.result import began_at
 
 Say = Callable[[str], None]
-_FULL_SPEED = 1e6
+_FULL_SPEED = 1e6  # times real time, so that the player never waits
 
 
 @dataclass(frozen=True)
@@ -48,8 +48,16 @@ class Request:
     heard: dates.Heard | None
 
     def start(self, sites: list[str], source: dict[str, Any], heard: dates.Heard | None) -> Exam:
-        about = self.name, self.note, self.heard or heard
-        return start_exam(self.parent, sites, self.seconds, self.method, source, *about)
+        return start_exam(
+            self.parent,
+            sites,
+            self.seconds,
+            self.method,
+            source,
+            self.name,
+            self.note,
+            self.heard or heard,
+        )
 
 
 @dataclass(frozen=True)
@@ -101,7 +109,8 @@ def correct(folder: Path, request: Request, source: dict[str, Any] | None) -> Ex
         exam = open_exam(folder)
         if source and source["kind"] == "folder":
             _folder_of(source, exam.name)
-        exam.heard, exam.name = request.heard or exam.heard, exam.name or request.name
+        exam.heard = request.heard or exam.heard
+        exam.name = exam.name or request.name
         exam.save()
     return exam
 
@@ -111,7 +120,9 @@ def started(
     request: Request, source: dict[str, Any], environment: Environment
 ) -> Iterator[ExamRunner]:
     """The input and the output are opened first, so that no exam's folder is made in vain."""
-    sites, heard, files = request.sites or STANDARD, None, {}
+    sites = request.sites or STANDARD
+    heard = None
+    files = {}
     if source["kind"] == "folder":
         folder = _folder_of(source, request.name)
         sites = request.sites or folder.sites()
@@ -140,7 +151,8 @@ def resumed(
             raise InputError(f"The sites of {folder} were heard at once, so none can be redone.")
         for warning in exam.method.warnings:
             environment.say(warning)
-        exam.source, sites = source or exam.source, [site.name for site in exam.sites]
+        exam.source = source or exam.source
+        sites = [site.name for site in exam.sites]
         if exam.source.get("kind") == "walk":
             yield _editing_only(exam, environment)
             return
@@ -174,7 +186,9 @@ class _Input:
         files: dict[tuple[str, bool], SiteFile],
         environment: Environment,
     ) -> None:
-        self._source, self._files, self._environment = source, files, environment
+        self._source = source
+        self._files = files
+        self._environment = environment
         self._guided = source.get("kind") not in ("folder", "walk")
         self._speed = environment.speed or (
             1 if self._guided or environment.is_heard else _FULL_SPEED
@@ -187,11 +201,9 @@ class _Input:
         elif needs_a_stethoscope(source):
             microphone = sources.microphone(source)
             channel = source.get("channel") if microphone.ring.channels > 1 else None
-            self._run, self._speed, device = (
-                sources.Run(microphone, Tap(channel)),
-                1,
-                microphone.device,
-            )
+            self._run = sources.Run(microphone, Tap(channel))
+            self._speed = 1
+            device = microphone.device
         self._hearing = environment.open_hearing(device, self._speed)
 
     def start(self, exam: Exam) -> ExamRunner:
@@ -208,7 +220,8 @@ class _Input:
             channel_named(path, sites[0]) if len(sites) == 1 else None
         )
         file = open_sound(path, channel, layout_in(source))
-        source["simulated"], self._run = file.simulated, sources.of_a_walk(file, self._speed)
+        source["simulated"] = file.simulated
+        self._run = sources.of_a_walk(file, self._speed)
         began = began_at(file.source) if isinstance(file, SavedRecording) else None
         moment = began and began.isoformat()
         self.heard = dates.Heard(moment, moment, "clock") if moment else dates.of_files([file.path])
@@ -233,8 +246,10 @@ class _Input:
 
 
 def _folder_of(source: dict[str, Any], patient: str) -> SiteFolder:
-    given = source.get("channel"), source.get("files"), layout_in(source)
-    return SiteFolder(Path(str(source.get("folder"))), *given, patient)
+    folder = Path(str(source.get("folder")))
+    return SiteFolder(
+        folder, source.get("channel"), source.get("files"), layout_in(source), patient
+    )
 
 
 def _check_whose(
@@ -254,7 +269,8 @@ def _check_whose(
 
 def _tell_of_files(folder: SiteFolder, files: dict[tuple[str, bool], SiteFile], say: Say) -> None:
     for (site, after_cough), file in files.items():
-        zone, when = zone_of(site), ", after a cough" if after_cough else ""
+        zone = zone_of(site)
+        when = ", after a cough" if after_cough else ""
         say(f"{file} is {spoken(site)}{when}: {zone.in_words if zone else 'a site off the map'}.")
     used = {own.path for own in files.values()}
     unused = [path for path in folder.sounds if path not in (*used, *folder.of_other_people)]

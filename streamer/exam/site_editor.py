@@ -13,7 +13,8 @@ class SiteEditor:
     """The rows go to the sites in order, so each change moves all the later ones."""
 
     def __init__(self, controller: ExamController) -> None:
-        self.controller, self._exam = controller, controller.exam
+        self.controller = controller
+        self._exam = controller.exam
         self.sites = [site.name for site in controller.exam.sites if site.status != "skipped"]
         doubts = controller.doubts(is_over=True)
         self.row = next((n for n, name in enumerate(self.sites) if name in doubts), 0)
@@ -31,7 +32,9 @@ class SiteEditor:
         return self.controller.results.of([own for own in row if not own.after_cough])
 
     def choose_row(self, step: int) -> None:
-        self.row, self.breath, self.notice = (self.row + step) % len(self.rows), 0, ""
+        self.row = (self.row + step) % len(self.rows)
+        self.breath = 0
+        self.notice = ""
 
     def choose_breath(self, step: int) -> None:
         if heard := self.result_of(self.rows[self.row]):
@@ -45,7 +48,8 @@ class SiteEditor:
             return
         self._push_undo()
         self._assign([*rows[: n - 1], rows[n - 1] + rows[n], *rows[n + 1 :]])
-        self.row, self.breath = n - 1, 0
+        self.row = n - 1
+        self.breath = 0
 
     def split(self) -> None:
         """The chest piece moved just before the chosen breath. At the first, the row moves down whole."""
@@ -56,7 +60,8 @@ class SiteEditor:
         self._push_undo()
         seconds = heard.result.breaths[self.breath].start if self.breath else 0
         self._assign([*rows[:n], *self._split_row(rows[n], seconds), *rows[n + 1 :]])
-        self.row, self.breath = n + 1, 0
+        self.row = n + 1
+        self.breath = 0
 
     def drop(self) -> None:
         """The chosen row is of no site. Its sound stays on disk."""
@@ -65,12 +70,14 @@ class SiteEditor:
         for own in rows[n]:
             own.site, own.basis = None, "set aside"
         self._assign([*rows[:n], *rows[n + 1 :]])
-        self.row, self.breath = min(n, len(self.rows) - 1), 0
+        self.row = min(n, len(self.rows) - 1)
+        self.breath = 0
 
     def undo(self) -> None:
         if self._undo_stack:
             self._exam.stretches = self._undo_stack.pop()
-            self.row, self.breath = min(self.row, len(self.rows) - 1), 0
+            self.row = min(self.row, len(self.rows) - 1)
+            self.breath = 0
             self.controller.save()
 
     def accept(self) -> None:

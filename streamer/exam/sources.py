@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from devices.capture.microphone import Microphone
 
 _RATE = 44100
+_SEEDS = 2**20
 _STAY_SECONDS = 22  # of the simulated examiner: five breaths
 
 
@@ -101,9 +102,8 @@ def simulated(seed: object, speed: float, wanted: Callable[[], Place], stays_ope
 def _patient(seed: object, place: Place) -> Patient:
     lungs = PATIENTS[_SIMULATED.get(zone_of(place.site or ""), "healthy")]
     lungs = replace(lungs, coarse=0) if place.after_cough else lungs  # a cough clears secretions
-    return Patient(
-        lungs, zlib.crc32(f"{seed} {place.site}".encode()) % (1 << 20) + place.after_cough
-    )
+    of_the_site = zlib.crc32(f"{seed} {place.site}".encode()) % _SEEDS
+    return Patient(lungs, of_the_site + 1 if place.after_cough else of_the_site)
 
 
 def of_a_walk(file: AudioFile, speed: float) -> Run:

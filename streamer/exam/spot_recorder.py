@@ -15,9 +15,8 @@ from streamer.store.excerpt import moved
 from streamer.store.recorder import Recorder
 from streamer.store.result import Result
 
-_KEPT_SECONDS = (
-    12  # of the sound before a spot is noticed, which is mostly two seconds after its start
-)
+# Of the sound before a spot is noticed, which is mostly two seconds after its start.
+_KEPT_SECONDS = 12
 _KEPT_EVENTS = 2000
 
 
@@ -25,10 +24,13 @@ class SpotRecorder:
     """Times are the run's. In a recording they count from its own start."""
 
     def __init__(self, channel: Channel) -> None:
-        self._channel, self._rate = channel, channel.source.rate
+        self._channel = channel
+        self._rate = channel.source.rate
         self.recorder: Recorder | None = None
         self.start = 0.0  # of the recording that is open
-        self._sound, self._first, self._heard = deque[Samples](), 0, 0
+        self._sound = deque[Samples]()
+        self._first = 0
+        self._heard = 0
         self._events = deque[Event](maxlen=_KEPT_EVENTS)
         self._untrusted: Quality | None = None  # the span that is open
         self._label: str | None = None
@@ -54,8 +56,10 @@ class SpotRecorder:
 
     def open(self, folder: Path, start: float, label: str | None) -> list[Event]:
         """Returns the events that it already has."""
-        first, channel = max(round(start * self._rate), self._first), self._channel
-        self.start, self._label = first / self._rate, label
+        first = max(round(start * self._rate), self._first)
+        channel = self._channel
+        self.start = first / self._rate
+        self._label = label
         source = channel.about | {"starts_at": round(self.start, 6)}
         if channel.began:
             began = channel.began + timedelta(seconds=self.start)

@@ -45,7 +45,8 @@ def doubt_a_mismatch(controller: ExamController) -> None:
 
 
 def refusal(controller: ExamController, why: str = "") -> Unassigned:
-    names, spots = [site.name for site in controller.exam.sites], _numbered(controller)
+    names = [site.name for site in controller.exam.sites]
+    spots = _numbered(controller)
     count = sum(not own.stretch.after_cough for own in spots)
     why = why or f"The recording has {counted(count, 'spot')}"
     if not why.endswith("."):
@@ -76,13 +77,14 @@ def assign(controller: ExamController, chosen: str) -> None:
     stretches = []
     for site, share in zip(sites, shares, strict=True):
         site.status = "pending" if share else "skipped"
-        for after_cough, span in enumerate(share):
+        for span, after_cough in zip(share, (False, True), strict=False):
             stretches += [
-                Stretch(own.stretch.recording, site.name, "user", bool(after_cough), *part)
+                Stretch(own.stretch.recording, site.name, "user", after_cough, *part)
                 for own in spots
                 if (part := _within(own, span))
             ]
-    order, used = [own.stretch.recording for own in spots], {own.recording for own in stretches}
+    order = [own.stretch.recording for own in spots]
+    used = {own.recording for own in stretches}
     stretches += [Stretch(name) for name in order if name not in used]
     controller.exam.stretches = sorted(
         stretches, key=lambda own: (order.index(own.recording), own.start)

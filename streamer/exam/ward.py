@@ -41,7 +41,8 @@ def examine_patients(
         if not (outcome.next_patient and prompts):
             return failed
         exam, resume = runner.controller.exam, None
-        sites, source = [site.name for site in exam.sites], exam.source
+        sites = [site.name for site in exam.sites]
+        source = exam.source
         name = prompts.ask("The next patient's name or code").strip()
         note = prompts.ask('A note, such as "before physio"').strip()
         request = replace(request, parent=exam.folder.parent, name=name, note=note, heard=None)

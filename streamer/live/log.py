@@ -27,7 +27,9 @@ from dsp.stages.bands import BANDS
 from streamer.findings.reading import NOTHING_YET, UNHEARD, Reading
 
 Value = TypeVar("Value")
-_TICKS, _MOST_TICKS = 1 << 14, 1 << 20  # of band energies: 47 s, and 50 minutes for a replay
+_TICKS = 16_384  # of band energies: 47 s
+_MOST_TICKS = 64 * _TICKS  # 50 minutes, for a replay
+_LINGER_SECONDS = 2.5
 _PEAK_SECONDS = 0.15
 
 
@@ -75,23 +77,31 @@ class Log:
     def __init__(self, pipeline: Pipeline, ring: RingBuffer, faults: list[str]) -> None:
         self.keep_all = False  # so that a replay can go back
         self.sample_count = 0
-        self.clicks, self._crackles = Series[Click](1000), Series[Crackle](1000)
-        self.breaths, self.wheezes = Series[Breath](100), Series[Wheeze](200)
+        self.clicks = Series[Click](1000)
+        self._crackles = Series[Crackle](1000)
+        self.breaths = Series[Breath](100)
+        self.wheezes = Series[Wheeze](200)
         self.segments: dict[str, Series[Segment]] = defaultdict(lambda: Series(800))
         self.onsets = Series[float | None](1)  # when the breath in progress began
         self._guesses = Series[Interruption | None](1)  # of a cough or speech, before its span
         self.delays = Series[float](1)  # for each mark, from its peak to its event, in seconds
         self.peaks = Series[float](1)  # of the input lately, where 1 is full scale
         self.faults = Series[list[str]](1)
-        self.bands, self.ticks = np.zeros((_TICKS, BANDS), np.float32), 0  # a ring
+        self.bands = np.zeros((_TICKS, BANDS), np.float32)  # a ring
+        self.ticks = 0
         self.origin = 0.0  # the time of the first of those ticks
-        self._spans, self._readings = Series[Quality](400), Series[Reading](1)
-        self._pipeline, self._ring, self._faults = pipeline, ring, faults
+        self._spans = Series[Quality](400)
+        self._readings = Series[Reading](1)
+        self._pipeline = pipeline
+        self._ring = ring
+        self._faults = faults
         self._onset: float | None = None
         self._guess: Interruption | None = None
         self._reading = NOTHING_YET
         self._unmetered: list[Samples] = []
-        self._peak, self._metered_at, self._faults_noted = 0.0, 0, 0
+        self._peak = 0.0
+        self._metered_at = 0
+        self._faults_noted = 0
 
     def crackles(self, sample: int) -> list[Crackle]:
         """In order of time, which is not the order that they come in."""
@@ -109,12 +119,15 @@ class Log:
         return self.delays.came(after, until)
 
     def signal(self, sample: int) -> Signal:
-        spans, now = self.spans(sample), sample / self._pipeline.rate
+        spans = self.spans(sample)
+        now = sample / self._pipeline.rate
         state = None
         if spans:
             last = spans[-1]
             # A clipped heart beat is over before it can be read, so the warning stays a little.
-            lingers = last.state in ("clipping", "gap") and now - (last.end or now) < 2.5
+            lingers = (
+                last.state in ("clipping", "gap") and now - (last.end or now) < _LINGER_SECONDS
+            )
             state = last.state if last.end is None or lingers else None
         is_off = bool(state) and spans[-1].cause == "off_chest"
         if (
@@ -122,15 +135,16 @@ class Log:
             and not is_off
             and state not in ("gap", "no_signal")
         ):
-            return Signal("noise", False, False, guess)
+            return Signal("noise", cant_hear=False, lasting=False, cause=guess)
         clipped = (span for span in spans[-60:] if span.state == "clipping")
         seconds = sum(max(0, (span.end or now) - max(span.start, now - 4)) for span in clipped)
         if state != "gap" and seconds > 1.5 and not spans[-1].cause:
             breath = self.breaths.latest(sample)
             counting = breath and breath.usable and now - breath.end < 4
-            return Signal("clipping", not counting)  # the cause, when it also hides the breathing
+            # Clipping is named as the cause, also when it hides the breathing.
+            return Signal("clipping", cant_hear=not counting)
         cant_hear = state in UNHEARD
-        return Signal(state, cant_hear, cant_hear, spans[-1].cause if state else None)
+        return Signal(state, cant_hear, lasting=cant_hear, cause=spans[-1].cause if state else None)
 
     def take(self, samples: Samples, events: list[Event], reading: Reading) -> None:
         pipeline, keep = self._pipeline, self.keep_all
@@ -143,7 +157,7 @@ class Log:
         if not self.ticks:
             self.origin = pipeline.origin
         for bands in pipeline.bands:
-            self._keep(bands)
+            self._add_bands(bands)
         if (onset := pipeline.breath_start) != self._onset:
             self._onset = onset
             self.onsets.add(sample, onset, keep)
@@ -157,7 +171,8 @@ class Log:
         if sample - self._metered_at > _PEAK_SECONDS * pipeline.rate:
             peak = float(np.fmax.reduce(np.abs(np.concatenate(self._unmetered)), initial=0))
             self._peak = max(0.8 * self._peak, min(peak, 1))
-            self._unmetered, self._metered_at = [], sample
+            self._unmetered = []
+            self._metered_at = sample
             self.peaks.add(sample, self._peak, keep)
         self.sample_count = sample
 
@@ -183,7 +198,7 @@ class Log:
         waited = time.monotonic() - self._ring.arrival(sample - 1)
         self.delays.add(sample, sample / self._pipeline.rate - peak + waited, self.keep_all)
 
-    def _keep(self, new: Samples) -> None:
+    def _add_bands(self, new: Samples) -> None:
         size = len(self.bands)
         if self.keep_all and self.ticks + len(new) > size and size < _MOST_TICKS:
             self.bands = np.concatenate([self.bands, np.zeros_like(self.bands)])

@@ -3,6 +3,7 @@
 import threading
 from pathlib import Path
 
+from devices.source import Source
 from streamer.live.session import Session
 from streamer.store.dates import Heard
 from streamer.store.documents import new_folder
@@ -17,9 +18,8 @@ def begin_exam(
     session: Session, parent: Path, patient: str, heard: Heard | None, sound: bool
 ) -> Path:
     """The exam is complete on disk before any sound comes, so that a kill leaves it whole."""
-    source = session.source
-    kind = "simulated" if source.simulated else "folder" if source.can_wait else "microphone"
-    folder, about = new_folder(parent, "chest_"), {"kind": kind}
+    folder = new_folder(parent, "chest_")
+    about = {"kind": _kind_of(session.source)}
     exam = Exam(
         folder, [], USUAL_SECONDS, session.method, about, patient, heard=heard, together=True
     )
@@ -29,6 +29,12 @@ def begin_exam(
         exam.stretches.append(Stretch(recorder.folder.name, channel.site, "user"))
     exam.save()
     return folder
+
+
+def _kind_of(source: Source) -> str:
+    if source.simulated:
+        return "simulated"
+    return "folder" if source.can_wait else "microphone"
 
 
 def end(session: Session) -> None:

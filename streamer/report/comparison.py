@@ -44,7 +44,8 @@ class Comparison:
         return next(row for row in self.rows if row.name == place.name)
 
     def _row(self, place: Place) -> Row:
-        name, sites = place.name, [place.site_in(exam) for exam in self.exams]
+        name = place.name
+        sites = [place.site_in(exam) for exam in self.exams]
         earlier = [n for n, site in enumerate(sites[:-1]) if site.heard]
         if not (earlier and sites[-1].heard):
             return Row(name, sites)

@@ -45,7 +45,9 @@ def load_site(path: Path, options: LoadOptions, cuts: Sequence[float] | None = N
     `cuts` are the times at which an exam has split it.
     """
     path = whole_of(path)
-    result, afresh, channel = None, bool(options.method or options.recount), options.channel
+    result = None
+    afresh = bool(options.method or options.recount)
+    channel = options.channel
     layout, problems = options.layout, []
     if reviewed_sound(path.absolute().parent):
         raise InputError(f"{path} is a review. Name its recording, which finds it.")

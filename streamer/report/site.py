@@ -21,7 +21,9 @@ from streamer.store.reviews.listener import Opinion, on_part
 from streamer.words.changes import after_a_cough
 from streamer.words.summary import Wording
 
-NOT_EXAMINED, SKIPPED, IN_DOUBT = "not examined", "skipped", "in doubt"
+NOT_EXAMINED = "not examined"
+SKIPPED = "skipped"
+IN_DOUBT = "in doubt"
 
 
 class DetectorSetup(NamedTuple):

@@ -18,9 +18,8 @@ class Study:
     title: str
     sites: list[Site]
     exam: Exam | None = None
-    trend: Trend | None = (
-        None  # of a long recording, whose sites are then its episodes if it has any
-    )
+    # Of a long recording, whose sites are then its episodes if it has any.
+    trend: Trend | None = None
     duration: float = 0
     began: datetime | None = None
     opinions: Sequence[Opinion] = ()  # of a whole recording that has several spots

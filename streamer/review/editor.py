@@ -61,11 +61,13 @@ class Editor:
         self.path = review_path(site.path, reviewer, channel_of(site.result))
         self._blank = blank_review(site.path, site.uncorrected or site.result, reviewer, blind)
         self._lock = threading.Lock()
-        self._tab, self._sequence = "", 0
+        self._tab = ""
+        self._sequence = 0
         self._read()
 
     def _read(self) -> None:
-        blank, self._file_version = self._blank, self._file_version_now()
+        blank = self._blank
+        self._file_version = self._file_version_now()
         try:
             self.review = read_review(self.path) if self.path.exists() else blank
         except InputError as error:
@@ -132,7 +134,8 @@ class Editor:
         """All that the page shows. From now on, only the tab that asked may edit."""
         with self._lock:
             self._read()
-            self._tab, self._sequence = secrets.token_hex(8), 0
+            self._tab = secrets.token_hex(8)
+            self._sequence = 0
             review, detected = self.review, self.review.detected
             shown = {"start", "end", "inspiration_end", "usable", "partial"}
             wheezes = {} if review.blind else review.proposed_wheezes()
@@ -179,7 +182,8 @@ class Editor:
         own, verdicts = self._given, {}
         for id, span in self._spans.items():
             if span:
-                given, standing = [each for each in own if each.lies_in(*span)], on_part(own, span)
+                given = [each for each in own if each.lies_in(*span)]
+                standing = on_part(own, span)
             elif self.spots:
                 given = [each for each in own if not each.span]
                 standing = on_the_whole(given, self.review.detected)
@@ -237,11 +241,9 @@ class Editor:
                 review = review.with_verdict(self._spans[id], verdict)
             review.check()
             review.save(self.path, corrections=bool(marks or breaths or wheezes))
-            self.review, self._file_version, self._sequence = (
-                review,
-                self._file_version_now(),
-                patch["sequence"],
-            )
+            self.review = review
+            self._file_version = self._file_version_now()
+            self._sequence = patch["sequence"]
             if patch.get("verdict"):
                 self._read_verdicts()
             return {id: fields(edit.crackle) for id, edit in marks.items() if edit}

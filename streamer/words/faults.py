@@ -22,8 +22,12 @@ _WARNINGS = {
 }
 
 
+def warning_for(fault: str) -> str:
+    return _WARNINGS[fault]
+
+
 def warnings_for(faults: Iterable[str]) -> list[str]:
-    return [_WARNINGS[fault] for fault in faults]
+    return [warning_for(fault) for fault in faults]
 
 
 def saving_stopped(what: str, seconds: float, error: OSError) -> str:

@@ -57,9 +57,14 @@ def _words(value: Any) -> str:
             return _words(value["value"])
         return f"{value['value']:.3f} ({value['low']:.2f}-{value['high']:.2f})"
     if isinstance(value, float):
-        digits = 0 if abs(value) >= 100 else 1 if abs(value) >= 10 else 3
-        return "–" if math.isnan(value) else f"{value:.{digits}f}"
+        return "–" if math.isnan(value) else f"{value:.{_decimals(value)}f}"
     return "–" if value is None else str(value)
+
+
+def _decimals(value: float) -> int:
+    if abs(value) >= 100:
+        return 0
+    return 1 if abs(value) >= 10 else 3
 
 
 def as_json(value: Any) -> Any:

@@ -35,7 +35,8 @@ _MOST_IN_A_ROW = 16  # spots
 
 class JsonLines:
     def __init__(self, session: Session, write: Callable[[str], None]) -> None:
-        self._session, self._write = session, write
+        self._session = session
+        self._write = write
         self._started = False
         for channel in session.channels:
             channel.listeners.append(partial(self._take, channel))
@@ -116,7 +117,8 @@ class PlainLines:
     def _take(self, channel: Channel, samples: Samples, events: list[Event]) -> None:
         walks = not channel.label and len(samples) > 0  # the end has its own summary
         for event, reading in zip(events, channel.monitor.readings, strict=True):
-            before, self._before[channel] = self._before[channel], reading
+            before = self._before[channel]
+            self._before[channel] = reading
             if isinstance(event, Breath):
                 self._breaths[channel] += 1
                 words = f"breath {self._breaths[channel]}: {breath_line(event, reading.summary)}"

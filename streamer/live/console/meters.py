@@ -19,7 +19,7 @@ from devices.errors import InputError
 from devices.listing import Device, list_devices
 from dsp.samples import Samples
 from streamer.live.ending import asked_to_stop
-from streamer.words.text import printable
+from streamer.words.text import joined, printable
 
 
 class _Meter:
@@ -95,8 +95,8 @@ def _table(meters: list[_Meter]) -> Table:
     table.columns[4].min_width = 19
     for meter in meters:
         device = meter.device
-        notes = ", ".join(
-            (["default"] if device.default else []) + (["loopback"] if device.loopback else [])
+        notes = joined(
+            ", ", "default" if device.default else "", "loopback" if device.loopback else ""
         )
         about = (printable(device.label), device.host, str(device.channels), str(device.rate))
         table.add_row(*map(Text, about), meter.reading(), notes)

@@ -13,9 +13,11 @@ class Output:
     """While a screen is up, messages wait in `messages` for it to show them."""
 
     def __init__(self, stop: threading.Event, on_screen: bool) -> None:
-        self.out, self.err = Printer(sys.stdout, stop.set), Printer(sys.stderr)
+        self.out = Printer(sys.stdout, stop.set)
+        self.err = Printer(sys.stderr)
         self.messages: deque[str] = deque(maxlen=20)
-        self._stop, self._on_screen = stop, on_screen
+        self._stop = stop
+        self._on_screen = on_screen
 
     def tell(self, message: str) -> None:
         show = self.messages.append if self._on_screen else self.err.print

@@ -12,7 +12,8 @@ class Printer:
     def __init__(self, stream: TextIO, on_closed: Callable[[], None] = lambda: None) -> None:
         self.dropped = 0
         self.error: OSError | None = None
-        self._stream, self._on_closed = stream, on_closed
+        self._stream = stream
+        self._on_closed = on_closed
         self._lines: queue.SimpleQueue[str | None] = queue.SimpleQueue()
         self._thread = threading.Thread(target=self._write, name="printer", daemon=True)
         self._thread.start()

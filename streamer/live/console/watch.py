@@ -17,7 +17,8 @@ class SignalWatch:
     """Inputs often start with a moment of silence, so a state must last. Each is told once."""
 
     def __init__(self, session: Session) -> None:
-        self._session, self._due = session, 0
+        self._session = session
+        self._due = 0
         self._logs = [channel.log for channel in session.channels]
         self._checks = [0] * len(self._logs)
         self._told: set[tuple[int, Hindrance]] = set()
@@ -44,7 +45,8 @@ class DuplicateWatch:
     """One chest piece may be copied to several channels, and would then pass for several sites."""
 
     def __init__(self, session: Session) -> None:
-        self._session, self._due = session, 0
+        self._session = session
+        self._due = 0
         self._duplicates: set[int] = set()
 
     def __call__(self, block: Samples) -> None:

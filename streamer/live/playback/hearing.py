@@ -29,7 +29,8 @@ class Hearing:
     """It outlasts a session, so that an exam keeps its volume from site to site."""
 
     def __init__(self, speaker: Speaker, speed: float = 1) -> None:
-        self.speaker, self._speed = speaker, speed
+        self.speaker = speaker
+        self._speed = speed
         self.change_listeners: list[Callable[[], None]] = []  # called from any thread
         self.again: HeardBreath | None = None
         self._last: Callable[[], HeardBreath | None] = lambda: None
@@ -39,7 +40,8 @@ class Hearing:
     def follow(self, session: Session, transport: Transport | None = None) -> None:
         """The session's chosen channel: as it comes, or as the transport plays it."""
         self.speaker.begin(session.source.rate, self._speed)
-        logs, playing = [channel.log for channel in session.channels], session.chosen
+        logs = [channel.log for channel in session.channels]
+        playing = session.chosen
         buffer = transport.buffer if transport else SoundBuffer(session)
         kept: HeardBreath | None = None
 
@@ -65,7 +67,8 @@ class Hearing:
             if any(isinstance(event, Breath) for event in events):
                 kept = last() or kept
 
-        self._tell, self._last = session.tell, last
+        self._tell = session.tell
+        self._last = last
         if transport:
             transport.sound_listeners.append(self.speaker.write)
         else:

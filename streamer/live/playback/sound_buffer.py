@@ -14,7 +14,7 @@ from streamer.live.session import Session
 from streamer.store.result import crackles_of
 
 _LEAST_SECONDS = 24  # the longest breath, and the one after it
-KEPT_OF_A_FILE = 1 << 23  # three minutes of one channel at 44.1 kHz
+KEPT_OF_A_FILE = 190 * 44_100  # samples, over all channels
 
 
 class HeardBreath(NamedTuple):
@@ -29,7 +29,8 @@ class SoundBuffer:
     def __init__(
         self, session: Session, from_start: Callable[[], Iterator[Samples]] | None = None
     ) -> None:
-        self._session, self._from_start = session, from_start
+        self._session = session
+        self._from_start = from_start
         self._kept = _LEAST_SECONDS * session.source.rate
         if from_start:
             self._kept = max(self._kept, KEPT_OF_A_FILE // len(session.channels))
@@ -69,7 +70,9 @@ class SoundBuffer:
         if not self._from_start:
             return
         if not self._file_blocks or start < self._first:
-            self._file_blocks, self._first, self._end = self._from_start(), 0, 0
+            self._file_blocks = self._from_start()
+            self._first = 0
+            self._end = 0
             self._blocks.clear()
         try:
             while self._end < stop and (piece := next(self._file_blocks, None)) is not None:

@@ -42,7 +42,9 @@ class Transport:
         self.change_listeners: list[Callable[[], None]] = []  # the whole picture may be new
         self.mark_listeners: list[Callable[[], None]] = []
         self.sound_listeners: list[Callable[[Samples | None], None]] = []  # None is a break in it
-        self._session, self._player, self._stated_length = session, player, sound.sample_count
+        self._session = session
+        self._player = player
+        self._stated_length = sound.sample_count
         self._orders: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
         for channel in session.channels:
             channel.log.keep_all = True
@@ -82,7 +84,8 @@ class Transport:
     def pause(self) -> None:
         """Or play on; at the end, from the start."""
         if self.ended:
-            self.position, self.paused = 0, False
+            self.position = 0
+            self.paused = False
         else:
             self.paused = not self.paused
 
@@ -94,7 +97,8 @@ class Transport:
 
     def step(self, breaths: int) -> None:
         """While playing, to where a breath starts, to hear it. Else to where it was counted."""
-        looping, to_start = bool(self.loop), not (self.paused or self.loop or self.ended)
+        looping = bool(self.loop)
+        to_start = not (self.paused or self.loop or self.ended)
         stops = self._starts if to_start else self._counts
         if breaths < 0:
             grace = round(_GRACE_SECONDS * self.rate) if to_start else 0
@@ -154,7 +158,9 @@ class Transport:
             self._player.stop()
 
     def _play_block(self) -> None:
-        start, size, loop = self.position, self._player.block, self.loop
+        start = self.position
+        size = self._player.block
+        loop = self.loop
         stop = self._analyse((start // size + 1) * size)
         end = min(round(loop.heard.breath.end * self.rate), self.length) if loop else None
         self.position = stop = stop if end is None else min(stop, end)
@@ -180,7 +186,8 @@ class Transport:
         return min(sample, session.sample_count)
 
     def _go_to(self, sample: int) -> None:
-        self.position, self.loop = self._analyse(max(sample, 0)), None
+        self.position = self._analyse(max(sample, 0))
+        self.loop = None
 
     def _begin_loop(self) -> None:
         counted = [breath for at, breath in self._breaths() if at <= self.position]

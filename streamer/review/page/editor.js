@@ -46,7 +46,7 @@ export class Editor {
     show("All saved");
     const { leftOver } = saving;
     if (leftOver) {
-      this.model.preview(leftOver);
+      this.model.apply(leftOver);
       saving.take(leftOver);
     }
     const resumed = this.model.breaths.some((breath) => breath.checked) && this.model.unchecked[0];

@@ -24,7 +24,7 @@ export class Marks {
   }
 
   // Shows a patch without keeping it, as during a drag. Returns the patch that undoes it.
-  preview(patch) {
+  apply(patch) {
     const inverse = { marks: {}, breaths: {}, wheezes: {}, verdict: {} };
     for (const [table, changes] of Object.entries(patch)) {
       for (const [id, value] of Object.entries(changes)) {
@@ -38,7 +38,7 @@ export class Marks {
   }
 
   edit(patch) {
-    this.#undo.push(this.preview(patch));
+    this.#undo.push(this.apply(patch));
     this.#redo = [];
     this.whenEdited(patch);
   }
@@ -54,7 +54,7 @@ export class Marks {
   #turn(from, to) {
     const patch = from.pop();
     if (patch) {
-      to.push(this.preview(patch));
+      to.push(this.apply(patch));
       this.whenEdited(patch);
     }
     return patch;

@@ -24,7 +24,7 @@ export function listenToMouse(editor) {
   }
 
   function letGo() {
-    if (drag?.inverse) model.preview(drag.inverse);
+    if (drag?.inverse) model.apply(drag.inverse);
     const over = drag;
     drag = null;
     return over;
@@ -47,9 +47,9 @@ export function listenToMouse(editor) {
     drag.moved ||= Math.abs(event.offsetX - drag.x) > 3;
     if (!drag.moved) return;
     if (drag.patchFor) {
-      if (drag.inverse) model.preview(drag.inverse);
+      if (drag.inverse) model.apply(drag.inverse);
       drag.patch = drag.patchFor(timeline.timeAt(event.offsetX));
-      drag.inverse = typeof drag.patch === "string" ? null : model.preview(drag.patch);
+      drag.inverse = typeof drag.patch === "string" ? null : model.apply(drag.patch);
     } else timeline.show(drag.start - (event.offsetX - drag.x) * timeline.perPixel, timeline.seconds);
     editor.redraw();
   });

@@ -15,7 +15,7 @@ from streamer.dashboard.app import Dashboard
 from streamer.dashboard.view import View
 from streamer.live.inputs import replayed
 from streamer.live.plan import Live, Plan
-from streamer.live.playback import tape
+from streamer.live.playback import sound_buffer
 from streamer.live.playback.hearing import Hearing
 from streamer.live.playback.transport import Transport
 from streamer.live.session import Session
@@ -112,7 +112,9 @@ def test_a_step_goes_to_a_breaths_count_when_paused_and_to_its_start_when_playin
 
 
 def test_a_loop_plays_one_breath_over_and_over_and_follows_the_site(deck, monkeypatch):
-    monkeypatch.setattr(tape, "KEPT_OF_A_FILE", 0)  # so that going back reads the file again
+    monkeypatch.setattr(
+        sound_buffer, "KEPT_OF_A_FILE", 0
+    )  # so that going back reads the file again
     one = deck(speed=40)
     breath = analyze(one.path, channel=1).breaths[1]
     first, last = round(breath.start * RATE), round(breath.end * RATE)
