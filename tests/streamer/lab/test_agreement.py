@@ -102,7 +102,7 @@ def test_unsure_and_cant_hear_are_counted_and_treated_in_each_way():
 
 def test_listeners_are_held_against_each_other_and_blind_verdicts_are_told_apart():
     study = study_of(
-        reading("a", "likely", AB=True, CD=True),
+        reading("a", "likely", AB=True, CD=True, **{"AB second look": False}),
         reading("b", "unsure", AB=True, CD=False),
         reading("c", "unlikely", blind=False, AB=False),
     )
@@ -111,7 +111,6 @@ def test_listeners_are_held_against_each_other_and_blind_verdicts_are_told_apart
         "AB, blind only": 2,
         "CD": 2,
         "most listeners": 2,
-        "most listeners, blind only": 1,
     }
     assert "2 blind, 1 given with the monitor's" in screen.blindness(study.references[0])
     (pair,) = tables.between_listeners(study)
@@ -144,13 +143,9 @@ def test_a_recording_that_the_shipped_weights_were_fitted_on_is_known():
 def test_a_patient_or_a_copy_that_ones_own_weights_were_fitted_on_is_known(tmp_path):
     for name, content in (("a", "one"), ("copy", "one"), ("b", "two")):
         (tmp_path / name).write_text(content)
-    save_weights(
-        tmp_path / "own.npz",
-        {"belief": dict(np.load(WEIGHTS_FOLDER / "belief.npz"))},
-        [],
-        ["P1"],
-        [tmp_path / "a"],
-    )
+    with np.load(WEIGHTS_FOLDER / "belief.npz") as shipped:
+        arrays = {name: shipped[name] for name in shipped if not name.startswith("stamp")}
+    save_weights(tmp_path / "own.npz", {"belief": arrays}, [], ["P1"], [tmp_path / "a"])
     method = Method.chosen(weights=tmp_path / "own.npz")
     spots = [("b", "P1"), ("copy", "P2"), ("b", "P2")]
     assert [

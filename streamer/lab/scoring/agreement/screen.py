@@ -27,7 +27,8 @@ _TREATMENTS = (
 def screen_tables(study: Study) -> list[Table]:
     shown = []
     for reference in study.references:
-        shown += [_counts(study, reference), _figures(reference)]
+        note = "" if shown else _TREATMENTS
+        shown += [_counts(study, reference), _figures(reference, note)]
     shown += [_between(row) for row in tables.between_listeners(study)]
     if disputed := [own for own in study.readings if tables.is_disputed(own)]:
         shown.append(_disagreements(disputed))
@@ -56,9 +57,11 @@ def cautions(study: Study) -> list[str]:
         )
     if trained_on := sum(own.trained_on for own in study.readings):
         said.append(
-            f"The weights were fitted on the recordings or patients of {trained_on} of these "
+            f"The monitor was fitted on the recordings or patients of {trained_on} of these "
             f"{counted(len(spots), 'spot')}, so the figures are better than new patients would give."
         )
+    if again := sum(len(own.verdicts) - len(own.first_verdicts) for own in spots):
+        said.append(f"The figures leave out {counted(again, 'verdict')} from a second look.")
     if simulated := sum(own.simulated for own in study.readings):
         said.append(f"The sound of {counted(simulated, 'spot')} is of the simulated patient.")
     return said
@@ -94,14 +97,14 @@ def blindness(reference: Reference) -> str:
     return f"Of these verdicts: {', '.join(parts)}."
 
 
-def _figures(reference: Reference) -> Table:
+def _figures(reference: Reference, note: str) -> Table:
     rows = tables.figures(reference)
     cells = [[row["undecided"], row["spots"], *_figure_cells(row)] for row in rows]
     return Table(
         "Agreement, with 95% intervals by patient",
         ["undecided", "spots", *_FIGURES],
         cells,
-        _TREATMENTS,
+        note,
     )
 
 
@@ -117,7 +120,7 @@ def _between(row: Row) -> Table:
             ["clear", row["false_positives"], row["true_negatives"]],
         ],
         f"Sensitivity {sensitivity}, specificity {specificity}, kappa {kappa}. "
-        f"Both were blind at {counted(row['blind_spots'], 'spot')}.",
+        f"Both are known to have been blind at {counted(row['blind_spots'], 'spot')}.",
     )
 
 

@@ -19,7 +19,6 @@ from streamer.live.warmup import warm_up
 from streamer.store.method import Method
 from streamer.store.result import Result, summarise
 from streamer.store.reviews.review import same_name
-from streamer.store.reviews.second_look import is_second_look
 
 Word = Verdict | Literal["can't hear"]
 WORDS: tuple[Word, ...] = ("likely", "unsure", "unlikely", "can't hear")
@@ -64,12 +63,12 @@ class Selection:
     limit: int | None = None  # of recordings
 
     def of(self, found: Verdicts) -> Verdicts:
-        known = sorted({name for spot in found.spots for name in spot.verdicts})
+        known = sorted({name for spot in found.spots for name in spot.first_verdicts})
         for name in self.listeners:
             if known and not any(same_name(name, other) for other in known):
                 raise InputError(f"{name} gave no verdicts here. Choose from {', '.join(known)}.")
         spots = [replace(spot, verdicts=self._wanted(spot)) for spot in found.spots]
-        spots = [spot for spot in spots if spot.verdicts and self.split in (None, spot.split)]
+        spots = [spot for spot in spots if spot.first_verdicts and self.split in (None, spot.split)]
         names = list(dict.fromkeys(spot.name for spot in spots))
         chosen = set(evenly(names, self.limit) if self.limit else names)
         return replace(found, spots=[spot for spot in spots if spot.name in chosen])
@@ -99,27 +98,24 @@ class Study:
 
     @property
     def listeners(self) -> list[str]:
-        names = {name for reading in self.readings for name in reading.spot.verdicts}
+        """Second looks are of disputed spots alone, so figures of them would mean nothing."""
+        names = {name for reading in self.readings for name in reading.spot.first_verdicts}
         return sorted(names, key=str.casefold)
 
     @property
-    def first_listeners(self) -> list[str]:
-        return [name for name in self.listeners if not is_second_look(name)]
-
-    @property
     def references(self) -> list[Reference]:
-        """One whose verdicts are blind in part is followed by that part alone."""
-        whole = [self.by_listener(name) for name in self.listeners]
-        whole += [self._majority()] if len(self.first_listeners) > 1 else []
+        """A listener whose verdicts are blind in part is followed by that part alone."""
         references = []
-        for reference in (own for own in whole if own.heard):
-            references.append(reference)
-            blind = [own for own in reference.heard if own.blind]
-            if 0 < len(blind) < len(reference.heard):
-                references.append(Reference(f"{reference.name}, blind only", blind))
+        for listener in map(self._by_listener, self.listeners):
+            references.append(listener)
+            blind = [own for own in listener.heard if own.blind]
+            if 0 < len(blind) < len(listener.heard):
+                references.append(Reference(f"{listener.name}, blind only", blind))
+        if len(self.listeners) > 1 and (majority := self._majority()).heard:
+            references.append(majority)
         return references
 
-    def by_listener(self, name: str) -> Reference:
+    def _by_listener(self, name: str) -> Reference:
         heard = [
             Heard(reading, said.crackles, said.blind)
             for reading in self.readings
