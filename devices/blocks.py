@@ -7,11 +7,11 @@ import numpy as np
 
 from dsp.samples import Samples
 
-_PIECE = 1 << 14  # frames
+_BLOCK_FRAMES = 16384
 
 
 def in_blocks(pieces: Iterable[Samples], size: int) -> Iterator[Samples]:
-    """All of one size, but for the last."""
+    """Cuts a stream into blocks of one size. Only the last may be shorter."""
     rest = np.zeros(0, np.float32)
     for piece in pieces:
         sound = np.concatenate([rest, piece]) if len(rest) else piece
@@ -23,8 +23,8 @@ def in_blocks(pieces: Iterable[Samples], size: int) -> Iterator[Samples]:
 
 
 def side_by_side(streams: Iterable[Iterable[Samples]], widths: Sequence[int]) -> Iterator[Samples]:
-    """Frames by the channels of all. A stream that ends before the others goes on as a gap."""
-    even = (in_blocks(stream, _PIECE) for stream in streams)
+    """Joins the channels of several streams. A stream that ends before the others goes on as a gap."""
+    even = (in_blocks(stream, _BLOCK_FRAMES) for stream in streams)
     for pieces in zip_longest(*even, fillvalue=np.zeros((0, 1), np.float32)):
         block = np.full((max(map(len, pieces)), sum(widths)), np.nan, np.float32)
         for piece, end, width in zip(pieces, np.cumsum(widths), widths, strict=True):

@@ -15,7 +15,7 @@ _LOOPBACK = re.compile(
 )
 _BLUETOOTH = re.compile(r"hands-?free|bluetooth|bluez|airpods|bthhfenum", re.IGNORECASE)
 _WINDOWS_HOSTS = ("Windows WASAPI", "Windows DirectSound", "MME", "Windows WDM-KS")  # best first
-_MME_LETTERS = 31  # it cuts a name to this length
+_MME_NAME_LENGTH = 31  # MME truncates a longer name
 _ROUTED = re.compile(r"default|sysdefault|pulse|pipewire|Microsoft Sound Mapper.*|Primary Sound.*")
 
 
@@ -23,46 +23,51 @@ _ROUTED = re.compile(r"default|sysdefault|pulse|pipewire|Microsoft Sound Mapper.
 class Device:
     index: int  # good only until PortAudio is next initialised
     name: str
-    host: str
+    host: str  # PortAudio's host API
     channels: int
     rate: int
     default: bool
     twins: tuple["Device", ...] = ()  # the same device through lesser host APIs
     peers: tuple[str, ...] = ()  # the names of other devices of the same model
-    number: int = 0  # from 1, among those of exactly its name; 0 if it has that name to itself
+    number: int = 0  # from 1, among the devices of exactly this name; 0 if the name is unique
+
+    @property
+    def routes(self) -> tuple["Device", ...]:
+        """This device through each of its host APIs, the best first."""
+        return self, *self.twins
 
     @property
     def label(self) -> str:
-        """What tells it from every other, for the user."""
+        """The name by which the user tells this device from every other."""
         return f"{self.name} #{self.number}" if self.number else self.name
 
     @property
     def loopback(self) -> bool:
-        """Whether it records what the computer plays, to judge by its name."""
+        """Whether the device records what the computer plays, going by its name."""
         return bool(_LOOPBACK.search(self.name))
 
     @property
     def routed(self) -> bool:
-        """Whether the system decides which device is behind it."""
+        """Whether the system decides which real device is behind this one."""
         return bool(_ROUTED.fullmatch(self.name))
 
     @property
     def hands_free(self) -> bool:
-        """Whether it is Bluetooth's telephone link, whose codec is made for voice."""
+        """Whether the device is Bluetooth's telephone link, whose codec is made for voice."""
         return bool(_BLUETOOTH.search(self.name)) and not self.loopback
 
     @property
     def identity(self) -> str:
-        """What stays the same when it is plugged in again: ALSA and Windows number their ports."""
+        """The name without the number of the port, which changes when a device is plugged in again."""
         return re.sub(r" \(hw:\d+,\d+\)|(?<=\()\d+- ", "", self.name)
 
     @property
-    def cut(self) -> bool:
-        return self.host == "MME" and len(self.name) >= _MME_LETTERS
+    def truncated(self) -> bool:
+        return self.host == "MME" and len(self.name) >= _MME_NAME_LENGTH
 
     def is_same(self, other: "Device") -> bool:
-        """Whether it may be that device, on any port."""
-        return _alike(self.identity, other.identity, self.cut, other.cut)
+        """Whether the two may be one device, on any port."""
+        return _alike(self.identity, other.identity, self.truncated, other.truncated)
 
 
 def _alike(one: str, other: str, one_cut: bool, other_cut: bool) -> bool:
@@ -73,7 +78,8 @@ def _alike(one: str, other: str, one_cut: bool, other_cut: bool) -> bool:
 
 def list_devices(audio: Any, kind: Kind = "input") -> list[Device]:
     """Each device once, though Windows lists it under every host API."""
-    default, hosts = audio.default.device[kind == "output"], audio.query_hostapis()
+    default = audio.default.device[1 if kind == "output" else 0]
+    hosts = audio.query_hostapis()
     listed = [
         Device(
             index,
@@ -90,30 +96,33 @@ def list_devices(audio: Any, kind: Kind = "input") -> list[Device]:
         cure = "the stethoscope, or try `cracklescope demo`" if kind == "input" else "headphones"
         raise InputError(f"There is no sound {kind}. Plug in {cure}.")
     devices: list[Device] = []
-    for each in sorted((_among(listed, each) for each in listed), key=_rank):
+    for device in sorted((_with_peers(device, listed) for device in listed), key=_rank):
         for n, known in enumerate(devices):
-            new_host = all(each.host != way.host for way in (known, *known.twins))
-            if (
-                _rank(each)
-                and _rank(known)
-                and new_host
-                and _alike(each.name, known.name, each.cut, known.cut)
-            ):
+            if _is_twin(device, known):
                 devices[n] = replace(
-                    known, default=known.default or each.default, twins=(*known.twins, each)
+                    known, default=known.default or device.default, twins=(*known.twins, device)
                 )
                 break
         else:
-            devices.append(each)
+            devices.append(device)
     # WDM-KS names a device after its driver's pins, so these match nothing, yet are no other devices.
-    return [each for each in devices if each.host != "Windows WDM-KS"] or devices
+    return [device for device in devices if device.host != "Windows WDM-KS"] or devices
 
 
-def _among(listed: list[Device], device: Device) -> Device:
-    alike = [each for each in listed if each.host == device.host and each.is_same(device)]
-    namesakes = [each for each in alike if each.name == device.name]
-    peers = tuple(each.name for each in alike if each != device)
-    return replace(device, peers=peers, number=(namesakes.index(device) + 1) * (len(namesakes) > 1))
+def _is_twin(device: Device, known: Device) -> bool:
+    """Whether Windows lists a known device once more, under another host API."""
+    on_windows = device.host in _WINDOWS_HOSTS and known.host in _WINDOWS_HOSTS
+    new_host = all(device.host != route.host for route in known.routes)
+    same_name = _alike(device.name, known.name, device.truncated, known.truncated)
+    return on_windows and new_host and same_name
+
+
+def _with_peers(device: Device, listed: list[Device]) -> Device:
+    alike = [other for other in listed if other.host == device.host and other.is_same(device)]
+    namesakes = [other for other in alike if other.name == device.name]
+    peers = tuple(other.name for other in alike if other != device)
+    number = namesakes.index(device) + 1 if len(namesakes) > 1 else 0
+    return replace(device, peers=peers, number=number)
 
 
 def _rank(device: Device) -> int:
@@ -121,48 +130,53 @@ def _rank(device: Device) -> int:
 
 
 def find_again(devices: list[Device], device: Device) -> Device | None:
-    """On any port. Of two stethoscopes of one model, it never takes the other for this one."""
-    ways = [
-        way
-        for each in devices
-        for way in (each, *each.twins)
-        if way.host == device.host and way.is_same(device)
+    """Finds a device on any port. Another stethoscope of the same model is never taken for it."""
+    routes = [
+        route
+        for listed in devices
+        for route in listed.routes
+        if route.host == device.host and route.is_same(device)
     ]
-    if device.number:  # only its place tells it, and that only while all of them are there
-        whole = len(ways) > len(device.peers)
-        return next((way for way in ways if way.label == device.label and whole), None)
-    ways = [way for way in ways if way.name not in device.peers]
-    return next((way for way in ways if way.name == device.name), next(iter(ways), None))
+    if device.number:  # only its place among its namesakes tells it, so all must be present
+        all_present = len(routes) > len(device.peers)
+        return next(
+            (route for route in routes if route.label == device.label and all_present), None
+        )
+    routes = [route for route in routes if route.name not in device.peers]
+    return next((route for route in routes if route.name == device.name), next(iter(routes), None))
 
 
 def choose(devices: list[Device], name: str | None, kind: Kind = "input") -> Device:
     """The device called `name`, or the only one whose name contains it; by default, the system's."""
     if name is None:
-        return next((each for each in devices if each.default), devices[0])
-    wanted = name.casefold()
-    matches = [
-        way for each in devices for way in (each, *each.twins) if wanted == _full(way).casefold()
-    ]
-    matches = matches or [
-        each
-        for each in devices
-        if any(wanted == way.name.casefold() for way in (each, *each.twins))
-    ]
-    matches = matches or [each for each in devices if wanted == each.identity.casefold()]
-    matches = matches or [each for each in devices if wanted in each.label.casefold()]
-    if not matches and (numbered := re.fullmatch(r"(.*?) *#([0-9]{1,3})", wanted)):
-        part, number = numbered[1], int(numbered[2])
-        matches = [
-            each for each in devices if part in each.name.casefold() and each.number == number
-        ]
-    names = sorted({each.label for each in matches})
+        return next((device for device in devices if device.default), devices[0])
+    matches = _matching(devices, name.casefold())
+    names = sorted({device.label for device in matches})
     if not names:
         raise InputError(f"No {kind} is called {name!r}. `cracklescope devices` lists them.")
     if len(names) > 1:
-        more = "its number too" if any(each.number for each in matches) else "more of the name"
+        more = "its number too" if any(device.number for device in matches) else "more of the name"
         raise InputError(f"{name!r} fits several {kind}s: {'; '.join(names)}. Give {more}.")
     return matches[0]
 
 
-def _full(device: Device) -> str:
-    return f"{device.label}, {device.host}"
+def _matching(devices: list[Device], name: str) -> list[Device]:
+    """The devices that fit a name in lower case, by the strictest rule that any does."""
+    routes = [route for device in devices for route in device.routes]
+    matches = (
+        [route for route in routes if name == f"{route.label}, {route.host}".casefold()]
+        or [
+            device
+            for device in devices
+            if any(name == route.name.casefold() for route in device.routes)
+        ]
+        or [device for device in devices if name == device.identity.casefold()]
+        or [device for device in devices if name in device.label.casefold()]
+    )
+    numbered = re.fullmatch(r"(.*?) *#([0-9]{1,3})", name)
+    if matches or not numbered:
+        return matches
+    part, number = numbered[1], int(numbered[2])
+    return [
+        device for device in devices if part in device.name.casefold() and device.number == number
+    ]

@@ -18,11 +18,12 @@ from dsp.samples import Samples
 class Player:
     """Each block is due at a time counted from the start, so lateness never adds up.
 
-    Unlike a device it waits when the ring is full, so no speed loses sound. With
+    Unlike a device, a player waits when the ring is full, so no speed loses sound. With
     `buffer_seconds` it is as impatient as a device with such a buffer, and loses what comes too late.
     """
 
-    can_wait, simulated = True, False
+    can_wait = True
+    simulated = False
     trouble: str | None = None
 
     def __init__(
@@ -42,8 +43,10 @@ class Player:
         self.started_at = 0.0  # monotonic time of the first sample
         self.block = block or max(1, round(rate * min(BLOCK_SECONDS * max(speed, 1), 1)))
         self.channel_numbers: Sequence[int] = range(1, channels + 1)
-        self._buffer_seconds, self._paces_itself = buffer_seconds, True
-        self._blocks, self._files = in_blocks(sound, self.block), files
+        self._buffer_seconds = buffer_seconds
+        self._paces_itself = True
+        self._blocks = in_blocks(sound, self.block)
+        self._files = files
         self._tell: Tell = lambda _: None
         self._told: set[str] = set()
 
@@ -58,7 +61,7 @@ class Player:
         name = name or str(sound.tracks[0])
         player = cls(name, sound.rate, sound.blocks(), speed, None, len(sound.tracks), sound.files)
         player.channel_numbers = numbers or player.channel_numbers
-        player.simulated = any(each.simulated for each in sound.files)
+        player.simulated = any(file.simulated for file in sound.files)
         return player
 
     @classmethod
@@ -98,7 +101,8 @@ class Player:
             elif on_time:
                 late = self._wait_until_due(len(block))
         except InputError as error:
-            self.error, block = error, None
+            self.error = error
+            block = None
         if block is None or self.ring.closed:
             self.ring.close()
             return False
@@ -116,7 +120,7 @@ class Player:
             self.ring.close()
 
     def _wait_until_due(self, frames: int) -> float:
-        """Returns how many seconds late it is."""
+        """Returns how many seconds late the next `frames` are."""
         self.started_at = self.started_at or time.monotonic()
         due = self.started_at + (self.ring.sample_count + frames) / self.rate / self.speed
         while not self.ring.closed and (early := due - time.monotonic()) > 0:

@@ -70,12 +70,10 @@ def _check_that_it_starts() -> None:
     if sys.platform == "linux":
         with contextlib.suppress(subprocess.TimeoutExpired):
             command = [sys.executable, "-P", "-c", "import os, sounddevice; os._exit(0)"]
-            if (
-                subprocess.run(
-                    command, stdin=subprocess.DEVNULL, capture_output=True, timeout=8
-                ).returncode
-                < 0
-            ):
+            trial = subprocess.run(
+                command, stdin=subprocess.DEVNULL, capture_output=True, timeout=8
+            )
+            if trial.returncode < 0:
                 raise InputError(
                     "The sound system could not be started: ALSA's configuration is empty or broken. "
                     "Check ALSA_CONFIG_PATH, ~/.asoundrc and /etc/asound.conf."

@@ -6,26 +6,27 @@ import re
 import subprocess
 
 
-def behind(kind: str) -> str:
-    """Its own name for the default "source" or "sink". Empty on other systems."""
+def default_name(kind: str) -> str:
+    """The server's name for the default "source" or "sink". Empty on other systems."""
     return (
-        os.environ.get(f"PULSE_{kind.upper()}", "").strip() or _ask(f"get-default-{kind}").strip()
+        os.environ.get(f"PULSE_{kind.upper()}", "").strip() or _pactl(f"get-default-{kind}").strip()
     )
 
 
 def source_channels() -> int | None:
-    name = re.escape(behind("source"))
+    """How many channels the default source really has."""
+    name = re.escape(default_name("source"))
     listed = re.search(
-        rf"^\d+\t{name}\t.* (\d+)ch ", _ask("list", "short", "sources"), re.MULTILINE
+        rf"^\d+\t{name}\t.* (\d+)ch ", _pactl("list", "short", "sources"), re.MULTILINE
     )
     return int(listed[1]) if listed else None
 
 
-def _ask(*words: str) -> str:
+def _pactl(*arguments: str) -> str:
     with contextlib.suppress(OSError, subprocess.SubprocessError):
         untranslated = os.environ | {"LC_ALL": "C", "LANGUAGE": "C"}
         return subprocess.run(
-            ["pactl", *words],
+            ["pactl", *arguments],
             capture_output=True,
             text=True,
             errors="replace",

@@ -20,8 +20,10 @@ POLL_SECONDS = 0.1
 _STALLED_POLLS = 7  # polls, not seconds: time in which this process was held doesn't count
 _STARTING_POLLS = 30  # a Bluetooth input can take seconds to deliver its first block
 _RETRY_SECONDS = 0.5
-_TAP = " Another input has its name, so tap the chest piece to check that this is the right one."
-_ASIO = (
+_TAP_ADVICE = (
+    " Another input has its name, so tap the chest piece to check that this is the right one."
+)
+_ASIO_ADVICE = (
     " Windows lists most interfaces as stereo pairs. To get all channels, install the maker's ASIO "
     "driver, set the environment variable SD_ENABLE_ASIO=1, and choose the ASIO input with --device."
 )
@@ -39,8 +41,10 @@ def channels_to_hear(device: Device) -> int:
 
 
 def _asio_advice(device: Device) -> str:
-    """Empty where it doesn't apply."""
-    return _ASIO if device.host.startswith(("Windows", "MME")) and device.channels <= 2 else ""
+    """How to get more than two channels on Windows, or "" where that doesn't apply."""
+    return (
+        _ASIO_ADVICE if device.host.startswith(("Windows", "MME")) and device.channels <= 2 else ""
+    )
 
 
 class Microphone:
@@ -65,9 +69,12 @@ class Microphone:
         self.overflows = 0
         self._wanted, self._channel, self._block = name, channel, block
         self._tell: Tell = lambda _: None
-        self._opened, self._go, self._stopping, self._lost = (threading.Event() for _ in range(4))
+        self._opened = threading.Event()
+        self._started = threading.Event()
+        self._stopping = threading.Event()
+        self._lost = threading.Event()
         self._streaming = False
-        self._heard = 0  # frames since the stream last opened
+        self._frames_received = 0  # since the stream last opened
         self._driver = threading.Thread(target=self._drive, name="driver", daemon=True)
         self._driver.start()
         if not self._opened.wait(open_seconds):
@@ -83,7 +90,7 @@ class Microphone:
 
     @property
     def shortfall(self) -> str:
-        """For whoever wants every channel: why there may be more than these. Empty if there aren't."""
+        """Why the device may have more channels than are open, or "" if it has no more."""
         opened, real = self.ring.channels, _real_channels(self.device)
         if opened < real:
             return f"Only {opened} of the {real} channels of {self.name} are open. Choose with --channel."
@@ -101,11 +108,11 @@ class Microphone:
         if self.rate != PREFERRED_RATE:
             tell(f"{self.name} refuses {PREFERRED_RATE} Hz, so it runs at {self.rate} Hz.")
         self._clock = Clock(self.ring, self.rate)
-        self._go.set()
+        self._started.set()
         threading.Thread(target=self._watch, name="watchdog", daemon=True).start()
 
     def stop(self) -> bool:
-        for event in (self._stopping, self._go, self._lost):
+        for event in (self._stopping, self._started, self._lost):
             event.set()
         self.ring.close()
         self._driver.join(1)
@@ -118,22 +125,22 @@ class Microphone:
             self.overflows += 1
             self.ring.skip(max(1, self._clock.owed_frames() - frames))  # the flag tells no size
         self.ring.write(block)
-        self._heard += frames
+        self._frames_received += frames
 
     def _drive(self) -> None:
         try:
             audio = portaudio.call(portaudio.load)
-            # It is opened for good when the monitor starts.
+            # This only tries the input. It is opened for good when the monitor starts.
             portaudio.call(lambda: self._first_open(audio).close())
         except InputError as error:
             self.error = error
             return
         finally:
             self._opened.set()
-        self._go.wait()
+        self._started.wait()
         while not self._stopping.is_set():
             with contextlib.suppress(audio.PortAudioError, InputError):
-                self._run(audio)
+                self._stream_until_lost(audio)
             self._lost.set()
             self._stopping.wait(_RETRY_SECONDS)
 
@@ -152,13 +159,12 @@ class Microphone:
                 + _asio_advice(chosen)
             )
         self.name = chosen.label
-        for way in (chosen, *chosen.twins):
-            self.device = way
-            every = channels_to_hear(way)
-            counts = dict.fromkeys(
-                max(self._channel or 0, count) for count in (every, min(every, 2))
-            )
-            rates = dict.fromkeys((PREFERRED_RATE, way.rate, 48000, 16000, 8000))
+        for route in chosen.routes:
+            self.device = route
+            available = channels_to_hear(route)
+            needed = self._channel or 0
+            counts = dict.fromkeys((max(needed, available), max(needed, min(available, 2))))
+            rates = dict.fromkeys((PREFERRED_RATE, route.rate, 48000, 16000, 8000))
             for self._channels, self.rate in product(counts, rates):
                 try:
                     stream = self._open(audio, self.device)
@@ -189,11 +195,11 @@ class Microphone:
         device = find_again(list_devices(audio), self.device)
         return device and self._open(audio, device)
 
-    def _run(self, audio: Any) -> None:
+    def _stream_until_lost(self, audio: Any) -> None:
         if not (stream := portaudio.call(lambda: self._open_again(audio))):
             return
         try:
-            self._heard = 0
+            self._frames_received = 0
             self._lost.clear()
             if not self._stopping.is_set():
                 portaudio.call(stream.start)
@@ -207,20 +213,23 @@ class Microphone:
             )
 
     def _watch(self) -> None:
-        clock, heard, idle = self._clock, 0, 0
+        clock = self._clock
+        frames_seen = idle_polls = 0
         while not self._stopping.wait(POLL_SECONDS):
-            idle = idle + 1 if self._heard in (heard, 0) else 0
-            heard = self._heard
-            if self._streaming and not self._lost.is_set() and not idle:
+            idle_polls = idle_polls + 1 if self._frames_received in (frames_seen, 0) else 0
+            frames_seen = self._frames_received
+            if self._streaming and not self._lost.is_set() and not idle_polls:
                 if self.trouble:
                     self.trouble = None
-                    self._tell(f"{self.name} is back." + (_TAP if self.device.number else ""))
+                    self._tell(
+                        f"{self.name} is back." + (_TAP_ADVICE if self.device.number else "")
+                    )
                 elif lost := clock.lost_frames():
                     self.ring.skip(lost)
                 continue
-            stalled = idle >= (_STALLED_POLLS if heard else _STARTING_POLLS)
+            stalled = idle_polls >= (_STALLED_POLLS if frames_seen else _STARTING_POLLS)
             if stalled and self._streaming:
-                idle = 0
+                idle_polls = 0
                 self._lost.set()
             if (stalled or self._lost.is_set()) and not self.trouble:
                 self.trouble = f"{self.name} stopped delivering sound. Check its cable; retrying."

@@ -14,20 +14,24 @@ from devices.files.decoders.base import BLOCK_VALUES, Decoder
 from devices.limits import MOST_AT_ONCE, MOST_IN_A_FILE
 from dsp.samples import Samples
 
-_JOIN = "If these are blocks of one sound, join them first with numpy.concatenate(blocks)."
+_JOIN_ADVICE = "If these are blocks of one sound, join them first with numpy.concatenate(blocks)."
 _SHORTEST_CHANNEL_SECONDS = 8
 
 
 class ArraySound(AudioFile):
     def __init__(self, samples: ArrayLike, rate: int, channel: int | None = None) -> None:
-        self._array = _Array(samples, rate)
+        self._array = _ArrayDecoder(samples, rate)
+        # A list of blocks looks like an array with a row for each channel.
         rows = self._array.channels if self._array.in_rows and channel is None else 0
         if rows > MOST_AT_ONCE:
-            raise ValueError(f"That is {rows} channels, and the limit is {MOST_AT_ONCE}. {_JOIN}")
+            raise ValueError(
+                f"That is {rows} channels, and the limit is {MOST_AT_ONCE}. {_JOIN_ADVICE}"
+            )
         super().__init__(Path("samples"), channel)
-        if rows > 1 and (seconds := (self.sample_count or 0) / rate) < _SHORTEST_CHANNEL_SECONDS:
+        seconds = (self.sample_count or 0) / rate
+        if rows > 1 and seconds < _SHORTEST_CHANNEL_SECONDS:
             self.warnings.append(
-                f"The rows were read as {rows} channels of {seconds:.2g} s. {_JOIN}"
+                f"The rows were read as {rows} channels of {seconds:.2g} s. {_JOIN_ADVICE}"
             )
 
     @contextlib.contextmanager
@@ -35,8 +39,8 @@ class ArraySound(AudioFile):
         yield io.BytesIO(), self._array
 
 
-class _Array:
-    """Frames by channels, as soundfile and SciPy give them, or the reverse, as librosa does."""
+class _ArrayDecoder:
+    """A decoder for frames by channels, as soundfile and SciPy give them, or the reverse, as librosa does."""
 
     cut_short = False
     voice_codec: str | None = None
@@ -57,14 +61,15 @@ class _Array:
         self.sample_count: int | None = len(self._sound)
         if self.channels > MOST_IN_A_FILE:
             raise ValueError(
-                f"That is {self.channels} channels. The limit is {MOST_IN_A_FILE}. {_JOIN}"
+                f"That is {self.channels} channels. The limit is {MOST_IN_A_FILE}. {_JOIN_ADVICE}"
             )
 
     def blocks(self) -> Iterator[Samples]:
-        kind, size = self._sound.dtype, BLOCK_VALUES // self.channels
-        full = 1 if kind.kind == "f" or kind.itemsize > 4 else 2 ** (8 * kind.itemsize - 1)
-        middle = full if kind.kind == "u" else 0
+        dtype = self._sound.dtype
+        size = BLOCK_VALUES // self.channels
+        full_scale = 1 if dtype.kind == "f" or dtype.itemsize > 4 else 2 ** (8 * dtype.itemsize - 1)
+        zero = full_scale if dtype.kind == "u" else 0
         for at in range(0, len(self._sound), size):
             with np.errstate(over="ignore"):
                 block = self._sound[at : at + size].astype(np.float32)
-            yield (block - np.float32(middle)) / np.float32(full)
+            yield (block - np.float32(zero)) / np.float32(full_scale)

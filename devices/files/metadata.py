@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import re
 from collections.abc import Iterator
 from datetime import datetime, timedelta
@@ -12,7 +13,7 @@ from xml.etree import ElementTree
 from devices.files.decoders import edf
 from devices.files.decoders.ffmpeg import open_container
 from devices.files.decoders.wav_header import read_layout
-from devices.files.decoders.window import Window
+from devices.files.decoders.window import window
 from devices.files.recognise import after_tags
 
 # As FFmpeg names them: Broadcast WAV, MP4 and Matroska, and then INFO, Vorbis and ID3 tags.
@@ -28,21 +29,22 @@ _DAY = re.compile(r"(\d{4})[-:/._ ](\d\d)[-:/._ ](\d\d)")
 _TIME = re.compile(r"(\d\d)[-:._ ](\d\d)[-:._ ](\d\d)")
 _EARLIEST_YEAR = 2001  # a clock that was never set says 1904, 1970, 1980 or 2000
 
-_MOST_CHUNKS, _MOST_BYTES = 100, 1 << 18
+_MAX_CHUNKS = 100
+_MAX_IXML_BYTES = 256 * 1024
 _BARE_AMPERSAND = re.compile(r"(<!\[CDATA\[.*?\]\]>)|&(?!(?:amp|lt|gt|quot|apos|#\w+);)", re.DOTALL)
 
 
 def tagged_date(path: Path) -> str | None:
-    """In ISO form: a day, or a moment if the tags give the time too."""
+    """The date in a file's tags, in ISO form: a day, or a moment if the tags give the time too."""
     # A file that can't be read has no date. Whoever reads its sound reports the fault.
     with contextlib.suppress(Exception), path.open("rb") as file:
         if edf.is_edf(file.read(edf.HEADER_BYTES)):
             return _date({"date": edf.started(file).isoformat(timespec="seconds")})
         with open_container(file) as container:
-            found = [container.metadata, *(stream.metadata for stream in container.streams)]
-            converted = "matroska" in container.format.name
-        tags = {name.lower(): text.strip() for own in found for name, text in own.items()}
-        if converted and _DAY.match(tags.get("creation_time", "")):
+            tag_groups = [container.metadata, *(stream.metadata for stream in container.streams)]
+            is_matroska = "matroska" in container.format.name
+        tags = {name.lower(): text.strip() for group in tag_groups for name, text in group.items()}
+        if is_matroska and _DAY.match(tags.get("creation_time", "")):
             del tags["creation_time"]  # there it is when the file was written, not the sound
         return _date(tags)
     return None
@@ -51,49 +53,60 @@ def tagged_date(path: Path) -> str | None:
 def _date(tags: dict[str, str]) -> str | None:
     times = (_TIME.fullmatch(tags.get(name, "")) for name in _TIME_TAGS)
     time = next((f"T{':'.join(found.groups())}" for found in times if found), "")
+    tomorrow = datetime.now().astimezone() + timedelta(days=1)
     for name in _DAY_TAGS:
-        if day := _DAY.match(text := tags.get(name, "")):
-            written = "-".join(day.groups()) + (text[day.end() :] or time)
-            with contextlib.suppress(ValueError, OverflowError, OSError):
-                moment = datetime.fromisoformat(written).astimezone()
-                if (
-                    moment.year >= _EARLIEST_YEAR
-                    and moment < datetime.now().astimezone() + timedelta(1)
-                ):
-                    return written if len(written) == 10 else moment.isoformat(timespec="seconds")
+        text = tags.get(name, "")
+        day = _DAY.match(text)
+        if not day:
+            continue
+        date = "-".join(day.groups())
+        time_of_day = text[day.end() :] or time
+        with contextlib.suppress(ValueError, OverflowError, OSError):
+            moment = datetime.fromisoformat(date + time_of_day).astimezone()
+            if moment.year >= _EARLIEST_YEAR and moment < tomorrow:
+                return moment.isoformat(timespec="seconds") if time_of_day else date
     return None
 
 
 def track_names(path: Path) -> dict[int, str]:
-    """By channel, from 1. Empty if it has none, or can't be read."""
-    with contextlib.suppress(OSError):
-        if path.is_file():
-            with path.open("rb") as whole:
-                file: BinaryIO = Window(whole, after_tags(whole))  # type: ignore[assignment]
-                if layout := read_layout(file):
-                    names = _of_ixml(dict(_chunks(file, layout.claimed)).get(b"iXML", b""))
-                    if layout.channels == len(names) == 1:  # it may keep its number in the take
-                        return {1: names.popitem()[1]}
-                    return {n: name for n, name in names.items() if 0 < n <= layout.channels}
-    return {}
+    """The names in a WAV's iXML chunk, by channel from 1. Empty if it has none, or can't be read."""
+    if not os.path.isfile(path):
+        return {}
+    try:
+        with path.open("rb") as whole:
+            file = window(whole, after_tags(whole))
+            layout = read_layout(file)
+            if not layout:
+                return {}
+            names = _names_in(_ixml_chunk(file, layout.claimed))
+    except OSError:
+        return {}
+    if layout.channels == len(names) == 1:  # a mono file may keep its number in the whole take
+        return {1: names.popitem()[1]}
+    return {n: name for n, name in names.items() if 0 < n <= layout.channels}
 
 
-def _chunks(file: BinaryIO, data_bytes: int) -> Iterator[tuple[bytes, bytes]]:
-    file.seek(at := 12)
-    for _ in range(_MOST_CHUNKS):
-        if len(head := file.read(8)) < 8:
-            return
+def _ixml_chunk(file: BinaryIO, data_bytes: int) -> bytes:
+    """The last one in a WAV, or nothing."""
+    ixml = b""
+    at = len(b"RIFF....WAVE")
+    for _ in range(_MAX_CHUNKS):
+        file.seek(at)
+        head = file.read(8)
+        if len(head) < 8:
+            break
         name = head[:4]
         length = data_bytes if name == b"data" else int.from_bytes(head[4:], "little")
-        yield name, file.read(min(length, _MOST_BYTES)) if name == b"iXML" else b""
+        if name == b"iXML":
+            ixml = file.read(min(length, _MAX_IXML_BYTES))
         at += 8 + length
         file.seek(at)
         if length % 2 and file.read(1) == b"\0":  # not every writer pads to an even length
             at += 1
-        file.seek(at)
+    return ixml
 
 
-def _of_ixml(data: bytes) -> dict[int, str]:
+def _names_in(data: bytes) -> dict[int, str]:
     """CHANNEL_INDEX is the recorder's input. INTERLEAVE_INDEX is the place in this file."""
     names = {}
     for place, track in enumerate(_tracks(data), 1):

@@ -25,10 +25,11 @@ class Track(NamedTuple):
 
 
 class Together:
-    """A file that ends before the others goes on as a gap."""
+    """Tracks that are read side by side. A file that ends before the others goes on as a gap."""
 
     def __init__(self, tracks: Sequence[Track]) -> None:
-        self.tracks, self.files = tracks, list(dict.fromkeys(track.file for track in tracks))
+        self.tracks = tracks
+        self.files = list(dict.fromkeys(track.file for track in tracks))
         first = self.files[0]
         for other in self.files:
             if other.rate != first.rate:
@@ -37,17 +38,19 @@ class Together:
                     f"so they were not recorded together. {_ONE_BY_ONE}"
                 )
         self.rate = first.rate
-        self.sample_count = max(
-            file.sample_count or 0 for file in self.files
-        )  # 0 if no header tells
+        # It is 0 if no header tells it.
+        self.sample_count = max(file.sample_count or 0 for file in self.files)
         self._end = sys.maxsize
 
     def even_out(self) -> str:
         """Recorders close their files a few samples apart. Returns a note if these are cut to fit."""
-        lengths = {file: _length(file) for file in self.files} if self.files[1:] else {}
-        if len(set(lengths.values())) < 2:
+        if len(self.files) < 2:
             return ""
-        short, long = (pick(lengths, key=lengths.__getitem__) for pick in (min, max))
+        lengths = {file: _length(file) for file in self.files}
+        short = min(lengths, key=lambda file: lengths[file])
+        long = max(lengths, key=lambda file: lengths[file])
+        if lengths[short] == lengths[long]:
+            return ""
         extra_ms = 1000 * (lengths[long] - lengths[short]) / self.rate
         if extra_ms > _MOST_UNEVEN_MS:
             raise InputError(
@@ -61,25 +64,25 @@ class Together:
         )
 
     def blocks(self) -> Iterator[Samples]:
-        """Frames by tracks."""
+        """Yields blocks with a column for each track."""
         runs = [
-            (file, [track.channel - 1 for track in own])
-            for file, own in groupby(self.tracks, key=lambda track: track.file)
+            (file, [track.channel - 1 for track in tracks])
+            for file, tracks in groupby(self.tracks, key=lambda track: track.file)
         ]
-        streams, left = [_columns(file, columns) for file, columns in runs], self._end
+        streams = [_columns(file, columns) for file, columns in runs]
+        remaining = self._end
         for block in side_by_side(streams, [len(columns) for _, columns in runs]):
-            if left > 0:
-                yield block[:left]
-            left -= len(block)
+            if remaining > 0:
+                yield block[:remaining]
+            remaining -= len(block)
 
 
 def in_numeric_order(paths: list[Path]) -> list[Path]:
     """A shell puts Tr10 before Tr2. Any order but a shell's was the user's choice, and stays."""
     names = [str(path) for path in paths]
-    without_signs = [
-        re.sub(r"[\W_]", "", name.casefold()) for name in names
-    ]  # as most locales sort
-    if not any(own == sorted(own) for own in (names, [*map(str.casefold, names)], without_signs)):
+    folded = [name.casefold() for name in names]
+    without_signs = [re.sub(r"[\W_]", "", name) for name in folded]  # as most locales sort
+    if not any(keys == sorted(keys) for keys in (names, folded, without_signs)):
         return paths
     ordered: list[Path] = []
     for _, alike in groupby(paths, key=_before_number):

@@ -1,23 +1,40 @@
-"""From the sound that was heard to the samples that an output gets. It knows no device."""
+"""Turns the sound that was heard into the samples that an output gets, for any device."""
 
 import numpy as np
 from scipy import signal
 
-from devices.playback.elastic import Elastic, between
-from devices.playback.guards import HowlWatch, Limiter
-from devices.playback.probe import Probe
-from devices.playback.settings import Settings
+from devices.playback.feedback import HowlDetector, LoopbackProbe
+from devices.playback.jitter_buffer import JitterBuffer, interpolate
+from devices.playback.speaker import Settings
 from dsp.samples import Array
 from dsp.stages.filter_design import BAND_HZ
 
 LOUDEST = 0.5  # of the output's full scale
-_KNOCK = 0.35  # of the input's: at any volume, nothing is played louder than this would be
-_GLIDE_SECONDS = 0.02
+_LOUDEST_INPUT = 0.35  # of the input's full scale: at any volume, a knock is held down to this
+_INPUT_CLIP = 8  # float input can hold any number, and a huge one would ring in the filters
+_FADE_SECONDS = 0.02
+_RELEASE = 20  # of the limiter, in nepers a second: a 20 dB duck is over in 0.1 s
+_MIN_PROBE_RATE = 4000
 
 
-class _Tone:
-    """The plain sound without its offset, or the crackle band. Both filters always run, so that a
-    change is a cross-fade. They are recursive, since the detector's would add 16 ms.
+class _Limiter:
+    """Lets no sample pass the ceiling. It doesn't look ahead, so it adds no delay."""
+
+    def __init__(self, rate: int) -> None:
+        self._rate = rate
+        self._log_gain = 0.0
+
+    def push(self, block: Array, ceiling: float) -> Array:
+        allowed = np.log(ceiling / np.maximum(np.abs(block), ceiling))
+        released = np.arange(1, len(block) + 1) * _RELEASE / self._rate
+        log_gain = np.minimum(np.minimum.accumulate(allowed - released), self._log_gain) + released
+        self._log_gain = log_gain[-1]
+        return block * np.exp(log_gain)
+
+
+class _ToneControl:
+    """Gives the plain sound without its offset, or the crackle band. Both filters always run, so that a
+    change is a cross-fade. They are IIR filters, since the detector's FIR would add 16 ms.
     """
 
     def __init__(self, rate: float) -> None:
@@ -27,88 +44,104 @@ class _Tone:
             signal.butter(3, band, "bandpass", fs=rate, output="sos"),
         ]
         self._states: list[Array] = []
-        self._share = 0.0
+        self._band_share = 0.0
 
     def push(self, block: Array, band: bool) -> Array:
-        states = self._states or [signal.sosfilt_zi(each) * block[0] for each in self._filters]
-        (plain, first), (banded, second) = (
-            signal.sosfilt(each, block, zi=state)
-            for each, state in zip(self._filters, states, strict=True)
-        )
-        before, self._share, self._states = self._share, float(band), [first, second]
-        return plain + (banded - plain) * np.linspace(before, self._share, len(block))
+        if not self._states:
+            self._states = [signal.sosfilt_zi(sos) * block[0] for sos in self._filters]
+        plain, self._states[0] = signal.sosfilt(self._filters[0], block, zi=self._states[0])
+        banded, self._states[1] = signal.sosfilt(self._filters[1], block, zi=self._states[1])
+        share = np.linspace(self._band_share, float(band), len(block))
+        self._band_share = float(band)
+        return plain + (banded - plain) * share
 
 
 class Mixer:
-    """`read` is for the output's thread, and all else for one other."""
+    """The output's thread calls `read`, and one other thread calls all else."""
 
     def __init__(self, output_rate: int, may_loop: bool = False) -> None:
         """`may_loop` says that the sound comes from an input, which might record this output."""
-        self.settings, self._may_loop = Settings(), may_loop
-        self.looped = False  # that is why it counts as `howled`
-        self._probe: Probe | None = None
-        self.howled = False  # it then stays silent until the settings change
+        self.settings = Settings()
+        self.howled = False  # the live sound is then muted until the settings change
+        self.looped = False  # whether a loopback is the cause of that
         self.again_at: float | None = None  # seconds into the sound that is played again
-        self._output_rate, self._read = output_rate, 0
-        self._limiter, self._watch = Limiter(output_rate), HowlWatch(output_rate)
-        self._levels = np.zeros(3)  # of the live sound, of that played again, and of both
-        self._again, self._again_rate, self._again_speed = np.zeros(1), 1.0, 1.0
+        self._output_rate = output_rate
+        self._may_loop = may_loop
+        self._samples_played = 0
+        self._probe: LoopbackProbe | None = None
+        self._limiter = _Limiter(output_rate)
+        self._howl_detector = HowlDetector(output_rate)
+        self._gains = np.zeros(3)  # of the live sound, of that played again, and of both
+        self._again = np.zeros(1)
+        self._again_rate = self._again_speed = 1.0
         self.begin(output_rate, 1)
 
     def adjust(self, settings: Settings) -> None:
         if settings.on and not self.settings.on:
             self._probe = None
-        self.settings, self.howled, self.looped = settings, False, False
+        self.settings = settings
+        self.howled = self.looped = False
 
     def begin(self, rate: int, speed: float) -> None:
-        self._rate, self._tone = rate, _Tone(rate)
-        self._elastic = Elastic(rate * speed, self._output_rate)
+        self._rate = rate
+        self._tone = _ToneControl(rate)
+        self._buffer = JitterBuffer(rate * speed, self._output_rate)
 
     def write(self, block: Array | None) -> None:
         """None, or a block with lost samples, is a break in the sound."""
         if block is None or not np.isfinite(block).all():
-            self._elastic.write(None)
+            self._buffer.write(None)
             return
-        self._elastic.write(self._tone.push(block.clip(-8, 8), self.settings.band))
-        if (
-            self._may_loop
-            and self.settings.on
-            and self._read > self._output_rate // 2
-            and self._rate >= 4000
-        ):
-            self._probe = self._probe or Probe(self._output_rate, self._rate)
+        clipped = block.clip(-_INPUT_CLIP, _INPUT_CLIP)
+        self._buffer.write(self._tone.push(clipped, self.settings.band))
+        audible = self.settings.on and self._samples_played > self._output_rate // 2
+        if self._may_loop and audible and self._rate >= _MIN_PROBE_RATE:
+            self._probe = self._probe or LoopbackProbe(self._output_rate, self._rate)
             if self._probe.came_back(block):
                 self.looped = self.howled = True
 
     def play_again(self, sound: Array, speed: float) -> None:
-        tone = _Tone(self._rate)
         heard = np.flatnonzero(np.isfinite(sound))
         if len(heard):  # lost samples are bridged, since a step to 0 would click
             sound = np.interp(np.arange(len(sound)), heard, sound[heard])
-        sound = np.nan_to_num(sound).clip(-8, 8)
-        tone.push(sound[:1], self.settings.band)
-        sound = tone.push(sound, self.settings.band)
-        self._again = sound * signal.windows.tukey(len(sound), 0.02)
-        self._again_rate, self._again_speed, self.again_at = self._rate, speed, 0.0
+        sound = np.nan_to_num(sound).clip(-_INPUT_CLIP, _INPUT_CLIP)
+        tone = _ToneControl(self._rate)
+        tone.push(sound[:1], self.settings.band)  # so that the cross-fade is over
+        self._again = tone.push(sound, self.settings.band) * signal.windows.tukey(len(sound), 0.02)
+        self._again_rate = self._rate
+        self._again_speed = speed
+        self.again_at = 0.0
 
     def read(self, count: int) -> Array:
-        settings, at = self.settings, self.again_at
-        live, gain = self._elastic.read(count), 10 ** (settings.volume_db / 20)
-        ceiling = min(_KNOCK, LOUDEST / gain)
-        is_live = settings.on and not self.howled and at is None
-        self.howled |= self._watch.howls(live * is_live, ceiling)
+        # The other thread may change these meanwhile.
+        settings, again_at, probe = self.settings, self.again_at, self._probe
+        volume = 10 ** (settings.volume_db / 20)
+        ceiling = min(_LOUDEST_INPUT, LOUDEST / volume)
+        live = self._buffer.read(count)
+        is_live = settings.on and not self.howled and again_at is None
+        self.howled |= self._howl_detector.howls(live if is_live else np.zeros(count), ceiling)
 
-        wanted = np.array([is_live, at is not None, gain])
-        share = min(count / self._output_rate / _GLIDE_SECONDS, 1)
-        before, self._levels = self._levels, self._levels + share * (wanted - self._levels)
-        levels = np.linspace(before, self._levels, count).T
-        out = live * levels[0]
-        if at is not None:
-            rate, step = self._again_rate, self._again_speed / self._output_rate
-            out += between(self._again, at * rate, step * rate, count) * levels[1]
-            at += count * step
-            self.again_at = at if at * rate < len(self._again) else None
-        out = self._limiter.push(out, ceiling) * levels[2]
-        probe = self._probe
-        self._read += count
-        return (out + probe.play(count) if probe else out).clip(-LOUDEST, LOUDEST)
+        wanted = np.array([is_live, again_at is not None, volume])
+        live_gain, again_gain, output_gain = self._fade_towards(wanted, count)
+        out = live * live_gain
+        if again_at is not None:
+            out += self._read_again(again_at, count) * again_gain
+        out = self._limiter.push(out, ceiling) * output_gain
+        if probe:
+            out += probe.play(count)
+        self._samples_played += count
+        return out.clip(-LOUDEST, LOUDEST)
+
+    def _fade_towards(self, wanted: Array, count: int) -> Array:
+        """Returns a ramp for each of the three gains."""
+        share = min(count / self._output_rate / _FADE_SECONDS, 1)
+        before = self._gains
+        self._gains = before + share * (wanted - before)
+        return np.linspace(before, self._gains, count).T
+
+    def _read_again(self, start: float, count: int) -> Array:
+        rate = self._again_rate
+        step = self._again_speed / self._output_rate  # seconds
+        end = start + count * step
+        self.again_at = end if end * rate < len(self._again) else None
+        return interpolate(self._again, start * rate, step * rate, count)

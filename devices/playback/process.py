@@ -5,6 +5,7 @@ At any trouble it says what is wrong and ends: a new process is the one sure way
 
 import os
 import pickle
+import re
 import signal
 import sys
 import threading
@@ -14,28 +15,53 @@ from typing import Any, NoReturn
 from devices import portaudio
 from devices.errors import InputError
 from devices.listing import Device, choose, find_again, list_devices
-from devices.playback.loopback import feeds_back
+from devices.sound_server import default_name
 
 BLOCK_SECONDS = 0.005
 _POLL_SECONDS = 0.04
-_STALLED_POLLS, _WAKING_POLLS = (
-    40,
-    250,
-)  # a sleeping output takes a few blocks, then seconds to wake
+_STALLED_POLLS = 40
+_WAKING_POLLS = 250  # a sleeping output takes a few blocks, and then seconds to wake
 _AWAKE_SECONDS = 3  # of sound taken: more than a sound server buffers
+_GENERIC = {
+    "audio",
+    "device",
+    "input",
+    "output",
+    "stereo",
+    "high",
+    "definition",
+    "usb",
+    "2ch",
+    "hw",
+}
 
 
-def _say(*news: object) -> None:
+def _report(*news: object) -> None:
     pickle.dump(news, sys.stdout.buffer)
     sys.stdout.buffer.flush()
 
 
-def _end(problem: str) -> NoReturn:
-    _say("trouble", problem)
+def _fail(problem: str) -> NoReturn:
+    _report("trouble", problem)
     os._exit(1)
 
 
-def _find(audio: Any, wanted: str | Device | None, source: Device | None) -> Device:
+def feeds_back(output: Device, source: Device) -> bool:
+    """Whether an input would record what an output plays, going by their names."""
+    if output.routed and source.routed and (recorded := default_name("source")):
+        return recorded == f"{default_name('sink')}.monitor"
+    if not source.loopback:
+        return False
+    # A loopback mostly records the system's output, or the one that is named like it.
+    shared_words = _words(output.name) & _words(source.name)
+    return output.routed or "multi-output" in output.name.lower() or bool(shared_words)
+
+
+def _words(name: str) -> set[str]:
+    return set(re.findall(r"\w\w+", name.casefold())) - _GENERIC
+
+
+def _find_output(audio: Any, wanted: str | Device | None, source: Device | None) -> Device:
     outputs = list_devices(audio, "output")
     if not isinstance(wanted, Device):
         device = choose(outputs, wanted, "output")
@@ -61,15 +87,15 @@ def _play(audio: Any, device: Device, may_loop: bool) -> NoReturn:
         out[:] = mixer.read(frames)[:, None]
         blocks += 1
 
-    for way in (device, *device.twins):
+    for route in device.routes:
         try:
-            mixer = Mixer(way.rate, may_loop)
+            mixer = Mixer(route.rate, may_loop)
             stream = audio.OutputStream(
-                device=way.index,
-                samplerate=way.rate,
-                channels=min(2, way.channels),
+                device=route.index,
+                samplerate=route.rate,
+                channels=min(2, route.channels),
                 dtype="float32",
-                blocksize=round(way.rate * BLOCK_SECONDS),
+                blocksize=round(route.rate * BLOCK_SECONDS),
                 latency="low",
                 callback=fill,
             )
@@ -78,23 +104,30 @@ def _play(audio: Any, device: Device, may_loop: bool) -> NoReturn:
         except audio.PortAudioError as error:
             refusal = error
     else:
-        _end(f"{device.name} can't be opened ({refusal}). Close other programs that use it.")
-    _say("ready", device)
-    threading.Thread(target=_obey, args=(mixer,), daemon=True).start()
+        _fail(f"{device.name} can't be opened ({refusal}). Close other programs that use it.")
+    _report("ready", device)
+    threading.Thread(target=_run_commands, args=(mixer,), daemon=True).start()
 
-    seen, idle, howled, again_at = -1, 0, False, None
-    while idle < (_STALLED_POLLS if blocks * BLOCK_SECONDS > _AWAKE_SECONDS else _WAKING_POLLS):
+    blocks_seen = -1
+    idle_polls = 0
+    howled = False
+    again_at = None
+    while idle_polls < (
+        _STALLED_POLLS if blocks * BLOCK_SECONDS > _AWAKE_SECONDS else _WAKING_POLLS
+    ):
         time.sleep(_POLL_SECONDS)
-        seen, idle = blocks, idle + 1 if blocks == seen else 0
+        idle_polls = idle_polls + 1 if blocks == blocks_seen else 0
+        blocks_seen = blocks
         if mixer.howled and not howled:
-            _say("looped" if mixer.looped else "howled", None)
-        if mixer.again_at != again_at:
-            _say("again", again_at := mixer.again_at)
+            _report("looped" if mixer.looped else "howled", None)
         howled = mixer.howled
-    _end(f"{device.name} stopped taking sound.")
+        if mixer.again_at != again_at:
+            again_at = mixer.again_at
+            _report("again", again_at)
+    _fail(f"{device.name} stopped taking sound.")
 
 
-def _obey(mixer: Any) -> NoReturn:
+def _run_commands(mixer: Any) -> NoReturn:
     try:
         while True:
             method, *arguments = pickle.load(sys.stdin.buffer)
@@ -109,9 +142,9 @@ def main() -> None:
     wanted, source = pickle.load(sys.stdin.buffer)
     try:
         audio = portaudio.load()
-        _play(audio, _find(audio, wanted, source), source is not None)
+        _play(audio, _find_output(audio, wanted, source), source is not None)
     except InputError as error:
-        _end(str(error))
+        _fail(str(error))
 
 
 if __name__ == "__main__":

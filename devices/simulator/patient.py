@@ -9,7 +9,7 @@ from devices.simulator.sounds import add, airflow, band_noise, crackle, heart_so
 from dsp.samples import Samples
 
 _LEVEL = 0.02  # RMS of the breath sound at its loudest
-_REMEMBERED = 2_000  # breaths
+_REMEMBERED_BREATHS = 2_000
 
 
 @dataclass(frozen=True)
@@ -55,18 +55,19 @@ class Patient:
     ) -> None:
         """Patients whose `rhythm` has the same seed breathe in step."""
         self.lungs, self.rate = lungs, rate
-        self.breaths: deque[TrueBreath] = deque(maxlen=_REMEMBERED)
+        self.breaths: deque[TrueBreath] = deque(maxlen=_REMEMBERED_BREATHS)
         self._rng = np.random.default_rng(seed)
         self._rhythm = rhythm or self._rng
         self._pitch_hz = self._rng.uniform(230, 330)
         self._rumble = band_noise(self._rng, rate, 2048 * 128, 20, 120, 1) * _LEVEL / 7  # it loops
-        self._made = 0
+        self._samples_made = 0
         self._next_beat = 0.2
-        self._spill = np.zeros(0)  # of a heart beat, into the next breath
+        self._beat_tail = np.zeros(0)  # what a heart beat adds to the next breath
         self._ready = self._with_background(np.zeros(round(0.6 * rate)))
 
     def read(self, count: int) -> Samples:
-        parts, held = [self._ready], len(self._ready)
+        parts = [self._ready]
+        held = len(self._ready)
         while held < count:
             parts.append(self._with_background(self._breath()))
             held += len(parts[-1])
@@ -79,7 +80,8 @@ class Patient:
         length = round(rate * 60 / self.lungs.breaths_per_min * rhythm.uniform(0.93, 1.07))
         inhale = round(min(length * rhythm.uniform(0.35, 0.42), 3 * rate))
         exhale = round(length * rhythm.uniform(0.4, 0.5))
-        sound, depth = np.zeros(length), _LEVEL * rng.uniform(0.85, 1.15)
+        sound = np.zeros(length)
+        depth = _LEVEL * rng.uniform(0.85, 1.15)
         noise = band_noise(rng, rate, inhale, 110, self._pitch_hz, 3)
         add(sound, depth * noise * airflow(inhale, 0.55), 0)
         noise = band_noise(rng, rate, exhale, 90, 0.75 * self._pitch_hz, 3)
@@ -89,29 +91,37 @@ class Patient:
             add(sound, depth * tone, inhale + exhale // 10)
 
         crackles = []
-        kinds = ((self.lungs.coarse, 0.08, 0.44, (11.5, 15)), (self.lungs.fine, 0.55, 0.95, (4, 8)))
-        for mean, first, last, widths in kinds:
-            count, room = round(mean * rng.uniform(0.7, 1.3)), (last - first) * inhale
+        # The mean count, the part of inspiration in which they lie, and their two-cycle durations in ms.
+        coarse = self.lungs.coarse, (0.08, 0.44), (11.5, 15)
+        fine = self.lungs.fine, (0.55, 0.95), (4, 8)
+        for mean, (first, last), widths in (coarse, fine):
+            count = round(mean * rng.uniform(0.7, 1.3))
+            room = (last - first) * inhale
             closest = rate * (0.009 if mean > 12 else 0.025)
             count = min(count, int(room / closest))
             for place in spaced(rng, first * inhale, last * inhale, count, closest):
-                at, width = round(place), rng.uniform(*widths)
+                at = round(place)
+                width = rng.uniform(*widths)
                 wave = crackle(rate, width, rng.uniform(0.65, 0.8), rng.uniform(0.28, 0.38))
                 add(sound, wave * depth * rng.uniform(7, 12) * rng.choice((-1, 1)), at)
-                crackles.append(((self._made + at + int(np.abs(wave).argmax())) / rate, width))
-        start, turn, end = ((self._made + n) / rate for n in (0, inhale, length))
+                crackles.append(
+                    ((self._samples_made + at + int(np.abs(wave).argmax())) / rate, width)
+                )
+        start, turn, end = ((self._samples_made + n) / rate for n in (0, inhale, length))
         self.breaths.append(TrueBreath(start, turn, end, sorted(crackles)))
         return sound
 
     def _with_background(self, sound: np.ndarray) -> Samples:
         rate, length = self.rate, len(sound)
         sound = np.concatenate([sound, np.zeros(rate)])
-        add(sound, self._spill, 0)
-        while (at := round(self._next_beat * rate) - self._made) < length:
+        add(sound, self._beat_tail, 0)
+        while (at := round(self._next_beat * rate) - self._samples_made) < length:
             add(sound, 4 * _LEVEL * heart_sound(rate, 45, 0.13), at)
             add(sound, 3 * _LEVEL * heart_sound(rate, 65, 0.09), at + round(0.3 * rate))
             self._next_beat += 60 / self.lungs.beats_per_min * self._rhythm.uniform(0.96, 1.04)
-        sound, self._spill = sound[:length], sound[length:]
-        sound += self._rumble[np.arange(self._made, self._made + length) % len(self._rumble)]
-        self._made += length
+        sound, self._beat_tail = sound[:length], sound[length:]
+        sound += self._rumble[
+            np.arange(self._samples_made, self._samples_made + length) % len(self._rumble)
+        ]
+        self._samples_made += length
         return sound.astype(np.float32)

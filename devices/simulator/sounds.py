@@ -1,5 +1,7 @@
 """Synthetic chest sounds, for the simulated patient and for training."""
 
+import math
+
 import numpy as np
 
 from dsp.samples import Array
@@ -20,7 +22,7 @@ def band_noise(
     rng: np.random.Generator, rate: int, length: int, low_hz: float, high_hz: float, order: int = 2
 ) -> Array:
     """Noise of RMS 1 that falls off by 6 dB an octave, times `order`, outside the band."""
-    size = max(2, -(-length // 2048) * 2048)
+    size = max(2, math.ceil(length / 2048) * 2048)  # a length for which the FFT is quick
     hz = np.fft.rfftfreq(size, 1 / rate) + 1e-3
     gain = ((1 + (low_hz / hz) ** (2 * order)) * (1 + (hz / high_hz) ** (2 * order))) ** -0.5
     noise = np.fft.irfft(np.fft.rfft(rng.standard_normal(size)) * gain, size)
@@ -56,5 +58,5 @@ def add(sound: Array, part: Array, at: int) -> None:
 
 def spaced(rng: np.random.Generator, start: float, end: float, count: int, closest: float) -> Array:
     """Random times between two others, of which none are nearer than `closest`."""
-    free = np.sort(rng.uniform(0, end - start - closest * count, count))
-    return start + free + closest * np.arange(count)
+    slack = np.sort(rng.uniform(0, end - start - closest * count, count))
+    return start + slack + closest * np.arange(count)

@@ -15,7 +15,7 @@ SPOT_SECONDS, LIFT_SECONDS = 11, 2
 
 
 def walk(seed: int, rate: int, spots: Sequence[Lungs] = SPOTS) -> Iterator[Samples]:
-    """Round and round, without end."""
+    """Yields each spot's sound and the lift after it, round and round without end."""
     rng = np.random.default_rng(seed)
     for n in count():
         chest = Patient(spots[n % len(spots)], seed * 1000 + n, rate).read(SPOT_SECONDS * rate)

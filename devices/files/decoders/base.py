@@ -5,7 +5,7 @@ from typing import Protocol
 
 from dsp.samples import Samples
 
-BLOCK_VALUES = 1 << 17
+BLOCK_VALUES = 2**17  # samples of all channels in one block
 NO_SAMPLES = "holds no samples. Record or copy it again."
 
 
@@ -14,7 +14,7 @@ class DecodeError(Exception):
 
 
 class UnknownFormat(DecodeError):
-    """No decoder knows its header. It may hold plain samples."""
+    """No decoder knows the file's header. It may hold plain samples."""
 
 
 class Decoder(Protocol):
@@ -22,7 +22,7 @@ class Decoder(Protocol):
     channels: int
     sample_count: int | None  # as the header claims
     cut_short: bool
-    voice_codec: str | None  # its name, once it is known to be one that keeps too little
+    voice_codec: str | None  # the codec's name, once it is known to be one that keeps too little
 
     def blocks(self) -> Iterator[Samples]:
         """Frames by channels, from the start. Raises DecodeError where the file goes bad."""

@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Callable
 from itertools import pairwise
-from typing import BinaryIO, cast
+from typing import BinaryIO
 
 from devices.files.decoders.base import NO_SAMPLES, DecodeError, Decoder, UnknownFormat
 from devices.files.decoders.edf import HEADER_BYTES, Edf, is_edf
@@ -18,20 +18,20 @@ from devices.files.decoders.sndfile import (
     unfinished_aiff,
 )
 from devices.files.decoders.wav_header import FLOAT, PCM, WavLayout, read_layout
-from devices.files.decoders.window import Window
+from devices.files.decoders.window import window
 from devices.files.recognise import after_tags
 from devices.limits import MOST_IN_A_FILE
 from devices.plain.layout import Layout, Unreadable
 from dsp.stages.resample import HIGHEST_RATE, LOWEST_RATE
 
-_LEAST_BYTES = 200
+_MIN_PART_BYTES = 200
 _UNFINISHED = "has an unfinished header. All the sound in it was read."
 _LFS_POINTER = b"version https://git-lfs"
 _SNDFILE_MAGIC = (b"RIFF", b"RIFX", b"RF64", b"riff", b"FORM", b"fLaC", b".snd")
 
 
 class DecoderChooser:
-    """For one file, however often it is opened. `warn` is given words that follow the file's name."""
+    """Serves one file, however often it is opened. `warn` takes warnings to follow its name."""
 
     def __init__(self, layout: Layout, warn: Callable[[str], None]) -> None:
         self._layout = layout
@@ -39,10 +39,10 @@ class DecoderChooser:
         self._beginnings: list[int] = []  # kept, since finding them reads the whole file
 
     def open(self, whole: BinaryIO, channel: int) -> tuple[BinaryIO, Decoder]:
-        """The file less any tags before it, and its decoder. Raises DecodeError or Unreadable."""
-        file = _from(whole, after_tags(whole))
+        """Returns the file without any leading tags, and its decoder. Raises DecodeError or Unreadable."""
+        file = window(whole, after_tags(whole))
         decoder = self._all_parts(file, channel)
-        self._check(decoder.rate, decoder.channels)
+        self._check_limits(decoder.rate, decoder.channels)
         return file, decoder
 
     def _all_parts(self, file: BinaryIO, channel: int) -> Decoder:
@@ -63,22 +63,26 @@ class DecoderChooser:
             raise
 
     def _plain(self, file: BinaryIO) -> Decoder:
-        if not (plain := Plain(file, self._layout)).rate:
+        plain = Plain(file, self._layout)
+        if not plain.rate:
             raise Unreadable(NO_SAMPLES)
         return plain
 
     def _by_format(self, file: BinaryIO) -> Decoder:
-        starts = self._beginnings = self._beginnings or beginnings(file)
+        self._beginnings = self._beginnings or beginnings(file)
+        starts = self._beginnings
         if len(starts) > MOST_JOINED:
             raise DecodeError(f"it joins over {MOST_JOINED} files. Split it")
         parts = []
         for start, end in pairwise([*starts, file.seek(0, 2)]):
-            tags = after_tags(part := _from(file, start, end - start))
-            if not start or tags + _LEAST_BYTES < end - start:  # a tag may close a file too
+            part = window(file, start, end - start)
+            tags = after_tags(part)
+            is_first = start == 0
+            if is_first or tags + _MIN_PART_BYTES < end - start:  # a tag may close a file too
                 try:
-                    parts.append(self._decoder(_from(part, tags)))
+                    parts.append(self._decoder(window(part, tags)))
                 except DecodeError:
-                    if not start:
+                    if is_first:
                         raise
                     self._warn("has another file joined on that can't be read, and is left out.")
         return self._joined(parts, "files")
@@ -87,7 +91,7 @@ class DecoderChooser:
         if len(parts) == 1:
             return parts[0]
         for part in parts:
-            self._check(part.rate, part.channels)
+            self._check_limits(part.rate, part.channels)
         self._warn(
             f"is {len(parts)} {kind} joined end to end. All were read, with a gap at each join."
         )
@@ -109,7 +113,8 @@ class DecoderChooser:
             with contextlib.suppress(DecodeError):
                 ogg.cut_short = Sndfile(file).cut_short
             return ogg
-        piped_flac = magic == b"fLaC" and not int.from_bytes(head[21:]) % 2**36  # its length is 0
+        # A FLAC that was written to a pipe has 0 in the 36 bits that count its samples.
+        piped_flac = magic == b"fLaC" and int.from_bytes(head[21:]) % 2**36 == 0
         if magic in _SNDFILE_MAGIC and not piped_flac:
             try:
                 return Sndfile(file)
@@ -120,7 +125,7 @@ class DecoderChooser:
 
     def _compressed(self, file: BinaryIO) -> Decoder:
         first = Ffmpeg(file)
-        self._check(first.rate, first.tracks)  # each has a channel or more
+        self._check_limits(first.rate, first.tracks)  # each has a channel or more
         if first.unread_tracks:
             self._warn(
                 "has a sound track that can't be decoded, and is left out. Export it as WAV."
@@ -131,18 +136,19 @@ class DecoderChooser:
         return tracks if first.tracks > 1 else first
 
     def _wavs(self, file: BinaryIO, first: WavLayout) -> Decoder:
-        parts, at = list[Decoder](), 0
+        parts: list[Decoder] = []
+        at = 0
         wav: WavLayout | None = first
         while wav:
             if len(parts) == MOST_JOINED:
                 raise DecodeError(f"it joins over {MOST_JOINED} WAV files. Split it")
-            parts.append(self._wav_decoder(_from(file, at, wav.next_wav), wav))
+            parts.append(self._wav_decoder(window(file, at, wav.next_wav), wav))
             at += wav.next_wav or 0
-            wav = read_layout(_from(file, at)) if wav.next_wav else None
+            wav = read_layout(window(file, at)) if wav.next_wav else None
         return self._joined(parts, "WAV files")
 
     def _wav_decoder(self, file: BinaryIO, wav: WavLayout) -> Decoder:
-        self._check(wav.rate, wav.channels)
+        self._check_limits(wav.rate, wav.channels)
         sample_bytes = (wav.bits + 7) // 8
         if wav.codec in (PCM, FLOAT) and wav.block_align != sample_bytes * wav.channels:
             padded = wav.bits == 24 and wav.block_align == 4 * wav.channels
@@ -165,8 +171,9 @@ class DecoderChooser:
         decoder.cut_short = wav.cut_short
         return decoder
 
-    def _check(self, rate: int, channels: int) -> None:
-        if not LOWEST_RATE <= (rate := self._layout.rate or rate) <= HIGHEST_RATE:
+    def _check_limits(self, rate: int, channels: int) -> None:
+        rate = self._layout.rate or rate
+        if not LOWEST_RATE <= rate <= HIGHEST_RATE:
             limits = f"{LOWEST_RATE} to {HIGHEST_RATE} Hz"
             raise Unreadable(
                 f"claims a rate of {rate} Hz. The limits are {limits}. "
@@ -174,7 +181,3 @@ class DecoderChooser:
             )
         if not 1 <= channels <= MOST_IN_A_FILE:
             raise Unreadable(f"claims {channels} channels. The limit is {MOST_IN_A_FILE}.")
-
-
-def _from(file: BinaryIO, start: int, length: int | None = None) -> BinaryIO:
-    return cast(BinaryIO, Window(file, start, length))

@@ -21,7 +21,7 @@ from dsp.stages.resample import LOWEST_RATE
 
 HEADER_BYTES = 256  # for the file, and as many again for each signal
 _EDF_MAGIC, _BDF_MAGIC = b"0       ", b"\xffBIOSEMI"
-_BATCH_BYTES = 1 << 20
+_BATCH_BYTES = 2**20
 _RECORD_COUNT, _SIGNAL_COUNT = slice(236, 244), slice(252, 256)
 _TIMES_LABEL = "times_of_record"  # as long as "EDF Annotations"
 _ONSET = re.compile(rb"[+-]?\d+\.?\d*")
@@ -42,7 +42,7 @@ def is_edf(head: bytes) -> bool:
 
 
 def started(file: BinaryIO) -> datetime:
-    """Raises ValueError if the date was left out."""
+    """When the recording began. Raises ValueError if the date was left out."""
     with warnings.catch_warnings(action="ignore"):  # that its two dates differ: the longer is used
         return _Records(file).header.startdatetime
 
@@ -107,7 +107,7 @@ def _header_bytes(file: BinaryIO) -> bytes:
 
 
 class Edf:
-    """Its channels are the signals that may be sound, in the file's order. All come at the rate of
+    """The channels are the signals that may be sound, in the file's order. All come at the rate of
     `channel`, counted from 1, and a pause in the recording is a gap.
     """
 
@@ -126,13 +126,15 @@ class Edf:
         self.cut_short = records.cut_short
 
     def likeliest_channels(self) -> list[int]:
-        """Those whose labels speak most for a chest, counted from 0."""
+        """The channels whose labels speak most for a chest, counted from 0."""
         ranks = [_rank(signal.label) for signal in self._signals]
         return [n for n, rank in enumerate(ranks) if rank == max(ranks)]
 
     def warnings(self, channel: int) -> Iterator[str]:
-        """Words that follow the file's name, for a user who did not choose the channel."""
-        names = [f"{own.label!r} at {own.sampling_frequency:.0f} Hz" for own in self._signals]
+        """Warnings to follow the file's name, for a user who did not choose the channel."""
+        names = [
+            f"{signal.label!r} at {signal.sampling_frequency:.0f} Hz" for signal in self._signals
+        ]
         if self.channels > 1:
             listed = ", ".join(f"{n} is {name}" for n, name in enumerate(names, 1))
             yield (
@@ -144,7 +146,8 @@ class Edf:
 
     def blocks(self) -> Iterator[Samples]:
         rates = [signal.sampling_frequency for signal in self._records.header.signals]
-        streams, widths = [], []
+        streams = []
+        widths = []
         for rate, alike in groupby(self._columns, lambda column: rates[column]):
             columns = list(alike)
             sound = self._read(columns, rate)
@@ -153,7 +156,7 @@ class Edf:
         return side_by_side(streams, widths)
 
     def _read(self, columns: list[int], rate: float) -> Iterator[Samples]:
-        """Frames by these signals, which have one rate."""
+        """Yields blocks with a column for each of these signals, which have one rate."""
         records = self._records
         step = max(1, _BATCH_BYTES // records.size)
         starts = sorted({*range(0, records.count, step), *self._pauses})
@@ -166,7 +169,7 @@ class Edf:
 
 
 def _scaled(signal: Any) -> Samples:
-    """With the converter's range as full scale."""
+    """A signal's samples, with the converter's range as full scale."""
     low, high = sorted(signal.digital_range)
     return ((signal.digital - (low + high) / 2) * 2 / max(high - low, 1)).astype(np.float32)
 
@@ -181,23 +184,25 @@ def _rank(label: str) -> int:
 
 
 def _sound_columns(signals: list[Any]) -> list[int]:
-    """Those labelled as sound, and those at an audio rate. Failing both, the quickest."""
-    quick = {
+    """The signals that are labelled as sound, and those at an audio rate. Failing both, the fastest."""
+    fast = {
         column: signal
         for column, signal in enumerate(signals)
         if signal.sampling_frequency >= LOWEST_RATE and signal.label != _TIMES_LABEL
     }
-    if not quick:
+    if not fast:
         raise DecodeError(
             f"it is an EDF file with no signal of {LOWEST_RATE} Hz or more, so it holds no lung sound. "
             "Export the microphone's signal at its full rate"
         )
-    unknown = [own.sampling_frequency for own in quick.values() if _rank(own.label) == _UNKNOWN]
-    labelled = any(_rank(signal.label) > _UNKNOWN for signal in quick.values())
-    least_rate = _AUDIO_RATE if labelled else min(_AUDIO_RATE, max(unknown, default=0))
+    unknown_rates = [
+        signal.sampling_frequency for signal in fast.values() if _rank(signal.label) == _UNKNOWN
+    ]
+    labelled = any(_rank(signal.label) > _UNKNOWN for signal in fast.values())
+    least_rate = _AUDIO_RATE if labelled else min(_AUDIO_RATE, max(unknown_rates, default=0))
     return [
         column
-        for column, signal in quick.items()
+        for column, signal in fast.items()
         if _rank(signal.label) != _UNKNOWN or signal.sampling_frequency >= least_rate
     ]
 

@@ -26,14 +26,11 @@ _SPEECH_CODECS = (
     *_TELEPHONE_CODECS,
 )
 _LOSSLESS_CODECS = ("pcm", "flac", "alac", "wavpack", "tta", "wmalossless")
-_LEAST_BITS = {
-    "opus": 24_000,
-    "aac": 20_000,
-    "wmav2": 20_000,
-    "mp3": 14_000,
-}  # a second and channel
+# Bits a second and channel, below which a codec counts as one for voice.
+_MIN_BIT_RATES = {"opus": 24_000, "aac": 20_000, "wmav2": 20_000, "mp3": 14_000}
 _PAUSE_BYTES = 6  # AMR codes a pause in frames no larger than this
 _LONGEST_GAP_SECONDS = 60
+_TIMESTAMP_SLACK_SECONDS = 1 / 12  # more than a coder's own delay
 
 
 def open_container(file: BinaryIO) -> Any:
@@ -57,9 +54,9 @@ class Ffmpeg:
         head = file.read(200)
         self._container = open_container(file)
         streams = [
-            own
-            for own in self._container.streams.audio
-            if own.codec_context and own.codec_context.sample_rate
+            stream
+            for stream in self._container.streams.audio
+            if stream.codec_context and stream.codec_context.sample_rate
         ]
         if not streams:
             raise DecodeError("it holds no sound that can be decoded")
@@ -72,7 +69,7 @@ class Ffmpeg:
         self.lossy = not self._codec.startswith(_LOSSLESS_CODECS)
         # A lossy coder keeps only the bass of these, and the rest of the band is its own clicks.
         places = stream.codec_context.layout.channels if self.lossy else ()
-        self.subwoofers = [n for n, own in enumerate(places) if own.name.startswith("LFE")]
+        self.subwoofers = [n for n, place in enumerate(places) if place.name.startswith("LFE")]
         # A bare stream has no clock, and its length is a guess unless a first frame states it.
         self._bare = self._container.format.name in ("mp3", "aac", "amr")
         stated = not self._bare or any(mark in head for mark in (b"Xing", b"Info", b"VBRI"))
@@ -85,56 +82,69 @@ class Ffmpeg:
     def blocks(self) -> Iterator[Samples]:
         import av
 
-        count = size = 0
+        count = total_bytes = 0
         try:
-            for block, packed in self._decoded():
-                count, size = count + len(block), size + packed
+            for block, packet_bytes in self._decoded():
+                count += len(block)
+                total_bytes += packet_bytes
                 yield block
         except (av.FFmpegError, ValueError) as error:
             raise DecodeError("its sound is damaged") from error
-        bits = 8 * size * self.rate / max(count, 1) / self.channels
-        if self._codec.startswith(_SPEECH_CODECS) or bits < _LEAST_BITS.get(self._codec, 0):
-            self.voice_codec = f"{self._codec} at {bits / 1000:.0f} kbit/s"
+        bit_rate = 8 * total_bytes * self.rate / max(count, 1) / self.channels
+        if self._codec.startswith(_SPEECH_CODECS) or bit_rate < _MIN_BIT_RATES.get(self._codec, 0):
+            self.voice_codec = f"{self._codec} at {bit_rate / 1000:.0f} kbit/s"
 
     def _decoded(self) -> Iterator[tuple[Samples, int]]:
         """Each block, and the bytes that it took."""
         import av
 
-        stream, count, origin, usual_size = self._stream, 0, None, 0.0
-        layout, timed = stream.codec_context.layout, True
+        stream = self._stream
+        layout = stream.codec_context.layout
+        count = 0  # frames given out, with those of gaps
+        origin = None  # the timestamp of the first of them
+        usual_size = 0.0  # a running mean of the packets' bytes
+        timed = True  # whether timestamps can be trusted
         form: tuple[int, str, str] | None = None
         # Packed, because older releases of PyAV read past the end of eight planes.
-        convert = av.AudioResampler("flt", layout, self.rate)
+        resampler = av.AudioResampler("flt", layout, self.rate)
         for packet in self._container.demux(stream):
             try:
-                frames, size = packet.decode(), packet.size
-                usual_size += (size - usual_size) / (16 if usual_size else 1)
+                frames = packet.decode()
             except av.FFmpegError:
                 pause = self._codec.startswith("amr") and packet.size <= _PAUSE_BYTES
                 self.cut_short |= not pause
                 # In a bare stream, all the frames that damage ran over come as one packet.
-                held = max(1, round(packet.size / usual_size)) if self._bare and usual_size else 1
-                missing = round(held * (packet.duration or 0) * (stream.time_base or 0) * self.rate)
+                packets = (
+                    max(1, round(packet.size / usual_size)) if self._bare and usual_size else 1
+                )
+                missing = round(
+                    packets * (packet.duration or 0) * (stream.time_base or 0) * self.rate
+                )
                 count += missing
                 yield from self._gap(missing)
                 continue
+            size = packet.size
+            usual_size += (size - usual_size) / (16 if usual_size else 1)
             for frame in frames:
-                before, form = form, (frame.sample_rate, frame.layout.name, frame.format.name)
+                before = form
+                form = (frame.sample_rate, frame.layout.name, frame.format.name)
                 if before and form != before:  # another recording was joined on
-                    convert, count = av.AudioResampler("flt", layout, self.rate), count + 1
+                    resampler = av.AudioResampler("flt", layout, self.rate)
+                    count += 1
                     timed = False  # its timestamps may be in the first one's unit
                     yield from self._gap(1)
                 if frame.time is not None and timed:  # timestamps jump where damage was passed over
-                    if origin is None and (late := self._lateness(frame.time) - count) > 0:
+                    if origin is None:
+                        late = max(self._lateness(frame.time) - count, 0)
                         count += late
                         yield from self._gap(late)
-                    origin = frame.time - count / self.rate if origin is None else origin
-                    if (
-                        missing := round((frame.time - origin) * self.rate) - count
-                    ) > self.rate // 12:
-                        self.cut_short, count = True, count + missing
+                        origin = frame.time - count / self.rate
+                    missing = round((frame.time - origin) * self.rate) - count
+                    if missing > _TIMESTAMP_SLACK_SECONDS * self.rate:
+                        self.cut_short = True
+                        count += missing
                         yield from self._gap(missing)
-                for converted in convert.resample(frame):
+                for converted in resampler.resample(frame):
                     count += converted.samples
                     block = np.array(converted.to_ndarray(), np.float32).reshape(-1, self.channels)
                     block[:, self.subwoofers] = 0
@@ -142,10 +152,10 @@ class Ffmpeg:
                     size = 0
 
     def _lateness(self, first_time: float) -> int:
-        """By how many frames this track begins after the file does. A coder's own delay is less."""
+        """By how many frames this track begins after the file does."""
         late = first_time - (self._container.start_time or 0) / 1e6
         among_others = len(self._container.streams) > 1
-        return round(late * self.rate) if late > 1 / 12 and among_others else 0
+        return round(late * self.rate) if late > _TIMESTAMP_SLACK_SECONDS and among_others else 0
 
     def _gap(self, frames: int) -> Iterator[tuple[Samples, int]]:
         frames = min(frames, _LONGEST_GAP_SECONDS * self.rate)
@@ -165,12 +175,14 @@ class Tracks:
 
     def blocks(self) -> Iterator[Samples]:
         parts = self.parts
-        yield from side_by_side([own.blocks() for own in parts], [own.channels for own in parts])
+        yield from side_by_side(
+            [part.blocks() for part in parts], [part.channels for part in parts]
+        )
         self.cut_short |= any(part.cut_short for part in parts)
         self.voice_codec = next((part.voice_codec for part in parts if part.voice_codec), None)
 
     def surround_warnings(self) -> Iterator[str]:
-        """Words that follow the file's name."""
+        """Warnings to follow the file's name."""
         before = 0
         for part in self.parts:
             if part.lossy and part.channels > 2:
@@ -198,7 +210,7 @@ def resampled(blocks: Iterator[Samples], channels: int, rate: int, to: int) -> I
             samples = np.ascontiguousarray(block.T[[channel]])
             frame = av.AudioFrame.from_ndarray(samples, "flt", "mono")
             frame.sample_rate = rate
-        pieces = [each.to_ndarray()[0] for each in converters[channel].resample(frame)]
+        pieces = [piece.to_ndarray()[0] for piece in converters[channel].resample(frame)]
         return np.concatenate([np.zeros(0, np.float32), *pieces])
 
     for block in chain(blocks, [None]):  # None asks for what was held back

@@ -13,7 +13,6 @@ from dsp.samples import Samples
 MOST_JOINED = 1000
 
 # How a file of each kind begins. Each is long enough not to turn up in sound by chance.
-_TAG = rb"ID3[\x02-\x04]\0[\0\x10\x40\x80][\0-\x7f]{4}"
 _STARTS = [
     re.compile(pattern, re.DOTALL)
     for pattern in (
@@ -29,20 +28,26 @@ _STARTS = [
         rb"#!AMR(-WB)?\n",
     )
 ]
-_MP3, _NEXT_MP3 = re.compile(rb"\xff[\xe2\xe3\xf2\xf3\xfa\xfb]"), re.compile(_TAG)
-_CHUNK, _OVERLAP = 1 << 22, 64
+_MP3 = re.compile(rb"\xff[\xe2\xe3\xf2\xf3\xfa\xfb]")
+_ID3_TAG = re.compile(rb"ID3[\x02-\x04]\0[\0\x10\x40\x80][\0-\x7f]{4}")
+_CHUNK_BYTES = 4 * 2**20
+_OVERLAP_BYTES = 64
 _SHORTEST = 256  # bytes: an Ogg file with several streams begins with a page for each
 
 
 def beginnings(file: BinaryIO) -> list[int]:
-    """Of each file in this one, up to one more than `MOST_JOINED`. A WAV's header tells its own."""
+    """The offset of each joined file, up to one more than `MOST_JOINED`. WAVs are found by their headers."""
     file.seek(0)
-    head, found = file.read(_OVERLAP), [0]
-    start = _NEXT_MP3 if _MP3.match(head) else next((s for s in _STARTS if s.match(head)), None)
-    for at in range(0, file.seek(0, 2), _CHUNK) if start else ():
-        assert start is not None
+    head = file.read(_OVERLAP_BYTES)
+    found = [0]
+    start = next((pattern for pattern in _STARTS if pattern.match(head)), None)
+    if _MP3.match(head):  # each of its frames begins so, and only a tag tells of another file
+        start = _ID3_TAG
+    if start is None:
+        return found
+    for at in range(0, file.seek(0, 2), _CHUNK_BYTES):
         file.seek(at)
-        for match in start.finditer(file.read(_CHUNK + _OVERLAP)):
+        for match in start.finditer(file.read(_CHUNK_BYTES + _OVERLAP_BYTES)):
             if at + match.start() >= found[-1] + _SHORTEST:
                 found.append(at + match.start())
             if len(found) > MOST_JOINED:
@@ -51,24 +56,26 @@ def beginnings(file: BinaryIO) -> list[int]:
 
 
 class Joined:
-    """All come at the highest rate and with the most channels that any has. One sample at each join
+    """The parts come at the highest rate and with the most channels that any has. One sample at each join
     is a gap, so that the join is no click.
     """
 
     def __init__(self, parts: list[Decoder]) -> None:
-        self._parts, self.cut_short = parts, False
-        self.rate, self.channels = max(p.rate for p in parts), max(p.channels for p in parts)
+        self._parts = parts
+        self.cut_short = False
+        self.rate = max(part.rate for part in parts)
+        self.channels = max(part.channels for part in parts)
         self.sample_count: int | None = sum(
-            (p.sample_count or 0) * self.rate // p.rate for p in parts
+            (part.sample_count or 0) * self.rate // part.rate for part in parts
         )
         self.voice_codec: str | None = None
 
     def blocks(self) -> Iterator[Samples]:
-        for n, part in enumerate(self._parts):
+        for part_number, part in enumerate(self._parts):
             blocks = resampled(part.blocks(), part.channels, part.rate, self.rate)
-            for count, block in enumerate(blocks):
+            for block_number, block in enumerate(blocks):
                 block = block[:, np.arange(self.channels) % part.channels]
-                if n and not count:
+                if part_number > 0 and block_number == 0:
                     block[0] = np.nan
                 yield block
             self.cut_short |= part.cut_short

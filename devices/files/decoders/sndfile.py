@@ -9,12 +9,14 @@ import numpy as np
 import soundfile
 
 from devices.files.decoders.base import BLOCK_VALUES, DecodeError
-from devices.files.decoders.wav_header import FLOAT, PCM, WavLayout
+from devices.files.decoders.wav_header import ALAW, FLOAT, MULAW, PCM, WavLayout
 from devices.files.decoders.window import Window
 from dsp.samples import Samples
 
 _RAW_SUBTYPES = {(PCM, 1): "PCM_U8", (PCM, 2): "PCM_16", (PCM, 3): "PCM_24", (PCM, 4): "PCM_32"}
-_RAW_SUBTYPES |= {(FLOAT, 4): "FLOAT", (FLOAT, 8): "DOUBLE", (6, 1): "ALAW", (7, 1): "ULAW"}
+_RAW_SUBTYPES |= {(FLOAT, 4): "FLOAT", (FLOAT, 8): "DOUBLE", (ALAW, 1): "ALAW", (MULAW, 1): "ULAW"}
+_UNKNOWN_LENGTH = 2**60  # libsndfile claims more frames than this when it can't tell
+_EXPONENT_BIAS = 16383  # of the 80-bit float in which AIFF gives its rate
 _CUT_SHORT = re.compile(
     r"(SSND|data) : \d+ \(should be|lacks an end-of-stream|without an End-Of-Stream"
 )
@@ -28,14 +30,18 @@ class Sndfile:
         except soundfile.LibsndfileError as error:
             raise DecodeError(error.error_string.rstrip(".")) from error
         self.rate, self.channels = self._sound.samplerate, self._sound.channels
-        self.sample_count: int | None = self._sound.frames if self._sound.frames < 1 << 60 else None
+        self.sample_count: int | None = (
+            self._sound.frames if self._sound.frames < _UNKNOWN_LENGTH else None
+        )
         speech = self._sound.subtype.startswith(("GSM", "G72", "NMS", "ULAW", "ALAW"))
         self.voice_codec: str | None = self._sound.subtype if speech else None
         self.cut_short = bool(_CUT_SHORT.search(self._sound.extra_info))
 
     def blocks(self) -> Iterator[Samples]:
         try:
-            while len(block := self._sound.read(BLOCK_VALUES // self.channels, "float32", True)):
+            while len(
+                block := self._sound.read(BLOCK_VALUES // self.channels, "float32", always_2d=True)
+            ):
                 yield block
         except soundfile.LibsndfileError as error:
             raise DecodeError(error.error_string.rstrip(".")) from error
@@ -64,16 +70,18 @@ def is_piped_aiff(head: bytes) -> bool:
 def unfinished_aiff(file: BinaryIO) -> Sndfile | None:
     """The samples of a PCM AIFF whose sizes were never filled in."""
     file.seek(0)
-    head = file.read(1 << 16)
+    head = file.read(2**16)
     common, sound = head.find(b"COMM"), head.find(b"SSND")
     if head[8:12] != b"AIFF" or not 0 < common < sound - 25 or len(head) < sound + 24:
         return None
     channels, frames, bits, exponent, mantissa = struct.unpack_from(">HIHHI", head, common + 8)
     if frames and not (is_piped_aiff(head) and int.from_bytes(head[4:8]) > file.seek(0, 2)):
         return None
-    if bits not in (8, 16, 24, 32) or not channels or not 16383 <= exponent < 16383 + 30:
+    exponent -= _EXPONENT_BIAS
+    if bits not in (8, 16, 24, 32) or not channels or not 0 <= exponent < 30:
         return None
-    rate, subtype = mantissa >> (16383 + 31 - exponent), "PCM_S8" if bits == 8 else f"PCM_{bits}"
+    rate = mantissa >> (31 - exponent)
+    subtype = "PCM_S8" if bits == 8 else f"PCM_{bits}"
     raw = {"subtype": subtype, "endian": "BIG", "samplerate": rate, "channels": channels}
     return Sndfile(Window(file, sound + 16), format="RAW", **raw)
 
@@ -89,10 +97,12 @@ class Padded24:
         self.cut_short = wav.cut_short
         self.voice_codec: str | None = None
         file.seek(wav.start)
-        head = file.read(1 << 20)
+        head = file.read(2**20)
         lowest_bytes = head[3::4] if wav.big_endian else head[::4]
-        self._low = any(lowest_bytes) or not any(head)
+        self._in_low_bytes = any(lowest_bytes) or not any(head)
 
     def blocks(self) -> Iterator[Samples]:
         for block in self._slots.blocks():
-            yield block * 256 - 2 * np.floor(block * 128.0 + 0.5) if self._low else block
+            if self._in_low_bytes:  # shift up by a byte, and wrap around to drop the top one
+                block = block * 256 - 2 * np.floor(block * 128.0 + 0.5)
+            yield block

@@ -4,7 +4,7 @@ import struct
 from dataclasses import dataclass
 from typing import BinaryIO
 
-PCM, FLOAT = 1, 3
+PCM, FLOAT, ALAW, MULAW = 1, 3, 6, 7  # WAV's format tags
 _EXTENSIBLE = 0xFFFE
 _MAGIC = (b"RIFF", b"RIFX", b"RF64")
 _MOST_CHUNKS = 1_000
@@ -45,7 +45,7 @@ def read_layout(file: BinaryIO) -> WavLayout | None:
     if head[:4] not in _MAGIC or head[8:] != b"WAVE":
         return None
     order = ">" if head[:4] == b"RIFX" else "<"
-    form, long_size = None, None
+    fmt = rf64_size = None
     for _ in range(_MOST_CHUNKS):
         header = file.read(8)
         if len(header) < 8:
@@ -54,20 +54,32 @@ def read_layout(file: BinaryIO) -> WavLayout | None:
         start = file.tell()
         body = file.read(min(length, 40))
         if name == b"ds64" and len(body) >= 16:
-            long_size = struct.unpack("<Q", body[8:16])[0]
+            rf64_size = struct.unpack("<Q", body[8:16])[0]
         elif name == b"fmt " and len(body) >= 16:
-            form = list(struct.unpack(order + "HHIIHH", body[:16]))
-            if form[0] == _EXTENSIBLE and len(body) >= 28:
-                form[0] = struct.unpack(order + "I", body[24:28])[0]
-        elif name == b"data" and form:
-            claimed = long_size if length == 0xFFFFFFFF and long_size is not None else length
+            fmt = list(struct.unpack(order + "HHIIHH", body[:16]))
+            if fmt[0] == _EXTENSIBLE and len(body) >= 28:
+                fmt[0] = struct.unpack(order + "I", body[24:28])[0]
+        elif name == b"data" and fmt:
+            claimed = rf64_size if length == 0xFFFFFFFF and rf64_size is not None else length
             next_wav = _next_wav(file, start + claimed, size, order)
             unfinished = not next_wav and not _only_chunks_follow(
                 file, start + claimed, size, order
             )
-            codec, channels, rate, per_second, align, bits = form
-            where = (start, claimed, (next_wav or size) - start, unfinished, next_wav)
-            return WavLayout(codec, channels, rate, per_second, align, bits, order == ">", *where)
+            codec, channels, rate, per_second, align, bits = fmt
+            return WavLayout(
+                codec,
+                channels,
+                rate,
+                per_second,
+                align,
+                bits,
+                big_endian=order == ">",
+                start=start,
+                claimed=claimed,
+                present=(next_wav or size) - start,
+                unfinished=unfinished,
+                next_wav=next_wav,
+            )
         file.seek(start + length + length % 2)
     return None
 
@@ -81,9 +93,9 @@ def _next_wav(file: BinaryIO, end: int, size: int, order: str) -> int | None:
         for pad in (0, 1):
             if head[pad : pad + 4] in _MAGIC and head[pad + 8 : pad + 12] == b"WAVE":
                 return end + pad
-        pad = int(head[0] == 0)
+        pad = 1 if head[0] == 0 else 0
         name, length = struct.unpack_from(order + "4sI", head, pad)
-        if not all(32 <= letter < 127 for letter in name):
+        if not _is_chunk_name(name):
             break
         end += pad + 8 + length
     return None
@@ -96,7 +108,10 @@ def _only_chunks_follow(file: BinaryIO, end: int, size: int, order: str) -> bool
     after = file.read(9)
     for header in (after[:8], after[1:]):  # not every writer pads a chunk to an even length
         name, length = struct.unpack(order + "4sI", header)
-        named = all(32 <= letter < 127 for letter in name)
-        if (named and end + 8 + length <= size + 1) or name[:3] in (b"ID3", b"TAG"):
+        if (_is_chunk_name(name) and end + 8 + length <= size + 1) or name[:3] in (b"ID3", b"TAG"):
             return True
     return False
+
+
+def _is_chunk_name(name: bytes) -> bool:
+    return name.isascii() and name.decode().isprintable()

@@ -1,14 +1,18 @@
 """A part of a file as a file."""
 
 import io
-from typing import Any
+from typing import Any, BinaryIO, cast
+
+_FURTHEST = 2**62  # a damaged header can ask for more than a C library's offset holds
 
 
 class Window(io.RawIOBase):
-    """It has no name, so no library can go by the extension."""
+    """A window has no name, so no library can go by the extension."""
 
     def __init__(self, file: Any, start: int = 0, length: int | None = None) -> None:
-        self._file, self._start, self._at = file, start, 0
+        self._file = file
+        self._start = start
+        self._position = 0
         self._length = file.seek(0, 2) - start if length is None else length
 
     def readable(self) -> bool:
@@ -18,16 +22,22 @@ class Window(io.RawIOBase):
         return True
 
     def tell(self) -> int:
-        return self._at
+        return self._position
 
-    def seek(self, offset: int, whence: int = 0) -> int:
-        self._at = min(max(0, offset + (0, self._at, self._length)[whence]), 1 << 62)
-        return self._at
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        origin = {io.SEEK_SET: 0, io.SEEK_CUR: self._position, io.SEEK_END: self._length}[whence]
+        self._position = min(max(0, origin + offset), _FURTHEST)
+        return self._position
 
     def readinto(self, buffer: Any) -> int:
-        if self._at >= self._length:
+        if self._position >= self._length:
             return 0
-        self._file.seek(self._start + self._at)
-        count: int = self._file.readinto(memoryview(buffer)[: self._length - self._at])
-        self._at += count
+        self._file.seek(self._start + self._position)
+        count: int = self._file.readinto(memoryview(buffer)[: self._length - self._position])
+        self._position += count
         return count
+
+
+def window(file: BinaryIO, start: int, length: int | None = None) -> BinaryIO:
+    """A `Window`, typed as the file that it stands for."""
+    return cast(BinaryIO, Window(file, start, length))

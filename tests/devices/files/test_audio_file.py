@@ -261,7 +261,7 @@ def test_stereo_under_a_mono_header_is_named(wav, right):
 
 @pytest.mark.parametrize("method", ["__init__", "read"])
 def test_any_error_of_a_library_names_the_file_and_the_cause(wav, monkeypatch, method):
-    def fail(*_):
+    def fail(*_, **__):
         raise KeyError("no such\nchunk")
 
     monkeypatch.setattr(soundfile.SoundFile, method, fail)

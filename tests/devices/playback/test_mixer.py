@@ -3,24 +3,24 @@ import pytest
 import soundfile
 from scipy import signal
 
-from devices.playback.elastic import Elastic
+from devices.playback.jitter_buffer import JitterBuffer
 from devices.playback.mixer import LOUDEST, Mixer
-from devices.playback.settings import Settings
+from devices.playback.speaker import Settings
 from tests.support import chest, noise, shared
 
 RATE, OUT_RATE, BLOCK, OUT_BLOCK = 44100, 48000, 256, 240
 
 
-def through(box, sound, drift=0.0, jitter=0.0, between=lambda now: None, seconds=None):
+def play_through(stage, sound, drift=0.0, jitter=0.0, each_block=lambda now: None, seconds=None):
     """Two devices, each on its own clock. A block comes when its last sample has been captured."""
     rng, written, played = np.random.default_rng(0), 0, []
     take = sound if callable(sound) else lambda at: sound[at : at + BLOCK]
     for now in np.arange(0, seconds or len(sound) / RATE - 0.05, OUT_BLOCK / OUT_RATE):
         while (written + BLOCK) / RATE / (1 + drift) + jitter * rng.random() <= now:
-            box.write(take(written))
+            stage.write(take(written))
             written += BLOCK
-        between(now)
-        played.append(box.read(OUT_BLOCK).astype(np.float32))
+        each_block(now)
+        played.append(stage.read(OUT_BLOCK).astype(np.float32))
     return np.concatenate(played)
 
 
@@ -41,20 +41,20 @@ def roughness(played):
 
 @pytest.mark.parametrize(
     ("drift", "seconds"),
-    [(3e-3, 40), (-3e-3, 40), pytest.param(-2e-4, 900, marks=pytest.mark.slow)],
+    [(1e-3, 40), (-1e-3, 40), pytest.param(-2e-4, 900, marks=pytest.mark.slow)],
 )
 def test_drifting_clocks_make_no_click_and_no_growing_delay(drift, seconds):
     """The phase of a 10 Hz tone tells the delay."""
-    played = through(
-        Elastic(RATE, OUT_RATE),
+    played = play_through(
+        JitterBuffer(RATE, OUT_RATE),
         lambda at: np.sin(2 * np.pi * 10 * (at + np.arange(BLOCK)) / RATE),
-        drift if seconds > 100 else drift / 3,
+        drift,
         jitter=0.002,
         seconds=seconds,
     )
     assert roughness(played[OUT_RATE // 10 :]) < 1e-4
     rises = np.flatnonzero((played[:-1] < 0) & (played[1:] >= 0)) / OUT_RATE
-    clock = 1 + (drift if seconds > 100 else drift / 3)
+    clock = 1 + drift
     delays = rises - np.arange(1, len(rises) + 1) / 10 / clock
     assert len(rises) >= 10 * seconds * clock - 2
     assert 0 < delays.min() < delays.max() < 0.030
@@ -62,7 +62,7 @@ def test_drifting_clocks_make_no_click_and_no_growing_delay(drift, seconds):
 
 def test_it_starts_quietly_and_adds_under_30_ms():
     sound = 0.02 * noise(3 * RATE)
-    played = through(mixer(), sound)
+    played = play_through(mixer(), sound)
     plain = signal.resample_poly(sound, OUT_RATE, RATE)[: OUT_RATE // 2]
     fit = signal.correlate(played[: len(plain)], plain)
     assert 0 < (fit.argmax() - len(plain) + 1) / OUT_RATE < 0.030
@@ -73,7 +73,7 @@ def test_it_starts_quietly_and_adds_under_30_ms():
 def test_a_knock_is_held_down(volume):
     sound = tone(200, 2, 0.003)
     sound[RATE : RATE + 500] = noise(500).clip(-1, 1)
-    played = through(mixer(volume_db=volume), sound)
+    played = play_through(mixer(volume_db=volume), sound)
     gain = 10 ** (volume / 20)
     assert np.abs(played).max() <= min(LOUDEST, 0.36 * gain)
     assert np.abs(played[-OUT_RATE // 4 :]).max() == pytest.approx(0.003 * gain, rel=0.05)
@@ -81,80 +81,80 @@ def test_a_knock_is_held_down(volume):
 
 def test_the_band_leaves_out_the_heart():
     for hz, kept in ((30, 0), (500, 1)):
-        played = through(mixer(band=True, volume_db=0), tone(hz, 1))
+        played = play_through(mixer(band=True, volume_db=0), tone(hz, 1))
         assert np.abs(played[OUT_RATE // 2 :]).max() == pytest.approx(0.1 * kept, abs=0.004)
 
 
 def test_no_key_and_no_break_makes_a_click():
-    box = mixer()
+    stage = mixer()
     steps = [
-        lambda: box.adjust(Settings(band=True)),
-        lambda: box.adjust(Settings(volume_db=0)),
-        lambda: box.write(None),
-        lambda: box.adjust(Settings(on=False)),
+        lambda: stage.adjust(Settings(band=True)),
+        lambda: stage.adjust(Settings(volume_db=0)),
+        lambda: stage.write(None),
+        lambda: stage.adjust(Settings(on=False)),
     ]
-    played = through(
-        box,
+    played = play_through(
+        stage,
         tone(150, 3),
-        between=lambda now: steps and now > 2.5 - len(steps) / 2 and steps.pop(0)(),
+        each_block=lambda now: steps and now > 2.5 - len(steps) / 2 and steps.pop(0)(),
     )
     assert np.abs(np.diff(played)).max() < 2 * 0.1 * 2 * np.pi * 150 / OUT_RATE
     assert np.abs(played[-OUT_RATE // 4 :]).max() < 1e-6 < 0.09 < np.abs(played).max()
 
 
 def test_feedback_is_muted():
-    """A loudspeaker that the chest piece hears through a resonance, with a loop gain of 3."""
-    box, heard = Mixer(RATE), np.zeros(BLOCK)
+    """A loudspeaker that the chest piece hears play_through a resonance, with a loop gain of 3."""
+    stage, heard = Mixer(RATE), np.zeros(BLOCK)
     resonance, state, peaks = signal.iirpeak(400, 5, RATE), np.zeros(2), []
     for n in range(5 * RATE // BLOCK):
-        box.write(heard + 1e-3 * noise(BLOCK, n))
-        played = box.read(BLOCK)
+        stage.write(heard + 1e-3 * noise(BLOCK, n))
+        played = stage.read(BLOCK)
         heard, state = signal.lfilter(*resonance, 12 * played, zi=state)
         peaks.append(np.abs(played).max())
-    assert box.howled
+    assert stage.howled
     assert max(peaks) > 0.05
     assert max(peaks[-50:]) < 1e-6
 
 
 @pytest.mark.parametrize("lungs", ["wheezing", "fibrosis"])
 def test_a_loud_chest_is_not_taken_for_howling(lungs):
-    through(box := mixer(volume_db=30), chest(12, RATE, lungs))
-    assert not box.howled
+    play_through(stage := mixer(volume_db=30), chest(12, RATE, lungs))
+    assert not stage.howled
 
 
 def test_nor_is_a_real_one():
     sound, rate = soundfile.read(shared("data", "originals", "169_1b2_Ll_sc_Meditron.wav"))
-    through(box := mixer(volume_db=6), sound)
-    assert (rate, box.howled) == (RATE, False)
+    play_through(stage := mixer(volume_db=6), sound)
+    assert (rate, stage.howled) == (RATE, False)
 
 
 def test_a_breath_is_played_again_slowed_in_place_of_the_live_sound():
-    box = mixer()
-    box.play_again(tone(600, 0.5), 0.5)
-    played = through(box, tone(1000, 2))
+    stage = mixer()
+    stage.play_again(tone(600, 0.5), 0.5)
+    played = play_through(stage, tone(1000, 2))
 
     def pitch(start, end):
         part = played[round(start * OUT_RATE) : round(end * OUT_RATE)]
         return np.abs(np.fft.rfft(part, OUT_RATE)).argmax()
 
-    assert (pitch(0.1, 0.95), box.again_at) == (300, None)
+    assert (pitch(0.1, 0.95), stage.again_at) == (300, None)
     assert pitch(1.1, 1.9) == pytest.approx(1000, abs=5)
 
 
 def test_a_breath_that_begins_with_lost_samples_is_silence_and_then_sound():
-    box, sound = mixer(), tone(300, 0.5)
+    stage, sound = mixer(), tone(300, 0.5)
     sound[:4000] = np.nan
-    box.play_again(sound, 1)
-    played = np.concatenate([box.read(OUT_BLOCK) for _ in range(90)])
+    stage.play_again(sound, 1)
+    played = np.concatenate([stage.read(OUT_BLOCK) for _ in range(90)])
     assert np.abs(played[:4000]).max() < 1e-4 < np.abs(played[6000:]).max() < LOUDEST
 
 
 @pytest.mark.parametrize("gain", [0, 0.1, 1])
 def test_an_input_that_records_the_output_is_told_by_its_sound(gain):
-    box = Mixer(RATE, may_loop=True)
+    stage = Mixer(RATE, may_loop=True)
     sound = chest(4, RATE, "fibrosis")
     played = [np.zeros(BLOCK)] * 15
     for at in range(0, len(sound) - BLOCK, BLOCK):
-        box.write(sound[at : at + BLOCK] + gain * played[-15])
-        played.append(box.read(BLOCK))
-    assert box.looped == box.howled == (gain > 0)
+        stage.write(sound[at : at + BLOCK] + gain * played[-15])
+        played.append(stage.read(BLOCK))
+    assert stage.looped == stage.howled == (gain > 0)

@@ -7,7 +7,7 @@ import soundfile
 from scipy import signal
 
 from devices.listing import Device
-from devices.playback.loopback import feeds_back
+from devices.playback.process import feeds_back
 from streamer import load
 from tests.support import chest, crackles_before_silence, run, start, until
 from tests.terminal import Terminal
