@@ -14,7 +14,7 @@ EXAMPLES = {
     "bench": "--only latency --blocks 512",
     "lab score": "data/icbhi --split test",
     "lab tune": "data/icbhi --limit 45",
-    "lab train": "data --validate patients",
+    "lab train": "ward --fine-tune --out ward.npz",
     "lab mendes": "data/icbhi --breaths 3",
     "lab zhang": "data/icbhi",
     "lab wu": "data/icbhi",

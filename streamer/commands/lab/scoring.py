@@ -1,5 +1,6 @@
 """`lab score`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -125,12 +126,19 @@ def _against_labels(
 ) -> list["Table"]:
     from streamer.lab.data.datasets import find_recordings
     from streamer.lab.papers.common import evenly
+    from streamer.lab.scoring.agreement.leakage import caution_on_labelled
     from streamer.lab.scoring.run import score_method
 
     found = find_recordings(folder, selection.split, workshop.problems, required=False)
     if not found:
         return []
-    return score_method(evenly(found, selection.limit or len(found)), method, workshop)
+    chosen = evenly(found, selection.limit or len(found))
+    tables = score_method(chosen, method, workshop)
+    if caution := caution_on_labelled(chosen, method):
+        tables = [
+            replace(own, note=f"{own.note} {caution}".strip()) for own in tables[:1]
+        ] + tables[1:]
+    return tables
 
 
 def _nothing_to_score(folder: Path, selection: "Selection", what: str) -> str:

@@ -1,18 +1,20 @@
 """Keeps the result of each step of a training on disk, so that only what has changed is done again."""
 
-import pickle
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
+import joblib
+
+from devices.errors import InputError
 from dsp.digest import digest
 from streamer.cohort import workers
 from streamer.lab.training.forks import in_forks
-from streamer.store.documents import replacing
 
 Made = TypeVar("Made")
+_CURE = "Name another folder with --cache."
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +32,13 @@ class Step(Generic[Made]):
 
 class Cache:
     def __init__(self, folder: Path, jobs: int | None) -> None:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            folder.chmod(0o700)  # it holds patients' sound
+        except OSError as error:
+            raise InputError(f"{folder} can't be written: {error.strerror}. {_CURE}") from error
         self._folder, self._jobs = folder, jobs
+        self._on_disk = joblib.Memory(folder, verbose=0).cache(_by_key, ignore=["make"])
         self._loaded: dict[str, Any] = {}
 
     def results(self, steps: Sequence[Step[Made]]) -> list[Made]:
@@ -39,30 +47,29 @@ class Cache:
             self.results(inputs)
         if missing := self._missing(steps):  # some may have been among those inputs
             title = f"Making {', '.join(dict.fromkeys(step.name for step in missing))}"
-            make = partial(self._make, missing)
             with workers.progress(title, len(missing)) as advance:
-                for n in in_forks(make, len(missing), self._jobs):
-                    self._load(missing[n])
+                for n in in_forks(partial(self._save, missing), len(missing), self._jobs):
+                    if self._missing([missing[n]]):  # joblib only warns of that
+                        raise InputError(f"{self._folder} can't be written, or is full. {_CURE}")
                     advance()
-        return [self._loaded[step.key] for step in steps]
+        return [self._result(step) for step in steps]
 
     def _missing(self, steps: Sequence[Step[Any]]) -> list[Step[Any]]:
-        return [*{step.key: step for step in steps if not self._load(step)}.values()]
+        by_key = {step.key: step for step in steps}
+        return [by_key[key] for key in by_key if not self._on_disk.check_call_in_cache(key, None)]
 
-    def _path(self, step: Step[Any]) -> Path:
-        return self._folder / f"{step.key}.pickle"
-
-    def _load(self, step: Step[Any]) -> bool:
+    def _result(self, step: Step[Made]) -> Made:
         if step.key not in self._loaded:
-            try:
-                with self._path(step).open("rb") as file:
-                    self._loaded[step.key] = pickle.load(file)
-            except (FileNotFoundError, EOFError, pickle.UnpicklingError):
-                return False
-        return True
+            self._loaded[step.key] = self._on_disk(step.key, partial(self._make, step))
+        return self._loaded[step.key]
 
-    def _make(self, steps: Sequence[Step[Any]], n: int) -> None:
-        inputs = [[self._loaded[each.key] for each in own] for own in steps[n].inputs]
-        made = steps[n].make(*inputs)
-        with replacing(self._path(steps[n])) as draft, draft.open("wb") as file:
-            pickle.dump(made, file, pickle.HIGHEST_PROTOCOL)
+    def _save(self, steps: Sequence[Step[Any]], n: int) -> None:
+        self._on_disk(steps[n].key, partial(self._make, steps[n]))
+
+    def _make(self, step: Step[Made]) -> Made:
+        return step.make(*([self._result(each) for each in own] for own in step.inputs))
+
+
+def _by_key(key: str, make: Callable[[], Made]) -> Made:
+    """joblib knows a result by its `key`, since a hash of its inputs would need them all loaded."""
+    return make()

@@ -13,8 +13,10 @@ from dsp.judge.network import CRACKLES_THROUGHOUT
 from dsp.stages.network import shipped
 from streamer.commands.lab import fitting
 from streamer.lab.data.analyses import Track
+from streamer.lab.data.datasets import Recording
 from streamer.lab.data.spots import Said
 from streamer.lab.data.verdicts import JudgedSpot
+from streamer.lab.scoring.agreement.leakage import caution_on_labelled
 from streamer.lab.scoring.agreement.study import Reading, reading_of
 from streamer.lab.training import fine_tune
 from streamer.lab.training.examples.head_examples import HeadExample, analysed_with, head_examples
@@ -22,7 +24,9 @@ from streamer.lab.training.fine_tune_metrics import change_in_balanced_accuracy,
 from streamer.lab.training.fits.fit_head import fit_head
 from streamer.lab.training.fitted import models_of
 from streamer.lab.training.recipes import HeadRecipe
+from streamer.lab.training.saving import TrainedOn, save_as_one_file
 from streamer.lab.workshop import Workshop
+from streamer.store.method import Method
 from streamer.store.weights import TrainingSet, read_weights
 from tests.support import chest
 
@@ -150,3 +154,13 @@ def test_too_few_verdicts_are_refused_with_what_is_needed(ward, tmp_path):
     (empty := tmp_path / "empty").mkdir()
     with pytest.raises(InputError, match="holds no verdicts"):
         fitting.train(empty, fine_tune=True, cache=tmp_path)
+
+
+def test_scoring_against_labels_says_how_many_recordings_were_trained_on(ward, tmp_path):
+    data = [TrainedOn("ward", "p0", ward / "0.wav"), TrainedOn("ward", "p10", ward / "10.wav")]
+    save_as_one_file(tmp_path / "mine.npz", {"belief": {"scale": np.ones(2)}}, data)
+    method = Method.chosen(weights=tmp_path / "mine.npz")
+    new, same_patient = Recording(ward / "1.wav", "p1"), Recording(ward / "2.wav", "P0")
+    same_sound = Recording(ward / "copy.wav", "other")
+    assert "2 of these 3" in caution_on_labelled([new, same_patient, same_sound], method)
+    assert caution_on_labelled([new], method) == caution_on_labelled([same_sound], Method()) == ""

@@ -1,5 +1,6 @@
 import csv
 import json
+import threading
 from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
@@ -41,7 +42,7 @@ from streamer.lab.training.sources.corpus import Corpus, listed, load_corpus, sa
 from streamer.lab.training.sources.records import DataSet, Record
 from streamer.lab.workshop import Workshop
 from streamer.store.weights import read_weights
-from tests.support import chest, noise, require, ringing, run, shared
+from tests.support import chest, noise, posix_only, require, ringing, run, shared
 
 
 def record(hospital, patient, crackles=False, sound=(), content="patients"):
@@ -205,9 +206,18 @@ def test_only_the_steps_behind_a_change_are_done_again(tmp_path):
 
     assert result(1) == result(1) == result(2) == result(2, recipe=2) == ["bte"]
     assert (tmp_path / "made").read_text().split() == list("etbbtb")
-    for path in tmp_path.glob("belief*"):
+    for path in tmp_path.rglob("output.pkl"):
         path.write_bytes(path.read_bytes()[:5])
     assert result(1) == ["bte"]
+    assert (tmp_path / "made").read_text().split() == list("etbbtbetb")
+
+
+@posix_only
+def test_the_cache_is_private_and_a_result_that_is_not_saved_stops_the_training(tmp_path):
+    cache = Cache(tmp_path / "cache", 1)
+    assert (tmp_path / "cache").stat().st_mode & 0o077 == 0
+    with pytest.raises(InputError, match="Name another folder"):
+        cache.results([Step("unsaved", threading.Lock, ())])
 
 
 def test_a_step_that_is_asked_for_and_is_also_an_input_is_made_once(tmp_path):

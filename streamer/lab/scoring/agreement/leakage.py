@@ -1,7 +1,9 @@
 """Whether the weights in use were fitted on a spot. They do better there than on a new patient."""
 
+from collections.abc import Sequence
 from functools import cache
 
+from streamer.lab.data.datasets import Recording
 from streamer.lab.data.verdicts import JudgedSpot
 from streamer.lab.training.sources.corpus import listed
 from streamer.store.method import Method
@@ -15,6 +17,22 @@ def was_trained_on(spot: JudgedSpot, method: Method) -> bool:
     if own and (own.trained_on_patient(spot.patient) or own.trained_on_recording(spot.track.file)):
         return True
     return method.detector == "bedside" and name_key(spot.name) in _behind_the_shipped_weights()
+
+
+def caution_on_labelled(recordings: Sequence[Recording], method: Method) -> str:
+    """For figures against labels, with a user's own weights. Empty if there is no need of one."""
+    if not (weights := method.weights_file):
+        return ""
+    patients = set(filter(weights.trained_on_patient, {own.patient for own in recordings}))
+    count = sum(
+        own.patient in patients or weights.trained_on_recording(own.path) for own in recordings
+    )
+    if not count:
+        return ""
+    return (
+        f"The weights {weights.name} were fitted on {count} of these {len(recordings)} recordings or on "
+        "their patients, so all these figures flatter them. Score other patients, as with --split test."
+    )
 
 
 @cache
