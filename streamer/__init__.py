@@ -9,8 +9,9 @@ if TYPE_CHECKING:
     from devices.errors import InputError
     from dsp.events import Breath, Click, Crackle, Episode, Quality, Segment, Spot, Wheeze
     from streamer.analysis import analyze
+    from streamer.api.exam import Exam
+    from streamer.api.loading import load
     from streamer.monitor import Monitor
-    from streamer.store.loading import load
     from streamer.store.result import Result
 
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "Click",
     "Crackle",
     "Episode",
+    "Exam",
     "InputError",
     "Monitor",
     "Quality",
@@ -31,11 +33,12 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Exam": "streamer.api.exam",
     "InputError": "devices.errors",
     "Monitor": "streamer.monitor",
     "Result": "streamer.store.result",
     "analyze": "streamer.analysis",
-    "load": "streamer.store.loading",
+    "load": "streamer.api.loading",
 }
 
 

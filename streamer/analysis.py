@@ -23,6 +23,7 @@ from streamer.store.method import FilePath, Method
 from streamer.store.own_detector import Definition
 from streamer.store.recording import SavedRecording, is_recording, open_sound, spot_keys
 from streamer.store.result import Result, collect
+from streamer.store.waveform import clip_of, outline_of_file
 
 COUNT_AS_SHIPPED = "count it as shipped with --detector bedside"
 
@@ -62,12 +63,17 @@ def analyze(
                 "A file has its own sample rate. Give sample_rate only with samples, "
                 "or overrule a file with rate."
             )
-        return analyze_file(
-            open_sound(Path(path), channel, Layout(rate, encoding, channels)), chosen
-        )
+        file = open_sound(Path(path), channel, Layout(rate, encoding, channels))
+        result = analyze_file(file, chosen)
+        result.sound = [clip_of(file.path, 0, result.duration, file.channel, file.layout)]
+        return result
     if sample_rate is None:
         raise ValueError("Samples need their rate, as in analyze(samples, sample_rate=44100).")
-    return analyze_file(ArraySound(path, whole_rate(sample_rate), channel), chosen)
+    samples = ArraySound(path, whole_rate(sample_rate), channel)
+    result = analyze_file(samples, chosen)
+    # The samples may be changed later, and a result should not keep them in memory.
+    result.sound = outline_of_file(samples, result.duration)
+    return result
 
 
 def saved_result(folder: Path) -> Result:

@@ -70,9 +70,9 @@ def _after_cough(site: str) -> str:
 def _exam_site(exam: Exam, name: str, stretches: list[Stretch], options: LoadOptions) -> Site:
     try:
         parts = [_stretch(exam, own, options) for own in stretches]
-    except NotAtHand as error:
-        raise NotAtHand(f"In {exam.folder}, {error}") from error
     except InputError as error:
+        if isinstance(error, NotAtHand) and options.recount:  # it holds for every site
+            raise NotAtHand(f"In {exam.folder}, {error}") from error
         return Site(name, missing="can't be read", problems=[str(error)])
     if len(parts) == 1:
         return replace(parts[0], name=name)

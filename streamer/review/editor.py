@@ -27,7 +27,7 @@ from streamer.review.progress import Progress, progress_of
 from streamer.review.spots import spots_of
 from streamer.store.documents import local_time
 from streamer.store.excerpt import Span
-from streamer.store.result import fields
+from streamer.store.result import fields, own_parts
 from streamer.store.reviews.listener import given_by, on_part, on_the_whole
 from streamer.store.reviews.review import (
     BreathEdit,
@@ -159,7 +159,7 @@ class Editor:
                     {"id": f"s{n}", "name": name, "start": start, "end": end}
                     for n, (name, (start, end)) in enumerate(self.spots)
                 ],
-                "calibration": detected.calibration and detected.calibration["name"],
+                "own_parts": own_parts(detected),
                 "simulated": detected.simulated,
                 "suggestions": [] if review.blind else [fields(click) for click in detected.clicks],
                 "detected": {

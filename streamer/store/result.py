@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from operator import attrgetter
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dsp.events import (
     DETECTOR_VERSION,
@@ -24,6 +24,7 @@ from dsp.events import (
     Spot,
     Wheeze,
 )
+from streamer.chest.sites import spoken
 from streamer.findings.episodes import EpisodeSummary
 from streamer.findings.recording import Findings
 from streamer.findings.summary import SpotSummary, Summary
@@ -35,6 +36,10 @@ from streamer.words.episodes import clock_time
 from streamer.words.spots import recording_lines
 from streamer.words.summary import Wording
 from streamer.words.text import counted, printable
+
+if TYPE_CHECKING:
+    from dsp.samples import Array
+    from streamer.store.waveform import Clip
 
 FORMAT = "cracklescope/1"
 RESULT_NAME = "result.json"
@@ -74,6 +79,11 @@ class Result:
     version: str | None = __version__  # of the release that counted it; None before 1.0.0
     rules: Rules = field(default=Rules(), compare=False)
 
+    def __post_init__(self) -> None:
+        # For a notebook: where its sound lies, or the outline of that. It is no field, so it is never
+        # saved, compared, or copied to an excerpt.
+        self.sound: list[Clip] | Array | None = None
+
     @property
     def summary(self) -> dict[str, Any]:
         """What the user is told of the whole recording: its `verdict`, median, `kind` and so on."""
@@ -105,7 +115,7 @@ class Result:
             "wheeze": len(self.wheezes),
         }
         lines = [
-            f"Result of {self.source.get('name')}, by {counted_by(self)}",
+            title_of(self),
             *summary_lines(self),
             ", ".join(counted(count, name) for name, count in kinds.items()),
             *self.warnings,
@@ -121,9 +131,22 @@ class Result:
 
         return table(self, name)
 
+    def _repr_html_(self) -> str:
+        from streamer.store.notebook import html  # which needs this module
+
+        return html(self)
+
     def to_dict(self) -> dict[str, Any]:
         """The result document, as `json.load` would give it."""
         return json.loads("".join(json_text(_document(self))))
+
+
+def title_of(result: Result) -> str:
+    source = result.source
+    site = f" ({spoken(str(source['site']))})" if source.get("site") else ""
+    kind = "Simulated result" if result.simulated else "Result"
+    corrected = f", corrected by {result.corrected['reviewer']}" if result.corrected else ""
+    return f"{kind} of {source.get('name')}{site}, by {counted_by(result)}{corrected}"
 
 
 def own_parts(result: Result) -> list[str]:

@@ -35,7 +35,7 @@ try {
   worklist = new Worklist(list, site);
   const recording = await (await ask(`${site}/open`, { method: "POST" })).json();
   const sound = toSamples(await (await ask(`${site}/sound`)).arrayBuffer());
-  part("who").textContent = `${recording.blind ? "Blind review" : "Review"} by ${recording.reviewer}` + (several ? ` · ${list.title}` : "") + (recording.calibration ? ` · calibration ${recording.calibration}` : "");
+  part("who").textContent = `${recording.blind ? "Blind review" : "Review"} by ${recording.reviewer}` + (several ? ` · ${list.title}` : "") + recording.own_parts.map((words) => ` · ${words}`).join("");
   part("warnings").textContent = [recording.simulated && "Simulated sound, not a patient's.", ...recording.warnings].filter(Boolean).join(" ");
   window.editor = new Editor(`${site}`, recording, sound, worklist);
   listenToKeys(editor);
