@@ -18,15 +18,16 @@ def plain_words(name: str) -> list[str]:
 
 
 def shared_words(names: Iterable[str]) -> set[str]:
-    """Those that all of several files have. They can't tell one site from another."""
-    each = [set(plain_words(name)) for name in set(names)]
-    return set.intersection(*each) if len(each) > 1 else set()
+    """The words that all of several files' names have. They can't tell one site from another."""
+    word_sets = [set(plain_words(name)) for name in set(names)]
+    return set.intersection(*word_sets) if len(word_sets) > 1 else set()
 
 
 def person_in(name: str) -> set[str]:
-    """A patient's code, and any word that means nothing else."""
+    """The words that may name a patient: a code, and any word that means nothing else."""
     words = plain_words(vocabulary.POSTURE.sub(" ", " ".join(words_of(without_cough(name)))))
-    found = {code[1]} if (code := _ICBHI.match(name)) else set()
+    icbhi = _ICBHI.match(name)
+    found = {icbhi[1]} if icbhi else set()
     for before, word in pairwise(["", *words]):
         known = word in vocabulary.KNOWN | vocabulary.NO_PLACE | vocabulary.TREATMENTS
         unknown = word.isalpha() and len(word) > 1 and before not in vocabulary.THEN_NO_PLACE

@@ -19,13 +19,13 @@ _THEN_A_TAG = vocabulary.THEN_NO_PLACE | vocabulary.THEN_A_PATIENT
 
 @lru_cache(maxsize=256)
 def zone_of(site: str) -> Zone | None:
-    """None if its name says anything else, as "left upper abdomen" does."""
+    """The zone that a site's name gives, or None if it says anything else, as "left upper abdomen" does."""
     words = [word for word in words_of(site.lower()) if not word.isdigit()]
     return _zone(words) if KNOWN.issuperset(words) else None
 
 
 def contradict(site: str, other: str) -> bool:
-    """Whether their words name different places. "RUL back" only says more than "RUL"."""
+    """Whether two sites name different places. "RUL back" only says more than "RUL"."""
     zones = zone_of(site), zone_of(other)
     if None in zones or zones[0] == zones[1]:
         return False
@@ -34,8 +34,8 @@ def contradict(site: str, other: str) -> bool:
 
 
 def site_words(text: str, known: Container[str] = ()) -> list[str]:
-    """Those that name a zone among other words. They must stand together, and the rest must not
-    point elsewhere. How the patient lies is no site. Where they leave the face or the level unsaid,
+    """The words of a text that name a zone. They must stand together, and the rest must not point
+    elsewhere. How the patient lies is no site. Where the words leave the face or the level unsaid,
     the usual one is taken only if no unknown word could have said otherwise. `known` are further
     words, in lower case, that name no place.
     """
@@ -43,26 +43,27 @@ def site_words(text: str, known: Container[str] = ()) -> list[str]:
     if vocabulary.ELSEWHERE.intersection(word.lower() for word in words):
         return []
     has_hand = not _meant([word.lower() for word in words], MEANINGS).isdisjoint(HANDS)
+    # Each word that is of a site, and "" in the place of any other.
     marked = [
         word.lower() if _is_of_a_site(before, word, after, has_hand) else ""
         for before, word, after in zip(words, words[1:], words[2:], strict=False)
         if not word.isdigit()
     ]
-    own = [word for word in marked if word]
+    of_site = [word for word in marked if word]
     runs = [list(run) for _, run in groupby(marked, bool)]
-    if "post" in own:  # "RUL post" may be after a treatment
-        runs.append([word for word in own if word != "post"])
-    if {_zone(run) for run in runs} - {None} != {_zone(own)}:
+    if "post" in of_site:  # "RUL post" may be after a treatment
+        runs.append([word for word in of_site if word != "post"])
+    if {_zone(run) for run in runs} - {None} != {_zone(of_site)}:
         return []
-    _, levels, faces = _said(own)
-    complete = (levels and faces) or _zone(own) == TRACHEA
-    others = [word for word in words[1:-1] if not word.isdigit()]
-    return own if complete or not _has_an_unknown_word(others, marked, known) else []
+    _, levels, faces = _said(of_site)
+    complete = (levels and faces) or _zone(of_site) == TRACHEA
+    unnumbered = [word for word in words[1:-1] if not word.isdigit()]
+    return of_site if complete or not _has_an_unknown_word(unnumbered, marked, known) else []
 
 
 def _has_an_unknown_word(words: list[str], marked: list[str], known: Container[str]) -> bool:
-    """`marked` has those that are of the site. An id is no unknown word, unless it is nearly a word for a
-    place. A capital tells nothing: "Hinten" is German for the back.
+    """`marked` has the words that are of the site. An id is no unknown word, unless it is nearly a word
+    for a place. A capital tells nothing: "Hinten" is German for the back.
     """
     first = next(n for n, word in enumerate(marked) if word)
     for n, (before, word) in enumerate(pairwise(["", *words])):
@@ -82,7 +83,9 @@ def _has_an_unknown_word(words: list[str], marked: list[str], known: Container[s
 
 
 def _is_nearly_a_place(word: str) -> bool:
-    return bool(vocabulary.VAGUE.fullmatch(word) or get_close_matches(word, _PLACE_WORDS, 1, 0.8))
+    return bool(
+        vocabulary.VAGUE.fullmatch(word) or get_close_matches(word, _PLACE_WORDS, cutoff=0.8)
+    )
 
 
 def _is_of_a_site(before: str, word: str, after: str, has_hand: bool) -> bool:
@@ -118,7 +121,7 @@ def _zone(words: list[str]) -> Zone | None:
 
 
 def _said(words: list[str]) -> list[set[str]]:
-    """The hands, the levels and the faces."""
+    """The hands, the levels and the faces that some words name."""
     if (vocabulary.OF_A_LUNG | set(vocabulary.LOBES)) & set(words):  # "right side upper lobe"
         words = re.sub(r"\b(left|right|l|r|lt|rt) side\b", r"\1", " ".join(words)).split()
     sure, hinted = _meant(words, MEANINGS), _meant(words, HINTS)
@@ -130,10 +133,10 @@ def _meant(words: list[str], table: dict[str, str]) -> set[str]:
 
 
 def words_of(text: str) -> list[str]:
-    """With "R LL", "R.L.L." and "RL lobe" as RLL, and without a take's number, as in RLL2."""
+    """Splits a name into words. "R LL", "R.L.L.", "RL lobe" and "RLL2" all become RLL."""
     plain = " ".join(re.findall(r"[^\W_]+(?:['’][^\W_]+)?", text))
     lobe = r"(?i)\b(l|r|left|right) ([uml]) ?([lz])\b|\b([lr])([uml]) (l(?=obe\b)|z(?=one\b))\w+"
-    plain = re.sub(lobe, lambda m: "".join(part[0] for part in m.groups() if part), plain)
+    plain = re.sub(lobe, lambda found: "".join(part[0] for part in found.groups() if part), plain)
     words = [_unnumbered(word) for word in plain.split()]
     if vocabulary.OF_A_LUNG.intersection(word.lower() for word in words):
         lungs = {"ll": "left", "rl": "right"}  # "LL base" is the left lung's

@@ -9,13 +9,14 @@ from streamer.chest.tours import STANDARD
 from streamer.chest.vocabulary import CODES, EVERYDAY, LOBES
 
 MOST_SITES = 24
+_EXACT_FIT = 100  # a score above any count of words
 
 
 def parse_sites(text: str) -> list[str]:
-    """As they are typed. Raises ValueError."""
-    names = [_name("-".join(part.lower().split())) for part in text.split(",") if part.strip()]
+    """Reads a list of sites as it is typed. Raises ValueError."""
+    names = [_canonical("-".join(part.lower().split())) for part in text.split(",") if part.strip()]
     for name in names:
-        if near := _near(name):
+        if near := _near_misses(name):
             raise ValueError(
                 f"{name!r} could mean {' or '.join(near)}. Write the one that you mean."
             )
@@ -31,15 +32,17 @@ def parse_sites(text: str) -> list[str]:
 
 def site_in(*names: str, known: Container[str] = ()) -> str | None:
     """The site that a file's or a track's names give, unless they disagree. The first one leads."""
-    found = [_name("-".join(words)) for name in names if (words := site_words(name, known))]
-    return found[0] if found and not any(contradict(found[0], own) for own in found) else None
+    found = [_canonical("-".join(words)) for name in names if (words := site_words(name, known))]
+    if not found or any(contradict(found[0], site) for site in found):
+        return None
+    return found[0]
 
 
 def best_fit(
     names: Sequence[str], sites: Sequence[str], known: Container[str] = ()
 ) -> tuple[str, int] | None:
     """The one site of a list that a file's names stand for, and a score of how plainly."""
-    scores = {site: _fit(names, site, known) for site in sites}
+    scores = {site: _fit_score(names, site, known) for site in sites}
     best = [site for site in sites if scores[site] == max(scores.values()) > 0]
     return (best[0], scores[best[0]]) if len(best) == 1 else None
 
@@ -49,11 +52,11 @@ def is_site_name(name: str) -> bool:
 
 
 def spoken(site: str) -> str:
-    """As every screen and page shows it."""
+    """A site's name as every screen and page shows it."""
     return " ".join(word.upper() if word in LOBES else word for word in site.split("-"))
 
 
-def _name(name: str) -> str:
+def _canonical(name: str) -> str:
     """A standard site has one name in any words, and so has a zone whose words can't be saved."""
     zone = zone_of(name)
     for site in STANDARD:
@@ -62,10 +65,12 @@ def _name(name: str) -> str:
     return zone.name if zone and not is_site_name(name) else name
 
 
-def _near(name: str) -> list[str]:
-    """The standard sites of which it is a part, or a misspelling."""
-    right = sorted({word for site in STANDARD for word in _split(site)})
-    spelled = {next(iter(get_close_matches(word, right, 1, 0.8)), word) for word in _in_full(name)}
+def _near_misses(name: str) -> list[str]:
+    """The standard sites of which a name is a part, or a misspelling."""
+    correct = sorted({word for site in STANDARD for word in _split(site)})
+    spelled = set()
+    for word in _in_full(name):
+        spelled.update(get_close_matches(word, correct, n=1, cutoff=0.8) or [word])
     return [site for site in STANDARD if name != site and spelled and spelled <= set(_split(site))]
 
 
@@ -73,13 +78,14 @@ def _in_full(name: str) -> set[str]:
     return {EVERYDAY.get(word, word) for word in _split(name)}
 
 
-def _fit(names: Sequence[str], site: str, known: Container[str]) -> int:
-    """The more of its words a name spells out the better, and best if it has no others."""
-    named, zone = site_in(*names, known=known), zone_of(site)
+def _fit_score(names: Sequence[str], site: str, known: Container[str]) -> int:
+    """Scores a site by how many of its words a name spells out, and highest if the name has no others."""
+    named = site_in(*names, known=known)
+    zone = zone_of(site)
     elsewhere = any(contradict(site_in(name, known=known) or "", site) for name in names)
     words, wanted = _split(names[0].lower()), _split(site)
     if words == wanted and not elsewhere:
-        return 100
+        return _EXACT_FIT
     spelled = len(wanted) if named == site or set(wanted) <= set(words) else 0
     if zone is None:
         return spelled

@@ -39,13 +39,13 @@ def sites_of(tracks: list[Track]) -> list[str | None]:
 
 
 def check_sites(claims: list[tuple[str | None, Track, str | None]]) -> None:
-    """Takes each track between the site that it is given and its own. Refuses to put left for right."""
+    """Refuses to put left for right. A claim is the site that is given, the track, and the site it names."""
     given = {zone_of(site) for site, _, _ in claims if site}
-    for site, track, own in claims:
-        if not (site and own) or zone_of(site) == zone_of(own):
+    for site, track, named in claims:
+        if not (site and named) or zone_of(site) == zone_of(named):
             continue
-        if contradict(site, own) or zone_of(own) in given:
+        if contradict(site, named) or zone_of(named) in given:
             raise InputError(
-                f"{track} would be taken for {spoken(site)}, against its own name, {spoken(own)}. Give "
+                f"{track} would be taken for {spoken(site)}, against its own name, {spoken(named)}. Give "
                 "the sites in the order of the tracks, or leave out --sites and --tour to go by their names."
             )

@@ -56,16 +56,8 @@ TREATMENTS |= {"neb", "nebuliser", "nebulizer", "bd", "bronchodilator", "exercis
 TREATMENTS |= {"dialysis", "diuretic", "diuretics", "diuresis", "extubation"}
 
 # What a file's name may say that is known to be no place.
-THEN_NO_PLACE = {
-    "pre",
-    "post",
-    "before",
-    "after",
-    "day",
-    "room",
-    "bed",
-    "dr",
-}  # nor is the next word
+# After a word of the first two sets, the next word is none either.
+THEN_NO_PLACE = {"pre", "post", "before", "after", "day", "room", "bed", "dr"}
 THEN_A_PATIENT = {"patient", "pt", "subject", "case", "mr", "mrs", "ms"}
 _NO_PLACE = """
     take rec recording recorded file audio sound sounds track ch channel mono stereo

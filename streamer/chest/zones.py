@@ -51,7 +51,9 @@ class Zone(NamedTuple):
     @property
     def column(self) -> int:
         """From −2 to 2 across its view, as the examiner sees it."""
-        away = 2 if self.face == "lateral" else bool(self.hand)
+        if not self.hand:
+            return 0
+        away = 2 if self.face == "lateral" else 1
         return away if (self.hand == "left") == (self.view == "front") else -away
 
 

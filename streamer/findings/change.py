@@ -11,7 +11,7 @@ from streamer.findings.summary import BREATHS_TO_COMPARE, FEW_BREATHS
 LEAST_CHANGE = 2  # crackles per breath
 REPEATABILITY = 0.4  # of the count: noise moves a median further only rarely (`site_change_p95`)
 SIGNIFICANCE = 0.01  # strict, because many sites are compared at once
-_BY_CHANCE = 0.25  # the variance of the square root of a count that varies by chance alone
+_POISSON_VARIANCE = 0.25  # of the square root of a Poisson count
 
 
 class Change(NamedTuple):
@@ -38,11 +38,14 @@ def change(before: list[int], after: list[int]) -> Change:
 
 
 def _p_value(before: list[int], after: list[int]) -> float:
-    """Welch's test on square roots, which vary alike for low counts and high ones.
+    """Welch's test after Anscombe's square root, which varies alike for low counts and high ones.
 
     A rank test can't tell three breaths of 33 from three of 0. This one can, and it takes a few
     breaths that happen to agree as no steadier than chance.
     """
     roots = [np.sqrt(np.array(counts) + 3 / 8) for counts in (before, after)]
-    sides = [(own.mean(), np.sqrt(max(own.var(ddof=1), _BY_CHANCE)), len(own)) for own in roots]
-    return float(stats.ttest_ind_from_stats(*sides[0], *sides[1], equal_var=False).pvalue)
+    samples = [
+        (root.mean(), np.sqrt(max(root.var(ddof=1), _POISSON_VARIANCE)), len(root))
+        for root in roots
+    ]
+    return float(stats.ttest_ind_from_stats(*samples[0], *samples[1], equal_var=False).pvalue)

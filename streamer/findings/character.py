@@ -21,12 +21,12 @@ def kind_of_most(breath: Breath) -> Kind | None:
 
 
 def agreed_kind(crackles: Counter[Kind | None], breaths: Counter[Kind | None]) -> Kind | None:
-    """Takes the crackles by their own kind, and the breaths that have any by `kind_of_most`."""
+    """`crackles` are tallied by their own kind, and `breaths` that have any by `kind_of_most`."""
     return next((kind for kind in _KINDS if _agree([kind], crackles, breaths)), None)
 
 
 def agreed_timing(crackles: Counter[Timing], breaths: Counter[Timing]) -> Timing | None:
-    """Takes the crackles and the breaths, both by the timing of the breath."""
+    """`crackles` and `breaths` are both tallied by the timing of the breath."""
     for timing in _TIMINGS:
         if _agree([timing], crackles, breaths):
             return timing
@@ -35,8 +35,7 @@ def agreed_timing(crackles: Counter[Timing], breaths: Counter[Timing]) -> Timing
 
 def _agree(words: Collection[Word], crackles: Counter[Word], breaths: Counter[Word]) -> bool:
     """Whether two in three of the crackles have one of these words, and most of the breaths do."""
-    own_crackles, own_breaths = (
-        sum(tally[word] for word in words) for tally in (crackles, breaths)
-    )
-    most = own_breaths >= _LEAST_BREATHS and 2 * own_breaths > breaths.total()
-    return most and 3 * own_crackles >= 2 * crackles.total()
+    agreeing_crackles = sum(crackles[word] for word in words)
+    agreeing_breaths = sum(breaths[word] for word in words)
+    most_breaths = agreeing_breaths >= _LEAST_BREATHS and 2 * agreeing_breaths > breaths.total()
+    return most_breaths and 3 * agreeing_crackles >= 2 * crackles.total()

@@ -11,11 +11,13 @@ Finding = ByEar | Verdict | Literal["counted"]
 
 
 def by_ear(heard_crackles: Iterable[bool]) -> ByEar | None:
-    """From each listener's own verdict."""
+    """What the listeners' own verdicts add up to."""
     said = set(heard_crackles)
+    if not said:
+        return None
     if len(said) == 2:
         return "disputed"
-    return ("crackles" if said.pop() else "clear") if said else None
+    return "crackles" if said.pop() else "clear"
 
 
 def finding(ear: ByEar | None, summary: Summary) -> Finding | None:

@@ -15,8 +15,9 @@ _MOST_WAITING = 2000  # events
 
 # The last three breaths are read on their own if they differ this much from those before them.
 _NEW_BREATHS = 3
-_LEAST_CHANCE_CHANGE = 0.25
-_LEAST_COUNT_CHANGE, _LEAST_SHARE = 3, 0.4  # crackles a breath, and as a share of the higher median
+_LEAST_PROBABILITY_CHANGE = 0.25
+_LEAST_COUNT_CHANGE = 3  # crackles a breath
+_LEAST_SHARE = 0.4  # the same change, as a share of the higher median
 
 
 class Reading(NamedTuple):
@@ -28,7 +29,7 @@ class Reading(NamedTuple):
 
     @property
     def number(self) -> int:
-        """Of this spot, or of the next."""
+        """The number of this spot from 1, or between spots that of the next."""
         return len(self.earlier) + 1
 
     @property
@@ -53,6 +54,8 @@ NOTHING_YET = Reading(None, (), Summary())
 
 
 class _Heard(NamedTuple):
+    """A breath, with the crackles and wheezes in it."""
+
     breath: Breath
     sounds: list[Crackle | Wheeze]
 
@@ -73,14 +76,14 @@ class Reader:
 
     @property
     def of_the_spot(self) -> Summary:
-        """Of all its breaths so far. Between spots it is empty."""
+        """The summary of all the spot's breaths so far. Between spots it is empty."""
         return self._of_the_spot if self.reading.spot else Summary()
 
     def add(self, event: Event) -> Reading:
         match event:
             case Click() | Episode():
                 return self.reading
-            case Spot() if self._is_told_again(event):
+            case Spot() if self._is_reannounced(event):
                 self._join(event)
             case Spot(end=None):
                 self._open(event)
@@ -91,7 +94,7 @@ class Reader:
             case Quality(_, end, state):
                 self._unheard = end is None and state in UNHEARD
             case Breath():
-                self._breath(event)
+                self._add_breath(event)
         if self.reading.spot:
             self._of_the_spot.add([event])
         else:
@@ -99,10 +102,10 @@ class Reader:
         return self.reading
 
     def _open(self, spot: Spot) -> None:
-        own = [event for event in self._before_the_spot if _start(event) >= spot.start]
-        self._of_the_spot = Summary(own)
+        since_start = [event for event in self._before_the_spot if _start(event) >= spot.start]
+        self._of_the_spot = Summary(since_start)
         self._before_the_spot.clear()
-        last = self.reading.last if self.reading.last in own else None
+        last = self.reading.last if self.reading.last in since_start else None
         self.reading = self.reading._replace(last=last, spot=spot)
 
     def _close(self, spot: Spot) -> None:
@@ -112,7 +115,8 @@ class Reader:
         self._recent = []
         self._before_the_spot.extend(self._sounds)  # the next spot's first crackles may have come
 
-    def _is_told_again(self, spot: Spot) -> bool:
+    def _is_reannounced(self, spot: Spot) -> bool:
+        """An earlier spot is announced once more when the next one is joined to it."""
         return bool(self.reading.earlier) and spot.start <= self.reading.earlier[-1].spot.start
 
     def _join(self, spot: Spot) -> None:
@@ -133,9 +137,9 @@ class Reader:
         self.reading = self.reading._replace(last=newest, spot=spot, earlier=tuple(earlier))
         self._sum_up()
 
-    def _breath(self, breath: Breath) -> None:
-        sounds = [own for own in self._sounds if breath.start <= _start(own) < breath.end]
-        later = [own for own in self._sounds if _start(own) >= breath.end]
+    def _add_breath(self, breath: Breath) -> None:
+        sounds = [sound for sound in self._sounds if breath.start <= _start(sound) < breath.end]
+        later = [sound for sound in self._sounds if _start(sound) >= breath.end]
         self._sounds = deque(later, _MOST_WAITING)
         if breath.usable:
             self._recent = _still_recent([*self._recent, _Heard(breath, sounds)])
@@ -158,16 +162,16 @@ def _start(event: Event) -> float:
 
 def _still_recent(heard: list[_Heard]) -> list[_Heard]:
     since = heard[-1].breath.end - _RECENT_SECONDS
-    heard = [own for own in heard[-RECENT_BREATHS:] if own.breath.end > since]
-    breaths = [own.breath for own in heard]
+    heard = [item for item in heard[-RECENT_BREATHS:] if item.breath.end > since]
+    breaths = [item.breath for item in heard]
     before, newest = breaths[:-_NEW_BREATHS], breaths[-_NEW_BREATHS:]
     return heard[-_NEW_BREATHS:] if before and _plainly_differ(before, newest) else heard
 
 
 def _plainly_differ(these: list[Breath], those: list[Breath]) -> bool:
-    """As they do after a move that was missed, which then wears off in three breaths."""
+    """Breaths differ so after a move that was missed, which then wears off in three breaths."""
     one, other = Summary(these), Summary(those)
-    if abs((one.crackling or 0) - (other.crackling or 0)) > _LEAST_CHANCE_CHANGE:
+    if abs((one.crackling or 0) - (other.crackling or 0)) > _LEAST_PROBABILITY_CHANGE:
         return True
     low, high = sorted((one.counts, other.counts), key=statistics.median)
     rise = statistics.median(high) - statistics.median(low)

@@ -21,12 +21,12 @@ class Findings(NamedTuple):
         return self.trend.episodes if self.trend else ()
 
     def is_walk(self, duration: float) -> bool:
-        """Whether its spots are different places, which an episode would blend."""
-        stays = [(own.end or own.start) - own.start for own, _ in self.spots]
+        """Whether the spots are different places, which an episode would blend."""
+        stays = [(spot.end or spot.start) - spot.start for spot, _ in self.spots]
         return len(stays) > 1 and max(stays) <= _LONGEST_STAY and sum(stays) >= duration / 2
 
     def is_long(self, duration: float) -> bool:
-        """Whether it is summed up by its episodes. A paper's detector gives none, as it gives no verdict."""
+        """Whether episodes sum the recording up. A paper's detector gives none, as it gives no verdict."""
         sought = self.whole.crackling is not None or not self.whole.usable
         return (
             bool(self.trend) and sought and duration >= LONG_SECONDS and not self.is_walk(duration)

@@ -1,4 +1,4 @@
-"""What several breaths add up to. It keeps tallies only, so it doesn't grow with time."""
+"""What several breaths add up to. A summary keeps tallies only, so it doesn't grow with time."""
 
 import copy
 import statistics
@@ -66,24 +66,26 @@ class Summary:
         self._coughs = 0
         self._tones: dict[str, float] = Counter()  # type: ignore[assignment]  # seconds, by kind
         self.untrusted: dict[Hindrance, float] = Counter()  # type: ignore[assignment]  # seconds
-        self._whole: Counter[int] = Counter()
-        self._partial: Counter[int] = Counter()
-        self._lengths: Counter[float] = Counter()
+        self._whole: Counter[int] = Counter()  # whole breaths, by their count of crackles
+        self._partial: Counter[int] = Counter()  # the same for those heard only in part
+        self._lengths: Counter[float] = Counter()  # whole breaths, by their seconds
         self._timings: Counter[Timing] = Counter()  # of crackles, by their breath's
         self._timings_of_breaths: Counter[Timing] = Counter()
         self._kinds_of_breaths: Counter[Kind | None] = Counter()
         self._weight = self._crackling = 0.0  # sums over the breaths that have a chance
         self.seconds = 0.0  # of usable breaths
         self.places: Counter[Place] = Counter()
-        self._unclaimed: deque[Crackle] = deque(maxlen=_MOST_IN_A_BREATH)
-        self._unclaimed_wheezes: deque[Wheeze] = deque(maxlen=_MOST_IN_A_BREATH)
-        self._pitches, self._loudnesses = Counter[float](), Counter[float]()
-        self._widths = Counter[float]()
-        self._inspiratory, self._expiratory = Counter[float](), Counter[float]()
+        self._pending_crackles: deque[Crackle] = deque(maxlen=_MOST_IN_A_BREATH)
+        self._pending_wheezes: deque[Wheeze] = deque(maxlen=_MOST_IN_A_BREATH)
+        self._pitches: Counter[float] = Counter()
+        self._loudnesses: Counter[float] = Counter()
+        self._widths: Counter[float] = Counter()
+        self._inspiratory: Counter[float] = Counter()
+        self._expiratory: Counter[float] = Counter()
         self.add(events)
 
     def joined(self, later: "Summary") -> "Summary":
-        """As one spot. The breath in progress is the later one's."""
+        """Adds two summaries up. The breath in progress is the later one's."""
         both = copy.copy(later)
         for name, tally in vars(self).items():
             if isinstance(tally, Counter) or name in _SUMS:
@@ -93,7 +95,7 @@ class Summary:
     def add(self, events: Iterable[Event]) -> None:
         for event in events:
             if isinstance(event, Crackle):
-                self._unclaimed.append(event)
+                self._pending_crackles.append(event)
             elif isinstance(event, Quality) and event.end is not None:
                 self.untrusted[event.hindrance] += event.end - event.start
                 self._coughs += event.is_a_cough
@@ -103,13 +105,13 @@ class Summary:
                 self.breaths += 1
                 if event.usable:
                     self._add_usable(event)
-                later = [crackle for crackle in self._unclaimed if crackle.time >= event.end]
-                self._unclaimed = deque(later, _MOST_IN_A_BREATH)
-                self._unclaimed_wheezes.clear()
+                later = [crackle for crackle in self._pending_crackles if crackle.time >= event.end]
+                self._pending_crackles = deque(later, _MOST_IN_A_BREATH)
+                self._pending_wheezes.clear()
 
     def _add_wheeze(self, wheeze: Wheeze) -> None:
-        """It counts only once its breath has turned out usable."""
-        self._unclaimed_wheezes.append(wheeze)
+        """A wheeze counts only once its breath has turned out usable."""
+        self._pending_wheezes.append(wheeze)
 
     def _weight_of(self, breath: Breath) -> float:
         return weight(breath)
@@ -122,8 +124,10 @@ class Summary:
         self.faint += breath.faint
         self.fine += breath.fine
         self.coarse += breath.coarse
-        (self._partial if breath.partial else self._whole)[breath.crackles] += 1
-        if not breath.partial:
+        if breath.partial:
+            self._partial[breath.crackles] += 1
+        else:
+            self._whole[breath.crackles] += 1
             self._lengths[round(breath.end - breath.start, 2)] += 1
         if breath.crackling is not None:
             share = self._weight_of(breath)
@@ -139,18 +143,18 @@ class Summary:
         if breath.inspiratory is not None and not breath.partial:
             self._inspiratory[breath.inspiratory] += 1
             self._expiratory[breath.crackles - breath.inspiratory] += 1
-        for crackle in self._unclaimed:
+        for crackle in self._pending_crackles:
             if breath.start <= crackle.time < breath.end and crackle.pitch_hz:
                 self._pitches[crackle.pitch_hz] += 1
                 self._loudnesses[crackle.loudness_db or 0] += 1
                 self._widths[crackle.two_cycle_ms] += 1
-        for wheeze in self._unclaimed_wheezes:
+        for wheeze in self._pending_wheezes:
             if wheeze.end > breath.start:
                 self._tones[wheeze.kind] += wheeze.end - wheeze.start
 
     @property
     def counts(self) -> list[int]:
-        """Of the usable breaths. Those heard only in part count when there are no others."""
+        """The crackles in each usable breath. Partial breaths count only if there are no whole ones."""
         return sorted((self._whole or self._partial).elements())
 
     @property
@@ -161,12 +165,12 @@ class Summary:
     @property
     def enough(self) -> bool:
         """Whether there are enough breaths for a verdict."""
-        heard = self.seconds >= (ENOUGH_SECONDS if self.whole else ENOUGH_SECONDS_IF_NONE_IS_WHOLE)
-        return heard and self.usable >= ENOUGH_BREATHS
+        needed = ENOUGH_SECONDS if self.whole else ENOUGH_SECONDS_IF_NONE_IS_WHOLE
+        return self.seconds >= needed and self.usable >= ENOUGH_BREATHS
 
     @property
     def too_few(self) -> bool:
-        """Whether its usable breaths are so few that no figure of theirs should be told."""
+        """Whether the usable breaths are so few that no figure of theirs should be told."""
         return bool(self.usable) and not self.enough
 
     @property
@@ -194,7 +198,7 @@ class Summary:
 
     @property
     def has_character(self) -> bool:
-        """Whether its crackles are worth describing. A stray click is not."""
+        """Whether the crackles are worth describing. A stray click is not."""
         return (
             bool(self.median)
             and self.verdict != "unlikely"
@@ -232,7 +236,7 @@ class Summary:
 
     @property
     def keeps_to_inspiration(self) -> bool:
-        """Whether its clicks do so too often to be ruled out as crackles, however they sound.
+        """Whether clicks keep to inspiration too often to be ruled out as crackles, however they sound.
 
         The judge can read a kind of crackle that it never met as clear. This sign varies less by hospital.
         """
@@ -262,7 +266,7 @@ class Summary:
 
     @property
     def kind(self) -> Kind | None:
-        """The word that the user is told, if any."""
+        """The kind of crackle that the user is told, if any."""
         return self._prevailing_kind() if self.has_character and not self.too_few else None
 
     def _prevailing_kind(self) -> Kind | None:
@@ -276,7 +280,7 @@ class Summary:
 
     @property
     def timing(self) -> Timing | None:
-        """The word that the user is told, if any."""
+        """The timing that the user is told, if any."""
         return self._prevailing_timing() if self.has_character and not self.too_few else None
 
     def _prevailing_timing(self) -> Timing | None:
@@ -297,8 +301,8 @@ class Summary:
 
     @property
     def hindrance(self) -> Hindrance | None:
-        """The one that lasted longest."""
-        return max(self.untrusted, key=self.untrusted.__getitem__, default=None)
+        """The hindrance that lasted longest."""
+        return max(self.untrusted, key=lambda name: self.untrusted[name], default=None)
 
 
 class SpotSummary(NamedTuple):

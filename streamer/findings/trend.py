@@ -39,13 +39,14 @@ class Trend:
         return self._episodes.found
 
     def add(self, event: Event) -> list[Episode]:
-        """Any episode that it opens or closes."""
+        """Returns any episode that the event opens or closes."""
         if isinstance(event, Quality) and event.is_a_cough:
             self.coughs[int(event.start // 60)] += 1
         return self._add_usable(event) if isinstance(event, Breath) and event.usable else []
 
     def _add_usable(self, breath: Breath) -> list[Episode]:
         while breath.start >= 60 * (len(self._past) + 1):
+            # New lists, since another thread may be reading the old ones.
             self._past, self._present = [*self._past, _minute(self._present)], []
         self._present = [*self._present, breath]
         self.heard_seconds += breath.end - breath.start
@@ -57,11 +58,13 @@ class Trend:
     def minutes(self, until: float) -> list[Minute]:
         """One for each minute that has begun by then. Another thread may ask."""
         count = math.ceil(until / 60)
-        return [*self._past, _minute(self._present), *[Minute()] * count][:count]
+        minutes = [*self._past, _minute(self._present)][:count]
+        return minutes + [Minute()] * (count - len(minutes))
 
 
 def _minute(breaths: list[Breath]) -> Minute:
-    seconds, summary = sum(own.end - own.start for own in breaths), Summary(breaths)
+    seconds = sum(breath.end - breath.start for breath in breaths)
+    summary = Summary(breaths)
     if seconds < _HEARD_SECONDS:
         return Minute(round(seconds, 1), summary.usable)
     rate = summary.per_minute and round(summary.per_minute, 1)

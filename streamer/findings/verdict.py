@@ -6,7 +6,7 @@ Verdict = Literal["likely", "unsure", "unlikely"]
 
 
 class Thresholds(NamedTuple):
-    """On the mean of the breaths' `crackling`."""
+    """Thresholds on the mean of the breaths' `crackling`."""
 
     unlikely_below: float
     likely_from: float

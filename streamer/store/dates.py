@@ -38,8 +38,10 @@ class Heard:
 
     @property
     def latest(self) -> datetime:
-        whole_day = timedelta(days=1, seconds=-1) * _is_day(self.last)
-        return (datetime.fromisoformat(self.last) + whole_day).astimezone()
+        moment = datetime.fromisoformat(self.last)
+        if _is_day(self.last):
+            moment += timedelta(days=1, seconds=-1)
+        return moment.astimezone()
 
     @property
     def doubtful(self) -> bool:
@@ -47,18 +49,18 @@ class Heard:
 
     def as_of(self, imported: datetime) -> "Heard":
         """What a recorder's date is worth, given when its files were brought in."""
-        early = min(self.earliest.timetuple().tm_yday, self.earliest.utctimetuple().tm_yday)
-        reset = early <= _NEW_YEAR_DAYS and imported - self.earliest > _LONG_PAST
+        day_of_year = min(self.earliest.timetuple().tm_yday, self.earliest.utctimetuple().tm_yday)
+        reset = day_of_year <= _NEW_YEAR_DAYS and imported - self.earliest > _LONG_PAST
         by_recorder = self.origin in ("metadata", "files")
         return replace(self, origin="reset") if reset and by_recorder else self
 
     def is_before(self, other: "Heard") -> bool:
-        """False also where that can't be told."""
-        margin = _ONE_COPY * ("files" in (self.origin, other.origin))
+        """Whether this date is surely the earlier one."""
+        margin = _ONE_COPY if "files" in (self.origin, other.origin) else timedelta(0)
         return not (self.doubtful or other.doubtful) and self.latest + margin < other.earliest
 
     def __str__(self) -> str:
-        first, last = (datetime.fromisoformat(each) for each in (self.first, self.last))
+        first, last = datetime.fromisoformat(self.first), datetime.fromisoformat(self.last)
         day = f"{first.day} {first:%b %Y}"
         if first.date() != last.date():
             return f"{day} to {last.day} {last:%b %Y}"
@@ -70,27 +72,31 @@ def _is_day(text: str) -> bool:
 
 
 def given(text: str) -> Heard:
-    """From what the user typed. Only ISO order is taken, since 03/04 is two different days."""
+    """Reads a date that the user typed. Only ISO order is taken, since 03/04 is two different days."""
+    text = text.strip()
     try:
-        moment = datetime.fromisoformat(text := text.strip())
+        moment = datetime.fromisoformat(text)
         known = moment.astimezone()
     except (ValueError, OverflowError, OSError) as error:
         raise ValueError("Write a real date as 2026-03-14, or as '2026-03-14 09:30'.") from error
-    if known > datetime.now().astimezone() + timedelta(1):
+    if known > datetime.now().astimezone() + timedelta(days=1):
         raise ValueError(f"{text} lies in the future.")
     written = moment.date().isoformat() if len(text) <= 10 else known.isoformat(timespec="seconds")
     return Heard(written, written, "given")
 
 
 def of_files(paths: list[Path]) -> Heard:
-    """By their own metadata if all have a date there, and else by the times of the files."""
+    """Dates files by their metadata if all have a date there, and else by the files' own times."""
     from devices.files.metadata import tagged_date  # NumPy would slow down --help
 
-    dates, origin = [date for path in paths if (date := tagged_date(path))], "metadata"
+    dates = [date for path in paths if (date := tagged_date(path))]
+    origin = "metadata"
     if len(dates) < len(paths):
         moments = (datetime.fromtimestamp(path.stat().st_mtime).astimezone() for path in paths)
-        dates, origin = [moment.isoformat(timespec="seconds") for moment in moments], "files"
-    each = [Heard(date, date, origin) for date in dates]
-    first, last = min(each, key=lambda own: own.earliest), max(each, key=lambda own: own.latest)
+        dates = [moment.isoformat(timespec="seconds") for moment in moments]
+        origin = "files"
+    spans = [Heard(date, date, origin) for date in dates]
+    first = min(spans, key=lambda span: span.earliest)
+    last = max(spans, key=lambda span: span.latest)
     fresh = origin == "files" and datetime.now().astimezone() - last.latest < _FRESH
     return Heard(first.first, last.last, "copy" if fresh else origin)

@@ -20,14 +20,14 @@ from devices.errors import InputError
 
 Format = TypeVar("Format")
 LARGEST_DOCUMENT_BYTES = 500_000_000
-_PAUSES = (0.01, 0.03, 0.1, 0.3, 0.6, 1, 1)  # seconds
+_RETRY_SECONDS = (0.01, 0.03, 0.1, 0.3, 0.6, 1, 1)
 
 # What parsing JSON and picking it apart can raise, when it is not of the expected shape.
 MISSHAPEN = (KeyError, TypeError, ValueError, AttributeError, OverflowError, RecursionError)
 
 
 class NewerFormat(InputError):
-    """A later release wrote it, so it is not damaged."""
+    """A later release wrote the document, so it is not damaged."""
 
 
 def parsed(text: bytes | str) -> Any:
@@ -36,7 +36,8 @@ def parsed(text: bytes | str) -> Any:
 
 
 def _finite(text: str) -> float | str:
-    return number if math.isfinite(number := float(text)) else text
+    number = float(text)
+    return number if math.isfinite(number) else text
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -114,11 +115,12 @@ def replacing(path: Path, durable: bool = True, private: bool = True) -> Iterato
 
 def put_in_place(draft: Path, path: Path) -> None:
     """On Windows a virus scanner or a sync tool may hold either file open for a moment."""
-    for pause in _PAUSES if sys.platform == "win32" else ():
-        with contextlib.suppress(PermissionError):
-            draft.replace(path)
-            return
-        time.sleep(pause)
+    if sys.platform == "win32":
+        for pause in _RETRY_SECONDS:
+            with contextlib.suppress(PermissionError):
+                draft.replace(path)
+                return
+            time.sleep(pause)
     draft.replace(path)
 
 

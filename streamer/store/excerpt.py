@@ -15,35 +15,37 @@ _LISTS = ("breaths", "clicks", "wheezes", "segments", "quality", "spots")  # all
 
 
 def moved(event: Timed, seconds: float) -> Timed:
-    """So much later."""
-    own: Any = event
-    times = {name: getattr(own, name, None) for name in _TIMES}
-    return replace(own, **{n: round(t + seconds, 6) for n, t in times.items() if t is not None})
+    """The same event, so many seconds later."""
+    times = {name: getattr(event, name, None) for name in _TIMES}
+    later = {name: round(time + seconds, 6) for name, time in times.items() if time is not None}
+    return replace(event, **later)  # type: ignore[type-var]
 
 
 def excerpt(result: Result, start: float, end: float) -> Result:
-    """Its times count from `start`. An event belongs to the part in which it begins, but an untrusted
-    span or a spot is cut to fit.
+    """A part of a result, with its times counted from `start`. An event belongs to the part in which it
+    begins, but an untrusted span or a spot is cut to fit.
     """
 
     def within(events: list[Any], time: str = "start") -> list[Any]:
-        return [moved(own, -start) for own in events if start <= getattr(own, time) < end]
+        return [moved(event, -start) for event in events if start <= getattr(event, time) < end]
 
     def cut(spans: list[Any]) -> list[Any]:
         return [
-            moved(replace(own, start=max(own.start, start), end=min(own.end, end)), -start)
-            for own in spans
-            if own.start < end and own.end > start
+            moved(replace(span, start=max(span.start, start), end=min(span.end, end)), -start)
+            for span in spans
+            if span.start < end and span.end > start
         ]
 
-    breaths, earlier = within(result.breaths), sum(own.start < start for own in result.breaths)
+    breaths = within(result.breaths)
+    earlier = sum(breath.start < start for breath in result.breaths)
     numbers = {earlier + n: n for n in range(len(breaths))}
     return replace(
         result,
         duration=round(end - start, 6),
         breaths=breaths,
         crackles=[
-            replace(own, breath=numbers.get(own.breath)) for own in within(result.crackles, "time")
+            replace(crackle, breath=numbers.get(crackle.breath))
+            for crackle in within(result.crackles, "time")
         ],
         clicks=within(result.clicks, "time"),
         wheezes=within(result.wheezes),
@@ -55,20 +57,22 @@ def excerpt(result: Result, start: float, end: float) -> Result:
 
 
 def joined(parts: Sequence[Result]) -> Result:
-    """One after the other."""
+    """Puts results end to end."""
     first = parts[0]
     whole = Result(first.source, first.detector, settings=first.settings)
     whole.detector_version = first.detector_version
     whole.version = first.version
     whole.rules = first.rules
     for part in parts:
-        for own in part.crackles:
-            breath = None if own.breath is None else own.breath + len(whole.breaths)
-            whole.crackles.append(replace(moved(own, whole.duration), breath=breath))
+        for crackle in part.crackles:
+            breath = None if crackle.breath is None else crackle.breath + len(whole.breaths)
+            whole.crackles.append(replace(moved(crackle, whole.duration), breath=breath))
         for name in _LISTS:
-            getattr(whole, name).extend(moved(own, whole.duration) for own in getattr(part, name))
+            getattr(whole, name).extend(
+                moved(event, whole.duration) for event in getattr(part, name)
+            )
         whole.duration = round(whole.duration + part.duration, 6)
-        whole.warnings += [own for own in part.warnings if own not in whole.warnings]
+        whole.warnings += [warning for warning in part.warnings if warning not in whole.warnings]
         whole.corrected = whole.corrected or part.corrected
     return whole
 
@@ -81,8 +85,8 @@ def span_of(stretch: Stretch, result: Result) -> Span:
 
 
 def _first_spot(result: Result) -> Spot | None:
-    """If it has several: the first with enough breaths, since what came after may be another site."""
+    """The first of several spots that has enough breaths, since what came after may be another site."""
     if len(spots := spot_summaries(result)) < 2:
         return None
-    enough = (own for own in spots if own.summary.enough)
-    return next(enough, max(spots, key=lambda own: own.summary.usable)).spot
+    enough = (spot for spot in spots if spot.summary.enough)
+    return next(enough, max(spots, key=lambda spot: spot.summary.usable)).spot

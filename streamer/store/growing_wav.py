@@ -64,17 +64,23 @@ class GrowingWav:
 
     def _header(self) -> bytes:
         """Past 4 GB the JUNK chunk turns into RF64's ds64, as EBU Tech 3306 provides."""
-        size = 4 * self.sample_count
-        whole = size + HEADER_BYTES - 8
-        long = whole >= RIFF_LIMIT
-        sizes = struct.pack("<QQQI", whole, size, self.sample_count, 0) if long else bytes(28)
-        whole, size, frames = [0xFFFFFFFF] * 3 if long else (whole, size, self.sample_count)
+        data_bytes = 4 * self.sample_count
+        riff_bytes = data_bytes + HEADER_BYTES - 8
+        is_rf64 = riff_bytes >= RIFF_LIMIT
+        ds64 = (
+            struct.pack("<QQQI", riff_bytes, data_bytes, self.sample_count, 0)
+            if is_rf64
+            else bytes(28)
+        )
+        frames = self.sample_count
+        if is_rf64:
+            riff_bytes = data_bytes = frames = 0xFFFFFFFF
         return b"".join(
             [
-                struct.pack("<4sI4s", b"RF64" if long else b"RIFF", whole, b"WAVE"),
-                struct.pack("<4sI", b"ds64" if long else b"JUNK", 28) + sizes,
+                struct.pack("<4sI4s", b"RF64" if is_rf64 else b"RIFF", riff_bytes, b"WAVE"),
+                struct.pack("<4sI", b"ds64" if is_rf64 else b"JUNK", 28) + ds64,
                 struct.pack("<4sIHHIIHHH", b"fmt ", 18, 3, 1, self._rate, 4 * self._rate, 4, 32, 0),
                 struct.pack("<4sII", b"fact", 4, frames),
-                struct.pack("<4sI", b"data", size),
+                struct.pack("<4sI", b"data", data_bytes),
             ]
         )

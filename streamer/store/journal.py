@@ -27,21 +27,22 @@ from streamer.words.faults import CUT_OFF
 from streamer.words.text import length
 
 _KINDS: dict[str, Any] = {
-    own.__name__.lower(): own for own in (Click, Crackle, Breath, Wheeze, Quality, Spot, Segment)
+    kind.__name__.lower(): kind for kind in (Click, Crackle, Breath, Wheeze, Quality, Spot, Segment)
 }
 _HEAD_BYTES = 80
 _LEAST_MISSING_SECONDS = 6  # less than this is only the last write that a kill cut off
 
 
 class Journal:
-    """Its first line says how long the run has lasted, and for how long its events are saved.
+    """The first line says how long the run has lasted, and for how long its events are saved.
 
     That line is overwritten in place, which works on a full disk too. So a night whose saving stopped
     can't pass for a short one.
     """
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self._saved = folder, 0.0
+        self._folder = folder
+        self._saved_seconds = 0.0
         flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
         self._file = os.fdopen(os.open(folder / JOURNAL_NAME, flags, 0o600), "wb", buffering=0)
         self.note_time(0)
@@ -53,11 +54,11 @@ class Journal:
         rest = memoryview(text.encode())
         while rest:
             rest = rest[self._file.write(rest) :]
-        self._saved = now
+        self._saved_seconds = now
         self.note_time(now)
 
     def note_time(self, now: float) -> None:
-        head = json.dumps({"type": "time", "duration": self._saved, "lasted": now})
+        head = json.dumps({"type": "time", "duration": self._saved_seconds, "lasted": now})
         self._file.seek(0)
         self._file.write(f"{head:{_HEAD_BYTES}}\n".encode())
         os.fsync(self._file.fileno())
@@ -72,12 +73,12 @@ class Journal:
 def lasted(folder: Path) -> float:
     """The seconds for which a run went on, if it left its journal behind, and else 0."""
     with contextlib.suppress(InputError, StopIteration, *MISSHAPEN):
-        return float(next(_rows(folder, ("time",)))["lasted"])
+        return float(next(_rows(folder, "time"))["lasted"])
     return 0
 
 
 def note_the_missing_end(result: Result, seconds: float) -> None:
-    """The run lasted so long, though the result ends earlier."""
+    """Adds a gap and a warning if the run lasted for `seconds`, and the result ends earlier."""
     if seconds - result.duration >= _LEAST_MISSING_SECONDS:
         result.quality.append(Quality(result.duration, seconds, "gap"))
         result.warnings.append(
@@ -88,49 +89,53 @@ def note_the_missing_end(result: Result, seconds: float) -> None:
 
 
 def recovered(folder: Path) -> Result:
-    """Of a run that was killed, or is still going on. What was open is closed where the journal ends."""
+    """The result of a run that was killed, or still goes on. What was open ends with the journal."""
     manifest = read_manifest(folder)
     result = Result(manifest.source, manifest.detector, settings=manifest.settings)
     result.detector_version = manifest.detector_version
     result.version = manifest.version
     opened: dict[type, Spot | Quality] = {}
-    for row in _rows(folder, ()):
+    for row in _rows(folder):
         with contextlib.suppress(*MISSHAPEN):  # the last line may be cut off
             if row["type"] == "time":
                 result.duration = float(row["duration"])
                 continue
-            collect(result, [event := msgspec.convert(row, _KINDS[row["type"]])])
+            event = msgspec.convert(row, _KINDS[row["type"]])
+            collect(result, [event])
             if isinstance(event, Spot | Quality):
                 opened[type(event)] = event
-    result.duration = max([result.duration, *(own.end for own in result.breaths[-1:])])
-    collect(
-        result, [replace(own, end=result.duration) for own in opened.values() if own.end is None]
-    )
+    if result.breaths:
+        result.duration = max(result.duration, result.breaths[-1].end)
+    still_open = [span for span in opened.values() if span.end is None]
+    collect(result, [replace(span, end=result.duration) for span in still_open])
     note_the_missing_end(result, lasted(folder))
     if not result.warnings:
         result.warnings.append(CUT_OFF)
     return result
 
 
-def _rows(folder: Path, kinds: tuple[str, ...]) -> Iterator[dict[str, Any]]:
-    """Those of some kinds, or with none named, all."""
+def _rows(folder: Path, *kinds: str) -> Iterator[dict[str, Any]]:
+    """The journal's rows of some kinds, or all if no kind is named."""
     starts = tuple(f'{{"type": "{kind}"' for kind in kinds) or ("{",)
     try:
         with (folder / JOURNAL_NAME).open(encoding="utf-8", errors="replace") as file:
-            for line in (line for line in file if line.startswith(starts)):
-                with contextlib.suppress(ValueError):
-                    yield json.loads(line)
+            for line in file:
+                if line.startswith(starts):
+                    with contextlib.suppress(ValueError):
+                        yield json.loads(line)
     except OSError as error:
         raise InputError(f"{folder / JOURNAL_NAME} can't be read: {error.strerror}.") from error
 
 
 def _events(folder: Path, *kinds: str) -> Iterator[Any]:
-    return (_KINDS[row.pop("type")](**row) for row in _rows(folder, kinds))
+    return (_KINDS[row.pop("type")](**row) for row in _rows(folder, *kinds))
 
 
 def _result_document(folder: Path, about: Result) -> dict[str, Any]:
-    """In several passes over the journal, none of which holds more than a breath."""
-    whole, reader, trend = Summary(), Reader(), Trend()
+    """Makes several passes over the journal, none of which holds more than a breath."""
+    whole = Summary()
+    reader = Reader()
+    trend = Trend()
     for event in _events(folder, "crackle", "breath", "wheeze", "quality", "spot"):
         whole.add([event])
         reader.add(event)
@@ -138,25 +143,28 @@ def _result_document(folder: Path, about: Result) -> dict[str, Any]:
     trend.finish()
     lists = {
         "breaths": _events(folder, "breath"),
-        "crackles": (own for own in _settled(folder, "crackles") if own.time < about.duration),
+        "crackles": (mark for mark in _settled(folder, "crackles") if mark.time < about.duration),
         "wheezes": _events(folder, "wheeze"),
-        "quality": (own for own in _events(folder, "quality") if own.end is not None),
+        "quality": (span for span in _events(folder, "quality") if span.end is not None),
         "segments": _events(folder, "segment"),
-        "clicks": (own for own in _settled(folder, "clicks") if own.time < about.duration),
+        "clicks": (mark for mark in _settled(folder, "clicks") if mark.time < about.duration),
     }
     return document_of(about, Findings(whole, reader.reading.earlier, trend), lists)
 
 
 def _settled(folder: Path, name: str) -> Iterator[Crackle | Click]:
     """The crackles or the clicks, as a result has them. Each breath settles those before its end."""
-    lately, breaths = Result({}, ""), 0
+    pending = Result({}, "")
+    breath_number = 0
     for event in _events(folder, "click", "crackle", "breath"):
-        collect(lately, [event])
+        collect(pending, [event])
         if isinstance(event, Breath):
-            for own in (own for own in getattr(lately, name) if own.time < event.end):
-                yield replace(own, breath=breaths) if getattr(own, "breath", None) == 0 else own
-            lately.crackles = [own for own in lately.crackles if own.time >= event.end]
-            lately.clicks = [own for own in lately.clicks if own.time >= event.end]
-            lately.breaths.clear()
-            breaths += 1
-    yield from getattr(lately, name)
+            for mark in getattr(pending, name):
+                if mark.time < event.end:
+                    in_breath = isinstance(mark, Crackle) and mark.breath == 0
+                    yield replace(mark, breath=breath_number) if in_breath else mark
+            pending.crackles = [mark for mark in pending.crackles if mark.time >= event.end]
+            pending.clicks = [mark for mark in pending.clicks if mark.time >= event.end]
+            pending.breaths.clear()
+            breath_number += 1
+    yield from getattr(pending, name)

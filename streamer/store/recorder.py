@@ -22,8 +22,8 @@ from streamer.words.text import quoted
 
 WRITE_SECONDS = 0.25
 BACKLOG_SECONDS = 120
-_FINDINGS_SECONDS = 5  # between writes, where no sound is saved
-_FINDINGS_A_SECOND = 2000  # seconds of a run whose result a slow computer writes in one
+_JOURNAL_SECONDS = 5  # between writes, where no sound is saved
+_RESULT_SPEED = 2000  # seconds of a run whose result a slow computer writes in one
 
 
 class Recorder:
@@ -37,7 +37,9 @@ class Recorder:
         sound: bool = True,
         keys: Sequence[SpotKey] = (),
     ) -> None:
-        self.folder, self._about, self._tell = folder, about, tell
+        self.folder = folder
+        self._about = about
+        self._tell = tell
         self.failed = self.closed = False
         self._rate: int = about.source["sample_rate"]
         self.keys = list(keys)  # whoever presses one adds it
@@ -48,10 +50,13 @@ class Recorder:
             self._wav = GrowingWav(folder / AUDIO_NAME, self._rate) if sound else None
         except OSError as error:
             raise InputError(f"Nothing can be saved in {folder}: {error.strerror}.") from error
-        self._saves_sound, self._saves_events = sound, True
-        self._sound, self._events = deque[Samples](), deque[Event]()
+        self._saves_sound = sound
+        self._saves_events = True
+        self._sound: deque[Samples] = deque()
+        self._events: deque[Event] = deque()
         self._heard = self._written = self._dropped = 0  # samples
-        self._wake, self._closing = threading.Event(), False
+        self._wake = threading.Event()
+        self._closing = False
         self._thread = threading.Thread(target=self._write, name="recorder", daemon=True)
         self._thread.start()
 
@@ -60,12 +65,14 @@ class Recorder:
             self._events += events
         if self._saves_sound:
             self._queue(samples)
-        before, self._heard = self._heard, self._heard + len(samples)
-        if before // (every := _FINDINGS_SECONDS * self._rate) < self._heard // every:
+        interval = _JOURNAL_SECONDS * self._rate
+        before = self._heard
+        self._heard += len(samples)
+        if before // interval < self._heard // interval:
             self._wake.set()
 
     def close(self, duration: float, warnings: Iterable[str] = (), patience: float = 10) -> None:
-        """Sound after `duration` is cut off. It waits while the disk gets on every `patience` seconds."""
+        """Cuts off any sound after `duration`. Gives up if the disk writes nothing for `patience` seconds."""
         self._about.duration = duration
         self._about.warnings += warnings
         self._queue_dropped()
@@ -74,7 +81,7 @@ class Recorder:
         written = -1
         while self._thread.is_alive() and written < self._written:
             written = self._written
-            self._thread.join(patience + duration / _FINDINGS_A_SECOND)
+            self._thread.join(patience + duration / _RESULT_SPEED)
         self.closed = True
         if self._thread.is_alive():
             self.failed = True
@@ -96,9 +103,8 @@ class Recorder:
 
     def _queue_dropped(self) -> None:
         if self._dropped:
-            self._sound.append(
-                np.broadcast_to(np.float32(np.nan), self._dropped)
-            )  # takes no memory
+            gap = np.broadcast_to(np.float32(np.nan), self._dropped)  # takes no memory
+            self._sound.append(gap)
             self._dropped = 0
 
     def _write(self) -> None:
@@ -155,23 +161,25 @@ class Recorder:
 
     def _write_keys(self) -> None:
         if self._wav and len(self.keys) > self._keys_saved:
-            self._keys_saved = len(keys := self.keys.copy())
+            keys = self.keys.copy()
+            self._keys_saved = len(keys)
             try:
                 save_keys(self.folder, keys)
             except InputError as error:
                 self._tell(f"{error} The key that you pressed will count only in the result.")
 
     def _write_sound(self) -> None:
-        most = 10 * self._rate
+        max_samples = 10 * self._rate
         while self._wav and self._saves_sound and self._sound:
-            parts, size = [], 0
-            while self._sound and size < most:
+            parts = []
+            size = 0
+            while self._sound and size < max_samples:
                 block = self._sound.popleft()
-                if len(block) > most:
-                    self._sound.appendleft(block[most:])
-                parts.append(block[:most])
+                if len(block) > max_samples:
+                    self._sound.appendleft(block[max_samples:])
+                parts.append(block[:max_samples])
                 size += len(parts[-1])
             self._wav.append(mark_gaps(np.concatenate(parts)))
             self._written += size
-            if size < most and not self._closing:
+            if size < max_samples and not self._closing:
                 return

@@ -7,17 +7,14 @@ from dataclasses import replace
 from dsp.breaths.timing import tallied
 from dsp.events import Breath, Crackle, Interruption
 from streamer.store.result import Result, collect, crackles_of
-from streamer.store.reviews.review import (
-    BreathEdit,
-    Review,
-)
+from streamer.store.reviews.review import BreathEdit, Review
 
 TALLIES: tuple[str, ...] = ("breaths_checked", "accepted", "rejected", "added", "changed")
 TALLIES += ("wheezes_added", "wheezes_removed")
 
 
 def reviewed_breaths(review: Review) -> list[BreathEdit]:
-    """Those that were checked, or in which a mark was edited."""
+    """The breaths that were checked, or in which a mark was edited."""
     times = sorted(edit.crackle.time for edit in review.marks.values())
     return [
         breath
@@ -29,32 +26,39 @@ def reviewed_breaths(review: Review) -> list[BreathEdit]:
 
 def corrected(review: Review) -> Result:
     """In a blind review, a breath that was not checked has no count yet, and so is not usable."""
-    proposed, reviewed = review.proposed_marks(), set(reviewed_breaths(review))
-    kept = [crackle for id, crackle in proposed.items() if id not in review.marks]
+    proposed_marks = review.proposed_marks()
+    reviewed = set(reviewed_breaths(review))
+    kept = [crackle for id, crackle in proposed_marks.items() if id not in review.marks]
     kept += [edit.crackle for edit in review.marks.values() if not edit.rejected]
-    crackles = sorted((replace(c, breath=None, phase=None) for c in kept), key=lambda c: c.time)
+    crackles = [replace(crackle, breath=None, phase=None) for crackle in kept]
+    crackles.sort(key=lambda crackle: crackle.time)
     times = {crackle.time for crackle in crackles}
     clicks = [click for click in review.detected.clicks if click.time not in times]
-    edits, found = review.wheezes or {}, review.proposed_wheezes()
-    wheezes = [wheeze for id, wheeze in found.items() if id not in edits]
-    wheezes += [edit.wheeze for edit in edits.values() if not edit.rejected]
+    wheeze_edits = review.wheezes or {}
+    proposed_wheezes = review.proposed_wheezes()
+    wheezes = [wheeze for id, wheeze in proposed_wheezes.items() if id not in wheeze_edits]
+    wheezes += [edit.wheeze for edit in wheeze_edits.values() if not edit.rejected]
     wheezes.sort(key=lambda wheeze: wheeze.start)
     result = replace(review.detected, breaths=[], crackles=crackles, clicks=clicks, wheezes=wheezes)
-    earlier, standing = review.proposed_breaths(), review.standing_breaths()
+    proposed_breaths = review.proposed_breaths()
+    standing = review.standing_breaths()
     for id, bounds in standing:
         usable = bounds.usable and (bounds.checked or not review.blind)
         # The verdict guesses what a listener would say, so it goes where one has listened.
-        interruption = earlier[id].interruption if id in earlier and not usable else None
+        interruption = (
+            proposed_breaths[id].interruption if id in proposed_breaths and not usable else None
+        )
         breath = _breath(replace(bounds, usable=usable), interruption, result)
-        if id in earlier and usable and bounds not in reviewed:
-            own = earlier[id]
-            breath = replace(breath, crackling=own.crackling, place=own.place)
-            breath = replace(breath, muffled=own.muffled, faint=own.faint)
+        if id in proposed_breaths and usable and bounds not in reviewed:
+            original = proposed_breaths[id]
+            breath = replace(breath, crackling=original.crackling, place=original.place)
+            breath = replace(breath, muffled=original.muffled, faint=original.faint)
             if id not in review.breaths:  # its timing is then still by the rule of its own version
-                breath = replace(breath, timing=own.timing)
+                breath = replace(breath, timing=original.timing)
         collect(result, [breath])
     changes = Counter(
-        _change(proposed.get(id), edit.crackle, edit.rejected) for id, edit in review.marks.items()
+        _change(proposed_marks.get(id), edit.crackle, edit.rejected)
+        for id, edit in review.marks.items()
     )
     result.corrected = {
         "reviewer": review.reviewer,
@@ -64,8 +68,8 @@ def corrected(review: Review) -> Result:
         **{name: changes[name] for name in ("accepted", "rejected", "added", "changed")},
         "other_reviewers": [],
         "finished": review.finished,
-        "wheezes_added": sum(id not in found for id in edits),
-        "wheezes_removed": sum(edit.rejected for edit in edits.values()),
+        "wheezes_added": sum(id not in proposed_wheezes for id in wheeze_edits),
+        "wheezes_removed": sum(edit.rejected for edit in wheeze_edits.values()),
         # Whether the wheezes that stand are a listener's word, and no longer the detector's.
         "wheezes_judged": review.wheezes is not None and (review.finished or review.blind),
     }
@@ -73,8 +77,10 @@ def corrected(review: Review) -> Result:
 
 
 def _change(proposed: Crackle | None, crackle: Crackle, rejected: bool) -> str:
-    if rejected or not proposed:
-        return "rejected" if rejected else "added"
+    if rejected:
+        return "rejected"
+    if not proposed:
+        return "added"
     return "accepted" if crackle == proposed else "changed"
 
 

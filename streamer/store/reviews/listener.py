@@ -1,6 +1,6 @@
 """Listeners' own verdicts. Every output takes them from here, spot by spot.
 
-One is kept in its listener's review or, if it came with the sound, in the recording's manifest. Earlier
+A verdict is kept in its listener's review or, if it came with the sound, in the recording's manifest. Earlier
 releases kept each in a file of its own, which is still read.
 """
 
@@ -23,9 +23,7 @@ from streamer.store.reviews.safeguards import Sound, saved_reviews, trusted
 
 OLD_FORMAT = "cracklescope-listener/1"
 EXAMINER = "examiner"  # who gives one during an exam
-_WITHIN = (
-    0.8  # the share of a verdict's spot that a part must hold, for the verdict to be that part's
-)
+_WITHIN = 0.8  # of a verdict's spot, which a part must hold to get the verdict
 
 
 @dataclass(frozen=True)
@@ -53,40 +51,54 @@ def now() -> str:
 
 
 def opinions_of(path: Path, warnings: list[str]) -> list[Opinion]:
-    """Each listener's latest on each channel and spot, also if it takes one back. Oldest first."""
+    """Each listener's latest verdict on each channel and spot, also if it takes one back. Oldest first."""
     sound = Sound(path)
     given = [*_of_earlier_releases(sound, warnings), *_with_the_sound(path, warnings)]
     given += [
-        Opinion(review.reviewer, own.crackles, own.saved, review.channel, span)
+        Opinion(review.reviewer, verdict.crackles, verdict.saved, review.channel, span)
         for review in saved_reviews(sound, warnings)
-        for span, own in review.verdicts.items()
+        for span, verdict in review.verdicts.items()
     ]
-    given.sort(key=lambda own: datetime.fromisoformat(own.saved))
-    latest = {(own.listener.casefold(), own.channel, own.span, own.at): own for own in given}
-    return [own for own in given if own in latest.values()]
+    given.sort(key=lambda opinion: datetime.fromisoformat(opinion.saved))
+    latest = {
+        (opinion.listener.casefold(), opinion.channel, opinion.span, opinion.at): opinion
+        for opinion in given
+    }
+    return [opinion for opinion in given if opinion in latest.values()]
 
 
 def given_by(listener: str, path: Path, channel: int | None, warnings: list[str]) -> list[Opinion]:
-    """With no `channel`, on any."""
-    own = (each for each in opinions_of(path, warnings) if same_name(each.listener, listener))
-    return [each for each in own if channel in (None, each.channel)]
+    """One listener's verdicts on a channel or, with no `channel`, on any."""
+    theirs = (
+        opinion for opinion in opinions_of(path, warnings) if same_name(opinion.listener, listener)
+    )
+    return [opinion for opinion in theirs if channel in (None, opinion.channel)]
 
 
 def on_part(opinions: Iterable[Opinion], span: Span, is_all: bool = False) -> list[Opinion]:
-    """One for each listener. A verdict on the whole recording holds only for a part that `is_all` of it."""
-    own = [each for each in opinions if each.lies_in(*span) or (is_all and not each.span)]
-    latest = {(each.listener.casefold(), each.channel, each.span): each for each in own}
+    """Each listener's verdict on a part. One on the whole recording holds only if the part `is_all`."""
+    relevant = [
+        opinion for opinion in opinions if opinion.lies_in(*span) or (is_all and not opinion.span)
+    ]
+    latest = {
+        (opinion.listener.casefold(), opinion.channel, opinion.span): opinion
+        for opinion in relevant
+    }
     # A verdict on a spot replaces an earlier one on the whole, and the other way round.
-    by_spot = {(each.listener.casefold(), each.channel): bool(each.span) for each in own}
-    return merged(each for key, each in latest.items() if bool(each.span) == by_spot[key[:2]])
+    by_spot = {
+        (opinion.listener.casefold(), opinion.channel): bool(opinion.span) for opinion in relevant
+    }
+    return merged(
+        opinion for key, opinion in latest.items() if bool(opinion.span) == by_spot[key[:2]]
+    )
 
 
 def on_the_whole(opinions: Iterable[Opinion], result: Result | None = None) -> list[Opinion]:
     """What was said of one of several spots says nothing of the recording."""
     if result is None:
-        opinions = (own for own in opinions if not own.span)
+        opinions = (opinion for opinion in opinions if not opinion.span)
     elif len(result.spots) > 1:
-        opinions = (own for own in opinions if not own.span and own.at is None)
+        opinions = (opinion for opinion in opinions if not opinion.span and opinion.at is None)
     return on_part(opinions, (0, math.inf), is_all=True)
 
 
@@ -96,10 +108,12 @@ def on_each_spot(opinions: list[Opinion], result: Result) -> list[list[Opinion]]
 
 
 def merged(opinions: Iterable[Opinion]) -> list[Opinion]:
-    """Of several parts of one site. Whoever heard crackles in any of them heard crackles there."""
-    standing = [own for own in opinions if own.crackles is not None]
-    standing.sort(key=lambda own: bool(own.crackles))
-    return list({(own.listener.casefold(), own.channel): own for own in standing}.values())
+    """Merges the verdicts on several parts of one site. Crackles in any part are crackles there."""
+    standing = [opinion for opinion in opinions if opinion.crackles is not None]
+    standing.sort(key=lambda opinion: bool(opinion.crackles))
+    return list(
+        {(opinion.listener.casefold(), opinion.channel): opinion for opinion in standing}.values()
+    )
 
 
 def _with_the_sound(path: Path, warnings: list[str]) -> list[Opinion]:
@@ -109,7 +123,8 @@ def _with_the_sound(path: Path, warnings: list[str]) -> list[Opinion]:
         warnings.append(f"{error} A verdict in it is not used.")
         return []
     return [
-        Opinion(own.listener, own.crackles, own.saved, None, own.span, own.at) for own in verdicts
+        Opinion(verdict.listener, verdict.crackles, verdict.saved, None, verdict.span, verdict.at)
+        for verdict in verdicts
     ]
 
 
@@ -128,10 +143,10 @@ def _of_earlier_releases(sound: Sound, warnings: list[str]) -> list[Opinion]:
     found = []
     for path in sorted(reviews_folder(sound.path).glob("[!.]*.verdict")):
         try:
-            own = read_document(path, OLD_FORMAT, _OldVerdict)
+            old = read_document(path, OLD_FORMAT, _OldVerdict)
         except InputError as error:
             warnings.append(f"{error} It is not used.")
             continue
-        if trusted(path, own.listener, own.channel, sound.matches(own.sound_sha256), warnings):
-            found.append(Opinion(own.listener, own.crackles, own.saved, own.channel))
+        if trusted(path, old.listener, old.channel, sound.matches(old.sound_sha256), warnings):
+            found.append(Opinion(old.listener, old.crackles, old.saved, old.channel))
     return found

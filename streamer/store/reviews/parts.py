@@ -10,7 +10,7 @@ Edit = TypeVar("Edit")
 
 
 def part_of(review: Review, start: float, end: float) -> Review:
-    """Its corrections between two times, which then count from `start`. It has no verdicts."""
+    """A review's corrections between two times, which then count from `start`. Verdicts are left out."""
     detected = review.detected
 
     def kept(
@@ -24,22 +24,28 @@ def part_of(review: Review, start: float, end: float) -> Review:
         return {ids[id]: edit for id, edit in edits.items() if ids.get(id)}
 
     marks = kept(
-        {id: replace(own, crackle=moved(own.crackle, -start)) for id, own in review.marks.items()},
-        {id: own.crackle.time for id, own in review.marks.items()},
-        [own.time for own in detected.crackles],
+        {
+            id: replace(edit, crackle=moved(edit.crackle, -start))
+            for id, edit in review.marks.items()
+        },
+        {id: edit.crackle.time for id, edit in review.marks.items()},
+        [crackle.time for crackle in detected.crackles],
     )
     breaths = kept(
         {
-            id: moved(replace(own, start=max(own.start, start)), -start)
-            for id, own in review.breaths.items()
+            id: moved(replace(edit, start=max(edit.start, start)), -start)
+            for id, edit in review.breaths.items()
         },
-        {id: own.start for id, own in review.breaths.items()},
-        [own.start for own in detected.breaths],
+        {id: edit.start for id, edit in review.breaths.items()},
+        [breath.start for breath in detected.breaths],
     )
     wheezes = review.wheezes and kept(
-        {id: replace(own, wheeze=moved(own.wheeze, -start)) for id, own in review.wheezes.items()},
-        {id: own.wheeze.start for id, own in review.wheezes.items()},
-        [own.start for own in detected.wheezes],
+        {
+            id: replace(edit, wheeze=moved(edit.wheeze, -start))
+            for id, edit in review.wheezes.items()
+        },
+        {id: edit.wheeze.start for id, edit in review.wheezes.items()},
+        [wheeze.start for wheeze in detected.wheezes],
     )
     part = excerpt(detected, start, end)
     return replace(

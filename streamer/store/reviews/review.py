@@ -63,7 +63,7 @@ class Verdict:
 
 @dataclass
 class Review:
-    """It holds the result that it corrects, so a later detector can't change what it means.
+    """A review holds the result that it corrects, so a later detector can't change what it means.
 
     Edits go by id: `d7` is the detector's crackle, breath or wheeze 7, and any other id is a new one.
     """
@@ -97,7 +97,7 @@ class Review:
 
     @property
     def _only_seen(self) -> bool:
-        """It was saved with nothing in it, as is one of a recording that has no breath to check."""
+        """Whether the review was saved empty, as is that of a recording with no breath to check."""
         return bool(self.saved) and not self.verdicts
 
     def with_verdict(self, spot: Span | None, verdict: Verdict) -> "Review":
@@ -108,17 +108,25 @@ class Review:
         return {} if hidden else {f"d{n}": wheeze for n, wheeze in enumerate(self.detected.wheezes)}
 
     def proposed_marks(self) -> dict[str, Crackle]:
-        return {} if self.blind else {f"d{n}": c for n, c in enumerate(self.detected.crackles)}
+        return (
+            {}
+            if self.blind
+            else {f"d{n}": crackle for n, crackle in enumerate(self.detected.crackles)}
+        )
 
     def proposed_breaths(self) -> dict[str, Breath]:
         return {f"d{n}": breath for n, breath in enumerate(self.detected.breaths)}
 
     def standing_breaths(self) -> list[tuple[str, BreathEdit]]:
         unedited = {
-            id: BreathEdit(b.start, b.end, b.inspiration_end, b.usable, b.partial)
-            for id, b in self.proposed_breaths().items()
+            id: BreathEdit(
+                breath.start, breath.end, breath.inspiration_end, breath.usable, breath.partial
+            )
+            for id, breath in self.proposed_breaths().items()
         }
-        standing = [(id, b) for id, b in (unedited | self.breaths).items() if not b.removed]
+        standing = [
+            (id, breath) for id, breath in (unedited | self.breaths).items() if not breath.removed
+        ]
         return sorted(standing, key=lambda pair: pair[1].start)
 
     def check(self) -> None:
@@ -136,17 +144,19 @@ class Review:
                 raise ValueError(f"two breaths overlap at {after.start:g} s")
 
     def edits(self) -> dict[str, dict[str, Any]]:
-        wheezes = {
-            id: {"rejected": e.rejected} | fields(e.wheeze)
-            for id, e in (self.wheezes or {}).items()
-        }
-        return {
+        edits = {
             "marks": {
                 id: {"rejected": edit.rejected} | fields(edit.crackle)
                 for id, edit in self.marks.items()
             },
             "breaths": {id: fields(edit) for id, edit in self.breaths.items()},
-        } | ({} if self.wheezes is None else {"wheezes": wheezes})
+        }
+        if self.wheezes is not None:
+            edits["wheezes"] = {
+                id: {"rejected": edit.rejected} | fields(edit.wheeze)
+                for id, edit in self.wheezes.items()
+            }
+        return edits
 
     def save(self, path: Path, corrections: bool = True) -> None:
         """A new verdict alone doesn't make its corrections the latest."""
@@ -163,9 +173,9 @@ class Review:
             document["samples_sha256"] = self.samples
         if None in self.verdicts:
             document["verdict"] = asdict(self.verdicts[None])
-        if spots := [(span, own) for span, own in self.verdicts.items() if span]:
+        if spots := [(span, verdict) for span, verdict in self.verdicts.items() if span]:
             document["spot_verdicts"] = [
-                {"start": start, "end": end} | asdict(own) for (start, end), own in spots
+                {"start": start, "end": end} | asdict(verdict) for (start, end), verdict in spots
             ]
         write_json(path, document | self.edits() | {"detected": self.detected.to_dict()})
 
@@ -175,11 +185,11 @@ def blank_review(sound: Path, detected: Result, reviewer: str, blind: bool = Fal
     return Review(reviewer, blind, sound_digest(sound), detected, wheezes={}, samples=samples)
 
 
-class _Judged(msgspec.Struct):
+class _StoredEdit(msgspec.Struct):
     rejected: bool
 
 
-class _Verdict(msgspec.Struct):
+class _StoredVerdict(msgspec.Struct):
     crackles: bool | None
     saved: str
 
@@ -187,23 +197,23 @@ class _Verdict(msgspec.Struct):
         self.saved = local_time(self.saved)
 
 
-class _SpotVerdict(_Verdict):
+class _StoredSpotVerdict(_StoredVerdict):
     start: float
     end: float
 
 
-class _Stored(msgspec.Struct):
+class _StoredReview(msgspec.Struct):
     reviewer: str
     blind: bool
     saved: str
     sound_sha256: str
     detected: dict[str, Any]
-    marks: dict[str, _Judged]
+    marks: dict[str, _StoredEdit]
     breaths: dict[str, BreathEdit]
-    wheezes: dict[str, _Judged] | None = None
+    wheezes: dict[str, _StoredEdit] | None = None
     samples_sha256: str = ""
-    verdict: _Verdict | None = None
-    spot_verdicts: list[_SpotVerdict] = []
+    verdict: _StoredVerdict | None = None
+    spot_verdicts: list[_StoredSpotVerdict] = []
 
     def __post_init__(self) -> None:
         self.saved = local_time(self.saved)
@@ -218,25 +228,25 @@ class _StoredEvents(msgspec.Struct):
 
 def read_review(path: Path) -> Review:
     document = read_json(path)
-    stored = checked(path, document, FORMAT, _Stored)
+    stored = checked(path, document, FORMAT, _StoredReview)
     events = checked(path, document, FORMAT, _StoredEvents)
     review = Review(
         stored.reviewer,
         stored.blind,
         stored.sound_sha256,
         from_document(path, stored.detected),
-        {id: MarkEdit(own.rejected, events.marks[id]) for id, own in stored.marks.items()},
+        {id: MarkEdit(edit.rejected, events.marks[id]) for id, edit in stored.marks.items()},
         stored.breaths,
         stored.saved,
         samples=stored.samples_sha256,
     )
     if stored.wheezes is not None:
         edits = stored.wheezes.items()
-        review.wheezes = {id: WheezeEdit(own.rejected, events.wheezes[id]) for id, own in edits}
+        review.wheezes = {id: WheezeEdit(edit.rejected, events.wheezes[id]) for id, edit in edits}
     if stored.verdict:
         review.verdicts[None] = Verdict(stored.verdict.crackles, stored.verdict.saved)
-    for own in stored.spot_verdicts:
-        review.verdicts[own.start, own.end] = Verdict(own.crackles, own.saved)
+    for spot in stored.spot_verdicts:
+        review.verdicts[spot.start, spot.end] = Verdict(spot.crackles, spot.saved)
     try:
         review.check()
     except ValueError as error:
@@ -250,19 +260,20 @@ def channel_of(result: Result) -> int | None:
 
 
 def sound_of(path: Path, result: Result) -> AudioFile:
-    """As it was read for that result."""
+    """Opens a sound as it was read for this result."""
     return open_sound(path, channel_of(result) or 1, layout_in(result.source))
 
 
 def of_the_same_sound(one: Result, other: Result) -> bool:
     """Whether two results of one file are of one channel, read in one way."""
-    return len({(channel_of(own), layout_in(own.source)) for own in (one, other)}) == 1
+    same_layout = layout_in(one.source) == layout_in(other.source)
+    return same_layout and channel_of(one) == channel_of(other)
 
 
 def reviewer_name(text: str) -> str:
-    """It becomes a file's name, on any system."""
+    """Checks a name, which becomes a file's name on any system. Raises ValueError."""
     name = unicodedata.normalize("NFC", " ".join(text.split()))
-    letters = all(unicodedata.category(each)[0] in "LMN" or each in " .'-_" for each in name)
+    letters = all(unicodedata.category(letter)[0] in "LMN" or letter in " .'-_" for letter in name)
     reserved = re.fullmatch(rf"{NOBODY}|({_WINDOWS_DEVICES})(\..*)?", name, re.IGNORECASE)
     if not (letters and name[:1].isalnum() and len(name) <= 40) or reserved:
         raise ValueError(
@@ -273,7 +284,11 @@ def reviewer_name(text: str) -> str:
 
 
 def same_name(one: str, other: str) -> bool:
-    return len({unicodedata.normalize("NFC", name).casefold() for name in (one, other)}) == 1
+    return _folded(one) == _folded(other)
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def reviewed_sound(folder: Path) -> Path | None:
@@ -291,11 +306,8 @@ def reviews_folder(sound: Path) -> Path:
 
 
 def review_paths(sound: Path) -> list[Path]:
-    return (
-        sorted(reviews_folder(sound).glob("[!.]*.json"))
-        if os.path.isdir(reviews_folder(sound))
-        else []
-    )
+    folder = reviews_folder(sound)
+    return sorted(folder.glob("[!.]*.json")) if os.path.isdir(folder) else []
 
 
 def is_named_for(path: Path, reviewer: str, channel: int | None) -> bool:
@@ -305,7 +317,8 @@ def is_named_for(path: Path, reviewer: str, channel: int | None) -> bool:
 
 def review_path(sound: Path, reviewer: str, channel: int | None = None) -> Path:
     """A channel's review may also lie under the plain name, where earlier versions put it."""
-    stem, paths = _stem(reviewer, channel), review_paths(sound)
+    stem = _stem(reviewer, channel)
+    paths = review_paths(sound)
     earlier = [path for path in paths if same_name(path.stem, stem)]
     if channel:
         plain = [path for path in paths if same_name(path.stem, reviewer)]
@@ -318,13 +331,13 @@ def _stem(reviewer: str, channel: int | None) -> str:
 
 
 def sound_digest(sound: Path) -> str:
-    """Empty if the sound of a saved recording was deleted."""
+    """The digest of the audio file. Empty if the sound of a saved recording was deleted."""
     file = sound / AUDIO_NAME if sound.is_dir() else sound
     return digest(file) if file.is_file() else ""
 
 
 def samples_digest(sound: Path) -> str:
-    """Of all its channels, as they are decoded. Empty if they can't be."""
+    """The digest of all channels' decoded samples. Empty if they can't be decoded."""
     with contextlib.suppress(InputError):
         file = open_sound(sound, 1)
         summed = hashlib.sha256(str(file.rate).encode())

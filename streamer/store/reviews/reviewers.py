@@ -8,6 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from dsp.events import Crackle
 from streamer.store.excerpt import Span, excerpt, joined
 from streamer.store.result import Result, summarise
 from streamer.store.reviews.corrections import TALLIES, corrected
@@ -15,11 +16,11 @@ from streamer.store.reviews.parts import part_of
 from streamer.store.reviews.review import NOBODY, Review, of_the_same_sound, same_name
 from streamer.store.reviews.safeguards import Sound, saved_reviews
 
-_REACH = 0.004  # seconds around a reviewer's mark: crackles 8 ms apart are two
+_TOLERANCE_SECONDS = 0.004  # around a reviewer's mark: crackles 8 ms apart are two
 
 
 def reviews_of(sound: Path, warnings: list[str]) -> list[Review]:
-    """Those that have edits and are of this very sound, with the one that counts last."""
+    """The reviews that have edits and are of this very sound, with the one that counts last."""
     return _ranked(saved_reviews(Sound(sound), warnings, strict=True))
 
 
@@ -28,13 +29,15 @@ def _ranked(reviews: Iterable[Review]) -> list[Review]:
     that, the later one counts.
     """
     edited = (review for review in reviews if review.edited)
-    return sorted(edited, key=lambda own: (own.finished, datetime.fromisoformat(own.saved)))
+    return sorted(
+        edited, key=lambda review: (review.finished, datetime.fromisoformat(review.saved))
+    )
 
 
 def with_corrections(
     sound: Path, result: Result, reviewer: str | None, cuts: Sequence[float] | None = None
 ) -> Result:
-    """By the named reviewer, or else by the one who counts. Without any, the result is as it was.
+    """A result with the corrections of the named reviewer, or else of the one who counts, if any.
 
     Each spot is corrected on its own. `cuts` are the times at which other parts than the spots begin.
     """
@@ -42,7 +45,9 @@ def with_corrections(
         return result
     warnings: list[str] = []
     reviews = [
-        own for own in reviews_of(sound, warnings) if of_the_same_sound(own.detected, result)
+        review
+        for review in reviews_of(sound, warnings)
+        if of_the_same_sound(review.detected, result)
     ]
     if reviews and cuts is None:
         cuts = [spot.start for spot in reviews[-1].detected.spots[1:]]
@@ -57,25 +62,27 @@ def with_corrections(
 def _by_spot(
     reviews: list[Review], edges: list[float], reviewer: str | None, warnings: list[str]
 ) -> Result | None:
-    detected, parts, spots = reviews[-1].detected, [], []
+    detected = reviews[-1].detected
+    parts = []
+    spots = []  # how each corrected part was corrected
     for start, end in pairwise(edges):
-        own = _ranked(part_of(review, start, end) for review in reviews)
-        shown = _by_the_one_who_counts(own, reviewer, warnings)
+        of_spot = _ranked(part_of(review, start, end) for review in reviews)
+        shown = _by_the_one_who_counts(of_spot, reviewer, warnings)
         parts.append(shown or excerpt(detected, start, end))
         if shown and shown.corrected:
             spots.append(shown.corrected | {"start": start, "end": end})
     if not spots:
         return None
     throughout = len(spots) == len(parts)
-    how = {name: value for name, value in spots[-1].items() if name not in ("start", "end")}
-    how |= {name: sum(own[name] for own in spots) for name in TALLIES}
-    how |= {
-        name: throughout and all(own[name] for own in spots)
+    corrections = {name: value for name, value in spots[-1].items() if name not in ("start", "end")}
+    corrections |= {name: sum(spot[name] for spot in spots) for name in TALLIES}
+    corrections |= {
+        name: throughout and all(spot[name] for spot in spots)
         for name in ("finished", "wheezes_judged")
     }
     whole = replace(joined(parts), spots=detected.spots, quality=detected.quality)
     return replace(
-        whole, duration=detected.duration, corrected=how | {"agreement": [], "spots": spots}
+        whole, duration=detected.duration, corrected=corrections | {"agreement": [], "spots": spots}
     )
 
 
@@ -84,53 +91,62 @@ def _by_the_one_who_counts(
 ) -> Result | None:
     """Unless it is asked for by name, a blind review gives no count until it is finished."""
     if reviewer:
-        fit = [own for own in reviews if same_name(own.reviewer, reviewer)]
-    elif not (fit := [own for own in reviews if own.finished or not own.blind]):
-        warnings += [
-            f"The blind review by {own.reviewer} is not used where it is not finished."
-            for own in reviews
-        ]
-    if not fit:
+        eligible = [review for review in reviews if same_name(review.reviewer, reviewer)]
+    else:
+        eligible = [review for review in reviews if review.finished or not review.blind]
+        if not eligible:
+            warnings += [
+                f"The blind review by {review.reviewer} is not used where it is not finished."
+                for review in reviews
+            ]
+    if not eligible:
         return None
-    result, others = corrected(fit[-1]), [own for own in reviews if own is not fit[-1]]
+    chosen = eligible[-1]
+    result = corrected(chosen)
+    others = [review for review in reviews if review is not chosen]
     assert result.corrected is not None
-    result.corrected["other_reviewers"] = [own.reviewer for own in others]
+    result.corrected["other_reviewers"] = [review.reviewer for review in others]
     result.corrected["agreement"] = [
-        _agreement(result, other) for other in others if other.finished and fit[-1].finished
+        _agreement(result, other) for other in others if other.finished and chosen.finished
     ]
     return result
 
 
 def _agreement(result: Result, other: Review) -> dict[str, Any]:
-    """In the breaths that both found usable."""
+    """Compares two reviewers' marks, in the breaths that both found usable."""
     theirs = corrected(other)
-    own, others = (
-        [c.time for c in each.crackles if _is_usable(result, c.time) and _is_usable(theirs, c.time)]
-        for each in (result, theirs)
-    )
+
+    def comparable(crackles: list[Crackle]) -> list[float]:
+        times = (crackle.time for crackle in crackles)
+        return [time for time in times if _is_usable(result, time) and _is_usable(theirs, time)]
+
+    our_times = comparable(result.crackles)
+    their_times = comparable(theirs.crackles)
     return {
         "reviewer": other.reviewer,
         "blind": other.blind,
         "median_crackles": summarise(theirs).median if len(theirs.spots) < 2 else None,
         "wheezing": bool(summarise(theirs).wheezing),
-        "own_marks": len(own),
-        "their_marks": len(others),
-        "shared_marks": paired(around(own), others),
+        "own_marks": len(our_times),
+        "their_marks": len(their_times),
+        "shared_marks": paired(around(our_times), their_times),
     }
 
 
 def around(times: Iterable[float]) -> list[Span]:
     """For each of a reviewer's marks, where another must lie to be the same crackle."""
-    return [(time - _REACH, time + _REACH) for time in sorted(times)]
+    return [(time - _TOLERANCE_SECONDS, time + _TOLERANCE_SECONDS) for time in sorted(times)]
 
 
 def paired(spans: Iterable[Span], times: Iterable[float]) -> int:
     """How many spans hold one of the times. Each time serves one span."""
-    ordered, used = sorted(times), set()
+    ordered = sorted(times)
+    used: set[int] = set()
     for start, end in sorted(spans, key=lambda span: span[1]):
         inside = range(bisect.bisect_left(ordered, start), bisect.bisect_right(ordered, end))
-        used.add(next((n for n in inside if n not in used), None))
-    return len(used - {None})
+        if unused := [n for n in inside if n not in used]:
+            used.add(unused[0])
+    return len(used)
 
 
 def _is_usable(result: Result, time: float) -> bool:

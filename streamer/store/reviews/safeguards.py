@@ -27,22 +27,23 @@ class Sound:
 
     def matches(self, file: str, samples: str = "") -> bool:
         """New tags change the file and not its samples. Sound that was lost matches anything."""
-        if self._file in (file, "") or (bool(samples) and samples == self._samples):
+        if self._file_digest in (file, "") or (bool(samples) and samples == self._samples_digest):
             return True
-        return self.path.is_dir() and not self._samples
+        return self.path.is_dir() and not self._samples_digest
 
     @cached_property
-    def _file(self) -> str:
+    def _file_digest(self) -> str:
         return sound_digest(self.path)
 
     @cached_property
-    def _samples(self) -> str:
+    def _samples_digest(self) -> str:
         return samples_digest(self.path)
 
 
 def saved_reviews(sound: Sound, warnings: list[str], strict: bool = False) -> list[Review]:
-    """One that can't be read is an error if `strict`, and otherwise a warning."""
-    reviews, paths = [], review_paths(sound.path)
+    """A sound's reviews. One that can't be read is an error if `strict`, and otherwise a warning."""
+    reviews = []
+    paths = review_paths(sound.path)
     for path in paths:
         try:
             review = read_review(path)
@@ -85,18 +86,16 @@ def _is_of(sound: Sound, folder: Path) -> bool:
 def trusted(
     path: Path, listener: str, channel: int | None, same_sound: bool, warnings: list[str]
 ) -> bool:
+    """Whether a listener's file may be used. If not, a warning says why."""
     if not is_named_for(path, listener, channel):
-        warnings.append(_stray(path))
-    elif not same_sound:
+        warnings.append(
+            f"{path} is not used: it seems to be a stray copy, as a sync tool makes. If it is the one to "
+            "keep, give it the name of the file that it copies."
+        )
+        return False
+    if not same_sound:
         warnings.append(
             f"{path} is not used: the sound has changed since it was reviewed, or its file has. If it "
             "is the same recording, put the earlier file back, or review it again."
         )
-    return same_sound and is_named_for(path, listener, channel)
-
-
-def _stray(path: Path) -> str:
-    return (
-        f"{path} is not used: it seems to be a stray copy, as a sync tool makes. If it is the one to "
-        "keep, give it the name of the file that it copies."
-    )
+    return same_sound
