@@ -16,7 +16,7 @@ from streamer.store.index import Entry, entries, indexes_above
 from streamer.store.names import Names
 from streamer.store.recording import MANIFEST_NAME, is_recording, why_no_sound
 from streamer.store.reviews.listener import opinions_of
-from streamer.store.reviews.review import review_paths
+from streamer.store.reviews.review import FOLDER, review_paths, reviewed_sound
 from streamer.store.reviews.safeguards import left_behind
 from streamer.store.reviews.second_look import is_second_look
 from streamer.words.text import counted, some
@@ -70,9 +70,11 @@ def find_verdicts(folder: Path, sheet: Path | None = None, cache: Path | None = 
     rows = _rows_by_sound(_sheet_of(folder, sheet, found), Names(sounds, folder), folder, found)
     judged = [own for own in sounds if own in rows or opinions_of(own, [])]
     known = entries(sounds, indexes_above(judged))
+    with_orphans = set(filter(_has_orphaned_reviews, {sound.parent for sound in sounds}))
     without = []
     for sound in sounds:
-        found.problems += left_behind(sound)
+        if sound.parent in with_orphans:
+            found.problems += left_behind(sound)
         try:
             spots = _judged_spots(sound, folder, known[sound], rows.get(sound, []), cache, found)
         except InputError as error:
@@ -146,6 +148,11 @@ def _sounds_in(folder: Path, found: Verdicts) -> list[Path]:
         elif path.name == MANIFEST_NAME and opinions_of(path.parent, []):
             found.problems.append(f"{why_no_sound(path.parent)}, so its verdicts are not used.")
     return sounds
+
+
+def _has_orphaned_reviews(folder: Path) -> bool:
+    """Whether a recording there was renamed or removed after it had been reviewed."""
+    return not all(map(reviewed_sound, folder.glob(f"*.{FOLDER}")))
 
 
 def _sheet_of(folder: Path, given: Path | None, found: Verdicts) -> Sheet | None:

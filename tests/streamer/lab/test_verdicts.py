@@ -148,3 +148,10 @@ def test_a_second_look_is_not_blind_and_has_no_vote(tmp_path):
     (spot,) = find_verdicts(tmp_path).spots
     assert spot.crackles is True
     assert spot.verdicts["AB second look"].blind is False
+
+
+def test_the_verdict_on_a_recording_that_was_renamed_is_not_lost_in_silence(tmp_path):
+    review(folder_of(tmp_path, "a.wav") / "a.wav", "AB", {None: True})
+    (tmp_path / "a.wav").rename(tmp_path / "b.wav")
+    (problem,) = find_verdicts(tmp_path).problems
+    assert "Rename it b.wav.reviews" in problem
