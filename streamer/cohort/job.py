@@ -16,7 +16,7 @@ from streamer.store.dates import Heard
 from streamer.store.documents import read_json
 from streamer.store.exports import formats
 from streamer.store.exports.ledger import DOCUMENTS, EVERY_SUFFIX, Note
-from streamer.store.exports.tables import beside_the_monitor, counted_by
+from streamer.store.exports.tables import beside_the_monitor, method_word
 from streamer.store.method import Method
 from streamer.store.recording import SavedRecording, open_sound, spot_keys
 from streamer.store.result import RESULT_NAME, Result, began_at, save
@@ -68,7 +68,7 @@ def run_job(job: Job) -> Outcome:
 
 
 def word_for(method: Method) -> str:
-    return counted_by(method.detector, DETECTOR_VERSION, method.settings())
+    return method_word(method.detector, DETECTOR_VERSION, method.settings())
 
 
 def _run(job: Job) -> Outcome:

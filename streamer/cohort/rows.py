@@ -27,12 +27,12 @@ COLUMNS = {
         *("site", "median_inspiratory", "median_expiratory", "median_pitch_hz"),
         *("median_loudness_db", "patient", "date", "calibration", "spots", "kind", "coughs"),
         *("after_cough", "device", *_BY_EAR, "corrected_verdict", "uncorrected_median_crackles"),
-        *("counted_by", "detector_version", "version", "settings"),
+        *("counted_by", "detector_version", "version", "weights", "settings"),
     ),
     "breaths": (*_KEYS, *tables.COLUMNS["breaths"][1:]),
     "crackles": (*_KEYS, *tables.COLUMNS["crackles"][1:]),
     "spots": (*_KEYS, *tables.COLUMNS["spots"][1:], *_ORIGIN, *_BY_EAR),
-    "listeners": (
+    "by_ear": (
         *(*_KEYS, *_ORIGIN, "spot", "start", "end"),
         *("listener", "listener_verdict", "saved", "verdict", *METHOD_COLUMNS),
     ),
@@ -49,7 +49,7 @@ def rows_of(name: str, notes: list[Note], out: Path) -> Iterator[Row]:
         yield from (_summary(note, remarks[note.stem], out) for note in notes)
         return
     for note in (note for note in notes if not note.failed):
-        own = _listeners(note, out) if name == "listeners" else _events(note, name, out)
+        own = _verdicts(note, out) if name == "by_ear" else _events(note, name, out)
         yield from (row | _keys(note) for row in own)
 
 
@@ -144,7 +144,7 @@ def _spot_origin(note: Note, result: Result, index: int) -> Row:
     return whole | {"site": site, "after_cough": spot.label == AFTER_COUGH}
 
 
-def _listeners(note: Note, out: Path) -> Iterator[Row]:
+def _verdicts(note: Note, out: Path) -> Iterator[Row]:
     """A row for each verdict: on a spot, or else on a whole recording that has none or several."""
     opinions = note.origin.opinions
     if not opinions:

@@ -29,7 +29,7 @@ from streamer.store.exports.ledger import (
     is_of_an_earlier_release,
     note_path,
 )
-from streamer.store.exports.tables import beside_the_monitor, counted_by
+from streamer.store.exports.tables import beside_the_monitor, method_word
 from streamer.store.recording import MANIFEST_NAME
 from streamer.store.reviews.review import sound_digest
 
@@ -118,7 +118,7 @@ def _migrated(document: dict[str, Any], stem: str, out: Path) -> Note:
     source, outcome = Path(document["source"]), document.get("outcome") or {}
     figures = outcome.get("figures", {})
     calibration = {"calibration": figures["calibration"]} if "calibration" in figures else {}
-    figures["counted_by"] = counted_by(figures.get("detector", "unknown"), None, calibration)
+    figures["counted_by"] = method_word(figures.get("detector", "unknown"), None, calibration)
     figures["status"] = "ok" if figures.get("usable_breaths") else "not heard"
     if figures.get("corrected_by"):
         figures |= {"corrected_verdict": figures.get("verdict"), "verdict": None, "crackling": None}
@@ -135,7 +135,8 @@ def _migrated(document: dict[str, Any], stem: str, out: Path) -> Note:
         outputs=outputs,
         warnings=outcome.get("warnings", []),
     )
-    _reread(note, out)
+    if not (_reread(note, out) or outcome):
+        raise InputError(f"The run that was writing {stem} was cut off.")
     note.warnings = [without_folders(warning, source) for warning in note.warnings]
     with contextlib.suppress(OSError):
         if source.stat().st_mtime <= note_path(out, stem).stat().st_mtime:

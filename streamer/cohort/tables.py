@@ -25,7 +25,7 @@ _SIGNS = {
     "breaths": "inspiration_end",
     "crackles": "two_cycle_ms",
     "spots": "verdict",
-    "listeners": "listener_verdict",
+    "by_ear": "listener_verdict",
 }
 _DIGESTS = f"{FOLDER}/.tables"  # of the tables as they were written
 
@@ -73,7 +73,7 @@ def origins_in_tables(out: Path) -> dict[str, tuple[str, Origin]]:
             origin = Origin(row["patient"], row["site"], row.get("device"), row["date"])
             origin.after_cough = row.get("after_cough") == "True" or None
             found[row["output"]] = str(row["file"]), origin
-        for row in read_table(out / "listeners.csv"):
+        for row in read_table(out / "by_ear.csv"):
             span = (float(row["start"]), float(row["end"])) if row["spot"] else None
             heard = row["listener_verdict"] == "crackles"
             opinion = Opinion(row["listener"], heard, row["saved"], None, span)

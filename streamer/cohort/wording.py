@@ -6,7 +6,7 @@ from pathlib import Path
 
 from streamer.store.exports.ledger import Note
 from streamer.store.exports.tables import method_cells, summary_row
-from streamer.store.result import Result, corrections_at, summary_lines
+from streamer.store.result import Result, corrections_at, own_parts, summary_lines
 from streamer.store.reviews.review import channel_of
 
 # The folders of an absolute path, as in /home/ann/ or C:\Users\ann\. No folder begins or ends with a space.
@@ -20,7 +20,8 @@ def describe(result: Result, shown: Result) -> Note:
     if figures["counted_by"] != own["counted_by"]:
         warnings.append(f"Its counts are a reviewer's corrections of {figures['counted_by']}.")
         uncorrected = summary_row(result)
-        figures |= {name: uncorrected[name] for name in (*own, "calibration", "settings")}
+        method = (*own, "calibration", "weights", "settings")
+        figures |= {name: uncorrected[name] for name in method}
     return Note(channel=channel_of(result), figures=figures, lines=_lines(shown), warnings=warnings)
 
 
@@ -37,8 +38,7 @@ def _lines(result: Result) -> list[str]:
     line, *further = summary_lines(result)
     if result.simulated:
         line = f"simulated; {line}"
-    if result.calibration:
-        line += f"; calibration {result.calibration['name']}"
+    line = "; ".join([line, *own_parts(result)])
     if result.corrected:
         line += f"; {_corrections(result)}"
     return [line, *further]

@@ -79,7 +79,7 @@ def table(result: Result, name: str) -> list[Row]:
     return [{column: row.get(column) for column in COLUMNS[name]} for row in whole]
 
 
-def counted_by(detector: str, detector_version: int | None, settings: dict[str, Any]) -> str:
+def method_word(detector: str, detector_version: int | None, settings: dict[str, Any]) -> str:
     """One word for a method, fit for a file's name. Two methods that can count differently never share it."""
     name = re.sub(r"[^\w-]", "_", detector)
     word = f"{name}-v{detector_version}" if detector_version else name
@@ -88,7 +88,7 @@ def counted_by(detector: str, detector_version: int | None, settings: dict[str, 
 
 def method_cells(result: Result) -> Row:
     return {
-        "counted_by": counted_by(result.detector, result.detector_version, result.settings),
+        "counted_by": method_word(result.detector, result.detector_version, result.settings),
         "detector": result.detector,
         "detector_version": result.detector_version,
         "version": result.version,
@@ -142,6 +142,7 @@ def summary_row(result: Result) -> Row:
         "simulated": result.simulated,
         **method_cells(result),
         "calibration": result.calibration["name"] if result.calibration else None,
+        "weights": result.weights["name"] if result.weights else None,
         "settings": _as_text(result.settings) if result.settings else None,
     }
 

@@ -11,6 +11,7 @@ import pytest
 import soundfile
 from typer.testing import CliRunner
 
+from dsp.events import DETECTOR_VERSION
 from streamer import analyze, load
 from streamer.cli import app
 from streamer.cohort import folder, job, workers
@@ -23,6 +24,8 @@ from tests.support import SAMPLES, chest, give_verdict, until
 
 OUT = Path("R")
 CSV = "--format", "json,csv"
+VERSION = str(DETECTOR_VERSION)
+BEDSIDE, PINHO = f"bedside-v{VERSION}", f"pinho-v{VERSION}"
 
 
 def record(name, seed):
@@ -128,12 +131,12 @@ class TestInputs:
         assert cells("file", out=Path("study/R")) == ["a.wav", "sub/b.wav"]
 
     def test_a_renamed_input_takes_its_results_along_and_leaves_no_name_behind(self):
-        record("ward/Smith/Smith.wav", 3)
+        record("ward/MRN4711/MRN4711.wav", 3)
         analysed("ward", *CSV)
-        Path("ward/Smith/Smith.wav").rename("ward/p7.wav")
+        Path("ward/MRN4711/MRN4711.wav").rename("ward/p7.wav")
         analysed("ward", *CSV)
         assert cells("output") == ["a", "p7", "sub/b"]
-        assert mentions("Smith") == list(OUT.rglob("Smith")) == []
+        assert mentions("MRN4711") == list(OUT.rglob("MRN4711")) == []
 
     def test_a_deleted_input_keeps_its_rows(self):
         Path("ward/index.csv").write_text("file,patient\na.wav,P1\n")
@@ -225,15 +228,15 @@ class TestMethods:
     def test_a_second_detector_changes_no_file_of_the_first(self):
         analysed("ward", *CSV)
         first = {path: data for path, data in contents().items() if path.name[:2] in ("a.", "b.")}
-        assert "2 by pinho-v6" in analysed("ward", "--detector", "pinho")
+        assert f"2 by {PINHO}" in analysed("ward", "--detector", "pinho")
         assert first.items() <= contents().items()
         assert times_of("a") == times_in("ward/a.wav")
-        assert times_of("a.pinho-v6") == times_in("ward/a.wav", "pinho")
+        assert times_of(f"a.{PINHO}") == times_in("ward/a.wav", "pinho")
         for name in ("summary", "crackles", "breaths", "spots"):
             rows = cells("output", "counted_by", "detector", "detector_version", name=name)
             assert set(rows) >= {
-                ("a", "bedside-v6", "bedside", "6"),
-                ("a.pinho-v6", "pinho-v6", "pinho", "6"),
+                ("a", BEDSIDE, "bedside", VERSION),
+                (f"a.{PINHO}", PINHO, "pinho", VERSION),
             }
         assert "2 already done" in analysed("ward", "--detector", "pinho")
 
@@ -256,18 +259,18 @@ class TestMethods:
     def test_a_result_of_an_earlier_detector_version_stays(self):
         save(replace(analyze("ward/a.wav"), detector_version=5, version=None), OUT / "a.json")
         analysed("ward/a.wav")
-        assert cells("output", "detector_version") == [("a", "5"), ("a.bedside-v6", "6")]
+        assert cells("output", "detector_version") == [("a", "5"), (f"a.{BEDSIDE}", VERSION)]
 
 
 class TestChangesByHand:
     def test_deleted_and_renamed_results_leave_and_change_the_tables(self):
-        analysed("ward", record("Smith/Smith.wav", 3))
-        (OUT / "Smith.json").unlink()
+        analysed("ward", record("MRN4711/MRN4711.wav", 3))
+        (OUT / "MRN4711.json").unlink()
         (OUT / "a.json").rename(OUT / "first.json")
         shutil.copy(OUT / "first.json", OUT / "first copy.json")
         assert "2 already done" in analysed("ward")
         assert cells("file", "output") == [("a.wav", "first"), ("sub/b.wav", "sub/b")]
-        assert mentions("Smith") == []
+        assert mentions("MRN4711") == []
 
     def test_a_folder_that_lost_its_hidden_notes_loses_nothing(self):
         Path("ward/index.csv").write_text("file,patient\na.wav,P1\n")
@@ -300,22 +303,22 @@ class TestChangesByHand:
 
 class TestWhatTheTablesSay:
     def test_no_path_and_no_folder_above_the_cohort_is_in_the_results(self, tmp_path):
-        sound = record("Jane Doe/a.wav", 3)
-        Path("Jane Doe/bad.wav").write_text("x")
+        sound = record("patient 17/a.wav", 3)
+        Path("patient 17/bad.wav").write_text("x")
         give_verdict(sound, analyze(sound), "AB", True)
         (stray,) = review.review_paths(sound)
         shutil.copy(stray, stray.with_name("AB (1).json"))
-        for given in ("Jane Doe", tmp_path / "Jane Doe"):
+        for given in ("patient 17", tmp_path / "patient 17"):
             analysed(given, *CSV, status=1)
             assert "AB (1).json is not used" in cells("message")[0]
-            assert mentions("Jane") == mentions(tmp_path.name) == []
+            assert mentions("patient 17") == mentions(tmp_path.name) == []
         assert source_of(OUT / "a.json") == sound.resolve()
 
     @pytest.mark.parametrize(
         ("text", "expected"),
         [
-            ("/home/Jane Doe/pipe", "pipe"),
-            (r"No 'C:\Users\Jane Doe\a.wav' or /tmp/b.wav.", "No 'a.wav' or b.wav."),
+            ("/home/patient 17/pipe", "pipe"),
+            (r"No 'C:\Users\patient 17\a.wav' or /tmp/b.wav.", "No 'a.wav' or b.wav."),
             ("64 kbit/s, and/or 1 / 2", "64 kbit/s, and/or 1 / 2"),
         ],
     )
@@ -346,7 +349,7 @@ class TestWhatTheTablesSay:
         for name in ("summary", "spots"):
             sites = cells("site", "after_cough", name=name)
             assert sites == [("left-base", "False"), ("left-base", "True")]
-        assert cells("file", "listener", name="listeners") == [("spot_1", "examiner")]
+        assert cells("file", "listener", name="by_ear") == [("spot_1", "examiner")]
 
     def test_a_table_without_rows_is_not_written(self):
         soundfile.write("silent.wav", [0.0] * 50000, 11025)
@@ -366,9 +369,9 @@ class TestWhatTheTablesSay:
         for name in ("summary", "spots"):
             said = cells("verdict", "listeners", "listener_verdict", name=name)[0]
             assert said == ("likely", "AB; CD", "disagree")
-        assert cells("output", "listener", "listener_verdict", "verdict", name="listeners") == [
+        assert cells("output", "listener", "listener_verdict", "verdict", name="by_ear") == [
             (output, *said, verdict)
-            for output, verdict in zip(("a", "a.pinho-v6"), monitor, strict=False)
+            for output, verdict in zip(("a", f"a.{PINHO}"), monitor, strict=False)
             for said in (("AB", "clear"), ("CD", "crackles"))
         ]
 
@@ -388,3 +391,39 @@ class TestWhatTheTablesSay:
             )
             assert row.corrected_verdict != "likely"
         assert cells("uncorrected_median_crackles") == [str(result.summary["median_crackles"])]
+
+
+class TestSavedFolders:
+    @pytest.fixture
+    def old(self):
+        """The last run there wrote a.wav's JSON and tables. Of sub/b.wav there are only tables."""
+        shutil.copytree(SAMPLES / "results-1", OUT, copy_function=shutil.copyfile)
+        return {path: data for path, data in contents().items() if path.name[:2] in ("a.", "b.")}
+
+    def test_an_earlier_releases_folder_joins_the_tables_and_loses_its_paths(self, old):
+        assert mentions("patient 17")
+        analysed(record("late.wav", 3))
+        assert cells("file", "counted_by", "usable_breaths")[::2] == [
+            ("a.wav", "bedside-v5", "3"),
+            ("sub/b.wav", "bedside", "4"),
+        ]
+        assert times_of("a") == [crackle.time for crackle in load(OUT / "a.json").crackles]
+        assert times_of("sub/b") == table("sub/b.crackles").time.astype(float).tolist()
+        assert mentions("patient 17") == mentions("/tmp") == []
+        assert not (OUT / "superseded").exists()
+
+    @pytest.mark.parametrize("inputs_moved", [False, True])
+    def test_its_results_stay_beside_those_of_this_release(self, old, inputs_moved):
+        for name in () if inputs_moved else ("a", "sub/b"):
+            path, source = OUT / f".cracklescope/{name}.note", Path(f"ward/{name}.wav").resolve()
+            path.write_text(json.dumps(json.loads(path.read_text()) | {"source": str(source)}))
+        analysed("ward", *CSV)
+        assert cells("output") == ["a", f"a.{BEDSIDE}", "sub/b", f"sub/b.{BEDSIDE}"]
+        visible = {path: data for path, data in old.items() if path.suffix != ".note"}
+        assert visible.items() <= contents().items()
+
+    def test_the_first_format_of_notes_opens(self):
+        shutil.copytree(SAMPLES / "results-2", OUT, copy_function=shutil.copyfile)
+        analysed(record("late.wav", 3), *CSV)
+        assert cells("file", "patient", "listener_verdict")[0] == ("a.wav", "P1", "crackles")
+        assert len(times_of("a")) == len(load(OUT / ".cracklescope/a.json").crackles) > 0

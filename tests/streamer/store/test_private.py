@@ -14,6 +14,6 @@ def test_results_tables_labels_and_reviews_are_private(wav, tmp_path):
     options = "--out", str(tmp_path / "out"), "--format", ",".join(SUFFIXES), "--jobs", "1"
     assert CliRunner().invoke(app, ["analyze", str(wav), *options]).exit_code == 0
     written = [path for path in tmp_path.rglob("*") if path.is_file() and path != wav]
-    expected = {f"chest{suffixes[0]}" for suffixes in SUFFIXES.values()} | {"listeners.csv"}
+    expected = {f"chest{suffixes[0]}" for suffixes in SUFFIXES.values()} | {"by_ear.csv"}
     assert {path.name for path in written} >= expected | {"summary.csv", "AB.json"}
     assert [path.name for path in written if path.stat().st_mode & 0o077] == []
