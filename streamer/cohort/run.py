@@ -23,7 +23,7 @@ from streamer.store.exports.ledger import Note
 from streamer.store.index import is_index
 from streamer.store.method import Method
 from streamer.store.reviews.review import NOBODY, same_name
-from streamer.words.text import counted, printable, some
+from streamer.words.text import counted, printable
 
 
 def run_cohort(
@@ -136,7 +136,7 @@ def _tell_of_the_folder(notes: list[Note], items: list[Item], outcomes: list[Out
         and own.note.stem not in (item.stem, f"{item.stem}.ch{item.channel}")
     ]
     if beside:
-        _say(f"So that no other result is replaced, these have longer names: {some(beside)}.")
+        _say(f"So that none is replaced, new results have longer names, such as {beside[0]}.")
     methods = Counter(note.counted_by for note in notes)
     if len(methods) > 1:
         each = ", ".join(f"{count} by {word}" for word, count in methods.items())

@@ -7,6 +7,7 @@ import signal
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from typing import TypeVar
@@ -85,6 +86,8 @@ def _in_processes(
 ) -> Iterator[tuple[int, Answer]]:
     from joblib import Parallel, delayed, parallel_config
 
+    # After Ctrl-C, joblib would advise on the tasks that were left undone.
+    warnings.filterwarnings("ignore", r"\d+ tasks ", UserWarning, "joblib")
     with parallel_config("loky", inner_max_num_threads=1):
         pool = Parallel(
             n_jobs=max(jobs, 2),  # with one, joblib would work in this process
