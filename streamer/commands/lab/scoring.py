@@ -134,10 +134,8 @@ def _against_labels(
         return []
     chosen = evenly(found, selection.limit or len(found))
     tables = score_method(chosen, method, workshop)
-    if caution := caution_on_labelled(chosen, method):
-        tables = [
-            replace(own, note=f"{own.note} {caution}".strip()) for own in tables[:1]
-        ] + tables[1:]
+    if tables and (caution := caution_on_labelled(chosen, method)):
+        tables[0] = replace(tables[0], note=f"{tables[0].note} {caution}".strip())
     return tables
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+from devices.errors import InputError
 from streamer.analysis import saved_result
 from streamer.lab.data.analyses import Track, analysis_of
 from streamer.lab.data.sheet import SheetRow
@@ -61,7 +62,10 @@ def verdicts_on(
     opinions, reviews = opinions_of(sound, problems), saved_reviews(Sound(sound), [])
     rows_by_channel = defaultdict(list)
     for row in (row for row in rows if row.verdicts):
-        rows_by_channel[_channel_meant(sound, row)].append(row)
+        try:
+            rows_by_channel[_channel_meant(sound, row)].append(row)
+        except InputError as error:
+            problems.append(f"Line {row.line} of the sheet is not used: {error}")
     channels = {own.channel for own in opinions} | set(rows_by_channel)
     for channel in sorted(channels, key=lambda own: own or 0):
         listening = _Listening(

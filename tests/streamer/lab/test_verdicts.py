@@ -155,3 +155,11 @@ def test_the_verdict_on_a_recording_that_was_renamed_is_not_lost_in_silence(tmp_
     (tmp_path / "a.wav").rename(tmp_path / "b.wav")
     (problem,) = find_verdicts(tmp_path).problems
     assert "Rename it b.wav.reviews" in problem
+
+
+def test_each_channel_is_judged_on_its_own(tmp_path):
+    soundfile.write(tmp_path / "a.wav", 0.1 * noise(16000).reshape(-1, 2), 4000)
+    folder_of(tmp_path, sheet="file,channel,verdict\na,1,yes\na,2,no\na,3,no\n")
+    found = find_verdicts(tmp_path)
+    assert [(own.track.channel, own.crackles) for own in found.spots] == [(1, True), (2, False)]
+    assert "no channel 3" in found.problems[0]
