@@ -111,20 +111,22 @@ def _recording(path: Path, options: LoadOptions) -> Study:
     assert whole.result is not None
     if options.start:
         whole.result.source = whole.result.source | {"began": options.start.isoformat()}
-    title, spots = (whole.path or path).resolve().name, whole.result.spots
+    title = (whole.path or path).resolve().name
+    spots = whole.result.spots
     name = str(whole.result.source.get("site") or site_in(without_cough(path.stem)) or whole.name)
     findings = findings_of(whole.result)
     if not findings.is_long(whole.result.duration):
         return _by_spot(title, name, whole)
-    times = findings.trend, whole.result.duration, began_at(whole.result.source)
     if findings.episodes:
         spans = (Spot(own.start, own.end) for own, _ in findings.episodes)
         sites = [whole.at(own, f"episode-{n}") for n, own in enumerate(spans, 1)]
-        return Study(title, sites, None, *times, whole.opinions)
-    if len(spots) > MOST_SPOTS_TOLD:
-        return Study(title, [replace(whole, name=name)], None, *times)
-    short = _by_spot(title, name, whole)
-    return Study(title, short.sites, None, *times, short.opinions)
+        study = Study(title, sites, opinions=whole.opinions)
+    elif len(spots) > MOST_SPOTS_TOLD:
+        study = Study(title, [replace(whole, name=name)])
+    else:
+        study = _by_spot(title, name, whole)
+    began = began_at(whole.result.source)
+    return replace(study, trend=findings.trend, duration=whole.result.duration, began=began)
 
 
 def _by_spot(title: str, name: str, whole: Site) -> Study:
