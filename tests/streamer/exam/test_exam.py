@@ -114,20 +114,20 @@ def test_the_saved_sample_of_version_2_opens_whole():
 
 
 @pytest.mark.parametrize(
-    "change",
+    ("sample", "change"),
     [
-        {"format": "cracklescope-exam/3"},
-        {"seconds": "long"},
-        {"sites": [{"site": "a", "status": "done", "take": "../b_1"}]},
-        {"sites": [3]},
-        {"stretches": [{"recording": "../spot_1"}]},
-        {"stretches": [{"recording": "spot_1", "site": "apex"}]},
-        {"stretches": [{"recording": "spot_1", "start": 3, "end": 2}]},
+        ("exam-1", {"format": "cracklescope-exam/3"}),
+        ("exam-1", {"seconds": "long"}),
+        ("exam-1", {"sites": [{"site": "a", "status": "done", "take": "../b_1"}]}),
+        ("exam-1", {"sites": [3]}),
+        ("exam-2", {"stretches": [{"recording": "../spot_1"}]}),
+        ("exam-2", {"stretches": [{"recording": "spot_1", "site": "apex"}]}),
+        ("exam-2", {"stretches": [{"recording": "spot_1", "start": 3, "end": 2}]}),
     ],
 )
-def test_a_newer_or_damaged_exam_is_refused(tmp_path, change):
+def test_a_newer_or_damaged_exam_is_refused(tmp_path, sample, change):
     (tmp_path / "exam.json").write_text(
-        json.dumps(json.loads((SAMPLES / "exam-1" / "exam.json").read_text()) | change)
+        json.dumps(json.loads((SAMPLES / sample / "exam.json").read_text()) | change)
     )
     with pytest.raises(InputError, match=r"exam.json is (damaged|in the format)"):
         open_exam(tmp_path)
