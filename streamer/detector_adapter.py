@@ -16,7 +16,8 @@ from dsp.papers.windows import Window, Windows
 from dsp.samples import RATE, Array, samples_in
 from streamer.store.own_detector import OwnDetector, failure
 
-_WINDOW = samples_in(500)
+_WINDOW_SECONDS = 0.5
+_WINDOW = samples_in(1000 * _WINDOW_SECONDS)
 _HOP = samples_in(100)
 _LOOK_AHEAD = samples_in(50)  # more would tell of a breath's last crackles only after the breath
 _NEAR = samples_in(4)  # how far from a given time the crackle's peak is sought
@@ -76,7 +77,7 @@ class DetectorAdapter:
         except ValueError as error:
             raise InputError(
                 f"The detector {self._name} returned {error}. It must return a list of times, in seconds "
-                f"from the first of the samples that it was given, so from 0 to {_WINDOW / RATE:.1f}."
+                f"from the first of the samples that it was given, so from 0 to {_WINDOW_SECONDS}."
             ) from None
 
 
@@ -92,7 +93,7 @@ def _checked(answer: object) -> Array:
         raise ValueError(f"a table of the shape {times.shape}")
     if times.dtype.kind not in "fiu":
         raise ValueError(f"values of the type {times.dtype.name}")
-    outside = times[~((times >= 0) & (times <= _WINDOW / RATE))]
+    outside = times[~((times >= 0) & (times <= _WINDOW_SECONDS))]
     if len(outside):
         raise ValueError(f"the time {outside[0]:g}")
     return times

@@ -10,7 +10,9 @@ from typing import Any
 
 from devices.capture.profiles import Profile
 from devices.errors import InputError, UsageError
+from devices.files.audio_file import AudioFile
 from devices.listing import Device
+from streamer.analysis import set_aside
 from streamer.chest.coughs import is_after_cough
 from streamer.chest.reader import zone_of
 from streamer.chest.sites import spoken
@@ -131,6 +133,8 @@ def started(
         _tell_of_files(folder, files, environment.say)
         heard = dates.of_files([own.path for own in files.values()])
     opened = _Input(source, sites, files, environment)
+    for warning in set_aside(opened.walk, request.method) if opened.walk else ():
+        environment.say(warning)
     exam = request.start(sites, source, heard or opened.heard)
     try:
         with held(exam.folder):
@@ -194,6 +198,7 @@ class _Input:
             1 if self._guided or environment.is_heard else _FULL_SPEED
         )
         self.heard: dates.Heard | None = None
+        self.walk: AudioFile | None = None
         self._run: sources.Run | None = None
         device = None
         if source.get("kind") == "walk":
@@ -221,6 +226,7 @@ class _Input:
         )
         file = open_sound(path, channel, layout_in(source))
         source["simulated"] = file.simulated
+        self.walk = file
         self._run = sources.of_a_walk(file, self._speed)
         began = began_at(file.source) if isinstance(file, SavedRecording) else None
         moment = began and began.isoformat()

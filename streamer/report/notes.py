@@ -36,12 +36,14 @@ def notes(history: History, lacking: bool = False) -> list[str]:
     """Of the newest visit. Something is `lacking` if a file had to be left out."""
     exams = history.visits[-1].exams
     sites = [site for exam in exams for site in exam.every_site]
+    own_parts = list(dict.fromkeys(part for exam in exams for part in exam.own_parts))
     lines = [
         *(line for exam in exams for line in _findings(exam)),
         *what_is_lacking(history),
         *what_changed(history),
         "A file could not be read or used, so this may be incomplete." if lacking else "",
         *(caution.words for caution in history.cautions),
+        f"Counted with the {listed(own_parts)}." if own_parts else "",
         f"{SIGNATURE}{_corrected(sites)}. It is not a diagnosis.",
     ]
     return [line for line in lines if line]

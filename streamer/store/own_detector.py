@@ -3,6 +3,7 @@
 Code is run only if the user gives it. What is saved holds a name and a digest, and no path.
 """
 
+import contextlib
 import hashlib
 import inspect
 import sys
@@ -39,13 +40,14 @@ class OwnDetector:
 
     @classmethod
     def of(cls, definition: Definition) -> "OwnDetector":
-        if not (inspect.isfunction(definition) or inspect.isclass(definition)):
+        written = inspect.unwrap(definition)  # as before a decorator, such as numba's
+        if not (inspect.isfunction(written) or inspect.isclass(written)):
             raise ValueError(
                 "A detector is a name, a function or a class, and not an object of the type "
                 f"{type(definition).__name__}. Give its settings as parameters={{...}}, so that the "
                 "result can record them."
             )
-        return cls(definition.__name__, _digest_of_source(definition), definition)
+        return cls(written.__name__, _digest_of_source(written), definition)
 
     @classmethod
     def from_file(cls, given: str) -> "OwnDetector":
@@ -120,11 +122,11 @@ def _run(file: _File) -> ModuleType:
 
 def _digest_of_source(definition: Definition) -> str | None:
     """Of its whole file, as from the command line. A notebook gives that of its cell."""
-    try:
-        lines, _ = inspect.findsource(definition)
-    except (OSError, TypeError):
-        return None
-    return _digest("".join(lines).encode())
+    for part in (definition, definition.__call__):  # type: ignore[operator]
+        with contextlib.suppress(OSError, TypeError):  # a notebook keeps only a class's methods
+            lines, _ = inspect.findsource(part)
+            return _digest("".join(lines).encode())
+    return None
 
 
 def _digest(code: bytes) -> str:

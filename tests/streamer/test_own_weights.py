@@ -11,7 +11,7 @@ from streamer.store.calibration import read_calibration, save_calibration
 from streamer.store.method import Method, NotAtHand
 from streamer.store.result import save
 from streamer.store.weights import read_weights, save_weights
-from tests.support import chest, run
+from tests.support import SAMPLES, chest, run
 
 RATE = 11025
 
@@ -103,6 +103,8 @@ def test_exams_with_different_weights_are_compared_only_once_counted_alike(visit
     assert "--weights" in run(*report, "--recount", status=1).stderr
     assert "different" not in run(*report, "--weights", visits / "ward.npz").stderr
     assert "not comparable" not in page.read_text()
+    run("report", first_exam(visits), "--out", tmp_path / "notes.txt")
+    assert "Counted with the weights ward (" in (tmp_path / "notes.txt").read_text()
 
 
 def test_an_exam_goes_on_only_with_its_own_weights(visits, tmp_path):
@@ -116,3 +118,9 @@ def test_an_exam_goes_on_only_with_its_own_weights(visits, tmp_path):
     run(*resume, "--weights", visits / "ward.npz")
     saved = json.loads((exam / "exam.json").read_text())["settings"]["weights"]
     assert load(exam / "spot_2").weights == load(exam / "spot_1").weights == saved
+
+
+def test_a_result_of_the_first_release_with_own_weights_and_an_own_detector_opens():
+    result = load(SAMPLES / "result-1-own.json")
+    assert "by detector teager (664dbc7d), weights weights-1 (d5ce4b4a)" in repr(result)
+    assert (result.version, result.summary["median_crackles"]) == ("1.0.0", 10)

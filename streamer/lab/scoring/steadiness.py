@@ -18,6 +18,7 @@ from streamer.lab.sounds import augmentations, showers, stethoscopes, synthetic
 from streamer.lab.sounds.stethoscopes import Stethoscope, through
 from streamer.lab.sounds.synthetic import Rng
 from streamer.lab.workshop import Workshop
+from streamer.monitor import Monitor
 from streamer.store.result import Result, collect
 
 Build = Callable[[Recording, int], Pipeline]  # for a recording, at a rate
@@ -125,8 +126,9 @@ def _each(
 
 
 def _counts(build: Build, recording: Recording, sound: Array, spans: Array) -> Array:
-    pipeline, result = build(recording, RATE), Result({}, "")
-    collect(result, pipeline.push(sound) + pipeline.finish())
+    monitor = Monitor(RATE, pipeline=build(recording, RATE))
+    result = Result({}, "")
+    collect(result, monitor.push(sound) + monitor.finish())
     return np.diff(np.searchsorted(counted_times(result), spans)).ravel()
 
 

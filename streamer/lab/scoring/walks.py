@@ -15,6 +15,7 @@ from streamer.lab.sounds import augmentations, synthetic, voices
 from streamer.lab.sounds.moves import Moves, at_unit_level
 from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform, scaled
 from streamer.lab.workshop import Workshop
+from streamer.monitor import Monitor
 from streamer.store.result import Result, collect, spot_summaries, summarise
 from streamer.words.tables import Table
 
@@ -74,8 +75,9 @@ def _walk(build: Build, task: tuple[int, tuple[Recording, ...]]) -> list[tuple[b
     )
 
     def heard(sound: Array) -> Result:
-        pipeline, result = build(recordings[1], RATE), Result({}, "")
-        collect(result, pipeline.push(sound) + pipeline.finish())
+        monitor = Monitor(RATE, pipeline=build(recordings[1], RATE))
+        result = Result({}, "")
+        collect(result, monitor.push(sound) + monitor.finish())
         return result
 
     alone, rows = heard(chest), []
