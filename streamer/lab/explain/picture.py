@@ -34,10 +34,13 @@ METHODS: dict[str, Callable[[Sheet], None]] = {
 def explain(
     file: AudioFile, method: str, start: float, seconds: float, out: Path, counting: Method
 ) -> None:
-    origin, parts, count = max(0, int(start) - _CONTEXT_SECONDS), [], 0
+    origin = max(0, int(start) - _CONTEXT_SECONDS)
+    parts = []
+    count = 0
     for block in file.blocks():
         parts.append(block[max(0, origin * file.rate - count) :].copy())
-        if (count := count + len(block)) > (start + seconds + _CONTEXT_SECONDS) * file.rate:
+        count += len(block)
+        if count > (start + seconds + _CONTEXT_SECONDS) * file.rate:
             break
     if count <= start * file.rate + file.rate // 10:
         raise InputError(

@@ -1,4 +1,6 @@
-"""The stages of the methods that judge a stretch of sound."""
+"""The stages of the methods that classify a stretch of sound."""
+
+import math
 
 import numpy as np
 
@@ -6,31 +8,33 @@ from devices.errors import InputError
 from dsp.papers import mendes, wu, zhang
 from dsp.papers.modes import FitError
 from dsp.samples import RATE
-from streamer.lab.explain.sheet import ACCENT, INK, MUTED, Sheet
+from streamer.lab.explain.sheet import ACCENT, INK, MUTED, Sheet, draw_threshold
 
 
-def _scores(sheet: Sheet, scored: list[tuple[int, int, int, float]]) -> None:
+def _draw_scores(sheet: Sheet, scored: list[tuple[int, int, int, float]]) -> None:
     axes = sheet.panel("Each segment's score; above the line it crackles")
     for _, first, last, score in scored:
         axes.plot(sheet.time([first, last]), [score, score], color=ACCENT if score > 0.5 else MUTED)
-    axes.axhline(0.5, color=ACCENT, linewidth=0.8, linestyle="--")
+    draw_threshold(axes, 0.5)
 
 
 def draw_mendes(sheet: Sheet) -> None:
     sheet.rows = 2 + len(mendes.FEATURES)
     sheet.curve("Band-passed sound", sheet.band())
     segments = [
-        (w.start, mendes.Curves(w.samples)) for w in sheet.windows(mendes.LENGTH, mendes.LENGTH)
+        (window.start, mendes.Curves(window.samples))
+        for window in sheet.windows(mendes.LENGTH, mendes.LENGTH)
     ]
     for name in mendes.FEATURES:
-        values, failed = np.full(len(sheet.sound.samples), np.nan), 0
+        values = np.full(len(sheet.sound.samples), np.nan)
+        failed = 0
         for start, curves in segments:
             try:
                 values[start : start + mendes.LENGTH] = curves[name]
             except FitError:
                 failed += 1
         sheet.curve(name + (f" (the fit failed on {failed} segments)" if failed else ""), values)
-    _scores(sheet, mendes.Mendes().push(sheet.sound))
+    _draw_scores(sheet, mendes.Mendes().push(sheet.sound))
 
 
 def draw_zhang(sheet: Sheet) -> None:
@@ -38,26 +42,27 @@ def draw_zhang(sheet: Sheet) -> None:
     sheet.curve("Band-passed sound", sheet.band())
     windows = sheet.windows(zhang.LENGTH, zhang.LENGTH)
     first = sheet.first // zhang.LENGTH * zhang.LENGTH
-    count = -(-sheet.last // zhang.LENGTH) - sheet.first // zhang.LENGTH
-    power = np.full((33, count, 122), np.nan)
-    marks = np.zeros((len(zhang.TRANSFORMS), 33, count, 122))
+    count = math.ceil(sheet.last / zhang.LENGTH) - sheet.first // zhang.LENGTH
+    transforms, bins, frames = zhang.spectrograms(
+        np.zeros((len(zhang.TRANSFORMS), zhang.POINTS))
+    ).shape
+    power = np.full((bins, count, frames), np.nan)
+    bitmaps = np.zeros((transforms, bins, count, frames))
     for window in windows:
         images = zhang.spectrograms(zhang.transforms(window.samples))
         at = (window.start - first) // zhang.LENGTH
-        power[:, at], marks[:, :, at] = (
-            np.log10(images[0] + 1e-3),
-            zhang.bitmaps(images).sum(axis=1),
-        )
-    place = first, first + count * zhang.LENGTH, np.arange(33) * zhang.HZ_PER_ROW
-    sheet.image("Spectrogram of the signal, by Hz", power.reshape(33, -1), *place, cmap="magma")
-    for name, mark in zip(zhang.TRANSFORMS, marks, strict=True):
+        power[:, at] = np.log10(images[0] + 1e-3)
+        bitmaps[:, :, at] = zhang.bitmaps(images).sum(axis=1)
+    extent = first, first + count * zhang.LENGTH, np.arange(bins) * zhang.HZ_PER_ROW
+    sheet.image("Spectrogram of the signal, by Hz", power.reshape(bins, -1), *extent, cmap="magma")
+    for name, bitmap in zip(zhang.TRANSFORMS, bitmaps, strict=True):
         sheet.image(
             f"{name}: equalised, over 0.875 (grey) and 0.984 (black)",
-            mark.reshape(33, -1),
-            *place,
+            bitmap.reshape(bins, -1),
+            *extent,
             cmap="Greys",
         )
-    _scores(sheet, zhang.Zhang().push(sheet.sound))
+    _draw_scores(sheet, zhang.Zhang().push(sheet.sound))
 
 
 def draw_wu(sheet: Sheet) -> None:

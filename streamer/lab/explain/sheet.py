@@ -34,7 +34,7 @@ class Sheet:
     first: int
     last: int
     monitored: Callable[[], list[Event]]  # runs the whole monitor on the same stretch
-    rows: int = 1
+    rows: int = 1  # how many panels there will be
     used: int = 0
 
     def time(self, position: Any) -> Any:
@@ -52,35 +52,43 @@ class Sheet:
         axes.tick_params(labelsize=8)
         return axes
 
-    def curve(self, title: str, values: Array, delay: int = 0, limit: float | None = None) -> Any:
-        axes, shown = self.panel(title), values[self.first + delay : self.last + delay]
+    def curve(
+        self, title: str, values: Array, delay: int = 0, threshold: float | None = None
+    ) -> Any:
+        axes = self.panel(title)
+        shown = values[self.first + delay : self.last + delay]
         axes.plot(self.time(self.first + np.arange(len(shown))), shown, color=INK, linewidth=0.6)
-        if limit is not None:
-            axes.axhline(limit, color=ACCENT, linewidth=0.8, linestyle="--")
+        if threshold is not None:
+            draw_threshold(axes, threshold)
         return axes
 
     def image(
-        self, title: str, rows: Array, first: int, last: int, labels: Any, **look: Any
+        self, title: str, rows: Array, first: int, last: int, labels: Any, **style: Any
     ) -> None:
         axes = self.panel(title)
         axes.imshow(
-            rows, origin="lower", aspect="auto", extent=(*self.time([first, last]), 0, 1), **look
+            rows, origin="lower", aspect="auto", extent=(*self.time([first, last]), 0, 1), **style
         )
         axes.set_yticks([0, 0.5, 1], [f"{labels[n]:.4g}" for n in (0, len(labels) // 2, -1)])
         axes.set_xlim(*self.time([self.first, self.last]))
 
     def band(self) -> Array:
-        filtered = Fir(bandpass()).push(
-            np.pad(self.sound.samples, (0, len(bandpass()) // 2), "edge")
-        )
-        return filtered[len(bandpass()) // 2 :]
+        """The band-passed sound, with the filter's delay taken off."""
+        fir = Fir(bandpass())
+        return fir.push(np.pad(self.sound.samples, (0, fir.delay), "edge"))[fir.delay :]
 
     def crackles(self, found: Sequence[Detection | Found]) -> None:
-        shown = [each for each in found if self.first <= each.peak < self.last]
+        shown = [crackle for crackle in found if self.first <= crackle.peak < self.last]
         axes = self.curve(f"Band-passed sound, with the {len(shown)} crackles found", self.band())
-        for each in shown:
-            axes.axvspan(*self.time([each.start, each.end]), color=ACCENT, alpha=0.25, linewidth=0)
+        for crackle in shown:
+            axes.axvspan(
+                *self.time([crackle.start, crackle.end]), color=ACCENT, alpha=0.25, linewidth=0
+            )
 
     def windows(self, length: int, hop: int) -> list[Any]:
         every = Windows(length, hop).push(self.sound)
         return [window for window in every if self.first - length < window.start < self.last]
+
+
+def draw_threshold(axes: Any, height: float) -> None:
+    axes.axhline(height, color=ACCENT, linewidth=0.8, linestyle="--")

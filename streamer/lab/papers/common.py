@@ -20,6 +20,7 @@ Item = TypeVar("Item")
 
 
 def hear(path: Path) -> Sound:
+    """A whole file, as the monitor's first stage gives it out."""
     file = AudioFile(path)
     return Intake(file.rate).push(file.read())
 
@@ -39,10 +40,11 @@ def breath_windows(recording: Recording, length: int, hop: int) -> list[tuple[bo
         (crackling, windows[slice(*np.searchsorted(centres, (start, end)))])
         for start, end, crackling in recording.cycles or ()
     ]
-    return [breath for breath in breaths if breath[1]]
+    return [(crackling, inside) for crackling, inside in breaths if inside]
 
 
 def evenly(items: Sequence[Item], most: int) -> list[Item]:
+    """No more than `most` of the items, evenly spread."""
     count = min(most, len(items))
     return [items[(2 * n + 1) * len(items) // (2 * count)] for n in range(count)]
 
@@ -64,13 +66,15 @@ def require_both(crackling: Array, side: str) -> None:
         raise InputError(f"The {side} patients need breaths both with and without crackles.")
 
 
-def confusion_figures(truth: Array, said: Array) -> dict[str, float]:
-    hit, false, missed = (float(np.sum(x)) for x in (truth & said, ~truth & said, truth & ~said))
-    right = len(truth) - hit - false - missed
-    spread = ((hit + false) * (hit + missed) * (right + false) * (right + missed)) ** 0.5
+def confusion_figures(truth: Array, predicted: Array) -> dict[str, float]:
+    tp = float(np.sum(truth & predicted))
+    fp = float(np.sum(~truth & predicted))
+    fn = float(np.sum(truth & ~predicted))
+    tn = len(truth) - tp - fp - fn
+    scale = ((tp + fp) * (tp + fn) * (tn + fp) * (tn + fn)) ** 0.5
     return {
-        "MCC": (hit * right - false * missed) / spread if spread else 0.0,
-        "sensitivity": hit / (hit + missed) if hit + missed else np.nan,
-        "PPV": hit / (hit + false) if hit + false else np.nan,
-        "false rate": false / (false + right) if false + right else np.nan,
+        "MCC": (tp * tn - fp * fn) / scale if scale else 0.0,
+        "sensitivity": tp / (tp + fn) if tp + fn else np.nan,
+        "PPV": tp / (tp + fp) if tp + fp else np.nan,
+        "false rate": fp / (fp + tn) if fp + tn else np.nan,
     }

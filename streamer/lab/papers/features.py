@@ -1,6 +1,5 @@
 """`lab features`: a method's features as a table, for a researcher's own models."""
 
-from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
@@ -43,7 +42,8 @@ def gather(paths: list[Path], problems: list[str]) -> list[Recording]:
     labelled: dict[Path, Recording] = {}
     for folder in filter(Path.is_dir, paths):
         labelled |= {
-            each.path: each for each in find_recordings(folder, problems=problems, required=False)
+            recording.path: recording
+            for recording in find_recordings(folder, problems=problems, required=False)
         }
     files = [item.path / AUDIO_NAME if item.path.is_dir() else item.path for item in items]
     return [labelled.get(path) or Recording(path, patient="") for path in files]
@@ -55,58 +55,61 @@ def write_features(
     """Returns the number of rows, and of rows in which a failed fit left cells empty."""
     done = workshop.each(f"features-{method}", partial(_rows, method), recordings)
 
-    def rows() -> Iterator[list[object]]:
-        for recording, arrays in done:
-            for start, end, *values in arrays["rows"].tolist():
-                around = [
-                    c.crackling
-                    for c in recording.cycles or ()
-                    if c.start <= (start + end) / 2 < c.end
-                ]
-                about = [
-                    recording.path.name,
-                    recording.patient,
-                    recording.split,
-                    round(start, 4),
-                    round(end, 4),
-                ]
-                yield [
-                    *about,
-                    int(around[0]) if around else None,
-                    *(None if np.isnan(v) else v for v in values),
-                ]
-
-    write_table(
-        out, ["file", "patient", "split", "start", "end", "crackling", *COLUMNS[method]], rows()
-    )
+    header = ["file", "patient", "split", "start", "end", "crackling", *COLUMNS[method]]
+    rows = (_cells(recording, row) for recording, arrays in done for row in arrays["rows"])
+    write_table(out, header, rows)
     failed = sum(int(np.isnan(arrays["rows"]).any(axis=1).sum()) for _, arrays in done)
     return sum(len(arrays["rows"]) for _, arrays in done), failed
 
 
+def _cells(recording: Recording, row: Array) -> list[object]:
+    start, end, *values = row.tolist()
+    middle = (start + end) / 2
+    around = [cycle for cycle in recording.cycles or () if cycle.start <= middle < cycle.end]
+    label = int(around[0].crackling) if around else None
+    about = [
+        recording.path.name,
+        recording.patient,
+        recording.split,
+        round(start, 4),
+        round(end, 4),
+    ]
+    return [*about, label, *(None if np.isnan(value) else value for value in values)]
+
+
 def _rows(method: str, recording: Recording) -> Arrays:
-    if method == "wu":
-        sound = wu.prepare(np.nan_to_num(read_sound(recording.path)))
-        if recording.cycles:
-            breaths = [wu.phase_spans(start, end) for start, end, _ in recording.cycles]
-        else:
-            breaths = [
-                wu.phase_spans(b.start, b.end, b.inspiration_end)
-                for b in analyze(recording.path).breaths
-            ]
-        rows = [
-            np.r_[own["RC"], *(wu.segment_features(sound, *span) for span in own.values())]
-            for own in breaths
-        ]
-    else:
-        length, hop = (zhang.LENGTH,) * 2 if method == "zhang" else (mendes.LENGTH, mendes.HOP)
-        rows = [
-            np.r_[start / RATE, (start + length) / RATE, _measure(method, x)]
-            for _, start, x, _ in Windows(length, hop).push(hear(recording.path))
-        ]
+    """Each row has a start and an end in seconds, and then the features."""
+    rows = _breath_rows(recording) if method == "wu" else _segment_rows(method, recording)
     return {"rows": np.array(rows).reshape(-1, 2 + len(COLUMNS[method]))}
 
 
-def _measure(method: str, x: Array) -> Array:
+def _breath_rows(recording: Recording) -> list[Array]:
+    sound = wu.prepare(np.nan_to_num(read_sound(recording.path)))
+    if recording.cycles:
+        breaths = [wu.phase_spans(start, end) for start, end, _ in recording.cycles]
+    else:
+        breaths = [
+            wu.phase_spans(breath.start, breath.end, breath.inspiration_end)
+            for breath in analyze(recording.path).breaths
+        ]
+    return [
+        np.r_[spans["RC"], *(wu.segment_features(sound, *span) for span in spans.values())]
+        for spans in breaths
+    ]
+
+
+def _segment_rows(method: str, recording: Recording) -> list[Array]:
+    length, hop = (zhang.LENGTH, zhang.LENGTH) if method == "zhang" else (mendes.LENGTH, mendes.HOP)
+    return [
+        np.r_[start / RATE, (start + length) / RATE, _segment_features(method, samples)]
+        for _, start, samples, _ in Windows(length, hop).push(hear(recording.path))
+    ]
+
+
+def _segment_features(method: str, samples: Array) -> Array:
     if method == "du":
-        return np.square(np.vstack(du.stages(x)[:2])).sum(axis=1)
-    return zhang.features(x).ravel() if method == "zhang" else mendes.features(x, COLUMNS[method])
+        coefficients, thresholded, *_ = du.stages(samples)
+        return np.square(np.vstack([coefficients, thresholded])).sum(axis=1)
+    if method == "zhang":
+        return zhang.features(samples).ravel()
+    return mendes.features(samples, COLUMNS[method])

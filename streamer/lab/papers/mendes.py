@@ -2,7 +2,7 @@
 
 from functools import partial
 from itertools import combinations
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from sklearn.linear_model import LogisticRegression
@@ -24,13 +24,27 @@ from streamer.lab.papers.common import (
 from streamer.lab.workshop import Arrays, Workshop
 from streamer.words.tables import Table
 
-SUBSETS = [list(subset) for size in range(1, 8) for subset in combinations(range(7), size)]
+_SIZES = range(1, len(FEATURES) + 1)
+SUBSETS = [list(subset) for size in _SIZES for subset in combinations(range(len(FEATURES)), size)]
 _ENERGIES = [FEATURES.index(name) for name in ("teager", "teager_emd", "amplitude")]
 
 
+class _Row(NamedTuple):
+    size: int
+    features: str
+    train_mcc: float
+    mcc: float
+    sensitivity: float
+    ppv: float
+
+
 def experiment(recordings: list[Recording], workshop: Workshop, breaths: int) -> list[Table]:
+    done = workshop.each(f"mendes-{breaths}", partial(_all_seven, breaths), recordings)
+    return rank_subsets(pooled(done), workshop.jobs)
+
+
+def rank_subsets(table: Arrays, jobs: int | None) -> list[Table]:
     """Subsets are ranked by cross-validation over the training patients, and reported on the others."""
-    table = pooled(workshop.each(f"mendes-{breaths}", partial(_all_seven, breaths), recordings))
     failed = np.isnan(table["features"])
     note = (
         f"{len(failed)} segments, one from each breath. "
@@ -43,14 +57,13 @@ def experiment(recordings: list[Recording], workshop: Workshop, breaths: int) ->
     require_both(table["crackling"][~table["train"]], "test")
     if len(set(table["patient"][table["train"]])) < 2:
         raise InputError("Cross-validation needs at least two training patients.")
-    rows = [
-        row
-        for _, row in sorted(workers.each(partial(_try_subset, table), SUBSETS, workshop.jobs, 8))
-    ]
+    answers = workers.each(partial(_try_subset, table), SUBSETS, jobs, batch_size=8)
+    rows = [row for _, row in sorted(answers)]
     best = [
-        max((row for row in rows if row[0] == size), key=lambda row: row[2]) for size in range(1, 8)
+        max((row for row in rows if row.size == size), key=lambda row: row.train_mcc)
+        for size in _SIZES
     ]
-    papers = next(row for row in rows if row[1] == ", ".join(LIVE_FEATURES))
+    papers = next(row for row in rows if row.features == ", ".join(LIVE_FEATURES))
     header = ["size", "features", "train MCC", "MCC", "sensitivity", "PPV"]
     return [
         Table("The best subset of each size, on the test patients", header, best, note),
@@ -64,7 +77,8 @@ def _all_seven(breaths: int, recording: Recording) -> Arrays:
     chosen = evenly(breath_windows(recording, LENGTH, HOP), breaths)
     middle = slice(LENGTH * 3 // 8, LENGTH * 5 // 8)
     loudest = [
-        max(own, key=lambda w: np.abs(w.samples[middle]).max() * w.level) for _, own in chosen
+        max(windows, key=lambda window: np.abs(window.samples[middle]).max() * window.level)
+        for _, windows in chosen
     ]
     return {
         "features": np.array([features(window.samples) for window in loudest]),
@@ -72,39 +86,47 @@ def _all_seven(breaths: int, recording: Recording) -> Arrays:
     }
 
 
-def _try_subset(table: Arrays, subset: list[int]) -> list[Any]:
-    x, y, train = table["features"][:, subset], table["crackling"], np.flatnonzero(table["train"])
-    patients, said = table["patient"][train], np.zeros(len(train), bool)
-    for fitted, held in GroupKFold(min(5, len(set(patients)))).split(train, groups=patients):
-        said[held] = _says(_line(x[train[fitted]], y[train[fitted]]), x[train[held]])
-    test = ~table["train"]
-    figures = confusion_figures(y[test], _says(_line(x[train], y[train]), x[test]))
-    chosen_by = confusion_figures(y[train], said)["MCC"]
+def _try_subset(table: Arrays, subset: list[int]) -> _Row:
+    x, y = table["features"][:, subset], table["crackling"]
+    train, test = table["train"], ~table["train"]
+    out_of_fold = _cross_validated(x[train], y[train], table["patient"][train])
+    train_mcc = confusion_figures(y[train], out_of_fold)["MCC"]
+    figures = confusion_figures(y[test], _predict(_fit_logistic(x[train], y[train]), x[test]))
     names = ", ".join(FEATURES[n] for n in subset)
-    return [len(subset), names, chosen_by, figures["MCC"], figures["sensitivity"], figures["PPV"]]
+    return _Row(
+        len(subset), names, train_mcc, figures["MCC"], figures["sensitivity"], figures["PPV"]
+    )
 
 
-def _line(x: Array, y: Array) -> Array:
-    """Coefficients on the raw features, then the intercept. Both classes weigh the same."""
+def _cross_validated(x: Array, y: Array, patients: Array) -> Array:
+    predicted = np.zeros(len(y), bool)
+    for fitted, held_out in GroupKFold(min(5, len(set(patients)))).split(x, groups=patients):
+        predicted[held_out] = _predict(_fit_logistic(x[fitted], y[fitted]), x[held_out])
+    return predicted
+
+
+def _fit_logistic(x: Array, y: Array) -> Array:
+    """Returns the coefficients on the raw features, then the intercept. Both classes weigh the same."""
     if y.all() or not y.any():
         return np.r_[np.zeros(x.shape[1]), 1 if y.any() else -1]
-    mean, spread = x.mean(axis=0), x.std(axis=0) + 1e-9
-    model = LogisticRegression(class_weight="balanced").fit((x - mean) / spread, y)
-    slopes = model.coef_[0] / spread
+    mean, std = x.mean(axis=0), x.std(axis=0) + 1e-9
+    model = LogisticRegression(class_weight="balanced").fit((x - mean) / std, y)
+    slopes = model.coef_[0] / std
     return np.r_[slopes, model.intercept_[0] - slopes @ mean]
 
 
-def _says(line: Array, x: Array) -> Array:
-    return x @ line[:-1] + line[-1] > 0
+def _predict(coefficients: Array, x: Array) -> Array:
+    return x @ coefficients[:-1] + coefficients[-1] > 0
 
 
 def fit_live(recordings: list[Recording], workshop: Workshop) -> Weights:
     table = pooled(workshop.each("mendes-live", _live_pair, recordings))
-    return {"line": _line(table["features"], table["crackling"]).astype(np.float32)}
+    return {"line": _fit_logistic(table["features"], table["crackling"]).astype(np.float32)}
 
 
 def _live_pair(recording: Recording) -> Arrays:
-    rows = [(has, w) for has, own in breath_windows(recording, LENGTH, HOP) for w in evenly(own, 4)]
+    breaths = breath_windows(recording, LENGTH, HOP)
+    rows = [(crackling, window) for crackling, windows in breaths for window in evenly(windows, 4)]
     return {
         "features": np.array([features(window.samples, LIVE_FEATURES) for _, window in rows]),
         "crackling": np.array([crackling for crackling, _ in rows], bool),

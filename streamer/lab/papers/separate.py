@@ -30,7 +30,8 @@ def separate(path: Path, out: Path, layout: Layout = AS_IT_SAYS) -> list[Path]:
     length = len(whole) * RATE // file.rate
     crackles = du.separate(sound)[:length]
     breath = heard[:length] - heard[:length].mean() - crackles
-    scale = 0.9 / (max(np.abs(crackles).max(initial=0), np.abs(breath).max(initial=0)) or 1)
+    peak = max(np.abs(crackles).max(initial=0), np.abs(breath).max(initial=0))
+    scale = 0.9 / (peak or 1)
     written = []
     for name, samples in (("crackles", crackles), ("breath", breath)):
         written.append(out / f"{Path(file.name).stem}.{name}.wav")

@@ -1,4 +1,4 @@
-"""`lab zhang`: learns the region limits and the weights of the vote, and scores them."""
+"""`lab zhang`: learns the thresholds on the regions and the weights of the vote, and scores them."""
 
 import numpy as np
 from sklearn.linear_model import LogisticRegression
@@ -29,7 +29,8 @@ def experiment(recordings: list[Recording], workshop: Workshop) -> list[Table]:
     require_both(y[train], "training")
     require_both(y[~train], "test")
     weights = _fit(x[train], y[train])
-    cast, truth = np.array([votes(each, weights) for each in x[~train]]), y[~train]
+    cast = np.array([votes(segment, weights) for segment in x[~train]])
+    truth = y[~train]
     total = cast @ weights["weight"]
     breath = np.cumsum(table["first"][~train]) - 1
     per_breath = np.bincount(breath, total) / np.bincount(breath)
@@ -59,29 +60,34 @@ def fit_live(recordings: list[Recording], workshop: Workshop) -> Weights:
 
 
 def _measure(recording: Recording) -> Arrays:
-    breaths = breath_windows(recording, LENGTH, LENGTH)
-    rows = [(has, n == 0, w) for has, own in breaths for n, w in enumerate(evenly(own, 4))]
+    measured, labels, firsts = [], [], []
+    for crackling, windows in breath_windows(recording, LENGTH, LENGTH):
+        for n, window in enumerate(evenly(windows, 4)):
+            measured.append(features(window.samples))
+            labels.append(crackling)
+            firsts.append(n == 0)
     return {
-        "features": np.array([features(window.samples) for _, _, window in rows], np.float32),
-        "crackling": np.array([row[0] for row in rows], bool),
-        "first": np.array([row[1] for row in rows], bool),
+        "features": np.array(measured, np.float32),
+        "crackling": np.array(labels, bool),
+        "first": np.array(firsts, bool),  # of its breath's segments
     }
 
 
 def _fit(x: Array, y: Array) -> Weights:
     trees = [_tree(x[:, n], y) for n in range(len(TRANSFORMS))]
     weights = {name: np.array([tree[name] for tree in trees], np.float32) for name in trees[0]}
-    cast = np.array([votes(each, weights) for each in x])
+    cast = np.array([votes(segment, weights) for segment in x])
     model = LogisticRegression(class_weight="balanced", fit_intercept=False).fit(cast, y)
     return weights | {"weight": model.coef_[0].astype(np.float32)}
 
 
 def _tree(x: Array, y: Array) -> dict[str, list[float]]:
-    """Laid out as a full binary tree, level by level. An early leaf is repeated below itself."""
+    """Fits a tree, and lays it out in full, level by level. An early leaf is repeated below itself."""
     model = DecisionTreeClassifier(
         max_depth=DEPTH, min_samples_leaf=0.02, class_weight="balanced", random_state=0
     )
-    tree, nodes = model.fit(x, y).tree_, [0]
+    tree = model.fit(x, y).tree_
+    nodes = [0]
     for place in range(2**DEPTH - 1):
         node = nodes[place]
         children = [tree.children_left[node], tree.children_right[node]]
@@ -91,5 +97,5 @@ def _tree(x: Array, y: Array) -> dict[str, list[float]]:
     return {
         "feature": np.maximum(tree.feature[inner], 0).tolist(),
         "limit": tree.threshold[inner].tolist(),
-        "vote": (np.sign(lean) * (np.abs(lean) > _UNDECIDED)).tolist(),
+        "vote": np.where(np.abs(lean) > _UNDECIDED, np.sign(lean), 0).tolist(),
     }
