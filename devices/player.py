@@ -9,8 +9,7 @@ from devices.errors import InputError
 from devices.files.audio_file import AudioFile
 from devices.files.together import Together, Track
 from devices.ring import RingBuffer
-from devices.simulator.chest import Chest
-from devices.simulator.patient import Patient
+from devices.simulator.patient import Chest, Patient
 from devices.source import BLOCK_SECONDS, RING_SECONDS, Tell
 from dsp.samples import Samples
 

@@ -1,6 +1,7 @@
 """A seeded simulated patient whose breaths and crackles are known."""
 
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,9 @@ from dsp.samples import Samples
 
 _LEVEL = 0.02  # RMS of the breath sound at its loudest
 _REMEMBERED_BREATHS = 2_000
+
+_CROSSTALK = 0.45  # of a site's sound, which reaches its neighbour
+_TRAVEL_SECONDS = 0.001
 
 
 @dataclass(frozen=True)
@@ -125,3 +129,31 @@ class Patient:
         ]
         self._samples_made += length
         return sound.astype(np.float32)
+
+
+class Chest:
+    """A patient who is heard at several sites in the same breath, so all `lungs` must share their rates.
+
+    `neighbours` maps a site to the one whose sound carries to it.
+    """
+
+    def __init__(
+        self, lungs: Sequence[Lungs], neighbours: dict[int, int], seed: int = 0, rate: int = 44100
+    ) -> None:
+        self.rate = rate
+        self.channels = len(lungs)
+        self._neighbours = neighbours
+        self.sites = [
+            Patient(site_lungs, seed * 100 + n + 1, rate, rhythm=np.random.default_rng(seed))
+            for n, site_lungs in enumerate(lungs)
+        ]
+        self._delay_line = np.zeros((round(_TRAVEL_SECONDS * rate), len(lungs)), np.float32)
+
+    def read(self, count: int) -> Samples:
+        """Returns a column for each site."""
+        sound = np.stack([site.read(count) for site in self.sites], axis=1)
+        delayed = np.concatenate([self._delay_line, sound])
+        self._delay_line = delayed[count:]
+        for site, origin in self._neighbours.items():
+            sound[:, site] += _CROSSTALK * delayed[:count, origin]
+        return sound

@@ -16,12 +16,11 @@ from devices.capture.links import Socket
 from devices.capture.stream import Stream
 from devices.plain.layout import Layout
 from devices.player import Player
-from devices.simulator.chest import Chest
-from devices.simulator.patient import PATIENTS, Patient
+from devices.simulator.patient import PATIENTS, Chest, Patient
 from dsp.events import Click, Crackle, Event
 from dsp.samples import Samples
 from streamer.bench.stages import Stopwatch
-from streamer.chest.tours import TOURS
+from streamer.chest.sites import TOURS
 from streamer.cohort.workers import cores
 from streamer.dashboard.app import Dashboard
 from streamer.dashboard.canvas import Line

@@ -8,7 +8,7 @@ from itertools import groupby, pairwise
 
 from streamer.chest import vocabulary
 from streamer.chest.vocabulary import CODES, HINTS, KNOWN, MEANINGS
-from streamer.chest.zones import FACES, HANDS, LEVELS, TRACHEA, USUAL_FACE, WHERE, Zone
+from streamer.chest.zones import FACES, LEVELS, SIDES, TRACHEA, USUAL_FACE, WHERE, Zone
 
 _PLACE_WORDS = sorted(word for word in KNOWN if len(word) > 3)
 _AGE = re.compile(r"(?i)[1-9][0-9]([mfy]|yo|yrs?)?|19[0-9][0-9]|[mf][0-9]*")  # or a year of birth
@@ -42,10 +42,10 @@ def site_words(text: str, known: Container[str] = ()) -> list[str]:
     words = ["", *vocabulary.POSTURE.sub("posture", " ".join(words_of(text))).split(), ""]
     if vocabulary.ELSEWHERE.intersection(word.lower() for word in words):
         return []
-    has_hand = not _meant([word.lower() for word in words], MEANINGS).isdisjoint(HANDS)
+    has_side = not _meant([word.lower() for word in words], MEANINGS).isdisjoint(SIDES)
     # Each word that is of a site, and "" in the place of any other.
     marked = [
-        word.lower() if _is_of_a_site(before, word, after, has_hand) else ""
+        word.lower() if _is_of_a_site(before, word, after, has_side) else ""
         for before, word, after in zip(words, words[1:], words[2:], strict=False)
         if not word.isdigit()
     ]
@@ -88,9 +88,9 @@ def _is_nearly_a_place(word: str) -> bool:
     )
 
 
-def _is_of_a_site(before: str, word: str, after: str, has_hand: bool) -> bool:
+def _is_of_a_site(before: str, word: str, after: str, has_side: bool) -> bool:
     if word.lower() in CODES:
-        return not has_hand and _is_code(before, word, after)
+        return not has_side and _is_code(before, word, after)
     if word.lower() == "post":
         return after.lower() not in vocabulary.TREATMENTS
     if word.lower() == "side":
@@ -110,22 +110,22 @@ def _is_code(before: str, word: str, after: str) -> bool:
 
 
 def _zone(words: list[str]) -> Zone | None:
-    hands, levels, faces = _said(words)
-    if "trachea" in _meant(words, MEANINGS) or ("tc" in words and not hands):
+    sides, levels, faces = _said(words)
+    if "trachea" in _meant(words, MEANINGS) or ("tc" in words and not sides):
         return None if levels or faces else TRACHEA
-    if len(hands) != 1 or len(levels) > 1 or len(faces) > 1 or not (levels or faces):
+    if len(sides) != 1 or len(levels) > 1 or len(faces) > 1 or not (levels or faces):
         return None
     face = faces.pop() if faces else USUAL_FACE[min(levels)]
     level = levels.pop() if levels else _USUAL_LEVEL[face]
-    return Zone(hands.pop(), level if (level, face) in WHERE else "upper", face)
+    return Zone(sides.pop(), level if (level, face) in WHERE else "upper", face)
 
 
 def _said(words: list[str]) -> list[set[str]]:
-    """The hands, the levels and the faces that some words name."""
+    """The sides, the levels and the faces that some words name."""
     if (vocabulary.OF_A_LUNG | set(vocabulary.LOBES)) & set(words):  # "right side upper lobe"
         words = re.sub(r"\b(left|right|l|r|lt|rt) side\b", r"\1", " ".join(words)).split()
     sure, hinted = _meant(words, MEANINGS), _meant(words, HINTS)
-    return [sure & set(kind) or hinted & set(kind) for kind in (HANDS, LEVELS, FACES)]
+    return [sure & set(kind) or hinted & set(kind) for kind in (SIDES, LEVELS, FACES)]
 
 
 def _meant(words: list[str], table: dict[str, str]) -> set[str]:

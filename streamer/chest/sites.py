@@ -1,15 +1,36 @@
-"""The names of sites. A site keeps the name that it was given; `reader` gives its place."""
+"""The names of sites, and the tours that list them. `reader` gives the place that a name stands for."""
 
 import re
 from collections.abc import Container, Sequence
 from difflib import get_close_matches
 
 from streamer.chest.reader import contradict, site_words, zone_of
-from streamer.chest.tours import STANDARD
 from streamer.chest.vocabulary import CODES, EVERYDAY, LOBES
 
 MOST_SITES = 24
 _EXACT_FIT = 100  # a score above any count of words
+
+STANDARD = [
+    "trachea",
+    "anterior-left",
+    "anterior-right",
+    "lateral-left",
+    "lateral-right",
+    "posterior-left",
+    "posterior-right",
+]
+TOURS = {
+    "standard": STANDARD,
+    "bases": ["left-base", "right-base"],
+    "lobes": ["lul", "rul", "lingula", "rml", "lll", "rll"],
+    "full": [
+        f"{side}-{level}-{face}"
+        for face in ("posterior", "lateral", "anterior")
+        for level in ("upper", "middle", "lower")
+        for side in ("left", "right")
+        if (level, face) != ("upper", "lateral")
+    ],
+}
 
 
 def parse_sites(text: str) -> list[str]:

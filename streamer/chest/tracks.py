@@ -7,7 +7,7 @@ from devices.errors import InputError
 from devices.files.audio_file import AudioFile
 from devices.files.metadata import track_names
 from devices.files.together import Track
-from streamer.chest.people import shared_words
+from streamer.chest.file_names import shared_words
 from streamer.chest.reader import contradict, zone_of
 from streamer.chest.sites import site_in, spoken
 

@@ -2,11 +2,11 @@
 
 import re
 
-from streamer.chest.zones import FACES, HANDS, LEVELS
+from streamer.chest.zones import FACES, LEVELS, SIDES
 
 LOBES = {  # RLL is the right lower lobe, and RLZ the right lower zone
-    f"{hand[0]}{level[0]}{ending}": f"{hand} {level}"
-    for hand in HANDS
+    f"{side[0]}{level[0]}{ending}": f"{side} {level}"
+    for side in SIDES
     for level in ("upper", "middle", "lower")
     for ending in "lz"
 }
@@ -29,11 +29,11 @@ _REGIONS = {
     "middle posterior": "interscapular",
     "lower posterior": "infrascapular subscapular",
 }
-MEANINGS = LOBES | {word: word for word in (*HANDS, *LEVELS[1:], *FACES)}
+MEANINGS = LOBES | {word: word for word in (*SIDES, *LEVELS[1:], *FACES)}
 MEANINGS |= {word: meaning for meaning, words in _REGIONS.items() for word in words.split()}
 
 # These may be said of something else, as in "left side, posterior", so they only fill a blank.
-CODES = {face[0] + hand[0]: f"{face} {hand}" for face in FACES for hand in HANDS}  # ICBHI's
+CODES = {face[0] + side[0]: f"{face} {side}" for face in FACES for side in SIDES}  # ICBHI's
 CODES["tc"] = "trachea"
 EVERYDAY = {"l": "left", "r": "right", "ant": "anterior", "lat": "lateral", "post": "posterior"}
 EVERYDAY |= {"front": "anterior", "side": "lateral", "back": "posterior", "tracheal": "trachea"}
@@ -73,11 +73,11 @@ _NO_PLACE = """
 NO_PLACE = THEN_NO_PLACE | THEN_A_PATIENT | set(_NO_PLACE.split())
 
 _LYING = r"(lying|laying|lies|laid|lay|sleeping|asleep|resting|turned|rolled|positioned)"
-_HAND = r"(left|right|l|r|lt|rt)"
+_SIDE = r"(left|right|l|r|lt|rt)"
 POSTURE = re.compile(
-    rf"\b({_LYING} (flat )?(on|onto|to) (his |her |their )?({_HAND} (hand )?side|{_HAND}|side|back|front)"
-    rf"|({_HAND} )?(lateral |lat |side )?(decubitus|decub|recumbent|position)"
-    rf"|({_HAND} )?side ?({_LYING}|down|up)"
-    rf"|{_HAND} ({_LYING}|lateral {_LYING}))\b",
+    rf"\b({_LYING} (flat )?(on|onto|to) (his |her |their )?({_SIDE} (hand )?side|{_SIDE}|side|back|front)"
+    rf"|({_SIDE} )?(lateral |lat |side )?(decubitus|decub|recumbent|position)"
+    rf"|({_SIDE} )?side ?({_LYING}|down|up)"
+    rf"|{_SIDE} ({_LYING}|lateral {_LYING}))\b",
     re.IGNORECASE,
 )

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-HANDS = ("left", "right")
+SIDES = ("left", "right")
 FACES = ("anterior", "lateral", "posterior")
 LEVELS = ("neck", "apex", "upper", "middle", "lower")
 USUAL_FACE = {"apex": "anterior", "upper": "anterior", "middle": "anterior", "lower": "posterior"}
@@ -22,26 +22,26 @@ WHERE = {
 
 
 class Zone(NamedTuple):
-    hand: str  # "left" or "right", and empty for the trachea
+    side: str  # "left" or "right", and empty for the trachea
     level: str
     face: str
 
     @property
     def name(self) -> str:
-        return "-".join(self) if self.hand else "trachea"
+        return "-".join(self) if self.side else "trachea"
 
     @property
     def where(self) -> str:
-        return (f"on the {self.hand}, " if self.hand else "") + WHERE[self.level, self.face]
+        return (f"on the {self.side}, " if self.side else "") + WHERE[self.level, self.face]
 
     @property
     def in_words(self) -> str:
         face = {"anterior": "front", "lateral": "side", "posterior": "back"}[self.face]
-        return f"{self.hand} {self.level}, at the {face}" if self.hand else self.where
+        return f"{self.side} {self.level}, at the {face}" if self.side else self.where
 
     @property
     def view(self) -> str:
-        """The sides are drawn at the edges of the front."""
+        """The lateral zones are drawn at the edges of the front."""
         return "back" if self.face == "posterior" else "front"
 
     @property
@@ -51,10 +51,10 @@ class Zone(NamedTuple):
     @property
     def column(self) -> int:
         """From −2 to 2 across its view, as the examiner sees it."""
-        if not self.hand:
+        if not self.side:
             return 0
         away = 2 if self.face == "lateral" else 1
-        return away if (self.hand == "left") == (self.view == "front") else -away
+        return away if (self.side == "left") == (self.view == "front") else -away
 
 
 TRACHEA = Zone("", "neck", "anterior")

@@ -12,8 +12,7 @@ from pathlib import Path
 import msgspec
 
 from devices.errors import InputError
-from streamer.chest.coughs import is_after_cough, without_cough
-from streamer.chest.people import shared_words
+from streamer.chest.file_names import is_after_cough, shared_words, without_cough
 from streamer.chest.sites import site_in
 from streamer.store.exam import is_exam, open_exam
 from streamer.store.exports.ledger import Note, Origin

@@ -15,8 +15,7 @@ from devices.errors import InputError
 from devices.limits import MOST_IN_A_FILE
 from devices.plain.layout import ENCODINGS, Layout
 from streamer.chest.reader import zone_of
-from streamer.chest.sites import parse_sites, spoken
-from streamer.chest.tours import TOURS
+from streamer.chest.sites import TOURS, parse_sites, spoken
 from streamer.store import dates
 from streamer.store.method import DETECTORS, SEGMENT_METHODS, Method
 from streamer.store.own_detector import OwnDetector

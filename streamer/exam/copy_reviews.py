@@ -8,8 +8,8 @@ from streamer.exam.controller import ExamController
 from streamer.store.exam import Stretch
 from streamer.store.loading import load
 from streamer.store.recording import ByEar, SavedRecording, add_verdicts, read_manifest
+from streamer.store.reviews.corrections import part_of
 from streamer.store.reviews.listener import on_part, opinions_of
-from streamer.store.reviews.parts import part_of
 from streamer.store.reviews.review import review_path, samples_digest, sound_digest
 from streamer.store.reviews.reviewers import reviews_of
 

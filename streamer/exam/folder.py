@@ -11,10 +11,14 @@ from devices.errors import InputError
 from devices.files.metadata import track_names
 from devices.files.recognise import looks_like_audio
 from devices.plain.layout import AS_IT_SAYS, Layout
-from streamer.chest.coughs import is_after_cough, without_cough
-from streamer.chest.people import person_in, plain_words, shared_words
-from streamer.chest.sites import best_fit, site_in, spoken
-from streamer.chest.tours import STANDARD
+from streamer.chest.file_names import (
+    is_after_cough,
+    person_in,
+    plain_words,
+    shared_words,
+    without_cough,
+)
+from streamer.chest.sites import STANDARD, best_fit, site_in, spoken
 from streamer.chest.tracks import channel_named
 from streamer.words.text import quoted
 

@@ -13,10 +13,9 @@ from devices.errors import InputError, UsageError
 from devices.files.audio_file import AudioFile
 from devices.listing import Device
 from streamer.analysis import set_aside
-from streamer.chest.coughs import is_after_cough
+from streamer.chest.file_names import is_after_cough
 from streamer.chest.reader import zone_of
-from streamer.chest.sites import spoken
-from streamer.chest.tours import STANDARD
+from streamer.chest.sites import STANDARD, spoken
 from streamer.chest.tracks import channel_named
 from streamer.exam import sources
 from streamer.exam.controller import ExamController

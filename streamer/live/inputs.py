@@ -12,8 +12,7 @@ from devices.files.together import Together, Track, in_numeric_order
 from devices.limits import MOST_AT_ONCE
 from devices.plain.layout import AS_IT_SAYS, Layout
 from devices.player import Player
-from devices.simulator.chest import Chest
-from devices.simulator.patient import Lungs
+from devices.simulator.patient import Chest, Lungs
 from devices.source import Tell
 from streamer.chest.reader import zone_of
 from streamer.chest.sites import spoken
@@ -138,12 +137,12 @@ def simulated_chest(sites: Sequence[str], seed: int, rate: int = 44100) -> Chest
     """Fine crackles at both bases, more on the left. They carry to the nearest zones on their side."""
     zones = [zone_of(site) for site in sites]
     bases = {zone_of("left base"): 9, zone_of("right base"): 6}
-    origins = {zone.hand: n for n, zone in enumerate(zones) if zone and zone in bases}
+    origins = {zone.side: n for n, zone in enumerate(zones) if zone and zone in bases}
     near = ("middle", "posterior"), ("lower", "lateral")
     neighbours = {
-        n: origins[zone.hand]
+        n: origins[zone.side]
         for n, zone in enumerate(zones)
-        if zone and zone.hand in origins and (zone.level, zone.face) in near
+        if zone and zone.side in origins and (zone.level, zone.face) in near
     }
     return Chest(
         [Lungs(fine=bases.get(zone, 0), breaths_per_min=18) for zone in zones],

@@ -6,7 +6,7 @@ from pathlib import Path
 from devices.errors import InputError
 from dsp.events import Spot
 from dsp.spots import AFTER_COUGH
-from streamer.chest.coughs import is_after_cough, without_cough
+from streamer.chest.file_names import is_after_cough, without_cough
 from streamer.chest.sites import site_in
 from streamer.findings.recording import MOST_SPOTS_TOLD
 from streamer.report.load_site import LoadOptions, load_site

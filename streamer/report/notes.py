@@ -147,20 +147,20 @@ def _place(group: list[Site], every: list[Site], counted: bool) -> str:
     if counted:
         words += f" ({joined('; ', _counts(group), _character(group))})"
     coughs = {
-        site.zone.hand if site.zone else "": site.cough_words for site in group if site.after_cough
+        site.zone.side if site.zone else "": site.cough_words for site in group if site.after_cough
     }
     if len(coughs) == len(group) and len(set(coughs.values())) == 1:
         return f"{words}, {coughs.popitem()[1]}"
-    return ", ".join([words, *(f"{hand} {what}" for hand, what in coughs.items())])
+    return ", ".join([words, *(f"{side} {what}" for side, what in coughs.items())])
 
 
 def _counts(group: list[Site]) -> str:
     each = [site.words.count for site in group]
     if len(set(each)) == 1:
         return group[0].words.per_breath
-    hands = [site.zone.hand for site in group if site.zone]
+    sides = [site.zone.side for site in group if site.zone]
     return (
-        ", ".join(f"{hand} {count}" for hand, count in zip(hands, each, strict=True)) + " a breath"
+        ", ".join(f"{side} {count}" for side, count in zip(sides, each, strict=True)) + " a breath"
     )
 
 
@@ -177,7 +177,7 @@ def _pairs(sites: list[Site]) -> list[list[Site]]:
     zones = Counter(site.zone for site in sites)
     for site in sites:
         zone = site.zone
-        place = (zone.level, zone.face) if zone and zone.hand and zones[zone] == 1 else site.name
+        place = (zone.level, zone.face) if zone and zone.side and zones[zone] == 1 else site.name
         groups.setdefault(place, []).append(site)
     return [sorted(own, key=lambda site: site.zone or ()) for own in groups.values()]
 

@@ -42,12 +42,12 @@ def side_by_side(places: list[Place]) -> list[tuple[Place | None, ...]]:
     heights: dict[object, list[Place]] = defaultdict(list)
     for place in places:
         zone = place.zone
-        heights[(zone.level, zone.face) if zone and zone.hand else place.name].append(place)
+        heights[(zone.level, zone.face) if zone and zone.side else place.name].append(place)
     rows: list[tuple[Place | None, ...]] = []
     for own in heights.values():
         left, right = (
-            [place for place in own if place.zone and place.zone.hand == hand]
-            for hand in ("left", "right")
+            [place for place in own if place.zone and place.zone.side == side]
+            for side in ("left", "right")
         )
         rows += zip_longest(left, right) if left or right else [(own[0],)]
     return rows

@@ -23,7 +23,7 @@ from streamer.store.exam import is_exam, open_exam
 from streamer.store.finding import Walk
 from streamer.store.method import Method
 from streamer.store.recording import is_recording, open_sound, why_no_sound
-from streamer.store.reviews.listener import given_by
+from streamer.store.reviews.listener import given_by, is_second_look, second_look_of
 from streamer.store.reviews.review import (
     NOBODY,
     Review,
@@ -32,7 +32,6 @@ from streamer.store.reviews.review import (
     review_paths,
     same_name,
 )
-from streamer.store.reviews.second_look import is_second_look, second_look_of
 from streamer.words.text import clock
 
 _KEPT_EDITORS = 4  # each holds its recording's sound

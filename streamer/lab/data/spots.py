@@ -16,10 +16,9 @@ from streamer.store.excerpt import Span, span_of
 from streamer.store.method import Method
 from streamer.store.recording import is_recording, layout_in, open_sound
 from streamer.store.result import Result
-from streamer.store.reviews.listener import EXAMINER, Opinion, on_part, opinions_of
+from streamer.store.reviews.listener import EXAMINER, Opinion, is_second_look, on_part, opinions_of
 from streamer.store.reviews.review import Review, same_name
 from streamer.store.reviews.safeguards import Sound, saved_reviews
-from streamer.store.reviews.second_look import is_second_look
 from streamer.words.text import counted
 
 

@@ -15,10 +15,9 @@ from streamer.store.finding import Walk
 from streamer.store.index import Entry, entries, indexes_above
 from streamer.store.names import Names
 from streamer.store.recording import MANIFEST_NAME, is_recording, why_no_sound
-from streamer.store.reviews.listener import opinions_of
+from streamer.store.reviews.listener import is_second_look, opinions_of
 from streamer.store.reviews.review import FOLDER, review_paths, reviewed_sound
 from streamer.store.reviews.safeguards import left_behind
-from streamer.store.reviews.second_look import is_second_look
 from streamer.words.text import counted, some
 
 # A folder's own sheet is the first of these. Of a workbook, the reader says how to save it as text.

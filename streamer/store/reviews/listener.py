@@ -25,6 +25,9 @@ OLD_FORMAT = "cracklescope-listener/1"
 EXAMINER = "examiner"  # who gives one during an exam
 _WITHIN = 0.8  # of a verdict's spot, which a part must hold to get the verdict
 
+_SECOND_LOOK = " second look"
+_KEPT_LETTERS = 28  # of the listener's name, so that the whole is short enough for a reviewer's
+
 
 @dataclass(frozen=True)
 class Opinion:
@@ -150,3 +153,18 @@ def _of_earlier_releases(sound: Sound, warnings: list[str]) -> list[Opinion]:
         if trusted(path, old.listener, old.channel, sound.matches(old.sound_sha256), warnings):
             found.append(Opinion(old.listener, old.crackles, old.saved, old.channel))
     return found
+
+
+def second_look_of(listener: str) -> str:
+    """The name under which a listener goes back to the recordings on which the monitor disagreed.
+
+    That a recording is in such a list tells what the monitor said. So the first verdicts must stay as
+    they were given.
+    """
+    if is_second_look(listener):
+        return listener
+    return listener[:_KEPT_LETTERS].rstrip() + _SECOND_LOOK
+
+
+def is_second_look(listener: str) -> bool:
+    return listener.casefold().endswith(_SECOND_LOOK)

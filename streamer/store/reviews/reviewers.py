@@ -11,8 +11,7 @@ from typing import Any
 from dsp.events import Crackle
 from streamer.store.excerpt import Span, excerpt, joined
 from streamer.store.result import Result, summarise
-from streamer.store.reviews.corrections import TALLIES, corrected
-from streamer.store.reviews.parts import part_of
+from streamer.store.reviews.corrections import TALLIES, corrected, part_of
 from streamer.store.reviews.review import NOBODY, Review, of_the_same_sound, same_name
 from streamer.store.reviews.safeguards import Sound, saved_reviews
 

@@ -1,10 +1,9 @@
 import pytest
 
 from streamer import InputError
-from streamer.chest.people import plain_words, shared_words
+from streamer.chest.file_names import plain_words, shared_words
 from streamer.chest.reader import contradict, zone_of
-from streamer.chest.sites import is_site_name, parse_sites, site_in
-from streamer.chest.tours import STANDARD, TOURS
+from streamer.chest.sites import STANDARD, TOURS, is_site_name, parse_sites, site_in
 from streamer.exam.folder import SiteFolder
 from tests.support import run
 
@@ -61,7 +60,7 @@ def test_the_patients_left_is_on_the_examiners_right_from_the_front_only():
 @pytest.mark.parametrize("tour", ["bases", "lobes", "full"])
 def test_a_tour_goes_left_against_right_and_nowhere_twice(tour):
     zones = [zone_of(site) for site in TOURS[tour]]
-    assert [zone._replace(hand="right") for zone in zones[::2]] == zones[1::2]
+    assert [zone._replace(side="right") for zone in zones[::2]] == zones[1::2]
     assert len(set(zones)) == len(zones) <= 16
 
 

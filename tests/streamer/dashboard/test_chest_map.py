@@ -5,7 +5,7 @@ import pytest
 
 from devices.player import Player
 from streamer.chest.reader import zone_of
-from streamer.chest.tours import TOURS
+from streamer.chest.sites import TOURS
 from streamer.dashboard import canvas, chest_map
 from streamer.dashboard.app import Dashboard
 from streamer.dashboard.chest_map import Site, Whole

@@ -1,4 +1,4 @@
-"""The words of files' names that tell of the patient, and not of the site."""
+"""What a file's name tells besides the site: the patient, and whether it is from after a cough."""
 
 import re
 import unicodedata
@@ -6,11 +6,14 @@ from collections.abc import Iterable
 from itertools import pairwise
 
 from streamer.chest import vocabulary
-from streamer.chest.coughs import without_cough
 from streamer.chest.reader import words_of
 
 _CODE = re.compile(r"(p|pt|pat|patient|id|mrn|subject|case)[0-9]+")
 _ICBHI = re.compile(r"([0-9]+)_[0-9][a-z][0-9]+_", re.IGNORECASE)
+
+_COUGH = re.compile(
+    r"(?<![^\W_])(after|post|before|pre)[\W_]*(a[\W_]+)?cough(s|ing)?(?![^\W\d_])", re.I
+)
 
 
 def plain_words(name: str) -> list[str]:
@@ -34,3 +37,11 @@ def person_in(name: str) -> set[str]:
         if not known and (unknown or before in vocabulary.THEN_A_PATIENT or _CODE.fullmatch(word)):
             found.add(word)
     return found
+
+
+def is_after_cough(name: str) -> bool:
+    return any(found[1].lower() in ("after", "post") for found in _COUGH.finditer(name))
+
+
+def without_cough(name: str) -> str:
+    return _COUGH.sub(" ", name).strip(" _-,.()")
