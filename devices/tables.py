@@ -49,9 +49,8 @@ def read_rows(path: Path, of_names: bool = False) -> list[Row]:
         for number, line in enumerate(every, 1)
         if _holds_something(line) or (of_names and _NAME_WITH_A_HASH.match(line))
     ]
-    separator = _delimiter([line for _, line in lines[:_SNIFFED_LINES]])
-    if of_names and separator == " " and lines and len(lines[0][1].split()) == 1:
-        separator = "\t"  # it has one column, and the spaces are inside its names
+    sample = [line for _, line in lines[:_SNIFFED_LINES]]
+    separator = _delimiter_of_names(sample) if of_names else _delimiter_of_numbers(sample)
     rows = []
     for number, line in lines:
         if not (fields := split_line(line, separator)):
@@ -60,14 +59,26 @@ def read_rows(path: Path, of_names: bool = False) -> list[Row]:
     return rows
 
 
-def _delimiter(lines: list[str]) -> str:
+def _delimiter_of_numbers(lines: list[str]) -> str:
+    spaced = [line for line in lines if _SPACED_NUMBERS.match(line)]
+    if 2 * len(spaced) >= len(lines):  # so any comma is a decimal mark
+        return " "
+    return _sniffed(lines, "\t;|, ") or " "
+
+
+def _delimiter_of_names(lines: list[str]) -> str:
+    """Names hold spaces, so those part the columns only if nothing else does, and the header has some."""
+    has_spaced_header = bool(lines) and len(lines[0].split()) > 1
+    return _sniffed(lines, "\t;|,") or (" " if has_spaced_header else "\t")
+
+
+def _sniffed(lines: list[str], delimiters: str) -> str:
+    """Empty if none of the delimiters makes a table of the lines."""
     import clevercsv  # here, since it takes 0.2 s to load and most commands read no table
 
-    if all(_SPACED_NUMBERS.match(line) for line in lines):  # so any comma is a decimal mark
-        return " "
     sample = "\n".join(line[:_SNIFFED_LETTERS] for line in lines).replace("\0", "")
-    dialect = clevercsv.Sniffer().sniff(sample, delimiters=list("\t;|, "))
-    return dialect.delimiter if dialect and dialect.delimiter else " "
+    dialect = clevercsv.Sniffer().sniff(sample, delimiters=list(delimiters))
+    return dialect.delimiter if dialect else ""
 
 
 def _on_one_line(cell: re.Match[str]) -> str:

@@ -25,7 +25,7 @@ _TREATMENTS = (
 
 
 def screen_tables(study: Study) -> list[Table]:
-    shown = []
+    shown: list[Table] = []
     for reference in study.references:
         note = "" if shown else _TREATMENTS
         shown += [_counts(study, reference), _figures(reference, note)]
