@@ -171,7 +171,7 @@ def _fine_tune(
     from streamer.lab.training.fine_tune_metrics import comparison
     from streamer.lab.training.saving import TrainedOn, save_as_one_file
 
-    tuned = fine_tune(training_spots(folder, sheet, workshop, shared.say), workshop)
+    tuned = fine_tune(training_spots(folder, sheet, workshop, shared.say), workshop, shared.say)
     report([comparison(tuned.before, tuned.after)], json)
     if out:
         spots = [reading.spot for reading in tuned.before]

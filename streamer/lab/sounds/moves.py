@@ -1,4 +1,4 @@
-"""Made-up moves of a chest piece, since no real ones are published.
+"""Simulated moves of a chest piece, since no real ones are published.
 
 Their levels are against breathing with an RMS of 1.
 """

@@ -1,4 +1,4 @@
-"""Made-up heart beats with murmurs, which swell and fade as evenly as an infant's breaths."""
+"""Synthetic heart beats with murmurs, which swell and fade as evenly as an infant's breaths."""
 
 import numpy as np
 from scipy import signal

@@ -62,9 +62,13 @@ def training_spots(
     return decided
 
 
-def fine_tune(spots: list[JudgedSpot], workshop: Workshop) -> FineTuning:
+def fine_tune(
+    spots: list[JudgedSpot], workshop: Workshop, say: Callable[[str], None]
+) -> FineTuning:
     warm_up(Method())
     heard = _for_each_track("Analysing", head_examples, spots, workshop)
+    if simulated := sum(reading.simulated for reading, _ in heard):
+        say(f"Left out: {counted(simulated, 'spot')} of the simulated patient.")
     heard = [(reading, example) for reading, example in heard if not reading.simulated]
     before = [reading for reading, _ in heard]
     examples = [example for _, example in heard if example]

@@ -1,18 +1,26 @@
 """Whether fine-tuning helped: the shipped weights against the cross-validated ones, on the same spots."""
 
+from collections import Counter, defaultdict
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 
 from streamer.lab.scoring.agreement import statistics
 from streamer.lab.scoring.agreement.statistics import Pair
 from streamer.lab.scoring.agreement.study import Reading
-from streamer.lab.scoring.figures import Figure, auc
+from streamer.lab.scoring.figures import auc
 from streamer.words.tables import Table, interval
 from streamer.words.text import counted
 
-_BOOTSTRAP_SAMPLES = 5000
+_SIGNIFICANCE = 0.05
 _HEADER = ["weights", "AUC", "sensitivity", "specificity", "kappa"]
+
+
+class Change(NamedTuple):
+    value: float
+    p_value: float  # two-sided
 
 
 def comparison(before: Sequence[Reading], after: Sequence[Reading]) -> Table:
@@ -43,29 +51,32 @@ def _metrics(readings: Sequence[Reading]) -> list[object]:
     return [area, *(interval(measure(tables)) for measure in measures)]
 
 
-def change_in_balanced_accuracy(before: Sequence[Reading], after: Sequence[Reading]) -> Figure:
-    """With the interval of a paired Bayesian bootstrap of patients."""
-    labels = np.array([own.spot.crackles for own in before])
-    was_likely, is_likely = ([own.word == "likely" for own in each] for each in (before, after))
-    gains = (np.array(is_likely) == labels).astype(int) - (np.array(was_likely) == labels)
-    names, patients = np.unique([own.spot.patient for own in before], return_inverse=True)
-    weights = np.random.default_rng(0).exponential(size=(_BOOTSTRAP_SAMPLES, len(names)))[
-        :, patients
-    ]
-    classes = labels, ~labels
-    resampled = np.mean(
-        [weights[:, own] @ gains[own] / weights[:, own].sum(1) for own in classes], 0
-    )
-    low, high = np.quantile(resampled, (0.025, 0.975))
-    return Figure(float(np.mean([gains[own].mean() for own in classes])), float(low), float(high))
+def change_in_balanced_accuracy(before: Sequence[Reading], after: Sequence[Reading]) -> Change:
+    """With a paired permutation test over patients. A bootstrap is too sure when only a few differ."""
+    in_class = Counter(own.spot.crackles for own in before)
+    by_patient: dict[str, float] = defaultdict(float)
+    for old, new in zip(before, after, strict=True):
+        gain = int(_is_right(new)) - int(_is_right(old))
+        by_patient[old.spot.patient] += gain / in_class[old.spot.crackles] / 2
+    gains = [gain for gain in by_patient.values() if gain]
+    if len(gains) < 2:
+        return Change(sum(gains), 1.0)
+    test = stats.permutation_test([gains], np.sum, permutation_type="samples", random_state=0)
+    return Change(float(test.statistic), float(test.pvalue))
 
 
-def _conclusion(change: Figure) -> str:
-    if change.low > 0:
-        advice = "So fine-tuning helps on these recordings."
-    elif change.high < 0:
-        advice = "So fine-tuning does harm here: keep to the shipped weights."
-    else:
+def _is_right(reading: Reading) -> bool:
+    return (reading.word == "likely") == reading.spot.crackles
+
+
+def _conclusion(change: Change) -> str:
+    if change.p_value >= _SIGNIFICANCE:
         advice = "That may be luck, so it is no reason to give up the shipped weights."
-    value, low, high = (f"{100 * own:+z.1f}" for own in change)
-    return f"The mean of sensitivity and specificity changes by {value} points ({low} to {high}).\n{advice}"
+    elif change.value > 0:
+        advice = "So fine-tuning helps on these recordings."
+    else:
+        advice = "So fine-tuning does harm here: keep to the shipped weights."
+    return (
+        f"The mean of sensitivity and specificity changes by {100 * change.value:+z.1f} points "
+        f"(p = {change.p_value:.2g}).\n{advice}"
+    )

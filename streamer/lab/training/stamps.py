@@ -73,7 +73,7 @@ _FEATURES = {
     "verifier": (f"{_EXAMPLES}verifier_examples.py", *_CANDIDATES),
     "breaths": _BREATHS,
     "activity": (f"{_EXAMPLES}activity_examples.py", "dsp/breaths/activity.py", *_BREATHS),
-    "judge": (f"{_EXAMPLES}classifier_examples.py", "dsp/judge/*.py"),
+    "classifier": (f"{_EXAMPLES}classifier_examples.py", "dsp/judge/*.py"),
 }
 
 

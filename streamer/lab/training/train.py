@@ -140,7 +140,7 @@ class Training:
         """With heavy augmentation, and with light."""
         return [
             self._shards(
-                "judge",
+                "classifier",
                 f"{whose}, {name}",
                 partial(classifier_examples.make_shard, policy=policy),
             )

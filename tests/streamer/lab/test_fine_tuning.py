@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import soundfile
 import typer
-from scipy import special
+from scipy import special, stats
 
 from devices.errors import InputError
 from dsp.judge.network import CRACKLES_THROUGHOUT
@@ -111,14 +111,22 @@ def test_no_patient_is_scored_by_weights_that_were_fitted_on_them(ward, tmp_path
     monkeypatch.setattr(fine_tune, "fit_head", lambda examples: {own.patient for own in examples})
     monkeypatch.setattr(fine_tune, "_readings", readings)
     workshop = Workshop(1, tmp_path)
-    tuned = fine_tune.fine_tune(fine_tune.training_spots(ward, None, workshop, print), workshop)
+    tuned = fine_tune.fine_tune(
+        fine_tune.training_spots(ward, None, workshop, print), workshop, print
+    )
     assert tuned.after == [False] * 10
     assert tuned.parts == {"judge": {f"p{n}" for n in range(10)}}
 
 
 @pytest.mark.parametrize(
     ("mended", "spoiled", "change", "advice"),
-    [(10, 0, 0.25, "helps"), (0, 10, -0.25, "does harm"), (3, 2, 0.025, "may be luck")],
+    [
+        (10, 0, 0.25, "helps"),
+        (0, 10, -0.25, "does harm"),
+        (3, 2, 0.025, "may be luck"),
+        (2, 0, 0.05, "may be luck"),
+        (1, 0, 0.025, "may be luck"),
+    ],
 )
 def test_the_comparison_says_whether_it_helped(mended, spoiled, change, advice):
     """Of 20 crackling and 20 clear patients, the shipped weights find no crackles in any."""
@@ -126,7 +134,8 @@ def test_the_comparison_says_whether_it_helped(mended, spoiled, change, advice):
     likely = {*range(mended), *range(20, 20 + spoiled)}
     before = [Reading(own, "unlikely", 0, 0.2) for own in spots]
     after = [own._replace(word="likely") if n in likely else own for n, own in enumerate(before)]
-    assert change_in_balanced_accuracy(before, after).value == pytest.approx(change)
+    mcnemar = stats.binomtest(mended, mended + spoiled).pvalue
+    assert change_in_balanced_accuracy(before, after) == pytest.approx((change, mcnemar))
     assert advice in comparison(before, after).note
 
 

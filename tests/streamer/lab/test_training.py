@@ -119,7 +119,7 @@ def test_a_set_has_its_weight_whatever_its_size_and_its_abnormal_recordings_thei
         partial(activity_examples.make_shard, share=0.02),
         partial(classifier_examples.make_shard, share=0.04),
     ],
-    ids=["verifier", "breaths", "activity", "judge"],
+    ids=["verifier", "breaths", "activity", "classifier"],
 )
 def test_an_example_names_everyone_whose_sound_is_in_it(make_shard):
     """Some people's sound is turned upside down and filtered a little, which leaves the random draws as
