@@ -64,7 +64,7 @@ def _choose(meters: list[_BreathMeter], energies: Array, current: int, margin_db
     return current if stays else loudest
 
 
-def _covariance(block: Samples, rate: int) -> Array:
+def _band_covariance(block: Samples, rate: int) -> Array:
     """The channels' covariance, above mains hum and below hiss. The diagonal is their energy."""
     hz = np.fft.rfftfreq(len(block), 1 / rate)
     spectra = np.fft.rfft(_centred(block) * np.hanning(len(block)))[:, (hz > 130) & (hz < 1500)]
@@ -99,7 +99,7 @@ def chests_in(blocks: Iterable[Samples], rate: int, among: Sequence[int]) -> Che
     heard = 0
     for block in blocks:
         meters = meters or [_BreathMeter(rate, _FILE_SECONDS) for _ in block.T]
-        of_block = _covariance(block, rate)
+        of_block = _band_covariance(block, rate)
         covariance = covariance + of_block
         for meter, samples in zip(meters, block.T, strict=True):
             meter.push(samples)
@@ -146,7 +146,7 @@ class ChannelFollower:
     def _listen(self, block: Samples) -> None:
         decay = np.exp(-len(block) / (2 * self._rate))
         self._energies = decay * self._energies + np.square(_centred(block)).sum(axis=1)
-        self._covariance = decay * self._covariance + _covariance(block, self._rate)
+        self._covariance = decay * self._covariance + _band_covariance(block, self._rate)
         for meter, samples in zip(self._meters, block.T, strict=True):
             meter.push(samples)
         current = self._meters[self.channel].log_odds

@@ -11,8 +11,15 @@ from streamer.store.excerpt import excerpt, moved
 from streamer.store.result import Result, collect, crackles_of
 from streamer.store.reviews.review import BreathEdit, Review
 
-TALLIES: tuple[str, ...] = ("breaths_checked", "accepted", "rejected", "added", "changed")
-TALLIES += ("wheezes_added", "wheezes_removed")
+TALLIES = (
+    "breaths_checked",
+    "accepted",
+    "rejected",
+    "added",
+    "changed",
+    "wheezes_added",
+    "wheezes_removed",
+)
 
 Edit = TypeVar("Edit")
 
@@ -29,7 +36,10 @@ def reviewed_breaths(review: Review) -> list[BreathEdit]:
 
 
 def corrected(review: Review) -> Result:
-    """In a blind review, a breath that was not checked has no count yet, and so is not usable."""
+    """The result as its reviewer left it.
+
+    In a blind review, a breath that was not checked has no count yet, and so is not usable.
+    """
     proposed_marks = review.proposed_marks()
     reviewed = set(reviewed_breaths(review))
     kept = [crackle for id, crackle in proposed_marks.items() if id not in review.marks]

@@ -1,11 +1,12 @@
 import pytest
+from typer.testing import CliRunner
 
 from streamer import InputError
 from streamer.chest.file_names import plain_words, shared_words
 from streamer.chest.reader import contradict, zone_of
 from streamer.chest.sites import STANDARD, TOURS, is_site_name, parse_sites, site_in
+from streamer.cli import app
 from streamer.exam.folder import SiteFolder
-from tests.support import run
 
 
 @pytest.mark.parametrize(
@@ -207,11 +208,17 @@ def test_the_user_can_give_a_file_its_site_and_is_told_where_each_went(tmp_path,
     (folder := tmp_path / "visit").mkdir()
     for name in ("RUL hinten", "LLL"):
         (folder / f"{name}.wav").write_bytes(wav.read_bytes())
-    options = "exam", "--from", folder, "--speed", 500, "--save", tmp_path / "exams"
-    said = run(*options).stderr
+
+    def exam(*options):
+        paths = "--from", str(folder), "--save", str(tmp_path / "exams")
+        done = CliRunner().invoke(app, ["exam", *paths, "--speed", "500", *options])
+        assert done.exit_code == 0, done.output
+        return done.stderr
+
+    said = exam()
     assert "LLL.wav is LLL: left lower, at the back." in said
     assert "--site 'RUL hinten.wav=" in said
-    said = run(*options, "--site", "RUL hinten.wav=RUL back").stderr
+    said = exam("--site", "RUL hinten.wav=RUL back")
     assert "RUL hinten.wav is RUL back: right upper, at the back." in said
 
 
