@@ -35,21 +35,7 @@ class DetectorAdapter:
         self._name = detector.name
         self._windows = Windows(_WINDOW, _HOP)
         self._decided = 0  # the sample up to which crackles have been given out
-        self._find: Callable[[Array, int], Any]
-        definition: Any = detector.definition()
-        if not inspect.isclass(definition):
-            self._find = partial(definition, **parameters)
-            return
-        try:
-            self._find = definition(**parameters)
-        except Exception as error:
-            raise InputError(
-                f"The detector {self._name} can't be made: {failure(error)}."
-            ) from error
-        if not callable(self._find):
-            raise InputError(
-                f"The detector {self._name} needs a method __call__(self, samples, sample_rate)."
-            )
+        self._find = _finder(detector, parameters)
 
     def push(self, sound: Sound) -> list[Detection]:
         return [found for window in self._windows.push(sound) for found in self._detect(window)]
@@ -79,6 +65,24 @@ class DetectorAdapter:
                 f"The detector {self._name} returned {error}. It must return a list of times, in seconds "
                 f"from the first of the samples that it was given, so from 0 to {_WINDOW_SECONDS}."
             ) from None
+
+
+def _finder(detector: OwnDetector, parameters: Mapping[str, float]) -> Callable[[Array, int], Any]:
+    """Its function with the parameters filled in, or a new object of its class."""
+    definition = detector.definition()
+    if not inspect.isclass(definition):
+        return partial(definition, **parameters)
+    try:
+        made = definition(**parameters)
+    except Exception as error:
+        raise InputError(
+            f"The detector {detector.name} can't be made: {failure(error)}."
+        ) from error
+    if not callable(made):
+        raise InputError(
+            f"The detector {detector.name} needs a method __call__(self, samples, sample_rate)."
+        )
+    return made
 
 
 def _checked(answer: object) -> Array:

@@ -9,9 +9,14 @@ import pytest
 import soundfile
 
 from cracklescope import Crackle, InputError, Monitor, analyze, load
+from streamer.lab.data.datasets import Recording
+from streamer.lab.data.labels import Cycle
+from streamer.lab.papers.compare import compare
+from streamer.lab.workshop import Workshop
 from streamer.store.method import Method, NotAtHand
 from streamer.store.own_detector import OwnDetector
 from streamer.store.result import save
+from streamer.words.tables import as_json
 from tests.support import ROOT, agreement, chest, events, json_lines, noise, only, run
 
 RATE = 11025
@@ -183,7 +188,7 @@ def test_the_command_runs_it_in_workers_as_python_does(tmp_path):
     for seed in range(2):
         soundfile.write(sounds / f"{seed}.wav", chest(6, seed=seed), RATE, "FLOAT")
     options = "--detector", f"{EXAMPLE}:teager", "--set", "threshold=30", "--jobs", 2
-    run("analyze", sounds, "--out", tmp_path / "out", *options)
+    assert "detector teager (" in run("analyze", sounds, "--out", tmp_path / "out", *options).stdout
     for seed in range(2):
         expected = analyze(sounds / f"{seed}.wav", teager, parameters={"threshold": 30})
         assert load(tmp_path / "out" / f"{seed}.json") == expected
@@ -203,3 +208,20 @@ def test_what_was_saved_with_it_opens_and_never_runs_it(tmp_path, monkeypatch):
         analyze(folder)
     assert "The detector teager" in analyze(folder, "bedside").warnings[-1]
     assert not ran.exists()
+
+
+def test_compare_gives_it_a_row_and_does_not_reuse_the_row_of_other_parameters(tmp_path):
+    soundfile.write(tmp_path / "a.wav", np.r_[chest(8), chest(8, lungs="healthy")], RATE)
+    cycles = [Cycle(start, start + 4, start < 8) for start in range(0, 16, 4)]
+    recordings = [Recording(tmp_path / "a.wav", "1", split="test", cycles=cycles)]
+    workshop = Workshop(1, tmp_path / "cache")
+
+    def own_row(threshold):
+        method = Method.chosen(teager, {"threshold": threshold})
+        (table,) = compare(recordings, workshop, False, method)
+        return as_json([table])[0]["rows"][-1]
+
+    row = own_row(50)
+    assert row["method"].startswith("detector teager (")
+    assert row["crackle AUC"]["value"] == 1
+    assert own_row(1e9)["crackle AUC"]["value"] == 0.5  # it finds nothing

@@ -10,6 +10,7 @@ import soundfile
 from scipy import special, stats
 
 from dsp.crackles.confirmation import Rule
+from dsp.stages.network import shipped
 from streamer import Breath, InputError, Monitor, analyze, load
 from streamer.calibration import answer
 from streamer.calibration.examples import find_examples
@@ -17,8 +18,10 @@ from streamer.calibration.fit import Chest, level_of, shift_for
 from streamer.calibration.run import calibrate
 from streamer.findings.verdict import VERDICT_THRESHOLDS
 from streamer.store.calibration import read_calibration, save_calibration
+from streamer.store.method import Method
 from streamer.store.result import summarise
 from streamer.store.reviews.listener import opinions_of
+from streamer.store.weights import save_weights
 from tests.support import SAMPLES, chest, give_verdict, json_lines, only, run, shared
 
 
@@ -138,6 +141,22 @@ def test_real_rubbing_is_named_and_no_calibration_hides_it(tmp_path, capsys):
         calibrated(tmp_path, tmp_path / "own.json")
     assert "as when the chest piece rubs" in " ".join(capsys.readouterr().out.split())
     assert not (tmp_path / "own.json").exists()
+
+
+def test_a_calibration_is_made_with_the_given_weights_and_names_them(tmp_path, capsys):
+    """These weights only shift every breath, so the calibration must shift it back by as much."""
+    filled(tmp_path, clear=("healthy", 8))
+    calibrated(tmp_path, tmp_path / "plain.json")
+    scale = shipped("belief")["scale"] + np.float32([0, 0.5])
+    save_weights(
+        tmp_path / "ward.npz", {"belief": {"scale": scale}}, [], [], [tmp_path / "clear" / "0.wav"]
+    )
+    method = Method.chosen(weights=tmp_path / "ward.npz")
+    calibrate(tmp_path, tmp_path / "own.json", None, 1, print, method=method)
+    plain, own = (read_calibration(tmp_path / name) for name in ("plain.json", "own.json"))
+    assert (plain.weights, own.weights) == (None, method.weights)
+    assert own.shift == pytest.approx(plain.shift - 0.5, abs=0.05)
+    assert "fitted on 1 of these recordings" in " ".join(capsys.readouterr().out.split())
 
 
 def test_a_calibration_on_few_people_says_so(tmp_path, capsys):
