@@ -92,7 +92,8 @@ def with_dropouts(rng: Rng, sound: Array) -> Array:
 
 def voice_coded(sound: Array, bits_per_second: int) -> Array:
     """Through Opus as a call would use it, and back in step with the input."""
-    peak, coded = np.abs(sound).max() + 1e-12, io.BytesIO()
+    peak = np.abs(sound).max() + 1e-12
+    coded = io.BytesIO()
     wide = signal.resample_poly(0.7 * sound / peak, 640, 441).astype(np.float32)
     with av.open(coded, "w", "ogg") as file:
         options = {"application": "voip", "compression_level": "3"}

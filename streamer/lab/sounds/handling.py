@@ -15,7 +15,8 @@ _MAX_CLICKS = 12  # clicks from one recording
 
 def cut_clicks(sound: Array) -> list[Array]:
     """Its most prominent clicks, each with a peak of 1."""
-    band, step = in_band(sound), samples_in(2)
+    band = in_band(sound)
+    step = samples_in(2)
     size = np.abs(band)
     around = ndimage.median_filter(size[::step], 75)
     peaks = signal.find_peaks(size[_HALF:-_HALF], distance=2 * _HALF)[0] + _HALF
@@ -30,7 +31,8 @@ def scatter(rng: Rng, sound: Array, clicks: list[Array]) -> tuple[Array, Array]:
     """The sound with some of the clicks in it, and the times of their peaks."""
     sound, level = sound.copy(), np.median(np.abs(in_band(sound)))
     count = rng.poisson(log_uniform(rng, 0.6, 7) * len(sound) / RATE)
-    height, spread = level * log_uniform(rng, 7, 25), rng.uniform(0.2, 0.6)
+    height = level * log_uniform(rng, 7, 25)
+    spread = rng.uniform(0.2, 0.6)
     places = rng.integers(len(sound), size=count)
     # A hand may make one sound again and again, so that recurrence alone is no sign of a crackle.
     kinds = rng.integers(len(clicks), size=round(log_uniform(rng, 4, 200)))

@@ -117,7 +117,8 @@ class Moves:
 
     def _drag(self, rng: Rng) -> Array:
         """Over clothes or in stages: scrapes and thumps, with moments of air between."""
-        sound, at = _air(rng, rng.uniform(1, 3.5), (-30, 0), self._rooms), 0
+        sound = _air(rng, rng.uniform(1, 3.5), (-30, 0), self._rooms)
+        at = 0
         while at < len(sound) - RATE // 4:
             part = (
                 self._slide(rng)[: RATE * 3 // 4] if rng.random() < 0.6 else thump(rng, self._bumps)

@@ -12,11 +12,14 @@ def heart_with_murmur(rng: Rng, length: int) -> Array:
     """At 48 to 170 beats a minute. A quarter of them have no murmur."""
     period = log_uniform(rng, 0.35, 1.25)
     systole = rng.uniform(0.3, 0.38) * period**0.6
-    first, second = _valve(rng, 1), _valve(rng, 1.3) * log_uniform(rng, 0.3, 1.6)
+    first = _valve(rng, 1)
+    second = _valve(rng, 1.3) * log_uniform(rng, 0.3, 1.6)
     flow = _flow(rng, round(systole * RATE), round((period - systole) * RATE))
     unevenness = rng.choice((0.01, 0.04, 0.18), p=(0.5, 0.4, 0.1))  # the last is fibrillation
 
-    beats, envelope, time = np.zeros(length), np.zeros(length), rng.uniform(0, 0.3) * period
+    beats = np.zeros(length)
+    envelope = np.zeros(length)
+    time = rng.uniform(0, 0.3) * period
     while time < length / RATE:
         strength = rng.uniform(0.8, 1.2)
         add(beats, first * strength, int(time * RATE))

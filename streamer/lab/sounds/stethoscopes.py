@@ -48,7 +48,8 @@ def resonances(rng: Rng) -> Array:
     """The log gain of up to four peaks and notches, as of a diaphragm, a tube or a filter."""
     log_gain = np.zeros_like(HZ)
     for _ in range(rng.integers(1, 5)):
-        ratio, q_factor = HZ / log_uniform(rng, 110, 1300), log_uniform(rng, 1.5, 8)
+        ratio = HZ / log_uniform(rng, 110, 1300)
+        q_factor = log_uniform(rng, 1.5, 8)
         height = np.exp(rng.uniform(-18, 18) * _NEPERS_PER_DB / 2)
         detuning, width = 1 - ratio**2, ratio / q_factor
         log_gain += np.log(np.hypot(detuning, width * height) / np.hypot(detuning, width / height))

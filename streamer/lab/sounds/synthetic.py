@@ -76,9 +76,12 @@ def _impact(rng: Rng, pitch_hz: float, decay: float) -> Array:
 
 def knocks(rng: Rng, length: int) -> Array:
     """Taps, clacks, claps or steps. They ring for longer than a crackle does."""
-    sound, at = np.zeros(length), int(rng.uniform(0, min(length, RATE) / 3))
-    pitch, decay = log_uniform(rng, 80, 3500), log_uniform(rng, 0.008, 0.08)
-    interval, regular = log_uniform(rng, 0.08, 1.2), rng.random() < 0.5
+    sound = np.zeros(length)
+    at = int(rng.uniform(0, min(length, RATE) / 3))
+    pitch = log_uniform(rng, 80, 3500)
+    decay = log_uniform(rng, 0.008, 0.08)
+    interval = log_uniform(rng, 0.08, 1.2)
+    regular = rng.random() < 0.5
     waves = [_impact(rng, pitch * rng.uniform(0.7, 1.4), decay) for _ in range(3)]
     while at < length:
         add(sound, waves[rng.integers(3)] * log_uniform(rng, 0.3, 1), at)
@@ -118,7 +121,8 @@ def _patter(rng: Rng, length: int) -> Array:
 
 def _bursts(rng: Rng, length: int) -> Array:
     """Rough noise that starts at once and dies away: coughs, barks, splashes or gusts."""
-    low, decay = log_uniform(rng, 40, 600), log_uniform(rng, 0.03, 0.8)
+    low = log_uniform(rng, 40, 600)
+    decay = log_uniform(rng, 0.03, 0.8)
     noise = band_noise(rng, RATE, length, low, min(low * log_uniform(rng, 2, 30), 5000), 1)
     noise *= np.exp(
         rng.uniform(0, 0.9) * band_noise(rng, RATE, length, 3, log_uniform(rng, 20, 200))
@@ -186,11 +190,13 @@ def whine(rng: Rng, length: int) -> Array:
 
 def spikes(rng: Rng, length: int) -> tuple[Array, Array]:
     """Electrical pulses of height 1, and their places. They come at any time, or like clockwork."""
-    sound, interval = np.zeros(length), log_uniform(rng, 0.05, 2) * RATE
+    sound = np.zeros(length)
+    interval = log_uniform(rng, 0.05, 2) * RATE
     count = int(length / interval) + 1
     steps = np.full(count, interval) if rng.random() < 0.3 else rng.exponential(interval, count)
     places = (np.cumsum(steps) - steps[0] * rng.random()).astype(int)
-    width, sign = int(log_uniform(rng, 1, 25)), rng.choice((-1, 1))
+    width = int(log_uniform(rng, 1, 25))
+    sign = rng.choice((-1, 1))
     pulse = np.ones(width) if rng.random() < 0.6 else np.exp(-np.arange(5 * width) / width)
     for at in places:
         add(sound, sign * pulse * rng.uniform(0.7, 1), at)
@@ -199,10 +205,12 @@ def spikes(rng: Rng, length: int) -> tuple[Array, Array]:
 
 def beeps(rng: Rng, length: int) -> Array:
     """An alarm, a pulse oximeter or a ring tone: notes that hold their pitch and their level."""
-    sound, at = np.zeros(length), int(rng.uniform(0, min(length, RATE) / 2))
+    sound = np.zeros(length)
+    at = int(rng.uniform(0, min(length, RATE) / 2))
     pitches = log_uniform(rng, 150, 3000) * 2 ** (rng.integers(0, 8, rng.choice((1, 1, 2, 5))) / 12)
     t = np.arange(int(log_uniform(rng, 0.06, 1.2) * RATE)) / RATE
-    rise, decay = rng.uniform(0.002, 0.04), rng.choice((0, 0, 3)) / t[-1]
+    rise = rng.uniform(0.002, 0.04)
+    decay = rng.choice((0, 0, 3)) / t[-1]
     envelope = np.minimum(np.minimum(t, t[-1] - t) / rise, 1) * np.exp(-decay * t)
     levels = np.r_[1, rng.random(5) * rng.choice((0, 0.3, 1))]
     pause = log_uniform(rng, 0.03, 1)
@@ -223,10 +231,12 @@ def beeps(rng: Rng, length: int) -> Array:
 
 def wheeze(rng: Rng, length: int) -> Array:
     """One wheeze of RMS 1, or a rhonchus: the low ones, whose many harmonics make them snore."""
-    pitch, vibrato = log_uniform(rng, 50, 1100), log_uniform(rng, 0.005, 0.03)
+    pitch = log_uniform(rng, 50, 1100)
+    vibrato = log_uniform(rng, 0.005, 0.03)
     hz = pitch * np.linspace(1, rng.uniform(0.7, 1.4), length)
     phase = 2 * np.pi * np.cumsum(hz * (1 + vibrato * band_noise(rng, RATE, length, 2, 12))) / RATE
-    fall, count = rng.uniform(0.1, 0.8 if pitch < 200 else 0.45), min(7, int(3000 / pitch))
+    fall = rng.uniform(0.1, 0.8 if pitch < 200 else 0.45)
+    count = min(7, int(3000 / pitch))
     wave = np.sum([fall**k * np.sin((k + 1) * phase + rng.random()) for k in range(count)], axis=0)
     wave *= np.exp(rng.uniform(0, 0.35) * band_noise(rng, RATE, length, 3, 25))
     return wave / wave.std() * signal.windows.tukey(length, rng.uniform(0.1, 0.9))
@@ -234,8 +244,10 @@ def wheeze(rng: Rng, length: int) -> Array:
 
 def pleural_rub(rng: Rng, length: int) -> Array:
     """One creak of RMS 1: a run of low, rough thuds, each of which rings longer than a crackle."""
-    sound, at = np.zeros(length), 0
-    pitch, interval = log_uniform(rng, 90, 350), log_uniform(rng, 0.012, 0.06)
+    sound = np.zeros(length)
+    at = 0
+    pitch = log_uniform(rng, 90, 350)
+    interval = log_uniform(rng, 0.012, 0.06)
     while at < length:
         thud = _impact(rng, pitch * rng.uniform(0.8, 1.25), rng.uniform(0.008, 0.025))
         add(sound, thud * -np.expm1(-np.arange(len(thud)) / 25) * rng.uniform(0.5, 1), at)

@@ -14,7 +14,8 @@ from streamer.lab.sounds.synthetic import Rng, impulse_train, log_uniform, rever
 
 def talk(rng: Rng, speech: list[Samples], length: int) -> Array:
     """Real speech, with pauses, as a voice of another depth would say it in a room that echoes."""
-    sound, at = np.zeros(length), int(rng.uniform(0, min(length, 3 * RATE) / 2))
+    sound = np.zeros(length)
+    at = int(rng.uniform(0, min(length, 3 * RATE) / 2))
     stretch = log_uniform_stretch(rng, 0.7, 2.1)
     pause = log_uniform(rng, 0.1, 4)
     while at < length:
@@ -26,11 +27,13 @@ def talk(rng: Rng, speech: list[Samples], length: int) -> Array:
 
 def words(rng: Rng, speech: list[Samples], length: int) -> Array:
     """Scraps of real speech, one after another, as when someone counts or says "ninety-nine"."""
-    sound, at = np.zeros(length), 0
+    sound = np.zeros(length)
+    at = 0
     stretch = log_uniform_stretch(rng, 0.75, 2.3)
     pause = log_uniform(rng, 0.02, 0.35)
     while at < length:
-        spoken, size = speech[rng.integers(len(speech))], int(rng.uniform(0.2, 0.6) * RATE)
+        spoken = speech[rng.integers(len(speech))]
+        size = int(rng.uniform(0.2, 0.6) * RATE)
         start = int(rng.integers(max(1, len(spoken) - size)))
         word = stretched(spoken[start:][: size // stretch], stretch)
         word *= signal.windows.tukey(len(word), rng.uniform(0.2, 0.8))

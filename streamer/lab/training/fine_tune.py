@@ -118,7 +118,8 @@ def _for_each_track(
     workshop: Workshop,
 ) -> list[Item]:
     """A recording that can't be read is named among the problems, and left out."""
-    tasks, done = list(by_track(spots).values()), {}
+    tasks = list(by_track(spots).values())
+    done = {}
     with workers.progress(title, len(tasks)) as advance:
         for n, answer in workers.each(partial(_or_problem, work), tasks, workshop.jobs):
             if isinstance(answer, str):

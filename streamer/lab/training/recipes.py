@@ -143,9 +143,7 @@ HEALTHY_SHARE = 0.2
 class HeadRecipe:
     """Of fine-tuning. Each is the standard deviation of a Gaussian prior around the shipped value."""
 
-    weight_prior: float = (
-        0.5  # a wider one overfits 40 recordings, and a narrower one learns nothing
-    )
+    weight_prior: float = 0.5  # a much wider one overfits 40 recordings
     bias_prior: float = 1.0  # in log-odds
 
 

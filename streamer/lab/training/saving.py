@@ -20,7 +20,8 @@ class TrainedOn(NamedTuple):
 
 
 def save_as_one_file(path: Path, parts: dict[str, Weights], data: Iterable[TrainedOn]) -> None:
-    patients, sounds = defaultdict(set), defaultdict(set)
+    patients = defaultdict(set)
+    sounds = defaultdict(set)
     for dataset, patient, sound in data:
         patients[dataset].add(patient)
         sounds[dataset].add(sound)

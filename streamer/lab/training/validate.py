@@ -95,7 +95,8 @@ def _results(
 
 
 def tables(heard: Heard, by: str) -> list[Table]:
-    sets, devices = defaultdict[str, Heard](list), defaultdict(list)
+    sets = defaultdict[str, Heard](list)
+    devices = defaultdict(list)
     for record, scored in heard:
         sets[record.dataset.name].append((record, scored))
         if _has_breath_labels(record):
@@ -122,7 +123,8 @@ def _has_breath_labels(record: Record) -> bool:
 
 
 def _healthy(heard: Heard) -> Table:
-    groups, rows = defaultdict(list), []
+    groups = defaultdict(list)
+    rows = []
     for record, (recording, result, _) in heard:
         if record.per_minute:
             name = f"{record.dataset.name}, {recording.device}"

@@ -44,9 +44,7 @@ _BEGINS_OFF = 0.25  # off the chest
 _STAYS_PUT = 0.4
 _ENDS_EARLY = 0.25  # as a file does
 _REAL_BUMPS = 0.5  # whose thumps may be real ones, cut from one patient's sound
-_MIN_ABNORMAL_SHARE = (
-    0.4  # the least share of such recordings, or their wheezes would pass for a voice
-)
+_MIN_ABNORMAL_SHARE = 0.4  # of the recordings, or their wheezes would pass for a voice
 
 
 class ActivityExample(NamedTuple):
@@ -68,7 +66,8 @@ def make_shard(corpus: Corpus, seed: tuple[int, int], share: float = 1.0) -> lis
 
 class Walker:
     def __init__(self, corpus: Corpus) -> None:
-        self._corpus, self._interrupter = corpus, Interrupter(corpus)
+        self._corpus = corpus
+        self._interrupter = Interrupter(corpus)
         self._rooms = [*corpus.sounds("noises"), *corpus.speech[::40]]
         plain = [
             own
@@ -94,14 +93,16 @@ class Walker:
     def walk(self, rng: Rng, is_bare: bool = False) -> ActivityExample:
         """One patient, through one stethoscope."""
         source = "bare" if is_bare else pick(rng, _SOURCES)
-        patients, bumps = set(), []
+        patients = set()
+        bumps = []
         records = self._recordings(rng, source)
         if self._bumps and rng.random() < _REAL_BUMPS:
             donor = list(self._bumps)[rng.integers(len(self._bumps))]
             patients, bumps = {donor}, self._bumps[donor]
         steps = int(rng.integers(60, WALK_STEPS)) if rng.random() < _ENDS_EARLY else WALK_STEPS
         stays_put = rng.random() < _STAYS_PUT
-        sound, labels = np.zeros(0), np.zeros(0, np.uint8)
+        sound = np.zeros(0)
+        labels = np.zeros(0, np.uint8)
         while len(sound) < (steps + 1) * _STEP:
             seconds = 22 if stays_put else rng.uniform(3, 11)
             record = records[rng.integers(len(records))] if len(sound) and records else None
@@ -111,7 +112,8 @@ class Walker:
             chest = _faded(rng, stay)
             if len(sound) or rng.random() < _BEGINS_OFF:
                 move = self._move(rng, chest, bumps, leading=not len(sound))
-                sound, labels = np.r_[sound, move], np.r_[labels, np.full(len(move), MOVE)]
+                sound = np.r_[sound, move]
+                labels = np.r_[labels, np.full(len(move), MOVE)]
             sound, labels = np.r_[sound, chest], np.r_[labels, stay.labels]
             patients |= stay.patients
         sound = _through_a_stethoscope(rng, sound[: (steps + 1) * _STEP])
@@ -177,9 +179,11 @@ class Walker:
         """The real noises have a baby and sneezes among them."""
         if (noises := self._corpus.sounds("noises")) and rng.random() < 0.4:
             noise = noises[rng.integers(len(noises))]
-            noise, label = np.resize(np.roll(noise, rng.integers(len(noise))), size), LOUD
+            noise = np.resize(np.roll(noise, rng.integers(len(noise))), size)
+            label = LOUD
         else:
-            noise, label = _NOISES[rng.integers(len(_NOISES))](rng, size), NOISE
+            noise = _NOISES[rng.integers(len(_NOISES))](rng, size)
+            label = NOISE
         noise = synthetic.muffle(rng, noise * signal.windows.tukey(size, 0.05))
         loudness = log_uniform(rng, 1.5, 30)
         add(stay.sound, scaled(noise, stay.level * loudness), at)

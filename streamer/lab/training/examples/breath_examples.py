@@ -49,7 +49,8 @@ class BreathExample:
 
 def make_shard(corpus: Corpus, seed: tuple[int, int], share: float = 1.0) -> list[BreathExample]:
     """About four hours of augmented sound."""
-    rng, interrupter = np.random.default_rng((*seed, 0)), Interrupter(corpus)
+    rng = np.random.default_rng((*seed, 0))
+    interrupter = Interrupter(corpus)
     counts = {origin: max(1, round(share * count)) for origin, count in _STAYS.items()}
     rhythmic = [
         own
@@ -86,7 +87,8 @@ def _stay(rng: Rng, corpus: Corpus, origin: str, record: Record | None) -> Stay:
         return stays.heart_stay(rng, corpus, LONGEST)
     if origin == "other":
         return stays.other_stay(rng, corpus)
-    change, length = pick(rng, _CHANGES), 2 * LONGEST if origin == "healthy" else LONGEST
+    change = pick(rng, _CHANGES)
+    length = 2 * LONGEST if origin == "healthy" else LONGEST
     if not record:
         stay = stays.stay_of(scenes.simulated_scene(rng, corpus))
     elif origin == "phases":
@@ -141,7 +143,8 @@ def frame_targets(stay: Stay, count: int) -> Array:
         # Such a cycle is a breath or one phase of it. It is a whole breath if the next is near.
         if not whole and following - start < 1.6 * (end - start):
             end, whole = following, True
-        inside, progress = (start <= time) & (time < end), (time - start) / max(end - start, 0.1)
+        inside = (start <= time) & (time < end)
+        progress = (time - start) / max(end - start, 0.1)
         near = (start - 0.15 <= time) & (time < end - (0 if following - end < 0.3 else 0.25))
         targets[near, ONSET] = np.abs(time[near, None] - starts).min(axis=1)
         targets[inside, AGE] = time[inside] - start if start > 0.1 else UNKNOWN

@@ -21,11 +21,7 @@ from streamer.lab.training.sources.scene_augmentation import SceneAugmentation, 
 from streamer.lab.training.sources.scenes import Scene
 
 UNKNOWN = np.nan
-COLUMNS = (
-    16,
-    26,
-    40,
-)  # the lengths of a window, in the network's output frames: 1.4, 2.3 and 3.5 s
+COLUMNS = (16, 26, 40)  # a window's lengths, in output frames: 1.4, 2.3 and 3.5 s
 MARGIN = 160  # samples on either side of it, by which a view of it may be shifted
 
 
@@ -130,7 +126,8 @@ def _scenes(
 
 def _with_tones(rng: Rng, corpus: Corpus, scene: Scene, policy: Policy) -> Scene:
     """At times with wheezes, down to faint ones, or another tone, or high-passed as some data sets came."""
-    level, length = in_band(scene.sound).std(), len(scene.sound)
+    level = in_band(scene.sound).std()
+    length = len(scene.sound)
     scene = replace(scene, sound=scene.sound.copy())
     probability = 0.5 if scene.origin == "simulated" else policy.injected_wheezes
     if not scene.wheezing and rng.random() < probability:

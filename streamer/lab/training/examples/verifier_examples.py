@@ -52,7 +52,8 @@ class VerifierExample:
 
 def make_shard(corpus: Corpus, seed: tuple[int, int], share: float = 1.0) -> list[VerifierExample]:
     """About four hours of augmented sound."""
-    rng, augmentation = np.random.default_rng((*seed, 2)), SceneAugmentation()
+    rng = np.random.default_rng((*seed, 2))
+    augmentation = SceneAugmentation()
     examples = []
     for record in sample(
         rng, corpus.labelled, max(1, round(share * _PATIENTS)), _MIN_ABNORMAL_SHARE
@@ -96,9 +97,11 @@ def _quantised(values: Samples) -> Array:
 
 def _breaths(scene: Scene) -> list[Cycle]:
     """Those that are mostly in the scene, and not drowned."""
-    duration, breaths = len(scene.sound) / RATE, []
+    duration = len(scene.sound) / RATE
+    breaths = []
     for start, end, crackling in scene.cycles:
-        first, last = max(start, 0), min(end, duration)
+        first = max(start, 0)
+        last = min(end, duration)
         heard = last - first > max(0.7 * (end - start), 0.25)
         if heard and scene.drowned(np.linspace(first, last, 10)).mean() <= 0.3:
             breaths.append(Cycle(first, last, crackling))
@@ -132,7 +135,8 @@ def _prominence(sound: Array, peaks: Array) -> Array:
     the envelope's median over 160 ms. It is taken before hiss and a stethoscope are added, so that the
     verifier learns to see past them.
     """
-    band, step = signal.sosfiltfilt(_CLICK_BAND, sound).astype(np.float32), samples_in(2)
+    band = signal.sosfiltfilt(_CLICK_BAND, sound).astype(np.float32)
+    step = samples_in(2)
     envelope = np.abs(signal.hilbert(band, fft.next_fast_len(len(band))))[: len(band)] + 1e-20
     height = ndimage.maximum_filter1d(envelope, 2 * step)[peaks]
     top = height > 0.9 * ndimage.maximum_filter1d(envelope, 12 * step)[peaks]

@@ -103,7 +103,8 @@ def sampling_probabilities(pool: list[Record], abnormal: float = 0) -> Array:
     names = np.array([own.dataset.name for own in pool])
     for dataset in dict.fromkeys(dataset for dataset, _ in recordings):
         inside = names == dataset.name
-        few, others = weights[inside & rare].sum(), weights[inside & ~rare].sum()
+        few = weights[inside & rare].sum()
+        others = weights[inside & ~rare].sum()
         if 0 < few < abnormal * (few + others):
             weights[inside & rare] *= abnormal * others / (1 - abnormal) / few
         weights[inside] *= dataset.weight / weights[inside].sum()
@@ -118,7 +119,9 @@ def sample(rng: Rng, pool: list[Record], count: int, abnormal: float = 0) -> lis
 
 def load_corpus(data: Path, file_list: Path | None = None) -> Corpus:
     """With a `file_list` of the user's own, only what it names."""
-    folder, names, known = DataFolder(data), listed(file_list or FILE_LIST), known_sets()
+    folder = DataFolder(data)
+    names = listed(file_list or FILE_LIST)
+    known = known_sets()
     records = []
     for name, files in names.items():
         dataset = known.get(name) or DataSet(name, hospital=name)

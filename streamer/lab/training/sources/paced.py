@@ -27,7 +27,8 @@ class Pacing(NamedTuple):
 
 
 def pacing(sound: Samples, per_minute: float) -> Pacing:
-    period, (times, loudness) = 60 / per_minute, _loudness(sound)
+    period = 60 / per_minute
+    (times, loudness) = _loudness(sound)
     bins = (times / period % 1 * _BINS).astype(int)
     folded = np.array([np.median(loudness[bins == n]) for n in range(_BINS)])
     smooth = ndimage.gaussian_filter1d(folded, 1, mode="wrap")

@@ -33,7 +33,8 @@ def sides(corpus: Corpus) -> list[tuple[Record, Record]]:
 def aligned_pairs(corpus: Corpus) -> list[Pair]:
     pairs = []
     for left, right in sides(corpus):
-        one, other = _detrended_levels(left.sound), _detrended_levels(right.sound)
+        one = _detrended_levels(left.sound)
+        other = _detrended_levels(right.sound)
         offsets = signal.correlation_lags(len(one), len(other))
         fits = np.where(np.abs(offsets) <= _MAX_OFFSET, signal.correlate(one, other), 0)
         if fits.max() > _MIN_CORRELATION:

@@ -94,7 +94,8 @@ def _praecordial(data: DataFolder, dataset: DataSet, names: Sequence[str]) -> li
 
 def _phases(data: DataFolder, dataset: DataSet, names: Sequence[str]) -> list[Record]:
     """Single phases of HF_Lung_V1. A record is those of one recording by turns, with nothing between."""
-    found, records = _read_phases(data.path, set(names)), []
+    found = _read_phases(data.path, set(names))
+    records = []
     data.require(dataset, names, found)
     for name in names:
         inspirations, expirations = found[name]

@@ -24,9 +24,7 @@ class SceneAugmentation:
     speed: float = 0.24  # no probability, but the log of the greatest stretch, either way
     other_breathing: float = 0.3  # another patient's clear chest is mixed in beneath
     healthy_beneath: float = 0.2  # or a healthy adult's, with whatever rubs in it
-    handling_clicks: float = (
-        0.3  # a hand's clicks at random times, in crackling and clear chests alike
-    )
+    handling_clicks: float = 0.3  # at random times, in crackling and clear chests alike
     wheezes_or_rubs: float = 0.1
     injected: float = 0.28  # of those without crackles
     random_response: float = 0.75

@@ -109,7 +109,8 @@ def random_excerpt(rng: Rng, record: Record, length: int, stretch: Fraction) -> 
 
 def inject(rng: Rng, scene: Scene) -> None:
     """Put crackles into most breaths that have none: where air moves, and at one place in each."""
-    breath, share = in_band(scene.sound), rng.uniform(0.5, 1)
+    breath = in_band(scene.sound)
+    share = rng.uniform(0.5, 1)
     early, late, expiratory = (0.03, 0.3), (0.4, 0.7), (1.05, 1.3)  # in lengths of the inspiration
     place = rng.uniform(*(early, late, expiratory)[rng.choice(3, p=(0.5, 0.35, 0.15))])
     for n, (start, end, crackling) in enumerate(scene.cycles):
@@ -145,9 +146,13 @@ def spliced_scene(rng: Rng, phases: Record) -> Scene:
         start, middle, end = (round(time * RATE) for time in (cycle.start, turn, cycle.end))
         by_phase[0].append(phases.sound[start:middle])
         by_phase[1].append(phases.sound[middle:end])
-    sound, cycles, ends = np.zeros(LONGEST), [], []
-    at, pause = int(rng.uniform(0, 1) * RATE), rng.uniform(0.05, 1.2)
-    held, gains = rng.choice((0.02, pause * rng.random())), (1, log_uniform(rng, 0.7, 3))
+    sound = np.zeros(LONGEST)
+    cycles = []
+    ends = []
+    at = int(rng.uniform(0, 1) * RATE)
+    pause = rng.uniform(0.05, 1.2)
+    held = rng.choice((0.02, pause * rng.random()))
+    gains = (1, log_uniform(rng, 0.7, 3))
     while at < LONGEST:
         edges = [at]
         for clips, rest, gain in zip(by_phase, (held, pause), gains, strict=True):
@@ -230,9 +235,11 @@ def alarm_scene(rng: Rng, corpus: Corpus) -> Scene:
 
 def disturb(rng: Rng, corpus: Corpus, scene: Scene) -> Scene:
     """At random: a pause in the breathing, a heart, hiss, a loud noise, a gate, dropouts and clipping."""
-    sound, length = scene.sound.copy(), len(scene.sound)
+    sound = scene.sound.copy()
+    length = len(scene.sound)
     breath = in_band(sound)
-    level, draw = breath.std(), rng.random()
+    level = breath.std()
+    draw = rng.random()
     if (
         draw < (0.25 if scene.origin == "simulated" else 0.07)
         and length > 8 * RATE

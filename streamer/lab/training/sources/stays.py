@@ -136,7 +136,8 @@ def _mix_in(stay: Stay, heart: Stay, decibels: float) -> None:
 def faint_stay(rng: Rng, record: Record, length: int, lowest_db: float = -12) -> Stay:
     """Its breathing is sunk into steady noise, and may be lost. It must not crackle or wheeze."""
     stay = stay_of(*_excerpt(rng, record, length))
-    noise, decibels = augmentations.noise_floor(rng, stay.sound), rng.uniform(lowest_db, 8)
+    noise = augmentations.noise_floor(rng, stay.sound)
+    decibels = rng.uniform(lowest_db, 8)
     if rng.random() < 0.5:
         noise = augmentations.mixed(noise, synthetic.hiss(rng, len(noise)), rng.uniform(-15, 5))
     quiet, loud = np.quantile(_band_powers(stay.sound), (0.2, 0.85), axis=0)
@@ -196,9 +197,12 @@ def bare_crackles_stay(rng: Rng, corpus: Corpus, record: Record, length: int) ->
 def _synthetic_bursts(rng: Rng, length: int) -> Stay:
     low_hz = log_uniform(rng, 30, 150)
     floor = band_noise(rng, RATE, length, low_hz, low_hz * log_uniform(rng, 3, 20))
-    sound, labels = floor * log_uniform(rng, 0.002, 0.08), np.full(length, BREATHING)
-    period, share = log_uniform(rng, 1.5, 4.5), rng.uniform(0.2, 0.55)
-    count, two_cycle_ms = log_uniform(rng, 6, 35), rng.uniform(5, 16)
+    sound = floor * log_uniform(rng, 0.002, 0.08)
+    labels = np.full(length, BREATHING)
+    period = log_uniform(rng, 1.5, 4.5)
+    share = rng.uniform(0.2, 0.55)
+    count = log_uniform(rng, 6, 35)
+    two_cycle_ms = rng.uniform(5, 16)
     start = rng.uniform(0, min(period, 1.5))
     labels[: round(start * RATE)] |= QUIET
     while start * RATE < length:
