@@ -92,7 +92,7 @@ class ResultsFolder:
                 if note.failed and note.counted_by == word_for(method):
                     recording.notes.remove(note)
                     self._remove(note)
-                elif (note.file, note.base) != (recording.file, recording.base):
+                elif note.file != recording.file:
                     self._rename(note, recording)
         return [self._destination(item) for item in items]
 
@@ -103,12 +103,14 @@ class ResultsFolder:
         earlier = next((own for own in recording.notes if _counted_alike(own, note)), None)
         earlier = earlier or self._without_a_sound(note, recording, drafts[".json"])
         self._identify(note, item)
-        note.stem = earlier.stem if earlier else self._free_stem(note, item, recording)
-        if earlier and "json" in earlier.formats:
-            note.formats = sorted({"json", *note.formats})
+        if earlier:
+            note.stem, note.base, note.origin = earlier.stem, earlier.base, earlier.origin
+            if "json" in earlier.formats:
+                note.formats = sorted({"json", *note.formats})
+        else:
+            note.stem = self._free_stem(note, item, recording)
         self._check_replaceable(note, earlier)
         if earlier:
-            note.origin = earlier.origin
             self._clear_away(earlier, note, drafts[".json"])
 
         # If the run is killed now, the next one knows that these files are its own, and not yet whole.
@@ -152,7 +154,7 @@ class ResultsFolder:
     def _identify(self, note: Note, item: Item) -> Recording:
         recording = self._recordings[item.path]
         note.recording, note.file, note.base = recording.id, recording.file, recording.base
-        note.sound = self._sounds[item.path]
+        note.number, note.sound = recording.number, self._sounds[item.path]
         return recording
 
     def _without_a_sound(self, note: Note, recording: Recording, draft: Path) -> Note | None:
@@ -164,7 +166,7 @@ class ResultsFolder:
                 continue
             if self._finds_the_same(other, draft):
                 recording.file = max(other.file, recording.file, key=len)
-                recording.base = other.base
+                recording.base, recording.number = other.base, other.number
                 return other
         return None
 
@@ -221,7 +223,7 @@ class ResultsFolder:
         """A result follows the name of its recording, unless other files are in the way."""
         stem = recording.base + note.stem.removeprefix(note.base)
         in_the_way = any((self.out / f"{stem}{suffix}").exists() for suffix in note.outputs)
-        renamed = note.name != Path(recording.file).name or stem != note.stem
+        renamed = not end_alike(note.file, recording.file)
         note.file = recording.file
         if renamed and not in_the_way and stem_key(stem) not in self._notes:
             del self._notes[stem_key(note.stem)]
@@ -248,9 +250,9 @@ def _findings(result: Result) -> tuple[object, ...]:
 
 
 def _in_order(note: Note) -> tuple[object, ...]:
-    """As a folder is walked, whenever each was added."""
+    """Results that came without a number go first, as a folder is walked."""
     *folders, name = note.file.split("/")
-    return folders, name, note.base, note.channel or 0, note.counted_by, note.stem
+    return note.number, folders, name, note.base, note.channel or 0, note.counted_by, note.stem
 
 
 def _sound_of(path: Path) -> str:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 from devices.errors import InputError
 from devices.files.audio_file import AudioFile
@@ -90,7 +91,7 @@ def _run(job: Job) -> Outcome:
     warnings = shown.warnings
     result, shown = (_without_paths(each, job.item.path) for each in (result, shown))
     note = describe(result, shown)
-    note.figures["date"] = _date(file, job)
+    note.figures |= {"file": file.name, "date": _date(file, job)}
     note.fingerprint = fingerprint
     note.began = job.began.isoformat() if job.began else None
     note.formats = sorted(wanted)
@@ -178,10 +179,23 @@ def _write_drafts(
     result: Result, shown: Result, file: AudioFile, wanted: set[str], stem: Path
 ) -> dict[str, str]:
     """Returns a digest for each suffix that was written."""
+    for name in wanted - {"json"}:
+        formats.write(name, shown, file, stem)
+    if "json" not in wanted:
+        result, shown = _to_be_hidden(result, file.name), _to_be_hidden(shown, file.name)
     formats.write("json", result, file, stem)
     if shown.corrected:
         save(shown, Path(f"{stem}{formats.CORRECTED_SUFFIX}"))
-    for name in wanted - {"json"}:
-        formats.write(name, shown, file, stem)
     drafts = {suffix: Path(f"{stem}{suffix}") for suffix in EVERY_SUFFIX}
     return {suffix: digest(draft) for suffix, draft in drafts.items() if draft.exists()}
+
+
+def _to_be_hidden(result: Result, name: str) -> Result:
+    """Without the names that no table shows: of the file behind a replay, and of further reviewers."""
+
+    def bare(how: dict[str, Any]) -> dict[str, Any]:
+        spots = {"spots": [*map(bare, how["spots"])]} if "spots" in how else {}
+        return how | spots | {"other_reviewers": [], "agreement": []}
+
+    corrected = bare(result.corrected) if result.corrected else None
+    return replace(result, source=result.source | {"name": name}, corrected=corrected)

@@ -1,5 +1,6 @@
 """Which inputs a results folder has met before, wherever they now lie and whatever they are now called."""
 
+import itertools
 import os
 import uuid
 from collections import defaultdict
@@ -14,11 +15,12 @@ from streamer.store.exports.ledger import Note
 
 @dataclass(eq=False)
 class Recording:
-    """As a results folder knows it. The first three fields are those of its notes."""
+    """As a results folder knows it. The first four fields are those of its notes."""
 
     id: str
     file: str
     base: str
+    number: int
     notes: list[Note] = field(default_factory=list)
     places: list[Path] = field(default_factory=list)  # where it was last seen
 
@@ -28,7 +30,9 @@ def known_recordings(notes: Iterable[Note], out: Path) -> list[Recording]:
     for note in notes:
         if note.recording not in found:
             places = whereabouts.recall(note.recording, out)
-            found[note.recording] = Recording(note.recording, note.file, note.base, [], places)
+            found[note.recording] = Recording(
+                note.recording, note.file, note.base, note.number, places=places
+            )
         found[note.recording].notes.append(note)
     return list(found.values())
 
@@ -48,10 +52,11 @@ def recognise(
         for stem in {recording.base, *(note.stem for note in recording.notes)}:
             owners[stem_key(stem)].append(recording)
     taken = {*owners, *(stem_key(item.stem) for item in items)}
+    numbers = itertools.count(max((own.number for own in known), default=0) + 1)
 
     for path, item in inputs.items():
         name = item.name.as_posix()
-        recording = matches.setdefault(path, Recording(new_id(), "", ""))
+        recording = matches.setdefault(path, Recording(new_id(), "", "", next(numbers)))
         if recording.file and (_place(path) in recording.places or end_alike(name, recording.file)):
             recording.file = max(recording.file, name, key=len)
             continue

@@ -6,7 +6,7 @@ A note holds no path, and no name that the folder's tables don't show. `whereabo
 import contextlib
 import json
 import os
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Annotated, Any
 
 import msgspec
@@ -49,6 +49,7 @@ class Note(msgspec.Struct, kw_only=True):
     recording: Annotated[str, msgspec.Meta(pattern="^[0-9a-f]*$")] = ""  # random, and so no name
     file: str = ""  # the recording's name, as the tables show it
     base: str = ""  # how the stems of all that recording's results begin
+    number: int = 0  # its place in the tables, which list recordings as they were first given
     sound: str = ""  # its digest, or empty if that is not known
     channel: int | None = None
     figures: dict[str, Any]  # its row in summary.csv
@@ -75,10 +76,6 @@ class Note(msgspec.Struct, kw_only=True):
     @property
     def failed(self) -> bool:
         return self.figures.get("status") == "failed"
-
-    @property
-    def name(self) -> str:
-        return PurePosixPath(self.file).name
 
     def is_hidden(self, suffix: str) -> bool:
         """The cohort's tables need every result's document, also where no JSON was asked for."""

@@ -11,15 +11,18 @@ import pytest
 import soundfile
 from typer.testing import CliRunner
 
-from dsp.events import DETECTOR_VERSION
+from dsp.events import DETECTOR_VERSION, Spot
 from streamer import analyze, load
 from streamer.cli import app
 from streamer.cohort import folder, job, workers
+from streamer.cohort.rows import rows_of
 from streamer.cohort.wording import without_folders
 from streamer.store.calibration import save_calibration
-from streamer.store.exports.ledger import source_of
+from streamer.store.exports.ledger import Note, Origin, source_of
+from streamer.store.exports.tables import summary_row
 from streamer.store.result import save
 from streamer.store.reviews import review
+from streamer.store.reviews.listener import Opinion
 from tests.support import SAMPLES, chest, give_verdict, until
 
 OUT = Path("R")
@@ -90,7 +93,7 @@ class TestInputs:
     def test_a_late_file_joins_the_tables_whatever_was_asked_for(self, first, then):
         analysed("ward", "--format", first)
         analysed(record("late.wav", 3), "--format", then)
-        assert cells("file") == ["a.wav", "late.wav", "sub/b.wav"]
+        assert cells("file") == ["a.wav", "sub/b.wav", "late.wav"]
         assert (OUT / "a.json").exists() == ("json" in first)
         if "csv" in first + then:
             assert times_of("sub/b") == times_in("ward/sub/b.wav")
@@ -110,7 +113,7 @@ class TestInputs:
         analysed("ward", *CSV)
         assert "a-2" in analysed(record("clinic/a.wav", 3), *CSV)
         analysed("clinic/a.wav", "ward", *CSV)
-        assert cells("output") == ["a", "a-2", "sub/b"]
+        assert cells("output") == ["a", "sub/b", "a-2"]
         assert times_of("a") == times_in("ward/a.wav")
         assert times_of("a-2") == times_in("clinic/a.wav")
         assert "a-2 is of other sound" in cells("message")[0]
@@ -118,7 +121,7 @@ class TestInputs:
     def test_a_copy_under_another_name_is_a_row_that_says_so(self):
         analysed("ward")
         analysed(shutil.copy("ward/a.wav", "copy.wav"))
-        assert cells("file", "message")[1] == ("copy.wav", "It is the same sound as a.wav.")
+        assert cells("file", "message")[2] == ("copy.wav", "It is the same sound as a.wav.")
 
     def test_moved_inputs_and_results_are_known_again(self):
         analysed("ward", *CSV)
@@ -167,7 +170,7 @@ class TestFailures:
         assert cells("message")[1].startswith("c.wav can't be read")
         Path("ward/d.wav").unlink()
         analysed(record("ward/c.wav", 4))
-        assert cells("output") == ["a", "c", "late", "sub/b"]
+        assert cells("output") == ["a", "c", "sub/b", "late"]
 
     def test_no_error_of_a_library_ends_the_run_or_costs_an_earlier_result(self, monkeypatch):
         analysed("ward/a.wav")
@@ -272,6 +275,13 @@ class TestChangesByHand:
         assert cells("file", "output") == [("a.wav", "first"), ("sub/b.wav", "sub/b")]
         assert mentions("MRN4711") == []
 
+    def test_a_result_keeps_the_name_that_she_gave_it(self):
+        for detector in ("bedside", "pinho"):
+            analysed("ward/a.wav", "--detector", detector)
+        (OUT / "a.json").rename(OUT / "first.json")
+        analysed("ward/a.wav", *CSV)
+        assert sorted(cells("output")) == [f"a.{PINHO}", "first"]
+
     def test_a_folder_that_lost_its_hidden_notes_loses_nothing(self):
         Path("ward/index.csv").write_text("file,patient\na.wav,P1\n")
         give_verdict(Path("ward/a.wav"), analyze("ward/a.wav"), "AB", True)
@@ -325,11 +335,21 @@ class TestWhatTheTablesSay:
     def test_a_message_keeps_only_the_last_name_of_a_path(self, text, expected):
         assert without_folders(text) == expected
 
+    def test_a_hidden_document_holds_no_name_that_the_tables_lack(self):
+        saved = Path(shutil.copytree(SAMPLES / "exam-2/spot_1", "saved"))
+        manifest = json.loads((saved / "recording.json").read_text())
+        manifest["source"]["name"] = "MRN4711.wav"
+        (saved / "recording.json").write_text(json.dumps(manifest))
+        analysed(saved, "--format", "raven")
+        assert load(OUT / ".cracklescope/saved.json").source["name"] == "saved"
+        assert mentions("MRN4711") == []
+
     def test_patient_site_and_cough_test(self):
         for seed, name in enumerate(["101_1b1_Al_sc_Meditron", "rll", "rll after cough"]):
             record(f"set/{name}.wav", seed)
         Path("set/Index.csv").write_text("file;patient\nrll;P7\nrll after cough.wav;P7\n")
-        analysed("set/rll.wav")
+        analysed("set/101_1b1_Al_sc_Meditron.wav", "set/rll after cough.wav")
+        assert cells("patient") == ["101", "P7"]
         analysed("set", *CSV)
         for name in ("summary", "spots"):
             assert cells("patient", "site", "after_cough", name=name) == [
@@ -350,6 +370,25 @@ class TestWhatTheTablesSay:
             sites = cells("site", "after_cough", name=name)
             assert sites == [("left-base", "False"), ("left-base", "True")]
         assert cells("file", "listener", name="by_ear") == [("spot_1", "examiner")]
+
+    def test_a_site_and_a_verdict_go_to_one_of_several_spots_only_if_they_are_its_own(self):
+        result = replace(analyze("ward/a.wav"), spots=[Spot(0.0, 3.0), Spot(4.0, 7.0)])
+        figures = summary_row(result)
+        note = Note(
+            stem="rll", file="rll.wav", figures=figures, formats=["json"], outputs={".json": ""}
+        )
+        said = Opinion("AB", True, "2026-03-14T10:00:00+00:00", None, span=(4.0, 7.0))
+        note.origin = Origin(site="rll", opinions=[said])
+        save(result, OUT / "rll.json")
+        spots, by_ear, (whole,) = (
+            list(rows_of(name, [note], OUT)) for name in ("spots", "by_ear", "summary")
+        )
+        assert [(row["site"], row["listener_verdict"]) for row in spots] == [
+            (None, None),
+            (None, "crackles"),
+        ]
+        assert [row["spot"] for row in by_ear] == [2]
+        assert whole["listener_verdict"] is None
 
     def test_a_table_without_rows_is_not_written(self):
         soundfile.write("silent.wav", [0.0] * 50000, 11025)
@@ -403,7 +442,7 @@ class TestSavedFolders:
     def test_an_earlier_releases_folder_joins_the_tables_and_loses_its_paths(self, old):
         assert mentions("patient 17")
         analysed(record("late.wav", 3))
-        assert cells("file", "counted_by", "usable_breaths")[::2] == [
+        assert cells("file", "counted_by", "usable_breaths")[:2] == [
             ("a.wav", "bedside-v5", "3"),
             ("sub/b.wav", "bedside", "4"),
         ]
@@ -418,7 +457,7 @@ class TestSavedFolders:
             path, source = OUT / f".cracklescope/{name}.note", Path(f"ward/{name}.wav").resolve()
             path.write_text(json.dumps(json.loads(path.read_text()) | {"source": str(source)}))
         analysed("ward", *CSV)
-        assert cells("output") == ["a", f"a.{BEDSIDE}", "sub/b", f"sub/b.{BEDSIDE}"]
+        assert sorted(cells("output")) == ["a", f"a.{BEDSIDE}", "sub/b", f"sub/b.{BEDSIDE}"]
         visible = {path: data for path, data in old.items() if path.suffix != ".note"}
         assert visible.items() <= contents().items()
 
