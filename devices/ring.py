@@ -20,6 +20,7 @@ class RingBuffer:
         self.channels = channels
         self.sample_count = 0  # given or lost so far
         self.lost = 0
+        self.overdue = 0  # frames that may yet come, and are lost if it closes first
         self.closed = False
         self.arrivals: deque[tuple[int, float]] = deque(maxlen=2048)  # `frames` and monotonic time
         self._data = np.zeros((capacity, channels), np.float32)
@@ -34,6 +35,8 @@ class RingBuffer:
         with self._changed:
             while wait and not self.closed and self._stored - self._taken + len(block) > capacity:
                 self._changed.wait()
+            if self.closed:
+                return
             count = min(len(block), capacity - self._stored + self._taken)
             if (
                 self._stored == self._taken
@@ -52,7 +55,7 @@ class RingBuffer:
     def skip(self, count: int) -> None:
         """Note that `count` frames are lost."""
         with self._changed:
-            if count > 0:
+            if count > 0 and not self.closed:
                 if not self._gaps or self._gaps[-1][0] != self._stored:
                     self._gaps.append([self._stored, 0])
                 self._gaps[-1][1] += count
@@ -77,6 +80,7 @@ class RingBuffer:
 
     def close(self) -> None:
         with self._changed:
+            self.skip(self.overdue)
             self.closed = True
             self._changed.notify_all()
 

@@ -2,19 +2,37 @@
 
 import contextlib
 import os
+import queue
 import re
 import socket
 import stat
 import sys
+import threading
 from typing import Protocol
 from urllib.parse import urlsplit
 
 from devices.errors import InputError
 
+if sys.platform == "win32":
+    _PORT_ERRORS = (ValueError,)
+else:
+    import termios
+
+    # pyserial lets these through when a port goes away while it is being opened.
+    _PORT_ERRORS = (ValueError, termios.error)
+
 USUAL_BAUD = 115_200
 _MOST_BYTES = 1 << 16
 _CONNECT_SECONDS = 3
-_DEAD_SECONDS = 10  # a peer that loses its power never closes its socket
+_READ_SECONDS = 0.05
+_FETCHERS = {  # programs that turn what is at an address into a pipe
+    "http": "curl -sN '{address}'",
+    "https": "curl -sN '{address}'",
+    "udp": "socat -u UDP-RECV:{port} -",
+    "ws": "websocat -b '{address}'",
+    "wss": "websocat -b '{address}'",
+    "mqtt": "mosquitto_sub -N -L '{address}'",
+}
 
 
 class Link(Protocol):
@@ -24,8 +42,8 @@ class Link(Protocol):
     def open(self) -> None:
         """Raises OSError."""
 
-    def read(self) -> bytes:
-        """Waits for bytes. Empty at the end. Raises OSError."""
+    def read(self) -> bytes | None:
+        """Waits a moment for bytes. None if none came, and empty at the end. Raises OSError."""
 
     def close(self) -> None: ...
 
@@ -34,14 +52,32 @@ def link_to(source: str, baud: int | None) -> Link:
     if source.startswith("socket://"):
         link: Link = Socket(source)
     elif "://" in source:
-        raise InputError(f"{source} is no stream that can be read. Write socket://HOST:PORT.")
+        raise InputError(f"{source} can't be read directly. {_way_to_read(source)}")
     elif source != "-" and _is_port(source):
         return Port(source, baud or USUAL_BAUD)
+    elif source != "-" and not os.path.exists(source):
+        raise InputError(f"{source} does not exist. {_ports_at_hand()}")
     else:
         link = Pipe(source)
     if baud:
         raise InputError(f"--baud is for a serial port, and {link.name} is none.")
     return link
+
+
+def _way_to_read(address: str) -> str:
+    scheme, _, place = address.partition("://")
+    if scheme.lower() == "tcp":
+        return f"Write socket://{place}."
+    port = re.search(r":(\d+)", place)
+    fetcher = _FETCHERS.get(scheme.lower(), "PROGRAM").format(
+        address=address.replace("'", "%27"), port=port[1] if port else "PORT"
+    )
+    if sys.platform == "win32":
+        fetcher = fetcher.replace("'", '"')
+    return (
+        "Pipe its bytes in, and add your --rate and other options at the end: "
+        f"{fetcher} | cracklescope listen --stream -"
+    )
 
 
 def _is_port(source: str) -> bool:
@@ -50,22 +86,43 @@ def _is_port(source: str) -> bool:
     return os.path.exists(source) and stat.S_ISCHR(os.stat(source).st_mode)
 
 
+def _ports_at_hand() -> str:
+    from serial.tools.list_ports import comports
+
+    ports = ", ".join(sorted(port.device for port in comports())) or "none"
+    return f"If it is a serial port, plug the device in. The ports that are there now: {ports}."
+
+
 class Pipe:
+    """A thread of its own reads it, since on Windows a pipe can't be read with a time limit."""
+
     is_device = False
 
     def __init__(self, path: str) -> None:
         self.name = "standard input" if path == "-" else path
         self._path, self._file = path, _standard_input() if path == "-" else -1
+        self._chunks: queue.Queue[bytes] = queue.Queue(1)
 
     def open(self) -> None:
         if self._path != "-":
             self._file = os.open(self._path, os.O_RDONLY | getattr(os, "O_BINARY", 0))
+        threading.Thread(target=self._pump, name="pipe", daemon=True).start()
 
-    def read(self) -> bytes:
-        return os.read(self._file, _MOST_BYTES)
+    def read(self) -> bytes | None:
+        try:
+            return self._chunks.get(timeout=_READ_SECONDS)
+        except queue.Empty:
+            return None
 
     def close(self) -> None:
+        """Its thread closes it at its end. Before that, a read may still be waiting on it."""
+
+    def _pump(self) -> None:
+        with contextlib.suppress(OSError):
+            while data := os.read(self._file, _MOST_BYTES):
+                self._chunks.put(data)
         os.close(self._file)
+        self._chunks.put(b"")
 
 
 def _standard_input() -> int:
@@ -105,10 +162,13 @@ class Socket:
 
     def open(self) -> None:
         self._socket = socket.create_connection(self._address, _CONNECT_SECONDS)
-        self._socket.settimeout(_DEAD_SECONDS)
+        self._socket.settimeout(_READ_SECONDS)
 
-    def read(self) -> bytes:
-        return self._socket.recv(_MOST_BYTES)
+    def read(self) -> bytes | None:
+        try:
+            return self._socket.recv(_MOST_BYTES)
+        except TimeoutError:
+            return None
 
     def close(self) -> None:
         self._socket.close()
@@ -124,14 +184,14 @@ class Port:
         import serial
 
         try:
-            self._port = serial.Serial(self.name, self.baud, exclusive=True)
-        except ValueError as error:
+            self._port = serial.Serial(self.name, self.baud, timeout=_READ_SECONDS, exclusive=True)
+        except _PORT_ERRORS as error:
             raise OSError(0, str(error)) from error
         if sys.platform == "win32":
             self._port.set_buffer_size(1 << 20)
 
-    def read(self) -> bytes:
-        return self._port.read(max(self._port.in_waiting, 1))
+    def read(self) -> bytes | None:
+        return self._port.read(max(self._port.in_waiting, 1)) or None
 
     def close(self) -> None:
         self._port.close()

@@ -1,78 +1,119 @@
 """A stream of samples as a source. It behaves as a microphone does."""
 
+import contextlib
+import math
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Protocol
 
 from devices.capture.links import Link, Port
+from devices.capture.pace import Pace
+from devices.capture.timeline import Placed, Timeline
 from devices.errors import InputError
-from devices.plain.layout import AS_IT_SAYS, Layout, Unreadable
+from devices.plain.layout import Layout, Noise, Unreadable
 from devices.plain.reader import SampleReader
+from devices.plain.signs import ORDER_LOST, Piece, Sign
 from devices.ring import RingBuffer
 from devices.source import CAPTURE_RING_SECONDS, RING_SECONDS, Tell
 from dsp.samples import Samples
 
-_POLL_SECONDS, _RETRY_SECONDS = 0.1, 0.5
-_WAITING_SECONDS = 1.5  # for the first samples, before that is said
+_TICK_SECONDS, _RETRY_SECONDS = 0.1, 0.5
+_WAITING_SECONDS, _HINT_SECONDS = 1.5, 5  # for the first samples, before that is said
 _STALL_SECONDS = 0.8  # without samples, after those that came have run out
 _LONGEST_BURST_SECONDS = 2.0  # of sound, from a sender that gathers it and sends it at once
-_PACE_SECONDS, _PACE_TOLERANCE = 3, 0.1
+_MUTE_SECONDS = 10  # then a device is opened anew: a peer that loses its power closes nothing
+_LONGEST_BACKLOG_SECONDS = 120  # that a pipe's sender may still deliver
+_COMMAND_HINT = "Some senders wait for a command or a button first, and the monitor sends nothing."
+
+
+class Clock(Protocol):
+    def monotonic(self) -> float: ...
+
+    def sleep(self, seconds: float, /) -> None: ...
 
 
 class Stream:
-    """One thread reads the link. Another watches the clock, and makes a gap of a stall.
+    """It is made once the opening has shown what the link holds.
 
-    It is made once the opening has shown what it holds. A pipe that is `paced` is read no faster than
-    real time, so that a file can be watched.
+    A pipe that is `paced` is read no faster than real time, so that a file can be watched. With
+    `any_order`, no channel stands for a site, so it does no harm if they change places. After
+    `seconds`, sound that is late is no longer waited for.
     """
 
     can_wait = simulated = False
 
-    def __init__(self, link: Link, given: Layout, tell: Tell, paced: bool) -> None:
+    def __init__(
+        self,
+        link: Link,
+        given: Layout,
+        tell: Tell,
+        paced: bool,
+        any_order: bool = False,
+        seconds: float | None = None,
+        clock: Clock = time,
+    ) -> None:
         self.name, self.rate = link.name, 0
         self.trouble: str | None = None
         self.error: InputError | None = None
         self.warnings: list[str] = []
-        self._link, self._given, self._tell = link, given, tell
-        self._earlier = AS_IT_SAYS  # what a header said before the link was lost
+        self._link, self._tell, self._clock = link, tell, clock
+        self._reader = SampleReader(given, joined=link.is_device)
         self._paced = paced and not link.is_device
-        self._known, self._go, self._stopping = (threading.Event() for _ in range(3))
-        self._waiting_since: float | None = None  # for bytes
+        self._any_order, self._seconds = any_order, seconds or math.inf
+        self._in_order = True  # whether each channel is surely in its place
+        self._known, self._go = threading.Event(), threading.Event()
+        self._waited = 0.0  # for the analysis, which is no fault of the sender's
         self._runs_out = 0.0  # when the sound that has come would end, were it played
-        self._due = 0.0
-        self._pace_was_told, self._is_first_block = False, True
-        self._pace_from: tuple[float, int] | None = None  # a time, and the frames by then
+        self._heard = self._ticked = self._due = 0.0
+        self._patience: float = _MUTE_SECONDS
         threading.Thread(target=self._run, name="stream", daemon=True).start()
-        if not self._known.wait(_WAITING_SECONDS):
-            tell(f"Waiting for samples from {self.name}. Ctrl-C ends it.")
-            while not self._known.wait(0.2):
-                pass
-        if self.error and not self.rate:
-            raise self.error
+        self._await_opening()
 
     def start(self, tell: Tell) -> None:
         self._tell = tell
         self._go.set()
-        threading.Thread(target=self._watch, name="watchdog", daemon=True).start()
 
     def stop(self) -> bool:
-        self._stopping.set()
         self.ring.close()
+        self._go.set()
         return True
+
+    def _await_opening(self) -> None:
+        if not self._known.wait(_WAITING_SECONDS):
+            self._tell(f"Waiting for samples from {self.name}. Ctrl-C ends it.")
+        if not self._known.wait(_HINT_SECONDS) and self._link.is_device:
+            self._tell(f"{self.name} has sent no samples yet. {_COMMAND_HINT}")
+        while not self._known.wait(0.2):  # Windows delivers no signal during a wait
+            pass
+        if self.error and not self.rate:
+            raise self.error
+
+    def _now(self) -> float:
+        return self._clock.monotonic() - self._waited
+
+    def _is_stopped(self) -> bool:
+        return bool(self.rate) and self.ring.closed
 
     def _run(self) -> None:
         try:
-            self._open_at_first()
+            self._link.open()
             self._read()
-            while self._link.is_device and self.rate and not self._stopping.wait(_RETRY_SECONDS):
-                if self._opens():
-                    self._read()
+            while self._link.is_device and self.rate and not self._is_stopped():
+                self._take(self._reader.start_again())
+                self._write(self._timeline.flush())
+                self._reconnect()
             if not self.rate:
-                raise InputError(f"{self.name} ended before it gave any samples.")
+                hint = f" {_COMMAND_HINT}" if self._link.is_device else ""
+                raise InputError(f"{self.name} ended before it gave any samples.{hint}")
+            self._write(self._timeline.flush())
+        except OSError as error:
+            self.error = InputError(f"{self.name} can't be opened: {error.strerror or error}.")
         except Unreadable as error:
-            link = self._link
-            baud = f" Check --baud too, which is {link.baud}." if isinstance(link, Port) else ""
-            self.error = InputError(f"{self.name} {error}{baud}")
+            words = f"{self.name} {error}"
+            if isinstance(error, Noise) and isinstance(self._link, Port):
+                words += f" But first check that the sender's baud rate is {self._link.baud}, or give --baud."
+            self.error = InputError(words)
         except InputError as error:
             self.error = error
         finally:
@@ -80,113 +121,127 @@ class Stream:
             if self.rate:
                 self.ring.close()
 
-    def _open_at_first(self) -> None:
-        try:
-            self._link.open()
-        except OSError as error:
-            raise InputError(f"{self.name} can't be opened: {error.strerror or error}.") from error
-
-    def _opens(self) -> bool:
+    def _reconnect(self) -> None:
+        self._clock.sleep(_RETRY_SECONDS)
+        self._tick()
         try:
             self._link.open()
         except OSError:
-            return False
-        return True
+            return
+        self._read()
 
     def _read(self) -> None:
-        """Until the link ends or fails. What it sends anew may have a header anew."""
-        reader, data = SampleReader(self._given, self._link.is_device, self._earlier), b" "
-        while data and not self._stopping.is_set():
-            self._waiting_since = self._waiting_since or time.monotonic()
-            try:
-                data = self._link.read()
-            except OSError:
-                data = b""
-            # The scrap that a device sends as it goes is no reason to give it up.
-            if data or (reader.has_begun and (reader.rate or not self.rate)):
-                self._deliver(reader, reader.push(data, last=not data))
-        self._earlier = reader.layout
-        self._link.close()
+        """Until the link ends, fails or stays mute."""
+        opened = self._now()
+        # A port that is never quiet before its first samples was opened in the midst of them.
+        in_the_midst = isinstance(self._link, Port) and not self.rate
+        with contextlib.closing(self._link), contextlib.suppress(OSError):
+            while not self._is_stopped() and (data := self._link.read()) != b"":
+                if not self.rate:
+                    in_the_midst = in_the_midst and data is not None
+                    self._in_order = not in_the_midst
+                if data:
+                    self._take(self._reader.push(data))
+                self._tick()
+                silence = self._now() - max(opened, self._runs_out)
+                if self._link.is_device and self.rate and silence > self._patience:
+                    self._patience *= 2  # opening restarts a board, and it may be slow to start
+                    return
+        if not (self._link.is_device and self.rate):
+            self._take(self._reader.push(b"", last=True))
 
-    def _deliver(self, reader: SampleReader, frames: Samples) -> None:
-        if not len(frames):
-            return
-        assert reader.rate is not None
-        if not self.rate:
-            seconds = CAPTURE_RING_SECONDS if isinstance(self._link, Port) else RING_SECONDS
-            self.ring = RingBuffer(seconds * reader.rate, frames.shape[1])
-            self.channel_numbers: Sequence[int] = range(1, frames.shape[1] + 1)
-            self.rate = reader.rate
-            self._known.set()
-        elif (reader.rate, frames.shape[1]) != (self.rate, self.ring.channels):
-            raise Unreadable("came back with another rate or other channels.")
-        now, self._waiting_since = time.monotonic(), None
-        within_a_burst = self._runs_out > now + _POLL_SECONDS
-        self._runs_out = min(
-            max(self._runs_out, now) + len(frames) / self.rate, now + _LONGEST_BURST_SECONDS
-        )
-        if self.trouble:
-            self.trouble = None
-            self._tell(f"{self.name} is back.")
-        for words in reader.warnings:
+    def _take(self, pieces: Iterable[Piece]) -> None:
+        now = self._now()
+        for piece in pieces:
+            if not self._reader.rate:  # a sign from before the first samples
+                continue
+            if not self.rate:
+                self._begin()
+            if piece is Sign.BREAK:
+                self._pace.start_again()
+            elif not isinstance(piece, Sign):
+                self._note_sound(len(piece), now)
+            self._write(self._timeline.add(piece, now))
+        for words in self._reader.warnings:
             self._warn(words)
-        if self._link.is_device:
-            self._check_pace(within_a_burst)
+
+    def _begin(self) -> None:
+        rate, channels = self._reader.rate, self._reader.channels
+        seconds = CAPTURE_RING_SECONDS if isinstance(self._link, Port) else RING_SECONDS
+        self.ring = RingBuffer(seconds * rate, channels)
+        self.channel_numbers: Sequence[int] = range(1, channels + 1)
+        self._timeline, self._pace = Timeline(rate), Pace(rate)
+        self._runs_out = self._now()
+        self.rate = rate
+        self._known.set()
+
+    def _note_sound(self, frames: int, now: float) -> None:
+        # Only the newest burst says how long a pause may be, so an older lead is soon forgotten.
+        lead = max(self._runs_out - now - (now - self._heard), 0)
+        self._runs_out = now + min(lead + frames / self.rate, _LONGEST_BURST_SECONDS)
+        self._heard, self._patience = now, _MUTE_SECONDS
+        if self._link.is_device and (pace := self._pace.add(frames, now)):
+            is_a_backlog = pace > self.rate and self._timeline.is_holding
+            if not is_a_backlog:
+                self._warn(self._pace.warning(pace))
+
+    def _tick(self) -> None:
+        now = self._now()
+        if not self.rate or now < self._ticked + _TICK_SECONDS:
+            return
+        self._ticked, silence = now, now - self._runs_out
+        self._write(self._timeline.tick(now))
+        if silence <= _STALL_SECONDS:
+            return
+        self._pace.start_again()
+        again = "; retrying" if self._link.is_device else ""
+        self._set_trouble(f"{self.name} stopped delivering sound. Check the sender{again}.")
+        self.ring.overdue = self._timeline.overdue(now)
+        is_over = self.ring.sample_count + self.ring.overdue > self._seconds * self.rate
+        longest = _MUTE_SECONDS if self._link.is_device else _LONGEST_BACKLOG_SECONDS
+        if is_over or silence > longest:
+            self.ring.overdue = 0
+            self._write(self._timeline.give_up(now))
+
+    def _write(self, placed: Iterable[Placed]) -> None:
+        for own in placed:
+            if isinstance(own, Sign):
+                self._in_order = own is Sign.FRAME_START
+                continue
+            self.ring.overdue = 0
+            if isinstance(own, int):
+                self.ring.skip(own)
+            elif self._in_order or self._any_order or self.ring.channels == 1:
+                self._set_trouble(None)
+                self._write_sound(own)
+            else:
+                self._warn(f"{ORDER_LOST} For now, start the monitor again, and then the sender.")
+                self.trouble = f"{self.name} lost the order of its channels. Start again."
+                self.ring.skip(len(own))
+
+    def _write_sound(self, frames: Samples) -> None:
+        began = self._clock.monotonic()
         size = self.rate // (100 if self._paced else 4)
         for at in range(0, len(frames), size):
-            self._write(frames[at : at + size])
+            block = frames[at : at + size]
+            if self._paced and not self.ring.closed:
+                self._go.wait()
+                # A little faster than real time, so that a live sender never falls behind.
+                now = self._clock.monotonic()
+                self._due = max(self._due, now - 0.3) + len(block) / self.rate / 1.03
+                self._clock.sleep(max(self._due - now, 0))
+            self.ring.write(block, wait=True)
+        waited = self._clock.monotonic() - began
+        if waited > _TICK_SECONDS:
+            self._waited += waited
+            self._pace.start_again()
 
-    def _write(self, block: Samples) -> None:
-        if self._paced:
-            self._go.wait()
-            # A little faster than real time, so that a live sender never falls behind.
-            now = time.monotonic()
-            self._due = max(self._due, now - 0.3) + len(block) / self.rate / 1.03
-            self._stopping.wait(self._due - now)
-        began = time.monotonic()
-        self.ring.write(block, wait=True)
-        if time.monotonic() - began > _POLL_SECONDS:  # it was held up, so its pace says nothing
-            self._pace_from = None
-
-    def _check_pace(self, within_a_burst: bool) -> None:
-        """From the start of one burst to the start of another, unless the sender never pauses."""
-        now, frames = time.monotonic(), self.ring.sample_count - self.ring.lost
-        if not self._pace_from:
-            # A first block may hold all that was waiting, so the count begins with the one after it.
-            self._pace_from = None if self._is_first_block else (now, frames)
-            self._is_first_block = False
-            return
-        since, before = self._pace_from
-        if now - since < _PACE_SECONDS * (4 if within_a_burst else 1):
-            return
-        pace, self._pace_from = (frames - before) / (now - since), (now, frames)
-        if abs(pace / self.rate - 1) > _PACE_TOLERANCE and not self._pace_was_told:
-            self._pace_was_told = True
-            cure = "Give the true rate with --rate."
-            if pace < self.rate:
-                cure += " If it is right, the link is too slow, and sound is being lost."
-                cure += " Raise the baud rate" + (
-                    "." if isinstance(self._link, Port) else " of any serial line on the way."
-                )
-            self._warn(
-                f"sends about {pace:.0f} samples a second, but its rate is given as {self.rate} Hz. {cure}"
-            )
+    def _set_trouble(self, trouble: str | None) -> None:
+        if trouble != self.trouble:
+            self.trouble = trouble
+            self._tell(trouble or f"{self.name} is back.")
 
     def _warn(self, words: str) -> None:
         if (warning := f"{self.name} {words}") not in self.warnings:
             self.warnings.append(warning)
             self._tell(warning)
-
-    def _watch(self) -> None:
-        filled = 0.0  # the time up to which a stall has been made a gap
-        while not self._stopping.wait(_POLL_SECONDS) and not self.ring.closed:
-            since, now = self._waiting_since, time.monotonic()
-            if since is None or now < max(since, self._runs_out) + _STALL_SECONDS:
-                continue
-            since = max(since, self._runs_out)
-            if not self.trouble:
-                again = "; retrying" if self._link.is_device else ""
-                self.trouble = f"{self.name} stopped delivering sound. Check the sender{again}."
-                self._tell(self.trouble)
-            self.ring.skip(round((now - max(filled, since)) * self.rate))
-            filled, self._pace_from = now, None

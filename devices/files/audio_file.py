@@ -16,7 +16,8 @@ from devices.files.decoders.ffmpeg import Ffmpeg, Tracks
 from devices.files.decoders.plain import Plain
 from devices.files.decoders.sndfile import Sndfile
 from devices.files.miscounts import miscount
-from devices.plain.binary import UNSIGNED, is_unsigned
+from devices.plain.checks import UNSIGNED
+from devices.plain.encodings import is_unsigned
 from devices.plain.layout import AS_IT_SAYS, Layout, Unreadable
 from dsp.samples import Samples
 

@@ -37,6 +37,10 @@ class Unreadable(Exception):
     """Its words follow the name of the file or the stream."""
 
 
+class Noise(Unreadable):
+    """It makes no sense in any way, as from a serial port at the wrong speed."""
+
+
 NO_RATE = (
     "does not say its sample rate, and a rate is never guessed. Give it with --rate, as in --rate 8000. "
     "Plain samples are taken as s16le and mono, unless --encoding and --channels say otherwise."

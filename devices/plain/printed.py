@@ -1,167 +1,205 @@
 """Samples as printed numbers: a line for each frame, perhaps with its time, and with a remark last."""
 
 import codecs
+import io
 import json
+import math
 import re
+import unicodedata
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from devices.plain.layout import Unreadable
-from devices.tables import is_number, separator_of, split_line, table_lines
-from dsp.samples import Array, Samples
+from devices.plain.columns import Times, cells, check_channels, number, separator_of, times_in
+from devices.plain.layout import Layout, Noise, Unreadable
+from devices.plain.signs import RESTARTED, Piece, Sign, gap
 
-_LONGEST_LINE = 4096  # letters
-_OPENING_LINES = 1500  # by which the columns, the scale and any rate are told
-_MOST_WORDS = 300  # lines that are no samples, before the first ones
-_LABEL = re.compile(r"[A-Za-z_]\w*:\s*(?=[-+.\d])|^[\d:.]{8,} -> ")  # as Arduino's tools have them
+_OPENING_ROWS = 1500  # by which the columns and any rate are told
+_MOST_LETTERS = 1 << 17  # in the opening, and in one line
+_LONGEST_PAUSE_SECONDS = 3600
+_NUMBERS = re.compile(r'[\s,;|"]*[-+.]*\d[\d\s.,;|"eE+-]*')  # a line of nothing else
+_LABEL = re.compile(
+    r"\b[A-Za-z_]\w*:\s*(?=[-+.\d])|^[\d:.]{8,} -> "
+)  # as Arduino's tools have them
 _REMARK = re.compile(r'[,;|\t]\s*"?[^\W\d_]{2}[^,;|\t]*$')  # a last field that begins with a word
-_UNITS = {"micro|[uµμ]s\\b": 1e6, "milli|ms\\b": 1e3, "sec|\\bs\\b": 1}  # in a second
-_LIKELY_RATES = 1500, 400_000
-_USUAL_RATES = (2000, 4000, 8000, 10000, 11025, 16000, 22050, 32000, 44100, 48000, 96000)
+_NO_VALUE = re.compile(r"\W*(nan?|n/a|inf|ovf|null|none|#[\w/]+[!?])\W*", re.IGNORECASE)
+_WORD = re.compile(r"[^\W\d_]{2}|^#")
+_GARBAGE = re.compile(r"[\0-\x08\ufffd]")
+
+_PASSED_OVER = "has lines among its samples that are no numbers. They were passed over."
+_MISSING = (
+    "has rows that are blank or can't be read. Each is taken for a missing sample, and is a gap. "
+    "If they stand for no sample, remove them."
+)
+_TIMES_LEAP = (
+    "has times that go backwards, or leap by over an hour. There is a short gap at that place, and "
+    "later times are counted on from it."
+)
 
 
 def looks_printed(opening: bytes | bytearray) -> bool:
-    """Whether it ends in a run of lines with numbers."""
-    text = bytes(opening).decode(json.detect_encoding(bytes(opening)), "replace")
-    lines = map(_bare, table_lines(text)[-21:-1])
-    numbers = sum(bool(re.fullmatch(r'[\d\s.,;|"eE+-]*\d[\s,;|"]*', line)) for line in lines)
-    return numbers >= 18
+    """Whether most of its lines hold numbers alone."""
+    lines = list(filter(None, _Lines().push(bytes(opening), last=True)))
+    numbers = list(filter(_NUMBERS.fullmatch, lines))
+    return len(numbers) > max(len(lines) / 2, 17)
 
 
-def _bare(line: str) -> str:
-    """Without its labels, and a row of numbers also without its remark. A heading keeps every word."""
-    line = _LABEL.sub("", line)
-    return _REMARK.sub("", line) if re.match(r'[\s"+-]*\d', line) else line
+class _Lines:
+    """Without their labels, and those of numbers also without their remarks."""
+
+    def __init__(self) -> None:
+        self.rest = ""  # a line that has not ended yet
+        self._ending = "\n"
+        self._decoder: io.IncrementalNewlineDecoder | None = None
+
+    def push(self, data: bytes, last: bool) -> list[str]:
+        is_first = not self._decoder
+        if not self._decoder:
+            data = data.lstrip(b"\0")
+            letters = codecs.getincrementaldecoder(json.detect_encoding(data))("replace")
+            self._decoder = io.IncrementalNewlineDecoder(letters, translate=True)
+        text = unicodedata.normalize("NFKC", self._decoder.decode(data, last))
+        text = re.sub(r"[\ufeff\x1a\[\]]", "", text).replace("\N{MINUS SIGN}", "-")
+        longest = max(text.split("\n", 9)[:9], key=len)
+        if is_first and len(longest) > max(len(text) / 2, 1000) and _NUMBERS.fullmatch(longest):
+            self._ending = separator_of([longest], None)  # all its samples are on one line
+        text = (self.rest + text).replace(self._ending, "\n")
+        *lines, self.rest = (f"{text}\n" if last else text).split("\n")
+        self.rest = self.rest[:_MOST_LETTERS]
+        return [line if _NUMBERS.fullmatch(line) else self._bare(line) for line in lines]
+
+    @staticmethod
+    def _bare(line: str) -> str:
+        line = _LABEL.sub("", line)
+        return _REMARK.sub("", line) if re.match(r'[\s"+-]*\d', line) else line
 
 
 class Printed:
-    """`channels` is None until enough lines have come. `rate` is that of a column of times."""
+    """`channels` is 0 until the opening has come. `rate` is that of a column of times."""
 
-    def __init__(self, channels: int | None, joined: bool) -> None:
+    def __init__(self, given: Layout, joined: bool, warn: Callable[[str], None]) -> None:
         """A stream that was `joined` may begin within a line."""
-        self.channels: int | None = None
+        self.channels = 0
         self.rate: int | None = None
-        self.skipped = 0  # lines that were no samples, after the first that was
-        self._wanted, self._joined = channels, joined
-        self._decoder: codecs.IncrementalDecoder | None = None
-        self._rest, self._lines = "", list[str]()
-        self._separator, self._width = " ", 0  # fields in a row
-        self._of_sound: list[int] = []  # the columns that are not of time
-        self._middle, self._scale = np.zeros(1), 1.0
-        self._tick = self._slack = 0.0  # of the times: from row to row, and how far that may be off
-        self._column = 0  # of the times that give the rate
-        self._time: float | None = None
+        self._given, self._joined, self._warn = given, joined, warn
+        self._lines = _Lines()
+        self._opening: list[str] = []
+        self._unread: list[str] = []  # lines since the last row of samples
+        self._times: Times | None = None
+        self._time = math.nan  # of that row
+        self._size = 0.0  # of its largest sample
 
-    def push(self, data: bytes, last: bool = False) -> Samples:
-        self._decoder = self._decoder or codecs.getincrementaldecoder(json.detect_encoding(data))(
-            "replace"
-        )
-        text = self._rest + self._decoder.decode(data, last)
-        whole = len(text) if last else max(text.rfind("\n"), text.rfind("\r")) + 1
-        self._rest = text[whole:]
-        if len(self._rest) > _LONGEST_LINE:
-            raise Unreadable(
-                f"has a line of over {_LONGEST_LINE} letters. Print one sample to a line or, if it holds "
-                "bytes and not text, leave out --encoding text."
-            )
-        self._lines += map(_bare, table_lines(text[:whole]))
-        if not self.channels and (last or len(self._lines) >= _OPENING_LINES):
-            self._open()
-        if not self.channels:
-            return np.zeros((0, 1), np.float32)
-        lines, self._lines = self._lines, []
-        return self._frames(self._table(lines))
+    def push(self, data: bytes, last: bool = False) -> Iterator[Piece]:
+        lines = self._lines.push(data, last)
+        if self._joined and lines:
+            lines, self._joined = lines[1:], False
+        rows: list[list[float]] = []
+        for line in lines if self.channels else self._open(lines, last):
+            if not (row := self._row(line)):
+                self._unread.append(line)
+                continue
+            if between := self._before(row):
+                yield from self._frames(rows)
+                yield from between
+                rows = []
+            rows.append(row)
+        yield from self._frames(rows)
 
-    def _open(self) -> None:
-        lines = self._lines[self._joined : _OPENING_LINES]
-        self._separator = separator_of(lines[len(lines) // 2 :])
-        if self._separator == "," and any(
-            re.fullmatch(r"\s*[-+]?\d+,0\d+\s*", own) for own in lines
-        ):
-            self._separator = " "  # no whole number begins with 0, so the comma is a decimal mark
-        rows = [split_line(line, self._separator) for line in lines]
-        self._width = len(rows[len(rows) * 3 // 4]) if rows else 0
-        # Boot text and headings come first, and any number among them is no sample.
-        others = [n for n, row in enumerate(rows[:_MOST_WORDS]) if not self._holds_samples(row)]
-        first = others[-1] + 1 if others else 0
-        table = self._table(lines[first:])
-        if len(table) < 2 or 2 * len(table) < len(lines) - first:
-            raise Unreadable(
-                "holds no printed numbers. Each line should be one sample, as in 2048."
+    def start_again(self) -> Iterator[Piece]:
+        """The link was lost, perhaps within a line, and may come back within another."""
+        self._lines.rest, self._joined, self._unread, self._time = "", True, [], math.nan
+        yield Sign.BREAK
+
+    def _open(self, lines: list[str], last: bool) -> list[str]:
+        """Returns the lines from the first sample on, once enough have come."""
+        self._opening += lines
+        lines = self._opening
+        must = last or len(self._lines.rest) + len(" ".join(lines)) >= _MOST_LETTERS
+        if len(lines) < _OPENING_ROWS and not must:
+            return []
+        numbered = [n for n, line in enumerate(lines) if _NUMBERS.fullmatch(line)]
+        if len(numbered) < _OPENING_ROWS and not must:
+            return []
+        # A number that stands alone among boot text is no sample.
+        words = [n for n in range(max(numbered[:20], default=0)) if _WORD.search(lines[n])]
+        numbered = [n for n in numbered if n > max(words, default=-1)][:_OPENING_ROWS]
+        if len(numbered) < 2 or 5 * len(numbered) < numbered[-1] - numbered[0]:
+            raise Noise(
+                "holds no printed numbers. Each line should be one sample in decimal digits, as in "
+                "2048. If it holds bytes and not text, give their --encoding."
             )
-        rising = (np.diff(table, axis=0) >= 0).all(axis=0) & (table[-1] > table[0])
-        self._of_sound = np.flatnonzero(~rising).tolist() or [self._width - 1]
-        headings = rows[first - 1] if first and 0 <= len(rows[first - 1]) - self._width <= 1 else []
-        for column in sorted(set(range(self._width)) - set(self._of_sound)):
-            self._find_rate(table[:, column], headings[column] if headings else "", column)
+        self._spacing = int(np.median(np.diff(numbered)))  # 2 if each row has a blank line after it
+        self._find_columns([lines[n] for n in numbered], lines[words[-1]] if words else "")
+        self._opening = []
+        return lines[numbered[0] :]
+
+    def _find_columns(self, lines: list[str], heading: str) -> None:
+        self._separator = separator_of(lines, self._given.channels)
+        rows = [list(map(number, cells(line, self._separator))) for line in lines]
+        self._width = sorted(map(len, rows))[len(rows) // 2]
+        table = np.array([row for row in rows if len(row) == self._width])
+        filled = np.flatnonzero(np.isfinite(table).mean(axis=0) > 0.5).tolist()
+        table = table[np.isfinite(table[:, filled]).all(axis=1)]
+        if not filled or len(table) < 2:
+            raise Unreadable(f"has lines such as {lines[0][:40]!r}, which are no plain numbers.")
+        headings = heading.split("\t") if "\t" in heading else cells(heading, self._separator)
+        rising = times_in(table, headings)[: len(filled) - 1]  # one is left for the sound
+        self._times = max(rising, key=lambda times: bool(times.rate), default=None)
+        self.rate = self._times.rate if self._times else None
+        self._of_sound = sorted(set(filled) - {times.column for times in rising})
         values = table[:, self._of_sound]
-        self.channels, self.skipped = self._wanted or values.shape[1], 0
+        if values.shape[1] > 1 and not self._given.channels:
+            check_channels(values)
+        self.channels = self._given.channels or values.shape[1]
         if values.shape[1] % self.channels:
             raise Unreadable(
-                f"has {values.shape[1]} number(s) to a line, so not {self.channels} channels."
+                f"has {values.shape[1]} number(s) to a line, so not {self.channels} channels. "
+                "Print one line for each frame, with a number for each channel."
             )
-        self._middle, self._scale = _range_of(values.reshape(-1, self.channels))
-        del self._lines[: self._joined + first]
+        # The level meter wants a full scale, and the analysis needs none.
+        self._middle = float(np.median(values))
+        reach = max(np.quantile(np.abs(values - self._middle), 0.99), abs(self._middle) / 2, 1)
+        are_signed_counts = not (values % 1).any() and values.min() <= 0
+        self._scale = max(2 ** math.ceil(math.log2(reach)), 2**15 if are_signed_counts else 1)
 
-    def _find_rate(self, times: Array, heading: str, column: int) -> None:
-        """The unit is the heading's, or else the only one that gives a rate of sound."""
-        steps = np.diff(times)
-        usual = steps[steps <= 3 * max(np.median(steps), steps[steps > 0].min())]
-        tick = (
-            np.polyfit(np.arange(len(usual)), usual.cumsum(), 1)[0] if len(usual) > 1 else steps[0]
-        )
-        named = [
-            unit
-            for words, unit in _UNITS.items()
-            if re.search(words, heading.lower().replace("_", " "))
-        ]
-        likely = [
-            unit for unit in _UNITS.values() if _LIKELY_RATES[0] < unit / tick < _LIKELY_RATES[1]
-        ]
-        if units := named or likely:
-            rate = units[0] / tick
-            self.rate = next(
-                (own for own in _USUAL_RATES if abs(rate / own - 1) < 0.002), round(rate)
-            )
-            self._tick, self._slack, self._column = tick, max(8 * tick, 3 * usual.max()), column
+    def _row(self, line: str) -> list[float] | None:
+        row = list(map(number, cells(line, self._separator))) if _NUMBERS.fullmatch(line) else []
+        if len(row) != self._width or not all(math.isfinite(row[n]) for n in self._of_sound):
+            return None
+        before, self._size = self._size, max(abs(row[n] - self._middle) for n in self._of_sound)
+        ran_together = self._size > 1000 * max(
+            before, self._scale
+        )  # as 2048 and 2051 do in 20482051
+        return None if ran_together else row
 
-    def _holds_samples(self, row: list[str]) -> bool:
-        return len(row) == self._width and all(map(is_number, row))
+    def _before(self, row: list[float]) -> list[Piece]:
+        """What lies between the last row and this one. Times say that, or else the unread lines."""
+        unread, self._unread = self._unread, []
+        words = [own for own in unread if _WORD.search(own) and not _NO_VALUE.fullmatch(own)]
+        missing: float = 0 if words else len(unread) // self._spacing
+        cause = RESTARTED if len(words) > 1 or any(map(_GARBAGE.search, unread)) else None
+        frames_in_a_row = len(self._of_sound) // self.channels
+        if times := self._times:
+            step, self._time = row[times.column] - self._time, row[times.column]
+            missing = step / times.step - 1 if unread or step > times.slack else 0
+            most = _LONGEST_PAUSE_SECONDS * (self._given.rate or self.rate or 0) / frames_in_a_row
+            if step < 0 or missing > most:
+                cause = cause or _TIMES_LEAP
+            elif step >= 0:
+                cause = None
+        if cause:
+            self._warn(cause)
+            return [Sign.BREAK]
+        if words and not all(own.startswith("#") for own in words):
+            self._warn(_PASSED_OVER)
+        if not missing > 0.5:
+            return []
+        if not times:
+            self._warn(_MISSING)
+        return [gap(round(missing) * frames_in_a_row, self.channels)]
 
-    def _table(self, lines: list[str]) -> Array:
-        rows = [split_line(line, self._separator) for line in lines]
-        good = [
-            [float(own.replace(",", ".")) for own in row]
-            for row in rows
-            if self._holds_samples(row)
-        ]
-        self.skipped += len(rows) - len(good)
-        return np.array(good, float).reshape(len(good), self._width)
-
-    def _frames(self, table: Array) -> Samples:
-        assert self.channels is not None
-        values = (table[:, self._of_sound].reshape(-1, self.channels) - self._middle) / self._scale
-        values[np.abs(values) > 1000] = np.nan  # two lines ran together
-        if self._tick and len(values) == len(table) > 0:
-            values = self._with_gaps(values, table[:, self._column])
-        return values.astype(np.float32)
-
-    def _with_gaps(self, values: Array, times: Array) -> Array:
-        """Rows that are missing keep their place in time, for up to a second each."""
-        steps = np.diff(times, prepend=times[0] if self._time is None else self._time)
-        self._time = float(times[-1])
-        missing = np.where(
-            steps > self._slack, np.minimum(steps / self._tick - 1, self.rate or 1), 0
-        )
-        return np.insert(
-            values, np.arange(len(values)).repeat(missing.round().astype(int)), np.nan, 0
-        )
-
-
-def _range_of(values: Array) -> tuple[Array, float]:
-    """Where they rest, and a full scale for the level meter. The analysis needs none."""
-    middle = np.median(values, axis=0)
-    if (values % 1).any():
-        return middle, max(1.0, 2 ** np.ceil(np.log2(np.abs(values - middle).max() + 1e-30)))
-    reach = max(np.abs(values).max() / 2, np.abs(values - middle).max(), 1)
-    return middle, float(max(2 ** np.ceil(np.log2(reach)), 2**15 if values.min() < 0 else 0))
+    def _frames(self, rows: list[list[float]]) -> Iterator[Piece]:
+        if rows:
+            values = (np.array(rows)[:, self._of_sound] - self._middle) / self._scale
+            yield Sign.FRAME_START
+            yield values.reshape(-1, self.channels).astype(np.float32)

@@ -137,7 +137,9 @@ def listen(
     source: Source
     if stream:
         on_screen = has_screen(sys.stdout, sys.stderr) and not jsonl
-        source = Stream(link_to(stream, baud), layout, say, paced=on_screen or hear is not None)
+        paced = on_screen or hear is not None
+        any_order = not (channels or names)  # the monitor then follows the channel that breathes
+        source = Stream(link_to(stream, baud), layout, say, paced, any_order, seconds)
         heard_by = None
     else:
         quieten_c_libraries()

@@ -5,10 +5,12 @@ from typing import BinaryIO
 
 from devices.files.decoders.wav_header import read_layout
 from devices.files.decoders.window import Window
-from devices.plain.binary import OPENING_BYTES, best_fit
+from devices.plain.checks import OPENING_BYTES, best_fit
+from devices.plain.framing import WAV_START
 from devices.plain.layout import Layout
 from devices.plain.printed import looks_printed
-from devices.plain.reader import BOOT_BYTES, WAV_START, SampleReader
+from devices.plain.reader import BOOT_BYTES, SampleReader
+from devices.plain.signs import ORDER_LOST, Piece, Sign, gap
 from dsp.samples import Samples
 
 _BYTES = 1 << 16
@@ -58,7 +60,7 @@ class Plain:
         self.reader = SampleReader(given)
         self._parts = self._read(file)
         self._first = next(self._parts, None)
-        self.rate, self.channels = self.reader.rate or 0, self.reader.channels or 0
+        self.rate, self.channels = self.reader.rate, self.reader.channels
 
     def blocks(self) -> Iterator[Samples]:
         if self._first is not None:
@@ -66,8 +68,22 @@ class Plain:
             yield from self._parts
 
     def _read(self, file: BinaryIO) -> Iterator[Samples]:
-        data = b" "
-        while data:
-            data = file.read(_BYTES)
-            if len(frames := self.reader.push(data, last=not data)):
-                yield frames
+        """A file doesn't say how long a break lasted, so the gap for one is as short as can be."""
+        in_order = True
+        for piece in self._pieces(file):
+            channels = self.reader.channels
+            if isinstance(piece, Sign):
+                in_order = piece is Sign.FRAME_START or channels == 1
+                if piece is Sign.BREAK:
+                    yield gap(1, channels).copy()
+                continue
+            if not in_order:
+                self.reader.warn(ORDER_LOST)
+            frames = piece if in_order else gap(len(piece), channels)
+            for at in range(0, len(frames), _BYTES):
+                yield frames[at : at + _BYTES].copy()
+
+    def _pieces(self, file: BinaryIO) -> Iterator[Piece]:
+        while data := file.read(_BYTES):
+            yield from self.reader.push(data)
+        yield from self.reader.push(b"", last=True)

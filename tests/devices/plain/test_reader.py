@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from devices.files.recognise import looks_like_audio
 from devices.plain.layout import Layout, Unreadable
 from devices.plain.reader import SampleReader
+from devices.plain.signs import Sign
 from tests.support import chest, pieces
 
 SOUND = np.round(chest(0.8, 8000) / np.abs(chest(0.8, 8000)).max() * 2**14) / 2**15
@@ -28,10 +29,15 @@ def written(sound, kind="WAV", subtype="PCM_16", **options):
     return file.getvalue()
 
 
+def pushed(reader, data, sizes=(4096,)):
+    found = [own for piece in pieces(data, sizes) for own in reader.push(piece)]
+    found += reader.push(b"", last=True)
+    return np.concatenate([own for own in found if not isinstance(own, Sign)])
+
+
 def read(data, sizes=(4096,), **given):
     reader = SampleReader(Layout(**given))
-    parts = [reader.push(piece) for piece in pieces(data, sizes)] + [reader.push(b"", last=True)]
-    return np.concatenate([part for part in parts if len(part)]), reader
+    return pushed(reader, data, sizes), reader
 
 
 @given(st.sampled_from([*SUBTYPES, "s16be"]), st.booleans(), CUTS)
@@ -54,9 +60,9 @@ def test_boot_text_and_a_header_on_each_chunk_leave_no_trace(sizes):
 
 
 def test_a_stream_that_comes_back_without_its_header_goes_on_as_it_was():
-    _, first = read(written(SOUND, subtype="PCM_24"))
-    again = SampleReader(Layout(), earlier=first.layout)
-    frames = again.push(written(SOUND, "RAW", "PCM_24"), last=True)
+    _, again = read(written(SOUND, subtype="PCM_24"))
+    assert list(again.start_again()) == [Sign.BREAK]
+    frames = pushed(again, written(SOUND, "RAW", "PCM_24"))
     assert (again.rate, frames[:, 0]) == (8000, pytest.approx(SOUND, abs=2**-15))
 
 
@@ -95,7 +101,7 @@ def test_a_table_with_times_gives_its_rate_and_one_channel(heading, row, minus):
     ("data", "given", "words"),
     [
         (written(SOUND, "RAW"), {}, "never guessed"),
-        (b"7" * 10**5, {"rate": 8000, "encoding": "text"}, "line of over"),
+        (b"7" * 10**6, {"rate": 8000, "encoding": "text"}, "no printed numbers"),
         (b"RIFF\0\0\0\0WAVEjunk\xff\xff\xff\x7f" + bytes(9000), {}, "never ends"),
         (written(SOUND, "RAW", endian="BIG"), {"rate": 8000}, "--encoding s16be"),
         (written(SOUND / 4, "RAW", "PCM_U8"), {"rate": 8000}, "--encoding u8"),
@@ -105,4 +111,163 @@ def test_a_table_with_times_gives_its_rate_and_one_channel(heading, row, minus):
 )
 def test_what_cannot_be_read_is_refused_before_it_ends(data, given, words):
     with pytest.raises(Unreadable, match=words):
-        SampleReader(Layout(**given)).push(data)
+        list(SampleReader(Layout(**given)).push(data))
+
+
+LONG = np.round(chest(4, 4000) / np.abs(chest(4, 4000)).max() * 2**14).astype(int)
+COUNTS = LONG // 16 + 2048
+OTHER = np.roll(COUNTS, 5000)
+
+
+def lines(rows, ending="\n"):
+    return "".join(f"{row}{ending}" for row in rows).encode()
+
+
+def assert_same_shape(frames, sound):
+    """Gaps too are in the same places."""
+    sound = np.reshape(sound, (len(sound), -1))
+    assert np.array_equal(np.isnan(frames), np.isnan(sound))
+    for ours, theirs in zip(frames.T, sound.T, strict=True):
+        assert np.corrcoef(ours[np.isfinite(ours)], theirs[np.isfinite(ours)])[0, 1] > 0.9999
+
+
+def with_gap(sound, at, length):
+    return np.insert(sound.astype(float), [at] * length, np.nan)
+
+
+@pytest.mark.parametrize("quiet", [np.zeros(3000, int), np.arange(3000) % 3 - 1])
+@pytest.mark.parametrize("gain", [1, 2**-15, 2**8])
+def test_printed_sound_may_be_far_louder_than_its_opening(quiet, gain):
+    sound = np.r_[quiet, LONG] * gain
+    frames, reader = read(lines(sound), rate=4000)
+    assert_same_shape(frames, sound)
+    assert reader.warnings == []
+
+
+@pytest.mark.parametrize(
+    ("data", "given", "sound"),
+    [
+        (lines(f"{own / 1000:.3f}".replace(".", ",") for own in LONG), {}, LONG),
+        (lines(f"1,{own}" for own in COUNTS), {"channels": 1}, COUNTS),
+        (lines(f'"1,{own}"' for own in COUNTS), {}, COUNTS),
+        (lines(map("{},{}".format, COUNTS, OTHER)), {}, np.c_[COUNTS, OTHER]),
+        (lines(map("1,{};1,{}".format, COUNTS, OTHER)), {}, np.c_[COUNTS, OTHER]),
+        (lines(map("1,{}\t1,{}".format, COUNTS, OTHER)), {}, np.c_[COUNTS, OTHER]),
+        (lines(COUNTS, ","), {}, COUNTS),
+        (lines(LONG, " "), {}, LONG),
+        (b"ready\n" + lines(LONG, ";"), {}, LONG),
+        (str(LONG.tolist()).encode(), {}, LONG),
+        (lines(str(own.tolist()) for own in LONG.reshape(-1, 200)), {"channels": 1}, LONG),
+        (lines(COUNTS, "\r\r\n"), {}, COUNTS),
+        (lines(COUNTS, "\r"), {}, COUNTS),
+        (lines(COUNTS).decode().encode("utf-16"), {}, COUNTS),
+        (lines(["wifi: connecting"] * 2000 + [*COUNTS]), {}, COUNTS),
+    ],
+    ids=range(15),
+)
+def test_other_ways_of_printing_give_the_same_sound(data, given, sound):
+    frames, reader = read(data, rate=4000, **given)
+    assert_same_shape(frames, sound)
+    assert reader.warnings == []
+
+
+@pytest.mark.parametrize("at", [700, 9000])
+@pytest.mark.parametrize("seconds", [0.01, 2, 30])
+@pytest.mark.parametrize(("heading", "unit"), [("time_s", 1), ("ms", 1000), ("sample", 4000)])
+def test_a_pause_in_the_times_is_a_gap_of_its_own_length(at, seconds, heading, unit):
+    times = (np.arange(len(LONG)) / 4000 + seconds * (np.arange(len(LONG)) >= at)) * unit
+    data = lines([f"{heading},value", *map("{:.5f},{}".format, times, LONG)])
+    assert_same_shape(read(data, rate=4000)[0], with_gap(LONG, at, round(seconds * 4000)))
+
+
+@pytest.mark.parametrize("blank", ["", '""', "nan", "#N/A", "20#8", "20482051", "20 48"])
+@pytest.mark.parametrize("at", [700, 9000])
+def test_a_row_without_its_number_keeps_its_place(blank, at):
+    frames, reader = read(lines([*COUNTS[:at], blank, *COUNTS[at:]]), rate=4000)
+    assert_same_shape(frames, with_gap(COUNTS, at, 1))
+    assert ["missing sample" in own for own in reader.warnings] == [True]
+
+
+@pytest.mark.parametrize("blank", ["", ",", "{time},"])
+def test_times_say_whether_a_blank_row_stands_for_a_sample(blank):
+    rows = [f"{n / 4000},{own}" for n, own in enumerate(LONG)]
+    rows[5000:5002] = [blank.format(time=1.25), blank.format(time=1.25025)]
+    rows.insert(9000, "")
+    assert_same_shape(read(lines(rows))[0], with_gap(np.delete(LONG, [5000, 5001]), 5000, 2))
+
+
+@pytest.mark.parametrize(
+    "between", [bytes(5000), bytes(10**6), b"rst:0x1 (RESET)\nready\n"], ids=len
+)
+def test_printed_numbers_go_on_after_rubbish(between):
+    reader = SampleReader(Layout(4000))
+    found = list(reader.push(lines(COUNTS) + between + lines(COUNTS), last=True))
+    assert sum(own is Sign.BREAK for own in found) == 1
+    assert sum(len(own) for own in found if not isinstance(own, Sign)) >= 2 * len(COUNTS) - 1
+    assert ["restarts" in own for own in reader.warnings] == [True]
+
+
+def packets(samples, size, marker):
+    parts = pieces(samples, [size])
+    return b"".join(marker(n) + own.tobytes() for n, own in enumerate(parts))
+
+
+def swapped(samples):
+    return samples.reshape(-1, 2)[:, ::-1].tobytes()
+
+
+S16, FLOATS = LONG.astype("<i2"), (LONG / 2**15).astype("<f4")
+U8 = (LONG // 256 + 128).astype("u1")
+REFUSED = {
+    "decimal comma": (lines(f"1,{own}" for own in COUNTS), {}, "--channels 1.*--channels 2"),
+    "thousands": (lines(f"{own:,}" for own in COUNTS - 1050), {}, "thousands"),
+    "eight to a line": (
+        lines(str(own.tolist()) for own in LONG.reshape(-1, 8)),
+        {},
+        "--channels 1",
+    ),
+    "hexadecimal": (lines(map(hex, COUNTS)), {}, "decimal digits"),
+    "floats": (FLOATS.tobytes(), {}, "f32le"),
+    "floats after silence": (bytes(20000) + FLOATS.tobytes(), {}, "f32le"),
+    "floats in volts": ((FLOATS + 1.65).tobytes(), {}, "f32le"),
+    "floats in counts": (LONG.astype("<f4").tobytes(), {}, "f32le"),
+    "floats called integers": (FLOATS.tobytes(), {"encoding": "s32le"}, "f32le"),
+    "integers called floats": (
+        (LONG << 16).astype("<i4").tobytes(),
+        {"encoding": "f32le"},
+        "s32le",
+    ),
+    "doubles": ((LONG / 30001).tobytes(), {}, "no other --encoding"),
+    "four channels": (np.c_[S16, -S16, S16[::-1], -S16[::-1]].tobytes(), {}, "--channels 4"),
+    "marker": (packets(S16, 256, lambda n: b"\xa5\x5a"), {}, "marker"),
+    "long packets": (packets(S16, 2048, lambda n: b"\xff\x7f"), {}, "marker"),
+    "short packets": (packets(S16, 10, lambda n: b"\xaa\x55"), {}, "marker"),
+    "marker and count": (packets(S16, 120, lambda n: bytes([170, 85, n, 0])), {}, "marker"),
+    "marker of a word": (packets(S16, 500, lambda n: b"START"), {}, "marker"),
+    "marker of a line": (packets(S16, 500, lambda n: b"DATA\r\n"), {}, "marker"),
+    "marker of a byte": (packets(S16, 256, lambda n: b"\xaa"), {}, "marker"),
+    "marker among bytes": (packets(U8, 100, lambda n: b"\xff"), {"encoding": "u8"}, "marker"),
+    "marker among floats": (
+        packets(FLOATS, 64, lambda n: b"SYNC"),
+        {"encoding": "f32le"},
+        "marker",
+    ),
+    "swapped": (swapped(COUNTS.astype("<u2")), {"encoding": "u16le"}, "wrong order"),
+    "swapped from the second": (swapped(S16)[2:], {}, "wrong order.*tail -c .3"),
+    "swapped floats": (swapped(FLOATS), {"encoding": "f32le"}, "wrong order.*-b 32"),
+}
+
+
+@pytest.mark.parametrize("name", REFUSED)
+def test_what_would_be_misread_is_refused_with_its_cause(name):
+    data, given, words = REFUSED[name]
+    with pytest.raises(Unreadable, match=words):
+        read(data, rate=4000, **given)
+
+
+@pytest.mark.parametrize("period", [37, 256])
+def test_a_tone_or_the_ticks_of_a_radio_are_no_marker(period):
+    ticks = LONG + 12000 * (np.arange(len(LONG)) % period == 0)
+    tone = np.round(9000 * np.sin(2 * np.pi * np.arange(len(LONG)) / period))
+    for sound in ticks, tone:
+        assert_same_shape(read(sound.astype("<i2").tobytes(), rate=4000)[0], sound)

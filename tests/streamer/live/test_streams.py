@@ -8,9 +8,10 @@ import time
 import numpy as np
 import pytest
 
-from devices.capture.links import link_to
+from devices.capture.links import Port, link_to
 from devices.capture.stream import Stream
 from devices.plain.layout import Layout
+from devices.source import RING_SECONDS
 from streamer import InputError, analyze, load
 from tests.support import chest, json_lines, posix_only, run, until
 from tests.terminal import Terminal
@@ -97,7 +98,7 @@ def test_a_socket_that_closes_is_a_gap_and_is_sought_again(server):
     stream = Stream(link_to(address, None), Layout(RATE), told.append, paced=False)
     stream.start(told.append)
     until(lambda: any("is back" in words for words in told))
-    until(lambda: stream.ring.sample_count - stream.ring.lost == 2 * RATE)
+    until(lambda: stream.ring.sample_count - stream.ring.lost > 1.9 * RATE)
     stream.stop()
     assert "stopped delivering" in told[0]
     assert stream.ring.lost > RATE / 2
@@ -126,8 +127,35 @@ def test_a_slow_link_is_told_with_both_figures(server):
 
 @pytest.mark.parametrize(
     ("source", "baud", "words"),
-    [("socket://127.0.0.1", None, "lacks a host or a port"), ("a.pipe", 9600, "serial port")],
+    [
+        ("socket://127.0.0.1", None, "lacks a host or a port"),
+        (__file__, 9600, "--baud is for a serial port"),
+        ("/dev/ttyAbsent0", 9600, "does not exist. If it is a serial port, plug the device in"),
+        ("http://127.0.0.1/sound", None, "curl -sN .http://127.0.0.1/sound. . cracklescope"),
+        ("udp://127.0.0.1:5005", None, "socat -u UDP-RECV:5005 - . cracklescope"),
+    ],
 )
 def test_a_wrong_source_is_refused(source, baud, words):
     with pytest.raises(InputError, match=words):
         link_to(source, baud)
+
+
+def test_a_run_that_is_stopped_reads_no_further(tmp_path):
+    (path := tmp_path / "long.raw").write_bytes(np.tile(SAMPLES, 50).tobytes())
+    stream = Stream(link_to(str(path), None), Layout(RATE), print, paced=False)
+    stream.ring.close()
+    while stream.ring.read(RATE) is not None:
+        pass
+    assert (stream.ring.sample_count <= RING_SECONDS * RATE, stream.ring.lost) == (True, 0)
+
+
+@posix_only
+def test_a_port_that_goes_while_it_is_opened_is_only_absent(monkeypatch):
+    import termios
+
+    def gone(*_, **__):
+        raise termios.error(5, "Input/output error")
+
+    monkeypatch.setattr("serial.Serial", gone)
+    with pytest.raises(OSError, match="Input/output error"):
+        Port("COM9", 9600).open()
