@@ -196,12 +196,12 @@ class Stream:
         self._pace.start_again()
         again = "; retrying" if self._link.is_device else ""
         self._set_trouble(f"{self.name} stopped delivering sound. Check the sender{again}.")
-        self.ring.overdue = self._timeline.overdue(now)
-        is_over = self.ring.sample_count + self.ring.overdue > self._seconds * self.rate
+        sure = now - _LONGEST_BURST_SECONDS  # later sound may be on its way
+        is_over = self.ring.sample_count + self._timeline.overdue(sure) > self._seconds * self.rate
         longest = _MUTE_SECONDS if self._link.is_device else _LONGEST_BACKLOG_SECONDS
         if is_over or silence > longest:
-            self.ring.overdue = 0
-            self._write(self._timeline.give_up(now))
+            self._write(self._timeline.give_up(sure))
+        self.ring.overdue = self._timeline.overdue(now)
 
     def _write(self, placed: Iterable[Placed]) -> None:
         for own in placed:

@@ -86,12 +86,12 @@ class Timeline:
         while self.is_holding:
             yield from self._settle()
 
-    def give_up(self, now: float) -> Iterator[Placed]:
-        """Make a gap of all the time up to now, since its sound is no longer expected."""
+    def give_up(self, until: float) -> Iterator[Placed]:
+        """Make a gap of all the time `until` then, since its sound is no longer expected."""
         yield from self.flush()
         self._broken = True
-        yield from self._gap(self.overdue(now))
-        self._heard = now
+        yield from self._gap(self.overdue(until))
+        self._heard = until
 
     def _least_late(self) -> list[_Held]:
         sound = [own for own in self._held if not isinstance(own.piece, Sign)]

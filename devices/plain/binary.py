@@ -10,7 +10,7 @@ from devices.plain.layout import Unreadable
 from devices.plain.signs import Piece, Sign
 from dsp.samples import Samples
 
-_FRAMES_TO_ALIGN = 512
+_FRAMES_TO_ALIGN = 256
 _SLIPPED = (
     "has lost a byte, or gained one, which puts all later samples out of step. They were put back "
     "in step, after a gap. If that happens often, slow the sender down or use a shorter cable."
