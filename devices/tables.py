@@ -3,7 +3,6 @@
 import csv
 import re
 import unicodedata
-from collections import Counter
 from pathlib import Path
 
 import chardet
@@ -53,7 +52,7 @@ def read_rows(path: Path, of_names: bool = False) -> list[Row]:
     separator = _delimiter_of_names(sample) if of_names else _delimiter_of_numbers(sample)
     rows = []
     for number, line in lines:
-        if not (fields := split_line(line, separator)):
+        if not (fields := _split_line(line, separator)):
             raise InputError(f"{path}, line {number}: it is not a row of a table.")
         rows.append((number, fields))
     return rows
@@ -86,11 +85,6 @@ def _on_one_line(cell: re.Match[str]) -> str:
     return re.sub(r"[\r\n]+", " ", cell[0])
 
 
-def table_lines(text: str) -> list[str]:
-    """Without the empty ones and the comments."""
-    return list(filter(_holds_something, _lines(text)))
-
-
 def _lines(text: str) -> list[str]:
     """Full-width digits, no-break spaces and typeset minus signs become plain ones."""
     plain = unicodedata.normalize("NFKC", text.replace("\ufeff", "").replace("\u2212", "-"))
@@ -101,7 +95,7 @@ def _holds_something(line: str) -> bool:
     return bool(line.strip(' \t,;|"\x1a\0')) and not _COMMENT.match(line)
 
 
-def split_line(line: str, separator: str) -> list[str]:
+def _split_line(line: str, separator: str) -> list[str]:
     """Empty if it is no row of a table."""
     try:
         reader = csv.reader([line], delimiter=separator, skipinitialspace=True)
@@ -112,23 +106,6 @@ def split_line(line: str, separator: str) -> list[str]:
     while fields and not fields[-1]:
         fields.pop()
     return fields
-
-
-def separator_of(lines: list[str]) -> str:
-    """The one that cuts the most lines into the same number of fields."""
-    lines = [re.sub(r'"[^"]*"', "0", line) for line in lines[:500]]
-    spaced = sum(bool(re.match(r"\s*[0-9][0-9.,]*(?<!,)\s+[0-9]", line)) for line in lines)
-    if 2 * spaced >= len(lines):  # numbers stand apart, so any comma is a decimal mark
-        return "\t" if all("\t" in line and " \t" not in line for line in lines) else " "
-
-    def agreeing(mark: str) -> int:
-        counts = Counter(line.count(mark) for line in lines if mark in line)
-        return max(counts.values(), default=0)
-
-    if 2 * sum(bool(re.search(r"[0-9] ?; ?[0-9]", line)) for line in lines) >= len(lines):
-        return ";"
-    best = max("\t;|,", key=agreeing)
-    return best if 2 * agreeing(best) >= len(lines) or (not spaced and agreeing(best)) else " "
 
 
 def is_number(field: str) -> bool:
