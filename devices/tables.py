@@ -77,7 +77,7 @@ def _sniffed(lines: list[str], delimiters: str) -> str:
 
     sample = "\n".join(line[:_SNIFFED_LETTERS] for line in lines).replace("\0", "")
     dialect = clevercsv.Sniffer().sniff(sample, delimiters=list(delimiters))
-    return dialect.delimiter if dialect else ""
+    return dialect.delimiter if dialect and dialect.delimiter else ""
 
 
 def _on_one_line(cell: re.Match[str]) -> str:
