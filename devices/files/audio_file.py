@@ -15,7 +15,7 @@ from devices.files.decoders.edf import Edf
 from devices.files.decoders.ffmpeg import Ffmpeg, Tracks
 from devices.files.decoders.plain import Plain
 from devices.files.decoders.sndfile import Sndfile
-from devices.files.miscounts import miscount
+from devices.files.miscounts import can_tell_miscount, miscount
 from devices.plain.checks import UNSIGNED
 from devices.plain.encodings import is_unsigned
 from devices.plain.layout import AS_IT_SAYS, Layout, Unreadable
@@ -36,11 +36,12 @@ class AudioFile:
     """
 
     simulated = False  # only a saved recording can know
-
-    voice_codec: str | None = None  # its name, once the file has been read
+    voice_codec: str | None = None  # the codec's name, once the file has been read
 
     def __init__(self, path: Path, channel: int | None = None, layout: Layout = AS_IT_SAYS) -> None:
-        self.path, self.name, self.layout = path, path.name, layout
+        self.path = path
+        self.name = path.name
+        self.layout = layout
         self.warnings: list[str] = []
         self._chooser = DecoderChooser(layout, self._warn)
         self.channel = channel or 1
@@ -66,7 +67,8 @@ class AudioFile:
 
     def read(self, most: int | None = None) -> Samples:
         """The whole file, or only as much as gives its first `most` samples."""
-        parts, count = [], 0
+        parts = []
+        count = 0
         for block in self.blocks():
             parts.append(block)
             count += len(block)
@@ -76,40 +78,48 @@ class AudioFile:
 
     def stretches(self, spans: Sequence[tuple[float, float]]) -> Iterator[Samples]:
         """The sound between each pair of times, in one pass. They must be in order, and apart."""
-        blocks, at, held = self.blocks(), 0, np.zeros(0, np.float32)  # `held` begins at `at`
-        for first, last in ((round(a * self.rate), round(b * self.rate)) for a, b in spans):
-            parts = [held[max(first - at, 0) : max(last - at, 0)]]
-            while at + len(held) < last and (block := next(blocks, None)) is not None:
-                at, held = at + len(held), block
-                if at + len(held) > first:
-                    parts.append(held[max(first - at, 0) : last - at])
+        blocks = self.blocks()
+        block = np.zeros(0, np.float32)
+        block_start = 0
+        for start, end in spans:
+            first, last = round(start * self.rate), round(end * self.rate)
+            parts = [block[max(first - block_start, 0) : max(last - block_start, 0)]]
+            while block_start + len(block) < last and (following := next(blocks, None)) is not None:
+                block_start += len(block)
+                block = following
+                if block_start + len(block) > first:
+                    parts.append(block[max(first - block_start, 0) : last - block_start])
             yield np.concatenate(parts)
 
     def all_channels(self) -> Iterator[Samples]:
-        """Frames by channels."""
+        """Yields blocks with a column for each channel."""
         count = 0
         with self._opened() as (file, decoder):
             # EDF keeps its signals apart and states their range, so neither can be misread.
             interleaved = not isinstance(decoder, Edf)
-            miscounted = None if interleaved and not self.layout.channels else ""
+            check_channels = interleaved and not self.layout.channels
             check_sign = interleaved and not self.layout.encoding
             try:
                 for block in decoder.blocks():
                     if not count and check_sign and is_unsigned(block[:4096]):
                         raise Unreadable(UNSIGNED.format("u16le"))
-                    if miscounted is None and (miscounted := miscount(block)):
-                        self._warn(miscounted)
+                    if check_channels and can_tell_miscount(block):
+                        check_channels = False
+                        if warning := miscount(block):
+                            self._warn(warning)
                     count += len(block)
                     yield block
             except DecodeError:
                 decoder.cut_short = True
-                for block in _salvage(file, count) if isinstance(decoder, Sndfile) else ():
-                    count += len(block)
-                    yield block
+                if isinstance(decoder, Sndfile):
+                    for block in _salvage(file, count):
+                        count += len(block)
+                        yield block
         if not count:
             raise InputError(f"{self.path} {NO_SAMPLES}")
-        for words in decoder.reader.warnings if isinstance(decoder, Plain) else ():
-            self._warn(words)
+        if isinstance(decoder, Plain):
+            for warning in decoder.reader.warnings:
+                self._warn(warning)
         if decoder.voice_codec:
             self.voice_codec = decoder.voice_codec
             self._warn(
@@ -171,7 +181,7 @@ class AudioFile:
 
 
 def _likeliest_channels(decoder: Decoder) -> Sequence[int]:
-    """Those that a chest is sought on, counted from 0."""
+    """The channels on which a chest is sought, counted from 0."""
     if isinstance(decoder, Edf):
         return decoder.likeliest_channels()
     if isinstance(decoder, Tracks):

@@ -11,9 +11,9 @@ from typing import Any, BinaryIO
 from xml.etree import ElementTree
 
 from devices.files.decoders import edf
+from devices.files.decoders.base import window
 from devices.files.decoders.ffmpeg import open_container
 from devices.files.decoders.wav_header import read_layout
-from devices.files.decoders.window import window
 from devices.files.recognise import after_tags
 
 # As FFmpeg names them: Broadcast WAV, MP4 and Matroska, and then INFO, Vorbis and ID3 tags.

@@ -19,21 +19,29 @@ _TWICE_OVER = (
 )
 
 
+def can_tell_miscount(block: Samples) -> bool:
+    """Whether a block is long enough, whole and not silent."""
+    return len(block) >= _LEAST_FRAMES and bool(
+        np.isfinite(block).all() and block.min() < block.max()
+    )
+
+
 def miscount(block: Samples) -> str | None:
-    """A warning, "" if all seems well, or None if this block is too quiet or short to tell."""
+    """A warning if the samples, in the order of the file, don't fit its one or two channels."""
     if block.shape[1] > 2:
-        return ""
-    stream = block.astype(np.float64).ravel()
-    if len(block) < _LEAST_FRAMES or not np.isfinite(stream).all() or np.ptp(stream) == 0:
         return None
+    stream = block.astype(np.float64).ravel()
     even, odd = stream[: len(stream) // 2 * 2].reshape(-1, 2).T
-    within, between = np.square(odd - even).sum(), np.square(even[1:] - odd[:-1]).sum()
+    # The energy of the steps within a pair of samples, from one pair to the next, and over a whole pair.
+    within = np.square(odd - even).sum()
+    between = np.square(even[1:] - odd[:-1]).sum()
     along = np.square(np.diff(even)).sum()
     if block.shape[1] == 2:
         # One smooth stream steps as far from left to right as from right to the next left.
         one_stream = 0.85 * between < within < between / 0.85 and within < 0.7 * along
-        return _MONO_AS_STEREO if one_stream else ""
-    twice_over, one_side = within < 0.01 * between, min(np.ptp(even), np.ptp(odd)) == 0
+        return _MONO_AS_STEREO if one_stream else None
     if not within or not between:
         return _TWICE_OVER
-    return _STEREO_AS_MONO if twice_over or one_side else ""
+    both_sides_alike = within < 0.01 * between
+    one_side_silent = min(np.ptp(even), np.ptp(odd)) == 0
+    return _STEREO_AS_MONO if both_sides_alike or one_side_silent else None

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from itertools import pairwise
 from typing import BinaryIO
 
-from devices.files.decoders.base import NO_SAMPLES, DecodeError, Decoder, UnknownFormat
+from devices.files.decoders.base import NO_SAMPLES, DecodeError, Decoder, UnknownFormat, window
 from devices.files.decoders.edf import HEADER_BYTES, Edf, is_edf
 from devices.files.decoders.ffmpeg import Ffmpeg, Tracks
 from devices.files.decoders.joined import MOST_JOINED, Joined, beginnings
@@ -18,7 +18,6 @@ from devices.files.decoders.sndfile import (
     unfinished_aiff,
 )
 from devices.files.decoders.wav_header import FLOAT, PCM, WavLayout, read_layout
-from devices.files.decoders.window import window
 from devices.files.recognise import after_tags
 from devices.limits import MOST_IN_A_FILE
 from devices.plain.layout import Layout, Unreadable

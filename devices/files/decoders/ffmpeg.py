@@ -7,8 +7,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from devices.blocks import side_by_side
-from devices.files.decoders.base import DecodeError, UnknownFormat
-from devices.files.decoders.window import Window
+from devices.files.decoders.base import DecodeError, UnknownFormat, Window
 from dsp.samples import Samples
 
 # No playlist format is here: FFmpeg would follow one to other files, or to the network.

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import BinaryIO
 
+from devices.files.decoders.base import Window
 from devices.files.decoders.wav_header import read_layout
-from devices.files.decoders.window import Window
 from devices.plain.checks import OPENING_BYTES, best_fit
 from devices.plain.framing import WAV_START
 from devices.plain.layout import Layout

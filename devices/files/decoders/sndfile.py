@@ -8,9 +8,8 @@ from typing import Any, BinaryIO
 import numpy as np
 import soundfile
 
-from devices.files.decoders.base import BLOCK_VALUES, DecodeError
+from devices.files.decoders.base import BLOCK_VALUES, DecodeError, Window
 from devices.files.decoders.wav_header import ALAW, FLOAT, MULAW, PCM, WavLayout
-from devices.files.decoders.window import Window
 from dsp.samples import Samples
 
 _RAW_SUBTYPES = {(PCM, 1): "PCM_U8", (PCM, 2): "PCM_16", (PCM, 3): "PCM_24", (PCM, 4): "PCM_32"}
