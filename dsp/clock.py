@@ -1,5 +1,6 @@
 """Converts the stages' ticks and sample positions to the seconds that events carry."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -34,4 +35,4 @@ class Clock:
     def decided_at(self, ticks: int) -> float:
         """The time of the last input sample that so many ticks need."""
         needed = min(self.silent + self.last_input(ticks), self.samples - 1)
-        return -(-needed * 10**6 // self.rate) / 10**6  # rounded up, so that it stays true
+        return math.ceil(needed * 10**6 / self.rate) / 10**6  # rounded up, so that it stays true

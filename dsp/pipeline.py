@@ -17,6 +17,8 @@ A published detector takes the place of `Bedside` and of the confirmation, and g
 `streamer.findings` then adds a spot's breaths up to a median and a verdict.
 """
 
+import math
+import sys
 from collections import deque
 from collections.abc import Sequence
 from operator import attrgetter
@@ -47,13 +49,10 @@ _PIECE_SECONDS = 4  # longer blocks are taken in pieces that fit the processor's
 _LONGEST_CRACKLE = samples_in(20)
 _PADDING_SECONDS = (LAG_STEPS + 3) * STEP_SECONDS  # as far as any stage looks ahead
 _SILENT_SECONDS = 0.1  # less digital silence than this at the start is not worth telling
-# The channels of one patient all end a breath at once, and every dot would wait for all their judges.
-# So there a breath waits this long, in which a live run can `work_ahead` in its spare moments.
-_JUDGING_TICKS_OF_MANY = 4 * STEP_TICKS
 # A landing is noticed almost a second late. With a memory so short, the equaliser has the new chest's
 # spectrum, and not the room's, for the first clicks.
 _OFF_CHEST_MEMORY_STEPS = 4
-_ENDLESS = 1 << 60
+_NO_END = sys.maxsize  # stands for the last sample while the input goes on
 
 
 class Segmenter(Protocol):
@@ -79,9 +78,7 @@ class Pipeline:
         models: Models,
         published: Detector | None = None,
         segmenters: Sequence[Segmenter] = (),
-        one_of_many: bool = False,
     ) -> None:
-        """With `one_of_many`, breaths are given out a little later. That changes no event's fields."""
         self.rate = rate
         self._silence, self._silent_spans = LeadingSilence(), Spans()
         self.intake, self.segmenters = Intake(rate), segmenters
@@ -91,8 +88,7 @@ class Pipeline:
         self.activity = ActivityDetector(models.activity)
         self._guess: FirstGuess | None = None  # the last of a cough or speech
         self._clock = Clock(rate, self.intake.last_input)
-        judging_ticks = _JUDGING_TICKS_OF_MANY if one_of_many else 0
-        self._shared = Shared(models, self._clock, Marks(self._clock), Spots(), judging_ticks)
+        self._shared = Shared(models, self._clock, Marks(self._clock), Spots())
         self._begin(Move(decided_tick=0, at=0, on_chest=True))
 
         self.bands: list[Samples] = []  # log energy by tick and band, of the last push
@@ -119,10 +115,6 @@ class Pipeline:
             block = block[before:]
         return events + self._take(block)
 
-    def work_ahead(self) -> bool:
-        """For a spare moment: does slow work that a later `push` would do. False if there is none."""
-        return self.stay.work_ahead()
-
     def finish(self) -> list[Event]:
         if self._finished:
             return []
@@ -142,7 +134,7 @@ class Pipeline:
         for at in range(0, len(block), piece := _PIECE_SECONDS * self.rate):
             sound = self.intake.push(block[at : at + piece])
             self.bands.append(sound.bands)
-            events += self._analyse(sound, _ENDLESS)
+            events += self._analyse(sound, _NO_END)
         return events
 
     def _analyse(self, sound: Sound, end_sample: int) -> list[Event]:
@@ -241,7 +233,7 @@ class Pipeline:
                 return spots.join()
             spots.join_the_next(self._clock.now)
             return []
-        step = -(-self._clock.position // (STEP_TICKS * TICK))
+        step = math.ceil(self._clock.position / (STEP_TICKS * TICK))
         self.activity.land(step)
         spots.label_from(self._clock.at_tick(step * STEP_TICKS), key.label)
         return []

@@ -119,12 +119,12 @@ def whole_rate(rate: Any) -> int:
     return round(float(rate))
 
 
-def build_pipeline(rate: Any, method: Method, one_of_many: bool = False) -> Pipeline:
+def build_pipeline(rate: Any, method: Method) -> Pipeline:
     method.check_at_hand("This sound", "choose another detector")
     segmenters = [_segmenter(name) for name in method.segments]
     shift = method.calibration.shift if method.calibration else 0
     models = load_models(shift, method.weights_file.part if method.weights_file else shipped)
-    return Pipeline(whole_rate(rate), models, _other_detector(method), segmenters, one_of_many)
+    return Pipeline(whole_rate(rate), models, _other_detector(method), segmenters)
 
 
 def _other_detector(method: Method) -> Detector | None:
@@ -150,5 +150,5 @@ def _segmenter(name: str) -> Segmenter:
     return Zhang()
 
 
-def monitor_for(rate: int, method: Method, one_of_many: bool = False) -> Monitor:
-    return Monitor(rate, method, pipeline=build_pipeline(rate, method, one_of_many))
+def monitor_for(rate: int, method: Method) -> Monitor:
+    return Monitor(rate, method, pipeline=build_pipeline(rate, method))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from dsp.breaths.activity import BREATHING, HEART, NOISE, NOTHING
 from dsp.breaths.network_outputs import INSPIRATION, PERIOD
 from dsp.breaths.onsets import SHORTEST_SECONDS
-from dsp.breaths.quality import NO_SIGNAL, Step
+from dsp.breaths.quality import Condition, Step
 from dsp.samples import RATE, STEP_TICKS, TICK
 
 LONGEST_TICKS = round(11 * RATE / TICK)  # 10 s, and room for breaths of 6 a minute to vary
@@ -56,7 +56,7 @@ class Cycles:
         follows = step.activity == BREATHING or (step.activity == NOISE and bool(self._open))
         onset_tick = self._onset_tick(first, onset, follows)
         for start, end, fault in step.faults:
-            if fault >= NO_SIGNAL or self._breathless:
+            if fault >= Condition.NO_SIGNAL or self._breathless:
                 continue
             if onset_tick is not None and start <= onset_tick < end:
                 self._hear(start, onset_tick)

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import replace
+from enum import IntEnum
 from itertools import groupby
 from typing import NamedTuple
 
@@ -13,26 +14,40 @@ from dsp.events import INTERRUPTIONS, Cause, Interruption, Quality, State
 from dsp.intake import damage
 from dsp.samples import STEP_TICKS, Array, History
 
-# By rising priority: where two hold at once, the later one is reported. A loud heart or cough often clips.
-STATES: tuple[tuple[State | None, Cause | None], ...] = (
-    (None, None),
-    ("no_breathing", None),
-    ("noise", None),
-    ("clipping", None),
-    ("no_breathing", "heart"),
-    ("noise", "speech"),
-    ("noise", "cough"),
-    ("no_signal", None),
-    ("gap", None),
-)
-GOOD, NO_BREATHING, NOISE, CLIPPING, HEART, SPEECH, COUGH, NO_SIGNAL, GAP = range(len(STATES))
-_STATE_OF = {
-    Activity.BREATHING: GOOD,
-    Activity.NOTHING: NO_BREATHING,
-    Activity.NOISE: NOISE,
-    Activity.HEART: HEART,
-    Activity.SPEECH: SPEECH,
-    Activity.COUGH: COUGH,
+
+class Condition(IntEnum):
+    """Of the signal. Where two hold at once, the greater is reported: a loud heart or cough often clips."""
+
+    GOOD = 0
+    NO_BREATHING = 1
+    NOISE = 2
+    CLIPPING = 3
+    HEART = 4
+    SPEECH = 5
+    COUGH = 6
+    NO_SIGNAL = 7
+    GAP = 8
+
+
+# How a `Quality` event names each.
+STATES: dict[Condition, tuple[State | None, Cause | None]] = {
+    Condition.GOOD: (None, None),
+    Condition.NO_BREATHING: ("no_breathing", None),
+    Condition.NOISE: ("noise", None),
+    Condition.CLIPPING: ("clipping", None),
+    Condition.HEART: ("no_breathing", "heart"),
+    Condition.SPEECH: ("noise", "speech"),
+    Condition.COUGH: ("noise", "cough"),
+    Condition.NO_SIGNAL: ("no_signal", None),
+    Condition.GAP: ("gap", None),
+}
+_CONDITION_OF = {
+    Activity.BREATHING: Condition.GOOD,
+    Activity.NOTHING: Condition.NO_BREATHING,
+    Activity.NOISE: Condition.NOISE,
+    Activity.HEART: Condition.HEART,
+    Activity.SPEECH: Condition.SPEECH,
+    Activity.COUGH: Condition.COUGH,
 }
 
 LAG_STEPS = ACTIVITY_LAG_STEPS + 1
@@ -43,11 +58,11 @@ _FAULTS = damage.GAP | damage.STILL | damage.CLIPPED
 
 
 class Run(NamedTuple):
-    """Ticks in a row that have one state."""
+    """Ticks in a row that have one condition."""
 
     start: int
     end: int
-    state: int
+    condition: Condition
 
 
 class StateChange(NamedTuple):
@@ -55,7 +70,7 @@ class StateChange(NamedTuple):
 
     decided_tick: int
     start: int
-    state: int  # an index into `STATES`
+    condition: Condition
 
 
 class Step(NamedTuple):
@@ -73,7 +88,8 @@ class States:
     def __init__(self, start: int) -> None:
         self._start, self._steps, self._faults = start, 0, FaultRuns(LAG_STEPS + 1)
         self._coming: deque[ActivityChange] = deque()
-        self._activity, self._state = Activity.BREATHING, -1
+        self._activity = Activity.BREATHING
+        self._condition: Condition | None = None
 
     def expect(self, changes: Iterable[ActivityChange]) -> None:
         self._coming += changes
@@ -92,9 +108,10 @@ class States:
             decided_tick = self._start + self._steps * STEP_TICKS
             runs = self._faults.between(first, min(first + STEP_TICKS, end))
             for run in runs:
-                if (state := max(_STATE_OF[self._activity], run.state)) != self._state:
-                    self._state = state
-                    changes.append(StateChange(decided_tick, self._start + run.start, state))
+                condition = max(_CONDITION_OF[self._activity], run.condition)
+                if condition != self._condition:
+                    self._condition = condition
+                    changes.append(StateChange(decided_tick, self._start + run.start, condition))
             steps.append(Step(decided_tick, self._activity, runs, first + STEP_TICKS >= end))
         return steps, changes
 
@@ -117,11 +134,11 @@ class FaultRuns:
     def between(self, first: int, last: int) -> list[Run]:
         """Call it for one step after another."""
         if first >= self._faulty_until or self._is_clean(first, last):
-            return [Run(first, last, GOOD)]
+            return [Run(first, last, Condition.GOOD)]
         runs = []
-        for state, own in groupby(range(first, last), self._state):
+        for condition, own in groupby(range(first, last), self._condition):
             ticks = list(own)
-            runs.append(Run(ticks[0], ticks[-1] + 1, state))
+            runs.append(Run(ticks[0], ticks[-1] + 1, condition))
         return runs
 
     def _is_clean(self, first: int, last: int) -> bool:
@@ -129,10 +146,10 @@ class FaultRuns:
         held = first <= max(self._silent_until, self._clipped_until)
         return not (held or any(own & _FAULTS for own in set(flags)))
 
-    def _state(self, tick: int) -> int:
+    def _condition(self, tick: int) -> Condition:
         flags, at = self._flags, tick - self._origin
         if flags[at] & damage.GAP:
-            return GAP
+            return Condition.GAP
         ahead = at + damage.FLAT_TICKS  # a flat run is flagged only once it has lasted so long
         if flags[at] & damage.STILL and tick <= self._silent_until:
             self._silent_until = tick + 1
@@ -141,10 +158,10 @@ class FaultRuns:
             if all(own & damage.STILL for own in flags[ahead : at + length]):
                 self._silent_until = tick + length
         if tick < self._silent_until:
-            return NO_SIGNAL
+            return Condition.NO_SIGNAL
         if flags[at] & damage.CLIPPED:
             self._clipped_until = tick + _CLIP_HOLD_TICKS
-        return CLIPPING if tick < self._clipped_until else GOOD
+        return Condition.CLIPPING if tick < self._clipped_until else Condition.GOOD
 
 
 class Spans:

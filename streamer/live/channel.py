@@ -48,7 +48,7 @@ class Channel:
     ) -> None:
         self._labelled = labelled
         self.source, self.tap, self.method, self._tell = source, tap, method, tell
-        self.monitor = monitor_for(source.rate, method, one_of_many=labelled)
+        self.monitor = monitor_for(source.rate, method)
         self.pipeline, self.trend = self.monitor.pipeline, self.monitor.trend  # to look at
         self.summary = Summary()  # of the whole run
         # The clock time of its first sample, where that is known.

@@ -105,9 +105,6 @@ class Session:
             channel.push(np.ascontiguousarray(samples))
         self.sample_count += len(block)
         self._stepped()
-        for channel in self.channels:
-            if self.source.ring.sample_count == self.sample_count:  # no sound is waiting
-                channel.pipeline.work_ahead()
         return True
 
     def _run(self) -> None:

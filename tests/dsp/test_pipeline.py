@@ -8,9 +8,6 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from streamer import Breath, Click, Crackle, Monitor, Quality
-from streamer.monitor import build_pipeline
-from streamer.store.method import Method
-from streamer.store.result import Result, collect
 from tests.support import agreement, chest, events, noise, only
 
 DETECTORS = ["bedside", "pinho", "du"]
@@ -149,16 +146,3 @@ def test_the_monitor_recovers_from_an_enormous_sample(detector):
 def test_misuse_is_explained(call, message):
     with pytest.raises(ValueError, match=message):
         call()
-
-
-def test_judging_later_or_in_a_spare_moment_changes_no_result():
-    results = []
-    for one_of_many in (False, True):
-        pipeline, result = build_pipeline(11025, Method(), one_of_many), Result({}, "")
-        worked = 0
-        for block in chest(12, lungs="fibrosis").reshape(-1, 147):
-            collect(result, pipeline.push(block))
-            worked += one_of_many and pipeline.work_ahead()
-        collect(result, pipeline.finish())
-        results.append(result)
-    assert (results[0], worked >= 2) == (results[1], True)
