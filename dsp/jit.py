@@ -3,7 +3,6 @@
 import contextlib
 import gc
 import os
-import pickletools
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
@@ -13,6 +12,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
+from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 
 from dsp.digest import code_digest
@@ -42,20 +42,12 @@ def _cache_folder() -> Path | None:
             with tempfile.TemporaryFile(dir=folder) as trial:
                 trial.write(bytes(_CACHE_BYTES))
             folder.touch()
-            _tidy(folder)
+            _remove_unused_beside(folder)
             return folder
     return None
 
 
-def _tidy(folder: Path) -> None:
-    """Removes files that are not whole, as after a power cut, so that numba compiles them again."""
-    for path in folder.glob("*/*.nb[ic]"):
-        try:
-            with path.open("rb") as file:
-                for _ in range(2 if path.suffix == ".nbi" else 1):  # an index holds two pickles
-                    list(pickletools.genops(file))
-        except (OSError, ValueError, MemoryError, OverflowError):
-            path.unlink(missing_ok=True)
+def _remove_unused_beside(folder: Path) -> None:
     for other in folder.parent.glob("kernels-*"):
         if folder.stat().st_mtime - other.stat().st_mtime > _UNUSED_SECONDS:
             shutil.rmtree(other, ignore_errors=True)
@@ -64,16 +56,26 @@ def _tidy(folder: Path) -> None:
 CACHE_FOLDER = _cache_folder()  # without one, each run compiles anew
 
 
+class _Cache(FunctionCache):
+    """numba's own, but a file that is not whole, as after a power cut, is compiled again."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # unpickling damaged data can raise anything
+            self.flush()
+            return None
+
+
 def kernel(function: Function, **options: Any) -> Function:
     """Compiled on its first call, cached on disk, and run without the GIL."""
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(CACHE_FOLDER)
-    try:
-        return cast(
-            Function,
-            numba.njit(cache=bool(CACHE_FOLDER), nogil=True, **_OPTIONS | options)(function),
-        )
-    finally:
-        numba.config.CACHE_DIR = usual  # a program that imports us may have kernels of its own
+    compiled = numba.njit(nogil=True, **_OPTIONS | options)(function)
+    if CACHE_FOLDER:
+        usual = numba.config.CACHE_DIR  # a program that imports us may have kernels of its own
+        numba.config.CACHE_DIR = str(CACHE_FOLDER)
+        compiled._cache = _Cache(function)  # as `cache=True` does
+        numba.config.CACHE_DIR = usual
+    return cast(Function, compiled)
 
 
 def inner(function: Function, **options: Any) -> Function:

@@ -46,6 +46,14 @@ def test_a_kernel_that_was_emptied_or_cut_short_is_rebuilt(answer, tmp_path, end
     assert [answer(1), answer(1)] == ["2 0 True", "2 1 True"]
 
 
+@pytest.mark.parametrize("ending", ["nbi", "nbc"])
+def test_a_kernel_that_was_overwritten_with_zeros_is_rebuilt(answer, tmp_path, ending):
+    answer(1)
+    (path,) = tmp_path.rglob(f"*.{ending}")
+    path.write_bytes(bytes(path.stat().st_size))
+    assert [answer(1), answer(1)] == ["2 0 True", "2 1 True"]
+
+
 @posix_only
 def test_it_runs_with_a_read_only_install_with_no_home_and_with_a_full_disk(answer, tmp_path):
     (blocked := tmp_path / "dsp" / "__pycache__").touch()  # root could write to a read-only folder
