@@ -3,39 +3,55 @@
 Run as a program, it does the second half, so that two processes can share a first run.
 """
 
+import gc
+import os
+
 import numpy as np
 
-from dsp.breaths.tracker import Tracker
+from dsp.breaths.activity import ActivityDetector
+from dsp.breaths.onsets import Onsets
 from dsp.crackles.bedside import Bedside, shapes
 from dsp.equaliser.stream import Equaliser
 from dsp.intake.intake import Intake
 from dsp.intake.sound import PAST_TICKS, Sound, Tables
-from dsp.jit import young_garbage_only
-from dsp.samples import STEP_TICKS, TICK
-from dsp.stages.network import shipped
+from dsp.judge.network import answers
+from dsp.judge.picture import picture
+from dsp.samples import TICK
+from dsp.stages.network import CHANNELS, shipped
 
-KERNELS = 15  # how many the two halves compile
+KERNELS = 21  # how many the two halves compile
 
 
 def first_half() -> None:
-    noise = np.random.default_rng(0).standard_normal(8000).astype(np.float32)
-    steps = Equaliser().push(Intake(8000).push(noise)).completed(STEP_TICKS)
-    assert steps is not None
-    Tracker(shipped("breaths")).push(steps, [])
+    sound = _clicking_noise()
+    Equaliser().push(sound)
+    ActivityDetector(shipped("activity")).push(sound)
+    Intake(8000).push(sound.samples)
 
 
 def second_half() -> None:
-    """It calls nothing that the first half does, but for the dense layers, which come last."""
-    sound = Sound(Tables.before_sound().continued(0, PAST_TICKS), 0, PAST_TICKS)
-    detector = Bedside()
-    sound.samples[:] = np.random.default_rng(0).standard_cauchy(PAST_TICKS * TICK)
-    sound.flags[:], sound.bands[:], sound.slices[:] = 0, 0, 1
-    batch = detector.candidates.push(sound)
-    assert batch is not None  # such noise is full of clicks
+    """What needs a kernel of the first half comes last, by when that is on disk."""
+    sound = _clicking_noise()
     shapes(sound.samples, np.array([len(sound.samples) // 2], np.int64))
+    Onsets().push(np.zeros((1, CHANNELS), np.float32))
+    detector = Bedside()
+    batch = detector.candidates.push(sound)
+    assert batch is not None
     detector.verifier.push(batch.evidence)
+    answers(shipped("judge"), picture(sound.samples))
+
+
+def _clicking_noise() -> Sound:
+    sound = Sound(Tables.before_sound().continued(0, PAST_TICKS), 0, PAST_TICKS)
+    sound.samples[:] = np.random.default_rng(0).standard_cauchy(PAST_TICKS * TICK)
+    sound.flags[:] = 0
+    sound.bands[:] = 0
+    sound.slices[:] = 1
+    return sound
 
 
 if __name__ == "__main__":
-    with young_garbage_only():
-        second_half()
+    # Someone waits for this process, so it spends no time on freeing memory, even as it ends.
+    gc.disable()
+    second_half()
+    os._exit(0)

@@ -72,8 +72,9 @@ def _onsets(outputs: Samples, chances: Samples, states: Array) -> Array:
         for n in range(len(moved)):
             moved[n] *= fits[_PART[n]]
         whole, begun = _sums(moved)
+        scale = np.float32(1) / whole
         for n in range(len(moved)):
-            chances[n] = moved[n] / whole + restart * _ANEW[n]
+            chances[n] = moved[n] * scale + restart * _ANEW[n]
         state.since += 1
         found[step] = state.armed and begun > 0.5 * whole and state.since >= _SHORTEST_STEPS
         if found[step]:

@@ -6,7 +6,7 @@ from dsp.jit import kernel
 from dsp.samples import DECIMATION, TICK, Array, Samples, Signals, samples_in
 from dsp.stages.box import quiet_contrast
 from dsp.stages.filter_design import emphasis, high_pass
-from dsp.stages.fir import convolve, padded
+from dsp.stages.fir import backward, convolve
 from dsp.stages.fractal import fractal_state, sevcik
 from dsp.stages.vectors import copy
 
@@ -24,7 +24,7 @@ class Chain:
 
     def __init__(self, keep: int) -> None:
         self.signals = Signals(CONTRAST + 1, keep)
-        self._taps = padded(high_pass()), padded(emphasis())
+        self._taps = backward(high_pass()), backward(emphasis())
         self._fractal, self._trend = fractal_state(LEVEL_TICKS), np.zeros(1)
 
     def push(self, block: Samples) -> int:
@@ -48,8 +48,8 @@ def _run(
     end = start + len(block)
     white, dimension = rows[WHITE][start - TICK : end], rows[DIMENSION][start:end]
     copy(block, rows[INPUT][start:])
-    convolve(rows[INPUT][:end], high_pass, DECIMATION, rows[BAND][start:end])
-    convolve(rows[BAND][:end], emphasis, 1, white[TICK:])
+    convolve(rows[INPUT][:end], high_pass, np.int64(DECIMATION), rows[BAND][start:end])
+    convolve(rows[BAND][:end], emphasis, np.int64(1), white[TICK:])
     sevcik(white, done, fractal, rows[EXCESS][start - FD_STEPS : end], dimension)
     quiet_contrast(
         dimension, rows[INVERSE][start - TREND_SAMPLES : end], trend, rows[CONTRAST][start:end]

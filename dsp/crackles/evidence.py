@@ -10,9 +10,10 @@ import numpy as np
 
 from dsp.crackles.deflections import largest_peak
 from dsp.intake.damage import FLAT, GAP
-from dsp.jit import inner, summing_inner
+from dsp.jit import inner
 from dsp.samples import RATE, SLICE, TICK, Array, Samples, samples_in
-from dsp.stages.bands import BANDS, sum_slices
+from dsp.stages.bands import BANDS, energy_per_tick
+from dsp.stages.simd import full, load, maximum, store, total
 from dsp.stages.vectors import take_logs
 
 BACK, AHEAD = samples_in(280), samples_in(20)
@@ -52,33 +53,29 @@ def as_records(rows: Samples) -> Array:
     return rows.view(EVIDENCE)[:, 0]
 
 
-@summing_inner
+@inner
 def describe_bands(record: Any, slices: Samples, bands: Samples, flags: Array, at: int) -> None:
     """The past goes back no further than the last gap or silence."""
     last = first = at // TICK - 2
     while first > (at - BACK) // TICK and not flags[first - 1] & (GAP | FLAT):
         first -= 1
-    recent, overall = np.empty(BANDS, np.float32), np.float32(0)
-    for band in range(BANDS):
-        total, loudest = np.float32(0), bands[first, band]
-        for tick in range(first, last):
-            level = bands[np.uintp(tick), band]
-            total, loudest = total + level, max(loudest, level)
-        recent[band] = total / (last - first)
-        overall += recent[band] / np.float32(BANDS)
-        record.loudest_before[band] = (loudest - recent[band]) / 2
-    for band in range(BANDS):
-        record.colour[band] = (recent[band] - overall) / 4
+    recent, loudest = full(0), load(bands, first * BANDS)
+    for tick in range(first, last):
+        level = load(bands, tick * BANDS)
+        recent += level
+        loudest = maximum(loudest, level)
+    recent = recent * full(1 / (last - first))
+    store(record.loudest_before, 0, (loudest - recent) * full(1 / 2))
+    store(record.colour, 0, (recent - full(total(recent) / BANDS)) * full(1 / 4))
 
-    earliest, levels = first * TICK // SLICE, record.levels.reshape(-1, BANDS)
-    for n in range(len(levels)):
+    earliest, levels = first * TICK // SLICE, record.levels.reshape(-1)
+    for n in range(len(_STRETCHES) - 1):
         start = max(at // SLICE + _STRETCHES[n], earliest)
         stop = max(at // SLICE + _STRETCHES[n + 1], earliest + 8)
-        sum_slices(slices, start, stop, levels, n)
-    take_logs(levels.reshape(-1))
-    for n in range(len(levels)):
-        for band in range(BANDS):
-            levels[n, band] = (levels[n, band] - recent[band]) * np.float32(0.5)
+        store(levels, n * BANDS, energy_per_tick(slices, start, stop))
+    take_logs(levels)
+    for n in range(0, len(levels), BANDS):
+        store(levels, n, (load(levels, n) - recent) * full(1 / 2))
 
 
 @inner

@@ -5,7 +5,9 @@ import numpy as np
 from dsp.crackles.evidence import LARGEST
 from dsp.jit import inner, kernel
 from dsp.samples import Samples
-from dsp.stages.network import Weights, dense
+from dsp.stages.matmul import dense
+from dsp.stages.network import Weights
+from dsp.stages.simd import LANES
 
 # The logit from which a candidate is a click. It is low, since confirmation comes after.
 MARKED_FROM = -2.0
@@ -17,10 +19,11 @@ class Verifier:
     """
 
     def __init__(self, weights: Weights) -> None:
-        self._layers = weights["first"], weights["second"], weights["last"]
+        self._first, self._second = weights["first"], weights["second"]
+        self._last = weights["last"].repeat(LANES, axis=1)  # as narrow as `dense` can be
 
     def push(self, evidence: Samples) -> Samples:
-        return _verify(evidence, *self._layers)[:, 0]
+        return _verify(evidence, self._first, self._second, self._last)[:, 0]
 
 
 @kernel

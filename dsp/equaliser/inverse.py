@@ -10,14 +10,18 @@ All here is at the low rate.
 
 import numpy as np
 
-from dsp.jit import summing_inner, summing_kernel
+from dsp.jit import inner, kernel
 from dsp.samples import LOW_RATE, Array, Samples, continued
 from dsp.stages.fir import correlated
+from dsp.stages.matmul import dense
+from dsp.stages.simd import LANES, aligned, broadcast, empty_aligned, full, load, store
+from dsp.stages.spectra import power_spectra
+from dsp.stages.vectors import mean
 
 FRAME_SIZE, FRAME_HOP = 512, 256  # 139 ms, and half of that
 TAPS = 128  # 35 ms
 HZ = np.fft.rfftfreq(FRAME_SIZE, 1 / LOW_RATE)
-WINDOW = np.hanning(FRAME_SIZE + 1)[:-1]
+WINDOW = np.hanning(FRAME_SIZE + 1)[:-1].astype(np.float32)
 NEPERS_PER_DB = np.log(10) / 10  # of power
 
 # The mean spectrum of a chest through a flat microphone, as hertz and decibels. It falls faster at the
@@ -30,6 +34,8 @@ MOST_LIFT = 30 * NEPERS_PER_DB  # a band that needs more holds only rounding and
 # A steady wheeze is a narrower peak than any resonance. So of a bin that stands out from both of the bins
 # so far from it, only so much is taken for the stethoscope's.
 TONE_BINS, MOST_PEAK = 4, 5 * NEPERS_PER_DB
+_BINS = len(HZ)
+_HIGHEST_BIN = _BINS - 1 - TONE_BINS
 _LONGEST_RING = 72  # samples, 20 ms. The finer detail of a spectrum is chance.
 QUEFRENCIES = 96
 
@@ -49,13 +55,12 @@ def _to_cepstrum() -> Samples:
 
 
 STANDARD, TO_CEPSTRUM = standard_spectrum(HZ).astype(np.float32), _to_cepstrum()
+_TO_CEPSTRUM = aligned(np.pad(TO_CEPSTRUM.T, ((0, 1), (0, 0))))  # as `dense` takes it, with a bias
 
 
 def log_spectra(sound: Samples) -> Samples:
     """Log power, by frame and bin. The first frame begins with the sound."""
-    halves = sound[: len(sound) // FRAME_HOP * FRAME_HOP].reshape(-1, FRAME_HOP)
-    spectra = np.fft.rfft(np.concatenate([halves[:-1], halves[1:]], axis=1) * WINDOW)
-    return 2 * np.log(np.abs(spectra.astype(np.complex64)) + 1e-15)
+    return np.log(power_spectra(sound, WINDOW, FRAME_HOP) + 1e-30)
 
 
 def equalised(sound: Samples, spectra: Samples | None = None) -> Samples:
@@ -68,75 +73,81 @@ def equalised(sound: Samples, spectra: Samples | None = None) -> Samples:
     return continued(correlated(sound, taps), TAPS - 1, 0)
 
 
-@summing_kernel
 def inverse_filters(spectra: Samples, count: int, memory: int) -> Samples:
     """A filter for each of the last `count` frames, from so many frames as `memory` up to that one.
 
     The taps come last one first, as a correlation takes them.
     """
-    levels = np.empty(len(spectra), np.float32)
+    return _minimum_phase(dense(_gains(spectra, count, memory), _TO_CEPSTRUM))
+
+
+@kernel
+def _gains(spectra: Samples, count: int, memory: int) -> Samples:
+    """Quiet frames weigh less, since they hold more hiss. Loud ones weigh no more, so a cough does little."""
+    levels, powers = np.empty(len(spectra), np.float32), np.empty(len(spectra))
     for frame in range(len(spectra)):
-        levels[frame] = _mean(spectra[frame, MIDDLE.start : MIDDLE.stop])
-    filters = np.empty((count, TAPS), np.float32)
+        levels[frame] = mean(spectra[frame][MIDDLE.start : MIDDLE.stop])
+        powers[frame] = np.exp(np.float64(levels[frame]))
+    weights, usual = np.empty(len(spectra), np.float32), np.empty(_BINS, np.float32)
+    gains = np.empty((count, _BINS), np.float32)
     for n in range(count):
         stop = len(spectra) - count + n + 1
         start = max(stop - memory, 0)
-        usual = _usual_spectrum(spectra[start:stop], levels[start:stop])
-        _minimum_phase(_gain(usual), filters[n])
-    return filters
+        usual_power = np.exp(np.float64(mean(levels[start:stop])))
+        for frame in range(start, stop):
+            weights[frame] = min(powers[frame] / usual_power, 1.0)
+        _weighted_mean(spectra[start:stop], weights[start:stop], usual)
+        _gain(usual, gains[n])
+    return gains
 
 
-@summing_inner
-def _usual_spectrum(spectra: Samples, levels: Samples) -> Samples:
-    """Quiet frames weigh less, since they hold more hiss. Loud ones weigh no more, so a cough does little."""
-    usual, middle, total = np.zeros(spectra.shape[1], np.float32), _mean(levels), np.float32(0)
-    for frame in range(len(spectra)):
-        weight = np.exp(min(levels[frame] - middle, np.float32(0)))
-        total += weight
-        for k in range(len(usual)):
-            usual[k] += weight * spectra[frame, k]
-    for k in range(len(usual)):
-        usual[k] /= total
-    return usual
+@inner
+def _weighted_mean(spectra: Samples, weights: Samples, out: Samples) -> None:
+    """Of all bins but the first, which nothing reads."""
+    scale = full(1 / (mean(weights) * len(weights)))
+    for k in range(1, _BINS, 2 * LANES):
+        lower = upper = full(0)
+        for frame in range(len(spectra)):
+            weight = broadcast(weights, frame)
+            lower += weight * load(spectra, frame * _BINS + k)
+            upper += weight * load(spectra, frame * _BINS + k + LANES)
+        store(out, k, lower * scale)
+        store(out, k + LANES, upper * scale)
 
 
-@summing_inner
-def _gain(usual: Samples) -> Samples:
+@inner
+def _gain(usual: Samples, gain: Samples) -> None:
     """In log power: what turns the usual spectrum into the standard one, within the limits."""
-    gain = np.empty(len(usual), np.float32)
-    for k in range(len(usual)):
-        at = min(max(k, LOWEST_BIN), len(usual) - 1 - TONE_BINS)
-        beside = max(usual[at - TONE_BINS], usual[at + TONE_BINS])
-        gain[k] = STANDARD[at] - min(usual[at], beside + MOST_PEAK)
-    middle = _mean(gain[MIDDLE.start : MIDDLE.stop])
-    for k in range(len(gain)):
-        gain[k] = min(gain[k] - middle, MOST_LIFT)
-    return gain
+    for k in range(LOWEST_BIN, _HIGHEST_BIN + 1):
+        beside = max(usual[k - TONE_BINS], usual[k + TONE_BINS])
+        gain[k] = STANDARD[k] - min(usual[k], beside + np.float32(MOST_PEAK))
+    for k in range(LOWEST_BIN):
+        gain[k] = gain[LOWEST_BIN]
+    for k in range(_HIGHEST_BIN + 1, _BINS):
+        gain[k] = gain[_HIGHEST_BIN]
+    middle = mean(gain[MIDDLE.start : MIDDLE.stop])
+    for k in range(_BINS):
+        gain[k] = min(gain[k] - middle, np.float32(MOST_LIFT))
 
 
-@summing_inner
-def _minimum_phase(gain: Samples, taps: Samples) -> None:
-    """By the recursion n·h[n] = Σ k·c[k]·h[n − k], from the cepstrum c to the impulse response h."""
-    cepstrum = np.empty(QUEFRENCIES)
-    for k in range(QUEFRENCIES):
-        total = np.float32(0)
-        for at in range(len(gain)):
-            total += TO_CEPSTRUM[k, at] * gain[at]
-        cepstrum[k] = total * max(k, 1)
-    backward = np.empty(TAPS)
-    backward[-1] = np.exp(cepstrum[0])
-    for n in range(1, TAPS):
-        earlier, tap = backward[TAPS - n :], 0.0
-        for k in range(min(n, QUEFRENCIES - 1)):
-            tap += cepstrum[k + 1] * earlier[k]
-        backward[TAPS - 1 - n] = tap / n
-    for n in range(TAPS):
-        taps[n] = backward[n]
+@kernel
+def _minimum_phase(cepstra: Samples) -> Samples:
+    """By the recursion n·h[n] = Σ k·c[k]·h[n − k], from each cepstrum c to an impulse response h.
 
-
-@summing_inner
-def _mean(x: Samples) -> np.float32:
-    total = np.float32(0)
-    for n in range(len(x)):
-        total += x[n]
-    return total / np.float32(len(x))
+    As soon as a tap is known, it adds its term to the sums of all later ones.
+    """
+    filters = np.empty((len(cepstra), TAPS), np.float32)
+    sums = empty_aligned(TAPS)
+    weighted = np.empty(LANES + TAPS, np.float32)  # k·c[k], from k = −LANES on
+    for row in range(len(cepstra)):
+        for k in range(-LANES, TAPS):
+            weighted[LANES + k] = k * cepstra[row, k] if 0 < k < QUEFRENCIES else 0
+        for later in range(0, TAPS, LANES):
+            store(sums, later, full(0))
+        for n in range(TAPS):
+            tap = sums[n] / np.float32(n) if n else np.exp(cepstra[row, 0])
+            filters[row, TAPS - 1 - n] = tap
+            for later in range(n - n % LANES, TAPS, LANES):
+                terms = full(tap) * load(weighted, LANES + later - n)
+                store(sums, later, load(sums, later) + terms)
+    return filters

@@ -75,14 +75,15 @@ def _equalise(x: Samples, into_step: int, filters: Samples, coming: Samples, out
 
     The taps are `DECIMATION` samples apart, which the low-pass before them allows.
     """
+    spacing = np.int64(DECIMATION)
     done = steps = 0
     while done < len(out):
         own = out[done : done + _STEP - into_step]
         start = len(x) - len(out) + done
-        convolve(x[: start + len(own)], filters[1], DECIMATION, own)
+        convolve(x[: start + len(own)], filters[1], spacing, own)
         fade = _FADE[into_step : into_step + len(own)]
         before = np.empty(len(fade), np.float32)
-        convolve(x[: start + len(fade)], filters[0], DECIMATION, before)
+        convolve(x[: start + len(fade)], filters[0], spacing, before)
         for n in range(len(fade)):
             own[n] = before[n] + fade[n] * (own[n] - before[n])
         done, into_step = done + len(own), (into_step + len(own)) % _STEP

@@ -7,7 +7,6 @@ import numpy as np
 from dsp.intake.damage import CLIPPED, EXTREME, FLAT, GAP
 from dsp.intake.sound import Sound
 from dsp.samples import RATE, STEP_TICKS, TICK, Array, Samples
-from dsp.stages.bands import BANDS
 
 BATCH_TICKS = 12 * STEP_TICKS  # it looks at so much sound at a time
 
@@ -33,7 +32,7 @@ class GateWatch:
     def push(self, batches: Sound) -> list[tuple[int, bool]]:
         """Takes whole batches. Returns the tick of each fall, and whether it was a deep one."""
         lately = batches.between(batches.first - _WINDOW + 1, batches.last)
-        level = np.einsum("tb->t", lately.bands[:, _UPPER]) / (BANDS - _UPPER.start)  # a quick mean
+        level = lately.bands[:, _UPPER].mean(axis=1)
         means = level[_WINDOW - 1 :].reshape(-1, BATCH_TICKS).mean(axis=1)
         usual = np.array([self._follow(mean) for mean in means.tolist()])
         before, after = level[_CLOSING - 2 :], level[_LONG_AFTER.start + 1 :]

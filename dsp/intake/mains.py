@@ -38,8 +38,9 @@ class MainsNotch:
 def _notch(x: Samples, sections: Array, state: Array, out: Samples) -> None:
     """Each section's state is in names of its own, so that it stays in registers."""
     a, b, c, d = _pair(state, 0), _pair(state, 1), _pair(state, 2), _pair(state, 3)
+    gain = sections[0, 0] * sections[1, 0] * sections[2, 0] * sections[3, 0]
     for n in range(len(x)):
-        value = np.float64(x[n]) + 1e-25  # keeps silence from slow subnormal numbers
+        value = gain * x[n] + 1e-25  # keeps silence from slow subnormal numbers
         value, a = _biquad(value, sections, 0, a)
         value, b = _biquad(value, sections, 1, b)
         value, c = _biquad(value, sections, 2, c)
@@ -60,7 +61,7 @@ def _pair(state: Array, row: int) -> tuple[float, float]:
 def _biquad(
     value: Any, sections: Array, row: int, state: tuple[float, float]
 ) -> tuple[Any, tuple[float, float]]:
-    heard = sections[row, 0] * value
-    out = heard + state[0]
-    first = (sections[row, 1] * heard + state[1]) - sections[row, 2] * out
-    return out, (first, heard - sections[row, 3] * out)
+    """Without its gain."""
+    out = value + state[0]
+    first = (sections[row, 1] * value + state[1]) - sections[row, 2] * out
+    return out, (first, value - sections[row, 3] * out)

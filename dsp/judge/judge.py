@@ -59,6 +59,8 @@ def crackle_logit(answers: Array) -> float:
 
 def wheezing_spans(logits: Array) -> list[tuple[float, float]]:
     """In seconds."""
+    if logits.max() <= SURE:  # as in most breaths
+        return []
     edges = np.flatnonzero(np.diff(logits > GOES_ON, prepend=False, append=False))
     return [
         (first * COLUMN_SECONDS, last * COLUMN_SECONDS)

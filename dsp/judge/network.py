@@ -1,11 +1,14 @@
-"""The judge's network: a small residual convolutional one, in plain NumPy."""
+"""The judge's network: a small residual convolutional one."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from dsp.jit import kernel
 from dsp.samples import Samples
+from dsp.stages.matmul import affine
 from dsp.stages.network import Weights
+from dsp.stages.simd import LANES, full, load, maximum, store
 
 
 class Layer(NamedTuple):
@@ -32,28 +35,38 @@ CRACKLES_THROUGHOUT, CRACKLES_HERE, WHEEZE_HERE = ANSWERS = range(3)
 
 def answers(weights: Weights, picture: Samples) -> Samples:
     """By column and answer. In each matrix of `weights`, the last row is the bias."""
-    x = picture
-    for n, layer in enumerate(LAYERS):
-        y = _convolved(x, weights[f"layer_{n}"], layer)
-        if layer.stride == 1:
-            y += x
-        x = np.maximum(y, 0, out=y)
+    x = np.ascontiguousarray(picture, np.float32)
+    for n, (size, stride, channels) in enumerate(LAYERS):
+        y = _layer(x, weights[f"layer_{n}"], size, stride)
+        x = y.reshape(-1, x.shape[1] // stride, channels)
     return x.reshape(len(x), -1) @ weights["head"][:-1] + weights["head"][-1]
 
 
-def _convolved(x: Samples, matrix: Samples, layer: Layer) -> Samples:
-    """One product of matrices, with a row for each patch of the input."""
-    (times, bands, channels), (size, stride, _), edge = x.shape, layer, layer.size // 2
-    padded = np.zeros((times + 2 * edge, bands + 2 * edge, channels), np.float32)
-    padded[edge:-edge, edge:-edge] = x
-    places = -(-times // stride), -(-bands // stride)
-    # This is a sliding window, made directly because NumPy's helpers take as long as a small layer.
-    by_time, by_band, by_number = padded.strides
-    shape, strides = (
-        (*places, size, size * channels),
-        (stride * by_time, stride * by_band, by_time, by_number),
-    )
-    patches = np.ndarray(shape, np.float32, padded, 0, strides)
-    out = patches.reshape(-1, size * size * channels) @ matrix[:-1]
-    out += matrix[-1]
-    return out.reshape(*places, -1)
+@kernel
+def _layer(x: Samples, matrix: Samples, size: int, stride: int) -> Samples:
+    """A 2-D convolution with zero padding, the residual and a ReLU. It has a row for each patch."""
+    times, bands, channels = x.shape
+    edge = size // 2
+    row, padded_row = bands * channels, (bands + 2 * edge) * channels
+    padded = np.empty((times + 2 * edge) * padded_row, np.float32)
+    for at in range(len(padded)):
+        padded[at] = 0
+    for t in range(times):
+        inside = (t + edge) * padded_row + edge * channels
+        for at in range(0, row, LANES):
+            store(padded, inside + at, load(x, t * row + at))
+
+    down, across = (times + stride - 1) // stride, bands // stride
+    corners = np.empty(down * across, np.int64)
+    for t in range(down):
+        for band in range(across):
+            corners[t * across + band] = stride * (t * padded_row + band * channels)
+    patch = np.empty(size * size * channels, np.int64)
+    for t in range(size):
+        for at in range(size * channels):
+            patch[t * size * channels + at] = t * padded_row + at
+    y = affine(padded, corners, patch, matrix)
+    for at in range(0, y.size, LANES):
+        residual = load(x, at) if stride == 1 else full(0)
+        store(y, at, maximum(load(y, at) + residual, full(0)))
+    return y

@@ -3,13 +3,18 @@
 Each is of equalised sound, and is a log ratio within the breath, so the gain drops out.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from dsp.samples import DECIMATION, LOW_RATE, Array, Samples, continued
-from dsp.stages.fir import correlated, padded
+from dsp.jit import inner, kernel
+from dsp.samples import DECIMATION, LOW_RATE, Samples, continued
+from dsp.stages.fir import Decimator
+from dsp.stages.matmul import affine
+from dsp.stages.simd import LANES, aligned, full, load, store
+from dsp.stages.spectra import power_spectra
+from dsp.stages.vectors import take_logs
 
 HOP = 20  # samples at that rate, 5.4 ms, from one row of a picture to the next
 BANDS = 32
@@ -22,15 +27,16 @@ FLOOR = 1e-6  # of the power of the breath sound: what is fainter is the device'
 
 BIN_HZ, LONG_HOP_SECONDS = LOW_RATE / LONG, LONG_HOPS * HOP / LOW_RATE  # of `long_spectra`
 
+_REACH = 16  # samples to either side, of the low-pass before the decimation
 _EDGES_HZ = np.geomspace(70 + 300, 1550 + 300, BANDS + 2) - 300
 _CENTRES_HZ = _EDGES_HZ[1:-1]
-BREATH_SOUND = slice(*np.searchsorted(_CENTRES_HZ, (150, 400)))
+BREATH_SOUND = slice(*np.searchsorted(_CENTRES_HZ, (150, 400)).tolist())
 
 
-def _low_pass() -> Samples:
-    """Cut off at half the low rate, in a row for each of its phases."""
-    taps = np.sinc(np.arange(-16, 17) / DECIMATION) * np.kaiser(33, 5)
-    return np.array([padded(own) for own in (taps / taps.sum()).reshape(-1, DECIMATION).T[::-1]])
+def _low_pass() -> Decimator:
+    """Cut off at half the low rate."""
+    taps = np.sinc(np.arange(-_REACH, _REACH + 1) / DECIMATION) * np.kaiser(2 * _REACH + 1, 5)
+    return Decimator(taps / taps.sum(), DECIMATION)
 
 
 def _short_filters() -> Samples:
@@ -49,16 +55,19 @@ def _long_bands() -> Samples:
 
 
 _LOW_PASS, SHORT_FILTERS, LONG_BANDS = _low_pass(), _short_filters(), _long_bands()
+_SHORT_MATRIX = aligned(
+    np.pad(SHORT_FILTERS, ((0, 1), (0, 0)))
+)  # as `affine` takes it, with a bias
 LONG_WINDOW = np.hanning(LONG).astype(np.float32)
 
 
 def thinned(samples: Samples) -> Samples:
     """Decimated from 11025 Hz to the low rate, with a peak of about 1 and no offset."""
-    whole = samples[: len(samples) // DECIMATION * DECIMATION]
+    count = len(samples) // DECIMATION
+    whole = samples[: count * DECIMATION]
     whole = whole - whole.mean()
-    phases = continued(whole / (np.abs(whole).max() or 1), 31, 14).reshape(-1, DECIMATION).T
-    first, second, third = map(correlated, phases, _LOW_PASS)
-    return first + second + third
+    peak = max(whole.max(), -whole.min()) or 1
+    return _LOW_PASS(continued(whole, _REACH, _REACH + LANES * DECIMATION), count) / peak
 
 
 def picture(sound: Samples) -> Samples:
@@ -69,11 +78,10 @@ def picture(sound: Samples) -> Samples:
     2. long windows over the band's mean, which shows tones.
     """
     rows = len(sound) // HOP
-    squares = np.square(_windows(sound, SHORT, HOP, rows) @ SHORT_FILTERS)
-    short = _over_mean(squares[:, :BANDS] + squares[:, BANDS:])
-    long = _over_mean(long_spectra(sound) @ LONG_BANDS)
-    long = long.repeat(LONG_HOPS, axis=0)[:rows]
-    return np.stack([short, short - _moving_mean(short), long], axis=2) * np.float32(0.5)
+    assert rows > NEAR_HOPS // 2  # or the moving mean would have too little to mirror
+    longer = continued(sound, (SHORT - HOP) // 2, SHORT)
+    waves = affine(longer, np.arange(rows) * HOP, np.arange(SHORT), _SHORT_MATRIX)
+    return _layers(waves, long_spectra(sound) @ LONG_BANDS)
 
 
 def blanked(picture: Samples, seconds: Sequence[float]) -> Samples:
@@ -92,24 +100,55 @@ def blanked(picture: Samples, seconds: Sequence[float]) -> Samples:
 def long_spectra(sound: Samples) -> Samples:
     """Power by time and by bin, for every `LONG_HOPS` rows of a picture."""
     hop = LONG_HOPS * HOP
-    spectra = np.fft.rfft(_windows(sound, LONG, hop, -(-len(sound) // hop)) * LONG_WINDOW)
-    return np.square(spectra.real) + np.square(spectra.imag)
+    longer = continued(sound, (LONG - hop) // 2, LONG)
+    return power_spectra(longer, LONG_WINDOW, hop)[: math.ceil(len(sound) / hop)]
 
 
-def _windows(sound: Samples, size: int, hop: int, count: int) -> Samples:
-    """Each is centred on its hop."""
-    longer = continued(sound, (size - hop) // 2, size)
-    return np.ascontiguousarray(sliding_window_view(longer, size)[::hop][:count])
+@kernel
+def _layers(waves: Samples, long: Samples) -> Samples:
+    """`waves` has the cosine and the sine of each short window and band, and `long` has powers."""
+    rows = len(waves)
+    short = np.empty((rows, BANDS), np.float32)
+    for row in range(rows):
+        for band in range(0, BANDS, LANES):
+            at = 2 * row * BANDS + band
+            cosine, sine = load(waves, at), load(waves, at + BANDS)
+            store(short, row * BANDS + band, cosine * cosine + sine * sine)
+    _log_over_mean(short)
+    _log_over_mean(long)
+
+    out = np.empty((rows, BANDS, LAYERS), np.float32)
+    near, half = np.empty(BANDS, np.float32), np.float32(0.5)
+    for row in range(rows):
+        lower = upper = full(0)
+        for other in range(row - NEAR_HOPS // 2, row + NEAR_HOPS // 2 + 1):
+            mirrored = abs(other) if other < rows else 2 * (rows - 1) - other
+            lower += load(short, mirrored * BANDS)
+            upper += load(short, mirrored * BANDS + LANES)
+        store(near, 0, lower * full(1 / NEAR_HOPS))
+        store(near, LANES, upper * full(1 / NEAR_HOPS))
+        for band in range(BANDS):
+            out[row, band, 0] = half * short[row, band]
+            out[row, band, 1] = half * (short[row, band] - near[band])
+            out[row, band, 2] = half * long[row // LONG_HOPS, band]
+    return out
 
 
-def _over_mean(power: Array) -> Samples:
-    level = np.log(power + (FLOOR * power[:, BREATH_SOUND].mean() + 1e-30))
-    return level - np.einsum("tb->b", level) / len(
-        level
-    )  # far quicker than `mean` on such narrow rows
-
-
-def _moving_mean(rows: Samples) -> Samples:
-    half = NEAR_HOPS // 2
-    sums = np.concatenate([rows[half + 1 : 0 : -1], rows, rows[-2 : -2 - half : -1]]).cumsum(axis=0)
-    return (sums[NEAR_HOPS:] - sums[:-NEAR_HOPS]) / NEAR_HOPS
+@inner
+def _log_over_mean(power: Samples) -> None:
+    """In place: the log of each power over a floor, less the mean of that in its band."""
+    rows, flat = len(power), power.reshape(-1)
+    breath_sound = 0.0
+    for row in range(rows):
+        for band in range(BREATH_SOUND.start, BREATH_SOUND.stop):
+            breath_sound += power[row, band]
+    floor = full(FLOOR * breath_sound / (rows * (BREATH_SOUND.stop - BREATH_SOUND.start)) + 1e-30)
+    for at in range(0, len(flat), LANES):
+        store(flat, at, load(flat, at) + floor)
+    take_logs(flat)
+    for band in range(0, BANDS, LANES):
+        total = full(0)
+        for at in range(band, len(flat), BANDS):
+            total += load(flat, at)
+        for at in range(band, len(flat), BANDS):
+            store(flat, at, load(flat, at) - total * full(1 / rows))

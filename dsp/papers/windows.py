@@ -1,5 +1,6 @@
 """Cuts the band-passed sound into the segments that the papers work on."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -36,7 +37,8 @@ class Windows:
         flags = self._flags.extend(sound.flags)
         delay, windows = self._bandpass.delay, []
         while (stop := self._start + delay + self._length) <= self._past.count:
-            ticks, shift = -(-stop // TICK), len(flags) - self._flags.count
+            ticks = math.ceil(stop / TICK)
+            shift = len(flags) - self._flags.count
             samples = x[stop - self._length - self._past.count + len(x) :][: self._length]
             touched = flags[(self._start - delay) // TICK + shift : ticks + shift]
             if samples.any() and not (touched & self._spoiling).any():

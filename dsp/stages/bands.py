@@ -4,12 +4,15 @@ from functools import cache
 
 import numpy as np
 
-from dsp.jit import kernel, summing_inner
+from dsp.jit import inner, kernel
 from dsp.samples import RATE, SLICE, TICK, Array, Samples
+from dsp.stages.simd import LANES, Vector, broadcast, full, load, store, total
 from dsp.stages.vectors import take_logs
 
 BANDS = 16
 CENTRES_HZ = np.geomspace(60, 1700, BANDS)
+
+assert BANDS == LANES  # the kernels hold all bands in one vector
 
 
 @cache
@@ -56,49 +59,40 @@ def _band_energies(
         x1, x2 = x[n], x1
     inputs[0], inputs[1] = x1, x2
 
+    near, far, gain = load(poles, 0), load(poles, BANDS), load(poles, 2 * BANDS)
+    a1, a2 = load(state, 0), load(state, BANDS)
+    b1, b2 = load(state, 2 * BANDS), load(state, 3 * BANDS)
+    c1, c2 = load(state, 4 * BANDS), load(state, 5 * BANDS)
     for part in range(len(slices)):
-        for band in range(state.shape[1]):  # the compiler takes many bands at once
-            near, far = poles[0, band], poles[1, band]
-            # This offset is far below any sound. It keeps silence from slow subnormal numbers.
-            a1, a2 = state[0, band] + np.float32(1e-17), state[1, band]
-            b1, b2, c1, c2 = state[2, band], state[3, band], state[4, band], state[5, band]
-            energy = np.float32(0)
-            for n in range(SLICE):
-                a0 = bent[np.uintp(part * SLICE + n)] + far * a2 + near * a1
-                b0 = (a0 + a2) - (a1 + a1) + far * b2 + near * b1
-                c0 = (b0 + b2) + (b1 + b1) + far * c2 + near * c1
-                a1, a2, b1, b2, c1, c2 = a0, a1, b0, b1, c0, c1
-                energy += c0 * c0
-            state[0, band], state[1, band], state[2, band] = a1, a2, b1
-            state[3, band], state[4, band], state[5, band] = b2, c1, c2
-            slices[part, band] = energy * poles[2, band]
+        a1 += full(1e-17)  # far below any sound; it keeps silence from slow subnormal numbers
+        energy = full(0)
+        for n in range(SLICE):
+            a0 = broadcast(bent, part * SLICE + n) + far * a2 + near * a1
+            b0 = (a0 + a2) - (a1 + a1) + far * b2 + near * b1
+            c0 = (b0 + b2) + (b1 + b1) + far * c2 + near * c1
+            a1, a2 = a0, a1
+            b1, b2 = b0, b1
+            c1, c2 = c0, c1
+            energy += c0 * c0
+        store(slices, part * BANDS, energy * gain)
+    store(state, 0, a1)
+    store(state, BANDS, a2)
+    store(state, 2 * BANDS, b1)
+    store(state, 3 * BANDS, b2)
+    store(state, 4 * BANDS, c1)
+    store(state, 5 * BANDS, c2)
 
     per_tick = TICK // SLICE
     for tick in range(len(out)):
-        sum_slices(slices, tick * per_tick, (tick + 1) * per_tick, out, tick)
+        store(out, tick * BANDS, energy_per_tick(slices, tick * per_tick, (tick + 1) * per_tick))
     take_logs(out.reshape(-1))
 
 
-@summing_inner
-def sum_slices(slices: Samples, start: int, stop: int, out: Samples, row: int) -> None:
-    """Fills a row of `out` with each band's energy per tick in these slices, over a floor 80 dB down."""
-    bands = out.shape[1]
-    for band in range(bands):
-        out[row, band] = 1e-30
-    fours = start + (stop - start) // 4 * 4
-    for part in range(
-        start, fours, 4
-    ):  # a pass over so few bands is mostly overhead, so it takes four
-        for band in range(bands):
-            a, b = slices[np.uintp(part), band], slices[np.uintp(part + 1), band]
-            c, d = slices[np.uintp(part + 2), band], slices[np.uintp(part + 3), band]
-            out[row, band] += (a + b) + (c + d)
-    for part in range(fours, stop):
-        for band in range(bands):
-            out[row, band] += slices[part, band]
-    total = np.float32(0)
-    for band in range(bands):
-        total += out[row, band]
-    floor, per_tick = total * np.float32(1e-8), np.float32(TICK / SLICE / (stop - start))
-    for band in range(bands):
-        out[row, band] = (out[row, band] + floor) * per_tick
+@inner
+def energy_per_tick(slices: Samples, start: int, stop: int) -> Vector:
+    """Each band's in these slices, over a floor 80 dB down."""
+    energy = full(1e-30)
+    for part in range(start, stop):
+        energy += load(slices, part * BANDS)
+    floor = full(total(energy) * 1e-8)
+    return (energy + floor) * full(TICK / SLICE / (stop - start))

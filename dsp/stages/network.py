@@ -5,13 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from dsp.jit import inner, kernel
+from dsp.jit import kernel
 from dsp.samples import Array, Samples
+from dsp.stages.matmul import dense
+from dsp.stages.simd import LANES, aligned, full, load, maximum, store
 
 Weights = dict[str, Array]
 CHANNELS = 64
 WEIGHTS_FOLDER = Path(__file__).parents[1] / "weights"
-_GROUP = 16  # inputs that are weighed in one pass over the outputs
 
 
 def read_weights(path: Path) -> Weights:
@@ -20,16 +21,7 @@ def read_weights(path: Path) -> Weights:
 
 
 def prepared(weights: Weights) -> Weights:
-    return {name: _aligned(values) for name, values in weights.items()}
-
-
-def _aligned(values: Array) -> Samples:
-    """A copy that begins on a cache line, which makes the networks a quarter faster."""
-    spare = np.empty(values.size + 16, np.float32)
-    skip = -spare.ctypes.data % 64 // 4
-    out = spare[skip : skip + values.size].reshape(values.shape)
-    out[...] = values
-    return out
+    return {name: aligned(values) for name, values in weights.items()}
 
 
 @cache
@@ -57,28 +49,6 @@ class CausalNet:
         return out
 
 
-@inner
-def dense(x: Samples, matrix: Samples) -> Samples:
-    """x · matrix[:-1] + matrix[-1], where x has a multiple of 16 columns.
-
-    BLAS would round differently with the number of rows, and so with how the input was cut.
-    """
-    (rows, inputs), outputs = x.shape, matrix.shape[1]
-    out = np.empty((rows, outputs), np.float32)
-    for row in range(rows):
-        for column in range(outputs):
-            out[row, column] = matrix[inputs, column]
-    for group in range(0, inputs, _GROUP):  # a group's weights stay in the cache for all rows
-        for row in range(rows):
-            for column in range(outputs):
-                total = out[row, column]
-                for k in range(_GROUP):
-                    at = np.uintp(group + k)
-                    total += x[row, at] * matrix[at, column]
-                out[row, column] = total
-    return out
-
-
 @kernel
 def _run(
     steps: Samples,
@@ -90,19 +60,19 @@ def _run(
     done: int,
 ) -> Samples:
     """`past` holds a ring of each layer's inputs, and `done` counts the steps before these."""
-    h, taps = dense(steps, first), np.empty((len(steps), 3 * CHANNELS), np.float32)
+    h = dense(steps, first)
+    taps = np.empty((len(steps), 3 * CHANNELS), np.float32)
     ring = past.shape[1]
     for layer in range(len(layers)):
         for t in range(len(steps)):
-            now = (done + t) % ring
-            for channel in range(h.shape[1]):
-                past[layer, now, channel] = h[t, channel]
             for tap in range(3):
-                earlier = (done + t - tap * dilations[layer]) % ring
-                for channel in range(h.shape[1]):
-                    taps[t, tap * CHANNELS + channel] = past[layer, earlier, channel]
+                slot = layer * ring + (done + t - tap * dilations[layer]) % ring
+                for channel in range(0, CHANNELS, LANES):
+                    if tap == 0:
+                        store(past, slot * CHANNELS + channel, load(h, t * CHANNELS + channel))
+                    earlier = load(past, slot * CHANNELS + channel)
+                    store(taps, (3 * t + tap) * CHANNELS + channel, earlier)
         change = dense(taps, layers[layer])
-        for t in range(len(steps)):
-            for channel in range(h.shape[1]):
-                h[t, channel] += max(change[t, channel], np.float32(0))
+        for at in range(0, h.size, LANES):
+            store(h, at, load(h, at) + maximum(load(change, at), full(0)))
     return dense(h, last)

@@ -8,6 +8,8 @@ import numpy as np
 from dsp.jit import summing_kernel
 from dsp.samples import RATE, History, Samples
 from dsp.stages.filter_design import BAND_HZ
+from dsp.stages.fir import Decimator
+from dsp.stages.simd import LANES
 
 LOWEST_RATE, HIGHEST_RATE = 1_000, 384_000
 _STOP_DB = 90
@@ -31,6 +33,9 @@ class Resampler:
         self._padded = np.pad(self.phases, ((0, 0), (-self.phases.shape[1] % _TAPS_AT_ONCE, 0)))
         self._past = History(self._padded.shape[1] + multiple * self.down // self.up + 1)
         self._multiple, self._made = multiple, 0
+        # A single phase, as from 44.1 kHz, allows a way that is twice as fast.
+        is_decimation = self.up == 1 and multiple % LANES == 0
+        self._decimator = Decimator(self.phases[0], self.down) if is_decimation else None
 
     def last_input(self, output: int) -> int:
         """Index of the last input sample that an output sample needs."""
@@ -40,11 +45,13 @@ class Resampler:
         if self.up == self.down:
             return block
         x = self._past.extend(block)
-        ready = -((self.lookahead - self._past.count) * self.up // self.down)
+        ready = math.ceil((self._past.count - self.lookahead) * self.up / self.down)
         count = ready - ready % self._multiple - self._made if ready > 0 else 0
         newest = self.last_input(self._made) - (self._past.count - len(x))
         phase = self._made * self.down % self.up
         self._made += count
+        if self._decimator:
+            return self._decimator(x[newest + 1 - self.phases.shape[1] :], count)
         return _resample(x, self._padded, newest, phase, self.down, count)
 
 

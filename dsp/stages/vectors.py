@@ -25,6 +25,14 @@ def energy(x: Samples) -> np.float32:
 
 
 @summing_inner
+def mean(x: Samples) -> np.float32:
+    total = np.float32(0)
+    for n in range(len(x)):
+        total += x[n]
+    return total / np.float32(len(x))
+
+
+@summing_inner
 def mean_absolute(x: Samples) -> float:
     total = np.float32(0)
     for n in range(len(x)):

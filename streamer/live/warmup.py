@@ -35,6 +35,9 @@ class _FirstRun(event.Listener):
         self._told_at = 0.0
 
     def on_start(self, happening: Any) -> None:
+        self.begin()
+
+    def begin(self) -> None:
         if self.started is not None:
             return
         self.started = self._told_at = time.monotonic()
@@ -53,12 +56,16 @@ class _FirstRun(event.Listener):
 _first_run = _FirstRun()
 
 
+def _saved_kernels() -> int:
+    return len(list(CACHE_FOLDER.glob("*/*.nbi"))) if CACHE_FOLDER else 0
+
+
 def compiling() -> str:
     """A line of progress, if anything had to be compiled."""
     if _first_run.started is None:
         return ""
-    saved = len(list(CACHE_FOLDER.glob("*/*.nbi"))) if CACHE_FOLDER else 0
-    seconds, share = time.monotonic() - _first_run.started, min(saved / rehearsal.KERNELS, 1)
+    seconds = time.monotonic() - _first_run.started
+    share = min(_saved_kernels() / rehearsal.KERNELS, 1)
     bar = ("█" * int(20 * share)).ljust(20, "░")
     return f"First run: compiling  {bar}  {share:.0%} after {seconds:.0f} s. No sound is lost."
 
@@ -69,6 +76,8 @@ def warm_up(method: Method, tell: Tell = lambda words: print(words, file=sys.std
         if (key := (method.detector, *method.segments)) in _warm:
             return
         _first_run.tell = tell
+        if not _saved_kernels():  # numba would take half a second to find that out
+            _first_run.begin()
         rehearsal.first_half()
         if _first_run.helper:
             _first_run.helper.wait()

@@ -1,0 +1,63 @@
+"""The matrix product behind every network.
+
+BLAS would need each patch of a convolution copied into a row of its own. It would also round
+differently with the number of rows, and so with how the input was cut into blocks.
+"""
+
+import numpy as np
+
+from dsp.jit import kernel
+from dsp.samples import Array, Samples
+from dsp.stages.simd import LANES, broadcast, load, store
+
+_ROWS = 6  # at a time: their sums just fit the 16 registers of a processor with AVX2
+
+
+@kernel
+def affine(x: Samples, starts: Array, offsets: Array, matrix: Samples) -> Samples:
+    """`x[starts[:, None] + offsets] @ matrix[:-1] + matrix[-1]`, for `LANES` columns or more."""
+    rows, columns = len(starts), matrix.shape[1]
+    assert len(matrix) == len(offsets) + 1
+    assert columns >= LANES
+    last = rows - 1
+    out = np.empty((rows + _ROWS, columns), np.float32)
+    for row in range(0, rows, _ROWS):
+        # A tile that would reach beyond the last row or column does some of them twice.
+        start_0 = starts[row]
+        start_1 = starts[min(row + 1, last)]
+        start_2 = starts[min(row + 2, last)]
+        start_3 = starts[min(row + 3, last)]
+        start_4 = starts[min(row + 4, last)]
+        start_5 = starts[min(row + 5, last)]
+        for tile in range(0, columns, LANES):
+            column = min(tile, columns - LANES)
+            bias = load(matrix, len(offsets) * columns + column)
+            sum_0 = sum_1 = sum_2 = sum_3 = sum_4 = sum_5 = bias
+            for k in range(len(offsets)):
+                weights, offset = load(matrix, k * columns + column), offsets[k]
+                sum_0 += weights * broadcast(x, start_0 + offset)
+                sum_1 += weights * broadcast(x, start_1 + offset)
+                sum_2 += weights * broadcast(x, start_2 + offset)
+                sum_3 += weights * broadcast(x, start_3 + offset)
+                sum_4 += weights * broadcast(x, start_4 + offset)
+                sum_5 += weights * broadcast(x, start_5 + offset)
+            at = row * columns + column
+            store(out, at, sum_0)
+            store(out, at + columns, sum_1)
+            store(out, at + 2 * columns, sum_2)
+            store(out, at + 3 * columns, sum_3)
+            store(out, at + 4 * columns, sum_4)
+            store(out, at + 5 * columns, sum_5)
+    return out[:rows]
+
+
+@kernel
+def dense(x: Samples, matrix: Samples) -> Samples:
+    """`x @ matrix[:-1] + matrix[-1]`, for `LANES` columns or more."""
+    rows, inputs = x.shape
+    starts, offsets = np.empty(rows, np.int64), np.empty(inputs, np.int64)
+    for row in range(rows):
+        starts[row] = row * inputs
+    for k in range(inputs):
+        offsets[k] = k
+    return affine(x.reshape(-1), starts, offsets, matrix)

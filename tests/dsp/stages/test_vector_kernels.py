@@ -1,0 +1,107 @@
+"""Each kernel that is written with vectors, against the plain NumPy or SciPy that it stands for."""
+
+import numpy as np
+import pytest
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import ndimage, signal
+
+from dsp.judge import network, picture
+from dsp.samples import TICK, continued
+from dsp.stages.matmul import affine, dense
+from dsp.stages.network import shipped
+from dsp.stages.resample import Resampler
+from dsp.stages.simd import aligned
+from dsp.stages.spectra import power_spectra
+from tests.support import noise, streamed
+
+
+def random(*shape, seed=0):
+    return noise(np.prod(shape), seed).reshape(shape)
+
+
+@pytest.mark.parametrize("rows", [0, 1, 6, 13])
+@pytest.mark.parametrize("columns", [16, 24, 64])
+def test_affine_equals_numpy(rows, columns):
+    x, matrix = noise(500), random(38, columns, seed=1)
+    starts, offsets = 20 * np.arange(rows), 3 * np.arange(37)
+    plain = x[starts[:, None] + offsets] @ matrix[:-1] + matrix[-1]
+    assert_allclose(affine(x, starts, offsets, matrix), plain, atol=1e-4)
+
+
+def test_a_row_rounds_alike_alone_and_with_others():
+    x, matrix = random(20, 97), random(98, 24, seed=1)
+    assert_array_equal(dense(x, matrix), [dense(row[None], matrix)[0] for row in x])
+
+
+@pytest.mark.parametrize("shape", [(97, 16), (98, 15)])
+def test_a_matrix_of_the_wrong_shape_is_not_read(shape):
+    with pytest.raises(AssertionError):
+        dense(random(2, 97), random(*shape))
+
+
+def test_an_aligned_copy_begins_on_a_cache_line():
+    copies = [aligned(random(3, 5)) for _ in range(20)]
+    assert {copy.ctypes.data % 64 for copy in copies} == {0}
+    assert_array_equal(copies[0], random(3, 5))
+
+
+@pytest.mark.parametrize(("size", "hop", "count"), [(512, 256, 1), (512, 256, 37), (256, 80, 16)])
+def test_power_spectra_equal_numpys_and_do_not_depend_on_the_batch(size, hop, count):
+    x, window = noise(size + hop * count - 1), np.hanning(size).astype(np.float32)
+    frames = sliding_window_view(x, size)[::hop]
+    ours = power_spectra(x, window, hop)
+    assert_allclose(ours**0.5, np.abs(np.fft.rfft(frames * window)), atol=2e-5)
+    assert_array_equal(ours, [power_spectra(frame, window, hop)[0] for frame in frames])
+
+
+@pytest.mark.parametrize("rate", [22050, 44100, 88200])
+def test_decimating_whole_ticks_equals_resampling_sample_by_sample(rate):
+    x = noise(rate // 2)
+    ours = streamed(Resampler(rate, TICK), x)
+    assert_allclose(ours, Resampler(rate).push(x)[: len(ours)], atol=1e-6)
+    assert_array_equal(ours, Resampler(rate, TICK).push(x))
+
+
+def test_thinning_equals_scipys_decimation():
+    x = noise(3001) + 5
+    centred = x[:3000] - x[:3000].mean()
+    plain = signal.resample_poly(
+        centred, 1, 3, window=signal.firwin(33, 1 / 3, window=("kaiser", 5))
+    )
+    assert_allclose(picture.thinned(x)[6:-6], plain[6:-6] / np.abs(centred).max(), atol=1e-5)
+
+
+def log_over_mean(power):
+    level = np.log(power + picture.FLOOR * power[:, picture.BREATH_SOUND].mean())
+    return level - level.mean(axis=0)
+
+
+def windows(sound, size, hop):
+    return sliding_window_view(continued(sound, (size - hop) // 2, size), size)[::hop]
+
+
+@pytest.mark.parametrize("length", [768, 5003])
+def test_the_picture_equals_its_plain_formula(length):
+    sound, rows = noise(length), length // picture.HOP
+    waves = windows(sound, picture.SHORT, picture.HOP)[:rows] @ picture.SHORT_FILTERS
+    short = log_over_mean(waves[:, : picture.BANDS] ** 2 + waves[:, picture.BANDS :] ** 2)
+    near = ndimage.uniform_filter1d(short, picture.NEAR_HOPS, axis=0, mode="mirror")
+    hop = picture.LONG_HOPS * picture.HOP
+    frames = windows(sound, picture.LONG, hop)[: len(sound[::hop])] * picture.LONG_WINDOW
+    long = log_over_mean(np.abs(np.fft.rfft(frames)) ** 2 @ picture.LONG_BANDS)
+    plain = np.stack([short, short - near, long.repeat(picture.LONG_HOPS, axis=0)[:rows]], axis=2)
+    assert_allclose(picture.picture(sound), plain / 2, atol=1e-3)
+
+
+@pytest.mark.parametrize("rows", [38, 257])
+def test_the_judges_network_equals_plain_convolutions(rows):
+    weights, seen = shipped("judge"), random(rows, picture.BANDS, picture.LAYERS)
+    x = seen
+    for n, (size, stride, _) in enumerate(network.LAYERS):
+        edge, matrix = (size // 2, size // 2), weights[f"layer_{n}"]
+        patches = sliding_window_view(np.pad(x, (edge, edge, (0, 0))), (size, size, x.shape[2]))
+        y = patches[::stride, ::stride].reshape(*x[::stride, ::stride].shape[:2], -1) @ matrix[:-1]
+        x = np.maximum(y + matrix[-1] + (x if stride == 1 else 0), 0)
+    plain = x.reshape(len(x), -1) @ weights["head"][:-1] + weights["head"][-1]
+    assert_allclose(network.answers(weights, seen), plain, atol=1e-3)
