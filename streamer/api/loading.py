@@ -6,8 +6,8 @@ from pathlib import Path
 
 from devices.errors import InputError
 from streamer.api.exam import Exam, load_exam
-from streamer.report.paths import sound_behind, whole_of
 from streamer.store import loading
+from streamer.store.discovery import sound_behind, whole_of
 from streamer.store.exam import MANIFEST_NAME, is_exam
 from streamer.store.recording import is_recording, layout_in, open_sound
 from streamer.store.result import Result

@@ -12,8 +12,8 @@ import numpy as np
 from devices.errors import InputError
 from devices.plain.layout import AS_IT_SAYS, Layout
 from streamer.findings.summary import Summary
+from streamer.store.discovery import discover_in
 from streamer.store.exam import is_exam, open_exam
-from streamer.store.finding import Walk
 from streamer.store.recording import is_recording, open_sound
 from streamer.store.result import Result
 from streamer.store.reviews.listener import on_the_whole, opinions_of
@@ -41,17 +41,15 @@ def find_examples(
     folder: Path, channel: int | None, say: Callable[[str], None], layout: Layout = AS_IT_SAYS
 ) -> list[Example]:
     """A listener's own verdict is a label wherever the recording lies."""
-    if not folder.is_dir():
-        raise InputError(f"{folder} is not a folder. Give one that holds a folder called clear.")
-    walk, examples, unlabelled = Walk(layout), [], []
-    for path in walk.sounds(folder):
-        first, *rest = path.relative_to(folder).parts
+    found, examples, unlabelled = discover_in(folder, layout), [], []
+    for path, name in found.inputs:
+        first, *rest = name.parts
         filed = KINDS.get(first.casefold()) if rest else None
         inside = rest if filed is not None else [first, *rest]
         labels = _labels(path, filed, channel, say)
         examples += [Example(path, _person(path, inside), *label, layout) for label in labels or ()]
         unlabelled += [path] if labels is None else []
-    for note in filter(None, [*walk.problems, walk.note]):
+    for note in [*found.problems, *found.notes]:
         say(note)
     if unlabelled:
         say(

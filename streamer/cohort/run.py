@@ -19,6 +19,7 @@ from streamer.cohort.origins import exam_origin, renew_origins
 from streamer.cohort.plan import Item, plan
 from streamer.cohort.tables import check_tables, write_tables
 from streamer.live.warmup import warm_up
+from streamer.store.discovery import discover
 from streamer.store.exports.ledger import Note
 from streamer.store.index import is_index
 from streamer.store.method import Method
@@ -39,11 +40,11 @@ def run_cohort(
     began: datetime | None = None,
 ) -> int:
     """Returns the exit status."""
-    items, walk = plan(paths, channel, layout)
-    problems = walk.problems
-    for problem in filter(None, [*problems, walk.note]):
-        _say(problem)
-    if skipped := [path for path in walk.without_sound if not is_index(path)]:
+    found = discover(paths, layout)
+    items, problems = plan(found.inputs, channel, layout), found.problems
+    for message in [*problems, *found.notes]:
+        _say(message)
+    if skipped := [path for path in found.other_files if not is_index(path)]:
         _say(_skipped(skipped, items))
     if not items:
         return 1

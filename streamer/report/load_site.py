@@ -10,8 +10,8 @@ from devices.errors import InputError
 from devices.files.audio_file import AudioFile
 from devices.plain.layout import AS_IT_SAYS, Layout
 from streamer.analysis import analyze_file, saved_result
-from streamer.report.paths import sound_behind, whole_of
 from streamer.report.site import Clip, Site
+from streamer.store.discovery import sound_behind, whole_of
 from streamer.store.loading import has_result, load
 from streamer.store.method import Method
 from streamer.store.recording import (

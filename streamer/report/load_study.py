@@ -10,9 +10,9 @@ from streamer.chest.file_names import is_after_cough, without_cough
 from streamer.chest.sites import site_in
 from streamer.findings.recording import MOST_SPOTS_TOLD
 from streamer.report.load_site import LoadOptions, load_site
-from streamer.report.paths import whole_of
 from streamer.report.site import IN_DOUBT, NOT_EXAMINED, SKIPPED, Site
 from streamer.report.study import Study
+from streamer.store.discovery import whole_of
 from streamer.store.exam import Exam, Stretch, is_exam, open_exam
 from streamer.store.excerpt import joined, span_of
 from streamer.store.method import NotAtHand

@@ -10,12 +10,11 @@ from streamer.report import notes, page
 from streamer.report.history import History
 from streamer.report.load_site import LoadOptions
 from streamer.report.load_study import load_study, paired_by_cough
-from streamer.report.paths import is_collection, study_paths, whole_of
 from streamer.report.patients import PatientFiles, grouped_by_patient
 from streamer.report.study import Study
+from streamer.store.discovery import discover, is_collection
 from streamer.store.documents import write_atomically
 from streamer.store.exam import is_exam
-from streamer.store.finding import Walk
 from streamer.store.method import Method
 from streamer.store.reviews.review import NOBODY, same_name
 from streamer.words.faults import is_of_an_unused_file
@@ -51,12 +50,12 @@ def write_reports(
     """A file for each patient. `name` picks one."""
     if out:
         _check_kind(out)
-    walk = Walk(options.layout)
-    found = [whole_of(each) for path in paths for each in study_paths(path, walk)]
-    found = list({path.resolve(): path for path in found}.values())
+    discovery = discover(paths, options.layout, as_saved=True)
+    if not (found := discovery.paths):
+        raise InputError(discovery.problems[0])
     if options.start and (len(found) > 1 or is_exam(found[0])):
         raise InputError("--start is for one recording. An exam has its own date.")
-    groups = grouped_by_patient(found, name, walk.problems)
+    groups = grouped_by_patient(found, name, discovery.problems)
     outs = _file_names(groups, paths, out, name)
     for group, path in zip(groups, outs, strict=True):
         _check(group, path)
@@ -65,10 +64,10 @@ def write_reports(
     errors: list[InputError] = []
     read = [_read(group.paths, options, errors) for group in groups]
     if not any(read):
-        raise errors[0] if errors else InputError(walk.problems[0])
+        raise errors[0] if errors else InputError(discovery.problems[0])
     _check_reviewer([own for studies in read for own in studies], options.reviewer)
-    left_out = [*walk.problems, *(f"{error} It is left out." for error in errors)]
-    written, cautions = [], [*left_out, *filter(None, [walk.note])]
+    left_out = [*discovery.problems, *(f"{error} It is left out." for error in errors)]
+    written, cautions = [], [*left_out, *discovery.notes]
     for studies, path in zip(read, outs, strict=True):
         if studies:
             cautions += _write(studies, path, left_out, name_them=len(outs) > 1)

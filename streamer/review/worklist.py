@@ -11,16 +11,14 @@ from devices.channels import Channels, are_many
 from devices.errors import InputError
 from devices.plain.layout import AS_IT_SAYS, Layout
 from dsp.digest import digest
-from streamer.cohort.plan import channels_of
 from streamer.live.warmup import warm_up
 from streamer.report.load_site import LoadOptions, load_site
-from streamer.report.paths import is_collection, study_paths
 from streamer.review.editor import LONGEST_SECONDS, Editor
 from streamer.review.progress import Progress, progress_of
 from streamer.review.shortlist import Shortlist
 from streamer.review.spots import spots_of, stretch_name
+from streamer.store.discovery import Input, channels_of, discover, is_collection, whole_of
 from streamer.store.exam import is_exam, open_exam
-from streamer.store.finding import Walk
 from streamer.store.method import Method
 from streamer.store.recording import is_recording, open_sound, why_no_sound
 from streamer.store.reviews.listener import given_by, is_second_look, second_look_of
@@ -58,20 +56,23 @@ class Worklist:
         only: Shortlist | None = None,
     ) -> None:
         self._method, self._layout = method, layout
-        self._reviewer, self._blind, walk = reviewer, blind, Walk(layout)
+        self._reviewer, self._blind = reviewer, blind
         self._editors: dict[int, Editor] = {}
         self._unreadable: set[int] = set()
         self._lock = threading.Lock()
-        path = path.parent if is_exam(path.parent) and path.name == "exam.json" else path
+        path = whole_of(path)
+        found = discover([path], layout, as_saved=True)
         exam = open_exam(path) if is_exam(path) else None
         self.title = f"{exam.name or 'Chest exam'}, {exam.dated}" if exam else path.resolve().name
         self.entries = [
             Entry(f"{name} (channel {own})" if own and are_many(channel) else name, sound, own)
-            for study in sorted(study_paths(path, walk), key=_by_patient_and_date)
-            for name, sound in _recordings(study, path, say)
+            for study in sorted(found.inputs, key=_by_patient_and_date)
+            for name, sound in _recordings(study, is_collection(path), say)
             for own in channels_of(sound, channel, layout)
         ]
-        for note in filter(None, [*walk.problems, walk.note]):
+        if not found.inputs:
+            raise InputError(found.problems[0])
+        for note in [*found.problems, *found.notes]:
             say(note)
         if not self.entries:
             raise InputError(f"{path} holds no sound to review.")
@@ -199,33 +200,33 @@ class Worklist:
         return editor
 
 
-def _by_patient_and_date(study: Path) -> tuple[str, float]:
+def _by_patient_and_date(found: Input) -> tuple[str, float]:
     """Anything but an exam keeps its place."""
     with contextlib.suppress(InputError):
-        if is_exam(study):
-            return (exam := open_exam(study)).patient, exam.dated.earliest.timestamp()
+        if is_exam(found.path):
+            exam = open_exam(found.path)
+            return exam.patient, exam.dated.earliest.timestamp()
     return "", 0
 
 
-def _recordings(study: Path, top: Path, say: Callable[[str], None]) -> list[tuple[str, Path]]:
-    """Each with a name that tells it from the others under `top`."""
-    inside = is_collection(top) and study.is_relative_to(top)
-    name = study.relative_to(top).as_posix() if inside else study.resolve().name
+def _recordings(found: Input, of_many: bool, say: Callable[[str], None]) -> list[tuple[str, Path]]:
+    """Each with a name that tells it from the others."""
+    study, name = found.path, found.name.as_posix()
     if not is_exam(study):
         return [(name, study)]
     try:
-        exam, found = open_exam(study), []
+        exam, recordings = open_exam(study), []
     except InputError as error:
         say(f"{error} It is passed over.")
         return []
-    whose = f"{exam.name or name}, {exam.dated}: " if inside else ""
+    whose = f"{exam.name or name}, {exam.dated}: " if of_many else ""
     for recording in exam.recordings:
         if is_recording(path := study / recording):
             names = (stretch_name(exam, own) for own in exam.parts_of(recording) if own.site)
-            found.append((whose + "; ".join(dict.fromkeys(names)), path))
+            recordings.append((whose + "; ".join(dict.fromkeys(names)), path))
         else:
             say(f"{why_no_sound(path) or f'{path} is no longer there'}, so it can't be reviewed.")
-    return found
+    return recordings
 
 
 def _check_length(path: Path, seconds: float) -> None:

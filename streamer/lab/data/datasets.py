@@ -1,7 +1,6 @@
 """Finds labelled recordings in a folder, laid out with an index or as their authors publish them."""
 
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -20,6 +19,7 @@ from streamer.lab.data.labels import (
     read_sprsound,
     read_wheezing,
 )
+from streamer.store.discovery import discover_in
 from streamer.store.exam import is_exam
 from streamer.store.index import Entry, entries, is_index
 from streamer.store.names import name_key
@@ -51,17 +51,20 @@ def read_sound(path: Path, channel: int | None = None) -> Samples:
     return Resampler(file.rate).push(file.read())
 
 
-def walk(folder: Path) -> Iterator[Path]:
-    if not folder.is_dir():
-        raise InputError(f"{folder} is not a folder.")
-    return (path for path in sorted(folder.rglob("*")) if not path.name.startswith("."))
+def files_in(folder: Path) -> list[Path]:
+    """Sounds and labels alike, also those inside a saved recording."""
+    found = discover_in(folder)
+    files = found.other_files
+    for path in found.paths:
+        files += path.glob("[!.]*.*") if path.is_dir() else [path]
+    return sorted(files)
 
 
 def find_recordings(
     folder: Path, split: str | None = None, problems: list[str] | None = None, required: bool = True
 ) -> list[Recording]:
     """Every recording with labels. A bad label file raises, or else is added to `problems`."""
-    paths = list(walk(folder))
+    paths = files_in(folder)
     sounds = [
         path
         for path in paths

@@ -9,14 +9,14 @@ from streamer.lab.data.analyses import Track
 from streamer.lab.data.datasets import split_by_folder
 from streamer.lab.data.sheet import Sheet, SheetRow, read_sheet
 from streamer.lab.data.spots import ByListener, exam_of, verdicts_on
+from streamer.store.discovery import discover_in
 from streamer.store.exam import patient_key
 from streamer.store.excerpt import Span
-from streamer.store.finding import Walk
 from streamer.store.index import Entry, entries, indexes_above
 from streamer.store.names import Names
-from streamer.store.recording import MANIFEST_NAME, is_recording, why_no_sound
+from streamer.store.recording import MANIFEST_NAME, why_no_sound
 from streamer.store.reviews.listener import is_second_look, opinions_of
-from streamer.store.reviews.review import FOLDER, review_paths, reviewed_sound
+from streamer.store.reviews.review import FOLDER, reviewed_sound
 from streamer.store.reviews.safeguards import left_behind
 from streamer.words.text import counted, some
 
@@ -133,20 +133,13 @@ def _stated(sound: Path, rows: list[SheetRow], column: str) -> str | None:
 
 
 def _sounds_in(folder: Path, found: Verdicts) -> list[Path]:
-    if not folder.is_dir():
-        raise InputError(f"{folder} is not a folder.")
-    if is_recording(folder):
-        return [folder]
-    walk = Walk()
-    sounds = list(walk.sounds(folder))
-    found.problems += walk.problems
-    found.notes += filter(None, [walk.note])
-    for path in walk.without_sound:
-        if review_paths(path):  # plain samples, whose review says how to read them
-            sounds.append(path)
-        elif path.name == MANIFEST_NAME and opinions_of(path.parent, []):
+    discovery = discover_in(folder)
+    found.problems += discovery.problems
+    found.notes += discovery.notes
+    for path in discovery.other_files:
+        if path.name == MANIFEST_NAME and opinions_of(path.parent, []):
             found.problems.append(f"{why_no_sound(path.parent)}, so its verdicts are not used.")
-    return sounds
+    return discovery.paths
 
 
 def _has_orphaned_reviews(folder: Path) -> bool:

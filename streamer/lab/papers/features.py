@@ -9,10 +9,10 @@ from dsp.papers import du, mendes, wu, zhang
 from dsp.papers.windows import Windows
 from dsp.samples import RATE, Array
 from streamer.analysis import analyze
-from streamer.cohort.plan import plan
 from streamer.lab.data.datasets import Recording, find_recordings, read_sound
 from streamer.lab.papers.common import hear
 from streamer.lab.workshop import Arrays, Workshop
+from streamer.store.discovery import discover
 from streamer.store.exports.formats import write_table
 from streamer.store.recording import AUDIO_NAME
 
@@ -37,15 +37,15 @@ COLUMNS = {
 
 def gather(paths: list[Path], problems: list[str]) -> list[Recording]:
     """Every audio file, with its labels if it has some."""
-    items, walk = plan(paths)
-    problems += walk.problems
+    found = discover(paths)
+    problems += found.problems
     labelled: dict[Path, Recording] = {}
     for folder in filter(Path.is_dir, paths):
         labelled |= {
             recording.path: recording
             for recording in find_recordings(folder, problems=problems, required=False)
         }
-    files = [item.path / AUDIO_NAME if item.path.is_dir() else item.path for item in items]
+    files = [path / AUDIO_NAME if path.is_dir() else path for path in found.paths]
     return [labelled.get(path) or Recording(path, patient="") for path in files]
 
 

@@ -11,7 +11,7 @@ import torch
 from dsp.digest import digest
 from dsp.samples import Array
 from dsp.stages.network import WEIGHTS_FOLDER, Weights
-from streamer.lab.data.datasets import walk
+from streamer.lab.data.datasets import files_in
 from streamer.lab.papers import mendes, zhang
 from streamer.lab.training import recipes, stamps
 from streamer.lab.training.cache import Cache, Step
@@ -182,7 +182,7 @@ def prepare(
 
 
 def _listing(folder: Path) -> list[tuple[str, int, int]]:
-    stats = ((path, path.stat()) for path in walk(folder.resolve()) if path.is_file())
+    stats = ((path, path.stat()) for path in files_in(folder.resolve()) if path.is_file())
     return [(str(path), own.st_size, own.st_mtime_ns) for path, own in stats]
 
 

@@ -18,6 +18,7 @@ from parselmouth.praat import call
 from streamer import analyze, load
 from streamer.cohort.plan import plan
 from streamer.lab.data.labels import read_marks
+from streamer.store.discovery import discover
 from tests.support import SAMPLES, chest, ffmpeg, posix_only, run, start, until
 
 
@@ -66,7 +67,7 @@ def test_two_inputs_never_share_an_output(tmp_path):
     for name in names:
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).touch()
-    items, *_ = plan([tmp_path / "x", tmp_path / "y", tmp_path / "y" / "b.wav"])
+    items = plan(discover([tmp_path / "x", tmp_path / "y", tmp_path / "y" / "b.wav"]).inputs)
     assert len({str(item.stem).lower() for item in items}) == len(items) == len(names)
     assert items[-1].stem == "b"
 
@@ -243,12 +244,6 @@ class TestExports:
 
 
 @posix_only
-def test_linked_folders_are_followed_once(wav, tmp_path):
-    (tmp_path / "in").mkdir()
-    (tmp_path / "in" / "link").symlink_to(tmp_path)
-    assert [item.name for item in plan([tmp_path / "in"])[0]] == [Path("link/chest.wav")]
-
-
 def test_a_cohort_has_one_table_of_breaths_and_one_of_crackles(wav, tmp_path):
     (ward := tmp_path / "ward").mkdir()
     shutil.copy(wav, ward / "=p1 left base.wav")

@@ -182,7 +182,8 @@ def test_the_saved_sample_opens_whole_and_a_short_site_ends_in_a_gap(tmp_path):
             (folder / exam.take(visit.name)[0].recording / "result.json").read_text()
         )
         opened = load(folder / exam.take(visit.name)[0].recording).to_dict()
-        assert (opened["source"], len(opened["crackles"]) > 0) == (stored["source"], True)
+        assert opened["source"] == stored["source"] | {"simulated": True}
+        assert opened["crackles"]
         for kind in ("crackles", "breaths"):
             pairs = zip(stored[kind], opened[kind], strict=True)
             assert all(old.items() <= new.items() for old, new in pairs)

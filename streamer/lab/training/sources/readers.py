@@ -14,7 +14,7 @@ from devices.errors import InputError
 from devices.files.recognise import SUFFIXES
 from devices.tables import read_records, read_rows
 from dsp.samples import RATE, Samples
-from streamer.lab.data.datasets import Recording, find_recordings, read_sound, walk
+from streamer.lab.data.datasets import Recording, files_in, find_recordings, read_sound
 from streamer.lab.data.labels import Cycle
 from streamer.lab.training.sources.paced import pacing
 from streamer.lab.training.sources.records import Content, DataSet, Record
@@ -131,7 +131,7 @@ def read_speech(folder: Path) -> list[Samples]:
 
 
 def _sounds_in(folder: Path) -> list[Path]:
-    return [path for path in walk(folder) if path.suffix.lower() in SUFFIXES]
+    return [path for path in files_in(folder) if path.suffix.lower() in SUFFIXES]
 
 
 def day_of(name: str) -> str:
@@ -142,7 +142,7 @@ def day_of(name: str) -> str:
 def _read_phases(data: Path, wanted: set[str]) -> dict[str, _PhasePair]:
     """From clips with an index, or from whole labelled files."""
     found: dict[str, _PhasePair] = defaultdict(lambda: ([], []))
-    for path in walk(data):
+    for path in files_in(data):
         name = path.name.removesuffix("_label.txt")
         if path.name == "index.csv" and "phase" in read_rows(path)[0][1]:
             for row in read_records(path, ("file", "recording", "phase")):
