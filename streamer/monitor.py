@@ -148,7 +148,3 @@ def _segmenter(name: str) -> Segmenter:
     from dsp.papers.zhang import Zhang
 
     return Zhang()
-
-
-def monitor_for(rate: int, method: Method) -> Monitor:
-    return Monitor(rate, method, pipeline=build_pipeline(rate, method))

@@ -21,7 +21,7 @@ from streamer.chest.sites import spoken
 from streamer.findings.reading import Reading
 from streamer.findings.summary import Summary
 from streamer.live.log import Log
-from streamer.monitor import monitor_for
+from streamer.monitor import Monitor
 from streamer.store.method import Method
 from streamer.store.recorder import Recorder
 from streamer.store.result import Result
@@ -48,7 +48,7 @@ class Channel:
     ) -> None:
         self._labelled = labelled
         self.source, self.tap, self.method, self._tell = source, tap, method, tell
-        self.monitor = monitor_for(source.rate, method)
+        self.monitor = Monitor(source.rate, method)
         self.pipeline, self.trend = self.monitor.pipeline, self.monitor.trend  # to look at
         self.summary = Summary()  # of the whole run
         # The clock time of its first sample, where that is known.
@@ -127,11 +127,11 @@ class Channel:
 
     def close_recording(self) -> None:
         if self.recorder:
-            self.recorder.close(self.pipeline.duration, self.warnings)
+            self.recorder.close(self.monitor.duration, self.warnings)
 
     def push(self, samples: Samples) -> None:
         if self._pressed or self._saved_keys:
-            self._pass_on_keys(self.pipeline.duration + len(samples) / self.source.rate)
+            self._pass_on_keys(self.monitor.duration + len(samples) / self.source.rate)
         self._publish(samples, self.monitor.push(samples))
 
     def finish(self) -> None:
@@ -145,11 +145,11 @@ class Channel:
     def _pass_on_keys(self, until: float) -> None:
         keys = []
         while self._pressed:
-            keys.append(replace(self._pressed.popleft(), time=self.pipeline.duration))
+            keys.append(replace(self._pressed.popleft(), time=self.monitor.duration))
         while self._saved_keys and self._saved_keys[0].time <= until:
             keys.append(self._saved_keys.popleft())
         for key in keys:
-            self.pipeline.press(key)
+            self.monitor.press(key)
         if self.recorder:
             self.recorder.keys += keys
 
