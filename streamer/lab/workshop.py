@@ -1,27 +1,20 @@
-"""Works something out for each recording on all cores, and keeps the answers for the next run."""
+"""Works something out for each recording on all cores, and notes the recordings that fail."""
 
-import contextlib
-import os
-import zipfile
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-
-import numpy as np
+from typing import TypeVar
 
 from devices.errors import InputError
-from dsp.digest import code_digest, digest
 from dsp.samples import Array
 from streamer.cohort import workers
+from streamer.lab.cache import Cache, default_folder, key_for
 from streamer.lab.data.datasets import Recording
-from streamer.store.documents import replacing
 
+Task = TypeVar("Task")
+Answer = TypeVar("Answer")
 Arrays = dict[str, Array]
-
-
-def default_folder() -> Path:
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "cracklescope"
 
 
 @dataclass
@@ -29,46 +22,54 @@ class Workshop:
     """Where an experiment runs, and what went wrong on the way."""
 
     jobs: int | None = None
-    folder: Path = field(default_factory=default_folder)
+    folder: Path = field(default_factory=default_folder)  # of the cache
     problems: list[str] = field(default_factory=list)
+
+    def map(
+        self, title: str, work: Callable[[Task], Answer], tasks: Sequence[Task], batch_size: int = 1
+    ) -> list[Answer]:
+        """The answers, in the order of the tasks. A bar shows the progress."""
+        answers = {}
+        with workers.progress(title, len(tasks)) as advance:
+            for index, answer in workers.each(work, tasks, self.jobs, batch_size):
+                answers[index] = answer
+                advance()
+        return [answers[index] for index in range(len(tasks))]
+
+    def attempt(
+        self, title: str, work: Callable[[Task], Answer], tasks: Sequence[Task], batch_size: int = 1
+    ) -> list[tuple[Task, Answer]]:
+        """Each task with its answer. One that raises InputError is noted, and left out."""
+        answers = self.map(title, partial(_answer_or_error, work), tasks, batch_size)
+        done = []
+        for task, answer in zip(tasks, answers, strict=True):
+            if isinstance(answer, InputError):
+                self.problems.append(str(answer))
+            else:
+                done.append((task, answer))
+        return done
 
     def each(
         self, name: str, work: Callable[[Recording], Arrays], recordings: Sequence[Recording]
     ) -> list[tuple[Recording, Arrays]]:
-        """`name` must differ wherever `work` does. A file that fails is noted and left out."""
-        answers = {}
-        task = partial(_cached, self.folder / name, work)
-        with workers.progress(name, len(recordings)) as advance:
-            for n, answer in workers.each(task, recordings, self.jobs):
-                if isinstance(answer, str):
-                    self.problems.append(answer)
-                else:
-                    answers[n] = answer
-                advance()
-        if not answers:
+        """As `attempt`, but the answers are cached. `name` must differ wherever `work` does."""
+        done = self.attempt(name, partial(_cached, Cache(self.folder), name, work), recordings)
+        if not done:
             raise InputError(
                 self.problems[0] if self.problems else "There are no recordings to work on."
             )
-        return [(recordings[n], answers[n]) for n in sorted(answers)]
+        return done
+
+
+def _answer_or_error(work: Callable[[Task], Answer], task: Task) -> Answer | InputError:
+    try:
+        return work(task)
+    except InputError as error:
+        return InputError(str(error))  # without its traceback, which would hold on to the sound
 
 
 def _cached(
-    folder: Path, work: Callable[[Recording], Arrays], recording: Recording
-) -> Arrays | str:
-    try:
-        labels = repr((recording.cycles, recording.annotators))
-        code = code_digest(), code_digest(Path(__file__).parent)
-        path = folder / f"{digest(recording.path, labels, *code)[:32]}.npz"
-        with (
-            contextlib.suppress(OSError, ValueError, EOFError, zipfile.BadZipFile),
-            np.load(path) as stored,
-        ):
-            return dict(stored)
-        answer = work(recording)
-        with replacing(path) as draft, draft.open("wb") as file:
-            np.savez(file, allow_pickle=False, **answer)
-    except InputError as error:
-        return str(error)
-    except OSError as error:
-        return f"{recording.path} can't be read: {error.strerror}."
-    return answer
+    cache: Cache, name: str, work: Callable[[Recording], Arrays], recording: Recording
+) -> Arrays:
+    key = key_for(recording.path, (name, recording.cycles, recording.annotators))
+    return cache.get(key, partial(work, recording))

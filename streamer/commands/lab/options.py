@@ -37,7 +37,8 @@ Cache = Annotated[
 @contextlib.contextmanager
 def lab_session(jobs: int | None = None, cache: Path | None = None) -> Iterator["Workshop"]:
     """Names a missing library, and the files that were skipped."""
-    from streamer.lab.workshop import Workshop, default_folder
+    from streamer.lab.cache import default_folder
+    from streamer.lab.workshop import Workshop
 
     workshop = Workshop(jobs, cache or default_folder())
     try:

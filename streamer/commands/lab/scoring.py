@@ -112,7 +112,6 @@ def _study(
 
     found = find_verdicts(folder, sheet, workshop.folder)
     study = run_study(found, selection, method, workshop)
-    workshop.problems += study.problems
     if study.readings or is_wanted:
         for note in study.notes:
             say(note)

@@ -44,6 +44,23 @@ class Recording:
     wheezing: list[Span] | None = None  # those of the cycles that wheeze, if the labels tell
     channel: int | None = None  # the one that was reviewed
 
+    @property
+    def plainly_crackles(self) -> bool | None:
+        return _label_of_the_whole([cycle.crackling for cycle in self.cycles or ()])
+
+    @property
+    def plainly_wheezes(self) -> bool | None:
+        if self.wheezing is None:
+            return None
+        return _label_of_the_whole([cycle[:2] in self.wheezing for cycle in self.cycles or ()])
+
+
+def _label_of_the_whole(breaths: list[bool]) -> bool | None:
+    """True if half of the breaths or more have the sound, False if none has, and otherwise None."""
+    if not breaths or 0 < 2 * sum(breaths) < len(breaths):
+        return None
+    return any(breaths)
+
 
 def read_sound(path: Path, channel: int | None = None) -> Samples:
     """A whole file at 11025 Hz."""

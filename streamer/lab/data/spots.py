@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 
 from devices.errors import InputError
 from streamer.analysis import saved_result
+from streamer.lab.cache import Cache
 from streamer.lab.data.analyses import Track, analysis_of
 from streamer.lab.data.sheet import SheetRow
 from streamer.store.exam import Exam, is_exam, open_exam
@@ -126,7 +127,7 @@ class _Listening:
         if is_recording(self.sound):
             return saved_result(self.sound)
         if any(row.spot for row in self.rows):
-            return analysis_of(self.track, Method(), cache)
+            return analysis_of(self.track, Method(), Cache(cache) if cache else None)
         return None
 
     def _by_ear(self, places: list[Place], in_exam: bool) -> Iterator[_Given]:

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamer.calibration.fit import Chest, level_of, shift_for
-from streamer.lab.scoring.figures import plainly
 from streamer.lab.scoring.run import Scored
 from streamer.store.result import summarise
 from streamer.words.tables import Table
@@ -20,8 +19,7 @@ def calibration_trials(groups: dict[str, list[Scored]]) -> Table:
         chests = [
             Chest(recording.patient, crackles, level_of(result))
             for recording, result, _ in scored
-            if (crackles := plainly([c.crackling for c in recording.cycles or ()])) is not None
-            and summarise(result).verdict
+            if (crackles := recording.plainly_crackles) is not None and summarise(result).verdict
         ]
         people = sorted({chest.person for chest in chests if not chest.crackles})
         for count in (count for count in _PEOPLE if count + _LEAST_LEFT <= len(people)):

@@ -78,7 +78,7 @@ def calibration(done: Sequence[tuple[Recording, Result]]) -> list[list[float]]:
     given = [
         (breath.crackling, crackling)
         for recording, result in done
-        if (crackling := plainly([cycle.crackling for cycle in recording.cycles or ()])) is not None
+        if (crackling := recording.plainly_crackles) is not None
         for breath in result.breaths
         if breath.crackling is not None
     ]
@@ -89,15 +89,6 @@ def calibration(done: Sequence[tuple[Recording, Result]]) -> list[list[float]]:
         [tenth, len(own), *np.average(own, 0, [1 / breaths[kind] for _, kind in own]).tolist()]
         for tenth, own in sorted(tenths.items())
     ]
-
-
-def plainly(labels: Sequence[bool]) -> bool | None:
-    """Of a whole recording: True if half of its labelled breaths or more have the sound, False if
-    none has, and None if it lies between or has no labels.
-    """
-    if not labels or 0 < 2 * sum(labels) < len(labels):
-        return None
-    return any(labels)
 
 
 def add(
@@ -129,12 +120,12 @@ def add(
 
 
 def _add_whole(tally: Tally, recording: Recording, result: Result) -> None:
-    cycles, summary = recording.cycles or [], summarise(result)
-    if (crackling := plainly([cycle.crackling for cycle in cycles])) is not None:
-        tally.chests.append((crackling, summary.median or 0, _WORDS.index(summary.verdict)))
-    if recording.wheezing is not None:
-        wheezing = plainly([cycle[:2] in recording.wheezing for cycle in cycles])
-        tally.wheezy_chests += [] if wheezing is None else [(wheezing, bool(summary.wheezing))]
+    summary = summarise(result)
+    if recording.plainly_crackles is not None:
+        word = _WORDS.index(summary.verdict)
+        tally.chests.append((recording.plainly_crackles, summary.median or 0, word))
+    if recording.plainly_wheezes is not None:
+        tally.wheezy_chests.append((recording.plainly_wheezes, bool(summary.wheezing)))
 
 
 def _add_breaths(tally: Tally, labelled: list[Span], result: Result) -> None:

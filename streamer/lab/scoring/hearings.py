@@ -10,7 +10,6 @@ import numpy as np
 from streamer.findings.change import change
 from streamer.findings.summary import FEW_BREATHS
 from streamer.lab.data.datasets import Recording
-from streamer.lab.scoring.figures import plainly
 from streamer.store.result import Result, summarise
 from streamer.words.tables import Table
 
@@ -23,7 +22,7 @@ def repeated_hearings(done: Sequence[tuple[Recording, Result]]) -> list[Table]:
     sites = defaultdict(list)
     for recording, result in done:
         site, summary = _SITE.search(recording.path.stem), summarise(result)
-        crackling = plainly([cycle.crackling for cycle in recording.cycles or ()])
+        crackling = recording.plainly_crackles
         if site and summary.whole >= FEW_BREATHS and crackling is not None:
             sites[recording.patient, recording.device, site[1]].append((crackling, summary.counts))
     called = defaultdict(list)

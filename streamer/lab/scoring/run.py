@@ -12,7 +12,6 @@ from dsp.pipeline import Pipeline
 from dsp.samples import RATE
 from dsp.stages.filter_design import bandpass
 from streamer.analysis import analyze_file
-from streamer.cohort import workers
 from streamer.lab.data.annotators import agreement, majority
 from streamer.lab.data.datasets import Recording, read_sound
 from streamer.lab.data.labels import Span
@@ -35,15 +34,8 @@ Scored = tuple[Recording, Result, list[Span] | None]
 
 
 def score(recordings: list[Recording], build: Build, workshop: Workshop) -> list[Scored]:
-    scored: dict[int, Scored] = {}
-    with workers.progress("Scoring", len(recordings)) as advance:
-        for n, answer in workers.each(partial(_score_one, build), recordings, workshop.jobs, 16):
-            if isinstance(answer, str):
-                workshop.problems.append(answer)
-            else:
-                scored[n] = answer
-            advance()
-    return [scored[n] for n in sorted(scored)]
+    done = workshop.attempt("Scoring", partial(_score_one, build), recordings, batch_size=16)
+    return [scored for _, scored in done]
 
 
 def score_method(recordings: list[Recording], method: Method, workshop: Workshop) -> list[Table]:
@@ -75,15 +67,12 @@ def _pipeline(method: Method, _: Recording, rate: int) -> Pipeline:
     return build_pipeline(rate, method)
 
 
-def _score_one(build: Build, recording: Recording) -> Scored | str:
-    try:
-        file = open_sound(recording.path, recording.channel)
-        result = analyze_file(file, Method(), build(recording, file.rate))
-        check_times(recording, result.duration)
-        _check_breath_labels(recording, result)
-        return recording, result, gold_standard(recording)
-    except InputError as error:
-        return str(error)
+def _score_one(build: Build, recording: Recording) -> Scored:
+    file = open_sound(recording.path, recording.channel)
+    result = analyze_file(file, Method(), build(recording, file.rate))
+    check_times(recording, result.duration)
+    _check_breath_labels(recording, result)
+    return recording, result, gold_standard(recording)
 
 
 def _check_breath_labels(recording: Recording, result: Result) -> None:

@@ -1,5 +1,6 @@
 """Is the count a measurement? Whether it rises with the truth, and repeats on an altered copy."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -9,7 +10,6 @@ import numpy as np
 from devices.simulator.sounds import add, band_noise, spaced
 from dsp.pipeline import Pipeline
 from dsp.samples import RATE, Array
-from streamer.cohort import workers
 from streamer.findings.change import change
 from streamer.findings.summary import FEW_BREATHS
 from streamer.lab.data.datasets import Recording, read_sound
@@ -116,13 +116,9 @@ def measure(recordings: list[Recording], build: Build, workshop: Workshop) -> di
 def _each(
     work: Callable[[tuple[int, Recording]], Array], recordings: list[Recording], workshop: Workshop
 ) -> list[Array]:
-    chosen = list(enumerate(recordings[:: -(-len(recordings) // MOST_RECORDINGS) or 1]))
-    with workers.progress("Counting again", len(chosen)) as advance:
-        rows = []
-        for _, own in workers.each(work, chosen, workshop.jobs):
-            rows += [own] if len(own) else []
-            advance()
-    return rows
+    stride = max(math.ceil(len(recordings) / MOST_RECORDINGS), 1)
+    counts = workshop.map("Counting again", work, list(enumerate(recordings[::stride])))
+    return [rows for rows in counts if len(rows)]
 
 
 def _counts(build: Build, recording: Recording, sound: Array, spans: Array) -> Array:

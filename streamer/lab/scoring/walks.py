@@ -7,9 +7,7 @@ import numpy as np
 
 from devices.simulator.sounds import add
 from dsp.samples import RATE, Array
-from streamer.cohort import workers
 from streamer.lab.data.datasets import Recording, read_sound
-from streamer.lab.scoring.figures import plainly
 from streamer.lab.scoring.steadiness import Build
 from streamer.lab.sounds import augmentations, synthetic, voices
 from streamer.lab.sounds.moves import Moves, at_unit_level
@@ -43,11 +41,7 @@ def measure(recordings: list[Recording], build: Build, workshop: Workshop) -> li
     pairs = [own for pair in zip(*kinds, strict=False) for own in (pair, pair[::-1])]
     if not pairs:
         return []
-    rows = []
-    with workers.progress("Walking", len(pairs)) as advance:
-        for _, own in workers.each(partial(_walk, build), list(enumerate(pairs)), workshop.jobs):
-            rows.append(own)
-            advance()
+    rows = workshop.map("Walking", partial(_walk, build), list(enumerate(pairs)))
     shares = np.mean(rows, axis=0).tolist()
     return [
         Table(
@@ -60,11 +54,7 @@ def measure(recordings: list[Recording], build: Build, workshop: Workshop) -> li
 
 
 def _some(recordings: list[Recording], crackling: bool) -> list[Recording]:
-    own = [
-        recording
-        for recording in recordings
-        if plainly([cycle.crackling for cycle in recording.cycles or ()]) is crackling
-    ]
+    own = [recording for recording in recordings if recording.plainly_crackles is crackling]
     return own[:: len(own) // _MOST_RECORDINGS + 1]
 
 

@@ -7,7 +7,6 @@ from typing import NamedTuple, TypeVar
 
 from devices.errors import InputError
 from dsp.stages.network import Weights
-from streamer.cohort import workers
 from streamer.lab.data.datasets import find_recordings
 from streamer.lab.data.verdicts import JudgedSpot, find_verdicts
 from streamer.lab.scoring.agreement.study import Reading, reading_of
@@ -118,22 +117,5 @@ def _for_each_track(
     workshop: Workshop,
 ) -> list[Item]:
     """A recording that can't be read is named among the problems, and left out."""
-    tasks = list(by_track(spots).values())
-    done = {}
-    with workers.progress(title, len(tasks)) as advance:
-        for n, answer in workers.each(partial(_or_problem, work), tasks, workshop.jobs):
-            if isinstance(answer, str):
-                workshop.problems.append(answer)
-            else:
-                done[n] = answer
-            advance()
-    return [item for n in sorted(done) for item in done[n]]
-
-
-def _or_problem(
-    work: Callable[[list[JudgedSpot]], list[Item]], spots: list[JudgedSpot]
-) -> list[Item] | str:
-    try:
-        return work(spots)
-    except InputError as error:
-        return str(error)
+    done = workshop.attempt(title, work, list(by_track(spots).values()))
+    return [item for _, items in done for item in items]

@@ -11,10 +11,10 @@ import torch
 from dsp.digest import digest
 from dsp.samples import Array
 from dsp.stages.network import WEIGHTS_FOLDER, Weights
+from streamer.lab.cache import Cache
 from streamer.lab.data.datasets import files_in
 from streamer.lab.papers import mendes, zhang
 from streamer.lab.training import recipes, stamps
-from streamer.lab.training.cache import Cache, Step
 from streamer.lab.training.examples import (
     activity_examples,
     breath_examples,
@@ -35,6 +35,7 @@ from streamer.lab.training.source_digest import code_of
 from streamer.lab.training.sources.corpus import FILE_LIST, SET_LIST, Corpus, load_corpus
 from streamer.lab.training.sources.readers import read_speech
 from streamer.lab.training.sources.records import Record
+from streamer.lab.training.steps import Step, StepRunner
 from streamer.lab.workshop import Workshop
 from streamer.live.warmup import warm_up
 from streamer.store.method import Method
@@ -62,7 +63,7 @@ class Training:
     corpus: Corpus
     seed: int
     effort: float  # the share of the full examples and steps
-    cache: Cache
+    runner: StepRunner
 
     def weights(self, parts: Sequence[str], folds: Sequence[Patients]) -> list[dict[str, Weights]]:
         """For each fold, those of these parts that were fitted without it."""
@@ -73,7 +74,7 @@ class Training:
                 | {"judge": self.student(left_out), "belief": self._platt_scaling(plan, left_out)}
                 for plan, left_out in zip(plans, folds, strict=True)
             ]
-        made = iter(self.cache.results([step for plan in plans for step in plan.values()]))
+        made = iter(self.runner.results([step for plan in plans for step in plan.values()]))
         return [{name: next(made) for name in plan} for plan in plans]
 
     def _networks(self, parts: Sequence[str], left_out: Patients) -> dict[str, Step[Weights]]:
@@ -174,11 +175,11 @@ def prepare(
     """The corpus is kept too, since reading it takes longer than a new Platt scaling."""
     lists = digest(file_list or FILE_LIST, SET_LIST), file_list is None
     files = [_listing(folder) for folder in (data, speech) if folder and folder.is_dir()]
-    cache = Cache(workshop.folder / "training", workshop.jobs)
+    runner = StepRunner(Cache(workshop.folder), workshop.jobs)
     warm_up(Method())  # so that the workers find the kernels compiled
     read = partial(_read_corpus, data, file_list, speech)
-    (corpus,) = cache.results([Step("corpus", read, (lists, files, stamps.code_of_corpus()))])
-    return Training(corpus, seed, effort, cache)
+    (corpus,) = runner.results([Step("corpus", read, (lists, files, stamps.code_of_corpus()))])
+    return Training(corpus, seed, effort, runner)
 
 
 def _listing(folder: Path) -> list[tuple[str, int, int]]:

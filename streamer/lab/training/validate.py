@@ -20,11 +20,11 @@ from streamer.lab.scoring.hearings import repeated_hearings
 from streamer.lab.scoring.run import STEADINESS, Scored, calibration_table, score, tabulate
 from streamer.lab.scoring.steadiness import Build
 from streamer.lab.training.activity_metrics import activity_table
-from streamer.lab.training.cache import Step
 from streamer.lab.training.fitted import digest_of, models_of
 from streamer.lab.training.folds import folds_of, with_the_unlabelled
 from streamer.lab.training.source_digest import code_of
 from streamer.lab.training.sources.records import Record
+from streamer.lab.training.steps import Step
 from streamer.lab.training.train import Training
 from streamer.lab.workshop import Workshop
 from streamer.store.result import summarise
@@ -63,7 +63,7 @@ def cross_validate(
     def kept(name: str, measure: Callable[..., Made], of: list[Record], *code: str) -> Made:
         settings = corpus.digest, by, [*map(digest_of, fitted)], code_of(*_SCORING, *code)
         make = partial(measure, [own.recording for own in of], build, workshop)
-        return training.cache.results([Step(name, make, settings)])[0]
+        return training.runner.results([Step(name, make, settings)])[0]
 
     scored, problems = kept("results", _results, records)
     workshop.problems += problems

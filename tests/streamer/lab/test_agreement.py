@@ -12,6 +12,7 @@ from sklearn import metrics
 
 from dsp.stages.network import WEIGHTS_FOLDER
 from streamer import __version__, analyze
+from streamer.lab.cache import Cache
 from streamer.lab.data import analyses
 from streamer.lab.data.analyses import Track
 from streamer.lab.data.spots import Said
@@ -155,13 +156,14 @@ def test_a_patient_or_a_copy_that_ones_own_weights_were_fitted_on_is_known(tmp_p
 
 
 def test_an_analysis_is_reused_only_for_the_same_sound_and_method(tmp_path, monkeypatch):
-    soundfile.write(path := tmp_path / "a.wav", chest(3), 11025)
-    first = analyses.analysis_of(Track(path), Method(), tmp_path)
-    monkeypatch.delattr(analyses, "analyze_file")
-    assert analyses.analysis_of(Track(path), Method(), tmp_path).to_dict() == first.to_dict()
-    assert not analyses.is_analysed(Track(path), Method("pinho"), tmp_path)
+    path, cache = tmp_path / "a.wav", Cache(tmp_path)
+    soundfile.write(path, chest(3), 11025)
+    first = analyses.analysis_of(Track(path), Method(), cache)
+    monkeypatch.setattr(analyses, "analyze_file", lambda file, method: "anew")
+    assert analyses.analysis_of(Track(path), Method(), cache).to_dict() == first.to_dict()
+    assert analyses.analysis_of(Track(path), Method("pinho"), cache) == "anew"
     soundfile.write(path, chest(3, seed=4), 11025)
-    assert not analyses.is_analysed(Track(path), Method(), tmp_path)
+    assert analyses.analysis_of(Track(path), Method(), cache) == "anew"
 
 
 def test_earlier_figures_are_kept_unless_they_are_the_same(tmp_path):

@@ -8,6 +8,7 @@ from PIL import Image
 from sklearn.ensemble import RandomForestClassifier
 from typer.testing import CliRunner
 
+from devices.errors import InputError
 from dsp.papers.mendes import FEATURES
 from streamer.cli import app
 from streamer.lab.data.datasets import Recording, find_recordings
@@ -54,7 +55,7 @@ def small_forests(monkeypatch):
     monkeypatch.setattr(wu, "forest", lambda: RandomForestClassifier(3, random_state=0))
 
 
-def test_the_workshop_resumes_from_its_cache_and_mends_a_spoiled_entry(labelled, tmp_path):
+def test_the_workshop_resumes_from_its_cache_and_mends_a_spoiled_entry(labelled, tmp_path, caplog):
     recordings = find_recordings(labelled)
     worked_on = []
 
@@ -64,9 +65,16 @@ def test_the_workshop_resumes_from_its_cache_and_mends_a_spoiled_entry(labelled,
 
     workshop = Workshop(1, tmp_path / "cache")
     first = workshop.each("patients", work, recordings)
-    next(tmp_path.glob("cache/*/*.npz")).write_bytes(b"cut off")
+    next(tmp_path.rglob("output.pkl")).write_bytes(b"cut off")
     assert workshop.each("patients", work, recordings) == first
     assert len(worked_on) == len(recordings) + 1
+    assert not caplog.text
+
+
+def test_a_cache_that_cannot_be_written_is_named(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(InputError, match="Name another folder with --cache"):
+        Workshop(1, tmp_path / "file").each("nothing", dict, [])
 
 
 def test_mendes_finds_the_one_telling_feature_among_127_subsets():

@@ -172,12 +172,14 @@ def test_whole_recordings_are_scored_by_their_median_and_their_word():
     found = figures.figures([figures.Tally(chests=chests)])
     assert found["recording_median_auc"] == metrics.roc_auc_score(*np.array(chests).T[:2])
     assert (found["verdict_right"], found["verdict_wrong"]) == (0.5, 0.125)
-    assert [figures.plainly(own) for own in ([1, 0], [1, 0, 0], [0], [])] == [
-        True,
-        None,
-        False,
-        None,
-    ]
+
+
+@pytest.mark.parametrize(
+    ("breaths", "whole"), [([1, 0], True), ([1, 0, 0], None), ([0], False), ([], None)]
+)
+def test_a_recording_crackles_if_half_of_its_breaths_do_and_is_clear_if_none_does(breaths, whole):
+    cycles = [Cycle(start, start + 1, bool(label)) for start, label in enumerate(breaths)]
+    assert Recording(Path(), "", cycles=cycles).plainly_crackles is whole
 
 
 def test_without_the_extra_a_command_says_what_to_install(marked, tmp_path):

@@ -21,11 +21,11 @@ from dsp.models import load_models
 from dsp.stages import network
 from streamer import analyze
 from streamer.commands.lab import fitting
+from streamer.lab.cache import Cache
 from streamer.lab.data.datasets import Recording, find_recordings
 from streamer.lab.data.labels import Cycle
 from streamer.lab.papers import mendes, zhang
 from streamer.lab.training import recipes, saving, stamps
-from streamer.lab.training.cache import Cache, Step
 from streamer.lab.training.examples import (
     activity_examples,
     breath_examples,
@@ -40,6 +40,7 @@ from streamer.lab.training.source_digest import meaning
 from streamer.lab.training.sources import activities, readers
 from streamer.lab.training.sources.corpus import Corpus, listed, load_corpus, sampling_probabilities
 from streamer.lab.training.sources.records import DataSet, Record
+from streamer.lab.training.steps import Step, StepRunner
 from streamer.lab.workshop import Workshop
 from streamer.store.weights import read_weights
 from tests.support import chest, noise, posix_only, require, ringing, run, shared
@@ -202,7 +203,9 @@ def test_only_the_steps_behind_a_change_are_done_again(tmp_path):
     def result(rule, recipe=1):
         examples = Step("examples", partial(noted, "e"), ())
         teacher = Step("teacher", partial(noted, "t"), recipe, [[examples]])
-        return Cache(tmp_path, 1).results([Step("belief", partial(noted, "b"), rule, [[teacher]])])
+        return StepRunner(Cache(tmp_path), 1).results(
+            [Step("belief", partial(noted, "b"), rule, [[teacher]])]
+        )
 
     assert result(1) == result(1) == result(2) == result(2, recipe=2) == ["bte"]
     assert (tmp_path / "made").read_text().split() == list("etbbtb")
@@ -214,10 +217,10 @@ def test_only_the_steps_behind_a_change_are_done_again(tmp_path):
 
 @posix_only
 def test_the_cache_is_private_and_a_result_that_is_not_saved_stops_the_training(tmp_path):
-    cache = Cache(tmp_path / "cache", 1)
-    assert (tmp_path / "cache").stat().st_mode & 0o077 == 0
+    runner = StepRunner(Cache(tmp_path), 1)
+    assert (tmp_path / "results").stat().st_mode & 0o077 == 0
     with pytest.raises(InputError, match="Name another folder"):
-        cache.results([Step("unsaved", threading.Lock, ())])
+        runner.results([Step("unsaved", threading.Lock, ())])
 
 
 def test_a_step_that_is_asked_for_and_is_also_an_input_is_made_once(tmp_path):
@@ -226,7 +229,9 @@ def test_a_step_that_is_asked_for_and_is_also_an_input_is_made_once(tmp_path):
             file.write(name)
 
     network = Step("network", partial(noted, "n"), ())
-    Cache(tmp_path, 1).results([network, Step("belief", partial(noted, "b"), (), [[network]])])
+    StepRunner(Cache(tmp_path), 1).results(
+        [network, Step("belief", partial(noted, "b"), (), [[network]])]
+    )
     assert (tmp_path / "made").read_text() == "nb"
 
 

@@ -3,13 +3,12 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 from typing import Literal, NamedTuple
 
 from devices.errors import InputError
-from streamer.cohort import workers
 from streamer.findings.verdict import Verdict
-from streamer.lab.data.analyses import Track, analysis_of, is_analysed
+from streamer.lab.cache import Cache
+from streamer.lab.data.analyses import analysis_of
 from streamer.lab.data.spots import ByListener
 from streamer.lab.data.verdicts import JudgedSpot, Verdicts
 from streamer.lab.papers.common import evenly
@@ -143,31 +142,19 @@ def _all_blind(each: Iterable[bool | None]) -> bool | None:
 def run_study(found: Verdicts, selection: Selection, method: Method, workshop: Workshop) -> Study:
     """A recording that can't be analysed is named among the problems, and left out."""
     verdicts = selection.of(found)
+    workshop.problems += verdicts.problems
     tracks = list(dict.fromkeys(spot.track for spot in verdicts.spots))
-    if not all(is_analysed(track, method, workshop.folder) for track in tracks):
+    results = {}
+    if tracks:
+        analyse = partial(analysis_of, method=method, cache=Cache(workshop.folder))
         warm_up(method)
-    results, problems = {}, list(verdicts.problems)
-    with workers.progress("Analysing", len(tracks)) as advance:
-        analyse = partial(_result_or_problem, method, workshop.folder)
-        for number, answer in workers.each(analyse, tracks, workshop.jobs):
-            if isinstance(answer, str):
-                problems.append(answer)
-            else:
-                results[tracks[number]] = answer
-            advance()
+        results = dict(workshop.attempt("Analysing", analyse, tracks))
     readings = [
         reading_of(spot, results[spot.track])._replace(trained_on=was_trained_on(spot, method))
         for spot in verdicts.spots
         if spot.track in results
     ]
-    return Study(method, readings, problems, verdicts.notes, selection.split)
-
-
-def _result_or_problem(method: Method, cache: Path, track: Track) -> Result | str:
-    try:
-        return analysis_of(track, method, cache)
-    except InputError as error:
-        return str(error)
+    return Study(method, readings, workshop.problems.copy(), verdicts.notes, selection.split)
 
 
 def reading_of(spot: JudgedSpot, result: Result) -> Reading:

@@ -5,7 +5,6 @@ from typing import Literal
 
 from dsp.samples import Samples
 from streamer.lab.data.datasets import Recording
-from streamer.lab.scoring.figures import plainly
 
 # "hearts" are heart sounds alone. "praecordial" ones were taken over the heart, and may hold breathing too.
 Content = Literal["patients", "healthy", "phases", "unlabelled", "hearts", "praecordial", "noises"]
@@ -49,4 +48,4 @@ class Record:
 
     @property
     def plainly_crackles(self) -> bool | None:
-        return plainly([cycle.crackling for cycle in self.recording.cycles or ()])
+        return self.recording.plainly_crackles

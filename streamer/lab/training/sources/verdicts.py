@@ -13,7 +13,6 @@ from streamer.lab.data.datasets import Recording
 from streamer.lab.data.labels import Cycle
 from streamer.lab.data.spots import Said
 from streamer.lab.data.verdicts import JudgedSpot, Verdicts
-from streamer.lab.scoring.figures import plainly
 from streamer.lab.training.sources.records import DataSet, Record
 from streamer.store.exam import patient_key
 from streamer.store.method import Method
@@ -38,7 +37,7 @@ def verdicts_from_labels(recordings: Iterable[Recording]) -> Verdicts:
         if own.split == "test":
             found.test_patients.add(patient_key(own.patient))
         if own.cycles:
-            crackles = plainly([cycle.crackling for cycle in own.cycles])
+            crackles = own.plainly_crackles
             said = {} if crackles is None else {"labels": Said(crackles, None, "sheet")}
             track = Track(own.path, own.channel)
             found.spots.append(JudgedSpot(track, own.path.name, said, own.patient, split=own.split))
