@@ -24,7 +24,7 @@ class Binary:
         self._frame = self._width * channels
         self._bytes = bytearray()
         self._in_step = False  # whether `_bytes` begins with a whole sample
-        self._before = np.zeros((0, channels), np.float32)  # the last frames that were given
+        self._before = b""  # the last frames that were given
         self._given = 0  # frames
         self._slips: list[int] = []  # how many had been given at the last few
 
@@ -44,25 +44,25 @@ class Binary:
         if self._in_step:
             yield from self.push(b"", last=True)
         self._bytes.clear()
-        self._in_step = in_step
+        self._before, self._in_step = b"", in_step
 
     def _next(self, last: bool) -> list[Piece]:
         """As many frames as are known to be good."""
         frames = decoded(self._bytes[: 4096 * self._frame], self._encoding, self._channels)
-        at = self._noise_at(frames)
+        at = self._doubt_at(len(frames))
         if at is None or (last and len(frames) - at <= WINDOW + 1):
             return self._give(frames)
         if len(frames) - at <= WINDOW + 1:  # more must come before the noise can be judged
             return self._give(frames[:at])
         after = self._bytes[at * self._frame :][: (WINDOW + 2) * self._frame]
         skip = first_whole_sample(after, self._encoding, self._channels)
-        if not skip or steps(frames[at : at + WINDOW]).mean() < NOISE:
+        if not skip:
             return self._give(frames[: at + WINDOW])
         self._note_slip(self._given + at)
         frames = frames[: at + 1]
         frames[max(at - WINDOW, 0) :] = np.nan
         del self._bytes[: (at + 1) * self._frame - (self._width - skip)]
-        self._before = self._before[:0]
+        self._before = b""
         self._given += len(frames)
         return [frames, Sign.SLIP]
 
@@ -76,17 +76,23 @@ class Binary:
             )
         self._warn(_SLIPPED)
 
-    def _noise_at(self, frames: Samples) -> int | None:
-        """The first frame at which the last `WINDOW` steps are those of noise."""
-        leaps = steps(np.concatenate([self._before, frames]))
-        if leaps.sum() < NOISE * WINDOW:
+    def _doubt_at(self, count: int) -> int | None:
+        """The first of `count` frames that ends a window of noise, or one far smoother a byte later."""
+        data = self._before + self._bytes[: count * self._frame]
+        if len(data) < 2 * self._frame:
             return None
-        sums = np.convolve(leaps, np.ones(WINDOW))[: len(leaps)]
-        noisy = np.flatnonzero(sums[max(len(self._before) - 1, 0) :] > NOISE * WINDOW)
-        return int(noisy[0]) if len(noisy) else None
+        own, shifted = (
+            np.convolve(steps(decoded(each, self._encoding, self._channels)), np.ones(WINDOW))
+            for each in (data, data[1:] + data[-2:-1])
+        )
+        limit = np.minimum(NOISE * WINDOW, 16 * shifted) if self._width == 2 else NOISE * WINDOW
+        first = max(len(self._before) // self._frame - 1, 0)
+        doubtful = np.flatnonzero((own > limit)[first : 1 - WINDOW])
+        return int(doubtful[0]) if len(doubtful) else None
 
     def _give(self, frames: Samples) -> list[Piece]:
-        del self._bytes[: len(frames) * self._frame]
-        self._before = np.concatenate([self._before, frames[-WINDOW:]])[-WINDOW:]
+        size = len(frames) * self._frame
+        self._before = (self._before + self._bytes[:size])[-WINDOW * self._frame :]
+        del self._bytes[:size]
         self._given += len(frames)
         return [frames] if len(frames) else []

@@ -65,19 +65,20 @@ class Checks:
         if encoding == "s16le" and not chosen and is_unsigned(frames):
             in_bytes = steps(decoded(opening, "u8", channels)).mean() < NOISE
             raise Unreadable(UNSIGNED.format("u8" if in_bytes else "u16le"))
-        is_quiet = steps(frames).mean() < NOISE / 100  # a wrong encoding makes any sound loud
-        if encoding != "f32le" and _are_floats(opening) and steps(frames).mean() > NOISE / 20:
+        in_step = opening[first_whole_sample(opening, encoding, channels) :]
+        step = steps(decoded(in_step, encoding, channels)).mean()
+        if encoding != "f32le" and _are_floats(opening) and step > NOISE / 20:
             raise Unreadable("holds floating-point samples. Add: --encoding f32le")
         if (rough := roughness(frames)) < _SOUND:
             return
         best, best_encoding = best_fit(opening, channels)
-        in_step = opening[first_whole_sample(opening, encoding, channels) :]
         if roughness(decoded(in_step, encoding, channels)) < min(rough / 3, 1.1 * best):
             return
         for count in () if self._given.channels else range(2, 9):
             if roughness(decoded(in_step, encoding, count)) < min(rough / 3, 1.2 * best):
                 raise Unreadable(f"seems to hold {count} channels. Add: --channels {count}")
         is_noise = all(own.mean() > NOISE for own in np.array_split(steps(frames), 4) if len(own))
+        is_quiet = steps(frames).mean() < NOISE / 100  # a wrong encoding makes any sound loud
         if best < rough / 3 and (is_noise or not (chosen or is_quiet)):
             raise Unreadable(
                 f"is noise when read as {encoding}, but sound as {best_encoding}. "

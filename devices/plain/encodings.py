@@ -66,6 +66,8 @@ def first_whole_sample(data: Bytes, encoding: str, channels: int) -> int:
     if len(readings[-1]) <= WINDOW:
         return 0
     if len(readings) == 2:
+        if not any(data[::2]):  # 8 bits, in the upper byte
+            return 0
         scores = [steps(own).mean() for own in readings]
     else:  # wider samples often have a byte to spare, so a wrong reading can have smaller steps
         scores = [max(roughness(own), 0.2) for own in readings]

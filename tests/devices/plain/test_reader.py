@@ -271,3 +271,18 @@ def test_a_tone_or_the_ticks_of_a_radio_are_no_marker(period):
     tone = np.round(9000 * np.sin(2 * np.pi * np.arange(len(LONG)) / period))
     for sound in ticks, tone:
         assert_same_shape(read(sound.astype("<i2").tobytes(), rate=4000)[0], sound)
+
+
+@pytest.mark.parametrize("divisor", [1, 64, 512])
+def test_a_lost_byte_is_found_however_quiet_the_sound(divisor):
+    sound = LONG // divisor + 2048
+    data = sound.astype("<i2").tobytes()
+    frames, reader = read(data[:20000] + data[20001:], rate=4000)
+    assert np.flatnonzero(np.isnan(frames)) == pytest.approx(10000, abs=100)
+    assert np.array_equal(frames[10100:, 0] * 2**15, sound[10100:])
+    assert ["lost a byte" in own for own in reader.warnings] == [True]
+
+
+def test_eight_bits_in_the_upper_byte_are_not_out_of_step():
+    sound = LONG // 256 * 256
+    assert np.array_equal(read(sound.astype("<i2").tobytes(), rate=4000)[0][:, 0] * 2**15, sound)
