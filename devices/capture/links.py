@@ -29,9 +29,6 @@ _FETCHERS = {  # programs that turn what is at an address into a pipe
     "http": "curl -sN '{address}'",
     "https": "curl -sN '{address}'",
     "udp": "socat -u UDP-RECV:{port} -",
-    "ws": "websocat -b '{address}'",
-    "wss": "websocat -b '{address}'",
-    "mqtt": "mosquitto_sub -N -L '{address}'",
 }
 
 

@@ -16,7 +16,7 @@ from devices.files.decoders.ffmpeg import Ffmpeg, Tracks
 from devices.files.decoders.plain import Plain
 from devices.files.decoders.sndfile import Sndfile
 from devices.files.miscounts import can_tell_miscount, miscount
-from devices.plain.checks import UNSIGNED
+from devices.plain.checks import UNSIGNED, check_order
 from devices.plain.encodings import is_unsigned
 from devices.plain.layout import AS_IT_SAYS, Layout, Unreadable
 from dsp.samples import Samples
@@ -36,6 +36,7 @@ class AudioFile:
     """
 
     simulated = False  # only a saved recording can know
+    checks_order = True  # of its samples, and is refused if neighbours have changed places
     voice_codec: str | None = None  # the codec's name, once the file has been read
 
     def __init__(self, path: Path, channel: int | None = None, layout: Layout = AS_IT_SAYS) -> None:
@@ -103,6 +104,8 @@ class AudioFile:
                 for block in decoder.blocks():
                     if not count and check_sign and is_unsigned(block[:4096]):
                         raise Unreadable(UNSIGNED.format("u16le"))
+                    if not count and self.checks_order:
+                        check_order(block)
                     if check_channels and can_tell_miscount(block):
                         check_channels = False
                         if warning := miscount(block):

@@ -14,6 +14,7 @@ from devices.plain.encodings import (
     steps,
 )
 from devices.plain.layout import BINARY, Layout, Noise, Unreadable
+from dsp.samples import Samples
 
 UNSIGNED = "holds unsigned samples, which make no sense as signed ones. Add: --encoding {}"
 MARKERS = (
@@ -56,8 +57,8 @@ class Checks:
         _check_markers(sound, WIDTHS[self._encoding])
         if is_opening:
             self._check_encoding(sound)
-        if self._channels == 1:
-            _check_order(sound[first_whole_sample(sound, self._encoding, 1) :], self._encoding)
+        in_step = sound[first_whole_sample(sound, self._encoding, self._channels) :]
+        check_order(decoded(in_step, self._encoding, self._channels))
 
     def _check_encoding(self, opening: Bytes) -> None:
         encoding, channels, chosen = self._encoding, self._channels, self._given.encoding
@@ -84,7 +85,8 @@ class Checks:
                 f"is noise when read as {encoding}, but sound as {best_encoding}. "
                 f"Add: --encoding {best_encoding}"
             )
-        if is_noise and encoding != "f32le" and best > _SOUND:  # floats have no full scale
+        is_only_loud = encoding == "f32le" or (np.abs(frames) > 0.9999).mean() > 0.01  # it clips
+        if is_noise and not is_only_loud and best > _SOUND:
             raise Noise(
                 f"is noise when read as {encoding}, and no other --encoding makes sound of it. "
                 "Check --channels, and that it holds samples alone, with no bytes between them."
@@ -113,18 +115,18 @@ def _are_floats(data: Bytes) -> bool:
     return False
 
 
-def _check_order(sound: Bytes, encoding: str) -> None:
+def check_order(frames: Samples) -> None:
     """Sound only gets rougher when its neighbours change places, unless they had done so already."""
-    width = WIDTHS[encoding]
-    for skip in (0, width):
-        pairs = decoded(sound[skip:], encoding, 2)
+    samples = frames[:, 0]
+    for first in (0, 1) if frames.shape[1] == 1 and len(samples) > 8 * WINDOW else ():
+        pairs = samples[first:][: (len(samples) - first) // 2 * 2].reshape(-1, 2)
         as_sent, swapped = (steps(own.reshape(-1, 1)).mean() for own in (pairs, pairs[:, ::-1]))
-        if max(swapped, steps(pairs.T).mean()) < 0.8 * as_sent:  # the second is within each pair
-            raw = f"-t raw -r 8000 -e signed -b {8 * width} -c 2"
+        within_pairs = steps(pairs.T).mean()
+        if max(swapped, within_pairs) < 0.8 * as_sent:
             raise Unreadable(
                 "has each pair of samples in the wrong order, as an ESP32's own converter gives "
-                "them. Swap them back in the sender, or with: "
-                f"tail -c +{skip + 1} IN.raw | sox -D {raw} - -t raw OUT.raw remix 2 1"
+                f"them. The first pair begins at sample {first}. Swap them back in the sender, or "
+                'as docs/streams.md shows under "Samples in the wrong order".'
             )
 
 

@@ -40,7 +40,7 @@ def number(cell: str) -> float:
 
 def separator_of(lines: list[str], channels: int | None) -> str:
     """A comma is a decimal mark wherever something else parts the numbers."""
-    lines = [re.sub(r'"[^"]*"', "0", line).strip() for line in lines]
+    lines = [re.sub(r'"[^"]*"', "0.0", line).strip() for line in lines]
     for separator, sign in ((";", ";"), ("|", r"\|"), (" ", r"\d\s+[-+.\d]")):
         if 2 * sum(bool(re.search(sign, line)) for line in lines) > len(lines):
             return separator

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from devices.plain.checks import check_order
 from devices.plain.columns import Times, cells, check_channels, number, separator_of, times_in
 from devices.plain.layout import Layout, Noise, Unreadable
 from devices.plain.signs import RESTARTED, Piece, Sign, gap
@@ -129,12 +130,21 @@ class Printed:
                 "2048. If it holds bytes and not text, give their --encoding."
             )
         self._spacing = int(np.median(np.diff(numbered)))  # 2 if each row has a blank line after it
+        self._separator = separator_of([lines[n] for n in numbered], self._given.channels)
+        odd = [line for line in lines[numbered[0] : numbered[-1]] if self._has_odd_number(line)]
+        if 20 * len(odd) > len(numbered):
+            raise Noise(
+                f"has lines such as {odd[0][:40]!r}. Save its numbers plainly, as in -0.25."
+            )
         self._find_columns([lines[n] for n in numbered], lines[words[-1]] if words else "")
         self._opening = []
         return lines[numbered[0] :]
 
+    def _has_odd_number(self, line: str) -> bool:
+        own = [] if _WORD.search(line) or _GARBAGE.search(line) else cells(line, self._separator)
+        return any(re.search(r"\d", cell) and math.isnan(number(cell)) for cell in own)
+
     def _find_columns(self, lines: list[str], heading: str) -> None:
-        self._separator = separator_of(lines, self._given.channels)
         rows = [list(map(number, cells(line, self._separator))) for line in lines]
         self._width = sorted(map(len, rows))[len(rows) // 2]
         table = np.array([row for row in rows if len(row) == self._width])
@@ -161,6 +171,7 @@ class Printed:
         reach = max(np.quantile(np.abs(values - self._middle), 0.99), abs(self._middle) / 2, 1)
         are_signed_counts = not (values % 1).any() and values.min() <= 0
         self._scale = max(2 ** math.ceil(math.log2(reach)), 2**15 if are_signed_counts else 1)
+        check_order((values.reshape(-1, self.channels) - self._middle) / self._scale)
 
     def _row(self, line: str) -> list[float] | None:
         row = list(map(number, cells(line, self._separator))) if _NUMBERS.fullmatch(line) else []
@@ -194,7 +205,7 @@ class Printed:
             self._warn(_PASSED_OVER)
         if not missing > 0.5:
             return []
-        if not times:
+        if len(unread) >= self._spacing:
             self._warn(_MISSING)
         return [gap(round(missing) * frames_in_a_row, self.channels)]
 

@@ -61,6 +61,8 @@ def is_recording(path: Path) -> bool:
 class SavedRecording(AudioFile):
     """Its sound with the gaps put back, and how it was analysed."""
 
+    checks_order = False  # what was saved always opens
+
     def __init__(self, folder: Path) -> None:
         manifest = read_manifest(folder)
         self.source, self.keys = manifest.source, manifest.spot_keys

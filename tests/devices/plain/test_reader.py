@@ -151,6 +151,7 @@ def test_printed_sound_may_be_far_louder_than_its_opening(quiet, gain):
         (lines(f"1,{own}" for own in COUNTS), {"channels": 1}, COUNTS),
         (lines(f'"1,{own}"' for own in COUNTS), {}, COUNTS),
         (lines(map("{},{}".format, COUNTS, OTHER)), {}, np.c_[COUNTS, OTHER]),
+        (lines(map('"{}","{}"'.format, COUNTS, OTHER)), {}, np.c_[COUNTS, OTHER]),
         (lines(map("1,{};1,{}".format, COUNTS, OTHER)), {}, np.c_[COUNTS, OTHER]),
         (lines(map("1,{}\t1,{}".format, COUNTS, OTHER)), {}, np.c_[COUNTS, OTHER]),
         (lines(COUNTS, ","), {}, COUNTS),
@@ -163,7 +164,7 @@ def test_printed_sound_may_be_far_louder_than_its_opening(quiet, gain):
         (lines(COUNTS).decode().encode("utf-16"), {}, COUNTS),
         (lines(["wifi: connecting"] * 2000 + [*COUNTS]), {}, COUNTS),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_other_ways_of_printing_give_the_same_sound(data, given, sound):
     frames, reader = read(data, rate=4000, **given)
@@ -226,6 +227,7 @@ REFUSED = {
         {},
         "--channels 1",
     ),
+    "minus in brackets": (lines(f"({-n})" if n < 0 else n for n in LONG), {}, "numbers plainly"),
     "hexadecimal": (lines(map(hex, COUNTS)), {}, "decimal digits"),
     "floats": (FLOATS.tobytes(), {}, "f32le"),
     "floats after silence": (bytes(20000) + FLOATS.tobytes(), {}, "f32le"),
@@ -253,8 +255,9 @@ REFUSED = {
         "marker",
     ),
     "swapped": (swapped(COUNTS.astype("<u2")), {"encoding": "u16le"}, "wrong order"),
-    "swapped from the second": (swapped(S16)[2:], {}, "wrong order.*tail -c .3"),
-    "swapped floats": (swapped(FLOATS), {"encoding": "f32le"}, "wrong order.*-b 32"),
+    "swapped from the second": (swapped(S16)[2:], {}, "wrong order.*at sample 1"),
+    "swapped lines": (lines(COUNTS.reshape(-1, 2)[:, ::-1].ravel()), {}, "wrong order"),
+    "swapped floats": (swapped(FLOATS), {"encoding": "f32le"}, "wrong order"),
 }
 
 
