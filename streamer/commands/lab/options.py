@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from devices.errors import InputError
 from streamer.commands.options import needing_extras, one_of, say
 
 if TYPE_CHECKING:
@@ -59,9 +60,12 @@ def find(
 
     split = split and one_of("--split", split, ("train", "test"))
     found = find_recordings(folder, split, workshop.problems)
-    if not found:
+    if found:
+        return evenly(found, limit or len(found))
+    if workshop.problems:
         raise typer.Exit(1)
-    return evenly(found, limit or len(found))
+    which = f" in the split {split!r}" if split else ""
+    raise InputError(f"{folder} holds no labelled recordings{which}. See docs/lab.md for layouts.")
 
 
 def report(tables: list["Table"], json: Path | None, shown: int | None = None) -> None:

@@ -128,7 +128,7 @@ def _against_labels(
     from streamer.lab.scoring.agreement.leakage import caution_on_labelled
     from streamer.lab.scoring.run import score_method
 
-    found = find_recordings(folder, selection.split, workshop.problems, required=False)
+    found = find_recordings(folder, selection.split, workshop.problems)
     if not found:
         return []
     chosen = evenly(found, selection.limit or len(found))

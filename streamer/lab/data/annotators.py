@@ -1,9 +1,10 @@
-"""Those who marked single crackles: what they agree on, and how well."""
+"""The annotators who marked single crackles: what they agree on, and how well."""
 
 import bisect
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import combinations
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from streamer.store.reviews.review import Review
 from streamer.store.reviews.reviewers import around, paired
 from streamer.words.tables import Table
 
-_POINT_REACH = 0.008
+_POINT_REACH = 0.008  # seconds to each side of a label that has no length
 
 
 class Annotator(NamedTuple):
@@ -38,67 +39,95 @@ def _holds(spans: Sequence[Span], time: float) -> bool:
 
 def from_review(review: Review) -> Annotator:
     edits = review.marks.values()
-    breaths = [(b.start, b.end) for b in reviewed_breaths(review) if b.usable or b.checked]
-    covered: list[Span] = []
-    for start, end in sorted(breaths + around([edit.crackle.time for edit in edits])):
-        if covered and start <= covered[-1][1]:
-            start, end = covered[-1][0], max(end, covered.pop()[1])
-        covered.append((start, end))
+    checked = [
+        (breath.start, breath.end)
+        for breath in reviewed_breaths(review)
+        if breath.usable or breath.checked
+    ]
+    proposed = review.proposed_marks()
     return Annotator(
-        review.reviewer + (" (blind)" if review.blind else ""),
-        around([edit.crackle.time for edit in edits if not edit.rejected]),
-        covered,
-        around([c.time for id, c in review.proposed_marks().items() if id not in review.marks]),
+        name=review.reviewer + (" (blind)" if review.blind else ""),
+        marks=around([edit.crackle.time for edit in edits if not edit.rejected]),
+        covered=_union(checked + around([edit.crackle.time for edit in edits])),
+        undecided=around([proposed[key].time for key in proposed if key not in review.marks]),
     )
 
 
+def _union(spans: list[Span]) -> list[Span]:
+    merged: list[Span] = []
+    for start, end in sorted(spans):
+        if merged and start <= merged[-1][1]:
+            merged[-1] = merged[-1][0], max(merged[-1][1], end)
+        else:
+            merged.append((start, end))
+    return merged
+
+
 def judged(annotators: Sequence[Annotator], times: Sequence[float]) -> list[float]:
-    """Those of the times at which anyone has said whether there is a crackle."""
-    return [time for time in times if any(each.judged(time) for each in annotators)]
+    """The times at which anyone has said whether there is a crackle."""
+    return [time for time in times if any(annotator.judged(time) for annotator in annotators)]
 
 
 def _widened(marks: Sequence[Span]) -> list[Span]:
-    return [(a - _POINT_REACH, b + _POINT_REACH) if a == b else (a, b) for a, b in marks]
+    return [
+        (start - _POINT_REACH, end + _POINT_REACH) if start == end else (start, end)
+        for start, end in marks
+    ]
 
 
 def majority(annotators: Sequence[Annotator], peak_of: Callable[[Span], float]) -> list[Span]:
     """Pinho et al.'s gold standard: marks agree when they hold the same largest peak, and a crackle
     needs more than half of the annotators who judged that place.
     """
-    free = [_widened(each.marks) for each in annotators]
+    unused = [_widened(annotator.marks) for annotator in annotators]
     agreed = []
-    for peak in sorted({peak_of(mark) for marks in free for mark in marks}):
-        votes = [(marks, next((m for m in marks if m[0] <= peak <= m[1]), None)) for marks in free]
-        cast = [(marks, mark) for marks, mark in votes if mark]
-        if cast and 2 * len(cast) > sum(each.judged(peak) for each in annotators):
-            for marks, mark in cast:
-                marks.remove(mark)
-            agreed.append((min(mark[0] for _, mark in cast), max(mark[1] for _, mark in cast)))
+    for peak in sorted({peak_of(mark) for marks in unused for mark in marks}):
+        votes = {}  # by annotator, the first mark that holds the peak
+        for index, marks in enumerate(unused):
+            if holding := [mark for mark in marks if mark[0] <= peak <= mark[1]]:
+                votes[index] = holding[0]
+        if votes and 2 * len(votes) > sum(annotator.judged(peak) for annotator in annotators):
+            for index, mark in votes.items():
+                unused[index].remove(mark)
+            starts, ends = zip(*votes.values(), strict=True)
+            agreed.append((min(starts), max(ends)))
     return agreed
 
 
-def matches(marks: Sequence[Span], peaks: Sequence[float]) -> int:
+def matches(marks: Sequence[Span], peaks: Iterable[float]) -> int:
     """How many marks hold a detected peak. Each peak serves one mark. A point label reaches 8 ms."""
     return paired(_widened(marks), peaks)
 
 
 def agreement(recordings: Sequence[Sequence[Annotator]]) -> Table | None:
-    """For each pair, where both judged. Two marks agree when one holds the other's middle."""
-    sums: dict[tuple[str, str], np.ndarray] = defaultdict(lambda: np.zeros(4, int))
+    """The F-score between each pair of annotators."""
+    counts = defaultdict(list)
     for annotators in recordings:
-        for pair in combinations(sorted(annotators, key=lambda each: each.name), 2):
-            one, other = (
-                [mark for mark in each.marks if all(by.judged(sum(mark) / 2) for by in pair)]
-                for each in pair
-            )
-            both = max(matches(a, [sum(m) / 2 for m in b]) for a, b in ((one, other), (other, one)))
-            sums[pair[0].name, pair[1].name] += 1, len(one), len(other), both
-    rows = [
-        [*names, *counts.tolist(), float(2 * counts[3] / (counts[1:3].sum() or np.nan))]
-        for names, counts in sorted(sums.items())
-    ]
+        for one, other in combinations(sorted(annotators, key=attrgetter("name")), 2):
+            counts[one.name, other.name].append(_shared_marks(one, other))
+    rows = []
+    for names, by_recording in sorted(counts.items()):
+        of_one, of_other, shared = np.sum(by_recording, axis=0).tolist()
+        f_score = 2 * shared / (of_one + of_other) if of_one + of_other else np.nan
+        rows.append([*names, len(by_recording), of_one, of_other, shared, f_score])
     header = ["one", "other", "recordings", "marks of one", "marks of other", "shared", "F"]
     note = (
         "Only where both judged. Reviewers who saw the detector's marks agree more than blind ones."
     )
     return Table("Agreement between reviewers", header, rows, note) if rows else None
+
+
+def _shared_marks(one: Annotator, other: Annotator) -> tuple[int, int, int]:
+    """Where both judged: how many marks each made, and how many hold the middle of one of the other's."""
+
+    def both_judged(mark: Span) -> bool:
+        return one.judged(_middle(mark)) and other.judged(_middle(mark))
+
+    first = list(filter(both_judged, one.marks))
+    second = list(filter(both_judged, other.marks))
+    shared = max(matches(first, map(_middle, second)), matches(second, map(_middle, first)))
+    return len(first), len(second), shared
+
+
+def _middle(mark: Span) -> float:
+    return (mark[0] + mark[1]) / 2

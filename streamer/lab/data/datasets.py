@@ -24,10 +24,7 @@ from streamer.store.exam import is_exam
 from streamer.store.index import Entry, entries, is_index
 from streamer.store.names import name_key
 from streamer.store.recording import is_recording, open_sound
-from streamer.store.reviews.review import review_paths
 from streamer.store.reviews.reviewers import reviews_of
-
-_LABEL_SUFFIXES = (".json", ".txt", ".csv", ".tsv")
 
 
 @dataclass(frozen=True)
@@ -41,8 +38,8 @@ class Recording:
     poor_quality: bool | None = None
     diagnosis: str | None = None
     annotators: list[Annotator] = field(default_factory=list)
-    wheezing: list[Span] | None = None  # those of the cycles that wheeze, if the labels tell
-    channel: int | None = None  # the one that was reviewed
+    wheezing: list[Span] | None = None  # the cycles that wheeze, if the labels tell
+    channel: int | None = None  # the channel that was reviewed
 
     @property
     def plainly_crackles(self) -> bool | None:
@@ -78,97 +75,108 @@ def files_in(folder: Path) -> list[Path]:
 
 
 def find_recordings(
-    folder: Path, split: str | None = None, problems: list[str] | None = None, required: bool = True
+    folder: Path, split: str | None = None, problems: list[str] | None = None
 ) -> list[Recording]:
     """Every recording with labels. A bad label file raises, or else is added to `problems`."""
     paths = files_in(folder)
-    sounds = [
-        path
-        for path in paths
-        if path.suffix.lower() not in _LABEL_SUFFIXES and looks_like_audio(path)
-    ]
+    sounds = [path for path in paths if not _may_hold_labels(path) and looks_like_audio(path)]
     index = entries(sounds, filter(is_index, paths), problems)
-    diagnoses = {
-        fields[0]: fields[-1]
-        for path in paths
-        if "diagnosis" in path.stem.lower() and path.suffix in (".txt", ".csv")
-        for _, fields in read_rows(path)
-    }
-    labels = [
-        path for path in paths if path.suffix.lower() in _LABEL_SUFFIXES and not is_own_export(path)
-    ]
-    beside = {(path.parent, name_key(path.name)): path for path in labels}
-    elsewhere = {name_key(path.name): path for path in labels if path.suffix.lower() == ".json"}
-    marked = defaultdict(list)
-    for path in (path for path in labels if ".crackles" in path.name):
-        marked[path.parent, name_key(path.name.rpartition(".crackles")[0] + ".txt")].append(path)
-
+    label_files = _LabelFiles(paths)
     recordings = []
-    for path in sounds:
-        name, entry = name_key(path.name), index[path]
-        its_split = entry.split or split_by_folder(path.relative_to(folder))
-        label_path = beside.get((path.parent, name)) or elsewhere.get(name)
-        marks = marked[path.parent, name]
-        if (split and its_split != split) or not (label_path or marks or review_paths(path)):
+    for sound in sounds:
+        its_split = index[sound].split or split_by_folder(sound.relative_to(folder))
+        if split and its_split != split:
             continue
         try:
-            labelled = _recording(path, entry, its_split, label_path, marks, diagnoses)
-            recording = _with_reviews(labelled, [] if problems is None else problems)
-            recordings += [recording] if label_path or recording.annotators else []
+            entry = replace(index[sound], split=its_split)
+            recording = _recording(sound, entry, label_files, [] if problems is None else problems)
         except InputError as error:
             if problems is None:
                 raise
             problems.append(str(error))
-    if required and not recordings and not problems:
-        which = f" in the split {split!r}" if split else ""
-        raise InputError(
-            f"{folder} holds no labelled recordings{which}. See docs/lab.md for layouts."
-        )
+            continue
+        if recording.cycles is not None or recording.annotators:
+            recordings.append(recording)
     return recordings
 
 
-def _with_reviews(recording: Recording, problems: list[str]) -> Recording:
-    if not (reviews := reviews_of(recording.path, problems)):
-        return recording
-    channel = reviews[-1].channel
-    reviewers = [from_review(review) for review in reviews if review.channel == channel]
-    return replace(recording, annotators=[*recording.annotators, *reviewers], channel=channel)
-
-
 def split_by_folder(path: Path) -> str | None:
-    names = [part.lower() for part in path.parts[:-1]]
-    return next((s for s in ("train", "test") if any(name.startswith(s) for name in names)), None)
+    for split in ("train", "test"):
+        if any(folder.lower().startswith(split) for folder in path.parts[:-1]):
+            return split
+    return None
 
 
-def _recording(
-    path: Path,
-    entry: Entry,
-    split: str | None,
-    labels: Path | None,
-    marks: list[Path],
-    diagnoses: dict[str, str],
-) -> Recording:
-    patient = entry.patient or path.stem.split("_")[0]
-    if is_recording(take := path.parent):
-        patient = (take.parent if is_exam(take.parent) else take).resolve().name
-    device = entry.device or "unknown"
-    annotators = [
-        Annotator(
-            mark.name.rpartition(".crackles")[2].removesuffix(mark.suffix).strip("._- ")
-            or "labels",
-            read_marks(mark),
-        )
-        for mark in marks
-    ]
-    if labels and labels.suffix.lower() == ".json":
-        events, tones, label = read_sprsound(labels)
-        poor = label.lower() == "poor quality"
-        return Recording(
-            path, patient, "SPRSound", split, events, False, poor, None, annotators, tones
-        )
-    cycles, wheezing = (read_cycles(labels), read_wheezing(labels)) if labels else (None, None)
-    diagnosis = entry.diagnosis or diagnoses.get(patient)
-    whole = "phases" not in entry.row  # an index that counts phases is of labels for single phases
-    return Recording(
-        path, patient, device, split, cycles, whole, None, diagnosis, annotators, wheezing
+def _may_hold_labels(path: Path) -> bool:
+    return path.suffix.lower() in (".json", ".txt", ".csv", ".tsv")
+
+
+class _LabelFiles:
+    """Which of a folder's files hold the labels of which sound. docs/lab.md lists their names."""
+
+    def __init__(self, paths: list[Path]) -> None:
+        self.diagnoses: dict[str, str] = {}  # by patient
+        self._beside: dict[tuple[Path, str], Path] = {}
+        self._anywhere: dict[str, Path] = {}
+        self._marks: dict[tuple[Path, str], dict[Path, str]] = defaultdict(dict)
+        for path in paths:
+            if _may_hold_labels(path) and not is_own_export(path):
+                self._add(path)
+
+    def _add(self, path: Path) -> None:
+        self._beside[path.parent, name_key(path.name)] = path
+        if path.suffix.lower() == ".json":
+            self._anywhere[name_key(path.name)] = path
+        if "diagnosis" in path.stem.lower() and path.suffix in (".txt", ".csv"):
+            self.diagnoses |= {fields[0]: fields[-1] for _, fields in read_rows(path)}
+        if ".crackles" in path.stem:
+            name, _, annotator = path.stem.rpartition(".crackles")
+            self._marks[path.parent, name_key(name + path.suffix)][path] = annotator.strip("._- ")
+
+    def of_breaths(self, sound: Path) -> Path | None:
+        name = name_key(sound.name)
+        return self._beside.get((sound.parent, name)) or self._anywhere.get(name)
+
+    def annotators(self, sound: Path) -> list[Annotator]:
+        files = self._marks[sound.parent, name_key(sound.name)]
+        return [Annotator(name or "labels", read_marks(path)) for path, name in files.items()]
+
+
+def _recording(sound: Path, entry: Entry, files: _LabelFiles, problems: list[str]) -> Recording:
+    reviews = reviews_of(sound, problems)
+    channel = reviews[-1].channel if reviews else None
+    reviewers = [from_review(review) for review in reviews if review.channel == channel]
+    patient = _patient(sound, entry)
+    recording = Recording(
+        sound,
+        patient,
+        device=entry.device or "unknown",
+        split=entry.split,
+        whole_breaths="phases"
+        not in entry.row,  # an index counts phases if its labels are of those
+        diagnosis=entry.diagnosis or files.diagnoses.get(patient),
+        annotators=files.annotators(sound) + reviewers,
+        channel=channel,
     )
+    labels = files.of_breaths(sound)
+    if labels is None:
+        return recording
+    if labels.suffix.lower() != ".json":
+        return replace(recording, cycles=read_cycles(labels), wheezing=read_wheezing(labels))
+    events, wheezing, label = read_sprsound(labels)
+    return replace(
+        recording,
+        device="SPRSound",
+        cycles=events,
+        wheezing=wheezing,
+        whole_breaths=False,
+        poor_quality=label.lower() == "poor quality",
+        diagnosis=None,
+    )
+
+
+def _patient(sound: Path, entry: Entry) -> str:
+    folder = sound.parent
+    if is_recording(folder):
+        return (folder.parent if is_exam(folder.parent) else folder).resolve().name
+    return entry.patient or sound.stem.split("_")[0]

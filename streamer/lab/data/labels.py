@@ -18,6 +18,7 @@ _NAMES = {
     "wheezes": r"wheez|sibil|giemen|哮鸣音",
 }
 _NO_TIME = r"freq|hz|date|clock|file|inspiration"  # as in Raven's tables, and our own
+_OTHER_UNIT = r"(\b|_)(ms|milliseconds?|samples?)\b"
 _OWN_ROW = re.compile(
     r"breath \d+: .*|(wheeze|rhonchus) at \d+ Hz|crackling \(\w+\)|corrected by .*"
     r"|no signal|no breathing|clipping|noise|gap|\d+ Hz,? [+-][\d.]+ dB|(inspiratory|expiratory): \d+"
@@ -49,13 +50,15 @@ def read_cycles(path: Path) -> list[Cycle]:
 
 
 def read_wheezing(path: Path) -> list[Span] | None:
-    """Of the breaths that `read_cycles` reads, those marked as wheezing. None without that column."""
+    """The breaths that are marked as wheezing. None if the file has no such column."""
     try:
         columns, rows = _data_rows(path, ("start", "end", "wheezes"))
     except InputError:
         return None
     columns = columns or [0, 1, 3]
-    rows = [row for row in rows if len(row[1]) > max(columns) and row[1][columns[2]]]
+    rows = [
+        (line, cells) for line, cells in rows if len(cells) > max(columns) and cells[columns[2]]
+    ]
     marked = [_flagged(path, row, columns, "wheezes") for row in rows]
     return [(start, end) for start, end, wheezing in marked if wheezing] if rows else None
 
@@ -107,19 +110,15 @@ def is_own_export(path: Path) -> bool:
 
 def read_sprsound(path: Path) -> tuple[list[Cycle], list[Span], str]:
     """The events, those of them with wheezes, rhonchi or stridor, and the whole recording's label."""
+    cycles, wheezing = [], []
     try:
         document = json.loads(read_text(path))
-        cycles = [
-            Cycle(
-                _seconds(event["start"]), _seconds(event["end"]), "crackle" in event["type"].lower()
-            )
-            for event in document["event_annotation"]
-        ]
-        wheezing = [
-            cycle[:2]
-            for cycle, event in zip(cycles, document["event_annotation"], strict=True)
-            if re.search("wheeze|rhonchi|stridor", event["type"].lower())
-        ]
+        for event in document["event_annotation"]:
+            start, end = float(event["start"]) / 1000, float(event["end"]) / 1000
+            kind = event["type"].lower()
+            cycles.append(Cycle(start, end, "crackle" in kind))
+            if re.search("wheeze|rhonchi|stridor", kind):
+                wheezing.append((start, end))
         label = document.get("record_annotation", document.get("recording_annotation", ""))
     except json.JSONDecodeError as error:
         raise InputError(f"{path}, line {error.lineno}: {error.msg}.") from error
@@ -133,42 +132,39 @@ def read_sprsound(path: Path) -> tuple[list[Cycle], list[Span], str]:
     return sorted(cycles), wheezing, str(label).strip()
 
 
-def _seconds(ms: str | float) -> float:
-    return float(ms) / 1000
-
-
 def _data_rows(path: Path, names: tuple[str, ...]) -> tuple[list[int] | None, list[Row]]:
     """The rows below any title and header, and where the header puts each of `names`."""
-    rows, columns, unknown = read_rows(path), None, None
+    rows = read_rows(path)
+    if not rows:
+        return None, []
+    columns = None
+    unknown_header = None
     while rows and _is_heading(rows[0][1], columns):
         line, fields = rows.pop(0)
+        units = [field.lower() for field in fields if field.startswith(("(", "["))]
         header = [field.lower() for field in fields if not field.startswith(("(", "["))]
         found = [_column(header, name) for name in names]
-        timed = [header[at] for at in found[:2] if at is not None] + [
-            f.lower() for f in fields if f[:1] in "(["
-        ]
-        if any(re.search(r"(\b|_)(ms|milliseconds?|samples?)\b", field) for field in timed):
+        times = [header[at] for at in found[:2] if at is not None]
+        if any(re.search(_OTHER_UNIT, field) for field in times + units):
             raise InputError(f"{path}, line {line}: times must be in seconds.")
-        if None not in found:
-            columns = [at for at in found if at is not None]
-        elif rows and (len(header) == len(rows[0][1]) or found.count(None) < len(found)):
-            unknown = line, ", ".join(fields)  # a header, by its width or its words, and no title
-    if columns is None and unknown:
-        raise InputError(
-            f"{path}, line {unknown[0]}: the header {unknown[1][:80]!r} is unknown. "
-            f"Name the columns {', '.join(names)}."
-        )
-    if not rows and columns is None and read_rows(path):
+        known = [at for at in found if at is not None]
+        if len(known) == len(names):
+            columns = known
+        elif rows and (known or len(header) == len(rows[0][1])):  # so it is no mere title
+            unknown_header = f"line {line}: the header {', '.join(fields)[:80]!r} is unknown"
+    if columns is None and unknown_header:
+        raise InputError(f"{path}, {unknown_header}. Name the columns {', '.join(names)}.")
+    if columns is None and not rows:
         raise InputError(f"{path} has no rows of numbers.")
     return columns, rows
 
 
 def _column(header: list[str], name: str) -> int | None:
-    fits = (at for at, field in enumerate(header) if re.search(rf"(\b|_)({_NAMES[name]})", field))
-    return next(
-        (at for at in fits if name not in ("start", "end") or not re.search(_NO_TIME, header[at])),
-        None,
-    )
+    for at, field in enumerate(header):
+        is_no_time = name in ("start", "end") and re.search(_NO_TIME, field)
+        if re.search(rf"(\b|_)({_NAMES[name]})", field) and not is_no_time:
+            return at
+    return None
 
 
 def _is_heading(fields: list[str], columns: list[int] | None) -> bool:

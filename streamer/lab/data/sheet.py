@@ -1,7 +1,6 @@
 """A sheet of verdicts, as a person keeps it in a spreadsheet. docs/study.md describes it."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -64,13 +63,15 @@ def read_sheet(path: Path) -> Sheet:
     """Raises InputError if it is no sheet of verdicts at all."""
     header, rows = _header_and_rows(path)
     columns = _named_columns(path, header)
-    rows = _with_words_for_signs([row for row in rows if row[1][0].casefold() not in _SUMS])
+    rows = [(line, cells) for line, cells in rows if cells[0].casefold() not in _SUMS]
+    _spell_out_signs(rows)
     listeners = _listeners_columns(header, rows, columns)
     if not listeners:
         raise InputError(
             f"{path} has no column of verdicts. Name it verdict, and write yes or no in each row."
         )
-    sheet, undecided = Sheet(path), []
+    sheet = Sheet(path)
+    undecided = []
     for line, cells in rows:
         named = {name: _cell(cells, at) for name, at in columns.items()}
         words = {
@@ -107,32 +108,25 @@ def _header_and_rows(path: Path) -> tuple[list[str], list[Row]]:
     raise InputError(f"{path} has no header with the columns file and verdict. Add one.")
 
 
-def _with_words_for_signs(rows: list[Row]) -> list[Row]:
+def _spell_out_signs(rows: list[Row]) -> None:
     """A dash is no verdict, except in a column that has a plus too."""
     signed = {at for _, cells in rows for at, cell in enumerate(cells) if _plain(cell) == "+"}
-    return [
-        (
-            line,
-            [
-                _SIGNS.get(_plain(cell), cell) if at in signed else cell
-                for at, cell in enumerate(cells)
-            ],
-        )
-        for line, cells in rows
-    ]
+    for _, cells in rows:
+        for at in signed.intersection(range(len(cells))):
+            cells[at] = _SIGNS.get(_plain(cells[at]), cells[at])
 
 
 def _column_called(name: str) -> str | None:
     """A remark in brackets, as in "Crackles? (1/0)", is no part of the name."""
     words = " ".join(re.findall(r"[^\W_]+", re.sub(r"[(\[].*[/=,].*[)\]]", "", name).casefold()))
-    return next((own for own, pattern in _COLUMNS.items() if re.fullmatch(pattern, words)), None)
+    return next((column for column in _COLUMNS if re.fullmatch(_COLUMNS[column], words)), None)
 
 
 def _named_columns(path: Path, header: list[str]) -> dict[str, int]:
     columns: dict[str, int] = {}
     for at, name in enumerate(header):
         column = _column_called(name)
-        twins = [own for own in header[:at] if name and own.casefold() == name.casefold()]
+        twins = [other for other in header[:at] if name and other.casefold() == name.casefold()]
         if column in columns:
             twins.append(header[columns[column]])
         if twins:
@@ -173,12 +167,20 @@ def _holds_verdicts(rows: list[Row], column: int) -> bool:
 
 
 def _row(sheet: Sheet, line: int, named: dict[str, str], words: dict[str, str]) -> SheetRow | None:
-    """Raises ValueError if none of it can be used. An unknown word costs only its own verdict."""
-    verdicts = dict(_known_verdicts(sheet, line, words))
-    if not verdicts and not named["file"]:
-        return None
+    """Raises ValueError if none of the row can be used. An unknown word costs only its own verdict."""
+    verdicts = {}
+    for listener, word in words.items():
+        if (crackles := _verdict(word)) is not None:
+            verdicts[" ".join(listener.split())] = crackles
+        elif _plain(word) not in _UNDECIDED:
+            sheet.problems.append(
+                f"{sheet.path}, line {line}: {word[:30]!r} is not a verdict. "
+                "Write yes or no, or leave the cell empty."
+            )
     if not named["file"]:
-        raise ValueError("it has a verdict, but names no file")
+        if verdicts:
+            raise ValueError("it has a verdict, but names no file")
+        return None
     if "" in verdicts:
         raise ValueError("it has a verdict, but names no listener")
     blind = _yes_or_no(named.get("blind", ""))
@@ -194,17 +196,6 @@ def _row(sheet: Sheet, line: int, named: dict[str, str], words: dict[str, str]) 
         channel=_counted_from_one("channel", named),
         blind=blind,
     )
-
-
-def _known_verdicts(sheet: Sheet, line: int, words: dict[str, str]) -> Iterator[tuple[str, bool]]:
-    for listener, word in words.items():
-        if (crackles := _verdict(word)) is not None:
-            yield " ".join(listener.split()), crackles
-        elif _plain(word) not in _UNDECIDED:
-            sheet.problems.append(
-                f"{sheet.path}, line {line}: {word[:30]!r} is not a verdict. "
-                "Write yes or no, or leave the cell empty."
-            )
 
 
 def _verdict(word: str) -> bool | None:

@@ -31,20 +31,23 @@ class Said(NamedTuple):
     source: Literal["review", "exam", "sheet"]
 
 
-class Place(NamedTuple):
-    """Where a spot lies in its recording."""
+class Part(NamedTuple):
+    """The part of its recording that a spot takes up."""
 
     span: Span | None = None  # in seconds; None for all of it
     number: int | None = None  # counted from 1; None if it is the only one
     site: str | None = None
 
 
-WHOLE = Place()
+WHOLE = Part()
+_ALL_TIME = 0, math.inf
 ByListener = dict[str, Said]
 
 
-class _Given(NamedTuple):
-    place: Place
+class _Claim(NamedTuple):
+    """A verdict that is yet to be checked against its listener's others."""
+
+    part: Part
     listener: str
     said: Said
     where: str  # for a message
@@ -57,27 +60,26 @@ def exam_of(sound: Path) -> Exam | None:
 
 def verdicts_on(
     sound: Path, rows: list[SheetRow], cache: Path | None, problems: list[str]
-) -> Iterator[tuple[Track, Place, ByListener]]:
+) -> Iterator[tuple[Track, Part, ByListener]]:
     """`rows` are a sheet's rows on this recording. What can't be used is added to `problems`."""
-    opinions, reviews = opinions_of(sound, problems), saved_reviews(Sound(sound), [])
+    opinions = opinions_of(sound, problems)
+    reviews = saved_reviews(Sound(sound), [])
     rows_by_channel = defaultdict(list)
-    for row in (row for row in rows if row.verdicts):
+    for row in rows:
         try:
-            rows_by_channel[_channel_meant(sound, row)].append(row)
+            if row.verdicts:
+                rows_by_channel[_channel_meant(sound, row)].append(row)
         except InputError as error:
             problems.append(f"Line {row.line} of the sheet is not used: {error}")
-    channels = {own.channel for own in opinions} | set(rows_by_channel)
-    for channel in sorted(channels, key=lambda own: own or 0):
-        listening = _Listening(
-            sound,
-            channel,
-            [own for own in opinions if own.channel == channel],
-            [own for own in reviews if own.channel == channel],
-            rows_by_channel[channel],
-            problems,
-        )
-        for place, verdicts in listening.verdicts(cache).items():
-            yield listening.track, place, verdicts
+    numbers = {opinion.channel for opinion in opinions} | set(rows_by_channel)
+    for number in sorted(numbers, key=lambda number: number or 0):
+        its_reviews = [review for review in reviews if review.channel == number]
+        its_opinions = [opinion for opinion in opinions if opinion.channel == number]
+        layout = layout_in(its_reviews[-1].detected.source if its_reviews else {})
+        track = Track(sound, number, layout)
+        channel = _Channel(track, its_opinions, its_reviews, rows_by_channel[number], problems)
+        for part, verdicts in channel.verdicts(cache).items():
+            yield track, part, verdicts
 
 
 def _channel_meant(sound: Path, row: SheetRow) -> int | None:
@@ -89,39 +91,38 @@ def _channel_meant(sound: Path, row: SheetRow) -> int | None:
 
 
 @dataclass
-class _Listening:
+class _Channel:
     """All that was said of one channel."""
 
-    sound: Path
-    channel: int | None
+    track: Track
     opinions: list[Opinion]
     reviews: list[Review]
     rows: list[SheetRow]
     problems: list[str]
 
     @property
-    def track(self) -> Track:
-        source = self.reviews[-1].detected.source if self.reviews else {}
-        return Track(self.sound, self.channel, layout_in(source))
+    def sound(self) -> Path:
+        return self.track.path
 
-    def verdicts(self, cache: Path | None) -> dict[Place, ByListener]:
-        exam, result = exam_of(self.sound), self._result_that_was_heard(cache)
-        places = _sites(exam, self.sound.name, result) if exam and result else _spots(result)
-        given = [*self._by_ear(places, exam is not None), *self._by_sheet(places)]
-        verdicts = self._without_contradictions(given)
-        if WHOLE not in verdicts or len(places) < 2:
-            return {place: verdicts[place] for place in places if place in verdicts}
-        if not exam:
-            return {WHOLE: self._of_the_whole(verdicts, places)}
-        self.problems += [
-            f"The verdict of {listener} on {self.sound} is not used, since that holds several sites. "
-            "Give one for each spot."
-            for listener in verdicts.pop(WHOLE)
-        ]
-        return {place: verdicts[place] for place in places if place in verdicts}
+    def verdicts(self, cache: Path | None) -> dict[Part, ByListener]:
+        exam = exam_of(self.sound)
+        result = self._result_that_was_heard(cache)
+        parts = _sites(exam, self.sound.name, result) if exam and result else _spots(result)
+        if not exam:  # in which a spot that was redone is meant to be left out
+            self._name_stray_opinions(parts)
+        verdicts = self._without_contradictions([*self._by_ear(parts), *self._by_sheet(parts)])
+        if WHOLE in verdicts and len(parts) > 1:
+            if not exam:
+                return {WHOLE: self._of_the_whole(verdicts, parts)}
+            for listener in verdicts.pop(WHOLE):
+                self.problems.append(
+                    f"The verdict of {listener} on {self.sound} is not used, since that holds several "
+                    "sites. Give one for each spot."
+                )
+        return {part: verdicts[part] for part in parts if part in verdicts}
 
     def _result_that_was_heard(self, cache: Path | None) -> Result | None:
-        """Its spots are the ones that were judged, whichever method is scored on them later."""
+        """The result whose spots were judged, whichever method is scored on them later."""
         if self.reviews:
             return self.reviews[-1].detected
         if is_recording(self.sound):
@@ -130,28 +131,30 @@ class _Listening:
             return analysis_of(self.track, Method(), Cache(cache) if cache else None)
         return None
 
-    def _by_ear(self, places: list[Place], in_exam: bool) -> Iterator[_Given]:
-        on_all = on_part(self.opinions, (0, math.inf), is_all=True)
-        if len(places) == 1 and not places[0].span:
-            standing = {places[0]: on_all}
-        else:
-            is_all = len(places) == 1
-            standing = {own: on_part(self.opinions, own.span, is_all) for own in places if own.span}
-            if not is_all:
-                standing[WHOLE] = [own for own in on_all if not own.span and own.at is None]
-        for place, opinions in standing.items():
+    def _by_ear(self, parts: list[Part]) -> Iterator[_Claim]:
+        is_all = len(parts) == 1
+        by_part = {
+            part: on_part(self.opinions, part.span or _ALL_TIME, is_all)
+            for part in parts
+            if part.span or is_all
+        }
+        if not is_all:
+            anywhere = on_part(self.opinions, _ALL_TIME, is_all=True)
+            by_part[WHOLE] = [
+                opinion for opinion in anywhere if not opinion.span and opinion.at is None
+            ]
+        for part, opinions in by_part.items():
             for opinion in opinions:
                 said = self._said(opinion)
-                yield _Given(place, opinion.listener, said, f"the {said.source}")
-        if not in_exam:  # where a spot that was redone is meant to be left out
-            self._name_the_stray(places)
+                yield _Claim(part, opinion.listener, said, f"the {said.source}")
 
-    def _name_the_stray(self, places: list[Place]) -> None:
-        for own in (own for own in self.opinions if own.span and own.crackles is not None):
-            if not any(own.lies_in(*(place.span or (0, math.inf))) for place in places):
+    def _name_stray_opinions(self, parts: list[Part]) -> None:
+        for opinion in self.opinions:
+            has_a_part = any(opinion.lies_in(*(part.span or _ALL_TIME)) for part in parts)
+            if opinion.span and opinion.crackles is not None and not has_a_part:
                 self.problems.append(
-                    f"A verdict of {own.listener} on {self.sound} is not used, since another review "
-                    "divides that recording into other spots."
+                    f"A verdict of {opinion.listener} on {self.sound} is not used, since another "
+                    "review divides that recording into other spots."
                 )
 
     def _said(self, opinion: Opinion) -> Said:
@@ -165,50 +168,50 @@ class _Listening:
             return Said(crackles, False, "exam")
         return Said(crackles, None, "review")
 
-    def _by_sheet(self, places: list[Place]) -> Iterator[_Given]:
+    def _by_sheet(self, parts: list[Part]) -> Iterator[_Claim]:
         for row in self.rows:
-            if (row.spot or 0) > len(places):
+            if (row.spot or 0) > len(parts):
                 self.problems.append(
                     f"Line {row.line} of the sheet is not used: it names spot {row.spot}, and "
-                    f"{self.sound} has {counted(len(places), 'spot')}."
+                    f"{self.sound} has {counted(len(parts), 'spot')}."
                 )
                 continue
-            place = places[(row.spot or 1) - 1] if row.spot or len(places) == 1 else WHOLE
+            part = parts[(row.spot or 1) - 1] if row.spot or len(parts) == 1 else WHOLE
             for listener, crackles in row.verdicts.items():
                 said = Said(crackles, row.blind, "sheet")
-                yield _Given(place, listener, said, f"line {row.line} of the sheet")
+                yield _Claim(part, listener, said, f"line {row.line} of the sheet")
 
-    def _without_contradictions(self, given: list[_Given]) -> dict[Place, ByListener]:
+    def _without_contradictions(self, claims: list[_Claim]) -> dict[Part, ByListener]:
         repeats = defaultdict(list)
-        for own in given:
-            repeats[own.place, own.listener.casefold()].append(own)
-        verdicts: dict[Place, ByListener] = defaultdict(dict)
+        for claim in claims:
+            repeats[claim.part, claim.listener.casefold()].append(claim)
+        verdicts: dict[Part, ByListener] = defaultdict(dict)
         for first, *others in repeats.values():
-            against = [own for own in others if own.said.crackles != first.said.crackles]
+            against = [claim for claim in others if claim.said.crackles != first.said.crackles]
             if against:
                 self.problems.append(
                     f"The verdicts on {self.sound} in {first.where} and in {against[0].where} "
                     "contradict each other, so neither is used. Keep one, or name their listeners."
                 )
             else:
-                verdicts[first.place][first.listener] = first.said
+                verdicts[first.part][first.listener] = first.said
         return dict(verdicts)
 
-    def _of_the_whole(self, verdicts: dict[Place, ByListener], places: list[Place]) -> ByListener:
+    def _of_the_whole(self, verdicts: dict[Part, ByListener], parts: list[Part]) -> ByListener:
         """Someone judged the recording as a whole, so it is one spot for all, and is counted once.
 
         Whoever heard crackles at any of its spots heard crackles in it.
         """
         whole = dict(verdicts[WHOLE])
         at_spots = defaultdict(list)
-        for place in places:
-            for listener, said in verdicts.get(place, {}).items():
+        for part in parts:
+            for listener, said in verdicts.get(part, {}).items():
                 at_spots[listener].append(said)
         for listener, heard in at_spots.items():
             if any(same_name(listener, other) for other in whole):
                 continue
-            if len(heard) == len(places) or any(own.crackles for own in heard):
-                whole[listener] = max(heard, key=lambda own: own.crackles)
+            if len(heard) == len(parts) or any(said.crackles for said in heard):
+                whole[listener] = max(heard, key=lambda said: said.crackles)
             else:
                 self.problems.append(
                     f"The verdicts of {listener} on {self.sound} are not used, since it is scored as "
@@ -217,26 +220,26 @@ class _Listening:
         return whole
 
 
-def _spots(result: Result | None) -> list[Place]:
+def _spots(result: Result | None) -> list[Part]:
     if result is None or len(result.spots) < 2:
         return [WHOLE]
     return [
-        Place((spot.start, spot.end or result.duration), number)
+        Part((spot.start, spot.end or result.duration), number)
         for number, spot in enumerate(result.spots, 1)
     ]
 
 
-def _sites(exam: Exam, recording: str, result: Result) -> list[Place]:
+def _sites(exam: Exam, recording: str, result: Result) -> list[Part]:
     """In an exam, the spots are the stretches that have a site."""
-    stretches = [own for own in exam.parts_of(recording) if own.site]
-    places = []
+    stretches = [stretch for stretch in exam.parts_of(recording) if stretch.site]
+    parts = []
     for number, stretch in enumerate(stretches, 1):
         span = span_of(stretch, result)
-        places.append(
-            Place(
+        parts.append(
+            Part(
                 None if span == (0, result.duration) else span,
                 number if len(stretches) > 1 else None,
                 exam.sure_site(stretch),
             )
         )
-    return places
+    return parts

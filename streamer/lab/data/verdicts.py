@@ -26,7 +26,7 @@ _SHEET_NAMES = [f"verdicts.{ending}" for ending in ("csv", "tsv", "txt", "xlsx",
 
 @dataclass(frozen=True)
 class JudgedSpot:
-    track: Track  # its path and channel
+    track: Track  # the file and channel that hold it
     name: str  # of its recording, within the folder
     verdicts: ByListener
     patient: str
@@ -39,7 +39,7 @@ class JudgedSpot:
 
     @property
     def first_verdicts(self) -> ByListener:
-        """Without those of a second look, whose listener knew what the monitor had said."""
+        """The verdicts without any second look, whose listener knew what the monitor had said."""
         return {name: said for name, said in self.verdicts.items() if not is_second_look(name)}
 
     @property
@@ -66,8 +66,9 @@ def find_verdicts(folder: Path, sheet: Path | None = None, cache: Path | None = 
     """
     found = Verdicts()
     sounds = _sounds_in(folder, found)
-    rows = _rows_by_sound(_sheet_of(folder, sheet, found), Names(sounds, folder), folder, found)
-    judged = [own for own in sounds if own in rows or opinions_of(own, [])]
+    sheet = sheet or _own_sheet(folder)
+    rows = _rows_by_sound(read_sheet(sheet), sounds, folder, found) if sheet else {}
+    judged = [sound for sound in sounds if sound in rows or opinions_of(sound, [])]
     known = entries(sounds, indexes_above(judged))
     with_orphans = set(filter(_has_orphaned_reviews, {sound.parent for sound in sounds}))
     without = []
@@ -80,7 +81,8 @@ def find_verdicts(folder: Path, sheet: Path | None = None, cache: Path | None = 
             found.problems.append(str(error))
             continue
         found.spots += spots
-        without += [] if spots else [_name(sound, folder)]
+        if not spots:
+            without.append(_name(sound, folder))
     if without:
         found.notes.append(
             f"There is no verdict to use on {counted(len(without), 'recording')}: {some(without)}."
@@ -98,7 +100,8 @@ def _judged_spots(
     found: Verdicts,
 ) -> list[JudgedSpot]:
     """The sheet overrules an index, and an index the name of an exam."""
-    name, exam = _name(sound, folder), exam_of(sound)
+    name = _name(sound, folder)
+    exam = exam_of(sound)
     patient = _stated(sound, rows, "patient") or entry.patient or (exam and exam.name)
     split = _stated(sound, rows, "split") or entry.split or split_by_folder(Path(name))
     stand_in = _name(sound.parent, folder) if exam else name
@@ -111,13 +114,13 @@ def _judged_spots(
             verdicts,
             patient=patient or stand_in,
             patient_is_known=bool(patient or exam),
-            number=place.number,
-            span=place.span,
-            site=place.site or entry.site,
+            number=part.number,
+            span=part.span,
+            site=part.site or entry.site,
             split=split,
             device=entry.device,
         )
-        for track, place, verdicts in verdicts_on(sound, rows, cache, found.problems)
+        for track, part, verdicts in verdicts_on(sound, rows, cache, found.problems)
     ]
 
 
@@ -147,23 +150,19 @@ def _has_orphaned_reviews(folder: Path) -> bool:
     return not all(map(reviewed_sound, folder.glob(f"*.{FOLDER}")))
 
 
-def _sheet_of(folder: Path, given: Path | None, found: Verdicts) -> Sheet | None:
+def _own_sheet(folder: Path) -> Path | None:
     inside = {path.name.lower(): path for path in folder.iterdir()}
-    path = given or next((inside[name] for name in _SHEET_NAMES if name in inside), None)
-    if path is None:
-        return None
-    sheet = read_sheet(path)
-    found.problems += sheet.problems
-    found.notes += sheet.notes
-    return sheet
+    return next((inside[name] for name in _SHEET_NAMES if name in inside), None)
 
 
 def _rows_by_sound(
-    sheet: Sheet | None, names: Names, folder: Path, found: Verdicts
+    sheet: Sheet, sounds: list[Path], folder: Path, found: Verdicts
 ) -> dict[Path, list[SheetRow]]:
-    if sheet is None:
-        return {}
-    rows, lost = defaultdict(list), []
+    found.problems += sheet.problems
+    found.notes += sheet.notes
+    names = Names(sounds, folder)
+    rows = defaultdict(list)
+    lost = []
     for row in sheet.rows:
         meant = names.meant_by(row.file)
         if len(meant) == 1:

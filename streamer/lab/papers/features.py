@@ -42,8 +42,7 @@ def gather(paths: list[Path], problems: list[str]) -> list[Recording]:
     labelled: dict[Path, Recording] = {}
     for folder in filter(Path.is_dir, paths):
         labelled |= {
-            recording.path: recording
-            for recording in find_recordings(folder, problems=problems, required=False)
+            recording.path: recording for recording in find_recordings(folder, problems=problems)
         }
     files = [path / AUDIO_NAME if path.is_dir() else path for path in found.paths]
     return [labelled.get(path) or Recording(path, patient="") for path in files]

@@ -45,7 +45,7 @@ def training_spots(
         for note in found.notes:
             say(note)
     else:
-        labelled = find_recordings(folder, None, workshop.problems, required=False)
+        labelled = find_recordings(folder, None, workshop.problems)
         found = verdicts_from_labels(labelled)
     if not found.spots:
         raise InputError(

@@ -29,7 +29,7 @@ class DataFolder:
 
     @cached_property
     def labelled(self) -> list[Recording]:
-        return find_recordings(self.path, required=False)
+        return find_recordings(self.path)
 
     @cached_property
     def sounds(self) -> list[Path]:
