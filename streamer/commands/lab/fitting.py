@@ -43,9 +43,8 @@ def tune(
     from streamer.lab.papers import tune as tuning
 
     with lab_session(jobs, cache) as workshop:
-        recordings = [
-            each for each in find(folder, workshop, split, limit) if split or each.split != "test"
-        ]
+        found = find(folder, workshop, split, limit)
+        recordings = [recording for recording in found if split or recording.split != "test"]
         report(tuning.tune(recordings, workshop), json)
 
 
@@ -209,8 +208,8 @@ def _train(
     fitted = trainer.train(training, parts, workshop)
     if out and _is_one_file(out):
         data = [
-            TrainedOn(own.dataset.name, own.recording.patient, own.recording.path)
-            for own in records
+            TrainedOn(record.dataset.name, record.recording.patient, record.recording.path)
+            for record in records
         ]
         save_as_one_file(out, fitted, data)
         _say_how_to_use(out)

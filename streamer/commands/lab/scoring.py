@@ -190,8 +190,7 @@ def _save(
         with keeping_the_earlier(json, say) as draft:
             write_json(draft, document | {"tables": as_json(tables)})
     if plot:
-        from streamer.lab.scoring.agreement.plot import plot_study
-        from streamer.lab.scoring.plot import plot_score
+        from streamer.lab.scoring.plots import plot_score, plot_study
 
         with keeping_the_earlier(plot, say) as draft:
             if study:

@@ -5,11 +5,23 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamer.calibration.fit import Chest, level_of, shift_for
+from streamer.lab.scoring.figures import mean_of
 from streamer.lab.scoring.run import Scored
 from streamer.store.result import summarise
 from streamer.words.tables import Table
 
-_PEOPLE, _LEAST_LEFT, _DRAWS = (8, 15, 30), 4, 300
+_PEOPLE = (8, 15, 30)  # whose clear chests a calibration is given
+_LEAST_LEFT = 4  # people with a clear chest, on whom it is then judged
+_DRAWS = 300
+_HEADER = [
+    "device",
+    "people",
+    "clear, before",
+    "crackling, before",
+    "clear",
+    "clear, p90",
+    "crackling",
+]
 
 
 def calibration_trials(groups: dict[str, list[Scored]]) -> Table:
@@ -17,55 +29,31 @@ def calibration_trials(groups: dict[str, list[Scored]]) -> Table:
     rows: list[list[object]] = []
     for name, scored in groups.items():
         chests = [
-            Chest(recording.patient, crackles, level_of(result))
+            Chest(recording.patient, recording.plainly_crackles, level_of(result))
             for recording, result, _ in scored
-            if (crackles := recording.plainly_crackles) is not None and summarise(result).verdict
+            if recording.plainly_crackles is not None and summarise(result).verdict
         ]
         people = sorted({chest.person for chest in chests if not chest.crackles})
-        for count in (count for count in _PEOPLE if count + _LEAST_LEFT <= len(people)):
-            rng = np.random.default_rng(0)
-            trials = [
-                _trial(chests, rng.choice(people, count, False).tolist(), rng)
-                for _ in range(_DRAWS)
-            ]
-            clear, crackling = np.array(trials).T
-            shipped = _likely(chests, 0)
-            rows.append(
-                [
-                    name,
-                    count,
-                    *shipped,
-                    clear.mean(),
-                    np.quantile(clear, 0.9),
-                    np.nanmean(crackling),
-                ]
-            )
-    header = [
-        "device",
-        "people",
-        "clear, before",
-        "crackling, before",
-        "clear",
-        "clear, p90",
-        "crackling",
-    ]
-    return Table('Share that reaches "likely" once calibrated on clear chests', header, rows)
+        for count in _PEOPLE:
+            if count + _LEAST_LEFT <= len(people):
+                rng = np.random.default_rng(0)
+                draws = (rng.choice(people, count, replace=False).tolist() for _ in range(_DRAWS))
+                clear, crackling = np.transpose([_trial(chests, drawn, rng) for drawn in draws])
+                after = clear.mean(), np.quantile(clear, 0.9), np.nanmean(crackling)
+                rows.append([name, count, *_likely(chests, shift=0), *after])
+    return Table('Share that reaches "likely" once calibrated on clear chests', _HEADER, rows)
 
 
 def _trial(chests: list[Chest], people: list[str], rng: np.random.Generator) -> tuple[float, float]:
     given = []
     for person in people:
-        own = [chest for chest in chests if chest.person == person and not chest.crackles]
-        given.append(own[rng.integers(len(own))])
+        clear = [chest for chest in chests if chest.person == person and not chest.crackles]
+        given.append(clear[rng.integers(len(clear))])
     return _likely([chest for chest in chests if chest.person not in people], shift_for(given))
 
 
 def _likely(chests: Sequence[Chest], shift: float) -> tuple[float, float]:
-    """Of the clear, and of the crackling."""
-    clear, crackling = (
-        np.mean(
-            [float(own.level + shift > 0) for own in chests if own.crackles == kind] or [np.nan]
-        )
-        for kind in (False, True)
-    )
-    return float(clear), float(crackling)
+    """The shares of the clear chests and of the crackling ones that reach "likely"."""
+    clear = [chest.level + shift > 0 for chest in chests if not chest.crackles]
+    crackling = [chest.level + shift > 0 for chest in chests if chest.crackles]
+    return mean_of(clear), mean_of(crackling)

@@ -11,7 +11,7 @@ from scipy import stats
 from dsp.samples import Array
 from streamer.lab.data.annotators import judged, matches
 from streamer.lab.data.datasets import Recording
-from streamer.lab.data.labels import Cycle, Span
+from streamer.lab.data.labels import Span
 from streamer.store.result import Result, summarise
 
 _WORDS = ("likely", "unsure", "unlikely", None)
@@ -27,10 +27,9 @@ class Figure(NamedTuple):
 class Tally:
     """One patient's evidence."""
 
-    breaths: list[tuple[bool, float, int]] = field(
-        default_factory=list
-    )  # crackling, seconds, count
-    verdicts: list[float] = field(default_factory=list)  # on those; NaN where there is none
+    # For each labelled breath: whether it crackles, its seconds, and the count in it.
+    breaths: list[tuple[bool, float, int]] = field(default_factory=list)
+    verdicts: list[float] = field(default_factory=list)  # its `crackling`, or NaN
     wheezes: list[tuple[bool, float]] = field(default_factory=list)  # labelled so, share found
     covered: list[bool] = field(default_factory=list)
     matched_breaths: list[tuple[int, int, int]] = field(default_factory=list)  # hits, true, found
@@ -42,81 +41,76 @@ class Tally:
 
 
 def auc(truth: Array, value: Array) -> float:
-    """The chance that a positive has the higher value, with ties counting half."""
+    """The probability that a positive has the higher value, with ties counting half."""
     truth = truth.astype(bool)
     positives, negatives = truth.sum(), (~truth).sum()
     if not positives or not negatives:
         return np.nan
-    return (
-        (stats.rankdata(value)[truth].sum() - positives * (positives + 1) / 2)
-        / positives
-        / negatives
-    )
+    mann_whitney_u = stats.rankdata(value)[truth].sum() - positives * (positives + 1) / 2
+    return mann_whitney_u / positives / negatives
 
 
 def counted_times(result: Result) -> Array:
     """The crackles that a user sees in a count: those in a usable breath."""
-    return np.array(
-        [
-            c.time
-            for c in result.crackles
-            if c.breath is not None and result.breaths[c.breath].usable
-        ]
-    )
-
-
-def verdict_on(result: Result, cycle: Cycle) -> float | None:
-    """`crackling` of the breath that holds the label's middle."""
-    middle = (cycle.start + cycle.end) / 2
-    return next((b.crackling for b in result.breaths if b.start <= middle < b.end), None)
+    usable = {index for index, breath in enumerate(result.breaths) if breath.usable}
+    return np.array([crackle.time for crackle in result.crackles if crackle.breath in usable])
 
 
 def calibration(done: Sequence[tuple[Recording, Result]]) -> list[list[float]]:
     """For each tenth of `crackling` that was given: how often, its mean, and the share of it that
     came from crackling chests, had those been as common as clear ones.
     """
-    given = [
-        (breath.crackling, crackling)
-        for recording, result in done
-        if (crackling := recording.plainly_crackles) is not None
-        for breath in result.breaths
-        if breath.crackling is not None
-    ]
-    breaths, tenths = Counter(crackling for _, crackling in given), defaultdict(list)
-    for chance, crackling in given:
-        tenths[min(int(10 * chance), 9) / 10].append((chance, crackling))
-    return [
-        [tenth, len(own), *np.average(own, 0, [1 / breaths[kind] for _, kind in own]).tolist()]
-        for tenth, own in sorted(tenths.items())
-    ]
+    tenths = defaultdict(list)
+    class_sizes: Counter[bool] = Counter()
+    for recording, result in done:
+        label = recording.plainly_crackles
+        for breath in result.breaths:
+            if label is not None and breath.crackling is not None:
+                tenths[min(int(10 * breath.crackling), 9) / 10].append((breath.crackling, label))
+                class_sizes[label] += 1
+    rows = []
+    for tenth, breaths in sorted(tenths.items()):
+        weights = [1 / class_sizes[label] for _, label in breaths]
+        rows.append([tenth, len(breaths), *np.average(breaths, 0, weights).tolist()])
+    return rows
 
 
 def add(
     tally: Tally, recording: Recording, result: Result, gold: Sequence[Span] | None = None
 ) -> None:
-    times = counted_times(result)
-    for start, end, crackling in recording.cycles or ():
-        if end > start:
-            tally.breaths.append(
-                (crackling, end - start, int(((start <= times) & (times < end)).sum()))
-            )
-            chance = verdict_on(result, Cycle(start, end, crackling))
-            tally.verdicts.append(np.nan if chance is None else chance)
-            tally.covered.append(
-                any(b.usable and b.start <= (start + end) / 2 < b.end for b in result.breaths)
-            )
-            if recording.wheezing is not None:
-                found = sum(max(0, min(end, w.end) - max(start, w.start)) for w in result.wheezes)
-                tally.wheezes.append(((start, end) in recording.wheezing, found / (end - start)))
+    _add_labelled_breaths(tally, recording, result)
     _add_whole(tally, recording, result)
     if recording.whole_breaths and recording.cycles:
-        _add_breaths(tally, [cycle[:2] for cycle in recording.cycles], result)
+        _add_breath_timing(tally, [cycle[:2] for cycle in recording.cycles], result)
     if recording.poor_quality is not None:
         flagged = sum((span.end or span.start) - span.start for span in result.quality)
         tally.flagged.append((recording.poor_quality, flagged / result.duration))
     if gold is not None:
         peaks = judged(recording.annotators, [crackle.time for crackle in result.crackles])
         tally.matched_crackles.append((matches(gold, peaks), len(gold), len(peaks)))
+
+
+def _add_labelled_breaths(tally: Tally, recording: Recording, result: Result) -> None:
+    times = counted_times(result)
+    for start, end, crackling in recording.cycles or ():
+        if end <= start:
+            continue
+        count = int(np.count_nonzero((start <= times) & (times < end)))
+        tally.breaths.append((crackling, end - start, count))
+        middle = (start + end) / 2
+        found = next(
+            (breath for breath in result.breaths if breath.start <= middle < breath.end), None
+        )
+        tally.covered.append(found is not None and found.usable)
+        tally.verdicts.append(
+            np.nan if found is None or found.crackling is None else found.crackling
+        )
+        if recording.wheezing is not None:
+            overlaps = (
+                min(end, wheeze.end) - max(start, wheeze.start) for wheeze in result.wheezes
+            )
+            share = sum(max(0, overlap) for overlap in overlaps) / (end - start)
+            tally.wheezes.append(((start, end) in recording.wheezing, share))
 
 
 def _add_whole(tally: Tally, recording: Recording, result: Result) -> None:
@@ -128,19 +122,19 @@ def _add_whole(tally: Tally, recording: Recording, result: Result) -> None:
         tally.wheezy_chests.append((recording.plainly_wheezes, bool(summary.wheezing)))
 
 
-def _add_breaths(tally: Tally, labelled: list[Span], result: Result) -> None:
+def _add_breath_timing(tally: Tally, labelled: list[Span], result: Result) -> None:
     """Two breaths match when they share more than half of their union. Cut-off ones are left out."""
     true = np.array(
         [span for span in labelled if span[0] > 0.1 and span[1] < result.duration - 0.1]
     )
     if not len(true):
         return
-    found = np.array([(b.start, b.end) for b in result.breaths]).reshape(-1, 2)
+    found = np.array([(breath.start, breath.end) for breath in result.breaths]).reshape(-1, 2)
     found = found[(true[0, 0] <= found.mean(1)) & (found.mean(1) <= true[-1, 1])]
-    inner = np.minimum(true[:, None, 1], found[:, 1]) - np.maximum(true[:, None, 0], found[:, 0])
-    outer = np.maximum(true[:, None, 1], found[:, 1]) - np.minimum(true[:, None, 0], found[:, 0])
+    shared = np.minimum(true[:, None, 1], found[:, 1]) - np.maximum(true[:, None, 0], found[:, 0])
+    union = np.maximum(true[:, None, 1], found[:, 1]) - np.minimum(true[:, None, 0], found[:, 0])
     tally.matched_breaths.append(
-        (int((inner > outer / 2).any(axis=1).sum()), len(true), len(found))
+        (int((shared > union / 2).any(axis=1).sum()), len(true), len(found))
     )
     rate = 60 / np.median(np.diff(found)) if len(found) else 0
     tally.rate_errors.append(abs(rate - 60 / np.median(np.diff(true))))
@@ -152,11 +146,11 @@ def figures(tallies: Sequence[Tally]) -> dict[str, float]:
 
     values: dict[str, float] = {}
     if len(breaths := pooled("breaths")):
-        truth, count = breaths[:, 0] > 0, breaths[:, 2]
-        values["crackle_auc"] = auc(truth, count / breaths[:, 1])
-        values["within_patient_auc"] = mean_of(
-            [a for t in tallies if not np.isnan(a := _own_auc(t))]
-        )
+        labels, seconds, count = breaths.T
+        truth = labels > 0
+        values["crackle_auc"] = auc(truth, count / seconds)
+        within = np.array([_auc_within(tally) for tally in tallies])
+        values["within_patient_auc"] = mean_of(within[~np.isnan(within)])
         values["sensitivity_at_2"] = mean_of(count[truth] >= 2)
         values["specificity_at_2"] = mean_of(count[~truth] < 2)
         values["count_in_crackling_breath"] = mean_of(count[truth])
@@ -180,8 +174,9 @@ def figures(tallies: Sequence[Tally]) -> dict[str, float]:
     if len(chests := pooled("chests")):
         values |= _whole_figures(chests[:, 0] > 0, chests[:, 1], chests[:, 2])
     if len(wheezy := pooled("wheezy_chests")):
-        values["wheezing_named"] = mean_of(wheezy[wheezy[:, 0] > 0, 1])
-        values["wheezing_false"] = mean_of(wheezy[wheezy[:, 0] == 0, 1])
+        truth, named = wheezy[:, 0] > 0, wheezy[:, 1]
+        values["wheezing_named"] = mean_of(named[truth])
+        values["wheezing_false"] = mean_of(named[~truth])
     return values
 
 
@@ -193,17 +188,12 @@ def _whole_figures(truth: Array, median: Array, words: Array) -> dict[str, float
         "recording_specificity_at_2": mean_of(median[~truth] < 2),
     }
     if (words < _WORDS.index(None)).any():
-        for kind, own in (("crackling", words[truth]), ("clear", words[~truth])):
-            values |= {
-                f"{kind}_reads_{word or 'nothing'}": mean_of(own == n)
-                for n, word in enumerate(_WORDS)
-            }
-        values["verdict_right"] = (
-            values["crackling_reads_likely"] + values["clear_reads_unlikely"]
-        ) / 2
-        values["verdict_wrong"] = (
-            values["crackling_reads_unlikely"] + values["clear_reads_likely"]
-        ) / 2
+        for kind, said in (("crackling", words[truth]), ("clear", words[~truth])):
+            for index, word in enumerate(_WORDS):
+                values[f"{kind}_reads_{word or 'nothing'}"] = mean_of(said == index)
+        right = values["crackling_reads_likely"], values["clear_reads_unlikely"]
+        wrong = values["crackling_reads_unlikely"], values["clear_reads_likely"]
+        values |= {"verdict_right": mean_of(right), "verdict_wrong": mean_of(wrong)}
     return values
 
 
@@ -215,7 +205,7 @@ def sensitivity_ppv_f(hits: float, true: float, found: float) -> tuple[float, fl
     )
 
 
-def _own_auc(tally: Tally) -> float:
+def _auc_within(tally: Tally) -> float:
     crackling = sum(row[0] for row in tally.breaths)
     if min(crackling, len(tally.breaths) - crackling) < 3:
         return np.nan
@@ -229,16 +219,14 @@ def mean_of(values: Sequence[float] | Array) -> float:
 
 def with_intervals(tallies: Sequence[Tally], draws: int = 1000) -> dict[str, Figure]:
     """Patients are resampled, not breaths, because one patient's breaths are much alike."""
-    rng, samples = np.random.default_rng(0), defaultdict(list)
+    rng = np.random.default_rng(0)
+    samples = defaultdict(list)
     for _ in range(draws if len(tallies) >= 3 else 0):
-        drawn = [tallies[n] for n in rng.integers(len(tallies), size=len(tallies))]
+        drawn = [tallies[index] for index in rng.integers(len(tallies), size=len(tallies))]
         for name, value in figures(drawn).items():
             if not np.isnan(value):
                 samples[name].append(value)
     return {
-        name: Figure(
-            float(value),
-            *(np.percentile(samples[name], (2.5, 97.5)) if samples[name] else [np.nan] * 2),
-        )
+        name: Figure(float(value), *np.percentile(samples[name] or [np.nan], (2.5, 97.5)))
         for name, value in figures(tallies).items()
     }

@@ -5,16 +5,19 @@ from collections import defaultdict
 from collections.abc import Sequence
 from itertools import combinations
 
-import numpy as np
-
 from streamer.findings.change import change
 from streamer.findings.summary import FEW_BREATHS
 from streamer.lab.data.datasets import Recording
+from streamer.lab.scoring.figures import mean_of
 from streamer.store.result import Result, summarise
 from streamer.words.tables import Table
 
 _SITE = re.compile(r"_(Tc|[ALP][lr]|p\d)_")  # as ICBHI and SPRSound name it
-_ROWS = {2: "both crackling", 0: "both clear", 1: "one crackling and one clear"}
+_ROWS = {
+    2: "both crackling",
+    0: "both clear",
+    1: "one crackling and one clear",
+}  # by how many crackle
 
 
 def repeated_hearings(done: Sequence[tuple[Recording, Result]]) -> list[Table]:
@@ -28,9 +31,9 @@ def repeated_hearings(done: Sequence[tuple[Recording, Result]]) -> list[Table]:
     called = defaultdict(list)
     for hearings in sites.values():
         for (first, before), (second, after) in combinations(hearings, 2):
-            called[first + second].append(change(before, after).clear)
+            called[_ROWS[first + second]].append(change(before, after).clear)
     rows = [
-        [name, len(called[n]), float(np.mean(called[n]))] for n, name in _ROWS.items() if called[n]
+        [name, len(called[name]), mean_of(called[name])] for name in _ROWS.values() if called[name]
     ]
     header = ["by their labels", "pairs", "share called a change"]
     note = "The two may be minutes or days apart, so a chest can truly have changed between them."

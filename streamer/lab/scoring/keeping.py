@@ -31,7 +31,7 @@ def _is_there_already(draft: Path, path: Path) -> bool:
     if not path.exists():
         return False
     if draft.is_dir() and path.is_dir():
-        return all(_is_there_already(own, path / own.name) for own in draft.iterdir())
+        return all(_is_there_already(file, path / file.name) for file in draft.iterdir())
     if draft.is_file() and path.is_file():
         return draft.read_bytes() == path.read_bytes()
     raise InputError(f"{path} is in the way, and is kept. Choose another name.")

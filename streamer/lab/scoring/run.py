@@ -30,7 +30,7 @@ from streamer.words.tables import Table, interval
 CALIBRATION, STEADINESS = "The verdict's calibration", "Linearity and repeatability"
 _LONGEST_BREATH_SECONDS = 11
 
-Scored = tuple[Recording, Result, list[Span] | None]
+Scored = tuple[Recording, Result, list[Span] | None]  # the last is its gold standard
 
 
 def score(recordings: list[Recording], build: Build, workshop: Workshop) -> list[Scored]:
@@ -43,17 +43,17 @@ def score_method(recordings: list[Recording], method: Method, workshop: Workshop
     build = partial(_pipeline, method)
     if not (scored := score(recordings, build, workshop)):
         return []
-    tables = [
-        tabulate(f"{method.title or method.detector}, with 95% intervals over patients", scored)
-    ]
-    if agreed := agreement([recording.annotators for recording, _, _ in scored]):
+    usable = [recording for recording, _, _ in scored]
+    title = f"{method.title or method.detector}, with 95% intervals over patients"
+    tables = [tabulate(title, scored)]
+    if agreed := agreement([recording.annotators for recording in usable]):
         tables.append(agreed)
     tables += calibration_table(scored)
-    if steady := steadiness.measure([each[0] for each in scored], build, workshop):
+    if steady := steadiness.measure(usable, build, workshop):
         note = "Counts are of injected crackles. A change is the mean one, as a share of the count."
         tables.append(Table(STEADINESS, ["figure", "all"], list(steady.items()), note))
     tables += repeated_hearings([(recording, result) for recording, result, _ in scored])
-    return tables + walks.measure([each[0] for each in scored], build, workshop)
+    return tables + walks.measure(usable, build, workshop)
 
 
 def calibration_table(scored: Sequence[Scored]) -> list[Table]:
@@ -88,10 +88,8 @@ def _check_breath_labels(recording: Recording, result: Result) -> None:
 
 
 def check_times(recording: Recording, duration: float) -> None:
-    spans = [
-        *(recording.cycles or ()),
-        *(mark for each in recording.annotators for mark in each.marks),
-    ]
+    marks = [mark for annotator in recording.annotators for mark in annotator.marks]
+    spans = [*(recording.cycles or ()), *marks]
     if (last := max((span[1] for span in spans), default=0)) > 1.5 * duration + 1:
         raise InputError(
             f"The labels of {recording.path} run to {last:g} s, but it lasts {duration:g} s. "
@@ -102,11 +100,8 @@ def check_times(recording: Recording, duration: float) -> None:
 def gold_standard(recording: Recording) -> list[Span] | None:
     if len(recording.annotators) < 2:
         return recording.annotators[0].marks if recording.annotators else None
-    height = np.abs(
-        signal.oaconvolve(
-            np.nan_to_num(read_sound(recording.path, recording.channel)), bandpass(), "same"
-        )
-    )
+    sound = np.nan_to_num(read_sound(recording.path, recording.channel))
+    height = np.abs(signal.oaconvolve(sound, bandpass(), "same"))
 
     def peak_of(mark: Span) -> float:
         first, last = int(np.ceil(mark[0] * RATE)), int(mark[1] * RATE) + 1
@@ -117,27 +112,28 @@ def gold_standard(recording: Recording) -> list[Span] | None:
 
 def tabulate(title: str, scored: Sequence[Scored], draws: int = 1000) -> Table:
     """A row for each figure, and a column for all recordings and for each device."""
+    by_device = defaultdict(list)
+    for item in scored:
+        by_device[item[0].device].append(item)
     groups = {"all": list(scored)}
-    devices = sorted({recording.device for recording, _, _ in scored})
-    if len(devices) > 1:
-        groups |= {
-            device: [each for each in scored if each[0].device == device] for device in devices
-        }
-    columns, sizes = {}, []
-    for name, group in groups.items():
-        tallies: dict[str, Tally] = defaultdict(Tally)
-        for recording, result, gold in group:
-            figures.add(tallies[recording.patient], recording, result, gold)
-        columns[name] = figures.with_intervals(list(tallies.values()), draws)
-        sizes.append(
-            (len(tallies), len(group), sum(len(tally.breaths) for tally in tallies.values()))
-        )
-    rows: list[list[object]] = [
-        [name, *(size[n] for size in sizes)]
-        for n, name in enumerate(("patients", "recordings", "breaths"))
-    ]
-    rows += [
-        [name, *(interval(column.get(name)) for column in columns.values())]
-        for name in columns["all"]
-    ]
+    if len(by_device) > 1:
+        groups |= sorted(by_device.items())
+    columns = [_column(group, draws) for group in groups.values()]
+    rows = [[name, *(column.get(name) for column in columns)] for name in columns[0]]
     return Table(title, ["figure", *groups], rows)
+
+
+def _column(scored: list[Scored], draws: int) -> dict[str, object]:
+    by_patient: dict[str, Tally] = defaultdict(Tally)
+    for recording, result, gold in scored:
+        figures.add(by_patient[recording.patient], recording, result, gold)
+    tallies = list(by_patient.values())
+    breaths = sum(len(tally.breaths) for tally in tallies)
+    column: dict[str, object] = {
+        "patients": len(tallies),
+        "recordings": len(scored),
+        "breaths": breaths,
+    }
+    for name, figure in figures.with_intervals(tallies, draws).items():
+        column[name] = interval(figure)
+    return column

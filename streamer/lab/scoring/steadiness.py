@@ -13,7 +13,7 @@ from dsp.samples import RATE, Array
 from streamer.findings.change import change
 from streamer.findings.summary import FEW_BREATHS
 from streamer.lab.data.datasets import Recording, read_sound
-from streamer.lab.scoring.figures import counted_times
+from streamer.lab.scoring.figures import counted_times, mean_of
 from streamer.lab.sounds import augmentations, showers, stethoscopes, synthetic
 from streamer.lab.sounds.stethoscopes import Stethoscope, through
 from streamer.lab.sounds.synthetic import Rng
@@ -85,35 +85,46 @@ ALTERATIONS: dict[str, Alteration] = {
 
 def measure(recordings: list[Recording], build: Build, workshop: Workshop) -> dict[str, float]:
     """The counts of `SHOWERS` in recordings without crackles, and `change_…` in those with."""
-    labelled = [each for each in recordings if each.cycles]
-    crackling = [each for each in labelled if any(cycle.crackling for cycle in each.cycles or ())]
-    free = [each for each in labelled if each not in crackling]
+    labelled = [recording for recording in recordings if recording.cycles]
+    crackling = [recording for recording in labelled if _crackling_spans(recording)]
+    clear = [recording for recording in labelled if not _crackling_spans(recording)]
     values: dict[str, float] = {}
-    if counts := _each(partial(_showers, build), free, workshop):
-        values |= dict(zip(SHOWERS, np.vstack(counts).mean(0).tolist(), strict=True))
-    if counts := _each(partial(_repeats, build), crackling, workshop):
-        plain, *others = np.vstack(counts).T
-        for name, other in zip(ALTERATIONS, others, strict=True):
-            values[f"change_{name}"] = float(
-                2 * np.abs(plain - other).sum() / ((plain + other).sum() or np.nan)
-            )
-        medians = np.array(
-            [np.median(own, axis=0) for own in counts if len(own) >= FEW_BREATHS]
-        ).reshape(-1, 1 + len(others))
-        first, again = medians[:, :1], medians[:, 1:]
-        enough = first + again >= 2 * _SITE_COUNT
-        shares = 2 * np.abs(first - again)[enough] / (first + again)[enough]
-        values["site_change_p95"] = float(np.percentile(shares, 95)) if len(shares) else np.nan
-        called = [
-            change(own[:, 0].tolist(), other.tolist()).clear
-            for own in counts
-            for other in (own.T[1:] if len(own) >= FEW_BREATHS else ())
-        ]
-        values["called_a_change"] = float(np.mean(called)) if called else np.nan
+    if counts := _count_some(partial(_showers, build), clear, workshop):
+        values |= zip(SHOWERS, np.vstack(counts).mean(0).tolist(), strict=True)
+    if counts := _count_some(partial(_repeats, build), crackling, workshop):
+        values |= _changes_of_breaths(np.vstack(counts))
+        values |= _changes_of_sites([site for site in counts if len(site) >= FEW_BREATHS])
     return values
 
 
-def _each(
+def _changes_of_breaths(counts: Array) -> dict[str, float]:
+    plain, *altered = counts.T
+    return {
+        f"change_{name}": float(2 * np.abs(plain - again).sum() / ((plain + again).sum() or np.nan))
+        for name, again in zip(ALTERATIONS, altered, strict=True)
+    }
+
+
+def _changes_of_sites(sites: list[Array]) -> dict[str, float]:
+    shares, called = [], []
+    for counts in sites:
+        plain, *altered = counts.T
+        for again in altered:
+            called.append(change(plain.tolist(), again.tolist()).clear)
+            medians = np.median(plain), np.median(again)
+            if np.mean(medians) >= _SITE_COUNT:
+                shares.append(np.ptp(medians) / np.mean(medians))
+    return {
+        "site_change_p95": float(np.percentile(shares or [np.nan], 95)),
+        "called_a_change": mean_of(called),
+    }
+
+
+def _crackling_spans(recording: Recording) -> list[tuple[float, float]]:
+    return [(start, end) for start, end, crackling in recording.cycles or () if crackling]
+
+
+def _count_some(
     work: Callable[[tuple[int, Recording]], Array], recordings: list[Recording], workshop: Workshop
 ) -> list[Array]:
     stride = max(math.ceil(len(recordings) / MOST_RECORDINGS), 1)
@@ -121,37 +132,50 @@ def _each(
     return [rows for rows in counts if len(rows)]
 
 
-def _counts(build: Build, recording: Recording, sound: Array, spans: Array) -> Array:
-    monitor = Monitor(RATE, pipeline=build(recording, RATE))
+def result_of(sound: Array, pipeline: Pipeline) -> Result:
+    monitor = Monitor(RATE, pipeline=pipeline)
     result = Result({}, "")
     collect(result, monitor.push(sound) + monitor.finish())
-    return np.diff(np.searchsorted(counted_times(result), spans)).ravel()
+    return result
+
+
+def _counts(build: Build, recording: Recording, sound: Array, spans: Array) -> Array:
+    times = counted_times(result_of(sound, build(recording, RATE)))
+    return np.diff(np.searchsorted(times, spans)).ravel()
 
 
 def _showers(build: Build, task: tuple[int, Recording]) -> Array:
     """A row for each breath: its count with each of `SHOWERS` in it."""
-    rng, recording = np.random.default_rng(task[0]), task[1]
+    seed, recording = task
+    rng = np.random.default_rng(seed)
     plain = np.nan_to_num(read_sound(recording.path))
-    breath, last = synthetic.in_band(plain), len(plain) / RATE - 0.3
-    starts = np.array([a + _FROM for a, b, _ in recording.cycles or () if min(b, last) - a >= 0.9])
+    breath = synthetic.in_band(plain)
+    last = len(plain) / RATE - 0.3
+    starts = np.array(
+        [start + _FROM for start, end, _ in recording.cycles or () if min(end, last) - start >= 0.9]
+    )
+    if not len(starts):
+        return starts
     columns = []
-    for shower in SHOWERS.values() if len(starts) else ():
+    for shower in SHOWERS.values():
         sound = plain.copy()
         for start in starts:
             level = breath[int(start * RATE) : int((start + _SECONDS) * RATE)].std()
             for time in spaced(rng, start, start + _SECONDS, shower.crackles, shower.closest):
                 wave = showers.random_crackle(rng, rng.uniform(*shower.two_cycle_ms))
                 add(sound, wave * level * rng.uniform(*shower.height), int(time * RATE))
-        sound = augmentations.low_pass(sound, shower.band_hz, 3) if shower.band_hz else sound
+        if shower.band_hz:
+            sound = augmentations.low_pass(sound, shower.band_hz, 3)
         columns.append(_counts(build, recording, sound, starts[:, None] + (-0.01, _SECONDS + 0.02)))
     return np.transpose(columns)
 
 
 def _repeats(build: Build, task: tuple[int, Recording]) -> Array:
     """A row for each crackling breath: its count as recorded, and after each alteration."""
-    rng, recording = np.random.default_rng(task[0]), task[1]
+    seed, recording = task
+    rng = np.random.default_rng(seed)
     sound = np.nan_to_num(read_sound(recording.path))
-    spans = np.array([cycle[:2] for cycle in recording.cycles or () if cycle.crackling])
+    spans = np.array(_crackling_spans(recording))
     copies = [(sound, 0), *(alter(rng, sound) for alter in ALTERATIONS.values())]
     return np.transpose(
         [_counts(build, recording, copy, spans + late / RATE) for copy, late in copies]

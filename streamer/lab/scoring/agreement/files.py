@@ -28,7 +28,7 @@ def made_by(method: Method) -> dict[str, Any]:
 
 
 def document(study: Study) -> dict[str, Any]:
-    """It holds no message of a problem, since those name folders outside the study."""
+    """The study as JSON. It holds no message of a problem, since those name folders outside the study."""
     about = {"format": FORMAT} | made_by(study.method)
     about |= {"split": study.split, "problems": len(study.problems), "cautions": cautions(study)}
     return about | as_json(all_tables(study))

@@ -13,19 +13,24 @@ _KNOWN_BY_NAME = ("icbhi", "icbhi_rest", "sprsound")  # no other file would have
 
 
 def was_trained_on(spot: JudgedSpot, method: Method) -> bool:
-    own = method.weights_file
-    if own and (own.trained_on_patient(spot.patient) or own.trained_on_recording(spot.track.file)):
+    weights = method.weights_file
+    if weights and (
+        weights.trained_on_patient(spot.patient) or weights.trained_on_recording(spot.track.file)
+    ):
         return True
     return method.detector == "bedside" and name_key(spot.name) in _behind_the_shipped_weights()
 
 
 def caution_on_labelled(recordings: Sequence[Recording], method: Method) -> str:
-    """For figures against labels, with a user's own weights. Empty if there is no need of one."""
+    """A caution if a user's own weights are scored on labels that they were fitted on."""
     if not (weights := method.weights_file):
         return ""
-    patients = set(filter(weights.trained_on_patient, {own.patient for own in recordings}))
+    patients = set(
+        filter(weights.trained_on_patient, {recording.patient for recording in recordings})
+    )
     count = sum(
-        own.patient in patients or weights.trained_on_recording(own.path) for own in recordings
+        recording.patient in patients or weights.trained_on_recording(recording.path)
+        for recording in recordings
     )
     if not count:
         return ""

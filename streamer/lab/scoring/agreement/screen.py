@@ -12,12 +12,11 @@ from streamer.lab.scoring.agreement.study import (
     Reference,
     Study,
 )
-from streamer.lab.scoring.agreement.tables import Row, figure_in, heard_word
+from streamer.lab.scoring.agreement.tables import HEADLINE, Row, figure_in, heard_word
 from streamer.words.tables import Table
 from streamer.words.text import counted
 
 _MOST_LISTED = 20
-_FIGURES = ["sensitivity", "specificity", "kappa"]
 _TREATMENTS = (
     'The monitor is undecided where it says "unsure" or can\'t hear. Each row treats those spots in '
     "another way."
@@ -30,45 +29,45 @@ def screen_tables(study: Study) -> list[Table]:
         note = "" if shown else _TREATMENTS
         shown += [_counts(study, reference), _figures(reference, note)]
     shown += [_between(row) for row in tables.between_listeners(study)]
-    if disputed := [own for own in study.readings if tables.is_disputed(own)]:
+    if disputed := tables.disputed(study):
         shown.append(_disagreements(disputed))
     return shown
 
 
 def cautions(study: Study) -> list[str]:
     """What a reader of the figures must know. The files hold these too."""
-    spots = [reading.spot for reading in study.readings]
+    spots = study.spots
     said = []
     if study.problems:
         said.append(
             f"These figures are incomplete: {counted(len(study.problems), 'problem')} kept verdicts "
             "from being used."
         )
-    if any(own.is_by_count for own in study.readings):
+    if any(reading.is_by_count for reading in study.readings):
         said.append(
             f"{study.method.detector} counts crackles and gives no verdict. A median of "
             f'{CRACKLING_FROM} or more a breath is taken as "likely", and less as "unlikely".'
         )
-    if unknown := {own.name for own in spots if not own.patient_is_known}:
+    if unknown := {spot.name for spot in spots if not spot.patient_is_known}:
         said.append(
             f"The patient of {counted(len(unknown), 'recording')} is not known, so each counts as "
             "another patient. If some are of one, the intervals are too narrow: add a patient column "
             "to the sheet, or an index.csv."
         )
-    if trained_on := sum(own.trained_on for own in study.readings):
+    if trained_on := sum(reading.trained_on for reading in study.readings):
         said.append(
             f"The monitor was fitted on the recordings or patients of {trained_on} of these "
             f"{counted(len(spots), 'spot')}, so the figures are better than new patients would give."
         )
-    if again := sum(len(own.verdicts) - len(own.first_verdicts) for own in spots):
+    if again := sum(len(spot.verdicts) - len(spot.first_verdicts) for spot in spots):
         said.append(f"The figures leave out {counted(again, 'verdict')} from a second look.")
-    if simulated := sum(own.simulated for own in study.readings):
+    if simulated := sum(reading.simulated for reading in study.readings):
         said.append(f"The sound of {counted(simulated, 'spot')} is of the simulated patient.")
     return said
 
 
 def heading(study: Study, reference: Reference) -> str:
-    patients = len({own.reading.spot.patient for own in reference.heard})
+    patients = len({heard.reading.spot.patient for heard in reference.heard})
     size = f"{counted(len(reference.heard), 'spot')} of {counted(patients, 'patient')}"
     split = f" in the {study.split} split" if study.split else ""
     return f"{study.label} against {reference.name}: {size}{split}"
@@ -83,7 +82,7 @@ def _counts(study: Study, reference: Reference) -> Table:
 
 
 def blindness(reference: Reference) -> str:
-    kinds = Counter(own.blind for own in reference.heard)
+    kinds = Counter(heard.blind for heard in reference.heard)
     words = {
         True: "blind",
         False: "given with the monitor's findings in view",
@@ -102,7 +101,7 @@ def _figures(reference: Reference, note: str) -> Table:
     cells = [[row["undecided"], row["spots"], *_figure_cells(row)] for row in rows]
     return Table(
         "Agreement, with 95% intervals by patient",
-        ["undecided", "spots", *_FIGURES],
+        ["undecided", "spots", *HEADLINE],
         cells,
         note,
     )
@@ -126,7 +125,7 @@ def _between(row: Row) -> Table:
 
 def _figure_cells(row: Row) -> list[str]:
     cells = []
-    for name in _FIGURES:
+    for name in HEADLINE:
         value, low, high = figure_in(row, name)
         if math.isnan(value):
             cells.append("–")
@@ -138,7 +137,10 @@ def _figure_cells(row: Row) -> list[str]:
 
 
 def _disagreements(disputed: list[Reading]) -> Table:
-    rows = [[_where(own), own.word, _who_heard_what(own)] for own in disputed[:_MOST_LISTED]]
+    rows = [
+        [_where(reading), reading.word, _who_heard_what(reading)]
+        for reading in disputed[:_MOST_LISTED]
+    ]
     more = len(disputed) - len(rows)
     note = f"And {more} more, which --out writes." if more else ""
     title = f"Disagreements: {counted(len(disputed), 'spot')}"

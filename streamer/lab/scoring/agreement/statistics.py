@@ -20,18 +20,19 @@ _UNDEFINED = Figure(np.nan, np.nan, np.nan)
 
 
 class Pair(NamedTuple):
-    """Two words on one spot. True is crackles."""
+    """Two verdicts on one spot. True is crackles."""
 
     patient: str
     reference: bool
     test: bool
+    blind: bool = False
 
 
 def tables_by_patient(pairs: Iterable[Pair]) -> Array:
     """Counts of spots, indexed by patient, reference and test."""
     tables: dict[str, Array] = defaultdict(lambda: np.zeros((2, 2)))
-    for patient, reference, test in pairs:
-        tables[patient][int(reference), int(test)] += 1
+    for pair in pairs:
+        tables[pair.patient][int(pair.reference), int(pair.test)] += 1
     # Sorted by their counts, so that the random draws don't depend on the patients' names.
     return np.reshape(sorted(table.tolist() for table in tables.values()), (-1, 2, 2))
 
@@ -49,8 +50,8 @@ def observed_agreement(tables: Array) -> Figure:
 
 
 def share(hits: Array, totals: Array) -> Figure:
-    """From each patient's counts, with Clopper and Pearson's interval on the effective sample size,
-    after Korn and Graubard (1998). With one spot for each patient it is the exact interval.
+    """A proportion from each patient's counts, with Clopper and Pearson's interval on the effective sample
+    size, after Korn and Graubard (1998). With one spot for each patient it is the exact interval.
     """
     hits, totals = hits[totals > 0], totals[totals > 0]
     if not len(totals):
@@ -70,7 +71,8 @@ def _effective_size(hits: Array, totals: Array) -> float:
     nothing tells how alike they are: with one patient, and at 0 or 100%.
     """
     patients, spots = len(totals), totals.sum()
-    value, least = hits.sum() / spots, spots**2 / (totals**2).sum()
+    value = hits.sum() / spots
+    least = spots**2 / (totals**2).sum()
     if patients == 1 or value in (0, 1):
         return float(least)
     variance = patients / (patients - 1) * ((hits - value * totals) ** 2).sum() / spots**2
@@ -81,11 +83,11 @@ def _effective_size(hits: Array, totals: Array) -> float:
 
 
 def kappa(tables: Array) -> Figure:
-    """With the interval of a Bayesian bootstrap of patients (Rubin 1981).
+    """Cohen's kappa, with the interval of a Bayesian bootstrap of patients (Rubin 1981).
 
     Clopper and Pearson's limits are those that one more failure, and one more success, would give.
     Likewise the lower limit here adds a patient whose spots are all in dispute, and the upper limit
-    one whose spots are all agreed on. Kappa is undefined if every word on both sides is the same.
+    one whose spots are all agreed on. Kappa is undefined if every verdict on both sides is the same.
     """
     if not len(tables) or np.isnan(value := _kappa(tables.sum(0))):
         return _UNDEFINED
@@ -100,7 +102,7 @@ def kappa(tables: Array) -> Figure:
 
 
 def _kappa(tables: Array) -> Array:
-    """Of each 2 x 2 table in the last two axes."""
+    """The kappa of each 2 x 2 table in the last two axes."""
     spots = tables.sum((-2, -1))
     observed = np.trace(tables, axis1=-2, axis2=-1) / spots
     by_chance = (tables.sum(-1) * tables.sum(-2)).sum(-1) / spots**2

@@ -41,6 +41,8 @@ class Reading(NamedTuple):
 
 
 class Heard(NamedTuple):
+    """What a reference heard at the spot of a reading."""
+
     reading: Reading
     crackles: bool
     blind: bool | None
@@ -76,7 +78,7 @@ class Selection:
         return {
             name: said
             for name, said in spot.verdicts.items()
-            if not self.listeners or any(same_name(name, own) for own in self.listeners)
+            if not self.listeners or any(same_name(name, wanted) for wanted in self.listeners)
         }
 
 
@@ -96,9 +98,13 @@ class Study:
         return ", ".join(filter(None, parts))
 
     @property
+    def spots(self) -> list[JudgedSpot]:
+        return [reading.spot for reading in self.readings]
+
+    @property
     def listeners(self) -> list[str]:
         """Second looks are of disputed spots alone, so figures of them would mean nothing."""
-        names = {name for reading in self.readings for name in reading.spot.first_verdicts}
+        names = {name for spot in self.spots for name in spot.first_verdicts}
         return sorted(names, key=str.casefold)
 
     @property
@@ -107,7 +113,7 @@ class Study:
         references = []
         for listener in map(self._by_listener, self.listeners):
             references.append(listener)
-            blind = [own for own in listener.heard if own.blind]
+            blind = [heard for heard in listener.heard if heard.blind]
             if 0 < len(blind) < len(listener.heard):
                 references.append(Reference(f"{listener.name}, blind only", blind))
         if len(self.listeners) > 1 and (majority := self._majority()).heard:
@@ -131,9 +137,9 @@ class Study:
         return Reference(MAJORITY, heard)
 
 
-def _all_blind(each: Iterable[bool | None]) -> bool | None:
-    """None if that depends on a verdict of which it is not known."""
-    known = set(each)
+def _all_blind(verdicts: Iterable[bool | None]) -> bool | None:
+    """None if no verdict was plainly not blind, and some don't say."""
+    known = set(verdicts)
     if False in known:
         return False
     return None if None in known else True

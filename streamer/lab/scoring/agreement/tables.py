@@ -8,7 +8,7 @@ from typing import Any
 from streamer.lab.data.spots import Said
 from streamer.lab.scoring.agreement import statistics
 from streamer.lab.scoring.agreement.statistics import Pair
-from streamer.lab.scoring.agreement.study import WORDS, Heard, Reading, Reference, Study
+from streamer.lab.scoring.agreement.study import WORDS, Reading, Reference, Study
 from streamer.lab.scoring.figures import Figure
 
 Row = dict[str, Any]
@@ -21,24 +21,32 @@ TREATMENTS: dict[str, Callable[[bool], bool | None]] = {
     "as crackles": lambda heard: True,
     "as wrong": lambda heard: not heard,
 }
+HEADLINE = ("sensitivity", "specificity", "kappa")  # the figures that the screen and the plot show
+_MEASURES = {
+    "sensitivity": statistics.sensitivity,
+    "specificity": statistics.specificity,
+    "agreement": statistics.observed_agreement,
+    "kappa": statistics.kappa,
+}
+_SUFFIXES = ("", "_low", "_high")  # of the columns of a figure and its interval
 _DECIDED = {"likely": True, "unlikely": False}
 _BLIND = {True: "yes", False: "no", None: "not stated"}
 
 
 def all_tables(study: Study) -> dict[str, list[Row]]:
-    """By the name of its file."""
+    """Each table, by the name of its file."""
     references = study.references
     return {
-        "counts": [row for own in references for row in counts(own)],
-        "figures": [row for own in references for row in figures(own)],
+        "counts": [row for reference in references for row in counts(reference)],
+        "figures": [row for reference in references for row in figures(reference)],
         "listeners": between_listeners(study),
-        "disagreements": _spot_rows([own for own in study.readings if is_disputed(own)]),
-        "spots": _spot_rows(study.readings),
+        "disagreements": [row for reading in disputed(study) for row in _spot_rows(reading)],
+        "spots": [row for reading in study.readings for row in _spot_rows(reading)],
     }
 
 
 def counts(reference: Reference) -> list[Row]:
-    tally = Counter((own.crackles, own.reading.word) for own in reference.heard)
+    tally = Counter((heard.crackles, heard.reading.word) for heard in reference.heard)
     return [
         {"listener": reference.name, "heard": heard_word(crackles)}
         | {column_of(word): tally[crackles, word] for word in WORDS}
@@ -50,73 +58,62 @@ def figures(reference: Reference) -> list[Row]:
     """A row for each way to treat the spots on which the monitor did not decide."""
     rows = []
     for name, treatment in TREATMENTS.items():
-        pairs, used = [], list[Heard]()
-        for own in reference.heard:
-            said = _DECIDED.get(own.reading.word, treatment(own.crackles))
+        pairs = []
+        for reading, crackles, blind in reference.heard:
+            said = _DECIDED.get(reading.word, treatment(crackles))
             if said is not None:
-                pairs.append(Pair(own.reading.spot.patient, own.crackles, said))
-                used.append(own)
-        about = {"listener": reference.name, "undecided": name}
-        rows.append(about | _agreement(pairs) | {"blind_spots": sum(bool(o.blind) for o in used)})
+                pairs.append(Pair(reading.spot.patient, crackles, said, bool(blind)))
+        rows.append({"listener": reference.name, "undecided": name} | _agreement(pairs))
     return rows
 
 
 def between_listeners(study: Study) -> list[Row]:
-    """On the spots that both judged. The first is the reference for the second."""
+    """A row for each pair, on the spots that both judged. The first is the reference for the second."""
     rows = []
     for first, second in combinations(study.listeners, 2):
-        spots = [own.spot for own in study.readings if {first, second} <= set(own.spot.verdicts)]
-        pairs = [
-            Pair(own.patient, own.verdicts[first].crackles, own.verdicts[second].crackles)
-            for own in spots
-        ]
-        blind = sum(bool(own.verdicts[first].blind and own.verdicts[second].blind) for own in spots)
+        pairs = []
+        for spot in study.spots:
+            one, other = spot.verdicts.get(first), spot.verdicts.get(second)
+            if one and other:
+                blind = bool(one.blind and other.blind)
+                pairs.append(Pair(spot.patient, one.crackles, other.crackles, blind))
         if pairs:
-            about = {"listener": first, "other_listener": second}
-            rows.append(about | _agreement(pairs) | {"blind_spots": blind})
+            rows.append({"listener": first, "other_listener": second} | _agreement(pairs))
     return rows
 
 
 def _agreement(pairs: list[Pair]) -> Row:
     tables = statistics.tables_by_patient(pairs)
     (true_negatives, false_positives), (false_negatives, true_positives) = tables.sum(0)
-    return {
+    row: Row = {
         "spots": len(pairs),
         "patients": len(tables),
         "true_positives": int(true_positives),
         "false_negatives": int(false_negatives),
         "false_positives": int(false_positives),
         "true_negatives": int(true_negatives),
-        **_with_interval("sensitivity", statistics.sensitivity(tables)),
-        **_with_interval("specificity", statistics.specificity(tables)),
-        **_with_interval("agreement", statistics.observed_agreement(tables)),
-        **_with_interval("kappa", statistics.kappa(tables)),
     }
-
-
-def _with_interval(name: str, figure: Figure) -> Row:
-    return {
-        name: round(figure.value, 4),
-        f"{name}_low": round(figure.low, 4),
-        f"{name}_high": round(figure.high, 4),
-    }
+    for name, measure in _MEASURES.items():
+        for suffix, value in zip(_SUFFIXES, measure(tables), strict=True):
+            row[name + suffix] = round(value, 4)
+    return row | {"blind_spots": sum(pair.blind for pair in pairs)}
 
 
 def figure_in(row: Row, name: str) -> Figure:
-    return Figure(row[name], row[f"{name}_low"], row[f"{name}_high"])
+    return Figure(*(row[name + suffix] for suffix in _SUFFIXES))
 
 
-def is_disputed(reading: Reading) -> bool:
-    """Whether two of the monitor and the listeners said the opposite of each other."""
-    said = {own.crackles for own in reading.spot.first_verdicts.values()}
-    return {True, False} <= said | {_DECIDED.get(reading.word)}
+def disputed(study: Study) -> list[Reading]:
+    """Where two of the monitor and the listeners said the opposite of each other."""
+
+    def votes(reading: Reading) -> set[bool | None]:
+        listeners = {said.crackles for said in reading.spot.first_verdicts.values()}
+        return listeners | {_DECIDED.get(reading.word)}
+
+    return [reading for reading in study.readings if {True, False} <= votes(reading)]
 
 
-def _spot_rows(readings: list[Reading]) -> list[Row]:
-    return [row for reading in readings for row in _rows_by_listener(reading)]
-
-
-def _rows_by_listener(reading: Reading) -> Iterator[Row]:
+def _spot_rows(reading: Reading) -> Iterator[Row]:
     spot = reading.spot
     start, end = spot.span or (None, None)
     for listener, said in sorted(spot.verdicts.items()):
