@@ -8,8 +8,7 @@ from typing import Any
 
 from streamer.chest.sites import spoken
 from streamer.findings.lead import ByEar
-from streamer.report.load_site import LoadOptions
-from streamer.report.load_study import load_study
+from streamer.report.loading import LoadOptions, load_study
 from streamer.report.site import Site
 from streamer.store import notebook
 from streamer.store.result import Result, counted_by, summarise

@@ -3,15 +3,12 @@
 import sys
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from streamer.commands import options as shared
 from streamer.store.exam import USUAL_SECONDS
-from streamer.words.text import printable
-
-_COLON = ":  "  # input() sends the last space to descriptor 2, which is silenced
 
 
 def exam(
@@ -111,8 +108,7 @@ def exam(
 ) -> None:
     """Walk the chest site by site, hands-free, saving each."""
     from streamer.commands.wiring import open_hearing
-    from streamer.exam import setup, sources, walk, ward
-    from streamer.exam.run import run_a_walk
+    from streamer.exam import run, setup, sources
     from streamer.live.console.terminal import has_screen
     from streamer.live.ending import quieten_c_libraries
     from streamer.store import dates
@@ -130,14 +126,16 @@ def exam(
         save, shared.chosen_sites(sites, tour), seconds, method, name, note, heard
     )
     layout = shared.chosen_layout(rate, encoding, channel_count)
-    prompts = None
-    if has_screen(sys.stdin, sys.stdout):
-        ask = partial(typer.prompt, default="", show_default=False, prompt_suffix=_COLON)
-        prompts = ward.Prompts(ask, partial(typer.confirm, prompt_suffix=_COLON))
-    hearing = shared.profile_named(profile_name), partial(open_hearing, hear), hear is not None
-    environment = setup.Environment(speed, *hearing, shared.say, _confirm if prompts else None)
+    environment = setup.Environment(
+        speed,
+        shared.profile_named(profile_name),
+        partial(open_hearing, hear),
+        is_heard=hear is not None,
+        say=shared.say,
+        has_screen=has_screen(sys.stdin, sys.stdout),
+    )
 
-    is_walk = bool(folder and setup.is_walk(folder))
+    is_walk = bool(folder and sources.is_walk(folder))
     if site and (is_walk or not folder):
         raise typer.BadParameter(
             "It goes with --from and a folder. For a list, use --sites.", param_hint="--site"
@@ -145,11 +143,9 @@ def exam(
     if spots is not None and (resume or not is_walk):
         raise typer.BadParameter("It goes with --from and one recording.", param_hint="--spots")
     if demo:
-        source = sources.of_the_demo(seed)
-    elif folder and is_walk:
-        source = sources.of_a_recording(folder, channel, layout)
+        source: dict[str, Any] = {"kind": "simulated", "seed": seed}
     elif folder:
-        source = sources.of_a_folder(folder, channel, _sites_of_files(site or []), layout)
+        source = sources.of_a_path(folder, channel, _sites_of_files(site or []), layout)
     else:
         source = sources.of_a_microphone(device, channel)
 
@@ -160,29 +156,18 @@ def exam(
         shared.say(f"{earlier.folder} is now {f'dated {heard}' if heard else f'named {name}'}.")
         if earlier.finished:
             return
-    if setup.needs_a_stethoscope(earlier.source if earlier else source) and not (
-        earlier and earlier.together
-    ):
-        if not prompts:
+    is_together = earlier and earlier.together
+    if setup.needs_a_stethoscope(earlier.source if earlier else source) and not is_together:
+        if not environment.has_screen:
             raise typer.BadParameter(
                 "An exam with a stethoscope needs a terminal that can be drawn on, for its keys."
             )
         quieten_c_libraries()
-    if earlier or not is_walk:
-        raise typer.Exit(
-            int(ward.examine_patients(request, source, environment, prompts, resume, new_source))
-        )
-    try:
-        with setup.started(request, source, environment) as runner:
-            raise typer.Exit(int(run_a_walk(runner, prompts is not None, spots).failed))
-    except walk.Unassigned as refusal:
-        for line in refusal.spots:
-            shared.say(line)
-        raise
-
-
-def _confirm(question: str) -> bool:
-    return typer.confirm(printable(question), prompt_suffix=_COLON)
+    if is_walk and not earlier:
+        failed = run.examine_a_walk(request, source, environment, spots)
+    else:
+        failed = run.examine_patients(request, source, environment, resume, new_source)
+    raise typer.Exit(int(failed))
 
 
 def _sites_of_files(pairs: list[str]) -> dict[str, str]:

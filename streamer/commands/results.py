@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from streamer.commands import options as shared
+from streamer.store.method import Method
 from streamer.words.text import printable, quoted
 
 
@@ -49,12 +50,10 @@ def report(
     channel_count: shared.ChannelCount = None,
 ) -> None:
     """Make an HTML page of a recording, or one for each patient's exams, with the change."""
-    from streamer.report.load_site import LoadOptions
+    from streamer.report.loading import LoadOptions
     from streamer.report.writing import write_reports
 
-    method = None
-    if detector or calibration or weights:
-        method = shared.chosen_method(detector, calibration=calibration, weights=weights)
+    method = _method_if_named(detector, calibration, weights)
     layout = shared.chosen_layout(rate, encoding, channel_count)
     choice = LoadOptions(method, recount, reviewer, channel, layout, shared.start_time(start))
     written = write_reports(paths, out, choice, name)
@@ -112,7 +111,7 @@ def review(
     ] = False,
 ) -> None:
     """Hear, check and correct the marks in a browser. Nothing leaves this machine."""
-    from streamer.review.run import serve
+    from streamer.review.server import serve
     from streamer.review.shortlist import Shortlist
     from streamer.review.worklist import Worklist
     from streamer.store.reviews.review import reviewer_name
@@ -131,9 +130,7 @@ def review(
         name = reviewer_name(name)
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--name") from error
-    method = None
-    if detector or calibration or weights:
-        method = shared.chosen_method(detector, calibration=calibration, weights=weights)
+    method = _method_if_named(detector, calibration, weights)
     worklist = Worklist(
         path,
         name,
@@ -145,3 +142,12 @@ def review(
         Shortlist(only) if only else None,
     )
     serve(worklist, port, not no_browser, shared.say)
+
+
+def _method_if_named(
+    detector: str | None, calibration: Path | None, weights: Path | None
+) -> Method | None:
+    """None leaves saved results as they were counted."""
+    if not (detector or calibration or weights):
+        return None
+    return shared.chosen_method(detector, calibration=calibration, weights=weights)

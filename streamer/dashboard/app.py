@@ -2,6 +2,8 @@
 
 import asyncio
 import sys
+from collections.abc import Callable
+from functools import partial
 from typing import ClassVar, Literal
 
 from textual.binding import Binding, BindingType
@@ -14,8 +16,19 @@ from streamer.dashboard.host import LiveApp
 from streamer.dashboard.view import Snapshot, View
 from streamer.live.ending import leaving_a_dead_terminal
 from streamer.live.plan import Live
+from streamer.live.playback.transport import Transport
 
 _TREND_FROM_SECONDS = 120  # when its key is first shown
+_REPLAY_KEYS: dict[str, Callable[[Transport], None]] = {
+    "left": lambda transport: transport.skip(-5),
+    "right": lambda transport: transport.skip(5),
+    "comma": lambda transport: transport.skip(-1),
+    "full_stop": lambda transport: transport.skip(1),
+    "p,pageup,left_square_bracket": lambda transport: transport.step(-1),
+    "n,pagedown,right_square_bracket": lambda transport: transport.step(1),
+    "home,r": Transport.restart,
+    "l": Transport.switch_loop,
+}
 
 
 class Dashboard(LiveApp):
@@ -27,14 +40,7 @@ class Dashboard(LiveApp):
         Binding("enter", "open"),
         Binding("escape,backspace", "close"),
         *(Binding(str(number), f"open_number({number})") for number in range(1, 10)),
-        Binding("left", "skip(-5)"),
-        Binding("right", "skip(5)"),
-        Binding("comma", "skip(-1)"),
-        Binding("full_stop", "skip(1)"),
-        Binding("p,pageup,left_square_bracket", "step(-1)"),
-        Binding("n,pagedown,right_square_bracket", "step(1)"),
-        Binding("home,r", "restart"),
-        Binding("l", "switch_loop"),
+        *(Binding(keys, f"replay({keys!r})") for keys in _REPLAY_KEYS),
         Binding("t", "switch_trend"),
         Binding("s", "spot_key('start')"),
         Binding("c", f"spot_key('start', {AFTER_COUGH!r})"),
@@ -42,19 +48,22 @@ class Dashboard(LiveApp):
     ]
 
     def __init__(self, live: Live) -> None:
-        session = live.session
-        plan = live.plan
-        transport = live.transport
+        session, plan, transport = live.session, live.plan, live.transport
         super().__init__(live.stop, plan.hearing)
         self.session = session
         self.transport = transport
         self._title = f"{plan.patient} · {session.title}" if plan.patient else session.title
         self._has_map = plan.several
-        self.views = [View(session, own, plan.profile, live.messages) for own in session.channels]
+        self.views = [
+            View(session, channel, plan.profile, live.messages) for channel in session.channels
+        ]
         self.shots: dict[int, Snapshot] = {}  # of the channels that are on screen
         self.started = False
         self._on_map = self._has_map
-        self._frozen = self._helping = self._stale = self._by_minute = False
+        self._frozen = False
+        self._helping = False
+        self._by_minute = False
+        self._stale = False  # the snapshots must be taken anew
         self._marks_checked_until = 0  # up to which marks were looked for
         if transport:
             transport.mark_listeners.append(lambda: self.wake())
@@ -78,11 +87,8 @@ class Dashboard(LiveApp):
         loop = transport.loop
         if loop and not self._on_map:
             at = transport.position / transport.rate - loop.heard.breath.start
-            what = (
-                f"breath {loop.number}"
-                if loop.channel == self.session.chosen
-                else "the same moment"
-            )
+            is_its_channel = loop.channel == self.session.chosen
+            what = f"breath {loop.number}" if is_its_channel else "the same moment"
             lines = playing.with_breath(lines, f"{what}, over and over", loop.heard, at, width)
         return [*lines, playing.transport_line(transport, width)]
 
@@ -95,21 +101,9 @@ class Dashboard(LiveApp):
             self.shots = {n: view.snapshot(copy=True) for n, view in enumerate(self.views)}
             self.wake()
 
-    def action_skip(self, seconds: int) -> None:
+    def action_replay(self, keys: str) -> None:
         if self.transport:
-            self.transport.order(self.transport.skip, seconds)
-
-    def action_step(self, breaths: int) -> None:
-        if self.transport:
-            self.transport.order(self.transport.step, breaths)
-
-    def action_restart(self) -> None:
-        if self.transport:
-            self.transport.order(self.transport.restart)
-
-    def action_switch_loop(self) -> None:
-        if self.transport:
-            self.transport.order(self.transport.switch_loop)
+            self.transport.order(partial(_REPLAY_KEYS[keys], self.transport))
 
     def action_spot_key(self, action: Literal["start", "join"], label: str | None = None) -> None:
         if self._has_map:
@@ -196,7 +190,7 @@ class Dashboard(LiveApp):
         return shown._replace(word=word, seconds=transport.position // transport.rate)
 
     def _keys(self) -> str:
-        """Those that the footer names. A narrow one has no room for all."""
+        """The keys that the footer names. A narrow one has no room for all."""
         is_wide = self.size.width >= 100
         has_trend = self.session.duration > _TREND_FROM_SECONDS and not self._on_map
         keys = ["t trend"] if has_trend else []

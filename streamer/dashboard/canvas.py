@@ -1,5 +1,6 @@
 """Lines of styled text, and the few ways in which the dashboard arranges them."""
 
+import textwrap
 from collections.abc import Iterable
 from functools import cache
 from itertools import groupby
@@ -36,6 +37,10 @@ def text(words: str, style: Style = PLAIN) -> Line:
     return [Segment(words, style)]
 
 
+def wrapped(words: str, width: int, style: Style = PLAIN) -> list[Line]:
+    return [text(line, style) for line in textwrap.wrap(words, width)]
+
+
 def runs(cells: Iterable[Cell]) -> Line:
     """Neighbours of one style become one segment."""
     groups = groupby(cells, key=lambda cell: id(cell[1]))
@@ -54,6 +59,11 @@ def fit(line: Line, width: int) -> Line:
 def padded(lines: list[Line], height: int) -> list[Line]:
     """Cut or filled with empty lines to that height."""
     return (lines + [[]] * height)[: max(height, 0)]
+
+
+def filled(lines: list[Line], width: int, height: int) -> list[Line]:
+    """Cut or filled to exactly that size."""
+    return [fit(line, width) for line in padded(lines, height)]
 
 
 def bar(eighths: int, row: int) -> str:

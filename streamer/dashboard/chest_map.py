@@ -54,7 +54,7 @@ def screen(sites: Sequence[Site], chosen: int, whole: Whole, width: int, height:
     )
     if width < 56 or height < 9:
         lines = [header, text(" Enlarge to 80x24 for the map. q quits.", canvas.FAINT)]
-        return [fit(line, width) for line in canvas.padded(lines, height)]
+        return canvas.filled(lines, width, height)
     advice = panels.advice_lines(
         whole.news or _troubles(sites, whole.live) or _misplaced(sites), width
     )
@@ -69,7 +69,7 @@ def screen(sites: Sequence[Site], chosen: int, whole: Whole, width: int, height:
 
 
 def _signal(shots: list[Snapshot]) -> Line:
-    """That of the site which is worst off."""
+    """The state at the site that is worst off."""
     if unheard := sum(shot.cant_hear for shot in shots):
         return text(f"{unheard} of {len(shots)} NOT HEARD", canvas.BAD)
     hindered = [shot for shot in shots if shot.hindrance]
@@ -79,7 +79,7 @@ def _signal(shots: list[Snapshot]) -> Line:
 
 
 def _saving(shots: list[Snapshot]) -> Saving | None:
-    """That of the site which is worst off."""
+    """The state at the site that is worst off."""
     states = {shot.saving for shot in shots}
     worst_first: list[Saving] = ["failed", "saving", "saved"]
     return next((state for state in worst_first if state in states), None)
@@ -102,7 +102,7 @@ def _chest(sites: tuple[Site, ...], chosen: int, screen_width: int, height: int)
     lines = [line for view in ("front", "back") for line in trunk(view, signs, width, pitch)]
     if height > len(lines) + len(_LEGEND):
         lines.append([])
-    return [fit(line, width) for line in canvas.padded(lines + _LEGEND, height)]
+    return canvas.filled(lines + _LEGEND, width, height)
 
 
 def _rows(sites: Sequence[Site], chosen: int, width: int, height: int) -> list[Line]:
@@ -127,15 +127,13 @@ def _rows(sites: Sequence[Site], chosen: int, width: int, height: int) -> list[L
             lines.append(text("    ") + marks(shot, width - 4, _STRIP_SECONDS))
             spare = (height - 1) // len(sites) - 2
             if spare > 1:
-                lines += [
-                    text("    ") + own
-                    for own in loudness(shot, width - 4, _STRIP_SECONDS, spare - 1)
-                ]
+                sound = loudness(shot, width - 4, _STRIP_SECONDS, spare - 1)
+                lines += [text("    ") + line for line in sound]
             lines += [[]] * min(spare, 1)
     first = max(0, min(chosen - (height - 1) // 2, len(lines) - height + 1))
     heading = text("    site".ljust(4 + name_width), canvas.FAINT)
     heading += fit(map_columns.headings(), size)
-    return [fit(line, width) for line in canvas.padded([heading, *lines[first:]], height)]
+    return canvas.filled([heading, *lines[first:]], width, height)
 
 
 def _blink(shot: Snapshot) -> Line:
@@ -169,10 +167,10 @@ def _sign(shot: Snapshot) -> list[Line]:
 def _troubles(sites: Sequence[Site], live: bool) -> str:
     sentences = []
     for state, cure in CURES.items():
-        if own := [site for site in sites if site.shot.hindrance == state]:
-            where = " and ".join(spoken(site.name) for site in own)
-            if len(own) > 2:
-                where = f"channels {', '.join(str(site.number) for site in own)}"
+        if hindered := [site for site in sites if site.shot.hindrance == state]:
+            where = " and ".join(spoken(site.name) for site in hindered)
+            if len(hindered) > 2:
+                where = f"channels {', '.join(str(site.number) for site in hindered)}"
             sentences.append(
                 f"{STATE_WORDS[state].capitalize()} at {where}. {cure if live else ''}".strip()
             )
@@ -187,8 +185,6 @@ def _misplaced(sites: Sequence[Site]) -> str:
         for site, zone in zip(sites, zones, strict=True)
         if (zones.count(zone) > 1 if zone else any(zones))
     ]
-    return (
-        f"No place of its own on the trunk, so go by its row: {', '.join(lacking)}."
-        if lacking
-        else ""
-    )
+    if not lacking:
+        return ""
+    return f"No place of its own on the trunk, so go by its row: {', '.join(lacking)}."

@@ -1,8 +1,6 @@
 """The page that `?` opens."""
 
-import textwrap
-
-from streamer.dashboard.canvas import Line, box, text
+from streamer.dashboard.canvas import Line, box, text, wrapped
 from streamer.words.verdict import TRUST, WHEEZE_TRUST
 
 _READING = (
@@ -34,14 +32,11 @@ _LIMIT = "This is for research and teaching. It reports sounds, never a diagnosi
 def help_screen(setup: str, several: bool, replay: bool, width: int, height: int) -> list[Line]:
     """Where there is no room, the blank lines go first."""
     keys = f"{_REPLAY if replay else 'Space freezes the picture.'} {_HEARING}"
-    paragraphs = (
-        *_READING,
-        _SEVERAL if several else _WALK,
-        keys,
-        *([f"Set-up: {setup}"] if not replay else []),
-        _LIMIT,
-    )
-    wrapped = [textwrap.wrap(words, max(width - 4, 8)) for words in paragraphs]
-    gap = [""] if sum(map(len, wrapped)) + len(wrapped) - 1 <= height - 2 else []
-    lines = [text(line) for own in wrapped for line in [*own, *gap]]
+    paragraphs = [*_READING, _SEVERAL if several else _WALK, keys]
+    if not replay:
+        paragraphs.append(f"Set-up: {setup}")
+    blocks = [wrapped(words, max(width - 4, 8)) for words in (*paragraphs, _LIMIT)]
+    lines = [line for block in blocks for line in (*block, text(""))]
+    if len(lines) - 1 > height - 2:
+        lines = [line for block in blocks for line in block]
     return box("help", lines, width, max(height, 2))

@@ -21,6 +21,13 @@ from streamer.live.console.terminal import ASCII, shows_unicode
 from streamer.live.playback.hearing import Hearing
 
 REDRAW_SECONDS = 0.16  # a column of the timeline; a mark is drawn at once
+_HEARING_KEYS: dict[str, Callable[[Hearing], None]] = {
+    "m": Hearing.switch,
+    "plus,equals_sign": lambda hearing: hearing.turn(1),
+    "minus,underscore": lambda hearing: hearing.turn(-1),
+    "b": Hearing.switch_band,
+    "a": Hearing.play_again,
+}
 
 
 class Picture(Widget):
@@ -34,7 +41,7 @@ class Picture(Widget):
     def show(self, lines: list[Line]) -> None:
         before = self.lines
         self.lines = lines
-        changed = [y for y, pair in enumerate(zip_longest(before, lines)) if pair[0] != pair[1]]
+        changed = [y for y, (old, new) in enumerate(zip_longest(before, lines)) if old != new]
         if changed:
             self.refresh(*(Region(0, y, self.size.width, 1) for y in changed))
 
@@ -53,11 +60,7 @@ class LiveApp(App[None]):
     ENABLE_COMMAND_PALETTE = False
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("q,Q,ctrl+c,ctrl+q", "stop", priority=True),
-        Binding("m", "switch_sound"),
-        Binding("plus,equals_sign", "turn_volume(1)"),
-        Binding("minus,underscore", "turn_volume(-1)"),
-        Binding("b", "switch_band"),
-        Binding("a", "play_again"),
+        *(Binding(keys, f"hear({keys!r})") for keys in _HEARING_KEYS),
     ]
 
     def __init__(self, stop: threading.Event, hearing: Hearing | None) -> None:
@@ -110,21 +113,9 @@ class LiveApp(App[None]):
         self.stop.set()
         self.wake()
 
-    def action_switch_sound(self) -> None:
-        self._hear(Hearing.switch)
-
-    def action_turn_volume(self, steps: int) -> None:
-        self._hear(Hearing.turn, steps)
-
-    def action_switch_band(self) -> None:
-        self._hear(Hearing.switch_band)
-
-    def action_play_again(self) -> None:
-        self._hear(Hearing.play_again)
-
-    def _hear(self, action: Callable[..., None], *arguments: int) -> None:
+    def action_hear(self, keys: str) -> None:
         if self.hearing:
-            action(self.hearing, *arguments)
+            _HEARING_KEYS[keys](self.hearing)
             self.wake()
 
     def paint(self, lines: list[Line]) -> None:
@@ -148,9 +139,8 @@ class LiveApp(App[None]):
                 due = loop.time() + REDRAW_SECONDS
                 loop.call_at(due + 0.001, woken.set)
             width, height = self.size
-            if (
-                lines := self.draw(width, height - 1 if self.hearing else height, is_full_redraw)
-            ) is None:
+            lines = self.draw(width, height - 1 if self.hearing else height, is_full_redraw)
+            if lines is None:
                 break
             self.paint(_with_hearing(lines, self.hearing, width) if self.hearing else lines)
             await woken.wait()

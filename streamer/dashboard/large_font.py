@@ -54,7 +54,9 @@ def two_digits(count: int) -> str:
 
 def large(words: str, scale: int) -> list[str]:
     """Five rows high for each step of `scale`. At a scale of 0 it is three rows of half blocks."""
-    rows = [".".join(row) for row in zip(*(_GLYPHS[own].split() for own in words), strict=True)]
+    rows = [
+        ".".join(row) for row in zip(*(_GLYPHS[letter].split() for letter in words), strict=True)
+    ]
     if not scale:
         pairs = zip(rows[::2], [*rows[1::2], "." * len(rows[0])], strict=True)
         return ["".join(_HALVES[a + b] for a, b in zip(*pair, strict=True)) for pair in pairs]
@@ -65,7 +67,7 @@ def large(words: str, scale: int) -> list[str]:
 def headline(words: str, width: int, height: int) -> list[str]:
     """As large as fits, on as many lines as it takes. Empty if it doesn't fit, or has other letters."""
     plain = unicodedata.normalize("NFKD", words.upper())
-    plain = "".join(own for own in plain if not unicodedata.combining(own)).strip()
+    plain = "".join(letter for letter in plain if not unicodedata.combining(letter)).strip()
     if not plain or not set(plain) <= set(_GLYPHS):
         return []
     for scale in (2, 1, 0):

@@ -15,10 +15,10 @@ def trend(minutes: tuple[Minute, ...], width: int, height: int) -> list[Line]:
     """Where a column stands for several minutes, it has the median of those that were heard."""
     room = width - 8
     rows = height - 3
-    each = math.ceil(len(minutes) / room) or 1
-    counts = [_count(minutes[at : at + each]) for at in range(0, len(minutes), each)]
+    per_column = math.ceil(len(minutes) / room) or 1
+    counts = [_count(minutes[at : at + per_column]) for at in range(0, len(minutes), per_column)]
     wide = min(room // max(len(counts), 1), 4)
-    most = max([4, *(own or 0 for own in counts)])
+    most = max([4, *(count or 0 for count in counts)])
     lines = []
     for row in reversed(range(rows)):
         label = {0: "  0 ", rows - 1: f"{most:3.0f} "}.get(row, "    ")
@@ -29,13 +29,13 @@ def trend(minutes: tuple[Minute, ...], width: int, height: int) -> list[Line]:
     end = text(f"{len(minutes)} min", canvas.FAINT)
     lines.append(spread(text("    start", canvas.FAINT), end, max(4 + wide * len(counts), 18)))
     title = "crackles a breath, " + (
-        "minute by minute" if each == 1 else f"{each} minutes to a column"
+        "minute by minute" if per_column == 1 else f"{per_column} minutes to a column"
     )
     return box(title, lines, width, height, text(" ╱ not heard ", canvas.BAD))
 
 
 def _count(minutes: Sequence[Minute]) -> float | None:
-    heard = [own.median_crackles for own in minutes if own.median_crackles is not None]
+    heard = [minute.median_crackles for minute in minutes if minute.median_crackles is not None]
     return statistics.median(heard) if 2 * len(heard) >= len(minutes) else None
 
 

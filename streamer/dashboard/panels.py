@@ -19,7 +19,6 @@ from streamer.words.spots import spot_name
 from streamer.words.summary import Wording
 from streamer.words.text import clock, counted, printable
 
-KEYS = "c cough  q quit  ? help"
 _SAVING: dict[Saving | None, Line] = {
     None: [],
     "saving": text("   ● saving"),
@@ -30,7 +29,7 @@ _SAVING: dict[Saving | None, Line] = {
 
 class Status(NamedTuple):
     word: str = ""  # for the header, such as FROZEN
-    keys: str = KEYS
+    keys: str = "c cough  q quit  ? help"
     seconds: int | None = None  # for the clock, in place of the snapshot's
     walks: bool = True  # one chest piece goes from spot to spot
     by_minute: bool = False  # the whole run takes the place of the last seconds
@@ -47,42 +46,33 @@ def screen(shot: Snapshot, width: int, height: int, status: Status = LIVE) -> li
     advice = advice_lines(shot.advice, width)
     left = 14 * scale + 17
     counts = canvas.beside(median(shot, left, top, scale), _recent(shot, width - left, top))
-    spots = _spots(shot, width, scale) if status.walks else []
+    spots = walk.so_far(shot, width, scale) if status.walks else []
     rest = height - top - 2 - len(advice) - len(spots)
     bottom = max(5, rest * 2 // (5 if scale == 1 else 6))
     if status.walks:
         prompt = walk.prompt(shot, left + 30 * (scale - 1), bottom)
         room = width - canvas.length(prompt[0])
-        bars = canvas.beside(
-            prompt, _breath_bars(_of_the_spot(shot)[-((room - 4) // 4) :], room, bottom)
-        )
+        bars = canvas.beside(prompt, _breath_bars(_of_the_spot(shot), room, bottom))
     else:
-        bars = _breath_bars(tuple(shot.breaths[-((width - 4) // 4) :]), width, bottom)
+        bars = _breath_bars(shot.breaths, width, bottom)
     if status.by_minute:
         sound = minutes.trend(tuple(shot.trend.minutes(shot.now)), width, rest - bottom)
     else:
         sound = timeline(shot, width, rest - bottom)
     middle = [*counts, *spots, *sound, *bars]
     if len(middle) + len(advice) + 2 > height:  # the advice matters more than the sound
-        middle = canvas.padded([*counts, *spots, *bars], height - len(advice) - 2)
-        middle = [fit(line, width) for line in middle]
+        middle = canvas.filled([*counts, *spots, *bars], width, height - len(advice) - 2)
     return [header(shot, width, status), *middle, *advice, footer(shot, width, status.keys)]
 
 
-def _spots(shot: Snapshot, width: int, scale: int) -> list[Line]:
-    if scale > 1:
-        return walk.cards(shot.reading, not shot.off_chest, width)
-    return [walk.row(shot.reading, not shot.off_chest, width)]
-
-
-def _of_the_spot(shot: Snapshot) -> tuple[Breath, ...]:
-    """Between spots, those of the last one."""
+def _of_the_spot(shot: Snapshot) -> list[Breath]:
+    """The breaths of this spot, or between spots those of the last one."""
     spot, earlier = shot.reading.spot, shot.reading.earlier
     if spot or not earlier:
         since = spot.start if spot else 0
     else:
         since = earlier[-1].spot.start if shot.off_chest else earlier[-1].spot.end or 0
-    return tuple(breath for breath in shot.breaths if breath.start >= since)
+    return [breath for breath in shot.breaths if breath.start >= since]
 
 
 def advice_lines(advice: str, width: int) -> list[Line]:
@@ -110,11 +100,8 @@ def title_line(
     right = text(f"  {status.word}", canvas.FINE) if status.word else []
     right += text(f"  {clock(shot.now if status.seconds is None else status.seconds)}")
     right += text("   signal: ", canvas.FAINT) + signal + _SAVING[saving] + text(" ")
-    right = (
-        text(f" ({printable(shot.method)[: max(28, width // 2 - 12)]})") + right
-        if shot.method
-        else right
-    )
+    if shot.method:
+        right = text(f" ({printable(shot.method)[: max(28, width // 2 - 12)]})") + right
     name = printable(name)
     left = text(" cracklescope  ", canvas.STRONG) + text(name)
     fits = canvas.length(left + right) <= width
@@ -124,16 +111,13 @@ def title_line(
 @lru_cache(maxsize=1)
 def footer(shot: Snapshot, width: int, keys: str) -> Line:
     bars = 0 if shot.peak < 1e-4 else max(1, math.ceil(8 + 2 * math.log10(shot.peak)))  # 10 dB each
-    line = text(" level ", canvas.FAINT) + text(
-        "▮" * bars, canvas.BAD if shot.peak > 0.98 else canvas.GOOD
-    )
+    delay = "–" if shot.delay is None else f"{1000 * shot.delay:.0f} ms"
+    dropped = f"{shot.dropped:.2f} s" if shot.dropped else "0"
+    line = text(" level ", canvas.FAINT)
+    line += text("▮" * bars, canvas.BAD if shot.peak > 0.98 else canvas.GOOD)
     line += text("▯" * (8 - bars), canvas.BORDER)
-    line += text("  delay ", canvas.FAINT) + text(
-        "–" if shot.delay is None else f"{1000 * shot.delay:.0f} ms"
-    )
-    line += text("  dropped ", canvas.FAINT) + text(
-        f"{shot.dropped:.2f} s" if shot.dropped else "0"
-    )
+    line += text("  delay ", canvas.FAINT) + text(delay)
+    line += text("  dropped ", canvas.FAINT) + text(dropped)
     return spread(line, text(f" {keys} ", canvas.FAINT), width)
 
 
@@ -215,9 +199,10 @@ def _recent_breaths(shot: Snapshot, width: int, height: int) -> list[Line]:
         lines = [part for line in lines for part in ([], line)]
     wheezing = text(f" {words.wheezing} ", canvas.WHEEZE) if words.wheezing else []
     drawn = box(title, lines, width, height, wheezing)
-    if not words.sound:
-        return drawn
-    return _with_foot(drawn, text(f" {words.width}  {words.sound} ", canvas.FAINT), width)
+    foot = text(f" {words.width}  {words.sound} ", canvas.FAINT)
+    if words.sound and canvas.length(foot) <= width - 4:
+        drawn[-1] = spread(drawn[-1], foot + text("─╯", canvas.BORDER), width)
+    return drawn
 
 
 def _last_breath(last: Breath) -> Line:
@@ -230,15 +215,14 @@ def _last_breath(last: Breath) -> Line:
     return line + text(f"   {phase_counts(last)}")
 
 
-def _with_foot(drawn: list[Line], words: Line, width: int) -> list[Line]:
-    """A box with words in its bottom edge, if they fit."""
-    if canvas.length(words) > width - 4:
-        return drawn
-    return [*drawn[:-1], spread(drawn[-1], words + text("─╯", canvas.BORDER), width)]
+def _breath_bars(breaths: list[Breath], width: int, height: int) -> list[Line]:
+    """A bar for each of the newest breaths that fit."""
+    room = (width - 4) // 4
+    return _bars(tuple(breaths[-room:]), width, height)
 
 
 @lru_cache(maxsize=1)
-def _breath_bars(breaths: tuple[Breath, ...], width: int, height: int) -> list[Line]:
+def _bars(breaths: tuple[Breath, ...], width: int, height: int) -> list[Line]:
     rows = height - 3
     most = max([4, *(breath.crackles for breath in breaths if breath.usable)])
     lines: list[Line] = []
@@ -256,18 +240,10 @@ def _breath_bars(breaths: tuple[Breath, ...], width: int, height: int) -> list[L
                 cells.append((canvas.BARS[fill] * 3 + " ", canvas.FINE))
         lines.append(canvas.runs(cells))
     labels = [(f"{count:^3} ", style) for count, style in map(badges.count_of, breaths)]
-    legend = (
-        text(" █ fine", canvas.FINE)
-        + text("  ▒ coarse", canvas.COARSE)
-        + text("  ╱ spoiled ", canvas.BAD)
-    )
-    return box(
-        "breath by breath" if width > 54 else "breaths",
-        [*lines, canvas.runs(labels)],
-        width,
-        height,
-        legend,
-    )
+    title = "breath by breath" if width > 54 else "breaths"
+    legend = text(" █ fine", canvas.FINE) + text("  ▒ coarse", canvas.COARSE)
+    legend += text("  ╱ spoiled ", canvas.BAD)
+    return box(title, [*lines, canvas.runs(labels)], width, height, legend)
 
 
 def _small(shot: Snapshot, width: int, height: int, status: Status) -> list[Line]:
@@ -279,4 +255,4 @@ def _small(shot: Snapshot, width: int, height: int, status: Status) -> list[Line
         *advice_lines(shot.advice, max(width, 12)),
         text(" Enlarge to 60x20 for more. q quits.", canvas.FAINT),
     ]
-    return [fit(line, width) for line in canvas.padded(lines, height)]
+    return canvas.filled(lines, width, height)

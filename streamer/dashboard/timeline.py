@@ -67,9 +67,8 @@ class _Axis:
         """Mean log energy by column and band, and which columns hold sound."""
         ticks = np.arange(self._first * self.ticks, (self._first + self.width) * self.ticks, 1)
         ticks = ticks.reshape(self.width, -1)[:, ::3]
-        levels = shot.bands[
-            np.minimum(ticks, shot.ticks - 1) % len(shot.bands), _LOWEST_BAND:
-        ].mean(1)
+        in_the_ring = np.minimum(ticks, shot.ticks - 1) % len(shot.bands)
+        levels = shot.bands[in_the_ring, _LOWEST_BAND:].mean(axis=1)
         heard = (ticks[:, 0] >= shot.oldest_tick) & (ticks[:, 0] < shot.ticks)
         for span in shot.spans:
             if span.state in ("gap", "no_signal"):
@@ -106,7 +105,7 @@ def loudness(shot: Snapshot, width: int, seconds: float, rows: int) -> list[Line
 
 
 def _envelope(shot: Snapshot, axis: _Axis, bands: Array, heard: Array, rows: int) -> list[Line]:
-    levels = np.exp(0.4 * bands.max(axis=1)) * heard
+    levels = np.where(heard, np.exp(0.4 * bands.max(axis=1)), 0)
     tall = np.sort(levels)[-max(1, int(heard.sum()) // 30)]
     eighths = np.ceil(np.minimum(levels / (tall or 1), 1) * rows * 8).astype(int)
     styles = [canvas.UNSORTED] * axis.width
@@ -132,7 +131,7 @@ def _spectrum(bands: Array, heard: Array, rows: int) -> list[Line]:
     if not rows or not heard.any():
         return [[] for _ in range(rows)]
     above = (bands - np.quantile(bands[heard], 0.2, axis=0)).reshape(len(bands), rows, -1).mean(2)
-    shades = _SHADES[np.clip(above / 1.1, 0, 4).astype(int) * heard[:, None]]
+    shades = np.where(heard[:, None], _SHADES[np.clip(above / 1.1, 0, 4).astype(int)], " ")
     lines = ["".join(row) for row in shades.T[::-1].tolist()]
     labels = {0: "1.7 kHz ", rows - 1: "150 Hz  "}
     return [

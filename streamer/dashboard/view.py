@@ -85,10 +85,9 @@ class View:
         now = round(sample / source.rate, 6)
         faults = log.faults.latest(sample) or []
         state, cant_hear, _, cause = Signal("gap", True) if source.trouble else log.signal(sample)
-        off_chest = cause == OFF_CHEST and not self.channel.label  # one of several is loose
-        hindrance: Hindrance | None = (
-            cause if cause and (off_chest or cause != OFF_CHEST) else state
-        )
+        is_loose = cause == OFF_CHEST and bool(self.channel.label)  # one chest piece of several
+        off_chest = cause == OFF_CHEST and not is_loose
+        hindrance: Hindrance | None = state if is_loose else cause or state
         origin = min(log.origin, now)
         return Snapshot(
             name=self.channel.title,
@@ -122,7 +121,8 @@ class View:
     def add_marks(self, shot: Snapshot, sample: int | None = None) -> None:
         log = self._log
         then = round(shot.now * self.session.source.rate)
-        if log.marked(then, sample := log.sample_count if sample is None else sample):
+        sample = log.sample_count if sample is None else sample
+        if log.marked(then, sample):
             shot.clicks[:] = log.clicks.until(sample)
             shot.crackles[:] = log.crackles(sample)
 

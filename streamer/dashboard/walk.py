@@ -13,7 +13,7 @@ from streamer.words.spots import spot_name
 from streamer.words.summary import Wording
 
 _CARD_WIDTH = 19
-CARD_HEIGHT = 6
+_CARD_HEIGHT = 6
 
 
 def prompt(shot: Snapshot, width: int, height: int) -> list[Line]:
@@ -38,9 +38,15 @@ def prompt(shot: Snapshot, width: int, height: int) -> list[Line]:
     )
 
 
+def so_far(shot: Snapshot, width: int, scale: int) -> list[Line]:
+    if scale > 1:
+        return _cards(shot.reading, not shot.off_chest, width)
+    return [row(shot.reading, not shot.off_chest, width)]
+
+
 def row(reading: Reading, on_chest: bool, width: int) -> Line:
     """The newest spots that fit, on one line."""
-    cells = [_cell(number, own) for number, own in _newest(reading, width // 6)]
+    cells = [_cell(number, past) for number, past in _newest(reading, width // 6)]
     if on_chest:
         label = f" ({reading.spot.label})" if reading.spot and reading.spot.label else ""
         cells.append(text(f"{reading.number}: here{label}", canvas.chosen(canvas.STRONG)))
@@ -51,14 +57,14 @@ def row(reading: Reading, on_chest: bool, width: int) -> Line:
 
 
 @lru_cache(maxsize=1)
-def cards(reading: Reading, on_chest: bool, width: int) -> list[Line]:
+def _cards(reading: Reading, on_chest: bool, width: int) -> list[Line]:
     """The same on a large screen, with a box for each spot."""
     room = width - _CARD_WIDTH if on_chest else width
-    drawn = [_card(*own) for own in _newest(reading, room // _CARD_WIDTH)]
+    drawn = [_card(number, past) for number, past in _newest(reading, room // _CARD_WIDTH)]
     if on_chest:
         here = [[], text("here".center(_CARD_WIDTH - 4), canvas.STRONG)]
-        drawn.append(box(f"spot {reading.number}", here, _CARD_WIDTH, CARD_HEIGHT))
-    return [fit(line, width) for line in (canvas.beside(*drawn) or [[]] * CARD_HEIGHT)]
+        drawn.append(box(f"spot {reading.number}", here, _CARD_WIDTH, _CARD_HEIGHT))
+    return [fit(line, width) for line in (canvas.beside(*drawn) or [[]] * _CARD_HEIGHT)]
 
 
 def _newest(reading: Reading, count: int) -> list[tuple[int, SpotSummary]]:
@@ -66,23 +72,25 @@ def _newest(reading: Reading, count: int) -> list[tuple[int, SpotSummary]]:
     return list(enumerate(shown, len(reading.earlier) - len(shown) + 1))
 
 
-def _cell(number: int, own: SpotSummary) -> Line:
+def _cell(number: int, past: SpotSummary) -> Line:
     name = text(f"{number}: ", canvas.FAINT)
-    label = text(f" ({own.spot.label})" if own.spot.label else "", canvas.FAINT)
-    words = Wording(own.summary)
-    if not own.summary.enough:
+    label = text(f" ({past.spot.label})" if past.spot.label else "", canvas.FAINT)
+    words = Wording(past.summary)
+    if not past.summary.enough:
         return name + text(words.no_reading_label, canvas.FAINT) + label
-    return name + text(f"{own.summary.rounded} ", canvas.STRONG) + verdict_and_wheeze(words) + label
+    return (
+        name + text(f"{past.summary.rounded} ", canvas.STRONG) + verdict_and_wheeze(words) + label
+    )
 
 
-def _card(number: int, own: SpotSummary) -> list[Line]:
-    words = Wording(own.summary)
-    if own.summary.enough:
-        figure = two_digits(own.summary.rounded or 0)
+def _card(number: int, past: SpotSummary) -> list[Line]:
+    words = Wording(past.summary)
+    if past.summary.enough:
+        figure = two_digits(past.summary.rounded or 0)
         word = verdict_and_wheeze(words)
     else:
         figure, word = "-", text(words.no_reading_label, canvas.FAINT)
     lines = [text(line.center(_CARD_WIDTH - 4), canvas.STRONG) for line in large(figure, 0)]
     lines.append(text(" " * ((_CARD_WIDTH - 4 - canvas.length(word)) // 2)) + word)
-    title = f"{number} {own.spot.label}" if own.spot.label else f"spot {number}"
-    return box(title, lines, _CARD_WIDTH, CARD_HEIGHT)
+    title = f"{number} {past.spot.label}" if past.spot.label else f"spot {number}"
+    return box(title, lines, _CARD_WIDTH, _CARD_HEIGHT)

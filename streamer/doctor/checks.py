@@ -12,7 +12,7 @@ from dsp.samples import RATE, TICK, Samples
 from dsp.stages.bands import CENTRES_HZ
 from streamer.findings.summary import FEW_BREATHS, Summary
 from streamer.live.channel import Channel
-from streamer.words.faults import warning_for
+from streamer.words.faults import WARNINGS
 from streamer.words.hindrances import SILENCE_HINT
 
 _QUIETEST_DB = -50  # of the peak; below it, a 16-bit breath has few levels left
@@ -21,9 +21,8 @@ _LEAST_RATE = 4000
 _RATE_CURE = f"Choose {_LEAST_RATE} Hz or more in the input's settings."
 _RISES_DB = 3  # a band carries breath if it rises this far over its quiet moments
 _LEAST_TOP_HZ = 750
-_RUBBING_CLICKS = (
-    5  # clicks a second: most still recordings of RRuJO have fewer, and most that rub more
-)
+# Clicks a second: most still recordings of RRuJO have fewer, and most that rub have more.
+_RUBBING_CLICKS = 5
 _RUBBING_CURE = (
     "If this chest is clear, the chest piece is probably rubbing, and patients will read too high. Put "
     "it on bare skin, press firmly, hold it and the cable still, and wet any hair beneath it."
@@ -110,7 +109,7 @@ def _bandwidth(rate: int, faults: Collection[str], top_hz: float | None) -> Chec
     """`top_hz` is None if too little breathing was heard to tell."""
     cure = "Choose the stethoscope's lung or wide-band filter, not the heart's."
     if "narrow" in faults:
-        return Check("bandwidth", False, "cut off below 1400 Hz", warning_for("narrow"))
+        return Check("bandwidth", False, "cut off below 1400 Hz", WARNINGS["narrow"])
     if "muffled" in faults:
         return Check("bandwidth", False, "only low pitches pass", cure)
     if top_hz is None:
@@ -139,12 +138,12 @@ def _whine(pitch_hz: float | None) -> Check:
 
 def _fault(name: str, fault: str, faults: Collection[str]) -> Check:
     is_found = fault in faults
-    return Check(name, not is_found, "found" if is_found else "none", warning_for(fault))
+    return Check(name, not is_found, "found" if is_found else "none", WARNINGS[fault])
 
 
 def _dropouts(faults: Collection[str], lost_seconds: float) -> Check:
     if "dropouts" in faults:
-        return Check("dropouts", False, "frequent", warning_for("dropouts"))
+        return Check("dropouts", False, "frequent", WARNINGS["dropouts"])
     finding = f"{lost_seconds:.2f} s lost" if lost_seconds else "none"
     cure = "Check the cable, and close programs that load the machine."
     return Check("dropouts", not lost_seconds, finding, cure)

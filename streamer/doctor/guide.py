@@ -54,21 +54,15 @@ def run(
             if stop.is_set():
                 session.stop()
             if sys.stderr.isatty():
-                print(
-                    f"\r{progress(measurements, session.duration, seconds)}",
-                    end="",
-                    file=sys.stderr,
-                )
-    print("\r" + " " * 78 + "\r" if sys.stderr.isatty() else "", end="", file=sys.stderr)
+                sys.stderr.write(f"\r{progress(measurements, session.duration, seconds)}")
+    if sys.stderr.isatty():
+        sys.stderr.write("\r" + " " * 78 + "\r")
     if failure := session.failure or source.error:
         raise failure
     checks = examine(measurements, profile)
     codec = voice_codec()
-    checks.append(
-        Check(
-            "codec", not codec, f"made for voice: {codec}" if codec else "none known", _CODEC_CURE
-        )
-    )
+    finding = f"made for voice: {codec}" if codec else "none known"
+    checks.append(Check("codec", not codec, finding, _CODEC_CURE))
     if session.unheard_channels:
         print(printable(session.unheard_channels), file=sys.stderr)
     about += f", channel {session.input}" if source.ring.channels > 1 else ""

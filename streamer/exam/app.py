@@ -25,14 +25,16 @@ _GUIDED_KEYS: dict[str, Callable[[ExamController], None]] = {
 _COMMON_KEYS: dict[str, Callable[[ExamController], None]] = {
     "1": lambda controller: controller.give_opinion(True),
     "2": lambda controller: controller.give_opinion(False),
-    **dict.fromkeys(("up", "left"), lambda controller: controller.choose(-1)),
-    **dict.fromkeys(("down", "right"), lambda controller: controller.choose(1)),
+    "up": lambda controller: controller.choose(-1),
+    "left": lambda controller: controller.choose(-1),
+    "down": lambda controller: controller.choose(1),
+    "right": lambda controller: controller.choose(1),
 }
 _EDITOR_KEYS: dict[str, Callable[[SiteEditor], None]] = {
-    "up": lambda own: own.choose_row(-1),
-    "down": lambda own: own.choose_row(1),
-    "left": lambda own: own.choose_breath(-1),
-    "right": lambda own: own.choose_breath(1),
+    "up": lambda editor: editor.choose_row(-1),
+    "down": lambda editor: editor.choose_row(1),
+    "left": lambda editor: editor.choose_breath(-1),
+    "right": lambda editor: editor.choose_breath(1),
     "x": SiteEditor.split,
     "j": SiteEditor.join,
     "d": SiteEditor.drop,
@@ -80,19 +82,23 @@ class ExamApp(LiveApp):
         self.wake()
 
     def _on_exam_key(self, key: str, controller: ExamController) -> None:
-        if action := (_COMMON_KEYS | (_GUIDED_KEYS if controller.guided else {})).get(key):
-            action(controller)
-        elif (
-            key == "w" and controller.guided and controller.exam.recordings and not controller.busy
-        ):
+        if key in _COMMON_KEYS:
+            _COMMON_KEYS[key](controller)
+        elif controller.guided:
+            self._on_guided_key(key, controller)
+
+    def _on_guided_key(self, key: str, controller: ExamController) -> None:
+        if key in _GUIDED_KEYS:
+            _GUIDED_KEYS[key](controller)
+        elif key == "w" and controller.exam.recordings and not controller.busy:
             self._open_editor()
-        elif key in ("enter", "n") and controller.guided and controller.at_the_end:
+        elif key in ("enter", "n") and controller.at_the_end:
             if controller.doubts():
                 self._open_editor()
             else:
                 self.next_patient = key == "n"
                 self.action_stop()
-        elif key == "enter" and controller.guided:
+        elif key == "enter":
             self._runner.start_by_hand()
 
     def _open_editor(self) -> None:

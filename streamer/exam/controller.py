@@ -6,7 +6,6 @@ from collections.abc import Callable
 from devices.errors import InputError
 from dsp.events import Event, Quality
 from streamer.chest.sites import spoken
-from streamer.exam.doubts import doubtful_sites
 from streamer.exam.site_results import SiteResult, SiteResults
 from streamer.exam.states import (
     AwaitingCoughTest,
@@ -40,9 +39,7 @@ class ExamController:
         self.problems: list[str] = []
         self.messages: deque[str] = deque(maxlen=20)
         self.beep: Callable[[], None] = lambda: None  # says "enough", or "look here"
-        self.begin_new_spot: Callable[[], None] = lambda: (
-            None
-        )  # has the monitor begin a new spot now
+        self.begin_new_spot: Callable[[], None] = lambda: None  # an order to the monitor
         self.begun_by_a_cough: set[str] = set()  # recordings that the monitor took for no new spot
         self._last: Stretch | None = None  # the one that was just heard
         self._read_the_recordings()
@@ -89,7 +86,7 @@ class ExamController:
         return not self.busy and self.coming.site is None
 
     def doubts(self, is_over: bool = False) -> set[str]:
-        return doubtful_sites(self.exam, self.results.seconds, is_over)
+        return self.results.doubtful_sites(is_over)
 
     def result_at(self, site: str, after_cough: bool = False) -> SiteResult | None:
         return self.results.of(self.exam.take(site, after_cough))
@@ -125,9 +122,8 @@ class ExamController:
         if isinstance(event, Quality) and event.cause == "off_chest":
             self._lifted()
         match self.state:
-            case StillDown() if coughed and self._last and self._last.site:
-                if not self._last.after_cough:
-                    self._test_a_cough(self._last.site)
+            case StillDown() if coughed and self._last_site and not self._last_was_after_cough:
+                self._test_a_cough(self._last_site)
             case Listening() as listening:
                 had_enough = listening.summary.enough
                 listening.summary.add([event])
@@ -153,10 +149,10 @@ class ExamController:
         if not (listening := self.listening):
             return
         self.state = listening.then
-        self.results.read(listening.stretch.recording, [])
+        self.results.read(listening.stretch.recording)
         place, enough = listening.place, listening.summary.enough
         if listening.counts is False:
-            listening.stretch.site, listening.stretch.basis = None, "set aside"
+            listening.stretch.set_aside()
         elif not enough and listening.stretch.recording in self.begun_by_a_cough:
             self.notice = (
                 f"Too few breaths followed the cough at {spoken(place.site or '')} to test it."
@@ -237,7 +233,7 @@ class ExamController:
                 self._start_now()
 
     def redo(self) -> None:
-        """It starts at once only if the chest piece is still at that site."""
+        """The new recording starts at once only if the chest piece is still at that site."""
         site = self._target_site
         is_there = self._site_under_the_chest_piece == site
         if self.listening and self.busy:
@@ -287,14 +283,14 @@ class ExamController:
             self.notice = ""
 
     def give_opinion(self, crackles: bool) -> None:
-        """Of the site being heard, or else the one just heard or chosen. Given twice, it is taken back."""
+        """A verdict on the site being heard, just heard or chosen. Given twice, it is taken back."""
         listening, site = self.listening, self._target_site
         if listening and listening.place.site:
             place = listening.place
             stretches = [listening.stretch]
             before = listening.opinion
         else:
-            place = Place(site, bool(self._last and self._last.site and self._last.after_cough))
+            place = Place(site, self._last_was_after_cough)
             stretches = self.exam.take(site, place.after_cough)
             heard = self.result_at(site, place.after_cough)
             before = heard.opinion if heard else None
@@ -303,9 +299,9 @@ class ExamController:
             return
         opinion = None if before == crackles else crackles
         so_far = listening.seconds if listening else 0
-        for own in stretches:
-            at = self.results.span(own)[1] if self.results.has(own) else so_far
-            self.results.save_opinion(own, opinion, max(at - 1, 0))
+        for stretch in stretches:
+            at = self.results.span(stretch)[1] if self.results.has(stretch) else so_far
+            self.results.save_opinion(stretch, opinion, max(at - 1, 0))
         if listening and listening.place.site:
             listening.opinion = opinion
         words = {True: "you hear crackles", False: "you hear it clear", None: "no verdict of yours"}
@@ -357,8 +353,12 @@ class ExamController:
         return self._last.site if self._last else None
 
     @property
+    def _last_was_after_cough(self) -> bool:
+        return bool(self._last and self._last.site and self._last.after_cough)
+
+    @property
     def _target_site(self) -> str:
-        """The one that a key concerns."""
+        """The site that a key concerns."""
         being_heard = self.listening.place.site if self.listening else None
         return being_heard or self._last_site or self.current.name
 
@@ -412,14 +412,14 @@ class ExamController:
         self.begin_new_spot()
 
     def _assign_site(self, listening: Listening) -> None:
-        """It takes the place of what its site had, which stays on disk."""
+        """The stretch takes the place of what its site had, which stays on disk."""
         stretch = listening.stretch
-        (site, after_cough) = listening.place
+        site, after_cough = listening.place
         if site and not listening.joins:
-            for own in self.exam.stretches:
+            for earlier in self.exam.stretches:
                 # A new reading outdates the site's cough test too, but not the other way round.
-                if own.site == site and (own.after_cough or not after_cough):
-                    own.site, own.basis = None, "set aside"
+                if earlier.site == site and (earlier.after_cough or not after_cough):
+                    earlier.set_aside()
         stretch.site = site
         stretch.after_cough = after_cough
         stretch.basis = listening.basis if site else "spare"
@@ -433,8 +433,8 @@ class ExamController:
         if listening.basis == "user":
             self.expect(listening.place)
 
-    def _choose(self, site: str | None) -> None:
-        self.at = next((n for n, own in enumerate(self.exam.sites) if own.name == site), self.at)
+    def _choose(self, name: str | None) -> None:
+        self.at = next((n for n, site in enumerate(self.exam.sites) if site.name == name), self.at)
 
     def _move_on(self) -> None:
         following = self._next_pending(self.at)
@@ -450,13 +450,11 @@ class ExamController:
 
     def _read_the_recordings(self) -> None:
         """A site whose recording can't be read is to be heard again."""
-        for stretch in (own for own in self.exam.stretches if own.site or own.basis == "spare"):
+        for stretch in self.exam.stretches:
             try:
-                if not self.results.has(stretch):
-                    warnings: list[str] = []
-                    self.results.read(stretch.recording, warnings)
-                    self.messages.extend(warnings)
+                if (stretch.site or stretch.basis == "spare") and not self.results.has(stretch):
+                    self.messages.extend(self.results.read(stretch.recording))
             except InputError as error:
-                stretch.site, stretch.basis = None, "set aside"
+                stretch.set_aside()
                 self.notice = f"{error} That recording must be made again."
                 self.messages.append(self.notice)

@@ -19,8 +19,8 @@ def copy_reviews(file: AudioFile, controller: ExamController, stretches: Sequenc
     path = file.path.parent if isinstance(file, SavedRecording) else file.path
     unused: list[str] = []
     channels = None, file.channel
-    opinions = [own for own in opinions_of(path, unused) if own.channel in channels]
-    reviews = [own for own in reviews_of(path, unused) if own.channel in channels]
+    opinions = [opinion for opinion in opinions_of(path, unused) if opinion.channel in channels]
+    reviews = [review for review in reviews_of(path, unused) if review.channel in channels]
     copied = set()
     for stretch in stretches if opinions or reviews else ():
         folder = controller.exam.folder / stretch.recording
@@ -29,19 +29,22 @@ def copy_reviews(file: AudioFile, controller: ExamController, stretches: Sequenc
         end = start + load(folder).duration
         if said := on_part(opinions, (start, end), is_all=len(stretches) == 1):
             copied.update(said)
-            add_verdicts(folder, [ByEar(own.listener, own.crackles, own.saved) for own in said])
+            add_verdicts(
+                folder,
+                [ByEar(opinion.listener, opinion.crackles, opinion.saved) for opinion in said],
+            )
         for part in (part_of(review, start, end) for review in reviews):
             if part.edited:
                 part.sound = sound_digest(folder)
                 part.samples = samples_digest(folder)
                 part.detected = replace(part.detected, source=source)
                 part.save(review_path(folder, part.reviewer), corrections=False)
-        controller.results.read(stretch.recording, unused)
+        unused += controller.results.read(stretch.recording)
     if len(stretches) > 1:
         unused += [
-            f"A verdict of {own.listener} on {path} is not used, since it is of no one site. "
+            f"A verdict of {opinion.listener} on {path} is not used, since it is of no one site. "
             "Give it again in `cracklescope review`, on the exam."
-            for own in opinions
-            if own.crackles is not None and own not in copied
+            for opinion in opinions
+            if opinion.crackles is not None and opinion not in copied
         ]
     controller.messages.extend(dict.fromkeys(unused))

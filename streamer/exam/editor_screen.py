@@ -21,16 +21,15 @@ _HELP = (
 
 
 def editor_lines(editor: SiteEditor, width: int, height: int) -> list[Line]:
-    site_results = [editor.result_of(row) for row in editor.rows]
-    names = [*map(spoken, editor.sites), *["no site"] * len(site_results)][: len(site_results)]
+    results = [editor.result_of(row) for row in editor.rows]
+    names = [*map(spoken, editor.sites), *["no site"] * (len(results) - len(editor.sites))]
     name_width = max(map(len, names)) + 3
     room = width - 11 - name_width
-    longest = max([1.0, *(own.result.duration for own in site_results if own)])
-    most = max(
-        [4, *(breath.crackles for own in site_results if own for breath in own.result.breaths)]
-    )
+    filled = [heard.result for heard in results if heard]
+    longest = max([1.0, *(result.duration for result in filled)])
+    most = max([4, *(breath.crackles for result in filled for breath in result.breaths)])
     rows = []
-    for n, (name, heard) in enumerate(zip(names, site_results, strict=True)):
+    for n, (name, heard) in enumerate(zip(names, results, strict=True)):
         chosen = n == editor.row
         style = canvas.STRONG if chosen else canvas.PLAIN
         if name == "no site":
@@ -42,17 +41,17 @@ def editor_lines(editor: SiteEditor, width: int, height: int) -> list[Line]:
         bars = _bars(heard, room / longest, most, editor.breath if chosen else None)
         rows.append(line + bars + text(f" {heard.result.duration:.0f} s", canvas.FAINT))
     words = [
-        text(f" {own}", canvas.FINE) for own in textwrap.wrap(editor.notice or _HELP, width - 2)
+        text(f" {line}", canvas.FINE) for line in textwrap.wrap(editor.notice or _HELP, width - 2)
     ]
     inner = height - len(words) - len(_KEYS)
     if 2 * len(rows) <= inner - 2:
-        rows = [own for row in rows for own in (row, [])]
+        rows = [line for row in rows for line in (row, [])]
         chosen_line = 2 * editor.row
     else:
         chosen_line = editor.row
     first = max(0, min(chosen_line - inner // 2, len(rows) - inner + 2))
-    lines = [*box("the walk", rows[first:], width, inner), *words]
-    return [fit(line, width) for line in (*lines, *(text(own, canvas.FAINT) for own in _KEYS))]
+    keys = [text(line, canvas.FAINT) for line in _KEYS]
+    return [fit(line, width) for line in box("the walk", rows[first:], width, inner) + words + keys]
 
 
 def _bars(heard: SiteResult, columns_a_second: float, most: int, chosen: int | None) -> Line:

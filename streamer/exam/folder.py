@@ -57,9 +57,9 @@ class SiteFolder:
         others = [path for path in self.sounds if all(path != file.path for file in self._given)]
         people = {path: person_in(path.stem) for path in others}
         named = set(plain_words(patient))
-        own = [person for person in people.values() if person and person <= named]
+        patients = [person for person in people.values() if person and person <= named]
         self.of_other_people = [
-            path for path in others if own and people[path] and not people[path] & named
+            path for path in others if patients and people[path] and not people[path] & named
         ]
         others = [path for path in others if path not in self.of_other_people]
         self._known = named | shared_words(path.stem for path in others)
@@ -85,7 +85,8 @@ class SiteFolder:
         """By site, and whether it is after a cough. A file is for one site or none. Of two for one site,
         the one that names it more plainly counts.
         """
-        claims, files = defaultdict(list), {}
+        claims = defaultdict(list)
+        files = {}
         for file, names in self._names.items():
             if fit := best_fit(names, sites, self._known):
                 claims[fit[0], is_after_cough(file.path.stem)].append((fit[1], file))
@@ -95,9 +96,9 @@ class SiteFolder:
                     f"{file.path.name} is given to {spoken(site)}, which this exam lacks."
                 )
             claims[fit[0], is_after_cough(file.path.stem)].append((_GIVEN, file))
-        for (site, after_cough), own in claims.items():
-            best = max(score for score, _ in own)
-            first, *others = (file for score, file in own if score == best)
+        for (site, after_cough), rivals in claims.items():
+            best = max(score for score, _ in rivals)
+            first, *others = (file for score, file in rivals if score == best)
             if others:
                 raise InputError(
                     f"Both {first} and {others[0]} are for the site "
@@ -106,11 +107,10 @@ class SiteFolder:
             if (site, False) in claims:
                 files[site, after_cough] = first
         if not files:
-            doubtful = f" {self.sounds[0].name} leaves it in doubt." if self.sounds else ""
-            raise InputError(
-                f"No file in {self.folder} is plainly named after a site, as in {sites[-1]}.wav.{doubtful} "
-                f"{cure(self.sounds[0]) if self.sounds else ''}".strip()
-            )
+            why = f"No file in {self.folder} is plainly named after a site, as in {sites[-1]}.wav."
+            if self.sounds:
+                why += f" {self.sounds[0].name} leaves it in doubt. {cure(self.sounds[0])}"
+            raise InputError(why)
         return files
 
 

@@ -1,19 +1,22 @@
-"""Runs an exam to its end or its interruption, and prints the table of sites and the notes."""
+"""Runs each exam to its end, and prints its table of sites and its notes."""
 
 import sys
 import threading
-from typing import NamedTuple
+from datetime import date
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from devices.errors import InputError
 from dsp.spots import AFTER_COUGH
 from streamer.chest.sites import spoken
-from streamer.exam import walk
+from streamer.exam import setup, walk
 from streamer.exam.controller import ExamController
 from streamer.exam.runner import ExamRunner
+from streamer.exam.setup import Environment, Request
 from streamer.live.ending import asked_to_stop, leaving_a_dead_terminal
 from streamer.report.notes import notes_of_exam
 from streamer.store.dates import ORIGINS
-from streamer.store.exam import Exam, open_exam
+from streamer.store.exam import Exam, exams_beside, open_exam
 from streamer.words.site_table import ExamRow, exam_table
 from streamer.words.tables import Table, show
 from streamer.words.text import joined, printable, quoted
@@ -24,35 +27,97 @@ class Outcome(NamedTuple):
     next_patient: bool = False
 
 
-def run(runner: ExamRunner, by_keys: bool) -> Outcome:
-    """The runner has been started."""
+def examine_patients(
+    request: Request,
+    source: dict[str, Any],
+    environment: Environment,
+    resume: Path | None,
+    new_source: dict[str, Any] | None,
+) -> bool:
+    """A ward round: one patient after another, with one device and one tour. True if anything failed."""
+    failed = False
+    while True:
+        resume = resume or _unfinished(request, source, environment)
+        under_way = (
+            setup.resumed(resume, new_source, environment, request.method)
+            if resume
+            else setup.started(request, source, environment)
+        )
+        with under_way as runner:
+            outcome = _finish(runner, environment.has_screen)
+        failed |= outcome.failed
+        if not outcome.next_patient:
+            return failed
+        exam = runner.controller.exam
+        sites = [site.name for site in exam.sites]
+        name = setup.ask("The next patient's name or code")
+        note = setup.ask('A note, such as "before physio"')
+        request = Request(exam.folder.parent, sites, exam.seconds, exam.method, name, note, None)
+        source = exam.source
+        resume = None
+
+
+def examine_a_walk(
+    request: Request, source: dict[str, Any], environment: Environment, spots: str | None
+) -> bool:
+    """If spots and sites don't match, the user settles that on the screen, or else no exam is made.
+
+    True if anything failed.
+    """
+    with setup.started(request, source, environment) as runner:
+        controller = runner.controller
+        with asked_to_stop() as stop:
+            _wait(runner, stop)
+            is_whole = not (stop.is_set() or controller.problems)
+            runner.close()
+        if spots is not None and is_whole:
+            walk.assign(controller, spots)
+        with runner.locked():
+            walk.doubt_a_mismatch(controller)
+        is_mismatch = is_whole and not controller.exam.finished
+        if is_mismatch and not (environment.has_screen and controller.exam.stretches):
+            raise walk.refusal(controller)
+        return _finish(runner, on_screen=is_mismatch).failed
+
+
+def _unfinished(request: Request, source: dict[str, Any], environment: Environment) -> Path | None:
+    """The patient's latest exam, if it is unfinished and the user wants to go on with it."""
+    exam = next(reversed(exams_beside(request.parent, request.name)), None)
+    if not exam or exam.finished or exam.source.get("kind") != source["kind"]:
+        return None
+    saved, given = exam.method, request.method
+    if (saved.weights, saved.own_detector) != (given.weights, given.own_detector):
+        environment.say(
+            f"{exam.name} has an unfinished exam that was counted with other weights or another "
+            f"detector, so a new one begins. The unfinished one is {exam.folder}."
+        )
+        return None
+    found = f"{exam.name} has an unfinished exam of {_date_and_note(exam)}."
+    if not environment.has_screen or source["kind"] == "folder":
+        environment.say(
+            f"{found} To go on with it: cracklescope exam --resume {quoted(exam.folder)}"
+        )
+        return None
+    same = exam.dated.latest.date() == date.today() and request.note in ("", exam.note)
+    return exam.folder if setup.confirm(f"{found} Go on with it?", same) else None
+
+
+def _finish(runner: ExamRunner, on_screen: bool) -> Outcome:
+    """Lets an exam that is under way run to its end or its interruption."""
+    outcome = Outcome(failed=False)
     with asked_to_stop() as stop:
-        outcome = _on_the_screen(runner, stop) if by_keys else _without_screen(runner, stop)
+        if on_screen:
+            outcome = _on_the_screen(runner, stop)
+        else:
+            _wait(runner, stop)
         runner.close()
     _conclude(runner.controller)
-    return outcome._replace(failed=outcome.failed or bool(runner.controller.problems))
+    return outcome._replace(failed=True) if runner.controller.problems else outcome
 
 
-def run_a_walk(runner: ExamRunner, by_keys: bool, spots: str | None) -> Outcome:
-    """If spots and sites don't match, the user settles that on the screen, or else no exam is made."""
-    controller = runner.controller
-    with asked_to_stop() as stop:
-        _without_screen(runner, stop)
-        is_whole = not (stop.is_set() or controller.problems)
-        runner.close()
-    if spots is not None and is_whole:
-        walk.assign(controller, spots)
-    with runner.locked():
-        walk.doubt_a_mismatch(controller)
-    if is_whole and not controller.exam.finished and not (by_keys and controller.exam.stretches):
-        raise walk.refusal(controller)
-    return run(runner, by_keys and is_whole and not controller.exam.finished)
-
-
-def _without_screen(runner: ExamRunner, stop: threading.Event) -> Outcome:
+def _wait(runner: ExamRunner, stop: threading.Event) -> None:
     while not (runner.done.wait(0.05) or stop.is_set()):
         pass
-    return Outcome(failed=False)
 
 
 def _on_the_screen(runner: ExamRunner, stop: threading.Event) -> Outcome:
@@ -64,8 +129,10 @@ def _on_the_screen(runner: ExamRunner, stop: threading.Event) -> Outcome:
         return int(bool(runner.controller.problems))
 
     with leaving_a_dead_terminal(until_safe):
-        (app := ExamApp(runner, stop)).show()
-    if failed := bool(app.failure) and not stop.is_set():
+        app = ExamApp(runner, stop)
+        app.show()
+    failed = bool(app.failure) and not stop.is_set()
+    if failed:
         print(
             printable(f"The screen failed: {app.failure}. What was heard is saved."),
             file=sys.stderr,
@@ -89,7 +156,9 @@ def _conclude(controller: ExamController) -> None:
         aim = "To settle the sites that are in doubt" if doubts else "To go on"
         advice = f"{aim}: cracklescope exam --resume {quoted(exam.folder)}"
     told = [
-        own for own in controller.messages if not any(own in each for each in controller.problems)
+        message
+        for message in controller.messages
+        if not any(message in problem for problem in controller.problems)
     ]
     for line in (*dict.fromkeys([*told, *controller.problems]), advice):
         print(printable(line), file=sys.stderr)
@@ -103,7 +172,8 @@ def report_command(exam: Exam) -> str:
 
 
 def _table(controller: ExamController) -> Table:
-    exam, rows = controller.exam, []
+    exam = controller.exam
+    rows = []
     for site in exam.sites:
         name, heard = spoken(site.name), controller.result_at(site.name)
         if not heard or site.status != "done":
@@ -121,5 +191,8 @@ def _table(controller: ExamController) -> Table:
         title += f", {exam.method.title}"
     if exam.dated.doubtful:
         note += " To set it, add --date."
-    title += f", {exam.dated}" + (f" ({exam.note})" if exam.note else "")
-    return exam_table(title, rows, note.strip())
+    return exam_table(f"{title}, {_date_and_note(exam)}", rows, note.strip())
+
+
+def _date_and_note(exam: Exam) -> str:
+    return f"{exam.dated} ({exam.note})" if exam.note else str(exam.dated)

@@ -55,7 +55,7 @@ class ExamRunner:
         self.controller.start()
 
     def wanted(self) -> Place:
-        """Once all the sound so far has been heard."""
+        """Where the chest piece should be, once all the sound so far has been heard."""
         if session := self._session:
             session.wait_for(lambda: session.sample_count == session.source.ring.sample_count)
         with self.locked() as controller:
@@ -141,7 +141,7 @@ class ExamRunner:
     def _update_time(self) -> None:
         controller, spots = self.controller, self._spots
         if spots.recorder and spots.recorder.failed and not controller.is_stopped:
-            raise InputError(f"{controller.messages[-1]} The exam has stopped.")
+            raise self._saving_failure()
         if self._by_hand is not None and spots.now - self._by_hand > 1.5 * LEAST_SECONDS:
             since = self._by_hand
             self._by_hand = None
@@ -172,7 +172,9 @@ class ExamRunner:
         if not self._spots.recorder:
             return
         if self._spots.close(time).failed and not self.controller.is_stopped:
-            self.controller.fail(
-                InputError(f"{self.controller.messages[-1]} The exam has stopped.")
-            )
+            self.controller.fail(self._saving_failure())
         self.controller.end()
+
+    def _saving_failure(self) -> InputError:
+        """The recorder has just told why it failed."""
+        return InputError(f"{self.controller.messages[-1]} The exam has stopped.")

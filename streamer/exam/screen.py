@@ -12,7 +12,6 @@ from streamer.dashboard.timeline import timeline
 from streamer.dashboard.trunk import trunk
 from streamer.dashboard.view import Snapshot, View
 from streamer.exam.controller import ExamController
-from streamer.exam.doubts import too_long
 from streamer.exam.editor_screen import editor_lines
 from streamer.exam.site_editor import SiteEditor
 from streamer.exam.site_results import SiteResult
@@ -43,7 +42,7 @@ def screen(
         return [fit(title, width), *editor_lines(editor, width, height - 1)]
     advice = panels.advice_lines(_advice(controller, shot), width)
     first = _END_KEYS if controller.at_the_end else _KEYS
-    keys = [text(own, canvas.FAINT) for own in ([_KEYS] if listening else [first, _LIST_KEYS])]
+    keys = [text(line, canvas.FAINT) for line in ([_KEYS] if listening else [first, _LIST_KEYS])]
     room = height - 1 - len(advice) - len(keys)
     top = room - 6 if controller.at_the_end else max(min(10, room - 8), room * 2 // 5)
     chest = _chest(controller, top, large=width >= 120 and top >= 16)
@@ -70,7 +69,7 @@ def _state_in_brief(controller: ExamController, listening: Listening | None) -> 
 
 
 def _title(exam: Exam, shot: Snapshot | None, width: int) -> Line:
-    """It always says whose exam this is."""
+    """The top line always says whose exam this is."""
     whose = joined("  ", exam.name or "no name", "simulated" if exam.simulated else "", exam.note)
     if shot:
         return panels.header(shot, width, name=whose)
@@ -95,14 +94,13 @@ def _advice(controller: ExamController, shot: Snapshot | None) -> str:
         return shot.advice
     if controller.notice or controller.busy or not controller.guided:
         return controller.notice
-    if controller.doubts() and not controller.at_the_end:
-        return "The sites with ? may hold another site's sound. Press w to settle that."
-    if (
-        not controller.at_the_end
-        and len(controller.exam.recordings) > 1
-        and (long := too_long(controller.exam, controller.results.seconds))
-    ):
-        return f"{spoken(long[0])} is much longer than the others. If it holds two sites, press w."
+    if not controller.at_the_end:
+        if controller.doubts():
+            return "The sites with ? may hold another site's sound. Press w to settle that."
+        if len(controller.exam.recordings) > 1 and (long := controller.results.overlong_sites()):
+            return (
+                f"{spoken(long[0])} is much longer than the others. If it holds two sites, press w."
+            )
     return shot.advice if shot else ""
 
 
@@ -119,7 +117,7 @@ def _chest(controller: ExamController, height: int, large: bool) -> list[Line]:
     wanted = controller.wanted.site or controller.current.name
     # The wanted site comes last, so that it lies on top.
     sites = sorted(controller.exam.sites, key=lambda site: site.name == wanted)
-    signs = [(own.name, [text(*_sign(controller, own, own.name == wanted))]) for own in sites]
+    signs = [(site.name, [text(*_sign(controller, site, site.name == wanted))]) for site in sites]
     width, pitch = (31, 3) if large else (15, 1)
     front, back = (trunk(view, signs, width, pitch) for view in ("front", "back"))
     views = canvas.beside(front, [text("  ")] * len(front), back)
@@ -130,8 +128,10 @@ def _sites(controller: ExamController, width: int, height: int) -> list[Line]:
     sites, doubts = controller.exam.sites, controller.doubts()
     lines: list[Line] = []
     chosen_line = 0
-    names = [f"  {AFTER_COUGH}" if controller.result_at(own.name, True) else "" for own in sites]
-    ranges = width > 33 + max(map(len, [*names, *(own.name for own in sites)]))  # if there is room
+    names = [f"  {AFTER_COUGH}" if controller.result_at(site.name, True) else "" for site in sites]
+    ranges = width > 33 + max(
+        map(len, [*names, *(site.name for site in sites)])
+    )  # if there is room
     for site in sites:
         heard, chosen = controller.result_at(site.name), site is controller.current
         chosen_line = len(lines) if chosen else chosen_line
@@ -153,7 +153,7 @@ def _sites(controller: ExamController, width: int, height: int) -> list[Line]:
 
 
 def _spares(controller: ExamController) -> int:
-    return sum(own.basis == "spare" for own in controller.exam.stretches)
+    return sum(stretch.basis == "spare" for stretch in controller.exam.stretches)
 
 
 def _reading(heard: SiteResult, ranges: bool) -> Line:
@@ -175,7 +175,7 @@ def _placing(site: str) -> str:
 
 
 def _words(word: str, sentences: str, width: int, height: int, title: str = "exam") -> list[Line]:
-    words = [text(line, canvas.FINE) for line in textwrap.wrap(sentences, width - 4)]
+    words = canvas.wrapped(sentences, width - 4, canvas.FINE)
     large = [text(row, canvas.STRONG) for row in headline(word, width - 4, height - 2 - len(words))]
     gap: list[Line] = [[]] * min(1, height - 2 - len(large) - len(words))
     return box(title, [*large, *gap, *words], width, height)
@@ -204,7 +204,7 @@ def _ending(controller: ExamController, width: int) -> list[Line]:
         why = spares if _spares(controller) else "A move may have been false or missed"
         heading = text(f"{why}, so some sites may be wrong.", canvas.BAD)
         keys = "They get no reading until you settle that. Press enter to see the walk."
-    return [heading, *(text(line) for line in textwrap.wrap(keys, width - 4))]
+    return [heading, *canvas.wrapped(keys, width - 4)]
 
 
 def _being_heard(

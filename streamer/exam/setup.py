@@ -2,11 +2,13 @@
 
 import contextlib
 import shutil
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import Any
+
+import typer
 
 from devices.capture.profiles import Profile
 from devices.errors import InputError, UsageError
@@ -16,7 +18,6 @@ from streamer.analysis import set_aside
 from streamer.chest.file_names import is_after_cough
 from streamer.chest.reader import zone_of
 from streamer.chest.sites import STANDARD, spoken
-from streamer.chest.tracks import channel_named
 from streamer.exam import sources
 from streamer.exam.controller import ExamController
 from streamer.exam.folder import SiteFile, SiteFolder, cure
@@ -29,10 +30,12 @@ from streamer.store import dates
 from streamer.store.exam import USUAL_SECONDS, Exam, held, open_exam, patient_key, start_exam
 from streamer.store.method import Method
 from streamer.store.named_weights import weights_in_words
-from streamer.store.recording import SavedRecording, is_recording, layout_in, open_sound
-from streamer.store.result import began_at
+from streamer.store.recording import layout_in
+from streamer.words.text import printable
 
 Say = Callable[[str], None]
+SiteFiles = dict[tuple[str, bool], SiteFile]  # by site, and whether it is after a cough
+_COLON = ":  "  # input() sends the last space to descriptor 2, which is silenced
 _FULL_SPEED = 1e6  # times real time, so that the player never waits
 
 
@@ -48,18 +51,6 @@ class Request:
     note: str
     heard: dates.Heard | None
 
-    def start(self, sites: list[str], source: dict[str, Any], heard: dates.Heard | None) -> Exam:
-        return start_exam(
-            self.parent,
-            sites,
-            self.seconds,
-            self.method,
-            source,
-            self.name,
-            self.note,
-            self.heard or heard,
-        )
-
 
 @dataclass(frozen=True)
 class Environment:
@@ -70,16 +61,29 @@ class Environment:
     open_hearing: Callable[[Device | None, float], Hearing | None]
     is_heard: bool
     say: Say
-    confirm: Callable[[str], bool] | None  # None where nobody can be asked
+    has_screen: bool  # and so someone who can be asked
+
+    def speed_of(self, source: dict[str, Any]) -> float:
+        if needs_a_stethoscope(source):
+            return 1
+        return self.speed or (1 if _is_guided(source) or self.is_heard else _FULL_SPEED)
 
 
-def is_walk(path: Path) -> bool:
-    """Whether --from names one recording, and not a folder with a file for each site."""
-    return path.is_file() or is_recording(path)
+def ask(question: str) -> str:
+    return str(typer.prompt(question, "", show_default=False, prompt_suffix=_COLON)).strip()
+
+
+def confirm(question: str, default: bool = False) -> bool:
+    return typer.confirm(printable(question), default, prompt_suffix=_COLON)
 
 
 def needs_a_stethoscope(source: dict[str, Any]) -> bool:
     return source.get("kind") not in ("simulated", "folder", "walk")
+
+
+def _is_guided(source: dict[str, Any]) -> bool:
+    """Whether the sound is made while the screen prompts for it."""
+    return source.get("kind") not in ("folder", "walk")
 
 
 def reopen(
@@ -121,25 +125,39 @@ def started(
     request: Request, source: dict[str, Any], environment: Environment
 ) -> Iterator[ExamRunner]:
     """The input and the output are opened first, so that no exam's folder is made in vain."""
-    sites = request.sites or STANDARD
-    heard = None
+    sites, heard = request.sites or STANDARD, request.heard
     files = {}
+    walk = None
     if source["kind"] == "folder":
         folder = _folder_of(source, request.name)
         sites = request.sites or folder.sites()
         files = folder.files(sites)
         _check_whose(folder, files, environment)
         _tell_of_files(folder, files, environment.say)
-        heard = dates.of_files([own.path for own in files.values()])
-    opened = _Input(source, sites, files, environment)
-    for warning in set_aside(opened.walk, request.method) if opened.walk else ():
+        heard = heard or dates.of_files([file.path for file in files.values()])
+    elif source["kind"] == "walk":
+        walk = sources.open_walk(source, sites)
+        heard = heard or sources.date_of(walk)
+    start = _opened(source, files, walk, environment)
+    for warning in set_aside(walk, request.method) if walk else ():
         environment.say(warning)
-    exam = request.start(sites, source, heard or opened.heard)
+    exam = start_exam(
+        request.parent,
+        sites,
+        request.seconds,
+        request.method,
+        source,
+        request.name,
+        request.note,
+        heard,
+    )
     try:
         with held(exam.folder):
-            yield opened.start(exam)
-    except Unassigned:
+            yield start(exam)
+    except Unassigned as refusal:
         shutil.rmtree(exam.folder)  # it holds only copies
+        for line in refusal.spots:
+            environment.say(line)
         raise
 
 
@@ -166,88 +184,66 @@ def resumed(
         today = datetime.now().astimezone()
         if needs_a_stethoscope(exam.source) and exam.dated.latest.date() != today.date():
             exam.heard = dates.Heard(exam.dated.first, today.isoformat(timespec="seconds"), "clock")
-        yield _Input(exam.source, sites, files, environment).start(exam)
+        start = _opened(exam.source, files, None, environment)
+        yield start(exam)
 
 
 def _editing_only(exam: Exam, environment: Environment) -> ExamRunner:
-    if not (environment.confirm and any(site.status == "doubtful" for site in exam.sites)):
+    if not (environment.has_screen and any(site.status == "doubtful" for site in exam.sites)):
         raise InputError(
             f"{exam.folder} was made from one recording. To give its spots to other sites, run "
             "`cracklescope exam --from` again, with --spots."
         )
-    (runner := ExamRunner(ExamController(exam, guided=False), environment.profile)).start(())
+    runner = ExamRunner(ExamController(exam, guided=False), environment.profile)
+    runner.start(())
     return runner
 
 
-class _Input:
-    """An exam's source, opened."""
+def _opened(
+    source: dict[str, Any], files: SiteFiles, walk: AudioFile | None, environment: Environment
+) -> Callable[[Exam], ExamRunner]:
+    """Opens the input and the output, and returns what starts an exam on them."""
+    speed = environment.speed_of(source)
+    microphone = sources.microphone(source) if needs_a_stethoscope(source) else None
+    hearing = environment.open_hearing(microphone.device if microphone else None, speed)
 
-    def __init__(
-        self,
-        source: dict[str, Any],
-        sites: list[str],
-        files: dict[tuple[str, bool], SiteFile],
-        environment: Environment,
-    ) -> None:
-        self._source = source
-        self._files = files
-        self._environment = environment
-        self._guided = source.get("kind") not in ("folder", "walk")
-        self._speed = environment.speed or (
-            1 if self._guided or environment.is_heard else _FULL_SPEED
-        )
-        self.heard: dates.Heard | None = None
-        self.walk: AudioFile | None = None
-        self._run: sources.Run | None = None
-        device = None
-        if source.get("kind") == "walk":
-            self._open_a_walk(sites)
-        elif needs_a_stethoscope(source):
-            microphone = sources.microphone(source)
+    def start(exam: Exam) -> ExamRunner:
+        controller = ExamController(exam, _is_guided(source))
+        runner = ExamRunner(controller, environment.profile, hearing)
+        if microphone:
             channel = source.get("channel") if microphone.ring.channels > 1 else None
-            self._run = sources.Run(microphone, Tap(channel))
-            self._speed = 1
-            device = microphone.device
-        self._hearing = environment.open_hearing(device, self._speed)
-
-    def start(self, exam: Exam) -> ExamRunner:
-        runner = ExamRunner(
-            ExamController(exam, self._guided), self._environment.profile, self._hearing
-        )
-        runner.start(self._runs(runner))
+            runner.start([sources.Run(microphone, Tap(channel))])
+        elif walk:
+            runner.start([sources.of_a_walk(walk, speed)])
+        elif controller.guided:
+            runner.start(
+                [
+                    sources.simulated(
+                        source.get("seed"), speed, runner.wanted, environment.has_screen
+                    )
+                ]
+            )
+        else:
+            wanted = _still_to_play(exam, files)
+            controller.save()
+            runner.start(
+                sources.of_files(wanted, speed, layout_in(source), controller.problems.append)
+            )
         return runner
 
-    def _open_a_walk(self, sites: list[str]) -> None:
-        source = self._source
-        path = Path(source["file"])
-        channel = source.get("channel") or (
-            channel_named(path, sites[0]) if len(sites) == 1 else None
-        )
-        file = open_sound(path, channel, layout_in(source))
-        source["simulated"] = file.simulated
-        self.walk = file
-        self._run = sources.of_a_walk(file, self._speed)
-        began = began_at(file.source) if isinstance(file, SavedRecording) else None
-        moment = began and began.isoformat()
-        self.heard = dates.Heard(moment, moment, "clock") if moment else dates.of_files([file.path])
+    return start
 
-    def _runs(self, runner: ExamRunner) -> Iterable[sources.Run]:
-        exam, by_keys = runner.controller.exam, self._environment.confirm is not None
-        if self._run:
-            return [self._run]
-        if self._guided:
-            return [
-                sources.simulated(self._source.get("seed"), self._speed, runner.wanted, by_keys)
-            ]
-        wanted: dict[Place, SiteFile] = {}
-        for site in (site for site in exam.sites if not exam.take(site.name)):
-            site.status = "pending" if (site.name, False) in self._files else "skipped"
+
+def _still_to_play(exam: Exam, files: SiteFiles) -> dict[Place, SiteFile]:
+    """A site that has neither a recording nor a file is marked as skipped."""
+    wanted = {}
+    for site in exam.sites:
+        if not exam.take(site.name):
+            site.status = "pending" if (site.name, False) in files else "skipped"
             for after_cough in (False, True):
-                if file := self._files.get((site.name, after_cough)):
+                if file := files.get((site.name, after_cough)):
                     wanted[Place(site.name, after_cough)] = file
-        runner.controller.save()
-        report = runner.controller.problems.append
-        return sources.of_files(wanted, self._speed, layout_in(self._source), report)
+    return wanted
 
 
 def _folder_of(source: dict[str, Any], patient: str) -> SiteFolder:
@@ -257,27 +253,23 @@ def _folder_of(source: dict[str, Any], patient: str) -> SiteFolder:
     )
 
 
-def _check_whose(
-    folder: SiteFolder, files: dict[tuple[str, bool], SiteFile], environment: Environment
-) -> None:
+def _check_whose(folder: SiteFolder, files: SiteFiles, environment: Environment) -> None:
     if not (pair := folder.of_different_people(files.values())):
         return
     doubt = f"{pair[0].name} and {pair[1].name} seem to be of different people."
-    if not (
-        environment.confirm and environment.confirm(f"{doubt} Are all the files of one patient?")
-    ):
+    if not (environment.has_screen and confirm(f"{doubt} Are all the files of one patient?")):
         raise InputError(
             f"{doubt} No exam was made. Give each patient a folder, or pick one with --name. If they are "
             "one patient's, rename the files, or give them their sites with --site."
         )
 
 
-def _tell_of_files(folder: SiteFolder, files: dict[tuple[str, bool], SiteFile], say: Say) -> None:
+def _tell_of_files(folder: SiteFolder, files: SiteFiles, say: Say) -> None:
     for (site, after_cough), file in files.items():
         zone = zone_of(site)
         when = ", after a cough" if after_cough else ""
         say(f"{file} is {spoken(site)}{when}: {zone.in_words if zone else 'a site off the map'}.")
-    used = {own.path for own in files.values()}
+    used = {file.path for file in files.values()}
     unused = [path for path in folder.sounds if path not in (*used, *folder.of_other_people)]
     if coughs := [path for path in unused if is_after_cough(path.stem)]:
         names = ", ".join(path.name for path in coughs)

@@ -25,15 +25,14 @@ class SiteEditor:
     @property
     def rows(self) -> list[Row]:
         stretches = self._exam.stretches
-        rows = [[own for own in stretches if own.site == site] for site in self.sites]
-        return rows + [[own] for own in stretches if own.basis == "spare"]
+        rows = [[stretch for stretch in stretches if stretch.site == site] for site in self.sites]
+        return rows + [[stretch] for stretch in stretches if stretch.basis == "spare"]
 
     def result_of(self, row: Row) -> SiteResult | None:
-        return self.controller.results.of([own for own in row if not own.after_cough])
+        return self.controller.results.of([stretch for stretch in row if not stretch.after_cough])
 
     def choose_row(self, step: int) -> None:
-        self.row = (self.row + step) % len(self.rows)
-        self.breath = 0
+        self._go_to((self.row + step) % len(self.rows))
         self.notice = ""
 
     def choose_breath(self, step: int) -> None:
@@ -48,8 +47,7 @@ class SiteEditor:
             return
         self._push_undo()
         self._assign([*rows[: n - 1], rows[n - 1] + rows[n], *rows[n + 1 :]])
-        self.row = n - 1
-        self.breath = 0
+        self._go_to(n - 1)
 
     def split(self) -> None:
         """The chest piece moved just before the chosen breath. At the first, the row moves down whole."""
@@ -60,55 +58,58 @@ class SiteEditor:
         self._push_undo()
         seconds = heard.result.breaths[self.breath].start if self.breath else 0
         self._assign([*rows[:n], *self._split_row(rows[n], seconds), *rows[n + 1 :]])
-        self.row = n + 1
-        self.breath = 0
+        self._go_to(n + 1)
 
     def drop(self) -> None:
         """The chosen row is of no site. Its sound stays on disk."""
         rows, n = self.rows, self.row
         self._push_undo()
-        for own in rows[n]:
-            own.site, own.basis = None, "set aside"
+        for stretch in rows[n]:
+            stretch.set_aside()
         self._assign([*rows[:n], *rows[n + 1 :]])
-        self.row = min(n, len(self.rows) - 1)
-        self.breath = 0
+        self._go_to(min(n, len(self.rows) - 1))
 
     def undo(self) -> None:
         if self._undo_stack:
             self._exam.stretches = self._undo_stack.pop()
-            self.row = min(self.row, len(self.rows) - 1)
-            self.breath = 0
+            self._go_to(min(self.row, len(self.rows) - 1))
             self.controller.save()
 
     def accept(self) -> None:
         """The user vouches for each site as it now stands."""
-        for own in self._exam.stretches:
-            if own.basis != "first spot":
-                own.basis = "user" if own.site else "set aside"
+        for stretch in self._exam.stretches:
+            if stretch.basis != "first spot":
+                stretch.basis = "user" if stretch.site else "set aside"
         if not self.controller.guided:  # no more sound will come
-            for site in (own for own in self._exam.sites if not self._exam.take(own.name)):
-                site.status = "skipped"
+            for site in self._exam.sites:
+                if not self._exam.take(site.name):
+                    site.status = "skipped"
         self.controller.save()
         self.controller.reset_choice()
 
+    def _go_to(self, row: int) -> None:
+        self.row = row
+        self.breath = 0
+
     def _push_undo(self) -> None:
-        self._undo_stack.append([replace(own) for own in self._exam.stretches])
+        self._undo_stack.append([replace(stretch) for stretch in self._exam.stretches])
         self.notice = ""
 
     def _split_row(self, row: Row, seconds: float) -> tuple[Row, Row]:
         """A cough test goes with the later part, which it followed."""
         before, after = [], []
-        for own in row:
-            start, end = self.controller.results.span(own)
-            if own.after_cough or seconds <= 1e-3:
-                after.append(own)
+        for stretch in row:
+            start, end = self.controller.results.span(stretch)
+            if stretch.after_cough or seconds <= 1e-3:
+                after.append(stretch)
                 continue
             if seconds < end - start - 1e-3:
-                own.start, own.end = start, round(start + seconds, 6)
-                own.basis = "user" if own.basis == "first spot" else own.basis
-                after.append(later := replace(own, start=own.end, end=end))
-                self._exam.stretches.insert(self._exam.stretches.index(own) + 1, later)
-            before.append(own)
+                stretch.start, stretch.end = start, round(start + seconds, 6)
+                stretch.basis = "user" if stretch.basis == "first spot" else stretch.basis
+                later = replace(stretch, start=stretch.end, end=end)
+                after.append(later)
+                self._exam.stretches.insert(self._exam.stretches.index(stretch) + 1, later)
+            before.append(stretch)
             seconds -= end - start
         return before, after
 
@@ -116,10 +117,13 @@ class SiteEditor:
         """What has moved is in doubt until the user accepts it."""
         for n, row in enumerate(rows):
             site = self.sites[n] if n < len(self.sites) else None
-            for own in (own for own in row if own.site != site):
-                if own.basis == "first spot":
-                    own.start, own.end = self.controller.results.span(own)
-                own.site, own.basis = site, "doubtful move" if site else "spare"
-                own.after_cough &= bool(site)
+            for stretch in row:
+                if stretch.site == site:
+                    continue
+                if stretch.basis == "first spot":
+                    stretch.start, stretch.end = self.controller.results.span(stretch)
+                stretch.site = site
+                stretch.basis = "doubtful move" if site else "spare"
+                stretch.after_cough = stretch.after_cough and site is not None
         self.controller.save()
         self.controller.reset_choice()

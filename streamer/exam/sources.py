@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -18,10 +19,12 @@ from devices.simulator.walk import lift
 from devices.source import Source
 from dsp.samples import Samples
 from streamer.chest.reader import zone_of
+from streamer.chest.tracks import channel_named
 from streamer.exam.folder import SiteFile
 from streamer.exam.states import Place
 from streamer.live.channel import Tap
-from streamer.store.recording import SavedRecording, open_sound, spot_keys
+from streamer.store import dates
+from streamer.store.recording import SavedRecording, is_recording, layout_in, open_sound, spot_keys
 from streamer.store.result import began_at
 
 if TYPE_CHECKING:
@@ -50,31 +53,27 @@ _SIMULATED = {
 }
 
 
-def of_the_demo(seed: int) -> dict[str, Any]:
-    """This and the next three give a source as exam.json stores it."""
-    return {"kind": "simulated", "seed": seed}
-
-
 def of_a_microphone(device: str | None, channel: int | None) -> dict[str, Any]:
+    """The source as exam.json stores it."""
     return {"kind": "microphone", "device": device, "channel": channel}
 
 
-def of_a_recording(path: Path, channel: int | None, layout: Layout) -> dict[str, Any]:
-    source = {"kind": "walk", "file": str(path.absolute()), "channel": channel}
-    return source | ({"read_as": layout.given()} if layout else {})
-
-
-def of_a_folder(
-    folder: Path, channel: int | None, sites: dict[str, str], layout: Layout
+def of_a_path(
+    path: Path, channel: int | None, sites: dict[str, str], layout: Layout
 ) -> dict[str, Any]:
-    """`sites` are those that the user gave to its files."""
-    source: dict[str, Any] = {
-        "kind": "folder",
-        "folder": str(folder.absolute()),
-        "channel": channel,
-    }
-    source |= {"files": sites} if sites else {}
-    return source | ({"read_as": layout.given()} if layout else {})
+    """The source as exam.json stores it. `sites` are those that the user gave to a folder's files."""
+    kind, key = ("walk", "file") if is_walk(path) else ("folder", "folder")
+    source: dict[str, Any] = {"kind": kind, key: str(path.absolute()), "channel": channel}
+    if sites:
+        source["files"] = sites
+    if layout:
+        source["read_as"] = layout.given()
+    return source
+
+
+def is_walk(path: Path) -> bool:
+    """Whether --from names one recording, and not a folder with a file for each site."""
+    return path.is_file() or is_recording(path)
 
 
 def simulated(seed: object, speed: float, wanted: Callable[[], Place], stays_open: bool) -> Run:
@@ -106,9 +105,28 @@ def _patient(seed: object, place: Place) -> Patient:
     return Patient(lungs, of_the_site + 1 if place.after_cough else of_the_site)
 
 
+def open_walk(source: dict[str, Any], sites: list[str]) -> AudioFile:
+    """Of a file with named tracks, an exam of one site takes that site's."""
+    path, channel = Path(source["file"]), source.get("channel")
+    if not channel and len(sites) == 1:
+        channel = channel_named(path, sites[0])
+    file = open_sound(path, channel, layout_in(source))
+    source["simulated"] = file.simulated
+    return file
+
+
+def date_of(walk: AudioFile) -> dates.Heard | None:
+    if began := _began(walk):
+        return dates.Heard(began.isoformat(), began.isoformat(), "clock")
+    return dates.of_files([walk.path])
+
+
 def of_a_walk(file: AudioFile, speed: float) -> Run:
-    began = began_at(file.source) if isinstance(file, SavedRecording) else None
-    return Run(Player.of_file(file, speed), Tap(keys=spot_keys(file), began=began), file)
+    return Run(Player.of_file(file, speed), Tap(keys=spot_keys(file), began=_began(file)), file)
+
+
+def _began(file: AudioFile) -> datetime | None:
+    return began_at(file.source) if isinstance(file, SavedRecording) else None
 
 
 def of_files(
@@ -116,11 +134,11 @@ def of_files(
 ) -> Iterator[Run]:
     """A file that can't be read is reported and left out, and so is the cough test of its site."""
     unread = set()
-    for place, own in files.items():
+    for place, named in files.items():
         if place.site in unread:
             continue
         try:
-            file = open_sound(own.path, own.channel, layout)
+            file = open_sound(named.path, named.channel, layout)
             for _ in file.blocks():  # a file counts only whole, so a late fault must show now
                 pass
         except InputError as error:

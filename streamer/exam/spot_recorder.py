@@ -18,6 +18,7 @@ from streamer.store.result import Result
 # Of the sound before a spot is noticed, which is mostly two seconds after its start.
 _KEPT_SECONDS = 12
 _KEPT_EVENTS = 2000
+_NO_SOUND = np.zeros(0, np.float32)
 
 
 class SpotRecorder:
@@ -29,8 +30,8 @@ class SpotRecorder:
         self.recorder: Recorder | None = None
         self.start = 0.0  # of the recording that is open
         self._sound = deque[Samples]()
-        self._first = 0
-        self._heard = 0
+        self._first = 0  # the number of the oldest sample that is kept
+        self._heard = 0  # samples
         self._events = deque[Event](maxlen=_KEPT_EVENTS)
         self._untrusted: Quality | None = None  # the span that is open
         self._label: str | None = None
@@ -67,9 +68,9 @@ class SpotRecorder:
         about = Result(source, channel.method.detector, settings=channel.method.settings())
         keys = [SpotKey(0, "start", label)] if label else []
         self.recorder = Recorder(folder, about, channel.tell, keys=keys)
-        sound = np.concatenate([np.zeros(0, np.float32), *self._sound])[first - self._first :]
+        sound = np.concatenate([_NO_SOUND, *self._sound])[first - self._first :]
         self.recorder.take(sound, [Spot(0, None, label)])
-        earlier = [own for own in self._events if self._is_its_own(own)]
+        earlier = [event for event in self._events if self._is_in_the_spot(event)]
         self._save(earlier)
         return earlier
 
@@ -77,13 +78,14 @@ class SpotRecorder:
         recorder = self.recorder
         assert recorder is not None
         seconds = round(end - self.start, 6)
-        self._save([replace(self._untrusted, end=end)] if self._untrusted else [])
-        recorder.take(np.zeros(0, np.float32), [Spot(0, seconds, self._label)])
+        if self._untrusted:
+            self._save([replace(self._untrusted, end=end)])
+        recorder.take(_NO_SOUND, [Spot(0, seconds, self._label)])
         self.recorder = None
         recorder.close(seconds, self._channel.warnings)
         return recorder
 
-    def _is_its_own(self, event: Event) -> bool:
+    def _is_in_the_spot(self, event: Event) -> bool:
         if isinstance(event, Quality):
             return event is self._untrusted or (event.end or 0) > self.start + 1e-3
         time = event.time if isinstance(event, Click | Crackle) else event.start
@@ -91,8 +93,8 @@ class SpotRecorder:
 
     def _save(self, events: list[Event]) -> None:
         if self.recorder:
-            own = (_from(self.start, event) for event in events if self._is_its_own(event))
-            self.recorder.take(np.zeros(0, np.float32), [moved(each, -self.start) for each in own])
+            cut = (_from(self.start, event) for event in events if self._is_in_the_spot(event))
+            self.recorder.take(_NO_SOUND, [moved(event, -self.start) for event in cut])
 
 
 def _from(start: float, event: Event) -> Event:

@@ -22,7 +22,7 @@ HOW_TO_CHOOSE = (
 
 
 class Unassigned(InputError):
-    """It comes with lines that list the spots."""
+    """The spots of a walk can't be given to its sites. `spots` has a line on each."""
 
     def __init__(self, why: str, spots: list[str]) -> None:
         super().__init__(f"{why} {HOW_TO_CHOOSE}")
@@ -39,29 +39,33 @@ class _Spot(NamedTuple):
 def doubt_a_mismatch(controller: ExamController) -> None:
     """Nobody saw a prompt, so with too few spots the missed move may lie anywhere."""
     if not controller.at_the_end:
-        for own in (own for own in controller.exam.stretches if own.site):
-            own.basis = "doubtful move"
+        for stretch in controller.exam.stretches:
+            if stretch.site:
+                stretch.basis = "doubtful move"
         controller.save()
 
 
-def refusal(controller: ExamController, why: str = "") -> Unassigned:
-    names = [site.name for site in controller.exam.sites]
-    spots = _numbered(controller)
-    count = sum(not own.stretch.after_cough for own in spots)
-    why = why or f"The recording has {counted(count, 'spot')}"
-    if not why.endswith("."):
-        why += (
-            f", but the exam has {counted(len(names), 'site')} ({', '.join(map(spoken, names))}). "
-            "No exam was made, since a spot could go to the wrong lung."
-        )
+def refusal(controller: ExamController, found: str = "") -> Unassigned:
+    """For spots and sites that differ in number. `found` says how many spots there are."""
+    names = [spoken(site.name) for site in controller.exam.sites]
+    count = sum(not spot.stretch.after_cough for spot in _numbered(controller))
+    found = found or f"The recording has {counted(count, 'spot')}"
+    why = (
+        f"{found}, but the exam has {counted(len(names), 'site')} ({', '.join(names)}). "
+        "No exam was made, since a spot could go to the wrong lung."
+    )
+    return Unassigned(why, _spot_lines(controller))
+
+
+def _spot_lines(controller: ExamController) -> list[str]:
     lines = []
-    for n, spot in enumerate(spots, 1):
-        for own in filter(None, (spot, spot.test)):
-            heard = controller.results.of([own.stretch])
-            name = f"spot {n}, {AFTER_COUGH}" if own.stretch.after_cough else f"spot {n}"
+    for n, spot in enumerate(_numbered(controller), 1):
+        for part in filter(None, (spot, spot.test)):
+            heard = controller.results.of([part.stretch])
+            name = f"spot {n}, {AFTER_COUGH}" if part.stretch.after_cough else f"spot {n}"
             reading = Wording(heard.summary).brief if heard else ""
-            lines.append(f"{name}: {own.start:.1f} to {own.end:.1f} s, {reading}")
-    return Unassigned(why, lines)
+            lines.append(f"{name}: {part.start:.1f} to {part.end:.1f} s, {reading}")
+    return lines
 
 
 def assign(controller: ExamController, chosen: str) -> None:
@@ -71,7 +75,7 @@ def assign(controller: ExamController, chosen: str) -> None:
         shares = [_share(part.strip(), spots, _numbered(controller)) for part in chosen.split(",")]
         _check_apart([span for share in shares for span in share])
     except ValueError as error:
-        raise refusal(controller, f"--spots is wrong: {error}.") from error
+        raise Unassigned(f"--spots is wrong: {error}.", _spot_lines(controller)) from error
     if len(shares) != len(sites):
         raise refusal(controller, f"--spots gives {counted(len(shares), 'part')}")
     stretches = []
@@ -79,35 +83,35 @@ def assign(controller: ExamController, chosen: str) -> None:
         site.status = "pending" if share else "skipped"
         for span, after_cough in zip(share, (False, True), strict=False):
             stretches += [
-                Stretch(own.stretch.recording, site.name, "user", after_cough, *part)
-                for own in spots
-                if (part := _within(own, span))
+                Stretch(spot.stretch.recording, site.name, "user", after_cough, *part)
+                for spot in spots
+                if (part := _within(spot, span))
             ]
-    order = [own.stretch.recording for own in spots]
-    used = {own.recording for own in stretches}
+    order = [spot.stretch.recording for spot in spots]
+    used = {stretch.recording for stretch in stretches}
     stretches += [Stretch(name) for name in order if name not in used]
     controller.exam.stretches = sorted(
-        stretches, key=lambda own: (order.index(own.recording), own.start)
+        stretches, key=lambda stretch: (order.index(stretch.recording), stretch.start)
     )
     controller.save()
 
 
 def _spots(controller: ExamController) -> list[_Spot]:
     spots = []
-    for own in controller.exam.stretches:
-        start = read_manifest(controller.exam.folder / own.recording).source["starts_at"]
-        spots.append(_Spot(own, start, start + controller.results.seconds(own)))
+    for stretch in controller.exam.stretches:
+        start = read_manifest(controller.exam.folder / stretch.recording).source["starts_at"]
+        spots.append(_Spot(stretch, start, start + controller.results.seconds(stretch)))
     return spots
 
 
 def _numbered(controller: ExamController) -> list[_Spot]:
     """As `analyze` and `review` number them: a cough alone begins no new one."""
     spots: list[_Spot] = []
-    for own in _spots(controller):
-        if own.stretch.recording not in controller.begun_by_a_cough:
-            spots.append(own)
-        elif own.stretch.site:
-            spots[-1] = spots[-1]._replace(test=own)
+    for spot in _spots(controller):
+        if spot.stretch.recording not in controller.begun_by_a_cough:
+            spots.append(spot)
+        elif spot.stretch.site:
+            spots[-1] = spots[-1]._replace(test=spot)
     return spots
 
 
@@ -125,15 +129,15 @@ def _share(text: str, spots: list[_Spot], numbered: list[_Spot]) -> list[Span]:
         return []
     share = [_span(part, spots, numbered) for part in text.split("/", 1)]
     if len(share) == 1 and "-" not in text:
-        tests = (own.test for own in numbered if own.end == share[0][1])
-        share += [(own.start, own.end) for own in tests if own]
+        tests = (spot.test for spot in numbered if spot.end == share[0][1])
+        share += [(test.start, test.end) for test in tests if test]
     return share
 
 
 def _span(text: str, spots: list[_Spot], numbered: list[_Spot]) -> Span:
     if times := re.fullmatch(r"\s*([0-9]+\.?[0-9]*)\s*-\s*([0-9]+\.?[0-9]*)\s*", text):
         start, end = float(times[1]), float(times[2])
-        if sum(max(min(end, own.end) - max(start, own.start), 0) for own in spots) < 3:
+        if sum(max(min(end, spot.end) - max(start, spot.start), 0) for spot in spots) < 3:
             raise ValueError(f"{text} is not 3 seconds or more on the chest")
         return start, end
     if not re.fullmatch(r"\s*[0-9]{1,6}(\s*\+\s*[0-9]{1,6})*\s*", text):

@@ -1,26 +1,39 @@
-"""Each site's change over exams that are alike."""
+"""Each site's change over exams that are alike, by the monitor's count and by ear."""
 
 from typing import NamedTuple
 
 from streamer.findings.change import Change, change
-from streamer.report.by_ear import ChangeByEar, change_by_ear
 from streamer.report.places import Place
 from streamer.report.site import Site
 from streamer.report.study import Study
 from streamer.report.visits import precedes
 from streamer.words.changes import wheeze_change
 
+HEARD: dict[str | None, str] = {"crackles": "crackles", "clear": "no crackles"}
+_CHANGES_BY_EAR = {  # by what was heard then, and what is heard now
+    ("crackles", "no crackles"): "the listener no longer hears crackles",
+    ("no crackles", "crackles"): "the listener hears new crackles",
+    ("crackles", "crackles"): "the listener still hears crackles",
+    ("no crackles", "no crackles"): "the listener still hears no crackles",
+}
+
+
+class ChangeByEar(NamedTuple):
+    words: str
+    aside: str = ""  # what must be known of them, to follow in brackets
+    is_news: bool = False  # the word differs from the last one
+
 
 class Row(NamedTuple):
-    """A site in every exam, and the step to the newest from the last one in which it was heard."""
+    """A site in the newest exam, and its change since the last exam in which it was heard."""
 
     name: str
-    sites: list[Site]
-    since: Study | None = None
-    change: Change | None = None
-    no_change: str = "can't compare"  # why there is none
-    others: tuple[str, ...] = ()  # what changed but for the count
+    after: Site
     before: Site = Site("")
+    since: Study | None = None
+    change: Change | None = None  # of the count
+    no_change: str = "can't compare"  # why there is none
+    other_changes: tuple[str, ...] = ()
     by_ear: ChangeByEar | None = None
     devices: tuple[str, str] = "", ""  # then and now
 
@@ -32,75 +45,100 @@ class Row(NamedTuple):
 
 
 class Comparison:
-    """Of the last of some exams with those before it."""
+    """Sets the last of some exams against those before it."""
 
     def __init__(self, exams: list[Study], places: list[Place], label: str, scope: str) -> None:
         self.exams = exams
         self.label = label  # in the table
         self.scope = scope  # in a sentence: which exams these are, if that needs saying
-        self.rows = [self._with_the_ear(self._row(place)) for place in places]
+        self.rows = [self._row(place) for place in places]
 
     def row_at(self, place: Place) -> Row:
         return next(row for row in self.rows if row.name == place.name)
 
     def _row(self, place: Place) -> Row:
-        name = place.name
-        sites = [place.site_in(exam) for exam in self.exams]
-        earlier = [n for n, site in enumerate(sites[:-1]) if site.heard]
-        if not (earlier and sites[-1].heard):
-            return Row(name, sites)
-        since = self.exams[earlier[-1]]
-        newest = self.exams[-1]
-        before = sites[earlier[-1]]
-        after = sites[-1]
-        if not precedes(since.exam, newest.exam):
-            return Row(name, sites, no_change="order not known, so no direction")
-        unlike = {
-            "counted differently, so not comparable": before.detector_setup != after.detector_setup,
-            "only one is simulated, so not comparable": before.simulated != after.simulated,
-        }
-        if why := next((why for why, holds in unlike.items() if holds), ""):
-            return Row(name, sites, no_change=why)
-        step, others = _step(before, after), _other_changes(before, after)
-        devices = since.device_at(before), newest.device_at(after)
-        if devices[0] != devices[1] and (step.clear or others):
-            step, others = step._replace(doubt="heard through another device"), ()
-        elif (before.altered or after.altered) and step.clear:
-            step = step._replace(doubt="a recording has a warning")
-        return Row(name, sites, since, step, others=others, before=before, devices=devices)
-
-    def _with_the_ear(self, row: Row) -> Row:
         """A word by ear is set against the last one on that site, whatever became of the counts."""
         newest = self.exams[-1]
-        earlier = [
+        earlier = [(exam, place.site_in(exam)) for exam in self.exams[:-1]]
+        row = Row(place.name, place.site_in(newest))
+        heard = [(exam, site) for exam, site in earlier if site.heard]
+        if heard and row.after.heard:
+            row = _with_counts_compared(row, *heard[-1], newest)
+        found = [
             (exam, site)
-            for exam, site in zip(self.exams[:-1], row.sites, strict=False)
+            for exam, site in earlier
             if site.finding and precedes(exam.exam, newest.exam)
         ]
-        if not (earlier and (by_ear := change_by_ear(earlier, row.sites[-1]))):
-            return row
-        return row._replace(by_ear=by_ear, since=row.since or earlier[-1][0])
+        if found and (by_ear := _change_by_ear(found, row.after)):
+            row = row._replace(by_ear=by_ear, since=row.since or found[-1][0])
+        return row
 
 
-def _step(before: Site, after: Site) -> Change:
+def _with_counts_compared(row: Row, since: Study, before: Site, newest: Study) -> Row:
+    after = row.after
+    if not precedes(since.exam, newest.exam):
+        return row._replace(no_change="order not known, so no direction")
+    if before.detector_setup != after.detector_setup:
+        return row._replace(no_change="counted differently, so not comparable")
+    if before.simulated != after.simulated:
+        return row._replace(no_change="only one is simulated, so not comparable")
+    step = _change_of_count(before, after)
+    others = _other_changes(before, after)
+    devices = since.device_at(before), newest.device_at(after)
+    if devices[0] != devices[1] and (step.clear or others):
+        step = step._replace(doubt="heard through another device")
+        others = ()
+    elif (before.altered or after.altered) and step.clear:
+        step = step._replace(doubt="a recording has a warning")
+    return Row(row.name, after, before, since, step, other_changes=others, devices=devices)
+
+
+def _change_of_count(before: Site, after: Site) -> Change:
     """A reviewer counts otherwise than the detector, so one-sided corrections must not decide."""
     step = change(before.summary.counts, after.summary.counts)
     if before.corrected == after.corrected:
         return step
     if before.detected.usable and after.detected.usable:
-        own = change(before.detected.counts, after.detected.counts)
-        if own.clear == step.clear and (not step.clear or own.difference * step.difference > 0):
+        detected = change(before.detected.counts, after.detected.counts)
+        same_way = detected.difference * step.difference > 0
+        if detected.clear == step.clear and (same_way or not step.clear):
             return step
     return step._replace(doubt="the corrections decide this, so review both visits")
 
 
 def _other_changes(before: Site, after: Site) -> tuple[str, ...]:
-    """Those of the monitor's own verdict, and of wheezing."""
+    """Changes of the monitor's own verdict, and of wheezing."""
     changes = []
-    verdicts = [own.summary.verdict for own in (before, after)]
-    if all(verdicts) and verdicts[0] != verdicts[1]:
-        changes.append(f"was {verdicts[0]}, now {verdicts[1]}")
-    sought = all(own.result and own.result.rules.seeks_wheezes for own in (before, after))
+    then, now = before.summary.verdict, after.summary.verdict
+    if then and now and then != now:
+        changes.append(f"was {then}, now {now}")
+    sought = all(site.result and site.result.rules.seeks_wheezes for site in (before, after))
     if sought and (words := wheeze_change(before.summary, after.summary)):
         changes.append(words)
     return tuple(changes)
+
+
+def _change_by_ear(earlier: list[tuple[Study, Site]], now: Site) -> ChangeByEar | None:
+    """`earlier` has the same site at the visits before, oldest first."""
+    judged = [(visit, site) for visit, site in earlier if site.by_ear in HEARD]
+    said = HEARD.get(now.by_ear)
+    if not judged:
+        first = ChangeByEar(f"the listener now hears {said}", "no verdict by ear before")
+        return first if said else None
+    visit, then = judged[-1]
+    was = HEARD[then.by_ear]
+    is_latest = then is earlier[-1][1]
+    if not said:
+        words = f"the listener has given no new verdict after hearing {was}"
+        return ChangeByEar(words) if is_latest and now.heard and not now.by_ear else None
+    if _listeners(then).casefold() != _listeners(now).casefold():
+        words = f"{_listeners(now)} now heard {said}"
+        aside = f"{_listeners(then)} heard {was} on {visit.date}"
+    else:
+        words = _CHANGES_BY_EAR[was, said]
+        aside = "" if is_latest else f"last judged by ear on {visit.date}"
+    return ChangeByEar(words, aside, is_news=said != was)
+
+
+def _listeners(site: Site) -> str:
+    return " and ".join(sorted(opinion.listener for opinion in site.opinions))

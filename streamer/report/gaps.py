@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 from streamer.chest.sites import spoken
 from streamer.report.history import History
-from streamer.report.sentences import at, listed
+from streamer.report.sentences import at
 from streamer.report.site import IN_DOUBT, NOT_EXAMINED, SKIPPED
 from streamer.words.faults import is_of_a_missing_end
+from streamer.words.text import listed
 
 _CRACKLED = {
     "crackles": "crackles were heard",
@@ -24,7 +25,7 @@ def what_is_lacking(history: History) -> Iterator[str]:
         yield f"In doubt, with no reading, as the sound may be another site's: {listed(doubtful)}."
     yield from _not_heard_again(history)
     if not newest.exam and (result := newest.sites[0].result):
-        yield from [own for own in result.warnings if is_of_a_missing_end(own)][-1:]
+        yield from [warning for warning in result.warnings if is_of_a_missing_end(warning)][-1:]
 
 
 def to_record_again(history: History) -> list[str]:
@@ -42,10 +43,12 @@ def _not_heard_again(history: History) -> Iterator[str]:
     for place in history.places:
         if place.site_in(history.newest).missing not in (NOT_EXAMINED, SKIPPED):
             continue
-        visits = [own for own in history.visits if any(place.site_in(e).finding for e in own.every)]
+        visits = [
+            visit for visit in history.visits if any(place.site_in(e).finding for e in visit.every)
+        ]
         for exam in reversed(visits[-1].every if visits else []):
             if words := _CRACKLED.get(place.site_in(exam).finding or ""):
                 names[f"{words} there on {exam.date}"].append(spoken(place.name))
                 break
-    for then, own in names.items():
-        yield f"Not examined this time, though {then}: {listed(own)}."
+    for then, sites in names.items():
+        yield f"Not examined this time, though {then}: {listed(sites)}."

@@ -7,36 +7,31 @@ from collections.abc import Iterator
 from devices.errors import InputError
 from streamer.chest.sites import spoken
 from streamer.chest.zones import USUAL_FACE
-from streamer.report.by_ear import HEARD
 from streamer.report.changes import what_changed
+from streamer.report.comparison import HEARD
 from streamer.report.gaps import what_is_lacking
 from streamer.report.history import History
-from streamer.report.load_site import LoadOptions
-from streamer.report.load_study import load_study
-from streamer.report.sentences import listed, who_heard_what
+from streamer.report.loading import LoadOptions, load_study
+from streamer.report.sentences import who_heard_what
 from streamer.report.site import NOT_EXAMINED, SKIPPED, Site
 from streamer.report.study import Study
 from streamer.report.visits import precedes
 from streamer.store.exam import Exam, exams_beside
 from streamer.words.episodes import episode_line, overview
-from streamer.words.text import joined
+from streamer.words.text import joined, listed, upper_first
 
 SIGNATURE = "This is the reading of a crackle monitor (cracklescope)"
 _LEVELS = {"apex": "apices", "upper": "upper zones", "middle": "mid zones", "lower": "lower zones"}
 _FACES = {"anterior": "at the front", "lateral": "at the side", "posterior": "at the back"}
-_OPENINGS = {
-    "likely": "Crackles likely",
-    "unsure": "Unsure",
-    "unlikely": "Unlikely",
-    None: "Counted",
-}
 
 
 def notes(history: History, lacking: bool = False) -> list[str]:
-    """Of the newest visit. Something is `lacking` if a file had to be left out."""
+    """The lines on the newest visit. Something is `lacking` if a file had to be left out."""
     exams = history.visits[-1].exams
     sites = [site for exam in exams for site in exam.every_site]
     own_parts = list(dict.fromkeys(part for exam in exams for part in exam.own_parts))
+    reviewers = _reviewers(sites)
+    corrections = f", with corrections by {reviewers}" if reviewers else ""
     lines = [
         *(line for exam in exams for line in _findings(exam)),
         *what_is_lacking(history),
@@ -44,21 +39,19 @@ def notes(history: History, lacking: bool = False) -> list[str]:
         "A file could not be read or used, so this may be incomplete." if lacking else "",
         *(caution.words for caution in history.cautions),
         f"Counted with the {listed(own_parts)}." if own_parts else "",
-        f"{SIGNATURE}{_corrected(sites)}. It is not a diagnosis.",
+        f"{SIGNATURE}{corrections}. It is not a diagnosis.",
     ]
     return [line for line in lines if line]
 
 
 def notes_of_exam(exam: Exam) -> list[str]:
-    """It is compared with the exams beside it that have the same name, and that came before it."""
+    """The exam is compared with the exams beside it that have the same name, and that came before it."""
     studies = [load_study(exam.folder, LoadOptions())]
-    others = (
-        exams_beside(exam.folder.resolve().parent, exam.name) if studies[0].has_readings else []
-    )
-    for other in (own for own in others if precedes(own, exam)):
-        with contextlib.suppress(InputError):
-            studies.append(load_study(other.folder, LoadOptions()))
-    return notes(History(studies), lacking=any(own.problems for own in studies))
+    for other in exams_beside(exam.folder.resolve().parent, exam.name):
+        if studies[0].results and precedes(other, exam):
+            with contextlib.suppress(InputError):
+                studies.append(load_study(other.folder, LoadOptions()))
+    return notes(History(studies), lacking=any(study.problems for study in studies))
 
 
 def _findings(visit: Study) -> Iterator[str]:
@@ -69,10 +62,14 @@ def _findings(visit: Study) -> Iterator[str]:
     yield f"Lung sounds, {visit.title}, {visit.date}{note}.{doubt}{simulated}"
     yield " ".join(_by_ear(visit, sites))
     if visit.trend:
-        yield " ".join(_by_episode(visit))
+        episodes = (
+            f"{upper_first(episode_line(number, episode, visit.began))}."
+            for number, episode in enumerate(visit.trend.episodes, 1)
+        )
+        yield joined(" ", f"The monitor found {overview(visit.trend, visit.duration)}.", *episodes)
     if not visit.by_episode:
         yield " ".join(_by_the_monitor(visit, sites))
-    if left_out := [own.name for own in visit.sites if own.missing in (NOT_EXAMINED, SKIPPED)]:
+    if left_out := [site.name for site in visit.sites if site.missing in (NOT_EXAMINED, SKIPPED)]:
         yield f"Not examined: {listed(map(spoken, left_out))}."
     for site in visit.every_site:
         if site.problems and not site.result:
@@ -83,25 +80,15 @@ def _by_ear(visit: Study, sites: list[Site]) -> Iterator[str]:
     if visit.by_ear:
         said = who_heard_what(visit.opinions) if visit.by_ear == "disputed" else HEARD[visit.by_ear]
         yield f"By ear, {said} in the recording as a whole."
-    coughed = [(site, site.after_cough) for site in sites if site.after_cough]
-    for opening, heard in (
-        ("By ear", [(own, own) for own in sites]),
-        ("By ear after a cough", coughed),
-    ):
+    before = [(site, site) for site in sites]
+    after = [(site, site.after_cough) for site in sites if site.after_cough]
+    for opening, heard in (("By ear", before), ("By ear after a cough", after)):
         for word, said in HEARD.items():
-            if own := [site for site, judged in heard if judged.by_ear == word]:
-                yield f"{opening}, {said}{_at(own, sites)}."
+            if alike := [site for site, judged in heard if judged.by_ear == word]:
+                yield f"{opening}, {said}{_at(alike, sites)}."
         for site, judged in heard:
             if judged.by_ear == "disputed":
                 yield f"{opening}{_at([site], sites)}, {who_heard_what(judged.opinions)}."
-
-
-def _by_episode(visit: Study) -> Iterator[str]:
-    assert visit.trend is not None
-    yield f"The monitor found {overview(visit.trend, visit.duration)}."
-    for number, own in enumerate(visit.trend.episodes, 1):
-        line = episode_line(number, own, visit.began)
-        yield f"{line[0].upper()}{line[1:]}."
 
 
 def _by_the_monitor(visit: Study, sites: list[Site]) -> Iterator[str]:
@@ -113,12 +100,11 @@ def _by_the_monitor(visit: Study, sites: list[Site]) -> Iterator[str]:
         yield _reading(f"Crackles counted by {_reviewers(reviewed)}", reviewed, sites)
     if (reviewed or visit.by_ear or any(site.by_ear for site in visit.every_site)) and rest:
         yield "By the monitor:"
-    first = True
-    for verdict, opening in _OPENINGS.items():
-        if own := [site for site in rest if site.summary.verdict == verdict]:
-            opening = f"Crackles {opening.lower()}" if first and verdict != "likely" else opening
-            yield _reading(opening, own, sites)
-            first = False
+    subject = "crackles"  # said once
+    for verdict in ("likely", "unsure", "unlikely", None):
+        if alike := [site for site in rest if site.summary.verdict == verdict]:
+            yield _reading(joined(" ", subject, verdict or "counted").capitalize(), alike, sites)
+            subject = ""
     wheezing = [site for site in heard if site.words.wheeze]
     if possible := [site for site in wheezing if not site.summary.wheezes_judged]:
         yield f"Possible wheezing{_at(possible, sites)}."
@@ -131,14 +117,11 @@ def _by_the_monitor(visit: Study, sites: list[Site]) -> Iterator[str]:
             yield f"Crackles{_at([site], sites)}: {site.cough_words}."
 
 
-def _reading(opening: str, own: list[Site], every: list[Site]) -> str:
-    counted = own[0].summary.verdict != "unlikely"
-    places = [_place(group, every, counted) for group in _pairs(own)]
-    return f"{opening}{' at ' if any(places) and _named(own) else ''}{_listed_places(places)}."
-
-
-def _listed_places(places: list[str]) -> str:
-    return "; ".join(places) if any(", " in place for place in places) else listed(places)
+def _reading(opening: str, sites: list[Site], every: list[Site]) -> str:
+    counted = sites[0].summary.verdict != "unlikely"
+    places = [_place(group, every, counted) for group in _pairs(sites)]
+    where = "; ".join(places) if any(", " in place for place in places) else listed(places)
+    return f"{opening} at {where}." if _named(sites) else f"{opening}{where}."
 
 
 def _place(group: list[Site], every: list[Site], counted: bool) -> str:
@@ -155,13 +138,10 @@ def _place(group: list[Site], every: list[Site], counted: bool) -> str:
 
 
 def _counts(group: list[Site]) -> str:
-    each = [site.words.count for site in group]
-    if len(set(each)) == 1:
+    if len({site.words.count for site in group}) == 1:
         return group[0].words.per_breath
-    sides = [site.zone.side for site in group if site.zone]
-    return (
-        ", ".join(f"{side} {count}" for side, count in zip(sides, each, strict=True)) + " a breath"
-    )
+    sides = ", ".join(f"{site.zone.side} {site.words.count}" for site in group if site.zone)
+    return f"{sides} a breath"
 
 
 def _character(group: list[Site]) -> str:
@@ -179,7 +159,7 @@ def _pairs(sites: list[Site]) -> list[list[Site]]:
         zone = site.zone
         place = (zone.level, zone.face) if zone and zone.side and zones[zone] == 1 else site.name
         groups.setdefault(place, []).append(site)
-    return [sorted(own, key=lambda site: site.zone or ()) for own in groups.values()]
+    return [sorted(group, key=lambda site: site.zone or ()) for group in groups.values()]
 
 
 def _named(sites: list[Site]) -> bool:
@@ -193,15 +173,11 @@ def _name(group: list[Site], every: list[Site]) -> str:
         return "both bases"
     faces = {site.zone.face for site in every if site.zone and site.zone.level == zone.level}
     plain = faces == {USUAL_FACE[zone.level]}
-    return f"both {_LEVELS[zone.level]}" + ("" if plain else f" {_FACES[zone.face]}")
+    return joined(" ", "both", _LEVELS[zone.level], "" if plain else _FACES[zone.face])
 
 
 def _at(sites: list[Site], every: list[Site]) -> str:
-    return f" at {listed(_name(own, every) for own in _pairs(sites))}" if _named(sites) else ""
-
-
-def _corrected(sites: list[Site]) -> str:
-    return f", with corrections by {names}" if (names := _reviewers(sites)) else ""
+    return f" at {listed(_name(group, every) for group in _pairs(sites))}" if _named(sites) else ""
 
 
 def _reviewers(sites: list[Site]) -> str:

@@ -1,16 +1,16 @@
 """The three short sentences that open a report. The table below them has all that they leave out."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from streamer.findings.trend import Trend
 from streamer.report.changes import what_changed
 from streamer.report.history import History
-from streamer.report.sentences import SEE_THE_TABLE, Clause, listed, short_sentence
+from streamer.report.sentences import SEE_THE_TABLE, Clause, short_sentence
 from streamer.report.site import Site
 from streamer.report.study import Study
 from streamer.report.visits import noted_stage
 from streamer.words.episodes import episode_span, found_episodes, share_heard, time_basis
-from streamer.words.text import counted
+from streamer.words.text import counted, listed
 
 _SIGNS = {
     "crackles": "the listener heard crackles",
@@ -21,6 +21,7 @@ _NO_SIGNS = {
     "clear": "the listener heard no crackles",
     "unlikely": "the monitor rates crackles unlikely",
 }
+_FINDINGS = _SIGNS | _NO_SIGNS
 _AFTER_A_COUGH = {
     "crackles": "after a cough the listener heard crackles",
     "disputed": "after a cough the listeners disagree",
@@ -38,7 +39,7 @@ def opening(history: History) -> list[str]:
     clauses = [*_of_the_whole(newest), *_heard(newest, sites)]
     heard = short_sentence(clauses, len(newest.sites), _which_exam(history))
     sentences = [heard, *what_changed(history, short=True)]
-    cut = [n for n, own in enumerate(sentences) if own.endswith(f"; {SEE_THE_TABLE}.")]
+    cut = [n for n, sentence in enumerate(sentences) if sentence.endswith(f"; {SEE_THE_TABLE}.")]
     for n in cut[:-1]:  # once is enough
         sentences[n] = sentences[n].replace(f"; {SEE_THE_TABLE}.", ".")
     return sentences
@@ -56,7 +57,7 @@ def _of_a_long_recording(study: Study, trend: Trend) -> list[str]:
     by_ear = [*_of_the_whole(study), *_where(study.sites, ("crackles", "disputed", "clear"))]
     found = f"The monitor found {found_episodes(trend)}"
     if 0 < len(trend.episodes) <= 2:
-        spans = listed(episode_span(own.episode, study.began) for own in trend.episodes)
+        spans = listed(episode_span(found.episode, study.began) for found in trend.episodes)
         found += f", at {spans} {time_basis(study.began)}"
     first = [short_sentence(by_ear, len(study.sites))] if by_ear else []
     return [*first, f"{found}.", f"{share_heard(trend, study.duration).capitalize()}."]
@@ -66,18 +67,18 @@ def _of_the_whole(study: Study) -> Iterator[Clause]:
     if study.by_ear == "disputed":
         yield Clause("the listeners disagree on this recording")
     elif study.by_ear:
-        yield Clause(f"{(_SIGNS | _NO_SIGNS)[study.by_ear]} in this recording")
+        yield Clause(f"{_FINDINGS[study.by_ear]} in this recording")
 
 
 def _heard(study: Study, sites: list[Site]) -> list[Clause]:
     """Signs come first. Sites without any are told only where none has crackles."""
-    signs = list(_where(sites, tuple(_SIGNS)))
+    signs = list(_where(sites, _SIGNS))
     clauses = [*signs, *_counted(sites)]
     if unsure := [site.name for site in sites if site.finding == "unsure"]:
         words = "the monitor is unsure" if signs else "the monitor is unsure of crackles"
         clauses.append(Clause(words, unsure, which=_which(sites, "unsure")))
     if not signs:
-        clauses += _where(sites, tuple(_NO_SIGNS))
+        clauses += _where(sites, _NO_SIGNS)
     clauses += _after_a_cough(sites)
     clauses += _wheezing(sites)
     if signs:
@@ -94,10 +95,10 @@ def _wheezing(sites: list[Site]) -> Iterator[Clause]:
             yield Clause(words, names)
 
 
-def _where(sites: list[Site], findings: tuple[str, ...]) -> Iterator[Clause]:
+def _where(sites: list[Site], findings: Iterable[str]) -> Iterator[Clause]:
     for finding in findings:
         if names := [site.name for site in sites if site.finding == finding]:
-            yield Clause((_SIGNS | _NO_SIGNS)[finding], names, which=_which(sites, finding))
+            yield Clause(_FINDINGS[finding], names, which=_which(sites, finding))
 
 
 def _which(sites: list[Site], finding: str) -> str:
@@ -109,16 +110,18 @@ def _which(sites: list[Site], finding: str) -> str:
 def _after_a_cough(sites: list[Site]) -> Iterator[Clause]:
     """That there are none is news only where there were some."""
     for finding, words in _AFTER_A_COUGH.items():
-        own = [site for site in sites if site.after_cough and site.after_cough.finding == finding]
-        if names := [site.name for site in own if finding in _SIGNS or site.finding in _SIGNS]:
+        alike = [site for site in sites if site.after_cough and site.after_cough.finding == finding]
+        if names := [site.name for site in alike if finding in _SIGNS or site.finding in _SIGNS]:
             yield Clause(words, names)
 
 
 def _counted(sites: list[Site]) -> Iterator[Clause]:
     """Sites that have a count and nobody's verdict."""
     for corrected, who in ((True, "the reviewer"), (False, "the monitor")):
-        own = [site for site in sites if site.finding == "counted" and site.corrected == corrected]
-        if medians := sorted({site.summary.median or 0 for site in own}):
+        alike = [
+            site for site in sites if site.finding == "counted" and site.corrected == corrected
+        ]
+        if medians := sorted({site.summary.median or 0 for site in alike}):
             least = f"{medians[0]:g} to " if len(medians) > 1 else ""
             words = f"{who} counted {least}{counted(medians[-1], 'crackle')} a breath"
-            yield Clause(words, [site.name for site in own])
+            yield Clause(words, [site.name for site in alike])

@@ -27,7 +27,7 @@ from streamer.words.episodes import episode_times, moment
 from streamer.words.hindrances import STATE_WORDS
 from streamer.words.spots import spot_times
 from streamer.words.summary import Wording
-from streamer.words.text import length, printable
+from streamer.words.text import length, printable, upper_first
 from streamer.words.verdict import TRUST, WHEEZE_TRUST
 
 SIGNATURE = '<meta name="generator" content="cracklescope'
@@ -42,7 +42,9 @@ def filled(histories: list[History], left_out: list[str]) -> Iterator[str]:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"printable": printable, "base64": _base64, "spoken": spoken}
+    environment.filters.update(
+        printable=printable, base64=_base64, spoken=spoken, upper_first=upper_first
+    )
     return environment.get_template("report.html").generate(
         histories=histories,
         opening=opening,
@@ -80,18 +82,22 @@ def _base64(data: bytes) -> str:
 def _detail(site: Site, seconds: int) -> dict[str, Any]:
     assert site.result is not None
     result = site.result
-    files = ((sound_of(own.path, result), own.start, own.end) for own in site.clips)
+    files = ((sound_of(clip.path, result), clip.start, clip.end) for clip in site.clips)
     sound = pictures.joined_sound(files, seconds)
     shown = len(sound) / RATE
     breaths = [breath for breath in result.breaths if breath.start < shown]
     crackles = [crackle for crackle in result.crackles if crackle.time < shown]
-    data = {"rate": RATE, "sound": _base64(pictures.playable(sound))}
+    data = {
+        "rate": RATE,
+        "sound": _base64(pictures.playable(sound)),
+        "breaths": list(map(fields, breaths)),
+        "crackles": list(map(fields, crackles)),
+    }
     return {
         "seconds": shown,
         "strips": pictures.strips(sound),
         "breaths": breaths,
         "crackles": crackles,
         "timing": pictures.timing_histogram(result),
-        "data": data
-        | {"breaths": list(map(fields, breaths)), "crackles": list(map(fields, crackles))},
+        "data": data,
     }

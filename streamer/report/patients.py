@@ -57,7 +57,7 @@ def name_tag(name: str) -> str:
 
 def _folder_tag(folder: Path, every: list[Path]) -> str:
     name = folder.resolve().name
-    is_alone = sum(own.resolve().name.casefold() == name.casefold() for own in every) == 1
+    is_alone = sum(other.resolve().name.casefold() == name.casefold() for other in every) == 1
     return f"no-name_{name}" + ("" if is_alone else _digest(str(folder.resolve())))
 
 

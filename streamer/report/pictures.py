@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
@@ -23,6 +23,7 @@ _EXCERPT_SECONDS = 30  # at least, of each part of a long recording
 MOST_PICTURED = 32  # episodes or spots of one recording
 TIMING_BINS = 12
 _LONGEST_STRIP_SECONDS = 30.5  # so that a recording of about 30 s is not cut in two
+_TICK_MINUTES = 1, 2, 5, 10, 15, 30, 60, 120, 240
 _COLUMNS = 1400
 _INK = np.array([(255, 255, 255), (214, 229, 240), (110, 160, 200), (31, 78, 121), (8, 24, 46)])
 
@@ -42,19 +43,12 @@ class Strip:
 
 
 def seconds_for_each(parts: int) -> int:
-    """Of the episodes or spots of a long recording. If they are few, each can be heard to its end."""
+    """How much sound each episode or spot of a long recording gets. A few can be heard whole."""
     return min(max(2 * LONGEST_SECONDS // parts, _EXCERPT_SECONDS), LONGEST_SECONDS)
 
 
-def band_sounds(file: AudioFile, spans: Sequence[tuple[float, float]]) -> Iterator[Array]:
-    """Spans of a recording, in order, as the detectors hear them. Each has a peak of 1."""
-    for sound in file.stretches(spans):
-        band = _band_passed(sound, file.rate)
-        yield band / (np.abs(band).max() or 1)
-
-
 def joined_sound(clips: Iterable[tuple[AudioFile, float, float]], seconds: float) -> Array:
-    """The first seconds of several clips, one after the other. It has a peak of 1."""
+    """The first seconds of some clips, one after the other, band-passed and scaled to a peak of 1."""
     parts = []
     for file, start, end in clips:
         if (wanted := min(end - start, seconds)) > 0:
@@ -85,7 +79,8 @@ def full_scale(sound: Array) -> float:
 
 def strips(sound: Array) -> list[Strip]:
     pieces = np.array_split(sound, math.ceil(len(sound) / RATE / _LONGEST_STRIP_SECONDS))
-    starts, top = np.cumsum([0, *map(len, pieces)]).tolist(), full_scale(sound)
+    starts = np.cumsum([0, *map(len, pieces)]).tolist()
+    top = full_scale(sound)
     return [
         Strip(
             start / RATE,
@@ -99,10 +94,9 @@ def strips(sound: Array) -> list[Strip]:
 
 def _outline(sound: Array) -> str:
     edges = np.arange(_COLUMNS) * len(sound) // _COLUMNS
-    top, bottom = (
-        np.rint(100 - 98 * np.clip(f.reduceat(sound, edges), -1, 1))
-        for f in (np.maximum, np.minimum)
-    )
+    heights = 100 - 98 * np.clip(sound, -1, 1)
+    top = np.rint(np.minimum.reduceat(heights, edges))
+    bottom = np.rint(np.maximum.reduceat(heights, edges))
     points = [*enumerate(top - 1), *reversed(list(enumerate(bottom)))]
     return "M" + " ".join(f"{x} {y:.0f}" for x, y in points) + "Z"
 
@@ -113,7 +107,8 @@ def spectrogram(
     """A JPEG of `count` samples, up to 2 kHz and over 55 dB."""
     middles = first + (2 * np.arange(2 * columns) + 1) * count // (4 * columns)
     places = middles[:, None] + np.arange(window) - window // 2
-    frames = sound.take(places, mode="clip") * (places < len(sound)) * np.hanning(window) / top
+    frames = np.where(places < len(sound), sound.take(places, mode="clip"), 0)
+    frames = frames * np.hanning(window) / top
     power = np.abs(np.fft.rfft(frames, 512)[:, : 512 * 2000 // RATE]) ** 2 * 192 / window
     decibels = 10 * np.log10(power.reshape(columns, 2, -1).mean(axis=1).T[::-1] + 1e-9)
     level = np.clip((decibels - 25) / 55 + 1, 0, 1) * (len(_INK) - 1)
@@ -125,13 +120,12 @@ def spectrogram(
 
 def time_ticks(duration: float, began: datetime | None) -> list[tuple[float, str]]:
     """For the axis of a trend: up to eight round times, by the clock where that is known."""
-    step = 60 * next(
-        (own for own in (1, 2, 5, 10, 15, 30, 60, 120, 240) if duration < 480 * own), 720
-    )
+    step = 60 * next((step for step in _TICK_MINUTES if duration < 8 * 60 * step), 720)
     past = (began.hour * 3600 + began.minute * 60 + began.second) if began else 0
     times = np.arange(-past % step, 0.94 * duration, step).tolist()
     return [
-        (own, f"{began + timedelta(seconds=own):%H:%M}" if began else clock(own)) for own in times
+        (time, f"{began + timedelta(seconds=time):%H:%M}" if began else clock(time))
+        for time in times
     ]
 
 

@@ -1,6 +1,6 @@
 """The places that a patient's exams have, whatever each exam calls them."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from itertools import zip_longest
 from typing import NamedTuple
 
@@ -23,17 +23,17 @@ def places_of(exams: list[Study]) -> list[Place]:
 
     A place that only earlier exams list, and that none of them examined, is left out.
     """
-    zones = [[site.zone for site in exam.sites] for exam in exams]
-    crowded = {zone for own in zones for zone in own if own.count(zone) > 1}
+    tallies = [Counter(site.zone for site in exam.sites) for exam in exams]
+    crowded = {zone for tally in tallies for zone in tally if tally[zone] > 1}
     places: dict[Zone | str, Place] = {}
     for exam in reversed(exams):
         for site in exam.sites:
             key = site.zone if site.zone and site.zone not in crowded else site.name
             places.setdefault(key, Place(site.name, site.zone, {})).sites[exam] = site
     return [
-        own
-        for own in places.values()
-        if exams[-1] in own.sites or any(site.result for site in own.sites.values())
+        place
+        for place in places.values()
+        if exams[-1] in place.sites or any(site.result for site in place.sites.values())
     ]
 
 
@@ -44,10 +44,8 @@ def side_by_side(places: list[Place]) -> list[tuple[Place | None, ...]]:
         zone = place.zone
         heights[(zone.level, zone.face) if zone and zone.side else place.name].append(place)
     rows: list[tuple[Place | None, ...]] = []
-    for own in heights.values():
-        left, right = (
-            [place for place in own if place.zone and place.zone.side == side]
-            for side in ("left", "right")
-        )
-        rows += zip_longest(left, right) if left or right else [(own[0],)]
+    for level in heights.values():
+        left = [place for place in level if place.zone and place.zone.side == "left"]
+        right = [place for place in level if place.zone and place.zone.side == "right"]
+        rows += zip_longest(left, right) if left or right else [(level[0],)]
     return rows

@@ -12,11 +12,7 @@ from streamer.chest.zones import Zone
 from streamer.findings import lead
 from streamer.findings.summary import Summary
 from streamer.store.excerpt import Span, excerpt
-from streamer.store.result import (
-    Result,
-    counted_by,
-    summarise,
-)
+from streamer.store.result import Result, counted_by, summarise
 from streamer.store.reviews.listener import Opinion, on_part
 from streamer.words.changes import after_a_cough
 from streamer.words.summary import Wording
@@ -74,15 +70,12 @@ class Site:
         return summarise(self.uncorrected) if self.uncorrected else self.summary
 
     def part(self, span: Span, is_all: bool = False) -> "Site":
-        """Of a whole recording. A verdict on the whole holds only for a part that `is_all` of it."""
+        """A span of a whole recording. A verdict on the whole holds only for a part that `is_all` of it."""
         assert self.path is not None
-        result, uncorrected = (
-            own and excerpt(own, *span) for own in (self.result, self.uncorrected)
-        )
         return replace(
             self,
-            result=result,
-            uncorrected=uncorrected,
+            result=self.result and excerpt(self.result, *span),
+            uncorrected=self.uncorrected and excerpt(self.uncorrected, *span),
             opinions=on_part(self.every_opinion, span, is_all),
             clips=[Clip(self.path, *span)],
         )
@@ -92,12 +85,8 @@ class Site:
         return replace(self.part((spot.start, spot.end or spot.start)), name=name, spot=spot)
 
     @property
-    def with_cough(self) -> list["Site"]:
-        return [self, self.after_cough] if self.after_cough else [self]
-
-    @property
     def cough_words(self) -> str:
-        """The monitor's. It doesn't say "cleared" against a listener who still heard crackles."""
+        """What the monitor says a cough did. Never "cleared" against a listener who still heard crackles."""
         if not (after := self.after_cough):
             return ""
         is_disputed = after.by_ear in ("crackles", "disputed") or self.by_ear == "clear"
@@ -149,7 +138,7 @@ class Site:
 
     @property
     def by_ear(self) -> lead.ByEar | None:
-        return lead.by_ear(bool(own.crackles) for own in self.opinions)
+        return lead.by_ear(bool(opinion.crackles) for opinion in self.opinions)
 
     @property
     def finding(self) -> lead.Finding | None:

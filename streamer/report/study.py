@@ -9,7 +9,7 @@ from streamer.findings.trend import Trend
 from streamer.report.site import Site
 from streamer.store.dates import Heard
 from streamer.store.exam import Exam
-from streamer.store.result import began_at, own_parts
+from streamer.store.result import Result, began_at, own_parts
 from streamer.store.reviews.listener import Opinion
 
 
@@ -34,16 +34,14 @@ class Study:
         """In words, also for a single recording."""
         if self.exam:
             return str(self.dated)
-        assert self.sites[0].result is not None
-        if not (began := began_at(self.sites[0].result.source)):
+        if not (began := began_at(self.results[0].source)):
             return "date not known"
         return str(Heard(began.isoformat(), began.isoformat(), "clock"))
 
     @property
     def own_parts(self) -> list[str]:
         """The user's own detectors, weights and calibrations that counted its sites."""
-        results = (site.result for site in self.sites if site.result)
-        return list(dict.fromkeys(part for result in results for part in own_parts(result)))
+        return list(dict.fromkeys(part for result in self.results for part in own_parts(result)))
 
     @property
     def note(self) -> str:
@@ -55,17 +53,17 @@ class Study:
         return not self.exam or self.exam.finished
 
     @property
-    def has_readings(self) -> bool:
-        return any(site.result for site in self.sites)
+    def results(self) -> list[Result]:
+        return [site.result for site in self.sites if site.result]
 
     @property
     def every_site(self) -> list[Site]:
         """With their recordings after a cough."""
-        return [own for site in self.sites for own in site.with_cough]
+        return [part for site in self.sites for part in (site, site.after_cough) if part]
 
     @property
     def by_ear(self) -> lead.ByEar | None:
-        return lead.by_ear(bool(own.crackles) for own in self.opinions)
+        return lead.by_ear(bool(opinion.crackles) for opinion in self.opinions)
 
     @property
     def by_episode(self) -> bool:
@@ -73,7 +71,7 @@ class Study:
 
     @property
     def problems(self) -> list[str]:
-        return [each for site in self.every_site for each in site.problems]
+        return [problem for site in self.every_site for problem in site.problems]
 
     @property
     def together(self) -> bool:

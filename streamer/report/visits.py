@@ -35,7 +35,8 @@ class Visit(NamedTuple):
 
 
 def noted_stage(exam: Exam | None) -> Stage | None:
-    if not (found := exam and _STAGE.search(exam.note)):
+    found = _STAGE.search(exam.note) if exam else None
+    if not found:
         return None
     return "before" if found[1] else "after"
 
@@ -50,12 +51,14 @@ def precedes(one: Exam | None, other: Exam | None) -> bool:
 
 def in_order(studies: list[Study]) -> list[Study]:
     """Oldest first."""
-    by_time = sorted(studies, key=lambda own: (own.dated.earliest, own.exam and own.exam.started))
+    by_time = sorted(
+        studies, key=lambda study: (study.dated.earliest, study.exam and study.exam.started)
+    )
     ordered = []
-    for _, of_the_day in groupby(by_time, lambda own: own.dated.earliest.date()):
+    for _, of_the_day in groupby(by_time, lambda study: study.dated.earliest.date()):
         day = list(of_the_day)
-        if any(precedes(later.exam, own.exam) for own, later in combinations(day, 2)):
-            day.sort(key=lambda own: noted_stage(own.exam) == "after")
+        if any(precedes(later.exam, study.exam) for study, later in combinations(day, 2)):
+            day.sort(key=lambda study: noted_stage(study.exam) == "after")
         ordered += day
     return ordered
 
@@ -63,11 +66,11 @@ def in_order(studies: list[Study]) -> list[Study]:
 def visits_of(ordered: list[Study]) -> Iterator[Visit]:
     """A new day begins a visit, and so does an exam that is noted as before treatment."""
     every = ordered[:1]
-    for last, own in pairwise(ordered):
-        if not _of_one_day(last.exam, own.exam) or noted_stage(own.exam) == "before":
+    for last, study in pairwise(ordered):
+        if not _of_one_day(last.exam, study.exam) or noted_stage(study.exam) == "before":
             yield Visit(every)
             every = []
-        every.append(own)
+        every.append(study)
     yield Visit(every)
 
 

@@ -1,5 +1,6 @@
 """Reads what was named, and writes a page or the notes for each patient."""
 
+import re
 from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
@@ -8,8 +9,7 @@ from devices.errors import InputError
 from streamer.live.warmup import warm_up
 from streamer.report import notes, page
 from streamer.report.history import History
-from streamer.report.load_site import LoadOptions
-from streamer.report.load_study import load_study, paired_by_cough
+from streamer.report.loading import LoadOptions, load_study, paired_by_cough
 from streamer.report.patients import PatientFiles, grouped_by_patient
 from streamer.report.study import Study
 from streamer.store.discovery import discover, is_collection
@@ -21,20 +21,7 @@ from streamer.words.faults import is_of_an_unused_file
 from streamer.words.text import printable
 
 MOST_STUDIES = 60
-_NOT_HTML = (
-    ".pdf",
-    ".doc",
-    ".docx",
-    ".odt",
-    ".rtf",
-    ".png",
-    ".jpg",
-    ".jpeg",
-    ".svg",
-    ".csv",
-    ".xlsx",
-    ".json",
-)
+_NOT_HTML = re.compile(r"\.(pdf|docx?|odt|rtf|png|jpe?g|svg|csv|xlsx|json)", re.IGNORECASE)
 _NOTES = ".txt"
 
 
@@ -58,26 +45,27 @@ def write_reports(
     groups = grouped_by_patient(found, name, discovery.problems)
     outs = _file_names(groups, paths, out, name)
     for group, path in zip(groups, outs, strict=True):
-        _check(group, path)
+        _check_out(group, path)
     if all(path.exists() for path in found):
         warm_up(options.method or Method())
     errors: list[InputError] = []
     read = [_read(group.paths, options, errors) for group in groups]
     if not any(read):
         raise errors[0] if errors else InputError(discovery.problems[0])
-    _check_reviewer([own for studies in read for own in studies], options.reviewer)
+    every = [study for studies in read for study in studies]
+    _check_reviewer(every, options.reviewer)
     left_out = [*discovery.problems, *(f"{error} It is left out." for error in errors)]
     written, cautions = [], [*left_out, *discovery.notes]
     for studies, path in zip(read, outs, strict=True):
         if studies:
             cautions += _write(studies, path, left_out, name_them=len(outs) > 1)
             written.append(path)
-    if sum(bool(own and own[0].exam and not own[0].exam.patient) for own in read) > 1:
+    if sum(1 for study in every if study.exam and not study.exam.patient) > 1:
         cautions.append(
             "Exams that were saved without --name may be of different patients, so they are not "
             "compared. To compare them, give each the same `name` in its exam.json."
         )
-    failed = bool(left_out) or any(own.problems for studies in read for own in studies)
+    failed = bool(left_out) or any(study.problems for study in every)
     return Written(written, list(dict.fromkeys(cautions)), failed)
 
 
@@ -89,11 +77,13 @@ def _file_names(
     is_of_a_ward = not out and (name is not None or any(map(is_collection, given)))
     if len(groups) == 1 and not is_of_a_ward:
         return [usual]
-    return [usual.with_stem(f"{usual.stem}-{own.tag}") if own.tag else usual for own in groups]
+    return [
+        usual.with_stem(f"{usual.stem}-{group.tag}") if group.tag else usual for group in groups
+    ]
 
 
 def _read(paths: list[Path], options: LoadOptions, errors: list[InputError]) -> list[Study]:
-    """One that can't be read is left out, and added to `errors`."""
+    """A study that can't be read is left out, and added to `errors`."""
     studies = []
     for path in paths:
         try:
@@ -101,37 +91,49 @@ def _read(paths: list[Path], options: LoadOptions, errors: list[InputError]) -> 
         except InputError as error:
             errors.append(error)
     shifts = {
-        site.detector_setup.shift for own in studies for site in own.sites if site.detector_setup
+        site.detector_setup.shift
+        for study in studies
+        for site in study.sites
+        if site.detector_setup
     }
     if options.recount and not options.method and len(shifts) > 1:
-        return _read(
-            paths, options._replace(method=Method()), []
-        )  # only --calibration could choose
-    titles = Counter(own.title for own in studies)
-    for own in studies:
-        if not own.exam and titles[own.title] > 1:
-            own.title = str(own.sites[0].path)
+        # Only --calibration could choose among their calibrations, so none is used.
+        return _read(paths, options._replace(method=Method()), [])
+    titles = Counter(study.title for study in studies)
+    for study in studies:
+        if not study.exam and titles[study.title] > 1:
+            study.title = str(study.sites[0].path)
     return paired_by_cough(studies)
 
 
 def _write(studies: list[Study], out: Path, left_out: list[str], name_them: bool) -> list[str]:
     """Returns what the user should know of it."""
-    histories = [History(studies)] if studies[0].exam else [History([own]) for own in studies]
-    results = [site.result for own in studies for site in own.every_site if site.result]
-    problems = [problem for own in studies for problem in own.problems]
-    problems += [own for result in results for own in result.warnings if is_of_an_unused_file(own)]
+    histories = [History(studies)] if studies[0].exam else [History([study]) for study in studies]
+    results = [site.result for study in studies for site in study.every_site if site.result]
+    problems = [problem for study in studies for problem in study.problems]
+    problems += [
+        warning
+        for result in results
+        for warning in result.warnings
+        if is_of_an_unused_file(warning)
+    ]
     lacking = list(dict.fromkeys([*left_out, *problems]))
     if out.suffix.lower() == _NOTES:
-        blocks = (notes.notes(own, bool(lacking)) for own in histories)
-        write_atomically(out, ["\n\n".join("\n".join(map(printable, own)) for own in blocks), "\n"])
+        blocks = (notes.notes(history, bool(lacking)) for history in histories)
+        write_atomically(
+            out, ["\n\n".join("\n".join(map(printable, lines)) for lines in blocks), "\n"]
+        )
     else:
         write_atomically(out, page.filled(histories, lacking))
     whose = f"{histories[0].newest.title}: " if name_them else ""
-    return [*problems, *(f"{whose}{caution}" for own in histories for caution in own.cautions)]
+    return [
+        *problems,
+        *(f"{whose}{caution}" for history in histories for caution in history.cautions),
+    ]
 
 
 def _check_kind(out: Path) -> None:
-    if out.suffix.lower() in _NOT_HTML:
+    if _NOT_HTML.fullmatch(out.suffix):
         raise InputError(
             f"A report is an HTML page, so it can't be written as {out.name}. Write "
             f"{out.with_suffix('.html').name}, open it in a browser, and choose Print and then Save as PDF."
@@ -140,7 +142,7 @@ def _check_kind(out: Path) -> None:
         raise InputError(f"{out} is a folder. Give a file's name, such as {out / 'report.html'}.")
 
 
-def _check(group: PatientFiles, out: Path) -> None:
+def _check_out(group: PatientFiles, out: Path) -> None:
     if len(group.paths) > MOST_STUDIES:
         raise InputError(
             f"{out} would hold {len(group.paths)} exams or recordings, and a report holds up to "
@@ -156,7 +158,7 @@ def _check(group: PatientFiles, out: Path) -> None:
 
 
 def _check_reviewer(studies: list[Study], reviewer: str | None) -> None:
-    sites = [site for own in studies for site in own.every_site]
+    sites = [site for study in studies for site in study.every_site]
     judged = any(site.corrected or site.opinions or site.every_opinion for site in sites)
     if reviewer and not same_name(reviewer, NOBODY) and not judged:
         raise InputError(f"None of this has corrections by {reviewer}.")

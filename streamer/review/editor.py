@@ -23,8 +23,7 @@ from streamer.findings.summary import (
 from streamer.report import pictures
 from streamer.report.site import Site
 from streamer.review.measuring import equalised_band, measured
-from streamer.review.progress import Progress, progress_of
-from streamer.review.spots import spots_of
+from streamer.review.spots import Progress, progress_of, spots_of
 from streamer.store.documents import local_time
 from streamer.store.excerpt import Span
 from streamer.store.result import fields, own_parts
@@ -100,7 +99,7 @@ class Editor:
         vars(self).pop("_equalised", None)
 
     def _file_version_now(self) -> tuple[int, int] | None:
-        """It changes whenever anyone saves the review."""
+        """A value that changes whenever anyone saves the review."""
         if not self.path.exists():
             return None
         stat = self.path.stat()
@@ -108,11 +107,8 @@ class Editor:
 
     @cached_property
     def sound(self) -> Array:
-        return next(
-            pictures.band_sounds(
-                sound_of(self._source, self.review.detected), [(0, LONGEST_SECONDS)]
-            )
-        )
+        file = sound_of(self._source, self.review.detected)
+        return pictures.joined_sound([(file, 0, LONGEST_SECONDS)], LONGEST_SECONDS)
 
     @cached_property
     def _equalised(self) -> Array:
@@ -123,7 +119,7 @@ class Editor:
         return pictures.full_scale(self.sound)
 
     def tile(self, level: int, index: int) -> bytes:
-        """Of the spectrogram, with 2 ** `level` samples to a column."""
+        """A piece of the spectrogram, with 2 ** `level` samples to a column."""
         width = TILE_COLUMNS * 2**level
         window = 64 if level < 4 else 192  # close up, time matters more than pitch
         return pictures.spectrogram(
@@ -178,17 +174,19 @@ class Editor:
         return {WHOLE: None} | {f"s{n}": spot.span for n, spot in enumerate(self.spots)}
 
     def _verdicts(self) -> dict[str, Any]:
-        """The reviewer's own, wherever they are kept. Each has its time, also one that was taken back."""
-        own, verdicts = self._given, {}
+        """The reviewer's verdicts, wherever they are kept. One that was taken back has its time too."""
+        every = self._given
+        verdicts = {}
         for id, span in self._spans.items():
             if span:
-                given = [each for each in own if each.lies_in(*span)]
-                standing = on_part(own, span)
+                given = [opinion for opinion in every if opinion.lies_in(*span)]
+                standing = on_part(every, span)
             elif self.spots:
-                given = [each for each in own if not each.span]
+                given = [opinion for opinion in every if not opinion.span]
                 standing = on_the_whole(given, self.review.detected)
             else:
-                given, standing = own, on_part(own, (0, math.inf), is_all=True)
+                given = every
+                standing = on_part(every, (0, math.inf), is_all=True)
             if given:
                 crackles = standing[0].crackles if standing else None
                 verdicts[id] = {"crackles": crackles, "given": given[-1].saved}
@@ -233,11 +231,9 @@ class Editor:
             if wheezes:
                 standing = (review.wheezes or {}) | wheezes
                 review.wheezes = {id: edit for id, edit in standing.items() if edit}
-            for id, own in patch.get("verdict", {}).items():
-                crackles = (
-                    None if own["crackles"] is None else msgspec.convert(own["crackles"], bool)
-                )
-                verdict = Verdict(crackles, local_time(own["given"]))
+            for id, said in patch.get("verdict", {}).items():
+                crackles = msgspec.convert(said["crackles"], bool | None)
+                verdict = Verdict(crackles, local_time(said["given"]))
                 review = review.with_verdict(self._spans[id], verdict)
             review.check()
             review.save(self.path, corrections=bool(marks or breaths or wheezes))
@@ -256,15 +252,14 @@ class Editor:
         return MarkEdit(bool(mark["rejected"]), msgspec.convert(stored, Crackle))
 
     def _wheeze(self, edit: dict[str, Any]) -> WheezeEdit:
-        """One that the reviewer drew gets the pitch of its loudest tone."""
+        """A wheeze that the reviewer drew gets the pitch of its loudest tone."""
         wheeze = msgspec.convert(edit | {"pitch_hz": edit.get("pitch_hz") or 0}, Wheeze)
         if not wheeze.pitch_hz:
-            own = self.sound[max(round(wheeze.start * RATE), 0) : round(wheeze.end * RATE)]
-            size = max(len(own), RATE)
-            spectrum = np.abs(np.fft.rfft(own * np.hanning(len(own)), size))
-            wheeze = dataclasses.replace(
-                wheeze, pitch_hz=round(float(spectrum.argmax()) * RATE / size, 1)
-            )
+            sound = self.sound[max(round(wheeze.start * RATE), 0) : round(wheeze.end * RATE)]
+            size = max(len(sound), RATE)
+            spectrum = np.abs(np.fft.rfft(sound * np.hanning(len(sound)), size))
+            pitch_hz = round(float(spectrum.argmax()) * RATE / size, 1)
+            wheeze = dataclasses.replace(wheeze, pitch_hz=pitch_hz)
         return WheezeEdit(bool(edit["rejected"]), wheeze)
 
     def _measure(self, time: float) -> Crackle:

@@ -1,7 +1,12 @@
 """Serves the page and the named recordings, to this machine alone and only to who has the address."""
 
+import os
 import secrets
 import socket
+import sys
+import threading
+import webbrowser
+from collections.abc import Callable
 from http import HTTPStatus
 from importlib.resources import files
 from typing import Any
@@ -11,6 +16,7 @@ from werkzeug.exceptions import HTTPException
 from werkzeug.serving import ThreadedWSGIServer, WSGIRequestHandler
 
 from devices.errors import InputError
+from streamer.live.ending import asked_to_stop
 from streamer.report import pictures
 from streamer.review.editor import EditConflict, Editor
 from streamer.review.worklist import Worklist
@@ -33,6 +39,27 @@ _GUARDS = {
     "Referrer-Policy": "same-origin",
     "Cache-Control": "no-store",
 }
+
+
+def serve(worklist: Worklist, port: int | None, browser: bool, say: Callable[[str], None]) -> None:
+    with asked_to_stop() as stop, start_server(worklist, port) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        print(server.url, flush=True)
+        say("Open this address in a browser. Each edit is saved at once. Ctrl+C here ends it.")
+        # With no screen, Python would start a text browser in this terminal.
+        if browser and (sys.platform != "linux" or _has_screen()):
+            threading.Thread(target=webbrowser.open, args=(server.url,), daemon=True).start()
+        while not stop.wait(0.2):
+            pass
+        server.shutdown()
+    for path in worklist.saved():
+        say(f"Your review is in {path}")
+    if len(progress := worklist.progress()) > 1:
+        say(f"{progress.count('finished')} of {len(progress)} recordings are finished.")
+
+
+def _has_screen() -> bool:
+    return any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")))
 
 
 def start_server(worklist: Worklist, port: int | None) -> "Server":
@@ -114,7 +141,7 @@ def _routes(worklist: Worklist) -> Blueprint:
 
 
 def _guarded_app(token: str, hosts: list[str]) -> Flask:
-    """It has no routes yet. It answers only its own page, and says why not in plain text."""
+    """An app without routes, which answers only its own page, and says why not in plain text."""
     app = Flask(__name__, static_folder=None)
     app.config["MAX_CONTENT_LENGTH"] = _LARGEST_PATCH
     app.json.sort_keys = False  # type: ignore[attr-defined]

@@ -39,8 +39,9 @@ class Shortlist:
         )
 
     def among(self, sounds: list[Path], folder: Path, say: Callable[[str], None]) -> list[Listed]:
-        """Those that it names, in its own order."""
-        names, lost = Names(sounds, folder), []
+        """The sounds that the table names, in its order."""
+        names = Names(sounds, folder)
+        lost = []
         spots: dict[tuple[Path, int | None], list[str]] = defaultdict(list)
         for row in self._rows:
             if len(meant := names.meant_by(row["file"])) != 1:
@@ -56,7 +57,7 @@ class Shortlist:
         if lost:
             unique = list(dict.fromkeys(lost))
             say(f"These names in {self._path} fit no one recording in {folder}: {some(unique)}.")
-        return [Listed(path, channel, own) for (path, channel), own in spots.items()]
+        return [Listed(path, channel, numbers) for (path, channel), numbers in spots.items()]
 
     def _channel(self, row: dict[str, str]) -> int | None:
         text = row.get("channel", "")

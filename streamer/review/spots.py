@@ -1,8 +1,9 @@
-"""The spots of a recording, on each of which a reviewer gives a verdict of its own."""
+"""The spots of a recording, each of which gets its own verdict, and how far a reviewer has got."""
 
 import contextlib
+import math
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from devices.errors import InputError
 from dsp.spots import AFTER_COUGH
@@ -11,7 +12,11 @@ from streamer.store.exam import Exam, Stretch, is_exam, open_exam
 from streamer.store.excerpt import Span, span_of
 from streamer.store.recording import is_recording
 from streamer.store.result import Result
+from streamer.store.reviews.listener import Opinion, on_part, on_the_whole
+from streamer.store.reviews.review import Review
 from streamer.words.spots import spot_name
+
+Progress = Literal["", "begun", "finished", "unreadable"]
 
 
 class NamedSpot(NamedTuple):
@@ -42,6 +47,20 @@ def _stretches(path: Path, result: Result) -> list[NamedSpot]:
     with contextlib.suppress(InputError):
         if is_recording(path) and is_exam(path.parent):
             exam = open_exam(path.parent)
-            own = (stretch for stretch in exam.parts_of(path.name) if stretch.site)
-            return [NamedSpot(stretch_name(exam, each), span_of(each, result)) for each in own]
+            named = (stretch for stretch in exam.parts_of(path.name) if stretch.site)
+            return [NamedSpot(stretch_name(exam, part), span_of(part, result)) for part in named]
     return []
+
+
+def progress_of(review: Review | None, spots: list[NamedSpot], given: list[Opinion]) -> Progress:
+    """A recording is finished by a verdict on each of its spots, or by checking each of its breaths.
+
+    The page goes by the same rule.
+    """
+    if spots:
+        judged = [bool(on_part(given, spot.span)) for spot in spots]
+    else:
+        judged = [bool(on_part(given, (0, math.inf), is_all=True))]
+    if all(judged) or on_the_whole(given) or (review and review.finished):
+        return "finished"
+    return "begun" if any(judged) or (review and review.edited) else ""

@@ -12,11 +12,10 @@ from devices.errors import InputError
 from devices.plain.layout import AS_IT_SAYS, Layout
 from dsp.digest import digest
 from streamer.live.warmup import warm_up
-from streamer.report.load_site import LoadOptions, load_site
+from streamer.report.loading import LoadOptions, load_site
 from streamer.review.editor import LONGEST_SECONDS, Editor
-from streamer.review.progress import Progress, progress_of
 from streamer.review.shortlist import Shortlist
-from streamer.review.spots import spots_of, stretch_name
+from streamer.review.spots import Progress, progress_of, spots_of, stretch_name
 from streamer.store.discovery import Input, channels_of, discover, is_collection, whole_of
 from streamer.store.exam import is_exam, open_exam
 from streamer.store.method import Method
@@ -55,8 +54,10 @@ class Worklist:
         layout: Layout = AS_IT_SAYS,
         only: Shortlist | None = None,
     ) -> None:
-        self._method, self._layout = method, layout
-        self._reviewer, self._blind = reviewer, blind
+        self._method = method
+        self._layout = layout
+        self._reviewer = reviewer
+        self._blind = blind
         self._editors: dict[int, Editor] = {}
         self._unreadable: set[int] = set()
         self._lock = threading.Lock()
@@ -65,10 +66,10 @@ class Worklist:
         exam = open_exam(path) if is_exam(path) else None
         self.title = f"{exam.name or 'Chest exam'}, {exam.dated}" if exam else path.resolve().name
         self.entries = [
-            Entry(f"{name} (channel {own})" if own and are_many(channel) else name, sound, own)
+            Entry(f"{name} (channel {n})" if n and are_many(channel) else name, sound, n)
             for study in sorted(found.inputs, key=_by_patient_and_date)
             for name, sound in _recordings(study, is_collection(path), say)
-            for own in channels_of(sound, channel, layout)
+            for n in channels_of(sound, channel, layout)
         ]
         if not found.inputs:
             raise InputError(found.problems[0])
@@ -81,8 +82,8 @@ class Worklist:
             self._narrow(only, path, say)
         # By these a browser notes, with no name, for which recordings it keeps unsent edits.
         self.ids = [
-            digest(str(own.path.resolve()), str(own.channel), self._reviewer.casefold())
-            for own in self.entries
+            digest(str(entry.path.resolve()), str(entry.channel), self._reviewer.casefold())
+            for entry in self.entries
         ]
         self._earlier: dict[int, Progress] = {}  # of those that had a review when this began
         for number, entry in enumerate(self.entries):
@@ -110,7 +111,7 @@ class Worklist:
                 f"This list tells {listener} what the monitor said. So the first verdicts stay as "
                 f'they are, and new ones are saved under the name "{self._reviewer}".'
             )
-        names = {own.path: own.name for own in self.entries}
+        names = {entry.path: entry.name for entry in self.entries}
         self.entries = [
             Entry(names[listed.path] + listed.part, listed.path, listed.channel)
             for listed in only.among(list(names), folder, say)
@@ -155,7 +156,7 @@ class Worklist:
 
     def first_unfinished(self) -> int:
         progress = self.progress()
-        readable = [n for n, own in enumerate(progress) if own != "unreadable"] or [0]
+        readable = [n for n, state in enumerate(progress) if state != "unreadable"] or [0]
         return next((n for n in readable if progress[n] != "finished"), readable[0])
 
     def _is_blind(self, number: int) -> bool:
@@ -167,10 +168,8 @@ class Worklist:
             if same_name(path.stem.partition(".ch")[0], self._reviewer):
                 with contextlib.suppress(InputError):  # it is said when that one is opened
                     review = read_review(path)
-                    if is_named_for(path, review.reviewer, review.channel) and entry.channel in (
-                        None,
-                        review.channel,
-                    ):
+                    is_its_channel = entry.channel in (None, review.channel)
+                    if is_its_channel and is_named_for(path, review.reviewer, review.channel):
                         return review
         return None
 
@@ -215,14 +214,17 @@ def _recordings(found: Input, of_many: bool, say: Callable[[str], None]) -> list
     if not is_exam(study):
         return [(name, study)]
     try:
-        exam, recordings = open_exam(study), []
+        exam = open_exam(study)
     except InputError as error:
         say(f"{error} It is passed over.")
         return []
     whose = f"{exam.name or name}, {exam.dated}: " if of_many else ""
+    recordings = []
     for recording in exam.recordings:
         if is_recording(path := study / recording):
-            names = (stretch_name(exam, own) for own in exam.parts_of(recording) if own.site)
+            names = (
+                stretch_name(exam, stretch) for stretch in exam.parts_of(recording) if stretch.site
+            )
             recordings.append((whose + "; ".join(dict.fromkeys(names)), path))
         else:
             say(f"{why_no_sound(path) or f'{path} is no longer there'}, so it can't be reviewed.")

@@ -59,6 +59,11 @@ class Stretch:
     def is_whole(self) -> bool:
         return not self.start and self.end is None
 
+    def set_aside(self) -> None:
+        """Takes its site away. Its sound stays on disk."""
+        self.site = None
+        self.basis = "set aside"
+
 
 @dataclass
 class Exam:

@@ -22,7 +22,7 @@ def moment(seconds: float, began: datetime | None) -> str:
 def episode_span(episode: Episode, began: datetime | None) -> str:
     """Bare figures, which `time_basis` must follow."""
     times = episode.start, episode.end or episode.start
-    return "-".join(f"{clock_time(began, own):%H:%M}" if began else clock(own) for own in times)
+    return "-".join(f"{clock_time(began, time):%H:%M}" if began else clock(time) for time in times)
 
 
 def time_basis(began: datetime | None) -> str:
@@ -34,10 +34,10 @@ def episode_times(episode: Episode, began: datetime | None) -> str:
     return f"{times} ({episode_times(episode, None)})" if began else times
 
 
-def episode_line(number: int, own: EpisodeSummary, began: datetime | None) -> str:
-    words = Wording(own.summary)
+def episode_line(number: int, found: EpisodeSummary, began: datetime | None) -> str:
+    words = Wording(found.summary)
     told = joined("; ", words.headline, words.character)
-    return f"episode {number}, {episode_times(own.episode, began)}: {told}"
+    return f"episode {number}, {episode_times(found.episode, began)}: {told}"
 
 
 def overview(trend: Trend, duration: float) -> str:
@@ -49,9 +49,9 @@ def overview(trend: Trend, duration: float) -> str:
 def found_episodes(trend: Trend) -> str:
     if not trend.episodes:
         return "no episode of crackling"
-    seconds = sum((own.end or own.start) - own.start for own, _ in trend.episodes)
+    seconds = sum((episode.end or episode.start) - episode.start for episode, _ in trend.episodes)
     found = f"{counted(len(trend.episodes), 'episode')} of crackling, {length(seconds)} in all"
-    unheard = seconds - sum(own.summary.seconds for own in trend.episodes)
+    unheard = seconds - sum(found.summary.seconds for found in trend.episodes)
     if unheard >= max(60, seconds / 4):
         found += f", of which {length(unheard)} could not be heard"
     return found

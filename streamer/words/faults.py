@@ -9,7 +9,7 @@ GATED = (
     "that off (Windows: Settings > Sound > the input > Audio enhancements)."
 )
 CUT_OFF = "This run did not end in the usual way, so its last seconds are missing."
-_WARNINGS = {
+WARNINGS = {
     "gated": GATED,
     "dropouts": "The sound has frequent dropouts. They are not counted, but crackles in and near them "
     "are lost. Use a cable in place of Bluetooth, and close programs that load the machine.",
@@ -22,12 +22,8 @@ _WARNINGS = {
 }
 
 
-def warning_for(fault: str) -> str:
-    return _WARNINGS[fault]
-
-
 def warnings_for(faults: Iterable[str]) -> list[str]:
-    return [warning_for(fault) for fault in faults]
+    return [WARNINGS[fault] for fault in faults]
 
 
 def saving_stopped(what: str, seconds: float, error: OSError) -> str:

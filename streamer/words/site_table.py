@@ -39,7 +39,7 @@ def exam_table(title: str, sites: Iterable[ExamRow], note: str) -> Table:
 
 
 def chest_table(title: str, sites: Iterable[tuple[str, Summary]]) -> Table:
-    """Of sites that were heard at once: brief enough for sixteen on one screen."""
+    """For sites that were heard at once, and brief enough for sixteen on one screen."""
     rows = []
     for name, summary in sites:
         words = Wording(summary)

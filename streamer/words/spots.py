@@ -4,7 +4,7 @@ from datetime import datetime
 
 from dsp.events import Spot
 from streamer.findings.recording import MOST_SPOTS_TOLD, Findings
-from streamer.findings.summary import SpotSummary, Summary
+from streamer.findings.summary import Summary
 from streamer.words.episodes import episode_line, overview
 from streamer.words.summary import Wording
 from streamer.words.text import clock, counted, joined
@@ -24,23 +24,25 @@ def spot_reading(summary: Summary) -> str:
     return joined(" ", words.count, words.verdict) if summary.enough else words.no_reading_label
 
 
-def spot_line(number: int, own: SpotSummary) -> str:
-    seconds = (own.spot.end or own.spot.start) - own.spot.start
-    return f"{spot_name(number, own.spot)} ({spot_times(own.spot)}): {Wording(own.summary).line(seconds)}"
-
-
 def recording_lines(findings: Findings, duration: float, began: datetime | None) -> list[str]:
     """The first line is of the whole. Several spots or episodes get a line each, and no common verdict."""
     whole, spots, trend = findings
-    each = [f"  {spot_line(number, own)}" for number, own in enumerate(spots, 1)]
+    spot_lines = [_spot_line(number, *spot) for number, spot in enumerate(spots, 1)]
     if trend and findings.is_long(duration):
-        lines = [f"  {episode_line(n, own, began)}" for n, own in enumerate(trend.episodes, 1)]
+        lines = [
+            f"  {episode_line(n, episode, began)}" for n, episode in enumerate(trend.episodes, 1)
+        ]
         if 1 < len(spots) <= MOST_SPOTS_TOLD:
-            lines += each
+            lines += spot_lines
         elif len(spots) < 2 and not lines:
             lines.append(f"  all of it: {Wording(whole).line(duration)}")
         return [overview(trend, duration), *lines]
     if len(spots) < 2:
-        label = [own.spot.label for own in spots if own.spot.label]
-        return ["; ".join([*label, Wording(whole).line(duration)])]
-    return [f"{counted(len(spots), 'spot')}; {duration:.1f} s", *each]
+        labels = [spot.label for spot, _ in spots if spot.label]
+        return ["; ".join([*labels, Wording(whole).line(duration)])]
+    return [f"{counted(len(spots), 'spot')}; {duration:.1f} s", *spot_lines]
+
+
+def _spot_line(number: int, spot: Spot, summary: Summary) -> str:
+    seconds = (spot.end or spot.start) - spot.start
+    return f"  {spot_name(number, spot)} ({spot_times(spot)}): {Wording(summary).line(seconds)}"

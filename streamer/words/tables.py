@@ -33,7 +33,8 @@ def show(*tables: Table) -> None:
 
 def as_text(table: Table) -> str:
     """As wide as the terminal."""
-    _draw([table], Console(file=(text := io.StringIO()), width=Console().width, highlight=False))
+    text = io.StringIO()
+    _draw([table], Console(file=text, width=Console().width, highlight=False))
     return text.getvalue().rstrip()
 
 

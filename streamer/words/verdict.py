@@ -42,7 +42,7 @@ def _usual(places: Counter[Place]) -> tuple[Place | None, int]:
     """The place of more than half of the breaths. Either phase is a kind of airflow."""
     flowing = places["inspiration"] + places["expiration"] + places["airflow"]
     choices: list[tuple[Place, int]] = [*places.most_common(1), ("airflow", flowing)]
-    return next((each for each in choices if 2 * each[1] > places.total()), (None, 0))
+    return next(((place, n) for place, n in choices if 2 * n > places.total()), (None, 0))
 
 
 # These follow the tables of whole recordings in the README and docs/accuracy.md.

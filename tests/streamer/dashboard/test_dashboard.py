@@ -27,6 +27,7 @@ from tests.support import chest, json_lines, noise, shared
 def view_of(sound, name="chest", speed=1e6, segments=()):
     session = Session(Player(name, 11025, [sound], speed), Method(segments=segments), print)
     session.is_live = True  # as a stethoscope is, so that faults come with their cures
+    session.ready = True  # or a first run's progress of compiling would hide the advice
     return View(session, session.channel, PROFILES["thinklabs"], deque())
 
 

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 from streamer import InputError, analyze, load
 from streamer.cli import app
 from streamer.live.inputs import replayed, simulated_chest
-from streamer.report.load_site import LoadOptions
+from streamer.report.loading import LoadOptions
 from streamer.report.writing import write_reports
 from streamer.review.worklist import Worklist
 from streamer.store.exam import open_exam

@@ -9,7 +9,7 @@ import pytest
 import soundfile
 
 from streamer import analyze, load
-from streamer.report.load_site import LoadOptions
+from streamer.report.loading import LoadOptions
 from streamer.report.writing import write_reports
 from streamer.store.dates import given
 from streamer.store.exam import Exam, ExamSite, Stretch

@@ -12,7 +12,7 @@ from dsp.events import DETECTOR_VERSION
 from streamer import InputError, analyze, load
 from streamer.calibration.examples import find_examples
 from streamer.chest.sites import TOURS
-from streamer.report.load_site import LoadOptions
+from streamer.report.loading import LoadOptions
 from streamer.report.writing import write_reports
 from streamer.review.worklist import Worklist
 from streamer.store.reviews.listener import now

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from streamer import InputError
-from streamer.report.load_site import LoadOptions
+from streamer.report.loading import LoadOptions
 from streamer.report.patients import name_tag
 from streamer.report.writing import write_reports
 

@@ -7,7 +7,7 @@ import soundfile
 from dsp.events import DETECTOR_VERSION
 from streamer import load
 from streamer.findings.change import change
-from streamer.report.load_site import LoadOptions
+from streamer.report.loading import LoadOptions
 from streamer.report.writing import write_reports
 from streamer.store.exam import open_exam
 from tests.browser import chromium
@@ -136,4 +136,4 @@ def test_counts_of_another_version_are_not_compared_until_they_are_recounted(exa
 
 def test_the_exam_of_the_last_release_gets_a_report_as_it_was(tmp_path):
     write_reports([SAMPLES / "exam-1"], tmp_path / "a.html", LoadOptions())
-    assert "detector bedside, version 1" in (tmp_path / "a.html").read_text()
+    assert "counted by bedside · detector version 1" in (tmp_path / "a.html").read_text("utf-8")

@@ -15,7 +15,7 @@ from streamer.chest.reader import zone_of
 from streamer.chest.sites import site_in
 from streamer.cli import app
 from streamer.findings.change import change
-from streamer.report.load_site import LoadOptions
+from streamer.report.loading import LoadOptions
 from streamer.report.notes import notes_of_exam
 from streamer.report.writing import write_reports
 from streamer.store.exam import open_exam

@@ -8,7 +8,7 @@ import pytest
 import soundfile
 
 from streamer import analyze
-from streamer.report.load_site import LoadOptions
+from streamer.report.loading import LoadOptions
 from streamer.report.writing import write_reports
 from streamer.review.worklist import Worklist
 from streamer.store.reviews.listener import opinions_of
