@@ -87,7 +87,7 @@ def _on_one_line(cell: re.Match[str]) -> str:
 
 def _lines(text: str) -> list[str]:
     """Full-width digits, no-break spaces and typeset minus signs become plain ones."""
-    plain = unicodedata.normalize("NFKC", text.replace("\ufeff", "").replace("\u2212", "-"))
+    plain = unicodedata.normalize("NFKC", text.replace("\u2212", "-"))
     return re.split(r"\r\n|\r|\n", plain)
 
 

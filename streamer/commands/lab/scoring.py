@@ -1,6 +1,5 @@
 """`lab score`."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -75,9 +74,8 @@ def score(
     against = against and one_of("--against", against, ("verdicts", "labels"))
     if against == "labels" and (verdicts or listener or out):
         raise typer.BadParameter("--verdicts, --listener and --out are not for --against labels.")
-    selection = Selection(
-        split and one_of("--split", split, ("train", "test")), listener or [], limit
-    )
+    split = split and one_of("--split", split, ("train", "test"))
+    selection = Selection(split, listener or [], limit)
     with lab_session(jobs, cache) as workshop:
         if plot:
             one_of("--plot", plot.suffix, (".png", ".svg", ".pdf"))
@@ -113,7 +111,7 @@ def _study(
     found = find_verdicts(folder, sheet, workshop.folder)
     study = run_study(found, selection, method, workshop)
     if study.readings or is_wanted:
-        for note in study.notes:
+        for note in found.notes:
             say(note)
     if is_wanted and not study.readings:
         raise InputError(_nothing_to_score(folder, selection, "verdicts that can be scored"))
@@ -125,17 +123,11 @@ def _against_labels(
 ) -> list["Table"]:
     from streamer.lab.data.datasets import find_recordings
     from streamer.lab.papers.common import evenly
-    from streamer.lab.scoring.agreement.leakage import caution_on_labelled
     from streamer.lab.scoring.run import score_method
 
     found = find_recordings(folder, selection.split, workshop.problems)
-    if not found:
-        return []
     chosen = evenly(found, selection.limit or len(found))
-    tables = score_method(chosen, method, workshop)
-    if tables and (caution := caution_on_labelled(chosen, method)):
-        tables[0] = replace(tables[0], note=f"{tables[0].note} {caution}".strip())
-    return tables
+    return score_method(chosen, method, workshop) if chosen else []
 
 
 def _nothing_to_score(folder: Path, selection: "Selection", what: str) -> str:
@@ -171,13 +163,13 @@ def _save(
     json: Path | None,
     plot: Path | None,
 ) -> None:
-    from streamer.lab.scoring.agreement import files
-    from streamer.lab.scoring.keeping import keeping_the_earlier
+    from streamer.lab.scoring import files
     from streamer.store.documents import write_json
     from streamer.words.tables import as_json
 
     if out and study:
-        with keeping_the_earlier(written := out / files.folder_name(study), say) as draft:
+        written = out / files.folder_name(study)
+        with files.keeping_the_earlier(written, say) as draft:
             files.write_folder(study, draft)
         say(f"The tables are in {written}.")
         if (disagreements := written / "disagreements.csv").exists():
@@ -187,12 +179,12 @@ def _save(
             )
     if json:
         document: dict[str, Any] = files.document(study) if study else files.made_by(method)
-        with keeping_the_earlier(json, say) as draft:
+        with files.keeping_the_earlier(json, say) as draft:
             write_json(draft, document | {"tables": as_json(tables)})
     if plot:
         from streamer.lab.scoring.plots import plot_score, plot_study
 
-        with keeping_the_earlier(plot, say) as draft:
+        with files.keeping_the_earlier(plot, say) as draft:
             if study:
                 plot_study(study, draft)
             else:

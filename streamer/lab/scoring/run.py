@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -17,8 +18,8 @@ from streamer.lab.data.datasets import Recording, read_sound
 from streamer.lab.data.labels import Span
 from streamer.lab.scoring import figures, steadiness, walks
 from streamer.lab.scoring.figures import Tally
-from streamer.lab.scoring.hearings import repeated_hearings
-from streamer.lab.scoring.steadiness import Build
+from streamer.lab.scoring.leakage import caution_on_labelled
+from streamer.lab.scoring.steadiness import Build, repeated_hearings
 from streamer.lab.workshop import Workshop
 from streamer.live.warmup import warm_up
 from streamer.monitor import build_pipeline
@@ -45,7 +46,7 @@ def score_method(recordings: list[Recording], method: Method, workshop: Workshop
         return []
     usable = [recording for recording, _, _ in scored]
     title = f"{method.title or method.detector}, with 95% intervals over patients"
-    tables = [tabulate(title, scored)]
+    tables = [replace(tabulate(title, scored), note=caution_on_labelled(recordings, method))]
     if agreed := agreement([recording.annotators for recording in usable]):
         tables.append(agreed)
     tables += calibration_table(scored)

@@ -1,8 +1,11 @@
-"""Is the count a measurement? Whether it rises with the truth, and repeats on an altered copy."""
+"""Is the count a measurement? Whether it rises with the truth, and repeats when heard again."""
 
 import math
-from collections.abc import Callable
+import re
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +22,8 @@ from streamer.lab.sounds.stethoscopes import Stethoscope, through
 from streamer.lab.sounds.synthetic import Rng
 from streamer.lab.workshop import Workshop
 from streamer.monitor import Monitor
-from streamer.store.result import Result, collect
+from streamer.store.result import Result, collect, summarise
+from streamer.words.tables import Table
 
 Build = Callable[[Recording, int], Pipeline]  # for a recording, at a rate
 Alteration = Callable[[Rng, Array], tuple[Array, int]]  # also gives how many samples later it is
@@ -28,6 +32,12 @@ COUNTS = (0, 5, 15, 30, 45, 60)
 MOST_RECORDINGS = 90  # for each of the two measures, evenly spread
 _FROM, _SECONDS = 0.15, 0.7  # where in a breath its shower lies
 _SITE_COUNT = 4  # below this median, a share of it says little
+_SITE_IN_NAME = re.compile(r"_(Tc|[ALP][lr]|p\d)_")  # as ICBHI and SPRSound name it
+_PAIRS = {
+    2: "both crackling",
+    0: "both clear",
+    1: "one crackling and one clear",
+}  # by how many crackle
 
 
 class Shower(NamedTuple):
@@ -180,3 +190,26 @@ def _repeats(build: Build, task: tuple[int, Recording]) -> Array:
     return np.transpose(
         [_counts(build, recording, copy, spans + late / RATE) for copy, late in copies]
     )
+
+
+def repeated_hearings(done: Sequence[tuple[Recording, Result]]) -> list[Table]:
+    """How often the report calls a change between two real recordings of one site.
+
+    Empty unless some patient has a site recorded twice, by the files' names.
+    """
+    sites = defaultdict(list)
+    for recording, result in done:
+        site, summary = _SITE_IN_NAME.search(recording.path.stem), summarise(result)
+        crackling = recording.plainly_crackles
+        if site and summary.whole >= FEW_BREATHS and crackling is not None:
+            sites[recording.patient, recording.device, site[1]].append((crackling, summary.counts))
+    called = defaultdict(list)
+    for hearings in sites.values():
+        for (first, before), (second, after) in combinations(hearings, 2):
+            called[_PAIRS[first + second]].append(change(before, after).clear)
+    rows = [
+        [name, len(called[name]), mean_of(called[name])] for name in _PAIRS.values() if called[name]
+    ]
+    header = ["by their labels", "pairs", "share called a change"]
+    note = "The two may be minutes or days apart, so a chest can truly have changed between them."
+    return [Table("Two recordings of one site", header, rows, note)] if rows else []

@@ -16,9 +16,8 @@ from streamer.findings.verdict import Thresholds
 from streamer.lab.data.datasets import Recording
 from streamer.lab.scoring import figures, steadiness, walks
 from streamer.lab.scoring.calibrating import calibration_trials
-from streamer.lab.scoring.hearings import repeated_hearings
 from streamer.lab.scoring.run import STEADINESS, Scored, calibration_table, score, tabulate
-from streamer.lab.scoring.steadiness import Build
+from streamer.lab.scoring.steadiness import Build, repeated_hearings
 from streamer.lab.training.activity_metrics import activity_table
 from streamer.lab.training.fitted import digest_of, models_of
 from streamer.lab.training.folds import folds_of, with_the_unlabelled

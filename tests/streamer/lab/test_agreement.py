@@ -18,10 +18,10 @@ from streamer.lab.data.analyses import Track
 from streamer.lab.data.spots import Said
 from streamer.lab.data.verdicts import JudgedSpot
 from streamer.lab.scoring.agreement import screen, statistics, tables
-from streamer.lab.scoring.agreement.leakage import was_trained_on
 from streamer.lab.scoring.agreement.statistics import Pair, tables_by_patient
 from streamer.lab.scoring.agreement.study import Reading, Study, reading_of
-from streamer.lab.scoring.keeping import keeping_the_earlier
+from streamer.lab.scoring.files import keeping_the_earlier
+from streamer.lab.scoring.leakage import was_trained_on
 from streamer.store.method import Method
 from streamer.store.weights import save_weights
 from tests.support import chest, give_verdict, run
@@ -33,7 +33,7 @@ def reading(name, word, blind=True, **heard):
 
 
 def study_of(*readings):
-    return Study(Method(), list(readings), [], [])
+    return Study(Method(), list(readings), [])
 
 
 def test_the_figures_equal_scikit_learns():
@@ -127,7 +127,7 @@ def test_a_spot_is_read_alone_and_a_detector_without_a_verdict_by_its_count():
         for span in ((0, 16), (17, 21))
     )
     assert (breathing.word, breathing.is_by_count, silence.word) == ("likely", True, "can't hear")
-    study = Study(Method("pinho"), [breathing], [], [])
+    study = Study(Method("pinho"), [breathing], [])
     assert "pinho counts crackles and gives no verdict" in screen.cautions(study)[0]
 
 

@@ -16,8 +16,8 @@ from streamer.lab.data.analyses import Track
 from streamer.lab.data.datasets import Recording
 from streamer.lab.data.spots import Said
 from streamer.lab.data.verdicts import JudgedSpot
-from streamer.lab.scoring.agreement.leakage import caution_on_labelled
 from streamer.lab.scoring.agreement.study import Reading, reading_of
+from streamer.lab.scoring.leakage import caution_on_labelled
 from streamer.lab.training import fine_tune
 from streamer.lab.training.examples.head_examples import HeadExample, analysed_with, head_examples
 from streamer.lab.training.fine_tune_metrics import change_in_balanced_accuracy, comparison

@@ -17,8 +17,8 @@ from streamer.lab.data.datasets import Recording, find_recordings
 from streamer.lab.data.labels import Cycle
 from streamer.lab.papers.common import confusion_figures
 from streamer.lab.scoring import figures
-from streamer.lab.scoring.hearings import repeated_hearings
 from streamer.lab.scoring.run import score_method
+from streamer.lab.scoring.steadiness import repeated_hearings
 from streamer.lab.training.sources.readers import READERS, DataFolder
 from streamer.lab.training.sources.records import DataSet
 from streamer.lab.workshop import Workshop

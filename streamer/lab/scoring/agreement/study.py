@@ -12,7 +12,7 @@ from streamer.lab.data.analyses import analysis_of
 from streamer.lab.data.spots import ByListener
 from streamer.lab.data.verdicts import JudgedSpot, Verdicts
 from streamer.lab.papers.common import evenly
-from streamer.lab.scoring.agreement.leakage import was_trained_on
+from streamer.lab.scoring.leakage import was_trained_on
 from streamer.lab.workshop import Workshop
 from streamer.live.warmup import warm_up
 from streamer.store.method import Method
@@ -63,16 +63,16 @@ class Selection:
     listeners: Sequence[str] = ()  # all of them, if none is named
     limit: int | None = None  # of recordings
 
-    def of(self, found: Verdicts) -> Verdicts:
-        known = sorted({name for spot in found.spots for name in spot.first_verdicts})
+    def of(self, spots: list[JudgedSpot]) -> list[JudgedSpot]:
+        known = sorted({name for spot in spots for name in spot.first_verdicts})
         for name in self.listeners:
             if known and not any(same_name(name, other) for other in known):
                 raise InputError(f"{name} gave no verdicts here. Choose from {', '.join(known)}.")
-        spots = [replace(spot, verdicts=self._wanted(spot)) for spot in found.spots]
+        spots = [replace(spot, verdicts=self._wanted(spot)) for spot in spots]
         spots = [spot for spot in spots if spot.first_verdicts and self.split in (None, spot.split)]
         names = list(dict.fromkeys(spot.name for spot in spots))
         chosen = set(evenly(names, self.limit) if self.limit else names)
-        return replace(found, spots=[spot for spot in spots if spot.name in chosen])
+        return [spot for spot in spots if spot.name in chosen]
 
     def _wanted(self, spot: JudgedSpot) -> ByListener:
         return {
@@ -86,8 +86,7 @@ class Selection:
 class Study:
     method: Method
     readings: list[Reading]
-    problems: list[str]
-    notes: list[str]
+    problems: list[str]  # why any verdicts could not be used
     split: str | None = None
 
     @property
@@ -147,9 +146,9 @@ def _all_blind(verdicts: Iterable[bool | None]) -> bool | None:
 
 def run_study(found: Verdicts, selection: Selection, method: Method, workshop: Workshop) -> Study:
     """A recording that can't be analysed is named among the problems, and left out."""
-    verdicts = selection.of(found)
-    workshop.problems += verdicts.problems
-    tracks = list(dict.fromkeys(spot.track for spot in verdicts.spots))
+    workshop.problems += found.problems
+    spots = selection.of(found.spots)
+    tracks = list(dict.fromkeys(spot.track for spot in spots))
     results = {}
     if tracks:
         analyse = partial(analysis_of, method=method, cache=Cache(workshop.folder))
@@ -157,10 +156,10 @@ def run_study(found: Verdicts, selection: Selection, method: Method, workshop: W
         results = dict(workshop.attempt("Analysing", analyse, tracks))
     readings = [
         reading_of(spot, results[spot.track])._replace(trained_on=was_trained_on(spot, method))
-        for spot in verdicts.spots
+        for spot in spots
         if spot.track in results
     ]
-    return Study(method, readings, workshop.problems.copy(), verdicts.notes, selection.split)
+    return Study(method, readings, workshop.problems.copy(), selection.split)
 
 
 def reading_of(spot: JudgedSpot, result: Result) -> Reading:
