@@ -60,13 +60,15 @@ class Stream:
         self._link, self._tell, self._clock = link, tell, clock
         self._reader = SampleReader(given, joined=link.is_device)
         self._paced = paced and not link.is_device
-        self._any_order, self._seconds = any_order, seconds or math.inf
+        self._any_order = any_order
+        self._seconds = seconds or math.inf
         self._in_order = True  # whether each channel is surely in its place
         self._known, self._go = threading.Event(), threading.Event()
-        self._waited = 0.0  # for the analysis, which is no fault of the sender's
         self._runs_out = 0.0  # when the sound that has come would end, were it played
-        self._heard = self._ticked = self._due = 0.0
-        self._patience: float = _MUTE_SECONDS
+        self._heard = 0.0  # when the last sound had been dealt with
+        self._ticked = 0.0
+        self._due = 0.0  # when a paced block is to be given
+        self._patience: float = _MUTE_SECONDS  # with a device that is silent
         threading.Thread(target=self._run, name="stream", daemon=True).start()
         self._await_opening()
 
@@ -88,9 +90,6 @@ class Stream:
             pass
         if self.error and not self.rate:
             raise self.error
-
-    def _now(self) -> float:
-        return self._clock.monotonic() - self._waited
 
     def _is_stopped(self) -> bool:
         return bool(self.rate) and self.ring.closed
@@ -132,7 +131,7 @@ class Stream:
 
     def _read(self) -> None:
         """Until the link ends, fails or stays mute."""
-        opened = self._now()
+        opened = self._clock.monotonic()
         # A port that is never quiet before its first samples was opened in the midst of them.
         in_the_midst = isinstance(self._link, Port) and not self.rate
         with contextlib.closing(self._link), contextlib.suppress(OSError):
@@ -143,7 +142,7 @@ class Stream:
                 if data:
                     self._take(self._reader.push(data))
                 self._tick()
-                silence = self._now() - max(opened, self._runs_out)
+                silence = self._clock.monotonic() - max(opened, self._runs_out)
                 if self._link.is_device and self.rate and silence > self._patience:
                     self._patience *= 2  # opening restarts a board, and it may be slow to start
                     return
@@ -151,7 +150,7 @@ class Stream:
             self._take(self._reader.push(b"", last=True))
 
     def _take(self, pieces: Iterable[Piece]) -> None:
-        now = self._now()
+        now = self._clock.monotonic()
         for piece in pieces:
             if not self._reader.rate:  # a sign from before the first samples
                 continue
@@ -161,7 +160,9 @@ class Stream:
                 self._pace.start_again()
             elif not isinstance(piece, Sign):
                 self._note_sound(len(piece), now)
-            self._write(self._timeline.add(piece, now))
+            self._write(self._timeline.add(piece, now, max(now - self._heard, 0)))
+            if not isinstance(piece, Sign):
+                self._heard = self._clock.monotonic()
         for words in self._reader.warnings:
             self._warn(words)
 
@@ -171,26 +172,27 @@ class Stream:
         self.ring = RingBuffer(seconds * rate, channels)
         self.channel_numbers: Sequence[int] = range(1, channels + 1)
         self._timeline, self._pace = Timeline(rate), Pace(rate)
-        self._runs_out = self._now()
+        self._runs_out = self._clock.monotonic()
         self.rate = rate
         self._known.set()
 
     def _note_sound(self, frames: int, now: float) -> None:
         # Only the newest burst says how long a pause may be, so an older lead is soon forgotten.
-        lead = max(self._runs_out - now - (now - self._heard), 0)
+        lead = max(self._runs_out - now - max(now - self._heard, 0), 0)
         self._runs_out = now + min(lead + frames / self.rate, _LONGEST_BURST_SECONDS)
-        self._heard, self._patience = now, _MUTE_SECONDS
+        self._patience = _MUTE_SECONDS
         if self._link.is_device and (pace := self._pace.add(frames, now)):
             is_a_backlog = pace > self.rate and self._timeline.is_holding
             if not is_a_backlog:
                 self._warn(self._pace.warning(pace))
 
     def _tick(self) -> None:
-        now = self._now()
+        now = self._clock.monotonic()
         if not self.rate or now < self._ticked + _TICK_SECONDS:
             return
-        self._ticked, silence = now, now - self._runs_out
+        self._ticked = now
         self._write(self._timeline.tick(now))
+        silence = now - self._runs_out
         if silence <= _STALL_SECONDS:
             return
         self._pace.start_again()
@@ -231,9 +233,9 @@ class Stream:
                 self._due = max(self._due, now - 0.3) + len(block) / self.rate / 1.03
                 self._clock.sleep(max(self._due - now, 0))
             self.ring.write(block, wait=True)
-        waited = self._clock.monotonic() - began
-        if waited > _TICK_SECONDS:
-            self._waited += waited
+        now = self._clock.monotonic()
+        if now - began > _TICK_SECONDS:  # it was the analysis that held the sender up
+            self._runs_out = max(self._runs_out, now)
             self._pace.start_again()
 
     def _set_trouble(self, trouble: str | None) -> None:

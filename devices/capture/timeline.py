@@ -25,6 +25,7 @@ Placed = Piece | int  # a number is a gap of so many frames
 class _Held(NamedTuple):
     piece: Piece
     arrived: float
+    pause: float
     lag: float  # of its end behind the clock, were no sound lost
 
 
@@ -33,11 +34,10 @@ class Timeline:
         self._rate = rate
         self._frames = 0  # placed so far, with the gaps
         self._origin: float | None = None  # the clock's time at the first frame
-        self._heard = 0.0  # when the last frames that were placed came
-        self._pause = 0.0  # from then until the first that are held
+        self._pause = 0.0  # before the first frames that are held
         self._held: list[_Held] = []
         self._held_frames = 0
-        self._broken = False  # since those frames, so that there is a gap whatever the clock says
+        self._broken = False  # before them, so that there is a gap whatever the clock says
         self._doubtful = 0  # frames that are still to be made a gap
 
     @property
@@ -50,21 +50,22 @@ class Timeline:
             return 0
         return max(round((now - self._origin) * self._rate) - self._frames, 0)
 
-    def add(self, piece: Piece, now: float) -> Iterator[Placed]:
+    def add(self, piece: Piece, now: float, pause: float) -> Iterator[Placed]:
+        """`pause` is how long it was waited for, without any time in which nobody was reading."""
         if piece is Sign.BREAK:
             yield from self.flush()
             self._broken = self._origin is not None
         if isinstance(piece, Sign):
-            self._held.append(_Held(piece, now, 0))  # it is placed with the frames that follow it
+            self._held.append(_Held(piece, now, 0, 0))  # it is placed with the frames after it
             return
         end = (self._frames + self._held_frames + len(piece)) / self._rate
         if self._origin is None:
-            self._origin, self._heard = now - end, now
+            self._origin = now - end
         lag = now - self._origin - end
-        is_late = self.is_holding or now - self._heard > _SLACK_SECONDS
+        is_late = self.is_holding or pause > _SLACK_SECONDS
         if not self.is_holding:
-            self._pause = now - self._heard
-        self._held.append(_Held(piece, now, lag))
+            self._pause = min(pause, self.overdue(now) / self._rate)
+        self._held.append(_Held(piece, now, pause, lag))
         self._held_frames += len(piece)
         if self._broken and lag < -_AHEAD_SECONDS:  # so only the pause tells what is missing
             yield from self._release(self._pause, now)
@@ -91,7 +92,6 @@ class Timeline:
         yield from self.flush()
         self._broken = True
         yield from self._gap(self.overdue(until))
-        self._heard = until
 
     def _least_late(self) -> list[_Held]:
         sound = [own for own in self._held if not isinstance(own.piece, Sign)]
@@ -118,9 +118,9 @@ class Timeline:
                 yield from self._place(own.piece, drop)
             elif broken or not drop or own.piece is not Sign.FRAME_START:  # the loss may follow it
                 yield own.piece
-        self._follow_clock(first[-1].arrived)
+        self._follow_clock(first[-1])
         for own in later:
-            yield from self.add(own.piece, own.arrived)
+            yield from self.add(own.piece, own.arrived, own.pause)
 
     def _gap(self, frames: int) -> Iterator[Placed]:
         self._frames += frames
@@ -133,9 +133,8 @@ class Timeline:
         self._doubtful -= 0 if drop else lost
         yield from (lost, frames[lost:])
 
-    def _follow_clock(self, now: float) -> None:
+    def _follow_clock(self, last: _Held) -> None:
         assert self._origin is not None
-        lag = now - self._origin - self._frames / self._rate
-        drift = min(now - self._heard, _SLACK_SECONDS) / _DRIFT_SECONDS
+        lag = last.arrived - self._origin - self._frames / self._rate
+        drift = min(last.pause, _SLACK_SECONDS) / _DRIFT_SECONDS
         self._origin += lag if lag < 0 else lag * drift
-        self._heard = now

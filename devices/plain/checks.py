@@ -63,6 +63,8 @@ class Checks:
     def _check_encoding(self, opening: Bytes) -> None:
         encoding, channels, chosen = self._encoding, self._channels, self._given.encoding
         frames = decoded(opening, encoding, channels)
+        if len(frames) < 8:  # of very many channels
+            return
         if encoding == "s16le" and not chosen and is_unsigned(frames):
             in_bytes = steps(decoded(opening, "u8", channels)).mean() < NOISE
             raise Unreadable(UNSIGNED.format("u8" if in_bytes else "u16le"))
@@ -78,7 +80,7 @@ class Checks:
         for count in () if self._given.channels else range(2, 9):
             if roughness(decoded(in_step, encoding, count)) < min(rough / 3, 1.2 * best):
                 raise Unreadable(f"seems to hold {count} channels. Add: --channels {count}")
-        is_noise = all(own.mean() > NOISE for own in np.array_split(steps(frames), 4) if len(own))
+        is_noise = all(own.mean() > NOISE for own in np.array_split(steps(frames), 4))
         is_quiet = steps(frames).mean() < NOISE / 100  # a wrong encoding makes any sound loud
         if best < rough / 3 and (is_noise or not (chosen or is_quiet)):
             raise Unreadable(

@@ -16,12 +16,11 @@ from devices.plain.layout import Layout, Noise, Unreadable
 from devices.plain.signs import RESTARTED, Piece, Sign, gap
 
 _OPENING_ROWS = 1500  # by which the columns and any rate are told
-_MOST_LETTERS = 1 << 17  # in the opening, and in one line
+_MOST_LETTERS = 100_000  # in the opening, and in one line
 _LONGEST_PAUSE_SECONDS = 3600
 _NUMBERS = re.compile(r'[\s,;|"]*[-+.]*\d[\d\s.,;|"eE+-]*')  # a line of nothing else
-_LABEL = re.compile(
-    r"\b[A-Za-z_]\w*:\s*(?=[-+.\d])|^[\d:.]{8,} -> "
-)  # as Arduino's tools have them
+# As Arduino's tools have them.
+_LABEL = re.compile(r"\b[A-Za-z_]\w*:\s*(?=[-+.\d])|^[\d:.]{8,} -> ")
 _REMARK = re.compile(r'[,;|\t]\s*"?[^\W\d_]{2}[^,;|\t]*$')  # a last field that begins with a word
 _NO_VALUE = re.compile(r"\W*(nan?|n/a|inf|ovf|null|none|#[\w/]+[!?])\W*", re.IGNORECASE)
 _WORD = re.compile(r"[^\W\d_]{2}|^#")
@@ -67,6 +66,7 @@ class _Lines:
         text = (self.rest + text).replace(self._ending, "\n")
         *lines, self.rest = (f"{text}\n" if last else text).split("\n")
         self.rest = self.rest[:_MOST_LETTERS]
+        lines = [line[:_MOST_LETTERS] for line in lines]
         return [line if _NUMBERS.fullmatch(line) else self._bare(line) for line in lines]
 
     @staticmethod
@@ -86,8 +86,12 @@ class Printed:
         self._lines = _Lines()
         self._opening: list[str] = []
         self._unread: list[str] = []  # lines since the last row of samples
+        self._separator, self._width = ",", 1  # cells in a row
+        self._spacing = 1  # lines to a row: 2 if each has a blank one after it
+        self._of_sound = [0]  # the columns that are not of time
+        self._middle, self._scale = 0.0, 1.0
         self._times: Times | None = None
-        self._time = math.nan  # of that row
+        self._time = math.nan  # of the last row
         self._size = 0.0  # of its largest sample
 
     def push(self, data: bytes, last: bool = False) -> Iterator[Piece]:
@@ -129,7 +133,7 @@ class Printed:
                 "holds no printed numbers. Each line should be one sample in decimal digits, as in "
                 "2048. If it holds bytes and not text, give their --encoding."
             )
-        self._spacing = int(np.median(np.diff(numbered)))  # 2 if each row has a blank line after it
+        self._spacing = int(np.median(np.diff(numbered)))
         self._separator = separator_of([lines[n] for n in numbered], self._given.channels)
         odd = [line for line in lines[numbered[0] : numbered[-1]] if self._has_odd_number(line)]
         if 20 * len(odd) > len(numbered):
@@ -178,9 +182,8 @@ class Printed:
         if len(row) != self._width or not all(math.isfinite(row[n]) for n in self._of_sound):
             return None
         before, self._size = self._size, max(abs(row[n] - self._middle) for n in self._of_sound)
-        ran_together = self._size > 1000 * max(
-            before, self._scale
-        )  # as 2048 and 2051 do in 20482051
+        # As 2048 and 2051 do in 20482051.
+        ran_together = self._size > 1000 * max(before, self._scale)
         return None if ran_together else row
 
     def _before(self, row: list[float]) -> list[Piece]:

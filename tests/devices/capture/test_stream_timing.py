@@ -31,7 +31,7 @@ class Fault(NamedTuple):
 
 
 def values(first, count, channels):
-    """A triangle would hide the time, so this only rises: by one count in 16 frames."""
+    """They rise by one count in 16 frames."""
     ramp = np.arange(first, first + count) // 16
     return ramp[:, None] + 6000 * np.arange(channels)
 
@@ -110,19 +110,25 @@ class Simulated:
         return data[:cut]
 
 
-def heard(form, channels, faults, seed=0, sent=None, **options):
-    """The frames in counts, what the user was told, and the link."""
-    rng, told, blocks = np.random.default_rng(seed), [], []
-    link = Simulated(sent or deliveries(form, channels, faults, rng), rng)
-    layout = Layout() if form == "wav" else Layout(RATE, None, channels)
-    stream = Stream(link, layout, told.append, paced=False, clock=link, **options)
+def drained(stream, link):
+    """Its frames, in counts."""
+    blocks = []
     threading.Thread(target=lambda: (link.over.wait(30), stream.stop()), daemon=True).start()
     while (block := stream.ring.read(RATE)) is not None:
         blocks.append(block.astype(float))
     assert stream.error is None
     frames = np.concatenate(blocks)
     # Printed numbers have no full scale, so the first two frames give it.
-    frames = (frames - frames[:2, 0].min()) * 2 / np.ptp(frames[:2, 0])
+    return (frames - frames[:2, 0].min()) * 2 / np.ptp(frames[:2, 0])
+
+
+def heard(form, channels, faults, seed=0, sent=None, **options):
+    """The frames, what the user was told, and the link."""
+    rng, told = np.random.default_rng(seed), []
+    link = Simulated(sent or deliveries(form, channels, faults, rng), rng)
+    layout = Layout() if form == "wav" else Layout(RATE, None, channels)
+    stream = Stream(link, layout, told.append, paced=False, clock=link, **options)
+    frames = drained(stream, link)
     return frames, " ".join(own for own in told if "Waiting" not in own), link
 
 
@@ -218,3 +224,15 @@ def test_a_sender_may_take_any_time_to_begin():
     frames, _, link = heard("raw", 1, [], sent=[(time + 60, data) for time, data in sent])
     assert_in_place(frames)
     assert link.opened == [0]
+
+
+def test_a_loss_keeps_its_length_while_a_paced_pipe_is_still_behind():
+    """The sender began 2 s before the monitor did, and the screen plays that at its true speed."""
+    rng = np.random.default_rng(0)
+    sent = deliveries("raw", 1, [Fault(7, 6)], rng)
+    early = b"".join(data for time, data in sent if time < 2)
+    link = Simulated([(2, early), *(own for own in sent if own[0] >= 2)], rng)
+    link.is_device = False
+    stream = Stream(link, Layout(RATE), print, paced=True, clock=link)
+    stream.start(print)
+    assert_in_place(drained(stream, link))
