@@ -10,6 +10,7 @@ from devices.plain.layout import Unreadable
 from dsp.samples import Array
 
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
+_COMMAS_OF_TWO_KINDS = re.compile(r"(?=.*,0\d)-?\d+(,-?\d+){2,}")  # as in 0,00025,1,65
 _UNITS = {r"micro|[uµμ]s\b": 1e6, r"milli|ms\b": 1e3, r"sec|\bs\b": 1}  # in a second
 _LIKELY_RATES = 1500, 400_000
 _USUAL_RATES = (2000, 4000, 8000, 10000, 11025, 16000, 22050, 32000, 44100, 48000, 96000)
@@ -45,6 +46,11 @@ def separator_of(lines: list[str], channels: int | None) -> str:
         if 2 * sum(bool(re.search(sign, line)) for line in lines) > len(lines):
             return separator
     with_comma = [line for line in lines if "," in line.strip(",")]
+    if not channels and (twofold := list(filter(_COMMAS_OF_TWO_KINDS.fullmatch, with_comma))):
+        raise Unreadable(
+            f"has lines such as {twofold[0][:40]}, whose commas seem to be decimal marks too. Save it "
+            "with semicolons between the numbers. If they are whole numbers, give --channels."
+        )
     if channels == 2 or not with_comma or not all(map(_DECIMAL_COMMA.fullmatch, with_comma)):
         return ","
     firsts, seconds = zip(*(line.split(",") for line in with_comma), strict=True)

@@ -62,7 +62,8 @@ class _Lines:
         text = re.sub(r"[\ufeff\x1a\[\]]", "", text).replace("\N{MINUS SIGN}", "-")
         longest = max(text.split("\n", 9)[:9], key=len)
         if is_first and len(longest) > max(len(text) / 2, 1000) and _NUMBERS.fullmatch(longest):
-            self._ending = separator_of([longest], None)  # all its samples are on one line
+            # All its samples are on one line.
+            self._ending = "\t" if "\t" in longest else separator_of([longest], None)
         text = (self.rest + text).replace(self._ending, "\n")
         *lines, self.rest = (f"{text}\n" if last else text).split("\n")
         self.rest = self.rest[:_MOST_LETTERS]
@@ -128,7 +129,9 @@ class Printed:
         # A number that stands alone among boot text is no sample.
         words = [n for n in range(max(numbered[:20], default=0)) if _WORD.search(lines[n])]
         numbered = [n for n in numbered if n > max(words, default=-1)][:_OPENING_ROWS]
-        if len(numbered) < 2 or 5 * len(numbered) < numbered[-1] - numbered[0]:
+        if len(numbered) < 2 or 5 * len(numbered) < sum(
+            map(bool, lines[numbered[0] : numbered[-1]])
+        ):
             raise Noise(
                 "holds no printed numbers. Each line should be one sample in decimal digits, as in "
                 "2048. If it holds bytes and not text, give their --encoding."

@@ -156,6 +156,7 @@ def test_printed_sound_may_be_far_louder_than_its_opening(quiet, gain):
         (lines(map("1,{}\t1,{}".format, COUNTS, OTHER)), {}, np.c_[COUNTS, OTHER]),
         (lines(COUNTS, ","), {}, COUNTS),
         (lines(LONG, " "), {}, LONG),
+        (lines(LONG, "\t"), {}, LONG),
         (b"ready\n" + lines(LONG, ";"), {}, LONG),
         (str(LONG.tolist()).encode(), {}, LONG),
         (lines(str(own.tolist()) for own in LONG.reshape(-1, 200)), {"channels": 1}, LONG),
@@ -164,7 +165,7 @@ def test_printed_sound_may_be_far_louder_than_its_opening(quiet, gain):
         (lines(COUNTS).decode().encode("utf-16"), {}, COUNTS),
         (lines(["wifi: connecting"] * 2000 + [*COUNTS]), {}, COUNTS),
     ],
-    ids=range(16),
+    ids=range(17),
 )
 def test_other_ways_of_printing_give_the_same_sound(data, given, sound):
     frames, reader = read(data, rate=4000, **given)
@@ -228,6 +229,11 @@ REFUSED = {
         "--channels 1",
     ),
     "minus in brackets": (lines(f"({-n})" if n < 0 else n for n in LONG), {}, "numbers plainly"),
+    "commas of two kinds": (
+        lines(f"0,{n:05},1,{own}" for n, own in enumerate(COUNTS)),
+        {},
+        "semicolons",
+    ),
     "hexadecimal": (lines(map(hex, COUNTS)), {}, "decimal digits"),
     "floats": (FLOATS.tobytes(), {}, "f32le"),
     "floats after silence": (bytes(20000) + FLOATS.tobytes(), {}, "f32le"),
@@ -289,3 +295,8 @@ def test_a_lost_byte_is_found_however_quiet_the_sound(divisor):
 def test_eight_bits_in_the_upper_byte_are_not_out_of_step():
     sound = LONG // 256 * 256
     assert np.array_equal(read(sound.astype("<i2").tobytes(), rate=4000)[0][:, 0] * 2**15, sound)
+
+
+def test_a_long_run_of_blank_rows_in_the_opening_keeps_its_length():
+    frames, _ = read(lines([*COUNTS[:300], *[""] * 8000, *COUNTS[300:]]), rate=4000)
+    assert_same_shape(frames, with_gap(COUNTS, 300, 8000))
