@@ -14,9 +14,11 @@ import numpy as np
 import pytest
 import soundfile
 from scipy import signal
+from typer.testing import CliRunner
 
 from devices.simulator.patient import PATIENTS, Patient
-from streamer import Monitor, analyze
+from streamer import InputError, Monitor, analyze
+from streamer.cli import app
 from streamer.store.reviews import listener, review
 from streamer.store.upgrade import rules_of
 
@@ -48,6 +50,15 @@ def run(*arguments, status=0, prefix=(), **options):
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == status, done.stderr
     return done
+
+
+def run_here(*arguments, status=0):
+    """Like `run`, without the cost of a process. A refusal is added to `stderr`, as `main` prints it."""
+    done = CliRunner().invoke(app, [*map(str, arguments)])
+    refusal = f"{done.exception}\n" if isinstance(done.exception, InputError) else ""
+    assert refusal or isinstance(done.exception, SystemExit | None), done.exception
+    assert done.exit_code == status, done.output + refusal
+    return subprocess.CompletedProcess(arguments, status, done.stdout, done.stderr + refusal)
 
 
 def start(*arguments, prefix=(), **options):

@@ -2,6 +2,8 @@
 
 import asyncio
 import contextlib
+import re
+import sys
 import threading
 from collections.abc import Awaitable, Callable
 from itertools import zip_longest
@@ -16,7 +18,6 @@ from textual.widget import Widget
 
 from streamer.dashboard import canvas, playing
 from streamer.dashboard.canvas import Line
-from streamer.dashboard.keyboard import ignore_stray_bytes
 from streamer.live.console.terminal import ASCII, shows_unicode
 from streamer.live.playback.hearing import Hearing
 
@@ -28,6 +29,8 @@ _HEARING_KEYS: dict[str, Callable[[Hearing], None]] = {
     "b": Hearing.switch_band,
     "a": Hearing.play_again,
 }
+# An old mouse report; and letters of any other encoding, with a space that came in the same breath.
+_NO_KEYS = re.compile(rb"\x1b\[M...|[\x80-\xff]+ ?", re.DOTALL)
 
 
 class Picture(Widget):
@@ -72,7 +75,7 @@ class LiveApp(App[None]):
         self.picture = Picture()
         self.failure = ""  # why the screen closed, if nobody asked it to
         self._in_ascii = not shows_unicode()
-        ignore_stray_bytes()
+        _ignore_stray_bytes()
         self.wake: Callable[[], None] = lambda: None  # from any thread
 
     def draw(self, width: int, height: int, is_full_redraw: bool) -> list[Line] | None:
@@ -153,3 +156,16 @@ def _with_hearing(lines: list[Line], hearing: Hearing, width: int) -> list[Line]
         title = "last breath again, at half speed"
         lines = playing.with_breath(lines, title, hearing.again, at, width)
     return [*lines, playing.hearing_line(hearing, width)]
+
+
+class _Decoder:
+    def decode(self, data: bytes, final: bool = False) -> str:
+        return _NO_KEYS.sub(b"", data).decode("ascii")
+
+
+def _ignore_stray_bytes() -> None:
+    """Textual's reader fails on bytes that are not UTF-8. Windows delivers keys, not bytes."""
+    if sys.platform != "win32":
+        from textual.drivers import linux_driver
+
+        vars(linux_driver)["getincrementaldecoder"] = lambda _: _Decoder

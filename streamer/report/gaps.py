@@ -24,12 +24,12 @@ def what_is_lacking(history: History) -> Iterator[str]:
     if doubtful := [spoken(site.name) for site in newest.sites if site.missing == IN_DOUBT]:
         yield f"In doubt, with no reading, as the sound may be another site's: {listed(doubtful)}."
     yield from _not_heard_again(history)
-    if not newest.exam and (result := newest.sites[0].result):
-        yield from [warning for warning in result.warnings if is_of_a_missing_end(warning)][-1:]
+    if not newest.exam:
+        yield from list(filter(is_of_a_missing_end, newest.results[0].warnings))[-1:]
 
 
 def to_record_again(history: History) -> list[str]:
-    """The notes tell these among the monitor's readings."""
+    """For the page only, since the notes tell these sites among the monitor's readings."""
     sites = history.newest.sites
     unread = [site.name for site in sites if site.result and not (site.finding or site.unmarked)]
     if not unread or history.newest.trend or len(sites) == 1:
@@ -44,7 +44,9 @@ def _not_heard_again(history: History) -> Iterator[str]:
         if place.site_in(history.newest).missing not in (NOT_EXAMINED, SKIPPED):
             continue
         visits = [
-            visit for visit in history.visits if any(place.site_in(e).finding for e in visit.every)
+            visit
+            for visit in history.visits
+            if any(place.site_in(exam).finding for exam in visit.every)
         ]
         for exam in reversed(visits[-1].every if visits else []):
             if words := _CRACKLED.get(place.site_in(exam).finding or ""):

@@ -39,9 +39,10 @@ def opening(history: History) -> list[str]:
     clauses = [*_of_the_whole(newest), *_heard(newest, sites)]
     heard = short_sentence(clauses, len(newest.sites), _which_exam(history))
     sentences = [heard, *what_changed(history, short=True)]
-    cut = [n for n, sentence in enumerate(sentences) if sentence.endswith(f"; {SEE_THE_TABLE}.")]
-    for n in cut[:-1]:  # once is enough
-        sentences[n] = sentences[n].replace(f"; {SEE_THE_TABLE}.", ".")
+    pointer = f"; {SEE_THE_TABLE}."
+    shortened = [n for n, sentence in enumerate(sentences) if sentence.endswith(pointer)]
+    for n in shortened[:-1]:  # once is enough
+        sentences[n] = sentences[n].replace(pointer, ".")
     return sentences
 
 

@@ -3,7 +3,6 @@
 import hashlib
 import re
 from pathlib import Path
-from typing import NamedTuple
 
 from devices.errors import InputError
 from streamer.store.exam import is_exam, open_exam, patient_key
@@ -11,20 +10,17 @@ from streamer.store.exam import is_exam, open_exam, patient_key
 _LONGEST_NAME = 40  # letters of a patient's name in a file's
 
 
-class PatientFiles(NamedTuple):
-    """What goes into one file: a patient's exams, one exam without a name, or single recordings."""
-
-    tag: str  # for the file's name, and empty for single recordings
-    paths: list[Path]
-
-
 def grouped_by_patient(
     paths: list[Path], name: str | None, problems: list[str]
-) -> list[PatientFiles]:
-    """`name` picks a patient. An exam that can't be read is added to `problems`."""
+) -> dict[str, list[Path]]:
+    """What goes into each file: a patient's exams, one exam without a name, or all single recordings.
+
+    The key is a tag for the file's name, which is empty for the single recordings. `name` picks a
+    patient. An exam that can't be read is added to `problems`.
+    """
     if name is not None and (missing := [path for path in paths if not path.exists()]):
         raise InputError(f"{missing[0]} does not exist.")
-    groups: dict[str, PatientFiles] = {}
+    groups: dict[str, list[Path]] = {}
     names = set()
     for path in paths:
         try:
@@ -39,13 +35,13 @@ def grouped_by_patient(
             tag = name_tag(exam.name)
         else:
             tag = _folder_tag(path, paths) if exam else ""
-        groups.setdefault(tag, PatientFiles(tag, [])).paths.append(path)
+        groups.setdefault(tag, []).append(path)
     if name is None:
-        return list(groups.values())
+        return groups
     if name_tag(name) not in groups:
         there = ", ".join(sorted(names)) or "none"
         raise InputError(f"No exam here is named {name!r}. The names are: {there}.")
-    return [groups[name_tag(name)]]
+    return {name_tag(name): groups[name_tag(name)]}
 
 
 def name_tag(name: str) -> str:

@@ -10,7 +10,7 @@ from streamer.live.warmup import warm_up
 from streamer.report import notes, page
 from streamer.report.history import History
 from streamer.report.loading import LoadOptions, load_study, paired_by_cough
-from streamer.report.patients import PatientFiles, grouped_by_patient
+from streamer.report.patients import grouped_by_patient
 from streamer.report.study import Study
 from streamer.store.discovery import discover, is_collection
 from streamer.store.documents import write_atomically
@@ -43,13 +43,13 @@ def write_reports(
     if options.start and (len(found) > 1 or is_exam(found[0])):
         raise InputError("--start is for one recording. An exam has its own date.")
     groups = grouped_by_patient(found, name, discovery.problems)
-    outs = _file_names(groups, paths, out, name)
-    for group, path in zip(groups, outs, strict=True):
+    outs = _file_names(list(groups), paths, out, name)
+    for group, path in zip(groups.values(), outs, strict=True):
         _check_out(group, path)
     if all(path.exists() for path in found):
         warm_up(options.method or Method())
     errors: list[InputError] = []
-    read = [_read(group.paths, options, errors) for group in groups]
+    read = [_read(group, options, errors) for group in groups.values()]
     if not any(read):
         raise errors[0] if errors else InputError(discovery.problems[0])
     every = [study for studies in read for study in studies]
@@ -70,16 +70,14 @@ def write_reports(
 
 
 def _file_names(
-    groups: list[PatientFiles], given: list[Path], out: Path | None, name: str | None
+    tags: list[str], given: list[Path], out: Path | None, name: str | None
 ) -> list[Path]:
     """A folder may hold a whole ward by tomorrow, so its reports always carry the patient's name."""
     usual = out or Path(f"{given[-1].resolve().stem}.html")
     is_of_a_ward = not out and (name is not None or any(map(is_collection, given)))
-    if len(groups) == 1 and not is_of_a_ward:
+    if len(tags) == 1 and not is_of_a_ward:
         return [usual]
-    return [
-        usual.with_stem(f"{usual.stem}-{group.tag}") if group.tag else usual for group in groups
-    ]
+    return [usual.with_stem(f"{usual.stem}-{tag}") if tag else usual for tag in tags]
 
 
 def _read(paths: list[Path], options: LoadOptions, errors: list[InputError]) -> list[Study]:
@@ -142,10 +140,10 @@ def _check_kind(out: Path) -> None:
         raise InputError(f"{out} is a folder. Give a file's name, such as {out / 'report.html'}.")
 
 
-def _check_out(group: PatientFiles, out: Path) -> None:
-    if len(group.paths) > MOST_STUDIES:
+def _check_out(group: list[Path], out: Path) -> None:
+    if len(group) > MOST_STUDIES:
         raise InputError(
-            f"{out} would hold {len(group.paths)} exams or recordings, and a report holds up to "
+            f"{out} would hold {len(group)} exams or recordings, and a report holds up to "
             f"{MOST_STUDIES}. Name fewer."
         )
     signature = notes.SIGNATURE if out.suffix.lower() == _NOTES else page.SIGNATURE

@@ -5,24 +5,18 @@ import shutil
 
 import pytest
 import soundfile
-from typer.testing import CliRunner
 
 from streamer import InputError, load
 from streamer.chest.sites import parse_sites
-from streamer.cli import app
 from streamer.exam.controller import ExamController
 from streamer.live.channel import Channel
 from streamer.store.exam import FORMAT, exams_beside, held, open_exam
-from tests.support import SAMPLES, chest, run
+from tests.support import SAMPLES, chest, run_here
 from tests.terminal import Terminal
 
 
 def statuses(folder):
     return [visit.status for visit in open_exam(folder).sites]
-
-
-def invoke(*arguments):
-    return CliRunner().invoke(app, ["exam", *map(str, arguments)])
 
 
 def test_a_killed_exam_is_offered_again_and_one_key_starts_the_next_patient(tmp_path):
@@ -74,7 +68,7 @@ def test_an_exam_with_a_stethoscope(virtual_mic, tmp_path):
 def test_a_second_run_leaves_an_open_exam_alone(tmp_path):
     folder = shutil.copytree(SAMPLES / "exam-1", tmp_path / "exam")
     with held(folder):
-        assert "another window" in run("exam", "--resume", folder, status=1).stderr
+        assert "another window" in run_here("exam", "--resume", folder, status=1).stderr
     assert (folder / "exam.json").read_bytes() == (SAMPLES / "exam-1" / "exam.json").read_bytes()
 
 
@@ -84,9 +78,8 @@ def test_the_saved_sample_of_version_1_opens_whole_and_resumes_as_version_2(tmp_
     assert (exam.name, exam.note) == ("Sample", "Simulated")
     assert statuses(folder) == ["done", "skipped", "pending"]
     assert ExamController(exam).result_at("posterior-left").result.crackles == saved.crackles != []
-    mixed = invoke("--resume", folder, "--from", tmp_path)
-    assert (mixed.exit_code, "can't mix" in mixed.output) == (2, True)
-    assert invoke("--resume", folder, "--speed", 100).exit_code == 0
+    assert "can't mix" in run_here("exam", "--resume", folder, "--from", tmp_path, status=2).stderr
+    run_here("exam", "--resume", folder, "--speed", 100)
     assert json.loads((folder / "exam.json").read_text())["format"] == FORMAT
     assert statuses(folder) == ["done", "skipped", "done"]
     assert (
@@ -157,5 +150,5 @@ def test_a_known_site_may_be_said_in_any_order_and_a_near_one_is_asked_about():
 
 def test_an_error_in_the_analysis_is_told_and_is_no_success(tmp_path, monkeypatch):
     monkeypatch.setattr(Channel, "push", lambda *_: 1 / 0)
-    done = CliRunner().invoke(app, ["exam", "--demo", "--sites", "Pl", "--save", str(tmp_path)])
-    assert (done.exit_code, "ZeroDivisionError" in done.output) == (1, True)
+    done = run_here("exam", "--demo", "--sites", "Pl", "--save", tmp_path, status=1)
+    assert "ZeroDivisionError" in done.stderr

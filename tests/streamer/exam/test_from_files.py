@@ -5,12 +5,10 @@ import shutil
 import numpy as np
 import pytest
 import soundfile
-from typer.testing import CliRunner
 
 from devices.errors import InputError
 from dsp.spots import AFTER_COUGH, SpotKey
 from streamer import analyze
-from streamer.cli import app
 from streamer.exam.controller import ExamController
 from streamer.exam.folder import SiteFolder
 from streamer.store.exam import open_exam
@@ -18,17 +16,16 @@ from streamer.store.recording import AUDIO_NAME, begin_manifest
 from streamer.store.reviews.listener import now, opinions_of
 from streamer.store.reviews.review import MarkEdit, Verdict, blank_review, review_path
 from streamer.store.reviews.reviewers import reviews_of
-from tests.support import run
+from tests.support import run_here
 from tests.walks import LUNGS, RATE, SITES, heard, lift, spot
 
 
 def exam_of(path, *options):
     """What was printed, and the exam's folder."""
     save = path.parent / "exams"
-    done = CliRunner().invoke(app, ["exam", "--from", str(path), "--save", str(save), *options])
-    assert done.exit_code == 0, (done.output, done.exception)
+    done = run_here("exam", "--from", path, "--save", save, *options)
     (folder,) = save.iterdir()
-    return " ".join(done.output.split()), folder
+    return " ".join((done.stdout + done.stderr).split()), folder
 
 
 @pytest.fixture
@@ -55,9 +52,8 @@ def test_a_file_that_cannot_be_read_leaves_its_site_open_and_the_others_are_exam
     for name in ("left base after cough.wav", "right base.wav"):
         soundfile.write(visit / name, spot("healthy", 12), RATE, "FLOAT")
     save = visit.parent / "exams"
-    done = CliRunner().invoke(app, ["exam", "--from", str(visit), "--save", str(save)])
-    assert done.exit_code == 1
-    assert "left base.wav holds no samples" in done.output
+    done = run_here("exam", "--from", visit, "--save", save, status=1)
+    assert "left base.wav holds no samples" in done.stderr
     exam = open_exam(next(save.iterdir()))
     assert [site.status for site in exam.sites] == ["pending", "done"]
     assert len(exam.stretches) == 1
@@ -85,7 +81,7 @@ def test_each_site_is_told_by_its_files_name_or_as_not_heard(visit):
 
 def test_files_of_different_people_make_no_exam_unless_one_is_named(visit):
     named(visit, "P17 left base.wav", "P18 right base.wav")
-    refusal = run("exam", "--from", visit, "--save", visit.parent / "exams", status=1).stderr
+    refusal = run_here("exam", "--from", visit, "--save", visit.parent / "exams", status=1).stderr
     assert "seem to be of different people" in " ".join(refusal.split())
     printed, folder = exam_of(visit, "--name", "P17")
     assert "name someone else: P18 right base.wav" in printed
@@ -136,7 +132,7 @@ def test_a_walk_makes_an_exam_whose_sites_have_their_own_verdicts_and_correction
 
 def test_if_spots_and_sites_differ_in_number_no_exam_is_made(walk):
     save = walk.parent / "exams"
-    done = run("exam", "--from", walk, "--sites", "LLL,RLL", "--save", save, status=1)
+    done = run_here("exam", "--from", walk, "--sites", "LLL,RLL", "--save", save, status=1)
     assert (done.stderr.count("spot 3: "), "--spots" in done.stderr) == (1, True)
     assert list(save.iterdir()) == []
     assert heard(exam_of(walk, "--sites", "LLL,RLL", "--spots", "3,1")[1]) == [
@@ -162,5 +158,5 @@ def test_resuming_from_a_folder_that_is_not_there_changes_nothing(visit):
     named(visit, "left-base.wav")
     manifest = exam_of(visit)[1] / "exam.json"
     before, wrong = manifest.read_bytes(), ["--from", visit / "typo", "--date", "2024-03-01"]
-    assert "not a folder" in run("exam", "--resume", manifest.parent, *wrong, status=1).stderr
+    assert "not a folder" in run_here("exam", "--resume", manifest.parent, *wrong, status=1).stderr
     assert manifest.read_bytes() == before

@@ -11,7 +11,7 @@ from streamer.report.loading import LoadOptions
 from streamer.report.writing import write_reports
 from streamer.store.exam import open_exam
 from tests.browser import chromium
-from tests.support import SAMPLES, chest, run, shared
+from tests.support import SAMPLES, chest, run, run_here, shared
 
 NAME = '</title><img src=x onerror="alert(1)"> & {{ 7*7 }}'
 
@@ -24,7 +24,7 @@ def test_a_report_of_real_recordings_works_offline_in_chromium(tmp_path):
         shutil.copy(originals / f"{base}.wav", tmp_path / visit / "lateral-left.wav")
         shutil.copy(originals / "126_1b1_Al_sc_Meditron.wav", tmp_path / visit)
         soundfile.write(tmp_path / visit / "trachea.wav", np.zeros(20000), 4000)
-        run(
+        run_here(
             "exam",
             "--from",
             tmp_path / visit,
@@ -38,7 +38,7 @@ def test_a_report_of_real_recordings_works_offline_in_chromium(tmp_path):
             tmp_path / "exams",
         )
     exams = sorted((tmp_path / "exams").iterdir())
-    run("report", *reversed(exams), "--out", tmp_path / "report.html")
+    run_here("report", *reversed(exams), "--out", tmp_path / "report.html")
     (stretch,) = open_exam(exams[-1]).take("lateral-left")
     result = load(exams[-1] / stretch.recording)
 
@@ -87,7 +87,7 @@ def test_a_plain_file_gets_a_report_and_nothing_else_is_overwritten(wav):
     )
     page = wav.with_suffix(".html").read_text()
     assert ("crackles per breath" in page, "14 Mar 2026, 22:30" in page) == (True, True)
-    assert "not a cracklescope report" in run("report", wav, "--out", wav, status=1).stderr
+    assert "not a cracklescope report" in run_here("report", wav, "--out", wav, status=1).stderr
 
 
 def test_the_spread_between_breaths_is_seldom_read_as_change():

@@ -24,7 +24,16 @@ from streamer.store.reviews.listener import on_each_spot, opinions_of
 from streamer.store.reviews.review import read_review
 from streamer.words.summary import Wording
 from tests.browser import fresh_context, launched
-from tests.support import SAMPLES, chest, give_verdict, run, shared, start, until, verdict_by
+from tests.support import (
+    SAMPLES,
+    chest,
+    give_verdict,
+    run_here,
+    shared,
+    start,
+    until,
+    verdict_by,
+)
 
 
 @pytest.fixture(scope="module")
@@ -154,7 +163,7 @@ def test_a_real_recording_is_corrected_by_keys_and_all_outputs_follow(command, t
     expect(page.locator("#headline")).to_contain_text(Wording(summarise(result)).headline)
 
     out = tmp_path / "out"
-    done = run("analyze", sound.parent, "--out", out, "--format", "json,csv,audacity,textgrid")
+    done = run_here("analyze", sound.parent, "--out", out, "--format", "json,csv,audacity,textgrid")
     assert ("corrected by AB" in done.stdout, done.stderr) == (True, "")
     assert load(out / "a.json") == detected
     assert load(out / "a.corrected.json").crackles == result.crackles
@@ -164,10 +173,10 @@ def test_a_real_recording_is_corrected_by_keys_and_all_outputs_follow(command, t
     for name in ("a.audacity.txt", "a.TextGrid"):
         assert "corrected by AB" in (out / name).read_text()
     assert f"breath 2: {len(own) - 1} crackles" in (out / "a.audacity.txt").read_text()
-    assert "corrected" not in run("analyze", sound, "--out", out, "--reviewer", "none").stdout
+    assert "corrected" not in run_here("analyze", sound, "--out", out, "--reviewer", "none").stdout
     assert not (out / "a.corrected.json").exists()
 
-    run("report", out / "a.json", "--out", tmp_path / "a.html")
+    run_here("report", out / "a.json", "--out", tmp_path / "a.html")
     page.goto((tmp_path / "a.html").as_uri())
     assert "Corrected by AB" in page.locator(".site").inner_text()
     assert page.locator("[data-breath]").nth(1).inner_text() == str(len(own) - 1)
@@ -354,7 +363,7 @@ def test_what_the_last_release_saved_is_reviewed_and_left_as_it_was(review, tmp_
     (written,) = {path for path in tmp_path.rglob("*.*") if path.is_file()} - set(before)
     assert json.loads(written.read_text())["detected"]["detector_version"] == 1
     assert all(path.read_bytes() == content for path, content in before.items())
-    run("report", tmp_path / "saved" / sample, "--out", tmp_path / "a.html")
+    run_here("report", tmp_path / "saved" / sample, "--out", tmp_path / "a.html")
     assert "1 rejected" in (tmp_path / "a.html").read_text()
 
 

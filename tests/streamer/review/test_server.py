@@ -15,7 +15,7 @@ from streamer.review.worklist import Worklist
 from streamer.store.reviews.corrections import corrected
 from streamer.store.reviews.review import read_review, review_path, reviewer_name
 from streamer.store.reviews.reviewers import with_corrections
-from tests.support import SAMPLES, chest, run
+from tests.support import SAMPLES, chest, run, run_here
 
 
 def editor_for(path, name="AB", blind=False, channel=None):
@@ -133,20 +133,27 @@ def test_names_of_any_script_are_taken():
 
 def test_too_long_a_recording_is_refused(tmp_path):
     soundfile.write(tmp_path / "a.flac", np.zeros(1000 * 1900, np.int16), 1000)
-    assert "limit for a review" in run("review", tmp_path / "a.flac", status=1).stderr
+    assert "limit for a review" in run_here("review", tmp_path / "a.flac", status=1).stderr
 
 
 @pytest.mark.slow
 def test_corrected_counts_are_not_compared_with_uncorrected_ones(tmp_path):
-    for name in ("old", "new"):
+    for name, date in (("old", "2024-03-01"), ("new", "2024-03-02")):
         options = "--sites", "Pl", "--name", "P7", "--speed", 200, "--save", tmp_path / name
-        run("exam", "--demo", *options)
+        run_here("exam", "--demo", "--date", date, *options)
     exams = [*tmp_path.glob("old/*"), *tmp_path.glob("new/*")]
     edit(editor_for(exams[0]), {"n1": mark(1.0)})
-    assert "--reviewer none" in run("report", *exams, "--out", tmp_path / "a.html").stderr
+    assert "--reviewer none" in run_here("report", *exams, "--out", tmp_path / "a.html").stderr
     assert "holds without the corrections too" in (tmp_path / "a.html").read_text()
-    assert run("report", *exams, "--out", tmp_path / "a.html", "--reviewer", "none").stderr == ""
-    assert "by CD" in run("report", *exams, "--reviewer", "CD", status=1, cwd=tmp_path).stderr
+    assert (
+        run_here("report", *exams, "--out", tmp_path / "a.html", "--reviewer", "none").stderr == ""
+    )
+    assert (
+        "by CD"
+        in run_here(
+            "report", *exams, "--reviewer", "CD", "--out", tmp_path / "a.html", status=1
+        ).stderr
+    )
 
 
 @pytest.mark.slow
