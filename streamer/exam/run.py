@@ -17,7 +17,7 @@ from streamer.live.ending import asked_to_stop, leaving_a_dead_terminal
 from streamer.report.notes import notes_of_exam
 from streamer.store.dates import ORIGINS
 from streamer.store.exam import Exam, exams_beside, open_exam
-from streamer.words.site_table import ExamRow, exam_table
+from streamer.words.site_table import EXAM_HEADER, exam_row
 from streamer.words.tables import Table, show
 from streamer.words.text import joined, printable, quoted
 
@@ -144,7 +144,7 @@ def _conclude(controller: ExamController) -> None:
     """After a failure it tells what is on the disk, which may be less than was heard."""
     saved = ExamController(open_exam(controller.exam.folder)) if controller.problems else controller
     exam = saved.exam
-    show(_table(saved))
+    show(table_of_sites(saved))
     try:
         if exam.recordings:
             print("\n".join(map(printable, notes_of_exam(exam))), end="\n\n", flush=True)
@@ -171,19 +171,19 @@ def report_command(exam: Exam) -> str:
     return f"cracklescope report {quoted(exam.folder.parent)} --name {quoted(exam.name)}"
 
 
-def _table(controller: ExamController) -> Table:
+def table_of_sites(controller: ExamController) -> Table:
     exam = controller.exam
     rows = []
     for site in exam.sites:
         name, heard = spoken(site.name), controller.result_at(site.name)
         if not heard or site.status != "done":
             words = {"skipped": "skipped", "doubtful": "in doubt"}.get(site.status, "not done yet")
-            rows.append(ExamRow(name, words))
+            rows.append([name, words, "", "", ""])
             continue
-        rows.append(ExamRow(name, heard.summary, heard.result.duration, heard.opinion))
+        rows.append(exam_row(name, heard.summary, heard.result.duration, heard.opinion))
         if cough := controller.result_at(site.name, after_cough=True):
             rows.append(
-                ExamRow(f"  {AFTER_COUGH}", cough.summary, cough.result.duration, cough.opinion)
+                exam_row(f"  {AFTER_COUGH}", cough.summary, cough.result.duration, cough.opinion)
             )
     title = joined(" ", "Simulated exam" if exam.simulated else "Exam", exam.name)
     note = f"The date is {ORIGINS[exam.dated.origin]}." if exam.dated.origin != "clock" else ""
@@ -191,7 +191,7 @@ def _table(controller: ExamController) -> Table:
         title += f", {exam.method.title}"
     if exam.dated.doubtful:
         note += " To set it, add --date."
-    return exam_table(f"{title}, {_date_and_note(exam)}", rows, note.strip())
+    return Table(f"{title}, {_date_and_note(exam)}", EXAM_HEADER, rows, note.strip())
 
 
 def _date_and_note(exam: Exam) -> str:

@@ -19,7 +19,7 @@ from streamer.report.sentences import who_heard_what
 from streamer.report.site import Site
 from streamer.store.dates import ORIGINS
 from streamer.store.recording import why_no_sound
-from streamer.store.result import fields
+from streamer.store.result import counted_by, fields
 from streamer.store.reviews.review import sound_of
 from streamer.version import __version__
 from streamer.words.breath import breath_count, phase_counts
@@ -63,13 +63,11 @@ def filled(histories: list[History], left_out: list[str]) -> Iterator[str]:
         spot_times=spot_times,
         state_words=STATE_WORDS,
         enough=ENOUGH_BREATHS,
-        longest=pictures.LONGEST_SECONDS,
-        seconds_for_each=pictures.seconds_for_each,
+        pictures=pictures,
+        counted_by=counted_by,
         length=length,
-        most_pictured=pictures.MOST_PICTURED,
         moment=moment,
         episode_times=episode_times,
-        time_ticks=pictures.time_ticks,
         why_no_sound=why_no_sound,
         version=__version__,
     )

@@ -12,7 +12,7 @@ from streamer.chest.zones import Zone
 from streamer.findings import lead
 from streamer.findings.summary import Summary
 from streamer.store.excerpt import Span, excerpt
-from streamer.store.result import Result, counted_by, summarise
+from streamer.store.result import Result, summarise
 from streamer.store.reviews.listener import Opinion, on_part
 from streamer.words.changes import after_a_cough
 from streamer.words.summary import Wording
@@ -106,10 +106,6 @@ class Site:
         detector = f"{result.detector} {code['digest']}" if code else result.detector
         weights = result.weights["digest"] if result.weights else None
         return DetectorSetup(detector, result.detector_version, repr(parameters), shift, weights)
-
-    @property
-    def counted_by(self) -> str:
-        return counted_by(self.result) if self.result else ""
 
     @property
     def corrected(self) -> bool:

@@ -73,10 +73,6 @@ class Study:
     def problems(self) -> list[str]:
         return [problem for site in self.every_site for problem in site.problems]
 
-    @property
-    def together(self) -> bool:
-        return bool(self.exam and self.exam.together)
-
     def device_at(self, site: Site) -> str:
         """Files don't say what recorded them, but another rate means another device or setting."""
         source = site.result.source if site.result else {}

@@ -7,7 +7,7 @@ from dsp.events import Breath, Quality, Spot
 from streamer.dashboard import canvas
 from streamer.exam import walk
 from streamer.exam.controller import ExamController
-from streamer.exam.run import report_command
+from streamer.exam.run import report_command, table_of_sites
 from streamer.exam.screen import screen
 from streamer.exam.site_editor import SiteEditor
 from streamer.exam.states import AwaitingCoughTest, Place, Waiting
@@ -15,7 +15,6 @@ from streamer.store.exam import open_exam, start_exam
 from streamer.store.method import Method
 from streamer.store.recorder import Recorder
 from streamer.store.result import Result
-from streamer.words.site_table import ExamRow, exam_table
 from streamer.words.tables import as_text
 from streamer.words.text import quoted
 
@@ -192,10 +191,16 @@ def test_the_command_for_a_report_takes_in_the_patients_other_exams(hand, tmp_pa
 def test_the_table_of_sites_has_one_line_for_each_at_80_columns(hand, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     hand.spot(12)
-    summary = hand.controller.result_at("left-base").summary
-    rows = [ExamRow("left base", summary, 9, False), ExamRow("right base", "skipped")]
-    lines = [" ".join(own.split()) for own in as_text(exam_table("Exam", rows, "")).splitlines()]
-    assert lines[3:] == ["left base 12 9 s you heard it clear", "right base skipped"]
+    hand.press(ExamController.give_opinion, False)
+    hand.press(ExamController.skip)
+    lines = [
+        " ".join(line.split()) for line in as_text(table_of_sites(hand.controller)).splitlines()
+    ]
+    assert lines[3:] == [
+        "left base 12 9 s you heard it clear",
+        "right base skipped",
+        "left upper not done yet",
+    ]
 
 
 @pytest.mark.parametrize(
