@@ -6,7 +6,6 @@ be lowered before it no longer read "likely". A level over 0 reads "likely" as s
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -17,14 +16,10 @@ from streamer.findings.verdict import VERDICT_THRESHOLDS
 from streamer.store.calibration import MOST_SHIFT
 from streamer.store.result import Result
 
-
-@dataclass(frozen=True)
-class Recipe:
-    """Chosen on the training patients, each heard by a judge that never met them."""
-
-    clear_below: float = 0.9  # the share of further clear chests that should not read "likely"
-    usual_spread: float = 0.55  # of the levels of one device's clear chests
-    usual_weight: float = 4  # in people: a few chests may agree by chance
+# Chosen on the training patients, each heard by a judge that never met them.
+_CLEAR_BELOW = 0.9  # the share of further clear chests that should not read "likely"
+_USUAL_SPREAD = 0.55  # of the levels of one device's clear chests
+_USUAL_WEIGHT = 4  # in people: a few chests may agree by chance
 
 
 class Chest(NamedTuple):
@@ -34,9 +29,10 @@ class Chest(NamedTuple):
 
 
 def level_of(result: Result) -> float:
-    """It needs a usable breath."""
+    """The result must have a usable breath."""
     breaths = [breath for breath in result.breaths if breath.usable]
-    chances, weights = np.array([(own.crackling, weight(own)) for own in breaths], float).T
+    chances = np.array([breath.crackling for breath in breaths], float)
+    weights = [weight(breath) for breath in breaths]
     beliefs = special.logit(chances.clip(5e-4, 1 - 5e-4))
     limit = VERDICT_THRESHOLDS.likely_from
 
@@ -46,17 +42,16 @@ def level_of(result: Result) -> float:
     return optimize.brentq(over_the_limit, -20, 20)
 
 
-def shift_for(chests: Sequence[Chest], recipe: Recipe | None = None) -> float:
-    """ "Likely" begins where few further clear chests will reach, by Student's prediction bound.
+def shift_for(chests: Sequence[Chest]) -> float:
+    """The verdict "likely" begins where few further clear chests will reach, by Student's prediction bound.
 
     If the crackling chests lie far above that, it begins halfway between the two kinds.
     """
-    recipe = recipe or Recipe()
     clear = [chest for chest in chests if not chest.crackles]
     mean, variance, people = _moments(clear)
-    freedom = people - 1 + recipe.usual_weight
-    pooled = (people * variance + recipe.usual_weight * recipe.usual_spread**2) / freedom
-    limit = mean + stats.t.ppf(recipe.clear_below, freedom) * np.sqrt(pooled * (1 + 1 / people))
+    freedom = people - 1 + _USUAL_WEIGHT
+    pooled = (people * variance + _USUAL_WEIGHT * _USUAL_SPREAD**2) / freedom
+    limit = mean + stats.t.ppf(_CLEAR_BELOW, freedom) * np.sqrt(pooled * (1 + 1 / people))
     if crackling := [chest for chest in chests if chest.crackles]:
         limit = max(limit, (mean + _moments(crackling)[0]) / 2)
     return round(float(np.clip(-limit, -MOST_SHIFT, MOST_SHIFT)), 3)
@@ -64,7 +59,10 @@ def shift_for(chests: Sequence[Chest], recipe: Recipe | None = None) -> float:
 
 def shifts_without_each(chests: Sequence[Chest]) -> dict[str, float]:
     people = {chest.person for chest in chests}
-    return {own: shift_for([chest for chest in chests if chest.person != own]) for own in people}
+    return {
+        person: shift_for([chest for chest in chests if chest.person != person])
+        for person in people
+    }
 
 
 def _moments(chests: Sequence[Chest]) -> tuple[float, float, int]:

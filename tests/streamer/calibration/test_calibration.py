@@ -2,7 +2,6 @@ import csv
 import json
 import re
 import shutil
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -223,10 +222,6 @@ def test_a_verdict_on_a_stereo_file_is_a_label_and_a_simulated_patient_is_none(t
 def test_the_interval_holds_the_next_hundred_as_often_as_it_says(people, rate):
     rng, held = np.random.default_rng(0), []
     for likely in rng.binomial(people, rate, 300):
-        words = ["likely"] * likely + ["unlikely"] * (people - likely)
-        own = [
-            answer.Reading(str(n), False, SimpleNamespace(verdict=w)) for n, w in enumerate(words)
-        ]
-        low, high = answer.likely_range(own)
+        low, high = answer.likely_range(likely / people, people)
         held.append(low <= rng.binomial(100, rate) <= high)
     assert 0.92 < np.mean(held) < 1
