@@ -19,7 +19,7 @@ from devices.files.audio_file import AudioFile
 from streamer import InputError, load
 from streamer.lab.data import labels
 from streamer.store.exam import open_exam
-from streamer.store.exports.formats import labels as export_labels
+from streamer.store.exports.labels import overview as export_labels
 from streamer.store.recording import SavedRecording
 from streamer.store.result import summarise
 from streamer.store.reviews.corrections import corrected

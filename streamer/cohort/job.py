@@ -32,7 +32,7 @@ class Destination:
     drafts: Path  # the stem of the files that the job writes
     formats: tuple[str, ...]
     sound: str  # the input's digest
-    earlier: tuple[Note, ...]  # the results that the folder has of this recording
+    earlier: list[Note]  # the results that the folder has of this recording
 
 
 @dataclass(frozen=True)
@@ -78,8 +78,10 @@ def _run(job: Job) -> Outcome:
         result, shown = _analyse(file, job)
         return Outcome(describe(result, shown), shown.warnings)
 
+    channel = file.channel if file.channels > 1 else None
+    by_method = {(note.channel, note.counted_by): note for note in destination.earlier}
     wanted = set(destination.formats)
-    if earlier := _same_result(destination.earlier, file, job):
+    if earlier := by_method.get((channel, word_for(method_for(file, job.method)))):
         wanted |= set(earlier.formats)
         if earlier.began and not job.began:
             job = replace(job, began=datetime.fromisoformat(earlier.began))
@@ -89,7 +91,7 @@ def _run(job: Job) -> Outcome:
 
     result, shown = _analyse(file, job)
     warnings = shown.warnings
-    result, shown = (_without_paths(each, job.item.path) for each in (result, shown))
+    result, shown = _without_paths(result, job.item.path), _without_paths(shown, job.item.path)
     note = describe(result, shown)
     note.figures |= {"file": file.name, "date": _date(file, job)}
     note.fingerprint = fingerprint
@@ -99,14 +101,8 @@ def _run(job: Job) -> Outcome:
     return Outcome(note, warnings)
 
 
-def _same_result(notes: tuple[Note, ...], file: AudioFile, job: Job) -> Note | None:
-    """The one that is of this channel and this method."""
-    wanted = file.channel if file.channels > 1 else None, word_for(method_for(file, job.method))
-    return next((note for note in notes if (note.channel, note.counted_by) == wanted), None)
-
-
 def _fingerprint(file: AudioFile, job: Job, sound: str) -> str:
-    """It changes with the program too, so that an upgrade redoes old results."""
+    """The program is a part of the fingerprint, so that an upgrade redoes old results."""
     method = method_for(file, job.method)
     given = file.name, spot_keys(file), job.item.layout, job.began and job.began.isoformat()
     reviews = review_paths(job.item.path)
@@ -116,15 +112,14 @@ def _fingerprint(file: AudioFile, job: Job, sound: str) -> str:
 
 def _is_whole(note: Note, destination: Destination) -> bool:
     """Whether all that is asked for is there, as it was written."""
-    asked = {suffix for name in destination.formats for suffix in formats.SUFFIXES[name]}
-    suffixes = note.outputs.keys() & {*asked, *DOCUMENTS}
+    suffixes = note.outputs.keys() & {*formats.suffixes_of(destination.formats), *DOCUMENTS}
     return set(destination.formats) <= set(note.formats) and all(
         note.is_untouched(destination.out, suffix) for suffix in suffixes
     )
 
 
 def _reviewer(job: Job) -> str | None:
-    """Who names a detector wants that detector's marks."""
+    """A user who names a detector wants that detector's marks, and no reviewer's."""
     return job.reviewer or (NOBODY if job.method else None)
 
 
@@ -134,7 +129,10 @@ def _analyse(file: AudioFile, job: Job) -> tuple[Result, Result]:
     if isinstance(file, SavedRecording) and file.method == method_for(file, job.method):
         _restore_result(file.path.with_name(RESULT_NAME), result)
     shown = beside_the_monitor(with_corrections(job.item.path, result, _reviewer(job)), result)
-    return _dated(result, job), _dated(shown, job)
+    if job.began:
+        for version in (result, shown):
+            version.source = version.source | {"began": job.began.isoformat(timespec="seconds")}
+    return result, shown
 
 
 def _restore_result(path: Path, result: Result) -> None:
@@ -146,13 +144,6 @@ def _restore_result(path: Path, result: Result) -> None:
             save(result, path)
         except InputError as error:
             result.warnings.append(str(error))
-
-
-def _dated(result: Result, job: Job) -> Result:
-    if not job.began:
-        return result
-    began = job.began.isoformat(timespec="seconds")
-    return replace(result, source=result.source | {"began": began})
 
 
 def _date(file: AudioFile, job: Job) -> str | None:
@@ -191,11 +182,13 @@ def _write_drafts(
 
 
 def _to_be_hidden(result: Result, name: str) -> Result:
-    """Without the names that no table shows: of the file behind a replay, and of further reviewers."""
+    """A hidden document omits the names that no table shows: a replayed file's, and further reviewers'."""
 
-    def bare(how: dict[str, Any]) -> dict[str, Any]:
-        spots = {"spots": [*map(bare, how["spots"])]} if "spots" in how else {}
-        return how | spots | {"other_reviewers": [], "agreement": []}
+    def bare(corrections: dict[str, Any]) -> dict[str, Any]:
+        corrections = corrections | {"other_reviewers": [], "agreement": []}
+        if "spots" in corrections:
+            corrections["spots"] = [bare(spot) for spot in corrections["spots"]]
+        return corrections
 
     corrected = bare(result.corrected) if result.corrected else None
     return replace(result, source=result.source | {"name": name}, corrected=corrected)

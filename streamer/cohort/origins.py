@@ -35,7 +35,7 @@ def renew_origins(
     names = defaultdict(list)
     for path in paths:
         names[path.resolve().parent].append(path.stem)
-    common_words = {folder: shared_words(own) for folder, own in names.items()}
+    common_words = {folder: shared_words(stems) for folder, stems in names.items()}
 
     for note in (note for note in notes if note.recording in places):
         path = places[note.recording]
@@ -48,14 +48,14 @@ def renew_origins(
 
 
 def exam_origin(path: Path) -> Origin | None:
-    """Of one of an exam's recordings. It has a site only if all of it is surely of that one."""
+    """The origin of an exam's recording. It has a site only if all of the recording is surely of that one."""
     folder = path.absolute().parent
     if not (is_recording(path) and is_exam(folder)):
         return None
     exam = open_exam(folder)
-    stretches = [replace(own, site=exam.sure_site(own)) for own in exam.parts_of(path.name)]
-    sites = {own.site for own in stretches}
-    after_cough = {own.after_cough for own in stretches}
+    stretches = [replace(part, site=exam.sure_site(part)) for part in exam.parts_of(path.name)]
+    sites = {stretch.site for stretch in stretches}
+    after_cough = {stretch.after_cough for stretch in stretches}
     return Origin(
         patient=exam.name or None,
         site=sites.pop() if len(sites) == 1 else None,
@@ -66,7 +66,7 @@ def exam_origin(path: Path) -> Origin | None:
 
 
 def _usable_indexes(paths: list[Path], given: list[Path], say: Callable[[str], None]) -> list[Path]:
-    """One that lies above the given folders may well list other recordings too."""
+    """An index above the given folders may well list other recordings, so its problems are not told."""
     usable = []
     for index in indexes_above(paths):
         problems: list[str] = []
@@ -96,6 +96,6 @@ def _origin(note: Note, path: Path, entry: Entry, common_words: set[str]) -> Ori
 
 def _opinions(path: Path, channel: int | None) -> list[Opinion]:
     """A listener who took every verdict back is in no table, and so in no note."""
-    given = [own for own in opinions_of(path, []) if own.channel == channel]
-    listeners = {own.listener for own in given if own.crackles is not None}
-    return [own for own in given if own.listener in listeners]
+    opinions = [opinion for opinion in opinions_of(path, []) if opinion.channel == channel]
+    listeners = {opinion.listener for opinion in opinions if opinion.crackles is not None}
+    return [opinion for opinion in opinions if opinion.listener in listeners]

@@ -39,19 +39,26 @@ def _stems(inputs: list[Input]) -> list[str]:
     uses = Counter(map(stem_key, short))
     taken = {key for key, count in uses.items() if count == 1}
     stems = []
-    for (_, name), stem in zip(inputs, short, strict=True):
-        own = stem if uses[stem_key(stem)] == 1 else free_stem(name.as_posix(), taken)
-        taken.add(stem_key(own))
-        stems.append(own)
+    for (_, name), wanted in zip(inputs, short, strict=True):
+        stem = wanted if uses[stem_key(wanted)] == 1 else free_stem(name.as_posix(), taken)
+        taken.add(stem_key(stem))
+        stems.append(stem)
     return stems
 
 
 def free_stem(wanted: str, taken: Container[str]) -> str:
-    """With a number if need be. `taken` holds keys."""
+    """The wanted stem, with a number if its `stem_key` is taken."""
     numbered = (f"{wanted}-{number}" for number in itertools.count(2))
-    return next(own for own in itertools.chain([wanted], numbered) if stem_key(own) not in taken)
+    return next(stem for stem in itertools.chain([wanted], numbered) if stem_key(stem) not in taken)
 
 
 def stem_key(stem: str) -> str:
-    """The same for names that some file system would take for one."""
+    """A key that is the same for names that some file system would take for one."""
     return unicodedata.normalize("NFC", stem).casefold()
+
+
+def end_alike(name: str, other: str) -> bool:
+    """Whether two names may be one file that was given in two ways, as `b.wav` and `a/b.wav` may."""
+    parts, other_parts = stem_key(name).split("/"), stem_key(other).split("/")
+    shared = min(len(parts), len(other_parts))
+    return parts[-shared:] == other_parts[-shared:]

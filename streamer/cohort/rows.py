@@ -4,14 +4,15 @@ from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
+from dsp.events import Spot
 from dsp.spots import AFTER_COUGH
 from streamer.store.excerpt import span_of
 from streamer.store.exports import tables
 from streamer.store.exports.formats import read_table
 from streamer.store.exports.ledger import Note
 from streamer.store.exports.tables import METHOD_COLUMNS, Row
-from streamer.store.index import entries
-from streamer.store.result import Result, spot_summaries
+from streamer.store.index import entry_by_name
+from streamer.store.result import Result
 from streamer.store.reviews.listener import Opinion, on_each_spot, on_the_whole
 
 _KEYS = ("file", "channel", "output")  # they join the other tables to the summary
@@ -49,12 +50,13 @@ def rows_of(name: str, notes: list[Note], out: Path) -> Iterator[Row]:
         yield from (_summary(note, remarks[note.stem], out) for note in notes)
         return
     for note in (note for note in notes if not note.failed):
-        own = _verdicts(note, out) if name == "by_ear" else _events(note, name, out)
-        yield from (row | _keys(note) for row in own)
+        rows = _verdicts(note, out) if name == "by_ear" else _events(note, name, out)
+        method = {column: note.figures.get(column) for column in METHOD_COLUMNS}
+        yield from (method | row | _keys(note) for row in rows)
 
 
 def lacks_events(note: Note, out: Path) -> bool:
-    """Whether only its row in the summary is left, since its document is gone or damaged."""
+    """Whether only a result's row in the summary is left, since its document is gone or damaged."""
     has_tables = "csv" in note.formats and all(
         note.is_untouched(out, suffix) for suffix in note.outputs if suffix.endswith(".csv")
     )
@@ -80,7 +82,7 @@ def _origin(note: Note) -> Row:
     origin, heard = note.origin, note.figures
     if origin.stretches:  # an exam's list has the last word
         return {name: getattr(origin, name) for name in (*_ORIGIN, "date")}
-    named = entries([Path(note.file)], [])[Path(note.file)]
+    named = entry_by_name(note.file)
     return {
         "patient": origin.patient or named.patient,
         "site": heard.get("site") or origin.site or (None if note.channel else named.site),
@@ -91,77 +93,73 @@ def _origin(note: Note) -> Row:
 
 
 def _remarks(notes: list[Note]) -> dict[str, list[str]]:
-    """By stem. They warn of rows that would be taken for one recording, or for two, and are not."""
+    """Warnings, by stem, of rows that would be taken for one recording, or for two, and are not."""
     by_sound, by_file, remarks = defaultdict(list), defaultdict(list), defaultdict(list)
     known = [note for note in notes if note.sound and not note.failed]
     for note in known:
         by_sound[note.sound].append(note)
         by_file[note.file].append(note)
     for note in known:
-        if twin := next((o for o in by_sound[note.sound] if o.recording != note.recording), None):
-            remarks[note.stem].append(f"It is the same sound as {twin.file}.")
-        if other := next((o for o in by_file[note.file] if o.sound != note.sound), None):
+        copies = (other for other in by_sound[note.sound] if other.recording != note.recording)
+        if copy := next(copies, None):
+            remarks[note.stem].append(f"It is the same sound as {copy.file}.")
+        namesakes = (other for other in by_file[note.file] if other.sound != note.sound)
+        if other := next(namesakes, None):
             remarks[note.stem].append(f"{other.stem} is of other sound, from a file of this name.")
     return remarks
 
 
 def _by_ear(opinions: list[Opinion]) -> Row:
-    said = {own.words for own in opinions}
+    said = {opinion.words for opinion in opinions}
     return {
-        "listeners": "; ".join(sorted(own.listener for own in opinions)),
+        "listeners": "; ".join(sorted(opinion.listener for opinion in opinions)),
         "listener_verdict": "disagree" if len(said) > 1 else next(iter(said), None),
     }
 
 
 def _events(note: Note, name: str, out: Path) -> list[Row]:
-    if result := note.result(out, corrected=True):
-        return _spots(note, result) if name == "spots" else tables.table(result, name)
-    # Earlier releases kept no document unless JSON was asked for.
-    suffix = f".{name}.csv"
-    rows = read_table(note.path(out, suffix)) if note.is_untouched(out, suffix) else []
-    method = {column: note.figures.get(column) for column in METHOD_COLUMNS}
-    return [method | row for row in rows]
+    result = note.result(out, corrected=True)
+    if not result:  # earlier releases kept no document unless JSON was asked for
+        suffix = f".{name}.csv"
+        return read_table(note.path(out, suffix)) if note.is_untouched(out, suffix) else []
+    if name == "spots":
+        return [row | _by_ear(opinions) for row, opinions in _spots(note, result)]
+    return tables.table(result, name)
 
 
-def _spots(note: Note, result: Result) -> list[Row]:
-    rows, by_ear = tables.table(result, "spots"), on_each_spot(note.origin.opinions, result)
+def _verdicts(note: Note, out: Path) -> list[Row]:
+    """A row for each verdict: on a spot, or else on a whole recording that has none or several."""
+    if not note.origin.opinions:
+        return []
+    result = note.result(out)
+    parts = _spots(note, result) if result else []
+    if len(parts) != 1:
+        whole = _origin(note) | {"verdict": note.figures.get("verdict")}
+        parts.insert(0, (whole, on_the_whole(note.origin.opinions, result)))
     return [
-        row | _spot_origin(note, result, index) | _by_ear(by_ear[index])
-        for index, row in enumerate(rows)
+        row | {"listener": said.listener, "listener_verdict": said.words, "saved": said.saved}
+        for row, opinions in parts
+        for said in opinions
     ]
 
 
-def _spot_origin(note: Note, result: Result, index: int) -> Row:
+def _spots(note: Note, result: Result) -> list[tuple[Row, list[Opinion]]]:
+    """Each spot's row, and what listeners said of it."""
+    rows = [
+        row | _spot_origin(note, result, spot)
+        for spot, row in zip(result.spots, tables.table(result, "spots"), strict=True)
+    ]
+    return list(zip(rows, on_each_spot(note.origin.opinions, result), strict=True))
+
+
+def _spot_origin(note: Note, result: Result, spot: Spot) -> Row:
     """The name of a file with several spots can't tell which of them is of its site."""
-    whole, spot = _origin(note), result.spots[index]
+    whole = _origin(note)
     middle = (spot.start + (spot.end or result.duration)) / 2
     for stretch in note.origin.stretches:
         start, end = span_of(stretch, result)
         if start <= middle < end:
             return whole | {"site": stretch.site, "after_cough": stretch.after_cough}
-    stays = sum(own.label != AFTER_COUGH for own in result.spots)
+    stays = sum(other.label != AFTER_COUGH for other in result.spots)
     site = whole["site"] if stays <= 1 and not note.origin.stretches else None
     return whole | {"site": site, "after_cough": spot.label == AFTER_COUGH}
-
-
-def _verdicts(note: Note, out: Path) -> Iterator[Row]:
-    """A row for each verdict: on a spot, or else on a whole recording that has none or several."""
-    opinions = note.origin.opinions
-    if not opinions:
-        return
-    result = note.result(out)
-    method = {column: note.figures.get(column) for column in METHOD_COLUMNS}
-    if not result or len(result.spots) != 1:
-        whole = method | _origin(note) | {"verdict": note.figures.get("verdict")}
-        yield from (whole | _opinion(own) for own in on_the_whole(opinions, result))
-    if not result:
-        return
-    by_ear = on_each_spot(opinions, result)
-    for index, (spot, summary) in enumerate(spot_summaries(result)):
-        part = {"spot": index + 1, "start": spot.start, "end": spot.end, "verdict": summary.verdict}
-        part |= method | _spot_origin(note, result, index)
-        yield from (part | _opinion(own) for own in by_ear[index])
-
-
-def _opinion(opinion: Opinion) -> Row:
-    return {"listener": opinion.listener, "listener_verdict": opinion.words, "saved": opinion.saved}

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from devices.channels import Channels
 from devices.errors import InputError, UsageError
-from devices.plain.layout import AS_IT_SAYS, Layout
+from devices.plain.layout import Layout
 from streamer.chest.sites import spoken
 from streamer.cohort import workers
 from streamer.cohort.folder import ResultsFolder, results_folder
@@ -36,8 +36,8 @@ def run_cohort(
     jobs: int | None,
     scheduler: str | None,
     reviewer: str | None,
-    layout: Layout = AS_IT_SAYS,
-    began: datetime | None = None,
+    layout: Layout,
+    began: datetime | None,
 ) -> int:
     """Returns the exit status."""
     found = discover(paths, layout)
@@ -48,25 +48,22 @@ def run_cohort(
         _say(_skipped(skipped, items))
     if not items:
         return 1
-    if began and len({item.path for item in items}) > 1:
+    if began and len(found.inputs) > 1:
         raise UsageError("--start", "It is the time of one recording. Name only that one.")
 
-    tasks = [Job(item, method, reviewer, began) for item in items]
     if out is None:
-        outcomes = _work(tasks, jobs, scheduler, None)
+        outcomes = _work([Job(item, method, reviewer, began) for item in items], jobs, scheduler)
     else:
         with results_folder(out, formats, _say) as folder:
             check_tables(out, formats)
-            destinations = folder.receive(items, method or Method())
-            tasks = [
-                replace(job, destination=own) for job, own in zip(tasks, destinations, strict=True)
-            ]
+            folder.receive(items, method or Method())
+            tasks = [Job(item, method, reviewer, began, folder.destination(item)) for item in items]
             outcomes = _work(tasks, jobs, scheduler, folder)
             renew_origins(folder.notes, folder.places(), out, paths, _say)
             write_tables(out, folder.notes, _say)
             _tell_of_the_folder(folder.notes, items, outcomes)
 
-    corrected = any(own.note and own.note.figures.get("corrected_by") for own in outcomes)
+    corrected = any(done.note and done.note.figures.get("corrected_by") for done in outcomes)
     if reviewer and not (corrected or same_name(reviewer, NOBODY)):
         problems.append(f"None of this has corrections by {reviewer}.")
         _say(problems[-1])
@@ -81,7 +78,7 @@ def run_cohort(
 
 
 def _work(
-    tasks: list[Job], jobs: int | None, scheduler: str | None, folder: ResultsFolder | None
+    tasks: list[Job], jobs: int | None, scheduler: str | None, folder: ResultsFolder | None = None
 ) -> list[Outcome]:
     """Each result is saved as soon as it is there, and printed when its turn has come."""
     answers = _answers(tasks, jobs, scheduler)
@@ -100,23 +97,24 @@ def _work(
 def _answers(
     tasks: list[Job], jobs: int | None, scheduler: str | None
 ) -> Iterator[tuple[int, Outcome]]:
-    def failed(why: str) -> Outcome:
-        return Outcome(error=why)
-
     if scheduler:  # its workers have working folders of their own
         tasks = [
             replace(job, item=replace(job.item, path=job.item.path.absolute())) for job in tasks
         ]
-        return workers.each_on_cluster(run_job, tasks, scheduler, failed)
+        return workers.each_on_cluster(run_job, tasks, scheduler, _failed)
     if any(job.item.path.exists() for job in tasks):
         warm_up(tasks[0].method or Method())
-    return workers.each_despite_crashes(run_job, tasks, jobs, failed)
+    return workers.each_despite_crashes(run_job, tasks, jobs, _failed)
+
+
+def _failed(why: str) -> Outcome:
+    return Outcome(error=why)
 
 
 def _saved(job: Job, outcome: Outcome, folder: ResultsFolder) -> Outcome:
     try:
         if outcome.note and job.destination and not outcome.reused:
-            folder.add(job.item, outcome.note, job.destination)
+            folder.add(job.item, outcome.note, job.destination.drafts)
     except InputError as error:
         outcome = Outcome(error=str(error))
     except OSError as error:
@@ -128,20 +126,16 @@ def _saved(job: Job, outcome: Outcome, folder: ResultsFolder) -> Outcome:
 
 
 def _tell_of_the_folder(notes: list[Note], items: list[Item], outcomes: list[Outcome]) -> None:
-    """Where a result is not called as its file is, and where the tables hold more than this run."""
-    beside = [
-        own.note.stem
-        for item, own in zip(items, outcomes, strict=True)
-        if own.note
-        and not own.reused
-        and own.note.stem not in (item.stem, f"{item.stem}.ch{item.channel}")
-    ]
-    if beside:
-        _say(f"So that none is replaced, new results have longer names, such as {beside[0]}.")
+    """Says if a result is not called as its file is, and if the tables hold more than this run."""
+    for item, outcome in zip(items, outcomes, strict=True):
+        stem = outcome.note.stem if outcome.note and not outcome.reused else item.stem
+        if stem not in (item.stem, f"{item.stem}.ch{item.channel}"):
+            _say(f"So that none is replaced, new results have longer names, such as {stem}.")
+            break
     methods = Counter(note.counted_by for note in notes)
     if len(methods) > 1:
-        each = ", ".join(f"{count} by {word}" for word, count in methods.items())
-        _say(f"summary.csv has {len(notes)} rows: {each}. Its column counted_by tells them apart.")
+        rows = ", ".join(f"{count} by {word}" for word, count in methods.items())
+        _say(f"summary.csv has {len(notes)} rows: {rows}. Its column counted_by tells them apart.")
     elif len(notes) > len(items):
         _say(f"summary.csv has {len(notes)} rows, with those of earlier runs.")
 
@@ -163,8 +157,9 @@ def _say(message: str) -> None:
 
 def _print(job: Job, outcome: Outcome) -> None:
     item, already_told = job.item, job.method.warnings if job.method else []
-    for warning in (own for own in outcome.warnings if own not in already_told):
-        _say(warning if item.path.name in warning else f"{item.name}: {warning}")
+    for warning in outcome.warnings:
+        if warning not in already_told:
+            _say(warning if item.path.name in warning else f"{item.name}: {warning}")
     if outcome.error:
         _say(outcome.error if item.path.name in outcome.error else f"{item.path}: {outcome.error}")
     if outcome.note:
@@ -177,7 +172,7 @@ def _print(job: Job, outcome: Outcome) -> None:
 
 
 def _site(item: Item, note: Note) -> str | None:
-    """As its track or its exam gives it."""
+    """The site that a recording's track or its exam names."""
     if item.path.is_file():
         return note.figures["site"]
     with contextlib.suppress(InputError):

@@ -4,17 +4,15 @@ import contextlib
 import csv
 import itertools
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 
 from devices.errors import InputError
 from dsp.digest import digest
 from streamer.cohort.rows import COLUMNS, lacks_events, rows_of
-from streamer.cohort.superseded import set_aside
 from streamer.store.documents import MISSHAPEN, read_json, write_atomically
-from streamer.store.exports.formats import read_table, write_table
-from streamer.store.exports.ledger import FOLDER, Note, Origin
-from streamer.store.exports.tables import Row
+from streamer.store.exports.formats import read_table, write_records
+from streamer.store.exports.ledger import FOLDER, InTheWay, Note, Origin, set_aside
 from streamer.store.reviews.listener import Opinion
 from streamer.words.text import some
 
@@ -61,7 +59,8 @@ def write_tables(out: Path, notes: list[Note], say: Callable[[str], None]) -> No
         if first is None:
             path.unlink(missing_ok=True)
             continue
-        digests[name] = _write(path, COLUMNS[name], itertools.chain([first], rows))
+        write_records(path, COLUMNS[name], itertools.chain([first], rows))
+        digests[name] = digest(path)
         write_atomically(out / _DIGESTS, [json.dumps(digests)])
 
 
@@ -81,12 +80,6 @@ def origins_in_tables(out: Path) -> dict[str, tuple[str, Origin]]:
     return found
 
 
-def _write(path: Path, columns: tuple[str, ...], rows: Iterator[Row]) -> str:
-    """Returns its digest."""
-    write_table(path, columns, ([row.get(column) for column in columns] for row in rows))
-    return digest(path)
-
-
 def _is_ours(out: Path, name: str) -> bool:
     if not (path := out / f"{name}.csv").is_file():
         return False
@@ -97,14 +90,11 @@ def _is_ours(out: Path, name: str) -> bool:
 
 def _check_ours(out: Path, name: str) -> None:
     if (path := out / f"{name}.csv").exists() and not _is_ours(out, name):
-        raise InputError(
-            f"{path} is not as cracklescope wrote it, so it is kept. "
-            "Rename it, or choose another --out."
-        )
+        raise InTheWay(path)
 
 
 def _was_changed(path: Path, written: str | None, notes: list[Note]) -> bool:
-    """Without a digest, as after an earlier release: whether it has columns or results that we lack."""
+    """An earlier release kept no digest. Its table was changed if it has columns or results that we lack."""
     if written:
         return written != digest(path)
     columns, stems = set(COLUMNS[path.stem]), {None, *(note.stem for note in notes)}

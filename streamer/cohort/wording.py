@@ -16,12 +16,12 @@ _FOLDERS = re.compile(r"(?<![^\s'\"(])(/|[A-Za-z]:\\|\\\\)([^\s/\\]([^/\\:]*[^\s
 def describe(result: Result, shown: Result) -> Note:
     """`shown` is the result with a reviewer's corrections, if it has any."""
     figures, warnings = summary_row(shown), list(shown.warnings)
-    own = method_cells(result)
-    if figures["counted_by"] != own["counted_by"]:
+    method = method_cells(result)
+    if figures["counted_by"] != method["counted_by"]:
         warnings.append(f"Its counts are a reviewer's corrections of {figures['counted_by']}.")
         uncorrected = summary_row(result)
-        method = (*own, "calibration", "weights", "settings")
-        figures |= {name: uncorrected[name] for name in method}
+        for column in (*method, "calibration", "weights", "settings"):
+            figures[column] = uncorrected[column]
     return Note(channel=channel_of(result), figures=figures, lines=_lines(shown), warnings=warnings)
 
 
@@ -45,15 +45,15 @@ def _lines(result: Result) -> list[str]:
 
 
 def _corrections(result: Result) -> str:
-    """Who made them and, if the recording has several spots, where."""
+    """Who made the corrections and, if the recording has several spots, where."""
     parts = [("", result.corrected)]
     if len(result.spots) > 1:
-        spots = enumerate(result.spots, 1)
         parts = [
-            (f"spot {n} ", corrections_at(result, own.start, own.end or 0)) for n, own in spots
+            (f"spot {number} ", corrections_at(result, spot.start, spot.end or 0))
+            for number, spot in enumerate(result.spots, 1)
         ]
     return ", ".join(
-        f"{where}corrected by {how['reviewer']}{'' if how['finished'] else ' (not finished)'}"
-        for where, how in parts
-        if how
+        f"{where}corrected by {review['reviewer']}{'' if review['finished'] else ' (not finished)'}"
+        for where, review in parts
+        if review
     )

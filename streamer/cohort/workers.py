@@ -97,8 +97,7 @@ def _in_processes(
             initializer=serve_parent,
             initargs=(os.getpid(),),
         )
-    answers = pool(delayed(_numbered)(function, index, task) for index, task in tasks.items())
-    yield from answers
+    yield from pool(delayed(_numbered)(function, index, task) for index, task in tasks.items())
 
 
 def _numbered(function: Callable[[Task], Answer], index: int, task: Task) -> tuple[int, Answer]:
@@ -142,13 +141,14 @@ def each_on_cluster(
     with client:
         if not client.nthreads():
             print(f"Waiting for a worker: start one with `dask worker {address}`.", file=sys.stderr)
-        futures = {future: n for n, future in enumerate(client.map(function, tasks, pure=False))}
-        for future in distributed.as_completed(list(futures), loop=client.loop):
+        futures = client.map(function, tasks, pure=False)
+        indexes = {future: index for index, future in enumerate(futures)}
+        for future in distributed.as_completed(futures, loop=client.loop):
             try:
                 answer = future.result()
             except Exception as error:
                 answer = failed(f"it failed on the cluster ({type(error).__name__}: {error}).")
-            yield futures[future], answer
+            yield indexes[future], answer
 
 
 @contextlib.contextmanager

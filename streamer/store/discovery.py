@@ -69,12 +69,10 @@ def discover(
     for given in paths:
         given = reviewed_sound(given.absolute()) or (whole_of(given) if as_saved else given)
         if _holds_several(given, as_saved):
-            inside = _search(given, layout, as_saved, discovery)
-            found = [Input(path, path.relative_to(given)) for path in inside]
+            for path in _search(given, layout, as_saved, discovery):
+                inputs.setdefault(_identity(path), Input(path, path.relative_to(given)))
         else:
-            found = [Input(given, Path(_identity(given).name))]
-        for each in found:
-            inputs.setdefault(_identity(each.path), each)
+            inputs.setdefault(_identity(given), Input(given, Path(_identity(given).name)))
     discovery.inputs = list(inputs.values())
     return discovery
 
@@ -86,7 +84,7 @@ def discover_in(folder: Path, layout: Layout = AS_IT_SAYS) -> Discovery:
 
 
 def is_collection(path: Path) -> bool:
-    """Whether it is a folder of several things, and not itself an exam or a recording."""
+    """Whether a path is a folder of several things, and not itself an exam or a recording."""
     is_saved = is_exam(path) or is_recording(path) or why_no_sound(path)
     return os.path.isdir(path) and not is_saved
 
@@ -126,7 +124,7 @@ def _holds_several(path: Path, as_saved: bool) -> bool:
 
 
 def _identity(path: Path) -> Path:
-    """The same for each way of writing a path. A link to a file is a file of its own."""
+    """A key that is the same for each way of writing a path. A link to a file is a file of its own."""
     return (
         Path(os.path.realpath(path.parent), path.name) if os.path.isfile(path) else path.resolve()
     )

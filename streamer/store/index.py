@@ -43,7 +43,7 @@ def is_index(path: Path) -> bool:
 
 
 def indexes_above(sounds: Iterable[Path]) -> list[Path]:
-    """Those in the sounds' own folders, and in the folders that hold them."""
+    """The indexes in the sounds' own folders, and in the folders that hold them."""
     folders = {folder for sound in sounds for folder in Path(os.path.abspath(sound)).parents}
     any_case = "".join(f"[{letter}{letter.upper()}]" for letter in INDEX_NAME)
     return sorted(path for folder in folders for path in folder.glob(any_case) if path.is_file())
@@ -63,7 +63,7 @@ def entries(
 
 
 def _entry(sound: Path, row: Row) -> Entry:
-    named = _by_name(name_key(sound.name))
+    named = entry_by_name(sound.name)
     site = row.get("site", "")
     return Entry(
         patient=row.get("patient") or named.patient,
@@ -75,7 +75,8 @@ def _entry(sound: Path, row: Row) -> Entry:
     )
 
 
-def _by_name(name: str) -> Entry:
+def entry_by_name(file: str) -> Entry:
+    name = name_key(file)
     if found := _ICBHI.fullmatch(name):
         return Entry(found["patient"], site_in(found["site"]), found["device"])
     if found := _SPRSOUND.fullmatch(name):

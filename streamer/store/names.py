@@ -11,7 +11,7 @@ _ENDING = re.compile(r"\.[A-Za-z][A-Za-z0-9]{1,4}$")  # SPRSound's names hold an
 
 
 class Names:
-    """Of some recordings, as a table that lies in the folder `base` might write them."""
+    """The names of some recordings, as a table that lies in the folder `base` might write them."""
 
     def __init__(self, sounds: Iterable[Path], base: Path) -> None:
         self._base = base
@@ -22,7 +22,7 @@ class Names:
             self._by_loose_name[_loosely(name_key(sound.name))].append(sound)
 
     def meant_by(self, listed: str) -> list[Path]:
-        """Those that lie where the row says, or else those whose folders do not contradict it.
+        """The recordings that lie where the row says, or else those whose folders do not contradict it.
 
         So `a/rll.wav` is never the row of `b/rll.wav`, and yet a row may give a bare name, or the
         whole path that the file had on another computer.
@@ -31,8 +31,8 @@ class Names:
         within = {
             sound: _parts(os.path.relpath(sound, self._base))[:-1] for sound in self._called(name)
         }
-        exact = [sound for sound, own in within.items() if own == folders]
-        meant = exact or [sound for sound, own in within.items() if _end_alike(own, folders)]
+        exact = [sound for sound in within if within[sound] == folders]
+        meant = exact or [sound for sound in within if _end_alike(within[sound], folders)]
         if len({sound.parent for sound in meant}) > 1:
             return meant
         same_ending = [sound for sound in meant if listed.lower().endswith(sound.suffix.lower())]
@@ -45,7 +45,7 @@ class Names:
             return []
         # A short table can be read in the wrong code page. Its other letters may still fit one name.
         pattern = "[^ -~].*".join(map(re.escape, re.split("[^ -~]+", name)))
-        fitting = [own for own in self._by_name if re.fullmatch(pattern, own)]
+        fitting = [known for known in self._by_name if re.fullmatch(pattern, known)]
         return self._by_name[fitting[0]] if len(fitting) == 1 else []
 
 

@@ -12,8 +12,8 @@ from dsp.samples import Samples
 from streamer.store.documents import replacing
 
 LARGEST_RECORD_BYTES = 61440  # as the specification recommends
-_FULL = 32767
-_PARTS = (
+_FULL_SCALE = 32767
+_RECORDS_PER_SECOND = (
     1,
     2,
     4,
@@ -26,7 +26,7 @@ _PARTS = (
     32,
     40,
     50,
-)  # of a second, such that decimals give them exactly
+)  # whose lengths are short decimals
 
 
 def write_edf(
@@ -34,31 +34,33 @@ def write_edf(
 ) -> None:
     """The last record is padded to a whole second."""
     seconds = max(1, math.ceil(duration))
-    for parts in (parts for parts in _PARTS if sound.rate % parts == 0):
-        notes = _notes(seconds, parts, labels)
-        note_samples, samples = (max(map(len, notes)) + 1) // 2, sound.rate // parts
-        if 2 * (samples + note_samples) <= LARGEST_RECORD_BYTES:
+    for per_second in (count for count in _RECORDS_PER_SECOND if sound.rate % count == 0):
+        annotations = _annotations(seconds, per_second, labels)
+        annotation_samples = math.ceil(max(map(len, annotations)) / 2)
+        samples = sound.rate // per_second
+        if 2 * (samples + annotation_samples) <= LARGEST_RECORD_BYTES:
             break
     # A power of two, so that quiet sound keeps its detail and the header's 8 characters suffice.
     peak = max(float(np.abs(record).max()) for record in _records(sound, samples))
     limit = 2.0 ** math.ceil(math.log2(max(peak, 2**-5)))
     records = chain(_records(sound, samples), repeat(np.zeros(samples, np.float32)))
     with replacing(path) as draft, draft.open("wb") as file:
-        file.write(_header(len(notes), 1 / parts, samples, limit, note_samples))
-        for note, record in zip(notes, records, strict=False):
-            file.write(np.rint(record * (_FULL / limit)).astype("<i2").tobytes())
-            file.write(note.ljust(2 * note_samples, b"\0"))
+        file.write(_header(len(annotations), 1 / per_second, samples, limit, annotation_samples))
+        for annotation, record in zip(annotations, records, strict=False):
+            file.write(np.rint(record * (_FULL_SCALE / limit)).astype("<i2").tobytes())
+            file.write(annotation.ljust(2 * annotation_samples, b"\0"))
 
 
-def _notes(seconds: int, parts: int, labels: list[tuple[float, float, str]]) -> list[bytes]:
+def _annotations(
+    seconds: int, per_second: int, labels: list[tuple[float, float, str]]
+) -> list[bytes]:
     """Each record's annotations, which begin with its own time."""
-    times = (f"{n / parts:.6f}".rstrip("0").rstrip(".") for n in range(seconds * parts))
-    notes = [f"+{time}\x14\x14\0".encode() for time in times]
+    times = (f"{n / per_second:.6f}".rstrip("0").rstrip(".") for n in range(seconds * per_second))
+    annotations = [f"+{time}\x14\x14\0".encode() for time in times]
     for start, end, text in labels:
-        notes[min(int(start * parts), len(notes) - 1)] += (
-            f"+{start:.6f}\x15{end - start:.6f}\x14{text}\x14\0".encode()
-        )
-    return notes
+        record = min(int(start * per_second), len(annotations) - 1)
+        annotations[record] += f"+{start:.6f}\x15{end - start:.6f}\x14{text}\x14\0".encode()
+    return annotations
 
 
 def _records(sound: AudioFile, samples: int) -> Iterator[Samples]:
@@ -71,8 +73,10 @@ def _records(sound: AudioFile, samples: int) -> Iterator[Samples]:
     yield np.pad(held, (0, samples - len(held)))
 
 
-def _header(records: int, seconds: float, samples: int, limit: float, note_samples: int) -> bytes:
-    """It names no patient and no date. From the labels on, each field comes once for each signal."""
+def _header(
+    records: int, seconds: float, samples: int, limit: float, annotation_samples: int
+) -> bytes:
+    """The header names no patient and no date. From the labels on, a field comes once for each signal."""
     about = [(0, 8), ("X X X X", 80), ("Startdate X X X X", 80), ("01.01.85", 8), ("00.00.00", 8)]
     sizes = [(3 * 256, 8), ("EDF+C", 44), (records, 8), (f"{seconds:g}", 8), (2, 4)]
     signals = [
@@ -81,11 +85,11 @@ def _header(records: int, seconds: float, samples: int, limit: float, note_sampl
         ("", "", 8),  # unit
         (f"{-limit:.7g}", -1, 8),
         (f"{limit:.7g}", 1, 8),
-        (-_FULL, -32768, 8),
-        (_FULL, 32767, 8),
+        (-_FULL_SCALE, -32768, 8),
+        (_FULL_SCALE, 32767, 8),
         ("", "", 80),  # filters
-        (samples, note_samples, 8),
+        (samples, annotation_samples, 8),
         ("", "", 32),
     ]
-    each = [(value, width) for *values, width in signals for value in values]
-    return "".join(str(value).ljust(width) for value, width in [*about, *sizes, *each]).encode()
+    fields = about + sizes + [(value, width) for *values, width in signals for value in values]
+    return "".join(str(value).ljust(width) for value, width in fields).encode()

@@ -9,21 +9,8 @@ from devices.files.audio_file import AudioFile
 from devices.tables import is_number
 from dsp.stages.filter_design import BAND_HZ
 from streamer.store.documents import replacing
+from streamer.store.exports import labels
 from streamer.store.exports.edf import write_edf
-from streamer.store.exports.labels import (
-    Label,
-    breath_labels,
-    crackle_labels,
-    details,
-    labels,
-    phase_counts,
-    quality_labels,
-    review_labels,
-    segment_labels,
-    sound_labels,
-    spot_labels,
-    wheeze_labels,
-)
 from streamer.store.exports.tables import COLUMNS, Row, table
 from streamer.store.result import Result, save
 from streamer.words.text import cell
@@ -39,24 +26,30 @@ SUFFIXES = {
 CORRECTED_SUFFIX = ".corrected.json"  # the .json itself is always the detector's own
 
 
+def suffixes_of(formats: Iterable[str]) -> list[str]:
+    return [suffix for name in formats for suffix in SUFFIXES[name]]
+
+
 def write(name: str, result: Result, sound: AudioFile, stem: Path) -> None:
     """A table that has no rows is not written."""
-    path, *others = paths = [Path(f"{stem}{suffix}") for suffix in SUFFIXES[name]]
-    if name == "json":
-        save(result, path)
-    elif name == "csv":
-        for (table_name, columns), target in zip(COLUMNS.items(), paths, strict=True):
-            if rows := table(result, table_name):
-                write_table(target, columns, (list(row.values()) for row in rows))
-    elif name == "audacity":
-        _audacity(labels(result), path)
-        _audacity(details(result), *others)
-    elif name == "raven":
-        _raven(result, sound.channel, path)
-    elif name == "textgrid":
-        _textgrid(result, path)
-    else:
-        write_edf(path, sound, result.duration, sorted(labels(result) + details(result)))
+    paths = [Path(f"{stem}{suffix}") for suffix in SUFFIXES[name]]
+    match name:
+        case "json":
+            save(result, paths[0])
+        case "csv":
+            for (table_name, columns), path in zip(COLUMNS.items(), paths, strict=True):
+                if rows := table(result, table_name):
+                    write_records(path, columns, rows)
+        case "audacity":
+            _audacity(labels.overview(result), paths[0])
+            _audacity(labels.details(result), paths[1])
+        case "raven":
+            _raven(result, sound.channel, paths[0])
+        case "textgrid":
+            _textgrid(result, paths[0])
+        case "edf":
+            annotations = sorted(labels.overview(result) + labels.details(result))
+            write_edf(paths[0], sound, result.duration, annotations)
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -64,8 +57,12 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[objec
     _write_rows(path, chain([header], rows), ",", "utf-8-sig", "\r\n")
 
 
+def write_records(path: Path, columns: Sequence[str], rows: Iterable[Row]) -> None:
+    write_table(path, columns, ([row.get(column) for column in columns] for row in rows))
+
+
 def read_table(path: Path) -> list[Row]:
-    """One that `write_table` wrote. Its cells stay text, but for those that are empty or negative numbers."""
+    """Reads what `write_table` wrote. Cells stay text, but for those that are empty or negative numbers."""
     with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
         return [{name: _value(text) for name, text in row.items()} for row in csv.DictReader(file)]
 
@@ -87,8 +84,8 @@ def _write_rows(
         writer.writerows([cell(value) for value in row] for row in rows)
 
 
-def _audacity(own: list[Label], path: Path) -> None:
-    rows = [(f"{start:.6f}", f"{end:.6f}", text) for start, end, text in own]
+def _audacity(track: list[labels.Label], path: Path) -> None:
+    rows = [(f"{start:.6f}", f"{end:.6f}", text) for start, end, text in track]
     _write_rows(path, rows, "\t", "utf-8", "\n")
 
 
@@ -96,54 +93,46 @@ def _raven(result: Result, channel: int, path: Path) -> None:
     header = ["Selection", "View", "Channel", "Begin Time (s)", "End Time (s)"]
     header += ["Low Freq (Hz)", "High Freq (Hz)", "Annotation"]
     header += ["Pitch (Hz)", "Loudness (dB)", "Inspiratory", "Expiratory"]
-    figures: dict[Label, tuple[object, ...]] = {
-        label: (c.pitch_hz, c.loudness_db, None, None)
-        for label, c in zip(crackle_labels(result), result.crackles, strict=True)
-    } | {
-        label: (None, None, b.inspiratory, b.expiratory)
-        for label, b in zip(breath_labels(result), result.breaths, strict=True)
-        if b.usable
-    }
+    figures: dict[labels.Label, list[object]] = {}
+    for label, crackle in zip(labels.crackles(result), result.crackles, strict=True):
+        figures[label] = [crackle.pitch_hz, crackle.loudness_db, None, None]
+    for label, breath in zip(labels.breaths(result), result.breaths, strict=True):
+        if breath.usable:
+            figures[label] = [None, None, breath.inspiratory, breath.expiratory]
     low, high = float(BAND_HZ[0]), min(float(BAND_HZ[1]), result.source["sample_rate"] / 2)
-    rows = [
-        (n, "Spectrogram 1", channel, *own[:2], low, high, own[2], *figures.get(own, [None] * 4))
-        for n, own in enumerate(labels(result), 1)
-    ]
+    rows = []
+    for number, (start, end, text) in enumerate(labels.overview(result), 1):
+        selection = [number, "Spectrogram 1", channel, start, end, low, high, text]
+        rows.append(selection + figures.get((start, end, text), [None] * 4))
     _write_rows(path, [header, *rows], "\t", "utf-8", "\n")
 
 
 def _textgrid(result: Result, path: Path) -> None:
     from praatio import textgrid
 
-    phases: list[Label] = []
-    for b in result.breaths:
-        if b.inspiration_end is not None:
-            phases += [
-                (b.start, b.inspiration_end, "inspiration"),
-                (b.inspiration_end, b.end, "expiration"),
-            ]
-    tiers = {
-        "breaths": breath_labels(result),
-        "phases": phases,
-        "quality": quality_labels(result),
-    }
-    tiers |= {
-        method: segment_labels(result, method) for method in result.settings.get("segments", ())
-    }
-    tiers["wheezes"] = wheeze_labels(result)
-    tiers |= {"review": review_labels(result)} if result.corrected else {}
-    tiers["phase counts"] = phase_counts(result)
     grid = textgrid.Textgrid(0, result.duration)
-    points = [(crackle.time, crackle.kind) for crackle in result.crackles]
-    grid.addTier(textgrid.PointTier("crackles", points, 0, result.duration))
-    for name, spans in tiers.items():
+
+    def add_points(name: str, points: list[tuple[float, str]]) -> None:
+        grid.addTier(textgrid.PointTier(name, points, 0, result.duration))
+
+    def add_intervals(name: str, track: list[labels.Label]) -> None:
         spans = [
-            (start, min(end, result.duration), text) for start, end, text in spans if end > start
+            (start, min(end, result.duration), text) for start, end, text in track if end > start
         ]
         grid.addTier(textgrid.IntervalTier(name, spans, 0, result.duration))
-    sounds = [(time, text) for time, _, text in sound_labels(result)]
-    grid.addTier(textgrid.PointTier("pitch and loudness", sounds, 0, result.duration))
-    if spots := spot_labels(result):
-        grid.addTier(textgrid.IntervalTier("spots", spots, 0, result.duration))
+
+    add_points("crackles", [(crackle.time, crackle.kind) for crackle in result.crackles])
+    add_intervals("breaths", labels.breaths(result))
+    add_intervals("phases", labels.phases(result))
+    add_intervals("quality", labels.quality(result))
+    for method in dict.fromkeys(result.settings.get("segments", ())):
+        add_intervals(method, labels.segments(result, method))
+    add_intervals("wheezes", labels.wheezes(result))
+    if result.corrected:
+        add_intervals("review", labels.corrections(result))
+    add_intervals("phase counts", labels.phase_counts(result))
+    add_points("pitch and loudness", [(time, text) for time, _, text in labels.sounds(result)])
+    if spots := labels.spots(result):
+        add_intervals("spots", spots)
     with replacing(path) as draft:
         grid.save(str(draft), "long_textgrid", includeBlankSpaces=True)

@@ -1,7 +1,9 @@
 """A result as labelled spans of time, which most formats hold."""
 
 import math
+from operator import attrgetter
 
+from dsp.events import Breath
 from streamer.store.result import Result, corrections_at, spot_summaries
 from streamer.words.hindrances import STATE_WORDS
 from streamer.words.spots import spot_name
@@ -12,56 +14,81 @@ Label = tuple[float, float, str]
 
 
 def reviewer(result: Result, start: float = 0, end: float = math.inf) -> str | None:
-    """Who corrected it, or its part between two times."""
-    return how["reviewer"] if (how := corrections_at(result, start, end)) else None
+    """Who corrected a result, or its part between two times."""
+    review = corrections_at(result, start, end)
+    return review["reviewer"] if review else None
 
 
-def labels(result: Result) -> list[Label]:
-    spans = (breath_labels, wheeze_labels, quality_labels, segment_labels, review_labels)
-    return sorted(label for of in (crackle_labels, spot_labels, *spans) for label in of(result))
+def overview(result: Result) -> list[Label]:
+    return sorted(
+        crackles(result)
+        + spots(result)
+        + breaths(result)
+        + wheezes(result)
+        + quality(result)
+        + segments(result)
+        + corrections(result)
+    )
 
 
 def details(result: Result) -> list[Label]:
-    """Labels of their own, since programs go by the words of the others."""
-    return sorted([*sound_labels(result), *phase_counts(result), *cause_labels(result)])
+    """Further labels, which are kept apart because programs go by the exact words of `overview`."""
+    causes = [
+        (span.start, span.end or span.start, STATE_WORDS[span.cause])
+        for span in result.quality
+        if span.cause
+    ]
+    return sorted(sounds(result) + phase_counts(result) + causes)
 
 
-def crackle_labels(result: Result) -> list[Label]:
-    return [(c.start, c.end, f"{c.kind} crackle") for c in result.crackles]
+def crackles(result: Result) -> list[Label]:
+    return [(crackle.start, crackle.end, f"{crackle.kind} crackle") for crackle in result.crackles]
 
 
-def sound_labels(result: Result) -> list[Label]:
+def sounds(result: Result) -> list[Label]:
     return [
-        (c.time, c.time, f"{c.pitch_hz:.0f} Hz, {c.loudness_db or 0:+.1f} dB")
-        for c in result.crackles
-        if c.pitch_hz
+        (
+            crackle.time,
+            crackle.time,
+            f"{crackle.pitch_hz:.0f} Hz, {crackle.loudness_db or 0:+.1f} dB",
+        )
+        for crackle in result.crackles
+        if crackle.pitch_hz
+    ]
+
+
+def phases(result: Result) -> list[Label]:
+    return [
+        label for breath in result.breaths for label in _phases(breath, "inspiration", "expiration")
     ]
 
 
 def phase_counts(result: Result) -> list[Label]:
     return [
         label
-        for b in result.breaths
-        if b.usable and b.inspiration_end is not None
-        for label in (
-            (b.start, b.inspiration_end, f"inspiratory: {b.inspiratory}"),
-            (b.inspiration_end, b.end, f"expiratory: {b.expiratory}"),
+        for breath in result.breaths
+        if breath.usable
+        for label in _phases(
+            breath, f"inspiratory: {breath.inspiratory}", f"expiratory: {breath.expiratory}"
         )
     ]
 
 
-def breath_labels(result: Result) -> list[Label]:
-    return [
-        (
-            b.start,
-            b.end,
-            f"breath {n}: {counted(b.crackles, 'crackle') if b.usable else 'not usable'}",
-        )
-        for n, b in enumerate(result.breaths, 1)
-    ]
+def _phases(breath: Breath, inspiration: str, expiration: str) -> list[Label]:
+    if (turn := breath.inspiration_end) is None:
+        return []
+    return [(breath.start, turn, inspiration), (turn, breath.end, expiration)]
 
 
-def spot_labels(result: Result) -> list[Label]:
+def breaths(result: Result) -> list[Label]:
+    found = []
+    for number, breath in enumerate(result.breaths, 1):
+        count = counted(breath.crackles, "crackle") if breath.usable else "not usable"
+        found.append((breath.start, breath.end, f"breath {number}: {count}"))
+    return found
+
+
+def spots(result: Result) -> list[Label]:
     """A recording that stays at one spot gets none."""
     if len(result.spots) < 2 and not any(spot.label for spot in result.spots):
         return []
@@ -71,32 +98,34 @@ def spot_labels(result: Result) -> list[Label]:
     ]
 
 
-def review_labels(result: Result) -> list[Label]:
-    if not (how := result.corrected):
+def corrections(result: Result) -> list[Label]:
+    if not result.corrected:
         return []
-    parts = how.get("spots", [how | {"start": 0, "end": result.duration}])
-    return [(own["start"], own["end"], f"corrected by {own['reviewer']}") for own in parts]
+    whole = result.corrected | {"start": 0, "end": result.duration}
+    parts = result.corrected.get("spots", [whole])
+    return [(part["start"], part["end"], f"corrected by {part['reviewer']}") for part in parts]
 
 
-def wheeze_labels(result: Result) -> list[Label]:
-    return [(w.start, w.end, f"{w.kind} at {w.pitch_hz:.0f} Hz") for w in result.wheezes]
+def wheezes(result: Result) -> list[Label]:
+    return [
+        (wheeze.start, wheeze.end, f"{wheeze.kind} at {wheeze.pitch_hz:.0f} Hz")
+        for wheeze in result.wheezes
+    ]
 
 
-def quality_labels(result: Result) -> list[Label]:
-    return [(q.start, q.end or q.start, STATE_WORDS[q.state]) for q in result.quality]
+def quality(result: Result) -> list[Label]:
+    return [
+        (span.start, span.end or span.start, STATE_WORDS[span.state]) for span in result.quality
+    ]
 
 
-def cause_labels(result: Result) -> list[Label]:
-    return [(q.start, q.end or q.start, STATE_WORDS[q.cause]) for q in result.quality if q.cause]
-
-
-def segment_labels(result: Result, method: str | None = None) -> list[Label]:
+def segments(result: Result, method: str | None = None) -> list[Label]:
     """Crackling segments overlap, so those of a method that touch are joined."""
     joined: list[Label] = []
-    for s in sorted(result.segments, key=lambda s: (s.method, s.start)):
-        if s.crackling and method in (None, s.method):
-            text, start = f"crackling ({s.method})", s.start
-            if joined and joined[-1][2] == text and s.start <= joined[-1][1]:
+    for segment in sorted(result.segments, key=attrgetter("method", "start")):
+        if segment.crackling and method in (None, segment.method):
+            text, start = f"crackling ({segment.method})", segment.start
+            if joined and joined[-1][2] == text and start <= joined[-1][1]:
                 start = joined.pop()[0]
-            joined.append((start, s.end, text))
+            joined.append((start, segment.end, text))
     return joined

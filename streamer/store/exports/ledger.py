@@ -6,6 +6,7 @@ A note holds no path, and no name that the folder's tables don't show. `whereabo
 import contextlib
 import json
 import os
+import uuid
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,7 +17,7 @@ from dsp.digest import digest
 from streamer.store.documents import checked, read_json, replacing
 from streamer.store.exam import Stretch
 from streamer.store.exports import whereabouts
-from streamer.store.exports.formats import CORRECTED_SUFFIX, SUFFIXES
+from streamer.store.exports.formats import CORRECTED_SUFFIX, SUFFIXES, suffixes_of
 from streamer.store.loading import load
 from streamer.store.result import Result
 from streamer.store.reviews.listener import Opinion
@@ -24,9 +25,9 @@ from streamer.store.reviews.review import sound_digest
 
 FORMAT = "cracklescope-note/1"
 FOLDER = ".cracklescope"
-WRITING = ""  # in place of a digest, while an output is being put in place
+SUPERSEDED = "superseded"  # the subfolder for what a run had to replace
 DOCUMENTS = (".json", CORRECTED_SUFFIX)
-EVERY_SUFFIX = (*(suffix for own in SUFFIXES.values() for suffix in own), CORRECTED_SUFFIX)
+EVERY_SUFFIX = (*suffixes_of(SUFFIXES), CORRECTED_SUFFIX)
 
 
 class Origin(msgspec.Struct, omit_defaults=True):
@@ -42,18 +43,18 @@ class Origin(msgspec.Struct, omit_defaults=True):
 
 
 class Note(msgspec.Struct, kw_only=True):
-    """Of one channel of one recording, counted by one method. A failure has no `outputs`."""
+    """The note of one channel of one recording, counted by one method. A failure has no `outputs`."""
 
     format: str = FORMAT
     stem: str = ""  # its outputs' name without their suffixes, relative to the results folder
-    recording: Annotated[str, msgspec.Meta(pattern="^[0-9a-f]*$")] = ""  # random, and so no name
+    recording: Annotated[str, msgspec.Meta(pattern="^[0-9a-f]*$")] = ""  # a random id
     file: str = ""  # the recording's name, as the tables show it
     base: str = ""  # how the stems of all that recording's results begin
     number: int = 0  # its place in the tables, which list recordings as they were first given
-    sound: str = ""  # its digest, or empty if that is not known
+    sound: str = ""  # the recording's digest, or empty if that is not known
     channel: int | None = None
     figures: dict[str, Any]  # its row in summary.csv
-    fingerprint: str = ""  # of all that went into it
+    fingerprint: str = ""  # the digest of all that went into the result
     began: str | None = None  # by the clock, as the user gave it
     formats: list[str] = []
     outputs: dict[str, str] = {}  # a digest for each suffix
@@ -84,12 +85,15 @@ class Note(msgspec.Struct, kw_only=True):
     def path(self, out: Path, suffix: str) -> Path:
         return (out / FOLDER if self.is_hidden(suffix) else out) / f"{self.stem}{suffix}"
 
+    def paths(self, out: Path) -> dict[str, Path]:
+        return {suffix: self.path(out, suffix) for suffix in self.outputs}
+
     def is_untouched(self, out: Path, suffix: str) -> bool:
         path = self.path(out, suffix)
         return path.is_file() and self.outputs.get(suffix) == digest(path)
 
     def result(self, out: Path, corrected: bool = False) -> Result | None:
-        """With `corrected`, as its exports show it. None if its document is gone or damaged."""
+        """None if its document is gone or damaged. With `corrected`, it is as its exports show it."""
         suffix = CORRECTED_SUFFIX if corrected and self.figures.get("corrected_by") else ".json"
         with contextlib.suppress(InputError):
             return load(self.path(out, suffix)) if suffix in self.outputs else None
@@ -98,6 +102,37 @@ class Note(msgspec.Struct, kw_only=True):
     def save(self, out: Path) -> None:
         with replacing(note_path(out, self.stem), durable=False) as draft:
             draft.write_text(json.dumps(msgspec.to_builtins(self)))
+
+    def rename(self, stem: str, out: Path) -> None:
+        """Moves its files, but over no others. A folder that is left empty goes, as it may name a patient."""
+        before, old_note = self.paths(out), note_path(out, self.stem)
+        self.stem = stem
+        for suffix, target in self.paths(out).items():
+            if before[suffix].exists() and not target.exists():
+                os.renames(before[suffix], target)
+        old_note.unlink(missing_ok=True)
+        self.save(out)
+        with contextlib.suppress(OSError):  # it is not empty
+            os.removedirs(old_note.parent)
+
+
+class InTheWay(InputError):
+    def __init__(self, path: Path) -> None:
+        super().__init__(
+            f"{path} is not as cracklescope wrote it, so it is kept. "
+            "Rename it, or choose another --out."
+        )
+
+
+def new_id() -> str:
+    return uuid.uuid4().hex
+
+
+def set_aside(path: Path, name: str, out: Path) -> Path:
+    """Moves a file out of the way and out of the tables. `name` is what the folder calls it."""
+    kept = out / SUPERSEDED / Path(name).with_suffix(f".{digest(path)[:8]}{path.suffix}")
+    kept.parent.mkdir(parents=True, exist_ok=True)
+    return path.replace(kept)
 
 
 def note_path(out: Path, stem: str) -> Path:
@@ -130,7 +165,7 @@ def source_of(output: Path) -> Path | None:
 
 
 def _note_of(output: Path) -> tuple[Path, Path] | None:
-    """Its results folder, and its note there."""
+    """The results folder that holds an output, and the path of its note."""
     stem = output.resolve().with_suffix("")
     for out in stem.parents:
         if os.path.isfile(path := note_path(out, stem.relative_to(out).as_posix())):

@@ -4,7 +4,6 @@ import dataclasses
 import json
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 from dsp.digest import digest
@@ -38,14 +37,15 @@ _EVENTS = {
 }
 
 
-def _columns(first: str, names: list[str], last: str) -> tuple[str, ...]:
-    """No column ever moves. So a table ends in the `last` ones, in the order in which they were added."""
-    added = last.split()
-    return "file", first, *(name for name in names if name not in added), *added, *METHOD_COLUMNS
+def _columns(first: str, names: list[str], added: str) -> tuple[str, ...]:
+    """No column ever moves. So a table ends in those that were `added` later, in that order."""
+    last = added.split()
+    return "file", first, *(name for name in names if name not in last), *last, *METHOD_COLUMNS
 
 
-def _event_columns(kind: Any, last: str) -> tuple[str, ...]:
-    return _columns(kind.__name__.lower(), [own.name for own in dataclasses.fields(kind)], last)
+def _event_columns(kind: Any, added: str) -> tuple[str, ...]:
+    names = [field.name for field in dataclasses.fields(kind)]
+    return _columns(kind.__name__.lower(), names, added)
 
 
 COLUMNS = {
@@ -101,7 +101,7 @@ def beside_the_monitor(corrected: Result, detected: Result) -> Result:
         return corrected
     spots = [summarise(detected, spot.start, spot.end or 0).verdict for spot in corrected.spots]
     monitor = _reading(summarise(detected)) | {"spots": spots}
-    return replace(corrected, corrected=corrected.corrected | {"monitor": monitor})
+    return dataclasses.replace(corrected, corrected=corrected.corrected | {"monitor": monitor})
 
 
 def summary_row(result: Result) -> Row:
@@ -190,7 +190,11 @@ def _minutes(result: Result) -> Iterator[Row]:
     for number, minute in enumerate(trend.minutes(result.duration)):
         start = 60 * number
         time = clock_time(began, start)
-        during = (at for at, own in episodes if own.start <= start + 30 < (own.end or 0))
+        during = (
+            ordinal
+            for ordinal, episode in episodes
+            if episode.start <= start + 30 < (episode.end or 0)
+        )
         yield minute._asdict() | {
             "minute": number,
             "start": start,

@@ -15,7 +15,7 @@ from streamer.store.documents import read_json, replacing
 
 
 def remember(recording: str, path: Path, out: Path) -> None:
-    """Also the way there from the results, which holds when both are moved together."""
+    """The way there from the results is kept too, since it still holds if both are moved together."""
     absolute = os.path.realpath(path)
     relative = absolute
     with contextlib.suppress(ValueError):  # on another drive
@@ -26,7 +26,7 @@ def remember(recording: str, path: Path, out: Path) -> None:
 
 
 def recall(recording: str, out: Path) -> list[Path]:
-    """The places where it may be. Empty if another user or computer analysed it."""
+    """The places where a recording may be. Empty if another user or computer analysed it."""
     with contextlib.suppress(InputError, KeyError):
         known = read_json(_file(recording))
         beside_the_results = os.path.normpath(os.path.realpath(out) / Path(known["relative"]))

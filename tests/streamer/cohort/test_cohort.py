@@ -14,8 +14,11 @@ import pyedflib
 import pytest
 import soundfile
 from parselmouth.praat import call
+from typer.testing import CliRunner
 
 from streamer import analyze, load
+from streamer.cli import app
+from streamer.cohort import workers
 from streamer.cohort.plan import plan
 from streamer.lab.data.labels import read_marks
 from streamer.store.discovery import discover
@@ -25,6 +28,15 @@ from tests.support import SAMPLES, chest, ffmpeg, posix_only, run, start, until
 def table(path, separator=","):
     with path.open(encoding="utf-8-sig", newline="") as file:
         return list(csv.DictReader(file, delimiter=separator))
+
+
+def analysed(*arguments, status=0):
+    """Runs `analyze` with no process to wait for, and returns its messages."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(workers, "each_despite_crashes", lambda *given: workers.each(*given[:2], 1))
+        done = CliRunner().invoke(app, ["analyze", *map(str, arguments)])
+    assert done.exit_code == status, (done.output, done.exception)
+    return done.stderr
 
 
 def results(folder):
@@ -76,9 +88,7 @@ def test_it_resumes_and_redoes_only_what_changed(wav, tmp_path):
     shutil.copy(wav, tmp_path / "other.wav")
 
     def again(*options):
-        return run(
-            "analyze", wav, tmp_path / "other.wav", "--out", tmp_path / "out", *options
-        ).stderr
+        return analysed(wav, tmp_path / "other.wav", "--out", tmp_path / "out", *options)
 
     assert "2 analysed" in again()
     first = results(tmp_path / "out")
@@ -95,7 +105,7 @@ def test_it_resumes_and_redoes_only_what_changed(wav, tmp_path):
 
 def test_somebody_elses_file_is_not_overwritten(wav):
     wav.with_suffix(".json").write_text('{"event_annotation": []}')
-    assert "is kept" in run("analyze", wav, "--out", wav.parent, status=1).stderr
+    assert "is kept" in analysed(wav, "--out", wav.parent, status=1)
     assert wav.with_suffix(".json").read_text() == '{"event_annotation": []}'
 
 
@@ -149,16 +159,8 @@ class TestExports:
         folder, sound = tmp_path_factory.mktemp("exports"), chest(12.4)
         sound[60000:66000] = 0
         soundfile.write(folder / "=a.wav", sound, 11025)
-        run(
-            "analyze",
-            folder / "=a.wav",
-            "--out",
-            folder,
-            "--segments",
-            "mendes",
-            "--format",
-            "json,csv,audacity,raven,textgrid,edf",
-        )
+        formats = "json,csv,audacity,raven,textgrid,edf"
+        analysed(folder / "=a.wav", "--out", folder, "--segments", "mendes", "--format", formats)
         result = load(folder / "=a.json")
         assert min(map(len, (result.crackles, result.breaths, result.quality))) > 0
         return folder, result
@@ -251,7 +253,7 @@ def test_a_cohort_has_one_table_of_breaths_and_one_of_crackles(wav, tmp_path):
     (ward / "later").mkdir()
     ffmpeg("-i", wav, "-metadata", "date=2026-03-02", ward / "later/RUL.flac")
     for _ in range(2):  # the second run reuses every result
-        run("analyze", ward, "--out", tmp_path / "out", "--format", "csv", "--jobs", 1)
+        analysed(ward, "--out", tmp_path / "out", "--format", "csv")
         summary, breaths, crackles = (
             pandas.read_csv(tmp_path / f"out/{name}.csv")
             for name in ("summary", "breaths", "crackles")
@@ -264,7 +266,5 @@ def test_a_cohort_has_one_table_of_breaths_and_one_of_crackles(wav, tmp_path):
     assert summary.site.tolist() == ["left-base", "left-base", "right-base", "rul"]
     assert (summary.patient[1], summary.date[3]) == ("Sample", "2026-03-02")
     (tmp_path / "out/breaths.csv").write_text("mine")
-    assert (
-        "is kept"
-        in run("analyze", ward, "--out", tmp_path / "out", "--format", "csv", status=1).stderr
-    )
+    refused = run("analyze", ward, "--out", tmp_path / "out", "--format", "csv", status=1)
+    assert "is kept" in refused.stderr

@@ -1,5 +1,6 @@
 """What a researcher does to one results folder over the weeks of a study."""
 
+import contextlib
 import json
 import shutil
 import threading
@@ -72,6 +73,27 @@ def contents(folder=OUT):
 def mentions(text, folder=OUT):
     everything = contents(folder).items()
     return [path for path, data in everything if text.encode() in data or text in str(path)]
+
+
+def reject_every_mark(sound):
+    blank = review.blank_review(sound, analyze(sound), "AB")
+    marks = {id: review.MarkEdit(True, mark) for id, mark in blank.proposed_marks().items()}
+    replace(blank, marks=marks).save(review.review_path(sound, "AB"))
+
+
+@contextlib.contextmanager
+def cut_off_after(moves, monkeypatch):
+    """The run ends with status 9 once it has put so many files in place."""
+    put_in_place, left = folder.put_in_place, iter(range(moves, -1, -1))
+
+    def cut_off(*paths):
+        if not next(left):
+            raise SystemExit(9)
+        put_in_place(*paths)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(folder, "put_in_place", cut_off)
+        yield
 
 
 @pytest.fixture(autouse=True)
@@ -191,15 +213,7 @@ class TestFailures:
     @pytest.mark.parametrize("moves", [0, 2, 6])
     def test_a_run_that_was_cut_off_is_finished_by_the_next(self, monkeypatch, moves):
         analysed("ward", *CSV, out="whole")
-        put_in_place, left = folder.put_in_place, iter(range(moves, -1, -1))
-
-        def cut_off(*paths):
-            if not next(left):
-                raise SystemExit(9)
-            put_in_place(*paths)
-
-        with monkeypatch.context() as patch:
-            patch.setattr(folder, "put_in_place", cut_off)
+        with cut_off_after(moves, monkeypatch):
             analysed("ward", *CSV, status=9)
         analysed("ward", *CSV)
         ours, whole = (
@@ -211,6 +225,17 @@ class TestFailures:
             for out in (OUT, Path("whole"))
         )
         assert ours == whole
+
+    @pytest.mark.parametrize("moves", [0, 2])
+    def test_a_result_outlasts_a_run_that_was_cut_off_while_redoing_it(self, monkeypatch, moves):
+        analysed("ward/a.wav", *CSV)
+        with cut_off_after(moves, monkeypatch):
+            analysed("ward/a.wav", "--format", "raven", status=9)
+        analysed("ward/sub/b.wav")
+        assert times_of("a") == times_in("ward/a.wav")
+        analysed("ward/a.wav", "--format", "csv,raven")
+        assert (OUT / "a.selections.txt").exists()
+        assert table("a.crackles").time.astype(float).tolist() == times_of("a")
 
     def test_a_second_run_waits_for_the_first(self):
         said = []
@@ -300,6 +325,15 @@ class TestChangesByHand:
         hers = (OUT / "summary.csv").read_bytes()
         assert "is kept as" in analysed("ward")
         assert [path.read_bytes() for path in (OUT / "superseded").iterdir()] == [hers]
+
+    def test_a_corrected_document_that_she_edited_is_kept(self):
+        sound = Path("ward/a.wav")
+        reject_every_mark(sound)
+        analysed(sound)
+        edited = (OUT / "a.corrected.json").read_bytes() + b"\n"
+        (OUT / "a.corrected.json").write_bytes(edited)
+        assert "is kept as" in analysed(sound)
+        assert [path.read_bytes() for path in (OUT / "superseded").iterdir()] == [edited]
 
     def test_labels_that_she_corrected_are_kept_and_the_other_exports_renewed(self):
         analysed("ward/a.wav", "--format", "json,audacity,raven")
@@ -417,9 +451,7 @@ class TestWhatTheTablesSay:
     def test_corrected_marks_leave_the_monitors_verdict_in_its_place(self):
         sound = Path("ward/a.wav")
         result = analyze(sound)
-        own = review.blank_review(sound, result, "AB")
-        marks = {id: review.MarkEdit(True, mark) for id, mark in own.proposed_marks().items()}
-        replace(own, marks=marks).save(review.review_path(sound, "AB"))
+        reject_every_mark(sound)
         analysed(sound, *CSV)
         for name in ("summary", "spots", "a.spots"):
             row = table(name).iloc[0]
