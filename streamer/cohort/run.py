@@ -144,7 +144,8 @@ def _skipped(paths: list[Path], items: list[Item]) -> str:
     """Files named after a recording, as labels and exports are, can be thousands: they go by ending."""
     sounds = {(item.path.parent, item.path.name.split(".")[0]) for item in items}
     beside = [path for path in paths if (path.parent, path.name.split(".")[0]) in sounds]
-    beside = beside if len(paths) > 10 else []
+    if len(paths) <= 10:
+        beside = []
     names = [str(path) for path in sorted(set(paths) - set(beside))]
     endings = Counter(path.suffix for path in beside)
     names += [f"{count} {ending} beside recordings" for ending, count in endings.items()]

@@ -158,7 +158,8 @@ def progress(title: str, total: int) -> Iterator[Callable[[], None]]:
     It has no thread of its own, so workers can be forked under it.
     """
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    on_screen, done = has_screen(sys.stderr), 0
+    on_screen = has_screen(sys.stderr)
+    done = 0
     shown = started = time.monotonic()
     bar = Progress(
         *columns,
@@ -171,7 +172,8 @@ def progress(title: str, total: int) -> Iterator[Callable[[], None]]:
 
     def advance() -> None:
         nonlocal done, shown
-        done, now = done + 1, time.monotonic()
+        done += 1
+        now = time.monotonic()
         if on_screen and now - shown > 0.1:
             shown = now
             bar.update(task, completed=done, refresh=True)
