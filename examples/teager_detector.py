@@ -1,4 +1,4 @@
-"""A detector of your own, to copy and change. docs/own-detector.md says how it is called.
+"""A detector of your own, to copy and change. docs/python.md says how it is called.
 
 cracklescope analyze left-base.wav --detector examples/teager_detector.py:teager --set threshold=30
 """

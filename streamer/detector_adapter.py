@@ -1,4 +1,4 @@
-"""Runs a researcher's own detector as a stage of the pipeline. docs/own-detector.md is its contract."""
+"""Runs a researcher's own detector as a stage of the pipeline. docs/python.md is its contract."""
 
 import inspect
 from collections.abc import Callable, Mapping

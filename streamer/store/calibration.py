@@ -1,4 +1,4 @@
-"""What `calibrate` saves. docs/calibration.md describes the file."""
+"""What `calibrate` saves. docs/results.md describes the file."""
 
 from dataclasses import dataclass
 from os import PathLike

@@ -1,4 +1,4 @@
-"""The journal, to which a run's events go as they come. docs/recordings.md describes it.
+"""The journal, to which a run's events go as they come. docs/results.md describes it.
 
 So a kill loses next to nothing, and a night takes no more memory than a minute. At the end the journal
 becomes the result.

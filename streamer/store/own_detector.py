@@ -1,4 +1,4 @@
-"""A researcher's own detector: where its code is, and how results name it. docs/own-detector.md is the guide.
+"""A researcher's own detector: where its code is, and how results name it. docs/python.md is the guide.
 
 Code is run only if the user gives it. What is saved holds a name and a digest, and no path.
 """

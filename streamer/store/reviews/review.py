@@ -1,6 +1,6 @@
 """One person's corrections to one recording, and their own verdict on it.
 
-docs/review.md describes the file.
+docs/results.md describes the file.
 """
 
 import contextlib
