@@ -1,6 +1,7 @@
 """The sound of the breath in progress, kept until it ends and can be judged."""
 
 from collections import deque
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -19,11 +20,11 @@ class BreathBuffer:
 
     def add(self, sound: Sound, bands: Samples) -> None:
         """The sound is as recorded, since the judge equalises each breath by itself."""
-        self._samples.append(sound.samples.copy())
-        self._bands.append(bands.copy())
-        self._flags.append(sound.flags.copy())
+        self._samples.append(sound.samples)
+        self._bands.append(bands)
+        self._flags.append(sound.flags)
         self.last = sound.last
-        self.drop_before(sound.last - BREATH_STEPS * STEP_TICKS)
+        self.drop_before(sound.first - BREATH_STEPS * STEP_TICKS)
 
     def drop_before(self, tick: int) -> None:
         while self._bands and self.first + len(self._bands[0]) <= tick:
@@ -32,12 +33,20 @@ class BreathBuffer:
             self.first += len(self._bands.popleft())
 
     def samples(self, first: int, last: int) -> Samples:
-        return np.concatenate(self._samples)[
-            (first - self.first) * TICK : (last - self.first) * TICK
-        ]
+        return _joined(self._samples, (first - self.first) * TICK, (last - self.first) * TICK)
 
     def flags(self, first: int, last: int) -> Array:
-        return np.concatenate(self._flags)[first - self.first : last - self.first]
+        return _joined(self._flags, first - self.first, last - self.first)
 
     def bands(self, first: int, last: int) -> Samples:
-        return np.concatenate(self._bands)[first - self.first : last - self.first]
+        return _joined(self._bands, first - self.first, last - self.first)
+
+
+def _joined(pieces: Iterable[Array], start: int, stop: int) -> Array:
+    """`np.concatenate(pieces)[start:stop]`, without copying the rest."""
+    parts = []
+    for piece in pieces:
+        parts.append(piece[max(start, 0) : max(stop, 0)])
+        start -= len(piece)
+        stop -= len(piece)
+    return np.concatenate(parts)

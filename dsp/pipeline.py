@@ -20,7 +20,7 @@ A published detector takes the place of `Bedside` and of the confirmation, and g
 import math
 import sys
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from operator import attrgetter
 from typing import NamedTuple, Protocol
 
@@ -45,7 +45,9 @@ from dsp.samples import STEP_SECONDS, STEP_TICKS, TICK, Samples, one_channel, sa
 from dsp.spots import SpotKey, Spots
 from dsp.stay import Decided, Input, OffChest, Shared, Stay
 
-_PIECE_SECONDS = 4  # longer blocks are taken in pieces that fit the processor's cache
+_PIECE_SECONDS = (
+    12  # longer blocks are taken in pieces: shorter ones cost calls, and longer cache misses
+)
 _LONGEST_CRACKLE = samples_in(20)
 _PADDING_SECONDS = (LAG_STEPS + 3) * STEP_SECONDS  # as far as any stage looks ahead
 _SILENT_SECONDS = 0.1  # less digital silence than this at the start is not worth telling
@@ -53,6 +55,8 @@ _SILENT_SECONDS = 0.1  # less digital silence than this at the start is not wort
 # spectrum, and not the room's, for the first clicks.
 _OFF_CHEST_MEMORY_STEPS = 4
 _NO_END = sys.maxsize  # stands for the last sample while the input goes on
+
+NewStay = Callable[[int, Shared], Stay]
 
 
 class Segmenter(Protocol):
@@ -78,11 +82,13 @@ class Pipeline:
         models: Models,
         published: Detector | None = None,
         segmenters: Sequence[Segmenter] = (),
+        new_stay: NewStay = Stay,
     ) -> None:
         self.rate = rate
         self._silence, self._silent_spans = LeadingSilence(), Spans()
         self.intake, self.segmenters = Intake(rate), segmenters
         self._published = published
+        self._new_stay = new_stay
         if published:  # it has its own rules for what counts
             models = models._replace(confirmation=None)
         self.activity = ActivityDetector(models.activity)
@@ -190,7 +196,7 @@ class Pipeline:
         if move.on_chest:
             self._shared.spots.note_landing(move.sure)
             self.equaliser = Equaliser(move.at)
-            self.stay = Stay(move.at, self._shared)
+            self.stay = self._new_stay(move.at, self._shared)
         else:
             self.equaliser = Equaliser(move.at, _OFF_CHEST_MEMORY_STEPS)
             self.stay = OffChest(move.at, self._shared)

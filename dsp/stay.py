@@ -122,17 +122,22 @@ class Stay:
         return []
 
     def _click(self, found: Detection) -> list[Event]:
-        """Its dot, and its crackle too if it is sure and the breaths before it crackle."""
         now = found.decided_tick
         if not self._confirmation:  # a published method needs none
             return [self._marks.confirm(self._marks.add(found), now)]
         if now - self._noise_guessed_at < STEP_TICKS:
             return []
         mark = self._marks.add(found)
-        guess_is_pending = now - max(self._move_guessed_at, self._noise_guessed_at) <= _LAG_TICKS
-        if guess_is_pending or self._is_interrupted or not self._confirmation.counts_at_once(mark):
-            return [mark.click]
-        return [mark.click, self._marks.confirm(mark, now)]
+        if now - max(self._move_guessed_at, self._noise_guessed_at) <= _LAG_TICKS:
+            return [mark.click]  # the guess may yet prove true
+        return [mark.click, *self._count_at_once(mark)]
+
+    def _count_at_once(self, mark: Mark) -> Sequence[Event]:
+        """Its crackle, if the click is sure and the breaths before it crackle."""
+        counts = self._confirmation and self._confirmation.counts_at_once(mark)
+        if not counts or self._is_interrupted:
+            return []
+        return [self._marks.confirm(mark, mark.detection.decided_tick)]
 
     @property
     def _is_interrupted(self) -> bool:

@@ -11,10 +11,11 @@ from dsp.events import Event
 from dsp.models import load_models
 from dsp.papers.pinho import Pinho
 from dsp.papers.pinho_settings import PinhoSettings
-from dsp.pipeline import Pipeline, Segmenter
+from dsp.pipeline import NewStay, Pipeline, Segmenter
 from dsp.spots import SpotKey
 from dsp.stages.network import shipped
 from dsp.stages.resample import HIGHEST_RATE, LOWEST_RATE
+from dsp.stay import Stay
 from streamer.blas import one_blas_thread
 from streamer.detector_adapter import DetectorAdapter
 from streamer.findings.reading import Reader, Reading
@@ -119,12 +120,12 @@ def whole_rate(rate: Any) -> int:
     return round(float(rate))
 
 
-def build_pipeline(rate: Any, method: Method) -> Pipeline:
+def build_pipeline(rate: Any, method: Method, new_stay: NewStay = Stay) -> Pipeline:
     method.check_at_hand("This sound", "choose another detector")
     segmenters = [_segmenter(name) for name in method.segments]
     shift = method.calibration.shift if method.calibration else 0
     models = load_models(shift, method.weights_file.part if method.weights_file else shipped)
-    return Pipeline(whole_rate(rate), models, _other_detector(method), segmenters)
+    return Pipeline(whole_rate(rate), models, _other_detector(method), segmenters, new_stay)
 
 
 def _other_detector(method: Method) -> Detector | None:

@@ -21,7 +21,8 @@ from streamer.chest.sites import spoken
 from streamer.findings.reading import Reading
 from streamer.findings.summary import Summary
 from streamer.live.log import Log
-from streamer.monitor import Monitor
+from streamer.live.stagger import staggered
+from streamer.monitor import Monitor, build_pipeline
 from streamer.store.method import Method
 from streamer.store.recorder import Recorder
 from streamer.store.result import Result
@@ -44,12 +45,14 @@ class Channel:
     """One that is `labelled` says which it is, in every message and in its result."""
 
     def __init__(
-        self, source: Source, tap: Tap, method: Method, tell: Tell, labelled: bool
+        self, source: Source, tap: Tap, method: Method, tell: Tell, labelled: bool, turn: int = 0
     ) -> None:
+        """`turn` is its place among the channels that share a thread."""
         self._labelled = labelled
         self.source, self.tap, self.method, self._tell = source, tap, method, tell
-        self.monitor = Monitor(source.rate, method)
-        self.pipeline, self.trend = self.monitor.pipeline, self.monitor.trend  # to look at
+        self.pipeline = build_pipeline(source.rate, method, staggered(turn))
+        self.monitor = Monitor(source.rate, method, pipeline=self.pipeline)
+        self.trend = self.monitor.trend
         self.summary = Summary()  # of the whole run
         # The clock time of its first sample, where that is known.
         self.began = tap.began if source.can_wait else datetime.now().astimezone()

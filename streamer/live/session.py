@@ -32,7 +32,9 @@ class Session:
     ) -> None:
         """`wants_more` is asked once the `seconds` are up, and again after each further one."""
         self.source, self.method, self.tell = source, method, tell
-        self.channels = [Channel(source, tap, method, tell, labelled) for tap in taps]
+        self.channels = [
+            Channel(source, tap, method, tell, labelled, turn) for turn, tap in enumerate(taps)
+        ]
         self.chosen = 0  # the channel that is heard, and shown in full
         self.is_live = not source.can_wait or source.simulated  # so a fault can still be cured
         self.sample_count = 0  # analysed so far
