@@ -16,7 +16,7 @@ from dsp.stages.resample import Resampler
 from dsp.stages.teager import Teager
 
 INPUT_RATE, DOWN = 44100, 4
-_PIECE = 4 * INPUT_RATE  # as the pipeline takes a long block
+_PIECE = 65_536  # samples, as the intake takes a long block
 _RUN, _PER_LOG = np.float32(1 / chain.FD_STEPS), np.float32(1 / np.log(2 * chain.FD_STEPS))
 _ANTI_ALIAS = Resampler(INPUT_RATE).phases[0, ::-1].copy()
 # The band-pass and the emphasis, in one pass.

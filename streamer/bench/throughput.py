@@ -17,6 +17,7 @@ RATE, BLOCK = front_ends.INPUT_RATE, 512
 
 def measure(sound: Samples, repeats: int, advance: Callable[[], None]) -> dict[str, Any]:
     """Contenders take turns and each keeps its best time, so a busy moment hurts none of them."""
+    _settle_the_allocator()
     seconds = len(sound) / RATE
     short = sound[: min(len(sound), 20 * RATE) // BLOCK * BLOCK].reshape(-1, BLOCK)
     whole: dict[str, list[float]] = {name: [] for name in ("scipy", "front_end", *DETECTORS)}
@@ -24,6 +25,9 @@ def measure(sound: Samples, repeats: int, advance: Callable[[], None]) -> dict[s
     front_ends.FrontEnd().push(short[0])  # which may have a kernel to compile
     for _ in range(repeats):
         for name in whole:
+            _all_at_once(
+                name, sound
+            )  # so that the caches hold this contender's, not the last one's
             started = time.perf_counter()
             _all_at_once(name, sound)
             whole[name].append(time.perf_counter() - started)
@@ -53,6 +57,15 @@ def measure(sound: Samples, repeats: int, advance: Callable[[], None]) -> dict[s
             name: _stage_speeds(sound, name, repeats) for name in DETECTORS[:2]
         },
     }
+
+
+def _settle_the_allocator() -> None:
+    """Makes the speed of SciPy's large arrays independent of what ran before.
+
+    glibc gets such an array fresh from the system, and pays for each of its pages, until the process
+    has freed a larger one. It counts none above 32 MiB. After this, no contender pays.
+    """
+    np.empty(31 * 2**20, np.uint8)
 
 
 def _all_at_once(name: str, sound: Samples) -> None:
