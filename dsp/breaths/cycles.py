@@ -55,16 +55,16 @@ class Cycles:
         first, self._breathless = step.faults[0].start, step.activity in (HEART, NOTHING)
         follows = step.activity == BREATHING or (step.activity == NOISE and bool(self._open))
         onset_tick = self._onset_tick(first, onset, follows)
-        for start, end, fault in step.faults:
-            if fault >= Condition.NO_SIGNAL or self._breathless:
+        for run in step.faults:
+            if run.condition >= Condition.NO_SIGNAL or self._breathless:
                 continue
-            if onset_tick is not None and start <= onset_tick < end:
-                self._hear(start, onset_tick)
+            if onset_tick is not None and run.start <= onset_tick < run.end:
+                self._hear(run.start, onset_tick)
                 self._shortest = _period(logits) / 4
                 found += self._close(onset_tick, cut_off=False)
                 self._open = _OpenCycle(onset_tick, True, onset_tick, onset_tick)
             if follows or self._open:
-                self._hear(start, end)
+                self._hear(run.start, run.end)
         if cycle := self._open:
             _follow_phase(cycle, logits, first)
             if step.is_last or first - cycle.start >= LONGEST_TICKS:

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from itertools import groupby
 from typing import NamedTuple
@@ -57,7 +57,8 @@ _CLIP_HOLD_TICKS = 17  # clipped peaks within 50 ms are one span
 _FAULTS = damage.GAP | damage.STILL | damage.CLIPPED
 
 
-class Run(NamedTuple):
+@dataclass(slots=True)
+class Run:
     """Ticks in a row that have one condition."""
 
     start: int
@@ -73,7 +74,8 @@ class StateChange(NamedTuple):
     condition: Condition
 
 
-class Step(NamedTuple):
+@dataclass(slots=True)
+class Step:
     """One step of a stay. The ticks of its runs count from the start of the stay."""
 
     decided_tick: int

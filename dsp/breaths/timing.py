@@ -15,9 +15,14 @@ def weight(breath: Breath) -> float:
 
 def tallied(breath: Breath, crackles: Sequence[Crackle]) -> Breath:
     """The breath with its counts and its timing filled in."""
-    fine, turn = sum(crackle.kind == "fine" for crackle in crackles), breath.inspiration_end
-    breath = replace(breath, crackles=len(crackles), fine=fine, coarse=len(crackles) - fine)
-    return replace(by_phase(breath, crackles), timing=timing(breath.start, turn, crackles))
+    fine = sum(crackle.kind == "fine" for crackle in crackles)
+    return replace(
+        by_phase(breath, crackles),
+        crackles=len(crackles),
+        fine=fine,
+        coarse=len(crackles) - fine,
+        timing=timing(breath.start, breath.inspiration_end, crackles),
+    )
 
 
 def by_phase(breath: Breath, crackles: Sequence[Crackle]) -> Breath:

@@ -24,7 +24,8 @@ from dsp.stages.network import CHANNELS, CausalNet, Weights
 
 _RECENT_STEPS = LAG_STEPS + 3  # in which an onset may not be confirmed yet
 _BREATHING_STEPS = round(1 / STEP_SECONDS)
-_AROUND = np.exp(2j * np.pi * np.arange(PROGRESS_BINS) / PROGRESS_BINS)
+_ANGLES = 2 * np.pi * np.arange(PROGRESS_BINS) / PROGRESS_BINS
+_MOMENTS = np.array([np.cos(_ANGLES), np.sin(_ANGLES), np.ones(PROGRESS_BINS)], np.float32)
 
 assert LAG_STEPS == LOOKAHEAD_STEPS + CONFIRM_STEPS
 
@@ -113,4 +114,5 @@ class Tracker:
 def _clarity(outputs: Samples) -> float:
     """From 0 to 1: the mean resultant length of the belief in the progress, which goes round in a circle."""
     odds = np.exp(outputs[:, PROGRESS : PROGRESS + PROGRESS_BINS].clip(-30, 30))
-    return float((np.abs(odds @ _AROUND) / odds.sum(axis=1)).mean())
+    x, y, total = _MOMENTS @ odds.T
+    return float((np.hypot(x, y) / total).mean())

@@ -17,6 +17,7 @@ FD_STEPS = samples_in(3)  # of the FD's window: half of Pinho's, to part crackle
 FRACTAL_DELAY = FD_STEPS // 2
 LEVEL_TICKS = samples_in(250) // TICK
 TREND_SAMPLES = samples_in(120)
+_CHUNK = 384 * TICK  # so many samples stay in the processor's cache from one stage to the next
 
 
 class Chain:
@@ -30,7 +31,9 @@ class Chain:
     def push(self, block: Samples) -> int:
         """Takes whole ticks. Returns the column of `signals` at which they begin."""
         done, start = self.signals.count, self.signals.advance(len(block))
-        _run(block, self.signals.rows, start, done, *self._taps, self._fractal, self._trend)
+        state = *self._taps, self._fractal, self._trend
+        for at in range(0, len(block), _CHUNK):
+            _run(block[at : at + _CHUNK], self.signals.rows, start + at, done + at, *state)
         return start
 
 

@@ -11,8 +11,10 @@ import numpy as np
 
 from dsp.events import Place
 from dsp.samples import STEP_SECONDS, STEP_TICKS, Array
+from dsp.stages.bands import BANDS
 
-_FLOW_BANDS = slice(4, 13)  # where breath sound is louder than the heart and the hiss
+# 1 for the bands in which breath sound is louder than the heart and the hiss.
+_FLOW_BANDS = np.isin(np.arange(BANDS), range(4, 13)).astype(np.float32)
 _FEW = 2.0  # clicks, by their weight
 _PLAIN = 0.8  # standard deviations from what chance would give
 
@@ -27,7 +29,7 @@ class Placement(NamedTuple):
 
 def airflow(bands: Array) -> Array:
     """How loud the breathing is in each step. Medians, within a step and over three, leave clicks out."""
-    levels = bands[:, _FLOW_BANDS].sum(axis=1).reshape(-1, STEP_TICKS)
+    levels = (bands @ _FLOW_BANDS).reshape(-1, STEP_TICKS)
     level = np.sort(levels)[:, STEP_TICKS // 2]
     around = np.concatenate((level[:1], level, level[-1:]))
     return np.sort([around[:-2], level, around[2:]], axis=0)[1]

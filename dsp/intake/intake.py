@@ -12,6 +12,8 @@ from dsp.samples import TICK, Array, Samples
 from dsp.stages.bands import Filterbank
 from dsp.stages.resample import Resampler
 
+_CHUNK = 65_536  # so many input samples stay in the processor's cache until they are resampled
+
 
 class Intake:
     def __init__(self, rate: int) -> None:
@@ -46,9 +48,8 @@ class Intake:
 
     def _mended(self, block: Samples) -> tuple[Sound, list[Array]]:
         """The sound, and any spectra that the search for hum took of it."""
-        clean, flags = self.damage.push(block)
+        samples, flags = self._resampled(block)
         self._keep(flags)
-        samples = self.resampler.push(clean)
         sound = Sound(self._tables, self.ticks, self.ticks + len(samples) // TICK)
         self.ticks = sound.last
         if self._in_gap or GAP in sound.flags.tobytes():  # a gap has no other flag
@@ -59,6 +60,15 @@ class Intake:
         samples = self.notch.push(samples, sound.samples)
         self.filterbank.push(samples, sound.bands, sound.slices)
         return sound, spectra
+
+    def _resampled(self, block: Samples) -> tuple[Samples, Array]:
+        """With the flags of the input's new ticks."""
+        if len(block) <= _CHUNK:
+            clean, flags = self.damage.push(block)
+            return self.resampler.push(clean), flags
+        chunks = [self._resampled(block[at : at + _CHUNK]) for at in range(0, len(block), _CHUNK)]
+        each_samples, each_flags = zip(*chunks, strict=True)
+        return np.concatenate(each_samples), np.concatenate(each_flags)
 
     def _keep(self, flags: Array) -> None:
         """These are the newest ticks, which the resampler may have yet to give."""

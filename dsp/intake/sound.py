@@ -53,7 +53,9 @@ class Tables:
         origin = filled // STEP_TICKS * STEP_TICKS - PAST_TICKS
         new = Tables(origin, end // STEP_TICKS * STEP_TICKS + _SPARE_TICKS)
         for mine, theirs in zip(self._all(), new._all(), strict=True):
-            kept = mine[len(mine) * (origin - self.origin) // len(self.flags) :]
+            per_tick = len(mine) // len(self.flags)
+            stop = self.end if mine is self.flags else filled  # flags are known a little sooner
+            kept = mine[(origin - self.origin) * per_tick : (stop - self.origin) * per_tick]
             theirs[: len(kept)] = kept
         return new
 

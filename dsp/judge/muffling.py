@@ -9,15 +9,14 @@ from dsp.equaliser.inverse import HZ, NEPERS_PER_DB
 from dsp.events import Breath, Event
 from dsp.samples import Samples
 
-_PASSED, _NEEDED = (HZ > 100) & (HZ < 200), (HZ > 400) & (HZ < 500)
+_PASSED, _NEEDED = slice(*HZ.searchsorted((100, 200))), slice(*HZ.searchsorted((400, 500)))
 # From the one band to the other, a chest falls by about 20 dB, and by up to 42 through a Thinklabs.
 MOST_FALL_DB = 45
 
 
 def fall_db(spectra: Samples) -> float:
     """In a sound's `log_spectra`, from the pitches that every setting passes to those of crackles."""
-    decibels = spectra.mean(axis=0) / NEPERS_PER_DB
-    return float(decibels[_PASSED].mean() - decibels[_NEEDED].mean())
+    return float(spectra[:, _PASSED].mean() - spectra[:, _NEEDED].mean()) / NEPERS_PER_DB
 
 
 class MufflingWatch:

@@ -5,15 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.jit import kernel
+from dsp.judge import winograd
 from dsp.samples import Samples
-from dsp.stages.matmul import affine
+from dsp.stages.matmul import affine, grid
 from dsp.stages.network import Weights
 from dsp.stages.simd import LANES, full, load, maximum, store
 
 
 class Layer(NamedTuple):
     size: int  # of its square kernel
-    stride: int  # where this is 1, the layer adds to its input
+    stride: int  # where this is 1, the kernel is 3×3 and the layer adds to its input
     channels: int
 
 
@@ -46,9 +47,10 @@ def answers(weights: Weights, picture: Samples) -> Samples:
 def _layer(x: Samples, matrix: Samples, size: int, stride: int) -> Samples:
     """A 2-D convolution with zero padding, the residual and a ReLU. It has a row for each patch."""
     times, bands, channels = x.shape
+    assert len(matrix) == size * size * channels + 1
     edge = size // 2
     row, padded_row = bands * channels, (bands + 2 * edge) * channels
-    padded = np.empty((times + 2 * edge) * padded_row, np.float32)
+    padded = np.empty((times + 2 * edge + winograd.TILE) * padded_row, np.float32)
     for at in range(len(padded)):
         padded[at] = 0
     for t in range(times):
@@ -57,15 +59,12 @@ def _layer(x: Samples, matrix: Samples, size: int, stride: int) -> Samples:
             store(padded, inside + at, load(x, t * row + at))
 
     down, across = (times + stride - 1) // stride, bands // stride
-    corners = np.empty(down * across, np.int64)
-    for t in range(down):
-        for band in range(across):
-            corners[t * across + band] = stride * (t * padded_row + band * channels)
-    patch = np.empty(size * size * channels, np.int64)
-    for t in range(size):
-        for at in range(size * channels):
-            patch[t * size * channels + at] = t * padded_row + at
-    y = affine(padded, corners, patch, matrix)
+    if stride == 1:
+        tiles = (times + winograd.TILE - 1) // winograd.TILE
+        y = winograd.convolved(padded, matrix, tiles, bands)[: down * across]
+    else:
+        corners = grid(down, stride * padded_row, across, stride * channels)
+        y = affine(padded, corners, grid(size, padded_row, size * channels, 1), matrix)
     for at in range(0, y.size, LANES):
         residual = load(x, at) if stride == 1 else full(0)
         store(y, at, maximum(load(y, at) + residual, full(0)))

@@ -68,8 +68,8 @@ def _band_energies(
         energy = full(0)
         for n in range(SLICE):
             a0 = broadcast(bent, part * SLICE + n) + far * a2 + near * a1
-            b0 = (a0 + a2) - (a1 + a1) + far * b2 + near * b1
-            c0 = (b0 + b2) + (b1 + b1) + far * c2 + near * c1
+            b0 = (a0 - a1) - (a1 - a2) + far * b2 + near * b1
+            c0 = (b0 + b1) + (b1 + b2) + far * c2 + near * c1
             a1, a2 = a0, a1
             b1, b2 = b0, b1
             c1, c2 = c0, c1

@@ -6,7 +6,7 @@ differently with the number of rows, and so with how the input was cut into bloc
 
 import numpy as np
 
-from dsp.jit import kernel
+from dsp.jit import inner, kernel
 from dsp.samples import Array, Samples
 from dsp.stages.simd import LANES, broadcast, load, store
 
@@ -20,7 +20,7 @@ def affine(x: Samples, starts: Array, offsets: Array, matrix: Samples) -> Sample
     assert len(matrix) == len(offsets) + 1
     assert columns >= LANES
     last = rows - 1
-    out = np.empty((rows + _ROWS, columns), np.float32)
+    out = np.empty((rows + _ROWS, columns), np.float32)  # with room for the last tile
     for row in range(0, rows, _ROWS):
         # A tile that would reach beyond the last row or column does some of them twice.
         start_0 = starts[row]
@@ -55,9 +55,14 @@ def affine(x: Samples, starts: Array, offsets: Array, matrix: Samples) -> Sample
 def dense(x: Samples, matrix: Samples) -> Samples:
     """`x @ matrix[:-1] + matrix[-1]`, for `LANES` columns or more."""
     rows, inputs = x.shape
-    starts, offsets = np.empty(rows, np.int64), np.empty(inputs, np.int64)
+    return affine(x.reshape(-1), grid(rows, inputs, 1, 0), grid(1, 0, inputs, 1), matrix)
+
+
+@inner
+def grid(rows: int, row_step: int, columns: int, column_step: int) -> Array:
+    """The flat indices of a grid, row by row."""
+    indices = np.empty(rows * columns, np.int64)
     for row in range(rows):
-        starts[row] = row * inputs
-    for k in range(inputs):
-        offsets[k] = k
-    return affine(x.reshape(-1), starts, offsets, matrix)
+        for column in range(columns):
+            indices[row * columns + column] = row * row_step + column * column_step
+    return indices

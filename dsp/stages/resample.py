@@ -33,7 +33,7 @@ class Resampler:
         self._padded = np.pad(self.phases, ((0, 0), (-self.phases.shape[1] % _TAPS_AT_ONCE, 0)))
         self._past = History(self._padded.shape[1] + multiple * self.down // self.up + 1)
         self._multiple, self._made = multiple, 0
-        # A single phase, as from 44.1 kHz, allows a way that is twice as fast.
+        # A single phase, as from 44.1 kHz, allows a faster way.
         is_decimation = self.up == 1 and multiple % LANES == 0
         self._decimator = Decimator(self.phases[0], self.down) if is_decimation else None
 

@@ -1,7 +1,7 @@
 """A SIMD vector of 16 floats for kernels, which `+`, `-` and `*` take lane by lane.
 
 numba vectorises a plain loop by itself, but then keeps the running values in memory. A `Vector` stays
-in registers, which makes the matrix products and the filterbank twice as fast. LLVM maps it to
+in registers, which lets a matrix product run at the processor's peak. LLVM maps it to
 whatever registers the processor has. As everywhere in a kernel, no index is checked.
 """
 

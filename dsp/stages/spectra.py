@@ -1,6 +1,6 @@
 """Short-time power spectra, by a radix-2 FFT that holds one frame in each lane of a vector.
 
-NumPy's FFT takes three times as long on such short frames, and doesn't promise that a frame rounds
+NumPy's FFT takes up to twice as long on such short frames, and doesn't promise that a frame rounds
 alike whether it comes alone or with others.
 """
 
