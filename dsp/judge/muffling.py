@@ -16,7 +16,7 @@ MOST_FALL_DB = 45
 
 def fall_db(spectra: Samples) -> float:
     """In a sound's `log_spectra`, from the pitches that every setting passes to those of crackles."""
-    return float(spectra[:, _PASSED].mean() - spectra[:, _NEEDED].mean()) / NEPERS_PER_DB
+    return float((spectra[:, _PASSED].mean() - spectra[:, _NEEDED].mean()) / NEPERS_PER_DB)
 
 
 class MufflingWatch:
