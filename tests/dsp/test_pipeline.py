@@ -1,4 +1,4 @@
-from dataclasses import replace
+from dataclasses import astuple, replace
 from functools import cache
 
 import numpy as np
@@ -146,3 +146,9 @@ def test_the_monitor_recovers_from_an_enormous_sample(detector):
 def test_misuse_is_explained(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_events_hold_no_numpy_numbers_which_json_would_refuse():
+    found = events(chest(12, lungs="fibrosis"))
+    assert any(isinstance(event, Breath) and event.usable for event in found)
+    assert not [own for event in found for own in astuple(event) if isinstance(own, np.generic)]
