@@ -11,7 +11,7 @@ from streamer.findings.lead import ByEar
 from streamer.report.loading import LoadOptions, load_study
 from streamer.report.site import Site
 from streamer.store import notebook
-from streamer.store.result import Result, counted_by, summarise
+from streamer.store.result import Result, Rows, counted_by, summarise
 from streamer.store.waveform import clip_of
 from streamer.words.summary import Wording
 from streamer.words.text import printable
@@ -38,12 +38,12 @@ class Exam:
         """Each site's `summary`. An exam has no one verdict: sites are never blended."""
         return {site: result.summary for site, result in self.sites.items()}
 
-    def table(self, name: str = "summary") -> list[Row]:
+    def table(self, name: str = "summary") -> Rows:
         """The rows of `Result.table` for all its sites, each with the patient, the date and the site.
 
         The table "summary" also has a row for each site without a result, whose `status` says why.
         """
-        blank = Result({"name": ""}, "").table(name)  # which also checks the name
+        blank = dict.fromkeys(Result({"name": ""}, "").table(name).columns)
         rows = []
         for site, after_cough, result in self._results():
             place = self._place(site, after_cough)
@@ -53,8 +53,8 @@ class Exam:
         if name == "summary":
             for site, why in self.missing.items():
                 place = self._place(site, False) | {"listener_verdict": None}
-                rows.append(_in_front(place, dict.fromkeys(blank[0]) | {"status": why}))
-        return rows
+                rows.append(_in_front(place, blank | {"status": why}))
+        return Rows(rows, rows[0] if rows else self._place("", False) | blank)
 
     def __repr__(self) -> str:
         return "\n  ".join(map(printable, [self._title(), *self._lines()]))

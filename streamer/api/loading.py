@@ -5,6 +5,8 @@ from os import PathLike
 from pathlib import Path
 
 from devices.errors import InputError
+from devices.files.recognise import looks_like_audio
+from devices.plain.layout import AS_IT_SAYS
 from streamer.api.exam import Exam, load_exam
 from streamer.store import loading
 from streamer.store.discovery import sound_behind, whole_of
@@ -26,6 +28,13 @@ def load(result_path: str | PathLike[str]) -> Result | Exam:
     folder = path.parent if path.name == MANIFEST_NAME else path
     if is_exam(folder):
         return load_exam(folder)
+    if path.is_dir() and not (loading.has_result(path) or is_recording(path)):
+        raise InputError(
+            f"{path} is not an exam or a saved recording. Load each exam, recording or result "
+            "document in it by its own path."
+        )
+    if looks_like_audio(path, AS_IT_SAYS):
+        raise InputError(f"{path} holds sound, and no result. Count its crackles with `analyze`.")
     result = loading.load(path)
     with contextlib.suppress(InputError):  # it is then shown without its waveform
         result.sound = _clips(whole_of(path), result)

@@ -1,27 +1,23 @@
 """Finds the recordings to calibrate by: whose they are, and whether they crackle."""
 
 import contextlib
-import hashlib
 import os
 from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from devices.errors import InputError
 from devices.plain.layout import AS_IT_SAYS, Layout
 from streamer.findings.summary import Summary
 from streamer.store.discovery import discover_in
 from streamer.store.exam import is_exam, open_exam
-from streamer.store.recording import is_recording, open_sound
+from streamer.store.recording import is_recording
 from streamer.store.result import Result
 from streamer.store.reviews.listener import on_the_whole, opinions_of
 from streamer.words.text import some
 
 KINDS = {"clear": False, "crackling": True}
-_COMPARED_SECONDS = 60
 
 
 class Example(NamedTuple):
@@ -94,10 +90,3 @@ def _person(path: Path, inside: list[str]) -> str:
             return open_exam(path.parent).patient or os.path.realpath(path.parent)
         return os.path.realpath(path.parent)
     return inside[0].casefold() if len(inside) > 1 else str(path)
-
-
-def sound_key(example: Example) -> str:
-    """A key that is the same for one sound under any name, in any lossless format and at any gain."""
-    file = open_sound(example.path, example.channel, example.layout)
-    rises = np.diff(file.read(_COMPARED_SECONDS * file.rate)) > 0
-    return hashlib.sha256(np.packbits(rises).tobytes()).hexdigest()

@@ -13,7 +13,7 @@ from devices.plain.layout import AS_IT_SAYS, Layout
 from dsp.events import DETECTOR_VERSION
 from streamer.analysis import analyze_file
 from streamer.calibration import answer
-from streamer.calibration.examples import KINDS, Example, Heard, find_examples, sound_key
+from streamer.calibration.examples import KINDS, Example, Heard, find_examples
 from streamer.calibration.faults import faults_in, is_shower, too_faulty
 from streamer.calibration.fit import Chest, level_of, shift_for, shifts_without_each
 from streamer.cohort import workers
@@ -21,8 +21,9 @@ from streamer.live.warmup import warm_up
 from streamer.store.calibration import Calibration, check_replaceable, save_calibration
 from streamer.store.method import Method
 from streamer.store.named_weights import NamedWeights
-from streamer.store.recording import AUDIO_NAME, open_sound
+from streamer.store.recording import open_sound
 from streamer.store.result import summarise
+from streamer.store.same_sound import sound_key
 from streamer.store.weights import SUFFIX
 from streamer.words.summary import Wording
 from streamer.words.tables import show
@@ -113,7 +114,8 @@ def _hear(task: tuple[Example, Method]) -> Heard | str:
                 f"{example.path} is of a simulated patient, and says nothing of your stethoscope."
             )
         result = analyze_file(file, method)
-        return Heard(example, result, summarise(result), sound_key(example))
+        key = sound_key(example.path, example.channel, example.layout)
+        return Heard(example, result, summarise(result), key)
     except InputError as error:
         return str(error)
 
@@ -122,7 +124,7 @@ def _without_copies(recordings: list[Heard], say: Say) -> list[Heard]:
     firsts: dict[str, Heard] = {}
     for heard in recordings:
         path = heard.example.path
-        first = firsts.setdefault(heard.sound if heard.result.breaths else str(path), heard)
+        first = firsts.setdefault(heard.sound, heard)
         if first.example.crackles != heard.example.crackles:
             raise InputError(
                 f"{first.example.path} and {path} are the same recording, so it is both "
@@ -146,10 +148,7 @@ def _tell_of_the_weights(examples: list[Example], method: Method) -> None:
     if not (file := method.weights_file):
         return
     _print(f'Counted with the weights {method.weights}. Here "as shipped" means with these alone.')
-    sounds = (example.path for example in examples)
-    seen = sum(
-        file.trained_on_recording(path / AUDIO_NAME if path.is_dir() else path) for path in sounds
-    )
+    seen = sum(file.trained_on_recording(example.path) for example in examples)
     if seen:
         _print(
             f"The weights were fitted on {seen} of these recordings, so new patients will read worse "

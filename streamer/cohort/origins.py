@@ -14,6 +14,7 @@ import msgspec
 from devices.errors import InputError
 from streamer.chest.file_names import is_after_cough, shared_words, without_cough
 from streamer.chest.sites import site_in
+from streamer.cohort.sheets import add_sheet_verdicts, sheet_rows
 from streamer.store.exam import is_exam, open_exam
 from streamer.store.exports.ledger import Note, Origin
 from streamer.store.index import Entry, entries, indexes_above
@@ -32,6 +33,7 @@ def renew_origins(
     """`places` are by each recording's id, and `given` are the paths that this run was given."""
     paths = list(dict.fromkeys(places.values()))
     index = entries(paths, _usable_indexes(paths, given, say))
+    rows = sheet_rows(paths, given, say)
     names = defaultdict(list)
     for path in paths:
         names[path.resolve().parent].append(path.stem)
@@ -41,6 +43,7 @@ def renew_origins(
         path = places[note.recording]
         with contextlib.suppress(InputError, OSError):
             origin = _origin(note, path, index[path], common_words[path.resolve().parent])
+            add_sheet_verdicts(origin, note, rows[path], out, say)
             changed = msgspec.to_builtins(origin) != msgspec.to_builtins(note.origin)
             if changed and note.sound == sound_digest(path):
                 note.origin = origin

@@ -97,10 +97,11 @@ def _remarks(notes: list[Note]) -> dict[str, list[str]]:
     by_sound, by_file, remarks = defaultdict(list), defaultdict(list), defaultdict(list)
     known = [note for note in notes if note.sound and not note.failed]
     for note in known:
-        by_sound[note.sound].append(note)
+        by_sound[note.sound_key or note.sound].append(note)
         by_file[note.file].append(note)
     for note in known:
-        copies = (other for other in by_sound[note.sound] if other.recording != note.recording)
+        alike = by_sound[note.sound_key or note.sound]
+        copies = (other for other in alike if other.recording != note.recording)
         if copy := next(copies, None):
             remarks[note.stem].append(f"It is the same sound as {copy.file}.")
         namesakes = (other for other in by_file[note.file] if other.sound != note.sound)

@@ -24,6 +24,7 @@ from streamer.store.exports.ledger import Note
 from streamer.store.index import is_index
 from streamer.store.method import Method
 from streamer.store.reviews.review import NOBODY, same_name
+from streamer.store.reviews.sheet_places import is_own_sheet
 from streamer.words.text import counted, printable
 
 
@@ -44,7 +45,9 @@ def run_cohort(
     items, problems = plan(found.inputs, channel, layout), found.problems
     for message in [*problems, *found.notes]:
         _say(message)
-    if skipped := [path for path in found.other_files if not is_index(path)]:
+    if skipped := [
+        path for path in found.other_files if not (is_index(path) or is_own_sheet(path))
+    ]:
         _say(_skipped(skipped, items))
     if not items:
         return 1
@@ -57,11 +60,12 @@ def run_cohort(
         with results_folder(out, formats, _say) as folder:
             check_tables(out, formats)
             folder.receive(items, method or Method())
+            earlier = {note.stem for note in folder.notes}
             tasks = [Job(item, method, reviewer, began, folder.destination(item)) for item in items]
             outcomes = _work(tasks, jobs, scheduler, folder)
             renew_origins(folder.notes, folder.places(), out, paths, _say)
             write_tables(out, folder.notes, _say)
-            _tell_of_the_folder(folder.notes, items, outcomes)
+            _tell_of_the_folder(folder.notes, earlier, items, outcomes)
 
     corrected = any(done.note and done.note.figures.get("corrected_by") for done in outcomes)
     if reviewer and not (corrected or same_name(reviewer, NOBODY)):
@@ -125,11 +129,13 @@ def _saved(job: Job, outcome: Outcome, folder: ResultsFolder) -> Outcome:
     return outcome
 
 
-def _tell_of_the_folder(notes: list[Note], items: list[Item], outcomes: list[Outcome]) -> None:
-    """Says if a result is not called as its file is, and if the tables hold more than this run."""
+def _tell_of_the_folder(
+    notes: list[Note], earlier: set[str], items: list[Item], outcomes: list[Outcome]
+) -> None:
+    """Says if a new result is not called as its file is, and if the tables hold more than this run."""
     for item, outcome in zip(items, outcomes, strict=True):
-        stem = outcome.note.stem if outcome.note and not outcome.reused else item.stem
-        if stem not in (item.stem, f"{item.stem}.ch{item.channel}"):
+        stem = outcome.note.stem if outcome.note else item.stem
+        if stem not in earlier and stem not in (item.stem, f"{item.stem}.ch{item.channel}"):
             _say(f"So that none is replaced, new results have longer names, such as {stem}.")
             break
     methods = Counter(note.counted_by for note in notes)

@@ -75,7 +75,7 @@ def origins_in_tables(out: Path) -> dict[str, tuple[str, Origin]]:
         for row in read_table(out / "by_ear.csv"):
             span = (float(row["start"]), float(row["end"])) if row["spot"] else None
             heard = row["listener_verdict"] == "crackles"
-            opinion = Opinion(row["listener"], heard, row["saved"], None, span)
+            opinion = Opinion(row["listener"], heard, row["saved"] or "", None, span)
             found[row["output"]][1].opinions.append(opinion)
     return found
 

@@ -7,16 +7,26 @@ from devices.files.audio_file import AudioFile
 from streamer.exam.controller import ExamController
 from streamer.store.exam import Stretch
 from streamer.store.loading import load
-from streamer.store.recording import ByEar, SavedRecording, add_verdicts, read_manifest
+from streamer.store.recording import (
+    ByEar,
+    SavedRecording,
+    add_verdicts,
+    read_manifest,
+    save_original,
+)
 from streamer.store.reviews.corrections import part_of
 from streamer.store.reviews.listener import on_part, opinions_of
 from streamer.store.reviews.review import review_path, samples_digest, sound_digest
 from streamer.store.reviews.reviewers import reviews_of
+from streamer.store.same_sound import sound_key
 
 
 def copy_reviews(file: AudioFile, controller: ExamController, stretches: Sequence[Stretch]) -> None:
     """Each of the new recordings gets the verdicts and the corrections that concern its spot."""
     path = file.path.parent if isinstance(file, SavedRecording) else file.path
+    key = sound_key(path, file.channel, file.layout)
+    for stretch in stretches:
+        save_original(controller.exam.folder / stretch.recording, key)
     unused: list[str] = []
     channels = None, file.channel
     opinions = [opinion for opinion in opinions_of(path, unused) if opinion.channel in channels]
@@ -31,7 +41,10 @@ def copy_reviews(file: AudioFile, controller: ExamController, stretches: Sequenc
             copied.update(said)
             add_verdicts(
                 folder,
-                [ByEar(opinion.listener, opinion.crackles, opinion.saved) for opinion in said],
+                [
+                    ByEar(opinion.listener, opinion.crackles, opinion.saved, blind=opinion.blind)
+                    for opinion in said
+                ],
             )
         for part in (part_of(review, start, end) for review in reviews):
             if part.edited:

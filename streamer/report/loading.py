@@ -24,7 +24,13 @@ from streamer.store.loading import has_result, load
 from streamer.store.method import Method, NotAtHand
 from streamer.store.recording import AUDIO_NAME, layout_in, open_sound, why_no_sound
 from streamer.store.result import Result, began_at, findings_of
-from streamer.store.reviews.listener import Opinion, merged, on_the_whole, opinions_of
+from streamer.store.reviews.listener import (
+    Opinion,
+    merged,
+    on_the_whole,
+    opinions_of,
+    with_second_looks,
+)
 from streamer.store.reviews.review import NOBODY, channel_of, reviewed_sound, same_name
 from streamer.store.reviews.reviewers import with_corrections
 from streamer.store.reviews.safeguards import left_behind
@@ -231,7 +237,7 @@ def _opinions(
 ) -> list[Opinion]:
     """The verdicts on the channel that is shown. What can't be used is added to `unused`."""
     unused += left_behind(path)
-    every = opinions_of(path, unused)
+    every = with_second_looks(path, unused) if options.reviewer else opinions_of(path, unused)
     wanted = [
         opinion
         for opinion in every

@@ -18,6 +18,7 @@ from streamer.store.loading import has_result, load
 from streamer.store.recording import AUDIO_NAME, JOURNAL_NAME, is_recording, why_no_sound
 from streamer.store.result import RESULT_NAME, Result
 from streamer.store.reviews.review import review_paths, reviewed_sound
+from streamer.store.reviews.safeguards import Sound, is_orphaned, of_an_orphan
 from streamer.words.text import counted, some
 
 # Where shared drives and their operating systems keep deleted files, older copies and thumbnails.
@@ -40,6 +41,9 @@ class Discovery:
     inputs: list[Input] = field(default_factory=list)
     other_files: list[Path] = field(default_factory=list)  # such as labels
     system_folders: list[Path] = field(default_factory=list)  # which were not entered
+    orphans: list[Path] = field(
+        default_factory=list
+    )  # reviews whose recording is gone from beside them
     problems: list[str] = field(default_factory=list)
 
     @property
@@ -74,6 +78,8 @@ def discover(
         else:
             inputs.setdefault(_identity(given), Input(given, Path(_identity(given).name)))
     discovery.inputs = list(inputs.values())
+    sounds = [Sound(path) for path in discovery.paths]
+    discovery.problems += [of_an_orphan(folder, sounds) for folder in discovery.orphans]
     return discovery
 
 
@@ -182,7 +188,11 @@ def _worth_entering(parent: Path, names: list[str], discovery: Discovery) -> Ite
     for name in sorted(names):
         if name.casefold() in _SYSTEM_FOLDERS or name.casefold().startswith(_WINDOWS_SNAPSHOT):
             discovery.system_folders.append(parent / name)
-        elif not name.startswith(".") and not reviewed_sound(parent / name):
+        elif name.startswith(".") or reviewed_sound(parent / name):
+            continue
+        elif is_orphaned(parent / name):
+            discovery.orphans.append(parent / name)
+        else:
             yield parent / name
 
 

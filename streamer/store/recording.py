@@ -38,6 +38,7 @@ class ByEar(msgspec.Struct, omit_defaults=True):
     saved: str
     at: float | None = None  # the moment of the recording at which it was given
     span: tuple[float, float] | None = None  # the spot that it is of, if not of all
+    blind: bool | None = None  # None if that is not known
 
     def __post_init__(self) -> None:
         self.saved = local_time(self.saved)
@@ -52,6 +53,7 @@ class Manifest(msgspec.Struct):
     detector_version: int = DETECTOR_VERSION  # of its journal
     version: str | None = None  # of the release that wrote its journal
     verdicts: list[ByEar] = []
+    original: str | None = None  # the `sound_key` of the file that `exam --from` took it from
 
 
 def is_recording(path: Path) -> bool:
@@ -66,6 +68,7 @@ class SavedRecording(AudioFile):
     def __init__(self, folder: Path) -> None:
         manifest = read_manifest(folder)
         self.source, self.keys = manifest.source, manifest.spot_keys
+        self.original = manifest.original
         self._method = manifest.detector, manifest.settings
         super().__init__(folder / AUDIO_NAME)
         self.name = folder.resolve().name
@@ -108,6 +111,11 @@ def add_verdicts(folder: Path, verdicts: Sequence[ByEar]) -> None:
     document = read_json(path := folder / MANIFEST_NAME)
     every = [*document.get("verdicts", []), *msgspec.to_builtins(verdicts)]
     write_json(path, document | {"verdicts": every})
+
+
+def save_original(folder: Path, key: str) -> None:
+    path = folder / MANIFEST_NAME
+    write_json(path, read_json(path) | {"original": key})
 
 
 def why_no_sound(folder: Path) -> str:

@@ -47,6 +47,14 @@ _LISTS = ("breaths", "crackles", "wheezes", "quality", "segments", "clicks")
 _TIME, _START, _END = attrgetter("time"), attrgetter("start"), attrgetter("end")
 
 
+class Rows(list[dict[str, Any]]):
+    """A table's rows. It knows its `columns` even if it has no rows, as on a clear chest."""
+
+    def __init__(self, rows: Iterable[dict[str, Any]], columns: Iterable[str]) -> None:
+        super().__init__(rows)
+        self.columns = list(columns)
+
+
 @dataclass(frozen=True)
 class Rules:
     """What a result's detector did, and how its breaths add up. `upgrade` has those of earlier ones."""
@@ -122,14 +130,15 @@ class Result:
         ]
         return "\n  ".join(map(printable, lines))
 
-    def table(self, name: str) -> list[dict[str, Any]]:
+    def table(self, name: str) -> Rows:
         """The rows of a CSV export, as `pandas.DataFrame` and `polars.DataFrame` take them.
 
         `name` is summary, spots, breaths, crackles, wheezes, quality, segments or minutes.
         """
-        from streamer.store.exports.tables import table  # which needs this module
+        from streamer.store.exports.tables import COLUMNS, table  # which needs this module
 
-        return table(self, name)
+        rows = table(self, name)
+        return Rows(rows, rows[0] if rows else COLUMNS[name])
 
     def _repr_html_(self) -> str:
         from streamer.store.notebook import html  # which needs this module

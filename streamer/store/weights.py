@@ -16,7 +16,6 @@ from typing import TYPE_CHECKING
 import msgspec
 
 from devices.errors import InputError
-from dsp.digest import digest
 from dsp.events import DETECTOR_VERSION
 from streamer.store.documents import checked, replacing
 
@@ -77,7 +76,7 @@ class OwnWeights:
         return _patient_fingerprint(patient, self.digest) in self.patient_fingerprints
 
     def trained_on_recording(self, sound: Path) -> bool:
-        """A copy of a file is known under any name."""
+        """A copy of a file is known under any name, and so is an exam that was made of it."""
         return _recording_fingerprint(sound) in self.recording_fingerprints
 
 
@@ -215,4 +214,6 @@ def _patient_fingerprint(patient: str, salt: str) -> str:
 
 
 def _recording_fingerprint(sound: Path) -> str:
-    return digest(sound)[:_FINGERPRINT_DIGITS]
+    from streamer.store.same_sound import original_of
+
+    return original_of(sound).key[:_FINGERPRINT_DIGITS]

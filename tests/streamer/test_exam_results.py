@@ -5,6 +5,7 @@ import shutil
 import pytest
 
 from cracklescope import Exam, load
+from devices.errors import InputError
 from tests.support import SAMPLES
 
 
@@ -76,3 +77,15 @@ def test_an_exams_table_has_a_row_for_every_site():
     assert {(row["patient"], row["site"]) for row in crackles} == {("Sample", "left-base")}
     with pytest.raises(ValueError, match="Choose from"):
         exam.table("nothing")
+
+
+@pytest.mark.parametrize(
+    ("path", "cause"),
+    [
+        (SAMPLES, "is not an exam or a saved recording"),
+        (SAMPLES / "recording-1/audio.wav", "holds sound"),
+    ],
+)
+def test_what_is_no_result_is_refused_with_the_true_cause(path, cause):
+    with pytest.raises(InputError, match=cause):
+        load(path)

@@ -9,6 +9,7 @@ import typer
 
 from devices.errors import InputError
 from streamer.commands.options import needing_extras, one_of, say
+from streamer.words.text import quoted
 
 if TYPE_CHECKING:
     from streamer.lab.data.datasets import Recording
@@ -65,7 +66,11 @@ def find(
     if workshop.problems:
         raise typer.Exit(1)
     which = f" in the split {split!r}" if split else ""
-    raise InputError(f"{folder} holds no labelled recordings{which}. See docs/lab.md for layouts.")
+    raise InputError(
+        f"{folder} holds no labelled recordings{which}. This needs labels of breaths or crackles: "
+        "see docs/lab.md for layouts. To score a detector against listeners' verdicts, run "
+        f"`cracklescope lab score {quoted(folder)}`, which also takes --detector."
+    )
 
 
 def report(tables: list["Table"], json: Path | None, shown: int | None = None) -> None:

@@ -1,7 +1,7 @@
 """The monitor's own results for recordings, kept on disk so that each is worked out once."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 
 from devices.plain.layout import AS_IT_SAYS, Layout
@@ -10,6 +10,7 @@ from streamer.lab.cache import Cache, key_for
 from streamer.store.method import Method
 from streamer.store.recording import AUDIO_NAME, open_sound, spot_keys
 from streamer.store.result import Result
+from streamer.store.same_sound import Original, original_of
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,10 @@ class Track:
     def file(self) -> Path:
         """The audio file itself, which lies inside a saved recording."""
         return self.path / AUDIO_NAME if self.path.is_dir() else self.path
+
+    @cached_property
+    def original(self) -> Original:
+        return original_of(self.path, self.channel, self.layout)
 
 
 def analysis_of(track: Track, method: Method, cache: Cache | None) -> Result:

@@ -24,6 +24,7 @@ from streamer.store.exam import is_exam
 from streamer.store.index import Entry, entries, is_index
 from streamer.store.names import name_key
 from streamer.store.recording import is_recording, open_sound
+from streamer.store.reviews.listener import is_second_look
 from streamer.store.reviews.reviewers import reviews_of
 
 
@@ -144,6 +145,7 @@ class _LabelFiles:
 
 def _recording(sound: Path, entry: Entry, files: _LabelFiles, problems: list[str]) -> Recording:
     reviews = reviews_of(sound, problems)
+    reviews = [review for review in reviews if not is_second_look(review.reviewer)]
     channel = reviews[-1].channel if reviews else None
     reviewers = [from_review(review) for review in reviews if review.channel == channel]
     patient = _patient(sound, entry)

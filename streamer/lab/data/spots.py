@@ -7,19 +7,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from devices.errors import InputError
 from streamer.analysis import saved_result
 from streamer.lab.cache import Cache
 from streamer.lab.data.analyses import Track, analysis_of
-from streamer.lab.data.sheet import SheetRow
 from streamer.store.exam import Exam, is_exam, open_exam
 from streamer.store.excerpt import Span, span_of
 from streamer.store.method import Method
-from streamer.store.recording import is_recording, layout_in, open_sound
+from streamer.store.recording import is_recording, layout_in
 from streamer.store.result import Result
-from streamer.store.reviews.listener import EXAMINER, Opinion, is_second_look, on_part, opinions_of
+from streamer.store.reviews.listener import EXAMINER, Opinion, on_part, with_second_looks
 from streamer.store.reviews.review import Review, same_name
 from streamer.store.reviews.safeguards import Sound, saved_reviews
+from streamer.store.reviews.sheet import SheetRow
 from streamer.words.text import counted
 
 
@@ -28,7 +27,7 @@ class Said(NamedTuple):
 
     crackles: bool
     blind: bool | None  # None if that is not known
-    source: Literal["review", "exam", "sheet"]
+    source: Literal["review", "exam", "sheet", "majority"]
 
 
 class Part(NamedTuple):
@@ -62,15 +61,12 @@ def verdicts_on(
     sound: Path, rows: list[SheetRow], cache: Path | None, problems: list[str]
 ) -> Iterator[tuple[Track, Part, ByListener]]:
     """`rows` are a sheet's rows on this recording. What can't be used is added to `problems`."""
-    opinions = opinions_of(sound, problems)
+    opinions = with_second_looks(sound, problems)
     reviews = saved_reviews(Sound(sound), [])
     rows_by_channel = defaultdict(list)
     for row in rows:
-        try:
-            if row.verdicts:
-                rows_by_channel[_channel_meant(sound, row)].append(row)
-        except InputError as error:
-            problems.append(f"Line {row.line} of the sheet is not used: {error}")
+        if row.verdicts:
+            rows_by_channel[row.channel].append(row)
     numbers = {opinion.channel for opinion in opinions} | set(rows_by_channel)
     for number in sorted(numbers, key=lambda number: number or 0):
         its_reviews = [review for review in reviews if review.channel == number]
@@ -80,14 +76,6 @@ def verdicts_on(
         channel = _Channel(track, its_opinions, its_reviews, rows_by_channel[number], problems)
         for part, verdicts in channel.verdicts(cache).items():
             yield track, part, verdicts
-
-
-def _channel_meant(sound: Path, row: SheetRow) -> int | None:
-    """A row that names none is of the channel that the monitor would take."""
-    if is_recording(sound):
-        return None
-    file = open_sound(sound, row.channel)
-    return file.channel if file.channels > 1 else None
 
 
 @dataclass
@@ -145,7 +133,7 @@ class _Channel:
             ]
         for part, opinions in by_part.items():
             for opinion in opinions:
-                said = self._said(opinion)
+                said = _said(opinion)
                 yield _Claim(part, opinion.listener, said, f"the {said.source}")
 
     def _name_stray_opinions(self, parts: list[Part]) -> None:
@@ -156,17 +144,6 @@ class _Channel:
                     f"A verdict of {opinion.listener} on {self.sound} is not used, since another "
                     "review divides that recording into other spots."
                 )
-
-    def _said(self, opinion: Opinion) -> Said:
-        crackles = bool(opinion.crackles)
-        for review in self.reviews:
-            saved = [verdict.saved for verdict in review.verdicts.values()]
-            if same_name(review.reviewer, opinion.listener) and opinion.saved in saved:
-                blind = review.blind and not is_second_look(review.reviewer)
-                return Said(crackles, blind, "review")
-        if same_name(opinion.listener, EXAMINER):  # who has the monitor's screen in view
-            return Said(crackles, False, "exam")
-        return Said(crackles, None, "review")
 
     def _by_sheet(self, parts: list[Part]) -> Iterator[_Claim]:
         for row in self.rows:
@@ -218,6 +195,12 @@ class _Channel:
                     "a whole, and they are of only some of its spots. Judge the others too."
                 )
         return whole
+
+
+def _said(opinion: Opinion) -> Said:
+    if opinion.blind is None and same_name(opinion.listener, EXAMINER):
+        return Said(bool(opinion.crackles), False, "exam")  # with the monitor's screen in view
+    return Said(bool(opinion.crackles), opinion.blind, "review")
 
 
 def _spots(result: Result | None) -> list[Part]:

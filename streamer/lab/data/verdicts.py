@@ -1,27 +1,26 @@
 """A folder's spots with their listeners' own verdicts: from reviews, from exams and from a sheet."""
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 
 from devices.errors import InputError
 from streamer.lab.data.analyses import Track
 from streamer.lab.data.datasets import split_by_folder
-from streamer.lab.data.sheet import Sheet, SheetRow, read_sheet
 from streamer.lab.data.spots import ByListener, exam_of, verdicts_on
 from streamer.store.discovery import discover_in
 from streamer.store.exam import patient_key
 from streamer.store.excerpt import Span
 from streamer.store.index import Entry, entries, indexes_above
-from streamer.store.names import Names
 from streamer.store.recording import MANIFEST_NAME, why_no_sound
 from streamer.store.reviews.listener import is_second_look, opinions_of
-from streamer.store.reviews.review import FOLDER, reviewed_sound
-from streamer.store.reviews.safeguards import left_behind
+from streamer.store.reviews.sheet import SheetRow, read_sheet
+from streamer.store.reviews.sheet_places import own_sheet, rows_by_sound
 from streamer.words.text import counted, some
 
-# A folder's own sheet is the first of these. Of a workbook, the reader says how to save it as text.
-_SHEET_NAMES = [f"verdicts.{ending}" for ending in ("csv", "tsv", "txt", "xlsx", "xls", "ods")]
+_SAME_PLACE_SECONDS = 1  # by which the ends of one spot may differ between two analyses
 
 
 @dataclass(frozen=True)
@@ -49,6 +48,11 @@ class JudgedSpot:
         for_it, against = votes.count(True), votes.count(False)
         return None if for_it == against else for_it > against
 
+    @property
+    def span_in_original(self) -> Span:
+        _, _, start, end = self.track.original
+        return (start + self.span[0], start + self.span[1]) if self.span else (start, end)
+
 
 @dataclass
 class Verdicts:
@@ -66,15 +70,16 @@ def find_verdicts(folder: Path, sheet: Path | None = None, cache: Path | None = 
     """
     found = Verdicts()
     sounds = _sounds_in(folder, found)
-    sheet = sheet or _own_sheet(folder)
-    rows = _rows_by_sound(read_sheet(sheet), sounds, folder, found) if sheet else {}
+    rows = {}
+    if sheet := sheet or own_sheet(folder):
+        table = read_sheet(sheet)
+        rows = rows_by_sound(table, sounds, folder)
+        found.problems += table.problems
+        found.notes += table.notes
     judged = [sound for sound in sounds if sound in rows or opinions_of(sound, [])]
     known = entries(sounds, indexes_above(judged))
-    with_orphans = set(filter(_has_orphaned_reviews, {sound.parent for sound in sounds}))
     without = []
     for sound in sounds:
-        if sound.parent in with_orphans:
-            found.problems += left_behind(sound)
         try:
             spots = _judged_spots(sound, folder, known[sound], rows.get(sound, []), cache, found)
         except InputError as error:
@@ -87,8 +92,8 @@ def find_verdicts(folder: Path, sheet: Path | None = None, cache: Path | None = 
         found.notes.append(
             f"There is no verdict to use on {counted(len(without), 'recording')}: {some(without)}."
         )
-    problems = list(dict.fromkeys(found.problems))
-    return replace(found, spots=_spelled_alike(found.spots), problems=problems)
+    spots = _each_sound_once(_spelled_alike(found.spots), found)
+    return replace(found, spots=spots, problems=list(dict.fromkeys(found.problems)))
 
 
 def _judged_spots(
@@ -145,42 +150,6 @@ def _sounds_in(folder: Path, found: Verdicts) -> list[Path]:
     return discovery.paths
 
 
-def _has_orphaned_reviews(folder: Path) -> bool:
-    """Whether a recording there was renamed or removed after it had been reviewed."""
-    return not all(map(reviewed_sound, folder.glob(f"*.{FOLDER}")))
-
-
-def _own_sheet(folder: Path) -> Path | None:
-    inside = {path.name.lower(): path for path in folder.iterdir()}
-    return next((inside[name] for name in _SHEET_NAMES if name in inside), None)
-
-
-def _rows_by_sound(
-    sheet: Sheet, sounds: list[Path], folder: Path, found: Verdicts
-) -> dict[Path, list[SheetRow]]:
-    found.problems += sheet.problems
-    found.notes += sheet.notes
-    names = Names(sounds, folder)
-    rows = defaultdict(list)
-    lost = []
-    for row in sheet.rows:
-        meant = names.meant_by(row.file)
-        if len(meant) == 1:
-            rows[meant[0]].append(row)
-        elif meant and row.verdicts:
-            found.problems.append(
-                f"{sheet.path}, line {row.line}: {row.file} could be any of "
-                f"{some([_name(sound, folder) for sound in meant])}. Write the one that is meant."
-            )
-        elif row.verdicts:
-            lost.append(f"{row.file} (line {row.line})")
-    if lost:
-        found.problems.append(
-            f"{sheet.path} has verdicts on files that are not in {folder}: {', '.join(lost)}."
-        )
-    return rows
-
-
 def _name(path: Path, folder: Path) -> str:
     if path != folder and path.is_relative_to(folder):
         return path.relative_to(folder).as_posix()
@@ -202,3 +171,44 @@ def _spelled_alike(spots: list[JudgedSpot]) -> list[JudgedSpot]:
         )
         for spot in spots
     ]
+
+
+def _each_sound_once(spots: list[JudgedSpot], found: Verdicts) -> list[JudgedSpot]:
+    """A copy is counted with its original, and so is an exam that was made of a file."""
+    kept: dict[str, list[JudgedSpot]] = defaultdict(list)
+    for spot in sorted(spots, key=lambda spot: spot.track.path.is_dir()):
+        of_this_sound = kept[spot.track.original.key]
+        twins = [at for at, other in enumerate(of_this_sound) if _overlap(spot, other)]
+        if twins:
+            of_this_sound[twins[0]] = _with_copy(of_this_sound[twins[0]], spot, found)
+        else:
+            of_this_sound.append(spot)
+    order = {(spot.track, spot.number): at for at, spot in enumerate(spots)}
+    return sorted(chain(*kept.values()), key=lambda spot: order[spot.track, spot.number])
+
+
+def _overlap(spot: JudgedSpot, other: JudgedSpot) -> bool:
+    starts, ends = zip(spot.span_in_original, other.span_in_original, strict=True)
+    return spot.track != other.track and min(ends) - max(starts) > _SAME_PLACE_SECONDS
+
+
+def _with_copy(spot: JudgedSpot, copy: JudgedSpot, found: Verdicts) -> JudgedSpot:
+    """The spot gains the verdicts of those who judged only its copy."""
+    found.notes.append(f"{copy.name} is the same sound as {spot.name}, so it is counted once.")
+    ends = zip(spot.span_in_original, copy.span_in_original, strict=True)
+    is_all_of_it = all(math.isclose(*pair, abs_tol=_SAME_PLACE_SECONDS) for pair in ends)
+    verdicts = dict(spot.verdicts)
+    for listener, said in copy.verdicts.items():
+        if not is_all_of_it:
+            if listener not in verdicts:
+                found.problems.append(
+                    f"The verdict of {listener} on {copy.name} is not used, since {spot.name} holds "
+                    "that sound with other bounds. Move one of the two out of the folder."
+                )
+        elif verdicts.setdefault(listener, said).crackles != said.crackles:
+            del verdicts[listener]
+            found.problems.append(
+                f"The verdicts of {listener} on {spot.name} and on its copy {copy.name} contradict "
+                "each other, so neither is used. Move one of the two out of the folder."
+            )
+    return replace(spot, verdicts=verdicts, split="test" if copy.split == "test" else spot.split)

@@ -18,7 +18,8 @@ def was_trained_on(spot: JudgedSpot, method: Method) -> bool:
         weights.trained_on_patient(spot.patient) or weights.trained_on_recording(spot.track.file)
     ):
         return True
-    return method.detector == "bedside" and name_key(spot.name) in _behind_the_shipped_weights()
+    name = name_key(spot.track.original.name)
+    return method.detector == "bedside" and name in _behind_the_shipped_weights()
 
 
 def caution_on_labelled(recordings: Sequence[Recording], method: Method) -> str:

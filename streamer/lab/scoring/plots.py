@@ -20,7 +20,7 @@ from streamer.words.tables import Table
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 _COLOURS = {"likely": "#D55E00", "unsure": "#F0E442", "unlikely": "#56B4E9", "can't hear": "0.8"}
-_MARKERS = {"left out": "o", "as wrong": "s"}
+_MARKERS = {"left out": "o", "as clear": "v", "as crackles": "^", "as wrong": "s"}
 _SMALL = 8  # points
 _LETTERS_A_LINE = 130
 
@@ -28,7 +28,7 @@ _LETTERS_A_LINE = 130
 def plot_study(study: Study, out: Path) -> None:
     """For each listener, what the monitor said and how well it agreed."""
     references = study.references
-    figure = Figure(figsize=(7.2, 2.5 * len(references) + 0.2), layout="constrained")
+    figure = Figure(figsize=(7.2, 2.8 * len(references) + 0.2), layout="constrained")
     panels = figure.subfigures(len(references), squeeze=False)[:, 0]
     for panel, reference in zip(panels, references, strict=True):
         title = f"{heading(study, reference)}\n{blindness(reference)}"
@@ -90,24 +90,25 @@ def _draw_counts(axes: Axes, reference: Reference) -> None:
 
 
 def _draw_figures(axes: Axes, reference: Reference) -> None:
-    rows = [row for row in tables.figures(reference) if row["undecided"] in _MARKERS]
-    for row, shift, face in zip(rows, (-0.14, 0.14), ("black", "white"), strict=True):
+    shifts = np.linspace(-0.27, 0.27, len(_MARKERS))
+    for row, shift in zip(tables.figures(reference), shifts, strict=True):
         values, lows, highs = zip(
             *(tables.figure_in(row, name) for name in tables.HEADLINE), strict=True
         )
         places = [number + shift for number in range(len(tables.HEADLINE))]
         axes.hlines(places, lows, highs, "black", linewidth=1)
-        label = f"undecided {row['undecided']}"
-        marker = _MARKERS[row["undecided"]]
-        axes.plot(values, places, marker, color="black", markerfacecolor=face, label=label)
+        label = row["undecided"]
+        axes.plot(values, places, _MARKERS[label], color="black", markersize=5, label=label)
     axes.set_yticks(range(len(tables.HEADLINE)), tables.HEADLINE)
     axes.set_xlim(min(axes.get_xlim()[0], 0), 1.04)
     axes.set_xlabel("with 95% intervals, by patient", size=_SMALL)
-    _legend(axes)
+    _legend(axes, "undecided spots")
 
 
-def _legend(axes: Axes) -> None:
+def _legend(axes: Axes, title: str | None = None) -> None:
     axes.legend(
+        title=title,
+        title_fontsize=_SMALL,
         loc="lower center",
         bbox_to_anchor=(0.5, 1),
         ncols=len(WORDS),

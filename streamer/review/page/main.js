@@ -41,6 +41,7 @@ try {
   listenToKeys(editor);
   listenToMouse(editor);
 } catch (error) {
+  part("headline").textContent = "";
   part("warnings").textContent = `This recording can't be opened. ${error.message}`;
   if (worklist) offerTheNext(worklist);
 }

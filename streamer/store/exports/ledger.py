@@ -52,6 +52,7 @@ class Note(msgspec.Struct, kw_only=True):
     base: str = ""  # how the stems of all that recording's results begin
     number: int = 0  # its place in the tables, which list recordings as they were first given
     sound: str = ""  # the recording's digest, or empty if that is not known
+    sound_key: str = ""  # which a copy shares, in whatever format
     channel: int | None = None
     figures: dict[str, Any]  # its row in summary.csv
     fingerprint: str = ""  # the digest of all that went into the result

@@ -37,6 +37,7 @@ class Opinion:
     channel: int | None
     span: Span | None = None  # its spot, if it is not of the whole recording
     at: float | None = None  # if it is, the moment at which it was given, where that is known
+    blind: bool | None = None  # None if that is not known
 
     @property
     def words(self) -> str:
@@ -54,14 +55,22 @@ def now() -> str:
 
 
 def opinions_of(path: Path, warnings: list[str]) -> list[Opinion]:
+    """The verdicts that count. A second look is not one more listener, so it is left out."""
+    given = with_second_looks(path, warnings)
+    return [opinion for opinion in given if not is_second_look(opinion.listener)]
+
+
+def with_second_looks(path: Path, warnings: list[str]) -> list[Opinion]:
     """Each listener's latest verdict on each channel and spot, also if it takes one back. Oldest first."""
     sound = Sound(path)
     given = [*_of_earlier_releases(sound, warnings), *_with_the_sound(path, warnings)]
-    given += [
-        Opinion(review.reviewer, verdict.crackles, verdict.saved, review.channel, span)
-        for review in saved_reviews(sound, warnings)
-        for span, verdict in review.verdicts.items()
-    ]
+    for review in saved_reviews(sound, warnings):
+        listener = review.reviewer
+        blind = review.blind and not is_second_look(listener)
+        given += [
+            Opinion(listener, verdict.crackles, verdict.saved, review.channel, span, blind=blind)
+            for span, verdict in review.verdicts.items()
+        ]
     given.sort(key=lambda opinion: datetime.fromisoformat(opinion.saved))
     latest = {
         (opinion.listener.casefold(), opinion.channel, opinion.span, opinion.at): opinion
@@ -72,9 +81,8 @@ def opinions_of(path: Path, warnings: list[str]) -> list[Opinion]:
 
 def given_by(listener: str, path: Path, channel: int | None, warnings: list[str]) -> list[Opinion]:
     """One listener's verdicts on a channel or, with no `channel`, on any."""
-    theirs = (
-        opinion for opinion in opinions_of(path, warnings) if same_name(opinion.listener, listener)
-    )
+    given = with_second_looks(path, warnings)
+    theirs = (opinion for opinion in given if same_name(opinion.listener, listener))
     return [opinion for opinion in theirs if channel in (None, opinion.channel)]
 
 
@@ -125,10 +133,7 @@ def _with_the_sound(path: Path, warnings: list[str]) -> list[Opinion]:
     except InputError as error:
         warnings.append(f"{error} A verdict in it is not used.")
         return []
-    return [
-        Opinion(verdict.listener, verdict.crackles, verdict.saved, None, verdict.span, verdict.at)
-        for verdict in verdicts
-    ]
+    return [Opinion(channel=None, **msgspec.structs.asdict(verdict)) for verdict in verdicts]
 
 
 class _OldVerdict(msgspec.Struct):

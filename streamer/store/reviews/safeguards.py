@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 
@@ -61,17 +62,34 @@ def saved_reviews(sound: Sound, warnings: list[str], strict: bool = False) -> li
     return reviews
 
 
+def is_orphaned(folder: Path) -> bool:
+    """Whether a folder holds the reviews of an audio file that is no longer beside it."""
+    if folder.suffix != f".{FOLDER}" or reviewed_sound(folder):
+        return False
+    return any(folder.glob("[!.]*.json")) or any(folder.glob("[!.]*.verdict"))
+
+
+def of_an_orphan(folder: Path, sounds: Iterable[Sound]) -> str:
+    """Says that a folder of reviews is not used, and where it belongs if one of the sounds is its own."""
+    unreviewed = (
+        sound for sound in sounds if sound.path.is_file() and not review_paths(sound.path)
+    )
+    cure = "Put the recording back, or move these reviews out of the folder."
+    if own := next((sound for sound in unreviewed if _is_of(sound, folder)), None):
+        place = reviews_folder(own.path)
+        cure = (
+            f"Rename it {place.name}." if place.parent == folder.parent else f"Move it to {place}."
+        )
+    return f"{folder} is not used, since its recording is no longer beside it. {cure}"
+
+
 def left_behind(path: Path) -> list[str]:
     """Warnings of the reviews that stayed under its old name, if an audio file was renamed."""
     if not path.is_file() or review_paths(path):
         return []
     sound = Sound(path)
-    return [
-        f"{folder} is not used, since its recording has been renamed. Rename it "
-        f"{reviews_folder(path).name}."
-        for folder in sorted(path.parent.glob(f"*.{FOLDER}"))
-        if not reviewed_sound(folder) and _is_of(sound, folder)
-    ]
+    orphans = filter(is_orphaned, sorted(path.parent.glob(f"*.{FOLDER}")))
+    return [of_an_orphan(folder, [sound]) for folder in orphans if _is_of(sound, folder)]
 
 
 def _is_of(sound: Sound, folder: Path) -> bool:

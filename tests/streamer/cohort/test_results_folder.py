@@ -498,3 +498,29 @@ class TestSavedFolders:
         analysed(record("late.wav", 3), *CSV)
         assert cells("file", "patient", "listener_verdict")[0] == ("a.wav", "P1", "crackles")
         assert len(times_of("a")) == len(load(OUT / ".cracklescope/a.json").crackles) > 0
+
+
+def test_a_sheets_verdicts_reach_the_tables_and_a_second_look_does_not():
+    first, second = record("study/a.wav", 1), record("study/b.wav", 2)
+    for sound in (first, second):
+        give_verdict(sound, analyze(sound), "AB", True)
+    give_verdict(first, analyze(first), "AB second look", False)
+    Path("study/verdicts.csv").write_text("file,AB,EF\na,yes,yes\nb,no,no\n")
+    said = analysed("study", *CSV)
+    assert "Skipped" not in said
+    assert "contradicts another verdict of AB on b.wav" in said
+    expected = [("AB; EF", "crackles"), ("EF", "clear")]
+    assert cells("listeners", "listener_verdict") == expected
+    assert cells("listener", name="by_ear") == ["AB", "EF", "EF"]
+    analysed(second, *CSV)
+    assert cells("listeners", "listener_verdict") == expected
+
+
+def test_a_moved_file_keeps_its_name_and_a_copy_in_another_format_is_known():
+    sound = record("study/a.wav", 1)
+    analysed("study")
+    Path("study/monday").mkdir()
+    moved = sound.rename("study/monday/a.wav")
+    soundfile.write("study/b.flac", *soundfile.read(moved, dtype="int16"))
+    assert "longer names" not in analysed("study", *CSV)
+    assert "same sound as b.flac" in cells("message")[0]

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 from pathlib import Path
 
 import numpy as np
@@ -16,15 +17,17 @@ from streamer.lab.cache import Cache
 from streamer.lab.data import analyses
 from streamer.lab.data.analyses import Track
 from streamer.lab.data.spots import Said
-from streamer.lab.data.verdicts import JudgedSpot
+from streamer.lab.data.verdicts import JudgedSpot, Verdicts
 from streamer.lab.scoring.agreement import screen, statistics, tables
 from streamer.lab.scoring.agreement.statistics import Pair, tables_by_patient
-from streamer.lab.scoring.agreement.study import Reading, Study, reading_of
+from streamer.lab.scoring.agreement.study import Reading, Selection, Study, reading_of, run_study
 from streamer.lab.scoring.files import keeping_the_earlier
 from streamer.lab.scoring.leakage import was_trained_on
+from streamer.lab.workshop import Workshop
 from streamer.store.method import Method
+from streamer.store.result import Result
 from streamer.store.weights import save_weights
-from tests.support import chest, give_verdict, run
+from tests.support import chest, give_verdict, noise, run
 
 
 def reading(name, word, blind=True, **heard):
@@ -111,8 +114,11 @@ def test_listeners_are_held_against_each_other_and_blind_verdicts_are_told_apart
         "AB": 3,
         "AB, blind only": 2,
         "CD": 2,
-        "most listeners": 2,
+        "most listeners": 1,  # c has one listener, and those of b are evenly split
     }
+    rows = tables.all_tables(study)["spots"]
+    majority = [(row["file"], row["heard"]) for row in rows if row["listener"] == "most listeners"]
+    assert majority == [("a", "crackles")]
     assert "2 blind, 1 given with the monitor's" in screen.blindness(study.references[0])
     (pair,) = tables.between_listeners(study)
     assert (pair["spots"], pair["true_positives"], pair["false_negatives"]) == (2, 1, 1)
@@ -142,8 +148,8 @@ def test_a_recording_that_the_shipped_weights_were_fitted_on_is_known():
 
 
 def test_a_patient_or_a_copy_that_ones_own_weights_were_fitted_on_is_known(tmp_path):
-    for name, content in (("a", "one"), ("copy", "one"), ("b", "two")):
-        (tmp_path / name).write_text(content)
+    for name, seed, kind in (("a", 1, "WAV"), ("copy", 1, "AIFF"), ("b", 2, "WAV")):
+        soundfile.write(tmp_path / name, 0.1 * noise(8000, seed), 4000, "FLOAT", format=kind)
     with np.load(WEIGHTS_FOLDER / "belief.npz") as shipped:
         arrays = {name: shipped[name] for name in shipped if not name.startswith("stamp")}
     save_weights(tmp_path / "own.npz", {"belief": arrays}, [], ["P1"], [tmp_path / "a"])
@@ -199,4 +205,19 @@ def test_the_command_writes_tables_that_name_their_method_and_what_is_missing(tm
         None,
     )
     assert all(str(tmp_path) not in path.read_text("utf-8") for path in folder.iterdir())
-    assert (tmp_path / "a.svg").read_text().rstrip().endswith("</svg>")
+    picture = (tmp_path / "a.svg").read_text()
+    assert picture.rstrip().endswith("</svg>")
+    assert all(treatment in picture for treatment in tables.TREATMENTS)
+    assert os.name == "nt" or (tmp_path / "cache/results").stat().st_mode & 0o077 == 0
+
+
+def test_simulated_spots_are_not_pooled_with_real_ones(tmp_path, monkeypatch):
+    spots = [reading(name, "likely", AB=True).spot for name in ("real", "simulated")]
+
+    def analysis_of(track, **_):
+        return Result({"name": "a", "simulated": track.path.name == "simulated"}, "bedside", 2.0)
+
+    monkeypatch.setattr("streamer.lab.scoring.agreement.study.analysis_of", analysis_of)
+    study = run_study(Verdicts(spots), Selection(), Method(), Workshop(1, tmp_path))
+    assert [spot.name for spot in study.spots] == ["real"]
+    assert "leave out 1 spot of the simulated patient" in screen.cautions(study)[-1]

@@ -8,11 +8,13 @@ import soundfile
 from dsp.events import Spot
 from streamer.lab.data.spots import Said
 from streamer.lab.data.verdicts import find_verdicts
+from streamer.lab.scoring.leakage import was_trained_on
 from streamer.store.exam import ExamSite, Stretch, open_exam
+from streamer.store.method import Method
 from streamer.store.result import Result
-from streamer.store.reviews.listener import now
+from streamer.store.reviews.listener import now, opinions_of
 from streamer.store.reviews.review import Verdict, blank_review, review_path
-from tests.support import SAMPLES, noise
+from tests.support import SAMPLES, chest, noise, run
 
 FIRST, SECOND = (0.0, 1.0), (1.0, 2.0)
 
@@ -148,6 +150,7 @@ def test_a_second_look_is_not_blind_and_has_no_vote(tmp_path):
     (spot,) = find_verdicts(tmp_path).spots
     assert spot.crackles is True
     assert spot.verdicts["AB second look"].blind is False
+    assert [opinion.listener for opinion in opinions_of(tmp_path / "a.wav", [])] == ["AB"]
 
 
 def test_the_verdict_on_a_recording_that_was_renamed_is_not_lost_in_silence(tmp_path):
@@ -163,3 +166,45 @@ def test_each_channel_is_judged_on_its_own(tmp_path):
     found = find_verdicts(tmp_path)
     assert [(own.track.channel, own.crackles) for own in found.spots] == [(1, True), (2, False)]
     assert "no channel 3" in found.problems[0]
+
+
+@pytest.mark.parametrize(
+    ("place", "cure"),
+    [("ward/monday/a.wav", "Move it to {}.reviews."), ("a.wav", "Put the recording back")],
+)
+def test_reviews_that_stayed_behind_a_moved_recording_are_named(place, cure, tmp_path):
+    (ward := tmp_path / "ward").mkdir()
+    review(folder_of(ward, "a.wav", "monday/b.wav") / "a.wav", "AB", {None: True})
+    moved = (ward / "a.wav").rename(tmp_path / place)
+    (problem,) = find_verdicts(ward).problems
+    assert problem.startswith(f"{ward / 'a.wav.reviews'} is not used")
+    assert cure.format(moved) in problem
+
+
+def test_a_copy_is_counted_once_with_all_its_listeners(tmp_path):
+    sheet = "file,AB,CD,EF,split\na.wav,yes,,no,\ncopy.wav,yes,no,yes,test\n"
+    sound, rate = soundfile.read(folder_of(tmp_path, "a.wav", sheet=sheet) / "a.wav")
+    soundfile.write(tmp_path / "copy.wav", sound / 2, rate, "FLOAT")
+    found = find_verdicts(tmp_path)
+    assert heard(found) == {("a.wav", None, "AB"): True, ("a.wav", None, "CD"): False}
+    assert found.spots[0].split == "test"
+    assert "copy.wav is the same sound as a.wav" in found.notes[0]
+    assert "verdicts of EF" in found.problems[0]
+
+
+def test_silent_files_are_not_taken_for_copies(tmp_path):
+    for name in ("a.wav", "b.wav"):
+        soundfile.write(tmp_path / name, [0.0] * 8000, 4000)
+    folder_of(tmp_path, sheet="file,AB\na,no\nb,no\n")
+    assert len(find_verdicts(tmp_path).spots) == 2
+
+
+def test_an_exam_made_of_a_file_keeps_its_blindness_and_is_known_for_the_same_sound(tmp_path):
+    file = tmp_path / "101_1b1_Al_sc_Meditron.wav"
+    soundfile.write(file, chest(12), 11025)
+    review(file, "AB", {None: True}, blind=True)
+    run("exam", "--from", file, "--sites", "left-base", "--save", tmp_path / "exams")
+    (in_exam,) = find_verdicts(tmp_path / "exams").spots
+    assert in_exam.verdicts == {"AB": Said(True, True, "review")}
+    assert was_trained_on(in_exam, Method())
+    assert [spot.name for spot in find_verdicts(tmp_path).spots] == [file.name]

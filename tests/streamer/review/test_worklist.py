@@ -8,7 +8,7 @@ from devices.errors import InputError
 from streamer.review.shortlist import Shortlist
 from streamer.review.worklist import Worklist
 from streamer.store.exam import ExamSite, Stretch, open_exam
-from streamer.store.reviews.listener import now, on_part, opinions_of
+from streamer.store.reviews.listener import now, on_part, with_second_looks
 from tests.support import SAMPLES
 
 
@@ -48,7 +48,7 @@ def test_an_exams_recordings_are_named_by_their_sites_and_have_its_stretches_as_
 def test_a_recording_is_finished_once_each_of_its_spots_has_a_verdict(exam):
     worklist = worklist_of(exam.folder)
     judge(editor := worklist.editor(0), "s1", False)
-    opinions = opinions_of(exam.folder / "left-base_1", [])
+    opinions = with_second_looks(exam.folder / "left-base_1", [])
     assert [[own.words for own in on_part(opinions, spot.span)] for spot in editor.spots] == [
         [],
         ["clear"],
@@ -99,5 +99,5 @@ def test_a_listed_listener_stays_blind_and_keeps_the_first_verdict(exam, disagre
         assert page["blind"]
         assert not page["detected"]["marks"]
     judge(worklist.editor(0), "own", False)
-    opinions = opinions_of(exam.folder / "right-base_1", [])
+    opinions = with_second_looks(exam.folder / "right-base_1", [])
     assert {own.listener: own.crackles for own in opinions} == {"AB": True, "ab second look": False}

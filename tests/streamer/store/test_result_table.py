@@ -1,10 +1,12 @@
 import csv
 
+import pandas
 import pytest
 
 from streamer import analyze, load
 from streamer.store.exports import formats
 from streamer.store.exports.tables import COLUMNS
+from streamer.store.result import Result
 from tests.support import SAMPLES, chest
 
 
@@ -35,6 +37,12 @@ def test_a_table_holds_plain_values_and_names_its_method(result, name):
     for row in result.table(name):
         assert {type(value) for value in row.values()} <= {str, int, float, bool, type(None)}
         assert (row["detector"], row["detector_version"]) == ("bedside", result.detector_version)
+
+
+def test_a_clear_chests_empty_table_has_the_columns_of_any_other(result):
+    rows = Result({"name": "clear.wav"}, "bedside").table("crackles")
+    assert rows.columns == list(result.table("crackles")[0])
+    assert pandas.DataFrame(rows, columns=rows.columns).groupby("phase").pitch_hz.median().empty
 
 
 def test_the_tables_are_of_the_events(result):

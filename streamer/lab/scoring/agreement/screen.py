@@ -63,6 +63,8 @@ def cautions(study: Study) -> list[str]:
         said.append(f"The figures leave out {counted(again, 'verdict')} from a second look.")
     if simulated := sum(reading.simulated for reading in study.readings):
         said.append(f"The sound of {counted(simulated, 'spot')} is of the simulated patient.")
+    if left_out := study.simulated_left_out:
+        said.append(f"The figures leave out {counted(left_out, 'spot')} of the simulated patient.")
     return said
 
 
@@ -76,8 +78,9 @@ def heading(study: Study, reference: Reference) -> str:
 def _counts(study: Study, reference: Reference) -> Table:
     rows = [list(row.values())[1:] for row in tables.counts(reference)]
     note = blindness(reference)
-    if reference.name == MAJORITY and (split := len(study.readings) - len(reference.heard)):
-        note += f" Left out: {counted(split, 'spot')} on which the listeners are evenly split."
+    if reference.name == MAJORITY and (others := len(study.readings) - len(reference.heard)):
+        spots = counted(others, "spot")
+        note += f" Left out: {spots} with one listener only, or with listeners evenly split."
     return Table(heading(study, reference), ["heard", *WORDS], rows, note)
 
 

@@ -1,6 +1,6 @@
 """The monitor's own word on each judged spot, beside what the listeners heard there."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal, NamedTuple
@@ -9,7 +9,7 @@ from devices.errors import InputError
 from streamer.findings.verdict import Verdict
 from streamer.lab.cache import Cache
 from streamer.lab.data.analyses import analysis_of
-from streamer.lab.data.spots import ByListener
+from streamer.lab.data.spots import ByListener, Said
 from streamer.lab.data.verdicts import JudgedSpot, Verdicts
 from streamer.lab.papers.common import evenly
 from streamer.lab.scoring.leakage import was_trained_on
@@ -88,6 +88,7 @@ class Study:
     readings: list[Reading]
     problems: list[str]  # why any verdicts could not be used
     split: str | None = None
+    simulated_left_out: int = 0  # spots, which are never pooled with those of real patients
 
     @property
     def label(self) -> str:
@@ -115,33 +116,29 @@ class Study:
             blind = [heard for heard in listener.heard if heard.blind]
             if 0 < len(blind) < len(listener.heard):
                 references.append(Reference(f"{listener.name}, blind only", blind))
-        if len(self.listeners) > 1 and (majority := self._majority()).heard:
+        if (majority := self._against(MAJORITY, majority_of)).heard:
             references.append(majority)
         return references
 
     def _by_listener(self, name: str) -> Reference:
+        return self._against(name, lambda spot: spot.verdicts.get(name))
+
+    def _against(self, name: str, verdict_on: Callable[[JudgedSpot], Said | None]) -> Reference:
         heard = [
             Heard(reading, said.crackles, said.blind)
             for reading in self.readings
-            if (said := reading.spot.verdicts.get(name))
+            if (said := verdict_on(reading.spot))
         ]
         return Reference(name, heard)
 
-    def _majority(self) -> Reference:
-        heard = []
-        for reading in self.readings:
-            if (crackles := reading.spot.crackles) is not None:
-                blind = _all_blind(said.blind for said in reading.spot.first_verdicts.values())
-                heard.append(Heard(reading, crackles, blind))
-        return Reference(MAJORITY, heard)
 
-
-def _all_blind(verdicts: Iterable[bool | None]) -> bool | None:
-    """None if no verdict was plainly not blind, and some don't say."""
-    known = set(verdicts)
-    if False in known:
-        return False
-    return None if None in known else True
+def majority_of(spot: JudgedSpot) -> Said | None:
+    """None if one listener alone judged the spot, or its listeners are evenly split."""
+    if len(spot.first_verdicts) < 2 or spot.crackles is None:
+        return None
+    blindness = {said.blind for said in spot.first_verdicts.values()}
+    # It is as blind as the least blind of its verdicts.
+    return Said(spot.crackles, min(blindness, key=[False, None, True].index), "majority")
 
 
 def run_study(found: Verdicts, selection: Selection, method: Method, workshop: Workshop) -> Study:
@@ -159,7 +156,9 @@ def run_study(found: Verdicts, selection: Selection, method: Method, workshop: W
         for spot in spots
         if spot.track in results
     ]
-    return Study(method, readings, workshop.problems.copy(), selection.split)
+    scored = [reading for reading in readings if not reading.simulated] or readings
+    left_out = len(readings) - len(scored)
+    return Study(method, scored, workshop.problems.copy(), selection.split, left_out)
 
 
 def reading_of(spot: JudgedSpot, result: Result) -> Reading:

@@ -8,7 +8,14 @@ from typing import Any
 from streamer.lab.data.spots import Said
 from streamer.lab.scoring.agreement import statistics
 from streamer.lab.scoring.agreement.statistics import Pair
-from streamer.lab.scoring.agreement.study import WORDS, Reading, Reference, Study
+from streamer.lab.scoring.agreement.study import (
+    MAJORITY,
+    WORDS,
+    Reading,
+    Reference,
+    Study,
+    majority_of,
+)
 from streamer.lab.scoring.figures import Figure
 
 Row = dict[str, Any]
@@ -116,7 +123,10 @@ def disputed(study: Study) -> list[Reading]:
 def _spot_rows(reading: Reading) -> Iterator[Row]:
     spot = reading.spot
     start, end = spot.span or (None, None)
-    for listener, said in sorted(spot.verdicts.items()):
+    verdicts = sorted(spot.verdicts.items())
+    if majority := majority_of(spot):
+        verdicts.append((MAJORITY, majority))
+    for listener, said in verdicts:
         yield {
             "file": spot.name,
             "channel": spot.track.channel,

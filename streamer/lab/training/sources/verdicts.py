@@ -5,7 +5,6 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from dsp.digest import digest
 from dsp.events import Breath
 from dsp.stages.resample import Resampler
 from streamer.lab.data.analyses import Track, analysis_of
@@ -21,12 +20,12 @@ from streamer.store.recording import open_sound
 
 def without_test_patients(found: Verdicts) -> list[JudgedSpot]:
     """A copy of a test spot's recording is left out too, whatever it is called."""
-    test_sounds = {digest(spot.track.file) for spot in found.spots if spot.split == "test"}
+    test_sounds = {spot.track.original.key for spot in found.spots if spot.split == "test"}
     return [
         spot
         for spot in found.spots
         if patient_key(spot.patient) not in found.test_patients
-        and digest(spot.track.file) not in test_sounds
+        and spot.track.original.key not in test_sounds
     ]
 
 

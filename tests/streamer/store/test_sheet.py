@@ -3,7 +3,7 @@
 import pytest
 
 from devices.errors import InputError
-from streamer.lab.data.sheet import read_sheet
+from streamer.store.reviews.sheet import read_sheet
 
 TWO_LISTENERS = {("a.wav", "AB"): True, ("a.wav", "CD"): False, ("b.wav", "AB"): False}
 
