@@ -1,4 +1,4 @@
-"""Reads the folder that `--save` makes. docs/recordings.md describes it."""
+"""Reads the folder that `--save` makes. docs/results.md describes it."""
 
 import contextlib
 import os
