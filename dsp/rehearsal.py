@@ -14,8 +14,8 @@ from dsp.crackles.bedside import Bedside, shapes
 from dsp.equaliser.stream import Equaliser
 from dsp.intake.intake import Intake
 from dsp.intake.sound import PAST_TICKS, Sound, Tables
-from dsp.judge.network import answers
-from dsp.judge.picture import picture
+from dsp.judge.network import COLUMN_HOPS, answers
+from dsp.judge.picture import BANDS, LAYERS, picture
 from dsp.samples import TICK
 from dsp.stages.network import CHANNELS, shipped
 
@@ -27,6 +27,7 @@ def first_half() -> None:
     Equaliser().push(sound)
     ActivityDetector(shipped("activity")).push(sound)
     Intake(8000).push(sound.samples)
+    picture(sound.samples)
 
 
 def second_half() -> None:
@@ -38,7 +39,7 @@ def second_half() -> None:
     batch = detector.candidates.push(sound)
     assert batch is not None
     detector.verifier.push(batch.evidence)
-    answers(shipped("judge"), picture(sound.samples))
+    answers(shipped("judge"), np.zeros((COLUMN_HOPS, BANDS, LAYERS), np.float32))
 
 
 def _clicking_noise() -> Sound:
