@@ -7,9 +7,9 @@ import numpy as np
 
 from dsp.breaths.activity import BREATHING, probabilities
 from dsp.breaths.frames import Frames
-from dsp.intake.damage import LARGEST
-from dsp.intake.intake import Intake
-from dsp.samples import STEP_SECONDS, STEP_TICKS, Array, Samples
+from dsp.preprocessing.damage import LARGEST
+from dsp.preprocessing.preprocessor import Preprocessor
+from dsp.samples import STEP_HOPS, STEP_SECONDS, Array, Samples
 from dsp.stages.network import CausalNet, shipped
 
 # Log-odds of breathing.
@@ -34,12 +34,12 @@ class _BreathMeter:
         self.log_odds = 0.0
         self._steps = 8  # as if some had been heard at even odds, so that it starts unsure
         self._max_steps = seconds / STEP_SECONDS
-        self._intake = Intake(rate)
+        self._preprocessor = Preprocessor(rate)
         self._frames = Frames()
         self._net = CausalNet(shipped("activity"))
 
     def push(self, samples: Samples) -> None:
-        if sound := self._intake.push(samples).completed(STEP_TICKS):
+        if sound := self._preprocessor.push(samples).completed(STEP_HOPS):
             steps = self._frames.push(sound)
             predicted = probabilities(self._net.push(steps))[:, 0, BREATHING]
             breathing = np.where(steps.any(axis=1), predicted, 0).clip(0.02, 0.98)

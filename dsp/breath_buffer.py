@@ -1,16 +1,16 @@
-"""The sound of the breath in progress, kept until it ends and can be judged."""
+"""The sound of the breath in progress, kept until it ends and can be classified."""
 
 from collections import deque
 from collections.abc import Iterable
 
 import numpy as np
 
-from dsp.intake.sound import Sound
-from dsp.samples import BREATH_STEPS, STEP_TICKS, TICK, Array, Samples
+from dsp.preprocessing.sound import Sound
+from dsp.samples import BREATH_STEPS, HOP, STEP_HOPS, Array, Samples
 
 
 class BreathBuffer:
-    """It holds the ticks from `first` up to `last`."""
+    """It holds the hops from `first` up to `last`."""
 
     def __init__(self, start: int) -> None:
         self.first = self.last = start
@@ -19,21 +19,21 @@ class BreathBuffer:
         self._flags: deque[Array] = deque()
 
     def add(self, sound: Sound, bands: Samples) -> None:
-        """The sound is as recorded, since the judge equalises each breath by itself."""
+        """The sound is as recorded, since the classifier equalises each breath by itself."""
         self._samples.append(sound.samples)
         self._bands.append(bands)
         self._flags.append(sound.flags)
         self.last = sound.last
-        self.drop_before(sound.first - BREATH_STEPS * STEP_TICKS)
+        self.drop_before(sound.first - BREATH_STEPS * STEP_HOPS)
 
-    def drop_before(self, tick: int) -> None:
-        while self._bands and self.first + len(self._bands[0]) <= tick:
+    def drop_before(self, hop: int) -> None:
+        while self._bands and self.first + len(self._bands[0]) <= hop:
             self._samples.popleft()
             self._flags.popleft()
             self.first += len(self._bands.popleft())
 
     def samples(self, first: int, last: int) -> Samples:
-        return _joined(self._samples, (first - self.first) * TICK, (last - self.first) * TICK)
+        return _joined(self._samples, (first - self.first) * HOP, (last - self.first) * HOP)
 
     def flags(self, first: int, last: int) -> Array:
         return _joined(self._flags, first - self.first, last - self.first)

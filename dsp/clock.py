@@ -1,10 +1,10 @@
-"""Converts the stages' ticks and sample positions to the seconds that events carry."""
+"""Converts the stages' hops and sample positions to the seconds that events carry."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from dsp.samples import RATE, TICK
+from dsp.samples import HOP, RATE
 
 
 @dataclass
@@ -12,7 +12,7 @@ class Clock:
     """The pipeline sets it, and the stages only read it."""
 
     rate: int  # of the input
-    last_input: Callable[[int], int]  # the last sample of sound that so many ticks need
+    last_input: Callable[[int], int]  # the last sample of sound that so many hops need
     samples: int = 0  # of input so far
     silent: int = 0  # those of them that were digital silence, before the sound began
 
@@ -29,10 +29,10 @@ class Clock:
         """The time of a position at 11025 Hz."""
         return round((self.silent / self.rate + position / RATE) * 1e6) / 1e6
 
-    def at_tick(self, tick: int) -> float:
-        return self.seconds(tick * TICK)
+    def at_hop(self, hop: int) -> float:
+        return self.seconds(hop * HOP)
 
-    def decided_at(self, ticks: int) -> float:
-        """The time of the last input sample that so many ticks need."""
-        needed = min(self.silent + self.last_input(ticks), self.samples - 1)
+    def decided_at(self, hops: int) -> float:
+        """The time of the last input sample that so many hops need."""
+        needed = min(self.silent + self.last_input(hops), self.samples - 1)
         return math.ceil(needed * 10**6 / self.rate) / 10**6  # rounded up, so that it stays true

@@ -18,8 +18,6 @@ OFF_CHEST: Cause = "off_chest"
 Hindrance = State | Cause
 
 DETECTOR_VERSION = 6  # raise it when the same sound gives other counts than in the last release
-EQUALISED_FROM = 6  # the version from which `bedside` hears and measures equalised sound
-COUGHS_FROM = 6  # and from which coughs are sought
 FINE_UP_TO_MS = 10  # of two-cycle duration, by the CORSA guidelines
 RHONCHUS_BELOW_HZ = 200
 
@@ -63,7 +61,9 @@ class Breath:
     coarse: int = 0
     timing: Timing | None = None
     partial: bool = False  # its start or its end was not heard, or not surely
-    crackling: float | None = None  # the chance that the chest crackles, as of now; `bedside` only
+    crackling: float | None = (
+        None  # the probability that the chest crackles, as of now; `bedside` only
+    )
     wheezes: int | None = None  # how many end in it; None in results from before they were sought
     inspiratory: int | None = None  # of its crackles; None where its phases aren't known
     expiratory: int | None = None

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from dsp.crackles.confirmation import Confirmation, Scale
-from dsp.judge.judge import Network
-from dsp.judge.network import answers
+from dsp.classifier.classify import Network
+from dsp.classifier.network import answers
+from dsp.crackles.confirmation import Confirmation, PlattScaling
 from dsp.stages.network import Weights, shipped
 
 
@@ -14,18 +14,18 @@ class Models(NamedTuple):
     activity: Weights
     breaths: Weights
     verifier: Weights
-    judge: Network
+    classifier: Network
     # Makes one for each stay. None for a published detector, whose detections need no confirmation.
     confirmation: Callable[[], Confirmation] | None
 
 
 def load_models(shift: float = 0, weights: Callable[[str], Weights] = shipped) -> Models:
     """`shift` is a calibration's: it is added to every belief."""
-    slope, offset = weights("belief")["scale"].tolist()
+    slope, offset = weights("platt_scaling")["scale"].tolist()
     return Models(
         weights("activity"),
         weights("breaths"),
         weights("verifier"),
-        partial(answers, weights("judge")),
-        partial(Confirmation, Scale(slope, offset + shift)),
+        partial(answers, weights("classifier")),
+        partial(Confirmation, PlattScaling(slope, offset + shift)),
     )

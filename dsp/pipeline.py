@@ -2,7 +2,7 @@
 
 These last the whole run:
 
-- `Intake` resamples to 11025 Hz, and mends or flags what the device did to the sound.
+- `Preprocessor` resamples to 11025 Hz, and mends or flags what the device did to the sound.
 - `ActivityDetector` says what is heard, and so when the chest piece comes down and when it leaves.
 
 These last from the one to the other, and know nothing of the sound before:
@@ -10,7 +10,7 @@ These last from the one to the other, and know nothing of the sound before:
 - `Equaliser` undoes the stethoscope's frequency response and its ringing.
 - `Bedside` finds clicks: the fractal dimension against its trend, and verification.
 - In the `Stay`, `Tracker` finds the breaths, and where the signal can't be trusted.
-- As a breath ends, the judge says from its sound whether it crackles, and where it wheezes.
+- As a breath ends, the classifier says from its sound whether it crackles, and where it wheezes.
 - `Confirmation` decides which of its clicks are crackles.
 
 A published detector takes the place of `Bedside` and of the confirmation, and gets the sound unequalised.
@@ -29,19 +29,19 @@ from numpy.typing import ArrayLike
 
 from dsp.breaths.activity import COUGH, SPEECH, ActivityDetector, FirstGuess, Heard, Move
 from dsp.breaths.quality import LAG_STEPS, Spans
+from dsp.classifier.muffling import MufflingWatch
 from dsp.clock import Clock
 from dsp.crackles.bedside import Bedside
 from dsp.crackles.detector import Detection, Detector
 from dsp.crackles.marks import Marks
 from dsp.equaliser.stream import Equaliser
 from dsp.events import Event, Interruption, Quality, Segment
-from dsp.intake.faults import Fault
-from dsp.intake.intake import Intake
-from dsp.intake.leading_silence import LeadingSilence
-from dsp.intake.sound import Break, Sound
-from dsp.judge.muffling import MufflingWatch
 from dsp.models import Models
-from dsp.samples import STEP_SECONDS, STEP_TICKS, TICK, Samples, one_channel, samples_in
+from dsp.preprocessing.faults import Fault
+from dsp.preprocessing.leading_silence import LeadingSilence
+from dsp.preprocessing.preprocessor import Preprocessor
+from dsp.preprocessing.sound import Break, Sound
+from dsp.samples import HOP, STEP_HOPS, STEP_SECONDS, Samples, one_channel, samples_in
 from dsp.spots import SpotKey, Spots
 from dsp.stay import Decided, Input, OffChest, Shared, Stay
 
@@ -63,7 +63,7 @@ class Segmenter(Protocol):
     method: str
 
     def push(self, sound: Sound) -> list[tuple[int, int, int, float]]:
-        """For each segment: its decided tick, start and end in samples, and a score from 0 to 1."""
+        """For each segment: its decided hop, start and end in samples, and a score from 0 to 1."""
 
 
 class Hum(NamedTuple):
@@ -86,18 +86,18 @@ class Pipeline:
     ) -> None:
         self.rate = rate
         self._silence, self._silent_spans = LeadingSilence(), Spans()
-        self.intake, self.segmenters = Intake(rate), segmenters
+        self.preprocessor, self.segmenters = Preprocessor(rate), segmenters
         self._published = published
         self._new_stay = new_stay
         if published:  # it has its own rules for what counts
             models = models._replace(confirmation=None)
         self.activity = ActivityDetector(models.activity)
         self._guess: FirstGuess | None = None  # the last of a cough or speech
-        self._clock = Clock(rate, self.intake.last_input)
+        self._clock = Clock(rate, self.preprocessor.last_input)
         self._shared = Shared(models, self._clock, Marks(self._clock), Spots())
-        self._begin(Move(decided_tick=0, at=0, on_chest=True))
+        self._begin(Move(decided_hop=0, at=0, on_chest=True))
 
-        self.bands: list[Samples] = []  # log energy by tick and band, of the last push
+        self.bands: list[Samples] = []  # log energy by hop and band, of the last push
         self.faults: list[Fault] = []  # what was done to the sound, in the order of its detection
         self._muffling = MufflingWatch()
         self._keys: deque[SpotKey] = deque()
@@ -125,9 +125,9 @@ class Pipeline:
         if self._finished:
             return []
         self._finished, self.bands = True, []
-        if (end := self._clock.position) < TICK:
+        if (end := self._clock.position) < HOP:
             return [*self._no_sound()]
-        events = self._analyse(self.intake.padding(_PADDING_SECONDS, end // TICK), end)
+        events = self._analyse(self.preprocessor.padding(_PADDING_SECONDS, end // HOP), end)
         events += self.stay.leave(self.duration)
         return events + [event for key in self._keys for event in self._obey(key)]
 
@@ -138,7 +138,7 @@ class Pipeline:
             block = self._silence.push(block)
             events += self._leading_silence()
         for at in range(0, len(block), piece := _PIECE_SECONDS * self.rate):
-            sound = self.intake.push(block[at : at + piece])
+            sound = self.preprocessor.push(block[at : at + piece])
             self.bands.append(sound.bands)
             events += self._analyse(sound, _NO_END)
         return events
@@ -148,18 +148,18 @@ class Pipeline:
         found: list[Input | Move] = [*map(Break, sound.breaks), *self._activities(sound)]
         if self._published:
             found += self._each_once(self._published.push(sound), end_sample)
-        found.sort(key=attrgetter("decided_tick"))
+        found.sort(key=attrgetter("decided_hop"))
         decided = self._by_stay(sound, found, end_sample)
         if self.segmenters:
             decided = sorted(
-                [*decided, *self._segments(sound, end_sample)], key=attrgetter("decided_tick")
+                [*decided, *self._segments(sound, end_sample)], key=attrgetter("decided_hop")
             )
         events = [event for _, event in decided]
         self._note_faults(events)
         return events
 
     def _activities(self, sound: Sound) -> list[Heard]:
-        if not (steps := sound.completed(STEP_TICKS)):
+        if not (steps := sound.completed(STEP_HOPS)):
             return []
         found = self.activity.push(steps, is_padding=self._finished)
         for each in found:
@@ -168,7 +168,9 @@ class Pipeline:
         return found
 
     def _note_faults(self, events: list[Event]) -> None:
-        self.faults += [fault for fault in self.intake.faults.found if fault not in self.faults]
+        self.faults += [
+            fault for fault in self.preprocessor.faults.found if fault not in self.faults
+        ]
         self._muffling.push(events)
         if self._muffling.found and "muffled" not in self.faults:
             self.faults.append("muffled")
@@ -180,17 +182,17 @@ class Pipeline:
             if not isinstance(finding, Move):
                 inputs.append(finding)
                 continue
-            decided_tick, at = finding.decided_tick, finding.at
-            decided += self._hear(sound.between(sound.first, decided_tick), inputs, at, end_sample)
-            last_events = self.stay.leave(self._clock.at_tick(at))
-            decided += [Decided(decided_tick, event) for event in last_events]
+            decided_hop, at = finding.decided_hop, finding.at
+            decided += self._hear(sound.between(sound.first, decided_hop), inputs, at, end_sample)
+            last_events = self.stay.leave(self._clock.at_hop(at))
+            decided += [Decided(decided_hop, event) for event in last_events]
             self._begin(finding)
             sound, inputs = sound.between(at, sound.last), []
-        return decided + self._hear(sound, inputs, end_sample // TICK, end_sample)
+        return decided + self._hear(sound, inputs, end_sample // HOP, end_sample)
 
     def _begin(self, move: Move) -> None:
         """Builds anew all that belongs to one spot, or to the time between two."""
-        self._replayed_until = move.decided_tick
+        self._replayed_until = move.decided_hop
         self.detector = self._published or Bedside(self._shared.models.verifier)
         self.stay: Stay | OffChest
         if move.on_chest:
@@ -202,15 +204,15 @@ class Pipeline:
             self.stay = OffChest(move.at, self._shared)
 
     def _hear(
-        self, sound: Sound, inputs: list[Input], end_tick: int, end_sample: int
+        self, sound: Sound, inputs: list[Input], end_hop: int, end_sample: int
     ) -> list[Decided]:
         """The clicks of sound that is replayed have had their dots already."""
         equalised = self.equaliser.push(sound)
         if not self._published:
             clicks = self.detector.push(equalised)
-            new = [click for click in clicks if click.decided_tick > self._replayed_until]
+            new = [click for click in clicks if click.decided_hop > self._replayed_until]
             inputs = [*inputs, *self._each_once(new, end_sample)]
-        return self.stay.push(sound, equalised, inputs, end_tick)
+        return self.stay.push(sound, equalised, inputs, end_hop)
 
     def _each_once(self, detections: list[Detection], end: int) -> list[Detection]:
         kept = []
@@ -223,10 +225,10 @@ class Pipeline:
     def _segments(self, sound: Sound, end: int) -> list[Decided]:
         decided = []
         for segmenter in self.segmenters:
-            for decided_tick, first, last, score in segmenter.push(sound):
+            for decided_hop, first, last, score in segmenter.push(sound):
                 times = self._clock.seconds(first), self._clock.seconds(last)
                 segment = Segment(segmenter.method, *times, round(score, 4), round(score, 4) > 0.5)
-                decided += [Decided(decided_tick, segment)] if last <= end else []
+                decided += [Decided(decided_hop, segment)] if last <= end else []
         return decided
 
     def _obey(self, key: SpotKey) -> Sequence[Event]:
@@ -239,9 +241,9 @@ class Pipeline:
                 return spots.join()
             spots.join_the_next(self._clock.now)
             return []
-        step = math.ceil(self._clock.position / (STEP_TICKS * TICK))
+        step = math.ceil(self._clock.position / (STEP_HOPS * HOP))
         self.activity.land(step)
-        spots.label_from(self._clock.at_tick(step * STEP_TICKS), key.label)
+        spots.label_from(self._clock.at_hop(step * STEP_HOPS), key.label)
         return []
 
     def _no_sound(self) -> list[Quality]:
@@ -276,17 +278,20 @@ class Pipeline:
     @property
     def breath_start(self) -> float | None:
         """When the breath in progress began, as far as is known yet."""
-        tick = self.stay.breath_start
-        return None if tick is None else self._clock.at_tick(tick)
+        hop = self.stay.breath_start
+        return None if hop is None else self._clock.at_hop(hop)
 
     @property
     def interruption(self) -> Interruption | None:
         """A first guess that the patient has just coughed or talked, until a `Quality` span can say so."""
-        if not self._guess or self.intake.ticks - self._guess.decided_tick > LAG_STEPS * STEP_TICKS:
+        if (
+            not self._guess
+            or self.preprocessor.hops - self._guess.decided_hop > LAG_STEPS * STEP_HOPS
+        ):
             return None
         return "cough" if self._guess.activity == COUGH else "speech"
 
     @property
     def hum(self) -> Hum:
-        buzz, whines = self.intake.hum.buzz, self.intake.hum.whines
+        buzz, whines = self.preprocessor.hum.buzz, self.preprocessor.hum.whines
         return Hum(buzz.hz if buzz else None, whines[0].hz if whines else None)

@@ -1,7 +1,7 @@
 """The units of time that every stage shares, and the buffers in which a stage keeps its past.
 
-A stage decides a little after the sound that it speaks of. So each finding has a `decided_tick`: the
-number of ticks of sound that had to be in before it could be made.
+A stage decides a little after the sound that it speaks of. So each finding has a `decided_hop`: the
+number of hops of sound that had to be in before it could be made.
 """
 
 import math
@@ -16,13 +16,13 @@ Array = NDArray[Any]
 RATE = 11025  # Hz: everything after the resampler runs at this rate
 DECIMATION = 3
 LOW_RATE = RATE // DECIMATION  # 3675 Hz: a chest has next to nothing above half of it
-TICK = 32  # samples, 2.9 ms: the hop of band energies, fault flags and decisions
+HOP = 32  # samples, 2.9 ms: the hop of band energies, fault flags and decisions
 SLICE = 8  # samples: the finest hop of band energies
-FRAME_TICKS = 12  # 34.8 ms: what the networks get a row of features for
-FRAME = TICK * FRAME_TICKS
+FRAME_HOPS = 12  # 34.8 ms: what the networks get a row of features for
+FRAME = HOP * FRAME_HOPS
 FRAME_SECONDS = FRAME / RATE
 STEP_FRAMES = 2  # a step is 69.7 ms: the streaming networks take two frames at a time
-STEP_TICKS = STEP_FRAMES * FRAME_TICKS
+STEP_HOPS = STEP_FRAMES * FRAME_HOPS
 STEP_SECONDS = STEP_FRAMES * FRAME_SECONDS
 BREATH_STEPS = round(18 / STEP_SECONDS)  # enough to look back on the longest breath
 _SPARE = 4096  # numbers in a buffer, so that its past is seldom moved

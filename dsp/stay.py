@@ -11,10 +11,12 @@ import numpy as np
 
 from dsp.breath_buffer import BreathBuffer
 from dsp.breaths.activity import MOVE, ActivityChange, FirstGuess
-from dsp.breaths.cycles import LONGEST_TICKS
+from dsp.breaths.cycles import LONGEST_HOPS
 from dsp.breaths.quality import LAG_STEPS, STATES, Condition, Spans, StateChange, States
 from dsp.breaths.timing import tallied, weight
 from dsp.breaths.tracker import BreathingHeard, BreathSpan, Tracker
+from dsp.classifier.classify import SHORTEST_SECONDS, Answer, classify
+from dsp.classifier.ridges import Tone
 from dsp.clock import Clock
 from dsp.crackles.detector import Detection
 from dsp.crackles.marks import Mark, Marks
@@ -30,27 +32,25 @@ from dsp.events import (
     State,
     Wheeze,
 )
-from dsp.intake.damage import DROPOUT
-from dsp.intake.sound import Break, Sound
-from dsp.judge.judge import SHORTEST_SECONDS, Answer, judge
-from dsp.judge.ridges import Tone
 from dsp.models import Models
-from dsp.samples import RATE, STEP_TICKS, TICK
+from dsp.preprocessing.damage import DROPOUT
+from dsp.preprocessing.sound import Break, Sound
+from dsp.samples import HOP, RATE, STEP_HOPS
 from dsp.spots import Spots
 
 Input = Break | ActivityChange | FirstGuess | Detection  # what the pipeline hands to a stay
 Finding = StateChange | BreathingHeard | BreathSpan  # what it finds itself
 
-_JUDGED_TICKS = round(SHORTEST_SECONDS * RATE / TICK)
-_LAG_TICKS = LAG_STEPS * STEP_TICKS
-_TAIL_TICKS = round(0.3 * RATE / TICK)  # the voiced end of a cough outlasts its loud part
+_CLASSIFIED_HOPS = round(SHORTEST_SECONDS * RATE / HOP)
+_LAG_HOPS = LAG_STEPS * STEP_HOPS
+_TAIL_HOPS = round(0.3 * RATE / HOP)  # the voiced end of a cough outlasts its loud part
 _SHORTEST_WHEEZE = 0.1 * RATE  # samples
 
 
 class Decided(NamedTuple):
-    """An event, and the tick by which the sound had shown it. Events are given out in that order."""
+    """An event, and the hop by which the sound had shown it. Events are given out in that order."""
 
-    decided_tick: int
+    decided_hop: int
     event: Event
 
 
@@ -64,7 +64,7 @@ class Shared(NamedTuple):
 
 
 class Stay:
-    """On the chest, from the tick `start`. It is a spot once breathing has been heard in it."""
+    """On the chest, from the hop `start`. It is a spot once breathing has been heard in it."""
 
     def __init__(self, start: int, shared: Shared) -> None:
         models, self._clock, self._marks, self._spots = shared
@@ -73,10 +73,10 @@ class Stay:
         self._buffer = BreathBuffer(start)
         self._states = States(start)
         self._spans = Spans()
-        self._network = models.judge
+        self._network = models.classifier
         self._confirmation = models.confirmation() if models.confirmation else None
         self._wheezed: deque[bool] = deque(maxlen=2)  # of the last breaths
-        # The last tick at which each of these happened.
+        # The last hop at which each of these happened.
         self._move_guessed_at = -math.inf
         self._noise_guessed_at = -math.inf  # a cough and speech too
         self._interruption_ended_at = -math.inf
@@ -89,16 +89,16 @@ class Stay:
     def push(
         self, sound: Sound, equalised: Sound, inputs: Sequence[Input], end: int
     ) -> list[Decided]:
-        """The stay ends at the tick `end`. Any sound after that serves only as look-ahead."""
+        """The stay ends at the hop `end`. Any sound after that serves only as look-ahead."""
         found: list[Input | Finding] = []
-        if whole := equalised.completed(STEP_TICKS):
+        if whole := equalised.completed(STEP_HOPS):
             self._buffer.add(sound.between(whole.first, whole.last), whole.bands)
             self._states.expect(own for own in inputs if isinstance(own, ActivityChange))
             steps, changes = self._states.push(whole.flags, end)
             found += [*changes, *self.tracker.push(whole, steps)]
         found += inputs
-        found.sort(key=attrgetter("decided_tick"))  # what each means depends on those before it
-        return [Decided(each.decided_tick, event) for each in found for event in self._events(each)]
+        found.sort(key=attrgetter("decided_hop"))  # what each means depends on those before it
+        return [Decided(each.decided_hop, event) for each in found for event in self._events(each)]
 
     def leave(self, time: float) -> list[Event]:
         return [*self._spans.change(time, None), *self._spots.close(time)]
@@ -110,25 +110,25 @@ class Stay:
             case BreathSpan():
                 return self._breath(finding)
             case BreathingHeard():
-                return self._spots.open(self._clock.at_tick(self._start))
+                return self._spots.open(self._clock.at_hop(self._start))
             case StateChange(_, start, condition):
                 return self._change_state(start, *STATES[condition])
-            case FirstGuess(decided_tick, activity) if activity == MOVE:
-                self._move_guessed_at = decided_tick
-            case FirstGuess(decided_tick):
-                self._noise_guessed_at = decided_tick
+            case FirstGuess(decided_hop, activity) if activity == MOVE:
+                self._move_guessed_at = decided_hop
+            case FirstGuess(decided_hop):
+                self._noise_guessed_at = decided_hop
             case Break(at):
                 self._forget(at)
         return []
 
     def _click(self, found: Detection) -> list[Event]:
-        now = found.decided_tick
+        now = found.decided_hop
         if not self._confirmation:  # a published method needs none
             return [self._marks.confirm(self._marks.add(found), now)]
-        if now - self._noise_guessed_at < STEP_TICKS:
+        if now - self._noise_guessed_at < STEP_HOPS:
             return []
         mark = self._marks.add(found)
-        if now - max(self._move_guessed_at, self._noise_guessed_at) <= _LAG_TICKS:
+        if now - max(self._move_guessed_at, self._noise_guessed_at) <= _LAG_HOPS:
             return [mark.click]  # the guess may yet prove true
         return [mark.click, *self._count_at_once(mark)]
 
@@ -137,32 +137,32 @@ class Stay:
         counts = self._confirmation and self._confirmation.counts_at_once(mark)
         if not counts or self._is_interrupted:
             return []
-        return [self._marks.confirm(mark, mark.detection.decided_tick)]
+        return [self._marks.confirm(mark, mark.detection.decided_hop)]
 
     @property
     def _is_interrupted(self) -> bool:
         return self._spans.open is not None and self._spans.open.cause in INTERRUPTIONS
 
-    def _change_state(self, tick: int, state: State | None, cause: Cause | None) -> list[Quality]:
+    def _change_state(self, hop: int, state: State | None, cause: Cause | None) -> list[Quality]:
         if state in LIFTED:
-            self._forget(tick)
+            self._forget(hop)
         if self._is_interrupted:
-            self._interruption_ended_at = tick
-        return self._spans.change(self._clock.at_tick(tick), state, cause)
+            self._interruption_ended_at = hop
+        return self._spans.change(self._clock.at_hop(hop), state, cause)
 
-    def _forget(self, tick: int) -> None:
-        """Keeps the breaths before this tick out of the belief in those after it."""
-        self._broken_at = max(self._broken_at, tick)
+    def _forget(self, hop: int) -> None:
+        """Keeps the breaths before this hop out of the belief in those after it."""
+        self._broken_at = max(self._broken_at, hop)
         self._wheezed.clear()
         if self._confirmation:
             self._confirmation.forget()
 
     def _breath(self, span: BreathSpan) -> list[Event]:
         """The crackles and wheezes that its end confirms, and then the breath."""
-        start, end = self._clock.at_tick(span.start), self._clock.at_tick(span.end)
-        turn = self._clock.at_tick(span.inspiration_end) if span.inspiration_end else None
+        start, end = self._clock.at_hop(span.start), self._clock.at_hop(span.end)
+        turn = self._clock.at_hop(span.inspiration_end) if span.inspiration_end else None
         # A stretch that is very long, or has no onset at either end, may be any number of breaths.
-        single = span.end - span.start < LONGEST_TICKS and span.unheard_ends < 2
+        single = span.end - span.start < LONGEST_HOPS and span.unheard_ends < 2
         interruption = self._spans.interruption(start, end)
         usable = single and not interruption and not self._spans.spoil(start, end)
         partial = span.unheard_ends > 0 or span.doubtful
@@ -180,34 +180,34 @@ class Stay:
         marks = self._marks.claim(start, end)
         events: list[Event] = []
         if usable:
-            answer, wheezes = self._judge(span)
+            answer, wheezes = self._classify(span)
             breath = replace(breath, wheezes=len(wheezes), muffled=answer.muffled)
             breath, crackles = self._confirm_clicks(breath, span, answer.crackles, marks)
-            events = [*self._spots.open(self._clock.at_tick(self._start)), *crackles, *wheezes]
+            events = [*self._spots.open(self._clock.at_hop(self._start)), *crackles, *wheezes]
         if not (usable or interruption) or span.start < self._broken_at:
             self._forget(span.start)
-        self._buffer.drop_before(span.end - _JUDGED_TICKS)
+        self._buffer.drop_before(span.end - _CLASSIFIED_HOPS)
         counted = [] if interruption else [mark.crackle for mark in marks if mark.crackle]
         return [*events, tallied(breath, counted)]
 
-    def _judge(self, span: BreathSpan) -> tuple[Answer, list[Wheeze]]:
+    def _classify(self, span: BreathSpan) -> tuple[Answer, list[Wheeze]]:
         """A very short breath is heard with some of the sound before it, unless that was a cough."""
         clean_from = int(max(self._start, self._interruption_ended_at))
-        first = min(span.start, max(span.end - _JUDGED_TICKS, clean_from))
+        first = min(span.start, max(span.end - _CLASSIFIED_HOPS, clean_from))
         samples = self._buffer.samples(first, span.end)
-        dropouts = np.flatnonzero(self._buffer.flags(first, span.end) & DROPOUT) * TICK / RATE
-        answer = judge(self._network, samples, any(self._wheezed), dropouts.tolist())
+        dropouts = np.flatnonzero(self._buffer.flags(first, span.end) & DROPOUT) * HOP / RATE
+        answer = classify(self._network, samples, any(self._wheezed), dropouts.tolist())
         self._wheezed.append(answer.wheezes_plainly)
         return answer, self._wheezes(answer.wheezes, first, span)
 
     def _wheezes(self, tones: list[Tone], first: int, span: BreathSpan) -> list[Wheeze]:
-        """The tones, timed from the tick `first`, cut to the breath and so that none overlap."""
+        """The tones, timed from the hop `first`, cut to the breath and so that none overlap."""
         wheezes = []
-        end: float = span.start * TICK
+        end: float = span.start * HOP
         for tone in tones:
-            start = max(first * TICK + tone.start * RATE, span.start * TICK, end)
-            end = min(first * TICK + tone.end * RATE, span.end * TICK)
-            ends_a_cough = 0 <= start / TICK - self._interruption_ended_at < _TAIL_TICKS
+            start = max(first * HOP + tone.start * RATE, span.start * HOP, end)
+            end = min(first * HOP + tone.end * RATE, span.end * HOP)
+            ends_a_cough = 0 <= start / HOP - self._interruption_ended_at < _TAIL_HOPS
             if end - start > _SHORTEST_WHEEZE and not ends_a_cough:
                 times = self._clock.seconds(start), self._clock.seconds(end)
                 wheezes.append(Wheeze(*times, round(tone.pitch_hz, 1)))
@@ -218,16 +218,14 @@ class Stay:
     ) -> tuple[Breath, list[Event]]:
         if not self._confirmation:
             return breath, []
-        first = span.start // STEP_TICKS
-        bands = self._buffer.bands(first * STEP_TICKS, (first + len(span.inspiring)) * STEP_TICKS)
-        steps = [int(mark.detection.peak) // (TICK * STEP_TICKS) - first for mark in marks]
-        chances = [mark.chance for mark in marks]
-        placement = placement_of(steps, chances, airflow(bands), span.inspiring)
-        judgement = self._confirmation.add_breath(logit, placement, weight(breath), marks)
-        breath = replace(breath, crackling=round(judgement.crackling, 3), place=placement.place)
-        return breath, [
-            self._marks.confirm(mark, span.decided_tick) for mark in judgement.confirmed
-        ]
+        first = span.start // STEP_HOPS
+        bands = self._buffer.bands(first * STEP_HOPS, (first + len(span.inspiring)) * STEP_HOPS)
+        steps = [int(mark.detection.peak) // (HOP * STEP_HOPS) - first for mark in marks]
+        probabilities = [mark.probability for mark in marks]
+        placement = placement_of(steps, probabilities, airflow(bands), span.inspiring)
+        decision = self._confirmation.add_breath(logit, placement, weight(breath), marks)
+        breath = replace(breath, crackling=round(decision.crackling, 3), place=placement.place)
+        return breath, [self._marks.confirm(mark, span.decided_hop) for mark in decision.confirmed]
 
 
 class OffChest:
@@ -239,15 +237,15 @@ class OffChest:
         models, self._clock, self._marks, _ = shared
         self._states, self._spans = States(start), Spans()
         self._confirms = bool(models.confirmation)
-        self._suspected_at = start + _LAG_TICKS
+        self._suspected_at = start + _LAG_HOPS
 
     def push(
         self, sound: Sound, equalised: Sound, inputs: Sequence[Input], end: int
     ) -> list[Decided]:
-        whole = sound.completed(STEP_TICKS)
+        whole = sound.completed(STEP_HOPS)
         _, changes = self._states.push(whole.flags, end) if whole else ((), [])
-        found = sorted([*changes, *inputs], key=attrgetter("decided_tick"))
-        return [Decided(each.decided_tick, event) for each in found for event in self._events(each)]
+        found = sorted([*changes, *inputs], key=attrgetter("decided_hop"))
+        return [Decided(each.decided_hop, event) for each in found for event in self._events(each)]
 
     def leave(self, time: float) -> Sequence[Event]:
         return self._spans.change(time, None)
@@ -255,14 +253,14 @@ class OffChest:
     def _events(self, finding: Input | Finding) -> Sequence[Event]:
         match finding:
             case StateChange(_, start, condition) if condition >= Condition.NO_SIGNAL:
-                return self._spans.change(self._clock.at_tick(start), *STATES[condition])
+                return self._spans.change(self._clock.at_hop(start), *STATES[condition])
             case StateChange(_, start, _):
-                return self._spans.change(self._clock.at_tick(start), "no_breathing", OFF_CHEST)
-            case FirstGuess(decided_tick):
-                self._suspected_at = decided_tick
-            case Detection(decided_tick) if not self._confirms:
-                return [self._marks.confirm(self._marks.add(finding), decided_tick)]
-            case Detection(decided_tick) if decided_tick - self._suspected_at >= STEP_TICKS:
+                return self._spans.change(self._clock.at_hop(start), "no_breathing", OFF_CHEST)
+            case FirstGuess(decided_hop):
+                self._suspected_at = decided_hop
+            case Detection(decided_hop) if not self._confirms:
+                return [self._marks.confirm(self._marks.add(finding), decided_hop)]
+            case Detection(decided_hop) if decided_hop - self._suspected_at >= STEP_HOPS:
                 # It sounds like a chest again, so this may be the next spot's first breath.
                 return [self._marks.add(finding).click]
         return []

@@ -11,8 +11,8 @@ from devices.errors import InputError
 from dsp.crackles.character import character
 from dsp.crackles.deflections import AFTER, measure
 from dsp.crackles.detector import SETTLE, Detection
-from dsp.intake.sound import Sound
 from dsp.papers.windows import Window, Windows
+from dsp.preprocessing.sound import Sound
 from dsp.samples import RATE, Array, samples_in
 from streamer.store.own_detector import OwnDetector, failure
 
@@ -112,7 +112,7 @@ def _measured(window: Window, peak: int) -> Detection:
     background = float(np.abs(samples[peak - _BACKGROUND_FROM : peak - _BACKGROUND_TO]).mean())
     shape = measure(samples, peak, background, _WIDTH_TOLERANCE, _LOUD_FACTOR, AFTER)
     return Detection(
-        window.ticks,
+        window.hops,
         start + peak,
         start + shape.start,
         start + shape.end,

@@ -10,9 +10,9 @@ import numpy as np
 from dsp.breaths.frames import Frames
 from dsp.breaths.network_outputs import LOOKAHEAD_STEPS
 from dsp.breaths.onsets import CONFIRM_STEPS
-from dsp.intake.damage import GAP
-from dsp.intake.sound import Sound
-from dsp.samples import STEP_SECONDS, STEP_TICKS, Array, Samples
+from dsp.preprocessing.damage import GAP
+from dsp.preprocessing.sound import Sound
+from dsp.samples import STEP_HOPS, STEP_SECONDS, Array, Samples
 from dsp.stages.network import CausalNet, Weights
 
 
@@ -67,16 +67,16 @@ THRESHOLDS = Thresholds()
 class Move(NamedTuple):
     """The chest piece came down, or left its spot."""
 
-    decided_tick: int
-    at: int  # the tick at which it happened
+    decided_hop: int
+    at: int  # the hop at which it happened
     on_chest: bool
     sure: bool = True  # of a landing: whether it had plainly left the chest before
 
 
 class ActivityChange(NamedTuple):
-    """On the chest, something else is heard from the tick `at` on."""
+    """On the chest, something else is heard from the hop `at` on."""
 
-    decided_tick: int
+    decided_hop: int
     at: int
     activity: Activity
 
@@ -84,7 +84,7 @@ class ActivityChange(NamedTuple):
 class FirstGuess(NamedTuple):
     """The last step sounded like a move, a cough, speech or noise, though it is too soon to be sure."""
 
-    decided_tick: int
+    decided_hop: int
     activity: Activity
 
 
@@ -125,14 +125,14 @@ class ActivityDetector:
         The chest piece may have moved during a gap, so a move may follow it, but never a sure one.
         """
         found: list[Heard] = []
-        newest = steps.first // STEP_TICKS
-        lost = set((newest + (steps.flags & GAP).nonzero()[0] // STEP_TICKS).tolist())
+        newest = steps.first // STEP_HOPS
+        lost = set((newest + (steps.flags & GAP).nonzero()[0] // STEP_HOPS).tolist())
         waiting = self._listen(steps)
         while waiting:
             late, now = waiting.pop()
-            decided_tick, step = (newest + 1) * STEP_TICKS, newest - ACTIVITY_LAG_STEPS
+            decided_hop, step = (newest + 1) * STEP_HOPS, newest - ACTIVITY_LAG_STEPS
             if not is_padding and (guess := _first_guess(now)):
-                found.append(FirstGuess(decided_tick, guess))
+                found.append(FirstGuess(decided_hop, guess))
             if newest in lost:
                 self._last_lost = newest
             newest += 1
@@ -141,16 +141,14 @@ class ActivityDetector:
             if not is_padding and self._moves(step, late[MOVE]):
                 switch = self._switch
                 sure = switch.is_sure and step > self._last_lost + _AFTER_A_GAP_STEPS
-                found.append(Move(decided_tick, step * STEP_TICKS, switch.on_chest, sure))
+                found.append(Move(decided_hop, step * STEP_HOPS, switch.on_chest, sure))
                 if switch.on_chest:
                     self._begin(step)
-                    waiting = self._listen(steps.between(step * STEP_TICKS, steps.last))
+                    waiting = self._listen(steps.between(step * STEP_HOPS, steps.last))
                     late, _ = waiting[-1 - ACTIVITY_LAG_STEPS]
                     del waiting[-1 - ACTIVITY_LAG_STEPS :]
             if self._switch.on_chest and self._decoder.changes(late):
-                found.append(
-                    ActivityChange(decided_tick, step * STEP_TICKS, self._decoder.activity)
-                )
+                found.append(ActivityChange(decided_hop, step * STEP_HOPS, self._decoder.activity))
         return found
 
     def _begin(self, step: int) -> None:

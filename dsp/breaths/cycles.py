@@ -1,6 +1,6 @@
 """Cuts a stay into breaths, step by step, from what is heard, the breath network and the onsets.
 
-All times are in ticks from the start of the stay.
+All times are in hops from the start of the stay.
 """
 
 import math
@@ -12,11 +12,11 @@ from dsp.breaths.activity import BREATHING, HEART, NOISE, NOTHING
 from dsp.breaths.network_outputs import INSPIRATION, PERIOD
 from dsp.breaths.onsets import SHORTEST_SECONDS
 from dsp.breaths.quality import Condition, Step
-from dsp.samples import RATE, STEP_TICKS, TICK
+from dsp.samples import HOP, RATE, STEP_HOPS
 
-LONGEST_TICKS = round(11 * RATE / TICK)  # 10 s, and room for breaths of 6 a minute to vary
-_SHORTEST_TICKS = round(SHORTEST_SECONDS * RATE / TICK)
-_ONSET_WAITS = 5 * STEP_TICKS  # for a cough to end, or for the breathing to be noticed
+LONGEST_HOPS = round(11 * RATE / HOP)  # 10 s, and room for breaths of 6 a minute to vary
+_SHORTEST_HOPS = round(SHORTEST_SECONDS * RATE / HOP)
+_ONSET_WAITS = 5 * STEP_HOPS  # for a cough to end, or for the breathing to be noticed
 
 
 class Cycle(NamedTuple):
@@ -42,7 +42,7 @@ class Cycles:
         self._open: _OpenCycle | None = None
         self._breathless = False
         self._waiting_onset: int | None = None
-        self._shortest = 0.0  # a cycle of fewer ticks than this is a false start
+        self._shortest = 0.0  # a cycle of fewer hops than this is a false start
 
     @property
     def start(self) -> int | None:
@@ -54,31 +54,31 @@ class Cycles:
         found: list[Cycle] = []
         first, self._breathless = step.faults[0].start, step.activity in (HEART, NOTHING)
         follows = step.activity == BREATHING or (step.activity == NOISE and bool(self._open))
-        onset_tick = self._onset_tick(first, onset, follows)
+        onset_hop = self._onset_hop(first, onset, follows)
         for run in step.faults:
             if run.condition >= Condition.NO_SIGNAL or self._breathless:
                 continue
-            if onset_tick is not None and run.start <= onset_tick < run.end:
-                self._hear(run.start, onset_tick)
+            if onset_hop is not None and run.start <= onset_hop < run.end:
+                self._hear(run.start, onset_hop)
                 self._shortest = _period(logits) / 4
-                found += self._close(onset_tick, cut_off=False)
-                self._open = _OpenCycle(onset_tick, True, onset_tick, onset_tick)
+                found += self._close(onset_hop, cut_off=False)
+                self._open = _OpenCycle(onset_hop, True, onset_hop, onset_hop)
             if follows or self._open:
                 self._hear(run.start, run.end)
         if cycle := self._open:
             _follow_phase(cycle, logits, first)
-            if step.is_last or first - cycle.start >= LONGEST_TICKS:
-                found += self._run_out(cycle, cut_off=cycle.heard_until >= first - 2 * STEP_TICKS)
+            if step.is_last or first - cycle.start >= LONGEST_HOPS:
+                found += self._run_out(cycle, cut_off=cycle.heard_until >= first - 2 * STEP_HOPS)
         return found
 
-    def _onset_tick(self, first: int, onset: bool, follows: bool) -> int | None:
+    def _onset_hop(self, first: int, onset: bool, follows: bool) -> int | None:
         """The rhythm runs on through a silence or a cough. So an onset counts only if breathing follows."""
         if onset:
-            self._waiting_onset = first + STEP_TICKS // 4
+            self._waiting_onset = first + STEP_HOPS // 4
         if not follows or self._waiting_onset is None:
             return None
-        tick, self._waiting_onset = self._waiting_onset, None
-        return max(tick, first) if first - tick <= _ONSET_WAITS else None
+        hop, self._waiting_onset = self._waiting_onset, None
+        return max(hop, first) if first - hop <= _ONSET_WAITS else None
 
     def _run_out(self, cycle: _OpenCycle, cut_off: bool) -> list[Cycle]:
         """Closes a cycle that no onset follows."""
@@ -86,7 +86,7 @@ class Cycles:
         if self._breathless:
             # The rhythm runs on for a beat when breathing stops, and the network is slow to notice.
             is_only_rhythm = cycle.began_at_onset and not cycle.most_inspiration
-            if is_only_rhythm or end - cycle.start < _SHORTEST_TICKS:
+            if is_only_rhythm or end - cycle.start < _SHORTEST_HOPS:
                 self._open = None
             elif cycle.period:
                 end = min(end, cycle.start + round(1.3 * cycle.period))
@@ -100,7 +100,7 @@ class Cycles:
 
     def _close(self, end: int, cut_off: bool) -> list[Cycle]:
         cycle, self._open = self._open, None
-        if not cycle or cycle.heard_until - cycle.start < 3 * STEP_TICKS:
+        if not cycle or cycle.heard_until - cycle.start < 3 * STEP_HOPS:
             return []
         if end - cycle.start < self._shortest and not cut_off:
             return []
@@ -109,21 +109,21 @@ class Cycles:
 
 
 def _period(logits: Sequence[float]) -> float:
-    return math.exp(min(logits[PERIOD], 10)) * RATE / TICK
+    return math.exp(min(logits[PERIOD], 10)) * RATE / HOP
 
 
 def _follow_phase(cycle: _OpenCycle, logits: Sequence[float], first: int) -> None:
     cycle.inspiration += min(max(logits[INSPIRATION], -2), 2)
     if cycle.inspiration > cycle.most_inspiration:
-        cycle.most_inspiration, cycle.turn = cycle.inspiration, first + STEP_TICKS * 3 // 4
+        cycle.most_inspiration, cycle.turn = cycle.inspiration, first + STEP_HOPS * 3 // 4
         cycle.period = max(cycle.period, _period(logits))
 
 
 def _inspiration_end(cycle: _OpenCycle, end: int) -> int | None:
     """It is given only if the logits are clearly high before it, and clearly low after it."""
     steps_before, steps_after = (
-        (cycle.turn - cycle.start) / STEP_TICKS,
-        (end - cycle.turn) / STEP_TICKS,
+        (cycle.turn - cycle.start) / STEP_HOPS,
+        (end - cycle.turn) / STEP_HOPS,
     )
     high_before = cycle.most_inspiration > 0.8 * steps_before
     low_after = cycle.most_inspiration - cycle.inspiration > 0.5 * steps_after

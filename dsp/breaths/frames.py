@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dsp.intake.damage import FLAT, GAP, PADDING, flagged
-from dsp.intake.sound import Sound
 from dsp.jit import kernel
-from dsp.samples import FRAME_SECONDS, FRAME_TICKS, STEP_FRAMES, STEP_TICKS, Array, Samples
+from dsp.preprocessing.damage import FLAT, GAP, PADDING, flagged
+from dsp.preprocessing.sound import Sound
+from dsp.samples import FRAME_HOPS, FRAME_SECONDS, STEP_FRAMES, STEP_HOPS, Array, Samples
 from dsp.stages.bands import BANDS
 
 LEVEL, SPIKINESS, COLOUR, FEATURES = range(0, 4 * BANDS, BANDS)  # a frame's groups of columns
@@ -25,7 +25,7 @@ class Frames:
 
     def push(self, steps: Sound) -> Samples:
         """Takes whole steps, and gives a row for each: the features of its frames, side by side."""
-        count = (steps.last - steps.first) // STEP_TICKS
+        count = (steps.last - steps.first) // STEP_HOPS
         frames = np.empty((count * STEP_FRAMES, FEATURES), np.float32)
         _frames(steps.bands, steps.flags, self._mean, self._heard, frames)
         return frames.reshape(count, STEP_FRAMES * FEATURES)
@@ -34,8 +34,8 @@ class Frames:
 @kernel
 def _frames(bands: Samples, flags: Array, mean: Samples, heard: Samples, out: Samples) -> None:
     for frame in range(len(out)):
-        first = frame * FRAME_TICKS
-        if flagged(flags, first, first + FRAME_TICKS, GAP | FLAT | PADDING):
+        first = frame * FRAME_HOPS
+        if flagged(flags, first, first + FRAME_HOPS, GAP | FLAT | PADDING):
             for column in range(FEATURES):
                 out[frame, column] = 0
             continue
@@ -43,9 +43,9 @@ def _frames(bands: Samples, flags: Array, mean: Samples, heard: Samples, out: Sa
         overall = np.float32(0)
         for band in range(BANDS):
             level, peak = np.float32(0), bands[first, band]
-            for tick in range(FRAME_TICKS):
-                own = bands[np.uintp(first + tick), band]
-                level, peak = level + own * np.float32(1 / FRAME_TICKS), max(peak, own)
+            for hop in range(FRAME_HOPS):
+                own = bands[np.uintp(first + hop), band]
+                level, peak = level + own * np.float32(1 / FRAME_HOPS), max(peak, own)
             mean[band] += (level - mean[band]) / heard[0]
             overall += mean[band] / np.float32(BANDS)
             out[frame, LEVEL + band] = (level - mean[band]) / 2

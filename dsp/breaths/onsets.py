@@ -12,7 +12,7 @@ import numpy as np
 
 from dsp.breaths.network_outputs import AGE, FRESH, ONSET, PROGRESS, PROGRESS_BINS
 from dsp.jit import inner, kernel, summing_inner
-from dsp.samples import STEP_SECONDS, STEP_TICKS, Array, Samples
+from dsp.samples import STEP_HOPS, STEP_SECONDS, Array, Samples
 from dsp.stages.vectors import copy
 
 CONFIRM_STEPS = 3  # an onset is told this long after it
@@ -29,7 +29,7 @@ class Rhythm(NamedTuple):
 
     steadiness: float = 6.0  # a change of length by a factor f has odds of f to the minus this
     restart: float = (
-        1e-3  # the chance in each step that the rhythm starts afresh, as after a held breath
+        1e-3  # the probability in each step that the rhythm starts afresh, as after a held breath
     )
     progress_power: float = 0.2  # under 1, because neighbouring steps tell much the same
     onset_power: float = 0.7
@@ -53,28 +53,28 @@ _YOUNG = (_TOLD_AGE >= 0) & (_RHYTHM.young * _LENGTH > _TOLD_AGE)
 
 class Onsets:
     def __init__(self) -> None:
-        self._chances = _ANEW.copy()
+        self._probabilities = _ANEW.copy()
         self._state = np.array([(True, _SHORTEST_STEPS)], _STATE)
 
     def push(self, outputs: Samples) -> Array:
         """For each step: whether an inspiration began `CONFIRM_STEPS` before it."""
-        return _onsets(outputs, self._chances, self._state)
+        return _onsets(outputs, self._probabilities, self._state)
 
 
 @kernel
-def _onsets(outputs: Samples, chances: Samples, states: Array) -> Array:
+def _onsets(outputs: Samples, probabilities: Samples, states: Array) -> Array:
     """An onset is told once it is likelier than not that a breath has just begun."""
     state, found = states[0], np.empty(len(outputs), np.bool_)
-    moved, restart = np.empty(len(chances), np.float32), np.float32(_RHYTHM.restart)
+    moved, restart = np.empty(len(probabilities), np.float32), np.float32(_RHYTHM.restart)
     for step in range(len(outputs)):
-        _move_on(chances, outputs[step, ONSET], moved)
+        _move_on(probabilities, outputs[step, ONSET], moved)
         fits = _fits(outputs[step])
         for n in range(len(moved)):
             moved[n] *= fits[_PART[n]]
         whole, begun = _sums(moved)
         scale = np.float32(1) / whole
         for n in range(len(moved)):
-            chances[n] = moved[n] * scale + restart * _ANEW[n]
+            probabilities[n] = moved[n] * scale + restart * _ANEW[n]
         state.since += 1
         found[step] = state.armed and begun > 0.5 * whole and state.since >= _SHORTEST_STEPS
         if found[step]:
@@ -85,23 +85,23 @@ def _onsets(outputs: Samples, chances: Samples, states: Array) -> Array:
 
 
 @summing_inner
-def _sums(chances: Samples) -> tuple[np.float32, np.float32]:
+def _sums(probabilities: Samples) -> tuple[np.float32, np.float32]:
     """Of all states, and of those whose breath has just begun."""
     whole = begun = np.float32(0)
-    for n in range(len(chances)):
-        whole += chances[n]
-        begun += chances[n] * _YOUNG[n]
+    for n in range(len(probabilities)):
+        whole += probabilities[n]
+        begun += probabilities[n] * _YOUNG[n]
     return whole, begun
 
 
 @inner
-def _move_on(chances: Samples, onset_logit: float, moved: Samples) -> None:
+def _move_on(probabilities: Samples, onset_logit: float, moved: Samples) -> None:
     """Each breath is a step older. One that has ended is followed by another of about its length."""
-    copy(chances[:-1], moved[1:])
+    copy(probabilities[:-1], moved[1:])
     onset = math.exp(_RHYTHM.onset_power * (min(max(onset_logit, -12), 3) + _RHYTHM.onset_offset))
     beginning = np.zeros(len(_CHANGE), np.float32)
     for before in range(len(_CHANGE)):
-        ended = chances[_FIRSTS[before + 1] - 1]
+        ended = probabilities[_FIRSTS[before + 1] - 1]
         for after in range(len(_CHANGE)):
             beginning[after] += ended * _CHANGE[before, after]
     for after in range(len(_CHANGE)):
@@ -123,9 +123,9 @@ def _fits(output: Samples) -> Samples:
 
 
 def provisional_onset(outputs: Samples, count: int, confirmed: int) -> int | None:
-    """The tick of a likely onset after the `confirmed` one. `outputs` are the last of `count` steps."""
+    """The hop of a likely onset after the `confirmed` one. `outputs` are the last of `count` steps."""
     steps = count - len(outputs) + 1 + np.arange(len(outputs)) - outputs[:, AGE] / STEP_SECONDS
     new = steps[
-        (outputs[:, FRESH] > 0) & (steps > confirmed / STEP_TICKS + SHORTEST_SECONDS / STEP_SECONDS)
+        (outputs[:, FRESH] > 0) & (steps > confirmed / STEP_HOPS + SHORTEST_SECONDS / STEP_SECONDS)
     ]
-    return round(float(np.median(new)) * STEP_TICKS) if len(new) >= 2 else None
+    return round(float(np.median(new)) * STEP_HOPS) if len(new) >= 2 else None

@@ -1,4 +1,4 @@
-"""The state of the signal: from what is heard and the flags of each tick to spans that can't be trusted."""
+"""The state of the signal: from what is heard and the flags of each hop to spans that can't be trusted."""
 
 from collections import deque
 from collections.abc import Iterable
@@ -11,8 +11,8 @@ import numpy as np
 
 from dsp.breaths.activity import ACTIVITY_LAG_STEPS, Activity, ActivityChange
 from dsp.events import INTERRUPTIONS, Cause, Interruption, Quality, State
-from dsp.intake import damage
-from dsp.samples import STEP_TICKS, Array, History
+from dsp.preprocessing import damage
+from dsp.samples import STEP_HOPS, Array, History
 
 
 class Condition(IntEnum):
@@ -52,14 +52,14 @@ _CONDITION_OF = {
 
 LAG_STEPS = ACTIVITY_LAG_STEPS + 1
 SPOILING_SHARE = 0.4
-_SILENT_TICKS = 35  # 0.1 s: a shorter flat stretch is not reported
-_CLIP_HOLD_TICKS = 17  # clipped peaks within 50 ms are one span
+_SILENT_HOPS = 35  # 0.1 s: a shorter flat stretch is not reported
+_CLIP_HOLD_HOPS = 17  # clipped peaks within 50 ms are one span
 _FAULTS = damage.GAP | damage.STILL | damage.CLIPPED
 
 
 @dataclass(slots=True)
 class Run:
-    """Ticks in a row that have one condition."""
+    """Hops in a row that have one condition."""
 
     start: int
     end: int
@@ -67,25 +67,25 @@ class Run:
 
 
 class StateChange(NamedTuple):
-    """The signal is in a new state from the tick `start` on."""
+    """The signal is in a new state from the hop `start` on."""
 
-    decided_tick: int
+    decided_hop: int
     start: int
     condition: Condition
 
 
 @dataclass(slots=True)
 class Step:
-    """One step of a stay. The ticks of its runs count from the start of the stay."""
+    """One step of a stay. The hops of its runs count from the start of the stay."""
 
-    decided_tick: int
+    decided_hop: int
     activity: Activity
     faults: list[Run]
     is_last: bool
 
 
 class States:
-    """Follows one stay, which begins at the tick `start`, `LAG_STEPS` behind the sound."""
+    """Follows one stay, which begins at the hop `start`, `LAG_STEPS` behind the sound."""
 
     def __init__(self, start: int) -> None:
         self._start, self._steps, self._faults = start, 0, FaultRuns(LAG_STEPS + 1)
@@ -97,41 +97,41 @@ class States:
         self._coming += changes
 
     def push(self, flags: Array, end: int) -> tuple[list[Step], list[StateChange]]:
-        """Takes the flags of whole steps. The stay ends at the tick `end`."""
+        """Takes the flags of whole steps. The stay ends at the hop `end`."""
         self._faults.add(flags)
         steps, changes, end = [], [], end - self._start
-        for _ in range(len(flags) // STEP_TICKS):
-            first = (self._steps - LAG_STEPS) * STEP_TICKS
+        for _ in range(len(flags) // STEP_HOPS):
+            first = (self._steps - LAG_STEPS) * STEP_HOPS
             self._steps += 1
             if not 0 <= first < end:
                 continue
             while self._coming and self._coming[0].at <= self._start + first:
                 self._activity = self._coming.popleft().activity
-            decided_tick = self._start + self._steps * STEP_TICKS
-            runs = self._faults.between(first, min(first + STEP_TICKS, end))
+            decided_hop = self._start + self._steps * STEP_HOPS
+            runs = self._faults.between(first, min(first + STEP_HOPS, end))
             for run in runs:
                 condition = max(_CONDITION_OF[self._activity], run.condition)
                 if condition != self._condition:
                     self._condition = condition
-                    changes.append(StateChange(decided_tick, self._start + run.start, condition))
-            steps.append(Step(decided_tick, self._activity, runs, first + STEP_TICKS >= end))
+                    changes.append(StateChange(decided_hop, self._start + run.start, condition))
+            steps.append(Step(decided_hop, self._activity, runs, first + STEP_HOPS >= end))
         return steps, changes
 
 
 class FaultRuns:
-    """Reads gaps, silence and clipping from the intake's flags, `lag_steps` behind the newest."""
+    """Reads gaps, silence and clipping from the preprocessor's flags, `lag_steps` behind the newest."""
 
     def __init__(self, lag_steps: int) -> None:
-        self._past = History(lag_steps * STEP_TICKS, dtype=np.uint8)
-        self._flags, self._origin = b"", 0  # the flags at hand, and the tick of the first
+        self._past = History(lag_steps * STEP_HOPS, dtype=np.uint8)
+        self._flags, self._origin = b"", 0  # the flags at hand, and the hop of the first
         self._silent_until = self._clipped_until = 0
-        self._faulty_until = 0  # no later tick has a fault, so most steps need no look
+        self._faulty_until = 0  # no later hop has a fault, so most steps need no look
 
     def add(self, flags: Array) -> None:
         self._flags = self._past.extend(flags).tobytes()
         self._origin = self._past.count - len(self._flags)
         if len(faulty := (flags & _FAULTS).nonzero()[0]):
-            self._faulty_until = self._past.count - len(flags) + int(faulty[-1]) + _SILENT_TICKS
+            self._faulty_until = self._past.count - len(flags) + int(faulty[-1]) + _SILENT_HOPS
 
     def between(self, first: int, last: int) -> list[Run]:
         """Call it for one step after another."""
@@ -139,31 +139,31 @@ class FaultRuns:
             return [Run(first, last, Condition.GOOD)]
         runs = []
         for condition, own in groupby(range(first, last), self._condition):
-            ticks = list(own)
-            runs.append(Run(ticks[0], ticks[-1] + 1, condition))
+            hops = list(own)
+            runs.append(Run(hops[0], hops[-1] + 1, condition))
         return runs
 
     def _is_clean(self, first: int, last: int) -> bool:
-        flags = self._flags[first - self._origin : last - self._origin + damage.FLAT_TICKS]
+        flags = self._flags[first - self._origin : last - self._origin + damage.FLAT_HOPS]
         held = first <= max(self._silent_until, self._clipped_until)
         return not (held or any(own & _FAULTS for own in set(flags)))
 
-    def _condition(self, tick: int) -> Condition:
-        flags, at = self._flags, tick - self._origin
+    def _condition(self, hop: int) -> Condition:
+        flags, at = self._flags, hop - self._origin
         if flags[at] & damage.GAP:
             return Condition.GAP
-        ahead = at + damage.FLAT_TICKS  # a flat run is flagged only once it has lasted so long
-        if flags[at] & damage.STILL and tick <= self._silent_until:
-            self._silent_until = tick + 1
+        ahead = at + damage.FLAT_HOPS  # a flat run is flagged only once it has lasted so long
+        if flags[at] & damage.STILL and hop <= self._silent_until:
+            self._silent_until = hop + 1
         elif flags[ahead] & damage.STILL:
-            length = damage.STUCK_TICKS if flags[ahead] & damage.CLIPPED else _SILENT_TICKS
+            length = damage.STUCK_HOPS if flags[ahead] & damage.CLIPPED else _SILENT_HOPS
             if all(own & damage.STILL for own in flags[ahead : at + length]):
-                self._silent_until = tick + length
-        if tick < self._silent_until:
+                self._silent_until = hop + length
+        if hop < self._silent_until:
             return Condition.NO_SIGNAL
         if flags[at] & damage.CLIPPED:
-            self._clipped_until = tick + _CLIP_HOLD_TICKS
-        return Condition.CLIPPING if tick < self._clipped_until else Condition.GOOD
+            self._clipped_until = hop + _CLIP_HOLD_HOPS
+        return Condition.CLIPPING if hop < self._clipped_until else Condition.GOOD
 
 
 class Spans:

@@ -18,8 +18,8 @@ from dsp.breaths.network_outputs import (
 )
 from dsp.breaths.onsets import CONFIRM_STEPS, Onsets, provisional_onset
 from dsp.breaths.quality import LAG_STEPS, Step
-from dsp.intake.sound import Sound
-from dsp.samples import BREATH_STEPS, STEP_SECONDS, STEP_TICKS, Array, History, Samples
+from dsp.preprocessing.sound import Sound
+from dsp.samples import BREATH_STEPS, STEP_HOPS, STEP_SECONDS, Array, History, Samples
 from dsp.stages.network import CHANNELS, CausalNet, Weights
 
 _RECENT_STEPS = LAG_STEPS + 3  # in which an onset may not be confirmed yet
@@ -41,14 +41,14 @@ CLARITY = Clarity()
 
 
 class BreathSpan(NamedTuple):
-    """A breath, in ticks."""
+    """A breath, in hops."""
 
-    decided_tick: int
+    decided_hop: int
     start: int
     end: int
     inspiration_end: int | None  # None where the sound doesn't tell
     unheard_ends: int  # 0, 1 or 2: how many of its two ends are no onsets
-    inspiring: Array  # for each of its steps, the chance that it is inspiration
+    inspiring: Array  # for each of its steps, the probability that it is inspiration
     faint: bool  # the sound hardly shows how far the breath has come
     doubtful: bool  # an onset may be false or missed, so that it may be half a breath, or two
 
@@ -56,11 +56,11 @@ class BreathSpan(NamedTuple):
 class BreathingHeard(NamedTuple):
     """A second of breathing has now been heard in this stay."""
 
-    decided_tick: int
+    decided_hop: int
 
 
 class Tracker:
-    """Serves one stay of the chest piece, which begins at the tick `start`, and hears nothing before it."""
+    """Serves one stay of the chest piece, which begins at the hop `start`, and hears nothing before it."""
 
     def __init__(self, weights: Weights, start: int = 0) -> None:
         self.frames, self.net, self.onsets = Frames(), CausalNet(weights), Onsets()
@@ -69,7 +69,7 @@ class Tracker:
 
     @property
     def breath_start(self) -> int | None:
-        """The tick at which the breath in progress began, as far as is known yet.
+        """The hop at which the breath in progress began, as far as is known yet.
 
         An onset takes a second to confirm. Until then the network's first guess stands in.
         """
@@ -91,16 +91,16 @@ class Tracker:
             if step.activity == Activity.BREATHING:
                 self._breathing_steps += 1
                 if self._breathing_steps == _BREATHING_STEPS:
-                    found.append(BreathingHeard(step.decided_tick))
-            n = (step.decided_tick - sound.first) // STEP_TICKS - 1
+                    found.append(BreathingHeard(step.decided_hop))
+            n = (step.decided_hop - sound.first) // STEP_HOPS - 1
             for cycle in self._cycles.push(logits[n], onsets[n], step):
-                found.append(self._span(step.decided_tick, cycle))
+                found.append(self._span(step.decided_hop, cycle))
         return found
 
-    def _span(self, decided_tick: int, cycle: Cycle) -> BreathSpan:
-        """With its ticks counted from the start of the run, and not of the stay."""
+    def _span(self, decided_hop: int, cycle: Cycle) -> BreathSpan:
+        """With its hops counted from the start of the run, and not of the stay."""
         start, end, turn, unheard_ends = cycle
-        first, last = start // STEP_TICKS, (end - 1) // STEP_TICKS
+        first, last = start // STEP_HOPS, (end - 1) // STEP_HOPS
         outputs = self._outputs.rows(first + LOOKAHEAD_STEPS, last + 1 - first)
         inspiring = (1 + np.tanh(outputs[:, INSPIRATION].astype(np.float64) / 2)) / 2
         turn = None if turn is None else self._start + turn
@@ -108,7 +108,7 @@ class Tracker:
         clarity = _clarity(outputs)
         surprise = abs(math.log(len(outputs) * STEP_SECONDS) - float(outputs[:, PERIOD].mean()))
         doubts = clarity < CLARITY.faint_below, clarity - surprise < CLARITY.doubtful_below
-        return BreathSpan(decided_tick, *span, turn, unheard_ends, inspiring, *doubts)
+        return BreathSpan(decided_hop, *span, turn, unheard_ends, inspiring, *doubts)
 
 
 def _clarity(outputs: Samples) -> float:

@@ -9,11 +9,11 @@ from dsp.crackles.character import character_of, kind_of
 from dsp.crackles.deflections import measure
 from dsp.crackles.detector import Detection
 from dsp.crackles.verification import MARKED_FROM, Verifier
-from dsp.intake.damage import BRIDGED
-from dsp.intake.pulses import BRIDGE
-from dsp.intake.sound import Sound
 from dsp.jit import kernel
-from dsp.samples import TICK, Array, Samples, samples_in
+from dsp.preprocessing.damage import BRIDGED
+from dsp.preprocessing.pulses import BRIDGE
+from dsp.preprocessing.sound import Sound
+from dsp.samples import HOP, Array, Samples, samples_in
 from dsp.stages.network import Weights, shipped
 from dsp.stages.vectors import mean_absolute
 
@@ -52,9 +52,9 @@ class Bedside:
         marked = logits > MARKED_FROM
         peaks = batch.peaks[marked]
         measured = shapes(*self.candidates.band_at(peaks))
-        columns = batch.decided_ticks[marked], peaks, logits[marked], measured
+        columns = batch.decided_hops[marked], peaks, logits[marked], measured
         clicks = []
-        for ticks, peak, logit, shape in zip(*(column.tolist() for column in columns), strict=True):
+        for hops, peak, logit, shape in zip(*(column.tolist() for column in columns), strict=True):
             before, after, idw, ldw, two_cycle, pitch_hz, loudness_db, centroid_hz = shape
             start = peak - before
             # A click that starts where the last one did is a later deflection of the same crackle.
@@ -64,13 +64,13 @@ class Bedside:
                 extent = peak, start, peak + after, idw, ldw, two_cycle
                 confidence = 1 / (1 + math.exp(-logit))
                 kind, character = kind_of(centroid_hz), (pitch_hz, loudness_db)
-                clicks.append(Detection(ticks, *extent, confidence, kind, character))
+                clicks.append(Detection(hops, *extent, confidence, kind, character))
         return clicks
 
 
 def _on_a_bridge(sound: Sound, peak: int) -> bool:
     """A candidate's summit comes after its peak, and so can lie just beyond a bridged electrical tick."""
-    first, last = (at // TICK - sound.tables.origin for at in (peak - BRIDGE, peak))
+    first, last = (at // HOP - sound.tables.origin for at in (peak - BRIDGE, peak))
     return any(flags & BRIDGED for flags in sound.tables.flags[first : last + 1].tolist())
 
 

@@ -8,11 +8,19 @@ from dsp.crackles.chain import BAND, CONTRAST, DIMENSION, FRACTAL_DELAY, WHITE, 
 from dsp.crackles.deflections import largest_peak
 from dsp.crackles.detector import SETTLE
 from dsp.crackles.evidence import AHEAD, BACK, EVIDENCE, NUMBERS, describe_bands, describe_summit
-from dsp.intake.damage import BRIDGED, CLIPPED, DROPOUT, DROPOUT_LATE_TICKS, FLAT, GAP, flagged
-from dsp.intake.pulses import BRIDGE
-from dsp.intake.sound import PAST_TICKS, Sound
 from dsp.jit import inner, kernel
-from dsp.samples import SLICE, TICK, Array, Samples, samples_in
+from dsp.preprocessing.damage import (
+    BRIDGED,
+    CLIPPED,
+    DROPOUT,
+    DROPOUT_LATE_HOPS,
+    FLAT,
+    GAP,
+    flagged,
+)
+from dsp.preprocessing.pulses import BRIDGE
+from dsp.preprocessing.sound import PAST_HOPS, Sound
+from dsp.samples import HOP, SLICE, Array, Samples, samples_in
 from dsp.stages import teager
 from dsp.stages.filter_design import LOW_PASS_DELAY
 
@@ -25,16 +33,16 @@ _PEAK_FROM, _PEAK_TO = samples_in(3), samples_in(4)  # its peak lies this far be
 # The Teager energy so near a summit is set against that from so far before it.
 _NEAR, _BEFORE_FROM = samples_in(2), samples_in(4.5)
 _BEFORE_DROPOUT, _AFTER_DROPOUT = samples_in(8), samples_in(14)  # where its clicks may lie
-_LATELY_TICKS = BACK // TICK
-_KEEP = (BACK + AHEAD) // TICK * TICK + 2 * TICK
+_LATELY_HOPS = BACK // HOP
+_KEEP = (BACK + AHEAD) // HOP * HOP + 2 * HOP
 
-assert _KEEP <= PAST_TICKS * TICK
+assert _KEEP <= PAST_HOPS * HOP
 
 
 class Batch(NamedTuple):
     """A row for each candidate."""
 
-    decided_ticks: Array
+    decided_hops: Array
     peaks: Array  # in samples of the input
     evidence: Samples  # the numbers of `EVIDENCE`
 
@@ -48,10 +56,10 @@ class Candidates:
     def push(self, sound: Sound) -> Batch | None:
         """None if there is no candidate, as in most blocks."""
         signals, tables = self.chain.signals, sound.tables
-        start, tick = self.chain.push(sound.samples) - _KEEP, sound.first - _KEEP // TICK
-        self._heard_until = sound.last * TICK
+        start, hop = self.chain.push(sound.samples) - _KEEP, sound.first - _KEEP // HOP
+        self._heard_until = sound.last * HOP
         heard = tables.slices, tables.bands, tables.flags
-        found = _candidates(signals.rows, start, signals.end, tick, *heard, tick - tables.origin)
+        found = _candidates(signals.rows, start, signals.end, hop, *heard, hop - tables.origin)
         return found and Batch(*found)
 
     def band_at(self, positions: Array) -> tuple[Samples, Array]:
@@ -65,14 +73,14 @@ def _candidates(
     rows: Samples,
     first: int,
     end: int,
-    tick: int,
+    hop: int,
     slices: Samples,
     bands: Samples,
     flags: Array,
     row: int,
 ) -> tuple[Array, Array, Samples] | None:
     """The fields of a `Batch`. Column `first` of the chain's rows, and `row` of the sound's tables, both
-    lie at this `tick`.
+    lie at this `hop`.
     """
     band, white = rows[BAND][first:end], rows[WHITE][first:end]
     dimension = rows[DIMENSION][first + FRACTAL_DELAY : end]
@@ -80,34 +88,34 @@ def _candidates(
     summits = _summits(dimension, contrast, _KEEP - AHEAD, len(band) - AHEAD)
     if not len(summits):
         return None
-    slices, bands, flags = slices[row * (TICK // SLICE) :], bands[row:], flags[row:]
-    ticks, peaks = np.empty(len(summits), np.int64), np.empty(len(summits), np.int64)
+    slices, bands, flags = slices[row * (HOP // SLICE) :], bands[row:], flags[row:]
+    hops, peaks = np.empty(len(summits), np.int64), np.empty(len(summits), np.int64)
     evidence = np.empty(len(summits), EVIDENCE)
     found = 0
     for at in summits:
         sharpness = _sharpness(white, at)
-        needed = (at + AHEAD) // TICK + 1
+        needed = (at + AHEAD) // HOP + 1
         near = (
-            (at - _AFTER_DROPOUT) // TICK,
-            (at + _BEFORE_DROPOUT) // TICK + 1 + DROPOUT_LATE_TICKS,
+            (at - _AFTER_DROPOUT) // HOP,
+            (at + _BEFORE_DROPOUT) // HOP + 1 + DROPOUT_LATE_HOPS,
         )
         if (
             sharpness < LEAST_TEAGER
-            or flagged(flags, (at - SETTLE) // TICK, needed, GAP | FLAT)
+            or flagged(flags, (at - SETTLE) // HOP, needed, GAP | FLAT)
             or flagged(flags, *near, DROPOUT)
-            or flagged(flags, (at - BRIDGE) // TICK + 1, at // TICK + 1, BRIDGED)
-            or _overdriven(flags, at // TICK, needed)
+            or flagged(flags, (at - BRIDGE) // HOP + 1, at // HOP + 1, BRIDGED)
+            or _overdriven(flags, at // HOP, needed)
         ):
             continue
         peak = largest_peak(band, at - _PEAK_FROM, at + _PEAK_TO)
         describe_bands(evidence[found], slices, bands, flags, at)
         describe_summit(evidence[found], white, dimension, at, peak, contrast[at], sharpness)
-        ticks[found], peaks[found] = needed + tick, tick * TICK + peak - LOW_PASS_DELAY
+        hops[found], peaks[found] = needed + hop, hop * HOP + peak - LOW_PASS_DELAY
         found += 1
     if not found:
         return None
     numbers = evidence.view(np.float32).reshape(-1, NUMBERS)
-    return ticks[:found], peaks[:found], numbers[:found]
+    return hops[:found], peaks[:found], numbers[:found]
 
 
 @inner
@@ -122,14 +130,14 @@ def _sharpness(white: Samples, at: int) -> np.float32:
 
 
 @inner
-def _overdriven(flags: Array, tick: int, stop: int) -> bool:
+def _overdriven(flags: Array, hop: int, stop: int) -> bool:
     """Whether the sound is clipped here, and often lately. One clipped peak may be a loud crackle."""
-    if not flagged(flags, tick - 2, tick + 3, CLIPPED):
+    if not flagged(flags, hop - 2, hop + 3, CLIPPED):
         return False
     clipped = 0
-    for earlier in range(stop - _LATELY_TICKS, stop):
+    for earlier in range(stop - _LATELY_HOPS, stop):
         clipped += flags[earlier] & CLIPPED > 0
-    return 3 * clipped > _LATELY_TICKS
+    return 3 * clipped > _LATELY_HOPS
 
 
 @inner

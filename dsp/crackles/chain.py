@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsp.jit import kernel
-from dsp.samples import DECIMATION, TICK, Array, Samples, Signals, samples_in
+from dsp.samples import DECIMATION, HOP, Array, Samples, Signals, samples_in
 from dsp.stages.box import quiet_contrast
 from dsp.stages.filter_design import emphasis, high_pass
 from dsp.stages.fir import backward, convolve
@@ -15,9 +15,9 @@ INPUT, BAND, WHITE, EXCESS, DIMENSION, INVERSE, CONTRAST = range(7)
 
 FD_STEPS = samples_in(3)  # of the FD's window: half of Pinho's, to part crackles 8 ms apart
 FRACTAL_DELAY = FD_STEPS // 2
-LEVEL_TICKS = samples_in(250) // TICK
+LEVEL_HOPS = samples_in(250) // HOP
 TREND_SAMPLES = samples_in(120)
-_CHUNK = 384 * TICK  # so many samples stay in the processor's cache from one stage to the next
+_CHUNK = 384 * HOP  # so many samples stay in the processor's cache from one stage to the next
 
 
 class Chain:
@@ -26,10 +26,10 @@ class Chain:
     def __init__(self, keep: int) -> None:
         self.signals = Signals(CONTRAST + 1, keep)
         self._taps = backward(high_pass()), backward(emphasis())
-        self._fractal, self._trend = fractal_state(LEVEL_TICKS), np.zeros(1)
+        self._fractal, self._trend = fractal_state(LEVEL_HOPS), np.zeros(1)
 
     def push(self, block: Samples) -> int:
-        """Takes whole ticks. Returns the column of `signals` at which they begin."""
+        """Takes whole hops. Returns the column of `signals` at which they begin."""
         done, start = self.signals.count, self.signals.advance(len(block))
         state = *self._taps, self._fractal, self._trend
         for at in range(0, len(block), _CHUNK):
@@ -49,10 +49,10 @@ def _run(
     trend: Array,
 ) -> None:
     end = start + len(block)
-    white, dimension = rows[WHITE][start - TICK : end], rows[DIMENSION][start:end]
+    white, dimension = rows[WHITE][start - HOP : end], rows[DIMENSION][start:end]
     copy(block, rows[INPUT][start:])
     convolve(rows[INPUT][:end], high_pass, np.int64(DECIMATION), rows[BAND][start:end])
-    convolve(rows[BAND][:end], emphasis, np.int64(1), white[TICK:])
+    convolve(rows[BAND][:end], emphasis, np.int64(1), white[HOP:])
     sevcik(white, done, fractal, rows[EXCESS][start - FD_STEPS : end], dimension)
     quiet_contrast(
         dimension, rows[INVERSE][start - TREND_SAMPLES : end], trend, rows[CONTRAST][start:end]

@@ -13,7 +13,7 @@ from dsp.crackles.placement import Placement
 class Rule:
     """Chosen by `lab train --validate`. A belief is a logit, at which 0 means even odds."""
 
-    # The weights with which a breath's `Placement` is added to the judge's logit.
+    # The weights with which a breath's `Placement` is added to the classifier's logit.
     in_inspiration: float = 3.5
     least_inspiratory: float = -0.05  # a floor, since expiratory crackles are crackles too
     with_airflow: float = 1.0
@@ -26,16 +26,16 @@ class Rule:
     at_once_from: float = 1.2  # the belief from which the next breath's sure clicks count at once
     sure_from: float = 0.8  # the verifier's confidence in such a click, which counts as a whole one
 
-    def evidence(self, judges_logit: float, placement: Placement) -> float:
+    def evidence(self, classifier_logit: float, placement: Placement) -> float:
         return (
-            judges_logit
+            classifier_logit
             + self.in_inspiration * max(placement.in_inspiration, self.least_inspiratory)
             + self.with_airflow * placement.with_airflow
         )
 
     def expected(self, marks: list[Mark]) -> float:
         """How many are true clicks. Plain ones sound like a clear chest's too, so few are wholly sure."""
-        return sum(min(mark.chance / self.sure_from, 1) for mark in marks)
+        return sum(min(mark.probability / self.sure_from, 1) for mark in marks)
 
     def count(self, expected: float, belief: float) -> int:
         """How many of the `expected` true clicks count.
@@ -51,17 +51,15 @@ class Rule:
 RULE = Rule()
 
 
-class Scale(NamedTuple):
+class PlattScaling(NamedTuple):
     """Platt scaling, from a breath's evidence to a belief. It is fitted on held-out patients."""
 
     slope: float = 1.0
     offset: float = 0.0
 
 
-class Judgement(NamedTuple):
-    crackling: (
-        float  # the chance that the chest crackles, if crackling and clear ones are equally common
-    )
+class Decision(NamedTuple):
+    crackling: float  # a probability, if crackling and clear chests are equally common
     confirmed: list[Mark]  # its clicks that count, but for those that counted at once
 
 
@@ -75,7 +73,7 @@ class Confirmation:
     confirmed as they come.
     """
 
-    def __init__(self, scale: Scale, rule: Rule = RULE) -> None:
+    def __init__(self, scale: PlattScaling, rule: Rule = RULE) -> None:
         self._scale, self._rule = scale, rule
         self._breaths: deque[tuple[float, float]] = deque(maxlen=rule.breaths)  # logit and weight
         self._known = False
@@ -86,14 +84,14 @@ class Confirmation:
         self._known = False
 
     def counts_at_once(self, mark: Mark) -> bool:
-        return self._known and mark.chance >= self._rule.sure_from
+        return self._known and mark.probability >= self._rule.sure_from
 
     def add_breath(
-        self, judges_logit: float, placement: Placement, weight: float, marks: list[Mark]
-    ) -> Judgement:
-        """Takes a usable breath's logit from the judge, its placement, its weight and its clicks."""
+        self, classifier_logit: float, placement: Placement, weight: float, marks: list[Mark]
+    ) -> Decision:
+        """Takes a usable breath's logit from the classifier, its placement, its weight and its clicks."""
         rule = self._rule
-        own = self._scale.slope * rule.evidence(judges_logit, placement) + self._scale.offset
+        own = self._scale.slope * rule.evidence(classifier_logit, placement) + self._scale.offset
         self._breaths.append((own, weight))
         pull = sum(
             share * min(max(logit - own, -rule.most_pull), rule.most_pull)
@@ -105,6 +103,6 @@ class Confirmation:
         count = rule.count(rule.expected(marks), belief)
         waiting = [mark for mark in marks if not mark.crackle]
         owed = max(count - (len(marks) - len(waiting)), 0)
-        surest = sorted(waiting, key=lambda mark: -mark.chance)[:owed]
-        chance = (1 + math.tanh(belief / 2)) / 2
-        return Judgement(chance, sorted(surest, key=lambda mark: mark.click.time))
+        surest = sorted(waiting, key=lambda mark: -mark.probability)[:owed]
+        probability = (1 + math.tanh(belief / 2)) / 2
+        return Decision(probability, sorted(surest, key=lambda mark: mark.click.time))

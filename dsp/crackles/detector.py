@@ -3,7 +3,7 @@
 from typing import NamedTuple, Protocol
 
 from dsp.events import Kind
-from dsp.intake.sound import Sound
+from dsp.preprocessing.sound import Sound
 from dsp.samples import samples_in
 
 SETTLE = samples_in(100)  # after a gap or silence, filters ring and there is no background yet
@@ -12,7 +12,7 @@ SETTLE = samples_in(100)  # after a gap or silence, filters ring and there is no
 class Detection(NamedTuple):
     """A click or a crackle, with positions and widths in samples at 11025 Hz and filter delays taken out."""
 
-    decided_tick: int
+    decided_hop: int
     peak: float
     start: float
     end: float

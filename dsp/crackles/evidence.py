@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from dsp.crackles.deflections import largest_peak
-from dsp.intake.damage import FLAT, GAP
 from dsp.jit import inner
-from dsp.samples import RATE, SLICE, TICK, Array, Samples, samples_in
-from dsp.stages.bands import BANDS, energy_per_tick
+from dsp.preprocessing.damage import FLAT, GAP
+from dsp.samples import HOP, RATE, SLICE, Array, Samples, samples_in
+from dsp.stages.bands import BANDS, energy_per_hop
 from dsp.stages.simd import full, load, maximum, store, total
 from dsp.stages.vectors import take_logs
 
@@ -34,7 +34,7 @@ _WHITENED = _SPACING * np.arange(52) - samples_in(5)
 EVIDENCE = np.dtype(
     [
         ("levels", "f4", (len(_STRETCHES) - 1, BANDS)),  # by stretch and band
-        ("loudest_before", "f4", (BANDS,)),  # each band's loudest tick
+        ("loudest_before", "f4", (BANDS,)),  # each band's loudest hop
         ("colour", "f4", (BANDS,)),  # each band's recent level, over the mean of all
         ("outline", "f4", (len(_NEAR),)),  # the FD around the summit, over the summit's
         ("earlier_summits", "f4", (len(_PAST) - 1,)),  # the highest FD of each stretch, likewise
@@ -56,23 +56,23 @@ def as_records(rows: Samples) -> Array:
 @inner
 def describe_bands(record: Any, slices: Samples, bands: Samples, flags: Array, at: int) -> None:
     """The past goes back no further than the last gap or silence."""
-    last = first = at // TICK - 2
-    while first > (at - BACK) // TICK and not flags[first - 1] & (GAP | FLAT):
+    last = first = at // HOP - 2
+    while first > (at - BACK) // HOP and not flags[first - 1] & (GAP | FLAT):
         first -= 1
     recent, loudest = full(0), load(bands, first * BANDS)
-    for tick in range(first, last):
-        level = load(bands, tick * BANDS)
+    for hop in range(first, last):
+        level = load(bands, hop * BANDS)
         recent += level
         loudest = maximum(loudest, level)
     recent = recent * full(1 / (last - first))
     store(record.loudest_before, 0, (loudest - recent) * full(1 / 2))
     store(record.colour, 0, (recent - full(total(recent) / BANDS)) * full(1 / 4))
 
-    earliest, levels = first * TICK // SLICE, record.levels.reshape(-1)
+    earliest, levels = first * HOP // SLICE, record.levels.reshape(-1)
     for n in range(len(_STRETCHES) - 1):
         start = max(at // SLICE + _STRETCHES[n], earliest)
         stop = max(at // SLICE + _STRETCHES[n + 1], earliest + 8)
-        store(levels, n * BANDS, energy_per_tick(slices, start, stop))
+        store(levels, n * BANDS, energy_per_hop(slices, start, stop))
     take_logs(levels)
     for n in range(0, len(levels), BANDS):
         store(levels, n, (load(levels, n) - recent) * full(1 / 2))

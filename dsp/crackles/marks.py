@@ -18,7 +18,7 @@ class Mark:
     crackle: Crackle | None = None  # once it counts
 
     @property
-    def chance(self) -> float:
+    def probability(self) -> float:
         """The verifier's confidence that it is a true click."""
         return self.detection.confidence or 0
 
@@ -31,7 +31,7 @@ class Marks:
         self._waiting: deque[Mark] = deque()
 
     def add(self, found: Detection) -> Mark:
-        click = Click(self._clock.seconds(found.peak), self._clock.decided_at(found.decided_tick))
+        click = Click(self._clock.seconds(found.peak), self._clock.decided_at(found.decided_hop))
         self._waiting.append(mark := Mark(found, click))
         while self._waiting[0].click.time < click.time - _KEPT_SECONDS:
             self._waiting.popleft()
@@ -44,8 +44,8 @@ class Marks:
             own.append(self._waiting.popleft())
         return [mark for mark in own if mark.click.time >= start]
 
-    def confirm(self, mark: Mark, ticks: int) -> Crackle:
-        """Makes a crackle of it, by a decision that needed so many ticks."""
+    def confirm(self, mark: Mark, hops: int) -> Crackle:
+        """Makes a crackle of it, by a decision that needed so many hops."""
         found, seconds = mark.detection, self._clock.seconds
         two_cycle_ms = _ms(found.two_cycle)
         pitch_hz, loudness_db = found.character
@@ -57,7 +57,7 @@ class Marks:
             _ms(found.idw),
             _ms(found.ldw),
             two_cycle_ms,
-            self._clock.decided_at(ticks),
+            self._clock.decided_at(hops),
             None if found.confidence is None else round(found.confidence * 1000) / 1000,
             marked_at=mark.click.decided_at,
             pitch_hz=pitch_hz,

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.events import Place
-from dsp.samples import STEP_SECONDS, STEP_TICKS, Array
+from dsp.samples import STEP_HOPS, STEP_SECONDS, Array
 from dsp.stages.bands import BANDS
 
 # 1 for the bands in which breath sound is louder than the heart and the hiss.
 _FLOW_BANDS = np.isin(np.arange(BANDS), range(4, 13)).astype(np.float32)
 _FEW = 2.0  # clicks, by their weight
-_PLAIN = 0.8  # standard deviations from what chance would give
+_PLAIN = 0.8  # standard deviations from what probability would give
 
 
 class Placement(NamedTuple):
@@ -29,19 +29,19 @@ class Placement(NamedTuple):
 
 def airflow(bands: Array) -> Array:
     """How loud the breathing is in each step. Medians, within a step and over three, leave clicks out."""
-    levels = (bands @ _FLOW_BANDS).reshape(-1, STEP_TICKS)
-    level = np.sort(levels)[:, STEP_TICKS // 2]
+    levels = (bands @ _FLOW_BANDS).reshape(-1, STEP_HOPS)
+    level = np.sort(levels)[:, STEP_HOPS // 2]
     around = np.concatenate((level[:1], level, level[-1:]))
     return np.sort([around[:-2], level, around[2:]], axis=0)[1]
 
 
 def placement_of(
-    click_steps: Sequence[int], chances: Sequence[float], flow: Array, inspiring: Array
+    click_steps: Sequence[int], probabilities: Sequence[float], flow: Array, inspiring: Array
 ) -> Placement:
-    """Takes each click's step of the breath and its chance of being a true click, and each step's
-    airflow and chance of being inspiration.
+    """Takes each click's step of the breath and its probability of being a true click, and each step's
+    airflow and probability of being inspiration.
     """
-    steps, weights = np.array(click_steps, int), np.sqrt(chances)
+    steps, weights = np.array(click_steps, int), np.sqrt(probabilities)
     # Adding the length in seconds shrinks both numbers towards 0, so that one lone click is no pattern.
     amount = weights.sum() + len(flow) * STEP_SECONDS
     loudness = (flow.argsort().argsort() + 0.5) / len(flow) - 0.5

@@ -3,27 +3,27 @@
 import numpy as np
 
 from dsp.equaliser.inverse import FRAME_HOP, FRAME_SIZE, HZ, TAPS, inverse_filters, log_spectra
-from dsp.intake.damage import FLAT, GAP, PADDING
-from dsp.intake.sound import Sound, Tables
 from dsp.jit import kernel
-from dsp.samples import DECIMATION, STEP_SECONDS, STEP_TICKS, TICK, History, Samples
+from dsp.preprocessing.damage import FLAT, GAP, PADDING
+from dsp.preprocessing.sound import Sound, Tables
+from dsp.samples import DECIMATION, HOP, STEP_HOPS, STEP_SECONDS, History, Samples
 from dsp.stages.bands import Filterbank
 from dsp.stages.filter_design import low_pass
 from dsp.stages.fir import Fir, convolve
 from dsp.stages.vectors import copy
 
 MEMORY_STEPS = round(6 / STEP_SECONDS)  # a breath or two
-_STEP = STEP_TICKS * TICK
-_FADE_TICKS = 8  # a sudden change of filter would click
-_FADE = np.hanning(2 * _FADE_TICKS * TICK)[: _FADE_TICKS * TICK].astype(np.float32)
+_STEP = STEP_HOPS * HOP
+_FADE_HOPS = 8  # a sudden change of filter would click
+_FADE = np.hanning(2 * _FADE_HOPS * HOP)[: _FADE_HOPS * HOP].astype(np.float32)
 
 assert _STEP == FRAME_HOP * DECIMATION == FRAME_SIZE * DECIMATION // 2
 
 
 class Equaliser:
-    """It hears nothing before the tick `start`, which begins a step, and it never looks ahead.
+    """It hears nothing before the hop `start`, which begins a step, and it never looks ahead.
 
-    It is silent until it has heard a frame of sound, and flags those ticks as flat.
+    It is silent until it has heard a frame of sound, and flags those hops as flat.
     """
 
     def __init__(self, start: int = 0, memory_steps: int = MEMORY_STEPS) -> None:
@@ -35,14 +35,14 @@ class Equaliser:
         self._last_step_whole, self._silent_until = False, np.inf
 
     def push(self, sound: Sound) -> Sound:
-        """The same ticks, with the samples and band energies of the equalised sound."""
+        """The same hops, with the samples and band energies of the equalised sound."""
         if sound.last > self._tables.end:
             self._tables = self._tables.continued(sound.first, sound.last)
         out = Sound(self._tables, sound.first, sound.last)
         out.flags[:] = sound.flags
         x = self._past.extend(self._low_pass.push(sound.samples))
         coming = self._coming_filters(sound, x)
-        _equalise(x, sound.first * TICK % _STEP, self._filters, coming, out.samples)
+        _equalise(x, sound.first * HOP % _STEP, self._filters, coming, out.samples)
         if out.first < self._silent_until:
             out.flags[: int(min(self._silent_until, out.last)) - out.first] |= FLAT
         self._filterbank.push(out.samples, out.bands, out.slices)
@@ -53,16 +53,16 @@ class Equaliser:
 
         A frame is that step and the one before. If any of it was lost, the filter stays as it is.
         """
-        if not (steps := sound.completed(STEP_TICKS)):
+        if not (steps := sound.completed(STEP_HOPS)):
             return self._filters[:0]
-        whole = (steps.flags & (GAP | FLAT | PADDING)).reshape(-1, STEP_TICKS).max(axis=1) == 0
+        whole = (steps.flags & (GAP | FLAT | PADDING)).reshape(-1, STEP_HOPS).max(axis=1) == 0
         heard = whole & np.concatenate([[self._last_step_whole], whole[:-1]])
         self._last_step_whole = whole[-1]
         if not heard.any():
             return self._filters[[1] * len(heard)]
         if not self._spectra.count:
-            self._silent_until = steps.first + (int(heard.argmax()) + 1) * STEP_TICKS + _FADE_TICKS
-        stop = len(x) - (sound.last - steps.last) * TICK
+            self._silent_until = steps.first + (int(heard.argmax()) + 1) * STEP_HOPS + _FADE_HOPS
+        stop = len(x) - (sound.last - steps.last) * HOP
         spectra = log_spectra(x[stop - (len(heard) + 1) * _STEP : stop : DECIMATION])[heard]
         lately = self._spectra.extend(spectra)[-self._spectra.count :]
         new = inverse_filters(lately, len(spectra), self._memory)

@@ -9,19 +9,19 @@ from dsp.crackles.character import character
 from dsp.crackles.deflections import AFTER, Shape, largest_peak, measure
 from dsp.crackles.detector import Detection
 from dsp.events import Kind
-from dsp.intake.damage import DROPOUT, FLAT, GAP, STILL
-from dsp.intake.sound import Sound
 from dsp.jit import kernel
 from dsp.papers.windows import Windows
-from dsp.samples import RATE, TICK, Array, Samples, samples_in
+from dsp.preprocessing.damage import DROPOUT, FLAT, GAP, STILL
+from dsp.preprocessing.sound import Sound
+from dsp.samples import HOP, RATE, Array, Samples, samples_in
 from dsp.stages.vectors import mean_absolute
 
 SCALES = np.array([1, 1.25, 1.6, 2, 2.5, 3, 3.6, 4.4, 5.4, 6.4, 7.8])
 FINE_UP_TO_SCALE = 3.2
 UNITS_PER_RMS = 4.0
-HOP = 16 * TICK
-LENGTH = 4 * HOP
-_CENTRE = slice(HOP, 2 * HOP)  # far enough from both ends for the longest wavelet
+STRIDE = 16 * HOP
+LENGTH = 4 * STRIDE
+_CENTRE = slice(STRIDE, 2 * STRIDE)  # far enough from both ends for the longest wavelet
 _NEAR, _QUIET_FROM, _QUIET_TO = samples_in(4), samples_in(30), samples_in(6)
 
 
@@ -75,14 +75,14 @@ class Stages(NamedTuple):
 def stages(window: Samples, units_per_rms: float = UNITS_PER_RMS) -> Stages:
     gain = units_per_rms / (1.48 * float(np.median(np.abs(window))) + 1e-9)
     coefficients = transform(window * gain)
-    coefficients[:, : HOP // 4] = coefficients[:, -HOP:] = 0  # where the FFT wraps around
+    coefficients[:, : STRIDE // 4] = coefficients[:, -STRIDE:] = 0  # where the FFT wraps around
     softened = soften(coefficients)
     if not softened[:, _CENTRE].any():
         return Stages(coefficients, softened, 0, [], gain)
-    best = int(np.square(softened[:, HOP // 2 : 5 * HOP // 2]).sum(axis=1).argmax())
+    best = int(np.square(softened[:, STRIDE // 2 : 5 * STRIDE // 2]).sum(axis=1).argmax())
     height, reach = envelope(softened[best]), samples_in(4 + 2 * SCALES[best])
     peaks: list[int] = []
-    for at in HOP + np.flatnonzero(softened[best, _CENTRE]):
+    for at in STRIDE + np.flatnonzero(softened[best, _CENTRE]):
         if not peaks or at > peaks[-1] + reach:
             around = height[at - reach : at + reach] * (
                 softened[best, at - reach : at + reach] != 0
@@ -111,13 +111,13 @@ class Du:
     """
 
     def __init__(self, units_per_rms: float = UNITS_PER_RMS) -> None:
-        self._windows = Windows(LENGTH, HOP, GAP | FLAT | STILL | DROPOUT)
+        self._windows = Windows(LENGTH, STRIDE, GAP | FLAT | STILL | DROPOUT)
         self._units = units_per_rms
         self._last_end = -np.inf
 
     def push(self, sound: Sound) -> list[Detection]:
         found = []
-        for ticks, start, x, _ in self._windows.push(sound):
+        for hops, start, x, _ in self._windows.push(sound):
             _, _, best, peaks, _ = stages(x, self._units)
             for at in peaks:
                 peak, shape = _shape_near(x, at)
@@ -126,7 +126,7 @@ class Du:
                     place = start + peak, start + shape.start, start + shape.end
                     widths = shape.idw, shape.ldw, shape.two_cycle
                     kind: Kind = "fine" if SCALES[best] <= FINE_UP_TO_SCALE else "coarse"
-                    found.append(Detection(ticks, *place, *widths, None, kind, character(x, peak)))
+                    found.append(Detection(hops, *place, *widths, None, kind, character(x, peak)))
         return found
 
 
@@ -145,12 +145,14 @@ def separate(sound: Sound) -> Array:
     """
     spectra, crackles = wavelet_spectra(LENGTH), np.zeros(len(sound.samples) + LENGTH)
     gain = np.square(np.abs(spectra)).sum(axis=0)
-    taper, spread = np.hanning(2 * HOP + 1)[:-1], np.hanning(samples_in(24))
-    for _, start, x, level in Windows(LENGTH, HOP).push(sound):
+    taper, spread = np.hanning(2 * STRIDE + 1)[:-1], np.hanning(samples_in(24))
+    for _, start, x, level in Windows(LENGTH, STRIDE).push(sound):
         coefficients, softened, _, _, units = stages(x)
         if softened.any():
             near = np.minimum(np.convolve(softened.any(axis=0), spread, "same") / 2, 1)
             kept = np.fft.rfft(coefficients * near) * spectra
             wave = np.fft.irfft(kept.sum(axis=0) / (gain + 0.02)) * level / units
-            crackles[start + HOP // 2 :][: 2 * HOP] += wave[HOP // 2 :][: 2 * HOP] * taper
+            crackles[start + STRIDE // 2 :][: 2 * STRIDE] += (
+                wave[STRIDE // 2 :][: 2 * STRIDE] * taper
+            )
     return crackles[: len(sound.samples)]

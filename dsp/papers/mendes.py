@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from dsp.intake.sound import Sound
 from dsp.papers.mendes_measures import local_entropy, local_higuchi, non_stationary
 from dsp.papers.modes import FitError
 from dsp.papers.windows import Windows
+from dsp.preprocessing.sound import Sound
 from dsp.samples import Array, Samples
 from dsp.stages.network import Weights, shipped
 from dsp.stages.teager import teager
@@ -102,7 +102,7 @@ class Mendes:
 
     def push(self, sound: Sound) -> list[tuple[int, int, int, float]]:
         scored = []
-        for ticks, start, x, _ in self._windows.push(sound):
+        for hops, start, x, _ in self._windows.push(sound):
             logit = features(x, LIVE_FEATURES) @ self._line[:-1] + self._line[-1]
-            scored.append((ticks, start, start + LENGTH, float(1 / (1 + np.exp(-logit)))))
+            scored.append((hops, start, start + LENGTH, float(1 / (1 + np.exp(-logit)))))
         return scored

@@ -7,15 +7,15 @@ import numpy as np
 from dsp.crackles.character import BACK, character
 from dsp.crackles.deflections import AFTER, ALL_RULES, BEFORE, largest_peak, measure
 from dsp.crackles.detector import SETTLE, Detection
-from dsp.intake.damage import DROPOUT, FLAT, GAP, STILL, flagged
-from dsp.intake.sound import Sound
 from dsp.jit import inner, kernel
 from dsp.papers.fractal_chain import FractalChain
 from dsp.papers.pinho_settings import PinhoSettings
-from dsp.samples import RATE, TICK, Array, History, Samples, samples_in
+from dsp.preprocessing.damage import DROPOUT, FLAT, GAP, STILL, flagged
+from dsp.preprocessing.sound import Sound
+from dsp.samples import HOP, RATE, Array, History, Samples, samples_in
 
 _LONGEST_WINDOW = samples_in(20)
-_RINGS_TICKS = 7
+_RINGS_HOPS = 7
 _STATE = np.dtype([("window", "i8"), ("last_end", "f8")])
 
 
@@ -61,11 +61,11 @@ class Pinho:
             settings.shortest_ms * RATE / 1000,
             samples_in(settings.background_ms),
         )
-        keep = self._lag + _LONGEST_WINDOW + max(BEFORE + 2 * rules.background_samples, BACK) + TICK
+        keep = self._lag + _LONGEST_WINDOW + max(BEFORE + 2 * rules.background_samples, BACK) + HOP
         self._smooth = History(keep)
         self._taken = History(keep, dtype=np.bool_)
         self._contrast = History(self._lag - contrast_delay)
-        self._flags = History((keep + self.chain.delay + SETTLE) // TICK, None, np.uint8, GAP)
+        self._flags = History((keep + self.chain.delay + SETTLE) // HOP, None, np.uint8, GAP)
         self._state = np.zeros(1, _STATE)
 
     def push(self, sound: Sound) -> list[Detection]:
@@ -103,7 +103,7 @@ def _verify(
 ) -> list[tuple[int, float, float, float, float, float, float]]:
     """contrast[n] belongs to the sample `lag` before the nth new one of x."""
     state, found = states[0], []
-    origin, flag_origin = count - len(x), count // TICK - len(flags)
+    origin, flag_origin = count - len(x), count // HOP - len(flags)
     window = state.window
     for n in range(len(contrast)):
         if contrast[n] > rules.threshold and window < _LONGEST_WINDOW:
@@ -114,17 +114,17 @@ def _verify(
             continue
         stop = len(x) - len(contrast) + n - lag
         peak = largest_peak(x, stop - length, stop)
-        ticks = (origin + stop + lag) // TICK + 1
+        hops = (origin + stop + lag) // HOP + 1
         shift = origin - filter_delay
-        settled = (peak + shift - SETTLE) // TICK - flag_origin
+        settled = (peak + shift - SETTLE) // HOP - flag_origin
         if peak + shift <= state.last_end or flagged(
-            flags, settled, ticks - flag_origin, GAP | FLAT
+            flags, settled, hops - flag_origin, GAP | FLAT
         ):
             continue
-        tick = (peak + shift) // TICK - flag_origin
-        if flagged(flags, tick - _RINGS_TICKS, tick + _RINGS_TICKS, DROPOUT):
+        hop = (peak + shift) // HOP - flag_origin
+        if flagged(flags, hop - _RINGS_HOPS, hop + _RINGS_HOPS, DROPOUT):
             continue
-        if flagged(flags, tick, tick + _RINGS_TICKS, STILL):  # it is the edge of a flat stretch
+        if flagged(flags, hop, hop + _RINGS_HOPS, STILL):  # it is the edge of a flat stretch
             continue
         background = _background(x, taken, peak - BEFORE // 2, rules.background_samples)
         shape = measure(x, peak, background, rules.tolerance, rules.factor, AFTER)
@@ -132,7 +132,7 @@ def _verify(
             taken[int(shape.start) : int(shape.end) + 1] = True
             state.last_end = shape.end + shift
             times = float(peak + shift), shape.start + shift, shape.end + shift
-            found.append((ticks, *times, shape.idw, shape.ldw, shape.two_cycle))
+            found.append((hops, *times, shape.idw, shape.ldw, shape.two_cycle))
     state.window = window
     return found
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.intake.damage import FLAT, GAP
-from dsp.intake.sound import Sound
-from dsp.samples import RATE, TICK, Array, History
+from dsp.preprocessing.damage import FLAT, GAP
+from dsp.preprocessing.sound import Sound
+from dsp.samples import HOP, RATE, Array, History
 from dsp.stages.filter_design import bandpass
 from dsp.stages.fir import Fir
 
@@ -15,7 +15,7 @@ _LEVEL_SECONDS = 2
 
 
 class Window(NamedTuple):
-    ticks: int  # how much sound it needed
+    hops: int  # how much sound it needed
     start: int  # in samples of the input
     samples: Array  # in units of `level`
     level: float  # the RMS of about the last 2 s
@@ -28,7 +28,7 @@ class Windows:
         self._length, self._hop, self._spoiling = length, hop, spoiling
         self._bandpass = Fir(bandpass())
         self._past = History(length)
-        self._flags = History((length + 2 * self._bandpass.delay) // TICK + 2, dtype=np.uint8)
+        self._flags = History((length + 2 * self._bandpass.delay) // HOP + 2, dtype=np.uint8)
         self._start = 0
         self._power, self._seen = 0.0, 0
 
@@ -37,14 +37,14 @@ class Windows:
         flags = self._flags.extend(sound.flags)
         delay, windows = self._bandpass.delay, []
         while (stop := self._start + delay + self._length) <= self._past.count:
-            ticks = math.ceil(stop / TICK)
+            hops = math.ceil(stop / HOP)
             shift = len(flags) - self._flags.count
             samples = x[stop - self._length - self._past.count + len(x) :][: self._length]
-            touched = flags[(self._start - delay) // TICK + shift : ticks + shift]
+            touched = flags[(self._start - delay) // HOP + shift : hops + shift]
             if samples.any() and not (touched & self._spoiling).any():
                 self._seen = min(self._seen + 1, _LEVEL_SECONDS * RATE // self._hop)
                 self._power += (np.square(samples, dtype=float).mean() - self._power) / self._seen
                 level = float(self._power**0.5)
-                windows.append(Window(ticks, self._start, samples / np.float32(level), level))
+                windows.append(Window(hops, self._start, samples / np.float32(level), level))
             self._start += self._hop
         return windows

@@ -5,8 +5,8 @@ import pywt
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
-from dsp.intake.sound import Sound
 from dsp.papers.windows import Windows
+from dsp.preprocessing.sound import Sound
 from dsp.samples import RATE, Array, Samples
 from dsp.stages.network import Weights, shipped
 
@@ -116,7 +116,7 @@ class Zhang:
 
     def push(self, sound: Sound) -> list[tuple[int, int, int, float]]:
         scored = []
-        for ticks, start, x, _ in self._windows.push(sound):
+        for hops, start, x, _ in self._windows.push(sound):
             total = votes(features(x), self._weights) @ self._weights["weight"]
-            scored.append((ticks, start, start + LENGTH, float(1 / (1 + np.exp(-total)))))
+            scored.append((hops, start, start + LENGTH, float(1 / (1 + np.exp(-total)))))
         return scored

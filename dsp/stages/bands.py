@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from dsp.jit import inner, kernel
-from dsp.samples import RATE, SLICE, TICK, Array, Samples
+from dsp.samples import HOP, RATE, SLICE, Array, Samples
 from dsp.stages.simd import LANES, Vector, broadcast, full, load, store, total
 from dsp.stages.vectors import take_logs
 
@@ -30,7 +30,7 @@ def band_sections() -> Array:
 
 
 class Filterbank:
-    """Fills in log energy per tick and band, and plain energy per slice and band. Takes whole ticks.
+    """Fills in log energy per hop and band, and plain energy per slice and band. Takes whole hops.
 
     A band's three sections have the same poles, and zeros that need no multiplication. Their gains
     are put back on the energy.
@@ -82,17 +82,17 @@ def _band_energies(
     store(state, 4 * BANDS, c1)
     store(state, 5 * BANDS, c2)
 
-    per_tick = TICK // SLICE
-    for tick in range(len(out)):
-        store(out, tick * BANDS, energy_per_tick(slices, tick * per_tick, (tick + 1) * per_tick))
+    per_hop = HOP // SLICE
+    for hop in range(len(out)):
+        store(out, hop * BANDS, energy_per_hop(slices, hop * per_hop, (hop + 1) * per_hop))
     take_logs(out.reshape(-1))
 
 
 @inner
-def energy_per_tick(slices: Samples, start: int, stop: int) -> Vector:
+def energy_per_hop(slices: Samples, start: int, stop: int) -> Vector:
     """Each band's in these slices, over a floor 80 dB down."""
     energy = full(1e-30)
     for part in range(start, stop):
         energy += load(slices, part * BANDS)
     floor = full(total(energy) * 1e-8)
-    return (energy + floor) * full(TICK / SLICE / (stop - start))
+    return (energy + floor) * full(HOP / SLICE / (stop - start))

@@ -5,17 +5,17 @@ import math
 import numpy as np
 
 from dsp.jit import inner, kernel
-from dsp.samples import RATE, TICK, Array, History, Samples
+from dsp.samples import HOP, RATE, Array, History, Samples
 from dsp.stages.box import slide
 from dsp.stages.vectors import energy, log
 
 HEIGHT = 0.01  # of the running RMS, in the window's unit square
-LEVEL_TICKS = RATE // TICK
+LEVEL_HOPS = RATE // HOP
 _LEVEL_FLOOR = 1e-12
 _STATE = np.dtype(
     [
-        ("ring", "f8", (LEVEL_TICKS,)),  # of the ticks' energies
-        ("ticks", "i8"),  # how many of them make the level
+        ("ring", "f8", (LEVEL_HOPS,)),  # of the hops' energies
+        ("hops", "i8"),  # how many of them make the level
         ("energy", "f8"),  # their sum
         ("length", "f8", (1,)),  # of the window's line, less 1
         ("scale", "f4"),
@@ -34,8 +34,8 @@ class SevcikFd:
 
     def __init__(self, window_samples: int) -> None:
         self.delay = (window_samples - 1) // 2
-        self._past, self._excess = History(TICK), History(window_samples - 1)
-        self._state = fractal_state(LEVEL_TICKS)
+        self._past, self._excess = History(HOP), History(window_samples - 1)
+        self._state = fractal_state(LEVEL_HOPS)
 
     def push(self, block: Samples) -> Samples:
         done, out = self._past.count, np.empty(len(block), np.float32)
@@ -43,9 +43,9 @@ class SevcikFd:
         return out
 
 
-def fractal_state(level_ticks: int) -> Array:
+def fractal_state(level_hops: int) -> Array:
     state = np.zeros(1, _STATE)
-    state["ticks"] = level_ticks
+    state["hops"] = level_hops
     return state
 
 
@@ -54,11 +54,11 @@ def sevcik(x: Samples, done: int, states: Array, excess: Samples, out: Samples) 
     """out = ln L / ln 2N, where L = Σ √(run² + rise²) over the window's N steps, and run = 1 / N.
 
     L is barely over 1, so each step is kept as its `excess` over the run, which float32 holds well.
-    `excess` begins with the window so far, and x begins a tick before the new samples.
+    `excess` begins with the window so far, and x begins a hop before the new samples.
     """
     steps = len(excess) - len(out)
     run, scales = np.float32(1 / steps), _scales(x, done, states)
-    before, now, new = x[TICK - 1 :], x[TICK:], excess[steps:]
+    before, now, new = x[HOP - 1 :], x[HOP:], excess[steps:]
     for n in range(len(out)):
         # Capped, because sound after silence has no level to go by yet.
         rise = min(abs(now[n] - before[n]) * scales[n], np.float32(1))
@@ -75,22 +75,22 @@ _sevcik = kernel(sevcik)
 
 @inner
 def _scales(x: Samples, done: int, states: Array) -> Samples:
-    """For each new sample, `HEIGHT` over the RMS of the ticks before its own."""
-    state, scales, at = states[0], np.empty(len(x) - TICK, np.float32), 0
+    """For each new sample, `HEIGHT` over the RMS of the hops before its own."""
+    state, scales, at = states[0], np.empty(len(x) - HOP, np.float32), 0
     while at < len(scales):
-        ticks, into = (done + at) // TICK, (done + at) % TICK
-        if into == 0 and ticks > 0:
-            slot, newest = (ticks - 1) % state.ticks, energy(x[at : at + TICK])
+        hops, into = (done + at) // HOP, (done + at) % HOP
+        if into == 0 and hops > 0:
+            slot, newest = (hops - 1) % state.hops, energy(x[at : at + HOP])
             state.energy += newest - state.ring[slot]
             state.ring[slot] = newest
-            if slot == state.ticks - 1:  # sum afresh, so that a very loud moment leaves no trace
+            if slot == state.hops - 1:  # sum afresh, so that a very loud moment leaves no trace
                 state.energy = 0
-                for n in range(state.ticks):
+                for n in range(state.hops):
                     state.energy += state.ring[n]
-            power = max(state.energy, 0.0) / (min(ticks, state.ticks) * TICK)
+            power = max(state.energy, 0.0) / (min(hops, state.hops) * HOP)
             state.scale = HEIGHT / max(math.sqrt(power), _LEVEL_FLOOR)
-        own, scale = scales[at : at + TICK - into], state.scale
+        own, scale = scales[at : at + HOP - into], state.scale
         for n in range(len(own)):
             own[n] = scale
-        at += TICK - into
+        at += HOP - into
     return scales

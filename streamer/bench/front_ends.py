@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage, signal
 
 from dsp.crackles import chain
-from dsp.samples import DECIMATION, TICK, Array, Samples
+from dsp.samples import DECIMATION, HOP, Array, Samples
 from dsp.stages.filter_design import emphasis, high_pass, low_pass
 from dsp.stages.fir import Fir
 from dsp.stages.fractal import HEIGHT
@@ -16,7 +16,7 @@ from dsp.stages.resample import Resampler
 from dsp.stages.teager import Teager
 
 INPUT_RATE, DOWN = 44100, 4
-_PIECE = 65_536  # samples, as the intake takes a long block
+_PIECE = 65_536  # samples, as the preprocessor takes a long block
 _RUN, _PER_LOG = np.float32(1 / chain.FD_STEPS), np.float32(1 / np.log(2 * chain.FD_STEPS))
 _ANTI_ALIAS = Resampler(INPUT_RATE).phases[0, ::-1].copy()
 # The band-pass and the emphasis, in one pass.
@@ -29,9 +29,9 @@ class FrontEnd:
     """Our own, from the very stages that the monitor runs."""
 
     def __init__(self) -> None:
-        self._resampler, self._teager = Resampler(INPUT_RATE, TICK), Teager()
+        self._resampler, self._teager = Resampler(INPUT_RATE, HOP), Teager()
         self._low_pass = Fir(low_pass())
-        self._chain = chain.Chain(keep=chain.TREND_SAMPLES + TICK)
+        self._chain = chain.Chain(keep=chain.TREND_SAMPLES + HOP)
 
     def push(self, block: Samples) -> None:
         for at in range(0, len(block), _PIECE):
@@ -47,15 +47,15 @@ def whole_signal(x: Samples) -> tuple[Array, Array]:
 
 def filtered(x: Samples) -> Samples:
     low = signal.upfirdn(_ANTI_ALIAS, x, 1, DOWN)[len(_ANTI_ALIAS) // 2 // DOWN :]
-    return signal.oaconvolve(low, _BAND)[: len(x) // DOWN // TICK * TICK]
+    return signal.oaconvolve(low, _BAND)[: len(x) // DOWN // HOP * HOP]
 
 
 def contrast_and_energy(x: Samples) -> tuple[Array, Array]:
     """The FD over its trend, and the Teager energy."""
-    ticks = x.reshape(-1, TICK)
-    power = _trailing_mean(np.einsum("ij,ij->i", ticks, ticks) / TICK, chain.LEVEL_TICKS)
+    hops = x.reshape(-1, HOP)
+    power = _trailing_mean(np.einsum("ij,ij->i", hops, hops) / HOP, chain.LEVEL_HOPS)
     scale = HEIGHT / np.sqrt(np.maximum(np.roll(power, 1), 1e-24))
-    rise = np.diff(x, prepend=x[:1]).reshape(-1, TICK) * scale[:, None]
+    rise = np.diff(x, prepend=x[:1]).reshape(-1, HOP) * scale[:, None]
     length = _trailing_mean(_excess(rise.ravel()), chain.FD_STEPS) * chain.FD_STEPS
     dimension = np.maximum(np.log1p(length) * _PER_LOG, 1e-7)
     contrast = dimension * _trailing_mean(1 / dimension, chain.TREND_SAMPLES)
@@ -99,7 +99,7 @@ class BlockWise:
         low = signal.upfirdn(_ANTI_ALIAS, x, 1, DOWN)[skip : skip + len(block) // DOWN]
         smooth = self._filter(0, low)
         self._power += (float(smooth @ smooth) - self._power * len(smooth)) / (
-            chain.LEVEL_TICKS * TICK / 2  # the mean age of what the moving sum holds
+            chain.LEVEL_HOPS * HOP / 2  # the mean age of what the moving sum holds
         )
         joined = np.concatenate([self._tail, smooth])
         self._tail = joined[-2:]

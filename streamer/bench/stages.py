@@ -34,11 +34,15 @@ class Stopwatch:
 
 
 def _stages(pipeline: Pipeline) -> dict[str, Any]:
-    intake, detector, stay = pipeline.intake, pipeline.detector, pipeline.stay
+    preprocessor, detector, stay = pipeline.preprocessor, pipeline.detector, pipeline.stay
     assert isinstance(stay, Stay)  # as at the start of any run
-    named: dict[str, Any] = {"damage": intake.damage, "resampler": intake.resampler}
-    named |= {"ticks": intake.pulses, "hum": intake.hum, "mains notch": intake.notch}
-    named |= {"filterbank": intake.filterbank, "faults": intake.faults}
+    named: dict[str, Any] = {"damage": preprocessor.damage, "resampler": preprocessor.resampler}
+    named |= {
+        "hops": preprocessor.pulses,
+        "hum": preprocessor.hum,
+        "mains notch": preprocessor.notch,
+    }
+    named |= {"filterbank": preprocessor.filterbank, "faults": preprocessor.faults}
     named["equaliser"] = pipeline.equaliser
     if isinstance(detector, Bedside):
         named |= {
@@ -55,6 +59,6 @@ def _stages(pipeline: Pipeline) -> dict[str, Any]:
     return named | {
         "activity": pipeline.activity,
         "breaths": stay.tracker,
-        "judge and confirmation": stay,
+        "classifier and confirmation": stay,
         "events": pipeline,
     }

@@ -16,7 +16,7 @@ from streamer.findings.verdict import VERDICT_THRESHOLDS
 from streamer.store.calibration import MOST_SHIFT
 from streamer.store.result import Result
 
-# Chosen on the training patients, each heard by a judge that never met them.
+# Chosen on the training patients, each heard by a classifier that never met them.
 _CLEAR_BELOW = 0.9  # the share of further clear chests that should not read "likely"
 _USUAL_SPREAD = 0.55  # of the levels of one device's clear chests
 _USUAL_WEIGHT = 4  # in people: a few chests may agree by chance

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from rich.style import Style
 
-from dsp.samples import RATE, TICK, Array
+from dsp.samples import HOP, RATE, Array
 from streamer.dashboard import canvas
 from streamer.dashboard.badges import CRACKLE_MARKS
 from streamer.dashboard.canvas import Line, runs, text
@@ -35,7 +35,7 @@ def _without_marks(shot: Snapshot, width: int, height: int) -> list[Line]:
     legend = text(" ▼ fine", canvas.FINE) + text("  ◆ coarse ", canvas.COARSE)
     if width > 60:
         legend = text(" · click ", canvas.FAINT) + legend + text(" ~ wheeze ", canvas.WHEEZE)
-    title = f"sound, last {axis.width * axis.ticks * TICK / RATE:.0f} s"
+    title = f"sound, last {axis.width * axis.hops * HOP / RATE:.0f} s"
     return canvas.box(title, [*lines, _ruler(shot, axis), *lanes], width, height, legend)
 
 
@@ -51,10 +51,10 @@ class _Axis:
 
     def __init__(self, shot: Snapshot, width: int, seconds: float | None = None) -> None:
         self.width = width
-        self.ticks = round((seconds or min(max(12, width / 9), 30)) * RATE / TICK / width)
+        self.hops = round((seconds or min(max(12, width / 9), 30)) * RATE / HOP / width)
         self._origin = shot.origin
-        self._seconds = self.ticks * TICK / RATE
-        self._first = shot.ticks // self.ticks - width + 1
+        self._seconds = self.hops * HOP / RATE
+        self._first = shot.hops // self.hops - width + 1
         self.start = self._origin + self._first * self._seconds
 
     def column(self, time: float) -> int:
@@ -65,11 +65,11 @@ class _Axis:
 
     def band_levels(self, shot: Snapshot) -> tuple[Array, Array]:
         """Mean log energy by column and band, and which columns hold sound."""
-        ticks = np.arange(self._first * self.ticks, (self._first + self.width) * self.ticks, 1)
-        ticks = ticks.reshape(self.width, -1)[:, ::3]
-        in_the_ring = np.minimum(ticks, shot.ticks - 1) % len(shot.bands)
+        hops = np.arange(self._first * self.hops, (self._first + self.width) * self.hops, 1)
+        hops = hops.reshape(self.width, -1)[:, ::3]
+        in_the_ring = np.minimum(hops, shot.hops - 1) % len(shot.bands)
         levels = shot.bands[in_the_ring, _LOWEST_BAND:].mean(axis=1)
-        heard = (ticks[:, 0] >= shot.oldest_tick) & (ticks[:, 0] < shot.ticks)
+        heard = (hops[:, 0] >= shot.oldest_hop) & (hops[:, 0] < shot.hops)
         for span in shot.spans:
             if span.state in ("gap", "no_signal"):
                 lost = self.columns(span.start, shot.now + 1 if span.end is None else span.end)

@@ -7,7 +7,7 @@ from typing import Literal
 
 from devices.capture.profiles import Profile
 from dsp.events import OFF_CHEST, Breath, Click, Crackle, Hindrance, Quality, Segment, State, Wheeze
-from dsp.samples import RATE, TICK, Samples
+from dsp.samples import HOP, RATE, Samples
 from streamer.findings.reading import Reading
 from streamer.findings.trend import Trend
 from streamer.live.channel import Channel
@@ -19,7 +19,9 @@ from streamer.words.faults import GATED
 from streamer.words.hindrances import ADVICE, AS_RECORDED, CURES, STATE_WORDS
 
 _MESSAGE_SECONDS = 8
-_LATE_TICKS = 4  # the intake lags by less, so a sample looks the same however far analysis has gone
+_LATE_HOPS = (
+    4  # the preprocessor lags by less, so a sample looks the same however far analysis has gone
+)
 
 Saving = Literal["saving", "saved", "failed"]
 
@@ -46,10 +48,10 @@ class Snapshot:
     wheezes: list[Wheeze]
     spans: list[Quality]
     segments: dict[str, list[Segment]]
-    bands: Samples  # a ring of ticks
-    ticks: int
-    oldest_tick: int  # that the ring still holds
-    origin: float  # the time of tick 0
+    bands: Samples  # a ring of hops
+    hops: int
+    oldest_hop: int  # that the ring still holds
+    origin: float  # the time of hop 0
     peak: float  # of the input lately, where 1 is full scale
     delay: float | None  # from the last mark's peak to its event, in seconds
     dropped: float  # seconds
@@ -109,8 +111,8 @@ class View:
             spans=log.spans(sample),
             segments={name: log.segments[name].until(sample) for name in session.method.segments},
             bands=log.bands.copy() if copy else log.bands,
-            ticks=min(log.ticks, max(int((now - origin) * RATE / TICK) - _LATE_TICKS, 0)),
-            oldest_tick=max(log.ticks - len(log.bands), 0),
+            hops=min(log.hops, max(int((now - origin) * RATE / HOP) - _LATE_HOPS, 0)),
+            oldest_hop=max(log.hops - len(log.bands), 0),
             origin=origin,
             peak=log.peaks.latest(sample) or 0,
             delay=log.delays.latest(sample),

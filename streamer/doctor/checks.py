@@ -8,7 +8,7 @@ import numpy as np
 
 from devices.capture.profiles import Profile
 from dsp.events import Breath, Click, Event, Quality
-from dsp.samples import RATE, TICK, Samples
+from dsp.samples import HOP, RATE, Samples
 from dsp.stages.bands import CENTRES_HZ
 from streamer.findings.summary import FEW_BREATHS, Summary
 from streamer.live.channel import Channel
@@ -162,8 +162,8 @@ def _rubbing(summary: Summary, clicks_a_second: float) -> Check:
 
 def _top_hz(levels: list[Samples]) -> float:
     """The highest band that swells with the breath."""
-    ticks = np.concatenate(levels)
-    quarter = RATE // TICK // 4
-    means = ticks[: len(ticks) // quarter * quarter].reshape(-1, quarter, ticks.shape[1]).mean(1)
+    hops = np.concatenate(levels)
+    quarter = RATE // HOP // 4
+    means = hops[: len(hops) // quarter * quarter].reshape(-1, quarter, hops.shape[1]).mean(1)
     quiet, loud = np.percentile(means, (15, 90), axis=0) * 10 / np.log(10)
     return float(CENTRES_HZ[loud - quiet > _RISES_DB].max(initial=0))

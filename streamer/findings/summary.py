@@ -238,7 +238,7 @@ class Summary:
     def keeps_to_inspiration(self) -> bool:
         """Whether clicks keep to inspiration too often to be ruled out as crackles, however they sound.
 
-        The judge can read a kind of crackle that it never met as clear. This sign varies less by hospital.
+        The classifier can read an unfamiliar kind of crackle as clear. This sign varies less by hospital.
         """
         often = self.places["inspiration"] >= _INSPIRATORY_SHARE * self.usable
         return often and self.usable > 0

@@ -27,8 +27,8 @@ from dsp.stages.bands import BANDS
 from streamer.findings.reading import NOTHING_YET, UNHEARD, Reading
 
 Value = TypeVar("Value")
-_TICKS = 16_384  # of band energies: 47 s
-_MOST_TICKS = 64 * _TICKS  # 50 minutes, for a replay
+_HOPS = 16_384  # of band energies: 47 s
+_MOST_HOPS = 64 * _HOPS  # 50 minutes, for a replay
 _LINGER_SECONDS = 2.5
 _PEAK_SECONDS = 0.15
 
@@ -87,9 +87,9 @@ class Log:
         self.delays = Series[float](1)  # for each mark, from its peak to its event, in seconds
         self.peaks = Series[float](1)  # of the input lately, where 1 is full scale
         self.faults = Series[list[str]](1)
-        self.bands = np.zeros((_TICKS, BANDS), np.float32)  # a ring
-        self.ticks = 0
-        self.origin = 0.0  # the time of the first of those ticks
+        self.bands = np.zeros((_HOPS, BANDS), np.float32)  # a ring
+        self.hops = 0
+        self.origin = 0.0  # the time of the first of those hops
         self._spans = Series[Quality](400)
         self._readings = Series[Reading](1)
         self._pipeline = pipeline
@@ -154,7 +154,7 @@ class Log:
         if reading is not self._reading:
             self._reading = reading
             self._readings.add(sample, reading, keep)
-        if not self.ticks:
+        if not self.hops:
             self.origin = pipeline.origin
         for bands in pipeline.bands:
             self._add_bands(bands)
@@ -200,11 +200,11 @@ class Log:
 
     def _add_bands(self, new: Samples) -> None:
         size = len(self.bands)
-        if self.keep_all and self.ticks + len(new) > size and size < _MOST_TICKS:
+        if self.keep_all and self.hops + len(new) > size and size < _MOST_HOPS:
             self.bands = np.concatenate([self.bands, np.zeros_like(self.bands)])
-        at = self.ticks % len(self.bands)
+        at = self.hops % len(self.bands)
         fits = new[: len(self.bands) - at]
         self.bands[at : at + len(fits)] = fits
         if len(fits) < len(new):
             self.bands[: len(new) - len(fits)] = new[len(fits) :]
-        self.ticks += len(new)
+        self.hops += len(new)

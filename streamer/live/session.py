@@ -13,11 +13,6 @@ from streamer.live.channel import Channel, Tap, titled
 from streamer.live.warmup import warm_up
 from streamer.store.method import Method
 
-SILENCE_HINT = (
-    "The input is digitally silent. Check that it isn't muted and that this terminal has permission "
-    "to use the microphone (macOS: System Settings > Privacy & Security > Microphone)."
-)
-
 
 class Session:
     def __init__(

@@ -13,27 +13,27 @@ from dsp.breaths.tracker import BreathSpan
 from dsp.crackles.detector import Detection
 from dsp.crackles.marks import Mark
 from dsp.events import Event
-from dsp.intake.sound import Sound
 from dsp.pipeline import NewStay
+from dsp.preprocessing.sound import Sound
 from dsp.stay import Decided, Finding, Input, Shared, Stay
 
-_TURN_TICKS = 4  # 11.6 ms, which is a block of 512 samples at 44.1 kHz
+_TURN_HOPS = 4  # 11.6 ms, which is a block of 512 samples at 44.1 kHz
 
 
 def staggered(turn: int) -> NewStay:
     """The first channel, whose turn is 0, doesn't wait."""
-    return partial(_LateStay, wait_ticks=turn * _TURN_TICKS) if turn else Stay
+    return partial(_LateStay, wait_hops=turn * _TURN_HOPS) if turn else Stay
 
 
 class _LateStay(Stay):
     """Its dots come at once. All else keeps its place behind a breath that waits, so no event changes."""
 
-    def __init__(self, start: int, shared: Shared, wait_ticks: int) -> None:
+    def __init__(self, start: int, shared: Shared, wait_hops: int) -> None:
         super().__init__(start, shared)
-        self._wait_ticks = wait_ticks
+        self._wait_hops = wait_hops
         self._waiting: deque[tuple[int, Callable[[], Sequence[Event]]]] = (
             deque()
-        )  # with its due tick
+        )  # with its due hop
 
     def push(
         self, sound: Sound, equalised: Sound, inputs: Sequence[Input], end: int
@@ -46,17 +46,17 @@ class _LateStay(Stay):
         return events + super().leave(time)
 
     def _events(self, finding: Input | Finding) -> Sequence[Event]:
-        now = finding.decided_tick
+        now = finding.decided_hop
         events = self._release(now)
         if isinstance(finding, Detection | FirstGuess):
             events += super()._events(finding)
         else:
-            due = now + self._wait_ticks if isinstance(finding, BreathSpan) else now
+            due = now + self._wait_hops if isinstance(finding, BreathSpan) else now
             self._waiting.append((due, partial(super()._events, finding)))
         return events + self._release(now)
 
     def _count_at_once(self, mark: Mark) -> Sequence[Event]:
-        self._waiting.append((mark.detection.decided_tick, partial(super()._count_at_once, mark)))
+        self._waiting.append((mark.detection.decided_hop, partial(super()._count_at_once, mark)))
         return []
 
     def _release(self, now: int) -> list[Event]:

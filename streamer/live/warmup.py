@@ -11,7 +11,7 @@ from numba.core import event
 
 from devices.simulator.patient import Patient
 from devices.source import Tell
-from dsp import rehearsal
+from dsp import warmup
 from dsp.jit import CACHE_FOLDER, young_garbage_only
 from streamer.monitor import Monitor
 from streamer.store.method import Method
@@ -44,7 +44,7 @@ class _FirstRun(event.Listener):
         self.tell(_FIRST_RUN if CACHE_FOLDER else _NO_CACHE)
         if CACHE_FOLDER:
             nowhere = subprocess.DEVNULL
-            command = [sys.executable, "-P", "-m", rehearsal.__name__]
+            command = [sys.executable, "-P", "-m", warmup.__name__]
             self.helper = subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=nowhere)
 
     def on_end(self, happening: Any) -> None:
@@ -65,7 +65,7 @@ def compiling() -> str:
     if _first_run.started is None:
         return ""
     seconds = time.monotonic() - _first_run.started
-    share = min(_saved_kernels() / rehearsal.KERNELS, 1)
+    share = min(_saved_kernels() / warmup.KERNELS, 1)
     bar = ("█" * int(20 * share)).ljust(20, "░")
     return f"First run: compiling  {bar}  {share:.0%} after {seconds:.0f} s. No sound is lost."
 
@@ -78,7 +78,7 @@ def warm_up(method: Method, tell: Tell = lambda words: print(words, file=sys.std
         _first_run.tell = tell
         if not _saved_kernels():  # numba would take half a second to find that out
             _first_run.begin()
-        rehearsal.first_half()
+        warmup.first_half()
         if _first_run.helper:
             _first_run.helper.wait()
         monitor = Monitor(8000, method)

@@ -11,7 +11,7 @@ from PIL import Image
 from scipy import signal
 
 from devices.files.audio_file import AudioFile
-from dsp.intake.damage import LARGEST
+from dsp.preprocessing.damage import LARGEST
 from dsp.samples import RATE, Array
 from dsp.stages.filter_design import bandpass
 from dsp.stages.resample import Resampler

@@ -9,8 +9,8 @@ from dsp.crackles.character import kind_of
 from dsp.crackles.deflections import largest_peak
 from dsp.equaliser.stream import Equaliser
 from dsp.events import FINE_UP_TO_MS, Crackle, Kind
-from dsp.intake.intake import Intake
-from dsp.samples import DECIMATION, RATE, TICK, Array, ms_in, samples_in
+from dsp.preprocessing.preprocessor import Preprocessor
+from dsp.samples import DECIMATION, HOP, RATE, Array, ms_in, samples_in
 from dsp.stages.filter_design import LOW_PASS_DELAY, high_pass
 
 _AROUND = RATE // 5  # more than measuring a crackle needs
@@ -19,11 +19,11 @@ _SHIFT = samples_in(3)  # by which the equaliser may move a crackle's largest pe
 
 def equalised_band(file: AudioFile, seconds: float) -> Array:
     """The start of a recording, equalised and band-passed."""
-    intake, equaliser, parts = Intake(file.rate), Equaliser(), []
+    preprocessor, equaliser, parts = Preprocessor(file.rate), Equaliser(), []
     for block in file.blocks():
-        sound = equaliser.push(intake.push(block))
+        sound = equaliser.push(preprocessor.push(block))
         parts.append(sound.samples)
-        if sound.last * TICK > seconds * RATE:
+        if sound.last * HOP > seconds * RATE:
             break
     taps = signal.upfirdn([1], high_pass(), DECIMATION)
     return signal.oaconvolve(np.concatenate(parts), taps)[LOW_PASS_DELAY:].astype(np.float32)

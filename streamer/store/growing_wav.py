@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dsp.intake.damage import LARGEST
+from dsp.preprocessing.damage import LARGEST
 from dsp.samples import Samples
 
 RIFF_LIMIT = 0xFFFFFFFF

@@ -10,7 +10,7 @@ import numpy as np
 from devices.errors import InputError
 from devices.files.audio_file import AudioFile
 from devices.plain.layout import AS_IT_SAYS, Layout
-from dsp.intake.damage import LARGEST
+from dsp.preprocessing.damage import LARGEST
 from dsp.samples import RATE, Array, Samples
 from dsp.stages.filter_design import bandpass
 from dsp.stages.fir import Fir

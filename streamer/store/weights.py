@@ -25,14 +25,8 @@ if TYPE_CHECKING:
 FORMAT = "cracklescope-weights/1"
 SUFFIX = ".npz"
 
-# For each part of the monitor, its name in the file. Those names never change.
-STORED_AS = {
-    "activity": "activity",
-    "breaths": "breaths",
-    "verifier": "verifier",
-    "judge": "classifier",
-    "belief": "platt_scaling",
-}
+# The parts of the monitor. Saved files hold these names, so they never change.
+PARTS = ("activity", "breaths", "verifier", "classifier", "platt_scaling")
 _ABOUT = "about"  # the array that holds a JSON document, as bytes
 _MOST_BYTES = 20_000_000  # all the parts together take 1 MB
 _HASH_ITERATIONS = 10_000  # a patient's name is easy to guess, so each guess is made slow
@@ -91,7 +85,7 @@ def save_weights(
     import numpy as np
 
     arrays = {
-        f"{STORED_AS[part]}/{name}": array
+        f"{part}/{name}": array
         for part, weights in parts.items()
         for name, array in weights.items()
     }
@@ -160,13 +154,12 @@ def _read_arrays(path: Path) -> "Weights":
 
 
 def _by_part(path: Path, arrays: "Weights") -> dict[str, "Weights"]:
-    names = {stored: part for part, stored in STORED_AS.items()}
     parts: dict[str, Weights] = {}
     for key, array in arrays.items():
-        stored, _, name = key.partition("/")
-        if stored not in names:
+        part, _, name = key.partition("/")
+        if part not in PARTS:
             raise InputError(f"{path} holds {key[:40]!r}, which is no part of the monitor. {_CURE}")
-        parts.setdefault(names[stored], {})[name] = array
+        parts.setdefault(part, {})[name] = array
     if not parts:
         raise InputError(f"{path} holds no weights. {_CURE}")
     return parts
@@ -193,7 +186,7 @@ def _check_fit(path: Path, part: str, weights: "Weights") -> None:
         else:
             continue
         raise InputError(
-            f"{path} does not fit this monitor: the array {name[:40]!r} of its {STORED_AS[part]} "
+            f"{path} does not fit this monitor: the array {name[:40]!r} of its {part} "
             f"{fault}. Fit the weights again with `cracklescope lab train`."
         )
 

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from dsp import rehearsal
+from dsp import warmup
 from streamer import analyze, load
 from tests.support import ROOT, posix_only, run
 
@@ -67,7 +67,7 @@ def test_it_runs_with_a_read_only_install_with_no_home_and_with_a_full_disk(answ
 def test_a_processor_without_wide_vectors_finds_the_same(wav, tmp_path):
     plain = "env", "NUMBA_CPU_NAME=generic", f"NUMBA_CACHE_DIR={tmp_path / 'kernels'}"
     run("analyze", wav, "--out", tmp_path, prefix=plain)
-    assert len(list((tmp_path / "kernels").rglob("*.nbi"))) == rehearsal.KERNELS
+    assert len(list((tmp_path / "kernels").rglob("*.nbi"))) == warmup.KERNELS
     there, here = load(tmp_path / "chest.json"), analyze(wav)
     assert [each.time for each in there.crackles] == [each.time for each in here.crackles] != []
     for one, other in zip(there.breaths, here.breaths, strict=True):

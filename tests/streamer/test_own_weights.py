@@ -18,8 +18,10 @@ RATE = 11025
 
 def shifted(path, shift):
     """Weights that add so much to every log-odds, which is also all that a calibration does."""
-    slope, offset = shipped("belief")["scale"]
-    save_weights(path, {"belief": {"scale": np.float32([slope, offset + shift])}}, [], [], [])
+    slope, offset = shipped("platt_scaling")["scale"]
+    save_weights(
+        path, {"platt_scaling": {"scale": np.float32([slope, offset + shift])}}, [], [], []
+    )
     return path
 
 

@@ -27,7 +27,14 @@ if TYPE_CHECKING:
     from streamer.lab.training.train import Training
     from streamer.lab.workshop import Workshop
 
-PARTS = ("crackles", "breaths", "activity", "judge", "papers")
+# By the names that --only takes.
+PARTS = {
+    "crackles": "crackles",
+    "breaths": "breaths",
+    "activity": "activity",
+    "judge": "classifier",
+    "papers": "papers",
+}
 _NOT_OVER_THE_SHIPPED = f"must not replace the shipped weights. Add --out mine{SUFFIX}."
 
 
@@ -134,7 +141,7 @@ def train(
         from streamer.lab.training.train import prepare
 
         validate = validate and one_of("--validate", validate, WAYS)
-        needs_speech = {"activity", "breaths", "judge"} & set(parts)
+        needs_speech = {"activity", "breaths", "classifier"} & set(parts)
         training = prepare(data, files, speech if needs_speech else None, seed, effort, workshop)
         for dataset, records in training.corpus.by_set.items():
             shared.say(f"{dataset.name}: {len(records)} recordings, as {dataset.content}")
@@ -160,7 +167,8 @@ def _check_new_file(out: Path) -> None:
 def _parts(only: str | None, out: Path | None) -> Sequence[str]:
     """One file for --weights holds only the monitor's own parts."""
     choices = [part for part in PARTS if part != "papers" or not _is_one_file(out)]
-    return choices if only is None else shared.some_of("--only", only, choices)
+    chosen = choices if only is None else shared.some_of("--only", only, choices)
+    return [PARTS[name] for name in chosen]
 
 
 def _fine_tune(

@@ -13,7 +13,7 @@ from dsp.events import Crackle
 from dsp.papers import du
 from dsp.papers.fractal_chain import FractalChain
 from dsp.papers.pinho import Pinho
-from dsp.samples import RATE, TICK, Array, samples_in
+from dsp.samples import HOP, RATE, Array, samples_in
 from dsp.stages.bands import CENTRES_HZ
 from dsp.stages.filter_design import LOW_PASS_DELAY
 from dsp.stages.teager import Teager
@@ -85,7 +85,7 @@ def draw_bedside(sheet: Sheet) -> None:
         "FD − 1 over its trend, and the threshold", rows[CONTRAST], fractal_delay, THRESHOLD
     ).set_yscale("log")
     sheet.curve("Teager energy", Teager().push(rows[WHITE]), low_pass_delay + 1)
-    bands = equalised.bands[sheet.first // TICK : sheet.last // TICK]
+    bands = equalised.bands[sheet.first // HOP : sheet.last // HOP]
     title = "Band energy over its median, by Hz"
     levels = (bands - np.median(bands, axis=0)).T
     sheet.image(title, levels, sheet.first, sheet.last, CENTRES_HZ, vmin=-1, cmap="magma")
@@ -113,10 +113,10 @@ def draw_du(sheet: Sheet) -> None:
     transform = np.zeros((len(du.SCALES), length))
     thresholded = np.zeros((len(du.SCALES), length))
     envelope = np.zeros(length)
-    for window in sheet.windows(du.LENGTH, du.HOP):
+    for window in sheet.windows(du.LENGTH, du.STRIDE):
         coefficients, softened, best, _, _ = du.stages(window.samples)
-        centre = slice(du.HOP, 2 * du.HOP)
-        there = slice(window.start + du.HOP, window.start + 2 * du.HOP)
+        centre = slice(du.STRIDE, 2 * du.STRIDE)
+        there = slice(window.start + du.STRIDE, window.start + 2 * du.STRIDE)
         transform[:, there] = coefficients[:, centre]
         thresholded[:, there] = softened[:, centre]
         envelope[there] = du.envelope(softened[best])[centre]

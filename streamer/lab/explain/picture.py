@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from devices.errors import InputError
 from devices.files.audio_file import AudioFile
 from dsp.events import Event
-from dsp.intake.intake import Intake
+from dsp.preprocessing.preprocessor import Preprocessor
 from dsp.samples import RATE, Samples
 from streamer.lab.explain.detectors import draw_bedside, draw_du, draw_pinho
 from streamer.lab.explain.segments import draw_mendes, draw_wu, draw_zhang
@@ -47,7 +47,7 @@ def explain(
             f"{file.path} ends at {count / file.rate:.1f} s. Choose an earlier --start."
         )
     samples = np.concatenate(parts)
-    sound = Intake(file.rate).push(samples)
+    sound = Preprocessor(file.rate).push(samples)
     first = round((start - origin) * RATE)
     figure = Figure(figsize=(13, 9), layout="constrained")
     figure.suptitle(printable(f"{file.name}: {method}"), parse_math=False)

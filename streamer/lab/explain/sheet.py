@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from dsp.crackles.detector import Detection
 from dsp.events import Event
-from dsp.intake.sound import Sound
 from dsp.papers.windows import Windows
+from dsp.preprocessing.sound import Sound
 from dsp.samples import RATE, Array
 from dsp.stages.filter_design import bandpass
 from dsp.stages.fir import Fir

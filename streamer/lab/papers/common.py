@@ -9,9 +9,9 @@ import numpy as np
 
 from devices.errors import InputError
 from devices.files.audio_file import AudioFile
-from dsp.intake.intake import Intake
-from dsp.intake.sound import Sound
 from dsp.papers.windows import Window, Windows
+from dsp.preprocessing.preprocessor import Preprocessor
+from dsp.preprocessing.sound import Sound
 from dsp.samples import RATE, Array
 from streamer.lab.data.datasets import Recording
 from streamer.lab.workshop import Arrays
@@ -22,7 +22,7 @@ Item = TypeVar("Item")
 def hear(path: Path) -> Sound:
     """A whole file, as the monitor's first stage gives it out."""
     file = AudioFile(path)
-    return Intake(file.rate).push(file.read())
+    return Preprocessor(file.rate).push(file.read())
 
 
 def is_train(recording: Recording) -> bool:

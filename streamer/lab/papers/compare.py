@@ -10,11 +10,11 @@ import numpy as np
 from devices.errors import InputError
 from devices.files.audio_file import AudioFile
 from dsp.digest import digest
-from dsp.intake.intake import Intake
 from dsp.papers.mendes import Mendes
 from dsp.papers.zhang import Zhang
 from dsp.pipeline import Segmenter
-from dsp.samples import RATE, TICK, Array
+from dsp.preprocessing.preprocessor import Preprocessor
+from dsp.samples import HOP, RATE, Array
 from streamer.analysis import analyze_file
 from streamer.lab.data.datasets import Recording
 from streamer.lab.papers import wu
@@ -79,15 +79,15 @@ def _run(method: Method, recording: Recording) -> Arrays:
         scores = [((a <= times) & (times < b)).sum() / max(b - a, 1e-3) for a, b, _ in cycles]
         delays = np.array([crackle.decided_at - crackle.time for crackle in result.crackles])
     else:
-        sound = Intake(file.rate).push(file.read())
+        sound = Preprocessor(file.rate).push(file.read())
         segmenter = _SEGMENTERS[method.segments[0]]()
-        ticks, first, last, score = np.array(segmenter.push(sound)).reshape(-1, 4).T
+        hops, first, last, score = np.array(segmenter.push(sound)).reshape(-1, 4).T
         times, duration = (first + last) / 2 / RATE, len(sound.samples) / RATE
         scores = [
             score[own].mean() if (own := (a <= times) & (times < b)).any() else 0
             for a, b, _ in cycles
         ]
-        delays = ticks * TICK / RATE - times
+        delays = hops * HOP / RATE - times
     return {
         "score": np.array(scores, float),
         "crackling": np.array([cycle.crackling for cycle in cycles], bool),

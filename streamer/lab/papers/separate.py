@@ -7,9 +7,9 @@ import soundfile
 
 from devices.errors import InputError
 from devices.plain.layout import AS_IT_SAYS, Layout
-from dsp.intake.damage import Damage
-from dsp.intake.intake import Intake
 from dsp.papers import du
+from dsp.preprocessing.damage import Damage
+from dsp.preprocessing.preprocessor import Preprocessor
 from dsp.samples import RATE
 from dsp.stages.resample import Resampler
 from streamer.store.documents import replacing
@@ -25,7 +25,7 @@ def separate(path: Path, out: Path, layout: Layout = AS_IT_SAYS) -> list[Path]:
     if len(whole) > LONGEST_SECONDS * file.rate:
         raise InputError(f"{path} is longer than the limit of {LONGEST_SECONDS // 60} minutes.")
     padded = np.pad(whole, (0, file.rate // 4), "reflect")
-    sound = Intake(file.rate).push(padded)
+    sound = Preprocessor(file.rate).push(padded)
     heard = Resampler(file.rate).push(Damage(file.rate).push(padded)[0])  # with its hum
     length = len(whole) * RATE // file.rate
     crackles = du.separate(sound)[:length]

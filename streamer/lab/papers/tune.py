@@ -5,10 +5,10 @@ from itertools import product
 import numpy as np
 
 from devices.errors import InputError
-from dsp.intake.intake import Intake
 from dsp.papers.pinho import Pinho
 from dsp.papers.pinho_settings import PinhoSettings
-from dsp.samples import RATE, TICK
+from dsp.preprocessing.preprocessor import Preprocessor
+from dsp.samples import HOP, RATE
 from streamer.lab.data import annotators
 from streamer.lab.data.datasets import Recording, read_sound
 from streamer.lab.scoring import figures
@@ -70,8 +70,8 @@ def tune(recordings: list[Recording], workshop: Workshop, top: int = 10) -> list
 def _try_all(recording: Recording) -> Arrays:
     samples = read_sound(recording.path, recording.channel)
     check_times(recording, len(samples) / RATE)
-    sound = Intake(RATE).push(np.pad(samples, (0, RATE // 8), "edge"))
-    sound.flags[len(samples) // TICK :] = 0
+    sound = Preprocessor(RATE).push(np.pad(samples, (0, RATE // 8), "edge"))
+    sound.flags[len(samples) // HOP :] = 0
     gold = gold_standard(recording) or []
     edges = np.array([cycle[:2] for cycle in recording.cycles or ()]).reshape(-1, 2)
     counts = []

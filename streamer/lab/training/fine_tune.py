@@ -81,7 +81,7 @@ def fine_tune(
     by_patient = {own.spot.patient: classifiers[folds.get(own.spot.patient, 0)] for own in before}
     held_out = partial(_readings, by_patient)
     after = _for_each_track("Cross-validating", held_out, [own.spot for own in before], workshop)
-    return FineTuning({"judge": fit_head(examples)}, before, after)
+    return FineTuning({"classifier": fit_head(examples)}, before, after)
 
 
 def stratified_folds(examples: Sequence[HeadExample]) -> dict[str, int]:
@@ -106,7 +106,7 @@ def _check_enough(examples: Sequence[HeadExample]) -> None:
 
 
 def _readings(classifiers: dict[str, Weights], spots: list[JudgedSpot]) -> list[Reading]:
-    result = analysed_with(models_of({"judge": classifiers[spots[0].patient]}), spots[0].track)
+    result = analysed_with(models_of({"classifier": classifiers[spots[0].patient]}), spots[0].track)
     return [reading_of(spot, result) for spot in spots]
 
 

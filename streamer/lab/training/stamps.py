@@ -10,16 +10,16 @@ from dataclasses import is_dataclass
 import numpy as np
 
 from dsp.breaths.frames import Frames
+from dsp.classifier.spectrogram import decimated, spectrogram
 from dsp.crackles.candidates import Candidates
 from dsp.crackles.confirmation import RULE
 from dsp.crackles.evidence import as_records
 from dsp.digest import digest
 from dsp.equaliser.inverse import equalised
 from dsp.equaliser.stream import Equaliser
-from dsp.intake.intake import Intake
-from dsp.judge.picture import picture, thinned
 from dsp.papers import mendes, zhang
-from dsp.samples import RATE, STEP_TICKS, Array
+from dsp.preprocessing.preprocessor import Preprocessor
+from dsp.samples import RATE, STEP_HOPS, Array
 from dsp.stages.network import Weights
 from streamer.lab.training import recipes
 from streamer.lab.training.examples.classifier_examples import HEAVY, LIGHT
@@ -50,14 +50,14 @@ _BEHIND: dict[str, tuple[tuple[str, ...], object]] = {
     "verifier": (("verifier",), SceneAugmentation()),
     "breaths": (("breaths",), None),
     "activity": (("activity",), None),
-    "judge": (("teacher", "student"), (HEAVY, LIGHT)),
-    "belief": (("teacher", "platt"), (HEAVY, LIGHT)),
+    "classifier": (("teacher", "student"), (HEAVY, LIGHT)),
+    "platt_scaling": (("teacher", "platt"), (HEAVY, LIGHT)),
 }
 # The code that makes all examples, and what each network's need besides.
 _SCENES = (
     "dsp/samples.py",
     "dsp/stages/*.py",
-    "dsp/intake/*.py",
+    "dsp/preprocessing/*.py",
     "dsp/equaliser/*.py",
     "devices/simulator/*.py",
     "streamer/lab/sounds/*.py",
@@ -73,7 +73,7 @@ _FEATURES = {
     "verifier": (f"{_EXAMPLES}verifier_examples.py", *_CANDIDATES),
     "breaths": _BREATHS,
     "activity": (f"{_EXAMPLES}activity_examples.py", "dsp/breaths/activity.py", *_BREATHS),
-    "classifier": (f"{_EXAMPLES}classifier_examples.py", "dsp/judge/*.py"),
+    "classifier": (f"{_EXAMPLES}classifier_examples.py", "dsp/classifier/*.py"),
 }
 
 
@@ -141,18 +141,18 @@ def _features(name: str) -> Array:
     for n, at in enumerate(np.arange(1.05, 3.5, 0.3)):
         after = np.maximum(time - at, 0)
         samples += 150 * np.sin(2 * np.pi * (250 + 40 * n) * after) * np.exp(-after / 0.003)
-    sound = Intake(RATE).push(samples.astype(np.float32))
+    sound = Preprocessor(RATE).push(samples.astype(np.float32))
     segment = sound.samples[RATE:].astype(float)
     if name == "verifier" and (batch := Candidates().push(Equaliser().push(sound))):
         plain = as_records(batch.evidence)["contrast"] > 1  # rounding may drop a faint one
         rows = batch.evidence[plain]
     elif name in _OF_STAYS:
         heard = Equaliser().push(sound) if name == "breaths" else sound
-        rows = Frames().push(heard.between(0, sound.last // STEP_TICKS * STEP_TICKS))
+        rows = Frames().push(heard.between(0, sound.last // STEP_HOPS * STEP_HOPS))
     elif name == "mendes":
         rows = np.array([mendes.features(segment[: mendes.LENGTH], mendes.LIVE_FEATURES)])
     elif name == "zhang":
         rows = np.array([zhang.features(segment[: zhang.LENGTH])])
     else:
-        rows = picture(equalised(thinned(sound.samples)))
+        rows = spectrogram(equalised(decimated(sound.samples)))
     return np.sqrt(np.square(rows).mean(axis=0)).astype(np.float32).ravel()

@@ -68,10 +68,13 @@ class Training:
     def weights(self, parts: Sequence[str], folds: Sequence[Patients]) -> list[dict[str, Weights]]:
         """For each fold, those of these parts that were fitted without it."""
         plans = [self._networks(parts, left_out) for left_out in folds]
-        if "judge" in parts:
+        if "classifier" in parts:
             plans = [
                 plan
-                | {"judge": self.student(left_out), "belief": self._platt_scaling(plan, left_out)}
+                | {
+                    "classifier": self.student(left_out),
+                    "platt_scaling": self._platt_scaling(plan, left_out),
+                }
                 for plan, left_out in zip(plans, folds, strict=True)
             ]
         made = iter(self.runner.results([step for plan in plans for step in plan.values()]))
@@ -241,7 +244,9 @@ def _fit_student(
 def _evidence(
     records: list[Record], names: list[str], teacher: list[Teacher], fitted: list[Weights]
 ) -> list[PlattExample]:
-    models = models_of(dict(zip(names, fitted, strict=True)))._replace(judge=teacher[0].predict)
+    models = models_of(dict(zip(names, fitted, strict=True)))._replace(
+        classifier=teacher[0].predict
+    )
     return [platt_examples.example(own, models) for own in platt_examples.chests_among(records)]
 
 

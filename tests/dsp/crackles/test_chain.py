@@ -7,15 +7,15 @@ from dsp.crackles import chain
 from dsp.crackles.candidates import THRESHOLD, Candidates
 from dsp.equaliser.inverse import standard_spectrum
 from dsp.equaliser.stream import Equaliser
-from dsp.intake.intake import Intake
-from dsp.samples import DECIMATION, RATE, TICK
+from dsp.preprocessing.preprocessor import Preprocessor
+from dsp.samples import DECIMATION, HOP, RATE
 from dsp.stages import filter_design
 from tests.support import chest, noise, pieces
 
 
-def signals(x, sizes=(TICK, 0, 3 * TICK, 200 * TICK)):
+def signals(x, sizes=(HOP, 0, 3 * HOP, 200 * HOP)):
     stage, parts = chain.Chain(1400), []
-    for piece in pieces(x[: len(x) // TICK * TICK].astype(np.float32), sizes):
+    for piece in pieces(x[: len(x) // HOP * HOP].astype(np.float32), sizes):
         start = stage.push(piece)
         parts.append(stage.signals.rows[:, start : stage.signals.end].copy())
     return np.hstack(parts)
@@ -29,7 +29,7 @@ def test_the_band_pass_is_100_to_2000_hz():
     hz = [10, 50, 100, 200, 700, 1300, 2000, 3000, 3675]
     gain = np.abs(signal.freqz(band_pass(), worN=hz, fs=RATE)[1])
     assert gain == pytest.approx([0, 0.06, 0.41, 0.96, 1, 1, 0.5, 0, 0], abs=0.02)
-    x, high_pass = noise(400 * TICK), signal.upfirdn([1], filter_design.high_pass(), DECIMATION)
+    x, high_pass = noise(400 * HOP), signal.upfirdn([1], filter_design.high_pass(), DECIMATION)
     assert_allclose(signals(x)[chain.BAND], signal.lfilter(high_pass, 1, x), atol=1e-5)
 
 
@@ -41,7 +41,7 @@ def test_the_band_pass_delays_a_crackle_by_under_a_millisecond():
 
 
 def test_the_emphasis_levels_the_standard_chest_and_stops_hiss():
-    taps, rows = filter_design.emphasis(), signals(noise(400 * TICK))
+    taps, rows = filter_design.emphasis(), signals(noise(400 * HOP))
     hz = np.array([200, 300, 400, 1000])
     gain = np.log(np.abs(signal.freqz(taps, worN=hz, fs=RATE)[1]) ** 2) + standard_spectrum(hz)
     assert 10 * (gain[:-1] - gain[2]) / np.log(10) == pytest.approx([5, 2, 0], abs=1)
@@ -57,7 +57,7 @@ def test_the_trend_is_the_harmonic_mean_of_the_last_120_ms():
 
 
 def test_every_candidate_is_at_a_summit_that_scipy_finds_and_teager_drops_some():
-    sound = Equaliser().push(Intake(RATE).push(chest(6, lungs="fibrosis")))
+    sound = Equaliser().push(Preprocessor(RATE).push(chest(6, lungs="fibrosis")))
     rows, peaks = signals(sound.samples), Candidates().push(sound).peaks
     dimension = rows[chain.DIMENSION]
     summits = (dimension == ndimage.maximum_filter1d(dimension, 101)) & (

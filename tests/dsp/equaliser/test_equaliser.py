@@ -4,23 +4,23 @@ from numpy.testing import assert_allclose
 from scipy import signal
 
 from devices.simulator.sounds import add, crackle
+from dsp.classifier.spectrogram import decimated
 from dsp.equaliser import inverse
 from dsp.equaliser.stream import MEMORY_STEPS, Equaliser
-from dsp.intake.intake import Intake
-from dsp.judge.picture import thinned
-from dsp.samples import LOW_RATE, RATE, STEP_TICKS, TICK
+from dsp.preprocessing.preprocessor import Preprocessor
+from dsp.samples import HOP, LOW_RATE, RATE, STEP_HOPS
 from dsp.stages.filter_design import low_pass
 from streamer import Click
 from tests.support import chest, events, noise, only, pieces, ringing
 
-STEP = STEP_TICKS * TICK
+STEP = STEP_HOPS * HOP
 CLICK_BAND = signal.butter(2, (200, 1000), "bandpass", fs=RATE, output="sos")
 
 
 def streamed(sound, sizes=(1 << 30,)):
-    intake, equaliser = Intake(RATE), Equaliser()
+    preprocessor, equaliser = Preprocessor(RATE), Equaliser()
     parts = pieces(np.asarray(sound, np.float32), sizes)
-    return np.concatenate([equaliser.push(intake.push(part)).samples for part in parts])
+    return np.concatenate([equaliser.push(preprocessor.push(part)).samples for part in parts])
 
 
 def difference_db(one, other):
@@ -35,7 +35,7 @@ def breathing(seconds, seed=0):
 
 
 def test_the_filter_equals_a_plain_cepstral_one_and_has_minimum_phase():
-    sound = thinned(ringing(chest(4)))
+    sound = decimated(ringing(chest(4)))
     spectra = inverse.log_spectra(sound)
     levels = spectra[:, inverse.MIDDLE].mean(axis=1)
     usual = np.average(spectra, axis=0, weights=np.exp(np.minimum(levels - levels.mean(), 0)))
@@ -64,7 +64,9 @@ def test_a_chest_gives_the_same_waveform_through_a_stethoscope_that_rings(seed):
     other = ringing(plain, seed)
     assert difference_db(plain, other) > -8
     assert difference_db(streamed(plain), streamed(other)) < -15
-    alone = (signal.resample_poly(inverse.equalised(thinned(own)), 3, 1) for own in (plain, other))
+    alone = (
+        signal.resample_poly(inverse.equalised(decimated(own)), 3, 1) for own in (plain, other)
+    )
     assert difference_db(*alone) < -15
 
 
@@ -72,7 +74,7 @@ def test_a_click_in_a_standard_chest_gets_its_own_shape_back():
     hz = np.fft.rfftfreq(6 * RATE, 1 / RATE)
     sound = np.fft.irfft(np.fft.rfft(noise(6 * RATE)) * np.exp(inverse.standard_spectrum(hz) / 2))
     add(sound, 30 * sound.std() * crackle(RATE, 6), 5 * RATE)
-    true = signal.lfilter(low_pass(), 1, Intake(RATE).push(sound.astype(np.float32)).samples)
+    true = signal.lfilter(low_pass(), 1, Preprocessor(RATE).push(sound.astype(np.float32)).samples)
     click = slice(5 * RATE - 100, 5 * RATE + 400)
     assert difference_db(ringing(true)[click], true[click]) > -5
     assert difference_db(streamed(ringing(sound))[click], true[click]) < -12
@@ -105,7 +107,7 @@ def test_silence_and_lost_sound_leave_the_filter_as_it_is():
 @pytest.mark.parametrize("hz", [180, 420, 800])
 def test_a_wheeze_that_never_pauses_is_not_swallowed(hz):
     """It stands 30 dB over the breathing in its bin, and loses under a third of that."""
-    background = thinned(breathing(3).astype(np.float32))
+    background = decimated(breathing(3).astype(np.float32))
     bins, power = signal.welch(background, LOW_RATE, nperseg=512, scaling="spectrum")
     height = np.sqrt(2000 * np.interp(hz, bins, power))
     sound = background + height * np.sin(2 * np.pi * hz * np.arange(len(background)) / LOW_RATE)

@@ -7,10 +7,10 @@ from skimage import exposure, measure
 
 from devices.simulator.patient import PATIENTS, Patient
 from devices.simulator.sounds import band_noise, crackle
-from dsp.intake.intake import Intake
 from dsp.papers import du, mendes, mendes_slow, wu, zhang
 from dsp.papers.mendes_measures import local_entropy, local_higuchi, non_stationary
 from dsp.papers.modes import FitError, intrinsic_modes
+from dsp.preprocessing.preprocessor import Preprocessor
 from dsp.samples import RATE
 from streamer import Crackle, Segment
 from tests.support import agreement, chest, events, noise, only
@@ -62,7 +62,7 @@ def test_dus_separation_is_nearer_to_the_crackles_than_the_input_is():
     clicks, wave = np.zeros_like(breath), 12 * crackle(RATE, 6)
     for at in range(RATE, 3 * RATE, 3000):
         clicks[at : at + len(wave)] = wave
-    separated = du.separate(Intake(RATE).push((breath + clicks).astype(np.float32)))
+    separated = du.separate(Preprocessor(RATE).push((breath + clicks).astype(np.float32)))
     assert np.var(separated - clicks[: len(separated)]) < min(breath.var() / 5, clicks.var() / 3)
 
 

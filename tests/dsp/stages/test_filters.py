@@ -4,7 +4,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose
 from scipy import ndimage, signal
 
-from dsp.samples import RATE, TICK
+from dsp.samples import HOP, RATE
 from dsp.stages import filter_design
 from dsp.stages.bands import CENTRES_HZ, Filterbank, band_sections
 from dsp.stages.box import BoxContrast, MovingSum
@@ -67,11 +67,11 @@ def test_fir_equals_scipy_convolution(length):
 def test_sliding_fd_equals_sevciks_formula():
     x = noise(RATE + 4000) * np.linspace(0.2, 3, RATE + 4000, dtype=np.float32)
     level = np.array(
-        [np.sqrt(np.mean(x[max(0, n - 344 * TICK) : n] ** 2.0)) for n in range(TICK, len(x), TICK)]
+        [np.sqrt(np.mean(x[max(0, n - 344 * HOP) : n] ** 2.0)) for n in range(HOP, len(x), HOP)]
     )
-    rise = np.diff(x)[TICK - 1 :] * 0.01 / np.repeat(level, TICK)[: len(x) - TICK]
+    rise = np.diff(x)[HOP - 1 :] * 0.01 / np.repeat(level, HOP)[: len(x) - HOP]
     length = sliding_window_view(np.hypot(rise.astype(float), 1 / 65), 65).sum(axis=1)
-    assert_allclose(streamed(SevcikFd(66), x)[TICK + 64 :], np.log(length) / np.log(130), rtol=1e-3)
+    assert_allclose(streamed(SevcikFd(66), x)[HOP + 64 :], np.log(length) / np.log(130), rtol=1e-3)
 
 
 def test_a_flat_line_has_dimension_one():
@@ -101,23 +101,23 @@ def test_a_sine_has_constant_teager_energy():
 def filtered(x, sizes):
     bank, parts = Filterbank(), []
     for piece in pieces(x, sizes):
-        parts.append([np.empty((len(piece) // size, 16), np.float32) for size in (TICK, 8)])
+        parts.append([np.empty((len(piece) // size, 16), np.float32) for size in (HOP, 8)])
         bank.push(piece, *parts[-1])
     return [np.concatenate(own) for own in zip(*parts, strict=True)]
 
 
 def test_filterbank_equals_scipys_biquads():
-    x = noise(200 * TICK)
+    x = noise(200 * HOP)
     energies = []
     for band in band_sections().transpose(2, 0, 1):
         y = signal.sosfilt(np.insert(band, 3, 1, axis=1), x.astype(float))
-        energies.append(np.square(y).reshape(-1, TICK).sum(axis=1))
-    ours, slices = filtered(x, (TICK, 7 * TICK))
+        energies.append(np.square(y).reshape(-1, HOP).sum(axis=1))
+    ours, slices = filtered(x, (HOP, 7 * HOP))
     assert_allclose(np.log(slices.reshape(len(ours), -1, 16).sum(1))[5:], ours[5:], atol=0.02)
     assert_allclose(ours[5:], np.log(energies).T[5:], atol=0.02)
 
 
 @pytest.mark.parametrize("band", [1, 7, 14])
 def test_a_tone_is_loudest_in_its_own_band(band):
-    x = tone(1.03 * CENTRES_HZ[band], RATE)[: 160 * TICK]
+    x = tone(1.03 * CENTRES_HZ[band], RATE)[: 160 * HOP]
     assert filtered(x, (len(x),))[0][60:].mean(axis=0).argmax() == band

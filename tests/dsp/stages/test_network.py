@@ -3,11 +3,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 from dsp.breaths.frames import FEATURES
+from dsp.classifier.classify import crackle_logit
+from dsp.classifier.network import answers
+from dsp.classifier.spectrogram import decimated, spectrogram
 from dsp.crackles.evidence import NUMBERS
 from dsp.crackles.verification import Verifier
-from dsp.judge.judge import crackle_logit
-from dsp.judge.network import answers
-from dsp.judge.picture import picture, thinned
 from dsp.stages import network
 from tests.support import chest, noise, require, streamed
 
@@ -47,14 +47,14 @@ def test_the_verifier_equals_pytorch(nets, tmp_path):
 
 
 @pytest.mark.parametrize("seconds", [0.21, 1.4, 5.03])
-def test_the_judge_equals_pytorch(nets, tmp_path, seconds):
+def test_the_classifier_equals_pytorch(nets, tmp_path, seconds):
     from streamer.lab.training.fits import classifier_nets, fit_classifier
 
-    student, seen = classifier_nets.Student(), picture(thinned(chest(seconds)))
-    pictures = torch.from_numpy(seen).permute(2, 0, 1)[None]
+    student, seen = classifier_nets.Student(), spectrogram(decimated(chest(seconds)))
+    spectrograms = torch.from_numpy(seen).permute(2, 0, 1)[None]
     for _ in range(30):  # so that its batch norms have something to fold in
-        student(pictures)
-    theirs = student.eval()(pictures).detach()
+        student(spectrograms)
+    theirs = student.eval()(spectrograms).detach()
     ours = answers(loaded(student, tmp_path), seen)
     assert_allclose(ours, theirs[0], atol=0.01)
     assert crackle_logit(ours) == pytest.approx(
@@ -65,11 +65,11 @@ def test_the_judge_equals_pytorch(nets, tmp_path, seconds):
 def test_the_shipped_weights_are_plain_arrays_under_a_megabyte():
     paths = list(network.WEIGHTS_FOLDER.iterdir())
     assert {path.stem for path in paths} == {
-        "belief",
+        "platt_scaling",
         "breaths",
         "verifier",
         "activity",
-        "judge",
+        "classifier",
         "mendes",
         "zhang",
     }

@@ -6,8 +6,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage, signal
 
-from dsp.judge import network, picture
-from dsp.samples import TICK, continued
+from dsp.classifier import network, spectrogram
+from dsp.samples import HOP, continued
 from dsp.stages.matmul import affine, dense
 from dsp.stages.network import shipped
 from dsp.stages.resample import Resampler
@@ -56,11 +56,11 @@ def test_power_spectra_equal_numpys_and_do_not_depend_on_the_batch(size, hop, co
 
 
 @pytest.mark.parametrize("rate", [22050, 44100, 88200])
-def test_decimating_whole_ticks_equals_resampling_sample_by_sample(rate):
+def test_decimating_whole_hops_equals_resampling_sample_by_sample(rate):
     x = noise(rate // 2)
-    ours = streamed(Resampler(rate, TICK), x)
+    ours = streamed(Resampler(rate, HOP), x)
     assert_allclose(ours, Resampler(rate).push(x)[: len(ours)], atol=1e-6)
-    assert_array_equal(ours, Resampler(rate, TICK).push(x))
+    assert_array_equal(ours, Resampler(rate, HOP).push(x))
 
 
 def test_thinning_equals_scipys_decimation():
@@ -69,11 +69,11 @@ def test_thinning_equals_scipys_decimation():
     plain = signal.resample_poly(
         centred, 1, 3, window=signal.firwin(33, 1 / 3, window=("kaiser", 5))
     )
-    assert_allclose(picture.thinned(x)[6:-6], plain[6:-6] / np.abs(centred).max(), atol=1e-5)
+    assert_allclose(spectrogram.decimated(x)[6:-6], plain[6:-6] / np.abs(centred).max(), atol=1e-5)
 
 
 def log_over_mean(power):
-    level = np.log(power + picture.FLOOR * power[:, picture.BREATH_SOUND].mean())
+    level = np.log(power + spectrogram.FLOOR * power[:, spectrogram.BREATH_SOUND].mean())
     return level - level.mean(axis=0)
 
 
@@ -82,21 +82,25 @@ def windows(sound, size, hop):
 
 
 @pytest.mark.parametrize("length", [768, 5003])
-def test_the_picture_equals_its_plain_formula(length):
-    sound, rows = noise(length), length // picture.HOP
-    waves = windows(sound, picture.SHORT, picture.HOP)[:rows] @ picture.SHORT_FILTERS
-    short = log_over_mean(waves[:, : picture.BANDS] ** 2 + waves[:, picture.BANDS :] ** 2)
-    near = ndimage.uniform_filter1d(short, picture.NEAR_HOPS, axis=0, mode="mirror")
-    hop = picture.LONG_HOPS * picture.HOP
-    frames = windows(sound, picture.LONG, hop)[: len(sound[::hop])] * picture.LONG_WINDOW
-    long = log_over_mean(np.abs(np.fft.rfft(frames)) ** 2 @ picture.LONG_BANDS)
-    plain = np.stack([short, short - near, long.repeat(picture.LONG_HOPS, axis=0)[:rows]], axis=2)
-    assert_allclose(picture.picture(sound), plain / 2, atol=1e-3)
+def test_the_spectrogram_equals_its_plain_formula(length):
+    sound, rows = noise(length), length // spectrogram.SHORT_HOP
+    waves = (
+        windows(sound, spectrogram.SHORT, spectrogram.SHORT_HOP)[:rows] @ spectrogram.SHORT_FILTERS
+    )
+    short = log_over_mean(waves[:, : spectrogram.BANDS] ** 2 + waves[:, spectrogram.BANDS :] ** 2)
+    near = ndimage.uniform_filter1d(short, spectrogram.NEAR_HOPS, axis=0, mode="mirror")
+    hop = spectrogram.LONG_HOPS * spectrogram.SHORT_HOP
+    frames = windows(sound, spectrogram.LONG, hop)[: len(sound[::hop])] * spectrogram.LONG_WINDOW
+    long = log_over_mean(np.abs(np.fft.rfft(frames)) ** 2 @ spectrogram.LONG_BANDS)
+    plain = np.stack(
+        [short, short - near, long.repeat(spectrogram.LONG_HOPS, axis=0)[:rows]], axis=2
+    )
+    assert_allclose(spectrogram.spectrogram(sound), plain / 2, atol=1e-3)
 
 
 @pytest.mark.parametrize("rows", [38, 257])
-def test_the_judges_network_equals_plain_convolutions(rows):
-    weights, seen = shipped("judge"), random(rows, picture.BANDS, picture.LAYERS)
+def test_the_classifiers_network_equals_plain_convolutions(rows):
+    weights, seen = shipped("classifier"), random(rows, spectrogram.BANDS, spectrogram.LAYERS)
     x = seen
     for n, (size, stride, _) in enumerate(network.LAYERS):
         edge, matrix = (size // 2, size // 2), weights[f"layer_{n}"]

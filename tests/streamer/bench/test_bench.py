@@ -5,7 +5,7 @@ import pytest
 import soundfile
 
 from dsp.crackles import chain
-from dsp.samples import TICK
+from dsp.samples import HOP
 from dsp.stages.filter_design import low_pass
 from dsp.stages.fir import Fir
 from dsp.stages.resample import Resampler
@@ -16,7 +16,7 @@ from tests.support import chest, run
 
 def test_both_baselines_compute_what_our_front_end_does():
     sound, ours = chest(6, 44100)[: 512 * 500], chain.Chain(1400)
-    start = ours.push(Fir(low_pass()).push(Resampler(44100, TICK).push(sound)))
+    start = ours.push(Fir(low_pass()).push(Resampler(44100, HOP).push(sound)))
     rows = ours.signals.rows[:, start : ours.signals.end]
     n, smooth = np.arange(20000, 60000), front_ends.filtered(sound)
     assert smooth[n] == pytest.approx(rows[chain.WHITE, n], abs=1e-5)

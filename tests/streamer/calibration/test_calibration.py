@@ -146,9 +146,13 @@ def test_a_calibration_is_made_with_the_given_weights_and_names_them(tmp_path, c
     """These weights only shift every breath, so the calibration must shift it back by as much."""
     filled(tmp_path, clear=("healthy", 8))
     calibrated(tmp_path, tmp_path / "plain.json")
-    scale = shipped("belief")["scale"] + np.float32([0, 0.5])
+    scale = shipped("platt_scaling")["scale"] + np.float32([0, 0.5])
     save_weights(
-        tmp_path / "ward.npz", {"belief": {"scale": scale}}, [], [], [tmp_path / "clear" / "0.wav"]
+        tmp_path / "ward.npz",
+        {"platt_scaling": {"scale": scale}},
+        [],
+        [],
+        [tmp_path / "clear" / "0.wav"],
     )
     method = Method.chosen(weights=tmp_path / "ward.npz")
     calibrate(tmp_path, tmp_path / "own.json", None, 1, print, method=method)

@@ -150,9 +150,9 @@ def test_a_recording_that_the_shipped_weights_were_fitted_on_is_known():
 def test_a_patient_or_a_copy_that_ones_own_weights_were_fitted_on_is_known(tmp_path):
     for name, seed, kind in (("a", 1, "WAV"), ("copy", 1, "AIFF"), ("b", 2, "WAV")):
         soundfile.write(tmp_path / name, 0.1 * noise(8000, seed), 4000, "FLOAT", format=kind)
-    with np.load(WEIGHTS_FOLDER / "belief.npz") as shipped:
+    with np.load(WEIGHTS_FOLDER / "platt_scaling.npz") as shipped:
         arrays = {name: shipped[name] for name in shipped if not name.startswith("stamp")}
-    save_weights(tmp_path / "own.npz", {"belief": arrays}, [], ["P1"], [tmp_path / "a"])
+    save_weights(tmp_path / "own.npz", {"platt_scaling": arrays}, [], ["P1"], [tmp_path / "a"])
     method = Method.chosen(weights=tmp_path / "own.npz")
     spots = [("b", "P1"), ("copy", "P2"), ("b", "P2")]
     assert [

@@ -9,7 +9,7 @@ import typer
 from scipy import special, stats
 
 from devices.errors import InputError
-from dsp.judge.network import CRACKLES_THROUGHOUT
+from dsp.classifier.network import CRACKLES_THROUGHOUT
 from dsp.stages.network import shipped
 from streamer.commands.lab import fitting
 from streamer.lab.data.analyses import Track
@@ -30,9 +30,9 @@ from streamer.store.method import Method
 from streamer.store.weights import TrainingSet, read_weights
 from tests.support import chest
 
-HEAD = shipped("judge")["head"]
+HEAD = shipped("classifier")["head"]
 INPUTS = len(HEAD) - 1
-SLOPE = shipped("belief")["scale"][0]
+SLOPE = shipped("platt_scaling")["scale"][0]
 
 
 def spot(patient, crackles, path=Path("none.wav"), span=None):
@@ -87,7 +87,7 @@ def test_the_monitor_changes_as_the_fit_expects_at_each_spot(tmp_path):
     spots = [spot(0, True, path, (0, 15)), spot(1, False, path, (17, 33))]  # against the monitor
     examples = [example for _, example in head_examples(spots)]
     classifier = fit_head(examples, HeadRecipe(weight_prior=3))
-    result = analysed_with(models_of({"judge": classifier}), spots[0].track)
+    result = analysed_with(models_of({"classifier": classifier}), spots[0].track)
     before = special.logit([own.probability for own in examples])
     after = special.logit([reading_of(own, result).crackling for own in spots])
     expected = [change_in_log_odds(classifier, own.embedding) for own in examples]
@@ -115,7 +115,7 @@ def test_no_patient_is_scored_by_weights_that_were_fitted_on_them(ward, tmp_path
         fine_tune.training_spots(ward, None, workshop, print), workshop, print
     )
     assert tuned.after == [False] * 10
-    assert tuned.parts == {"judge": {f"p{n}" for n in range(10)}}
+    assert tuned.parts == {"classifier": {f"p{n}" for n in range(10)}}
 
 
 @pytest.mark.parametrize(
@@ -144,7 +144,7 @@ def test_the_command_writes_weights_without_the_test_patient_and_replaces_none(w
     fitting.train(ward, fine_tune=True, out=out, json=figures, jobs=1, cache=tmp_path)
     weights = read_weights(out)
     assert (list(weights.parts), weights.training_sets) == (
-        ["judge"],
+        ["classifier"],
         (TrainingSet("ward", 10, 10),),
     )
     assert [weights.trained_on_recording(ward / f"{n}.wav") for n in (9, 10)] == [True, False]
@@ -167,7 +167,7 @@ def test_too_few_verdicts_are_refused_with_what_is_needed(ward, tmp_path):
 
 def test_scoring_against_labels_says_how_many_recordings_were_trained_on(ward, tmp_path):
     data = [TrainedOn("ward", "p0", ward / "0.wav"), TrainedOn("ward", "p10", ward / "10.wav")]
-    save_as_one_file(tmp_path / "mine.npz", {"belief": {"scale": np.ones(2)}}, data)
+    save_as_one_file(tmp_path / "mine.npz", {"platt_scaling": {"scale": np.ones(2)}}, data)
     method = Method.chosen(weights=tmp_path / "mine.npz")
     new, same_patient = Recording(ward / "1.wav", "p1"), Recording(ward / "2.wav", "P0")
     same_sound = Recording(ward / "copy.wav", "other")

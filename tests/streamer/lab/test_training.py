@@ -12,12 +12,12 @@ import soundfile
 import typer
 
 from devices.errors import InputError
+from dsp.classifier.network import answers
+from dsp.classifier.spectrogram import decimated, spectrogram
 from dsp.crackles.placement import Placement
 from dsp.equaliser.inverse import equalised
-from dsp.intake.intake import Intake
-from dsp.judge.network import answers
-from dsp.judge.picture import picture, thinned
 from dsp.models import load_models
+from dsp.preprocessing.preprocessor import Preprocessor
 from dsp.stages import network
 from streamer import analyze
 from streamer.commands.lab import fitting
@@ -174,7 +174,7 @@ def test_no_fit_is_given_anything_of_a_hospital_that_is_left_out(monkeypatch):
             self.met, self.predict = set().union(*(e.patients for e in stages[0][1])), self
 
     def heard(record, models):
-        assert record.patient not in models.judge.met
+        assert record.patient not in models.classifier.met
         return activity_examples.ActivityExample(frozenset([record.patient]), None, [])
 
     for name, (part, make_shard, _) in train.NETWORKS.items():
@@ -185,12 +185,12 @@ def test_no_fit_is_given_anything_of_a_hospital_that_is_left_out(monkeypatch):
     monkeypatch.setattr(train.fit_classifier, "teacher_logits", lambda _, own: note("answers", own))
     monkeypatch.setattr(train.fit_classifier, "fit_student", lambda own, *_: note("student", own))
     monkeypatch.setattr(train.platt_examples, "example", heard)
-    monkeypatch.setattr(train, "fit_platt", partial(note, "belief"))
-    parts = "crackles", "breaths", "activity", "judge"
+    monkeypatch.setattr(train, "fit_platt", partial(note, "platt_scaling"))
+    parts = "crackles", "breaths", "activity", "classifier"
     train.Training(corpus, 0, 0.01, Run()).weights(parts, folds_of(corpus, "sets")[:1])
     others = {own.patient for own in corpus.records if own.dataset.hospital != "a"}
     assert given == dict.fromkeys(
-        [*train.NETWORKS, "teacher", "answers", "student", "belief"], others
+        [*train.NETWORKS, "teacher", "answers", "student", "platt_scaling"], others
     )
 
 
@@ -204,7 +204,7 @@ def test_only_the_steps_behind_a_change_are_done_again(tmp_path):
         examples = Step("examples", partial(noted, "e"), ())
         teacher = Step("teacher", partial(noted, "t"), recipe, [[examples]])
         return StepRunner(Cache(tmp_path), 1).results(
-            [Step("belief", partial(noted, "b"), rule, [[teacher]])]
+            [Step("platt_scaling", partial(noted, "b"), rule, [[teacher]])]
         )
 
     assert result(1) == result(1) == result(2) == result(2, recipe=2) == ["bte"]
@@ -230,7 +230,7 @@ def test_a_step_that_is_asked_for_and_is_also_an_input_is_made_once(tmp_path):
 
     network = Step("network", partial(noted, "n"), ())
     StepRunner(Cache(tmp_path), 1).results(
-        [network, Step("belief", partial(noted, "b"), (), [[network]])]
+        [network, Step("platt_scaling", partial(noted, "b"), (), [[network]])]
     )
     assert (tmp_path / "made").read_text() == "nb"
 
@@ -252,9 +252,9 @@ def test_the_classifier_is_trained_on_the_spectrograms_that_the_monitor_makes():
 
     from streamer.lab.training.fits.classifier_views import Spectrograms
 
-    sound = thinned(ringing(chest(4)))[: 40 * 320]
+    sound = decimated(ringing(chest(4)))[: 40 * 320]
     (trained,) = Spectrograms()(torch.from_numpy(sound)[None]).permute(0, 2, 3, 1).numpy()
-    assert trained == pytest.approx(picture(equalised(sound)), abs=0.02)
+    assert trained == pytest.approx(spectrogram(equalised(sound)), abs=0.02)
 
 
 @pytest.mark.parametrize(
@@ -268,7 +268,7 @@ def test_a_change_of_recipe_of_files_or_of_a_stage_is_stale(monkeypatch, tmp_pat
     weights = stamps.stamped("breaths", {})
     assert "recipe" in stamps.staleness("breaths", stamps.stamped("breaths", {}, effort=0.5))
     with monkeypatch.context() as patch:
-        patch.setattr(stamps, "Intake", lambda rate: Intake(rate // 2))
+        patch.setattr(stamps, "Preprocessor", lambda rate: Preprocessor(rate // 2))
         assert "features" in stamps.staleness("breaths", weights)
     (tmp_path / "files.csv").write_text("set,name\n")
     monkeypatch.setattr(stamps, "FILE_LIST", tmp_path / "files.csv")
@@ -332,11 +332,11 @@ def test_the_student_has_the_shipped_shapes_and_depends_on_its_seed_alone(small_
         examples = classifier_examples.make_shard(small_corpus, (seed, 0), 0.002)[:6]
         teacher = fit_classifier.fit_teacher([(teaching, examples)], pretrained, 1e-4, seed)
         targets = fit_classifier.teacher_logits(teacher, examples)
-        spectrogram = picture(thinned(chest(2)))  # as Platt scaling asks the teacher
-        assert teacher.predict(spectrogram).shape == answers(shipped, spectrogram).shape
+        seen = spectrogram(decimated(chest(2)))  # as Platt scaling asks the teacher
+        assert teacher.predict(seen).shape == answers(shipped, seen).shape
         return fit_classifier.fit_student(examples, targets, learning, 1e-4, seed)
 
-    shipped = network.shipped("judge")
+    shipped = network.shipped("classifier")
     first, again, other = map(student, (0, 0, 1))
     assert shapes(first) == shapes(shipped)
     assert as_bytes(first) == as_bytes(again) != as_bytes(other)
@@ -373,7 +373,7 @@ def test_each_public_set_is_read_and_gives_examples(tmp_path):
 
 def test_what_is_saved_as_shipped_is_stamped_and_whole(tmp_path):
     scale = {"scale": np.array([2, -1], np.float32)}
-    (path,) = saving.save_as_shipped(tmp_path, {"belief": scale}, effort=1)
+    (path,) = saving.save_as_shipped(tmp_path, {"platt_scaling": scale}, effort=1)
     saved = network.read_weights(path)
     assert (saved["scale"].tolist(), stamps.staleness(path.stem, saved)) == ([2, -1], "")
 

@@ -123,7 +123,7 @@ def test_after_the_warm_up_nothing_is_left_to_compile():
         from numba.core.dispatcher import Dispatcher
         from streamer.store.method import *
         from streamer.live.warmup import warm_up
-        from dsp.rehearsal import KERNELS
+        from dsp.warmup import KERNELS
         import gc
         def loaded():
             gc.unfreeze()  # the warm-up hides them from get_objects

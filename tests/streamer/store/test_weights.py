@@ -18,7 +18,9 @@ PLATT = {"scale": np.array([0.5, -1], np.float32)}
 def saved(tmp_path):
     (sound := tmp_path / "Ann Müller.wav").write_bytes(b"her sound")
     path = tmp_path / "ward.npz"
-    save_weights(path, {"belief": PLATT}, [TrainingSet("ward", 1, 1)], ["Ann Müller"], [sound])
+    save_weights(
+        path, {"platt_scaling": PLATT}, [TrainingSet("ward", 1, 1)], ["Ann Müller"], [sound]
+    )
     return path
 
 
@@ -37,8 +39,8 @@ def about(path, **changes):
 def test_the_parts_that_were_not_fitted_are_the_shipped_ones(saved):
     weights = read_weights(saved)
     assert (weights.name, weights.training_sets) == ("ward", (TrainingSet("ward", 1, 1),))
-    assert weights.part("belief")["scale"].tolist() == [0.5, -1]
-    assert weights.part("judge") is shipped("judge")
+    assert weights.part("platt_scaling")["scale"].tolist() == [0.5, -1]
+    assert weights.part("classifier") is shipped("classifier")
 
 
 def test_the_digest_follows_the_arrays_and_not_the_name(saved):
@@ -64,7 +66,7 @@ def test_it_knows_whom_it_was_trained_on_and_holds_no_name(saved, tmp_path):
 def test_the_first_format_still_opens():
     weights = read_weights(SAMPLE)
     assert (weights.detector_version, weights.digest) == (6, "d5ce4b4a3a34081c")
-    assert weights.part("belief")["scale"].tolist() == [0.75, 0.25]
+    assert weights.part("platt_scaling")["scale"].tolist() == [0.75, 0.25]
     assert weights.trained_on_patient("p1")
 
 

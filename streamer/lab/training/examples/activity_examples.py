@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage, signal
 
 from devices.simulator.sounds import add
-from dsp.intake.intake import Intake
-from dsp.samples import RATE, STEP_FRAMES, STEP_TICKS, TICK, Array
+from dsp.preprocessing.preprocessor import Preprocessor
+from dsp.samples import HOP, RATE, STEP_FRAMES, STEP_HOPS, Array
 from streamer.lab.sounds import augmentations, synthetic
 from streamer.lab.sounds.moves import Moves, cut_bump, thump
 from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform, pick, scaled
@@ -20,7 +20,7 @@ from streamer.lab.training.sources.records import Record
 from streamer.lab.training.sources.stays import Stay
 
 WALK_STEPS = 256  # 18 s
-_STEP = STEP_TICKS * TICK
+_STEP = STEP_HOPS * HOP
 _WALKS, _BARE_WALKS = 800, 80  # in a shard
 
 # The sampling weights of each choice.
@@ -117,7 +117,7 @@ class Walker:
             sound, labels = np.r_[sound, chest], np.r_[labels, stay.labels]
             patients |= stay.patients
         sound = _through_a_stethoscope(rng, sound[: (steps + 1) * _STEP])
-        frames = frames_of(Intake(RATE).push(sound.astype(np.float32)))[: steps * STEP_FRAMES]
+        frames = frames_of(Preprocessor(RATE).push(sound.astype(np.float32)))[: steps * STEP_FRAMES]
         return ActivityExample(
             frozenset(patients), frames.reshape(steps, -1), _by_step(labels, steps), is_bare
         )

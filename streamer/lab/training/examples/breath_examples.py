@@ -7,9 +7,9 @@ import numpy as np
 from dsp.breaths.frames import FEATURES, Frames
 from dsp.breaths.network_outputs import AGE, INSPIRATION, ONSET, PERIOD, PROGRESS
 from dsp.equaliser.stream import Equaliser
-from dsp.intake.intake import Intake
-from dsp.intake.sound import Sound
-from dsp.samples import FRAME, FRAME_SECONDS, RATE, STEP_TICKS, Array
+from dsp.preprocessing.preprocessor import Preprocessor
+from dsp.preprocessing.sound import Sound
+from dsp.samples import FRAME, FRAME_SECONDS, RATE, STEP_HOPS, Array
 from streamer.lab.sounds import augmentations, handling
 from streamer.lab.sounds.synthetic import Rng, pick
 from streamer.lab.training.sources import activities, scenes, stays
@@ -121,12 +121,12 @@ def _augmented_frames(rng: Rng, sound: Array) -> Array:
         sound = augmentations.with_random_response(rng, sound)
     if rng.random() < 0.3:
         sound = augmentations.mixed(sound, rng.standard_normal(len(sound)), rng.uniform(-50, -24))
-    return frames_of(Equaliser().push(Intake(RATE).push(sound.astype(np.float32))))
+    return frames_of(Equaliser().push(Preprocessor(RATE).push(sound.astype(np.float32))))
 
 
 def frames_of(sound: Sound) -> Array:
     """By frame and feature, in half precision."""
-    steps = sound.between(0, sound.last - sound.last % STEP_TICKS)
+    steps = sound.between(0, sound.last - sound.last % STEP_HOPS)
     return Frames().push(steps).reshape(-1, FEATURES).astype(np.float16)
 
 

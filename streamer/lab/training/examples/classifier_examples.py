@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from devices.simulator.sounds import add
-from dsp.intake.intake import Intake
-from dsp.judge.network import COLUMN_HOPS
-from dsp.judge.picture import HOP, thinned
+from dsp.classifier.network import COLUMN_HOPS
+from dsp.classifier.spectrogram import SHORT_HOP, decimated
+from dsp.preprocessing.preprocessor import Preprocessor
 from dsp.samples import LOW_RATE, RATE, Array
 from streamer.lab.data.labels import Span
 from streamer.lab.sounds import augmentations, synthetic, voices
@@ -69,7 +69,7 @@ LIGHT = Policy(
     other_tone=0.04,
 )
 
-_COLUMN = COLUMN_HOPS * HOP
+_COLUMN = COLUMN_HOPS * SHORT_HOP
 _LENGTH = 9 * RATE
 _PATIENTS, _HEALTHY, _UNLABELLED = 980, 130, 70  # scenes in a shard
 _SYNTHETIC = {scenes.simulated_scene: 14, scenes.heart_scene: 30, scenes.other_scene: 45}
@@ -169,7 +169,7 @@ def other_tone(rng: Rng, corpus: Corpus, length: int) -> Array:
 
 def _windows(rng: Rng, scene: Scene) -> Iterator[ClassifierExample]:
     """Around labelled breaths. Where nothing is labelled or all is clear, they lie anywhere."""
-    sound = thinned(Intake(RATE).push(scene.sound.astype(np.float32)).samples)
+    sound = decimated(Preprocessor(RATE).push(scene.sound.astype(np.float32)).samples)
     duration = len(sound) / LOW_RATE
     breaths = [(a, b) for a, b, _ in scene.cycles if a > -0.3 and (a + b) / 2 < duration]
     if scene.origin in ("healthy", "unlabelled", "heart", "other") and not scene.crackles:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.breaths.timing import weight
-from dsp.judge.network import answers
+from dsp.classifier.network import answers
 from dsp.models import Models, load_models
 from dsp.pipeline import Pipeline
 from dsp.samples import Array, Samples
@@ -31,9 +31,9 @@ class _EmbeddingRecorder:
     """The shipped classifier, which keeps each breath's embedding."""
 
     def __init__(self) -> None:
-        self._head = shipped("judge")["head"]
+        self._head = shipped("classifier")["head"]
         rows = len(self._head)  # one for each input, and one for the bias
-        self._backbone = shipped("judge") | {"head": np.eye(rows, rows - 1, dtype=np.float32)}
+        self._backbone = shipped("classifier") | {"head": np.eye(rows, rows - 1, dtype=np.float32)}
         self.embeddings: list[Array] = []
 
     def __call__(self, spectrogram: Samples) -> Samples:
@@ -53,7 +53,7 @@ def head_examples(spots: list[JudgedSpot]) -> list[tuple[Reading, HeadExample | 
     A spot at which the monitor can't hear gives no example.
     """
     recorder = _EmbeddingRecorder()
-    result = analysed_with(load_models()._replace(judge=recorder), spots[0].track)
+    result = analysed_with(load_models()._replace(classifier=recorder), spots[0].track)
     usable = [breath for breath in result.breaths if breath.usable]
     embeddings = dict(zip(usable, recorder.embeddings, strict=True))
 

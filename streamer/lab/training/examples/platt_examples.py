@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from dsp.crackles.confirmation import Confirmation, Judgement, Scale
+from dsp.crackles.confirmation import Confirmation, Decision, PlattScaling
 from dsp.crackles.marks import Mark
 from dsp.crackles.placement import Placement
 from dsp.models import Models
@@ -30,7 +30,7 @@ class PlattExample(NamedTuple):
 
 class _Recorder(Confirmation):
     def __init__(self, runs: list[list[BreathEvidence]]) -> None:
-        super().__init__(Scale())
+        super().__init__(PlattScaling())
         self._runs = runs
         self.forget()
 
@@ -39,10 +39,10 @@ class _Recorder(Confirmation):
 
     def add_breath(
         self, classifier_logit: float, placement: Placement, weight: float, marks: list[Mark]
-    ) -> Judgement:
-        clicks = sum(mark.chance for mark in marks)
+    ) -> Decision:
+        clicks = sum(mark.probability for mark in marks)
         self._runs[-1].append(BreathEvidence(classifier_logit, placement, weight, clicks))
-        return Judgement(0.5, [])
+        return Decision(0.5, [])
 
 
 def chests_among(records: list[Record]) -> list[Record]:

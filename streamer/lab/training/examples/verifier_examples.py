@@ -9,10 +9,10 @@ from scipy import fft, ndimage, signal, special
 from dsp.crackles.candidates import Batch, Candidates
 from dsp.crackles.evidence import LARGEST, NUMBERS, as_records
 from dsp.equaliser.stream import Equaliser
-from dsp.intake.damage import CLIPPED
-from dsp.intake.intake import Intake
-from dsp.intake.sound import Sound
-from dsp.samples import RATE, TICK, Array, Samples, samples_in
+from dsp.preprocessing.damage import CLIPPED
+from dsp.preprocessing.preprocessor import Preprocessor
+from dsp.preprocessing.sound import Sound
+from dsp.samples import HOP, RATE, Array, Samples, samples_in
 from streamer.lab.data.labels import Cycle
 from streamer.lab.training.sources import scene_augmentation, scenes
 from streamer.lab.training.sources.corpus import Corpus, sample
@@ -73,7 +73,7 @@ def example(scene: Scene) -> VerifierExample:
     batch = Candidates().push(sound) or _NONE
     kinds = _kinds(scene, batch)
     if scene.crackle_free:  # then what clicks at a clipped peak is the clipping
-        clipped = sound.flags[batch.peaks // TICK] & CLIPPED > 0
+        clipped = sound.flags[batch.peaks // HOP] & CLIPPED > 0
         kinds[clipped & (kinds == Kind.IN_CLEAR_BREATH)] = Kind.FALSE
     return VerifierExample(
         scene.dataset,
@@ -88,7 +88,7 @@ def example(scene: Scene) -> VerifierExample:
 
 
 def _equalised(sound: Array) -> Sound:
-    return Equaliser().push(Intake(RATE).push(sound.astype(np.float32)))
+    return Equaliser().push(Preprocessor(RATE).push(sound.astype(np.float32)))
 
 
 def _quantised(values: Samples) -> Array:

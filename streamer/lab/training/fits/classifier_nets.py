@@ -8,13 +8,13 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from dsp.judge import network, picture
+from dsp.classifier import network, spectrogram
 from dsp.samples import Array, Samples
 from dsp.stages.network import Weights
 from streamer.lab.training.fits.nets import matrix_of
 
 PRETRAINED = "timm/resnet18.a1_in1k"
-_LAST_BANDS = picture.BANDS // network.COLUMN_HOPS
+_LAST_BANDS = spectrogram.BANDS // network.COLUMN_HOPS
 
 
 def _convolution(inputs: int, outputs: int, size: int, stride: int) -> nn.Conv2d:
@@ -47,7 +47,7 @@ class Teacher(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.conv1, self.bn1 = _convolution(picture.LAYERS, 64, 7, 2), nn.BatchNorm2d(64)
+        self.conv1, self.bn1 = _convolution(spectrogram.LAYERS, 64, 7, 2), nn.BatchNorm2d(64)
         self.layer1 = nn.Sequential(BasicBlock(64, 64, 1), BasicBlock(64, 64, 1))
         self.layer2 = nn.Sequential(BasicBlock(64, 128, 2), BasicBlock(128, 128, 1))
         self.layer3 = nn.Sequential(BasicBlock(128, 256, 2), BasicBlock(256, 256, 1))
@@ -71,11 +71,11 @@ class Teacher(nn.Module):
 
 
 class Student(nn.Module):
-    """As dsp.judge.network runs it, but for the batch norms, which `export` folds into the weights."""
+    """As dsp.classifier.network runs it, but for the batch norms, which `export` folds into the weights."""
 
     def __init__(self) -> None:
         super().__init__()
-        widths = [picture.LAYERS, *(layer.channels for layer in network.LAYERS)]
+        widths = [spectrogram.LAYERS, *(layer.channels for layer in network.LAYERS)]
         self.convolutions = nn.ModuleList(
             _convolution(inputs, layer.channels, layer.size, layer.stride)
             for inputs, layer in zip(widths, network.LAYERS, strict=False)

@@ -10,8 +10,8 @@ import torch
 from torch import Tensor, fft
 from torch.nn import functional
 
+from dsp.classifier import spectrogram
 from dsp.equaliser import inverse
-from dsp.judge import picture
 from dsp.samples import DECIMATION
 from streamer.lab.sounds import stethoscopes
 from streamer.lab.sounds.synthetic import Rng
@@ -36,9 +36,9 @@ class Spectrograms(torch.nn.Module):
             "window": inverse.WINDOW,
             "standard": inverse.STANDARD,
             "to_cepstrum": inverse.TO_CEPSTRUM.T,
-            "short_filters": picture.SHORT_FILTERS,
-            "long_window": picture.LONG_WINDOW,
-            "long_bands": picture.LONG_BANDS,
+            "short_filters": spectrogram.SHORT_FILTERS,
+            "long_window": spectrogram.LONG_WINDOW,
+            "long_bands": spectrogram.LONG_BANDS,
         }
         for name, values in constants.items():
             self.register_buffer(name, torch.tensor(values, dtype=torch.float32))
@@ -62,14 +62,18 @@ class Spectrograms(torch.nn.Module):
         return _odd_padded(_convolved(sound, taps), inverse.TAPS - 1, 0)
 
     def spectrograms(self, sound: Tensor) -> Tensor:
-        squares = (_frames(sound, picture.SHORT, picture.HOP) @ self.short_filters).square()
-        short = _log_over_mean(squares[..., : picture.BANDS] + squares[..., picture.BANDS :])
-        windows = _frames(sound, picture.LONG, picture.LONG_HOPS * picture.HOP)
+        squares = (
+            _frames(sound, spectrogram.SHORT, spectrogram.SHORT_HOP) @ self.short_filters
+        ).square()
+        short = _log_over_mean(
+            squares[..., : spectrogram.BANDS] + squares[..., spectrogram.BANDS :]
+        )
+        windows = _frames(sound, spectrogram.LONG, spectrogram.LONG_HOPS * spectrogram.SHORT_HOP)
         long = _log_over_mean(fft.rfft(windows * self.long_window).abs().square() @ self.long_bands)
-        half = picture.NEAR_HOPS // 2
+        half = spectrogram.NEAR_HOPS // 2
         by_band = functional.pad(short.transpose(1, 2), (half, half), "reflect")
-        near = functional.avg_pool1d(by_band, picture.NEAR_HOPS, 1).transpose(1, 2)
-        channels = short, short - near, long.repeat_interleave(picture.LONG_HOPS, 1)
+        near = functional.avg_pool1d(by_band, spectrogram.NEAR_HOPS, 1).transpose(1, 2)
+        channels = short, short - near, long.repeat_interleave(spectrogram.LONG_HOPS, 1)
         return (torch.stack(channels, 3) / 2).permute(0, 3, 1, 2)
 
 
@@ -127,6 +131,6 @@ def _frames(sound: Tensor, size: int, hop: int) -> Tensor:
 
 
 def _log_over_mean(power: Tensor) -> Tensor:
-    floor = picture.FLOOR * power[..., picture.BREATH_SOUND].mean((1, 2), keepdim=True)
+    floor = spectrogram.FLOOR * power[..., spectrogram.BREATH_SOUND].mean((1, 2), keepdim=True)
     level = (power + floor + 1e-30).log()
     return level - level.mean(1, keepdim=True)

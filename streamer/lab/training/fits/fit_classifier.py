@@ -17,8 +17,8 @@ from numpy.typing import ArrayLike
 from torch import Tensor, nn
 from torch.nn import functional
 
-from dsp.judge.network import CRACKLES_HERE, CRACKLES_THROUGHOUT, WHEEZE_HERE
-from dsp.judge.picture import BANDS
+from dsp.classifier.network import CRACKLES_HERE, CRACKLES_THROUGHOUT, WHEEZE_HERE
+from dsp.classifier.spectrogram import BANDS
 from dsp.samples import Array
 from dsp.stages.network import Weights
 from streamer.lab.sounds.synthetic import Rng

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import optimize, special
 
-from dsp.judge.network import CRACKLES_THROUGHOUT
+from dsp.classifier.network import CRACKLES_THROUGHOUT
 from dsp.samples import Array
 from dsp.stages.network import Weights, shipped
 from streamer.lab.training.examples.head_examples import HeadExample
@@ -27,14 +27,14 @@ def fit_head(examples: Sequence[HeadExample], recipe: HeadRecipe = HEAD) -> Weig
     embeddings = np.array([own.embedding for own in examples], float)
     sample_weights = _sample_weights(examples)
     centre = np.average(embeddings, 0, sample_weights)
-    platt_slope = shipped("belief")["scale"][0]
+    platt_slope = shipped("platt_scaling")["scale"][0]
 
     features = np.column_stack([platt_slope * (embeddings - centre), np.ones(len(examples))])
     priors = np.append(np.full(len(centre), recipe.weight_prior), recipe.bias_prior)
     fitted = _logistic_regression(features, offsets, labels, sample_weights, priors)
     weights, bias = fitted[:-1], fitted[-1] / platt_slope - centre @ fitted[:-1]
 
-    classifier = {name: own for name, own in shipped("judge").items() if "stamp" not in name}
+    classifier = {name: own for name, own in shipped("classifier").items() if "stamp" not in name}
     head = classifier["head"].copy()
     head[:, CRACKLES_THROUGHOUT] += np.append(weights, bias)
     return classifier | {"head": head}

@@ -9,7 +9,7 @@ from collections import Counter, defaultdict
 import numpy as np
 from scipy import optimize, special
 
-from dsp.crackles.confirmation import Confirmation, Scale
+from dsp.crackles.confirmation import Confirmation, PlattScaling
 from dsp.samples import Array
 from dsp.stages.network import Weights
 from streamer.lab.training.examples.platt_examples import PlattExample
@@ -47,7 +47,7 @@ def _breaths(example: PlattExample, share: float) -> Array:
     """A row for each: its logit before any scaling, its label, and its sample weight."""
     probabilities, weights = [], []
     for run in example.runs:
-        confirmation = Confirmation(Scale())
+        confirmation = Confirmation(PlattScaling())
         for logit, placement, weight, _ in run:
             probabilities.append(confirmation.add_breath(logit, placement, weight, []).crackling)
             weights.append(weight)
@@ -56,12 +56,14 @@ def _breaths(example: PlattExample, share: float) -> Array:
     return np.column_stack([logits, labels, share * np.array(weights) / sum(weights)])
 
 
-def _platt(breaths: Array) -> Scale:
+def _platt(breaths: Array) -> PlattScaling:
     logits, labels, weights = breaths.T
 
     def loss(parameters: Array) -> float:
         slope, offset = parameters
         cross_entropy = np.logaddexp(0, np.where(labels, -1, 1) * (slope * logits + offset))
-        return float(weights @ cross_entropy + _L2_PENALTY * np.sum((parameters - Scale()) ** 2))
+        return float(
+            weights @ cross_entropy + _L2_PENALTY * np.sum((parameters - PlattScaling()) ** 2)
+        )
 
-    return Scale(*optimize.minimize(loss, Scale()).x)
+    return PlattScaling(*optimize.minimize(loss, PlattScaling()).x)

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import signal
 
-from dsp.intake.mains import MainsNotch
+from dsp.preprocessing.mains import MainsNotch
 from dsp.samples import RATE
 from streamer import Click
 from streamer.lab.data.datasets import read_sound

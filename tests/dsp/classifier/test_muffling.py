@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from dsp.classifier.muffling import fall_db
 from dsp.equaliser.inverse import log_spectra
-from dsp.judge.muffling import fall_db
 from dsp.samples import LOW_RATE, RATE
 from streamer import Breath, analyze
 from streamer.findings.summary import Summary

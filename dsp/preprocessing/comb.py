@@ -1,23 +1,25 @@
-"""Follows one steady pitch and its harmonics, and predicts their sound a hop ahead."""
+"""Follows one steady pitch and its harmonics, and predicts their sound an update ahead."""
 
 import numpy as np
 
 from dsp.samples import RATE, Array, Samples
 
-HOP = 512  # samples between corrections
+UPDATE = 512  # samples between corrections
 HIGHEST_HZ = 2450  # of a harmonic that is followed: the band-pass removes those above
 
-_HANN = (np.hanning(HOP + 1)[:-1] * 4 / HOP).astype(np.float32)  # a sine of height 1 measures 1
-_RAMP = np.arange(HOP, dtype=np.float32) / HOP
-_DRIFT_HZ = 0.004  # of the mains in a hop; a higher pitch drifts in proportion
-_WANDER = 1e-5  # of a harmonic's power in a hop
+_HANN = (np.hanning(UPDATE + 1)[:-1] * 4 / UPDATE).astype(
+    np.float32
+)  # a sine of height 1 measures 1
+_RAMP = np.arange(UPDATE, dtype=np.float32) / UPDATE
+_DRIFT_HZ = 0.004  # of the mains in an update; a higher pitch drifts in proportion
+_WANDER = 1e-5  # of a harmonic's power in an update
 _ONE_HOP_ON = np.array([[1.0, 1.0], [0.0, 1.0]])  # the phase grows by the turn
 _BESIDE_HZ = 25  # so far from a harmonic there is only noise
 _TINY = 1e-30
 
 
 class Comb:
-    """`sound` is its prediction for the next hop, and `correct` takes the residual of that hop.
+    """`sound` is its prediction for the next update, and `correct` takes the residual of that update.
 
     One Kalman filter tracks the pitch, and another the amplitudes. Both trust the quiet moments
     most, since in a loud one the breath drowns the measurement.
@@ -29,20 +31,20 @@ class Comb:
         self._pitch = _Pitch(hz)
         self._harmonics = _Harmonics(heard, hz, len(self._ranks))
         self._before = self._after = np.zeros(len(self._ranks), np.complex64)
-        self.unheard = 0  # hops since a harmonic last stood over the noise
+        self.unheard = 0  # updates since a harmonic last stood over the noise
         self._predict()
 
     @property
     def hz(self) -> float:
-        return float(self._pitch.turn) * RATE / HOP / (2 * np.pi)
+        return float(self._pitch.turn) * RATE / UPDATE / (2 * np.pi)
 
     def correct(self, left: Samples) -> None:
-        """`left` is the hop that has just passed, with `sound` taken from it."""
+        """`left` is the update that has just passed, with `sound` taken from it."""
         subtracted = (self._before + self._after) / 2
         measured = (self._waves @ (left * _HANN)).conj() + subtracted
         shift, speed_up = self._pitch.correct(*self._harmonics.lead(measured, self._ranks))
         self._harmonics.correct(measured * np.exp(-1j * self._ranks * shift))
-        # The phase was measured at the hop's middle, and a new hop begins half a hop later.
+        # The phase was measured at the update's middle, and a new update begins half an update later.
         self._harmonics.amplitudes *= np.exp(1j * self._ranks * (shift + speed_up / 2))
         heard = (_power(self._harmonics.amplitudes) > self._harmonics.noise).any()
         self.unheard = 0 if heard else self.unheard + 1
@@ -58,12 +60,12 @@ class Comb:
 
 
 class _Pitch:
-    """The phase that all harmonics share as a hop begins, and how far it turns in one, in radians."""
+    """The phase that all harmonics share as an update begins, and how far it turns in one, in radians."""
 
     def __init__(self, hz: float) -> None:
-        per_hz = 2 * np.pi * HOP / RATE
+        per_hz = 2 * np.pi * UPDATE / RATE
         self.phase, self.turn = 0.0, per_hz * hz
-        self._glide = 0.0  # the change of `turn` from hop to hop
+        self._glide = 0.0  # the change of `turn` from update to update
         self._drift = (per_hz * _DRIFT_HZ * max(hz / 60, 1)) ** 2
         self._variance = np.diag([1e-4, 10 * self._drift])  # the covariance of phase and turn
 
@@ -91,7 +93,7 @@ class _Harmonics:
         tapered = heard * np.hanning(len(heard)) * 4 / len(heard)
         below, self.amplitudes, above = (waves @ (tapered * by) for by in (1 / aside, 1, aside))
         variance = (_power(below) + _power(above)) / 2
-        self.noise = variance * len(heard) / HOP  # the variance of one hop's measurement
+        self.noise = variance * len(heard) / UPDATE  # the variance of one update's measurement
         self._variance = 2 * variance  # the variance of the amplitudes
         self._bias = np.zeros(count, complex)  # their mean error lately
 

@@ -5,15 +5,15 @@ from typing import Literal
 
 import numpy as np
 
-from dsp.intake.damage import DROPOUT
-from dsp.intake.gates import BATCH_TICKS, GateWatch
-from dsp.intake.sound import Sound
-from dsp.samples import RATE, TICK, Array
+from dsp.preprocessing.damage import DROPOUT
+from dsp.preprocessing.gates import BATCH_HOPS, GateWatch
+from dsp.preprocessing.sound import Sound
+from dsp.samples import HOP, RATE, Array
 
 Fault = Literal["dropouts", "gated", "muffled", "narrow", "pulses"]
 
-_LATELY_TICKS = 12 * RATE // TICK
-_SAME_TICKS = 14  # both ends of a dropout, or all of one fall, are within 40 ms
+_LATELY_HOPS = 12 * RATE // HOP
+_SAME_HOPS = 14  # both ends of a dropout, or all of one fall, are within 40 ms
 _TOO_MANY_DROPOUTS, _TOO_MANY_DEEP_FALLS, _TOO_MANY_FALLS = 7, 3, 14  # in that time
 
 _GROUP = 16  # bins of the spectrum: 43 Hz
@@ -42,14 +42,14 @@ class FaultWatch:
             self.found.append(fault)
 
     def push(self, sound: Sound) -> None:
-        if not (batches := sound.completed(BATCH_TICKS)):
+        if not (batches := sound.completed(BATCH_HOPS)):
             return
-        for tick in (batches.first + np.flatnonzero(batches.flags & DROPOUT)).tolist():
-            if self._dropouts.are_too_many(tick):
+        for hop in (batches.first + np.flatnonzero(batches.flags & DROPOUT)).tolist():
+            if self._dropouts.are_too_many(hop):
                 self.report("dropouts")
-        for tick, deep in self._gates.push(batches):
-            often = self._falls.are_too_many(tick)
-            if (deep and self._deep_falls.are_too_many(tick)) or often:
+        for hop, deep in self._gates.push(batches):
+            often = self._falls.are_too_many(hop)
+            if (deep and self._deep_falls.are_too_many(hop)) or often:
                 self.report("gated")
 
     def look(self, spectrum: Array) -> None:
@@ -67,12 +67,12 @@ class FaultWatch:
 
 class _Incidents:
     def __init__(self, too_many: int) -> None:
-        self._ticks = deque[int](maxlen=too_many)
-        self._last = -_SAME_TICKS
+        self._hops = deque[int](maxlen=too_many)
+        self._last = -_SAME_HOPS
 
-    def are_too_many(self, tick: int) -> bool:
-        """Counts one more at this tick, and says whether there were too many lately."""
-        if tick - self._last >= _SAME_TICKS:
-            self._ticks.append(tick)
-        self._last = tick
-        return len(self._ticks) == self._ticks.maxlen and tick - self._ticks[0] < _LATELY_TICKS
+    def are_too_many(self, hop: int) -> bool:
+        """Counts one more at this hop, and says whether there were too many lately."""
+        if hop - self._last >= _SAME_HOPS:
+            self._hops.append(hop)
+        self._last = hop
+        return len(self._hops) == self._hops.maxlen and hop - self._hops[0] < _LATELY_HOPS

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from dsp.judge.picture import BIN_HZ, LONG_HOP_SECONDS, long_spectra
+from dsp.classifier.spectrogram import BIN_HZ, LONG_HOP_SECONDS, long_spectra
 from dsp.samples import Array, Samples
 
 _LOWEST_BIN, _TOP_BIN = 4, 124  # 57 to 1780 Hz. What is lower is the heart's.

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from dsp.intake.pulses import PulseRemover
+from dsp.preprocessing.pulses import PulseRemover
 from dsp.samples import RATE
 from streamer import Breath, Click, Crackle, Monitor
 from streamer.findings.summary import Summary
@@ -10,37 +10,37 @@ from tests.support import chest, events, only, pieces
 TIME = np.arange(20 * RATE) / RATE
 
 
-def ticks(period, sign=1):
+def spikes(period, sign=1):
     return np.float32(sign * 0.15) * ((TIME + 0.013) % period < 0.0015)
 
 
 @pytest.mark.parametrize(("period", "sign"), [(0.0513, 1), (0.1024, -1), (1.0, 1), (1.7, -1)])
-def test_regular_ticks_are_bridged_however_the_sound_is_cut(period, sign):
+def test_regular_spikes_are_bridged_however_the_sound_is_cut(period, sign):
     sound, pulses = chest(20, lungs="healthy"), PulseRemover()
     mended = np.concatenate(
-        [pulses.push(x)[0] for x in pieces(sound + ticks(period, sign), [32, 7008, 96])]
+        [pulses.push(x)[0] for x in pieces(sound + spikes(period, sign), [32, 7008, 96])]
     )
     assert pulses.train.period == pytest.approx(period * RATE, abs=0.5)
     assert np.abs(np.diff(mended - sound)[8 * RATE :]).max() < 0.15 / 8
-    assert np.array_equal(mended, PulseRemover().push(sound + ticks(period, sign))[0])
+    assert np.array_equal(mended, PulseRemover().push(sound + spikes(period, sign))[0])
 
 
 @pytest.mark.parametrize("lungs", ["healthy", "fibrosis"])
-def test_crackles_and_heart_beats_are_not_ticks(lungs):
+def test_crackles_and_heart_beats_are_not_spikes(lungs):
     mended, bridges = PulseRemover().push(sound := chest(60, lungs=lungs))
     assert (np.array_equal(mended, sound), bridges) == (True, [])
 
 
-def test_bridging_ends_when_the_ticks_do():
+def test_bridging_ends_when_the_spikes_do():
     sound = chest(20, lungs="healthy")
-    _, bridges = PulseRemover().push(sound + ticks(0.25) * (TIME < 8))
+    _, bridges = PulseRemover().push(sound + spikes(0.25) * (TIME < 8))
     assert 8 * RATE < max(bridges) < 10.5 * RATE
 
 
 @pytest.mark.parametrize("period", [0.1024, 1.0])
-def test_ticks_are_named_are_not_counted_and_hide_no_breath(period):
+def test_spikes_are_named_are_not_counted_and_hide_no_breath(period):
     sound, monitor = chest(20, lungs="healthy"), Monitor(RATE)
-    found = monitor.push(sound + ticks(period)) + monitor.finish()
+    found = monitor.push(sound + spikes(period)) + monitor.finish()
     learnt_by = 2 + 3 * period  # the first few can't be told from any other click
     assert [crackle for crackle in only(Crackle, found) if crackle.time > learnt_by] == []
     assert Summary(found).verdict != "likely"
@@ -53,9 +53,9 @@ def test_ticks_are_named_are_not_counted_and_hide_no_breath(period):
 
 @pytest.mark.parametrize("period", [0.0513, 0.1024, 0.21])
 def test_a_hundred_bridges_or_so_get_one_dot_at_most(period):
-    clicks = only(Click, events(chest(20, lungs="healthy") + ticks(period)))
-    after_a_tick = [(click.time + 0.013) % period for click in clicks if click.time > 2]
-    assert sum(own < 0.005 for own in after_a_tick) <= 1
+    clicks = only(Click, events(chest(20, lungs="healthy") + spikes(period)))
+    after_a_spike = [(click.time + 0.013) % period for click in clicks if click.time > 2]
+    assert sum(own < 0.005 for own in after_a_spike) <= 1
 
 
 @pytest.mark.parametrize("rate", [4000, 8000, 16000, 48000])

@@ -1,20 +1,20 @@
-"""The judge: a pure function from a breath's sound to whether it crackles, and where it wheezes."""
+"""The classifier: a pure function from a breath's sound to whether it crackles, and where it wheezes."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from dsp.classifier.muffling import MOST_FALL_DB, fall_db
+from dsp.classifier.network import COLUMN_HOPS, CRACKLES_HERE, CRACKLES_THROUGHOUT, WHEEZE_HERE
+from dsp.classifier.ridges import Ridge, Tone
+from dsp.classifier.spectrogram import SHORT_HOP, blanked, decimated, spectrogram
 from dsp.equaliser.inverse import equalised, log_spectra
-from dsp.judge.muffling import MOST_FALL_DB, fall_db
-from dsp.judge.network import COLUMN_HOPS, CRACKLES_HERE, CRACKLES_THROUGHOUT, WHEEZE_HERE
-from dsp.judge.picture import HOP, blanked, picture, thinned
-from dsp.judge.ridges import Ridge, Tone
 from dsp.samples import LOW_RATE, Array, Samples
 
-Network = Callable[[Samples], Samples]  # from a picture to its answers
+Network = Callable[[Samples], Samples]  # from a spectrogram to its answers
 
-COLUMN_SECONDS = COLUMN_HOPS * HOP / LOW_RATE
+COLUMN_SECONDS = COLUMN_HOPS * SHORT_HOP / LOW_RATE
 SHORTEST_SECONDS = 16 * COLUMN_SECONDS  # 1.4 s: it has learnt from nothing shorter
 # Hysteresis: a wheeze has one logit above the first, and all above the second.
 SURE, GOES_ON = -0.25, -1.5
@@ -32,16 +32,16 @@ class Answer(NamedTuple):
     muffled: bool
 
 
-def judge(
+def classify(
     network: Network,
     samples: Samples,
     expects_wheezes: bool = False,
     dropouts: Sequence[float] = (),
 ) -> Answer:
-    """`dropouts` are the seconds at which the intake noticed one. They click, and are blanked out."""
-    recorded = thinned(samples)
+    """`dropouts` are the seconds at which the preprocessor noticed one. They click, and are blanked out."""
+    recorded = decimated(samples)
     spectra = log_spectra(recorded)
-    answers = network(blanked(picture(equalised(recorded, spectra)), dropouts))
+    answers = network(blanked(spectrogram(equalised(recorded, spectra)), dropouts))
     logits = answers[:, WHEEZE_HERE]
     spans = wheezing_spans(logits + EXPECTED if expects_wheezes else logits)
     tones = list(map(Ridge(recorded).tone, spans)) if spans else []

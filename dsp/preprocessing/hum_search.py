@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.intake.comb import HIGHEST_HZ
+from dsp.preprocessing.comb import HIGHEST_HZ
 from dsp.samples import RATE, Array, Samples
 
 WINDOW = 4096  # samples

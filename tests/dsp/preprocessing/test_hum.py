@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from dsp.intake.hum import HumCanceller
+from dsp.preprocessing.hum import HumCanceller
 from dsp.samples import RATE
 from streamer import Breath, Crackle, Monitor
 from tests.support import agreement, chest, events, only, pieces

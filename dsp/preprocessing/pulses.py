@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.jit import inner, kernel
-from dsp.samples import RATE, TICK, Array, History, Samples, samples_in
+from dsp.samples import HOP, RATE, Array, History, Samples, samples_in
 from dsp.stages.vectors import mean_absolute
 
 _STEEP = 7  # a pulse's edge rises this many times as fast as the sound usually moves
 _ROUNDING = 1e-5  # of a sample: a resampled constant ripples by less, with an exact period
-_USUAL_TICKS = samples_in(60) // TICK
+_USUAL_HOPS = samples_in(60) // HOP
 _APART = samples_in(6)  # the steepest edge within this stands for them all
 _EDGES_KEPT = 96
 
@@ -75,7 +75,7 @@ class PulseRemover:
         self._next_bridge_at = 0
 
     def push(self, block: Samples) -> tuple[Samples, list[int]]:
-        """Takes whole ticks. Also returns the places in the block at which a bridge begins."""
+        """Takes whole hops. Also returns the places in the block at which a bridge begins."""
         start, end = self._mended.count, self._mended.count + len(block)
         sound = self._mended.extend(block)  # bridges are laid in place, and so are remembered
         edges = _watch(block, start, self._watch, self._edges)
@@ -149,15 +149,15 @@ def _watch(x: Samples, done: int, states: Array, edges: Array) -> Array | None:
     rises = np.empty(len(x), np.float32)
     for n in range(1, len(x)):
         rises[n] = x[np.uintp(n)] - x[np.uintp(n - 1)]
-    for start in range(0, len(x) - TICK + 1, TICK):
-        rises[start], state.last = x[start] - state.last, x[start + TICK - 1]
+    for start in range(0, len(x) - HOP + 1, HOP):
+        rises[start], state.last = x[start] - state.last, x[start + HOP - 1]
         limit = np.float32(max(_STEEP * state.usual, _ROUNDING * abs(x[start])))
-        own = rises[start : start + TICK]
-        state.usual += (mean_absolute(own) - state.usual) / _USUAL_TICKS
+        own = rises[start : start + HOP]
+        state.usual += (mean_absolute(own) - state.usual) / _USUAL_HOPS
         steep = False
         for n in range(len(own)):
             steep |= own[n] > limit
-        for n in range(start, start + TICK * (steep or state.steepness > 0)):  # few ticks have any
+        for n in range(start, start + HOP * (steep or state.steepness > 0)):  # few hops have any
             if state.steepness and done + n == state.at + _APART - 1:
                 edge = edges[state.edges % _EDGES_KEPT]
                 edge.at, edge.steepness, state.steepness = state.at, state.steepness, 0

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from dsp.intake.joins import joined
 from dsp.jit import kernel
-from dsp.samples import RATE, TICK
+from dsp.preprocessing.joins import joined
+from dsp.samples import HOP, RATE
 
 
 @pytest.mark.parametrize("lost_before", [False, True])
@@ -13,4 +13,4 @@ def test_a_jump_in_smooth_sound_is_a_join_also_just_after_lost_sound(jump, lost_
     x[1020:] += jump
     if lost_before:
         x[968] = np.nan
-    assert kernel(joined)(x, 1000, 1000 + 2 * TICK, RATE, 0.1) == bool(jump)
+    assert kernel(joined)(x, 1000, 1000 + 2 * HOP, RATE, 0.1) == bool(jump)

@@ -2,23 +2,23 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from dsp.intake.damage import GAP
-from dsp.intake.intake import Intake
-from dsp.intake.sound import PAST_TICKS, Sound
-from dsp.samples import STEP_TICKS
+from dsp.preprocessing.damage import GAP
+from dsp.preprocessing.preprocessor import Preprocessor
+from dsp.preprocessing.sound import PAST_HOPS, Sound
+from dsp.samples import STEP_HOPS
 from tests.support import chest, pieces
 
 TABLES = "samples", "flags", "bands", "slices"
 
 
 def heard(rate, sizes):
-    sound, intake = chest(4, rate), Intake(rate)
+    sound, preprocessor = chest(4, rate), Preprocessor(rate)
     sound[rate : rate + 300] = np.nan
-    return [intake.push(piece) for piece in pieces(sound, sizes)]
+    return [preprocessor.push(piece) for piece in pieces(sound, sizes)]
 
 
 @pytest.mark.parametrize("rate", [4000, 11025, 44100])
-@pytest.mark.parametrize("batch", [STEP_TICKS, 4 * STEP_TICKS, PAST_TICKS])
+@pytest.mark.parametrize("batch", [STEP_HOPS, 4 * STEP_HOPS, PAST_HOPS])
 def test_batches_hold_all_of_the_sound_once_even_when_read_later(rate, batch):
     [whole] = heard(rate, (1 << 30,))
     batches = [
@@ -35,6 +35,6 @@ def test_batches_hold_all_of_the_sound_once_even_when_read_later(rate, batch):
 def test_every_block_can_look_back_and_before_the_sound_there_is_a_gap():
     [whole] = heard(11025, (1 << 30,))
     for sound in heard(11025, (700,)):
-        span = sound.first - PAST_TICKS, sound.first
+        span = sound.first - PAST_HOPS, sound.first
         assert_array_equal(Sound(sound.tables, *span).slices, Sound(whole.tables, *span).slices)
-    assert Sound(whole.tables, -PAST_TICKS, 0).flags.tolist() == [GAP] * PAST_TICKS
+    assert Sound(whole.tables, -PAST_HOPS, 0).flags.tolist() == [GAP] * PAST_HOPS

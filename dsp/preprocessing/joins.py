@@ -31,7 +31,7 @@ def joined(x: Samples, start: int, stop: int, rate: int, least: float) -> bool:
         sum_ += rough
         if rough > jump:
             at, jump = n, rough
-    if jump <= least or jump * (stop - start) < 3.5 * sum_ * stride:  # most ticks end here
+    if jump <= least or jump * (stop - start) < 3.5 * sum_ * stride:  # most hops end here
         return False
     before = after = np.float32(0)
     low = high = x[at]

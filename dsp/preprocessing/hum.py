@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.intake.comb import HOP, Comb
-from dsp.intake.hum_search import WINDOW, WhineSearch, find_buzz, lines_in, spectrum_of
+from dsp.preprocessing.comb import UPDATE, Comb
+from dsp.preprocessing.hum_search import WINDOW, WhineSearch, find_buzz, lines_in, spectrum_of
 from dsp.samples import Array, History, Samples
 
-_FIRST_SEARCHES = (3, 5, 8, 16, 24)  # in hops: a tone is most often there from the start
-_SOON, _LATER = WINDOW // HOP, 32  # hops between the searches after those
+_FIRST_SEARCHES = (3, 5, 8, 16, 24)  # in updates: a tone is most often there from the start
+_SOON, _LATER = WINDOW // UPDATE, 32  # updates between the searches after those
 _MOST_WHINES = 4
 _HIDDEN_HOPS = 40  # a loud breath can hide a whine for so long
-_APART_HZ = 25  # a hop is too short to tell nearer tones apart
+_APART_HZ = 25  # an update is too short to tell nearer tones apart
 
 
 class Cancelled(NamedTuple):
@@ -33,7 +33,7 @@ class HumCanceller:
         self.whines: list[Comb] = []
         self._whine_search = WhineSearch()
         self._heard, self._left = History(WINDOW), History(WINDOW)
-        self._count, self._search_at = 0, _FIRST_SEARCHES[0] * HOP
+        self._count, self._search_at = 0, _FIRST_SEARCHES[0] * UPDATE
 
     def push(self, block: Samples) -> Cancelled:
         if not (self.buzz or self.whines) and self._count + len(block) <= self._search_at - WINDOW:
@@ -43,7 +43,7 @@ class HumCanceller:
         while at < len(block):
             combs = [self.buzz, *self.whines] if self.buzz else self.whines
             untouched &= not combs
-            room = HOP - self._count % HOP if combs else self._search_at - self._count
+            room = UPDATE - self._count % UPDATE if combs else self._search_at - self._count
             parts.append(self._cancel(block[at : at + room], combs))
             at += len(parts[-1])
             if self._count == self._search_at:
@@ -52,15 +52,15 @@ class HumCanceller:
 
     def _cancel(self, heard: Samples, combs: list[Comb]) -> Samples:
         """Takes sound that goes no further than the next correction or search."""
-        left, into = heard, self._count % HOP
+        left, into = heard, self._count % UPDATE
         for comb in combs:
             left = left - comb.sound[into : into + len(heard)]
         self._count += len(heard)
         if combs or self._count > self._search_at - WINDOW:  # else nobody will look back at it
             self._heard.extend(heard[-WINDOW:])
             lately = self._left.extend(left[-WINDOW:])
-            for comb in combs if self._count % HOP == 0 else ():
-                comb.correct(lately[-HOP:])
+            for comb in combs if self._count % UPDATE == 0 else ():
+                comb.correct(lately[-UPDATE:])
         return left
 
     def _search(self) -> Array:
@@ -77,9 +77,9 @@ class HumCanceller:
             self.whines = [whine for whine in self.whines if whine.unheard < _HIDDEN_HOPS]
             if len(left) == WINDOW and (hz := self._whine_search.look(spectrum, lines)):
                 self._follow_whine(heard, hz)
-        hops = self._count // HOP
-        following = hops + (_SOON if self._whine_search.suspicious else _LATER)
-        self._search_at = HOP * next((n for n in _FIRST_SEARCHES if n > hops), following)
+        updates = self._count // UPDATE
+        following = updates + (_SOON if self._whine_search.suspicious else _LATER)
+        self._search_at = UPDATE * next((n for n in _FIRST_SEARCHES if n > updates), following)
         return spectrum
 
     def _follow_whine(self, heard: Samples, hz: float) -> None:

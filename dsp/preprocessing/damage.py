@@ -2,25 +2,25 @@
 
 import numpy as np
 
-from dsp.intake.joins import BACK_MS, joined
 from dsp.jit import inner, kernel
-from dsp.samples import RATE, TICK, Array, History, Samples
+from dsp.preprocessing.joins import BACK_MS, joined
+from dsp.samples import HOP, RATE, Array, History, Samples
 
-# The bits of a tick's flags. STILL is any run of equal samples; FLAT is one that is no clipped peak.
-# DROPOUT follows a join, or the start of a short flat stretch, by up to `DROPOUT_LATE_TICKS`.
-# EXTREME is any tick that reaches about as far as the sound ever does, clipped or not.
+# The bits of a hop's flags. STILL is any run of equal samples; FLAT is one that is no clipped peak.
+# DROPOUT follows a join, or the start of a short flat stretch, by up to `DROPOUT_LATE_HOPS`.
+# EXTREME is any hop that reaches about as far as the sound ever does, clipped or not.
 # BRIDGED is set later, where the mending of an electrical pulse begins.
 # PADDING is the only flag of what is added after the input has ended.
 GAP, FLAT, CLIPPED, STILL, DROPOUT, EXTREME, BRIDGED, PADDING = 1, 2, 4, 8, 16, 32, 64, 128
-DROPOUT_LATE_TICKS = 2
-FLAT_TICKS = 5  # so many ticks of equal samples are silence, however quiet the recording
+DROPOUT_LATE_HOPS = 2
+FLAT_HOPS = 5  # so many hops of equal samples are silence, however quiet the recording
 LARGEST = 1e12  # a sample beyond this is as broken as a NaN
 
-STUCK_TICKS = 70  # a clipped peak that stays flat for 0.2 s is a dead input
+STUCK_HOPS = 70  # a clipped peak that stays flat for 0.2 s is a dead input
 _LEVELS = 16  # sound of fewer levels than this has plateaus by chance
 _PLATEAU_MS = 30  # the longest look back from a clipped peak
-_RAIL_DECAY = TICK / RATE / 5  # the extremes are forgotten over about 5 s
-_SWING_DECAY = 0.9  # in a tick
+_RAIL_DECAY = HOP / RATE / 5  # the extremes are forgotten over about 5 s
+_SWING_DECAY = 0.9  # in a hop
 _LEAST_JUMP = 0.1  # of the swing: a smaller one makes no click that could pass for a crackle
 _STATE = np.dtype(
     [
@@ -29,19 +29,19 @@ _STATE = np.dtype(
         ("last", "f4"),
         ("top", "f4"),
         ("bottom", "f4"),
-        ("flat_ticks", "i8"),
+        ("flat_hops", "i8"),
         ("step", "f4"),  # the least change seen: about one bit of the converter
         ("plateau", "f4"),
         ("plateau_samples", "i8"),
         ("clipped", "?"),
-        ("swing", "f4"),  # the range of a tick lately
+        ("swing", "f4"),  # the range of a hop lately
     ],
     align=True,
 )
 
 
 class Damage:
-    """Passes input on in whole ticks, with flags for each. A NaN is replaced by the last good sample.
+    """Passes input on in whole hops, with flags for each. A NaN is replaced by the last good sample.
 
     Clipping is told by shape, not by full scale, so it is found after a change of gain or rate too:
     it is a plateau near the recent extreme, reached far more steeply than a round peak would be.
@@ -50,26 +50,26 @@ class Damage:
     def __init__(self, rate: int) -> None:
         self._rate = rate
         self._past = History(
-            rate * (TICK + 1) // RATE + rate * max(_PLATEAU_MS, BACK_MS) // 1000 + 2
+            rate * (HOP + 1) // RATE + rate * max(_PLATEAU_MS, BACK_MS) // 1000 + 2
         )
         self._state = np.zeros(1, _STATE)
-        self.ticks = 0
+        self.hops = 0
 
     def last_input(self, sample: int) -> int:
         """Index of the last sample that must be in before `sample` is passed on."""
-        tick = sample * RATE // (TICK * self._rate)
-        return _tick_start(tick + 1, self._rate) - 1
+        hop = sample * RATE // (HOP * self._rate)
+        return _hop_start(hop + 1, self._rate) - 1
 
     def push(self, block: Samples) -> tuple[Samples, Array]:
         x = self._past.extend(block)
-        first = self.ticks
-        self.ticks = self._past.count * RATE // (TICK * self._rate)
-        return _guard(x, self._past.count - len(x), first, self.ticks, self._rate, self._state)
+        first = self.hops
+        self.hops = self._past.count * RATE // (HOP * self._rate)
+        return _guard(x, self._past.count - len(x), first, self.hops, self._rate, self._state)
 
 
 @inner
-def _tick_start(tick: int, rate: int) -> int:
-    return (tick * TICK * rate + RATE - 1) // RATE
+def _hop_start(hop: int, rate: int) -> int:
+    return (hop * HOP * rate + RATE - 1) // RATE
 
 
 @kernel
@@ -77,29 +77,29 @@ def _guard(
     x: Samples, origin: int, first: int, last: int, rate: int, states: Array
 ) -> tuple[Samples, Array]:
     state = states[0]
-    offset = _tick_start(first, rate) - origin
-    out = np.empty(_tick_start(last, rate) - origin - offset, np.float32)
+    offset = _hop_start(first, rate) - origin
+    out = np.empty(_hop_start(last, rate) - origin - offset, np.float32)
     flags = np.empty(last - first, np.uint8)
     stop = offset
     for n in range(last - first):
-        start, stop = stop, _tick_start(first + n + 1, rate) - origin
-        tick, passed = x[start:stop], out[start - offset : stop - offset]
-        low, high = _extremes(tick)
+        start, stop = stop, _hop_start(first + n + 1, rate) - origin
+        hop, passed = x[start:stop], out[start - offset : stop - offset]
+        low, high = _extremes(hop)
         if not (low > -LARGEST and high < LARGEST):
-            _bridge(tick, passed, states)
+            _bridge(hop, passed, states)
             flags[n] = GAP
-            state.flat_ticks = state.plateau_samples = 0
+            state.flat_hops = state.plateau_samples = 0
             continue
         if not state.started:
             state.started = True
-            state.zero = state.last = state.top = state.bottom = tick[0]
+            state.zero = state.last = state.top = state.bottom = hop[0]
             state.step = np.inf
         zero = state.zero
-        for i in range(len(tick)):
-            passed[i] = tick[i] - zero
+        for i in range(len(hop)):
+            passed[i] = hop[i] - zero
 
-        state.flat_ticks = state.flat_ticks + 1 if low == high == state.last else 0
-        state.last = tick[-1]
+        state.flat_hops = state.flat_hops + 1 if low == high == state.last else 0
+        state.last = hop[-1]
         shrink = (state.top - state.bottom) * _RAIL_DECAY / 2
         state.top, state.bottom = max(state.top - shrink, high), min(state.bottom + shrink, low)
         margin = (state.top - state.bottom) / 20
@@ -109,12 +109,12 @@ def _guard(
         else:
             flags[n] = 0
             state.plateau_samples = 0
-        if state.flat_ticks >= (STUCK_TICKS if flags[n] else FLAT_TICKS):
+        if state.flat_hops >= (STUCK_HOPS if flags[n] else FLAT_HOPS):
             flags[n] = FLAT
-        if state.flat_ticks >= FLAT_TICKS:
+        if state.flat_hops >= FLAT_HOPS:
             flags[n] |= STILL
         lively = _LEVELS / 2 * state.step
-        halted = low == high and state.flat_ticks <= 1 and state.swing > lively
+        halted = low == high and state.flat_hops <= 1 and state.swing > lively
         least = max(lively, _LEAST_JUMP * state.swing)
         if not extreme and (halted or joined(x, start, stop, rate, least)):
             flags[n] |= DROPOUT
@@ -140,11 +140,11 @@ def _ordered(bits: np.int32) -> np.int32:
 
 
 @inner
-def _bridge(tick: Samples, passed: Samples, states: Array) -> None:
+def _bridge(hop: Samples, passed: Samples, states: Array) -> None:
     state = states[0]
-    for i in range(len(tick)):
-        if state.started and abs(tick[i]) < LARGEST:
-            state.last = tick[i]
+    for i in range(len(hop)):
+        if state.started and abs(hop[i]) < LARGEST:
+            state.last = hop[i]
         passed[i] = state.last - state.zero
 
 
@@ -171,8 +171,8 @@ def _clips(x: Samples, start: int, stop: int, rate: int, states: Array) -> bool:
 
 @inner
 def flagged(flags: Array, first: int, last: int, bits: int) -> bool:
-    """Whether a tick from `first` up to `last` has any of `bits`."""
-    for tick in range(max(first, 0), last):  # noqa: SIM110 - numba has no generators
-        if flags[tick] & bits:
+    """Whether a hop from `first` up to `last` has any of `bits`."""
+    for hop in range(max(first, 0), last):  # noqa: SIM110 - numba has no generators
+        if flags[hop] & bits:
             return True
     return False

@@ -1,4 +1,4 @@
-"""A breath as the judge sees it: three spectrograms.
+"""A breath as the classifier sees it: three spectrograms.
 
 Each is of equalised sound, and is a log ratio within the breath, so the gain drops out.
 """
@@ -16,7 +16,7 @@ from dsp.stages.simd import LANES, aligned, full, load, store
 from dsp.stages.spectra import power_spectra
 from dsp.stages.vectors import take_logs
 
-HOP = 20  # samples at that rate, 5.4 ms, from one row of a picture to the next
+SHORT_HOP = 20  # samples at that rate, 5.4 ms, from one row of a spectrogram to the next
 BANDS = 32
 LAYERS = 3
 
@@ -25,7 +25,7 @@ LONG_HOPS = 4  # the long window moves on by so many hops at a time
 NEAR_HOPS = 23  # 125 ms
 FLOOR = 1e-6  # of the power of the breath sound: what is fainter is the device's hiss
 
-BIN_HZ, LONG_HOP_SECONDS = LOW_RATE / LONG, LONG_HOPS * HOP / LOW_RATE  # of `long_spectra`
+BIN_HZ, LONG_HOP_SECONDS = LOW_RATE / LONG, LONG_HOPS * SHORT_HOP / LOW_RATE  # of `long_spectra`
 
 _REACH = 16  # samples to either side, of the low-pass before the decimation
 _EDGES_HZ = np.geomspace(70 + 300, 1550 + 300, BANDS + 2) - 300
@@ -61,7 +61,7 @@ _SHORT_MATRIX = aligned(
 LONG_WINDOW = np.hanning(LONG).astype(np.float32)
 
 
-def thinned(samples: Samples) -> Samples:
+def decimated(samples: Samples) -> Samples:
     """Decimated from 11025 Hz to the low rate, with a peak of about 1 and no offset."""
     count = len(samples) // DECIMATION
     whole = samples[: count * DECIMATION]
@@ -70,36 +70,38 @@ def thinned(samples: Samples) -> Samples:
     return _LOW_PASS(continued(whole, _REACH, _REACH + LANES * DECIMATION), count) / peak
 
 
-def picture(sound: Samples) -> Samples:
+def spectrogram(sound: Samples) -> Samples:
     """By time, band and layer, of a sound at the low rate. The layers are:
 
     0. short windows over the band's mean, which shows the airflow and the clicks in it;
     1. short windows over the moment around them, which shows the clicks alone;
     2. long windows over the band's mean, which shows tones.
     """
-    rows = len(sound) // HOP
+    rows = len(sound) // SHORT_HOP
     assert rows > NEAR_HOPS // 2  # or the moving mean would have too little to mirror
-    longer = continued(sound, (SHORT - HOP) // 2, SHORT)
-    waves = affine(longer, np.arange(rows) * HOP, np.arange(SHORT), _SHORT_MATRIX)
+    longer = continued(sound, (SHORT - SHORT_HOP) // 2, SHORT)
+    waves = affine(longer, np.arange(rows) * SHORT_HOP, np.arange(SHORT), _SHORT_MATRIX)
     return _layers(waves, long_spectra(sound) @ LONG_BANDS)
 
 
-def blanked(picture: Samples, seconds: Sequence[float]) -> Samples:
+def blanked(spectrogram: Samples, seconds: Sequence[float]) -> Samples:
     """In place: what stands out around each of these moments takes the level of the sound beside it."""
     for time in seconds:
-        row = round(time * LOW_RATE / HOP)
+        row = round(time * LOW_RATE / SHORT_HOP)
         short, long = slice(max(row - 5, 0), row + 3), slice(max(row - 9, 0), row + 8)
-        picture[short, :, 0] -= np.maximum(picture[short, :, 1], 0)
-        picture[short, :, 1] = np.minimum(picture[short, :, 1], 0)
-        beside = picture[[max(long.start - 1, 0), min(long.stop, len(picture) - 1)]].mean(axis=0)
-        picture[long, :, 2] = beside[:, 2]
-        picture[short, :, 0] = np.minimum(picture[short, :, 0], beside[:, 0] + 0.3)
-    return picture
+        spectrogram[short, :, 0] -= np.maximum(spectrogram[short, :, 1], 0)
+        spectrogram[short, :, 1] = np.minimum(spectrogram[short, :, 1], 0)
+        beside = spectrogram[[max(long.start - 1, 0), min(long.stop, len(spectrogram) - 1)]].mean(
+            axis=0
+        )
+        spectrogram[long, :, 2] = beside[:, 2]
+        spectrogram[short, :, 0] = np.minimum(spectrogram[short, :, 0], beside[:, 0] + 0.3)
+    return spectrogram
 
 
 def long_spectra(sound: Samples) -> Samples:
-    """Power by time and by bin, for every `LONG_HOPS` rows of a picture."""
-    hop = LONG_HOPS * HOP
+    """Power by time and by bin, for every `LONG_HOPS` rows of a spectrogram."""
+    hop = LONG_HOPS * SHORT_HOP
     longer = continued(sound, (LONG - hop) // 2, LONG)
     return power_spectra(longer, LONG_WINDOW, hop)[: math.ceil(len(sound) / hop)]
 

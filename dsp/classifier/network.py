@@ -1,11 +1,11 @@
-"""The judge's network: a small residual convolutional one."""
+"""The classifier's network: a small residual convolutional one."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from dsp.classifier import winograd
 from dsp.jit import kernel
-from dsp.judge import winograd
 from dsp.samples import Samples
 from dsp.stages.matmul import affine, grid
 from dsp.stages.network import Weights
@@ -28,15 +28,15 @@ LAYERS = (
     Layer(3, 1, 64),
     Layer(3, 1, 64),
 )
-COLUMN_HOPS = 16  # so many rows of a picture, 87 ms, make a column of answers
+COLUMN_HOPS = 16  # so many rows of a spectrogram, 87 ms, make a column of answers
 
 # A column's three answers, which are logits. Crackles may be spread over a breath, or fill just 0.3 s of it.
 CRACKLES_THROUGHOUT, CRACKLES_HERE, WHEEZE_HERE = ANSWERS = range(3)
 
 
-def answers(weights: Weights, picture: Samples) -> Samples:
+def answers(weights: Weights, spectrogram: Samples) -> Samples:
     """By column and answer. In each matrix of `weights`, the last row is the bias."""
-    x = np.ascontiguousarray(picture, np.float32)
+    x = np.ascontiguousarray(spectrogram, np.float32)
     for n, (size, stride, channels) in enumerate(LAYERS):
         y = _layer(x, weights[f"layer_{n}"], size, stride)
         x = y.reshape(-1, x.shape[1] // stride, channels)

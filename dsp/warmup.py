@@ -10,13 +10,13 @@ import numpy as np
 
 from dsp.breaths.activity import ActivityDetector
 from dsp.breaths.onsets import Onsets
+from dsp.classifier.network import COLUMN_HOPS, answers
+from dsp.classifier.spectrogram import BANDS, LAYERS, spectrogram
 from dsp.crackles.bedside import Bedside, shapes
 from dsp.equaliser.stream import Equaliser
-from dsp.intake.intake import Intake
-from dsp.intake.sound import PAST_TICKS, Sound, Tables
-from dsp.judge.network import COLUMN_HOPS, answers
-from dsp.judge.picture import BANDS, LAYERS, picture
-from dsp.samples import TICK
+from dsp.preprocessing.preprocessor import Preprocessor
+from dsp.preprocessing.sound import PAST_HOPS, Sound, Tables
+from dsp.samples import HOP
 from dsp.stages.network import CHANNELS, shipped
 
 KERNELS = 21  # how many the two halves compile
@@ -26,8 +26,8 @@ def first_half() -> None:
     sound = _clicking_noise()
     Equaliser().push(sound)
     ActivityDetector(shipped("activity")).push(sound)
-    Intake(8000).push(sound.samples)
-    picture(sound.samples)
+    Preprocessor(8000).push(sound.samples)
+    spectrogram(sound.samples)
 
 
 def second_half() -> None:
@@ -39,12 +39,12 @@ def second_half() -> None:
     batch = detector.candidates.push(sound)
     assert batch is not None
     detector.verifier.push(batch.evidence)
-    answers(shipped("judge"), np.zeros((COLUMN_HOPS, BANDS, LAYERS), np.float32))
+    answers(shipped("classifier"), np.zeros((COLUMN_HOPS, BANDS, LAYERS), np.float32))
 
 
 def _clicking_noise() -> Sound:
-    sound = Sound(Tables.before_sound().continued(0, PAST_TICKS), 0, PAST_TICKS)
-    sound.samples[:] = np.random.default_rng(0).standard_cauchy(PAST_TICKS * TICK)
+    sound = Sound(Tables.before_sound().continued(0, PAST_HOPS), 0, PAST_HOPS)
+    sound.samples[:] = np.random.default_rng(0).standard_cauchy(PAST_HOPS * HOP)
     sound.flags[:] = 0
     sound.bands[:] = 0
     sound.slices[:] = 1

@@ -4,13 +4,13 @@ to another. A chest does that seldom, and never far.
 
 import numpy as np
 
-from dsp.intake.damage import CLIPPED, EXTREME, FLAT, GAP
-from dsp.intake.sound import Sound
-from dsp.samples import RATE, STEP_TICKS, TICK, Array, Samples
+from dsp.preprocessing.damage import CLIPPED, EXTREME, FLAT, GAP
+from dsp.preprocessing.sound import Sound
+from dsp.samples import HOP, RATE, STEP_HOPS, Array, Samples
 
-BATCH_TICKS = 12 * STEP_TICKS  # it looks at so much sound at a time
+BATCH_HOPS = 12 * STEP_HOPS  # it looks at so much sound at a time
 
-# A window of ticks around a fall: a steady level, the closing of the gate, and what follows.
+# A window of hops around a fall: a steady level, the closing of the gate, and what follows.
 _BEFORE, _SOON_AFTER, _LONG_AFTER = slice(0, 7), slice(10, 17), slice(11, 29)
 _CLOSING, _WINDOW = _BEFORE.stop, _LONG_AFTER.stop
 _LOW, _MIDDLE, _UPPER = (
@@ -18,7 +18,7 @@ _LOW, _MIDDLE, _UPPER = (
     slice(3, 9),
     slice(9, None),
 )  # bands: to 120 Hz, to 360, and above
-_USUAL_BATCHES = 4 * RATE / TICK / BATCH_TICKS
+_USUAL_BATCHES = 4 * RATE / HOP / BATCH_HOPS
 
 # In natural logs of power, of which one is 4.3 dB. The lower the bands, the longer they ring.
 _FALL, _MIDDLE_FALL, _UNSTEADY = 2.4, 1.8, 2.3
@@ -30,26 +30,26 @@ class GateWatch:
         self._usual, self._batches = 0.0, 0  # the level of the upper bands over the last seconds
 
     def push(self, batches: Sound) -> list[tuple[int, bool]]:
-        """Takes whole batches. Returns the tick of each fall, and whether it was a deep one."""
+        """Takes whole batches. Returns the hop of each fall, and whether it was a deep one."""
         lately = batches.between(batches.first - _WINDOW + 1, batches.last)
         level = lately.bands[:, _UPPER].mean(axis=1)
-        means = level[_WINDOW - 1 :].reshape(-1, BATCH_TICKS).mean(axis=1)
+        means = level[_WINDOW - 1 :].reshape(-1, BATCH_HOPS).mean(axis=1)
         usual = np.array([self._follow(mean) for mean in means.tolist()])
         before, after = level[_CLOSING - 2 :], level[_LONG_AFTER.start + 1 :]
         count = batches.last - batches.first
-        starts = np.flatnonzero(before[:count] - after[:count] > _FALL / 2)  # few ticks pass this
-        ticks = starts[:, None] + np.arange(_WINDOW)
+        starts = np.flatnonzero(before[:count] - after[:count] > _FALL / 2)  # few hops pass this
+        hops = starts[:, None] + np.arange(_WINDOW)
         # Either kind of fall begins from a steady level, and then stays down.
-        before, after = level[ticks[:, _BEFORE]], level[ticks[:, _SOON_AFTER]]
-        ticks = ticks[
+        before, after = level[hops[:, _BEFORE]], level[hops[:, _SOON_AFTER]]
+        hops = hops[
             (np.ptp(before, axis=1) < _UNSTEADY)
             & (before.mean(axis=1) - after.mean(axis=1) > _FALL)
         ]
-        if not len(ticks):
+        if not len(hops):
             return []
-        starts = ticks[:, 0]
-        usual = usual[starts // BATCH_TICKS]
-        windows = level[ticks], lately.bands[ticks], lately.flags[ticks]
+        starts = hops[:, 0]
+        usual = usual[starts // BATCH_HOPS]
+        windows = level[hops], lately.bands[hops], lately.flags[hops]
         deep = _are_deep(*windows, usual)
         found = deep | _are_falls(*windows, usual)
         return list(
