@@ -36,22 +36,34 @@ def test_the_verdict_is_for_usable_breaths_and_bedside_alone():
     sound[9 * RATE] = np.nan
     breaths = only(Breath, events(sound))
     assert [breath.crackling is None for breath in breaths] == [not b.usable for b in breaths]
-    assert {b.crackling is None or b.crackling < 0.42 for b in breaths} == {True}
+    assert max(breath.crackling for breath in breaths if breath.usable) < 0.42
     assert {breath.crackling for breath in only(Breath, events(sound, detector="pinho"))} == {None}
 
 
-@pytest.mark.parametrize("count", [1, 2, 6])
-@pytest.mark.parametrize("start", [0.9, 5.6])
-def test_clicks_8_ms_apart_are_each_marked_even_in_the_first_breath(count, start):
+@pytest.mark.parametrize(
+    ("start", "count", "counted"),
+    [
+        # The first breath has only its own sound to go by. That is in doubt, which limits its count.
+        (0.9, 1, 1),
+        (0.9, 2, 2),
+        (0.9, 6, 4),
+        # After a clear breath, one short burst is too little to make the chest crackle.
+        (5.6, 1, 0),
+        (5.6, 2, 0),
+        (5.6, 6, 0),
+    ],
+)
+def test_clicks_8_ms_apart_are_each_marked_and_count_by_their_breath(start, count, counted):
     sound, wave = chest(8, lungs="healthy"), 0.22 * crackle(RATE, 5)
     starts = start + 0.008 * np.arange(count)
     for time in starts:
         add(sound, wave, round(time * RATE))
-    peaks = starts + np.abs(wave).argmax() / RATE
-    marks = [
-        click.time for click in only(Click, events(sound)) if start <= click.time < start + 0.1
-    ]
-    assert marks == pytest.approx(peaks, abs=0.003)
+    found = events(sound)
+    marks = [click.time for click in only(Click, found) if start <= click.time < start + 0.1]
+    assert marks == pytest.approx(starts + np.abs(wave).argmax() / RATE, abs=0.003)
+    crackles = {each.time for each in only(Crackle, found)}
+    assert crackles <= set(marks)
+    assert len(crackles) == counted
 
 
 def test_six_crackles_over_an_inspiration_count_in_the_very_first_breath():
