@@ -8,10 +8,10 @@ from streamer.version import __version__
 if TYPE_CHECKING:
     from devices.errors import InputError
     from dsp.events import Breath, Click, Crackle, Episode, Quality, Segment, Spot, Wheeze
-    from streamer.analysis import analyze
+    from streamer.analysis.monitor import Monitor
+    from streamer.api.analyze import analyze
     from streamer.api.exam import Exam
-    from streamer.api.loading import load
-    from streamer.monitor import Monitor
+    from streamer.api.load import load
     from streamer.store.result import Result
 
 __all__ = [
@@ -35,10 +35,10 @@ __all__ = [
 _HOMES = {
     "Exam": "streamer.api.exam",
     "InputError": "devices.errors",
-    "Monitor": "streamer.monitor",
+    "Monitor": "streamer.analysis.monitor",
     "Result": "streamer.store.result",
-    "analyze": "streamer.analysis",
-    "load": "streamer.api.loading",
+    "analyze": "streamer.api.analyze",
+    "load": "streamer.api.load",
 }
 
 

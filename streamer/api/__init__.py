@@ -1,1 +1,1 @@
-"""The parts of the Python API that open what was saved."""
+"""What only a program calls: `analyze`, `load` and `Exam`. `Monitor` is in analysis/."""

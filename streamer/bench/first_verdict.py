@@ -6,7 +6,7 @@ import numpy as np
 
 from devices.simulator.patient import Lungs, Patient
 from devices.simulator.walk import lift
-from streamer.monitor import Monitor
+from streamer.analysis.monitor import Monitor
 from streamer.store.method import Method
 
 _RATE, _BLOCK = 11025, 128

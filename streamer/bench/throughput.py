@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from dsp.samples import Samples
+from streamer.analysis.monitor import Monitor
 from streamer.bench import front_ends
 from streamer.bench.stages import Stopwatch
-from streamer.monitor import Monitor
 from streamer.store.method import DETECTORS
 
 RATE, BLOCK = front_ends.INPUT_RATE, 512

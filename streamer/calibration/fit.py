@@ -13,7 +13,7 @@ from scipy import optimize, special, stats
 
 from dsp.breaths.timing import weight
 from streamer.findings.verdict import VERDICT_THRESHOLDS
-from streamer.store.calibration import MOST_SHIFT
+from streamer.store.method.calibration import MOST_SHIFT
 from streamer.store.result import Result
 
 # Chosen on the training patients, each heard by a classifier that never met them.

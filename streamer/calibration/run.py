@@ -11,20 +11,19 @@ import numpy as np
 from devices.errors import InputError
 from devices.plain.layout import AS_IT_SAYS, Layout
 from dsp.events import DETECTOR_VERSION
-from streamer.analysis import analyze_file
+from streamer.analysis.files import analyze_file
 from streamer.calibration import answer
 from streamer.calibration.examples import KINDS, Example, Heard, find_examples
 from streamer.calibration.faults import faults_in, is_shower, too_faulty
 from streamer.calibration.fit import Chest, level_of, shift_for, shifts_without_each
 from streamer.cohort import workers
 from streamer.live.warmup import warm_up
-from streamer.store.calibration import Calibration, check_replaceable, save_calibration
 from streamer.store.method import Method
-from streamer.store.named_weights import NamedWeights
+from streamer.store.method.calibration import Calibration, check_replaceable, save_calibration
+from streamer.store.method.weights import SUFFIX, NamedWeights
 from streamer.store.recording import open_sound
 from streamer.store.result import summarise
 from streamer.store.same_sound import sound_key
-from streamer.store.weights import SUFFIX
 from streamer.words.summary import Wording
 from streamer.words.tables import show
 from streamer.words.text import printable, quoted

@@ -10,7 +10,7 @@ from devices.files.audio_file import AudioFile
 from devices.files.metadata import tagged_date
 from dsp.digest import code_digest, digest
 from dsp.events import DETECTOR_VERSION
-from streamer.analysis import analyze_file, method_for
+from streamer.analysis.files import analyze_file, method_for
 from streamer.cohort.plan import Item
 from streamer.cohort.wording import describe, without_folders
 from streamer.store.dates import Heard

@@ -188,7 +188,7 @@ def replay(
     hear: shared.Hear = None,
 ) -> None:
     """Monitor a file, paced as a live stream. In a terminal you can pause, step and loop."""
-    from streamer.analysis import set_aside
+    from streamer.analysis.files import set_aside
     from streamer.commands.wiring import monitor, open_hearing
     from streamer.live import inputs
     from streamer.live.plan import Plan

@@ -14,7 +14,7 @@ from devices.capture.profiles import Profile
 from devices.errors import InputError, UsageError
 from devices.files.audio_file import AudioFile
 from devices.listing import Device
-from streamer.analysis import set_aside
+from streamer.analysis.files import set_aside
 from streamer.chest.file_names import is_after_cough
 from streamer.chest.reader import zone_of
 from streamer.chest.sites import STANDARD, spoken
@@ -29,7 +29,7 @@ from streamer.live.playback.hearing import Hearing
 from streamer.store import dates
 from streamer.store.exam import USUAL_SECONDS, Exam, held, open_exam, patient_key, start_exam
 from streamer.store.method import Method
-from streamer.store.named_weights import weights_in_words
+from streamer.store.method.weights import weights_in_words
 from streamer.store.recording import layout_in
 from streamer.words.text import printable
 

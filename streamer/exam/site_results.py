@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from devices.errors import InputError
-from streamer.analysis import saved_result
+from streamer.analysis.files import saved_result
 from streamer.findings.summary import Summary
 from streamer.store.exam import Exam, Stretch
 from streamer.store.excerpt import excerpt, joined, span_of

@@ -17,12 +17,12 @@ from devices.source import Source, Tell
 from dsp.events import Event
 from dsp.samples import Samples
 from dsp.spots import SpotKey
+from streamer.analysis.monitor import Monitor, build_pipeline
 from streamer.chest.sites import spoken
 from streamer.findings.reading import Reading
 from streamer.findings.summary import Summary
 from streamer.live.log import Log
 from streamer.live.stagger import staggered
-from streamer.monitor import Monitor, build_pipeline
 from streamer.store.method import Method
 from streamer.store.recorder import Recorder
 from streamer.store.result import Result

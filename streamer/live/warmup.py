@@ -13,7 +13,7 @@ from devices.simulator.patient import Patient
 from devices.source import Tell
 from dsp import warmup
 from dsp.jit import CACHE_FOLDER, young_garbage_only
-from streamer.monitor import Monitor
+from streamer.analysis.monitor import Monitor
 from streamer.store.method import Method
 
 _FIRST_RUN = "First run: compiling for this machine. A slow one may take a minute or more."

@@ -11,7 +11,7 @@ from devices.files.audio_file import AudioFile
 from devices.plain.layout import AS_IT_SAYS, Layout
 from dsp.events import Spot
 from dsp.spots import AFTER_COUGH
-from streamer.analysis import analyze_file, saved_result
+from streamer.analysis.files import analyze_file, saved_result
 from streamer.chest.file_names import is_after_cough, without_cough
 from streamer.chest.sites import site_in
 from streamer.findings.recording import MOST_SPOTS_TOLD

@@ -30,7 +30,7 @@ from streamer.findings.recording import Findings
 from streamer.findings.summary import SpotSummary, Summary
 from streamer.findings.trend import Trend
 from streamer.store.documents import json_text, write_json
-from streamer.store.named_weights import with_digest
+from streamer.store.method.weights import with_digest
 from streamer.version import __version__
 from streamer.words.episodes import clock_time
 from streamer.words.spots import recording_lines
@@ -39,7 +39,7 @@ from streamer.words.text import counted, printable
 
 if TYPE_CHECKING:
     from dsp.samples import Array
-    from streamer.store.waveform import Clip
+    from streamer.store.notebook.waveform import Clip
 
 FORMAT = "cracklescope/1"
 RESULT_NAME = "result.json"
@@ -141,7 +141,7 @@ class Result:
         return Rows(rows, rows[0] if rows else COLUMNS[name])
 
     def _repr_html_(self) -> str:
-        from streamer.store.notebook import html  # which needs this module
+        from streamer.store.notebook.html import html  # which needs this module
 
         return html(self)
 

@@ -10,9 +10,9 @@ from dsp.breaths.activity import Switch
 from dsp.samples import RATE, STEP_SECONDS
 from dsp.spots import SpotKey
 from streamer import Breath, Click, Crackle, Quality, Spot, analyze
+from streamer.analysis.monitor import build_pipeline
 from streamer.lab.sounds import augmentations, synthetic, voices
 from streamer.lab.sounds.moves import Moves, at_unit_level
-from streamer.monitor import build_pipeline
 from streamer.store.method import Method
 from streamer.store.result import Result, collect, spot_summaries, summarise
 from tests.support import agreement, chest, events, only, shared

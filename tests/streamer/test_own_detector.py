@@ -14,7 +14,7 @@ from streamer.lab.data.labels import Cycle
 from streamer.lab.papers.compare import compare
 from streamer.lab.workshop import Workshop
 from streamer.store.method import Method, NotAtHand
-from streamer.store.own_detector import OwnDetector
+from streamer.store.method.own_detector import OwnDetector
 from streamer.store.result import save
 from streamer.words.tables import as_json
 from tests.support import ROOT, agreement, chest, events, json_lines, noise, only, run

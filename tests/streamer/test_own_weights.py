@@ -7,10 +7,10 @@ import soundfile
 
 from cracklescope import InputError, Monitor, analyze, load
 from dsp.stages.network import shipped
-from streamer.store.calibration import read_calibration, save_calibration
 from streamer.store.method import Method, NotAtHand
+from streamer.store.method.calibration import read_calibration, save_calibration
+from streamer.store.method.weights import read_weights, save_weights
 from streamer.store.result import save
-from streamer.store.weights import read_weights, save_weights
 from tests.support import SAMPLES, chest, run
 
 RATE = 11025
@@ -61,7 +61,7 @@ def test_a_calibration_fits_only_the_weights_that_it_was_made_with(ward, tmp_pat
 
 def test_weights_for_another_version_of_the_detector_are_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as earlier:
-        earlier.setattr("streamer.store.weights.DETECTOR_VERSION", 5)
+        earlier.setattr("streamer.store.method.weights.DETECTOR_VERSION", 5)
         old = shifted(tmp_path / "old.npz", 0)
     with pytest.raises(InputError, match="fitted for detector version 5"):
         Monitor(weights=old)

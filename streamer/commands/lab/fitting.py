@@ -20,7 +20,7 @@ from streamer.commands.lab.options import (
     report,
 )
 from streamer.commands.options import one_of
-from streamer.store.weights import SUFFIX
+from streamer.store.method.weights import SUFFIX
 from streamer.words.text import quoted
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from functools import cached_property, partial
 from pathlib import Path
 
 from devices.plain.layout import AS_IT_SAYS, Layout
-from streamer.analysis import analyze_file
+from streamer.analysis.files import analyze_file
 from streamer.lab.cache import Cache, key_for
 from streamer.store.method import Method
 from streamer.store.recording import AUDIO_NAME, open_sound, spot_keys

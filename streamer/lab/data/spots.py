@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from streamer.analysis import saved_result
+from streamer.analysis.files import saved_result
 from streamer.lab.cache import Cache
 from streamer.lab.data.analyses import Track, analysis_of
 from streamer.store.exam import Exam, is_exam, open_exam

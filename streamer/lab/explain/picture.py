@@ -12,10 +12,10 @@ from devices.files.audio_file import AudioFile
 from dsp.events import Event
 from dsp.preprocessing.preprocessor import Preprocessor
 from dsp.samples import RATE, Samples
+from streamer.analysis.monitor import Monitor
 from streamer.lab.explain.detectors import draw_bedside, draw_du, draw_pinho
 from streamer.lab.explain.segments import draw_mendes, draw_wu, draw_zhang
 from streamer.lab.explain.sheet import Sheet
-from streamer.monitor import Monitor
 from streamer.store.documents import replacing
 from streamer.store.method import Method
 from streamer.words.text import printable

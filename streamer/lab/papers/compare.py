@@ -15,7 +15,7 @@ from dsp.papers.zhang import Zhang
 from dsp.pipeline import Segmenter
 from dsp.preprocessing.preprocessor import Preprocessor
 from dsp.samples import HOP, RATE, Array
-from streamer.analysis import analyze_file
+from streamer.analysis.files import analyze_file
 from streamer.lab.data.datasets import Recording
 from streamer.lab.papers import wu
 from streamer.lab.papers.common import is_train, pooled, require_both

@@ -12,7 +12,8 @@ from devices.errors import InputError
 from dsp.pipeline import Pipeline
 from dsp.samples import RATE
 from dsp.stages.filter_design import bandpass
-from streamer.analysis import analyze_file
+from streamer.analysis.files import analyze_file
+from streamer.analysis.monitor import build_pipeline
 from streamer.lab.data.annotators import agreement, majority
 from streamer.lab.data.datasets import Recording, read_sound
 from streamer.lab.data.labels import Span
@@ -22,7 +23,6 @@ from streamer.lab.scoring.leakage import caution_on_labelled
 from streamer.lab.scoring.steadiness import Build, repeated_hearings
 from streamer.lab.workshop import Workshop
 from streamer.live.warmup import warm_up
-from streamer.monitor import build_pipeline
 from streamer.store.method import Method
 from streamer.store.recording import open_sound
 from streamer.store.result import Result

@@ -13,6 +13,7 @@ import numpy as np
 from devices.simulator.sounds import add, band_noise, spaced
 from dsp.pipeline import Pipeline
 from dsp.samples import RATE, Array
+from streamer.analysis.monitor import Monitor
 from streamer.findings.change import change
 from streamer.findings.summary import FEW_BREATHS
 from streamer.lab.data.datasets import Recording, read_sound
@@ -21,7 +22,6 @@ from streamer.lab.sounds import augmentations, showers, stethoscopes, synthetic
 from streamer.lab.sounds.stethoscopes import Stethoscope, through
 from streamer.lab.sounds.synthetic import Rng
 from streamer.lab.workshop import Workshop
-from streamer.monitor import Monitor
 from streamer.store.result import Result, collect, summarise
 from streamer.words.tables import Table
 

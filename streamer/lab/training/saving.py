@@ -10,7 +10,7 @@ import numpy as np
 from dsp.stages.network import Weights
 from streamer.lab.training import stamps
 from streamer.store.documents import replacing
-from streamer.store.weights import TrainingSet, save_weights
+from streamer.store.method.weights import TrainingSet, save_weights
 
 
 class TrainedOn(NamedTuple):

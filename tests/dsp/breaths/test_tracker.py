@@ -4,8 +4,8 @@ import pytest
 from devices.simulator.patient import PATIENTS, Lungs, Patient
 from devices.simulator.sounds import band_noise
 from streamer import Breath, Crackle, Monitor, Quality
+from streamer.analysis.monitor import build_pipeline
 from streamer.lab.sounds import synthetic
-from streamer.monitor import build_pipeline
 from streamer.store.method import Method
 from tests.support import agreement, chest, events, only, pieces
 

@@ -8,9 +8,9 @@ from devices.simulator.sounds import add, crackle
 from dsp.samples import RATE
 from dsp.spots import SpotKey
 from streamer import Breath, Click, Crackle, analyze
+from streamer.analysis.monitor import build_pipeline
 from streamer.findings.summary import Summary
 from streamer.lab.sounds import synthetic
-from streamer.monitor import build_pipeline
 from streamer.store.method import Method
 from tests.support import agreement, chest, events, noise, only, ringing, shared
 

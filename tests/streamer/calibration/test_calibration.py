@@ -16,11 +16,11 @@ from streamer.calibration.examples import find_examples
 from streamer.calibration.fit import Chest, level_of, shift_for
 from streamer.calibration.run import calibrate
 from streamer.findings.verdict import VERDICT_THRESHOLDS
-from streamer.store.calibration import read_calibration, save_calibration
 from streamer.store.method import Method
+from streamer.store.method.calibration import read_calibration, save_calibration
+from streamer.store.method.weights import save_weights
 from streamer.store.result import summarise
 from streamer.store.reviews.listener import opinions_of
-from streamer.store.weights import save_weights
 from tests.support import SAMPLES, chest, give_verdict, json_lines, only, run, shared
 
 

@@ -18,9 +18,9 @@ from streamer.cli import app
 from streamer.cohort import folder, job, workers
 from streamer.cohort.rows import rows_of
 from streamer.cohort.wording import without_folders
-from streamer.store.calibration import save_calibration
 from streamer.store.exports.ledger import Note, Origin, source_of
 from streamer.store.exports.tables import summary_row
+from streamer.store.method.calibration import save_calibration
 from streamer.store.result import save
 from streamer.store.reviews import review
 from streamer.store.reviews.listener import Opinion

@@ -25,8 +25,8 @@ from streamer.lab.scoring.files import keeping_the_earlier
 from streamer.lab.scoring.leakage import was_trained_on
 from streamer.lab.workshop import Workshop
 from streamer.store.method import Method
+from streamer.store.method.weights import save_weights
 from streamer.store.result import Result
-from streamer.store.weights import save_weights
 from tests.support import chest, give_verdict, noise, run
 
 

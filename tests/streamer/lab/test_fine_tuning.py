@@ -27,7 +27,7 @@ from streamer.lab.training.recipes import HeadRecipe
 from streamer.lab.training.saving import TrainedOn, save_as_one_file
 from streamer.lab.workshop import Workshop
 from streamer.store.method import Method
-from streamer.store.weights import TrainingSet, read_weights
+from streamer.store.method.weights import TrainingSet, read_weights
 from tests.support import chest
 
 HEAD = shipped("classifier")["head"]

@@ -42,7 +42,7 @@ from streamer.lab.training.sources.corpus import Corpus, listed, load_corpus, sa
 from streamer.lab.training.sources.records import DataSet, Record
 from streamer.lab.training.steps import Step, StepRunner
 from streamer.lab.workshop import Workshop
-from streamer.store.weights import read_weights
+from streamer.store.method.weights import read_weights
 from tests.support import chest, noise, posix_only, require, ringing, run, shared
 
 

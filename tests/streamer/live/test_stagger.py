@@ -3,8 +3,8 @@ from collections import Counter
 import pytest
 
 from dsp.events import Breath, Click, Crackle
+from streamer.analysis.monitor import build_pipeline
 from streamer.live.stagger import staggered
-from streamer.monitor import build_pipeline
 from streamer.store.method import Method
 from tests.support import chest
 

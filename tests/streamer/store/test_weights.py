@@ -8,7 +8,7 @@ import pytest
 
 from devices.errors import InputError
 from dsp.stages.network import WEIGHTS_FOLDER, shipped
-from streamer.store.weights import TrainingSet, read_weights, save_weights
+from streamer.store.method.weights import TrainingSet, read_weights, save_weights
 
 SAMPLE = Path(__file__).parents[2] / "samples" / "weights-1.npz"
 PLATT = {"scale": np.array([0.5, -1], np.float32)}

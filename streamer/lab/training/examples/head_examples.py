@@ -10,7 +10,7 @@ from dsp.models import Models, load_models
 from dsp.pipeline import Pipeline
 from dsp.samples import Array, Samples
 from dsp.stages.network import shipped
-from streamer.analysis import analyze_file
+from streamer.analysis.files import analyze_file
 from streamer.lab.data.analyses import Track
 from streamer.lab.data.verdicts import JudgedSpot
 from streamer.lab.scoring.agreement.study import Reading, reading_of

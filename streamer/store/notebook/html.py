@@ -4,9 +4,9 @@ import base64
 from collections.abc import Sequence
 from html import escape
 
-from streamer.store.picture import DETAILED_SECONDS, svg
+from streamer.store.notebook.picture import DETAILED_SECONDS, svg
+from streamer.store.notebook.waveform import outline_of_clips
 from streamer.store.result import Result, summary_lines, title_of
-from streamer.store.waveform import outline_of_clips
 from streamer.words.text import printable
 
 _MOST_LINES = 25

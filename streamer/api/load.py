@@ -11,10 +11,10 @@ from streamer.api.exam import Exam, load_exam
 from streamer.store import loading
 from streamer.store.discovery import sound_behind, whole_of
 from streamer.store.exam import MANIFEST_NAME, is_exam
+from streamer.store.notebook.waveform import Clip, clip_of
 from streamer.store.recording import is_recording, layout_in, open_sound
 from streamer.store.result import Result
 from streamer.store.reviews.review import channel_of
-from streamer.store.waveform import Clip, clip_of
 
 _SAME_LENGTH_SECONDS = 0.1
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dsp.samples import Array
-from streamer.store.waveform import STRIP_COLUMNS, strips_for
+from streamer.store.notebook.waveform import STRIP_COLUMNS, strips_for
 from streamer.words.text import clock
 
 if TYPE_CHECKING:

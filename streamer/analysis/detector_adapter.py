@@ -14,7 +14,7 @@ from dsp.crackles.detector import SETTLE, Detection
 from dsp.papers.windows import Window, Windows
 from dsp.preprocessing.sound import Sound
 from dsp.samples import RATE, Array, samples_in
-from streamer.store.own_detector import OwnDetector, failure
+from streamer.store.method.own_detector import OwnDetector, failure
 
 _WINDOW_SECONDS = 0.5
 _WINDOW = samples_in(1000 * _WINDOW_SECONDS)

@@ -16,12 +16,12 @@ from dsp.spots import SpotKey
 from dsp.stages.network import shipped
 from dsp.stages.resample import HIGHEST_RATE, LOWEST_RATE
 from dsp.stay import Stay
-from streamer.blas import one_blas_thread
-from streamer.detector_adapter import DetectorAdapter
+from streamer.analysis.blas import one_blas_thread
+from streamer.analysis.detector_adapter import DetectorAdapter
 from streamer.findings.reading import Reader, Reading
 from streamer.findings.trend import Trend
 from streamer.store.method import FilePath, Method
-from streamer.store.own_detector import Definition
+from streamer.store.method.own_detector import Definition
 from streamer.store.result import summary_fields
 from streamer.words.faults import warnings_for
 

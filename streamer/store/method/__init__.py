@@ -12,10 +12,15 @@ import msgspec
 from devices.errors import InputError
 from dsp.events import DETECTOR_VERSION
 from dsp.papers.pinho_settings import PinhoSettings
-from streamer.store.calibration import Calibration, read_calibration
-from streamer.store.named_weights import NamedWeights, weights_in_words, with_digest
-from streamer.store.own_detector import Definition, OwnDetector
-from streamer.store.weights import OwnWeights, read_weights
+from streamer.store.method.calibration import Calibration, read_calibration
+from streamer.store.method.own_detector import Definition, OwnDetector
+from streamer.store.method.weights import (
+    NamedWeights,
+    OwnWeights,
+    read_weights,
+    weights_in_words,
+    with_digest,
+)
 from streamer.words.text import quoted
 
 DETECTORS = ("bedside", "pinho", "du")

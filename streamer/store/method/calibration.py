@@ -8,7 +8,7 @@ from typing import Any
 from devices.errors import InputError
 from dsp.events import DETECTOR_VERSION
 from streamer.store.documents import checked, read_json, write_json
-from streamer.store.named_weights import NamedWeights
+from streamer.store.method.weights import NamedWeights
 
 FORMAT = "cracklescope-calibration/1"
 MOST_SHIFT = 4.0

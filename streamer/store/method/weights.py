@@ -31,7 +31,31 @@ _ABOUT = "about"  # the array that holds a JSON document, as bytes
 _MOST_BYTES = 20_000_000  # all the parts together take 1 MB
 _HASH_ITERATIONS = 10_000  # a patient's name is easy to guess, so each guess is made slow
 _FINGERPRINT_DIGITS = 16
+_SHOWN_DIGITS = 8
 _CURE = "Name a file that `cracklescope lab train --out FILE.npz` wrote."
+
+
+@dataclass(frozen=True)
+class NamedWeights:
+    """How results, recordings and calibrations refer to a file of weights."""
+
+    name: str = field(compare=False)  # of their file, which may have been renamed since
+    digest: str
+
+    def __str__(self) -> str:
+        return with_digest(self.name, self.digest)
+
+    def fields(self) -> dict[str, str]:
+        return {"name": self.name, "digest": self.digest}
+
+
+def with_digest(name: str, digest: str | None) -> str:
+    """Two files may have one name, so a person is also shown the start of the digest."""
+    return f"{name} ({digest[:_SHOWN_DIGITS]})" if digest else name
+
+
+def weights_in_words(named: NamedWeights | None) -> str:
+    return f"the weights {named}" if named else "the shipped weights"
 
 
 class TrainingSet(msgspec.Struct, frozen=True):

@@ -1,0 +1,1 @@
+"""Runs the pipeline: monitor.py on blocks of samples, and files.py on a whole file."""
