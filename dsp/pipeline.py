@@ -9,7 +9,7 @@ These last from the one to the other, and know nothing of the sound before:
 
 - `Equaliser` undoes the stethoscope's frequency response and its ringing.
 - `Bedside` finds clicks: the fractal dimension against its trend, and verification.
-- In the `Stay`, `Tracker` finds the breaths, and where the signal can't be trusted.
+- In the `OnChest`, `Tracker` finds the breaths, and where the signal can't be trusted.
 - As a breath ends, the classifier says from its sound whether it crackles, and where it wheezes.
 - `Confirmation` decides which of its clicks are crackles.
 
@@ -31,6 +31,7 @@ from dsp.breaths.activity import COUGH, SPEECH, ActivityDetector, FirstGuess, He
 from dsp.breaths.quality import LAG_STEPS, Spans
 from dsp.classifier.muffling import MufflingWatch
 from dsp.clock import Clock
+from dsp.contact import Decided, Discontinuity, Input, OffChest, OnChest, Shared
 from dsp.crackles.bedside import Bedside
 from dsp.crackles.detector import Detection, Detector
 from dsp.crackles.marks import Marks
@@ -40,10 +41,9 @@ from dsp.models import Models
 from dsp.preprocessing.faults import Fault
 from dsp.preprocessing.leading_silence import LeadingSilence
 from dsp.preprocessing.preprocessor import Preprocessor
-from dsp.preprocessing.sound import Break, Sound
+from dsp.preprocessing.sound import Sound
 from dsp.samples import HOP, STEP_HOPS, STEP_SECONDS, Samples, one_channel, samples_in
 from dsp.spots import SpotKey, Spots
-from dsp.stay import Decided, Input, OffChest, Shared, Stay
 
 _PIECE_SECONDS = (
     12  # longer blocks are taken in pieces: shorter ones cost calls, and longer cache misses
@@ -56,7 +56,7 @@ _SILENT_SECONDS = 0.1  # less digital silence than this at the start is not wort
 _OFF_CHEST_MEMORY_STEPS = 4
 _NO_END = sys.maxsize  # stands for the last sample while the input goes on
 
-NewStay = Callable[[int, Shared], Stay]
+NewContact = Callable[[int, Shared], OnChest]
 
 
 class Segmenter(Protocol):
@@ -82,20 +82,20 @@ class Pipeline:
         models: Models,
         published: Detector | None = None,
         segmenters: Sequence[Segmenter] = (),
-        new_stay: NewStay = Stay,
+        new_contact: NewContact = OnChest,
     ) -> None:
         self.rate = rate
         self._silence, self._silent_spans = LeadingSilence(), Spans()
         self.preprocessor, self.segmenters = Preprocessor(rate), segmenters
         self._published = published
-        self._new_stay = new_stay
+        self._new_contact = new_contact
         if published:  # it has its own rules for what counts
             models = models._replace(confirmation=None)
         self.activity = ActivityDetector(models.activity)
         self._guess: FirstGuess | None = None  # the last of a cough or speech
         self._clock = Clock(rate, self.preprocessor.last_input)
         self._shared = Shared(models, self._clock, Marks(self._clock), Spots())
-        self._begin(Move(decided_hop=0, at=0, on_chest=True))
+        self._begin(Move(decision_hop=0, at=0, on_chest=True))
 
         self.bands: list[Samples] = []  # log energy by hop and band, of the last push
         self.faults: list[Fault] = []  # what was done to the sound, in the order of its detection
@@ -128,7 +128,7 @@ class Pipeline:
         if (end := self._clock.position) < HOP:
             return [*self._no_sound()]
         events = self._analyse(self.preprocessor.padding(_PADDING_SECONDS, end // HOP), end)
-        events += self.stay.leave(self.duration)
+        events += self.contact.leave(self.duration)
         return events + [event for key in self._keys for event in self._obey(key)]
 
     def _take(self, block: Samples) -> list[Event]:
@@ -145,14 +145,14 @@ class Pipeline:
 
     def _analyse(self, sound: Sound, end_sample: int) -> list[Event]:
         """Samples from `end_sample` on are padding."""
-        found: list[Input | Move] = [*map(Break, sound.breaks), *self._activities(sound)]
+        found: list[Input | Move] = [*map(Discontinuity, sound.breaks), *self._activities(sound)]
         if self._published:
             found += self._each_once(self._published.push(sound), end_sample)
-        found.sort(key=attrgetter("decided_hop"))
+        found.sort(key=attrgetter("decision_hop"))
         decided = self._by_stay(sound, found, end_sample)
         if self.segmenters:
             decided = sorted(
-                [*decided, *self._segments(sound, end_sample)], key=attrgetter("decided_hop")
+                [*decided, *self._segments(sound, end_sample)], key=attrgetter("decision_hop")
             )
         events = [event for _, event in decided]
         self._note_faults(events)
@@ -176,32 +176,32 @@ class Pipeline:
             self.faults.append("muffled")
 
     def _by_stay(self, sound: Sound, found: list[Input | Move], end_sample: int) -> list[Decided]:
-        """Moves are detected late, so each new stay replays the sound from its move on."""
+        """Moves are detected late, so each new contact replays the sound from its move on."""
         decided, inputs = list[Decided](), list[Input]()
         for finding in found:
             if not isinstance(finding, Move):
                 inputs.append(finding)
                 continue
-            decided_hop, at = finding.decided_hop, finding.at
-            decided += self._hear(sound.between(sound.first, decided_hop), inputs, at, end_sample)
-            last_events = self.stay.leave(self._clock.at_hop(at))
-            decided += [Decided(decided_hop, event) for event in last_events]
+            decision_hop, at = finding.decision_hop, finding.at
+            decided += self._hear(sound.between(sound.first, decision_hop), inputs, at, end_sample)
+            last_events = self.contact.leave(self._clock.at_hop(at))
+            decided += [Decided(decision_hop, event) for event in last_events]
             self._begin(finding)
             sound, inputs = sound.between(at, sound.last), []
         return decided + self._hear(sound, inputs, end_sample // HOP, end_sample)
 
     def _begin(self, move: Move) -> None:
         """Builds anew all that belongs to one spot, or to the time between two."""
-        self._replayed_until = move.decided_hop
+        self._replayed_until = move.decision_hop
         self.detector = self._published or Bedside(self._shared.models.verifier)
-        self.stay: Stay | OffChest
+        self.contact: OnChest | OffChest
         if move.on_chest:
             self._shared.spots.note_landing(move.sure)
             self.equaliser = Equaliser(move.at)
-            self.stay = self._new_stay(move.at, self._shared)
+            self.contact = self._new_contact(move.at, self._shared)
         else:
             self.equaliser = Equaliser(move.at, _OFF_CHEST_MEMORY_STEPS)
-            self.stay = OffChest(move.at, self._shared)
+            self.contact = OffChest(move.at, self._shared)
 
     def _hear(
         self, sound: Sound, inputs: list[Input], end_hop: int, end_sample: int
@@ -210,9 +210,9 @@ class Pipeline:
         equalised = self.equaliser.push(sound)
         if not self._published:
             clicks = self.detector.push(equalised)
-            new = [click for click in clicks if click.decided_hop > self._replayed_until]
+            new = [click for click in clicks if click.decision_hop > self._replayed_until]
             inputs = [*inputs, *self._each_once(new, end_sample)]
-        return self.stay.push(sound, equalised, inputs, end_hop)
+        return self.contact.push(sound, equalised, inputs, end_hop)
 
     def _each_once(self, detections: list[Detection], end: int) -> list[Detection]:
         kept = []
@@ -225,17 +225,17 @@ class Pipeline:
     def _segments(self, sound: Sound, end: int) -> list[Decided]:
         decided = []
         for segmenter in self.segmenters:
-            for decided_hop, first, last, score in segmenter.push(sound):
+            for decision_hop, first, last, score in segmenter.push(sound):
                 times = self._clock.seconds(first), self._clock.seconds(last)
                 segment = Segment(segmenter.method, *times, round(score, 4), round(score, 4) > 0.5)
-                decided += [Decided(decided_hop, segment)] if last <= end else []
+                decided += [Decided(decision_hop, segment)] if last <= end else []
         return decided
 
     def _obey(self, key: SpotKey) -> Sequence[Event]:
         spots = self._shared.spots
         if key.action == "join":
             beginning = self.activity.is_landing or (
-                isinstance(self.stay, Stay) and not spots.is_open
+                isinstance(self.contact, OnChest) and not spots.is_open
             )
             if self._finished or not beginning:
                 return spots.join()
@@ -278,7 +278,7 @@ class Pipeline:
     @property
     def breath_start(self) -> float | None:
         """When the breath in progress began, as far as is known yet."""
-        hop = self.stay.breath_start
+        hop = self.contact.breath_start
         return None if hop is None else self._clock.at_hop(hop)
 
     @property
@@ -286,7 +286,7 @@ class Pipeline:
         """A first guess that the patient has just coughed or talked, until a `Quality` span can say so."""
         if (
             not self._guess
-            or self.preprocessor.hops - self._guess.decided_hop > LAG_STEPS * STEP_HOPS
+            or self.preprocessor.hops - self._guess.decision_hop > LAG_STEPS * STEP_HOPS
         ):
             return None
         return "cough" if self._guess.activity == COUGH else "speech"

@@ -1,6 +1,6 @@
 """The units of time that every stage shares, and the buffers in which a stage keeps its past.
 
-A stage decides a little after the sound that it speaks of. So each finding has a `decided_hop`: the
+A stage decides a little after the sound that it speaks of. So each finding has a `decision_hop`: the
 number of hops of sound that had to be in before it could be made.
 """
 
@@ -50,8 +50,8 @@ def one_channel(samples: ArrayLike) -> Samples:
     return block
 
 
-def continued(x: Samples, before: int, after: int) -> Samples:
-    """With its ends turned about their last samples. A mirror image would leave a kink, which clicks."""
+def odd_padded(x: Samples, before: int, after: int) -> Samples:
+    """Pads by odd reflection about the end samples. An even one would leave a kink, which clicks."""
     return np.concatenate([2 * x[0] - x[before:0:-1], x, 2 * x[-1] - x[-2 : -2 - after : -1]])
 
 

@@ -38,12 +38,12 @@ def second_half() -> None:
     detector = Bedside()
     batch = detector.candidates.push(sound)
     assert batch is not None
-    detector.verifier.push(batch.evidence)
+    detector.verifier.push(batch.features)
     answers(shipped("classifier"), np.zeros((COLUMN_HOPS, BANDS, LAYERS), np.float32))
 
 
 def _clicking_noise() -> Sound:
-    sound = Sound(Tables.before_sound().continued(0, PAST_HOPS), 0, PAST_HOPS)
+    sound = Sound(Tables.before_sound().extended(0, PAST_HOPS), 0, PAST_HOPS)
     sound.samples[:] = np.random.default_rng(0).standard_cauchy(PAST_HOPS * HOP)
     sound.flags[:] = 0
     sound.bands[:] = 0

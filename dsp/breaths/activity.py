@@ -67,7 +67,7 @@ THRESHOLDS = Thresholds()
 class Move(NamedTuple):
     """The chest piece came down, or left its spot."""
 
-    decided_hop: int
+    decision_hop: int
     at: int  # the hop at which it happened
     on_chest: bool
     sure: bool = True  # of a landing: whether it had plainly left the chest before
@@ -76,7 +76,7 @@ class Move(NamedTuple):
 class ActivityChange(NamedTuple):
     """On the chest, something else is heard from the hop `at` on."""
 
-    decided_hop: int
+    decision_hop: int
     at: int
     activity: Activity
 
@@ -84,7 +84,7 @@ class ActivityChange(NamedTuple):
 class FirstGuess(NamedTuple):
     """The last step sounded like a move, a cough, speech or noise, though it is too soon to be sure."""
 
-    decided_hop: int
+    decision_hop: int
     activity: Activity
 
 
@@ -130,9 +130,9 @@ class ActivityDetector:
         waiting = self._listen(steps)
         while waiting:
             late, now = waiting.pop()
-            decided_hop, step = (newest + 1) * STEP_HOPS, newest - ACTIVITY_LAG_STEPS
+            decision_hop, step = (newest + 1) * STEP_HOPS, newest - ACTIVITY_LAG_STEPS
             if not is_padding and (guess := _first_guess(now)):
-                found.append(FirstGuess(decided_hop, guess))
+                found.append(FirstGuess(decision_hop, guess))
             if newest in lost:
                 self._last_lost = newest
             newest += 1
@@ -141,14 +141,14 @@ class ActivityDetector:
             if not is_padding and self._moves(step, late[MOVE]):
                 switch = self._switch
                 sure = switch.is_sure and step > self._last_lost + _AFTER_A_GAP_STEPS
-                found.append(Move(decided_hop, step * STEP_HOPS, switch.on_chest, sure))
+                found.append(Move(decision_hop, step * STEP_HOPS, switch.on_chest, sure))
                 if switch.on_chest:
                     self._begin(step)
                     waiting = self._listen(steps.between(step * STEP_HOPS, steps.last))
                     late, _ = waiting[-1 - ACTIVITY_LAG_STEPS]
                     del waiting[-1 - ACTIVITY_LAG_STEPS :]
             if self._switch.on_chest and self._decoder.changes(late):
-                found.append(ActivityChange(decided_hop, step * STEP_HOPS, self._decoder.activity))
+                found.append(ActivityChange(decision_hop, step * STEP_HOPS, self._decoder.activity))
         return found
 
     def _begin(self, step: int) -> None:

@@ -69,7 +69,7 @@ class Run:
 class StateChange(NamedTuple):
     """The signal is in a new state from the hop `start` on."""
 
-    decided_hop: int
+    decision_hop: int
     start: int
     condition: Condition
 
@@ -78,7 +78,7 @@ class StateChange(NamedTuple):
 class Step:
     """One step of a stay. The hops of its runs count from the start of the stay."""
 
-    decided_hop: int
+    decision_hop: int
     activity: Activity
     faults: list[Run]
     is_last: bool
@@ -107,14 +107,14 @@ class States:
                 continue
             while self._coming and self._coming[0].at <= self._start + first:
                 self._activity = self._coming.popleft().activity
-            decided_hop = self._start + self._steps * STEP_HOPS
+            decision_hop = self._start + self._steps * STEP_HOPS
             runs = self._faults.between(first, min(first + STEP_HOPS, end))
             for run in runs:
                 condition = max(_CONDITION_OF[self._activity], run.condition)
                 if condition != self._condition:
                     self._condition = condition
-                    changes.append(StateChange(decided_hop, self._start + run.start, condition))
-            steps.append(Step(decided_hop, self._activity, runs, first + STEP_HOPS >= end))
+                    changes.append(StateChange(decision_hop, self._start + run.start, condition))
+            steps.append(Step(decision_hop, self._activity, runs, first + STEP_HOPS >= end))
         return steps, changes
 
 

@@ -43,7 +43,7 @@ CLARITY = Clarity()
 class BreathSpan(NamedTuple):
     """A breath, in hops."""
 
-    decided_hop: int
+    decision_hop: int
     start: int
     end: int
     inspiration_end: int | None  # None where the sound doesn't tell
@@ -56,7 +56,7 @@ class BreathSpan(NamedTuple):
 class BreathingHeard(NamedTuple):
     """A second of breathing has now been heard in this stay."""
 
-    decided_hop: int
+    decision_hop: int
 
 
 class Tracker:
@@ -91,13 +91,13 @@ class Tracker:
             if step.activity == Activity.BREATHING:
                 self._breathing_steps += 1
                 if self._breathing_steps == _BREATHING_STEPS:
-                    found.append(BreathingHeard(step.decided_hop))
-            n = (step.decided_hop - sound.first) // STEP_HOPS - 1
+                    found.append(BreathingHeard(step.decision_hop))
+            n = (step.decision_hop - sound.first) // STEP_HOPS - 1
             for cycle in self._cycles.push(logits[n], onsets[n], step):
-                found.append(self._span(step.decided_hop, cycle))
+                found.append(self._span(step.decision_hop, cycle))
         return found
 
-    def _span(self, decided_hop: int, cycle: Cycle) -> BreathSpan:
+    def _span(self, decision_hop: int, cycle: Cycle) -> BreathSpan:
         """With its hops counted from the start of the run, and not of the stay."""
         start, end, turn, unheard_ends = cycle
         first, last = start // STEP_HOPS, (end - 1) // STEP_HOPS
@@ -108,7 +108,7 @@ class Tracker:
         clarity = _clarity(outputs)
         surprise = abs(math.log(len(outputs) * STEP_SECONDS) - float(outputs[:, PERIOD].mean()))
         doubts = clarity < CLARITY.faint_below, clarity - surprise < CLARITY.doubtful_below
-        return BreathSpan(decided_hop, *span, turn, unheard_ends, inspiring, *doubts)
+        return BreathSpan(decision_hop, *span, turn, unheard_ends, inspiring, *doubts)
 
 
 def _clarity(outputs: Samples) -> float:

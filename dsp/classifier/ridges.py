@@ -36,7 +36,7 @@ class Ridge:
         # Overtones stand out as much, but what is heard is the loudest.
         high = heights >= _OVERTONE * self.heights[:, None]
         bins = _LOWEST_BIN + np.where(high, level[:, _LOWEST_BIN:_TOP_BIN], -np.inf).argmax(axis=1)
-        self.pitches_hz = _summit(level, bins) * BIN_HZ
+        self.pitches_hz = _interpolated_peak(level, bins) * BIN_HZ
 
     def tone(self, span: tuple[float, float]) -> Tone:
         """The one within a span of seconds. It lasts as long as its ridge, also a little beyond the span."""
@@ -57,7 +57,7 @@ def _around(table: Array, reach: int, axis: int) -> Array:
     return sliding_window_view(np.pad(table, edges, "edge"), 2 * reach + 1, axis)
 
 
-def _summit(level: Array, bins: Array) -> Array:
+def _interpolated_peak(level: Array, bins: Array) -> Array:
     """Between bins, from a parabola through three."""
     below, at, above = (level[np.arange(len(bins)), bins + side] for side in (-1, 0, 1))
     return bins + ((above - below) / 2 / np.maximum(2 * at - below - above, 1e-6)).clip(-1, 1)

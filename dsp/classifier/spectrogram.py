@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dsp.jit import inner, kernel
-from dsp.samples import DECIMATION, LOW_RATE, Samples, continued
+from dsp.samples import DECIMATION, LOW_RATE, Samples, odd_padded
 from dsp.stages.fir import Decimator
 from dsp.stages.matmul import affine
 from dsp.stages.simd import LANES, aligned, full, load, store
@@ -67,7 +67,7 @@ def decimated(samples: Samples) -> Samples:
     whole = samples[: count * DECIMATION]
     whole = whole - whole.mean()
     peak = max(whole.max(), -whole.min()) or 1
-    return _LOW_PASS(continued(whole, _REACH, _REACH + LANES * DECIMATION), count) / peak
+    return _LOW_PASS(odd_padded(whole, _REACH, _REACH + LANES * DECIMATION), count) / peak
 
 
 def spectrogram(sound: Samples) -> Samples:
@@ -79,7 +79,7 @@ def spectrogram(sound: Samples) -> Samples:
     """
     rows = len(sound) // SHORT_HOP
     assert rows > NEAR_HOPS // 2  # or the moving mean would have too little to mirror
-    longer = continued(sound, (SHORT - SHORT_HOP) // 2, SHORT)
+    longer = odd_padded(sound, (SHORT - SHORT_HOP) // 2, SHORT)
     waves = affine(longer, np.arange(rows) * SHORT_HOP, np.arange(SHORT), _SHORT_MATRIX)
     return _layers(waves, long_spectra(sound) @ LONG_BANDS)
 
@@ -102,7 +102,7 @@ def blanked(spectrogram: Samples, seconds: Sequence[float]) -> Samples:
 def long_spectra(sound: Samples) -> Samples:
     """Power by time and by bin, for every `LONG_HOPS` rows of a spectrogram."""
     hop = LONG_HOPS * SHORT_HOP
-    longer = continued(sound, (LONG - hop) // 2, LONG)
+    longer = odd_padded(sound, (LONG - hop) // 2, LONG)
     return power_spectra(longer, LONG_WINDOW, hop)[: math.ceil(len(sound) / hop)]
 
 

@@ -43,7 +43,7 @@ class Bedside:
     def push(self, sound: Sound) -> list[Detection]:
         if not (batch := self.candidates.push(sound)):
             return []
-        logits = self.verifier.push(batch.evidence)
+        logits = self.verifier.push(batch.features)
         if max(logits.tolist()) <= MARKED_FROM:
             return []
         return self._measured(batch, logits, sound)
@@ -52,7 +52,7 @@ class Bedside:
         marked = logits > MARKED_FROM
         peaks = batch.peaks[marked]
         measured = shapes(*self.candidates.band_at(peaks))
-        columns = batch.decided_hops[marked], peaks, logits[marked], measured
+        columns = batch.decision_hops[marked], peaks, logits[marked], measured
         clicks = []
         for hops, peak, logit, shape in zip(*(column.tolist() for column in columns), strict=True):
             before, after, idw, ldw, two_cycle, pitch_hz, loudness_db, centroid_hz = shape

@@ -42,9 +42,9 @@ assert _KEEP <= PAST_HOPS * HOP
 class Batch(NamedTuple):
     """A row for each candidate."""
 
-    decided_hops: Array
+    decision_hops: Array
     peaks: Array  # in samples of the input
-    evidence: Samples  # the numbers of `EVIDENCE`
+    features: Samples  # the numbers of `EVIDENCE`
 
 
 class Candidates:

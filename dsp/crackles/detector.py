@@ -12,7 +12,7 @@ SETTLE = samples_in(100)  # after a gap or silence, filters ring and there is no
 class Detection(NamedTuple):
     """A click or a crackle, with positions and widths in samples at 11025 Hz and filter delays taken out."""
 
-    decided_hop: int
+    decision_hop: int
     peak: float
     start: float
     end: float

@@ -31,7 +31,7 @@ class Marks:
         self._waiting: deque[Mark] = deque()
 
     def add(self, found: Detection) -> Mark:
-        click = Click(self._clock.seconds(found.peak), self._clock.decided_at(found.decided_hop))
+        click = Click(self._clock.seconds(found.peak), self._clock.decided_at(found.decision_hop))
         self._waiting.append(mark := Mark(found, click))
         while self._waiting[0].click.time < click.time - _KEPT_SECONDS:
             self._waiting.popleft()

@@ -11,7 +11,7 @@ All here is at the low rate.
 import numpy as np
 
 from dsp.jit import inner, kernel
-from dsp.samples import LOW_RATE, Array, Samples, continued
+from dsp.samples import LOW_RATE, Array, Samples, odd_padded
 from dsp.stages.fir import correlated
 from dsp.stages.matmul import dense
 from dsp.stages.simd import LANES, aligned, broadcast, empty_aligned, full, load, store
@@ -70,7 +70,7 @@ def equalised(sound: Samples, spectra: Samples | None = None) -> Samples:
     """
     spectra = log_spectra(sound) if spectra is None else spectra
     (taps,) = inverse_filters(spectra, 1, len(spectra))
-    return continued(correlated(sound, taps), TAPS - 1, 0)
+    return odd_padded(correlated(sound, taps), TAPS - 1, 0)
 
 
 def inverse_filters(spectra: Samples, count: int, memory: int) -> Samples:

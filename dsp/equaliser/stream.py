@@ -37,7 +37,7 @@ class Equaliser:
     def push(self, sound: Sound) -> Sound:
         """The same hops, with the samples and band energies of the equalised sound."""
         if sound.last > self._tables.end:
-            self._tables = self._tables.continued(sound.first, sound.last)
+            self._tables = self._tables.extended(sound.first, sound.last)
         out = Sound(self._tables, sound.first, sound.last)
         out.flags[:] = sound.flags
         x = self._past.extend(self._low_pass.push(sound.samples))

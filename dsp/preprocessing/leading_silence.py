@@ -4,7 +4,7 @@ import numpy as np
 
 from dsp.samples import Samples
 
-_SHORTEST = 16  # fewer equal samples than this are probability
+_SHORTEST = 16  # fewer equal samples than this are a coincidence
 _PART = 4096  # looked at in one go, since sound may begin early in a very long block
 
 

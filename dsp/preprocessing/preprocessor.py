@@ -73,7 +73,7 @@ class Preprocessor:
     def _keep(self, flags: Array) -> None:
         """These are the newest hops, which the resampler may have yet to give."""
         if self.damage.hops > self._tables.end:
-            self._tables = self._tables.continued(self.hops, self.damage.hops)
+            self._tables = self._tables.extended(self.hops, self.damage.hops)
         end = self.damage.hops - self._tables.origin
         self._tables.flags[end - len(flags) : end] = flags
 

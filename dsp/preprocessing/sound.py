@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,16 +12,6 @@ from dsp.stages.bands import BANDS
 PAST_HOPS = 14 * STEP_HOPS  # how far back a stage may look: a spot is noticed almost 1 s late
 _SPARE_HOPS = 12 * STEP_HOPS
 _SLICES = HOP // SLICE
-
-
-class Break(NamedTuple):
-    """Sound was lost here, or repairs to it began. Earlier breaths are then no guide to later ones."""
-
-    at: int  # the hop
-
-    @property
-    def decided_hop(self) -> int:
-        return self.at + 1
 
 
 class Tables:
@@ -48,7 +37,7 @@ class Tables:
         tables.flags.fill(GAP)
         return tables
 
-    def continued(self, filled: int, end: int) -> "Tables":
+    def extended(self, filled: int, end: int) -> "Tables":
         """New tables with room up to `end`, and a copy of these from `PAST_HOPS` before `filled` on."""
         origin = filled // STEP_HOPS * STEP_HOPS - PAST_HOPS
         new = Tables(origin, end // STEP_HOPS * STEP_HOPS + _SPARE_HOPS)

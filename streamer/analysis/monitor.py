@@ -4,6 +4,7 @@ import numbers
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from dsp.stay import Stay
 from numpy.typing import ArrayLike
 
 from dsp.crackles.detector import Detector
@@ -15,7 +16,6 @@ from dsp.pipeline import NewStay, Pipeline, Segmenter
 from dsp.spots import SpotKey
 from dsp.stages.network import shipped
 from dsp.stages.resample import HIGHEST_RATE, LOWEST_RATE
-from dsp.stay import Stay
 from streamer.analysis.blas import one_blas_thread
 from streamer.analysis.detector_adapter import DetectorAdapter
 from streamer.findings.reading import Reader, Reading

@@ -5,10 +5,10 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
+from dsp.contact import OnChest
 from dsp.crackles.bedside import Bedside
 from dsp.papers.pinho import Pinho
 from dsp.pipeline import Pipeline
-from dsp.stay import Stay
 
 
 class Stopwatch:
@@ -34,11 +34,11 @@ class Stopwatch:
 
 
 def _stages(pipeline: Pipeline) -> dict[str, Any]:
-    preprocessor, detector, stay = pipeline.preprocessor, pipeline.detector, pipeline.stay
-    assert isinstance(stay, Stay)  # as at the start of any run
+    preprocessor, detector, contact = pipeline.preprocessor, pipeline.detector, pipeline.contact
+    assert isinstance(contact, OnChest)  # as at the start of any run
     named: dict[str, Any] = {"damage": preprocessor.damage, "resampler": preprocessor.resampler}
     named |= {
-        "hops": preprocessor.pulses,
+        "pulses": preprocessor.pulses,
         "hum": preprocessor.hum,
         "mains notch": preprocessor.notch,
     }
@@ -58,7 +58,7 @@ def _stages(pipeline: Pipeline) -> dict[str, Any]:
         named["wavelets"] = detector
     return named | {
         "activity": pipeline.activity,
-        "breaths": stay.tracker,
-        "classifier and confirmation": stay,
+        "breaths": contact.tracker,
+        "classifier and confirmation": contact,
         "events": pipeline,
     }

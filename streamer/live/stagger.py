@@ -10,22 +10,22 @@ from functools import partial
 
 from dsp.breaths.activity import FirstGuess
 from dsp.breaths.tracker import BreathSpan
+from dsp.contact import Decided, Finding, Input, OnChest, Shared
 from dsp.crackles.detector import Detection
 from dsp.crackles.marks import Mark
 from dsp.events import Event
-from dsp.pipeline import NewStay
+from dsp.pipeline import NewContact
 from dsp.preprocessing.sound import Sound
-from dsp.stay import Decided, Finding, Input, Shared, Stay
 
 _TURN_HOPS = 4  # 11.6 ms, which is a block of 512 samples at 44.1 kHz
 
 
-def staggered(turn: int) -> NewStay:
+def staggered(turn: int) -> NewContact:
     """The first channel, whose turn is 0, doesn't wait."""
-    return partial(_LateStay, wait_hops=turn * _TURN_HOPS) if turn else Stay
+    return partial(_LateStay, wait_hops=turn * _TURN_HOPS) if turn else OnChest
 
 
-class _LateStay(Stay):
+class _LateStay(OnChest):
     """Its dots come at once. All else keeps its place behind a breath that waits, so no event changes."""
 
     def __init__(self, start: int, shared: Shared, wait_hops: int) -> None:
@@ -46,7 +46,7 @@ class _LateStay(Stay):
         return events + super().leave(time)
 
     def _events(self, finding: Input | Finding) -> Sequence[Event]:
-        now = finding.decided_hop
+        now = finding.decision_hop
         events = self._release(now)
         if isinstance(finding, Detection | FirstGuess):
             events += super()._events(finding)
@@ -56,7 +56,7 @@ class _LateStay(Stay):
         return events + self._release(now)
 
     def _count_at_once(self, mark: Mark) -> Sequence[Event]:
-        self._waiting.append((mark.detection.decided_hop, partial(super()._count_at_once, mark)))
+        self._waiting.append((mark.detection.decision_hop, partial(super()._count_at_once, mark)))
         return []
 
     def _release(self, now: int) -> list[Event]:

@@ -91,7 +91,7 @@ def draw_bedside(sheet: Sheet) -> None:
     sheet.image(title, levels, sheet.first, sheet.last, CENTRES_HZ, vmin=-1, cmap="magma")
     axes = sheet.panel("Each candidate's confidence; above the line it is marked as a click")
     if batch:
-        logits = detector.verifier.push(batch.evidence)
+        logits = detector.verifier.push(batch.features)
         confidence = expit(logits)
         colours = np.where(logits > MARKED_FROM, ACCENT, MUTED)
         axes.vlines(sheet.time(batch.peaks), 0, confidence, colours, linewidth=1)

@@ -144,8 +144,8 @@ def _features(name: str) -> Array:
     sound = Preprocessor(RATE).push(samples.astype(np.float32))
     segment = sound.samples[RATE:].astype(float)
     if name == "verifier" and (batch := Candidates().push(Equaliser().push(sound))):
-        plain = as_records(batch.evidence)["contrast"] > 1  # rounding may drop a faint one
-        rows = batch.evidence[plain]
+        plain = as_records(batch.features)["contrast"] > 1  # rounding may drop a faint one
+        rows = batch.features[plain]
     elif name in _OF_STAYS:
         heard = Equaliser().push(sound) if name == "breaths" else sound
         rows = Frames().push(heard.between(0, sound.last // STEP_HOPS * STEP_HOPS))

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage, signal
 
 from dsp.classifier import network, spectrogram
-from dsp.samples import HOP, continued
+from dsp.samples import HOP, odd_padded
 from dsp.stages.matmul import affine, dense
 from dsp.stages.network import shipped
 from dsp.stages.resample import Resampler
@@ -78,7 +78,7 @@ def log_over_mean(power):
 
 
 def windows(sound, size, hop):
-    return sliding_window_view(continued(sound, (size - hop) // 2, size), size)[::hop]
+    return sliding_window_view(odd_padded(sound, (size - hop) // 2, size), size)[::hop]
 
 
 @pytest.mark.parametrize("length", [768, 5003])

@@ -78,7 +78,7 @@ def example(scene: Scene) -> VerifierExample:
     return VerifierExample(
         scene.dataset,
         scene.patients,
-        _quantised(batch.evidence),
+        _quantised(batch.features),
         kinds,
         _prominence(
             (sound if scene.unaugmented is None else _equalised(scene.unaugmented)).samples,
@@ -126,7 +126,7 @@ def _kinds(scene: Scene, batch: Batch) -> Array:
     for time in scene.crackles:
         if len(near := np.flatnonzero((np.abs(times - time) < 0.005) & ~drowned)):
             kinds[near] = Kind.UNKNOWN  # only one of them can be counted
-            kinds[near[as_records(batch.evidence)["contrast"][near].argmax()]] = Kind.INJECTED
+            kinds[near[as_records(batch.features)["contrast"][near].argmax()]] = Kind.INJECTED
     return kinds
 
 

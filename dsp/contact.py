@@ -1,4 +1,4 @@
-"""One stay of the chest piece. All that belongs to the chest is in here, and is built anew for each."""
+"""One contact of the chest piece. All that belongs to the chest is in here, and is built anew for each."""
 
 import math
 from collections import deque
@@ -34,11 +34,24 @@ from dsp.events import (
 )
 from dsp.models import Models
 from dsp.preprocessing.damage import DROPOUT
-from dsp.preprocessing.sound import Break, Sound
+from dsp.preprocessing.sound import Sound
 from dsp.samples import HOP, RATE, STEP_HOPS
 from dsp.spots import Spots
 
-Input = Break | ActivityChange | FirstGuess | Detection  # what the pipeline hands to a stay
+
+class Discontinuity(NamedTuple):
+    """Sound was lost here, or repairs to it began. Earlier breaths are then no guide to later ones."""
+
+    hop: int
+
+    @property
+    def decision_hop(self) -> int:
+        return self.hop + 1
+
+
+Input = (
+    Discontinuity | ActivityChange | FirstGuess | Detection
+)  # what the pipeline hands to a contact
 Finding = StateChange | BreathingHeard | BreathSpan  # what it finds itself
 
 _CLASSIFIED_HOPS = round(SHORTEST_SECONDS * RATE / HOP)
@@ -50,12 +63,12 @@ _SHORTEST_WHEEZE = 0.1 * RATE  # samples
 class Decided(NamedTuple):
     """An event, and the hop by which the sound had shown it. Events are given out in that order."""
 
-    decided_hop: int
+    decision_hop: int
     event: Event
 
 
 class Shared(NamedTuple):
-    """What all stays of a run share."""
+    """What all contacts of a run share."""
 
     models: Models
     clock: Clock
@@ -63,7 +76,7 @@ class Shared(NamedTuple):
     spots: Spots
 
 
-class Stay:
+class OnChest:
     """On the chest, from the hop `start`. It is a spot once breathing has been heard in it."""
 
     def __init__(self, start: int, shared: Shared) -> None:
@@ -89,7 +102,7 @@ class Stay:
     def push(
         self, sound: Sound, equalised: Sound, inputs: Sequence[Input], end: int
     ) -> list[Decided]:
-        """The stay ends at the hop `end`. Any sound after that serves only as look-ahead."""
+        """The contact ends at the hop `end`. Any sound after that serves only as look-ahead."""
         found: list[Input | Finding] = []
         if whole := equalised.completed(STEP_HOPS):
             self._buffer.add(sound.between(whole.first, whole.last), whole.bands)
@@ -97,8 +110,8 @@ class Stay:
             steps, changes = self._states.push(whole.flags, end)
             found += [*changes, *self.tracker.push(whole, steps)]
         found += inputs
-        found.sort(key=attrgetter("decided_hop"))  # what each means depends on those before it
-        return [Decided(each.decided_hop, event) for each in found for event in self._events(each)]
+        found.sort(key=attrgetter("decision_hop"))  # what each means depends on those before it
+        return [Decided(each.decision_hop, event) for each in found for event in self._events(each)]
 
     def leave(self, time: float) -> list[Event]:
         return [*self._spans.change(time, None), *self._spots.close(time)]
@@ -113,16 +126,16 @@ class Stay:
                 return self._spots.open(self._clock.at_hop(self._start))
             case StateChange(_, start, condition):
                 return self._change_state(start, *STATES[condition])
-            case FirstGuess(decided_hop, activity) if activity == MOVE:
-                self._move_guessed_at = decided_hop
-            case FirstGuess(decided_hop):
-                self._noise_guessed_at = decided_hop
-            case Break(at):
+            case FirstGuess(decision_hop, activity) if activity == MOVE:
+                self._move_guessed_at = decision_hop
+            case FirstGuess(decision_hop):
+                self._noise_guessed_at = decision_hop
+            case Discontinuity(at):
                 self._forget(at)
         return []
 
     def _click(self, found: Detection) -> list[Event]:
-        now = found.decided_hop
+        now = found.decision_hop
         if not self._confirmation:  # a published method needs none
             return [self._marks.confirm(self._marks.add(found), now)]
         if now - self._noise_guessed_at < STEP_HOPS:
@@ -137,7 +150,7 @@ class Stay:
         counts = self._confirmation and self._confirmation.counts_at_once(mark)
         if not counts or self._is_interrupted:
             return []
-        return [self._marks.confirm(mark, mark.detection.decided_hop)]
+        return [self._marks.confirm(mark, mark.detection.decision_hop)]
 
     @property
     def _is_interrupted(self) -> bool:
@@ -225,11 +238,11 @@ class Stay:
         placement = placement_of(steps, probabilities, airflow(bands), span.inspiring)
         decision = self._confirmation.add_breath(logit, placement, weight(breath), marks)
         breath = replace(breath, crackling=round(decision.crackling, 3), place=placement.place)
-        return breath, [self._marks.confirm(mark, span.decided_hop) for mark in decision.confirmed]
+        return breath, [self._marks.confirm(mark, span.decision_hop) for mark in decision.confirmed]
 
 
 class OffChest:
-    """The time between two stays. It has no breaths, and says only why nothing can be heard."""
+    """The time between two contacts. It has no breaths, and says only why nothing can be heard."""
 
     breath_start = None
 
@@ -244,8 +257,8 @@ class OffChest:
     ) -> list[Decided]:
         whole = sound.completed(STEP_HOPS)
         _, changes = self._states.push(whole.flags, end) if whole else ((), [])
-        found = sorted([*changes, *inputs], key=attrgetter("decided_hop"))
-        return [Decided(each.decided_hop, event) for each in found for event in self._events(each)]
+        found = sorted([*changes, *inputs], key=attrgetter("decision_hop"))
+        return [Decided(each.decision_hop, event) for each in found for event in self._events(each)]
 
     def leave(self, time: float) -> Sequence[Event]:
         return self._spans.change(time, None)
@@ -256,11 +269,11 @@ class OffChest:
                 return self._spans.change(self._clock.at_hop(start), *STATES[condition])
             case StateChange(_, start, _):
                 return self._spans.change(self._clock.at_hop(start), "no_breathing", OFF_CHEST)
-            case FirstGuess(decided_hop):
-                self._suspected_at = decided_hop
-            case Detection(decided_hop) if not self._confirms:
-                return [self._marks.confirm(self._marks.add(finding), decided_hop)]
-            case Detection(decided_hop) if decided_hop - self._suspected_at >= STEP_HOPS:
+            case FirstGuess(decision_hop):
+                self._suspected_at = decision_hop
+            case Detection(decision_hop) if not self._confirms:
+                return [self._marks.confirm(self._marks.add(finding), decision_hop)]
+            case Detection(decision_hop) if decision_hop - self._suspected_at >= STEP_HOPS:
                 # It sounds like a chest again, so this may be the next spot's first breath.
                 return [self._marks.add(finding).click]
         return []
