@@ -4,15 +4,15 @@ import numbers
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from dsp.stay import Stay
 from numpy.typing import ArrayLike
 
+from dsp.contact import OnChest
 from dsp.crackles.detector import Detector
 from dsp.events import Event
 from dsp.models import load_models
 from dsp.papers.pinho import Pinho
 from dsp.papers.pinho_settings import PinhoSettings
-from dsp.pipeline import NewStay, Pipeline, Segmenter
+from dsp.pipeline import NewContact, Pipeline, Segmenter
 from dsp.spots import SpotKey
 from dsp.stages.network import shipped
 from dsp.stages.resample import HIGHEST_RATE, LOWEST_RATE
@@ -120,12 +120,12 @@ def whole_rate(rate: Any) -> int:
     return round(float(rate))
 
 
-def build_pipeline(rate: Any, method: Method, new_stay: NewStay = Stay) -> Pipeline:
+def build_pipeline(rate: Any, method: Method, new_contact: NewContact = OnChest) -> Pipeline:
     method.check_at_hand("This sound", "choose another detector")
     segmenters = [_segmenter(name) for name in method.segments]
     shift = method.calibration.shift if method.calibration else 0
     models = load_models(shift, method.weights_file.part if method.weights_file else shipped)
-    return Pipeline(whole_rate(rate), models, _other_detector(method), segmenters, new_stay)
+    return Pipeline(whole_rate(rate), models, _other_detector(method), segmenters, new_contact)
 
 
 def _other_detector(method: Method) -> Detector | None:
