@@ -10,7 +10,7 @@ from devices.files.audio_file import AudioFile
 from devices.files.together import Together, Track
 from devices.ring import RingBuffer
 from devices.simulator.patient import Chest, Patient
-from devices.source import BLOCK_SECONDS, RING_SECONDS, Tell
+from devices.source import BLOCK_SECONDS, RING_SECONDS, Notify
 from dsp.samples import Samples
 
 
@@ -21,7 +21,7 @@ class Player:
     `buffer_seconds` it is as impatient as a device with such a buffer, and loses what comes too late.
     """
 
-    can_wait = True
+    is_capture = False
     simulated = False
     trouble: str | None = None
 
@@ -46,7 +46,7 @@ class Player:
         self._paces_itself = True
         self._blocks = in_blocks(sound, self.block)
         self._files = files
-        self._tell: Tell = lambda _: None
+        self._notify: Notify = lambda _: None
         self._told: set[str] = set()
 
     @classmethod
@@ -77,8 +77,8 @@ class Player:
     def warnings(self) -> Sequence[str]:
         return [warning for file in self._files for warning in file.warnings]
 
-    def start(self, tell: Tell) -> None:
-        self._tell = tell
+    def start(self, notify: Notify) -> None:
+        self._notify = notify
         self._tell_warnings()
         if self._paces_itself:
             threading.Thread(target=self._play, name="player", daemon=True).start()
@@ -130,4 +130,4 @@ class Player:
         for warning in self.warnings:
             if warning not in self._told:
                 self._told.add(warning)
-                self._tell(warning)
+                self._notify(warning)

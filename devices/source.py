@@ -10,13 +10,13 @@ BLOCK_SECONDS = 512 / 44100
 RING_SECONDS = 10
 CAPTURE_RING_SECONDS = 180  # a device can't wait, not even for the first run's compiling
 
-Tell = Callable[[str], None]
+Notify = Callable[[str], None]
 
 
 class Source(Protocol):
     name: str
     rate: int
-    can_wait: bool  # whether a late start loses nothing
+    is_capture: bool  # a microphone or a stream, which can't wait as a file or a simulator can
     simulated: bool
     ring: RingBuffer  # closed when the sound ends
     channel_numbers: Sequence[int]  # what the user calls each of the ring's columns
@@ -27,8 +27,8 @@ class Source(Protocol):
     def warnings(self) -> Sequence[str]:
         """About the sound, for its result."""
 
-    def start(self, tell: Tell) -> None:
-        """Begin to fill `ring`. `tell` takes messages for the user, from any thread."""
+    def start(self, notify: Notify) -> None:
+        """Begin to fill `ring`. `notify` takes messages for the user, from any thread."""
 
     def stop(self) -> bool:
         """Close `ring`, within a second or so. False if a driver had to be left hanging."""

@@ -16,7 +16,7 @@ from streamer.commands.help import example_of
 from streamer.commands.lab import fitting, looking, papers, scoring
 from streamer.commands.options import say
 from streamer.live.console.terminal import ERRORS
-from streamer.live.ending import reader_is_gone
+from streamer.live.shutdown import reader_is_gone
 from streamer.version import __version__
 
 

@@ -12,7 +12,7 @@ from devices.errors import InputError
 from devices.limits import MOST_AT_ONCE
 from devices.listing import Device, choose, find_again, list_devices
 from devices.ring import RingBuffer
-from devices.source import BLOCK_SECONDS, CAPTURE_RING_SECONDS, Tell
+from devices.source import BLOCK_SECONDS, CAPTURE_RING_SECONDS, Notify
 from dsp.samples import Samples
 
 PREFERRED_RATE = 44100
@@ -54,7 +54,8 @@ class Microphone:
     becomes a gap in the ring buffer.
     """
 
-    can_wait = simulated = False
+    is_capture = True
+    simulated = False
 
     def __init__(
         self,
@@ -68,7 +69,7 @@ class Microphone:
         self.warnings: Sequence[str] = ()
         self.overflows = 0
         self._wanted, self._channel, self._block = name, channel, block
-        self._tell: Tell = lambda _: None
+        self._notify: Notify = lambda _: None
         self._opened = threading.Event()
         self._started = threading.Event()
         self._stopping = threading.Event()
@@ -97,16 +98,16 @@ class Microphone:
         advice = _asio_advice(self.device)
         return f"{self.name} gives {opened} channel(s).{advice}" if advice else ""
 
-    def start(self, tell: Tell) -> None:
-        self._tell = tell
+    def start(self, notify: Notify) -> None:
+        self._notify = notify
         for warning in self.warnings:
-            tell(warning)
+            notify(warning)
         if self.device.routed:
-            tell(
+            notify(
                 f"The system decides what is behind the input {self.name!r}. Pin one with --device."
             )
         if self.rate != PREFERRED_RATE:
-            tell(f"{self.name} refuses {PREFERRED_RATE} Hz, so it runs at {self.rate} Hz.")
+            notify(f"{self.name} refuses {PREFERRED_RATE} Hz, so it runs at {self.rate} Hz.")
         self._clock = Clock(self.ring, self.rate)
         self._started.set()
         threading.Thread(target=self._watch, name="watchdog", daemon=True).start()
@@ -221,7 +222,7 @@ class Microphone:
             if self._streaming and not self._lost.is_set() and not idle_polls:
                 if self.trouble:
                     self.trouble = None
-                    self._tell(
+                    self._notify(
                         f"{self.name} is back." + (_TAP_ADVICE if self.device.number else "")
                     )
                 elif lost := clock.lost_frames():
@@ -233,6 +234,6 @@ class Microphone:
                 self._lost.set()
             if (stalled or self._lost.is_set()) and not self.trouble:
                 self.trouble = f"{self.name} stopped delivering sound. Check its cable; retrying."
-                self._tell(self.trouble)
+                self._notify(self.trouble)
             if self.trouble:
                 self.ring.skip(clock.owed_frames())

@@ -15,7 +15,7 @@ from devices.plain.layout import Layout, Noise, Unreadable
 from devices.plain.reader import SampleReader
 from devices.plain.signs import ORDER_LOST, Piece, Sign
 from devices.ring import RingBuffer
-from devices.source import CAPTURE_RING_SECONDS, RING_SECONDS, Tell
+from devices.source import CAPTURE_RING_SECONDS, RING_SECONDS, Notify
 from dsp.samples import Samples
 
 _TICK_SECONDS, _RETRY_SECONDS = 0.1, 0.5
@@ -41,13 +41,14 @@ class Stream:
     `seconds`, sound that is late is no longer waited for.
     """
 
-    can_wait = simulated = False
+    is_capture = True
+    simulated = False
 
     def __init__(
         self,
         link: Link,
         given: Layout,
-        tell: Tell,
+        notify: Notify,
         paced: bool,
         any_order: bool = False,
         seconds: float | None = None,
@@ -57,7 +58,7 @@ class Stream:
         self.trouble: str | None = None
         self.error: InputError | None = None
         self.warnings: list[str] = []
-        self._link, self._tell, self._clock = link, tell, clock
+        self._link, self._notify, self._clock = link, notify, clock
         self._reader = SampleReader(given, joined=link.is_device)
         self._paced = paced and not link.is_device
         self._any_order = any_order
@@ -72,8 +73,8 @@ class Stream:
         threading.Thread(target=self._run, name="stream", daemon=True).start()
         self._await_opening()
 
-    def start(self, tell: Tell) -> None:
-        self._tell = tell
+    def start(self, notify: Notify) -> None:
+        self._notify = notify
         self._go.set()
 
     def stop(self) -> bool:
@@ -83,9 +84,9 @@ class Stream:
 
     def _await_opening(self) -> None:
         if not self._known.wait(_WAITING_SECONDS):
-            self._tell(f"Waiting for samples from {self.name}. Ctrl-C ends it.")
+            self._notify(f"Waiting for samples from {self.name}. Ctrl-C ends it.")
         if not self._known.wait(_HINT_SECONDS) and self._link.is_device:
-            self._tell(f"{self.name} has sent no samples yet. {_COMMAND_HINT}")
+            self._notify(f"{self.name} has sent no samples yet. {_COMMAND_HINT}")
         while not self._known.wait(0.2):  # Windows delivers no signal during a wait
             pass
         if self.error and not self.rate:
@@ -241,9 +242,9 @@ class Stream:
     def _set_trouble(self, trouble: str | None) -> None:
         if trouble != self.trouble:
             self.trouble = trouble
-            self._tell(trouble or f"{self.name} is back.")
+            self._notify(trouble or f"{self.name} is back.")
 
     def _warn(self, words: str) -> None:
         if (warning := f"{self.name} {words}") not in self.warnings:
             self.warnings.append(warning)
-            self._tell(warning)
+            self._notify(warning)

@@ -11,11 +11,11 @@ from streamer.analysis.monitor import Monitor
 from streamer.chest.tracks import track_site
 from streamer.findings.trend import LONG_SECONDS
 from streamer.store.documents import NewerFormat
-from streamer.store.journal import lasted, note_the_missing_end
+from streamer.store.journal import mark_missing_end, run_duration
 from streamer.store.loading import has_result, load
 from streamer.store.method import Method
 from streamer.store.recording import SavedRecording, is_recording, open_sound, spot_keys
-from streamer.store.result import Result, collect
+from streamer.store.result import Result, add_events
 
 COUNT_AS_SHIPPED = "count it as shipped with --detector bedside"
 
@@ -40,7 +40,7 @@ def method_for(file: AudioFile, chosen: Method | None) -> Method:
     return chosen or (file.method if isinstance(file, SavedRecording) else Method())
 
 
-def set_aside(file: AudioFile, method: Method) -> list[str]:
+def changed_method_warnings(file: AudioFile, method: Method) -> list[str]:
     """Warnings, if a recording was made with own weights or an own detector that `method` lacks."""
     try:
         return method.warnings_after(method_for(file, None))
@@ -52,7 +52,7 @@ def analyze_file(
     file: AudioFile, chosen: Method | None, pipeline: Pipeline | None = None
 ) -> Result:
     method = method_for(file, chosen)
-    method.check_at_hand(file.name, COUNT_AS_SHIPPED)
+    method.check_available(file.name, COUNT_AS_SHIPPED)
     monitor = Monitor(file.rate, method, pipeline=pipeline)
     source = {"name": file.name, "sample_rate": file.rate}
     if isinstance(file, SavedRecording):
@@ -67,13 +67,13 @@ def analyze_file(
     for key in spot_keys(file):
         monitor.press(key)
     for block in file.blocks():
-        collect(result, monitor.push(block))
-    collect(result, monitor.finish())
+        add_events(result, monitor.push(block))
+    add_events(result, monitor.finish())
     result.duration = monitor.duration
     if result.duration >= LONG_SECONDS and type(file) is AudioFile:
         source |= {"began": moment} if "T" in (moment := tagged_date(file.path) or "") else {}
     result.warnings = [*file.warnings, *monitor.warnings]
     if isinstance(file, SavedRecording):
-        result.warnings += set_aside(file, method)
-        note_the_missing_end(result, lasted(file.path.parent))
+        result.warnings += changed_method_warnings(file, method)
+        mark_missing_end(result, run_duration(file.path.parent))
     return result

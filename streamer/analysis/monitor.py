@@ -18,7 +18,7 @@ from dsp.stages.network import shipped
 from dsp.stages.resample import HIGHEST_RATE, LOWEST_RATE
 from streamer.analysis.blas import one_blas_thread
 from streamer.analysis.detector_adapter import DetectorAdapter
-from streamer.findings.reading import Reader, Reading
+from streamer.findings.reading import Reading, ReadingTracker
 from streamer.findings.trend import Trend
 from streamer.store.method import FilePath, Method
 from streamer.store.method.own_detector import Definition
@@ -52,7 +52,7 @@ class Monitor:
             self._method = detector
         else:
             self._method = Method.chosen(detector, parameters, segments, calibration, weights)
-        self._reader = Reader()
+        self._tracker = ReadingTracker()
         self._finished = False
         # These are for cracklescope's own screens to look at.
         self.pipeline = pipeline or build_pipeline(sample_rate, self._method)
@@ -85,7 +85,7 @@ class Monitor:
     def summary(self) -> dict[str, Any]:
         """This spot's reading so far, with the fields of a result's. After `finish`, the last spot's."""
         over = self.reading.earlier
-        own = over[-1].summary if self._finished and over else self._reader.of_the_spot
+        own = over[-1].summary if self._finished and over else self._tracker.of_the_spot
         return summary_fields(own)
 
     @property
@@ -97,14 +97,14 @@ class Monitor:
 
     @property
     def reading(self) -> Reading:
-        return self._reader.reading
+        return self._tracker.reading
 
     def _with_episodes(self, events: list[Event]) -> list[Event]:
         """Each follows the breath that opens or closes it."""
         return [each for event in events for each in (event, *self.trend.add(event))]
 
     def _read(self, events: list[Event]) -> list[Event]:
-        self.readings = list(map(self._reader.add, events))
+        self.readings = list(map(self._tracker.add, events))
         return events
 
 
@@ -121,7 +121,7 @@ def whole_rate(rate: Any) -> int:
 
 
 def build_pipeline(rate: Any, method: Method, new_contact: NewContact = OnChest) -> Pipeline:
-    method.check_at_hand("This sound", "choose another detector")
+    method.check_available("This sound", "choose another detector")
     segmenters = [_segmenter(name) for name in method.segments]
     shift = method.calibration.shift if method.calibration else 0
     models = load_models(shift, method.weights_file.part if method.weights_file else shipped)

@@ -24,8 +24,8 @@ from streamer.chest.sites import TOURS
 from streamer.cohort.workers import cores
 from streamer.dashboard.app import Dashboard
 from streamer.dashboard.canvas import Line
-from streamer.live.channel import Channel, Tap
-from streamer.live.plan import Live, Plan
+from streamer.live.channel import Channel, ChannelSpec
+from streamer.live.run import LiveRun, RunOptions
 from streamer.live.session import Session
 from streamer.store.method import Method
 
@@ -47,7 +47,7 @@ class _UnseenDashboard(Dashboard):
     """Composes every frame as for a terminal, and notes when each mark is painted."""
 
     def __init__(self, session: Session) -> None:
-        super().__init__(Live(session, Plan(several=len(session.channels) > 1)))
+        super().__init__(LiveRun(session, RunOptions(several=len(session.channels) > 1)))
         # For each channel: when a frame was drawn, and the newest mark in it.
         self.drawn: list[list[tuple[float, float]]] = [[] for _ in session.channels]
 
@@ -154,8 +154,8 @@ def many_channels(method: Method, channels: int, seconds: float) -> dict[str, An
     player = Player(
         "benchmark", chest.rate, [sound], channels=channels, buffer_seconds=_DEVICE_BUFFER_SECONDS
     )
-    taps = [Tap(n, site) for n, site in enumerate(TOURS["full"][:channels], 1)]
-    session = Session(player, method, lambda _: None, taps, seconds, labelled=True)
+    specs = [ChannelSpec(n, site) for n, site in enumerate(TOURS["full"][:channels], 1)]
+    session = Session(player, method, lambda _: None, specs, seconds, labelled=True)
     backlog = [0]
     session.listeners.append(
         lambda _: backlog.append(player.ring.sample_count - session.sample_count)

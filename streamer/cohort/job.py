@@ -13,7 +13,7 @@ from dsp.events import DETECTOR_VERSION
 from streamer.analysis.files import analyze_file, method_for
 from streamer.cohort.plan import Item
 from streamer.cohort.wording import describe, without_folders
-from streamer.store.dates import Heard
+from streamer.store.dates import RecordingDate
 from streamer.store.documents import read_json
 from streamer.store.exports import formats
 from streamer.store.exports.ledger import DOCUMENTS, EVERY_SUFFIX, Note
@@ -156,7 +156,10 @@ def _date(file: AudioFile, job: Job) -> str | None:
         began = began_at(file.source)
         return began.date().isoformat() if began else None
     date = tagged_date(file.path)
-    if not date or Heard(date, date, "metadata").as_of(datetime.now().astimezone()).doubtful:
+    if (
+        not date
+        or RecordingDate(date, date, "metadata").as_of(datetime.now().astimezone()).doubtful
+    ):
         return None
     return date[:10]
 

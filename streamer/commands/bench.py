@@ -69,7 +69,7 @@ def bench(
     from devices.simulator.patient import Patient
     from streamer.bench import first_verdict, latency, processes, soak, tables
     from streamer.cohort.workers import cores, progress
-    from streamer.live.ending import quieten_c_libraries
+    from streamer.live.shutdown import quieten_c_libraries
     from streamer.live.warmup import warm_up
     from streamer.store.documents import write_json
     from streamer.store.method import DETECTORS, Method

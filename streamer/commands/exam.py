@@ -107,10 +107,10 @@ def exam(
     hear: shared.Hear = None,
 ) -> None:
     """Walk the chest site by site, hands-free, saving each."""
-    from streamer.commands.wiring import open_hearing
+    from streamer.commands.wiring import open_playthrough
     from streamer.exam import run, setup, sources
     from streamer.live.console.terminal import has_screen
-    from streamer.live.ending import quieten_c_libraries
+    from streamer.live.shutdown import quieten_c_libraries
     from streamer.store import dates
 
     if sum(map(bool, (demo, folder, device))) > 1:
@@ -129,7 +129,7 @@ def exam(
     environment = setup.Environment(
         speed,
         shared.profile_named(profile_name),
-        partial(open_hearing, hear),
+        partial(open_playthrough, hear),
         is_heard=hear is not None,
         say=shared.say,
         has_screen=has_screen(sys.stdin, sys.stdout),

@@ -55,30 +55,30 @@ def demo(
     from devices.player import Player
     from devices.simulator.patient import PATIENTS, Patient
     from devices.simulator.walk import walk
-    from streamer.commands.wiring import monitor, open_hearing
+    from streamer.commands.wiring import monitor, open_playthrough
     from streamer.live import inputs
-    from streamer.live.channel import Tap
-    from streamer.live.plan import Plan
+    from streamer.live.channel import ChannelSpec
+    from streamer.live.run import RunOptions
 
     method = chosen_method(detector, parameters, segments, calibration, weights)
     names = chosen_sites(sites, tour)
     patient = patient or ("bases" if names else None)
     patient = patient and one_of("--patient", patient, [*PATIENTS, "bases"])
-    title, taps = f"simulated patient ({patient or 'spot by spot'})", [Tap()]
+    title, specs = f"simulated patient ({patient or 'spot by spot'})", [ChannelSpec()]
     if not patient:
         player = Player(title, _DEMO_RATE, walk(seed, _DEMO_RATE), speed)
         player.simulated = True
     elif patient == "bases":
         names = names or _DEMO_SITES
-        taps = inputs.several_taps("all", names, "The patient", len(names), say)
+        specs = inputs.several_specs("all", names, "The patient", len(names), say)
         player = Player.of_patient(inputs.simulated_chest(names, seed), title, speed)
     elif names:
         raise typer.BadParameter("Only bases has several sites.", param_hint="--patient")
     else:
         player = Player.of_patient(Patient(PATIENTS[patient], seed), title, speed)
-    hearing = open_hearing(hear, None, speed)
-    plan = Plan(method, taps, patient == "bases", seconds, save, jsonl, hearing)
-    monitor(player, replace(plan, sound=shared.saves_sound(save, no_sound)))
+    playthrough = open_playthrough(hear, None, speed)
+    options = RunOptions(method, specs, patient == "bases", seconds, save, jsonl, playthrough)
+    monitor(player, replace(options, sound=shared.saves_sound(save, no_sound)))
 
 
 def listen(
@@ -118,16 +118,16 @@ def listen(
     from devices.capture.microphone import Microphone
     from devices.capture.stream import Stream
     from devices.source import Source
-    from streamer.commands.wiring import monitor, open_hearing
+    from streamer.commands.wiring import monitor, open_playthrough
     from streamer.live import inputs
-    from streamer.live.ending import quieten_c_libraries
-    from streamer.live.plan import Plan
+    from streamer.live.run import RunOptions
+    from streamer.live.shutdown import quieten_c_libraries
 
     method = chosen_method(detector, parameters, segments, calibration, weights)
     profile = profile_named(profile_name)
     channels, names = shared.channel_list(channel, MOST_AT_ONCE), chosen_sites(sites, tour)
     several = inputs.are_several(channels, names)
-    taps = [] if several else [inputs.one_tap(channels, names)]
+    specs = [] if several else [inputs.one_spec(channels, names)]
     layout = shared.chosen_layout(rate, encoding, channel_count)
     sound = shared.saves_sound(save, no_sound)
     if (device and stream) or (not stream and (layout or baud)):
@@ -148,14 +148,16 @@ def listen(
         if several and not isinstance(channels, tuple) and source.shortfall:
             say(source.shortfall)
     if several or isinstance(channels, tuple):  # this also checks that the source has them
-        every = inputs.several_taps(
+        every = inputs.several_specs(
             channels, names if several else (), source.name, source.ring.channels, say
         )
-        taps = taps or every
+        specs = specs or every
     if profile_name != "generic":
         say(f"{profile.title}, {profile.band_hz[0]}-{profile.band_hz[1]} Hz. {profile.setup}")
-    plan = Plan(method, taps, several, seconds, save, jsonl, open_hearing(hear, heard_by), profile)
-    monitor(source, replace(plan, patient=name, sound=sound))
+    options = RunOptions(
+        method, specs, several, seconds, save, jsonl, open_playthrough(hear, heard_by), profile
+    )
+    monitor(source, replace(options, patient=name, sound=sound))
 
 
 def replay(
@@ -188,10 +190,10 @@ def replay(
     hear: shared.Hear = None,
 ) -> None:
     """Monitor a file, paced as a live stream. In a terminal you can pause, step and loop."""
-    from streamer.analysis.files import set_aside
-    from streamer.commands.wiring import monitor, open_hearing
+    from streamer.analysis.files import changed_method_warnings
+    from streamer.commands.wiring import monitor, open_playthrough
     from streamer.live import inputs
-    from streamer.live.plan import Plan
+    from streamer.live.run import RunOptions
 
     method = chosen_method(detector, parameters, segments, calibration, weights)
     channels, names = shared.channel_list(channel, MOST_AT_ONCE), chosen_sites(sites, tour)
@@ -201,14 +203,16 @@ def replay(
     if began := shared.start_time(start):
         chosen = chosen.begun_at(began)
     for warning in dict.fromkeys(
-        warning for file in chosen.sound.files for warning in set_aside(file, method)
+        warning for file in chosen.sound.files for warning in changed_method_warnings(file, method)
     ):
         say(warning)
     next(chosen.sound.blocks())  # a file without samples is refused before the screen opens
-    hearing = open_hearing(hear, None, speed)
-    plan = Plan(method, chosen.taps, chosen.several, seconds, save, jsonl, hearing)
-    plan = replace(plan, files=chosen.sound, heard=chosen.heard, patient=name or chosen.patient)
-    monitor(chosen.player(speed), replace(plan, sound=shared.saves_sound(save, no_sound)))
+    playthrough = open_playthrough(hear, None, speed)
+    options = RunOptions(method, chosen.specs, chosen.several, seconds, save, jsonl, playthrough)
+    options = replace(
+        options, files=chosen.sound, heard=chosen.heard, patient=name or chosen.patient
+    )
+    monitor(chosen.player(speed), replace(options, sound=shared.saves_sound(save, no_sound)))
 
 
 def devices(
@@ -225,7 +229,7 @@ def devices(
 ) -> None:
     """List the sound inputs, with a level meter to find the right one, and the outputs."""
     from streamer.live.console.meters import show_inputs
-    from streamer.live.ending import quieten_c_libraries
+    from streamer.live.shutdown import quieten_c_libraries
 
     quieten_c_libraries()
     show_inputs(seconds or (None if has_screen(sys.stdout) else 0.7))
@@ -263,7 +267,7 @@ def doctor(
     from devices.capture.microphone import Microphone
     from devices.player import Player
     from streamer.doctor import guide
-    from streamer.live.ending import quieten_c_libraries
+    from streamer.live.shutdown import quieten_c_libraries
     from streamer.store.recording import open_sound
 
     profile = profile_named(profile_name)

@@ -8,12 +8,13 @@ import typer
 from devices.listing import Device
 from devices.playback.speaker import Speaker
 from devices.source import Source
-from streamer.live.plan import Live, Plan
-from streamer.live.playback.hearing import SPEEDS, Hearing
-from streamer.live.run import run
+from streamer.live.playback.playthrough import SPEEDS, Playthrough
+from streamer.live.run import LiveRun, RunOptions, run
 
 
-def open_hearing(output: str | None, source: Device | None, speed: float = 1) -> Hearing | None:
+def open_playthrough(
+    output: str | None, source: Device | None, speed: float = 1
+) -> Playthrough | None:
     """An empty name stands for the system's output."""
     if output is None:
         return None
@@ -23,14 +24,14 @@ def open_hearing(output: str | None, source: Device | None, speed: float = 1) ->
         )
     speaker = Speaker(output or None, source)
     atexit.register(speaker.close)
-    return Hearing(speaker, speed)
+    return Playthrough(speaker, speed)
 
 
-def monitor(source: Source, plan: Plan) -> NoReturn:
-    raise typer.Exit(run(source, plan, _dashboard))
+def monitor(source: Source, options: RunOptions) -> NoReturn:
+    raise typer.Exit(run(source, options, _dashboard))
 
 
-def _dashboard(live: Live) -> str:
+def _dashboard(live: LiveRun) -> str:
     from streamer.dashboard.app import show_dashboard  # Textual is slow to load
 
     return show_dashboard(live)

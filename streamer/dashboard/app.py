@@ -14,9 +14,9 @@ from streamer.dashboard.canvas import Line
 from streamer.dashboard.help import help_screen
 from streamer.dashboard.host import LiveApp
 from streamer.dashboard.view import Snapshot, View
-from streamer.live.ending import leaving_a_dead_terminal
-from streamer.live.plan import Live
 from streamer.live.playback.transport import Transport
+from streamer.live.run import LiveRun
+from streamer.live.shutdown import exit_if_screen_hangs
 
 _TREND_FROM_SECONDS = 120  # when its key is first shown
 _REPLAY_KEYS: dict[str, Callable[[Transport], None]] = {
@@ -47,15 +47,15 @@ class Dashboard(LiveApp):
         Binding("j", "spot_key('join')"),
     ]
 
-    def __init__(self, live: Live) -> None:
-        session, plan, transport = live.session, live.plan, live.transport
-        super().__init__(live.stop, plan.hearing)
+    def __init__(self, live: LiveRun) -> None:
+        session, options, transport = live.session, live.options, live.transport
+        super().__init__(live.stop, options.playthrough)
         self.session = session
         self.transport = transport
-        self._title = f"{plan.patient} · {session.title}" if plan.patient else session.title
-        self._has_map = plan.several
+        self._title = f"{options.patient} · {session.title}" if options.patient else session.title
+        self._has_map = options.several
         self.views = [
-            View(session, channel, plan.profile, live.messages) for channel in session.channels
+            View(session, channel, options.profile, live.messages) for channel in session.channels
         ]
         self.shots: dict[int, Snapshot] = {}  # of the channels that are on screen
         self.started = False
@@ -112,11 +112,11 @@ class Dashboard(LiveApp):
         if self.transport and (
             self.transport.loop or self.transport.behind or session.done.is_set()
         ):
-            session.tell(
+            session.notify(
                 "That key works only while a replay is at sound that it has not yet played."
             )
         elif action == "join" and len(reading.earlier) < (1 if reading.spot else 2):
-            session.tell("There is no earlier spot to join this one to.")
+            session.notify("There is no earlier spot to join this one to.")
         else:
             session.channel.press(SpotKey(0, action, label))
 
@@ -145,7 +145,7 @@ class Dashboard(LiveApp):
         self._redraw()
 
     def action_open_number(self, number: int) -> None:
-        numbers = [channel.tap.channel for channel in self.session.channels]
+        numbers = [channel.spec.number for channel in self.session.channels]
         if self._has_map and number in numbers:
             self._on_map = False
             self.action_choose(numbers.index(number) - self.session.chosen)
@@ -175,7 +175,7 @@ class Dashboard(LiveApp):
         if not self._on_map:
             return panels.screen(self.shots[session.chosen], width, height, status)
         sites = [
-            chest_map.Site(channel.tap.channel or 1, channel.site, self.shots[n])
+            chest_map.Site(channel.spec.number or 1, channel.site, self.shots[n])
             for n, channel in enumerate(session.channels)
         ]
         run = chest_map.Whole(self._title, self.views[0].news(), status, session.is_live)
@@ -214,10 +214,10 @@ class Dashboard(LiveApp):
             self.wake()
 
 
-def show_dashboard(live: Live) -> str:
+def show_dashboard(live: LiveRun) -> str:
     """Returns when the screen has closed: with the reason, if it failed and listening should go on."""
     app = Dashboard(live)
-    with leaving_a_dead_terminal(live.until_safe):
+    with exit_if_screen_hangs(live.wait_until_saved):
         app.show()
     if app.started:
         live.session.start()  # if the screen closed before it could

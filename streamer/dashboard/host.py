@@ -19,15 +19,15 @@ from textual.widget import Widget
 from streamer.dashboard import canvas, playing
 from streamer.dashboard.canvas import Line
 from streamer.live.console.terminal import ASCII, shows_unicode
-from streamer.live.playback.hearing import Hearing
+from streamer.live.playback.playthrough import Playthrough
 
 REDRAW_SECONDS = 0.16  # a column of the timeline; a mark is drawn at once
-_HEARING_KEYS: dict[str, Callable[[Hearing], None]] = {
-    "m": Hearing.switch,
-    "plus,equals_sign": lambda hearing: hearing.turn(1),
-    "minus,underscore": lambda hearing: hearing.turn(-1),
-    "b": Hearing.switch_band,
-    "a": Hearing.play_again,
+_PLAYTHROUGH_KEYS: dict[str, Callable[[Playthrough], None]] = {
+    "m": Playthrough.switch,
+    "plus,equals_sign": lambda playthrough: playthrough.turn(1),
+    "minus,underscore": lambda playthrough: playthrough.turn(-1),
+    "b": Playthrough.switch_band,
+    "a": Playthrough.play_again,
 }
 # An old mouse report; and letters of any other encoding, with a space that came in the same breath.
 _NO_KEYS = re.compile(rb"\x1b\[M...|[\x80-\xff]+ ?", re.DOTALL)
@@ -63,15 +63,15 @@ class LiveApp(App[None]):
     ENABLE_COMMAND_PALETTE = False
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("q,Q,ctrl+c,ctrl+q", "stop", priority=True),
-        *(Binding(keys, f"hear({keys!r})") for keys in _HEARING_KEYS),
+        *(Binding(keys, f"hear({keys!r})") for keys in _PLAYTHROUGH_KEYS),
     ]
 
-    def __init__(self, stop: threading.Event, hearing: Hearing | None) -> None:
+    def __init__(self, stop: threading.Event, playthrough: Playthrough | None) -> None:
         super().__init__()
         self.stop = stop
-        self.hearing = hearing
-        if hearing:
-            hearing.change_listeners.append(lambda: self.wake())
+        self.playthrough = playthrough
+        if playthrough:
+            playthrough.change_listeners.append(lambda: self.wake())
         self.picture = Picture()
         self.failure = ""  # why the screen closed, if nobody asked it to
         self._in_ascii = not shows_unicode()
@@ -117,8 +117,8 @@ class LiveApp(App[None]):
         self.wake()
 
     def action_hear(self, keys: str) -> None:
-        if self.hearing:
-            _HEARING_KEYS[keys](self.hearing)
+        if self.playthrough:
+            _PLAYTHROUGH_KEYS[keys](self.playthrough)
             self.wake()
 
     def paint(self, lines: list[Line]) -> None:
@@ -142,20 +142,22 @@ class LiveApp(App[None]):
                 due = loop.time() + REDRAW_SECONDS
                 loop.call_at(due + 0.001, woken.set)
             width, height = self.size
-            lines = self.draw(width, height - 1 if self.hearing else height, is_full_redraw)
+            lines = self.draw(width, height - 1 if self.playthrough else height, is_full_redraw)
             if lines is None:
                 break
-            self.paint(_with_hearing(lines, self.hearing, width) if self.hearing else lines)
+            self.paint(
+                _with_playthrough(lines, self.playthrough, width) if self.playthrough else lines
+            )
             await woken.wait()
             woken.clear()
         self.exit()
 
 
-def _with_hearing(lines: list[Line], hearing: Hearing, width: int) -> list[Line]:
-    if hearing.again and (at := hearing.speaker.again_at) is not None:
+def _with_playthrough(lines: list[Line], playthrough: Playthrough, width: int) -> list[Line]:
+    if playthrough.again and (at := playthrough.speaker.again_at) is not None:
         title = "last breath again, at half speed"
-        lines = playing.with_breath(lines, title, hearing.again, at, width)
-    return [*lines, playing.hearing_line(hearing, width)]
+        lines = playing.with_breath(lines, title, playthrough.again, at, width)
+    return [*lines, playing.playthrough_line(playthrough, width)]
 
 
 class _Decoder:

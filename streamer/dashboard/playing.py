@@ -6,20 +6,20 @@ from dsp.events import Crackle
 from streamer.dashboard import canvas
 from streamer.dashboard.badges import CRACKLE_MARKS
 from streamer.dashboard.canvas import Line, box, runs, spread, text
-from streamer.live.playback.hearing import Hearing
+from streamer.live.playback.playthrough import Playthrough
 from streamer.live.playback.sound_buffer import HeardBreath
 from streamer.live.playback.transport import Transport
 from streamer.words.text import clock
 
-_HEARING_KEYS = "m on/off  +/- volume  b band  a again "
+_PLAYTHROUGH_KEYS = "m on/off  +/- volume  b band  a again "
 
 
-def hearing_line(hearing: Hearing, width: int) -> Line:
-    on, volume_db, band = hearing.speaker.settings
+def playthrough_line(playthrough: Playthrough, width: int) -> Line:
+    on, volume_db, band = playthrough.speaker.settings
     state = text("on ", canvas.GOOD) if on else text("OFF", canvas.FINE)
-    state = text("NO OUTPUT", canvas.BAD) if hearing.speaker.trouble else state
+    state = text("NO OUTPUT", canvas.BAD) if playthrough.speaker.trouble else state
     how = text(f" {volume_db:+3} dB  {'crackle band' if band else 'plain'}")
-    keys = text(_HEARING_KEYS, canvas.FAINT)
+    keys = text(_PLAYTHROUGH_KEYS, canvas.FAINT)
     return spread(text(" sound ", canvas.FAINT) + state + how, keys, width)
 
 

@@ -11,7 +11,7 @@ from dsp.samples import HOP, RATE, Samples
 from streamer.findings.reading import Reading
 from streamer.findings.trend import Trend
 from streamer.live.channel import Channel
-from streamer.live.log import Signal
+from streamer.live.history import SignalState
 from streamer.live.session import Session
 from streamer.live.warmup import compiling
 from streamer.words.breath import why_unusable
@@ -73,24 +73,26 @@ class View:
         self.session = session
         self.channel = channel
         self.profile = profile
-        self._log = channel.log
+        self._history = channel.history
         self._messages = messages
         self._message = ""
         self._message_until = 0.0
 
     def snapshot(self, sample: int | None = None, copy: bool = False) -> Snapshot:
         """By default of the present. Without `copy`, its band energies are overwritten after 47 s."""
-        log = self._log
+        history = self._history
         session = self.session
         source = self.session.source
-        sample = log.sample_count if sample is None else sample
+        sample = history.sample_count if sample is None else sample
         now = round(sample / source.rate, 6)
-        faults = log.faults.latest(sample) or []
-        state, cant_hear, _, cause = Signal("gap", True) if source.trouble else log.signal(sample)
+        faults = history.faults.latest(sample) or []
+        state, cant_hear, _, cause = (
+            SignalState("gap", True) if source.trouble else history.signal(sample)
+        )
         is_loose = cause == OFF_CHEST and bool(self.channel.label)  # one chest piece of several
         off_chest = cause == OFF_CHEST and not is_loose
         hindrance: Hindrance | None = state if is_loose else cause or state
-        origin = min(log.origin, now)
+        origin = min(history.origin, now)
         return Snapshot(
             name=self.channel.title,
             method=session.method.title,
@@ -102,31 +104,33 @@ class View:
             altered=bool(faults),
             advice=self._advice(None if off_chest else hindrance, faults),
             saving=self._saving(),
-            reading=log.reading(sample),
-            breaths=log.breaths.until(sample),
-            breath_start=log.onsets.latest(sample),
-            clicks=log.clicks.until(sample),
-            crackles=log.crackles(sample),
-            wheezes=log.wheezes.until(sample),
-            spans=log.spans(sample),
-            segments={name: log.segments[name].until(sample) for name in session.method.segments},
-            bands=log.bands.copy() if copy else log.bands,
-            hops=min(log.hops, max(int((now - origin) * RATE / HOP) - _LATE_HOPS, 0)),
-            oldest_hop=max(log.hops - len(log.bands), 0),
+            reading=history.reading(sample),
+            breaths=history.breaths.until(sample),
+            breath_start=history.onsets.latest(sample),
+            clicks=history.clicks.until(sample),
+            crackles=history.crackles(sample),
+            wheezes=history.wheezes.until(sample),
+            spans=history.spans(sample),
+            segments={
+                name: history.segments[name].until(sample) for name in session.method.segments
+            },
+            bands=history.bands.copy() if copy else history.bands,
+            hops=min(history.hops, max(int((now - origin) * RATE / HOP) - _LATE_HOPS, 0)),
+            oldest_hop=max(history.hops - len(history.bands), 0),
             origin=origin,
-            peak=log.peaks.latest(sample) or 0,
-            delay=log.delays.latest(sample),
+            peak=history.peaks.latest(sample) or 0,
+            delay=history.delays.latest(sample),
             dropped=source.ring.lost / source.rate,
             trend=self.channel.trend,
         )
 
     def add_marks(self, shot: Snapshot, sample: int | None = None) -> None:
-        log = self._log
+        history = self._history
         then = round(shot.now * self.session.source.rate)
-        sample = log.sample_count if sample is None else sample
-        if log.marked(then, sample):
-            shot.clicks[:] = log.clicks.until(sample)
-            shot.crackles[:] = log.crackles(sample)
+        sample = history.sample_count if sample is None else sample
+        if history.marked(then, sample):
+            shot.clicks[:] = history.clicks.until(sample)
+            shot.crackles[:] = history.crackles(sample)
 
     def news(self) -> str:
         """What holds for every channel: trouble with the source, or a fresh message."""

@@ -10,9 +10,9 @@ from importlib.metadata import version
 from devices.capture.profiles import Profile
 from devices.source import Source
 from streamer.doctor.checks import Check, Measurements, examine
-from streamer.live.channel import Tap
-from streamer.live.ending import asked_to_stop
+from streamer.live.channel import ChannelSpec
 from streamer.live.session import Session
+from streamer.live.shutdown import stop_requested
 from streamer.store.method import Method
 from streamer.version import __version__
 from streamer.words.text import counted, printable
@@ -46,9 +46,9 @@ def run(
     voice_codec: Callable[[], str | None],
 ) -> None:
     """`about` names the source in the report. `voice_codec` is asked once the sound has been heard."""
-    session = Session(source, method, lambda _: None, [Tap(channel)], seconds)
+    session = Session(source, method, lambda _: None, [ChannelSpec(channel)], seconds)
     measurements = Measurements(session.channel)
-    with asked_to_stop() as stop:
+    with stop_requested() as stop:
         session.start()
         while not session.done.wait(0.25):
             if stop.is_set():

@@ -46,7 +46,7 @@ class ExamApp(LiveApp):
     BINDINGS: ClassVar[list[BindingType]] = [Binding("q,Q", "leave", priority=True)]
 
     def __init__(self, runner: ExamRunner, stop: threading.Event) -> None:
-        super().__init__(stop, runner.hearing)
+        super().__init__(stop, runner.playthrough)
         self.next_patient = False
         self._runner = runner
         self._beep_due = threading.Event()

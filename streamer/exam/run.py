@@ -13,7 +13,7 @@ from streamer.exam import setup, walk
 from streamer.exam.controller import ExamController
 from streamer.exam.runner import ExamRunner
 from streamer.exam.setup import Environment, Request
-from streamer.live.ending import asked_to_stop, leaving_a_dead_terminal
+from streamer.live.shutdown import exit_if_screen_hangs, stop_requested
 from streamer.report.notes import notes_of_exam
 from streamer.store.dates import ORIGINS
 from streamer.store.exam import Exam, exams_beside, open_exam
@@ -66,7 +66,7 @@ def examine_a_walk(
     """
     with setup.started(request, source, environment) as runner:
         controller = runner.controller
-        with asked_to_stop() as stop:
+        with stop_requested() as stop:
             _wait(runner, stop)
             is_whole = not (stop.is_set() or controller.problems)
             runner.close()
@@ -105,7 +105,7 @@ def _unfinished(request: Request, source: dict[str, Any], environment: Environme
 def _finish(runner: ExamRunner, on_screen: bool) -> Outcome:
     """Lets an exam that is under way run to its end or its interruption."""
     outcome = Outcome(failed=False)
-    with asked_to_stop() as stop:
+    with stop_requested() as stop:
         if on_screen:
             outcome = _on_the_screen(runner, stop)
         else:
@@ -123,12 +123,12 @@ def _wait(runner: ExamRunner, stop: threading.Event) -> None:
 def _on_the_screen(runner: ExamRunner, stop: threading.Event) -> Outcome:
     from streamer.exam.app import ExamApp
 
-    def until_safe() -> int:
+    def wait_until_saved() -> int:
         stop.wait()
         runner.close()
         return int(bool(runner.controller.problems))
 
-    with leaving_a_dead_terminal(until_safe):
+    with exit_if_screen_hangs(wait_until_saved):
         app = ExamApp(runner, stop)
         app.show()
     failed = bool(app.failure) and not stop.is_set()

@@ -16,7 +16,7 @@ from streamer.exam.copy_reviews import copy_reviews
 from streamer.exam.sources import Run
 from streamer.exam.spot_recorder import SpotRecorder
 from streamer.exam.states import AwaitingCoughTest, Place
-from streamer.live.playback.hearing import Hearing
+from streamer.live.playback.playthrough import Playthrough
 from streamer.live.session import Session
 
 
@@ -24,10 +24,10 @@ class ExamRunner:
     """The analysis thread, the keys and the screen all use the controller, under one lock."""
 
     def __init__(
-        self, controller: ExamController, profile: Profile, hearing: Hearing | None = None
+        self, controller: ExamController, profile: Profile, playthrough: Playthrough | None = None
     ) -> None:
         self.controller = controller
-        self.hearing = hearing
+        self.playthrough = playthrough
         self._profile = profile
         self.view: View | None = None
         self.done = threading.Event()  # there is no more sound, and all of it is saved
@@ -84,7 +84,9 @@ class ExamRunner:
 
     def _run(self, run: Run) -> None:
         controller = self.controller
-        session = Session(run.source, controller.exam.method, controller.messages.append, [run.tap])
+        session = Session(
+            run.source, controller.exam.method, controller.messages.append, [run.spec]
+        )
         self._session = session
         self._spots = SpotRecorder(session.channel)
         self.view = View(session, session.channel, self._profile, controller.messages)
@@ -92,8 +94,8 @@ class ExamRunner:
         self._is_one_spot = run.place is not None
         before = len(controller.exam.stretches)
         session.channel.listeners.append(self._hear)
-        if self.hearing:
-            self.hearing.follow(session)
+        if self.playthrough:
+            self.playthrough.follow(session)
         if run.place:
             with self.locked():
                 controller.expect(run.place)

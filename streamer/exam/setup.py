@@ -14,7 +14,7 @@ from devices.capture.profiles import Profile
 from devices.errors import InputError, UsageError
 from devices.files.audio_file import AudioFile
 from devices.listing import Device
-from streamer.analysis.files import set_aside
+from streamer.analysis.files import changed_method_warnings
 from streamer.chest.file_names import is_after_cough
 from streamer.chest.reader import zone_of
 from streamer.chest.sites import STANDARD, spoken
@@ -24,8 +24,8 @@ from streamer.exam.folder import SiteFile, SiteFolder, cure
 from streamer.exam.runner import ExamRunner
 from streamer.exam.states import Place
 from streamer.exam.walk import Unassigned
-from streamer.live.channel import Tap
-from streamer.live.playback.hearing import Hearing
+from streamer.live.channel import ChannelSpec
+from streamer.live.playback.playthrough import Playthrough
 from streamer.store import dates
 from streamer.store.exam import USUAL_SECONDS, Exam, held, open_exam, patient_key, start_exam
 from streamer.store.method import Method
@@ -49,7 +49,7 @@ class Request:
     method: Method
     name: str
     note: str
-    heard: dates.Heard | None
+    heard: dates.RecordingDate | None
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Environment:
 
     speed: float | None  # by default, a file is played as fast as it can be unless it is heard
     profile: Profile
-    open_hearing: Callable[[Device | None, float], Hearing | None]
+    open_playthrough: Callable[[Device | None, float], Playthrough | None]
     is_heard: bool
     say: Say
     has_screen: bool  # and so someone who can be asked
@@ -139,7 +139,7 @@ def started(
         walk = sources.open_walk(source, sites)
         heard = heard or sources.date_of(walk)
     start = _opened(source, files, walk, environment)
-    for warning in set_aside(walk, request.method) if walk else ():
+    for warning in changed_method_warnings(walk, request.method) if walk else ():
         environment.say(warning)
     exam = start_exam(
         request.parent,
@@ -177,13 +177,15 @@ def resumed(
         if exam.source.get("kind") == "walk":
             yield _editing_only(exam, environment)
             return
-        exam.method = exam.method.supplied_by(given)
-        exam.method.check_at_hand(folder, "begin a new exam")
+        exam.method = exam.method.with_files_from(given)
+        exam.method.check_available(folder, "begin a new exam")
         is_folder = exam.source.get("kind") == "folder"
         files = _folder_of(exam.source, exam.name).files(sites) if is_folder else {}
         today = datetime.now().astimezone()
         if needs_a_stethoscope(exam.source) and exam.dated.latest.date() != today.date():
-            exam.heard = dates.Heard(exam.dated.first, today.isoformat(timespec="seconds"), "clock")
+            exam.heard = dates.RecordingDate(
+                exam.dated.first, today.isoformat(timespec="seconds"), "clock"
+            )
         start = _opened(exam.source, files, None, environment)
         yield start(exam)
 
@@ -205,14 +207,14 @@ def _opened(
     """Opens the input and the output, and returns what starts an exam on them."""
     speed = environment.speed_of(source)
     microphone = sources.microphone(source) if needs_a_stethoscope(source) else None
-    hearing = environment.open_hearing(microphone.device if microphone else None, speed)
+    playthrough = environment.open_playthrough(microphone.device if microphone else None, speed)
 
     def start(exam: Exam) -> ExamRunner:
         controller = ExamController(exam, _is_guided(source))
-        runner = ExamRunner(controller, environment.profile, hearing)
+        runner = ExamRunner(controller, environment.profile, playthrough)
         if microphone:
             channel = source.get("channel") if microphone.ring.channels > 1 else None
-            runner.start([sources.Run(microphone, Tap(channel))])
+            runner.start([sources.Run(microphone, ChannelSpec(channel))])
         elif walk:
             runner.start([sources.of_a_walk(walk, speed)])
         elif controller.guided:

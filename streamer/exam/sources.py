@@ -22,7 +22,7 @@ from streamer.chest.reader import zone_of
 from streamer.chest.tracks import channel_named
 from streamer.exam.folder import SiteFile
 from streamer.exam.states import Place
-from streamer.live.channel import Tap
+from streamer.live.channel import ChannelSpec
 from streamer.store import dates
 from streamer.store.recording import SavedRecording, is_recording, layout_in, open_sound, spot_keys
 from streamer.store.result import began_at
@@ -39,7 +39,7 @@ class Run(NamedTuple):
     """One source, from its start to its end."""
 
     source: Source
-    tap: Tap = Tap()
+    spec: ChannelSpec = ChannelSpec()
     file: AudioFile | None = None  # that it plays
     place: Place | None = None  # if all of it is known to be of one
 
@@ -115,14 +115,16 @@ def open_walk(source: dict[str, Any], sites: list[str]) -> AudioFile:
     return file
 
 
-def date_of(walk: AudioFile) -> dates.Heard | None:
+def date_of(walk: AudioFile) -> dates.RecordingDate | None:
     if began := _began(walk):
-        return dates.Heard(began.isoformat(), began.isoformat(), "clock")
+        return dates.RecordingDate(began.isoformat(), began.isoformat(), "clock")
     return dates.of_files([walk.path])
 
 
 def of_a_walk(file: AudioFile, speed: float) -> Run:
-    return Run(Player.of_file(file, speed), Tap(keys=spot_keys(file), began=_began(file)), file)
+    return Run(
+        Player.of_file(file, speed), ChannelSpec(keys=spot_keys(file), began=_began(file)), file
+    )
 
 
 def _began(file: AudioFile) -> datetime | None:

@@ -61,13 +61,13 @@ class SpotRecorder:
         channel = self._channel
         self.start = first / self._rate
         self._label = label
-        source = channel.about | {"starts_at": round(self.start, 6)}
+        source = channel.source_fields | {"starts_at": round(self.start, 6)}
         if channel.began:
             began = channel.began + timedelta(seconds=self.start)
             source["began"] = began.isoformat(timespec="seconds")
         about = Result(source, channel.method.detector, settings=channel.method.settings())
         keys = [SpotKey(0, "start", label)] if label else []
-        self.recorder = Recorder(folder, about, channel.tell, keys=keys)
+        self.recorder = Recorder(folder, about, channel.notify, keys=keys)
         sound = np.concatenate([_NO_SOUND, *self._sound])[first - self._first :]
         self.recorder.take(sound, [Spot(0, None, label)])
         earlier = [event for event in self._events if self._is_in_the_spot(event)]

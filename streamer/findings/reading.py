@@ -60,7 +60,7 @@ class _Heard(NamedTuple):
     sounds: list[Crackle | Wheeze]
 
 
-class Reader:
+class ReadingTracker:
     """Takes one channel's events in order. Nothing from before a spot enters its reading, and the
     verdict changes only with a usable breath that ends while the chest can be heard.
     """

@@ -13,7 +13,7 @@ import numpy as np
 
 from devices.files.audio_file import AudioFile
 from devices.files.together import Track
-from devices.source import Source, Tell
+from devices.source import Notify, Source
 from dsp.events import Event
 from dsp.samples import Samples
 from dsp.spots import SpotKey
@@ -21,7 +21,7 @@ from streamer.analysis.monitor import Monitor, build_pipeline
 from streamer.chest.sites import spoken
 from streamer.findings.reading import Reading
 from streamer.findings.summary import Summary
-from streamer.live.log import Log
+from streamer.live.history import History
 from streamer.live.stagger import staggered
 from streamer.store.method import Method
 from streamer.store.recorder import Recorder
@@ -31,10 +31,10 @@ from streamer.words.faults import warnings_for
 Listener = Callable[[Samples, list[Event]], None]  # must not block
 
 
-class Tap(NamedTuple):
+class ChannelSpec(NamedTuple):
     """Which of a source's sound to analyse."""
 
-    channel: int | None = None  # as the user numbers it; None for the one that breathes
+    number: int | None = None  # as the user numbers it; None for the one that breathes
     site: str | None = None
     track: Track | None = None  # where several are played, its own
     keys: Sequence[SpotKey] = ()  # that were pressed when it was recorded
@@ -45,29 +45,35 @@ class Channel:
     """One that is `labelled` says which it is, in every message and in its result."""
 
     def __init__(
-        self, source: Source, tap: Tap, method: Method, tell: Tell, labelled: bool, turn: int = 0
+        self,
+        source: Source,
+        spec: ChannelSpec,
+        method: Method,
+        notify: Notify,
+        labelled: bool,
+        turn: int = 0,
     ) -> None:
         """`turn` is its place among the channels that share a thread."""
         self._labelled = labelled
-        self.source, self.tap, self.method, self._tell = source, tap, method, tell
+        self.source, self.spec, self.method, self._notify = source, spec, method, notify
         self.pipeline = build_pipeline(source.rate, method, staggered(turn))
         self.monitor = Monitor(source.rate, method, pipeline=self.pipeline)
         self.trend = self.monitor.trend
         self.summary = Summary()  # of the whole run
         # The clock time of its first sample, where that is known.
-        self.began = tap.began if source.can_wait else datetime.now().astimezone()
+        self.began = spec.began if not source.is_capture else datetime.now().astimezone()
         self.listeners: list[Listener] = []
         self.faults: list[str] = []  # warnings of what was done to the sound on its way here
         self.recorder: Recorder | None = None
         self._faults_found = 0
-        self._saved_keys, self._pressed = deque(tap.keys), deque[SpotKey]()
+        self._saved_keys, self._pressed = deque(spec.keys), deque[SpotKey]()
 
     @cached_property
-    def log(self) -> Log:
+    def history(self) -> History:
         """It is kept from when it is first asked for."""
-        log = Log(self.pipeline, self.source.ring, self.faults)
-        self.listeners.append(lambda samples, events: log.take(samples, events, self.reading))
-        return log
+        history = History(self.pipeline, self.source.ring, self.faults)
+        self.listeners.append(lambda samples, events: history.take(samples, events, self.reading))
+        return history
 
     @property
     def reading(self) -> Reading:
@@ -75,13 +81,13 @@ class Channel:
 
     @property
     def site(self) -> str:
-        return self.tap.site or f"channel-{self.tap.channel}"
+        return self.spec.site or f"channel-{self.spec.number}"
 
     @property
     def label(self) -> str:
         if not self._labelled:
             return ""
-        site, track, number = self.tap.site, self.tap.track, f"channel {self.tap.channel}"
+        site, track, number = self.spec.site, self.spec.track, f"channel {self.spec.number}"
         if site:
             return f"{spoken(site)} ({number})"
         if not track or track.file.name == self.source.name:
@@ -91,7 +97,7 @@ class Channel:
 
     @property
     def _origin(self) -> AudioFile | Source:
-        return self.tap.track.file if self.tap.track else self.source
+        return self.spec.track.file if self.spec.track else self.source
 
     @property
     def title(self) -> str:
@@ -102,29 +108,31 @@ class Channel:
         return [*self._origin.warnings, *self.faults, *self.method.warnings]
 
     @property
-    def about(self) -> dict[str, Any]:
+    def source_fields(self) -> dict[str, Any]:
         """The `source` of its result."""
-        source, tap = self.source, self.tap
+        source, spec = self.source, self.spec
         known = {
             "simulated": source.simulated,
-            "channel": self._labelled and tap.channel,
-            "site": tap.site,
+            "channel": self._labelled and spec.number,
+            "site": spec.site,
         }
         named: dict[str, Any] = {"name": self._origin.name, "sample_rate": source.rate}
-        if source.can_wait and not source.simulated:  # a replay is saved later than it was heard
-            named["began"] = tap.began.isoformat(timespec="seconds") if tap.began else None
+        if (
+            not source.is_capture and not source.simulated
+        ):  # a replay is saved later than it was heard
+            named["began"] = spec.began.isoformat(timespec="seconds") if spec.began else None
         return named | {name: value for name, value in known.items() if value}
 
-    def tell(self, message: str) -> None:
-        self._tell(f"{self.label}: {message}" if self.label else message)
+    def notify(self, message: str) -> None:
+        self._notify(f"{self.label}: {message}" if self.label else message)
 
     def warn(self, warning: str) -> None:
         self.faults.append(warning)
-        self.tell(warning)
+        self.notify(warning)
 
     def record(self, folder: Path, sound: bool = True) -> Recorder:
-        result = Result(self.about, self.method.detector, settings=self.method.settings())
-        self.recorder = Recorder(folder, result, self.tell, sound)
+        result = Result(self.source_fields, self.method.detector, settings=self.method.settings())
+        self.recorder = Recorder(folder, result, self.notify, sound)
         self.listeners.insert(0, self.recorder.take)
         return self.recorder
 

@@ -13,11 +13,11 @@ from devices.limits import MOST_AT_ONCE
 from devices.plain.layout import AS_IT_SAYS, Layout
 from devices.player import Player
 from devices.simulator.patient import Chest, Lungs
-from devices.source import Tell
+from devices.source import Notify
 from streamer.chest.reader import zone_of
 from streamer.chest.sites import spoken
 from streamer.chest.tracks import check_sites, sites_of, track_site
-from streamer.live.channel import Tap
+from streamer.live.channel import ChannelSpec
 from streamer.store import dates
 from streamer.store.exam import is_exam, open_exam
 from streamer.store.recording import SavedRecording, open_sound, spot_keys
@@ -25,22 +25,22 @@ from streamer.store.result import began_at
 from streamer.words.text import counted
 
 
-class Replayed(NamedTuple):
+class ReplayInput(NamedTuple):
     sound: Together
-    taps: list[Tap]
+    specs: list[ChannelSpec]
     name: str = ""  # of the whole, if it has several channels
-    heard: dates.Heard | None = None
+    heard: dates.RecordingDate | None = None
     patient: str = ""
     several: bool = True
 
-    def begun_at(self, began: datetime) -> "Replayed":
+    def begun_at(self, began: datetime) -> "ReplayInput":
         moment = began.isoformat(timespec="seconds")
-        taps = [tap._replace(began=began) for tap in self.taps]
-        return self._replace(taps=taps, heard=dates.Heard(moment, moment, "given"))
+        specs = [spec._replace(began=began) for spec in self.specs]
+        return self._replace(specs=specs, heard=dates.RecordingDate(moment, moment, "given"))
 
     def player(self, speed: float) -> Player:
         return Player.of_files(
-            self.sound, speed, self.name, [tap.channel or 1 for tap in self.taps]
+            self.sound, speed, self.name, [spec.number or 1 for spec in self.specs]
         )
 
 
@@ -49,15 +49,15 @@ def are_several(channels: Channels, sites: Sequence[str]) -> bool:
     return are_many(channels) if channels else len(sites) > 1
 
 
-def one_tap(channels: Channels, sites: Sequence[str]) -> Tap:
+def one_spec(channels: Channels, sites: Sequence[str]) -> ChannelSpec:
     numbers = channels if isinstance(channels, tuple) else ()
     _check_count(sites, 1)
-    return Tap(next(iter(numbers), None), next(iter(sites), None))
+    return ChannelSpec(next(iter(numbers), None), next(iter(sites), None))
 
 
-def several_taps(
-    channels: Channels, sites: Sequence[str], source: str, count: int, say: Tell
-) -> list[Tap]:
+def several_specs(
+    channels: Channels, sites: Sequence[str], source: str, count: int, say: Notify
+) -> list[ChannelSpec]:
     """Of a source with `count` channels."""
     numbers = channels if isinstance(channels, tuple) else range(1, count + 1)
     if max(numbers) > count:
@@ -76,7 +76,7 @@ def several_taps(
     named = dict(zip(numbers, sites, strict=False))
     if clash := [n for n in numbers if n not in named and f"channel-{n}" in sites]:
         raise UsageError("--sites", f"channel-{clash[0]} is another channel's name.")
-    return [Tap(number, named.get(number)) for number in numbers]
+    return [ChannelSpec(number, named.get(number)) for number in numbers]
 
 
 def replayed(
@@ -84,12 +84,12 @@ def replayed(
     channels: Channels,
     sites: Sequence[str],
     layout: Layout = AS_IT_SAYS,
-    say: Tell = print,
-) -> Replayed:
+    say: Notify = print,
+) -> ReplayInput:
     if len(paths) == 1 and is_exam(paths[0]):
         return _saved_together(paths[0], channels, sites, say)
     if len(paths) == 1 and not are_several(channels, sites):
-        return _alone(paths[0], one_tap(channels, sites), layout)
+        return _alone(paths[0], one_spec(channels, sites), layout)
     if len(paths) > 4 * MOST_AT_ONCE:
         raise InputError(f"That is {len(paths)} files. Up to {MOST_AT_ONCE} can be played at once.")
     if twice := [path for path, uses in Counter(p.resolve() for p in paths).items() if uses > 1]:
@@ -104,32 +104,34 @@ def replayed(
     ]
     name = files[0].name if len(files) == 1 else counted(len(files), "file")
     source = name if len(files) == 1 else f"The set of {name}"
-    taps = several_taps(channels, sites, source, len(tracks), say)
+    specs = several_specs(channels, sites, source, len(tracks), say)
     own = sites_of(tracks)
-    tapped = [(tap.channel or 1) - 1 for tap in taps]
-    check_sites([(tap.site, tracks[n], own[n]) for tap, n in zip(taps, tapped, strict=True)])
+    indices = [(spec.number or 1) - 1 for spec in specs]
+    check_sites([(spec.site, tracks[n], own[n]) for spec, n in zip(specs, indices, strict=True)])
     unique = {n: site for n, site in enumerate(own, 1) if own.count(site) == 1}
-    together = _pick(dict(enumerate(tracks, 1)), taps, {} if sites else unique, name)
+    together = _pick(dict(enumerate(tracks, 1)), specs, {} if sites else unique, name)
     if note := together.sound.even_out():
         say(note)
-    for tap, track in zip(together.taps, together.sound.tracks, strict=True):
+    for spec, track in zip(together.specs, together.sound.tracks, strict=True):
         if len(files) > 1 or any(own):
-            say(f"Channel {tap.channel} is {track}: {spoken(tap.site) if tap.site else 'no site'}.")
+            say(
+                f"Channel {spec.number} is {track}: {spoken(spec.site) if spec.site else 'no site'}."
+            )
     return together
 
 
-def _alone(path: Path, tap: Tap, layout: Layout) -> Replayed:
-    file = open_sound(path, tap.channel, layout)
-    if tap.site and not tap.channel and file.channels > 2:
+def _alone(path: Path, spec: ChannelSpec, layout: Layout) -> ReplayInput:
+    file = open_sound(path, spec.number, layout)
+    if spec.site and not spec.number and file.channels > 2:
         raise InputError(
-            f"{file.path} has {file.channels} channels. Say with --channel which is {spoken(tap.site)}."
+            f"{file.path} has {file.channels} channels. Say with --channel which is {spoken(spec.site)}."
         )
     track = Track(file, file.channel)
-    check_sites([(tap.site, track, sites_of([track])[0])])
-    site = tap.site or track_site(file, file.channel)
+    check_sites([(spec.site, track, sites_of([track])[0])])
+    site = spec.site or track_site(file, file.channel)
     began = began_at(file.source) if isinstance(file, SavedRecording) else None
-    return Replayed(
-        Together([track]), [Tap(None, site, None, spot_keys(file), began)], several=False
+    return ReplayInput(
+        Together([track]), [ChannelSpec(None, site, None, spot_keys(file), began)], several=False
     )
 
 
@@ -152,7 +154,9 @@ def simulated_chest(sites: Sequence[str], seed: int, rate: int = 44100) -> Chest
     )
 
 
-def _saved_together(folder: Path, channels: Channels, sites: Sequence[str], say: Tell) -> Replayed:
+def _saved_together(
+    folder: Path, channels: Channels, sites: Sequence[str], say: Notify
+) -> ReplayInput:
     """Its sites may differ a little in length, if the run was killed."""
     exam = open_exam(folder)
     if not exam.together:
@@ -172,18 +176,21 @@ def _saved_together(folder: Path, channels: Channels, sites: Sequence[str], say:
     numbers = channels if isinstance(channels, tuple) else tuple(tracks)
     if absent := set(numbers) - set(tracks):
         raise InputError(f"{folder} has no channel {min(absent)}.")
-    taps = several_taps(numbers, sites, name, max(tracks), say)
-    together = _pick(tracks, taps, {} if sites else saved, name)
+    specs = several_specs(numbers, sites, name, max(tracks), say)
+    together = _pick(tracks, specs, {} if sites else saved, name)
     return together._replace(heard=exam.dated, patient=exam.name)
 
 
 def _pick(
-    tracks: dict[int, Track], taps: list[Tap], sites: dict[int, str | None], name: str
-) -> Replayed:
+    tracks: dict[int, Track], specs: list[ChannelSpec], sites: dict[int, str | None], name: str
+) -> ReplayInput:
     """The player gets the tapped tracks alone. Both tables go by the channel's number."""
-    numbers = [tap.channel or 1 for tap in taps]
-    own = [Tap(n, sites.get(n, tap.site), tracks[n]) for n, tap in zip(numbers, taps, strict=True)]
-    return Replayed(Together([tracks[number] for number in numbers]), own, name)
+    numbers = [spec.number or 1 for spec in specs]
+    own = [
+        ChannelSpec(n, sites.get(n, spec.site), tracks[n])
+        for n, spec in zip(numbers, specs, strict=True)
+    ]
+    return ReplayInput(Together([tracks[number] for number in numbers]), own, name)
 
 
 def _check_count(sites: Sequence[str], count: int) -> None:

@@ -2,39 +2,90 @@
 
 import sys
 import threading
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
+from devices.capture.profiles import PROFILES, Profile
+from devices.files.together import Together
 from devices.player import Player
 from devices.source import Source
 from streamer.chest.sites import spoken
 from streamer.findings.recording import Findings
 from streamer.live import saving
+from streamer.live.channel import ChannelSpec
 from streamer.live.console.lines import ChestJsonLines, JsonLines, PlainLines
 from streamer.live.console.output import Output
 from streamer.live.console.terminal import has_screen
 from streamer.live.console.watch import DuplicateWatch, SignalWatch
-from streamer.live.ending import asked_to_stop, exit_now
-from streamer.live.plan import Live, Plan
+from streamer.live.playback.playthrough import Playthrough
 from streamer.live.playback.transport import Transport
 from streamer.live.session import Session
+from streamer.live.shutdown import exit_now, stop_requested
+from streamer.store.dates import RecordingDate, of_files
+from streamer.store.method import Method
 from streamer.words.site_table import chest_table
 from streamer.words.spots import recording_lines
 from streamer.words.tables import as_text
 from streamer.words.text import printable
 
-Screen = Callable[[Live], str]  # returns why it failed, if it did
+
+@dataclass(frozen=True)
+class RunOptions:
+    method: Method = field(default_factory=Method)
+    specs: Sequence[ChannelSpec] = (ChannelSpec(),)
+    several: bool = False  # it is shown, printed and saved as a whole chest, even with one tap
+    seconds: float | None = None
+    save: Path | None = None
+    jsonl: bool = False
+    playthrough: Playthrough | None = None
+    profile: Profile = PROFILES["generic"]
+    files: Together | None = None  # that a replay plays
+    heard: RecordingDate | None = None  # when they were recorded, if a saved exam says so
+    patient: str = ""
+    sound: bool = True  # is saved, and not the findings alone
+
+    def date_of_sound(self) -> RecordingDate | None:
+        """None for sound that is heard now."""
+        if self.heard or not self.files:
+            return self.heard
+        return of_files([track.file.path for track in self.files.tracks])
 
 
-def run(source: Source, plan: Plan, screen: Screen) -> int:
+@dataclass(frozen=True)
+class LiveRun:
+    """What a screen is given."""
+
+    session: Session
+    options: RunOptions = field(default_factory=RunOptions)
+    transport: Transport | None = None
+    messages: deque[str] = field(default_factory=deque)
+    stop: threading.Event = field(default_factory=threading.Event)  # the user has asked to
+    saved: threading.Event = field(default_factory=threading.Event)  # all is analysed and on disk
+
+    def wait_until_saved(self) -> int:
+        """Waits until nothing is lost by leaving at once, and returns the exit status."""
+        self.saved.wait()
+        if self.transport:  # whose screen outlasts the analysis
+            self.stop.wait()
+        return int(bool(self.session.failure or self.session.source.error))
+
+
+Screen = Callable[[LiveRun], str]  # returns why it failed, if it did
+
+
+def run(source: Source, options: RunOptions, screen: Screen) -> int:
     """Returns the exit status."""
-    on_screen = has_screen(sys.stdout, sys.stderr) and not plan.jsonl
-    with asked_to_stop() as stop:
+    on_screen = has_screen(sys.stdout, sys.stderr) and not options.jsonl
+    with stop_requested() as stop:
         output = Output(stop, on_screen)
-        session = Session(source, plan.method, output.tell, plan.taps, plan.seconds, plan.several)
-        folder = _begin_saving(session, plan)
-        transport = _transport(session, plan) if on_screen else None
-        live = Live(session, plan, transport, output.messages, stop)
+        session = Session(
+            source, options.method, output.notify, options.specs, options.seconds, options.several
+        )
+        folder = _begin_saving(session, options)
+        transport = _transport(session, options) if on_screen else None
+        live = LiveRun(session, options, transport, output.messages, stop)
         _attach_listeners(live)
         threading.Thread(target=_see_out, args=(live,), name="finish", daemon=True).start()
 
@@ -43,49 +94,51 @@ def run(source: Source, plan: Plan, screen: Screen) -> int:
             failure = _on_the_screen(live, screen)
             output.leave_screen()
         if failure:
-            output.tell(
+            output.notify(
                 f"The screen failed: {failure}. Listening goes on in plain lines; Ctrl-C ends it."
             )
         if failure or not on_screen:
             _in_lines(live, output)
 
-        as_table = plan.several and on_screen and not failure
-        printer = output.err if plan.jsonl else output.out
-        printer.print(_table(session) if as_table else _summaries(session, plan.several))
+        as_table = options.several and on_screen and not failure
+        printer = output.err if options.jsonl else output.out
+        printer.print(_table(session) if as_table else _summaries(session, options.several))
         unsaved = any(own.recorder and own.recorder.failed for own in session.channels)
         if folder:
-            output.tell(f"{'Partly saved' if unsaved else 'Saved'} in {folder}")
+            output.notify(f"{'Partly saved' if unsaved else 'Saved'} in {folder}")
         return _leave(session, output, bool(failure) or unsaved)
 
 
-def _begin_saving(session: Session, plan: Plan) -> Path | None:
-    if not plan.save:
+def _begin_saving(session: Session, options: RunOptions) -> Path | None:
+    if not options.save:
         return None
-    if plan.several:
-        return saving.begin_exam(session, plan.save, plan.patient, plan.date_of_sound(), plan.sound)
-    return saving.begin_recording(session, plan.save, plan.sound)
+    if options.several:
+        return saving.begin_exam(
+            session, options.save, options.patient, options.date_of_sound(), options.sound
+        )
+    return saving.begin_recording(session, options.save, options.sound)
 
 
-def _transport(session: Session, plan: Plan) -> Transport | None:
-    if not (plan.files and isinstance(session.source, Player)):
+def _transport(session: Session, options: RunOptions) -> Transport | None:
+    if not (options.files and isinstance(session.source, Player)):
         return None
-    stays = plan.seconds is None and sys.stdin.isatty()
-    return Transport(session, session.source, plan.files, stays)
+    stays = options.seconds is None and sys.stdin.isatty()
+    return Transport(session, session.source, options.files, stays)
 
 
-def _attach_listeners(live: Live) -> None:
-    session, plan = live.session, live.plan
-    if plan.patient and not plan.several:
-        session.tell("--name is shown and kept only with several sites.")
-    if plan.method.is_adjusted:
-        session.tell(f"Counting with the {plan.method.title}.")
-    if plan.hearing:
-        plan.hearing.follow(session, live.transport)
+def _attach_listeners(live: LiveRun) -> None:
+    session, options = live.session, live.options
+    if options.patient and not options.several:
+        session.notify("--name is shown and kept only with several sites.")
+    if options.method.is_adjusted:
+        session.notify(f"Counting with the {options.method.title}.")
+    if options.playthrough:
+        options.playthrough.follow(session, live.transport)
     if session.channels[1:]:
         session.listeners.append(DuplicateWatch(session))
 
 
-def _see_out(live: Live) -> None:
+def _see_out(live: LiveRun) -> None:
     """On a thread of its own, so that the sound is saved even if the terminal hangs."""
     while not live.session.done.wait(0.05):
         if live.stop.is_set():
@@ -94,7 +147,7 @@ def _see_out(live: Live) -> None:
     live.saved.set()
 
 
-def _on_the_screen(live: Live, screen: Screen) -> str:
+def _on_the_screen(live: LiveRun, screen: Screen) -> str:
     if failure := screen(live):
         return failure
     live.stop.set()
@@ -105,15 +158,15 @@ def _on_the_screen(live: Live, screen: Screen) -> str:
     return ""
 
 
-def _in_lines(live: Live, output: Output) -> None:
-    session, plan = live.session, live.plan
-    json_lines = ChestJsonLines if plan.several else JsonLines
+def _in_lines(live: LiveRun, output: Output) -> None:
+    session, options = live.session, live.options
+    json_lines = ChestJsonLines if options.several else JsonLines
     lines = (
         json_lines(session, output.out.print)
-        if plan.jsonl
+        if options.jsonl
         else PlainLines(session, output.out.print)
     )
-    if plan.several or not session.source.can_wait:
+    if options.several or session.source.is_capture:
         session.listeners.append(SignalWatch(session))
     if live.transport:
         live.transport.order(live.transport.play_out)
@@ -144,7 +197,7 @@ def _wait(event: threading.Event) -> None:
 
 def _leave(session: Session, output: Output, failed: bool) -> int:
     if session.source.error:
-        output.tell(str(session.source.error))
+        output.notify(str(session.source.error))
     drained = output.drain()
     status = int(failed or bool(session.source.error) or output.failed)
     if session.failure:

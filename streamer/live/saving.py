@@ -5,7 +5,7 @@ from pathlib import Path
 
 from devices.source import Source
 from streamer.live.session import Session
-from streamer.store.dates import Heard
+from streamer.store.dates import RecordingDate
 from streamer.store.documents import new_folder
 from streamer.store.exam import USUAL_SECONDS, Exam, ExamSite, Stretch
 
@@ -15,7 +15,7 @@ def begin_recording(session: Session, parent: Path, sound: bool) -> Path:
 
 
 def begin_exam(
-    session: Session, parent: Path, patient: str, heard: Heard | None, sound: bool
+    session: Session, parent: Path, patient: str, heard: RecordingDate | None, sound: bool
 ) -> Path:
     """The exam is complete on disk before any sound comes, so that a kill leaves it whole."""
     folder = new_folder(parent, "chest_")
@@ -34,7 +34,7 @@ def begin_exam(
 def _kind_of(source: Source) -> str:
     if source.simulated:
         return "simulated"
-    return "folder" if source.can_wait else "microphone"
+    return "folder" if not source.is_capture else "microphone"
 
 
 def end(session: Session) -> None:

@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from devices.channels import ChannelFollower, left_out
-from devices.source import Source, Tell
+from devices.source import Notify, Source
 from dsp.samples import Samples
-from streamer.live.channel import Channel, Tap, titled
+from streamer.live.channel import Channel, ChannelSpec, titled
 from streamer.live.warmup import warm_up
 from streamer.store.method import Method
 
@@ -19,19 +19,19 @@ class Session:
         self,
         source: Source,
         method: Method,
-        tell: Tell,
-        taps: Sequence[Tap] = (Tap(),),
+        notify: Notify,
+        specs: Sequence[ChannelSpec] = (ChannelSpec(),),
         seconds: float | None = None,
         labelled: bool = False,
         wants_more: Callable[["Session"], bool] = lambda _: False,
     ) -> None:
         """`wants_more` is asked once the `seconds` are up, and again after each further one."""
-        self.source, self.method, self.tell = source, method, tell
+        self.source, self.method, self.notify = source, method, notify
         self.channels = [
-            Channel(source, tap, method, tell, labelled, turn) for turn, tap in enumerate(taps)
+            Channel(source, spec, method, notify, labelled, turn) for turn, spec in enumerate(specs)
         ]
         self.chosen = 0  # the channel that is heard, and shown in full
-        self.is_live = not source.can_wait or source.simulated  # so a fault can still be cured
+        self.is_live = source.is_capture or source.simulated  # so a fault can still be cured
         self.sample_count = 0  # analysed so far
         # They get each block, as frames by channels, before its analysis, and an empty one at the end.
         self.listeners: list[Callable[[Samples], None]] = []
@@ -44,7 +44,7 @@ class Session:
         self.most_samples = source.rate // 4  # in one step
         self.started = False
         self.unheard_channels = ""  # what the user was told, if other channels have breathing too
-        self._columns = [source.channel_numbers.index(tap.channel) for tap in taps if tap.channel]
+        self._columns = [source.channel_numbers.index(spec.number) for spec in specs if spec.number]
         self._follower = ChannelFollower(1 if self._columns else source.ring.channels, source.rate)
         self._limit = math.inf if seconds is None else round(seconds * source.rate)
         self._wants_more = wants_more
@@ -56,7 +56,7 @@ class Session:
     @property
     def input(self) -> int:
         """The source's channel that the chosen one comes from."""
-        return self.channel.tap.channel or self._follower.channel + 1
+        return self.channel.spec.number or self._follower.channel + 1
 
     @property
     def duration(self) -> float:
@@ -68,7 +68,7 @@ class Session:
 
     def marked(self, after: int, until: int) -> bool:
         """Whether any channel made a mark between two frames."""
-        return any(channel.log.marked(after, until) for channel in self.channels)
+        return any(channel.history.marked(after, until) for channel in self.channels)
 
     def start(self) -> None:
         """Only the first call does anything."""
@@ -76,8 +76,8 @@ class Session:
             return
         self.started = True
         threading.Thread(target=self._run, name="analysis", daemon=True).start()
-        if not self.source.can_wait:
-            self.source.start(self.tell)
+        if self.source.is_capture:
+            self.source.start(self.notify)
 
     def stop(self) -> None:
         """Returns at once. What is in the ring buffer is still analysed, and then `done` is set."""
@@ -106,11 +106,11 @@ class Session:
 
     def _run(self) -> None:
         try:
-            warm_up(self.method, self.tell)
+            warm_up(self.method, self.notify)
             self.ready = True
             self._stepped()
-            if self.source.can_wait:  # so that a file is seen and heard from its start
-                self.source.start(self.tell)
+            if not self.source.is_capture:  # so that a file is seen and heard from its start
+                self.source.start(self.notify)
             while self.step():
                 pass
             for listener in self.listeners:
@@ -133,11 +133,11 @@ class Session:
     def _chest(self, block: Samples) -> Samples:
         before, samples = self._follower.channel, self._follower.pick(block)
         if self._follower.channel != before:
-            self.tell(f"The sound is on channel {self.input}. --channel overrides that.")
+            self.notify(f"The sound is on channel {self.input}. --channel overrides that.")
         if self._follower.others and not self.unheard_channels:
             self.unheard_channels = (
                 f"{self.source.name} {left_out(self._follower.others)} Choose one with --channel. "
                 "To hear them all, run: cracklescope listen --channel all"
             )
-            self.tell(self.unheard_channels)
+            self.notify(self.unheard_channels)
         return samples

@@ -10,7 +10,7 @@ from typing import Any
 from numba.core import event
 
 from devices.simulator.patient import Patient
-from devices.source import Tell
+from devices.source import Notify
 from dsp import warmup
 from dsp.jit import CACHE_FOLDER, young_garbage_only
 from streamer.analysis.monitor import Monitor
@@ -30,7 +30,7 @@ class _FirstRun(event.Listener):
 
     def __init__(self) -> None:
         self.started: float | None = None
-        self.tell: Tell = print
+        self.notify: Notify = print
         self.helper: subprocess.Popen[bytes] | None = None
         self._told_at = 0.0
 
@@ -41,7 +41,7 @@ class _FirstRun(event.Listener):
         if self.started is not None:
             return
         self.started = self._told_at = time.monotonic()
-        self.tell(_FIRST_RUN if CACHE_FOLDER else _NO_CACHE)
+        self.notify(_FIRST_RUN if CACHE_FOLDER else _NO_CACHE)
         if CACHE_FOLDER:
             nowhere = subprocess.DEVNULL
             command = [sys.executable, "-P", "-m", warmup.__name__]
@@ -50,7 +50,7 @@ class _FirstRun(event.Listener):
     def on_end(self, happening: Any) -> None:
         if self.started and time.monotonic() - self._told_at > _QUIET_SECONDS:
             self._told_at = time.monotonic()
-            self.tell(f"Still compiling, after {self._told_at - self.started:.0f} s.")
+            self.notify(f"Still compiling, after {self._told_at - self.started:.0f} s.")
 
 
 _first_run = _FirstRun()
@@ -70,12 +70,12 @@ def compiling() -> str:
     return f"First run: compiling  {bar}  {share:.0%} after {seconds:.0f} s. No sound is lost."
 
 
-def warm_up(method: Method, tell: Tell = lambda words: print(words, file=sys.stderr)) -> None:
+def warm_up(method: Method, notify: Notify = lambda words: print(words, file=sys.stderr)) -> None:
     """Runs a simulated patient through every stage. The detector comes last, to give the helper time."""
     with _lock, young_garbage_only(), event.install_listener("numba:compile", _first_run):
         if (key := (method.detector, *method.segments)) in _warm:
             return
-        _first_run.tell = tell
+        _first_run.notify = notify
         if not _saved_kernels():  # numba would take half a second to find that out
             _first_run.begin()
         warmup.first_half()

@@ -21,7 +21,7 @@ from streamer.store.discovery import sound_behind, whole_of
 from streamer.store.exam import Exam, Stretch, is_exam, open_exam
 from streamer.store.excerpt import joined, span_of
 from streamer.store.loading import has_result, load
-from streamer.store.method import Method, NotAtHand
+from streamer.store.method import Method, MissingMethodFile
 from streamer.store.recording import AUDIO_NAME, layout_in, open_sound, why_no_sound
 from streamer.store.result import Result, began_at, findings_of
 from streamer.store.reviews.listener import (
@@ -96,8 +96,8 @@ def _exam_site(exam: Exam, name: str, stretches: list[Stretch], options: LoadOpt
     try:
         parts = [_stretch(exam, stretch, options) for stretch in stretches]
     except InputError as error:
-        if isinstance(error, NotAtHand) and options.recount:  # it holds for every site
-            raise NotAtHand(f"In {exam.folder}, {error}") from error
+        if isinstance(error, MissingMethodFile) and options.recount:  # it holds for every site
+            raise MissingMethodFile(f"In {exam.folder}, {error}") from error
         return Site(name, missing="can't be read", problems=[str(error)])
     if len(parts) == 1:
         return replace(parts[0], name=name)

@@ -19,7 +19,7 @@ from streamer.report.sentences import who_heard_what
 from streamer.report.site import Site
 from streamer.store.dates import ORIGINS
 from streamer.store.recording import why_no_sound
-from streamer.store.result import counted_by, fields
+from streamer.store.result import as_dict, counted_by
 from streamer.store.reviews.review import sound_of
 from streamer.version import __version__
 from streamer.words.breath import breath_count, phase_counts
@@ -88,8 +88,8 @@ def _detail(site: Site, seconds: int) -> dict[str, Any]:
     data = {
         "rate": RATE,
         "sound": _base64(pictures.playable(sound)),
-        "breaths": list(map(fields, breaths)),
-        "crackles": list(map(fields, crackles)),
+        "breaths": list(map(as_dict, breaths)),
+        "crackles": list(map(as_dict, crackles)),
     }
     return {
         "seconds": shown,

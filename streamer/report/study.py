@@ -7,7 +7,7 @@ from datetime import datetime
 from streamer.findings import lead
 from streamer.findings.trend import Trend
 from streamer.report.site import Site
-from streamer.store.dates import Heard
+from streamer.store.dates import RecordingDate
 from streamer.store.exam import Exam
 from streamer.store.result import Result, began_at, own_parts
 from streamer.store.reviews.listener import Opinion
@@ -25,7 +25,7 @@ class Study:
     opinions: Sequence[Opinion] = ()  # of a whole recording that has several spots
 
     @property
-    def dated(self) -> Heard:
+    def dated(self) -> RecordingDate:
         assert self.exam is not None
         return self.exam.dated
 
@@ -36,7 +36,7 @@ class Study:
             return str(self.dated)
         if not (began := began_at(self.results[0].source)):
             return "date not known"
-        return str(Heard(began.isoformat(), began.isoformat(), "clock"))
+        return str(RecordingDate(began.isoformat(), began.isoformat(), "clock"))
 
     @property
     def own_parts(self) -> list[str]:

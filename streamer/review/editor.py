@@ -26,7 +26,7 @@ from streamer.review.measuring import equalised_band, measured
 from streamer.review.spots import Progress, progress_of, spots_of
 from streamer.store.documents import local_time
 from streamer.store.excerpt import Span
-from streamer.store.result import fields, own_parts
+from streamer.store.result import as_dict, own_parts
 from streamer.store.reviews.listener import given_by, on_part, on_the_whole
 from streamer.store.reviews.review import (
     BreathEdit,
@@ -157,10 +157,12 @@ class Editor:
                 ],
                 "own_parts": own_parts(detected),
                 "simulated": detected.simulated,
-                "suggestions": [] if review.blind else [fields(click) for click in detected.clicks],
+                "suggestions": []
+                if review.blind
+                else [as_dict(click) for click in detected.clicks],
                 "detected": {
-                    "marks": {id: fields(mark) for id, mark in review.proposed_marks().items()},
-                    "wheezes": {id: fields(wheeze) for id, wheeze in wheezes.items()},
+                    "marks": {id: as_dict(mark) for id, mark in review.proposed_marks().items()},
+                    "wheezes": {id: as_dict(wheeze) for id, wheeze in wheezes.items()},
                     "breaths": {
                         id: {name: getattr(breath, name) for name in shown}
                         for id, breath in review.proposed_breaths().items()
@@ -242,13 +244,13 @@ class Editor:
             self._sequence = patch["sequence"]
             if patch.get("verdict"):
                 self._read_verdicts()
-            return {id: fields(edit.crackle) for id, edit in marks.items() if edit}
+            return {id: as_dict(edit.crackle) for id, edit in marks.items() if edit}
 
     def _mark(self, mark: dict[str, Any], crackle: Crackle | None) -> MarkEdit:
         """A mark that was only judged keeps the detector's measurements."""
         if not crackle or crackle.time != mark["time"]:
             crackle = self._measure(mark["time"])
-        stored = fields(crackle) | {"kind": mark["kind"] or crackle.kind}
+        stored = as_dict(crackle) | {"kind": mark["kind"] or crackle.kind}
         return MarkEdit(bool(mark["rejected"]), msgspec.convert(stored, Crackle))
 
     def _wheeze(self, edit: dict[str, Any]) -> WheezeEdit:

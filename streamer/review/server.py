@@ -16,7 +16,7 @@ from werkzeug.exceptions import HTTPException
 from werkzeug.serving import ThreadedWSGIServer, WSGIRequestHandler
 
 from devices.errors import InputError
-from streamer.live.ending import asked_to_stop
+from streamer.live.shutdown import stop_requested
 from streamer.report import pictures
 from streamer.review.editor import EditConflict, Editor
 from streamer.review.worklist import Worklist
@@ -42,7 +42,7 @@ _GUARDS = {
 
 
 def serve(worklist: Worklist, port: int | None, browser: bool, say: Callable[[str], None]) -> None:
-    with asked_to_stop() as stop, start_server(worklist, port) as server:
+    with stop_requested() as stop, start_server(worklist, port) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         print(server.url, flush=True)
         say("Open this address in a browser. Each edit is saved at once. Ctrl+C here ends it.")

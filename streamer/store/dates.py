@@ -21,7 +21,7 @@ _FRESH = timedelta(hours=1)  # files as new as this were likely copied in order 
 
 
 @dataclass(frozen=True)
-class Heard:
+class RecordingDate:
     """`first` and `last` are in ISO form: moments, or whole days."""
 
     first: str
@@ -47,14 +47,14 @@ class Heard:
     def doubtful(self) -> bool:
         return self.origin in _DOUBTFUL
 
-    def as_of(self, imported: datetime) -> "Heard":
+    def as_of(self, imported: datetime) -> "RecordingDate":
         """What a recorder's date is worth, given when its files were brought in."""
         day_of_year = min(self.earliest.timetuple().tm_yday, self.earliest.utctimetuple().tm_yday)
         reset = day_of_year <= _NEW_YEAR_DAYS and imported - self.earliest > _LONG_PAST
         by_recorder = self.origin in ("metadata", "files")
         return replace(self, origin="reset") if reset and by_recorder else self
 
-    def is_before(self, other: "Heard") -> bool:
+    def is_before(self, other: "RecordingDate") -> bool:
         """Whether this date is surely the earlier one."""
         margin = _ONE_COPY if "files" in (self.origin, other.origin) else timedelta(0)
         return not (self.doubtful or other.doubtful) and self.latest + margin < other.earliest
@@ -71,7 +71,7 @@ def _is_day(text: str) -> bool:
     return len(text) == len("2026-01-31")
 
 
-def given(text: str) -> Heard:
+def given(text: str) -> RecordingDate:
     """Reads a date that the user typed. Only ISO order is taken, since 03/04 is two different days."""
     text = text.strip()
     try:
@@ -82,10 +82,10 @@ def given(text: str) -> Heard:
     if known > datetime.now().astimezone() + timedelta(days=1):
         raise ValueError(f"{text} lies in the future.")
     written = moment.date().isoformat() if len(text) <= 10 else known.isoformat(timespec="seconds")
-    return Heard(written, written, "given")
+    return RecordingDate(written, written, "given")
 
 
-def of_files(paths: list[Path]) -> Heard:
+def of_files(paths: list[Path]) -> RecordingDate:
     """Dates files by their metadata if all have a date there, and else by the files' own times."""
     from devices.files.metadata import tagged_date  # NumPy would slow down --help
 
@@ -95,8 +95,8 @@ def of_files(paths: list[Path]) -> Heard:
         moments = (datetime.fromtimestamp(path.stat().st_mtime).astimezone() for path in paths)
         dates = [moment.isoformat(timespec="seconds") for moment in moments]
         origin = "files"
-    spans = [Heard(date, date, origin) for date in dates]
+    spans = [RecordingDate(date, date, origin) for date in dates]
     first = min(spans, key=lambda span: span.earliest)
     last = max(spans, key=lambda span: span.latest)
     fresh = origin == "files" and datetime.now().astimezone() - last.latest < _FRESH
-    return Heard(first.first, last.last, "copy" if fresh else origin)
+    return RecordingDate(first.first, last.last, "copy" if fresh else origin)

@@ -15,7 +15,7 @@ import msgspec
 
 from devices.errors import InputError
 from streamer.chest.sites import is_site_name
-from streamer.store.dates import Heard
+from streamer.store.dates import RecordingDate
 from streamer.store.documents import checked, local_time, new_folder, read_json, write_json
 from streamer.store.method import Method
 from streamer.store.upgrade import upgrade_exam
@@ -77,14 +77,14 @@ class Exam:
     started: str = field(
         default_factory=lambda: datetime.now().astimezone().isoformat(timespec="seconds")
     )
-    heard: Heard | None = None  # when its sound was made, if that was not as the exam ran
+    heard: RecordingDate | None = None  # when its sound was made, if that was not as the exam ran
     together: bool = False  # all sites were heard at once, on one clock
     stretches: list[Stretch] = field(default_factory=list)  # in the order in which they were heard
 
     @property
-    def dated(self) -> Heard:
+    def dated(self) -> RecordingDate:
         origin = "import" if self.source.get("kind") == "folder" else "clock"
-        heard = self.heard or Heard(self.started, self.started, origin)
+        heard = self.heard or RecordingDate(self.started, self.started, origin)
         return heard.as_of(datetime.fromisoformat(self.started))
 
     @property
@@ -174,7 +174,7 @@ def start_exam(
     source: dict[str, Any],
     name: str,
     note: str,
-    heard: Heard | None,
+    heard: RecordingDate | None,
 ) -> Exam:
     exam = Exam(
         new_folder(parent, "exam_"),
@@ -209,7 +209,7 @@ class _Stored(msgspec.Struct, omit_defaults=True):
     settings: dict[str, Any]
     sites: Annotated[list[_StoredSite], msgspec.Meta(min_length=1)]
     stretches: list[Stretch]
-    heard: Heard | None = None
+    heard: RecordingDate | None = None
     together: bool = False
 
     def __post_init__(self) -> None:

@@ -16,13 +16,13 @@ import msgspec
 
 from devices.errors import InputError
 from dsp.events import Breath, Click, Crackle, Event, Quality, Segment, Spot, Wheeze
-from streamer.findings.reading import Reader
+from streamer.findings.reading import ReadingTracker
 from streamer.findings.recording import Findings
 from streamer.findings.summary import Summary
 from streamer.findings.trend import Trend
 from streamer.store.documents import MISSHAPEN, write_json
 from streamer.store.recording import JOURNAL_NAME, read_manifest
-from streamer.store.result import RESULT_NAME, Result, collect, document_of, fields
+from streamer.store.result import RESULT_NAME, Result, add_events, as_dict, document_of
 from streamer.words.faults import CUT_OFF
 from streamer.words.text import length
 
@@ -48,7 +48,7 @@ class Journal:
         self.note_time(0)
 
     def append(self, events: Iterable[Event], now: float) -> None:
-        rows = ({"type": type(event).__name__.lower()} | fields(event) for event in events)
+        rows = ({"type": type(event).__name__.lower()} | as_dict(event) for event in events)
         text = "".join(json.dumps(row) + "\n" for row in rows if row["type"] in _KINDS)
         self._file.seek(0, os.SEEK_END)
         rest = memoryview(text.encode())
@@ -70,14 +70,14 @@ class Journal:
         write_json(self._folder / RESULT_NAME, _result_document(self._folder, about))
 
 
-def lasted(folder: Path) -> float:
+def run_duration(folder: Path) -> float:
     """The seconds for which a run went on, if it left its journal behind, and else 0."""
     with contextlib.suppress(InputError, StopIteration, *MISSHAPEN):
         return float(next(_rows(folder, "time"))["lasted"])
     return 0
 
 
-def note_the_missing_end(result: Result, seconds: float) -> None:
+def mark_missing_end(result: Result, seconds: float) -> None:
     """Adds a gap and a warning if the run lasted for `seconds`, and the result ends earlier."""
     if seconds - result.duration >= _LEAST_MISSING_SECONDS:
         result.quality.append(Quality(result.duration, seconds, "gap"))
@@ -101,14 +101,14 @@ def recovered(folder: Path) -> Result:
                 result.duration = float(row["duration"])
                 continue
             event = msgspec.convert(row, _KINDS[row["type"]])
-            collect(result, [event])
+            add_events(result, [event])
             if isinstance(event, Spot | Quality):
                 opened[type(event)] = event
     if result.breaths:
         result.duration = max(result.duration, result.breaths[-1].end)
     still_open = [span for span in opened.values() if span.end is None]
-    collect(result, [replace(span, end=result.duration) for span in still_open])
-    note_the_missing_end(result, lasted(folder))
+    add_events(result, [replace(span, end=result.duration) for span in still_open])
+    mark_missing_end(result, run_duration(folder))
     if not result.warnings:
         result.warnings.append(CUT_OFF)
     return result
@@ -134,11 +134,11 @@ def _events(folder: Path, *kinds: str) -> Iterator[Any]:
 def _result_document(folder: Path, about: Result) -> dict[str, Any]:
     """Makes several passes over the journal, none of which holds more than a breath."""
     whole = Summary()
-    reader = Reader()
+    tracker = ReadingTracker()
     trend = Trend()
     for event in _events(folder, "crackle", "breath", "wheeze", "quality", "spot"):
         whole.add([event])
-        reader.add(event)
+        tracker.add(event)
         trend.add(event)
     trend.finish()
     lists = {
@@ -149,7 +149,7 @@ def _result_document(folder: Path, about: Result) -> dict[str, Any]:
         "segments": _events(folder, "segment"),
         "clicks": (mark for mark in _settled(folder, "clicks") if mark.time < about.duration),
     }
-    return document_of(about, Findings(whole, reader.reading.earlier, trend), lists)
+    return document_of(about, Findings(whole, tracker.reading.earlier, trend), lists)
 
 
 def _settled(folder: Path, name: str) -> Iterator[Crackle | Click]:
@@ -157,7 +157,7 @@ def _settled(folder: Path, name: str) -> Iterator[Crackle | Click]:
     pending = Result({}, "")
     breath_number = 0
     for event in _events(folder, "click", "crackle", "breath"):
-        collect(pending, [event])
+        add_events(pending, [event])
         if isinstance(event, Breath):
             for mark in getattr(pending, name):
                 if mark.time < event.end:

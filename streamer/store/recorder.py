@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from devices.errors import InputError
-from devices.source import Tell
+from devices.source import Notify
 from dsp.events import Event
 from dsp.samples import Samples
 from dsp.spots import SpotKey
@@ -33,13 +33,13 @@ class Recorder:
         self,
         folder: Path,
         about: Result,
-        tell: Tell,
+        notify: Notify,
         sound: bool = True,
         keys: Sequence[SpotKey] = (),
     ) -> None:
         self.folder = folder
         self._about = about
-        self._tell = tell
+        self._notify = notify
         self.failed = self.closed = False
         self._rate: int = about.source["sample_rate"]
         self.keys = list(keys)  # whoever presses one adds it
@@ -85,7 +85,7 @@ class Recorder:
         self.closed = True
         if self._thread.is_alive():
             self.failed = True
-            self._tell(
+            self._notify(
                 "The disk does not answer. "
                 f"`cracklescope analyze {quoted(self.folder)}` reads what was saved."
             )
@@ -96,7 +96,7 @@ class Recorder:
             self._sound.append(samples)
             return
         if not self._dropped:
-            self._tell(
+            self._notify(
                 "The disk can't keep up. The saved sound will have a gap; monitoring goes on."
             )
         self._dropped += len(samples)
@@ -123,7 +123,7 @@ class Recorder:
                 (self.folder / JOURNAL_NAME).unlink()
         except (InputError, OSError) as error:
             self.failed = True
-            self._tell(f"{error} What was saved is whole, and `report` opens it.")
+            self._notify(f"{error} What was saved is whole, and `report` opens it.")
 
     def _write_result(self) -> None:
         if not self._wav or self._saves_sound:
@@ -132,7 +132,7 @@ class Recorder:
         warning = only_the_sound_stopped(self._written / self._rate, self._about.duration)
         self._about.warnings.append(warning)
         self._journal.write_result(self._about)
-        self._tell(warning)  # only now is it true that the findings are saved
+        self._notify(warning)  # only now is it true that the findings are saved
 
     def _flush(self) -> None:
         now = round(self._heard / self._rate, 6)
@@ -157,7 +157,7 @@ class Recorder:
 
     def _fail(self, what: str, error: OSError, seconds: float) -> None:
         self.failed = True
-        self._tell(saving_stopped(what, seconds, error))
+        self._notify(saving_stopped(what, seconds, error))
 
     def _write_keys(self) -> None:
         if self._wav and len(self.keys) > self._keys_saved:
@@ -166,7 +166,7 @@ class Recorder:
             try:
                 save_keys(self.folder, keys)
             except InputError as error:
-                self._tell(f"{error} The key that you pressed will count only in the result.")
+                self._notify(f"{error} The key that you pressed will count only in the result.")
 
     def _write_sound(self) -> None:
         max_samples = 10 * self._rate

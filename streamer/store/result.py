@@ -175,7 +175,7 @@ def counted_by(result: Result) -> str:
     return ", ".join([*built_in, *own_parts(result)])
 
 
-def collect(result: Result, events: Iterable[Event]) -> None:
+def add_events(result: Result, events: Iterable[Event]) -> None:
     """Add a monitor's events. A breath names the crackles in it."""
     for event in events:
         if isinstance(event, Click):
@@ -274,7 +274,7 @@ def episode_fields(own: EpisodeSummary, began: datetime | None) -> dict[str, Any
     times = (clock_time(began, own.episode.start), clock_time(began, own.episode.end))
     first, last = (time and time.isoformat(timespec="seconds") for time in times)
     clock = {"clock_start": first, "clock_end": last}
-    return fields(own.episode) | clock | {"median_crackles": own.summary.median}
+    return as_dict(own.episode) | clock | {"median_crackles": own.summary.median}
 
 
 def summary_fields(summary: Summary) -> dict[str, Any]:
@@ -293,7 +293,7 @@ def summary_fields(summary: Summary) -> dict[str, Any]:
 
 
 def spot_fields(own: SpotSummary) -> dict[str, Any]:
-    return fields(own.spot) | {"summary": summary_fields(own.summary)}
+    return as_dict(own.spot) | {"summary": summary_fields(own.summary)}
 
 
 def median_fields(summary: Summary) -> dict[str, float | None]:
@@ -319,7 +319,7 @@ def crackles_between(crackles: list[Crackle], start: float, end: float) -> range
     return range(first, last)
 
 
-def fields(event: Any) -> dict[str, Any]:
+def as_dict(event: Any) -> dict[str, Any]:
     return {name: getattr(event, name) for name in event.__match_args__}
 
 
@@ -357,7 +357,7 @@ def document_of(
     began = began_at(about.source)
     document["spots"] = map(spot_fields, findings.spots)
     document["episodes"] = (episode_fields(own, began) for own in findings.episodes)
-    document |= {name: map(fields, events[name]) for name in _LISTS}
+    document |= {name: map(as_dict, events[name]) for name in _LISTS}
     if not (about.segments or about.settings.get("segments")):
         del document["segments"]
     return document

@@ -14,7 +14,7 @@ from streamer.analysis.monitor import build_pipeline
 from streamer.lab.sounds import augmentations, synthetic, voices
 from streamer.lab.sounds.moves import Moves, at_unit_level
 from streamer.store.method import Method
-from streamer.store.result import Result, collect, spot_summaries, summarise
+from streamer.store.result import Result, add_events, spot_summaries, summarise
 from tests.support import agreement, chest, events, only, shared
 
 MOVES = Moves().kinds
@@ -116,5 +116,5 @@ def test_a_join_undoes_a_stray_start_however_soon_it_follows(later):
     pipeline, result = build_pipeline(RATE, Method()), Result({}, "")
     pipeline.press(SpotKey(landed + 8, "start"))
     pipeline.press(SpotKey(landed + 8 + later, "join"))
-    collect(result, pipeline.push(sound) + pipeline.finish())
+    add_events(result, pipeline.push(sound) + pipeline.finish())
     assert [own.start for own in result.spots] == pytest.approx([0, landed], abs=0.5)

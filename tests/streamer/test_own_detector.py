@@ -13,7 +13,7 @@ from streamer.lab.data.datasets import Recording
 from streamer.lab.data.labels import Cycle
 from streamer.lab.papers.compare import compare
 from streamer.lab.workshop import Workshop
-from streamer.store.method import Method, NotAtHand
+from streamer.store.method import Method, MissingMethodFile
 from streamer.store.method.own_detector import OwnDetector
 from streamer.store.result import save
 from streamer.words.tables import as_json
@@ -204,7 +204,7 @@ def test_what_was_saved_with_it_opens_and_never_runs_it(tmp_path, monkeypatch):
     ran.unlink()
     (folder,) = (tmp_path / "saved").iterdir()
     assert "mine.py" not in json.dumps(load(folder).to_dict())
-    with pytest.raises(NotAtHand, match=r"--detector FILE\.py:teager"):
+    with pytest.raises(MissingMethodFile, match=r"--detector FILE\.py:teager"):
         analyze(folder)
     assert "The detector teager" in analyze(folder, "bedside").warnings[-1]
     assert not ran.exists()

@@ -7,7 +7,7 @@ import soundfile
 
 from cracklescope import InputError, Monitor, analyze, load
 from dsp.stages.network import shipped
-from streamer.store.method import Method, NotAtHand
+from streamer.store.method import Method, MissingMethodFile
 from streamer.store.method.calibration import read_calibration, save_calibration
 from streamer.store.method.weights import read_weights, save_weights
 from streamer.store.result import save
@@ -88,7 +88,7 @@ def test_a_recording_is_never_counted_again_with_other_weights_in_silence(visits
     recording = first_exam(visits) / "spot_1"
     saved = load(recording)
     assert saved.weights["name"] == "ward"
-    with pytest.raises(NotAtHand, match=r"the weights ward .* --weights"):
+    with pytest.raises(MissingMethodFile, match=r"the weights ward .* --weights"):
         analyze(recording)
     again = analyze(recording, weights=visits / "ward.npz")
     assert (again.crackles, again.warnings) == (saved.crackles, saved.warnings)

@@ -22,7 +22,7 @@ from streamer.lab.sounds import augmentations, showers, stethoscopes, synthetic
 from streamer.lab.sounds.stethoscopes import Stethoscope, through
 from streamer.lab.sounds.synthetic import Rng
 from streamer.lab.workshop import Workshop
-from streamer.store.result import Result, collect, summarise
+from streamer.store.result import Result, add_events, summarise
 from streamer.words.tables import Table
 
 Build = Callable[[Recording, int], Pipeline]  # for a recording, at a rate
@@ -145,7 +145,7 @@ def _count_some(
 def result_of(sound: Array, pipeline: Pipeline) -> Result:
     monitor = Monitor(RATE, pipeline=pipeline)
     result = Result({}, "")
-    collect(result, monitor.push(sound) + monitor.finish())
+    add_events(result, monitor.push(sound) + monitor.finish())
     return result
 
 

@@ -21,7 +21,7 @@ from streamer.findings.episodes import EpisodeSummary
 from streamer.findings.reading import Reading
 from streamer.live.channel import Channel
 from streamer.live.session import Session
-from streamer.store.result import FORMAT, episode_fields, fields, spot_fields, summary_fields
+from streamer.store.result import FORMAT, as_dict, episode_fields, spot_fields, summary_fields
 from streamer.version import __version__
 from streamer.words.breath import breath_line
 from streamer.words.episodes import episode_line, moment
@@ -46,7 +46,7 @@ class JsonLines:
             self._started = True
             self._start()
         for event, reading in zip(events, channel.monitor.readings, strict=True):
-            values = fields(event)
+            values = as_dict(event)
             if isinstance(event, Crackle):
                 del values["breath"], values["phase"]
             elif isinstance(event, Breath):
@@ -57,13 +57,13 @@ class JsonLines:
                 values = spot_fields(reading.earlier[-1]) if closed else values | {"summary": None}
             elif isinstance(event, Episode):
                 values = episode_fields(_with_summary(event, channel), channel.began)
-            own = {"channel": channel.tap.channel} if channel.label else {}
+            own = {"channel": channel.spec.number} if channel.label else {}
             self._line(type(event).__name__.lower(), own | values)
 
     def _start(self) -> None:
         method = self._session.method
         line: dict[str, object] = {"format": FORMAT, "version": __version__}
-        line["source"] = self._session.channel.about
+        line["source"] = self._session.channel.source_fields
         line |= {"detector": method.detector, "detector_version": DETECTOR_VERSION}
         line["started"] = datetime.now().astimezone().isoformat(timespec="milliseconds")
         line["settings"] = settings = method.settings()
@@ -84,16 +84,19 @@ class ChestJsonLines(JsonLines):
     """Several sites have no one summary: a crackle may be heard at more than one."""
 
     def _of_the_sites(self) -> dict[str, object]:
-        session, about = self._session, self._session.channel.about
+        session, about = self._session, self._session.channel.source_fields
         shared = {name: about[name] for name in about if name not in ("channel", "site")}
         source = shared | {"name": session.source.name}
-        return {"source": source, "channels": [channel.about for channel in session.channels]}
+        return {
+            "source": source,
+            "channels": [channel.source_fields for channel in session.channels],
+        }
 
     def end(self) -> None:
         channels = self._session.channels
         warnings = [f"{own.label}: {words}" for own in channels for words in own.warnings]
         each = [
-            {"channel": own.tap.channel, "site": own.tap.site} | _ending(own) for own in channels
+            {"channel": own.spec.number, "site": own.spec.site} | _ending(own) for own in channels
         ]
         whole = {"duration": self._session.duration, "warnings": warnings, "summary": None}
         self._line("end", whole | {"channels": each})

@@ -18,7 +18,7 @@ from devices.capture.microphone import channels_to_hear
 from devices.errors import InputError
 from devices.listing import Device, list_devices
 from dsp.samples import Samples
-from streamer.live.ending import asked_to_stop
+from streamer.live.shutdown import stop_requested
 from streamer.words.text import joined, printable
 
 
@@ -72,7 +72,7 @@ def show_inputs(seconds: float | None) -> None:
         for meter in meters:
             meter.open(audio)
 
-    with asked_to_stop() as stop:
+    with stop_requested() as stop:
         threading.Thread(target=portaudio.call, args=(open_all,), daemon=True).start()
         until = time.monotonic() + (seconds or math.inf)
         if console.is_terminal:

@@ -5,7 +5,7 @@ import threading
 from collections import deque
 
 from streamer.live.console.printer import Printer
-from streamer.live.ending import reader_is_gone
+from streamer.live.shutdown import reader_is_gone
 from streamer.words.text import printable
 
 
@@ -19,7 +19,7 @@ class Output:
         self._stop = stop
         self._on_screen = on_screen
 
-    def tell(self, message: str) -> None:
+    def notify(self, message: str) -> None:
         show = self.messages.append if self._on_screen else self.err.print
         show(printable(message))
 
@@ -36,9 +36,9 @@ class Output:
     def drain(self) -> bool:
         """A slow reader gets every line, unless the user has asked to stop. False if any is stuck."""
         if self.out.dropped:
-            self.tell(f"{self.out.dropped} lines were dropped, because nothing read them.")
+            self.notify(f"{self.out.dropped} lines were dropped, because nothing read them.")
         while not (drained := self.out.drain(0.5)) and not self._stop.is_set():
             pass
         if self.failed and self.out.error:
-            self.tell(f"The output can't be written: {self.out.error.strerror}.")
+            self.notify(f"The output can't be written: {self.out.error.strerror}.")
         return self.err.drain(0.5) and drained and not (self.out.error or self.err.error)

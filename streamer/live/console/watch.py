@@ -19,8 +19,8 @@ class SignalWatch:
     def __init__(self, session: Session) -> None:
         self._session = session
         self._due = 0
-        self._logs = [channel.log for channel in session.channels]
-        self._checks = [0] * len(self._logs)
+        self._histories = [channel.history for channel in session.channels]
+        self._checks = [0] * len(self._histories)
         self._told: set[tuple[int, Hindrance]] = set()
 
     def __call__(self, block: Samples) -> None:
@@ -28,17 +28,17 @@ class SignalWatch:
         if session.sample_count < self._due:
             return
         self._due = session.sample_count + session.source.rate // _CHECKS_PER_SECOND
-        for n, log in enumerate(self._logs):
-            signal = log.signal(log.sample_count)
+        for n, history in enumerate(self._histories):
+            signal = history.signal(history.sample_count)
             state: Hindrance | None = "heart" if signal.cause == "heart" else signal.state
             self._checks[n] = self._checks[n] + 1 if signal.lasting else 0
             if state and self._checks[n] > _CHECKS_PER_SECOND and (n, state) not in self._told:
                 self._told.add((n, state))
                 cure = CURES[state] if session.is_live else ""
                 if session.channels[n].label and state in _NAMED:
-                    session.channels[n].tell(f"{STATE_WORDS[state].capitalize()}. {cure}".strip())
+                    session.channels[n].notify(f"{STATE_WORDS[state].capitalize()}. {cure}".strip())
                 elif state == "no_signal":
-                    session.tell(SILENCE_HINT)
+                    session.notify(SILENCE_HINT)
 
 
 class DuplicateWatch:

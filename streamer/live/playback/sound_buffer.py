@@ -62,7 +62,7 @@ class SoundBuffer:
 
     def breath(self, breath: Breath, sample: int) -> HeardBreath:
         """With the crackles that the chosen channel had told by that sample."""
-        rate, crackles = self._session.source.rate, self._session.channel.log.crackles(sample)
+        rate, crackles = self._session.source.rate, self._session.channel.history.crackles(sample)
         sound = self.read(round(breath.start * rate), round(breath.end * rate))
         return HeardBreath(breath, crackles_of(breath, crackles), sound)
 
@@ -78,5 +78,5 @@ class SoundBuffer:
             while self._end < stop and (piece := next(self._file_blocks, None)) is not None:
                 self.add(piece)
         except InputError as error:
-            self._session.tell(f"{error} It can't be heard again.")
+            self._session.notify(f"{error} It can't be heard again.")
             self._from_start = None

@@ -47,7 +47,7 @@ class Transport:
         self._stated_length = sound.sample_count
         self._orders: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
         for channel in session.channels:
-            channel.log.keep_all = True
+            channel.history.keep_all = True
         player.hand_over()
         threading.Thread(target=self._run, name="transport", daemon=True).start()
 
@@ -210,7 +210,7 @@ class Transport:
         return None
 
     def _breaths(self) -> list[tuple[int, Breath]]:
-        return self._session.channel.log.breaths.entries
+        return self._session.channel.history.breaths.entries
 
     def _counts(self) -> list[int]:
         """But for those of breaths that were heard in part, which get no large figure."""

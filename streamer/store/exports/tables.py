@@ -14,8 +14,8 @@ from streamer.findings.trend import Minute
 from streamer.store.exports.labels import reviewer
 from streamer.store.result import (
     Result,
+    as_dict,
     began_at,
-    fields,
     median_fields,
     spot_number,
     spot_summaries,
@@ -161,7 +161,7 @@ def _reading(summary: Summary) -> Row:
 
 def _events(result: Result, name: str) -> Iterator[Row]:
     for number, event in enumerate(getattr(result, name)):
-        row = fields(event) | {COLUMNS[name][1]: number, "spot": spot_number(result, event)}
+        row = as_dict(event) | {COLUMNS[name][1]: number, "spot": spot_number(result, event)}
         if isinstance(event, Crackle | Breath):
             time = event.time if isinstance(event, Crackle) else event.start
             row["corrected_by"] = reviewer(result, time, time)
@@ -173,7 +173,7 @@ def _spots(result: Result) -> Iterator[Row]:
     monitor = (result.corrected or {}).get("monitor")
     for index, (spot, summary) in enumerate(spot_summaries(result)):
         corrected_by = reviewer(result, spot.start, spot.end or result.duration)
-        row = fields(spot) | summary_fields(summary)
+        row = as_dict(spot) | summary_fields(summary)
         if corrected_by:
             row |= {"corrected_verdict": summary.verdict, "verdict": None}
         if monitor:

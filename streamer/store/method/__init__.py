@@ -29,7 +29,7 @@ SEGMENT_METHODS = ("mendes", "zhang")
 FilePath = str | PathLike[str]
 
 
-class NotAtHand(InputError):
+class MissingMethodFile(InputError):
     """Something was counted with a user's own weights or detector, and they were not given again."""
 
 
@@ -49,7 +49,7 @@ class Settings(msgspec.Struct):
 
 @dataclass(frozen=True)
 class Method:
-    """One that was read from a saved file only names its own detector and weights: see `supplied_by`."""
+    """One that was read from a saved file only names its own detector and weights: see `with_files_from`."""
 
     detector: str = "bedside"
     parameters: dict[str, float] = field(default_factory=dict)
@@ -136,7 +136,7 @@ class Method:
             detector, stored.parameters, stored.segments, stored.calibration, own, stored.weights
         )
 
-    def supplied_by(self, given: "Method") -> "Method":
+    def with_files_from(self, given: "Method") -> "Method":
         """With the code and the arrays that it names, if `given` has the very same."""
         supplied = self
         if self.own_detector == given.own_detector:
@@ -145,7 +145,7 @@ class Method:
             supplied = replace(supplied, weights_file=given.weights_file)
         return supplied
 
-    def check_at_hand(self, counted: object, otherwise: str) -> None:
+    def check_available(self, counted: object, otherwise: str) -> None:
         """`counted` is what was counted with it, and `otherwise` says how to do without."""
         if self.own_detector and self.own_detector.origin is None:
             missing = f"the detector {self.detector_title}"
@@ -154,7 +154,7 @@ class Method:
             missing, cure = weights_in_words(self.weights), "Give their file with --weights"
         else:
             return
-        raise NotAtHand(f"{counted} was counted with {missing}. {cure}, or {otherwise}.")
+        raise MissingMethodFile(f"{counted} was counted with {missing}. {cure}, or {otherwise}.")
 
     @property
     def calibration(self) -> Calibration | None:
@@ -214,8 +214,8 @@ class Method:
         chosen = {
             "parameters": self.parameters,
             "segments": list(self.segments),
-            "calibration": self.calibration and self.calibration.fields(),
-            "weights": self.weights and self.weights.fields(),
+            "calibration": self.calibration and self.calibration.to_dict(),
+            "weights": self.weights and self.weights.to_dict(),
             "own_detector": self.own_detector and {"digest": self.own_detector.digest},
         }
         return {name: value for name, value in chosen.items() if value}

@@ -26,10 +26,10 @@ class Calibration:
         if not abs(self.shift) <= MOST_SHIFT:
             raise ValueError(f"its shift must be a number from -{MOST_SHIFT:g} to {MOST_SHIFT:g}")
 
-    def fields(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         """As its file and a result hold it."""
         own = {"name": self.name, "shift": self.shift, "detector_version": self.detector_version}
-        return own | {"weights": self.weights.fields()} if self.weights else own
+        return own | {"weights": self.weights.to_dict()} if self.weights else own
 
 
 def read_calibration(given: str | PathLike[str]) -> Calibration:
@@ -51,4 +51,4 @@ def save_calibration(
     path: Path, shift: float, about: dict[str, Any], weights: NamedWeights | None = None
 ) -> None:
     calibration = Calibration(path.stem, shift, DETECTOR_VERSION, weights)
-    write_json(path, {"format": FORMAT} | calibration.fields() | about)
+    write_json(path, {"format": FORMAT} | calibration.to_dict() | about)

@@ -45,7 +45,7 @@ class NamedWeights:
     def __str__(self) -> str:
         return with_digest(self.name, self.digest)
 
-    def fields(self) -> dict[str, str]:
+    def to_dict(self) -> dict[str, str]:
         return {"name": self.name, "digest": self.digest}
 
 

@@ -8,7 +8,7 @@ from typing import TypeVar
 from dsp.breaths.timing import tallied
 from dsp.events import Breath, Crackle, Interruption
 from streamer.store.excerpt import excerpt, moved
-from streamer.store.result import Result, collect, crackles_of
+from streamer.store.result import Result, add_events, crackles_of
 from streamer.store.reviews.review import BreathEdit, Review
 
 TALLIES = (
@@ -69,7 +69,7 @@ def corrected(review: Review) -> Result:
             breath = replace(breath, muffled=original.muffled, faint=original.faint)
             if id not in review.breaths:  # its timing is then still by the rule of its own version
                 breath = replace(breath, timing=original.timing)
-        collect(result, [breath])
+        add_events(result, [breath])
     changes = Counter(
         _change(proposed_marks.get(id), edit.crackle, edit.rejected)
         for id, edit in review.marks.items()

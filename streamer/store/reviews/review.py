@@ -24,7 +24,7 @@ from streamer.store.documents import checked, local_time, read_json, write_json
 from streamer.store.excerpt import Span
 from streamer.store.loading import from_document
 from streamer.store.recording import AUDIO_NAME, is_recording, layout_in, open_sound
-from streamer.store.result import RESULT_NAME, Result, fields
+from streamer.store.result import RESULT_NAME, Result, as_dict
 
 FORMAT = "cracklescope-review/1"
 FOLDER = "reviews"
@@ -146,14 +146,14 @@ class Review:
     def edits(self) -> dict[str, dict[str, Any]]:
         edits = {
             "marks": {
-                id: {"rejected": edit.rejected} | fields(edit.crackle)
+                id: {"rejected": edit.rejected} | as_dict(edit.crackle)
                 for id, edit in self.marks.items()
             },
-            "breaths": {id: fields(edit) for id, edit in self.breaths.items()},
+            "breaths": {id: as_dict(edit) for id, edit in self.breaths.items()},
         }
         if self.wheezes is not None:
             edits["wheezes"] = {
-                id: {"rejected": edit.rejected} | fields(edit.wheeze)
+                id: {"rejected": edit.rejected} | as_dict(edit.wheeze)
                 for id, edit in self.wheezes.items()
             }
         return edits

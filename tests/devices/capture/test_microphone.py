@@ -7,7 +7,7 @@ from devices import listing, portaudio
 from devices.capture.microphone import Microphone
 from streamer import Crackle, InputError, Quality
 from streamer.exam import sources
-from streamer.live.channel import Tap
+from streamer.live.channel import ChannelSpec
 from streamer.live.console.meters import show_inputs
 from streamer.live.session import Session
 from streamer.store.method import Method
@@ -26,7 +26,7 @@ def listen(monkeypatch):
         monkeypatch.setattr(portaudio, "load", lambda: audio)
         heard = SimpleNamespace(messages=[], events=[], blocks=[])
         session = Session(
-            Microphone(name), Method(), heard.messages.append, [Tap(channel)], seconds
+            Microphone(name), Method(), heard.messages.append, [ChannelSpec(channel)], seconds
         )
         session.channel.listeners.append(
             lambda block, new: (heard.blocks.append(block), heard.events.extend(new))

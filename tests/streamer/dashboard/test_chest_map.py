@@ -11,8 +11,8 @@ from streamer.dashboard.app import Dashboard
 from streamer.dashboard.chest_map import Site, Whole
 from streamer.dashboard.panels import Status
 from streamer.dashboard.trunk import trunk
-from streamer.live.channel import Tap
-from streamer.live.plan import Live, Plan
+from streamer.live.channel import ChannelSpec
+from streamer.live.run import LiveRun, RunOptions
 from streamer.live.session import Session
 from streamer.store.method import Method
 from tests.streamer.dashboard.test_dashboard import words
@@ -26,15 +26,15 @@ def dashboard(*sites):
     """The third channel is silent."""
     sound = np.stack([chest(17, 4000, LUNGS.get(site, "healthy")) for site in sites], axis=1)
     sound[:, 2] = 0
-    taps = [Tap(n, site) for n, site in enumerate(sites, 1)]
+    specs = [ChannelSpec(n, site) for n, site in enumerate(sites, 1)]
     session = Session(
         Player("chest", 4000, [sound], 1e6, channels=len(sites)),
         Method(),
         print,
-        taps,
+        specs,
         labelled=True,
     )
-    app = Dashboard(Live(session, Plan(several=True)))
+    app = Dashboard(LiveRun(session, RunOptions(several=True)))
     app.started = session.ready = True
     session.source.start(print)
     while session.step():

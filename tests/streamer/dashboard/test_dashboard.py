@@ -18,7 +18,7 @@ from streamer.dashboard.large_font import large
 from streamer.dashboard.view import View
 from streamer.lab.sounds import augmentations
 from streamer.live.console.lines import JsonLines
-from streamer.live.plan import Live
+from streamer.live.run import LiveRun
 from streamer.live.session import Session
 from streamer.store.method import Method
 from tests.support import chest, json_lines, noise, shared
@@ -156,7 +156,7 @@ def test_a_name_is_text():
 def test_space_freezes_the_picture_but_not_the_listening():
     async def use():
         session = view_of(chest(200), speed=5).session
-        app = Dashboard(Live(session))
+        app = Dashboard(LiveRun(session))
         async with app.run_test() as pilot:
 
             async def wait_for(condition):
@@ -183,8 +183,8 @@ def test_clipping_hides_no_count_that_was_just_made():
     view = view_of(sound.astype(np.float32), speed=1)
     while view.session.source.feed():
         view.session.step()
-    counted = [frame for frame, breath in view.channel.log.breaths.entries if breath.usable]
-    signals = [view.channel.log.signal(frame) for frame in counted]
+    counted = [frame for frame, breath in view.channel.history.breaths.entries if breath.usable]
+    signals = [view.channel.history.signal(frame) for frame in counted]
     assert ("clipping", False, True, None) in signals
     assert not any(signal.cant_hear for signal in signals)
 

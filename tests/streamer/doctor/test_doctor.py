@@ -9,7 +9,7 @@ from devices.capture.profiles import PROFILES
 from devices.player import Player
 from streamer.doctor import guide
 from streamer.doctor.checks import Measurements
-from streamer.live.channel import Tap
+from streamer.live.channel import ChannelSpec
 from streamer.live.session import Session
 from streamer.store.method import Method
 from tests.support import chest, noise, run
@@ -73,7 +73,7 @@ def test_the_report_names_no_patient(tmp_path):
 
 def test_clicks_show_as_they_come_and_drift_off():
     measurements = Measurements(
-        Session(Player("a", RATE, [], 1e6), Method(), print, [Tap(None)], 9).channel
+        Session(Player("a", RATE, [], 1e6), Method(), print, [ChannelSpec(None)], 9).channel
     )
     measurements.clicks += [0.1, 1.05, 1.1, *[1.3] * 9]
     assert guide.progress(measurements, 1.4, 30).endswith("   .   :#]")

@@ -3,7 +3,7 @@
 import pytest
 
 from streamer import Breath, Quality, Spot, Wheeze
-from streamer.findings.reading import Reader
+from streamer.findings.reading import ReadingTracker
 from streamer.findings.summary import Summary
 from streamer.words.summary import Wording
 from tests.support import summary_by_version
@@ -22,8 +22,8 @@ def spot(start, counts):
 
 def shown(events):
     """The figure and the word, after each breath."""
-    reader = Reader()
-    readings = [(event, reader.add(event).summary) for event in events]
+    tracker = ReadingTracker()
+    readings = [(event, tracker.add(event).summary) for event in events]
     return [(own.median, own.verdict) for event, own in readings if isinstance(event, Breath)]
 
 
@@ -32,9 +32,9 @@ def test_a_spot_reads_the_same_after_any_other():
 
 
 def test_the_spots_that_are_over_keep_their_own_readings_and_are_never_pooled():
-    reader = Reader()
+    tracker = ReadingTracker()
     for event in [*spot(0, [20] * 3), *spot(12, [0] * 3)]:
-        reading = reader.add(event)
+        reading = tracker.add(event)
     earlier = [(own.summary.median, own.summary.verdict) for own in reading.earlier]
     assert earlier == [(20, "likely"), (0, "unlikely")]
     assert (reading.spot, reading.summary.median) == (None, None)
@@ -56,9 +56,9 @@ def test_no_verdict_changes_while_nothing_can_be_heard(state):
 
 
 def test_spoiled_breaths_change_no_verdict_but_in_time_hide_the_figure():
-    reader = Reader()
+    tracker = ReadingTracker()
     events = [Spot(0, None), *breaths(0, [9, 9]), *breaths(6, [0] * 8, usable=False)]
-    readings = [reader.add(event) for event in events][2:]
+    readings = [tracker.add(event) for event in events][2:]
     assert {own.summary.verdict for own in readings} == {"likely"}
     assert [own.spoiled for own in readings] == [False] * 5 + [True] * 4
 
@@ -99,8 +99,8 @@ def test_too_few_breaths_give_no_median_in_the_summary_line():
 
 
 def test_a_join_takes_in_recent_breaths_and_no_others():
-    reader = Reader()
+    tracker = ReadingTracker()
     joined = [*spot(0, [5] * 2), *spot(7, [5]), Spot(0, 10), *spot(11, [5])[:-1], Spot(0, None)]
-    assert len([reader.add(event) for event in joined][-1].breaths) == 4
+    assert len([tracker.add(event) for event in joined][-1].breaths) == 4
     much_later = [Spot(0, 14), *spot(500, [0] * 2)[:-1], Spot(0, None)]
-    assert [reader.add(event) for event in much_later][-1].summary.verdict == "unlikely"
+    assert [tracker.add(event) for event in much_later][-1].summary.verdict == "unlikely"

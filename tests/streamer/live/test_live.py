@@ -12,7 +12,7 @@ import pytest
 import soundfile
 
 from streamer import analyze, load
-from streamer.store.result import fields
+from streamer.store.result import as_dict
 from tests.support import (
     COMMAND,
     ROOT,
@@ -266,7 +266,7 @@ def test_listen_through_real_sounddevice_finds_what_analyze_finds(virtual_mic, t
         agreement([c["time"] - lead.end for c in live], [c.time for c in expected.crackles]) > 0.95
     )
     assert sum(breath["usable"] for breath in json_lines(done.stdout, "breath")) >= 5
-    again = [fields(breath) for breath in analyze(saved(tmp_path)).breaths]
+    again = [as_dict(breath) for breath in analyze(saved(tmp_path)).breaths]
     assert again == [
         {key: own[key] for key in again[0]} for own in json_lines(done.stdout, "breath")
     ]

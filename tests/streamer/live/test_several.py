@@ -16,7 +16,7 @@ from streamer.report.loading import LoadOptions
 from streamer.report.writing import write_reports
 from streamer.review.worklist import Worklist
 from streamer.store.exam import open_exam
-from streamer.store.result import fields
+from streamer.store.result import as_dict
 from tests.support import (
     SAMPLES,
     chest,
@@ -67,7 +67,7 @@ def test_real_files_together_give_each_its_own_result_saved_reported_and_reviewe
     ]
     for n, (file, visit) in enumerate(zip(files, exam.sites, strict=True), 1):
         alone, saved = analyze(file), load(folder / exam.take(visit.name)[0].recording)
-        assert of_channel(lines, n, "breath") == [fields(breath) for breath in alone.breaths] != []
+        assert of_channel(lines, n, "breath") == [as_dict(breath) for breath in alone.breaths] != []
         assert (saved.breaths, saved.crackles) == (alone.breaths, alone.crackles)
         assert lines[-1]["channels"][n - 1]["summary"] == alone.summary
         assert lines[0]["channels"][n - 1]["name"] == file.name
@@ -78,7 +78,7 @@ def test_real_files_together_give_each_its_own_result_saved_reported_and_reviewe
     worklist = Worklist(folder, "AB", False, None, print)
     assert worklist.editor(5).review.detected.crackles == saved.crackles
     again = replayed([folder], (6, 2), [])
-    assert [(tap.site, tap.channel) for tap in again.taps] == [
+    assert [(spec.site, spec.number) for spec in again.specs] == [
         ("posterior-right", 6),
         ("anterior-right", 2),
     ]
@@ -113,7 +113,7 @@ def test_channels_keep_their_numbers_and_a_copy_is_no_second_site(tmp_path):
         tmp_path,
     )
     again = replayed(list(tmp_path.glob("chest_*")), None, [])
-    assert [(tap.channel, tap.site) for tap in again.taps] == [(3, None), (2, None), (1, None)]
+    assert [(spec.number, spec.site) for spec in again.specs] == [(3, None), (2, None), (1, None)]
     lines = json_lines(done.stdout)
     assert len(of_channel(lines, 2, "click")) != len(of_channel(lines, 3, "click")) > 0
     assert of_channel(lines, 3, "click") == of_channel(lines, 1, "click")

@@ -54,10 +54,10 @@ def test_a_shells_order_becomes_the_numbers(given, meant):
 def test_track_names_give_the_sites_and_are_not_overruled(tmp_path, capsys):
     names = "left base", "right base"
     path = written(tmp_path / "a.wav", CRACKLING, CLEAR, names=names, indices=(2, 1))
-    assert [tap.site for tap in replayed([path], "all", []).taps] == ["right-base", "left-base"]
+    assert [spec.site for spec in replayed([path], "all", []).specs] == ["right-base", "left-base"]
     assert "Channel 1 is a.wav (channel 1): right base." in capsys.readouterr().out
     assert analyze(path, channel=2).source["site"] == "left-base"
-    assert replayed([path], None, ["rll", "lll"]).taps[0].site == "rll"
+    assert replayed([path], None, ["rll", "lll"]).specs[0].site == "rll"
     for channels, sites in ((None, ["left-base", "right-base"]), ((1,), ["right-apex"])):
         with pytest.raises(InputError, match="against its own name, right base"):
             replayed([path], channels, sites)
@@ -76,7 +76,7 @@ def test_a_breathing_channel_that_is_left_out_is_named_but_a_copy_is_not(tmp_pat
     pairs = [written(tmp_path / f"{name}.wav", CLEAR, CRACKLING) for name in "ab"]
     for file in replayed(pairs, None, []).sound.files:
         assert "is left out. Choose one with --channel" in file.warnings[0]
-    assert len(replayed(pairs, None, ["lul", "rul", "lll", "rll"]).taps) == 4
+    assert len(replayed(pairs, None, ["lul", "rul", "lll", "rll"]).specs) == 4
     assert analyze(written(tmp_path / "c.wav", CRACKLING, -0.2 * CRACKLING)).warnings == []
     for second, expected in ((CRACKLING, 1), (0.5 * CLEAR, 0)):
         follower = ChannelFollower(2, 11025)

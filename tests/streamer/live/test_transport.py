@@ -14,10 +14,10 @@ from streamer.dashboard import panels
 from streamer.dashboard.app import Dashboard
 from streamer.dashboard.view import View
 from streamer.live.inputs import replayed
-from streamer.live.plan import Live, Plan
 from streamer.live.playback import sound_buffer
-from streamer.live.playback.hearing import Hearing
+from streamer.live.playback.playthrough import Playthrough
 from streamer.live.playback.transport import Transport
+from streamer.live.run import LiveRun, RunOptions
 from streamer.live.session import Session
 from streamer.store.method import Method
 from streamer.store.result import summary_fields
@@ -37,7 +37,7 @@ def deck(tmp_path):
     def make(speed=4):
         chosen = replayed([path], "all", ["lll", "rll"])
         session = Session(
-            player := chosen.player(speed), Method(), print, chosen.taps, labelled=True
+            player := chosen.player(speed), Method(), print, chosen.specs, labelled=True
         )
         transport = Transport(session, player, chosen.sound, True)
         heard = []
@@ -45,7 +45,7 @@ def deck(tmp_path):
         transport.change_listeners.append(done.set)
         transport.paused = True
         speaker = SimpleNamespace(begin=lambda *_: None, write=heard.append)
-        Hearing(speaker).follow(session, transport)
+        Playthrough(speaker).follow(session, transport)
         view = View(session, session.channel, PROFILES["generic"], deque())
 
         def do(name, *arguments):
@@ -86,8 +86,8 @@ def test_after_any_seek_the_screen_is_that_of_a_straight_play(deck):
         seen.append(picture(one.view, frames[-1]))
     assert len(set(frames)) >= 9
 
-    files, taps, *_ = replayed([one.path], "all", ["lll", "rll"])
-    straight = Session(player := Player.of_files(files, 4), Method(), print, taps, labelled=True)
+    files, specs, *_ = replayed([one.path], "all", ["lll", "rll"])
+    straight = Session(player := Player.of_files(files, 4), Method(), print, specs, labelled=True)
     view = View(straight, straight.channel, PROFILES["generic"], deque())
     for frame, shown in sorted(zip(frames, seen, strict=True), key=lambda pair: pair[0]):
         while straight.sample_count < frame:
@@ -139,7 +139,7 @@ def test_a_loop_plays_one_breath_over_and_over_and_follows_the_site(deck, monkey
 def test_the_keys_reach_the_transport_and_the_map(deck):
     async def use():
         one = deck(speed=1)
-        app = Dashboard(Live(one.session, Plan(several=True), one.transport))
+        app = Dashboard(LiveRun(one.session, RunOptions(several=True), one.transport))
         async with app.run_test() as pilot:
             for keys, words in (
                 ("right right full_stop", "PAUSED  00:11"),
@@ -190,9 +190,9 @@ def test_live_the_last_breath_can_be_played_again_long_after_a_lift():
         begin=print, again_at=None, play_again=lambda *heard: again.append(heard[0])
     )
     speaker.write = lambda _: None
-    (hearing := Hearing(speaker)).follow(session)
+    (playthrough := Playthrough(speaker)).follow(session)
     session.start()
     assert session.done.wait(60)
-    hearing.play_again()
-    breath = hearing.again.breath
+    playthrough.play_again()
+    breath = playthrough.again.breath
     assert np.array_equal(again[0], sound[round(breath.start * RATE) : round(breath.end * RATE)])

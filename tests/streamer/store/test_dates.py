@@ -19,7 +19,7 @@ IMPORTED = datetime(2026, 3, 9, tzinfo=UTC)
     ],
 )
 def test_a_date_just_after_a_new_year_long_past_gives_no_order(day, origin, doubtful):
-    heard = dates.Heard(day, day, origin).as_of(IMPORTED)
+    heard = dates.RecordingDate(day, day, origin).as_of(IMPORTED)
     assert heard.is_before(dates.given("2026-03-02")) != doubtful
 
 

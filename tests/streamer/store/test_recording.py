@@ -21,9 +21,9 @@ from streamer import Breath, InputError, Quality, Result, analyze, load
 from streamer.store import documents, recorder
 from streamer.store.documents import new_folder
 from streamer.store.growing_wav import GrowingWav
-from streamer.store.journal import Journal, lasted
+from streamer.store.journal import Journal, run_duration
 from streamer.store.recording import SavedRecording, begin_manifest
-from streamer.store.result import fields
+from streamer.store.result import as_dict
 from tests.support import SAMPLES, chest, json_lines, noise, posix_only, run, start, until
 
 KILLS = int(os.environ.get("KILLS", 3))
@@ -103,7 +103,7 @@ def test_a_night_that_a_full_disk_cut_short_does_not_pass_for_a_short_one(tmp_pa
         Breath(start, start + 4, None, 0, True, crackling=0.05) for start in range(0, 720, 4)
     ]
     saver.take(np.zeros(720_000, np.float32), breaths)
-    until(lambda: lasted(tmp_path) == 720)
+    until(lambda: run_duration(tmp_path) == 720)
 
     def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
@@ -126,14 +126,14 @@ def test_it_says_whether_the_findings_outlasted_the_sound(tmp_path, monkeypatch,
         Breath(start, start + 4, None, 0, True, crackling=0.05) for start in range(0, 600, 4)
     ]
     saver.take(np.zeros(60_000, np.float32), breaths[:15])
-    until(lambda: lasted(tmp_path) == 60)
+    until(lambda: run_duration(tmp_path) == 60)
 
     def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(GrowingWav, "append", full)
     saver.take(np.zeros(60_000, np.float32), breaths[15:30])
-    until(lambda: saver.failed and lasted(tmp_path) == 120)
+    until(lambda: saver.failed and run_duration(tmp_path) == 120)
     if findings_stop:
         monkeypatch.setattr(Journal, "append", full)
     saver.take(np.zeros(480_000, np.float32), breaths[30:])
@@ -155,7 +155,7 @@ def test_a_recording_whose_sound_was_cut_short_ends_in_a_gap(tmp_path, monkeypat
         tmp_path, Result({"name": "x", "sample_rate": 4000}, "bedside"), print
     )
     saver.take(chest(4, 4000), [])
-    until(lambda: lasted(tmp_path) == 4)
+    until(lambda: run_duration(tmp_path) == 4)
 
     def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
@@ -170,7 +170,7 @@ def test_a_recording_whose_sound_was_cut_short_ends_in_a_gap(tmp_path, monkeypat
 def test_a_journal_of_the_last_release_opens_whole(tmp_path):
     begin_manifest(tmp_path, {"name": "night", "sample_rate": 4000}, "bedside", {}, sound=False)
     breath = Breath(1, 4, None, 0, True)
-    rows = [{"type": "time", "duration": 5}, {"type": "breath"} | fields(breath)]
+    rows = [{"type": "time", "duration": 5}, {"type": "breath"} | as_dict(breath)]
     rows += [{"type": "time", "duration": 10}]
     (tmp_path / "findings.jsonl").write_text("".join(json.dumps(row) + "\n" for row in rows))
     assert (load(tmp_path).duration, load(tmp_path).breaths) == (10, [breath])

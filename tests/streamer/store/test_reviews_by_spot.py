@@ -12,7 +12,7 @@ import soundfile
 from dsp.events import Breath, Crackle, Spot
 from streamer import Result, load
 from streamer.store.exports import formats
-from streamer.store.result import collect, corrections_at, spot_summaries
+from streamer.store.result import add_events, corrections_at, spot_summaries
 from streamer.store.reviews.listener import (
     Opinion,
     on_each_spot,
@@ -40,9 +40,11 @@ def walk():
     for (first, last), count in ((FIRST, 5), (SECOND, 2)):
         for start in range(first, last, 4):
             times = (start + 0.5 + n / 10 for n in range(count))
-            collect(result, [Crackle(t, t, round(t + 0.01, 2), "fine", 1, 1, 5, t) for t in times])
-            collect(result, [Breath(start, start + 4, None, count, True, crackling=0.95)])
-        collect(result, [Spot(first, last)])
+            add_events(
+                result, [Crackle(t, t, round(t + 0.01, 2), "fine", 1, 1, 5, t) for t in times]
+            )
+            add_events(result, [Breath(start, start + 4, None, count, True, crackling=0.95)])
+        add_events(result, [Spot(first, last)])
     return result
 
 

@@ -16,7 +16,7 @@ _console_handlers: list[object] = []  # Windows may call one for as long as the 
 
 
 @contextlib.contextmanager
-def asked_to_stop() -> Iterator[threading.Event]:
+def stop_requested() -> Iterator[threading.Event]:
     """An event that is set by Ctrl-C, Ctrl-Break, SIGTERM, a closed terminal or a closed pipe."""
     stop = threading.Event()
 
@@ -80,14 +80,14 @@ def exit_now(status: int) -> NoReturn:
 
 
 @contextlib.contextmanager
-def leaving_a_dead_terminal(until_safe: Callable[[], int]) -> Iterator[None]:
-    """A screen whose terminal has gone may never close. Once `until_safe` returns the exit
+def exit_if_screen_hangs(wait_until_saved: Callable[[], int]) -> Iterator[None]:
+    """A screen whose terminal has gone may never close. Once `wait_until_saved` returns the exit
     status, it has 1.5 s.
     """
     closed = threading.Event()
 
     def watch() -> None:
-        status = until_safe()
+        status = wait_until_saved()
         if not closed.wait(1.5):
             exit_now(status)
 

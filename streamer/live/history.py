@@ -66,14 +66,14 @@ class Series(Generic[Value]):
         return bisect.bisect_right(positions, until) > bisect.bisect_right(positions, after)
 
 
-class Signal(NamedTuple):
+class SignalState(NamedTuple):
     state: State | None
     cant_hear: bool  # no count should be shown
     lasting: bool = True  # not a moment's clipping or noise
     cause: Cause | None = None
 
 
-class Log:
+class History:
     def __init__(self, pipeline: Pipeline, ring: RingBuffer, faults: list[str]) -> None:
         self.keep_all = False  # so that a replay can go back
         self.sample_count = 0
@@ -118,7 +118,7 @@ class Log:
     def marked(self, after: int, until: int) -> bool:
         return self.delays.came(after, until)
 
-    def signal(self, sample: int) -> Signal:
+    def signal(self, sample: int) -> SignalState:
         spans = self.spans(sample)
         now = sample / self._pipeline.rate
         state = None
@@ -135,16 +135,18 @@ class Log:
             and not is_off
             and state not in ("gap", "no_signal")
         ):
-            return Signal("noise", cant_hear=False, lasting=False, cause=guess)
+            return SignalState("noise", cant_hear=False, lasting=False, cause=guess)
         clipped = (span for span in spans[-60:] if span.state == "clipping")
         seconds = sum(max(0, (span.end or now) - max(span.start, now - 4)) for span in clipped)
         if state != "gap" and seconds > 1.5 and not spans[-1].cause:
             breath = self.breaths.latest(sample)
             counting = breath and breath.usable and now - breath.end < 4
             # Clipping is named as the cause, also when it hides the breathing.
-            return Signal("clipping", cant_hear=not counting)
+            return SignalState("clipping", cant_hear=not counting)
         cant_hear = state in UNHEARD
-        return Signal(state, cant_hear, lasting=cant_hear, cause=spans[-1].cause if state else None)
+        return SignalState(
+            state, cant_hear, lasting=cant_hear, cause=spans[-1].cause if state else None
+        )
 
     def take(self, samples: Samples, events: list[Event], reading: Reading) -> None:
         pipeline, keep = self._pipeline, self.keep_all

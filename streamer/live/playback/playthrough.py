@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from devices.playback.speaker import Speaker
-from devices.source import Tell
+from devices.source import Notify
 from dsp.events import Breath, Event
 from dsp.samples import Samples
 from streamer.live.playback.sound_buffer import HeardBreath, SoundBuffer
@@ -25,7 +25,7 @@ LOOPED = (
 )
 
 
-class Hearing:
+class Playthrough:
     """It outlasts a session, so that an exam keeps its volume from site to site."""
 
     def __init__(self, speaker: Speaker, speed: float = 1) -> None:
@@ -34,13 +34,13 @@ class Hearing:
         self.change_listeners: list[Callable[[], None]] = []  # called from any thread
         self.again: HeardBreath | None = None
         self._last: Callable[[], HeardBreath | None] = lambda: None
-        self._tell: Tell = lambda _: None
+        self._notify: Notify = lambda _: None
         speaker.on_news = self._take_news
 
     def follow(self, session: Session, transport: Transport | None = None) -> None:
         """The session's chosen channel: as it comes, or as the transport plays it."""
         self.speaker.begin(session.source.rate, self._speed)
-        logs = [channel.log for channel in session.channels]
+        histories = [channel.history for channel in session.channels]
         playing = session.chosen
         buffer = transport.buffer if transport else SoundBuffer(session)
         kept: HeardBreath | None = None
@@ -54,9 +54,9 @@ class Hearing:
             buffer.add(block)
 
         def last() -> HeardBreath | None:
-            log = logs[session.chosen]
-            sample = transport.shown if transport else log.sample_count
-            if not (breath := log.breaths.latest(sample)):
+            history = histories[session.chosen]
+            sample = transport.shown if transport else history.sample_count
+            if not (breath := history.breaths.latest(sample)):
                 return None
             heard = kept if kept and kept.breath is breath else buffer.breath(breath, sample)
             return heard if heard is kept or not np.isnan(heard.sound).all() else None
@@ -67,7 +67,7 @@ class Hearing:
             if any(isinstance(event, Breath) for event in events):
                 kept = last() or kept
 
-        self._tell = session.tell
+        self._notify = session.notify
         self._last = last
         if transport:
             transport.sound_listeners.append(self.speaker.write)
@@ -88,7 +88,7 @@ class Hearing:
 
     def play_again(self) -> None:
         if not (last := self._last()):
-            self._tell("There is no breath to play again yet.")
+            self._notify("There is no breath to play again yet.")
         elif self.speaker.again_at is None:
             self.again = last
             self.speaker.play_again(self.again.sound, AGAIN_SPEED)
@@ -98,13 +98,13 @@ class Hearing:
         if news == "howled":
             speaker.adjust(speaker.settings._replace(on=False))
             self.turn(-2)
-            self._tell(HOWLED)
+            self._notify(HOWLED)
         elif news == "looped":
             speaker.adjust(speaker.settings._replace(on=False))
-            self._tell(LOOPED)
+            self._notify(LOOPED)
         elif news == "trouble":
-            self._tell(f"{speaker.trouble} Counting goes on; trying the output again.")
+            self._notify(f"{speaker.trouble} Counting goes on; trying the output again.")
         elif news == "ready":
-            self._tell(f"{speaker.name} is playing again.")
+            self._notify(f"{speaker.name} is playing again.")
         for listener in self.change_listeners:
             listener()

@@ -8,7 +8,7 @@ import sys
 import threading
 from types import SimpleNamespace
 
-from streamer.live.ending import asked_to_stop
+from streamer.live.shutdown import stop_requested
 from streamer.words.text import quoted
 from tests.support import ROOT, json_lines, posix_only, start
 
@@ -16,7 +16,7 @@ from tests.support import ROOT, json_lines, posix_only, start
 @posix_only
 def test_ctrl_break_asks_to_stop(monkeypatch):
     monkeypatch.setattr(signal, "SIGBREAK", signal.SIGUSR1, raising=False)
-    with asked_to_stop() as stop:
+    with stop_requested() as stop:
         os.kill(os.getpid(), signal.SIGUSR1)
         assert stop.wait(30)
 
@@ -25,7 +25,7 @@ def test_a_closing_console_is_held_until_the_run_is_over(monkeypatch):
     handlers, order = [], []
     kernel32 = SimpleNamespace(SetConsoleCtrlHandler=lambda handler, _: handlers.append(handler))
     monkeypatch.setattr(ctypes, "windll", SimpleNamespace(kernel32=kernel32), raising=False)
-    with asked_to_stop() as stop:
+    with stop_requested() as stop:
         windows = threading.Thread(target=lambda: (handlers[0](2), order.append("killed")))
         windows.start()
         assert stop.wait(30)
