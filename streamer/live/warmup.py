@@ -30,7 +30,7 @@ class _FirstRun(event.Listener):
 
     def __init__(self) -> None:
         self.started: float | None = None
-        self.notify: Notify = print
+        self.say: Notify = print  # not `notify`, which numba calls with every event
         self.helper: subprocess.Popen[bytes] | None = None
         self._told_at = 0.0
 
@@ -41,7 +41,7 @@ class _FirstRun(event.Listener):
         if self.started is not None:
             return
         self.started = self._told_at = time.monotonic()
-        self.notify(_FIRST_RUN if CACHE_FOLDER else _NO_CACHE)
+        self.say(_FIRST_RUN if CACHE_FOLDER else _NO_CACHE)
         if CACHE_FOLDER:
             nowhere = subprocess.DEVNULL
             command = [sys.executable, "-P", "-m", warmup.__name__]
@@ -50,7 +50,7 @@ class _FirstRun(event.Listener):
     def on_end(self, happening: Any) -> None:
         if self.started and time.monotonic() - self._told_at > _QUIET_SECONDS:
             self._told_at = time.monotonic()
-            self.notify(f"Still compiling, after {self._told_at - self.started:.0f} s.")
+            self.say(f"Still compiling, after {self._told_at - self.started:.0f} s.")
 
 
 _first_run = _FirstRun()
@@ -75,7 +75,7 @@ def warm_up(method: Method, notify: Notify = lambda words: print(words, file=sys
     with _lock, young_garbage_only(), event.install_listener("numba:compile", _first_run):
         if (key := (method.detector, *method.segments)) in _warm:
             return
-        _first_run.notify = notify
+        _first_run.say = notify
         if not _saved_kernels():  # numba would take half a second to find that out
             _first_run.begin()
         warmup.first_half()
