@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from dsp.breaths.activity import BREATHING, probabilities
-from dsp.breaths.frames import Frames
+from dsp.breaths.network_io import FrameFeatures
 from dsp.preprocessing.damage import LARGEST
 from dsp.preprocessing.preprocessor import Preprocessor
 from dsp.samples import STEP_HOPS, STEP_SECONDS, Array, Samples
@@ -35,7 +35,7 @@ class _BreathMeter:
         self._steps = 8  # as if some had been heard at even odds, so that it starts unsure
         self._max_steps = seconds / STEP_SECONDS
         self._preprocessor = Preprocessor(rate)
-        self._frames = Frames()
+        self._frames = FrameFeatures()
         self._net = CausalNet(shipped("activity"))
 
     def push(self, samples: Samples) -> None:

@@ -1,25 +1,33 @@
-"""One contact of the chest piece. All that belongs to the chest is in here, and is built anew for each."""
+"""From clicks and breaths to events, for one contact of the chest piece with the chest.
+
+`OnChest` holds all that belongs to one chest, and is built anew for each contact. `OffChest` takes its
+place between two.
+"""
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from dsp.breath_buffer import BreathBuffer
-from dsp.breaths.activity import MOVE, ActivityChange, FirstGuess
-from dsp.breaths.cycles import LONGEST_HOPS
-from dsp.breaths.quality import LAG_STEPS, STATES, Condition, Spans, StateChange, States
-from dsp.breaths.timing import tallied, weight
-from dsp.breaths.tracker import BreathingHeard, BreathSpan, Tracker
+from dsp.breaths.activity import MOVE, ActivityChange, ProvisionalActivity
+from dsp.breaths.quality import (
+    LAG_STEPS,
+    STATES,
+    Condition,
+    ConditionChange,
+    ConditionTracker,
+    QualitySpans,
+)
+from dsp.breaths.timing import weight, with_counts
+from dsp.breaths.tracker import LONGEST_HOPS, BreathingDetected, BreathSpan, BreathTracker
 from dsp.classifier.classify import SHORTEST_SECONDS, Answer, classify
 from dsp.classifier.ridges import Tone
 from dsp.clock import Clock
-from dsp.crackles.detector import Detection
-from dsp.crackles.marks import Mark, Marks
+from dsp.crackles.detection import ClickQueue, Detection, PendingClick
 from dsp.crackles.placement import airflow, placement_of
 from dsp.events import (
     INTERRUPTIONS,
@@ -35,8 +43,13 @@ from dsp.events import (
 from dsp.models import Models
 from dsp.preprocessing.damage import DROPOUT
 from dsp.preprocessing.sound import Sound
-from dsp.samples import HOP, RATE, STEP_HOPS
+from dsp.samples import BREATH_STEPS, HOP, RATE, STEP_HOPS, Array, Samples
 from dsp.spots import Spots
+
+_MIN_CLASSIFIED_HOPS = round(SHORTEST_SECONDS * RATE / HOP)
+_LAG_HOPS = LAG_STEPS * STEP_HOPS
+_COUGH_TAIL_HOPS = round(0.3 * RATE / HOP)  # the voiced end of a cough outlasts its loud part
+_SHORTEST_WHEEZE = 0.1 * RATE  # samples
 
 
 class Discontinuity(NamedTuple):
@@ -49,51 +62,45 @@ class Discontinuity(NamedTuple):
         return self.hop + 1
 
 
-Input = (
-    Discontinuity | ActivityChange | FirstGuess | Detection
-)  # what the pipeline hands to a contact
-Finding = StateChange | BreathingHeard | BreathSpan  # what it finds itself
-
-_CLASSIFIED_HOPS = round(SHORTEST_SECONDS * RATE / HOP)
-_LAG_HOPS = LAG_STEPS * STEP_HOPS
-_TAIL_HOPS = round(0.3 * RATE / HOP)  # the voiced end of a cough outlasts its loud part
-_SHORTEST_WHEEZE = 0.1 * RATE  # samples
+# What the pipeline hands to a contact, and with it all that a contact acts on.
+Input = Discontinuity | ActivityChange | ProvisionalActivity | Detection
+Observation = Input | ConditionChange | BreathingDetected | BreathSpan
 
 
-class Decided(NamedTuple):
+class TimedEvent(NamedTuple):
     """An event, and the hop by which the sound had shown it. Events are given out in that order."""
 
     decision_hop: int
     event: Event
 
 
-class Shared(NamedTuple):
+class RunContext(NamedTuple):
     """What all contacts of a run share."""
 
     models: Models
     clock: Clock
-    marks: Marks
+    clicks: ClickQueue
     spots: Spots
 
 
 class OnChest:
     """On the chest, from the hop `start`. It is a spot once breathing has been heard in it."""
 
-    def __init__(self, start: int, shared: Shared) -> None:
-        models, self._clock, self._marks, self._spots = shared
+    def __init__(self, start: int, context: RunContext) -> None:
+        models, self._clock, self._clicks, self._spots = context
         self._start = start
-        self.tracker = Tracker(models.breaths, start)
+        self.tracker = BreathTracker(models.breaths, start)
         self._buffer = BreathBuffer(start)
-        self._states = States(start)
-        self._spans = Spans()
+        self._conditions = ConditionTracker(start)
+        self._spans = QualitySpans()
         self._network = models.classifier
         self._confirmation = models.confirmation() if models.confirmation else None
-        self._wheezed: deque[bool] = deque(maxlen=2)  # of the last breaths
+        self._recent_wheezing: deque[bool] = deque(maxlen=2)  # of the last breaths
         # The last hop at which each of these happened.
-        self._move_guessed_at = -math.inf
-        self._noise_guessed_at = -math.inf  # a cough and speech too
+        self._provisional_move_at = -math.inf
+        self._provisional_noise_at = -math.inf  # or a cough, or speech
         self._interruption_ended_at = -math.inf
-        self._broken_at = -math.inf
+        self._smoothing_reset_at = -math.inf
 
     @property
     def breath_start(self) -> int | None:
@@ -101,56 +108,68 @@ class OnChest:
 
     def push(
         self, sound: Sound, equalised: Sound, inputs: Sequence[Input], end: int
-    ) -> list[Decided]:
+    ) -> list[TimedEvent]:
         """The contact ends at the hop `end`. Any sound after that serves only as look-ahead."""
-        found: list[Input | Finding] = []
-        if whole := equalised.completed(STEP_HOPS):
-            self._buffer.add(sound.between(whole.first, whole.last), whole.bands)
-            self._states.expect(own for own in inputs if isinstance(own, ActivityChange))
-            steps, changes = self._states.push(whole.flags, end)
-            found += [*changes, *self.tracker.push(whole, steps)]
-        found += inputs
-        found.sort(key=attrgetter("decision_hop"))  # what each means depends on those before it
-        return [Decided(each.decision_hop, event) for each in found for event in self._events(each)]
+        observations: list[Observation] = []
+        if ready := equalised.completed(STEP_HOPS):
+            self._buffer.add(sound.between(ready.first, ready.last), ready.bands)
+            self._conditions.add_activities(
+                change for change in inputs if isinstance(change, ActivityChange)
+            )
+            steps, changes = self._conditions.push(ready.flags, end)
+            observations += changes
+            observations += self.tracker.push(ready, steps)
+        observations += inputs
+        return _in_order(observations, self.handle)
 
-    def leave(self, time: float) -> list[Event]:
+    def finish(self, time: float) -> list[Event]:
         return [*self._spans.change(time, None), *self._spots.close(time)]
 
-    def _events(self, finding: Input | Finding) -> Sequence[Event]:
-        match finding:
+    def handle(self, observation: Observation) -> Sequence[Event]:
+        """Does what can't wait, which is to report a click, and passes all else on to `update`."""
+        match observation:
             case Detection():
-                return self._click(finding)
-            case BreathSpan():
-                return self._breath(finding)
-            case BreathingHeard():
-                return self._spots.open(self._clock.at_hop(self._start))
-            case StateChange(_, start, condition):
-                return self._change_state(start, *STATES[condition])
-            case FirstGuess(decision_hop, activity) if activity == MOVE:
-                self._move_guessed_at = decision_hop
-            case FirstGuess(decision_hop):
-                self._noise_guessed_at = decision_hop
-            case Discontinuity(at):
-                self._forget(at)
+                return self._click(observation)
+            case ProvisionalActivity(decision_hop, activity) if activity == MOVE:
+                self._provisional_move_at = decision_hop
+            case ProvisionalActivity(decision_hop):
+                self._provisional_noise_at = decision_hop
+            case _:
+                return self.update(observation)
         return []
 
-    def _click(self, found: Detection) -> list[Event]:
-        now = found.decision_hop
-        if not self._confirmation:  # a published method needs none
-            return [self._marks.confirm(self._marks.add(found), now)]
-        if now - self._noise_guessed_at < STEP_HOPS:
-            return []
-        mark = self._marks.add(found)
-        if now - max(self._move_guessed_at, self._noise_guessed_at) <= _LAG_HOPS:
-            return [mark.click]  # the guess may yet prove true
-        return [mark.click, *self._count_at_once(mark)]
+    def update(self, observation: Observation | PendingClick) -> Sequence[Event]:
+        """Does all that depends on the breaths so far. A subclass may delay the calls, in their order."""
+        match observation:
+            case PendingClick():
+                return self._confirm_immediately(observation)
+            case BreathSpan():
+                return self._breath(observation)
+            case BreathingDetected():
+                return self._spots.open(self._clock.at_hop(self._start))
+            case ConditionChange(_, start, condition):
+                return self._change_state(start, *STATES[condition])
+            case Discontinuity(hop):
+                self._reset_smoothing(hop)
+        return []
 
-    def _count_at_once(self, mark: Mark) -> Sequence[Event]:
-        """Its crackle, if the click is sure and the breaths before it crackle."""
-        counts = self._confirmation and self._confirmation.counts_at_once(mark)
+    def _click(self, detection: Detection) -> list[Event]:
+        now = detection.decision_hop
+        if not self._confirmation:  # a published method needs none
+            return [self._clicks.confirm(self._clicks.add(detection), now)]
+        if now - self._provisional_noise_at < STEP_HOPS:
+            return []
+        click = self._clicks.add(detection)
+        if now - max(self._provisional_move_at, self._provisional_noise_at) <= _LAG_HOPS:
+            return [click.event]  # the provisional activity may yet prove true
+        return [click.event, *self.update(click)]
+
+    def _confirm_immediately(self, click: PendingClick) -> Sequence[Event]:
+        """The click's crackle, if the verifier is confident and the breaths before it crackle."""
+        counts = self._confirmation and self._confirmation.counts_immediately(click)
         if not counts or self._is_interrupted:
             return []
-        return [self._marks.confirm(mark, mark.detection.decision_hop)]
+        return [self._clicks.confirm(click, click.decision_hop)]
 
     @property
     def _is_interrupted(self) -> bool:
@@ -158,31 +177,31 @@ class OnChest:
 
     def _change_state(self, hop: int, state: State | None, cause: Cause | None) -> list[Quality]:
         if state in LIFTED:
-            self._forget(hop)
+            self._reset_smoothing(hop)
         if self._is_interrupted:
             self._interruption_ended_at = hop
         return self._spans.change(self._clock.at_hop(hop), state, cause)
 
-    def _forget(self, hop: int) -> None:
-        """Keeps the breaths before this hop out of the belief in those after it."""
-        self._broken_at = max(self._broken_at, hop)
-        self._wheezed.clear()
+    def _reset_smoothing(self, hop: int) -> None:
+        """Keeps the breaths before this hop out of the smoothed log-odds of those after it."""
+        self._smoothing_reset_at = max(self._smoothing_reset_at, hop)
+        self._recent_wheezing.clear()
         if self._confirmation:
-            self._confirmation.forget()
+            self._confirmation.reset()
 
     def _breath(self, span: BreathSpan) -> list[Event]:
-        """The crackles and wheezes that its end confirms, and then the breath."""
+        """The crackles and wheezes that a breath's end confirms, and then the breath itself."""
         start, end = self._clock.at_hop(span.start), self._clock.at_hop(span.end)
-        turn = self._clock.at_hop(span.inspiration_end) if span.inspiration_end else None
+        inspiration_end = self._clock.at_hop(span.inspiration_end) if span.inspiration_end else None
         # A stretch that is very long, or has no onset at either end, may be any number of breaths.
         single = span.end - span.start < LONGEST_HOPS and span.unheard_ends < 2
         interruption = self._spans.interruption(start, end)
-        usable = single and not interruption and not self._spans.spoil(start, end)
+        usable = single and not interruption and not self._spans.spoils_breath(start, end)
         partial = span.unheard_ends > 0 or span.doubtful
         breath = Breath(
             start,
             end,
-            inspiration_end=turn,
+            inspiration_end=inspiration_end,
             crackles=0,
             usable=usable,
             partial=partial,
@@ -190,27 +209,27 @@ class OnChest:
             faint=span.faint,
             interruption=interruption,
         )
-        marks = self._marks.claim(start, end)
+        clicks = self._clicks.pop_between(start, end)
         events: list[Event] = []
         if usable:
             answer, wheezes = self._classify(span)
             breath = replace(breath, wheezes=len(wheezes), muffled=answer.muffled)
-            breath, crackles = self._confirm_clicks(breath, span, answer.crackles, marks)
+            breath, crackles = self._confirm_clicks(breath, span, answer.crackles, clicks)
             events = [*self._spots.open(self._clock.at_hop(self._start)), *crackles, *wheezes]
-        if not (usable or interruption) or span.start < self._broken_at:
-            self._forget(span.start)
-        self._buffer.drop_before(span.end - _CLASSIFIED_HOPS)
-        counted = [] if interruption else [mark.crackle for mark in marks if mark.crackle]
-        return [*events, tallied(breath, counted)]
+        if not (usable or interruption) or span.start < self._smoothing_reset_at:
+            self._reset_smoothing(span.start)
+        self._buffer.drop_before(span.end - _MIN_CLASSIFIED_HOPS)
+        counted = [] if interruption else [click.crackle for click in clicks if click.crackle]
+        return [*events, with_counts(breath, counted)]
 
     def _classify(self, span: BreathSpan) -> tuple[Answer, list[Wheeze]]:
         """A very short breath is heard with some of the sound before it, unless that was a cough."""
         clean_from = int(max(self._start, self._interruption_ended_at))
-        first = min(span.start, max(span.end - _CLASSIFIED_HOPS, clean_from))
+        first = min(span.start, max(span.end - _MIN_CLASSIFIED_HOPS, clean_from))
         samples = self._buffer.samples(first, span.end)
         dropouts = np.flatnonzero(self._buffer.flags(first, span.end) & DROPOUT) * HOP / RATE
-        answer = classify(self._network, samples, any(self._wheezed), dropouts.tolist())
-        self._wheezed.append(answer.wheezes_plainly)
+        answer = classify(self._network, samples, any(self._recent_wheezing), dropouts.tolist())
+        self._recent_wheezing.append(answer.wheezes_plainly)
         return answer, self._wheezes(answer.wheezes, first, span)
 
     def _wheezes(self, tones: list[Tone], first: int, span: BreathSpan) -> list[Wheeze]:
@@ -220,25 +239,27 @@ class OnChest:
         for tone in tones:
             start = max(first * HOP + tone.start * RATE, span.start * HOP, end)
             end = min(first * HOP + tone.end * RATE, span.end * HOP)
-            ends_a_cough = 0 <= start / HOP - self._interruption_ended_at < _TAIL_HOPS
+            ends_a_cough = 0 <= start / HOP - self._interruption_ended_at < _COUGH_TAIL_HOPS
             if end - start > _SHORTEST_WHEEZE and not ends_a_cough:
                 times = self._clock.seconds(start), self._clock.seconds(end)
                 wheezes.append(Wheeze(*times, round(tone.pitch_hz, 1)))
         return wheezes
 
     def _confirm_clicks(
-        self, breath: Breath, span: BreathSpan, logit: float, marks: list[Mark]
+        self, breath: Breath, span: BreathSpan, logit: float, clicks: list[PendingClick]
     ) -> tuple[Breath, list[Event]]:
         if not self._confirmation:
             return breath, []
         first = span.start // STEP_HOPS
         bands = self._buffer.bands(first * STEP_HOPS, (first + len(span.inspiring)) * STEP_HOPS)
-        steps = [int(mark.detection.peak) // (HOP * STEP_HOPS) - first for mark in marks]
-        probabilities = [mark.probability for mark in marks]
+        steps = [int(click.detection.peak) // (HOP * STEP_HOPS) - first for click in clicks]
+        probabilities = [click.probability for click in clicks]
         placement = placement_of(steps, probabilities, airflow(bands), span.inspiring)
-        decision = self._confirmation.add_breath(logit, placement, weight(breath), marks)
+        decision = self._confirmation.add_breath(logit, placement, weight(breath), clicks)
         breath = replace(breath, crackling=round(decision.crackling, 3), place=placement.place)
-        return breath, [self._marks.confirm(mark, span.decision_hop) for mark in decision.confirmed]
+        return breath, [
+            self._clicks.confirm(click, span.decision_hop) for click in decision.confirmed
+        ]
 
 
 class OffChest:
@@ -246,34 +267,92 @@ class OffChest:
 
     breath_start = None
 
-    def __init__(self, start: int, shared: Shared) -> None:
-        models, self._clock, self._marks, _ = shared
-        self._states, self._spans = States(start), Spans()
+    def __init__(self, start: int, context: RunContext) -> None:
+        models, self._clock, self._clicks, _ = context
+        self._conditions = ConditionTracker(start)
+        self._spans = QualitySpans()
         self._confirms = bool(models.confirmation)
-        self._suspected_at = start + _LAG_HOPS
+        self._provisional_at = start + _LAG_HOPS  # when it last sounded like a move or noise
 
     def push(
         self, sound: Sound, equalised: Sound, inputs: Sequence[Input], end: int
-    ) -> list[Decided]:
-        whole = sound.completed(STEP_HOPS)
-        _, changes = self._states.push(whole.flags, end) if whole else ((), [])
-        found = sorted([*changes, *inputs], key=attrgetter("decision_hop"))
-        return [Decided(each.decision_hop, event) for each in found for event in self._events(each)]
+    ) -> list[TimedEvent]:
+        observations: list[Observation] = []
+        if ready := sound.completed(STEP_HOPS):
+            _, changes = self._conditions.push(ready.flags, end)
+            observations += changes
+        observations += inputs
+        return _in_order(observations, self.handle)
 
-    def leave(self, time: float) -> Sequence[Event]:
+    def finish(self, time: float) -> Sequence[Event]:
         return self._spans.change(time, None)
 
-    def _events(self, finding: Input | Finding) -> Sequence[Event]:
-        match finding:
-            case StateChange(_, start, condition) if condition >= Condition.NO_SIGNAL:
+    def handle(self, observation: Observation) -> Sequence[Event]:
+        match observation:
+            case ConditionChange(_, start, condition) if condition >= Condition.NO_SIGNAL:
                 return self._spans.change(self._clock.at_hop(start), *STATES[condition])
-            case StateChange(_, start, _):
+            case ConditionChange(_, start, _):
                 return self._spans.change(self._clock.at_hop(start), "no_breathing", OFF_CHEST)
-            case FirstGuess(decision_hop):
-                self._suspected_at = decision_hop
+            case ProvisionalActivity(decision_hop):
+                self._provisional_at = decision_hop
             case Detection(decision_hop) if not self._confirms:
-                return [self._marks.confirm(self._marks.add(finding), decision_hop)]
-            case Detection(decision_hop) if decision_hop - self._suspected_at >= STEP_HOPS:
+                return [self._clicks.confirm(self._clicks.add(observation), decision_hop)]
+            case Detection(decision_hop) if decision_hop - self._provisional_at >= STEP_HOPS:
                 # It sounds like a chest again, so this may be the next spot's first breath.
-                return [self._marks.add(finding).click]
+                return [self._clicks.add(observation).event]
         return []
+
+
+def _in_order(
+    observations: list[Observation], handle: Callable[[Observation], Sequence[Event]]
+) -> list[TimedEvent]:
+    """Handles them by their decision hops, since what each means depends on those before it."""
+    observations.sort(key=attrgetter("decision_hop"))
+    return [
+        TimedEvent(observation.decision_hop, event)
+        for observation in observations
+        for event in handle(observation)
+    ]
+
+
+class BreathBuffer:
+    """The sound of the breath in progress, from the hop `first` up to `last`, kept for the classifier."""
+
+    def __init__(self, start: int) -> None:
+        self.first = self.last = start
+        self._samples: deque[Samples] = deque()
+        self._bands: deque[Samples] = deque()
+        self._flags: deque[Array] = deque()
+
+    def add(self, sound: Sound, bands: Samples) -> None:
+        """The sound is as recorded, since the classifier equalises each breath by itself."""
+        self._samples.append(sound.samples)
+        self._bands.append(bands)
+        self._flags.append(sound.flags)
+        self.last = sound.last
+        self.drop_before(sound.first - BREATH_STEPS * STEP_HOPS)
+
+    def drop_before(self, hop: int) -> None:
+        while self._bands and self.first + len(self._bands[0]) <= hop:
+            self._samples.popleft()
+            self._flags.popleft()
+            self.first += len(self._bands.popleft())
+
+    def samples(self, first: int, last: int) -> Samples:
+        return _joined(self._samples, (first - self.first) * HOP, (last - self.first) * HOP)
+
+    def flags(self, first: int, last: int) -> Array:
+        return _joined(self._flags, first - self.first, last - self.first)
+
+    def bands(self, first: int, last: int) -> Samples:
+        return _joined(self._bands, first - self.first, last - self.first)
+
+
+def _joined(pieces: Iterable[Array], start: int, stop: int) -> Array:
+    """`np.concatenate(pieces)[start:stop]`, without copying the rest."""
+    parts = []
+    for piece in pieces:
+        parts.append(piece[max(start, 0) : max(stop, 0)])
+        start -= len(piece)
+        stop -= len(piece)
+    return np.concatenate(parts)

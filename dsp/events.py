@@ -61,9 +61,8 @@ class Breath:
     coarse: int = 0
     timing: Timing | None = None
     partial: bool = False  # its start or its end was not heard, or not surely
-    crackling: float | None = (
-        None  # the probability that the chest crackles, as of now; `bedside` only
-    )
+    # The probability that the chest crackles, as of this breath; from `bedside` only.
+    crackling: float | None = None
     wheezes: int | None = None  # how many end in it; None in results from before they were sought
     inspiratory: int | None = None  # of its crackles; None where its phases aren't known
     expiratory: int | None = None
@@ -113,7 +112,7 @@ class Quality:
 
 @dataclass(frozen=True, slots=True)
 class Spot:
-    """One stay of the chest piece on the chest. It comes as it opens, with no `end`, and as it closes.
+    """One contact of the chest piece with the chest. It comes as it opens, with no `end`, and as it closes.
 
     When a listener joins two, the earlier one comes again, and takes the place of both.
     """
@@ -134,7 +133,7 @@ class Episode:
 
 @dataclass(frozen=True, slots=True)
 class Segment:
-    """A stretch of sound as judged by one of the methods that don't locate single crackles."""
+    """A stretch of sound as scored by one of the methods that don't locate single crackles."""
 
     method: str
     start: float

@@ -15,12 +15,12 @@ class Models(NamedTuple):
     breaths: Weights
     verifier: Weights
     classifier: Network
-    # Makes one for each stay. None for a published detector, whose detections need no confirmation.
+    # Makes one for each contact. None for a published detector, whose detections need no confirmation.
     confirmation: Callable[[], Confirmation] | None
 
 
 def load_models(shift: float = 0, weights: Callable[[str], Weights] = shipped) -> Models:
-    """`shift` is a calibration's: it is added to every belief."""
+    """`shift` is a calibration's: it is added to every breath's log-odds."""
     slope, offset = weights("platt_scaling")["scale"].tolist()
     return Models(
         weights("activity"),

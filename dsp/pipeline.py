@@ -1,17 +1,18 @@
-"""The stages in order: samples in, events out.
+"""The stages in order: samples in, events out. The units of time are in `dsp.samples`.
 
 These last the whole run:
 
-- `Preprocessor` resamples to 11025 Hz, and mends or flags what the device did to the sound.
-- `ActivityDetector` says what is heard, and so when the chest piece comes down and when it leaves.
+1. `Preprocessor` resamples to 11025 Hz, mends or flags the device's faults, and measures 16 band energies.
+2. `ActivityDetector` says what is heard, and so when the chest piece comes down and when it leaves.
 
-These last from the one to the other, and know nothing of the sound before:
+The time from the one to the other is a contact. These are built anew for each:
 
-- `Equaliser` undoes the stethoscope's frequency response and its ringing.
-- `Bedside` finds clicks: the fractal dimension against its trend, and verification.
-- In the `OnChest`, `Tracker` finds the breaths, and where the signal can't be trusted.
-- As a breath ends, the classifier says from its sound whether it crackles, and where it wheezes.
-- `Confirmation` decides which of its clicks are crackles.
+3. `Equaliser` undoes the stethoscope's frequency response and its ringing.
+4. `Bedside` detects clicks: peak picking on the fractal dimension, and then a small network, the verifier.
+5. `OnChest` reports each click, and runs the remaining stages.
+6. `BreathTracker` segments the sound into breaths.
+7. As a breath ends, `classify` says from its spectrogram whether it crackles, and where it wheezes.
+8. `Confirmation` decides how many of its clicks are crackles. That is the count.
 
 A published detector takes the place of `Bedside` and of the confirmation, and gets the sound unequalised.
 `streamer.findings` then adds a spot's breaths up to a median and a verdict.
@@ -27,14 +28,19 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp.breaths.activity import COUGH, SPEECH, ActivityDetector, FirstGuess, Heard, Move
-from dsp.breaths.quality import LAG_STEPS, Spans
+from dsp.breaths.activity import (
+    COUGH,
+    SPEECH,
+    ActivityDetector,
+    Move,
+    ProvisionalActivity,
+)
+from dsp.breaths.quality import LAG_STEPS, QualitySpans
 from dsp.classifier.muffling import MufflingWatch
 from dsp.clock import Clock
-from dsp.contact import Decided, Discontinuity, Input, OffChest, OnChest, Shared
+from dsp.contact import Discontinuity, Input, OffChest, OnChest, RunContext, TimedEvent
 from dsp.crackles.bedside import Bedside
-from dsp.crackles.detector import Detection, Detector
-from dsp.crackles.marks import Marks
+from dsp.crackles.detection import ClickQueue, Detection, Detector
 from dsp.equaliser.stream import Equaliser
 from dsp.events import Event, Interruption, Quality, Segment
 from dsp.models import Models
@@ -45,25 +51,25 @@ from dsp.preprocessing.sound import Sound
 from dsp.samples import HOP, STEP_HOPS, STEP_SECONDS, Samples, one_channel, samples_in
 from dsp.spots import SpotKey, Spots
 
-_PIECE_SECONDS = (
-    12  # longer blocks are taken in pieces: shorter ones cost calls, and longer cache misses
-)
+_MAX_BLOCK_SECONDS = 12  # shorter blocks cost more calls, and longer ones more cache misses
 _LONGEST_CRACKLE = samples_in(20)
 _PADDING_SECONDS = (LAG_STEPS + 3) * STEP_SECONDS  # as far as any stage looks ahead
 _SILENT_SECONDS = 0.1  # less digital silence than this at the start is not worth telling
-# A landing is noticed almost a second late. With a memory so short, the equaliser has the new chest's
+# A contact is noticed almost a second late. With a memory so short, the equaliser has the new chest's
 # spectrum, and not the room's, for the first clicks.
 _OFF_CHEST_MEMORY_STEPS = 4
 _NO_END = sys.maxsize  # stands for the last sample while the input goes on
 
-NewContact = Callable[[int, Shared], OnChest]
+NewContact = Callable[[int, RunContext], OnChest]
 
 
 class Segmenter(Protocol):
+    """A published method that scores segments of sound, and locates no crackles."""
+
     method: str
 
     def push(self, sound: Sound) -> list[tuple[int, int, int, float]]:
-        """For each segment: its decided hop, start and end in samples, and a score from 0 to 1."""
+        """For each segment: its decision hop, start and end in samples, and a score from 0 to 1."""
 
 
 class Hum(NamedTuple):
@@ -85,17 +91,19 @@ class Pipeline:
         new_contact: NewContact = OnChest,
     ) -> None:
         self.rate = rate
-        self._silence, self._silent_spans = LeadingSilence(), Spans()
-        self.preprocessor, self.segmenters = Preprocessor(rate), segmenters
+        self._silence = LeadingSilence()
+        self._silent_spans = QualitySpans()
+        self.preprocessor = Preprocessor(rate)
+        self.segmenters = segmenters
         self._published = published
         self._new_contact = new_contact
         if published:  # it has its own rules for what counts
             models = models._replace(confirmation=None)
         self.activity = ActivityDetector(models.activity)
-        self._guess: FirstGuess | None = None  # the last of a cough or speech
+        self._provisional: ProvisionalActivity | None = None  # the last of a cough or speech
         self._clock = Clock(rate, self.preprocessor.last_input)
-        self._shared = Shared(models, self._clock, Marks(self._clock), Spots())
-        self._begin(Move(decision_hop=0, at=0, on_chest=True))
+        self._context = RunContext(models, self._clock, ClickQueue(self._clock), Spots())
+        self._start_contact(Move(decision_hop=0, hop=0, on_chest=True))
 
         self.bands: list[Samples] = []  # log energy by hop and band, of the last push
         self.faults: list[Fault] = []  # what was done to the sound, in the order of its detection
@@ -105,39 +113,44 @@ class Pipeline:
         self._finished = False
 
     def press(self, key: SpotKey) -> None:
-        """It takes effect when the sound reaches its time. Keys must come in order."""
+        """The key takes effect when the sound reaches its time. Keys must come in order."""
         self._keys.append(key)
 
     def push(self, samples: ArrayLike) -> list[Event]:
         if self._finished:
             raise ValueError("This monitor has finished. Make a new one for more sound.")
-        block, events, self.bands = one_channel(samples), list[Event](), []
+        block = one_channel(samples)
+        events: list[Event] = []
+        self.bands = []
         while self._keys:
             before = max(round(self._keys[0].time * self.rate) - self.samples, 0)
             if before > len(block):
                 break
-            events += self._take(block[:before])
-            events += self._obey(self._keys.popleft())
+            events += self._push_block(block[:before])
+            events += self._apply_key(self._keys.popleft())
             block = block[before:]
-        return events + self._take(block)
+        return events + self._push_block(block)
 
     def finish(self) -> list[Event]:
         if self._finished:
             return []
-        self._finished, self.bands = True, []
-        if (end := self._clock.position) < HOP:
+        self._finished = True
+        self.bands = []
+        end = self._clock.position
+        if end < HOP:
             return [*self._no_sound()]
         events = self._analyse(self.preprocessor.padding(_PADDING_SECONDS, end // HOP), end)
-        events += self.contact.leave(self.duration)
-        return events + [event for key in self._keys for event in self._obey(key)]
+        events += self.contact.finish(self.duration)
+        return events + [event for key in self._keys for event in self._apply_key(key)]
 
-    def _take(self, block: Samples) -> list[Event]:
+    def _push_block(self, block: Samples) -> list[Event]:
         self._clock.samples += len(block)
         events: list[Event] = []
         if not self._silence.over:
             block = self._silence.push(block)
             events += self._leading_silence()
-        for at in range(0, len(block), piece := _PIECE_SECONDS * self.rate):
+        piece = _MAX_BLOCK_SECONDS * self.rate
+        for at in range(0, len(block), piece):
             sound = self.preprocessor.push(block[at : at + piece])
             self.bands.append(sound.bands)
             events += self._analyse(sound, _NO_END)
@@ -145,26 +158,28 @@ class Pipeline:
 
     def _analyse(self, sound: Sound, end_sample: int) -> list[Event]:
         """Samples from `end_sample` on are padding."""
-        found: list[Input | Move] = [*map(Discontinuity, sound.breaks), *self._activities(sound)]
+        found: list[Input | Move] = [
+            *map(Discontinuity, sound.breaks),
+            *self._detect_activity(sound),
+        ]
         if self._published:
-            found += self._each_once(self._published.push(sound), end_sample)
+            found += self._without_repeats(self._published.push(sound), end_sample)
         found.sort(key=attrgetter("decision_hop"))
-        decided = self._by_stay(sound, found, end_sample)
+        timed = self._split_at_moves(sound, found, end_sample)
         if self.segmenters:
-            decided = sorted(
-                [*decided, *self._segments(sound, end_sample)], key=attrgetter("decision_hop")
-            )
-        events = [event for _, event in decided]
+            timed += self._segments(sound, end_sample)
+            timed.sort(key=attrgetter("decision_hop"))
+        events = [event for _, event in timed]
         self._note_faults(events)
         return events
 
-    def _activities(self, sound: Sound) -> list[Heard]:
+    def _detect_activity(self, sound: Sound) -> Sequence[Input | Move]:
         if not (steps := sound.completed(STEP_HOPS)):
             return []
         found = self.activity.push(steps, is_padding=self._finished)
-        for each in found:
-            if isinstance(each, FirstGuess) and each.activity in (COUGH, SPEECH):
-                self._guess = each
+        for result in found:
+            if isinstance(result, ProvisionalActivity) and result.activity in (COUGH, SPEECH):
+                self._provisional = result
         return found
 
     def _note_faults(self, events: list[Event]) -> None:
@@ -175,46 +190,52 @@ class Pipeline:
         if self._muffling.found and "muffled" not in self.faults:
             self.faults.append("muffled")
 
-    def _by_stay(self, sound: Sound, found: list[Input | Move], end_sample: int) -> list[Decided]:
+    def _split_at_moves(
+        self, sound: Sound, found: list[Input | Move], end_sample: int
+    ) -> list[TimedEvent]:
         """Moves are detected late, so each new contact replays the sound from its move on."""
-        decided, inputs = list[Decided](), list[Input]()
-        for finding in found:
-            if not isinstance(finding, Move):
-                inputs.append(finding)
+        timed: list[TimedEvent] = []
+        inputs: list[Input] = []
+        for result in found:
+            if not isinstance(result, Move):
+                inputs.append(result)
                 continue
-            decision_hop, at = finding.decision_hop, finding.at
-            decided += self._hear(sound.between(sound.first, decision_hop), inputs, at, end_sample)
-            last_events = self.contact.leave(self._clock.at_hop(at))
-            decided += [Decided(decision_hop, event) for event in last_events]
-            self._begin(finding)
-            sound, inputs = sound.between(at, sound.last), []
-        return decided + self._hear(sound, inputs, end_sample // HOP, end_sample)
+            move = result
+            until_noticed = sound.between(sound.first, move.decision_hop)
+            timed += self._push_to_contact(until_noticed, inputs, move.hop, end_sample)
+            last_events = self.contact.finish(self._clock.at_hop(move.hop))
+            timed += [TimedEvent(move.decision_hop, event) for event in last_events]
+            self._start_contact(move)
+            sound = sound.between(move.hop, sound.last)
+            inputs = []
+        return timed + self._push_to_contact(sound, inputs, end_sample // HOP, end_sample)
 
-    def _begin(self, move: Move) -> None:
-        """Builds anew all that belongs to one spot, or to the time between two."""
+    def _start_contact(self, move: Move) -> None:
+        """Builds anew all that belongs to one contact, or to the time between two."""
         self._replayed_until = move.decision_hop
-        self.detector = self._published or Bedside(self._shared.models.verifier)
+        self.detector = self._published or Bedside(self._context.models.verifier)
         self.contact: OnChest | OffChest
         if move.on_chest:
-            self._shared.spots.note_landing(move.sure)
-            self.equaliser = Equaliser(move.at)
-            self.contact = self._new_contact(move.at, self._shared)
+            self._context.spots.note_move(move.sure)
+            self.equaliser = Equaliser(move.hop)
+            self.contact = self._new_contact(move.hop, self._context)
         else:
-            self.equaliser = Equaliser(move.at, _OFF_CHEST_MEMORY_STEPS)
-            self.contact = OffChest(move.at, self._shared)
+            self.equaliser = Equaliser(move.hop, _OFF_CHEST_MEMORY_STEPS)
+            self.contact = OffChest(move.hop, self._context)
 
-    def _hear(
+    def _push_to_contact(
         self, sound: Sound, inputs: list[Input], end_hop: int, end_sample: int
-    ) -> list[Decided]:
-        """The clicks of sound that is replayed have had their dots already."""
+    ) -> list[TimedEvent]:
+        """The clicks of sound that is replayed have been reported already."""
         equalised = self.equaliser.push(sound)
         if not self._published:
             clicks = self.detector.push(equalised)
             new = [click for click in clicks if click.decision_hop > self._replayed_until]
-            inputs = [*inputs, *self._each_once(new, end_sample)]
+            inputs = [*inputs, *self._without_repeats(new, end_sample)]
         return self.contact.push(sound, equalised, inputs, end_hop)
 
-    def _each_once(self, detections: list[Detection], end: int) -> list[Detection]:
+    def _without_repeats(self, detections: list[Detection], end: int) -> list[Detection]:
+        """Drops detections that are not later than the last, or that reach the sample `end`."""
         kept = []
         for found in detections:
             if self._last_peak < found.peak < end - _LONGEST_CRACKLE:
@@ -222,19 +243,20 @@ class Pipeline:
                 kept.append(found)
         return kept
 
-    def _segments(self, sound: Sound, end: int) -> list[Decided]:
-        decided = []
+    def _segments(self, sound: Sound, end: int) -> list[TimedEvent]:
+        timed = []
         for segmenter in self.segmenters:
             for decision_hop, first, last, score in segmenter.push(sound):
                 times = self._clock.seconds(first), self._clock.seconds(last)
                 segment = Segment(segmenter.method, *times, round(score, 4), round(score, 4) > 0.5)
-                decided += [Decided(decision_hop, segment)] if last <= end else []
-        return decided
+                if last <= end:
+                    timed.append(TimedEvent(decision_hop, segment))
+        return timed
 
-    def _obey(self, key: SpotKey) -> Sequence[Event]:
-        spots = self._shared.spots
+    def _apply_key(self, key: SpotKey) -> Sequence[Event]:
+        spots = self._context.spots
         if key.action == "join":
-            beginning = self.activity.is_landing or (
+            beginning = self.activity.awaits_manual_contact or (
                 isinstance(self.contact, OnChest) and not spots.is_open
             )
             if self._finished or not beginning:
@@ -242,12 +264,14 @@ class Pipeline:
             spots.join_the_next(self._clock.now)
             return []
         step = math.ceil(self._clock.position / (STEP_HOPS * HOP))
-        self.activity.land(step)
+        self.activity.add_manual_contact(step)
         spots.label_from(self._clock.at_hop(step * STEP_HOPS), key.label)
         return []
 
     def _no_sound(self) -> list[Quality]:
-        spans, opened = self._silent_spans, []
+        """The events of a run that ends before its first hop of sound."""
+        spans = self._silent_spans
+        opened = []
         if self.samples and not spans.open:
             opened = spans.change(0.0, "no_breathing" if self._silence.over else "no_signal")
         return opened + spans.change(self.duration, None)
@@ -283,13 +307,13 @@ class Pipeline:
 
     @property
     def interruption(self) -> Interruption | None:
-        """A first guess that the patient has just coughed or talked, until a `Quality` span can say so."""
+        """Whether the patient seems just to have coughed or talked, until a `Quality` span can say so."""
         if (
-            not self._guess
-            or self.preprocessor.hops - self._guess.decision_hop > LAG_STEPS * STEP_HOPS
+            not self._provisional
+            or self.preprocessor.hops - self._provisional.decision_hop > LAG_STEPS * STEP_HOPS
         ):
             return None
-        return "cough" if self._guess.activity == COUGH else "speech"
+        return "cough" if self._provisional.activity == COUGH else "speech"
 
     @property
     def hum(self) -> Hum:

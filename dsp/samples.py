@@ -1,7 +1,7 @@
 """The units of time that every stage shares, and the buffers in which a stage keeps its past.
 
-A stage decides a little after the sound that it speaks of. So each finding has a `decision_hop`: the
-number of hops of sound that had to be in before it could be made.
+Every stage needs some look-ahead. So each of its results has a `decision_hop`: the number of hops of sound
+that had to be in before it was known.
 """
 
 import math

@@ -32,7 +32,8 @@ class Spots:
     def is_open(self) -> bool:
         return bool(self._spots) and self._spots[-1].end is None
 
-    def note_landing(self, sure: bool) -> None:
+    def note_move(self, sure: bool) -> None:
+        """The chest piece has come down. Only after a sure move is the next spot beyond doubt."""
         self._surely_moved |= sure
 
     def label_from(self, time: float, label: str | None) -> None:
@@ -44,7 +45,7 @@ class Spots:
         self._join_until = now + _KEY_SECONDS
 
     def open(self, start: float) -> list[Spot]:
-        """Nothing, if one is open already."""
+        """Opens a spot, unless one is open already."""
         if self.is_open:
             return []
         since, label = self._label
@@ -53,8 +54,11 @@ class Spots:
         self._surely_moved = False
         if start >= since:
             self._label = 0, None
-        joins, self._join_until = start < self._join_until, -1
-        return [self._spots[-1], *(self.join() if joins else ())]
+        opened = [self._spots[-1]]
+        if start < self._join_until:
+            opened += self.join()
+        self._join_until = -1
+        return opened
 
     def close(self, end: float) -> list[Spot]:
         if not self.is_open:

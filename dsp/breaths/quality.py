@@ -1,4 +1,4 @@
-"""The state of the signal: from what is heard and the flags of each hop to spans that can't be trusted."""
+"""Signal quality: from the activity and the fault flags of each hop to spans that can't be trusted."""
 
 from collections import deque
 from collections.abc import Iterable
@@ -16,7 +16,7 @@ from dsp.samples import STEP_HOPS, Array, History
 
 
 class Condition(IntEnum):
-    """Of the signal. Where two hold at once, the greater is reported: a loud heart or cough often clips."""
+    """Where two conditions hold at once, the greater is reported, since a loud heart or cough often clips."""
 
     GOOD = 0
     NO_BREATHING = 1
@@ -52,6 +52,7 @@ _CONDITION_OF = {
 
 LAG_STEPS = ACTIVITY_LAG_STEPS + 1
 SPOILING_SHARE = 0.4
+_KEPT_SECONDS = 30  # of closed spans: more than any breath
 _SILENT_HOPS = 35  # 0.1 s: a shorter flat stretch is not reported
 _CLIP_HOLD_HOPS = 17  # clipped peaks within 50 ms are one span
 _FAULTS = damage.GAP | damage.STILL | damage.CLIPPED
@@ -66,8 +67,8 @@ class Run:
     condition: Condition
 
 
-class StateChange(NamedTuple):
-    """The signal is in a new state from the hop `start` on."""
+class ConditionChange(NamedTuple):
+    """The signal is in a new condition from the hop `start` on."""
 
     decision_hop: int
     start: int
@@ -76,7 +77,7 @@ class StateChange(NamedTuple):
 
 @dataclass(slots=True)
 class Step:
-    """One step of a stay. The hops of its runs count from the start of the stay."""
+    """One step of a contact. The hops of its runs count from the start of the contact."""
 
     decision_hop: int
     activity: Activity
@@ -84,36 +85,41 @@ class Step:
     is_last: bool
 
 
-class States:
-    """Follows one stay, which begins at the hop `start`, `LAG_STEPS` behind the sound."""
+class ConditionTracker:
+    """Follows one contact, which begins at the hop `start`, `LAG_STEPS` behind the sound."""
 
     def __init__(self, start: int) -> None:
-        self._start, self._steps, self._faults = start, 0, FaultRuns(LAG_STEPS + 1)
-        self._coming: deque[ActivityChange] = deque()
+        self._start = start
+        self._steps = 0
+        self._faults = FaultRuns(LAG_STEPS + 1)
+        self._activity_changes: deque[ActivityChange] = deque()
         self._activity = Activity.BREATHING
         self._condition: Condition | None = None
 
-    def expect(self, changes: Iterable[ActivityChange]) -> None:
-        self._coming += changes
+    def add_activities(self, changes: Iterable[ActivityChange]) -> None:
+        self._activity_changes += changes
 
-    def push(self, flags: Array, end: int) -> tuple[list[Step], list[StateChange]]:
-        """Takes the flags of whole steps. The stay ends at the hop `end`."""
+    def push(self, flags: Array, end: int) -> tuple[list[Step], list[ConditionChange]]:
+        """Takes the flags of whole steps. The contact ends at the hop `end`."""
         self._faults.add(flags)
-        steps, changes, end = [], [], end - self._start
+        steps, changes = [], []
+        end -= self._start
         for _ in range(len(flags) // STEP_HOPS):
             first = (self._steps - LAG_STEPS) * STEP_HOPS
             self._steps += 1
             if not 0 <= first < end:
                 continue
-            while self._coming and self._coming[0].at <= self._start + first:
-                self._activity = self._coming.popleft().activity
+            while self._activity_changes and self._activity_changes[0].hop <= self._start + first:
+                self._activity = self._activity_changes.popleft().activity
             decision_hop = self._start + self._steps * STEP_HOPS
             runs = self._faults.between(first, min(first + STEP_HOPS, end))
             for run in runs:
                 condition = max(_CONDITION_OF[self._activity], run.condition)
                 if condition != self._condition:
                     self._condition = condition
-                    changes.append(StateChange(decision_hop, self._start + run.start, condition))
+                    changes.append(
+                        ConditionChange(decision_hop, self._start + run.start, condition)
+                    )
             steps.append(Step(decision_hop, self._activity, runs, first + STEP_HOPS >= end))
         return steps, changes
 
@@ -123,7 +129,8 @@ class FaultRuns:
 
     def __init__(self, lag_steps: int) -> None:
         self._past = History(lag_steps * STEP_HOPS, dtype=np.uint8)
-        self._flags, self._origin = b"", 0  # the flags at hand, and the hop of the first
+        self._flags = b""
+        self._origin = 0  # the hop of the first of them
         self._silent_until = self._clipped_until = 0
         self._faulty_until = 0  # no later hop has a fault, so most steps need no look
 
@@ -138,15 +145,15 @@ class FaultRuns:
         if first >= self._faulty_until or self._is_clean(first, last):
             return [Run(first, last, Condition.GOOD)]
         runs = []
-        for condition, own in groupby(range(first, last), self._condition):
-            hops = list(own)
+        for condition, group in groupby(range(first, last), self._condition):
+            hops = list(group)
             runs.append(Run(hops[0], hops[-1] + 1, condition))
         return runs
 
     def _is_clean(self, first: int, last: int) -> bool:
         flags = self._flags[first - self._origin : last - self._origin + damage.FLAT_HOPS]
         held = first <= max(self._silent_until, self._clipped_until)
-        return not (held or any(own & _FAULTS for own in set(flags)))
+        return not (held or any(flag & _FAULTS for flag in set(flags)))
 
     def _condition(self, hop: int) -> Condition:
         flags, at = self._flags, hop - self._origin
@@ -157,7 +164,7 @@ class FaultRuns:
             self._silent_until = hop + 1
         elif flags[ahead] & damage.STILL:
             length = damage.STUCK_HOPS if flags[ahead] & damage.CLIPPED else _SILENT_HOPS
-            if all(own & damage.STILL for own in flags[ahead : at + length]):
+            if all(flag & damage.STILL for flag in flags[ahead : at + length]):
                 self._silent_until = hop + length
         if hop < self._silent_until:
             return Condition.NO_SIGNAL
@@ -166,7 +173,7 @@ class FaultRuns:
         return Condition.CLIPPING if hop < self._clipped_until else Condition.GOOD
 
 
-class Spans:
+class QualitySpans:
     """Opens and closes `Quality` events as the state changes."""
 
     def __init__(self) -> None:
@@ -180,12 +187,12 @@ class Spans:
         if self.open:
             events.append(replace(self.open, end=time))
             self._closed.append(events[0])
-        while self._closed and (self._closed[0].end or 0) < time - 30:
+        while self._closed and (self._closed[0].end or 0) < time - _KEPT_SECONDS:
             self._closed.popleft()
         self.open = Quality(time, None, state, cause) if state else None
         return [*events, self.open] if self.open else events
 
-    def spoil(self, start: float, end: float) -> bool:
+    def spoils_breath(self, start: float, end: float) -> bool:
         """Any lost sound spoils a breath, since its crackles went with it. Other states spoil it
         when they cover 40% of it: a clipped heart beat hides little.
         """
@@ -195,7 +202,7 @@ class Spans:
         return sum(seconds for _, seconds in within) > SPOILING_SHARE * (end - start)
 
     def interruption(self, start: float, end: float) -> Interruption | None:
-        """A cough or speech, however short, also spoils it. Both click, and both sound like a wheeze."""
+        """A cough or speech, however short, also spoils a breath. Both click, and sound like a wheeze."""
         causes = [span.cause for span, _ in self._within(start, end)]
         return next((cause for cause in INTERRUPTIONS if cause in causes), None)
 

@@ -9,11 +9,11 @@ _FULL_SECONDS = 2.5
 
 
 def weight(breath: Breath) -> float:
-    """Its weight in a mean over breaths. One under 2.5 s weighs less, in proportion to its length."""
+    """A breath's weight in a mean over breaths. One under 2.5 s weighs less, in proportion to its length."""
     return min((breath.end - breath.start) / _FULL_SECONDS, 1)
 
 
-def tallied(breath: Breath, crackles: Sequence[Crackle]) -> Breath:
+def with_counts(breath: Breath, crackles: Sequence[Crackle]) -> Breath:
     """The breath with its counts and its timing filled in."""
     fine = sum(crackle.kind == "fine" for crackle in crackles)
     return replace(
@@ -35,7 +35,7 @@ def by_phase(breath: Breath, crackles: Sequence[Crackle]) -> Breath:
 def timing(
     start: float, inspiration_end: float | None, crackles: Sequence[Crackle]
 ) -> Timing | None:
-    """Where most of them fall. It is early or late if two in three are in that half of inspiration.
+    """Where most of the crackles fall. It is early or late if two in three are in that half of inspiration.
 
     Wu and Li call a breath late if its last crackle is, which one stray click then decides.
     """

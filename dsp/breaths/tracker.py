@@ -1,27 +1,34 @@
-"""Follows the breaths, a little under a second behind the sound."""
+"""Breath segmentation, a little under a second behind the sound.
+
+A causal network gives each step's phase and pace, `Onsets` picks the starts of inspiration from that, and
+`Segmentation` cuts the breaths there, wherever the activity is breathing.
+"""
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from dsp.breaths.activity import Activity
-from dsp.breaths.cycles import Cycle, Cycles
-from dsp.breaths.frames import Frames
-from dsp.breaths.network_outputs import (
+from dsp.breaths.activity import BREATHING, HEART, NOISE, NOTHING
+from dsp.breaths.network_io import (
     INSPIRATION,
     LOOKAHEAD_STEPS,
     PERIOD,
     PROGRESS,
     PROGRESS_BINS,
+    FrameFeatures,
 )
-from dsp.breaths.onsets import CONFIRM_STEPS, Onsets, provisional_onset
-from dsp.breaths.quality import LAG_STEPS, Step
+from dsp.breaths.onsets import CONFIRM_STEPS, SHORTEST_SECONDS, Onsets, provisional_onset
+from dsp.breaths.quality import LAG_STEPS, Condition, Step
 from dsp.preprocessing.sound import Sound
-from dsp.samples import BREATH_STEPS, STEP_HOPS, STEP_SECONDS, Array, History, Samples
+from dsp.samples import BREATH_STEPS, HOP, RATE, STEP_HOPS, STEP_SECONDS, Array, History, Samples
 from dsp.stages.network import CHANNELS, CausalNet, Weights
 
+LONGEST_HOPS = round(11 * RATE / HOP)  # 10 s, and room for breaths of 6 a minute to vary
+_SHORTEST_HOPS = round(SHORTEST_SECONDS * RATE / HOP)
+_MAX_ONSET_WAIT_HOPS = 5 * STEP_HOPS  # for a cough to end, or for the breathing to be noticed
 _RECENT_STEPS = LAG_STEPS + 3  # in which an onset may not be confirmed yet
 _BREATHING_STEPS = round(1 / STEP_SECONDS)
 _ANGLES = 2 * np.pi * np.arange(PROGRESS_BINS) / PROGRESS_BINS
@@ -30,14 +37,23 @@ _MOMENTS = np.array([np.cos(_ANGLES), np.sin(_ANGLES), np.ones(PROGRESS_BINS)], 
 assert LAG_STEPS == LOOKAHEAD_STEPS + CONFIRM_STEPS
 
 
-class Clarity(NamedTuple):
+class ClarityThresholds(NamedTuple):
     """Chosen by how often the rates of two stethoscopes on one chest agree, in patients who were left out."""
 
     faint_below: float = 0.3
     doubtful_below: float = 0.05  # less the log of how far its length is from the expected one
 
 
-CLARITY = Clarity()
+CLARITY = ClarityThresholds()
+
+
+class Cycle(NamedTuple):
+    """A breath as it is first cut, in hops from the start of the contact."""
+
+    start: int
+    end: int
+    inspiration_end: int | None  # None where the sound doesn't tell
+    unheard_ends: int  # 0, 1 or 2: how many of its two ends are no onsets
 
 
 class BreathSpan(NamedTuple):
@@ -53,66 +69,187 @@ class BreathSpan(NamedTuple):
     doubtful: bool  # an onset may be false or missed, so that it may be half a breath, or two
 
 
-class BreathingHeard(NamedTuple):
-    """A second of breathing has now been heard in this stay."""
+class BreathingDetected(NamedTuple):
+    """A second of breathing has now been heard in this contact."""
 
     decision_hop: int
 
 
-class Tracker:
-    """Serves one stay of the chest piece, which begins at the hop `start`, and hears nothing before it."""
+class BreathTracker:
+    """Serves one contact of the chest piece, which begins at the hop `start`, and hears nothing before it."""
 
     def __init__(self, weights: Weights, start: int = 0) -> None:
-        self.frames, self.net, self.onsets = Frames(), CausalNet(weights), Onsets()
-        self._cycles, self._outputs = Cycles(), History(BREATH_STEPS, CHANNELS)
-        self._start, self._breathing_steps = start, 0
+        self._start = start
+        self._features = FrameFeatures()
+        self._net = CausalNet(weights)
+        self._outputs = History(BREATH_STEPS, CHANNELS)
+        self._onsets = Onsets()
+        self._segmentation = Segmentation()
+        self._breathing_steps = 0
 
     @property
     def breath_start(self) -> int | None:
         """The hop at which the breath in progress began, as far as is known yet.
 
-        An onset takes a second to confirm. Until then the network's first guess stands in.
+        An onset takes a second to confirm. Until then the network's provisional output stands in.
         """
-        if (start := self._cycles.start) is None:
+        if (start := self._segmentation.start) is None:
             return None
         latest = self._outputs.latest(_RECENT_STEPS)
         return self._start + (provisional_onset(latest, self._outputs.count, start) or start)
 
-    def push(self, sound: Sound, steps: Sequence[Step]) -> list[BreathSpan | BreathingHeard]:
-        """Takes whole steps of equalised sound, and the earlier steps whose states they decide."""
+    def push(self, sound: Sound, steps: Sequence[Step]) -> list[BreathSpan | BreathingDetected]:
+        """Takes whole steps of equalised sound, and the earlier steps whose conditions they decide."""
         done = self._outputs.count
-        new = self.net.push(self.frames.push(sound))
-        early = min(max(LOOKAHEAD_STEPS - done, 0), len(new))  # these speak of before the stay
-        onsets = [False] * early + self.onsets.push(new[early:]).tolist()
+        new = self._net.push(self._features.push(sound))
+        early = min(
+            max(LOOKAHEAD_STEPS - done, 0), len(new)
+        )  # these are about the time before the contact
+        onsets = [False] * early + self._onsets.push(new[early:]).tolist()
         logits = self._outputs.extend(new)[-len(new) - CONFIRM_STEPS :, : PERIOD + 1].tolist()
 
-        found: list[BreathSpan | BreathingHeard] = []
+        found: list[BreathSpan | BreathingDetected] = []
         for step in steps:
-            if step.activity == Activity.BREATHING:
+            if step.activity == BREATHING:
                 self._breathing_steps += 1
                 if self._breathing_steps == _BREATHING_STEPS:
-                    found.append(BreathingHeard(step.decision_hop))
+                    found.append(BreathingDetected(step.decision_hop))
             n = (step.decision_hop - sound.first) // STEP_HOPS - 1
-            for cycle in self._cycles.push(logits[n], onsets[n], step):
+            for cycle in self._segmentation.push(logits[n], onsets[n], step):
                 found.append(self._span(step.decision_hop, cycle))
         return found
 
     def _span(self, decision_hop: int, cycle: Cycle) -> BreathSpan:
-        """With its hops counted from the start of the run, and not of the stay."""
-        start, end, turn, unheard_ends = cycle
+        """The breath, with its hops counted from the start of the run, and not of the contact."""
+        start, end, inspiration_end, unheard_ends = cycle
         first, last = start // STEP_HOPS, (end - 1) // STEP_HOPS
         outputs = self._outputs.rows(first + LOOKAHEAD_STEPS, last + 1 - first)
         inspiring = (1 + np.tanh(outputs[:, INSPIRATION].astype(np.float64) / 2)) / 2
-        turn = None if turn is None else self._start + turn
+        inspiration_end = None if inspiration_end is None else self._start + inspiration_end
         span = self._start + start, self._start + end
         clarity = _clarity(outputs)
         surprise = abs(math.log(len(outputs) * STEP_SECONDS) - float(outputs[:, PERIOD].mean()))
-        doubts = clarity < CLARITY.faint_below, clarity - surprise < CLARITY.doubtful_below
-        return BreathSpan(decision_hop, *span, turn, unheard_ends, inspiring, *doubts)
+        faint = clarity < CLARITY.faint_below
+        doubtful = clarity - surprise < CLARITY.doubtful_below
+        return BreathSpan(
+            decision_hop, *span, inspiration_end, unheard_ends, inspiring, faint, doubtful
+        )
 
 
 def _clarity(outputs: Samples) -> float:
-    """From 0 to 1: the mean resultant length of the belief in the progress, which goes round in a circle."""
+    """From 0 to 1: the mean resultant length of the progress through the breath, a circular distribution."""
     odds = np.exp(outputs[:, PROGRESS : PROGRESS + PROGRESS_BINS].clip(-30, 30))
     x, y, total = _MOMENTS @ odds.T
     return float((np.hypot(x, y) / total).mean())
+
+
+@dataclass(slots=True)
+class _OpenCycle:
+    start: int
+    began_at_onset: bool
+    breathing_until: int  # the end of the last breathing that was heard
+    inspiration_end: int  # where `inspiration` was greatest
+    inspiration: float = 0  # the sum of the inspiration logits so far
+    max_inspiration: float = 0
+    period: float = 0  # the longest length of breath that the network expected during inspiration
+
+
+class Segmentation:
+    """Cuts breaths at the onsets, step by step. Its hops count from the start of the contact."""
+
+    def __init__(self) -> None:
+        self._open: _OpenCycle | None = None
+        self._no_breathing = False
+        self._waiting_onset: int | None = None
+        self._shortest = 0.0  # a cycle of fewer hops than this is a false start
+
+    @property
+    def start(self) -> int | None:
+        """Where the breath in progress began."""
+        return self._open.start if self._open else None
+
+    def push(self, logits: Sequence[float], onset: bool, step: Step) -> list[Cycle]:
+        """After the last step, any open breath is cut off."""
+        found: list[Cycle] = []
+        first = step.faults[0].start
+        self._no_breathing = step.activity in (HEART, NOTHING)
+        is_breathing = step.activity == BREATHING or (step.activity == NOISE and bool(self._open))
+        onset_hop = self._onset_hop(first, onset, is_breathing)
+        for run in step.faults:
+            if run.condition >= Condition.NO_SIGNAL or self._no_breathing:
+                continue
+            if onset_hop is not None and run.start <= onset_hop < run.end:
+                self._extend(run.start, onset_hop)
+                self._shortest = _period(logits) / 4
+                found += self._close(onset_hop, cut_off=False)
+                self._open = _OpenCycle(onset_hop, True, onset_hop, onset_hop)
+            if is_breathing or self._open:
+                self._extend(run.start, run.end)
+        if cycle := self._open:
+            _update_phase(cycle, logits, first)
+            if step.is_last or first - cycle.start >= LONGEST_HOPS:
+                found += self._close_without_onset(
+                    cycle, cut_off=cycle.breathing_until >= first - 2 * STEP_HOPS
+                )
+        return found
+
+    def _onset_hop(self, first: int, onset: bool, is_breathing: bool) -> int | None:
+        """The rhythm runs on through a silence or a cough. So an onset counts only if breathing follows."""
+        if onset:
+            self._waiting_onset = first + STEP_HOPS // 4
+        if not is_breathing or self._waiting_onset is None:
+            return None
+        hop, self._waiting_onset = self._waiting_onset, None
+        return max(hop, first) if first - hop <= _MAX_ONSET_WAIT_HOPS else None
+
+    def _close_without_onset(self, cycle: _OpenCycle, cut_off: bool) -> list[Cycle]:
+        """Closes a cycle that no onset follows."""
+        end = cycle.breathing_until
+        if self._no_breathing:
+            # The rhythm runs on for a beat when breathing stops, and the network is slow to notice.
+            is_only_rhythm = cycle.began_at_onset and not cycle.max_inspiration
+            if is_only_rhythm or end - cycle.start < _SHORTEST_HOPS:
+                self._open = None
+            elif cycle.period:
+                end = min(end, cycle.start + round(1.3 * cycle.period))
+        return self._close(end, cut_off)
+
+    def _extend(self, start: int, end: int) -> None:
+        """Breathing opens a cycle, also without an onset."""
+        if start < end:
+            self._open = self._open or _OpenCycle(start, False, start, start)
+            self._open.breathing_until = end
+
+    def _close(self, end: int, cut_off: bool) -> list[Cycle]:
+        cycle, self._open = self._open, None
+        if not cycle or cycle.breathing_until - cycle.start < 3 * STEP_HOPS:
+            return []
+        if end - cycle.start < self._shortest and not cut_off:
+            return []
+        unheard_ends = cut_off + (not cycle.began_at_onset)
+        return [Cycle(cycle.start, end, _inspiration_end(cycle, end), unheard_ends)]
+
+
+def _period(logits: Sequence[float]) -> float:
+    """The length of breath that the network expects, in hops."""
+    return math.exp(min(logits[PERIOD], 10)) * RATE / HOP
+
+
+def _update_phase(cycle: _OpenCycle, logits: Sequence[float], first: int) -> None:
+    cycle.inspiration += min(max(logits[INSPIRATION], -2), 2)
+    if cycle.inspiration > cycle.max_inspiration:
+        cycle.max_inspiration, cycle.inspiration_end = cycle.inspiration, first + STEP_HOPS * 3 // 4
+        cycle.period = max(cycle.period, _period(logits))
+
+
+def _inspiration_end(cycle: _OpenCycle, end: int) -> int | None:
+    """None unless the logits of inspiration are clearly high before that hop, and clearly low after it."""
+    steps_before = (cycle.inspiration_end - cycle.start) / STEP_HOPS
+    steps_after = (end - cycle.inspiration_end) / STEP_HOPS
+    high_before = cycle.max_inspiration > 0.8 * steps_before
+    low_after = cycle.max_inspiration - cycle.inspiration > 0.5 * steps_after
+    return (
+        cycle.inspiration_end
+        if high_before and low_after and min(steps_before, steps_after) >= 3
+        else None
+    )

@@ -5,10 +5,9 @@ import math
 import numpy as np
 
 from dsp.crackles.candidates import Batch, Candidates
-from dsp.crackles.character import character_of, kind_of
-from dsp.crackles.deflections import measure
-from dsp.crackles.detector import Detection
-from dsp.crackles.verification import MARKED_FROM, Verifier
+from dsp.crackles.detection import Detection
+from dsp.crackles.measurement import kind_of, measure, pitch_loudness_and_centroid
+from dsp.crackles.verifier import CLICK_THRESHOLD, Verifier
 from dsp.jit import kernel
 from dsp.preprocessing.damage import BRIDGED
 from dsp.preprocessing.pulses import BRIDGE
@@ -17,59 +16,65 @@ from dsp.samples import HOP, Array, Samples, samples_in
 from dsp.stages.network import Weights, shipped
 from dsp.stages.vectors import mean_absolute
 
-_SHORTEST_INTERVAL = samples_in(5.5)
+_REFRACTORY = samples_in(5.5)
 _AFTER = samples_in(15)  # of band-passed sound after its peak that any candidate has
 _QUIET = samples_in(8)
-_LEAST_ON_A_BRIDGE = 0.0  # a logit: a bridge's end can pass for a click, but more loses crackles
+# On the logit, where the preprocessor has interpolated over an electrical pulse. The end of such a bridge
+# can pass for a click, but a higher threshold loses crackles.
+_BRIDGED_THRESHOLD = 0.0
 
 
 class Bedside:
-    """Whether a click is marked depends on the 0.3 s before it and the 20 ms after. Unlike `Pinho`:
+    """Whether a click is detected depends on the 0.3 s before it and the 20 ms after. Unlike `Pinho`:
 
     - It takes equalised sound. The band-pass has minimum phase, and an emphasis replaces the smoothing.
     - The trend of the FD is a harmonic mean of the past, which a shower of crackles doesn't lift.
-    - A candidate is a summit of the FD, not a whole window, so that crackles in a shower stay apart.
+    - A candidate is a local maximum of the FD, not a whole window, so that crackles in a shower stay apart.
       Its Teager energy must have just risen.
     - A network verifies it in place of the five rules, which lose real crackles.
-    - Nothing is marked at a dropout, or in heavy clipping.
-    - A mark is only a click, since clear chests click too. `Confirmation` makes crackles of them.
+    - Nothing is detected at a dropout, or in heavy clipping.
+    - A detection is only a click, since clear chests click too. `Confirmation` makes crackles of them.
     """
 
     def __init__(self, verifier: Weights | None = None) -> None:
         self.candidates = Candidates()
         self.verifier = Verifier(verifier or shipped("verifier"))
-        self._last_peak, self._last_start = -_SHORTEST_INTERVAL, -math.inf
+        self._last_peak = -_REFRACTORY
+        self._last_start = -math.inf
 
     def push(self, sound: Sound) -> list[Detection]:
         if not (batch := self.candidates.push(sound)):
             return []
         logits = self.verifier.push(batch.features)
-        if max(logits.tolist()) <= MARKED_FROM:
+        if max(logits.tolist()) <= CLICK_THRESHOLD:
             return []
         return self._measured(batch, logits, sound)
 
     def _measured(self, batch: Batch, logits: Samples, sound: Sound) -> list[Detection]:
-        marked = logits > MARKED_FROM
-        peaks = batch.peaks[marked]
+        passed = logits > CLICK_THRESHOLD
+        peaks = batch.peaks[passed]
         measured = shapes(*self.candidates.band_at(peaks))
-        columns = batch.decision_hops[marked], peaks, logits[marked], measured
+        columns = batch.decision_hops[passed], peaks, logits[passed], measured
         clicks = []
         for hops, peak, logit, shape in zip(*(column.tolist() for column in columns), strict=True):
             before, after, idw, ldw, two_cycle, pitch_hz, loudness_db, centroid_hz = shape
             start = peak - before
             # A click that starts where the last one did is a later deflection of the same crackle.
-            new = peak - self._last_peak >= _SHORTEST_INTERVAL and abs(start - self._last_start) > 1
-            if new and two_cycle and not (logit < _LEAST_ON_A_BRIDGE and _on_a_bridge(sound, peak)):
-                self._last_peak, self._last_start = peak, start
-                extent = peak, start, peak + after, idw, ldw, two_cycle
-                confidence = 1 / (1 + math.exp(-logit))
-                kind, character = kind_of(centroid_hz), (pitch_hz, loudness_db)
-                clicks.append(Detection(hops, *extent, confidence, kind, character))
+            is_new = peak - self._last_peak >= _REFRACTORY and abs(start - self._last_start) > 1
+            if not (is_new and two_cycle):
+                continue
+            if logit < _BRIDGED_THRESHOLD and _on_a_bridge(sound, peak):
+                continue
+            self._last_peak, self._last_start = peak, start
+            extent = peak, start, peak + after, idw, ldw, two_cycle
+            confidence = 1 / (1 + math.exp(-logit))
+            kind = kind_of(centroid_hz)
+            clicks.append(Detection(hops, *extent, confidence, kind, pitch_hz, loudness_db))
         return clicks
 
 
 def _on_a_bridge(sound: Sound, peak: int) -> bool:
-    """A candidate's summit comes after its peak, and so can lie just beyond a bridged electrical tick."""
+    """The FD's maximum comes after the peak, and so can lie just beyond a bridged electrical pulse."""
     first, last = (at // HOP - sound.tables.origin for at in (peak - BRIDGE, peak))
     return any(flags & BRIDGED for flags in sound.tables.flags[first : last + 1].tolist())
 
@@ -87,8 +92,8 @@ def shapes(x: Samples, peaks: Array) -> Array:
         for stop in range(peak - 6 * _QUIET, peak, _QUIET):
             background = min(background, mean_absolute(x[stop - _QUIET : stop]))
         shape = measure(x, peak, 1.3 * background, 0.25, 2.0, _AFTER)
-        guessed = 2 * shape.idw + 3 * shape.ldw  # 2CD, if the crackle doesn't finish in time
+        estimate = 2 * shape.idw + 3 * shape.ldw  # 2CD, if the crackle doesn't finish in time
         row[0], row[1] = peak - shape.start, shape.end - peak
-        row[2], row[3], row[4] = shape.idw, shape.ldw, shape.two_cycle or guessed
-        row[5], row[6], row[7] = character_of(x, peak)
+        row[2], row[3], row[4] = shape.idw, shape.ldw, shape.two_cycle or estimate
+        row[5], row[6], row[7] = pitch_loudness_and_centroid(x, peak)
     return out

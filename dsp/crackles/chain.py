@@ -1,4 +1,7 @@
-"""From equalised sound to the contrast of its fractal dimension, for the default detector."""
+"""The default detector's onset function: the fractal dimension (FD) of the whitened sound, over its trend.
+
+Sevcik's FD measures the length of the waveform in a short window, so it leaps at a click.
+"""
 
 import numpy as np
 
@@ -11,7 +14,13 @@ from dsp.stages.fractal import fractal_state, sevcik
 from dsp.stages.vectors import copy
 
 # The signal after each stage is a row of `Chain.signals`. From DIMENSION on, they lag by `FRACTAL_DELAY`.
-INPUT, BAND, WHITE, EXCESS, DIMENSION, INVERSE, CONTRAST = range(7)
+INPUT = 0
+BAND = 1  # band-passed
+WHITE = 2  # whitened by the emphasis
+EXCESS = 3  # what each sample adds to the waveform's length
+DIMENSION = 4  # FD − 1
+INVERSE = 5  # its reciprocal, for the harmonic mean that is the trend
+CONTRAST = 6  # FD − 1 over its trend
 
 FD_STEPS = samples_in(3)  # of the FD's window: half of Pinho's, to part crackles 8 ms apart
 FRACTAL_DELAY = FD_STEPS // 2

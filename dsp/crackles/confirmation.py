@@ -2,57 +2,66 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from dsp.crackles.marks import Mark
+from dsp.crackles.detection import PendingClick
 from dsp.crackles.placement import Placement
 
 
 @dataclass(frozen=True)
 class Rule:
-    """Chosen by `lab train --validate`. A belief is a logit, at which 0 means even odds."""
+    """Chosen by `lab train --validate`."""
 
-    # The weights with which a breath's `Placement` is added to the classifier's logit.
-    in_inspiration: float = 3.5
-    least_inspiratory: float = -0.05  # a floor, since expiratory crackles are crackles too
-    with_airflow: float = 1.0
+    # A breath's score is the classifier's logit, plus its `Placement` with these weights.
+    inspiration_weight: float = 3.5
+    inspiration_floor: float = -0.05  # since expiratory crackles are crackles too
+    airflow_weight: float = 1.0
 
-    breaths: int = 3  # that a belief rests on, so that a move that was missed soon wears off
-    most_pull: float = 1.5  # earlier breaths' logits are clipped to ± this around the newest
+    smoothing_breaths: int = 3  # few, so that a move that was missed soon wears off
+    max_deviation: float = 1.5  # earlier breaths' log-odds are clipped to ± this around the newest
 
-    most_at_even_odds: float = 1.35  # how many clicks may count in a breath, at even odds
-    steepness: float = 2.5  # that number rises as this power of the odds
-    at_once_from: float = 1.2  # the belief from which the next breath's sure clicks count at once
-    sure_from: float = 0.8  # the verifier's confidence in such a click, which counts as a whole one
+    cap_at_even_odds: float = 1.35  # how many clicks may count in a breath
+    cap_exponent: float = 2.5  # the cap rises as this power of the odds
 
-    def evidence(self, classifier_logit: float, placement: Placement) -> float:
+    # From these smoothed log-odds on, the next breath's confident clicks count as they come.
+    immediate_log_odds: float = 1.2
+    confident_probability: float = 0.8  # of a click, by the verifier
+
+    def score(self, classifier_logit: float, placement: Placement) -> float:
         return (
             classifier_logit
-            + self.in_inspiration * max(placement.in_inspiration, self.least_inspiratory)
-            + self.with_airflow * placement.with_airflow
+            + self.inspiration_weight * max(placement.in_inspiration, self.inspiration_floor)
+            + self.airflow_weight * placement.with_airflow
         )
 
-    def expected(self, marks: list[Mark]) -> float:
-        """How many are true clicks. Plain ones sound like a clear chest's too, so few are wholly sure."""
-        return sum(min(mark.probability / self.sure_from, 1) for mark in marks)
+    def smoothed(self, breaths: Sequence[tuple[float, float]]) -> float:
+        """The weighted mean of some breaths' log-odds, each clipped to lie near the newest."""
+        newest, _ = breaths[-1]
+        deviation = sum(
+            weight * min(max(log_odds - newest, -self.max_deviation), self.max_deviation)
+            for log_odds, weight in breaths
+        )
+        return newest + deviation / sum(weight for _, weight in breaths)
 
-    def count(self, expected: float, belief: float) -> int:
-        """How many of the `expected` true clicks count.
+    def expected_clicks(self, clicks: list[PendingClick]) -> float:
+        """How many are true clicks. A confident one counts whole, since few reach a probability of 1."""
+        return sum(min(click.probability / self.confident_probability, 1) for click in clicks)
 
-        None does below even odds. From there on, the limit rises steeply with the belief.
-        """
-        if belief < 0:
+    def count(self, expected_clicks: float, log_odds: float) -> int:
+        """How many clicks count: none below even odds, and from there on up to a cap that rises steeply."""
+        if log_odds < 0:
             return 0
-        weight = math.exp(self.steepness * min(belief, 10))
-        return round(min(expected, weight * min(expected, self.most_at_even_odds)))
+        gain = math.exp(self.cap_exponent * min(log_odds, 10))
+        return round(min(expected_clicks, gain * min(expected_clicks, self.cap_at_even_odds)))
 
 
 RULE = Rule()
 
 
 class PlattScaling(NamedTuple):
-    """Platt scaling, from a breath's evidence to a belief. It is fitted on held-out patients."""
+    """From a breath's score to the log-odds that the chest crackles. It is fitted on held-out patients."""
 
     slope: float = 1.0
     offset: float = 0.0
@@ -60,49 +69,52 @@ class PlattScaling(NamedTuple):
 
 class Decision(NamedTuple):
     crackling: float  # a probability, if crackling and clear chests are equally common
-    confirmed: list[Mark]  # its clicks that count, but for those that counted at once
+    confirmed: list[PendingClick]  # the breath's clicks that count, but for those that already did
 
 
 class Confirmation:
-    """Count and verdict come from one belief: a weighted mean of the evidence of the last few breaths.
+    """Count and verdict both come from the log-odds of crackling, smoothed over the last few breaths.
 
-    A mean doesn't grow with their number, so a short listen reads like a long one. A breath's count is
-    the number of true clicks that it is expected to hold, up to a limit that rises steeply with the
-    belief. So a doubtful chest counts few, however much it clicks. The clicks that the
-    verifier is surest of are confirmed when the breath ends. Once the belief is high, sure clicks are
-    confirmed as they come.
+    The smoothing is a mean and not a sum, so a short listen reads like a long one. A breath's count is
+    its expected number of true clicks, up to a cap that rises steeply with the log-odds. So a doubtful
+    chest counts few, however much it clicks. The most probable clicks are confirmed when the breath
+    ends. While the log-odds are high, confident clicks are confirmed as they come.
     """
 
-    def __init__(self, scale: PlattScaling, rule: Rule = RULE) -> None:
-        self._scale, self._rule = scale, rule
-        self._breaths: deque[tuple[float, float]] = deque(maxlen=rule.breaths)  # logit and weight
-        self._known = False
+    def __init__(self, scaling: PlattScaling, rule: Rule = RULE) -> None:
+        self._scaling = scaling
+        self._rule = rule
+        # The log-odds and the weight of each.
+        self._breaths: deque[tuple[float, float]] = deque(maxlen=rule.smoothing_breaths)
+        self._smoothed_log_odds = -math.inf
 
-    def forget(self) -> None:
+    def reset(self) -> None:
         """Drops the earlier breaths, since the next may be of another site though no move was heard."""
         self._breaths.clear()
-        self._known = False
+        self._smoothed_log_odds = -math.inf
 
-    def counts_at_once(self, mark: Mark) -> bool:
-        return self._known and mark.probability >= self._rule.sure_from
+    def counts_immediately(self, click: PendingClick) -> bool:
+        return (
+            self._smoothed_log_odds >= self._rule.immediate_log_odds
+            and click.probability >= self._rule.confident_probability
+        )
 
     def add_breath(
-        self, classifier_logit: float, placement: Placement, weight: float, marks: list[Mark]
+        self,
+        classifier_logit: float,
+        placement: Placement,
+        weight: float,
+        clicks: list[PendingClick],
     ) -> Decision:
         """Takes a usable breath's logit from the classifier, its placement, its weight and its clicks."""
         rule = self._rule
-        own = self._scale.slope * rule.evidence(classifier_logit, placement) + self._scale.offset
-        self._breaths.append((own, weight))
-        pull = sum(
-            share * min(max(logit - own, -rule.most_pull), rule.most_pull)
-            for logit, share in self._breaths
-        )
-        belief = own + pull / sum(share for _, share in self._breaths)
-        self._known = belief >= rule.at_once_from
+        slope, offset = self._scaling
+        self._breaths.append((slope * rule.score(classifier_logit, placement) + offset, weight))
+        log_odds = self._smoothed_log_odds = rule.smoothed(self._breaths)
 
-        count = rule.count(rule.expected(marks), belief)
-        waiting = [mark for mark in marks if not mark.crackle]
-        owed = max(count - (len(marks) - len(waiting)), 0)
-        surest = sorted(waiting, key=lambda mark: -mark.probability)[:owed]
-        probability = (1 + math.tanh(belief / 2)) / 2
-        return Decision(probability, sorted(surest, key=lambda mark: mark.click.time))
+        count = rule.count(rule.expected_clicks(clicks), log_odds)
+        unconfirmed = [click for click in clicks if not click.crackle]
+        remaining = max(count - (len(clicks) - len(unconfirmed)), 0)
+        likeliest = sorted(unconfirmed, key=lambda click: -click.probability)[:remaining]
+        probability = (1 + math.tanh(log_odds / 2)) / 2  # the logistic function, without overflow
+        return Decision(probability, sorted(likeliest, key=lambda click: click.event.time))

@@ -16,7 +16,7 @@ from dsp.stages.bands import BANDS
 # 1 for the bands in which breath sound is louder than the heart and the hiss.
 _FLOW_BANDS = np.isin(np.arange(BANDS), range(4, 13)).astype(np.float32)
 _FEW = 2.0  # clicks, by their weight
-_PLAIN = 0.8  # standard deviations from what probability would give
+_MIN_Z_SCORE = 0.8  # for the clicks to be said to keep to a place
 
 
 class Placement(NamedTuple):
@@ -57,14 +57,14 @@ def _place(steps: Array, weights: Array, phase: Array, loudness: Array) -> Place
     if weights.sum() < _FEW:
         return "few"
 
-    def surplus(worth: Array) -> float:
-        """In standard deviations of what clicks at random times would give."""
-        by_chance = np.sqrt((weights @ weights) * (worth @ worth) / len(worth))
-        return float(weights @ worth[steps] / (by_chance + 1e-9))
+    def z_score(by_step: Array) -> float:
+        """The sum of these values at the clicks, in standard deviations of that at random times."""
+        by_chance = np.sqrt((weights @ weights) * (by_step @ by_step) / len(by_step))
+        return float(weights @ by_step[steps] / (by_chance + 1e-9))
 
-    inspiratory, flowing = surplus(phase), surplus(loudness)
-    if inspiratory > _PLAIN:
+    inspiratory, flowing = z_score(phase), z_score(loudness)
+    if inspiratory > _MIN_Z_SCORE:
         return "inspiration"
-    if inspiratory < -_PLAIN and flowing > 0:  # and so not in the pause that follows it
+    if inspiratory < -_MIN_Z_SCORE and flowing > 0:  # and so not in the pause that follows it
         return "expiration"
-    return "airflow" if flowing > _PLAIN else "random"
+    return "airflow" if flowing > _MIN_Z_SCORE else "random"

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.crackles.character import character
-from dsp.crackles.deflections import AFTER, Shape, largest_peak, measure
-from dsp.crackles.detector import Detection
+from dsp.crackles.detection import Detection
+from dsp.crackles.measurement import AFTER, Shape, largest_peak, measure, pitch_and_loudness
 from dsp.events import Kind
 from dsp.jit import kernel
 from dsp.papers.windows import Windows
@@ -53,9 +52,9 @@ def thresholds(coefficients: Array) -> Array:
     return np.log1p(0.2 * energy) * np.exp(-SCALES / 3.72) * 1.13**SCALES * 4.1
 
 
-def soften(coefficients: Array) -> Array:
-    limits = thresholds(coefficients)[:, None]
-    return coefficients - np.clip(coefficients, -limits, limits)
+def soft_threshold(coefficients: Array) -> Array:
+    threshold = thresholds(coefficients)[:, None]
+    return coefficients - np.clip(coefficients, -threshold, threshold)
 
 
 def envelope(x: Array) -> Array:
@@ -76,7 +75,7 @@ def stages(window: Samples, units_per_rms: float = UNITS_PER_RMS) -> Stages:
     gain = units_per_rms / (1.48 * float(np.median(np.abs(window))) + 1e-9)
     coefficients = transform(window * gain)
     coefficients[:, : STRIDE // 4] = coefficients[:, -STRIDE:] = 0  # where the FFT wraps around
-    softened = soften(coefficients)
+    softened = soft_threshold(coefficients)
     if not softened[:, _CENTRE].any():
         return Stages(coefficients, softened, 0, [], gain)
     best = int(np.square(softened[:, STRIDE // 2 : 5 * STRIDE // 2]).sum(axis=1).argmax())
@@ -84,9 +83,8 @@ def stages(window: Samples, units_per_rms: float = UNITS_PER_RMS) -> Stages:
     peaks: list[int] = []
     for at in STRIDE + np.flatnonzero(softened[best, _CENTRE]):
         if not peaks or at > peaks[-1] + reach:
-            around = height[at - reach : at + reach] * (
-                softened[best, at - reach : at + reach] != 0
-            )
+            near = slice(at - reach, at + reach)
+            around = np.where(softened[best, near] != 0, height[near], 0)
             if height[at] >= around.max():
                 peaks.append(int(at))
     return Stages(coefficients, softened, best, peaks, gain)
@@ -105,7 +103,7 @@ class Du:
       of squares.
     - Its moving window has no stated size. This one is 186 ms and decides 46 ms at a time.
     - Sound is band-passed first, at 11025 Hz rather than 10 kHz: heart sounds swamp large scales.
-    - A crackle is a summit of the Hilbert envelope at the best scale. The paper measures no widths,
+    - A crackle is a local maximum of the Hilbert envelope at the best scale. The paper measures no widths,
       so they are read off the waveform as for `Pinho`, and a wave too slow to show two cycles is
       dropped. Fine or coarse goes by scale, and may disagree with the two-cycle duration.
     """
@@ -126,7 +124,10 @@ class Du:
                     place = start + peak, start + shape.start, start + shape.end
                     widths = shape.idw, shape.ldw, shape.two_cycle
                     kind: Kind = "fine" if SCALES[best] <= FINE_UP_TO_SCALE else "coarse"
-                    found.append(Detection(hops, *place, *widths, None, kind, character(x, peak)))
+                    pitch_hz, loudness_db = pitch_and_loudness(x, peak)
+                    found.append(
+                        Detection(hops, *place, *widths, None, kind, pitch_hz, loudness_db)
+                    )
         return found
 
 

@@ -4,15 +4,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.crackles.character import BACK, character
-from dsp.crackles.deflections import AFTER, ALL_RULES, BEFORE, largest_peak, measure
-from dsp.crackles.detector import SETTLE, Detection
+from dsp.crackles.detection import SETTLE, Detection
+from dsp.crackles.measurement import (
+    AFTER,
+    ALL_RULES,
+    BACK,
+    BEFORE,
+    largest_peak,
+    measure,
+    pitch_and_loudness,
+)
 from dsp.jit import inner, kernel
-from dsp.papers.fractal_chain import FractalChain
 from dsp.papers.pinho_settings import PinhoSettings
 from dsp.preprocessing.damage import DROPOUT, FLAT, GAP, STILL, flagged
 from dsp.preprocessing.sound import Sound
 from dsp.samples import HOP, RATE, Array, History, Samples, samples_in
+from dsp.stages.box import BoxContrast
+from dsp.stages.filter_design import bandpass, savitzky_golay
+from dsp.stages.fir import Fir
+from dsp.stages.fractal import SevcikFd
 
 _LONGEST_WINDOW = samples_in(20)
 _RINGS_HOPS = 7
@@ -27,6 +37,22 @@ class _Rules(NamedTuple):
     factor: float
     shortest_samples: float
     background_samples: int
+
+
+class FractalChain:
+    """Band-pass, smoothing, fractal dimension, and its contrast with the box-filtered trend."""
+
+    def __init__(self, window_ms: float, box_ms: float) -> None:
+        self.bandpass = Fir(bandpass())
+        self.smoothing = Fir(savitzky_golay())
+        self.fractal = SevcikFd(samples_in(window_ms))
+        self.box = BoxContrast(samples_in(box_ms) | 1)
+        self.delay = self.bandpass.delay + self.smoothing.delay  # of the smoothed sound
+
+    def push(self, block: Samples) -> tuple[Samples, Samples, Samples]:
+        smooth = self.smoothing.push(self.bandpass.push(block))
+        dimension = self.fractal.push(smooth)
+        return smooth, dimension, self.box.push(dimension)
 
 
 class Pinho:
@@ -86,7 +112,11 @@ class Pinho:
             self._state,
         )
         origin = self._smooth.count - len(x) - self.chain.delay
-        return [Detection(*row, character=character(x, round(row[1]) - origin)) for row in found]
+        detections = []
+        for row in found:
+            pitch_hz, loudness_db = pitch_and_loudness(x, round(row[1]) - origin)
+            detections.append(Detection(*row, pitch_hz=pitch_hz, loudness_db=loudness_db))
+        return detections
 
 
 @kernel

@@ -16,8 +16,15 @@ class PinhoSettings:
     factor: float = 2  # F
 
     def __post_init__(self) -> None:
-        limits = {"window_ms": (1, 20), "box_ms": (10, 160), "background_ms": (1, 1000)}
-        limits |= {"threshold": (0, 100), "shortest_ms": (0, 20), "tolerance": (0, 1)}
-        for name, (low, high) in (limits | {"factor": (0, 100)}).items():
+        ranges = {
+            "window_ms": (1, 20),
+            "box_ms": (10, 160),
+            "background_ms": (1, 1000),
+            "threshold": (0, 100),
+            "shortest_ms": (0, 20),
+            "tolerance": (0, 1),
+            "factor": (0, 100),
+        }
+        for name, (low, high) in ranges.items():
             if not low <= getattr(self, name) <= high:
                 raise ValueError(f"{name} must be from {low} to {high}, not {getattr(self, name)}")

@@ -79,7 +79,9 @@ def mode_features(mode: Array) -> Array:
     flatness = np.exp(np.log(power).mean(axis=1)) / power.mean(axis=1)
     rolloff = hz[(share.cumsum(axis=1) >= 0.85).argmax(axis=1)]
     spectral = [
-        each(curve) for curve in (centroid, bandwidth, flatness, rolloff) for each in _STATISTICS
+        statistic(curve)
+        for curve in (centroid, bandwidth, flatness, rolloff)
+        for statistic in _STATISTICS
     ]
     cepstrum = fft.dct(10 * np.log10(power @ _mel_bands().T), norm="ortho")[:, :13].mean(axis=0)
     return np.array(

@@ -47,8 +47,8 @@ def bitmaps(images: Array) -> Array:
     threshold on the equalised image is a quantile of the original.
     """
     ordered = np.sort(images.reshape(len(images), -1))
-    limits = ordered[:, [int(threshold * ordered.shape[1]) for threshold in THRESHOLDS]]
-    return images[:, None] >= limits[..., None, None]
+    quantiles = ordered[:, [int(threshold * ordered.shape[1]) for threshold in THRESHOLDS]]
+    return images[:, None] >= quantiles[..., None, None]
 
 
 def region_features(bitmap: Array) -> list[float]:
@@ -86,12 +86,16 @@ def features(x: Samples) -> Array:
 
 
 def votes(measured: Array, weights: Weights) -> Array:
-    """1, 0 or −1 from each transform: a walk down its full binary tree of limits."""
-    which, limit, vote = weights["feature"].astype(int), weights["limit"], weights["vote"]
+    """1, 0 or −1 from each transform: a walk down its full binary tree of thresholds."""
+    which, threshold, vote = weights["feature"].astype(int), weights["limit"], weights["vote"]
     transform, node = np.arange(len(TRANSFORMS)), np.zeros(len(TRANSFORMS), int)
-    while node[0] < limit.shape[1]:
-        node = 2 * node + 1 + (measured[transform, which[transform, node]] > limit[transform, node])
-    return vote[transform, node - limit.shape[1]]
+    while node[0] < threshold.shape[1]:
+        node = (
+            2 * node
+            + 1
+            + (measured[transform, which[transform, node]] > threshold[transform, node])
+        )
+    return vote[transform, node - threshold.shape[1]]
 
 
 class Zhang:
@@ -103,8 +107,8 @@ class Zhang:
     - The paper doesn't list its nine transforms: see `transforms`. Sound is band-passed first.
     - It equalises a colour plot turned grey. Here the spectrogram's own values are equalised.
     - It doesn't say which threshold goes with which transform, so each is measured at both.
-    - Its limits on the regions came from unspecified "feedback learning". Here each transform has a
-      decision tree three limits deep, and the vote's weights come from logistic regression.
+    - Its thresholds on the regions came from unspecified "feedback learning". Here each transform has a
+      decision tree three levels deep, and the vote's weights come from logistic regression.
     - Its vote of −1 means some other lung sound. Here it means unlike a crackle, and 0 undecided.
     """
 

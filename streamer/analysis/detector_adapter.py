@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from devices.errors import InputError
-from dsp.crackles.character import character
-from dsp.crackles.deflections import AFTER, measure
-from dsp.crackles.detector import SETTLE, Detection
+from dsp.crackles.detection import SETTLE, Detection
+from dsp.crackles.measurement import AFTER, measure, pitch_and_loudness
 from dsp.papers.windows import Window, Windows
 from dsp.preprocessing.sound import Sound
 from dsp.samples import RATE, Array, samples_in
@@ -111,6 +110,7 @@ def _measured(window: Window, peak: int) -> Detection:
     samples, start = window.samples, window.start
     background = float(np.abs(samples[peak - _BACKGROUND_FROM : peak - _BACKGROUND_TO]).mean())
     shape = measure(samples, peak, background, _WIDTH_TOLERANCE, _LOUD_FACTOR, AFTER)
+    pitch_hz, loudness_db = pitch_and_loudness(samples, peak)
     return Detection(
         window.hops,
         start + peak,
@@ -120,5 +120,6 @@ def _measured(window: Window, peak: int) -> Detection:
         shape.ldw,
         shape.two_cycle,
         kind=None if shape.two_cycle else "coarse",  # too slow to show two cycles
-        character=character(samples, peak),
+        pitch_hz=pitch_hz,
+        loudness_db=loudness_db,
     )

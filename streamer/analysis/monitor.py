@@ -7,7 +7,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from dsp.contact import OnChest
-from dsp.crackles.detector import Detector
+from dsp.crackles.detection import Detector
 from dsp.events import Event
 from dsp.models import load_models
 from dsp.papers.pinho import Pinho

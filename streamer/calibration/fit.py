@@ -1,6 +1,6 @@
-"""The shift of the belief that suits a set of chests.
+"""The shift of the log-odds that suits a set of chests.
 
-A shift moves every breath's belief alike. So a recording has one `level`: how far its beliefs could
+A shift moves every breath's log-odds alike. So a recording has one `level`: how far its log-odds could
 be lowered before it no longer read "likely". A level over 0 reads "likely" as shipped.
 """
 
@@ -31,15 +31,15 @@ class Chest(NamedTuple):
 def level_of(result: Result) -> float:
     """The result must have a usable breath."""
     breaths = [breath for breath in result.breaths if breath.usable]
-    chances = np.array([breath.crackling for breath in breaths], float)
+    probabilities = np.array([breath.crackling for breath in breaths], float)
     weights = [weight(breath) for breath in breaths]
-    beliefs = special.logit(chances.clip(5e-4, 1 - 5e-4))
-    limit = VERDICT_THRESHOLDS.likely_from
+    log_odds = special.logit(probabilities.clip(5e-4, 1 - 5e-4))
+    threshold = VERDICT_THRESHOLDS.likely_from
 
-    def over_the_limit(level: float) -> float:
-        return np.average(special.expit(beliefs - level), weights=weights) - limit
+    def over_the_threshold(level: float) -> float:
+        return np.average(special.expit(log_odds - level), weights=weights) - threshold
 
-    return optimize.brentq(over_the_limit, -20, 20)
+    return optimize.brentq(over_the_threshold, -20, 20)
 
 
 def shift_for(chests: Sequence[Chest]) -> float:
@@ -51,10 +51,10 @@ def shift_for(chests: Sequence[Chest]) -> float:
     mean, variance, people = _moments(clear)
     freedom = people - 1 + _USUAL_WEIGHT
     pooled = (people * variance + _USUAL_WEIGHT * _USUAL_SPREAD**2) / freedom
-    limit = mean + stats.t.ppf(_CLEAR_BELOW, freedom) * np.sqrt(pooled * (1 + 1 / people))
+    threshold = mean + stats.t.ppf(_CLEAR_BELOW, freedom) * np.sqrt(pooled * (1 + 1 / people))
     if crackling := [chest for chest in chests if chest.crackles]:
-        limit = max(limit, (mean + _moments(crackling)[0]) / 2)
-    return round(float(np.clip(-limit, -MOST_SHIFT, MOST_SHIFT)), 3)
+        threshold = max(threshold, (mean + _moments(crackling)[0]) / 2)
+    return round(float(np.clip(-threshold, -MOST_SHIFT, MOST_SHIFT)), 3)
 
 
 def shifts_without_each(chests: Sequence[Chest]) -> dict[str, float]:

@@ -5,8 +5,7 @@ from scipy import signal
 
 from devices.files.audio_file import AudioFile
 from dsp.crackles.bedside import shapes
-from dsp.crackles.character import kind_of
-from dsp.crackles.deflections import largest_peak
+from dsp.crackles.measurement import kind_of, largest_peak
 from dsp.equaliser.stream import Equaliser
 from dsp.events import FINE_UP_TO_MS, Crackle, Kind
 from dsp.preprocessing.preprocessor import Preprocessor

@@ -6,7 +6,7 @@ import soundfile
 from scipy import signal
 
 from devices.simulator.sounds import add
-from dsp.breaths.activity import Switch
+from dsp.breaths.activity import ContactDecoder
 from dsp.samples import RATE, STEP_SECONDS
 from dsp.spots import SpotKey
 from streamer import Breath, Click, Crackle, Quality, Spot, analyze
@@ -104,10 +104,10 @@ def test_a_cough_a_word_or_a_held_breath_is_no_move(name, make):
 
 
 def test_a_switch_that_wrongly_went_off_comes_back_soon():
-    switch = Switch()
-    flips = [n for n, logit in enumerate([-5] * 50 + [5] + [0] * 100) if switch.flips(logit)]
-    assert len(flips) == 2
-    assert (flips[1] - flips[0]) * STEP_SECONDS < 1.2
+    decoder = ContactDecoder()
+    changes = [n for n, logit in enumerate([-5] * 50 + [5] + [0] * 100) if decoder.changes(logit)]
+    assert len(changes) == 2
+    assert (changes[1] - changes[0]) * STEP_SECONDS < 1.2
 
 
 @pytest.mark.parametrize("later", [0.2, 1.3, 5])

@@ -6,13 +6,12 @@ from scipy.special import expit
 from dsp.crackles.bedside import Bedside
 from dsp.crackles.candidates import THRESHOLD
 from dsp.crackles.chain import BAND, CONTRAST, DIMENSION, FRACTAL_DELAY, WHITE
-from dsp.crackles.deflections import AFTER, BEFORE, largest_peak, measure
-from dsp.crackles.verification import MARKED_FROM
+from dsp.crackles.measurement import AFTER, BEFORE, largest_peak, measure
+from dsp.crackles.verifier import CLICK_THRESHOLD
 from dsp.equaliser.stream import Equaliser
 from dsp.events import Crackle
 from dsp.papers import du
-from dsp.papers.fractal_chain import FractalChain
-from dsp.papers.pinho import Pinho
+from dsp.papers.pinho import FractalChain, Pinho
 from dsp.samples import HOP, RATE, Array, samples_in
 from dsp.stages.bands import CENTRES_HZ
 from dsp.stages.filter_design import LOW_PASS_DELAY
@@ -93,10 +92,10 @@ def draw_bedside(sheet: Sheet) -> None:
     if batch:
         logits = detector.verifier.push(batch.features)
         confidence = expit(logits)
-        colours = np.where(logits > MARKED_FROM, ACCENT, MUTED)
+        colours = np.where(logits > CLICK_THRESHOLD, ACCENT, MUTED)
         axes.vlines(sheet.time(batch.peaks), 0, confidence, colours, linewidth=1)
         axes.scatter(sheet.time(batch.peaks), confidence, 9, colours)
-    draw_threshold(axes, expit(MARKED_FROM))
+    draw_threshold(axes, expit(CLICK_THRESHOLD))
     crackles = [event for event in sheet.monitored() if isinstance(event, Crackle)]
     sheet.crackles(
         [

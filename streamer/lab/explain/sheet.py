@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from dsp.crackles.detector import Detection
+from dsp.crackles.detection import Detection
 from dsp.events import Event
 from dsp.papers.windows import Windows
 from dsp.preprocessing.sound import Sound

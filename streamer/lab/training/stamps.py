@@ -9,11 +9,11 @@ from dataclasses import is_dataclass
 
 import numpy as np
 
-from dsp.breaths.frames import Frames
+from dsp.breaths.network_io import FrameFeatures
 from dsp.classifier.spectrogram import decimated, spectrogram
 from dsp.crackles.candidates import Candidates
 from dsp.crackles.confirmation import RULE
-from dsp.crackles.evidence import as_records
+from dsp.crackles.verifier import as_records
 from dsp.digest import digest
 from dsp.equaliser.inverse import equalised
 from dsp.equaliser.stream import Equaliser
@@ -32,7 +32,12 @@ _TOLERANCE = 0.02  # of the features, since processors round differently
 RULE_SOURCE = "dsp/crackles/confirmation.py"
 _FITS, _EXAMPLES = "streamer/lab/training/fits/", "streamer/lab/training/examples/"
 _OF_STAYS = ("breaths", "activity")  # only these learn from hearts that breathe, coughs and speech
-_EVIDENCE = RULE.in_inspiration, RULE.least_inspiratory, RULE.with_airflow, RULE.breaths
+_SCORE = (
+    RULE.inspiration_weight,
+    RULE.inspiration_floor,
+    RULE.airflow_weight,
+    RULE.smoothing_breaths,
+)
 
 # Each fit's hyperparameters, and its files in `_FITS`.
 _EVERY_NETWORK = "nets.py", "loop.py"
@@ -43,7 +48,7 @@ _RECIPES: dict[str, tuple[object, tuple[str, ...]]] = {
     "activity": (recipes.ACTIVITY, ("fit_activity.py", *_EVERY_NETWORK)),
     "teacher": ((recipes.TEACHER, recipes.TEACHER_FINE_TUNING), _CLASSIFIERS),
     "student": (recipes.STUDENT, _CLASSIFIERS),
-    "platt": ((recipes.HEALTHY_SHARE, _EVIDENCE), ("fit_platt.py",)),
+    "platt": ((recipes.HEALTHY_SHARE, _SCORE), ("fit_platt.py",)),
 }
 # For each weight file: the fits behind it, and how their examples are augmented.
 _BEHIND: dict[str, tuple[tuple[str, ...], object]] = {
@@ -63,12 +68,8 @@ _SCENES = (
     "streamer/lab/sounds/*.py",
     "streamer/lab/training/sources/*.py",
 )
-_BREATHS = (
-    f"{_EXAMPLES}breath_examples.py",
-    "dsp/breaths/frames.py",
-    "dsp/breaths/network_outputs.py",
-)
-_CANDIDATES = [f"dsp/crackles/{name}.py" for name in ("chain", "candidates", "evidence")]
+_BREATHS = (f"{_EXAMPLES}breath_examples.py", "dsp/breaths/network_io.py")
+_CANDIDATES = [f"dsp/crackles/{name}.py" for name in ("chain", "candidates", "verifier")]
 _FEATURES = {
     "verifier": (f"{_EXAMPLES}verifier_examples.py", *_CANDIDATES),
     "breaths": _BREATHS,
@@ -100,7 +101,7 @@ def code_of_corpus() -> str:
     return code_of(*_SCENES, "streamer/lab/data/*.py", "devices/files/**/*.py", "devices/tables.py")
 
 
-def code_of_evidence() -> str:
+def code_of_platt_examples() -> str:
     """All of the monitor but its rule and its version, so that those can be changed in seconds."""
     ignored = RULE_SOURCE, "dsp/events.py"
     return code_of("dsp/**/*.py", f"{_EXAMPLES}platt_examples.py", ignored=ignored)
@@ -148,7 +149,7 @@ def _features(name: str) -> Array:
         rows = batch.features[plain]
     elif name in _OF_STAYS:
         heard = Equaliser().push(sound) if name == "breaths" else sound
-        rows = Frames().push(heard.between(0, sound.last // STEP_HOPS * STEP_HOPS))
+        rows = FrameFeatures().push(heard.between(0, sound.last // STEP_HOPS * STEP_HOPS))
     elif name == "mendes":
         rows = np.array([mendes.features(segment[: mendes.LENGTH], mendes.LIVE_FEATURES)])
     elif name == "zhang":

@@ -134,7 +134,7 @@ class Training:
             Step(
                 "evidence",
                 partial(_evidence, [own for own in people if own.patient in fold], list(networks)),
-                (stamps.code_of_evidence(), shipped, sorted(fold)),
+                (stamps.code_of_platt_examples(), shipped, sorted(fold)),
                 [[teacher], list(networks.values())],
             )
             for fold, teacher in self.teachers(left_out).items()

@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import replace
 from typing import TypeVar
 
-from dsp.breaths.timing import tallied
+from dsp.breaths.timing import with_counts
 from dsp.events import Breath, Crackle, Interruption
 from streamer.store.excerpt import excerpt, moved
 from streamer.store.result import Result, add_events, crackles_of
@@ -105,7 +105,7 @@ def _breath(bounds: BreathEdit, interruption: Interruption | None, result: Resul
         wheezes = None
     breath = Breath(start, end, turn, 0, bounds.usable, partial=bounds.partial, wheezes=wheezes)
     breath = replace(breath, interruption=interruption)
-    return tallied(breath, crackles_of(breath, result.crackles))
+    return with_counts(breath, crackles_of(breath, result.crackles))
 
 
 def part_of(review: Review, start: float, end: float) -> Review:

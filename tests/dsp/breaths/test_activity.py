@@ -7,7 +7,7 @@ from scipy import signal
 
 from devices.simulator.patient import Lungs, Patient
 from devices.simulator.sounds import add, band_noise, crackle
-from dsp.breaths.activity import Activity, Decoder
+from dsp.breaths.activity import Activity, ActivityDecoder
 from dsp.samples import RATE
 from streamer import Breath, Quality, analyze
 from streamer.analysis.monitor import build_pipeline
@@ -107,7 +107,7 @@ def test_a_wavering_cough_is_one_span_and_leaves_the_breathing_beneath_it_as_it_
     def step(cough):
         return [1 - cough, cough, 0, 0, 0, 0, 0]
 
-    decoder, heard = Decoder(), []
+    decoder, heard = ActivityDecoder(), []
     for cough in (0, 0.6, 0.95, 0.4, 0.9, 0.1, 0.6):
         decoder.changes(step(cough))
         heard.append(decoder.activity == Activity.COUGH)

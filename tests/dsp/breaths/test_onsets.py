@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dsp.breaths.network_outputs import ONSET, PROGRESS, PROGRESS_BINS
+from dsp.breaths.network_io import ONSET, PROGRESS, PROGRESS_BINS
 from dsp.breaths.onsets import CONFIRM_STEPS, Onsets
 from dsp.stages.network import CHANNELS
 from tests.support import streamed

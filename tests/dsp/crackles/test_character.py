@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 from devices.simulator.sounds import crackle
-from dsp.crackles.character import character
+from dsp.crackles.measurement import pitch_and_loudness
 from dsp.equaliser.inverse import standard_spectrum
 from dsp.events import Breath, Crackle
 from dsp.samples import RATE
@@ -46,7 +46,9 @@ def test_the_pitch_is_the_peak_of_a_plain_spectrum_per_octave(two_cycle_ms):
     peak = int(np.abs(x).argmax())
     taper = np.r_[np.hanning(111)[:55], np.hanning(221)[110:]]
     power = np.abs(np.fft.rfft(x[peak - 55 : peak + 111] * taper, RATE)) ** 2
-    assert character(x, peak)[0] == pytest.approx((power * np.arange(len(power))).argmax(), 0.01)
+    assert pitch_and_loudness(x, peak)[0] == pytest.approx(
+        (power * np.arange(len(power))).argmax(), 0.01
+    )
 
 
 @pytest.mark.parametrize("decibels", [12, 20, 32])
@@ -57,7 +59,9 @@ def test_loudness_is_the_peak_over_the_rms_of_the_breath_whatever_came_just_befo
     for peak in peaks:
         x[peak - 600 :][:220] += 0.05 * ringing(400)
         x[peak] = 1e-3 * 10 ** (decibels / 20)
-    assert np.mean([character(x, peak)[1] for peak in peaks]) == pytest.approx(decibels, abs=1)
+    assert np.mean([pitch_and_loudness(x, peak)[1] for peak in peaks]) == pytest.approx(
+        decibels, abs=1
+    )
 
 
 def test_all_detectors_describe_a_crackle_alike():

@@ -11,8 +11,7 @@ from dsp.breaths.onsets import Rhythm
 from dsp.breaths.tracker import CLARITY
 from dsp.classifier import classify
 from dsp.crackles.confirmation import Confirmation, PlattScaling, Rule
-from dsp.crackles.detector import Detection
-from dsp.crackles.marks import Mark
+from dsp.crackles.detection import Detection, PendingClick
 from dsp.crackles.placement import placement_of
 from dsp.digest import digest
 from dsp.events import DETECTOR_VERSION, Click
@@ -23,7 +22,7 @@ STEPS = 50  # of a breath: 20 of inspiration, 20 of a fainter expiration, and a 
 INSPIRING = (np.arange(STEPS) < 20).astype(float)
 AIRFLOW = np.r_[3 * np.hanning(22)[1:-1], 2 * np.hanning(22)[1:-1], np.zeros(10)]
 PROBABILITIES = (0.3, 0.99, 0.15, 0.97, 0.6, 0.99)  # four true clicks are expected
-BY_SOUND_ALONE = Rule(in_inspiration=0, with_airflow=0)
+BY_SOUND_ALONE = Rule(inspiration_weight=0, airflow_weight=0)
 
 
 def judged(logits, clicks, rule=None, between=lambda confirmation, n: None):
@@ -33,8 +32,10 @@ def judged(logits, clicks, rule=None, between=lambda confirmation, n: None):
     confirmation, outcomes = Confirmation(PlattScaling(), rule or Rule()), []
     for n, (logit, own) in enumerate(zip(logits, map(sorted, clicks), strict=True)):
         between(confirmation, n)
-        marks = [Mark(Detection(0, 0, 0, 0, 1, 1, 50, p), Click(step, step)) for step, p in own]
-        at_once = [mark for mark in marks if confirmation.counts_at_once(mark)]
+        marks = [
+            PendingClick(Detection(0, 0, 0, 0, 1, 1, 50, p), Click(step, step)) for step, p in own
+        ]
+        at_once = [mark for mark in marks if confirmation.counts_immediately(mark)]
         for mark in at_once:
             mark.crackle = True
         steps, probabilities = (
@@ -97,7 +98,7 @@ def test_the_probability_does_not_drift_with_the_number_of_breaths():
 def test_a_doubtful_breath_leans_on_those_before_unless_they_were_forgotten():
     def lift(confirmation, n):
         if n == 2:
-            confirmation.forget()
+            confirmation.reset()
 
     assert counts(breathe([3, 3, -0.5]))[-1] > counts(breathe([-0.5]))[0]
     assert breathe([3, 3, -0.5], lift)[-1] == breathe([-0.5])[0]

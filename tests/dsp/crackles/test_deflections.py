@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from devices.simulator.sounds import crackle
-from dsp.crackles import deflections
+from dsp.crackles import measurement
 from dsp.events import Crackle
 from dsp.jit import kernel
 from dsp.samples import RATE, ms_in
@@ -16,8 +16,8 @@ def shape_of(widths, heights, background=0.01):
         for n, (width, height) in enumerate(zip(widths, heights, strict=True))
     ]
     x = np.concatenate([np.resize([-1e-3, 1e-3], 301), *halves, np.resize([1e-3, -1e-3], 400)])
-    return kernel(deflections.measure)(
-        x.astype(np.float32), int(np.abs(x).argmax()), background, 0.25, 2.0, deflections.AFTER
+    return kernel(measurement.measure)(
+        x.astype(np.float32), int(np.abs(x).argmax()), background, 0.25, 2.0, measurement.AFTER
     )
 
 
@@ -25,22 +25,22 @@ def test_widths_are_those_of_the_deflections():
     shape = shape_of([8, 12, 16, 20, 24], [0.5, 1, 0.7, 0.4, 0.1])
     assert (shape.idw, shape.ldw, shape.two_cycle) == pytest.approx((8, 12, 56), abs=1)
     assert (shape.start, shape.end) == pytest.approx((300.5, 380.5), abs=1)
-    assert shape.rules == deflections.ALL_RULES
+    assert shape.rules == measurement.ALL_RULES
 
 
 @pytest.mark.parametrize(
     ("rule", "widths", "heights", "background"),
     [
-        (deflections.FALLING, [8, 12, 16, 20, 24], [0.5, 1, 0.4, 0.7, 0.1], 0.01),
-        (deflections.WIDENING, [8, 12, 20, 10, 24], [0.5, 1, 0.7, 0.4, 0.1], 0.01),
-        (deflections.CROSSINGS, [8, 12, 16], [0.5, 1, 0.7], 0.01),
-        (deflections.CROSSINGS, [8] * 20, np.linspace(1, 0.5, 20), 0.01),
-        (deflections.LOUD, [8, 12, 16, 20, 24], [0.7, 1, 0.7, 0.4, 0.1], 0.25),
-        (deflections.FIRST_WIDTH, [3, 36, 38, 40, 42], [0.5, 1, 0.7, 0.4, 0.1], 0.01),
+        (measurement.FALLING, [8, 12, 16, 20, 24], [0.5, 1, 0.4, 0.7, 0.1], 0.01),
+        (measurement.WIDENING, [8, 12, 20, 10, 24], [0.5, 1, 0.7, 0.4, 0.1], 0.01),
+        (measurement.CROSSINGS, [8, 12, 16], [0.5, 1, 0.7], 0.01),
+        (measurement.CROSSINGS, [8] * 20, np.linspace(1, 0.5, 20), 0.01),
+        (measurement.LOUD, [8, 12, 16, 20, 24], [0.7, 1, 0.7, 0.4, 0.1], 0.25),
+        (measurement.FIRST_WIDTH, [3, 36, 38, 40, 42], [0.5, 1, 0.7, 0.4, 0.1], 0.01),
     ],
 )
 def test_each_rule_catches_its_own_fault_and_no_other(rule, widths, heights, background):
-    assert shape_of(widths, heights, background).rules == deflections.ALL_RULES - rule
+    assert shape_of(widths, heights, background).rules == measurement.ALL_RULES - rule
 
 
 @pytest.mark.parametrize("detector", ["pinho", "bedside"])

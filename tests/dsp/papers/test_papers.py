@@ -32,7 +32,7 @@ def test_dus_wavelet_has_no_mean_and_peaks_at_733_hz_over_its_scale():
 def test_dus_soft_threshold_is_pywavelets():
     coefficients = du.transform(5 * breath_with(20 * crackle(RATE, 6)))
     for ours, row, limit in zip(
-        du.soften(coefficients), coefficients, du.thresholds(coefficients), strict=True
+        du.soft_threshold(coefficients), coefficients, du.thresholds(coefficients), strict=True
     ):
         assert_allclose(ours, pywt.threshold(row, limit, "soft"), atol=1e-9)
     assert_allclose(

@@ -2,12 +2,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from dsp.breaths.frames import FEATURES
+from dsp.breaths.network_io import FEATURES
 from dsp.classifier.classify import crackle_logit
 from dsp.classifier.network import answers
 from dsp.classifier.spectrogram import decimated, spectrogram
-from dsp.crackles.evidence import NUMBERS
-from dsp.crackles.verification import Verifier
+from dsp.crackles.verifier import FEATURE_COUNT, Verifier
 from dsp.stages import network
 from tests.support import chest, noise, require, streamed
 
@@ -41,7 +40,7 @@ def test_the_causal_network_equals_pytorch(nets, tmp_path):
 def test_the_verifier_equals_pytorch(nets, tmp_path):
     from streamer.lab.training.fits import fit_verifier
 
-    net, rows = fit_verifier.Verifier(), noise(91 * NUMBERS).reshape(91, -1)
+    net, rows = fit_verifier.Verifier(), noise(91 * FEATURE_COUNT).reshape(91, -1)
     ours = Verifier(loaded(net, tmp_path)).push(rows)
     assert_allclose(ours, net(torch.from_numpy(rows)).detach(), atol=5e-3)
 

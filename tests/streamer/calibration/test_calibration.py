@@ -53,7 +53,7 @@ def test_a_person_weighs_the_same_however_often_they_were_recorded():
     assert shift_for(chests + [chests[0]] * 20) == shift_for(chests)
 
 
-def test_a_shift_moves_every_belief_and_a_level_is_the_shift_that_ends_likely(wav, tmp_path):
+def test_a_shift_moves_all_log_odds_and_a_level_is_the_shift_that_ends_likely(wav, tmp_path):
     plain, file = analyze(wav), tmp_path / "own.json"
     save_calibration(file, -round(level_of(plain), 3), {})
     moved = analyze(wav, calibration=file)
@@ -111,8 +111,8 @@ def test_a_calibration_for_an_earlier_detector_is_taken_and_named_but_not_used(w
 @pytest.mark.slow
 def test_a_device_that_reads_low_is_raised_to_one_clear_chest_in_ten(tmp_path, capsys, monkeypatch):
     """One real recording of each child, since it takes many people to tell such a share."""
-    evidence = Rule.evidence
-    monkeypatch.setattr(Rule, "evidence", lambda *given: evidence(*given) - 2)
+    score = Rule.score
+    monkeypatch.setattr(Rule, "score", lambda *given: score(*given) - 2)
     children = shared("data", "sprsound")
     rows = csv.DictReader((children / "index.csv").read_text().splitlines())
     clear = {

@@ -33,7 +33,7 @@ from streamer.lab.training.examples import (
     platt_examples,
     verifier_examples,
 )
-from streamer.lab.training.examples.platt_examples import BreathEvidence, PlattExample
+from streamer.lab.training.examples.platt_examples import BreathInputs, PlattExample
 from streamer.lab.training.fits.fit_platt import fit_platt
 from streamer.lab.training.folds import folds_of
 from streamer.lab.training.source_digest import meaning
@@ -239,7 +239,7 @@ def test_platt_scaling_is_bayes_whatever_the_share_of_crackling_chests():
     """For a normal x with a mean of 2 or 0, the true logit is 2x − 2."""
     rng, nowhere = np.random.default_rng(0), Placement(0, 0, "few")
     examples = [
-        PlattExample(DataSet("a", "a"), f"{n}", crackles, [[BreathEvidence(x, nowhere, 1, 0)]])
+        PlattExample(DataSet("a", "a"), f"{n}", crackles, [[BreathInputs(x, nowhere, 1, 0)]])
         for crackles, count in ((True, 1000), (False, 4000))
         for n, x in enumerate(rng.normal(2 * crackles, 1, count))
     ]

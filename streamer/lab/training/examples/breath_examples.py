@@ -4,8 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.breaths.frames import FEATURES, Frames
-from dsp.breaths.network_outputs import AGE, INSPIRATION, ONSET, PERIOD, PROGRESS
+from dsp.breaths.network_io import (
+    AGE,
+    FEATURES,
+    INSPIRATION,
+    ONSET,
+    PERIOD,
+    PROGRESS,
+    FrameFeatures,
+)
 from dsp.equaliser.stream import Equaliser
 from dsp.preprocessing.preprocessor import Preprocessor
 from dsp.preprocessing.sound import Sound
@@ -127,7 +134,7 @@ def _augmented_frames(rng: Rng, sound: Array) -> Array:
 def frames_of(sound: Sound) -> Array:
     """By frame and feature, in half precision."""
     steps = sound.between(0, sound.last - sound.last % STEP_HOPS)
-    return Frames().push(steps).reshape(-1, FEATURES).astype(np.float16)
+    return FrameFeatures().push(steps).reshape(-1, FEATURES).astype(np.float16)
 
 
 def frame_targets(stay: Stay, count: int) -> Array:

@@ -1,9 +1,10 @@
-"""The inputs of Platt scaling: the evidence for each breath of a chest, before any rule is applied."""
+"""The inputs of Platt scaling: each breath's logit and placement, before any rule is applied."""
 
 from typing import NamedTuple
 
+from dsp.crackles.clicks import PendingClick
+
 from dsp.crackles.confirmation import Confirmation, Decision, PlattScaling
-from dsp.crackles.marks import Mark
 from dsp.crackles.placement import Placement
 from dsp.models import Models
 from dsp.pipeline import Pipeline
@@ -14,7 +15,7 @@ _MAX_RECORDINGS = 70  # recordings of each data set that crackle, and as many th
 _LONGEST = 30 * RATE
 
 
-class BreathEvidence(NamedTuple):
+class BreathInputs(NamedTuple):
     classifier_logit: float
     placement: Placement
     weight: float
@@ -25,23 +26,27 @@ class PlattExample(NamedTuple):
     dataset: DataSet
     patient: str
     crackles: bool
-    runs: list[list[BreathEvidence]]  # of usable breaths, each of which follows on the last
+    runs: list[list[BreathInputs]]  # of usable breaths, each of which follows on the last
 
 
 class _Recorder(Confirmation):
-    def __init__(self, runs: list[list[BreathEvidence]]) -> None:
+    def __init__(self, runs: list[list[BreathInputs]]) -> None:
         super().__init__(PlattScaling())
         self._runs = runs
-        self.forget()
+        self.reset()
 
-    def forget(self) -> None:
+    def reset(self) -> None:
         self._runs.append([])
 
     def add_breath(
-        self, classifier_logit: float, placement: Placement, weight: float, marks: list[Mark]
+        self,
+        classifier_logit: float,
+        placement: Placement,
+        weight: float,
+        clicks: list[PendingClick],
     ) -> Decision:
-        clicks = sum(mark.probability for mark in marks)
-        self._runs[-1].append(BreathEvidence(classifier_logit, placement, weight, clicks))
+        expected_clicks = sum(click.probability for click in clicks)
+        self._runs[-1].append(BreathInputs(classifier_logit, placement, weight, expected_clicks))
         return Decision(0.5, [])
 
 
@@ -56,7 +61,7 @@ def chests_among(records: list[Record]) -> list[Record]:
 
 
 def example(record: Record, models: Models) -> PlattExample:
-    runs: list[list[BreathEvidence]] = []
+    runs: list[list[BreathInputs]] = []
     pipeline = Pipeline(RATE, models._replace(confirmation=lambda: _Recorder(runs)))
     pipeline.push(record.sound[:_LONGEST])
     pipeline.finish()

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft, ndimage, signal, special
 
 from dsp.crackles.candidates import Batch, Candidates
-from dsp.crackles.evidence import LARGEST, NUMBERS, as_records
+from dsp.crackles.verifier import FEATURE_COUNT, MAX_FEATURE, as_records
 from dsp.equaliser.stream import Equaliser
 from dsp.preprocessing.damage import CLIPPED
 from dsp.preprocessing.preprocessor import Preprocessor
@@ -27,7 +27,7 @@ _MIN_ABNORMAL_SHARE = 0.45  # the least share of such recordings in a data set
 _SYNTHETIC = {scenes.simulated_scene: 24, scenes.heart_scene: 50, scenes.other_scene: 120}
 _STANDS_OUT = 4.2  # a peak of this many times the median envelope is as likely a click as not
 _CLICK_BAND = signal.butter(2, (140, 1600), "bandpass", fs=RATE, output="sos")
-_NONE = Batch(np.zeros(0, int), np.zeros(0, int), np.zeros((0, NUMBERS), np.float32))
+_NONE = Batch(np.zeros(0, int), np.zeros(0, int), np.zeros((0, FEATURE_COUNT), np.float32))
 
 
 class Kind(IntEnum):
@@ -45,7 +45,7 @@ class Kind(IntEnum):
 class VerifierExample:
     dataset: DataSet | None
     patients: frozenset[str]
-    evidence: Array  # per candidate, as are the rest
+    features: Array  # per candidate, as are the rest
     kinds: Array
     prominence: Array  # from 0 to 1, by the waveform alone
 
@@ -92,7 +92,9 @@ def _equalised(sound: Array) -> Sound:
 
 
 def _quantised(values: Samples) -> Array:
-    return np.rint(np.fmin(np.fmax(values, -LARGEST), LARGEST) / QUANTISATION_STEP).astype(np.int8)
+    return np.rint(np.fmin(np.fmax(values, -MAX_FEATURE), MAX_FEATURE) / QUANTISATION_STEP).astype(
+        np.int8
+    )
 
 
 def _breaths(scene: Scene) -> list[Cycle]:

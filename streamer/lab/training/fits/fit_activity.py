@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from dsp.breaths.activity import ACTIVITY_LAG_STEPS, LATE, NOW, Activity
-from dsp.breaths.frames import FEATURES
+from dsp.breaths.activity import ACTIVITY_LAG_STEPS, DELAYED, PROVISIONAL, Activity
+from dsp.breaths.network_io import FEATURES
 from dsp.samples import STEP_FRAMES
 from dsp.stages.bands import BANDS
 from dsp.stages.network import Weights
@@ -47,11 +47,11 @@ def _loss(net: CausalNet, examples: list[ActivityExample], rng: np.random.Genera
             by_band[..., first : first + rng.integers(1, 5)] = 0
     logits = net(torch.from_numpy(inputs))
     sets = torch.from_numpy(labels)
-    late, earlier = logits[:, ACTIVITY_LAG_STEPS:, LATE], sets[:, :-ACTIVITY_LAG_STEPS]
+    late, earlier = logits[:, ACTIVITY_LAG_STEPS:, DELAYED], sets[:, :-ACTIVITY_LAG_STEPS]
     total = _partial_label_loss(late, earlier) + ACTIVITY.moves * _partial_label_loss(
         late, _move_or_not(earlier)
     )
-    return total + ACTIVITY.first_guess * _partial_label_loss(logits[..., NOW], sets)
+    return total + ACTIVITY.first_guess * _partial_label_loss(logits[..., PROVISIONAL], sets)
 
 
 def _move_or_not(labels: Tensor) -> Tensor:

@@ -7,16 +7,16 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from dsp.breaths.frames import FEATURES
-from dsp.breaths.network_outputs import (
+from dsp.breaths.network_io import (
     AGE,
-    FRESH,
+    FEATURES,
     INSPIRATION,
     LOOKAHEAD_STEPS,
     ONSET,
     PERIOD,
     PROGRESS,
     PROGRESS_BINS,
+    RECENT_ONSET,
 )
 from dsp.samples import STEP_FRAMES, STEP_SECONDS, Array
 from dsp.stages.bands import BANDS
@@ -113,7 +113,7 @@ def _loss(outputs: Tensor, targets: Tensor) -> Tensor:
     loss += masked_cross_entropy(outputs[..., INSPIRATION], targets[..., INSPIRATION])
     age = targets[..., AGE] + STEP_SECONDS  # at the step's end
     loss += masked_cross_entropy(
-        outputs[..., FRESH], torch.where(age.isnan(), age, (age < 1).float())
+        outputs[..., RECENT_ONSET], torch.where(age.isnan(), age, (age < 1).float())
     )
     if (fresh := age < 1).any():
         loss += functional.smooth_l1_loss(outputs[fresh][:, AGE], age[fresh], beta=0.1)

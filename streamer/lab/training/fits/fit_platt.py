@@ -1,4 +1,4 @@
-"""Fits the Platt scaling that turns a breath's evidence into a probability.
+"""Fits the Platt scaling that turns a breath's score into a probability.
 
 A classifier is overconfident on its training data. So the scaling is fitted on each teacher's logits for
 the patients who were held out from it. The student learns the teachers' logits, and so has the same scale.

@@ -13,7 +13,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from dsp.crackles.evidence import NUMBERS
+from dsp.crackles.verifier import FEATURE_COUNT
 from dsp.samples import Array
 from dsp.stages.network import CHANNELS, Weights
 from streamer.lab.training.examples.verifier_examples import (
@@ -30,12 +30,12 @@ from streamer.lab.training.sources.records import DataSet
 class Verifier(nn.Module):
     def __init__(self) -> None:
         super().__init__()
-        self.first = nn.Linear(NUMBERS, CHANNELS)
+        self.first = nn.Linear(FEATURE_COUNT, CHANNELS)
         self.second = nn.Linear(CHANNELS, CHANNELS)
         self.last = nn.Linear(CHANNELS, 1)
 
-    def forward(self, evidence: Tensor) -> Tensor:
-        return self.last(self.second(self.first(evidence).relu()).relu())[:, 0]
+    def forward(self, features: Tensor) -> Tensor:
+        return self.last(self.second(self.first(features).relu()).relu())[:, 0]
 
     def export(self) -> Weights:
         return {name: matrix_of(getattr(self, name)) for name in ("first", "second", "last")}
@@ -55,10 +55,10 @@ def fit_verifier(
             (pool, rng.integers(len(pool[0]), size=recipe.batch_size_per_kind))
             for pool in pools.values()
         ]
-        evidence, targets = (
+        features, targets = (
             np.concatenate([pool[n][rows] for pool, rows in batch]) for n in (0, 1)
         )
-        logits = net(torch.from_numpy(evidence).float().mul_(QUANTISATION_STEP))
+        logits = net(torch.from_numpy(features).float().mul_(QUANTISATION_STEP))
         return functional.binary_cross_entropy_with_logits(
             logits, torch.from_numpy(targets), weights.repeat_interleave(recipe.batch_size_per_kind)
         )
@@ -79,7 +79,7 @@ def _share(
 def _pools(
     examples: list[VerifierExample],
 ) -> dict[tuple[Kind, DataSet | None], tuple[Array, Array]]:
-    """Evidence and targets, by kind and, for those in real breaths, by data set."""
+    """Features and targets, by kind and, for those in real breaths, by data set."""
     parts = defaultdict(list)
     for each in examples:
         targets = np.where(
@@ -89,7 +89,7 @@ def _pools(
             if kind != Kind.UNKNOWN and (own := each.kinds == kind).any():
                 real = kind in (Kind.IN_CRACKLING_BREATH, Kind.IN_CLEAR_BREATH)
                 parts[kind, each.dataset if real else None].append(
-                    (each.evidence[own], targets[own])
+                    (each.features[own], targets[own])
                 )
     return {
         key: (
