@@ -2,9 +2,8 @@
 
 from typing import NamedTuple
 
-from dsp.crackles.clicks import PendingClick
-
 from dsp.crackles.confirmation import Confirmation, Decision, PlattScaling
+from dsp.crackles.detection import PendingClick
 from dsp.crackles.placement import Placement
 from dsp.models import Models
 from dsp.pipeline import Pipeline
