@@ -1,141 +1,196 @@
-"""Follows one steady pitch and its harmonics, and predicts their sound an update ahead."""
+"""An adaptive comb: follows a steady pitch and its harmonics, and predicts their sound."""
+
+import math
 
 import numpy as np
 
+from dsp.jit import inner, kernel, summing_kernel
 from dsp.samples import RATE, Array, Samples
 
 UPDATE = 512  # samples between corrections
 HIGHEST_HZ = 2450  # of a harmonic that is followed: the band-pass removes those above
 
-_HANN = (np.hanning(UPDATE + 1)[:-1] * 4 / UPDATE).astype(
-    np.float32
-)  # a sine of height 1 measures 1
+# Scaled so that a sine of amplitude 1 measures 1.
+_HANN = np.hanning(UPDATE + 1)[:-1].astype(np.float32) * (4 / UPDATE)
 _RAMP = np.arange(UPDATE, dtype=np.float32) / UPDATE
+_RADIANS_PER_HZ = 2 * np.pi * UPDATE / RATE  # in an update
 _DRIFT_HZ = 0.004  # of the mains in an update; a higher pitch drifts in proportion
-_WANDER = 1e-5  # of a harmonic's power in an update
-_ONE_HOP_ON = np.array([[1.0, 1.0], [0.0, 1.0]])  # the phase grows by the turn
+_AMPLITUDE_DRIFT = 1e-5  # of a harmonic's power in an update
 _BESIDE_HZ = 25  # so far from a harmonic there is only noise
 _TINY = 1e-30
+_HARMONIC = np.dtype(
+    [
+        ("amplitude", "c16"),
+        ("variance", "f8"),  # of that amplitude
+        ("noise", "f8"),  # the variance of one update's measurement
+        ("bias", "c16"),  # the mean error lately
+        ("start", "c16"),  # the amplitude that is subtracted as this update begins
+        ("end", "c16"),  # and as it ends. It glides there, since a step would click.
+    ]
+)
 
 
 class Comb:
-    """`sound` is its prediction for the next update, and `correct` takes the residual of that update.
+    """`sound` is the prediction for the next update, and `correct` takes the residual of that update.
 
-    One Kalman filter tracks the pitch, and another the amplitudes. Both trust the quiet moments
-    most, since in a loud one the breath drowns the measurement.
+    One Kalman filter tracks the pitch, and another the complex amplitude of each harmonic. Both trust
+    the quiet moments most, since in a loud one the breath drowns the measurement.
     """
 
     def __init__(self, heard: Samples, hz: float) -> None:
         """`heard` is the sound up to now, in which a pitch of `hz` was found."""
-        self._ranks = np.arange(1, max(HIGHEST_HZ // hz, 1) + 1)
         self._pitch = _Pitch(hz)
-        self._harmonics = _Harmonics(heard, hz, len(self._ranks))
-        self._before = self._after = np.zeros(len(self._ranks), np.complex64)
+        self._harmonics = _first_estimate(heard, hz)
         self.unheard = 0  # updates since a harmonic last stood over the noise
         self._predict()
 
     @property
     def hz(self) -> float:
-        return float(self._pitch.turn) * RATE / UPDATE / (2 * np.pi)
+        return self._pitch.advance / _RADIANS_PER_HZ
 
-    def correct(self, left: Samples) -> None:
-        """`left` is the update that has just passed, with `sound` taken from it."""
-        subtracted = (self._before + self._after) / 2
-        measured = (self._waves @ (left * _HANN)).conj() + subtracted
-        shift, speed_up = self._pitch.correct(*self._harmonics.lead(measured, self._ranks))
-        self._harmonics.correct(measured * np.exp(-1j * self._ranks * shift))
-        # The phase was measured at the update's middle, and a new update begins half an update later.
-        self._harmonics.amplitudes *= np.exp(1j * self._ranks * (shift + speed_up / 2))
-        heard = (_power(self._harmonics.amplitudes) > self._harmonics.noise).any()
-        self.unheard = 0 if heard else self.unheard + 1
+    def correct(self, residual: Samples) -> None:
+        """`residual` is the update that has just passed, with `sound` taken from it."""
+        measured = np.empty(len(self._harmonics), complex)
+        demodulate(residual * _HANN, self._cos, self._sin, measured)
+        shift, speed_up = self._pitch.correct(*_phase_error(self._harmonics, measured))
+        is_heard = _correct_amplitudes(self._harmonics, measured, shift, speed_up)
+        self.unheard = 0 if is_heard else self.unheard + 1
         self._predict()
 
     def _predict(self) -> None:
-        """Amplitudes glide to their new values, since a step would click."""
-        self._before, self._after = self._after, self._harmonics.certain().astype(np.complex64)
-        angles = self._pitch.phase + self._pitch.turn * _RAMP.astype(np.float64)
-        self._waves = _powers(np.exp(1j * angles).astype(np.complex64), len(self._ranks))
-        before, after = (self._before @ self._waves).real, (self._after @ self._waves).real
-        self.sound: Samples = before + _RAMP * (after - before)
+        angles = self._pitch.phase + self._pitch.advance * _RAMP
+        self._cos, self._sin = np.cos(angles), np.sin(angles)
+        self.sound = synthesise(self._harmonics, self._cos, self._sin)
 
 
 class _Pitch:
-    """The phase that all harmonics share as an update begins, and how far it turns in one, in radians."""
+    """The fundamental's phase as an update begins, and how far that advances in one, in radians."""
 
     def __init__(self, hz: float) -> None:
-        per_hz = 2 * np.pi * UPDATE / RATE
-        self.phase, self.turn = 0.0, per_hz * hz
-        self._glide = 0.0  # the change of `turn` from update to update
-        self._drift = (per_hz * _DRIFT_HZ * max(hz / 60, 1)) ** 2
-        self._variance = np.diag([1e-4, 10 * self._drift])  # the covariance of phase and turn
+        self.phase = 0.0
+        self.advance = _RADIANS_PER_HZ * hz
+        self._glide = 0.0  # the change of `advance` from update to update
+        self._drift = (_RADIANS_PER_HZ * _DRIFT_HZ * max(hz / 60, 1)) ** 2
+        self._phase_variance = 1e-4
+        self._advance_variance = 10 * self._drift
+        self._covariance = 0.0
 
-    def correct(self, lead: float, precision: float) -> tuple[float, float]:
-        """Takes how far the sound was ahead. Returns the corrections of phase and turn."""
-        gain = self._variance[0] * precision / (1 + self._variance[0, 0] * precision)
-        shift, speed_up = gain * lead
-        self._variance = (
-            _ONE_HOP_ON @ (self._variance - np.outer(gain, self._variance[0])) @ _ONE_HOP_ON.T
-        )
-        self._variance[1, 1] += self._drift
+    def correct(self, error: float, precision: float) -> tuple[float, float]:
+        """Takes how far the sound's phase was ahead. Returns the corrections of phase and advance."""
+        weight = precision / (1 + self._phase_variance * precision)
+        phase_gain = self._phase_variance * weight
+        advance_gain = self._covariance * weight
+        shift, speed_up = phase_gain * error, advance_gain * error
+        self._advance_variance -= advance_gain * self._covariance
+        self._covariance *= 1 - phase_gain
+        self._phase_variance *= 1 - phase_gain
+
+        # On to the next update.
+        self._phase_variance += 2 * self._covariance + self._advance_variance
+        self._covariance += self._advance_variance
+        self._advance_variance += self._drift
         self._glide += speed_up / 16 - self._glide / 100
-        self.phase = (self.phase + self.turn) % (2 * np.pi)
-        self.turn += speed_up + self._glide
+        self.phase = (self.phase + self.advance) % math.tau
+        self.advance += speed_up + self._glide
         return shift, speed_up
 
 
-class _Harmonics:
-    """The complex amplitude of each."""
+def _first_estimate(heard: Samples, hz: float) -> Array:
+    """Each harmonic's amplitude in the sound so far. The sound to either side of it gives the noise."""
+    harmonics = np.zeros(max(int(HIGHEST_HZ // hz), 1), _HARMONIC)
+    per_hz = np.arange(-len(heard), 0, dtype=np.float32) * (math.tau / RATE)
+    cos, sin = np.cos(hz * per_hz), np.sin(hz * per_hz)
+    tapered = heard * np.hanning(len(heard)).astype(np.float32) * (4 / len(heard))
+    amplitudes, beside_cos, beside_sin = np.empty((3, len(harmonics)), complex)
+    demodulate(tapered, cos, sin, amplitudes)
+    demodulate(tapered * np.cos(_BESIDE_HZ * per_hz), cos, sin, beside_cos)
+    demodulate(tapered * np.sin(_BESIDE_HZ * per_hz), cos, sin, beside_sin)
+    beside = np.abs(beside_cos) ** 2 + np.abs(beside_sin) ** 2
+    harmonics["amplitude"] = amplitudes
+    harmonics["variance"] = 2 * beside
+    harmonics["noise"] = beside * len(heard) / UPDATE
+    return harmonics
 
-    def __init__(self, heard: Samples, hz: float, count: int) -> None:
-        angles = -2 * np.pi / RATE * np.arange(-len(heard), 0)
-        waves = _powers(np.exp(1j * hz * angles).astype(np.complex64), count)
-        aside = np.exp(1j * _BESIDE_HZ * angles)
-        tapered = heard * np.hanning(len(heard)) * 4 / len(heard)
-        below, self.amplitudes, above = (waves @ (tapered * by) for by in (1 / aside, 1, aside))
-        variance = (_power(below) + _power(above)) / 2
-        self.noise = variance * len(heard) / UPDATE  # the variance of one update's measurement
-        self._variance = 2 * variance  # the variance of the amplitudes
-        self._bias = np.zeros(count, complex)  # their mean error lately
 
-    def certain(self) -> Array:
-        """The amplitudes, shrunk towards 0 as far as they are in doubt."""
-        return self.amplitudes * np.maximum(
-            1 - 3 * self._variance / (_power(self.amplitudes) + _TINY), 0
-        )
+@summing_kernel
+def demodulate(sound: Samples, cos: Samples, sin: Samples, out: Array) -> None:
+    """out[k − 1] = Σ sound · exp(−ikθ), where `cos` and `sin` are those of θ."""
+    real, imag = np.empty(len(sound), np.float32), np.empty(len(sound), np.float32)
+    for n in range(len(sound)):
+        real[n], imag[n] = sound[n], 0
+    for k in range(len(out)):
+        real_sum = imag_sum = np.float32(0)
+        for n in range(len(sound)):
+            x, y = real[n] * cos[n] + imag[n] * sin[n], imag[n] * cos[n] - real[n] * sin[n]
+            real[n], imag[n] = x, y
+            real_sum += x
+            imag_sum += y
+        out[k] = complex(real_sum, imag_sum)
 
-    def lead(self, measured: Array, ranks: Array) -> tuple[float, float]:
-        """How far the fundamental is ahead, by all harmonics together, and the precision of that."""
-        # An error of phase is what is being measured, so it costs less trust than one of size.
-        in_size = (np.abs(measured) - np.abs(self.amplitudes)) ** 2
-        stray = np.maximum(in_size, _power(measured - self.amplitudes) / 2)
-        trust = 2 * ranks / (np.maximum(self.noise, stray) + self._variance + _TINY)
-        precision = (trust * ranks) @ np.maximum(_power(self.amplitudes) - self._variance, 0)
-        return trust @ (measured * self.amplitudes.conj()).imag / (precision + _TINY), precision
 
-    def correct(self, measured: Array) -> None:
-        error = measured - self.amplitudes
+@kernel
+def synthesise(harmonics: Array, cos: Samples, sin: Samples) -> Samples:
+    """The real part of Σ amplitude[k − 1] · exp(ikθ) over an update, by Horner's rule.
+
+    Each amplitude glides on to its estimate, which is shrunk towards 0 as far as it is in doubt.
+    """
+    real, imag = np.empty(UPDATE, np.float32), np.empty(UPDATE, np.float32)
+    for n in range(UPDATE):
+        real[n] = imag[n] = 0
+    for k in range(len(harmonics) - 1, -1, -1):
+        own = harmonics[k]
+        own.start = own.end
+        own.end = own.amplitude * max(1 - 3 * own.variance / (_power(own.amplitude) + _TINY), 0.0)
+        start, change = np.complex64(own.start), np.complex64(own.end - own.start)
+        for n in range(UPDATE):
+            x = real[n] + start.real + _RAMP[n] * change.real
+            y = imag[n] + start.imag + _RAMP[n] * change.imag
+            real[n], imag[n] = x * cos[n] - y * sin[n], x * sin[n] + y * cos[n]
+    return real
+
+
+@kernel
+def _phase_error(harmonics: Array, measured: Array) -> tuple[float, float]:
+    """How far the fundamental's phase is ahead, by all harmonics together, and the precision of that.
+
+    `measured` is of the residual, and gets what was subtracted added back.
+    """
+    error = precision = 0.0
+    for k in range(len(harmonics)):
+        own, rank = harmonics[k], k + 1
+        measured[k] += (own.start + own.end) * 0.5
+        size = math.sqrt(_power(own.amplitude))
+        # An error of phase is what is being measured, so it costs less weight than one of size.
+        in_size = math.sqrt(_power(measured[k])) - size
+        stray = max(in_size * in_size, _power(measured[k] - own.amplitude) / 2)
+        weight = 2 * rank / (max(own.noise, stray) + own.variance + _TINY)
+        precision += weight * rank * max(size * size - own.variance, 0.0)
+        error += weight * (measured[k] * own.amplitude.conjugate()).imag
+    return error / (precision + _TINY), precision
+
+
+@kernel
+def _correct_amplitudes(harmonics: Array, measured: Array, shift: float, speed_up: float) -> bool:
+    """Takes the pitch's corrections too. Returns whether any harmonic stands over its noise."""
+    is_heard = False
+    for k in range(len(harmonics)):
+        own, angle = harmonics[k], (k + 1) * shift
+        error = measured[k] * complex(math.cos(angle), -math.sin(angle)) - own.amplitude
         miss = _power(error)
-        # A large miss is most likely a loud breath.
-        noise = np.maximum(self.noise, miss / 2) + _TINY
-        self._bias += (error * np.sqrt(self.noise / noise) - self._bias) / 4
-        self.noise += (np.minimum(miss, 4 * noise) - self.noise) / 8
-        changed = np.maximum(_power(self._bias) - self.noise / 2, 0)  # if it keeps missing one way
-        self._variance += _WANDER * _power(self.amplitudes) + changed
-        gain = self._variance / (self._variance + noise)
-        self.amplitudes += gain * error
-        self._variance *= 1 - gain
+        noise = max(own.noise, miss / 2) + _TINY  # a large miss is most likely a loud breath
+        own.bias += (error * math.sqrt(own.noise / noise) - own.bias) * 0.25
+        own.noise += (min(miss, 4 * noise) - own.noise) / 8
+        changed = max(_power(own.bias) - own.noise / 2, 0.0)  # if it keeps missing one way
+        own.variance += _AMPLITUDE_DRIFT * _power(own.amplitude) + changed
+        gain = own.variance / (own.variance + noise)
+        own.variance *= 1 - gain
+        # The phase was measured at the update's middle, and the next begins half an update later.
+        angle += (k + 1) * speed_up / 2
+        own.amplitude = (own.amplitude + gain * error) * complex(math.cos(angle), math.sin(angle))
+        is_heard |= _power(own.amplitude) > own.noise
+    return is_heard
 
 
-def _power(values: Array) -> Array:
-    return np.abs(values) ** 2
-
-
-def _powers(wave: Array, count: int) -> Array:
-    """Row k holds `wave` to the power k + 1, which is its harmonic of that rank."""
-    rows, done = np.empty((count, len(wave)), np.complex64), 1
-    rows[0] = wave
-    while done < count:  # each pass doubles the rows, which is far quicker than `cumprod`
-        more = min(done, count - done)
-        np.multiply(rows[:more], rows[done - 1], out=rows[done : done + more])
-        done += more
-    return rows
+@inner
+def _power(value: complex) -> float:
+    return value.real * value.real + value.imag * value.imag
