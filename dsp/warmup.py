@@ -14,12 +14,13 @@ from dsp.classifier.network import COLUMN_HOPS, answers
 from dsp.classifier.spectrogram import BANDS, LAYERS, spectrogram
 from dsp.crackles.bedside import Bedside, shapes
 from dsp.equaliser.stream import Equaliser
+from dsp.preprocessing.comb import UPDATE, Comb
 from dsp.preprocessing.preprocessor import Preprocessor
 from dsp.preprocessing.sound import PAST_HOPS, Sound, Tables
 from dsp.samples import HOP
 from dsp.stages.network import CHANNELS, shipped
 
-KERNELS = 21  # how many the two halves compile
+KERNELS = 25  # how many the two halves compile
 
 
 def first_half() -> None:
@@ -35,6 +36,7 @@ def second_half() -> None:
     sound = _clicking_noise()
     shapes(sound.samples, np.array([len(sound.samples) // 2], np.int64))
     Onsets().push(np.zeros((1, CHANNELS), np.float32))
+    Comb(sound.samples, 50).correct(sound.samples[:UPDATE])
     detector = Bedside()
     batch = detector.candidates.push(sound)
     assert batch is not None

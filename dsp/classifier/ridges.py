@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.classifier.spectrogram import BIN_HZ, LONG_HOP_SECONDS, long_spectra
 from dsp.samples import Array, Samples
@@ -28,10 +27,11 @@ class Ridge:
 
     def __init__(self, sound: Samples) -> None:
         level = np.log(long_spectra(sound) + 1e-12)
-        peaks = level - _around(level, _AROUND, axis=1).mean(axis=2)
-        peaks -= np.quantile(peaks, 0.3, axis=0).clip(0)  # what is always there is a resonance
-        gliding = _around(peaks, 1, axis=1).max(axis=2)
-        heights = _around(gliding, _LASTING, axis=0).mean(axis=2)[:, _LOWEST_BIN:_TOP_BIN]
+        peaks = level - moving_mean(level.T, _AROUND).T
+        peaks -= quantile(peaks, 0.3).clip(0)  # what is always there is a resonance
+        # A ridge may glide by a bin from one frame to the next.
+        below, at, above = (peaks[:, _LOWEST_BIN + side : _TOP_BIN + side] for side in (-1, 0, 1))
+        heights = moving_mean(np.maximum(np.maximum(below, at), above), _LASTING)
         self.heights = heights.max(axis=1).clip(1e-3)
         # Overtones stand out as much, but what is heard is the loudest.
         high = heights >= _OVERTONE * self.heights[:, None]
@@ -44,17 +44,37 @@ class Ridge:
         heights, pitches = self.heights[first:last], self.pitches_hz[first:last]
         high = self.heights >= _FADED * heights.max()
         heard = first + np.flatnonzero(high[first:last])
-        pitch_hz = np.quantile(pitches, 0.5, weights=heights**4, method="inverted_cdf")
+        pitch_hz = weighted_median(pitches, heights.astype(np.float64) ** 4)
         goes_on = high & (np.abs(self.pitches_hz / pitch_hz - 1) < _SAME_PITCH)
         start = heard[0] - goes_on[: heard[0]][::-1][:_BEYOND].cumprod().sum()
         end = heard[-1] + 1 + goes_on[heard[-1] + 1 :][:_BEYOND].cumprod().sum()
         return Tone(float(start * LONG_HOP_SECONDS), float(end * LONG_HOP_SECONDS), float(pitch_hz))
 
 
-def _around(table: Array, reach: int, axis: int) -> Array:
-    """Each number's neighbours along one axis, as a third axis."""
-    edges = [(reach, reach) if own == axis else (0, 0) for own in range(2)]
-    return sliding_window_view(np.pad(table, edges, "edge"), 2 * reach + 1, axis)
+# SciPy is slow to import, and `np.quantile` would take longer than all the rest. Hence these three.
+
+
+def moving_mean(table: Array, reach: int) -> Array:
+    """Of each row and those within `reach` of it. The first and the last row go on beyond the ends."""
+    padded = table[np.arange(-reach, len(table) + reach).clip(0, len(table) - 1)]
+    total = padded[: len(table)].copy()
+    for shift in range(1, 2 * reach + 1):
+        total += padded[shift : shift + len(table)]
+    return total / (2 * reach + 1)
+
+
+def quantile(table: Array, share: float) -> Array:
+    """Of each column."""
+    ordered = np.sort(table, axis=0)
+    row, fraction = divmod(share * (len(table) - 1), 1)
+    lower, upper = ordered[int(row) : int(row) + 2]
+    return lower + fraction * (upper - lower)
+
+
+def weighted_median(values: Array, weights: Array) -> float:
+    order = values.argsort()
+    cumulative = weights[order].cumsum()
+    return values[order[cumulative.searchsorted(cumulative[-1] / 2)]]
 
 
 def _interpolated_peak(level: Array, bins: Array) -> Array:

@@ -11,8 +11,8 @@ import numpy as np
 from dsp.jit import inner, kernel
 from dsp.samples import DECIMATION, LOW_RATE, Samples, odd_padded
 from dsp.stages.fir import Decimator
-from dsp.stages.matmul import affine
-from dsp.stages.simd import LANES, aligned, full, load, store
+from dsp.stages.matmul import affine, dense, without_bias
+from dsp.stages.simd import LANES, full, load, store
 from dsp.stages.spectra import power_spectra
 from dsp.stages.vectors import take_logs
 
@@ -55,9 +55,7 @@ def _long_bands() -> Samples:
 
 
 _LOW_PASS, SHORT_FILTERS, LONG_BANDS = _low_pass(), _short_filters(), _long_bands()
-_SHORT_MATRIX = aligned(
-    np.pad(SHORT_FILTERS, ((0, 1), (0, 0)))
-)  # as `affine` takes it, with a bias
+_SHORT_MATRIX, _LONG_MATRIX = without_bias(SHORT_FILTERS), without_bias(LONG_BANDS)
 LONG_WINDOW = np.hanning(LONG).astype(np.float32)
 
 
@@ -81,7 +79,7 @@ def spectrogram(sound: Samples) -> Samples:
     assert rows > NEAR_HOPS // 2  # or the moving mean would have too little to mirror
     longer = odd_padded(sound, (SHORT - SHORT_HOP) // 2, SHORT)
     waves = affine(longer, np.arange(rows) * SHORT_HOP, np.arange(SHORT), _SHORT_MATRIX)
-    return _layers(waves, long_spectra(sound) @ LONG_BANDS)
+    return _layers(waves, dense(long_spectra(sound), _LONG_MATRIX))
 
 
 def blanked(spectrogram: Samples, seconds: Sequence[float]) -> Samples:

@@ -13,8 +13,8 @@ import numpy as np
 from dsp.jit import inner, kernel
 from dsp.samples import LOW_RATE, Array, Samples, odd_padded
 from dsp.stages.fir import correlated
-from dsp.stages.matmul import dense
-from dsp.stages.simd import LANES, aligned, broadcast, empty_aligned, full, load, store
+from dsp.stages.matmul import dense, without_bias
+from dsp.stages.simd import LANES, broadcast, empty_aligned, full, load, store
 from dsp.stages.spectra import power_spectra
 from dsp.stages.vectors import mean
 
@@ -55,7 +55,7 @@ def _to_cepstrum() -> Samples:
 
 
 STANDARD, TO_CEPSTRUM = standard_spectrum(HZ).astype(np.float32), _to_cepstrum()
-_TO_CEPSTRUM = aligned(np.pad(TO_CEPSTRUM.T, ((0, 1), (0, 0))))  # as `dense` takes it, with a bias
+_TO_CEPSTRUM = without_bias(TO_CEPSTRUM.T)
 
 
 def log_spectra(sound: Samples) -> Samples:

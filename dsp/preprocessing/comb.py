@@ -18,7 +18,7 @@ _DRIFT_HZ = 0.004  # of the mains in an update; a higher pitch drifts in proport
 _AMPLITUDE_DRIFT = 1e-5  # of a harmonic's power in an update
 _BESIDE_HZ = 25  # so far from a harmonic there is only noise
 _TINY = 1e-30
-_HARMONIC = np.dtype(
+HARMONIC = np.dtype(
     [
         ("amplitude", "c16"),
         ("variance", "f8"),  # of that amplitude
@@ -97,7 +97,7 @@ class _Pitch:
 
 def _first_estimate(heard: Samples, hz: float) -> Array:
     """Each harmonic's amplitude in the sound so far. The sound to either side of it gives the noise."""
-    harmonics = np.zeros(max(int(HIGHEST_HZ // hz), 1), _HARMONIC)
+    harmonics = np.zeros(max(int(HIGHEST_HZ // hz), 1), HARMONIC)
     per_hz = np.arange(-len(heard), 0, dtype=np.float32) * (math.tau / RATE)
     cos, sin = np.cos(hz * per_hz), np.sin(hz * per_hz)
     tapered = heard * np.hanning(len(heard)).astype(np.float32) * (4 / len(heard))

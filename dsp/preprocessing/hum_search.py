@@ -64,8 +64,9 @@ def find_buzz(lines: Lines) -> float | None:
         return None
     ranks = np.rint(lines.hz / _MAINS_HZ[:, None])  # of each line, for each possible pitch
     fits = np.abs(lines.hz - ranks * _MAINS_HZ[:, None]) < _OFF_HZ
-    best = (fits @ worth).argmax()
-    if fits[best] @ worth <= _ENOUGH:
+    scores = np.where(fits, worth, 0).sum(axis=1)
+    best = scores.argmax()
+    if scores[best] <= _ENOUGH:
         return None
     trust = fits[best] * ranks[best] * np.minimum(lines.height, 3000)
     return float(trust @ lines.hz / (trust @ ranks[best]))  # by weighted least squares

@@ -6,8 +6,8 @@ import numpy as np
 
 from dsp.jit import kernel
 from dsp.samples import Array, History, Samples
-from dsp.stages.matmul import affine
-from dsp.stages.simd import LANES, aligned, full, load, store
+from dsp.stages.matmul import affine, without_bias
+from dsp.stages.simd import LANES, full, load, store
 
 
 class Fir:
@@ -33,16 +33,19 @@ class Decimator:
     def __init__(self, taps: Array, factor: int) -> None:
         self._hop = LANES * factor
         self._offsets = np.arange(len(taps) + self._hop - factor)
-        matrix = np.zeros((len(self._offsets) + 1, LANES))
+        self._starts = np.arange(0)  # of each row's inputs
+        matrix = np.zeros((len(self._offsets), LANES))
         for output in range(LANES):
             matrix[output * factor : output * factor + len(taps), output] = taps
-        self._matrix = aligned(matrix)
+        self._matrix = without_bias(matrix)
 
     def __call__(self, x: Samples, count: int) -> Samples:
         """Output n begins at `x[n * factor]`. x must hold the inputs of a whole multiple of `LANES`."""
-        starts = np.arange(0, math.ceil(count / LANES) * self._hop, self._hop)
-        assert not count or starts[-1] + len(self._offsets) <= len(x)
-        return affine(x, starts, self._offsets, self._matrix).ravel()[:count]
+        rows = math.ceil(count / LANES)
+        assert not rows or (rows - 1) * self._hop + len(self._offsets) <= len(x)
+        if rows > len(self._starts):
+            self._starts = self._hop * np.arange(rows)
+        return affine(x, self._starts[:rows], self._offsets, self._matrix).ravel()[:count]
 
 
 def backward(taps: Array) -> Samples:

@@ -8,9 +8,14 @@ import numpy as np
 
 from dsp.jit import inner, kernel
 from dsp.samples import Array, Samples
-from dsp.stages.simd import LANES, broadcast, load, store
+from dsp.stages.simd import LANES, aligned, broadcast, load, store
 
 _ROWS = 6  # at a time: their sums just fit the 16 registers of a processor with AVX2
+
+
+def without_bias(matrix: Array) -> Samples:
+    """The matrix as `affine` and `dense` take it, with a row of zeros for the bias."""
+    return aligned(np.pad(matrix, ((0, 1), (0, 0))))
 
 
 @kernel

@@ -1,7 +1,7 @@
 """Keeps BLAS to one thread while a monitor works, and then gives the host program its own number back.
 
-The monitor's matrices are small, and on a busy machine threads that wait for each other hold a block
-up for a tenth of a second or more.
+Only the published methods and users' own detectors need this. Their matrices are small, and on a busy
+machine threads that wait for each other hold a block up for a tenth of a second or more.
 
 threadpoolctl's own `limit` won't do: of two monitors on two threads, the second would take the first
 one's limit for the usual number, and leave it in force.

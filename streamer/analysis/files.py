@@ -1,12 +1,16 @@
 """A whole file, saved recording or array through the monitor, at full speed."""
 
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+
+import numpy as np
 
 from devices.errors import InputError
 from devices.files.array import ArraySound
 from devices.files.audio_file import AudioFile
 from devices.files.metadata import tagged_date
 from dsp.pipeline import Pipeline
+from dsp.samples import Samples
 from streamer.analysis.monitor import Monitor
 from streamer.chest.tracks import track_site
 from streamer.findings.trend import LONG_SECONDS
@@ -14,10 +18,12 @@ from streamer.store.documents import NewerFormat
 from streamer.store.journal import mark_missing_end, run_duration
 from streamer.store.loading import has_result, load
 from streamer.store.method import Method
+from streamer.store.notebook.waveform import envelope, outline
 from streamer.store.recording import SavedRecording, is_recording, open_sound, spot_keys
 from streamer.store.result import Result, add_events
 
 COUNT_AS_SHIPPED = "count it as shipped with --detector bedside"
+_LEAST_PUSH_SECONDS = 9  # each push has a fixed cost, so a decoder's blocks are joined
 
 
 def saved_result(folder: Path) -> Result:
@@ -66,10 +72,15 @@ def analyze_file(
     result = Result(source, method.detector, settings=method.settings())
     for key in spot_keys(file):
         monitor.press(key)
-    for block in file.blocks():
+    envelopes: list[Samples] = []
+    for block in _joined(file.blocks(), _LEAST_PUSH_SECONDS * file.rate):
         add_events(result, monitor.push(block))
+        if isinstance(file, ArraySound):
+            envelopes += map(envelope, monitor.pipeline.bands)
     add_events(result, monitor.finish())
     result.duration = monitor.duration
+    if isinstance(file, ArraySound):  # unlike a file, it can't be read again when it is shown
+        result.sound = outline(envelopes, result.duration, monitor.pipeline.origin)
     if result.duration >= LONG_SECONDS and type(file) is AudioFile:
         source |= {"began": moment} if "T" in (moment := tagged_date(file.path) or "") else {}
     result.warnings = [*file.warnings, *monitor.warnings]
@@ -77,3 +88,17 @@ def analyze_file(
         result.warnings += changed_method_warnings(file, method)
         mark_missing_end(result, run_duration(file.path.parent))
     return result
+
+
+def _joined(blocks: Iterable[Samples], least: int) -> Iterator[Samples]:
+    """The same sound in blocks of `least` samples or more, but for the last."""
+    waiting: list[Samples] = []
+    count = 0
+    for block in blocks:
+        waiting.append(block)
+        count += len(block)
+        if count >= least:
+            yield np.concatenate(waiting)
+            waiting, count = [], 0
+    if waiting:
+        yield np.concatenate(waiting)

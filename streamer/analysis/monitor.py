@@ -1,5 +1,6 @@
 """The monitor as a program uses it."""
 
+import contextlib
 import numbers
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -54,6 +55,9 @@ class Monitor:
             self._method = Method.chosen(detector, parameters, segments, calibration, weights)
         self._tracker = ReadingTracker()
         self._finished = False
+        # The default detector has no product so large that BLAS would share it among threads.
+        is_default = self._method.detector == "bedside" and not self._method.segments
+        self._blas_limit = contextlib.nullcontext if is_default else one_blas_thread
         # These are for cracklescope's own screens to look at.
         self.pipeline = pipeline or build_pipeline(sample_rate, self._method)
         self.trend = Trend()
@@ -61,14 +65,14 @@ class Monitor:
 
     def push(self, samples: ArrayLike) -> list[Event]:
         """The events that these samples decide. NaN stands for a sample that was lost."""
-        with one_blas_thread():
+        with self._blas_limit():
             events = self.pipeline.push(samples)
         return self._read(self._with_episodes(events))
 
     def finish(self) -> list[Event]:
         """The events that were waiting for more sound, such as the last breath."""
         self._finished = True
-        with one_blas_thread():
+        with self._blas_limit():
             events = self.pipeline.finish()
         return self._read([*self._with_episodes(events), *self.trend.finish()])
 

@@ -13,7 +13,7 @@ from streamer.analysis.files import analyze_file
 from streamer.analysis.monitor import whole_rate
 from streamer.store.method import FilePath, Method
 from streamer.store.method.own_detector import Definition
-from streamer.store.notebook.waveform import clip_of, outline_of_file
+from streamer.store.notebook.waveform import clip_of
 from streamer.store.recording import open_sound
 from streamer.store.result import Result
 
@@ -59,8 +59,4 @@ def analyze(
         return result
     if sample_rate is None:
         raise ValueError("Samples need their rate, as in analyze(samples, sample_rate=44100).")
-    samples = ArraySound(path, whole_rate(sample_rate), channel)
-    result = analyze_file(samples, chosen)
-    # The samples may be changed later, and a result should not keep them in memory.
-    result.sound = outline_of_file(samples, result.duration)
-    return result
+    return analyze_file(ArraySound(path, whole_rate(sample_rate), channel), chosen)

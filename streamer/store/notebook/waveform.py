@@ -1,4 +1,7 @@
-"""The outline of a result's sound, for a notebook to draw. No saved document holds it."""
+"""The outline of a result's sound, for a notebook to draw. No saved document holds it.
+
+It is the envelope of the crackle band, from the band energies that the monitor computes anyway.
+"""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -8,18 +11,19 @@ from typing import NamedTuple
 import numpy as np
 
 from devices.errors import InputError
-from devices.files.audio_file import AudioFile
 from devices.plain.layout import AS_IT_SAYS, Layout
-from dsp.preprocessing.damage import LARGEST
-from dsp.samples import RATE, Array, Samples
-from dsp.stages.filter_design import bandpass
-from dsp.stages.fir import Fir
-from dsp.stages.resample import Resampler
+from dsp.preprocessing.preprocessor import Preprocessor
+from dsp.samples import HOP, RATE, Array, Samples
+from dsp.stages.bands import CENTRES_HZ
+from dsp.stages.filter_design import BAND_HZ
 from streamer.store.recording import open_sound
 
 STRIP_COLUMNS = 1000
 _STRIP_SECONDS = 30.5  # so that a recording of a little over 30 s is still one strip
 _MOST_STRIPS = 4
+_HOPS_PER_SECOND = RATE / HOP
+_LOWEST_BAND = CENTRES_HZ.searchsorted(BAND_HZ[0])  # heart sounds would hide the crackles
+_SILENT = 1e-12  # the filters leave about a thousandth of this in digital silence
 
 
 def strips_for(duration: float) -> int:
@@ -50,13 +54,32 @@ def outline_of_clips(clips: Sequence[Clip]) -> Array | None:
         return None
     duration = sum(clip.end - clip.start for clip in clips)
     try:
-        return _outline((block for clip in clips for block in _sound_of(clip)), duration)
+        return outline((part for clip in clips for part in _envelope_of(clip)), duration)
     except InputError:
         return None
 
 
-def outline_of_file(file: AudioFile, duration: float) -> Array:
-    return _outline(_band_passed(file), duration)
+def envelope(bands: Samples) -> Samples:
+    """An amplitude for each hop, from its log energy by band."""
+    amplitudes = np.sqrt(np.exp(bands)[:, _LOWEST_BAND:].sum(axis=1))
+    return np.where(amplitudes > _SILENT, amplitudes, 0)
+
+
+def outline(envelopes: Iterable[Samples], duration: float, start: float = 0) -> Array:
+    """The lower and the upper edge of each column of the picture, as two rows.
+
+    The envelopes follow each other from `start` seconds on.
+    """
+    columns = strips_for(duration) * STRIP_COLUMNS
+    edges = (np.linspace(0, duration, columns, endpoint=False) - start) * _HOPS_PER_SECOND
+    heights = np.zeros(columns, np.float32)
+    at = 0
+    for part in filter(len, envelopes):
+        own = slice(edges.searchsorted(at, "right") - 1, edges.searchsorted(at + len(part)))
+        starts = np.maximum(edges[own] - at, 0).astype(int)
+        heights[own] = np.maximum(heights[own], np.maximum.reduceat(part, starts))
+        at += len(part)
+    return np.array([-heights, heights])
 
 
 def _stamp(path: Path) -> tuple[int, int] | None:
@@ -67,42 +90,15 @@ def _stamp(path: Path) -> tuple[int, int] | None:
     return (0, 0) if path.is_dir() else (status.st_size, status.st_mtime_ns)
 
 
-def _sound_of(clip: Clip) -> Iterator[Samples]:
-    first, last = round(clip.start * RATE), round(clip.end * RATE)
+def _envelope_of(clip: Clip) -> Iterator[Samples]:
+    first, last = round(clip.start * _HOPS_PER_SECOND), round(clip.end * _HOPS_PER_SECOND)
+    file = open_sound(clip.path, clip.channel, clip.layout)
+    preprocessor = Preprocessor(file.rate)
     at = 0
-    for block in _band_passed(open_sound(clip.path, clip.channel, clip.layout)):
-        yield block[max(first - at, 0) : last - at]
-        at += len(block)
+    for block in file.blocks():
+        bands = preprocessor.push(block).bands
+        yield envelope(bands[max(first - at, 0) : last - at])
+        at += len(bands)
         if at >= last:
             return
     yield np.zeros(last - max(at, first), np.float32)  # as where saving stopped early
-
-
-def _band_passed(file: AudioFile) -> Iterator[Samples]:
-    """As the detectors hear it: heart sounds would otherwise hide the crackles."""
-    resampler, fir = Resampler(file.rate), Fir(bandpass())
-    delay, offset = fir.delay, None
-    for block in file.blocks():
-        good = np.abs(block) < LARGEST
-        if offset is None and good.any():
-            offset = block[good].mean()  # or the start would ring
-        centred = np.where(good, block - (offset or 0), 0).astype(np.float32)
-        passed = fir.push(resampler.push(centred))
-        yield passed[delay:]
-        delay = max(delay - len(passed), 0)
-
-
-def _outline(blocks: Iterable[Samples], duration: float) -> Array:
-    """The lowest and the highest sample in each column of the picture, as two rows."""
-    columns = strips_for(duration) * STRIP_COLUMNS
-    edges = np.linspace(0, duration * RATE, columns + 1).astype(int)[:-1]
-    outline = np.zeros((2, columns), np.float32)
-    at = 0
-    for block in filter(len, blocks):
-        first = np.searchsorted(edges, at, "right") - 1
-        own = slice(first, np.searchsorted(edges, at + len(block)))
-        starts = np.maximum(edges[own] - at, 0)
-        outline[0, own] = np.minimum(outline[0, own], np.minimum.reduceat(block, starts))
-        outline[1, own] = np.maximum(outline[1, own], np.maximum.reduceat(block, starts))
-        at += len(block)
-    return outline

@@ -6,7 +6,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage, signal
 
-from dsp.classifier import network, spectrogram
+from dsp.classifier import network, ridges, spectrogram
+from dsp.preprocessing import comb
 from dsp.samples import HOP, odd_padded
 from dsp.stages.matmul import affine, dense
 from dsp.stages.network import shipped
@@ -63,7 +64,7 @@ def test_decimating_whole_hops_equals_resampling_sample_by_sample(rate):
     assert_array_equal(ours, Resampler(rate, HOP).push(x))
 
 
-def test_thinning_equals_scipys_decimation():
+def test_decimation_equals_scipys_decimation():
     x = noise(3001) + 5
     centred = x[:3000] - x[:3000].mean()
     plain = signal.resample_poly(
@@ -109,3 +110,34 @@ def test_the_classifiers_network_equals_plain_convolutions(rows):
         x = np.maximum(y + matrix[-1] + (x if stride == 1 else 0), 0)
     plain = x.reshape(len(x), -1) @ weights["head"][:-1] + weights["head"][-1]
     assert_allclose(network.answers(weights, seen), plain, atol=1e-3)
+
+
+def test_demodulation_equals_a_sum_over_complex_waves():
+    sound, angles, ours = (
+        noise(512),
+        np.float32(0.03) * np.arange(512, dtype="f4"),
+        np.empty(40, complex),
+    )
+    comb.demodulate(sound, np.cos(angles), np.sin(angles), ours)
+    assert_allclose(ours, np.exp(-1j * np.outer(np.arange(1, 41), angles)) @ sound, atol=1e-3)
+
+
+def test_synthesis_equals_a_sum_of_complex_waves_whose_amplitudes_glide():
+    harmonics, angles = np.zeros(40, comb.HARMONIC), np.float32(0.03) * np.arange(512, dtype="f4")
+    start, end = noise(160).view(np.complex64).reshape(2, 40)
+    harmonics["end"], harmonics["amplitude"] = start, end
+    amplitudes = np.linspace(start, end, 512, endpoint=False)
+    plain = (amplitudes * np.exp(1j * np.outer(angles, np.arange(1, 41)))).sum(axis=1).real
+    assert_allclose(comb.synthesise(harmonics, np.cos(angles), np.sin(angles)), plain, atol=1e-3)
+
+
+def test_the_ridges_statistics_equal_numpys_and_scipys():
+    table = random(31, 9)
+    plain = ndimage.uniform_filter1d(table, 13, axis=0, mode="nearest")
+    assert_allclose(ridges.moving_mean(table, 6), plain, atol=1e-6)
+    assert_allclose(
+        ridges.quantile(table[:30], 0.3), np.quantile(table[:30], 0.3, axis=0), atol=1e-6
+    )
+    values, weights = table[:, 0], table[:, 1] ** 4
+    median = np.quantile(values, 0.5, weights=weights, method="inverted_cdf")
+    assert ridges.weighted_median(values, weights) == median
