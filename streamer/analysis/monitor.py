@@ -1,4 +1,4 @@
-"""The monitor as a program uses it."""
+"""Blocks of samples in, events out. Programs, live runs and the analysis of files all go through it."""
 
 import contextlib
 import numbers
@@ -50,16 +50,16 @@ class Monitor:
         pipeline: Pipeline | None = None,
     ) -> None:
         if isinstance(detector, Method):
-            self._method = detector
+            self.method = detector
         else:
-            self._method = Method.chosen(detector, parameters, segments, calibration, weights)
+            self.method = Method.chosen(detector, parameters, segments, calibration, weights)
         self._tracker = ReadingTracker()
         self._finished = False
         # The default detector has no product so large that BLAS would share it among threads.
         is_default = self._method.detector == "bedside" and not self._method.segments
         self._blas_limit = contextlib.nullcontext if is_default else one_blas_thread
         # These are for cracklescope's own screens to look at.
-        self.pipeline = pipeline or build_pipeline(sample_rate, self._method)
+        self.pipeline = pipeline or build_pipeline(sample_rate, self.method)
         self.trend = Trend()
         self.readings: list[Reading] = []  # after each of the events that were last given
 
@@ -67,14 +67,14 @@ class Monitor:
         """The events that these samples decide. NaN stands for a sample that was lost."""
         with self._blas_limit():
             events = self.pipeline.push(samples)
-        return self._read(self._with_episodes(events))
+        return self._update_readings(self._with_episodes(events))
 
     def finish(self) -> list[Event]:
         """The events that were waiting for more sound, such as the last breath."""
         self._finished = True
         with self._blas_limit():
             events = self.pipeline.finish()
-        return self._read([*self._with_episodes(events), *self.trend.finish()])
+        return self._update_readings([*self._with_episodes(events), *self.trend.finish()])
 
     def press(self, key: SpotKey) -> None:
         """A listener's key that begins or joins a spot. Keys must come in order."""
@@ -88,27 +88,31 @@ class Monitor:
     @property
     def summary(self) -> dict[str, Any]:
         """This spot's reading so far, with the fields of a result's. After `finish`, the last spot's."""
-        over = self.reading.earlier
-        own = over[-1].summary if self._finished and over else self._tracker.of_the_spot
-        return summary_fields(own)
+        closed_spots = self.reading.earlier
+        if self._finished and closed_spots:
+            return summary_fields(closed_spots[-1].summary)
+        return summary_fields(self._tracker.of_the_spot)
 
     @property
     def warnings(self) -> list[str]:
         """A sentence for each way in which the sound so far seems altered, as by gating, and one for a
         calibration that is not used.
         """
-        return [*warnings_for(self.pipeline.faults), *self._method.warnings]
+        return [*warnings_for(self.pipeline.faults), *self.method.warnings]
 
     @property
     def reading(self) -> Reading:
         return self._tracker.reading
 
     def _with_episodes(self, events: list[Event]) -> list[Event]:
-        """Each follows the breath that opens or closes it."""
-        return [each for event in events for each in (event, *self.trend.add(event))]
+        """An episode of crackling follows the breath that opens or closes it."""
+        extended: list[Event] = []
+        for event in events:
+            extended += [event, *self.trend.add(event)]
+        return extended
 
-    def _read(self, events: list[Event]) -> list[Event]:
-        self.readings = list(map(self._tracker.add, events))
+    def _update_readings(self, events: list[Event]) -> list[Event]:
+        self.readings = [self._tracker.add(event) for event in events]
         return events
 
 

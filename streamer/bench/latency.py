@@ -25,7 +25,7 @@ from streamer.cohort.workers import cores
 from streamer.dashboard.app import Dashboard
 from streamer.dashboard.canvas import Line
 from streamer.live.channel import Channel, ChannelSpec
-from streamer.live.run import LiveRun, RunOptions
+from streamer.live.run import LiveRun
 from streamer.live.session import Session
 from streamer.store.method import Method
 
@@ -47,7 +47,7 @@ class _UnseenDashboard(Dashboard):
     """Composes every frame as for a terminal, and notes when each mark is painted."""
 
     def __init__(self, session: Session) -> None:
-        super().__init__(LiveRun(session, RunOptions(several=len(session.channels) > 1)))
+        super().__init__(LiveRun(session))
         # For each channel: when a frame was drawn, and the newest mark in it.
         self.drawn: list[list[tuple[float, float]]] = [[] for _ in session.channels]
 
@@ -77,7 +77,7 @@ class _Timer:
         self.marked: dict[float, _Mark] = {}  # by the time of its peak
         self.confirmed: dict[float, float] = {}
         self._source = channel.source
-        self.spent = Stopwatch(channel.pipeline).spent if by_stage else {}
+        self.spent = Stopwatch(channel.monitor.pipeline).spent if by_stage else {}
         channel.listeners.append(self._note)
 
     def _note(self, samples: Samples, events: list[Event]) -> None:
@@ -155,9 +155,9 @@ def many_channels(method: Method, channels: int, seconds: float) -> dict[str, An
         "benchmark", chest.rate, [sound], channels=channels, buffer_seconds=_DEVICE_BUFFER_SECONDS
     )
     specs = [ChannelSpec(n, site) for n, site in enumerate(TOURS["full"][:channels], 1)]
-    session = Session(player, method, lambda _: None, specs, seconds, labelled=True)
+    session = Session(player, method, lambda _: None, specs, seconds, multisite=True)
     backlog = [0]
-    session.listeners.append(
+    session.block_listeners.append(
         lambda _: backlog.append(player.ring.sample_count - session.sample_count)
     )
     spent = time.process_time()
@@ -184,7 +184,7 @@ def on_device(method: Method, name: str | None, block: int, seconds: float) -> d
         origins.append(when - frames / microphone.rate)
 
     session = Session(microphone, method, lambda _: None, seconds=seconds)
-    session.listeners.append(note_arrivals)
+    session.block_listeners.append(note_arrivals)
     return {"block": block, "device": microphone.name} | _measure(session, [], lambda: min(origins))
 
 

@@ -107,9 +107,9 @@ def exam(
     hear: shared.Hear = None,
 ) -> None:
     """Walk the chest site by site, hands-free, saving each."""
-    from streamer.commands.wiring import open_playthrough
     from streamer.exam import run, setup, sources
     from streamer.live.console.terminal import has_screen
+    from streamer.live.playback.playthrough import open_playthrough
     from streamer.live.shutdown import quieten_c_libraries
     from streamer.store import dates
 

@@ -1,9 +1,8 @@
 """`demo`, `listen`, `replay` and `devices`."""
 
 import sys
-from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -17,6 +16,9 @@ from streamer.commands.options import (
     say,
 )
 from streamer.live.console.terminal import has_screen
+
+if TYPE_CHECKING:
+    from streamer.live.run import LiveRun
 
 PatientName = Annotated[
     str | None,
@@ -55,30 +57,39 @@ def demo(
     from devices.player import Player
     from devices.simulator.patient import PATIENTS, Patient
     from devices.simulator.walk import walk
-    from streamer.commands.wiring import monitor, open_playthrough
     from streamer.live import inputs
     from streamer.live.channel import ChannelSpec
-    from streamer.live.run import RunOptions
+    from streamer.live.playback.playthrough import open_playthrough
+    from streamer.live.run import RunOptions, run
 
     method = chosen_method(detector, parameters, segments, calibration, weights)
-    names = chosen_sites(sites, tour)
-    patient = patient or ("bases" if names else None)
+    site_names = chosen_sites(sites, tour)
+    patient = patient or ("bases" if site_names else None)
     patient = patient and one_of("--patient", patient, [*PATIENTS, "bases"])
-    title, specs = f"simulated patient ({patient or 'spot by spot'})", [ChannelSpec()]
+    title = f"simulated patient ({patient or 'spot by spot'})"
+    specs = [ChannelSpec()]
     if not patient:
         player = Player(title, _DEMO_RATE, walk(seed, _DEMO_RATE), speed)
         player.simulated = True
     elif patient == "bases":
-        names = names or _DEMO_SITES
-        specs = inputs.several_specs("all", names, "The patient", len(names), say)
-        player = Player.of_patient(inputs.simulated_chest(names, seed), title, speed)
-    elif names:
+        site_names = site_names or _DEMO_SITES
+        specs = inputs.specs_of("all", site_names, "The patient", len(site_names), say)
+        player = Player.of_patient(inputs.simulated_chest(site_names, seed), title, speed)
+    elif site_names:
         raise typer.BadParameter("Only bases has several sites.", param_hint="--patient")
     else:
         player = Player.of_patient(Patient(PATIENTS[patient], seed), title, speed)
-    playthrough = open_playthrough(hear, None, speed)
-    options = RunOptions(method, specs, patient == "bases", seconds, save, jsonl, playthrough)
-    monitor(player, replace(options, sound=shared.saves_sound(save, no_sound)))
+    options = RunOptions(
+        method,
+        specs,
+        multisite=patient == "bases",
+        seconds=seconds,
+        save=save,
+        saves_sound=shared.saves_sound(save, no_sound),
+        jsonl=jsonl,
+        playthrough=open_playthrough(hear, None, speed),
+    )
+    raise typer.Exit(run(player, options, _show_dashboard))
 
 
 def listen(
@@ -118,18 +129,19 @@ def listen(
     from devices.capture.microphone import Microphone
     from devices.capture.stream import Stream
     from devices.source import Source
-    from streamer.commands.wiring import monitor, open_playthrough
     from streamer.live import inputs
-    from streamer.live.run import RunOptions
+    from streamer.live.playback.playthrough import open_playthrough
+    from streamer.live.run import RunOptions, run
     from streamer.live.shutdown import quieten_c_libraries
 
     method = chosen_method(detector, parameters, segments, calibration, weights)
     profile = profile_named(profile_name)
-    channels, names = shared.channel_list(channel, MOST_AT_ONCE), chosen_sites(sites, tour)
-    several = inputs.are_several(channels, names)
-    specs = [] if several else [inputs.one_spec(channels, names)]
+    channels = shared.channel_list(channel, MOST_AT_ONCE)
+    site_names = chosen_sites(sites, tour)
+    multisite = inputs.is_multisite(channels, site_names)
+    specs = [] if multisite else [inputs.single_spec(channels, site_names)]
     layout = shared.chosen_layout(rate, encoding, channel_count)
-    sound = shared.saves_sound(save, no_sound)
+    saves_sound = shared.saves_sound(save, no_sound)
     if (device and stream) or (not stream and (layout or baud)):
         raise typer.BadParameter(
             "--baud, --rate, --encoding and --channels go with --stream, and --device without it."
@@ -138,26 +150,33 @@ def listen(
     if stream:
         on_screen = has_screen(sys.stdout, sys.stderr) and not jsonl
         paced = on_screen or hear is not None
-        any_order = not (channels or names)  # the monitor then follows the channel that breathes
+        # With no channel named, the monitor follows the one that breathes, wherever it lies.
+        any_order = not (channels or site_names)
         source = Stream(link_to(stream, baud), layout, say, paced, any_order, seconds)
-        heard_by = None
+        input_device = None
     else:
         quieten_c_libraries()
         source = Microphone(device, max(channels) if isinstance(channels, tuple) else None)
-        heard_by = source.device
-        if several and not isinstance(channels, tuple) and source.shortfall:
+        input_device = source.device
+        if multisite and not isinstance(channels, tuple) and source.shortfall:
             say(source.shortfall)
-    if several or isinstance(channels, tuple):  # this also checks that the source has them
-        every = inputs.several_specs(
-            channels, names if several else (), source.name, source.ring.channels, say
-        )
-        specs = specs or every
+    if multisite or isinstance(channels, tuple):  # this also checks that the source has them
+        specs = inputs.specs_of(channels, site_names, source.name, source.ring.channels, say)
     if profile_name != "generic":
         say(f"{profile.title}, {profile.band_hz[0]}-{profile.band_hz[1]} Hz. {profile.setup}")
     options = RunOptions(
-        method, specs, several, seconds, save, jsonl, open_playthrough(hear, heard_by), profile
+        method,
+        specs,
+        multisite=multisite,
+        seconds=seconds,
+        save=save,
+        saves_sound=saves_sound,
+        jsonl=jsonl,
+        playthrough=open_playthrough(hear, input_device),
+        profile=profile,
+        patient=name,
     )
-    monitor(source, replace(options, patient=name, sound=sound))
+    raise typer.Exit(run(source, options, _show_dashboard))
 
 
 def replay(
@@ -191,14 +210,15 @@ def replay(
 ) -> None:
     """Monitor a file, paced as a live stream. In a terminal you can pause, step and loop."""
     from streamer.analysis.files import changed_method_warnings
-    from streamer.commands.wiring import monitor, open_playthrough
     from streamer.live import inputs
-    from streamer.live.run import RunOptions
+    from streamer.live.playback.playthrough import open_playthrough
+    from streamer.live.run import RunOptions, run
 
     method = chosen_method(detector, parameters, segments, calibration, weights)
-    channels, names = shared.channel_list(channel, MOST_AT_ONCE), chosen_sites(sites, tour)
+    channels = shared.channel_list(channel, MOST_AT_ONCE)
+    site_names = chosen_sites(sites, tour)
     chosen = inputs.replayed(
-        files, channels, names, shared.chosen_layout(rate, encoding, channel_count), say
+        files, channels, site_names, shared.chosen_layout(rate, encoding, channel_count), say
     )
     if began := shared.start_time(start):
         chosen = chosen.begun_at(began)
@@ -207,12 +227,26 @@ def replay(
     ):
         say(warning)
     next(chosen.sound.blocks())  # a file without samples is refused before the screen opens
-    playthrough = open_playthrough(hear, None, speed)
-    options = RunOptions(method, chosen.specs, chosen.several, seconds, save, jsonl, playthrough)
-    options = replace(
-        options, files=chosen.sound, heard=chosen.heard, patient=name or chosen.patient
+    options = RunOptions(
+        method,
+        chosen.specs,
+        multisite=chosen.multisite,
+        seconds=seconds,
+        save=save,
+        saves_sound=shared.saves_sound(save, no_sound),
+        jsonl=jsonl,
+        playthrough=open_playthrough(hear, None, speed),
+        patient=name or chosen.patient,
+        files=chosen.sound,
+        recorded=chosen.recorded,
     )
-    monitor(chosen.player(speed), replace(options, sound=shared.saves_sound(save, no_sound)))
+    raise typer.Exit(run(chosen.player(speed), options, _show_dashboard))
+
+
+def _show_dashboard(live: "LiveRun") -> str:
+    from streamer.dashboard.app import show_dashboard  # Textual is slow to load
+
+    return show_dashboard(live)
 
 
 def devices(

@@ -53,7 +53,7 @@ class Dashboard(LiveApp):
         self.session = session
         self.transport = transport
         self._title = f"{options.patient} · {session.title}" if options.patient else session.title
-        self._has_map = options.several
+        self._has_map = session.multisite
         self.views = [
             View(session, channel, options.profile, live.messages) for channel in session.channels
         ]
@@ -108,7 +108,7 @@ class Dashboard(LiveApp):
     def action_spot_key(self, action: Literal["start", "join"], label: str | None = None) -> None:
         if self._has_map:
             return
-        session, reading = self.session, self.session.channel.reading
+        session, reading = self.session, self.session.channel.monitor.reading
         if self.transport and (
             self.transport.loop or self.transport.behind or session.done.is_set()
         ):

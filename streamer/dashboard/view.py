@@ -106,7 +106,7 @@ class View:
             saving=self._saving(),
             reading=history.reading(sample),
             breaths=history.breaths.until(sample),
-            breath_start=history.onsets.latest(sample),
+            breath_start=history.breath_starts.latest(sample),
             clicks=history.clicks.until(sample),
             crackles=history.crackles(sample),
             wheezes=history.wheezes.until(sample),
@@ -121,7 +121,7 @@ class View:
             peak=history.peaks.latest(sample) or 0,
             delay=history.delays.latest(sample),
             dropped=source.ring.lost / source.rate,
-            trend=self.channel.trend,
+            trend=self.channel.monitor.trend,
         )
 
     def add_marks(self, shot: Snapshot, sample: int | None = None) -> None:

@@ -50,7 +50,7 @@ class Measurements:
         self.channel.listeners.append(self._take)
 
     def _take(self, samples: Samples, events: list[Event]) -> None:
-        pipeline = self.channel.pipeline
+        pipeline = self.channel.monitor.pipeline
         self.levels += pipeline.bands
         self.buzz_hz = pipeline.hum.buzz_hz or self.buzz_hz
         self.whine_hz = pipeline.hum.whine_hz or self.whine_hz
@@ -62,8 +62,8 @@ class Measurements:
 def examine(measurements: Measurements, profile: Profile) -> list[Check]:
     channel = measurements.channel
     summary = Summary(measurements.events)
-    rate, faults = channel.source.rate, channel.pipeline.faults
-    seconds = max(channel.pipeline.duration, 1e-3)
+    rate, faults = channel.source.rate, channel.monitor.pipeline.faults
+    seconds = max(channel.monitor.pipeline.duration, 1e-3)
     silent = summary.untrusted.get("no_signal", 0) > 0.9 * seconds or not measurements.levels
     clipped = summary.untrusted.get("clipping", 0) / seconds
     breathes = summary.whole >= FEW_BREATHS

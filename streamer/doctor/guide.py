@@ -63,9 +63,9 @@ def run(
     codec = voice_codec()
     finding = f"made for voice: {codec}" if codec else "none known"
     checks.append(Check("codec", not codec, finding, _CODEC_CURE))
-    if session.unheard_channels:
-        print(printable(session.unheard_channels), file=sys.stderr)
-    about += f", channel {session.input}" if source.ring.channels > 1 else ""
+    if session.left_out_warning:
+        print(printable(session.left_out_warning), file=sys.stderr)
+    about += f", channel {session.input_number}" if source.ring.channels > 1 else ""
     about += f", {method.title}" if method.title else ""
     print(report(checks, f"{about}, {session.duration:.0f} s"), flush=True)
 

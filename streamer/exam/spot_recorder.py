@@ -65,9 +65,10 @@ class SpotRecorder:
         if channel.began:
             began = channel.began + timedelta(seconds=self.start)
             source["began"] = began.isoformat(timespec="seconds")
-        about = Result(source, channel.method.detector, settings=channel.method.settings())
+        method = channel.monitor.method
+        header = Result(source, method.detector, settings=method.settings())
         keys = [SpotKey(0, "start", label)] if label else []
-        self.recorder = Recorder(folder, about, channel.notify, keys=keys)
+        self.recorder = Recorder(folder, header, channel.notify, keys=keys)
         sound = np.concatenate([_NO_SOUND, *self._sound])[first - self._first :]
         self.recorder.take(sound, [Spot(0, None, label)])
         earlier = [event for event in self._events if self._is_in_the_spot(event)]

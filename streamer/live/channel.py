@@ -1,4 +1,4 @@
-"""One channel of a live run: its pipeline, what it has found, and what it is called."""
+"""One channel of a live run. It feeds a `Monitor`, and passes the events on to its listeners."""
 
 import math
 from collections import deque
@@ -19,7 +19,6 @@ from dsp.samples import Samples
 from dsp.spots import SpotKey
 from streamer.analysis.monitor import Monitor, build_pipeline
 from streamer.chest.sites import spoken
-from streamer.findings.reading import Reading
 from streamer.findings.summary import Summary
 from streamer.live.history import History
 from streamer.live.stagger import staggered
@@ -32,18 +31,16 @@ Listener = Callable[[Samples, list[Event]], None]  # must not block
 
 
 class ChannelSpec(NamedTuple):
-    """Which of a source's sound to analyse."""
+    """Which of a source's channels to analyse, and what is known of it beforehand."""
 
-    number: int | None = None  # as the user numbers it; None for the one that breathes
+    number: int | None = None  # counted from 1; None for the one that has breathing
     site: str | None = None
-    track: Track | None = None  # where several are played, its own
+    track: Track | None = None  # its file and channel, where several files are replayed
     keys: Sequence[SpotKey] = ()  # that were pressed when it was recorded
-    began: datetime | None = None  # and when that was
+    began: datetime | None = None  # the clock time at which it was recorded
 
 
 class Channel:
-    """One that is `labelled` says which it is, in every message and in its result."""
-
     def __init__(
         self,
         source: Source,
@@ -51,33 +48,33 @@ class Channel:
         method: Method,
         notify: Notify,
         labelled: bool,
-        turn: int = 0,
+        turn: int,
     ) -> None:
-        """`turn` is its place among the channels that share a thread."""
-        self._labelled = labelled
-        self.source, self.spec, self.method, self._notify = source, spec, method, notify
-        self.pipeline = build_pipeline(source.rate, method, staggered(turn))
-        self.monitor = Monitor(source.rate, method, pipeline=self.pipeline)
-        self.trend = self.monitor.trend
-        self.summary = Summary()  # of the whole run
+        """A `labelled` channel names itself in every message and in its result.
+
+        `turn` is its place among the channels that share a thread.
+        """
+        self.source = source
+        self.spec = spec
+        pipeline = build_pipeline(source.rate, method, staggered(turn))
+        self.monitor = Monitor(source.rate, method, pipeline=pipeline)
+        self.summary = Summary()  # of the whole run, where the monitor's is of one spot
         # The clock time of its first sample, where that is known.
-        self.began = spec.began if not source.is_capture else datetime.now().astimezone()
+        self.began = datetime.now().astimezone() if source.is_capture else spec.began
         self.listeners: list[Listener] = []
-        self.faults: list[str] = []  # warnings of what was done to the sound on its way here
         self.recorder: Recorder | None = None
-        self._faults_found = 0
-        self._saved_keys, self._pressed = deque(spec.keys), deque[SpotKey]()
+        self._notify = notify
+        self._labelled = labelled
+        self._fault_warnings: list[str] = []  # of what was done to the sound on its way here
+        self._recorded_keys = deque(spec.keys)
+        self._pressed_keys: deque[SpotKey] = deque()
 
     @cached_property
     def history(self) -> History:
         """It is kept from when it is first asked for."""
-        history = History(self.pipeline, self.source.ring, self.faults)
-        self.listeners.append(lambda samples, events: history.take(samples, events, self.reading))
+        history = History(self.monitor, self.source.ring, self._fault_warnings)
+        self.listeners.append(history.take)
         return history
-
-    @property
-    def reading(self) -> Reading:
-        return self.monitor.reading
 
     @property
     def site(self) -> str:
@@ -87,13 +84,14 @@ class Channel:
     def label(self) -> str:
         if not self._labelled:
             return ""
-        site, track, number = self.spec.site, self.spec.track, f"channel {self.spec.number}"
-        if site:
-            return f"{spoken(site)} ({number})"
+        number = f"channel {self.spec.number}"
+        if self.spec.site:
+            return f"{spoken(self.spec.site)} ({number})"
+        track = self.spec.track
         if not track or track.file.name == self.source.name:
             return number
-        own = f", its channel {track.channel}" if track.file.channels > 1 else ""
-        return f"{number} ({track.file.name}{own})"
+        in_file = f", its channel {track.channel}" if track.file.channels > 1 else ""
+        return f"{number} ({track.file.name}{in_file})"
 
     @property
     def _origin(self) -> AudioFile | Source:
@@ -101,38 +99,38 @@ class Channel:
 
     @property
     def title(self) -> str:
-        return titled(self.label or self.source.name, self.source)
+        return marked_if_simulated(self.label or self.source.name, self.source)
 
     @property
     def warnings(self) -> list[str]:
-        return [*self._origin.warnings, *self.faults, *self.method.warnings]
+        return [*self._origin.warnings, *self._fault_warnings, *self.monitor.method.warnings]
 
     @property
     def source_fields(self) -> dict[str, Any]:
         """The `source` of its result."""
         source, spec = self.source, self.spec
-        known = {
-            "simulated": source.simulated,
-            "channel": self._labelled and spec.number,
-            "site": spec.site,
-        }
-        named: dict[str, Any] = {"name": self._origin.name, "sample_rate": source.rate}
-        if (
-            not source.is_capture and not source.simulated
-        ):  # a replay is saved later than it was heard
-            named["began"] = spec.began.isoformat(timespec="seconds") if spec.began else None
-        return named | {name: value for name, value in known.items() if value}
+        fields: dict[str, Any] = {"name": self._origin.name, "sample_rate": source.rate}
+        if source.simulated:
+            fields["simulated"] = True
+        elif not source.is_capture:  # a replay is saved later than it was recorded
+            fields["began"] = spec.began.isoformat(timespec="seconds") if spec.began else None
+        if self._labelled and spec.number:
+            fields["channel"] = spec.number
+        if spec.site:
+            fields["site"] = spec.site
+        return fields
 
     def notify(self, message: str) -> None:
         self._notify(f"{self.label}: {message}" if self.label else message)
 
     def warn(self, warning: str) -> None:
-        self.faults.append(warning)
+        self._fault_warnings.append(warning)
         self.notify(warning)
 
     def record(self, folder: Path, sound: bool = True) -> Recorder:
-        result = Result(self.source_fields, self.method.detector, settings=self.method.settings())
-        self.recorder = Recorder(folder, result, self.notify, sound)
+        method = self.monitor.method
+        header = Result(self.source_fields, method.detector, settings=method.settings())
+        self.recorder = Recorder(folder, header, self.notify, sound)
         self.listeners.insert(0, self.recorder.take)
         return self.recorder
 
@@ -141,7 +139,7 @@ class Channel:
             self.recorder.close(self.monitor.duration, self.warnings)
 
     def push(self, samples: Samples) -> None:
-        if self._pressed or self._saved_keys:
+        if self._pressed_keys or self._recorded_keys:
             self._pass_on_keys(self.monitor.duration + len(samples) / self.source.rate)
         self._publish(samples, self.monitor.push(samples))
 
@@ -151,14 +149,14 @@ class Channel:
 
     def press(self, key: SpotKey) -> None:
         """From any thread. Its time will be that of the next sound."""
-        self._pressed.append(key)
+        self._pressed_keys.append(key)
 
     def _pass_on_keys(self, until: float) -> None:
         keys = []
-        while self._pressed:
-            keys.append(replace(self._pressed.popleft(), time=self.monitor.duration))
-        while self._saved_keys and self._saved_keys[0].time <= until:
-            keys.append(self._saved_keys.popleft())
+        while self._pressed_keys:
+            keys.append(replace(self._pressed_keys.popleft(), time=self.monitor.duration))
+        while self._recorded_keys and self._recorded_keys[0].time <= until:
+            keys.append(self._recorded_keys.popleft())
         for key in keys:
             self.monitor.press(key)
         if self.recorder:
@@ -167,14 +165,12 @@ class Channel:
     def _publish(self, samples: Samples, events: list[Event]) -> None:
         if events:
             self.summary.add(events)
-        if len(found := self.pipeline.faults) > self._faults_found:
-            for warning in warnings_for(found[self._faults_found :]):
+        for warning in warnings_for(self.monitor.pipeline.faults):
+            if warning not in self._fault_warnings:
                 self.warn(warning)
-            self._faults_found = len(found)
         for listener in self.listeners:
             listener(samples, events)
 
 
-def titled(name: str, source: Source) -> str:
-    """It begins with "simulated" if the source is."""
+def marked_if_simulated(name: str, source: Source) -> str:
     return f"simulated: {name}" if source.simulated and not name.startswith("simulated") else name

@@ -26,17 +26,19 @@ from streamer.words.text import counted
 
 
 class ReplayInput(NamedTuple):
+    """The files that `replay` was given, opened and checked."""
+
     sound: Together
     specs: list[ChannelSpec]
     name: str = ""  # of the whole, if it has several channels
-    heard: dates.RecordingDate | None = None
+    recorded: dates.RecordingDate | None = None
     patient: str = ""
-    several: bool = True
+    multisite: bool = True
 
     def begun_at(self, began: datetime) -> "ReplayInput":
         moment = began.isoformat(timespec="seconds")
         specs = [spec._replace(began=began) for spec in self.specs]
-        return self._replace(specs=specs, heard=dates.RecordingDate(moment, moment, "given"))
+        return self._replace(specs=specs, recorded=dates.RecordingDate(moment, moment, "given"))
 
     def player(self, speed: float) -> Player:
         return Player.of_files(
@@ -44,21 +46,21 @@ class ReplayInput(NamedTuple):
         )
 
 
-def are_several(channels: Channels, sites: Sequence[str]) -> bool:
+def is_multisite(channels: Channels, sites: Sequence[str]) -> bool:
     """Several sites without --channel mean every channel."""
     return are_many(channels) if channels else len(sites) > 1
 
 
-def one_spec(channels: Channels, sites: Sequence[str]) -> ChannelSpec:
+def single_spec(channels: Channels, sites: Sequence[str]) -> ChannelSpec:
     numbers = channels if isinstance(channels, tuple) else ()
     _check_count(sites, 1)
     return ChannelSpec(next(iter(numbers), None), next(iter(sites), None))
 
 
-def several_specs(
-    channels: Channels, sites: Sequence[str], source: str, count: int, say: Notify
+def specs_of(
+    channels: Channels, sites: Sequence[str], source: str, count: int, notify: Notify
 ) -> list[ChannelSpec]:
-    """Of a source with `count` channels."""
+    """The channels to analyse of a source that has `count`, each with its site."""
     numbers = channels if isinstance(channels, tuple) else range(1, count + 1)
     if max(numbers) > count:
         raise InputError(f"{source} has {count} channel(s), so no channel {max(numbers)}.")
@@ -72,7 +74,7 @@ def several_specs(
     elif len(sites) > count:
         raise InputError(f"That is {len(sites)} sites, but {source} has {count} channel(s).")
     if sites and len(sites) < len(numbers):
-        say(f"No site was given for channel {', '.join(map(str, numbers[len(sites) :]))}.")
+        notify(f"No site was given for channel {', '.join(map(str, numbers[len(sites) :]))}.")
     named = dict(zip(numbers, sites, strict=False))
     if clash := [n for n in numbers if n not in named and f"channel-{n}" in sites]:
         raise UsageError("--sites", f"channel-{clash[0]} is another channel's name.")
@@ -84,43 +86,47 @@ def replayed(
     channels: Channels,
     sites: Sequence[str],
     layout: Layout = AS_IT_SAYS,
-    say: Notify = print,
+    notify: Notify = print,
 ) -> ReplayInput:
     if len(paths) == 1 and is_exam(paths[0]):
-        return _saved_together(paths[0], channels, sites, say)
-    if len(paths) == 1 and not are_several(channels, sites):
-        return _alone(paths[0], one_spec(channels, sites), layout)
+        return _saved_exam(paths[0], channels, sites, notify)
+    if len(paths) == 1 and not is_multisite(channels, sites):
+        return _one_file(paths[0], single_spec(channels, sites), layout)
     if len(paths) > 4 * MOST_AT_ONCE:
         raise InputError(f"That is {len(paths)} files. Up to {MOST_AT_ONCE} can be played at once.")
     if twice := [path for path, uses in Counter(p.resolve() for p in paths).items() if uses > 1]:
         raise InputError(f"{twice[0]} is named twice, and would pass for two sites.")
     # Otherwise each file gives the one channel that breathes.
-    every = len(paths) == 1 or channels is not None or len(sites) > len(paths)
-    files = [open_sound(path, 1 if every else None, layout) for path in in_numeric_order(paths)]
+    all_channels = len(paths) == 1 or channels is not None or len(sites) > len(paths)
+    files = [
+        open_sound(path, 1 if all_channels else None, layout) for path in in_numeric_order(paths)
+    ]
     tracks = [
         Track(file, channel)
         for file in files
-        for channel in (range(1, file.channels + 1) if every else [file.channel])
+        for channel in (range(1, file.channels + 1) if all_channels else [file.channel])
     ]
     name = files[0].name if len(files) == 1 else counted(len(files), "file")
     source = name if len(files) == 1 else f"The set of {name}"
-    specs = several_specs(channels, sites, source, len(tracks), say)
-    own = sites_of(tracks)
+    specs = specs_of(channels, sites, source, len(tracks), notify)
+    track_sites = sites_of(tracks)  # as the files and tracks are named
     indices = [(spec.number or 1) - 1 for spec in specs]
-    check_sites([(spec.site, tracks[n], own[n]) for spec, n in zip(specs, indices, strict=True)])
-    unique = {n: site for n, site in enumerate(own, 1) if own.count(site) == 1}
-    together = _pick(dict(enumerate(tracks, 1)), specs, {} if sites else unique, name)
-    if note := together.sound.even_out():
-        say(note)
-    for spec, track in zip(together.specs, together.sound.tracks, strict=True):
-        if len(files) > 1 or any(own):
-            say(
+    check_sites(
+        [(spec.site, tracks[n], track_sites[n]) for spec, n in zip(specs, indices, strict=True)]
+    )
+    unique = {n: site for n, site in enumerate(track_sites, 1) if track_sites.count(site) == 1}
+    chosen = _of_tracks(dict(enumerate(tracks, 1)), specs, {} if sites else unique, name)
+    if note := chosen.sound.even_out():
+        notify(note)
+    for spec, track in zip(chosen.specs, chosen.sound.tracks, strict=True):
+        if len(files) > 1 or any(track_sites):
+            notify(
                 f"Channel {spec.number} is {track}: {spoken(spec.site) if spec.site else 'no site'}."
             )
-    return together
+    return chosen
 
 
-def _alone(path: Path, spec: ChannelSpec, layout: Layout) -> ReplayInput:
+def _one_file(path: Path, spec: ChannelSpec, layout: Layout) -> ReplayInput:
     file = open_sound(path, spec.number, layout)
     if spec.site and not spec.number and file.channels > 2:
         raise InputError(
@@ -131,7 +137,7 @@ def _alone(path: Path, spec: ChannelSpec, layout: Layout) -> ReplayInput:
     site = spec.site or track_site(file, file.channel)
     began = began_at(file.source) if isinstance(file, SavedRecording) else None
     return ReplayInput(
-        Together([track]), [ChannelSpec(None, site, None, spot_keys(file), began)], several=False
+        Together([track]), [ChannelSpec(None, site, None, spot_keys(file), began)], multisite=False
     )
 
 
@@ -154,8 +160,8 @@ def simulated_chest(sites: Sequence[str], seed: int, rate: int = 44100) -> Chest
     )
 
 
-def _saved_together(
-    folder: Path, channels: Channels, sites: Sequence[str], say: Notify
+def _saved_exam(
+    folder: Path, channels: Channels, sites: Sequence[str], notify: Notify
 ) -> ReplayInput:
     """Its sites may differ a little in length, if the run was killed."""
     exam = open_exam(folder)
@@ -168,29 +174,28 @@ def _saved_together(
     name = folder.resolve().name
     for n, stretch in enumerate(exam.stretches, 1):
         file = SavedRecording(folder / stretch.recording)
-        number = own if isinstance(own := file.source.get("channel"), int) else n
-        tracks[number], saved[number] = (
-            Track(file, 1),
-            stretch.site if "site" in file.source else None,
-        )
+        saved_number = file.source.get("channel")
+        number = saved_number if isinstance(saved_number, int) else n
+        tracks[number] = Track(file, 1)
+        saved[number] = stretch.site if "site" in file.source else None
     numbers = channels if isinstance(channels, tuple) else tuple(tracks)
     if absent := set(numbers) - set(tracks):
         raise InputError(f"{folder} has no channel {min(absent)}.")
-    specs = several_specs(numbers, sites, name, max(tracks), say)
-    together = _pick(tracks, specs, {} if sites else saved, name)
-    return together._replace(heard=exam.dated, patient=exam.name)
+    specs = specs_of(numbers, sites, name, max(tracks), notify)
+    chosen = _of_tracks(tracks, specs, {} if sites else saved, name)
+    return chosen._replace(recorded=exam.dated, patient=exam.name)
 
 
-def _pick(
+def _of_tracks(
     tracks: dict[int, Track], specs: list[ChannelSpec], sites: dict[int, str | None], name: str
 ) -> ReplayInput:
-    """The player gets the tapped tracks alone. Both tables go by the channel's number."""
+    """The player gets the chosen tracks alone. Both tables go by the channel's number."""
     numbers = [spec.number or 1 for spec in specs]
-    own = [
+    with_tracks = [
         ChannelSpec(n, sites.get(n, spec.site), tracks[n])
         for n, spec in zip(numbers, specs, strict=True)
     ]
-    return ReplayInput(Together([tracks[number] for number in numbers]), own, name)
+    return ReplayInput(Together([tracks[number] for number in numbers]), with_tracks, name)
 
 
 def _check_count(sites: Sequence[str], count: int) -> None:

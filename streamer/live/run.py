@@ -13,9 +13,8 @@ from devices.player import Player
 from devices.source import Source
 from streamer.chest.sites import spoken
 from streamer.findings.recording import Findings
-from streamer.live import saving
 from streamer.live.channel import ChannelSpec
-from streamer.live.console.lines import ChestJsonLines, JsonLines, PlainLines
+from streamer.live.console.lines import JsonLines, PlainLines
 from streamer.live.console.output import Output
 from streamer.live.console.terminal import has_screen
 from streamer.live.console.watch import DuplicateWatch, SignalWatch
@@ -24,6 +23,8 @@ from streamer.live.playback.transport import Transport
 from streamer.live.session import Session
 from streamer.live.shutdown import exit_now, stop_requested
 from streamer.store.dates import RecordingDate, of_files
+from streamer.store.documents import new_folder
+from streamer.store.exam import USUAL_SECONDS, Exam, ExamSite, Stretch
 from streamer.store.method import Method
 from streamer.words.site_table import chest_table
 from streamer.words.spots import recording_lines
@@ -33,24 +34,20 @@ from streamer.words.text import printable
 
 @dataclass(frozen=True)
 class RunOptions:
+    """What the command line asks for."""
+
     method: Method = field(default_factory=Method)
     specs: Sequence[ChannelSpec] = (ChannelSpec(),)
-    several: bool = False  # it is shown, printed and saved as a whole chest, even with one tap
+    multisite: bool = False
     seconds: float | None = None
     save: Path | None = None
+    saves_sound: bool = True  # and not the findings alone
     jsonl: bool = False
     playthrough: Playthrough | None = None
     profile: Profile = PROFILES["generic"]
-    files: Together | None = None  # that a replay plays
-    heard: RecordingDate | None = None  # when they were recorded, if a saved exam says so
     patient: str = ""
-    sound: bool = True  # is saved, and not the findings alone
-
-    def date_of_sound(self) -> RecordingDate | None:
-        """None for sound that is heard now."""
-        if self.heard or not self.files:
-            return self.heard
-        return of_files([track.file.path for track in self.files.tracks])
+    files: Together | None = None  # that a replay plays
+    recorded: RecordingDate | None = None  # when they were, if a saved exam or the user says so
 
 
 @dataclass(frozen=True)
@@ -81,73 +78,108 @@ def run(source: Source, options: RunOptions, screen: Screen) -> int:
     with stop_requested() as stop:
         output = Output(stop, on_screen)
         session = Session(
-            source, options.method, output.notify, options.specs, options.seconds, options.several
+            source, options.method, output.notify, options.specs, options.seconds, options.multisite
         )
         folder = _begin_saving(session, options)
         transport = _transport(session, options) if on_screen else None
         live = LiveRun(session, options, transport, output.messages, stop)
         _attach_listeners(live)
-        threading.Thread(target=_see_out, args=(live,), name="finish", daemon=True).start()
+        threading.Thread(target=_save_when_done, args=(live,), name="finish", daemon=True).start()
 
-        failure = ""
+        screen_failure = ""
         if on_screen:
-            failure = _on_the_screen(live, screen)
+            screen_failure = _run_on_screen(live, screen)
             output.leave_screen()
-        if failure:
+        if screen_failure:
+            on_screen = False
             output.notify(
-                f"The screen failed: {failure}. Listening goes on in plain lines; Ctrl-C ends it."
+                f"The screen failed: {screen_failure}. "
+                "Listening goes on in plain lines; Ctrl-C ends it."
             )
-        if failure or not on_screen:
-            _in_lines(live, output)
+        if not on_screen:
+            _run_in_lines(live, output)
 
-        as_table = options.several and on_screen and not failure
         printer = output.err if options.jsonl else output.out
-        printer.print(_table(session) if as_table else _summaries(session, options.several))
-        unsaved = any(own.recorder and own.recorder.failed for own in session.channels)
+        printer.print(_table(session) if session.multisite and on_screen else _summaries(session))
+        unsaved = any(channel.recorder and channel.recorder.failed for channel in session.channels)
         if folder:
             output.notify(f"{'Partly saved' if unsaved else 'Saved'} in {folder}")
-        return _leave(session, output, bool(failure) or unsaved)
+        return _exit_status(session, output, bool(screen_failure) or unsaved)
 
 
 def _begin_saving(session: Session, options: RunOptions) -> Path | None:
+    """One channel is saved as a recording, and several as an exam with a recording for each.
+
+    The exam is complete on disk before any sound comes, so that a kill leaves it whole.
+    """
     if not options.save:
         return None
-    if options.several:
-        return saving.begin_exam(
-            session, options.save, options.patient, options.date_of_sound(), options.sound
-        )
-    return saving.begin_recording(session, options.save, options.sound)
+    if not session.multisite:
+        return session.channel.record(new_folder(options.save), options.saves_sound).folder
+    recorded = options.recorded
+    if options.files and not recorded:
+        recorded = of_files([track.file.path for track in options.files.tracks])
+    exam = Exam(
+        new_folder(options.save, "chest_"),
+        [],
+        USUAL_SECONDS,
+        session.method,
+        {"kind": _kind_of(session.source)},
+        options.patient,
+        heard=recorded,
+        together=True,
+    )
+    for channel in session.channels:
+        recorder = channel.record(exam.new_recording(channel.site), options.saves_sound)
+        exam.sites.append(ExamSite(channel.site, "done"))
+        exam.stretches.append(Stretch(recorder.folder.name, channel.site, "user"))
+    exam.save()
+    return exam.folder
+
+
+def _kind_of(source: Source) -> str:
+    if source.simulated:
+        return "simulated"
+    return "microphone" if source.is_capture else "folder"
 
 
 def _transport(session: Session, options: RunOptions) -> Transport | None:
     if not (options.files and isinstance(session.source, Player)):
         return None
-    stays = options.seconds is None and sys.stdin.isatty()
-    return Transport(session, session.source, options.files, stays)
+    stays_open = options.seconds is None and sys.stdin.isatty()
+    return Transport(session, session.source, options.files, stays_open)
 
 
 def _attach_listeners(live: LiveRun) -> None:
     session, options = live.session, live.options
-    if options.patient and not options.several:
+    if options.patient and not options.multisite:
         session.notify("--name is shown and kept only with several sites.")
     if options.method.is_adjusted:
         session.notify(f"Counting with the {options.method.title}.")
     if options.playthrough:
         options.playthrough.follow(session, live.transport)
-    if session.channels[1:]:
-        session.listeners.append(DuplicateWatch(session))
+    if len(session.channels) > 1:
+        session.block_listeners.append(DuplicateWatch(session))
 
 
-def _see_out(live: LiveRun) -> None:
+def _save_when_done(live: LiveRun) -> None:
     """On a thread of its own, so that the sound is saved even if the terminal hangs."""
     while not live.session.done.wait(0.05):
         if live.stop.is_set():
             live.session.stop()
-    saving.end(live.session)
+    # All at once, so that a disk that hangs is waited for only once.
+    closers = [
+        threading.Thread(target=channel.close_recording, daemon=True)
+        for channel in live.session.channels
+    ]
+    for closer in closers:
+        closer.start()
+    for closer in closers:
+        closer.join()
     live.saved.set()
 
 
-def _on_the_screen(live: LiveRun, screen: Screen) -> str:
+def _run_on_screen(live: LiveRun, screen: Screen) -> str:
     if failure := screen(live):
         return failure
     live.stop.set()
@@ -158,16 +190,12 @@ def _on_the_screen(live: LiveRun, screen: Screen) -> str:
     return ""
 
 
-def _in_lines(live: LiveRun, output: Output) -> None:
+def _run_in_lines(live: LiveRun, output: Output) -> None:
     session, options = live.session, live.options
-    json_lines = ChestJsonLines if options.several else JsonLines
-    lines = (
-        json_lines(session, output.out.print)
-        if options.jsonl
-        else PlainLines(session, output.out.print)
-    )
-    if options.several or session.source.is_capture:
-        session.listeners.append(SignalWatch(session))
+    line_writer = JsonLines if options.jsonl else PlainLines
+    lines = line_writer(session, output.out.print)
+    if options.multisite or session.source.is_capture:
+        session.block_listeners.append(SignalWatch(session))
     if live.transport:
         live.transport.order(live.transport.play_out)
     session.start()
@@ -176,17 +204,18 @@ def _in_lines(live: LiveRun, output: Output) -> None:
 
 
 def _table(session: Session) -> str:
-    sites = [(spoken(own.site), own.summary) for own in session.channels]
+    sites = [(spoken(channel.site), channel.summary) for channel in session.channels]
     return as_text(chest_table(f"{session.title}, {session.duration:.1f} s", sites))
 
 
-def _summaries(session: Session, several: bool) -> str:
+def _summaries(session: Session) -> str:
     """A chest piece of several is fixed at its site, so it gets one line for the whole run."""
     lines = []
-    for own in session.channels:
-        findings = Findings(own.summary, () if several else own.reading.earlier, own.trend)
-        first, *rest = recording_lines(findings, session.duration, own.began)
-        lines += [f"{own.title}: {first}", *rest]
+    for channel in session.channels:
+        spots = () if session.multisite else channel.monitor.reading.earlier
+        findings = Findings(channel.summary, spots, channel.monitor.trend)
+        first, *rest = recording_lines(findings, session.duration, channel.began)
+        lines += [f"{channel.title}: {first}", *rest]
     return "\n".join(map(printable, lines))
 
 
@@ -195,7 +224,7 @@ def _wait(event: threading.Event) -> None:
         pass
 
 
-def _leave(session: Session, output: Output, failed: bool) -> int:
+def _exit_status(session: Session, output: Output, failed: bool) -> int:
     if session.source.error:
         output.notify(str(session.source.error))
     drained = output.drain()

@@ -9,12 +9,14 @@ import numpy as np
 from devices.channels import ChannelFollower, left_out
 from devices.source import Notify, Source
 from dsp.samples import Samples
-from streamer.live.channel import Channel, ChannelSpec, titled
+from streamer.live.channel import Channel, ChannelSpec, marked_if_simulated
 from streamer.live.warmup import warm_up
 from streamer.store.method import Method
 
 
 class Session:
+    """The thread and the count of samples are the session's. What is found belongs to each `Channel`."""
+
     def __init__(
         self,
         source: Source,
@@ -22,40 +24,44 @@ class Session:
         notify: Notify,
         specs: Sequence[ChannelSpec] = (ChannelSpec(),),
         seconds: float | None = None,
-        labelled: bool = False,
-        wants_more: Callable[["Session"], bool] = lambda _: False,
+        multisite: bool = False,
     ) -> None:
-        """`wants_more` is asked once the `seconds` are up, and again after each further one."""
-        self.source, self.method, self.notify = source, method, notify
+        self.source = source
+        self.method = method
+        self.notify = notify
+        self.multisite = multisite  # shown, printed and saved as a chest, even with one channel
         self.channels = [
-            Channel(source, spec, method, notify, labelled, turn) for turn, spec in enumerate(specs)
+            Channel(source, spec, method, notify, multisite, turn)
+            for turn, spec in enumerate(specs)
         ]
-        self.chosen = 0  # the channel that is heard, and shown in full
+        self.chosen = 0  # the index of the channel that is played, and shown in full
         self.is_live = source.is_capture or source.simulated  # so a fault can still be cured
+        self.max_block = source.rate // 4  # frames in one step
         self.sample_count = 0  # analysed so far
-        # They get each block, as frames by channels, before its analysis, and an empty one at the end.
-        self.listeners: list[Callable[[Samples], None]] = []
-        self.step_listeners: list[Callable[[], None]] = []  # after it
-        self._progress = threading.Condition()
+        self.left_out_warning = ""  # if channels that are not analysed have breathing too
+
+        # Each gets a block, as frames by channels, before its analysis, and an empty one at the end.
+        self.block_listeners: list[Callable[[Samples], None]] = []
+        self.step_listeners: list[Callable[[], None]] = []  # called after the analysis
+
+        self.started = False
+        self.ready = False  # the kernels are loaded; until then a device's sound waits in the ring
         self.done = threading.Event()
         self.failure: BaseException | None = None
         self.driver_hangs = False
-        self.ready = False  # the kernels are loaded; until then a device's sound waits in the ring
-        self.most_samples = source.rate // 4  # in one step
-        self.started = False
-        self.unheard_channels = ""  # what the user was told, if other channels have breathing too
+
+        self._progress = threading.Condition()
         self._columns = [source.channel_numbers.index(spec.number) for spec in specs if spec.number]
         self._follower = ChannelFollower(1 if self._columns else source.ring.channels, source.rate)
-        self._limit = math.inf if seconds is None else round(seconds * source.rate)
-        self._wants_more = wants_more
+        self._max_samples = math.inf if seconds is None else round(seconds * source.rate)
 
     @property
     def channel(self) -> Channel:
         return self.channels[self.chosen]
 
     @property
-    def input(self) -> int:
-        """The source's channel that the chosen one comes from."""
+    def input_number(self) -> int:
+        """The source's channel, counted from 1, that the chosen one comes from."""
         return self.channel.spec.number or self._follower.channel + 1
 
     @property
@@ -64,10 +70,10 @@ class Session:
 
     @property
     def title(self) -> str:
-        return titled(self.source.name, self.source)
+        return marked_if_simulated(self.source.name, self.source)
 
     def marked(self, after: int, until: int) -> bool:
-        """Whether any channel made a mark between two frames."""
+        """Whether any channel found a click or a crackle between two samples."""
         return any(channel.history.marked(after, until) for channel in self.channels)
 
     def start(self) -> None:
@@ -90,30 +96,31 @@ class Session:
 
     def step(self) -> bool:
         """Wait for sound and analyse it. False when there will be no more."""
-        if self.sample_count == self._limit and self._wants_more(self):
-            self._limit += self.source.rate
-        room = min(self._limit - self.sample_count, self.most_samples)
-        if room <= 0 or (block := self.source.ring.read(int(room))) is None:
+        room = min(self._max_samples - self.sample_count, self.max_block)
+        if room <= 0:
             return False
-        rows = block.T[self._columns] if self._columns else self._chest(block)[None]
-        for listener in self.listeners:
+        block = self.source.ring.read(int(room))
+        if block is None:
+            return False
+        rows = block.T[self._columns] if self._columns else self._breathing_channel(block)[None]
+        for listener in self.block_listeners:
             listener(rows.T)
         for channel, samples in zip(self.channels, rows, strict=True):
             channel.push(np.ascontiguousarray(samples))
         self.sample_count += len(block)
-        self._stepped()
+        self._announce_progress()
         return True
 
     def _run(self) -> None:
         try:
             warm_up(self.method, self.notify)
             self.ready = True
-            self._stepped()
+            self._announce_progress()
             if not self.source.is_capture:  # so that a file is seen and heard from its start
                 self.source.start(self.notify)
             while self.step():
                 pass
-            for listener in self.listeners:
+            for listener in self.block_listeners:
                 listener(np.zeros((0, len(self.channels)), np.float32))
             for channel in self.channels:
                 channel.finish()
@@ -122,22 +129,24 @@ class Session:
         finally:
             self.driver_hangs = not self.source.stop()
             self.done.set()
-            self._stepped()
+            self._announce_progress()
 
-    def _stepped(self) -> None:
+    def _announce_progress(self) -> None:
         with self._progress:
             self._progress.notify_all()
         for listener in self.step_listeners:
             listener()
 
-    def _chest(self, block: Samples) -> Samples:
-        before, samples = self._follower.channel, self._follower.pick(block)
+    def _breathing_channel(self, block: Samples) -> Samples:
+        """Where the user named no channel, the one with breathing in it is analysed."""
+        before = self._follower.channel
+        samples = self._follower.pick(block)
         if self._follower.channel != before:
-            self.notify(f"The sound is on channel {self.input}. --channel overrides that.")
-        if self._follower.others and not self.unheard_channels:
-            self.unheard_channels = (
+            self.notify(f"The sound is on channel {self.input_number}. --channel overrides that.")
+        if self._follower.others and not self.left_out_warning:
+            self.left_out_warning = (
                 f"{self.source.name} {left_out(self._follower.others)} Choose one with --channel. "
                 "To hear them all, run: cracklescope listen --channel all"
             )
-            self.notify(self.unheard_channels)
+            self.notify(self.left_out_warning)
         return samples

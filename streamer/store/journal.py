@@ -66,8 +66,8 @@ class Journal:
     def close(self) -> None:
         self._file.close()
 
-    def write_result(self, about: Result) -> None:
-        write_json(self._folder / RESULT_NAME, _result_document(self._folder, about))
+    def write_result(self, header: Result) -> None:
+        write_json(self._folder / RESULT_NAME, _result_document(self._folder, header))
 
 
 def run_duration(folder: Path) -> float:
@@ -131,7 +131,7 @@ def _events(folder: Path, *kinds: str) -> Iterator[Any]:
     return (_KINDS[row.pop("type")](**row) for row in _rows(folder, *kinds))
 
 
-def _result_document(folder: Path, about: Result) -> dict[str, Any]:
+def _result_document(folder: Path, header: Result) -> dict[str, Any]:
     """Makes several passes over the journal, none of which holds more than a breath."""
     whole = Summary()
     tracker = ReadingTracker()
@@ -143,13 +143,13 @@ def _result_document(folder: Path, about: Result) -> dict[str, Any]:
     trend.finish()
     lists = {
         "breaths": _events(folder, "breath"),
-        "crackles": (mark for mark in _settled(folder, "crackles") if mark.time < about.duration),
+        "crackles": (mark for mark in _settled(folder, "crackles") if mark.time < header.duration),
         "wheezes": _events(folder, "wheeze"),
         "quality": (span for span in _events(folder, "quality") if span.end is not None),
         "segments": _events(folder, "segment"),
-        "clicks": (mark for mark in _settled(folder, "clicks") if mark.time < about.duration),
+        "clicks": (mark for mark in _settled(folder, "clicks") if mark.time < header.duration),
     }
-    return document_of(about, Findings(whole, tracker.reading.earlier, trend), lists)
+    return document_of(header, Findings(whole, tracker.reading.earlier, trend), lists)
 
 
 def _settled(folder: Path, name: str) -> Iterator[Crackle | Click]:

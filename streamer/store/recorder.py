@@ -27,24 +27,24 @@ _RESULT_SPEED = 2000  # seconds of a run whose result a slow computer writes in 
 
 
 class Recorder:
-    """`about` says what is being recorded. Its events stay out of memory."""
+    """`header` says what is being recorded. Its events stay out of memory."""
 
     def __init__(
         self,
         folder: Path,
-        about: Result,
+        header: Result,
         notify: Notify,
         sound: bool = True,
         keys: Sequence[SpotKey] = (),
     ) -> None:
         self.folder = folder
-        self._about = about
+        self._header = header
         self._notify = notify
         self.failed = self.closed = False
-        self._rate: int = about.source["sample_rate"]
+        self._rate: int = header.source["sample_rate"]
         self.keys = list(keys)  # whoever presses one adds it
         self._keys_saved = len(keys)
-        begin_manifest(folder, about.source, about.detector, about.settings, sound, keys)
+        begin_manifest(folder, header.source, header.detector, header.settings, sound, keys)
         try:
             self._journal = Journal(folder)
             self._wav = GrowingWav(folder / AUDIO_NAME, self._rate) if sound else None
@@ -73,8 +73,8 @@ class Recorder:
 
     def close(self, duration: float, warnings: Iterable[str] = (), patience: float = 10) -> None:
         """Cuts off any sound after `duration`. Gives up if the disk writes nothing for `patience` seconds."""
-        self._about.duration = duration
-        self._about.warnings += warnings
+        self._header.duration = duration
+        self._header.warnings += warnings
         self._queue_dropped()
         self._closing = True
         self._wake.set()
@@ -116,7 +116,7 @@ class Recorder:
         try:
             self._journal.close()
             if self._wav:
-                self._wav.close(round(self._about.duration * self._rate))
+                self._wav.close(round(self._header.duration * self._rate))
             if self._saves_events:
                 self._write_result()
             if not self.failed:  # or else the journal still tells how much is missing
@@ -127,11 +127,11 @@ class Recorder:
 
     def _write_result(self) -> None:
         if not self._wav or self._saves_sound:
-            self._journal.write_result(self._about)
+            self._journal.write_result(self._header)
             return
-        warning = only_the_sound_stopped(self._written / self._rate, self._about.duration)
-        self._about.warnings.append(warning)
-        self._journal.write_result(self._about)
+        warning = only_the_sound_stopped(self._written / self._rate, self._header.duration)
+        self._header.warnings.append(warning)
+        self._journal.write_result(self._header)
         self._notify(warning)  # only now is it true that the findings are saved
 
     def _flush(self) -> None:

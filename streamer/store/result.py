@@ -334,30 +334,30 @@ def _document(result: Result) -> dict[str, Any]:
 
 
 def document_of(
-    about: Result, findings: Findings, events: Mapping[str, Iterable[Event]]
+    header: Result, findings: Findings, events: Mapping[str, Iterable[Event]]
 ) -> dict[str, Any]:
     """Its lists are iterators, so that the events of a night can come straight from a journal."""
     document: dict[str, Any] = {
         "format": FORMAT,
-        "version": about.version,
-        "source": about.source,
-        "detector": about.detector,
-        "detector_version": about.detector_version,
-        "settings": about.settings,
-        "duration": about.duration,
-        "warnings": about.warnings,
+        "version": header.version,
+        "source": header.source,
+        "detector": header.detector,
+        "detector_version": header.detector_version,
+        "settings": header.settings,
+        "duration": header.duration,
+        "warnings": header.warnings,
         "summary": summary_fields(findings.whole),
     }
-    if about.calibration:
-        document["calibration"] = about.calibration
-    if about.weights:
-        document["weights"] = about.weights
-    if about.corrected:
-        document["corrected"] = about.corrected
-    began = began_at(about.source)
+    if header.calibration:
+        document["calibration"] = header.calibration
+    if header.weights:
+        document["weights"] = header.weights
+    if header.corrected:
+        document["corrected"] = header.corrected
+    began = began_at(header.source)
     document["spots"] = map(spot_fields, findings.spots)
     document["episodes"] = (episode_fields(own, began) for own in findings.episodes)
     document |= {name: map(as_dict, events[name]) for name in _LISTS}
-    if not (about.segments or about.settings.get("segments")):
+    if not (header.segments or header.settings.get("segments")):
         del document["segments"]
     return document

@@ -30,7 +30,7 @@ from streamer.words.spots import spot_name, spot_reading
 from streamer.words.summary import Wording
 from streamer.words.text import printable
 
-_MOST_IN_A_ROW = 16  # spots
+_MAX_SPOTS_IN_A_LINE = 16
 
 
 class JsonLines:
@@ -57,52 +57,54 @@ class JsonLines:
                 values = spot_fields(reading.earlier[-1]) if closed else values | {"summary": None}
             elif isinstance(event, Episode):
                 values = episode_fields(_with_summary(event, channel), channel.began)
-            own = {"channel": channel.spec.number} if channel.label else {}
-            self._line(type(event).__name__.lower(), own | values)
+            if self._session.multisite:
+                values = {"channel": channel.spec.number} | values
+            self._line(type(event).__name__.lower(), values)
 
     def _start(self) -> None:
-        method = self._session.method
-        line: dict[str, object] = {"format": FORMAT, "version": __version__}
-        line["source"] = self._session.channel.source_fields
-        line |= {"detector": method.detector, "detector_version": DETECTOR_VERSION}
-        line["started"] = datetime.now().astimezone().isoformat(timespec="milliseconds")
-        line["settings"] = settings = method.settings()
+        session = self._session
+        settings = session.method.settings()
+        source = session.channel.source_fields
+        line: dict[str, object] = {
+            "format": FORMAT,
+            "version": __version__,
+            "source": source,
+            "detector": session.method.detector,
+            "detector_version": DETECTOR_VERSION,
+            "started": datetime.now().astimezone().isoformat(timespec="milliseconds"),
+            "settings": settings,
+        }
         line |= {name: settings[name] for name in ("calibration", "weights") if name in settings}
-        self._line("start", line | self._of_the_sites())
-
-    def _of_the_sites(self) -> dict[str, object]:
-        return {}
+        if session.multisite:
+            shared = {name: source[name] for name in source if name not in ("channel", "site")}
+            line["source"] = shared | {"name": session.source.name}
+            line["channels"] = [channel.source_fields for channel in session.channels]
+        self._line("start", line)
 
     def end(self) -> None:
-        self._line("end", {"duration": self._session.duration} | _ending(self._session.channel))
+        session = self._session
+        outcome = _outcomes(session.channels) if session.multisite else _outcome(session.channel)
+        self._line("end", {"duration": session.duration} | outcome)
 
     def _line(self, kind: str, values: Mapping[str, object]) -> None:
         self._write(json.dumps({"type": kind, **values}))
 
 
-class ChestJsonLines(JsonLines):
+def _outcomes(channels: list[Channel]) -> dict[str, object]:
     """Several sites have no one summary: a crackle may be heard at more than one."""
-
-    def _of_the_sites(self) -> dict[str, object]:
-        session, about = self._session, self._session.channel.source_fields
-        shared = {name: about[name] for name in about if name not in ("channel", "site")}
-        source = shared | {"name": session.source.name}
-        return {
-            "source": source,
-            "channels": [channel.source_fields for channel in session.channels],
-        }
-
-    def end(self) -> None:
-        channels = self._session.channels
-        warnings = [f"{own.label}: {words}" for own in channels for words in own.warnings]
-        each = [
-            {"channel": own.spec.number, "site": own.spec.site} | _ending(own) for own in channels
-        ]
-        whole = {"duration": self._session.duration, "warnings": warnings, "summary": None}
-        self._line("end", whole | {"channels": each})
+    return {
+        "warnings": [
+            f"{channel.label}: {warning}" for channel in channels for warning in channel.warnings
+        ],
+        "summary": None,
+        "channels": [
+            {"channel": channel.spec.number, "site": channel.spec.site} | _outcome(channel)
+            for channel in channels
+        ],
+    }
 
 
-def _ending(channel: Channel) -> dict[str, object]:
+def _outcome(channel: Channel) -> dict[str, object]:
     return {"warnings": channel.warnings, "summary": summary_fields(channel.summary)}
 
 
@@ -112,20 +114,20 @@ class PlainLines:
     def __init__(self, session: Session, write: Callable[[str], None]) -> None:
         self._write = write
         self._breaths: Counter[Channel] = Counter()
-        self._before = {channel: channel.reading for channel in session.channels}
+        self._before = {channel: channel.monitor.reading for channel in session.channels}
         for channel in session.channels:
             self._breaths[channel] = channel.summary.breaths
             channel.listeners.append(partial(self._take, channel))
 
     def _take(self, channel: Channel, samples: Samples, events: list[Event]) -> None:
-        walks = not channel.label and len(samples) > 0  # the end has its own summary
+        tells_of_spots = not channel.label and len(samples) > 0  # the end has its own summary
         for event, reading in zip(events, channel.monitor.readings, strict=True):
             before = self._before[channel]
             self._before[channel] = reading
             if isinstance(event, Breath):
                 self._breaths[channel] += 1
                 words = f"breath {self._breaths[channel]}: {breath_line(event, reading.summary)}"
-                if walks and reading.enough and not before.enough:
+                if tells_of_spots and reading.enough and not before.enough:
                     words += "; enough to move on"
                 self._line(event.start, channel, words)
             elif isinstance(event, Quality) and event.end is None and event.state != "clipping":
@@ -133,11 +135,13 @@ class PlainLines:
                 passes = event.cause in INTERRUPTIONS
                 self._line(event.start, channel, words if passes else cant_hear(words))
             elif (
-                isinstance(event, Spot) and walks and (words := _of_a_spot(event, before, reading))
+                isinstance(event, Spot)
+                and tells_of_spots
+                and (words := _spot_words(event, before, reading))
             ):
                 self._line(event.end or event.start, channel, words)
             elif isinstance(event, Episode):
-                self._line(event.end or event.start, channel, _of_an_episode(event, channel))
+                self._line(event.end or event.start, channel, _episode_words(event, channel))
 
     def _line(self, time: float, channel: Channel, words: str) -> None:
         site = f"{printable(channel.label)}  " if channel.label else ""
@@ -148,27 +152,28 @@ class PlainLines:
 
 
 def _with_summary(episode: Episode, channel: Channel) -> EpisodeSummary:
-    own = next(
-        each for each in reversed(channel.trend.episodes) if each.episode.start == episode.start
+    newest_first = reversed(channel.monitor.trend.episodes)
+    same = next(known for known in newest_first if known.episode.start == episode.start)
+    return same._replace(episode=episode)
+
+
+def _episode_words(episode: Episode, channel: Channel) -> str:
+    number = 1 + sum(
+        known.episode.start < episode.start for known in channel.monitor.trend.episodes
     )
-    return own._replace(episode=episode)
-
-
-def _of_an_episode(episode: Episode, channel: Channel) -> str:
-    number = 1 + sum(own.episode.start < episode.start for own in channel.trend.episodes)
     if episode.end is None:
         return f"episode {number}: crackling since {moment(episode.start, channel.began)}"
     return f"end of {episode_line(number, _with_summary(episode, channel), channel.began)}"
 
 
-def _of_a_spot(spot: Spot, before: Reading, now: Reading) -> str:
+def _spot_words(spot: Spot, before: Reading, now: Reading) -> str:
     """A run that stays at one spot never names it."""
     if now.number < before.number:
         return f"spot {before.number - (spot.end is not None)} is joined to the one before"
     if spot.end is not None:
         over = f"{spot_name(before.number, spot)} is over: {Wording(now.earlier[-1].summary).brief}"
         walk = ", ".join(
-            f"{n}: {spot_reading(own.summary)}" for n, own in enumerate(now.earlier, 1)
+            f"{n}: {spot_reading(closed.summary)}" for n, closed in enumerate(now.earlier, 1)
         )
-        return f"{over}. So far {walk}" if 1 < len(now.earlier) <= _MOST_IN_A_ROW else over
+        return f"{over}. So far {walk}" if 1 < len(now.earlier) <= _MAX_SPOTS_IN_A_LINE else over
     return f"{spot_name(now.number, spot)}: stay" if now.earlier or spot.label else ""

@@ -29,16 +29,13 @@ ASCII = {ord(sign): plain for plain, signs in _PLAINER.items() for sign in signs
 
 def has_screen(*streams: TextIO) -> bool:
     """Whether these are a terminal that can be drawn on."""
-    return all(each.isatty() for each in streams) and os.environ.get("TERM") not in (
-        "dumb",
-        "unknown",
-    )
+    is_dumb = os.environ.get("TERM") in ("dumb", "unknown")
+    return not is_dumb and all(stream.isatty() for stream in streams)
 
 
 def shows_unicode() -> bool:
-    return codecs.lookup(getattr(sys.__stderr__, "encoding", None) or "utf-8").name.startswith(
-        "utf"
-    )
+    encoding = getattr(sys.__stderr__, "encoding", None) or "utf-8"
+    return codecs.lookup(encoding).name.startswith("utf")
 
 
 def _in_ascii(error: UnicodeError) -> tuple[str, int]:

@@ -10,7 +10,7 @@ from streamer.live.session import Session
 from streamer.words.hindrances import CURES, SILENCE_HINT, STATE_WORDS
 
 _NAMED = ("no_signal", "no_breathing", "heart", "clipping")
-_CHECKS_PER_SECOND = 4  # a second
+_CHECKS_PER_SECOND = 4
 
 
 class SignalWatch:

@@ -1,9 +1,12 @@
 """`--hear`: plays a session's sound as it is analysed, and its last breath again."""
 
+import atexit
 from collections.abc import Callable
 
 import numpy as np
 
+from devices.errors import UsageError
+from devices.listing import Device
 from devices.playback.speaker import Speaker
 from devices.source import Notify
 from dsp.events import Breath, Event
@@ -13,7 +16,8 @@ from streamer.live.playback.transport import Transport
 from streamer.live.session import Session
 
 VOLUMES_DB = range(-36, 31, 3)
-SPEEDS = 0.25, 2  # at which a file can be heard
+_MIN_SPEED = 0.25
+_MAX_SPEED = 2
 AGAIN_SPEED = 0.5
 HOWLED = (
     "The sound was switched off, because it howled or was far too loud. Use headphones, and keep the "
@@ -48,7 +52,7 @@ class Playthrough:
         def listen(block: Samples) -> None:
             nonlocal playing
             # The end, a backlog and another site are breaks: what is heard must be of the present.
-            goes_on = 0 < len(block) < session.most_samples and playing == session.chosen
+            goes_on = 0 < len(block) < session.max_block and playing == session.chosen
             playing = session.chosen
             self.speaker.write(block[:, playing] if goes_on else None)
             buffer.add(block)
@@ -72,7 +76,7 @@ class Playthrough:
         if transport:
             transport.sound_listeners.append(self.speaker.write)
         else:
-            session.listeners.append(listen)
+            session.block_listeners.append(listen)
             for channel in session.channels:
                 channel.listeners.append(keep)
 
@@ -108,3 +112,18 @@ class Playthrough:
             self._notify(f"{speaker.name} is playing again.")
         for listener in self.change_listeners:
             listener()
+
+
+def open_playthrough(
+    output: str | None, source: Device | None, speed: float = 1
+) -> Playthrough | None:
+    """`output` is the value of `--hear`. An empty name stands for the system's output."""
+    if output is None:
+        return None
+    if not _MIN_SPEED <= speed <= _MAX_SPEED:
+        raise UsageError(
+            "--hear", f"Sound can be heard at a --speed of {_MIN_SPEED} to {_MAX_SPEED}."
+        )
+    speaker = Speaker(output or None, source)
+    atexit.register(speaker.close)
+    return Playthrough(speaker, speed)

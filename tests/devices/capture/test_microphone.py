@@ -38,7 +38,7 @@ def listen(monkeypatch):
         heard.stop = lambda: (session.stop(), until(session.done.is_set))
         sessions.append(heard)
         session.start()
-        until(lambda: session.channel.pipeline.duration > 0.5)
+        until(lambda: session.channel.monitor.pipeline.duration > 0.5)
         return heard
 
     yield begin
@@ -124,7 +124,7 @@ def test_a_backlog_is_no_gap_but_a_silent_loss_is(listen):
     audio = FakeAudio()
     heard = listen(audio)
     audio.hold_seconds = 0.4
-    until(lambda: heard.session.channel.pipeline.duration > 2.5)
+    until(lambda: heard.session.channel.monitor.pipeline.duration > 2.5)
     assert heard.source.ring.lost == 0
     audio.lose_seconds = 0.45
     until(lambda: heard.source.ring.lost)

@@ -12,7 +12,7 @@ from streamer.dashboard.chest_map import Site, Whole
 from streamer.dashboard.panels import Status
 from streamer.dashboard.trunk import trunk
 from streamer.live.channel import ChannelSpec
-from streamer.live.run import LiveRun, RunOptions
+from streamer.live.run import LiveRun
 from streamer.live.session import Session
 from streamer.store.method import Method
 from tests.streamer.dashboard.test_dashboard import words
@@ -32,9 +32,9 @@ def dashboard(*sites):
         Method(),
         print,
         specs,
-        labelled=True,
+        multisite=True,
     )
-    app = Dashboard(LiveRun(session, RunOptions(several=True)))
+    app = Dashboard(LiveRun(session))
     app.started = session.ready = True
     session.source.start(print)
     while session.step():

@@ -17,7 +17,7 @@ from streamer.live.inputs import replayed
 from streamer.live.playback import sound_buffer
 from streamer.live.playback.playthrough import Playthrough
 from streamer.live.playback.transport import Transport
-from streamer.live.run import LiveRun, RunOptions
+from streamer.live.run import LiveRun
 from streamer.live.session import Session
 from streamer.store.method import Method
 from streamer.store.result import summary_fields
@@ -37,7 +37,7 @@ def deck(tmp_path):
     def make(speed=4):
         chosen = replayed([path], "all", ["lll", "rll"])
         session = Session(
-            player := chosen.player(speed), Method(), print, chosen.specs, labelled=True
+            player := chosen.player(speed), Method(), print, chosen.specs, multisite=True
         )
         transport = Transport(session, player, chosen.sound, True)
         heard = []
@@ -87,7 +87,7 @@ def test_after_any_seek_the_screen_is_that_of_a_straight_play(deck):
     assert len(set(frames)) >= 9
 
     files, specs, *_ = replayed([one.path], "all", ["lll", "rll"])
-    straight = Session(player := Player.of_files(files, 4), Method(), print, specs, labelled=True)
+    straight = Session(player := Player.of_files(files, 4), Method(), print, specs, multisite=True)
     view = View(straight, straight.channel, PROFILES["generic"], deque())
     for frame, shown in sorted(zip(frames, seen, strict=True), key=lambda pair: pair[0]):
         while straight.sample_count < frame:
@@ -139,7 +139,7 @@ def test_a_loop_plays_one_breath_over_and_over_and_follows_the_site(deck, monkey
 def test_the_keys_reach_the_transport_and_the_map(deck):
     async def use():
         one = deck(speed=1)
-        app = Dashboard(LiveRun(one.session, RunOptions(several=True), one.transport))
+        app = Dashboard(LiveRun(one.session, transport=one.transport))
         async with app.run_test() as pilot:
             for keys, words in (
                 ("right right full_stop", "PAUSED  00:11"),
