@@ -56,7 +56,7 @@ class Monitor:
         self._tracker = ReadingTracker()
         self._finished = False
         # The default detector has no product so large that BLAS would share it among threads.
-        is_default = self.method.detector == "bedside" and not self._method.segments
+        is_default = self.method.detector == "bedside" and not self.method.segments
         self._blas_limit = contextlib.nullcontext if is_default else one_blas_thread
         # These are for cracklescope's own screens to look at.
         self.pipeline = pipeline or build_pipeline(sample_rate, self.method)
