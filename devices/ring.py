@@ -22,9 +22,11 @@ class RingBuffer:
         self.lost = 0
         self.overdue = 0  # frames that may yet come, and are lost if it closes first
         self.closed = False
-        self.arrivals: deque[tuple[int, float]] = deque(maxlen=2048)  # `frames` and monotonic time
+        # The `sample_count` after each write, with its monotonic time.
+        self.arrivals: deque[tuple[int, float]] = deque(maxlen=2048)
         self._data = np.zeros((capacity, channels), np.float32)
-        self._stored = self._taken = 0
+        self._stored = 0  # frames written so far
+        self._taken = 0  # and read
         self._base = 0  # frames stored before the one at the start of `_data`
         self._gaps: deque[list[int]] = deque()  # frames stored before it, and its length
         self._changed = threading.Condition()
@@ -38,9 +40,8 @@ class RingBuffer:
             if self.closed:
                 return
             count = min(len(block), capacity - self._stored + self._taken)
-            if (
-                self._stored == self._taken
-            ):  # so that memory is touched only as far as a backlog goes
+            # An empty ring starts over, so that memory is touched only as far as a backlog goes.
+            if self._stored == self._taken:
                 self._base = self._stored
             at = (self._stored - self._base) % capacity
             first = min(count, capacity - at)
@@ -84,22 +85,22 @@ class RingBuffer:
             self.closed = True
             self._changed.notify_all()
 
-    def read(self, most: int) -> Samples | None:
-        """Wait for frames and return up to `most`; None once it is closed and empty."""
+    def read(self, max_frames: int) -> Samples | None:
+        """Wait for frames and return up to `max_frames`; None once it is closed and empty."""
         with self._changed:
             while self._stored == self._taken and not self._gaps:
                 if self.closed:
                     return None
                 self._changed.wait()
             if self._gaps and self._gaps[0][0] == self._taken:
-                count = min(most, self._gaps[0][1])
+                count = min(max_frames, self._gaps[0][1])
                 self._gaps[0][1] -= count
                 if not self._gaps[0][1]:
                     self._gaps.popleft()
                 return np.full((count, self.channels), np.nan, np.float32)
             ready = (self._gaps[0][0] if self._gaps else self._stored) - self._taken
             at = (self._taken - self._base) % len(self._data)
-            block = self._data[at : at + min(most, ready)].copy()
+            block = self._data[at : at + min(max_frames, ready)].copy()
             self._taken += len(block)
             self._changed.notify_all()
             return block

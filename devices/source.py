@@ -10,7 +10,7 @@ BLOCK_SECONDS = 512 / 44100
 RING_SECONDS = 10
 CAPTURE_RING_SECONDS = 180  # a device can't wait, not even for the first run's compiling
 
-Notify = Callable[[str], None]
+Notify = Callable[[str], None]  # shows the user a message
 
 
 class Source(Protocol):

@@ -23,7 +23,7 @@ from streamer.version import __version__
 class _Command(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         """Typer has no option whose value may be left out, so `--hear` alone gets an empty one."""
-        takes_path = any(each.param_type_name == "argument" for each in self.params)
+        takes_path = any(parameter.param_type_name == "argument" for parameter in self.params)
         filled = []
         for word, following in pairwise([*args, "--"]):
             filled.append(word)
@@ -94,7 +94,7 @@ def _print_version(wanted: bool) -> None:
 
 
 @app.callback()
-def _about(
+def _options(
     version: Annotated[
         bool,
         typer.Option(

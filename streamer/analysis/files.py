@@ -82,7 +82,9 @@ def analyze_file(
     if isinstance(file, ArraySound):  # unlike a file, it can't be read again when it is shown
         result.sound = outline(envelopes, result.duration, monitor.pipeline.origin)
     if result.duration >= LONG_SECONDS and type(file) is AudioFile:
-        source |= {"began": moment} if "T" in (moment := tagged_date(file.path) or "") else {}
+        tagged = tagged_date(file.path)
+        if tagged and "T" in tagged:  # it has a time of day
+            source["began"] = tagged
     result.warnings = [*file.warnings, *monitor.warnings]
     if isinstance(file, SavedRecording):
         result.warnings += changed_method_warnings(file, method)

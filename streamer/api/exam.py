@@ -74,9 +74,10 @@ class Exam:
 
     def _title(self) -> str:
         results = [result for _, _, result in self._results()]
-        kind = "Simulated exam" if any(own.simulated for own in results) else "Exam"
+        kind = "Simulated exam" if any(result.simulated for result in results) else "Exam"
         parts = [f"{kind} of {self.name}" if self.name else kind, self.date.isoformat(), self.note]
-        parts += [] if self.finished else ["unfinished"]
+        if not self.finished:
+            parts.append("unfinished")
         parts += [f"by {method}" for method in dict.fromkeys(map(counted_by, results))]
         return ", ".join(filter(None, parts))
 

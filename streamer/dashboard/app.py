@@ -154,7 +154,7 @@ class Dashboard(LiveApp):
         if self.stop.is_set() or self.session.failure:
             return True
         if transport := self.transport:
-            return transport.ended and (not transport.stays or bool(self.session.source.error))
+            return transport.ended and (not transport.stays_open or bool(self.session.source.error))
         return self.session.done.is_set()
 
     def _take_snapshots(self, is_full_redraw: bool) -> None:

@@ -23,10 +23,10 @@ from streamer.live.playback.playthrough import Playthrough
 
 REDRAW_SECONDS = 0.16  # a column of the timeline; a mark is drawn at once
 _PLAYTHROUGH_KEYS: dict[str, Callable[[Playthrough], None]] = {
-    "m": Playthrough.switch,
-    "plus,equals_sign": lambda playthrough: playthrough.turn(1),
-    "minus,underscore": lambda playthrough: playthrough.turn(-1),
-    "b": Playthrough.switch_band,
+    "m": Playthrough.toggle_mute,
+    "plus,equals_sign": lambda playthrough: playthrough.change_volume(1),
+    "minus,underscore": lambda playthrough: playthrough.change_volume(-1),
+    "b": Playthrough.toggle_band,
     "a": Playthrough.play_again,
 }
 # An old mouse report; and letters of any other encoding, with a space that came in the same breath.

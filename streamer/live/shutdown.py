@@ -102,7 +102,7 @@ def quieten_c_libraries() -> None:
     """PortAudio and ALSA write to descriptor 2 behind Python's back, across the dashboard."""
     with contextlib.suppress(OSError, ValueError):
         if sys.stderr.fileno() == 2:
-            own = os.fdopen(os.dup(2), "w", 1, sys.stderr.encoding, sys.stderr.errors)
-            sys.stderr = sys.__stderr__ = own  # type: ignore[misc]
+            copy = os.fdopen(os.dup(2), "w", 1, sys.stderr.encoding, sys.stderr.errors)
+            sys.stderr = sys.__stderr__ = copy  # type: ignore[misc]
             with open(os.devnull, "w") as nowhere:
                 os.dup2(nowhere.fileno(), 2)

@@ -42,7 +42,7 @@ class _Stored(msgspec.Struct):
             raise ValueError("it is corrected, but names no reviewer")
         if any(spot.end is None for spot in self.spots or ()):
             raise ValueError("a spot has no end")
-        if {own.breath for own in self.crackles} - {None, *range(len(self.breaths))}:
+        if {crackle.breath for crackle in self.crackles} - {None, *range(len(self.breaths))}:
             raise ValueError("a crackle names a breath that is not there")
 
 

@@ -27,7 +27,7 @@ _RESULT_SPEED = 2000  # seconds of a run whose result a slow computer writes in 
 
 
 class Recorder:
-    """`header` says what is being recorded. Its events stay out of memory."""
+    """`header` is a result without events, which go straight to the journal."""
 
     def __init__(
         self,

@@ -100,7 +100,7 @@ class Result:
     @property
     def episodes(self) -> list[Episode]:
         """The stretches of crackling that have lasted a minute or so."""
-        return [own.episode for own in findings_of(self).episodes]
+        return [found.episode for found in findings_of(self).episodes]
 
     @property
     def simulated(self) -> bool:
@@ -208,18 +208,20 @@ def add_events(result: Result, events: Iterable[Event]) -> None:
 
 
 def summarise(result: Result, start: float = 0, end: float = math.inf) -> Summary:
-    """Of the whole recording, or of what begins between two times."""
+    """The summary of the whole recording, or of what begins between two times."""
 
-    def own(events: list[Any]) -> list[Any]:
+    def in_span(events: list[Any]) -> list[Any]:
         first, last = (bisect.bisect_left(events, time, key=_START) for time in (start, end))
         return events[first:last]
 
     within = crackles_between(result.crackles, start, end)
-    crackles, wheezes = result.crackles[within.start : within.stop], own(result.wheezes)
+    crackles, wheezes = result.crackles[within.start : within.stop], in_span(result.wheezes)
     # Each breath comes after its own crackles and wheezes.
-    events = heapq.merge(crackles, sorted(wheezes, key=_END), own(result.breaths), key=_known_at)
+    events = heapq.merge(
+        crackles, sorted(wheezes, key=_END), in_span(result.breaths), key=_known_at
+    )
     judged = bool((corrections_at(result, start, end) or {}).get("wheezes_judged"))
-    return result.rules.summary([*events, *own(result.quality)], judged)
+    return result.rules.summary([*events, *in_span(result.quality)], judged)
 
 
 def corrections_at(result: Result, start: float, end: float) -> dict[str, Any] | None:
@@ -228,7 +230,7 @@ def corrections_at(result: Result, start: float, end: float) -> dict[str, Any] |
         return result.corrected
     middle = (start + min(end, result.duration)) / 2
     return next(
-        (own for own in result.corrected["spots"] if own["start"] <= middle < own["end"]), None
+        (spot for spot in result.corrected["spots"] if spot["start"] <= middle < spot["end"]), None
     )
 
 
@@ -237,11 +239,13 @@ def _known_at(event: Crackle | Wheeze | Breath) -> float:
 
 
 def spot_summaries(result: Result) -> list[SpotSummary]:
-    return [SpotSummary(own, summarise(result, own.start, own.end or 0)) for own in result.spots]
+    return [
+        SpotSummary(spot, summarise(result, spot.start, spot.end or 0)) for spot in result.spots
+    ]
 
 
 def spot_number(result: Result, event: Event) -> int | None:
-    """Of the spot in which it begins, counted from 1 as on every screen."""
+    """The number of the spot in which an event begins, counted from 1 as on every screen."""
     time = event.time if isinstance(event, Crackle | Click) else event.start
     number = bisect.bisect_right(result.spots, time, key=_START)
     return number if number and time < (result.spots[number - 1].end or 0) else None
@@ -270,11 +274,11 @@ def began_at(source: dict[str, Any]) -> datetime | None:
         return None
 
 
-def episode_fields(own: EpisodeSummary, began: datetime | None) -> dict[str, Any]:
-    times = (clock_time(began, own.episode.start), clock_time(began, own.episode.end))
+def episode_fields(found: EpisodeSummary, began: datetime | None) -> dict[str, Any]:
+    times = (clock_time(began, found.episode.start), clock_time(began, found.episode.end))
     first, last = (time and time.isoformat(timespec="seconds") for time in times)
     clock = {"clock_start": first, "clock_end": last}
-    return as_dict(own.episode) | clock | {"median_crackles": own.summary.median}
+    return as_dict(found.episode) | clock | {"median_crackles": found.summary.median}
 
 
 def summary_fields(summary: Summary) -> dict[str, Any]:
@@ -292,8 +296,8 @@ def summary_fields(summary: Summary) -> dict[str, Any]:
     }
 
 
-def spot_fields(own: SpotSummary) -> dict[str, Any]:
-    return as_dict(own.spot) | {"summary": summary_fields(own.summary)}
+def spot_fields(found: SpotSummary) -> dict[str, Any]:
+    return as_dict(found.spot) | {"summary": summary_fields(found.summary)}
 
 
 def median_fields(summary: Summary) -> dict[str, float | None]:
@@ -320,6 +324,7 @@ def crackles_between(crackles: list[Crackle], start: float, end: float) -> range
 
 
 def as_dict(event: Any) -> dict[str, Any]:
+    """A shallow `dataclasses.asdict`, which would copy every value."""
     return {name: getattr(event, name) for name in event.__match_args__}
 
 
@@ -336,7 +341,10 @@ def _document(result: Result) -> dict[str, Any]:
 def document_of(
     header: Result, findings: Findings, events: Mapping[str, Iterable[Event]]
 ) -> dict[str, Any]:
-    """Its lists are iterators, so that the events of a night can come straight from a journal."""
+    """`header` gives all but the events.
+
+    The lists are iterators, so that the events of a night can come straight from a journal.
+    """
     document: dict[str, Any] = {
         "format": FORMAT,
         "version": header.version,
@@ -356,7 +364,7 @@ def document_of(
         document["corrected"] = header.corrected
     began = began_at(header.source)
     document["spots"] = map(spot_fields, findings.spots)
-    document["episodes"] = (episode_fields(own, began) for own in findings.episodes)
+    document["episodes"] = (episode_fields(found, began) for found in findings.episodes)
     document |= {name: map(as_dict, events[name]) for name in _LISTS}
     if not (header.segments or header.settings.get("segments")):
         del document["segments"]

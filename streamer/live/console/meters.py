@@ -87,7 +87,7 @@ def show_inputs(seconds: float | None) -> None:
         for meter in meters:
             portaudio.call(meter.close, 1)
         outputs = portaudio.call(lambda: list_devices(audio, "output"), 10)
-        print(printable(f"Outputs, for --hear: {'; '.join(each.label for each in outputs)}"))
+        print(printable(f"Outputs, for --hear: {'; '.join(output.label for output in outputs)}"))
 
 
 def _table(meters: list[_Meter]) -> Table:
@@ -98,6 +98,6 @@ def _table(meters: list[_Meter]) -> Table:
         notes = joined(
             ", ", "default" if device.default else "", "loopback" if device.loopback else ""
         )
-        about = (printable(device.label), device.host, str(device.channels), str(device.rate))
-        table.add_row(*map(Text, about), meter.reading(), notes)
+        cells = (printable(device.label), device.host, str(device.channels), str(device.rate))
+        table.add_row(*map(Text, cells), meter.reading(), notes)
     return table

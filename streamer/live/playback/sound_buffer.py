@@ -47,7 +47,7 @@ class SoundBuffer:
                 self._first += len(self._blocks.popleft())
 
     def read(self, start: int, stop: int) -> Samples:
-        """Of the chosen channel. What is no longer there, or not yet, is NaN."""
+        """The chosen channel's samples. What is no longer there, or not yet, is NaN."""
         sound = np.full(stop - start, np.nan, np.float32)
         with self._lock:
             self._read_file(start, stop)
@@ -56,12 +56,12 @@ class SoundBuffer:
                 if at <= start:
                     break
                 at -= len(piece)
-                own = piece[max(start - at, 0) : max(stop - at, 0), self._session.chosen]
-                sound[max(at - start, 0) :][: len(own)] = own
+                overlap = piece[max(start - at, 0) : max(stop - at, 0), self._session.chosen]
+                sound[max(at - start, 0) :][: len(overlap)] = overlap
         return sound
 
     def breath(self, breath: Breath, sample: int) -> HeardBreath:
-        """With the crackles that the chosen channel had told by that sample."""
+        """A breath with its sound, and the crackles that the chosen channel had found by that sample."""
         rate, crackles = self._session.source.rate, self._session.channel.history.crackles(sample)
         sound = self.read(round(breath.start * rate), round(breath.end * rate))
         return HeardBreath(breath, crackles_of(breath, crackles), sound)

@@ -1,7 +1,7 @@
 """Pause, seek and loop, for a replay on screen.
 
 The sound is analysed once, straight through, as far as it has been played. Going back only moves the
-sample at which the channels' logs are read, so no seek can change a number or what is saved.
+sample at which the channels' histories are read, so no seek can change a number or what is saved.
 """
 
 import queue
@@ -30,13 +30,13 @@ class Loop(NamedTuple):
 
 
 class Transport:
-    """Its orders may come from any thread, and are carried out in turn on its own."""
+    """Commands may come from any thread, and are carried out in turn on the transport's own."""
 
-    def __init__(self, session: Session, player: Player, sound: Together, stays: bool) -> None:
-        self.stays = stays  # on screen at the end, until the user quits
+    def __init__(self, session: Session, player: Player, sound: Together, stays_open: bool) -> None:
+        self.stays_open = stays_open  # on screen at the end, until the user quits
         self.position = 0  # the sample that is being heard
         self.paused = False
-        self.notice = ""  # why the last order did nothing
+        self.notice = ""  # why the last command did nothing
         self.loop: Loop | None = None
         self.buffer = SoundBuffer(session, sound.blocks)
         self.change_listeners: list[Callable[[], None]] = []  # the whole picture may be new
@@ -45,7 +45,7 @@ class Transport:
         self._session = session
         self._player = player
         self._stated_length = sound.sample_count
-        self._orders: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
+        self._commands: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
         for channel in session.channels:
             channel.history.keep_all = True
         player.hand_over()
@@ -76,13 +76,13 @@ class Transport:
 
     def order(self, action: Callable[..., None], *arguments: int) -> None:
         """Takes one of the methods below, as in `transport.order(transport.skip, 5)`."""
-        self._orders.put(partial(action, *arguments))
+        self._commands.put(partial(action, *arguments))
 
     def close(self) -> None:
-        self._orders.put(None)
+        self._commands.put(None)
 
     def pause(self) -> None:
-        """Or play on; at the end, from the start."""
+        """Pause, or play on. At the end, play from the start."""
         if self.ended:
             self.position = 0
             self.paused = False
@@ -113,7 +113,7 @@ class Transport:
                 self._begin_loop()
 
     def switch_loop(self) -> None:
-        """Of the breath whose count is on screen, or else the first."""
+        """Begin or end a loop over the breath whose count is on screen, or else over the first."""
         if self.loop:
             self._go_to(self.loop.counted_at)
         elif (sample := self._last_count() or self._next(self._counts)) is not None:
@@ -124,12 +124,13 @@ class Transport:
     def follow_channel(self) -> None:
         """A loop goes on over the same moment, at the site that is now chosen."""
         if loop := self.loop:
-            self._analyse(later := loop.counted_at + self.rate)  # this site may close it later
+            later = loop.counted_at + self.rate  # this site may close the breath later
+            self._analyse(later)
             self.loop = loop._replace(heard=self.buffer.breath(loop.heard.breath, later))
 
     def play_out(self) -> None:
         """For when the screen has failed."""
-        self.paused = self.stays = False
+        self.paused = self.stays_open = False
         self._go_to(self._session.sample_count)
 
     def _run(self) -> None:
@@ -141,7 +142,7 @@ class Transport:
                 due += self._player.block / self.rate / self._player.speed
                 try:
                     wait = None if idle else min(max(due - time.monotonic(), 0), 60)
-                    order = self._orders.get(timeout=wait)
+                    order = self._commands.get(timeout=wait)
                 except queue.Empty:
                     self._play_block()
                     continue
@@ -163,7 +164,9 @@ class Transport:
         loop = self.loop
         stop = self._analyse((start // size + 1) * size)
         end = min(round(loop.heard.breath.end * self.rate), self.length) if loop else None
-        self.position = stop = stop if end is None else min(stop, end)
+        if end is not None:
+            stop = min(stop, end)
+        self.position = stop
         if self.sound_listeners and stop > start:
             _call(self.sound_listeners, self.buffer.read(start, stop))
         if loop and stop == end:
@@ -213,7 +216,7 @@ class Transport:
         return self._session.channel.history.breaths.entries
 
     def _counts(self) -> list[int]:
-        """But for those of breaths that were heard in part, which get no large figure."""
+        """The samples at which breaths were counted. One that was heard in part gets no large figure."""
         return [
             sample for sample, breath in self._breaths() if not (breath.partial and breath.usable)
         ]

@@ -49,7 +49,11 @@ class Settings(msgspec.Struct):
 
 @dataclass(frozen=True)
 class Method:
-    """One that was read from a saved file only names its own detector and weights: see `with_files_from`."""
+    """The detector, with its parameters, calibration and weights.
+
+    A method that was read from a saved file only names a user's own detector and weights, until
+    `with_files_from` supplies them.
+    """
 
     detector: str = "bedside"
     parameters: dict[str, float] = field(default_factory=dict)
@@ -91,7 +95,7 @@ class Method:
             )
         if self.parameters and self.detector != "pinho":
             raise ValueError("Only the pinho detector has parameters to set.")
-        known = [each.name for each in fields(PinhoSettings)]
+        known = [setting.name for setting in fields(PinhoSettings)]
         if unknown := set(self.parameters) - set(known):
             raise ValueError(
                 f"pinho has no parameter {unknown.pop()!r}. It has {', '.join(known)}."
@@ -137,7 +141,7 @@ class Method:
         )
 
     def with_files_from(self, given: "Method") -> "Method":
-        """With the code and the arrays that it names, if `given` has the very same."""
+        """This method with the code and the weights that it names, if `given` has the very same."""
         supplied = self
         if self.own_detector == given.own_detector:
             supplied = replace(supplied, own_detector=given.own_detector)

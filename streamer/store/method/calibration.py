@@ -28,8 +28,10 @@ class Calibration:
 
     def to_dict(self) -> dict[str, Any]:
         """As its file and a result hold it."""
-        own = {"name": self.name, "shift": self.shift, "detector_version": self.detector_version}
-        return own | {"weights": self.weights.to_dict()} if self.weights else own
+        values = {"name": self.name, "shift": self.shift, "detector_version": self.detector_version}
+        if self.weights:
+            values["weights"] = self.weights.to_dict()
+        return values
 
 
 def read_calibration(given: str | PathLike[str]) -> Calibration:
@@ -48,7 +50,7 @@ def check_replaceable(path: Path) -> None:
 
 
 def save_calibration(
-    path: Path, shift: float, about: dict[str, Any], weights: NamedWeights | None = None
+    path: Path, shift: float, details: dict[str, Any], weights: NamedWeights | None = None
 ) -> None:
     calibration = Calibration(path.stem, shift, DETECTOR_VERSION, weights)
-    write_json(path, {"format": FORMAT} | calibration.to_dict() | about)
+    write_json(path, {"format": FORMAT} | calibration.to_dict() | details)

@@ -8,7 +8,7 @@ import pytest
 import soundfile
 
 from streamer import analyze, load
-from tests.support import chest, json_lines, posix_only, run, start, until
+from tests.support import chest, json_lines, posix_only, run_here, start, until
 
 RATE = 4000
 
@@ -23,14 +23,14 @@ def night(tmp_path_factory):
 
 
 def test_an_episode_leads_the_summary_the_tables_and_the_report(night, tmp_path):
-    said = run("analyze", night, "--out", tmp_path, "--format", "json,csv").stdout
+    said = run_here("analyze", night, "--out", tmp_path, "--format", "json,csv").stdout
     assert "1 episode of crackling, 2 min in all" in said
     (episode,) = load(tmp_path / "night.json").episodes
     assert (episode.start, episode.end) == pytest.approx((120, 240), abs=15)
     with (tmp_path / "night.minutes.csv").open(encoding="utf-8-sig") as file:
         crackling = [row["verdict"] == "likely" for row in csv.DictReader(file)]
     assert crackling == [False, False, True, True, False, False]
-    run("report", night, "--out", tmp_path / "night.html")
+    run_here("report", night, "--out", tmp_path / "night.html")
     page = (tmp_path / "night.html").read_text("utf-8")
     assert ("1 episode of crackling" in page, page.count('<rect class="minute"')) == (True, 6)
 
@@ -38,7 +38,7 @@ def test_an_episode_leads_the_summary_the_tables_and_the_report(night, tmp_path)
 @pytest.mark.slow
 def test_without_sound_the_findings_are_whole_and_only_they_are_kept(night, tmp_path):
     options = "--speed", 500, "--jsonl", "--save", tmp_path / "saved", "--no-sound"
-    opened, closed = json_lines(run("replay", night, *options).stdout, "episode")
+    opened, closed = json_lines(run_here("replay", night, *options).stdout, "episode")
     (folder,) = (tmp_path / "saved").iterdir()
     assert sorted(path.name for path in folder.iterdir()) == ["recording.json", "result.json"]
     saved, alone = load(folder), analyze(night)
@@ -48,9 +48,9 @@ def test_without_sound_the_findings_are_whole_and_only_they_are_kept(night, tmp_
         alone.clicks,
     )
     assert (opened["end"], closed["end"]) == (None, alone.episodes[0].end)
-    run("report", folder, "--out", tmp_path / "night.html")
-    assert "--no-sound" in run("review", folder, "--name", "AB", status=1).stderr
-    again = run("report", folder, "--recount", "--out", tmp_path / "again.html", status=1)
+    run_here("report", folder, "--out", tmp_path / "night.html")
+    assert "--no-sound" in run_here("review", folder, "--name", "AB", status=1).stderr
+    again = run_here("report", folder, "--recount", "--out", tmp_path / "again.html", status=1)
     assert "--no-sound" in again.stderr
 
 

@@ -24,6 +24,7 @@ from tests.support import (
     posix_only,
     require,
     run,
+    run_here,
     shared,
     start,
     until,
@@ -58,7 +59,7 @@ def test_replay_streams_the_events_that_analyze_finds(wav):
 
 
 def test_without_a_terminal_there_is_a_line_for_each_breath_and_a_summary():
-    lines = run("demo", "--seconds", 12, "--speed", 100).stdout.splitlines()
+    lines = run_here("demo", "--seconds", 12, "--speed", 100).stdout.splitlines()
     assert [f"breath {n}:" in line for n, line in enumerate(lines[:3], 1)] == [True, True, True]
     assert "crackles per breath" in lines[-1]
     assert "12.0 s" in lines[-1]
@@ -67,20 +68,33 @@ def test_without_a_terminal_there_is_a_line_for_each_breath_and_a_summary():
 def test_silence_reads_as_cant_hear(tmp_path):
     soundfile.write(tmp_path / "a.wav", [0.0] * 16000, 8000)
     for command in (["replay", "--speed", 50], ["analyze"]):
-        output = run(*command, tmp_path / "a.wav").stdout
+        output = run_here(*command, tmp_path / "a.wav").stdout
         assert "can't hear: no signal" in output
         assert "0 crackles" not in output
 
 
 @pytest.mark.parametrize("command", ["replay", "analyze", "report"])
-@pytest.mark.parametrize("content", [None, b"", b"RIFF not a wave", b"\xff\xfb" * 40])
-def test_a_bad_file_is_one_line_and_status_1(tmp_path, command, content):
+@pytest.mark.parametrize(
+    "content",
+    [None, b"", b"RIFF not a wave", b"\xff\xfb" * 40],
+    ids=["missing", "empty", "no wave", "no mp3"],
+)
+def test_a_bad_file_is_one_line_and_status_1(tmp_path, monkeypatch, command, content):
+    monkeypatch.chdir(tmp_path)
     if content is not None:
         (tmp_path / "bad.wav").write_bytes(content)
-    done = run(command, "bad.wav", status=1, cwd=tmp_path)
+    done = run_here(command, "bad.wav", status=1)
     assert done.stdout == ""
     (line,) = done.stderr.splitlines()
     assert line.startswith("bad.wav ")
+
+
+def test_no_c_library_adds_to_that_line(tmp_path):
+    """The MP3 decoder writes past Python, so only a real process shows it."""
+    (tmp_path / "bad.wav").write_bytes(b"\xff\xfb" * 40)
+    done = run("replay", "bad.wav", status=1, cwd=tmp_path)
+    (line,) = done.stderr.splitlines()
+    assert (done.stdout, line.startswith("bad.wav ")) == ("", True)
 
 
 @pytest.mark.parametrize(
@@ -95,7 +109,7 @@ def test_a_bad_file_is_one_line_and_status_1(tmp_path, command, content):
     ],
 )
 def test_wrong_usage_is_status_2(arguments):
-    assert "Invalid value" in run(*arguments.split(), status=2).stderr
+    assert "Invalid value" in run_here(*arguments.split(), status=2).stderr
 
 
 def test_help_and_the_monitor_import_nothing_heavy():

@@ -9,7 +9,7 @@ from scipy import signal
 from devices.listing import Device
 from devices.playback.process import feeds_back
 from streamer import load
-from tests.support import chest, crackles_before_silence, run, start, until
+from tests.support import chest, crackles_before_silence, run, run_here, start, until
 from tests.terminal import Terminal
 
 HEADPHONES = """
@@ -120,7 +120,7 @@ def test_the_keys(room):
 def test_an_output_that_is_not_there_is_named(room, wav):
     done = run("replay", wav, "--hear", "Earbuds", prefix=room(np.zeros(10)), status=1)
     assert "No output is called 'Earbuds'" in done.stderr
-    assert "--speed" in run("replay", wav, "--hear", "--speed", 50, status=2).stderr
+    assert "--speed" in run_here("replay", wav, "--hear", "--speed", 50, status=2).stderr
 
 
 @pytest.mark.slow

@@ -23,6 +23,7 @@ from tests.support import (
     json_lines,
     noise,
     run,
+    run_here,
     shared,
     start,
     until,
@@ -57,7 +58,9 @@ def four(tmp_path):
 
 def test_real_files_together_give_each_its_own_result_saved_reported_and_reviewed(tmp_path):
     files = real_sites()
-    lines = json_lines(run("replay", *files, "--speed", 500, "--jsonl", "--save", tmp_path).stdout)
+    lines = json_lines(
+        run_here("replay", *files, "--speed", 500, "--jsonl", "--save", tmp_path).stdout
+    )
     (folder,) = tmp_path.iterdir()
     exam = open_exam(folder)
     assert [visit.name for visit in exam.sites] == [
@@ -87,12 +90,12 @@ def test_real_files_together_give_each_its_own_result_saved_reported_and_reviewe
 
 
 def test_a_bad_channel_is_named_and_spoils_no_other(four):
-    done = run("replay", four, "--channel", "all", "--sites", "LLL,RLL,LUL,RUL", "--speed", 20)
+    done = run_here("replay", four, "--channel", "all", "--sites", "LLL,RLL,LUL,RUL", "--speed", 20)
     for words in ("RLL (channel 2): No signal", "LUL (channel 3): No breathing", "4): Clipping"):
         assert done.stderr.count(words) == 1
     assert "LLL" not in done.stderr
     good, silent, *_ = done.stdout.splitlines()[-4:]
-    alone = run("analyze", four, "--channel", "1,3").stdout.splitlines()
+    alone = run_here("analyze", four, "--channel", "1,3").stdout.splitlines()
     assert good.partition(": ")[2] == alone[0].partition(": ")[2]
     assert ("crackling likely" in good, "can't hear: no signal" in silent) == (True, True)
     assert alone[1].startswith("four.wav (channel 3): can't hear")
@@ -101,7 +104,7 @@ def test_a_bad_channel_is_named_and_spoils_no_other(four):
 def test_channels_keep_their_numbers_and_a_copy_is_no_second_site(tmp_path):
     sound = np.c_[chest(5), chest(5, seed=1), chest(5)]
     soundfile.write(tmp_path / "a.wav", sound, 11025)
-    done = run(
+    done = run_here(
         "replay",
         tmp_path / "a.wav",
         "--channel",

@@ -15,7 +15,7 @@ from streamer import InputError, analyze, load
 from streamer.exam.folder import SiteFolder
 from streamer.live.inputs import replayed
 from streamer.store.exam import open_exam
-from tests.support import chest, ffmpeg, pieces, posix_only, run
+from tests.support import chest, ffmpeg, pieces, posix_only, run_here
 
 CRACKLING, CLEAR = chest(), chest(lungs="healthy", seed=5)
 
@@ -139,7 +139,7 @@ def test_a_tracks_name_and_its_sound_travel_together(tmp_path):
     (visit := tmp_path / "visit").mkdir()
     written(visit / "take1.wav", 2 * CLEAR, CRACKLING, names=["spare", "right base"])
     written(visit / "take2.wav", CRACKLING, CLEAR, names=["RUL", "LUL"])
-    run("exam", "--from", visit, "--speed", 500, "--save", tmp_path / "exams")
+    run_here("exam", "--from", visit, "--speed", 500, "--save", tmp_path / "exams")
     (folder,) = (tmp_path / "exams").iterdir()
     verdicts = {
         own.site: load(folder / own.recording).summary["verdict"]
@@ -167,7 +167,7 @@ def test_a_tracks_name_is_read_as_xml(tmp_path, encoding):
 
 def test_with_two_stereo_files_each_channel_is_named_by_its_place_in_its_file(tmp_path):
     files = [written(tmp_path / f"{name}.wav", CRACKLING, CLEAR) for name in "ab"]
-    lines = run("replay", *files, "--channel", "all", "--speed", 500).stdout.splitlines()
+    lines = run_here("replay", *files, "--channel", "all", "--speed", 500).stdout.splitlines()
     assert [line.partition(":")[0] for line in lines[-2:]] == [
         "channel 3 (b.wav, its channel 1)",
         "channel 4 (b.wav, its channel 2)",

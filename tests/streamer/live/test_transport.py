@@ -88,6 +88,7 @@ def test_after_any_seek_the_screen_is_that_of_a_straight_play(deck):
 
     files, specs, *_ = replayed([one.path], "all", ["lll", "rll"])
     straight = Session(player := Player.of_files(files, 4), Method(), print, specs, multisite=True)
+    straight.ready = True  # or it would show that this process has compiled the kernels
     view = View(straight, straight.channel, PROFILES["generic"], deque())
     for frame, shown in sorted(zip(frames, seen, strict=True), key=lambda pair: pair[0]):
         while straight.sample_count < frame:

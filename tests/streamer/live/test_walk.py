@@ -16,7 +16,7 @@ from streamer.live.console.lines import JsonLines, PlainLines
 from streamer.live.session import Session
 from streamer.store.method import Method
 from streamer.store.result import spot_summaries
-from tests.support import chest, json_lines, run
+from tests.support import chest, json_lines, run_here
 from tests.terminal import Terminal
 
 RATE = 11025
@@ -30,7 +30,7 @@ def three_spots(tmp_path):
 
 
 def test_the_demo_walks_from_the_crackling_bases_upward_and_a_patient_stays_put():
-    lines = run("demo", "--seconds", 50, "--speed", 500).stdout.splitlines()
+    lines = run_here("demo", "--seconds", 50, "--speed", 500).stdout.splitlines()
     assert lines[-5] == "simulated patient (spot by spot): 4 spots; 50.0 s"
     assert [re.search(r"crackling (\w+)", line)[1] for line in lines[-4:]] == [
         *["likely"] * 2,
@@ -45,12 +45,14 @@ def test_the_demo_walks_from_the_crackling_bases_upward_and_a_patient_stays_put(
         "So far 1: ",
     ):
         assert words in said
-    assert "spot" not in run("demo", "--patient", "fine", "--seconds", 30, "--speed", 500).stdout
+    assert (
+        "spot" not in run_here("demo", "--patient", "fine", "--seconds", 30, "--speed", 500).stdout
+    )
 
 
 def test_no_output_for_a_person_blends_the_spots(three_spots, tmp_path):
     out, formats = tmp_path / "out", "json,csv,audacity,textgrid"
-    first, *lines = run(
+    first, *lines = run_here(
         "analyze", three_spots, "--out", out, "--format", formats
     ).stdout.splitlines()
     assert (first, len(lines)) == ("walk.wav: 3 spots; 37.0 s", 3)
@@ -64,7 +66,7 @@ def test_no_output_for_a_person_blends_the_spots(three_spots, tmp_path):
         assert len(own) == int(row["usable_breaths"])
     for labels in ("walk.audacity.txt", "walk.TextGrid"):
         assert "spot 3: 0 crackles per breath; crackling unlikely" in (out / labels).read_text()
-    run("report", three_spots, "--out", tmp_path / "a.html")
+    run_here("report", three_spots, "--out", tmp_path / "a.html")
     page = (tmp_path / "a.html").read_text()
     assert "The monitor rates crackles likely at spot 1 and spot 2." in page
     assert "crackling unlikely" in page
@@ -94,9 +96,9 @@ def test_a_spot_by_hand_counts_in_the_result_and_whenever_it_is_counted_again(tm
         (AFTER_COUGH, "unlikely"),
     ]
     assert analyze(tmp_path / "a").to_dict()["spots"] == result.to_dict()["spots"]
-    replayed = run("replay", tmp_path / "a", "--speed", 500, "--jsonl").stdout
+    replayed = run_here("replay", tmp_path / "a", "--speed", 500, "--jsonl").stdout
     assert json_lines(replayed, "spot") == json_lines("\n".join(written), "spot")
-    run("report", tmp_path / "a", "--out", tmp_path / "n.txt")
+    run_here("report", tmp_path / "a", "--out", tmp_path / "n.txt")
     assert "cleared after a cough" in (tmp_path / "n.txt").read_text()
 
 
