@@ -35,6 +35,7 @@ from dsp.events import (
     OFF_CHEST,
     Breath,
     Cause,
+    Crackle,
     Event,
     Quality,
     State,
@@ -62,7 +63,7 @@ class Discontinuity(NamedTuple):
         return self.hop + 1
 
 
-# What the pipeline hands to a contact, and with it all that a contact acts on.
+# The pipeline hands a contact its inputs. The contact makes the other observations itself.
 Input = Discontinuity | ActivityChange | ProvisionalActivity | Detection
 Observation = Input | ConditionChange | BreathingDetected | BreathSpan
 
@@ -84,7 +85,7 @@ class RunContext(NamedTuple):
 
 
 class OnChest:
-    """On the chest, from the hop `start`. It is a spot once breathing has been heard in it."""
+    """A contact that begins at the hop `start`. It is a spot once breathing has been heard in it."""
 
     def __init__(self, start: int, context: RunContext) -> None:
         models, self._clock, self._clicks, self._spots = context
@@ -194,10 +195,10 @@ class OnChest:
         start, end = self._clock.at_hop(span.start), self._clock.at_hop(span.end)
         inspiration_end = self._clock.at_hop(span.inspiration_end) if span.inspiration_end else None
         # A stretch that is very long, or has no onset at either end, may be any number of breaths.
-        single = span.end - span.start < LONGEST_HOPS and span.unheard_ends < 2
+        single = span.end - span.start < LONGEST_HOPS and span.missing_onsets < 2
         interruption = self._spans.interruption(start, end)
         usable = single and not interruption and not self._spans.spoils_breath(start, end)
-        partial = span.unheard_ends > 0 or span.doubtful
+        partial = span.missing_onsets > 0 or span.doubtful
         breath = Breath(
             start,
             end,
@@ -247,7 +248,7 @@ class OnChest:
 
     def _confirm_clicks(
         self, breath: Breath, span: BreathSpan, logit: float, clicks: list[PendingClick]
-    ) -> tuple[Breath, list[Event]]:
+    ) -> tuple[Breath, list[Crackle]]:
         if not self._confirmation:
             return breath, []
         first = span.start // STEP_HOPS
@@ -257,9 +258,8 @@ class OnChest:
         placement = placement_of(steps, probabilities, airflow(bands), span.inspiring)
         decision = self._confirmation.add_breath(logit, placement, weight(breath), clicks)
         breath = replace(breath, crackling=round(decision.crackling, 3), place=placement.place)
-        return breath, [
-            self._clicks.confirm(click, span.decision_hop) for click in decision.confirmed
-        ]
+        crackles = [self._clicks.confirm(click, span.decision_hop) for click in decision.confirmed]
+        return breath, crackles
 
 
 class OffChest:

@@ -19,7 +19,6 @@ PROGRESS_BINS = 12
 
 LOOKAHEAD_STEPS = 10  # 0.7 s
 
-
 # The inputs of both networks: a frame's groups of columns.
 LEVEL, CREST, SPECTRUM, FEATURES = range(0, 4 * BANDS, BANDS)
 _MEAN_FRAMES = round(4 / FRAME_SECONDS)
@@ -58,7 +57,8 @@ def _frames(bands: Samples, flags: Array, mean: Samples, count: Samples, out: Sa
             level, peak = np.float32(0), bands[first, band]
             for hop in range(FRAME_HOPS):
                 energy = bands[np.uintp(first + hop), band]
-                level, peak = level + energy * np.float32(1 / FRAME_HOPS), max(peak, energy)
+                level += energy * np.float32(1 / FRAME_HOPS)
+                peak = max(peak, energy)
             mean[band] += (level - mean[band]) / count[0]
             overall += mean[band] / np.float32(BANDS)
             out[frame, LEVEL + band] = (level - mean[band]) / 2

@@ -53,7 +53,7 @@ class Cycle(NamedTuple):
     start: int
     end: int
     inspiration_end: int | None  # None where the sound doesn't tell
-    unheard_ends: int  # 0, 1 or 2: how many of its two ends are no onsets
+    missing_onsets: int  # of the two that should bound it
 
 
 class BreathSpan(NamedTuple):
@@ -63,7 +63,7 @@ class BreathSpan(NamedTuple):
     start: int
     end: int
     inspiration_end: int | None  # None where the sound doesn't tell
-    unheard_ends: int  # 0, 1 or 2: how many of its two ends are no onsets
+    missing_onsets: int  # of the two that should bound it
     inspiring: Array  # for each of its steps, the probability that it is inspiration
     faint: bool  # the sound hardly shows how far the breath has come
     doubtful: bool  # an onset may be false or missed, so that it may be half a breath, or two
@@ -102,9 +102,8 @@ class BreathTracker:
         """Takes whole steps of equalised sound, and the earlier steps whose conditions they decide."""
         done = self._outputs.count
         new = self._net.push(self._features.push(sound))
-        early = min(
-            max(LOOKAHEAD_STEPS - done, 0), len(new)
-        )  # these are about the time before the contact
+        # With their look-ahead, the first outputs are about the time before the contact.
+        early = min(max(LOOKAHEAD_STEPS - done, 0), len(new))
         onsets = [False] * early + self._onsets.push(new[early:]).tolist()
         logits = self._outputs.extend(new)[-len(new) - CONFIRM_STEPS :, : PERIOD + 1].tolist()
 
@@ -121,7 +120,7 @@ class BreathTracker:
 
     def _span(self, decision_hop: int, cycle: Cycle) -> BreathSpan:
         """The breath, with its hops counted from the start of the run, and not of the contact."""
-        start, end, inspiration_end, unheard_ends = cycle
+        start, end, inspiration_end, missing_onsets = cycle
         first, last = start // STEP_HOPS, (end - 1) // STEP_HOPS
         outputs = self._outputs.rows(first + LOOKAHEAD_STEPS, last + 1 - first)
         inspiring = (1 + np.tanh(outputs[:, INSPIRATION].astype(np.float64) / 2)) / 2
@@ -132,7 +131,7 @@ class BreathTracker:
         faint = clarity < CLARITY.faint_below
         doubtful = clarity - surprise < CLARITY.doubtful_below
         return BreathSpan(
-            decision_hop, *span, inspiration_end, unheard_ends, inspiring, faint, doubtful
+            decision_hop, *span, inspiration_end, missing_onsets, inspiring, faint, doubtful
         )
 
 
@@ -159,7 +158,7 @@ class Segmentation:
 
     def __init__(self) -> None:
         self._open: _OpenCycle | None = None
-        self._no_breathing = False
+        self._no_breathing = False  # in the newest step
         self._waiting_onset: int | None = None
         self._shortest = 0.0  # a cycle of fewer hops than this is a false start
 
@@ -188,9 +187,8 @@ class Segmentation:
         if cycle := self._open:
             _update_phase(cycle, logits, first)
             if step.is_last or first - cycle.start >= LONGEST_HOPS:
-                found += self._close_without_onset(
-                    cycle, cut_off=cycle.breathing_until >= first - 2 * STEP_HOPS
-                )
+                cut_off = cycle.breathing_until >= first - 2 * STEP_HOPS
+                found += self._close_without_onset(cycle, cut_off)
         return found
 
     def _onset_hop(self, first: int, onset: bool, is_breathing: bool) -> int | None:
@@ -203,7 +201,6 @@ class Segmentation:
         return max(hop, first) if first - hop <= _MAX_ONSET_WAIT_HOPS else None
 
     def _close_without_onset(self, cycle: _OpenCycle, cut_off: bool) -> list[Cycle]:
-        """Closes a cycle that no onset follows."""
         end = cycle.breathing_until
         if self._no_breathing:
             # The rhythm runs on for a beat when breathing stops, and the network is slow to notice.
@@ -226,8 +223,8 @@ class Segmentation:
             return []
         if end - cycle.start < self._shortest and not cut_off:
             return []
-        unheard_ends = cut_off + (not cycle.began_at_onset)
-        return [Cycle(cycle.start, end, _inspiration_end(cycle, end), unheard_ends)]
+        missing_onsets = [not cycle.began_at_onset, cut_off].count(True)
+        return [Cycle(cycle.start, end, _inspiration_end(cycle, end), missing_onsets)]
 
 
 def _period(logits: Sequence[float]) -> float:
@@ -238,7 +235,8 @@ def _period(logits: Sequence[float]) -> float:
 def _update_phase(cycle: _OpenCycle, logits: Sequence[float], first: int) -> None:
     cycle.inspiration += min(max(logits[INSPIRATION], -2), 2)
     if cycle.inspiration > cycle.max_inspiration:
-        cycle.max_inspiration, cycle.inspiration_end = cycle.inspiration, first + STEP_HOPS * 3 // 4
+        cycle.max_inspiration = cycle.inspiration
+        cycle.inspiration_end = first + STEP_HOPS * 3 // 4
         cycle.period = max(cycle.period, _period(logits))
 
 
@@ -248,8 +246,5 @@ def _inspiration_end(cycle: _OpenCycle, end: int) -> int | None:
     steps_after = (end - cycle.inspiration_end) / STEP_HOPS
     high_before = cycle.max_inspiration > 0.8 * steps_before
     low_after = cycle.max_inspiration - cycle.inspiration > 0.5 * steps_after
-    return (
-        cycle.inspiration_end
-        if high_before and low_after and min(steps_before, steps_after) >= 3
-        else None
-    )
+    long_enough = min(steps_before, steps_after) >= 3
+    return cycle.inspiration_end if high_before and low_after and long_enough else None

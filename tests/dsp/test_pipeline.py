@@ -151,4 +151,6 @@ def test_misuse_is_explained(call, message):
 def test_events_hold_no_numpy_numbers_which_json_would_refuse():
     found = events(chest(12, lungs="fibrosis"))
     assert any(isinstance(event, Breath) and event.usable for event in found)
-    assert not [own for event in found for own in astuple(event) if isinstance(own, np.generic)]
+    assert not [
+        value for event in found for value in astuple(event) if isinstance(value, np.generic)
+    ]

@@ -49,29 +49,35 @@ def test_a_spot_after_another_reads_as_it_does_alone(before, kind, after):
     assert ours.median == pytest.approx(theirs.median, abs=0.5)
     assert ours.crackling == pytest.approx(theirs.crackling, abs=0.06)
     times = [crackle.time - landed for crackle in result.crackles if crackle.time > landed]
-    counts = [own.crackles for own in result.breaths if own.usable and own.end > spot.start]
-    assert counts == pytest.approx([own.crackles for own in alone.breaths if own.usable], abs=1)
+    counts = [
+        breath.crackles for breath in result.breaths if breath.usable and breath.end > spot.start
+    ]
+    assert counts == pytest.approx(
+        [breath.crackles for breath in alone.breaths if breath.usable], abs=1
+    )
     times += [click.time - landed for click in result.clicks if click.time > landed]
     assert agreement(times, [mark.time for mark in [*alone.crackles, *alone.clicks]]) > 0.9
-    assert not [own for own in result.breaths if own.start < spot.start and own.end > first.end]
+    assert not [
+        breath for breath in result.breaths if breath.start < spot.start and breath.end > first.end
+    ]
 
 
 @pytest.mark.parametrize("kind", ["quiet lift", "loud lift", "slide"])
 def test_real_lungs_read_the_same_in_either_order(kind):
     chests = real("107_3p2_Pl_mc_AKGC417L"), real("101_1b1_Al_sc_Meditron")
-    alone = [analyze(own, sample_rate=RATE).summary["verdict"] for own in chests]
+    alone = [analyze(sound, sample_rate=RATE).summary["verdict"] for sound in chests]
     assert alone == ["likely", "unlikely"]
     for order in (1, -1):
         first, second = chests[::order]
         result = analyze(walk(first, kind, second)[0], sample_rate=RATE)
-        assert [own.summary.verdict for own in spot_summaries(result)] == alone[::order]
+        assert [spot.summary.verdict for spot in spot_summaries(result)] == alone[::order]
 
 
 def test_spots_and_the_time_between_are_told_in_order_however_the_input_is_cut():
     sound, left, landed = walk(lungs("fine", 9), "quiet lift", lungs("mixed", 9))
     found = events(sound)
     assert events(sound, sizes=(1, 700, 33, 5000)) == found
-    spots = [(own.start, own.end is None) for own in found if isinstance(own, Spot)]
+    spots = [(event.start, event.end is None) for event in found if isinstance(event, Spot)]
     assert [opens for _, opens in spots] == [True, False, True, False]
     (between,) = [span for span in only(Quality, found) if span.cause]
     assert (between.state, between.cause) == ("no_breathing", "off_chest")
@@ -87,9 +93,9 @@ def test_the_first_breath_at_a_new_spot_has_its_dots_at_once_and_is_counted():
     second = lungs("fibrosis")[3 * RATE // 4 :]  # whose first crackles come after half a second
     sound, _, landed = walk(lungs("healthy", 6), "quiet lift", second)
     found = events(sound)
-    early = [own for own in only(Crackle, found) if landed < own.time < landed + 0.9]
+    early = [crackle for crackle in only(Crackle, found) if landed < crackle.time < landed + 0.9]
     assert len(early) >= 2
-    assert max(own.decided_at - own.time for own in only(Click, found)) < 0.05
+    assert max(click.decided_at - click.time for click in only(Click, found)) < 0.05
 
 
 @pytest.mark.parametrize("make", [voices.voiced_coughs, synthetic.voice, None])
@@ -117,4 +123,4 @@ def test_a_join_undoes_a_stray_start_however_soon_it_follows(later):
     pipeline.press(SpotKey(landed + 8, "start"))
     pipeline.press(SpotKey(landed + 8 + later, "join"))
     add_events(result, pipeline.push(sound) + pipeline.finish())
-    assert [own.start for own in result.spots] == pytest.approx([0, landed], abs=0.5)
+    assert [spot.start for spot in result.spots] == pytest.approx([0, landed], abs=0.5)

@@ -114,7 +114,7 @@ class ActivityRecipe:
     dropout: float = 0.1
     # Weights in the loss.
     moves: float = 3  # of move against no move, since a mistake there blends or splits a reading
-    first_guess: float = 0.4  # of what it says of the newest step
+    provisional: float = 0.4  # of what it says of the newest step
     # Then it is fine-tuned, with walks of bare crackles among the others.
     fine_tuning_steps: int = 2000
     fine_tuning_learning_rate: float = 6e-4

@@ -31,7 +31,8 @@ from streamer.lab.training.sources.scene_augmentation import SceneAugmentation
 _TOLERANCE = 0.02  # of the features, since processors round differently
 RULE_SOURCE = "dsp/crackles/confirmation.py"
 _FITS, _EXAMPLES = "streamer/lab/training/fits/", "streamer/lab/training/examples/"
-_OF_STAYS = ("breaths", "activity")  # only these learn from hearts that breathe, coughs and speech
+# Only these learn from hearts that breathe, coughs and speech.
+_OF_CONTACTS = ("breaths", "activity")
 _SCORE = (
     RULE.inspiration_weight,
     RULE.inspiration_floor,
@@ -118,10 +119,12 @@ def stamped(name: str, weights: Weights, effort: float = 1) -> Weights:
 
 def _lists(name: str) -> list[str]:
     """The lines of the lists of files and labels that a weight file learns from."""
-    paths = (FILE_LIST, SET_LIST, INTERRUPTION_LIST) if name in _OF_STAYS else (FILE_LIST, SET_LIST)
+    paths = (
+        (FILE_LIST, SET_LIST, INTERRUPTION_LIST) if name in _OF_CONTACTS else (FILE_LIST, SET_LIST)
+    )
     unused = [own.name for own in known_sets().values() if own.content == "praecordial"]
     lines = (line for path in paths for line in path.read_text("utf-8").split())
-    return [line for line in lines if name in _OF_STAYS or line.partition(",")[0] not in unused]
+    return [line for line in lines if name in _OF_CONTACTS or line.partition(",")[0] not in unused]
 
 
 def staleness(name: str, weights: Weights) -> str:
@@ -147,7 +150,7 @@ def _features(name: str) -> Array:
     if name == "verifier" and (batch := Candidates().push(Equaliser().push(sound))):
         plain = as_records(batch.features)["contrast"] > 1  # rounding may drop a faint one
         rows = batch.features[plain]
-    elif name in _OF_STAYS:
+    elif name in _OF_CONTACTS:
         heard = Equaliser().push(sound) if name == "breaths" else sound
         rows = FrameFeatures().push(heard.between(0, sound.last // STEP_HOPS * STEP_HOPS))
     elif name == "mendes":

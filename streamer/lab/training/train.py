@@ -120,20 +120,22 @@ class Training:
         self, networks: dict[str, Step[Weights]], left_out: Patients
     ) -> Step[Weights]:
         settings = self._settings("platt", left_out), code_of(stamps.RULE_SOURCE)
-        return Step("platt", _fit_platt, settings, [self.evidence(networks, left_out)])
+        return Step("platt", _fit_platt, settings, [self.platt_inputs(networks, left_out)])
 
-    def evidence(
+    def platt_inputs(
         self, networks: dict[str, Step[Weights]], left_out: Patients
     ) -> list[Step[list[PlattExample]]]:
-        """Of each fold's chests, as heard by a monitor whose classifier was trained without them."""
+        """Each fold's chests, as heard by a monitor whose classifier was trained without them."""
         people = self.corpus.of("patients", "healthy")
         shipped = [
             digest(WEIGHTS_FOLDER / f"{name}.npz") for name in NETWORKS if name not in networks
         ]
         return [
             Step(
-                "evidence",
-                partial(_evidence, [own for own in people if own.patient in fold], list(networks)),
+                "platt_inputs",
+                partial(
+                    _platt_inputs, [own for own in people if own.patient in fold], list(networks)
+                ),
                 (stamps.code_of_platt_examples(), shipped, sorted(fold)),
                 [[teacher], list(networks.values())],
             )
@@ -241,7 +243,7 @@ def _fit_student(
     return fit_classifier.fit_student(examples, targets, recipes.STUDENT, effort, seed)
 
 
-def _evidence(
+def _platt_inputs(
     records: list[Record], names: list[str], teacher: list[Teacher], fitted: list[Weights]
 ) -> list[PlattExample]:
     models = models_of(dict(zip(names, fitted, strict=True)))._replace(

@@ -31,12 +31,14 @@ def test_a_cough_costs_its_breath_and_nothing_else(lungs, times):
     sound, (start, end) = coughing(lungs, times)
     result = analyze(sound, sample_rate=RATE)
     plain = analyze(at_unit_level(chest(28, lungs=lungs)), sample_rate=RATE)
-    (span,) = [own for own in result.quality if own.cause == "cough"]
+    (span,) = [span for span in result.quality if span.cause == "cough"]
     assert (span.state, start - 0.3 < span.start < span.end < end + 0.5) == ("noise", True)
-    (lost,) = [own for own in result.breaths if not own.usable]
+    (lost,) = [breath for breath in result.breaths if not breath.usable]
     assert (lost.interruption, lost.crackles, lost.wheezes) == ("cough", 0, 0)
-    assert result.breaths.index(lost) not in [own.breath for own in result.crackles]
-    assert not [own for own in result.crackles if span.start + 0.1 < own.time < span.end]
+    assert result.breaths.index(lost) not in [crackle.breath for crackle in result.crackles]
+    assert not [
+        crackle for crackle in result.crackles if span.start + 0.1 < crackle.time < span.end
+    ]
     assert (len(result.spots), result.wheezes, result.summary["coughs"]) == (1, [], 1)
     assert result.summary["verdict"] == plain.summary["verdict"]
     assert "; 1 cough;" in summary_lines(result)[0]
@@ -61,10 +63,10 @@ def test_talk_in_place_of_the_breathing_is_no_move_and_no_wheeze(seed):
     said = augmentations.low_pass(voices.words(rng, speech, 4 * RATE), 500)
     sound[10 * RATE : 14 * RATE] = 0.2 * sound[: 4 * RATE] + synthetic.scaled(said, 8)
     result = analyze(sound, sample_rate=RATE)
-    assert sum(own.end - own.start for own in result.quality if own.cause == "speech") > 3
-    assert {own.interruption for own in result.breaths if own.start < 13 and own.end > 11} == {
-        "speech"
-    }
+    assert sum(span.end - span.start for span in result.quality if span.cause == "speech") > 3
+    assert {
+        breath.interruption for breath in result.breaths if breath.start < 13 and breath.end > 11
+    } == {"speech"}
     assert (len(result.spots), result.wheezes, result.summary["verdict"]) == (1, [], "unlikely")
 
 
@@ -99,8 +101,8 @@ def test_loud_coarse_crackles_with_next_to_no_breath_sound_are_breathing():
         for time in start + np.sort(rng.uniform(0, 0.8, 12)):
             add(sound, crackle(RATE, rng.uniform(11, 15)) * rng.uniform(0.3, 1), int(time * RATE))
     found = events(sound)
-    assert sum(own.end - own.start for own in only(Quality, found)) < 1
-    assert sum(own.end - own.start for own in only(Breath, found) if own.usable) > 3
+    assert sum(span.end - span.start for span in only(Quality, found)) < 1
+    assert sum(breath.end - breath.start for breath in only(Breath, found) if breath.usable) > 3
 
 
 def test_a_wavering_cough_is_one_span_and_leaves_the_breathing_beneath_it_as_it_was():
@@ -119,7 +121,7 @@ def test_a_wavering_cough_is_one_span_and_leaves_the_breathing_beneath_it_as_it_
 def test_lost_sound_is_one_gap_and_never_a_sure_move(seconds):
     sound = np.insert(chest(16), 8 * RATE, np.full(round(seconds * RATE), np.nan))
     result = analyze(sound, sample_rate=RATE)
-    (gap,) = [own for own in result.quality if own.state == "gap"]
+    (gap,) = [span for span in result.quality if span.state == "gap"]
     assert (gap.start, gap.end) == pytest.approx((8, 8 + seconds), abs=0.02)
-    assert [own.doubtful for own in result.spots[1:]] in ([], [True])
+    assert [spot.doubtful for spot in result.spots[1:]] in ([], [True])
     assert events(sound, sizes=(700, 33, 5000)) == events(sound)

@@ -13,11 +13,11 @@ def outputs(lengths, false_onset=-9.0):
     """Of breaths of so many steps. `false_onset` is the logit at the start of each expiration."""
     rows = []
     for length in lengths:
-        own = np.zeros((length, CHANNELS), np.float32)
-        own[:, ONSET] = -9
-        own[:2, ONSET], own[length // 2 : length // 2 + 2, ONSET] = 0, false_onset
-        own[np.arange(length), PROGRESS + np.arange(length) * PROGRESS_BINS // length] = 2
-        rows.append(own)
+        outputs = np.zeros((length, CHANNELS), np.float32)
+        outputs[:, ONSET] = -9
+        outputs[:2, ONSET], outputs[length // 2 : length // 2 + 2, ONSET] = 0, false_onset
+        outputs[np.arange(length), PROGRESS + np.arange(length) * PROGRESS_BINS // length] = 2
+        rows.append(outputs)
     return np.vstack(rows)
 
 

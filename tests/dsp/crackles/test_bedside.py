@@ -61,7 +61,7 @@ def test_clicks_8_ms_apart_are_each_marked_and_count_by_their_breath(start, coun
     found = events(sound)
     marks = [click.time for click in only(Click, found) if start <= click.time < start + 0.1]
     assert marks == pytest.approx(starts + np.abs(wave).argmax() / RATE, abs=0.003)
-    crackles = {each.time for each in only(Crackle, found)}
+    crackles = {crackle.time for crackle in only(Crackle, found)}
     assert crackles <= set(marks)
     assert len(crackles) == counted
 
@@ -120,9 +120,9 @@ def test_the_simulated_patients_read_as_they_are(lungs, word, seed):
 def test_every_crackle_was_a_click_first_and_a_known_chest_is_counted_at_once():
     found = events(chest(30, lungs="fibrosis"))
     crackles = only(Crackle, found)
-    for each in crackles:
-        assert found.index(Click(each.time, each.marked_at)) < found.index(each)
-        assert each.marked_at - each.time < 0.03
+    for counted in crackles:
+        assert found.index(Click(counted.time, counted.marked_at)) < found.index(counted)
+        assert counted.marked_at - counted.time < 0.03
     first = only(Breath, found)[0]
     assert all(c.decided_at > first.end for c in crackles if c.time < first.end)
     assert np.mean([c.decided_at - c.time < 0.06 for c in crackles if c.time > 8]) > 0.7
@@ -144,9 +144,9 @@ def test_after_a_gap_or_a_lift_nothing_counts_on_old_evidence(lift):
     found = events(np.r_[sound[: 13 * RATE], lift, sound[13 * RATE :]])
     back = 13 + len(lift) / RATE
     first = next(b for b in only(Breath, found) if b.usable and b.end > back + 1)
-    own = [c for c in only(Crackle, found) if back < c.time < first.end]
-    assert own
-    assert all(crackle.decided_at > first.end for crackle in own)
+    of_first = [c for c in only(Crackle, found) if back < c.time < first.end]
+    assert of_first
+    assert all(crackle.decided_at > first.end for crackle in of_first)
 
 
 def test_a_manikins_pleural_rubs_count_less_than_its_coarse_crackles():

@@ -36,8 +36,8 @@ def test_the_band_pass_is_100_to_2000_hz():
 def test_the_band_pass_delays_a_crackle_by_under_a_millisecond():
     _, delay = signal.group_delay((band_pass(), 1), [300, 500, 1000], fs=RATE)
     assert (delay < 0.001 * RATE).all()
-    _, (own,) = signal.group_delay((filter_design.low_pass(), 1), [400], fs=RATE)
-    assert own == pytest.approx(filter_design.LOW_PASS_DELAY, abs=0.6)
+    _, (delay,) = signal.group_delay((filter_design.low_pass(), 1), [400], fs=RATE)
+    assert delay == pytest.approx(filter_design.LOW_PASS_DELAY, abs=0.6)
 
 
 def test_the_emphasis_levels_the_standard_chest_and_stops_hiss():
@@ -56,14 +56,14 @@ def test_the_trend_is_the_harmonic_mean_of_the_last_120_ms():
     assert_allclose(rows[chain.CONTRAST][2322:], dimension[1322:] * inverse_mean, rtol=1e-3)
 
 
-def test_every_candidate_is_at_a_summit_that_scipy_finds_and_teager_drops_some():
+def test_every_candidate_is_at_a_local_maximum_that_scipy_finds_and_teager_drops_some():
     sound = Equaliser().push(Preprocessor(RATE).push(chest(6, lungs="fibrosis")))
     rows, peaks = signals(sound.samples), Candidates().push(sound).peaks
     dimension = rows[chain.DIMENSION]
-    summits = (dimension == ndimage.maximum_filter1d(dimension, 101)) & (
+    maxima = (dimension == ndimage.maximum_filter1d(dimension, 101)) & (
         rows[chain.CONTRAST] > THRESHOLD
     )
-    times = np.flatnonzero(summits) - chain.FRACTAL_DELAY - filter_design.LOW_PASS_DELAY
+    times = np.flatnonzero(maxima) - chain.FRACTAL_DELAY - filter_design.LOW_PASS_DELAY
     times = times[(times > 2900) & (times < len(dimension) - 500)]
     lags = peaks[(peaks > 2960) & (peaks < times[-1]), None] - times
     assert ((lags >= -33) & (lags < 44)).any(axis=1).all()

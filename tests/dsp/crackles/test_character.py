@@ -74,7 +74,9 @@ def test_all_detectors_describe_a_crackle_alike():
         return np.array([pitch, np.median([abs(a.loudness_db - b.loudness_db) for a, b in pairs])])
 
     sound = chest(12, lungs="fine")
-    found = {own: only(Crackle, events(sound, detector=own)) for own in ("bedside", "pinho", "du")}
+    found = {
+        name: only(Crackle, events(sound, detector=name)) for name in ("bedside", "pinho", "du")
+    }
     assert (differences("pinho", "du") < (0.03, 2)).all()
     assert (differences("bedside", "pinho") < (0.05, 5)).all()
 

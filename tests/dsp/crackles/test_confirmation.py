@@ -25,26 +25,25 @@ PROBABILITIES = (0.3, 0.99, 0.15, 0.97, 0.6, 0.99)  # four true clicks are expec
 BY_SOUND_ALONE = Rule(inspiration_weight=0, airflow_weight=0)
 
 
-def judged(logits, clicks, rule=None, between=lambda confirmation, n: None):
+def decisions(logits, clicks, rule=None, between=lambda confirmation, n: None):
     """For each breath: the probabilities of the clicks that counted at once, its decision and its clicks'
     place. `clicks` has each breath's, as steps and probabilities.
     """
     confirmation, outcomes = Confirmation(PlattScaling(), rule or Rule()), []
-    for n, (logit, own) in enumerate(zip(logits, map(sorted, clicks), strict=True)):
+    for n, (logit, of_breath) in enumerate(zip(logits, map(sorted, clicks), strict=True)):
         between(confirmation, n)
-        marks = [
-            PendingClick(Detection(0, 0, 0, 0, 1, 1, 50, p), Click(step, step)) for step, p in own
+        pending = [
+            PendingClick(Detection(0, 0, 0, 0, 1, 1, 50, p), Click(step, step))
+            for step, p in of_breath
         ]
-        at_once = [mark for mark in marks if confirmation.counts_immediately(mark)]
-        for mark in at_once:
-            mark.crackle = True
-        steps, probabilities = (
-            [int(step) for step, _ in own],
-            [probability for _, probability in own],
-        )
+        at_once = [click for click in pending if confirmation.counts_immediately(click)]
+        for click in at_once:
+            click.crackle = True
+        steps = [int(step) for step, _ in of_breath]
+        probabilities = [probability for _, probability in of_breath]
         placement = placement_of(steps, probabilities, AIRFLOW, INSPIRING)
-        decision = confirmation.add_breath(logit, placement, 1, marks)
-        outcomes.append(([mark.probability for mark in at_once], decision, placement.place))
+        decision = confirmation.add_breath(logit, placement, 1, pending)
+        outcomes.append(([click.probability for click in at_once], decision, placement.place))
     return outcomes
 
 
@@ -52,8 +51,8 @@ def breathe(logits, between=lambda confirmation, n: None):
     """For each breath: the probabilities of the clicks that counted at once and at its end, and its own."""
     clicks = [list(zip(range(4, 28, 4), PROBABILITIES, strict=True))] * len(logits)
     return [
-        (at_once, [mark.probability for mark in own.confirmed], own.crackling)
-        for at_once, own, _ in judged(logits, clicks, BY_SOUND_ALONE, between)
+        (at_once, [click.probability for click in decision.confirmed], decision.crackling)
+        for at_once, decision, _ in decisions(logits, clicks, BY_SOUND_ALONE, between)
     ]
 
 
@@ -90,12 +89,12 @@ def test_after_three_breaths_nothing_is_left_of_another_site():
 
 def test_the_probability_does_not_drift_with_the_number_of_breaths():
     rng, clicks = np.random.default_rng(0), [[]] * 12
-    chests = [judged(rng.normal(0.8, 0.5, 12), clicks) for _ in range(400)]
-    means = np.mean([[own.crackling for _, own, _ in chest] for chest in chests], axis=0)
+    chests = [decisions(rng.normal(0.8, 0.5, 12), clicks) for _ in range(400)]
+    means = np.mean([[decision.crackling for _, decision, _ in chest] for chest in chests], axis=0)
     assert np.ptp(means) < 0.02
 
 
-def test_a_doubtful_breath_leans_on_those_before_unless_they_were_forgotten():
+def test_a_doubtful_breath_leans_on_those_before_unless_it_was_reset():
     def lift(confirmation, n):
         if n == 2:
             confirmation.reset()
@@ -107,7 +106,7 @@ def test_a_doubtful_breath_leans_on_those_before_unless_they_were_forgotten():
 def test_a_doubtful_breath_counts_few_however_many_clicks_it_has():
     clicks = [[(step / 2, 0.99) for step in range(60)]]
     assert [
-        len(judged([logit], clicks, BY_SOUND_ALONE)[0][1].confirmed) for logit in (-0.1, 0, 2)
+        len(decisions([logit], clicks, BY_SOUND_ALONE)[0][1].confirmed) for logit in (-0.1, 0, 2)
     ] == [0, 1, 60]
 
 
@@ -120,13 +119,15 @@ def chests(*groups, logit=0.0):
     def breath():
         return [(step, 0.9) for n, *span in groups for step in rng.uniform(*span, n)]
 
-    lasts = [judged([logit] * 6, [breath() for _ in range(6)])[-1] for _ in range(40)]
-    return [SimpleNamespace(crackling=own.crackling, place=place) for _, own, place in lasts]
+    lasts = [decisions([logit] * 6, [breath() for _ in range(6)])[-1] for _ in range(40)]
+    return [
+        SimpleNamespace(crackling=decision.crackling, place=place) for _, decision, place in lasts
+    ]
 
 
 @pytest.mark.parametrize("count", [3, 12, 60])
 def test_clicks_at_random_times_leave_the_odds_even_however_many(count):
-    assert np.mean([own.crackling for own in chests((count, 0, STEPS))]) == pytest.approx(
+    assert np.mean([chest.crackling for chest in chests((count, 0, STEPS))]) == pytest.approx(
         0.5, abs=0.04
     )
 
@@ -138,15 +139,15 @@ def test_clicks_at_random_times_leave_the_odds_even_however_many(count):
 )
 def test_clicks_that_keep_their_place_crackle_also_among_random_ones(span, place):
     alone, handled = chests((8, *span)), chests((8, *span), (10, 0, STEPS))
-    assert {own.place for own in alone} == {place}
-    assert min(own.crackling for own in alone) > 0.65
-    assert np.mean([own.crackling for own in handled]) > 0.57
+    assert {chest.place for chest in alone} == {place}
+    assert min(chest.crackling for chest in alone) > 0.65
+    assert np.mean([chest.crackling for chest in handled]) > 0.57
 
 
 def test_expiratory_clicks_are_named_so_and_leave_the_classifiers_word_as_it_is():
-    judged = chests((8, 26, 34))
-    assert {own.place for own in judged} == {"expiration"}
-    assert np.mean([own.crackling for own in judged]) == pytest.approx(0.5, abs=0.04)
+    expiratory = chests((8, 26, 34))
+    assert {chest.place for chest in expiratory} == {"expiration"}
+    assert np.mean([chest.crackling for chest in expiratory]) == pytest.approx(0.5, abs=0.04)
 
 
 def test_new_weights_or_a_new_rule_need_a_new_detector_version():
@@ -155,18 +156,14 @@ def test_new_weights_or_a_new_rule_need_a_new_detector_version():
     rng = np.random.RandomState(0)  # whose stream never changes
     clicks = [rng.rand(n, 2) ** 2 * (STEPS, 1) for n in rng.randint(30, size=30)]
     made = [
-        (len(at_once), len(own.confirmed), round(own.crackling, 4), place)
-        for at_once, own, place in judged(rng.normal(0, 2, 30), [own.tolist() for own in clicks])
+        (len(at_once), len(decision.confirmed), round(decision.crackling, 4), place)
+        for at_once, decision, place in decisions(
+            rng.normal(0, 2, 30), [rows.tolist() for rows in clicks]
+        )
     ]
     wheezes = classify.SURE, classify.GOES_ON, classify.PLAIN, classify.EXPECTED
     rule = repr((Rule(), Rhythm(), THRESHOLDS, CLARITY, wheezes, VERDICT_THRESHOLDS, made))
-    arrays = [
-        array.tobytes().hex()
-        for name in names
-        for key, array in shipped(name).items()
-        if not key.startswith("stamp")
-    ]
     numbers = re.findall(r"-?\d[\d.]*", rule)  # so that a new name changes nothing
-    arrays = [own for name in names for key, own in shipped(name).items() if "stamp" not in key]
-    whole = digest(*numbers, *(own.tobytes().hex() for own in arrays))
+    arrays = [array for name in names for key, array in shipped(name).items() if "stamp" not in key]
+    whole = digest(*numbers, *(array.tobytes().hex() for array in arrays))
     assert (DETECTOR_VERSION, whole[:12]) == (6, "c55e403d5abd")

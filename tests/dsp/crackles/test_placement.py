@@ -15,7 +15,9 @@ def placed(breaths):
 @pytest.mark.parametrize("count", [2, 10, 100])
 def test_random_clicks_give_no_sign_on_average(count):
     signs = placed(np.random.default_rng(0).integers(STEPS, size=(1500, count)))
-    assert np.mean([own[:2] for own in signs], axis=0) == pytest.approx([0, 0], abs=0.015)
+    assert np.mean([placement[:2] for placement in signs], axis=0) == pytest.approx(
+        [0, 0], abs=0.015
+    )
 
 
 @pytest.mark.parametrize(

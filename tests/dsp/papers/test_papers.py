@@ -220,9 +220,11 @@ def test_segments_cover_the_sound_but_not_a_gap():
     sound[4 * RATE : 5 * RATE] = np.nan
     segments = only(Segment, events(sound, segments=("mendes", "zhang")))
     for method, length in (("mendes", 2048 / RATE), ("zhang", 0.25)):
-        own = [segment for segment in segments if segment.method == method]
-        assert [s.end - s.start for s in own] == pytest.approx([length] * len(own), abs=1e-4)
-        assert own[0].start == 0
-        assert 7.7 < own[-1].end <= 8
-        assert not [s for s in own if s.end > 4 and s.start < 5]
-        assert all(s.crackling == (s.score > 0.5) for s in own)
+        of_method = [segment for segment in segments if segment.method == method]
+        assert [s.end - s.start for s in of_method] == pytest.approx(
+            [length] * len(of_method), abs=1e-4
+        )
+        assert of_method[0].start == 0
+        assert 7.7 < of_method[-1].end <= 8
+        assert not [s for s in of_method if s.end > 4 and s.start < 5]
+        assert all(s.crackling == (s.score > 0.5) for s in of_method)

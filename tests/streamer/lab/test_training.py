@@ -342,7 +342,7 @@ def test_the_student_has_the_shipped_shapes_and_depends_on_its_seed_alone(small_
     assert as_bytes(first) == as_bytes(again) != as_bytes(other)
 
 
-def test_the_evidence_for_platt_scaling_is_that_of_the_monitor(small_corpus):
+def test_the_inputs_of_platt_scaling_are_those_of_the_monitor(small_corpus):
     chest_record = small_corpus.records[0]
     (run_of_breaths,) = platt_examples.example(chest_record, load_models()).runs
     confirmation = load_models().confirmation()

@@ -12,12 +12,12 @@ from streamer.lab.sounds import augmentations, synthetic
 from streamer.lab.sounds.moves import Moves, cut_bump, thump
 from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform, pick, scaled
 from streamer.lab.training.examples.breath_examples import frames_of
-from streamer.lab.training.sources import activities, scenes, stays
-from streamer.lab.training.sources.activities import ANY_STAY, BREATHING, LOUD, MOVE, NOISE
+from streamer.lab.training.sources import activities, contacts, scenes
+from streamer.lab.training.sources.activities import ANY_CONTACT, BREATHING, LOUD, MOVE, NOISE
+from streamer.lab.training.sources.contacts import Contact
 from streamer.lab.training.sources.corpus import Corpus, by_patient, sampling_probabilities
 from streamer.lab.training.sources.interruptions import Interrupter
 from streamer.lab.training.sources.records import Record
-from streamer.lab.training.sources.stays import Stay
 
 WALK_STEPS = 256  # 18 s
 _STEP = STEP_HOPS * HOP
@@ -106,16 +106,18 @@ class Walker:
         while len(sound) < (steps + 1) * _STEP:
             seconds = 22 if stays_put else rng.uniform(3, 11)
             record = records[rng.integers(len(records))] if len(sound) and records else None
-            stay = self._stay(rng, source, record or next(iter(records), None), int(seconds * RATE))
-            if len(stay.sound) > 3 * RATE:
-                self._disturb(rng, stay, bumps)
-            chest = _faded(rng, stay)
+            contact = self._contact(
+                rng, source, record or next(iter(records), None), int(seconds * RATE)
+            )
+            if len(contact.sound) > 3 * RATE:
+                self._disturb(rng, contact, bumps)
+            chest = _faded(rng, contact)
             if len(sound) or rng.random() < _BEGINS_OFF:
                 move = self._move(rng, chest, bumps, leading=not len(sound))
                 sound = np.r_[sound, move]
                 labels = np.r_[labels, np.full(len(move), MOVE)]
-            sound, labels = np.r_[sound, chest], np.r_[labels, stay.labels]
-            patients |= stay.patients
+            sound, labels = np.r_[sound, chest], np.r_[labels, contact.labels]
+            patients |= contact.patients
         sound = _through_a_stethoscope(rng, sound[: (steps + 1) * _STEP])
         frames = frames_of(Preprocessor(RATE).push(sound.astype(np.float32)))[: steps * STEP_FRAMES]
         return ActivityExample(
@@ -130,52 +132,54 @@ class Walker:
         first = pool[rng.choice(len(pool), p=weights)]
         return [first, *(own for own in pool if own.patient == first.patient)]
 
-    def _stay(self, rng: Rng, source: str, record: Record | None, length: int) -> Stay:
+    def _contact(self, rng: Rng, source: str, record: Record | None, length: int) -> Contact:
         if source == "heart":
-            return stays.heart_stay(rng, self._corpus, length)
+            return contacts.heart_contact(rng, self._corpus, length)
         if source == "bare" and record:
-            return stays.bare_crackles_stay(rng, self._corpus, record, length)
+            return contacts.bare_crackles_contact(rng, self._corpus, record, length)
         if source == "other":
-            return stays.other_stay(rng, self._corpus)
+            return contacts.other_contact(rng, self._corpus)
         change = pick(rng, _CHANGES) if source in ("patients", "healthy", "simulated") else "none"
         if not record:
-            stay = stays.stay_of(scenes.simulated_scene(rng, self._corpus))
-            stay.sound, stay.labels = stay.sound[:length], stay.labels[:length]
+            contact = contacts.contact_of(scenes.simulated_scene(rng, self._corpus))
+            contact.sound, contact.labels = contact.sound[:length], contact.labels[:length]
         elif change == "isolated crackles":
-            stay = stays.isolated_crackles(rng, record, length)
+            contact = contacts.isolated_crackles(rng, record, length)
         elif change == "faint" and not (record.crackles or record.recording.wheezing):
-            stay = stays.faint_stay(rng, record, length)
+            contact = contacts.faint_contact(rng, record, length)
         else:
-            stay = stays.real_stay(rng, self._corpus, record, length)
+            contact = contacts.real_contact(rng, self._corpus, record, length)
         if change == "heart beneath":
-            stays.add_heart(rng, self._corpus, stay)
-        return stay
+            contacts.add_heart(rng, self._corpus, contact)
+        return contact
 
-    def _disturb(self, rng: Rng, stay: Stay, bumps: list[Array]) -> None:
+    def _disturb(self, rng: Rng, contact: Contact, bumps: list[Array]) -> None:
         """Adds something that is no move."""
         size = int(rng.uniform(0.4, 2) * RATE)
-        at = int(rng.integers(RATE // 2, len(stay.sound) - size))
+        at = int(rng.integers(RATE // 2, len(contact.sound) - size))
         match pick(rng, _NO_MOVES):
             case "interruption":
-                self._interrupter.interrupt(rng, stay)
+                self._interrupter.interrupt(rng, contact)
             case "chatter":
-                self._interrupter.add_chatter(rng, stay)
+                self._interrupter.add_chatter(rng, contact)
             case "noise":
-                self._add_noise(rng, stay, at, int(size * rng.uniform(1, 3)))
+                self._add_noise(rng, contact, at, int(size * rng.uniform(1, 3)))
             case "held breath":
                 stop = at + int(rng.uniform(1.5, 9) * RATE)
-                augmentations.hold_breath(rng, stay.sound, at, stop)
-                stays.mark_breathless(stay.labels, at, stop)
+                augmentations.hold_breath(rng, contact.sound, at, stop)
+                contacts.mark_breathless(contact.labels, at, stop)
             case "deep breaths":
-                stay.sound *= _deeper(rng, stay.sound, at, at + int(rng.uniform(1.5, 12) * RATE))
+                contact.sound *= _deeper(
+                    rng, contact.sound, at, at + int(rng.uniform(1.5, 12) * RATE)
+                )
             case "tap":
-                add(stay.sound, thump(rng, bumps) * stay.level * rng.uniform(0.1, 0.6), at)
-                stay.labels[at : at + RATE // 3] |= NOISE
+                add(contact.sound, thump(rng, bumps) * contact.level * rng.uniform(0.1, 0.6), at)
+                contact.labels[at : at + RATE // 3] |= NOISE
             case "dropout":
                 lost = slice(at, at + int(log_uniform(rng, 0.02, 0.5) * RATE))
-                stay.sound[lost], stay.labels[lost] = 0, BREATHING | stay.labels[lost]
+                contact.sound[lost], contact.labels[lost] = 0, BREATHING | contact.labels[lost]
 
-    def _add_noise(self, rng: Rng, stay: Stay, at: int, size: int) -> None:
+    def _add_noise(self, rng: Rng, contact: Contact, at: int, size: int) -> None:
         """The real noises have a baby and sneezes among them."""
         if (noises := self._corpus.sounds("noises")) and rng.random() < 0.4:
             noise = noises[rng.integers(len(noises))]
@@ -186,11 +190,11 @@ class Walker:
             label = NOISE
         noise = synthetic.muffle(rng, noise * signal.windows.tukey(size, 0.05))
         loudness = log_uniform(rng, 1.5, 30)
-        add(stay.sound, scaled(noise, stay.level * loudness), at)
+        add(contact.sound, scaled(noise, contact.level * loudness), at)
         if loudness > _DROWNING:
-            stay.labels[at : at + size] = label
+            contact.labels[at : at + size] = label
         else:
-            stay.labels[at : at + size] |= label
+            contact.labels[at : at + size] |= label
 
     def _move(self, rng: Rng, chest: Array, bumps: list[Array], leading: bool) -> Array:
         """Half get the chest's own spectrum, so that hiss alone doesn't give a move away."""
@@ -207,11 +211,15 @@ class Walker:
         )
 
 
-def _faded(rng: Rng, stay: Stay) -> Array:
+def _faded(rng: Rng, contact: Contact) -> Array:
     """With its breathing at an RMS of about 1, which the levels of the moves are set against."""
-    edge = min(log_uniform(rng, 0.003, 0.15) * 2 * RATE / len(stay.sound), 1)
-    gain = 10 ** rng.normal(0, 0.15) / stay.level
-    return (stay.sound - stay.sound.mean()) * signal.windows.tukey(len(stay.sound), edge) * gain
+    edge = min(log_uniform(rng, 0.003, 0.15) * 2 * RATE / len(contact.sound), 1)
+    gain = 10 ** rng.normal(0, 0.15) / contact.level
+    return (
+        (contact.sound - contact.sound.mean())
+        * signal.windows.tukey(len(contact.sound), edge)
+        * gain
+    )
 
 
 def _by_step(labels: Array, steps: int) -> Array:
@@ -221,7 +229,7 @@ def _by_step(labels: Array, steps: int) -> Array:
     moving[:-1] |= moving[1:]
     beside = ndimage.binary_dilation(moving)
     return np.where(
-        moving, MOVE, np.where(beside, ANY_STAY | MOVE, np.bitwise_or.reduce(samples, 1))
+        moving, MOVE, np.where(beside, ANY_CONTACT | MOVE, np.bitwise_or.reduce(samples, 1))
     )
 
 

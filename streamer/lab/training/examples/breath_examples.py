@@ -19,22 +19,22 @@ from dsp.preprocessing.sound import Sound
 from dsp.samples import FRAME, FRAME_SECONDS, RATE, STEP_HOPS, Array
 from streamer.lab.sounds import augmentations, handling
 from streamer.lab.sounds.synthetic import Rng, pick
-from streamer.lab.training.sources import activities, scenes, stays
+from streamer.lab.training.sources import activities, contacts, scenes
 from streamer.lab.training.sources.activities import BREATHING, COUGH, LOUD, SPEECH
+from streamer.lab.training.sources.contacts import Contact
 from streamer.lab.training.sources.corpus import Corpus, sample
 from streamer.lab.training.sources.interruptions import Interrupter
 from streamer.lab.training.sources.pairs import Pair, aligned_pairs
 from streamer.lab.training.sources.records import Record
 from streamer.lab.training.sources.scenes import LONGEST
-from streamer.lab.training.sources.stays import Stay
 
 UNKNOWN = np.nan
 NO_ONSET = 9  # seconds to the nearest
 NO_RHYTHM = -1  # as the progress through a breath: any is as likely as another
 
 # How many there are in a shard.
-_STAYS = {"patient": 800, "healthy": 110, "phases": 70, "simulated": 30}
-_STAYS |= {"heart": 60, "other": 50, "pair": 100}
+_CONTACTS = {"patient": 800, "healthy": 110, "phases": 70, "simulated": 30}
+_CONTACTS |= {"heart": 60, "other": 50, "pair": 100}
 _CHANGES = {
     "faint": 0.14,
     "isolated crackles": 0.04,
@@ -58,7 +58,7 @@ def make_shard(corpus: Corpus, seed: tuple[int, int], share: float = 1.0) -> lis
     """About four hours of augmented sound."""
     rng = np.random.default_rng((*seed, 0))
     interrupter = Interrupter(corpus)
-    counts = {origin: max(1, round(share * count)) for origin, count in _STAYS.items()}
+    counts = {origin: max(1, round(share * count)) for origin, count in _CONTACTS.items()}
     rhythmic = [
         own
         for own in corpus.labelled
@@ -75,13 +75,13 @@ def make_shard(corpus: Corpus, seed: tuple[int, int], share: float = 1.0) -> lis
     examples = []
     for origin, records in drawn.items():
         for record, own in zip(records, rng.spawn(len(records)), strict=True):
-            stay = _stay(own, corpus, origin, record)
-            if stay.cycles and own.random() < _INTERRUPTED:
-                interrupter.interrupt(own, stay)
-            frames = _augmented_frames(own, stay.sound)
-            targets = frame_targets(stay, len(frames))
+            contact = _contact(own, corpus, origin, record)
+            if contact.cycles and own.random() < _INTERRUPTED:
+                interrupter.interrupt(own, contact)
+            frames = _augmented_frames(own, contact.sound)
+            targets = frame_targets(contact, len(frames))
             examples.append(
-                BreathExample(origin, stay.patients, stay.whole_breaths, frames, targets)
+                BreathExample(origin, contact.patients, contact.whole_breaths, frames, targets)
             )
     pairs = aligned_pairs(corpus)
     for own in rng.spawn(counts["pair"] if pairs else 0):
@@ -89,31 +89,31 @@ def make_shard(corpus: Corpus, seed: tuple[int, int], share: float = 1.0) -> lis
     return examples
 
 
-def _stay(rng: Rng, corpus: Corpus, origin: str, record: Record | None) -> Stay:
+def _contact(rng: Rng, corpus: Corpus, origin: str, record: Record | None) -> Contact:
     if origin == "heart":
-        return stays.heart_stay(rng, corpus, LONGEST)
+        return contacts.heart_contact(rng, corpus, LONGEST)
     if origin == "other":
-        return stays.other_stay(rng, corpus)
+        return contacts.other_contact(rng, corpus)
     change = pick(rng, _CHANGES)
     length = 2 * LONGEST if origin == "healthy" else LONGEST
     if not record:
-        stay = stays.stay_of(scenes.simulated_scene(rng, corpus))
+        contact = contacts.contact_of(scenes.simulated_scene(rng, corpus))
     elif origin == "phases":
-        stay = stays.stay_of(scenes.spliced_scene(rng, record))
+        contact = contacts.contact_of(scenes.spliced_scene(rng, record))
     elif change == "isolated crackles":
-        stay = stays.isolated_crackles(rng, record, length)
+        contact = contacts.isolated_crackles(rng, record, length)
     elif change == "faint" and not (record.crackles or record.recording.wheezing):
-        stay = stays.faint_stay(rng, record, length)
+        contact = contacts.faint_contact(rng, record, length)
     else:
-        stay = stays.real_stay(rng, corpus, record, length)
+        contact = contacts.real_contact(rng, corpus, record, length)
     if change == "heart beneath":
-        stays.add_heart(rng, corpus, stay)
+        contacts.add_heart(rng, corpus, contact)
     if corpus.clicks and rng.random() < _HANDLED:
         donor = list(corpus.clicks)[rng.integers(len(corpus.clicks))]
         for _ in range(rng.integers(1, 4)):
-            stay.sound, _ = handling.scatter(rng, stay.sound, corpus.clicks[donor])
-        stay.patients |= {donor}
-    return stay
+            contact.sound, _ = handling.scatter(rng, contact.sound, corpus.clicks[donor])
+        contact.patients |= {donor}
+    return contact
 
 
 def _pair_example(rng: Rng, pair: Pair) -> BreathExample:
@@ -137,16 +137,16 @@ def frames_of(sound: Sound) -> Array:
     return FrameFeatures().push(steps).reshape(-1, FEATURES).astype(np.float16)
 
 
-def frame_targets(stay: Stay, count: int) -> Array:
+def frame_targets(contact: Contact, count: int) -> Array:
     """The onset column holds the time to the nearest onset, so that it survives stretching."""
     time = (np.arange(count) + 0.5) * FRAME_SECONDS
     targets = np.full((count, PROGRESS + 1), UNKNOWN, np.float32)
-    labels = stay.labels[FRAME // 2 :: FRAME][:count]
+    labels = contact.labels[FRAME // 2 :: FRAME][:count]
     targets[(labels == COUGH) | (labels == SPEECH), ONSET] = NO_ONSET
-    starts = np.array([cycle.start for cycle in stay.cycles])
-    for n, (start, end, _) in enumerate(stay.cycles):
+    starts = np.array([cycle.start for cycle in contact.cycles])
+    for n, (start, end, _) in enumerate(contact.cycles):
         following = starts[n + 1] if n + 1 < len(starts) else np.inf
-        whole = stay.whole_breaths
+        whole = contact.whole_breaths
         # Such a cycle is a breath or one phase of it. It is a whole breath if the next is near.
         if not whole and following - start < 1.6 * (end - start):
             end, whole = following, True
@@ -158,12 +158,12 @@ def frame_targets(stay: Stay, count: int) -> Array:
         if whole and start > 0.1:
             targets[inside, PROGRESS] = progress[inside]
             targets[inside, PERIOD] = np.log(max(end - start, 0.1))
-        if stay.inspiration_ends:
-            targets[inside, INSPIRATION] = time[inside] < stay.inspiration_ends[n]
+        if contact.inspiration_ends:
+            targets[inside, INSPIRATION] = time[inside] < contact.inspiration_ends[n]
         elif start > 0.1:
             targets[inside & (progress < 0.27), INSPIRATION] = 1
             targets[inside & (progress > 0.55) & whole, INSPIRATION] = 0
-    still = labels & (BREATHING | (LOUD if stay.cycles else 0)) == 0
+    still = labels & (BREATHING | (LOUD if contact.cycles else 0)) == 0
     targets[still] = UNKNOWN
     targets[still, ONSET], targets[still, PROGRESS] = NO_ONSET, NO_RHYTHM
     return targets

@@ -198,7 +198,7 @@ def _example(scene: Scene, window: Array, start: float) -> Iterator[ClassifierEx
         )
         return
     crackles, origin = _crackles(scene, span)
-    if scene.cycles and scene.drowned(times).mean() > 0.3:
+    if scene.cycles and scene.masked(times).mean() > 0.3:
         crackles, origin = UNKNOWN, scene.origin
     wheezes, columns = _wheezes(scene, span, times)
     label = "wheezes" if wheezes == 1 else "neither"

@@ -92,20 +92,19 @@ def _equalised(sound: Array) -> Sound:
 
 
 def _quantised(values: Samples) -> Array:
-    return np.rint(np.fmin(np.fmax(values, -MAX_FEATURE), MAX_FEATURE) / QUANTISATION_STEP).astype(
-        np.int8
-    )
+    clipped = np.fmin(np.fmax(values, -MAX_FEATURE), MAX_FEATURE)
+    return np.rint(clipped / QUANTISATION_STEP).astype(np.int8)
 
 
 def _breaths(scene: Scene) -> list[Cycle]:
-    """Those that are mostly in the scene, and not drowned."""
+    """The cycles that are mostly in the scene, and not masked by other sound."""
     duration = len(scene.sound) / RATE
     breaths = []
     for start, end, crackling in scene.cycles:
         first = max(start, 0)
         last = min(end, duration)
         heard = last - first > max(0.7 * (end - start), 0.25)
-        if heard and scene.drowned(np.linspace(first, last, 10)).mean() <= 0.3:
+        if heard and scene.masked(np.linspace(first, last, 10)).mean() <= 0.3:
             breaths.append(Cycle(first, last, crackling))
     return breaths
 
@@ -123,10 +122,10 @@ def _kinds(scene: Scene, batch: Batch) -> Array:
     ringing = [(time - 0.015, time + 0.035) for time in scene.crackles]
     for start, end in filter(None, [*ringing, *scene.distractors, scene.breathless]):
         kinds[(start <= times) & (times < end)] = Kind.FALSE
-    drowned = scene.drowned(times)
-    kinds[drowned | (scene.origin == "simulated")] = Kind.FALSE
+    masked = scene.masked(times)
+    kinds[masked | (scene.origin == "simulated")] = Kind.FALSE
     for time in scene.crackles:
-        if len(near := np.flatnonzero((np.abs(times - time) < 0.005) & ~drowned)):
+        if len(near := np.flatnonzero((np.abs(times - time) < 0.005) & ~masked)):
             kinds[near] = Kind.UNKNOWN  # only one of them can be counted
             kinds[near[as_records(batch.features)["contrast"][near].argmax()]] = Kind.INJECTED
     return kinds

@@ -15,7 +15,7 @@ from streamer.lab.training.examples.activity_examples import WALK_STEPS, Activit
 from streamer.lab.training.fits.loop import fit
 from streamer.lab.training.fits.nets import CausalNet
 from streamer.lab.training.recipes import ACTIVITY
-from streamer.lab.training.sources.activities import ANY_STAY
+from streamer.lab.training.sources.activities import ANY_CONTACT
 
 _BITS = 1 << torch.arange(len(Activity))
 
@@ -47,17 +47,17 @@ def _loss(net: CausalNet, examples: list[ActivityExample], rng: np.random.Genera
             by_band[..., first : first + rng.integers(1, 5)] = 0
     logits = net(torch.from_numpy(inputs))
     sets = torch.from_numpy(labels)
-    late, earlier = logits[:, ACTIVITY_LAG_STEPS:, DELAYED], sets[:, :-ACTIVITY_LAG_STEPS]
-    total = _partial_label_loss(late, earlier) + ACTIVITY.moves * _partial_label_loss(
-        late, _move_or_not(earlier)
+    delayed, earlier = logits[:, ACTIVITY_LAG_STEPS:, DELAYED], sets[:, :-ACTIVITY_LAG_STEPS]
+    total = _partial_label_loss(delayed, earlier) + ACTIVITY.moves * _partial_label_loss(
+        delayed, _move_or_not(earlier)
     )
-    return total + ACTIVITY.first_guess * _partial_label_loss(logits[..., PROVISIONAL], sets)
+    return total + ACTIVITY.provisional * _partial_label_loss(logits[..., PROVISIONAL], sets)
 
 
 def _move_or_not(labels: Tensor) -> Tensor:
     """A label that allows anything but a move then allows everything but a move."""
-    any_stay = int(ANY_STAY)
-    return torch.where(labels & any_stay > 0, labels | any_stay, labels)
+    any_contact = int(ANY_CONTACT)
+    return torch.where(labels & any_contact > 0, labels | any_contact, labels)
 
 
 def _partial_label_loss(logits: Tensor, labels: Tensor) -> Tensor:

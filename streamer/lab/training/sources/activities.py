@@ -24,7 +24,7 @@ INTERRUPTION_LIST = Path(__file__).with_name("interruptions.csv")
 BREATHING, COUGH, SPEECH, HEART, NOISE, NOTHING, MOVE = (np.uint8(1 << own) for own in Activity)
 QUIET = HEART | NOTHING
 LOUD = COUGH | SPEECH | NOISE
-ANY_STAY = BREATHING | QUIET | LOUD  # anything but a move
+ANY_CONTACT = BREATHING | QUIET | LOUD  # anything but a move
 
 _OUTBURST_DB = 14  # over the loudness of the breathing: it may be a cough that nobody labelled
 _BREATHLESS_DB = 6  # between its beats, a heart recording varies by less if it holds no breathing
@@ -95,7 +95,7 @@ def labels_of(record: Record) -> Array:
 def _usual_labels(record: Record, levels: Array) -> Array:
     recording, content = record.recording, record.dataset.content
     if content in ("hearts", "praecordial"):
-        return np.full(len(levels), HEART if _is_all_beats(levels) else ANY_STAY ^ NOTHING)
+        return np.full(len(levels), HEART if _is_all_beats(levels) else ANY_CONTACT ^ NOTHING)
     if content == "healthy":
         return np.full(len(levels), BREATHING if record.audible else BREATHING | QUIET | NOISE)
     if content == "unlabelled":
@@ -103,10 +103,10 @@ def _usual_labels(record: Record, levels: Array) -> Array:
     if recording.poor_quality:
         return np.full(len(levels), QUIET | LOUD | MOVE)
     if interruptions_in(record):  # its listeners marked the coughs and the words as breaths
-        return np.full(len(levels), ANY_STAY)
+        return np.full(len(levels), ANY_CONTACT)
     if record.dataset.labels == "spliced" or not recording.whole_breaths:
         return np.full(len(levels), BREATHING)
-    labels = np.full(len(levels), ANY_STAY)
+    labels = np.full(len(levels), ANY_CONTACT)
     for start, end, _ in recording.cycles or ():
         labels[_frames(start, end)] = BREATHING
     return labels

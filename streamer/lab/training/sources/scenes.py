@@ -58,7 +58,7 @@ class Scene:
     wheezing: list[Span] = field(default_factory=list)  # cycles labelled so
     wheezes: list[Span] = field(default_factory=list)  # those of the distractors that are wheezes
     handling_noise: list[Span] = field(default_factory=list)  # where a hand's clicks were injected
-    noisy: Array | None = None  # per frame: another sound drowns the breath
+    noisy: Array | None = None  # per frame: another sound masks the breath
     breathless: Span | None = None
     unaugmented: Array | None = None  # the sound before any augmentation
     dataset: DataSet | None = None
@@ -68,7 +68,7 @@ class Scene:
     def is_spliced(self) -> bool:
         return self.dataset is not None and self.dataset.labels == "spliced"
 
-    def drowned(self, times: Array) -> Array:
+    def masked(self, times: Array) -> Array:
         if self.noisy is None:
             return np.zeros(len(times), bool)
         return self.noisy[np.clip(times / FRAME_SECONDS, 0, len(self.noisy) - 1).astype(int)]

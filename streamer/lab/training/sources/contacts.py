@@ -1,4 +1,4 @@
-"""The sound of one stay of the chest piece, as the activity and breath networks learn from it."""
+"""The sound of one contact with the chest, as the activity and breath networks learn from it."""
 
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -39,7 +39,7 @@ _BAND_EDGES_HZ = (130, 200, 300, 450, 680, 1000)
 
 
 @dataclass
-class Stay:
+class Contact:
     sound: Array
     labels: Array  # for each sample: see activities.py
     patients: frozenset[str] = frozenset()  # everyone of whom there is any sound in it
@@ -53,16 +53,16 @@ class Stay:
         return float(1.5 * np.median(np.abs(in_band(self.sound))) + 1e-3 * self.sound.std() + 1e-12)
 
 
-def real_stay(rng: Rng, corpus: Corpus, record: Record, length: int) -> Stay:
+def real_contact(rng: Rng, corpus: Corpus, record: Record, length: int) -> Contact:
     """Part of a recording, at another speed, and at times with more lung sounds or with damage."""
     scene, labels = _excerpt(rng, record, length)
     if activities.interruptions_in(record):
-        return Stay(scene.sound, labels, scene.patients)
+        return Contact(scene.sound, labels, scene.patients)
     if scene.crackle_free and rng.random() < 0.15:
         scenes.add_other_lung_sounds(rng, scene)
     if rng.random() < (0.3 if scene.crackle_free else 0.1):
         scenes.inject(rng, scene)
-    return stay_of(scenes.disturb(rng, corpus, scene), labels)
+    return contact_of(scenes.disturb(rng, corpus, scene), labels)
 
 
 def _excerpt(rng: Rng, record: Record, length: int) -> tuple[Scene, Array]:
@@ -75,7 +75,7 @@ def _excerpt(rng: Rng, record: Record, length: int) -> tuple[Scene, Array]:
     return scene, activities.labels_of(record).take(frames, mode="clip")
 
 
-def stay_of(scene: Scene, labels: Array | None = None) -> Stay:
+def contact_of(scene: Scene, labels: Array | None = None) -> Contact:
     """Without `labels`, it is of breathing throughout, but where the scene says otherwise."""
     labels = np.full(len(scene.sound), BREATHING) if labels is None else labels
     if scene.breathless:
@@ -84,7 +84,7 @@ def stay_of(scene: Scene, labels: Array | None = None) -> Stay:
         labels[np.flatnonzero(scene.noisy.repeat(FRAME))] = NOISE | SPEECH | MOVE
     cycles = [] if scene.is_spliced else scene.cycles  # its phases are in no natural order
     ends = scene.inspiration_ends
-    return Stay(scene.sound, labels, scene.patients, cycles, ends, scene.whole_breaths)
+    return Contact(scene.sound, labels, scene.patients, cycles, ends, scene.whole_breaths)
 
 
 def mark_breathless(labels: Array, start: int, stop: int) -> None:
@@ -93,61 +93,61 @@ def mark_breathless(labels: Array, start: int, stop: int) -> None:
     labels[max(stop - RATE // 2, start) : stop] |= BREATHING
 
 
-def heart_stay(rng: Rng, corpus: Corpus, length: int) -> Stay:
+def heart_contact(rng: Rng, corpus: Corpus, length: int) -> Contact:
     """Over the heart."""
     if (records := corpus.of("hearts", "praecordial")) and rng.random() < 0.7:
         record = records[rng.integers(len(records))]
         sound = stretched(record.sound[:length], uniform_stretch(rng, 0.7, 1.4))
         label = activities.labels_of(record)[0]
-        return Stay(sound, np.full(len(sound), label), frozenset([record.patient]))
+        return Contact(sound, np.full(len(sound), label), frozenset([record.patient]))
     floor = synthetic.hiss(rng, length)
     sound = augmentations.mixed(heart_with_murmur(rng, length), floor, rng.uniform(-40, -6))
-    return Stay(sound, np.full(length, HEART))
+    return Contact(sound, np.full(length, HEART))
 
 
-def other_stay(rng: Rng, corpus: Corpus) -> Stay:
+def other_contact(rng: Rng, corpus: Corpus) -> Contact:
     """Anything but breathing. The chest piece may as well lie on the table."""
     if rng.random() < 0.25:
         sound = synthetic.hiss(rng, int(rng.uniform(5, 14) * RATE))
-        return Stay(sound, np.full(len(sound), NOTHING | MOVE))
+        return Contact(sound, np.full(len(sound), NOTHING | MOVE))
     if rng.random() < 0.25:
         sound = scenes.alarm_scene(rng, corpus).sound
-        return Stay(sound, np.full(len(sound), NOTHING | NOISE | MOVE))
+        return Contact(sound, np.full(len(sound), NOTHING | NOISE | MOVE))
     sound = scenes.other_scene(rng, corpus).sound
-    return Stay(sound, np.full(len(sound), QUIET | NOISE | SPEECH | MOVE))
+    return Contact(sound, np.full(len(sound), QUIET | NOISE | SPEECH | MOVE))
 
 
-def add_heart(rng: Rng, corpus: Corpus, stay: Stay) -> None:
+def add_heart(rng: Rng, corpus: Corpus, contact: Contact) -> None:
     """A loud heart, through which the breathing can mostly still be heard."""
-    heart = heart_stay(rng, corpus, len(stay.sound))
+    heart = heart_contact(rng, corpus, len(contact.sound))
     if heart.labels[0] == HEART:
         decibels = rng.uniform(-8, 12)
-        _mix_in(stay, heart, decibels)
+        _mix_in(contact, heart, decibels)
         if decibels > _DROWNING_HEART_DB:
-            stay.labels |= HEART
+            contact.labels |= HEART
 
 
-def _mix_in(stay: Stay, heart: Stay, decibels: float) -> None:
-    beats = np.resize(heart.sound - heart.sound.mean(), len(stay.sound))
-    stay.sound = augmentations.mixed(stay.sound, beats, decibels)
-    stay.patients |= heart.patients
+def _mix_in(contact: Contact, heart: Contact, decibels: float) -> None:
+    beats = np.resize(heart.sound - heart.sound.mean(), len(contact.sound))
+    contact.sound = augmentations.mixed(contact.sound, beats, decibels)
+    contact.patients |= heart.patients
 
 
-def faint_stay(rng: Rng, record: Record, length: int, lowest_db: float = -12) -> Stay:
+def faint_contact(rng: Rng, record: Record, length: int, lowest_db: float = -12) -> Contact:
     """Its breathing is sunk into steady noise, and may be lost. It must not crackle or wheeze."""
-    stay = stay_of(*_excerpt(rng, record, length))
-    noise = augmentations.noise_floor(rng, stay.sound)
+    contact = contact_of(*_excerpt(rng, record, length))
+    noise = augmentations.noise_floor(rng, contact.sound)
     decibels = rng.uniform(lowest_db, 8)
     if rng.random() < 0.5:
         noise = augmentations.mixed(noise, synthetic.hiss(rng, len(noise)), rng.uniform(-15, 5))
-    quiet, loud = np.quantile(_band_powers(stay.sound), (0.2, 0.85), axis=0)
+    quiet, loud = np.quantile(_band_powers(contact.sound), (0.2, 0.85), axis=0)
     swell = ((loud - quiet) / _band_powers(noise).mean(axis=0)).max()
-    stay.sound = stay.sound + noise * np.sqrt(swell / 10 ** (decibels / 10))
+    contact.sound = contact.sound + noise * np.sqrt(swell / 10 ** (decibels / 10))
     if decibels < _HEARD_DB:
-        stay.labels |= QUIET
+        contact.labels |= QUIET
     if decibels < _UNHEARD_DB:
-        stay.labels &= ~BREATHING
-    return stay
+        contact.labels &= ~BREATHING
+    return contact
 
 
 def _band_powers(sound: Array) -> Array:
@@ -157,7 +157,7 @@ def _band_powers(sound: Array) -> Array:
     return ndimage.median_filter(bands, (1, 11)).T + 1e-30
 
 
-def isolated_crackles(rng: Rng, record: Record, length: int) -> Stay:
+def isolated_crackles(rng: Rng, record: Record, length: int) -> Contact:
     """Loud crackles with next to no breath sound, as in a teaching clip."""
     scene = scenes.random_excerpt(rng, record, length, uniform_stretch(rng, 0.85, 1.2))
     floor = augmentations.noise_floor(rng, scene.sound)
@@ -171,30 +171,30 @@ def isolated_crackles(rng: Rng, record: Record, length: int) -> Stay:
             scenes.inject(rng, scene)
         crackles = scene.sound - floor
     scene.sound = crackles + floor * log_uniform(rng, 0.03, 1)
-    stay = stay_of(scene, np.full(len(floor), BREATHING | QUIET | LOUD))
+    contact = contact_of(scene, np.full(len(floor), BREATHING | QUIET | LOUD))
     for start, end, crackling in scene.cycles:
         if crackling or sum(start < time < end for time in scene.crackles) >= 5:
-            stay.labels[max(round(start * RATE), 0) : max(round(end * RATE), 0)] = BREATHING
-    return stay
+            contact.labels[max(round(start * RATE), 0) : max(round(end * RATE), 0)] = BREATHING
+    return contact
 
 
-def bare_crackles_stay(rng: Rng, corpus: Corpus, record: Record, length: int) -> Stay:
+def bare_crackles_contact(rng: Rng, corpus: Corpus, record: Record, length: int) -> Contact:
     """Bursts of crackles with near silence between them, which is breathing throughout."""
     if rng.random() < 0.35:
-        stay = _synthetic_bursts(rng, length)
+        contact = _synthetic_bursts(rng, length)
     elif rng.random() < 0.6:
-        stay = isolated_crackles(rng, record, length)
+        contact = isolated_crackles(rng, record, length)
     else:
-        stay = stay_of(*_excerpt(rng, record, length))
-    breathing = ndimage.maximum_filter1d(stay.labels == BREATHING, _PAUSE, mode="constant")
-    stay.labels[ndimage.minimum_filter1d(breathing, _PAUSE)] = BREATHING
+        contact = contact_of(*_excerpt(rng, record, length))
+    breathing = ndimage.maximum_filter1d(contact.labels == BREATHING, _PAUSE, mode="constant")
+    contact.labels[ndimage.minimum_filter1d(breathing, _PAUSE)] = BREATHING
     if rng.random() < 0.3:
-        heart = heart_stay(rng, corpus, len(stay.sound))
-        _mix_in(stay, heart, rng.uniform(-25, -5))
-    return stay
+        heart = heart_contact(rng, corpus, len(contact.sound))
+        _mix_in(contact, heart, rng.uniform(-25, -5))
+    return contact
 
 
-def _synthetic_bursts(rng: Rng, length: int) -> Stay:
+def _synthetic_bursts(rng: Rng, length: int) -> Contact:
     low_hz = log_uniform(rng, 30, 150)
     floor = band_noise(rng, RATE, length, low_hz, low_hz * log_uniform(rng, 3, 20))
     sound = floor * log_uniform(rng, 0.002, 0.08)
@@ -211,4 +211,4 @@ def _synthetic_bursts(rng: Rng, length: int) -> Stay:
             if time * RATE < length:
                 add(sound, wave * log_uniform(rng, 0.2, 1), round(time * RATE))
         start += period * rng.uniform(0.85, 1.15)
-    return Stay(sound, labels)
+    return Contact(sound, labels)
