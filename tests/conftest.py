@@ -1,4 +1,5 @@
 import compileall
+import math
 import os
 import shutil
 import signal
@@ -39,9 +40,17 @@ def pytest_sessionstart(session):
         warm_up(Method(detector, segments=SEGMENT_METHODS * (detector == "du")))
 
 
-def pytest_collection_modifyitems(items):
-    """The longest tests go first, so that no worker is left alone with them at the end."""
-    items.sort(key=lambda item: item.path.name != "test_accuracy.py")
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(config, items):
+    """xdist gives each worker an equal run of the tests. Each run begins with one of the longest, so
+    that no worker is left alone with them at the end.
+    """
+    workers = getattr(config, "workerinput", {}).get("workercount", 1)
+    longest = [item for item in items if item.path.name == "test_accuracy.py"]
+    share = math.ceil(len(items) / workers)
+    items[:] = [item for item in items if item not in longest]
+    for number, item in enumerate(longest):
+        items.insert(number % workers * share, item)
 
 
 @pytest.fixture(autouse=True)
