@@ -81,6 +81,7 @@ def warm_up(method: Method, notify: Notify = lambda words: print(words, file=sys
         warmup.first_half()
         if _first_run.helper:
             _first_run.helper.wait()
+        warmup.second_half()  # it has the kernels for hum, which the simulated patient lacks
         monitor = Monitor(8000, method)
         monitor.push(Patient(rate=8000).read(8000 * 3))
         monitor.finish()
