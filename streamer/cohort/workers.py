@@ -63,17 +63,16 @@ def each_despite_crashes(
 
     A pool can't tell which of its tasks did that. So those that it had begun are tried one at a time.
     """
-    if len(tasks) == 1:
-        yield 0, function(tasks[0])
-        return
     jobs = min(jobs or cores(), len(tasks))
+    if jobs == 1:
+        yield from each(function, tasks, jobs)
+        return
     waiting = dict(enumerate(tasks))
     while waiting:
-        if jobs > 1:
-            with contextlib.suppress(BrokenProcessPool):
-                for index, answer in _in_processes(function, dict(waiting), jobs):
-                    del waiting[index]
-                    yield index, answer
+        with contextlib.suppress(BrokenProcessPool):
+            for index, answer in _in_processes(function, dict(waiting), jobs):
+                del waiting[index]
+                yield index, answer
         for index in list(waiting)[: 2 * jobs]:
             try:
                 yield from _in_processes(function, {index: waiting.pop(index)}, jobs)
@@ -90,7 +89,7 @@ def _in_processes(
     warnings.filterwarnings("ignore", r"\d+ tasks ", UserWarning, "joblib")
     with parallel_config("loky", inner_max_num_threads=1):
         pool = Parallel(
-            n_jobs=max(jobs, 2),  # with one, joblib would work in this process
+            n_jobs=jobs,
             return_as="generator_unordered",
             batch_size=batch_size,
             max_nbytes=None,  # no patient's sound goes to a temporary file

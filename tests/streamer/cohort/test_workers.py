@@ -16,10 +16,14 @@ def dying_at(fatal):
     return lambda number: os._exit(9) if number in fatal else 10 * number
 
 
-@pytest.mark.parametrize("jobs", [1, 2])
-def test_only_the_tasks_that_kill_their_workers_fail(jobs):
-    answers = workers.each_despite_crashes(dying_at({6}), range(9), jobs, lambda why: None)
+def test_only_the_tasks_that_kill_their_workers_fail():
+    answers = workers.each_despite_crashes(dying_at({6}), range(9), 2, lambda why: None)
     assert sorted(answers) == [(n, None if n == 6 else 10 * n) for n in range(9)]
+
+
+def test_one_job_starts_no_process():
+    answers = workers.each_despite_crashes(lambda _: os.getpid(), range(3), 1, lambda why: None)
+    assert [pid for _, pid in answers] == [os.getpid()] * 3
 
 
 def test_an_experiment_that_loses_a_worker_says_what_to_do():
