@@ -20,7 +20,7 @@ class Pace:
     def add(self, frames: int, now: float) -> float | None:
         """The frames a second, if two windows in a row agree that the rate is wrong."""
         if self._window and now - self._window[0][0] >= _WINDOW_SECONDS:
-            earliest = min(self._window, key=lambda own: own[0] - own[1] / self._rate)
+            earliest = min(self._window, key=lambda arrival: arrival[0] - arrival[1] / self._rate)
             self._points, self._window = [*self._points[-2:], earliest], []
         self._frames += frames
         self._window.append((now, self._frames))

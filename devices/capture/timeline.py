@@ -76,9 +76,9 @@ class Timeline:
         """To be called several times a second."""
         if not self.is_holding:
             return
-        first, *later = (own.arrived for own in self._least_late())
+        first, *later = (held.arrived for held in self._least_late())
         # A backlog passes through any lag, so a moment must show that it goes no further.
-        steady = any(first + _STEADY_SECONDS <= own <= now - _SLACK_SECONDS for own in later)
+        steady = any(first + _STEADY_SECONDS <= time <= now - _SLACK_SECONDS for time in later)
         if steady or now - first > _LONGEST_HOLD_SECONDS:
             yield from self._settle()
 
@@ -94,33 +94,33 @@ class Timeline:
         yield from self._gap(self.overdue(until))
 
     def _least_late(self) -> list[_Held]:
-        sound = [own for own in self._held if not isinstance(own.piece, Sign)]
-        lag = min(own.lag for own in sound)
-        return [own for own in sound if own.lag < lag + _SAME_LAG_SECONDS]
+        sound = [held for held in self._held if not isinstance(held.piece, Sign)]
+        lag = min(held.lag for held in sound)
+        return [held for held in sound if held.lag < lag + _SAME_LAG_SECONDS]
 
     def _settle(self) -> Iterator[Placed]:
         """The least lag is the gap, and lies before the burst that first reached it."""
         least_late = self._least_late()
-        lag, end = min(own.lag for own in least_late), least_late[0].arrived + _SAME_LAG_SECONDS
-        goes_on = any(end < own.arrived < end + _SLACK_SECONDS for own in self._held)
+        lag, end = min(held.lag for held in least_late), least_late[0].arrived + _SAME_LAG_SECONDS
+        goes_on = any(end < held.arrived < end + _SLACK_SECONDS for held in self._held)
         # Of a backlog that falls short, nobody knows whether it is from before the loss or after.
         yield from self._release(lag, end, drop=goes_on and lag > _SLACK_SECONDS)
 
     def _release(self, gap_seconds: float, until: float, drop: bool = False) -> Iterator[Placed]:
         """Place a gap, and then what came `until` a time, or `drop` that into the gap."""
-        first = [own for own in self._held if own.arrived <= until]
+        first = [held for held in self._held if held.arrived <= until]
         later, broken = self._held[len(first) :], self._broken
         self._held, self._held_frames, self._broken = [], 0, False
         if gap_seconds > 0 or broken:
             yield from self._gap(max(round(gap_seconds * self._rate), 0))
-        for own in first:
-            if not isinstance(own.piece, Sign):
-                yield from self._place(own.piece, drop)
-            elif broken or not drop or own.piece is not Sign.FRAME_START:  # the loss may follow it
-                yield own.piece
+        for held in first:
+            if not isinstance(held.piece, Sign):
+                yield from self._place(held.piece, drop)
+            elif broken or not drop or held.piece is not Sign.FRAME_START:  # the loss may follow it
+                yield held.piece
         self._follow_clock(first[-1])
-        for own in later:
-            yield from self.add(own.piece, own.arrived, own.pause)
+        for held in later:
+            yield from self.add(held.piece, held.arrived, held.pause)
 
     def _gap(self, frames: int) -> Iterator[Placed]:
         self._frames += frames

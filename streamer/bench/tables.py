@@ -84,14 +84,14 @@ def throughput(figures: dict[str, Any]) -> list[Table]:
     header = ["", "whole signal", "over SciPy", "512 a block", "over SciPy", "block p99, %"]
     rows = [[name, *values.values()] for name, values in figures["contenders"].items()]
     speeds = figures["stages_times_real_time"]
-    stages = dict.fromkeys(stage for own in speeds.values() for stage in own)
+    stages = dict.fromkeys(stage for by_stage in speeds.values() for stage in by_stage)
     note = "scipy and front_end are the same stages. A detector's figure is of the whole monitor."
     return [
         Table("Throughput at 44.1 kHz, times real time", header, rows, note),
         Table(
             "By stage, times real time",
             ["stage", *speeds],
-            [[s, *(own.get(s) for own in speeds.values())] for s in stages],
+            [[s, *(by_stage.get(s) for by_stage in speeds.values())] for s in stages],
         ),
     ]
 

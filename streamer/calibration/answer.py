@@ -8,7 +8,7 @@ from streamer.calibration.examples import KINDS, Heard
 from streamer.findings.verdict import VERDICT_THRESHOLDS
 from streamer.words.tables import Table
 
-_WIDTH = 51  # of the strip plot, from a chance of 0 to 1
+_WIDTH = 51  # of the strip plot, from a probability of 0 to 1
 _LABEL = 22
 
 
@@ -43,8 +43,8 @@ def likely_range(share: float, people: int) -> tuple[int, int]:
 
 
 def strip_plot(trials: Trials) -> str:
-    """Each recording at its chance of crackling."""
-    unsure, likely = (_column(limit) for limit in VERDICT_THRESHOLDS)
+    """Each recording at its probability of crackling."""
+    unsure, likely = map(_column, VERDICT_THRESHOLDS)
     words = "unlikely".center(unsure) + "unsure".center(likely - unsure + 1)
     lines = [" " * _LABEL + words + "likely".center(_WIDTH - len(words))]
     for label, group in _groups(trials).items():
@@ -54,7 +54,7 @@ def strip_plot(trials: Trials) -> str:
             cells[column] = "o" if count == 1 else str(count) if count < 10 else "#"
         lines.append(label.ljust(_LABEL) + "".join(cells))
     lines.append("chance of crackling".ljust(_LABEL) + "0" + "0.5".center(_WIDTH - 2) + "1")
-    key = "An o is one recording, a digit so many, and # ten or more. A | is a limit.\n"
+    key = "An o is one recording, a digit so many, and # ten or more. A | is a threshold.\n"
     return "\n".join([*lines, key])
 
 
@@ -87,5 +87,5 @@ def _groups(trials: Trials) -> dict[str, list[Heard]]:
     }
 
 
-def _column(chance: float) -> int:
-    return round(chance * (_WIDTH - 1))
+def _column(probability: float) -> int:
+    return round(probability * (_WIDTH - 1))

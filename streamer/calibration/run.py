@@ -65,7 +65,7 @@ def calibrate(
             "No calibration was made, since it would hide that fault. Record them again."
         )
 
-    # A shower in a clear chest is a fault or a wrong label, so it must not set the limit.
+    # A shower in a clear chest is a fault or a wrong label, so it must not set the threshold.
     chests = [
         Chest(heard.example.person, heard.example.crackles, level_of(heard.result))
         for heard in recordings

@@ -295,7 +295,7 @@ def chosen_method(
 ) -> Method:
     found = chosen_detector(detector or "bedside")
     try:
-        pairs = [each.partition("=") for each in parameters or ()]
+        pairs = [setting.partition("=") for setting in parameters or ()]
         values = {key.strip(): float(value) for key, _, value in pairs}
     except ValueError as error:
         raise typer.BadParameter(

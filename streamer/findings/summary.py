@@ -72,7 +72,7 @@ class Summary:
         self._timings: Counter[Timing] = Counter()  # of crackles, by their breath's
         self._timings_of_breaths: Counter[Timing] = Counter()
         self._kinds_of_breaths: Counter[Kind | None] = Counter()
-        self._weight = self._crackling = 0.0  # sums over the breaths that have a chance
+        self._weight = self._crackling = 0.0  # sums over the breaths that have a probability
         self.seconds = 0.0  # of usable breaths
         self.places: Counter[Place] = Counter()
         self._pending_crackles: deque[Crackle] = deque(maxlen=_MOST_IN_A_BREATH)
@@ -220,7 +220,7 @@ class Summary:
 
     @property
     def crackling(self) -> float | None:
-        """The mean chance."""
+        """The mean probability."""
         return self._crackling / self._weight if self._weight else None
 
     @property

@@ -49,7 +49,7 @@ class Workshop:
                 done.append((task, answer))
         return done
 
-    def each(
+    def map_cached(
         self, name: str, work: Callable[[Recording], Arrays], recordings: Sequence[Recording]
     ) -> list[tuple[Recording, Arrays]]:
         """As `attempt`, but the answers are cached. `name` must differ wherever `work` does."""

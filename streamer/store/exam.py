@@ -100,16 +100,17 @@ class Exam:
         return all(site.status in ("done", "skipped") for site in self.sites)
 
     def take(self, site: str, after_cough: bool = False) -> list[Stretch]:
-        return [own for own in self.stretches if (own.site, own.after_cough) == (site, after_cough)]
+        at_site = (stretch for stretch in self.stretches if stretch.site == site)
+        return [stretch for stretch in at_site if stretch.after_cough == after_cough]
 
     @property
     def recordings(self) -> list[str]:
         """Those that some site has, in the order of the sites."""
-        own = (each for site in self.sites for each in self.stretches if each.site == site.name)
-        return list(dict.fromkeys(stretch.recording for stretch in own))
+        parts = (part for site in self.sites for part in self.stretches if part.site == site.name)
+        return list(dict.fromkeys(part.recording for part in parts))
 
     def parts_of(self, recording: str) -> list[Stretch]:
-        return [own for own in self.stretches if own.recording == recording]
+        return [stretch for stretch in self.stretches if stretch.recording == recording]
 
     def sure_site(self, stretch: Stretch) -> str | None:
         done = [site.name for site in self.sites if site.status == "done"]
@@ -178,7 +179,7 @@ def start_exam(
 ) -> Exam:
     exam = Exam(
         new_folder(parent, "exam_"),
-        [ExamSite(own) for own in sites],
+        [ExamSite(site) for site in sites],
         seconds,
         method,
         source,
@@ -215,7 +216,8 @@ class _Stored(msgspec.Struct, omit_defaults=True):
     def __post_init__(self) -> None:
         self.started = local_time(self.started)
         Method.from_settings(self.detector, self.settings)
-        if {own.site for own in self.stretches} - {None, *(own.site for own in self.sites)}:
+        names = {site.site for site in self.sites}
+        if {stretch.site for stretch in self.stretches} - {None, *names}:
             raise ValueError("a stretch is of a site that the exam lacks")
 
 
@@ -224,7 +226,7 @@ def open_exam(folder: Path) -> Exam:
     stored = checked(path, upgrade_exam(path, read_json(path)), FORMAT, _Stored)
     return Exam(
         folder,
-        [ExamSite(own.site, own.status) for own in stored.sites],
+        [ExamSite(site.site, site.status) for site in stored.sites],
         stored.seconds,
         Method.from_settings(stored.detector, stored.settings),
         stored.source,

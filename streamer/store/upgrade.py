@@ -113,8 +113,10 @@ def upgrade_result(result: Result) -> Result:
     result.rules = rules_of(result.detector_version)
     # The first versions saved each crackle's phase, but not each breath's counts by phase.
     result.breaths = [
-        by_phase(own, crackles_of(own, result.crackles)) if own.inspiratory is None else own
-        for own in result.breaths
+        by_phase(breath, crackles_of(breath, result.crackles))
+        if breath.inspiratory is None
+        else breath
+        for breath in result.breaths
     ]
     return result
 
@@ -144,10 +146,10 @@ def upgrade_exam(path: Path, document: dict[str, Any]) -> dict[str, Any]:
     exam = checked(path, document, _FIRST_EXAM_FORMAT, _FirstExam)
     basis = "user" if exam.together else "first spot"
     stretches = [
-        {"recording": recording, "site": own.site, "basis": basis, "after_cough": after_cough}
-        for own in exam.sites
-        if own.status == "done" and own.take
-        for recording, after_cough in ((own.take, False), (own.after_cough, True))
+        {"recording": recording, "site": site.site, "basis": basis, "after_cough": after_cough}
+        for site in exam.sites
+        if site.status == "done" and site.take
+        for recording, after_cough in ((site.take, False), (site.after_cough, True))
         if recording
     ]
     return document | {"stretches": stretches}

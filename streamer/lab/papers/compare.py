@@ -46,7 +46,7 @@ def compare(
     for name, method in methods.items():
         warm_up(method)
         cached_as = f"compare-own-{digest(repr(own))[:8]}" if method is own else f"compare-{name}"
-        done = workshop.each(cached_as, partial(_run, method), test)
+        done = workshop.map_cached(cached_as, partial(_run, method), test)
         delays = np.concatenate([arrays.pop("delays") for _, arrays in done])
         heard, spent = np.sum([arrays.pop("times") for _, arrays in done], axis=0)
         table = pooled(done)
@@ -84,7 +84,7 @@ def _run(method: Method, recording: Recording) -> Arrays:
         hops, first, last, score = np.array(segmenter.push(sound)).reshape(-1, 4).T
         times, duration = (first + last) / 2 / RATE, len(sound.samples) / RATE
         scores = [
-            score[own].mean() if (own := (a <= times) & (times < b)).any() else 0
+            score[inside].mean() if (inside := (a <= times) & (times < b)).any() else 0
             for a, b, _ in cycles
         ]
         delays = hops * HOP / RATE - times
@@ -104,7 +104,7 @@ def _wu_features(recording: Recording) -> Arrays:
 
 
 def _wu_row(recordings: list[Recording], workshop: Workshop) -> tuple[list[object], int]:
-    table = pooled(workshop.each("wu-compare", _wu_features, recordings))
+    table = pooled(workshop.map_cached("wu-compare", _wu_features, recordings))
     x, train = table["features"].reshape(len(table["train"]), -1), table["train"]
     whole = ~np.isnan(x).any(axis=1)
     require_both(table["crackling"][train & whole], "training")

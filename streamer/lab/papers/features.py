@@ -52,7 +52,7 @@ def write_features(
     recordings: list[Recording], method: str, out: Path, workshop: Workshop
 ) -> tuple[int, int]:
     """Returns the number of rows, and of rows in which a failed fit left cells empty."""
-    done = workshop.each(f"features-{method}", partial(_rows, method), recordings)
+    done = workshop.map_cached(f"features-{method}", partial(_rows, method), recordings)
 
     header = ["file", "patient", "split", "start", "end", "crackling", *COLUMNS[method]]
     rows = (_cells(recording, row) for recording, arrays in done for row in arrays["rows"])

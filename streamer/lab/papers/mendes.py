@@ -39,7 +39,7 @@ class _Row(NamedTuple):
 
 
 def experiment(recordings: list[Recording], workshop: Workshop, breaths: int) -> list[Table]:
-    done = workshop.each(f"mendes-{breaths}", partial(_all_seven, breaths), recordings)
+    done = workshop.map_cached(f"mendes-{breaths}", partial(_all_seven, breaths), recordings)
     return rank_subsets(pooled(done), workshop.jobs)
 
 
@@ -120,7 +120,7 @@ def _predict(coefficients: Array, x: Array) -> Array:
 
 
 def fit_live(recordings: list[Recording], workshop: Workshop) -> Weights:
-    table = pooled(workshop.each("mendes-live", _live_pair, recordings))
+    table = pooled(workshop.map_cached("mendes-live", _live_pair, recordings))
     return {"line": _fit_logistic(table["features"], table["crackling"]).astype(np.float32)}
 
 

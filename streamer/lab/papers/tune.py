@@ -31,7 +31,7 @@ GRID = [PinhoSettings(*values) for values in product(*AXES.values())]
 def tune(recordings: list[Recording], workshop: Workshop, top: int = 10) -> list[Table]:
     """Ranks by F-score where single crackles are marked, as in the paper; otherwise by AUC over breaths."""
     marked = [recording for recording in recordings if recording.annotators]
-    done = workshop.each("tune", _try_all, marked or recordings)
+    done = workshop.map_cached("tune", _try_all, marked or recordings)
     if marked:
         totals = np.sum([arrays["matches"] for _, arrays in done], axis=0)
         names = ["sensitivity", "PPV", "F"]

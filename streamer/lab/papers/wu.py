@@ -32,9 +32,11 @@ Split = tuple[Array, Array]
 def experiment(recordings: list[Recording], workshop: Workshop) -> list[Table]:
     chosen = _choose(recordings)
     warm_up(Method())
-    halves = workshop.each("wu", _halves, chosen)
+    halves = workshop.map_cached("wu", _halves, chosen)
     table = pooled(halves)
-    tracked = pooled(workshop.each("tracked-wu", _tracked, [recording for recording, _ in halves]))
+    tracked = pooled(
+        workshop.map_cached("tracked-wu", _tracked, [recording for recording, _ in halves])
+    )
     diagnoses = [
         str(recording.diagnosis).lower()
         for recording, arrays in halves

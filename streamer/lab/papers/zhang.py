@@ -24,7 +24,7 @@ _UNDECIDED = 0.05  # a leaf votes 0 when its share of crackles is this close to 
 
 
 def experiment(recordings: list[Recording], workshop: Workshop) -> list[Table]:
-    table = pooled(workshop.each("zhang", _measure, recordings))
+    table = pooled(workshop.map_cached("zhang", _measure, recordings))
     x, y, train = table["features"], table["crackling"], table["train"]
     require_both(y[train], "training")
     require_both(y[~train], "test")
@@ -55,7 +55,7 @@ def experiment(recordings: list[Recording], workshop: Workshop) -> list[Table]:
 
 
 def fit_live(recordings: list[Recording], workshop: Workshop) -> Weights:
-    table = pooled(workshop.each("zhang", _measure, recordings))
+    table = pooled(workshop.map_cached("zhang", _measure, recordings))
     return _fit(table["features"], table["crackling"])
 
 

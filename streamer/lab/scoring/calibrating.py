@@ -11,7 +11,7 @@ from streamer.store.result import summarise
 from streamer.words.tables import Table
 
 _PEOPLE = (8, 15, 30)  # whose clear chests a calibration is given
-_LEAST_LEFT = 4  # people with a clear chest, on whom it is then judged
+_LEAST_LEFT = 4  # people with a clear chest, on whom it is then tested
 _DRAWS = 300
 _HEADER = [
     "device",
@@ -25,7 +25,7 @@ _HEADER = [
 
 
 def calibration_trials(groups: dict[str, list[Scored]]) -> Table:
-    """Each trial is given one clear recording of each of so many people, and is judged on the others."""
+    """Each trial is given one clear recording of each of so many people, and is tested on the others."""
     rows: list[list[object]] = []
     for name, scored in groups.items():
         chests = [

@@ -26,7 +26,7 @@ from streamer.store.result import Result, add_events, summarise
 from streamer.words.tables import Table
 
 Build = Callable[[Recording, int], Pipeline]  # for a recording, at a rate
-Alteration = Callable[[Rng, Array], tuple[Array, int]]  # also gives how many samples later it is
+Augmentation = Callable[[Rng, Array], tuple[Array, int]]  # also gives how many samples later it is
 
 COUNTS = (0, 5, 15, 30, 45, 60)
 MOST_RECORDINGS = 90  # for each of the two measures, evenly spread
@@ -64,7 +64,7 @@ def _later(rng: Rng, sound: Array) -> tuple[Array, int]:
 
 def _beneath(
     make: Callable[[Rng, int], Array], quietest_db: float, loudest_db: float
-) -> Alteration:
+) -> Augmentation:
     return lambda rng, x: (
         augmentations.mixed(x, make(rng, len(x)), rng.uniform(quietest_db, loudest_db)),
         0,
@@ -72,7 +72,7 @@ def _beneath(
 
 
 # Each recording draws its own amount of each, so that no figure rests on one setting.
-ALTERATIONS: dict[str, Alteration] = {
+AUGMENTATIONS: dict[str, Augmentation] = {
     "shifted": _later,
     "heard_again": lambda rng, x: (np.tile(x, 2), len(x)),
     "hiss": _beneath(
@@ -108,18 +108,18 @@ def measure(recordings: list[Recording], build: Build, workshop: Workshop) -> di
 
 
 def _changes_of_breaths(counts: Array) -> dict[str, float]:
-    plain, *altered = counts.T
+    plain, *augmented = counts.T
     return {
         f"change_{name}": float(2 * np.abs(plain - again).sum() / ((plain + again).sum() or np.nan))
-        for name, again in zip(ALTERATIONS, altered, strict=True)
+        for name, again in zip(AUGMENTATIONS, augmented, strict=True)
     }
 
 
 def _changes_of_sites(sites: list[Array]) -> dict[str, float]:
     shares, called = [], []
     for counts in sites:
-        plain, *altered = counts.T
-        for again in altered:
+        plain, *augmented = counts.T
+        for again in augmented:
             called.append(change(plain.tolist(), again.tolist()).clear)
             medians = np.median(plain), np.median(again)
             if np.mean(medians) >= _SITE_COUNT:
@@ -181,12 +181,12 @@ def _showers(build: Build, task: tuple[int, Recording]) -> Array:
 
 
 def _repeats(build: Build, task: tuple[int, Recording]) -> Array:
-    """A row for each crackling breath: its count as recorded, and after each alteration."""
+    """A row for each crackling breath: its count as recorded, and after each augmentation."""
     seed, recording = task
     rng = np.random.default_rng(seed)
     sound = np.nan_to_num(read_sound(recording.path))
     spans = np.array(_crackling_spans(recording))
-    copies = [(sound, 0), *(alter(rng, sound) for alter in ALTERATIONS.values())]
+    copies = [(sound, 0), *(augment(rng, sound) for augment in AUGMENTATIONS.values())]
     return np.transpose(
         [_counts(build, recording, copy, spans + late / RATE) for copy, late in copies]
     )

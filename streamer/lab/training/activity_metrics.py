@@ -25,12 +25,14 @@ def activity_table(corpus: Corpus, results: dict[Record, Result]) -> Table:
         for cause, label in (("cough", COUGH), ("speech", SPEECH))
     }
     shares["a healthy adult is said to cough"] = [
-        bool(summarise(results[own]).coughs) for own in corpus.of("healthy") if own in results
+        bool(summarise(results[record]).coughs)
+        for record in corpus.of("healthy")
+        if record in results
     ]
     shares["heart beats pass for breaths"] = [
-        (rates.get(own) or 0) >= _HEART_RATE for own in corpus.of("praecordial")
+        (rates.get(record) or 0) >= _HEART_RATE for record in corpus.of("praecordial")
     ]
     shares["both sides get a rate"] = [all(pair) for pair in pairs]
     shares["their rates differ"] = [max(a, b) > _SAME_RATE * min(a, b) for a, b in pairs if a and b]
-    rows = [[name, len(own), mean_of(own)] for name, own in shares.items()]
+    rows = [[name, len(hits), mean_of(hits)] for name, hits in shares.items()]
     return Table("What is heard", ["figure", "of", "share"], rows)

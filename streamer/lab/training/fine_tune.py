@@ -75,27 +75,28 @@ def fine_tune(
 
     folds = stratified_folds(examples)
     classifiers = [
-        fit_head([own for own in examples if folds[own.patient] != fold]) for fold in range(FOLDS)
+        fit_head([example for example in examples if folds[example.patient] != fold])
+        for fold in range(FOLDS)
     ]
     # A patient who gave no example is new to every one of them.
-    by_patient = {own.spot.patient: classifiers[folds.get(own.spot.patient, 0)] for own in before}
-    held_out = partial(_readings, by_patient)
-    after = _for_each_track("Cross-validating", held_out, [own.spot for own in before], workshop)
+    read = [reading.spot for reading in before]
+    by_patient = {spot.patient: classifiers[folds.get(spot.patient, 0)] for spot in read}
+    after = _for_each_track("Cross-validating", partial(_readings, by_patient), read, workshop)
     return FineTuning({"classifier": fit_head(examples)}, before, after)
 
 
 def stratified_folds(examples: Sequence[HeadExample]) -> dict[str, int]:
     """Each patient's fold. Those with crackles are dealt out first, so that each fold has its share."""
-    crackling = {own.patient for own in examples if own.crackles}
-    clear = {own.patient for own in examples if not own.crackles}
+    crackling = {example.patient for example in examples if example.crackles}
+    clear = {example.patient for example in examples if not example.crackles}
     groups = crackling - clear, crackling & clear, clear - crackling
     patients = [patient for group in groups for patient in sorted(group)]
     return {patient: n % FOLDS for n, patient in enumerate(patients)}
 
 
 def _check_enough(examples: Sequence[HeadExample]) -> None:
-    crackling = len({own.patient for own in examples if own.crackles})
-    clear = len({own.patient for own in examples if not own.crackles})
+    crackling = len({example.patient for example in examples if example.crackles})
+    clear = len({example.patient for example in examples if not example.crackles})
     if min(crackling, clear) < MIN_PATIENTS:
         raise InputError(
             f"Fine-tuning needs usable breaths of {MIN_PATIENTS} patients with crackles and of "

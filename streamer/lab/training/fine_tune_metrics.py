@@ -41,19 +41,20 @@ def comparison(before: Sequence[Reading], after: Sequence[Reading]) -> Table:
 
 
 def _metrics(readings: Sequence[Reading]) -> list[object]:
-    heard = [own for own in readings if own.crackling is not None]
-    labels = np.array([own.spot.crackles for own in heard])
+    heard = [reading for reading in readings if reading.crackling is not None]
+    labels = np.array([reading.spot.crackles for reading in heard])
     tables = statistics.tables_by_patient(
-        Pair(own.spot.patient, bool(own.spot.crackles), own.word == "likely") for own in readings
+        Pair(reading.spot.patient, bool(reading.spot.crackles), reading.word == "likely")
+        for reading in readings
     )
     measures = statistics.sensitivity, statistics.specificity, statistics.kappa
-    area = float(auc(labels, np.array([own.crackling for own in heard])))
+    area = float(auc(labels, np.array([reading.crackling for reading in heard])))
     return [area, *(interval(measure(tables)) for measure in measures)]
 
 
 def change_in_balanced_accuracy(before: Sequence[Reading], after: Sequence[Reading]) -> Change:
     """With a paired permutation test over patients. A bootstrap is too sure when only a few differ."""
-    in_class = Counter(own.spot.crackles for own in before)
+    in_class = Counter(reading.spot.crackles for reading in before)
     by_patient: dict[str, float] = defaultdict(float)
     for old, new in zip(before, after, strict=True):
         gain = int(_is_right(new)) - int(_is_right(old))

@@ -15,5 +15,5 @@ def models_of(fitted: dict[str, Weights]) -> Models:
 def digest_of(fitted: dict[str, Weights]) -> str:
     """Of those, and of the shipped ones that stand in."""
     others = [path for path in sorted(WEIGHTS_FOLDER.glob("*.npz")) if path.stem not in fitted]
-    arrays = [array.tobytes().hex() for own in fitted.values() for array in own.values()]
+    arrays = [array.tobytes().hex() for part in fitted.values() for array in part.values()]
     return digest(*others, *arrays)

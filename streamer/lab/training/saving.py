@@ -27,7 +27,7 @@ def save_as_one_file(path: Path, parts: dict[str, Weights], data: Iterable[Train
         sounds[dataset].add(sound)
     sets = [TrainingSet(name, len(patients[name]), len(sounds[name])) for name in patients]
     # A record of spliced phases has no file of its own.
-    files = [sound for own in sounds.values() for sound in own if sound.is_file()]
+    files = [sound for paths in sounds.values() for sound in paths if sound.is_file()]
     save_weights(path, parts, sets, set().union(*patients.values()), files)
 
 

@@ -110,7 +110,7 @@ def code_of_platt_examples() -> str:
 
 def stamped(name: str, weights: Weights, effort: float = 1) -> Weights:
     fits, augmentation = _BEHIND.get(name, ((), None))
-    shards = [own for whose, own in recipes.SHARDS.items() if whose.startswith(fits)]
+    shards = [shard for whose, shard in recipes.SHARDS.items() if whose.startswith(fits)]
     settings = repr((float(effort), shards, _values(augmentation)))
     recipe = digest(settings, *(recipe_of(fit, names=False) for fit in fits), *_lists(name))
     stamp = np.frombuffer(bytes.fromhex(recipe), np.uint8)
@@ -122,7 +122,7 @@ def _lists(name: str) -> list[str]:
     paths = (
         (FILE_LIST, SET_LIST, INTERRUPTION_LIST) if name in _OF_CONTACTS else (FILE_LIST, SET_LIST)
     )
-    unused = [own.name for own in known_sets().values() if own.content == "praecordial"]
+    unused = [dataset.name for dataset in known_sets().values() if dataset.content == "praecordial"]
     lines = (line for path in paths for line in path.read_text("utf-8").split())
     return [line for line in lines if name in _OF_CONTACTS or line.partition(",")[0] not in unused]
 

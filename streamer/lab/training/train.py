@@ -103,7 +103,7 @@ class Training:
     def student(self, left_out: Patients) -> Step[Weights]:
         """The teachers label windows that are new to them, in turn. So it learns their mean."""
         teachers = list(self.teachers(left_out).values())
-        shards = [step for own in self.classifier_shards("student") for step in own]
+        shards = [step for steps in self.classifier_shards("student") for step in steps]
         soft_targets = [
             Step(
                 "soft-targets",
@@ -134,7 +134,9 @@ class Training:
             Step(
                 "platt_inputs",
                 partial(
-                    _platt_inputs, [own for own in people if own.patient in fold], list(networks)
+                    _platt_inputs,
+                    [record for record in people if record.patient in fold],
+                    list(networks),
                 ),
                 (stamps.code_of_platt_examples(), shipped, sorted(fold)),
                 [[teacher], list(networks.values())],
@@ -189,14 +191,14 @@ def prepare(
 
 def _listing(folder: Path) -> list[tuple[str, int, int]]:
     stats = ((path, path.stat()) for path in files_in(folder.resolve()) if path.is_file())
-    return [(str(path), own.st_size, own.st_mtime_ns) for path, own in stats]
+    return [(str(path), stat.st_size, stat.st_mtime_ns) for path, stat in stats]
 
 
 def train(training: Training, parts: Sequence[str], workshop: Workshop) -> dict[str, Weights]:
     (fitted,) = training.weights(parts, [Patients()])
     if "papers" in parts:  # their methods work on short segments, which need sure labels
         patients = training.corpus.of("patients")
-        recordings = [own.recording for own in patients if not own.dataset.labels]
+        recordings = [record.recording for record in patients if not record.dataset.labels]
         fitted["mendes"] = mendes.fit_live(recordings, workshop)
         fitted["zhang"] = zhang.fit_live(recordings, workshop)
     return fitted
@@ -249,12 +251,13 @@ def _platt_inputs(
     models = models_of(dict(zip(names, fitted, strict=True)))._replace(
         classifier=teacher[0].predict
     )
-    return [platt_examples.example(own, models) for own in platt_examples.chests_among(records)]
+    chests = platt_examples.chests_among(records)
+    return [platt_examples.example(record, models) for record in chests]
 
 
 def _fit_platt(by_fold: list[list[PlattExample]]) -> Weights:
-    return fit_platt([example for own in by_fold for example in own])
+    return fit_platt([example for examples in by_fold for example in examples])
 
 
 def _without(shards: Iterable[list[Any]], patients: Patients) -> list[Any]:
-    return [example for own in shards for example in own if not example.patients & patients]
+    return [example for shard in shards for example in shard if not example.patients & patients]

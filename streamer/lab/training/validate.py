@@ -46,7 +46,7 @@ def cross_validate(
     """
     corpus = training.corpus
     folds = with_the_unlabelled(corpus, folds_of(corpus, by))
-    if any(all(own.patient in fold for own in corpus.labelled) for fold in folds):
+    if any(all(record.patient in fold for record in corpus.labelled) for fold in folds):
         raise InputError(f"There are too few {by} to leave one out.")
     fitted = training.weights(parts, folds)
     by_patient = {
@@ -56,24 +56,25 @@ def cross_validate(
     }
     records = corpus.of("patients", "healthy")
     others = corpus.of("unlabelled", "praecordial")
-    unseen = {own.recording.path: by_patient[own.patient] for own in [*records, *others]}
+    unseen = {record.recording.path: by_patient[record.patient] for record in [*records, *others]}
     build = partial(_pipeline, unseen)
 
     def kept(name: str, measure: Callable[..., Made], of: list[Record], *code: str) -> Made:
         settings = corpus.digest, by, [*map(digest_of, fitted)], code_of(*_SCORING, *code)
-        make = partial(measure, [own.recording for own in of], build, workshop)
+        make = partial(measure, [record.recording for record in of], build, workshop)
         return training.runner.results([Step(name, make, settings)])[0]
 
     scored, problems = kept("results", _results, records)
     workshop.problems += problems
-    heard = [(own, scored[n]) for n, own in enumerate(records) if n in scored]
+    heard = [(record, scored[n]) for n, record in enumerate(records) if n in scored]
     shown = tables(heard, by)
     if others:
         scored, _ = kept("unlabelled", _results, others)
-        heard += [(own, scored[n]) for n, own in enumerate(others) if n in scored]
-        shown.insert(0, activity_table(corpus, {own: result for own, (_, result, _) in heard}))
+        heard += [(record, scored[n]) for n, record in enumerate(others) if n in scored]
+        results = {record: result for record, (_, result, _) in heard}
+        shown.insert(0, activity_table(corpus, results))
     if by == "patients":  # these are slow, and say nothing of another hospital
-        labelled = [own for own in corpus.labelled if _has_breath_labels(own)]
+        labelled = [record for record in corpus.labelled if _has_breath_labels(record)]
         steady = kept("steadiness", steadiness.measure, labelled)
         shown.append(Table(STEADINESS, ["figure", "all"], list(steady.items())))
         shown += kept("walks", walks.measure, labelled, "streamer/findings/*.py")
@@ -90,7 +91,7 @@ def _results(
     """By their place in the list, and why any is missing."""
     places = {recording.path: n for n, recording in enumerate(recordings)}
     scored = score(recordings, build, workshop)
-    return {places[each[0].path]: each for each in scored}, workshop.problems
+    return {places[entry[0].path]: entry for entry in scored}, workshop.problems
 
 
 def tables(heard: Heard, by: str) -> list[Table]:
@@ -100,12 +101,12 @@ def tables(heard: Heard, by: str) -> list[Table]:
         sets[record.dataset.name].append((record, scored))
         if _has_breath_labels(record):
             devices[f"{record.dataset.name}, {record.recording.device}"].append(scored)
-    patients = [scored for own in devices.values() for scored in own]
+    patients = [scored for group in devices.values() for scored in group]
     return [
         *(
-            tabulate(f"{name}, with {by} left out", [scored for _, scored in own], 200)
-            for name, own in sets.items()
-            if _has_breath_labels(own[0][0])
+            tabulate(f"{name}, with {by} left out", [scored for _, scored in group], 200)
+            for name, group in sets.items()
+            if _has_breath_labels(group[0][0])
         ),
         *calibration_table(patients),
         calibration_trials(devices),
@@ -128,17 +129,19 @@ def _healthy(heard: Heard) -> Table:
         if record.per_minute:
             name = f"{record.dataset.name}, {recording.device}"
             groups[name].append((summarise(result), record.per_minute))
-    for name, own in sorted(groups.items()):
-        words = [summary.verdict for summary, _ in own]
-        right = [abs((s.per_minute or 0) / pace - 1) <= _RATE_TOLERANCE for s, pace in own]
+    for name, group in sorted(groups.items()):
+        words = [summary.verdict for summary, _ in group]
+        right = [abs((s.per_minute or 0) / pace - 1) <= _RATE_TOLERANCE for s, pace in group]
         shares = words.count("likely"), words.count("unlikely"), sum(right)
-        rows.append([name, len(own), *(share / len(own) for share in shares)])
+        rows.append([name, len(group), *(share / len(group) for share in shares)])
     header = ["place", "recordings", "likely", "unlikely", "rate right"]
     return Table("Healthy adults", header, rows)
 
 
 def _summaries(heard: Heard, crackles: bool) -> list[Summary]:
-    return [summarise(result) for own, (_, result, _) in heard if own.plainly_crackles is crackles]
+    return [
+        summarise(result) for record, (_, result, _) in heard if record.plainly_crackles is crackles
+    ]
 
 
 def _verdicts(sets: dict[str, Heard], by: str) -> Table:
@@ -146,9 +149,10 @@ def _verdicts(sets: dict[str, Heard], by: str) -> Table:
     for name, heard in sets.items():
         crackling, clear = (_summaries(heard, crackles) for crackles in (True, False))
         truth = np.repeat([True, False], (len(crackling), len(clear)))
-        auc = figures.auc(truth, np.array([own.crackling or 0 for own in crackling + clear]))
+        probabilities = np.array([summary.crackling or 0 for summary in crackling + clear])
+        auc = figures.auc(truth, probabilities)
         shares = [
-            figures.mean_of([own.verdict == word for own in group])
+            figures.mean_of([summary.verdict == word for summary in group])
             for group in (crackling, clear)
             for word in ("likely", "unlikely")
         ]
@@ -165,7 +169,9 @@ def _thresholds(sets: dict[str, Heard]) -> Table:
         for crackles, wrong in ((True, "unlikely"), (False, "likely")):
             if group := _summaries(heard, crackles):
                 columns[f"{name}, {'crackling' if crackles else 'clear'}: {wrong}"] = [
-                    figures.mean_of([own.verdict_by(Thresholds(at, at)) == wrong for own in group])
+                    figures.mean_of(
+                        [summary.verdict_by(Thresholds(at, at)) == wrong for summary in group]
+                    )
                     for at in _THRESHOLDS
                 ]
     rows = list(zip(_THRESHOLDS, *columns.values(), strict=True))

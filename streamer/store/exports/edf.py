@@ -42,12 +42,12 @@ def write_edf(
             break
     # A power of two, so that quiet sound keeps its detail and the header's 8 characters suffice.
     peak = max(float(np.abs(record).max()) for record in _records(sound, samples))
-    limit = 2.0 ** math.ceil(math.log2(max(peak, 2**-5)))
+    ceiling = 2.0 ** math.ceil(math.log2(max(peak, 2**-5)))
     records = chain(_records(sound, samples), repeat(np.zeros(samples, np.float32)))
     with replacing(path) as draft, draft.open("wb") as file:
-        file.write(_header(len(annotations), 1 / per_second, samples, limit, annotation_samples))
+        file.write(_header(len(annotations), 1 / per_second, samples, ceiling, annotation_samples))
         for annotation, record in zip(annotations, records, strict=False):
-            file.write(np.rint(record * (_FULL_SCALE / limit)).astype("<i2").tobytes())
+            file.write(np.rint(record * (_FULL_SCALE / ceiling)).astype("<i2").tobytes())
             file.write(annotation.ljust(2 * annotation_samples, b"\0"))
 
 
@@ -74,7 +74,7 @@ def _records(sound: AudioFile, samples: int) -> Iterator[Samples]:
 
 
 def _header(
-    records: int, seconds: float, samples: int, limit: float, annotation_samples: int
+    records: int, seconds: float, samples: int, ceiling: float, annotation_samples: int
 ) -> bytes:
     """The header names no patient and no date. From the labels on, a field comes once for each signal."""
     about = [(0, 8), ("X X X X", 80), ("Startdate X X X X", 80), ("01.01.85", 8), ("00.00.00", 8)]
@@ -83,8 +83,8 @@ def _header(
         ("Sound", "EDF Annotations", 16),
         ("", "", 80),  # transducer
         ("", "", 8),  # unit
-        (f"{-limit:.7g}", -1, 8),
-        (f"{limit:.7g}", 1, 8),
+        (f"{-ceiling:.7g}", -1, 8),
+        (f"{ceiling:.7g}", 1, 8),
         (-_FULL_SCALE, -32768, 8),
         (_FULL_SCALE, 32767, 8),
         ("", "", 80),  # filters

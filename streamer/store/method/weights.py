@@ -195,7 +195,9 @@ def _check_fit(path: Path, part: str, weights: "Weights") -> None:
 
     from dsp.stages.network import shipped
 
-    expected = {name: own for name, own in shipped(part).items() if not name.startswith("stamp")}
+    expected = {
+        name: array for name, array in shipped(part).items() if not name.startswith("stamp")
+    }
     for name in sorted(expected.keys() | weights.keys()):
         if name not in weights:
             fault = "is missing"

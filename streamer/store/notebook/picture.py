@@ -48,7 +48,7 @@ def svg(result: "Result", outline: Array | None) -> str:
 
 
 class _Picture:
-    """Each layer is an array with a value for each column of the whole recording."""
+    """Each thing that is drawn is an array with a value for each column of the whole recording."""
 
     def __init__(self, result: "Result", outline: Array | None) -> None:
         self.strips = strips_for(result.duration)
@@ -58,40 +58,40 @@ class _Picture:
         self._spots = result.spots if 1 < len(result.spots) <= _MOST_SPOTS else []
         is_detailed = result.duration <= DETAILED_SECONDS
         breaths = result.breaths if is_detailed else []
-        self._breath_starts = self._counts(own.start for own in breaths)
+        self._breath_starts = self._counts(breath.start for breath in breaths)
         self._inspiring = self._covered(
-            (own.start, own.inspiration_end) for own in breaths if own.inspiration_end
+            (breath.start, breath.inspiration_end) for breath in breaths if breath.inspiration_end
         )
-        spoiled = [(own.start, own.end) for own in result.breaths if not own.usable]
-        spoiled += [(own.start, own.end or result.duration) for own in result.quality]
+        spoiled = [(breath.start, breath.end) for breath in result.breaths if not breath.usable]
+        spoiled += [(stretch.start, stretch.end or result.duration) for stretch in result.quality]
         self._untrusted = self._covered(spoiled)
         counts = {
-            kind: self._counts(own.time for own in result.crackles if own.kind == kind)
+            kind: self._counts(crackle.time for crackle in result.crackles if crackle.kind == kind)
             for kind in ("fine", "coarse")
         }
-        most = 1 if is_detailed else max(1, *(own.max() for own in counts.values()))
-        self._heights = {kind: np.minimum(own / most, 1) for kind, own in counts.items()}
-        wheezing = self._covered((own.start, own.end) for own in result.wheezes)
-        wheezing |= self._counts(own.start for own in result.wheezes) > 0
+        most = 1 if is_detailed else max(1, *(count.max() for count in counts.values()))
+        self._heights = {kind: np.minimum(count / most, 1) for kind, count in counts.items()}
+        wheezing = self._covered((wheeze.start, wheeze.end) for wheeze in result.wheezes)
+        wheezing |= self._counts(wheeze.start for wheeze in result.wheezes) > 0
         self._heights["wheeze"] = wheezing / 2
         self._sought_wheezes = result.rules.seeks_wheezes
 
     def strip(self, number: int) -> Iterator[str]:
         first = number * STRIP_COLUMNS
-        own = slice(first, first + STRIP_COLUMNS)
-        yield _bands(self._inspiring[own], _PALE)
-        yield _bands(self._untrusted[own], "url(#hatch)")
-        yield _bars(self._breath_starts[own] > 0, _MARKS_BOTTOM, _MARKS_BOTTOM - _TOP, _LINE, 1)
+        columns = slice(first, first + STRIP_COLUMNS)
+        yield _bands(self._inspiring[columns], _PALE)
+        yield _bands(self._untrusted[columns], "url(#hatch)")
+        yield _bars(self._breath_starts[columns] > 0, _MARKS_BOTTOM, _MARKS_BOTTOM - _TOP, _LINE, 1)
         if self._outline is None:
             middle = _TOP + _WAVE_HEIGHT / 2
             yield _text(STRIP_COLUMNS / 2, middle, "The sound is not at hand.", "middle")
         else:
-            yield _wave(self._outline[:, own])
+            yield _wave(self._outline[:, columns])
         for row, (kind, colour) in enumerate(_ROWS.items(), 1):
             if kind != "wheeze" or self._sought_wheezes:
                 bottom = _TOP + _WAVE_HEIGHT + row * _ROW_HEIGHT - 2
                 yield _text(-8, bottom - 2, kind, "end")
-                yield _bars(self._heights[kind][own], bottom, _ROW_HEIGHT - 4, colour, 1.5)
+                yield _bars(self._heights[kind][columns], bottom, _ROW_HEIGHT - 4, colour, 1.5)
         yield from self._spot_labels(first)
         yield from self._axis(first)
 
@@ -104,7 +104,7 @@ class _Picture:
     def _axis(self, first: int) -> Iterator[str]:
         yield f'<path d="M0 {_MARKS_BOTTOM}H{STRIP_COLUMNS}" stroke="{_SOFT}"/>'
         seconds = self._duration / self.strips
-        step = next((own for own in _LABEL_STEPS if seconds / own <= _MOST_LABELS), seconds)
+        step = next((step for step in _LABEL_STEPS if seconds / step <= _MOST_LABELS), seconds)
         for time in np.arange(0, self._duration + 1e-6, step).tolist():
             if 0 <= (x := round(self._column(time)) - first) <= STRIP_COLUMNS:
                 label = f"{time:g} s" if self._duration <= DETAILED_SECONDS else clock(time)

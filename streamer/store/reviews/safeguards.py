@@ -75,8 +75,8 @@ def of_an_orphan(folder: Path, sounds: Iterable[Sound]) -> str:
         sound for sound in sounds if sound.path.is_file() and not review_paths(sound.path)
     )
     cure = "Put the recording back, or move these reviews out of the folder."
-    if own := next((sound for sound in unreviewed if _is_of(sound, folder)), None):
-        place = reviews_folder(own.path)
+    if owner := next((sound for sound in unreviewed if _is_of(sound, folder)), None):
+        place = reviews_folder(owner.path)
         cure = (
             f"Rename it {place.name}." if place.parent == folder.parent else f"Move it to {place}."
         )

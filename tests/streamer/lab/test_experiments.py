@@ -64,9 +64,9 @@ def test_the_workshop_resumes_from_its_cache_and_mends_a_spoiled_entry(labelled,
         return {"patient": np.array([int(recording.patient)])}
 
     workshop = Workshop(1, tmp_path / "cache")
-    first = workshop.each("patients", work, recordings)
+    first = workshop.map_cached("patients", work, recordings)
     next(tmp_path.rglob("output.pkl")).write_bytes(b"cut off")
-    assert workshop.each("patients", work, recordings) == first
+    assert workshop.map_cached("patients", work, recordings) == first
     assert len(worked_on) == len(recordings) + 1
     assert not caplog.text
 
@@ -74,7 +74,7 @@ def test_the_workshop_resumes_from_its_cache_and_mends_a_spoiled_entry(labelled,
 def test_a_cache_that_cannot_be_written_is_named(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match="Name another folder with --cache"):
-        Workshop(1, tmp_path / "file").each("nothing", dict, [])
+        Workshop(1, tmp_path / "file").map_cached("nothing", dict, [])
 
 
 def test_mendes_finds_the_one_telling_feature_among_127_subsets():

@@ -70,24 +70,26 @@ class Walker:
         self._interrupter = Interrupter(corpus)
         self._rooms = [*corpus.sounds("noises"), *corpus.speech[::40]]
         plain = [
-            own
-            for own in corpus.of("patients")
-            if not (own.is_weakly_labelled or activities.interruptions_in(own))
+            record
+            for record in corpus.of("patients")
+            if not (record.is_weakly_labelled or activities.interruptions_in(record))
         ]
         self._bumps = {
             patient: bumps
-            for patient, own in by_patient(plain[::3]).items()
-            if (bumps := [bump for record in own for bump in cut_bump(record.sound)])
+            for patient, records in by_patient(plain[::3]).items()
+            if (bumps := [bump for record in records for bump in cut_bump(record.sound)])
         }
         pools = {"healthy": corpus.of("healthy"), "unlabelled": corpus.of("unlabelled")}
-        pools["patients"] = [own for own in plain if not own.recording.poor_quality]
-        pools["poor"] = [own for own in plain if own.recording.poor_quality]
-        pools["interrupted"] = [own for own in corpus.records if activities.interruptions_in(own)]
-        pools["bare"] = [own for own in pools["patients"] if own.plainly_crackles]
+        pools["patients"] = [record for record in plain if not record.recording.poor_quality]
+        pools["poor"] = [record for record in plain if record.recording.poor_quality]
+        pools["interrupted"] = [
+            record for record in corpus.records if activities.interruptions_in(record)
+        ]
+        pools["bare"] = [record for record in pools["patients"] if record.plainly_crackles]
         self._pools = {
-            name: (own, sampling_probabilities(own, _MIN_ABNORMAL_SHARE))
-            for name, own in pools.items()
-            if own
+            name: (pool, sampling_probabilities(pool, _MIN_ABNORMAL_SHARE))
+            for name, pool in pools.items()
+            if pool
         }
 
     def walk(self, rng: Rng, is_bare: bool = False) -> ActivityExample:
@@ -130,7 +132,7 @@ class Walker:
             return []
         pool, weights = self._pools[source]
         first = pool[rng.choice(len(pool), p=weights)]
-        return [first, *(own for own in pool if own.patient == first.patient)]
+        return [first, *(record for record in pool if record.patient == first.patient)]
 
     def _contact(self, rng: Rng, source: str, record: Record | None, length: int) -> Contact:
         if source == "heart":

@@ -60,9 +60,10 @@ def make_shard(corpus: Corpus, seed: tuple[int, int], share: float = 1.0) -> lis
     interrupter = Interrupter(corpus)
     counts = {origin: max(1, round(share * count)) for origin, count in _CONTACTS.items()}
     rhythmic = [
-        own
-        for own in corpus.labelled
-        if own.dataset.labels not in ("spliced", "weak") and not activities.interruptions_in(own)
+        record
+        for record in corpus.labelled
+        if record.dataset.labels not in ("spliced", "weak")
+        and not activities.interruptions_in(record)
     ]
     audible = [person for person in corpus.of("healthy") if person.audible]
     drawn: dict[str, list[Record] | list[None]] = {
@@ -74,18 +75,18 @@ def make_shard(corpus: Corpus, seed: tuple[int, int], share: float = 1.0) -> lis
 
     examples = []
     for origin, records in drawn.items():
-        for record, own in zip(records, rng.spawn(len(records)), strict=True):
-            contact = _contact(own, corpus, origin, record)
-            if contact.cycles and own.random() < _INTERRUPTED:
-                interrupter.interrupt(own, contact)
-            frames = _augmented_frames(own, contact.sound)
+        for record, child_rng in zip(records, rng.spawn(len(records)), strict=True):
+            contact = _contact(child_rng, corpus, origin, record)
+            if contact.cycles and child_rng.random() < _INTERRUPTED:
+                interrupter.interrupt(child_rng, contact)
+            frames = _augmented_frames(child_rng, contact.sound)
             targets = frame_targets(contact, len(frames))
             examples.append(
                 BreathExample(origin, contact.patients, contact.whole_breaths, frames, targets)
             )
     pairs = aligned_pairs(corpus)
-    for own in rng.spawn(counts["pair"] if pairs else 0):
-        examples.append(_pair_example(own, pairs[own.integers(len(pairs))]))
+    for child_rng in rng.spawn(counts["pair"] if pairs else 0):
+        examples.append(_pair_example(child_rng, pairs[child_rng.integers(len(pairs))]))
     return examples
 
 

@@ -62,7 +62,8 @@ def head_examples(spots: list[JudgedSpot]) -> list[tuple[Reading, HeadExample | 
         if reading.crackling is None:
             return None
         breaths = [breath for breath in usable if is_in(breath, spot)]
-        mean = np.average([embeddings[own] for own in breaths], 0, [weight(own) for own in breaths])
+        weights = [weight(breath) for breath in breaths]
+        mean = np.average([embeddings[breath] for breath in breaths], axis=0, weights=weights)
         return HeadExample(spot.patient, bool(spot.crackles), reading.crackling, mean)
 
     readings = [reading_of(spot, result) for spot in spots]

@@ -54,8 +54,8 @@ def chests_among(records: list[Record]) -> list[Record]:
     chosen = []
     for dataset in dict.fromkeys(record.dataset for record in records):
         for crackles in (True, False):
-            own = [r for r in records if r.dataset == dataset and r.plainly_crackles is crackles]
-            chosen += own[:: len(own) // _MAX_RECORDINGS + 1]
+            alike = [r for r in records if r.dataset == dataset and r.plainly_crackles is crackles]
+            chosen += alike[:: len(alike) // _MAX_RECORDINGS + 1]
     return chosen
 
 

@@ -55,8 +55,10 @@ class Teacher(nn.Module):
         self.to(memory_format=torch.channels_last)
 
     def start_from(self, pretrained: dict[str, Tensor]) -> None:
-        own = self.state_dict()
-        self.load_state_dict(own | {name: pretrained[name] for name in own if "head" not in name})
+        state = self.state_dict()
+        self.load_state_dict(
+            state | {name: pretrained[name] for name in state if "head" not in name}
+        )
 
     def forward(self, spectrograms: Tensor) -> Tensor:
         x = functional.max_pool2d(self.bn1(self.conv1(spectrograms)), 3, 2, 1).relu_()

@@ -55,8 +55,10 @@ class Spectrograms(torch.nn.Module):
         levels = spectra[..., inverse.MIDDLE].mean(2, keepdim=True)
         weights = (levels - levels.mean(1, keepdim=True)).clamp(max=0).exp()
         mean = (weights * spectra).sum(1) / weights.sum(1)
-        below, own, above = (mean[:, self.bins + side * inverse.TONE_BINS] for side in (-1, 0, 1))
-        gain = self.standard[self.bins] - own.minimum(below.maximum(above) + inverse.MOST_PEAK)
+        below, centre, above = (
+            mean[:, self.bins + side * inverse.TONE_BINS] for side in (-1, 0, 1)
+        )
+        gain = self.standard[self.bins] - centre.minimum(below.maximum(above) + inverse.MOST_PEAK)
         gain = (gain - gain[:, inverse.MIDDLE].mean(1, keepdim=True)).clamp(max=inverse.MOST_LIFT)
         taps = fft.irfft(fft.rfft(gain @ self.to_cepstrum, 1024).exp())[:, : inverse.TAPS]
         return _odd_padded(_convolved(sound, taps), inverse.TAPS - 1, 0)
@@ -91,11 +93,12 @@ class Views:
             for _ in range(_STETHOSCOPES)
         ]
         taps = [
-            stethoscopes.taps_of(own.log_gain[:_LOW_BINS], own.linear_phase) for own in responses
+            stethoscopes.taps_of(response.log_gain[:_LOW_BINS], response.linear_phase)
+            for response in responses
         ]
         hiss_db = rng.uniform(*augmentation.hiss_db, len(responses))
         hiss_db[rng.random(len(responses)) > augmentation.hiss] = -np.inf
-        hiss = 10 ** (np.maximum(hiss_db, [own.hiss_db for own in responses]) / 20)
+        hiss = 10 ** (np.maximum(hiss_db, [response.hiss_db for response in responses]) / 20)
         self._taps = torch.tensor(np.array(taps), dtype=torch.float32, device=device)
         self._hiss = torch.tensor(hiss, dtype=torch.float32, device=device)
 

@@ -24,7 +24,7 @@ def fit_activity(examples: list[ActivityExample], effort: float, seed: int) -> W
     rng = np.random.default_rng(seed)
     torch.manual_seed(seed)
     net = CausalNet(STEP_FRAMES * FEATURES, ACTIVITY.dilations, ACTIVITY.dropout)
-    usual = [own for own in examples if not own.is_bare]
+    usual = [example for example in examples if not example.is_bare]
     for stage, steps, learning_rate in (
         (usual, ACTIVITY.steps, ACTIVITY.learning_rate),
         (examples, ACTIVITY.fine_tuning_steps, ACTIVITY.fine_tuning_learning_rate),
@@ -63,5 +63,5 @@ def _move_or_not(labels: Tensor) -> Tensor:
 def _partial_label_loss(logits: Tensor, labels: Tensor) -> Tensor:
     """Cross-entropy with partial labels: the log probability of any of the activities in a step's set."""
     allowed = labels[..., None] & _BITS > 0
-    each = logits.logsumexp(-1) - logits.masked_fill(~allowed, -1e4).logsumexp(-1)
-    return (each * (labels > 0)).mean()
+    losses = logits.logsumexp(-1) - logits.masked_fill(~allowed, -1e4).logsumexp(-1)
+    return (losses * (labels > 0)).mean()

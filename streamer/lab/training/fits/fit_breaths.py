@@ -38,9 +38,11 @@ def fit_breaths(examples: list[BreathExample], effort: float, seed: int) -> Weig
     rng = np.random.default_rng(seed)
     torch.manual_seed(seed)
     net = CausalNet(STEP_FRAMES * FEATURES, BREATHS.dilations, BREATHS.dropout)
-    pairs = [each for each in examples if each.origin == "pair"]
-    labelled = [each for each in examples if each.origin != "pair"]
-    probabilities = np.array([BREATHS.sampling_weights[each.origin] for each in labelled], float)
+    pairs = [example for example in examples if example.origin == "pair"]
+    labelled = [example for example in examples if example.origin != "pair"]
+    probabilities = np.array(
+        [BREATHS.sampling_weights[example.origin] for example in labelled], float
+    )
     probabilities /= probabilities.sum()
     steps = round(BREATHS.steps * effort)
     done = count()

@@ -61,11 +61,11 @@ def _fit_stage(
 
     def loss() -> Tensor:
         batch = [examples[n] for n in next(batches)]
-        spectrograms = views(_tensor([each.sound for each in batch], recipe.views))
+        spectrograms = views(_tensor([example.sound for example in batch], recipe.views))
         logits = _forward(teacher, _frequency_masked(spectrograms, recipe.frequency_masking))
-        crackles = _tensor([each.crackles for each in batch], recipe.views)
-        wheezes = _tensor([each.wheezes for each in batch], recipe.views)
-        columns = _tensor([each.wheeze_columns for each in batch], recipe.views)
+        crackles = _tensor([example.crackles for example in batch], recipe.views)
+        wheezes = _tensor([example.wheezes for example in batch], recipe.views)
+        columns = _tensor([example.wheeze_columns for example in batch], recipe.views)
         column_weights = torch.where(columns == 1, 3, 1)
         smoothed = _LABEL_SMOOTHING + (1 - 2 * _LABEL_SMOOTHING) * crackles
         return (
@@ -169,8 +169,8 @@ def _tensor(values: ArrayLike, times: int = 1) -> Tensor:
 
 def _by_length(examples: Sequence[ClassifierExample]) -> dict[int, list[int]]:
     groups = defaultdict(list)
-    for n, each in enumerate(examples):
-        groups[len(each.sound)].append(n)
+    for n, example in enumerate(examples):
+        groups[len(example.sound)].append(n)
     return groups
 
 
@@ -178,7 +178,7 @@ def _batches(
     rng: Rng, examples: list[ClassifierExample], recipe: ClassifierRecipe
 ) -> Iterator[list[int]]:
     """Each is of one length, and has the recipe's share of each kind of window."""
-    kinds = [(each.origin, each.label, each.dataset) for each in examples]
+    kinds = [(example.origin, example.label, example.dataset) for example in examples]
     counts, weights = Counter(kinds), defaultdict[tuple[str, str], float](float)
     for origin, label, dataset in counts:
         weights[origin, label] += dataset.weight if dataset else 1
@@ -193,7 +193,7 @@ def _batches(
         np.array(bucket) for bucket in _by_length(examples).values() if sampling[bucket].any()
     ]
     sums = [sampling[bucket].cumsum() for bucket in groups]
-    totals = np.array([own[-1] for own in sums])
+    totals = np.array([cumulative[-1] for cumulative in sums])
     while True:
         n = rng.choice(len(groups), p=totals / totals.sum())
         yield groups[n][sums[n].searchsorted(rng.random(recipe.batch_size) * totals[n])].tolist()

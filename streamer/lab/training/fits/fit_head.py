@@ -22,9 +22,11 @@ _EPSILON = 5e-4  # probabilities come rounded to three places
 
 def fit_head(examples: Sequence[HeadExample], recipe: HeadRecipe = HEAD) -> Weights:
     """All of the classifier's weights. The examples must be of both classes."""
-    labels = np.array([own.crackles for own in examples])
-    offsets = special.logit(np.clip([own.probability for own in examples], _EPSILON, 1 - _EPSILON))
-    embeddings = np.array([own.embedding for own in examples], float)
+    labels = np.array([example.crackles for example in examples])
+    offsets = special.logit(
+        np.clip([example.probability for example in examples], _EPSILON, 1 - _EPSILON)
+    )
+    embeddings = np.array([example.embedding for example in examples], float)
     sample_weights = _sample_weights(examples)
     centre = np.average(embeddings, 0, sample_weights)
     platt_slope = shipped("platt_scaling")["scale"][0]
@@ -34,7 +36,9 @@ def fit_head(examples: Sequence[HeadExample], recipe: HeadRecipe = HEAD) -> Weig
     fitted = _logistic_regression(features, offsets, labels, sample_weights, priors)
     weights, bias = fitted[:-1], fitted[-1] / platt_slope - centre @ fitted[:-1]
 
-    classifier = {name: own for name, own in shipped("classifier").items() if "stamp" not in name}
+    classifier = {
+        name: array for name, array in shipped("classifier").items() if "stamp" not in name
+    }
     head = classifier["head"].copy()
     head[:, CRACKLES_THROUGHOUT] += np.append(weights, bias)
     return classifier | {"head": head}
@@ -45,10 +49,13 @@ def _sample_weights(examples: Sequence[HeadExample]) -> Array:
 
     One patient's spots are much alike, so the weights add up to the number of patients.
     """
-    spots = Counter((own.patient, own.crackles) for own in examples)
+    spots = Counter((example.patient, example.crackles) for example in examples)
     in_class = Counter(crackles for _, crackles in spots)
-    patients = len({own.patient for own in examples})
-    shares = [1 / spots[own.patient, own.crackles] / in_class[own.crackles] for own in examples]
+    patients = len({example.patient for example in examples})
+    shares = [
+        1 / spots[example.patient, example.crackles] / in_class[example.crackles]
+        for example in examples
+    ]
     return patients / 2 * np.array(shares)
 
 

@@ -19,9 +19,10 @@ _L2_PENALTY = 1e-3  # towards no scaling, which keeps it finite with only a few 
 
 
 def fit_platt(examples: list[PlattExample]) -> Weights:
-    usable = [each for each in examples if each.runs and not each.dataset.labels]
+    usable = [example for example in examples if example.runs and not example.dataset.labels]
     rows = [
-        _breaths(each, share) for each, share in zip(usable, _sample_weights(usable), strict=True)
+        _breaths(example, share)
+        for example, share in zip(usable, _sample_weights(usable), strict=True)
     ]
     return {"scale": np.array(_platt(np.vstack([np.zeros((0, 3)), *rows])), np.float32)}
 
@@ -30,16 +31,18 @@ def _sample_weights(examples: list[PlattExample]) -> Array:
     """Crackling and clear chests weigh the same, and so do the hospitals with patients. Within a data
     set, a patient weighs as the square root of their recordings.
     """
-    recordings = Counter((each.patient, each.crackles) for each in examples)
-    weights = np.array([recordings[each.patient, each.crackles] ** -0.5 for each in examples])
+    recordings = Counter((example.patient, example.crackles) for example in examples)
+    weights = np.array(
+        [recordings[example.patient, example.crackles] ** -0.5 for example in examples]
+    )
     groups = defaultdict(list)
-    for n, each in enumerate(examples):
-        groups[each.dataset, each.crackles].append(n)
+    for n, example in enumerate(examples):
+        groups[example.dataset, example.crackles].append(n)
     patients = sum(dataset.content == "patients" for dataset, crackles in groups if not crackles)
-    for (dataset, _), own in groups.items():
+    for (dataset, _), group in groups.items():
         healthy = dataset.weight * patients * HEALTHY_SHARE / (1 - HEALTHY_SHARE)
-        weights[own] *= (healthy if dataset.content == "healthy" else 1) / weights[own].sum()
-    crackles = np.array([each.crackles for each in examples], bool)
+        weights[group] *= (healthy if dataset.content == "healthy" else 1) / weights[group].sum()
+    crackles = np.array([example.crackles for example in examples], bool)
     return weights / np.where(crackles, weights[crackles].sum(), weights[~crackles].sum()) / 2
 
 

@@ -73,7 +73,9 @@ def _share(
     """A data set's share of its kind of candidate."""
     if not dataset:
         return 1
-    return dataset.weight / sum(other.weight for own, other in pools if own == kind and other)
+    return dataset.weight / sum(
+        other.weight for other_kind, other in pools if other_kind == kind and other
+    )
 
 
 def _pools(
@@ -81,20 +83,22 @@ def _pools(
 ) -> dict[tuple[Kind, DataSet | None], tuple[Array, Array]]:
     """Features and targets, by kind and, for those in real breaths, by data set."""
     parts = defaultdict(list)
-    for each in examples:
+    for example in examples:
         targets = np.where(
-            each.kinds == Kind.IN_CRACKLING_BREATH, each.prominence, each.kinds == Kind.INJECTED
+            example.kinds == Kind.IN_CRACKLING_BREATH,
+            example.prominence,
+            example.kinds == Kind.INJECTED,
         )
         for kind in Kind:
-            if kind != Kind.UNKNOWN and (own := each.kinds == kind).any():
+            if kind != Kind.UNKNOWN and (of_kind := example.kinds == kind).any():
                 real = kind in (Kind.IN_CRACKLING_BREATH, Kind.IN_CLEAR_BREATH)
-                parts[kind, each.dataset if real else None].append(
-                    (each.features[own], targets[own])
+                parts[kind, example.dataset if real else None].append(
+                    (example.features[of_kind], targets[of_kind])
                 )
     return {
         key: (
-            np.concatenate([rows for rows, _ in own]),
-            np.concatenate([targets for _, targets in own]),
+            np.concatenate([rows for rows, _ in pieces]),
+            np.concatenate([targets for _, targets in pieces]),
         )
-        for key, own in parts.items()
+        for key, pieces in parts.items()
     }

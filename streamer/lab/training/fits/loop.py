@@ -32,7 +32,7 @@ def fit(
 def masked_cross_entropy(logits: Tensor, targets: Tensor, weights: Tensor | float = 1.0) -> Tensor:
     """Mean cross-entropy over the targets that are not NaN."""
     known = ~targets.isnan()
-    each = functional.binary_cross_entropy_with_logits(
+    losses = functional.binary_cross_entropy_with_logits(
         logits, targets.nan_to_num(), reduction="none"
     )
-    return (each * known * weights).sum() / known.sum().clamp(min=1)
+    return (losses * known * weights).sum() / known.sum().clamp(min=1)

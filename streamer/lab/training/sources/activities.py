@@ -21,7 +21,9 @@ from streamer.lab.training.sources.records import Record
 
 INTERRUPTION_LIST = Path(__file__).with_name("interruptions.csv")
 
-BREATHING, COUGH, SPEECH, HEART, NOISE, NOTHING, MOVE = (np.uint8(1 << own) for own in Activity)
+BREATHING, COUGH, SPEECH, HEART, NOISE, NOTHING, MOVE = (
+    np.uint8(1 << activity) for activity in Activity
+)
 QUIET = HEART | NOTHING
 LOUD = COUGH | SPEECH | NOISE
 ANY_CONTACT = BREATHING | QUIET | LOUD  # anything but a move

@@ -46,8 +46,8 @@ class Corpus:
         return dict(sets)
 
     def of(self, *contents: Content) -> list[Record]:
-        sets = (own for dataset, own in self.by_set.items() if dataset.content in contents)
-        return [record for own in sets for record in own]
+        sets = (records for dataset, records in self.by_set.items() if dataset.content in contents)
+        return [record for records in sets for record in records]
 
     def sounds(self, content: Content) -> list[Samples]:
         return [record.sound for record in self.of(content)]
@@ -60,27 +60,31 @@ class Corpus:
     @cached_property
     def clear(self) -> list[Record]:
         """Those of them that surely hold no crackle."""
-        return [own for own in self.labelled if not (own.crackles or own.dataset.labels)]
+        return [
+            record for record in self.labelled if not (record.crackles or record.dataset.labels)
+        ]
 
     @cached_property
     def clicks(self) -> dict[str, list[Array]]:
         """By patient. They are of chests that hold no crackle, and so of hands, cables and hearts."""
         clicks = {
-            patient: [click for each in own[:_CLICK_DONORS] for click in cut_clicks(each.sound)]
-            for patient, own in by_patient(self.clear).items()
+            patient: [
+                click for record in records[:_CLICK_DONORS] for click in cut_clicks(record.sound)
+            ]
+            for patient, records in by_patient(self.clear).items()
         }
-        return {patient: own for patient, own in clicks.items() if len(own) >= _MIN_CLICKS}
+        return {patient: cut for patient, cut in clicks.items() if len(cut) >= _MIN_CLICKS}
 
     @cached_property
     def digest(self) -> str:
         """Of the files and their labels. It is the same on any computer."""
         parts: list[str | Path] = [repr([len(words) for words in self.speech])]
         for record in self.records:
-            own = record.recording
-            cycles = np.round(own.cycles or [], 3).tolist()
-            labels = cycles, own.wheezing, own.whole_breaths, own.poor_quality
+            recording = record.recording
+            cycles = np.round(recording.cycles or [], 3).tolist()
+            labels = cycles, recording.wheezing, recording.whole_breaths, recording.poor_quality
             parts.append(repr((record.dataset, record.patient, labels)))
-            parts.append(own.path if own.path.is_file() else own.path.name)
+            parts.append(recording.path if recording.path.is_file() else recording.path.name)
         return digest(*parts)
 
 
@@ -97,10 +101,10 @@ def sampling_probabilities(pool: list[Record], abnormal: float = 0) -> Array:
 
     Recordings that crackle or wheeze get at least the share `abnormal` of each set.
     """
-    recordings = Counter((own.dataset, own.patient) for own in pool)
-    weights = np.array([recordings[own.dataset, own.patient] ** -0.5 for own in pool])
-    rare = np.array([own.crackles or bool(own.recording.wheezing) for own in pool])
-    names = np.array([own.dataset.name for own in pool])
+    recordings = Counter((record.dataset, record.patient) for record in pool)
+    weights = np.array([recordings[record.dataset, record.patient] ** -0.5 for record in pool])
+    rare = np.array([record.crackles or bool(record.recording.wheezing) for record in pool])
+    names = np.array([record.dataset.name for record in pool])
     for dataset in dict.fromkeys(dataset for dataset, _ in recordings):
         inside = names == dataset.name
         few = weights[inside & rare].sum()
@@ -162,22 +166,27 @@ def _records_in(folder: Path, dataset: DataSet, labelled: list[Recording]) -> li
 
     A test patient of this folder is left out, and so is a copy of any test recording.
     """
-    own = [recording for recording in labelled if recording.path.is_relative_to(folder)]
+    in_folder = [recording for recording in labelled if recording.path.is_relative_to(folder)]
     verdicts = find_verdicts(folder)
     if verdicts.spots and verdicts.problems:
         raise InputError(f"Some verdicts in {folder} can't be used. {verdicts.problems[0]}")
-    test_names = {each.path.stem for each in labelled if each.split == "test"} - {_SAVED_SOUND}
-    test_patients = verdicts.test_patients | verdicts_from_labels(own).test_patients
+    test_names = {recording.path.stem for recording in labelled if recording.split == "test"}
+    test_names.discard(_SAVED_SOUND)
+    test_patients = verdicts.test_patients | verdicts_from_labels(in_folder).test_patients
 
     def is_free(patient: str, sound: Path) -> bool:
         return patient_key(patient) not in test_patients and sound.stem not in test_names
 
-    with_cycles = {each.path: each for each in own if each.cycles}
+    with_cycles = {recording.path: recording for recording in in_folder if recording.cycles}
     spots = [
         spot
         for spot in without_test_patients(verdicts)
         if is_free(spot.patient, spot.track.file) and spot.track.file not in with_cycles
     ]
-    recordings = [each for each in with_cycles.values() if is_free(each.patient, each.path)]
+    recordings = [
+        recording
+        for recording in with_cycles.values()
+        if is_free(recording.patient, recording.path)
+    ]
     weak = replace(dataset, name=f"{dataset.name} (verdicts)", labels="weak")
     return [*patient_records(dataset, recordings), *weakly_labelled(weak, spots)]

@@ -27,10 +27,13 @@ _FADE = RATE // 20
 class Interrupter:
     def __init__(self, corpus: Corpus) -> None:
         self._corpus = corpus
-        found = [(own, activities.interruptions_in(own)) for own in corpus.records]
+        found = [(record, activities.interruptions_in(record)) for record in corpus.records]
         self._real = {
             label: [
-                (record, own) for record, listed in found for own in listed if own.label == label
+                (record, interruption)
+                for record, listed in found
+                for interruption in listed
+                if interruption.label == label
             ]
             for label in (COUGH, SPEECH)
         }
@@ -104,7 +107,7 @@ def _pause(rng: Rng, contact: Contact, at: int, length: int) -> None:
         0.3, 1
     )
     parts = sound[:at], still, sound[resume:]
-    faded = [own * signal.windows.tukey(len(own), _FADE / (len(own) + 1)) for own in parts]
+    faded = [part * signal.windows.tukey(len(part), _FADE / (len(part) + 1)) for part in parts]
     contact.sound = np.concatenate(faded) + offset
     contact.labels = np.r_[contact.labels[:at], np.full(length, NOTHING), contact.labels[resume:]]
 
@@ -113,5 +116,6 @@ def _pause(rng: Rng, contact: Contact, at: int, length: int) -> None:
         if end * RATE <= at or start * RATE >= resume:
             shift = 0 if end * RATE <= at else later
             cycles.append(Cycle(start + shift, end + shift, crackling))
-            ends += [contact.inspiration_ends[n] + shift] if contact.inspiration_ends else []
+            if contact.inspiration_ends:
+                ends.append(contact.inspiration_ends[n] + shift)
     contact.cycles, contact.inspiration_ends = cycles, ends or None

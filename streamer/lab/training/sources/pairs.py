@@ -22,10 +22,10 @@ class Pair(NamedTuple):
 
 def sides(corpus: Corpus) -> list[tuple[Record, Record]]:
     """Their names differ in one letter, as `H002_L1` and `H002_R1` do."""
-    named = {own.recording.path.stem: own for own in corpus.of("unlabelled")}
+    named = {record.recording.path.stem: record for record in corpus.of("unlabelled")}
     return [
-        (own, named[other])
-        for name, own in named.items()
+        (record, named[other])
+        for name, record in named.items()
         if (other := name.replace("_L", "_R")) != name and other in named
     ]
 

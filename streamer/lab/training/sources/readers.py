@@ -46,7 +46,10 @@ class DataFolder:
 
 
 def patient_records(dataset: DataSet, recordings: Iterable[Recording]) -> list[Record]:
-    return [Record(dataset, own, np.nan_to_num(read_sound(own.path))) for own in recordings]
+    return [
+        Record(dataset, recording, np.nan_to_num(read_sound(recording.path)))
+        for recording in recordings
+    ]
 
 
 def _patients(data: DataFolder, dataset: DataSet, names: Sequence[str]) -> list[Record]:

@@ -32,14 +32,17 @@ def without_test_patients(found: Verdicts) -> list[JudgedSpot]:
 def verdicts_from_labels(recordings: Iterable[Recording]) -> Verdicts:
     """Each recording is one spot. It has a verdict if its breath labels leave no doubt."""
     found = Verdicts()
-    for own in recordings:
-        if own.split == "test":
-            found.test_patients.add(patient_key(own.patient))
-        if own.cycles:
-            crackles = own.plainly_crackles
+    for recording in recordings:
+        if recording.split == "test":
+            found.test_patients.add(patient_key(recording.patient))
+        if recording.cycles:
+            crackles = recording.plainly_crackles
             said = {} if crackles is None else {"labels": Said(crackles, None, "sheet")}
-            track = Track(own.path, own.channel)
-            found.spots.append(JudgedSpot(track, own.path.name, said, own.patient, split=own.split))
+            track = Track(recording.path, recording.channel)
+            spot = JudgedSpot(
+                track, recording.path.name, said, recording.patient, split=recording.split
+            )
+            found.spots.append(spot)
     return found
 
 
