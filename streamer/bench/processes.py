@@ -17,6 +17,7 @@ from streamer.cohort.workers import cores
 from streamer.store.method import Method
 
 _COMMAND = [sys.executable, "-m", "streamer"]
+_READ_BYTES = 65536
 
 
 def _seconds(*arguments: str) -> float:
@@ -54,7 +55,7 @@ def _dashboard(method: Method, seconds: float, settings: dict[str, str]) -> dict
 
     def read() -> None:
         with contextlib.suppress(OSError):
-            while output := os.read(ours, 1 << 16):
+            while output := os.read(ours, _READ_BYTES):
                 for name in [name for name, sign in signs.items() if sign in output]:
                     figures.setdefault(name, time.perf_counter() - started)
                 if len(figures) >= len(signs):

@@ -28,7 +28,7 @@ def verdict_table(trials: Trials) -> Table:
         "as a 95% prediction interval."
     )
     if len(trials) > 1:
-        note += " Each person was judged by a calibration that was made without them."
+        note += " Each person was tested with a calibration that was made without them."
     header = ["recordings", "likely", "unsure", "unlikely", 'expect "likely" in 100']
     return Table("How your recordings read", header, rows, note)
 

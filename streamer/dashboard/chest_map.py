@@ -122,7 +122,9 @@ def _rows(sites: Sequence[Site], chosen: int, width: int, height: int) -> list[L
         else:
             row += text(" ") if below or beside > 9 else _blink(shot)
         row += fit(text(printable(name), style), name_width) + fit(_figures(shot), size)
-        lines.append(row + (text(" ") + marks(shot, beside, _STRIP_SECONDS) if beside > 9 else []))
+        if beside > 9:
+            row += text(" ") + marks(shot, beside, _STRIP_SECONDS)
+        lines.append(row)
         if below:
             lines.append(text("    ") + marks(shot, width - 4, _STRIP_SECONDS))
             spare = (height - 1) // len(sites) - 2

@@ -23,6 +23,7 @@ from streamer.words.text import quoted
 WRITE_SECONDS = 0.25
 BACKLOG_SECONDS = 120
 _JOURNAL_SECONDS = 5  # between writes, where no sound is saved
+_PATIENCE_SECONDS = 10  # with a disk that writes nothing
 _RESULT_SPEED = 2000  # seconds of a run whose result a slow computer writes in one
 
 
@@ -71,8 +72,8 @@ class Recorder:
         if before // interval < self._heard // interval:
             self._wake.set()
 
-    def close(self, duration: float, warnings: Iterable[str] = (), patience: float = 10) -> None:
-        """Cuts off any sound after `duration`. Gives up if the disk writes nothing for `patience` seconds."""
+    def close(self, duration: float, warnings: Iterable[str] = ()) -> None:
+        """Cuts off any sound after `duration`. Gives up if the disk writes nothing for a while."""
         self._header.duration = duration
         self._header.warnings += warnings
         self._queue_dropped()
@@ -81,7 +82,7 @@ class Recorder:
         written = -1
         while self._thread.is_alive() and written < self._written:
             written = self._written
-            self._thread.join(patience + duration / _RESULT_SPEED)
+            self._thread.join(_PATIENCE_SECONDS + duration / _RESULT_SPEED)
         self.closed = True
         if self._thread.is_alive():
             self.failed = True

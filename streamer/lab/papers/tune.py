@@ -26,9 +26,10 @@ AXES = {
     "factor": (1.6, 1.8, 2),
 }
 GRID = [PinhoSettings(*values) for values in product(*AXES.values())]
+_SHOWN = 10  # of the best settings
 
 
-def tune(recordings: list[Recording], workshop: Workshop, top: int = 10) -> list[Table]:
+def tune(recordings: list[Recording], workshop: Workshop) -> list[Table]:
     """Ranks by F-score where single crackles are marked, as in the paper; otherwise by AUC over breaths."""
     marked = [recording for recording in recordings if recording.annotators]
     done = workshop.map_cached("tune", _try_all, marked or recordings)
@@ -53,7 +54,7 @@ def tune(recordings: list[Recording], workshop: Workshop, top: int = 10) -> list
             *(f"{value:.3g}" if value < 100 else "1000" for value in vars(GRID[n]).values()),
             *values[n].tolist(),
         ]
-        for n in dict.fromkeys([*order[:top], paper])
+        for n in dict.fromkeys([*order[:_SHOWN], paper])
     ]
     best = " ".join(f"--set {name}={value:g}" for name, value in vars(GRID[order[0]]).items())
     note = f"These recordings chose the best, so try it on others: --detector pinho {best}"

@@ -133,11 +133,11 @@ def _mix_in(contact: Contact, heart: Contact, decibels: float) -> None:
     contact.patients |= heart.patients
 
 
-def faint_contact(rng: Rng, record: Record, length: int, lowest_db: float = -12) -> Contact:
+def faint_contact(rng: Rng, record: Record, length: int) -> Contact:
     """Its breathing is sunk into steady noise, and may be lost. It must not crackle or wheeze."""
     contact = contact_of(*_excerpt(rng, record, length))
     noise = augmentations.noise_floor(rng, contact.sound)
-    decibels = rng.uniform(lowest_db, 8)
+    decibels = rng.uniform(-12, 8)
     if rng.random() < 0.5:
         noise = augmentations.mixed(noise, synthetic.hiss(rng, len(noise)), rng.uniform(-15, 5))
     quiet, loud = np.quantile(_band_powers(contact.sound), (0.2, 0.85), axis=0)

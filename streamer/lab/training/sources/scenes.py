@@ -170,7 +170,7 @@ def spliced_scene(rng: Rng, phases: Record) -> Scene:
     return Scene(sound, "phases", frozenset([phases.patient]), cycles, ends)
 
 
-def simulated_scene(rng: Rng, corpus: Corpus, disturbed: bool = True) -> Scene:
+def simulated_scene(rng: Rng, corpus: Corpus) -> Scene:
     counts = rng.uniform(0, (rng.choice((12, 40)), 6))
     fine, coarse = np.where(rng.random(2) < 0.5, counts, 0)
     lungs = Lungs(fine, coarse, log_uniform(rng, 5, 70), rng.uniform(50, 130))
@@ -186,7 +186,7 @@ def simulated_scene(rng: Rng, corpus: Corpus, disturbed: bool = True) -> Scene:
         [time for breath in breaths for time, _ in breath.crackles],
         crackle_free=True,
     )
-    return disturb(rng, corpus, scene) if disturbed else scene
+    return disturb(rng, corpus, scene)
 
 
 def heart_scene(rng: Rng, corpus: Corpus) -> Scene:
