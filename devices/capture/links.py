@@ -25,6 +25,8 @@ USUAL_BAUD = 115_200
 _MOST_BYTES = 1 << 16
 _CONNECT_SECONDS = 3
 _READ_SECONDS = 0.05
+_BACKLOG_SECONDS = 120  # that the sender on a pipe or a socket may still deliver
+_PROBE_SECONDS = 2
 _FETCHERS = {  # programs that turn what is at an address into a pipe
     "http": "curl -sN '{address}'",
     "https": "curl -sN '{address}'",
@@ -35,6 +37,7 @@ _FETCHERS = {  # programs that turn what is at an address into a pipe
 class Link(Protocol):
     name: str
     is_device: bool  # it keeps its own pace, and is sought again when it goes
+    backlog_seconds: float  # of silence, after which its sound is no longer expected
 
     def open(self) -> None:
         """Raises OSError."""
@@ -94,6 +97,7 @@ class Pipe:
     """A thread of its own reads it, since on Windows a pipe can't be read with a time limit."""
 
     is_device = False
+    backlog_seconds: float = _BACKLOG_SECONDS
 
     def __init__(self, path: str) -> None:
         self.name = "standard input" if path == "-" else path
@@ -145,7 +149,12 @@ def _standard_input() -> int:
 
 
 class Socket:
+    """A silent peer is probed, not dropped: one that stalled keeps its backlog, and one that
+    restarted answers with a reset.
+    """
+
     is_device = True
+    backlog_seconds: float = _BACKLOG_SECONDS
 
     def __init__(self, address: str) -> None:
         self.name, parts = address, urlsplit(address)
@@ -160,6 +169,17 @@ class Socket:
     def open(self) -> None:
         self._socket = socket.create_connection(self._address, _CONNECT_SECONDS)
         self._socket.settimeout(_READ_SECONDS)
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        if sys.platform == "darwin":
+            first_probe = socket.TCP_KEEPALIVE
+        else:
+            first_probe = socket.TCP_KEEPIDLE
+        for option, value in (
+            (first_probe, _PROBE_SECONDS),
+            (socket.TCP_KEEPINTVL, _PROBE_SECONDS),
+            (socket.TCP_KEEPCNT, _BACKLOG_SECONDS // _PROBE_SECONDS),
+        ):
+            self._socket.setsockopt(socket.IPPROTO_TCP, option, value)
 
     def read(self) -> bytes | None:
         try:
@@ -173,6 +193,7 @@ class Socket:
 
 class Port:
     is_device = True
+    backlog_seconds: float = 10  # a board keeps little, and a port can go mute without an error
 
     def __init__(self, name: str, baud: int) -> None:
         self.name, self.baud = name, baud

@@ -22,8 +22,6 @@ _TICK_SECONDS, _RETRY_SECONDS = 0.1, 0.5
 _WAITING_SECONDS, _HINT_SECONDS = 1.5, 5  # for the first samples, before that is said
 _STALL_SECONDS = 0.8  # without samples, after those that came have run out
 _LONGEST_BURST_SECONDS = 2.0  # of sound, from a sender that gathers it and sends it at once
-_MUTE_SECONDS = 10  # then a device is opened anew: a peer that loses its power closes nothing
-_LONGEST_BACKLOG_SECONDS = 120  # that a pipe's sender may still deliver
 _COMMAND_HINT = "Some senders wait for a command or a button first, and the monitor sends nothing."
 
 
@@ -69,7 +67,7 @@ class Stream:
         self._heard = 0.0  # when the last sound had been dealt with
         self._ticked = 0.0
         self._due = 0.0  # when a paced block is to be given
-        self._patience: float = _MUTE_SECONDS  # with a device that is silent
+        self._patience = link.backlog_seconds  # with a silent device, before it is opened anew
         threading.Thread(target=self._run, name="stream", daemon=True).start()
         self._await_opening()
 
@@ -181,7 +179,7 @@ class Stream:
         # Only the newest burst says how long a pause may be, so an older lead is soon forgotten.
         lead = max(self._runs_out - now - max(now - self._heard, 0), 0)
         self._runs_out = now + min(lead + frames / self.rate, _LONGEST_BURST_SECONDS)
-        self._patience = _MUTE_SECONDS
+        self._patience = self._link.backlog_seconds
         if self._link.is_device and (pace := self._pace.add(frames, now)):
             is_a_backlog = pace > self.rate and self._timeline.is_holding
             if not is_a_backlog:
@@ -201,8 +199,7 @@ class Stream:
         self._set_trouble(f"{self.name} stopped delivering sound. Check the sender{again}.")
         sure = now - _LONGEST_BURST_SECONDS  # later sound may be on its way
         is_over = self.ring.sample_count + self._timeline.overdue(sure) > self._seconds * self.rate
-        longest = _MUTE_SECONDS if self._link.is_device else _LONGEST_BACKLOG_SECONDS
-        if is_over or silence > longest:
+        if is_over or silence > self._link.backlog_seconds:
             self._write(self._timeline.give_up(sure))
         self.ring.overdue = self._timeline.overdue(now)
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from devices.files.audio_file import AudioFile
 from devices.files.decoders.base import BLOCK_VALUES, Decoder
 from devices.limits import MOST_AT_ONCE, MOST_IN_A_FILE
+from devices.plain.encodings import full_scale
 from dsp.samples import Samples
 
 _JOIN_ADVICE = "If these are blocks of one sound, join them first with numpy.concatenate(blocks)."
@@ -65,11 +66,6 @@ class _ArrayDecoder:
             )
 
     def blocks(self) -> Iterator[Samples]:
-        dtype = self._sound.dtype
         size = BLOCK_VALUES // self.channels
-        full_scale = 1 if dtype.kind == "f" or dtype.itemsize > 4 else 2 ** (8 * dtype.itemsize - 1)
-        zero = full_scale if dtype.kind == "u" else 0
         for at in range(0, len(self._sound), size):
-            with np.errstate(over="ignore"):
-                block = self._sound[at : at + size].astype(np.float32)
-            yield (block - np.float32(zero)) / np.float32(full_scale)
+            yield full_scale(self._sound[at : at + size])

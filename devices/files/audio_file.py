@@ -16,7 +16,7 @@ from devices.files.decoders.ffmpeg import Ffmpeg, Tracks
 from devices.files.decoders.plain import Plain
 from devices.files.decoders.sndfile import Sndfile
 from devices.files.miscounts import can_tell_miscount, miscount
-from devices.plain.checks import UNSIGNED, check_order
+from devices.plain.checks import check_order
 from devices.plain.encodings import is_unsigned
 from devices.plain.layout import AS_IT_SAYS, Layout, Unreadable
 from dsp.samples import Samples
@@ -25,6 +25,7 @@ _LONGEST_CAUSE = 120  # characters: a library may quote the bytes that it choked
 _IF_PLAIN = (
     " If it holds plain samples, give their --rate, and their --encoding unless it is s16le."
 )
+_UNSIGNED = "holds unsigned samples, which make no sense as signed ones. Add: --encoding u16le"
 _IF_A_STREAM = " For a pipe or a port, use: cracklescope listen --stream"
 
 
@@ -103,7 +104,7 @@ class AudioFile:
             try:
                 for block in decoder.blocks():
                     if not count and check_sign and is_unsigned(block[:4096]):
-                        raise Unreadable(UNSIGNED.format("u16le"))
+                        raise Unreadable(_UNSIGNED)
                     if not count and self.checks_order:
                         check_order(block)
                     if check_channels and can_tell_miscount(block):

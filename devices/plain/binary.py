@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from devices.plain.checks import MARKERS
 from devices.plain.encodings import NOISE, WIDTHS, WINDOW, decoded, first_whole_sample, steps
 from devices.plain.layout import Unreadable
+from devices.plain.markers import CUT_THEM_OUT
 from devices.plain.signs import Piece, Sign
 from dsp.samples import Samples
 
@@ -72,7 +72,7 @@ class Binary:
         if len(intervals) == 5 and np.ptp(intervals) < WINDOW:
             raise Unreadable(
                 f"falls out of step about every {round(intervals.mean()) * self._frame} bytes, so "
-                f"it seems to have a packet marker among its samples. {MARKERS}"
+                f"it seems to have a packet marker among its samples. {CUT_THEM_OUT}"
             )
         self._warn(_SLIPPED)
 

@@ -87,7 +87,9 @@ def times_in(table: Array, headings: list[str]) -> list[Times]:
             exact = units[0] / step
             rate = next((own for own in _USUAL_RATES if abs(exact / own - 1) < 0.002), round(exact))
             step = units[0] / max(rate, 1)
-        found.append(Times(column, step, max(8 * step, 3 * usual.max()), rate))
+        is_exact = np.ptp(usual) < 0.02 * step  # times that were read off a clock have jitter
+        slack = 1.5 * step if is_exact else max(8 * step, 3 * usual.max())
+        found.append(Times(column, step, slack, rate))
     return found
 
 

@@ -3,9 +3,9 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-BINARY = ("s16le", "u8", "u16le", "s16be", "s24le", "s32le", "f32le")
+_INTEGERS = ("s16le", "s16be", "u16le", "u16be", "u8", "s8", "s24le", "s32le", "s32be")
 TEXT = "text"
-ENCODINGS = (*BINARY, TEXT)
+ENCODINGS = (*_INTEGERS, "f32le", "f32be", "f64le", TEXT)
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ import numpy as np
 
 from devices.plain.checks import check_order
 from devices.plain.columns import Times, cells, check_channels, number, separator_of, times_in
+from devices.plain.encodings import is_unsigned
 from devices.plain.layout import Layout, Noise, Unreadable
 from devices.plain.signs import RESTARTED, Piece, Sign, gap
 
@@ -172,6 +173,11 @@ class Printed:
             raise Unreadable(
                 f"has {values.shape[1]} number(s) to a line, so not {self.channels} channels. "
                 "Print one line for each frame, with a number for each channel."
+            )
+        if values.min() >= 0 and is_unsigned(values / 2**15 - 1):
+            raise Unreadable(
+                "has negative samples that were printed as unsigned, as 65535 for -1. Print them as "
+                "signed numbers, or take 65536 from each that is over 32767."
             )
         # The level meter wants a full scale, and the analysis needs none.
         self._middle = float(np.median(values))

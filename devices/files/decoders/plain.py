@@ -5,7 +5,7 @@ from typing import BinaryIO
 
 from devices.files.decoders.base import Window
 from devices.files.decoders.wav_header import read_layout
-from devices.plain.checks import OPENING_BYTES, best_fit
+from devices.plain.checks import OPENING_BYTES, best_reading
 from devices.plain.framing import WAV_START
 from devices.plain.layout import Layout
 from devices.plain.printed import looks_printed
@@ -42,9 +42,8 @@ def is_plain(file: BinaryIO, given: Layout) -> bool:
     if given.encoding or looks_printed(opening):
         return True
     # MP3 and AAC have no sure mark, but their bytes are noise in any encoding.
-    return (
-        len(opening) >= OPENING_BYTES
-        and best_fit(opening[-OPENING_BYTES:], given.channels or 1)[0] < 0.3
+    return len(opening) >= OPENING_BYTES and bool(
+        best_reading(opening[-OPENING_BYTES:], [given.channels or 1], most_bits=8, roughest=0.3)
     )
 
 

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 import soundfile
 
+from devices.capture.links import Pipe, Socket
 from devices.capture.stream import Stream
 from devices.plain.layout import Layout
 
@@ -76,7 +77,7 @@ def deliveries(form, channels, faults, rng):
 class Simulated:
     """A link, and the clock by which it delivers."""
 
-    name, is_device = "the board", True
+    name, is_device, backlog_seconds = "the board", True, 10
 
     def __init__(self, sent, rng):
         self.now, self.opened = 0.0, []
@@ -170,6 +171,13 @@ def test_a_backlog_after_a_stall_leaves_no_gap(seconds):
     assert lost_seconds(frames) == 0
 
 
+def test_a_socket_that_stays_connected_keeps_a_long_backlog(monkeypatch):
+    monkeypatch.setattr(Simulated, "backlog_seconds", Socket.backlog_seconds)
+    frames, _, link = heard("raw", 2, [Fault(7, 25, kept=25)])
+    assert_in_place(frames)
+    assert (lost_seconds(frames), link.opened) == (0, [0])
+
+
 def test_a_backlog_that_comes_slowly_leaves_no_gap():
     sent = deliveries("raw", 1, [], np.random.default_rng(0))
     slow = [(max(time, 15 + (time - 7) / 2) if time > 7 else time, data) for time, data in sent]
@@ -232,7 +240,7 @@ def test_a_loss_keeps_its_length_while_a_paced_pipe_is_still_behind():
     sent = deliveries("raw", 1, [Fault(7, 6)], rng)
     early = b"".join(data for time, data in sent if time < 2)
     link = Simulated([(2, early), *(own for own in sent if own[0] >= 2)], rng)
-    link.is_device = False
+    link.is_device, link.backlog_seconds = False, Pipe.backlog_seconds
     stream = Stream(link, Layout(RATE), print, paced=True, clock=link)
     stream.start(print)
     assert_in_place(drained(stream, link))

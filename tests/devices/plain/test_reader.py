@@ -190,6 +190,15 @@ def test_a_row_without_its_number_keeps_its_place(blank, at):
     assert ["missing sample" in own for own in reader.warnings] == [True]
 
 
+@pytest.mark.parametrize("count", [1, 3])
+def test_exact_times_show_even_a_few_rows_that_were_dropped(count):
+    rows = [f"{n / 4000:.5f},{value}" for n, value in enumerate(LONG)]
+    del rows[5000 : 5000 + count]
+    sound = LONG.astype(float)
+    sound[5000 : 5000 + count] = np.nan
+    assert_same_shape(read(lines(rows))[0], sound)
+
+
 @pytest.mark.parametrize("blank", ["", ",", "{time},"])
 def test_times_say_whether_a_blank_row_stands_for_a_sample(blank):
     rows = [f"{n / 4000},{own}" for n, own in enumerate(LONG)]
@@ -220,6 +229,7 @@ def swapped(samples):
 
 S16, FLOATS = LONG.astype("<i2"), (LONG / 2**15).astype("<f4")
 U8 = (LONG // 256 + 128).astype("u1")
+BREATH = chest(1, 8000).astype(float) * 0.7 / np.abs(chest(1, 8000)).max()
 REFUSED = {
     "decimal comma": (lines(f"1,{own}" for own in COUNTS), {}, "--channels 1.*--channels 2"),
     "thousands": (lines(f"{own:,}" for own in COUNTS - 1050), {}, "thousands"),
@@ -234,6 +244,7 @@ REFUSED = {
         {},
         "semicolons",
     ),
+    "signed printed as unsigned": (lines(LONG % 2**16), {}, "65535 for -1"),
     "hexadecimal": (lines(map(hex, COUNTS)), {}, "decimal digits"),
     "floats": (FLOATS.tobytes(), {}, "f32le"),
     "floats after silence": (bytes(20000) + FLOATS.tobytes(), {}, "f32le"),
@@ -245,7 +256,8 @@ REFUSED = {
         {"encoding": "f32le"},
         "s32le",
     ),
-    "doubles": ((LONG / 30001).tobytes(), {}, "no other --encoding"),
+    "doubles": ((LONG / 30001).tobytes(), {}, "f64le"),
+    "random bytes": (np.random.default_rng(0).bytes(9000), {}, "no other --encoding"),
     "four channels": (np.c_[S16, -S16, S16[::-1], -S16[::-1]].tobytes(), {}, "--channels 4"),
     "marker": (packets(S16, 256, lambda n: b"\xa5\x5a"), {}, "marker"),
     "long packets": (packets(S16, 2048, lambda n: b"\xff\x7f"), {}, "marker"),
@@ -260,6 +272,14 @@ REFUSED = {
         {"encoding": "f32le"},
         "marker",
     ),
+    "counter of a byte": (packets(S16, 64, lambda n: bytes([n])), {}, "marker"),
+    "counter of two bytes": (packets(S16, 120, lambda n: n.to_bytes(2, "little")), {}, "counter"),
+    "counter among bytes": (packets(U8, 100, lambda n: bytes([n])), {"encoding": "u8"}, "counter"),
+    "uneven packets": (
+        b"\xa5\x5a".join(part.tobytes() for part in pieces(S16, [40, 600, 170, 333, 90])),
+        {},
+        "a5 5a",
+    ),
     "swapped": (swapped(COUNTS.astype("<u2")), {"encoding": "u16le"}, "wrong order"),
     "swapped from the second": (swapped(S16)[2:], {}, "wrong order.*at sample 1"),
     "swapped lines": (lines(COUNTS.reshape(-1, 2)[:, ::-1].ravel()), {}, "wrong order"),
@@ -272,6 +292,39 @@ def test_what_would_be_misread_is_refused_with_its_cause(name):
     data, given, words = REFUSED[name]
     with pytest.raises(Unreadable, match=words):
         read(data, rate=4000, **given)
+
+
+@pytest.mark.parametrize("divisor", [1, 16])
+@pytest.mark.parametrize(
+    ("encoding", "kind", "full", "rest"),
+    [
+        ("s16be", ">i2", 2**15, 0),
+        ("u16le", "<u2", 2**15, 2**15),
+        ("u16be", ">u2", 2**15, 2**15),
+        ("s8", "i1", 2**7, 0),
+        ("u8", "u1", 2**7, 2**7),
+        ("s32le", "<i4", 2**31, 0),
+        ("s32be", ">i4", 2**31, 0),
+        ("f32be", ">f4", 1, 0),
+        ("f64le", "<f8", 1, 0),
+    ],
+)
+def test_the_encoding_that_is_named_gives_the_sound(encoding, kind, full, rest, divisor):
+    sound = BREATH / (divisor if full != 2**7 else 1)
+    data = (sound * full + rest).astype(kind).tobytes()
+    with pytest.raises(Unreadable, match=f"Add: --encoding {encoding}$"):
+        read(data, rate=8000)
+    frames, reader = read(data, rate=8000, encoding=encoding)
+    assert frames[:, 0] == pytest.approx(sound, abs=1.01 / min(full, 2**20) if full > 1 else 1e-6)
+    assert reader.warnings == []
+
+
+@pytest.mark.parametrize("hiss", [0, 3, 100])
+@pytest.mark.parametrize("hertz", [50, 333, 440])
+def test_a_hum_is_no_marker_or_counter(hertz, hiss):
+    hum = 16000 * np.sin(2 * np.pi * hertz * np.arange(9000) / 8000)
+    samples = np.random.default_rng(0).normal(hum, hiss).astype("<i2")
+    assert np.array_equal(read(samples.tobytes(), rate=8000)[0][:, 0] * 2**15, samples)
 
 
 @pytest.mark.parametrize("period", [37, 256])
