@@ -110,4 +110,9 @@ def first_whole_sample(data: Bytes, encoding: str, channels: int) -> int:
     """How many bytes come before the first whole sample. If in doubt, none."""
     width = WIDTHS[encoding]
     bits = [width * bits_per_byte(data[skip:], encoding, channels) for skip in range(width)]
-    return int(np.argmin(bits)) if min(bits) < bits[0] - _OUT_OF_STEP_BITS else 0
+    skip = int(np.argmin(bits))
+    if bits[skip] > bits[0] - _OUT_OF_STEP_BITS:
+        return 0
+    # Sound that clips packs better a byte later too, since its limits then lie close together.
+    clips = np.abs(decoded(data, encoding, channels)) > 0.9999
+    return 0 if width == 2 and clips.mean() > 0.5 else skip

@@ -12,7 +12,7 @@ CUT_THEM_OUT = (
 )
 _PACKET_BYTES = range(16, 4200)
 _FEWEST_MARKERS = 6  # by which two bytes are told from chance
-_FEWEST_PACKETS, _MOST_PACKETS = 12, 24  # by which one byte is
+_FEWEST_PACKETS, _MOST_PACKETS = 12, 24  # by which one byte is, or uneven packets are
 _OF_LIMITS = b"\x00\x7f\x80\xff"  # the bytes of zero and of full scale
 _NEAR = 3  # bytes that differ by no more are alike
 
@@ -37,14 +37,15 @@ def _recurring_pair(data: Array, width: int, channels: int) -> str | None:
         usual = int(np.median(intervals))
         # A row for each place: the pair, and those at its place in the four frames before it.
         lead_ups = pairs.take(places[:, None] - frame * np.arange(5), mode="wrap")
-        if usual < _PACKET_BYTES.start or len(np.unique(lead_ups, axis=0)) < _FEWEST_MARKERS:
+        _, repeats = np.unique(lead_ups[:, 1], return_counts=True)
+        if usual < _PACKET_BYTES.start or repeats.max() > 0.4 * len(places):
             continue  # as in silence, or in a tone
         is_even = intervals[np.abs(intervals - usual) <= 2 * width].sum() > 0.7 * len(data)
         steps = np.abs(np.diff(lead_ups).view(np.int16).astype(int))
         leaps = np.mean(steps[:, 0] > 3 * steps[:, 1:].max(axis=1) + 256) > 0.7
         # Sound leaps too: to where it clips or drops out, and in single bytes of other widths.
         may_be_sound = marker[0] in _OF_LIMITS or width != 2 or np.ptp(places) < len(data) / 2
-        if is_even or (leaps and not may_be_sound):
+        if is_even or (leaps and len(places) >= _FEWEST_PACKETS and not may_be_sound):
             return f"the bytes {marker.hex(' ')} come back about every {usual} bytes"
     return None
 

@@ -345,6 +345,14 @@ def test_a_lost_byte_is_found_however_quiet_the_sound(divisor):
     assert ["lost a byte" in own for own in reader.warnings] == [True]
 
 
+def test_sound_that_clips_from_end_to_end_has_lost_no_byte():
+    sound = np.clip(LONG + 300_000 * np.sin(np.arange(len(LONG)) / 12), -(2**15), 2**15 - 1)
+    samples = np.r_[LONG, sound].astype("<i2")
+    frames, reader = read(samples.tobytes(), rate=4000)
+    assert np.array_equal(frames[:, 0] * 2**15, samples)
+    assert reader.warnings == []
+
+
 def test_eight_bits_in_the_upper_byte_are_not_out_of_step():
     sound = LONG // 256 * 256
     assert np.array_equal(read(sound.astype("<i2").tobytes(), rate=4000)[0][:, 0] * 2**15, sound)
