@@ -204,20 +204,20 @@ class Stream:
         self.ring.overdue = self._timeline.overdue(now)
 
     def _write(self, placed: Iterable[Placed]) -> None:
-        for own in placed:
-            if isinstance(own, Sign):
-                self._in_order = own is Sign.FRAME_START
+        for piece in placed:
+            if isinstance(piece, Sign):
+                self._in_order = piece is Sign.FRAME_START
                 continue
             self.ring.overdue = 0
-            if isinstance(own, int):
-                self.ring.skip(own)
+            if isinstance(piece, int):
+                self.ring.skip(piece)
             elif self._in_order or self._any_order or self.ring.channels == 1:
                 self._set_trouble(None)
-                self._write_sound(own)
+                self._write_sound(piece)
             else:
                 self._warn(f"{ORDER_LOST} For now, start the monitor again, and then the sender.")
                 self.trouble = f"{self.name} lost the order of its channels. Start again."
-                self.ring.skip(len(own))
+                self.ring.skip(len(piece))
 
     def _write_sound(self, frames: Samples) -> None:
         began = self._clock.monotonic()

@@ -81,13 +81,13 @@ class Binary:
         data = self._before + self._bytes[: count * self._frame]
         if len(data) < 2 * self._frame:
             return None
-        own, shifted = (
-            np.convolve(steps(decoded(each, self._encoding, self._channels)), np.ones(WINDOW))
-            for each in (data, data[1:] + data[-2:-1])
+        as_read, shifted = (
+            np.convolve(steps(decoded(reading, self._encoding, self._channels)), np.ones(WINDOW))
+            for reading in (data, data[1:] + data[-2:-1])
         )
         limit = np.minimum(NOISE * WINDOW, 16 * shifted) if self._width == 2 else NOISE * WINDOW
         first = max(len(self._before) // self._frame - 1, 0)
-        doubtful = np.flatnonzero((own > limit)[first : 1 - WINDOW])
+        doubtful = np.flatnonzero((as_read > limit)[first : 1 - WINDOW])
         return int(doubtful[0]) if len(doubtful) else None
 
     def _give(self, frames: Samples) -> list[Piece]:

@@ -54,11 +54,11 @@ def separator_of(lines: list[str], channels: int | None) -> str:
     if channels == 2 or not with_comma or not all(map(_DECIMAL_COMMA.fullmatch, with_comma)):
         return ","
     firsts, seconds = zip(*(line.split(",") for line in with_comma), strict=True)
-    if len(with_comma) < len(lines) and all(len(own) == 3 for own in seconds):
+    if len(with_comma) < len(lines) and all(len(digits) == 3 for digits in seconds):
         raise Unreadable(f"has numbers such as {with_comma[0]}. Save it without thousands marks.")
     # Decimals often begin with 0, as in 1,05. Whole numbers do so only if all are padded.
-    if any(re.match(r"0\d", own) for own in firsts + seconds):
-        return "," if any(re.match(r"0\d", own) for own in firsts) else " "
+    if any(re.match(r"0\d", digits) for digits in firsts + seconds):
+        return "," if any(re.match(r"0\d", digits) for digits in firsts) else " "
     if min(len(set(firsts)), len(set(seconds))) > 10:  # so decimals would have shown their 0
         return ","
     if not channels:
@@ -80,12 +80,15 @@ def times_in(table: Array, headings: list[str]) -> list[Times]:
         words = "".join(headings[column : column + 1]).lower().replace("_", " ")
         named = [unit for name, unit in _UNITS.items() if re.search(name, words)]
         likely = [
-            own for own in _UNITS.values() if _LIKELY_RATES[0] < own / step < _LIKELY_RATES[1]
+            unit for unit in _UNITS.values() if _LIKELY_RATES[0] < unit / step < _LIKELY_RATES[1]
         ]
         rate = None
         if units := named or likely:
             exact = units[0] / step
-            rate = next((own for own in _USUAL_RATES if abs(exact / own - 1) < 0.002), round(exact))
+            rate = next(
+                (usual_rate for usual_rate in _USUAL_RATES if abs(exact / usual_rate - 1) < 0.002),
+                round(exact),
+            )
             step = units[0] / max(rate, 1)
         is_exact = np.ptp(usual) < 0.02 * step  # times that were read off a clock have jitter
         slack = 1.5 * step if is_exact else max(8 * step, 3 * usual.max())

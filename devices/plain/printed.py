@@ -149,8 +149,8 @@ class Printed:
         return lines[numbered[0] :]
 
     def _has_odd_number(self, line: str) -> bool:
-        own = [] if _WORD.search(line) or _GARBAGE.search(line) else cells(line, self._separator)
-        return any(re.search(r"\d", cell) and math.isnan(number(cell)) for cell in own)
+        fields = [] if _WORD.search(line) or _GARBAGE.search(line) else cells(line, self._separator)
+        return any(re.search(r"\d", cell) and math.isnan(number(cell)) for cell in fields)
 
     def _find_columns(self, lines: list[str], heading: str) -> None:
         rows = [list(map(number, cells(line, self._separator))) for line in lines]
@@ -198,7 +198,7 @@ class Printed:
     def _before(self, row: list[float]) -> list[Piece]:
         """What lies between the last row and this one. Times say that, or else the unread lines."""
         unread, self._unread = self._unread, []
-        words = [own for own in unread if _WORD.search(own) and not _NO_VALUE.fullmatch(own)]
+        words = [line for line in unread if _WORD.search(line) and not _NO_VALUE.fullmatch(line)]
         missing: float = 0 if words else len(unread) // self._spacing
         cause = RESTARTED if len(words) > 1 or any(map(_GARBAGE.search, unread)) else None
         frames_in_a_row = len(self._of_sound) // self.channels
@@ -213,7 +213,7 @@ class Printed:
         if cause:
             self._warn(cause)
             return [Sign.BREAK]
-        if words and not all(own.startswith("#") for own in words):
+        if words and not all(line.startswith("#") for line in words):
             self._warn(_PASSED_OVER)
         if not missing > 0.5:
             return []

@@ -66,11 +66,7 @@ class SampleReader:
     def _settle(self, rate: int | None, channels: int) -> None:
         if not (rate := self._given.rate or rate):
             raise Unreadable(NO_RATE)
-        if not LOWEST_RATE <= rate <= HIGHEST_RATE:
-            raise Unreadable(
-                f"claims a rate of {rate} Hz. The limits are {LOWEST_RATE} to {HIGHEST_RATE} Hz. If "
-                "that is wrong, give the true one with --rate."
-            )
+        check_rate(rate)
         if channels > MOST_IN_A_FILE:
             raise Unreadable(
                 f"has {channels} channels, and the limit is {MOST_IN_A_FILE}. If they are samples of one "
@@ -81,6 +77,14 @@ class SampleReader:
     def warn(self, words: str) -> None:
         if words not in self.warnings:
             self.warnings.append(words)
+
+
+def check_rate(rate: int) -> None:
+    if not LOWEST_RATE <= rate <= HIGHEST_RATE:
+        raise Unreadable(
+            f"claims a rate of {rate} Hz. The limits are {LOWEST_RATE} to {HIGHEST_RATE} Hz. If "
+            "that is wrong, give the true one with --rate."
+        )
 
 
 def _is_text(data: bytearray) -> bool:

@@ -21,7 +21,7 @@ from devices.files.decoders.wav_header import FLOAT, PCM, WavLayout, read_layout
 from devices.files.recognise import after_tags
 from devices.limits import MOST_IN_A_FILE
 from devices.plain.layout import Layout, Unreadable
-from dsp.stages.resample import HIGHEST_RATE, LOWEST_RATE
+from devices.plain.reader import check_rate
 
 _MIN_PART_BYTES = 200
 _UNFINISHED = "has an unfinished header. All the sound in it was read."
@@ -171,12 +171,6 @@ class DecoderChooser:
         return decoder
 
     def _check_limits(self, rate: int, channels: int) -> None:
-        rate = self._layout.rate or rate
-        if not LOWEST_RATE <= rate <= HIGHEST_RATE:
-            limits = f"{LOWEST_RATE} to {HIGHEST_RATE} Hz"
-            raise Unreadable(
-                f"claims a rate of {rate} Hz. The limits are {limits}. "
-                "If that is wrong, give the true one with --rate."
-            )
+        check_rate(self._layout.rate or rate)
         if not 1 <= channels <= MOST_IN_A_FILE:
             raise Unreadable(f"claims {channels} channels. The limit is {MOST_IN_A_FILE}.")
