@@ -44,7 +44,7 @@ def calibrated(folder, out=None):
 def test_few_further_clear_chests_read_likely_wherever_a_device_lies(people, mean, spread):
     rng = np.random.default_rng(0)
     sets = rng.normal(mean, spread, (200, people))
-    shifts = [shift_for([Chest(str(n), False, x) for n, x in enumerate(own)]) for own in sets]
+    shifts = [shift_for([Chest(str(n), False, x) for n, x in enumerate(chests)]) for chests in sets]
     assert 0.005 < stats.norm(mean, spread).sf(-np.array(shifts)).mean() <= 0.105
 
 
@@ -57,7 +57,7 @@ def test_a_shift_moves_all_log_odds_and_a_level_is_the_shift_that_ends_likely(wa
     plain, file = analyze(wav), tmp_path / "own.json"
     save_calibration(file, -round(level_of(plain), 3), {})
     moved = analyze(wav, calibration=file)
-    after, before = ([b.crackling for b in own.breaths[:3]] for own in (moved, plain))
+    after, before = ([b.crackling for b in result.breaths[:3]] for result in (moved, plain))
     assert special.expit(special.logit(after) + level_of(plain)) == pytest.approx(before, abs=0.002)
     assert summarise(moved).crackling == pytest.approx(VERDICT_THRESHOLDS.likely_from, abs=0.02)
     save_calibration(further := tmp_path / "further.json", -4, {})
@@ -193,7 +193,7 @@ def test_showers_and_swapped_labels_are_not_calibrated_away(tmp_path, capsys):
 def test_an_exam_with_a_listeners_verdict_is_a_label(tmp_path):
     exam = shutil.copytree(SAMPLES / "exam-1-together", tmp_path / "ward" / "exam")
     shutil.copytree(SAMPLES / "listener-1", exam / "left-base_1" / "reviews")
-    assert [own.listener for own in opinions_of(exam / "left-base_1", [])] == ["AB"]
+    assert [opinion.listener for opinion in opinions_of(exam / "left-base_1", [])] == ["AB"]
     said = []
     (example,) = find_examples(tmp_path, None, said.append)
     assert (example.path.name, example.person, example.crackles) == ("left-base_1", "sample", True)

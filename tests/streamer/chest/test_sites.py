@@ -79,7 +79,7 @@ def test_files_go_to_the_sites_that_they_name_most_plainly(tmp_path, wav):
     found = SiteFolder(folder).files(
         ["posterior-left", "right-base", "left-upper-posterior", "rul"]
     )
-    assert {site: own.path.stem for (site, _), own in found.items()} == {
+    assert {site: take.path.stem for (site, _), take in found.items()} == {
         "posterior-left": "p7 left posterior",
         "right-base": "p7 RLL",
         "left-upper-posterior": "p7 left posterior upper",
@@ -180,7 +180,7 @@ def test_the_patients_own_name_leaves_a_file_its_usual_site(name, patient, zone)
 
 def test_a_word_that_all_the_files_have_is_no_unknown_word():
     names = ["Smith RUL", "smith LUL", "Smith Hinten RUL"]
-    assert [site_in(own, known=shared_words(names)) for own in names] == ["rul", "lul", None]
+    assert [site_in(name, known=shared_words(names)) for name in names] == ["rul", "lul", None]
     assert shared_words(["Hinten RUL"]) == set()
 
 
@@ -195,7 +195,7 @@ def test_a_file_is_for_one_site_or_none(tmp_path, wav):
     ):
         (folder / f"{name}.wav").write_bytes(wav.read_bytes())
     found = SiteFolder(folder).files([*STANDARD, "heart", "apex", "left-apex"])
-    assert {site: own.path.stem for (site, _), own in found.items()} == {
+    assert {site: take.path.stem for (site, _), take in found.items()} == {
         "posterior-left": "left base lying on right side",
         "heart": "p7 heart",
         "left-apex": "left apex",

@@ -58,8 +58,8 @@ def test_the_figures_equal_scikit_learns():
 @pytest.mark.parametrize(("hits", "patients"), [(0, 1), (0, 7), (7, 7), (1, 2), (13, 20)])
 @pytest.mark.parametrize("copies", [1, 6])
 def test_a_share_has_the_exact_interval_however_often_a_patient_is_repeated(hits, patients, copies):
-    own = copies * (np.arange(patients) < hits)
-    _, low, high = statistics.share(own, np.full(patients, copies))
+    counts = copies * (np.arange(patients) < hits)
+    _, low, high = statistics.share(counts, np.full(patients, copies))
     assert (low, high) == pytest.approx(stats.binomtest(hits, patients).proportion_ci())
 
 
@@ -88,8 +88,8 @@ def test_a_figure_that_the_spots_cannot_give_is_undefined():
 
 def test_unsure_and_cant_hear_are_counted_and_treated_in_each_way():
     words = {True: ["likely", "likely", "unlikely", "unsure"], False: ["unlikely", "can't hear"]}
-    each = [(heard, word) for heard, own in words.items() for word in own]
-    study = study_of(*(reading(str(n), word, AB=heard) for n, (heard, word) in enumerate(each)))
+    pairs = [(heard, word) for heard, said in words.items() for word in said]
+    study = study_of(*(reading(str(n), word, AB=heard) for n, (heard, word) in enumerate(pairs)))
     found = tables.all_tables(study)
     assert [list(row.values())[2:] for row in found["counts"]] == [[2, 1, 1, 0], [0, 0, 1, 1]]
     assert {
@@ -110,7 +110,7 @@ def test_listeners_are_held_against_each_other_and_blind_verdicts_are_told_apart
         reading("b", "unsure", AB=True, CD=False),
         reading("c", "unlikely", blind=False, AB=False),
     )
-    assert {own.name: len(own.heard) for own in study.references} == {
+    assert {reference.name: len(reference.heard) for reference in study.references} == {
         "AB": 3,
         "AB, blind only": 2,
         "CD": 2,

@@ -88,9 +88,9 @@ def test_the_monitor_changes_as_the_fit_expects_at_each_spot(tmp_path):
     examples = [example for _, example in head_examples(spots)]
     classifier = fit_head(examples, HeadRecipe(weight_prior=3))
     result = analysed_with(models_of({"classifier": classifier}), spots[0].track)
-    before = special.logit([own.probability for own in examples])
-    after = special.logit([reading_of(own, result).crackling for own in spots])
-    expected = [change_in_log_odds(classifier, own.embedding) for own in examples]
+    before = special.logit([example.probability for example in examples])
+    after = special.logit([reading_of(judged, result).crackling for judged in spots])
+    expected = [change_in_log_odds(classifier, example.embedding) for example in examples]
     assert expected[0] > 0.3
     assert expected[1] < -0.3
     assert after - before == pytest.approx(expected, rel=0.25)
@@ -100,7 +100,8 @@ def test_every_fold_has_patients_of_both_classes():
     labels = [(n, n < 5) for n in range(9)] + [(2, False)]
     examples = [HeadExample(f"{n}", crackles, 0.5, np.zeros(1)) for n, crackles in labels]
     folds = fine_tune.stratified_folds(examples)
-    assert len({(folds[own.patient], own.crackles) for own in examples}) == 2 * fine_tune.FOLDS
+    dealt = {(folds[example.patient], example.crackles) for example in examples}
+    assert len(dealt) == 2 * fine_tune.FOLDS
 
 
 def test_no_patient_is_scored_by_weights_that_were_fitted_on_them(ward, tmp_path, monkeypatch):
@@ -108,7 +109,9 @@ def test_no_patient_is_scored_by_weights_that_were_fitted_on_them(ward, tmp_path
         assert len(classifiers[spots[0].patient] - {spots[0].patient}) == 8
         return [spots[0].patient in classifiers[spots[0].patient]]
 
-    monkeypatch.setattr(fine_tune, "fit_head", lambda examples: {own.patient for own in examples})
+    monkeypatch.setattr(
+        fine_tune, "fit_head", lambda examples: {example.patient for example in examples}
+    )
     monkeypatch.setattr(fine_tune, "_readings", readings)
     workshop = Workshop(1, tmp_path)
     tuned = fine_tune.fine_tune(
@@ -132,8 +135,11 @@ def test_the_comparison_says_whether_it_helped(mended, spoiled, change, advice):
     """Of 20 crackling and 20 clear patients, the shipped weights find no crackles in any."""
     spots = [spot(n, n < 20) for n in range(40)]
     likely = {*range(mended), *range(20, 20 + spoiled)}
-    before = [Reading(own, "unlikely", 0, 0.2) for own in spots]
-    after = [own._replace(word="likely") if n in likely else own for n, own in enumerate(before)]
+    before = [Reading(judged, "unlikely", 0, 0.2) for judged in spots]
+    after = [
+        reading._replace(word="likely") if n in likely else reading
+        for n, reading in enumerate(before)
+    ]
     mcnemar = stats.binomtest(mended, mended + spoiled).pvalue
     assert change_in_balanced_accuracy(before, after) == pytest.approx((change, mcnemar))
     assert advice in comparison(before, after).note

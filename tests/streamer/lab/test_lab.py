@@ -62,7 +62,7 @@ def test_auc_and_mcc_equal_scikit_learns():
 
 def test_a_crackle_needs_a_majority_and_a_detection_serves_one_mark():
     marks = [[(1.0, 1.02), (2.0, 2.02)], [(1.005, 1.03), (3.0, 3.01)], [(3.0, 3.02), (4.0, 4.01)]]
-    people = [Annotator("", own) for own in marks]
+    people = [Annotator("", spans) for spans in marks]
     assert majority(people, lambda mark: mark[0] + 0.008) == [(1.0, 1.03), (3.0, 3.02)]
     assert matches([(1, 2), (1.5, 2.5), (5, 5)], [1.7, 5.005, 9]) == 2
 

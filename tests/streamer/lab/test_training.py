@@ -66,7 +66,7 @@ def labelled_folder(folder, splits):
 
 
 def test_the_training_list_is_the_train_split():
-    names = {name for own in listed().values() for name in own}
+    names = {name for files in listed().values() for name in files}
     for name in ("icbhi", "hf_lung", "sprsound", "negatives", "healthy", "antakya", "hearts"):
         rows = list(csv.DictReader(shared("data", name, "index.csv").read_text().splitlines()))
         for row in rows:
@@ -86,7 +86,9 @@ def test_a_further_labelled_folder_is_one_more_set_without_its_test_patients(tmp
         (copies / path.name).write_bytes(path.read_bytes())
     (files := tmp_path / "files.csv").write_text("set,name\nfirst,0_known\n")
     monkeypatch.setattr("streamer.lab.training.sources.corpus.FILE_LIST", files)
-    found = [(own.dataset.name, own.patient) for own in load_corpus(tmp_path / "data").records]
+    found = [
+        (record.dataset.name, record.patient) for record in load_corpus(tmp_path / "data").records
+    ]
     assert found == [("first", "first/0"), ("ward", "ward/0"), ("ward", "ward/1")]
     assert len(load_corpus(tmp_path / "data", files).records) == 1
     files.write_text("set,name\nmisspelt,7_known\n")
@@ -140,7 +142,7 @@ def test_an_example_names_everyone_whose_sound_is_in_it(make_shard):
 
     def same(one, other):
         fields = (getattr(one, "_asdict", None) or partial(vars, one))()
-        arrays = [name for name, own in fields.items() if isinstance(own, np.ndarray)]
+        arrays = [name for name, value in fields.items() if isinstance(value, np.ndarray)]
         return all(np.array_equal(fields[n], getattr(other, n), equal_nan=True) for n in arrays)
 
     pairs = list(zip(examples(False), examples(True), strict=True))
@@ -154,11 +156,11 @@ def test_no_fit_is_given_anything_of_a_hospital_that_is_left_out(monkeypatch):
     from streamer.lab.training import train
 
     corpus, given = hospitals("abc"), {}
-    everyone = [frozenset([own.patient]) for own in corpus.records]
-    shards = [[activity_examples.ActivityExample(own, None, []) for own in everyone]]
+    everyone = [frozenset([record.patient]) for record in corpus.records]
+    shards = [[activity_examples.ActivityExample(patients, None, []) for patients in everyone]]
 
     def note(name, examples):
-        given.setdefault(name, set()).update(*(each.patients for each in examples))
+        given.setdefault(name, set()).update(*(example.patients for example in examples))
         return [np.zeros(1)] * len(examples)
 
     class Run:
@@ -170,7 +172,7 @@ def test_no_fit_is_given_anything_of_a_hospital_that_is_left_out(monkeypatch):
 
     class Teacher:
         def __init__(self, stages, *_):
-            note("teacher", [each for _, own in stages for each in own])
+            note("teacher", [example for _, batch in stages for example in batch])
             self.met, self.predict = set().union(*(e.patients for e in stages[0][1])), self
 
     def heard(record, models):
@@ -182,13 +184,17 @@ def test_no_fit_is_given_anything_of_a_hospital_that_is_left_out(monkeypatch):
         monkeypatch.setitem(train.NETWORKS, name, (part, make_shard, fit))
     monkeypatch.setattr(train, "pretrained_weights", dict)
     monkeypatch.setattr(train.fit_classifier, "fit_teacher", Teacher)
-    monkeypatch.setattr(train.fit_classifier, "teacher_logits", lambda _, own: note("answers", own))
-    monkeypatch.setattr(train.fit_classifier, "fit_student", lambda own, *_: note("student", own))
+    monkeypatch.setattr(
+        train.fit_classifier, "teacher_logits", lambda _, batch: note("answers", batch)
+    )
+    monkeypatch.setattr(
+        train.fit_classifier, "fit_student", lambda batch, *_: note("student", batch)
+    )
     monkeypatch.setattr(train.platt_examples, "example", heard)
     monkeypatch.setattr(train, "fit_platt", partial(note, "platt_scaling"))
     parts = "crackles", "breaths", "activity", "classifier"
     train.Training(corpus, 0, 0.01, Run()).weights(parts, folds_of(corpus, "sets")[:1])
-    others = {own.patient for own in corpus.records if own.dataset.hospital != "a"}
+    others = {record.patient for record in corpus.records if record.dataset.hospital != "a"}
     assert given == dict.fromkeys(
         [*train.NETWORKS, "teacher", "answers", "student", "platt_scaling"], others
     )
@@ -198,7 +204,7 @@ def test_only_the_steps_behind_a_change_are_done_again(tmp_path):
     def noted(name, *inputs):
         with (tmp_path / "made").open("a") as file:
             file.write(f"{name} ")
-        return name + "".join(each for own in inputs for each in own)
+        return name + "".join(text for texts in inputs for text in texts)
 
     def result(rule, recipe=1):
         examples = Step("examples", partial(noted, "e"), ())
@@ -296,11 +302,11 @@ def test_a_renaming_changes_the_key_in_the_cache_and_not_the_stamp():
 
 
 def shapes(weights):
-    return {name: own.shape for name, own in weights.items() if not name.startswith("stamp")}
+    return {name: array.shape for name, array in weights.items() if not name.startswith("stamp")}
 
 
 def as_bytes(weights):
-    return {name: own.tobytes() for name, own in weights.items()}
+    return {name: array.tobytes() for name, array in weights.items()}
 
 
 @pytest.fixture(scope="module")
@@ -326,7 +332,9 @@ def test_the_student_has_the_shipped_shapes_and_depends_on_its_seed_alone(small_
     from streamer.lab.training.fits import fit_classifier
 
     pretrained = fit_classifier.Teacher().state_dict()
-    teaching, learning = (replace(own, batch_size=2) for own in (recipes.TEACHER, recipes.STUDENT))
+    teaching, learning = (
+        replace(recipe, batch_size=2) for recipe in (recipes.TEACHER, recipes.STUDENT)
+    )
 
     def student(seed):
         examples = classifier_examples.make_shard(small_corpus, (seed, 0), 0.002)[:6]
@@ -346,9 +354,11 @@ def test_the_inputs_of_platt_scaling_are_those_of_the_monitor(small_corpus):
     chest_record = small_corpus.records[0]
     (run_of_breaths,) = platt_examples.example(chest_record, load_models()).runs
     confirmation = load_models().confirmation()
-    replayed = [confirmation.add_breath(*own[:3], []).crackling for own in run_of_breaths]
+    replayed = [confirmation.add_breath(*inputs[:3], []).crackling for inputs in run_of_breaths]
     breaths = analyze(chest_record.sound, sample_rate=11025).breaths
-    assert replayed == pytest.approx([own.crackling for own in breaths if own.usable], abs=1e-3)
+    assert replayed == pytest.approx(
+        [breath.crackling for breath in breaths if breath.usable], abs=1e-3
+    )
 
 
 @pytest.mark.parametrize("paper", [mendes, zhang], ids=["mendes", "zhang"])
@@ -361,13 +371,13 @@ def test_a_paper_s_fit_has_the_shipped_shapes_and_is_the_same_again(paper, tmp_p
 
 
 def test_each_public_set_is_read_and_gives_examples(tmp_path):
-    rows = [f"{name},{file}" for name, own in listed().items() for file in own[:2]]
+    rows = [f"{name},{file}" for name, files in listed().items() for file in files[:2]]
     (tmp_path / "files.csv").write_text("\n".join(["set,name", *rows]))
     corpus = Corpus(load_corpus(shared("data"), tmp_path / "files.csv").records, [noise(9000)])
-    assert {own.name: len(records) for own, records in corpus.by_set.items()} == dict.fromkeys(
-        listed(), 2
-    )
-    origins = {own.origin for own in breath_examples.make_shard(corpus, (0, 0), 0.001)}
+    assert {
+        dataset.name: len(records) for dataset, records in corpus.by_set.items()
+    } == dict.fromkeys(listed(), 2)
+    origins = {example.origin for example in breath_examples.make_shard(corpus, (0, 0), 0.001)}
     assert {"patient", "healthy", "phases", "heart"} <= origins
 
 
@@ -405,18 +415,20 @@ def data_with_verdicts(tmp_path, monkeypatch):
 
 def test_a_folder_with_verdicts_is_one_more_set_that_teaches_only_crackles(data_with_verdicts):
     corpus = Corpus(load_corpus(data_with_verdicts).records, [noise(9000)])
-    weak = [own for own in corpus.records if own.is_weakly_labelled]
-    assert [(own.patient, own.plainly_crackles) for own in weak] == [
+    weak = [record for record in corpus.records if record.is_weakly_labelled]
+    assert [(record.patient, record.plainly_crackles) for record in weak] == [
         ("ward/a", True),
         ("ward/b", False),
     ]
-    hers = frozenset(own.patient for own in weak)
+    hers = frozenset(record.patient for record in weak)
     shard = classifier_examples.make_shard(corpus, (0, 0), 0.03, classifier_examples.LIGHT)
-    windows = [own for own in shard if own.dataset == weak[0].dataset]
-    assert {own.crackles for own in windows} >= {0, 1}
-    assert not any(own.wheezes == 0 for own in windows)
+    windows = [window for window in shard if window.dataset == weak[0].dataset]
+    assert {window.crackles for window in windows} >= {0, 1}
+    assert not any(window.wheezes == 0 for window in windows)
     for examples in (breath_examples, activity_examples):
-        assert not any(own.patients & hers for own in examples.make_shard(corpus, (0, 0), 0.01))
+        assert not any(
+            example.patients & hers for example in examples.make_shard(corpus, (0, 0), 0.01)
+        )
 
 
 def test_train_keeps_verdicts_from_the_shipped_weights_and_writes_one_file_whatever_the_jobs(
@@ -438,7 +450,7 @@ def test_train_keeps_verdicts_from_the_shipped_weights_and_writes_one_file_whate
 
     first, second = trained(1), trained(2)
     assert first.digest == second.digest
-    assert [(own.name, own.patients) for own in first.training_sets] == [
+    assert [(entry.name, entry.patients) for entry in first.training_sets] == [
         ("known", 2),
         ("ward (verdicts)", 2),
     ]

@@ -31,10 +31,10 @@ def folder_of(folder, *names, sheet=None):
 def review(path, name, verdicts, blind=False):
     """`verdicts` are by the span of their spot, or under None for the whole."""
     spots = [Spot(*FIRST), Spot(*SECOND)] if None not in verdicts else [Spot(0.0, 2.0)]
-    own = blank_review(path, Result({"name": path.name}, "bedside", 2.0, spots=spots), name, blind)
+    made = blank_review(path, Result({"name": path.name}, "bedside", 2.0, spots=spots), name, blind)
     for span, crackles in verdicts.items():
-        own = own.with_verdict(span, Verdict(crackles, now()))
-    own.save(review_path(path, name))
+        made = made.with_verdict(span, Verdict(crackles, now()))
+    made.save(review_path(path, name))
 
 
 def heard(found):
@@ -92,7 +92,7 @@ def test_the_sites_of_an_exams_recording_are_never_blended(tmp_path):
     exam.save()
     folder_of(tmp_path, sheet="file,spot,AB,CD\nleft-base_1,2,yes,\nleft-base_1,,,no\n")
     found = find_verdicts(tmp_path)
-    assert [(own.site, own.span[0], list(own.verdicts)) for own in found.spots] == [
+    assert [(spot.site, spot.span[0], list(spot.verdicts)) for spot in found.spots] == [
         ("right-base", 2, ["AB"])
     ]
     assert "holds several sites" in found.problems[0]
@@ -164,7 +164,7 @@ def test_each_channel_is_judged_on_its_own(tmp_path):
     soundfile.write(tmp_path / "a.wav", 0.1 * noise(16000).reshape(-1, 2), 4000)
     folder_of(tmp_path, sheet="file,channel,verdict\na,1,yes\na,2,no\na,3,no\n")
     found = find_verdicts(tmp_path)
-    assert [(own.track.channel, own.crackles) for own in found.spots] == [(1, True), (2, False)]
+    assert [(spot.track.channel, spot.crackles) for spot in found.spots] == [(1, True), (2, False)]
     assert "no channel 3" in found.problems[0]
 
 

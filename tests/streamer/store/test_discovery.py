@@ -7,7 +7,7 @@ from tests.support import SAMPLES
 
 
 def names(found):
-    return [each.name.as_posix() for each in found.inputs]
+    return [entry.name.as_posix() for entry in found.inputs]
 
 
 def touch(folder, *files):
@@ -47,5 +47,5 @@ def test_the_lab_too_passes_over_recycle_bins_and_hidden_folders(tmp_path):
     for folder in ("ward", "#recycle", ".snapshot"):
         touch(tmp_path, f"{folder}/a.wav")
         (tmp_path / folder / "a.txt").write_text("0.1\t2.0\t1\t0\n")
-    assert [each.path for each in find_recordings(tmp_path)] == [tmp_path / "ward" / "a.wav"]
+    assert [entry.path for entry in find_recordings(tmp_path)] == [tmp_path / "ward" / "a.wav"]
     assert "#recycle" in discover([tmp_path]).notes[0]

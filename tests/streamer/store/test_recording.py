@@ -226,7 +226,7 @@ def as_one_spot(saved):
         "doubtful": False,
         "summary": saved["summary"],
     }
-    quality = [own | {"cause": None} for own in saved["quality"]]
+    quality = [stretch | {"cause": None} for stretch in saved["quality"]]
     return saved | {"spots": [spot], "episodes": [], "quality": quality}
 
 
@@ -243,7 +243,7 @@ def test_the_saved_sample_of_version_1_opens_whole():
     folder = SAMPLES / "recording-1"
     saved = json.loads((folder / "result.json").read_text())
     for n, breath in enumerate(saved["breaths"]):
-        phases = [each["phase"] for each in saved["crackles"] if each["breath"] == n]
+        phases = [crackle["phase"] for crackle in saved["crackles"] if crackle["breath"] == n]
         breath |= dict.fromkeys(("crackling", "wheezes", "inspiratory", "expiratory", "place"))
         if breath["inspiration_end"]:
             breath["inspiratory"], breath["expiratory"] = map(

@@ -8,8 +8,8 @@ from tests.support import SAMPLES, json_lines, run, shared, summary_by_version
 
 def test_every_click_is_in_one_list_and_both_are_in_order(tmp_path):
     result = analyze(shared("data", "originals", "169_1b2_Ll_sc_Meditron.wav"))
-    for own in (result.clicks, result.crackles):
-        assert [each.time for each in own] == sorted(each.time for each in own) != []
+    for events in (result.clicks, result.crackles):
+        assert [event.time for event in events] == sorted(event.time for event in events) != []
     assert not {click.time for click in result.clicks} & {c.time for c in result.crackles}
     (tmp_path / "a.json").write_text(json.dumps(result.to_dict()))
     assert load(tmp_path / "a.json") == result

@@ -27,7 +27,7 @@ def test_a_table_has_the_rows_of_its_csv_export_and_an_empty_one_has_no_export(
     if rows:
         written = list(csv.DictReader(path.read_text("utf-8-sig").splitlines()))
         as_text = [
-            {key: "" if own is None else str(own) for key, own in row.items()} for row in rows
+            {key: "" if value is None else str(value) for key, value in row.items()} for row in rows
         ]
         assert written == as_text
 

@@ -54,17 +54,21 @@ def correct(sound, walk, name, span, rejected=0, checked=4, blind=False):
     breaths = [pair for pair in review.standing_breaths() if span[0] <= pair[1].start < span[1]]
     for id, breath in breaths[:checked]:
         review.breaths[id] = replace(breath, checked=True)
-        own = [p for p in review.proposed_marks().items() if breath.start < p[1].time < breath.end]
-        review.marks |= {mark: MarkEdit(True, crackle) for mark, crackle in own[:rejected]}
+        in_breath = [
+            p for p in review.proposed_marks().items() if breath.start < p[1].time < breath.end
+        ]
+        review.marks |= {mark: MarkEdit(True, crackle) for mark, crackle in in_breath[:rejected]}
     review.save(review_path(sound, name))
 
 
 def readings(result):
-    return [(own.summary.median, own.summary.verdict) for own in spot_summaries(result)]
+    return [(spot.summary.median, spot.summary.verdict) for spot in spot_summaries(result)]
 
 
 def by_ear(sound, walk):
-    return [[own.words for own in said] for said in on_each_spot(opinions_of(sound, []), walk)]
+    return [
+        [opinion.words for opinion in said] for said in on_each_spot(opinions_of(sound, []), walk)
+    ]
 
 
 def test_a_verdict_on_one_spot_says_nothing_of_the_other_or_of_the_whole(sound, walk):
@@ -80,7 +84,7 @@ def test_a_verdict_on_one_spot_says_nothing_of_the_other_or_of_the_whole(sound, 
 def test_a_verdict_on_the_whole_is_credited_to_no_spot(sound, walk):
     give_verdict(sound, walk, "AB", True)
     assert by_ear(sound, walk) == [[], []]
-    assert [own.words for own in on_the_whole(opinions_of(sound, []), walk)] == ["crackles"]
+    assert [opinion.words for opinion in on_the_whole(opinions_of(sound, []), walk)] == ["crackles"]
 
 
 def test_a_verdict_at_the_bedside_goes_to_the_part_in_which_it_was_given():

@@ -27,7 +27,9 @@ def saved(tmp_path):
 def rewritten(path, changes):
     """None removes an array."""
     arrays = dict(np.load(path)) | changes
-    np.savez_compressed(path, **{name: own for name, own in arrays.items() if own is not None})
+    np.savez_compressed(
+        path, **{name: array for name, array in arrays.items() if array is not None}
+    )
     return path
 
 
