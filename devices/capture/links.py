@@ -22,7 +22,7 @@ else:
     _PORT_ERRORS = (ValueError, termios.error)
 
 USUAL_BAUD = 115_200
-_MOST_BYTES = 1 << 16
+_MOST_BYTES = 64 * 1024
 _CONNECT_SECONDS = 3
 _READ_SECONDS = 0.05
 _BACKLOG_SECONDS = 120  # that the sender on a pipe or a socket may still deliver
@@ -206,7 +206,7 @@ class Port:
         except _PORT_ERRORS as error:
             raise OSError(0, str(error)) from error
         if sys.platform == "win32":
-            self._port.set_buffer_size(1 << 20)
+            self._port.set_buffer_size(1024 * 1024)
 
     def read(self) -> bytes | None:
         return self._port.read(max(self._port.in_waiting, 1)) or None

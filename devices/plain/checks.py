@@ -22,7 +22,7 @@ from devices.plain.markers import check_markers
 from dsp.samples import Samples
 
 OPENING_BYTES = 3072
-_CHECKS_AT = (OPENING_BYTES, 1 << 14, 1 << 16)  # bytes: long packets take a while to show
+_CHECKS_AT = (OPENING_BYTES, 16 * 1024, 64 * 1024)  # bytes: long packets take a while to show
 _MOST_COMPARED = 6144  # bytes that are read in every way
 _SMOOTH, _SOUND = 0.4, 0.6  # roughnesses: of channels that are not mixed up, and of any sound
 _FEW_BITS = 2.5  # a byte: no wrong reading packs so well

@@ -10,7 +10,7 @@ from devices.plain.signs import Sign
 
 WAV_START = re.compile(rb"(?:RIFF|RF64)....WAVE", re.DOTALL)
 _PART_OF_WAV_START = re.compile(rb"(?:RIFF|RF64).{0,7}\Z", re.DOTALL)
-_LONGEST_HEADER = 1 << 16
+_LONGEST_HEADER = 64 * 1024
 _TAGS = (b"LIST", b"id3 ", b"ID3 ", b"bext", b"iXML", b"cue ", b"JUNK", b"smpl", b"PEAK")
 _ENCODINGS = {(1, 8): "u8", (1, 16): "s16le", (1, 24): "s24le", (1, 32): "s32le", (3, 32): "f32le"}
 

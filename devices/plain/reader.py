@@ -12,7 +12,7 @@ from devices.plain.signs import Piece
 from dsp.stages.resample import HIGHEST_RATE, LOWEST_RATE
 
 BOOT_BYTES = 8192  # a header is sought this far
-_MOST_TEXT = 1 << 16  # bytes of words, before they are no longer taken for boot text
+_MOST_TEXT = 64 * 1024  # bytes of words, before they are no longer taken for boot text
 
 
 class SampleReader:

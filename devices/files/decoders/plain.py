@@ -13,7 +13,7 @@ from devices.plain.reader import BOOT_BYTES, SampleReader
 from devices.plain.signs import ORDER_LOST, Piece, Sign, gap
 from dsp.samples import Samples
 
-_BYTES = 1 << 16
+_BYTES = 64 * 1024
 _CHUNK_SECONDS = 2  # a WAV file that is no longer, with another after it, is a chunk of a stream
 _KNOWN_STARTS = (
     b"RIFX",
