@@ -13,11 +13,11 @@ from dsp.samples import STEP_HOPS, STEP_SECONDS, Array, Samples
 from dsp.stages.network import CausalNet, shipped
 
 # Log-odds of breathing.
-_CLEARLY = 2.0  # between one channel and another
+_CLEAR_MARGIN = 2.0  # between one channel and another
 _BREATHES = 0.5
 _SURELY_BREATHES = 1
 
-_COPY = 0.9  # the correlation from which one channel is another's copy, at any gain or sign
+_COPY_CORRELATION = 0.9  # from which one channel is another's copy, at any gain or sign
 _FILE_SECONDS = 60  # of sound, by which a file's channel is chosen
 
 Channels = tuple[int, ...] | Literal["all"] | None  # as --channel gives them
@@ -41,7 +41,7 @@ class _BreathMeter:
     def push(self, samples: Samples) -> None:
         if sound := self._preprocessor.push(samples).completed(STEP_HOPS):
             steps = self._frames.push(sound)
-            predicted = probabilities(self._net.push(steps))[:, 0, BREATHING]
+            predicted = probabilities(self._net.push(steps))[:, 0, BREATHING]  # delayed
             breathing = np.where(steps.any(axis=1), predicted, 0).clip(0.02, 0.98)
             for logit in np.log(breathing / (1 - breathing)).tolist():
                 if self._steps < self._max_steps:
@@ -58,7 +58,7 @@ def _centred(block: Samples) -> Array:
 def _choose(meters: list[_BreathMeter], energies: Array, current: int, margin_db: float) -> int:
     """The loudest of the channels that breathe about as well as any, unless `current` is near it."""
     log_odds = np.array([meter.log_odds for meter in meters])
-    eligible = log_odds > log_odds.max() - (_CLEARLY if log_odds.max() > 0 else np.inf)
+    eligible = log_odds > log_odds.max() - (_CLEAR_MARGIN if log_odds.max() > 0 else np.inf)
     loudest = int(np.where(eligible, energies, -1).argmax())
     stays = eligible[current] and energies[loudest] <= energies[current] * 10 ** (margin_db / 10)
     return current if stays else loudest
@@ -73,7 +73,7 @@ def _band_covariance(block: Samples, rate: int) -> Array:
 
 def _other_chests(meters: list[_BreathMeter], covariance: Array, chosen: int) -> list[int]:
     norms = np.sqrt(covariance.diagonal())
-    copies = np.abs(covariance[chosen]) > _COPY * norms * norms[chosen]
+    copies = np.abs(covariance[chosen]) > _COPY_CORRELATION * norms * norms[chosen]
     breathing = [n for n, meter in enumerate(meters) if meter.log_odds > _BREATHES]
     return [n for n in breathing if n != chosen and not copies[n]]
 
@@ -127,9 +127,10 @@ class ChannelFollower:
         self._energies = np.zeros(channels)
         self._covariance = np.zeros((channels, channels))
         self._waiting: list[Samples] = []
-        self._settled = False
+        self._settled = False  # on a channel that has surely breathed
 
     def pick(self, block: Samples) -> Samples:
+        """The samples of the channel that is followed, from a block of frames by channels."""
         if not self._meters:
             return block[:, 0]
         before = self.channel
@@ -153,7 +154,7 @@ class ChannelFollower:
         best = _choose(self._meters, self._energies, self.channel, margin_db=15)
         self._settled |= current > _SURELY_BREATHES
         if not self._settled or self._meters[best].log_odds > max(
-            _SURELY_BREATHES, current + _CLEARLY
+            _SURELY_BREATHES, current + _CLEAR_MARGIN
         ):
             self.channel = best
         self.others = _other_chests(self._meters, self._covariance, self.channel)

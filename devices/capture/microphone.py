@@ -1,4 +1,4 @@
-"""A sound input that is watched, and found again by name when it goes away."""
+"""A sound input as a `Source`. If it is unplugged, it is found again by its name."""
 
 import contextlib
 import threading
@@ -7,7 +7,7 @@ from itertools import product
 from typing import Any
 
 from devices import portaudio, sound_server
-from devices.capture.clock import Clock
+from devices.capture.losses import LossDetector
 from devices.errors import InputError
 from devices.limits import MOST_AT_ONCE
 from devices.listing import Device, choose, find_again, list_devices
@@ -48,10 +48,11 @@ def _asio_advice(device: Device) -> str:
 
 
 class Microphone:
-    """Any call into PortAudio can hang, so one thread waits for them all and nobody waits long for it.
+    """PortAudio's callback, `_on_block`, copies each block into the ring buffer. Two threads stand by:
 
-    A second thread, the watchdog, keeps the count of frames true to the clock: what doesn't arrive
-    becomes a gap in the ring buffer.
+    - The driver opens the input, and opens it again when it disconnects. Any call into PortAudio can
+      hang, so this thread waits for them all, and nobody waits long for it.
+    - The watchdog notices a stall or a loss, and makes a gap of that length in the ring buffer.
     """
 
     is_capture = True
@@ -68,12 +69,14 @@ class Microphone:
         self.error: InputError | None = None
         self.warnings: Sequence[str] = ()
         self.overflows = 0
-        self._wanted, self._channel, self._block = name, channel, block
+        self._wanted = name
+        self._highest_channel = channel
+        self._block_frames = block
         self._notify: Notify = lambda _: None
         self._opened = threading.Event()
         self._started = threading.Event()
         self._stopping = threading.Event()
-        self._lost = threading.Event()
+        self._disconnected = threading.Event()
         self._streaming = False
         self._frames_received = 0  # since the stream last opened
         self._driver = threading.Thread(target=self._drive, name="driver", daemon=True)
@@ -108,23 +111,24 @@ class Microphone:
             )
         if self.rate != PREFERRED_RATE:
             notify(f"{self.name} refuses {PREFERRED_RATE} Hz, so it runs at {self.rate} Hz.")
-        self._clock = Clock(self.ring, self.rate)
+        self._losses = LossDetector(self.ring, self.rate)
         self._started.set()
         threading.Thread(target=self._watch, name="watchdog", daemon=True).start()
 
     def stop(self) -> bool:
-        for event in (self._stopping, self._started, self._lost):
+        for event in (self._stopping, self._started, self._disconnected):
             event.set()
         self.ring.close()
         self._driver.join(1)
         return not self._driver.is_alive()
 
     def _on_block(self, block: Samples, frames: int, _: Any, status: Any) -> None:
-        if self._lost.is_set():
+        if self._disconnected.is_set():
             return
         if status.input_overflow:
             self.overflows += 1
-            self.ring.skip(max(1, self._clock.owed_frames() - frames))  # the flag tells no size
+            # The flag does not say how much was lost.
+            self.ring.skip(max(1, self._losses.overdue_frames() - frames))
         self.ring.write(block)
         self._frames_received += frames
 
@@ -141,11 +145,12 @@ class Microphone:
         self._started.wait()
         while not self._stopping.is_set():
             with contextlib.suppress(audio.PortAudioError, InputError):
-                self._stream_until_lost(audio)
-            self._lost.set()
+                self._stream_until_disconnected(audio)
+            self._disconnected.set()
             self._stopping.wait(_RETRY_SECONDS)
 
     def _first_open(self, audio: Any) -> Any:
+        """Takes the first host API, number of channels and rate that the input accepts."""
         portaudio.rescan(audio)
         inputs, wanted = list_devices(audio), self._wanted
         if not isinstance(wanted, Device):
@@ -154,26 +159,26 @@ class Microphone:
             chosen = again
         else:
             raise InputError(f"{wanted.name} is gone. Plug it in again.")
-        if self._channel and self._channel > chosen.channels:
+        if self._highest_channel and self._highest_channel > chosen.channels:
             raise InputError(
-                f"{chosen.name} has {chosen.channels} channel(s), so no channel {self._channel}."
+                f"{chosen.name} has {chosen.channels} channel(s), so no channel {self._highest_channel}."
                 + _asio_advice(chosen)
             )
         self.name = chosen.label
         for route in chosen.routes:
             self.device = route
             available = channels_to_hear(route)
-            needed = self._channel or 0
+            needed = self._highest_channel or 0
             counts = dict.fromkeys((max(needed, available), max(needed, min(available, 2))))
             rates = dict.fromkeys((PREFERRED_RATE, route.rate, 48000, 16000, 8000))
-            for self._channels, self.rate in product(counts, rates):
+            for self._channel_count, self.rate in product(counts, rates):
                 try:
                     stream = self._open(audio, self.device)
                 except audio.PortAudioError as error:
                     refusal = error
                     continue
-                self.ring = RingBuffer(CAPTURE_RING_SECONDS * self.rate, self._channels)
-                self.channel_numbers: Sequence[int] = range(1, self._channels + 1)
+                self.ring = RingBuffer(CAPTURE_RING_SECONDS * self.rate, self._channel_count)
+                self.channel_numbers: Sequence[int] = range(1, self._channel_count + 1)
                 return stream
         raise InputError(
             f"{chosen.name} can't be opened ({refusal}). Close other programs that use it."
@@ -183,12 +188,12 @@ class Microphone:
         return audio.InputStream(
             device=device.index,
             samplerate=self.rate,
-            channels=self._channels,
+            channels=self._channel_count,
             dtype="float32",
-            blocksize=self._block or round(self.rate * BLOCK_SECONDS),
+            blocksize=self._block_frames or round(self.rate * BLOCK_SECONDS),
             latency="low",
             callback=self._on_block,
-            finished_callback=self._lost.set,
+            finished_callback=self._disconnected.set,
         )
 
     def _open_again(self, audio: Any) -> Any:
@@ -196,44 +201,44 @@ class Microphone:
         device = find_again(list_devices(audio), self.device)
         return device and self._open(audio, device)
 
-    def _stream_until_lost(self, audio: Any) -> None:
+    def _stream_until_disconnected(self, audio: Any) -> None:
         if not (stream := portaudio.call(lambda: self._open_again(audio))):
             return
         try:
             self._frames_received = 0
-            self._lost.clear()
+            self._disconnected.clear()
             if not self._stopping.is_set():
                 portaudio.call(stream.start)
                 self._streaming = True
-                self._lost.wait()
+                self._disconnected.wait()
         finally:
             self._streaming = False
-            self._lost.set()
+            self._disconnected.set()
             portaudio.call(
                 lambda: (stream.abort(ignore_errors=True), stream.close(ignore_errors=True))
             )
 
     def _watch(self) -> None:
-        clock = self._clock
         frames_seen = idle_polls = 0
         while not self._stopping.wait(POLL_SECONDS):
             idle_polls = idle_polls + 1 if self._frames_received in (frames_seen, 0) else 0
             frames_seen = self._frames_received
-            if self._streaming and not self._lost.is_set() and not idle_polls:
+            is_flowing = self._streaming and not self._disconnected.is_set() and not idle_polls
+            if is_flowing:
                 if self.trouble:
                     self.trouble = None
                     self._notify(
                         f"{self.name} is back." + (_TAP_ADVICE if self.device.number else "")
                     )
-                elif lost := clock.lost_frames():
+                elif lost := self._losses.lost_frames():
                     self.ring.skip(lost)
                 continue
             stalled = idle_polls >= (_STALLED_POLLS if frames_seen else _STARTING_POLLS)
             if stalled and self._streaming:
                 idle_polls = 0
-                self._lost.set()
-            if (stalled or self._lost.is_set()) and not self.trouble:
+                self._disconnected.set()
+            if (stalled or self._disconnected.is_set()) and not self.trouble:
                 self.trouble = f"{self.name} stopped delivering sound. Check its cable; retrying."
                 self._notify(self.trouble)
             if self.trouble:
-                self.ring.skip(clock.owed_frames())
+                self.ring.skip(self._losses.overdue_frames())

@@ -60,8 +60,8 @@ class Monitor:
         self._blas_limit = contextlib.nullcontext if is_default else one_blas_thread
         # These are for cracklescope's own screens to look at.
         self.pipeline = pipeline or build_pipeline(sample_rate, self.method)
-        self.trend = Trend()
-        self.readings: list[Reading] = []  # after each of the events that were last given
+        self.trend = Trend()  # the whole run minute by minute, and its episodes of crackling
+        self.readings: list[Reading] = []  # one as of each event that was last returned
 
     def push(self, samples: ArrayLike) -> list[Event]:
         """The events that these samples decide. NaN stands for a sample that was lost."""
@@ -77,7 +77,7 @@ class Monitor:
         return self._update_readings([*self._with_episodes(events), *self.trend.finish()])
 
     def press(self, key: SpotKey) -> None:
-        """A listener's key that begins or joins a spot. Keys must come in order."""
+        """The user starts a spot by hand, or joins two. Keys must come in order."""
         self.pipeline.press(key)
 
     @property
@@ -91,7 +91,7 @@ class Monitor:
         closed_spots = self.reading.earlier
         if self._finished and closed_spots:
             return summary_fields(closed_spots[-1].summary)
-        return summary_fields(self._tracker.of_the_spot)
+        return summary_fields(self._tracker.spot_summary)
 
     @property
     def warnings(self) -> list[str]:
@@ -137,7 +137,7 @@ def build_pipeline(rate: Any, method: Method, new_contact: NewContact = OnChest)
 
 
 def _other_detector(method: Method) -> Detector | None:
-    """None for `bedside`, which the pipeline builds anew for each spot."""
+    """None for `bedside`, which the pipeline builds anew for each contact."""
     if method.own_detector:
         return DetectorAdapter(method.own_detector, method.parameters)
     if method.detector == "pinho":

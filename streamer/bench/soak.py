@@ -30,7 +30,7 @@ def measure(method: Method, hours: float, advance: Callable[[], None]) -> list[d
         for n in range(len(times)):
             ring.write(minute[(part * len(times) + n) % len(minute), :, None])
             started = time.perf_counter()
-            session.step()
+            session.analyse_block()
             times[n] = time.perf_counter() - started
         median, slow = np.percentile(times, (50, 99)).tolist()
         rows.append(

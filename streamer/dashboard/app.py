@@ -61,15 +61,15 @@ class Dashboard(LiveApp):
         self.started = False
         self._on_map = self._has_map
         self._frozen = False
-        self._helping = False
+        self._shows_help = False
         self._by_minute = False
         self._stale = False  # the snapshots must be taken anew
-        self._marks_checked_until = 0  # up to which marks were looked for
+        self._marks_checked_until = 0  # the sample up to which new clicks were looked for
         if transport:
             transport.mark_listeners.append(lambda: self.wake())
             transport.change_listeners.append(self._redraw)
         else:
-            session.step_listeners.append(self._show_marks)
+            session.progress_listeners.append(self._wake_for_new_marks)
 
     def draw(self, width: int, height: int, is_full_redraw: bool) -> list[Line] | None:
         if not self.started:  # just after the first frame, so that neither delays the other
@@ -77,7 +77,7 @@ class Dashboard(LiveApp):
             asyncio.get_running_loop().call_soon(self.session.start)
         if self._is_over():
             return None
-        if self._helping:
+        if self._shows_help:
             setup, is_replay = self.views[0].profile.setup, self.transport is not None
             return help_screen(setup, self._has_map, is_replay, width, height)
         self._take_snapshots(is_full_redraw)
@@ -125,7 +125,7 @@ class Dashboard(LiveApp):
         self._redraw()
 
     def action_help(self) -> None:
-        self._helping = not self._helping
+        self._shows_help = not self._shows_help
         self._redraw()
 
     def action_choose(self, step: int) -> None:
@@ -140,8 +140,8 @@ class Dashboard(LiveApp):
         self._redraw()
 
     def action_close(self) -> None:
-        self._on_map = self._on_map if self._helping else self._has_map
-        self._helping = False
+        self._on_map = self._on_map if self._shows_help else self._has_map
+        self._shows_help = False
         self._redraw()
 
     def action_open_number(self, number: int) -> None:
@@ -206,8 +206,8 @@ class Dashboard(LiveApp):
         self._stale = True
         self.wake()
 
-    def _show_marks(self) -> None:
-        """Once every channel has had the block, so that drawing holds none of them up."""
+    def _wake_for_new_marks(self) -> None:
+        """Redraws for a new click, once all channels have had the block, so that none is held up."""
         before = self._marks_checked_until
         self._marks_checked_until = self.session.sample_count
         if self.session.marked(before, self._marks_checked_until):

@@ -42,30 +42,31 @@ def screen(shot: Snapshot, width: int, height: int, status: Status = LIVE) -> li
     if width < 60 or height < 20:
         return _small(shot, width, height, status)
     scale = 2 if height >= 38 and width >= 110 else 1
-    top = 5 * scale + 2
+    top_height = 5 * scale + 2
     advice = advice_lines(shot.advice, width)
-    left = 14 * scale + 17
-    counts = canvas.beside(median(shot, left, top, scale), _recent(shot, width - left, top))
+    count_width = 14 * scale + 17
+    count = count_panel(shot, count_width, top_height, scale)
+    panels = canvas.beside(count, _findings_panel(shot, width - count_width, top_height))
     spots = walk.so_far(shot, width, scale) if status.walks else []
-    rest = height - top - 2 - len(advice) - len(spots)
-    bottom = max(5, rest * 2 // (5 if scale == 1 else 6))
+    free_height = height - top_height - 2 - len(advice) - len(spots)
+    bars_height = max(5, free_height * 2 // (5 if scale == 1 else 6))
     if status.walks:
-        prompt = walk.prompt(shot, left + 30 * (scale - 1), bottom)
+        prompt = walk.prompt(shot, count_width + 30 * (scale - 1), bars_height)
         room = width - canvas.length(prompt[0])
-        bars = canvas.beside(prompt, _breath_bars(_of_the_spot(shot), room, bottom))
+        bars = canvas.beside(prompt, _breath_bars(_breaths_of_spot(shot), room, bars_height))
     else:
-        bars = _breath_bars(shot.breaths, width, bottom)
+        bars = _breath_bars(shot.breaths, width, bars_height)
     if status.by_minute:
-        sound = minutes.trend(tuple(shot.trend.minutes(shot.now)), width, rest - bottom)
+        sound = minutes.trend(tuple(shot.trend.minutes(shot.now)), width, free_height - bars_height)
     else:
-        sound = timeline(shot, width, rest - bottom)
-    middle = [*counts, *spots, *sound, *bars]
+        sound = timeline(shot, width, free_height - bars_height)
+    middle = [*panels, *spots, *sound, *bars]
     if len(middle) + len(advice) + 2 > height:  # the advice matters more than the sound
-        middle = canvas.filled([*counts, *spots, *bars], width, height - len(advice) - 2)
+        middle = canvas.filled([*panels, *spots, *bars], width, height - len(advice) - 2)
     return [header(shot, width, status), *middle, *advice, footer(shot, width, status.keys)]
 
 
-def _of_the_spot(shot: Snapshot) -> list[Breath]:
+def _breaths_of_spot(shot: Snapshot) -> list[Breath]:
     """The breaths of this spot, or between spots those of the last one."""
     spot, earlier = shot.reading.spot, shot.reading.earlier
     if spot or not earlier:
@@ -121,16 +122,16 @@ def footer(shot: Snapshot, width: int, keys: str) -> Line:
     return spread(line, text(f" {keys} ", canvas.FAINT), width)
 
 
-def _past(shot: Snapshot) -> SpotSummary | None:
+def _spot_just_left(shot: Snapshot) -> SpotSummary | None:
     """Between spots, the reading of the last one stays."""
     last = shot.reading.earlier[-1] if shot.off_chest and shot.reading.earlier else None
     return last if last and last.summary.enough else None
 
 
-def _reading(shot: Snapshot) -> tuple[str, list[Line]]:
+def _count_and_caption(shot: Snapshot) -> tuple[str, list[Line]]:
     """The large figure and the words beside it. Only fresh, usable breaths get a number."""
     last, summary = shot.reading.last, shot.reading.summary
-    if past := _past(shot):
+    if past := _spot_just_left(shot):
         words = [text("PAST", canvas.FINE), text("off the chest", canvas.FAINT)]
         return str(past.summary.rounded), words
     if shot.why_unheard:
@@ -145,16 +146,18 @@ def _reading(shot: Snapshot) -> tuple[str, list[Line]]:
 
 
 @lru_cache(maxsize=1)
-def median(shot: Snapshot, width: int, height: int, scale: int) -> list[Line]:
-    figure, words = _reading(shot)
+def count_panel(shot: Snapshot, width: int, height: int, scale: int) -> list[Line]:
+    """The large number, which is the median count of the reading."""
+    figure, words = _count_and_caption(shot)
     style = {"?": canvas.BAD, "-": canvas.BORDER}.get(figure, canvas.STRONG)
-    if past := _past(shot):
+    if past := _spot_just_left(shot):
         style = canvas.FAINT
-    if len(figure) > 2:
+    if len(figure) > 2:  # the large font has room for two digits
         words[0] = text(f"+ ({figure})", canvas.STRONG)
         figure = two_digits(int(figure))
     rows = large(figure, scale)
-    words = [[]] * ((len(rows) - len(words) + 1) // 2) + words + [[]] * len(rows)
+    blank_above = (len(rows) - len(words) + 1) // 2
+    words = [[]] * blank_above + words + [[]] * len(rows)
     indent = 14 * scale if len(figure) > 1 else 9 * scale
     lines = [text(row.rjust(indent) + "  ", style) + words[n] for n, row in enumerate(rows)]
     breaths = shot.reading.breaths
@@ -164,8 +167,9 @@ def median(shot: Snapshot, width: int, height: int, scale: int) -> list[Line]:
     return box(title, lines, width, height)
 
 
-def _recent(shot: Snapshot, width: int, height: int) -> list[Line]:
-    lines = _recent_breaths(shot, width, height).copy()
+def _findings_panel(shot: Snapshot, width: int, height: int) -> list[Line]:
+    """The cached findings, and a last line for the breath in progress, which changes with each click."""
+    lines = _findings(shot, width, height).copy()
     if shot.breath_start is not None and not shot.cant_hear:
         so_far = shot.crackles[crackles_between(shot.crackles, shot.breath_start, math.inf).start :]
         running = text("this breath ", canvas.FAINT) + text(f"{len(so_far):<3}", canvas.STRONG)
@@ -178,10 +182,10 @@ def _recent(shot: Snapshot, width: int, height: int) -> list[Line]:
 
 
 @lru_cache(maxsize=1)
-def _recent_breaths(shot: Snapshot, width: int, height: int) -> list[Line]:
+def _findings(shot: Snapshot, width: int, height: int) -> list[Line]:
     last, summary = shot.reading.last, shot.reading.summary
     title = "findings"
-    if past := _past(shot):
+    if past := _spot_just_left(shot):
         title, summary = f"past findings: spot {len(shot.reading.earlier)}", past.summary
     if not summary.usable:
         return box(title, [text("no usable breath yet", canvas.FAINT)], width, height)
@@ -247,7 +251,7 @@ def _bars(breaths: tuple[Breath, ...], width: int, height: int) -> list[Line]:
 
 
 def _small(shot: Snapshot, width: int, height: int, status: Status) -> list[Line]:
-    figure, words = _reading(shot)
+    figure, words = _count_and_caption(shot)
     lines = [header(shot, width, status), text(f" {figure} ", canvas.STRONG) + words[0]]
     if status.walks:
         lines[1] += text("  move on" if shot.reading.enough else "", canvas.GOOD)

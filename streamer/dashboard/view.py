@@ -19,16 +19,17 @@ from streamer.words.faults import GATED
 from streamer.words.hindrances import ADVICE, AS_RECORDED, CURES, STATE_WORDS
 
 _MESSAGE_SECONDS = 8
-_LATE_HOPS = (
-    4  # the preprocessor lags by less, so a sample looks the same however far analysis has gone
-)
+# The preprocessor lags by less than this, so a sample looks the same however far the analysis has gone.
+_LATE_HOPS = 4
 
 Saving = Literal["saving", "saved", "failed"]
 
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """Only `clicks` and `crackles` are ever brought up to date, so all else is drawn just once for each."""
+    """Panels are cached by the snapshot's identity. So only `clicks` and `crackles` may change in one:
+    `View.add_marks` brings them up to date between two snapshots.
+    """
 
     name: str
     method: str  # empty for the usual one
@@ -37,7 +38,7 @@ class Snapshot:
     hindrance: Hindrance | None  # the state, or its cause
     cant_hear: bool  # no count should be shown
     off_chest: bool
-    altered: bool  # on its way here, so that counts may be off
+    altered: bool  # the device changed the sound, as by gating, so that counts may be off
     advice: str
     saving: Saving | None
     reading: Reading
@@ -67,6 +68,8 @@ class Snapshot:
 
 
 class View:
+    """Takes snapshots of one channel's history, and adds the advice that goes with them."""
+
     def __init__(
         self, session: Session, channel: Channel, profile: Profile, messages: deque[str]
     ) -> None:
@@ -89,7 +92,8 @@ class View:
         state, cant_hear, _, cause = (
             SignalState("gap", True) if source.trouble else history.signal(sample)
         )
-        is_loose = cause == OFF_CHEST and bool(self.channel.label)  # one chest piece of several
+        # One chest piece of several is fixed at its site. Off the chest, it has come loose.
+        is_loose = cause == OFF_CHEST and bool(self.channel.label)
         off_chest = cause == OFF_CHEST and not is_loose
         hindrance: Hindrance | None = state if is_loose else cause or state
         origin = min(history.origin, now)
@@ -125,6 +129,7 @@ class View:
         )
 
     def add_marks(self, shot: Snapshot, sample: int | None = None) -> None:
+        """Adds the clicks and crackles that have come since the snapshot was taken."""
         history = self._history
         then = round(shot.now * self.session.source.rate)
         sample = history.sample_count if sample is None else sample
@@ -150,14 +155,14 @@ class View:
             return "failed"
         return "saved" if recorder.closed else "saving"
 
-    def _advice(self, state: Hindrance | None, faults: list[str]) -> str:
+    def _advice(self, hindrance: Hindrance | None, faults: list[str]) -> str:
         news = self.news()
-        if not state or self._trouble():
+        if not hindrance or self._trouble():
             return news or "".join(faults[-1:])
         if not self.session.is_live:
-            return GATED if state == "no_signal" and GATED in faults else AS_RECORDED[state]
-        if state == "clipping":
+            return GATED if hindrance == "no_signal" and GATED in faults else AS_RECORDED[hindrance]
+        if hindrance == "clipping":
             return f"Clipping. {self.profile.when_clipping}"
-        if state == "no_signal" and (GATED in faults or self.channel.label):
+        if hindrance == "no_signal" and (GATED in faults or self.channel.label):
             return GATED if GATED in faults else f"This channel is silent. {CURES['no_signal']}"
-        return ADVICE[state]
+        return ADVICE[hindrance]

@@ -215,7 +215,9 @@ def _being_heard(
     room = height - 1 - len(cue)
     scale = 2 if room >= 12 and width >= 110 else 1
     left = 14 * scale + 17
-    pair = canvas.beside(panels.median(shot, left, room, scale), timeline(shot, width - left, room))
+    pair = canvas.beside(
+        panels.count_panel(shot, left, room, scale), timeline(shot, width - left, room)
+    )
     return [_progress(controller, listening, width), *pair, *cue]
 
 

@@ -1,4 +1,4 @@
-"""What a channel reads as of now. Every live screen and line takes it from here."""
+"""The reading: the count and verdict of the current spot's last few breaths, as live screens show them."""
 
 import statistics
 from collections import deque
@@ -10,18 +10,18 @@ from streamer.findings.summary import SpotSummary, Summary
 RECENT_BREATHS = 6
 UNHEARD = ("no_signal", "no_breathing", "gap")  # the states in which a screen says "can't hear"
 _RECENT_SECONDS = 75  # an older breath may be another patient's, though no move was heard
-_FRESH_SECONDS = 12
-_MOST_WAITING = 2000  # events
+_STALE_AFTER_SECONDS = 12
+_MAX_WAITING_EVENTS = 2000
 
 # The last three breaths are read on their own if they differ this much from those before them.
 _NEW_BREATHS = 3
-_LEAST_PROBABILITY_CHANGE = 0.25
-_LEAST_COUNT_CHANGE = 3  # crackles a breath
-_LEAST_SHARE = 0.4  # the same change, as a share of the higher median
+_MIN_PROBABILITY_CHANGE = 0.25
+_MIN_COUNT_CHANGE = 3  # crackles a breath
+_MIN_RELATIVE_CHANGE = 0.4  # the same change, as a share of the higher median
 
 
 class Reading(NamedTuple):
-    last: Breath | None  # the newest whole breath; a spoiled one says why there is no count
+    last: Breath | None  # the breath to show by itself; a spoiled one says why there is no count
     breaths: tuple[Breath, ...]  # the recent usable ones of this spot
     summary: Summary  # of those
     spot: Spot | None = None  # while the chest piece is at one
@@ -42,18 +42,18 @@ class Reading(NamedTuple):
         """Whether breaths go on, but none has been usable lately."""
         if not self.last or self.last.usable:
             return False
-        return not self.breaths or self.last.end - self.breaths[-1].end > _FRESH_SECONDS
+        return not self.breaths or self.last.end - self.breaths[-1].end > _STALE_AFTER_SECONDS
 
     def at(self, now: float) -> "Reading":
         """A count goes stale when no breath follows it."""
-        stale = self.last and self.last.usable and now - self.last.end > _FRESH_SECONDS
+        stale = self.last and self.last.usable and now - self.last.end > _STALE_AFTER_SECONDS
         return self._replace(last=None) if stale else self
 
 
 NOTHING_YET = Reading(None, (), Summary())
 
 
-class _Heard(NamedTuple):
+class _BreathWithSounds(NamedTuple):
     """A breath, with the crackles and wheezes in it."""
 
     breath: Breath
@@ -67,17 +67,20 @@ class ReadingTracker:
 
     def __init__(self) -> None:
         self.reading = NOTHING_YET
-        self._recent: list[_Heard] = []
-        self._of_closed_spots: deque[list[_Heard]] = deque(maxlen=RECENT_BREATHS)  # for a join
-        self._sounds: deque[Crackle | Wheeze] = deque(maxlen=_MOST_WAITING)  # of the next breath
-        self._unheard = False
-        self._of_the_spot = Summary()
-        self._before_the_spot: deque[Event] = deque(maxlen=_MOST_WAITING)  # which is announced late
+        self._recent: list[_BreathWithSounds] = []
+        # In case the user joins two spots.
+        self._recent_of_closed_spots: deque[list[_BreathWithSounds]] = deque(maxlen=RECENT_BREATHS)
+        # Those whose breath has not ended yet.
+        self._sounds: deque[Crackle | Wheeze] = deque(maxlen=_MAX_WAITING_EVENTS)
+        self._cant_hear = False
+        self._spot_summary = Summary()
+        # A spot is announced late, so its first events come before it does.
+        self._early_events: deque[Event] = deque(maxlen=_MAX_WAITING_EVENTS)
 
     @property
-    def of_the_spot(self) -> Summary:
+    def spot_summary(self) -> Summary:
         """The summary of all the spot's breaths so far. Between spots it is empty."""
-        return self._of_the_spot if self.reading.spot else Summary()
+        return self._spot_summary if self.reading.spot else Summary()
 
     def add(self, event: Event) -> Reading:
         match event:
@@ -92,28 +95,28 @@ class ReadingTracker:
             case Crackle() | Wheeze():
                 self._sounds.append(event)
             case Quality(_, end, state):
-                self._unheard = end is None and state in UNHEARD
+                self._cant_hear = end is None and state in UNHEARD
             case Breath():
                 self._add_breath(event)
         if self.reading.spot:
-            self._of_the_spot.add([event])
+            self._spot_summary.add([event])
         else:
-            self._before_the_spot.append(event)
+            self._early_events.append(event)
         return self.reading
 
     def _open(self, spot: Spot) -> None:
-        since_start = [event for event in self._before_the_spot if _start(event) >= spot.start]
-        self._of_the_spot = Summary(since_start)
-        self._before_the_spot.clear()
+        since_start = [event for event in self._early_events if _start(event) >= spot.start]
+        self._spot_summary = Summary(since_start)
+        self._early_events.clear()
         last = self.reading.last if self.reading.last in since_start else None
         self.reading = self.reading._replace(last=last, spot=spot)
 
     def _close(self, spot: Spot) -> None:
-        earlier = (*self.reading.earlier, SpotSummary(spot, self._of_the_spot))
+        earlier = (*self.reading.earlier, SpotSummary(spot, self._spot_summary))
         self.reading = NOTHING_YET._replace(earlier=earlier)
-        self._of_closed_spots.append(self._recent)
+        self._recent_of_closed_spots.append(self._recent)
         self._recent = []
-        self._before_the_spot.extend(self._sounds)  # the next spot's first crackles may have come
+        self._early_events.extend(self._sounds)  # the next spot's first crackles may have come
 
     def _is_reannounced(self, spot: Spot) -> bool:
         """An earlier spot is announced once more when the next one is joined to it."""
@@ -124,33 +127,39 @@ class ReadingTracker:
         if spot.end is not None:
             both = SpotSummary(spot, earlier[-1].summary.joined(last.summary))
             self.reading = self.reading._replace(earlier=(*earlier[:-1], both))
-            if len(self._of_closed_spots) > 1:
-                newest_heard = self._of_closed_spots.pop()
-                self._of_closed_spots[-1] += newest_heard
+            if len(self._recent_of_closed_spots) > 1:
+                newest_heard = self._recent_of_closed_spots.pop()
+                self._recent_of_closed_spots[-1] += newest_heard
             return
-        self._of_the_spot = last.summary.joined(self._of_the_spot)
-        heard = (
-            [*self._of_closed_spots.pop(), *self._recent] if self._of_closed_spots else self._recent
-        )
+        self._spot_summary = last.summary.joined(self._spot_summary)
+        before = self._recent_of_closed_spots.pop() if self._recent_of_closed_spots else []
+        heard = [*before, *self._recent]
         self._recent = _still_recent(heard) if heard else []
         newest = self.reading.last or (self._recent[-1].breath if self._recent else None)
         self.reading = self.reading._replace(last=newest, spot=spot, earlier=tuple(earlier))
-        self._sum_up()
+        self._summarise_recent()
 
     def _add_breath(self, breath: Breath) -> None:
         sounds = [sound for sound in self._sounds if breath.start <= _start(sound) < breath.end]
         later = [sound for sound in self._sounds if _start(sound) >= breath.end]
-        self._sounds = deque(later, _MOST_WAITING)
+        self._sounds = deque(later, _MAX_WAITING_EVENTS)
         if breath.usable:
-            self._recent = _still_recent([*self._recent, _Heard(breath, sounds)])
-        if breath.usable and not self._unheard:
-            self._sum_up()
-        # A partial breath becomes `last` only if there is none yet, and the spot already has a verdict.
-        in_part = breath.partial and (self.reading.last or not self.reading.enough)
-        if not (breath.usable and (in_part or self._unheard)):
+            self._recent = _still_recent([*self._recent, _BreathWithSounds(breath, sounds)])
+        if breath.usable and not self._cant_hear:
+            self._summarise_recent()
+        if self._becomes_last(breath):
             self.reading = self.reading._replace(last=breath)
 
-    def _sum_up(self) -> None:
+    def _becomes_last(self, breath: Breath) -> bool:
+        if not breath.usable:
+            return True
+        if self._cant_hear:
+            return False
+        if breath.partial:  # only so that a spot with a verdict is not left without a count
+            return self.reading.last is None and self.reading.enough
+        return True
+
+    def _summarise_recent(self) -> None:
         events = [event for breath, sounds in self._recent for event in (*sounds, breath)]
         breaths = tuple(breath for breath, _ in self._recent)
         self.reading = self.reading._replace(breaths=breaths, summary=Summary(events))
@@ -160,7 +169,7 @@ def _start(event: Event) -> float:
     return event.time if isinstance(event, Click | Crackle) else event.start
 
 
-def _still_recent(heard: list[_Heard]) -> list[_Heard]:
+def _still_recent(heard: list[_BreathWithSounds]) -> list[_BreathWithSounds]:
     since = heard[-1].breath.end - _RECENT_SECONDS
     heard = [item for item in heard[-RECENT_BREATHS:] if item.breath.end > since]
     breaths = [item.breath for item in heard]
@@ -169,11 +178,12 @@ def _still_recent(heard: list[_Heard]) -> list[_Heard]:
 
 
 def _plainly_differ(these: list[Breath], those: list[Breath]) -> bool:
-    """Breaths differ so after a move that was missed, which then wears off in three breaths."""
+    """A sudden change suggests a move that was missed. The reading then drops the breaths before it."""
     one, other = Summary(these), Summary(those)
-    if abs((one.crackling or 0) - (other.crackling or 0)) > _LEAST_PROBABILITY_CHANGE:
+    if abs((one.crackling or 0) - (other.crackling or 0)) > _MIN_PROBABILITY_CHANGE:
         return True
     low, high = sorted((one.counts, other.counts), key=statistics.median)
     rise = statistics.median(high) - statistics.median(low)
-    apart = one.whole and other.whole and low[-1] < high[0]
-    return bool(apart) and rise >= max(_LEAST_COUNT_CHANGE, _LEAST_SHARE * statistics.median(high))
+    no_overlap = one.whole > 0 and other.whole > 0 and low[-1] < high[0]
+    min_rise = max(_MIN_COUNT_CHANGE, _MIN_RELATIVE_CHANGE * statistics.median(high))
+    return no_overlap and rise >= min_rise

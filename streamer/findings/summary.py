@@ -35,8 +35,9 @@ LONE_WHEEZE_SECONDS = 0.6
 _LESSER_WHEEZY_SHARE = 1 / 3
 _LONG_WHEEZE_SECONDS = 1
 _INSPIRATORY_SHARE = 1 / 3  # of the breaths, chosen with each hospital left out
-_MOST_IN_A_BREATH = 2000  # crackles and wheezes
+_MAX_IN_A_BREATH = 2000  # crackles and wheezes
 
+# The plain numbers that `joined` adds up. It finds the counters by their type.
 _SUMS = (
     "breaths",
     "usable",
@@ -46,8 +47,8 @@ _SUMS = (
     "muffled",
     "faint",
     "_coughs",
-    "_weight",
-    "_crackling",
+    "_total_weight",
+    "_weighted_crackling",
     "seconds",
 )
 
@@ -72,11 +73,12 @@ class Summary:
         self._timings: Counter[Timing] = Counter()  # of crackles, by their breath's
         self._timings_of_breaths: Counter[Timing] = Counter()
         self._kinds_of_breaths: Counter[Kind | None] = Counter()
-        self._weight = self._crackling = 0.0  # sums over the breaths that have a probability
+        self._total_weight = self._weighted_crackling = 0.0
         self.seconds = 0.0  # of usable breaths
         self.places: Counter[Place] = Counter()
-        self._pending_crackles: deque[Crackle] = deque(maxlen=_MOST_IN_A_BREATH)
-        self._pending_wheezes: deque[Wheeze] = deque(maxlen=_MOST_IN_A_BREATH)
+        self._pending_crackles: deque[Crackle] = deque(maxlen=_MAX_IN_A_BREATH)
+        self._pending_wheezes: deque[Wheeze] = deque(maxlen=_MAX_IN_A_BREATH)
+        # Histograms, for medians. The first three are of crackles, and the others of breaths' counts.
         self._pitches: Counter[float] = Counter()
         self._loudnesses: Counter[float] = Counter()
         self._widths: Counter[float] = Counter()
@@ -106,7 +108,7 @@ class Summary:
                 if event.usable:
                     self._add_usable(event)
                 later = [crackle for crackle in self._pending_crackles if crackle.time >= event.end]
-                self._pending_crackles = deque(later, _MOST_IN_A_BREATH)
+                self._pending_crackles = deque(later, _MAX_IN_A_BREATH)
                 self._pending_wheezes.clear()
 
     def _add_wheeze(self, wheeze: Wheeze) -> None:
@@ -131,8 +133,8 @@ class Summary:
             self._lengths[round(breath.end - breath.start, 2)] += 1
         if breath.crackling is not None:
             share = self._weight_of(breath)
-            self._weight += share
-            self._crackling += share * breath.crackling
+            self._total_weight += share
+            self._weighted_crackling += share * breath.crackling
         if breath.place:
             self.places[breath.place] += 1
         if breath.timing:
@@ -175,11 +177,12 @@ class Summary:
 
     @property
     def median(self) -> float | None:
+        """The count: crackles a breath."""
         return statistics.median(self.counts) if self.usable else None
 
     @property
     def rounded(self) -> int | None:
-        """The median, for the live screens."""
+        """The median with a half rounded up. It is the dashboard's large number."""
         return None if self.median is None else int(self.median + 0.5)
 
     @property
@@ -198,7 +201,7 @@ class Summary:
 
     @property
     def has_character(self) -> bool:
-        """Whether the crackles are worth describing. A stray click is not."""
+        """Whether the crackles' kind, timing and pitch are worth telling. A stray click's are not."""
         return (
             bool(self.median)
             and self.verdict != "unlikely"
@@ -220,8 +223,8 @@ class Summary:
 
     @property
     def crackling(self) -> float | None:
-        """The mean probability."""
-        return self._crackling / self._weight if self._weight else None
+        """The probability that the chest crackles: a weighted mean over the breaths."""
+        return self._weighted_crackling / self._total_weight if self._total_weight else None
 
     @property
     def verdict(self) -> Verdict | None:
@@ -301,7 +304,7 @@ class Summary:
 
     @property
     def hindrance(self) -> Hindrance | None:
-        """The hindrance that lasted longest."""
+        """What spoiled the sound for longest, such as noise or clipping."""
         return max(self.untrusted, key=lambda name: self.untrusted[name], default=None)
 
 

@@ -20,14 +20,15 @@ from dsp.spots import SpotKey
 from streamer.analysis.monitor import Monitor, build_pipeline
 from streamer.chest.sites import spoken
 from streamer.findings.summary import Summary
-from streamer.live.history import History
+from streamer.live.history import ChannelHistory
 from streamer.live.stagger import staggered
 from streamer.store.method import Method
 from streamer.store.recorder import Recorder
 from streamer.store.result import Result
 from streamer.words.faults import warnings_for
 
-Listener = Callable[[Samples, list[Event]], None]  # must not block
+# Gets each block with its events, on the analysis thread. It must not block.
+Listener = Callable[[Samples, list[Event]], None]
 
 
 class ChannelSpec(NamedTuple):
@@ -48,15 +49,15 @@ class Channel:
         method: Method,
         notify: Notify,
         labelled: bool,
-        turn: int,
+        index: int,
     ) -> None:
         """A `labelled` channel names itself in every message and in its result.
 
-        `turn` is its place among the channels that share a thread.
+        `index` is its place among the session's channels, by which their breaths are `staggered`.
         """
         self.source = source
         self.spec = spec
-        pipeline = build_pipeline(source.rate, method, staggered(turn))
+        pipeline = build_pipeline(source.rate, method, staggered(index))
         self.monitor = Monitor(source.rate, method, pipeline=pipeline)
         self.summary = Summary()  # of the whole run, where the monitor's is of one spot
         # The clock time of its first sample, where that is known.
@@ -70,9 +71,9 @@ class Channel:
         self._pressed_keys: deque[SpotKey] = deque()
 
     @cached_property
-    def history(self) -> History:
-        """It is kept from when it is first asked for."""
-        history = History(self.monitor, self.source.ring, self._fault_warnings)
+    def history(self) -> ChannelHistory:
+        """It begins when it is first asked for, so a run without a screen keeps none."""
+        history = ChannelHistory(self.monitor, self.source.ring, self._fault_warnings)
         self.listeners.append(history.take)
         return history
 

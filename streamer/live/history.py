@@ -27,9 +27,9 @@ from streamer.analysis.monitor import Monitor
 from streamer.findings.reading import NOTHING_YET, UNHEARD, Reading
 
 Value = TypeVar("Value")
-_HOPS = 16_384  # of band energies: 47 s
-_MAX_HOPS = 64 * _HOPS  # 50 minutes, for a replay
-_LINGER_SECONDS = 2.5
+_BAND_HOPS = 16_384  # 47 s
+_MAX_BAND_HOPS = 64 * _BAND_HOPS  # 50 minutes, for a replay
+_LINGER_SECONDS = 2.5  # for which clipping or a gap is shown after its end
 _PEAK_SECONDS = 0.15
 _PEAK_DECAY = 0.8  # in that time
 _RECENT_SECONDS = 4
@@ -84,7 +84,9 @@ class SignalState(NamedTuple):
     cause: Cause | None = None
 
 
-class History:
+class ChannelHistory:
+    """The analysis thread adds to it, and the screen reads it. A `sample` is a count of input samples."""
+
     def __init__(self, monitor: Monitor, ring: RingBuffer, faults: list[str]) -> None:
         self.keep_all = False  # so that a replay can go back
         self.sample_count = 0
@@ -95,11 +97,11 @@ class History:
         self.segments: dict[str, Series[Segment]] = defaultdict(lambda: Series(800))
         self.breath_starts = Series[float | None](1)  # when the breath in progress began
         self._interruptions = Series[Interruption | None](1)  # a cough or speech, as first guessed
-        self.delays = Series[float](1)  # for each mark, from its peak to its event, in seconds
+        self.delays = Series[float](1)  # from each click's peak to its event, in seconds
         self.peaks = Series[float](1)  # of the input lately, where 1 is full scale
         self.faults = Series[list[str]](1)
-        self.bands = np.zeros((_HOPS, BANDS), np.float32)  # a ring
-        self.hops = 0
+        self.bands = np.zeros((_BAND_HOPS, BANDS), np.float32)  # a ring of log energies, by hop
+        self.hops = 0  # added to it so far
         self.origin = 0.0  # the time of the first of those hops
         self._spans = Series[Quality](400)
         self._readings = Series[Reading](1)
@@ -123,6 +125,7 @@ class History:
         return (self._readings.latest(sample) or NOTHING_YET).at(sample / self._rate)
 
     def marked(self, after: int, until: int) -> bool:
+        """Whether a click or a crackle was first reported between two samples."""
         return self.delays.any_between(after, until)
 
     def signal(self, sample: int) -> SignalState:
@@ -177,7 +180,7 @@ class History:
             self._add_delay(sample, event.time)
         elif isinstance(event, Crackle):
             self._crackles.add(sample, event, keep)
-            if event.marked_at == event.decided_at:
+            if event.marked_at == event.decided_at:  # it counted at once
                 self._add_delay(sample, event.time)
         elif isinstance(event, Breath):
             self.breaths.add(sample, event, keep)
@@ -194,7 +197,7 @@ class History:
 
     def _add_bands(self, new: Samples) -> None:
         size = len(self.bands)
-        if self.keep_all and self.hops + len(new) > size and size < _MAX_HOPS:
+        if self.keep_all and self.hops + len(new) > size and size < _MAX_BAND_HOPS:
             self.bands = np.concatenate([self.bands, np.zeros_like(self.bands)])
         at = self.hops % len(self.bands)
         fits = new[: len(self.bands) - at]

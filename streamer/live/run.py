@@ -52,7 +52,7 @@ class RunOptions:
 
 @dataclass(frozen=True)
 class LiveRun:
-    """What a screen is given."""
+    """What a screen is given. `run` takes the screen as a function, so that this package imports none."""
 
     session: Session
     options: RunOptions = field(default_factory=RunOptions)
@@ -73,7 +73,10 @@ Screen = Callable[[LiveRun], str]  # returns why it failed, if it did
 
 
 def run(source: Source, options: RunOptions, screen: Screen) -> int:
-    """Returns the exit status."""
+    """Analyses the source until it ends or the user stops it, and returns the exit status.
+
+    The session is started by whatever shows it: the screen, once it is up, or else `_run_in_lines`.
+    """
     on_screen = has_screen(sys.stdout, sys.stderr) and not options.jsonl
     with stop_requested() as stop:
         output = Output(stop, on_screen)
@@ -144,6 +147,7 @@ def _kind_of(source: Source) -> str:
 
 
 def _transport(session: Session, options: RunOptions) -> Transport | None:
+    """Pausing, seeking and looping, which only a replay has."""
     if not (options.files and isinstance(session.source, Player)):
         return None
     stays_open = options.seconds is None and sys.stdin.isatty()

@@ -1,4 +1,4 @@
-"""The analysis thread: from a source's ring buffer, through each channel's pipeline, on one clock."""
+"""The analysis thread: from a source's ring buffer to each channel's pipeline."""
 
 import math
 import threading
@@ -15,7 +15,7 @@ from streamer.store.method import Method
 
 
 class Session:
-    """The thread and the count of samples are the session's. What is found belongs to each `Channel`."""
+    """Reads blocks from the source, and pushes each channel's samples into its `Channel`."""
 
     def __init__(
         self,
@@ -31,26 +31,27 @@ class Session:
         self.notify = notify
         self.multisite = multisite  # shown, printed and saved as a chest, even with one channel
         self.channels = [
-            Channel(source, spec, method, notify, multisite, turn)
-            for turn, spec in enumerate(specs)
+            Channel(source, spec, method, notify, multisite, index)
+            for index, spec in enumerate(specs)
         ]
         self.chosen = 0  # the index of the channel that is played, and shown in full
-        self.is_live = source.is_capture or source.simulated  # so a fault can still be cured
-        self.max_block = source.rate // 4  # frames in one step
+        self.is_live = source.is_capture or source.simulated  # and no recording
+        self.max_block = source.rate // 4  # frames
         self.sample_count = 0  # analysed so far
         self.left_out_warning = ""  # if channels that are not analysed have breathing too
 
         # Each gets a block, as frames by channels, before its analysis, and an empty one at the end.
         self.block_listeners: list[Callable[[Samples], None]] = []
-        self.step_listeners: list[Callable[[], None]] = []  # called after the analysis
+        self.progress_listeners: list[Callable[[], None]] = []  # called after each block
 
         self.started = False
         self.ready = False  # the kernels are loaded; until then a device's sound waits in the ring
         self.done = threading.Event()
         self.failure: BaseException | None = None
-        self.driver_hangs = False
+        self.driver_hangs = False  # so the process can't end in the usual way
 
         self._progress = threading.Condition()
+        # The ring's columns that the user named. Without any, the follower chooses one.
         self._columns = [source.channel_numbers.index(spec.number) for spec in specs if spec.number]
         self._follower = ChannelFollower(1 if self._columns else source.ring.channels, source.rate)
         self._max_samples = math.inf if seconds is None else round(seconds * source.rate)
@@ -90,19 +91,19 @@ class Session:
         self.source.ring.close()
 
     def wait_for(self, condition: Callable[[], bool]) -> None:
-        """Until it holds after a step, or the session is done."""
+        """Until it holds after a block, or the session is done."""
         with self._progress:
             self._progress.wait_for(lambda: condition() or self.done.is_set())
 
-    def step(self) -> bool:
+    def analyse_block(self) -> bool:
         """Wait for sound and analyse it. False when there will be no more."""
-        room = min(self._max_samples - self.sample_count, self.max_block)
-        if room <= 0:
+        wanted = min(self._max_samples - self.sample_count, self.max_block)
+        if wanted <= 0:
             return False
-        block = self.source.ring.read(int(room))
+        block = self.source.ring.read(int(wanted))
         if block is None:
             return False
-        rows = block.T[self._columns] if self._columns else self._breathing_channel(block)[None]
+        rows = block.T[self._columns] if self._columns else self._breathing_channel(block)
         for listener in self.block_listeners:
             listener(rows.T)
         for channel, samples in zip(self.channels, rows, strict=True):
@@ -118,7 +119,7 @@ class Session:
             self._announce_progress()
             if not self.source.is_capture:  # so that a file is seen and heard from its start
                 self.source.start(self.notify)
-            while self.step():
+            while self.analyse_block():
                 pass
             for listener in self.block_listeners:
                 listener(np.zeros((0, len(self.channels)), np.float32))
@@ -134,11 +135,11 @@ class Session:
     def _announce_progress(self) -> None:
         with self._progress:
             self._progress.notify_all()
-        for listener in self.step_listeners:
+        for listener in self.progress_listeners:
             listener()
 
     def _breathing_channel(self, block: Samples) -> Samples:
-        """Where the user named no channel, the one with breathing in it is analysed."""
+        """The channel with breathing in it, as an array of one row."""
         before = self._follower.channel
         samples = self._follower.pick(block)
         if self._follower.channel != before:
@@ -149,4 +150,4 @@ class Session:
                 "To hear them all, run: cracklescope listen --channel all"
             )
             self.notify(self.left_out_warning)
-        return samples
+        return samples[np.newaxis]

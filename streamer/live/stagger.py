@@ -19,9 +19,9 @@ from dsp.preprocessing.sound import Sound
 _TURN_HOPS = 4  # 11.6 ms, which is a block of 512 samples at 44.1 kHz
 
 
-def staggered(turn: int) -> NewContact:
-    """The first channel, whose turn is 0, doesn't wait."""
-    return partial(_DelayedOnChest, delay_hops=turn * _TURN_HOPS) if turn else OnChest
+def staggered(index: int) -> NewContact:
+    """The first channel, whose index is 0, doesn't wait."""
+    return partial(_DelayedOnChest, delay_hops=index * _TURN_HOPS) if index else OnChest
 
 
 class _DelayedOnChest(OnChest):

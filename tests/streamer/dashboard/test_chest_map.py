@@ -37,7 +37,7 @@ def dashboard(*sites):
     app = Dashboard(LiveRun(session))
     app.started = session.ready = True
     session.source.start(print)
-    while session.step():
+    while session.analyse_block():
         pass
     return app
 

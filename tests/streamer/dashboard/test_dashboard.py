@@ -35,7 +35,7 @@ def after(sound, **options):
     """The dashboard's state once `sound` is in, while the stream is still open."""
     view = view_of(sound, **options)
     view.session.source.start(print)
-    while view.session.step():
+    while view.session.analyse_block():
         pass
     return view.snapshot()
 
@@ -182,7 +182,7 @@ def test_clipping_hides_no_count_that_was_just_made():
     sound, _ = soundfile.read(shared("data", "icbhi", "train", "107_2b3_Ar_mc_AKGC417L.flac"))
     view = view_of(sound.astype(np.float32), speed=1)
     while view.session.source.feed():
-        view.session.step()
+        view.session.analyse_block()
     counted = [frame for frame, breath in view.channel.history.breaths.entries if breath.usable]
     signals = [view.channel.history.signal(frame) for frame in counted]
     assert ("clipping", False, True, None) in signals
@@ -196,7 +196,7 @@ def test_a_recording_gets_no_advice_that_comes_too_late():
     view = View(session, session.channel, PROFILES["generic"], deque())
     session.ready = True
     session.source.start(print)
-    while session.step():
+    while session.analyse_block():
         pass
     assert view.snapshot().advice.startswith("The recording clips")
 
@@ -206,7 +206,7 @@ def test_a_breath_event_carries_what_the_dashboard_then_shows():
     JsonLines(view.session, written.append)
     view.session.source.start(print)
     shown = []
-    while view.session.step():
+    while view.session.analyse_block():
         if len(json_lines("\n".join(written), "breath")) > len(shown):
             reading = view.snapshot().reading  # a spot's last breath comes as it closes
             summary = reading.summary if reading.spot else reading.earlier[-1].summary

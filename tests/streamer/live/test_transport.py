@@ -93,7 +93,7 @@ def test_after_any_seek_the_screen_is_that_of_a_straight_play(deck):
     for frame, shown in sorted(zip(frames, seen, strict=True), key=lambda pair: pair[0]):
         while straight.sample_count < frame:
             player.feed()
-            straight.step()
+            straight.analyse_block()
         assert picture(view, frame) == shown
     one.do("skip", 100)
     assert one.transport.ended

@@ -79,7 +79,7 @@ def listened(sound, folder, keys, lines=JsonLines):
     folder.mkdir()
     session.channel.record(folder)
     session.source.start(print)
-    while session.step():
+    while session.analyse_block():
         if keys and session.duration >= keys[0].time:
             session.channel.press(keys.pop(0))
     session.channel.finish()
