@@ -107,6 +107,7 @@ class AudioFile:
                         raise Unreadable(_UNSIGNED)
                     if not count and self.checks_order:
                         check_order(block)
+                        self.checks_order = False  # a further pass would find the same
                     if check_channels and can_tell_miscount(block):
                         check_channels = False
                         if warning := miscount(block):

@@ -5,6 +5,7 @@ import io
 import json
 import math
 import re
+import statistics
 import unicodedata
 from collections.abc import Callable, Iterator
 
@@ -21,7 +22,8 @@ _MOST_LETTERS = 100_000  # in the opening, and in one line
 _LONGEST_PAUSE_SECONDS = 3600
 _NUMBERS = re.compile(r'[\s,;|"]*[-+.]*\d[\d\s.,;|"eE+-]*')  # a line of nothing else
 # As Arduino's tools have them.
-_LABEL = re.compile(r"\b[A-Za-z_]\w*:\s*(?=[-+.\d])|^[\d:.]{8,} -> ")
+_LABEL = re.compile(r"\b([A-Za-z_]\w*):\s*(?=[-+.\d])")
+_TIME_STAMP = re.compile(r"^[\d:.]{8,} -> ")
 _REMARK = re.compile(r'[,;|\t]\s*"?[^\W\d_]{2}[^,;|\t]*$')  # a last field that begins with a word
 _NO_VALUE = re.compile(r"\W*(nan?|n/a|inf|ovf|null|none|#[\w/]+[!?])\W*", re.IGNORECASE)
 _WORD = re.compile(r"[^\W\d_]{2}|^#")
@@ -41,12 +43,30 @@ _TIMES_LEAP = (
 def looks_printed(opening: bytes | bytearray) -> bool:
     """Whether most of its lines hold numbers alone."""
     lines = list(filter(None, _Lines().push(bytes(opening), last=True)))
-    numbers = list(filter(_NUMBERS.fullmatch, lines))
+    numbers = list(filter(_NUMBERS.fullmatch, _bare(lines, _usual_labels(lines))))
     return len(numbers) > max(len(lines) / 2, 17)
 
 
+def _usual_labels(lines: list[str]) -> tuple[str, ...]:
+    """Those of the samples. A line with others, such as `battery: 87`, is no sample."""
+    labels = [tuple(_LABEL.findall(line)) for line in lines if re.search(r"\d", line)]
+    return statistics.mode(labels or [()])
+
+
+def _bare(lines: list[str], labels: tuple[str, ...]) -> list[str]:
+    """The lines without the samples' labels, and those of numbers also without their remarks."""
+
+    def bare(line: str) -> str:
+        line = _TIME_STAMP.sub("", line)
+        if tuple(_LABEL.findall(line)) == labels:
+            line = _LABEL.sub("", line)
+        return _REMARK.sub("", line) if re.match(r'[\s"+-]*\d', line) else line
+
+    return [line if _NUMBERS.fullmatch(line) else bare(line) for line in lines]
+
+
 class _Lines:
-    """Without their labels, and those of numbers also without their remarks."""
+    """Cuts bytes into lines of text."""
 
     def __init__(self) -> None:
         self.rest = ""  # a line that has not ended yet
@@ -68,13 +88,7 @@ class _Lines:
         text = (self.rest + text).replace(self._ending, "\n")
         *lines, self.rest = (f"{text}\n" if last else text).split("\n")
         self.rest = self.rest[:_MOST_LETTERS]
-        lines = [line[:_MOST_LETTERS] for line in lines]
-        return [line if _NUMBERS.fullmatch(line) else self._bare(line) for line in lines]
-
-    @staticmethod
-    def _bare(line: str) -> str:
-        line = _LABEL.sub("", line)
-        return _REMARK.sub("", line) if re.match(r'[\s"+-]*\d', line) else line
+        return [line[:_MOST_LETTERS] for line in lines]
 
 
 class Printed:
@@ -87,6 +101,7 @@ class Printed:
         self._given, self._joined, self._warn = given, joined, warn
         self._lines = _Lines()
         self._opening: list[str] = []
+        self._labels: tuple[str, ...] = ()
         self._unread: list[str] = []  # lines since the last row of samples
         self._separator, self._width = ",", 1  # cells in a row
         self._spacing = 1  # lines to a row: 2 if each has a blank one after it
@@ -101,7 +116,7 @@ class Printed:
         if self._joined and lines:
             lines, self._joined = lines[1:], False
         rows: list[list[float]] = []
-        for line in lines if self.channels else self._open(lines, last):
+        for line in _bare(lines, self._labels) if self.channels else self._open(lines, last):
             if not (row := self._row(line)):
                 self._unread.append(line)
                 continue
@@ -124,6 +139,8 @@ class Printed:
         must = last or len(self._lines.rest) + len(" ".join(lines)) >= _MOST_LETTERS
         if len(lines) < _OPENING_ROWS and not must:
             return []
+        self._labels = _usual_labels(lines)
+        lines = _bare(lines, self._labels)
         numbered = [n for n, line in enumerate(lines) if _NUMBERS.fullmatch(line)]
         if len(numbered) < _OPENING_ROWS and not must:
             return []

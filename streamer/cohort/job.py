@@ -23,7 +23,7 @@ from streamer.store.recording import SavedRecording, open_sound, spot_keys
 from streamer.store.result import RESULT_NAME, Result, began_at, save
 from streamer.store.reviews.review import NOBODY, review_paths
 from streamer.store.reviews.reviewers import with_corrections
-from streamer.store.same_sound import sound_key
+from streamer.store.same_sound import key_of
 from streamer.version import __version__
 
 
@@ -96,7 +96,7 @@ def _run(job: Job) -> Outcome:
     note = describe(result, shown)
     note.figures |= {"file": file.name, "date": _date(file, job)}
     note.fingerprint = fingerprint
-    note.sound_key = sound_key(job.item.path, file.channel, file.layout)
+    note.sound_key = key_of(file)
     note.began = job.began.isoformat() if job.began else None
     note.formats = sorted(wanted)
     note.outputs = _write_drafts(result, shown, file, wanted, destination.drafts)

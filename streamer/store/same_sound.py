@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from devices.errors import InputError
+from devices.files.audio_file import AudioFile
 from devices.plain.layout import AS_IT_SAYS, Layout
 from dsp.digest import digest
 from streamer.store.recording import SavedRecording, open_sound
@@ -26,16 +27,20 @@ class Original(NamedTuple):
 
 
 def sound_key(path: Path, channel: int | None = None, layout: Layout = AS_IT_SAYS) -> str:
-    """A key that is the same for one sound under any name, in any lossless format and at any gain.
-
-    A silent file is the same as no other. One that can't be decoded is known by its bytes.
-    """
+    """`key_of` a file that is not yet open. One that can't be decoded is known by its bytes."""
     try:
-        file = open_sound(path, channel, layout)
-        rises = np.diff(file.read(_COMPARED_SECONDS * file.rate)) > 0
+        return key_of(open_sound(path, channel, layout))
     except InputError:
         return digest(path if os.access(path, os.R_OK) and path.is_file() else str(path))
-    shape = np.packbits(rises).tobytes() if rises.any() else os.fsencode(path.absolute())
+
+
+def key_of(file: AudioFile) -> str:
+    """A key that is the same for one sound under any name, in any lossless format and at any gain.
+
+    A silent file is the same as no other.
+    """
+    rises = np.diff(file.read(_COMPARED_SECONDS * file.rate)) > 0
+    shape = np.packbits(rises).tobytes() if rises.any() else os.fsencode(file.path.absolute())
     return hashlib.sha256(shape).hexdigest()
 
 

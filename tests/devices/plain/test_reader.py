@@ -361,3 +361,12 @@ def test_eight_bits_in_the_upper_byte_are_not_out_of_step():
 def test_a_long_run_of_blank_rows_in_the_opening_keeps_its_length():
     frames, _ = read(lines([*COUNTS[:300], *[""] * 8000, *COUNTS[300:]]), rate=4000)
     assert_same_shape(frames, with_gap(COUNTS, 300, 8000))
+
+
+@pytest.mark.parametrize("label", ["", "mic: ", "12:00:01.250 -> mic:"])
+@pytest.mark.parametrize("status", ["battery: 87", "12:00:01.250 -> rssi:-60"])
+def test_a_labelled_line_of_status_is_no_sample(label, status):
+    rows = [f"{label}{count}" for count in COUNTS]
+    for at in (12000, 6000, 700):
+        rows.insert(at, status)
+    assert_same_shape(read(lines(rows), rate=4000)[0], COUNTS)
