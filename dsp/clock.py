@@ -9,30 +9,30 @@ from dsp.samples import HOP, RATE
 
 @dataclass
 class Clock:
-    """The pipeline sets it, and the stages only read it."""
+    """It goes by the count of samples. The pipeline sets it, and the stages only read it."""
 
     rate: int  # of the input
-    last_input: Callable[[int], int]  # the last sample of sound that so many hops need
-    samples: int = 0  # of input so far
-    silent: int = 0  # those of them that were digital silence, before the sound began
+    last_input: Callable[[int], int]  # from a number of hops to the last input sample they need
+    sample_count: int = 0  # of input so far
+    leading_silence: int = 0  # those of them that were digital silence, which no stage gets
 
     @property
     def now(self) -> float:
-        return round(self.samples / self.rate, 6)
+        return round(self.sample_count / self.rate, 6)
 
     @property
     def position(self) -> int:
         """How much sound there has been, in samples at 11025 Hz."""
-        return (self.samples - self.silent) * RATE // self.rate
+        return (self.sample_count - self.leading_silence) * RATE // self.rate
 
     def seconds(self, position: float) -> float:
         """The time of a position at 11025 Hz."""
-        return round((self.silent / self.rate + position / RATE) * 1e6) / 1e6
+        return round((self.leading_silence / self.rate + position / RATE) * 1e6) / 1e6
 
     def at_hop(self, hop: int) -> float:
         return self.seconds(hop * HOP)
 
     def decided_at(self, hops: int) -> float:
         """The time of the last input sample that so many hops need."""
-        needed = min(self.silent + self.last_input(hops), self.samples - 1)
+        needed = min(self.leading_silence + self.last_input(hops), self.sample_count - 1)
         return math.ceil(needed * 10**6 / self.rate) / 10**6  # rounded up, so that it stays true

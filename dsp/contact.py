@@ -93,8 +93,8 @@ class OnChest:
         self.tracker = BreathTracker(models.breaths, start)
         self._buffer = BreathBuffer(start)
         self._conditions = ConditionTracker(start)
-        self._spans = QualitySpans()
-        self._network = models.classifier
+        self._quality = QualitySpans()
+        self._classifier = models.classifier
         self._confirmation = models.confirmation() if models.confirmation else None
         self._recent_wheezing: deque[bool] = deque(maxlen=2)  # of the last breaths
         # The last hop at which each of these happened.
@@ -112,25 +112,25 @@ class OnChest:
     ) -> list[TimedEvent]:
         """The contact ends at the hop `end`. Any sound after that serves only as look-ahead."""
         observations: list[Observation] = []
-        if ready := equalised.completed(STEP_HOPS):
-            self._buffer.add(sound.between(ready.first, ready.last), ready.bands)
+        if new_steps := equalised.completed(STEP_HOPS):
+            self._buffer.add(sound.between(new_steps.first, new_steps.last), new_steps.bands)
             self._conditions.add_activities(
                 change for change in inputs if isinstance(change, ActivityChange)
             )
-            steps, changes = self._conditions.push(ready.flags, end)
+            steps, changes = self._conditions.push(new_steps.flags, end)
             observations += changes
-            observations += self.tracker.push(ready, steps)
+            observations += self.tracker.push(new_steps, steps)
         observations += inputs
         return _in_order(observations, self.handle)
 
     def finish(self, time: float) -> list[Event]:
-        return [*self._spans.change(time, None), *self._spots.close(time)]
+        return [*self._quality.change(time, None), *self._spots.close(time)]
 
     def handle(self, observation: Observation) -> Sequence[Event]:
         """Does what can't wait, which is to report a click, and passes all else on to `update`."""
         match observation:
             case Detection():
-                return self._click(observation)
+                return self._report_click(observation)
             case ProvisionalActivity(decision_hop, activity) if activity == MOVE:
                 self._provisional_move_at = decision_hop
             case ProvisionalActivity(decision_hop):
@@ -140,12 +140,15 @@ class OnChest:
         return []
 
     def update(self, observation: Observation | PendingClick) -> Sequence[Event]:
-        """Does all that depends on the breaths so far. A subclass may delay the calls, in their order."""
+        """Does all that depends on the breaths so far.
+
+        It is apart from `handle` so that `streamer.live.stagger` can put these calls off, in their order.
+        """
         match observation:
             case PendingClick():
                 return self._confirm_immediately(observation)
             case BreathSpan():
-                return self._breath(observation)
+                return self._end_breath(observation)
             case BreathingDetected():
                 return self._spots.open(self._clock.at_hop(self._start))
             case ConditionChange(_, start, condition):
@@ -154,7 +157,8 @@ class OnChest:
                 self._reset_smoothing(hop)
         return []
 
-    def _click(self, detection: Detection) -> list[Event]:
+    def _report_click(self, detection: Detection) -> list[Event]:
+        """A click in a cough, speech or noise is dropped. One soon after them must wait for its breath."""
         now = detection.decision_hop
         if not self._confirmation:  # a published method needs none
             return [self._clicks.confirm(self._clicks.add(detection), now)]
@@ -163,7 +167,7 @@ class OnChest:
         click = self._clicks.add(detection)
         if now - max(self._provisional_move_at, self._provisional_noise_at) <= _LAG_HOPS:
             return [click.event]  # the provisional activity may yet prove true
-        return [click.event, *self.update(click)]
+        return [click.event, *self.update(click)]  # which may confirm it at once
 
     def _confirm_immediately(self, click: PendingClick) -> Sequence[Event]:
         """The click's crackle, if the verifier is confident and the breaths before it crackle."""
@@ -174,14 +178,14 @@ class OnChest:
 
     @property
     def _is_interrupted(self) -> bool:
-        return self._spans.open is not None and self._spans.open.cause in INTERRUPTIONS
+        return self._quality.open is not None and self._quality.open.cause in INTERRUPTIONS
 
     def _change_state(self, hop: int, state: State | None, cause: Cause | None) -> list[Quality]:
         if state in LIFTED:
             self._reset_smoothing(hop)
         if self._is_interrupted:
             self._interruption_ended_at = hop
-        return self._spans.change(self._clock.at_hop(hop), state, cause)
+        return self._quality.change(self._clock.at_hop(hop), state, cause)
 
     def _reset_smoothing(self, hop: int) -> None:
         """Keeps the breaths before this hop out of the smoothed log-odds of those after it."""
@@ -190,14 +194,14 @@ class OnChest:
         if self._confirmation:
             self._confirmation.reset()
 
-    def _breath(self, span: BreathSpan) -> list[Event]:
+    def _end_breath(self, span: BreathSpan) -> list[Event]:
         """The crackles and wheezes that a breath's end confirms, and then the breath itself."""
         start, end = self._clock.at_hop(span.start), self._clock.at_hop(span.end)
         inspiration_end = self._clock.at_hop(span.inspiration_end) if span.inspiration_end else None
         # A stretch that is very long, or has no onset at either end, may be any number of breaths.
-        single = span.end - span.start < LONGEST_HOPS and span.missing_onsets < 2
-        interruption = self._spans.interruption(start, end)
-        usable = single and not interruption and not self._spans.spoils_breath(start, end)
+        is_one_breath = span.end - span.start < LONGEST_HOPS and span.missing_onsets < 2
+        interruption = self._quality.interruption(start, end)
+        usable = is_one_breath and not interruption and not self._quality.spoils_breath(start, end)
         partial = span.missing_onsets > 0 or span.doubtful
         breath = Breath(
             start,
@@ -217,7 +221,9 @@ class OnChest:
             breath = replace(breath, wheezes=len(wheezes), muffled=answer.muffled)
             breath, crackles = self._confirm_clicks(breath, span, answer.crackles, clicks)
             events = [*self._spots.open(self._clock.at_hop(self._start)), *crackles, *wheezes]
-        if not (usable or interruption) or span.start < self._smoothing_reset_at:
+        # A cough leaves the chest piece where it is, but whatever else spoils a breath may be a move.
+        may_have_moved = not usable and not interruption
+        if may_have_moved or span.start < self._smoothing_reset_at:
             self._reset_smoothing(span.start)
         self._buffer.drop_before(span.end - _MIN_CLASSIFIED_HOPS)
         counted = [] if interruption else [click.crackle for click in clicks if click.crackle]
@@ -229,7 +235,7 @@ class OnChest:
         first = min(span.start, max(span.end - _MIN_CLASSIFIED_HOPS, clean_from))
         samples = self._buffer.samples(first, span.end)
         dropouts = np.flatnonzero(self._buffer.flags(first, span.end) & DROPOUT) * HOP / RATE
-        answer = classify(self._network, samples, any(self._recent_wheezing), dropouts.tolist())
+        answer = classify(self._classifier, samples, any(self._recent_wheezing), dropouts.tolist())
         self._recent_wheezing.append(answer.wheezes_plainly)
         return answer, self._wheezes(answer.wheezes, first, span)
 
@@ -249,13 +255,15 @@ class OnChest:
     def _confirm_clicks(
         self, breath: Breath, span: BreathSpan, logit: float, clicks: list[PendingClick]
     ) -> tuple[Breath, list[Crackle]]:
+        """The breath with its `crackling` and `place`, and its crackles that were not confirmed at once."""
         if not self._confirmation:
             return breath, []
         first = span.start // STEP_HOPS
-        bands = self._buffer.bands(first * STEP_HOPS, (first + len(span.inspiring)) * STEP_HOPS)
-        steps = [int(click.detection.peak) // (HOP * STEP_HOPS) - first for click in clicks]
+        last = first + len(span.inspiration)
+        bands = self._buffer.bands(first * STEP_HOPS, last * STEP_HOPS)
+        click_steps = [int(click.detection.peak) // (HOP * STEP_HOPS) - first for click in clicks]
         probabilities = [click.probability for click in clicks]
-        placement = placement_of(steps, probabilities, airflow(bands), span.inspiring)
+        placement = placement_of(click_steps, probabilities, airflow(bands), span.inspiration)
         decision = self._confirmation.add_breath(logit, placement, weight(breath), clicks)
         breath = replace(breath, crackling=round(decision.crackling, 3), place=placement.place)
         crackles = [self._clicks.confirm(click, span.decision_hop) for click in decision.confirmed]
@@ -270,32 +278,32 @@ class OffChest:
     def __init__(self, start: int, context: RunContext) -> None:
         models, self._clock, self._clicks, _ = context
         self._conditions = ConditionTracker(start)
-        self._spans = QualitySpans()
-        self._confirms = bool(models.confirmation)
+        self._quality = QualitySpans()
+        self._needs_confirmation = bool(models.confirmation)
         self._provisional_at = start + _LAG_HOPS  # when it last sounded like a move or noise
 
     def push(
         self, sound: Sound, equalised: Sound, inputs: Sequence[Input], end: int
     ) -> list[TimedEvent]:
         observations: list[Observation] = []
-        if ready := sound.completed(STEP_HOPS):
-            _, changes = self._conditions.push(ready.flags, end)
+        if new_steps := sound.completed(STEP_HOPS):
+            _, changes = self._conditions.push(new_steps.flags, end)
             observations += changes
         observations += inputs
         return _in_order(observations, self.handle)
 
     def finish(self, time: float) -> Sequence[Event]:
-        return self._spans.change(time, None)
+        return self._quality.change(time, None)
 
     def handle(self, observation: Observation) -> Sequence[Event]:
         match observation:
             case ConditionChange(_, start, condition) if condition >= Condition.NO_SIGNAL:
-                return self._spans.change(self._clock.at_hop(start), *STATES[condition])
+                return self._quality.change(self._clock.at_hop(start), *STATES[condition])
             case ConditionChange(_, start, _):
-                return self._spans.change(self._clock.at_hop(start), "no_breathing", OFF_CHEST)
+                return self._quality.change(self._clock.at_hop(start), "no_breathing", OFF_CHEST)
             case ProvisionalActivity(decision_hop):
                 self._provisional_at = decision_hop
-            case Detection(decision_hop) if not self._confirms:
+            case Detection(decision_hop) if not self._needs_confirmation:
                 return [self._clicks.confirm(self._clicks.add(observation), decision_hop)]
             case Detection(decision_hop) if decision_hop - self._provisional_at >= STEP_HOPS:
                 # It sounds like a chest again, so this may be the next spot's first breath.

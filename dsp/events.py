@@ -15,7 +15,7 @@ INTERRUPTIONS: tuple[Interruption, ...] = ("cough", "speech")
 # The first two are of `noise`, and the others of `no_breathing`.
 Cause = Literal["cough", "speech", "heart", "off_chest"]
 OFF_CHEST: Cause = "off_chest"
-Hindrance = State | Cause
+Hindrance = State | Cause  # why the sound can't be trusted, as the user is told it
 
 DETECTOR_VERSION = 6  # raise it when the same sound gives other counts than in the last release
 FINE_UP_TO_MS = 10  # of two-cycle duration, by the CORSA guidelines
@@ -55,8 +55,8 @@ class Breath:
     start: float
     end: float
     inspiration_end: float | None
-    crackles: int
-    usable: bool
+    crackles: int  # its count
+    usable: bool  # surely one breath, and not spoiled by a cough, speech or bad signal
     fine: int = 0
     coarse: int = 0
     timing: Timing | None = None
@@ -114,7 +114,7 @@ class Quality:
 class Spot:
     """One contact of the chest piece with the chest. It comes as it opens, with no `end`, and as it closes.
 
-    When a listener joins two, the earlier one comes again, and takes the place of both.
+    When the user joins two, the earlier one comes again, and takes the place of both.
     """
 
     start: float

@@ -14,7 +14,8 @@ The time from the one to the other is a contact. These are built anew for each:
 7. As a breath ends, `classify` says from its spectrogram whether it crackles, and where it wheezes.
 8. `Confirmation` decides how many of its clicks are crackles. That is the count.
 
-A published detector takes the place of `Bedside` and of the confirmation, and gets the sound unequalised.
+`Bedside` is the default detector. One from a paper or from the user, here called `published`, takes its
+place and that of the confirmation, and gets the sound unequalised.
 `streamer.findings` then adds a spot's breaths up to a median and a verdict.
 """
 
@@ -60,7 +61,7 @@ _SILENT_SECONDS = 0.1  # less digital silence than this at the start is not wort
 _OFF_CHEST_MEMORY_STEPS = 4
 _NO_END = sys.maxsize  # stands for the last sample while the input goes on
 
-NewContact = Callable[[int, RunContext], OnChest]
+NewContact = Callable[[int, RunContext], OnChest]  # `OnChest`, or a subclass
 
 
 class Segmenter(Protocol):
@@ -92,7 +93,7 @@ class Pipeline:
     ) -> None:
         self.rate = rate
         self._silence = LeadingSilence()
-        self._silent_spans = QualitySpans()
+        self._leading_spans = QualitySpans()
         self.preprocessor = Preprocessor(rate)
         self.segmenters = segmenters
         self._published = published
@@ -100,7 +101,7 @@ class Pipeline:
         if published:  # it has its own rules for what counts
             models = models._replace(confirmation=None)
         self.activity = ActivityDetector(models.activity)
-        self._provisional: ProvisionalActivity | None = None  # the last of a cough or speech
+        self._cough_or_speech: ProvisionalActivity | None = None  # the newest
         self._clock = Clock(rate, self.preprocessor.last_input)
         self._context = RunContext(models, self._clock, ClickQueue(self._clock), Spots())
         self._start_contact(Move(decision_hop=0, hop=0, on_chest=True))
@@ -122,8 +123,8 @@ class Pipeline:
         block = one_channel(samples)
         events: list[Event] = []
         self.bands = []
-        while self._keys:
-            before = max(round(self._keys[0].time * self.rate) - self.samples, 0)
+        while self._keys:  # the block is cut at each key's time
+            before = max(round(self._keys[0].time * self.rate) - self.sample_count, 0)
             if before > len(block):
                 break
             events += self._push_block(block[:before])
@@ -144,14 +145,14 @@ class Pipeline:
         return events + [event for key in self._keys for event in self._apply_key(key)]
 
     def _push_block(self, block: Samples) -> list[Event]:
-        self._clock.samples += len(block)
+        self._clock.sample_count += len(block)
         events: list[Event] = []
         if not self._silence.over:
             block = self._silence.push(block)
             events += self._leading_silence()
-        piece = _MAX_BLOCK_SECONDS * self.rate
-        for at in range(0, len(block), piece):
-            sound = self.preprocessor.push(block[at : at + piece])
+        max_block = _MAX_BLOCK_SECONDS * self.rate
+        for at in range(0, len(block), max_block):
+            sound = self.preprocessor.push(block[at : at + max_block])
             self.bands.append(sound.bands)
             events += self._analyse(sound, _NO_END)
         return events
@@ -163,7 +164,7 @@ class Pipeline:
             *self._detect_activity(sound),
         ]
         if self._published:
-            found += self._without_repeats(self._published.push(sound), end_sample)
+            found += self._new_detections(self._published.push(sound), end_sample)
         found.sort(key=attrgetter("decision_hop"))
         timed = self._split_at_moves(sound, found, end_sample)
         if self.segmenters:
@@ -179,7 +180,7 @@ class Pipeline:
         found = self.activity.push(steps, is_padding=self._finished)
         for result in found:
             if isinstance(result, ProvisionalActivity) and result.activity in (COUGH, SPEECH):
-                self._provisional = result
+                self._cough_or_speech = result
         return found
 
     def _note_faults(self, events: list[Event]) -> None:
@@ -193,7 +194,10 @@ class Pipeline:
     def _split_at_moves(
         self, sound: Sound, found: list[Input | Move], end_sample: int
     ) -> list[TimedEvent]:
-        """Moves are detected late, so each new contact replays the sound from its move on."""
+        """Gives each contact its part of the sound.
+
+        A move is detected late, so the old contact has had some sound after it. The new one replays that.
+        """
         timed: list[TimedEvent] = []
         inputs: list[Input] = []
         for result in found:
@@ -201,8 +205,8 @@ class Pipeline:
                 inputs.append(result)
                 continue
             move = result
-            until_noticed = sound.between(sound.first, move.decision_hop)
-            timed += self._push_to_contact(until_noticed, inputs, move.hop, end_sample)
+            until_detected = sound.between(sound.first, move.decision_hop)
+            timed += self._push_to_contact(until_detected, inputs, move.hop, end_sample)
             last_events = self.contact.finish(self._clock.at_hop(move.hop))
             timed += [TimedEvent(move.decision_hop, event) for event in last_events]
             self._start_contact(move)
@@ -226,15 +230,15 @@ class Pipeline:
     def _push_to_contact(
         self, sound: Sound, inputs: list[Input], end_hop: int, end_sample: int
     ) -> list[TimedEvent]:
-        """The clicks of sound that is replayed have been reported already."""
+        """Stages 3 to 8. Clicks in replayed sound are dropped, since they have been reported already."""
         equalised = self.equaliser.push(sound)
         if not self._published:
             clicks = self.detector.push(equalised)
             new = [click for click in clicks if click.decision_hop > self._replayed_until]
-            inputs = [*inputs, *self._without_repeats(new, end_sample)]
+            inputs = [*inputs, *self._new_detections(new, end_sample)]
         return self.contact.push(sound, equalised, inputs, end_hop)
 
-    def _without_repeats(self, detections: list[Detection], end: int) -> list[Detection]:
+    def _new_detections(self, detections: list[Detection], end: int) -> list[Detection]:
         """Drops detections that are not later than the last, or that reach the sample `end`."""
         kept = []
         for found in detections:
@@ -270,25 +274,25 @@ class Pipeline:
 
     def _no_sound(self) -> list[Quality]:
         """The events of a run that ends before its first hop of sound."""
-        spans = self._silent_spans
+        spans = self._leading_spans
         opened = []
-        if self.samples and not spans.open:
+        if self.sample_count and not spans.open:
             opened = spans.change(0.0, "no_breathing" if self._silence.over else "no_signal")
         return opened + spans.change(self.duration, None)
 
     def _leading_silence(self) -> list[Quality]:
-        self._clock.silent = self._silence.length
+        self._clock.leading_silence = self._silence.length
         if self._silence.length < _SILENT_SECONDS * self.rate:
             return []
-        opened = self._silent_spans.change(0.0, "no_signal")
-        closed = self._silent_spans.change(self.origin, None) if self._silence.over else []
+        opened = self._leading_spans.change(0.0, "no_signal")
+        closed = self._leading_spans.change(self.origin, None) if self._silence.over else []
         return opened + closed
 
     # The present state, for screens and warnings.
 
     @property
-    def samples(self) -> int:
-        return self._clock.samples
+    def sample_count(self) -> int:
+        return self._clock.sample_count
 
     @property
     def duration(self) -> float:
@@ -309,11 +313,11 @@ class Pipeline:
     def interruption(self) -> Interruption | None:
         """Whether the patient seems just to have coughed or talked, until a `Quality` span can say so."""
         if (
-            not self._provisional
-            or self.preprocessor.hops - self._provisional.decision_hop > LAG_STEPS * STEP_HOPS
+            not self._cough_or_speech
+            or self.preprocessor.hops - self._cough_or_speech.decision_hop > LAG_STEPS * STEP_HOPS
         ):
             return None
-        return "cough" if self._provisional.activity == COUGH else "speech"
+        return "cough" if self._cough_or_speech.activity == COUGH else "speech"
 
     @property
     def hum(self) -> Hum:

@@ -1,5 +1,7 @@
 """The units of time that every stage shares, and the buffers in which a stage keeps its past.
 
+A range from `first` up to `last` leaves `last` out, as a slice does.
+
 Every stage needs some look-ahead. So each of its results has a `decision_hop`: the number of hops of sound
 that had to be in before it was known.
 """
@@ -25,7 +27,9 @@ STEP_FRAMES = 2  # a step is 69.7 ms: the streaming networks take two frames at 
 STEP_HOPS = STEP_FRAMES * FRAME_HOPS
 STEP_SECONDS = STEP_FRAMES * FRAME_SECONDS
 BREATH_STEPS = round(18 / STEP_SECONDS)  # enough to look back on the longest breath
-_SPARE = 4096  # numbers in a buffer, so that its past is seldom moved
+# Spare room in a buffer, so that its past is seldom moved.
+_SPARE = 4096  # numbers
+_SPARE_COLUMNS = 272
 
 
 def samples_in(ms: float) -> int:
@@ -56,7 +60,7 @@ def odd_padded(x: Samples, before: int, after: int) -> Samples:
 
 
 class History:
-    """The last `keep` rows of a stream, contiguous with each new block. The past starts as `fill`."""
+    """A delay line: a stream's last `keep` rows, contiguous with each new block. It starts as `fill`."""
 
     def __init__(
         self, keep: int, width: int | None = None, dtype: DTypeLike = np.float32, fill: int = 0
@@ -95,7 +99,7 @@ class History:
 
 
 class Signals:
-    """Several signals that advance together, for a kernel to fill in: one row each, with its past."""
+    """Delay lines that advance together, one in each row. A kernel writes the new samples in place."""
 
     def __init__(self, rows: int, keep: int) -> None:
         self.keep, self.count = keep, 0
@@ -107,7 +111,7 @@ class Signals:
         if self.end + size > self.rows.shape[1]:
             past = self.rows[:, self.end - self.keep : self.end]
             if 2 * self.keep + size > self.rows.shape[1]:
-                self.rows = np.empty((len(past), 3 * self.keep + size + 272), np.float32)
+                self.rows = np.empty((len(past), 3 * self.keep + size + _SPARE_COLUMNS), np.float32)
             self.rows[:, : self.keep] = past
             self.end = self.keep
         self.end += size

@@ -1,4 +1,4 @@
-"""The spots of a run as they open and close, and the keys by which a listener corrects them."""
+"""The spots of a run as they open and close, and the keys by which the user corrects them."""
 
 from collections import deque
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ _LABEL_SECONDS = 30  # a spot that begins later than this after a cough is no co
 
 @dataclass(frozen=True)
 class SpotKey:
-    """A listener starts a spot by hand, or joins the newest one to the one before."""
+    """The user starts a spot by hand, or joins the newest one to the one before."""
 
     time: float
     action: Literal["start", "join"]
@@ -22,6 +22,8 @@ class SpotKey:
 
 
 class Spots:
+    """`open`, `close` and `join` return the `Spot` events that they cause."""
+
     def __init__(self) -> None:
         self._spots: deque[Spot] = deque(maxlen=_KEPT)
         self._label: tuple[float, str | None] = 0, None

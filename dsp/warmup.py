@@ -12,7 +12,7 @@ from dsp.breaths.activity import ActivityDetector
 from dsp.breaths.onsets import Onsets
 from dsp.classifier.network import COLUMN_HOPS, answers
 from dsp.classifier.spectrogram import BANDS, LAYERS, spectrogram
-from dsp.crackles.bedside import Bedside, shapes
+from dsp.crackles.bedside import Bedside, measure_peaks
 from dsp.equaliser.stream import Equaliser
 from dsp.preprocessing.comb import UPDATE, Comb
 from dsp.preprocessing.preprocessor import Preprocessor
@@ -34,7 +34,7 @@ def first_half() -> None:
 def second_half() -> None:
     """What needs a kernel of the first half comes last, by when that is on disk."""
     sound = _clicking_noise()
-    shapes(sound.samples, np.array([len(sound.samples) // 2], np.int64))
+    measure_peaks(sound.samples, np.array([len(sound.samples) // 2], np.int64))
     Onsets().push(np.zeros((1, CHANNELS), np.float32))
     Comb(sound.samples, 50).correct(sound.samples[:UPDATE])
     detector = Bedside()

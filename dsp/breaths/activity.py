@@ -114,7 +114,7 @@ class ActivityDetector:
         return bool(self._manual_steps)
 
     def add_manual_contact(self, step: int) -> None:
-        """A listener says that the chest piece comes down anew at this step, which is yet to be heard."""
+        """The user says that the chest piece comes down anew at this step, which is yet to be heard."""
         self._manual_steps.add(step)
 
     def push(
@@ -140,7 +140,7 @@ class ActivityDetector:
             newest += 1
             if step < self._start:
                 continue
-            if not is_padding and self._moves(step, delayed[MOVE]):
+            if not is_padding and self._contact_changes(step, delayed[MOVE]):
                 sure = self._contact.is_sure and step > self._last_gap_step + _AFTER_A_GAP_STEPS
                 found.append(Move(decision_hop, hop, self._contact.on_chest, sure))
                 if self._contact.on_chest:
@@ -149,8 +149,8 @@ class ActivityDetector:
                     pending = self._predict(steps.between(hop, steps.last))
                     for _ in range(ACTIVITY_LAG_STEPS + 1):
                         delayed, provisional = pending.popleft()
-            if self._contact.on_chest and self._decoder.changes(delayed):
-                found.append(ActivityChange(decision_hop, hop, self._decoder.activity))
+            if self._contact.on_chest and self._activity_decoder.changes(delayed):
+                found.append(ActivityChange(decision_hop, hop, self._activity_decoder.activity))
         return found
 
     def _reset(self, step: int) -> None:
@@ -158,12 +158,12 @@ class ActivityDetector:
         self._features = FrameFeatures()
         self._net = CausalNet(self._weights)
         self._contact = ContactDecoder()
-        self._decoder = ActivityDecoder()
+        self._activity_decoder = ActivityDecoder()
 
     def _predict(self, steps: Sound) -> deque[list[list[float]]]:
         return deque(probabilities(self._net.push(self._features.push(steps))).tolist())
 
-    def _moves(self, step: int, probability: float) -> bool:
+    def _contact_changes(self, step: int, probability: float) -> bool:
         if step in self._manual_steps:
             self._manual_steps.remove(step)
             self._contact = ContactDecoder()

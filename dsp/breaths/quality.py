@@ -59,7 +59,7 @@ _FAULTS = damage.GAP | damage.STILL | damage.CLIPPED
 
 
 @dataclass(slots=True)
-class Run:
+class ConditionRun:
     """Hops in a row that have one condition."""
 
     start: int
@@ -76,12 +76,12 @@ class ConditionChange(NamedTuple):
 
 
 @dataclass(slots=True)
-class Step:
+class StepConditions:
     """One step of a contact. The hops of its runs count from the start of the contact."""
 
     decision_hop: int
     activity: Activity
-    faults: list[Run]
+    runs: list[ConditionRun]  # by the fault flags alone; they cover the step
     is_last: bool
 
 
@@ -99,7 +99,7 @@ class ConditionTracker:
     def add_activities(self, changes: Iterable[ActivityChange]) -> None:
         self._activity_changes += changes
 
-    def push(self, flags: Array, end: int) -> tuple[list[Step], list[ConditionChange]]:
+    def push(self, flags: Array, end: int) -> tuple[list[StepConditions], list[ConditionChange]]:
         """Takes the flags of whole steps. The contact ends at the hop `end`."""
         self._faults.add(flags)
         steps, changes = [], []
@@ -120,7 +120,9 @@ class ConditionTracker:
                     changes.append(
                         ConditionChange(decision_hop, self._start + run.start, condition)
                     )
-            steps.append(Step(decision_hop, self._activity, runs, first + STEP_HOPS >= end))
+            steps.append(
+                StepConditions(decision_hop, self._activity, runs, first + STEP_HOPS >= end)
+            )
         return steps, changes
 
 
@@ -140,14 +142,14 @@ class FaultRuns:
         if len(faulty := (flags & _FAULTS).nonzero()[0]):
             self._faulty_until = self._past.count - len(flags) + int(faulty[-1]) + _SILENT_HOPS
 
-    def between(self, first: int, last: int) -> list[Run]:
+    def between(self, first: int, last: int) -> list[ConditionRun]:
         """Call it for one step after another."""
         if first >= self._faulty_until or self._is_clean(first, last):
-            return [Run(first, last, Condition.GOOD)]
+            return [ConditionRun(first, last, Condition.GOOD)]
         runs = []
         for condition, group in groupby(range(first, last), self._condition):
             hops = list(group)
-            runs.append(Run(hops[0], hops[-1] + 1, condition))
+            runs.append(ConditionRun(hops[0], hops[-1] + 1, condition))
         return runs
 
     def _is_clean(self, first: int, last: int) -> bool:

@@ -1,7 +1,7 @@
 """Breath segmentation, a little under a second behind the sound.
 
-A causal network gives each step's phase and pace, `Onsets` picks the starts of inspiration from that, and
-`Segmentation` cuts the breaths there, wherever the activity is breathing.
+A causal network gives each step's phase and the length of its breath, `Onsets` picks the starts of
+inspiration from that, and `Segmentation` cuts the breaths there, wherever the activity is breathing.
 """
 
 import math
@@ -21,7 +21,7 @@ from dsp.breaths.network_io import (
     FrameFeatures,
 )
 from dsp.breaths.onsets import CONFIRM_STEPS, SHORTEST_SECONDS, Onsets, provisional_onset
-from dsp.breaths.quality import LAG_STEPS, Condition, Step
+from dsp.breaths.quality import LAG_STEPS, Condition, StepConditions
 from dsp.preprocessing.sound import Sound
 from dsp.samples import BREATH_STEPS, HOP, RATE, STEP_HOPS, STEP_SECONDS, Array, History, Samples
 from dsp.stages.network import CHANNELS, CausalNet, Weights
@@ -38,10 +38,13 @@ assert LAG_STEPS == LOOKAHEAD_STEPS + CONFIRM_STEPS
 
 
 class ClarityThresholds(NamedTuple):
-    """Chosen by how often the rates of two stethoscopes on one chest agree, in patients who were left out."""
+    """Clarity is how sure the network is of the progress through a breath: see `_clarity`.
+
+    Chosen by how often the rates of two stethoscopes on one chest agree, in patients who were left out.
+    """
 
     faint_below: float = 0.3
-    doubtful_below: float = 0.05  # less the log of how far its length is from the expected one
+    doubtful_below: float = 0.05  # on clarity − |log(length / expected length)|
 
 
 CLARITY = ClarityThresholds()
@@ -64,7 +67,7 @@ class BreathSpan(NamedTuple):
     end: int
     inspiration_end: int | None  # None where the sound doesn't tell
     missing_onsets: int  # of the two that should bound it
-    inspiring: Array  # for each of its steps, the probability that it is inspiration
+    inspiration: Array  # for each of its steps, the probability that it is inspiration
     faint: bool  # the sound hardly shows how far the breath has come
     doubtful: bool  # an onset may be false or missed, so that it may be half a breath, or two
 
@@ -98,14 +101,16 @@ class BreathTracker:
         latest = self._outputs.latest(_RECENT_STEPS)
         return self._start + (provisional_onset(latest, self._outputs.count, start) or start)
 
-    def push(self, sound: Sound, steps: Sequence[Step]) -> list[BreathSpan | BreathingDetected]:
+    def push(
+        self, sound: Sound, steps: Sequence[StepConditions]
+    ) -> list[BreathSpan | BreathingDetected]:
         """Takes whole steps of equalised sound, and the earlier steps whose conditions they decide."""
         done = self._outputs.count
         new = self._net.push(self._features.push(sound))
         # With their look-ahead, the first outputs are about the time before the contact.
-        early = min(max(LOOKAHEAD_STEPS - done, 0), len(new))
-        onsets = [False] * early + self._onsets.push(new[early:]).tolist()
-        logits = self._outputs.extend(new)[-len(new) - CONFIRM_STEPS :, : PERIOD + 1].tolist()
+        before_contact = min(max(LOOKAHEAD_STEPS - done, 0), len(new))
+        onsets = [False] * before_contact + self._onsets.push(new[before_contact:]).tolist()
+        outputs = self._outputs.extend(new)[-len(new) - CONFIRM_STEPS :, : PERIOD + 1].tolist()
 
         found: list[BreathSpan | BreathingDetected] = []
         for step in steps:
@@ -114,7 +119,7 @@ class BreathTracker:
                 if self._breathing_steps == _BREATHING_STEPS:
                     found.append(BreathingDetected(step.decision_hop))
             n = (step.decision_hop - sound.first) // STEP_HOPS - 1
-            for cycle in self._segmentation.push(logits[n], onsets[n], step):
+            for cycle in self._segmentation.push(outputs[n], onsets[n], step):
                 found.append(self._span(step.decision_hop, cycle))
         return found
 
@@ -123,15 +128,16 @@ class BreathTracker:
         start, end, inspiration_end, missing_onsets = cycle
         first, last = start // STEP_HOPS, (end - 1) // STEP_HOPS
         outputs = self._outputs.rows(first + LOOKAHEAD_STEPS, last + 1 - first)
-        inspiring = (1 + np.tanh(outputs[:, INSPIRATION].astype(np.float64) / 2)) / 2
+        # The logistic function, without overflow.
+        inspiration = (1 + np.tanh(outputs[:, INSPIRATION].astype(np.float64) / 2)) / 2
         inspiration_end = None if inspiration_end is None else self._start + inspiration_end
         span = self._start + start, self._start + end
         clarity = _clarity(outputs)
-        surprise = abs(math.log(len(outputs) * STEP_SECONDS) - float(outputs[:, PERIOD].mean()))
+        length_error = abs(math.log(len(outputs) * STEP_SECONDS) - float(outputs[:, PERIOD].mean()))
         faint = clarity < CLARITY.faint_below
-        doubtful = clarity - surprise < CLARITY.doubtful_below
+        doubtful = clarity - length_error < CLARITY.doubtful_below
         return BreathSpan(
-            decision_hop, *span, inspiration_end, missing_onsets, inspiring, faint, doubtful
+            decision_hop, *span, inspiration_end, missing_onsets, inspiration, faint, doubtful
         )
 
 
@@ -147,9 +153,9 @@ class _OpenCycle:
     start: int
     began_at_onset: bool
     breathing_until: int  # the end of the last breathing that was heard
-    inspiration_end: int  # where `inspiration` was greatest
-    inspiration: float = 0  # the sum of the inspiration logits so far
-    max_inspiration: float = 0
+    inspiration_end: int  # where the CUSUM was greatest
+    cusum: float = 0  # the cumulative sum of the inspiration logits
+    max_cusum: float = 0
     period: float = 0  # the longest length of breath that the network expected during inspiration
 
 
@@ -160,32 +166,32 @@ class Segmentation:
         self._open: _OpenCycle | None = None
         self._no_breathing = False  # in the newest step
         self._waiting_onset: int | None = None
-        self._shortest = 0.0  # a cycle of fewer hops than this is a false start
+        self._min_cycle_hops = 0.0  # a shorter cycle is a false start
 
     @property
     def start(self) -> int | None:
         """Where the breath in progress began."""
         return self._open.start if self._open else None
 
-    def push(self, logits: Sequence[float], onset: bool, step: Step) -> list[Cycle]:
+    def push(self, outputs: Sequence[float], onset: bool, step: StepConditions) -> list[Cycle]:
         """After the last step, any open breath is cut off."""
         found: list[Cycle] = []
-        first = step.faults[0].start
+        first = step.runs[0].start
         self._no_breathing = step.activity in (HEART, NOTHING)
         is_breathing = step.activity == BREATHING or (step.activity == NOISE and bool(self._open))
         onset_hop = self._onset_hop(first, onset, is_breathing)
-        for run in step.faults:
+        for run in step.runs:
             if run.condition >= Condition.NO_SIGNAL or self._no_breathing:
                 continue
             if onset_hop is not None and run.start <= onset_hop < run.end:
                 self._extend(run.start, onset_hop)
-                self._shortest = _period(logits) / 4
+                self._min_cycle_hops = _period(outputs) / 4
                 found += self._close(onset_hop, cut_off=False)
                 self._open = _OpenCycle(onset_hop, True, onset_hop, onset_hop)
             if is_breathing or self._open:
                 self._extend(run.start, run.end)
         if cycle := self._open:
-            _update_phase(cycle, logits, first)
+            _update_phase(cycle, outputs, first)
             if step.is_last or first - cycle.start >= LONGEST_HOPS:
                 cut_off = cycle.breathing_until >= first - 2 * STEP_HOPS
                 found += self._close_without_onset(cycle, cut_off)
@@ -204,7 +210,7 @@ class Segmentation:
         end = cycle.breathing_until
         if self._no_breathing:
             # The rhythm runs on for a beat when breathing stops, and the network is slow to notice.
-            is_only_rhythm = cycle.began_at_onset and not cycle.max_inspiration
+            is_only_rhythm = cycle.began_at_onset and not cycle.max_cusum
             if is_only_rhythm or end - cycle.start < _SHORTEST_HOPS:
                 self._open = None
             elif cycle.period:
@@ -221,30 +227,30 @@ class Segmentation:
         cycle, self._open = self._open, None
         if not cycle or cycle.breathing_until - cycle.start < 3 * STEP_HOPS:
             return []
-        if end - cycle.start < self._shortest and not cut_off:
+        if end - cycle.start < self._min_cycle_hops and not cut_off:
             return []
         missing_onsets = [not cycle.began_at_onset, cut_off].count(True)
         return [Cycle(cycle.start, end, _inspiration_end(cycle, end), missing_onsets)]
 
 
-def _period(logits: Sequence[float]) -> float:
+def _period(outputs: Sequence[float]) -> float:
     """The length of breath that the network expects, in hops."""
-    return math.exp(min(logits[PERIOD], 10)) * RATE / HOP
+    return math.exp(min(outputs[PERIOD], 10)) * RATE / HOP
 
 
-def _update_phase(cycle: _OpenCycle, logits: Sequence[float], first: int) -> None:
-    cycle.inspiration += min(max(logits[INSPIRATION], -2), 2)
-    if cycle.inspiration > cycle.max_inspiration:
-        cycle.max_inspiration = cycle.inspiration
+def _update_phase(cycle: _OpenCycle, outputs: Sequence[float], first: int) -> None:
+    cycle.cusum += min(max(outputs[INSPIRATION], -2), 2)
+    if cycle.cusum > cycle.max_cusum:
+        cycle.max_cusum = cycle.cusum
         cycle.inspiration_end = first + STEP_HOPS * 3 // 4
-        cycle.period = max(cycle.period, _period(logits))
+        cycle.period = max(cycle.period, _period(outputs))
 
 
 def _inspiration_end(cycle: _OpenCycle, end: int) -> int | None:
     """None unless the logits of inspiration are clearly high before that hop, and clearly low after it."""
     steps_before = (cycle.inspiration_end - cycle.start) / STEP_HOPS
     steps_after = (end - cycle.inspiration_end) / STEP_HOPS
-    high_before = cycle.max_inspiration > 0.8 * steps_before
-    low_after = cycle.max_inspiration - cycle.inspiration > 0.5 * steps_after
+    high_before = cycle.max_cusum > 0.8 * steps_before
+    low_after = cycle.max_cusum - cycle.cusum > 0.5 * steps_after
     long_enough = min(steps_before, steps_after) >= 3
     return cycle.inspiration_end if high_before and low_after and long_enough else None

@@ -1,4 +1,7 @@
-"""The default detector. It finds clicks with Pinho et al.'s stages, a Teager stage and a verifier."""
+"""The default detector, which users know as `bedside`. It picks, verifies and measures clicks.
+
+It descends from the method of Pinho et al., which is in `dsp.papers.pinho`. FD is the fractal dimension.
+"""
 
 import math
 
@@ -18,7 +21,7 @@ from dsp.stages.vectors import mean_absolute
 
 _REFRACTORY = samples_in(5.5)
 _AFTER = samples_in(15)  # of band-passed sound after its peak that any candidate has
-_QUIET = samples_in(8)
+_BACKGROUND_WINDOW = samples_in(8)
 # On the logit, where the preprocessor has interpolated over an electrical pulse. The end of such a bridge
 # can pass for a click, but a higher threshold loses crackles.
 _BRIDGED_THRESHOLD = 0.0
@@ -27,7 +30,7 @@ _BRIDGED_THRESHOLD = 0.0
 class Bedside:
     """Whether a click is detected depends on the 0.3 s before it and the 20 ms after. Unlike `Pinho`:
 
-    - It takes equalised sound. The band-pass has minimum phase, and an emphasis replaces the smoothing.
+    - It takes equalised sound. The band-pass has minimum phase, and a pre-emphasis replaces the smoothing.
     - The trend of the FD is a harmonic mean of the past, which a shower of crackles doesn't lift.
     - A candidate is a local maximum of the FD, not a whole window, so that crackles in a shower stay apart.
       Its Teager energy must have just risen.
@@ -48,20 +51,21 @@ class Bedside:
         logits = self.verifier.push(batch.features)
         if max(logits.tolist()) <= CLICK_THRESHOLD:
             return []
-        return self._measured(batch, logits, sound)
+        return self._detections(batch, logits, sound)
 
-    def _measured(self, batch: Batch, logits: Samples, sound: Sound) -> list[Detection]:
+    def _detections(self, batch: Batch, logits: Samples, sound: Sound) -> list[Detection]:
         passed = logits > CLICK_THRESHOLD
         peaks = batch.peaks[passed]
-        measured = shapes(*self.candidates.band_at(peaks))
+        measured = measure_peaks(*self.candidates.band_passed_at(peaks))
         columns = batch.decision_hops[passed], peaks, logits[passed], measured
         clicks = []
-        for hops, peak, logit, shape in zip(*(column.tolist() for column in columns), strict=True):
+        rows = zip(*(column.tolist() for column in columns), strict=True)
+        for decision_hop, peak, logit, shape in rows:
             before, after, idw, ldw, two_cycle, pitch_hz, loudness_db, centroid_hz = shape
             start = peak - before
             # A click that starts where the last one did is a later deflection of the same crackle.
             is_new = peak - self._last_peak >= _REFRACTORY and abs(start - self._last_start) > 1
-            if not (is_new and two_cycle):
+            if not is_new or two_cycle == 0:  # 0 is a click that could not be measured
                 continue
             if logit < _BRIDGED_THRESHOLD and _on_a_bridge(sound, peak):
                 continue
@@ -69,7 +73,7 @@ class Bedside:
             extent = peak, start, peak + after, idw, ldw, two_cycle
             confidence = 1 / (1 + math.exp(-logit))
             kind = kind_of(centroid_hz)
-            clicks.append(Detection(hops, *extent, confidence, kind, pitch_hz, loudness_db))
+            clicks.append(Detection(decision_hop, *extent, confidence, kind, pitch_hz, loudness_db))
         return clicks
 
 
@@ -80,18 +84,18 @@ def _on_a_bridge(sound: Sound, peak: int) -> bool:
 
 
 @kernel
-def shapes(x: Samples, peaks: Array) -> Array:
+def measure_peaks(x: Samples, peaks: Array) -> Array:
     """A row for each peak: how far the crackle reaches before and after it, its IDW, LDW and 2CD, and its
     pitch, loudness and spectral centroid.
 
-    The background is the quietest moment lately, since the last one may hold another crackle.
+    The background is the quietest of six windows before the peak, since any may hold another crackle.
     """
     out = np.empty((len(peaks), 8))
     for n in range(len(peaks)):
         peak, row, background = peaks[n], out[n], np.inf
-        for stop in range(peak - 6 * _QUIET, peak, _QUIET):
-            background = min(background, mean_absolute(x[stop - _QUIET : stop]))
-        shape = measure(x, peak, 1.3 * background, 0.25, 2.0, _AFTER)
+        for stop in range(peak - 6 * _BACKGROUND_WINDOW, peak, _BACKGROUND_WINDOW):
+            background = min(background, mean_absolute(x[stop - _BACKGROUND_WINDOW : stop]))
+        shape = measure(x, peak, 1.3 * background, tolerance=0.25, factor=2.0, after=_AFTER)
         estimate = 2 * shape.idw + 3 * shape.ldw  # 2CD, if the crackle doesn't finish in time
         row[0], row[1] = peak - shape.start, shape.end - peak
         row[2], row[3], row[4] = shape.idw, shape.ldw, shape.two_cycle or estimate

@@ -36,11 +36,12 @@ THRESHOLD = 3.5  # FD − 1 over its trend
 MIN_TEAGER_RISE = 2.0  # peak Teager energy over its mean just before
 
 _MIN_DISTANCE = samples_in(4.5)  # a local maximum is the highest this far around
-_PEAK_FROM, _PEAK_TO = samples_in(3), samples_in(4)  # where the waveform's peak is sought
-# The Teager energy so near a maximum is set against that from so far before it.
-_NEAR, _BEFORE_FROM = samples_in(2), samples_in(4.5)
+_PEAK_BACK, _PEAK_AHEAD = samples_in(3), samples_in(4)  # where the waveform's peak is sought
+# The Teager energy within ± NEAR of a maximum is set against that from −BACK to −NEAR.
+_TEAGER_NEAR, _TEAGER_BACK = samples_in(2), samples_in(4.5)
 _BEFORE_DROPOUT, _AFTER_DROPOUT = samples_in(8), samples_in(14)  # where its clicks may lie
 _RECENT_HOPS = BACK // HOP
+# Samples of the past that a block needs. The last `AHEAD` of them have not been searched yet.
 _KEEP = (BACK + AHEAD) // HOP * HOP + 2 * HOP
 
 assert _KEEP <= PAST_HOPS * HOP
@@ -50,7 +51,7 @@ class Batch(NamedTuple):
     """A row for each candidate."""
 
     decision_hops: Array
-    peaks: Array  # in samples of the input
+    peaks: Array  # in samples at 11025 Hz, with the filters' delay taken out
     features: Samples  # in the order of `FEATURE_DTYPE`
 
 
@@ -69,12 +70,12 @@ class Candidates:
         self._end_sample = sound.last * HOP
         arrays = tables.slices, tables.bands, tables.flags
         found = _candidates(signals.rows, start, signals.end, hop, *arrays, hop - tables.origin)
-        return found and Batch(*found)
+        return Batch(*found) if found else None
 
-    def band_at(self, positions: Array) -> tuple[Samples, Array]:
-        """The recent band-passed sound, and the indices in it of positions in the input."""
+    def band_passed_at(self, peaks: Array) -> tuple[Samples, Array]:
+        """The recent band-passed sound, and the indices in it of a `Batch`'s peaks."""
         signals = self.chain.signals
-        return signals.rows[BAND], positions + (LOW_PASS_DELAY + signals.end - self._end_sample)
+        return signals.rows[BAND], peaks + (LOW_PASS_DELAY + signals.end - self._end_sample)
 
 
 @kernel
@@ -104,19 +105,19 @@ def _candidates(
     for at in maxima:
         teager_rise = _teager_rise(whitened, at)
         decision_hop = (at + AHEAD) // HOP + 1
-        near = (
+        dropout_hops = (
             (at - _AFTER_DROPOUT) // HOP,
             (at + _BEFORE_DROPOUT) // HOP + 1 + DROPOUT_LATE_HOPS,
         )
         if (
             teager_rise < MIN_TEAGER_RISE
             or flagged(flags, (at - SETTLE) // HOP, decision_hop, GAP | FLAT)
-            or flagged(flags, *near, DROPOUT)
+            or flagged(flags, *dropout_hops, DROPOUT)
             or flagged(flags, (at - BRIDGE) // HOP + 1, at // HOP + 1, BRIDGED)
             or _is_heavily_clipped(flags, at // HOP, decision_hop)
         ):
             continue
-        peak = largest_peak(band, at - _PEAK_FROM, at + _PEAK_TO)
+        peak = largest_peak(band, at - _PEAK_BACK, at + _PEAK_AHEAD)
         fill_band_features(features[found], slices, bands, flags, at)
         fill_peak_features(
             features[found], whitened, dimension, at, peak, contrast[at], teager_rise
@@ -133,12 +134,12 @@ def _candidates(
 @inner
 def _teager_rise(whitened: Samples, at: int) -> np.float32:
     """The highest Teager energy at a local maximum, over its mean just before."""
-    energy = teager.energies(whitened[at - _BEFORE_FROM - 1 : at + _NEAR + 1])
+    energy = teager.energies(whitened[at - _TEAGER_BACK - 1 : at + _TEAGER_NEAR + 1])
     before = np.float32(1e-30)
-    for n in range(_BEFORE_FROM - _NEAR):
+    for n in range(_TEAGER_BACK - _TEAGER_NEAR):
         before += abs(energy[n])
-    highest = abs(energy[largest_peak(energy, len(energy) - 2 * _NEAR, len(energy))])
-    return highest * np.float32(_BEFORE_FROM - _NEAR) / before
+    highest = abs(energy[largest_peak(energy, len(energy) - 2 * _TEAGER_NEAR, len(energy))])
+    return highest * np.float32(_TEAGER_BACK - _TEAGER_NEAR) / before
 
 
 @inner

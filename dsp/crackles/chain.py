@@ -1,4 +1,4 @@
-"""The default detector's onset function: the fractal dimension (FD) of the whitened sound, over its trend.
+"""The default detector's detection function: the fractal dimension (FD) of whitened sound, over its trend.
 
 Sevcik's FD measures the length of the waveform in a short window, so it leaps at a click.
 """
@@ -15,22 +15,22 @@ from dsp.stages.vectors import copy
 
 # The signal after each stage is a row of `Chain.signals`. From DIMENSION on, they lag by `FRACTAL_DELAY`.
 INPUT = 0
-BAND = 1  # band-passed
-WHITE = 2  # whitened by the emphasis
+BAND = 1  # high-passed, and so band-passed, since the equaliser has low-passed it
+WHITE = 2  # whitened by the pre-emphasis
 EXCESS = 3  # what each sample adds to the waveform's length
 DIMENSION = 4  # FD − 1
 INVERSE = 5  # its reciprocal, for the harmonic mean that is the trend
 CONTRAST = 6  # FD − 1 over its trend
 
-FD_STEPS = samples_in(3)  # of the FD's window: half of Pinho's, to part crackles 8 ms apart
+FD_STEPS = samples_in(3)  # the FD's window: half of Pinho's, to part crackles 8 ms apart
 FRACTAL_DELAY = FD_STEPS // 2
-LEVEL_HOPS = samples_in(250) // HOP
+LEVEL_HOPS = samples_in(250) // HOP  # of the running RMS, by which the FD scales the amplitude
 TREND_SAMPLES = samples_in(120)
 _CHUNK = 384 * HOP  # so many samples stay in the processor's cache from one stage to the next
 
 
 class Chain:
-    """High-pass, emphasis, Sevcik FD and box filter: one kernel, so a block is one call."""
+    """High-pass, pre-emphasis, Sevcik FD and trend, in one kernel so that a block is one call."""
 
     def __init__(self, keep: int) -> None:
         self.signals = Signals(CONTRAST + 1, keep)
@@ -57,6 +57,7 @@ def _run(
     fractal: Array,
     trend: Array,
 ) -> None:
+    """Fills in the rows from the column `start`. `done` counts the samples before this block."""
     end = start + len(block)
     white, dimension = rows[WHITE][start - HOP : end], rows[DIMENSION][start:end]
     copy(block, rows[INPUT][start:])

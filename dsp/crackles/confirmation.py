@@ -1,4 +1,4 @@
-"""Which clicks are crackles. A listener first decides that a breath crackles, and then counts."""
+"""Which clicks are crackles. As a clinician does, it first decides that a breath crackles, then counts."""
 
 import math
 from collections import deque
@@ -50,11 +50,15 @@ class Rule:
         return sum(min(click.probability / self.confident_probability, 1) for click in clicks)
 
     def count(self, expected_clicks: float, log_odds: float) -> int:
-        """How many clicks count: none below even odds, and from there on up to a cap that rises steeply."""
+        """How many clicks count: none below even odds, and from there on up to a cap that rises steeply.
+
+        cap = odds ** `cap_exponent` × `cap_at_even_odds`, or × the expected clicks if those are fewer.
+        """
         if log_odds < 0:
             return 0
         gain = math.exp(self.cap_exponent * min(log_odds, 10))
-        return round(min(expected_clicks, gain * min(expected_clicks, self.cap_at_even_odds)))
+        cap = gain * min(expected_clicks, self.cap_at_even_odds)
+        return round(min(expected_clicks, cap))
 
 
 RULE = Rule()
@@ -114,7 +118,8 @@ class Confirmation:
 
         count = rule.count(rule.expected_clicks(clicks), log_odds)
         unconfirmed = [click for click in clicks if not click.crackle]
-        remaining = max(count - (len(clicks) - len(unconfirmed)), 0)
+        counted_at_once = len(clicks) - len(unconfirmed)
+        remaining = max(count - counted_at_once, 0)
         likeliest = sorted(unconfirmed, key=lambda click: -click.probability)[:remaining]
         probability = (1 + math.tanh(log_odds / 2)) / 2  # the logistic function, without overflow
         return Decision(probability, sorted(likeliest, key=lambda click: click.event.time))

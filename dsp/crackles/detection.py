@@ -23,7 +23,7 @@ class Detection(NamedTuple):
     idw: float  # initial deflection width
     ldw: float  # largest deflection width
     two_cycle: float  # two-cycle duration, 2CD
-    confidence: float | None = None
+    confidence: float | None = None  # the verifier's probability
     kind: Kind | None = None  # if the method has its own rule for it
     pitch_hz: float = 0
     loudness_db: float = 0
@@ -74,6 +74,7 @@ class ClickQueue:
         return [click for click in popped if click.event.time >= start]
 
     def confirm(self, click: PendingClick, decision_hop: int) -> Crackle:
+        """Makes the click's `Crackle`, and notes it on the click, which stays in the queue."""
         detection, seconds = click.detection, self._clock.seconds
         two_cycle_ms = _ms(detection.two_cycle)
         confidence = detection.confidence

@@ -23,9 +23,9 @@ FALLING, WIDENING, CROSSINGS, LOUD, FIRST_WIDTH = 1, 2, 4, 8, 16
 ALL_RULES = 31
 
 FINE_FROM_HZ = 195  # the centroid of a crackle whose first two cycles last 10 ms
-_RISE, _FALL = samples_in(5), samples_in(10)
-_SLICE, _SLICES = samples_in(8), 19
-BACK = _RISE + _SLICES * _SLICE  # how much sound before the peak is wanted
+_RISE, _FALL = samples_in(5), samples_in(10)  # of the taper around the peak, for the spectrum
+_LEVEL_WINDOW, _LEVEL_WINDOWS = samples_in(8), 19
+BACK = _RISE + _LEVEL_WINDOWS * _LEVEL_WINDOW  # how much sound before the peak is wanted
 
 _TAPER = np.r_[np.hanning(2 * _RISE + 1)[:_RISE], np.hanning(2 * _FALL + 1)[_FALL:]].astype("f4")
 _PITCHES = np.geomspace(*BAND_HZ, 256)  # 1.2% apart
@@ -87,7 +87,11 @@ def deflections(
 def measure(
     x: Samples, peak: int, background: float, tolerance: float, factor: float, after: int
 ) -> Shape:
-    """The crackle around x[peak], given the mean absolute amplitude of the sound before it."""
+    """The crackle around x[peak], which must be over `after` samples later.
+
+    `background` is the mean absolute amplitude before it, and it is LOUD at `factor` times that.
+    A deflection may be narrower than the one before by the share `tolerance`, and still be WIDENING.
+    """
     origin = peak - BEFORE
     crossing, height = np.empty(BEFORE + AFTER), np.empty(BEFORE + AFTER)
     count, largest = deflections(x, origin, peak + after, peak, crossing, height)
@@ -132,7 +136,7 @@ def pitch_loudness_and_centroid(x: Samples, peak: int) -> tuple[float, float, fl
     """The loudness is the height of x[peak] over the RMS of the breath, to a tenth of a dB."""
     height = np.float64(abs(x[peak])) + 1e-30
     breath = max(_breath_level(x, peak - _RISE), height / _LOUDEST)
-    pitch_hz, centroid_hz = _pitch(x[peak - _RISE : peak + _FALL + 1], height)
+    pitch_hz, centroid_hz = _pitch_and_centroid(x[peak - _RISE : peak + _FALL + 1], height)
     return np.rint(pitch_hz), np.rint(200 * math.log10(height / breath)) / 10, centroid_hz
 
 
@@ -147,9 +151,10 @@ def kind_of(centroid_hz: float) -> Kind:
 
 
 @inner
-def _pitch(wave: Samples, height: float) -> tuple[float, float]:
-    """Where the wave has best_energy energy per octave, and the mean of that on a scale of octaves. It takes
-    Goertzel's recurrence at every pitch.
+def _pitch_and_centroid(wave: Samples, height: float) -> tuple[float, float]:
+    """The frequency with most energy per octave, and the spectral centroid on a scale of octaves.
+
+    The spectrum comes from Goertzel's recurrence at each of `_PITCHES`.
 
     Energy per hertz would lean toward the breath, which is loudest below a crackle. Zero crossings
     would too, once a short crackle has died away.
@@ -175,11 +180,11 @@ def _pitch(wave: Samples, height: float) -> tuple[float, float]:
 
 @inner
 def _breath_level(x: Samples, stop: int) -> float:
-    """From the median of short slices, so that a few other crackles don't raise it."""
-    count = min(_SLICES, stop // _SLICE)
+    """From the median of short windows, so that a few other crackles don't raise it."""
+    count = min(_LEVEL_WINDOWS, stop // _LEVEL_WINDOW)
     levels = np.empty(count)
     for n in range(count):  # sorted as they come: numba takes seconds to compile a median
-        level, at = mean_absolute(x[stop - (n + 1) * _SLICE : stop - n * _SLICE]), n
+        level, at = mean_absolute(x[stop - (n + 1) * _LEVEL_WINDOW : stop - n * _LEVEL_WINDOW]), n
         while at and levels[at - 1] > level:
             levels[at] = levels[at - 1]
             at -= 1

@@ -15,7 +15,7 @@ from dsp.stages.bands import BANDS
 
 # 1 for the bands in which breath sound is louder than the heart and the hiss.
 _FLOW_BANDS = np.isin(np.arange(BANDS), range(4, 13)).astype(np.float32)
-_FEW = 2.0  # clicks, by their weight
+_MIN_CLICKS = 2.0  # by the sum of their weights; fewer have no place
 _MIN_Z_SCORE = 0.8  # for the clicks to be said to keep to a place
 
 
@@ -36,25 +36,26 @@ def airflow(bands: Array) -> Array:
 
 
 def placement_of(
-    click_steps: Sequence[int], probabilities: Sequence[float], flow: Array, inspiring: Array
+    click_steps: Sequence[int], probabilities: Sequence[float], flow: Array, inspiration: Array
 ) -> Placement:
     """Takes each click's step of the breath and its probability of being a true click, and each step's
     airflow and probability of being inspiration.
     """
-    steps, weights = np.array(click_steps, int), np.sqrt(probabilities)
+    steps = np.array(click_steps, int)
+    weights = np.sqrt(probabilities)
     # Adding the length in seconds shrinks both numbers towards 0, so that one lone click is no pattern.
-    amount = weights.sum() + len(flow) * STEP_SECONDS
-    loudness = (flow.argsort().argsort() + 0.5) / len(flow) - 0.5
-    phase = inspiring - inspiring.mean()
+    denominator = weights.sum() + len(flow) * STEP_SECONDS
+    flow_rank = (flow.argsort().argsort() + 0.5) / len(flow) - 0.5
+    centred_inspiration = inspiration - inspiration.mean()
     return Placement(
-        in_inspiration=float(weights @ phase[steps] / amount),
-        with_airflow=float(weights @ loudness[steps] / amount),
-        place=_place(steps, weights, phase, loudness),
+        in_inspiration=float(weights @ centred_inspiration[steps] / denominator),
+        with_airflow=float(weights @ flow_rank[steps] / denominator),
+        place=_place(steps, weights, centred_inspiration, flow_rank),
     )
 
 
-def _place(steps: Array, weights: Array, phase: Array, loudness: Array) -> Place:
-    if weights.sum() < _FEW:
+def _place(steps: Array, weights: Array, centred_inspiration: Array, flow_rank: Array) -> Place:
+    if weights.sum() < _MIN_CLICKS:
         return "few"
 
     def z_score(by_step: Array) -> float:
@@ -62,7 +63,7 @@ def _place(steps: Array, weights: Array, phase: Array, loudness: Array) -> Place
         by_chance = np.sqrt((weights @ weights) * (by_step @ by_step) / len(by_step))
         return float(weights @ by_step[steps] / (by_chance + 1e-9))
 
-    inspiratory, flowing = z_score(phase), z_score(loudness)
+    inspiratory, flowing = z_score(centred_inspiration), z_score(flow_rank)
     if inspiratory > _MIN_Z_SCORE:
         return "inspiration"
     if inspiratory < -_MIN_Z_SCORE and flowing > 0:  # and so not in the pause that follows it

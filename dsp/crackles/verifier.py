@@ -18,7 +18,7 @@ from dsp.stages.network import Weights
 from dsp.stages.simd import LANES, full, load, maximum, store, total
 from dsp.stages.vectors import take_logs
 
-BACK, AHEAD = samples_in(280), samples_in(20)
+BACK, AHEAD = samples_in(280), samples_in(20)  # what the features cover, around the candidate
 
 
 def _samples(*ms: float) -> Array:
@@ -30,8 +30,8 @@ def _samples(*ms: float) -> Array:
 _PAST_MS = (-280, -200, -140, -95, -62, -40, -26, -17, -11)
 STRETCH_MS = (*_PAST_MS, -7, -4, -1.5, 1, 3.5, 6, 9, 12, 15.5, 19)
 _STRETCHES, _PAST = _samples(*STRETCH_MS) // SLICE, _samples(*_PAST_MS)
-_NEAR = _samples(-10, -8, -6, -4.5, -3, -1.5, 1.5, 3, 4.5, 6, 8, 9.5, 11, 12.5, 14, 16, 18)
-_SPACING = 4  # samples: the emphasis leaves nothing that needs more
+_OUTLINE = _samples(-10, -8, -6, -4.5, -3, -1.5, 1.5, 3, 4.5, 6, 8, 9.5, 11, 12.5, 14, 16, 18)
+_SPACING = 4  # samples: the pre-emphasis leaves nothing that needs more
 _WHITENED = _SPACING * np.arange(52) - samples_in(5)
 
 FEATURE_DTYPE = np.dtype(
@@ -39,7 +39,7 @@ FEATURE_DTYPE = np.dtype(
         ("levels", "f4", (len(_STRETCHES) - 1, BANDS)),  # by stretch and band
         ("loudest_before", "f4", (BANDS,)),  # each band's loudest hop
         ("spectrum", "f4", (BANDS,)),  # each band's recent level, over the mean of all
-        ("outline", "f4", (len(_NEAR),)),  # the FD around its maximum, over that maximum
+        ("outline", "f4", (len(_OUTLINE),)),  # the FD around its maximum, over that maximum
         ("earlier_maxima", "f4", (len(_PAST) - 1,)),  # the highest FD of each stretch, likewise
         ("contrast", "f4"),  # of the FD with its trend
         ("teager_rise", "f4"),  # the rise of the Teager energy
@@ -60,7 +60,7 @@ def as_records(rows: Samples) -> Array:
 
 @inner
 def fill_band_features(record: Any, slices: Samples, bands: Samples, flags: Array, at: int) -> None:
-    """The past goes back no further than the last gap or silence."""
+    """The features from the band energies. Their past goes back to the last gap or silence at most."""
     last = first = at // HOP - 2
     while first > (at - BACK) // HOP and not flags[first - 1] & (GAP | FLAT):
         first -= 1
@@ -93,8 +93,8 @@ def fill_peak_features(
     contrast: np.float32,
     teager_rise: np.float32,
 ) -> None:
-    for n in range(len(_NEAR)):
-        record.outline[n] = _log_ratio(dimension[at + _NEAR[n]], dimension[at])
+    for n in range(len(_OUTLINE)):
+        record.outline[n] = _log_ratio(dimension[at + _OUTLINE[n]], dimension[at])
     for n in range(len(_PAST) - 1):
         highest = np.float32(0)
         for earlier in range(at + _PAST[n], at + _PAST[n + 1], 16):
@@ -114,8 +114,8 @@ def _log_ratio(part: np.float32, whole: np.float32) -> float:
 
 
 class Verifier:
-    """A multilayer perceptron. Its logit says how likely the candidate is to be a crackle, if
-    the breath that it lies in crackles.
+    """A multilayer perceptron. Its logit says how likely the candidate is to be a true click, which is
+    one that is a crackle if the breath that it lies in crackles.
     """
 
     def __init__(self, weights: Weights) -> None:
@@ -123,6 +123,7 @@ class Verifier:
         self._last = weights["last"].repeat(LANES, axis=1)  # as narrow as `dense` can be
 
     def push(self, features: Samples) -> Samples:
+        """A logit for each row. It keeps no state."""
         return _verify(features, self._first, self._second, self._last)[:, 0]
 
 

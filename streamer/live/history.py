@@ -149,7 +149,7 @@ class ChannelHistory:
     def take(self, samples: Samples, events: list[Event]) -> None:
         """Called with each block, just after the monitor has analysed it."""
         pipeline, keep = self._monitor.pipeline, self.keep_all
-        sample = pipeline.samples
+        sample = pipeline.sample_count
         for event in events:
             self._add_event(sample, event)
         self._readings.add_if_changed(sample, self._monitor.reading, keep)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import signal
 
 from devices.files.audio_file import AudioFile
-from dsp.crackles.bedside import shapes
+from dsp.crackles.bedside import measure_peaks
 from dsp.crackles.measurement import kind_of, largest_peak
 from dsp.equaliser.stream import Equaliser
 from dsp.events import FINE_UP_TO_MS, Crackle, Kind
@@ -33,7 +33,7 @@ def measured(band: Array, time: float, equalised: bool) -> Crackle:
     places = round(time * RATE) + np.arange(-_AROUND, _AROUND)
     around = band.take(places, mode="clip").astype(np.float32)
     peak = largest_peak(around, _AROUND - _SHIFT, _AROUND + _SHIFT) if equalised else _AROUND
-    [shape] = shapes(around, np.array([peak], np.int64)).tolist()
+    [shape] = measure_peaks(around, np.array([peak], np.int64)).tolist()
     before, after, *deflections, pitch_hz, loudness_db, centroid_hz = shape
     idw, ldw, two_cycle = (round(ms_in(width), 2) for width in deflections)
     start, end = round(max(time - before / RATE, 0), 6), round(time + after / RATE, 6)
