@@ -36,7 +36,7 @@ MOST_LIFT = 30 * NEPERS_PER_DB  # a band that needs more holds only rounding and
 TONE_BINS, MOST_PEAK = 4, 5 * NEPERS_PER_DB
 _BINS = len(HZ)
 _HIGHEST_BIN = _BINS - 1 - TONE_BINS
-_LONGEST_RING = 72  # samples, 20 ms. The finer detail of a spectrum is probability.
+_LONGEST_RING = 72  # samples, 20 ms. The finer detail of a spectrum is random.
 QUEFRENCIES = 96
 
 

@@ -21,9 +21,9 @@ assert _STEP == FRAME_HOP * DECIMATION == FRAME_SIZE * DECIMATION // 2
 
 
 class Equaliser:
-    """It hears nothing before the hop `start`, which begins a step, and it never looks ahead.
+    """A time-varying FIR filter. It hears nothing before the hop `start`, and never looks ahead.
 
-    It is silent until it has heard a frame of sound, and flags those hops as flat.
+    `start` begins a step. Until it has heard a frame of sound it is silent, and flags its hops as flat.
     """
 
     def __init__(self, start: int = 0, memory_steps: int = MEMORY_STEPS) -> None:

@@ -5,6 +5,7 @@ import numpy as np
 from dsp.jit import inner, kernel
 from dsp.preprocessing.joins import BACK_MS, joined
 from dsp.samples import HOP, RATE, Array, History, Samples
+from dsp.stages.simd import from_bits, to_bits
 
 # The bits of a hop's flags. STILL is any run of equal samples; FLAT is one that is no clipped peak.
 # DROPOUT follows a join, or the start of a short flat stretch, by up to `DROPOUT_LATE_HOPS`.
@@ -22,6 +23,7 @@ _PLATEAU_MS = 30  # the longest look back from a clipped peak
 _RAIL_DECAY = HOP / RATE / 5  # the extremes are forgotten over about 5 s
 _SWING_DECAY = 0.9  # in a hop
 _LEAST_JUMP = 0.1  # of the swing: a smaller one makes no click that could pass for a crackle
+_ALL_BUT_THE_SIGN = 2**31 - 1  # bits of a float32
 _STATE = np.dtype(
     [
         ("started", "?"),
@@ -69,6 +71,7 @@ class Damage:
 
 @inner
 def _hop_start(hop: int, rate: int) -> int:
+    """Its first input sample. The division rounds up."""
     return (hop * HOP * rate + RATE - 1) // RATE
 
 
@@ -105,7 +108,7 @@ def _guard(
         margin = (state.top - state.bottom) / 20
         extreme = high > state.top - margin or low < state.bottom + margin
         if extreme:
-            flags[n] = CLIPPED * _clips(x, start, stop, rate, states)
+            flags[n] = CLIPPED if _clips(x, start, stop, rate, states) else 0
         else:
             flags[n] = 0
             state.plateau_samples = 0
@@ -118,7 +121,8 @@ def _guard(
         least = max(lively, _LEAST_JUMP * state.swing)
         if not extreme and (halted or joined(x, start, stop, rate, least)):
             flags[n] |= DROPOUT
-        flags[n] |= EXTREME * extreme
+        if extreme:
+            flags[n] |= EXTREME
         state.swing = max(high - low, _SWING_DECAY * state.swing)
     return out, flags
 
@@ -126,17 +130,17 @@ def _guard(
 @inner
 def _extremes(x: Samples) -> tuple[np.float32, np.float32]:
     """Least and greatest, compared as integers: that vectorises, and puts any NaN at an end."""
-    bits = x.view(np.int32)
-    low, high = np.int32(0x7FFFFFFF), np.int32(-0x80000000)
-    for n in range(len(bits)):
-        key = _ordered(bits[n])
+    low = high = _ordered(to_bits(x[0]))
+    for n in range(len(x)):
+        key = _ordered(to_bits(x[n]))
         low, high = min(low, key), max(high, key)
-    return np.int32(_ordered(low)).view(np.float32), np.int32(_ordered(high)).view(np.float32)
+    return from_bits(_ordered(low)), from_bits(_ordered(high))
 
 
 @inner
 def _ordered(bits: np.int32) -> np.int32:
-    return np.int32(bits ^ ((bits >> 31) & 0x7FFFFFFF))
+    """Turns a float's bits into an integer that sorts as the float does, and back again."""
+    return np.int32(bits ^ _ALL_BUT_THE_SIGN) if bits < 0 else bits
 
 
 @inner

@@ -11,7 +11,7 @@ from dsp.samples import Array, History, Samples
 _FIRST_SEARCHES = (3, 5, 8, 16, 24)  # in updates: a tone is most often there from the start
 _SOON, _LATER = WINDOW // UPDATE, 32  # updates between the searches after those
 _MOST_WHINES = 4
-_HIDDEN_HOPS = 40  # a loud breath can hide a whine for so long
+_HIDDEN_UPDATES = 40  # a loud breath can hide a whine for so long
 _APART_HZ = 25  # an update is too short to tell nearer tones apart
 
 
@@ -32,7 +32,7 @@ class HumCanceller:
         self.buzz: Comb | None = None
         self.whines: list[Comb] = []
         self._whine_search = WhineSearch()
-        self._heard, self._left = History(WINDOW), History(WINDOW)
+        self._heard, self._residual = History(WINDOW), History(WINDOW)
         self._count, self._search_at = 0, _FIRST_SEARCHES[0] * UPDATE
 
     def push(self, block: Samples) -> Cancelled:
@@ -52,30 +52,31 @@ class HumCanceller:
 
     def _cancel(self, heard: Samples, combs: list[Comb]) -> Samples:
         """Takes sound that goes no further than the next correction or search."""
-        left, into = heard, self._count % UPDATE
+        residual, into = heard, self._count % UPDATE
         for comb in combs:
-            left = left - comb.sound[into : into + len(heard)]
+            residual = residual - comb.sound[into : into + len(heard)]
         self._count += len(heard)
         if combs or self._count > self._search_at - WINDOW:  # else nobody will look back at it
             self._heard.extend(heard[-WINDOW:])
-            lately = self._left.extend(left[-WINDOW:])
-            for comb in combs if self._count % UPDATE == 0 else ():
-                comb.correct(lately[-UPDATE:])
-        return left
+            lately = self._residual.extend(residual[-WINDOW:])
+            if self._count % UPDATE == 0:
+                for comb in combs:
+                    comb.correct(lately[-UPDATE:])
+        return residual
 
     def _search(self) -> Array:
         """Returns the residual's spectrum. A tone in it is new, or else its comb has lost it."""
         size = min(self._count, WINDOW)
-        heard, left = self._heard.latest(size), self._left.latest(size)
-        spectrum = spectrum_of(left)
+        heard, residual = self._heard.latest(size), self._residual.latest(size)
+        spectrum = spectrum_of(residual)
         lines = lines_in(spectrum)
         if hz := find_buzz(lines):
             hz = find_buzz(lines_in(spectrum_of(heard))) if self.buzz else hz
             self.buzz = Comb(heard, hz) if hz else None
         else:
             self.buzz = self.buzz if self.buzz and not self.buzz.unheard else None
-            self.whines = [whine for whine in self.whines if whine.unheard < _HIDDEN_HOPS]
-            if len(left) == WINDOW and (hz := self._whine_search.look(spectrum, lines)):
+            self.whines = [whine for whine in self.whines if whine.unheard < _HIDDEN_UPDATES]
+            if len(residual) == WINDOW and (hz := self._whine_search.look(spectrum, lines)):
                 self._follow_whine(heard, hz)
         updates = self._count // UPDATE
         following = updates + (_SOON if self._whine_search.suspicious else _LATER)

@@ -59,21 +59,21 @@ def find_buzz(lines: Lines) -> float | None:
     """The pitch of the mains, if enough lines are its multiples."""
     if len(lines.hz) * _MOST_FOR_A_LINE <= _ENOUGH:
         return None
-    worth = np.minimum(np.log(lines.height / _STANDS_OUT), _MOST_FOR_A_LINE)
-    if worth.sum() <= _ENOUGH:
+    evidence = np.minimum(np.log(lines.height / _STANDS_OUT), _MOST_FOR_A_LINE)
+    if evidence.sum() <= _ENOUGH:
         return None
     ranks = np.rint(lines.hz / _MAINS_HZ[:, None])  # of each line, for each possible pitch
     fits = np.abs(lines.hz - ranks * _MAINS_HZ[:, None]) < _OFF_HZ
-    scores = np.where(fits, worth, 0).sum(axis=1)
+    scores = np.where(fits, evidence, 0).sum(axis=1)
     best = scores.argmax()
     if scores[best] <= _ENOUGH:
         return None
-    trust = fits[best] * ranks[best] * np.minimum(lines.height, 3000)
-    return float(trust @ lines.hz / (trust @ ranks[best]))  # by weighted least squares
+    weights = fits[best] * ranks[best] * np.minimum(lines.height, 3000)
+    return float(weights @ lines.hz / (weights @ ranks[best]))  # by weighted least squares
 
 
 @dataclass
-class _Suspect:
+class _Candidate:
     hz: float
     size: float
     height: float  # at its clearest sighting, which also gave its pitch
@@ -85,36 +85,36 @@ class WhineSearch:
     """A whine keeps its pitch and its size, and never pauses. A wheeze does none of that."""
 
     def __init__(self) -> None:
-        self._suspects: list[_Suspect] = []
+        self._candidates: list[_Candidate] = []
 
     @property
     def suspicious(self) -> bool:
-        """Whether a line was seen twice, so that another look is worth taking soon."""
-        return any(suspect.sightings > 1 for suspect in self._suspects)
+        """Whether a line was seen twice, so that another look is evidence taking soon."""
+        return any(candidate.sightings > 1 for candidate in self._candidates)
 
     def look(self, spectrum: Array, lines: Lines) -> float | None:
         """Takes spectra that don't overlap. Returns the pitch of a whine once it is certain."""
-        self._suspects = [each for each in self._suspects if _may_sound(each, spectrum)]
+        self._candidates = [each for each in self._candidates if _may_sound(each, spectrum)]
         for hz, size, height in zip(*(column.tolist() for column in lines), strict=True):
-            if same := next((each for each in self._suspects if _is_it(each, hz, size)), None):
+            if same := next((each for each in self._candidates if _matches(each, hz, size)), None):
                 same.sightings += 1
                 same.height, same.hz = max((same.height, same.hz), (height, hz))
             elif hz > _LOWEST_WHINE_HZ and height > 2 * _STANDS_OUT:
-                self._suspects.append(_Suspect(hz, size, height))
-        certain = [each for each in self._suspects if each.sightings >= _SIGHTINGS]
+                self._candidates.append(_Candidate(hz, size, height))
+        certain = [each for each in self._candidates if each.sightings >= _SIGHTINGS]
         if not certain:
             return None
-        self._suspects.remove(loudest := max(certain, key=lambda each: each.size))
+        self._candidates.remove(loudest := max(certain, key=lambda each: each.size))
         return loudest.hz
 
 
-def _may_sound(suspect: _Suspect, spectrum: Array) -> bool:
+def _may_sound(candidate: _Candidate, spectrum: Array) -> bool:
     """A loud breath can hide a whine, but can't make its place in the spectrum quiet."""
-    suspect.looks += 1
-    place = round(suspect.hz / _BIN_HZ)
-    return suspect.looks < _PATIENCE and spectrum[place] > (suspect.size / 2) ** 2
+    candidate.looks += 1
+    place = round(candidate.hz / _BIN_HZ)
+    return candidate.looks < _PATIENCE and spectrum[place] > (candidate.size / 2) ** 2
 
 
-def _is_it(suspect: _Suspect, hz: float, size: float) -> bool:
-    same_pitch = abs(hz - suspect.hz) < max(_SAME_HZ, _SAME_SHARE * hz)
-    return same_pitch and 1 / _SAME_SIZE < size / suspect.size < _SAME_SIZE
+def _matches(candidate: _Candidate, hz: float, size: float) -> bool:
+    same_pitch = abs(hz - candidate.hz) < max(_SAME_HZ, _SAME_SHARE * hz)
+    return same_pitch and 1 / _SAME_SIZE < size / candidate.size < _SAME_SIZE

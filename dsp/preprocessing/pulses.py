@@ -157,7 +157,9 @@ def _watch(x: Samples, done: int, states: Array, edges: Array) -> Array | None:
         steep = False
         for n in range(len(own)):
             steep |= own[n] > limit
-        for n in range(start, start + HOP * (steep or state.steepness > 0)):  # few hops have any
+        if not (steep or state.steepness):  # as in most hops
+            continue
+        for n in range(start, start + HOP):
             if state.steepness and done + n == state.at + _APART - 1:
                 edge = edges[state.edges % _EDGES_KEPT]
                 edge.at, edge.steepness, state.steepness = state.at, state.steepness, 0
@@ -175,7 +177,7 @@ def _period(edges: Array, at: int, steepness: float) -> tuple[float, int]:
     """The shortest period at which similar edges came before this one, and the number of periods."""
     best, best_periods = 0.0, 0
     for n in range(len(edges)):
-        period, periods = 1.0 * (at - edges[n].at), 0
+        period, periods = float(at - edges[n].at), 0
         if _SHORTEST <= period <= (best or _LONGEST):
             for back in range(1, len(edges)):
                 place = _edge_near(edges, at - back * period, steepness)

@@ -52,14 +52,14 @@ def _band_energies(
     x: Samples, poles: Samples, inputs: Samples, state: Samples, out: Samples, slices: Samples
 ) -> None:
     # The first section's zeros are the same for every band: a second difference.
-    bent = np.empty(len(x), np.float32)
+    differences = np.empty(len(x), np.float32)
     x1, x2 = inputs[0], inputs[1]
     for n in range(len(x)):
-        bent[n] = (x[n] - x1) - (x1 - x2)
+        differences[n] = (x[n] - x1) - (x1 - x2)
         x1, x2 = x[n], x1
     inputs[0], inputs[1] = x1, x2
 
-    near, far, gain = load(poles, 0), load(poles, BANDS), load(poles, 2 * BANDS)
+    feedback_1, feedback_2, gain = load(poles, 0), load(poles, BANDS), load(poles, 2 * BANDS)
     a1, a2 = load(state, 0), load(state, BANDS)
     b1, b2 = load(state, 2 * BANDS), load(state, 3 * BANDS)
     c1, c2 = load(state, 4 * BANDS), load(state, 5 * BANDS)
@@ -67,9 +67,9 @@ def _band_energies(
         a1 += full(1e-17)  # far below any sound; it keeps silence from slow subnormal numbers
         energy = full(0)
         for n in range(SLICE):
-            a0 = broadcast(bent, part * SLICE + n) + far * a2 + near * a1
-            b0 = (a0 - a1) - (a1 - a2) + far * b2 + near * b1
-            c0 = (b0 + b1) + (b1 + b2) + far * c2 + near * c1
+            a0 = broadcast(differences, part * SLICE + n) + feedback_2 * a2 + feedback_1 * a1
+            b0 = (a0 - a1) - (a1 - a2) + feedback_2 * b2 + feedback_1 * b1
+            c0 = (b0 + b1) + (b1 + b2) + feedback_2 * c2 + feedback_1 * c1
             a1, a2 = a0, a1
             b1, b2 = b0, b1
             c1, c2 = c0, c1

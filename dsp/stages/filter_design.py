@@ -25,14 +25,14 @@ def bandpass() -> Array:
 
 @cache
 def low_pass() -> Array:
-    """The upper edge of the same band for the default detector, with minimum phase."""
+    """The upper edge of the crackle band for the default detector, with minimum phase."""
     taps = _low_pass(np.kaiser(29, 5), BAND_HZ[1])
     return _minimum_phase(np.abs(np.fft.rfft(taps, _DESIGN_SIZE)), 32)
 
 
 @cache
 def high_pass() -> Array:
-    """Its lower edge, as taps that are `DECIMATION` samples apart.
+    """The lower edge of the crackle band, as taps that are `DECIMATION` samples apart.
 
     Minimum phase adds next to no delay, and doesn't ring before an onset. The edge is gentle, since a
     steep one would bend a coarse crackle's first deflections.

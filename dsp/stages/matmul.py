@@ -11,6 +11,7 @@ from dsp.samples import Array, Samples
 from dsp.stages.simd import LANES, aligned, broadcast, load, store
 
 _ROWS = 6  # at a time: their sums just fit the 16 registers of a processor with AVX2
+_WIDE = 4 * LANES  # columns at a time, of a single row
 
 
 def without_bias(matrix: Array) -> Samples:
@@ -60,7 +61,33 @@ def affine(x: Samples, starts: Array, offsets: Array, matrix: Samples) -> Sample
 def dense(x: Samples, matrix: Samples) -> Samples:
     """`x @ matrix[:-1] + matrix[-1]`, for `LANES` columns or more."""
     rows, inputs = x.shape
+    if rows == 1 and matrix.shape[1] >= _WIDE:  # as in a live stream
+        return _one_row(x, matrix)
     return affine(x.reshape(-1), grid(rows, inputs, 1, 0), grid(1, 0, inputs, 1), matrix)
+
+
+@inner
+def _one_row(x: Samples, matrix: Samples) -> Samples:
+    """`affine` would compute it six times. This adds in the same order, and so rounds alike."""
+    inputs, columns = x.shape[1], matrix.shape[1]
+    assert len(matrix) == inputs + 1
+    out = np.empty((1, columns), np.float32)
+    for tile in range(0, columns, _WIDE):
+        column = min(tile, columns - _WIDE)
+        bias = inputs * columns + column
+        sum_0, sum_1 = load(matrix, bias), load(matrix, bias + LANES)
+        sum_2, sum_3 = load(matrix, bias + 2 * LANES), load(matrix, bias + 3 * LANES)
+        for k in range(inputs):
+            value, at = broadcast(x, k), k * columns + column
+            sum_0 += load(matrix, at) * value
+            sum_1 += load(matrix, at + LANES) * value
+            sum_2 += load(matrix, at + 2 * LANES) * value
+            sum_3 += load(matrix, at + 3 * LANES) * value
+        store(out, column, sum_0)
+        store(out, column + LANES, sum_1)
+        store(out, column + 2 * LANES, sum_2)
+        store(out, column + 3 * LANES, sum_3)
+    return out
 
 
 @inner

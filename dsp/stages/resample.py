@@ -25,7 +25,7 @@ class Resampler:
     """
 
     def __init__(self, rate: int, multiple: int = 1) -> None:
-        """It gives a whole `multiple` of samples at a time. At 11025 Hz, blocks pass as they are."""
+        """`push` gives a whole `multiple` of samples at a time. At 11025 Hz, blocks pass as they are."""
         common = math.gcd(rate, RATE)
         self.up, self.down = RATE // common, rate // common
         self.phases = _design(rate, self.up)

@@ -25,9 +25,9 @@ _FLOATS = ir.VectorType(_FLOAT, LANES)
 
 @inner
 def empty_aligned(size: int) -> Samples:
-    """It begins on a cache line, so that none of its vectors straddles two."""
+    """An array that begins on a cache line, so that none of its vectors straddles two."""
     spare = np.empty(size + LANES, np.float32)
-    skip = -(np.int64(spare.ctypes.data) // spare.itemsize) % LANES
+    skip = LANES - np.int64(spare.ctypes.data) // spare.itemsize % LANES
     return spare[skip : skip + size]
 
 
@@ -124,6 +124,26 @@ def total(_: Any, vector: Any) -> Any:
         return builder.call(reduce, [_FLOAT(0), arguments[0]], fastmath=["reassoc"])
 
     return types.float32(_VECTOR), generate
+
+
+@intrinsic
+def to_bits(_: Any, value: Any) -> Any:
+    """`value.view(np.int32)`, which numba is slow to compile."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], _INDEX)
+
+    return types.int32(types.float32), generate
+
+
+@intrinsic
+def from_bits(_: Any, bits: Any) -> Any:
+    """`np.int32(bits).view(np.float32)`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], _FLOAT)
+
+    return types.float32(types.int32), generate
 
 
 def _define(function: Callable[..., Any], instruction: Callable[..., Any]) -> None:

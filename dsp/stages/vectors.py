@@ -1,5 +1,6 @@
 """Small routines for kernels, where NumPy's own are slow to compile or keep a loop from vectorising."""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -7,6 +8,11 @@ import numpy as np
 
 from dsp.jit import inner, summing_inner
 from dsp.samples import Array, Samples
+from dsp.stages.simd import from_bits, to_bits
+
+_FRACTION_BITS = 23  # of a float32
+_ROOT_HALF_BITS = int(np.float32(math.sqrt(0.5)).view(np.int32))
+_LOG_2 = math.log(2)
 
 
 @inner
@@ -53,11 +59,11 @@ def log(x: Any, x_less_one: Any) -> Any:
 
     Near 1 it uses `x_less_one`, which a caller may know more exactly than x can hold.
     """
-    bits = np.float32(x).view(np.int32)
-    power = np.int32((bits - 0x3F3504F3) >> 23)  # x = 2^power · m, with m in [√½, √2)
-    m = np.int32(bits - (power << 23)).view(np.float32)
+    # x = 2^power · m, with m in [√½, √2)
+    power = np.int32((to_bits(x) - _ROOT_HALF_BITS) >> _FRACTION_BITS)
+    m = from_bits(to_bits(x) - (power << _FRACTION_BITS))
     f = x_less_one if power == 0 else m - np.float32(1)
     s = f / (np.float32(2) + f)
     t = s * s
     series = np.float32(2 / 3) + t * (np.float32(2 / 5) + t * np.float32(2 / 7))
-    return np.float32(power) * np.float32(0.6931471805599453) + s * (np.float32(2) + t * series)
+    return np.float32(power) * np.float32(_LOG_2) + s * (np.float32(2) + t * series)

@@ -53,6 +53,7 @@ def filtered(x: Samples) -> Samples:
 def contrast_and_energy(x: Samples) -> tuple[Array, Array]:
     """The FD over its trend, and the Teager energy."""
     hops = x.reshape(-1, HOP)
+    # einsum is NumPy's quickest way to each hop's sum of squares.
     power = _trailing_mean(np.einsum("ij,ij->i", hops, hops) / HOP, chain.LEVEL_HOPS)
     scale = HEIGHT / np.sqrt(np.maximum(np.roll(power, 1), 1e-24))
     rise = np.diff(x, prepend=x[:1]).reshape(-1, HOP) * scale[:, None]

@@ -30,8 +30,9 @@ def test_affine_equals_numpy(rows, columns):
     assert_allclose(affine(x, starts, offsets, matrix), plain, atol=1e-4)
 
 
-def test_a_row_rounds_alike_alone_and_with_others():
-    x, matrix = random(20, 97), random(98, 24, seed=1)
+@pytest.mark.parametrize("columns", [24, 64, 96])
+def test_a_row_rounds_alike_alone_and_with_others(columns):
+    x, matrix = random(20, 97), random(98, columns, seed=1)
     assert_array_equal(dense(x, matrix), [dense(row[None], matrix)[0] for row in x])
 
 
