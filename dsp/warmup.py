@@ -28,6 +28,7 @@ def first_half() -> None:
     Equaliser().push(sound)
     ActivityDetector(shipped("activity")).push(sound)
     Preprocessor(8000).push(sound.samples)
+    Comb(sound.samples, 50).correct(sound.samples[:UPDATE])
     spectrogram(sound.samples)
 
 
@@ -36,7 +37,6 @@ def second_half() -> None:
     sound = _clicking_noise()
     measure_peaks(sound.samples, np.array([len(sound.samples) // 2], np.int64))
     Onsets().push(np.zeros((1, CHANNELS), np.float32))
-    Comb(sound.samples, 50).correct(sound.samples[:UPDATE])
     detector = Bedside()
     batch = detector.candidates.push(sound)
     assert batch is not None

@@ -132,15 +132,22 @@ def _is_noise(frames: Samples) -> bool:
     return all(quarter.mean() > NOISE for quarter in np.array_split(steps(frames), 4))
 
 
+def _mean_step(before: Samples, after: Samples) -> float:
+    """What is no number, or far beyond full scale, counts as a leap."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        return float(np.fmin(np.abs(after - before), 2).mean())
+
+
 def check_order(frames: Samples) -> None:
     """Sound only gets rougher when its neighbours change places, unless they had done so already."""
     if frames.shape[1] > 1 or len(frames) <= 8 * WINDOW:
         return
     for first in (0, 1):
         pairs = frames[first:][: (len(frames) - first) // 2 * 2].reshape(-1, 2)
-        as_sent = steps(pairs.reshape(-1, 1)).mean()
-        swapped = steps(pairs[:, ::-1].reshape(-1, 1)).mean()
-        within_pairs = steps(pairs.T).mean()
+        earlier, later = pairs.T
+        within_pairs = _mean_step(earlier, later)
+        as_sent = (within_pairs + _mean_step(later[:-1], earlier[1:])) / 2
+        swapped = (within_pairs + _mean_step(earlier[:-1], later[1:])) / 2
         if max(swapped, within_pairs) < 0.8 * as_sent:
             raise Unreadable(
                 "has each pair of samples in the wrong order, as an ESP32's own converter gives "

@@ -38,7 +38,8 @@ def full_scale(numbers: Array) -> Samples:
     scale = np.float32(1 if kind == "f" or width > 4 else 2 ** (8 * width - 1))
     rest = scale if kind == "u" else 0
     with np.errstate(invalid="ignore", over="ignore"):
-        return (numbers.astype(np.float32) - rest) / scale
+        floats = numbers.astype(np.float32)
+        return floats if scale == 1 else (floats - rest) / scale
 
 
 def _numbers(data: Bytes, encoding: str) -> Array:

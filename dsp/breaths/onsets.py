@@ -101,7 +101,9 @@ def _predict(probabilities: Samples, onset_logit: float, predicted: Samples) -> 
     """Each breath is a step older. One that has ended is followed by another of about its length."""
     copy(probabilities[:-1], predicted[1:])
     onset = math.exp(_RHYTHM.onset_power * (min(max(onset_logit, -12), 3) + _RHYTHM.onset_offset))
-    beginning = np.zeros(len(_TRANSITIONS), np.float32)
+    beginning = np.empty(len(_TRANSITIONS), np.float32)  # np.zeros is slow to compile
+    for after in range(len(_TRANSITIONS)):
+        beginning[after] = 0
     for before in range(len(_TRANSITIONS)):
         ended = probabilities[_FIRST_STATES[before + 1] - 1]
         for after in range(len(_TRANSITIONS)):

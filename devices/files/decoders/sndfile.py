@@ -38,12 +38,16 @@ class Sndfile:
 
     def blocks(self) -> Iterator[Samples]:
         try:
-            while len(
-                block := self._sound.read(BLOCK_VALUES // self.channels, "float32", always_2d=True)
-            ):
+            while len(block := self._read(BLOCK_VALUES // self.channels)):
                 yield block
         except soundfile.LibsndfileError as error:
             raise DecodeError(error.error_string.rstrip(".")) from error
+
+    def _read(self, frames: int) -> Samples:
+        """Asked for floats, libsndfile reads 8 kB at a time, which is slow through a Python file."""
+        if self._sound.subtype == "PCM_16":
+            return self._sound.read(frames, "int16", always_2d=True) * np.float32(2**-15)
+        return self._sound.read(frames, "float32", always_2d=True)
 
 
 def headerless(file: BinaryIO, wav: WavLayout, sample_bytes: int, length: int) -> Sndfile:
