@@ -24,7 +24,7 @@ from dsp.breaths.quality import (
 )
 from dsp.breaths.timing import weight, with_counts
 from dsp.breaths.tracker import LONGEST_HOPS, BreathingDetected, BreathSpan, BreathTracker
-from dsp.classifier.classify import SHORTEST_SECONDS, Answer, classify
+from dsp.classifier.classify import SHORTEST_SECONDS, Classification, classify
 from dsp.classifier.ridges import Tone
 from dsp.clock import Clock
 from dsp.crackles.detection import ClickQueue, Detection, PendingClick
@@ -217,9 +217,9 @@ class OnChest:
         clicks = self._clicks.pop_between(start, end)
         events: list[Event] = []
         if usable:
-            answer, wheezes = self._classify(span)
-            breath = replace(breath, wheezes=len(wheezes), muffled=answer.muffled)
-            breath, crackles = self._confirm_clicks(breath, span, answer.crackles, clicks)
+            classified, wheezes = self._classify(span)
+            breath = replace(breath, wheezes=len(wheezes), muffled=classified.muffled)
+            breath, crackles = self._confirm_clicks(breath, span, classified.crackle_logit, clicks)
             events = [*self._spots.open(self._clock.at_hop(self._start)), *crackles, *wheezes]
         # A cough leaves the chest piece where it is, but whatever else spoils a breath may be a move.
         may_have_moved = not usable and not interruption
@@ -229,15 +229,17 @@ class OnChest:
         counted = [] if interruption else [click.crackle for click in clicks if click.crackle]
         return [*events, with_counts(breath, counted)]
 
-    def _classify(self, span: BreathSpan) -> tuple[Answer, list[Wheeze]]:
+    def _classify(self, span: BreathSpan) -> tuple[Classification, list[Wheeze]]:
         """A very short breath is heard with some of the sound before it, unless that was a cough."""
         clean_from = int(max(self._start, self._interruption_ended_at))
         first = min(span.start, max(span.end - _MIN_CLASSIFIED_HOPS, clean_from))
         samples = self._buffer.samples(first, span.end)
         dropouts = np.flatnonzero(self._buffer.flags(first, span.end) & DROPOUT) * HOP / RATE
-        answer = classify(self._classifier, samples, any(self._recent_wheezing), dropouts.tolist())
-        self._recent_wheezing.append(answer.wheezes_plainly)
-        return answer, self._wheezes(answer.wheezes, first, span)
+        classified = classify(
+            self._classifier, samples, any(self._recent_wheezing), dropouts.tolist()
+        )
+        self._recent_wheezing.append(classified.wheezes_plainly)
+        return classified, self._wheezes(classified.wheezes, first, span)
 
     def _wheezes(self, tones: list[Tone], first: int, span: BreathSpan) -> list[Wheeze]:
         """The tones, timed from the hop `first`, cut to the breath and so that none overlap."""

@@ -17,6 +17,7 @@ class LeadingSilence:
         self._value = np.float32(0)
 
     def push(self, block: Samples) -> Samples:
+        """The block without what belongs to the opening run of equal samples."""
         if self.over or not len(block):
             return block
         if not self.length:

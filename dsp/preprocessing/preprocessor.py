@@ -1,4 +1,4 @@
-"""The stages that belong to the device: they mend or flag what is wrong with its sound."""
+"""From the input's samples to a `Sound`: the stages that remove or flag the faults of the device."""
 
 import numpy as np
 
@@ -25,14 +25,16 @@ class Preprocessor:
         self.hum = HumCanceller()
         self.notch = MainsNotch()
         self.filterbank = Filterbank()
-        self.hops, self._in_gap, self._bridging = 0, False, False
+        self.hops = 0  # given out so far
+        self._in_gap = False
+        self._had_pulse = False
         self._tables = Tables.before_sound()
         self._last_sample = np.float32(0)
 
     def push(self, block: Samples) -> Sound:
         if len(block):
             self._last_sample = block[-1]
-        sound, spectra = self._mended(block)
+        sound, spectra = self._run_stages(block)
         if self.pulses.certain:
             self.faults.report("pulses")
         for spectrum in spectra:
@@ -42,21 +44,23 @@ class Preprocessor:
 
     def padding(self, seconds: float, end: int) -> Sound:
         """The last sample, held, for the stages that look ahead. The input ended at the hop `end`."""
-        sound, _ = self._mended(np.full(round(self.rate * seconds), self._last_sample))
+        sound, _ = self._run_stages(np.full(round(self.rate * seconds), self._last_sample))
         sound.flags[end - sound.first :] = PADDING
         return sound
 
-    def _mended(self, block: Samples) -> tuple[Sound, list[Array]]:
+    def _run_stages(self, block: Samples) -> tuple[Sound, list[Array]]:
         """The sound, and any spectra that the search for hum took of it."""
         samples, flags = self._resampled(block)
-        self._keep(flags)
+        self._store_flags(flags)
         sound = Sound(self._tables, self.hops, self.hops + len(samples) // HOP)
         self.hops = sound.last
-        if self._in_gap or GAP in sound.flags.tobytes():  # a gap has no other flag
-            sound.breaks = self._gaps(sound)
+        # A gap has no other flag, so a search for its byte will do, and is quicker than NumPy.
+        if self._in_gap or GAP in sound.flags.tobytes():
+            sound.breaks = self._gap_starts(sound)
         samples, bridges = self.pulses.push(samples)
         self._note_pulses(sound, bridges)
         samples, spectra = self.hum.push(samples)
+        # These two write into the sound's arrays.
         samples = self.notch.push(samples, sound.samples)
         self.filterbank.push(samples, sound.bands, sound.slices)
         return sound, spectra
@@ -70,24 +74,25 @@ class Preprocessor:
         each_samples, each_flags = zip(*chunks, strict=True)
         return np.concatenate(each_samples), np.concatenate(each_flags)
 
-    def _keep(self, flags: Array) -> None:
+    def _store_flags(self, flags: Array) -> None:
         """These are the newest hops, which the resampler may have yet to give."""
         if self.damage.hops > self._tables.end:
             self._tables = self._tables.extended(self.hops, self.damage.hops)
         end = self.damage.hops - self._tables.origin
         self._tables.flags[end - len(flags) : end] = flags
 
-    def _gaps(self, sound: Sound) -> list[int]:
+    def _gap_starts(self, sound: Sound) -> list[int]:
         lost = np.r_[self._in_gap, sound.flags & GAP > 0]
         self._in_gap = bool(lost[-1])
         return (sound.first + np.flatnonzero(lost[1:] & ~lost[:-1])).tolist()
 
     def _note_pulses(self, sound: Sound, bridges: list[int]) -> None:
-        for place in bridges:
-            sound.flags[place // HOP] |= BRIDGED
-            if not self._bridging:
-                self._bridging = True
-                sound.breaks = [*sound.breaks, sound.first + place // HOP]
+        """A bridge is the prediction that takes the place of an electrical pulse. These are their starts."""
+        for at in bridges:
+            sound.flags[at // HOP] |= BRIDGED
+            if not self._had_pulse:
+                self._had_pulse = True
+                sound.breaks = [*sound.breaks, sound.first + at // HOP]
 
     def last_input(self, hops: int) -> int:
         """Index of the last input sample that the first `hops` hops need."""

@@ -9,7 +9,7 @@ from dsp.preprocessing.damage import GAP
 from dsp.samples import HOP, SLICE, STEP_HOPS, Array, Samples
 from dsp.stages.bands import BANDS
 
-PAST_HOPS = 14 * STEP_HOPS  # how far back a stage may look: a spot is noticed almost 1 s late
+PAST_HOPS = 14 * STEP_HOPS  # how far back a stage may look: a contact is noticed almost 1 s late
 _SPARE_HOPS = 12 * STEP_HOPS
 _SLICES = HOP // SLICE
 
@@ -31,6 +31,7 @@ class Tables:
 
     @classmethod
     def before_sound(cls, start: int = 0) -> "Tables":
+        """The past of a sound that begins at the hop `start`, which is all a gap."""
         tables = cls(start - PAST_HOPS, start)
         for table in tables._all():
             table.fill(0)
@@ -69,7 +70,7 @@ class Sound:
 
     @property
     def flags(self) -> Array:
-        """By hop: see dsp.preprocessing.damage."""
+        """A byte for each hop, with bits such as `GAP` and `CLIPPED` of `dsp.preprocessing.damage`."""
         origin = self.tables.origin
         return self.tables.flags[self.first - origin : self.last - origin]
 
@@ -81,7 +82,7 @@ class Sound:
 
     @property
     def slices(self) -> Samples:
-        """Energy by slice and band."""
+        """Energy by slice and band: four times as fine as `bands`, and with no log taken."""
         origin = self.tables.origin
         return self.tables.slices[(self.first - origin) * _SLICES : (self.last - origin) * _SLICES]
 

@@ -161,7 +161,12 @@ def test_new_weights_or_a_new_rule_need_a_new_detector_version():
             rng.normal(0, 2, 30), [rows.tolist() for rows in clicks]
         )
     ]
-    wheezes = classify.SURE, classify.GOES_ON, classify.PLAIN, classify.EXPECTED
+    wheezes = (
+        classify.WHEEZE_HIGH,
+        classify.WHEEZE_LOW,
+        classify.PLAIN_WHEEZE_LOGIT,
+        classify.EXPECTED_WHEEZE_BIAS,
+    )
     rule = repr((Rule(), Rhythm(), THRESHOLDS, CLARITY, wheezes, VERDICT_THRESHOLDS, made))
     numbers = re.findall(r"-?\d[\d.]*", rule)  # so that a new name changes nothing
     arrays = [array for name in names for key, array in shipped(name).items() if "stamp" not in key]
