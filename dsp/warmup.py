@@ -16,7 +16,7 @@ from dsp.crackles.bedside import Bedside, measure_peaks
 from dsp.equaliser.stream import Equaliser
 from dsp.preprocessing.comb import UPDATE, Comb
 from dsp.preprocessing.preprocessor import Preprocessor
-from dsp.preprocessing.sound import PAST_HOPS, Sound, Tables
+from dsp.preprocessing.sound import PAST_HOPS, Sound, SoundArrays
 from dsp.samples import HOP
 from dsp.stages.network import CHANNELS, shipped
 
@@ -45,7 +45,7 @@ def second_half() -> None:
 
 
 def _clicking_noise() -> Sound:
-    sound = Sound(Tables.before_sound().extended(0, PAST_HOPS), 0, PAST_HOPS)
+    sound = Sound(SoundArrays.before_sound().extended(0, PAST_HOPS), 0, PAST_HOPS)
     sound.samples[:] = np.random.default_rng(0).standard_cauchy(PAST_HOPS * HOP)
     sound.flags[:] = 0
     sound.bands[:] = 0

@@ -21,7 +21,8 @@ _SHORTEST_STEPS = round(SHORTEST_SECONDS / STEP_SECONDS)
 # Of a breath, in steps: from 86 down to 5.5 breaths a minute.
 _LENGTHS = np.unique(np.geomspace(10, 156, 32).round()).astype(np.int64)
 _FIRST_STATES = np.r_[0, np.cumsum(_LENGTHS)]  # where each length's states begin
-_STATE = np.dtype([("armed", "?"), ("since", "i8")], align=True)
+# Whether an onset may be reported again, and the steps since the last.
+_TRIGGER = np.dtype([("armed", "?"), ("since", "i8")], align=True)
 
 
 class Rhythm(NamedTuple):
@@ -53,20 +54,20 @@ _JUST_BEGUN = (_CONFIRMED_AGE >= 0) & (_RHYTHM.just_begun * _LENGTH > _CONFIRMED
 class Onsets:
     def __init__(self) -> None:
         self._probabilities = _PRIOR.copy()
-        self._state = np.array([(True, _SHORTEST_STEPS)], _STATE)
+        self._trigger = np.array([(True, _SHORTEST_STEPS)], _TRIGGER)
 
     def push(self, outputs: Samples) -> Array:
         """For each step: whether an inspiration began `CONFIRM_STEPS` before it."""
-        return _onsets(outputs, self._probabilities, self._state)
+        return _onsets(outputs, self._probabilities, self._trigger)
 
 
 @kernel
-def _onsets(outputs: Samples, probabilities: Samples, states: Array) -> Array:
+def _onsets(outputs: Samples, probabilities: Samples, triggers: Array) -> Array:
     """An onset is reported once a breath has more likely than not just begun.
 
     Hysteresis and a refractory period of `_SHORTEST_STEPS` keep it from being reported twice.
     """
-    state, found = states[0], np.empty(len(outputs), np.bool_)
+    trigger, found = triggers[0], np.empty(len(outputs), np.bool_)
     predicted, restart = np.empty(len(probabilities), np.float32), np.float32(_RHYTHM.restart)
     for step in range(len(outputs)):
         _predict(probabilities, outputs[step, ONSET], predicted)
@@ -77,12 +78,12 @@ def _onsets(outputs: Samples, probabilities: Samples, states: Array) -> Array:
         scale = np.float32(1) / total
         for n in range(len(predicted)):
             probabilities[n] = predicted[n] * scale + restart * _PRIOR[n]
-        state.since += 1
-        found[step] = state.armed and begun > 0.5 * total and state.since >= _SHORTEST_STEPS
+        trigger.since += 1
+        found[step] = trigger.armed and begun > 0.5 * total and trigger.since >= _SHORTEST_STEPS
         if found[step]:
-            state.armed, state.since = False, 0
+            trigger.armed, trigger.since = False, 0
         elif begun < 0.25 * total:
-            state.armed = True
+            trigger.armed = True
     return found
 
 

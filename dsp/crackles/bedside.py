@@ -79,8 +79,8 @@ class Bedside:
 
 def _on_a_bridge(sound: Sound, peak: int) -> bool:
     """The FD's maximum comes after the peak, and so can lie just beyond a bridged electrical pulse."""
-    first, last = (at // HOP - sound.tables.origin for at in (peak - BRIDGE, peak))
-    return any(flags & BRIDGED for flags in sound.tables.flags[first : last + 1].tolist())
+    first, last = (at // HOP - sound.arrays.origin for at in (peak - BRIDGE, peak))
+    return any(flags & BRIDGED for flags in sound.arrays.flags[first : last + 1].tolist())
 
 
 @kernel

@@ -64,12 +64,14 @@ class Candidates:
 
     def push(self, sound: Sound) -> Batch | None:
         """None if there is no candidate, as in most blocks."""
-        signals, tables = self.chain.signals, sound.tables
+        signals, arrays = self.chain.signals, sound.arrays
         start = self.chain.push(sound.samples) - _KEEP
         hop = sound.first - _KEEP // HOP
         self._end_sample = sound.last * HOP
-        arrays = tables.slices, tables.bands, tables.flags
-        found = _candidates(signals.rows, start, signals.end, hop, *arrays, hop - tables.origin)
+        row = hop - arrays.origin
+        found = _candidates(
+            signals.rows, start, signals.end, hop, arrays.slices, arrays.bands, arrays.flags, row
+        )
         return Batch(*found) if found else None
 
     def band_passed_at(self, peaks: Array) -> tuple[Samples, Array]:
@@ -89,7 +91,7 @@ def _candidates(
     flags: Array,
     row: int,
 ) -> tuple[Array, Array, Samples] | None:
-    """The fields of a `Batch`. Column `first` of the chain's rows, and `row` of the sound's tables, both
+    """The fields of a `Batch`. Column `first` of the chain's rows, and `row` of the sound's arrays, both
     lie at this `hop`.
     """
     band, whitened = rows[BAND][first:end], rows[WHITE][first:end]

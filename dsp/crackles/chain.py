@@ -22,8 +22,8 @@ DIMENSION = 4  # FD − 1
 INVERSE = 5  # its reciprocal, for the harmonic mean that is the trend
 CONTRAST = 6  # FD − 1 over its trend
 
-FD_STEPS = samples_in(3)  # the FD's window: half of Pinho's, to part crackles 8 ms apart
-FRACTAL_DELAY = FD_STEPS // 2
+FD_WINDOW = samples_in(3)  # the FD's window: half of Pinho's, to part crackles 8 ms apart
+FRACTAL_DELAY = FD_WINDOW // 2
 LEVEL_HOPS = samples_in(250) // HOP  # of the running RMS, by which the FD scales the amplitude
 TREND_SAMPLES = samples_in(120)
 _CHUNK = 384 * HOP  # so many samples stay in the processor's cache from one stage to the next
@@ -63,7 +63,7 @@ def _run(
     copy(block, rows[INPUT][start:])
     convolve(rows[INPUT][:end], high_pass, np.int64(DECIMATION), rows[BAND][start:end])
     convolve(rows[BAND][:end], emphasis, np.int64(1), white[HOP:])
-    sevcik(white, done, fractal, rows[EXCESS][start - FD_STEPS : end], dimension)
+    sevcik(white, done, fractal, rows[EXCESS][start - FD_WINDOW : end], dimension)
     quiet_contrast(
         dimension, rows[INVERSE][start - TREND_SAMPLES : end], trend, rows[CONTRAST][start:end]
     )

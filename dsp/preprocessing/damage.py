@@ -7,12 +7,16 @@ from dsp.preprocessing.joins import BACK_MS, joined
 from dsp.samples import HOP, RATE, Array, History, Samples
 from dsp.stages.simd import from_bits, to_bits
 
-# The bits of a hop's flags. STILL is any run of equal samples; FLAT is one that is no clipped peak.
-# DROPOUT follows a join, or the start of a short flat stretch, by up to `DROPOUT_LATE_HOPS`.
-# EXTREME is any hop that reaches about as far as the sound ever does, clipped or not.
-# BRIDGED is set later, where the mending of an electrical pulse begins.
-# PADDING is the only flag of what is added after the input has ended.
-GAP, FLAT, CLIPPED, STILL, DROPOUT, EXTREME, BRIDGED, PADDING = 1, 2, 4, 8, 16, 32, 64, 128
+# The bits of a hop's flags.
+GAP = 1  # it has a sample that is missing or broken
+FLAT = 2  # STILL, and no clipped peak
+CLIPPED = 4
+STILL = 8  # in a run of equal samples
+DROPOUT = 16  # up to `DROPOUT_LATE_HOPS` after a splice, or after the start of a short flat stretch
+EXTREME = 32  # it reaches about as far as the sound ever does, clipped or not
+BRIDGED = 64  # set later, where a prediction begins to take the place of an electrical pulse
+PADDING = 128  # the only flag of what is added after the input has ended
+
 DROPOUT_LATE_HOPS = 2
 FLAT_HOPS = 5  # so many hops of equal samples are silence, however quiet the recording
 LARGEST = 1e12  # a sample beyond this is as broken as a NaN
@@ -22,7 +26,7 @@ _LEVELS = 16  # sound of fewer levels than this has plateaus by chance
 _PLATEAU_MS = 30  # the longest look back from a clipped peak
 _RAIL_DECAY = HOP / RATE / 5  # the extremes are forgotten over about 5 s
 _SWING_DECAY = 0.9  # in a hop
-_LEAST_JUMP = 0.1  # of the swing: a smaller one makes no click that could pass for a crackle
+_MIN_JUMP = 0.1  # of the swing: a smaller one makes no click that could pass for a crackle
 _ALL_BUT_THE_SIGN = 2**31 - 1  # bits of a float32
 _STATE = np.dtype(
     [
@@ -66,7 +70,7 @@ class Damage:
         x = self._past.extend(block)
         first = self.hops
         self.hops = self._past.count * RATE // (HOP * self._rate)
-        return _guard(x, self._past.count - len(x), first, self.hops, self._rate, self._state)
+        return _flag_hops(x, self._past.count - len(x), first, self.hops, self._rate, self._state)
 
 
 @inner
@@ -76,9 +80,10 @@ def _hop_start(hop: int, rate: int) -> int:
 
 
 @kernel
-def _guard(
+def _flag_hops(
     x: Samples, origin: int, first: int, last: int, rate: int, states: Array
 ) -> tuple[Samples, Array]:
+    """The samples and flags of the hops from `first` up to `last`. x begins at the input sample `origin`."""
     state = states[0]
     offset = _hop_start(first, rate) - origin
     out = np.empty(_hop_start(last, rate) - origin - offset, np.float32)
@@ -89,7 +94,7 @@ def _guard(
         hop, passed = x[start:stop], out[start - offset : stop - offset]
         low, high = _extremes(hop)
         if not (low > -LARGEST and high < LARGEST):
-            _bridge(hop, passed, states)
+            _hold_last_good(hop, passed, states)
             flags[n] = GAP
             state.flat_hops = state.plateau_samples = 0
             continue
@@ -108,7 +113,7 @@ def _guard(
         margin = (state.top - state.bottom) / 20
         extreme = high > state.top - margin or low < state.bottom + margin
         if extreme:
-            flags[n] = CLIPPED if _clips(x, start, stop, rate, states) else 0
+            flags[n] = CLIPPED if _has_clipped_plateau(x, start, stop, rate, states) else 0
         else:
             flags[n] = 0
             state.plateau_samples = 0
@@ -116,10 +121,10 @@ def _guard(
             flags[n] = FLAT
         if state.flat_hops >= FLAT_HOPS:
             flags[n] |= STILL
-        lively = _LEVELS / 2 * state.step
-        halted = low == high and state.flat_hops <= 1 and state.swing > lively
-        least = max(lively, _LEAST_JUMP * state.swing)
-        if not extreme and (halted or joined(x, start, stop, rate, least)):
+        min_swing = _LEVELS / 2 * state.step
+        halted = low == high and state.flat_hops <= 1 and state.swing > min_swing
+        min_jump = max(min_swing, _MIN_JUMP * state.swing)
+        if not extreme and (halted or joined(x, start, stop, rate, min_jump)):
             flags[n] |= DROPOUT
         if extreme:
             flags[n] |= EXTREME
@@ -144,7 +149,7 @@ def _ordered(bits: np.int32) -> np.int32:
 
 
 @inner
-def _bridge(hop: Samples, passed: Samples, states: Array) -> None:
+def _hold_last_good(hop: Samples, passed: Samples, states: Array) -> None:
     state = states[0]
     for i in range(len(hop)):
         if state.started and abs(hop[i]) < LARGEST:
@@ -153,7 +158,7 @@ def _bridge(hop: Samples, passed: Samples, states: Array) -> None:
 
 
 @inner
-def _clips(x: Samples, start: int, stop: int, rate: int, states: Array) -> bool:
+def _has_clipped_plateau(x: Samples, start: int, stop: int, rate: int, states: Array) -> bool:
     state = states[0]
     span = state.top - state.bottom
     tolerance, shortest, longest = span / 200, max(4, rate // 4000), rate * _PLATEAU_MS // 2000

@@ -7,7 +7,7 @@ from dsp.preprocessing.faults import FaultWatch
 from dsp.preprocessing.hum import HumCanceller
 from dsp.preprocessing.mains import MainsNotch
 from dsp.preprocessing.pulses import PulseRemover
-from dsp.preprocessing.sound import Sound, Tables
+from dsp.preprocessing.sound import Sound, SoundArrays
 from dsp.samples import HOP, Array, Samples
 from dsp.stages.bands import Filterbank
 from dsp.stages.resample import Resampler
@@ -28,7 +28,7 @@ class Preprocessor:
         self.hops = 0  # given out so far
         self._in_gap = False
         self._had_pulse = False
-        self._tables = Tables.before_sound()
+        self._arrays = SoundArrays.before_sound()
         self._last_sample = np.float32(0)
 
     def push(self, block: Samples) -> Sound:
@@ -52,7 +52,7 @@ class Preprocessor:
         """The sound, and any spectra that the search for hum took of it."""
         samples, flags = self._resampled(block)
         self._store_flags(flags)
-        sound = Sound(self._tables, self.hops, self.hops + len(samples) // HOP)
+        sound = Sound(self._arrays, self.hops, self.hops + len(samples) // HOP)
         self.hops = sound.last
         # A gap has no other flag, so a search for its byte will do, and is quicker than NumPy.
         if self._in_gap or GAP in sound.flags.tobytes():
@@ -76,10 +76,10 @@ class Preprocessor:
 
     def _store_flags(self, flags: Array) -> None:
         """These are the newest hops, which the resampler may have yet to give."""
-        if self.damage.hops > self._tables.end:
-            self._tables = self._tables.extended(self.hops, self.damage.hops)
-        end = self.damage.hops - self._tables.origin
-        self._tables.flags[end - len(flags) : end] = flags
+        if self.damage.hops > self._arrays.end:
+            self._arrays = self._arrays.extended(self.hops, self.damage.hops)
+        end = self.damage.hops - self._arrays.origin
+        self._arrays.flags[end - len(flags) : end] = flags
 
     def _gap_starts(self, sound: Sound) -> list[int]:
         lost = np.r_[self._in_gap, sound.flags & GAP > 0]

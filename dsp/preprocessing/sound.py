@@ -14,7 +14,7 @@ _SPARE_HOPS = 12 * STEP_HOPS
 _SLICES = HOP // SLICE
 
 
-class Tables:
+class SoundArrays:
     """The arrays behind a `Sound`, with room for the hops from `origin` up to `end`.
 
     The preprocessor fills them in, and moves on to new ones when they are full. Nothing is overwritten, so a
@@ -30,18 +30,18 @@ class Tables:
         self.slices = np.empty((hops * _SLICES, BANDS), np.float32)
 
     @classmethod
-    def before_sound(cls, start: int = 0) -> "Tables":
+    def before_sound(cls, start: int = 0) -> "SoundArrays":
         """The past of a sound that begins at the hop `start`, which is all a gap."""
-        tables = cls(start - PAST_HOPS, start)
-        for table in tables._all():
-            table.fill(0)
-        tables.flags.fill(GAP)
-        return tables
+        arrays = cls(start - PAST_HOPS, start)
+        for array in arrays._all():
+            array.fill(0)
+        arrays.flags.fill(GAP)
+        return arrays
 
-    def extended(self, filled: int, end: int) -> "Tables":
-        """New tables with room up to `end`, and a copy of these from `PAST_HOPS` before `filled` on."""
+    def extended(self, filled: int, end: int) -> "SoundArrays":
+        """New arrays with room up to `end`, and a copy of these from `PAST_HOPS` before `filled` on."""
         origin = filled // STEP_HOPS * STEP_HOPS - PAST_HOPS
-        new = Tables(origin, end // STEP_HOPS * STEP_HOPS + _SPARE_HOPS)
+        new = SoundArrays(origin, end // STEP_HOPS * STEP_HOPS + _SPARE_HOPS)
         for mine, theirs in zip(self._all(), new._all(), strict=True):
             per_hop = len(mine) // len(self.flags)
             stop = self.end if mine is self.flags else filled  # flags are known a little sooner
@@ -55,9 +55,9 @@ class Tables:
 
 @dataclass(slots=True)
 class Sound:
-    """The hops from `first` up to `last`. Its arrays are views that all stages share."""
+    """The hops from `first` up to `last`. Its properties are views that all stages share."""
 
-    tables: Tables
+    arrays: SoundArrays
     first: int
     last: int
     breaks: Sequence[int] = ()  # the hops at which sound is lost, or the first pulse is removed
@@ -65,30 +65,30 @@ class Sound:
     @property
     def samples(self) -> Samples:
         """At 11025 Hz. The preprocessor's are unfiltered, but for hum and electrical pulses."""
-        origin = self.tables.origin
-        return self.tables.samples[(self.first - origin) * HOP : (self.last - origin) * HOP]
+        origin = self.arrays.origin
+        return self.arrays.samples[(self.first - origin) * HOP : (self.last - origin) * HOP]
 
     @property
     def flags(self) -> Array:
         """A byte for each hop, with bits such as `GAP` and `CLIPPED` of `dsp.preprocessing.damage`."""
-        origin = self.tables.origin
-        return self.tables.flags[self.first - origin : self.last - origin]
+        origin = self.arrays.origin
+        return self.arrays.flags[self.first - origin : self.last - origin]
 
     @property
     def bands(self) -> Samples:
         """Log energy by hop and band."""
-        origin = self.tables.origin
-        return self.tables.bands[self.first - origin : self.last - origin]
+        origin = self.arrays.origin
+        return self.arrays.bands[self.first - origin : self.last - origin]
 
     @property
     def slices(self) -> Samples:
         """Energy by slice and band: four times as fine as `bands`, and with no log taken."""
-        origin = self.tables.origin
-        return self.tables.slices[(self.first - origin) * _SLICES : (self.last - origin) * _SLICES]
+        origin = self.arrays.origin
+        return self.arrays.slices[(self.first - origin) * _SLICES : (self.last - origin) * _SLICES]
 
     def between(self, first: int, last: int) -> "Sound":
         """Other hops of the same sound. They may begin up to `PAST_HOPS` before this."""
-        return Sound(self.tables, first, last)
+        return Sound(self.arrays, first, last)
 
     def completed(self, hops: int) -> "Sound | None":
         """The whole batches of so many hops that end within this sound, or None if none does.

@@ -17,7 +17,7 @@ from dsp.stages.teager import Teager
 
 INPUT_RATE, DOWN = 44100, 4
 _PIECE = 65_536  # samples, as the preprocessor takes a long block
-_RUN, _PER_LOG = np.float32(1 / chain.FD_STEPS), np.float32(1 / np.log(2 * chain.FD_STEPS))
+_RUN, _PER_LOG = np.float32(1 / chain.FD_WINDOW), np.float32(1 / np.log(2 * chain.FD_WINDOW))
 _ANTI_ALIAS = Resampler(INPUT_RATE).phases[0, ::-1].copy()
 # The band-pass and the emphasis, in one pass.
 _BAND = np.convolve(signal.upfirdn(low_pass(), high_pass(), DECIMATION), emphasis()).astype(
@@ -57,7 +57,7 @@ def contrast_and_energy(x: Samples) -> tuple[Array, Array]:
     power = _trailing_mean(np.einsum("ij,ij->i", hops, hops) / HOP, chain.LEVEL_HOPS)
     scale = HEIGHT / np.sqrt(np.maximum(np.roll(power, 1), 1e-24))
     rise = np.diff(x, prepend=x[:1]).reshape(-1, HOP) * scale[:, None]
-    length = _trailing_mean(_excess(rise.ravel()), chain.FD_STEPS) * chain.FD_STEPS
+    length = _trailing_mean(_excess(rise.ravel()), chain.FD_WINDOW) * chain.FD_WINDOW
     dimension = np.maximum(np.log1p(length) * _PER_LOG, 1e-7)
     contrast = dimension * _trailing_mean(1 / dimension, chain.TREND_SAMPLES)
     return contrast, x[1:-1] ** 2 - x[:-2] * x[2:]
@@ -82,7 +82,7 @@ class BlockWise:
         self._one = np.ones(1, np.float32)
         self._input = np.zeros(len(_ANTI_ALIAS), np.float32)
         box = np.full(chain.TREND_SAMPLES, 1 / chain.TREND_SAMPLES, np.float32)
-        self._taps = [_BAND, np.ones(chain.FD_STEPS, np.float32), box]
+        self._taps = [_BAND, np.ones(chain.FD_WINDOW, np.float32), box]
         self._states = [np.zeros(len(taps) - 1, np.float32) for taps in self._taps]
         self._tail = np.zeros(2, np.float32)
         self._power = 0.0

@@ -24,7 +24,7 @@ def test_batches_hold_all_of_the_sound_once_even_when_read_later(rate, batch):
     batches = [
         own for sound in heard(rate, (1, 500, 0, 37, rate // 2)) if (own := sound.completed(batch))
     ]
-    expected = Sound(whole.tables, 0, whole.last // batch * batch)
+    expected = Sound(whole.arrays, 0, whole.last // batch * batch)
     assert len(batches) > 3
     assert GAP in expected.flags
     for name in TABLES:
@@ -36,5 +36,5 @@ def test_every_block_can_look_back_and_before_the_sound_there_is_a_gap():
     [whole] = heard(11025, (1 << 30,))
     for sound in heard(11025, (700,)):
         span = sound.first - PAST_HOPS, sound.first
-        assert_array_equal(Sound(sound.tables, *span).slices, Sound(whole.tables, *span).slices)
-    assert Sound(whole.tables, -PAST_HOPS, 0).flags.tolist() == [GAP] * PAST_HOPS
+        assert_array_equal(Sound(sound.arrays, *span).slices, Sound(whole.arrays, *span).slices)
+    assert Sound(whole.arrays, -PAST_HOPS, 0).flags.tolist() == [GAP] * PAST_HOPS
