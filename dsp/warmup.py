@@ -11,14 +11,14 @@ import numpy as np
 from dsp.breaths.activity import ActivityDetector
 from dsp.breaths.onsets import Onsets
 from dsp.classifier.network import COLUMN_HOPS, answers
-from dsp.classifier.spectrogram import BANDS, LAYERS, spectrogram
+from dsp.classifier.spectrogram import BANDS, CHANNELS, spectrogram
 from dsp.crackles.bedside import Bedside, measure_peaks
 from dsp.equaliser.stream import Equaliser
 from dsp.preprocessing.comb import UPDATE, Comb
 from dsp.preprocessing.preprocessor import Preprocessor
 from dsp.preprocessing.sound import PAST_HOPS, Sound, SoundArrays
 from dsp.samples import HOP
-from dsp.stages.network import CHANNELS, shipped
+from dsp.stages import network
 
 KERNELS = 25  # how many the two halves compile
 
@@ -26,7 +26,7 @@ KERNELS = 25  # how many the two halves compile
 def first_half() -> None:
     sound = _clicking_noise()
     Equaliser().push(sound)
-    ActivityDetector(shipped("activity")).push(sound)
+    ActivityDetector(network.shipped("activity")).push(sound)
     Preprocessor(8000).push(sound.samples)
     Comb(sound.samples, 50).correct(sound.samples[:UPDATE])
     spectrogram(sound.samples)
@@ -36,12 +36,12 @@ def second_half() -> None:
     """What needs a kernel of the first half comes last, by when that is on disk."""
     sound = _clicking_noise()
     measure_peaks(sound.samples, np.array([len(sound.samples) // 2], np.int64))
-    Onsets().push(np.zeros((1, CHANNELS), np.float32))
+    Onsets().push(np.zeros((1, network.CHANNELS), np.float32))
     detector = Bedside()
     batch = detector.candidates.push(sound)
     assert batch is not None
     detector.verifier.push(batch.features)
-    answers(shipped("classifier"), np.zeros((COLUMN_HOPS, BANDS, LAYERS), np.float32))
+    answers(network.shipped("classifier"), np.zeros((COLUMN_HOPS, BANDS, CHANNELS), np.float32))
 
 
 def _clicking_noise() -> Sound:

@@ -18,7 +18,7 @@ from dsp.stages.vectors import take_logs
 
 SHORT_HOP = 20  # samples at that rate, 5.4 ms, from one row of a spectrogram to the next
 BANDS = 32
-LAYERS = 3
+CHANNELS = 3
 
 SHORT, LONG = 52, 256  # windows of 14 ms, which part crackles, and of 70 ms, which part tones
 LONG_HOPS = 4  # the long window moves on by so many hops at a time
@@ -69,7 +69,7 @@ def decimated(samples: Samples) -> Samples:
 
 
 def spectrogram(sound: Samples) -> Samples:
-    """By time, band and layer, of a sound at the low rate. The layers are:
+    """By time, band and channel, of a sound at the low rate. The channels are:
 
     0. short windows over the band's mean, which shows the airflow and the clicks in it;
     1. short windows over the moment around them, which shows the clicks alone;
@@ -79,7 +79,7 @@ def spectrogram(sound: Samples) -> Samples:
     assert rows > NEAR_HOPS // 2  # or the moving mean would have too little to mirror
     longer = odd_padded(sound, (SHORT - SHORT_HOP) // 2, SHORT)
     waves = affine(longer, np.arange(rows) * SHORT_HOP, np.arange(SHORT), _SHORT_MATRIX)
-    return _layers(waves, dense(long_spectra(sound), _LONG_MATRIX))
+    return _channels(waves, dense(long_spectra(sound), _LONG_MATRIX))
 
 
 def blanked(spectrogram: Samples, seconds: Sequence[float]) -> Samples:
@@ -105,7 +105,7 @@ def long_spectra(sound: Samples) -> Samples:
 
 
 @kernel
-def _layers(waves: Samples, long: Samples) -> Samples:
+def _channels(waves: Samples, long: Samples) -> Samples:
     """`waves` has the cosine and the sine of each short window and band, and `long` has powers."""
     rows = len(waves)
     short = np.empty((rows, BANDS), np.float32)
@@ -117,7 +117,7 @@ def _layers(waves: Samples, long: Samples) -> Samples:
     _log_over_mean(short)
     _log_over_mean(long)
 
-    out = np.empty((rows, BANDS, LAYERS), np.float32)
+    out = np.empty((rows, BANDS, CHANNELS), np.float32)
     near, half = np.empty(BANDS, np.float32), np.float32(0.5)
     for row in range(rows):
         lower = upper = full(0)

@@ -138,10 +138,11 @@ def synthesise(harmonics: Array, cos: Samples, sin: Samples) -> Samples:
     for n in range(UPDATE):
         real[n] = imag[n] = 0
     for k in range(len(harmonics) - 1, -1, -1):
-        own = harmonics[k]
-        own.start = own.end
-        own.end = own.amplitude * max(1 - 3 * own.variance / (_power(own.amplitude) + _TINY), 0.0)
-        start, change = np.complex64(own.start), np.complex64(own.end - own.start)
+        harmonic = harmonics[k]
+        harmonic.start = harmonic.end
+        trust = max(1 - 3 * harmonic.variance / (_power(harmonic.amplitude) + _TINY), 0.0)
+        harmonic.end = harmonic.amplitude * trust
+        start, change = np.complex64(harmonic.start), np.complex64(harmonic.end - harmonic.start)
         for n in range(UPDATE):
             x = real[n] + start.real + _RAMP[n] * change.real
             y = imag[n] + start.imag + _RAMP[n] * change.imag
@@ -157,15 +158,15 @@ def _phase_error(harmonics: Array, measured: Array) -> tuple[float, float]:
     """
     error = precision = 0.0
     for k in range(len(harmonics)):
-        own, rank = harmonics[k], k + 1
-        measured[k] += (own.start + own.end) * 0.5
-        size = math.sqrt(_power(own.amplitude))
+        harmonic, rank = harmonics[k], k + 1
+        measured[k] += (harmonic.start + harmonic.end) * 0.5
+        size = math.sqrt(_power(harmonic.amplitude))
         # An error of phase is what is being measured, so it costs less weight than one of size.
         in_size = math.sqrt(_power(measured[k])) - size
-        stray = max(in_size * in_size, _power(measured[k] - own.amplitude) / 2)
-        weight = 2 * rank / (max(own.noise, stray) + own.variance + _TINY)
-        precision += weight * rank * max(size * size - own.variance, 0.0)
-        error += weight * (measured[k] * own.amplitude.conjugate()).imag
+        stray = max(in_size * in_size, _power(measured[k] - harmonic.amplitude) / 2)
+        weight = 2 * rank / (max(harmonic.noise, stray) + harmonic.variance + _TINY)
+        precision += weight * rank * max(size * size - harmonic.variance, 0.0)
+        error += weight * (measured[k] * harmonic.amplitude.conjugate()).imag
     return error / (precision + _TINY), precision
 
 
@@ -174,20 +175,22 @@ def _correct_amplitudes(harmonics: Array, measured: Array, shift: float, speed_u
     """Takes the pitch's corrections too. Returns whether any harmonic stands over its noise."""
     is_heard = False
     for k in range(len(harmonics)):
-        own, angle = harmonics[k], (k + 1) * shift
-        error = measured[k] * complex(math.cos(angle), -math.sin(angle)) - own.amplitude
+        harmonic, angle = harmonics[k], (k + 1) * shift
+        error = measured[k] * complex(math.cos(angle), -math.sin(angle)) - harmonic.amplitude
         miss = _power(error)
-        noise = max(own.noise, miss / 2) + _TINY  # a large miss is most likely a loud breath
-        own.bias += (error * math.sqrt(own.noise / noise) - own.bias) * 0.25
-        own.noise += (min(miss, 4 * noise) - own.noise) / 8
-        changed = max(_power(own.bias) - own.noise / 2, 0.0)  # if it keeps missing one way
-        own.variance += _AMPLITUDE_DRIFT * _power(own.amplitude) + changed
-        gain = own.variance / (own.variance + noise)
-        own.variance *= 1 - gain
+        noise = max(harmonic.noise, miss / 2) + _TINY  # a large miss is most likely a loud breath
+        harmonic.bias += (error * math.sqrt(harmonic.noise / noise) - harmonic.bias) * 0.25
+        harmonic.noise += (min(miss, 4 * noise) - harmonic.noise) / 8
+        # It has changed if it keeps missing one way.
+        changed = max(_power(harmonic.bias) - harmonic.noise / 2, 0.0)
+        harmonic.variance += _AMPLITUDE_DRIFT * _power(harmonic.amplitude) + changed
+        gain = harmonic.variance / (harmonic.variance + noise)
+        harmonic.variance *= 1 - gain
         # The phase was measured at the update's middle, and the next begins half an update later.
         angle += (k + 1) * speed_up / 2
-        own.amplitude = (own.amplitude + gain * error) * complex(math.cos(angle), math.sin(angle))
-        is_heard |= _power(own.amplitude) > own.noise
+        rotation = complex(math.cos(angle), math.sin(angle))
+        harmonic.amplitude = (harmonic.amplitude + gain * error) * rotation
+        is_heard |= _power(harmonic.amplitude) > harmonic.noise
     return is_heard
 
 

@@ -94,17 +94,17 @@ class WhineSearch:
 
     def look(self, spectrum: Array, lines: Lines) -> float | None:
         """Takes spectra that don't overlap. Returns the pitch of a whine once it is certain."""
-        self._candidates = [each for each in self._candidates if _may_sound(each, spectrum)]
+        self._candidates = [tone for tone in self._candidates if _may_sound(tone, spectrum)]
         for hz, size, height in zip(*(column.tolist() for column in lines), strict=True):
-            if same := next((each for each in self._candidates if _matches(each, hz, size)), None):
+            if same := next((tone for tone in self._candidates if _matches(tone, hz, size)), None):
                 same.sightings += 1
                 same.height, same.hz = max((same.height, same.hz), (height, hz))
             elif hz > _LOWEST_WHINE_HZ and height > 2 * _STANDS_OUT:
                 self._candidates.append(_Candidate(hz, size, height))
-        certain = [each for each in self._candidates if each.sightings >= _SIGHTINGS]
+        certain = [tone for tone in self._candidates if tone.sightings >= _SIGHTINGS]
         if not certain:
             return None
-        self._candidates.remove(loudest := max(certain, key=lambda each: each.size))
+        self._candidates.remove(loudest := max(certain, key=lambda tone: tone.size))
         return loudest.hz
 
 

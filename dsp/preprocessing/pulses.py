@@ -116,10 +116,10 @@ class PulseRemover:
 
     def _lay_bridge(self, sound: Samples, start: int) -> None:
         """As much of the latest bridge as lies between `start` and the end of the sound."""
-        own = slice(start - self._bridge_at, self._mended.count - self._bridge_at)
-        if len(bridge := self._bridge[own]):
+        within = slice(start - self._bridge_at, self._mended.count - self._bridge_at)
+        if len(bridge := self._bridge[within]):
             under = sound[start - self._mended.count :][: len(bridge)]
-            under += _SHARE[own] * (bridge - under)
+            under += _SHARE[within] * (bridge - under)
 
 
 def _prediction(past: Samples) -> Samples:
@@ -151,12 +151,12 @@ def _watch(x: Samples, done: int, states: Array, edges: Array) -> Array | None:
         rises[n] = x[np.uintp(n)] - x[np.uintp(n - 1)]
     for start in range(0, len(x) - HOP + 1, HOP):
         rises[start], state.last = x[start] - state.last, x[start + HOP - 1]
-        limit = np.float32(max(_STEEP * state.usual, _ROUNDING * abs(x[start])))
-        own = rises[start : start + HOP]
-        state.usual += (mean_absolute(own) - state.usual) / _USUAL_HOPS
+        threshold = np.float32(max(_STEEP * state.usual, _ROUNDING * abs(x[start])))
+        in_hop = rises[start : start + HOP]
+        state.usual += (mean_absolute(in_hop) - state.usual) / _USUAL_HOPS
         steep = False
-        for n in range(len(own)):
-            steep |= own[n] > limit
+        for n in range(len(in_hop)):
+            steep |= in_hop[n] > threshold
         if not (steep or state.steepness):  # as in most hops
             continue
         for n in range(start, start + HOP):
@@ -167,7 +167,7 @@ def _watch(x: Samples, done: int, states: Array, edges: Array) -> Array | None:
                 found[count, 0] = edge.at
                 found[count, 1], found[count, 2] = _period(edges, edge.at, edge.steepness)
                 count += 1
-            if rises[n] > max(limit, state.steepness):
+            if rises[n] > max(threshold, state.steepness):
                 state.at, state.steepness = done + n, rises[n]
     return found[:count] if count else None
 

@@ -49,7 +49,7 @@ def quiet_contrast(values: Samples, inverses: Samples, running: Array, out: Samp
 
 
 class BoxContrast:
-    """Each value over its trend, the mean of the `length` values around it. Pinho's X is a limit on it."""
+    """Each value over its trend, the mean of the `length` values around it. Pinho's X is its threshold."""
 
     def __init__(self, length: int) -> None:
         self.delay = length // 2

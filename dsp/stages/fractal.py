@@ -89,8 +89,8 @@ def _scales(x: Samples, done: int, states: Array) -> Samples:
                     state.energy += state.ring[n]
             power = max(state.energy, 0.0) / (min(hops, state.hops) * HOP)
             state.scale = HEIGHT / max(math.sqrt(power), _LEVEL_FLOOR)
-        own, scale = scales[at : at + HOP - into], state.scale
-        for n in range(len(own)):
-            own[n] = scale
+        in_hop, scale = scales[at : at + HOP - into], state.scale
+        for n in range(len(in_hop)):
+            in_hop[n] = scale
         at += HOP - into
     return scales

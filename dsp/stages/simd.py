@@ -43,7 +43,7 @@ class Vector(types.Type):
 
 
 _VECTOR = Vector("Vector")
-register_model(Vector)(lambda manager, own: models.PrimitiveModel(manager, own, _FLOATS))
+register_model(Vector)(lambda manager, vector: models.PrimitiveModel(manager, vector, _FLOATS))
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

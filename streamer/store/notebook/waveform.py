@@ -75,9 +75,9 @@ def outline(envelopes: Iterable[Samples], duration: float, start: float = 0) -> 
     heights = np.zeros(columns, np.float32)
     at = 0
     for part in filter(len, envelopes):
-        own = slice(edges.searchsorted(at, "right") - 1, edges.searchsorted(at + len(part)))
-        starts = np.maximum(edges[own] - at, 0).astype(int)
-        heights[own] = np.maximum(heights[own], np.maximum.reduceat(part, starts))
+        spanned = slice(edges.searchsorted(at, "right") - 1, edges.searchsorted(at + len(part)))
+        starts = np.maximum(edges[spanned] - at, 0).astype(int)
+        heights[spanned] = np.maximum(heights[spanned], np.maximum.reduceat(part, starts))
         at += len(part)
     return np.array([-heights, heights])
 

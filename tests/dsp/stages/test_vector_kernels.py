@@ -102,7 +102,7 @@ def test_the_spectrogram_equals_its_plain_formula(length):
 
 @pytest.mark.parametrize("rows", [38, 257])
 def test_the_classifiers_network_equals_plain_convolutions(rows):
-    weights, seen = shipped("classifier"), random(rows, spectrogram.BANDS, spectrogram.LAYERS)
+    weights, seen = shipped("classifier"), random(rows, spectrogram.BANDS, spectrogram.CHANNELS)
     x = seen
     for n, (size, stride, _) in enumerate(network.LAYERS):
         edge, matrix = (size // 2, size // 2), weights[f"layer_{n}"]

@@ -47,7 +47,7 @@ class Teacher(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.conv1, self.bn1 = _convolution(spectrogram.LAYERS, 64, 7, 2), nn.BatchNorm2d(64)
+        self.conv1, self.bn1 = _convolution(spectrogram.CHANNELS, 64, 7, 2), nn.BatchNorm2d(64)
         self.layer1 = nn.Sequential(BasicBlock(64, 64, 1), BasicBlock(64, 64, 1))
         self.layer2 = nn.Sequential(BasicBlock(64, 128, 2), BasicBlock(128, 128, 1))
         self.layer3 = nn.Sequential(BasicBlock(128, 256, 2), BasicBlock(256, 256, 1))
@@ -77,7 +77,7 @@ class Student(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        widths = [spectrogram.LAYERS, *(layer.channels for layer in network.LAYERS)]
+        widths = [spectrogram.CHANNELS, *(layer.channels for layer in network.LAYERS)]
         self.convolutions = nn.ModuleList(
             _convolution(inputs, layer.channels, layer.size, layer.stride)
             for inputs, layer in zip(widths, network.LAYERS, strict=False)
