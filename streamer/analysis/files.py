@@ -23,7 +23,7 @@ from streamer.store.recording import SavedRecording, is_recording, open_sound, s
 from streamer.store.result import Result, add_events
 
 COUNT_AS_SHIPPED = "count it as shipped with --detector bedside"
-_LEAST_PUSH_SECONDS = 9  # each push has a fixed cost, so a decoder's blocks are joined
+_PUSH_SECONDS = 12  # each push has a fixed cost, so a decoder's blocks are joined
 
 
 def saved_result(folder: Path) -> Result:
@@ -73,7 +73,7 @@ def analyze_file(
     for key in spot_keys(file):
         monitor.press(key)
     envelopes: list[Samples] = []
-    for block in _joined(file.blocks(), _LEAST_PUSH_SECONDS * file.rate):
+    for block in _joined(file.blocks(), _PUSH_SECONDS * file.rate):
         add_events(result, monitor.push(block))
         if isinstance(file, ArraySound):
             envelopes += map(envelope, monitor.pipeline.bands)
@@ -92,15 +92,16 @@ def analyze_file(
     return result
 
 
-def _joined(blocks: Iterable[Samples], least: int) -> Iterator[Samples]:
-    """The same sound in blocks of `least` samples or more, but for the last."""
-    waiting: list[Samples] = []
-    count = 0
+def _joined(blocks: Iterable[Samples], size: int) -> Iterator[Samples]:
+    """The same sound in blocks of `size` samples, but for the last. Each overwrites the one before."""
+    buffer = np.empty(size, np.float32)
+    filled = 0
     for block in blocks:
-        waiting.append(block)
-        count += len(block)
-        if count >= least:
-            yield np.concatenate(waiting)
-            waiting, count = [], 0
-    if waiting:
-        yield np.concatenate(waiting)
+        while len(part := block[: size - filled]):
+            buffer[filled : filled + len(part)] = part
+            filled += len(part)
+            block = block[len(part) :]
+            if filled == size:
+                yield buffer
+                filled = 0
+    yield buffer[:filled]
