@@ -13,11 +13,11 @@ from urllib.parse import urlsplit
 
 from devices.errors import InputError
 
-if sys.platform == "win32":
-    _PORT_ERRORS = (ValueError,)
-else:
+try:
     import termios
-
+except ImportError:  # as on Windows
+    _PORT_ERRORS: tuple[type[Exception], ...] = (ValueError,)
+else:
     # pyserial lets these through when a port goes away while it is being opened.
     _PORT_ERRORS = (ValueError, termios.error)
 

@@ -2,6 +2,8 @@
 
 import statistics
 from collections import deque
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 from dsp.events import Breath, Click, Crackle, Episode, Event, Quality, Spot, Wheeze
@@ -20,12 +22,23 @@ _MIN_COUNT_CHANGE = 3  # crackles a breath
 _MIN_RELATIVE_CHANGE = 0.4  # the same change, as a share of the higher median
 
 
-class Reading(NamedTuple):
+@dataclass(frozen=True)
+class Reading:
     last: Breath | None  # the breath to show by itself; a spoiled one says why there is no count
-    breaths: tuple[Breath, ...]  # the recent usable ones of this spot
-    summary: Summary  # of those
+    recent: tuple[
+        Event, ...
+    ]  # this spot's recent usable breaths, each after its crackles and wheezes
     spot: Spot | None = None  # while the chest piece is at one
     earlier: tuple[SpotSummary, ...] = ()  # the spots that are over
+
+    @cached_property
+    def breaths(self) -> tuple[Breath, ...]:
+        return tuple(event for event in self.recent if isinstance(event, Breath))
+
+    @cached_property
+    def summary(self) -> Summary:
+        """The summary of the recent breaths. Only a screen asks for it, so a file is spared the work."""
+        return Summary(self.recent)
 
     @property
     def number(self) -> int:
@@ -47,10 +60,10 @@ class Reading(NamedTuple):
     def at(self, now: float) -> "Reading":
         """A count goes stale when no breath follows it."""
         stale = self.last and self.last.usable and now - self.last.end > _STALE_AFTER_SECONDS
-        return self._replace(last=None) if stale else self
+        return replace(self, last=None) if stale else self
 
 
-NOTHING_YET = Reading(None, (), Summary())
+NOTHING_YET = Reading(None, ())
 
 
 class _BreathWithSounds(NamedTuple):
@@ -109,11 +122,11 @@ class ReadingTracker:
         self._spot_summary = Summary(since_start)
         self._early_events.clear()
         last = self.reading.last if self.reading.last in since_start else None
-        self.reading = self.reading._replace(last=last, spot=spot)
+        self.reading = replace(self.reading, last=last, spot=spot)
 
     def _close(self, spot: Spot) -> None:
         earlier = (*self.reading.earlier, SpotSummary(spot, self._spot_summary))
-        self.reading = NOTHING_YET._replace(earlier=earlier)
+        self.reading = replace(NOTHING_YET, earlier=earlier)
         self._recent_of_closed_spots.append(self._recent)
         self._recent = []
         self._early_events.extend(self._sounds)  # the next spot's first crackles may have come
@@ -126,7 +139,7 @@ class ReadingTracker:
         *earlier, last = self.reading.earlier
         if spot.end is not None:
             both = SpotSummary(spot, earlier[-1].summary.joined(last.summary))
-            self.reading = self.reading._replace(earlier=(*earlier[:-1], both))
+            self.reading = replace(self.reading, earlier=(*earlier[:-1], both))
             if len(self._recent_of_closed_spots) > 1:
                 newest_heard = self._recent_of_closed_spots.pop()
                 self._recent_of_closed_spots[-1] += newest_heard
@@ -136,8 +149,8 @@ class ReadingTracker:
         heard = [*before, *self._recent]
         self._recent = _still_recent(heard) if heard else []
         newest = self.reading.last or (self._recent[-1].breath if self._recent else None)
-        self.reading = self.reading._replace(last=newest, spot=spot, earlier=tuple(earlier))
-        self._summarise_recent()
+        self.reading = replace(self.reading, last=newest, spot=spot, earlier=tuple(earlier))
+        self._show_recent()
 
     def _add_breath(self, breath: Breath) -> None:
         sounds = [sound for sound in self._sounds if breath.start <= _start(sound) < breath.end]
@@ -146,9 +159,9 @@ class ReadingTracker:
         if breath.usable:
             self._recent = _still_recent([*self._recent, _BreathWithSounds(breath, sounds)])
         if breath.usable and not self._cant_hear:
-            self._summarise_recent()
+            self._show_recent()
         if self._becomes_last(breath):
-            self.reading = self.reading._replace(last=breath)
+            self.reading = replace(self.reading, last=breath)
 
     def _becomes_last(self, breath: Breath) -> bool:
         if not breath.usable:
@@ -159,10 +172,9 @@ class ReadingTracker:
             return self.reading.last is None and self.reading.enough
         return True
 
-    def _summarise_recent(self) -> None:
+    def _show_recent(self) -> None:
         events = [event for breath, sounds in self._recent for event in (*sounds, breath)]
-        breaths = tuple(breath for breath, _ in self._recent)
-        self.reading = self.reading._replace(breaths=breaths, summary=Summary(events))
+        self.reading = replace(self.reading, recent=tuple(events))
 
 
 def _start(event: Event) -> float:

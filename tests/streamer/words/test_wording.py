@@ -4,7 +4,7 @@ import pytest
 
 from dsp.events import Breath, Crackle, Quality, Spot, Wheeze
 from streamer.dashboard import map_columns, walk
-from streamer.findings.reading import NOTHING_YET
+from streamer.findings.reading import Reading
 from streamer.findings.summary import SpotSummary, Summary
 from streamer.words.breath import breath_count, breath_line, why_unusable
 from streamer.words.changes import wheeze_change
@@ -22,7 +22,7 @@ def plain(line):
 
 
 def row_of_spots(summary):
-    reading = NOTHING_YET._replace(earlier=(SpotSummary(Spot(0, 20), summary),))
+    reading = Reading(None, (), earlier=(SpotSummary(Spot(0, 20), summary),))
     return plain(walk.row(reading, on_chest=False, width=80))
 
 
