@@ -27,7 +27,7 @@ class RingBuffer:
         self.channels = channels
         self.sample_count = 0  # frames written or lost so far
         self.lost = 0
-        self.overdue = 0  # frames that may yet come, and are lost if it closes before_wrap
+        self.overdue = 0  # frames that may yet come, and are lost if it closes first
         self.closed = False
         # The `sample_count` after each write, with its monotonic time.
         self.arrivals: deque[tuple[int, float]] = deque(maxlen=2048)

@@ -89,7 +89,7 @@ class WhineSearch:
 
     @property
     def suspicious(self) -> bool:
-        """Whether a line was seen twice, so that another look is evidence taking soon."""
+        """Whether a line was seen twice, so that another look is worth taking soon."""
         return any(candidate.sightings > 1 for candidate in self._candidates)
 
     def look(self, spectrum: Array, lines: Lines) -> float | None:

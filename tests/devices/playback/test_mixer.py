@@ -103,7 +103,7 @@ def test_no_key_and_no_break_makes_a_click():
 
 
 def test_feedback_is_muted():
-    """A loudspeaker that the chest piece hears play_through a resonance, with a loop gain of 3."""
+    """A loudspeaker that the chest piece hears through a resonance, with a loop gain of 3."""
     stage, heard = Mixer(RATE), np.zeros(BLOCK)
     resonance, state, peaks = signal.iirpeak(400, 5, RATE), np.zeros(2), []
     for n in range(5 * RATE // BLOCK):
