@@ -43,13 +43,16 @@ class StepRunner:
                 for index in in_forks(partial(self._save, missing), len(missing), self._jobs):
                     self._cache.check_saved(missing[index].key)
                     advance()
-        return [self._result(step) for step in steps]
+        return [self.result_here(step) for step in steps]
 
     def _missing(self, steps: Sequence[Step[Any]]) -> list[Step[Any]]:
         by_key = {step.key: step for step in steps}
         return [step for key, step in by_key.items() if not self._cache.has(key)]
 
-    def _result(self, step: Step[Made]) -> Made:
+    def result_here(self, step: Step[Made]) -> Made:
+        """Loads it, or makes it in this process. A step that starts workers of its own needs that,
+        since a fork would wait for them as it ends.
+        """
         if step.key not in self._loaded:
             self._loaded[step.key] = self._cache.get(step.key, partial(self._make, step))
         return self._loaded[step.key]
@@ -58,4 +61,4 @@ class StepRunner:
         self._cache.get(steps[index].key, partial(self._make, steps[index]))
 
     def _make(self, step: Step[Made]) -> Made:
-        return step.make(*(list(map(self._result, group)) for group in step.inputs))
+        return step.make(*(list(map(self.result_here, group)) for group in step.inputs))

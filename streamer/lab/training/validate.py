@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
@@ -62,7 +63,7 @@ def cross_validate(
     def kept(name: str, measure: Callable[..., Made], of: list[Record], *code: str) -> Made:
         settings = corpus.digest, by, [*map(digest_of, fitted)], code_of(*_SCORING, *code)
         make = partial(measure, [record.recording for record in of], build, workshop)
-        return training.runner.results([Step(name, make, settings)])[0]
+        return training.runner.result_here(Step(name, make, settings))
 
     scored, problems = kept("results", _results, records)
     workshop.problems += problems
@@ -90,6 +91,7 @@ def _results(
 ) -> tuple[dict[int, Scored], list[str]]:
     """By their place in the list, and why any is missing."""
     places = {recording.path: n for n, recording in enumerate(recordings)}
+    workshop = replace(workshop, problems=[])  # so that they are cached with the results
     scored = score(recordings, build, workshop)
     return {places[entry[0].path]: entry for entry in scored}, workshop.problems
 
