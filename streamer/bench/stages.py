@@ -38,7 +38,7 @@ def _stages(pipeline: Pipeline) -> dict[str, Any]:
     assert isinstance(contact, OnChest)  # as at the start of any run
     named: dict[str, Any] = {"damage": preprocessor.damage, "resampler": preprocessor.resampler}
     named |= {
-        "ticks": preprocessor.pulses,
+        "pulses": preprocessor.pulses,
         "hum": preprocessor.hum,
         "mains notch": preprocessor.notch,
     }
