@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from datetime import datetime
 from itertools import combinations, groupby, pairwise
 from typing import Literal, NamedTuple
 
@@ -49,11 +50,15 @@ def precedes(one: Exam | None, other: Exam | None) -> bool:
     return one.dated.is_before(other.dated) or (by_notes and _of_one_day(one, other))
 
 
+def _when_made(study: Study) -> tuple[datetime, str, str]:
+    """Exams that a script made within one second have folders that are numbered in order."""
+    exam = study.exam
+    return study.dated.earliest, exam.started if exam else "", exam.folder.name if exam else ""
+
+
 def in_order(studies: list[Study]) -> list[Study]:
     """Oldest first."""
-    by_time = sorted(
-        studies, key=lambda study: (study.dated.earliest, study.exam and study.exam.started)
-    )
+    by_time = sorted(studies, key=_when_made)
     ordered = []
     for _, of_the_day in groupby(by_time, lambda study: study.dated.earliest.date()):
         day = list(of_the_day)

@@ -7,7 +7,8 @@ import soundfile
 from dsp.events import DETECTOR_VERSION
 from streamer import load
 from streamer.findings.change import change
-from streamer.report.loading import LoadOptions
+from streamer.report.loading import LoadOptions, load_study
+from streamer.report.visits import in_order
 from streamer.report.writing import write_reports
 from streamer.store.exam import open_exam
 from tests.browser import chromium
@@ -137,3 +138,9 @@ def test_counts_of_another_version_are_not_compared_until_they_are_recounted(exa
 def test_the_exam_of_the_last_release_gets_a_report_as_it_was(tmp_path):
     write_reports([SAMPLES / "exam-1"], tmp_path / "a.html", LoadOptions())
     assert "counted by bedside · detector version 1" in (tmp_path / "a.html").read_text("utf-8")
+
+
+def test_exams_of_the_same_second_are_in_the_order_of_their_folders(tmp_path):
+    folders = [shutil.copytree(SAMPLES / "exam-1", tmp_path / name) for name in ("exam", "exam_2")]
+    studies = [load_study(folder, LoadOptions()) for folder in reversed(folders)]
+    assert [study.exam.folder for study in in_order(studies)] == folders
