@@ -43,6 +43,13 @@ def shared(*parts):
     return path
 
 
+def built_by(tool, folder):
+    """The folder, with the inputs that a shared tool makes of one real recording."""
+    clean = shared("data", "originals", "169_1b2_Ll_sc_Meditron.wav")
+    subprocess.run([sys.executable, shared("tools", tool), clean, folder], check=True)
+    return folder
+
+
 def run(*arguments, status=0, prefix=(), **options):
     command = [*map(str, prefix), *COMMAND, *map(str, arguments)]
     options = {"stdin": subprocess.DEVNULL, "timeout": 280} | options

@@ -1,23 +1,17 @@
 """What home-made stethoscopes write gives the result of the plain file, or its true cause and a cure."""
 
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 from pyedflib import highlevel
 
 from devices.files.audio_file import AudioFile
 from streamer import InputError, analyze
-from tests.support import agreement, run, shared
+from tests.support import agreement, built_by, run
 
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    folder, clean = tmp_path_factory.mktemp("home"), "169_1b2_Ll_sc_Meditron.wav"
-    tool = shared("tools", "home_made_inputs.py"), shared("data", "originals", clean)
-    subprocess.run([sys.executable, *tool, folder], check=True)
-    return folder
+    return built_by("home_made_inputs.py", tmp_path_factory.mktemp("home_made"))
 
 
 @pytest.fixture(scope="module")

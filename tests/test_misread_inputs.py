@@ -10,17 +10,14 @@ import pytest
 import soundfile
 
 from streamer import InputError, analyze
-from tests.support import agreement, shared
+from tests.support import agreement, built_by
 
 RATE = 4000
 
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    folder, clean = tmp_path_factory.mktemp("misread"), "169_1b2_Ll_sc_Meditron.wav"
-    tool = shared("tools", "misread_inputs.py"), shared("data", "originals", clean)
-    subprocess.run([sys.executable, *tool, folder], check=True)
-    return folder
+    return built_by("misread_inputs.py", tmp_path_factory.mktemp("misread"))
 
 
 @pytest.fixture(scope="module")

@@ -15,10 +15,9 @@ from devices.errors import InputError
 from streamer.chest.file_names import is_after_cough, shared_words, without_cough
 from streamer.chest.sites import site_in
 from streamer.cohort.sheets import add_sheet_verdicts, sheet_rows
-from streamer.store.exam import is_exam, open_exam
 from streamer.store.exports.ledger import Note, Origin
 from streamer.store.index import Entry, entries, indexes_above
-from streamer.store.recording import is_recording
+from streamer.store.recording import exam_of
 from streamer.store.reviews.listener import Opinion, opinions_of
 from streamer.store.reviews.review import sound_digest
 
@@ -52,10 +51,8 @@ def renew_origins(
 
 def exam_origin(path: Path) -> Origin | None:
     """The origin of an exam's recording. It has a site only if all of the recording is surely of that one."""
-    folder = path.absolute().parent
-    if not (is_recording(path) and is_exam(folder)):
+    if not (exam := exam_of(path)):
         return None
-    exam = open_exam(folder)
     stretches = [replace(part, site=exam.sure_site(part)) for part in exam.parts_of(path.name)]
     sites = {stretch.site for stretch in stretches}
     after_cough = {stretch.after_cough for stretch in stretches}

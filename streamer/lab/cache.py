@@ -41,9 +41,8 @@ class Cache:
             self._folder.mkdir(parents=True, exist_ok=True)
             self._folder.chmod(0o700)  # it holds patients' names and sound
             self._on_disk = joblib.Memory(self._folder, verbose=0).cache(_by_key, ignore=["make"])
-            self.has(
-                ""
-            )  # joblib sets the folder up at its first use, which workers must not race for
+            # joblib sets the folder up at its first use, which workers must not race for.
+            self.has("")
         except OSError as error:
             raise InputError(f"{folder} can't be written: {error.strerror}. {_CURE}") from error
 

@@ -41,9 +41,7 @@ class Discovery:
     inputs: list[Input] = field(default_factory=list)
     other_files: list[Path] = field(default_factory=list)  # such as labels
     system_folders: list[Path] = field(default_factory=list)  # which were not entered
-    orphans: list[Path] = field(
-        default_factory=list
-    )  # reviews whose recording is gone from beside them
+    orphans: list[Path] = field(default_factory=list)  # reviews whose recording is gone
     problems: list[str] = field(default_factory=list)
 
     @property
@@ -163,11 +161,12 @@ def _walk(folder: Path, whole_exams: bool, discovery: Discovery) -> Iterator[Pat
     seen = set()
     for name, subfolders, files in os.walk(folder, onerror=note_unreadable, followlinks=True):
         parent = Path(name)
+        real = parent.resolve()
         inside = subfolders.copy()
         subfolders.clear()
-        if parent.resolve() in seen:
+        if real in seen:
             continue
-        seen.add(parent.resolve())
+        seen.add(real)
         if whole_exams and is_exam(parent):
             yield parent
             continue

@@ -19,7 +19,7 @@ from streamer.chest.file_names import is_after_cough, without_cough
 from streamer.chest.sites import site_in
 from streamer.chest.tracks import channel_named
 from streamer.store.documents import local_time, read_document, read_json, write_json
-from streamer.store.exam import is_exam
+from streamer.store.exam import Exam, is_exam, open_exam
 from streamer.store.growing_wav import restore_gaps
 from streamer.store.method import Method
 from streamer.store.upgrade import upgrade_source
@@ -58,6 +58,12 @@ class Manifest(msgspec.Struct):
 
 def is_recording(path: Path) -> bool:
     return os.path.isfile(path / MANIFEST_NAME) and os.path.exists(path / AUDIO_NAME)
+
+
+def exam_of(path: Path) -> Exam | None:
+    """The exam to which a saved recording belongs, if any."""
+    folder = path.absolute().parent
+    return open_exam(folder) if is_recording(path) and is_exam(folder) else None
 
 
 class SavedRecording(AudioFile):

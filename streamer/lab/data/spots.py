@@ -10,10 +10,10 @@ from typing import Literal, NamedTuple
 from streamer.analysis.files import saved_result
 from streamer.lab.cache import Cache
 from streamer.lab.data.analyses import Track, analysis_of
-from streamer.store.exam import Exam, is_exam, open_exam
+from streamer.store.exam import Exam
 from streamer.store.excerpt import Span, span_of
 from streamer.store.method import Method
-from streamer.store.recording import is_recording, layout_in
+from streamer.store.recording import exam_of, is_recording, layout_in
 from streamer.store.result import Result
 from streamer.store.reviews.listener import EXAMINER, Opinion, on_part, with_second_looks
 from streamer.store.reviews.review import Review, same_name
@@ -50,11 +50,6 @@ class _Claim(NamedTuple):
     listener: str
     said: Said
     where: str  # for a message
-
-
-def exam_of(sound: Path) -> Exam | None:
-    folder = sound.absolute().parent
-    return open_exam(folder) if is_recording(sound) and is_exam(folder) else None
 
 
 def verdicts_on(

@@ -9,12 +9,12 @@ from pathlib import Path
 from devices.errors import InputError
 from streamer.lab.data.analyses import Track
 from streamer.lab.data.datasets import split_by_folder
-from streamer.lab.data.spots import ByListener, exam_of, verdicts_on
+from streamer.lab.data.spots import ByListener, verdicts_on
 from streamer.store.discovery import discover_in
 from streamer.store.exam import patient_key
 from streamer.store.excerpt import Span
 from streamer.store.index import Entry, entries, indexes_above
-from streamer.store.recording import MANIFEST_NAME, why_no_sound
+from streamer.store.recording import MANIFEST_NAME, exam_of, why_no_sound
 from streamer.store.reviews.listener import is_second_look, opinions_of
 from streamer.store.reviews.sheet import SheetRow, read_sheet
 from streamer.store.reviews.sheet_places import own_sheet, rows_by_sound
