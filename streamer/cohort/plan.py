@@ -2,7 +2,6 @@
 
 import itertools
 import os
-import unicodedata
 from collections import Counter
 from collections.abc import Container
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ from pathlib import Path
 from devices.channels import Channels, are_many
 from devices.plain.layout import AS_IT_SAYS, Layout
 from streamer.store.discovery import Input, channels_of
+from streamer.store.names import folded
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def free_stem(wanted: str, taken: Container[str]) -> str:
 
 def stem_key(stem: str) -> str:
     """A key that is the same for names that some file system would take for one."""
-    return unicodedata.normalize("NFC", stem).casefold()
+    return folded(stem)
 
 
 def end_alike(name: str, other: str) -> bool:

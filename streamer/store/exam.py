@@ -3,7 +3,6 @@
 import contextlib
 import itertools
 import os
-import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -18,6 +17,7 @@ from streamer.chest.sites import is_site_name
 from streamer.store.dates import RecordingDate
 from streamer.store.documents import checked, local_time, new_folder, read_json, write_json
 from streamer.store.method import Method
+from streamer.store.names import folded
 from streamer.store.upgrade import upgrade_exam
 
 FORMAT = "cracklescope-exam/2"
@@ -160,7 +160,7 @@ def held(folder: Path) -> Iterator[None]:
 
 def patient_key(name: str) -> str:
     """The same for one name however it was spaced, capitalised or encoded."""
-    return " ".join(unicodedata.normalize("NFC", name).casefold().split())
+    return " ".join(folded(name).split())
 
 
 def is_exam(path: Path) -> bool:

@@ -49,6 +49,11 @@ class Names:
         return self._by_name[fitting[0]] if len(fitting) == 1 else []
 
 
+def folded(name: str) -> str:
+    """The same for a name in any case, and however its accents are composed."""
+    return unicodedata.normalize("NFC", name).casefold()
+
+
 def name_key(name: str) -> str:
     """A file's name without its ending, the same however its accents are composed."""
     return _parts(name)[-1]

@@ -23,6 +23,7 @@ from dsp.events import Breath, Crackle, Wheeze
 from streamer.store.documents import checked, local_time, read_json, write_json
 from streamer.store.excerpt import Span
 from streamer.store.loading import from_document
+from streamer.store.names import folded
 from streamer.store.recording import AUDIO_NAME, is_recording, layout_in, open_sound
 from streamer.store.result import RESULT_NAME, Result, as_dict
 
@@ -284,11 +285,7 @@ def reviewer_name(text: str) -> str:
 
 
 def same_name(one: str, other: str) -> bool:
-    return _folded(one) == _folded(other)
-
-
-def _folded(name: str) -> str:
-    return unicodedata.normalize("NFC", name).casefold()
+    return folded(one) == folded(other)
 
 
 def reviewed_sound(folder: Path) -> Path | None:
