@@ -20,6 +20,7 @@ from devices.simulator.patient import PATIENTS, Patient
 from streamer import InputError, Monitor, analyze
 from streamer.cli import app
 from streamer.store.reviews import listener, review
+from streamer.store.reviews.folder import review_path
 from streamer.store.upgrade import rules_of
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -120,7 +121,7 @@ def real_cough():
 
 def give_verdict(path, result, name, crackles, spot=None):
     """As the review page does. None takes it back."""
-    file = review.review_path(path, name, review.channel_of(result))
+    file = review_path(path, name, review.channel_of(result))
     own = review.read_review(file) if file.exists() else review.blank_review(path, result, name)
     own.with_verdict(spot, review.Verdict(crackles, listener.now())).save(file, corrections=False)
 

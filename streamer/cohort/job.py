@@ -21,8 +21,9 @@ from streamer.store.exports.tables import beside_the_monitor, method_word
 from streamer.store.method import Method
 from streamer.store.recording import SavedRecording, open_sound, spot_keys
 from streamer.store.result import RESULT_NAME, Result, began_at, save
-from streamer.store.reviews.review import NOBODY, review_paths
-from streamer.store.reviews.reviewers import with_corrections
+from streamer.store.reviews.corrections import with_corrections
+from streamer.store.reviews.folder import review_paths
+from streamer.store.reviews.review import NOBODY
 from streamer.store.same_sound import key_of
 from streamer.version import __version__
 

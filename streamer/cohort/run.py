@@ -24,7 +24,7 @@ from streamer.store.exports.ledger import Note
 from streamer.store.index import is_index
 from streamer.store.method import Method
 from streamer.store.reviews.review import NOBODY, same_name
-from streamer.store.reviews.sheet_places import is_own_sheet
+from streamer.store.reviews.sheet import is_own_sheet
 from streamer.words.text import counted, printable
 
 

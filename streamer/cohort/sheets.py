@@ -12,8 +12,7 @@ from streamer.store.exports.ledger import Note, Origin
 from streamer.store.result import Result
 from streamer.store.reviews.listener import Opinion, on_part
 from streamer.store.reviews.review import same_name
-from streamer.store.reviews.sheet import SheetRow, read_sheet
-from streamer.store.reviews.sheet_places import own_sheet, rows_by_sound
+from streamer.store.reviews.sheet import SheetRow, own_sheet, read_sheet, rows_by_sound
 
 Say = Callable[[str], None]
 

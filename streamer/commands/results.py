@@ -114,7 +114,7 @@ def review(
     from streamer.review.server import serve
     from streamer.review.shortlist import Shortlist
     from streamer.review.worklist import Worklist
-    from streamer.store.reviews.review import reviewer_name
+    from streamer.store.reviews.folder import reviewer_name
 
     if only and channel:
         raise typer.BadParameter("The table of --only names the channels.", param_hint="--channel")

@@ -14,10 +14,10 @@ from streamer.store.recording import (
     read_manifest,
     save_original,
 )
-from streamer.store.reviews.corrections import part_of
+from streamer.store.reviews.corrections import part_of, reviews_of
+from streamer.store.reviews.folder import review_path
 from streamer.store.reviews.listener import on_part, opinions_of
-from streamer.store.reviews.review import review_path, samples_digest, sound_digest
-from streamer.store.reviews.reviewers import reviews_of
+from streamer.store.reviews.review import samples_digest, sound_digest
 from streamer.store.same_sound import sound_key
 
 

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 from streamer.findings.change import Change, change
 from streamer.report.places import Place
-from streamer.report.site import Site
-from streamer.report.study import Study
+from streamer.report.study import Site, Study
 from streamer.report.visits import precedes
 from streamer.words.changes import wheeze_change
 

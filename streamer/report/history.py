@@ -7,8 +7,7 @@ from typing import NamedTuple
 from streamer.chest.sites import spoken
 from streamer.report.comparison import Comparison, Row
 from streamer.report.places import places_of
-from streamer.report.site import Site
-from streamer.report.study import Study
+from streamer.report.study import Site, Study
 from streamer.report.visits import Visit, in_order, noted_stage, precedes, visits_of
 from streamer.store.reviews.review import NOBODY
 

@@ -15,8 +15,7 @@ from streamer.analysis.files import analyze_file, saved_result
 from streamer.chest.file_names import is_after_cough, without_cough
 from streamer.chest.sites import site_in
 from streamer.findings.recording import MOST_SPOTS_TOLD
-from streamer.report.site import IN_DOUBT, NOT_EXAMINED, SKIPPED, Clip, Site
-from streamer.report.study import Study
+from streamer.report.study import IN_DOUBT, NOT_EXAMINED, SKIPPED, Clip, Site, Study
 from streamer.store.discovery import sound_behind, whole_of
 from streamer.store.exam import Exam, Stretch, is_exam, open_exam
 from streamer.store.excerpt import joined, span_of
@@ -24,6 +23,8 @@ from streamer.store.loading import has_result, load
 from streamer.store.method import Method, MissingMethodFile
 from streamer.store.recording import AUDIO_NAME, layout_in, open_sound, why_no_sound
 from streamer.store.result import Result, began_at, findings_of
+from streamer.store.reviews.corrections import with_corrections
+from streamer.store.reviews.folder import left_behind, reviewed_sound
 from streamer.store.reviews.listener import (
     Opinion,
     merged,
@@ -31,9 +32,7 @@ from streamer.store.reviews.listener import (
     opinions_of,
     with_second_looks,
 )
-from streamer.store.reviews.review import NOBODY, channel_of, reviewed_sound, same_name
-from streamer.store.reviews.reviewers import with_corrections
-from streamer.store.reviews.safeguards import left_behind
+from streamer.store.reviews.review import NOBODY, channel_of, same_name
 from streamer.words.faults import is_of_altered_sound, is_of_an_unused_file
 
 _WITHOUT_A_READING = {"skipped": SKIPPED, "doubtful": IN_DOUBT}

@@ -13,8 +13,7 @@ from streamer.report.gaps import what_is_lacking
 from streamer.report.history import History
 from streamer.report.loading import LoadOptions, load_study
 from streamer.report.sentences import who_heard_what
-from streamer.report.site import NOT_EXAMINED, SKIPPED, Site
-from streamer.report.study import Study
+from streamer.report.study import NOT_EXAMINED, SKIPPED, Site, Study
 from streamer.report.visits import precedes
 from streamer.store.exam import Exam, exams_beside
 from streamer.words.episodes import episode_line, overview

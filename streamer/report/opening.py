@@ -6,8 +6,7 @@ from streamer.findings.trend import Trend
 from streamer.report.changes import what_changed
 from streamer.report.history import History
 from streamer.report.sentences import SEE_THE_TABLE, Clause, short_sentence
-from streamer.report.site import Site
-from streamer.report.study import Study
+from streamer.report.study import Site, Study
 from streamer.report.visits import noted_stage
 from streamer.words.episodes import episode_span, found_episodes, share_heard, time_basis
 from streamer.words.text import counted, listed

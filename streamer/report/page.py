@@ -16,7 +16,7 @@ from streamer.report.history import History
 from streamer.report.opening import opening
 from streamer.report.places import side_by_side
 from streamer.report.sentences import who_heard_what
-from streamer.report.site import Site
+from streamer.report.study import Site
 from streamer.store.dates import ORIGINS
 from streamer.store.recording import why_no_sound
 from streamer.store.result import as_dict, counted_by

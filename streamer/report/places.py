@@ -5,8 +5,7 @@ from itertools import zip_longest
 from typing import NamedTuple
 
 from streamer.chest.zones import Zone
-from streamer.report.site import NOT_EXAMINED, Site
-from streamer.report.study import Study
+from streamer.report.study import NOT_EXAMINED, Site, Study
 
 
 class Place(NamedTuple):

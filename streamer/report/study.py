@@ -1,16 +1,148 @@
 """What a report is about. A study is one exam or one recording, as a list of sites."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
 
+from dsp.events import Spot
+from streamer.chest.reader import zone_of
+from streamer.chest.zones import Zone
 from streamer.findings import lead
+from streamer.findings.summary import Summary
 from streamer.findings.trend import Trend
-from streamer.report.site import Site
 from streamer.store.dates import RecordingDate
 from streamer.store.exam import Exam
-from streamer.store.result import Result, began_at, own_parts
-from streamer.store.reviews.listener import Opinion
+from streamer.store.excerpt import Span, excerpt
+from streamer.store.result import Result, began_at, own_parts, summarise
+from streamer.store.reviews.listener import Opinion, on_part
+from streamer.words.changes import after_a_cough
+from streamer.words.summary import Wording
+
+NOT_EXAMINED = "not examined"
+SKIPPED = "skipped"
+IN_DOUBT = "in doubt"
+
+
+class DetectorSetup(NamedTuple):
+    detector: str
+    version: int
+    parameters: str
+    shift: float  # of its calibration
+    weights: str | None  # the digest of the user's own
+
+
+class Clip(NamedTuple):
+    """Where some of a site's sound lies."""
+
+    path: Path
+    start: float
+    end: float
+
+
+@dataclass
+class Site:
+    """One place that was listened to, or that was meant to be."""
+
+    name: str
+    path: Path | None = None
+    result: Result | None = None
+    missing: str = ""  # why there is no result
+    opinions: Sequence[Opinion] = ()  # the listeners' own verdicts
+    altered: bool = False  # its sound has a warning
+    spot: Spot | None = None  # which it is, if its recording has several
+    after_cough: "Site | None" = None
+    uncorrected: Result | None = None
+    problems: Sequence[str] = ()  # files of it that can't be read
+    has_sound: bool = False
+    clips: Sequence[Clip] = ()  # its result is of these, one after the other
+    every_opinion: Sequence[Opinion] = ()  # on its recording, and on any spot of that
+
+    @property
+    def zone(self) -> Zone | None:
+        return zone_of(self.name)
+
+    @cached_property
+    def summary(self) -> Summary:
+        return summarise(self.result) if self.result else Summary()
+
+    @cached_property
+    def detected(self) -> Summary:
+        """Before any corrections."""
+        return summarise(self.uncorrected) if self.uncorrected else self.summary
+
+    def part(self, span: Span, is_all: bool = False) -> "Site":
+        """A span of a whole recording. A verdict on the whole holds only for a part that `is_all` of it."""
+        assert self.path is not None
+        return replace(
+            self,
+            result=self.result and excerpt(self.result, *span),
+            uncorrected=self.uncorrected and excerpt(self.uncorrected, *span),
+            opinions=on_part(self.every_opinion, span, is_all),
+            clips=[Clip(self.path, *span)],
+        )
+
+    def at(self, spot: Spot, name: str) -> "Site":
+        """One spot of it alone."""
+        return replace(self.part((spot.start, spot.end or spot.start)), name=name, spot=spot)
+
+    @property
+    def cough_words(self) -> str:
+        """What the monitor says a cough did. Never "cleared" against a listener who still heard crackles."""
+        if not (after := self.after_cough):
+            return ""
+        is_disputed = after.by_ear in ("crackles", "disputed") or self.by_ear == "clear"
+        return after_a_cough(self.summary, after.summary, may_clear=not is_disputed)
+
+    @property
+    def words(self) -> Wording:
+        return Wording(self.summary)
+
+    @property
+    def detector_setup(self) -> DetectorSetup | None:
+        if not (result := self.result):
+            return None
+        parameters = sorted(dict(result.settings.get("parameters") or {}).items())
+        shift = result.calibration["shift"] if result.calibration else 0
+        code = result.settings.get("own_detector")
+        detector = f"{result.detector} {code['digest']}" if code else result.detector
+        weights = result.weights["digest"] if result.weights else None
+        return DetectorSetup(detector, result.detector_version, repr(parameters), shift, weights)
+
+    @property
+    def corrected(self) -> bool:
+        return bool(self.result and self.result.corrected)
+
+    @property
+    def unmarked(self) -> bool:
+        """Whether it lacks a figure only because its blind review has not come far enough."""
+        how = self.result and self.result.corrected
+        return bool(how and how["blind"] and not how["finished"] and not self.heard)
+
+    @property
+    def simulated(self) -> bool:
+        return bool(self.result and self.result.simulated)
+
+    @property
+    def heard(self) -> bool:
+        return self.summary.enough
+
+    @property
+    def no_reading(self) -> str:
+        """Why it has no figure, and what to do."""
+        if self.unmarked:
+            return "not yet marked"
+        return self.missing or self.words.no_reading
+
+    @property
+    def by_ear(self) -> lead.ByEar | None:
+        return lead.by_ear(bool(opinion.crackles) for opinion in self.opinions)
+
+    @property
+    def finding(self) -> lead.Finding | None:
+        return lead.finding(self.by_ear, self.summary)
 
 
 @dataclass(eq=False)

@@ -21,12 +21,13 @@ from streamer.findings.summary import (
     ENOUGH_SECONDS_IF_NONE_IS_WHOLE,
 )
 from streamer.report import pictures
-from streamer.report.site import Site
+from streamer.report.study import Site
 from streamer.review.measuring import equalised_band, measured
 from streamer.review.spots import Progress, progress_of, spots_of
 from streamer.store.documents import local_time
 from streamer.store.excerpt import Span
 from streamer.store.result import as_dict, own_parts
+from streamer.store.reviews.folder import Sound, review_path
 from streamer.store.reviews.listener import given_by, on_part, on_the_whole
 from streamer.store.reviews.review import (
     BreathEdit,
@@ -37,10 +38,8 @@ from streamer.store.reviews.review import (
     channel_of,
     of_the_same_sound,
     read_review,
-    review_path,
     sound_of,
 )
-from streamer.store.reviews.safeguards import Sound
 from streamer.words.hindrances import STATE_WORDS
 
 LONGEST_SECONDS = 1800

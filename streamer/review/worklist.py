@@ -20,15 +20,9 @@ from streamer.store.discovery import Input, channels_of, discover, is_collection
 from streamer.store.exam import is_exam, open_exam
 from streamer.store.method import Method
 from streamer.store.recording import is_recording, open_sound, why_no_sound
+from streamer.store.reviews.folder import is_named_for, review_paths
 from streamer.store.reviews.listener import given_by, is_second_look, second_look_of
-from streamer.store.reviews.review import (
-    NOBODY,
-    Review,
-    is_named_for,
-    read_review,
-    review_paths,
-    same_name,
-)
+from streamer.store.reviews.review import NOBODY, Review, read_review, same_name
 from streamer.words.text import clock
 
 _KEPT_EDITORS = 4  # each holds its recording's sound

@@ -17,8 +17,13 @@ from streamer.store.exports.ledger import is_an_output, source_of
 from streamer.store.loading import has_result, load
 from streamer.store.recording import AUDIO_NAME, JOURNAL_NAME, is_recording, why_no_sound
 from streamer.store.result import RESULT_NAME, Result
-from streamer.store.reviews.review import review_paths, reviewed_sound
-from streamer.store.reviews.safeguards import Sound, is_orphaned, of_an_orphan
+from streamer.store.reviews.folder import (
+    Sound,
+    is_orphaned,
+    of_an_orphan,
+    review_paths,
+    reviewed_sound,
+)
 from streamer.words.text import counted, some
 
 # Where shared drives and their operating systems keep deleted files, older copies and thumbnails.

@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streamer.lab.data.labels import Span
-from streamer.store.reviews.corrections import reviewed_breaths
+from streamer.store.reviews.corrections import around, paired, reviewed_breaths
 from streamer.store.reviews.review import Review
-from streamer.store.reviews.reviewers import around, paired
 from streamer.words.tables import Table
 
 _POINT_REACH = 0.008  # seconds to each side of a label that has no length

@@ -24,8 +24,8 @@ from streamer.store.exam import is_exam
 from streamer.store.index import Entry, entries, is_index
 from streamer.store.names import name_key
 from streamer.store.recording import is_recording, open_sound
+from streamer.store.reviews.corrections import reviews_of
 from streamer.store.reviews.listener import is_second_look
-from streamer.store.reviews.reviewers import reviews_of
 
 
 @dataclass(frozen=True)

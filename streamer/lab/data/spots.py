@@ -15,9 +15,9 @@ from streamer.store.excerpt import Span, span_of
 from streamer.store.method import Method
 from streamer.store.recording import exam_of, is_recording, layout_in
 from streamer.store.result import Result
+from streamer.store.reviews.folder import Sound, saved_reviews
 from streamer.store.reviews.listener import EXAMINER, Opinion, on_part, with_second_looks
 from streamer.store.reviews.review import Review, same_name
-from streamer.store.reviews.safeguards import Sound, saved_reviews
 from streamer.store.reviews.sheet import SheetRow
 from streamer.words.text import counted
 

@@ -16,8 +16,7 @@ from streamer.store.excerpt import Span
 from streamer.store.index import Entry, entries, indexes_above
 from streamer.store.recording import MANIFEST_NAME, exam_of, why_no_sound
 from streamer.store.reviews.listener import is_second_look, opinions_of
-from streamer.store.reviews.sheet import SheetRow, read_sheet
-from streamer.store.reviews.sheet_places import own_sheet, rows_by_sound
+from streamer.store.reviews.sheet import SheetRow, own_sheet, read_sheet, rows_by_sound
 from streamer.words.text import counted, some
 
 _SAME_PLACE_SECONDS = 1  # by which the ends of one spot may differ between two analyses

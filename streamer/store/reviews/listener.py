@@ -18,8 +18,8 @@ from streamer.store.documents import local_time, read_document
 from streamer.store.excerpt import Span
 from streamer.store.recording import MANIFEST_NAME, read_manifest
 from streamer.store.result import Result
-from streamer.store.reviews.review import reviews_folder, same_name
-from streamer.store.reviews.safeguards import Sound, saved_reviews, trusted
+from streamer.store.reviews.folder import Sound, reviews_folder, saved_reviews, trusted
+from streamer.store.reviews.review import same_name
 
 OLD_FORMAT = "cracklescope-listener/1"
 EXAMINER = "examiner"  # who gives one during an exam

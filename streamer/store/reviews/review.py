@@ -5,9 +5,6 @@ docs/results.md describes the file.
 
 import contextlib
 import hashlib
-import os
-import re
-import unicodedata
 from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime
 from itertools import pairwise
@@ -24,13 +21,11 @@ from streamer.store.documents import checked, local_time, read_json, write_json
 from streamer.store.excerpt import Span
 from streamer.store.loading import from_document
 from streamer.store.names import folded
-from streamer.store.recording import AUDIO_NAME, is_recording, layout_in, open_sound
-from streamer.store.result import RESULT_NAME, Result, as_dict
+from streamer.store.recording import AUDIO_NAME, layout_in, open_sound
+from streamer.store.result import Result, as_dict
 
 FORMAT = "cracklescope-review/1"
-FOLDER = "reviews"
 NOBODY = "none"  # in place of a reviewer's name: the detector's own marks
-_WINDOWS_DEVICES = r"con|prn|aux|nul|com\d|lpt\d"
 
 
 @dataclass(frozen=True)
@@ -271,60 +266,8 @@ def of_the_same_sound(one: Result, other: Result) -> bool:
     return same_layout and channel_of(one) == channel_of(other)
 
 
-def reviewer_name(text: str) -> str:
-    """Checks a name, which becomes a file's name on any system. Raises ValueError."""
-    name = unicodedata.normalize("NFC", " ".join(text.split()))
-    letters = all(unicodedata.category(letter)[0] in "LMN" or letter in " .'-_" for letter in name)
-    reserved = re.fullmatch(rf"{NOBODY}|({_WINDOWS_DEVICES})(\..*)?", name, re.IGNORECASE)
-    if not (letters and name[:1].isalnum() and len(name) <= 40) or reserved:
-        raise ValueError(
-            f"{name[:50]!r} can't be a reviewer's name. Use up to 40 letters, digits, spaces "
-            f"and .'-_, and not {NOBODY!r} or the name of a Windows device."
-        )
-    return name
-
-
 def same_name(one: str, other: str) -> bool:
     return folded(one) == folded(other)
-
-
-def reviewed_sound(folder: Path) -> Path | None:
-    """The recording whose reviews this folder holds, if it is such a folder."""
-    sound = folder.with_suffix("") if folder.suffix == f".{FOLDER}" else folder.parent
-    saved = sound.is_file() or is_recording(sound) or (sound / RESULT_NAME).is_file()
-    return sound if saved and folder == reviews_folder(sound) else None
-
-
-def reviews_folder(sound: Path) -> Path:
-    """Inside a saved recording, and beside an audio file."""
-    if sound.name == AUDIO_NAME and is_recording(sound.parent):
-        return sound.parent / FOLDER
-    return sound / FOLDER if os.path.isdir(sound) else sound.with_name(f"{sound.name}.{FOLDER}")
-
-
-def review_paths(sound: Path) -> list[Path]:
-    folder = reviews_folder(sound)
-    return sorted(folder.glob("[!.]*.json")) if os.path.isdir(folder) else []
-
-
-def is_named_for(path: Path, reviewer: str, channel: int | None) -> bool:
-    """`AB.json`, or `AB.ch2.json` for a channel. Under any other name it is someone's copy."""
-    return any(same_name(path.stem, name) for name in (reviewer, _stem(reviewer, channel)))
-
-
-def review_path(sound: Path, reviewer: str, channel: int | None = None) -> Path:
-    """A channel's review may also lie under the plain name, where earlier versions put it."""
-    stem = _stem(reviewer, channel)
-    paths = review_paths(sound)
-    earlier = [path for path in paths if same_name(path.stem, stem)]
-    if channel:
-        plain = [path for path in paths if same_name(path.stem, reviewer)]
-        earlier += [path for path in plain if read_review(path).channel == channel]
-    return earlier[0] if earlier else reviews_folder(sound) / f"{stem}.json"
-
-
-def _stem(reviewer: str, channel: int | None) -> str:
-    return f"{reviewer}.ch{channel}" if channel else reviewer
 
 
 def sound_digest(sound: Path) -> str:

@@ -23,6 +23,7 @@ from streamer.store.exports.tables import summary_row
 from streamer.store.method.calibration import save_calibration
 from streamer.store.result import save
 from streamer.store.reviews import review
+from streamer.store.reviews.folder import review_path, review_paths
 from streamer.store.reviews.listener import Opinion
 from tests.support import SAMPLES, chest, give_verdict, until
 
@@ -78,7 +79,7 @@ def mentions(text, folder=OUT):
 def reject_every_mark(sound):
     blank = review.blank_review(sound, analyze(sound), "AB")
     marks = {id: review.MarkEdit(True, mark) for id, mark in blank.proposed_marks().items()}
-    replace(blank, marks=marks).save(review.review_path(sound, "AB"))
+    replace(blank, marks=marks).save(review_path(sound, "AB"))
 
 
 @contextlib.contextmanager
@@ -350,7 +351,7 @@ class TestWhatTheTablesSay:
         sound = record("patient 17/a.wav", 3)
         Path("patient 17/bad.wav").write_text("x")
         give_verdict(sound, analyze(sound), "AB", True)
-        (stray,) = review.review_paths(sound)
+        (stray,) = review_paths(sound)
         shutil.copy(stray, stray.with_name("AB (1).json"))
         for given in ("patient 17", tmp_path / "patient 17"):
             analysed(given, *CSV, status=1)

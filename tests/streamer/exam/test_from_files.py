@@ -13,9 +13,10 @@ from streamer.exam.controller import ExamController
 from streamer.exam.folder import SiteFolder
 from streamer.store.exam import open_exam
 from streamer.store.recording import AUDIO_NAME, begin_manifest
+from streamer.store.reviews.corrections import reviews_of
+from streamer.store.reviews.folder import review_path
 from streamer.store.reviews.listener import now, opinions_of
-from streamer.store.reviews.review import MarkEdit, Verdict, blank_review, review_path
-from streamer.store.reviews.reviewers import reviews_of
+from streamer.store.reviews.review import MarkEdit, Verdict, blank_review
 from tests.support import run_here
 from tests.walks import LUNGS, RATE, SITES, heard, lift, spot
 

@@ -12,8 +12,9 @@ from streamer.lab.scoring.leakage import was_trained_on
 from streamer.store.exam import ExamSite, Stretch, open_exam
 from streamer.store.method import Method
 from streamer.store.result import Result
+from streamer.store.reviews.folder import review_path
 from streamer.store.reviews.listener import now, opinions_of
-from streamer.store.reviews.review import Verdict, blank_review, review_path
+from streamer.store.reviews.review import Verdict, blank_review
 from tests.support import SAMPLES, chest, noise, run
 
 FIRST, SECOND = (0.0, 1.0), (1.0, 2.0)

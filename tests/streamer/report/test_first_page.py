@@ -15,15 +15,9 @@ from streamer.chest.sites import TOURS
 from streamer.report.loading import LoadOptions
 from streamer.report.writing import write_reports
 from streamer.review.worklist import Worklist
+from streamer.store.reviews.folder import review_path
 from streamer.store.reviews.listener import now
-from streamer.store.reviews.review import (
-    MarkEdit,
-    Review,
-    Verdict,
-    blank_review,
-    review_path,
-    sound_digest,
-)
+from streamer.store.reviews.review import MarkEdit, Review, Verdict, blank_review, sound_digest
 
 JARGON = re.compile(r"2CD|\bHz\b|\bdB\b|--[a-z]|not heard")
 

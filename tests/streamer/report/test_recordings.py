@@ -7,7 +7,8 @@ import pytest
 
 from dsp.events import Breath, Spot
 from streamer import InputError, load
-from streamer.store.reviews.review import MarkEdit, Review, review_path, sound_digest
+from streamer.store.reviews.folder import review_path
+from streamer.store.reviews.review import MarkEdit, Review, sound_digest
 
 BEGAN = datetime(2026, 3, 14, 22, 30).astimezone()
 

@@ -11,9 +11,9 @@ from streamer import analyze
 from streamer.report.loading import LoadOptions
 from streamer.report.writing import write_reports
 from streamer.review.worklist import Worklist
+from streamer.store.reviews.corrections import with_corrections
 from streamer.store.reviews.listener import opinions_of
 from streamer.store.reviews.review import sound_digest
-from streamer.store.reviews.reviewers import with_corrections
 from tests.browser import chromium
 from tests.support import SAMPLES, chest, give_verdict, verdict_by
 

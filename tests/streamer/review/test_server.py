@@ -12,9 +12,9 @@ import soundfile
 from streamer import InputError, analyze, load
 from streamer.review.server import start_server
 from streamer.review.worklist import Worklist
-from streamer.store.reviews.corrections import corrected
-from streamer.store.reviews.review import read_review, review_path, reviewer_name
-from streamer.store.reviews.reviewers import with_corrections
+from streamer.store.reviews.corrections import corrected, with_corrections
+from streamer.store.reviews.folder import review_path, reviewer_name
+from streamer.store.reviews.review import read_review
 from tests.support import SAMPLES, chest, run, run_here
 
 

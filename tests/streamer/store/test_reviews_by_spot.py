@@ -13,6 +13,8 @@ from dsp.events import Breath, Crackle, Spot
 from streamer import Result, load
 from streamer.store.exports import formats
 from streamer.store.result import add_events, corrections_at, spot_summaries
+from streamer.store.reviews.corrections import with_corrections
+from streamer.store.reviews.folder import review_path
 from streamer.store.reviews.listener import (
     Opinion,
     on_each_spot,
@@ -20,8 +22,7 @@ from streamer.store.reviews.listener import (
     on_the_whole,
     opinions_of,
 )
-from streamer.store.reviews.review import MarkEdit, blank_review, read_review, review_path
-from streamer.store.reviews.reviewers import with_corrections
+from streamer.store.reviews.review import MarkEdit, blank_review, read_review
 from tests.support import SAMPLES, give_verdict
 
 FIRST, SECOND = (0, 16), (20, 36)

@@ -1,23 +1,79 @@
-"""Which of the files beside a recording really are its listeners' words on this very sound."""
+"""The folder of a recording's reviews: what its files are called, and which of them can be used."""
 
 import contextlib
+import os
 import re
+import unicodedata
 from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 
 from devices.errors import InputError
+from streamer.store.recording import AUDIO_NAME, is_recording
+from streamer.store.result import RESULT_NAME
 from streamer.store.reviews.review import (
-    FOLDER,
+    NOBODY,
     Review,
-    is_named_for,
     read_review,
-    review_paths,
-    reviewed_sound,
-    reviews_folder,
+    same_name,
     samples_digest,
     sound_digest,
 )
+
+FOLDER = "reviews"
+_WINDOWS_DEVICES = r"con|prn|aux|nul|com\d|lpt\d"
+
+
+def reviewer_name(text: str) -> str:
+    """Checks a name, which becomes a file's name on any system. Raises ValueError."""
+    name = unicodedata.normalize("NFC", " ".join(text.split()))
+    letters = all(unicodedata.category(letter)[0] in "LMN" or letter in " .'-_" for letter in name)
+    reserved = re.fullmatch(rf"{NOBODY}|({_WINDOWS_DEVICES})(\..*)?", name, re.IGNORECASE)
+    if not (letters and name[:1].isalnum() and len(name) <= 40) or reserved:
+        raise ValueError(
+            f"{name[:50]!r} can't be a reviewer's name. Use up to 40 letters, digits, spaces "
+            f"and .'-_, and not {NOBODY!r} or the name of a Windows device."
+        )
+    return name
+
+
+def reviewed_sound(folder: Path) -> Path | None:
+    """The recording whose reviews this folder holds, if it is such a folder."""
+    sound = folder.with_suffix("") if folder.suffix == f".{FOLDER}" else folder.parent
+    saved = sound.is_file() or is_recording(sound) or (sound / RESULT_NAME).is_file()
+    return sound if saved and folder == reviews_folder(sound) else None
+
+
+def reviews_folder(sound: Path) -> Path:
+    """Inside a saved recording, and beside an audio file."""
+    if sound.name == AUDIO_NAME and is_recording(sound.parent):
+        return sound.parent / FOLDER
+    return sound / FOLDER if os.path.isdir(sound) else sound.with_name(f"{sound.name}.{FOLDER}")
+
+
+def review_paths(sound: Path) -> list[Path]:
+    folder = reviews_folder(sound)
+    return sorted(folder.glob("[!.]*.json")) if os.path.isdir(folder) else []
+
+
+def is_named_for(path: Path, reviewer: str, channel: int | None) -> bool:
+    """`AB.json`, or `AB.ch2.json` for a channel. Under any other name it is someone's copy."""
+    return any(same_name(path.stem, name) for name in (reviewer, _stem(reviewer, channel)))
+
+
+def review_path(sound: Path, reviewer: str, channel: int | None = None) -> Path:
+    """A channel's review may also lie under the plain name, where earlier versions put it."""
+    stem = _stem(reviewer, channel)
+    paths = review_paths(sound)
+    earlier = [path for path in paths if same_name(path.stem, stem)]
+    if channel:
+        plain = [path for path in paths if same_name(path.stem, reviewer)]
+        earlier += [path for path in plain if read_review(path).channel == channel]
+    return earlier[0] if earlier else reviews_folder(sound) / f"{stem}.json"
+
+
+def _stem(reviewer: str, channel: int | None) -> str:
+    return f"{reviewer}.ch{channel}" if channel else reviewer
 
 
 class Sound:
