@@ -15,8 +15,8 @@ from streamer.commands import analyze, bench, calibrate, exam, live, results
 from streamer.commands.help import example_of
 from streamer.commands.lab import fitting, looking, papers, scoring
 from streamer.commands.options import say
-from streamer.live.console.terminal import ERRORS
 from streamer.live.shutdown import reader_is_gone
+from streamer.live.terminal import ERRORS
 from streamer.version import __version__
 
 

@@ -12,7 +12,7 @@ from devices.files.metadata import tagged_date
 from dsp.pipeline import Pipeline
 from dsp.samples import Samples
 from streamer.analysis.monitor import Monitor
-from streamer.chest.tracks import track_site
+from streamer.chest.file_names import track_site
 from streamer.findings.trend import LONG_SECONDS
 from streamer.store.documents import NewerFormat
 from streamer.store.journal import mark_missing_end, run_duration

@@ -24,7 +24,7 @@ from streamer.findings.trend import Trend
 from streamer.store.method import FilePath, Method
 from streamer.store.method.own_detector import Definition
 from streamer.store.result import summary_fields
-from streamer.words.faults import warnings_for
+from streamer.words.quality import warnings_for
 
 
 class Monitor:

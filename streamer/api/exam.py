@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from streamer.chest.sites import spoken
-from streamer.findings.lead import ByEar
 from streamer.report.loading import LoadOptions, load_study
-from streamer.report.study import Site
+from streamer.report.study import ByEar, Site
 from streamer.store.notebook import html
 from streamer.store.notebook.waveform import clip_of
 from streamer.store.result import Result, Rows, counted_by, summarise

@@ -24,9 +24,8 @@ from streamer.chest.sites import TOURS
 from streamer.cohort.workers import cores
 from streamer.dashboard.app import Dashboard
 from streamer.dashboard.canvas import Line
-from streamer.live.channel import Channel, ChannelSpec
 from streamer.live.run import LiveRun
-from streamer.live.session import Session
+from streamer.live.session import Channel, ChannelSpec, Session
 from streamer.store.method import Method
 
 PARTS = ("algorithm", "capture", "queue", "compute", "drawing")

@@ -5,7 +5,7 @@ from collections import Counter
 from scipy import stats
 
 from streamer.calibration.examples import KINDS, Heard
-from streamer.findings.verdict import VERDICT_THRESHOLDS
+from streamer.findings.summary import VERDICT_THRESHOLDS
 from streamer.words.tables import Table
 
 _WIDTH = 51  # of the strip plot, from a probability of 0 to 1

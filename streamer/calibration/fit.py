@@ -12,7 +12,7 @@ import numpy as np
 from scipy import optimize, special, stats
 
 from dsp.breaths.timing import weight
-from streamer.findings.verdict import VERDICT_THRESHOLDS
+from streamer.findings.summary import VERDICT_THRESHOLDS
 from streamer.store.method.calibration import MOST_SHIFT
 from streamer.store.result import Result
 

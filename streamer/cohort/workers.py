@@ -17,7 +17,7 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from devices.errors import InputError
-from streamer.live.console.terminal import has_screen
+from streamer.live.terminal import has_screen
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")

@@ -108,9 +108,9 @@ def exam(
 ) -> None:
     """Walk the chest site by site, hands-free, saving each."""
     from streamer.exam import run, setup, sources
-    from streamer.live.console.terminal import has_screen
     from streamer.live.playback.playthrough import open_playthrough
     from streamer.live.shutdown import quieten_c_libraries
+    from streamer.live.terminal import has_screen
     from streamer.store import dates
 
     if sum(map(bool, (demo, folder, device))) > 1:

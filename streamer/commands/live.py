@@ -15,7 +15,7 @@ from streamer.commands.options import (
     profile_named,
     say,
 )
-from streamer.live.console.terminal import has_screen
+from streamer.live.terminal import has_screen
 
 if TYPE_CHECKING:
     from streamer.live.run import LiveRun
@@ -58,9 +58,9 @@ def demo(
     from devices.simulator.patient import PATIENTS, Patient
     from devices.simulator.walk import walk
     from streamer.live import inputs
-    from streamer.live.channel import ChannelSpec
     from streamer.live.playback.playthrough import open_playthrough
     from streamer.live.run import RunOptions, run
+    from streamer.live.session import ChannelSpec
 
     method = chosen_method(detector, parameters, segments, calibration, weights)
     site_names = chosen_sites(sites, tour)

@@ -3,8 +3,7 @@
 from dsp.events import Breath, Kind
 from streamer.dashboard import canvas
 from streamer.dashboard.canvas import Line, text
-from streamer.words.breath import breath_count
-from streamer.words.summary import Wording
+from streamer.words.summary import Wording, breath_count
 
 CRACKLE_MARKS: dict[Kind, canvas.Cell] = {
     "fine": ("▼", canvas.FINE),

@@ -13,7 +13,7 @@ from streamer.dashboard.timeline import loudness, marks
 from streamer.dashboard.trunk import trunk
 from streamer.dashboard.view import Saving, Snapshot
 from streamer.findings.reading import RECENT_BREATHS
-from streamer.words.hindrances import CANT_HEAR, CURES, STATE_WORDS
+from streamer.words.quality import CANT_HEAR, CURES, STATE_WORDS
 from streamer.words.summary import Wording
 from streamer.words.text import printable
 

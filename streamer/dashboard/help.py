@@ -1,7 +1,7 @@
 """The page that `?` opens."""
 
 from streamer.dashboard.canvas import Line, box, text, wrapped
-from streamer.words.verdict import TRUST, WHEEZE_TRUST
+from streamer.words.summary import TRUST, WHEEZE_TRUST
 
 _READING = (
     "The large figure is the median count of this spot's last breaths. A click is a dot, and counts only if "

@@ -18,8 +18,8 @@ from textual.widget import Widget
 
 from streamer.dashboard import canvas, playing
 from streamer.dashboard.canvas import Line
-from streamer.live.console.terminal import ASCII, shows_unicode
 from streamer.live.playback.playthrough import Playthrough
+from streamer.live.terminal import ASCII, shows_unicode
 
 REDRAW_SECONDS = 0.16  # a column of the timeline; a mark is drawn at once
 _PLAYTHROUGH_KEYS: dict[str, Callable[[Playthrough], None]] = {

@@ -8,8 +8,7 @@ from dsp.events import Breath
 from streamer.dashboard import badges, canvas
 from streamer.dashboard.canvas import Line, fit, text
 from streamer.findings.summary import Summary
-from streamer.words.breath import has_phase_counts
-from streamer.words.summary import Wording
+from streamer.words.summary import Wording, has_phase_counts
 
 
 class _Column(NamedTuple):

@@ -13,10 +13,9 @@ from streamer.dashboard.timeline import timeline
 from streamer.dashboard.view import Saving, Snapshot
 from streamer.findings.summary import SpotSummary
 from streamer.store.result import crackles_between
-from streamer.words.breath import breath_count, phase_counts, why_unusable
-from streamer.words.hindrances import CANT_HEAR, STATE_WORDS
-from streamer.words.spots import spot_name
-from streamer.words.summary import Wording
+from streamer.words.quality import CANT_HEAR, STATE_WORDS
+from streamer.words.recording import spot_name
+from streamer.words.summary import Wording, breath_count, phase_counts, why_unusable
 from streamer.words.text import clock, counted, printable
 
 _SAVING: dict[Saving | None, Line] = {

@@ -11,7 +11,7 @@ from streamer.dashboard import canvas
 from streamer.dashboard.badges import CRACKLE_MARKS
 from streamer.dashboard.canvas import Line, runs, text
 from streamer.dashboard.view import Snapshot
-from streamer.words.breath import why_unusable
+from streamer.words.summary import why_unusable
 
 _BARS = np.array(list(canvas.BARS))
 _SHADES = np.array(list(" ░▒▓█"))

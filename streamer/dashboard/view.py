@@ -10,13 +10,11 @@ from dsp.events import OFF_CHEST, Breath, Click, Crackle, Hindrance, Quality, Se
 from dsp.samples import HOP, RATE, Samples
 from streamer.findings.reading import Reading
 from streamer.findings.trend import Trend
-from streamer.live.channel import Channel
 from streamer.live.history import SignalState
-from streamer.live.session import Session
+from streamer.live.session import Channel, Session
 from streamer.live.warmup import compiling
-from streamer.words.breath import why_unusable
-from streamer.words.faults import GATED
-from streamer.words.hindrances import ADVICE, AS_RECORDED, CURES, STATE_WORDS
+from streamer.words.quality import ADVICE, AS_RECORDED, CURES, GATED, STATE_WORDS
+from streamer.words.summary import why_unusable
 
 _MESSAGE_SECONDS = 8
 # The preprocessor lags by less than this, so a sample looks the same however far the analysis has gone.

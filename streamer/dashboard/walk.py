@@ -9,7 +9,7 @@ from streamer.dashboard.large_font import headline, large, two_digits
 from streamer.dashboard.view import Snapshot
 from streamer.findings.reading import Reading
 from streamer.findings.summary import SpotSummary
-from streamer.words.spots import spot_name
+from streamer.words.recording import spot_name
 from streamer.words.summary import Wording
 
 _CARD_WIDTH = 19

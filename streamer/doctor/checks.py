@@ -11,9 +11,8 @@ from dsp.events import Breath, Click, Event, Quality
 from dsp.samples import HOP, RATE, Samples
 from dsp.stages.bands import CENTRES_HZ
 from streamer.findings.summary import FEW_BREATHS, Summary
-from streamer.live.channel import Channel
-from streamer.words.faults import WARNINGS
-from streamer.words.hindrances import SILENCE_HINT
+from streamer.live.session import Channel
+from streamer.words.quality import SILENCE_HINT, WARNINGS
 
 _QUIETEST_DB = -50  # of the peak; below it, a 16-bit breath has few levels left
 _MOST_CLIPPED = 0.05  # of the time

@@ -10,8 +10,7 @@ from importlib.metadata import version
 from devices.capture.profiles import Profile
 from devices.source import Source
 from streamer.doctor.checks import Check, Measurements, examine
-from streamer.live.channel import ChannelSpec
-from streamer.live.session import Session
+from streamer.live.session import ChannelSpec, Session
 from streamer.live.shutdown import stop_requested
 from streamer.store.method import Method
 from streamer.version import __version__

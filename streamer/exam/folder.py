@@ -12,6 +12,7 @@ from devices.files.metadata import track_names
 from devices.files.recognise import looks_like_audio
 from devices.plain.layout import AS_IT_SAYS, Layout
 from streamer.chest.file_names import (
+    channel_named,
     is_after_cough,
     person_in,
     plain_words,
@@ -19,7 +20,6 @@ from streamer.chest.file_names import (
     without_cough,
 )
 from streamer.chest.sites import STANDARD, best_fit, site_in, spoken
-from streamer.chest.tracks import channel_named
 from streamer.words.text import quoted
 
 _GIVEN = 1000  # a score above that of any name

@@ -24,8 +24,8 @@ from streamer.exam.folder import SiteFile, SiteFolder, cure
 from streamer.exam.runner import ExamRunner
 from streamer.exam.states import Place
 from streamer.exam.walk import Unassigned
-from streamer.live.channel import ChannelSpec
 from streamer.live.playback.playthrough import Playthrough
+from streamer.live.session import ChannelSpec
 from streamer.store import dates
 from streamer.store.exam import USUAL_SECONDS, Exam, held, open_exam, patient_key, start_exam
 from streamer.store.method import Method

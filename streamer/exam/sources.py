@@ -18,11 +18,11 @@ from devices.simulator.sounds import band_noise
 from devices.simulator.walk import lift
 from devices.source import Source
 from dsp.samples import Samples
+from streamer.chest.file_names import channel_named
 from streamer.chest.reader import zone_of
-from streamer.chest.tracks import channel_named
 from streamer.exam.folder import SiteFile
 from streamer.exam.states import Place
-from streamer.live.channel import ChannelSpec
+from streamer.live.session import ChannelSpec
 from streamer.store import dates
 from streamer.store.recording import SavedRecording, is_recording, layout_in, open_sound, spot_keys
 from streamer.store.result import began_at

@@ -10,7 +10,7 @@ import numpy as np
 from dsp.events import Click, Crackle, Episode, Event, Quality, Spot
 from dsp.samples import Samples
 from dsp.spots import SpotKey
-from streamer.live.channel import Channel
+from streamer.live.session import Channel
 from streamer.store.excerpt import moved
 from streamer.store.recorder import Recorder
 from streamer.store.result import Result

@@ -1,10 +1,10 @@
-"""What several breaths add up to. A summary keeps tallies only, so it doesn't grow with time."""
+"""What several breaths add up to: a count, a verdict, and words for the crackles."""
 
 import copy
 import statistics
 from collections import Counter, deque
-from collections.abc import Iterable
-from typing import Literal, NamedTuple
+from collections.abc import Collection, Iterable
+from typing import Literal, NamedTuple, TypeVar
 
 from dsp.breaths.timing import weight
 from dsp.events import (
@@ -19,8 +19,31 @@ from dsp.events import (
     Timing,
     Wheeze,
 )
-from streamer.findings.character import agreed_kind, agreed_timing, kind_of_most
-from streamer.findings.verdict import VERDICT_THRESHOLDS, Thresholds, Verdict, verdict_of
+
+Verdict = Literal["likely", "unsure", "unlikely"]
+
+
+class Thresholds(NamedTuple):
+    """Thresholds on the mean of the breaths' `crackling`."""
+
+    unlikely_below: float
+    likely_from: float
+
+
+VERDICT_THRESHOLDS = Thresholds(0.44, 0.6)  # from `lab train --validate sets`
+_TOO_MANY_FOR_UNLIKELY = 3  # crackles a breath
+
+
+def verdict_of(probability: float | None, count: float, thresholds: Thresholds) -> Verdict | None:
+    """Where the count speaks against the probability, it is "unsure"."""
+    if probability is None:
+        return None
+    if probability >= thresholds.likely_from and count >= 1:
+        return "likely"
+    if probability < thresholds.unlikely_below and count < _TOO_MANY_FOR_UNLIKELY:
+        return "unlikely"
+    return "unsure"
+
 
 ENOUGH_BREATHS = 2  # for a verdict, and for a site's figure
 ENOUGH_SECONDS = 3  # of them, since a moment of sound may pass for two breaths
@@ -315,3 +338,38 @@ class SpotSummary(NamedTuple):
 
 def _median(tally: Counter[float]) -> float | None:
     return round(statistics.median(tally.elements()), 2) if tally else None
+
+
+Word = TypeVar("Word")
+
+_KINDS: tuple[Kind, ...] = ("fine", "coarse")
+_TIMINGS: tuple[Timing, ...] = ("early inspiratory", "late inspiratory", "expiratory")
+_INSPIRATORY: tuple[Timing, ...] = ("early inspiratory", "late inspiratory", "inspiratory")
+_LEAST_BREATHS = 2
+
+
+def kind_of_most(breath: Breath) -> Kind | None:
+    if breath.fine == breath.coarse:
+        return None
+    return "fine" if breath.fine > breath.coarse else "coarse"
+
+
+def agreed_kind(crackles: Counter[Kind | None], breaths: Counter[Kind | None]) -> Kind | None:
+    """`crackles` are tallied by their own kind, and `breaths` that have any by `kind_of_most`."""
+    return next((kind for kind in _KINDS if _agree([kind], crackles, breaths)), None)
+
+
+def agreed_timing(crackles: Counter[Timing], breaths: Counter[Timing]) -> Timing | None:
+    """`crackles` and `breaths` are both tallied by the timing of the breath."""
+    for timing in _TIMINGS:
+        if _agree([timing], crackles, breaths):
+            return timing
+    return "inspiratory" if _agree(_INSPIRATORY, crackles, breaths) else None
+
+
+def _agree(words: Collection[Word], crackles: Counter[Word], breaths: Counter[Word]) -> bool:
+    """Whether two in three of the crackles have one of these words, and most of the breaths do."""
+    agreeing_crackles = sum(crackles[word] for word in words)
+    agreeing_breaths = sum(breaths[word] for word in words)
+    most_breaths = agreeing_breaths >= _LEAST_BREATHS and 2 * agreeing_breaths > breaths.total()
+    return most_breaths and 3 * agreeing_crackles >= 2 * crackles.total()

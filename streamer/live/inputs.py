@@ -14,10 +14,10 @@ from devices.plain.layout import AS_IT_SAYS, Layout
 from devices.player import Player
 from devices.simulator.patient import Chest, Lungs
 from devices.source import Notify
+from streamer.chest.file_names import check_sites, sites_of, track_site
 from streamer.chest.reader import zone_of
 from streamer.chest.sites import spoken
-from streamer.chest.tracks import check_sites, sites_of, track_site
-from streamer.live.channel import ChannelSpec
+from streamer.live.session import ChannelSpec
 from streamer.store import dates
 from streamer.store.exam import is_exam, open_exam
 from streamer.store.recording import SavedRecording, open_sound, spot_keys

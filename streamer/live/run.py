@@ -12,22 +12,21 @@ from devices.files.together import Together
 from devices.player import Player
 from devices.source import Source
 from streamer.chest.sites import spoken
-from streamer.findings.recording import Findings
-from streamer.live.channel import ChannelSpec
+from streamer.findings.trend import Findings
 from streamer.live.console.lines import JsonLines, PlainLines
 from streamer.live.console.output import Output
-from streamer.live.console.terminal import has_screen
 from streamer.live.console.watch import DuplicateWatch, SignalWatch
 from streamer.live.playback.playthrough import Playthrough
 from streamer.live.playback.transport import Transport
-from streamer.live.session import Session
+from streamer.live.session import ChannelSpec, Session
 from streamer.live.shutdown import exit_now, stop_requested
+from streamer.live.terminal import has_screen
 from streamer.store.dates import RecordingDate, of_files
 from streamer.store.documents import new_folder
 from streamer.store.exam import USUAL_SECONDS, Exam, ExamSite, Stretch
 from streamer.store.method import Method
+from streamer.words.recording import recording_lines
 from streamer.words.site_table import chest_table
-from streamer.words.spots import recording_lines
 from streamer.words.tables import as_text
 from streamer.words.text import printable
 

@@ -7,7 +7,7 @@ from streamer.chest.sites import spoken
 from streamer.report.history import History
 from streamer.report.sentences import at
 from streamer.report.study import IN_DOUBT, NOT_EXAMINED, SKIPPED
-from streamer.words.faults import is_of_a_missing_end
+from streamer.words.quality import is_of_a_missing_end
 from streamer.words.text import listed
 
 _CRACKLED = {

@@ -14,7 +14,7 @@ from dsp.spots import AFTER_COUGH
 from streamer.analysis.files import analyze_file, saved_result
 from streamer.chest.file_names import is_after_cough, without_cough
 from streamer.chest.sites import site_in
-from streamer.findings.recording import MOST_SPOTS_TOLD
+from streamer.findings.trend import MOST_SPOTS_TOLD
 from streamer.report.study import IN_DOUBT, NOT_EXAMINED, SKIPPED, Clip, Site, Study
 from streamer.store.discovery import sound_behind, whole_of
 from streamer.store.exam import Exam, Stretch, is_exam, open_exam
@@ -33,7 +33,7 @@ from streamer.store.reviews.listener import (
     with_second_looks,
 )
 from streamer.store.reviews.review import NOBODY, channel_of, same_name
-from streamer.words.faults import is_of_altered_sound, is_of_an_unused_file
+from streamer.words.quality import is_of_altered_sound, is_of_an_unused_file
 
 _WITHOUT_A_READING = {"skipped": SKIPPED, "doubtful": IN_DOUBT}
 

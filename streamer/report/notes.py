@@ -16,7 +16,7 @@ from streamer.report.sentences import who_heard_what
 from streamer.report.study import NOT_EXAMINED, SKIPPED, Site, Study
 from streamer.report.visits import precedes
 from streamer.store.exam import Exam, exams_beside
-from streamer.words.episodes import episode_line, overview
+from streamer.words.recording import episode_line, overview
 from streamer.words.text import joined, listed, upper_first
 
 SIGNATURE = "This is the reading of a crackle monitor (cracklescope)"

@@ -8,7 +8,7 @@ from streamer.report.history import History
 from streamer.report.sentences import SEE_THE_TABLE, Clause, short_sentence
 from streamer.report.study import Site, Study
 from streamer.report.visits import noted_stage
-from streamer.words.episodes import episode_span, found_episodes, share_heard, time_basis
+from streamer.words.recording import episode_span, found_episodes, share_heard, time_basis
 from streamer.words.text import counted, listed
 
 _SIGNS = {

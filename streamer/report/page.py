@@ -22,13 +22,10 @@ from streamer.store.recording import why_no_sound
 from streamer.store.result import as_dict, counted_by
 from streamer.store.reviews.review import sound_of
 from streamer.version import __version__
-from streamer.words.breath import breath_count, phase_counts
-from streamer.words.episodes import episode_times, moment
-from streamer.words.hindrances import STATE_WORDS
-from streamer.words.spots import spot_times
-from streamer.words.summary import Wording
+from streamer.words.quality import STATE_WORDS
+from streamer.words.recording import episode_times, moment, spot_times
+from streamer.words.summary import TRUST, WHEEZE_TRUST, Wording, breath_count, phase_counts
 from streamer.words.text import length, printable, upper_first
-from streamer.words.verdict import TRUST, WHEEZE_TRUST
 
 SIGNATURE = '<meta name="generator" content="cracklescope'
 

@@ -1,17 +1,16 @@
 """What a report is about. A study is one exam or one recording, as a list of sites."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from dsp.events import Spot
 from streamer.chest.reader import zone_of
 from streamer.chest.zones import Zone
-from streamer.findings import lead
-from streamer.findings.summary import Summary
+from streamer.findings.summary import Summary, Verdict
 from streamer.findings.trend import Trend
 from streamer.store.dates import RecordingDate
 from streamer.store.exam import Exam
@@ -24,6 +23,9 @@ from streamer.words.summary import Wording
 NOT_EXAMINED = "not examined"
 SKIPPED = "skipped"
 IN_DOUBT = "in doubt"
+
+ByEar = Literal["crackles", "clear", "disputed"]
+Finding = ByEar | Verdict | Literal["counted"]
 
 
 class DetectorSetup(NamedTuple):
@@ -137,12 +139,15 @@ class Site:
         return self.missing or self.words.no_reading
 
     @property
-    def by_ear(self) -> lead.ByEar | None:
-        return lead.by_ear(bool(opinion.crackles) for opinion in self.opinions)
+    def by_ear(self) -> ByEar | None:
+        return _by_ear(self.opinions)
 
     @property
-    def finding(self) -> lead.Finding | None:
-        return lead.finding(self.by_ear, self.summary)
+    def finding(self) -> Finding | None:
+        """A listener's verdict leads, and then the monitor's. A count is never made into a verdict."""
+        if self.by_ear:
+            return self.by_ear
+        return (self.summary.verdict or "counted") if self.summary.enough else None
 
 
 @dataclass(eq=False)
@@ -194,8 +199,8 @@ class Study:
         return [part for site in self.sites for part in (site, site.after_cough) if part]
 
     @property
-    def by_ear(self) -> lead.ByEar | None:
-        return lead.by_ear(bool(opinion.crackles) for opinion in self.opinions)
+    def by_ear(self) -> ByEar | None:
+        return _by_ear(self.opinions)
 
     @property
     def by_episode(self) -> bool:
@@ -219,3 +224,13 @@ class Study:
     @property
     def corrected(self) -> bool:
         return any(site.corrected for site in self.sites)
+
+
+def _by_ear(opinions: Iterable[Opinion]) -> ByEar | None:
+    """What the listeners' own verdicts add up to."""
+    said = {bool(opinion.crackles) for opinion in opinions}
+    if not said:
+        return None
+    if len(said) == 2:
+        return "disputed"
+    return "crackles" if said.pop() else "clear"

@@ -17,7 +17,7 @@ from streamer.store.documents import write_atomically
 from streamer.store.exam import is_exam
 from streamer.store.method import Method
 from streamer.store.reviews.review import NOBODY, same_name
-from streamer.words.faults import is_of_an_unused_file
+from streamer.words.quality import is_of_an_unused_file
 from streamer.words.text import printable
 
 MOST_STUDIES = 60

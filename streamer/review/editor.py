@@ -40,7 +40,7 @@ from streamer.store.reviews.review import (
     read_review,
     sound_of,
 )
-from streamer.words.hindrances import STATE_WORDS
+from streamer.words.quality import STATE_WORDS
 
 LONGEST_SECONDS = 1800
 TILE_COLUMNS = 512

@@ -14,7 +14,7 @@ from streamer.store.recording import is_recording
 from streamer.store.result import Result
 from streamer.store.reviews.listener import Opinion, on_part, on_the_whole
 from streamer.store.reviews.review import Review
-from streamer.words.spots import spot_name
+from streamer.words.recording import spot_name
 
 Progress = Literal["", "begun", "finished", "unreadable"]
 

@@ -17,13 +17,12 @@ import msgspec
 from devices.errors import InputError
 from dsp.events import Breath, Click, Crackle, Event, Quality, Segment, Spot, Wheeze
 from streamer.findings.reading import ReadingTracker
-from streamer.findings.recording import Findings
 from streamer.findings.summary import Summary
-from streamer.findings.trend import Trend
+from streamer.findings.trend import Findings, Trend
 from streamer.store.documents import MISSHAPEN, write_json
 from streamer.store.recording import JOURNAL_NAME, read_manifest
 from streamer.store.result import RESULT_NAME, Result, add_events, as_dict, document_of
-from streamer.words.faults import CUT_OFF
+from streamer.words.quality import CUT_OFF
 from streamer.words.text import length
 
 _KINDS: dict[str, Any] = {

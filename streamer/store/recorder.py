@@ -17,7 +17,7 @@ from streamer.store.growing_wav import GrowingWav, mark_gaps
 from streamer.store.journal import Journal
 from streamer.store.recording import AUDIO_NAME, JOURNAL_NAME, begin_manifest, save_keys
 from streamer.store.result import Result
-from streamer.words.faults import only_the_sound_stopped, saving_stopped
+from streamer.words.quality import only_the_sound_stopped, saving_stopped
 from streamer.words.text import quoted
 
 WRITE_SECONDS = 0.25

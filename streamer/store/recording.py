@@ -15,9 +15,8 @@ from devices.plain.layout import AS_IT_SAYS, Layout
 from dsp.events import DETECTOR_VERSION
 from dsp.samples import Samples
 from dsp.spots import AFTER_COUGH, SpotKey
-from streamer.chest.file_names import is_after_cough, without_cough
+from streamer.chest.file_names import channel_named, is_after_cough, without_cough
 from streamer.chest.sites import site_in
-from streamer.chest.tracks import channel_named
 from streamer.store.documents import local_time, read_document, read_json, write_json
 from streamer.store.exam import Exam, is_exam, open_exam
 from streamer.store.growing_wav import restore_gaps

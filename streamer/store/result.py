@@ -25,15 +25,12 @@ from dsp.events import (
     Wheeze,
 )
 from streamer.chest.sites import spoken
-from streamer.findings.episodes import EpisodeSummary
-from streamer.findings.recording import Findings
 from streamer.findings.summary import SpotSummary, Summary
-from streamer.findings.trend import Trend
+from streamer.findings.trend import EpisodeSummary, Findings, Trend
 from streamer.store.documents import json_text, write_json
 from streamer.store.method.weights import with_digest
 from streamer.version import __version__
-from streamer.words.episodes import clock_time
-from streamer.words.spots import recording_lines
+from streamer.words.recording import clock_time, recording_lines
 from streamer.words.summary import Wording
 from streamer.words.text import counted, printable
 

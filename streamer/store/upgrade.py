@@ -20,8 +20,10 @@ from streamer.findings.summary import (
     LONE_WHEEZE_SECONDS,
     WHEEZY_SHARE,
     Summary,
+    Thresholds,
+    Verdict,
+    verdict_of,
 )
-from streamer.findings.verdict import Thresholds, Verdict, verdict_of
 from streamer.store.documents import checked
 from streamer.store.result import Result, Rules, crackles_of
 

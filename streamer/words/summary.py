@@ -1,12 +1,12 @@
 """A reading in words. Screens, lines and reports take each phrase from here, and only lay it out."""
 
+from collections import Counter
 from dataclasses import dataclass
 
-from dsp.events import Hindrance
-from streamer.findings.summary import Summary
-from streamer.words.hindrances import CANT_HEAR, CAUSES, STATE_WORDS, cant_hear
+from dsp.events import Breath, Hindrance, Place
+from streamer.findings.summary import Summary, Verdict
+from streamer.words.quality import CANT_HEAR, CAUSES, STATE_WORDS, cant_hear
 from streamer.words.text import counted, joined
-from streamer.words.verdict import FAINT, INSPIRATORY, MUFFLED, reason
 
 TOO_FEW = "too few breaths for a verdict"
 RECORD_AGAIN = "record again"
@@ -210,3 +210,90 @@ class Wording:
             if seconds >= _LEAST_SECONDS and hindrance != "cough"
         ]
         return f"{line} ({', '.join(hindrances)})" if hindrances else line
+
+
+MUFFLED = "heart setting? Change to the lung setting"
+FAINT = "faint breathing. Ask for deeper breaths"
+INSPIRATORY = "clicks with inspiration, of doubtful sound"
+
+
+def reason(verdict: Verdict, places: Counter[Place]) -> str:
+    """A verdict rests on where the clicks fall and on how they sound. Their place is named if most
+    breaths share it and it points the verdict's way. Otherwise it was their sound that decided.
+    """
+    breaths = places.total()
+    place, often = _usual(places)
+    of_all = f"in {often} of {counted(breaths, 'breath')}"
+    placed = place in ("inspiration", "expiration", "airflow")
+    if verdict == "likely":
+        if place == "airflow":
+            return f"clicks come with airflow {of_all}"
+        return f"clicks keep to {place} {of_all}" if placed else "the clicks sound like crackles"
+    if place == "random":
+        return (
+            f"clicks at random times, {'as' if verdict == 'unlikely' else 'perhaps'} from handling"
+        )
+    if verdict == "unlikely":
+        if place == "few":
+            return f"few or no clicks {of_all}"
+        return "the clicks don't sound like crackles"
+    if place == "few":
+        return "too few clicks to tell"
+    return (
+        f"clicks with {place}, of doubtful sound" if placed else "the clicks keep to no one place"
+    )
+
+
+def _usual(places: Counter[Place]) -> tuple[Place | None, int]:
+    """The place of more than half of the breaths. Either phase is a kind of airflow."""
+    flowing = places["inspiration"] + places["expiration"] + places["airflow"]
+    choices: list[tuple[Place, int]] = [*places.most_common(1), ("airflow", flowing)]
+    return next(((place, n) for place, n in choices if 2 * n > places.total()), (None, 0))
+
+
+# These follow the tables of whole recordings in the README and docs/accuracy.md.
+TRUST = (
+    'Listen before you rely on a word. In tests, up to 1 in 4 clear chests read "likely", and up to 1 in 10 '
+    'crackling ones "unlikely". At an untried hospital, either mistake can reach half or more.'
+)
+WHEEZE_TRUST = "Wheezing is often missed or falsely named."
+
+
+def breath_count(breath: Breath) -> str:
+    """A breath that was heard only in part may have had more."""
+    if not breath.usable:
+        return "?"
+    return f"{breath.crackles}+" if breath.partial else str(breath.crackles)
+
+
+def why_unusable(breath: Breath) -> str:
+    return STATE_WORDS[breath.interruption] if breath.interruption else "spoiled"
+
+
+def has_phase_counts(breath: Breath) -> bool:
+    """Whether it has crackles to tell apart by phase."""
+    return breath.usable and breath.timing is not None
+
+
+def phase_counts(breath: Breath, separator: str = ", ") -> str:
+    if not has_phase_counts(breath):
+        return ""
+    return f"{breath.inspiratory} in{separator}{breath.expiratory} out"
+
+
+def breath_line(breath: Breath, recent: Summary) -> str:
+    """The verdict is that of the `recent` breaths, as on the screen."""
+    if not breath.usable:
+        return f"not usable: {why_unusable(breath)}" if breath.interruption else "not usable"
+    count = counted(breath.crackles, "crackle")
+    if breath.crackles:
+        count += f" ({breath.fine} fine, {breath.coarse} coarse)"
+    return joined(
+        ", ",
+        count,
+        breath.timing or "",
+        phase_counts(breath, " and "),
+        Wording(recent).crackling,
+        "possible wheeze" if breath.wheezes else "",
+        "heard in part" if breath.partial else "",
+    )

@@ -12,8 +12,7 @@ import numpy as np
 from devices.errors import InputError
 from dsp.models import Models
 from dsp.pipeline import Pipeline
-from streamer.findings.summary import Summary
-from streamer.findings.verdict import Thresholds
+from streamer.findings.summary import Summary, Thresholds
 from streamer.lab.data.datasets import Recording
 from streamer.lab.scoring import figures, steadiness, walks
 from streamer.lab.scoring.calibrating import calibration_trials

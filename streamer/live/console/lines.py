@@ -17,17 +17,14 @@ from dsp.events import (
     Spot,
 )
 from dsp.samples import Samples
-from streamer.findings.episodes import EpisodeSummary
 from streamer.findings.reading import Reading
-from streamer.live.channel import Channel
-from streamer.live.session import Session
+from streamer.findings.trend import EpisodeSummary
+from streamer.live.session import Channel, Session
 from streamer.store.result import FORMAT, as_dict, episode_fields, spot_fields, summary_fields
 from streamer.version import __version__
-from streamer.words.breath import breath_line
-from streamer.words.episodes import episode_line, moment
-from streamer.words.hindrances import STATE_WORDS, cant_hear
-from streamer.words.spots import spot_name, spot_reading
-from streamer.words.summary import Wording
+from streamer.words.quality import STATE_WORDS, cant_hear
+from streamer.words.recording import episode_line, moment, spot_name, spot_reading
+from streamer.words.summary import Wording, breath_line
 from streamer.words.text import printable
 
 _MAX_SPOTS_IN_A_LINE = 16

@@ -7,7 +7,7 @@ import numpy as np
 from dsp.events import Hindrance
 from dsp.samples import Samples
 from streamer.live.session import Session
-from streamer.words.hindrances import CURES, SILENCE_HINT, STATE_WORDS
+from streamer.words.quality import CURES, SILENCE_HINT, STATE_WORDS
 
 _NAMED = ("no_signal", "no_breathing", "heart", "clipping")
 _CHECKS_PER_SECOND = 4

@@ -5,8 +5,8 @@ from operator import attrgetter
 
 from dsp.events import Breath
 from streamer.store.result import Result, corrections_at, spot_summaries
-from streamer.words.hindrances import STATE_WORDS
-from streamer.words.spots import spot_name
+from streamer.words.quality import STATE_WORDS
+from streamer.words.recording import spot_name
 from streamer.words.summary import Wording
 from streamer.words.text import counted
 

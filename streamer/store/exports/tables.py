@@ -23,7 +23,7 @@ from streamer.store.result import (
     summary_fields,
     trend_of,
 )
-from streamer.words.episodes import clock_time
+from streamer.words.recording import clock_time
 
 Row = dict[str, Any]
 

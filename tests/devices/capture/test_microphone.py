@@ -7,11 +7,10 @@ from devices import listing, portaudio
 from devices.capture.microphone import Microphone
 from streamer import Crackle, InputError, Quality
 from streamer.exam import sources
-from streamer.live.channel import ChannelSpec
 from streamer.live.console.meters import show_inputs
-from streamer.live.session import Session
+from streamer.live.session import ChannelSpec, Session
 from streamer.store.method import Method
-from streamer.words.faults import GATED
+from streamer.words.quality import GATED
 from tests.devices.capture.fake_audio import FakeAudio, FakeWindows
 from tests.support import chest, events, only, until
 

@@ -16,7 +16,7 @@ from dsp.crackles.placement import placement_of
 from dsp.digest import digest
 from dsp.events import DETECTOR_VERSION, Click
 from dsp.stages.network import shipped
-from streamer.findings.verdict import VERDICT_THRESHOLDS
+from streamer.findings.summary import VERDICT_THRESHOLDS
 
 STEPS = 50  # of a breath: 20 of inspiration, 20 of a fainter expiration, and a pause
 INSPIRING = (np.arange(STEPS) < 20).astype(float)

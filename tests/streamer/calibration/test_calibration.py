@@ -15,7 +15,7 @@ from streamer.calibration import answer
 from streamer.calibration.examples import find_examples
 from streamer.calibration.fit import Chest, level_of, shift_for
 from streamer.calibration.run import calibrate
-from streamer.findings.verdict import VERDICT_THRESHOLDS
+from streamer.findings.summary import VERDICT_THRESHOLDS
 from streamer.store.method import Method
 from streamer.store.method.calibration import read_calibration, save_calibration
 from streamer.store.method.weights import save_weights

@@ -11,9 +11,8 @@ from streamer.dashboard.app import Dashboard
 from streamer.dashboard.chest_map import Site, Whole
 from streamer.dashboard.panels import Status
 from streamer.dashboard.trunk import trunk
-from streamer.live.channel import ChannelSpec
 from streamer.live.run import LiveRun
-from streamer.live.session import Session
+from streamer.live.session import ChannelSpec, Session
 from streamer.store.method import Method
 from tests.streamer.dashboard.test_dashboard import words
 from tests.support import chest

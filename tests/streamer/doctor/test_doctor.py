@@ -9,8 +9,7 @@ from devices.capture.profiles import PROFILES
 from devices.player import Player
 from streamer.doctor import guide
 from streamer.doctor.checks import Measurements
-from streamer.live.channel import ChannelSpec
-from streamer.live.session import Session
+from streamer.live.session import ChannelSpec, Session
 from streamer.store.method import Method
 from tests.support import chest, noise, run
 

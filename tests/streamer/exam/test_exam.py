@@ -9,7 +9,7 @@ import soundfile
 from streamer import InputError, load
 from streamer.chest.sites import parse_sites
 from streamer.exam.controller import ExamController
-from streamer.live.channel import Channel
+from streamer.live.session import Channel
 from streamer.store.exam import FORMAT, exams_beside, held, open_exam
 from tests.support import SAMPLES, chest, run_here
 from tests.terminal import Terminal

@@ -2,11 +2,9 @@ import numpy as np
 import pytest
 
 from dsp.events import Breath, Spot
-from streamer.findings.recording import Findings
 from streamer.findings.summary import SpotSummary, Summary
-from streamer.findings.trend import Trend
-from streamer.words.episodes import overview
-from streamer.words.spots import recording_lines
+from streamer.findings.trend import Findings, Trend
+from streamer.words.recording import overview, recording_lines
 
 CRACKLING, CLEAR, BORDERLINE, UNHEARD = (0.8, 6), (0.2, 0), (0.56, 2), (None, 0)
 

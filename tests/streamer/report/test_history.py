@@ -7,7 +7,7 @@ import pytest
 from streamer.report.notes import notes_of_exam
 from streamer.report.visits import noted_stage
 from streamer.store.exam import Stretch
-from streamer.words.faults import CUT_OFF, GATED
+from streamer.words.quality import CUT_OFF, GATED
 
 WET, DRY = {"lll": "fibrosis"}, {"lll": "healthy"}
 FEWER = "the monitor counts fewer crackles at LLL"

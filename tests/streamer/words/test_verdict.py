@@ -5,11 +5,9 @@ import pytest
 
 from dsp.events import DETECTOR_VERSION
 from streamer import Breath
-from streamer.findings.summary import Summary
-from streamer.findings.verdict import VERDICT_THRESHOLDS
+from streamer.findings.summary import VERDICT_THRESHOLDS, Summary
 from streamer.store.result import summary_fields
-from streamer.words.summary import Wording
-from streamer.words.verdict import reason
+from streamer.words.summary import Wording, reason
 from tests.support import summary_by_version
 
 

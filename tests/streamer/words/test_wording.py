@@ -6,11 +6,10 @@ from dsp.events import Breath, Crackle, Quality, Spot, Wheeze
 from streamer.dashboard import map_columns, walk
 from streamer.findings.reading import Reading
 from streamer.findings.summary import SpotSummary, Summary
-from streamer.words.breath import breath_count, breath_line, why_unusable
 from streamer.words.changes import wheeze_change
+from streamer.words.recording import spot_reading
 from streamer.words.site_table import chest_table
-from streamer.words.spots import spot_reading
-from streamer.words.summary import TOO_FEW, Wording
+from streamer.words.summary import TOO_FEW, Wording, breath_count, breath_line, why_unusable
 
 
 def breath(number, count, crackling=0.9, **fields):

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Literal, NamedTuple
 
 from devices.errors import InputError
-from streamer.findings.verdict import Verdict
+from streamer.findings.summary import Verdict
 from streamer.lab.cache import Cache
 from streamer.lab.data.analyses import analysis_of
 from streamer.lab.data.spots import ByListener, Said
