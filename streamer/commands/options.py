@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import sys
 from collections.abc import Iterable, Iterator
 from datetime import datetime
 from pathlib import Path
@@ -19,7 +18,7 @@ from streamer.chest.sites import TOURS, parse_sites, spoken
 from streamer.store import dates
 from streamer.store.method import DETECTORS, SEGMENT_METHODS, Method
 from streamer.store.method.own_detector import OwnDetector
-from streamer.words.text import printable
+from streamer.words.text import say as say
 
 _EXTRAS = dict.fromkeys(("sklearn", "PyEMD", "arch", "matplotlib"), "lab")
 _EXTRAS |= dict.fromkeys(("torch", "huggingface_hub", "safetensors"), "train")
@@ -181,10 +180,6 @@ NoSound = Annotated[
 Jobs = Annotated[
     int | None, typer.Option(metavar="N", min=1, help="Processes to use.", show_default="all cores")
 ]
-
-
-def say(message: str) -> None:
-    print(printable(message), file=sys.stderr, flush=True)
 
 
 @contextlib.contextmanager

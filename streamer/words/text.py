@@ -19,6 +19,10 @@ def printable(text: str) -> str:
     )
 
 
+def say(message: str) -> None:
+    print(printable(message), file=sys.stderr, flush=True)
+
+
 def cell(value: object) -> object:
     """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
     if not isinstance(value, str):
