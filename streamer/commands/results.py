@@ -112,7 +112,6 @@ def review(
 ) -> None:
     """Hear, check and correct the marks in a browser. Nothing leaves this machine."""
     from streamer.review.server import serve
-    from streamer.review.shortlist import Shortlist
     from streamer.review.worklist import Worklist
     from streamer.store.reviews.folder import reviewer_name
 
@@ -139,7 +138,7 @@ def review(
         shared.say,
         method,
         shared.chosen_layout(rate, encoding, channel_count),
-        Shortlist(only) if only else None,
+        only,
     )
     serve(worklist, port, not no_browser, shared.say)
 

@@ -118,13 +118,12 @@ def _routes(worklist: Worklist) -> Blueprint:
 
     @routes.get("/<int:number>/sound")
     def sound(number: int) -> Response:
-        return Response(
-            pictures.playable(editor(number).sound), mimetype="application/octet-stream"
-        )
+        samples = pictures.playable(editor(number).sound.samples)
+        return Response(samples, mimetype="application/octet-stream")
 
     @routes.get("/<int:number>/tile/<int(max=19):level>/<int(max=999999):index>")
     def tile(number: int, level: int, index: int) -> Response:
-        return Response(editor(number).tile(level, index), mimetype="image/jpeg")
+        return Response(editor(number).sound.tile(level, index), mimetype="image/jpeg")
 
     @routes.post("/<int:number>/open")
     def open_review(number: int) -> dict[str, Any]:

@@ -1,8 +1,8 @@
 """The recordings to be reviewed, and how far the reviewer has got with each."""
 
 import contextlib
-import os
 import threading
+from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -10,22 +10,25 @@ from typing import NamedTuple
 from devices.channels import Channels, are_many
 from devices.errors import InputError
 from devices.plain.layout import AS_IT_SAYS, Layout
+from devices.tables import read_records
 from dsp.digest import digest
 from streamer.live.warmup import warm_up
 from streamer.report.loading import LoadOptions, load_site
-from streamer.review.editor import LONGEST_SECONDS, Editor
-from streamer.review.shortlist import Shortlist
-from streamer.review.spots import Progress, progress_of, spots_of, stretch_name
+from streamer.review.editor import Editor, Progress, progress_of
+from streamer.review.sound import LONGEST_SECONDS
 from streamer.store.discovery import Input, channels_of, discover, is_collection, whole_of
 from streamer.store.exam import is_exam, open_exam
 from streamer.store.method import Method
+from streamer.store.names import Names
 from streamer.store.recording import is_recording, open_sound, why_no_sound
-from streamer.store.reviews.folder import is_named_for, review_paths
+from streamer.store.reviews.folder import Sound, saved_reviews
 from streamer.store.reviews.listener import given_by, is_second_look, second_look_of
-from streamer.store.reviews.review import NOBODY, Review, read_review, same_name
-from streamer.words.text import clock
+from streamer.store.reviews.review import NOBODY, Review, same_name
+from streamer.store.reviews.sheet import counted_from_one
+from streamer.store.reviews.spots import spots_of, stretch_name
+from streamer.words.text import clock, some
 
-_KEPT_EDITORS = 4  # each holds its recording's sound
+Say = Callable[[str], None]
 
 
 class Entry(NamedTuple):
@@ -43,35 +46,22 @@ class Worklist:
         reviewer: str,
         blind: bool,
         channel: Channels,
-        say: Callable[[str], None],
+        say: Say,
         method: Method | None = None,
         layout: Layout = AS_IT_SAYS,
-        only: Shortlist | None = None,
+        only: Path | None = None,
     ) -> None:
-        self._method = method
-        self._layout = layout
+        """`only` is a table that says which recordings to review, such as `lab score`'s disagreements."""
+        self._options = LoadOptions(method, reviewer=NOBODY, layout=layout)
         self._reviewer = reviewer
         self._blind = blind
+        self._began_blind = False
         self._editors: dict[int, Editor] = {}
-        self._unreadable: set[int] = set()
         self._lock = threading.Lock()
         path = whole_of(path)
-        found = discover([path], layout, as_saved=True)
         exam = open_exam(path) if is_exam(path) else None
         self.title = f"{exam.name or 'Chest exam'}, {exam.dated}" if exam else path.resolve().name
-        self.entries = [
-            Entry(f"{name} (channel {n})" if n and are_many(channel) else name, sound, n)
-            for study in sorted(found.inputs, key=_by_patient_and_date)
-            for name, sound in _recordings(study, is_collection(path), say)
-            for n in channels_of(sound, channel, layout)
-        ]
-        if not found.inputs:
-            raise InputError(found.problems[0])
-        for note in [*found.problems, *found.notes]:
-            say(note)
-        if not self.entries:
-            raise InputError(f"{path} holds no sound to review.")
-        self._began_blind = False
+        self.entries = _entries(path, channel, layout, say)
         if only:
             self._narrow(only, path, say)
         # By these a browser notes, with no name, for which recordings it keeps unsent edits.
@@ -79,40 +69,80 @@ class Worklist:
             digest(str(entry.path.resolve()), str(entry.channel), self._reviewer.casefold())
             for entry in self.entries
         ]
-        self._earlier: dict[int, Progress] = {}  # of those that had a review when this began
+        self._progress: dict[
+            int, Progress
+        ] = {}  # of those that were begun before, or can't be read
         for number, entry in enumerate(self.entries):
             unused: list[str] = []
             review = self._saved_review(entry)
             given = given_by(self._reviewer, entry.path, entry.channel, unused)
             if review or given:
-                spots = spots_of(entry.path, review.detected) if review else []
-                self._earlier[number] = progress_of(review, spots, given)
+                spots = spots_of(entry.path, review.detected if review else None)
+                self._progress[number] = progress_of(review, spots, given)
             self._began_blind |= bool(review and review.blind)
             for warning in unused:
                 say(warning)
+        # One look at the detector's marks can't be taken back, so --blind needn't be repeated.
+        self._begun = set(self._progress)
         if self._began_blind and not blind:
             say(f"{reviewer} began blind here, so the recordings that are not begun are blind too.")
-        if len(self.entries) == 1 or is_exam(path):
+        if len(self.entries) == 1 or exam:
             self._open_the_first(say)
 
-    def _narrow(self, only: Shortlist, folder: Path, say: Callable[[str], None]) -> None:
-        """Whoever is blind in any of the folder's recordings stays so in those of the list."""
+    def editor(self, number: int) -> Editor:
+        with self._lock:
+            if number not in self._editors:
+                blind = self._blind or (self._began_blind and number not in self._begun)
+                try:
+                    self._editors[number] = self._open(self.entries[number], blind)
+                except InputError:
+                    self._progress[number] = "unreadable"
+                    raise
+            return self._editors[number]
+
+    def progress(self) -> list[Progress]:
+        return [
+            editor.progress
+            if (editor := self._editors.get(number))
+            else self._progress.get(number, "")
+            for number in range(len(self.entries))
+        ]
+
+    def saved(self) -> list[Path]:
+        """The reviews that were opened and are on disk."""
+        with self._lock:
+            return sorted(filter(Path.exists, {editor.path for editor in self._editors.values()}))
+
+    def first_unfinished(self) -> int:
+        progress = self.progress()
+        readable = [n for n, state in enumerate(progress) if state != "unreadable"] or [0]
+        return next((n for n in readable if progress[n] != "finished"), readable[0])
+
+    def _narrow(self, table: Path, folder: Path, say: Say) -> None:
+        """Nothing of the table but files, channels and spots reaches the page, so it unblinds nobody."""
+        rows = [row for row in read_records(table, ("file",)) if row["file"]]
+        # Whoever is blind in any of the folder's recordings stays so in those of the list.
         reviews = map(self._saved_review, self.entries)
         self._began_blind = any(review and review.blind for review in reviews)
-        if only.tells_on(listener := self._reviewer) and not is_second_look(listener):
+        listener = self._reviewer
+        is_listed = any(
+            "monitor" in row and same_name(row.get("listener", ""), listener) for row in rows
+        )
+        if is_listed and not is_second_look(listener):
             self._reviewer = second_look_of(listener)
             say(
                 f"This list tells {listener} what the monitor said. So the first verdicts stay as "
                 f'they are, and new ones are saved under the name "{self._reviewer}".'
             )
         names = {entry.path: entry.name for entry in self.entries}
-        self.entries = [
-            Entry(names[listed.path] + listed.part, listed.path, listed.channel)
-            for listed in only.among(list(names), folder, say)
-        ]
+        self.entries = []
+        for (path, channel), spots in _listed(table, rows, list(names), folder, say).items():
+            name = names[path] + (f" (channel {channel})" if channel else "")
+            name += f" (spot {', '.join(spots)})" if spots else ""
+            self.entries.append(Entry(name, path, channel))
 
-    def _open_the_first(self, say: Callable[[str], None]) -> None:
-        """So that what is wrong is said here and now."""
+    def _open_the_first(self, say: Say) -> None:
+        """Says here and now what is wrong with it."""
         for _ in self.entries:
             try:
                 self.editor(self.first_unfinished())
@@ -122,75 +152,78 @@ class Worklist:
                     raise
                 say(f"{error} It is passed over.")
 
-    def editor(self, number: int) -> Editor:
-        with self._lock:
-            if number not in self._editors:
-                try:
-                    self._editors[number] = self._open(self.entries[number], self._is_blind(number))
-                except InputError:
-                    self._unreadable.add(number)
-                    raise
-            for other in list(self._editors)[:-_KEPT_EDITORS]:
-                if other != number:
-                    self._editors[other].free_sound()
-            return self._editors[number]
-
-    def progress(self) -> list[Progress]:
-        known: dict[int, Progress] = dict.fromkeys(self._unreadable, "unreadable")
-        known = self._earlier | known
-        known |= {number: editor.progress for number, editor in self._editors.items()}
-        return [known.get(number, "") for number in range(len(self.entries))]
-
-    def saved(self) -> list[Path]:
-        """The reviews that were opened and are on disk."""
-        with self._lock:
-            return sorted(
-                {editor.path for editor in self._editors.values() if editor.path.exists()}
-            )
-
-    def first_unfinished(self) -> int:
-        progress = self.progress()
-        readable = [n for n, state in enumerate(progress) if state != "unreadable"] or [0]
-        return next((n for n in readable if progress[n] != "finished"), readable[0])
-
-    def _is_blind(self, number: int) -> bool:
-        """One look at the detector's marks can't be taken back, so --blind needn't be repeated."""
-        return self._blind or (self._began_blind and number not in self._earlier)
-
     def _saved_review(self, entry: Entry) -> Review | None:
-        for path in review_paths(entry.path):
-            if same_name(path.stem.partition(".ch")[0], self._reviewer):
-                with contextlib.suppress(InputError):  # it is said when that one is opened
-                    review = read_review(path)
-                    is_its_channel = entry.channel in (None, review.channel)
-                    if is_its_channel and is_named_for(path, review.reviewer, review.channel):
-                        return review
+        for review in saved_reviews(Sound(entry.path), []):
+            if same_name(review.reviewer, self._reviewer) and entry.channel in (
+                None,
+                review.channel,
+            ):
+                return review
         return None
 
     def _open(self, entry: Entry, blind: bool) -> Editor:
         path = entry.path
         if path.is_file() and path.suffix.lower() != ".json":  # before an analysis that may be long
-            file = open_sound(path, entry.channel or 1, self._layout)
+            file = open_sound(path, entry.channel or 1, self._options.layout)
             _check_length(path, (file.sample_count or 0) / file.rate)
         if path.exists():
             warm_up(Method())
-        site = load_site(
-            path,
-            LoadOptions(self._method, reviewer=NOBODY, channel=entry.channel, layout=self._layout),
-        )
-        if not (site.result and site.has_sound):
+        site = load_site(path, self._options._replace(channel=entry.channel))
+        if not (site.path and site.uncorrected and site.has_sound):
             why = why_no_sound(path) or " ".join(site.problems).rstrip(".")
             raise InputError(
                 f"{why or f'The sound of {path} is no longer there'}, so it can't be reviewed."
             )
-        _check_length(path, site.result.duration)
-        editor = Editor(site, self._reviewer, blind)
-        home = editor.path.parent if editor.path.parent.exists() else editor.path.parent.parent
-        if not os.access(home, os.W_OK):
-            raise InputError(
-                f"Corrections can't be saved in {home}. Copy the recording to a folder of your own."
-            )
-        return editor
+        _check_length(path, site.uncorrected.duration)
+        return Editor(site.path, site.uncorrected, self._reviewer, blind)
+
+
+def _entries(path: Path, channels: Channels, layout: Layout, say: Say) -> list[Entry]:
+    found = discover([path], layout, as_saved=True)
+    if not found.inputs:
+        raise InputError(found.problems[0])
+    entries = [
+        Entry(
+            f"{name} (channel {channel})" if channel and are_many(channels) else name,
+            sound,
+            channel,
+        )
+        for study in sorted(found.inputs, key=_by_patient_and_date)
+        for name, sound in _recordings(study, is_collection(path), say)
+        for channel in channels_of(sound, channels, layout)
+    ]
+    for note in [*found.problems, *found.notes]:
+        say(note)
+    if not entries:
+        raise InputError(f"{path} holds no sound to review.")
+    return entries
+
+
+def _listed(
+    table: Path, rows: list[dict[str, str]], sounds: list[Path], folder: Path, say: Say
+) -> dict[tuple[Path, int | None], list[str]]:
+    """Each sound and channel that the table names, in its order, with the numbers of its spots."""
+    names = Names(sounds, folder)
+    lost = []
+    listed: dict[tuple[Path, int | None], list[str]] = defaultdict(list)
+    for row in rows:
+        if len(meant := names.meant_by(row["file"])) != 1:
+            lost.append(row["file"])
+            continue
+        try:
+            spots = listed[meant[0], counted_from_one("channel", row.get("channel", ""))]
+        except ValueError as error:
+            raise InputError(f"{table}, in the row of {row['file']}: {error}.") from error
+        if row.get("spot") and row["spot"] not in spots:
+            spots.append(row["spot"])
+    if not listed:
+        raise InputError(
+            f"{table} names no recording in {folder}. Give the folder that was scored."
+        )
+    if lost:
+        unique = list(dict.fromkeys(lost))
+        say(f"These names in {table} fit no one recording in {folder}: {some(unique)}.")
+    return listed
 
 
 def _by_patient_and_date(found: Input) -> tuple[str, float]:
@@ -202,8 +235,8 @@ def _by_patient_and_date(found: Input) -> tuple[str, float]:
     return "", 0
 
 
-def _recordings(found: Input, of_many: bool, say: Callable[[str], None]) -> list[tuple[str, Path]]:
-    """Each with a name that tells it from the others."""
+def _recordings(found: Input, of_many: bool, say: Say) -> list[tuple[str, Path]]:
+    """The recordings of an input, each with a name that tells it from the others."""
     study, name = found.path, found.name.as_posix()
     if not is_exam(study):
         return [(name, study)]

@@ -46,8 +46,8 @@ def from_review(review: Review) -> Annotator:
     proposed = review.proposed_marks()
     return Annotator(
         name=review.reviewer + (" (blind)" if review.blind else ""),
-        marks=around([edit.crackle.time for edit in edits if not edit.rejected]),
-        covered=_union(checked + around([edit.crackle.time for edit in edits])),
+        marks=around([edit.event.time for edit in edits if not edit.rejected]),
+        covered=_union(checked + around([edit.event.time for edit in edits])),
         undecided=around([proposed[key].time for key in proposed if key not in review.marks]),
     )
 

@@ -2,24 +2,38 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from itertools import chain
+from itertools import chain, count
 from pathlib import Path
 
 from devices.errors import InputError
-from streamer.lab.data.analyses import Track
+from streamer.analysis.files import saved_result
+from streamer.lab.cache import Cache
+from streamer.lab.data.analyses import Track, analysis_of
 from streamer.lab.data.datasets import split_by_folder
-from streamer.lab.data.spots import ByListener, verdicts_on
 from streamer.store.discovery import discover_in
 from streamer.store.exam import patient_key
 from streamer.store.excerpt import Span
 from streamer.store.index import Entry, entries, indexes_above
-from streamer.store.recording import MANIFEST_NAME, exam_of, why_no_sound
-from streamer.store.reviews.listener import is_second_look, opinions_of
+from streamer.store.method import Method
+from streamer.store.recording import MANIFEST_NAME, exam_of, is_recording, layout_in, why_no_sound
+from streamer.store.reviews.folder import Sound, saved_reviews
+from streamer.store.reviews.listener import (
+    Opinion,
+    is_second_look,
+    on_part,
+    opinions_of,
+    with_second_looks,
+)
 from streamer.store.reviews.sheet import SheetRow, own_sheet, read_sheet, rows_by_sound
+from streamer.store.reviews.spots import NamedSpot, spots_of, with_sheet
 from streamer.words.text import counted, some
 
+MAJORITY = "most listeners"
 _SAME_PLACE_SECONDS = 1  # by which the ends of one spot may differ between two analyses
+
+ByListener = dict[str, Opinion]
 
 
 @dataclass(frozen=True)
@@ -48,6 +62,15 @@ class JudgedSpot:
         return None if for_it == against else for_it > against
 
     @property
+    def majority(self) -> Opinion | None:
+        """None if one listener alone judged the spot, or its listeners are evenly split."""
+        if len(self.first_verdicts) < 2 or self.crackles is None:
+            return None
+        blindness = {said.blind for said in self.first_verdicts.values()}
+        least_blind = min(blindness, key=[False, None, True].index)
+        return Opinion(MAJORITY, self.crackles, blind=least_blind, source="majority")
+
+    @property
     def span_in_original(self) -> Span:
         _, _, start, end = self.track.original
         return (start + self.span[0], start + self.span[1]) if self.span else (start, end)
@@ -67,8 +90,12 @@ def find_verdicts(folder: Path, sheet: Path | None = None, cache: Path | None = 
 
     A recording is analysed only if a sheet names its spots by number. `cache` keeps that analysis.
     """
-    found = Verdicts()
-    sounds = _sounds_in(folder, found)
+    discovery = discover_in(folder)
+    found = Verdicts([], discovery.problems, discovery.notes)
+    for path in discovery.other_files:
+        if path.name == MANIFEST_NAME and opinions_of(path.parent, []):
+            found.problems.append(f"{why_no_sound(path.parent)}, so its verdicts are not used.")
+    sounds = discovery.paths
     rows = {}
     if sheet := sheet or own_sheet(folder):
         table = read_sheet(sheet)
@@ -115,17 +142,81 @@ def _judged_spots(
         JudgedSpot(
             track,
             name,
-            verdicts,
+            {opinion.listener: opinion for opinion in opinions},
             patient=patient or stand_in,
             patient_is_known=bool(patient or exam),
-            number=part.number,
-            span=part.span,
-            site=part.site or entry.site,
+            number=number,
+            span=spot.span,
+            site=spot.site or entry.site,
             split=split,
             device=entry.device,
         )
-        for track, part, verdicts in verdicts_on(sound, rows, cache, found.problems)
+        for track, spots, given in _channels(sound, rows, cache, found.problems)
+        for number, spot, opinions in _placed(given, spots, sound, bool(exam), found.problems)
+        if opinions
     ]
+
+
+def _channels(
+    sound: Path, rows: list[SheetRow], cache: Path | None, problems: list[str]
+) -> Iterator[tuple[Track, list[NamedSpot], list[Opinion]]]:
+    """Each channel that was judged, with its spots as they were heard then, and all its verdicts."""
+    opinions = with_second_looks(sound, problems)
+    reviewed = {review.channel: review.detected for review in saved_reviews(Sound(sound), [])}
+    rows = [row for row in rows if row.verdicts]
+    channels = {opinion.channel for opinion in opinions} | {row.channel for row in rows}
+    for channel in sorted(channels, key=lambda channel: channel or 0):
+        given = [opinion for opinion in opinions if opinion.channel == channel]
+        its_rows = [row for row in rows if row.channel == channel]
+        result = reviewed.get(channel)
+        track = Track(sound, channel, layout_in(result.source if result else {}))
+        if not result and is_recording(sound):
+            result = saved_result(sound)
+        elif not result and any(row.spot for row in its_rows):
+            result = analysis_of(track, Method(), Cache(cache) if cache else None)
+        spots = spots_of(sound, result)
+        yield track, spots, with_sheet(given, its_rows, spots, str(sound), problems)
+
+
+def _placed(
+    opinions: list[Opinion], spots: list[NamedSpot], sound: Path, in_exam: bool, problems: list[str]
+) -> list[tuple[int | None, NamedSpot, list[Opinion]]]:
+    """Each spot's number, if there are several, and its listeners' verdicts.
+
+    A recording that someone judged only as a whole is one spot for all, and so is counted once.
+    """
+    if len(spots) == 1:
+        return [(None, spots[0], on_part(opinions, spots[0].span, is_all=True))]
+    by_spot = [on_part(opinions, spot.span) for spot in spots]
+    at_spots = defaultdict(list)
+    for opinion in chain(*by_spot):
+        at_spots[opinion.listener.casefold()].append(opinion)
+    whole = {
+        opinion.listener.casefold(): opinion
+        for opinion in on_part([opinion for opinion in opinions if opinion.has_no_place], None)
+        if len(at_spots.get(opinion.listener.casefold(), ())) < len(spots)
+    }
+
+    def leave_out(opinion: Opinion, why: str) -> None:
+        problems.append(
+            f"Some verdicts of {opinion.listener} on {sound} are not used, since {why}."
+        )
+
+    for opinion in whole.values() if in_exam else ():
+        leave_out(opinion, "it holds several sites. Give one for each spot")
+    for opinion in () if in_exam else opinions:  # an exam means to leave out a spot that was redone
+        has_a_spot = any(opinion.lies_in(*spot.span) for spot in spots if spot.span)
+        if opinion.span and opinion.crackles is not None and not has_a_spot:
+            leave_out(opinion, "another review divides it into other spots")
+    if in_exam or not whole:
+        return list(zip(count(1), spots, by_spot))
+    for listener, heard in at_spots.items():
+        # Whoever heard crackles at any of its spots heard crackles in it.
+        if len(heard) == len(spots) or any(opinion.crackles for opinion in heard):
+            whole.setdefault(listener, max(heard, key=lambda opinion: bool(opinion.crackles)))
+        elif listener not in whole:
+            leave_out(heard[0], "it is scored as a whole. Judge its other spots too")
+    return [(None, NamedSpot(), list(whole.values()))]
 
 
 def _stated(sound: Path, rows: list[SheetRow], column: str) -> str | None:
@@ -137,16 +228,6 @@ def _stated(sound: Path, rows: list[SheetRow], column: str) -> str | None:
             f"{sound} is left out, since lines {lines} of the sheet differ on its {column}."
         )
     return getattr(filled[0], column) if filled else None
-
-
-def _sounds_in(folder: Path, found: Verdicts) -> list[Path]:
-    discovery = discover_in(folder)
-    found.problems += discovery.problems
-    found.notes += discovery.notes
-    for path in discovery.other_files:
-        if path.name == MANIFEST_NAME and opinions_of(path.parent, []):
-            found.problems.append(f"{why_no_sound(path.parent)}, so its verdicts are not used.")
-    return discovery.paths
 
 
 def _name(path: Path, folder: Path) -> str:

@@ -7,172 +7,27 @@ from dataclasses import replace
 from datetime import datetime
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from dsp.breaths.timing import with_counts
-from dsp.events import Breath, Crackle, Interruption
+from dsp.events import Breath, Crackle
 from streamer.store.excerpt import Span, excerpt, joined, moved
 from streamer.store.result import Result, add_events, crackles_of, summarise
 from streamer.store.reviews.folder import Sound, saved_reviews
-from streamer.store.reviews.review import NOBODY, BreathEdit, Review, of_the_same_sound, same_name
-
-TALLIES = (
-    "breaths_checked",
-    "accepted",
-    "rejected",
-    "added",
-    "changed",
-    "wheezes_added",
-    "wheezes_removed",
+from streamer.store.reviews.review import (
+    NOBODY,
+    BreathEdit,
+    Edit,
+    Event,
+    Review,
+    by_id,
+    of_the_same_sound,
+    same_name,
 )
 
-Edit = TypeVar("Edit")
-
-
-def reviewed_breaths(review: Review) -> list[BreathEdit]:
-    """The breaths that were checked, or in which a mark was edited."""
-    times = sorted(edit.crackle.time for edit in review.marks.values())
-    return [
-        breath
-        for _, breath in review.standing_breaths()
-        if breath.checked
-        or bisect.bisect_left(times, breath.start) < bisect.bisect_left(times, breath.end)
-    ]
-
-
-def corrected(review: Review) -> Result:
-    """The result as its reviewer left it.
-
-    In a blind review, a breath that was not checked has no count yet, and so is not usable.
-    """
-    proposed_marks = review.proposed_marks()
-    reviewed = set(reviewed_breaths(review))
-    kept = [crackle for id, crackle in proposed_marks.items() if id not in review.marks]
-    kept += [edit.crackle for edit in review.marks.values() if not edit.rejected]
-    crackles = [replace(crackle, breath=None, phase=None) for crackle in kept]
-    crackles.sort(key=lambda crackle: crackle.time)
-    times = {crackle.time for crackle in crackles}
-    clicks = [click for click in review.detected.clicks if click.time not in times]
-    wheeze_edits = review.wheezes or {}
-    proposed_wheezes = review.proposed_wheezes()
-    wheezes = [wheeze for id, wheeze in proposed_wheezes.items() if id not in wheeze_edits]
-    wheezes += [edit.wheeze for edit in wheeze_edits.values() if not edit.rejected]
-    wheezes.sort(key=lambda wheeze: wheeze.start)
-    result = replace(review.detected, breaths=[], crackles=crackles, clicks=clicks, wheezes=wheezes)
-    proposed_breaths = review.proposed_breaths()
-    standing = review.standing_breaths()
-    for id, bounds in standing:
-        usable = bounds.usable and (bounds.checked or not review.blind)
-        # The verdict guesses what a listener would say, so it goes where one has listened.
-        interruption = (
-            proposed_breaths[id].interruption if id in proposed_breaths and not usable else None
-        )
-        breath = _breath(replace(bounds, usable=usable), interruption, result)
-        if id in proposed_breaths and usable and bounds not in reviewed:
-            original = proposed_breaths[id]
-            breath = replace(breath, crackling=original.crackling, place=original.place)
-            breath = replace(breath, muffled=original.muffled, faint=original.faint)
-            if id not in review.breaths:  # its timing is then still by the rule of its own version
-                breath = replace(breath, timing=original.timing)
-        add_events(result, [breath])
-    changes = Counter(
-        _change(proposed_marks.get(id), edit.crackle, edit.rejected)
-        for id, edit in review.marks.items()
-    )
-    result.corrected = {
-        "reviewer": review.reviewer,
-        "blind": review.blind,
-        "saved": review.saved,
-        "breaths_checked": sum(bounds.checked for _, bounds in standing),
-        **{name: changes[name] for name in ("accepted", "rejected", "added", "changed")},
-        "other_reviewers": [],
-        "finished": review.finished,
-        "wheezes_added": sum(id not in proposed_wheezes for id in wheeze_edits),
-        "wheezes_removed": sum(edit.rejected for edit in wheeze_edits.values()),
-        # Whether the wheezes that stand are a listener's word, and no longer the detector's.
-        "wheezes_judged": review.wheezes is not None and (review.finished or review.blind),
-    }
-    return result
-
-
-def _change(proposed: Crackle | None, crackle: Crackle, rejected: bool) -> str:
-    if rejected:
-        return "rejected"
-    if not proposed:
-        return "added"
-    return "accepted" if crackle == proposed else "changed"
-
-
-def _breath(bounds: BreathEdit, interruption: Interruption | None, result: Result) -> Breath:
-    start, end, turn = bounds.start, bounds.end, bounds.inspiration_end
-    wheezes: int | None = sum(start < wheeze.end <= end for wheeze in result.wheezes)
-    if not (result.rules.seeks_wheezes or result.wheezes):
-        wheezes = None
-    breath = Breath(start, end, turn, 0, bounds.usable, partial=bounds.partial, wheezes=wheezes)
-    breath = replace(breath, interruption=interruption)
-    return with_counts(breath, crackles_of(breath, result.crackles))
-
-
-def part_of(review: Review, start: float, end: float) -> Review:
-    """A review's corrections between two times, which then count from `start`. Verdicts are left out."""
-    detected = review.detected
-
-    def kept(
-        edits: dict[str, Edit], times: dict[str, float], proposed: list[float]
-    ) -> dict[str, Edit]:
-        """An edit of the detector's event goes with that event, and is numbered anew."""
-        inside = [n for n, time in enumerate(proposed) if start <= time < end]
-        ids = {id: id for id, time in times.items() if start <= time < end}
-        ids |= {f"d{n}": "" for n in range(len(proposed))}
-        ids |= {f"d{n}": f"d{new}" for new, n in enumerate(inside)}
-        return {ids[id]: edit for id, edit in edits.items() if ids.get(id)}
-
-    marks = kept(
-        {
-            id: replace(edit, crackle=moved(edit.crackle, -start))
-            for id, edit in review.marks.items()
-        },
-        {id: edit.crackle.time for id, edit in review.marks.items()},
-        [crackle.time for crackle in detected.crackles],
-    )
-    breaths = kept(
-        {
-            id: moved(replace(edit, start=max(edit.start, start)), -start)
-            for id, edit in review.breaths.items()
-        },
-        {id: edit.start for id, edit in review.breaths.items()},
-        [breath.start for breath in detected.breaths],
-    )
-    wheezes = review.wheezes and kept(
-        {
-            id: replace(edit, wheeze=moved(edit.wheeze, -start))
-            for id, edit in review.wheezes.items()
-        },
-        {id: edit.wheeze.start for id, edit in review.wheezes.items()},
-        [wheeze.start for wheeze in detected.wheezes],
-    )
-    part = excerpt(detected, start, end)
-    return replace(
-        review, detected=part, marks=marks, breaths=breaths, wheezes=wheezes, verdicts={}
-    )
-
-
+_MARK_TALLIES = ("accepted", "rejected", "added", "changed")
+_TALLIES = ("breaths_checked", *_MARK_TALLIES, "wheezes_added", "wheezes_removed")
 _TOLERANCE_SECONDS = 0.004  # around a reviewer's mark: crackles 8 ms apart are two
-
-
-def reviews_of(sound: Path, warnings: list[str]) -> list[Review]:
-    """The reviews that have edits and are of this very sound, with the one that counts last."""
-    return _ranked(saved_reviews(Sound(sound), warnings, strict=True))
-
-
-def _ranked(reviews: Iterable[Review]) -> list[Review]:
-    """A finished review beats one that was only begun, whatever their times. Of two that are alike in
-    that, the later one counts.
-    """
-    edited = (review for review in reviews if review.edited)
-    return sorted(
-        edited, key=lambda review: (review.finished, datetime.fromisoformat(review.saved))
-    )
 
 
 def with_corrections(
@@ -185,28 +40,36 @@ def with_corrections(
     if reviewer is not None and same_name(reviewer, NOBODY):
         return result
     warnings: list[str] = []
-    reviews = [
-        review
-        for review in reviews_of(sound, warnings)
-        if of_the_same_sound(review.detected, result)
-    ]
-    if reviews and cuts is None:
-        cuts = [spot.start for spot in reviews[-1].detected.spots[1:]]
-    if reviews and cuts:
-        shown = _by_spot(reviews, [0, *cuts, reviews[-1].detected.duration], reviewer, warnings)
+    reviews = reviews_of(sound, warnings)
+    reviews = [review for review in reviews if of_the_same_sound(review.detected, result)]
+    if reviews and (cuts := cuts or [spot.start for spot in reviews[-1].detected.spots[1:]]):
+        shown = _by_spot(reviews, cuts, reviewer, warnings)
     else:
         shown = _by_the_one_who_counts(reviews, reviewer, warnings)
     shown = shown or result
     return replace(shown, warnings=[*shown.warnings, *dict.fromkeys(warnings)])
 
 
+def reviews_of(sound: Path, warnings: list[str]) -> list[Review]:
+    """The reviews that have edits and are of this very sound, with the one that counts last."""
+    return _ranked(saved_reviews(Sound(sound), warnings, strict=True))
+
+
+def _ranked(reviews: Iterable[Review]) -> list[Review]:
+    """A finished review beats one that was only begun. Otherwise the later one counts."""
+    edited = (review for review in reviews if review.edited)
+    return sorted(
+        edited, key=lambda review: (review.finished, datetime.fromisoformat(review.saved))
+    )
+
+
 def _by_spot(
-    reviews: list[Review], edges: list[float], reviewer: str | None, warnings: list[str]
+    reviews: list[Review], cuts: Sequence[float], reviewer: str | None, warnings: list[str]
 ) -> Result | None:
     detected = reviews[-1].detected
     parts = []
     spots = []  # how each corrected part was corrected
-    for start, end in pairwise(edges):
+    for start, end in pairwise([0, *cuts, detected.duration]):
         of_spot = _ranked(part_of(review, start, end) for review in reviews)
         shown = _by_the_one_who_counts(of_spot, reviewer, warnings)
         parts.append(shown or excerpt(detected, start, end))
@@ -214,13 +77,10 @@ def _by_spot(
             spots.append(shown.corrected | {"start": start, "end": end})
     if not spots:
         return None
-    throughout = len(spots) == len(parts)
     corrections = {name: value for name, value in spots[-1].items() if name not in ("start", "end")}
-    corrections |= {name: sum(spot[name] for spot in spots) for name in TALLIES}
-    corrections |= {
-        name: throughout and all(spot[name] for spot in spots)
-        for name in ("finished", "wheezes_judged")
-    }
+    corrections |= {name: sum(spot[name] for spot in spots) for name in _TALLIES}
+    for name in ("finished", "wheezes_judged"):
+        corrections[name] = sum(spot[name] for spot in spots) == len(parts)
     whole = replace(joined(parts), spots=detected.spots, quality=detected.quality)
     return replace(
         whole, duration=detected.duration, corrected=corrections | {"agreement": [], "spots": spots}
@@ -242,15 +102,122 @@ def _by_the_one_who_counts(
             ]
     if not eligible:
         return None
-    chosen = eligible[-1]
-    result = corrected(chosen)
-    others = [review for review in reviews if review is not chosen]
-    assert result.corrected is not None
-    result.corrected["other_reviewers"] = [review.reviewer for review in others]
-    result.corrected["agreement"] = [
-        _agreement(result, other) for other in others if other.finished and chosen.finished
-    ]
+    return corrected(eligible[-1], [review for review in reviews if review is not eligible[-1]])
+
+
+def corrected(review: Review, others: Sequence[Review] = ()) -> Result:
+    """The result as its reviewer left it, and how the `others` who finished agree with that."""
+    marks, wheezes = review.proposed_marks(), review.proposed_wheezes()
+    wheeze_edits = review.wheezes or {}
+    crackles = [replace(mark, breath=None, phase=None) for mark in _standing(marks, review.marks)]
+    times = {crackle.time for crackle in crackles}
+    result = replace(
+        review.detected,
+        breaths=[],
+        crackles=sorted(crackles, key=_time_of),
+        clicks=[click for click in review.detected.clicks if click.time not in times],
+        wheezes=sorted(_standing(wheezes, wheeze_edits), key=_time_of),
+    )
+    add_events(result, _breaths(review, result))
+    changes = Counter(_change(marks.get(id), edit) for id, edit in review.marks.items())
+    result.corrected = {
+        "reviewer": review.reviewer,
+        "blind": review.blind,
+        "saved": review.saved,
+        "breaths_checked": sum(breath.checked for _, breath in review.standing_breaths()),
+        **{name: changes[name] for name in _MARK_TALLIES},
+        "other_reviewers": [other.reviewer for other in others],
+        "finished": review.finished,
+        "wheezes_added": sum(id not in wheezes for id in wheeze_edits),
+        "wheezes_removed": sum(edit.rejected for edit in wheeze_edits.values()),
+        # Whether the wheezes that stand are a listener's word, and no longer the detector's.
+        "wheezes_judged": review.wheezes is not None and (review.finished or review.blind),
+        "agreement": [
+            _agreement(result, other) for other in others if other.finished and review.finished
+        ],
+    }
     return result
+
+
+def _standing(proposed: dict[str, Event], edits: dict[str, Edit[Event]]) -> list[Event]:
+    untouched = [event for id, event in proposed.items() if id not in edits]
+    return untouched + [edit.event for edit in edits.values() if not edit.rejected]
+
+
+def _change(proposed: Crackle | None, edit: Edit[Crackle]) -> str:
+    if edit.rejected:
+        return "rejected"
+    if not proposed:
+        return "added"
+    return "accepted" if edit.event == proposed else "changed"
+
+
+def _breaths(review: Review, result: Result) -> list[Breath]:
+    """The review's breaths, with the crackles and wheezes of the corrected `result` counted."""
+    proposed, reviewed = by_id(review.detected.breaths), reviewed_breaths(review)
+    has_wheezes = result.rules.seeks_wheezes or result.wheezes
+    breaths = []
+    for id, edit in review.standing_breaths():
+        original = proposed.get(id)
+        # In a blind review, a breath that was not checked has no count yet.
+        usable = edit.usable and (edit.checked or not review.blind)
+        wheezes = sum(edit.start < wheeze.end <= edit.end for wheeze in result.wheezes)
+        breath = Breath(edit.start, edit.end, edit.inspiration_end, 0, usable, partial=edit.partial)
+        breath = replace(breath, wheezes=wheezes if has_wheezes else None)
+        if original and not usable:
+            breath = replace(breath, interruption=original.interruption)
+        breath = with_counts(breath, crackles_of(breath, result.crackles))
+        # The verdict guesses what a listener would say, so it goes where one has listened.
+        if original and usable and edit not in reviewed:
+            breath = replace(breath, crackling=original.crackling, place=original.place)
+            breath = replace(breath, muffled=original.muffled, faint=original.faint)
+            if id not in review.breaths:  # its timing is then still by the rule of its own version
+                breath = replace(breath, timing=original.timing)
+        breaths.append(breath)
+    return breaths
+
+
+def reviewed_breaths(review: Review) -> set[BreathEdit]:
+    """The breaths that were checked, or in which a mark was edited."""
+    times = sorted(edit.event.time for edit in review.marks.values())
+    return {
+        breath
+        for _, breath in review.standing_breaths()
+        if breath.checked
+        or bisect.bisect_left(times, breath.start) < bisect.bisect_left(times, breath.end)
+    }
+
+
+def part_of(review: Review, start: float, end: float) -> Review:
+    """A review's corrections between two times, which then count from `start`. Verdicts are left out."""
+
+    def within(edits: dict[str, Any], detected: list[Any]) -> dict[str, Any]:
+        """An edit of the detector's event goes with that event, and is numbered anew."""
+        events = edits | by_id(detected)
+        inside = {id for id, event in events.items() if start <= _time_of(event) < end}
+        kept = [id for id in by_id(detected) if id in inside]
+        new_ids = {old: new for new, old in by_id(kept).items()}
+        return {new_ids.get(id, id): shifted(edit) for id, edit in edits.items() if id in inside}
+
+    def shifted(edit: Any) -> Any:
+        if isinstance(edit, Edit):
+            return replace(edit, event=moved(edit.event, -start))
+        return moved(replace(edit, start=max(edit.start, start)), -start)
+
+    detected = review.detected
+    return replace(
+        review,
+        detected=excerpt(detected, start, end),
+        marks=within(review.marks, detected.crackles),
+        breaths=within(review.breaths, detected.breaths),
+        wheezes=review.wheezes and within(review.wheezes, detected.wheezes),
+        verdicts={},
+    )
+
+
+def _time_of(edit_or_event: Any) -> float:
+    event = edit_or_event.event if isinstance(edit_or_event, Edit) else edit_or_event
+    return event.time if isinstance(event, Crackle) else event.start
 
 
 def _agreement(result: Result, other: Review) -> dict[str, Any]:

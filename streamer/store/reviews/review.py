@@ -5,19 +5,19 @@ docs/results.md describes the file.
 
 import contextlib
 import hashlib
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import msgspec
 
 from devices.errors import InputError
 from devices.files.audio_file import AudioFile
 from dsp.digest import digest
-from dsp.events import Breath, Crackle, Wheeze
-from streamer.store.documents import checked, local_time, read_json, write_json
+from dsp.events import Crackle, Wheeze
+from streamer.store.documents import local_time, read_document, write_json
 from streamer.store.excerpt import Span
 from streamer.store.loading import from_document
 from streamer.store.names import folded
@@ -27,17 +27,18 @@ from streamer.store.result import Result, as_dict
 FORMAT = "cracklescope-review/1"
 NOBODY = "none"  # in place of a reviewer's name: the detector's own marks
 
-
-@dataclass(frozen=True)
-class MarkEdit:
-    rejected: bool
-    crackle: Crackle
+Event = TypeVar("Event")
 
 
 @dataclass(frozen=True)
-class WheezeEdit:
+class Edit(Generic[Event]):
+    """A crackle or a wheeze, as the reviewer left it."""
+
     rejected: bool
-    wheeze: Wheeze
+    event: Event
+
+
+MarkEdit = Edit
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,10 +52,12 @@ class BreathEdit:
     removed: bool = False
 
 
-@dataclass(frozen=True)
-class Verdict:
+class Verdict(msgspec.Struct):
     crackles: bool | None  # None if it was taken back
     saved: str
+
+    def __post_init__(self) -> None:
+        self.saved = local_time(self.saved)
 
 
 @dataclass
@@ -68,10 +71,10 @@ class Review:
     blind: bool
     sound: str  # the audio file's SHA-256
     detected: Result
-    marks: dict[str, MarkEdit] = field(default_factory=dict)
+    marks: dict[str, Edit[Crackle]] = field(default_factory=dict)
     breaths: dict[str, BreathEdit] = field(default_factory=dict)
     saved: str = ""
-    wheezes: dict[str, WheezeEdit] | None = None  # None if it is from before they could be edited
+    wheezes: dict[str, Edit[Wheeze]] | None = None  # None if it is from before they could be edited
     samples: str = ""  # the SHA-256 of the sound itself, which new tags don't change
     # The reviewer's own, by the spot that each is of. The key None stands for the whole recording.
     verdicts: dict[Span | None, Verdict] = field(default_factory=dict)
@@ -89,48 +92,33 @@ class Review:
         """Every usable breath was checked, but for those that were heard only in part."""
         usable = [breath for _, breath in self.standing_breaths() if breath.usable]
         wanted = [breath for breath in usable if not breath.partial] or usable
-        return all(breath.checked for breath in wanted) and (self.edited or self._only_seen)
-
-    @property
-    def _only_seen(self) -> bool:
-        """Whether the review was saved empty, as is that of a recording with no breath to check."""
-        return bool(self.saved) and not self.verdicts
+        # A recording with no breath to check is finished by saving its review empty.
+        was_seen = self.edited or (bool(self.saved) and not self.verdicts)
+        return was_seen and all(breath.checked for breath in wanted)
 
     def with_verdict(self, spot: Span | None, verdict: Verdict) -> "Review":
         return replace(self, verdicts=self.verdicts | {spot: verdict})
 
     def proposed_wheezes(self) -> dict[str, Wheeze]:
-        hidden = self.blind and self.wheezes is not None
-        return {} if hidden else {f"d{n}": wheeze for n, wheeze in enumerate(self.detected.wheezes)}
+        return {} if self.blind and self.wheezes is not None else by_id(self.detected.wheezes)
 
     def proposed_marks(self) -> dict[str, Crackle]:
-        return (
-            {}
-            if self.blind
-            else {f"d{n}": crackle for n, crackle in enumerate(self.detected.crackles)}
-        )
-
-    def proposed_breaths(self) -> dict[str, Breath]:
-        return {f"d{n}": breath for n, breath in enumerate(self.detected.breaths)}
+        return {} if self.blind else by_id(self.detected.crackles)
 
     def standing_breaths(self) -> list[tuple[str, BreathEdit]]:
         unedited = {
             id: BreathEdit(
                 breath.start, breath.end, breath.inspiration_end, breath.usable, breath.partial
             )
-            for id, breath in self.proposed_breaths().items()
+            for id, breath in by_id(self.detected.breaths).items()
         }
-        standing = [
-            (id, breath) for id, breath in (unedited | self.breaths).items() if not breath.removed
-        ]
-        return sorted(standing, key=lambda pair: pair[1].start)
+        breaths = sorted((unedited | self.breaths).items(), key=lambda pair: pair[1].start)
+        return [(id, breath) for id, breath in breaths if not breath.removed]
 
     def check(self) -> None:
         for edit in (self.wheezes or {}).values():
-            if not 0 <= edit.wheeze.start < edit.wheeze.end <= self.detected.duration + 1:
-                raise ValueError(
-                    f"the wheeze at {edit.wheeze.start:g} s has its times out of order"
-                )
+            if not 0 <= edit.event.start < edit.event.end <= self.detected.duration + 1:
+                raise ValueError(f"the wheeze at {edit.event.start:g} s has its times out of order")
         for breath in self.breaths.values():
             turn = breath.start if breath.inspiration_end is None else breath.inspiration_end
             if not 0 <= breath.start <= turn < breath.end <= self.detected.duration + 1:
@@ -140,19 +128,10 @@ class Review:
                 raise ValueError(f"two breaths overlap at {after.start:g} s")
 
     def edits(self) -> dict[str, dict[str, Any]]:
-        edits = {
-            "marks": {
-                id: {"rejected": edit.rejected} | as_dict(edit.crackle)
-                for id, edit in self.marks.items()
-            },
-            "breaths": {id: as_dict(edit) for id, edit in self.breaths.items()},
-        }
-        if self.wheezes is not None:
-            edits["wheezes"] = {
-                id: {"rejected": edit.rejected} | as_dict(edit.wheeze)
-                for id, edit in self.wheezes.items()
-            }
-        return edits
+        """The edits as they are saved, and as the page takes them."""
+        breaths = {id: as_dict(edit) for id, edit in self.breaths.items()}
+        edits = {"marks": _flat(self.marks), "breaths": breaths}
+        return edits if self.wheezes is None else edits | {"wheezes": _flat(self.wheezes)}
 
     def save(self, path: Path, corrections: bool = True) -> None:
         """A new verdict alone doesn't make its corrections the latest."""
@@ -164,15 +143,15 @@ class Review:
             "blind": self.blind,
             "saved": self.saved,
             "sound_sha256": self.sound,
+            "samples_sha256": self.samples,
         }
-        if self.samples:
-            document["samples_sha256"] = self.samples
-        if None in self.verdicts:
-            document["verdict"] = asdict(self.verdicts[None])
-        if spots := [(span, verdict) for span, verdict in self.verdicts.items() if span]:
-            document["spot_verdicts"] = [
-                {"start": start, "end": end} | asdict(verdict) for (start, end), verdict in spots
-            ]
+        for span, verdict in self.verdicts.items():
+            stored = msgspec.structs.asdict(verdict)
+            if span:
+                stored |= {"start": span[0], "end": span[1]}
+                document.setdefault("spot_verdicts", []).append(stored)
+            else:
+                document["verdict"] = stored
         write_json(path, document | self.edits() | {"detected": self.detected.to_dict()})
 
 
@@ -181,71 +160,55 @@ def blank_review(sound: Path, detected: Result, reviewer: str, blind: bool = Fal
     return Review(reviewer, blind, sound_digest(sound), detected, wheezes={}, samples=samples)
 
 
-class _StoredEdit(msgspec.Struct):
-    rejected: bool
+def by_id(events: list[Event]) -> dict[str, Event]:
+    return {f"d{number}": event for number, event in enumerate(events)}
 
 
-class _StoredVerdict(msgspec.Struct):
-    crackles: bool | None
-    saved: str
-
-    def __post_init__(self) -> None:
-        self.saved = local_time(self.saved)
+def _flat(edits: dict[str, Edit[Event]]) -> dict[str, Any]:
+    return {id: {"rejected": edit.rejected} | as_dict(edit.event) for id, edit in edits.items()}
 
 
-class _StoredSpotVerdict(_StoredVerdict):
+def _nested(stored: dict[str, dict[str, Any]], kind: Any) -> dict[str, Any]:
+    """Undoes `_flat`. Raises ValueError."""
+    nested = {id: fields | {"event": fields} for id, fields in stored.items()}
+    return msgspec.convert(nested, dict[str, Edit[kind]])
+
+
+class _SpotVerdict(Verdict):
     start: float
     end: float
 
 
-class _StoredReview(msgspec.Struct):
+class _Stored(msgspec.Struct):
     reviewer: str
     blind: bool
     saved: str
     sound_sha256: str
     detected: dict[str, Any]
-    marks: dict[str, _StoredEdit]
+    marks: dict[str, dict[str, Any]]
     breaths: dict[str, BreathEdit]
-    wheezes: dict[str, _StoredEdit] | None = None
+    wheezes: dict[str, dict[str, Any]] | None = None
     samples_sha256: str = ""
-    verdict: _StoredVerdict | None = None
-    spot_verdicts: list[_StoredSpotVerdict] = []
-
-    def __post_init__(self) -> None:
-        self.saved = local_time(self.saved)
-
-
-class _StoredEvents(msgspec.Struct):
-    """An edited mark or wheeze has its event's fields beside `rejected`."""
-
-    marks: dict[str, Crackle]
-    wheezes: dict[str, Wheeze] = {}
+    verdict: Verdict | None = None
+    spot_verdicts: list[_SpotVerdict] = []
 
 
 def read_review(path: Path) -> Review:
-    document = read_json(path)
-    stored = checked(path, document, FORMAT, _StoredReview)
-    events = checked(path, document, FORMAT, _StoredEvents)
-    review = Review(
-        stored.reviewer,
-        stored.blind,
-        stored.sound_sha256,
-        from_document(path, stored.detected),
-        {id: MarkEdit(edit.rejected, events.marks[id]) for id, edit in stored.marks.items()},
-        stored.breaths,
-        stored.saved,
-        samples=stored.samples_sha256,
-    )
-    if stored.wheezes is not None:
-        edits = stored.wheezes.items()
-        review.wheezes = {id: WheezeEdit(edit.rejected, events.wheezes[id]) for id, edit in edits}
+    stored = read_document(path, FORMAT, _Stored)
+    detected = from_document(path, stored.detected)
+    review = Review(stored.reviewer, stored.blind, stored.sound_sha256, detected)
+    review.samples = stored.samples_sha256
+    review.breaths = stored.breaths
     if stored.verdict:
-        review.verdicts[None] = Verdict(stored.verdict.crackles, stored.verdict.saved)
+        review.verdicts[None] = stored.verdict
     for spot in stored.spot_verdicts:
         review.verdicts[spot.start, spot.end] = Verdict(spot.crackles, spot.saved)
     try:
+        review.saved = local_time(stored.saved)
+        review.marks = _nested(stored.marks, Crackle)
+        review.wheezes = None if stored.wheezes is None else _nested(stored.wheezes, Wheeze)
         review.check()
-    except ValueError as error:
+    except (ValueError, OverflowError, OSError) as error:
         raise InputError(f"{path} is damaged: {error}.") from error
     return review
 

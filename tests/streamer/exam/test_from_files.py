@@ -16,7 +16,7 @@ from streamer.store.recording import AUDIO_NAME, begin_manifest
 from streamer.store.reviews.corrections import reviews_of
 from streamer.store.reviews.folder import review_path
 from streamer.store.reviews.listener import now, opinions_of
-from streamer.store.reviews.review import MarkEdit, Verdict, blank_review
+from streamer.store.reviews.review import Edit, Verdict, blank_review
 from tests.support import run_here
 from tests.walks import LUNGS, RATE, SITES, heard, lift, spot
 
@@ -116,7 +116,7 @@ def test_a_walk_makes_an_exam_whose_sites_have_their_own_verdicts_and_correction
     second = result.spots[1]
     n, mark = next((n, own) for n, own in enumerate(result.crackles) if own.time > second.start)
     review = blank_review(walk, result, "AB")
-    review.marks[f"d{n}"] = MarkEdit(True, mark)
+    review.marks[f"d{n}"] = Edit(True, mark)
     review.with_verdict((second.start, second.end), Verdict(False, now())).save(
         review_path(walk, "AB")
     )

@@ -16,7 +16,6 @@ from streamer import __version__, analyze
 from streamer.lab.cache import Cache
 from streamer.lab.data import analyses
 from streamer.lab.data.analyses import Track
-from streamer.lab.data.spots import Said
 from streamer.lab.data.verdicts import JudgedSpot, Verdicts
 from streamer.lab.scoring.agreement import screen, statistics, tables
 from streamer.lab.scoring.agreement.statistics import Pair, tables_by_patient
@@ -27,11 +26,12 @@ from streamer.lab.workshop import Workshop
 from streamer.store.method import Method
 from streamer.store.method.weights import save_weights
 from streamer.store.result import Result
+from streamer.store.reviews.listener import Opinion
 from tests.support import chest, give_verdict, noise, run
 
 
 def reading(name, word, blind=True, **heard):
-    verdicts = {who: Said(crackles, blind, "review") for who, crackles in heard.items()}
+    verdicts = {who: Opinion(who, crackles, blind=blind) for who, crackles in heard.items()}
     return Reading(JudgedSpot(Track(Path(name)), name, verdicts, name), word, 1, 0.5)
 
 

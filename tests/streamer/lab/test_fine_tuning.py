@@ -14,7 +14,6 @@ from dsp.stages.network import shipped
 from streamer.commands.lab import fitting
 from streamer.lab.data.analyses import Track
 from streamer.lab.data.datasets import Recording
-from streamer.lab.data.spots import Said
 from streamer.lab.data.verdicts import JudgedSpot
 from streamer.lab.scoring.agreement.study import Reading, reading_of
 from streamer.lab.scoring.leakage import caution_on_labelled
@@ -28,6 +27,7 @@ from streamer.lab.training.saving import TrainedOn, save_as_one_file
 from streamer.lab.workshop import Workshop
 from streamer.store.method import Method
 from streamer.store.method.weights import TrainingSet, read_weights
+from streamer.store.reviews.listener import Opinion
 from tests.support import chest
 
 HEAD = shipped("classifier")["head"]
@@ -36,7 +36,7 @@ SLOPE = shipped("platt_scaling")["scale"][0]
 
 
 def spot(patient, crackles, path=Path("none.wav"), span=None):
-    verdicts = {"AB": Said(crackles, True, "sheet")}
+    verdicts = {"AB": Opinion("AB", crackles)}
     return JudgedSpot(Track(path), path.name, verdicts, str(patient), span=span)
 
 

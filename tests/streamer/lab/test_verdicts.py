@@ -6,7 +6,6 @@ import pytest
 import soundfile
 
 from dsp.events import Spot
-from streamer.lab.data.spots import Said
 from streamer.lab.data.verdicts import find_verdicts
 from streamer.lab.scoring.leakage import was_trained_on
 from streamer.store.exam import ExamSite, Stretch, open_exam
@@ -38,6 +37,10 @@ def review(path, name, verdicts, blind=False):
     made.save(review_path(path, name))
 
 
+def details(spot):
+    return {name: (said.crackles, said.blind, said.source) for name, said in spot.verdicts.items()}
+
+
 def heard(found):
     return {
         (spot.name, spot.number, name): said.crackles
@@ -52,9 +55,9 @@ def test_reviews_exams_and_a_sheet_are_taken_together(tmp_path):
     shutil.copytree(SAMPLES / "exam-2", tmp_path / "exam")
     found = find_verdicts(tmp_path)
     file, site = found.spots
-    assert file.verdicts == {"AB": Said(True, True, "review"), "CD": Said(False, None, "sheet")}
+    assert details(file) == {"AB": (True, True, "review"), "CD": (False, None, "sheet")}
     assert (file.crackles, file.patient_is_known) == (None, False)
-    assert site.verdicts == {"examiner": Said(True, False, "exam")}
+    assert details(site) == {"examiner": (True, False, "exam")}
     assert (site.name, site.patient, site.site) == ("exam/spot_1", "Sample", "left-base")
     assert "b.wav" in found.notes[0]
     assert not found.problems
@@ -72,6 +75,18 @@ def test_a_verdict_belongs_to_its_spot_and_may_be_taken_back(tmp_path):
         ("a.wav", 2, "CD"): True,
     }
     assert "names spot 3" in found.problems[0]
+
+
+def test_a_contradiction_costs_only_the_verdicts_on_its_own_spot(tmp_path):
+    folder_of(tmp_path, "a.wav", sheet="file,spot,ab\na.wav,1,no\na.wav,2,no\n")
+    review(tmp_path / "a.wav", "AB", {FIRST: True, SECOND: False}, blind=True)
+    found = find_verdicts(tmp_path)
+    assert [(spot.number, details(spot)) for spot in found.spots] == [
+        (2, {"AB": (False, True, "review")})
+    ]
+    assert [
+        "in the review and in line 2 of the sheet" in problem for problem in found.problems
+    ] == [True]
 
 
 def test_a_recording_that_someone_judged_as_a_whole_is_counted_once(tmp_path):
@@ -206,6 +221,6 @@ def test_an_exam_made_of_a_file_keeps_its_blindness_and_is_known_for_the_same_so
     review(file, "AB", {None: True}, blind=True)
     run("exam", "--from", file, "--sites", "left-base", "--save", tmp_path / "exams")
     (in_exam,) = find_verdicts(tmp_path / "exams").spots
-    assert in_exam.verdicts == {"AB": Said(True, True, "review")}
+    assert details(in_exam) == {"AB": (True, True, "review")}
     assert was_trained_on(in_exam, Method())
     assert [spot.name for spot in find_verdicts(tmp_path).spots] == [file.name]

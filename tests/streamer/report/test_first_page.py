@@ -17,7 +17,7 @@ from streamer.report.writing import write_reports
 from streamer.review.worklist import Worklist
 from streamer.store.reviews.folder import review_path
 from streamer.store.reviews.listener import now
-from streamer.store.reviews.review import MarkEdit, Review, Verdict, blank_review, sound_digest
+from streamer.store.reviews.review import Edit, Review, Verdict, blank_review, sound_digest
 
 JARGON = re.compile(r"2CD|\bHz\b|\bdB\b|--[a-z]|not heard")
 
@@ -142,7 +142,7 @@ def test_a_count_keeps_its_colour_on_the_map_when_the_listener_agrees(exams, say
 def test_a_reviewers_count_is_never_made_into_her_verdict(exams, read, page):
     found = load(take := exams[0] / "lll_1")
     kept = {next(n for n, own in enumerate(found.crackles) if own.breath == b) for b in range(5)}
-    marks = {f"d{n}": MarkEdit(n not in kept, own) for n, own in enumerate(found.crackles)}
+    marks = {f"d{n}": Edit(n not in kept, own) for n, own in enumerate(found.crackles)}
     Review("AB", False, sound_digest(take), found, marks).save(review_path(take, "AB"))
     read(exams[0])
     lead = page.locator(".lead").inner_text()
@@ -212,7 +212,7 @@ def test_corrections_of_one_visit_hide_a_change_only_if_they_decide_it(
     exams, read, rejected, change
 ):
     found = load(take := exams[0] / "lll_1")
-    marks = {f"d{n}": MarkEdit(True, own) for n, own in enumerate(found.crackles[:rejected])}
+    marks = {f"d{n}": Edit(True, own) for n, own in enumerate(found.crackles[:rejected])}
     Review("AB", False, sound_digest(take), found, marks).save(review_path(take, "AB"))
     assert change in read()[0]
 

@@ -8,7 +8,7 @@ import pytest
 from dsp.events import Breath, Spot
 from streamer import InputError, load
 from streamer.store.reviews.folder import review_path
-from streamer.store.reviews.review import MarkEdit, Review, sound_digest
+from streamer.store.reviews.review import Edit, Review, sound_digest
 
 BEGAN = datetime(2026, 3, 14, 22, 30).astimezone()
 
@@ -43,7 +43,7 @@ def test_a_correction_to_one_spot_is_of_that_spot_alone(saved, change_result, re
     change_result(saved, spots=[Spot(0, 10), Spot(10, 20)])
     found = load(saved)
     n = next(n for n, own in enumerate(found.crackles) if own.time > 15)
-    marks = {f"d{n}": MarkEdit(True, found.crackles[n])}
+    marks = {f"d{n}": Edit(True, found.crackles[n])}
     Review("AB", False, sound_digest(saved), found, marks).save(review_path(saved, "AB"))
     assert ["corrected by AB" in own for own in read(saved)] == [False, True]
 

@@ -237,7 +237,7 @@ def test_an_exam_reviewed_with_detector_version_2_opens_as_it_was_saved():
     assert detected.crackles[2].time not in [crackle.time for crackle in result.crackles]
     kept = {(crackle.time, crackle.kind) for crackle in result.crackles}
     assert {
-        (review.marks[id].crackle.time, review.marks[id].crackle.kind) for id in ("d8", "n1")
+        (review.marks[id].event.time, review.marks[id].event.kind) for id in ("d8", "n1")
     } <= kept
 
 

@@ -5,7 +5,6 @@ import shutil
 import pytest
 
 from devices.errors import InputError
-from streamer.review.shortlist import Shortlist
 from streamer.review.worklist import Worklist
 from streamer.store.exam import ExamSite, Stretch, open_exam
 from streamer.store.reviews.listener import now, on_part, with_second_looks
@@ -75,7 +74,7 @@ def disagreements(exam, tmp_path):
     judge(Worklist(exam.folder, "AB", True, None, print).editor(1), "own", True)
     rows = ["file,spot,listener,monitor", "right-base_1,,AB,unlikely", "left-base_1,2,AB,likely"]
     (tmp_path / "disagreements.csv").write_text("\n".join([*rows, "lost.wav,,AB,likely"]))
-    return Shortlist(tmp_path / "disagreements.csv")
+    return tmp_path / "disagreements.csv"
 
 
 def test_a_list_opens_only_its_recordings_and_names_those_that_are_missing(exam, disagreements):

@@ -22,7 +22,7 @@ from streamer.store.reviews.listener import (
     on_the_whole,
     opinions_of,
 )
-from streamer.store.reviews.review import MarkEdit, blank_review, read_review
+from streamer.store.reviews.review import Edit, blank_review, read_review
 from tests.support import SAMPLES, give_verdict
 
 FIRST, SECOND = (0, 16), (20, 36)
@@ -58,7 +58,7 @@ def correct(sound, walk, name, span, rejected=0, checked=4, blind=False):
         in_breath = [
             p for p in review.proposed_marks().items() if breath.start < p[1].time < breath.end
         ]
-        review.marks |= {mark: MarkEdit(True, crackle) for mark, crackle in in_breath[:rejected]}
+        review.marks |= {mark: Edit(True, crackle) for mark, crackle in in_breath[:rejected]}
     review.save(review_path(sound, name))
 
 

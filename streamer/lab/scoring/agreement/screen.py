@@ -3,16 +3,10 @@
 import math
 from collections import Counter
 
+from streamer.lab.data.verdicts import MAJORITY
 from streamer.lab.scoring.agreement import tables
-from streamer.lab.scoring.agreement.study import (
-    CRACKLING_FROM,
-    MAJORITY,
-    WORDS,
-    Reading,
-    Reference,
-    Study,
-)
-from streamer.lab.scoring.agreement.tables import HEADLINE, Row, figure_in, heard_word
+from streamer.lab.scoring.agreement.study import CRACKLING_FROM, WORDS, Reading, Reference, Study
+from streamer.lab.scoring.agreement.tables import HEADLINE, Row, figure_in
 from streamer.words.tables import Table
 from streamer.words.text import counted
 
@@ -69,7 +63,7 @@ def cautions(study: Study) -> list[str]:
 
 
 def heading(study: Study, reference: Reference) -> str:
-    patients = len({heard.reading.spot.patient for heard in reference.heard})
+    patients = len({reading.spot.patient for reading, _ in reference.heard})
     size = f"{counted(len(reference.heard), 'spot')} of {counted(patients, 'patient')}"
     split = f" in the {study.split} split" if study.split else ""
     return f"{study.label} against {reference.name}: {size}{split}"
@@ -85,7 +79,7 @@ def _counts(study: Study, reference: Reference) -> Table:
 
 
 def blindness(reference: Reference) -> str:
-    kinds = Counter(heard.blind for heard in reference.heard)
+    kinds = Counter(said.blind for _, said in reference.heard)
     words = {
         True: "blind",
         False: "given with the monitor's findings in view",
@@ -94,7 +88,7 @@ def blindness(reference: Reference) -> str:
     if set(kinds) == {None}:
         return "It is not stated whether these verdicts were blind."
     if len(kinds) == 1:
-        return f"All these verdicts were {words[reference.heard[0].blind]}."
+        return f"All these verdicts were {words[next(iter(kinds))]}."
     parts = (f"{kinds[kind]} {word}" for kind, word in words.items() if kinds[kind])
     return f"Of these verdicts: {', '.join(parts)}."
 
@@ -140,23 +134,14 @@ def _figure_cells(row: Row) -> list[str]:
 
 
 def _disagreements(disputed: list[Reading]) -> Table:
-    rows = [
-        [_where(reading), reading.word, _who_heard_what(reading)]
-        for reading in disputed[:_MOST_LISTED]
-    ]
+    rows = []
+    for reading in disputed[:_MOST_LISTED]:
+        spot = reading.spot
+        where = spot.name + (f", channel {spot.track.channel}" if spot.track.channel else "")
+        where += f", spot {spot.number}" if spot.number else ""
+        heard = ", ".join(f"{name}: {said.words}" for name, said in sorted(spot.verdicts.items()))
+        rows.append([where, reading.word, heard])
     more = len(disputed) - len(rows)
     note = f"And {more} more, which --out writes." if more else ""
     title = f"Disagreements: {counted(len(disputed), 'spot')}"
     return Table(title, ["recording", "monitor", "heard"], rows, note)
-
-
-def _where(reading: Reading) -> str:
-    spot = reading.spot
-    channel = f", channel {spot.track.channel}" if spot.track.channel else ""
-    number = f", spot {spot.number}" if spot.number else ""
-    return spot.name + channel + number
-
-
-def _who_heard_what(reading: Reading) -> str:
-    verdicts = sorted(reading.spot.verdicts.items())
-    return ", ".join(f"{name}: {heard_word(said.crackles)}" for name, said in verdicts)

@@ -1,6 +1,6 @@
 """The monitor's own word on each judged spot, beside what the listeners heard there."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal, NamedTuple
@@ -9,20 +9,19 @@ from devices.errors import InputError
 from streamer.findings.summary import Verdict
 from streamer.lab.cache import Cache
 from streamer.lab.data.analyses import analysis_of
-from streamer.lab.data.spots import ByListener, Said
-from streamer.lab.data.verdicts import JudgedSpot, Verdicts
+from streamer.lab.data.verdicts import MAJORITY, ByListener, JudgedSpot, Verdicts
 from streamer.lab.papers.common import evenly
 from streamer.lab.scoring.leakage import was_trained_on
 from streamer.lab.workshop import Workshop
 from streamer.live.warmup import warm_up
 from streamer.store.method import Method
 from streamer.store.result import Result, summarise
+from streamer.store.reviews.listener import Opinion
 from streamer.store.reviews.review import same_name
 
 Word = Verdict | Literal["can't hear"]
 WORDS: tuple[Word, ...] = ("likely", "unsure", "unlikely", "can't hear")
 CRACKLING_FROM = 2  # crackles a breath, for a detector that counts and gives no verdict
-MAJORITY = "most listeners"
 
 
 class Reading(NamedTuple):
@@ -40,19 +39,11 @@ class Reading(NamedTuple):
         return self.word != "can't hear" and self.crackling is None
 
 
-class Heard(NamedTuple):
-    """What a reference heard at the spot of a reading."""
-
-    reading: Reading
-    crackles: bool
-    blind: bool | None
-
-
 class Reference(NamedTuple):
     """What the monitor is held against: one listener's verdicts, or those of most."""
 
     name: str
-    heard: list[Heard]
+    heard: list[tuple[Reading, Opinion]]
 
 
 @dataclass(frozen=True)
@@ -111,34 +102,22 @@ class Study:
     def references(self) -> list[Reference]:
         """A listener whose verdicts are blind in part is followed by that part alone."""
         references = []
-        for listener in map(self._by_listener, self.listeners):
-            references.append(listener)
-            blind = [heard for heard in listener.heard if heard.blind]
-            if 0 < len(blind) < len(listener.heard):
-                references.append(Reference(f"{listener.name}, blind only", blind))
-        if (majority := self._against(MAJORITY, majority_of)).heard:
-            references.append(majority)
+        for name in [*self.listeners, MAJORITY]:
+            heard = [
+                (reading, said)
+                for reading in self.readings
+                if (
+                    said := reading.spot.majority
+                    if name == MAJORITY
+                    else reading.spot.verdicts.get(name)
+                )
+            ]
+            blind = [(reading, said) for reading, said in heard if said.blind]
+            if heard:
+                references.append(Reference(name, heard))
+            if 0 < len(blind) < len(heard) and name != MAJORITY:
+                references.append(Reference(f"{name}, blind only", blind))
         return references
-
-    def _by_listener(self, name: str) -> Reference:
-        return self._against(name, lambda spot: spot.verdicts.get(name))
-
-    def _against(self, name: str, verdict_on: Callable[[JudgedSpot], Said | None]) -> Reference:
-        heard = [
-            Heard(reading, said.crackles, said.blind)
-            for reading in self.readings
-            if (said := verdict_on(reading.spot))
-        ]
-        return Reference(name, heard)
-
-
-def majority_of(spot: JudgedSpot) -> Said | None:
-    """None if one listener alone judged the spot, or its listeners are evenly split."""
-    if len(spot.first_verdicts) < 2 or spot.crackles is None:
-        return None
-    blindness = {said.blind for said in spot.first_verdicts.values()}
-    # It is as blind as the least blind of its verdicts.
-    return Said(spot.crackles, min(blindness, key=[False, None, True].index), "majority")
 
 
 def run_study(found: Verdicts, selection: Selection, method: Method, workshop: Workshop) -> Study:

@@ -5,18 +5,11 @@ from collections.abc import Callable, Iterator
 from itertools import combinations
 from typing import Any
 
-from streamer.lab.data.spots import Said
 from streamer.lab.scoring.agreement import statistics
 from streamer.lab.scoring.agreement.statistics import Pair
-from streamer.lab.scoring.agreement.study import (
-    MAJORITY,
-    WORDS,
-    Reading,
-    Reference,
-    Study,
-    majority_of,
-)
+from streamer.lab.scoring.agreement.study import WORDS, Reading, Reference, Study
 from streamer.lab.scoring.figures import Figure
+from streamer.store.reviews.listener import Opinion
 
 Row = dict[str, Any]
 
@@ -53,11 +46,11 @@ def all_tables(study: Study) -> dict[str, list[Row]]:
 
 
 def counts(reference: Reference) -> list[Row]:
-    tally = Counter((heard.crackles, heard.reading.word) for heard in reference.heard)
+    tally = Counter((said.words, reading.word) for reading, said in reference.heard)
     return [
-        {"listener": reference.name, "heard": heard_word(crackles)}
-        | {column_of(word): tally[crackles, word] for word in WORDS}
-        for crackles in (True, False)
+        {"listener": reference.name, "heard": heard}
+        | {column_of(word): tally[heard, word] for word in WORDS}
+        for heard in ("crackles", "clear")
     ]
 
 
@@ -66,10 +59,10 @@ def figures(reference: Reference) -> list[Row]:
     rows = []
     for name, treatment in TREATMENTS.items():
         pairs = []
-        for reading, crackles, blind in reference.heard:
-            said = _DECIDED.get(reading.word, treatment(crackles))
-            if said is not None:
-                pairs.append(Pair(reading.spot.patient, crackles, said, bool(blind)))
+        for reading, said in reference.heard:
+            heard = bool(said.crackles)
+            if (monitor := _DECIDED.get(reading.word, treatment(heard))) is not None:
+                pairs.append(Pair(reading.spot.patient, heard, monitor, bool(said.blind)))
         rows.append({"listener": reference.name, "undecided": name} | _agreement(pairs))
     return rows
 
@@ -83,7 +76,7 @@ def between_listeners(study: Study) -> list[Row]:
             one, other = spot.verdicts.get(first), spot.verdicts.get(second)
             if one and other:
                 blind = bool(one.blind and other.blind)
-                pairs.append(Pair(spot.patient, one.crackles, other.crackles, blind))
+                pairs.append(Pair(spot.patient, bool(one.crackles), bool(other.crackles), blind))
         if pairs:
             rows.append({"listener": first, "other_listener": second} | _agreement(pairs))
     return rows
@@ -124,8 +117,8 @@ def _spot_rows(reading: Reading) -> Iterator[Row]:
     spot = reading.spot
     start, end = spot.span or (None, None)
     verdicts = sorted(spot.verdicts.items())
-    if majority := majority_of(spot):
-        verdicts.append((MAJORITY, majority))
+    if majority := spot.majority:
+        verdicts.append((majority.listener, majority))
     for listener, said in verdicts:
         yield {
             "file": spot.name,
@@ -138,7 +131,7 @@ def _spot_rows(reading: Reading) -> Iterator[Row]:
             "device": spot.device,
             "split": spot.split,
             "listener": listener,
-            "heard": heard_word(said.crackles),
+            "heard": said.words,
             "blind": _BLIND[said.blind],
             "source": said.source,
             "monitor": reading.word,
@@ -150,16 +143,12 @@ def _spot_rows(reading: Reading) -> Iterator[Row]:
         }
 
 
-def _outcome(reading: Reading, said: Said) -> str:
+def _outcome(reading: Reading, said: Opinion) -> str:
     if reading.word not in _DECIDED:
         return "undecided"
     if _DECIDED[reading.word] == said.crackles:
         return "agreed"
     return "missed" if said.crackles else "false alarm"
-
-
-def heard_word(crackles: bool) -> str:
-    return "crackles" if crackles else "clear"
 
 
 def column_of(word: str) -> str:

@@ -10,12 +10,12 @@ from dsp.stages.resample import Resampler
 from streamer.lab.data.analyses import Track, analysis_of
 from streamer.lab.data.datasets import Recording
 from streamer.lab.data.labels import Cycle
-from streamer.lab.data.spots import Said
 from streamer.lab.data.verdicts import JudgedSpot, Verdicts
 from streamer.lab.training.sources.records import DataSet, Record
 from streamer.store.exam import patient_key
 from streamer.store.method import Method
 from streamer.store.recording import open_sound
+from streamer.store.reviews.listener import Opinion
 
 
 def without_test_patients(found: Verdicts) -> list[JudgedSpot]:
@@ -37,7 +37,7 @@ def verdicts_from_labels(recordings: Iterable[Recording]) -> Verdicts:
             found.test_patients.add(patient_key(recording.patient))
         if recording.cycles:
             crackles = recording.plainly_crackles
-            said = {} if crackles is None else {"labels": Said(crackles, None, "sheet")}
+            said = {} if crackles is None else {"labels": Opinion("labels", crackles)}
             track = Track(recording.path, recording.channel)
             spot = JudgedSpot(
                 track, recording.path.name, said, recording.patient, split=recording.split
