@@ -1,10 +1,9 @@
 """`analyze`: many recordings into one results folder, which loses nothing as a study goes on.
 
-`run.py` leads. Each result has a note (`store/exports/ledger.py`), and a run takes these steps:
+Each result has a note (`store/ledger.py`). `run.py` takes these steps:
 
 1. `survey.py` makes the notes agree with what the user has left in the folder.
 2. `recognise.py` tells which inputs the folder has met before, and names the new ones.
 3. `job.py` analyses an input and writes drafts, and `folder.py` puts those in place.
-4. `origins.py` reads patients, sites and listeners' verdicts again.
-5. `tables.py` writes the cohort's tables from all the notes, with the rows of `rows.py`.
+4. `tables.py` writes the cohort's tables from all the notes.
 """

@@ -3,10 +3,10 @@
 All of that can change after it was counted, so every run reads it again wherever the recording is found.
 """
 
-import contextlib
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import msgspec
@@ -15,38 +15,51 @@ from devices.errors import InputError
 from streamer.chest.file_names import is_after_cough, shared_words, without_cough
 from streamer.chest.sites import site_in
 from streamer.cohort.sheets import add_sheet_verdicts, sheet_rows
-from streamer.store.exports.ledger import Note, Origin
-from streamer.store.index import Entry, entries, indexes_above
+from streamer.store.index import entries, indexes_above
+from streamer.store.ledger import Note, Origin
 from streamer.store.recording import exam_of
 from streamer.store.reviews.listener import Opinion, opinions_of
-from streamer.store.reviews.review import sound_digest
+from streamer.words.text import say
 
 
-def renew_origins(
-    notes: list[Note],
-    places: Mapping[str, Path],
-    out: Path,
-    given: list[Path],
-    say: Callable[[str], None],
-) -> None:
-    """`places` are by each recording's id, and `given` are the paths that this run was given."""
-    paths = list(dict.fromkeys(places.values()))
-    index = entries(paths, _usable_indexes(paths, given, say))
-    rows = sheet_rows(paths, given, say)
-    names = defaultdict(list)
-    for path in paths:
-        names[path.resolve().parent].append(path.stem)
-    common_words = {folder: shared_words(stems) for folder, stems in names.items()}
+class Origins:
+    """The indexes, sheets and names of some recordings. `given` are the paths on the command line."""
 
-    for note in (note for note in notes if note.recording in places):
-        path = places[note.recording]
-        with contextlib.suppress(InputError, OSError):
-            origin = _origin(note, path, index[path], common_words[path.resolve().parent])
-            add_sheet_verdicts(origin, note, rows[path], out, say)
-            changed = msgspec.to_builtins(origin) != msgspec.to_builtins(note.origin)
-            if changed and note.sound == sound_digest(path):
-                note.origin = origin
-                note.save(out)
+    def __init__(self, sounds: list[Path], given: list[Path], out: Path) -> None:
+        self._out = out
+        self._say_once = cache(say)
+        self._entries = entries(sounds, _usable_indexes(sounds, given))
+        self._sheet_rows = sheet_rows(sounds, given, say)
+        names = defaultdict(list)
+        for sound in sounds:
+            names[sound.resolve().parent].append(sound.stem)
+        self._common_words = {folder: shared_words(stems) for folder, stems in names.items()}
+
+    def renew(self, note: Note, path: Path, digest_of: Callable[[Path], str]) -> bool:
+        """Returns whether the note has changed. It stays as it is if `path` now holds other sound."""
+        try:
+            origin = self._read(note, path)
+        except (InputError, OSError):
+            return False
+        is_same = msgspec.to_builtins(origin) == msgspec.to_builtins(note.origin)
+        if is_same or note.sound != digest_of(path):
+            return False
+        note.origin = origin
+        return True
+
+    def _read(self, note: Note, path: Path) -> Origin:
+        entry = self._entries[path]
+        origin = exam_origin(path) or Origin(patient=entry.patient, site=entry.site)
+        if path.is_file():
+            common_words = self._common_words[path.resolve().parent]
+            origin.site = origin.site or site_in(without_cough(path.stem), known=common_words)
+            origin.after_cough = is_after_cough(path.stem) or None
+        if note.stem.startswith(f"{note.base}.ch{note.channel}"):
+            origin.site = None  # a file's name can't speak for each of its channels
+        origin.device = entry.device
+        origin.opinions = _opinions(path, note.channel)
+        add_sheet_verdicts(origin, note, self._sheet_rows[path], self._out, self._say_once)
+        return origin
 
 
 def exam_origin(path: Path) -> Origin | None:
@@ -65,7 +78,7 @@ def exam_origin(path: Path) -> Origin | None:
     )
 
 
-def _usable_indexes(paths: list[Path], given: list[Path], say: Callable[[str], None]) -> list[Path]:
+def _usable_indexes(paths: list[Path], given: list[Path]) -> list[Path]:
     """An index above the given folders may well list other recordings, so its problems are not told."""
     usable = []
     for index in indexes_above(paths):
@@ -80,18 +93,6 @@ def _usable_indexes(paths: list[Path], given: list[Path], say: Callable[[str], N
             for problem in problems:
                 say(problem)
     return usable
-
-
-def _origin(note: Note, path: Path, entry: Entry, common_words: set[str]) -> Origin:
-    origin = exam_origin(path) or Origin(patient=entry.patient, site=entry.site)
-    if path.is_file():
-        origin.site = origin.site or site_in(without_cough(path.stem), known=common_words)
-        origin.after_cough = is_after_cough(path.stem) or None
-    if note.stem.startswith(f"{note.base}.ch{note.channel}"):
-        origin.site = None  # a file's name can't speak for each of its channels
-    origin.device = entry.device
-    origin.opinions = _opinions(path, note.channel)
-    return origin
 
 
 def _opinions(path: Path, channel: int | None) -> list[Opinion]:

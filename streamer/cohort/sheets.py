@@ -8,7 +8,7 @@ from pathlib import Path
 
 from devices.errors import InputError
 from streamer.store.excerpt import Span, span_of
-from streamer.store.exports.ledger import Note, Origin
+from streamer.store.ledger import Note, Origin
 from streamer.store.result import Result
 from streamer.store.reviews.listener import Opinion, on_part
 from streamer.store.reviews.review import same_name

@@ -1,51 +1,51 @@
 """Makes a results folder's notes agree with the files that are in it.
 
-Between two runs a user may delete, rename, edit or copy in results. Earlier releases wrote other notes.
+Between two runs a user may delete, edit or copy in results. Earlier releases wrote other notes.
 """
 
 import contextlib
+import csv
 import os
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
-from functools import cache
+from collections.abc import Iterator, Mapping
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from devices.errors import InputError
 from dsp.digest import digest
-from streamer.cohort.tables import origins_in_tables
-from streamer.cohort.wording import describe, without_folders
+from streamer.cohort.job import describe, without_folders
+from streamer.cohort.recognise import new_id
+from streamer.store import ledger
 from streamer.store.documents import MISSHAPEN, NewerFormat, checked, read_json
-from streamer.store.exports import ledger, whereabouts
-from streamer.store.exports.formats import CORRECTED_SUFFIX, SUFFIXES
-from streamer.store.exports.ledger import FOLDER, Note, new_id, note_path
+from streamer.store.exports.formats import CORRECTED_SUFFIX, SUFFIXES, read_table
 from streamer.store.exports.tables import beside_the_monitor, method_word
+from streamer.store.index import entry_by_name
+from streamer.store.ledger import FOLDER, Note, Origin, note_path
 from streamer.store.recording import MANIFEST_NAME
+from streamer.store.reviews.listener import Opinion
 from streamer.store.reviews.review import sound_digest
 
 
 def survey(out: Path) -> list[Note]:
     """A note for each result and each failure in the folder, saved as it is returned."""
     notes, new = _saved_notes(out)
-    owned = {path for note in notes for path in note.paths(out).values()}
-    strays = [path for path in _possible_outputs(out) if path not in owned]
-    digest_of = cache(digest)
-    notes = [note for note in notes if _follow(note, strays, digest_of, out)]
-
+    notes = [note for note in notes if _is_still_there(note, out)]
     stems = {note.stem for note in notes}
-    copies = {note.outputs.get(".json") for note in notes}
-    for path in strays:
-        note = _adopted(path, out)
-        if note and note.stem not in stems and note.outputs[".json"] not in copies:
+    documents = {note.outputs.get(".json") for note in notes}
+    for stem in sorted(set(_json_stems(out)) - stems, key=len):  # a copy has the longer name
+        if (note := _adopted(stem, out)) and note.outputs[".json"] not in documents:
+            documents.add(note.outputs[".json"])
             notes.append(note)
             new.add(note.recording)
 
-    origins = origins_in_tables(out) if new else {}
+    in_tables = _origins_in_tables(out) if new else {}
     for note in notes:
         if note.recording in new:
-            note.file, note.origin = origins.get(note.stem, (note.file, note.origin))
+            named = entry_by_name(note.file)
+            by_name = Origin(named.patient, None if note.channel else named.site, named.device)
+            note.file, note.origin = in_tables.get(note.stem, (note.file, by_name))
             note.save(out)
-        elif not note.is_untouched(out, ".json") and _reread(note, out):
+        elif not (note.findings and note.is_untouched(out, ".json")) and _reread(note, out):
             note.save(out)
     _remove_all_but(notes, out)
     return notes
@@ -100,54 +100,35 @@ def _migrated(document: dict[str, Any], stem: str, ids: Mapping[Path, str], out:
     with contextlib.suppress(OSError):
         if source.stat().st_mtime <= note_path(out, stem).stat().st_mtime:
             note.sound = sound_digest(source)
-    whereabouts.remember(note.recording, source, out)
+    ledger.remember_place(note.recording, source, out)
     return note
 
 
-def _possible_outputs(out: Path) -> Iterator[Path]:
+def _is_still_there(note: Note, out: Path) -> bool:
+    """A result goes with the last of its visible files, and a failure goes with its input."""
+    if note.failed:
+        places = ledger.places_of(note.recording, out)
+        is_unplugged = not any(place.parent.is_dir() for place in places)
+        return is_unplugged or any(place.exists() for place in places)
+    visible = [note.path(out, suffix) for suffix in note.outputs if not note.is_hidden(suffix)]
+    return not visible or any(path.exists() for path in visible)
+
+
+def _json_stems(out: Path) -> Iterator[str]:
     """Saved recordings and other results folders may lie inside, and keep what is theirs."""
     for name, folders, files in os.walk(out):
         parent = Path(name)
         if parent != out and (FOLDER in folders or parent == out / ledger.SUPERSEDED):
             folders.clear()
             continue
-        folders[:] = sorted(folder for folder in folders if not folder.startswith("."))
-        if MANIFEST_NAME not in files:
-            paths = (parent / file for file in sorted(files) if file.endswith(ledger.EVERY_SUFFIX))
-            yield from (path for path in paths if not path.name.startswith(".") and path.is_file())
+        folders[:] = [folder for folder in folders if not folder.startswith(".")]
+        for path in [] if MANIFEST_NAME in files else parent.glob("[!.]*.json"):
+            if path.is_file() and not path.name.endswith(CORRECTED_SUFFIX):
+                yield path.relative_to(out).as_posix().removesuffix(".json")
 
 
-def _follow(note: Note, strays: list[Path], digest_of: Callable[[Path], str], out: Path) -> bool:
-    """Whether a note's result is still in the folder. If its first file was renamed, the others follow.
-
-    The `strays` are the files that no note names. Few are read, for they may be the recordings themselves.
-    """
-    visible = [suffix for suffix in note.outputs if not note.is_hidden(suffix)]
-    if not visible:
-        return not (note.failed and _input_was_deleted(note, out))
-    first = visible[0]
-    if note.path(out, first).exists():
-        return True
-    for path in sorted(strays, key=lambda path: len(path.name)):  # a copy has the longer name
-        if path.name.endswith(first) and digest_of(path) == note.outputs[first]:
-            strays.remove(path)
-            note.base = path.relative_to(out).as_posix().removesuffix(first)
-            note.rename(note.base, out)
-            return True
-    return any(note.path(out, suffix).exists() for suffix in visible)
-
-
-def _input_was_deleted(note: Note, out: Path) -> bool:
-    """The input's folder is still there, so it is not just on a disk that is unplugged."""
-    places = whereabouts.recall(note.recording, out)
-    return any(place.parent.is_dir() for place in places) and not any(map(Path.exists, places))
-
-
-def _adopted(path: Path, out: Path) -> Note | None:
+def _adopted(stem: str, out: Path) -> Note | None:
     """A note for a result document that has none, such as one that a colleague sent."""
-    if path.suffix != ".json" or path.name.endswith(CORRECTED_SUFFIX):
-        return None
-    stem = path.relative_to(out).as_posix().removesuffix(".json")
     documents = {suffix: out / f"{stem}{suffix}" for suffix in ledger.DOCUMENTS}
     outputs = {suffix: digest(file) for suffix, file in documents.items() if file.is_file()}
     figures = {"counted_by": "", "corrected_by": CORRECTED_SUFFIX in outputs}
@@ -167,9 +148,26 @@ def _reread(note: Note, out: Path) -> bool:
     shown = note.result(out, corrected=True) or result
     read = describe(result, beside_the_monitor(shown, result))
     note.figures = read.figures | {"date": note.figures.get("date")}
-    note.channel, note.lines, note.fingerprint = read.channel, read.lines, ""
+    note.channel, note.findings, note.lines = read.channel, read.findings, read.lines
     note.warnings = [without_folders(warning) for warning in read.warnings]
+    note.fingerprint = ""
     return True
+
+
+def _origins_in_tables(out: Path) -> dict[str, tuple[str, Origin]]:
+    """What the tables say of each result's input and its origin, by stem."""
+    found = {}
+    with contextlib.suppress(OSError, csv.Error, *MISSHAPEN):
+        for row in read_table(out / "summary.csv"):
+            origin = Origin(row["patient"], row["site"], row.get("device"), row["date"])
+            origin.after_cough = row.get("after_cough") == "True" or None
+            found[row["output"]] = str(row["file"]), origin
+        for row in read_table(out / "by_ear.csv"):
+            span = (float(row["start"]), float(row["end"])) if row["spot"] else None
+            heard = row["listener_verdict"] == "crackles"
+            opinion = Opinion(row["listener"], heard, row["saved"] or "", None, span)
+            found[row["output"]][1].opinions.append(opinion)
+    return found
 
 
 def _remove_all_but(notes: list[Note], out: Path) -> None:

@@ -1,6 +1,10 @@
-"""Runs one function over many tasks: here, in several processes, or on a Dask cluster."""
+"""Runs one function over many tasks: here, in several processes, or on a Dask cluster.
+
+Its libraries are imported when they are used, since they would add a tenth of a second to one file.
+"""
 
 import contextlib
+import itertools
 import math
 import os
 import signal
@@ -12,12 +16,9 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from typing import TypeVar
 
-import psutil
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
-
 from devices.errors import InputError
 from streamer.live.terminal import has_screen
+from streamer.words.text import say
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
@@ -30,7 +31,7 @@ _TASK_KILLED_WORKER = "the process that worked on it died, perhaps for lack of m
 
 
 def cores() -> int:
-    from joblib import cpu_count  # a tenth of a second, which one file need not wait for
+    from joblib import cpu_count
 
     return int(cpu_count())
 
@@ -42,8 +43,8 @@ def each(
     batch_size: int = 1,
 ) -> Iterator[tuple[int, Answer]]:
     """Each task's index and answer, as they are finished. One job runs in this process."""
-    jobs = min(jobs or cores(), len(tasks))
-    if jobs <= 1:
+    jobs = _processes(jobs, tasks)
+    if jobs == 1:
         yield from enumerate(map(function, tasks))
         return
     batch_size = max(1, min(batch_size, len(tasks) // (4 * jobs)))  # so that all have work
@@ -63,9 +64,9 @@ def each_despite_crashes(
 
     A pool can't tell which of its tasks did that. So those that it had begun are tried one at a time.
     """
-    jobs = min(jobs or cores(), len(tasks))
+    jobs = _processes(jobs, tasks)
     if jobs == 1:
-        yield from each(function, tasks, jobs)
+        yield from enumerate(map(function, tasks))
         return
     waiting = dict(enumerate(tasks))
     while waiting:
@@ -78,6 +79,10 @@ def each_despite_crashes(
                 yield from _in_processes(function, {index: waiting.pop(index)}, jobs)
             except BrokenProcessPool:
                 yield index, failed(_TASK_KILLED_WORKER)
+
+
+def _processes(jobs: int | None, tasks: Sequence[object]) -> int:
+    return min(jobs or cores(), len(tasks)) if len(tasks) > 1 else 1
 
 
 def _in_processes(
@@ -105,6 +110,8 @@ def _numbered(function: Callable[[Task], Answer], index: int, task: Task) -> tup
 
 def serve_parent(parent: int) -> None:
     """In a new worker: leave Ctrl-C to the parent, and don't outlive it."""
+    import psutil
+
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def follow() -> None:
@@ -139,7 +146,7 @@ def each_on_cluster(
         raise InputError(f"No Dask scheduler answers at {address}. Check the address.") from error
     with client:
         if not client.nthreads():
-            print(f"Waiting for a worker: start one with `dask worker {address}`.", file=sys.stderr)
+            say(f"Waiting for a worker: start one with `dask worker {address}`.")
         futures = client.map(function, tasks, pure=False)
         indexes = {future: index for index, future in enumerate(futures)}
         for future in distributed.as_completed(futures, loop=client.loop):
@@ -156,28 +163,36 @@ def progress(title: str, total: int) -> Iterator[Callable[[], None]]:
 
     It has no thread of its own, so workers can be forked under it.
     """
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    on_screen = has_screen(sys.stderr)
-    done = 0
-    shown = started = time.monotonic()
-    bar = Progress(
-        *columns,
+    if not has_screen(sys.stderr):
+        counter, started = itertools.count(1), time.monotonic()
+
+        def print_tenths() -> None:
+            if (done := next(counter)) % math.ceil(
+                total / 10
+            ) == 0 and time.monotonic() - started > 5:
+                say(f"{title}: {done} of {total}")
+
+        yield print_tenths
+        return
+
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    with Progress(
+        *Progress.get_default_columns(),
+        MofNCompleteColumn(),
         console=Console(stderr=True),
         auto_refresh=False,
         transient=True,
         redirect_stdout=sys.stdout.isatty(),
-    )
-    task = bar.add_task(title, total=total)
+    ) as bar:
+        task, drawn = bar.add_task(title, total=total), time.monotonic()
 
-    def advance() -> None:
-        nonlocal done, shown
-        done += 1
-        now = time.monotonic()
-        if on_screen and now - shown > 0.1:
-            shown = now
-            bar.update(task, completed=done, refresh=True)
-        elif not on_screen and now - started > 5 and done % math.ceil(total / 10) == 0:
-            print(f"{title}: {done} of {total}", file=sys.stderr, flush=True)
+        def advance() -> None:
+            nonlocal drawn
+            bar.advance(task)
+            if time.monotonic() - drawn > 0.1:
+                drawn = time.monotonic()
+                bar.refresh()
 
-    with bar if on_screen else contextlib.nullcontext():
         yield advance

@@ -13,7 +13,7 @@ from devices.files.audio_file import AudioFile
 from devices.files.recognise import looks_like_audio
 from devices.plain.layout import AS_IT_SAYS, Layout
 from streamer.store.exam import MANIFEST_NAME, is_exam, open_exam
-from streamer.store.exports.ledger import is_an_output, source_of
+from streamer.store.ledger import note_of, source_of
 from streamer.store.loading import has_result, load
 from streamer.store.recording import AUDIO_NAME, JOURNAL_NAME, is_recording, why_no_sound
 from streamer.store.result import RESULT_NAME, Result
@@ -201,7 +201,7 @@ def _worth_entering(parent: Path, names: list[str], discovery: Discovery) -> Ite
 
 
 def _is_sound(path: Path, layout: Layout) -> bool:
-    if path.suffix == ".edf" and is_an_output(path):  # a copy that `analyze` wrote
+    if path.suffix == ".edf" and note_of(path):  # a copy that `analyze` wrote
         return False
     return looks_like_audio(path, layout) or bool(review_paths(path))
 

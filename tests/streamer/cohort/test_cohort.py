@@ -18,8 +18,7 @@ from typer.testing import CliRunner
 
 from streamer import analyze, load
 from streamer.cli import app
-from streamer.cohort import workers
-from streamer.cohort.plan import plan
+from streamer.cohort.recognise import recognise
 from streamer.lab.data.labels import read_marks
 from streamer.store.discovery import discover
 from tests.support import SAMPLES, chest, ffmpeg, posix_only, run, start, until
@@ -32,9 +31,7 @@ def table(path, separator=","):
 
 def analysed(*arguments, status=0):
     """Runs `analyze` with no process to wait for, and returns its messages."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(workers, "each_despite_crashes", lambda *given: workers.each(*given[:2], 1))
-        done = CliRunner().invoke(app, ["analyze", *map(str, arguments)])
+    done = CliRunner().invoke(app, ["analyze", *map(str, arguments), "--jobs", "1"])
     assert done.exit_code == status, (done.output, done.exception)
     return done.stderr
 
@@ -79,9 +76,13 @@ def test_two_inputs_never_share_an_output(tmp_path):
     for name in names:
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).touch()
-    items = plan(discover([tmp_path / "x", tmp_path / "y", tmp_path / "y" / "b.wav"]).inputs)
-    assert len({str(item.stem).lower() for item in items}) == len(items) == len(names)
-    assert items[-1].stem == "b"
+    inputs = discover([tmp_path / "x", tmp_path / "y", tmp_path / "y" / "b.wav"]).inputs
+    given = {path: name.as_posix() for path, name in inputs}
+    bases = [
+        recording.base for recording in recognise(given, dict.fromkeys(given, ""), []).values()
+    ]
+    assert len({base.lower() for base in bases}) == len(bases) == len(names)
+    assert bases[-1] == "b"
 
 
 def test_it_resumes_and_redoes_only_what_changed(wav, tmp_path):

@@ -15,11 +15,11 @@ from typer.testing import CliRunner
 from dsp.events import DETECTOR_VERSION, Spot
 from streamer import analyze, load
 from streamer.cli import app
-from streamer.cohort import folder, job, workers
-from streamer.cohort.rows import rows_of
-from streamer.cohort.wording import without_folders
-from streamer.store.exports.ledger import Note, Origin, source_of
+from streamer.cohort import folder, job
+from streamer.cohort.job import without_folders
+from streamer.cohort.tables import rows_of
 from streamer.store.exports.tables import summary_row
+from streamer.store.ledger import Note, Origin, source_of
 from streamer.store.method.calibration import save_calibration
 from streamer.store.result import save
 from streamer.store.reviews import review
@@ -40,7 +40,8 @@ def record(name, seed):
 
 
 def analysed(*arguments, status=0, out=OUT):
-    done = CliRunner().invoke(app, ["analyze", *map(str, arguments), "--out", str(out)])
+    arguments = "analyze", *arguments, "--out", out, "--jobs", 1
+    done = CliRunner().invoke(app, list(map(str, arguments)))
     assert done.exit_code == status, (done.output, done.exception)
     return done.stderr
 
@@ -99,12 +100,6 @@ def cut_off_after(moves, monkeypatch):
 
 @pytest.fixture(autouse=True)
 def _ward(tmp_path, monkeypatch):
-    """Two recordings, and no worker processes to wait for."""
-
-    def here(function, tasks, *_):
-        return enumerate(map(function, tasks))
-
-    monkeypatch.setattr(workers, "each_despite_crashes", here)
     monkeypatch.chdir(tmp_path)
     record("ward/a.wav", 1)
     record("ward/sub/b.wav", 2)
@@ -238,14 +233,15 @@ class TestFailures:
         assert (OUT / "a.selections.txt").exists()
         assert table("a.crackles").time.astype(float).tolist() == times_of("a")
 
-    def test_a_second_run_waits_for_the_first(self):
+    def test_a_second_run_waits_for_the_first(self, monkeypatch):
         said = []
+        monkeypatch.setattr(folder, "say", said.append)
 
         def second():
-            with folder.results_folder(OUT, ("json",), said.append):
+            with folder.held(OUT):
                 said.append("in")
 
-        with folder.results_folder(OUT, ("json",), print):
+        with folder.held(OUT):
             (thread := threading.Thread(target=second)).start()
             until(lambda: said)
             said.append("out")
@@ -297,7 +293,7 @@ class TestChangesByHand:
         (OUT / "MRN4711.json").unlink()
         (OUT / "a.json").rename(OUT / "first.json")
         shutil.copy(OUT / "first.json", OUT / "first copy.json")
-        assert "2 already done" in analysed("ward")
+        analysed("ward")
         assert cells("file", "output") == [("a.wav", "first"), ("sub/b.wav", "sub/b")]
         assert mentions("MRN4711") == []
 

@@ -1,22 +1,22 @@
 """A results folder's notes: one for each result, which says what it was made from and which files are its.
 
-A note holds no path, and no name that the folder's tables don't show. `whereabouts` knows the paths.
+A path may name a patient, and the folder may be handed on. So a note holds no path, and no name that the
+folder's tables don't show. Where its recording lies is kept in the user's own cache.
 """
 
 import contextlib
 import json
 import os
-import uuid
 from pathlib import Path
 from typing import Annotated, Any
 
 import msgspec
+import platformdirs
 
 from devices.errors import InputError
 from dsp.digest import digest
 from streamer.store.documents import checked, read_json, replacing
 from streamer.store.exam import Stretch
-from streamer.store.exports import whereabouts
 from streamer.store.exports.formats import CORRECTED_SUFFIX, SUFFIXES, suffixes_of
 from streamer.store.loading import load
 from streamer.store.result import Result
@@ -51,8 +51,8 @@ class Note(msgspec.Struct, kw_only=True):
     file: str = ""  # the recording's name, as the tables show it
     base: str = ""  # how the stems of all that recording's results begin
     number: int = 0  # its place in the tables, which list recordings as they were first given
-    sound: str = ""  # the recording's digest, or empty if that is not known
-    sound_key: str = ""  # which a copy shares, in whatever format
+    sound: str = ""  # the digest of the recording's file, or empty if that is not known
+    findings: str = ""  # the digest of what was found, which a copy in another format shares
     channel: int | None = None
     figures: dict[str, Any]  # its row in summary.csv
     fingerprint: str = ""  # the digest of all that went into the result
@@ -104,18 +104,6 @@ class Note(msgspec.Struct, kw_only=True):
         with replacing(note_path(out, self.stem), durable=False) as draft:
             draft.write_text(json.dumps(msgspec.to_builtins(self)))
 
-    def rename(self, stem: str, out: Path) -> None:
-        """Moves its files, but over no others. A folder that is left empty goes, as it may name a patient."""
-        before, old_note = self.paths(out), note_path(out, self.stem)
-        self.stem = stem
-        for suffix, target in self.paths(out).items():
-            if before[suffix].exists() and not target.exists():
-                os.renames(before[suffix], target)
-        old_note.unlink(missing_ok=True)
-        self.save(out)
-        with contextlib.suppress(OSError):  # it is not empty
-            os.removedirs(old_note.parent)
-
 
 class InTheWay(InputError):
     def __init__(self, path: Path) -> None:
@@ -123,10 +111,6 @@ class InTheWay(InputError):
             f"{path} is not as cracklescope wrote it, so it is kept. "
             "Rename it, or choose another --out."
         )
-
-
-def new_id() -> str:
-    return uuid.uuid4().hex
 
 
 def set_aside(path: Path, name: str, out: Path) -> Path:
@@ -144,14 +128,31 @@ def is_of_an_earlier_release(document: dict[str, Any]) -> bool:
     return "format" not in document and isinstance(document.get("source"), str)
 
 
-def is_an_output(path: Path) -> bool:
-    """Whether `analyze` wrote a file of this name."""
-    return _note_of(path) is not None
+def remember_place(recording: str, path: Path, out: Path) -> None:
+    """The way there from the results is kept too, since it still holds if both are moved together."""
+    places = [os.path.realpath(path)]
+    with contextlib.suppress(ValueError):  # on another drive
+        places.append(os.path.relpath(places[0], os.path.realpath(out)))
+    # Without a cache, a recording is still known by its sound.
+    with contextlib.suppress(InputError), replacing(_cached(recording), durable=False) as draft:
+        draft.write_text(json.dumps({"places": places}))
+
+
+def places_of(recording: str, out: Path) -> list[Path]:
+    """Where a recording may lie. Empty if another user or computer analysed it."""
+    with contextlib.suppress(InputError, KeyError):
+        places = read_json(_cached(recording))["places"]
+        return list(dict.fromkeys(Path(os.path.normpath(out.resolve() / way)) for way in places))
+    return []
+
+
+def _cached(recording: str) -> Path:
+    return platformdirs.user_cache_path("cracklescope") / "recordings" / f"{recording}.json"
 
 
 def source_of(output: Path) -> Path | None:
     """The input that `analyze` made a result document from, if this user did that and it is still there."""
-    if not (found := _note_of(output)):
+    if not (found := note_of(output)):
         return None
     out, path = found
     with contextlib.suppress(InputError, OSError):
@@ -159,14 +160,14 @@ def source_of(output: Path) -> Path | None:
         if is_of_an_earlier_release(document):
             return Path(document["source"])
         note = checked(path, document, FORMAT, Note)
-        for place in whereabouts.recall(note.recording, out):
+        for place in places_of(note.recording, out):
             if place.exists() and note.sound in ("", sound_digest(place)):
                 return place
     return None
 
 
-def _note_of(output: Path) -> tuple[Path, Path] | None:
-    """The results folder that holds an output, and the path of its note."""
+def note_of(output: Path) -> tuple[Path, Path] | None:
+    """If `analyze` wrote a file of this name: its results folder, and the path of its note."""
     stem = output.resolve().with_suffix("")
     for out in stem.parents:
         if os.path.isfile(path := note_path(out, stem.relative_to(out).as_posix())):
