@@ -7,7 +7,10 @@ import numpy as np
 from dsp.jit import kernel
 from dsp.samples import Array, History, Samples
 from dsp.stages.matmul import affine, without_bias
-from dsp.stages.simd import LANES, full, load, store
+from dsp.stages.simd import LANES, broadcast, full, load, store
+from dsp.stages.vectors import copy
+
+_TILE = 4 * LANES  # outputs that `convolve` makes at a time
 
 
 class Fir:
@@ -16,7 +19,7 @@ class Fir:
     def __init__(self, taps: Array) -> None:
         self.delay = len(taps) // 2
         self._taps = backward(taps)
-        self._past = History(len(taps) + LANES)
+        self._past = History(len(taps) + _TILE)
 
     def push(self, block: Samples) -> Samples:
         out = np.empty(len(block), np.float32)
@@ -56,7 +59,7 @@ def backward(taps: Array) -> Samples:
 def correlated(x: Samples, taps: Samples) -> Samples:
     """`np.correlate`, several times as fast."""
     out = np.empty(len(x) - len(taps) + 1, np.float32)
-    convolve(np.concatenate([np.zeros(LANES, np.float32), x], dtype=np.float32), taps, 1, out)
+    convolve(np.concatenate([np.zeros(_TILE, np.float32), x], dtype=np.float32), taps, 1, out)
     return out
 
 
@@ -64,35 +67,22 @@ def correlated(x: Samples, taps: Samples) -> Samples:
 def convolve(x: Samples, taps: Samples, spacing: int | np.int64, out: Samples) -> None:
     """out[n] = Σ taps[k] · x[n + k · spacing], with x so placed that the last output has its last sample.
 
-    It makes `LANES` outputs that are `spacing` apart at a time, as the product of their inputs with a
-    Toeplitz matrix. So x must begin `LANES * spacing` samples earlier than the formula needs.
-
+    It makes whole tiles of outputs, so x must begin `_TILE` samples earlier than the formula needs.
     A kernel passes `spacing` as an `np.int64`, since numba compiles this anew for each literal.
     """
-    size, tile = len(taps) + LANES - 1, LANES * spacing
-    diagonals = np.empty(size + LANES, np.float32)
-    for k in range(len(diagonals)):
-        diagonals[k] = taps[size - 1 - k] if LANES - 1 <= k < size else 0
-    matrix, offsets = np.empty((size + 1, LANES), np.float32), np.empty(size, np.int64)
-    for k in range(size):
-        store(matrix, k * LANES, load(diagonals, size - 1 - k))
-        offsets[k] = k * spacing
-    store(matrix, size * LANES, full(0))
-
-    tiles = (len(out) + tile - 1) // tile
-    spare = tiles * tile - len(out)  # outputs before the first, which nobody wants
-    first = len(x) - tiles * tile - (len(taps) - 1) * spacing
+    sums = np.empty(math.ceil(len(out) / _TILE) * _TILE, np.float32)
+    first = len(x) - len(sums) - (len(taps) - 1) * spacing
     assert first >= 0
-    starts = np.empty(tiles * spacing, np.int64)
-    for n in range(tiles):
-        for phase in range(spacing):
-            starts[n * spacing + phase] = first + n * tile + phase
-    sums = affine(x, starts, offsets, matrix)
-    for row in range(len(starts)):
-        at = starts[row] - first - spare
-        if spacing == 1 and at >= 0:
-            store(out, at, load(sums, row * LANES))
-            continue
-        for lane in range(LANES):
-            if at + lane * spacing >= 0:
-                out[np.uintp(at + lane * spacing)] = sums[np.uintp(row), lane]
+    for n in range(0, len(sums), _TILE):
+        sum_0 = sum_1 = sum_2 = sum_3 = full(0)
+        for k in range(len(taps)):
+            tap, at = broadcast(taps, k), first + n + k * spacing
+            sum_0 += tap * load(x, at)
+            sum_1 += tap * load(x, at + LANES)
+            sum_2 += tap * load(x, at + 2 * LANES)
+            sum_3 += tap * load(x, at + 3 * LANES)
+        store(sums, n, sum_0)
+        store(sums, n + LANES, sum_1)
+        store(sums, n + 2 * LANES, sum_2)
+        store(sums, n + 3 * LANES, sum_3)
+    copy(sums[len(sums) - len(out) :], out)
