@@ -15,7 +15,7 @@ class Models(NamedTuple):
     breaths: Weights
     verifier: Weights
     classifier: Network
-    # Makes one for each contact. None for a published detector, whose detections need no confirmation.
+    # Makes one for each contact. None for the other detectors, which need no confirmation.
     confirmation: Callable[[], Confirmation] | None
 
 

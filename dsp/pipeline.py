@@ -9,13 +9,12 @@ The time from the one to the other is a contact. These are built anew for each:
 
 3. `Equaliser` undoes the stethoscope's frequency response and its ringing.
 4. `Bedside` detects clicks: peak picking on the fractal dimension, and then a small network, the verifier.
-5. `OnChest` reports each click, and runs the remaining stages.
-6. `BreathTracker` segments the sound into breaths.
-7. As a breath ends, `classify` says from its spectrogram whether it crackles, and where it wheezes.
-8. `Confirmation` decides how many of its clicks are crackles. That is the count.
+5. `OnChest` reports each click, and has `BreathTracker` segment the sound into breaths.
+6. As a breath ends, `CrackleCounter` has `classify` say from its spectrogram whether it crackles, and
+   `Confirmation` how many of its clicks are crackles. That is the count.
 
-`Bedside` is the default detector. One from a paper or from the user, here called `published`, takes its
-place and that of the confirmation, and gets the sound unequalised.
+`Bedside` is the default detector. Another one, from a paper or from the user, takes its place and that
+of the confirmation, and gets the sound unequalised.
 `streamer.findings` then adds a spot's breaths up to a median and a verdict.
 """
 
@@ -24,29 +23,25 @@ import sys
 from collections import deque
 from collections.abc import Callable, Sequence
 from operator import attrgetter
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp.breaths.activity import (
-    COUGH,
-    SPEECH,
-    ActivityDetector,
-    Move,
-    ProvisionalActivity,
-)
-from dsp.breaths.quality import LAG_STEPS, QualitySpans
+from dsp.breaths.activity import ActivityDetector, Move
+from dsp.breaths.quality import LAG_STEPS
 from dsp.classifier.muffling import MufflingWatch
 from dsp.clock import Clock
-from dsp.contact import Discontinuity, Input, OffChest, OnChest, RunContext, TimedEvent
+from dsp.contact import Input, OffChest, OnChest, TimedEvent
+from dsp.counter import Discontinuity, RunContext
 from dsp.crackles.bedside import Bedside
 from dsp.crackles.detection import ClickQueue, Detection, Detector
 from dsp.equaliser.stream import Equaliser
-from dsp.events import Event, Interruption, Quality, Segment
+from dsp.events import Event, Interruption, Segment
+from dsp.leading_silence import LeadingSilence
 from dsp.models import Models
 from dsp.preprocessing.faults import Fault
-from dsp.preprocessing.leading_silence import LeadingSilence
+from dsp.preprocessing.hum import HumCanceller
 from dsp.preprocessing.preprocessor import Preprocessor
 from dsp.preprocessing.sound import Sound
 from dsp.samples import HOP, STEP_HOPS, STEP_SECONDS, Samples, one_channel, samples_in
@@ -55,7 +50,6 @@ from dsp.spots import SpotKey, Spots
 _MAX_BLOCK_SECONDS = 12  # shorter blocks cost more calls, and longer ones more cache misses
 _LONGEST_CRACKLE = samples_in(20)
 _PADDING_SECONDS = (LAG_STEPS + 3) * STEP_SECONDS  # as far as any stage looks ahead
-_SILENT_SECONDS = 0.1  # less digital silence than this at the start is not worth telling
 # A contact is noticed almost a second late. With a memory so short, the equaliser has the new chest's
 # spectrum, and not the room's, for the first clicks.
 _OFF_CHEST_MEMORY_STEPS = 4
@@ -73,13 +67,6 @@ class Segmenter(Protocol):
         """For each segment: its decision hop, start and end in samples, and a score from 0 to 1."""
 
 
-class Hum(NamedTuple):
-    """The pitches that are being cancelled."""
-
-    buzz_hz: float | None
-    whine_hz: float | None
-
-
 class Pipeline:
     """Events come in the order in which they could be decided, however the input is cut."""
 
@@ -87,31 +74,27 @@ class Pipeline:
         self,
         rate: int,
         models: Models,
-        published: Detector | None = None,
+        other_detector: Detector | None = None,
         segmenters: Sequence[Segmenter] = (),
         new_contact: NewContact = OnChest,
     ) -> None:
-        self.rate = rate
-        self._silence = LeadingSilence()
-        self._leading_spans = QualitySpans()
-        self.preprocessor = Preprocessor(rate)
-        self.segmenters = segmenters
-        self._published = published
-        self._new_contact = new_contact
-        if published:  # it has its own rules for what counts
+        if other_detector:  # it has its own rules for what counts
             models = models._replace(confirmation=None)
+        self.rate = rate
+        self.preprocessor = Preprocessor(rate)
         self.activity = ActivityDetector(models.activity)
-        self._cough_or_speech: ProvisionalActivity | None = None  # the newest
+        self.segmenters = segmenters
+        self.bands: list[Samples] = []  # log energy by hop and band, of the last push
+        self._other_detector = other_detector
+        self._new_contact = new_contact
         self._clock = Clock(rate, self.preprocessor.last_input)
         self._context = RunContext(models, self._clock, ClickQueue(self._clock), Spots())
-        self._start_contact(Move(decision_hop=0, hop=0, on_chest=True))
-
-        self.bands: list[Samples] = []  # log energy by hop and band, of the last push
-        self.faults: list[Fault] = []  # what was done to the sound, in the order of its detection
+        self._silence = LeadingSilence(self._clock)
         self._muffling = MufflingWatch()
         self._keys: deque[SpotKey] = deque()
         self._last_peak = -np.inf
         self._finished = False
+        self._start_contact(Move(decision_hop=0, hop=0, on_chest=True))
 
     def press(self, key: SpotKey) -> None:
         """The key takes effect when the sound reaches its time. Keys must come in order."""
@@ -139,57 +122,42 @@ class Pipeline:
         self.bands = []
         end = self._clock.position
         if end < HOP:
-            return [*self._no_sound()]
+            return [*self._silence.finish()]
         events = self._analyse(self.preprocessor.padding(_PADDING_SECONDS, end // HOP), end)
         events += self.contact.finish(self.duration)
         return events + [event for key in self._keys for event in self._apply_key(key)]
 
     def _push_block(self, block: Samples) -> list[Event]:
-        self._clock.sample_count += len(block)
         events: list[Event] = []
-        if not self._silence.over:
-            block = self._silence.push(block)
-            events += self._leading_silence()
         max_block = _MAX_BLOCK_SECONDS * self.rate
         for at in range(0, len(block), max_block):
-            sound = self.preprocessor.push(block[at : at + max_block])
-            self.bands.append(sound.bands)
-            events += self._analyse(sound, _NO_END)
+            part = block[at : at + max_block]
+            self._clock.sample_count += len(part)
+            part, silence = self._silence.push(part)
+            events += silence
+            if len(part):
+                sound = self.preprocessor.push(part)
+                self.bands.append(sound.bands)
+                events += self._analyse(sound, _NO_END)
         return events
 
     def _analyse(self, sound: Sound, end_sample: int) -> list[Event]:
         """Samples from `end_sample` on are padding."""
         found: list[Input | Move] = [
             *map(Discontinuity, sound.breaks),
-            *self._detect_activity(sound),
+            *self.activity.push(sound, is_padding=self._finished),
         ]
-        if self._published:
-            found += self._new_detections(self._published.push(sound), end_sample)
+        if self._other_detector:
+            found += self._new_detections(self._other_detector.push(sound), end_sample)
         found.sort(key=attrgetter("decision_hop"))
         timed = self._split_at_moves(sound, found, end_sample)
         if self.segmenters:
             timed += self._segments(sound, end_sample)
             timed.sort(key=attrgetter("decision_hop"))
         events = [event for _, event in timed]
-        self._note_faults(events)
+        if self._muffling.push(events):
+            self.preprocessor.faults.report("muffled")
         return events
-
-    def _detect_activity(self, sound: Sound) -> Sequence[Input | Move]:
-        if not (steps := sound.completed(STEP_HOPS)):
-            return []
-        found = self.activity.push(steps, is_padding=self._finished)
-        for result in found:
-            if isinstance(result, ProvisionalActivity) and result.activity in (COUGH, SPEECH):
-                self._cough_or_speech = result
-        return found
-
-    def _note_faults(self, events: list[Event]) -> None:
-        self.faults += [
-            fault for fault in self.preprocessor.faults.found if fault not in self.faults
-        ]
-        self._muffling.push(events)
-        if self._muffling.found and "muffled" not in self.faults:
-            self.faults.append("muffled")
 
     def _split_at_moves(
         self, sound: Sound, found: list[Input | Move], end_sample: int
@@ -217,7 +185,7 @@ class Pipeline:
     def _start_contact(self, move: Move) -> None:
         """Builds anew all that belongs to one contact, or to the time between two."""
         self._replayed_until = move.decision_hop
-        self.detector = self._published or Bedside(self._context.models.verifier)
+        self.detector = self._other_detector or Bedside(self._context.models.verifier)
         self.contact: OnChest | OffChest
         if move.on_chest:
             self._context.spots.note_move(move.sure)
@@ -230,9 +198,9 @@ class Pipeline:
     def _push_to_contact(
         self, sound: Sound, inputs: list[Input], end_hop: int, end_sample: int
     ) -> list[TimedEvent]:
-        """Stages 3 to 8. Clicks in replayed sound are dropped, since they have been reported already."""
+        """Stages 3 to 6. Clicks in replayed sound are dropped, since they have been reported already."""
         equalised = self.equaliser.push(sound)
-        if not self._published:
+        if not self._other_detector:
             clicks = self.detector.push(equalised)
             new = [click for click in clicks if click.decision_hop > self._replayed_until]
             inputs = [*inputs, *self._new_detections(new, end_sample)]
@@ -272,22 +240,6 @@ class Pipeline:
         spots.label_from(self._clock.at_hop(step * STEP_HOPS), key.label)
         return []
 
-    def _no_sound(self) -> list[Quality]:
-        """The events of a run that ends before its first hop of sound."""
-        spans = self._leading_spans
-        opened = []
-        if self.sample_count and not spans.open:
-            opened = spans.change(0.0, "no_breathing" if self._silence.over else "no_signal")
-        return opened + spans.change(self.duration, None)
-
-    def _leading_silence(self) -> list[Quality]:
-        self._clock.leading_silence = self._silence.length
-        if self._silence.length < _SILENT_SECONDS * self.rate:
-            return []
-        opened = self._leading_spans.change(0.0, "no_signal")
-        closed = self._leading_spans.change(self.origin, None) if self._silence.over else []
-        return opened + closed
-
     # The present state, for screens and warnings.
 
     @property
@@ -312,14 +264,13 @@ class Pipeline:
     @property
     def interruption(self) -> Interruption | None:
         """Whether the patient seems just to have coughed or talked, until a `Quality` span can say so."""
-        if (
-            not self._cough_or_speech
-            or self.preprocessor.hops - self._cough_or_speech.decision_hop > LAG_STEPS * STEP_HOPS
-        ):
-            return None
-        return "cough" if self._cough_or_speech.activity == COUGH else "speech"
+        return self.activity.interruption_since(self.preprocessor.hops - LAG_STEPS * STEP_HOPS)
 
     @property
-    def hum(self) -> Hum:
-        buzz, whines = self.preprocessor.hum.buzz, self.preprocessor.hum.whines
-        return Hum(buzz.hz if buzz else None, whines[0].hz if whines else None)
+    def faults(self) -> list[Fault]:
+        """What was done to the sound, in the order of its detection."""
+        return self.preprocessor.faults.found
+
+    @property
+    def hum(self) -> HumCanceller:
+        return self.preprocessor.hum

@@ -13,6 +13,7 @@ import numpy as np
 
 from dsp.breaths.network_io import LOOKAHEAD_STEPS, FrameFeatures
 from dsp.breaths.onsets import CONFIRM_STEPS
+from dsp.events import Interruption
 from dsp.preprocessing.damage import GAP
 from dsp.preprocessing.sound import Sound
 from dsp.samples import STEP_HOPS, STEP_SECONDS, Array, Samples
@@ -107,6 +108,7 @@ class ActivityDetector:
         self._weights = weights
         self._manual_steps: set[int] = set()
         self._last_gap_step = -math.inf
+        self._cough_or_speech: ProvisionalActivity | None = None  # the newest
         self._reset(0)
 
     @property
@@ -117,13 +119,21 @@ class ActivityDetector:
         """The user says that the chest piece comes down anew at this step, which is yet to be heard."""
         self._manual_steps.add(step)
 
+    def interruption_since(self, hop: int) -> Interruption | None:
+        """The newest provisional cough or speech, if it came no earlier than this hop."""
+        if not self._cough_or_speech or self._cough_or_speech.decision_hop < hop:
+            return None
+        return "cough" if self._cough_or_speech.activity == COUGH else "speech"
+
     def push(
-        self, steps: Sound, is_padding: bool = False
+        self, sound: Sound, is_padding: bool = False
     ) -> list[Move | ActivityChange | ProvisionalActivity]:
         """No move is found in a gap, or in the padding after the end of the sound.
 
         The chest piece may have moved during a gap, so a move may follow it, but never a sure one.
         """
+        if not (steps := sound.completed(STEP_HOPS)):
+            return []
         found: list[Move | ActivityChange | ProvisionalActivity] = []
         newest = steps.first // STEP_HOPS
         gap_steps = set((newest + (steps.flags & GAP).nonzero()[0] // STEP_HOPS).tolist())
@@ -135,6 +145,8 @@ class ActivityDetector:
             hop = step * STEP_HOPS
             if not is_padding and (activity := _provisional_activity(provisional)):
                 found.append(ProvisionalActivity(decision_hop, activity))
+                if activity in (COUGH, SPEECH):
+                    self._cough_or_speech = ProvisionalActivity(decision_hop, activity)
             if newest in gap_steps:
                 self._last_gap_step = newest
             newest += 1

@@ -23,10 +23,13 @@ class MufflingWatch:
     """One muffled breath may be a hand's rumble, but two in a row are the stethoscope's doing."""
 
     def __init__(self) -> None:
-        self.found = self._last_was_muffled = False
+        self._last_was_muffled = False
 
-    def push(self, events: Iterable[Event]) -> None:
+    def push(self, events: Iterable[Event]) -> bool:
+        """Whether these events have the second of two such breaths."""
+        found = False
         for event in events:
             if isinstance(event, Breath) and event.usable:
-                self.found |= event.muffled and self._last_was_muffled
+                found |= event.muffled and self._last_was_muffled
                 self._last_was_muffled = event.muffled
+        return found

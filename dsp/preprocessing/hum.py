@@ -35,6 +35,14 @@ class HumCanceller:
         self._heard, self._residual = History(WINDOW), History(WINDOW)
         self._count, self._search_at = 0, _FIRST_SEARCHES[0] * UPDATE
 
+    @property
+    def buzz_hz(self) -> float | None:
+        return self.buzz.hz if self.buzz else None
+
+    @property
+    def whine_hz(self) -> float | None:
+        return self.whines[0].hz if self.whines else None
+
     def push(self, block: Samples) -> Cancelled:
         if not (self.buzz or self.whines) and self._count + len(block) <= self._search_at - WINDOW:
             self._count += len(block)  # as most blocks do

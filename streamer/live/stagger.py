@@ -10,8 +10,8 @@ from collections.abc import Sequence
 from functools import partial
 
 from dsp.breaths.tracker import BreathSpan
-from dsp.contact import Input, Observation, OnChest, RunContext, TimedEvent
-from dsp.crackles.detection import PendingClick
+from dsp.contact import Input, Observation, OnChest, TimedEvent
+from dsp.counter import CounterInput, RunContext
 from dsp.events import Event
 from dsp.pipeline import NewContact
 from dsp.preprocessing.sound import Sound
@@ -25,12 +25,12 @@ def staggered(index: int) -> NewContact:
 
 
 class _DelayedOnChest(OnChest):
-    """Clicks come at once. Every update keeps its place behind a breath that waits, so no event changes."""
+    """Clicks come at once. All else keeps its place behind a breath that waits, so no event changes."""
 
     def __init__(self, start: int, context: RunContext, delay_hops: int) -> None:
         super().__init__(start, context)
         self._delay_hops = delay_hops
-        self._queue: deque[tuple[int, Observation | PendingClick]] = deque()  # with its due hop
+        self._queue: deque[tuple[int, CounterInput]] = deque()  # with its due hop
 
     def push(
         self, sound: Sound, equalised: Sound, inputs: Sequence[Input], end: int
@@ -41,11 +41,11 @@ class _DelayedOnChest(OnChest):
     def finish(self, time: float) -> list[Event]:
         return self._release(math.inf) + super().finish(time)
 
-    def handle(self, observation: Observation) -> Sequence[Event]:
+    def observe(self, observation: Observation) -> Sequence[Event]:
         now = observation.decision_hop
-        return [*self._release(now), *super().handle(observation), *self._release(now)]
+        return [*self._release(now), *super().observe(observation), *self._release(now)]
 
-    def update(self, observation: Observation | PendingClick) -> Sequence[Event]:
+    def pass_to_counter(self, observation: CounterInput) -> Sequence[Event]:
         delay = self._delay_hops if isinstance(observation, BreathSpan) else 0
         self._queue.append((observation.decision_hop + delay, observation))
         return []
@@ -54,5 +54,5 @@ class _DelayedOnChest(OnChest):
         events: list[Event] = []
         while self._queue and self._queue[0][0] <= now:
             _, observation = self._queue.popleft()
-            events += super().update(observation)
+            events += self.counter.push(observation)
         return events
