@@ -112,7 +112,7 @@ class OffChest:
     breath_start = None
 
     def __init__(self, start: int, context: RunContext) -> None:
-        models, self._clock, self._clicks, _ = context
+        models, self._timebase, self._clicks, _ = context
         self._conditions = ConditionTracker(start)
         self._quality = QualitySpans()
         self._needs_confirmation = bool(models.confirmation)
@@ -134,9 +134,9 @@ class OffChest:
     def observe(self, observation: Observation) -> Sequence[Event]:
         match observation:
             case ConditionChange(_, start, condition) if condition >= Condition.NO_SIGNAL:
-                return self._quality.change(self._clock.at_hop(start), *STATES[condition])
+                return self._quality.change(self._timebase.at_hop(start), *STATES[condition])
             case ConditionChange(_, start, _):
-                return self._quality.change(self._clock.at_hop(start), "no_breathing", OFF_CHEST)
+                return self._quality.change(self._timebase.at_hop(start), "no_breathing", OFF_CHEST)
             case ProvisionalActivity(decision_hop):
                 self._provisional_at = decision_hop
             case Detection(decision_hop) if not self._needs_confirmation:

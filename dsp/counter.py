@@ -13,7 +13,6 @@ from dsp.breaths.timing import weight, with_counts
 from dsp.breaths.tracker import LONGEST_HOPS, BreathingDetected, BreathSpan
 from dsp.classifier.classify import SHORTEST_SECONDS, Classification, classify
 from dsp.classifier.ridges import Tone
-from dsp.clock import Clock
 from dsp.crackles.detection import ClickQueue, PendingClick
 from dsp.crackles.placement import airflow, placement_of
 from dsp.events import INTERRUPTIONS, LIFTED, Breath, Cause, Crackle, Event, Quality, State, Wheeze
@@ -22,6 +21,7 @@ from dsp.preprocessing.damage import DROPOUT
 from dsp.preprocessing.sound import Sound
 from dsp.samples import BREATH_STEPS, HOP, RATE, STEP_HOPS, Array, Samples
 from dsp.spots import Spots
+from dsp.timebase import Timebase
 
 _MIN_CLASSIFIED_HOPS = round(SHORTEST_SECONDS * RATE / HOP)
 _COUGH_TAIL_HOPS = round(0.3 * RATE / HOP)  # the voiced end of a cough outlasts its loud part
@@ -32,7 +32,7 @@ class RunContext(NamedTuple):
     """What all contacts of a run share."""
 
     models: Models
-    clock: Clock
+    timebase: Timebase
     clicks: ClickQueue
     spots: Spots
 
@@ -54,7 +54,7 @@ class CrackleCounter:
     """Serves one contact, which begins at the hop `start`. That is a spot once it has had breathing."""
 
     def __init__(self, start: int, context: RunContext) -> None:
-        models, self._clock, self._clicks, self._spots = context
+        models, self._timebase, self._clicks, self._spots = context
         self._start = start
         self.buffer = BreathBuffer(start)
         self._quality = QualitySpans()
@@ -73,7 +73,7 @@ class CrackleCounter:
             case BreathSpan():
                 return self._end_breath(observation)
             case BreathingDetected():
-                return self._spots.open(self._clock.at_hop(self._start))
+                return self._spots.open(self._timebase.at_hop(self._start))
             case ConditionChange(_, start, condition):
                 return self._change_state(start, *STATES[condition])
             case Discontinuity(hop):
@@ -99,7 +99,7 @@ class CrackleCounter:
             self._reset_smoothing(hop)
         if self._is_interrupted:
             self._interruption_ended_at = hop
-        return self._quality.change(self._clock.at_hop(hop), state, cause)
+        return self._quality.change(self._timebase.at_hop(hop), state, cause)
 
     def _reset_smoothing(self, hop: int) -> None:
         """Keeps the breaths before this hop out of the smoothed log-odds of those after it."""
@@ -110,8 +110,10 @@ class CrackleCounter:
 
     def _end_breath(self, span: BreathSpan) -> list[Event]:
         """The crackles and wheezes that a breath's end confirms, and then the breath itself."""
-        start, end = self._clock.at_hop(span.start), self._clock.at_hop(span.end)
-        inspiration_end = self._clock.at_hop(span.inspiration_end) if span.inspiration_end else None
+        start, end = self._timebase.at_hop(span.start), self._timebase.at_hop(span.end)
+        inspiration_end = (
+            self._timebase.at_hop(span.inspiration_end) if span.inspiration_end else None
+        )
         # A stretch that is very long, or has no onset at either end, may be any number of breaths.
         is_one_breath = span.end - span.start < LONGEST_HOPS and span.missing_onsets < 2
         interruption = self._quality.interruption(start, end)
@@ -134,7 +136,7 @@ class CrackleCounter:
             classified, wheezes = self._classify(span)
             breath = replace(breath, wheezes=len(wheezes), muffled=classified.muffled)
             breath, crackles = self._confirm_clicks(breath, span, classified.crackle_logit, clicks)
-            events = [*self._spots.open(self._clock.at_hop(self._start)), *crackles, *wheezes]
+            events = [*self._spots.open(self._timebase.at_hop(self._start)), *crackles, *wheezes]
         # A cough leaves the chest piece where it is, but whatever else spoils a breath may be a move.
         may_have_moved = not usable and not interruption
         if may_have_moved or span.start < self._smoothing_reset_at:
@@ -164,7 +166,7 @@ class CrackleCounter:
             end = min(first * HOP + tone.end * RATE, span.end * HOP)
             ends_a_cough = 0 <= start / HOP - self._interruption_ended_at < _COUGH_TAIL_HOPS
             if end - start > _SHORTEST_WHEEZE and not ends_a_cough:
-                times = self._clock.seconds(start), self._clock.seconds(end)
+                times = self._timebase.seconds(start), self._timebase.seconds(end)
                 wheezes.append(Wheeze(*times, round(tone.pitch_hz, 1)))
         return wheezes
 

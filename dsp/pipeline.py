@@ -30,8 +30,7 @@ from numpy.typing import ArrayLike
 
 from dsp.breaths.activity import ActivityDetector, Move
 from dsp.breaths.quality import LAG_STEPS
-from dsp.classifier.muffling import MufflingWatch
-from dsp.clock import Clock
+from dsp.classifier.muffling import MufflingDetector
 from dsp.contact import Input, OffChest, OnChest, TimedEvent
 from dsp.counter import Discontinuity, RunContext
 from dsp.crackles.bedside import Bedside
@@ -46,8 +45,9 @@ from dsp.preprocessing.preprocessor import Preprocessor
 from dsp.preprocessing.sound import Sound
 from dsp.samples import HOP, STEP_HOPS, STEP_SECONDS, Samples, one_channel, samples_in
 from dsp.spots import SpotKey, Spots
+from dsp.timebase import Timebase
 
-_MAX_BLOCK_SECONDS = 12  # shorter blocks cost more calls, and longer ones more cache misses
+MAX_BLOCK_SECONDS = 20  # shorter blocks cost more calls, and longer ones more memory
 _LONGEST_CRACKLE = samples_in(20)
 _PADDING_SECONDS = (LAG_STEPS + 3) * STEP_SECONDS  # as far as any stage looks ahead
 # A contact is noticed almost a second late. With a memory so short, the equaliser has the new chest's
@@ -87,10 +87,10 @@ class Pipeline:
         self.bands: list[Samples] = []  # log energy by hop and band, of the last push
         self._other_detector = other_detector
         self._new_contact = new_contact
-        self._clock = Clock(rate, self.preprocessor.last_input)
-        self._context = RunContext(models, self._clock, ClickQueue(self._clock), Spots())
-        self._silence = LeadingSilence(self._clock)
-        self._muffling = MufflingWatch()
+        self._timebase = Timebase(rate, self.preprocessor.last_input)
+        self._context = RunContext(models, self._timebase, ClickQueue(self._timebase), Spots())
+        self._silence = LeadingSilence(self._timebase)
+        self._muffling = MufflingDetector()
         self._keys: deque[SpotKey] = deque()
         self._last_peak = -np.inf
         self._finished = False
@@ -120,7 +120,7 @@ class Pipeline:
             return []
         self._finished = True
         self.bands = []
-        end = self._clock.position
+        end = self._timebase.position
         if end < HOP:
             return [*self._silence.finish()]
         events = self._analyse(self.preprocessor.padding(_PADDING_SECONDS, end // HOP), end)
@@ -129,10 +129,10 @@ class Pipeline:
 
     def _push_block(self, block: Samples) -> list[Event]:
         events: list[Event] = []
-        max_block = _MAX_BLOCK_SECONDS * self.rate
+        max_block = MAX_BLOCK_SECONDS * self.rate
         for at in range(0, len(block), max_block):
             part = block[at : at + max_block]
-            self._clock.sample_count += len(part)
+            self._timebase.sample_count += len(part)
             part, silence = self._silence.push(part)
             events += silence
             if len(part):
@@ -175,7 +175,7 @@ class Pipeline:
             move = result
             until_detected = sound.between(sound.first, move.decision_hop)
             timed += self._push_to_contact(until_detected, inputs, move.hop, end_sample)
-            last_events = self.contact.finish(self._clock.at_hop(move.hop))
+            last_events = self.contact.finish(self._timebase.at_hop(move.hop))
             timed += [TimedEvent(move.decision_hop, event) for event in last_events]
             self._start_contact(move)
             sound = sound.between(move.hop, sound.last)
@@ -219,7 +219,7 @@ class Pipeline:
         timed = []
         for segmenter in self.segmenters:
             for decision_hop, first, last, score in segmenter.push(sound):
-                times = self._clock.seconds(first), self._clock.seconds(last)
+                times = self._timebase.seconds(first), self._timebase.seconds(last)
                 segment = Segment(segmenter.method, *times, round(score, 4), round(score, 4) > 0.5)
                 if last <= end:
                     timed.append(TimedEvent(decision_hop, segment))
@@ -233,33 +233,33 @@ class Pipeline:
             )
             if self._finished or not beginning:
                 return spots.join()
-            spots.join_the_next(self._clock.now)
+            spots.join_the_next(self._timebase.now)
             return []
-        step = math.ceil(self._clock.position / (STEP_HOPS * HOP))
+        step = math.ceil(self._timebase.position / (STEP_HOPS * HOP))
         self.activity.add_manual_contact(step)
-        spots.label_from(self._clock.at_hop(step * STEP_HOPS), key.label)
+        spots.label_from(self._timebase.at_hop(step * STEP_HOPS), key.label)
         return []
 
     # The present state, for screens and warnings.
 
     @property
     def sample_count(self) -> int:
-        return self._clock.sample_count
+        return self._timebase.sample_count
 
     @property
     def duration(self) -> float:
-        return self._clock.now
+        return self._timebase.now
 
     @property
     def origin(self) -> float:
         """When the sound began, after any digital silence. It is the time of the first row of bands."""
-        return self._clock.seconds(0)
+        return self._timebase.seconds(0)
 
     @property
     def breath_start(self) -> float | None:
         """When the breath in progress began, as far as is known yet."""
         hop = self.contact.breath_start
-        return None if hop is None else self._clock.at_hop(hop)
+        return None if hop is None else self._timebase.at_hop(hop)
 
     @property
     def interruption(self) -> Interruption | None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.classifier.muffling import MOST_FALL_DB, fall_db
+from dsp.classifier.muffling import MAX_FALL_DB, fall_db
 from dsp.classifier.network import COLUMN_HOPS, CRACKLES_HERE, CRACKLES_THROUGHOUT, WHEEZE_HERE
 from dsp.classifier.ridges import Ridge, Tone
 from dsp.classifier.spectrogram import SHORT_HOP, blanked, decimated, spectrogram
@@ -46,7 +46,7 @@ def classify(
     tones = list(map(Ridge(recorded).tone, spans)) if spans else []
     wheezes = [tone for tone in tones if tone.pitch_hz >= LOWEST_WHEEZE_HZ]
     plainly = bool(wheezes and logits.max() > PLAIN_WHEEZE_LOGIT)
-    muffled = fall_db(spectra) > MOST_FALL_DB
+    muffled = fall_db(spectra) > MAX_FALL_DB
     return Classification(crackle_logit(outputs), wheezes, plainly, muffled)
 
 

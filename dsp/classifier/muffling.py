@@ -11,7 +11,7 @@ from dsp.samples import Samples
 
 _PASSED, _NEEDED = slice(*HZ.searchsorted((100, 200))), slice(*HZ.searchsorted((400, 500)))
 # From the one band to the other, a chest falls by about 20 dB, and by up to 42 through a Thinklabs.
-MOST_FALL_DB = 45
+MAX_FALL_DB = 45
 
 
 def fall_db(spectra: Samples) -> float:
@@ -19,7 +19,7 @@ def fall_db(spectra: Samples) -> float:
     return float((spectra[:, _PASSED].mean() - spectra[:, _NEEDED].mean()) / NEPERS_PER_DB)
 
 
-class MufflingWatch:
+class MufflingDetector:
     """One muffled breath may be a hand's rumble, but two in a row are the stethoscope's doing."""
 
     def __init__(self) -> None:

@@ -62,10 +62,10 @@ LONG_WINDOW = np.hanning(LONG).astype(np.float32)
 def decimated(samples: Samples) -> Samples:
     """Decimated from 11025 Hz to the low rate, with a peak of about 1 and no offset."""
     count = len(samples) // DECIMATION
-    whole = samples[: count * DECIMATION]
-    whole = whole - whole.mean()
-    peak = max(whole.max(), -whole.min()) or 1
-    return _LOW_PASS(odd_padded(whole, _REACH, _REACH + LANES * DECIMATION), count) / peak
+    padded = odd_padded(samples[: count * DECIMATION], _REACH, _REACH + LANES * DECIMATION)
+    sound = _LOW_PASS(padded, count)
+    sound -= sound.mean()
+    return sound / (np.abs(sound).max() or 1)
 
 
 def spectrogram(sound: Samples) -> Samples:

@@ -4,10 +4,10 @@ from collections import deque
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from dsp.clock import Clock
 from dsp.events import FINE_UP_TO_MS, Click, Crackle, Kind
 from dsp.preprocessing.sound import Sound
 from dsp.samples import ms_in, samples_in
+from dsp.timebase import Timebase
 
 SETTLE = samples_in(100)  # after a gap or silence, filters ring and there is no background yet
 _KEPT_SECONDS = 22  # twice the longest breath
@@ -54,13 +54,15 @@ class PendingClick:
 class ClickQueue:
     """Holds clicks until their breath ends. A contact is noticed late, so one queue serves them all."""
 
-    def __init__(self, clock: Clock) -> None:
-        self._clock = clock
+    def __init__(self, timebase: Timebase) -> None:
+        self._timebase = timebase
         self._clicks: deque[PendingClick] = deque()
 
     def add(self, detection: Detection) -> PendingClick:
-        time = self._clock.seconds(detection.peak)
-        click = PendingClick(detection, Click(time, self._clock.decided_at(detection.decision_hop)))
+        time = self._timebase.seconds(detection.peak)
+        click = PendingClick(
+            detection, Click(time, self._timebase.decided_at(detection.decision_hop))
+        )
         self._clicks.append(click)
         while self._clicks[0].event.time < time - _KEPT_SECONDS:
             self._clicks.popleft()
@@ -75,7 +77,7 @@ class ClickQueue:
 
     def confirm(self, click: PendingClick, decision_hop: int) -> Crackle:
         """Makes the click's `Crackle`, and notes it on the click, which stays in the queue."""
-        detection, seconds = click.detection, self._clock.seconds
+        detection, seconds = click.detection, self._timebase.seconds
         two_cycle_ms = _ms(detection.two_cycle)
         confidence = detection.confidence
         click.crackle = Crackle(
@@ -86,7 +88,7 @@ class ClickQueue:
             _ms(detection.idw),
             _ms(detection.ldw),
             two_cycle_ms,
-            self._clock.decided_at(decision_hop),
+            self._timebase.decided_at(decision_hop),
             None if confidence is None else round(confidence * 1000) / 1000,
             marked_at=click.event.decided_at,
             pitch_hz=detection.pitch_hz,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsp.jit import inner, kernel
-from dsp.preprocessing.joins import BACK_MS, joined
+from dsp.preprocessing.splices import BACK_MS, has_splice
 from dsp.samples import HOP, RATE, Array, History, Samples
 from dsp.stages.simd import from_bits, to_bits
 
@@ -124,7 +124,7 @@ def _flag_hops(
         min_swing = _LEVELS / 2 * state.step
         halted = low == high and state.flat_hops <= 1 and state.swing > min_swing
         min_jump = max(min_swing, _MIN_JUMP * state.swing)
-        if not extreme and (halted or joined(x, start, stop, rate, min_jump)):
+        if not extreme and (halted or has_splice(x, start, stop, rate, min_jump)):
             flags[n] |= DROPOUT
         if extreme:
             flags[n] |= EXTREME

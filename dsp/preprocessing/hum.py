@@ -10,7 +10,7 @@ from dsp.samples import Array, History, Samples
 
 _FIRST_SEARCHES = (3, 5, 8, 16, 24)  # in updates: a tone is most often there from the start
 _SOON, _LATER = WINDOW // UPDATE, 32  # updates between the searches after those
-_MOST_WHINES = 4
+_MAX_WHINES = 4
 _HIDDEN_UPDATES = 40  # a loud breath can hide a whine for so long
 _APART_HZ = 25  # an update is too short to tell nearer tones apart
 
@@ -84,7 +84,7 @@ class HumCanceller:
         else:
             self.buzz = self.buzz if self.buzz and not self.buzz.unheard else None
             self.whines = [whine for whine in self.whines if whine.unheard < _HIDDEN_UPDATES]
-            if len(residual) == WINDOW and (hz := self._whine_search.look(spectrum, lines)):
+            if len(residual) == WINDOW and (hz := self._whine_search.push(spectrum, lines)):
                 self._follow_whine(heard, hz)
         updates = self._count // UPDATE
         following = updates + (_SOON if self._whine_search.suspicious else _LATER)
@@ -93,5 +93,5 @@ class HumCanceller:
 
     def _follow_whine(self, heard: Samples, hz: float) -> None:
         others = [whine for whine in self.whines if abs(whine.hz - hz) > _APART_HZ]
-        if len(others) < _MOST_WHINES:
+        if len(others) < _MAX_WHINES:
             self.whines = [*others, Comb(heard, hz)]

@@ -14,14 +14,14 @@ _BIN_HZ = RATE / WINDOW
 _BINS = round(HIGHEST_HZ / _BIN_HZ)
 _NEAR, _FAR = 6, 10  # bins from a line to the sound beside it
 _SIDE = np.ones(_FAR + 1 - _NEAR, np.float32)
-_STANDS_OUT = 7.4  # in power: 9 dB
+_MIN_PROMINENCE = 7.4  # in power: 9 dB
 
 _MAINS_HZ = np.r_[np.arange(49, 51, 0.04), np.arange(59, 61, 0.04)]
 _OFF_HZ = 0.7 * _BIN_HZ  # a harmonic lies at most this far from its place
-_MOST_FOR_A_LINE, _ENOUGH = 3.0, 6.5  # in natural logs of power, so it takes three lines
+_MAX_EVIDENCE, _MIN_TOTAL_EVIDENCE = 3.0, 6.5  # in natural logs of power, so it takes three lines
 
 _LOWEST_WHINE_HZ = 90
-_SIGHTINGS, _PATIENCE = 3, 10  # a whine is seen that often, within so many looks
+_SIGHTINGS, _PATIENCE = 3, 10  # a whine is seen that often, within so many spectra
 _SAME_HZ, _SAME_SHARE, _SAME_SIZE = 0.5, 0.0015, 1.5
 
 
@@ -48,7 +48,7 @@ def lines_in(spectrum: Array) -> Lines:
     """A parabola through three bins finds the top of each."""
     power, sums = spectrum[_FAR:_BINS], np.correlate(spectrum[: _BINS + _FAR], _SIDE)
     height = power / (sums[: len(power)] + sums[_FAR + _NEAR :]) * (2 * len(_SIDE))
-    bins = _FAR + np.flatnonzero(height > _STANDS_OUT)
+    bins = _FAR + np.flatnonzero(height > _MIN_PROMINENCE)
     bins = bins[(spectrum[bins] > spectrum[bins - 1]) & (spectrum[bins] > spectrum[bins + 1])]
     below, above = (np.log(spectrum[bins + side] / spectrum[bins]) for side in (-1, 1))
     hz = (bins + (below - above) / (below + above) / 2) * _BIN_HZ
@@ -57,16 +57,16 @@ def lines_in(spectrum: Array) -> Lines:
 
 def find_buzz(lines: Lines) -> float | None:
     """The pitch of the mains, if enough lines are its multiples."""
-    if len(lines.hz) * _MOST_FOR_A_LINE <= _ENOUGH:
+    if len(lines.hz) * _MAX_EVIDENCE <= _MIN_TOTAL_EVIDENCE:
         return None
-    evidence = np.minimum(np.log(lines.height / _STANDS_OUT), _MOST_FOR_A_LINE)
-    if evidence.sum() <= _ENOUGH:
+    evidence = np.minimum(np.log(lines.height / _MIN_PROMINENCE), _MAX_EVIDENCE)
+    if evidence.sum() <= _MIN_TOTAL_EVIDENCE:
         return None
     ranks = np.rint(lines.hz / _MAINS_HZ[:, None])  # of each line, for each possible pitch
     fits = np.abs(lines.hz - ranks * _MAINS_HZ[:, None]) < _OFF_HZ
     scores = np.where(fits, evidence, 0).sum(axis=1)
     best = scores.argmax()
-    if scores[best] <= _ENOUGH:
+    if scores[best] <= _MIN_TOTAL_EVIDENCE:
         return None
     weights = fits[best] * ranks[best] * np.minimum(lines.height, 3000)
     return float(weights @ lines.hz / (weights @ ranks[best]))  # by weighted least squares
@@ -78,7 +78,7 @@ class _Candidate:
     size: float
     height: float  # at its clearest sighting, which also gave its pitch
     sightings: int = 1
-    looks: int = 0
+    age: int = 0  # in spectra
 
 
 class WhineSearch:
@@ -89,17 +89,17 @@ class WhineSearch:
 
     @property
     def suspicious(self) -> bool:
-        """Whether a line was seen twice, so that another look is worth taking soon."""
+        """Whether a line was seen twice, so that another search is worth making soon."""
         return any(candidate.sightings > 1 for candidate in self._candidates)
 
-    def look(self, spectrum: Array, lines: Lines) -> float | None:
+    def push(self, spectrum: Array, lines: Lines) -> float | None:
         """Takes spectra that don't overlap. Returns the pitch of a whine once it is certain."""
         self._candidates = [tone for tone in self._candidates if _may_sound(tone, spectrum)]
         for hz, size, height in zip(*(column.tolist() for column in lines), strict=True):
             if same := next((tone for tone in self._candidates if _matches(tone, hz, size)), None):
                 same.sightings += 1
                 same.height, same.hz = max((same.height, same.hz), (height, hz))
-            elif hz > _LOWEST_WHINE_HZ and height > 2 * _STANDS_OUT:
+            elif hz > _LOWEST_WHINE_HZ and height > 2 * _MIN_PROMINENCE:
                 self._candidates.append(_Candidate(hz, size, height))
         certain = [tone for tone in self._candidates if tone.sightings >= _SIGHTINGS]
         if not certain:
@@ -110,9 +110,9 @@ class WhineSearch:
 
 def _may_sound(candidate: _Candidate, spectrum: Array) -> bool:
     """A loud breath can hide a whine, but can't make its place in the spectrum quiet."""
-    candidate.looks += 1
+    candidate.age += 1
     place = round(candidate.hz / _BIN_HZ)
-    return candidate.looks < _PATIENCE and spectrum[place] > (candidate.size / 2) ** 2
+    return candidate.age < _PATIENCE and spectrum[place] > (candidate.size / 2) ** 2
 
 
 def _matches(candidate: _Candidate, hz: float, size: float) -> bool:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsp.preprocessing.damage import BRIDGED, GAP, PADDING, Damage
-from dsp.preprocessing.faults import FaultWatch
+from dsp.preprocessing.faults import FaultDetector
 from dsp.preprocessing.hum import HumCanceller
 from dsp.preprocessing.mains import MainsNotch
 from dsp.preprocessing.pulses import PulseRemover
@@ -21,7 +21,7 @@ class Preprocessor:
         self.damage = Damage(rate)
         self.resampler = Resampler(rate, HOP)
         self.pulses = PulseRemover()
-        self.faults = FaultWatch(rate)
+        self.faults = FaultDetector(rate)
         self.hum = HumCanceller()
         self.notch = MainsNotch()
         self.filterbank = Filterbank()
@@ -38,7 +38,7 @@ class Preprocessor:
         if self.pulses.certain:
             self.faults.report("pulses")
         for spectrum in spectra:
-            self.faults.look(spectrum)
+            self.faults.add_spectrum(spectrum)
         self.faults.push(sound)
         return sound
 

@@ -15,26 +15,26 @@ from dsp.stages.vectors import mean_absolute
 
 _STEEP = 7  # a pulse's edge rises this many times as fast as the sound usually moves
 _ROUNDING = 1e-5  # of a sample: a resampled constant ripples by less, with an exact period
-_USUAL_HOPS = samples_in(60) // HOP
+_MEAN_HOPS = samples_in(60) // HOP
 _APART = samples_in(6)  # the steepest edge within this stands for them all
 _EDGES_KEPT = 96
 
 _SHORTEST, _LONGEST = samples_in(25), samples_in(2100)  # of a period
-_LEAST_PERIODS, _LEAST_SAMPLES = 3, RATE  # it takes both to be sure of one
+_MIN_PERIODS, _MIN_SAMPLES = 3, RATE  # it takes both to be sure of one
 _EXACT, _ALIKE = 2, 1.6  # samples by which an edge may stray, and the factor on its steepness
-_NAMED_AFTER, _LOST_AFTER = 2, 2 * RATE  # predicted pulses that came; samples without one
+_CERTAIN_AFTER, _LOST_AFTER = 2, 2 * RATE  # predicted pulses that came; samples without one
 
 _BEFORE, _WHOLE, _FADE = samples_in(2.5), samples_in(5), samples_in(3)  # a bridge, around an edge
 # How much of the sound a bridge replaces: all of it at first, and then less and less.
 _SHARE = np.r_[np.ones(_WHOLE), np.hanning(2 * _FADE)[_FADE:]].astype(np.float32)
 BRIDGE = len(_SHARE)  # samples
-_ORDER, _LEARNT_FROM = 12, samples_in(18)  # of the prediction that makes one
+_ORDER, _FIT_SAMPLES = 12, samples_in(18)  # of the prediction that makes one
 _NOISE = np.random.RandomState(0).standard_normal(BRIDGE)  # whose stream never changes
 _NOISE /= np.median(np.abs(_NOISE))
 
 _EDGE = np.dtype([("at", "i8"), ("steepness", "f8")])
-_WATCH = np.dtype(
-    [("usual", "f8"), ("last", "f4"), ("at", "i8"), ("steepness", "f8"), ("edges", "i8")]
+_STATE = np.dtype(
+    [("mean_rise", "f8"), ("last", "f4"), ("at", "i8"), ("steepness", "f8"), ("edges", "i8")]
 )
 
 
@@ -69,16 +69,16 @@ class PulseRemover:
     def __init__(self) -> None:
         self.train: Train | None = None
         self.certain = False  # a train has gone on as it was predicted
-        self._edges, self._watch = np.zeros(_EDGES_KEPT, _EDGE), np.zeros(1, _WATCH)
-        self._mended = History(_LEARNT_FROM)
+        self._edges, self._state = np.zeros(_EDGES_KEPT, _EDGE), np.zeros(1, _STATE)
+        self._repaired = History(_FIT_SAMPLES)
         self._bridge, self._bridge_at = np.zeros(0, np.float32), 0
         self._next_bridge_at = 0
 
     def push(self, block: Samples) -> tuple[Samples, list[int]]:
         """Takes whole hops. Also returns the places in the block at which a bridge begins."""
-        start, end = self._mended.count, self._mended.count + len(block)
-        sound = self._mended.extend(block)  # bridges are laid in place, and so are remembered
-        edges = _watch(block, start, self._watch, self._edges)
+        start, end = self._repaired.count, self._repaired.count + len(block)
+        sound = self._repaired.extend(block)  # bridges are laid in place, and so are remembered
+        edges = _find_edges(block, start, self._state, self._edges)
         if edges is None and not self.train:
             return block, []
         self._lay_bridge(sound, start)
@@ -87,7 +87,7 @@ class PulseRemover:
             begun += self._bridge_until(sound, int(at) + _APART)  # only then was the edge known
             self._note(Edge(int(at), period, int(periods)))
         begun += self._bridge_until(sound, end)
-        return sound[_LEARNT_FROM:].copy(), [place - start for place in begun]
+        return sound[_FIT_SAMPLES:].copy(), [place - start for place in begun]
 
     def _note(self, edge: Edge) -> None:
         train, beyond = self.train, edge.at + _SHORTEST // 2
@@ -96,7 +96,7 @@ class PulseRemover:
         elif train and abs(edge.at - train.after(edge.at - _SHORTEST // 2)) <= _EXACT + 1:
             train.period = (edge.at - train.first) / round((edge.at - train.first) / train.period)
             train.last, train.predicted = edge.at, train.predicted + 1
-            self.certain |= train.predicted >= _NAMED_AFTER
+            self.certain |= train.predicted >= _CERTAIN_AFTER
         else:
             return
         self.train, self._next_bridge_at = train, train.after(beyond) - _BEFORE
@@ -107,7 +107,7 @@ class PulseRemover:
             if self.train.is_over(at):
                 self.train = None
                 break
-            past = sound[: at - self._mended.count][-_LEARNT_FROM:]
+            past = sound[: at - self._repaired.count][-_FIT_SAMPLES:]
             self._bridge, self._bridge_at = _prediction(past), at
             self._lay_bridge(sound, at)
             self._next_bridge_at = self.train.after(at + _SHORTEST // 2) - _BEFORE
@@ -116,9 +116,9 @@ class PulseRemover:
 
     def _lay_bridge(self, sound: Samples, start: int) -> None:
         """As much of the latest bridge as lies between `start` and the end of the sound."""
-        within = slice(start - self._bridge_at, self._mended.count - self._bridge_at)
+        within = slice(start - self._bridge_at, self._repaired.count - self._bridge_at)
         if len(bridge := self._bridge[within]):
-            under = sound[start - self._mended.count :][: len(bridge)]
+            under = sound[start - self._repaired.count :][: len(bridge)]
             under += _SHARE[within] * (bridge - under)
 
 
@@ -143,7 +143,7 @@ def _prediction(past: Samples) -> Samples:
 
 
 @kernel
-def _watch(x: Samples, done: int, states: Array, edges: Array) -> Array | None:
+def _find_edges(x: Samples, done: int, states: Array, edges: Array) -> Array | None:
     """A row for each steep edge, in the order of `Edge`, or None if there is none."""
     state, found, count = states[0], np.empty((len(x) // _APART + 1, 3)), 0
     rises = np.empty(len(x), np.float32)
@@ -151,9 +151,9 @@ def _watch(x: Samples, done: int, states: Array, edges: Array) -> Array | None:
         rises[n] = x[np.uintp(n)] - x[np.uintp(n - 1)]
     for start in range(0, len(x) - HOP + 1, HOP):
         rises[start], state.last = x[start] - state.last, x[start + HOP - 1]
-        threshold = np.float32(max(_STEEP * state.usual, _ROUNDING * abs(x[start])))
+        threshold = np.float32(max(_STEEP * state.mean_rise, _ROUNDING * abs(x[start])))
         in_hop = rises[start : start + HOP]
-        state.usual += (mean_absolute(in_hop) - state.usual) / _USUAL_HOPS
+        state.mean_rise += (mean_absolute(in_hop) - state.mean_rise) / _MEAN_HOPS
         steep = False
         for n in range(len(in_hop)):
             steep |= in_hop[n] > threshold
@@ -186,7 +186,7 @@ def _period(edges: Array, at: int, steepness: float) -> tuple[float, int]:
                 if _is_mains(edges, place, steepness):
                     return 0.0, 0
                 period, periods = (at - place) / back, back
-            if periods >= _LEAST_PERIODS and periods * period >= _LEAST_SAMPLES:
+            if periods >= _MIN_PERIODS and periods * period >= _MIN_SAMPLES:
                 best, best_periods = period, periods
     return best, best_periods
 

@@ -8,8 +8,8 @@ from dsp.samples import HOP, RATE
 
 
 @dataclass
-class Clock:
-    """It goes by the count of samples. The pipeline sets it, and the stages only read it."""
+class Timebase:
+    """Time goes by the count of samples, never by a clock."""
 
     rate: int  # of the input
     last_input: Callable[[int], int]  # from a number of hops to the last input sample they need

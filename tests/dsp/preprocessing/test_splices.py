@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from dsp.jit import kernel
-from dsp.preprocessing.joins import joined
+from dsp.preprocessing.splices import has_splice
 from dsp.samples import HOP, RATE
 
 
@@ -13,4 +13,4 @@ def test_a_jump_in_smooth_sound_is_a_join_also_just_after_lost_sound(jump, lost_
     x[1020:] += jump
     if lost_before:
         x[968] = np.nan
-    assert kernel(joined)(x, 1000, 1000 + 2 * HOP, RATE, 0.1) == bool(jump)
+    assert kernel(has_splice)(x, 1000, 1000 + 2 * HOP, RATE, 0.1) == bool(jump)

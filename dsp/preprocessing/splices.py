@@ -10,7 +10,7 @@ _AROUND = 12  # strides of smooth sound on each side
 REACH = _JUMP + _AROUND
 BACK_MS = 62  # holds two periods of the mains and 21 strides, at any rate
 _ABRUPT = 9  # the jump over the mean roughness on its rougher side
-_LEAST_SHARE = 0.25  # of the range of what follows: a crackle starts gently, and grows far larger
+_MIN_SHARE = 0.25  # of the range of what follows: a crackle starts gently, and grows far larger
 
 
 @inner
@@ -21,8 +21,8 @@ def _roughness(x: Samples, at: int, stride: int) -> np.float32:
 
 
 @inner
-def joined(x: Samples, start: int, stop: int, rate: int, least: float) -> bool:
-    """Whether there is a jump of over `least`, `REACH` strides before a sample in this range."""
+def has_splice(x: Samples, start: int, stop: int, rate: int, min_jump: float) -> bool:
+    """Whether there is a jump of over `min_jump`, `REACH` strides before a sample in this range."""
     stride = max(1, rate // 5500)  # samples are skipped: a step is still a step then
     at = 0
     jump = sum_ = np.float32(0)
@@ -31,7 +31,7 @@ def joined(x: Samples, start: int, stop: int, rate: int, least: float) -> bool:
         sum_ += rough
         if rough > jump:
             at, jump = n, rough
-    if jump <= least or jump * (stop - start) < 3.5 * sum_ * stride:  # most hops end here
+    if jump <= min_jump or jump * (stop - start) < 3.5 * sum_ * stride:  # most hops end here
         return False
     before = after = np.float32(0)
     low = high = x[at]
@@ -39,7 +39,7 @@ def joined(x: Samples, start: int, stop: int, rate: int, least: float) -> bool:
         before += _roughness(x, at - n, stride)
         after += _roughness(x, at + n, stride)
         low, high = min(low, x[at + n]), max(high, x[at + n])
-    smooth = jump * _AROUND > _ABRUPT * max(before, after) and jump > _LEAST_SHARE * (high - low)
+    smooth = jump * _AROUND > _ABRUPT * max(before, after) and jump > _MIN_SHARE * (high - low)
     if not (smooth and _in_one_step(x, at - 2 * stride, stride, high - low)):
         return False
     return not (_recurs(x, at, stride, rate / 50, jump) or _recurs(x, at, stride, rate / 60, jump))
@@ -75,4 +75,4 @@ def _in_one_step(x: Samples, at: int, stride: int, swing: float) -> bool:
     jump, beside = abs(x[top + step] - x[top] - slope), 0.0
     for n in (-3, -2, -1, 1, 2, 3):
         beside = max(beside, abs(x[top + (n + 1) * step] - x[top + n * step] - slope))
-    return jump > 3 * beside and jump > _LEAST_SHARE * swing
+    return jump > 3 * beside and jump > _MIN_SHARE * swing
