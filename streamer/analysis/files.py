@@ -9,8 +9,9 @@ from devices.errors import InputError
 from devices.files.array import ArraySound
 from devices.files.audio_file import AudioFile
 from devices.files.metadata import tagged_date
-from dsp.pipeline import Pipeline
+from dsp.pipeline import MAX_BLOCK_SECONDS, Pipeline
 from dsp.samples import Samples
+from streamer.analysis.allocator import keep_freed_memory
 from streamer.analysis.monitor import Monitor
 from streamer.chest.file_names import track_site
 from streamer.findings.trend import LONG_SECONDS
@@ -23,7 +24,6 @@ from streamer.store.recording import SavedRecording, is_recording, open_sound, s
 from streamer.store.result import Result, add_events
 
 COUNT_AS_SHIPPED = "count it as shipped with --detector bedside"
-_PUSH_SECONDS = 12  # each push has a fixed cost, so a decoder's blocks are joined
 
 
 def saved_result(folder: Path) -> Result:
@@ -59,6 +59,7 @@ def analyze_file(
 ) -> Result:
     method = method_for(file, chosen)
     method.check_available(file.name, COUNT_AS_SHIPPED)
+    keep_freed_memory()
     monitor = Monitor(file.rate, method, pipeline=pipeline)
     source = {"name": file.name, "sample_rate": file.rate}
     if isinstance(file, SavedRecording):
@@ -73,7 +74,7 @@ def analyze_file(
     for key in spot_keys(file):
         monitor.press(key)
     envelopes: list[Samples] = []
-    for block in _joined(file.blocks(), _PUSH_SECONDS * file.rate):
+    for block in _joined(file.blocks(), MAX_BLOCK_SECONDS * file.rate):
         add_events(result, monitor.push(block))
         if isinstance(file, ArraySound):
             envelopes += map(envelope, monitor.pipeline.bands)
@@ -93,7 +94,10 @@ def analyze_file(
 
 
 def _joined(blocks: Iterable[Samples], size: int) -> Iterator[Samples]:
-    """The same sound in blocks of `size` samples, but for the last. Each overwrites the one before."""
+    """The same sound in blocks of `size` samples, since each push has a fixed cost. The last is shorter.
+
+    Each overwrites the one before.
+    """
     buffer = np.empty(size, np.float32)
     filled = 0
     for block in blocks:

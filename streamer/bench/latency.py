@@ -233,10 +233,5 @@ def _measure(
 
 
 def _spread(values: np.ndarray) -> dict[str, float]:
-    return dict(
-        zip(
-            ("p50", "p95", "p99", "max"),
-            np.percentile(values, (50, 95, 99, 100)).tolist(),
-            strict=True,
-        )
-    )
+    p50, p95, p99, longest = np.percentile(values, (50, 95, 99, 100)).tolist()
+    return {"p50": p50, "p95": p95, "p99": p99, "max": longest}

@@ -15,18 +15,11 @@ def plot_latency(runs: list[dict[str, Any]], out: Path) -> None:
         xlabel="ms from the crackle's peak", ylabel="share that took longer", yscale="log"
     )
     for n, run in enumerate(run for run in runs if run["crackles"]):
-        for name, style in (("event", "-"), ("screen", ":")):
-            times = np.sort(run[f"each_{name}_ms"])
-            label = (
-                f"to {name.replace('event', 'mark')}: {run['rate']} Hz, blocks of {run['block']}"
-            )
-            axes.plot(
-                times,
-                np.linspace(1, 0, len(times), endpoint=False),
-                style,
-                color=f"C{n}",
-                label=label,
-            )
+        for key, name, style in (("each_event_ms", "mark", "-"), ("each_screen_ms", "screen", ":")):
+            times = np.sort(run[key])
+            longer = np.linspace(1, 0, len(times), endpoint=False)
+            label = f"to {name}: {run['rate']} Hz, blocks of {run['block']}"
+            axes.plot(times, longer, style, color=f"C{n}", label=label)
     axes.axhline(0.01, color="grey", linewidth=0.6)
     axes.spines[["top", "right"]].set_visible(False)
     axes.legend(frameon=False, fontsize=8, loc="lower left")

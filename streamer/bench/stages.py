@@ -7,6 +7,7 @@ from typing import Any
 
 from dsp.contact import OnChest
 from dsp.crackles.bedside import Bedside
+from dsp.crackles.detection import Detector
 from dsp.papers.pinho import Pinho
 from dsp.pipeline import Pipeline
 
@@ -36,29 +37,37 @@ class Stopwatch:
 def _stages(pipeline: Pipeline) -> dict[str, Any]:
     preprocessor, detector, contact = pipeline.preprocessor, pipeline.detector, pipeline.contact
     assert isinstance(contact, OnChest)  # as at the start of any run
-    named: dict[str, Any] = {"damage": preprocessor.damage, "resampler": preprocessor.resampler}
-    named |= {
+    return {
+        "damage": preprocessor.damage,
+        "resampler": preprocessor.resampler,
         "pulses": preprocessor.pulses,
         "hum": preprocessor.hum,
         "mains notch": preprocessor.notch,
-    }
-    named |= {"filterbank": preprocessor.filterbank, "faults": preprocessor.faults}
-    named["equaliser"] = pipeline.equaliser
-    if isinstance(detector, Bedside):
-        named |= {
-            "high-pass to box filter": detector.candidates.chain,
-            "candidates": detector.candidates,
-        }
-        named |= {"verification": detector.verifier, "widths": detector}
-    elif isinstance(detector, Pinho):
-        chain = detector.chain
-        named |= {"band-pass": chain.bandpass, "smoothing": chain.smoothing, "FD": chain.fractal}
-        named |= {"box filter": chain.box, "verification": detector}
-    else:
-        named["wavelets"] = detector
-    return named | {
+        "filterbank": preprocessor.filterbank,
+        "faults": preprocessor.faults,
+        "equaliser": pipeline.equaliser,
+        **_detector_stages(detector),
         "activity": pipeline.activity,
         "breaths": contact.tracker,
         "classifier and confirmation": contact,
         "events": pipeline,
     }
+
+
+def _detector_stages(detector: Detector) -> dict[str, Any]:
+    if isinstance(detector, Bedside):
+        return {
+            "high-pass to box filter": detector.candidates.chain,
+            "candidates": detector.candidates,
+            "verification": detector.verifier,
+            "widths": detector,
+        }
+    if isinstance(detector, Pinho):
+        return {
+            "band-pass": detector.chain.bandpass,
+            "smoothing": detector.chain.smoothing,
+            "FD": detector.chain.fractal,
+            "box filter": detector.chain.box,
+            "verification": detector,
+        }
+    return {"wavelets": detector}

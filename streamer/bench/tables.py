@@ -1,5 +1,6 @@
 """The benchmark's figures as tables."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -31,53 +32,44 @@ def channels(run: dict[str, Any]) -> list[Table]:
 
 
 def latency(runs: list[dict[str, Any]]) -> list[Table]:
-    rows = [
-        [
-            *(r["rate"], r["block"], r["crackles"]),
-            *(_spread(r, name) for name in ("event_ms", "screen_ms", "confirmed_ms")),
-            r.get("confirmed_at_once"),
-        ]
-        for r in runs
-    ]
+    title = "Latency from a crackle's peak, ms: p50 / p95 / p99 / max"
+    delays = {"event_ms": "to mark", "screen_ms": "to screen", "confirmed_ms": "to confirmation"}
+    header = ["Hz", "block", "crackles", *delays.values(), "share in 60 ms"]
+    rows = []
+    for run in runs:
+        spreads = [_spread(run, delay) for delay in delays]
+        rows.append(
+            [run["rate"], run["block"], run["crackles"], *spreads, run.get("confirmed_at_once")]
+        )
     timed = [run for run in runs if run["crackles"]]
-    note = (
-        "" if len(timed) == len(runs) else "Where no crackle was heard, there was nothing to time."
-    )
+    notes = []
+    if len(timed) < len(runs):
+        notes.append("Where no crackle was heard, there was nothing to time.")
     if "device" in runs[0]:
-        note += f" On {runs[0]['device']}. The device's own buffering comes on top."
-    header = [
-        "Hz",
-        "block",
-        "crackles",
-        "to mark",
-        "to screen",
-        "to confirmation",
-        "share in 60 ms",
-    ]
-    tables = [
-        Table(
-            "Latency from a crackle's peak, ms: p50 / p95 / p99 / max", header, rows, note.strip()
-        )
-    ]
+        notes.append(f"On {runs[0]['device']}. The device's own buffering comes on top.")
+    tables = [Table(title, header, rows, " ".join(notes))]
     if timed:
-        run = min(timed, key=lambda run: abs(run["block"] / run["rate"] - BLOCK_SECONDS))
-        parts = []
-        for name, values in run["parts_ms"].items():
-            inside = run["stages_ms"] if name == "compute" else {}
-            parts += [
-                [name, *values.values()],
-                *([f"  {stage}", *v.values()] for stage, v in inside.items()),
-            ]
-        tables.append(
-            Table(f"Where it goes at {run['block']} samples a block, ms", ["part", *_SPREAD], parts)
-        )
-        counts, edges = np.histogram(run["each_screen_ms"], 8)
-        bars = [
-            [f"{a:.0f}-{b:.0f}", int(n), "█" * round(40 * n / counts.max())]
-            for a, b, n in zip(edges, edges[1:], counts, strict=False)
-        ]
-        tables.append(Table("Peak to screen", ["ms", "crackles", ""], bars))
+        usual = min(timed, key=lambda run: abs(run["block"] / run["rate"] - BLOCK_SECONDS))
+        tables += [_breakdown(usual), _histogram(usual)]
     return tables
+
+
+def _breakdown(run: dict[str, Any]) -> Table:
+    rows = []
+    for part, spread in run["parts_ms"].items():
+        rows.append([part, *spread.values()])
+        if part == "compute":
+            rows += [[f"  {stage}", *times.values()] for stage, times in run["stages_ms"].items()]
+    return Table(f"Where it goes at {run['block']} samples a block, ms", ["part", *_SPREAD], rows)
+
+
+def _histogram(run: dict[str, Any]) -> Table:
+    counts, edges = np.histogram(run["each_screen_ms"], 8)
+    rows = [
+        [f"{low:.0f}-{high:.0f}", int(count), "█" * round(40 * count / counts.max())]
+        for (low, high), count in zip(pairwise(edges), counts, strict=True)
+    ]
+    return Table("Peak to screen", ["ms", "crackles", ""], rows)
 
 
 def throughput(figures: dict[str, Any]) -> list[Table]:
@@ -97,23 +89,15 @@ def throughput(figures: dict[str, Any]) -> list[Table]:
 
 
 def stream(figures: dict[str, Any]) -> list[Table]:
+    title = "Through a stream, ms: p50 / p95 / p99 / max"
     rows = [[name, run["crackles"], _spread(run, "event_ms")] for name, run in figures.items()]
-    return [
-        Table(
-            "Through a stream, ms: p50 / p95 / p99 / max", ["source", "crackles", "to mark"], rows
-        )
-    ]
+    return [Table(title, ["source", "crackles", "to mark"], rows)]
 
 
 def first_verdict(rows: list[dict[str, Any]]) -> list[Table]:
     title = "From the chest piece coming down to the first verdict"
-    return [
-        Table(
-            title,
-            ["breaths a minute", "median, s", "longest, s"],
-            [[*row.values()] for row in rows],
-        )
-    ]
+    header = ["breaths a minute", "median, s", "longest, s"]
+    return [Table(title, header, [list(row.values()) for row in rows])]
 
 
 def soak(rows: list[dict[str, Any]]) -> list[Table]:
@@ -121,5 +105,10 @@ def soak(rows: list[dict[str, Any]]) -> list[Table]:
     return [Table("Soak, in blocks of 4096 samples", header, [list(row.values()) for row in rows])]
 
 
-def plain(title: str, figures: dict[str, Any]) -> list[Table]:
+def startup(figures: dict[str, Any]) -> list[Table]:
+    title = "Start-up, and the dashboard at 80x24"
     return [Table(title, ["figure", "value"], list(figures.items()))]
+
+
+def cohort(figures: dict[str, Any]) -> list[Table]:
+    return [Table("Cohort", ["figure", "value"], list(figures.items()))]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dsp.samples import Samples
+from streamer.analysis.allocator import keep_freed_memory
 from streamer.analysis.monitor import Monitor
 from streamer.bench import front_ends
 from streamer.bench.stages import Stopwatch
@@ -17,7 +18,7 @@ RATE, BLOCK = front_ends.INPUT_RATE, 512
 
 def measure(sound: Samples, repeats: int, advance: Callable[[], None]) -> dict[str, Any]:
     """Contenders take turns and each keeps its best time, so a busy moment hurts none of them."""
-    _settle_the_allocator()
+    keep_freed_memory()  # or the speed of SciPy's large arrays would depend on what ran before
     seconds = len(sound) / RATE
     short = sound[: min(len(sound), 20 * RATE) // BLOCK * BLOCK].reshape(-1, BLOCK)
     whole: dict[str, list[float]] = {name: [] for name in ("scipy", "front_end", *DETECTORS)}
@@ -25,9 +26,7 @@ def measure(sound: Samples, repeats: int, advance: Callable[[], None]) -> dict[s
     front_ends.FrontEnd().push(short[0])  # which may have a kernel to compile
     for _ in range(repeats):
         for name in whole:
-            _all_at_once(
-                name, sound
-            )  # so that the caches hold this contender's, not the last one's
+            _all_at_once(name, sound)  # to fill the caches with this contender's data
             started = time.perf_counter()
             _all_at_once(name, sound)
             whole[name].append(time.perf_counter() - started)
@@ -38,6 +37,7 @@ def measure(sound: Samples, repeats: int, advance: Callable[[], None]) -> dict[s
     block_speeds = {
         name: short.size / RATE / min(map(np.sum, times)) for name, times in blocks.items()
     }
+    block_p99s = {name: np.percentile(times, 99) for name, times in blocks.items()}
     return {
         "seconds": seconds,
         "contenders": {
@@ -46,10 +46,7 @@ def measure(sound: Samples, repeats: int, advance: Callable[[], None]) -> dict[s
                 "whole_over_scipy": speeds[name] / speeds["scipy"],
                 "blocks_times_real_time": block_speeds[name],
                 "blocks_over_scipy": block_speeds[name] / block_speeds["scipy"],
-                "block_p99_percent": 100
-                * np.percentile(np.concatenate(blocks[name]), 99)
-                * RATE
-                / BLOCK,
+                "block_p99_percent": 100 * block_p99s[name] * RATE / BLOCK,
             }
             for name in whole
         },
@@ -57,15 +54,6 @@ def measure(sound: Samples, repeats: int, advance: Callable[[], None]) -> dict[s
             name: _stage_speeds(sound, name, repeats) for name in DETECTORS[:2]
         },
     }
-
-
-def _settle_the_allocator() -> None:
-    """Makes the speed of SciPy's large arrays independent of what ran before.
-
-    glibc gets such an array fresh from the system, and pays for each of its pages, until the process
-    has freed a larger one. It counts none above 32 MiB. After this, no contender pays.
-    """
-    np.empty(31 * 2**20, np.uint8)
 
 
 def _all_at_once(name: str, sound: Samples) -> None:

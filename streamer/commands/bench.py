@@ -3,6 +3,7 @@
 import contextlib
 import json
 import platform
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -93,63 +94,62 @@ def bench(
         "machine": machine,
         "detector": method.detector,
     }
-    shown: list[Table] = []
+    to_stdout = json_path == Path("-")
+    load = latency.other_cores_busy if busy else contextlib.nullcontext
+
+    def record(name: str, measured: Any, tabulate: Callable[[Any], list[Table]]) -> None:
+        """A whole run takes minutes, so each part is shown as it ends."""
+        figures[name] = measured
+        if not to_stdout:
+            show(*tabulate(measured))
 
     if "soak" in parts:  # first, while the memory is the monitor's alone
         with progress("Soak", soak.PARTS) as advance:
-            figures["soak"] = soak.measure(method, hours or (0.05 if quick else 8), advance)
-        shown += tables.soak(figures["soak"])
+            rows = soak.measure(method, hours or (0.05 if quick else 8), advance)
+        record("soak", rows, tables.soak)
     if "latency" in parts:
         runs = [(44100, size) for size in sizes] + ([] if device or blocks else [(4000, 32)])
-        figures["latency"] = []
+        rows = []
         if device:
             quieten_c_libraries()
-        load = latency.other_cores_busy() if busy else contextlib.nullcontext()
-        with load, progress("Latency", len(runs)) as advance:
+        with load(), progress("Latency", len(runs)) as advance:
             for rate, size in runs:
                 # A p99 needs a thousand crackles, so the default blocks get the time for them.
                 long = not (quick or device) and (rate, size) in ((44100, 512), (4000, 32))
                 time = seconds or (110 if long else usual_seconds)
                 if device:
-                    figures["latency"].append(latency.on_device(method, device, size, time))
+                    rows.append(latency.on_device(method, device, size, time))
                 else:
-                    figures["latency"].append(latency.simulated(method, rate, size, time))
+                    rows.append(latency.simulated(method, rate, size, time))
                 advance()
-        shown += tables.latency(figures["latency"])
+        record("latency", rows, tables.latency)
         if plot:
-            plot_latency(figures["latency"], plot)
+            plot_latency(rows, plot)
     if "throughput" in parts:
         from streamer.bench import throughput
 
         repeats, length = (1, 10) if quick else (7, 60)
         with progress("Throughput", repeats) as advance:
-            figures["throughput"] = throughput.measure(
-                Patient().read(44100 * length), repeats, advance
-            )
-        shown += tables.throughput(figures["throughput"])
+            speeds = throughput.measure(Patient().read(44100 * length), repeats, advance)
+        record("throughput", speeds, tables.throughput)
     if "startup" in parts:
-        figures["startup"] = processes.startup(method, usual_seconds, first_run=not quick)
-        shown += tables.plain("Start-up, and the dashboard at 80x24", figures["startup"])
+        record("startup", processes.startup(method, usual_seconds, not quick), tables.startup)
     if "channels" in parts:
-        with latency.other_cores_busy() if busy else contextlib.nullcontext():
-            time = seconds or (4 if quick else 60)
-            figures["channels"] = latency.many_channels(method, MOST_AT_ONCE, time)
-        shown += tables.channels(figures["channels"])
+        with load():
+            many = latency.many_channels(method, MOST_AT_ONCE, seconds or (4 if quick else 60))
+        record("channels", many, tables.channels)
     if "stream" in parts:
-        figures["stream"] = latency.through_a_stream(method, seconds or (3 if quick else 60))
-        shown += tables.stream(figures["stream"])
+        streamed = latency.through_a_stream(method, seconds or (3 if quick else 60))
+        record("stream", streamed, tables.stream)
     if "verdict" in parts:
-        figures["first_verdict"] = first_verdict.measure(method, 2 if quick else 30)
-        shown += tables.first_verdict(figures["first_verdict"])
+        waits = first_verdict.measure(method, 2 if quick else 30)
+        record("first_verdict", waits, tables.first_verdict)
     if cohort:
-        figures["cohort"] = processes.cohort(method, cohort)
-        shown += tables.plain("Cohort", figures["cohort"])
+        record("cohort", processes.cohort(method, cohort), tables.cohort)
 
-    if json_path == Path("-"):
+    if to_stdout:
         print(json.dumps(as_json(figures), indent=2))
-        return
-    show(*shown)
-    if json_path:
+    elif json_path:
         write_json(json_path, as_json(figures))
 
 
