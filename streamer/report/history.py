@@ -1,55 +1,59 @@
-"""One patient's exams: which is compared with which, and what speaks against comparing them."""
+"""One patient's exams: their order, which are a pair around a treatment, and which are compared."""
 
+from collections import Counter
 from collections.abc import Iterator
-from itertools import pairwise
+from datetime import datetime
+from itertools import combinations, groupby, pairwise
 from typing import NamedTuple
 
-from streamer.chest.sites import spoken
-from streamer.report.comparison import Comparison, Row
-from streamer.report.places import places_of
-from streamer.report.study import Site, Study
-from streamer.report.visits import Visit, in_order, noted_stage, precedes, visits_of
-from streamer.store.reviews.review import NOBODY
+from streamer.chest.zones import Zone
+from streamer.report.changes import Comparison
+from streamer.report.study import Place, Stage, Study
 
-_DATE_IT = "To set a date, run `cracklescope exam --resume FOLDER --date YYYY-MM-DD`."
 _IN_THE_DAY = {"before": "first", "after": "last"}
 
 
-class Caution(NamedTuple):
-    words: str
-    remedy: str = ""  # in terms of the command line
+class Visit(NamedTuple):
+    """One exam, or those of one day around a treatment."""
 
-    def __str__(self) -> str:
-        return f"{self.words} {self.remedy}".strip()
+    every: list[Study]
+
+    @property
+    def exams(self) -> list[Study]:
+        """The exam, or the pair. Where there are more than two, that is the first and the last."""
+        return self.every if len(self.every) < 3 else [self.every[0], self.every[-1]]
+
+    @property
+    def is_pair(self) -> bool:
+        return len(self.every) > 1
+
+    def stage_of(self, study: Study) -> Stage:
+        """An exam's stage by its note, and else by its place in the day."""
+        return study.stage or ("before" if study is self.every[0] else "after")
 
 
 class History:
     """A single recording, or an exam without a name, is a history of its own."""
 
     def __init__(self, studies: list[Study]) -> None:
-        self.studies = in_order(studies) if len(studies) > 1 else studies
+        self.studies = _in_order(studies) if len(studies) > 1 else studies
         read = [study for study in self.studies if study.results]
         self.newest = read[-1] if read else self.studies[0]
         self.exams = [*(study for study in read[:-1] if study.finished), self.newest]
-        self.visits = list(visits_of(self.exams))
-        self.places = places_of(self.exams)
-        self.within_the_day = self._within_the_day()
+        self.compared = len(self.exams) > 1
+        self.visits = [Visit(self.exams[:1])]
+        for last, exam in pairwise(self.exams):
+            if exam.stage == "before" or not exam.is_on_the_day_of(last):
+                self.visits.append(Visit([]))
+            self.visits[-1].every.append(exam)
+        self.places = _places_of(self.exams)
+        self.within_the_day = list(self._within_the_day())
         self.across_days = list(self._across_days())
-        rows = [row for comparison in self.comparisons for row in comparison.rows]
-        self.cautions = list(_against_comparing(self.exams, rows)) if self.compared else []
-        self.cautions += self._passed_over()
-
-    @property
-    def compared(self) -> bool:
-        return len(self.exams) > 1
-
-    @property
-    def comparisons(self) -> list[Comparison]:
-        return [self.within_the_day, *self.across_days] if self.within_the_day else self.across_days
+        self.comparisons = self.within_the_day + self.across_days
 
     @property
     def shown(self) -> list[Visit]:
-        """On the first page: the first visit, and the last two."""
+        """The visits on the first page: the first, and the last two."""
         return [*self.visits[:-2][:1], *self.visits[-2:]]
 
     @property
@@ -58,13 +62,36 @@ class History:
         last_two = self.comparisons[0].exams[-2:] if self.comparisons else [self.newest]
         return list(dict.fromkeys([self.exams[0], *last_two]))
 
-    def _within_the_day(self) -> Comparison | None:
-        if not self.visits[-1].is_pair:
-            return None
+    def what_changed(self, short: bool = False) -> list[str]:
+        """A sentence for the newest pair, and one for each comparison of days. If `short`, two at most:
+        of the comparisons of days, it then tells one that has news.
+        """
+        sentences = [
+            pair.sentence(short, f"from {pair.scope}, ")
+            if pair.can_be_told
+            else "The day's two exams can't be compared."
+            for pair in self.within_the_day
+        ]
+        days = [comparison for comparison in self.across_days if comparison.can_be_told]
+        if short:
+            days = sorted(days, key=lambda comparison: comparison.has_news)[-1:]
+        if days:
+            sentences += [comparison.sentence(short, comparison.since) for comparison in days]
+        elif self.across_days:
+            sentences.append("The visits can't be compared.")
+        elif len(self.visits) > 1:
+            stage = self.visits[-1].stage_of(self.newest)
+            sentences.append(
+                f"No earlier exam is known to be from {stage} treatment, so none is compared."
+            )
+        return sentences
+
+    def _within_the_day(self) -> Iterator[Comparison]:
         pair = self.visits[-1].exams
-        if [noted_stage(study.exam) for study in pair] == ["before", "after"]:
-            return Comparison(pair, self.places, "Before to after", "before to after treatment")
-        return Comparison(pair, self.places, "That day", "the day's first exam to its last")
+        if [exam.stage for exam in pair] == ["before", "after"]:
+            yield Comparison(pair, self.places, "Before to after", "before to after treatment")
+        elif len(pair) == 2:
+            yield Comparison(pair, self.places, "That day", "the day's first exam to its last")
 
     def _across_days(self) -> Iterator[Comparison]:
         """Like with like: before with before, and after with after."""
@@ -78,7 +105,7 @@ class History:
             ]
             if not like:
                 continue
-            if noted_stage(like[-1].exam) and noted_stage(exam.exam):
+            if like[-1].stage and exam.stage:
                 label, scope = f"{stage.capitalize()} with {stage}", f"both {stage} treatment"
             elif newest.is_pair or earlier[-1].is_pair:
                 word = _IN_THE_DAY[stage]
@@ -87,51 +114,39 @@ class History:
                 label, scope = "Change", ""
             yield Comparison([*like, exam], self.places, label, scope)
 
-    def _passed_over(self) -> Iterator[Caution]:
-        """Names only the exams that could be taken for the previous visit, or for the newest."""
-        since = self.studies.index(self.exams[-2]) if self.compared else 0
-        for study in self.studies[since:]:
-            if study not in self.exams:
-                why = "has no reading" if study.finished else "is unfinished"
-                yield Caution(f"The exam of {study.date} {why}, so it is not compared.")
+
+def _in_order(studies: list[Study]) -> list[Study]:
+    """Oldest first."""
+    ordered = []
+    by_time = sorted(studies, key=_when_made)
+    for _, of_the_day in groupby(by_time, lambda study: study.dated.earliest.date()):
+        day = list(of_the_day)
+        if any(later.precedes(study) for study, later in combinations(day, 2)):
+            day.sort(key=lambda study: study.stage == "after")
+        ordered += day
+    return ordered
 
 
-def _against_comparing(exams: list[Study], rows: list[Row]) -> Iterator[Caution]:
-    """`rows` are those of every comparison among them."""
-    if not all(precedes(one.exam, other.exam) for one, other in pairwise(exams)):
-        yield Caution("The order of these exams can't be told from their dates.", _DATE_IT)
-    elif any(exam.dated.origin == "files" for exam in exams):
-        yield Caution("The order of these exams rests on the times of files.", _DATE_IT)
-    if len({exam.simulated for exam in exams}) > 1:
-        yield Caution("Some of these exams are of simulated sound, and some of real sound.")
-    if unlike := [row for row in rows if row.devices[0] != row.devices[1]]:
-        names = dict.fromkeys(spoken(row.name) for row in unlike)
-        where = "" if len(unlike) == len(rows) else f" at {', '.join(names)}"
-        devices = dict.fromkeys(device for row in unlike for device in row.devices)
-        yield Caution(
-            f"These exams were heard through different devices{where}, which can change the count.",
-            f"They are: {'; '.join(devices)}.",
-        )
-    if len({exam.corrected for exam in exams}) > 1:
-        yield Caution(
-            "Only some of these exams are corrected, so a change is given only if it holds "
-            "without the corrections too.",
-            f"Review the others too, or make the report with --reviewer {NOBODY}.",
-        )
-    yield from _unlike_detectors([site for exam in exams for site in exam.sites if site.result])
+def _when_made(study: Study) -> tuple[datetime, str, str]:
+    """Exams that a script made within one second have folders that are numbered in order."""
+    exam = study.exam
+    return study.dated.earliest, exam.started if exam else "", exam.folder.name if exam else ""
 
 
-def _unlike_detectors(sites: list[Site]) -> list[Caution]:
-    setups = {site.detector_setup for site in sites if site.detector_setup}
-    if len(setups) < 2:
-        return []
-    what, option = "calibrations", "--recount, or with one --calibration,"
-    if len({setup.detector for setup in setups}) > 1:
-        what, option = "detectors", "--detector bedside"
-    elif len({setup.weights for setup in setups}) > 1:
-        what, option = "weights", "one --weights, or with --detector bedside,"
-    elif len({setup._replace(shift=0) for setup in setups}) > 1:
-        what, option = "versions of the detector", "--recount"
-    remedy = f"Their sound was saved: make the report with {option} to count it all alike."
-    words = f"These exams used different {what}, whose counts can't be compared."
-    return [Caution(words, remedy if all(site.has_sound for site in sites) else "")]
+def _places_of(exams: list[Study]) -> list[Place]:
+    """One zone is one place under any name, unless an exam tells two apart in it.
+
+    A place that only earlier exams list, and that none of them examined, is left out.
+    """
+    tallies = [Counter(site.zone for site in exam.sites) for exam in exams]
+    crowded = {zone for tally in tallies for zone in tally if tally[zone] > 1}
+    places: dict[Zone | str, Place] = {}
+    for exam in reversed(exams):
+        for site in exam.sites:
+            key = site.zone if site.zone and site.zone not in crowded else site.name
+            places.setdefault(key, Place(site.name, site.zone, {})).sites[exam] = site
+    return [
+        place
+        for place in places.values()
+        if exams[-1] in place.sites or any(site.result for site in place.sites.values())
+    ]

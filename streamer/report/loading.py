@@ -26,13 +26,12 @@ from streamer.store.result import Result, began_at, findings_of
 from streamer.store.reviews.corrections import with_corrections
 from streamer.store.reviews.folder import left_behind, reviewed_sound
 from streamer.store.reviews.listener import (
-    Opinion,
+    given_by,
     merged,
     on_the_whole,
     opinions_of,
-    with_second_looks,
 )
-from streamer.store.reviews.review import NOBODY, channel_of, same_name
+from streamer.store.reviews.review import NOBODY, channel_of
 from streamer.words.quality import is_of_altered_sound, is_of_an_unused_file
 
 _WITHOUT_A_READING = {"skipped": SKIPPED, "doubtful": IN_DOUBT}
@@ -58,7 +57,7 @@ def load_study(path: Path, options: LoadOptions) -> Study:
         if site.status == "done" and (stretches := exam.take(site.name)):
             sites.append(_exam_site(exam, site.name, stretches, options))
             if cough := exam.take(site.name, after_cough=True):
-                sites[-1].after_cough = _exam_site(exam, _after_cough(site.name), cough, options)
+                sites[-1] = sites[-1].with_cough(_exam_site(exam, site.name, cough, options))
         else:
             sites.append(Site(site.name, missing=_WITHOUT_A_READING.get(site.status, NOT_EXAMINED)))
     kind = "Several sites at once" if exam.together else "Chest exam"
@@ -69,26 +68,23 @@ def load_study(path: Path, options: LoadOptions) -> Study:
 def paired_by_cough(studies: list[Study]) -> list[Study]:
     """A file such as `lingula after cough.wav` goes with the `lingula.wav` beside it."""
     files = {
-        study.sites[0].path: study
+        study: path
         for study in studies
-        if not study.exam and len(study.sites) == 1 and study.sites[0].path
+        if not study.exam and len(study.sites) == 1 and (path := study.sites[0].path)
     }
-    coughs = [path for path in files if is_after_cough(path.stem)]
-    before = {_stem(path): files[path].sites[0] for path in files if path not in coughs}
+    before = {_stem(path): study for study, path in files.items() if not is_after_cough(path.stem)}
     paired = []
-    for path in coughs:
-        if (site := before.get(_stem(path))) and not site.after_cough:
-            site.after_cough = replace(files[path].sites[0], name=_after_cough(site.name))
-            paired.append(files[path])
+    for study, path in files.items():
+        first = before.get(_stem(path))
+        if first and is_after_cough(path.stem) and not first.sites[0].after_cough:
+            site = first.sites[0]
+            first.sites = [site.with_cough(replace(study.sites[0], name=site.name))]
+            paired.append(study)
     return [study for study in studies if study not in paired]
 
 
 def _stem(path: Path) -> tuple[Path, str]:
     return path.parent, without_cough(path.stem).casefold()
-
-
-def _after_cough(site: str) -> str:
-    return f"{site}-after-cough"
 
 
 def _exam_site(exam: Exam, name: str, stretches: list[Stretch], options: LoadOptions) -> Site:
@@ -123,7 +119,7 @@ def _stretch(exam: Exam, stretch: Stretch, options: LoadOptions) -> Site:
     site.result.warnings = site.result.warnings + [
         f"The verdict of {opinion.listener} on {whole.path} is not used, since it is of no one part of it."
         for opinion in whole.opinions
-        if not (stretch.is_whole or opinion.span or opinion.at is not None)
+        if opinion.has_no_place and not stretch.is_whole
     ]
     has_moved = stretch.is_whole and span != (0, whole.uncorrected.duration)
     return replace(site, spot=Spot(*span)) if has_moved else site
@@ -132,44 +128,39 @@ def _stretch(exam: Exam, stretch: Stretch, options: LoadOptions) -> Site:
 def _recording(path: Path, options: LoadOptions) -> Study:
     """Each of several spots is a site of its own, so that they are never blended."""
     whole = load_site(path, options)
-    assert whole.result is not None
+    result = whole.result
+    assert result is not None
     if options.start:
-        whole.result.source = whole.result.source | {"began": options.start.isoformat()}
-    title = (whole.path or path).resolve().name
-    spots = whole.result.spots
-    name = str(whole.result.source.get("site") or site_in(without_cough(path.stem)) or whole.name)
-    findings = findings_of(whole.result)
-    if not findings.is_long(whole.result.duration):
-        return _by_spot(title, name, whole)
-    if findings.episodes:
-        spans = (Spot(episode.start, episode.end) for episode, _ in findings.episodes)
-        sites = [whole.at(spot, f"episode-{n}") for n, spot in enumerate(spans, 1)]
-        study = Study(title, sites, opinions=whole.opinions)
-    elif len(spots) > MOST_SPOTS_TOLD:
-        study = Study(title, [replace(whole, name=name)])
-    else:
-        study = _by_spot(title, name, whole)
-    began = began_at(whole.result.source)
-    return replace(study, trend=findings.trend, duration=whole.result.duration, began=began)
+        result.source = result.source | {"began": options.start.isoformat()}
+    whole.name = str(result.source.get("site") or site_in(without_cough(path.stem)) or whole.name)
+    study = Study((whole.path or path).resolve().name, [whole], duration=result.duration)
+    findings = findings_of(result)
+    if findings.is_long(result.duration):
+        study.trend = findings.trend
+        study.began = began_at(result.source)
+    if study.by_episode:
+        spots = (Spot(episode.start, episode.end) for episode, _ in findings.episodes)
+        study.sites = [whole.at(spot, f"episode-{n}") for n, spot in enumerate(spots, 1)]
+        study.opinions = whole.opinions
+    elif len(result.spots) > 1 and not (study.trend and len(result.spots) > MOST_SPOTS_TOLD):
+        study.sites = _by_spot(whole, result.spots)
+        study.opinions = whole.opinions
+    elif [spot.label for spot in result.spots] == [AFTER_COUGH]:
+        whole.name += "-after-cough"
+    return study
 
 
-def _by_spot(title: str, name: str, whole: Site) -> Study:
-    assert whole.result is not None
-    if len(spots := whole.result.spots) < 2:
-        coughed = spots and spots[0].label == AFTER_COUGH
-        return Study(title, [replace(whole, name=_after_cough(name) if coughed else name)])
+def _by_spot(whole: Site, spots: list[Spot]) -> list[Site]:
+    """A spot after a cough belongs to the one before it. If no other is left, they are the recording."""
     sites: list[Site] = []
+    is_a_cough_test = len(spots) == 2 and spots[1].label == AFTER_COUGH
     for number, spot in enumerate(spots, 1):
-        site = whole.at(spot, f"spot-{number}")
+        site = whole.at(spot, whole.name if is_a_cough_test else f"spot-{number}")
         if spot.label == AFTER_COUGH and sites and not sites[-1].after_cough:
-            sites[-1].after_cough = replace(site, name=_after_cough(site.name))
+            sites[-1] = sites[-1].with_cough(site)
         else:
             sites.append(site)
-    if len(sites) > 1:
-        return Study(title, sites, opinions=whole.opinions)
-    assert sites[0].after_cough is not None
-    sites[0].after_cough.name = _after_cough(name)
-    return Study(title, [replace(sites[0], name=name)], opinions=whole.opinions)
+    return sites
 
 
 def load_site(path: Path, options: LoadOptions, cuts: Sequence[float] | None = None) -> Site:
@@ -202,7 +193,16 @@ def load_site(path: Path, options: LoadOptions, cuts: Sequence[float] | None = N
     except InputError as error:
         shown = result
         problems.append(f"{error} It is not used.")
-    opinions = _opinions(path, channel_of(result), options, unused)
+    unused += left_behind(path)
+    name = options.reviewer
+    given = given_by(name, path, None, unused) if name else opinions_of(path, unused)
+    opinions = [opinion for opinion in given if opinion.channel == channel_of(result)]
+    unused += [
+        f"The verdict of {opinion.listener} on {path} is not used, since it is of channel "
+        f"{opinion.channel}. To show it, add: --channel {opinion.channel}"
+        for opinion in given
+        if opinion.channel and opinion not in opinions and not options.channel
+    ]
     shown = replace(shown, warnings=[*dict.fromkeys([*shown.warnings, *unused])])
     lost = _sound_problem(path, channel_of(result), layout)
     if lost and (path.is_file() or (path / AUDIO_NAME).exists()):
@@ -231,28 +231,8 @@ def _counted(file: AudioFile, method: Method | None, earlier: Result | None) -> 
     return result
 
 
-def _opinions(
-    path: Path, channel: int | None, options: LoadOptions, unused: list[str]
-) -> list[Opinion]:
-    """The verdicts on the channel that is shown. What can't be used is added to `unused`."""
-    unused += left_behind(path)
-    every = with_second_looks(path, unused) if options.reviewer else opinions_of(path, unused)
-    wanted = [
-        opinion
-        for opinion in every
-        if same_name(opinion.listener, options.reviewer or opinion.listener)
-    ]
-    unused += [
-        f"The verdict of {opinion.listener} on {path} is not used, since it is of channel {opinion.channel}. "
-        f"To show it, add: --channel {opinion.channel}"
-        for opinion in wanted
-        if opinion.channel not in (channel, None) and not options.channel
-    ]
-    return [opinion for opinion in wanted if opinion.channel == channel]
-
-
 def _sound_problem(path: Path, channel: int | None, layout: Layout) -> str:
-    """Empty if its sound can be read."""
+    """Why the sound can't be read. Empty if it can."""
     try:
         next(open_sound(path, channel or 1, layout).blocks())
     except InputError as error:

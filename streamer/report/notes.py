@@ -1,20 +1,16 @@
 """A few lines of plain text, to paste into a patient's record."""
 
 import contextlib
-from collections import Counter
 from collections.abc import Iterator
 
 from devices.errors import InputError
 from streamer.chest.sites import spoken
 from streamer.chest.zones import USUAL_FACE
-from streamer.report.changes import what_changed
-from streamer.report.comparison import HEARD
-from streamer.report.gaps import what_is_lacking
+from streamer.report.cautions import against_comparing, what_is_lacking
 from streamer.report.history import History
 from streamer.report.loading import LoadOptions, load_study
-from streamer.report.sentences import who_heard_what
-from streamer.report.study import NOT_EXAMINED, SKIPPED, Site, Study
-from streamer.report.visits import precedes
+from streamer.report.sentences import HEARD, who_heard_what
+from streamer.report.study import NOT_EXAMINED, SKIPPED, Site, Study, in_pairs
 from streamer.store.exam import Exam, exams_beside
 from streamer.words.recording import episode_line, overview
 from streamer.words.text import joined, listed, upper_first
@@ -34,9 +30,9 @@ def notes(history: History, lacking: bool = False) -> list[str]:
     lines = [
         *(line for exam in exams for line in _findings(exam)),
         *what_is_lacking(history),
-        *what_changed(history),
+        *history.what_changed(),
         "A file could not be read or used, so this may be incomplete." if lacking else "",
-        *(caution.words for caution in history.cautions),
+        *(caution.words for caution in against_comparing(history)),
         f"Counted with the {listed(own_parts)}." if own_parts else "",
         f"{SIGNATURE}{corrections}. It is not a diagnosis.",
     ]
@@ -45,9 +41,10 @@ def notes(history: History, lacking: bool = False) -> list[str]:
 
 def notes_of_exam(exam: Exam) -> list[str]:
     """The exam is compared with the exams beside it that have the same name, and that came before it."""
-    studies = [load_study(exam.folder, LoadOptions())]
+    newest = load_study(exam.folder, LoadOptions())
+    studies = [newest]
     for other in exams_beside(exam.folder.resolve().parent, exam.name):
-        if studies[0].results and precedes(other, exam):
+        if newest.results and Study("", [], other).precedes(newest):
             with contextlib.suppress(InputError):
                 studies.append(load_study(other.folder, LoadOptions()))
     return notes(History(studies), lacking=any(study.problems for study in studies))
@@ -118,7 +115,7 @@ def _by_the_monitor(visit: Study, sites: list[Site]) -> Iterator[str]:
 
 def _reading(opening: str, sites: list[Site], every: list[Site]) -> str:
     counted = sites[0].summary.verdict != "unlikely"
-    places = [_place(group, every, counted) for group in _pairs(sites)]
+    places = [_place(group, every, counted) for group in in_pairs(sites)]
     where = "; ".join(places) if any(", " in place for place in places) else listed(places)
     return f"{opening} at {where}." if _named(sites) else f"{opening}{where}."
 
@@ -144,21 +141,10 @@ def _counts(group: list[Site]) -> str:
 
 
 def _character(group: list[Site]) -> str:
-    """Only what both sides share."""
+    """The kind and timing that both sides share."""
     kinds = {site.words.kind for site in group}
     timings = {site.words.timing for site in group}
     return joined(", ", *(words.pop() for words in (kinds, timings) if len(words) == 1))
-
-
-def _pairs(sites: list[Site]) -> list[list[Site]]:
-    """A left and a right site at one height go together."""
-    groups: dict[object, list[Site]] = {}
-    zones = Counter(site.zone for site in sites)
-    for site in sites:
-        zone = site.zone
-        place = (zone.level, zone.face) if zone and zone.side and zones[zone] == 1 else site.name
-        groups.setdefault(place, []).append(site)
-    return [sorted(group, key=lambda site: site.zone or ()) for group in groups.values()]
 
 
 def _named(sites: list[Site]) -> bool:
@@ -176,7 +162,9 @@ def _name(group: list[Site], every: list[Site]) -> str:
 
 
 def _at(sites: list[Site], every: list[Site]) -> str:
-    return f" at {listed(_name(group, every) for group in _pairs(sites))}" if _named(sites) else ""
+    return (
+        f" at {listed(_name(group, every) for group in in_pairs(sites))}" if _named(sites) else ""
+    )
 
 
 def _reviewers(sites: list[Site]) -> str:

@@ -3,11 +3,9 @@
 from collections.abc import Iterable, Iterator
 
 from streamer.findings.trend import Trend
-from streamer.report.changes import what_changed
 from streamer.report.history import History
-from streamer.report.sentences import SEE_THE_TABLE, Clause, short_sentence
+from streamer.report.sentences import SEE_THE_TABLE, Clause, at, short_sentence
 from streamer.report.study import Site, Study
-from streamer.report.visits import noted_stage
 from streamer.words.recording import episode_span, found_episodes, share_heard, time_basis
 from streamer.words.text import counted, listed
 
@@ -30,27 +28,28 @@ _AFTER_A_COUGH = {
 }
 
 
-def opening(history: History) -> list[str]:
+def opening(history: History) -> str:
     newest = history.newest
     if newest.trend:
-        return _of_a_long_recording(newest, newest.trend)
+        return " ".join(_of_a_long_recording(newest, newest.trend))
     sites = [site for site in newest.sites if site.result]
     clauses = [*_of_the_whole(newest), *_heard(newest, sites)]
-    heard = short_sentence(clauses, len(newest.sites), _which_exam(history))
-    sentences = [heard, *what_changed(history, short=True)]
+    which_exam = ""
+    if history.visits[-1].is_pair:  # the heading names both, and this sentence holds for the later
+        which_exam = "after treatment, " if newest.stage == "after" else "at the day's last exam, "
+    heard = short_sentence(clauses, len(newest.sites), which_exam)
+    text = " ".join([heard, *history.what_changed(short=True)])
     pointer = f"; {SEE_THE_TABLE}."
-    shortened = [n for n, sentence in enumerate(sentences) if sentence.endswith(pointer)]
-    for n in shortened[:-1]:  # once is enough
-        sentences[n] = sentences[n].replace(pointer, ".")
-    return sentences
+    return text.replace(pointer, ".", text.count(pointer) - 1)  # once is enough
 
 
-def _which_exam(history: History) -> str:
-    """The heading names both exams of a pair, and the first sentence holds only for the later."""
-    if not history.visits[-1].is_pair:
-        return ""
-    is_after = noted_stage(history.newest.exam) == "after"
-    return "after treatment, " if is_after else "at the day's last exam, "
+def to_record_again(history: History) -> list[str]:
+    """The sites without a reading. The notes tell these among the monitor's readings instead."""
+    sites = history.newest.sites
+    unread = [site.name for site in sites if site.result and not (site.finding or site.unmarked)]
+    if not unread or history.newest.trend or len(sites) == 1:
+        return []
+    return [f"No reading{at(unread, len(sites))}, so record again."]
 
 
 def _of_a_long_recording(study: Study, trend: Trend) -> list[str]:

@@ -11,12 +11,11 @@ from streamer.chest.sites import spoken
 from streamer.findings.change import REPEATABILITY
 from streamer.findings.summary import ENOUGH_BREATHS
 from streamer.report import pictures
-from streamer.report.gaps import to_record_again, what_is_lacking
+from streamer.report.cautions import against_comparing, what_is_lacking
 from streamer.report.history import History
-from streamer.report.opening import opening
-from streamer.report.places import side_by_side
+from streamer.report.opening import opening, to_record_again
 from streamer.report.sentences import who_heard_what
-from streamer.report.study import Site
+from streamer.report.study import Site, in_pairs
 from streamer.store.dates import ORIGINS
 from streamer.store.recording import why_no_sound
 from streamer.store.result import as_dict, counted_by
@@ -28,6 +27,15 @@ from streamer.words.summary import TRUST, WHEEZE_TRUST, Wording, breath_count, p
 from streamer.words.text import length, printable, upper_first
 
 SIGNATURE = '<meta name="generator" content="cracklescope'
+_FUNCTIONS: list[Any] = [
+    opening,
+    what_is_lacking,
+    to_record_again,
+    against_comparing,
+    who_heard_what,
+]
+_FUNCTIONS += [Wording, breath_count, phase_counts, counted_by, why_no_sound, in_pairs]
+_FUNCTIONS += [length, moment, spot_times, episode_times]
 
 
 def filled(histories: list[History], left_out: list[str]) -> Iterator[str]:
@@ -42,30 +50,18 @@ def filled(histories: list[History], left_out: list[str]) -> Iterator[str]:
     environment.filters.update(
         printable=printable, base64=_base64, spoken=spoken, upper_first=upper_first
     )
+    for function in _FUNCTIONS:
+        environment.globals[function.__name__] = function
     return environment.get_template("report.html").generate(
         histories=histories,
-        opening=opening,
-        what_is_lacking=what_is_lacking,
-        to_record_again=to_record_again,
-        side_by_side=side_by_side,
-        trust=f"{TRUST} {WHEEZE_TRUST}",
         left_out=left_out,
-        who_heard_what=who_heard_what,
+        detail=_detail,
+        pictures=pictures,
+        trust=f"{TRUST} {WHEEZE_TRUST}",
         origins=ORIGINS,
         repeatability=REPEATABILITY,
-        detail=_detail,
-        wording=Wording,
-        breath_count=breath_count,
-        phase_counts=phase_counts,
-        spot_times=spot_times,
         state_words=STATE_WORDS,
         enough=ENOUGH_BREATHS,
-        pictures=pictures,
-        counted_by=counted_by,
-        length=length,
-        moment=moment,
-        episode_times=episode_times,
-        why_no_sound=why_no_sound,
         version=__version__,
     )
 

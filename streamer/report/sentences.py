@@ -5,11 +5,15 @@ from typing import NamedTuple
 
 from streamer.chest.sites import spoken
 from streamer.store.reviews.listener import Opinion
-from streamer.words.text import counted, joined, listed, upper_first
+from streamer.words.text import counted, listed, upper_first
 
 MOST_NAMED = 4  # sites in a row; more are only counted
 MOST_WORDS = 24  # of a short sentence
 SEE_THE_TABLE = "see the table"  # ends one that leaves something out
+HEARD: dict[str | None, str] = {
+    "crackles": "crackles",
+    "clear": "no crackles",
+}  # by a site's `by_ear`
 
 
 class Clause(NamedTuple):
@@ -19,18 +23,16 @@ class Clause(NamedTuple):
     which: str = ""  # follows a bare number of sites, if it is not said of every site that it fits
 
     def named(self, total: int) -> str:
-        """With the names of its sites, unless they are too many. `total` is the number of all sites."""
+        """The clause with its sites' names, unless they are too many. `total` counts all sites."""
         if MOST_NAMED < len(self.sites) < total:
             return self.numbered(total)
         return self.words + at(self.sites, total)
 
     def numbered(self, total: int) -> str:
-        """With only the number of its sites."""
+        """The clause with only the number of its sites."""
         if len(self.sites) in (0, total):
             return self.named(total)
-        return joined(
-            " ", self.words, "at", counted(len(self.sites), _kind(self.sites)), self.which
-        )
+        return f"{self.words} at {counted(len(self.sites), _kind(self.sites))} {self.which}".strip()
 
 
 def whole_sentence(clauses: Sequence[Clause], total: int, opening: str = "") -> str:
@@ -73,7 +75,7 @@ def at(names: Sequence[str], total: int) -> str:
 
 
 def who_heard_what(opinions: Sequence[Opinion]) -> str:
-    """Each side by name."""
+    """The two sides of a dispute, by name."""
     yes = [opinion.listener for opinion in opinions if opinion.crackles is True]
     no = [opinion.listener for opinion in opinions if opinion.crackles is False]
     return f"{listed(yes)} heard crackles and {listed(no)} heard none"

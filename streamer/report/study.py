@@ -1,11 +1,13 @@
 """What a report is about. A study is one exam or one recording, as a list of sites."""
 
+import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
 from dsp.events import Spot
 from streamer.chest.reader import zone_of
@@ -26,14 +28,13 @@ IN_DOUBT = "in doubt"
 
 ByEar = Literal["crackles", "clear", "disputed"]
 Finding = ByEar | Verdict | Literal["counted"]
+Stage = Literal["before", "after"]  # treatment
+Placed = TypeVar("Placed", "Site", "Place")
 
-
-class DetectorSetup(NamedTuple):
-    detector: str
-    version: int
-    parameters: str
-    shift: float  # of its calibration
-    weights: str | None  # the digest of the user's own
+# "Day 2 after surgery" and "post-op" tell of the stay, and not of that day's treatment.
+_STAGE = re.compile(
+    r"\b(?:(before|pre)|after|post)\b(?!\W*(?:op\b|operati|surg|admi|discharge))", re.IGNORECASE
+)
 
 
 class Clip(NamedTuple):
@@ -72,7 +73,7 @@ class Site:
 
     @cached_property
     def detected(self) -> Summary:
-        """Before any corrections."""
+        """The summary before any corrections."""
         return summarise(self.uncorrected) if self.uncorrected else self.summary
 
     def part(self, span: Span, is_all: bool = False) -> "Site":
@@ -90,6 +91,9 @@ class Site:
         """One spot of it alone."""
         return replace(self.part((spot.start, spot.end or spot.start)), name=name, spot=spot)
 
+    def with_cough(self, after: "Site") -> "Site":
+        return replace(self, after_cough=replace(after, name=f"{after.name}-after-cough"))
+
     @property
     def cough_words(self) -> str:
         """What the monitor says a cough did. Never "cleared" against a listener who still heard crackles."""
@@ -103,15 +107,16 @@ class Site:
         return Wording(self.summary)
 
     @property
-    def detector_setup(self) -> DetectorSetup | None:
-        if not (result := self.result):
-            return None
-        parameters = sorted(dict(result.settings.get("parameters") or {}).items())
-        shift = result.calibration["shift"] if result.calibration else 0
-        code = result.settings.get("own_detector")
-        detector = f"{result.detector} {code['digest']}" if code else result.detector
-        weights = result.weights["digest"] if result.weights else None
-        return DetectorSetup(detector, result.detector_version, repr(parameters), shift, weights)
+    def method(self) -> dict[str, object]:
+        """What two counts must share to be compared, each under its name in a sentence."""
+        assert self.result is not None
+        result, settings = self.result, self.result.settings
+        return {
+            "detectors": (result.detector, (settings.get("own_detector") or {}).get("digest")),
+            "weights": result.weights and result.weights["digest"],
+            "versions of the detector": (result.detector_version, settings.get("parameters") or {}),
+            "calibrations": result.calibration["shift"] if result.calibration else 0,
+        }
 
     @property
     def corrected(self) -> bool:
@@ -168,7 +173,7 @@ class Study:
 
     @property
     def date(self) -> str:
-        """In words, also for a single recording."""
+        """The date in words, also of a single recording."""
         if self.exam:
             return str(self.dated)
         if not (began := began_at(self.results[0].source)):
@@ -182,8 +187,26 @@ class Study:
 
     @property
     def note(self) -> str:
-        """On one line."""
+        """The exam's note, on one line."""
         return " ".join(self.exam.note.split()) if self.exam else ""
+
+    @property
+    def stage(self) -> Stage | None:
+        """Whether its note puts it before or after treatment."""
+        if not (found := _STAGE.search(self.note)):
+            return None
+        return "before" if found[1] else "after"
+
+    def is_on_the_day_of(self, other: "Study") -> bool:
+        doubtful = self.dated.doubtful or other.dated.doubtful
+        return not doubtful and self.dated.earliest.date() == other.dated.earliest.date()
+
+    def precedes(self, other: "Study") -> bool:
+        """False also where that can't be told. Notes tell it of two exams that have a day and no time."""
+        by_notes = (self.stage, other.stage) == ("before", "after") and self.is_on_the_day_of(other)
+        return self.dated.is_before(other.dated) or (
+            by_notes and not other.dated.is_before(self.dated)
+        )
 
     @property
     def finished(self) -> bool:
@@ -195,7 +218,7 @@ class Study:
 
     @property
     def every_site(self) -> list[Site]:
-        """With their recordings after a cough."""
+        """The sites, each followed by its recording after a cough."""
         return [part for site in self.sites for part in (site, site.after_cough) if part]
 
     @property
@@ -224,6 +247,28 @@ class Study:
     @property
     def corrected(self) -> bool:
         return any(site.corrected for site in self.sites)
+
+
+class Place(NamedTuple):
+    """One site in each of a patient's exams, whatever each calls it."""
+
+    name: str  # as the newest exam has it
+    zone: Zone | None
+    sites: dict[Study, Site]
+
+    def site_in(self, exam: Study) -> Site:
+        return self.sites.get(exam) or Site(self.name, missing=NOT_EXAMINED)
+
+
+def in_pairs(sites: Sequence[Placed]) -> list[list[Placed]]:
+    """The left and the right site at one height go together. Any other stands alone."""
+    groups: dict[object, list[Placed]] = {}
+    zones = Counter(site.zone for site in sites)
+    for site in sites:
+        zone = site.zone
+        height = (zone.level, zone.face) if zone and zone.side and zones[zone] == 1 else site.name
+        groups.setdefault(height, []).append(site)
+    return [sorted(group, key=lambda site: site.zone or ()) for group in groups.values()]
 
 
 def _by_ear(opinions: Iterable[Opinion]) -> ByEar | None:

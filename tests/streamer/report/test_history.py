@@ -5,7 +5,7 @@ import re
 import pytest
 
 from streamer.report.notes import notes_of_exam
-from streamer.report.visits import noted_stage
+from streamer.report.study import Study
 from streamer.store.exam import Stretch
 from streamer.words.quality import CUT_OFF, GATED
 
@@ -95,7 +95,7 @@ def test_an_exam_after_treatment_is_not_set_against_one_before(exam, notes):
     ],
 )
 def test_a_note_tells_before_from_after(exam, note, stage):
-    assert noted_stage(exam("2026-03-02", {"lll": "skipped"}, note=note)) == stage
+    assert Study("", [], exam("2026-03-02", {"lll": "skipped"}, note=note)).stage == stage
 
 
 def test_an_unfinished_exam_is_never_the_previous_visit(exam, notes):

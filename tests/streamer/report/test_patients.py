@@ -8,8 +8,7 @@ import pytest
 
 from streamer import InputError
 from streamer.report.loading import LoadOptions
-from streamer.report.patients import name_tag
-from streamer.report.writing import write_reports
+from streamer.report.writing import name_tag, write_reports
 
 SITES = {"lll": ("fibrosis", 8)}
 

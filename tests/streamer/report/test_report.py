@@ -7,8 +7,8 @@ import soundfile
 from dsp.events import DETECTOR_VERSION
 from streamer import load
 from streamer.findings.change import change
+from streamer.report.history import History
 from streamer.report.loading import LoadOptions, load_study
-from streamer.report.visits import in_order
 from streamer.report.writing import write_reports
 from streamer.store.exam import open_exam
 from tests.browser import chromium
@@ -143,4 +143,4 @@ def test_the_exam_of_the_last_release_gets_a_report_as_it_was(tmp_path):
 def test_exams_of_the_same_second_are_in_the_order_of_their_folders(tmp_path):
     folders = [shutil.copytree(SAMPLES / "exam-1", tmp_path / name) for name in ("exam", "exam_2")]
     studies = [load_study(folder, LoadOptions()) for folder in reversed(folders)]
-    assert [study.exam.folder for study in in_order(studies)] == folders
+    assert [study.exam.folder for study in History(studies).studies] == folders
