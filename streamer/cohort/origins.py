@@ -3,6 +3,7 @@
 All of that can change after it was counted, so every run reads it again wherever the recording is found.
 """
 
+import os
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
@@ -14,11 +15,12 @@ import msgspec
 from devices.errors import InputError
 from streamer.chest.file_names import is_after_cough, shared_words, without_cough
 from streamer.chest.sites import site_in
-from streamer.cohort.sheets import add_sheet_verdicts, sheet_rows
 from streamer.store.index import entries, indexes_above
 from streamer.store.ledger import Note, Origin
 from streamer.store.recording import exam_of
 from streamer.store.reviews.listener import Opinion, opinions_of
+from streamer.store.reviews.sheet import SheetRow, own_sheet, read_sheet, rows_by_sound
+from streamer.store.reviews.spots import spots_of, with_sheet
 from streamer.words.text import say
 
 
@@ -29,7 +31,7 @@ class Origins:
         self._out = out
         self._say_once = cache(say)
         self._entries = entries(sounds, _usable_indexes(sounds, given))
-        self._sheet_rows = sheet_rows(sounds, given, say)
+        self._sheet_rows = _sheet_rows(sounds, given)
         names = defaultdict(list)
         for sound in sounds:
             names[sound.resolve().parent].append(sound.stem)
@@ -58,7 +60,12 @@ class Origins:
             origin.site = None  # a file's name can't speak for each of its channels
         origin.device = entry.device
         origin.opinions = _opinions(path, note.channel)
-        add_sheet_verdicts(origin, note, self._sheet_rows[path], self._out, self._say_once)
+        if rows := [row for row in self._sheet_rows[path] if row.channel == note.channel]:
+            problems: list[str] = []
+            spots = spots_of(path, note.result(self._out))
+            origin.opinions = with_sheet(origin.opinions, rows, spots, note.file, problems)
+            for problem in problems:
+                self._say_once(problem)
         return origin
 
 
@@ -93,6 +100,30 @@ def _usable_indexes(paths: list[Path], given: list[Path]) -> list[Path]:
             for problem in problems:
                 say(problem)
     return usable
+
+
+def _sheet_rows(sounds: list[Path], given: list[Path]) -> dict[Path, list[SheetRow]]:
+    """Each sound's rows in the sheets of the folders that hold it.
+
+    A sheet above the given folders may well list other recordings, so its problems are not told.
+    """
+    inside = defaultdict(list)
+    for sound in sounds:
+        for folder in Path(os.path.abspath(sound)).parents:
+            inside[folder].append(sound)
+    rows: dict[Path, list[SheetRow]] = defaultdict(list)
+    for path in filter(None, map(own_sheet, inside)):
+        try:
+            sheet = read_sheet(path)
+        except InputError as error:
+            say(f"{error} It is not used, so verdicts may be missing from the tables.")
+            continue
+        for sound, of_sound in rows_by_sound(sheet, inside[path.parent], path.parent).items():
+            rows[sound] += of_sound
+        if any(path.resolve().is_relative_to(folder.resolve()) for folder in given):
+            for problem in sheet.problems:
+                say(problem)
+    return rows
 
 
 def _opinions(path: Path, channel: int | None) -> list[Opinion]:

@@ -135,12 +135,11 @@ def review(
         name,
         blind,
         shared.channel_list(channel),
-        shared.say,
         method,
         shared.chosen_layout(rate, encoding, channel_count),
         only,
     )
-    serve(worklist, port, not no_browser, shared.say)
+    serve(worklist, port, not no_browser)
 
 
 def _method_if_named(

@@ -6,7 +6,6 @@ import socket
 import sys
 import threading
 import webbrowser
-from collections.abc import Callable
 from http import HTTPStatus
 from importlib.resources import files
 from typing import Any
@@ -21,7 +20,7 @@ from streamer.report import pictures
 from streamer.review.editor import EditConflict, Editor
 from streamer.review.worklist import Worklist
 from streamer.store.documents import MISSHAPEN, parsed
-from streamer.words.text import printable
+from streamer.words.text import printable, say
 
 USUAL_PORT = 48250  # a browser keeps unsent edits by port, so the next run should have the same
 _LARGEST_PATCH = 20_000_000
@@ -41,7 +40,7 @@ _GUARDS = {
 }
 
 
-def serve(worklist: Worklist, port: int | None, browser: bool, say: Callable[[str], None]) -> None:
+def serve(worklist: Worklist, port: int | None, browser: bool) -> None:
     with stop_requested() as stop, start_server(worklist, port) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         print(server.url, flush=True)

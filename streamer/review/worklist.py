@@ -3,7 +3,6 @@
 import contextlib
 import threading
 from collections import defaultdict
-from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,9 +25,7 @@ from streamer.store.reviews.listener import given_by, is_second_look, second_loo
 from streamer.store.reviews.review import NOBODY, Review, same_name
 from streamer.store.reviews.sheet import counted_from_one
 from streamer.store.reviews.spots import spots_of, stretch_name
-from streamer.words.text import clock, some
-
-Say = Callable[[str], None]
+from streamer.words.text import clock, say, some
 
 
 class Entry(NamedTuple):
@@ -46,7 +43,6 @@ class Worklist:
         reviewer: str,
         blind: bool,
         channel: Channels,
-        say: Say,
         method: Method | None = None,
         layout: Layout = AS_IT_SAYS,
         only: Path | None = None,
@@ -61,9 +57,9 @@ class Worklist:
         path = whole_of(path)
         exam = open_exam(path) if is_exam(path) else None
         self.title = f"{exam.name or 'Chest exam'}, {exam.dated}" if exam else path.resolve().name
-        self.entries = _entries(path, channel, layout, say)
+        self.entries = _entries(path, channel, layout)
         if only:
-            self._narrow(only, path, say)
+            self._narrow(only, path)
         # By these a browser notes, with no name, for which recordings it keeps unsent edits.
         self.ids = [
             digest(str(entry.path.resolve()), str(entry.channel), self._reviewer.casefold())
@@ -87,7 +83,7 @@ class Worklist:
         if self._began_blind and not blind:
             say(f"{reviewer} began blind here, so the recordings that are not begun are blind too.")
         if len(self.entries) == 1 or exam:
-            self._open_the_first(say)
+            self._open_the_first()
 
     def editor(self, number: int) -> Editor:
         with self._lock:
@@ -118,7 +114,7 @@ class Worklist:
         readable = [n for n, state in enumerate(progress) if state != "unreadable"] or [0]
         return next((n for n in readable if progress[n] != "finished"), readable[0])
 
-    def _narrow(self, table: Path, folder: Path, say: Say) -> None:
+    def _narrow(self, table: Path, folder: Path) -> None:
         """Nothing of the table but files, channels and spots reaches the page, so it unblinds nobody."""
         rows = [row for row in read_records(table, ("file",)) if row["file"]]
         # Whoever is blind in any of the folder's recordings stays so in those of the list.
@@ -136,12 +132,12 @@ class Worklist:
             )
         names = {entry.path: entry.name for entry in self.entries}
         self.entries = []
-        for (path, channel), spots in _listed(table, rows, list(names), folder, say).items():
+        for (path, channel), spots in _listed(table, rows, list(names), folder).items():
             name = names[path] + (f" (channel {channel})" if channel else "")
             name += f" (spot {', '.join(spots)})" if spots else ""
             self.entries.append(Entry(name, path, channel))
 
-    def _open_the_first(self, say: Say) -> None:
+    def _open_the_first(self) -> None:
         """Says here and now what is wrong with it."""
         for _ in self.entries:
             try:
@@ -178,7 +174,7 @@ class Worklist:
         return Editor(site.path, site.uncorrected, self._reviewer, blind)
 
 
-def _entries(path: Path, channels: Channels, layout: Layout, say: Say) -> list[Entry]:
+def _entries(path: Path, channels: Channels, layout: Layout) -> list[Entry]:
     found = discover([path], layout, as_saved=True)
     if not found.inputs:
         raise InputError(found.problems[0])
@@ -189,7 +185,7 @@ def _entries(path: Path, channels: Channels, layout: Layout, say: Say) -> list[E
             channel,
         )
         for study in sorted(found.inputs, key=_by_patient_and_date)
-        for name, sound in _recordings(study, is_collection(path), say)
+        for name, sound in _recordings(study, is_collection(path))
         for channel in channels_of(sound, channels, layout)
     ]
     for note in [*found.problems, *found.notes]:
@@ -200,7 +196,7 @@ def _entries(path: Path, channels: Channels, layout: Layout, say: Say) -> list[E
 
 
 def _listed(
-    table: Path, rows: list[dict[str, str]], sounds: list[Path], folder: Path, say: Say
+    table: Path, rows: list[dict[str, str]], sounds: list[Path], folder: Path
 ) -> dict[tuple[Path, int | None], list[str]]:
     """Each sound and channel that the table names, in its order, with the numbers of its spots."""
     names = Names(sounds, folder)
@@ -235,7 +231,7 @@ def _by_patient_and_date(found: Input) -> tuple[str, float]:
     return "", 0
 
 
-def _recordings(found: Input, of_many: bool, say: Say) -> list[tuple[str, Path]]:
+def _recordings(found: Input, of_many: bool) -> list[tuple[str, Path]]:
     """The recordings of an input, each with a name that tells it from the others."""
     study, name = found.path, found.name.as_posix()
     if not is_exam(study):

@@ -38,9 +38,6 @@ class Edit(Generic[Event]):
     event: Event
 
 
-MarkEdit = Edit
-
-
 @dataclass(frozen=True, slots=True)
 class BreathEdit:
     start: float

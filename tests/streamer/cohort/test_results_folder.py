@@ -79,7 +79,7 @@ def mentions(text, folder=OUT):
 
 def reject_every_mark(sound):
     blank = review.blank_review(sound, analyze(sound), "AB")
-    marks = {id: review.MarkEdit(True, mark) for id, mark in blank.proposed_marks().items()}
+    marks = {id: review.Edit(True, mark) for id, mark in blank.proposed_marks().items()}
     replace(blank, marks=marks).save(review_path(sound, "AB"))
 
 
@@ -505,7 +505,7 @@ def test_a_sheets_verdicts_reach_the_tables_and_a_second_look_does_not():
     Path("study/verdicts.csv").write_text("file,AB,EF\na,yes,yes\nb,no,no\n")
     said = analysed("study", *CSV)
     assert "Skipped" not in said
-    assert "contradicts another verdict of AB on b.wav" in said
+    assert "on b.wav in the review and in line 3 of the sheet contradict" in said
     expected = [("AB; EF", "crackles"), ("EF", "clear")]
     assert cells("listeners", "listener_verdict") == expected
     assert cells("listener", name="by_ear") == ["AB", "EF", "EF"]

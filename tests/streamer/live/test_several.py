@@ -78,7 +78,7 @@ def test_real_files_together_give_each_its_own_result_saved_reported_and_reviewe
     assert lines[-1]["summary"] is None
     page = write_reports([folder], tmp_path / "r.html", LoadOptions()).paths[0].read_text()
     assert (page.count('<g class="marker'), "don't add the sites up" in page) == (6, True)
-    worklist = Worklist(folder, "AB", False, None, print)
+    worklist = Worklist(folder, "AB", False, None)
     assert worklist.editor(5).review.detected.crackles == saved.crackles
     again = replayed([folder], (6, 2), [])
     assert [(spec.site, spec.number) for spec in again.specs] == [

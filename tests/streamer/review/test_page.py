@@ -57,7 +57,7 @@ def review(browser):
     with contextlib.ExitStack() as servers:
 
         def open_page(path, blind=False, port=0):
-            server = start_server(Worklist(path, "AB", blind, None, print), port)
+            server = start_server(Worklist(path, "AB", blind, None), port)
             servers.callback(stop, server)
             threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
             page = browser.new_page()
@@ -339,8 +339,8 @@ def test_a_review_that_began_blind_goes_on_blind_in_the_next_recording(command, 
     press(page, "Enter")
     saved(page)
     reviewer = read_review(next(folder.glob("a.wav.reviews/*.json"))).reviewer
-    assert Worklist(folder, reviewer, False, None, print).editor(1).review.blind
-    assert not Worklist(folder, "another", False, None, print).editor(1).review.blind
+    assert Worklist(folder, reviewer, False, None).editor(1).review.blind
+    assert not Worklist(folder, "another", False, None).editor(1).review.blind
 
 
 def test_an_older_tab_cannot_overwrite_a_newer_one(review, browser, wav):

@@ -20,7 +20,7 @@ from tests.support import SAMPLES, chest, give_verdict, verdict_by
 
 def review(path, name, day, marks=(), finish=False, blind=False, channel=None):
     """Saved on that day of a month. `marks` are the times of those to add."""
-    editor = Worklist(path, name, blind, channel and (channel,), print).editor(0)
+    editor = Worklist(path, name, blind, channel and (channel,)).editor(0)
     opened = editor.open()
     breaths = {id: each | {"checked": True} for id, each in opened["detected"]["breaths"].items()}
     added = {f"n{n}": {"time": t, "kind": None, "rejected": False} for n, t in enumerate(marks)}
@@ -79,7 +79,7 @@ def test_the_report_says_how_well_two_finished_reviews_agree(wav, tmp_path):
 
 def test_wheezing_that_a_reviewer_marked_is_not_told_as_the_monitors_guess(wav, tmp_path):
     review(wav, "AB", 2, finish=True, blind=True)
-    editor = Worklist(wav, "AB", True, None, print).editor(0)
+    editor = Worklist(wav, "AB", True, None).editor(0)
     wheezes = {"n0": {"start": 4.0, "end": 4.5, "rejected": False}}
     editor.edit(
         {"tab": editor.open()["tab"], "sequence": 1, "marks": {}, "breaths": {}, "wheezes": wheezes}
@@ -102,7 +102,7 @@ def test_each_channel_has_its_own_review_under_one_name(tmp_path):
         with_corrections(path, analyze(path, channel=n), "AB").corrected["added"] for n in (1, 2)
     ]
     assert added == [1, 2]
-    worklist = Worklist(path, "AB", False, "all", print)
+    worklist = Worklist(path, "AB", False, "all")
     assert (worklist.progress(), worklist.editor(0).path.name) == (["begun", "finished"], "AB.json")
 
 

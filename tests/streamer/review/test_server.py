@@ -19,7 +19,7 @@ from tests.support import SAMPLES, chest, run, run_here
 
 
 def editor_for(path, name="AB", blind=False, channel=None):
-    return Worklist(path, name, blind, channel, print).editor(0)
+    return Worklist(path, name, blind, channel).editor(0)
 
 
 def edit(editor, marks=(), breaths=()):
@@ -34,7 +34,7 @@ def mark(time, rejected=False):
 
 @pytest.fixture
 def ask(wav):
-    with start_server(Worklist(wav, "AB", False, None, print), 0) as server:
+    with start_server(Worklist(wav, "AB", False, None), 0) as server:
         threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
 
         def request(route, body=None, token=server.token, **headers):
@@ -242,7 +242,7 @@ def test_an_exam_reviewed_with_detector_version_2_opens_as_it_was_saved():
 
 
 def test_many_connections_at_once_are_all_taken(wav):
-    with start_server(Worklist(wav, "AB", False, None, print), 0) as server:  # and answers none yet
+    with start_server(Worklist(wav, "AB", False, None), 0) as server:  # and answers none yet
         waiting = [socket.create_connection(server.server_address, 5) for _ in range(60)]
         assert len({connection.getsockname() for connection in waiting}) == 60
         for connection in waiting:
@@ -253,7 +253,7 @@ def test_a_port_that_is_taken_is_named_and_nothing_else_is_printed(wav, capfd):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
         with pytest.raises(InputError, match=f"Port {port} can't be used: .*another --port"):
-            start_server(Worklist(wav, "AB", False, None, print), port)
+            start_server(Worklist(wav, "AB", False, None), port)
     assert capfd.readouterr().err == ""
 
 

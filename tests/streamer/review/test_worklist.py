@@ -27,7 +27,7 @@ def exam(tmp_path):
 
 
 def worklist_of(path):
-    return Worklist(path, "AB", False, None, print)
+    return Worklist(path, "AB", False, None)
 
 
 def judge(editor, id, crackles):
@@ -71,28 +71,29 @@ def test_a_verdict_of_an_earlier_release_is_shown_and_can_be_taken_back(exam):
 @pytest.fixture
 def disagreements(exam, tmp_path):
     """AB judged one recording blind, and is listed for both."""
-    judge(Worklist(exam.folder, "AB", True, None, print).editor(1), "own", True)
+    judge(Worklist(exam.folder, "AB", True, None).editor(1), "own", True)
     rows = ["file,spot,listener,monitor", "right-base_1,,AB,unlikely", "left-base_1,2,AB,likely"]
     (tmp_path / "disagreements.csv").write_text("\n".join([*rows, "lost.wav,,AB,likely"]))
     return tmp_path / "disagreements.csv"
 
 
-def test_a_list_opens_only_its_recordings_and_names_those_that_are_missing(exam, disagreements):
-    said = []
-    worklist = Worklist(exam.folder, "CD", False, None, said.append, only=disagreements)
+def test_a_list_opens_only_its_recordings_and_names_those_that_are_missing(
+    exam, disagreements, capsys
+):
+    worklist = Worklist(exam.folder, "CD", False, None, only=disagreements)
     assert [own.path.name for own in worklist.entries] == ["right-base_1", "left-base_1"]
     assert worklist.entries[1].name.endswith("(spot 2)")
     assert (worklist.editor(0).open()["reviewer"], worklist.editor(0).open()["blind"]) == (
         "CD",
         False,
     )
-    assert "lost.wav" in said[0]
+    assert "lost.wav" in capsys.readouterr().err
     with pytest.raises(InputError, match="names no recording in"):
-        Worklist(SAMPLES / "exam-2", "CD", False, None, print, only=disagreements)
+        Worklist(SAMPLES / "exam-2", "CD", False, None, only=disagreements)
 
 
 def test_a_listed_listener_stays_blind_and_keeps_the_first_verdict(exam, disagreements):
-    worklist = Worklist(exam.folder, "ab", False, None, print, only=disagreements)
+    worklist = Worklist(exam.folder, "ab", False, None, only=disagreements)
     for number in (0, 1):
         page = worklist.editor(number).open()
         assert page["blind"]
