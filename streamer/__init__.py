@@ -9,9 +9,8 @@ if TYPE_CHECKING:
     from devices.errors import InputError
     from dsp.events import Breath, Click, Crackle, Episode, Quality, Segment, Spot, Wheeze
     from streamer.analysis.monitor import Monitor
-    from streamer.api.analyze import analyze
+    from streamer.api import analyze, load
     from streamer.api.exam import Exam
-    from streamer.api.load import load
     from streamer.store.result import Result
 
 __all__ = [
@@ -37,8 +36,8 @@ _HOMES = {
     "InputError": "devices.errors",
     "Monitor": "streamer.analysis.monitor",
     "Result": "streamer.store.result",
-    "analyze": "streamer.api.analyze",
-    "load": "streamer.api.load",
+    "analyze": "streamer.api",
+    "load": "streamer.api",
 }
 
 

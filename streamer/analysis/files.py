@@ -19,9 +19,9 @@ from streamer.store.documents import NewerFormat
 from streamer.store.journal import mark_missing_end, run_duration
 from streamer.store.loading import has_result, load
 from streamer.store.method import Method
-from streamer.store.notebook.waveform import envelope, outline
 from streamer.store.recording import SavedRecording, is_recording, open_sound, spot_keys
 from streamer.store.result import Result, add_events
+from streamer.store.waveform import HOPS_PER_SECOND, envelope
 
 COUNT_AS_SHIPPED = "count it as shipped with --detector bedside"
 
@@ -81,7 +81,8 @@ def analyze_file(
     add_events(result, monitor.finish())
     result.duration = monitor.duration
     if isinstance(file, ArraySound):  # unlike a file, it can't be read again when it is shown
-        result.sound = outline(envelopes, result.duration, monitor.pipeline.origin)
+        silence = np.zeros(max(round(monitor.pipeline.origin * HOPS_PER_SECOND), 0), np.float32)
+        result.sound = np.concatenate([silence, *envelopes])
     if result.duration >= LONG_SECONDS and type(file) is AudioFile:
         tagged = tagged_date(file.path)
         if tagged and "T" in tagged:  # it has a time of day

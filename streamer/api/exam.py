@@ -9,9 +9,9 @@ from typing import Any
 from streamer.chest.sites import spoken
 from streamer.report.loading import LoadOptions, load_study
 from streamer.report.study import ByEar, Site
-from streamer.store.notebook import html
-from streamer.store.notebook.waveform import clip_of
+from streamer.store import notebook
 from streamer.store.result import Result, Rows, counted_by, summarise
+from streamer.store.waveform import clip_of
 from streamer.words.summary import Wording
 from streamer.words.text import printable
 
@@ -59,7 +59,7 @@ class Exam:
         return "\n  ".join(map(printable, [self._title(), *self._lines()]))
 
     def _repr_html_(self) -> str:
-        return html.block(self._title(), *(html.lines([line]) for line in self._lines()))
+        return notebook.block(self._title(), *map(notebook.line, self._lines()))
 
     def _results(self) -> Iterator[tuple[str, bool, Result]]:
         for site, result in self.sites.items():

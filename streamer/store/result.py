@@ -36,7 +36,7 @@ from streamer.words.text import counted, printable
 
 if TYPE_CHECKING:
     from dsp.samples import Array
-    from streamer.store.notebook.waveform import Clip
+    from streamer.store.waveform import Clip
 
 FORMAT = "cracklescope/1"
 RESULT_NAME = "result.json"
@@ -85,7 +85,7 @@ class Result:
     rules: Rules = field(default=Rules(), compare=False)
 
     def __post_init__(self) -> None:
-        # For a notebook: where its sound lies, or the outline of that. It is no field, so it is never
+        # For a notebook: where its sound lies, or the envelope of that. It is no field, so it is never
         # saved, compared, or copied to an excerpt.
         self.sound: list[Clip] | Array | None = None
 
@@ -138,7 +138,7 @@ class Result:
         return Rows(rows, rows[0] if rows else COLUMNS[name])
 
     def _repr_html_(self) -> str:
-        from streamer.store.notebook.html import html  # which needs this module
+        from streamer.store.notebook import html  # which needs this module
 
         return html(self)
 

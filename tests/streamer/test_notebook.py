@@ -22,14 +22,14 @@ def paths(result):
 
 
 def marks(result, colour):
-    """Their columns, of 1000 in a strip."""
-    drawn = "".join(own.get("d") for own in paths(result) if own.get("stroke") == colour)
+    """Their columns, of 1000."""
+    drawn = "".join(path.get("d") for path in paths(result) if path.get("stroke") == colour)
     return [int(x) for x in re.findall(r"M(\d+)", drawn)]
 
 
 def wave(result):
-    """The height of each column of the first strip, or None."""
-    drawn = next((own.get("d") for own in paths(result) if own.get("class") == "wave"), None)
+    """The height of each column, or None."""
+    drawn = next((path.get("d") for path in paths(result) if path.get("class") == "wave"), None)
     if drawn is None:
         return None
     y = np.array(drawn.strip("MZ").split(), float)[1::2]
@@ -100,9 +100,9 @@ def test_a_night_takes_little_room():
         quality=[Quality(start, start + 8, "noise") for start in starts[::5]],
         spots=[Spot(start, start + 30) for start in starts[::10]],
     )
-    night.sound = np.outer([-1, 1], np.abs(noise(4000)))
+    night.sound = np.abs(noise(100_000))
     assert len(night._repr_html_()) < 250_000
-    assert len(marks(night, FINE)) == 4000
+    assert len(marks(night, FINE)) == 1000
 
 
 @pytest.mark.parametrize("samples", [1, 40, 2000])

@@ -8,7 +8,7 @@ import numpy as np
 from dsp.papers import du, mendes, wu, zhang
 from dsp.papers.windows import Windows
 from dsp.samples import RATE, Array
-from streamer.api.analyze import analyze
+from streamer.api import analyze
 from streamer.lab.data.datasets import Recording, find_recordings, read_sound
 from streamer.lab.papers.common import hear
 from streamer.lab.workshop import Arrays, Workshop

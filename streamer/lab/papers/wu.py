@@ -14,7 +14,7 @@ from sklearn.model_selection import ShuffleSplit
 from devices.errors import InputError
 from dsp.papers.wu import FEATURES, MODES, PHASES, phase_spans, prepare, segment_features
 from dsp.samples import Array
-from streamer.api.analyze import analyze
+from streamer.api import analyze
 from streamer.cohort import workers
 from streamer.lab.data.datasets import Recording, read_sound
 from streamer.lab.papers.common import evenly, is_train, pooled
