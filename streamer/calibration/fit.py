@@ -57,14 +57,6 @@ def shift_for(chests: Sequence[Chest]) -> float:
     return round(float(np.clip(-threshold, -MOST_SHIFT, MOST_SHIFT)), 3)
 
 
-def shifts_without_each(chests: Sequence[Chest]) -> dict[str, float]:
-    people = {chest.person for chest in chests}
-    return {
-        person: shift_for([chest for chest in chests if chest.person != person])
-        for person in people
-    }
-
-
 def _moments(chests: Sequence[Chest]) -> tuple[float, float, int]:
     """The mean and variance of the levels, with each person weighing the same, and how many people."""
     recordings = Counter(chest.person for chest in chests)

@@ -1,7 +1,6 @@
 """`calibrate`, from the folder to the saved file."""
 
-import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -11,28 +10,26 @@ import numpy as np
 from devices.errors import InputError
 from devices.plain.layout import AS_IT_SAYS, Layout
 from dsp.events import DETECTOR_VERSION
-from streamer.analysis.files import analyze_file
-from streamer.calibration import answer
-from streamer.calibration.examples import KINDS, Example, Heard, find_examples
-from streamer.calibration.faults import faults_in, is_shower, too_faulty
-from streamer.calibration.fit import Chest, level_of, shift_for, shifts_without_each
-from streamer.cohort import workers
+from streamer.calibration.answer import paragraph, show_trials
+from streamer.calibration.examples import KINDS, Example, Heard, find_examples, hear_all
+from streamer.calibration.fit import Chest, level_of, shift_for
 from streamer.live.warmup import warm_up
 from streamer.store.method import Method
 from streamer.store.method.calibration import Calibration, check_replaceable, save_calibration
 from streamer.store.method.weights import SUFFIX, NamedWeights
-from streamer.store.recording import open_sound
-from streamer.store.result import summarise
-from streamer.store.same_sound import sound_key
 from streamer.words.summary import Wording
-from streamer.words.tables import show
-from streamer.words.text import printable, quoted
+from streamer.words.text import printable, quoted, say, some
 
 LEAST_CLEAR = 8  # recordings
 _LEAST_AUC = 0.55  # of the crackling ones against the clear
 _AS_SHIPPED = Method()
 
-Say = Callable[[str], None]
+# What a shift must not hide: faults in how the clear chests were recorded.
+_TOO_MANY = 0.4  # of the clear recordings
+_RESTLESS = 5  # clicks a second
+_RUBBED = 2  # crackles a breath, since clicks that don't count do no harm
+_CLIPPED_SHARE = 0.1
+_SHOWER = 10  # crackles a breath
 
 
 def calibrate(
@@ -40,27 +37,28 @@ def calibrate(
     out: Path | None,
     channel: int | None,
     jobs: int | None,
-    say: Say,
     layout: Layout = AS_IT_SAYS,
     method: Method = _AS_SHIPPED,
 ) -> None:
     """`method` has the weights to calibrate. Raises InputError where no calibration should be made."""
     if out:
         check_replaceable(out)
-    examples = find_examples(folder, channel, say, layout)
+    examples = find_examples(folder, channel, layout)
     _check_enough(examples, f"{folder} holds")
     warm_up(method)
-    recordings = _hear_all([(example, _shifted(method, 0)) for example in examples], jobs, say)
-    recordings = _without_copies(recordings, say)
-    clear = [heard for heard in recordings if not heard.example.crackles]
-    for fault in faults_in(clear):
-        _print(fault)
-    recordings = _with_verdicts(recordings, say)
+    recordings = hear_all([(example, _shifted(method, 0)) for example in examples], jobs)
+    too_faulty = _tell_faults([heard for heard in recordings if not heard.example.crackles])
+    for heard in recordings:
+        for warning in heard.result.warnings:
+            say(f"{heard.example.path}: {warning}")
+        if not heard.summary.verdict:
+            say(f"{heard.example.path} is left out: {Wording(heard.summary).no_reading}.")
+    recordings = [heard for heard in recordings if heard.summary.verdict]
     examples = [heard.example for heard in recordings]
     _tell_of_the_weights(examples, method)
     _check_enough(examples, "There is a verdict on")
-    if too_faulty(clear):
-        _show({"as shipped": recordings})
+    if too_faulty:
+        show_trials({"as shipped": recordings})
         raise InputError(
             "No calibration was made, since it would hide that fault. Record them again."
         )
@@ -69,18 +67,20 @@ def calibrate(
     chests = [
         Chest(heard.example.person, heard.example.crackles, level_of(heard.result))
         for heard in recordings
-        if heard.example.crackles or not is_shower(heard)
+        if heard.example.crackles or not _is_shower(heard)
     ]
     _check_enough(chests, "Without the showers, there are")
-    shift, shifts = shift_for(chests), shifts_without_each(chests)
-    again = [(example, _shifted(method, shifts.get(example.person, shift))) for example in examples]
-    _show({"as shipped": recordings, "calibrated": _hear_all(again, jobs, say)})
+    held_out = []  # each recording, with a calibration that was made without its person
+    for example in examples:
+        others = [chest for chest in chests if chest.person != example.person]
+        held_out.append((example, _shifted(method, shift_for(others))))
+    show_trials({"as shipped": recordings, "calibrated": hear_all(held_out, jobs)})
     if not _crackling_reads_higher(chests):
         raise InputError(
             "Your crackling chests read no higher than your clear ones, so no calibration can part them, "
             "and none was made. Check the labels, and the stethoscope with `cracklescope doctor`."
         )
-    _finish(chests, shift, out, method.weights)
+    _finish(chests, out, method.weights)
 
 
 def _shifted(method: Method, shift: float) -> Method:
@@ -88,68 +88,56 @@ def _shifted(method: Method, shift: float) -> Method:
     return replace(method, given_calibration=trial)
 
 
-def _hear_all(tasks: list[tuple[Example, Method]], jobs: int | None, say: Say) -> list[Heard]:
-    answers = {}
-    with workers.progress("Listening", len(tasks)) as advance:
-        for index, heard in workers.each(_hear, tasks, jobs):
-            answers[index] = heard
-            advance()
-    recordings = []
-    for _, heard in sorted(answers.items()):
-        if isinstance(heard, str):
-            say(f"{heard} It is left out.")
-        else:
-            recordings.append(heard)
-    return recordings
+def _is_shower(heard: Heard) -> bool:
+    return (heard.summary.median or 0) >= _SHOWER
 
 
-def _hear(task: tuple[Example, Method]) -> Heard | str:
-    """What was heard, or why the recording can't be used."""
-    example, method = task
-    try:
-        file = open_sound(example.path, example.channel, example.layout)
-        if file.simulated:
-            return (
-                f"{example.path} is of a simulated patient, and says nothing of your stethoscope."
+def _clips(heard: Heard) -> bool:
+    return heard.summary.untrusted.get("clipping", 0) > _CLIPPED_SHARE * heard.result.duration
+
+
+def _rubs(heard: Heard) -> bool:
+    clicks = (len(heard.result.clicks) + len(heard.result.crackles)) / heard.result.duration
+    return clicks >= _RESTLESS and (heard.summary.median or 0) >= _RUBBED
+
+
+# The test of each fault, what the recordings then do, and the cure.
+_FAULTS = (
+    (_clips, "clip", "Turn down the volume or the gain."),
+    (
+        _is_shower,
+        "show showers of crackles",
+        "Listen to them: either those chests are not clear, or the chest piece rubs.",
+    ),
+    (
+        _rubs,
+        "click all the time, as when the chest piece rubs",
+        "Put it on bare skin, press firmly, hold it and the cable still, and wet any hair. "
+        "`cracklescope doctor` shows the clicks as you make them.",
+    ),
+)
+
+
+def _tell_faults(clear: list[Heard]) -> bool:
+    """Returns whether one fault is so common that no calibration should be made."""
+    most = 0
+    for has_it, what, cure in _FAULTS:
+        if names := [heard.result.source["name"] for heard in clear if has_it(heard)]:
+            paragraph(
+                f"{len(names)} of the {len(clear)} clear recordings {what} ({some(names)}). {cure}"
             )
-        result = analyze_file(file, method)
-        key = sound_key(example.path, example.channel, example.layout)
-        return Heard(example, result, summarise(result), key)
-    except InputError as error:
-        return str(error)
-
-
-def _without_copies(recordings: list[Heard], say: Say) -> list[Heard]:
-    firsts: dict[str, Heard] = {}
-    for heard in recordings:
-        path = heard.example.path
-        first = firsts.setdefault(heard.sound, heard)
-        if first.example.crackles != heard.example.crackles:
-            raise InputError(
-                f"{first.example.path} and {path} are the same recording, so it is both "
-                "clear and crackling. Remove the one that is wrong."
-            )
-        if first is not heard:
-            say(f"{path} is left out: it is a copy of {first.example.path}.")
-    return list(firsts.values())
-
-
-def _with_verdicts(recordings: list[Heard], say: Say) -> list[Heard]:
-    for heard in recordings:
-        for warning in heard.result.warnings:
-            say(f"{heard.example.path}: {warning}")
-        if not heard.summary.verdict:
-            say(f"{heard.example.path} is left out: {Wording(heard.summary).no_reading}.")
-    return [heard for heard in recordings if heard.summary.verdict]
+            most = max(most, len(names))
+    return most >= _TOO_MANY * len(clear)
 
 
 def _tell_of_the_weights(examples: list[Example], method: Method) -> None:
     if not (file := method.weights_file):
         return
-    _print(f'Counted with the weights {method.weights}. Here "as shipped" means with these alone.')
-    seen = sum(file.trained_on_recording(example.path) for example in examples)
-    if seen:
-        _print(
+    paragraph(
+        f'Counted with the weights {method.weights}. Here "as shipped" means with these alone.'
+    )
+    if seen := sum(file.trained_on_recording(example.path) for example in examples):
+        paragraph(
             f"The weights were fitted on {seen} of these recordings, so new patients will read worse "
             "than the figures below. Calibrate on other people."
         )
@@ -175,25 +163,20 @@ def _crackling_reads_higher(chests: list[Chest]) -> bool:
     return not crackling or float(np.mean(np.subtract.outer(crackling, clear) > 0)) > _LEAST_AUC
 
 
-def _show(trials: answer.Trials) -> None:
-    show(answer.verdict_table(trials))
-    print(answer.strip_plot(trials))
-    _print(answer.in_words(trials))
-
-
-def _finish(
-    chests: list[Chest], shift: float, out: Path | None, weights: NamedWeights | None
-) -> None:
+def _finish(chests: list[Chest], out: Path | None, weights: NamedWeights | None) -> None:
+    shift = shift_for(chests)
     people = len({chest.person for chest in chests if not chest.crackles})
     if people < LEAST_CLEAR:
-        _print(
+        paragraph(
             f"The clear chests are of only {people} people. With so few, a calibration can do more "
             f"harm than good. Record {LEAST_CLEAR} or more before you rely on it."
         )
     way = "more" if shift > 0 else "less"
-    _print(f'The calibration makes the monitor {way} ready to count crackles and to say "likely".')
+    paragraph(
+        f'The calibration makes the monitor {way} ready to count crackles and to say "likely".'
+    )
     if not out:
-        _print("To keep it, run this again with --out FILE.")
+        paragraph("To keep it, run this again with --out FILE.")
         return
     counts = {
         kind: sum(chest.crackles == crackles for chest in chests)
@@ -205,7 +188,3 @@ def _finish(
     if weights:
         options = f"--weights {quoted(weights.name + SUFFIX)} {options}"
     print(printable(f"Saved. Use it as in: cracklescope listen {options}"))
-
-
-def _print(words: str) -> None:
-    print(textwrap.fill(printable(words), 79), flush=True)

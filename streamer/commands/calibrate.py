@@ -33,4 +33,4 @@ def calibrate(
 
     method = shared.chosen_method(None, weights=weights)
     layout = shared.chosen_layout(rate, encoding, channel_count)
-    run.calibrate(folder, out, channel, jobs, shared.say, layout, method)
+    run.calibrate(folder, out, channel, jobs, layout, method)

@@ -36,7 +36,7 @@ _SAME_PLACE_SECONDS = 1  # by which the ends of one spot may differ between two 
 ByListener = dict[str, Opinion]
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class JudgedSpot:
     track: Track  # the file and channel that hold it
     name: str  # of its recording, within the folder
@@ -118,7 +118,8 @@ def find_verdicts(folder: Path, sheet: Path | None = None, cache: Path | None = 
         found.notes.append(
             f"There is no verdict to use on {counted(len(without), 'recording')}: {some(without)}."
         )
-    spots = _each_sound_once(_spelled_alike(found.spots), found)
+    _spell_alike(found.spots)
+    spots = _each_sound_once(found.spots, found)
     return replace(found, spots=spots, problems=list(dict.fromkeys(found.problems)))
 
 
@@ -236,35 +237,30 @@ def _name(path: Path, folder: Path) -> str:
     return path.resolve().name
 
 
-def _spelled_alike(spots: list[JudgedSpot]) -> list[JudgedSpot]:
+def _spell_alike(spots: list[JudgedSpot]) -> None:
     """A listener or a patient is the same one however the name was typed."""
     listeners: dict[str, str] = {}
     patients: dict[str, str] = {}
-    return [
-        replace(
-            spot,
-            verdicts={
-                listeners.setdefault(patient_key(name), name): said
-                for name, said in spot.verdicts.items()
-            },
-            patient=patients.setdefault(patient_key(spot.patient), spot.patient),
-        )
-        for spot in spots
-    ]
+    for spot in spots:
+        spot.patient = patients.setdefault(patient_key(spot.patient), spot.patient)
+        spot.verdicts = {
+            listeners.setdefault(patient_key(name), name): said
+            for name, said in spot.verdicts.items()
+        }
 
 
 def _each_sound_once(spots: list[JudgedSpot], found: Verdicts) -> list[JudgedSpot]:
     """A copy is counted with its original, and so is an exam that was made of a file."""
-    kept: dict[str, list[JudgedSpot]] = defaultdict(list)
+    by_sound: dict[str, list[JudgedSpot]] = defaultdict(list)
+    kept = set()
     for spot in sorted(spots, key=lambda spot: spot.track.path.is_dir()):
-        of_this_sound = kept[spot.track.original.key]
-        twins = [at for at, other in enumerate(of_this_sound) if _overlap(spot, other)]
-        if twins:
-            of_this_sound[twins[0]] = _with_copy(of_this_sound[twins[0]], spot, found)
+        of_this_sound = by_sound[spot.track.original.key]
+        if twin := next((other for other in of_this_sound if _overlap(spot, other)), None):
+            _add_copy(twin, spot, found)
         else:
             of_this_sound.append(spot)
-    order = {(spot.track, spot.number): at for at, spot in enumerate(spots)}
-    return sorted(chain(*kept.values()), key=lambda spot: order[spot.track, spot.number])
+            kept.add(spot)
+    return [spot for spot in spots if spot in kept]
 
 
 def _overlap(spot: JudgedSpot, other: JudgedSpot) -> bool:
@@ -272,12 +268,12 @@ def _overlap(spot: JudgedSpot, other: JudgedSpot) -> bool:
     return spot.track != other.track and min(ends) - max(starts) > _SAME_PLACE_SECONDS
 
 
-def _with_copy(spot: JudgedSpot, copy: JudgedSpot, found: Verdicts) -> JudgedSpot:
+def _add_copy(spot: JudgedSpot, copy: JudgedSpot, found: Verdicts) -> None:
     """The spot gains the verdicts of those who judged only its copy."""
     found.notes.append(f"{copy.name} is the same sound as {spot.name}, so it is counted once.")
     ends = zip(spot.span_in_original, copy.span_in_original, strict=True)
     is_all_of_it = all(math.isclose(*pair, abs_tol=_SAME_PLACE_SECONDS) for pair in ends)
-    verdicts = dict(spot.verdicts)
+    verdicts = spot.verdicts
     for listener, said in copy.verdicts.items():
         if not is_all_of_it:
             if listener not in verdicts:
@@ -291,4 +287,5 @@ def _with_copy(spot: JudgedSpot, copy: JudgedSpot, found: Verdicts) -> JudgedSpo
                 f"The verdicts of {listener} on {spot.name} and on its copy {copy.name} contradict "
                 "each other, so neither is used. Move one of the two out of the folder."
             )
-    return replace(spot, verdicts=verdicts, split="test" if copy.split == "test" else spot.split)
+    if copy.split == "test":
+        spot.split = "test"

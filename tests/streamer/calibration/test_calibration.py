@@ -21,7 +21,7 @@ from streamer.store.method.calibration import read_calibration, save_calibration
 from streamer.store.method.weights import save_weights
 from streamer.store.result import summarise
 from streamer.store.reviews.listener import opinions_of
-from tests.support import SAMPLES, chest, give_verdict, json_lines, only, run, shared
+from tests.support import SAMPLES, chest, give_verdict, json_lines, only, run, run_here, shared
 
 
 def filled(folder, **kinds):
@@ -34,9 +34,7 @@ def filled(folder, **kinds):
 
 
 def calibrated(folder, out=None):
-    said = []
-    calibrate(folder, out, None, 1, said.append)
-    return " ".join(said)
+    calibrate(folder, out, None, 1)
 
 
 @pytest.mark.parametrize("people", [8, 30])
@@ -105,7 +103,7 @@ def test_a_calibration_for_an_earlier_detector_is_taken_and_named_but_not_used(w
     assert "version 4" in warning
     assert "cracklescope calibrate FOLDER --out calibration-1.json" in warning
     assert Monitor(calibration=older).warnings == [warning]
-    assert run("analyze", wav, "--calibration", older).stderr.count(warning) == 1
+    assert run_here("analyze", wav, "--calibration", older).stderr.count(warning) == 1
 
 
 @pytest.mark.slow
@@ -155,7 +153,7 @@ def test_a_calibration_is_made_with_the_given_weights_and_names_them(tmp_path, c
         [tmp_path / "clear" / "0.wav"],
     )
     method = Method.chosen(weights=tmp_path / "ward.npz")
-    calibrate(tmp_path, tmp_path / "own.json", None, 1, print, method=method)
+    calibrate(tmp_path, tmp_path / "own.json", None, 1, method=method)
     plain, own = (read_calibration(tmp_path / name) for name in ("plain.json", "own.json"))
     assert (plain.weights, own.weights) == (None, method.weights)
     assert own.shift == pytest.approx(plain.shift - 0.5, abs=0.05)
@@ -190,36 +188,27 @@ def test_showers_and_swapped_labels_are_not_calibrated_away(tmp_path, capsys):
         calibrated(filled(tmp_path / "b", clear=("coarse", 8), crackling=("healthy", 2)))
 
 
-def test_an_exam_with_a_listeners_verdict_is_a_label(tmp_path):
+def test_an_exam_with_a_listeners_verdict_is_a_label(tmp_path, capsys):
     exam = shutil.copytree(SAMPLES / "exam-1-together", tmp_path / "ward" / "exam")
     shutil.copytree(SAMPLES / "listener-1", exam / "left-base_1" / "reviews")
     assert [opinion.listener for opinion in opinions_of(exam / "left-base_1", [])] == ["AB"]
-    said = []
-    (example,) = find_examples(tmp_path, None, said.append)
+    (example,) = find_examples(tmp_path, None)
     assert (example.path.name, example.person, example.crackles) == ("left-base_1", "sample", True)
-    assert "right-base_1" in said[0]
+    assert "right-base_1" in capsys.readouterr().err
     give_verdict(exam / "left-base_1", load(exam / "left-base_1"), "ab", None)
-    assert find_examples(tmp_path, None, said.append) == []
+    assert find_examples(tmp_path, None) == []
 
 
-def test_a_verdict_on_a_stereo_file_is_a_label_and_a_simulated_patient_is_none(tmp_path):
+def test_a_verdict_on_a_stereo_file_is_a_label_and_a_simulated_patient_is_none(tmp_path, capsys):
     soundfile.write(path := tmp_path / "two.wav", np.c_[np.zeros(99225), chest(9)], 11025)
     give_verdict(path, analyze(path), "AB", True)
-    (example,) = find_examples(tmp_path, None, print)
+    (example,) = find_examples(tmp_path, None)
     assert (example.crackles, example.channel) == (True, 2)
     filled(tmp_path / "own", clear=("healthy", 8))
-    run(
-        "demo",
-        "--patient",
-        "healthy",
-        "--seconds",
-        9,
-        "--speed",
-        500,
-        "--save",
-        tmp_path / "own/clear",
-    )
-    assert "is of a simulated patient" in calibrated(tmp_path / "own")
+    options = "--patient", "healthy", "--seconds", 9, "--speed", 500
+    run_here("demo", *options, "--save", tmp_path / "own/clear")
+    calibrated(tmp_path / "own")
+    assert "is of a simulated patient" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(("people", "rate"), [(10, 0.1), (30, 0.3), (200, 0.5)])

@@ -175,9 +175,8 @@ def test_one_bad_file_is_named_on_the_page_and_blocks_nothing(exams, page, tmp_p
         assert page.locator(".place").count() == 3
         assert path.name in page.locator(".first").inner_text()
         assert any(path.name in caution for caution in written.cautions)
-    said = []
     assert len(Worklist(exams[0].parent, "CD", False, None).entries) >= 5
-    find_examples(exams[0].parent, None, said.append)
+    find_examples(exams[0].parent, None)
 
 
 def test_another_device_is_judged_site_by_site(exam, read, page):
