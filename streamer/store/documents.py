@@ -58,21 +58,28 @@ def read_json(path: Path) -> dict[str, Any]:
     return document
 
 
-def _check_format(path: Path, document: dict[str, Any], current: str) -> None:
-    family, version = current.split("/")
+def checked(
+    path: Path,
+    document: dict[str, Any],
+    name: str,
+    kind: type[Format],
+    required: Iterable[str] = (),
+) -> Format:
+    """The document as its `kind` declares it. Other fields are passed over: later releases may add some.
+
+    The `required` fields have a default in a program, but not in a file.
+    """
+    family, version = name.split("/")
     found = re.fullmatch(rf"{family}/([0-9]{{1,9}})", str(document.get("format")))
     if not found:
-        raise InputError(f"{path} is not in the format {current}.")
+        raise InputError(f"{path} is not in the format {name}.")
     if int(found[1]) > int(version):
         raise NewerFormat(
-            f"{path} is in the format {found[0]}, which is newer than this program's {current}. "
+            f"{path} is in the format {found[0]}, which is newer than this program's {name}. "
             "Upgrade cracklescope to open it."
         )
-
-
-def checked(path: Path, document: dict[str, Any], name: str, kind: type[Format]) -> Format:
-    """The document as its `kind` declares it. Other fields are passed over: later releases may add some."""
-    _check_format(path, document, name)
+    if missing := [field for field in required if field not in document]:
+        raise InputError(f"{path} is damaged: it has no `{missing[0]}`.")
     try:
         return msgspec.convert(document, kind)
     except (msgspec.ValidationError, OverflowError, OSError) as error:

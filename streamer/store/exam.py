@@ -105,7 +105,7 @@ class Exam:
 
     @property
     def recordings(self) -> list[str]:
-        """Those that some site has, in the order of the sites."""
+        """The recordings that some site has, in the order of the sites."""
         parts = (part for site in self.sites for part in self.stretches if part.site == site.name)
         return list(dict.fromkeys(part.recording for part in parts))
 
@@ -159,7 +159,7 @@ def held(folder: Path) -> Iterator[None]:
 
 
 def patient_key(name: str) -> str:
-    """The same for one name however it was spaced, capitalised or encoded."""
+    """A key that is the same for one name however it was spaced, capitalised or encoded."""
     return " ".join(folded(name).split())
 
 
@@ -240,7 +240,7 @@ def open_exam(folder: Path) -> Exam:
 
 
 def exams_beside(parent: Path, patient: str) -> list[Exam]:
-    """Those in a folder that have this name, oldest first. One that can't be read is passed over."""
+    """The exams in a folder that have this name, oldest first. One that can't be read is passed over."""
     found = []
     for folder in sorted(parent.iterdir()) if patient and parent.is_dir() else ():
         with contextlib.suppress(InputError):

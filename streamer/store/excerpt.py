@@ -62,7 +62,6 @@ def joined(parts: Sequence[Result]) -> Result:
     whole = Result(first.source, first.detector, settings=first.settings)
     whole.detector_version = first.detector_version
     whole.version = first.version
-    whole.rules = first.rules
     for part in parts:
         for crackle in part.crackles:
             breath = None if crackle.breath is None else crackle.breath + len(whole.breaths)

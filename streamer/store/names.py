@@ -50,7 +50,7 @@ class Names:
 
 
 def folded(name: str) -> str:
-    """The same for a name in any case, and however its accents are composed."""
+    """A key that is the same for a name in any case, and however its accents are composed."""
     return unicodedata.normalize("NFC", name).casefold()
 
 

@@ -15,7 +15,7 @@ from dsp.samples import Samples
 from dsp.spots import SpotKey
 from streamer.store.growing_wav import GrowingWav, mark_gaps
 from streamer.store.journal import Journal
-from streamer.store.recording import AUDIO_NAME, JOURNAL_NAME, begin_manifest, save_keys
+from streamer.store.recording import AUDIO_NAME, JOURNAL_NAME, amend_manifest, begin_manifest
 from streamer.store.result import Result
 from streamer.words.quality import only_the_sound_stopped, saving_stopped
 from streamer.words.text import quoted
@@ -165,7 +165,7 @@ class Recorder:
             keys = self.keys.copy()
             self._keys_saved = len(keys)
             try:
-                save_keys(self.folder, keys)
+                amend_manifest(self.folder, spot_keys=keys)
             except InputError as error:
                 self._notify(f"{error} The key that you pressed will count only in the result.")
 

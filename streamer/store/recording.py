@@ -66,7 +66,7 @@ def exam_of(path: Path) -> Exam | None:
 
 
 class SavedRecording(AudioFile):
-    """Its sound with the gaps put back, and how it was analysed."""
+    """A saved recording's sound with the gaps put back, and how it was analysed."""
 
     checks_order = False  # what was saved always opens
 
@@ -106,25 +106,29 @@ def begin_manifest(
     sound: bool = True,
     keys: Sequence[SpotKey] = (),
 ) -> None:
-    """It adds the time to `source`."""
+    """The time is also added to the caller's `source`."""
     source["recorded"] = datetime.now().astimezone().isoformat(timespec="seconds")
     manifest = Manifest(source, detector, settings, list(keys), sound, version=__version__)
     write_json(folder / MANIFEST_NAME, {"format": FORMAT} | msgspec.to_builtins(manifest))
 
 
+def amend_manifest(folder: Path, **fields: object) -> None:
+    """Fields that a later release has added are kept."""
+    path = folder / MANIFEST_NAME
+    write_json(path, read_json(path) | msgspec.to_builtins(fields))
+
+
 def add_verdicts(folder: Path, verdicts: Sequence[ByEar]) -> None:
-    document = read_json(path := folder / MANIFEST_NAME)
-    every = [*document.get("verdicts", []), *msgspec.to_builtins(verdicts)]
-    write_json(path, document | {"verdicts": every})
+    earlier = read_json(folder / MANIFEST_NAME).get("verdicts", [])
+    amend_manifest(folder, verdicts=[*earlier, *verdicts])
 
 
 def save_original(folder: Path, key: str) -> None:
-    path = folder / MANIFEST_NAME
-    write_json(path, read_json(path) | {"original": key})
+    amend_manifest(folder, original=key)
 
 
 def why_no_sound(folder: Path) -> str:
-    """Of a saved recording that has no sound. Empty for anything else."""
+    """Why a saved recording has no sound. Empty for anything else."""
     if is_recording(folder) or not os.path.isfile(folder / MANIFEST_NAME):
         return ""
     with contextlib.suppress(InputError):
@@ -141,13 +145,8 @@ def layout_in(source: dict[str, Any]) -> Layout:
         raise InputError(f"The result of {source.get('name')} is damaged: {error}") from error
 
 
-def save_keys(folder: Path, keys: Sequence[SpotKey]) -> None:
-    path = folder / MANIFEST_NAME
-    write_json(path, read_json(path) | {"spot_keys": msgspec.to_builtins(keys)})
-
-
 def spot_keys(file: AudioFile) -> list[SpotKey]:
-    """Those that were pressed as it was recorded. A file's name may say that it follows a cough."""
+    """The keys that were pressed as a file was recorded. A file's name may say that it follows a cough."""
     if isinstance(file, SavedRecording):
         return file.keys
     return [SpotKey(0, "start", AFTER_COUGH)] if is_after_cough(file.path.stem) else []

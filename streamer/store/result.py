@@ -29,6 +29,7 @@ from streamer.findings.summary import SpotSummary, Summary
 from streamer.findings.trend import EpisodeSummary, Findings, Trend
 from streamer.store.documents import json_text, write_json
 from streamer.store.method.weights import with_digest
+from streamer.store.upgrade import Rules, rules_of
 from streamer.version import __version__
 from streamer.words.recording import clock_time, recording_lines
 from streamer.words.summary import Wording
@@ -52,17 +53,6 @@ class Rows(list[dict[str, Any]]):
         self.columns = list(columns)
 
 
-@dataclass(frozen=True)
-class Rules:
-    """What a result's detector did, and how its breaths add up. `upgrade` has those of earlier ones."""
-
-    summary: type[Summary] = Summary
-    seeks_wheezes: bool = True
-    seeks_coughs: bool = True
-    seeks_episodes: bool = True
-    equalises: bool = True
-
-
 @dataclass
 class Result:
     """All that was found in one recording. docs/results.md describes each field."""
@@ -82,12 +72,15 @@ class Result:
     clicks: list[Click] = field(default_factory=list)  # those that were not confirmed as crackles
     spots: list[Spot] = field(default_factory=list)
     version: str | None = __version__  # of the release that counted it; None before 1.0.0
-    rules: Rules = field(default=Rules(), compare=False)
 
     def __post_init__(self) -> None:
         # For a notebook: where its sound lies, or the envelope of that. It is no field, so it is never
         # saved, compared, or copied to an excerpt.
         self.sound: list[Clip] | Array | None = None
+
+    @property
+    def rules(self) -> Rules:
+        return rules_of(self.detector_version)
 
     @property
     def summary(self) -> dict[str, Any]:

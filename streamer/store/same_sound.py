@@ -27,30 +27,31 @@ class Original(NamedTuple):
 
 
 def sound_key(path: Path, channel: int | None = None, layout: Layout = AS_IT_SAYS) -> str:
-    """`key_of` a file that is not yet open. One that can't be decoded is known by its bytes."""
+    """A key that is the same for one sound under any name, in any lossless format and at any gain."""
     try:
-        return key_of(open_sound(path, channel, layout))
+        return _key_of(open_sound(path, channel, layout))
     except InputError:
-        return digest(path if os.access(path, os.R_OK) and path.is_file() else str(path))
-
-
-def key_of(file: AudioFile) -> str:
-    """A key that is the same for one sound under any name, in any lossless format and at any gain.
-
-    A silent file is the same as no other.
-    """
-    rises = np.diff(file.read(_COMPARED_SECONDS * file.rate)) > 0
-    shape = np.packbits(rises).tobytes() if rises.any() else os.fsencode(file.path.absolute())
-    return hashlib.sha256(shape).hexdigest()
+        return _key_of_bytes(path)
 
 
 def original_of(path: Path, channel: int | None = None, layout: Layout = AS_IT_SAYS) -> Original:
     try:
         file = open_sound(path, channel, layout)
+        seconds = (file.sample_count or math.inf) / file.rate
+        if isinstance(file, SavedRecording) and file.original:
+            start = file.source["starts_at"]
+            return Original(file.original, file.source["name"], start, start + seconds)
+        return Original(_key_of(file), path.name, 0, seconds)
     except InputError:  # whoever analyses it says what is wrong
-        return Original(sound_key(path), path.name, 0, math.inf)
-    seconds = (file.sample_count or math.inf) / file.rate
-    if isinstance(file, SavedRecording) and file.original:
-        start = file.source["starts_at"]
-        return Original(file.original, file.source["name"], start, start + seconds)
-    return Original(sound_key(path, channel, layout), path.name, 0, seconds)
+        return Original(_key_of_bytes(path), path.name, 0, math.inf)
+
+
+def _key_of(file: AudioFile) -> str:
+    """A silent file is the same as no other."""
+    rises = np.diff(file.read(_COMPARED_SECONDS * file.rate)) > 0
+    shape = np.packbits(rises).tobytes() if rises.any() else os.fsencode(file.path.absolute())
+    return hashlib.sha256(shape).hexdigest()
+
+
+def _key_of_bytes(path: Path) -> str:
+    return digest(path if os.access(path, os.R_OK) and path.is_file() else str(path))

@@ -5,15 +5,15 @@ them. So its result keeps the rules of its version. Each class below says how on
 next. docs/development.md says what to add here when the detector changes.
 """
 
-from collections import Counter
-from dataclasses import replace
+from collections import Counter, defaultdict
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
 from dsp.breaths.timing import by_phase
-from dsp.events import Breath, Kind, Timing, Wheeze
+from dsp.events import Breath, Crackle, Kind, Timing, Wheeze
 from streamer.findings.summary import (
     ENOUGH_BREATHS,
     ENOUGH_SECONDS,
@@ -25,9 +25,19 @@ from streamer.findings.summary import (
     verdict_of,
 )
 from streamer.store.documents import checked
-from streamer.store.result import Result, Rules, crackles_of
 
 _FIRST_EXAM_FORMAT = "cracklescope-exam/1"
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What a version of the detector did, and how its breaths add up."""
+
+    summary: type[Summary] = Summary
+    seeks_wheezes: bool = True
+    seeks_coughs: bool = True
+    seeks_episodes: bool = True
+    equalises: bool = True
 
 
 class _Version5(Summary):
@@ -110,17 +120,20 @@ def rules_of(detector_version: int) -> Rules:
     return _RULES.get(detector_version, Rules())
 
 
-def upgrade_result(result: Result) -> Result:
-    upgrade_source(result.source, result.version)
-    result.rules = rules_of(result.detector_version)
-    # The first versions saved each crackle's phase, but not each breath's counts by phase.
-    result.breaths = [
-        by_phase(breath, crackles_of(breath, result.crackles))
-        if breath.inspiratory is None
-        else breath
-        for breath in result.breaths
+def upgrade_result(document: dict[str, Any]) -> dict[str, Any]:
+    one_spot = {"start": 0, "end": document.get("duration")}
+    return {"detector_version": 1, "version": None, "spots": [one_spot]} | document
+
+
+def upgrade_breaths(breaths: list[Breath], crackles: list[Crackle]) -> list[Breath]:
+    """The first versions saved each crackle's phase, but not each breath's counts by phase."""
+    by_breath = defaultdict(list)
+    for crackle in crackles:
+        by_breath[crackle.breath].append(crackle)
+    return [
+        by_phase(breath, by_breath[number]) if breath.inspiratory is None else breath
+        for number, breath in enumerate(breaths)
     ]
-    return result
 
 
 def upgrade_source(source: dict[str, Any], version: str | None) -> None:

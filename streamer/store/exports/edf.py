@@ -7,26 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
+from devices.blocks import in_blocks
 from devices.files.audio_file import AudioFile
 from dsp.samples import Samples
 from streamer.store.documents import replacing
 
 LARGEST_RECORD_BYTES = 61440  # as the specification recommends
 _FULL_SCALE = 32767
-_RECORDS_PER_SECOND = (
-    1,
-    2,
-    4,
-    5,
-    8,
-    10,
-    16,
-    20,
-    25,
-    32,
-    40,
-    50,
-)  # whose lengths are short decimals
+# A record's length must be a short decimal, to fit the header.
+_RECORDS_PER_SECOND = (1, 2, 4, 5, 8, 10, 16, 20, 25, 32, 40, 50)
 
 
 def write_edf(
@@ -64,13 +53,9 @@ def _annotations(
 
 
 def _records(sound: AudioFile, samples: int) -> Iterator[Samples]:
-    held = np.zeros(0, np.float32)
-    for block in sound.blocks():
-        held = np.concatenate([held, np.where(np.abs(block) < 1e6, block, 0)])
-        whole = len(held) // samples * samples
-        yield from held[:whole].reshape(-1, samples)
-        held = held[whole:]
-    yield np.pad(held, (0, samples - len(held)))
+    """Gaps are silent."""
+    for block in in_blocks(sound.blocks(), samples):
+        yield np.pad(np.where(np.abs(block) < 1e6, block, 0), (0, samples - len(block)))
 
 
 def _header(

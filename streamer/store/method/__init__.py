@@ -37,11 +37,11 @@ class _OwnCode(msgspec.Struct):
     digest: str | None
 
 
-class Settings(msgspec.Struct):
+class Settings(msgspec.Struct, omit_defaults=True):
     """As results, recordings and exams store them."""
 
     parameters: dict[str, int | float] = {}
-    segments: tuple[str, ...] = ()
+    segments: list[str] = []
     calibration: Calibration | None = None
     weights: NamedWeights | None = None
     own_detector: _OwnCode | None = None
@@ -116,28 +116,38 @@ class Method:
             raise ValueError("A calibration is given by the path of its file.")
         if not isinstance(weights, str | PathLike | None):
             raise ValueError("Weights are given by the path of their file.")
-        own = None
+        code = None
         if not isinstance(detector, str):
-            own = detector if isinstance(detector, OwnDetector) else OwnDetector.of(detector)
-            detector = own.name
-        file = None if weights is None else _usable_weights(weights)
+            code = detector if isinstance(detector, OwnDetector) else OwnDetector.of(detector)
+            detector = code.name
+        file = None if weights is None else read_weights(weights)
+        if file and file.detector_version != DETECTOR_VERSION:
+            raise InputError(
+                f"{weights} was fitted for detector version {file.detector_version}, and this is version "
+                f"{DETECTOR_VERSION}. Fit the weights again with `cracklescope lab train`."
+            )
         return cls(
             detector,
             {name: _plain(value) for name, value in (parameters or {}).items()},
             tuple(segments),
             None if calibration is None else read_calibration(calibration),
-            own,
+            code,
             NamedWeights(file.name, file.digest) if file else None,
             file,
         )
 
     @classmethod
     def from_settings(cls, detector: str, settings: dict[str, Any]) -> "Method":
-        """It opens no file and runs no code. Raises ValueError."""
+        """A saved method. No file is opened, and no code is run. Raises ValueError."""
         stored = msgspec.convert(settings, Settings)
-        own = OwnDetector(detector, stored.own_detector.digest) if stored.own_detector else None
+        code = OwnDetector(detector, stored.own_detector.digest) if stored.own_detector else None
         return cls(
-            detector, stored.parameters, stored.segments, stored.calibration, own, stored.weights
+            detector,
+            stored.parameters,
+            tuple(stored.segments),
+            stored.calibration,
+            code,
+            stored.weights,
         )
 
     def with_files_from(self, given: "Method") -> "Method":
@@ -162,7 +172,7 @@ class Method:
 
     @property
     def calibration(self) -> Calibration | None:
-        """One for another version of the detector says nothing of this one."""
+        """A calibration for another version of the detector says nothing of this version."""
         given = self.given_calibration
         return given if given and given.detector_version == DETECTOR_VERSION else None
 
@@ -201,7 +211,7 @@ class Method:
 
     @property
     def title(self) -> str:
-        """What a screen must say of it. Empty for the usual one."""
+        """What a screen must say of the method. Empty for the usual one."""
         parts = []
         if self.detector != "bedside":
             parts.append(f"detector {self.detector_title}" if self.own_detector else self.detector)
@@ -215,24 +225,11 @@ class Method:
 
     def settings(self) -> dict[str, Any]:
         """What a result records beside the detector's name."""
-        chosen = {
-            "parameters": self.parameters,
-            "segments": list(self.segments),
-            "calibration": self.calibration and self.calibration.to_dict(),
-            "weights": self.weights and self.weights.to_dict(),
-            "own_detector": self.own_detector and {"digest": self.own_detector.digest},
-        }
-        return {name: value for name, value in chosen.items() if value}
-
-
-def _usable_weights(path: FilePath) -> OwnWeights:
-    weights = read_weights(path)
-    if weights.detector_version != DETECTOR_VERSION:
-        raise InputError(
-            f"{path} was fitted for detector version {weights.detector_version}, and this is version "
-            f"{DETECTOR_VERSION}. Fit the weights again with `cracklescope lab train`."
+        code = _OwnCode(self.own_detector.digest) if self.own_detector else None
+        stored = Settings(
+            self.parameters, list(self.segments), self.calibration, self.weights, code
         )
-    return weights
+        return dict(msgspec.to_builtins(stored))
 
 
 def _plain(value: float) -> float:

@@ -1,9 +1,10 @@
 """What `calibrate` saves. docs/results.md describes the file."""
 
-from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
+
+import msgspec
 
 from devices.errors import InputError
 from dsp.events import DETECTOR_VERSION
@@ -15,8 +16,7 @@ MOST_SHIFT = 4.0
 _MOST_BYTES = 100_000
 
 
-@dataclass(frozen=True)
-class Calibration:
+class Calibration(msgspec.Struct, frozen=True, omit_defaults=True):
     name: str
     shift: float  # added to the logit of every breath's `crackling`
     detector_version: int
@@ -25,13 +25,6 @@ class Calibration:
     def __post_init__(self) -> None:
         if not abs(self.shift) <= MOST_SHIFT:
             raise ValueError(f"its shift must be a number from -{MOST_SHIFT:g} to {MOST_SHIFT:g}")
-
-    def to_dict(self) -> dict[str, Any]:
-        """As its file and a result hold it."""
-        values = {"name": self.name, "shift": self.shift, "detector_version": self.detector_version}
-        if self.weights:
-            values["weights"] = self.weights.to_dict()
-        return values
 
 
 def read_calibration(given: str | PathLike[str]) -> Calibration:
@@ -53,4 +46,4 @@ def save_calibration(
     path: Path, shift: float, details: dict[str, Any], weights: NamedWeights | None = None
 ) -> None:
     calibration = Calibration(path.stem, shift, DETECTOR_VERSION, weights)
-    write_json(path, {"format": FORMAT} | calibration.to_dict() | details)
+    write_json(path, {"format": FORMAT} | msgspec.to_builtins(calibration) | details)

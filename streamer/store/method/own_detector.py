@@ -121,7 +121,7 @@ def _run(file: _File) -> ModuleType:
 
 
 def _digest_of_source(definition: Definition) -> str | None:
-    """Of its whole file, as from the command line. A notebook gives that of its cell."""
+    """The digest of its whole file, as from the command line. A notebook gives that of its cell."""
     for part in (definition, definition.__call__):  # type: ignore[operator]
         with contextlib.suppress(OSError, TypeError):  # a notebook keeps only a class's methods
             lines, _ = inspect.findsource(part)
@@ -130,6 +130,6 @@ def _digest_of_source(definition: Definition) -> str | None:
 
 
 def _digest(code: bytes) -> str:
-    """The same however an editor ends its lines."""
+    """A digest that is the same however an editor ends its lines."""
     lines = code.removeprefix(b"\xef\xbb\xbf").splitlines()
     return hashlib.sha256(b"\n".join(lines)).hexdigest()[:_DIGEST_DIGITS]

@@ -45,9 +45,6 @@ class NamedWeights:
     def __str__(self) -> str:
         return with_digest(self.name, self.digest)
 
-    def to_dict(self) -> dict[str, str]:
-        return {"name": self.name, "digest": self.digest}
-
 
 def with_digest(name: str, digest: str | None) -> str:
     """Two files may have one name, so a person is also shown the start of the digest."""
@@ -105,7 +102,7 @@ def save_weights(
     patients: Iterable[str],
     sounds: Iterable[Path],
 ) -> None:
-    """Of the `patients` and `sounds` that were trained on, only fingerprints are saved."""
+    """The `patients` and `sounds` that were trained on are saved only as fingerprints."""
     import numpy as np
 
     arrays = {
