@@ -15,7 +15,7 @@ import msgspec
 from devices.errors import InputError
 from streamer.chest.file_names import is_after_cough, shared_words, without_cough
 from streamer.chest.sites import site_in
-from streamer.store.index import entries, indexes_above
+from streamer.store.index import entries, indexes_in
 from streamer.store.ledger import Note, Origin
 from streamer.store.recording import exam_of
 from streamer.store.reviews.listener import Opinion, opinions_of
@@ -30,12 +30,42 @@ class Origins:
     def __init__(self, sounds: list[Path], given: list[Path], out: Path) -> None:
         self._out = out
         self._say_once = cache(say)
-        self._entries = entries(sounds, _usable_indexes(sounds, given))
-        self._sheet_rows = _sheet_rows(sounds, given)
-        names = defaultdict(list)
+        self._entries = entries(sounds, [])
+        self._sheet_rows: dict[Path, list[SheetRow]] = defaultdict(list)
+        names, inside = defaultdict(list), defaultdict(list)
         for sound in sounds:
             names[sound.resolve().parent].append(sound.stem)
+            for folder in reversed(
+                Path(os.path.abspath(sound)).parents
+            ):  # a deeper index overrules
+                inside[folder].append(sound)
         self._common_words = {folder: shared_words(stems) for folder, stems in names.items()}
+        for folder, its_sounds in inside.items():
+            # A table above the given folders may well list other recordings, so its problems are not told.
+            is_given = any(folder.resolve().is_relative_to(path.resolve()) for path in given)
+            for read, what in ((self._read_index, "patients"), (self._read_sheet, "verdicts")):
+                try:
+                    problems = read(folder, its_sounds)
+                except InputError as error:
+                    say(f"{error} It is not used, so {what} may be missing from the tables.")
+                    continue
+                for problem in problems if is_given else []:
+                    say(problem)
+
+    def _read_index(self, folder: Path, sounds: list[Path]) -> list[str]:
+        problems: list[str] = []
+        if indexes := indexes_in(folder):
+            found = entries(sounds, indexes, problems)
+            self._entries |= {sound: entry for sound, entry in found.items() if entry.row}
+        return problems
+
+    def _read_sheet(self, folder: Path, sounds: list[Path]) -> list[str]:
+        if not (path := own_sheet(folder)):
+            return []
+        sheet = read_sheet(path)
+        for sound, rows in rows_by_sound(sheet, sounds, folder).items():
+            self._sheet_rows[sound] += rows
+        return sheet.problems
 
     def renew(self, note: Note, path: Path, digest_of: Callable[[Path], str]) -> bool:
         """Returns whether the note has changed. It stays as it is if `path` now holds other sound."""
@@ -83,47 +113,6 @@ def exam_origin(path: Path) -> Origin | None:
         after_cough=after_cough.pop() if len(after_cough) == 1 else None,
         stretches=stretches,
     )
-
-
-def _usable_indexes(paths: list[Path], given: list[Path]) -> list[Path]:
-    """An index above the given folders may well list other recordings, so its problems are not told."""
-    usable = []
-    for index in indexes_above(paths):
-        problems: list[str] = []
-        try:
-            entries(paths, [index], problems)
-        except InputError as error:
-            say(f"{error} It is not used, so patients may be missing from the tables.")
-            continue
-        usable.append(index)
-        if any(index.resolve().is_relative_to(folder.resolve()) for folder in given):
-            for problem in problems:
-                say(problem)
-    return usable
-
-
-def _sheet_rows(sounds: list[Path], given: list[Path]) -> dict[Path, list[SheetRow]]:
-    """Each sound's rows in the sheets of the folders that hold it.
-
-    A sheet above the given folders may well list other recordings, so its problems are not told.
-    """
-    inside = defaultdict(list)
-    for sound in sounds:
-        for folder in Path(os.path.abspath(sound)).parents:
-            inside[folder].append(sound)
-    rows: dict[Path, list[SheetRow]] = defaultdict(list)
-    for path in filter(None, map(own_sheet, inside)):
-        try:
-            sheet = read_sheet(path)
-        except InputError as error:
-            say(f"{error} It is not used, so verdicts may be missing from the tables.")
-            continue
-        for sound, of_sound in rows_by_sound(sheet, inside[path.parent], path.parent).items():
-            rows[sound] += of_sound
-        if any(path.resolve().is_relative_to(folder.resolve()) for folder in given):
-            for problem in sheet.problems:
-                say(problem)
-    return rows
 
 
 def _opinions(path: Path, channel: int | None) -> list[Opinion]:

@@ -42,11 +42,14 @@ def is_index(path: Path) -> bool:
     return path.name.lower() == INDEX_NAME
 
 
+def indexes_in(folder: Path) -> list[Path]:
+    return [path for path in folder.glob("[Ii]*") if is_index(path) and path.is_file()]
+
+
 def indexes_above(sounds: Iterable[Path]) -> list[Path]:
     """The indexes in the sounds' own folders, and in the folders that hold them."""
     folders = {folder for sound in sounds for folder in Path(os.path.abspath(sound)).parents}
-    any_case = "".join(f"[{letter}{letter.upper()}]" for letter in INDEX_NAME)
-    return sorted(path for folder in folders for path in folder.glob(any_case) if path.is_file())
+    return sorted(index for folder in folders for index in indexes_in(folder))
 
 
 def entries(

@@ -11,7 +11,7 @@ from streamer.store.method import Method, MissingMethodFile
 from streamer.store.method.calibration import read_calibration, save_calibration
 from streamer.store.method.weights import read_weights, save_weights
 from streamer.store.result import save
-from tests.support import SAMPLES, chest, run
+from tests.support import SAMPLES, chest, run_here
 
 RATE = 11025
 
@@ -75,8 +75,10 @@ def visits(tmp_path_factory):
     soundfile.write(folder / "files" / "left base.wav", chest(16), RATE)
     weights = shifted(folder / "ward.npz", -1)
     common = "exam", "--from", folder / "files", "--save", folder / "exams", "--name", "17"
-    run(*common, "--date", "2026-03-01", "--weights", weights, "--sites", "left base,right base")
-    run(*common, "--date", "2026-03-09")
+    run_here(
+        *common, "--date", "2026-03-01", "--weights", weights, "--sites", "left base,right base"
+    )
+    run_here(*common, "--date", "2026-03-09")
     return folder
 
 
@@ -99,13 +101,13 @@ def test_a_recording_is_never_counted_again_with_other_weights_in_silence(visits
 def test_exams_with_different_weights_are_compared_only_once_counted_alike(visits, tmp_path):
     page = tmp_path / "a.html"
     report = "report", visits / "exams", "--out", page
-    assert "used different weights" in run(*report).stderr
+    assert "used different weights" in run_here(*report).stderr
     assert f"weights ward ({read_weights(visits / 'ward.npz').digest[:8]})" in page.read_text()
     assert "not comparable" in page.read_text()
-    assert "--weights" in run(*report, "--recount", status=1).stderr
-    assert "different" not in run(*report, "--weights", visits / "ward.npz").stderr
+    assert "--weights" in run_here(*report, "--recount", status=1).stderr
+    assert "different" not in run_here(*report, "--weights", visits / "ward.npz").stderr
     assert "not comparable" not in page.read_text()
-    run("report", first_exam(visits), "--out", tmp_path / "notes.txt")
+    run_here("report", first_exam(visits), "--out", tmp_path / "notes.txt")
     assert "Counted with the weights ward (" in (tmp_path / "notes.txt").read_text()
 
 
@@ -114,10 +116,10 @@ def test_an_exam_goes_on_only_with_its_own_weights(visits, tmp_path):
     (files := tmp_path / "files").mkdir()
     soundfile.write(files / "right base.wav", chest(16), RATE)
     resume = "exam", "--resume", exam, "--from", files
-    assert "--weights" in run(*resume, status=1).stderr
+    assert "--weights" in run_here(*resume, status=1).stderr
     other = shifted(tmp_path / "ward.npz", 1)
-    assert "weights ward" in run(*resume, "--weights", other, status=2).stderr
-    run(*resume, "--weights", visits / "ward.npz")
+    assert "weights ward" in run_here(*resume, "--weights", other, status=2).stderr
+    run_here(*resume, "--weights", visits / "ward.npz")
     saved = json.loads((exam / "exam.json").read_text())["settings"]["weights"]
     assert load(exam / "spot_2").weights == load(exam / "spot_1").weights == saved
 

@@ -14,14 +14,12 @@ import pyedflib
 import pytest
 import soundfile
 from parselmouth.praat import call
-from typer.testing import CliRunner
 
 from streamer import analyze, load
-from streamer.cli import app
 from streamer.cohort.recognise import recognise
 from streamer.lab.data.labels import read_marks
 from streamer.store.discovery import discover
-from tests.support import SAMPLES, chest, ffmpeg, posix_only, run, start, until
+from tests.support import SAMPLES, chest, ffmpeg, posix_only, run, run_here, start, until
 
 
 def table(path, separator=","):
@@ -31,9 +29,7 @@ def table(path, separator=","):
 
 def analysed(*arguments, status=0):
     """Runs `analyze` with no process to wait for, and returns its messages."""
-    done = CliRunner().invoke(app, ["analyze", *map(str, arguments), "--jobs", "1"])
-    assert done.exit_code == status, (done.output, done.exception)
-    return done.stderr
+    return run_here("analyze", *arguments, "--jobs", 1, status=status).stderr
 
 
 def results(folder):
@@ -51,7 +47,7 @@ def test_a_bad_file_is_named_and_skipped_and_names_stay_text(wav, tmp_path):
     (folder / "bad.wav").write_text("x")
     (folder / "notes.txt").write_text("x")
     soundfile.write(folder / "silent.flac", np.zeros(8000), 8000)
-    done = run("analyze", folder, "--out", tmp_path / "out", status=1)
+    done = run("analyze", folder, "--out", tmp_path / "out", "--jobs", 1, status=1)
     assert "bad.wav can't be read" in done.stderr
     assert "\x1b" not in done.stdout
     assert "[red]é" in done.stdout
@@ -262,10 +258,9 @@ def test_a_cohort_has_one_table_of_breaths_and_one_of_crackles(wav, tmp_path):
         assert (
             breaths.groupby("file").size().to_dict() == summary.set_index("file").breaths.to_dict()
         )
-        own = crackles[crackles.file == summary.file[0]]
-        assert own.time.tolist() == [crackle.time for crackle in analyze(wav).crackles]
+        of_first = crackles[crackles.file == summary.file[0]]
+        assert of_first.time.tolist() == [crackle.time for crackle in analyze(wav).crackles]
     assert summary.site.tolist() == ["left-base", "left-base", "right-base", "rul"]
     assert (summary.patient[1], summary.date[3]) == ("Sample", "2026-03-02")
     (tmp_path / "out/breaths.csv").write_text("mine")
-    refused = run("analyze", ward, "--out", tmp_path / "out", "--format", "csv", status=1)
-    assert "is kept" in refused.stderr
+    assert "is kept" in analysed(ward, "--out", tmp_path / "out", "--format", "csv", status=1)

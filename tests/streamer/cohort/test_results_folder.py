@@ -10,11 +10,9 @@ from pathlib import Path
 import pandas
 import pytest
 import soundfile
-from typer.testing import CliRunner
 
 from dsp.events import DETECTOR_VERSION, Spot
 from streamer import analyze, load
-from streamer.cli import app
 from streamer.cohort import folder, job
 from streamer.cohort.job import without_folders
 from streamer.cohort.tables import rows_of
@@ -25,7 +23,7 @@ from streamer.store.result import save
 from streamer.store.reviews import review
 from streamer.store.reviews.folder import review_path, review_paths
 from streamer.store.reviews.listener import Opinion
-from tests.support import SAMPLES, chest, give_verdict, until
+from tests.support import SAMPLES, chest, give_verdict, run_here, until
 
 OUT = Path("R")
 CSV = "--format", "json,csv"
@@ -40,10 +38,7 @@ def record(name, seed):
 
 
 def analysed(*arguments, status=0, out=OUT):
-    arguments = "analyze", *arguments, "--out", out, "--jobs", 1
-    done = CliRunner().invoke(app, list(map(str, arguments)))
-    assert done.exit_code == status, (done.output, done.exception)
-    return done.stderr
+    return run_here("analyze", *arguments, "--out", out, "--jobs", 1, status=status).stderr
 
 
 def table(name="summary", out=OUT):
@@ -270,7 +265,7 @@ class TestMethods:
             save_calibration(Path("mine.json"), shift, {})
             analysed("ward/a.wav", "--calibration", "mine.json")
         results = [load(OUT / f"{output}.json") for output in cells("output")]
-        assert sorted(own.calibration["shift"] for own in results) == [-1, 1]
+        assert sorted(result.calibration["shift"] for result in results) == [-1, 1]
         assert len(set(cells("counted_by"))) == 2
 
     def test_another_channel_is_another_result(self):
@@ -521,3 +516,18 @@ def test_a_moved_file_keeps_its_name_and_a_copy_in_another_format_is_known():
     soundfile.write("study/b.flac", *soundfile.read(moved, dtype="int16"))
     assert "longer names" not in analysed("study", *CSV)
     assert "same sound as b.flac" in cells("message")[0]
+
+
+def test_an_index_speaks_only_for_its_own_folder_and_a_deeper_one_overrules():
+    record("clinic/c.wav", 3)
+    Path("ward/index.csv").write_text("file,patient\na,P1\nb,P2\nc,P3\n")
+    Path("ward/sub/index.csv").write_text("file,patient\nb,P4\n")
+    analysed("ward", "clinic")
+    assert cells("file", "patient") == [("a.wav", "P1"), ("sub/b.wav", "P4"), ("c.wav", "")]
+
+
+def test_two_recordings_in_which_nothing_is_heard_are_no_copies():
+    for level in (0.0, 0.5):
+        soundfile.write(f"{level}.wav", [level] * 50000, 11025)
+    analysed("0.0.wav", "0.5.wav")
+    assert "same sound" not in "".join(cells("message"))

@@ -63,4 +63,4 @@ def test_no_worker_outlives_its_parent(ending):
         else:
             os.killpg(parent.pid, signal.SIGINT)
         assert b"Traceback" not in parent.communicate(timeout=60)[1]
-    until(lambda: not any(own.is_running() and own.status() != "zombie" for own in pool))
+    until(lambda: not any(worker.is_running() and worker.status() != "zombie" for worker in pool))

@@ -24,7 +24,7 @@ from streamer.store.growing_wav import GrowingWav
 from streamer.store.journal import Journal, run_duration
 from streamer.store.recording import SavedRecording, begin_manifest
 from streamer.store.result import as_dict
-from tests.support import SAMPLES, chest, json_lines, noise, posix_only, run, start, until
+from tests.support import SAMPLES, chest, json_lines, noise, posix_only, run, run_here, start, until
 
 KILLS = int(os.environ.get("KILLS", 3))
 
@@ -51,10 +51,10 @@ def test_a_recording_is_private_exact_and_never_overwritten(tmp_path):
 
     live = (folder / "result.json").read_text()
     assert '"gap"' in live
-    run("analyze", folder, "--detector", "du")
+    run_here("analyze", folder, "--detector", "du")
     assert (folder / "result.json").read_text() == live
     (folder / "result.json").write_text(live[:500])
-    run("analyze", folder)
+    run_here("analyze", folder)
     assert (folder / "result.json").read_text() == live
 
 
@@ -70,7 +70,7 @@ def test_a_kill_at_any_moment_loses_at_most_a_second(tmp_path, seed):
     kept = soundfile.info(folder / "audio.wav").duration
     print(f"lost {heard - kept:.3f} s")
     assert heard - kept <= 1
-    run("analyze", folder)
+    run_here("analyze", folder)
     live = [(c["time"], c["confidence"]) for c in shown if c["decided_at"] < kept - 0.001]
     assert [
         (c.time, c.confidence) for c in load(folder).crackles if c.decided_at < kept - 0.001

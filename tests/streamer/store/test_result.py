@@ -3,7 +3,7 @@ import json
 
 from streamer import Breath, analyze, load
 from streamer.words.summary import Wording
-from tests.support import SAMPLES, json_lines, run, shared, summary_by_version
+from tests.support import SAMPLES, json_lines, run, run_here, shared, summary_by_version
 
 
 def test_every_click_is_in_one_list_and_both_are_in_order(tmp_path):
@@ -16,7 +16,7 @@ def test_every_click_is_in_one_list_and_both_are_in_order(tmp_path):
 
 
 def test_the_summary_is_the_same_wherever_it_is_said(wav, tmp_path):
-    table = run("analyze", wav, "--out", tmp_path / "out").stdout
+    table = run_here("analyze", wav, "--out", tmp_path / "out").stdout
     summary = json.loads((tmp_path / "out" / "chest.json").read_text())["summary"]
     assert (summary["verdict"], summary["wheezing"]) == ("likely", False)
     assert f"{summary['median_crackles']:g} crackles per breath" in table
@@ -31,7 +31,7 @@ def test_the_summary_is_the_same_wherever_it_is_said(wav, tmp_path):
 
 
 def test_no_column_of_the_crackle_table_has_moved(wav, tmp_path):
-    run("analyze", wav, "--out", tmp_path, "--format", "csv")
+    run_here("analyze", wav, "--out", tmp_path, "--format", "csv")
     assert (
         (tmp_path / "chest.crackles.csv")
         .read_text("utf-8-sig")

@@ -12,7 +12,7 @@ from tests.support import SAMPLES, chest
 
 @pytest.fixture(scope="module")
 def result():
-    sound = chest(65)
+    sound = chest(62)
     sound[60000:66000] = 0
     return analyze(sound, sample_rate=11025, segments=["mendes"])
 
