@@ -5,8 +5,6 @@ import re
 import unicodedata
 from pathlib import Path
 
-import chardet
-
 from devices.errors import InputError
 
 LARGEST_BYTES = 10_000_000
@@ -30,6 +28,8 @@ def read_text(path: Path) -> str:
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path} can't be read: {error.strerror}.") from error
+    import chardet  # here, since most commands read no table
+
     found = chardet.detect(
         data, encoding_era=chardet.EncodingEra.MODERN_WEB, max_bytes=LARGEST_BYTES
     )
