@@ -24,7 +24,6 @@ from streamer.chest.sites import TOURS
 from streamer.cohort.workers import cores
 from streamer.dashboard.app import Dashboard
 from streamer.dashboard.canvas import Line
-from streamer.live.run import LiveRun
 from streamer.live.session import Channel, ChannelSpec, Session
 from streamer.store.method import Method
 
@@ -46,7 +45,7 @@ class _UnseenDashboard(Dashboard):
     """Composes every frame as for a terminal, and notes when each mark is painted."""
 
     def __init__(self, session: Session) -> None:
-        super().__init__(LiveRun(session))
+        super().__init__(session)
         # For each channel: when a frame was drawn, and the newest mark in it.
         self.drawn: list[list[tuple[float, float]]] = [[] for _ in session.channels]
 

@@ -1,17 +1,14 @@
 """Hours of sound at full speed, through the live session, watching memory and time per block."""
 
 import time
-from collections import deque
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import psutil
 
-from devices.capture.profiles import PROFILES
 from devices.player import Player
 from devices.simulator.patient import Patient
-from streamer.dashboard.view import View
 from streamer.live.session import Session
 from streamer.store.method import Method
 
@@ -23,7 +20,7 @@ def measure(method: Method, hours: float, advance: Callable[[], None]) -> list[d
     """A minute of the simulated patient, over and over. Blocks are of 4096 samples."""
     minute = Patient().read(60 * _RATE // _BLOCK * _BLOCK).reshape(-1, _BLOCK)
     session = Session(Player("soak", _RATE, ()), method, lambda _: None)
-    View(session, session.channel, PROFILES["generic"], deque())
+    session.keep_logs()
     ring, rows = session.source.ring, []
     times = np.zeros(max(1, round(hours * 3600 * _RATE / _BLOCK / PARTS)), np.float32)
     for part in range(PARTS):

@@ -1,7 +1,5 @@
 """`exam`."""
 
-import sys
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -107,10 +105,8 @@ def exam(
     hear: shared.Hear = None,
 ) -> None:
     """Walk the chest site by site, hands-free, saving each."""
-    from streamer.exam import run, setup, sources
-    from streamer.live.playback.playthrough import open_playthrough
-    from streamer.live.shutdown import quieten_c_libraries
-    from streamer.live.terminal import has_screen
+    from streamer.exam.run import ExamOptions, run
+    from streamer.exam.sources import of_a_path
     from streamer.store import dates
 
     if sum(map(bool, (demo, folder, device))) > 1:
@@ -121,53 +117,35 @@ def exam(
         heard = None if date is None else dates.given(date)
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--date") from error
-    method = shared.chosen_method(detector, calibration=calibration, weights=weights)
-    request = setup.Request(
-        save, shared.chosen_sites(sites, tour), seconds, method, name, note, heard
-    )
     layout = shared.chosen_layout(rate, encoding, channel_count)
-    environment = setup.Environment(
-        speed,
-        shared.profile_named(profile_name),
-        partial(open_playthrough, hear),
-        is_heard=hear is not None,
-        say=shared.say,
-        has_screen=has_screen(sys.stdin, sys.stdout),
-    )
-
-    is_walk = bool(folder and sources.is_walk(folder))
-    if site and (is_walk or not folder):
+    source: dict[str, Any] = {"kind": "microphone", "device": device, "channel": channel}
+    if demo:
+        source = {"kind": "simulated", "seed": seed}
+    elif folder:
+        source = of_a_path(folder, channel, _sites_of_files(site or []), layout)
+    if site and source["kind"] != "folder":
         raise typer.BadParameter(
             "It goes with --from and a folder. For a list, use --sites.", param_hint="--site"
         )
-    if spots is not None and (resume or not is_walk):
+    if spots is not None and (resume or source["kind"] != "walk"):
         raise typer.BadParameter("It goes with --from and one recording.", param_hint="--spots")
-    if demo:
-        source: dict[str, Any] = {"kind": "simulated", "seed": seed}
-    elif folder:
-        source = sources.of_a_path(folder, channel, _sites_of_files(site or []), layout)
-    else:
-        source = sources.of_a_microphone(device, channel)
-
-    new_source = source if demo or folder or device else None
-    earlier = setup.reopen(resume, request, bool(detector), new_source) if resume else None
-    if earlier and (heard or (name and not earlier.name)):
-        earlier = setup.correct(earlier.folder, request, new_source)
-        shared.say(f"{earlier.folder} is now {f'dated {heard}' if heard else f'named {name}'}.")
-        if earlier.finished:
-            return
-    is_together = earlier and earlier.together
-    if setup.needs_a_stethoscope(earlier.source if earlier else source) and not is_together:
-        if not environment.has_screen:
-            raise typer.BadParameter(
-                "An exam with a stethoscope needs a terminal that can be drawn on, for its keys."
-            )
-        quieten_c_libraries()
-    if is_walk and not earlier:
-        failed = run.examine_a_walk(request, source, environment, spots)
-    else:
-        failed = run.examine_patients(request, source, environment, resume, new_source)
-    raise typer.Exit(int(failed))
+    options = ExamOptions(
+        parent=save,
+        source=source,
+        names_source=bool(demo or folder or device),
+        sites=shared.chosen_sites(sites, tour),
+        spots=spots,
+        seconds=seconds,
+        method=shared.chosen_method(detector, calibration=calibration, weights=weights),
+        names_detector=bool(detector),
+        name=name,
+        note=note,
+        date=heard,
+        speed=speed,
+        profile=shared.profile_named(profile_name),
+        hear=hear,
+    )
+    raise typer.Exit(run(options, resume))
 
 
 def _sites_of_files(pairs: list[str]) -> dict[str, str]:

@@ -2,23 +2,15 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from devices.limits import MOST_AT_ONCE
 from streamer.commands import options as shared
-from streamer.commands.options import (
-    chosen_method,
-    chosen_sites,
-    one_of,
-    profile_named,
-    say,
-)
+from streamer.commands.options import chosen_method, chosen_sites, one_of, profile_named
 from streamer.live.terminal import has_screen
-
-if TYPE_CHECKING:
-    from streamer.live.run import LiveRun
+from streamer.words.text import say
 
 PatientName = Annotated[
     str | None,
@@ -58,9 +50,9 @@ def demo(
     from devices.simulator.patient import PATIENTS, Patient
     from devices.simulator.walk import walk
     from streamer.live import inputs
-    from streamer.live.playback.playthrough import open_playthrough
-    from streamer.live.run import RunOptions, run
+    from streamer.live.playthrough import open_playthrough
     from streamer.live.session import ChannelSpec
+    from streamer.live_run import RunOptions, run
 
     method = chosen_method(detector, parameters, segments, calibration, weights)
     site_names = chosen_sites(sites, tour)
@@ -73,7 +65,7 @@ def demo(
         player.simulated = True
     elif patient == "bases":
         site_names = site_names or _DEMO_SITES
-        specs = inputs.specs_of("all", site_names, "The patient", len(site_names), say)
+        specs = inputs.specs_of("all", site_names, "The patient", len(site_names))
         player = Player.of_patient(inputs.simulated_chest(site_names, seed), title, speed)
     elif site_names:
         raise typer.BadParameter("Only bases has several sites.", param_hint="--patient")
@@ -89,7 +81,7 @@ def demo(
         jsonl=jsonl,
         playthrough=open_playthrough(hear, None, speed),
     )
-    raise typer.Exit(run(player, options, _show_dashboard))
+    raise typer.Exit(run(player, options))
 
 
 def listen(
@@ -130,16 +122,15 @@ def listen(
     from devices.capture.stream import Stream
     from devices.source import Source
     from streamer.live import inputs
-    from streamer.live.playback.playthrough import open_playthrough
-    from streamer.live.run import RunOptions, run
+    from streamer.live.playthrough import open_playthrough
     from streamer.live.shutdown import quieten_c_libraries
+    from streamer.live_run import RunOptions, run
 
     method = chosen_method(detector, parameters, segments, calibration, weights)
     profile = profile_named(profile_name)
     channels = shared.channel_list(channel, MOST_AT_ONCE)
     site_names = chosen_sites(sites, tour)
     multisite = inputs.is_multisite(channels, site_names)
-    specs = [] if multisite else [inputs.single_spec(channels, site_names)]
     layout = shared.chosen_layout(rate, encoding, channel_count)
     saves_sound = shared.saves_sound(save, no_sound)
     if (device and stream) or (not stream and (layout or baud)):
@@ -160,8 +151,7 @@ def listen(
         input_device = source.device
         if multisite and not isinstance(channels, tuple) and source.shortfall:
             say(source.shortfall)
-    if multisite or isinstance(channels, tuple):  # this also checks that the source has them
-        specs = inputs.specs_of(channels, site_names, source.name, source.ring.channels, say)
+    specs = inputs.specs_of(channels, site_names, source.name, source.ring.channels)
     if profile_name != "generic":
         say(f"{profile.title}, {profile.band_hz[0]}-{profile.band_hz[1]} Hz. {profile.setup}")
     options = RunOptions(
@@ -176,7 +166,7 @@ def listen(
         profile=profile,
         patient=name,
     )
-    raise typer.Exit(run(source, options, _show_dashboard))
+    raise typer.Exit(run(source, options))
 
 
 def replay(
@@ -211,14 +201,14 @@ def replay(
     """Monitor a file, paced as a live stream. In a terminal you can pause, step and loop."""
     from streamer.analysis.files import changed_method_warnings
     from streamer.live import inputs
-    from streamer.live.playback.playthrough import open_playthrough
-    from streamer.live.run import RunOptions, run
+    from streamer.live.playthrough import open_playthrough
+    from streamer.live_run import RunOptions, run
 
     method = chosen_method(detector, parameters, segments, calibration, weights)
     channels = shared.channel_list(channel, MOST_AT_ONCE)
     site_names = chosen_sites(sites, tour)
     chosen = inputs.replayed(
-        files, channels, site_names, shared.chosen_layout(rate, encoding, channel_count), say
+        files, channels, site_names, shared.chosen_layout(rate, encoding, channel_count)
     )
     if began := shared.start_time(start):
         chosen = chosen.begun_at(began)
@@ -240,13 +230,7 @@ def replay(
         files=chosen.sound,
         recorded=chosen.recorded,
     )
-    raise typer.Exit(run(chosen.player(speed), options, _show_dashboard))
-
-
-def _show_dashboard(live: "LiveRun") -> str:
-    from streamer.dashboard.app import show_dashboard  # Textual is slow to load
-
-    return show_dashboard(live)
+    raise typer.Exit(run(chosen.player(speed), options))
 
 
 def devices(
@@ -262,7 +246,7 @@ def devices(
     ] = None,
 ) -> None:
     """List the sound inputs, with a level meter to find the right one, and the outputs."""
-    from streamer.live.console.meters import show_inputs
+    from streamer.dashboard.meters import show_inputs
     from streamer.live.shutdown import quieten_c_libraries
 
     quieten_c_libraries()

@@ -1,4 +1,4 @@
-"""Options that several commands share, and how commands speak to the user."""
+"""Options that several commands share, and the checks of their values."""
 
 import contextlib
 import math

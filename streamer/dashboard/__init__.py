@@ -1,4 +1,4 @@
-"""The terminal dashboard: `view` remembers, `panels` draws on a `canvas`, and `app` shows it."""
+"""The terminal screens. `app.py` takes a `Snapshot` of a channel, and `panels.py` draws it."""
 
 import os
 

@@ -1,86 +1,62 @@
 """The live dashboard: which screen is shown, and what the keys do."""
 
-import asyncio
-import sys
-from collections.abc import Callable
-from functools import partial
-from typing import ClassVar, Literal
-
-from textual.binding import Binding, BindingType
+import threading
 
 from dsp.spots import AFTER_COUGH, SpotKey
 from streamer.dashboard import chest_map, panels, playing
 from streamer.dashboard.canvas import Line
 from streamer.dashboard.help import help_screen
-from streamer.dashboard.host import LiveApp
-from streamer.dashboard.view import Snapshot, View
-from streamer.live.playback.transport import Transport
-from streamer.live.run import LiveRun
-from streamer.live.shutdown import exit_if_screen_hangs
+from streamer.dashboard.live_app import LiveApp
+from streamer.dashboard.snapshot import Snapshot
+from streamer.live.playthrough import Playthrough
+from streamer.live.session import Session
+from streamer.live.transport import Transport
 
 _TREND_FROM_SECONDS = 120  # when its key is first shown
-_REPLAY_KEYS: dict[str, Callable[[Transport], None]] = {
-    "left": lambda transport: transport.skip(-5),
-    "right": lambda transport: transport.skip(5),
-    "comma": lambda transport: transport.skip(-1),
-    "full_stop": lambda transport: transport.skip(1),
-    "p,pageup,left_square_bracket": lambda transport: transport.step(-1),
-    "n,pagedown,right_square_bracket": lambda transport: transport.step(1),
-    "home,r": Transport.restart,
-    "l": Transport.switch_loop,
+_SKIP_SECONDS = {"left": -5, "right": 5, "comma": -1, "full_stop": 1}
+_SPOT_KEYS = {
+    "s": SpotKey(0, "start"),
+    "c": SpotKey(0, "start", AFTER_COUGH),
+    "j": SpotKey(0, "join"),
 }
 
 
 class Dashboard(LiveApp):
-    BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("space", "pause"),
-        Binding("question_mark,h", "help"),
-        Binding("up", "choose(-1)"),
-        Binding("down", "choose(1)"),
-        Binding("enter", "open"),
-        Binding("escape,backspace", "close"),
-        *(Binding(str(number), f"open_number({number})") for number in range(1, 10)),
-        *(Binding(keys, f"replay({keys!r})") for keys in _REPLAY_KEYS),
-        Binding("t", "switch_trend"),
-        Binding("s", "spot_key('start')"),
-        Binding("c", f"spot_key('start', {AFTER_COUGH!r})"),
-        Binding("j", "spot_key('join')"),
-    ]
-
-    def __init__(self, live: LiveRun) -> None:
-        session, options, transport = live.session, live.options, live.transport
-        super().__init__(live.stop, options.playthrough)
+    def __init__(
+        self,
+        session: Session,
+        stop: threading.Event | None = None,
+        transport: Transport | None = None,
+        playthrough: Playthrough | None = None,
+        patient: str = "",
+    ) -> None:
+        super().__init__(stop or threading.Event(), playthrough)
         self.session = session
         self.transport = transport
-        self._title = f"{options.patient} · {session.title}" if options.patient else session.title
-        self._has_map = session.multisite
-        self.views = [
-            View(session, channel, options.profile, live.messages) for channel in session.channels
-        ]
-        self.shots: dict[int, Snapshot] = {}  # of the channels that are on screen
-        self.started = False
-        self._on_map = self._has_map
+        self.shots: dict[int, Snapshot] = {}  # of the channels that are on screen, by their index
+        self._title = f"{patient} · {session.title}" if patient else session.title
+        self._logs = session.keep_logs()
+        self._on_map = session.multisite
         self._frozen = False
         self._shows_help = False
         self._by_minute = False
-        self._stale = False  # the snapshots must be taken anew
         self._marks_checked_until = 0  # the sample up to which new clicks were looked for
+        (transport or session).after_block = self._wake_for_new_marks
         if transport:
-            transport.mark_listeners.append(lambda: self.wake())
-            transport.change_listeners.append(self._redraw)
-        else:
-            session.progress_listeners.append(self._wake_for_new_marks)
+            transport.on_change = self.redraw
+
+    def on_ready(self) -> None:
+        """The analysis starts just after the first frame, so that neither delays the other."""
+        self.session.start()
 
     def draw(self, width: int, height: int, is_full_redraw: bool) -> list[Line] | None:
-        if not self.started:  # just after the first frame, so that neither delays the other
-            self.started = True
-            asyncio.get_running_loop().call_soon(self.session.start)
         if self._is_over():
             return None
         if self._shows_help:
-            setup, is_replay = self.views[0].profile.setup, self.transport is not None
-            return help_screen(setup, self._has_map, is_replay, width, height)
-        self._take_snapshots(is_full_redraw)
+            setup, is_replay = self.session.profile.setup, self.transport is not None
+            return help_screen(setup, self.session.multisite, is_replay, width, height)
+        if not self._frozen:
+            self._take_snapshots(is_full_redraw)
         if not (transport := self.transport):
             return self._screen(width, height)
         lines = self._screen(width, height - 1)
@@ -92,63 +68,50 @@ class Dashboard(LiveApp):
             lines = playing.with_breath(lines, f"{what}, over and over", loop.heard, at, width)
         return [*lines, playing.transport_line(transport, width)]
 
-    def action_pause(self) -> None:
-        """Live sound can't wait, so only its picture stops."""
-        if self.transport:
-            self.transport.order(self.transport.pause)
+    def _take_snapshots(self, is_full_redraw: bool) -> None:
+        sample = self.transport.shown if self.transport else None
+        if is_full_redraw:
+            channels = self.session.channels
+            shown = range(len(channels)) if self._on_map else [self.session.chosen]
+            self.shots = {index: Snapshot(channels[index], sample) for index in shown}
         else:
-            self._frozen = not self._frozen
-            self.shots = {n: view.snapshot(copy=True) for n, view in enumerate(self.views)}
+            for shot in self.shots.values():
+                shot.add_marks(sample)
+
+    def _screen(self, width: int, height: int) -> list[Line]:
+        chosen, status = self.session.chosen, self._status()
+        if self._on_map:
+            shots = tuple(self.shots.values())
+            return chest_map.screen(shots, chosen, self._title, status, width, height)
+        return panels.screen(self.shots[chosen], width, height, status)
+
+    def _status(self) -> panels.Status:
+        status = panels.Status(keys=self._named_keys(), by_minute=self._by_minute)
+        if not (transport := self.transport):
+            return status._replace(word="FROZEN" if self._frozen else "")
+        words = {"END": transport.ended, "PAUSED": transport.paused, "LOOP": transport.loop}
+        word = next((word for word, holds in words.items() if holds), "")
+        return status._replace(word=word, seconds=transport.position // transport.rate)
+
+    def _named_keys(self) -> str:
+        """The keys that the footer names. A narrow one has no room for all."""
+        has_trend = self.session.duration > _TREND_FROM_SECONDS and not self._on_map
+        keys = ["t trend"] if has_trend else []
+        if self.session.multisite:
+            keys += ["↑↓ site", "enter open" if self._on_map else "enter map"]
+        elif self.size.width >= 100:
+            keys += ["s new spot", "j join", "c cough"]
+        elif not has_trend:
+            keys.append("c cough")
+        return "  ".join([*keys, "q quit", "? help"])
+
+    def _wake_for_new_marks(self) -> None:
+        """Redraws for a new click, once all channels have had the block, so that none is held up."""
+        before = self._marks_checked_until
+        now = self.transport.shown if self.transport else self.session.sample_count
+        self._marks_checked_until = now
+        if any(log.has_new_marks(before, now) for log in self._logs):
             self.wake()
-
-    def action_replay(self, keys: str) -> None:
-        if self.transport:
-            self.transport.order(partial(_REPLAY_KEYS[keys], self.transport))
-
-    def action_spot_key(self, action: Literal["start", "join"], label: str | None = None) -> None:
-        if self._has_map:
-            return
-        session, reading = self.session, self.session.channel.monitor.reading
-        if self.transport and (
-            self.transport.loop or self.transport.behind or session.done.is_set()
-        ):
-            session.notify(
-                "That key works only while a replay is at sound that it has not yet played."
-            )
-        elif action == "join" and len(reading.earlier) < (1 if reading.spot else 2):
-            session.notify("There is no earlier spot to join this one to.")
-        else:
-            session.channel.press(SpotKey(0, action, label))
-
-    def action_switch_trend(self) -> None:
-        self._by_minute = not self._by_minute
-        self._redraw()
-
-    def action_help(self) -> None:
-        self._shows_help = not self._shows_help
-        self._redraw()
-
-    def action_choose(self, step: int) -> None:
-        if self._has_map:
-            self.session.chosen = (self.session.chosen + step) % len(self.views)
-            if self.transport:
-                self.transport.order(self.transport.follow_channel)
-            self._redraw()
-
-    def action_open(self) -> None:
-        self._on_map = self._has_map and not self._on_map
-        self._redraw()
-
-    def action_close(self) -> None:
-        self._on_map = self._on_map if self._shows_help else self._has_map
-        self._shows_help = False
-        self._redraw()
-
-    def action_open_number(self, number: int) -> None:
-        numbers = [channel.spec.number for channel in self.session.channels]
-        if self._has_map and number in numbers:
-            self._on_map = False
-            self.action_choose(numbers.index(number) - self.session.chosen)
 
     def _is_over(self) -> bool:
         if self.stop.is_set() or self.session.failure:
@@ -157,69 +120,73 @@ class Dashboard(LiveApp):
             return transport.ended and (not transport.stays_open or bool(self.session.source.error))
         return self.session.done.is_set()
 
-    def _take_snapshots(self, is_full_redraw: bool) -> None:
-        if self._frozen:
-            return
-        wanted = range(len(self.views)) if self._on_map else [self.session.chosen]
-        stale = self._stale
-        self._stale = False
-        sample = self.transport.shown if self.transport else None
-        if is_full_redraw or stale or list(self.shots) != list(wanted):
-            self.shots = {n: self.views[n].snapshot(sample) for n in wanted}
+    def wait_until_saved(self) -> bool:
+        self.session.done.wait()
+        if self.transport:  # whose screen outlasts the analysis
+            self.stop.wait()
+        return bool(self.session.failure or self.session.source.error)
+
+    def take_key(self, key: str) -> None:
+        if self.transport:
+            _take_replay_key(key, self.transport)
+        match key:
+            case "q" | "Q":
+                self.stop.set()
+            case "question_mark" | "h":
+                self._shows_help = not self._shows_help
+            case "escape" | "backspace" if self._shows_help:
+                self._shows_help = False
+            case "t":
+                self._by_minute = not self._by_minute
+            case "space" if not self.transport:  # live sound can't wait, so only its picture stops
+                self._frozen = not self._frozen
+                self.shots = dict(enumerate(map(Snapshot, self.session.channels)))
+            case _ if self.session.multisite:
+                self._take_map_key(key)
+            case _ if key in _SPOT_KEYS:
+                self._take_spot_key(_SPOT_KEYS[key])
+
+    def _take_map_key(self, key: str) -> None:
+        numbers = [str(channel.spec.number) for channel in self.session.channels]
+        if key in ("up", "down"):
+            self._choose(self.session.chosen + (1 if key == "down" else -1))
+        elif key in numbers:
+            self._on_map = False
+            self._choose(numbers.index(key))
+        elif key == "enter":
+            self._on_map = not self._on_map
+        elif key in ("escape", "backspace"):
+            self._on_map = True
+
+    def _choose(self, index: int) -> None:
+        self.session.chosen = index % len(self.session.channels)
+        if self.transport:
+            self.transport.order(self.transport.follow_channel)
+
+    def _take_spot_key(self, key: SpotKey) -> None:
+        session, transport = self.session, self.transport
+        reading = session.channel.monitor.reading
+        if transport and (transport.loop or transport.behind or session.done.is_set()):
+            session.notify(
+                "That key works only while a replay is at sound that it has not yet played."
+            )
+        elif key.action == "join" and len(reading.earlier) < (1 if reading.spot else 2):
+            session.notify("There is no earlier spot to join this one to.")
         else:
-            for n, shot in self.shots.items():
-                self.views[n].add_marks(shot, sample)
-
-    def _screen(self, width: int, height: int) -> list[Line]:
-        session, status = self.session, self._status()
-        if not self._on_map:
-            return panels.screen(self.shots[session.chosen], width, height, status)
-        sites = [
-            chest_map.Site(channel.spec.number or 1, channel.site, self.shots[n])
-            for n, channel in enumerate(session.channels)
-        ]
-        run = chest_map.Whole(self._title, self.views[0].news(), status, session.is_live)
-        return chest_map.screen(sites, session.chosen, run, width, height)
-
-    def _status(self) -> panels.Status:
-        shown = panels.Status(keys=self._keys(), walks=not self._has_map, by_minute=self._by_minute)
-        if not (transport := self.transport):
-            return shown._replace(word="FROZEN" if self._frozen else "")
-        words = {"END": transport.ended, "PAUSED": transport.paused, "LOOP": transport.loop}
-        word = next((word for word, holds in words.items() if holds), "")
-        return shown._replace(word=word, seconds=transport.position // transport.rate)
-
-    def _keys(self) -> str:
-        """The keys that the footer names. A narrow one has no room for all."""
-        is_wide = self.size.width >= 100
-        has_trend = self.session.duration > _TREND_FROM_SECONDS and not self._on_map
-        keys = ["t trend"] if has_trend else []
-        if self._has_map:
-            keys += ["↑↓ site", "enter open" if self._on_map else "enter map"]
-        elif is_wide:
-            keys += ["s new spot", "j join", "c cough"]
-        elif not has_trend:
-            keys.append("c cough")
-        return "  ".join([*keys, "q quit", "? help"])
-
-    def _redraw(self) -> None:
-        self._stale = True
-        self.wake()
-
-    def _wake_for_new_marks(self) -> None:
-        """Redraws for a new click, once all channels have had the block, so that none is held up."""
-        before = self._marks_checked_until
-        self._marks_checked_until = self.session.sample_count
-        if self.session.marked(before, self._marks_checked_until):
-            self.wake()
+            session.channel.press(key)
 
 
-def show_dashboard(live: LiveRun) -> str:
-    """Returns when the screen has closed: with the reason, if it failed and listening should go on."""
-    app = Dashboard(live)
-    with exit_if_screen_hangs(live.wait_until_saved):
-        app.show()
-    if app.started:
-        live.session.start()  # if the screen closed before it could
-    terminal_is_there = sys.stdout.isatty()
-    return app.failure if terminal_is_there and not live.stop.is_set() else ""
+def _take_replay_key(key: str, transport: Transport) -> None:
+    match key:
+        case "space":
+            transport.order(transport.pause)
+        case "p" | "pageup" | "left_square_bracket":
+            transport.order(transport.step, -1)
+        case "n" | "pagedown" | "right_square_bracket":
+            transport.order(transport.step, 1)
+        case "r" | "home":
+            transport.order(transport.restart)
+        case "l":
+            transport.order(transport.switch_loop)
+        case _ if key in _SKIP_SECONDS:
+            transport.order(transport.skip, _SKIP_SECONDS[key])

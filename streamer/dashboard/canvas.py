@@ -1,4 +1,4 @@
-"""Lines of styled text, and the few ways in which the dashboard arranges them."""
+"""Lines of styled text, the colours of findings, and the few ways in which a screen arranges them."""
 
 import textwrap
 from collections.abc import Iterable
@@ -7,6 +7,9 @@ from itertools import groupby
 
 from rich.segment import Segment
 from rich.style import Style
+
+from dsp.events import Breath
+from streamer.words.summary import Wording, breath_count
 
 Line = list[Segment]
 Cell = tuple[str, Style]
@@ -24,6 +27,7 @@ INSPIRATION = Style(color="#4cc9e8")
 EXPIRATION = Style(color="#3a7ca5")
 UNSORTED = Style(color="#6f8496")
 VERDICTS = {"likely": FINE + Style(bold=True), "unsure": PLAIN, "unlikely": GOOD}
+CRACKLE_MARKS = {"fine": ("▼", FINE), "coarse": ("◆", COARSE)}
 BACKGROUND = "#10151c"
 BARS = " ▁▂▃▄▅▆▇█"  # by how many eighths of a cell are filled
 
@@ -35,6 +39,18 @@ def chosen(style: Style | None) -> Style:
 
 def text(words: str, style: Style = PLAIN) -> Line:
     return [Segment(words, style)]
+
+
+def verdict(words: Wording, width: int = 0) -> Line:
+    return text(words.verdict.rjust(width), VERDICTS.get(words.verdict, PLAIN))
+
+
+def verdict_and_wheeze(words: Wording) -> Line:
+    return verdict(words) + text(f" {words.wheeze_sign}".rstrip(), WHEEZE)
+
+
+def count_of(breath: Breath) -> Cell:
+    return breath_count(breath), PLAIN if breath.usable else BAD
 
 
 def wrapped(words: str, width: int, style: Style = PLAIN) -> list[Line]:

@@ -6,11 +6,11 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from dsp.events import INTERRUPTIONS, OFF_CHEST, Breath
-from streamer.dashboard import badges, canvas, minutes, walk
+from streamer.dashboard import canvas, spots
 from streamer.dashboard.canvas import Line, box, fit, spread, text
 from streamer.dashboard.large_font import large, two_digits
-from streamer.dashboard.timeline import timeline
-from streamer.dashboard.view import Saving, Snapshot
+from streamer.dashboard.snapshot import Saving, Snapshot
+from streamer.dashboard.timeline import by_minute, timeline
 from streamer.findings.summary import SpotSummary
 from streamer.store.result import crackles_between
 from streamer.words.quality import CANT_HEAR, STATE_WORDS
@@ -30,7 +30,6 @@ class Status(NamedTuple):
     word: str = ""  # for the header, such as FROZEN
     keys: str = "c cough  q quit  ? help"
     seconds: int | None = None  # for the clock, in place of the snapshot's
-    walks: bool = True  # one chest piece goes from spot to spot
     by_minute: bool = False  # the whole run takes the place of the last seconds
 
 
@@ -46,22 +45,24 @@ def screen(shot: Snapshot, width: int, height: int, status: Status = LIVE) -> li
     count_width = 14 * scale + 17
     count = count_panel(shot, count_width, top_height, scale)
     panels = canvas.beside(count, _findings_panel(shot, width - count_width, top_height))
-    spots = walk.so_far(shot, width, scale) if status.walks else []
-    free_height = height - top_height - 2 - len(advice) - len(spots)
+    moves = not shot.channel.session.multisite  # from spot to spot
+    so_far = spots.so_far(shot, width, scale) if moves else []
+    free_height = height - top_height - 2 - len(advice) - len(so_far)
     bars_height = max(5, free_height * 2 // (5 if scale == 1 else 6))
-    if status.walks:
-        prompt = walk.prompt(shot, count_width + 30 * (scale - 1), bars_height)
+    if moves:
+        prompt = spots.prompt(shot, count_width + 30 * (scale - 1), bars_height)
         room = width - canvas.length(prompt[0])
         bars = canvas.beside(prompt, _breath_bars(_breaths_of_spot(shot), room, bars_height))
     else:
         bars = _breath_bars(shot.breaths, width, bars_height)
     if status.by_minute:
-        sound = minutes.trend(tuple(shot.trend.minutes(shot.now)), width, free_height - bars_height)
+        minutes = tuple(shot.channel.monitor.trend.minutes(shot.now))
+        sound = by_minute(minutes, width, free_height - bars_height)
     else:
         sound = timeline(shot, width, free_height - bars_height)
-    middle = [*panels, *spots, *sound, *bars]
+    middle = [*panels, *so_far, *sound, *bars]
     if len(middle) + len(advice) + 2 > height:  # the advice matters more than the sound
-        middle = canvas.filled([*panels, *spots, *bars], width, height - len(advice) - 2)
+        middle = canvas.filled([*panels, *so_far, *bars], width, height - len(advice) - 2)
     return [header(shot, width, status), *middle, *advice, footer(shot, width, status.keys)]
 
 
@@ -82,14 +83,14 @@ def advice_lines(advice: str, width: int) -> list[Line]:
 
 @lru_cache(maxsize=1)
 def header(shot: Snapshot, width: int, status: Status = LIVE, name: str = "") -> Line:
-    return title_line(name or shot.name, shot, signal(shot), shot.saving, status, width)
+    return title_line(name or shot.channel.title, shot, signal(shot), shot.saving, status, width)
 
 
 def signal(shot: Snapshot) -> Line:
     if shot.hindrance:
         passing = shot.hindrance in (OFF_CHEST, *INTERRUPTIONS)
         return text(STATE_WORDS[shot.hindrance].upper(), canvas.FINE if passing else canvas.BAD)
-    if shot.altered:
+    if shot.faults:
         return text("ALTERED", canvas.FINE)
     return text("…", canvas.FAINT) if shot.breath_start is None else text("good", canvas.GOOD)
 
@@ -100,8 +101,8 @@ def title_line(
     right = text(f"  {status.word}", canvas.FINE) if status.word else []
     right += text(f"  {clock(shot.now if status.seconds is None else status.seconds)}")
     right += text("   signal: ", canvas.FAINT) + signal + _SAVING[saving] + text(" ")
-    if shot.method:
-        right = text(f" ({printable(shot.method)[: max(28, width // 2 - 12)]})") + right
+    if method := shot.channel.session.method.title:
+        right = text(f" ({printable(method)[: max(28, width // 2 - 12)]})") + right
     name = printable(name)
     left = text(" cracklescope  ", canvas.STRONG) + text(name)
     fits = canvas.length(left + right) <= width
@@ -112,7 +113,7 @@ def title_line(
 def footer(shot: Snapshot, width: int, keys: str) -> Line:
     bars = 0 if shot.peak < 1e-4 else max(1, math.ceil(8 + 2 * math.log10(shot.peak)))  # 10 dB each
     delay = "–" if shot.delay is None else f"{1000 * shot.delay:.0f} ms"
-    dropped = f"{shot.dropped:.2f} s" if shot.dropped else "0"
+    dropped = f"{shot.dropped_seconds:.2f} s" if shot.dropped_seconds else "0"
     line = text(" level ", canvas.FAINT)
     line += text("▮" * bars, canvas.BAD if shot.peak > 0.98 else canvas.GOOD)
     line += text("▯" * (8 - bars), canvas.BORDER)
@@ -172,7 +173,7 @@ def _findings_panel(shot: Snapshot, width: int, height: int) -> list[Line]:
     if shot.breath_start is not None and not shot.cant_hear:
         so_far = shot.crackles[crackles_between(shot.crackles, shot.breath_start, math.inf).start :]
         running = text("this breath ", canvas.FAINT) + text(f"{len(so_far):<3}", canvas.STRONG)
-        running += canvas.runs(badges.CRACKLE_MARKS[crackle.kind] for crackle in so_far)
+        running += canvas.runs(canvas.CRACKLE_MARKS[crackle.kind] for crackle in so_far)
         clicks = sum(click.time >= shot.breath_start for click in shot.clicks[-200:])
         if clicks > len(so_far):
             running += text(f" {counted(clicks - len(so_far), 'click')} to judge", canvas.FAINT)
@@ -191,7 +192,7 @@ def _findings(shot: Snapshot, width: int, height: int) -> list[Line]:
     words = Wording(summary)
     opinion = text(words.opinion, canvas.FAINT)
     if words.verdict:
-        opinion = text("crackling: ", canvas.FAINT) + badges.verdict(words)
+        opinion = text("crackling: ", canvas.FAINT) + canvas.verdict(words)
     lines = [
         spread(opinion, text(f" {words.rate}".rstrip()), width - 4),
         text(words.reason, canvas.FAINT),
@@ -242,7 +243,7 @@ def _bars(breaths: tuple[Breath, ...], width: int, height: int) -> list[Line]:
             else:
                 cells.append((canvas.BARS[fill] * 3 + " ", canvas.FINE))
         lines.append(canvas.runs(cells))
-    labels = [(f"{count:^3} ", style) for count, style in map(badges.count_of, breaths)]
+    labels = [(f"{count:^3} ", style) for count, style in map(canvas.count_of, breaths)]
     title = "breath by breath" if width > 54 else "breaths"
     legend = text(" █ fine", canvas.FINE) + text("  ▒ coarse", canvas.COARSE)
     legend += text("  ╱ spoiled ", canvas.BAD)
@@ -252,8 +253,8 @@ def _bars(breaths: tuple[Breath, ...], width: int, height: int) -> list[Line]:
 def _small(shot: Snapshot, width: int, height: int, status: Status) -> list[Line]:
     figure, words = _count_and_caption(shot)
     lines = [header(shot, width, status), text(f" {figure} ", canvas.STRONG) + words[0]]
-    if status.walks:
-        lines[1] += text("  move on" if shot.reading.enough else "", canvas.GOOD)
+    if shot.reading.enough and not shot.channel.session.multisite:
+        lines[1] += text("  move on", canvas.GOOD)
     lines += [
         *advice_lines(shot.advice, max(width, 12)),
         text(" Enlarge to 60x20 for more. q quits.", canvas.FAINT),

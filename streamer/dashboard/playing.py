@@ -4,23 +4,38 @@ import numpy as np
 
 from dsp.events import Crackle
 from streamer.dashboard import canvas
-from streamer.dashboard.badges import CRACKLE_MARKS
-from streamer.dashboard.canvas import Line, box, runs, spread, text
-from streamer.live.playback.playthrough import Playthrough
-from streamer.live.playback.sound_buffer import HeardBreath
-from streamer.live.playback.transport import Transport
+from streamer.dashboard.canvas import CRACKLE_MARKS, Line, box, runs, spread, text
+from streamer.live.playthrough import Playthrough
+from streamer.live.sound_buffer import HeardBreath
+from streamer.live.transport import Transport
 from streamer.words.text import clock
 
 _PLAYTHROUGH_KEYS = "m on/off  +/- volume  b band  a again "
 
 
-def playthrough_line(playthrough: Playthrough, width: int) -> Line:
+def take_key(key: str, playthrough: Playthrough) -> None:
+    match key:
+        case "m":
+            playthrough.toggle_mute()
+        case "plus" | "equals_sign":
+            playthrough.change_volume(1)
+        case "minus" | "underscore":
+            playthrough.change_volume(-1)
+        case "b":
+            playthrough.toggle_band()
+        case "a":
+            playthrough.play_again()
+
+
+def with_playthrough(lines: list[Line], playthrough: Playthrough, width: int) -> list[Line]:
+    if playthrough.again and (at := playthrough.speaker.again_at) is not None:
+        lines = with_breath(lines, "last breath again, at half speed", playthrough.again, at, width)
     on, volume_db, band = playthrough.speaker.settings
     state = text("on ", canvas.GOOD) if on else text("OFF", canvas.FINE)
     state = text("NO OUTPUT", canvas.BAD) if playthrough.speaker.trouble else state
     how = text(f" {volume_db:+3} dB  {'crackle band' if band else 'plain'}")
     keys = text(_PLAYTHROUGH_KEYS, canvas.FAINT)
-    return spread(text(" sound ", canvas.FAINT) + state + how, keys, width)
+    return [*lines, spread(text(" sound ", canvas.FAINT) + state + how, keys, width)]
 
 
 def transport_line(transport: Transport, width: int) -> Line:

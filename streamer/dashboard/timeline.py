@@ -1,6 +1,8 @@
-"""The scrolling panel: crackles above, the sound, then breaths, wheezes and segments below."""
+"""The panel of time: the last seconds of sound with their marks and breaths, or the run minute by minute."""
 
 import math
+import statistics
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -8,9 +10,9 @@ from rich.style import Style
 
 from dsp.samples import HOP, RATE, Array
 from streamer.dashboard import canvas
-from streamer.dashboard.badges import CRACKLE_MARKS
-from streamer.dashboard.canvas import Line, runs, text
-from streamer.dashboard.view import Snapshot
+from streamer.dashboard.canvas import CRACKLE_MARKS, Line, box, runs, spread, text
+from streamer.dashboard.snapshot import Snapshot
+from streamer.findings.trend import Minute
 from streamer.words.summary import why_unusable
 
 _BARS = np.array(list(canvas.BARS))
@@ -19,6 +21,7 @@ _LOWEST_BAND = 4  # 146 Hz: below it the heart hides the breath
 
 
 def timeline(shot: Snapshot, width: int, height: int) -> list[Line]:
+    """Crackles above, then the sound, and breaths, wheezes and segments below."""
     top, _, *rest = _without_marks(shot, width, height)
     return [top, canvas.boxed(marks(shot, width - 4), width), *rest]
 
@@ -26,7 +29,8 @@ def timeline(shot: Snapshot, width: int, height: int) -> list[Line]:
 @lru_cache(maxsize=1)
 def _without_marks(shot: Snapshot, width: int, height: int) -> list[Line]:
     axis = _Axis(shot, width - 4)
-    lanes = [_wheezes(shot, axis), *(_lane(shot, axis, name) for name in shot.segments)]
+    methods = shot.channel.session.method.segments
+    lanes = [_wheezes(shot, axis), *(_segments(shot, axis, method) for method in methods)]
     room = height - 4 - len(lanes)
     spectrum_rows = _spectrum_rows(room)
     bands, heard = axis.band_levels(shot)
@@ -65,11 +69,13 @@ class _Axis:
 
     def band_levels(self, shot: Snapshot) -> tuple[Array, Array]:
         """Mean log energy by column and band, and which columns hold sound."""
-        hops = np.arange(self._first * self.hops, (self._first + self.width) * self.hops, 1)
+        hops = np.arange(self._first * self.hops, (self._first + self.width) * self.hops)
         hops = hops.reshape(self.width, -1)[:, ::3]
-        in_the_ring = np.minimum(hops, shot.hops - 1) % len(shot.bands)
-        levels = shot.bands[in_the_ring, _LOWEST_BAND:].mean(axis=1)
-        heard = (hops[:, 0] >= shot.oldest_hop) & (hops[:, 0] < shot.hops)
+        if shot.hops <= shot.first_hop:
+            return np.zeros((self.width, 1)), np.zeros(self.width, bool)
+        rows = np.clip(hops, shot.first_hop, shot.hops - 1) - shot.first_hop
+        levels = shot.bands[rows, _LOWEST_BAND:].mean(axis=1)
+        heard = (hops[:, 0] >= shot.first_hop) & (hops[:, 0] < shot.hops)
         for span in shot.spans:
             if span.state in ("gap", "no_signal"):
                 lost = self.columns(span.start, shot.now + 1 if span.end is None else span.end)
@@ -172,10 +178,49 @@ def _wheezes(shot: Snapshot, axis: _Axis) -> Line:
     return text("".join(cells), canvas.WHEEZE)
 
 
-def _lane(shot: Snapshot, axis: _Axis, name: str) -> Line:
+def _segments(shot: Snapshot, axis: _Axis, method: str) -> Line:
     cells = [("·", canvas.BORDER)] * axis.width
-    for segment in shot.segments[name]:
-        if segment.crackling and segment.end > axis.start:
+    for segment in shot.segments:
+        if segment.method == method and segment.crackling and segment.end > axis.start:
             for column in axis.columns(segment.start, segment.end):
                 cells[column] = "■", canvas.FINE
-    return text(f"{name:7}", canvas.FAINT) + runs(cells[7:])
+    return text(f"{method:7}", canvas.FAINT) + runs(cells[7:])
+
+
+@lru_cache(maxsize=1)
+def by_minute(minutes: tuple[Minute, ...], width: int, height: int) -> list[Line]:
+    """Where a column stands for several minutes, it has the median of those that were heard."""
+    room = width - 8
+    rows = height - 3
+    per_column = math.ceil(len(minutes) / room) or 1
+    counts = [
+        _median_count(minutes[at : at + per_column]) for at in range(0, len(minutes), per_column)
+    ]
+    bar_width = min(room // max(len(counts), 1), 4)
+    most = max([4, *(count or 0 for count in counts)])
+    lines = []
+    for row in reversed(range(rows)):
+        label = {0: "  0 ", rows - 1: f"{most:3.0f} "}.get(row, "    ")
+        cells = [_minute_cell(count, 8 * rows / most, row) for count in counts]
+        lines.append(
+            text(label, canvas.FAINT) + runs((sign * bar_width, style) for sign, style in cells)
+        )
+    end = text(f"{len(minutes)} min", canvas.FAINT)
+    lines.append(spread(text("    start", canvas.FAINT), end, max(4 + bar_width * len(counts), 18)))
+    title = "crackles a breath, " + (
+        "minute by minute" if per_column == 1 else f"{per_column} minutes to a column"
+    )
+    return box(title, lines, width, height, text(" ╱ not heard ", canvas.BAD))
+
+
+def _median_count(minutes: Sequence[Minute]) -> float | None:
+    heard = [minute.median_crackles for minute in minutes if minute.median_crackles is not None]
+    return statistics.median(heard) if 2 * len(heard) >= len(minutes) else None
+
+
+def _minute_cell(count: float | None, eighths_each: float, row: int) -> canvas.Cell:
+    if count is None:
+        return "╱", canvas.BAD
+    if not count and not row:
+        return "_", canvas.GOOD
+    return canvas.bar(math.ceil(count * eighths_each), row), canvas.FINE

@@ -1,1 +1,1 @@
-"""A guided tour of chest sites: its sound, its state machine, and its screen."""
+"""A guided tour of chest sites. Read `run.py`, then `session.py`, then `controller.py`."""

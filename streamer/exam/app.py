@@ -1,20 +1,17 @@
 """What the keys of an exam do."""
 
 import threading
-from collections.abc import Callable
-from typing import ClassVar
-
-from textual import events
-from textual.binding import Binding, BindingType
 
 from streamer.dashboard.canvas import Line
-from streamer.dashboard.host import LiveApp
+from streamer.dashboard.live_app import LiveApp
+from streamer.dashboard.snapshot import Snapshot
 from streamer.exam.controller import ExamController
-from streamer.exam.runner import ExamRunner
 from streamer.exam.screen import screen
+from streamer.exam.session import ExamSession
 from streamer.exam.site_editor import SiteEditor
 
-_GUIDED_KEYS: dict[str, Callable[[ExamController], None]] = {
+_STEPS = {"up": -1, "left": -1, "down": 1, "right": 1}
+_GUIDED_KEYS = {
     "space": ExamController.go_on,
     "pagedown": ExamController.go_on,
     "j": ExamController.stayed,
@@ -22,19 +19,7 @@ _GUIDED_KEYS: dict[str, Callable[[ExamController], None]] = {
     "s": ExamController.skip,
     "c": ExamController.cough,
 }
-_COMMON_KEYS: dict[str, Callable[[ExamController], None]] = {
-    "1": lambda controller: controller.give_opinion(True),
-    "2": lambda controller: controller.give_opinion(False),
-    "up": lambda controller: controller.choose(-1),
-    "left": lambda controller: controller.choose(-1),
-    "down": lambda controller: controller.choose(1),
-    "right": lambda controller: controller.choose(1),
-}
-_EDITOR_KEYS: dict[str, Callable[[SiteEditor], None]] = {
-    "up": lambda editor: editor.choose_row(-1),
-    "down": lambda editor: editor.choose_row(1),
-    "left": lambda editor: editor.choose_breath(-1),
-    "right": lambda editor: editor.choose_breath(1),
+_EDITOR_KEYS = {
     "x": SiteEditor.split,
     "j": SiteEditor.join,
     "d": SiteEditor.drop,
@@ -43,74 +28,82 @@ _EDITOR_KEYS: dict[str, Callable[[SiteEditor], None]] = {
 
 
 class ExamApp(LiveApp):
-    BINDINGS: ClassVar[list[BindingType]] = [Binding("q,Q", "leave", priority=True)]
-
-    def __init__(self, runner: ExamRunner, stop: threading.Event) -> None:
-        super().__init__(stop, runner.playthrough)
+    def __init__(self, session: ExamSession, stop: threading.Event) -> None:
+        super().__init__(stop, session.playthrough)
         self.next_patient = False
-        self._runner = runner
+        self._session = session
         self._beep_due = threading.Event()
         self._editor: SiteEditor | None = None
         self._has_offered = False  # to settle the doubts, before leaving
-        runner.controller.beep = self._beep_due.set
+        session.controller.beep = self._beep_due.set
 
     def draw(self, width: int, height: int, is_full_redraw: bool) -> list[Line] | None:
         if self._beep_due.is_set():
             self._beep_due.clear()
             self.bell()
-        with self._runner.locked() as controller:
-            if self._runner.done.is_set() and not (controller.guided or self._editor):
-                self.action_leave()  # the files have been played
+        with self._session.locked() as controller:
+            if self._session.done.is_set() and not (controller.guided or self._editor):
+                self._leave(controller)  # the files have been played
             if not self.stop.is_set():
-                return screen(controller, self._runner.view, width, height, self._editor)
+                shot = Snapshot(live.channel) if (live := self._session.live) else None
+                return screen(controller, shot, width, height, self._editor)
         return None
 
-    def action_leave(self) -> None:
-        with self._runner.locked() as controller:
-            can_edit = not (self._has_offered or controller.busy or controller.is_stopped)
-            if can_edit and controller.doubts(is_over=True):
-                self._open_editor()
-            else:
-                self.action_stop()
+    def wait_until_saved(self) -> bool:
+        self.stop.wait()
+        self._session.close()
+        return bool(self._session.controller.problems)
 
-    def on_key(self, event: events.Key) -> None:
-        with self._runner.locked() as controller:
-            if self._editor:
-                self._on_editor_key(event.key, self._editor)
-            elif not controller.is_stopped:
-                self._on_exam_key(event.key, controller)
-        self.wake()
+    def take_key(self, key: str) -> None:
+        with self._session.locked() as controller:
+            if key in ("q", "Q"):
+                self._leave(controller)
+            elif self._editor:
+                self._take_editor_key(key, self._editor)
+            elif controller.is_stopped:
+                return
+            elif key in ("1", "2"):
+                controller.give_opinion(crackles=key == "1")
+            elif key in _STEPS:
+                controller.choose(_STEPS[key])
+            elif controller.guided:
+                self._take_guided_key(key, controller)
 
-    def _on_exam_key(self, key: str, controller: ExamController) -> None:
-        if key in _COMMON_KEYS:
-            _COMMON_KEYS[key](controller)
-        elif controller.guided:
-            self._on_guided_key(key, controller)
-
-    def _on_guided_key(self, key: str, controller: ExamController) -> None:
+    def _take_guided_key(self, key: str, controller: ExamController) -> None:
         if key in _GUIDED_KEYS:
             _GUIDED_KEYS[key](controller)
         elif key == "w" and controller.exam.recordings and not controller.busy:
-            self._open_editor()
+            self._open_editor(controller)
         elif key in ("enter", "n") and controller.at_the_end:
             if controller.doubts():
-                self._open_editor()
+                self._open_editor(controller)
             else:
                 self.next_patient = key == "n"
-                self.action_stop()
+                self.stop.set()
         elif key == "enter":
-            self._runner.start_by_hand()
+            self._session.start_by_hand()
 
-    def _open_editor(self) -> None:
-        self._editor = SiteEditor(self._runner.controller)
-        self._has_offered = True
-        self._runner.controller.pause()
-
-    def _on_editor_key(self, key: str, editor: SiteEditor) -> None:
-        if action := _EDITOR_KEYS.get(key):
-            action(editor)
+    def _take_editor_key(self, key: str, editor: SiteEditor) -> None:
+        if key in _EDITOR_KEYS:
+            _EDITOR_KEYS[key](editor)
+        elif key in ("up", "down"):
+            editor.choose_row(_STEPS[key])
+        elif key in ("left", "right"):
+            editor.choose_breath(_STEPS[key])
         elif key in ("enter", "escape"):
             if key == "enter":
                 editor.accept()
             self._editor = None
             editor.controller.is_editing = False
+
+    def _leave(self, controller: ExamController) -> None:
+        can_edit = not (self._has_offered or controller.busy or controller.is_stopped)
+        if can_edit and controller.doubts(is_over=True):
+            self._open_editor(controller)
+        else:
+            self.stop.set()
+
+    def _open_editor(self, controller: ExamController) -> None:
+        self._editor = SiteEditor(controller)
+        self._has_offered = True
+        controller.pause()

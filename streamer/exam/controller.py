@@ -1,29 +1,50 @@
-"""An exam's state machine. It is told of spots and keys, and keeps the list of each site's sound."""
+"""Decides which site each spot of an exam is for, from what is heard and from the user's keys.
+
+An exam is either `listening` to a spot, or between two. There it `waits_for` one of three things:
+
+    a spot        The next one goes to the place that was `requested`, or else to the next site.
+    a lift        The site's time is up, but the chest piece is still down, so no spot counts.
+    a cough test  The patient has coughed, and the next spot is a test of the same site.
+
+A lift always leads back to the first. During a spot, `waits_for` says what will follow it.
+"""
 
 from collections import deque
 from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
 
 from devices.errors import InputError
 from dsp.events import Event, Quality
 from streamer.chest.sites import spoken
 from streamer.exam.site_results import SiteResult, SiteResults
-from streamer.exam.states import (
-    AwaitingCoughTest,
-    BetweenSpots,
-    Listening,
-    Place,
-    State,
-    StillDown,
-    Stopped,
-    Waiting,
-)
-from streamer.findings.summary import BREATHS_TO_COMPARE
+from streamer.findings.summary import BREATHS_TO_COMPARE, Summary
 from streamer.store.exam import Basis, Exam, ExamSite, Stretch
 from streamer.words.summary import Wording
 
 LEAST_SECONDS = 6  # at a site, whatever was asked for: a first breath takes that long
 _LONGEST_FACTOR = 3  # of the time at a site, while it waits for five breaths
 _AFTER_A_BOUT = 8  # seconds of a new spot, in which a cough may have passed for the move
+
+
+class Place(NamedTuple):
+    site: str | None  # None after the last site
+    after_cough: bool = False
+
+
+@dataclass
+class Listening:
+    """The spot that is being heard."""
+
+    stretch: Stretch
+    place: Place
+    basis: Basis
+    summary: Summary = field(default_factory=Summary)
+    seconds: float = 0
+    opinion: bool | None = None
+    is_ending: bool = False  # the monitor has been asked to end the spot
+    counts: bool | None = None  # None if its breaths are to decide that
+    joins: bool = False  # it is added to the sound that its site has, and doesn't replace it
 
 
 class ExamController:
@@ -33,7 +54,10 @@ class ExamController:
         self.exam = exam
         self.guided = guided
         self.results = SiteResults(exam)
-        self.state: State = Waiting()
+        self.listening: Listening | None = None
+        self.waits_for: Literal["spot", "lift", "cough test"] = "spot"
+        self.requested: Place | None = None
+        self.is_stopped = False  # something could not be saved, so no further spot gets a site
         self.is_editing = False  # no spot begins while the user changes the list
         self.notice = ""
         self.problems: list[str] = []
@@ -46,20 +70,15 @@ class ExamController:
         self.at = self._next_pending(0) or 0  # the site that is chosen
 
     @property
-    def listening(self) -> Listening | None:
-        return self.state if isinstance(self.state, Listening) else None
-
-    @property
     def is_asking(self) -> bool:
-        return isinstance(self.state, Listening) and self.state.is_asking
-
-    @property
-    def is_stopped(self) -> bool:
-        return isinstance(self.state, Stopped)
+        """Whether the user is being asked if the chest piece has really moved."""
+        return self.listening is not None and self.listening.basis == "doubtful move"
 
     @property
     def awaits_a_spot(self) -> bool:
-        return isinstance(self.state, Waiting | AwaitingCoughTest) and not self.is_editing
+        return not (
+            self.listening or self.is_stopped or self.is_editing or self.waits_for == "lift"
+        )
 
     @property
     def current(self) -> ExamSite:
@@ -72,8 +91,8 @@ class ExamController:
 
     @property
     def coming(self) -> Place:
-        if requested := self._between_spots.requested:
-            return requested
+        if self.requested:
+            return self.requested
         number = self._next_pending(self.at)
         return Place(None if number is None else self.exam.sites[number].name)
 
@@ -95,22 +114,24 @@ class ExamController:
 
     def expect(self, place: Place | None) -> None:
         """The next spot goes there, and not to the next site. None takes that back."""
-        is_down = isinstance(self._between_spots, StillDown)
-        self._between_spots = StillDown(place) if is_down else Waiting(place)
+        self.requested = place
+        if self.waits_for == "cough test":
+            self.waits_for = "spot"
 
     def begin(self, recording: str, doubtful: bool, by_a_key: bool = False) -> None:
         """A spot has begun. Its stretch has no site until it has enough breaths."""
         place = self.coming
         basis: Basis = "move"
-        if self._between_spots.requested:
+        if self.requested:
             basis = "user"
         elif doubtful and self.guided and self._last_site:
             basis = "doubtful move"
-        if isinstance(self.state, AwaitingCoughTest) and not by_a_key:
+        if self.waits_for == "cough test" and not by_a_key:
             self.begun_by_a_cough.add(recording)
         stretch = Stretch(recording, after_cough=place.after_cough)
         self.exam.stretches.append(stretch)
-        self.state = Listening(stretch, place, basis)
+        self.listening = Listening(stretch, place, basis)
+        self.expect(None)
         self.notice = ""
         self._choose(place.site)
         self.save()
@@ -121,16 +142,15 @@ class ExamController:
         coughed = isinstance(event, Quality) and event.is_a_cough
         if isinstance(event, Quality) and event.cause == "off_chest":
             self._lifted()
-        match self.state:
-            case StillDown() if coughed and self._last_site and not self._last_was_after_cough:
-                self._test_a_cough(self._last_site)
-            case Listening() as listening:
-                had_enough = listening.summary.enough
-                listening.summary.add([event])
-                if listening.summary.enough and not had_enough:
-                    self._has_enough(listening)
-                if coughed and had_enough and self._can_test_a_cough(listening):
-                    self._test_a_cough(listening.place.site)
+        if listening := self.listening:
+            had_enough = listening.summary.enough
+            listening.summary.add([event])
+            if listening.summary.enough and not had_enough:
+                self._has_enough(listening)
+            if coughed and had_enough and self._can_test_a_cough(listening):
+                self._test_a_cough(listening.place.site)
+        elif coughed and self.waits_for == "lift" and self._last_site and not self._last_was_a_test:
+            self._test_a_cough(self._last_site)
 
     def update_time(self, seconds: float) -> None:
         """Once a site's time is up, it listens on while breaths come, until visits could be compared."""
@@ -140,15 +160,16 @@ class ExamController:
         wants_more = listening.summary.usable > 0 and listening.summary.whole < BREATHS_TO_COMPARE
         limit = max(self.exam.seconds * (_LONGEST_FACTOR if wants_more else 1), LEAST_SECONDS)
         if self.guided and seconds >= limit and not listening.is_ending:
-            if not listening.then.requested:
-                listening.then = StillDown()
+            if not self.requested:
+                self.waits_for = "lift"
             self._end_now(listening, counts=True)
 
     def end(self) -> None:
         """The spot is over, and its recording is closed."""
         if not (listening := self.listening):
             return
-        self.state = listening.then
+        was_asking = self.is_asking
+        self.listening = None
         self.results.read(listening.stretch.recording)
         place, enough = listening.place, listening.summary.enough
         if listening.counts is False:
@@ -164,9 +185,7 @@ class ExamController:
                 self.notice = f"Too few usable breaths at {spoken(place.site)}: {why}."
         elif listening.summary.usable and place.site and not place.after_cough:
             self._too_short(listening)
-        may_have_stayed = (
-            place.after_cough or listening.is_asking or isinstance(self.state, AwaitingCoughTest)
-        )
+        may_have_stayed = place.after_cough or was_asking or self.waits_for == "cough test"
         if listening.stretch.site or not may_have_stayed:
             self._last = listening.stretch
         self._move_on()
@@ -194,24 +213,25 @@ class ExamController:
             str(error) if isinstance(error, InputError) else f"Listening failed: {error!r}"
         )
         self.problems.append(self.notice)
-        self.state = Stopped()
+        self.is_stopped = True
+        self.listening = self.requested = None
+        self.waits_for = "spot"
         self.beep()
 
     # The keys.
 
     def go_on(self) -> None:
         """Space, Page Down or a pedal. Pressed just after a move, it doesn't go on a second time."""
-        match self.state:
-            case Listening(is_asking=True) as listening:
-                listening.basis = "move"
-                if listening.stretch.site:
-                    listening.stretch.basis = "move"
-                    self.save()
-            case Listening() as listening:
-                if listening.summary.enough or listening.seconds > 2 * LEAST_SECONDS:
-                    self._leave_by_a_key(listening)
-            case StillDown() if self.coming.site:
+        if not (listening := self.listening):
+            if self.waits_for == "lift" and self.coming.site:
                 self._start_now()
+        elif self.is_asking:
+            listening.basis = "move"
+            if listening.stretch.site:
+                listening.stretch.basis = "move"
+                self.save()
+        elif listening.summary.enough or listening.seconds > 2 * LEAST_SECONDS:
+            self._leave_by_a_key(listening)
 
     def stayed(self) -> None:
         """The chest piece has not moved, whether or not the monitor was sure that it had."""
@@ -220,17 +240,17 @@ class ExamController:
 
     def start(self) -> None:
         """The chest piece is in place now. That ends a spot with enough breaths, and restarts another."""
-        match self.state:
-            case Listening() as listening if listening.summary.enough:
-                self._leave_by_a_key(listening)
-            case Listening() as listening:
-                listening.then = Waiting(listening.place if listening.basis == "user" else None)
-                self._end_now(listening, counts=False)
-            case _:
-                was_chosen_in_the_list = not (self._between_spots.requested or self._last)
-                if was_chosen_in_the_list and self.exam.take(self.current.name):
-                    self.expect(Place(self.current.name))
-                self._start_now()
+        if not (listening := self.listening):
+            was_chosen_in_the_list = not (self.requested or self._last)
+            if was_chosen_in_the_list and self.exam.take(self.current.name):
+                self.expect(Place(self.current.name))
+            self._start_now()
+        elif listening.summary.enough:
+            self._leave_by_a_key(listening)
+        else:
+            self.requested = listening.place if listening.basis == "user" else None
+            self.waits_for = "spot"
+            self._end_now(listening, counts=False)
 
     def redo(self) -> None:
         """The new recording starts at once only if the chest piece is still at that site."""
@@ -245,9 +265,8 @@ class ExamController:
             self._start_now()
 
     def cough(self) -> None:
-        listening, between = self.listening, self._between_spots
-        is_requested = between.requested is not None and between.requested.after_cough
-        if is_requested and not isinstance(between, AwaitingCoughTest):
+        listening = self.listening
+        if self.requested and self.requested.after_cough and self.waits_for != "cough test":
             self.expect(None)
             self.notice = "No cough test after all."
         elif self._last and self.is_asking:
@@ -260,7 +279,7 @@ class ExamController:
             self._test_a_cough(self._last_site, counts=False)
         elif self.busy or not self.exam.take(self._target_site):
             self.notice = f"Listen at {spoken(self._target_site)} first."
-        elif isinstance(between, Waiting):
+        elif self.waits_for == "spot":
             self.expect(Place(self._target_site, after_cough=True))
         else:
             self._test_a_cough(self._target_site)
@@ -268,7 +287,7 @@ class ExamController:
     def skip(self) -> None:
         if self.listening and self.busy:
             self.listening.stretch.site = None
-            self.listening.then = StillDown()
+            self.waits_for = "lift"
             self._end_now(self.listening, counts=False)
         self.expect(None)
         self.notice = ""
@@ -290,7 +309,7 @@ class ExamController:
             stretches = [listening.stretch]
             before = listening.opinion
         else:
-            place = Place(site, self._last_was_after_cough)
+            place = Place(site, self._last_was_a_test)
             stretches = self.exam.take(site, place.after_cough)
             heard = self.result_at(site, place.after_cough)
             before = heard.opinion if heard else None
@@ -331,29 +350,11 @@ class ExamController:
         self.at = self._next_pending(0) or 0
 
     @property
-    def _between_spots(self) -> BetweenSpots:
-        """The present state, or during a spot the one that will follow it."""
-        match self.state:
-            case Listening(then=then):
-                return then
-            case Stopped():
-                return Waiting()
-            case state:
-                return state
-
-    @_between_spots.setter
-    def _between_spots(self, state: BetweenSpots) -> None:
-        if self.listening:
-            self.listening.then = state
-        elif not self.is_stopped:
-            self.state = state
-
-    @property
     def _last_site(self) -> str | None:
         return self._last.site if self._last else None
 
     @property
-    def _last_was_after_cough(self) -> bool:
+    def _last_was_a_test(self) -> bool:
         return bool(self._last and self._last.site and self._last.after_cough)
 
     @property
@@ -366,7 +367,7 @@ class ExamController:
     def _site_under_the_chest_piece(self) -> str | None:
         if self.listening:
             return self.listening.place.site
-        return None if isinstance(self.state, Waiting) else self._last_site
+        return None if self.waits_for == "spot" else self._last_site
 
     def _has_enough(self, listening: Listening) -> None:
         if listening.counts is None and self.guided:
@@ -382,9 +383,9 @@ class ExamController:
         return self.exam.source.get("kind") != "folder"
 
     def _lifted(self) -> None:
-        between = self._between_spots
-        keeps_the_request = not isinstance(between, AwaitingCoughTest)
-        self._between_spots = Waiting(between.requested if keeps_the_request else None)
+        if self.waits_for == "cough test":
+            self.requested = None
+        self.waits_for = "spot"
 
     def _start_now(self) -> None:
         """As if the chest piece had been lifted and put down again."""
@@ -392,7 +393,8 @@ class ExamController:
         self.begin_new_spot()
 
     def _test_a_cough(self, site: str | None, counts: bool = True) -> None:
-        self._between_spots = AwaitingCoughTest(Place(site, after_cough=True))
+        self.requested = Place(site, after_cough=True)
+        self.waits_for = "cough test"
         if self.listening:
             self._end_now(self.listening, counts)
         else:
@@ -401,9 +403,10 @@ class ExamController:
     def _leave_by_a_key(self, listening: Listening) -> None:
         """After the last site, a chest piece that stays down must not make a spare spot."""
         if self.coming.site is None:
-            listening.then = StillDown()
-        elif isinstance(listening.then, StillDown):
-            listening.then = Waiting(listening.then.requested)
+            self.requested = None
+            self.waits_for = "lift"
+        elif self.waits_for == "lift":
+            self.waits_for = "spot"
         self._end_now(listening, counts=True)
 
     def _end_now(self, listening: Listening, counts: bool) -> None:
@@ -438,7 +441,7 @@ class ExamController:
 
     def _move_on(self) -> None:
         following = self._next_pending(self.at)
-        if following is not None and not self._between_spots.requested:
+        if following is not None and not self.requested:
             self.at = following
         self.save()
 

@@ -1,21 +1,21 @@
-"""The exam's screen: a chest diagram, the sites, and either the next site or the one being heard."""
+"""The exam's screen: a chest, the sites, and the next site or the one being heard; or else the editor."""
 
+import math
 import textwrap
 
+from dsp.events import Breath
 from dsp.spots import AFTER_COUGH
 from streamer.chest.reader import zone_of
 from streamer.chest.sites import spoken
-from streamer.dashboard import badges, canvas, panels
+from streamer.dashboard import canvas, panels
 from streamer.dashboard.canvas import Line, box, fit, spread, text
 from streamer.dashboard.large_font import headline
+from streamer.dashboard.snapshot import Snapshot
 from streamer.dashboard.timeline import timeline
 from streamer.dashboard.trunk import trunk
-from streamer.dashboard.view import Snapshot, View
-from streamer.exam.controller import ExamController
-from streamer.exam.editor_screen import editor_lines
+from streamer.exam.controller import ExamController, Listening, Place
 from streamer.exam.site_editor import SiteEditor
 from streamer.exam.site_results import SiteResult
-from streamer.exam.states import Listening, Place
 from streamer.store.exam import Exam, ExamSite
 from streamer.words.summary import RECORD_AGAIN, Wording
 from streamer.words.text import counted, joined, printable
@@ -23,23 +23,30 @@ from streamer.words.text import counted, joined, printable
 _KEYS = " space go on  enter start now  you hear: 1=crackles 2=clear  c cough  q quit"
 _END_KEYS = " you hear: 1=crackles 2=clear  c cough  q quit"
 _LIST_KEYS = " ↑↓ choose  r redo  s skip  w split or join spots"
+_EDITOR_KEYS = (
+    " ↑↓ row  ←→ breath  x split here  j join to the row above  d drop  u undo",
+    " enter the list is right  esc back",
+)
+_EDITOR_HELP = (
+    "Each bar is a breath, and is higher the more it crackles. Two short rows that look alike may be one "
+    "site: join them. A long row whose bars change may be two: split it. Later rows then move along."
+)
 
 
 def screen(
     controller: ExamController,
-    view: View | None,
+    shot: Snapshot | None,
     width: int,
     height: int,
     editor: SiteEditor | None = None,
 ) -> list[Line]:
     listening = controller.listening if controller.busy or controller.is_asking else None
-    shot = view.snapshot() if view else None
     title = _title(controller.exam, shot, width)
     if width < 72 or height < 22:
         state = _state_in_brief(controller, listening)
         return [title, text(f"{_name(controller.wanted)}: {state}. Enlarge to 72x22."), text(_KEYS)]
     if editor:
-        return [fit(title, width), *editor_lines(editor, width, height - 1)]
+        return [fit(title, width), *_editor(editor, width, height - 1)]
     advice = panels.advice_lines(_advice(controller, shot), width)
     first = _END_KEYS if controller.at_the_end else _KEYS
     keys = [text(line, canvas.FAINT) for line in ([_KEYS] if listening else [first, _LIST_KEYS])]
@@ -89,7 +96,7 @@ def _question(controller: ExamController) -> str:
 
 
 def _advice(controller: ExamController, shot: Snapshot | None) -> str:
-    urgent = shot and (controller.busy or shot.state in ("gap", "clipping"))
+    urgent = shot and (controller.busy or shot.hindrance in ("gap", "clipping"))
     if shot and shot.advice and urgent and not controller.is_stopped:
         return shot.advice
     if controller.notice or controller.busy or not controller.guided:
@@ -165,7 +172,7 @@ def _reading(heard: SiteResult, ranges: bool) -> Line:
     words = Wording(summary)
     reading = text(f" {words.figure if ranges else words.count}")
     if words.verdict:
-        reading += badges.verdict(words, width=9)
+        reading += canvas.verdict(words, width=9)
     return reading + text(f" {words.wheeze_sign:1}", canvas.WHEEZE) + length
 
 
@@ -242,3 +249,59 @@ def _cue(controller: ExamController, listening: Listening, width: int, height: i
     return [
         text(f" {row}   ", style) + text(words) for row, words in zip(rows, beside, strict=False)
     ]
+
+
+def _editor(editor: SiteEditor, width: int, height: int) -> list[Line]:
+    """A row for each spot, as long as it lasted, with a bar for each breath."""
+    results = [editor.result_of(row) for row in editor.rows]
+    names = [*map(spoken, editor.sites), *["no site"] * (len(results) - len(editor.sites))]
+    name_width = max(map(len, names)) + 3
+    room = width - 11 - name_width
+    filled = [heard.result for heard in results if heard]
+    longest = max([1.0, *(result.duration for result in filled)])
+    most = max([4, *(breath.crackles for result in filled for breath in result.breaths)])
+    rows = []
+    for n, (name, heard) in enumerate(zip(names, results, strict=True)):
+        chosen = n == editor.row
+        style = canvas.STRONG if chosen else canvas.PLAIN
+        if name == "no site":
+            style = canvas.BAD
+        line = text(f"{'◉' if chosen else ' '} {name}".ljust(name_width), style)
+        if not heard:
+            rows.append(line + text("empty", canvas.FAINT))
+            continue
+        bars = _breath_bars(heard, room / longest, most, editor.breath if chosen else None)
+        rows.append(line + bars + text(f" {heard.result.duration:.0f} s", canvas.FAINT))
+    words = [
+        text(f" {line}", canvas.FINE)
+        for line in textwrap.wrap(editor.notice or _EDITOR_HELP, width - 2)
+    ]
+    inner = height - len(words) - len(_EDITOR_KEYS)
+    if 2 * len(rows) <= inner - 2:
+        rows = [line for row in rows for line in (row, [])]
+        chosen_line = 2 * editor.row
+    else:
+        chosen_line = editor.row
+    first = max(0, min(chosen_line - inner // 2, len(rows) - inner + 2))
+    keys = [text(line, canvas.FAINT) for line in _EDITOR_KEYS]
+    return [fit(line, width) for line in box("the walk", rows[first:], width, inner) + words + keys]
+
+
+def _breath_bars(heard: SiteResult, columns_a_second: float, most: int, chosen: int | None) -> Line:
+    line: Line = []
+    for n, breath in enumerate(heard.result.breaths):
+        first, last = (round(time * columns_a_second) for time in (breath.start, breath.end))
+        line += text(" " * (first - canvas.length(line)))
+        if n == chosen:
+            line += text("▶", canvas.chosen(canvas.STRONG))
+        elif last - first > 1:
+            line += text(" ")
+        line += _breath_bar(breath, most, max(last - canvas.length(line), 0))
+    return line
+
+
+def _breath_bar(breath: Breath, most: int, width: int) -> Line:
+    if not breath.usable:
+        return text("╱" * width, canvas.BAD)
+    bar = canvas.BARS[1 + math.ceil(7 * breath.crackles / most)]  # even a clear breath shows
+    return text(bar * width, canvas.FINE if breath.crackles else canvas.GOOD)

@@ -1,1 +1,1 @@
-"""One live run, from its inputs to its ending. `run.py` leads it, and `session.py` analyses."""
+"""Sound that is analysed as it comes. Read `session.py` first."""

@@ -8,7 +8,7 @@ import select
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NoReturn
 
 _CTRL_CLOSE_EVENT = 2  # logging off and shutting down are higher
@@ -20,7 +20,7 @@ def stop_requested() -> Iterator[threading.Event]:
     """An event that is set by Ctrl-C, Ctrl-Break, SIGTERM, a closed terminal or a closed pipe."""
     stop = threading.Event()
 
-    def handle(*_: object) -> None:
+    def on_signal(*_: object) -> None:
         # Not set here: the handler may have interrupted a wait that holds the event's lock.
         threading.Thread(target=stop.set, daemon=True).start()
 
@@ -28,7 +28,7 @@ def stop_requested() -> Iterator[threading.Event]:
     numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:  # by nohup
         numbers.remove(signal.SIGHUP)
-    before = {number: signal.signal(number, handle) for number in numbers}
+    before = {number: signal.signal(number, on_signal) for number in numbers}
     over = threading.Event()
     _hold_closing_console(stop, over)
     threading.Thread(target=_watch_stdout, args=(stop,), name="stdout", daemon=True).start()
@@ -74,28 +74,14 @@ def _watch_stdout(stop: threading.Event) -> None:
                 stop.set()
 
 
+def wait_for(event: threading.Event) -> None:
+    while not event.wait(0.2):  # in short waits, because Windows delivers no signal during one
+        pass
+
+
 def exit_now(status: int) -> NoReturn:
     """For when a driver, disk or reader hangs: Python's own exit would wait for it."""
     os._exit(status)
-
-
-@contextlib.contextmanager
-def exit_if_screen_hangs(wait_until_saved: Callable[[], int]) -> Iterator[None]:
-    """A screen whose terminal has gone may never close. Once `wait_until_saved` returns the exit
-    status, it has 1.5 s.
-    """
-    closed = threading.Event()
-
-    def watch() -> None:
-        status = wait_until_saved()
-        if not closed.wait(1.5):
-            exit_now(status)
-
-    threading.Thread(target=watch, name="terminal", daemon=True).start()
-    try:
-        yield
-    finally:
-        closed.set()
 
 
 def quieten_c_libraries() -> None:

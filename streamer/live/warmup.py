@@ -15,6 +15,7 @@ from dsp import warmup
 from dsp.jit import CACHE_FOLDER, young_garbage_only
 from streamer.analysis.monitor import Monitor
 from streamer.store.method import Method
+from streamer.words.text import say
 
 _FIRST_RUN = "First run: compiling for this machine. A slow one may take a minute or more."
 _NO_CACHE = (
@@ -22,7 +23,8 @@ _NO_CACHE = (
     "NUMBA_CACHE_DIR to a folder that you can write to."
 )
 _QUIET_SECONDS = 15  # between messages of progress
-_lock, _warm = threading.Lock(), set[tuple[str, ...]]()
+_lock = threading.Lock()
+_warm: set[tuple[str, ...]] = set()  # the methods that have been warmed up
 
 
 class _FirstRun(event.Listener):
@@ -70,7 +72,7 @@ def compiling() -> str:
     return f"First run: compiling  {bar}  {share:.0%} after {seconds:.0f} s. No sound is lost."
 
 
-def warm_up(method: Method, notify: Notify = lambda words: print(words, file=sys.stderr)) -> None:
+def warm_up(method: Method, notify: Notify = say) -> None:
     """Runs a simulated patient through every stage. The detector comes last, to give the helper time."""
     with _lock, young_garbage_only(), event.install_listener("numba:compile", _first_run):
         if (key := (method.detector, *method.segments)) in _warm:

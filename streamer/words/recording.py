@@ -1,11 +1,13 @@
 """A whole recording in words: spot by spot, or if it is long, by its episodes."""
 
+from collections.abc import Iterable
 from datetime import datetime, timedelta
 
 from dsp.events import Episode, Spot
 from streamer.findings.summary import Summary
 from streamer.findings.trend import MOST_SPOTS_TOLD, EpisodeSummary, Findings, Trend
 from streamer.words.summary import Wording
+from streamer.words.tables import Table
 from streamer.words.text import clock, counted, joined, length
 
 
@@ -98,3 +100,21 @@ def found_episodes(trend: Trend) -> str:
 def share_heard(trend: Trend, duration: float) -> str:
     share = min(trend.heard_seconds / duration, 1)
     return f"breathing was heard for {share:.0%} of {length(duration)}"
+
+
+def chest_table(title: str, sites: Iterable[tuple[str, Summary]]) -> Table:
+    """For sites that were heard at once, and brief enough for sixteen on one screen."""
+    rows = []
+    for name, summary in sites:
+        words = Wording(summary)
+        if summary.enough:
+            verdict = joined(" ", words.verdict, words.wheeze_sign)
+            rows.append([name, words.figure, verdict, words.inspiratory_share, words.sound])
+        else:
+            rows.append([name, words.no_reading_label, "", "", words.no_reading])
+    header = ["site", "per breath", "crackling", "inspiratory", "pitch, loudness"]
+    note = (
+        "Of the whole run; W marks possible wheezing. "
+        "One crackle may be heard at several sites, so don't add them up."
+    )
+    return Table(title, header, rows, note)

@@ -6,8 +6,8 @@ import pytest
 from devices import listing, portaudio
 from devices.capture.microphone import Microphone
 from streamer import Crackle, InputError, Quality
-from streamer.exam import sources
-from streamer.live.console.meters import show_inputs
+from streamer.dashboard.meters import show_inputs
+from streamer.exam.sources import Stethoscope
 from streamer.live.session import ChannelSpec, Session
 from streamer.store.method import Method
 from streamer.words.quality import GATED
@@ -201,14 +201,14 @@ def test_on_another_port_it_is_found_again_though_its_cut_name_differs(listen, h
 def test_after_an_unplug_a_resumed_exam_is_not_heard_through_the_laptop(monkeypatch, device):
     audio = FakeAudio((USB, "Laptop", "USB camera")[: 2 + (device is None)])
     monkeypatch.setattr(portaudio, "load", lambda: audio)
-    source = sources.of_a_microphone(device, None)
-    waiting = sources.microphone(source)
+    source = {"kind": "microphone", "device": device}
+    waiting = Stethoscope(source, [], "", 1).microphone
     audio.plugged.remove(USB)
     waiting.start(print)
     until(lambda: waiting.trouble)
     waiting.stop()
     with pytest.raises(InputError, match="No input is called"):
-        sources.microphone(source)
+        Stethoscope(source, [], "", 1)
     assert set(audio.opened) == {USB}
 
 

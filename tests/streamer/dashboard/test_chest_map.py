@@ -6,12 +6,9 @@ import pytest
 from devices.player import Player
 from streamer.chest.reader import zone_of
 from streamer.chest.sites import TOURS
-from streamer.dashboard import canvas, chest_map
+from streamer.dashboard import canvas
 from streamer.dashboard.app import Dashboard
-from streamer.dashboard.chest_map import Site, Whole
-from streamer.dashboard.panels import Status
 from streamer.dashboard.trunk import trunk
-from streamer.live.run import LiveRun
 from streamer.live.session import ChannelSpec, Session
 from streamer.store.method import Method
 from tests.streamer.dashboard.test_dashboard import words
@@ -21,10 +18,11 @@ LUNGS = {"left-lower-posterior": "fibrosis", "right-upper-anterior": "wheezing"}
 
 
 @cache
-def dashboard(*sites):
-    """The third channel is silent."""
+def dashboard(*sites, silent=True):
+    """By default the third channel is silent."""
     sound = np.stack([chest(17, 4000, LUNGS.get(site, "healthy")) for site in sites], axis=1)
-    sound[:, 2] = 0
+    if silent:
+        sound[:, 2] = 0
     specs = [ChannelSpec(n, site) for n, site in enumerate(sites, 1)]
     session = Session(
         Player("chest", 4000, [sound], 1e6, channels=len(sites)),
@@ -33,8 +31,8 @@ def dashboard(*sites):
         specs,
         multisite=True,
     )
-    app = Dashboard(LiveRun(session))
-    app.started = session.ready = True
+    app = Dashboard(session)
+    session.ready = True
     session.source.start(print)
     while session.analyse_block():
         pass
@@ -82,10 +80,7 @@ def test_no_two_zones_touch_on_the_trunk(width, sign):
 
 
 def test_sites_without_a_place_of_their_own_are_named():
-    app = dashboard("lll", "left-base", "rul", "knee")
-    app.draw(80, 24, True)
-    sites = [Site(n, each.site, app.shots[0]) for n, each in enumerate(app.session.channels, 1)]
-    screen = words(chest_map.screen(sites, 0, Whole("", "", Status()), 80, 24))
+    screen = words(dashboard("lll", "left-base", "rul", "knee", silent=False).draw(80, 24, True))
     assert "go by its row: LLL, left base, knee." in screen
 
 

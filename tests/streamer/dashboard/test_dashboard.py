@@ -1,6 +1,5 @@
 import asyncio
 import re
-from collections import deque
 from datetime import datetime
 from itertools import islice
 
@@ -11,33 +10,38 @@ import soundfile
 from devices.capture.profiles import PROFILES
 from devices.player import Player
 from devices.simulator.walk import walk as simulated_walk
+from dsp.samples import HOP, RATE
 from streamer.dashboard import canvas, panels
 from streamer.dashboard.app import Dashboard
 from streamer.dashboard.help import help_screen
 from streamer.dashboard.large_font import large
-from streamer.dashboard.view import View
+from streamer.dashboard.snapshot import Snapshot
 from streamer.lab.sounds import augmentations
-from streamer.live.console.lines import JsonLines
-from streamer.live.run import LiveRun
+from streamer.live.lines import JsonLines
 from streamer.live.session import Session
 from streamer.store.method import Method
 from tests.support import chest, json_lines, noise, shared
 
 
-def view_of(sound, name="chest", speed=1e6, segments=()):
-    session = Session(Player(name, 11025, [sound], speed), Method(segments=segments), print)
+def session_of(sound, name="chest", speed=1e6, segments=()):
+    player, method = Player(name, 11025, [sound], speed), Method(segments=segments)
+    session = Session(player, method, print, profile=PROFILES["thinklabs"])
     session.is_live = True  # as a stethoscope is, so that faults come with their cures
     session.ready = True  # or a first run's progress of compiling would hide the advice
-    return View(session, session.channel, PROFILES["thinklabs"], deque())
+    session.keep_logs()
+    return session
+
+
+def hear_all(session):
+    """A snapshot once all the sound is in, while the stream is still open."""
+    session.source.start(print)
+    while session.analyse_block():
+        pass
+    return Snapshot(session.channel)
 
 
 def after(sound, **options):
-    """The dashboard's state once `sound` is in, while the stream is still open."""
-    view = view_of(sound, **options)
-    view.session.source.start(print)
-    while view.session.analyse_block():
-        pass
-    return view.snapshot()
+    return hear_all(session_of(sound, **options))
 
 
 def held_breath(seconds):
@@ -155,8 +159,8 @@ def test_a_name_is_text():
 
 def test_space_freezes_the_picture_but_not_the_listening():
     async def use():
-        session = view_of(chest(200), speed=5).session
-        app = Dashboard(LiveRun(session))
+        session = session_of(chest(200), speed=5)
+        app = Dashboard(session)
         async with app.run_test() as pilot:
 
             async def wait_for(condition):
@@ -180,38 +184,56 @@ def test_space_freezes_the_picture_but_not_the_listening():
 
 def test_clipping_hides_no_count_that_was_just_made():
     sound, _ = soundfile.read(shared("data", "icbhi", "train", "107_2b3_Ar_mc_AKGC417L.flac"))
-    view = view_of(sound.astype(np.float32), speed=1)
-    while view.session.source.feed():
-        view.session.analyse_block()
-    counted = [frame for frame, breath in view.channel.history.breaths.entries if breath.usable]
-    signals = [view.channel.history.signal(frame) for frame in counted]
+    session = session_of(sound.astype(np.float32), speed=1)
+    while session.source.feed():
+        session.analyse_block()
+    counted = [sample for sample, breath in session.channel.log.breaths.entries if breath.usable]
+    signals = [session.channel.log.signal(sample) for sample in counted]
     assert ("clipping", False, True, None) in signals
     assert not any(signal.cant_hear for signal in signals)
 
 
 def test_a_recording_gets_no_advice_that_comes_too_late():
-    session = Session(
-        Player("a.wav", 11025, [(60 * chest()).clip(-0.5, 0.5)], 1e6), Method(), print
-    )
-    view = View(session, session.channel, PROFILES["generic"], deque())
-    session.ready = True
-    session.source.start(print)
-    while session.analyse_block():
-        pass
-    assert view.snapshot().advice.startswith("The recording clips")
+    session = session_of((60 * chest()).clip(-0.5, 0.5))
+    session.is_live = False
+    assert hear_all(session).advice.startswith("The recording clips")
+
+
+def test_the_last_spots_reading_stays_on_screen_when_the_sound_ends():
+    session = session_of(walk(23))
+    hear_all(session)
+    session.channel.finish()
+    screen = words(panels.screen(Snapshot(session.channel), 80, 24))
+    assert re.search(r"1: \d+ likely +2: here", screen)
+    assert "crackling: likely" in screen
+
+
+def test_a_snapshot_keeps_its_picture_however_long_the_sound_goes_on():
+    session = session_of(chest(80), speed=20)
+    while session.duration < 10:
+        session.source.feed()
+        session.analyse_block()
+    frozen = Snapshot(session.channel)
+    bands = frozen.bands.copy()
+    while session.source.feed():
+        session.analyse_block()
+    newest = Snapshot(session.channel)
+    assert np.array_equal(frozen.bands, bands)
+    assert newest.first_hop > 0
+    assert (newest.first_hop + len(newest.bands)) * HOP / RATE == pytest.approx(80, abs=0.1)
 
 
 def test_a_breath_event_carries_what_the_dashboard_then_shows():
-    view, written = view_of(np.r_[chest(12), np.zeros(22050), chest(12, lungs="healthy")]), []
-    JsonLines(view.session, written.append)
-    view.session.source.start(print)
+    session, written = session_of(np.r_[chest(12), np.zeros(22050), chest(12, lungs="healthy")]), []
+    JsonLines(session, written.append)
+    session.source.start(print)
     shown = []
-    while view.session.analyse_block():
+    while session.analyse_block():
         if len(json_lines("\n".join(written), "breath")) > len(shown):
-            reading = view.snapshot().reading  # a spot's last breath comes as it closes
+            reading = Snapshot(session.channel).reading  # a spot's last breath comes as it closes
             summary = reading.summary if reading.spot else reading.earlier[-1].summary
             shown.append((summary.verdict, summary.median))
     breaths = json_lines("\n".join(written), "breath")
-    assert [(own["verdict"], own["median_crackles"]) for own in breaths] == shown
+    assert [(line["verdict"], line["median_crackles"]) for line in breaths] == shown
     assert (shown[0][0], shown[2][0], shown[-1][0]) == (None, "likely", "unlikely")
     assert datetime.fromisoformat(json_lines(written[0])[0]["started"]).tzinfo

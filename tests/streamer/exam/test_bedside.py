@@ -13,11 +13,10 @@ from devices.player import Player
 from devices.simulator.sounds import add
 from streamer import analyze
 from streamer.dashboard import canvas
-from streamer.exam.controller import ExamController
-from streamer.exam.runner import ExamRunner
+from streamer.dashboard.snapshot import Snapshot
+from streamer.exam.controller import ExamController, Place
 from streamer.exam.screen import screen
-from streamer.exam.sources import Run
-from streamer.exam.states import Place
+from streamer.exam.session import ExamSession, Input
 from streamer.store.exam import open_exam, start_exam
 from streamer.store.growing_wav import GrowingWav
 from streamer.store.journal import recovered
@@ -32,27 +31,29 @@ class Ward:
         source.hand_over()
         self.exam = start_exam(folder, SITES, 25, Method(), {"kind": "microphone"}, "", "", None)
         self.ring, self.controller = source.ring, ExamController(self.exam)
-        self.runner = ExamRunner(self.controller, PROFILES["generic"])
-        self.runner.start([Run(source)])
-        until(lambda: self.runner.view)
+        self.session = ExamSession(self.controller, PROFILES["generic"])
+        self.session.start([Input(source)])
+        until(lambda: self.session.live)
 
     def hears(self, *sounds):
         sound = np.concatenate(sounds).astype(np.float32)
         for at in range(0, len(sound), RATE):
             self.ring.write(sound[at : at + RATE, None], wait=True)
-        self.runner.wanted()
+        self.session.wanted()
 
     def shows(self, width=80, height=24):
-        with self.runner.locked() as controller:
-            lines = screen(controller, self.runner.view, width, height)
+        with self.session.locked() as controller:
+            live = self.session.live
+            lines = screen(controller, live and Snapshot(live.channel), width, height)
         assert [canvas.length(line) for line in lines] == [width] * height
         return "\n".join("".join(part.text for part in line) for line in lines)
 
 
 @pytest.fixture
 def ward(tmp_path):
-    yield (own := Ward(tmp_path))
-    own.runner.close()
+    ward = Ward(tmp_path)
+    yield ward
+    ward.session.close()
 
 
 def test_each_site_gets_its_own_sound_without_a_key_and_none_from_between(ward):
@@ -70,7 +71,7 @@ def test_each_site_gets_its_own_sound_without_a_key_and_none_from_between(ward):
 
 def test_a_pedal_goes_on_where_no_move_is_heard(ward):
     ward.hears(spot("fibrosis"))
-    with ward.runner.locked() as controller:
+    with ward.session.locked() as controller:
         controller.go_on()
     ward.hears(spot("coarse"), lift(), np.zeros(RATE))
     assert heard(ward.exam.folder) == ["fibrosis", "coarse", "pending"]
@@ -82,7 +83,7 @@ def test_a_real_cough_after_enough_begins_the_sites_test_with_no_key(ward):
     ward.hears(sound[round(3.35 * RATE) :], sound[round(1.23 * RATE) :])
     assert ward.controller.wanted == Place("left-base", after_cough=True)
     assert "left base, after cough" in ward.shows()
-    ward.runner.close()
+    ward.session.close()
     saved = ExamController(open_exam(ward.exam.folder))
     assert [(own.site, own.after_cough) for own in saved.exam.stretches] == [
         ("left-base", False),
@@ -117,7 +118,7 @@ def test_a_full_disk_stops_the_exam_and_files_no_later_spot(ward, monkeypatch):
         ward.hears(lift(), spot("coarse", 4))
         until(lambda: any("No space" in own for own in ward.controller.messages.copy()))
     ward.hears(lift(), spot("healthy"), lift(), np.zeros(RATE))
-    assert ward.runner.done.wait(60)
+    assert ward.session.done.wait(60)
     assert heard(ward.exam.folder) == ["fibrosis", "pending", "pending"]
     assert ward.controller.is_stopped
     assert "No space left on device" in ward.shows()

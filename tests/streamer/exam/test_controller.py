@@ -5,12 +5,11 @@ import pytest
 from devices.errors import InputError
 from dsp.events import Breath, Quality, Spot
 from streamer.dashboard import canvas
-from streamer.exam import walk
-from streamer.exam.controller import ExamController
-from streamer.exam.run import report_command, table_of_sites
+from streamer.exam import assignment
+from streamer.exam.conclusion import report_command, table_of_sites
+from streamer.exam.controller import ExamController, Place
 from streamer.exam.screen import screen
 from streamer.exam.site_editor import SiteEditor
-from streamer.exam.states import AwaitingCoughTest, Place, Waiting
 from streamer.store.exam import open_exam, start_exam
 from streamer.store.method import Method
 from streamer.store.recorder import Recorder
@@ -23,7 +22,7 @@ BREATH_SECONDS = 3
 
 
 class Hand:
-    """Does for a course what the monitor and the recorder would."""
+    """Does for an exam what the monitor and the recorder would."""
 
     def __init__(self, exam, guided=True):
         self.controller, self.beeps, self.was_cut, self.clock = (
@@ -144,7 +143,7 @@ def test_what_follows_the_time_limit_is_not_the_next_sites(hand):
     hand.spot(1, breaths=20)
     assert [own.recording for own in hand.controller.exam.stretches] == ["spot_1"]
     assert hand.controller.result_at("left-base").result.duration == 27
-    assert (hand.controller.state, hand.controller.coming) == (Waiting(), Place("right-base"))
+    assert (hand.controller.waits_for, hand.controller.coming) == ("spot", Place("right-base"))
 
 
 @pytest.mark.parametrize("breaths", [0, 3])
@@ -330,10 +329,11 @@ def test_a_lift_ends_an_awaited_cough_test_though_c_was_pressed_for_it(hand, bre
     hand.breathe(*[5] * breaths)
     hand.controller.hear(Quality(8, 9, "noise", "cough"))
     hand.close()
-    assert hand.controller.state == AwaitingCoughTest(Place("left-base", after_cough=True))
+    assert hand.controller.waits_for == "cough test"
+    assert hand.controller.requested == Place("left-base", after_cough=True)
     hand.controller.cough()
     hand.lift()
-    assert (hand.controller.state, hand.controller.coming) == (Waiting(), Place("right-base"))
+    assert (hand.controller.waits_for, hand.controller.coming) == ("spot", Place("right-base"))
 
 
 def test_a_cough_before_enough_begins_no_test(hand):
@@ -428,14 +428,14 @@ def recorded(tmp_path):
     ],
 )
 def test_spots_go_to_the_sites_as_the_user_says(recorded, spots, before, after):
-    walk.assign(recorded.controller, spots)
+    assignment.assign(recorded.controller, spots)
     assert (recorded.saved(), recorded.saved(after_cough=True)) == (before, after)
 
 
 @pytest.mark.parametrize("spots", ["1,1,2", "1,3+2,4", "1,2,5", "1,2,soon", "1,2,9-3", "1,2", ""])
 def test_wrong_spots_are_refused_with_a_list_of_those_that_there_are(recorded, spots):
-    with pytest.raises(walk.Unassigned, match=r"^--spots") as refusal:
-        walk.assign(recorded.controller, spots)
+    with pytest.raises(assignment.Unassigned, match=r"^--spots") as refusal:
+        assignment.assign(recorded.controller, spots)
     names = [line.split(":")[0] for line in refusal.value.spots]
     assert names == ["spot 1", "spot 2", "spot 2, after cough", "spot 3", "spot 4"]
 
@@ -444,7 +444,7 @@ def test_a_recorded_walk_with_too_few_spots_is_all_in_doubt_until_it_is_settled(
     hand = hand_in(tmp_path, guided=False)
     hand.spot(1)
     hand.spot(3)
-    walk.doubt_a_mismatch(hand.controller)
+    assignment.doubt_a_mismatch(hand.controller)
     assert hand.saved() == ["doubtful", "doubtful", "pending"]
     editor = SiteEditor(hand.controller)
     editor.choose_row(1)

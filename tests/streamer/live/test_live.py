@@ -113,7 +113,7 @@ def test_wrong_usage_is_status_2(arguments):
 
 
 def test_help_and_the_monitor_import_nothing_heavy():
-    names = "streamer.cli", "streamer.live.run"
+    names = "streamer.cli", "streamer.live_run"
     script = "; ".join(f"import sys, {name}; print(*sys.modules)" for name in names)
     for_help, for_monitor = map(
         str.split, subprocess.check_output([sys.executable, "-c", script], text=True).splitlines()

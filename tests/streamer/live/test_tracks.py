@@ -55,7 +55,7 @@ def test_track_names_give_the_sites_and_are_not_overruled(tmp_path, capsys):
     names = "left base", "right base"
     path = written(tmp_path / "a.wav", CRACKLING, CLEAR, names=names, indices=(2, 1))
     assert [spec.site for spec in replayed([path], "all", []).specs] == ["right-base", "left-base"]
-    assert "Channel 1 is a.wav (channel 1): right base." in capsys.readouterr().out
+    assert "Channel 1 is a.wav (channel 1): right base." in capsys.readouterr().err
     assert analyze(path, channel=2).source["site"] == "left-base"
     assert replayed([path], None, ["rll", "lll"]).specs[0].site == "rll"
     for channels, sites in ((None, ["left-base", "right-base"]), ((1,), ["right-apex"])):
@@ -109,7 +109,7 @@ def test_files_a_few_samples_apart_end_together_with_a_note(tmp_path, capsys):
     paths = [written(tmp_path / "a.wav", CRACKLING), written(tmp_path / "b.wav", CLEAR[:-3])]
     sound = np.concatenate(list(replayed(paths, None, []).sound.blocks()))
     np.testing.assert_allclose(sound, np.c_[CRACKLING, CLEAR][:-3], atol=1e-6)
-    assert "differ in length by 0.27 ms" in capsys.readouterr().out
+    assert "differ in length by 0.27 ms" in capsys.readouterr().err
 
 
 def test_blocks_are_not_taken_for_channels():

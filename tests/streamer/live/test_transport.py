@@ -1,24 +1,21 @@
 import asyncio
 import threading
-from collections import deque
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import soundfile
 
-from devices.capture.profiles import PROFILES
 from devices.player import Player
 from streamer import analyze, load
 from streamer.dashboard import panels
 from streamer.dashboard.app import Dashboard
-from streamer.dashboard.view import View
+from streamer.dashboard.snapshot import Snapshot
+from streamer.live import sound_buffer
 from streamer.live.inputs import replayed
-from streamer.live.playback import sound_buffer
-from streamer.live.playback.playthrough import Playthrough
-from streamer.live.playback.transport import Transport
-from streamer.live.run import LiveRun
+from streamer.live.playthrough import Playthrough
 from streamer.live.session import Session
+from streamer.live.transport import Transport
 from streamer.store.method import Method
 from streamer.store.result import summary_fields
 from tests.support import chest, until
@@ -36,17 +33,14 @@ def deck(tmp_path):
 
     def make(speed=4):
         chosen = replayed([path], "all", ["lll", "rll"])
-        session = Session(
-            player := chosen.player(speed), Method(), print, chosen.specs, multisite=True
-        )
-        transport = Transport(session, player, chosen.sound, True)
+        session = Session(chosen.player(speed), Method(), print, chosen.specs, multisite=True)
+        transport = Transport(session, chosen.sound, True)
         heard = []
         done = threading.Event()
-        transport.change_listeners.append(done.set)
+        transport.on_change = done.set
         transport.paused = True
         speaker = SimpleNamespace(begin=lambda *_: None, write=heard.append)
         Playthrough(speaker).follow(session, transport)
-        view = View(session, session.channel, PROFILES["generic"], deque())
 
         def do(name, *arguments):
             done.clear()
@@ -59,7 +53,6 @@ def deck(tmp_path):
             do=do,
             transport=transport,
             session=session,
-            view=view,
             heard=heard,
             sound=sound,
             path=path,
@@ -70,77 +63,80 @@ def deck(tmp_path):
         transport.close()
 
 
-def picture(view, frame=None):
+def picture(session, sample):
     """All but the footer, whose delay is by the clock."""
-    return panels.screen(view.snapshot(frame), 80, 24)[:-1]
+    return panels.screen(Snapshot(session.channel, sample), 80, 24)[:-1]
 
 
 def test_after_any_seek_the_screen_is_that_of_a_straight_play(deck):
-    one, frames, seen = deck(), [], []
+    replay, samples, seen = deck(), [], []
     for order in (
         *(("skip", 55), ("restart",), ("skip", 9), ("step", 1), ("step", 1), ("skip", -5)),
         *(("step", -1), ("skip", 40), ("switch_loop",), ("pause",), ("step", -1), ("skip", 1)),
     ):
-        one.do(*order)
-        frames.append(one.transport.shown)
-        seen.append(picture(one.view, frames[-1]))
-    assert len(set(frames)) >= 9
+        replay.do(*order)
+        samples.append(replay.transport.shown)
+        seen.append(picture(replay.session, samples[-1]))
+    assert len(set(samples)) >= 9
 
-    files, specs, *_ = replayed([one.path], "all", ["lll", "rll"])
+    files, specs, *_ = replayed([replay.path], "all", ["lll", "rll"])
     straight = Session(player := Player.of_files(files, 4), Method(), print, specs, multisite=True)
     straight.ready = True  # or it would show that this process has compiled the kernels
-    view = View(straight, straight.channel, PROFILES["generic"], deque())
-    for frame, shown in sorted(zip(frames, seen, strict=True), key=lambda pair: pair[0]):
-        while straight.sample_count < frame:
+    straight.keep_logs()
+    for sample, shown in sorted(zip(samples, seen, strict=True), key=lambda pair: pair[0]):
+        while straight.sample_count < sample:
             player.feed()
             straight.analyse_block()
-        assert picture(view, frame) == shown
-    one.do("skip", 100)
-    assert one.transport.ended
-    assert summary_fields(one.session.channel.summary) == analyze(one.path, channel=1).summary
+        assert picture(straight, sample) == shown
+    replay.do("skip", 100)
+    assert replay.transport.ended
+    assert summary_fields(replay.session.channel.summary) == analyze(replay.path, channel=1).summary
 
 
 def test_a_step_goes_to_a_breaths_count_when_paused_and_to_its_start_when_playing(deck):
-    one = deck(speed=1e-4)
-    breaths = analyze(one.path, channel=1).breaths
+    replay = deck(speed=1e-4)
+    breaths = analyze(replay.path, channel=1).breaths
     for step, expected in ((1, 0), (1, 1), (1, 2), (-1, 1)):
-        one.do("step", step)
-        assert one.view.snapshot(one.transport.shown).breaths[-1] == breaths[expected]
-    one.do("pause")
+        replay.do("step", step)
+        assert (
+            Snapshot(replay.session.channel, replay.transport.shown).breaths[-1]
+            == breaths[expected]
+        )
+    replay.do("pause")
     for step, expected in ((1, 3), (1, 4), (-1, 3), (-1, 2)):
-        one.do("step", step)
-        assert one.transport.position / RATE == pytest.approx(breaths[expected].start, abs=1e-3)
+        replay.do("step", step)
+        assert replay.transport.position / RATE == pytest.approx(breaths[expected].start, abs=1e-3)
 
 
 def test_a_loop_plays_one_breath_over_and_over_and_follows_the_site(deck, monkeypatch):
     monkeypatch.setattr(
         sound_buffer, "KEPT_OF_A_FILE", 0
     )  # so that going back reads the file again
-    one = deck(speed=40)
-    breath = analyze(one.path, channel=1).breaths[1]
+    replay = deck(speed=40)
+    breath = analyze(replay.path, channel=1).breaths[1]
     first, last = round(breath.start * RATE), round(breath.end * RATE)
     for order in (("skip", 55), ("switch_loop",), ("pause",), ("restart",), ("skip", 10)):
-        one.do(*order)
-    one.do("switch_loop")
+        replay.do(*order)
+    replay.do("switch_loop")
     for channel in (0, 1):
-        one.session.chosen = channel
-        one.do("follow_channel")
-        one.heard.clear()
-        until(lambda: sum(block is None for block in one.heard) > 2)
-        breaks = [n for n, block in enumerate(one.heard) if block is None]
-        played = np.concatenate(one.heard[breaks[0] + 1 : breaks[1]])
-        assert np.array_equal(played, one.sound[first:last, channel])
-        assert np.array_equal(one.transport.loop.heard.sound, played)
-    one.do("pause")
-    one.heard.clear()
-    one.do("skip", 1)
-    assert (one.heard, one.transport.loop) == ([None], None)
+        replay.session.chosen = channel
+        replay.do("follow_channel")
+        replay.heard.clear()
+        until(lambda: sum(block is None for block in replay.heard) > 2)
+        breaks = [n for n, block in enumerate(replay.heard) if block is None]
+        played = np.concatenate(replay.heard[breaks[0] + 1 : breaks[1]])
+        assert np.array_equal(played, replay.sound[first:last, channel])
+        assert np.array_equal(replay.transport.loop.heard.sound, played)
+    replay.do("pause")
+    replay.heard.clear()
+    replay.do("skip", 1)
+    assert (replay.heard, replay.transport.loop) == ([None], None)
 
 
 def test_the_keys_reach_the_transport_and_the_map(deck):
     async def use():
-        one = deck(speed=1)
-        app = Dashboard(LiveRun(one.session, transport=one.transport))
+        replay = deck(speed=1)
+        app = Dashboard(replay.session, transport=replay.transport)
         async with app.run_test() as pilot:
             for keys, words in (
                 ("right right full_stop", "PAUSED  00:11"),
@@ -174,14 +170,14 @@ def test_the_last_screen_stays_until_q_unless_the_run_has_a_length(wav, tmp_path
 
 
 def test_at_the_end_the_loop_is_of_the_breath_whose_figure_shows(deck):
-    one = deck(speed=1e-4)
+    replay = deck(speed=1e-4)
     for order in (("skip", 100), ("step", 1)):
-        one.do(*order)
-    assert one.transport.notice == "No breath follows."
-    one.do("switch_loop")
-    shot = one.view.snapshot(one.transport.shown)
-    assert analyze(one.path, channel=1).breaths[-1].partial
-    assert (one.transport.loop.heard.breath, one.transport.notice) == (shot.reading.last, "")
+        replay.do(*order)
+    assert replay.transport.notice == "No breath follows."
+    replay.do("switch_loop")
+    shot = Snapshot(replay.session.channel, replay.transport.shown)
+    assert analyze(replay.path, channel=1).breaths[-1].partial
+    assert (replay.transport.loop.heard.breath, replay.transport.notice) == (shot.reading.last, "")
 
 
 def test_live_the_last_breath_can_be_played_again_long_after_a_lift():

@@ -12,7 +12,7 @@ from devices.player import Player
 from devices.simulator.walk import walk
 from dsp.spots import AFTER_COUGH, SpotKey
 from streamer import analyze, load
-from streamer.live.console.lines import JsonLines, PlainLines
+from streamer.live.lines import JsonLines, PlainLines
 from streamer.live.session import Session
 from streamer.store.method import Method
 from streamer.store.result import spot_summaries

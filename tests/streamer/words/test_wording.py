@@ -3,12 +3,11 @@
 import pytest
 
 from dsp.events import Breath, Crackle, Quality, Spot, Wheeze
-from streamer.dashboard import map_columns, walk
+from streamer.dashboard import chest_map, spots
 from streamer.findings.reading import Reading
 from streamer.findings.summary import SpotSummary, Summary
 from streamer.words.changes import wheeze_change
-from streamer.words.recording import spot_reading
-from streamer.words.site_table import chest_table
+from streamer.words.recording import chest_table, spot_reading
 from streamer.words.summary import TOO_FEW, Wording, breath_count, breath_line, why_unusable
 
 
@@ -22,7 +21,7 @@ def plain(line):
 
 def row_of_spots(summary):
     reading = Reading(None, (), earlier=(SpotSummary(Spot(0, 20), summary),))
-    return plain(walk.row(reading, on_chest=False, width=80))
+    return plain(spots.row(reading, on_chest=False, width=80))
 
 
 def wheezing(breaths, **options):
@@ -54,7 +53,7 @@ def test_one_breath_gives_no_count_pitch_or_wheeze_in_any_phrase():
     assert (summary.pitch_hz, summary.wheezing) == (410, "wheezes")
     assert (words.headline, words.brief) == (TOO_FEW, TOO_FEW)
     assert (words.sound, words.phases, words.wheezing) == ("", "", "")
-    assert plain(map_columns.cells(summary, last)).split() == ["1", "1"]
+    assert plain(chest_map.cells(summary, last)).split() == ["1", "1"]
 
 
 def test_a_listeners_wheeze_is_a_fact_even_in_one_breath():
@@ -84,7 +83,7 @@ def test_a_breath_that_was_heard_in_part_says_so_wherever_it_is_counted():
     last = breath(2, 7, partial=True)
     summary = Summary([breath(0, 9), breath(1, 9), last])
     assert breath_count(last) == "7+"
-    assert plain(map_columns.cells(summary, last)).split() == ["9", "likely", "7+"]
+    assert plain(chest_map.cells(summary, last)).split() == ["9", "likely", "7+"]
     assert breath_line(last, summary).endswith("heard in part")
 
 

@@ -1,4 +1,4 @@
-"""Says what is wrong with a channel, where no screen does."""
+"""Checks on the channels of a session, which tell the user what is wrong with one."""
 
 from itertools import combinations
 
@@ -14,13 +14,13 @@ _CHECKS_PER_SECOND = 4
 
 
 class SignalWatch:
-    """Inputs often start with a moment of silence, so a state must last. Each is told once."""
+    """For a run without a screen. Inputs often start silent, so a state must last. Each is told once."""
 
     def __init__(self, session: Session) -> None:
         self._session = session
         self._due = 0
-        self._histories = [channel.history for channel in session.channels]
-        self._checks = [0] * len(self._histories)
+        self._logs = session.keep_logs()
+        self._checks = [0] * len(self._logs)  # in a row that found a lasting state
         self._told: set[tuple[int, Hindrance]] = set()
 
     def __call__(self, block: Samples) -> None:
@@ -28,8 +28,8 @@ class SignalWatch:
         if session.sample_count < self._due:
             return
         self._due = session.sample_count + session.source.rate // _CHECKS_PER_SECOND
-        for n, history in enumerate(self._histories):
-            signal = history.signal(history.sample_count)
+        for n, log in enumerate(self._logs):
+            signal = log.signal(log.sample_count)
             state: Hindrance | None = "heart" if signal.cause == "heart" else signal.state
             self._checks[n] = self._checks[n] + 1 if signal.lasting else 0
             if state and self._checks[n] > _CHECKS_PER_SECOND and (n, state) not in self._told:

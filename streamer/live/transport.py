@@ -1,22 +1,22 @@
 """Pause, seek and loop, for a replay on screen.
 
 The sound is analysed once, straight through, as far as it has been played. Going back only moves the
-sample at which the channels' histories are read, so no seek can change a number or what is saved.
+sample at which the channels' logs are read, so no seek can change a number or what is saved.
 """
 
 import queue
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 from devices.files.together import Together
+from devices.playback.speaker import Speaker
 from devices.player import Player
 from dsp.events import Breath
-from dsp.samples import Samples
-from streamer.live.playback.sound_buffer import HeardBreath, SoundBuffer
 from streamer.live.session import Session
+from streamer.live.sound_buffer import HeardBreath, SoundBuffer
 
 _SEARCH_SECONDS = 30  # for the next breath
 _GRACE_SECONDS = 1.2  # so soon after a breath's start, "back" means the one before
@@ -32,28 +32,25 @@ class Loop(NamedTuple):
 class Transport:
     """Commands may come from any thread, and are carried out in turn on the transport's own."""
 
-    def __init__(self, session: Session, player: Player, sound: Together, stays_open: bool) -> None:
+    def __init__(self, session: Session, sound: Together, stays_open: bool) -> None:
+        assert isinstance(session.source, Player)
         self.stays_open = stays_open  # on screen at the end, until the user quits
         self.position = 0  # the sample that is being heard
         self.paused = False
         self.notice = ""  # why the last command did nothing
         self.loop: Loop | None = None
-        self.buffer = SoundBuffer(session, sound.blocks)
-        self.change_listeners: list[Callable[[], None]] = []  # the whole picture may be new
-        self.mark_listeners: list[Callable[[], None]] = []
-        self.sound_listeners: list[Callable[[Samples | None], None]] = []  # None is a break in it
+        self.buffer = SoundBuffer(session, sound)
+        self.rate = session.source.rate
+        self.on_change: Callable[[], None] = lambda: None  # the whole picture may be new
+        self.after_block: Callable[[], None] = lambda: None
+        self.speaker: Speaker | None = None
         self._session = session
-        self._player = player
+        self._player = session.source
         self._stated_length = sound.sample_count
         self._commands: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
-        for channel in session.channels:
-            channel.history.keep_all = True
-        player.hand_over()
+        session.can_seek = True
+        self._player.hand_over()
         threading.Thread(target=self._run, name="transport", daemon=True).start()
-
-    @property
-    def rate(self) -> int:
-        return self._player.rate
 
     @property
     def shown(self) -> int:
@@ -152,7 +149,7 @@ class Transport:
                 self.notice = ""
                 order()
                 due = time.monotonic()
-                _call(self.change_listeners)
+                self.on_change()
         except BaseException as failure:
             self._session.failure = failure
         finally:
@@ -167,16 +164,15 @@ class Transport:
         if end is not None:
             stop = min(stop, end)
         self.position = stop
-        if self.sound_listeners and stop > start:
-            _call(self.sound_listeners, self.buffer.read(start, stop))
+        if self.speaker and stop > start:
+            self.speaker.write(self.buffer.read(start, stop))
         if loop and stop == end:
             self._break_sound()
             self.position = round(loop.heard.breath.start * self.rate)
         elif self.ended:
             self._break_sound()
-            _call(self.change_listeners)
-        elif not loop and self._session.marked(start, stop):
-            _call(self.mark_listeners)
+            self.on_change()
+        self.after_block()
 
     def _analyse(self, sample: int) -> int:
         """Block by block, as in a straight play. Returns that sample, or the last one."""
@@ -213,7 +209,7 @@ class Transport:
         return None
 
     def _breaths(self) -> list[tuple[int, Breath]]:
-        return self._session.channel.history.breaths.entries
+        return self._session.channel.log.breaths.entries
 
     def _counts(self) -> list[int]:
         """The samples at which breaths were counted. One that was heard in part gets no large figure."""
@@ -231,9 +227,5 @@ class Transport:
         return [round(seconds * self.rate) for seconds in times]
 
     def _break_sound(self) -> None:
-        _call(self.sound_listeners, None)
-
-
-def _call(listeners: Sequence[Callable[..., None]], *arguments: object) -> None:
-    for listener in listeners:
-        listener(*arguments)
+        if self.speaker:
+            self.speaker.write(None)

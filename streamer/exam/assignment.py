@@ -1,4 +1,4 @@
-"""An exam from one recording of a walk. Its spots go to the sites in order, or as --spots says."""
+"""Gives the spots of a recorded walk to the sites as --spots says, or refuses if they don't match."""
 
 import re
 from itertools import pairwise
@@ -14,7 +14,7 @@ from streamer.store.recording import read_manifest
 from streamer.words.summary import Wording
 from streamer.words.text import counted
 
-HOW_TO_CHOOSE = (
+_HOW_TO_CHOOSE = (
     "Say with --spots what each site gets, in the order of the sites and with commas between. "
     "1 is spot 1, 2+3 joins two spots that are one site, 4/5 is spot 4 with spot 5 as its cough test, "
     "31-42 gives those seconds of the recording, and x skips a site."
@@ -25,7 +25,7 @@ class Unassigned(InputError):
     """The spots of a walk can't be given to its sites. `spots` has a line on each."""
 
     def __init__(self, why: str, spots: list[str]) -> None:
-        super().__init__(f"{why} {HOW_TO_CHOOSE}")
+        super().__init__(f"{why} {_HOW_TO_CHOOSE}")
         self.spots = spots
 
 

@@ -1,7 +1,6 @@
 """Events as lines of text: JSON for programs, and words for logs."""
 
 import json
-from collections import Counter
 from collections.abc import Callable, Mapping
 from datetime import datetime
 from functools import partial
@@ -60,8 +59,8 @@ class JsonLines:
 
     def _start(self) -> None:
         session = self._session
-        settings = session.method.settings()
-        source = session.channel.source_fields
+        result = session.channel.blank_result()
+        source, settings = result.source, result.settings
         line: dict[str, object] = {
             "format": FORMAT,
             "version": __version__,
@@ -75,30 +74,30 @@ class JsonLines:
         if session.multisite:
             shared = {name: source[name] for name in source if name not in ("channel", "site")}
             line["source"] = shared | {"name": session.source.name}
-            line["channels"] = [channel.source_fields for channel in session.channels]
+            line["channels"] = [channel.blank_result().source for channel in session.channels]
         self._line("start", line)
 
     def end(self) -> None:
         session = self._session
-        outcome = _outcomes(session.channels) if session.multisite else _outcome(session.channel)
+        outcome = _outcome(session.channel)
+        if session.multisite:
+            channels = session.channels
+            outcome = {
+                "warnings": [
+                    f"{channel.label}: {warning}"
+                    for channel in channels
+                    for warning in channel.warnings
+                ],
+                "summary": None,  # a crackle may be heard at several sites
+                "channels": [
+                    {"channel": channel.spec.number, "site": channel.spec.site} | _outcome(channel)
+                    for channel in channels
+                ],
+            }
         self._line("end", {"duration": session.duration} | outcome)
 
     def _line(self, kind: str, values: Mapping[str, object]) -> None:
         self._write(json.dumps({"type": kind, **values}))
-
-
-def _outcomes(channels: list[Channel]) -> dict[str, object]:
-    """Several sites have no one summary: a crackle may be heard at more than one."""
-    return {
-        "warnings": [
-            f"{channel.label}: {warning}" for channel in channels for warning in channel.warnings
-        ],
-        "summary": None,
-        "channels": [
-            {"channel": channel.spec.number, "site": channel.spec.site} | _outcome(channel)
-            for channel in channels
-        ],
-    }
 
 
 def _outcome(channel: Channel) -> dict[str, object]:
@@ -110,10 +109,9 @@ class PlainLines:
 
     def __init__(self, session: Session, write: Callable[[str], None]) -> None:
         self._write = write
-        self._breaths: Counter[Channel] = Counter()
+        self._breaths = {channel: channel.summary.breaths for channel in session.channels}
         self._before = {channel: channel.monitor.reading for channel in session.channels}
         for channel in session.channels:
-            self._breaths[channel] = channel.summary.breaths
             channel.listeners.append(partial(self._take, channel))
 
     def _take(self, channel: Channel, samples: Samples, events: list[Event]) -> None:
@@ -143,9 +141,6 @@ class PlainLines:
     def _line(self, time: float, channel: Channel, words: str) -> None:
         site = f"{printable(channel.label)}  " if channel.label else ""
         self._write(f"{time:8.1f} s  {site}{printable(words)}")
-
-    def end(self) -> None:
-        pass
 
 
 def _with_summary(episode: Episode, channel: Channel) -> EpisodeSummary:

@@ -1,12 +1,11 @@
-"""The walk so far: whether to stay at this spot, and what the earlier ones read."""
+"""The panels of spots: whether to stay at this spot, and what the earlier ones read."""
 
 from functools import lru_cache
 
 from streamer.dashboard import canvas
-from streamer.dashboard.badges import verdict_and_wheeze
-from streamer.dashboard.canvas import Line, box, fit, text
+from streamer.dashboard.canvas import Line, box, fit, text, verdict_and_wheeze
 from streamer.dashboard.large_font import headline, large, two_digits
-from streamer.dashboard.view import Snapshot
+from streamer.dashboard.snapshot import Snapshot
 from streamer.findings.reading import Reading
 from streamer.findings.summary import SpotSummary
 from streamer.words.recording import spot_name

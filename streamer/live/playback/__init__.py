@@ -1,1 +1,0 @@
-"""Hearing a live run's sound, and moving about in a replay."""
