@@ -16,7 +16,7 @@ from streamer.store.method import Method
 from streamer.store.recording import exam_of, open_sound
 from streamer.store.result import Result, summarise
 from streamer.store.reviews.listener import on_the_whole, opinions_of
-from streamer.store.same_sound import key_of
+from streamer.store.same_sound import sound_key
 from streamer.words.text import say, some
 
 KINDS = {"clear": False, "crackling": True}
@@ -110,6 +110,7 @@ def _hear(task: tuple[Example, Method]) -> Heard | str:
                 f"{example.path} is of a simulated patient, and says nothing of your stethoscope."
             )
         result = analyze_file(file, method)
-        return Heard(example, result, summarise(result), key_of(file))
+        key = sound_key(example.path, example.channel, example.layout)
+        return Heard(example, result, summarise(result), key)
     except InputError as error:
         return str(error)
