@@ -86,18 +86,7 @@ class ResultsFolder:
         self._bases = {folded(recording.base) for recording in (*known, *self._recordings.values())}
         for path, recording in self._recordings.items():
             self._receive(path, recording, word_for(jobs[0].method or Method()))
-
-        seen = [
-            (recording.id, place) for recording in known for place in reversed(recording.places)
-        ]
-        seen += [(recording.id, path) for path, recording in self._recordings.items()]
-        places = {id: place for id, place in seen if place.exists()}
-        self._origins = Origins(list(dict.fromkeys(places.values())), given, out)
-        for note in self._notes.values():
-            place = places.get(note.recording)
-            if place and self._origins.renew(note, place, self._sound_of):
-                note.save(out)
-
+        self._origins = self._renew_origins(known, given)
         for job in jobs:
             job.out = out.absolute()
             job.drafts = job.out / _DRAFTS / new_id()
@@ -167,6 +156,18 @@ class ResultsFolder:
                 self._drop(note)
             elif note.file != recording.file:
                 self._rename(note, recording)
+
+    def _renew_origins(self, known: list[Recording], given: list[Path]) -> Origins:
+        """Every recording that can be found is read again, and not only those of this run."""
+        seen = [(recording.id, place) for recording in known for place in recording.places[::-1]]
+        seen += [(recording.id, path) for path, recording in self._recordings.items()]
+        places = {id: place for id, place in seen if place.exists()}
+        origins = Origins(list(dict.fromkeys(places.values())), given, self.out)
+        for note in self._notes.values():
+            place = places.get(note.recording)
+            if place and origins.renew(note, place, self._sound_of):
+                note.save(self.out)
+        return origins
 
     def _rename(self, note: Note, recording: Recording) -> None:
         """The files keep their names if others are in the way."""

@@ -69,6 +69,8 @@ class Origins:
 
     def renew(self, note: Note, path: Path, digest_of: Callable[[Path], str]) -> bool:
         """Returns whether the note has changed. It stays as it is if `path` now holds other sound."""
+        if path not in self._entries:  # it came only after the run had begun
+            return False
         try:
             origin = self._read(note, path)
         except (InputError, OSError):
