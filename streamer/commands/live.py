@@ -56,8 +56,10 @@ def demo(
 
     method = chosen_method(detector, parameters, segments, calibration, weights)
     site_names = chosen_sites(sites, tour)
-    patient = patient or ("bases" if site_names else None)
-    patient = patient and one_of("--patient", patient, [*PATIENTS, "bases"])
+    if patient:
+        patient = one_of("--patient", patient, [*PATIENTS, "bases"])
+    elif site_names:
+        patient = "bases"
     title = f"simulated patient ({patient or 'spot by spot'})"
     specs = [ChannelSpec()]
     if not patient:

@@ -25,9 +25,7 @@ _MIN_RELATIVE_CHANGE = 0.4  # the same change, as a share of the higher median
 @dataclass(frozen=True)
 class Reading:
     last: Breath | None  # the breath to show by itself; a spoiled one says why there is no count
-    recent: tuple[
-        Event, ...
-    ]  # this spot's recent usable breaths, each after its crackles and wheezes
+    recent: tuple[Event, ...]  # the usable breaths that it is of, each after its sounds
     spot: Spot | None = None  # while the chest piece is at one
     earlier: tuple[SpotSummary, ...] = ()  # the spots that are over
 
@@ -80,10 +78,10 @@ class ReadingTracker:
 
     def __init__(self) -> None:
         self.reading = NOTHING_YET
-        self._recent: list[_BreathWithSounds] = []
-        # In case the user joins two spots.
-        self._recent_of_closed_spots: deque[list[_BreathWithSounds]] = deque(maxlen=RECENT_BREATHS)
-        # Those whose breath has not ended yet.
+        # The last usable breaths. Those of an earlier spot stay, in case the user joins the two.
+        self._heard: deque[_BreathWithSounds] = deque(maxlen=RECENT_BREATHS)
+        self._since = 0.0  # breaths that began before this are no part of the reading
+        # The crackles and wheezes whose breath has not ended yet.
         self._sounds: deque[Crackle | Wheeze] = deque(maxlen=_MAX_WAITING_EVENTS)
         self._cant_hear = False
         self._spot_summary = Summary()
@@ -127,8 +125,7 @@ class ReadingTracker:
     def _close(self, spot: Spot) -> None:
         earlier = (*self.reading.earlier, SpotSummary(spot, self._spot_summary))
         self.reading = replace(NOTHING_YET, earlier=earlier)
-        self._recent_of_closed_spots.append(self._recent)
-        self._recent = []
+        self._since = spot.end or spot.start
         self._early_events.extend(self._sounds)  # the next spot's first crackles may have come
 
     def _is_reannounced(self, spot: Spot) -> bool:
@@ -140,26 +137,22 @@ class ReadingTracker:
         if spot.end is not None:
             both = SpotSummary(spot, earlier[-1].summary.joined(last.summary))
             self.reading = replace(self.reading, earlier=(*earlier[:-1], both))
-            if len(self._recent_of_closed_spots) > 1:
-                newest_heard = self._recent_of_closed_spots.pop()
-                self._recent_of_closed_spots[-1] += newest_heard
             return
         self._spot_summary = last.summary.joined(self._spot_summary)
-        before = self._recent_of_closed_spots.pop() if self._recent_of_closed_spots else []
-        heard = [*before, *self._recent]
-        self._recent = _still_recent(heard) if heard else []
-        newest = self.reading.last or (self._recent[-1].breath if self._recent else None)
-        self.reading = replace(self.reading, last=newest, spot=spot, earlier=tuple(earlier))
-        self._show_recent()
+        self._since = spot.start
+        joined = Reading(None, self._recent(), spot, tuple(earlier))
+        newest = joined.breaths[-1] if joined.breaths else None
+        self.reading = replace(joined, last=self.reading.last or newest)
 
     def _add_breath(self, breath: Breath) -> None:
         sounds = [sound for sound in self._sounds if breath.start <= _start(sound) < breath.end]
         later = [sound for sound in self._sounds if _start(sound) >= breath.end]
         self._sounds = deque(later, _MAX_WAITING_EVENTS)
         if breath.usable:
-            self._recent = _still_recent([*self._recent, _BreathWithSounds(breath, sounds)])
-        if breath.usable and not self._cant_hear:
-            self._show_recent()
+            self._heard.append(_BreathWithSounds(breath, sounds))
+            recent = self._recent()
+            if not self._cant_hear:
+                self.reading = replace(self.reading, recent=recent)
         if self._becomes_last(breath):
             self.reading = replace(self.reading, last=breath)
 
@@ -172,26 +165,28 @@ class ReadingTracker:
             return self.reading.last is None and self.reading.enough
         return True
 
-    def _show_recent(self) -> None:
-        events = [event for breath, sounds in self._recent for event in (*sounds, breath)]
-        self.reading = replace(self.reading, recent=tuple(events))
+    def _recent(self) -> tuple[Event, ...]:
+        oldest_end = self._heard[-1].breath.end - _RECENT_SECONDS if self._heard else 0
+        recent = [
+            heard
+            for heard in self._heard
+            if heard.breath.start >= self._since and heard.breath.end > oldest_end
+        ]
+        breaths = [heard.breath for heard in recent]
+        before, newest = breaths[:-_NEW_BREATHS], breaths[-_NEW_BREATHS:]
+        if before and _plainly_differ(before, newest):
+            self._since = newest[0].start
+            recent = recent[-_NEW_BREATHS:]
+        return tuple(event for breath, sounds in recent for event in (*sounds, breath))
 
 
 def _start(event: Event) -> float:
     return event.time if isinstance(event, Click | Crackle) else event.start
 
 
-def _still_recent(heard: list[_BreathWithSounds]) -> list[_BreathWithSounds]:
-    since = heard[-1].breath.end - _RECENT_SECONDS
-    heard = [item for item in heard[-RECENT_BREATHS:] if item.breath.end > since]
-    breaths = [item.breath for item in heard]
-    before, newest = breaths[:-_NEW_BREATHS], breaths[-_NEW_BREATHS:]
-    return heard[-_NEW_BREATHS:] if before and _plainly_differ(before, newest) else heard
-
-
-def _plainly_differ(these: list[Breath], those: list[Breath]) -> bool:
+def _plainly_differ(before: list[Breath], after: list[Breath]) -> bool:
     """A sudden change suggests a move that was missed. The reading then drops the breaths before it."""
-    one, other = Summary(these), Summary(those)
+    one, other = Summary(before), Summary(after)
     if abs((one.crackling or 0) - (other.crackling or 0)) > _MIN_PROBABILITY_CHANGE:
         return True
     low, high = sorted((one.counts, other.counts), key=statistics.median)

@@ -20,6 +20,7 @@ from dsp.events import (
     Wheeze,
 )
 
+Word = TypeVar("Word")
 Verdict = Literal["likely", "unsure", "unlikely"]
 
 
@@ -32,19 +33,6 @@ class Thresholds(NamedTuple):
 
 VERDICT_THRESHOLDS = Thresholds(0.44, 0.6)  # from `lab train --validate sets`
 _TOO_MANY_FOR_UNLIKELY = 3  # crackles a breath
-
-
-def verdict_of(probability: float | None, count: float, thresholds: Thresholds) -> Verdict | None:
-    """Where the count speaks against the probability, it is "unsure"."""
-    if probability is None:
-        return None
-    if probability >= thresholds.likely_from and count >= 1:
-        return "likely"
-    if probability < thresholds.unlikely_below and count < _TOO_MANY_FOR_UNLIKELY:
-        return "unlikely"
-    return "unsure"
-
-
 ENOUGH_BREATHS = 2  # for a verdict, and for a site's figure
 ENOUGH_SECONDS = 3  # of them, since a moment of sound may pass for two breaths
 ENOUGH_SECONDS_IF_NONE_IS_WHOLE = 5
@@ -60,24 +48,21 @@ _LONG_WHEEZE_SECONDS = 1
 _INSPIRATORY_SHARE = 1 / 3  # of the breaths, chosen with each hospital left out
 _MAX_IN_A_BREATH = 2000  # crackles and wheezes
 
-# The plain numbers that `joined` adds up. It finds the counters by their type.
-_SUMS = (
-    "breaths",
-    "usable",
-    "fine",
-    "coarse",
-    "wheezy",
-    "muffled",
-    "faint",
-    "_coughs",
-    "_total_weight",
-    "_weighted_crackling",
-    "seconds",
-)
+_MIN_AGREEING_BREATHS = 2  # for a word on the crackles
+# Each timing that may be told, with the timings of breaths that speak for it.
+_TIMINGS: dict[Timing, list[Timing]] = {
+    "early inspiratory": ["early inspiratory"],
+    "late inspiratory": ["late inspiratory"],
+    "expiratory": ["expiratory"],
+    "inspiratory": ["early inspiratory", "late inspiratory", "inspiratory"],
+}
 
 
 class Summary:
-    """A breath's crackles and wheezes must come before it, as they do from a monitor."""
+    """Keeps tallies only, so it doesn't grow with time.
+
+    A breath's crackles and wheezes must come before it, as they do from a monitor.
+    """
 
     thresholds = VERDICT_THRESHOLDS
 
@@ -110,10 +95,10 @@ class Summary:
         self.add(events)
 
     def joined(self, later: "Summary") -> "Summary":
-        """Adds two summaries up. The breath in progress is the later one's."""
+        """Adds up the numbers and counters of two. The breath in progress is the later one's."""
         both = copy.copy(later)
         for name, tally in vars(self).items():
-            if isinstance(tally, Counter) or name in _SUMS:
+            if type(tally) in (int, float, Counter):
                 setattr(both, name, tally + getattr(later, name))
         return both
 
@@ -163,8 +148,10 @@ class Summary:
         if breath.timing:
             self._timings[breath.timing] += breath.crackles
             self._timings_of_breaths[breath.timing] += 1
-        if breath.crackles:
-            self._kinds_of_breaths[kind_of_most(breath)] += 1
+        if breath.fine != breath.coarse:
+            self._kinds_of_breaths["fine" if breath.fine > breath.coarse else "coarse"] += 1
+        elif breath.crackles:
+            self._kinds_of_breaths[None] += 1
         if breath.inspiratory is not None and not breath.partial:
             self._inspiratory[breath.inspiratory] += 1
             self._expiratory[breath.crackles - breath.inspiratory] += 1
@@ -297,7 +284,10 @@ class Summary:
 
     def _prevailing_kind(self) -> Kind | None:
         crackles = Counter[Kind | None]({"fine": self.fine, "coarse": self.coarse})
-        return agreed_kind(crackles, self._kinds_of_breaths)
+        for kind in crackles:
+            if _agree([kind], crackles, self._kinds_of_breaths):
+                return kind
+        return None
 
     @property
     def is_told_as_mixed(self) -> bool:
@@ -310,7 +300,10 @@ class Summary:
         return self._prevailing_timing() if self.has_character and not self.too_few else None
 
     def _prevailing_timing(self) -> Timing | None:
-        return agreed_timing(self._timings, self._timings_of_breaths)
+        for timing, words in _TIMINGS.items():
+            if _agree(words, self._timings, self._timings_of_breaths):
+                return timing
+        return None
 
     @property
     def wheezing(self) -> Literal["wheezes", "rhonchi"] | None:
@@ -336,40 +329,26 @@ class SpotSummary(NamedTuple):
     summary: Summary
 
 
+def verdict_of(probability: float | None, count: float, thresholds: Thresholds) -> Verdict | None:
+    """Where the count speaks against the probability, it is "unsure"."""
+    if probability is None:
+        return None
+    if probability >= thresholds.likely_from and count >= 1:
+        return "likely"
+    if probability < thresholds.unlikely_below and count < _TOO_MANY_FOR_UNLIKELY:
+        return "unlikely"
+    return "unsure"
+
+
 def _median(tally: Counter[float]) -> float | None:
     return round(statistics.median(tally.elements()), 2) if tally else None
-
-
-Word = TypeVar("Word")
-
-_KINDS: tuple[Kind, ...] = ("fine", "coarse")
-_TIMINGS: tuple[Timing, ...] = ("early inspiratory", "late inspiratory", "expiratory")
-_INSPIRATORY: tuple[Timing, ...] = ("early inspiratory", "late inspiratory", "inspiratory")
-_LEAST_BREATHS = 2
-
-
-def kind_of_most(breath: Breath) -> Kind | None:
-    if breath.fine == breath.coarse:
-        return None
-    return "fine" if breath.fine > breath.coarse else "coarse"
-
-
-def agreed_kind(crackles: Counter[Kind | None], breaths: Counter[Kind | None]) -> Kind | None:
-    """`crackles` are tallied by their own kind, and `breaths` that have any by `kind_of_most`."""
-    return next((kind for kind in _KINDS if _agree([kind], crackles, breaths)), None)
-
-
-def agreed_timing(crackles: Counter[Timing], breaths: Counter[Timing]) -> Timing | None:
-    """`crackles` and `breaths` are both tallied by the timing of the breath."""
-    for timing in _TIMINGS:
-        if _agree([timing], crackles, breaths):
-            return timing
-    return "inspiratory" if _agree(_INSPIRATORY, crackles, breaths) else None
 
 
 def _agree(words: Collection[Word], crackles: Counter[Word], breaths: Counter[Word]) -> bool:
     """Whether two in three of the crackles have one of these words, and most of the breaths do."""
     agreeing_crackles = sum(crackles[word] for word in words)
     agreeing_breaths = sum(breaths[word] for word in words)
-    most_breaths = agreeing_breaths >= _LEAST_BREATHS and 2 * agreeing_breaths > breaths.total()
+    most_breaths = (
+        agreeing_breaths >= _MIN_AGREEING_BREATHS and 2 * agreeing_breaths > breaths.total()
+    )
     return most_breaths and 3 * agreeing_crackles >= 2 * crackles.total()

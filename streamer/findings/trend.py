@@ -8,10 +8,12 @@ from typing import NamedTuple
 from dsp.events import Breath, Episode, Event, Quality
 from streamer.findings.summary import VERDICT_THRESHOLDS, SpotSummary, Summary, Verdict
 
-LASTING_SECONDS = 50  # of breaths, which is a minute or so by the clock
-_LONGEST_PAUSE_SECONDS = (
-    120  # crackling is not added up across so long a time that couldn't be heard
-)
+LONG_SECONDS = 300  # a recording that lasts so long is summed up by its episodes
+_HEARD_SECONDS = 15  # of usable breaths, for a minute to have a figure
+MOST_SPOTS_TOLD = 30  # of a long recording that is no walk: more are a restless patient
+_LONGEST_STAY_SECONDS = 90  # at one spot of a walk
+_LASTING_SECONDS = 50  # of breaths, which is a minute or so by the clock
+_LONGEST_PAUSE_SECONDS = 120  # crackling is not added up across a longer time without breaths
 
 
 class EpisodeSummary(NamedTuple):
@@ -22,7 +24,7 @@ class EpisodeSummary(NamedTuple):
 class Episodes:
     """A CUSUM of the seconds of breathing that speak for a change, less those against it.
 
-    An episode opens or closes when that sum reaches `LASTING_SECONDS`, and is dated from where the sum
+    An episode opens or closes when that sum reaches `_LASTING_SECONDS`, and is dated from where the sum
     last left zero. Breaths near the verdict's threshold speak for neither, so nothing flickers there.
     """
 
@@ -47,7 +49,7 @@ class Episodes:
         vote = -_vote(breath) if self.is_open else _vote(breath)
         self._sum = max(self._sum + vote * (breath.end - breath.start), 0)
         self._rising.add([breath])
-        if self._sum >= LASTING_SECONDS:
+        if self._sum >= _LASTING_SECONDS:
             return self._close(self._since) if self.is_open else self._open()
         if not self._sum:
             self._start_over()
@@ -87,10 +89,6 @@ def _vote(breath: Breath) -> int:
         return 1
     midway = (VERDICT_THRESHOLDS.unlikely_below + VERDICT_THRESHOLDS.likely_from) / 2
     return -1 if probability < midway or not breath.crackles else 0
-
-
-LONG_SECONDS = 300  # a recording that lasts so long is summed up by its episodes
-_HEARD_SECONDS = 15  # of usable breaths, for a minute to have a figure
 
 
 class Minute(NamedTuple):
@@ -150,10 +148,6 @@ def _minute(breaths: list[Breath]) -> Minute:
     return Minute(round(min(seconds, 60), 1), summary.usable, summary.median, summary.verdict, rate)
 
 
-MOST_SPOTS_TOLD = 30  # of a long recording that is no walk: more are a restless patient
-_LONGEST_STAY = 90  # seconds at one spot of a walk
-
-
 class Findings(NamedTuple):
     whole: Summary
     spots: Sequence[SpotSummary]
@@ -166,7 +160,7 @@ class Findings(NamedTuple):
     def is_walk(self, duration: float) -> bool:
         """Whether the spots are different places, which an episode would blend."""
         stays = [(spot.end or spot.start) - spot.start for spot, _ in self.spots]
-        return len(stays) > 1 and max(stays) <= _LONGEST_STAY and sum(stays) >= duration / 2
+        return len(stays) > 1 and max(stays) <= _LONGEST_STAY_SECONDS and sum(stays) >= duration / 2
 
     def is_long(self, duration: float) -> bool:
         """Whether episodes sum the recording up. A paper's detector gives none, as it gives no verdict."""

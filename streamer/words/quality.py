@@ -66,11 +66,6 @@ CURES: dict[Hindrance, str] = {
     "gap": "Sound was lost.",
 }
 
-
-def cant_hear(why: str) -> str:
-    return f"{CANT_HEAR}: {why}"
-
-
 GATED = (
     "The sound is being gated on and off, as noise suppression does, so faint crackles are lost. Turn "
     "that off (Windows: Settings > Sound > the input > Audio enhancements)."
@@ -87,6 +82,10 @@ WARNINGS = {
     "muffled": "The stethoscope passes only low pitches, as on a heart or bell setting, so crackles "
     "can't be ruled out. Change it to its lung, diaphragm or extended setting.",
 }
+
+
+def cant_hear(why: str) -> str:
+    return f"{CANT_HEAR}: {why}"
 
 
 def warnings_for(faults: Iterable[str]) -> list[str]:

@@ -8,6 +8,12 @@ from streamer.findings.summary import Summary, Verdict
 from streamer.words.quality import CANT_HEAR, CAUSES, STATE_WORDS, cant_hear
 from streamer.words.text import counted, joined
 
+# These follow the tables of whole recordings in the README and docs/accuracy.md.
+TRUST = (
+    'Listen before you rely on a word. In tests, up to 1 in 4 clear chests read "likely", and up to 1 in 10 '
+    'crackling ones "unlikely". At an untried hospital, either mistake can reach half or more.'
+)
+WHEEZE_TRUST = "Wheezing is often missed or falsely named."
 TOO_FEW = "too few breaths for a verdict"
 RECORD_AGAIN = "record again"
 _TOO_SHORT = "too short"
@@ -81,11 +87,11 @@ class Wording:
         """Empty also where the detector doesn't place its clicks."""
         summary = self.summary
         if summary.verdict == "unsure" and summary.is_muffled:
-            return MUFFLED
+            return "heart setting? Change to the lung setting"
         if summary.verdict == "unsure" and summary.is_faint:
-            return FAINT
+            return "faint breathing. Ask for deeper breaths"
         if summary.verdict == "unsure" and summary.keeps_to_inspiration:
-            return INSPIRATORY
+            return "clicks with inspiration, of doubtful sound"
         return reason(summary.verdict, summary.places) if summary.verdict and summary.places else ""
 
     @property
@@ -212,11 +218,6 @@ class Wording:
         return f"{line} ({', '.join(hindrances)})" if hindrances else line
 
 
-MUFFLED = "heart setting? Change to the lung setting"
-FAINT = "faint breathing. Ask for deeper breaths"
-INSPIRATORY = "clicks with inspiration, of doubtful sound"
-
-
 def reason(verdict: Verdict, places: Counter[Place]) -> str:
     """A verdict rests on where the clicks fall and on how they sound. Their place is named if most
     breaths share it and it points the verdict's way. Otherwise it was their sound that decided.
@@ -249,14 +250,6 @@ def _usual(places: Counter[Place]) -> tuple[Place | None, int]:
     flowing = places["inspiration"] + places["expiration"] + places["airflow"]
     choices: list[tuple[Place, int]] = [*places.most_common(1), ("airflow", flowing)]
     return next(((place, n) for place, n in choices if 2 * n > places.total()), (None, 0))
-
-
-# These follow the tables of whole recordings in the README and docs/accuracy.md.
-TRUST = (
-    'Listen before you rely on a word. In tests, up to 1 in 4 clear chests read "likely", and up to 1 in 10 '
-    'crackling ones "unlikely". At an untried hospital, either mistake can reach half or more.'
-)
-WHEEZE_TRUST = "Wheezing is often missed or falsely named."
 
 
 def breath_count(breath: Breath) -> str:

@@ -66,17 +66,16 @@ def shows_large(screen, figure):
 
 
 @pytest.mark.parametrize(
-    "size", [(80, 24), (60, 20), (81, 25), (120, 40), (250, 70), (30, 8), (3, 2)]
-)
-@pytest.mark.parametrize(
     ("seconds", "lungs"), [(0, "mixed"), (0.2, "mixed"), (30, "mixed"), (20, "fibrosis")]
 )
-def test_every_size_is_filled_exactly(size, seconds, lungs):
+def test_every_size_is_filled_exactly(seconds, lungs):
     shot = after(
         np.r_[chest(seconds, lungs=lungs), np.zeros(round(seconds * 600))],
         segments=("mendes", "zhang"),
     )
-    assert [canvas.length(line) for line in panels.screen(shot, *size)] == [size[0]] * size[1]
+    for width, height in [(80, 24), (60, 20), (81, 25), (120, 40), (250, 70), (30, 8), (3, 2)]:
+        lines = panels.screen(shot, width, height)
+        assert [canvas.length(line) for line in lines] == [width] * height
 
 
 def test_it_shows_the_last_count_the_running_count_and_the_lanes():
@@ -159,7 +158,7 @@ def test_a_name_is_text():
 
 def test_space_freezes_the_picture_but_not_the_listening():
     async def use():
-        session = session_of(chest(200), speed=5)
+        session = session_of(chest(200), speed=10)
         app = Dashboard(session)
         async with app.run_test() as pilot:
 

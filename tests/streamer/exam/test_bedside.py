@@ -85,12 +85,16 @@ def test_a_real_cough_after_enough_begins_the_sites_test_with_no_key(ward):
     assert "left base, after cough" in ward.shows()
     ward.session.close()
     saved = ExamController(open_exam(ward.exam.folder))
-    assert [(own.site, own.after_cough) for own in saved.exam.stretches] == [
+    assert [(stretch.site, stretch.after_cough) for stretch in saved.exam.stretches] == [
         ("left-base", False),
         ("left-base", True),
     ]
-    assert [own.label for own in saved.result_at("left-base", True).result.spots] == ["after cough"]
-    assert [saved.result_at("left-base", own).summary.coughs for own in (False, True)] == [1, 0]
+    assert [saved_spot.label for saved_spot in saved.result_at("left-base", True).result.spots] == [
+        "after cough"
+    ]
+    assert [
+        saved.result_at("left-base", after_cough).summary.coughs for after_cough in (False, True)
+    ] == [1, 0]
 
 
 def test_the_site_in_progress_is_on_disk_with_the_breaths_that_were_shown(ward, tmp_path):
@@ -116,7 +120,7 @@ def test_a_full_disk_stops_the_exam_and_files_no_later_spot(ward, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(GrowingWav, "append", full)
         ward.hears(lift(), spot("coarse", 4))
-        until(lambda: any("No space" in own for own in ward.controller.messages.copy()))
+        until(lambda: any("No space" in message for message in ward.controller.messages.copy()))
     ward.hears(lift(), spot("healthy"), lift(), np.zeros(RATE))
     assert ward.session.done.wait(60)
     assert heard(ward.exam.folder) == ["fibrosis", "pending", "pending"]
@@ -129,5 +133,5 @@ def test_a_bell_that_the_chest_piece_hears_does_not_enter_the_count(hz):
     plain, time = spot("healthy"), np.arange(RATE // 5) / RATE
     bell = 0.05 * np.sin(2 * np.pi * hz * time) * np.exp(-time / 0.1)
     add(sound := plain.copy(), bell, 10 * RATE)
-    ours, theirs = (analyze(own, sample_rate=RATE) for own in (sound, plain))
+    ours, theirs = (analyze(chest, sample_rate=RATE) for chest in (sound, plain))
     assert (ours.summary, ours.crackles) == (theirs.summary, [])

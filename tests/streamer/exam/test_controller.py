@@ -76,8 +76,8 @@ class Hand:
         if after_cough:
             return [heard and heard.summary.median for _, heard in site_results]
         return [
-            own.summary.median if site.status == "done" else site.status
-            for site, own in site_results
+            heard.summary.median if site.status == "done" else site.status
+            for site, heard in site_results
         ]
 
     def shows(self, editor=None):
@@ -141,7 +141,7 @@ def test_a_site_is_on_disk_from_the_beep_on(hand):
 
 def test_what_follows_the_time_limit_is_not_the_next_sites(hand):
     hand.spot(1, breaths=20)
-    assert [own.recording for own in hand.controller.exam.stretches] == ["spot_1"]
+    assert [stretch.recording for stretch in hand.controller.exam.stretches] == ["spot_1"]
     assert hand.controller.result_at("left-base").result.duration == 27
     assert (hand.controller.waits_for, hand.controller.coming) == ("spot", Place("right-base"))
 
@@ -372,7 +372,9 @@ def test_c_goes_to_the_site_where_the_chest_piece_was(hand, bout):
     hand.lift()
     hand.spot(2)
     assert (hand.saved(), hand.saved(after_cough=True)) == ([5, 2, "pending"], [0, None, None])
-    assert [hand.controller.result_at("left-base", own).opinion for own in (False, True)] == [
+    assert [
+        hand.controller.result_at("left-base", after_cough).opinion for after_cough in (False, True)
+    ] == [
         None,
         False,
     ]

@@ -92,8 +92,13 @@ def test_a_cough_test_of_version_1_keeps_its_site(tmp_path):
     stored = json.loads((SAMPLES / "exam-1" / "exam.json").read_text())
     stored["sites"][0]["after_cough"] = "posterior-left_2"
     (tmp_path / "exam.json").write_text(json.dumps(stored))
-    site_results = [open_exam(tmp_path).take("posterior-left", own) for own in (False, True)]
-    assert [own.recording for (own,) in site_results] == ["posterior-left_1", "posterior-left_2"]
+    site_results = [
+        open_exam(tmp_path).take("posterior-left", after_cough) for after_cough in (False, True)
+    ]
+    assert [stretch.recording for (stretch,) in site_results] == [
+        "posterior-left_1",
+        "posterior-left_2",
+    ]
 
 
 def test_the_saved_sample_of_version_2_opens_whole():

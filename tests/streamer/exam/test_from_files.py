@@ -100,7 +100,7 @@ def test_files_of_different_people_make_no_exam_unless_one_is_named(visit):
 )
 def test_an_unknown_word_leaves_a_file_no_default_site(visit, names, patient, sites):
     folder = named(visit, *names, patient=patient)
-    assert sorted(own.path.name for own in folder.files(folder.sites()).values()) == sites
+    assert sorted(file.path.name for file in folder.files(folder.sites()).values()) == sites
 
 
 def test_a_verdict_on_a_file_comes_along(visit):
@@ -108,13 +108,15 @@ def test_a_verdict_on_a_file_comes_along(visit):
     review = blank_review(path, analyze(path), "AB").with_verdict(None, Verdict(False, now()))
     review.save(review_path(path, "AB"))
     opinions = opinions_of(exam_of(visit)[1] / "spot_1", [])
-    assert [(own.listener, own.crackles) for own in opinions] == [("AB", False)]
+    assert [(opinion.listener, opinion.crackles) for opinion in opinions] == [("AB", False)]
 
 
 def test_a_walk_makes_an_exam_whose_sites_have_their_own_verdicts_and_corrections(walk):
     result = analyze(walk)
     second = result.spots[1]
-    n, mark = next((n, own) for n, own in enumerate(result.crackles) if own.time > second.start)
+    n, mark = next(
+        (n, crackle) for n, crackle in enumerate(result.crackles) if crackle.time > second.start
+    )
     review = blank_review(walk, result, "AB")
     review.marks[f"d{n}"] = Edit(True, mark)
     review.with_verdict((second.start, second.end), Verdict(False, now())).save(
@@ -123,8 +125,12 @@ def test_a_walk_makes_an_exam_whose_sites_have_their_own_verdicts_and_correction
     _, folder = exam_of(walk, "--sites", ",".join(SITES))
     assert heard(folder) == LUNGS
     spots = sorted(folder.glob("spot_*"))
-    assert [[own.crackles for own in opinions_of(each, [])] for each in spots] == [[], [False], []]
-    assert [[list(own.marks) for own in reviews_of(each, [])] for each in spots] == [
+    assert [[opinion.crackles for opinion in opinions_of(path, [])] for path in spots] == [
+        [],
+        [False],
+        [],
+    ]
+    assert [[list(review.marks) for review in reviews_of(path, [])] for path in spots] == [
         [],
         [["d0"]],
         [],

@@ -44,8 +44,8 @@ def test_a_timing_is_said_only_where_the_crackles_and_the_breaths_agree(timings,
     ],
 )
 def test_a_kind_is_said_only_where_the_crackles_and_the_breaths_agree(counts, word):
-    own = summary(*((*pair, None) for pair in counts))
-    assert (summary_fields(own)["kind"], Wording(own).character) == (
+    told = summary(*((*pair, None) for pair in counts))
+    assert (summary_fields(told)["kind"], Wording(told).character) == (
         word,
         f"mostly {word}" if word else "",
     )
@@ -57,5 +57,5 @@ def test_nothing_is_said_of_the_stray_clicks_of_a_clear_chest():
 
 
 def test_an_older_result_keeps_its_words():
-    own = summary((3, 2, LATE), (2, 2, EARLY), version=5)
-    assert Wording(own).character == "fine and coarse, late inspiratory"
+    told = summary((3, 2, LATE), (2, 2, EARLY), version=5)
+    assert Wording(told).character == "fine and coarse, late inspiratory"

@@ -10,18 +10,18 @@ CRACKLING, CLEAR, BORDERLINE, UNHEARD = (0.8, 6), (0.2, 0), (0.56, 2), (None, 0)
 
 
 def trend_of(*stretches):
-    """Each stretch is its minutes, and the chance and count of its breaths, which last 4 s."""
+    """Each stretch is its minutes, and the probability and count of its breaths, which last 4 s."""
     kinds = [kind for minutes, kind in stretches for _ in range(round(15 * minutes))]
     trend = Trend(
-        Breath(4 * n, 4 * n + 4, None, count, chance is not None, crackling=chance)
-        for n, (chance, count) in enumerate(kinds)
+        Breath(4 * n, 4 * n + 4, None, count, probability is not None, crackling=probability)
+        for n, (probability, count) in enumerate(kinds)
     )
     trend.finish()
     return trend
 
 
 def minutes_of(trend):
-    return [(own.episode.start / 60, own.episode.end / 60) for own in trend.episodes]
+    return [(found.episode.start / 60, found.episode.end / 60) for found in trend.episodes]
 
 
 @pytest.mark.parametrize(
@@ -37,18 +37,20 @@ def minutes_of(trend):
     ],
 )
 def test_episodes_are_where_crackling_lasted(stretches, expected):
-    assert minutes_of(trend_of(*stretches)) == [pytest.approx(own) for own in expected]
+    assert minutes_of(trend_of(*stretches)) == [pytest.approx(span) for span in expected]
 
 
 def test_breaths_that_scatter_around_the_limit_do_not_flicker():
-    chances = np.random.default_rng(0).normal(0.555, 0.06, 900)
-    assert len(trend_of(*((1 / 15, (own, 2)) for own in chances)).episodes) <= 3
+    probabilities = np.random.default_rng(0).normal(0.555, 0.06, 900)
+    assert (
+        len(trend_of(*((1 / 15, (probability, 2)) for probability in probabilities)).episodes) <= 3
+    )
 
 
 def test_a_minute_that_was_not_heard_has_no_count():
     minutes = trend_of((1, CLEAR), (1, UNHEARD), (1, CRACKLING)).minutes(4 * 60)
-    assert [own.median_crackles for own in minutes] == [0, None, 6, None]
-    assert [own.verdict for own in minutes] == ["unlikely", None, "likely", None]
+    assert [minute.median_crackles for minute in minutes] == [0, None, 6, None]
+    assert [minute.verdict for minute in minutes] == ["unlikely", None, "likely", None]
 
 
 def test_the_length_of_an_episode_says_how_much_of_it_was_not_heard():

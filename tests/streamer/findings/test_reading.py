@@ -24,7 +24,11 @@ def shown(events):
     """The figure and the word, after each breath."""
     tracker = ReadingTracker()
     readings = [(event, tracker.add(event).summary) for event in events]
-    return [(own.median, own.verdict) for event, own in readings if isinstance(event, Breath)]
+    return [
+        (summary.median, summary.verdict)
+        for event, summary in readings
+        if isinstance(event, Breath)
+    ]
 
 
 def test_a_spot_reads_the_same_after_any_other():
@@ -35,7 +39,7 @@ def test_the_spots_that_are_over_keep_their_own_readings_and_are_never_pooled():
     tracker = ReadingTracker()
     for event in [*spot(0, [20] * 3), *spot(12, [0] * 3)]:
         reading = tracker.add(event)
-    earlier = [(own.summary.median, own.summary.verdict) for own in reading.earlier]
+    earlier = [(closed.summary.median, closed.summary.verdict) for closed in reading.earlier]
     assert earlier == [(20, "likely"), (0, "unlikely")]
     assert (reading.spot, reading.summary.median) == (None, None)
 
@@ -59,8 +63,8 @@ def test_spoiled_breaths_change_no_verdict_but_in_time_hide_the_figure():
     tracker = ReadingTracker()
     events = [Spot(0, None), *breaths(0, [9, 9]), *breaths(6, [0] * 8, usable=False)]
     readings = [tracker.add(event) for event in events][2:]
-    assert {own.summary.verdict for own in readings} == {"likely"}
-    assert [own.spoiled for own in readings] == [False] * 5 + [True] * 4
+    assert {reading.summary.verdict for reading in readings} == {"likely"}
+    assert [reading.spoiled for reading in readings] == [False] * 5 + [True] * 4
 
 
 def test_wheezes_in_unusable_breaths_do_not_count_but_older_results_keep_their_words():

@@ -37,12 +37,14 @@ def real_sites():
 
 
 def of_channel(lines, channel, kind):
-    own = [
+    events = [
         without_running(line)
         for line in lines
         if (line["type"], line.get("channel")) == (kind, channel)
     ]
-    return [{name: line[name] for name in line if name not in ("type", "channel")} for line in own]
+    return [
+        {name: line[name] for name in line if name not in ("type", "channel")} for line in events
+    ]
 
 
 @pytest.fixture
@@ -165,11 +167,11 @@ def test_a_kill_loses_at_most_a_second_of_any_channel(tmp_path):
         child.kill()
         heard = time.monotonic() - began
     (folder,) = tmp_path.iterdir()
-    kept = [soundfile.read(folder / own / "audio.wav")[0] for own in open_exam(folder).recordings]
+    kept = [soundfile.read(folder / name / "audio.wav")[0] for name in open_exam(folder).recordings]
     truth = simulated_chest([v.name for v in open_exam(folder).sites], 0).read(20 * 44100)
-    for sound, own in zip(kept, truth.T, strict=True):
+    for sound, played in zip(kept, truth.T, strict=True):
         assert heard - len(sound) / 44100 <= 1
-        assert np.array_equal(sound, own[: len(sound)])
+        assert np.array_equal(sound, played[: len(sound)])
     assert (
         "Simulated sound"
         in write_reports([folder], tmp_path / "r.html", LoadOptions()).paths[0].read_text()
@@ -205,7 +207,7 @@ def test_nameless_chests_in_a_folder_are_not_taken_for_one_patient(tmp_path):
         (folder / "exam.json").write_text((folder / "exam.json").read_text().replace("Sample", ""))
     for paths in ([folder.parent], sorted(folder.parent.iterdir())):
         pages, cautions, _ = write_reports(paths, tmp_path / "r.html", LoadOptions())
-        assert ['class="step"' in own.read_text() for own in pages] == [False, False]
+        assert ['class="step"' in page.read_text() for page in pages] == [False, False]
         assert "may be of different patients" in " ".join(cautions)
 
 

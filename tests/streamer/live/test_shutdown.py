@@ -1,4 +1,4 @@
-"""How Windows ends a run, as its documents describe it. None of this ran on Windows."""
+"""The ways of ending a run. Those of Windows follow its documents, and never ran there."""
 
 import ctypes
 import errno
@@ -8,16 +8,20 @@ import sys
 import threading
 from types import SimpleNamespace
 
+import pytest
+
 from streamer.live.shutdown import stop_requested
 from streamer.words.text import quoted
 from tests.support import ROOT, json_lines, posix_only, start
 
 
 @posix_only
-def test_ctrl_break_asks_to_stop(monkeypatch):
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"])
+def test_a_signal_asks_to_stop(monkeypatch, name):
     monkeypatch.setattr(signal, "SIGBREAK", signal.SIGUSR1, raising=False)
     with stop_requested() as stop:
-        os.kill(os.getpid(), signal.SIGUSR1)
+        assert not stop.is_set()
+        os.kill(os.getpid(), getattr(signal, name))
         assert stop.wait(30)
 
 

@@ -16,7 +16,7 @@ def timed_events(turn, block=BLOCK):
     pipeline = build_pipeline(11025, Method(), staggered(turn))
     sound = chest(12, lungs="fibrosis")
     blocks = [sound[at : at + block] for at in range(0, len(sound), block)]
-    timed = [(n, event) for n, own in enumerate(blocks) for event in pipeline.push(own)]
+    timed = [(n, event) for n, samples in enumerate(blocks) for event in pipeline.push(samples)]
     return timed + [(None, event) for event in pipeline.finish()]
 
 

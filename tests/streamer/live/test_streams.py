@@ -68,7 +68,7 @@ def test_a_serial_port_that_prints_numbers_gives_the_files_count(tmp_path):
 
     ours, theirs = pty.openpty()
     tty.setraw(theirs)
-    text = "".join(f"{own}\r\n" for own in np.tile(SAMPLES, 2)).encode()
+    text = "".join(f"{sample}\r\n" for sample in np.tile(SAMPLES, 2)).encode()
 
     def send():
         for _ in range(100):  # a port drops what came before it was opened

@@ -142,8 +142,8 @@ def test_a_tracks_name_and_its_sound_travel_together(tmp_path):
     run_here("exam", "--from", visit, "--speed", 500, "--save", tmp_path / "exams")
     (folder,) = (tmp_path / "exams").iterdir()
     verdicts = {
-        own.site: load(folder / own.recording).summary["verdict"]
-        for own in open_exam(folder).stretches
+        stretch.site: load(folder / stretch.recording).summary["verdict"]
+        for stretch in open_exam(folder).stretches
     }
     assert verdicts == {"right-base": "likely", "rul": "likely", "lul": "unlikely"}
 

@@ -62,8 +62,12 @@ def test_no_output_for_a_person_blends_the_spots(three_spots, tmp_path):
     )
     assert [row["verdict"] for row in spots] == ["likely", "likely", "unlikely"]
     for row in spots:
-        own = [each for each in breaths if (each["spot"], each["usable"]) == (row["spot"], "True")]
-        assert len(own) == int(row["usable_breaths"])
+        usable = [
+            breath
+            for breath in breaths
+            if (breath["spot"], breath["usable"]) == (row["spot"], "True")
+        ]
+        assert len(usable) == int(row["usable_breaths"])
     for labels in ("walk.audacity.txt", "walk.TextGrid"):
         assert "spot 3: 0 crackles per breath; crackling unlikely" in (out / labels).read_text()
     run_here("report", three_spots, "--out", tmp_path / "a.html")
@@ -91,7 +95,7 @@ def test_a_spot_by_hand_counts_in_the_result_and_whenever_it_is_counted_again(tm
     sound = np.r_[chest(12, lungs="fine"), chest(12, lungs="healthy")]
     written = listened(sound, tmp_path / "a", [SpotKey(12, "start", AFTER_COUGH)])
     result = load(tmp_path / "a")
-    assert [(own.spot.label, own.summary.verdict) for own in spot_summaries(result)] == [
+    assert [(closed.spot.label, closed.summary.verdict) for closed in spot_summaries(result)] == [
         (None, "likely"),
         (AFTER_COUGH, "unlikely"),
     ]
@@ -107,9 +111,9 @@ def test_a_join_makes_one_spot_of_two_everywhere(three_spots, tmp_path, seconds)
     sound = soundfile.read(three_spots, dtype="float32")[0]
     written = listened(sound, tmp_path / "a", [SpotKey(seconds, "join")])
     spots = load(tmp_path / "a").to_dict()["spots"]
-    assert [(round(own["start"]), round(own["end"])) for own in spots] == [(0, 24), (26, 37)]
-    closed = [own for own in json_lines("\n".join(written), "spot") if own["end"]]
-    assert closed[-2:] == [{"type": "spot"} | own for own in spots]
+    assert [(round(spot["start"]), round(spot["end"])) for spot in spots] == [(0, 24), (26, 37)]
+    closed = [line for line in json_lines("\n".join(written), "spot") if line["end"]]
+    assert closed[-2:] == [{"type": "spot"} | spot for spot in spots]
     assert analyze(tmp_path / "a").to_dict()["spots"] == spots
     plain = "\n".join(listened(sound, tmp_path / "b", [SpotKey(seconds, "join")], PlainLines))
     assert "spot 2 is joined to the one before" in plain

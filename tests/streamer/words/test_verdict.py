@@ -76,11 +76,11 @@ def test_a_result_from_before_there_were_reasons_gets_none():
 )
 def test_a_verdict_needs_two_breaths_and_one_of_them_whole(partial, given):
     breaths = [
-        Breath(2 * n, 2 * n + 2, None, 7, True, partial=own, crackling=0.9)
-        for n, own in enumerate(partial)
+        Breath(2 * n, 2 * n + 2, None, 7, True, partial=is_partial, crackling=0.9)
+        for n, is_partial in enumerate(partial)
     ]
     summary = Summary(breaths)
     assert (summary.enough, summary.verdict) == (given, "likely" if given else None)
     assert ("too few breaths" in Wording(summary).line(2)) != given
-    assert not Summary(replace(own, end=own.start + 1) for own in breaths).verdict
+    assert not Summary(replace(breath, end=breath.start + 1) for breath in breaths).verdict
     assert summary_by_version(3, breaths).verdict == "likely"

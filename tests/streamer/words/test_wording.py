@@ -26,7 +26,7 @@ def row_of_spots(summary):
 
 def wheezing(breaths, **options):
     tones = [Wheeze(4 * n + 1, 4 * n + 3, 400) for n in range(breaths)]
-    events = [own for n, tone in enumerate(tones) for own in (tone, breath(n, 0, wheezes=1))]
+    events = [event for n, tone in enumerate(tones) for event in (tone, breath(n, 0, wheezes=1))]
     return Summary(events, **options)
 
 

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 from streamer import load
 from streamer.cli import app
 from streamer.store.result import began_at
-from tests.support import run
+from tests.support import run_here
 
 START = "2026-03-14 22:30"
 BEGAN = datetime(2026, 3, 14, 22, 30).astimezone()
@@ -38,7 +38,7 @@ def test_analyze_takes_the_start_and_redoes_a_result_that_had_another(wav, tmp_p
     ("options", "began", "date"), [((), None, ""), (("--start", START), BEGAN, "2026-03-14")]
 )
 def test_a_replayed_file_never_gets_the_time_of_the_replay(wav, tmp_path, options, began, date):
-    run("replay", wav, "--speed", 500, "--save", tmp_path / "saved", *options)
+    run_here("replay", wav, "--speed", 500, "--save", tmp_path / "saved", *options)
     (folder,) = (tmp_path / "saved").iterdir()
     assert began_at(load(folder).source) == began
     analysed(folder, "--out", tmp_path / "out")
