@@ -25,12 +25,7 @@ from streamer.store.recording import AUDIO_NAME, layout_in, open_sound, why_no_s
 from streamer.store.result import Result, began_at, findings_of
 from streamer.store.reviews.corrections import with_corrections
 from streamer.store.reviews.folder import left_behind, reviewed_sound
-from streamer.store.reviews.listener import (
-    given_by,
-    merged,
-    on_the_whole,
-    opinions_of,
-)
+from streamer.store.reviews.listener import given_by, merged, on_the_whole, opinions_of
 from streamer.store.reviews.review import NOBODY, channel_of
 from streamer.words.quality import is_of_altered_sound, is_of_an_unused_file
 
@@ -111,7 +106,7 @@ def _exam_site(exam: Exam, name: str, stretches: list[Stretch], options: LoadOpt
 
 def _stretch(exam: Exam, stretch: Stretch, options: LoadOptions) -> Site:
     cuts = sorted(part.start for part in exam.parts_of(stretch.recording) if part.start)
-    whole = load_site(exam.folder / stretch.recording, options, cuts or None)
+    whole = load_site(exam.folder / stretch.recording, options, cuts)
     assert whole.uncorrected is not None
     span = span_of(stretch, whole.uncorrected)
     site = whole.part(span, stretch.is_whole)
@@ -163,7 +158,7 @@ def _by_spot(whole: Site, spots: list[Spot]) -> list[Site]:
     return sites
 
 
-def load_site(path: Path, options: LoadOptions, cuts: Sequence[float] | None = None) -> Site:
+def load_site(path: Path, options: LoadOptions, cuts: Sequence[float] = ()) -> Site:
     """One whole recording. A saved result is used as it is, unless its sound is to be counted again.
 
     `cuts` are the times at which an exam has split it.

@@ -2,9 +2,10 @@
 
 import base64
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from dsp.samples import RATE
 from streamer.chest.sites import spoken
@@ -27,19 +28,15 @@ from streamer.words.summary import TRUST, WHEEZE_TRUST, Wording, breath_count, p
 from streamer.words.text import length, printable, upper_first
 
 SIGNATURE = '<meta name="generator" content="cracklescope'
-_FUNCTIONS: list[Any] = [
-    opening,
-    what_is_lacking,
-    to_record_again,
-    against_comparing,
-    who_heard_what,
-]
-_FUNCTIONS += [Wording, breath_count, phase_counts, counted_by, why_no_sound, in_pairs]
-_FUNCTIONS += [length, moment, spot_times, episode_times]
 
 
 def filled(histories: list[History], left_out: list[str]) -> Iterator[str]:
     """`left_out` tells of the files that could not be used."""
+    return _template().generate(histories=histories, left_out=left_out)
+
+
+@cache  # compiling it takes longer than filling it, and a ward has a page for each patient
+def _template() -> Template:
     environment = Environment(
         loader=PackageLoader("streamer.report"),
         autoescape=True,
@@ -50,11 +47,11 @@ def filled(histories: list[History], left_out: list[str]) -> Iterator[str]:
     environment.filters.update(
         printable=printable, base64=_base64, spoken=spoken, upper_first=upper_first
     )
-    for function in _FUNCTIONS:
-        environment.globals[function.__name__] = function
-    return environment.get_template("report.html").generate(
-        histories=histories,
-        left_out=left_out,
+    functions: list[Any] = [opening, what_is_lacking, to_record_again, against_comparing, in_pairs]
+    functions += [Wording, who_heard_what, breath_count, phase_counts, counted_by, why_no_sound]
+    functions += [length, moment, spot_times, episode_times]
+    environment.globals.update(
+        {function.__name__: function for function in functions},
         detail=_detail,
         pictures=pictures,
         trust=f"{TRUST} {WHEEZE_TRUST}",
@@ -64,6 +61,7 @@ def filled(histories: list[History], left_out: list[str]) -> Iterator[str]:
         enough=ENOUGH_BREATHS,
         version=__version__,
     )
+    return environment.get_template("report.html")
 
 
 def _base64(data: bytes) -> str:

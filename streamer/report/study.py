@@ -204,9 +204,8 @@ class Study:
     def precedes(self, other: "Study") -> bool:
         """False also where that can't be told. Notes tell it of two exams that have a day and no time."""
         by_notes = (self.stage, other.stage) == ("before", "after") and self.is_on_the_day_of(other)
-        return self.dated.is_before(other.dated) or (
-            by_notes and not other.dated.is_before(self.dated)
-        )
+        is_later = other.dated.is_before(self.dated)
+        return self.dated.is_before(other.dated) or (by_notes and not is_later)
 
     @property
     def finished(self) -> bool:

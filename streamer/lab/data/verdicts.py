@@ -22,6 +22,7 @@ from streamer.store.reviews.folder import Sound, saved_reviews
 from streamer.store.reviews.listener import (
     Opinion,
     is_second_look,
+    merged,
     on_part,
     opinions_of,
     with_second_looks,
@@ -62,13 +63,15 @@ class JudgedSpot:
         return None if for_it == against else for_it > against
 
     @property
-    def majority(self) -> Opinion | None:
-        """None if one listener alone judged the spot, or its listeners are evenly split."""
+    def with_majority(self) -> ByListener:
+        """The verdicts, and then that of most listeners, unless there is one only or they are split."""
+        verdicts = dict(sorted(self.verdicts.items()))
         if len(self.first_verdicts) < 2 or self.crackles is None:
-            return None
+            return verdicts
         blindness = {said.blind for said in self.first_verdicts.values()}
         least_blind = min(blindness, key=[False, None, True].index)
-        return Opinion(MAJORITY, self.crackles, blind=least_blind, source="majority")
+        majority = Opinion(MAJORITY, self.crackles, blind=least_blind, source="majority")
+        return verdicts | {MAJORITY: majority}
 
     @property
     def span_in_original(self) -> Span:
@@ -199,22 +202,21 @@ def _placed(
     }
 
     def leave_out(opinion: Opinion, why: str) -> None:
-        problems.append(
-            f"Some verdicts of {opinion.listener} on {sound} are not used, since {why}."
-        )
+        problems.append(f"A verdict of {opinion.listener} on {sound} is not used, since {why}.")
 
-    for opinion in whole.values() if in_exam else ():
-        leave_out(opinion, "it holds several sites. Give one for each spot")
-    for opinion in () if in_exam else opinions:  # an exam means to leave out a spot that was redone
+    if in_exam:  # where a verdict on no spot is of a stretch that was redone, and is meant to go
+        for opinion in whole.values():
+            leave_out(opinion, "it holds several sites. Give one for each spot")
+        return list(zip(count(1), spots, by_spot))
+    for opinion in opinions:
         has_a_spot = any(opinion.lies_in(*spot.span) for spot in spots if spot.span)
         if opinion.span and opinion.crackles is not None and not has_a_spot:
             leave_out(opinion, "another review divides it into other spots")
-    if in_exam or not whole:
+    if not whole:
         return list(zip(count(1), spots, by_spot))
     for listener, heard in at_spots.items():
-        # Whoever heard crackles at any of its spots heard crackles in it.
         if len(heard) == len(spots) or any(opinion.crackles for opinion in heard):
-            whole.setdefault(listener, max(heard, key=lambda opinion: bool(opinion.crackles)))
+            whole.setdefault(listener, merged(heard)[0])
         elif listener not in whole:
             leave_out(heard[0], "it is scored as a whole. Judge its other spots too")
     return [(None, NamedSpot(), list(whole.values()))]

@@ -15,7 +15,7 @@ function enliven(site) {
   }
 
   // One on the first page, and one here. A second click stops it.
-  const buttons = [...document.querySelectorAll("[data-play]")].filter((own) => own.dataset.play === site.id);
+  const buttons = [...document.querySelectorAll("[data-play]")].filter((button) => button.dataset.play === site.id);
   for (const button of buttons) {
     button.hidden = false;
     button.addEventListener("click", () => {
@@ -24,7 +24,7 @@ function enliven(site) {
         return showSilence();
       }
       hear(0, sound.length / rate, "it through");
-      for (const own of buttons) own.ariaPressed = "true";
+      for (const other of buttons) other.ariaPressed = "true";
     });
   }
 
@@ -60,8 +60,8 @@ function enliven(site) {
     const mark = click.target.matches(".marks") && nearest(click.target, click);
     if (breath) {
       hear(breaths[breath].start, breaths[breath].end, `breath ${Number(breath) + 1}`);
-      const own = crackles.findIndex((each) => each.breath === Number(breath));
-      if (own >= 0) choose(own);
+      const first = crackles.findIndex((other) => other.breath === Number(breath));
+      if (first >= 0) choose(first);
     } else if (wheeze) hear(...wheeze.split(" ").map(Number), "a wheeze");
     else if (step) hearCrackle(chosen + Number(step));
     else if (crackle || mark) hearCrackle(Number(crackle ?? mark.dataset.crackle));

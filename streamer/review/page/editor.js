@@ -105,13 +105,13 @@ export class Editor {
   }
 
   follow({ marks = {}, breaths = {}, verdict = {} }, anywhere) {
-    const spot = anywhere && this.model.spots.find((each) => each.id in verdict);
+    const spot = anywhere && this.model.spots.find((other) => other.id in verdict);
     if (spot) {
       this.#unheard = false;
       return this.#showSpot(spot);
     }
-    const [ids, breath] = [Object.keys(marks), this.model.breaths.find((each) => each.id in breaths)];
-    const mark = ids.length === 1 && !breath && this.model.marks.find((each) => each.id === ids[0]);
+    const [ids, breath] = [Object.keys(marks), this.model.breaths.find((breath) => breath.id in breaths)];
+    const mark = ids.length === 1 && !breath && this.model.marks.find((mark) => mark.id === ids[0]);
     if (mark) this.goTo(mark.time, mark.id);
     else if (anywhere && breath) this.goTo(breath.start);
     if (anywhere) this.timeline.reveal(this.cursor);
@@ -138,11 +138,11 @@ export class Editor {
     const turn = ++this.#verdicts;
     const [saved] = await Promise.all([this.saving.settled(), new Promise((wake) => setTimeout(wake, SEEN_MS))]);
     if (!saved || turn !== this.#verdicts || model.verdictOn(id) === null || spot !== this.spot) return;
-    const open = model.spots.filter((each) => model.verdictOn(each.id) === null);
+    const open = model.spots.filter((other) => model.verdictOn(other.id) === null);
     if (open.length) {
       this.hush();
       this.#unheard = true;
-      return this.#showSpot(open.find((each) => each.start > spot.start) ?? open[0]);
+      return this.#showSpot(open.find((other) => other.start > spot.start) ?? open[0]);
     }
     const { following: to, sites } = this.worklist;
     if (to === undefined) return sites.length > 1 && this.hint("Everything is finished.");
@@ -226,14 +226,14 @@ export class Editor {
 
   #drawVerdicts() {
     const { model, spot } = this;
-    for (const [n, each] of model.spots.entries()) {
-      const [button, words] = [part("spots").children[n], VERDICTS[model.verdictOn(each.id)]];
-      button.textContent = `${each.name}: ${model.reading(each)}${words ? ` · by ear: ${words}` : ""}`;
-      button.ariaPressed = each === spot;
+    for (const [n, other] of model.spots.entries()) {
+      const [button, words] = [part("spots").children[n], VERDICTS[model.verdictOn(other.id)]];
+      button.textContent = `${other.name}: ${model.reading(other)}${words ? ` · by ear: ${words}` : ""}`;
+      button.ariaPressed = other === spot;
     }
     const verdict = model.verdictOn(spot?.id ?? WHOLE);
-    const [own, ofAll] = [VERDICTS[verdict], VERDICTS[model.verdictOn(WHOLE)]];
-    part("opinion").textContent = own ? `Your verdict${spot ? ` on ${spot.name}` : ""}: ${own}`
+    const [here, ofAll] = [VERDICTS[verdict], VERDICTS[model.verdictOn(WHOLE)]];
+    part("opinion").textContent = here ? `Your verdict${spot ? ` on ${spot.name}` : ""}: ${here}`
       : ofAll ? `Your verdict on the whole recording: ${ofAll}` : "";
     for (const button of part("verdict").children) button.ariaPressed = button.value === String(verdict);
   }

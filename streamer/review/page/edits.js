@@ -65,7 +65,7 @@ export const remove = (breath) => breathPatch([breath, { removed: true }]);
 
 // `edge` is start, end or inspiration_end. Where two breaths meet, both move.
 export function moveEdge(model, breath, edge, time, duration) {
-  const at = model.breaths.findIndex((each) => each.id === breath.id);
+  const at = model.breaths.findIndex((other) => other.id === breath.id);
   const clamp = (low, high) => Math.min(Math.max(time, low), high);
   if (edge === "inspiration_end") {
     return breathPatch([breath, { inspiration_end: clamp(breath.start + 0.02, breath.end - 0.02) }]);
@@ -75,14 +75,14 @@ export function moveEdge(model, breath, edge, time, duration) {
   const [ends, starts] = [joined || edge === "end", joined || edge === "start"];
   const to = clamp(ends ? before.start + SHORTEST_BREATH : before?.end ?? 0, starts ? after.end - SHORTEST_BREATH : after?.start ?? duration);
   const changes = [ends && [before, { end: to }], starts && [after, { start: to }]].filter(Boolean);
-  if (changes.some(([each, change]) => (change.end ?? each.end) <= (change.start ?? each.start))) return "There is no room.";
-  return breathPatch(...changes.map(([each, change]) => [each, { ...change, checked: false }]));
+  if (changes.some(([other, change]) => (change.end ?? other.end) <= (change.start ?? other.start))) return "There is no room.";
+  return breathPatch(...changes.map(([other, change]) => [other, { ...change, checked: false }]));
 }
 
 // Splits the breath there, or makes one where there is none.
 export function startBreath(model, time, duration) {
   const breath = model.breathAt(time);
-  const end = breath?.end ?? Math.min(model.breaths.find((each) => each.start > time)?.start ?? duration, time + NEW_BREATH);
+  const end = breath?.end ?? Math.min(model.breaths.find((other) => other.start > time)?.start ?? duration, time + NEW_BREATH);
   if (Math.min(end - time, time - (breath?.start ?? -1)) < SHORTEST_BREATH) return "There is no room for a breath here.";
   const fresh = { id: newId(), start: time, end, checked: false, partial: end > duration - SHORTEST_BREATH };
   if (!breath) return breathPatch([{ usable: true, inspiration_end: null }, fresh]);
@@ -90,7 +90,7 @@ export function startBreath(model, time, duration) {
 }
 
 export function join(model, breath) {
-  const next = model.breaths.find((each) => each.start >= breath.end);
+  const next = model.breaths.find((other) => other.start >= breath.end);
   if (!next) return "No breath follows this one.";
   const both = { end: next.end, usable: breath.usable && next.usable, partial: breath.partial || next.partial };
   return breathPatch([breath, { ...both, checked: false }], [next, { removed: true }]);

@@ -32,7 +32,7 @@ function actions(editor) {
 
   function stepBreath(direction) {
     const here = editor.breath?.start ?? editor.cursor;
-    const breath = direction > 0 ? model.breaths.find((each) => each.start > here) : model.breaths.findLast((each) => each.start < here);
+    const breath = direction > 0 ? model.breaths.find((other) => other.start > here) : model.breaths.findLast((other) => other.start < here);
     if (!breath) return;
     editor.goTo(breath.start);
     showBreath(breath);
@@ -52,7 +52,7 @@ function actions(editor) {
   // Enter goes through the breaths, back to any that were passed over, and on to the next recording.
   function checkAndGoOn() {
     const { breath, worklist } = editor;
-    if ((!breath || breath.checked) && !model.unchecked.length && !model.breaths.some((each) => each.start > editor.cursor)) {
+    if ((!breath || breath.checked) && !model.unchecked.length && !model.breaths.some((other) => other.start > editor.cursor)) {
       if (!model.progress) editor.make({ breaths: { none: null } }); // no breath to check, yet it is saved as seen
       return worklist.following === undefined ? editor.hint("Everything is finished.") : editor.open(worklist.following);
     }
@@ -61,7 +61,7 @@ function actions(editor) {
       return showBreath(breath);
     }
     if (breath) editor.make(edits.check(model, breath));
-    const next = model.breaths.find((each) => each.start > (breath?.start ?? editor.cursor)) ?? model.unchecked[0];
+    const next = model.breaths.find((other) => other.start > (breath?.start ?? editor.cursor)) ?? model.unchecked[0];
     if (!next) return editor.hint(`This recording is finished.${worklist.following === undefined ? "" : " Enter opens the next."}`);
     editor.goTo(next.start);
     showBreath(next);
@@ -74,7 +74,7 @@ function actions(editor) {
   }
 
   function stepWheeze() {
-    const next = model.wheezes.find((each) => each.start > editor.cursor) ?? model.wheezes[0];
+    const next = model.wheezes.find((wheeze) => wheeze.start > editor.cursor) ?? model.wheezes[0];
     if (!next) return editor.hint("There is no wheeze.");
     editor.goTo((next.start + next.end) / 2);
     timeline.reveal(editor.cursor);
@@ -190,7 +190,7 @@ function verdictButtons(editor) {
     };
     return [key, button];
   });
-  for (const button of [play, ...made.map(([, each]) => each)]) {
+  for (const button of [play, ...made.map(([, verdict]) => verdict)]) {
     button.onmousedown = (event) => event.preventDefault();
     document.getElementById("verdict").append(button);
   }

@@ -78,9 +78,9 @@ export class Marks {
     this.wheezes = table("wheezes", "start");
     this.breaths = table("breaths", "start").filter((breath) => !breath.removed);
     for (const breath of this.breaths) {
-      const own = this.between(breath.start, breath.end);
-      breath.count = own.filter((mark) => !mark.rejected).length;
-      breath.reviewed = breath.checked || own.some((mark) => mark.edited);
+      const inside = this.between(breath.start, breath.end);
+      breath.count = inside.filter((mark) => !mark.rejected).length;
+      breath.reviewed = breath.checked || inside.some((mark) => mark.edited);
       breath.counts = breath.usable && (breath.reviewed || !this.blind);
     }
   }
@@ -92,8 +92,8 @@ export class Marks {
   // The clicks that the detector did not confirm, and that have no mark yet.
   suggested(start, end) {
     const { suggestions } = this;
-    const own = suggestions.slice(firstFrom(suggestions, start), firstFrom(suggestions, end));
-    return own.filter(({ time }) => !this.nearest(time, SAME_CRACKLE));
+    const clicks = suggestions.slice(firstFrom(suggestions, start), firstFrom(suggestions, end));
+    return clicks.filter(({ time }) => !this.nearest(time, SAME_CRACKLE));
   }
 
   nearest(time, reach, marks = this.between(time - reach, time + reach)) {
@@ -119,7 +119,7 @@ export class Marks {
     return (whole.length ? whole : usable).filter((breath) => !breath.checked);
   }
 
-  // The reviewer's own, on a spot or on the WHOLE recording: true for crackles, false for clear, or null.
+  // The reviewer's verdict on a spot or on the WHOLE recording: true for crackles, false for clear, or null.
   verdictOn(id) {
     return this.edits.verdict[id]?.crackles ?? null;
   }
@@ -142,7 +142,7 @@ export class Marks {
 
   // The spot at this time, or the last one before it. It is undefined if the recording is all one spot.
   spotAt(time) {
-    return this.spots.findLast((each) => each.start <= time) ?? this.spots[0];
+    return this.spots.findLast((spot) => spot.start <= time) ?? this.spots[0];
   }
 
   breathAt(time) {

@@ -15,7 +15,7 @@ export function listenToMouse(editor) {
     if (lane === "wheezes") return { patchFor: (to) => edits.addWheeze(time, to) };
     if (lane === "breaths") {
       const edges = model.breaths.flatMap((breath) => ["start", "end", "inspiration_end"].map((edge) => ({ time: breath[edge] ?? Infinity, breath, edge })));
-      const { breath, edge } = model.nearest(time, reach, edges.filter((each) => Math.abs(each.time - time) < reach)) ?? {};
+      const { breath, edge } = model.nearest(time, reach, edges.filter((near) => Math.abs(near.time - time) < reach)) ?? {};
       return { patchFor: breath && ((to) => edits.moveEdge(model, breath, edge, to, duration)) };
     }
     const mark = model.nearest(time, reach);

@@ -36,7 +36,7 @@ export function takeOver() {
 // Each verdict carries the time at which it was given, so that one that is delivered late can't replace a newer one.
 export function stamped(patch) {
   const given = new Date().toISOString();
-  const verdicts = Object.entries(patch.verdict ?? {}).map(([id, own]) => [id, { crackles: own?.crackles ?? null, given }]);
+  const verdicts = Object.entries(patch.verdict ?? {}).map(([id, verdict]) => [id, { crackles: verdict?.crackles ?? null, given }]);
   return { ...patch, verdict: Object.fromEntries(verdicts) };
 }
 
@@ -60,7 +60,7 @@ export class Saving {
   get leftOver() {
     try {
       const left = JSON.parse(localStorage.getItem(this.identity));
-      const isNewer = ([id, own]) => Date.parse(own?.given) > Date.parse(this.#savedVerdicts[id]?.given ?? "1970");
+      const isNewer = ([id, verdict]) => Date.parse(verdict?.given) > Date.parse(this.#savedVerdicts[id]?.given ?? "1970");
       return left && { ...left, verdict: Object.fromEntries(Object.entries(left.verdict ?? {}).filter(isNewer)) };
     } catch {
       return null;

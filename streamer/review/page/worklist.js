@@ -14,14 +14,14 @@ export class Worklist {
     new ResizeObserver(() => this.links[current]?.scrollIntoView({ block: "nearest" })).observe(part("sites"));
   }
 
-  show(own) {
-    if (this.shown === own) return;
-    this.shown = this.progress[this.current] = own;
+  show(state) {
+    if (this.shown === state) return;
+    this.shown = this.progress[this.current] = state;
     for (const [n, link] of this.links.entries()) {
       link.textContent = SIGNS[this.progress[n]] + this.sites[n];
       link.className = this.progress[n];
     }
-    const done = this.progress.filter((each) => each === "finished").length;
+    const done = this.progress.filter((state) => state === "finished").length;
     part("progress").textContent = this.sites.length > 1 ? `${done} of ${this.sites.length} finished` : done ? "Finished" : "";
   }
 

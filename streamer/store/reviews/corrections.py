@@ -31,7 +31,7 @@ _TOLERANCE_SECONDS = 0.004  # around a reviewer's mark: crackles 8 ms apart are 
 
 
 def with_corrections(
-    sound: Path, result: Result, reviewer: str | None, cuts: Sequence[float] | None = None
+    sound: Path, result: Result, reviewer: str | None, cuts: Sequence[float] = ()
 ) -> Result:
     """A result with the corrections of the named reviewer, or else of the one who counts, if any.
 

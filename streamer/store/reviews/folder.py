@@ -45,7 +45,7 @@ def reviewed_sound(folder: Path) -> Path | None:
 
 
 def reviews_folder(sound: Path) -> Path:
-    """Inside a saved recording, and beside an audio file."""
+    """The reviews lie inside a saved recording, and beside an audio file."""
     if sound.name == AUDIO_NAME and is_recording(sound.parent):
         return sound.parent / FOLDER
     return sound / FOLDER if os.path.isdir(sound) else sound.with_name(f"{sound.name}.{FOLDER}")
@@ -56,7 +56,7 @@ def review_paths(sound: Path) -> list[Path]:
     return sorted(folder.glob("[!.]*.json")) if os.path.isdir(folder) else []
 
 
-def is_named_for(path: Path, reviewer: str, channel: int | None) -> bool:
+def _is_named_for(path: Path, reviewer: str, channel: int | None) -> bool:
     """`AB.json`, or `AB.ch2.json` for a channel. Under any other name it is someone's copy."""
     return any(same_name(path.stem, name) for name in (reviewer, _stem(reviewer, channel)))
 
@@ -161,7 +161,7 @@ def trusted(
     path: Path, listener: str, channel: int | None, same_sound: bool, warnings: list[str]
 ) -> bool:
     """Whether a listener's file may be used. If not, a warning says why."""
-    if not is_named_for(path, listener, channel):
+    if not _is_named_for(path, listener, channel):
         warnings.append(
             f"{path} is not used: it seems to be a stray copy, as a sync tool makes. If it is the one to "
             "keep, give it the name of the file that it copies."

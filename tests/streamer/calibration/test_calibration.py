@@ -21,7 +21,7 @@ from streamer.store.method.calibration import read_calibration, save_calibration
 from streamer.store.method.weights import save_weights
 from streamer.store.result import summarise
 from streamer.store.reviews.listener import opinions_of
-from tests.support import SAMPLES, chest, give_verdict, json_lines, only, run, run_here, shared
+from tests.support import SAMPLES, chest, give_verdict, json_lines, only, run_here, shared
 
 
 def filled(folder, **kinds):
@@ -73,7 +73,7 @@ def test_a_saved_run_keeps_its_calibration(wav, tmp_path):
     save_calibration(file := tmp_path / "own.json", shift, {})
     assert shift == -0.75
     options = "--speed", 500, "--jsonl", "--save", tmp_path / "saved", "--calibration", file
-    done = run("replay", wav, *options)
+    done = run_here("replay", wav, *options)
     (folder,) = (tmp_path / "saved").iterdir()
     assert json_lines(done.stdout, "start")[0]["calibration"] == load(folder).calibration
     assert analyze(folder).breaths == load(folder).breaths != analyze(wav).breaths

@@ -14,7 +14,7 @@ from streamer.store.result import Result
 from streamer.store.reviews.folder import review_path
 from streamer.store.reviews.listener import now, opinions_of
 from streamer.store.reviews.review import Verdict, blank_review
-from tests.support import SAMPLES, chest, noise, run
+from tests.support import SAMPLES, chest, noise, run_here
 
 FIRST, SECOND = (0.0, 1.0), (1.0, 2.0)
 
@@ -95,7 +95,22 @@ def test_a_recording_that_someone_judged_as_a_whole_is_counted_once(tmp_path):
     review(tmp_path / "a.wav", "CD", {FIRST: False})
     found = find_verdicts(tmp_path)
     assert heard(found) == {("a.wav", None, "EF"): False, ("a.wav", None, "AB"): True}
-    assert "verdicts of CD" in found.problems[0]
+    assert "verdict of CD" in found.problems[0]
+
+
+@pytest.mark.parametrize(
+    ("at_spots", "counted"),
+    [
+        ({FIRST: False}, {("a.wav", None, "AB"): True}),
+        ({FIRST: False, SECOND: True}, {("a.wav", 1, "AB"): False, ("a.wav", 2, "AB"): True}),
+    ],
+)
+def test_a_verdict_on_the_whole_counts_until_its_listener_has_judged_every_spot(
+    at_spots, counted, tmp_path
+):
+    folder_of(tmp_path, "a.wav", sheet="file,AB\na.wav,yes\n")
+    review(tmp_path / "a.wav", "AB", at_spots)
+    assert heard(find_verdicts(tmp_path)) == counted
 
 
 def test_the_sites_of_an_exams_recording_are_never_blended(tmp_path):
@@ -219,7 +234,7 @@ def test_an_exam_made_of_a_file_keeps_its_blindness_and_is_known_for_the_same_so
     file = tmp_path / "101_1b1_Al_sc_Meditron.wav"
     soundfile.write(file, chest(12), 11025)
     review(file, "AB", {None: True}, blind=True)
-    run("exam", "--from", file, "--sites", "left-base", "--save", tmp_path / "exams")
+    run_here("exam", "--from", file, "--sites", "left-base", "--save", tmp_path / "exams")
     (in_exam,) = find_verdicts(tmp_path / "exams").spots
     assert details(in_exam) == {"AB": (True, True, "review")}
     assert was_trained_on(in_exam, Method())

@@ -45,7 +45,7 @@ def exam(recording, tmp_path):
         folder.mkdir(parents=True)
         made = Exam(folder, [], 25, Method(), {"kind": "folder"}, name, note, heard=given(date))
         for site, sound in [*sites.items(), *(after_cough or {}).items()]:
-            coughed = any(own.name == site for own in made.sites)
+            coughed = any(known.name == site for known in made.sites)
             status = sound if sound in ("pending", "skipped", "doubtful") else "done"
             made.sites += [] if coughed else [ExamSite(site, status)]
             if status in ("done", "doubtful"):
@@ -103,6 +103,6 @@ def read(page, tmp_path):
             [*paths] or [tmp_path / "exams"], tmp_path / "r.html", LoadOptions(**choice)
         )
         page.goto(written.paths[0].as_uri())
-        return [" ".join(own.split()) for own in page.locator(".place").all_inner_texts()]
+        return [" ".join(text.split()) for text in page.locator(".place").all_inner_texts()]
 
     return cells

@@ -53,21 +53,23 @@ def test_it_says_what_was_heard_what_changed_and_how_far_to_trust_it(exams, read
         )
     )
     assert page.locator(".lacking").inner_text() == "No reading at RUL, so record again."
-    left, right, upper = (own.bounding_box() for own in page.locator(".place").all())
+    left, right, upper = (part.bounding_box() for part in page.locator(".place").all())
     assert (left["y"], upper["x"]) == (right["y"], right["x"])
     shown = page.locator("body").inner_text()  # what is folded away is not in this
     assert not JARGON.search(shown)
     assert "Listen before you rely" in shown
-    first, second = (own.bounding_box() for own in page.locator(".chest").all())
+    first, second = (part.bounding_box() for part in page.locator(".chest").all())
     assert first["y"] == second["y"]
 
 
 def test_on_paper_it_is_one_page_and_every_page_names_the_patient(exams, read, page):
     read()
-    first, *others = (own.extract_text() for own in pypdf.PdfReader(io.BytesIO(page.pdf())).pages)
+    first, *others = (
+        sheet.extract_text() for sheet in pypdf.PdfReader(io.BytesIO(page.pdf())).pages
+    )
     assert ("not a diagnosis" in " ".join(first.split()), JARGON.search(first)) == (True, None)
     assert "2CD" in " ".join(others)
-    assert all(re.search(r"Bed 4\s+·\s+\d Mar 2026", own) for own in (first, *others))
+    assert all(re.search(r"Bed 4\s+·\s+\d Mar 2026", sheet) for sheet in (first, *others))
 
 
 def test_the_listeners_word_leads_in_the_opening_the_change_and_the_evidence(
@@ -130,7 +132,7 @@ def test_two_listeners_who_disagree_are_both_shown(exams, says, read, page):
 def test_a_count_keeps_its_colour_on_the_map_when_the_listener_agrees(exams, says, read, page):
     def grades():
         read(exams[0])
-        return [own.get_attribute("class") for own in page.locator(".chest .marker").all()]
+        return [part.get_attribute("class") for part in page.locator(".chest .marker").all()]
 
     before = grades()
     says("AB", exams[0] / "lll_1", True)
@@ -141,8 +143,10 @@ def test_a_count_keeps_its_colour_on_the_map_when_the_listener_agrees(exams, say
 
 def test_a_reviewers_count_is_never_made_into_her_verdict(exams, read, page):
     found = load(take := exams[0] / "lll_1")
-    kept = {next(n for n, own in enumerate(found.crackles) if own.breath == b) for b in range(5)}
-    marks = {f"d{n}": Edit(n not in kept, own) for n, own in enumerate(found.crackles)}
+    kept = {
+        next(n for n, crackle in enumerate(found.crackles) if crackle.breath == b) for b in range(5)
+    }
+    marks = {f"d{n}": Edit(n not in kept, crackle) for n, crackle in enumerate(found.crackles)}
     Review("AB", False, sound_digest(take), found, marks).save(review_path(take, "AB"))
     read(exams[0])
     lead = page.locator(".lead").inner_text()
@@ -211,7 +215,7 @@ def test_corrections_of_one_visit_hide_a_change_only_if_they_decide_it(
     exams, read, rejected, change
 ):
     found = load(take := exams[0] / "lll_1")
-    marks = {f"d{n}": Edit(True, own) for n, own in enumerate(found.crackles[:rejected])}
+    marks = {f"d{n}": Edit(True, crackle) for n, crackle in enumerate(found.crackles[:rejected])}
     Review("AB", False, sound_digest(take), found, marks).save(review_path(take, "AB"))
     assert change in read()[0]
 
@@ -254,7 +258,7 @@ def test_sixteen_sites_have_a_short_opening_and_print_on_one_page(
     assert page.locator(".lead").inner_text().startswith(heard)
     sentences = page.locator(".lead").inner_text().split(". ")
     assert len(sentences) == sentence_count
-    assert max(len(own.split()) for own in sentences) <= 24
+    assert max(len(sentence.split()) for sentence in sentences) <= 24
     assert first_sheet(page).endswith("medical device.")
 
 

@@ -69,9 +69,9 @@ def test_a_pair_needs_no_notes(exam, notes):
 def test_only_notes_give_the_order_of_two_exams_that_have_a_day_and_no_time(exam, notes):
     after, before = exam("2026-03-02", DRY, note="after"), exam("2026-03-02", WET, note="before")
     assert notes()[4].startswith(f"From before to after treatment, {FEWER}")
-    for own in (after, before):
-        own.note = ""
-        own.save()
+    for made in (after, before):
+        made.note = ""
+        made.save()
     assert notes()[4:6] == [
         "The day's two exams can't be compared.",
         "The order of these exams can't be told from their dates.",
@@ -160,7 +160,7 @@ def test_a_site_is_its_stretches_and_has_only_their_verdicts(exam, says, read, p
     assert right.startswith("RLL Clear by ear; monitor")
     for button in page.locator(".place .play").all():
         button.click()
-    assert [own[0] for own in page.evaluate("played")] == pytest.approx([12, 28], abs=0.01)
+    assert [sound[0] for sound in page.evaluate("played")] == pytest.approx([12, 28], abs=0.01)
     assert page.locator("[aria-pressed=true]").count() == 2
     button.click()
     assert (page.locator("[aria-pressed=true]").count(), page.evaluate("played.length")) == (0, 2)

@@ -18,16 +18,16 @@ def test_a_ward_gets_a_page_for_each_patient_that_only_its_owner_reads(exam, tmp
     for day, name in enumerate(("Bed 4", "Bed 7", "bed  4"), 1):
         exam(f"2026-03-0{day}", SITES, name)
     pages = write_reports([Path("exams")], None, LoadOptions()).paths
-    assert [own.name for own in pages] == ["exams-bed-4.html", "exams-bed-7.html"]
-    four, seven = (own.read_text("utf-8") for own in pages)
+    assert [path.name for path in pages] == ["exams-bed-4.html", "exams-bed-7.html"]
+    four, seven = (path.read_text("utf-8") for path in pages)
     assert ("Bed 7" in four, "ed 4" in seven) == (False, False)
-    assert [own.count('<section class="site"') for own in (four, seven)] == [2, 1]
+    assert [text.count('<section class="site"') for text in (four, seven)] == [2, 1]
     assert write_reports([Path("exams")], None, LoadOptions(), "BED 7").paths == pages[1:]
     texts = write_reports([Path("exams")], Path("notes.txt"), LoadOptions()).paths
     assert texts[1].name == "notes-bed-7.txt"
     assert texts[1].read_text("utf-8").startswith("Lung sounds, Bed 7, 2 Mar 2026.\n")
     if sys.platform != "win32":
-        assert {own.stat().st_mode & 0o777 for own in (*pages, *texts)} == {0o600}
+        assert {path.stat().st_mode & 0o777 for path in (*pages, *texts)} == {0o600}
     with pytest.raises(InputError, match="The names are: Bed 4, Bed 7"):
         write_reports([Path("exams")], None, LoadOptions(), "Bed 5")
 
@@ -44,8 +44,8 @@ def test_two_names_never_share_a_file_name():
 def test_exams_without_one_name_are_not_compared_even_if_listed_together(exam, tmp_path, names):
     folders = [exam(f"2026-03-0{n}", SITES, name).folder for n, name in enumerate(names, 1)]
     paths = write_reports(folders, tmp_path / "n.txt", LoadOptions()).paths
-    texts = [own.read_text("utf-8") for own in paths]
-    assert ["Since" in own for own in texts] == [False, False]
+    texts = [path.read_text("utf-8") for path in paths]
+    assert ["Since" in text for text in texts] == [False, False]
     assert texts[1].startswith(f"Lung sounds, {names[1] or 'Chest exam, no name (exam_2)'}, 2 Mar")
 
 
@@ -54,9 +54,9 @@ def test_each_block_of_notes_names_its_file(wav, notes, tmp_path):
         (tmp_path / place).parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(wav, tmp_path / place)
     titles = [
-        own.split(", ")[1] for own in notes(tmp_path / "ward") if own.startswith("Lung sounds")
+        line.split(", ")[1] for line in notes(tmp_path / "ward") if line.startswith("Lung sounds")
     ]
     assert titles == [
-        *(str(tmp_path / "ward" / own / "left base.wav") for own in "ab"),
+        *(str(tmp_path / "ward" / folder / "left base.wav") for folder in "ab"),
         "other.wav",
     ]

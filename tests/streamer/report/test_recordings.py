@@ -42,10 +42,10 @@ def test_a_verdict_on_one_spot_is_of_that_spot_alone(saved, change_result, says,
 def test_a_correction_to_one_spot_is_of_that_spot_alone(saved, change_result, read):
     change_result(saved, spots=[Spot(0, 10), Spot(10, 20)])
     found = load(saved)
-    n = next(n for n, own in enumerate(found.crackles) if own.time > 15)
+    n = next(n for n, crackle in enumerate(found.crackles) if crackle.time > 15)
     marks = {f"d{n}": Edit(True, found.crackles[n])}
     Review("AB", False, sound_digest(saved), found, marks).save(review_path(saved, "AB"))
-    assert ["corrected by AB" in own for own in read(saved)] == [False, True]
+    assert ["corrected by AB" in cell for cell in read(saved)] == [False, True]
 
 
 def test_times_are_into_the_recording_until_its_start_is_given(night, notes, read, page):

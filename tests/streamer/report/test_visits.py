@@ -59,7 +59,7 @@ def date(folder, day):
 def last_cells(page):
     """The change of each count."""
     steps = page.locator(".step").all_inner_texts()
-    return [" ".join(own.split()).partition(": ")[2].partition(";")[0] for own in steps]
+    return [" ".join(step.split()).partition(": ")[2].partition(";")[0] for step in steps]
 
 
 def test_a_recovery_reads_fewer_though_its_later_files_were_imported_first(

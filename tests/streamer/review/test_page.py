@@ -127,19 +127,19 @@ def test_a_real_recording_is_corrected_by_keys_and_all_outputs_follow(command, t
     sound.parent.mkdir()
     shutil.copy(shared("data", "originals", "169_1b2_Ll_sc_Meditron.wav"), sound)
     detected, (page, _) = analyze(sound), command(sound)
-    own = [crackle for crackle in detected.crackles if crackle.breath == 1]
-    other = "fine" if own[2].kind == "coarse" else "coarse"
+    marks = [crackle for crackle in detected.crackles if crackle.breath == 1]
+    other = "fine" if marks[2].kind == "coarse" else "coarse"
 
     press(page, "ArrowDown", "ArrowRight", "z", "l", "s", " ")
     shown = re.search(r"2CD ([\d.]+) ms", page.locator(".plot").text_content())
-    assert float(shown[1]) == pytest.approx(own[0].two_cycle_ms, abs=0.051)
+    assert float(shown[1]) == pytest.approx(marks[0].two_cycle_ms, abs=0.051)
     press(page, "Escape", "l", "s", "p")
     crackle, breath = page.evaluate("played")
     assert (crackle[0], *crackle[2:]) == pytest.approx((0.3, 0.5, 1), abs=0.01)
     assert breath[0] == pytest.approx(detected.breaths[1].end - detected.breaths[1].start, abs=0.01)
 
     press(page, "r", "r", other[0])
-    expect(page.locator("#breath")).to_contain_text(f"Breath 2: {len(own) - 2} marked")
+    expect(page.locator("#breath")).to_contain_text(f"Breath 2: {len(marks) - 2} marked")
     press(
         page,
         "Control+z",
@@ -152,13 +152,13 @@ def test_a_real_recording_is_corrected_by_keys_and_all_outputs_follow(command, t
         "Enter",
     )
     result = on_disk(page, sound)
-    assert result.crackles[detected.crackles.index(own[0]) :][0] == own[1]
-    assert [c.kind for c in result.crackles if c.time == own[2].time] == [other]
-    assert (result.breaths[1].crackles, result.breaths[0]) == (len(own) - 1, detected.breaths[0])
+    assert result.crackles[detected.crackles.index(marks[0]) :][0] == marks[1]
+    assert [c.kind for c in result.crackles if c.time == marks[2].time] == [other]
+    assert (result.breaths[1].crackles, result.breaths[0]) == (len(marks) - 1, detected.breaths[0])
     assert [result.corrected[name] for name in ("rejected", "changed", "accepted")] == [
         1,
         1,
-        len(own) - 2,
+        len(marks) - 2,
     ]
     expect(page.locator("#headline")).to_contain_text(Wording(summarise(result)).headline)
 
@@ -172,14 +172,14 @@ def test_a_real_recording_is_corrected_by_keys_and_all_outputs_follow(command, t
         assert {row["corrected_by"] for row in rows} == {"AB"}
     for name in ("a.audacity.txt", "a.TextGrid"):
         assert "corrected by AB" in (out / name).read_text()
-    assert f"breath 2: {len(own) - 1} crackles" in (out / "a.audacity.txt").read_text()
+    assert f"breath 2: {len(marks) - 1} crackles" in (out / "a.audacity.txt").read_text()
     assert "corrected" not in run_here("analyze", sound, "--out", out, "--reviewer", "none").stdout
     assert not (out / "a.corrected.json").exists()
 
     run_here("report", out / "a.json", "--out", tmp_path / "a.html")
     page.goto((tmp_path / "a.html").as_uri())
     assert "Corrected by AB" in page.locator(".site").inner_text()
-    assert page.locator("[data-breath]").nth(1).inner_text() == str(len(own) - 1)
+    assert page.locator("[data-breath]").nth(1).inner_text() == str(len(marks) - 1)
 
 
 def test_marks_and_breaths_are_added_and_moved_with_the_mouse(review, wav):
@@ -249,9 +249,9 @@ def test_edits_outlive_a_closed_tab_and_a_killed_server(command, wav):
     page.close()
     page, other = command(wav)
     until(lambda: len(read_review(wav.with_name("chest.wav.reviews") / "AB.json").marks) == 2)
-    for each in (server, other):
-        each.kill()
-        each.wait()
+    for process in (server, other):
+        process.kill()
+        process.wait()
 
     page, server = command(wav, port=port)
     server.kill()
@@ -460,7 +460,7 @@ def test_each_spot_of_a_walk_gets_its_own_verdict(review, tmp_path):
 
     def by_ear():
         saved(page)
-        return [[o.words for o in own] for own in on_each_spot(opinions_of(sound, []), detected)]
+        return [[o.words for o in said] for said in on_each_spot(opinions_of(sound, []), detected)]
 
     page.get_by_role("button", name="spot 2").click()
     press(page, "o", "2")

@@ -22,7 +22,9 @@ def review(path, name, day, marks=(), finish=False, blind=False, channel=None):
     """Saved on that day of a month. `marks` are the times of those to add."""
     editor = Worklist(path, name, blind, channel and (channel,)).editor(0)
     opened = editor.open()
-    breaths = {id: each | {"checked": True} for id, each in opened["detected"]["breaths"].items()}
+    breaths = {
+        id: breath | {"checked": True} for id, breath in opened["detected"]["breaths"].items()
+    }
     added = {f"n{n}": {"time": t, "kind": None, "rejected": False} for n, t in enumerate(marks)}
     editor.edit(
         {"tab": opened["tab"], "sequence": 1, "marks": added, "breaths": breaths if finish else {}}

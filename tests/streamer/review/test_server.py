@@ -160,10 +160,10 @@ def test_corrected_counts_are_not_compared_with_uncorrected_ones(tmp_path):
 def test_the_lab_takes_as_truth_only_what_was_judged(wav, tmp_path):
     """Of one breath's n marks, AB rejects one, accepts the others but for one, and adds one."""
     result = analyze(wav)
-    own = {f"d{n}": mark(c.time) for n, c in enumerate(result.crackles) if c.breath == 1}
-    (wrong, _), (undecided, _), *right = own.items()
+    marks = {f"d{n}": mark(c.time) for n, c in enumerate(result.crackles) if c.breath == 1}
+    (wrong, _), (undecided, _), *right = marks.items()
     missed = mark(result.breaths[1].end - 0.05)
-    edit(editor_for(wav), [(wrong, own[wrong] | {"rejected": True}), *right, ("n1", missed)])
+    edit(editor_for(wav), [(wrong, marks[wrong] | {"rejected": True}), *right, ("n1", missed)])
 
     def score():
         run("lab", "score", wav.parent, "--json", tmp_path / "figures.json")
@@ -174,12 +174,12 @@ def test_the_lab_takes_as_truth_only_what_was_judged(wav, tmp_path):
     assert figures["crackle_sensitivity"]["value"] == figures["crackle_ppv"]["value"] == share
 
     theirs = [
-        own[wrong],
-        own[undecided],
-        *(each for _, each in right),
+        marks[wrong],
+        marks[undecided],
+        *(kept for _, kept in right),
         mark(result.breaths[2].end - 0.1),
     ]
-    edit(editor_for(wav, "CD", blind=True), {f"n{n}": each for n, each in enumerate(theirs)})
+    edit(editor_for(wav, "CD", blind=True), {f"n{n}": made for n, made in enumerate(theirs)})
     (pair,) = score()[1]["rows"]
     assert list(pair.values()) == [
         "AB",

@@ -38,8 +38,11 @@ def judge(editor, id, crackles):
 def test_an_exams_recordings_are_named_by_their_sites_and_have_its_stretches_as_spots(exam):
     worklist = worklist_of(exam.folder)
     names = ["left base", "right base (site in doubt)"]
-    assert [own.name for own in worklist.entries] == ["; ".join(names), "left base, after cough"]
-    assert [own["name"] for own in worklist.editor(0).open()["spots"]] == names
+    assert [entry.name for entry in worklist.entries] == [
+        "; ".join(names),
+        "left base, after cough",
+    ]
+    assert [spot["name"] for spot in worklist.editor(0).open()["spots"]] == names
     assert worklist.editor(1).open()["spots"] == []
     assert worklist_of(exam.folder / "left-base_1").editor(0).spots == worklist.editor(0).spots
 
@@ -48,7 +51,9 @@ def test_a_recording_is_finished_once_each_of_its_spots_has_a_verdict(exam):
     worklist = worklist_of(exam.folder)
     judge(editor := worklist.editor(0), "s1", False)
     opinions = with_second_looks(exam.folder / "left-base_1", [])
-    assert [[own.words for own in on_part(opinions, spot.span)] for spot in editor.spots] == [
+    assert [
+        [opinion.words for opinion in on_part(opinions, spot.span)] for spot in editor.spots
+    ] == [
         [],
         ["clear"],
     ]
@@ -81,7 +86,7 @@ def test_a_list_opens_only_its_recordings_and_names_those_that_are_missing(
     exam, disagreements, capsys
 ):
     worklist = Worklist(exam.folder, "CD", False, None, only=disagreements)
-    assert [own.path.name for own in worklist.entries] == ["right-base_1", "left-base_1"]
+    assert [entry.path.name for entry in worklist.entries] == ["right-base_1", "left-base_1"]
     assert worklist.entries[1].name.endswith("(spot 2)")
     assert (worklist.editor(0).open()["reviewer"], worklist.editor(0).open()["blind"]) == (
         "CD",
@@ -100,4 +105,7 @@ def test_a_listed_listener_stays_blind_and_keeps_the_first_verdict(exam, disagre
         assert not page["detected"]["marks"]
     judge(worklist.editor(0), "own", False)
     opinions = with_second_looks(exam.folder / "right-base_1", [])
-    assert {own.listener: own.crackles for own in opinions} == {"AB": True, "ab second look": False}
+    assert {opinion.listener: opinion.crackles for opinion in opinions} == {
+        "AB": True,
+        "ab second look": False,
+    }

@@ -96,12 +96,8 @@ def blindness(reference: Reference) -> str:
 def _figures(reference: Reference, note: str) -> Table:
     rows = tables.figures(reference)
     cells = [[row["undecided"], row["spots"], *_figure_cells(row)] for row in rows]
-    return Table(
-        "Agreement, with 95% intervals by patient",
-        ["undecided", "spots", *HEADLINE],
-        cells,
-        note,
-    )
+    title = "Agreement, with 95% intervals by patient"
+    return Table(title, ["undecided", "spots", *HEADLINE], cells, note)
 
 
 def _between(row: Row) -> Table:

@@ -106,11 +106,7 @@ class Study:
             heard = [
                 (reading, said)
                 for reading in self.readings
-                if (
-                    said := reading.spot.majority
-                    if name == MAJORITY
-                    else reading.spot.verdicts.get(name)
-                )
+                if (said := reading.spot.with_majority.get(name))
             ]
             blind = [(reading, said) for reading, said in heard if said.blind]
             if heard:

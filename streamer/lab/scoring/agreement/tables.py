@@ -104,7 +104,7 @@ def figure_in(row: Row, name: str) -> Figure:
 
 
 def disputed(study: Study) -> list[Reading]:
-    """Where two of the monitor and the listeners said the opposite of each other."""
+    """The spots at which two of the monitor and the listeners said the opposite of each other."""
 
     def votes(reading: Reading) -> set[bool | None]:
         listeners = {said.crackles for said in reading.spot.first_verdicts.values()}
@@ -116,10 +116,7 @@ def disputed(study: Study) -> list[Reading]:
 def _spot_rows(reading: Reading) -> Iterator[Row]:
     spot = reading.spot
     start, end = spot.span or (None, None)
-    verdicts = sorted(spot.verdicts.items())
-    if majority := spot.majority:
-        verdicts.append((majority.listener, majority))
-    for listener, said in verdicts:
+    for listener, said in spot.with_majority.items():
         yield {
             "file": spot.name,
             "channel": spot.track.channel,
