@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from devices.errors import InputError
-from devices.tables import Row, read_rows
+from devices.tables import Row, is_number, read_rows
 from streamer.store.names import Names
 from streamer.store.recording import is_recording, open_sound
 from streamer.words.text import counted, some
@@ -254,12 +254,14 @@ def _row(line: int, named: dict[str, str], verdicts: dict[str, bool]) -> SheetRo
 
 def counted_from_one(column: str, cell: str) -> int | None:
     """None for an empty cell. Raises ValueError."""
-    if cell and not re.fullmatch(r"0*[1-9][0-9]{0,7}", _plain(cell)):
+    if cell and not re.fullmatch(r"[1-9][0-9]{0,7}", _plain(cell)):
         raise ValueError(f"the {column} must be a number from 1, and not {cell[:30]!r}")
     return int(_plain(cell)) if cell else None
 
 
 def _plain(word: str) -> str:
-    """A spreadsheet may write 1 as 1.00, as 1,00 or as '1."""
+    """A spreadsheet may write 1 as 1.00, 1,00, 1E+00 or '1."""
     plain = " ".join(word.casefold().replace("\u2019", "'").split()).removeprefix("'").rstrip(".")
-    return re.sub(r"^([0-9]+)[.,]0+$", r"\1", plain)
+    if is_number(plain) and (number := float(plain.replace(",", "."))).is_integer():
+        return str(int(number))
+    return plain

@@ -26,6 +26,7 @@ def verdicts_in(sheet):
     [
         "file,verdict\na.wav,yes\nb.wav,no\n",
         "a.wav,1\nb.wav,0",
+        "file,verdict\na.wav,1E+00\nb.wav,0E+00",
         "File name;Crackles? (1/0)\r\na.wav;1,00\r\nb.wav;0,00\r\n;\r\nTotal;1,00\r\n",
         "sep=;\nDatei;Verdict\na.wav;WAHR\nb.wav;FALSCH\n",
         'Ward 3\nFile:,ward.xlsx\n\n"Verdict","Recording"\n"Crackles","a.wav"\n"Clear ","b.wav"\n',
