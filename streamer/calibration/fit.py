@@ -1,7 +1,7 @@
 """The shift of the log-odds that suits a set of chests.
 
-A shift moves every breath's log-odds alike. So a recording has one `level`: how far its log-odds could
-be lowered before it no longer read "likely". A level over 0 reads "likely" as shipped.
+A shift moves every breath's log-odds alike. So a recording has one `margin`: how far its log-odds could
+be lowered before it no longer read "likely". A margin over 0 reads "likely" as shipped.
 """
 
 from collections import Counter
@@ -18,17 +18,17 @@ from streamer.store.result import Result
 
 # Chosen on the training patients, each heard by a classifier that never met them.
 _CLEAR_BELOW = 0.9  # the share of further clear chests that should not read "likely"
-_USUAL_SPREAD = 0.55  # of the levels of one device's clear chests
+_USUAL_SPREAD = 0.55  # of the margins of one device's clear chests
 _USUAL_WEIGHT = 4  # in people: a few chests may agree by chance
 
 
 class Chest(NamedTuple):
     person: str
     crackles: bool
-    level: float
+    margin: float
 
 
-def level_of(result: Result) -> float:
+def margin_of(result: Result) -> float:
     """The result must have a usable breath."""
     breaths = [breath for breath in result.breaths if breath.usable]
     probabilities = np.array([breath.crackling for breath in breaths], float)
@@ -36,8 +36,8 @@ def level_of(result: Result) -> float:
     log_odds = special.logit(probabilities.clip(5e-4, 1 - 5e-4))
     threshold = VERDICT_THRESHOLDS.likely_from
 
-    def over_the_threshold(level: float) -> float:
-        return np.average(special.expit(log_odds - level), weights=weights) - threshold
+    def over_the_threshold(margin: float) -> float:
+        return np.average(special.expit(log_odds - margin), weights=weights) - threshold
 
     return optimize.brentq(over_the_threshold, -20, 20)
 
@@ -58,9 +58,9 @@ def shift_for(chests: Sequence[Chest]) -> float:
 
 
 def _moments(chests: Sequence[Chest]) -> tuple[float, float, int]:
-    """The mean and variance of the levels, with each person weighing the same, and how many people."""
+    """The mean and variance of the margins, with each person weighing the same, and how many people."""
     recordings = Counter(chest.person for chest in chests)
-    levels = np.array([chest.level for chest in chests])
+    margins = np.array([chest.margin for chest in chests])
     weights = [1 / recordings[chest.person] for chest in chests]
-    mean = np.average(levels, weights=weights)
-    return float(mean), float(np.average((levels - mean) ** 2, weights=weights)), len(recordings)
+    mean = np.average(margins, weights=weights)
+    return float(mean), float(np.average((margins - mean) ** 2, weights=weights)), len(recordings)

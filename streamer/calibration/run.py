@@ -12,7 +12,7 @@ from devices.plain.layout import AS_IT_SAYS, Layout
 from dsp.events import DETECTOR_VERSION
 from streamer.calibration.answer import paragraph, show_trials
 from streamer.calibration.examples import KINDS, Example, Heard, find_examples, hear_all
-from streamer.calibration.fit import Chest, level_of, shift_for
+from streamer.calibration.fit import Chest, margin_of, shift_for
 from streamer.live.warmup import warm_up
 from streamer.store.method import Method
 from streamer.store.method.calibration import Calibration, check_replaceable, save_calibration
@@ -65,7 +65,7 @@ def calibrate(
 
     # A shower in a clear chest is a fault or a wrong label, so it must not set the threshold.
     chests = [
-        Chest(heard.example.person, heard.example.crackles, level_of(heard.result))
+        Chest(heard.example.person, heard.example.crackles, margin_of(heard.result))
         for heard in recordings
         if heard.example.crackles or not _is_shower(heard)
     ]
@@ -158,8 +158,8 @@ def _check_enough(recordings: Sequence[Example | Chest], opening: str) -> None:
 
 
 def _crackling_reads_higher(chests: list[Chest]) -> bool:
-    clear = [chest.level for chest in chests if not chest.crackles]
-    crackling = [chest.level for chest in chests if chest.crackles]
+    clear = [chest.margin for chest in chests if not chest.crackles]
+    crackling = [chest.margin for chest in chests if chest.crackles]
     return not crackling or float(np.mean(np.subtract.outer(crackling, clear) > 0)) > _LEAST_AUC
 
 

@@ -39,7 +39,7 @@ from streamer.store.reviews.review import (
 from streamer.store.reviews.spots import NamedSpot, spots_of
 from streamer.words.quality import STATE_WORDS
 
-WHOLE = "own"  # the id of the verdict on the whole recording. That on spot 1 is s0.
+WHOLE = "whole"  # the id of the verdict on the whole recording. That on spot 1 is s0.
 _BREATH_BOUNDS = ("start", "end", "inspiration_end", "usable", "partial")
 
 Progress = Literal["", "begun", "finished", "unreadable"]

@@ -20,7 +20,7 @@ from streamer.store.exam import is_exam, open_exam
 from streamer.store.method import Method
 from streamer.store.names import Names
 from streamer.store.recording import is_recording, open_sound, why_no_sound
-from streamer.store.reviews.folder import Sound, saved_reviews
+from streamer.store.reviews.folder import saved_reviews
 from streamer.store.reviews.listener import given_by, is_second_look, second_look_of
 from streamer.store.reviews.review import NOBODY, Review, same_name
 from streamer.store.reviews.sheet import counted_from_one
@@ -149,7 +149,7 @@ class Worklist:
                 say(f"{error} It is passed over.")
 
     def _saved_review(self, entry: Entry) -> Review | None:
-        for review in saved_reviews(Sound(entry.path), []):
+        for review in saved_reviews(entry.path, []):
             if same_name(review.reviewer, self._reviewer) and entry.channel in (
                 None,
                 review.channel,

@@ -18,7 +18,7 @@ from streamer.store.excerpt import Span
 from streamer.store.index import Entry, entries, indexes_above
 from streamer.store.method import Method
 from streamer.store.recording import MANIFEST_NAME, exam_of, is_recording, layout_in, why_no_sound
-from streamer.store.reviews.folder import Sound, saved_reviews
+from streamer.store.reviews.folder import saved_reviews
 from streamer.store.reviews.listener import (
     Opinion,
     is_second_look,
@@ -166,7 +166,7 @@ def _channels(
 ) -> Iterator[tuple[Track, list[NamedSpot], list[Opinion]]]:
     """Each channel that was judged, with its spots as they were heard then, and all its verdicts."""
     opinions = with_second_looks(sound, problems)
-    reviewed = {review.channel: review.detected for review in saved_reviews(Sound(sound), [])}
+    reviewed = {review.channel: review.detected for review in saved_reviews(sound, [])}
     rows = [row for row in rows if row.verdicts]
     channels = {opinion.channel for opinion in opinions} | {row.channel for row in rows}
     for channel in sorted(channels, key=lambda channel: channel or 0):

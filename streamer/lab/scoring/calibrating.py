@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamer.calibration.fit import Chest, level_of, shift_for
+from streamer.calibration.fit import Chest, margin_of, shift_for
 from streamer.lab.scoring.figures import mean_of
 from streamer.lab.scoring.run import Scored
 from streamer.store.result import summarise
@@ -29,7 +29,7 @@ def calibration_trials(groups: dict[str, list[Scored]]) -> Table:
     rows: list[list[object]] = []
     for name, scored in groups.items():
         chests = [
-            Chest(recording.patient, recording.plainly_crackles, level_of(result))
+            Chest(recording.patient, recording.plainly_crackles, margin_of(result))
             for recording, result, _ in scored
             if recording.plainly_crackles is not None and summarise(result).verdict
         ]
@@ -54,6 +54,6 @@ def _trial(chests: list[Chest], people: list[str], rng: np.random.Generator) -> 
 
 def _likely(chests: Sequence[Chest], shift: float) -> tuple[float, float]:
     """The shares of the clear chests and of the crackling ones that reach "likely"."""
-    clear = [chest.level + shift > 0 for chest in chests if not chest.crackles]
-    crackling = [chest.level + shift > 0 for chest in chests if chest.crackles]
+    clear = [chest.margin + shift > 0 for chest in chests if not chest.crackles]
+    crackling = [chest.margin + shift > 0 for chest in chests if chest.crackles]
     return mean_of(clear), mean_of(crackling)

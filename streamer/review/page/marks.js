@@ -2,7 +2,7 @@
 // A patch is { marks, breaths, wheezes, verdict }, each by id. A null takes that id's edit back.
 
 export const SAME_CRACKLE = 0.002;
-export const WHOLE = "own"; // in place of a spot's id
+export const WHOLE = "whole"; // in place of a spot's id
 
 export function firstFrom(sorted, time, key = "time") {
   let [low, high] = [0, sorted.length];

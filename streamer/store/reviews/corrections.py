@@ -13,7 +13,7 @@ from dsp.breaths.timing import with_counts
 from dsp.events import Breath, Crackle
 from streamer.store.excerpt import Span, excerpt, joined, moved
 from streamer.store.result import Result, add_events, crackles_of, summarise
-from streamer.store.reviews.folder import Sound, saved_reviews
+from streamer.store.reviews.folder import saved_reviews
 from streamer.store.reviews.review import (
     NOBODY,
     BreathEdit,
@@ -52,7 +52,7 @@ def with_corrections(
 
 def reviews_of(sound: Path, warnings: list[str]) -> list[Review]:
     """The reviews that have edits and are of this very sound, with the one that counts last."""
-    return _ranked(saved_reviews(Sound(sound), warnings, strict=True))
+    return _ranked(saved_reviews(sound, warnings, strict=True))
 
 
 def _ranked(reviews: Iterable[Review]) -> list[Review]:

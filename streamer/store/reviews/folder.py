@@ -97,10 +97,11 @@ class Sound:
         return samples_digest(self.path)
 
 
-def saved_reviews(sound: Sound, warnings: list[str], strict: bool = False) -> list[Review]:
+def saved_reviews(sound: Path, warnings: list[str], strict: bool = False) -> list[Review]:
     """A sound's reviews. One that can't be read is an error if `strict`, and otherwise a warning."""
     reviews = []
-    paths = review_paths(sound.path)
+    paths = review_paths(sound)
+    digests = Sound(sound)
     for path in paths:
         try:
             review = read_review(path)
@@ -112,7 +113,7 @@ def saved_reviews(sound: Sound, warnings: list[str], strict: bool = False) -> li
             else:
                 warnings.append(f"{error} It is not used.")
             continue
-        same = sound.matches(review.sound, review.samples)
+        same = digests.matches(review.sound, review.samples)
         if trusted(path, review.reviewer, review.channel, same, warnings):
             reviews.append(review)
     return reviews

@@ -77,15 +77,14 @@ def given_by(listener: str, path: Path, channel: int | None, warnings: list[str]
 
 def with_second_looks(path: Path, warnings: list[str]) -> list[Opinion]:
     """Each listener's latest verdict on each channel and spot, also if it takes one back. Oldest first."""
-    sound = Sound(path)
     given = [
         # The examiner has the monitor's screen in view.
         replace(opinion, blind=False, source="exam")
         if same_name(opinion.listener, EXAMINER) and not opinion.blind
         else opinion
-        for opinion in [*_of_earlier_releases(sound, warnings), *_in_the_manifest(path, warnings)]
+        for opinion in [*_of_earlier_releases(path, warnings), *_in_the_manifest(path, warnings)]
     ]
-    for review in saved_reviews(sound, warnings):
+    for review in saved_reviews(path, warnings):
         listener = review.reviewer
         blind = review.blind and not is_second_look(listener)
         given += [
@@ -173,14 +172,15 @@ class _OldVerdict(msgspec.Struct):
         self.saved = local_time(self.saved)
 
 
-def _of_earlier_releases(sound: Sound, warnings: list[str]) -> list[Opinion]:
+def _of_earlier_releases(sound: Path, warnings: list[str]) -> list[Opinion]:
     found = []
-    for path in sorted(reviews_folder(sound.path).glob("[!.]*.verdict")):
+    for path in sorted(reviews_folder(sound).glob("[!.]*.verdict")):
         try:
             old = read_document(path, OLD_FORMAT, _OldVerdict)
         except InputError as error:
             warnings.append(f"{error} It is not used.")
             continue
-        if trusted(path, old.listener, old.channel, sound.matches(old.sound_sha256), warnings):
+        same = Sound(sound).matches(old.sound_sha256)
+        if trusted(path, old.listener, old.channel, same, warnings):
             found.append(Opinion(old.listener, old.crackles, old.saved, old.channel))
     return found

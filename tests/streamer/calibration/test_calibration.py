@@ -13,7 +13,7 @@ from dsp.stages.network import shipped
 from streamer import Breath, InputError, Monitor, analyze, load
 from streamer.calibration import answer
 from streamer.calibration.examples import find_examples
-from streamer.calibration.fit import Chest, level_of, shift_for
+from streamer.calibration.fit import Chest, margin_of, shift_for
 from streamer.calibration.run import calibrate
 from streamer.findings.summary import VERDICT_THRESHOLDS
 from streamer.store.method import Method
@@ -51,12 +51,14 @@ def test_a_person_weighs_the_same_however_often_they_were_recorded():
     assert shift_for(chests + [chests[0]] * 20) == shift_for(chests)
 
 
-def test_a_shift_moves_all_log_odds_and_a_level_is_the_shift_that_ends_likely(wav, tmp_path):
+def test_a_shift_moves_all_log_odds_and_a_margin_is_the_shift_that_ends_likely(wav, tmp_path):
     plain, file = analyze(wav), tmp_path / "own.json"
-    save_calibration(file, -round(level_of(plain), 3), {})
+    save_calibration(file, -round(margin_of(plain), 3), {})
     moved = analyze(wav, calibration=file)
     after, before = ([b.crackling for b in result.breaths[:3]] for result in (moved, plain))
-    assert special.expit(special.logit(after) + level_of(plain)) == pytest.approx(before, abs=0.002)
+    assert special.expit(special.logit(after) + margin_of(plain)) == pytest.approx(
+        before, abs=0.002
+    )
     assert summarise(moved).crackling == pytest.approx(VERDICT_THRESHOLDS.likely_from, abs=0.02)
     save_calibration(further := tmp_path / "further.json", -4, {})
     assert len(analyze(wav, calibration=further).crackles) < len(plain.crackles)

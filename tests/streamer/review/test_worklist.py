@@ -68,15 +68,15 @@ def test_a_verdict_of_an_earlier_release_is_shown_and_can_be_taken_back(exam):
     shutil.copytree(SAMPLES / "listener-1", exam.folder / "left-base_1" / "reviews")
     worklist = worklist_of(exam.folder)
     assert worklist.progress() == ["finished", ""]
-    assert worklist.editor(0).open()["edits"]["verdict"]["own"]["crackles"] is True
-    judge(worklist.editor(0), "own", None)
+    assert worklist.editor(0).open()["edits"]["verdict"]["whole"]["crackles"] is True
+    judge(worklist.editor(0), "whole", None)
     assert worklist.progress() == ["", ""]
 
 
 @pytest.fixture
 def disagreements(exam, tmp_path):
     """AB judged one recording blind, and is listed for both."""
-    judge(Worklist(exam.folder, "AB", True, None).editor(1), "own", True)
+    judge(Worklist(exam.folder, "AB", True, None).editor(1), "whole", True)
     rows = ["file,spot,listener,monitor", "right-base_1,,AB,unlikely", "left-base_1,2,AB,likely"]
     (tmp_path / "disagreements.csv").write_text("\n".join([*rows, "lost.wav,,AB,likely"]))
     return tmp_path / "disagreements.csv"
@@ -103,7 +103,7 @@ def test_a_listed_listener_stays_blind_and_keeps_the_first_verdict(exam, disagre
         page = worklist.editor(number).open()
         assert page["blind"]
         assert not page["detected"]["marks"]
-    judge(worklist.editor(0), "own", False)
+    judge(worklist.editor(0), "whole", False)
     opinions = with_second_looks(exam.folder / "right-base_1", [])
     assert {opinion.listener: opinion.crackles for opinion in opinions} == {
         "AB": True,
