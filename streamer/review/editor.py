@@ -23,7 +23,7 @@ from streamer.findings.summary import (
 )
 from streamer.review.sound import ReviewSound
 from streamer.store.result import Result, as_dict, own_parts
-from streamer.store.reviews.folder import Sound, review_path
+from streamer.store.reviews.folder import SoundDigests, review_path
 from streamer.store.reviews.listener import Opinion, given_by, on_part, on_the_whole
 from streamer.store.reviews.review import (
     BreathEdit,
@@ -71,7 +71,7 @@ class Editor:
             review = read_review(self.path) if self.path.exists() else self._blank
         except InputError as error:
             raise InputError(f"{error} To begin this review anew, move that file away.") from error
-        same = Sound(self.source).matches(review.sound, review.samples)
+        same = SoundDigests(self.source).matches(review.sound, review.samples)
         if not (same and of_the_same_sound(review.detected, self._blank.detected)):
             raise InputError(
                 f"{self.path} was made of other sound. It is kept: choose another --name."

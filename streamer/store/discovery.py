@@ -18,7 +18,7 @@ from streamer.store.loading import has_result, load
 from streamer.store.recording import AUDIO_NAME, JOURNAL_NAME, is_recording, why_no_sound
 from streamer.store.result import RESULT_NAME, Result
 from streamer.store.reviews.folder import (
-    Sound,
+    SoundDigests,
     is_orphaned,
     of_an_orphan,
     review_paths,
@@ -81,7 +81,7 @@ def discover(
         else:
             inputs.setdefault(_identity(given), Input(given, Path(_identity(given).name)))
     discovery.inputs = list(inputs.values())
-    sounds = [Sound(path) for path in discovery.paths]
+    sounds = [SoundDigests(path) for path in discovery.paths]
     discovery.problems += [of_an_orphan(folder, sounds) for folder in discovery.orphans]
     return discovery
 

@@ -76,8 +76,8 @@ def _stem(reviewer: str, channel: int | None) -> str:
     return f"{reviewer}.ch{channel}" if channel else reviewer
 
 
-class Sound:
-    """A recording, whose digests are worked out only if they are wanted."""
+class SoundDigests:
+    """The digests by which a review knows its recording. Each is worked out only if it is wanted."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -101,7 +101,7 @@ def saved_reviews(sound: Path, warnings: list[str], strict: bool = False) -> lis
     """A sound's reviews. One that can't be read is an error if `strict`, and otherwise a warning."""
     reviews = []
     paths = review_paths(sound)
-    digests = Sound(sound)
+    digests = SoundDigests(sound)
     for path in paths:
         try:
             review = read_review(path)
@@ -126,7 +126,7 @@ def is_orphaned(folder: Path) -> bool:
     return any(folder.glob("[!.]*.json")) or any(folder.glob("[!.]*.verdict"))
 
 
-def of_an_orphan(folder: Path, sounds: Iterable[Sound]) -> str:
+def of_an_orphan(folder: Path, sounds: Iterable[SoundDigests]) -> str:
     """Says that a folder of reviews is not used, and where it belongs if one of the sounds is its own."""
     unreviewed = (
         sound for sound in sounds if sound.path.is_file() and not review_paths(sound.path)
@@ -144,12 +144,12 @@ def left_behind(path: Path) -> list[str]:
     """Warnings of the reviews that stayed under its old name, if an audio file was renamed."""
     if not path.is_file() or review_paths(path):
         return []
-    sound = Sound(path)
+    sound = SoundDigests(path)
     orphans = filter(is_orphaned, sorted(path.parent.glob(f"*.{FOLDER}")))
     return [of_an_orphan(folder, [sound]) for folder in orphans if _is_of(sound, folder)]
 
 
-def _is_of(sound: Sound, folder: Path) -> bool:
+def _is_of(sound: SoundDigests, folder: Path) -> bool:
     """Whether the first review in a folder of reviews was made of this sound."""
     for file in review_paths(folder.with_suffix(""))[:1]:
         with contextlib.suppress(InputError):

@@ -19,7 +19,7 @@ from streamer.store.documents import local_time, read_document
 from streamer.store.excerpt import Span
 from streamer.store.recording import MANIFEST_NAME, read_manifest
 from streamer.store.result import Result
-from streamer.store.reviews.folder import Sound, reviews_folder, saved_reviews, trusted
+from streamer.store.reviews.folder import SoundDigests, reviews_folder, saved_reviews, trusted
 from streamer.store.reviews.review import same_name
 
 OLD_FORMAT = "cracklescope-listener/1"
@@ -180,7 +180,7 @@ def _of_earlier_releases(sound: Path, warnings: list[str]) -> list[Opinion]:
         except InputError as error:
             warnings.append(f"{error} It is not used.")
             continue
-        same = Sound(sound).matches(old.sound_sha256)
+        same = SoundDigests(sound).matches(old.sound_sha256)
         if trusted(path, old.listener, old.channel, same, warnings):
             found.append(Opinion(old.listener, old.crackles, old.saved, old.channel))
     return found
