@@ -84,15 +84,15 @@ def _chest(shots: tuple[Snapshot, ...], chosen: int, screen_width: int, height: 
         return []
     spare_rows = height - 6 - len(_LEGEND)
     spare_columns = screen_width - _ROWS_WIDTH - _TRUNK_WIDTH
-    pitch = max(1, min(spare_rows // 6, 1 + spare_columns // 8))
-    width = _TRUNK_WIDTH + 8 * (pitch - 1)
+    level_rows = max(1, min(spare_rows // 6, 1 + spare_columns // 8))
+    width = _TRUNK_WIDTH + 8 * (level_rows - 1)
     sign_rows = 2 if width >= _WORDS_FROM else 1
     signs = [(shot.channel.site, _sign(shot)[:sign_rows]) for shot in shots]
     name, (figure, *word) = signs[chosen]
     signs.append(
         (name, [[part._replace(style=canvas.chosen(part.style)) for part in figure], *word])
     )
-    lines = [line for view in ("front", "back") for line in trunk(view, signs, width, pitch)]
+    lines = [line for view in ("front", "back") for line in trunk(view, signs, width, level_rows)]
     if height > len(lines) + len(_LEGEND):
         lines.append([])
     return canvas.filled(lines + _LEGEND, width, height)

@@ -11,17 +11,17 @@ _LEVELS_BELOW_SHOULDERS = 3
 
 
 def trunk(
-    view: str, signs: Iterable[tuple[str, list[Line]]], width: int, pitch: int = 1
+    view: str, signs: Iterable[tuple[str, list[Line]]], width: int, level_rows: int = 1
 ) -> list[Line]:
-    """Of sites that share a zone, the last one shows. `width` is odd.
+    """The last sign shows where sites share a zone. `width` is odd.
 
-    Each level below the shoulders takes `pitch` rows, and a sign shows as many lines as fit there.
+    Each level below the shoulders takes `level_rows`, and a sign shows as many lines as fit there.
     """
     left, right = "RL" if view == "front" else "LR"
     outline = [
         "╷     ╷".center(width),
         "╭" + "╯     ╰".center(width - 2, "─") + "╮",
-        *["│" + " " * (width - 2) + "│"] * (_LEVELS_BELOW_SHOULDERS * pitch),
+        *["│" + " " * (width - 2) + "│"] * (_LEVELS_BELOW_SHOULDERS * level_rows),
         f"╰─{left}{f' {view} '.center(width - 6, '─')}{right}─╯",
     ]
     cells = [[(letter, canvas.UNSORTED) for letter in row] for row in outline]
@@ -30,8 +30,8 @@ def trunk(
             continue
         row, lines = zone.row, sign[:1]
         if zone.row >= 2:
-            row = 2 + (zone.row - 2) * pitch + (pitch - 1) // 2
-            lines = sign[: max(pitch - 1, 1)]
+            row = 2 + (zone.row - 2) * level_rows + (level_rows - 1) // 2
+            lines = sign[: max(level_rows - 1, 1)]
         for n, line in enumerate(lines):
             letters = [
                 (letter, part.style or canvas.PLAIN) for part in line for letter in part.text

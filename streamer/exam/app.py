@@ -72,7 +72,7 @@ class ExamApp(LiveApp):
     def _take_guided_key(self, key: str, controller: ExamController) -> None:
         if key in _GUIDED_KEYS:
             _GUIDED_KEYS[key](controller)
-        elif key == "w" and controller.exam.recordings and not controller.busy:
+        elif key == "w" and controller.exam.recordings and not controller.is_at_a_site:
             self._open_editor(controller)
         elif key in ("enter", "n") and controller.at_the_end:
             if controller.doubts():
@@ -97,7 +97,7 @@ class ExamApp(LiveApp):
             editor.controller.is_editing = False
 
     def _leave(self, controller: ExamController) -> None:
-        can_edit = not (self._has_offered or controller.busy or controller.is_stopped)
+        can_edit = not (self._has_offered or controller.is_at_a_site or controller.is_stopped)
         if can_edit and controller.doubts(is_over=True):
             self._open_editor(controller)
         else:

@@ -42,7 +42,7 @@ def conclude(controller: ExamController) -> None:
 
 
 def report_command(exam: Exam) -> str:
-    """Its page compares the patient's exams, as the notes do."""
+    """The report compares the patient's exams, as the notes do."""
     if not exam.patient:
         return f"cracklescope report {quoted(exam.folder)}"
     return f"cracklescope report {quoted(exam.folder.parent)} --name {quoted(exam.name)}"

@@ -67,7 +67,7 @@ class ExamController:
         self.begun_by_a_cough: set[str] = set()  # recordings that the monitor took for no new spot
         self._last: Stretch | None = None  # the one that was just heard
         self._read_the_recordings()
-        self.at = self._next_pending(0) or 0  # the site that is chosen
+        self.chosen = self._next_pending(0) or 0  # the index of a site
 
     @property
     def is_asking(self) -> bool:
@@ -81,28 +81,28 @@ class ExamController:
         )
 
     @property
-    def current(self) -> ExamSite:
-        return self.exam.sites[self.at]
+    def chosen_site(self) -> ExamSite:
+        return self.exam.sites[self.chosen]
 
     @property
     def wanted(self) -> Place:
         """Where the chest piece is, or should go."""
-        return self.listening.place if self.listening else self.coming
+        return self.listening.place if self.listening else self.next_place
 
     @property
-    def coming(self) -> Place:
+    def next_place(self) -> Place:
         if self.requested:
             return self.requested
-        number = self._next_pending(self.at)
+        number = self._next_pending(self.chosen)
         return Place(None if number is None else self.exam.sites[number].name)
 
     @property
-    def busy(self) -> bool:
+    def is_at_a_site(self) -> bool:
         return bool(self.listening and self.listening.place.site)
 
     @property
     def at_the_end(self) -> bool:
-        return not self.busy and self.coming.site is None
+        return not self.is_at_a_site and self.next_place.site is None
 
     def doubts(self, is_over: bool = False) -> set[str]:
         return self.results.doubtful_sites(is_over)
@@ -120,7 +120,7 @@ class ExamController:
 
     def begin(self, recording: str, doubtful: bool, by_a_key: bool = False) -> None:
         """A spot has begun. Its stretch has no site until it has enough breaths."""
-        place = self.coming
+        place = self.next_place
         basis: Basis = "move"
         if self.requested:
             basis = "user"
@@ -223,7 +223,7 @@ class ExamController:
     def go_on(self) -> None:
         """Space, Page Down or a pedal. Pressed just after a move, it doesn't go on a second time."""
         if not (listening := self.listening):
-            if self.waits_for == "lift" and self.coming.site:
+            if self.waits_for == "lift" and self.next_place.site:
                 self._start_now()
         elif self.is_asking:
             listening.basis = "move"
@@ -242,8 +242,8 @@ class ExamController:
         """The chest piece is in place now. That ends a spot with enough breaths, and restarts another."""
         if not (listening := self.listening):
             was_chosen_in_the_list = not (self.requested or self._last)
-            if was_chosen_in_the_list and self.exam.take(self.current.name):
-                self.expect(Place(self.current.name))
+            if was_chosen_in_the_list and self.exam.take(self.chosen_site.name):
+                self.expect(Place(self.chosen_site.name))
             self._start_now()
         elif listening.summary.enough:
             self._leave_by_a_key(listening)
@@ -256,7 +256,7 @@ class ExamController:
         """The new recording starts at once only if the chest piece is still at that site."""
         site = self._target_site
         is_there = self._site_under_the_chest_piece == site
-        if self.listening and self.busy:
+        if self.listening and self.is_at_a_site:
             self._end_now(self.listening, counts=False)
         self.expect(Place(site))
         self._choose(site)
@@ -277,7 +277,7 @@ class ExamController:
             self._test_a_cough(listening.place.site)
         elif listening and self._last_site and listening.seconds < _AFTER_A_BOUT:
             self._test_a_cough(self._last_site, counts=False)
-        elif self.busy or not self.exam.take(self._target_site):
+        elif self.is_at_a_site or not self.exam.take(self._target_site):
             self.notice = f"Listen at {spoken(self._target_site)} first."
         elif self.waits_for == "spot":
             self.expect(Place(self._target_site, after_cough=True))
@@ -285,19 +285,19 @@ class ExamController:
             self._test_a_cough(self._target_site)
 
     def skip(self) -> None:
-        if self.listening and self.busy:
+        if self.listening and self.is_at_a_site:
             self.listening.stretch.site = None
             self.waits_for = "lift"
             self._end_now(self.listening, counts=False)
         self.expect(None)
         self.notice = ""
-        if not self.exam.take(self.current.name):
-            self.current.status = "skipped"
+        if not self.exam.take(self.chosen_site.name):
+            self.chosen_site.status = "skipped"
         self._move_on()
 
     def choose(self, step: int) -> None:
-        if not self.busy:
-            self.at = (self.at + step) % len(self.exam.sites)
+        if not self.is_at_a_site:
+            self.chosen = (self.chosen + step) % len(self.exam.sites)
             self._last = None
             self.notice = ""
 
@@ -347,7 +347,7 @@ class ExamController:
         """After the list has been changed from outside."""
         self._last = None
         self.expect(None)
-        self.at = self._next_pending(0) or 0
+        self.chosen = self._next_pending(0) or 0
 
     @property
     def _last_site(self) -> str | None:
@@ -361,7 +361,7 @@ class ExamController:
     def _target_site(self) -> str:
         """The site that a key concerns."""
         being_heard = self.listening.place.site if self.listening else None
-        return being_heard or self._last_site or self.current.name
+        return being_heard or self._last_site or self.chosen_site.name
 
     @property
     def _site_under_the_chest_piece(self) -> str | None:
@@ -402,7 +402,7 @@ class ExamController:
 
     def _leave_by_a_key(self, listening: Listening) -> None:
         """After the last site, a chest piece that stays down must not make a spare spot."""
-        if self.coming.site is None:
+        if self.next_place.site is None:
             self.requested = None
             self.waits_for = "lift"
         elif self.waits_for == "lift":
@@ -437,12 +437,14 @@ class ExamController:
             self.expect(listening.place)
 
     def _choose(self, name: str | None) -> None:
-        self.at = next((n for n, site in enumerate(self.exam.sites) if site.name == name), self.at)
+        self.chosen = next(
+            (n for n, site in enumerate(self.exam.sites) if site.name == name), self.chosen
+        )
 
     def _move_on(self) -> None:
-        following = self._next_pending(self.at)
+        following = self._next_pending(self.chosen)
         if following is not None and not self.requested:
-            self.at = following
+            self.chosen = following
         self.save()
 
     def _next_pending(self, first: int) -> int | None:

@@ -40,7 +40,7 @@ def screen(
     height: int,
     editor: SiteEditor | None = None,
 ) -> list[Line]:
-    listening = controller.listening if controller.busy or controller.is_asking else None
+    listening = controller.listening if controller.is_at_a_site or controller.is_asking else None
     title = _title(controller.exam, shot, width)
     if width < 72 or height < 22:
         state = _state_in_brief(controller, listening)
@@ -96,10 +96,10 @@ def _question(controller: ExamController) -> str:
 
 
 def _advice(controller: ExamController, shot: Snapshot | None) -> str:
-    urgent = shot and (controller.busy or shot.hindrance in ("gap", "clipping"))
+    urgent = shot and (controller.is_at_a_site or shot.hindrance in ("gap", "clipping"))
     if shot and shot.advice and urgent and not controller.is_stopped:
         return shot.advice
-    if controller.notice or controller.busy or not controller.guided:
+    if controller.notice or controller.is_at_a_site or not controller.guided:
         return controller.notice
     if not controller.at_the_end:
         if controller.doubts():
@@ -121,12 +121,12 @@ def _sign(controller: ExamController, site: ExamSite, is_chosen: bool) -> canvas
 
 
 def _chest(controller: ExamController, height: int, large: bool) -> list[Line]:
-    wanted = controller.wanted.site or controller.current.name
+    wanted = controller.wanted.site or controller.chosen_site.name
     # The wanted site comes last, so that it lies on top.
     sites = sorted(controller.exam.sites, key=lambda site: site.name == wanted)
     signs = [(site.name, [text(*_sign(controller, site, site.name == wanted))]) for site in sites]
-    width, pitch = (31, 3) if large else (15, 1)
-    front, back = (trunk(view, signs, width, pitch) for view in ("front", "back"))
+    width, level_rows = (31, 3) if large else (15, 1)
+    front, back = (trunk(view, signs, width, level_rows) for view in ("front", "back"))
     views = canvas.beside(front, [text("  ")] * len(front), back)
     return box("chest", [[], *views] if height > 8 else views, 2 * width + 6, height)
 
@@ -140,7 +140,7 @@ def _sites(controller: ExamController, width: int, height: int) -> list[Line]:
         map(len, [*names, *(site.name for site in sites)])
     )  # if there is room
     for site in sites:
-        heard, chosen = controller.result_at(site.name), site is controller.current
+        heard, chosen = controller.result_at(site.name), site is controller.chosen_site
         chosen_line = len(lines) if chosen else chosen_line
         sign, style = _sign(controller, site, chosen)
         name = text(f"{sign} ", style)
@@ -191,7 +191,7 @@ def _words(word: str, sentences: str, width: int, height: int, title: str = "exa
 def _prompt(controller: ExamController, width: int, height: int) -> list[Line]:
     if controller.at_the_end:
         return box("exam", _ending(controller, width), width, height)
-    place = controller.coming
+    place = controller.next_place
     site = place.site or ""
     if not controller.guided:
         words = "It is played from the recording."
@@ -242,7 +242,7 @@ def _cue(controller: ExamController, listening: Listening, width: int, height: i
     """Whether to stay, in large letters, and where to go next."""
     enough = listening.summary.enough
     rows = headline("ENOUGH" if enough else "STAY", width // 2, height)
-    site = controller.coming.site
+    site = controller.next_place.site
     then = f"Next: {spoken(site)}. {_placing(site)}" if site else "This is the last site."
     beside = textwrap.wrap(then if enough else "", width - len(rows[0]) - 5) + [""] * len(rows)
     style = canvas.GOOD if enough else canvas.FINE

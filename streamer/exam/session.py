@@ -79,7 +79,7 @@ class ExamSession:
             live.wait_for(lambda: live.sample_count == live.source.ring.sample_count)
         with self.locked() as controller:
             ending = controller.listening and controller.listening.is_ending
-            return controller.coming if ending else controller.wanted
+            return controller.next_place if ending else controller.wanted
 
     def close(self) -> None:
         """A site that has enough breaths by now counts."""
@@ -169,7 +169,7 @@ class ExamSession:
         if self._by_hand is not None and spots.now - self._by_hand > 1.5 * LEAST_SECONDS:
             since = self._by_hand
             self._by_hand = None
-            if not controller.listening and controller.coming.site:
+            if not controller.listening and controller.next_place.site:
                 self._begin(Spot(since, None))
                 if controller.listening:
                     controller.listening.counts = True
@@ -185,7 +185,7 @@ class ExamSession:
         if spot.label == AFTER_COUGH and controller.waits_for != "cough test":
             controller.cough()
         folder = controller.exam.new_recording()
-        label = AFTER_COUGH if controller.coming.after_cough else None
+        label = AFTER_COUGH if controller.next_place.after_cough else None
         earlier = self._spots.open(folder, spot.start, label)
         controller.begin(folder.name, spot.doubtful, by_a_key=spot.label is not None)
         for event in earlier:

@@ -142,7 +142,7 @@ def _one_channel(path: Path, channels: Channels, sites: Sequence[str], layout: L
 
 
 def _saved_exam(folder: Path, channels: Channels, sites: Sequence[str]) -> Replay:
-    """Its sites may differ a little in length, if the run was killed."""
+    """The sites may differ a little in length, if the run was killed."""
     exam = open_exam(folder)
     if not exam.together:
         raise InputError(

@@ -28,7 +28,7 @@ _LOOPED = (
 
 
 class Playthrough:
-    """It outlasts a session, so that an exam keeps its volume from site to site."""
+    """One playthrough serves all the sessions of an exam, so the volume stays from site to site."""
 
     def __init__(self, speaker: Speaker, speed: float = 1) -> None:
         self.speaker = speaker

@@ -244,7 +244,7 @@ class Channel:
 
     @cached_property
     def log(self) -> EventLog:
-        """It begins when it is first asked for."""
+        """The log begins when it is first asked for."""
         log = EventLog(self.monitor, self.source.ring, keeps_all=self.session.can_seek)
         self.listeners.append(lambda samples, events: log.add(samples, events, self._faults))
         return log

@@ -143,7 +143,7 @@ def test_what_follows_the_time_limit_is_not_the_next_sites(hand):
     hand.spot(1, breaths=20)
     assert [stretch.recording for stretch in hand.controller.exam.stretches] == ["spot_1"]
     assert hand.controller.result_at("left-base").result.duration == 27
-    assert (hand.controller.waits_for, hand.controller.coming) == ("spot", Place("right-base"))
+    assert (hand.controller.waits_for, hand.controller.next_place) == ("spot", Place("right-base"))
 
 
 @pytest.mark.parametrize("breaths", [0, 3])
@@ -286,7 +286,7 @@ def test_a_site_is_redone_only_once_the_chest_piece_has_moved(hand):
     hand.spot(9)
     hand.land()
     hand.breathe(*[2] * 9)
-    hand.press(ExamController.choose, -hand.controller.at)
+    hand.press(ExamController.choose, -hand.controller.chosen)
     hand.press(ExamController.redo)
     hand.breathe(2, 2, 2)
     hand.lift()
@@ -333,7 +333,7 @@ def test_a_lift_ends_an_awaited_cough_test_though_c_was_pressed_for_it(hand, bre
     assert hand.controller.requested == Place("left-base", after_cough=True)
     hand.controller.cough()
     hand.lift()
-    assert (hand.controller.waits_for, hand.controller.coming) == ("spot", Place("right-base"))
+    assert (hand.controller.waits_for, hand.controller.next_place) == ("spot", Place("right-base"))
 
 
 def test_a_cough_before_enough_begins_no_test(hand):
