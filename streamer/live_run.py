@@ -20,7 +20,7 @@ from streamer.live.transport import Transport
 from streamer.live.watch import DuplicateWatch, SignalWatch
 from streamer.store.dates import RecordingDate, of_files
 from streamer.store.documents import new_folder
-from streamer.store.exam import USUAL_SECONDS, Exam, ExamSite, Stretch
+from streamer.store.exam import Exam, ExamSite, Stretch
 from streamer.store.method import Method
 from streamer.words.recording import chest_table, recording_lines
 from streamer.words.tables import as_text
@@ -148,11 +148,10 @@ def _begin_saving(session: Session, options: RunOptions, parent: Path) -> Path:
         recorded = of_files([track.file.path for track in options.files.tracks])
     exam = Exam(
         new_folder(parent, "chest_"),
-        [ExamSite(channel.site, "done") for channel in session.channels],
-        USUAL_SECONDS,
         session.method,
-        {"kind": "simulated" if session.source.simulated else kind},
-        options.patient,
+        name=options.patient,
+        source={"kind": "simulated" if session.source.simulated else kind},
+        sites=[ExamSite(channel.site, "done") for channel in session.channels],
         heard=recorded,
         together=True,
     )

@@ -52,11 +52,7 @@ def analyze(
     wanted = shared.some_of("--format", formats, SUFFIXES) or ("json",)
     if wanted != ("json",) and out is None:
         raise typer.BadParameter("Say where to write with --out.", param_hint="--format")
-    method = (
-        shared.chosen_method(detector, parameters, segments, calibration, weights)
-        if detector or parameters or segments or calibration or weights
-        else None
-    )
+    method = shared.method_if_named(detector, calibration, weights, parameters, segments)
     raise typer.Exit(
         run_cohort(
             paths,

@@ -281,6 +281,19 @@ def chosen_detector(given: str) -> str | OwnDetector:
         raise typer.BadParameter(str(error), param_hint="--detector") from error
 
 
+def method_if_named(
+    detector: str | None,
+    calibration: Path | None,
+    weights: Path | None,
+    parameters: list[str] | None = None,
+    segments: str = "",
+) -> Method | None:
+    """None leaves what was saved as it was counted."""
+    if not (detector or parameters or segments or calibration or weights):
+        return None
+    return chosen_method(detector, parameters, segments, calibration, weights)
+
+
 def chosen_method(
     detector: str | None,
     parameters: list[str] | None = None,

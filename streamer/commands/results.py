@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 from streamer.commands import options as shared
-from streamer.store.method import Method
 from streamer.words.text import printable, quoted
 
 
@@ -53,7 +52,7 @@ def report(
     from streamer.report.loading import LoadOptions
     from streamer.report.writing import write_reports
 
-    method = _method_if_named(detector, calibration, weights)
+    method = shared.method_if_named(detector, calibration, weights)
     layout = shared.chosen_layout(rate, encoding, channel_count)
     choice = LoadOptions(method, recount, reviewer, channel, layout, shared.start_time(start))
     written = write_reports(paths, out, choice, name)
@@ -129,7 +128,7 @@ def review(
         name = reviewer_name(name)
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--name") from error
-    method = _method_if_named(detector, calibration, weights)
+    method = shared.method_if_named(detector, calibration, weights)
     worklist = Worklist(
         path,
         name,
@@ -140,12 +139,3 @@ def review(
         only,
     )
     serve(worklist, port, not no_browser)
-
-
-def _method_if_named(
-    detector: str | None, calibration: Path | None, weights: Path | None
-) -> Method | None:
-    """None leaves saved results as they were counted."""
-    if not (detector or calibration or weights):
-        return None
-    return shared.chosen_method(detector, calibration=calibration, weights=weights)

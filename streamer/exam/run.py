@@ -28,14 +28,15 @@ from streamer.live.playthrough import Playthrough, open_playthrough
 from streamer.live.shutdown import quieten_c_libraries, stop_requested
 from streamer.live.terminal import has_screen
 from streamer.store.dates import RecordingDate
+from streamer.store.documents import new_folder
 from streamer.store.exam import (
     USUAL_SECONDS,
     Exam,
+    ExamSite,
     exams_beside,
     held,
     open_exam,
     patient_key,
-    start_exam,
 )
 from streamer.store.method import Method
 from streamer.store.method.weights import weights_in_words
@@ -105,16 +106,18 @@ def _started(options: ExamOptions) -> Iterator[ExamSession]:
     if isinstance(source, Folder):
         _check_whose(source)
     source.introduce(options.method)
-    exam = start_exam(
-        options.parent,
-        source.sites,
-        options.seconds,
+    date = options.date or source.date()
+    exam = Exam(
+        new_folder(options.parent, "exam_"),
         options.method,
-        options.source,
-        options.name,
-        options.note,
-        options.date or source.date(),
+        name=options.name,
+        note=options.note,
+        seconds=options.seconds,
+        source=options.source,
+        sites=[ExamSite(site) for site in source.sites],
+        heard=date,
     )
+    exam.save()
     try:
         with held(exam.folder):
             yield _listening(exam, source, playthrough, options)

@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -15,7 +15,7 @@ import msgspec
 from devices.errors import InputError
 from streamer.chest.sites import is_site_name
 from streamer.store.dates import RecordingDate
-from streamer.store.documents import checked, local_time, new_folder, read_json, write_json
+from streamer.store.documents import MISSHAPEN, checked, local_time, read_json, write_json
 from streamer.store.method import Method
 from streamer.store.names import folded
 from streamer.store.upgrade import upgrade_exam
@@ -29,11 +29,14 @@ USUAL_SECONDS = 25  # at each site
 Basis = Literal["user", "move", "doubtful move", "first spot", "spare", "too short", "set aside"]
 
 
-@dataclass
-class ExamSite:
-    name: str
+class ExamSite(msgspec.Struct):
+    name: str = msgspec.field(name="site")
     # A doubtful site has sound that may be another site's, and so no reading.
     status: Literal["pending", "done", "doubtful", "skipped"] = "pending"
+
+    def __post_init__(self) -> None:
+        if not is_site_name(self.name):
+            raise ValueError(f"the entry for the site {self.name!r} is wrong")
 
 
 @dataclass(eq=False)
@@ -65,21 +68,33 @@ class Stretch:
         self.basis = "set aside"
 
 
-@dataclass
-class Exam:
-    folder: Path
-    sites: list[ExamSite]
-    seconds: float
-    method: Method
-    source: dict[str, Any]  # how to hear the remaining sites
+@dataclass(kw_only=True)
+class _Manifest:
+    """What exam.json holds, beside the method."""
+
     name: str = ""
     note: str = ""
     started: str = field(
         default_factory=lambda: datetime.now().astimezone().isoformat(timespec="seconds")
     )
+    seconds: Annotated[float, msgspec.Meta(gt=0)] = USUAL_SECONDS
+    source: dict[str, Any]  # how to hear the remaining sites
+    sites: Annotated[list[ExamSite], msgspec.Meta(min_length=1)]
+    stretches: list[Stretch] = field(default_factory=list)  # in the order in which they were heard
     heard: RecordingDate | None = None  # when its sound was made, if that was not as the exam ran
     together: bool = False  # all sites were heard at once, on one clock
-    stretches: list[Stretch] = field(default_factory=list)  # in the order in which they were heard
+
+    def __post_init__(self) -> None:
+        self.started = local_time(self.started)
+        names = {site.name for site in self.sites}
+        if {stretch.site for stretch in self.stretches} - {None, *names}:
+            raise ValueError("a stretch is of a site that the exam lacks")
+
+
+@dataclass
+class Exam(_Manifest):
+    folder: Path
+    method: Method
 
     @property
     def dated(self) -> RecordingDate:
@@ -117,20 +132,10 @@ class Exam:
         return stretch.site if stretch.site in done else None
 
     def save(self) -> None:
-        stored = _Stored(
-            name=self.name,
-            note=self.note,
-            started=self.started,
-            seconds=self.seconds,
-            source=self.source,
-            detector=self.method.detector,
-            settings=self.method.settings(),
-            sites=[_StoredSite(site.name, site.status) for site in self.sites],
-            stretches=self.stretches,
-            heard=self.heard,
-            together=self.together,
-        )
-        write_json(self.folder / MANIFEST_NAME, {"format": FORMAT} | msgspec.to_builtins(stored))
+        stored = {entry.name: getattr(self, entry.name) for entry in fields(_Manifest)}
+        stored |= {"detector": self.method.detector, "settings": self.method.settings()}
+        present = {name: value for name, value in stored.items() if value is not None}
+        write_json(self.folder / MANIFEST_NAME, {"format": FORMAT} | msgspec.to_builtins(present))
 
     def new_recording(self, name: str = "spot") -> Path:
         names = (self.folder / f"{name}_{n}" for n in itertools.count(1))
@@ -167,76 +172,19 @@ def is_exam(path: Path) -> bool:
     return os.path.isfile(path / MANIFEST_NAME)
 
 
-def start_exam(
-    parent: Path,
-    sites: list[str],
-    seconds: float,
-    method: Method,
-    source: dict[str, Any],
-    name: str,
-    note: str,
-    heard: RecordingDate | None,
-) -> Exam:
-    exam = Exam(
-        new_folder(parent, "exam_"),
-        [ExamSite(site) for site in sites],
-        seconds,
-        method,
-        source,
-        name,
-        note,
-        heard=heard,
-    )
-    exam.save()
-    return exam
-
-
-class _StoredSite(msgspec.Struct):
-    site: str
-    status: Literal["pending", "done", "doubtful", "skipped"]
-
-    def __post_init__(self) -> None:
-        if not is_site_name(self.site):
-            raise ValueError(f"the entry for the site {self.site!r} is wrong")
-
-
-class _Stored(msgspec.Struct, omit_defaults=True):
-    name: str | int | None  # someone may have typed a patient's number in
-    note: str | int | None
-    started: str
-    seconds: Annotated[float, msgspec.Meta(gt=0)]
-    source: dict[str, Any]
-    detector: str
-    settings: dict[str, Any]
-    sites: Annotated[list[_StoredSite], msgspec.Meta(min_length=1)]
-    stretches: list[Stretch]
-    heard: RecordingDate | None = None
-    together: bool = False
-
-    def __post_init__(self) -> None:
-        self.started = local_time(self.started)
-        Method.from_settings(self.detector, self.settings)
-        names = {site.site for site in self.sites}
-        if {stretch.site for stretch in self.stretches} - {None, *names}:
-            raise ValueError("a stretch is of a site that the exam lacks")
-
-
 def open_exam(folder: Path) -> Exam:
     path = folder / MANIFEST_NAME
-    stored = checked(path, upgrade_exam(path, read_json(path)), FORMAT, _Stored)
-    return Exam(
-        folder,
-        [ExamSite(site.site, site.status) for site in stored.sites],
-        stored.seconds,
-        Method.from_settings(stored.detector, stored.settings),
-        stored.source,
-        str(stored.name or ""),
-        str(stored.note or ""),
-        stored.started,
-        stored.heard,
-        stored.together,
-        stored.stretches,
-    )
+    document = upgrade_exam(path, read_json(path))
+    for text in ("name", "note"):  # someone may have typed a patient's number in
+        if isinstance(document.get(text), int | None):
+            document[text] = str(document.get(text) or "")
+    required = "started", "seconds", "stretches", "detector", "settings"
+    manifest = checked(path, document, FORMAT, _Manifest, required)
+    try:
+        method = Method.from_settings(document["detector"], document["settings"])
+    except MISSHAPEN as error:
+        raise InputError(f"{path} is damaged: {error}.") from error
+    return Exam(folder, method, **vars(manifest))
 
 
 def exams_beside(parent: Path, patient: str) -> list[Exam]:

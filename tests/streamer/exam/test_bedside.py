@@ -17,7 +17,7 @@ from streamer.dashboard.snapshot import Snapshot
 from streamer.exam.controller import ExamController, Place
 from streamer.exam.screen import screen
 from streamer.exam.session import ExamSession, Input
-from streamer.store.exam import open_exam, start_exam
+from streamer.store.exam import Exam, ExamSite, open_exam
 from streamer.store.growing_wav import GrowingWav
 from streamer.store.journal import recovered
 from streamer.store.method import Method
@@ -29,7 +29,9 @@ class Ward:
     def __init__(self, folder):
         source = Player("stethoscope", RATE, [])
         source.hand_over()
-        self.exam = start_exam(folder, SITES, 25, Method(), {"kind": "microphone"}, "", "", None)
+        sites = [ExamSite(site) for site in SITES]
+        self.exam = Exam(folder / "exam", Method(), source={"kind": "microphone"}, sites=sites)
+        self.exam.save()
         self.ring, self.controller = source.ring, ExamController(self.exam)
         self.session = ExamSession(self.controller, PROFILES["generic"])
         self.session.start([Input(source)])

@@ -10,7 +10,8 @@ from streamer.exam.conclusion import report_command, table_of_sites
 from streamer.exam.controller import ExamController, Place
 from streamer.exam.screen import screen
 from streamer.exam.site_editor import SiteEditor
-from streamer.store.exam import open_exam, start_exam
+from streamer.store.documents import new_folder
+from streamer.store.exam import Exam, ExamSite, open_exam
 from streamer.store.method import Method
 from streamer.store.recorder import Recorder
 from streamer.store.result import Result
@@ -105,8 +106,11 @@ class Hand:
 
 
 def hand_in(folder, guided=True):
-    about = Method(), {"kind": "microphone" if guided else "walk"}, "Patient 17", "before", None
-    return Hand(start_exam(folder, SITES, 25, *about), guided)
+    source = {"kind": "microphone" if guided else "walk"}
+    about = {"name": "Patient 17", "note": "before", "sites": [ExamSite(site) for site in SITES]}
+    exam = Exam(new_folder(folder), Method(), source=source, **about)
+    exam.save()
+    return Hand(exam, guided)
 
 
 @pytest.fixture

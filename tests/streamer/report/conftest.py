@@ -43,7 +43,8 @@ def exam(recording, tmp_path):
     def saved(date, sites, name="Bed 4", note="", after_cough=None):
         folder = tmp_path / "exams" / f"exam_{next(numbers)}"
         folder.mkdir(parents=True)
-        made = Exam(folder, [], 25, Method(), {"kind": "folder"}, name, note, heard=given(date))
+        about = {"name": name, "note": note, "heard": given(date)}
+        made = Exam(folder, Method(), source={"kind": "folder"}, sites=[], **about)
         for site, sound in [*sites.items(), *(after_cough or {}).items()]:
             coughed = any(known.name == site for known in made.sites)
             status = sound if sound in ("pending", "skipped", "doubtful") else "done"
