@@ -13,7 +13,7 @@ from typer.core import TyperCommand
 from devices.errors import InputError, UsageError
 from streamer.commands import analyze, bench, calibrate, exam, live, results
 from streamer.commands.help import example_of
-from streamer.commands.lab import fitting, looking, papers, scoring
+from streamer.commands.lab import fitting, papers, scoring
 from streamer.commands.options import say
 from streamer.live.shutdown import reader_is_gone
 from streamer.live.terminal import ERRORS
@@ -72,15 +72,15 @@ app = _group(
 lab = _group(
     [
         scoring.score,
-        fitting.tune,
+        papers.tune,
         fitting.train,
         papers.mendes,
         papers.zhang,
         papers.wu,
         papers.compare,
         papers.features,
-        looking.explain,
-        looking.separate,
+        papers.explain,
+        papers.separate,
     ],
     prefix="lab ",
 )

@@ -71,8 +71,8 @@ class Stages(NamedTuple):
     gain: float  # from the window to the paper's units
 
 
-def stages(window: Samples, units_per_rms: float = UNITS_PER_RMS) -> Stages:
-    gain = units_per_rms / (1.48 * float(np.median(np.abs(window))) + 1e-9)
+def stages(window: Samples) -> Stages:
+    gain = UNITS_PER_RMS / (1.48 * float(np.median(np.abs(window))) + 1e-9)
     coefficients = transform(window * gain)
     coefficients[:, : STRIDE // 4] = coefficients[:, -STRIDE:] = 0  # where the FFT wraps around
     softened = soft_threshold(coefficients)
@@ -108,15 +108,14 @@ class Du:
       dropped. Fine or coarse goes by scale, and may disagree with the two-cycle duration.
     """
 
-    def __init__(self, units_per_rms: float = UNITS_PER_RMS) -> None:
+    def __init__(self) -> None:
         self._windows = Windows(LENGTH, STRIDE, GAP | FLAT | STILL | DROPOUT)
-        self._units = units_per_rms
         self._last_end = -np.inf
 
     def push(self, sound: Sound) -> list[Detection]:
         found = []
         for hops, start, x, _ in self._windows.push(sound):
-            _, _, best, peaks, _ = stages(x, self._units)
+            _, _, best, peaks, _ = stages(x)
             for at in peaks:
                 peak, shape = _shape_near(x, at)
                 if shape.two_cycle and start + peak > self._last_end:
@@ -124,10 +123,8 @@ class Du:
                     place = start + peak, start + shape.start, start + shape.end
                     widths = shape.idw, shape.ldw, shape.two_cycle
                     kind: Kind = "fine" if SCALES[best] <= FINE_UP_TO_SCALE else "coarse"
-                    pitch_hz, loudness_db = pitch_and_loudness(x, peak)
-                    found.append(
-                        Detection(hops, *place, *widths, None, kind, pitch_hz, loudness_db)
-                    )
+                    tone = pitch_and_loudness(x, peak)
+                    found.append(Detection(hops, *place, *widths, None, kind, *tone))
         return found
 
 
@@ -153,7 +150,6 @@ def separate(sound: Sound) -> Array:
             near = np.minimum(np.convolve(softened.any(axis=0), spread, "same") / 2, 1)
             kept = np.fft.rfft(coefficients * near) * spectra
             wave = np.fft.irfft(kept.sum(axis=0) / (gain + 0.02)) * level / units
-            crackles[start + STRIDE // 2 :][: 2 * STRIDE] += (
-                wave[STRIDE // 2 :][: 2 * STRIDE] * taper
-            )
+            middle = wave[STRIDE // 2 :][: len(taper)]
+            crackles[start + STRIDE // 2 :][: len(taper)] += middle * taper
     return crackles[: len(sound.samples)]

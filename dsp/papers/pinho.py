@@ -147,9 +147,9 @@ def _verify(
         hops = (origin + stop + lag) // HOP + 1
         shift = origin - filter_delay
         settled = (peak + shift - SETTLE) // HOP - flag_origin
-        if peak + shift <= state.last_end or flagged(
-            flags, settled, hops - flag_origin, GAP | FLAT
-        ):
+        if peak + shift <= state.last_end:
+            continue
+        if flagged(flags, settled, hops - flag_origin, GAP | FLAT):
             continue
         hop = (peak + shift) // HOP - flag_origin
         if flagged(flags, hop - _RINGS_HOPS, hop + _RINGS_HOPS, DROPOUT):

@@ -48,9 +48,7 @@ def phase_spans(
 ) -> dict[str, tuple[float, float]]:
     turn = (start + end) / 2 if inspiration_end is None else inspiration_end
     middle = (start + turn) / 2
-    return dict(
-        zip(PHASES, ((start, middle), (middle, turn), (start, turn), (start, end)), strict=True)
-    )
+    return {"EIP": (start, middle), "LIP": (middle, turn), "IP": (start, turn), "RC": (start, end)}
 
 
 def modes_of(prepared: Array, start: float, end: float) -> Array:
@@ -84,9 +82,8 @@ def mode_features(mode: Array) -> Array:
         for statistic in _STATISTICS
     ]
     cepstrum = fft.dct(10 * np.log10(power @ _mel_bands().T), norm="ortho")[:, :13].mean(axis=0)
-    return np.array(
-        [np.sqrt(np.mean(mode**2)), np.abs(analytic).max(), turning, *spectral, *cepstrum]
-    )
+    rms = np.sqrt(np.mean(mode**2))
+    return np.array([rms, np.abs(analytic).max(), turning, *spectral, *cepstrum])
 
 
 @cache

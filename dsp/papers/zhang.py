@@ -28,11 +28,8 @@ def transforms(x: Samples) -> Array:
     for wavelet in WAVELETS:
         levels = pywt.wavedec(sound, wavelet, level=5)  # approximation, then details 5 to 1
         for kept in ((3, 4), (1, 2)):
-            waves.append(
-                pywt.waverec([part * (n in kept) for n, part in enumerate(levels)], wavelet)[
-                    :POINTS
-                ]
-            )
+            parts = [part if n in kept else np.zeros_like(part) for n, part in enumerate(levels)]
+            waves.append(pywt.waverec(parts, wavelet)[:POINTS])
     return np.array(waves, np.float32)
 
 
@@ -80,22 +77,18 @@ def _euler(bitmap: Array) -> int:
 def features(x: Samples) -> Array:
     """By transform: the region features at one threshold, then at the other."""
     pairs = bitmaps(spectrograms(transforms(x)))
-    return np.array(
-        [[value for bitmap in pair for value in region_features(bitmap)] for pair in pairs]
-    )
+    return np.array([region_features(high) + region_features(low) for high, low in pairs])
 
 
 def votes(measured: Array, weights: Weights) -> Array:
     """1, 0 or −1 from each transform: a walk down its full binary tree of thresholds."""
-    which, threshold, vote = weights["feature"].astype(int), weights["limit"], weights["vote"]
-    transform, node = np.arange(len(TRANSFORMS)), np.zeros(len(TRANSFORMS), int)
+    feature, threshold = weights["feature"].astype(int), weights["limit"]
+    trees = np.arange(len(TRANSFORMS))
+    node = np.zeros(len(TRANSFORMS), int)
     while node[0] < threshold.shape[1]:
-        node = (
-            2 * node
-            + 1
-            + (measured[transform, which[transform, node]] > threshold[transform, node])
-        )
-    return vote[transform, node - threshold.shape[1]]
+        is_above = measured[trees, feature[trees, node]] > threshold[trees, node]
+        node = 2 * node + np.where(is_above, 2, 1)
+    return weights["vote"][trees, node - threshold.shape[1]]
 
 
 class Zhang:
@@ -114,8 +107,8 @@ class Zhang:
 
     method = "zhang"
 
-    def __init__(self, weights: Weights | None = None) -> None:
-        self._weights = weights or shipped("zhang")
+    def __init__(self) -> None:
+        self._weights = shipped("zhang")
         self._windows = Windows(LENGTH, LENGTH)
 
     def push(self, sound: Sound) -> list[tuple[int, int, int, float]]:

@@ -1,6 +1,5 @@
-"""`lab tune` and `train`."""
+"""`lab train`."""
 
-from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,17 +8,8 @@ import typer
 
 from devices.errors import InputError
 from streamer.commands import options as shared
-from streamer.commands.lab.options import (
-    Cache,
-    Folder,
-    Json,
-    Limit,
-    Split,
-    find,
-    lab_session,
-    report,
-)
-from streamer.commands.options import one_of
+from streamer.commands.lab.options import Cache, Json, lab_session, report
+from streamer.commands.options import one_of, say
 from streamer.store.method.weights import SUFFIX
 from streamer.words.text import quoted
 
@@ -27,32 +17,15 @@ if TYPE_CHECKING:
     from streamer.lab.training.train import Training
     from streamer.lab.workshop import Workshop
 
-# By the names that --only takes.
-PARTS = {
-    "crackles": "crackles",
+# The models, by the names that --only takes.
+_PARTS = {
+    "crackles": "verifier",
     "breaths": "breaths",
     "activity": "activity",
     "judge": "classifier",
-    "papers": "papers",
 }
 _NOT_OVER_THE_SHIPPED = f"must not replace the shipped weights. Add --out mine{SUFFIX}."
-
-
-def tune(
-    folder: Folder,
-    split: Split = None,
-    limit: Limit = None,
-    jobs: shared.Jobs = None,
-    cache: Cache = None,
-    json: Json = None,
-) -> None:
-    """Search Pinho et al.'s 2187 settings. A test split is left out unless you name it."""
-    from streamer.lab.papers import tune as tuning
-
-    with lab_session(jobs, cache) as workshop:
-        found = find(folder, workshop, split, limit)
-        recordings = [recording for recording in found if split or recording.split != "test"]
-        report(tuning.tune(recordings, workshop), json)
+_HOW_TO_USE = "To use these weights, give any command that analyses sound --weights"
 
 
 def train(
@@ -109,15 +82,22 @@ def train(
     ] = Path("/usr/share/asterisk/sounds"),
     only: Annotated[
         str | None,
-        typer.Option(metavar="LIST", help=f"Fit any of {', '.join(PARTS)}.", show_default="all"),
+        typer.Option(
+            metavar="LIST", help=f"Fit any of {', '.join(_PARTS)}, papers.", show_default="all"
+        ),
     ] = None,
     jobs: shared.Jobs = None,
     cache: Cache = None,
     json: Json = None,
 ) -> None:
     """Fine-tune the shipped weights on your own verdicts, or train all of them anew."""
-    if out and (fine_tune or _is_one_file(out)):
-        _check_new_file(out)
+    is_one_file = out is not None and out.suffix.lower() == SUFFIX
+    if out and fine_tune and not is_one_file:
+        raise typer.BadParameter(f"With --fine-tune, --out names a file, such as ward{SUFFIX}.")
+    if out and is_one_file and out.exists():
+        raise InputError(
+            f"{out} exists, and results may have been counted with it. Choose another --out."
+        )
     if fine_tune:
         if files or only or validate or effort != 1:
             raise typer.BadParameter(
@@ -135,98 +115,66 @@ def train(
     if effort < 1 and not (out or validate):
         raise typer.BadParameter(f"A trial with --effort {_NOT_OVER_THE_SHIPPED}")
 
-    parts = _parts(only, out)
-    with lab_session(jobs, cache) as workshop:
-        from streamer.lab.training.folds import WAYS
-        from streamer.lab.training.train import prepare
-
-        validate = validate and one_of("--validate", validate, WAYS)
-        needs_speech = {"activity", "breaths", "classifier"} & set(parts)
-        training = prepare(data, files, speech if needs_speech else None, seed, effort, workshop)
-        for dataset, records in training.corpus.by_set.items():
-            shared.say(f"{dataset.name}: {len(records)} recordings, as {dataset.content}")
-        if validate:
-            _cross_validate(training, validate, parts, json, workshop)
-        else:
-            _train(training, parts, out, workshop)
-
-
-def _is_one_file(out: Path | None) -> bool:
-    return out is not None and out.suffix.lower() == SUFFIX
-
-
-def _check_new_file(out: Path) -> None:
-    if not _is_one_file(out):
-        raise typer.BadParameter(f"With --fine-tune, --out names a file, such as ward{SUFFIX}.")
-    if out.exists():
-        raise InputError(
-            f"{out} exists, and results may have been counted with it. Choose another --out."
-        )
-
-
-def _parts(only: str | None, out: Path | None) -> Sequence[str]:
-    """One file for --weights holds only the monitor's own parts."""
-    choices = [part for part in PARTS if part != "papers" or not _is_one_file(out)]
+    # One file for --weights holds only the monitor's own parts.
+    choices = _PARTS if is_one_file else _PARTS | {"papers": "papers"}
     chosen = choices if only is None else shared.some_of("--only", only, choices)
-    return [PARTS[name] for name in chosen]
+    parts = [choices[name] for name in chosen]
+    validate = validate and one_of("--validate", validate, ("patients", "devices", "sets"))
+    with lab_session(jobs, cache) as workshop:
+        from streamer.lab.training.train import Training, cached_corpus
+        from streamer.lab.training.validate import cross_validate
+
+        needs_speech = {"activity", "breaths", "classifier"} & set(parts)
+        corpus = cached_corpus(data, files, speech if needs_speech else None, workshop)
+        for dataset, records in corpus.by_set.items():
+            say(f"{dataset.name}: {len(records)} recordings, as {dataset.content}")
+        training = Training(corpus, parts, seed, float(effort), workshop)
+        if validate:
+            name = f"{datetime.now():%Y%m%d-%H%M%S}-{validate}.json"
+            json = json or workshop.folder / "figures" / name
+            report(cross_validate(training, validate), json)
+            say(f"The figures are in {json}.")
+        elif out and is_one_file:
+            _train_for_one_file(training, out)
+        else:
+            _train_like_the_shipped(training, out)
 
 
 def _fine_tune(
     folder: Path, sheet: Path | None, out: Path | None, json: Path | None, workshop: "Workshop"
 ) -> None:
-    from streamer.lab.training.fine_tune import fine_tune, training_spots
-    from streamer.lab.training.fine_tune_metrics import comparison
-    from streamer.lab.training.saving import TrainedOn, save_as_one_file
+    from streamer.lab.training.fine_tune import comparison, fine_tune, training_spots
+    from streamer.lab.training.weights import save_as_one_file
 
-    tuned = fine_tune(training_spots(folder, sheet, workshop, shared.say), workshop, shared.say)
+    tuned = fine_tune(training_spots(folder, sheet, workshop, say), workshop, say)
     report([comparison(tuned.before, tuned.after)], json)
     if out:
         spots = [reading.spot for reading in tuned.before]
-        name = folder.resolve().name
-        data = [TrainedOn(name, spot.patient, spot.track.file) for spot in spots]
-        save_as_one_file(out, tuned.parts, data)
-        _say_how_to_use(out)
+        data = [(folder.resolve().name, spot.patient, spot.track.file) for spot in spots]
+        save_as_one_file(out, {"classifier": tuned.classifier}, data)
+        say(f"{_HOW_TO_USE} {quoted(out)}")
     else:
-        shared.say(f"No weights were written. To keep them, add --out mine{SUFFIX}.")
+        say(f"No weights were written. To keep them, add --out mine{SUFFIX}.")
 
 
-def _cross_validate(
-    training: "Training", by: str, parts: Sequence[str], json: Path | None, workshop: "Workshop"
-) -> None:
-    from streamer.lab.training.validate import cross_validate
+def _train_for_one_file(training: "Training", out: Path) -> None:
+    from streamer.lab.training.weights import save_as_one_file
 
-    when = datetime.now().strftime("%Y%m%d-%H%M%S")
-    json = json or workshop.folder / "figures" / f"{when}-{by}.json"
-    report(cross_validate(training, by, parts, workshop), json)
-    shared.say(f"The figures are in {json}.")
+    data = [
+        (record.dataset.name, record.recording.patient, record.recording.path)
+        for record in training.corpus.records
+    ]
+    save_as_one_file(out, training.run(), data)
+    say(f"{_HOW_TO_USE} {quoted(out)}")
 
 
-def _train(
-    training: "Training", parts: Sequence[str], out: Path | None, workshop: "Workshop"
-) -> None:
+def _train_like_the_shipped(training: "Training", folder: Path | None) -> None:
     from dsp.stages.network import WEIGHTS_FOLDER
-    from streamer.lab.training import train as trainer
-    from streamer.lab.training.saving import TrainedOn, save_as_one_file, save_as_shipped
+    from streamer.lab.training.stamps import save_stamped
 
-    records = training.corpus.records
-    if out is None:
-        if any(record.is_weakly_labelled for record in records):
+    if folder is None:
+        if any(dataset.labels == "weak" for dataset in training.corpus.by_set):
             raise InputError(f"A training on your own verdicts {_NOT_OVER_THE_SHIPPED}")
-        shared.say(f"When it ends, this training replaces the shipped weights in {WEIGHTS_FOLDER}.")
-    fitted = trainer.train(training, parts, workshop)
-    if out and _is_one_file(out):
-        data = [
-            TrainedOn(record.dataset.name, record.recording.patient, record.recording.path)
-            for record in records
-        ]
-        save_as_one_file(out, fitted, data)
-        _say_how_to_use(out)
-    else:
-        for path in save_as_shipped(out or WEIGHTS_FOLDER, fitted, training.effort):
-            print(f"{path}: {path.stat().st_size} bytes")
-
-
-def _say_how_to_use(out: Path) -> None:
-    shared.say(
-        f"To use these weights, give any command that analyses sound --weights {quoted(out)}"
-    )
+        say(f"When it ends, this training replaces the shipped weights in {WEIGHTS_FOLDER}.")
+    for path in save_stamped(folder or WEIGHTS_FOLDER, training.run(), training.effort):
+        print(f"{path}: {path.stat().st_size} bytes")

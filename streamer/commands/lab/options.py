@@ -19,9 +19,6 @@ if TYPE_CHECKING:
 Folder = Annotated[
     Path, typer.Argument(metavar="FOLDER", help="Recordings with labels; see docs/lab.md.")
 ]
-File = Annotated[
-    Path, typer.Argument(metavar="FILE", help="An audio file, or a saved recording's folder.")
-]
 Split = Annotated[str | None, typer.Option(metavar="train|test", help="Use only this split.")]
 Json = Annotated[
     Path | None, typer.Option("--json", metavar="FILE", help="Also write the figures here.")
@@ -56,13 +53,12 @@ def lab_session(jobs: int | None = None, cache: Path | None = None) -> Iterator[
 def find(
     folder: Path, workshop: "Workshop", split: str | None = None, limit: int | None = None
 ) -> list["Recording"]:
-    from streamer.lab.data.datasets import find_recordings
-    from streamer.lab.papers.common import evenly
+    from streamer.lab.data.datasets import evenly, find_recordings
 
     split = split and one_of("--split", split, ("train", "test"))
     found = find_recordings(folder, split, workshop.problems)
     if found:
-        return evenly(found, limit or len(found))
+        return evenly(found, limit)
     if workshop.problems:
         raise typer.Exit(1)
     which = f" in the split {split!r}" if split else ""

@@ -1,4 +1,4 @@
-"""`lab mendes`, `zhang`, `wu`, `compare` and `features`."""
+"""The commands that run the papers' methods, compare them, and show how they work."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,8 +6,39 @@ from typing import Annotated
 import typer
 
 from streamer.commands import options as shared
-from streamer.commands.lab.options import Cache, Folder, Json, Limit, find, lab_session, report
+from streamer.commands.lab.options import (
+    Cache,
+    Folder,
+    Json,
+    Limit,
+    Split,
+    find,
+    lab_session,
+    report,
+)
 from streamer.commands.options import one_of, say
+from streamer.words.text import printable
+
+File = Annotated[
+    Path, typer.Argument(metavar="FILE", help="An audio file, or a saved recording's folder.")
+]
+
+
+def tune(
+    folder: Folder,
+    split: Split = None,
+    limit: Limit = None,
+    jobs: shared.Jobs = None,
+    cache: Cache = None,
+    json: Json = None,
+) -> None:
+    """Search Pinho et al.'s 2187 settings. A test split is left out unless you name it."""
+    from streamer.lab.papers import pinho
+
+    with lab_session(jobs, cache) as workshop:
+        found = find(folder, workshop, split, limit)
+        recordings = [recording for recording in found if split or recording.split != "test"]
+        report(pinho.tune(recordings, workshop), json)
 
 
 def mendes(
@@ -101,3 +132,66 @@ def features(
         method = one_of("--method", method, COLUMNS)
         rows, failed = write_features(gather(paths, workshop.problems), method, out, workshop)
         say(f"{out}: {rows} rows. In {failed}, EMD or GARCH failed and left cells empty.")
+
+
+def explain(
+    file: File,
+    method: Annotated[
+        str,
+        typer.Option(
+            "--method",
+            "--detector",
+            metavar="NAME",
+            help="bedside, pinho, du, mendes, zhang or wu.",
+        ),
+    ] = "bedside",
+    start: Annotated[
+        float, typer.Option(metavar="SECONDS", min=0, max=1e7, help="Seconds into the file.")
+    ] = 0,
+    seconds: Annotated[
+        float,
+        typer.Option(
+            "--seconds",
+            metavar="SECONDS",
+            min=0.1,
+            max=10,
+            callback=shared.positive,
+            help="How much to draw.",
+        ),
+    ] = 3,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A .png, .svg or .pdf.", show_default="NAME.METHOD.png"),
+    ] = None,
+    calibration: shared.CalibrationFile = None,
+    weights: shared.WeightsFile = None,
+    rate: shared.Rate = None,
+    encoding: shared.Encoding = None,
+    channel_count: shared.ChannelCount = None,
+) -> None:
+    """Draw every stage of a method, to see why a crackle was or wasn't found."""
+    with lab_session():
+        from streamer.lab import explain as explaining
+        from streamer.store.recording import open_sound
+
+        method = one_of("--method", method, explaining.METHODS)
+        out = out or Path(f"{file.resolve().stem}.{method}.png")
+        one_of("--out", out.suffix, (".png", ".svg", ".pdf"))
+        sound = open_sound(file, None, shared.chosen_layout(rate, encoding, channel_count))
+        counting = shared.chosen_method(None, calibration=calibration, weights=weights)
+        explaining.explain(sound, method, start, seconds, out, counting)
+        print(printable(str(out)))
+
+
+def separate(
+    file: File,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Write here.")] = Path(),
+    rate: shared.Rate = None,
+    encoding: shared.Encoding = None,
+    channel_count: shared.ChannelCount = None,
+) -> None:
+    """Du et al.: write the crackles and the breath sound as two files to listen to."""
+    from streamer.lab.papers import du
+
+    for path in du.separate(file, out, shared.chosen_layout(rate, encoding, channel_count)):
+        print(printable(str(path)))

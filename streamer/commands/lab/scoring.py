@@ -121,12 +121,11 @@ def _study(
 def _against_labels(
     folder: Path, selection: "Selection", method: Method, workshop: "Workshop"
 ) -> list["Table"]:
-    from streamer.lab.data.datasets import find_recordings
-    from streamer.lab.papers.common import evenly
+    from streamer.lab.data.datasets import evenly, find_recordings
     from streamer.lab.scoring.run import score_method
 
     found = find_recordings(folder, selection.split, workshop.problems)
-    chosen = evenly(found, selection.limit or len(found))
+    chosen = evenly(found, selection.limit)
     return score_method(chosen, method, workshop) if chosen else []
 
 

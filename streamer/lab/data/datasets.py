@@ -1,8 +1,10 @@
 """Finds labelled recordings in a folder, laid out with an index or as their authors publish them."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import TypeVar
 
 from devices.errors import InputError
 from devices.files.recognise import looks_like_audio
@@ -27,6 +29,8 @@ from streamer.store.recording import is_recording, open_sound
 from streamer.store.reviews.corrections import reviews_of
 from streamer.store.reviews.listener import is_second_look
 
+Item = TypeVar("Item")
+
 
 @dataclass(frozen=True)
 class Recording:
@@ -41,6 +45,10 @@ class Recording:
     annotators: list[Annotator] = field(default_factory=list)
     wheezing: list[Span] | None = None  # the cycles that wheeze, if the labels tell
     channel: int | None = None  # the channel that was reviewed
+
+    @property
+    def crackles(self) -> bool:
+        return any(cycle.crackling for cycle in self.cycles or ())
 
     @property
     def plainly_crackles(self) -> bool | None:
@@ -101,6 +109,12 @@ def find_recordings(
     return recordings
 
 
+def evenly(items: Sequence[Item], most: int | None) -> list[Item]:
+    """No more than `most` of the items, evenly spread."""
+    count = min(most or len(items), len(items))
+    return [items[(2 * n + 1) * len(items) // (2 * count)] for n in range(count)]
+
+
 def split_by_folder(path: Path) -> str | None:
     for split in ("train", "test"):
         if any(folder.lower().startswith(split) for folder in path.parts[:-1]):
@@ -154,8 +168,8 @@ def _recording(sound: Path, entry: Entry, files: _LabelFiles, problems: list[str
         patient,
         device=entry.device or "unknown",
         split=entry.split,
-        whole_breaths="phases"
-        not in entry.row,  # an index counts phases if its labels are of those
+        # An index counts phases if its labels are of those.
+        whole_breaths="phases" not in entry.row,
         diagnosis=entry.diagnosis or files.diagnoses.get(patient),
         annotators=files.annotators(sound) + reviewers,
         channel=channel,

@@ -1,9 +1,8 @@
 """What the papers' experiments share: the split, segments with labels, and the usual figures."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 
@@ -14,9 +13,8 @@ from dsp.preprocessing.preprocessor import Preprocessor
 from dsp.preprocessing.sound import Sound
 from dsp.samples import RATE, Array
 from streamer.lab.data.datasets import Recording
+from streamer.lab.data.datasets import evenly as evenly
 from streamer.lab.workshop import Arrays
-
-Item = TypeVar("Item")
 
 
 def hear(path: Path) -> Sound:
@@ -43,10 +41,20 @@ def breath_windows(recording: Recording, length: int, hop: int) -> list[tuple[bo
     return [(crackling, inside) for crackling, inside in breaths if inside]
 
 
-def evenly(items: Sequence[Item], most: int) -> list[Item]:
-    """No more than `most` of the items, evenly spread."""
-    count = min(most, len(items))
-    return [items[(2 * n + 1) * len(items) // (2 * count)] for n in range(count)]
+def segment_table(
+    features: Callable[[Array], Array], length: int, hop: int, recording: Recording
+) -> Arrays:
+    """Up to four segments of each labelled breath. `first` marks where another breath begins."""
+    rows = [
+        (features(window.samples), crackling, n == 0)
+        for crackling, windows in breath_windows(recording, length, hop)
+        for n, window in enumerate(evenly(windows, 4))
+    ]
+    return table_of(rows, "features", "crackling", "first")
+
+
+def table_of(rows: Sequence[Sequence[object]], *names: str) -> Arrays:
+    return {name: np.array([row[n] for row in rows]) for n, name in enumerate(names)}
 
 
 def pooled(done: list[tuple[Recording, Arrays]]) -> Arrays:

@@ -11,14 +11,14 @@ from devices.errors import InputError
 from devices.files.audio_file import AudioFile
 from dsp.digest import digest
 from dsp.papers.mendes import Mendes
+from dsp.papers.wu import phase_spans, segment_features
 from dsp.papers.zhang import Zhang
 from dsp.pipeline import Segmenter
-from dsp.preprocessing.preprocessor import Preprocessor
 from dsp.samples import HOP, RATE, Array
 from streamer.analysis.files import analyze_file
 from streamer.lab.data.datasets import Recording
 from streamer.lab.papers import wu
-from streamer.lab.papers.common import is_train, pooled, require_both
+from streamer.lab.papers.common import hear, is_train, pooled, require_both, table_of
 from streamer.lab.scoring import figures
 from streamer.lab.workshop import Arrays, Workshop
 from streamer.live.warmup import warm_up
@@ -71,23 +71,22 @@ def _row_name(method: Method) -> str:
 
 
 def _run(method: Method, recording: Recording) -> Arrays:
-    file, cycles = AudioFile(recording.path), recording.cycles or []
+    cycles = recording.cycles or []
+    spans = np.array([cycle[:2] for cycle in cycles])
     started = time.process_time()
-    if not method.segments:
-        result = analyze_file(file, method)
-        times, duration = figures.counted_times(result), result.duration
-        scores = [((a <= times) & (times < b)).sum() / max(b - a, 1e-3) for a, b, _ in cycles]
-        delays = np.array([crackle.decided_at - crackle.time for crackle in result.crackles])
+    if method.segments:
+        sound = hear(recording.path)
+        duration = len(sound.samples) / RATE
+        segments = _SEGMENTERS[method.segments[0]]().push(sound)
+        hops, first, last, score = np.reshape(segments, (-1, 4)).T
+        middles = (first + last) / 2 / RATE
+        scores = [score[a:b].mean() if a < b else 0 for a, b in middles.searchsorted(spans)]
+        delays = hops * HOP / RATE - middles
     else:
-        sound = Preprocessor(file.rate).push(file.read())
-        segmenter = _SEGMENTERS[method.segments[0]]()
-        hops, first, last, score = np.array(segmenter.push(sound)).reshape(-1, 4).T
-        times, duration = (first + last) / 2 / RATE, len(sound.samples) / RATE
-        scores = [
-            score[inside].mean() if (inside := (a <= times) & (times < b)).any() else 0
-            for a, b, _ in cycles
-        ]
-        delays = hops * HOP / RATE - times
+        result = analyze_file(AudioFile(recording.path), method)
+        duration = result.duration
+        scores = list(figures.counts_in(result, spans) / np.maximum(np.diff(spans)[:, 0], 1e-3))
+        delays = np.array([crackle.decided_at - crackle.time for crackle in result.crackles])
     return {
         "score": np.array(scores, float),
         "crackling": np.array([cycle.crackling for cycle in cycles], bool),
@@ -97,15 +96,19 @@ def _run(method: Method, recording: Recording) -> Arrays:
 
 
 def _wu_features(recording: Recording) -> Arrays:
-    started, cycles = time.process_time(), recording.cycles or []
-    arrays = wu.phase_features(recording, _WU_PHASES)
-    spent = np.full(len(cycles), (time.process_time() - started) / len(cycles))
-    return arrays | {"spent": spent, "seconds": np.array([end - start for start, end, _ in cycles])}
+    sound = wu.prepared_sound(recording)
+    rows = []
+    for start, end, crackling in recording.cycles or ():
+        started = time.process_time()
+        spans = phase_spans(start, end)
+        features = np.concatenate([segment_features(sound, *spans[name]) for name in _WU_PHASES])
+        rows.append((features, crackling, end - start, time.process_time() - started))
+    return table_of(rows, "features", "crackling", "seconds", "spent")
 
 
 def _wu_row(recordings: list[Recording], workshop: Workshop) -> tuple[list[object], int]:
     table = pooled(workshop.map_cached("wu-compare", _wu_features, recordings))
-    x, train = table["features"].reshape(len(table["train"]), -1), table["train"]
+    x, train = table["features"], table["train"]
     whole = ~np.isnan(x).any(axis=1)
     require_both(table["crackling"][train & whole], "training")
     model = wu.forest().fit(x[train & whole], table["crackling"][train & whole])
@@ -117,8 +120,8 @@ def _wu_row(recordings: list[Recording], workshop: Workshop) -> tuple[list[objec
 
 
 def _aucs(table: Arrays, score: Array) -> list[object]:
-    tallies: dict[str, figures.Tally] = defaultdict(figures.Tally)
+    tallies: dict[str, figures.Tally] = defaultdict(lambda: {"breaths": []})
     for patient, crackling, value in zip(table["patient"], table["crackling"], score, strict=True):
-        tallies[patient].breaths.append((crackling, 1.0, value))
+        tallies[patient]["breaths"].append((crackling, value, value))
     spans = figures.with_intervals(list(tallies.values()), 300)
     return [interval(spans[name]) for name in ("crackle_auc", "within_patient_auc")]

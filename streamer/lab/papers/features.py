@@ -39,11 +39,11 @@ def gather(paths: list[Path], problems: list[str]) -> list[Recording]:
     """Every audio file, with its labels if it has some."""
     found = discover(paths)
     problems += found.problems
-    labelled: dict[Path, Recording] = {}
-    for folder in filter(Path.is_dir, paths):
-        labelled |= {
-            recording.path: recording for recording in find_recordings(folder, problems=problems)
-        }
+    labelled = {
+        recording.path: recording
+        for folder in filter(Path.is_dir, paths)
+        for recording in find_recordings(folder, problems=problems)
+    }
     files = [path / AUDIO_NAME if path.is_dir() else path for path in found.paths]
     return [labelled.get(path) or Recording(path, patient="") for path in files]
 
@@ -66,13 +66,7 @@ def _cells(recording: Recording, row: Array) -> list[object]:
     middle = (start + end) / 2
     around = [cycle for cycle in recording.cycles or () if cycle.start <= middle < cycle.end]
     label = int(around[0].crackling) if around else None
-    about = [
-        recording.path.name,
-        recording.patient,
-        recording.split,
-        round(start, 4),
-        round(end, 4),
-    ]
+    about = recording.path.name, recording.patient, recording.split, round(start, 4), round(end, 4)
     return [*about, label, *(None if np.isnan(value) else value for value in values)]
 
 

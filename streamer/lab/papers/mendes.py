@@ -13,13 +13,14 @@ from dsp.papers.mendes import FEATURES, HOP, LENGTH, LIVE_FEATURES, features
 from dsp.samples import Array
 from dsp.stages.network import Weights
 from streamer.cohort import workers
-from streamer.lab.data.datasets import Recording
+from streamer.lab.data.datasets import Recording, evenly
 from streamer.lab.papers.common import (
     breath_windows,
     confusion_figures,
-    evenly,
     pooled,
     require_both,
+    segment_table,
+    table_of,
 )
 from streamer.lab.workshop import Arrays, Workshop
 from streamer.words.tables import Table
@@ -74,35 +75,30 @@ def rank_subsets(table: Arrays, jobs: int | None) -> list[Table]:
 
 def _all_seven(breaths: int, recording: Recording) -> Arrays:
     """A breath's label says least about its quiet parts, so it lends its segment of highest peak."""
-    chosen = evenly(breath_windows(recording, LENGTH, HOP), breaths)
     middle = slice(LENGTH * 3 // 8, LENGTH * 5 // 8)
-    loudest = [
-        max(windows, key=lambda window: np.abs(window.samples[middle]).max() * window.level)
-        for _, windows in chosen
-    ]
-    return {
-        "features": np.array([features(window.samples) for window in loudest]),
-        "crackling": np.array([crackling for crackling, _ in chosen], bool),
-    }
+    rows = []
+    for crackling, windows in evenly(breath_windows(recording, LENGTH, HOP), breaths):
+        loudest = max(windows, key=lambda window: abs(window.samples[middle]).max() * window.level)
+        rows.append((features(loudest.samples), crackling))
+    return table_of(rows, "features", "crackling")
 
 
 def _try_subset(table: Arrays, subset: list[int]) -> _Row:
     x, y = table["features"][:, subset], table["crackling"]
-    train, test = table["train"], ~table["train"]
-    out_of_fold = _cross_validated(x[train], y[train], table["patient"][train])
+    train, test = np.flatnonzero(table["train"]), np.flatnonzero(~table["train"])
+
+    def predicted(fitted_on: Array, rows: Array) -> Array:
+        *slopes, intercept = _fit_logistic(x[fitted_on], y[fitted_on])
+        return x[rows] @ slopes + intercept > 0
+
+    patients = table["patient"][train]
+    out_of_fold = np.zeros(len(train), bool)
+    for fitted, held_out in GroupKFold(min(5, len(set(patients)))).split(train, groups=patients):
+        out_of_fold[held_out] = predicted(train[fitted], train[held_out])
     train_mcc = confusion_figures(y[train], out_of_fold)["MCC"]
-    figures = confusion_figures(y[test], _predict(_fit_logistic(x[train], y[train]), x[test]))
+    mcc, sensitivity, ppv, _ = confusion_figures(y[test], predicted(train, test)).values()
     names = ", ".join(FEATURES[n] for n in subset)
-    return _Row(
-        len(subset), names, train_mcc, figures["MCC"], figures["sensitivity"], figures["PPV"]
-    )
-
-
-def _cross_validated(x: Array, y: Array, patients: Array) -> Array:
-    predicted = np.zeros(len(y), bool)
-    for fitted, held_out in GroupKFold(min(5, len(set(patients)))).split(x, groups=patients):
-        predicted[held_out] = _predict(_fit_logistic(x[fitted], y[fitted]), x[held_out])
-    return predicted
+    return _Row(len(subset), names, train_mcc, mcc, sensitivity, ppv)
 
 
 def _fit_logistic(x: Array, y: Array) -> Array:
@@ -115,19 +111,7 @@ def _fit_logistic(x: Array, y: Array) -> Array:
     return np.r_[slopes, model.intercept_[0] - slopes @ mean]
 
 
-def _predict(coefficients: Array, x: Array) -> Array:
-    return x @ coefficients[:-1] + coefficients[-1] > 0
-
-
 def fit_live(recordings: list[Recording], workshop: Workshop) -> Weights:
-    table = pooled(workshop.map_cached("mendes-live", _live_pair, recordings))
+    measure = partial(segment_table, partial(features, names=LIVE_FEATURES), LENGTH, HOP)
+    table = pooled(workshop.map_cached("mendes-live", measure, recordings))
     return {"line": _fit_logistic(table["features"], table["crackling"]).astype(np.float32)}
-
-
-def _live_pair(recording: Recording) -> Arrays:
-    breaths = breath_windows(recording, LENGTH, HOP)
-    rows = [(crackling, window) for crackling, windows in breaths for window in evenly(windows, 4)]
-    return {
-        "features": np.array([features(window.samples, LIVE_FEATURES) for _, window in rows]),
-        "crackling": np.array([crackling for crackling, _ in rows], bool),
-    }

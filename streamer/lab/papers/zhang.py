@@ -1,5 +1,7 @@
 """`lab zhang`: learns the thresholds on the regions and the weights of the vote, and scores them."""
 
+from functools import partial
+
 import numpy as np
 from sklearn.linear_model import LogisticRegression
 from sklearn.tree import DecisionTreeClassifier
@@ -8,13 +10,7 @@ from dsp.papers.zhang import LENGTH, TRANSFORMS, features, votes
 from dsp.samples import Array
 from dsp.stages.network import Weights
 from streamer.lab.data.datasets import Recording
-from streamer.lab.papers.common import (
-    breath_windows,
-    confusion_figures,
-    evenly,
-    pooled,
-    require_both,
-)
+from streamer.lab.papers.common import confusion_figures, pooled, require_both, segment_table
 from streamer.lab.scoring.figures import auc
 from streamer.lab.workshop import Arrays, Workshop
 from streamer.words.tables import Table
@@ -24,7 +20,7 @@ _UNDECIDED = 0.05  # a leaf votes 0 when its share of crackles is this close to 
 
 
 def experiment(recordings: list[Recording], workshop: Workshop) -> list[Table]:
-    table = pooled(workshop.map_cached("zhang", _measure, recordings))
+    table = _segments(recordings, workshop)
     x, y, train = table["features"], table["crackling"], table["train"]
     require_both(y[train], "training")
     require_both(y[~train], "test")
@@ -39,14 +35,10 @@ def experiment(recordings: list[Recording], workshop: Workshop) -> list[Table]:
     def row(name: str, weight: float | None, truth: Array, score: Array) -> list[object]:
         return [name, weight, *confusion_figures(truth, score > 0).values(), auc(truth, score)]
 
-    rows = [
-        row(name, float(weights["weight"][n]), truth, cast[:, n])
-        for n, name in enumerate(TRANSFORMS)
-    ]
-    rows += [
-        row("vote, per segment", None, truth, total),
-        row("vote, per breath", None, crackling, per_breath),
-    ]
+    voters = zip(TRANSFORMS, weights["weight"].tolist(), cast.T, strict=True)
+    rows = [row(name, weight, truth, score) for name, weight, score in voters]
+    rows.append(row("vote, per segment", None, truth, total))
+    rows.append(row("vote, per breath", None, crackling, per_breath))
     header = ["transform", "weight", "MCC", "sensitivity", "PPV", "false rate", "AUC"]
     note = (
         f"Fitted on {train.sum()} segments; scored on {len(truth)} from {len(crackling)} breaths."
@@ -55,22 +47,14 @@ def experiment(recordings: list[Recording], workshop: Workshop) -> list[Table]:
 
 
 def fit_live(recordings: list[Recording], workshop: Workshop) -> Weights:
-    table = pooled(workshop.map_cached("zhang", _measure, recordings))
+    table = _segments(recordings, workshop)
     return _fit(table["features"], table["crackling"])
 
 
-def _measure(recording: Recording) -> Arrays:
-    measured, labels, firsts = [], [], []
-    for crackling, windows in breath_windows(recording, LENGTH, LENGTH):
-        for n, window in enumerate(evenly(windows, 4)):
-            measured.append(features(window.samples))
-            labels.append(crackling)
-            firsts.append(n == 0)
-    return {
-        "features": np.array(measured, np.float32),
-        "crackling": np.array(labels, bool),
-        "first": np.array(firsts, bool),  # of its breath's segments
-    }
+def _segments(recordings: list[Recording], workshop: Workshop) -> Arrays:
+    measure = partial(segment_table, features, LENGTH, LENGTH)
+    table = pooled(workshop.map_cached("zhang", measure, recordings))
+    return table | {"features": table["features"].astype(np.float32)}  # as the trees compare them
 
 
 def _fit(x: Array, y: Array) -> Weights:

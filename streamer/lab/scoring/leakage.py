@@ -26,9 +26,8 @@ def caution_on_labelled(recordings: Sequence[Recording], method: Method) -> str:
     """A caution if a user's own weights are scored on labels that they were fitted on."""
     if not (weights := method.weights_file):
         return ""
-    patients = set(
-        filter(weights.trained_on_patient, {recording.patient for recording in recordings})
-    )
+    everyone = {recording.patient for recording in recordings}
+    patients = set(filter(weights.trained_on_patient, everyone))
     count = sum(
         recording.patient in patients or weights.trained_on_recording(recording.path)
         for recording in recordings

@@ -12,8 +12,8 @@ from dsp.events import DETECTOR_VERSION
 from streamer.lab.scoring.agreement import tables
 from streamer.lab.scoring.agreement.screen import blindness, cautions, heading
 from streamer.lab.scoring.agreement.study import WORDS, Reference, Study
-from streamer.lab.scoring.run import CALIBRATION, STEADINESS
-from streamer.lab.scoring.steadiness import COUNTS
+from streamer.lab.scoring.run import CALIBRATION
+from streamer.lab.scoring.steadiness import COUNTS, STEADINESS
 from streamer.store.documents import replacing
 from streamer.version import __version__
 from streamer.words.tables import Table

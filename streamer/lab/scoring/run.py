@@ -1,6 +1,6 @@
 """`lab score`: runs a detector over a labelled folder and tabulates how it did."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -17,21 +17,18 @@ from streamer.analysis.monitor import build_pipeline
 from streamer.lab.data.annotators import agreement, majority
 from streamer.lab.data.datasets import Recording, read_sound
 from streamer.lab.data.labels import Span
-from streamer.lab.scoring import figures, steadiness, walks
-from streamer.lab.scoring.figures import Tally
+from streamer.lab.scoring import figures, steadiness
+from streamer.lab.scoring.figures import Scored as Scored
 from streamer.lab.scoring.leakage import caution_on_labelled
-from streamer.lab.scoring.steadiness import Build, repeated_hearings
+from streamer.lab.scoring.steadiness import Build
 from streamer.lab.workshop import Workshop
 from streamer.live.warmup import warm_up
 from streamer.store.method import Method
 from streamer.store.recording import open_sound
-from streamer.store.result import Result
 from streamer.words.tables import Table, interval
 
-CALIBRATION, STEADINESS = "The verdict's calibration", "Linearity and repeatability"
+CALIBRATION = "The verdict's calibration"
 _LONGEST_BREATH_SECONDS = 11
-
-Scored = tuple[Recording, Result, list[Span] | None]  # the last is its gold standard
 
 
 def score(recordings: list[Recording], build: Build, workshop: Workshop) -> list[Scored]:
@@ -50,15 +47,25 @@ def score_method(recordings: list[Recording], method: Method, workshop: Workshop
     if agreed := agreement([recording.annotators for recording in usable]):
         tables.append(agreed)
     tables += calibration_table(scored)
-    if steady := steadiness.measure(usable, build, workshop):
-        note = "Counts are of injected crackles. A change is the mean one, as a share of the count."
-        tables.append(Table(STEADINESS, ["figure", "all"], list(steady.items()), note))
-    tables += repeated_hearings([(recording, result) for recording, result, _ in scored])
-    return tables + walks.measure(usable, build, workshop)
+    tables += steadiness.counts(usable, build, workshop)
+    tables += steadiness.repeated_hearings(scored)
+    return tables + steadiness.walks(usable, build, workshop)
 
 
 def calibration_table(scored: Sequence[Scored]) -> list[Table]:
-    rows = figures.calibration([(recording, result) for recording, result, _ in scored])
+    """For each tenth of `crackling`, the share of its breaths that came from crackling chests."""
+    tenths = defaultdict(list)
+    class_sizes: Counter[bool] = Counter()
+    for recording, result, _ in scored:
+        label = recording.plainly_crackles
+        for breath in result.breaths:
+            if label is not None and breath.crackling is not None:
+                tenths[min(int(10 * breath.crackling), 9) / 10].append((breath.crackling, label))
+                class_sizes[label] += 1
+    rows = []
+    for tenth, breaths in sorted(tenths.items()):
+        weights = [1 / class_sizes[label] for _, label in breaths]
+        rows.append([tenth, len(breaths), *np.average(breaths, 0, weights).tolist()])
     header = ["crackling, from", "breaths", "mean crackling", "share labelled so"]
     note = "Of recordings that plainly crackle or are plainly clear, with both kinds weighing the same."
     return [Table(CALIBRATION, header, rows, note)] if rows else []
@@ -72,12 +79,6 @@ def _score_one(build: Build, recording: Recording) -> Scored:
     file = open_sound(recording.path, recording.channel)
     result = analyze_file(file, Method(), build(recording, file.rate))
     check_times(recording, result.duration)
-    _check_breath_labels(recording, result)
-    return recording, result, gold_standard(recording)
-
-
-def _check_breath_labels(recording: Recording, result: Result) -> None:
-    """A label of a whole recording would be scored as one breath."""
     for cycle in recording.cycles or ():
         length = cycle.end - cycle.start
         several = length > _LONGEST_BREATH_SECONDS or len(result.breaths) > 2
@@ -86,6 +87,7 @@ def _check_breath_labels(recording: Recording, result: Result) -> None:
                 f"A label of {recording.path} spans the whole file, where one breath is expected, so it "
                 "is left out. Give verdicts on whole recordings in a sheet, with --verdicts."
             )
+    return Scored(recording, result, gold_standard(recording))
 
 
 def check_times(recording: Recording, duration: float) -> None:
@@ -114,8 +116,8 @@ def gold_standard(recording: Recording) -> list[Span] | None:
 def tabulate(title: str, scored: Sequence[Scored], draws: int = 1000) -> Table:
     """A row for each figure, and a column for all recordings and for each device."""
     by_device = defaultdict(list)
-    for item in scored:
-        by_device[item[0].device].append(item)
+    for entry in scored:
+        by_device[entry.recording.device].append(entry)
     groups = {"all": list(scored)}
     if len(by_device) > 1:
         groups |= sorted(by_device.items())
@@ -125,16 +127,8 @@ def tabulate(title: str, scored: Sequence[Scored], draws: int = 1000) -> Table:
 
 
 def _column(scored: list[Scored], draws: int) -> dict[str, object]:
-    by_patient: dict[str, Tally] = defaultdict(Tally)
-    for recording, result, gold in scored:
-        figures.add(by_patient[recording.patient], recording, result, gold)
-    tallies = list(by_patient.values())
-    breaths = sum(len(tally.breaths) for tally in tallies)
-    column: dict[str, object] = {
-        "patients": len(tallies),
-        "recordings": len(scored),
-        "breaths": breaths,
-    }
-    for name, figure in figures.with_intervals(tallies, draws).items():
-        column[name] = interval(figure)
-    return column
+    tallies = figures.tallies_of(scored)
+    breaths = sum(len(tally["breaths"]) for tally in tallies)
+    sizes = {"patients": len(tallies), "recordings": len(scored), "breaths": breaths}
+    measured = figures.with_intervals(tallies, draws)
+    return sizes | {name: interval(figure) for name, figure in measured.items()}

@@ -1,4 +1,6 @@
-"""Is the count a measurement? Whether it rises with the truth, and repeats when heard again."""
+"""Is a reading a measurement? Whether the count follows injected crackles, and holds when the sound is
+altered, heard again, or heard after another spot.
+"""
 
 import math
 import re
@@ -17,27 +19,30 @@ from streamer.analysis.monitor import Monitor
 from streamer.findings.change import change
 from streamer.findings.summary import FEW_BREATHS
 from streamer.lab.data.datasets import Recording, read_sound
-from streamer.lab.scoring.figures import counted_times, mean_of
-from streamer.lab.sounds import augmentations, showers, stethoscopes, synthetic
+from streamer.lab.scoring.figures import Scored, counts_in, mean_of
+from streamer.lab.sounds import augmentations, stethoscopes, synthetic, voices
+from streamer.lab.sounds.augmentations import high_pass, mixed, voice_coded
+from streamer.lab.sounds.chest import random_crackle
+from streamer.lab.sounds.moves import Moves, at_unit_level
 from streamer.lab.sounds.stethoscopes import Stethoscope, through
-from streamer.lab.sounds.synthetic import Rng
+from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform, scaled
 from streamer.lab.workshop import Workshop
-from streamer.store.result import Result, add_events, summarise
+from streamer.store.result import Result, add_events, spot_summaries, summarise
 from streamer.words.tables import Table
 
 Build = Callable[[Recording, int], Pipeline]  # for a recording, at a rate
-Augmentation = Callable[[Rng, Array], tuple[Array, int]]  # also gives how many samples later it is
 
+STEADINESS = "Linearity and repeatability"
 COUNTS = (0, 5, 15, 30, 45, 60)
-MOST_RECORDINGS = 90  # for each of the two measures, evenly spread
-_FROM, _SECONDS = 0.15, 0.7  # where in a breath its shower lies
+_MAX_COUNTED, _MAX_WALKED = 90, 30  # recordings that crackle, and as many that don't
+_SHOWER_FROM, _SHOWER_SECONDS = 0.15, 0.7  # where in a breath its shower lies
 _SITE_COUNT = 4  # below this median, a share of it says little
 _SITE_IN_NAME = re.compile(r"_(Tc|[ALP][lr]|p\d)_")  # as ICBHI and SPRSound name it
-_PAIRS = {
-    2: "both crackling",
-    0: "both clear",
-    1: "one crackling and one clear",
-}  # by how many crackle
+_PAIRS = {2: "both crackling", 0: "both clear", 1: "one crackling and one clear"}
+_SPOT_SECONDS = 10
+_SLACK_SECONDS = 1  # by which a spot's start may be off
+_MOVES = Moves().kinds
+_NO_MOVES = ("cough", "word", "held breath")
 
 
 class Shower(NamedTuple):
@@ -56,63 +61,43 @@ SHOWERS = {f"count_of_{n}": Shower(n) for n in COUNTS} | {
     "muffled_of_30": Shower(30, band_hz=700),
 }
 
-
-def _later(rng: Rng, sound: Array) -> tuple[Array, int]:
-    cut = int(rng.integers(RATE // 100, RATE // 4))
-    return sound[cut:], -cut
-
-
-def _beneath(
-    make: Callable[[Rng, int], Array], quietest_db: float, loudest_db: float
-) -> Augmentation:
-    return lambda rng, x: (
-        augmentations.mixed(x, make(rng, len(x)), rng.uniform(quietest_db, loudest_db)),
-        0,
-    )
-
-
 # Each recording draws its own amount of each, so that no figure rests on one setting.
-AUGMENTATIONS: dict[str, Augmentation] = {
-    "shifted": _later,
-    "heard_again": lambda rng, x: (np.tile(x, 2), len(x)),
-    "hiss": _beneath(
-        lambda rng, n: band_noise(rng, RATE, n, 20, rng.uniform(1500, 5000), 1), -36, -26
+AUGMENTATIONS: dict[str, Callable[[Rng, Array], Array]] = {
+    "shifted": lambda rng, x: x[rng.integers(RATE // 100, RATE // 4) :],
+    "heard_again": lambda rng, x: np.tile(x, 2),
+    "hiss": lambda rng, x: mixed(
+        x, band_noise(rng, RATE, len(x), 20, rng.uniform(1500, 5000), 1), rng.uniform(-36, -26)
     ),
-    "mains_buzz": _beneath(synthetic.buzz, -14, 0),
-    "whine": _beneath(synthetic.whine, -20, -4),
-    "tilted": lambda rng, x: (through(rng, x, Stethoscope(stethoscopes.tilt(rng, 0.6))), 0),
-    "ringing": lambda rng, x: (through(rng, x, Stethoscope(stethoscopes.resonances(rng))), 0),
-    "high_passed": lambda rng, x: (
-        augmentations.high_pass(x, rng.uniform(120, 260), int(rng.integers(1, 4))),
-        0,
-    ),
-    "voice_coded": lambda rng, x: (
-        augmentations.voice_coded(x, 1000 * int(rng.integers(12, 25))),
-        0,
-    ),
+    "mains_buzz": lambda rng, x: mixed(x, synthetic.buzz(rng, len(x)), rng.uniform(-14, 0)),
+    "whine": lambda rng, x: mixed(x, synthetic.whine(rng, len(x)), rng.uniform(-20, -4)),
+    "tilted": lambda rng, x: through(rng, x, Stethoscope(stethoscopes.tilt(rng, 0.6))),
+    "ringing": lambda rng, x: through(rng, x, Stethoscope(stethoscopes.resonances(rng))),
+    "high_passed": lambda rng, x: high_pass(x, rng.uniform(120, 260), int(rng.integers(1, 4))),
+    "voice_coded": lambda rng, x: voice_coded(x, 1000 * int(rng.integers(12, 25))),
 }
 
 
-def measure(recordings: list[Recording], build: Build, workshop: Workshop) -> dict[str, float]:
+def counts(recordings: list[Recording], build: Build, workshop: Workshop) -> list[Table]:
     """The counts of `SHOWERS` in recordings without crackles, and `change_…` in those with."""
-    labelled = [recording for recording in recordings if recording.cycles]
-    crackling = [recording for recording in labelled if _crackling_spans(recording)]
-    clear = [recording for recording in labelled if not _crackling_spans(recording)]
+
+    def count(work: Callable[..., Array], crackles: bool) -> list[Array]:
+        labelled = [recording for recording in recordings if recording.cycles]
+        alike = [recording for recording in labelled if recording.crackles == crackles]
+        chosen = alike[:: max(math.ceil(len(alike) / _MAX_COUNTED), 1)]
+        counted = workshop.map("Counting again", partial(work, build), list(enumerate(chosen)))
+        return [rows for rows in counted if len(rows)]
+
     values: dict[str, float] = {}
-    if counts := _count_some(partial(_showers, build), clear, workshop):
-        values |= zip(SHOWERS, np.vstack(counts).mean(0).tolist(), strict=True)
-    if counts := _count_some(partial(_repeats, build), crackling, workshop):
-        values |= _changes_of_breaths(np.vstack(counts))
-        values |= _changes_of_sites([site for site in counts if len(site) >= FEW_BREATHS])
-    return values
-
-
-def _changes_of_breaths(counts: Array) -> dict[str, float]:
-    plain, *augmented = counts.T
-    return {
-        f"change_{name}": float(2 * np.abs(plain - again).sum() / ((plain + again).sum() or np.nan))
-        for name, again in zip(AUGMENTATIONS, augmented, strict=True)
-    }
+    if showers := count(_with_showers, crackles=False):
+        values |= zip(SHOWERS, np.vstack(showers).mean(0).tolist(), strict=True)
+    if sites := count(_augmented, crackles=True):
+        plain, *augmented = np.vstack(sites).T
+        for name, again in zip(AUGMENTATIONS, augmented, strict=True):
+            total = (plain + again).sum() or np.nan
+            values[f"change_{name}"] = float(2 * np.abs(plain - again).sum() / total)
+        values |= _changes_of_sites([site for site in sites if len(site) >= FEW_BREATHS])
+    note = "Counts are of injected crackles. A change is the mean one, as a share of the count."
+    return [Table(STEADINESS, ["figure", "all"], list(values.items()), note)] if values else []
 
 
 def _changes_of_sites(sites: list[Array]) -> dict[str, float]:
@@ -130,75 +115,63 @@ def _changes_of_sites(sites: list[Array]) -> dict[str, float]:
     }
 
 
-def _crackling_spans(recording: Recording) -> list[tuple[float, float]]:
-    return [(start, end) for start, end, crackling in recording.cycles or () if crackling]
+def _with_showers(build: Build, task: tuple[int, Recording]) -> Array:
+    """A row for each breath: its count with each of `SHOWERS` in it."""
+    seed, recording = task
+    rng = np.random.default_rng(seed)
+    plain = np.nan_to_num(read_sound(recording.path))
+    breath = in_band(plain)
+    last = len(plain) / RATE - 0.3
+    cycles = recording.cycles or ()
+    starts = np.array(
+        [start + _SHOWER_FROM for start, end, _ in cycles if min(end, last) - start >= 0.9]
+    )
+    if not len(starts):
+        return starts
+    spans = starts[:, None] + (-0.01, _SHOWER_SECONDS + 0.02)
+    columns = []
+    for shower in SHOWERS.values():
+        sound = plain.copy()
+        for start in starts:
+            level = breath[int(start * RATE) : int((start + _SHOWER_SECONDS) * RATE)].std()
+            for time in spaced(
+                rng, start, start + _SHOWER_SECONDS, shower.crackles, shower.closest
+            ):
+                wave = random_crackle(rng, rng.uniform(*shower.two_cycle_ms))
+                add(sound, wave * level * rng.uniform(*shower.height), int(time * RATE))
+        if shower.band_hz:
+            sound = augmentations.low_pass(sound, shower.band_hz, 3)
+        columns.append(counts_in(_result(build, recording, sound), spans))
+    return np.transpose(columns)
 
 
-def _count_some(
-    work: Callable[[tuple[int, Recording]], Array], recordings: list[Recording], workshop: Workshop
-) -> list[Array]:
-    stride = max(math.ceil(len(recordings) / MOST_RECORDINGS), 1)
-    counts = workshop.map("Counting again", work, list(enumerate(recordings[::stride])))
-    return [rows for rows in counts if len(rows)]
+def _augmented(build: Build, task: tuple[int, Recording]) -> Array:
+    """A row for each crackling breath: its count as recorded, and after each augmentation."""
+    seed, recording = task
+    rng = np.random.default_rng(seed)
+    sound = np.nan_to_num(read_sound(recording.path))
+    spans = np.array([cycle[:2] for cycle in recording.cycles or () if cycle.crackling])
+    columns = []
+    for copy in [sound, *(augment(rng, sound) for augment in AUGMENTATIONS.values())]:
+        later = (len(copy) - len(sound)) / RATE  # every copy ends where the sound does
+        columns.append(counts_in(_result(build, recording, copy), spans + later))
+    return np.transpose(columns)
 
 
-def result_of(sound: Array, pipeline: Pipeline) -> Result:
-    monitor = Monitor(RATE, pipeline=pipeline)
+def _result(build: Build, recording: Recording, sound: Array) -> Result:
+    monitor = Monitor(RATE, pipeline=build(recording, RATE))
     result = Result({}, "")
     add_events(result, monitor.push(sound) + monitor.finish())
     return result
 
 
-def _counts(build: Build, recording: Recording, sound: Array, spans: Array) -> Array:
-    times = counted_times(result_of(sound, build(recording, RATE)))
-    return np.diff(np.searchsorted(times, spans)).ravel()
-
-
-def _showers(build: Build, task: tuple[int, Recording]) -> Array:
-    """A row for each breath: its count with each of `SHOWERS` in it."""
-    seed, recording = task
-    rng = np.random.default_rng(seed)
-    plain = np.nan_to_num(read_sound(recording.path))
-    breath = synthetic.in_band(plain)
-    last = len(plain) / RATE - 0.3
-    starts = np.array(
-        [start + _FROM for start, end, _ in recording.cycles or () if min(end, last) - start >= 0.9]
-    )
-    if not len(starts):
-        return starts
-    columns = []
-    for shower in SHOWERS.values():
-        sound = plain.copy()
-        for start in starts:
-            level = breath[int(start * RATE) : int((start + _SECONDS) * RATE)].std()
-            for time in spaced(rng, start, start + _SECONDS, shower.crackles, shower.closest):
-                wave = showers.random_crackle(rng, rng.uniform(*shower.two_cycle_ms))
-                add(sound, wave * level * rng.uniform(*shower.height), int(time * RATE))
-        if shower.band_hz:
-            sound = augmentations.low_pass(sound, shower.band_hz, 3)
-        columns.append(_counts(build, recording, sound, starts[:, None] + (-0.01, _SECONDS + 0.02)))
-    return np.transpose(columns)
-
-
-def _repeats(build: Build, task: tuple[int, Recording]) -> Array:
-    """A row for each crackling breath: its count as recorded, and after each augmentation."""
-    seed, recording = task
-    rng = np.random.default_rng(seed)
-    sound = np.nan_to_num(read_sound(recording.path))
-    spans = np.array(_crackling_spans(recording))
-    copies = [(sound, 0), *(augment(rng, sound) for augment in AUGMENTATIONS.values())]
-    return np.transpose(
-        [_counts(build, recording, copy, spans + late / RATE) for copy, late in copies]
-    )
-
-
-def repeated_hearings(done: Sequence[tuple[Recording, Result]]) -> list[Table]:
+def repeated_hearings(scored: Sequence[Scored]) -> list[Table]:
     """How often the report calls a change between two real recordings of one site.
 
     Empty unless some patient has a site recorded twice, by the files' names.
     """
     sites = defaultdict(list)
-    for recording, result in done:
+    for recording, result, _ in scored:
         site, summary = _SITE_IN_NAME.search(recording.path.stem), summarise(result)
         crackling = recording.plainly_crackles
         if site and summary.whole >= FEW_BREATHS and crackling is not None:
@@ -213,3 +186,59 @@ def repeated_hearings(done: Sequence[tuple[Recording, Result]]) -> list[Table]:
     header = ["by their labels", "pairs", "share called a change"]
     note = "The two may be minutes or days apart, so a chest can truly have changed between them."
     return [Table("Two recordings of one site", header, rows, note)] if rows else []
+
+
+def walks(recordings: list[Recording], build: Build, workshop: Workshop) -> list[Table]:
+    """Each crackling recording is followed by a clear one, and each clear one by a crackling one."""
+    groups = []
+    for crackles in (True, False):
+        alike = [recording for recording in recordings if recording.plainly_crackles is crackles]
+        groups.append(alike[:: len(alike) // _MAX_WALKED + 1])
+    pairs = []
+    for crackling, clear in zip(*groups, strict=False):
+        pairs += [(crackling, clear), (clear, crackling)]
+    if not pairs:
+        return []
+    shares = np.mean(workshop.map("Walking", partial(_walk, build), list(enumerate(pairs))), axis=0)
+    rows = [[name, *row] for name, row in zip([*_MOVES, *_NO_MOVES], shares, strict=True)]
+    header = ["before it", "new spot found", "verdict as alone"]
+    note = "The last three are no move: they lie within one recording, and should give no new spot."
+    return [Table("A second spot, after something made up", header, rows, note)]
+
+
+def _walk(build: Build, task: tuple[int, tuple[Recording, Recording]]) -> list[tuple[bool, bool]]:
+    """For each kind of move: whether a new spot was found, and whether it read as it does alone."""
+    seed, (first, second) = task
+    rng = np.random.default_rng(seed)
+    before, chest = _start_of(first), _start_of(second)
+    alone = _result(build, second, chest)
+    verdict = summarise(alone).verdict
+    rows = []
+    for make in _MOVES.values():
+        move = make(rng)
+        if move.any() and rng.random() < 0.5:
+            move = scaled(augmentations.with_spectrum_of(move, chest), in_band(move).std())
+        start = (len(before) + len(move)) / RATE
+        walk = _result(build, second, np.concatenate([before, move, chest]))
+        new = [
+            found
+            for found in spot_summaries(walk)
+            if abs(found.spot.start - start) < _SLACK_SECONDS
+        ]
+        rows.append((bool(new), bool(new) and new[-1].summary.verdict == verdict))
+    for name in _NO_MOVES:
+        sound = chest.copy()
+        if name == "held breath":
+            augmentations.hold_breath(rng, sound, 3 * RATE, 7 * RATE)
+        else:
+            voice = voices.voiced_coughs if name == "cough" else synthetic.voice
+            burst = synthetic.muffle(rng, voice(rng, RATE))
+            add(sound, scaled(burst, log_uniform(rng, 3, 20)), len(sound) // 2)
+        result = _result(build, second, sound)
+        has_new_spot = len(result.spots) > max(len(alone.spots), 1)
+        rows.append((has_new_spot, summarise(result).verdict == verdict))
+    return rows
+
+
+def _start_of(recording: Recording) -> Array:
+    return at_unit_level(np.nan_to_num(read_sound(recording.path))[: _SPOT_SECONDS * RATE])

@@ -1,6 +1,7 @@
-"""Augmentations of a waveform: another stethoscope, noise, clipping, or a bad link."""
+"""Augmentations of a waveform: another stethoscope or speed, noise, clipping, or a bad link."""
 
 import io
+from fractions import Fraction
 
 import av
 import numpy as np
@@ -12,12 +13,26 @@ from streamer.lab.sounds import stethoscopes
 from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform, scaled
 
 _HZ = np.fft.rfftfreq(1024, 1 / RATE) + 1
+_STRETCH_STEPS = 20  # a stretch is a simple fraction, which keeps the resampler's filter short
+
+
+def stretched(sound: Array, stretch: Fraction) -> Array:
+    """Speed perturbation: the sound gets `stretch` times as long, and as much lower."""
+    return signal.resample_poly(sound, stretch.numerator, stretch.denominator)
+
+
+def nearest_stretch(factor: float) -> Fraction:
+    return Fraction(round(_STRETCH_STEPS * factor), _STRETCH_STEPS)
+
+
+def uniform_stretch(rng: Rng, low: float, high: float) -> Fraction:
+    steps = rng.integers(round(_STRETCH_STEPS * low), round(_STRETCH_STEPS * high), endpoint=True)
+    return Fraction(int(steps), _STRETCH_STEPS)
 
 
 def with_random_response(rng: Rng, sound: Array, strength: float = 1.0) -> Array:
     """Filtered by a random frequency response, as another stethoscope might have heard it."""
-    stethoscope = stethoscopes.random_stethoscope(rng, strength)
-    return stethoscopes.through(rng, sound, stethoscope)
+    return stethoscopes.through(rng, sound, stethoscopes.random_stethoscope(rng, strength))
 
 
 def with_spectrum_of(sound: Array, reference: Array) -> Array:
@@ -46,6 +61,10 @@ def low_pass(sound: Array, hz: float, order: int = 4) -> Array:
 def mixed(sound: Array, other: Array, decibels: float) -> Array:
     """`other` added at a level against the sound's, both measured in the crackle band."""
     return sound + scaled(other, in_band(sound).std() * 10 ** (decibels / 20))
+
+
+def with_white_noise(rng: Rng, sound: Array, quietest_db: float, loudest_db: float) -> Array:
+    return mixed(sound, rng.standard_normal(len(sound)), rng.uniform(quietest_db, loudest_db))
 
 
 def hold_breath(rng: Rng, sound: Array, start: int, stop: int) -> None:

@@ -1,33 +1,66 @@
-"""Simulated moves of a chest piece, since no real ones are published.
+"""The sounds of handling a chest piece: real clicks and bumps, and simulated moves.
 
-Their levels are against breathing with an RMS of 1.
+No real moves are published. The levels of these are against breathing with an RMS of 1.
 """
 
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy import signal
+from scipy import ndimage, signal
 
 from devices.simulator.sounds import add, band_noise
-from dsp.samples import RATE, Array
+from dsp.samples import RATE, Array, samples_in
 from streamer.lab.sounds import synthetic
-from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform, scaled
+from streamer.lab.sounds.synthetic import Rng, breath_level, in_band, log_uniform, looped, scaled
 
-_BUMP = RATE // 3  # the length of one that is cut from a recording
-_MIN_PROMINENCE = 25  # its peak over the recording's median size
+# What is cut from a recording. A prominence is a peak over the median magnitude around it.
+_BUMP = RATE // 3
+_MIN_BUMP_PROMINENCE = 25
+_HALF_CLICK = samples_in(18)
+_MIN_CLICK_PROMINENCE = 9
+_MAX_CLICKS = 12
 
 
 def at_unit_level(chest: Array) -> Array:
-    """With no offset, and its breathing at an RMS of about 1."""
+    """The sound with no offset, and its breathing at an RMS of about 1."""
     chest = chest - chest.mean()
-    return chest / (1.5 * np.median(np.abs(in_band(chest))) + 1e-3 * chest.std() + 1e-12)
+    return chest / breath_level(chest)
+
+
+def cut_clicks(sound: Array) -> list[Array]:
+    """A recording's most prominent clicks, each with a peak of 1."""
+    band = in_band(sound)
+    step = samples_in(2)
+    size = np.abs(band)
+    around = ndimage.median_filter(size[::step], 75)
+    inner = size[_HALF_CLICK:-_HALF_CLICK]
+    peaks = signal.find_peaks(inner, distance=2 * _HALF_CLICK)[0] + _HALF_CLICK
+    prominence = size[peaks] / (around[peaks // step] + 1e-12)
+    count = min(_MAX_CLICKS, (prominence > _MIN_CLICK_PROMINENCE).sum())
+    taper = signal.windows.tukey(2 * _HALF_CLICK, 0.6)
+    chosen = peaks[np.argsort(-prominence)[:count]]
+    return [band[at - _HALF_CLICK : at + _HALF_CLICK] * taper / size[at] for at in chosen]
+
+
+def scatter(rng: Rng, sound: Array, clicks: list[Array]) -> tuple[Array, Array]:
+    """The sound with some of the clicks in it, and the times of their peaks."""
+    sound, level = sound.copy(), np.median(np.abs(in_band(sound)))
+    count = rng.poisson(log_uniform(rng, 0.6, 7) * len(sound) / RATE)
+    height = level * log_uniform(rng, 7, 25)
+    spread = rng.uniform(0.2, 0.6)
+    places = rng.integers(len(sound), size=count)
+    # A hand may make one sound again and again, so that recurrence alone is no sign of a crackle.
+    kinds = rng.integers(len(clicks), size=round(log_uniform(rng, 4, 200)))
+    for at in places:
+        add(sound, clicks[rng.choice(kinds)] * height * np.exp(rng.normal(0, spread)), int(at))
+    return sound, (places + _HALF_CLICK) / RATE
 
 
 def cut_bump(sound: Array) -> list[Array]:
     """The loudest moment of a recording, if it is so loud and so sudden that a hand must have made it."""
     size = np.abs(in_band(sound))
     at = int(size.argmax()) - _BUMP // 5
-    if at < 0 or at + _BUMP > len(sound) or size.max() < _MIN_PROMINENCE * np.median(size):
+    if at < 0 or at + _BUMP > len(sound) or size.max() < _MIN_BUMP_PROMINENCE * np.median(size):
         return []
     bump = sound[at : at + _BUMP] - sound[at : at + _BUMP].mean()
     return [scaled(bump * signal.windows.tukey(_BUMP, 0.25), 1)]
@@ -55,7 +88,7 @@ def thump(rng: Rng, bumps: Sequence[Array]) -> Array:
 
 
 def scrape(rng: Rng, length: int) -> Array:
-    """Of RMS 1: a hiss, a grainy rasp, or skin that sticks and slips."""
+    """A scrape of RMS 1: a hiss, a grainy rasp, or skin that sticks and slips."""
     low = log_uniform(rng, 15, 250)
     top = min(low * log_uniform(rng, 2, 60), 5000)
     sound = band_noise(rng, RATE, length, low, top, 1)
@@ -76,8 +109,7 @@ def _air(rng: Rng, seconds: float, decibels: tuple[float, float], rooms: Sequenc
     white = rng.standard_normal(length)
     sound = scaled(white if rng.random() < 0.2 else synthetic.hiss(rng, length), 1)
     if (draw := rng.random()) < 0.25 and len(rooms):
-        heard = rooms[int(rng.integers(len(rooms)))]
-        other = np.resize(np.roll(heard, rng.integers(len(heard))), length)
+        other = looped(rng, rooms[int(rng.integers(len(rooms)))], length)
         sound += scaled(other, log_uniform(rng, 0.5, 5))
     elif draw < 0.4:
         sound += scaled(synthetic.room(rng, length), log_uniform(rng, 0.5, 5))

@@ -1,9 +1,9 @@
-"""The sounds that pass for crackles, or drown them."""
+"""Synthetic sounds of the room and of the device, which pass for crackles or drown them."""
 
 import numpy as np
 from scipy import signal
 
-from devices.simulator.sounds import add, band_noise, heart_sound
+from devices.simulator.sounds import add, band_noise
 from dsp.samples import RATE, Array
 
 Rng = np.random.Generator
@@ -23,6 +23,21 @@ def pick(rng: Rng, weights: dict[str, float]) -> str:
 def in_band(sound: Array) -> Array:
     """Band-passed to the crackle band, 100 to 2000 Hz."""
     return signal.sosfilt(_BAND, sound)
+
+
+def scaled(sound: Array, level: float) -> Array:
+    """`sound` with an RMS of `level` in the crackle band."""
+    return sound * (level / max(in_band(sound).std(), 1e-3 * sound.std(), 1e-12))
+
+
+def breath_level(chest: Array) -> float:
+    """About the RMS of the breathing, whatever else is in the sound."""
+    return float(1.5 * np.median(np.abs(in_band(chest))) + 1e-3 * chest.std() + 1e-12)
+
+
+def looped(rng: Rng, sound: Array, length: int) -> Array:
+    """So many samples from a random place on, with the sound repeated as often as needed."""
+    return np.resize(np.roll(sound, rng.integers(len(sound))), length)
 
 
 def muffle(rng: Rng, sound: Array) -> Array:
@@ -61,12 +76,12 @@ def voice(rng: Rng, length: int) -> Array:
         syllable *= signal.windows.tukey(size, rng.uniform(0.1, 1)) / syllable.std()
         add(sound, syllable * rng.uniform(0.4, 1), at)
         if rng.random() < 0.3:
-            add(sound, _impact(rng, 1500, 0.005), at)
+            add(sound, impact(rng, 1500, 0.005), at)
         at += size + int(rng.exponential(0.12) * RATE)
     return sound
 
 
-def _impact(rng: Rng, pitch_hz: float, decay: float) -> Array:
+def impact(rng: Rng, pitch_hz: float, decay: float) -> Array:
     t = np.arange(int(6 * decay * RATE) + 8) / RATE
     wave = band_noise(rng, RATE, len(t), pitch_hz / 2, pitch_hz * 2, 1) * rng.uniform(0.1, 1)
     for hz in np.minimum(pitch_hz * np.exp(rng.normal(0, 0.5, 3)), 5000):
@@ -82,7 +97,7 @@ def knocks(rng: Rng, length: int) -> Array:
     decay = log_uniform(rng, 0.008, 0.08)
     interval = log_uniform(rng, 0.08, 1.2)
     regular = rng.random() < 0.5
-    waves = [_impact(rng, pitch * rng.uniform(0.7, 1.4), decay) for _ in range(3)]
+    waves = [impact(rng, pitch * rng.uniform(0.7, 1.4), decay) for _ in range(3)]
     while at < length:
         add(sound, waves[rng.integers(3)] * log_uniform(rng, 0.3, 1), at)
         at += int(RATE * interval * (rng.uniform(0.9, 1.1) if regular else rng.exponential())) + 50
@@ -92,11 +107,9 @@ def knocks(rng: Rng, length: int) -> Array:
 def rubbing(rng: Rng, length: int) -> Array:
     """Stick and slip of a chest piece on skin or cloth, or the rough burst of a cough."""
     noise = band_noise(rng, RATE, length, log_uniform(rng, 30, 300), log_uniform(rng, 300, 4000), 1)
-    roughness = np.exp(
-        rng.uniform(0.4, 1.1) * band_noise(rng, RATE, length, 2, log_uniform(rng, 15, 150))
-    )
+    grain = rng.uniform(0.4, 1.1) * band_noise(rng, RATE, length, 2, log_uniform(rng, 15, 150))
     strokes = np.maximum(band_noise(rng, RATE, length, 0.7, log_uniform(rng, 2, 6)) + 0.4, 0)
-    return noise * roughness * strokes
+    return noise * np.exp(grain) * strokes
 
 
 def room(rng: Rng, length: int) -> Array:
@@ -113,7 +126,7 @@ def _patter(rng: Rng, length: int) -> Array:
     sound = np.zeros(length)
     pitch = log_uniform(rng, 150, 3500)
     decay = log_uniform(rng, 0.001, 0.01)
-    waves = [_impact(rng, pitch * log_uniform(rng, 0.5, 1.4), decay) for _ in range(6)]
+    waves = [impact(rng, pitch * log_uniform(rng, 0.5, 1.4), decay) for _ in range(6)]
     for at in rng.integers(length, size=1 + int(log_uniform(rng, 1, 80) * length / RATE)):
         add(sound, waves[rng.integers(6)] * np.exp(rng.normal()), int(at))
     return sound
@@ -124,9 +137,8 @@ def _bursts(rng: Rng, length: int) -> Array:
     low = log_uniform(rng, 40, 600)
     decay = log_uniform(rng, 0.03, 0.8)
     noise = band_noise(rng, RATE, length, low, min(low * log_uniform(rng, 2, 30), 5000), 1)
-    noise *= np.exp(
-        rng.uniform(0, 0.9) * band_noise(rng, RATE, length, 3, log_uniform(rng, 20, 200))
-    )
+    grain = rng.uniform(0, 0.9) * band_noise(rng, RATE, length, 3, log_uniform(rng, 20, 200))
+    noise *= np.exp(grain)
     starts = np.zeros(length)
     places = rng.integers(length, size=1 + int(log_uniform(rng, 0.2, 3) * length / RATE))
     starts[places] = np.exp(rng.normal(0, 0.6, len(places)))
@@ -134,32 +146,18 @@ def _bursts(rng: Rng, length: int) -> Array:
 
 
 def _engine(rng: Rng, length: int) -> Array:
-    hz = log_uniform(rng, 4, 120) * np.exp(
-        rng.uniform(0, 0.25) * band_noise(rng, RATE, length, 0.5, 3)
-    )
-    strokes = impulse_train(hz) * rng.uniform(0.4, 1, length)
-    stroke = _impact(rng, log_uniform(rng, 60, 1000), log_uniform(rng, 0.002, 0.03))
+    hz = log_uniform(rng, 4, 120)
+    wobble = rng.uniform(0, 0.25) * band_noise(rng, RATE, length, 0.5, 3)
+    strokes = impulse_train(hz * np.exp(wobble)) * rng.uniform(0.4, 1, length)
+    stroke = impact(rng, log_uniform(rng, 60, 1000), log_uniform(rng, 0.002, 0.03))
     return signal.oaconvolve(strokes, stroke)[:length]
-
-
-def heart(rng: Rng, length: int) -> Array:
-    sound = np.zeros(length)
-    period = rng.uniform(0.4, 1.2)
-    pitch = log_uniform(rng, 35, 110)
-    first = heart_sound(RATE, pitch, rng.uniform(0.06, 0.15))
-    second = heart_sound(RATE, 1.4 * pitch, rng.uniform(0.04, 0.1)) * rng.uniform(0.4, 1.2)
-    for time in np.arange(rng.random() * period, length / RATE, period):
-        add(sound, first, int(time * RATE))
-        add(sound, second, int((time + 0.38 * period) * RATE))
-    return sound
 
 
 def hiss(rng: Rng, length: int) -> Array:
     """Steady noise with any spectrum, sometimes with mains hum."""
     high = log_uniform(rng, 40, 5000)
-    sound = band_noise(
-        rng, RATE, length, log_uniform(rng, 5, min(high, 300)), high, int(rng.integers(1, 3))
-    )
+    low = log_uniform(rng, 5, min(high, 300))
+    sound = band_noise(rng, RATE, length, low, high, int(rng.integers(1, 3)))
     return sound + hum(rng, length) * log_uniform(rng, 0.3, 10) if rng.random() < 0.2 else sound
 
 
@@ -218,43 +216,9 @@ def beeps(rng: Rng, length: int) -> Array:
     while at < length:
         for hz in pitches:
             orders = np.arange(1, min(6, int(5000 / hz)) + 1)
-            add(
-                sound,
-                envelope * (levels[orders - 1] @ np.sin(2 * np.pi * hz * np.outer(orders, t))),
-                at,
-            )
+            note = levels[orders - 1] @ np.sin(2 * np.pi * hz * np.outer(orders, t))
+            add(sound, envelope * note, at)
             at += len(t) + int(pause * RATE)
         if len(pitches) > 1:
             at += int(rest * RATE)
     return sound
-
-
-def wheeze(rng: Rng, length: int) -> Array:
-    """One wheeze of RMS 1, or a rhonchus: the low ones, whose many harmonics make them snore."""
-    pitch = log_uniform(rng, 50, 1100)
-    vibrato = log_uniform(rng, 0.005, 0.03)
-    hz = pitch * np.linspace(1, rng.uniform(0.7, 1.4), length)
-    phase = 2 * np.pi * np.cumsum(hz * (1 + vibrato * band_noise(rng, RATE, length, 2, 12))) / RATE
-    fall = rng.uniform(0.1, 0.8 if pitch < 200 else 0.45)
-    count = min(7, int(3000 / pitch))
-    wave = np.sum([fall**k * np.sin((k + 1) * phase + rng.random()) for k in range(count)], axis=0)
-    wave *= np.exp(rng.uniform(0, 0.35) * band_noise(rng, RATE, length, 3, 25))
-    return wave / wave.std() * signal.windows.tukey(length, rng.uniform(0.1, 0.9))
-
-
-def pleural_rub(rng: Rng, length: int) -> Array:
-    """One creak of RMS 1: a run of low, rough thuds, each of which rings longer than a crackle."""
-    sound = np.zeros(length)
-    at = 0
-    pitch = log_uniform(rng, 90, 350)
-    interval = log_uniform(rng, 0.012, 0.06)
-    while at < length:
-        thud = _impact(rng, pitch * rng.uniform(0.8, 1.25), rng.uniform(0.008, 0.025))
-        add(sound, thud * -np.expm1(-np.arange(len(thud)) / 25) * rng.uniform(0.5, 1), at)
-        at += int(RATE * interval * rng.uniform(0.7, 1.3))
-    return sound / sound.std() * signal.windows.tukey(length, 0.5)
-
-
-def scaled(sound: Array, level: float) -> Array:
-    """`sound` with an RMS of `level` in the crackle band."""
-    return sound * (level / max(in_band(sound).std(), 1e-3 * sound.std(), 1e-12))

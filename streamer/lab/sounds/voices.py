@@ -5,10 +5,7 @@ from scipy import signal
 
 from devices.simulator.sounds import add, band_noise
 from dsp.samples import RATE, Array, Samples
-from streamer.lab.sounds.speed import (
-    log_uniform_stretch,
-    stretched,
-)
+from streamer.lab.sounds.augmentations import nearest_stretch, stretched
 from streamer.lab.sounds.synthetic import Rng, impulse_train, log_uniform, reverberant
 
 
@@ -16,7 +13,7 @@ def talk(rng: Rng, speech: list[Samples], length: int) -> Array:
     """Real speech, with pauses, as a voice of another depth would say it in a room that echoes."""
     sound = np.zeros(length)
     at = int(rng.uniform(0, min(length, 3 * RATE) / 2))
-    stretch = log_uniform_stretch(rng, 0.7, 2.1)
+    stretch = nearest_stretch(log_uniform(rng, 0.7, 2.1))
     pause = log_uniform(rng, 0.1, 4)
     while at < length:
         words = stretched(speech[rng.integers(len(speech))][: 4 * RATE], stretch)
@@ -29,7 +26,7 @@ def words(rng: Rng, speech: list[Samples], length: int) -> Array:
     """Scraps of real speech, one after another, as when someone counts or says "ninety-nine"."""
     sound = np.zeros(length)
     at = 0
-    stretch = log_uniform_stretch(rng, 0.75, 2.3)
+    stretch = nearest_stretch(log_uniform(rng, 0.75, 2.3))
     pause = log_uniform(rng, 0.02, 0.35)
     while at < length:
         spoken = speech[rng.integers(len(speech))]
@@ -43,7 +40,7 @@ def words(rng: Rng, speech: list[Samples], length: int) -> Array:
 
 
 def voiced_coughs(rng: Rng, length: int) -> Array:
-    """In bouts of one to five."""
+    """Coughs in bouts of one to five."""
     sound = np.zeros(length)
     at = int(rng.uniform(0, length / 3))
     pitch = log_uniform(rng, 110, 480)
@@ -82,7 +79,7 @@ def snores(rng: Rng, length: int) -> Array:
 
 
 def _pulses(rng: Rng, hz: Array) -> Array:
-    """Of RMS 1, through the throat's two lowest resonances."""
+    """Pulses of RMS 1, through the throat's two lowest resonances."""
     wave = impulse_train(hz)
     for low, high in ((200, 800), (800, 1900)):
         resonance = signal.iirpeak(rng.uniform(low, high), rng.uniform(2, 8), RATE)

@@ -1,11 +1,14 @@
-"""What each fit depends on. The cache and the stamp in each weight file tell by it what has gone stale.
+"""Tells what has gone stale: the stamp in each shipped file of weights, and the code behind a cached step.
 
-A stamp is a hash of the hyperparameters, the fits' code and the lists of files, with one fixed sample of the
-features that the network is given. It outlasts a renaming, since a new stamp takes hours of training. The
-cache's keys are stricter.
+A stamp is a hash of a model's recipe, its own source files and the lists of training files, with one fixed
+sample of the features that it is given. It outlasts a renaming, since a new stamp takes hours of training.
 """
 
-from dataclasses import is_dataclass
+import ast
+from collections.abc import Iterator
+from dataclasses import astuple
+from functools import cache
+from pathlib import Path
 
 import numpy as np
 
@@ -22,119 +25,107 @@ from dsp.preprocessing.preprocessor import Preprocessor
 from dsp.samples import RATE, STEP_HOPS, Array
 from dsp.stages.network import Weights
 from streamer.lab.training import recipes
-from streamer.lab.training.examples.classifier_examples import HEAVY, LIGHT
-from streamer.lab.training.source_digest import code_of
-from streamer.lab.training.sources.activities import INTERRUPTION_LIST
-from streamer.lab.training.sources.corpus import FILE_LIST, SET_LIST, known_sets
-from streamer.lab.training.sources.scene_augmentation import SceneAugmentation
+from streamer.lab.training.sources.corpus import FILE_LIST, INTERRUPTION_LIST, SET_LIST
+from streamer.lab.training.sources.scenes import Augmentation
+from streamer.store.documents import replacing
 
+_HERE = Path(__file__).parent
+_ROOT = _HERE.parents[2]
 _TOLERANCE = 0.02  # of the features, since processors round differently
-RULE_SOURCE = "dsp/crackles/confirmation.py"
-_FITS, _EXAMPLES = "streamer/lab/training/fits/", "streamer/lab/training/examples/"
-# Only these learn from hearts that breathe, coughs and speech.
-_OF_CONTACTS = ("breaths", "activity")
 _SCORE = (
     RULE.inspiration_weight,
     RULE.inspiration_floor,
     RULE.airflow_weight,
     RULE.smoothing_breaths,
 )
+_SCENES = astuple(Augmentation())
+_TEACHERS = [*map(astuple, recipes.TEACHER), _SCENES]
 
-# Each fit's hyperparameters, and its files in `_FITS`.
-_EVERY_NETWORK = "nets.py", "loop.py"
-_CLASSIFIERS = "fit_classifier.py", "classifier_*.py", *_EVERY_NETWORK
-_RECIPES: dict[str, tuple[object, tuple[str, ...]]] = {
-    "verifier": (recipes.VERIFIER, ("fit_verifier.py", *_EVERY_NETWORK)),
-    "breaths": (recipes.BREATHS, ("fit_breaths.py", *_EVERY_NETWORK)),
-    "activity": (recipes.ACTIVITY, ("fit_activity.py", *_EVERY_NETWORK)),
-    "teacher": ((recipes.TEACHER, recipes.TEACHER_FINE_TUNING), _CLASSIFIERS),
-    "student": (recipes.STUDENT, _CLASSIFIERS),
-    "platt": ((recipes.HEALTHY_SHARE, _SCORE), ("fit_platt.py",)),
+# For each file of weights: the values of its hyperparameters, and its source files in this folder.
+_BEHIND: dict[str, tuple[object, list[str]]] = {
+    "verifier": ((astuple(recipes.VerifierRecipe()), _SCENES), ["verifier", "networks"]),
+    "breaths": (astuple(recipes.BreathRecipe()), ["breaths", "networks"]),
+    "activity": (astuple(recipes.ActivityRecipe()), ["activity", "networks"]),
+    "classifier": ((_TEACHERS, astuple(recipes.STUDENT)), ["classifier*", "networks"]),
+    "platt_scaling": (
+        (_TEACHERS, recipes.HEALTHY_SHARE, _SCORE),
+        ["classifier*", "platt", "networks"],
+    ),
 }
-# For each weight file: the fits behind it, and how their examples are augmented.
-_BEHIND: dict[str, tuple[tuple[str, ...], object]] = {
-    "verifier": (("verifier",), SceneAugmentation()),
-    "breaths": (("breaths",), None),
-    "activity": (("activity",), None),
-    "classifier": (("teacher", "student"), (HEAVY, LIGHT)),
-    "platt_scaling": (("teacher", "platt"), (HEAVY, LIGHT)),
-}
-# The code that makes all examples, and what each network's need besides.
-_SCENES = (
-    "dsp/samples.py",
-    "dsp/stages/*.py",
-    "dsp/preprocessing/*.py",
-    "dsp/equaliser/*.py",
-    "devices/simulator/*.py",
-    "streamer/lab/sounds/*.py",
-    "streamer/lab/training/sources/*.py",
-)
-_BREATHS = (f"{_EXAMPLES}breath_examples.py", "dsp/breaths/network_io.py")
-_CANDIDATES = [f"dsp/crackles/{name}.py" for name in ("chain", "candidates", "verifier")]
-_FEATURES = {
-    "verifier": (f"{_EXAMPLES}verifier_examples.py", *_CANDIDATES),
-    "breaths": _BREATHS,
-    "activity": (f"{_EXAMPLES}activity_examples.py", "dsp/breaths/activity.py", *_BREATHS),
-    "classifier": (f"{_EXAMPLES}classifier_examples.py", "dsp/classifier/*.py"),
-}
+# A step that depends on any of these says so itself. A new rule or recipe then leaves the examples be.
+_NOT_BEHIND = ("dsp.crackles.confirmation", "dsp.events", recipes.__name__)
 
 
-def recipe_of(fit: str, names: bool = True) -> str:
-    hyperparameters, files = _RECIPES[fit]
-    code = code_of(*(_FITS + name for name in files), names=names)
-    return digest(repr(_values(hyperparameters)), code)
+def save_stamped(folder: Path, parts: dict[str, Weights], effort: float) -> list[Path]:
+    """Writes a file for each part, like those that ship."""
+    paths = {name: folder / f"{name}.npz" for name in parts}
+    for name, path in paths.items():
+        with replacing(path, private=False) as draft, draft.open("wb") as file:
+            np.savez_compressed(file, allow_pickle=False, **parts[name] | stamp(name, effort))
+    return list(paths.values())
 
 
-def _values(settings: object) -> object:
-    """Without the names of their classes and fields."""
-    if is_dataclass(settings):
-        return [_values(value) for value in vars(settings).values()]
-    if isinstance(settings, tuple):
-        return [_values(value) for value in settings]
-    return settings
-
-
-def code_of_examples(network: str) -> str:
-    return digest(code_of(*_SCENES, *_FEATURES[network]), INTERRUPTION_LIST)
-
-
-def code_of_corpus() -> str:
-    return code_of(*_SCENES, "streamer/lab/data/*.py", "devices/files/**/*.py", "devices/tables.py")
-
-
-def code_of_platt_examples() -> str:
-    """All of the monitor but its rule and its version, so that those can be changed in seconds."""
-    ignored = RULE_SOURCE, "dsp/events.py"
-    return code_of("dsp/**/*.py", f"{_EXAMPLES}platt_examples.py", ignored=ignored)
-
-
-def stamped(name: str, weights: Weights, effort: float = 1) -> Weights:
-    fits, augmentation = _BEHIND.get(name, ((), None))
-    shards = [shard for whose, shard in recipes.SHARDS.items() if whose.startswith(fits)]
-    settings = repr((float(effort), shards, _values(augmentation)))
-    recipe = digest(settings, *(recipe_of(fit, names=False) for fit in fits), *_lists(name))
-    stamp = np.frombuffer(bytes.fromhex(recipe), np.uint8)
-    return weights | {"stamp_of_recipe": stamp, "stamp_of_features": _features(name)}
-
-
-def _lists(name: str) -> list[str]:
-    """The lines of the lists of files and labels that a weight file learns from."""
-    paths = (
-        (FILE_LIST, SET_LIST, INTERRUPTION_LIST) if name in _OF_CONTACTS else (FILE_LIST, SET_LIST)
-    )
-    unused = [dataset.name for dataset in known_sets().values() if dataset.content == "praecordial"]
-    lines = (line for path in paths for line in path.read_text("utf-8").split())
-    return [line for line in lines if name in _OF_CONTACTS or line.partition(",")[0] not in unused]
+def stamp(name: str, effort: float = 1) -> Weights:
+    values, patterns = _BEHIND.get(name, ((), []))
+    sources = [path for pattern in patterns for path in _HERE.glob(f"{pattern}.py")]
+    code = sorted(meaning(path.read_text("utf-8"), names=False) for path in sources)
+    lists = [path.read_text("utf-8") for path in (FILE_LIST, SET_LIST, INTERRUPTION_LIST)]
+    recipe = bytes.fromhex(digest(repr((float(effort), values)), *code, *lists))
+    return {
+        "stamp_of_recipe": np.frombuffer(recipe, np.uint8),
+        "stamp_of_features": _features(name),
+    }
 
 
 def staleness(name: str, weights: Weights) -> str:
     """Why `lab train` would no longer give these weights. Empty if it would."""
-    now = stamped(name, {})
+    now = stamp(name)
     if not np.array_equal(weights["stamp_of_recipe"], now["stamp_of_recipe"]):
         return "its recipe, its fit or its files have changed"
     then, today = weights["stamp_of_features"], now["stamp_of_features"]
     same = then.shape == today.shape and np.allclose(then, today, _TOLERANCE, _TOLERANCE)
     return "" if same else "its features have changed"
+
+
+@cache
+def code_behind(module: str) -> str:
+    """A digest of a module, and of all that it imports from dsp, devices and the lab, however indirectly."""
+    sources: dict[str, str] = {}
+    waiting = [module]
+    for name in waiting:
+        path = _ROOT.joinpath(*name.split(".")).with_suffix(".py")
+        is_followed = name.startswith(("dsp.", "devices.", "streamer.lab.")) and path.exists()
+        if is_followed and name not in (*sources, *_NOT_BEHIND):
+            sources[name] = path.read_text("utf-8")
+            for node in ast.walk(ast.parse(sources[name])):
+                if isinstance(node, ast.ImportFrom) and node.module:
+                    waiting += [node.module, *(f"{node.module}.{part.name}" for part in node.names)]
+    return digest(*sorted(meaning(source, names=True) for source in sources.values()))
+
+
+def meaning(source: str, names: bool) -> str:
+    """The values, operators and names in some source, whatever its comments, docstrings and imports.
+
+    Without `names`, only those of called methods enter it, such as `relu` in `x.relu()`. So it stays the
+    same when a variable, a field, a function or a class is renamed.
+    """
+    return repr(list(_leaves(ast.parse(source), names)))
+
+
+def _leaves(node: ast.AST, names: bool) -> Iterator[object]:
+    match node:
+        case ast.Import() | ast.ImportFrom() | ast.Expr(ast.Constant()):
+            return
+        case ast.Constant(value):
+            yield value
+        case ast.Call(ast.Attribute(attr=method)):
+            yield method
+        case ast.Name(name) | ast.Attribute(attr=name):
+            yield name if names else "name"
+        case ast.operator() | ast.unaryop() | ast.cmpop() | ast.boolop():
+            yield type(node).__name__
+    for child in ast.iter_child_nodes(node):
+        yield from _leaves(child, names)
 
 
 def _features(name: str) -> Array:
@@ -150,7 +141,7 @@ def _features(name: str) -> Array:
     if name == "verifier" and (batch := Candidates().push(Equaliser().push(sound))):
         plain = as_records(batch.features)["contrast"] > 1  # rounding may drop a faint one
         rows = batch.features[plain]
-    elif name in _OF_CONTACTS:
+    elif name in ("breaths", "activity"):
         heard = Equaliser().push(sound) if name == "breaths" else sound
         rows = FrameFeatures().push(heard.between(0, sound.last // STEP_HOPS * STEP_HOPS))
     elif name == "mendes":

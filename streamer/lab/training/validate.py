@@ -1,11 +1,8 @@
 """`lab train --validate`: cross-validates the whole recipe, and shows what other thresholds would give."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 
@@ -14,165 +11,148 @@ from dsp.models import Models
 from dsp.pipeline import Pipeline
 from streamer.findings.summary import Summary, Thresholds
 from streamer.lab.data.datasets import Recording
-from streamer.lab.scoring import figures, steadiness, walks
+from streamer.lab.scoring import steadiness
 from streamer.lab.scoring.calibrating import calibration_trials
-from streamer.lab.scoring.run import STEADINESS, Scored, calibration_table, score, tabulate
-from streamer.lab.scoring.steadiness import Build, repeated_hearings
-from streamer.lab.training.activity_metrics import activity_table
-from streamer.lab.training.fitted import digest_of, models_of
-from streamer.lab.training.folds import folds_of, with_the_unlabelled
-from streamer.lab.training.source_digest import code_of
-from streamer.lab.training.sources.records import Record
-from streamer.lab.training.steps import Step
+from streamer.lab.scoring.figures import Scored, auc, mean_of
+from streamer.lab.scoring.run import calibration_table, score, tabulate
+from streamer.lab.training.sources.activities import COUGH, SPEECH, interruptions_in
+from streamer.lab.training.sources.corpus import Corpus, Record, folds_of
 from streamer.lab.training.train import Training
-from streamer.lab.workshop import Workshop
+from streamer.lab.training.weights import models_of
 from streamer.store.result import summarise
 from streamer.words.tables import Table
 
-Made = TypeVar("Made")
-Heard = list[tuple[Record, Scored]]
-
 _THRESHOLDS = np.arange(0.25, 0.76, 0.025).round(3).tolist()
-_RATE_TOLERANCE = 0.25  # of the metronome's pace
-_SCORING = "dsp/**/*.py", "streamer/lab/scoring/*.py", "streamer/lab/sounds/*.py"
+_PACE_TOLERANCE = 0.25  # of the metronome's pace
+_HEART_RATE = 45  # a minute: over a heart, "breaths" as quick as this are its beats
+_SAME_RATE = 1.15  # the greatest ratio between two sides of one chest
 
 
-def cross_validate(
-    training: Training, by: str, parts: Sequence[str], workshop: Workshop
-) -> list[Table]:
-    """The whole recipe is run without each fold, and that fold goes through the monitor that results.
-
-    The networks that are not among `parts` are the shipped ones, which have met everyone.
-    """
-    corpus = training.corpus
-    folds = with_the_unlabelled(corpus, folds_of(corpus, by))
+def cross_validate(training: Training, by: str) -> list[Table]:
+    """The whole recipe is run without each fold, and that fold goes through the monitor that results."""
+    corpus, workshop = training.corpus, training.workshop
+    chests = corpus.of("patients", "healthy")
+    unlabelled = corpus.of("unlabelled", "praecordial")
+    folds = folds_of(corpus, by)
+    others = sorted({record.patient for record in unlabelled})  # their coughs and hearts are learnt
+    folds = [fold | set(others[n :: len(folds)]) for n, fold in enumerate(folds)]
     if any(all(record.patient in fold for record in corpus.labelled) for fold in folds):
         raise InputError(f"There are too few {by} to leave one out.")
-    fitted = training.weights(parts, folds)
-    by_patient = {
-        patient: models
-        for fold, models in zip(folds, map(models_of, fitted), strict=True)
-        for patient in fold
-    }
-    records = corpus.of("patients", "healthy")
-    others = corpus.of("unlabelled", "praecordial")
-    unseen = {record.recording.path: by_patient[record.patient] for record in [*records, *others]}
+
+    unseen: dict[Path, Models] = {}
+    records = {record.recording.path: record for record in chests + unlabelled}
+    for fold, fitted in zip(folds, training.without_each(folds), strict=True):
+        paths = [path for path, record in records.items() if record.patient in fold]
+        unseen |= dict.fromkeys(paths, models_of(fitted))
     build = partial(_pipeline, unseen)
+    scored = score([record.recording for record in records.values()], build, workshop)
+    heard = {records[entry.recording.path]: entry for entry in scored}
 
-    def kept(name: str, measure: Callable[..., Made], of: list[Record], *code: str) -> Made:
-        settings = corpus.digest, by, [*map(digest_of, fitted)], code_of(*_SCORING, *code)
-        make = partial(measure, [record.recording for record in of], build, workshop)
-        return training.runner.result_here(Step(name, make, settings))
-
-    scored, problems = kept("results", _results, records)
-    workshop.problems += problems
-    heard = [(record, scored[n]) for n, record in enumerate(records) if n in scored]
-    shown = tables(heard, by)
-    if others:
-        scored, _ = kept("unlabelled", _results, others)
-        heard += [(record, scored[n]) for n, record in enumerate(others) if n in scored]
-        results = {record: result for record, (_, result, _) in heard}
-        shown.insert(0, activity_table(corpus, results))
+    tables = [_activities(corpus, heard)] if unlabelled else []
+    tables += _chest_tables({record: heard[record] for record in chests if record in heard}, by)
     if by == "patients":  # these are slow, and say nothing of another hospital
-        labelled = [record for record in corpus.labelled if _has_breath_labels(record)]
-        steady = kept("steadiness", steadiness.measure, labelled)
-        shown.append(Table(STEADINESS, ["figure", "all"], list(steady.items())))
-        shown += kept("walks", walks.measure, labelled, "streamer/findings/*.py")
-    return shown
+        labelled = [record.recording for record in corpus.labelled if _has_breath_labels(record)]
+        tables += steadiness.counts(labelled, build, workshop)
+        tables += steadiness.walks(labelled, build, workshop)
+    return tables
 
 
 def _pipeline(unseen: dict[Path, Models], recording: Recording, rate: int) -> Pipeline:
     return Pipeline(rate, unseen[recording.path])
 
 
-def _results(
-    recordings: list[Recording], build: Build, workshop: Workshop
-) -> tuple[dict[int, Scored], list[str]]:
-    """By their place in the list, and why any is missing."""
-    places = {recording.path: n for n, recording in enumerate(recordings)}
-    workshop = replace(workshop, problems=[])  # so that they are cached with the results
-    scored = score(recordings, build, workshop)
-    return {places[entry[0].path]: entry for entry in scored}, workshop.problems
-
-
-def tables(heard: Heard, by: str) -> list[Table]:
-    sets = defaultdict[str, Heard](list)
-    devices = defaultdict(list)
-    for record, scored in heard:
-        sets[record.dataset.name].append((record, scored))
-        if _has_breath_labels(record):
-            devices[f"{record.dataset.name}, {record.recording.device}"].append(scored)
-    patients = [scored for group in devices.values() for scored in group]
-    return [
-        *(
-            tabulate(f"{name}, with {by} left out", [scored for _, scored in group], 200)
-            for name, group in sets.items()
-            if _has_breath_labels(group[0][0])
-        ),
-        *calibration_table(patients),
-        calibration_trials(devices),
-        *repeated_hearings([(recording, result) for recording, result, _ in patients]),
-        _healthy(heard),
-        _thresholds(sets),
-        _verdicts(sets, by),
-    ]
-
-
 def _has_breath_labels(record: Record) -> bool:
     """The breaths of a weakly labelled recording are the monitor's own, and so can't test it."""
-    return record.dataset.content == "patients" and not record.is_weakly_labelled
+    return record.dataset.content == "patients" and record.dataset.labels != "weak"
 
 
-def _healthy(heard: Heard) -> Table:
-    groups = defaultdict(list)
-    rows = []
-    for record, (recording, result, _) in heard:
-        if record.per_minute:
-            name = f"{record.dataset.name}, {recording.device}"
-            groups[name].append((summarise(result), record.per_minute))
-    for name, group in sorted(groups.items()):
-        words = [summary.verdict for summary, _ in group]
-        right = [abs((s.per_minute or 0) / pace - 1) <= _RATE_TOLERANCE for s, pace in group]
-        shares = words.count("likely"), words.count("unlikely"), sum(right)
-        rows.append([name, len(group), *(share / len(group) for share in shares)])
-    header = ["place", "recordings", "likely", "unlikely", "rate right"]
-    return Table("Healthy adults", header, rows)
-
-
-def _summaries(heard: Heard, crackles: bool) -> list[Summary]:
+def _chest_tables(heard: dict[Record, Scored], by: str) -> list[Table]:
+    sets = defaultdict(list)
+    devices = defaultdict(list)
+    plain = defaultdict[str, dict[bool, list[Summary]]](lambda: {True: [], False: []})
+    for record, scored in heard.items():
+        name = record.dataset.name
+        if _has_breath_labels(record):
+            sets[name].append(scored)
+            devices[f"{name}, {record.recording.device}"].append(scored)
+        if (crackles := record.recording.plainly_crackles) is not None:
+            plain[name][crackles].append(summarise(scored.result))
+    patients = [scored for group in devices.values() for scored in group]
     return [
-        summarise(result) for record, (_, result, _) in heard if record.plainly_crackles is crackles
+        *(tabulate(f"{name}, with {by} left out", group, 200) for name, group in sets.items()),
+        *calibration_table(patients),
+        calibration_trials(devices),
+        *steadiness.repeated_hearings(patients),
+        _healthy(heard),
+        _thresholds(plain),
+        _verdicts(plain, by),
     ]
 
 
-def _verdicts(sets: dict[str, Heard], by: str) -> Table:
-    rows: list[list[object]] = []
-    for name, heard in sets.items():
-        crackling, clear = (_summaries(heard, crackles) for crackles in (True, False))
+def _activities(corpus: Corpus, heard: dict[Record, Scored]) -> Table:
+    """How well coughs, speech and hearts are told from breathing."""
+    summaries = {record: summarise(scored.result) for record, scored in heard.items()}
+    rates = {record: summary.per_minute for record, summary in summaries.items()}
+    pairs = [(rates.get(left), rates.get(right)) for left, right in corpus.both_sides()]
+    shares: dict[str, list[bool]] = {"cough is named": [], "speech is named": []}
+    for record, scored in heard.items():
+        for label, start, end in interruptions_in(record):
+            cause = {COUGH: "cough", SPEECH: "speech"}[label]
+            spans = [span for span in scored.result.quality if span.cause == cause]
+            named = any(span.start < end and start < (span.end or 0) for span in spans)
+            shares[f"{cause} is named"].append(named)
+    healthy = [summaries[record] for record in corpus.of("healthy") if record in heard]
+    hearts = [rates.get(record) or 0 for record in corpus.of("praecordial")]
+    shares |= {
+        "a healthy adult is said to cough": [bool(summary.coughs) for summary in healthy],
+        "heart beats pass for breaths": [rate >= _HEART_RATE for rate in hearts],
+        "both sides get a rate": [all(pair) for pair in pairs],
+        "their rates differ": [max(a, b) > _SAME_RATE * min(a, b) for a, b in pairs if a and b],
+    }
+    rows = [[name, len(hits), mean_of(hits)] for name, hits in shares.items()]
+    return Table("What is heard", ["figure", "of", "share"], rows)
+
+
+def _healthy(heard: dict[Record, Scored]) -> Table:
+    places = defaultdict(list)
+    for record, scored in heard.items():
+        if record.per_minute:
+            summary = summarise(scored.result)
+            is_right = abs((summary.per_minute or 0) / record.per_minute - 1) <= _PACE_TOLERANCE
+            hits = summary.verdict == "likely", summary.verdict == "unlikely", is_right
+            places[f"{record.dataset.name}, {record.recording.device}"].append(hits)
+    rows = [[name, len(hits), *np.mean(hits, axis=0)] for name, hits in sorted(places.items())]
+    return Table(
+        "Healthy adults", ["place", "recordings", "likely", "unlikely", "rate right"], rows
+    )
+
+
+def _verdicts(plain: dict[str, dict[bool, list[Summary]]], by: str) -> Table:
+    """`plain` has the recordings that plainly crackle and that are plainly clear, by data set."""
+    rows = []
+    for name, groups in plain.items():
+        crackling, clear = groups[True], groups[False]
         truth = np.repeat([True, False], (len(crackling), len(clear)))
         probabilities = np.array([summary.crackling or 0 for summary in crackling + clear])
-        auc = figures.auc(truth, probabilities)
         shares = [
-            figures.mean_of([summary.verdict == word for summary in group])
+            mean_of([summary.verdict == word for summary in group])
             for group in (crackling, clear)
             for word in ("likely", "unlikely")
         ]
-        rows.append([name, len(crackling), len(clear), float(auc), *shares])
+        rows.append([name, len(crackling), len(clear), auc(truth, probabilities), *shares])
     header = ["set", "crackling", "clear", "AUC", "crackling: likely", "crackling: unlikely"]
     header += ["clear: likely", "clear: unlikely"]
     return Table(f"Verdicts on whole recordings, with {by} left out", header, rows)
 
 
-def _thresholds(sets: dict[str, Heard]) -> Table:
+def _thresholds(plain: dict[str, dict[bool, list[Summary]]]) -> Table:
     """What each threshold would cost, as the one for "unlikely" and as the one for "likely"."""
     columns = {}
-    for name, heard in sets.items():
-        for crackles, wrong in ((True, "unlikely"), (False, "likely")):
-            if group := _summaries(heard, crackles):
-                columns[f"{name}, {'crackling' if crackles else 'clear'}: {wrong}"] = [
-                    figures.mean_of(
-                        [summary.verdict_by(Thresholds(at, at)) == wrong for summary in group]
-                    )
+    for name, groups in plain.items():
+        for crackles, kind, wrong in ((True, "crackling", "unlikely"), (False, "clear", "likely")):
+            if group := groups[crackles]:
+                columns[f"{name}, {kind}: {wrong}"] = [
+                    mean_of([summary.verdict_by(Thresholds(at, at)) == wrong for summary in group])
                     for at in _THRESHOLDS
                 ]
     rows = list(zip(_THRESHOLDS, *columns.values(), strict=True))

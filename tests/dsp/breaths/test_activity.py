@@ -12,8 +12,8 @@ from dsp.samples import RATE
 from streamer import Breath, Quality, analyze
 from streamer.analysis.monitor import build_pipeline
 from streamer.lab.sounds import augmentations, synthetic, voices
+from streamer.lab.sounds.chest import heart_with_murmur
 from streamer.lab.sounds.moves import at_unit_level
-from streamer.lab.sounds.murmurs import heart_with_murmur
 from streamer.store.method import Method
 from streamer.store.result import findings_of, summarise, summary_lines
 from tests.support import chest, events, only, pieces, real_cough, shared

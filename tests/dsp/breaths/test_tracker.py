@@ -6,6 +6,7 @@ from devices.simulator.sounds import band_noise
 from streamer import Breath, Crackle, Monitor, Quality
 from streamer.analysis.monitor import build_pipeline
 from streamer.lab.sounds import synthetic
+from streamer.lab.sounds.chest import heart
 from streamer.store.method import Method
 from tests.support import agreement, chest, events, only, pieces
 
@@ -101,7 +102,7 @@ def test_sound_without_breathing_is_not_zero_crackles(source):
     sound = {
         "hiss": rng.standard_normal(length),
         "rumble": band_noise(rng, RATE, length, 30, 300),
-        "heart": synthetic.heart(rng, length) + 0.01 * band_noise(rng, RATE, length, 20, 200, 1),
+        "heart": heart(rng, length) + 0.01 * band_noise(rng, RATE, length, 20, 200, 1),
         "hum": np.sin(np.arange(length) * 2 * np.pi * 60 / RATE),
         "hum and hiss": np.sin(np.arange(length) * 2 * np.pi * 50 / RATE)
         + rng.normal(0, 0.003, length),

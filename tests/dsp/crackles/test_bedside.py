@@ -10,7 +10,7 @@ from dsp.spots import SpotKey
 from streamer import Breath, Click, Crackle, analyze
 from streamer.analysis.monitor import build_pipeline
 from streamer.findings.summary import Summary
-from streamer.lab.sounds import synthetic
+from streamer.lab.sounds.chest import pleural_rub, wheeze
 from streamer.store.method import Method
 from tests.support import agreement, chest, events, noise, only, ringing, shared
 
@@ -92,7 +92,7 @@ def test_starting_later_only_shifts_the_times(late):
     assert agreement(shifted, times(sound), 2e-3) > 0.985
 
 
-@pytest.mark.parametrize("make", [synthetic.wheeze, synthetic.pleural_rub])
+@pytest.mark.parametrize("make", [wheeze, pleural_rub])
 def test_wheezes_rhonchi_and_rubs_are_not_crackles(make):
     patient, rng = Patient(PATIENTS["healthy"], 3, RATE), np.random.default_rng(1)
     sound = patient.read(60 * RATE).astype(float)

@@ -7,9 +7,10 @@ from skimage import exposure, measure
 
 from devices.simulator.patient import PATIENTS, Patient
 from devices.simulator.sounds import band_noise, crackle
-from dsp.papers import du, mendes, mendes_slow, wu, zhang
-from dsp.papers.mendes_measures import local_entropy, local_higuchi, non_stationary
+from dsp.papers import du, mendes, wu, zhang
+from dsp.papers.mendes import local_entropy, local_higuchi, non_stationary
 from dsp.papers.modes import FitError, intrinsic_modes
+from dsp.papers.pinho_settings import PinhoSettings
 from dsp.preprocessing.preprocessor import Preprocessor
 from dsp.samples import RATE
 from streamer import Crackle, Segment
@@ -108,7 +109,7 @@ def test_imfs_sum_to_the_signal_and_part_two_tones():
     ("energies", "kept"), [([50, 30, 16, 3, 1], 3), ([2, 60, 36, 2], 3), ([1, 1, 1], 3)]
 )
 def test_modes_are_kept_until_their_energy_levels_off(energies, kept):
-    assert mendes_slow.modes_to_keep(np.array(energies, float)) == kept
+    assert mendes.modes_to_keep(np.array(energies, float)) == kept
 
 
 def test_known_garch_parameters_come_back():
@@ -116,7 +117,7 @@ def test_known_garch_parameters_come_back():
     for n in range(len(x)):
         x[n] *= variance**0.5
         variance = 0.1 + 0.2 * x[n] ** 2 + 0.7 * variance
-    fit = mendes_slow.best_garch(x, ((1, 0), (1, 1)))
+    fit = mendes.best_garch(x, ((1, 0), (1, 1)))
     assert list(fit.params) == pytest.approx([0.1, 0.2, 0.7], abs=0.03)
     assert fit.std_resid.std() == pytest.approx(1, abs=0.02)
 
@@ -228,3 +229,12 @@ def test_segments_cover_the_sound_but_not_a_gap():
         assert 7.7 < of_method[-1].end <= 8
         assert not [s for s in of_method if s.end > 4 and s.start < 5]
         assert all(s.crackling == (s.score > 0.5) for s in of_method)
+
+
+def test_pinhos_parameters_take_effect_and_are_checked():
+    def count(**parameters):
+        return len(only(Crackle, events(chest(), RATE, "pinho", parameters=parameters)))
+
+    assert count(threshold=50) == count(factor=50) == count(shortest_ms=20) == 0 < count()
+    with pytest.raises(ValueError, match="window_ms must be from"):
+        PinhoSettings(window_ms=0)

@@ -11,9 +11,9 @@ from typer.testing import CliRunner
 from devices.errors import InputError
 from dsp.papers.mendes import FEATURES
 from streamer.cli import app
-from streamer.lab.data.datasets import Recording, find_recordings
+from streamer.lab.data.datasets import Recording, evenly, find_recordings
 from streamer.lab.papers import mendes, wu, zhang
-from streamer.lab.papers.common import evenly, is_train
+from streamer.lab.papers.common import is_train
 from streamer.lab.workshop import Workshop
 from tests.support import chest, shared
 
@@ -121,9 +121,9 @@ def test_wu_scores_each_combination_of_phases_in_three_ways(small_forests):
     halves = np.zeros((80, 4, 1))
     real = halves.copy()
     real[labels == "copd", 1] = 1
-    table = {"features": halves, "train": np.arange(80) < 60}
-    tracked = {"features": real, "found": np.ones(80, bool)}
-    _, by_patient, by_real_phases = wu.table_two(table, tracked, labels, jobs=1)
+    table = {"halves": halves, "tracked": real, "is_tracked": np.ones(80, bool)}
+    table |= {"condition": labels, "train": np.arange(80) < 60}
+    _, by_patient, by_real_phases = wu.table_two(table, jobs=1)
     assert {row[2] for row in by_patient.rows} == {0.5}
     assert by_patient.note.endswith("scores 0.50.")
     for _, phases, accuracy, *_ in by_real_phases.rows:

@@ -18,12 +18,16 @@ from streamer.lab.data.verdicts import JudgedSpot
 from streamer.lab.scoring.agreement.study import Reading, reading_of
 from streamer.lab.scoring.leakage import caution_on_labelled
 from streamer.lab.training import fine_tune
-from streamer.lab.training.examples.head_examples import HeadExample, analysed_with, head_examples
-from streamer.lab.training.fine_tune_metrics import change_in_balanced_accuracy, comparison
-from streamer.lab.training.fits.fit_head import fit_head
-from streamer.lab.training.fitted import models_of
+from streamer.lab.training.fine_tune import (
+    Example,
+    analysed_with,
+    change_in_balanced_accuracy,
+    comparison,
+    examples_of,
+    fit_head,
+)
 from streamer.lab.training.recipes import HeadRecipe
-from streamer.lab.training.saving import TrainedOn, save_as_one_file
+from streamer.lab.training.weights import models_of, save_as_one_file
 from streamer.lab.workshop import Workshop
 from streamer.store.method import Method
 from streamer.store.method.weights import TrainingSet, read_weights
@@ -63,11 +67,11 @@ def test_with_many_patients_the_fit_is_bayes_whatever_the_share_of_crackling_che
     """For a normal x with a mean of 2 or 0, the true log-odds are 2x − 2. The shipped ones are x here."""
     rng, direction = np.random.default_rng(0), np.eye(INPUTS)[7]
     examples = [
-        HeadExample(f"{crackles}{n}", crackles, special.expit(x), x * direction)
+        Example(f"{crackles}{n}", crackles, special.expit(x), x * direction)
         for crackles, count in ((True, 1000), (False, 4000))
         for n, x in enumerate(rng.normal(2 * crackles, 1, count))
     ]
-    classifier = fit_head(examples)
+    classifier = fit_head(examples, HeadRecipe())
     fitted = [x + change_in_log_odds(classifier, x * direction) for x in (0, 1, 2)]
     assert fitted == pytest.approx([-2, 0, 2], abs=0.2)
     others = np.delete(classifier["head"], CRACKLES_THROUGHOUT, 1)
@@ -76,16 +80,16 @@ def test_with_many_patients_the_fit_is_bayes_whatever_the_share_of_crackling_che
 
 def test_a_patient_weighs_the_same_however_many_spots_they_have():
     rng = np.random.default_rng(0)
-    examples = [HeadExample(f"{n}", n % 2 == 0, 0.4, rng.random(INPUTS)) for n in range(10)]
-    repeated = fit_head([*examples, *[examples[0]] * 30])
-    assert repeated["head"] == pytest.approx(fit_head(examples)["head"], abs=1e-3)
+    examples = [Example(f"{n}", n % 2 == 0, 0.4, rng.random(INPUTS)) for n in range(10)]
+    repeated = fit_head([*examples, *[examples[0]] * 30], HeadRecipe())
+    assert repeated["head"] == pytest.approx(fit_head(examples, HeadRecipe())["head"], abs=1e-3)
 
 
 def test_the_monitor_changes_as_the_fit_expects_at_each_spot(tmp_path):
     sound = np.r_[chest(15, 4000, "healthy"), np.zeros(3 * 4000), chest(15, 4000, "coarse")]
     soundfile.write(path := tmp_path / "two.wav", sound, 4000)
     spots = [spot(0, True, path, (0, 15)), spot(1, False, path, (17, 33))]  # against the monitor
-    examples = [example for _, example in head_examples(spots)]
+    examples = [example for _, example in examples_of(spots)]
     classifier = fit_head(examples, HeadRecipe(weight_prior=3))
     result = analysed_with(models_of({"classifier": classifier}), spots[0].track)
     before = special.logit([example.probability for example in examples])
@@ -98,7 +102,7 @@ def test_the_monitor_changes_as_the_fit_expects_at_each_spot(tmp_path):
 
 def test_every_fold_has_patients_of_both_classes():
     labels = [(n, n < 5) for n in range(9)] + [(2, False)]
-    examples = [HeadExample(f"{n}", crackles, 0.5, np.zeros(1)) for n, crackles in labels]
+    examples = [Example(f"{n}", crackles, 0.5, np.zeros(1)) for n, crackles in labels]
     folds = fine_tune.stratified_folds(examples)
     dealt = {(folds[example.patient], example.crackles) for example in examples}
     assert len(dealt) == 2 * fine_tune.FOLDS
@@ -110,7 +114,7 @@ def test_no_patient_is_scored_by_weights_that_were_fitted_on_them(ward, tmp_path
         return [spots[0].patient in classifiers[spots[0].patient]]
 
     monkeypatch.setattr(
-        fine_tune, "fit_head", lambda examples: {example.patient for example in examples}
+        fine_tune, "fit_head", lambda examples, recipe: {example.patient for example in examples}
     )
     monkeypatch.setattr(fine_tune, "_readings", readings)
     workshop = Workshop(1, tmp_path)
@@ -118,7 +122,7 @@ def test_no_patient_is_scored_by_weights_that_were_fitted_on_them(ward, tmp_path
         fine_tune.training_spots(ward, None, workshop, print), workshop, print
     )
     assert tuned.after == [False] * 10
-    assert tuned.parts == {"classifier": {f"p{n}" for n in range(10)}}
+    assert tuned.classifier == {f"p{n}" for n in range(10)}
 
 
 @pytest.mark.parametrize(
@@ -172,7 +176,7 @@ def test_too_few_verdicts_are_refused_with_what_is_needed(ward, tmp_path):
 
 
 def test_scoring_against_labels_says_how_many_recordings_were_trained_on(ward, tmp_path):
-    data = [TrainedOn("ward", "p0", ward / "0.wav"), TrainedOn("ward", "p10", ward / "10.wav")]
+    data = [("ward", "p0", ward / "0.wav"), ("ward", "p10", ward / "10.wav")]
     save_as_one_file(tmp_path / "mine.npz", {"platt_scaling": {"scale": np.ones(2)}}, data)
     method = Method.chosen(weights=tmp_path / "mine.npz")
     new, same_patient = Recording(ward / "1.wav", "p1"), Recording(ward / "2.wav", "P0")

@@ -13,14 +13,13 @@ from devices.simulator.patient import Patient
 from streamer import Breath, InputError, Result, analyze
 from streamer.commands.lab.options import find
 from streamer.lab.data.annotators import Annotator, majority, matches
-from streamer.lab.data.datasets import Recording, find_recordings
+from streamer.lab.data.datasets import Recording, files_in, find_recordings
 from streamer.lab.data.labels import Cycle
 from streamer.lab.papers.common import confusion_figures
 from streamer.lab.scoring import figures
 from streamer.lab.scoring.run import score_method
 from streamer.lab.scoring.steadiness import repeated_hearings
-from streamer.lab.training.sources.readers import READERS, DataFolder
-from streamer.lab.training.sources.records import DataSet
+from streamer.lab.training.sources.readers import read_phases
 from streamer.lab.workshop import Workshop
 from streamer.store.method import Method
 from tests.calibration import calibration_error
@@ -68,7 +67,7 @@ def test_a_crackle_needs_a_majority_and_a_detection_serves_one_mark():
 
 
 def test_intervals_come_from_patients_not_from_breaths():
-    tallies = [figures.Tally([(True, 1.0, count)] * 500) for count in (0, 0, 5, 5)]
+    tallies = [{"breaths": [(True, count, count)] * 500} for count in (0, 0, 5, 5)]
     assert figures.with_intervals(tallies, 300)["sensitivity_at_2"] == pytest.approx((0.5, 0, 1))
 
 
@@ -125,27 +124,14 @@ def test_data_sets_are_read_as_their_authors_publish_them(tmp_path):
         [(0.1, 2, True)],
     )
     assert (child.patient, child.split, child.poor_quality) == ("402", "train", True)
-    (phases,) = READERS["phases"](DataFolder(tmp_path), DataSet("phases", "hf"), ["steth_1"])
-    assert [*phases.inspiration_ends, len(phases.sound) / 11025] == pytest.approx(
-        [1, 1.5], abs=1e-3
-    )
+    (inspiration,), (expiration,) = read_phases(files_in(tmp_path), {"steth_1"})["steth_1"]
+    assert [len(inspiration) / 11025, len(expiration) / 11025] == pytest.approx([1, 0.5], abs=1e-3)
 
 
 @pytest.mark.slow
 def test_score_measures_linearity_repeatability_and_calibration(tmp_path):
-    _, calibration, steady, *_ = lab(
-        tmp_path,
-        "score",
-        shared("data", "icbhi"),
-        "--split",
-        "test",
-        "--limit",
-        12,
-        "--jobs",
-        1,
-        "--plot",
-        tmp_path / "a.svg",
-    )
+    options = "--split", "test", "--limit", 12, "--jobs", 1, "--plot", tmp_path / "a.svg"
+    _, calibration, steady, *_ = lab(tmp_path, "score", shared("data", "icbhi"), *options)
     assert "within 10%" in (tmp_path / "a.svg").read_text()
     figures = {row["figure"]: row["all"] for row in steady["rows"]}
     assert [figures[f"count_of_{n}"] for n in (15, 30, 45)] == pytest.approx([15, 30, 45], rel=0.12)
@@ -155,12 +141,14 @@ def test_score_measures_linearity_repeatability_and_calibration(tmp_path):
 
 
 @pytest.mark.parametrize(("shift", "least", "most"), [(0, 0, 0.02), (1, 0.12, 1), (-1, 0.12, 1)])
-def test_the_calibration_table_shows_a_shifted_chance_whatever_the_prevalence(shift, least, most):
+def test_the_calibration_table_shows_a_shift_whatever_the_prevalence(shift, least, most):
     """By Bayes, 2x is the true logit for a normal x with a mean of 1 or −1."""
     rng, done = np.random.default_rng(0), []
     for crackling, count in ((True, 2000), (False, 10000)):
-        chances = special.expit(2 * rng.normal(1 if crackling else -1, 1, count) + 1.5 * shift)
-        breaths = [Breath(0, 1, None, 0, True, crackling=chance) for chance in chances]
+        probabilities = special.expit(
+            2 * rng.normal(1 if crackling else -1, 1, count) + 1.5 * shift
+        )
+        breaths = [Breath(0, 1, None, 0, True, crackling=value) for value in probabilities]
         recording = Recording(None, "", cycles=[Cycle(0, 1, crackling)])
         done.append((recording, Result({}, "bedside", breaths=breaths)))
     assert least < calibration_error(done) < most
@@ -175,7 +163,7 @@ def test_whole_recordings_are_scored_by_their_median_and_their_word():
         (False, 4, 0),
         (False, 0, 3),
     ]
-    found = figures.figures([figures.Tally(chests=chests)])
+    found = figures.figures([{"chests": chests}])
     assert found["recording_median_auc"] == metrics.roc_auc_score(*np.array(chests).T[:2])
     assert (found["verdict_right"], found["verdict_wrong"]) == (0.5, 0.125)
 
@@ -202,7 +190,7 @@ def test_two_recordings_of_one_site_are_paired_and_compared_as_the_report_would(
     def heard(name, crackling, count):
         breaths = [Breath(n, n + 1, None, count, True) for n in range(5)]
         recording = Recording(Path(f"{name}.wav"), name[:3], cycles=[Cycle(0, 1, crackling)])
-        return recording, Result({}, "bedside", breaths=breaths)
+        return figures.Scored(recording, Result({}, "bedside", breaths=breaths))
 
     (table,) = repeated_hearings(
         [

@@ -7,7 +7,6 @@ may choose.
 
 from collections import defaultdict
 from functools import cache
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +16,7 @@ from devices.tables import read_records
 from dsp.breaths.activity import Activity
 from dsp.samples import FRAME, FRAME_SECONDS, Array
 from streamer.lab.sounds.augmentations import high_pass
-from streamer.lab.training.sources.records import Record
-
-INTERRUPTION_LIST = Path(__file__).with_name("interruptions.csv")
+from streamer.lab.training.sources.corpus import INTERRUPTION_LIST, Record
 
 BREATHING, COUGH, SPEECH, HEART, NOISE, NOTHING, MOVE = (
     np.uint8(1 << activity) for activity in Activity
@@ -58,7 +55,7 @@ def _listed() -> dict[str, list[Interruption]]:
 
 
 def levels_db(sound: Array) -> Array:
-    """By frame, above the heart's thud."""
+    """The level of each frame, above the heart's thud."""
     frames = high_pass(sound - sound.mean(), 170, 4)[: len(sound) // FRAME * FRAME]
     return 10 * np.log10(np.square(frames).reshape(-1, FRAME).mean(axis=1) + 1e-20)
 
@@ -73,7 +70,7 @@ def active_frames(levels: Array, label: np.uint8) -> Array:
 
 @cache
 def labels_of(record: Record) -> Array:
-    """By frame."""
+    """The label of each frame."""
     levels = levels_db(record.sound)
     labels = _usual_labels(record, levels)
     if record.dataset.content in ("patients", "unlabelled"):

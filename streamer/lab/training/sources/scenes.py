@@ -1,8 +1,9 @@
-"""Scenes: labelled clips, cut from the corpus or synthesised. Each call gives a new random one."""
+"""Scenes: random labelled clips, which are cut from the corpus or synthesised, and then augmented."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 from scipy import ndimage, signal
@@ -11,36 +12,23 @@ from devices.simulator.patient import Lungs, Patient
 from devices.simulator.sounds import add
 from dsp.samples import FRAME, FRAME_SECONDS, RATE, Array
 from streamer.lab.data.labels import Cycle, Span
-from streamer.lab.sounds import synthetic
+from streamer.lab.sounds import augmentations, chest, moves, synthetic
 from streamer.lab.sounds.augmentations import (
-    clipped,
-    fade_to,
     mixed,
-    noise_floor,
-    with_dropouts,
+    nearest_stretch,
+    stretched,
     with_random_response,
 )
-from streamer.lab.sounds.showers import shower
-from streamer.lab.sounds.speed import (
-    log_uniform_stretch,
-    stretched,
-    uniform_stretch,
-)
 from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform, scaled
-from streamer.lab.training.sources.corpus import Corpus
-from streamer.lab.training.sources.records import DataSet, Record
+from streamer.lab.training.sources.corpus import Corpus, DataSet, Patients, Record, sample
+
+# A poor scene is of a patient's recording that its listeners could not use.
+Origin = Literal[
+    "patients", "poor", "healthy", "unlabelled", "phases", "simulated", "heart", "other"
+]
 
 LONGEST = 16 * RATE
 _SIMULATOR_SEEDS = 1_048_576, 2_147_483_648  # far above any that a demo or a test uses
-# A poor scene is of a patient's recording that its listeners could not use.
-Origin = Literal[
-    "patient", "poor", "healthy", "unlabelled", "phases", "simulated", "heart", "other"
-]
-_ORIGINS: dict[str, Origin] = {
-    "patients": "patient",
-    "healthy": "healthy",
-    "unlabelled": "unlabelled",
-}
 
 
 @dataclass
@@ -49,9 +37,9 @@ class Scene:
 
     sound: Array
     origin: Origin
-    patients: frozenset[str] = frozenset()  # everyone of whom there is any sound in it
+    patients: Patients = frozenset()  # everyone of whom there is any sound in it
     cycles: list[Cycle] = field(default_factory=list)
-    inspiration_ends: list[float] | None = None
+    inspiration_ends: list[float] | None = None  # of each cycle
     crackles: list[float] = field(default_factory=list)  # peaks of those that were injected
     crackle_free: bool = False  # but for those
     distractors: list[Span] = field(default_factory=list)  # other lung sounds that were injected
@@ -63,10 +51,12 @@ class Scene:
     unaugmented: Array | None = None  # the sound before any augmentation
     dataset: DataSet | None = None
     whole_breaths: bool = True  # or else a cycle may be a single phase, and some are not marked
+    activities: Array = field(default_factory=lambda: np.zeros(0))  # per sample: see contacts.py
 
     @property
-    def is_spliced(self) -> bool:
-        return self.dataset is not None and self.dataset.labels == "spliced"
+    def labels(self) -> str:
+        """The kind of its data set's labels."""
+        return self.dataset.labels if self.dataset else ""
 
     def masked(self, times: Array) -> Array:
         if self.noisy is None:
@@ -74,100 +64,90 @@ class Scene:
         return self.noisy[np.clip(times / FRAME_SECONDS, 0, len(self.noisy) - 1).astype(int)]
 
 
+@dataclass(frozen=True)
+class Augmentation:
+    """The probability of each augmentation of a real scene."""
+
+    speed: float = 0.24  # no probability, but the log of the greatest stretch, either way
+    other_breathing: float = 0.3  # another patient's clear chest is mixed in beneath
+    healthy_beneath: float = 0.2  # or a healthy adult's, with whatever rubs in it
+    handling_clicks: float = 0.3  # at random times, in crackling and clear chests alike
+    wheezes_or_rubs: float = 0.1
+    injected: float = 0.28  # of those without crackles
+    random_response: float = 0.75
+    muffled: float = 0.3
+    hiss: float = 0.7
+    hum: float = 0.06
+    spikes: float = 0.05
+    voice_coded: float = 0.04
+    disturbed: float = 0.5  # hearts, knocks, gates, dropouts and clipping
+    faint_wheezes: float = (
+        0  # these two are for the classifier, which tells wheezes from other tones
+    )
+    other_tone: float = 0
+
+    def stretch(self, rng: Rng) -> Fraction:
+        return nearest_stretch(np.exp(rng.uniform(-1, 1) * self.speed))
+
+
+def share_of(counts: dict[str, int], share: float) -> dict[str, int]:
+    """The counts for a part of a shard, which has at least one of each kind."""
+    return {name: max(1, round(share * count)) for name, count in counts.items()}
+
+
+def random_scenes(
+    rng: Rng,
+    corpus: Corpus,
+    counts: dict[str, int],
+    lengths: tuple[int, int],
+    abnormal_share: float,
+    augmentation: Augmentation,
+) -> Iterator[Scene]:
+    """So many scenes of each origin. The `lengths` are of patients' scenes, and of other people's."""
+    length, other_length = lengths
+    for record in sample(rng, corpus.labelled, counts["patients"], abnormal_share):
+        cycles = record.recording.cycles or []
+        around = cycles[rng.integers(len(cycles))]
+        start = (around.start + around.end) / 2 * RATE - rng.uniform(0.2, 0.8) * length
+        start = int(np.clip(start, 0, max(0, len(record.sound) - length)))
+        scene = excerpt(record, start, length, augmentation.stretch(rng))
+        yield _augmented(rng, corpus, scene, augmentation)
+    others = sample(rng, corpus.of("healthy"), counts["healthy"])
+    others += sample(rng, corpus.of("unlabelled"), counts.get("unlabelled", 0))
+    for record in others:
+        scene = random_excerpt(rng, record, other_length, augmentation.stretch(rng))
+        yield _augmented(rng, corpus, scene, augmentation)
+    makers = {"simulated": simulated_scene, "heart": _heart_scene, "other": other_scene}
+    for origin, make in makers.items():
+        yield from (make(rng, corpus) for _ in range(counts[origin]))
+
+
 def excerpt(record: Record, start: int, length: int, stretch: Fraction) -> Scene:
     """Part of a recording, made `stretch` times as long, which also changes its pitch."""
-    recording = record.recording
-    cycles = recording.cycles or []
-    moved = [
-        Cycle((a - start / RATE) * stretch, (b - start / RATE) * stretch, has)
-        for a, b, has in cycles
-    ]
-    wheezing = [
-        new[:2]
-        for old, new in zip(cycles, moved, strict=True)
-        if old[:2] in (recording.wheezing or ())
-    ]
-    ends = record.inspiration_ends
-    return Scene(
+
+    def moved(time: float) -> float:
+        return (time - start / RATE) * stretch
+
+    recording, dataset = record.recording, record.dataset
+    scene = Scene(
         stretched(record.sound[start : start + length], stretch),
-        "poor" if recording.poor_quality else _ORIGINS[record.dataset.content],
+        "poor" if recording.poor_quality else cast(Origin, dataset.content),
         frozenset([record.patient]),
-        moved,
-        ends and [(end - start / RATE) * stretch for end in ends],
-        crackle_free=record.dataset.content != "unlabelled"
-        and not (record.crackles or record.dataset.labels),
-        wheezing=wheezing,
-        dataset=record.dataset,
+        inspiration_ends=record.inspiration_ends and list(map(moved, record.inspiration_ends)),
+        crackle_free=not (dataset.content == "unlabelled" or recording.crackles or dataset.labels),
+        dataset=dataset,
         whole_breaths=recording.whole_breaths,
     )
+    for first, last, crackling in recording.cycles or ():
+        scene.cycles.append(Cycle(moved(first), moved(last), crackling))
+        if (first, last) in (recording.wheezing or ()):
+            scene.wheezing.append((moved(first), moved(last)))
+    return scene
 
 
 def random_excerpt(rng: Rng, record: Record, length: int, stretch: Fraction) -> Scene:
     start = int(rng.integers(max(1, len(record.sound) - length)))
     return excerpt(record, start, length, stretch)
-
-
-def inject(rng: Rng, scene: Scene) -> None:
-    """Put crackles into most breaths that have none: where air moves, and at one place in each."""
-    breath = in_band(scene.sound)
-    share = rng.uniform(0.5, 1)
-    early, late, expiratory = (0.03, 0.3), (0.4, 0.7), (1.05, 1.3)  # in lengths of the inspiration
-    place = rng.uniform(*(early, late, expiratory)[rng.choice(3, p=(0.5, 0.35, 0.15))])
-    for n, (start, end, crackling) in enumerate(scene.cycles):
-        if not crackling and rng.random() < share:
-            turn = scene.inspiration_ends[n] if scene.inspiration_ends else (start + end) / 2
-            first = start + (turn - start) * (place + rng.normal(0, 0.04))
-            still = turn if place < 1 else turn + 0.7 * (end - turn)
-            last = min(first + rng.uniform(0.25, 1.2), still, len(breath) / RATE - 0.1)
-            scene.crackles += shower(rng, scene.sound, breath, max(first, 0.12), last)
-
-
-def add_other_lung_sounds(rng: Rng, scene: Scene) -> None:
-    """Wheezes, rhonchi or a pleural rub."""
-    level = in_band(scene.sound).std() * log_uniform(rng, 0.7, 5)
-    make = synthetic.wheeze if rng.random() < 0.55 else synthetic.pleural_rub
-    for start, end, crackling in scene.cycles:
-        if not crackling and start > 0:
-            size = int(rng.uniform(0.15, 0.9) * RATE)
-            at = int(rng.uniform(start, (start + end) / 2) * RATE)
-            add(scene.sound, level * make(rng, size), at)
-            scene.distractors.append((at / RATE, (at + size) / RATE))
-    scene.wheezes = list(scene.distractors) if make is synthetic.wheeze else []
-
-
-def spliced_scene(rng: Rng, phases: Record) -> Scene:
-    """Breathing joined from real inspirations and expirations, so each phase's end is known. The
-    breath may be held in between, and the expiration may be the louder.
-    """
-    by_phase: tuple[list[Array], list[Array]] = [], []
-    for cycle, turn in zip(
-        phases.recording.cycles or (), phases.inspiration_ends or (), strict=True
-    ):
-        start, middle, end = (round(time * RATE) for time in (cycle.start, turn, cycle.end))
-        by_phase[0].append(phases.sound[start:middle])
-        by_phase[1].append(phases.sound[middle:end])
-    sound = np.zeros(LONGEST)
-    cycles = []
-    ends = []
-    at = int(rng.uniform(0, 1) * RATE)
-    pause = rng.uniform(0.05, 1.2)
-    held = rng.choice((0.02, pause * rng.random()))
-    gains = (1, log_uniform(rng, 0.7, 3))
-    while at < LONGEST:
-        edges = [at]
-        for clips, rest, gain in zip(by_phase, (held, pause), gains, strict=True):
-            clip = clips[rng.integers(len(clips))]
-            clip = stretched(clip - clip.mean(), uniform_stretch(rng, 0.9, 1.15))
-            clip *= signal.windows.tukey(len(clip), 0.25) * gain * rng.uniform(0.8, 1.2)
-            add(sound, clip, at)
-            edges.append(at + len(clip))
-            at += len(clip) + int(rest * rng.uniform(0.7, 1.3) * RATE)
-        cycles.append(Cycle(edges[0] / RATE, at / RATE, False))
-        ends.append(edges[1] / RATE)
-    sound += scaled(
-        synthetic.hiss(rng, LONGEST), in_band(sound).std() * log_uniform(rng, 0.05, 0.3)
-    )
-    return Scene(sound, "phases", frozenset([phases.patient]), cycles, ends)
 
 
 def simulated_scene(rng: Rng, corpus: Corpus) -> Scene:
@@ -176,27 +156,20 @@ def simulated_scene(rng: Rng, corpus: Corpus) -> Scene:
     lungs = Lungs(fine, coarse, log_uniform(rng, 5, 70), rng.uniform(50, 130))
     patient = Patient(lungs, int(rng.integers(*_SIMULATOR_SEEDS)), RATE)
     sound = patient.read(2 * LONGEST).astype(np.float64)
-    breaths = patient.breaths
     scene = Scene(
-        with_random_response(rng, sound) if rng.random() < 0.5 else sound,
+        often_filtered(rng, sound),
         "simulated",
-        frozenset(),
-        [Cycle(breath.start, breath.end, False) for breath in breaths],
-        [breath.inspiration_end for breath in breaths],
-        [time for breath in breaths for time, _ in breath.crackles],
+        cycles=[Cycle(breath.start, breath.end, False) for breath in patient.breaths],
+        inspiration_ends=[breath.inspiration_end for breath in patient.breaths],
+        crackles=[time for breath in patient.breaths for time, _ in breath.crackles],
         crackle_free=True,
     )
     return disturb(rng, corpus, scene)
 
 
-def heart_scene(rng: Rng, corpus: Corpus) -> Scene:
+def _heart_scene(rng: Rng, corpus: Corpus) -> Scene:
     """A chest that is listened to for its heart, with whatever breathing and handling that brings."""
-    sound = _heart(rng, corpus, LONGEST // 2)
-    return Scene(
-        with_random_response(rng, sound) if rng.random() < 0.5 else sound,
-        "heart",
-        crackle_free=True,
-    )
+    return Scene(often_filtered(rng, _heart(rng, corpus, LONGEST // 2)), "heart", crackle_free=True)
 
 
 def other_scene(rng: Rng, corpus: Corpus) -> Scene:
@@ -213,24 +186,97 @@ def other_scene(rng: Rng, corpus: Corpus) -> Scene:
         sound = _interference(rng, corpus, length) if rng.random() < 0.85 else np.zeros(length)
     level = in_band(sound).std()
     if not level or rng.random() < 0.7:
-        sound = sound + scaled(
-            synthetic.hiss(rng, length), level * log_uniform(rng, 0.003, 0.5) or 1
-        )
-    if rng.random() < 0.5:
-        sound = with_random_response(rng, sound)
-    return Scene(sound, "other", crackle_free=True, breathless=(0, length / RATE))
+        hiss = synthetic.hiss(rng, length)
+        sound = sound + scaled(hiss, level * log_uniform(rng, 0.003, 0.5) or 1)
+    return Scene(
+        often_filtered(rng, sound), "other", crackle_free=True, breathless=(0, length / RATE)
+    )
 
 
-def alarm_scene(rng: Rng, corpus: Corpus) -> Scene:
-    """Beeps in a quiet room. They come and go as evenly as breaths, and equalising hides their pitch."""
-    length = int(rng.uniform(5, 14) * RATE)
-    hiss = synthetic.hiss(rng, length) if rng.random() < 0.5 else rng.standard_normal(length)
-    beeps = synthetic.beeps(rng, length)
-    if rng.random() < 0.4:  # switched on and off, with a click
-        beeps = np.where(beeps != 0, synthetic.whine(rng, length), 0)
-    sound = mixed(beeps, hiss, rng.uniform(-55, -10))
-    sound = with_random_response(rng, sound) if rng.random() < 0.5 else sound
-    return Scene(sound, "other", crackle_free=True, breathless=(0, length / RATE))
+def often_filtered(rng: Rng, sound: Array) -> Array:
+    return with_random_response(rng, sound) if rng.random() < 0.5 else sound
+
+
+def _augmented(rng: Rng, corpus: Corpus, scene: Scene, augmentation: Augmentation) -> Scene:
+    """The same chest as other hospitals, stethoscopes and hands might have recorded it.
+
+    Every healthy adult is clear, so a classifier could learn their noises in place of their lungs. That is
+    why patients get those noises, and the healthy get crackles.
+    """
+
+    def gets(probability: float) -> bool:
+        return rng.random() < probability
+
+    length = len(scene.sound)
+    scene.unaugmented = scene.sound.copy()
+    if corpus.clear and gets(augmentation.other_breathing):
+        (other,) = sample(rng, corpus.clear, 1)
+        beneath = np.resize(np.r_[other.sound, other.sound[::-1]], length)
+        scene.sound = mixed(scene.sound, beneath, 20 * np.log10(rng.uniform(0.05, 0.5)))
+        scene.patients |= {other.patient}
+    if scene.origin != "healthy" and gets(augmentation.healthy_beneath) and corpus.of("healthy"):
+        (other,) = sample(rng, corpus.of("healthy"), 1)
+        beneath = synthetic.looped(rng, other.sound, length)
+        scene.sound = mixed(scene.sound, beneath, rng.uniform(-18, -3))
+        scene.handling_noise.append((0, length / RATE))
+        scene.patients |= {other.patient}
+    if corpus.clicks and gets(augmentation.handling_clicks):
+        donor = list(corpus.clicks)[rng.integers(len(corpus.clicks))]
+        scene.sound, times = moves.scatter(rng, scene.sound, corpus.clicks[donor])
+        scene.handling_noise += [(time - 0.02, time + 0.02) for time in times]
+        scene.patients |= {donor}
+    if scene.crackle_free and gets(augmentation.wheezes_or_rubs):
+        add_other_lung_sounds(rng, scene)
+    injected = gets(augmentation.injected * (1 if scene.crackle_free else 0.1))
+    early = gets(0.5)  # before the stethoscope's filter, or after it
+    if injected and early:
+        inject(rng, scene)
+    if gets(augmentation.random_response):
+        scene.sound = with_random_response(rng, scene.sound)
+    if injected and not early:
+        inject(rng, scene)
+    if gets(augmentation.muffled):
+        scene.sound = augmentations.low_pass(scene.sound, rng.uniform(450, 1200))
+    if gets(augmentation.hiss):
+        scene.sound = augmentations.with_white_noise(rng, scene.sound, -55, -22)
+    if gets(augmentation.hum):
+        hum = synthetic.buzz(rng, length) if gets(0.5) else synthetic.whine(rng, length)
+        scene.sound = mixed(scene.sound, hum, rng.uniform(-24, -3))
+    if gets(augmentation.spikes):
+        spikes, places = synthetic.spikes(rng, length)
+        scene.sound = scene.sound + spikes * in_band(scene.sound).std() * log_uniform(rng, 2, 25)
+        scene.distractors += [(at / RATE - 0.008, at / RATE + 0.015) for at in places]
+    if gets(augmentation.voice_coded):
+        scene.sound = augmentations.voice_coded(scene.sound, int(rng.integers(10, 32)) * 1000)
+    return disturb(rng, corpus, scene) if gets(augmentation.disturbed) else scene
+
+
+def inject(rng: Rng, scene: Scene) -> None:
+    """Put crackles into most breaths that have none: where air moves, and at one place in each."""
+    breath = in_band(scene.sound)
+    share = rng.uniform(0.5, 1)
+    early, late, expiratory = (0.03, 0.3), (0.4, 0.7), (1.05, 1.3)  # in lengths of the inspiration
+    place = rng.uniform(*(early, late, expiratory)[rng.choice(3, p=(0.5, 0.35, 0.15))])
+    for n, (start, end, crackling) in enumerate(scene.cycles):
+        if not crackling and rng.random() < share:
+            turn = scene.inspiration_ends[n] if scene.inspiration_ends else (start + end) / 2
+            first = start + (turn - start) * (place + rng.normal(0, 0.04))
+            still = turn if place < 1 else turn + 0.7 * (end - turn)
+            last = min(first + rng.uniform(0.25, 1.2), still, len(breath) / RATE - 0.1)
+            scene.crackles += chest.shower(rng, scene.sound, breath, max(first, 0.12), last)
+
+
+def add_other_lung_sounds(rng: Rng, scene: Scene) -> None:
+    """Wheezes, rhonchi or a pleural rub."""
+    level = in_band(scene.sound).std() * log_uniform(rng, 0.7, 5)
+    make = chest.wheeze if rng.random() < 0.55 else chest.pleural_rub
+    for start, end, crackling in scene.cycles:
+        if not crackling and start > 0:
+            size = int(rng.uniform(0.15, 0.9) * RATE)
+            at = int(rng.uniform(start, (start + end) / 2) * RATE)
+            add(scene.sound, level * make(rng, size), at)
+            scene.distractors.append((at / RATE, (at + size) / RATE))
+    scene.wheezes = list(scene.distractors) if make is chest.wheeze else []
 
 
 def disturb(rng: Rng, corpus: Corpus, scene: Scene) -> Scene:
@@ -240,11 +286,7 @@ def disturb(rng: Rng, corpus: Corpus, scene: Scene) -> Scene:
     breath = in_band(sound)
     level = breath.std()
     draw = rng.random()
-    if (
-        draw < (0.25 if scene.origin == "simulated" else 0.07)
-        and length > 8 * RATE
-        and scene.origin != "poor"
-    ):
+    if draw < {"simulated": 0.25, "poor": 0}.get(scene.origin, 0.07) and length > 8 * RATE:
         _stop_breathing(rng, scene, sound)
     if rng.random() < 0.2:
         sound += scaled(_heart(rng, corpus, length), level * log_uniform(rng, 0.15, 1.2))
@@ -264,9 +306,9 @@ def disturb(rng: Rng, corpus: Corpus, scene: Scene) -> Scene:
         gate = np.where(loudness > np.quantile(loudness, rng.uniform(0.2, 0.5)), 1, depth)
         sound *= ndimage.uniform_filter1d(gate, int(rng.integers(1, 60)))
     if rng.random() < (0.12 if scene.crackle_free else 0.02) and length > RATE:
-        sound = with_dropouts(rng, sound)
+        sound = augmentations.with_dropouts(rng, sound)
     if rng.random() < 0.06:
-        sound = clipped(rng, sound)
+        sound = augmentations.clipped(rng, sound)
     scene.sound = sound
     return scene
 
@@ -274,9 +316,9 @@ def disturb(rng: Rng, corpus: Corpus, scene: Scene) -> Scene:
 def _stop_breathing(rng: Rng, scene: Scene, sound: Array) -> None:
     """Replace the start or the end with the recording's noise floor."""
     size = int(rng.uniform(0.4, 0.7) * len(sound))
-    still = noise_floor(rng, sound)
+    still = augmentations.noise_floor(rng, sound)
     start = 0 if rng.random() < 0.4 else len(sound) - size
-    fade_to(sound, still, start, start + size)
+    augmentations.fade_to(sound, still, start, start + size)
     first, last = scene.breathless = start / RATE, (start + size) / RATE
     kept = [n for n, cycle in enumerate(scene.cycles) if cycle.end < first or cycle.start > last]
     scene.cycles = [scene.cycles[n] for n in kept]
@@ -286,22 +328,22 @@ def _stop_breathing(rng: Rng, scene: Scene, sound: Array) -> None:
 
 
 def _heart(rng: Rng, corpus: Corpus, length: int) -> Array:
-    if rng.random() < 0.15 or not (hearts := corpus.sounds("hearts")):
-        return synthetic.heart(rng, length)
-    return _looped(rng, hearts, length)
+    if rng.random() < 0.15 or not (hearts := corpus.of("hearts")):
+        return chest.heart(rng, length)
+    return _stretched_loop(rng, hearts, length)
 
 
 def _interference(rng: Rng, corpus: Corpus, length: int) -> Array:
     makers = (synthetic.voice, synthetic.knocks, synthetic.rubbing, synthetic.buzz)
-    if rng.random() < 0.35 and (noises := corpus.sounds("noises")):
-        sound = _looped(rng, noises, length, 2.2)
+    if rng.random() < 0.35 and (noises := corpus.of("noises")):
+        sound = _stretched_loop(rng, noises, length, 2.2)
     else:
         sound = makers[rng.choice(4, p=(0.29, 0.29, 0.29, 0.13))](rng, length)
     return synthetic.muffle(rng, sound) if rng.random() < 0.5 else sound
 
 
-def _looped(rng: Rng, sounds: list[Array], length: int, slowest: float = 1.25) -> Array:
-    sound = sounds[rng.integers(len(sounds))]
+def _stretched_loop(rng: Rng, records: list[Record], length: int, slowest: float = 1.25) -> Array:
+    sound = records[rng.integers(len(records))].sound
     sound = np.concatenate([sound, sound[::-1] if slowest < 2 else sound])  # joins without a step
     sound = np.resize(np.roll(sound, -int(rng.integers(len(sound) // 4))), int(1.6 * length))
-    return stretched(sound, log_uniform_stretch(rng, 0.7, slowest))[:length]
+    return stretched(sound, nearest_stretch(log_uniform(rng, 0.7, slowest)))[:length]

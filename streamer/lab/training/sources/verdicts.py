@@ -11,7 +11,7 @@ from streamer.lab.data.analyses import Track, analysis_of
 from streamer.lab.data.datasets import Recording
 from streamer.lab.data.labels import Cycle
 from streamer.lab.data.verdicts import JudgedSpot, Verdicts
-from streamer.lab.training.sources.records import DataSet, Record
+from streamer.lab.training.sources.corpus import DataSet, Record
 from streamer.store.exam import patient_key
 from streamer.store.method import Method
 from streamer.store.recording import open_sound

@@ -48,24 +48,15 @@ def tune(recordings: list[Recording], workshop: Workshop) -> list[Table]:
         raise InputError("Tuning needs marked crackles, or breaths both with and without crackles.")
     order = np.argsort(-np.nan_to_num(values[:, -1]), kind="stable").tolist()
     paper = GRID.index(PinhoSettings())
-    rows = [
-        [
-            f"{order.index(n) + 1}{(' (paper)' if n == paper else '')}",
-            *(f"{value:.3g}" if value < 100 else "1000" for value in vars(GRID[n]).values()),
-            *values[n].tolist(),
-        ]
-        for n in dict.fromkeys([*order[:_SHOWN], paper])
-    ]
+    rows = []
+    for n in dict.fromkeys([*order[:_SHOWN], paper]):
+        rank = f"{order.index(n) + 1}{' (paper)' if n == paper else ''}"
+        settings = [f"{round(value, 3):g}" for value in vars(GRID[n]).values()]
+        rows.append([rank, *settings, *values[n].tolist()])
     best = " ".join(f"--set {name}={value:g}" for name, value in vars(GRID[order[0]]).items())
     note = f"These recordings chose the best, so try it on others: --detector pinho {best}"
-    return [
-        Table(
-            f"{len(GRID)} settings on {len(done)} recordings",
-            ["rank", *AXES, *names],
-            rows,
-            note,
-        )
-    ]
+    title = f"{len(GRID)} settings on {len(done)} recordings"
+    return [Table(title, ["rank", *AXES, *names], rows, note)]
 
 
 def _try_all(recording: Recording) -> Arrays:

@@ -1,1 +1,0 @@
-"""For each network, its inputs and targets, made from scenes."""

@@ -1,1 +1,0 @@
-"""For each weight file, the fit that makes it from examples."""
