@@ -10,6 +10,8 @@ import zipfile
 
 import pytest
 
+from dsp import warmup
+from streamer import analyze, load
 from tests.support import ROOT, posix_only, require
 
 # What sounddevice meets on a machine without PortAudio.
@@ -20,55 +22,66 @@ def call(*command, **options):
     return subprocess.run(command, capture_output=True, text=True, **options)
 
 
+def pip(*arguments):
+    call(sys.executable, "-m", "pip", *arguments, check=True)
+
+
+def built_wheel(source, folder):
+    pip("wheel", "--no-deps", "--no-build-isolation", "--wheel-dir", folder, source)
+    (wheel,) = folder.glob("*.whl")
+    return wheel
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("source", [ROOT, f"git+{ROOT.as_uri()}"], ids=["checkout", "git"])
+def test_a_wheel_holds_the_weights_and_the_templates(source, tmp_path):
+    require(shutil.which("git") and (ROOT / ".git").exists(), "a git checkout")
+    names = zipfile.ZipFile(built_wheel(source, tmp_path)).namelist()
+    assert {
+        "cracklescope.py",
+        "dsp/weights/verifier.npz",
+        "streamer/report/templates/report.js",
+    } <= set(names)
+
+
 @posix_only
 @pytest.mark.slow
-def test_an_installed_copy_works_without_portaudio(tmp_path, wav):
-    require(shutil.which("git") and (ROOT / ".git").exists(), "a git checkout")
-    for name, source in (("wheel", ROOT), ("git", f"git+{ROOT.as_uri()}")):
-        options = ["--no-deps", "--no-build-isolation", "--wheel-dir", tmp_path / name]
-        call(sys.executable, "-m", "pip", "wheel", *options, source, check=True)
-    (wheel,), (from_git,) = tmp_path.glob("wheel/*.whl"), tmp_path.glob("git/*.whl")
-    for each in (wheel, from_git):
-        assert {
-            "cracklescope.py",
-            "dsp/weights/verifier.npz",
-            "streamer/report/templates/report.js",
-        } <= set(zipfile.ZipFile(each).namelist())
-
-    home = tmp_path / "venv"
+def test_an_installed_copy_finds_the_same_without_portaudio_or_wide_vectors(tmp_path, wav):
+    """One test checks both, since each needs all kernels compiled anew."""
+    home, kernels = tmp_path / "venv", tmp_path / "kernels"
     venv.create(home, symlinks=True)
-    call(
-        sys.executable,
-        "-m",
-        "pip",
-        "--python",
-        home / "bin/python",
-        "install",
-        "--no-deps",
-        wheel,
-        check=True,
-    )
+    pip("--python", home / "bin/python", "install", "--no-deps", built_wheel(ROOT, tmp_path))
     (packages,) = home.glob("lib/*/site-packages")
-    (packages / "borrowed.pth").write_text(
-        f"{sysconfig.get_path('purelib')}\nimport no_portaudio\n"
-    )
+    borrowed = sysconfig.get_path("purelib")
+    (packages / "borrowed.pth").write_text(f"{borrowed}\nimport no_portaudio\n")
     (packages / "no_portaudio.py").write_text(NO_PORTAUDIO)
-    where = call(home / "bin/python", "-c", "import dsp; print(dsp.__file__)", cwd=tmp_path).stdout
-    assert where.startswith(str(home))
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    environment |= {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(kernels)}
 
-    def cracklescope(*arguments):
-        environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
-        return call(home / "bin/cracklescope", *arguments, cwd=tmp_path, env=environment)
+    def installed(program, *arguments):
+        return call(home / "bin" / program, *arguments, cwd=tmp_path, env=environment)
 
-    first = cracklescope("demo", "--seconds", "12", "--speed", "100")
-    assert "First run: compiling" in first.stderr
-    for done in (
-        first,
-        cracklescope("replay", wav, "--speed", "100"),
-        cracklescope("analyze", wav),
-    ):
-        assert (done.returncode, "crackles per breath" in done.stdout) == (0, True)
-    assert "compiling" not in done.stderr
-    refused = cracklescope("listen")
+    assert installed("python", "-c", "import dsp; print(dsp.__file__)").stdout.startswith(str(home))
+    demo = installed("cracklescope", "demo", "--seconds", "12", "--speed", "100")
+    replay = installed("cracklescope", "replay", wav, "--speed", "100")
+    analysis = installed("cracklescope", "analyze", wav, "--out", "results")
+    for done in (demo, replay, analysis):
+        assert done.returncode == 0
+        assert "crackles per breath" in done.stdout
+    assert "First run: compiling" in demo.stderr
+    assert "compiling" not in replay.stderr + analysis.stderr
+    assert len(list(kernels.rglob("*.nbi"))) == warmup.KERNELS
+
+    there, here = load(tmp_path / "results/chest.json"), analyze(wav)
+    assert there.crackles
+    assert [crackle.time for crackle in there.crackles] == [
+        crackle.time for crackle in here.crackles
+    ]
+    for one, other in zip(there.breaths, here.breaths, strict=True):
+        assert (one.start, one.end, one.fine) == (other.start, other.end, other.fine)
+        assert one.crackling == pytest.approx(other.crackling, abs=0.002)
+
+    refused = installed("cracklescope", "listen")
     assert refused.returncode == 1
-    assert ["apt install libportaudio2" in line for line in refused.stderr.splitlines()] == [True]
+    (message,) = refused.stderr.splitlines()
+    assert "apt install libportaudio2" in message

@@ -5,9 +5,7 @@ import sys
 
 import pytest
 
-from dsp import warmup
-from streamer import analyze, load
-from tests.support import ROOT, posix_only, run
+from tests.support import ROOT, posix_only
 
 SCRIPT = """
 from dsp.jit import CACHE_FOLDER
@@ -61,15 +59,3 @@ def test_it_runs_with_a_read_only_install_with_no_home_and_with_a_full_disk(answ
     assert answer(1, HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == "2 0 False"
     full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))\n"
     assert answer(3, full) == "6 0 False"
-
-
-@pytest.mark.slow
-def test_a_processor_without_wide_vectors_finds_the_same(wav, tmp_path):
-    plain = "env", "NUMBA_CPU_NAME=generic", f"NUMBA_CACHE_DIR={tmp_path / 'kernels'}"
-    run("analyze", wav, "--out", tmp_path, prefix=plain)
-    assert len(list((tmp_path / "kernels").rglob("*.nbi"))) == warmup.KERNELS
-    there, here = load(tmp_path / "chest.json"), analyze(wav)
-    assert [each.time for each in there.crackles] == [each.time for each in here.crackles] != []
-    for one, other in zip(there.breaths, here.breaths, strict=True):
-        assert (one.start, one.end, one.fine) == (other.start, other.end, other.fine)
-        assert one.crackling == pytest.approx(other.crackling, abs=0.002)

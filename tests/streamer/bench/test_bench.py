@@ -11,7 +11,8 @@ from dsp.stages.fir import Fir
 from dsp.stages.resample import Resampler
 from dsp.stages.teager import Teager
 from streamer.bench import front_ends
-from tests.support import chest, run
+from streamer.store.method import DETECTORS
+from tests.support import chest, run, run_here
 
 
 def test_both_baselines_compute_what_our_front_end_does():
@@ -28,72 +29,61 @@ def test_both_baselines_compute_what_our_front_end_does():
     blocks = [np.concatenate(parts) for parts in zip(*pushed, strict=True)]
     contrast, energy = front_ends.whole_signal(sound)
     assert blocks[0][n + 6] == pytest.approx(smooth[n], abs=1e-5)
-    assert (
-        np.corrcoef(np.log(blocks[1][n + 6]), np.log(contrast[n]))[0, 1] > 0.85
-    )  # it levels by block
+    # The block-wise baseline scales by block, and so only comes near.
+    assert np.corrcoef(np.log(blocks[1][n + 6]), np.log(contrast[n]))[0, 1] > 0.85
     assert blocks[2][n + 8] == pytest.approx(energy[n], abs=1e-6)
 
 
+def bench(tmp_path, *options):
+    done = run_here("bench", "--quick", *options, "--json", tmp_path / "bench.json")
+    return json.loads((tmp_path / "bench.json").read_text()), done.stdout
+
+
 @pytest.mark.slow
-def test_a_short_bench_measures_everything(tmp_path, wav):
-    done = run(
-        "bench",
-        "--quick",
-        "--only",
-        "latency,throughput,soak,startup,channels,stream,verdict",
-        "--cohort",
-        tmp_path,
-        "--json",
-        tmp_path / "bench.json",
-    )
-    figures = json.loads((tmp_path / "bench.json").read_text())
-    assert "Peak to screen" in done.stdout
-    for each in figures["latency"]:
-        assert each["crackles"] > 5
-        assert list(each["parts_ms"]) == ["algorithm", "capture", "queue", "compute", "drawing"]
-        assert (
-            19 < each["parts_ms"]["algorithm"]["p50"] < 39
-        )  # counted in samples, so the same anywhere
-        assert (
-            each["parts_ms"]["algorithm"]["p50"]
-            < each["event_ms"]["p50"]
-            < each["screen_ms"]["p50"]
-        )
-    assert set(figures["throughput"]["contenders"]) == {
-        "scipy",
-        "front_end",
-        "bedside",
-        "pinho",
-        "du",
-    }
-    assert figures["soak"][-1]["breaths"] > 40
-    assert {"help_s", "first_frame_s", "dashboard_cpu_percent"} <= set(figures["startup"])
+def test_latency_is_split_into_its_parts(tmp_path):
+    figures, shown = bench(tmp_path, "--only", "latency")
+    assert "Peak to screen" in shown
+    assert [row["rate"] for row in figures["latency"]] == [44100, 4000]
+    for row in figures["latency"]:
+        assert row["crackles"] > 5
+        assert list(row["parts_ms"]) == ["algorithm", "capture", "queue", "compute", "drawing"]
+        algorithm = row["parts_ms"]["algorithm"]["p50"]
+        assert 19 < algorithm < 39  # counted in samples, so the same anywhere
+        assert algorithm < row["event_ms"]["p50"] < row["screen_ms"]["p50"]
+
+
+@pytest.mark.slow
+def test_sixteen_channels_and_a_stream_are_timed(tmp_path):
+    figures, shown = bench(tmp_path, "--only", "channels,stream")
     many = figures["channels"]
-    assert (many["channels"], many["crackles"] > 200, "channels per core" in done.stdout) == (
-        16,
-        True,
-        True,
-    )
+    assert "channels per core" in shown
+    assert many["channels"] == 16
+    assert many["crackles"] > 200
     assert many["channels_per_core"] == pytest.approx(1600 / many["cpu_percent"])
     assert 19 < many["event_ms"]["p50"] < many["screen_ms"]["p50"]
-    assert min(run["crackles"] for run in figures["stream"].values()) > 5
+    assert min(row["crackles"] for row in figures["stream"].values()) > 5
+
+
+@pytest.mark.slow
+def test_throughput_the_soak_and_the_first_verdict_are_measured(tmp_path):
+    figures, _ = bench(tmp_path, "--only", "throughput,soak,verdict")
+    assert set(figures["throughput"]["contenders"]) == {"scipy", "front_end", *DETECTORS}
+    assert figures["soak"][-1]["breaths"] > 40
     assert all(3 < row["median_s"] < 15 for row in figures["first_verdict"])
+
+
+@pytest.mark.slow
+def test_start_up_and_a_cohort_are_timed_in_fresh_processes(tmp_path, wav):
+    figures, _ = bench(tmp_path, "--only", "startup", "--seconds", 0.5, "--cohort", tmp_path)
+    assert {"help_s", "first_frame_s", "dashboard_cpu_percent"} <= set(figures["startup"])
     assert "speed_up" in figures["cohort"]
 
 
 @pytest.mark.slow
 def test_bench_runs_on_a_real_input(virtual_mic, tmp_path):
     soundfile.write(tmp_path / "a.wav", chest(8, 44100, "fine"), 44100)
-    done = run(
-        "bench",
-        "--device",
-        "default",
-        "--seconds",
-        4,
-        "--json",
-        "-",
-        prefix=[*virtual_mic, tmp_path / "a.wav", "--"],
-    )
+    microphone = [*virtual_mic, tmp_path / "a.wav", "--"]
+    done = run("bench", "--device", "default", "--seconds", 4, "--json", "-", prefix=microphone)
     (figures,) = json.loads(done.stdout)["latency"]
     assert figures["device"] == "default"
     assert figures["crackles"] > 3
