@@ -13,10 +13,13 @@ from dsp.jit import inner, kernel
 from dsp.samples import HOP, RATE, Array, History, Samples, samples_in
 from dsp.stages.vectors import mean_absolute
 
-_STEEP = 7  # a pulse's edge rises this many times as fast as the sound usually moves
+_STEEP = 7  # a pulse's edge rises or falls this many times as fast as the sound usually moves
 _ROUNDING = 1e-5  # of a sample: a resampled constant ripples by less, with an exact period
 _MEAN_HOPS = samples_in(60) // HOP
 _APART = samples_in(6)  # the steepest edge within this stands for them all
+# A square pulse rises and falls alike. So that its first edge always stands for it, an edge the other way
+# must be steeper by this factor.
+_REVERSAL = 1.4
 _EDGES_KEPT = 96
 
 _SHORTEST, _LONGEST = samples_in(25), samples_in(2100)  # of a period
@@ -32,7 +35,7 @@ _ORDER, _FIT_SAMPLES = 12, samples_in(18)  # of the prediction that makes one
 _NOISE = np.random.RandomState(0).standard_normal(BRIDGE)  # whose stream never changes
 _NOISE /= np.median(np.abs(_NOISE))
 
-_EDGE = np.dtype([("at", "i8"), ("steepness", "f8")])
+_EDGE = np.dtype([("at", "i8"), ("steepness", "f8")])  # a fall's steepness is negative
 _STATE = np.dtype(
     [("mean_rise", "f8"), ("last", "f4"), ("at", "i8"), ("steepness", "f8"), ("edges", "i8")]
 )
@@ -156,7 +159,7 @@ def _find_edges(x: Samples, done: int, states: Array, edges: Array) -> Array | N
         state.mean_rise += (mean_absolute(in_hop) - state.mean_rise) / _MEAN_HOPS
         steep = False
         for n in range(len(in_hop)):
-            steep |= in_hop[n] > threshold
+            steep |= abs(in_hop[n]) > threshold
         if not (steep or state.steepness):  # as in most hops
             continue
         for n in range(start, start + HOP):
@@ -167,7 +170,8 @@ def _find_edges(x: Samples, done: int, states: Array, edges: Array) -> Array | N
                 found[count, 0] = edge.at
                 found[count, 1], found[count, 2] = _period(edges, edge.at, edge.steepness)
                 count += 1
-            if rises[n] > max(threshold, state.steepness):
+            margin = _REVERSAL if rises[n] * state.steepness < 0 else 1
+            if abs(rises[n]) > max(threshold, margin * abs(state.steepness)):
                 state.at, state.steepness = done + n, rises[n]
     return found[:count] if count else None
 

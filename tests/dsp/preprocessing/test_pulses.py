@@ -25,6 +25,16 @@ def test_regular_spikes_are_bridged_however_the_sound_is_cut(period, sign):
     assert np.array_equal(mended, PulseRemover().push(sound + spikes(period, sign))[0])
 
 
+@pytest.mark.parametrize("recovery_seconds", [0.001, 0.01])
+def test_a_pulse_that_recovers_slowly_is_bridged_in_either_polarity(recovery_seconds):
+    period = 0.1024
+    pulses = 0.04 * np.exp(-((TIME + 0.013) % period) / recovery_seconds)
+    sound = chest(20, lungs="healthy") + pulses.astype(np.float32)
+    _, bridges = PulseRemover().push(sound)
+    assert len(bridges) > 18 / period
+    assert PulseRemover().push(-sound)[1] == bridges
+
+
 @pytest.mark.parametrize("lungs", ["healthy", "fibrosis"])
 def test_crackles_and_heart_beats_are_not_spikes(lungs):
     mended, bridges = PulseRemover().push(sound := chest(60, lungs=lungs))
