@@ -90,7 +90,7 @@ class OnChest:
         return []
 
     def pass_to_counter(self, observation: CounterInput) -> Sequence[Event]:
-        """A subclass may delay this, since no click's mark waits for it."""
+        """A subclass may defer this, since no `Click` event depends on it."""
         return self.counter.push(observation)
 
     def _report_click(self, detection: Detection) -> list[Event]:

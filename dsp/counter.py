@@ -51,7 +51,7 @@ CounterInput = PendingClick | BreathSpan | BreathingDetected | ConditionChange |
 
 
 class CrackleCounter:
-    """Serves one contact, which begins at the hop `start`. That is a spot once it has had breathing."""
+    """Serves the contact that begins at the hop `start`, and reports it as a `Spot` once it has breathing."""
 
     def __init__(self, start: int, context: RunContext) -> None:
         models, self._timebase, self._clicks, self._spots = context

@@ -45,7 +45,7 @@ class Crackle:
     confidence: float | None = None  # 0 to 1, from the `bedside` detector only
     breath: int | None = None
     phase: Phase | None = None
-    marked_at: float | None = None  # likewise, to mark it as a click; None in older results
+    marked_at: float | None = None  # the `decided_at` of its `Click`; None in older results
     pitch_hz: float | None = None  # where it has most energy per octave; None in older results
     loudness_db: float | None = None  # of its peak, over the RMS of the breath just before it
 

@@ -28,7 +28,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp.breaths.activity import ActivityDetector, Move
+from dsp.breaths.activity import ActivityDetector, ContactChange
 from dsp.breaths.quality import LAG_STEPS
 from dsp.classifier.muffling import MufflingDetector
 from dsp.contact import Input, OffChest, OnChest, TimedEvent
@@ -94,7 +94,7 @@ class Pipeline:
         self._keys: deque[SpotKey] = deque()
         self._last_peak = -np.inf
         self._finished = False
-        self._start_contact(Move(decision_hop=0, hop=0, on_chest=True))
+        self._start_contact(ContactChange(decision_hop=0, hop=0, on_chest=True))
 
     def press(self, key: SpotKey) -> None:
         """The key takes effect when the sound reaches its time. Keys must come in order."""
@@ -143,14 +143,14 @@ class Pipeline:
 
     def _analyse(self, sound: Sound, end_sample: int) -> list[Event]:
         """Samples from `end_sample` on are padding."""
-        found: list[Input | Move] = [
-            *map(Discontinuity, sound.breaks),
+        found: list[Input | ContactChange] = [
+            *map(Discontinuity, sound.discontinuities),
             *self.activity.push(sound, is_padding=self._finished),
         ]
         if self._other_detector:
             found += self._new_detections(self._other_detector.push(sound), end_sample)
         found.sort(key=attrgetter("decision_hop"))
-        timed = self._split_at_moves(sound, found, end_sample)
+        timed = self._split_by_contact(sound, found, end_sample)
         if self.segmenters:
             timed += self._segments(sound, end_sample)
             timed.sort(key=attrgetter("decision_hop"))
@@ -159,41 +159,41 @@ class Pipeline:
             self.preprocessor.faults.report("muffled")
         return events
 
-    def _split_at_moves(
-        self, sound: Sound, found: list[Input | Move], end_sample: int
+    def _split_by_contact(
+        self, sound: Sound, found: list[Input | ContactChange], end_sample: int
     ) -> list[TimedEvent]:
         """Gives each contact its part of the sound.
 
-        A move is detected late, so the old contact has had some sound after it. The new one replays that.
+        A change is detected late, so the old contact has had some sound after it. The new one replays that.
         """
         timed: list[TimedEvent] = []
         inputs: list[Input] = []
         for result in found:
-            if not isinstance(result, Move):
+            if not isinstance(result, ContactChange):
                 inputs.append(result)
                 continue
-            move = result
-            until_detected = sound.between(sound.first, move.decision_hop)
-            timed += self._push_to_contact(until_detected, inputs, move.hop, end_sample)
-            last_events = self.contact.finish(self._timebase.at_hop(move.hop))
-            timed += [TimedEvent(move.decision_hop, event) for event in last_events]
-            self._start_contact(move)
-            sound = sound.between(move.hop, sound.last)
+            change = result
+            until_detected = sound.between(sound.first, change.decision_hop)
+            timed += self._push_to_contact(until_detected, inputs, change.hop, end_sample)
+            last_events = self.contact.finish(self._timebase.at_hop(change.hop))
+            timed += [TimedEvent(change.decision_hop, event) for event in last_events]
+            self._start_contact(change)
+            sound = sound.between(change.hop, sound.last)
             inputs = []
         return timed + self._push_to_contact(sound, inputs, end_sample // HOP, end_sample)
 
-    def _start_contact(self, move: Move) -> None:
+    def _start_contact(self, change: ContactChange) -> None:
         """Builds anew all that belongs to one contact, or to the time between two."""
-        self._replayed_until = move.decision_hop
+        self._replayed_until = change.decision_hop
         self.detector = self._other_detector or Bedside(self._context.models.verifier)
         self.contact: OnChest | OffChest
-        if move.on_chest:
-            self._context.spots.note_move(move.sure)
-            self.equaliser = Equaliser(move.hop)
-            self.contact = self._new_contact(move.hop, self._context)
+        if change.on_chest:
+            self._context.spots.note_move(change.sure)
+            self.equaliser = Equaliser(change.hop)
+            self.contact = self._new_contact(change.hop, self._context)
         else:
-            self.equaliser = Equaliser(move.hop, _OFF_CHEST_MEMORY_STEPS)
-            self.contact = OffChest(move.hop, self._context)
+            self.equaliser = Equaliser(change.hop, _OFF_CHEST_MEMORY_STEPS)
+            self.contact = OffChest(change.hop, self._context)
 
     def _push_to_contact(
         self, sound: Sound, inputs: list[Input], end_hop: int, end_sample: int

@@ -14,7 +14,7 @@ from dsp.classifier.network import COLUMN_HOPS, answers
 from dsp.classifier.spectrogram import BANDS, CHANNELS, spectrogram
 from dsp.crackles.bedside import Bedside, measure_peaks
 from dsp.equaliser.stream import Equaliser
-from dsp.preprocessing.comb import UPDATE, Comb
+from dsp.preprocessing.comb import UPDATE_SAMPLES, Comb
 from dsp.preprocessing.preprocessor import Preprocessor
 from dsp.preprocessing.sound import PAST_HOPS, Sound, SoundArrays
 from dsp.samples import HOP
@@ -28,7 +28,7 @@ def first_half() -> None:
     Equaliser().push(sound)
     ActivityDetector(network.shipped("activity")).push(sound)
     Preprocessor(8000).push(sound.samples)
-    Comb(sound.samples, 50).correct(sound.samples[:UPDATE])
+    Comb(sound.samples, 50).correct(sound.samples[:UPDATE_SAMPLES])
     spectrogram(sound.samples)
 
 

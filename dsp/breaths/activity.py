@@ -67,7 +67,7 @@ class Thresholds(NamedTuple):
 THRESHOLDS = Thresholds()
 
 
-class Move(NamedTuple):
+class ContactChange(NamedTuple):
     """The chest piece came down on the chest, or left it."""
 
     decision_hop: int
@@ -89,6 +89,12 @@ class ProvisionalActivity(NamedTuple):
 
     decision_hop: int
     activity: Activity
+
+
+ActivityObservation = ContactChange | ActivityChange | ProvisionalActivity
+Predictions = deque[
+    list[list[float]]
+]  # for each step, the delayed and the provisional probabilities
 
 
 def probabilities(outputs: Samples) -> Array:
@@ -125,45 +131,46 @@ class ActivityDetector:
             return None
         return "cough" if self._cough_or_speech.activity == COUGH else "speech"
 
-    def push(
-        self, sound: Sound, is_padding: bool = False
-    ) -> list[Move | ActivityChange | ProvisionalActivity]:
+    def push(self, sound: Sound, is_padding: bool = False) -> list[ActivityObservation]:
         """No move is found in a gap, or in the padding after the end of the sound.
 
         The chest piece may have moved during a gap, so a move may follow it, but never a sure one.
         """
         if not (steps := sound.completed(STEP_HOPS)):
             return []
-        found: list[Move | ActivityChange | ProvisionalActivity] = []
-        newest = steps.first // STEP_HOPS
-        gap_steps = set((newest + (steps.flags & GAP).nonzero()[0] // STEP_HOPS).tolist())
-        pending = self._predict(steps)
-        while pending:
-            delayed, provisional = pending.popleft()
-            decision_hop = (newest + 1) * STEP_HOPS
-            step = newest - ACTIVITY_LAG_STEPS  # the one that `delayed` is about
-            hop = step * STEP_HOPS
+        found: list[ActivityObservation] = []
+        first = steps.first // STEP_HOPS
+        gap_steps = set((first + (steps.flags & GAP).nonzero()[0] // STEP_HOPS).tolist())
+        predictions = self._predict(steps)
+        for newest_step in range(first, steps.last // STEP_HOPS):
+            delayed, provisional = predictions.popleft()
+            decision_hop = (newest_step + 1) * STEP_HOPS
             if not is_padding and (activity := _provisional_activity(provisional)):
                 found.append(ProvisionalActivity(decision_hop, activity))
                 if activity in (COUGH, SPEECH):
                     self._cough_or_speech = ProvisionalActivity(decision_hop, activity)
-            if newest in gap_steps:
-                self._last_gap_step = newest
-            newest += 1
-            if step < self._start:
+            if newest_step in gap_steps:
+                self._last_gap_step = newest_step
+
+            decided_step = newest_step - ACTIVITY_LAG_STEPS  # the one that `delayed` is about
+            if decided_step < self._start:
                 continue
-            if not is_padding and self._contact_changes(step, delayed[MOVE]):
-                sure = self._contact.is_sure and step > self._last_gap_step + _AFTER_A_GAP_STEPS
-                found.append(Move(decision_hop, hop, self._contact.on_chest, sure))
+            hop = decided_step * STEP_HOPS
+            if not is_padding and self._contact_changes(decided_step, delayed[MOVE]):
+                after_a_gap = decided_step <= self._last_gap_step + _AFTER_A_GAP_STEPS
+                sure = self._contact.is_sure and not after_a_gap
+                found.append(ContactChange(decision_hop, hop, self._contact.on_chest, sure))
                 if self._contact.on_chest:
-                    # Run a fresh network from the contact on, and catch up with the newest step.
-                    self._reset(step)
-                    pending = self._predict(steps.between(hop, steps.last))
-                    for _ in range(ACTIVITY_LAG_STEPS + 1):
-                        delayed, provisional = pending.popleft()
+                    predictions = self._restart(decided_step, steps)
+                    delayed, _ = predictions.popleft()
             if self._contact.on_chest and self._activity_decoder.changes(delayed):
                 found.append(ActivityChange(decision_hop, hop, self._activity_decoder.activity))
         return found
+
+    def _restart(self, step: int, steps: Sound) -> Predictions:
+        """Runs a fresh network from this step on. The first of its predictions is about that step."""
+        self._reset(step)
+        return self._predict(steps.between(step * STEP_HOPS, steps.last), ACTIVITY_LAG_STEPS)
 
     def _reset(self, step: int) -> None:
         self._start = step
@@ -172,8 +179,9 @@ class ActivityDetector:
         self._contact = ContactDecoder()
         self._activity_decoder = ActivityDecoder()
 
-    def _predict(self, steps: Sound) -> deque[list[list[float]]]:
-        return deque(probabilities(self._net.push(self._features.push(steps))).tolist())
+    def _predict(self, steps: Sound, skipped: int = 0) -> Predictions:
+        outputs = self._net.push(self._features.push(steps))
+        return deque(probabilities(outputs[skipped:]).tolist())
 
     def _contact_changes(self, step: int, probability: float) -> bool:
         if step in self._manual_steps:

@@ -16,8 +16,8 @@ from dsp.samples import STEP_HOPS, STEP_SECONDS, Array, Samples
 from dsp.stages.vectors import copy
 
 CONFIRM_STEPS = 3  # an onset is reported this long after it
-SHORTEST_SECONDS = 0.6
-_SHORTEST_STEPS = round(SHORTEST_SECONDS / STEP_SECONDS)
+SHORTEST_BREATH_SECONDS = 0.6
+_SHORTEST_STEPS = round(SHORTEST_BREATH_SECONDS / STEP_SECONDS)
 # Of a breath, in steps: from 86 down to 5.5 breaths a minute.
 _LENGTHS = np.unique(np.geomspace(10, 156, 32).round()).astype(np.int64)
 _FIRST_STATES = np.r_[0, np.cumsum(_LENGTHS)]  # where each length's states begin
@@ -28,7 +28,7 @@ _TRIGGER = np.dtype([("armed", "?"), ("since", "i8")], align=True)
 class Rhythm(NamedTuple):
     """The model's transition and observation terms. They were chosen on held-out training patients."""
 
-    steadiness: float = 6.0  # a change of length by a factor f has odds of f to the minus this
+    steadiness: float = 6.0  # P(the length changes by a factor f) ∝ exp(−steadiness · |ln f|)
     restart: float = 1e-3  # the probability that a step begins a new rhythm, as after a held breath
     progress_power: float = 0.2  # under 1, because neighbouring steps tell much the same
     onset_power: float = 0.7
@@ -132,6 +132,6 @@ def provisional_onset(outputs: Samples, count: int, confirmed: int) -> int | Non
     steps = count - len(outputs) + 1 + np.arange(len(outputs)) - outputs[:, AGE] / STEP_SECONDS
     new = steps[
         (outputs[:, RECENT_ONSET] > 0)
-        & (steps > confirmed / STEP_HOPS + SHORTEST_SECONDS / STEP_SECONDS)
+        & (steps > confirmed / STEP_HOPS + SHORTEST_BREATH_SECONDS / STEP_SECONDS)
     ]
     return round(float(np.median(new)) * STEP_HOPS) if len(new) >= 2 else None

@@ -55,7 +55,7 @@ SPOILING_SHARE = 0.4
 _KEPT_SECONDS = 30  # of closed spans: more than any breath
 _SILENT_HOPS = 35  # 0.1 s: a shorter flat stretch is not reported
 _CLIP_HOLD_HOPS = 17  # clipped peaks within 50 ms are one span
-_FAULTS = damage.GAP | damage.STILL | damage.CLIPPED
+_FLAGS = damage.GAP | damage.STILL | damage.CLIPPED
 
 
 @dataclass(slots=True)
@@ -77,7 +77,7 @@ class ConditionChange(NamedTuple):
 
 @dataclass(slots=True)
 class StepConditions:
-    """One step of a contact. The hops of its runs count from the start of the contact."""
+    """One step of a contact."""
 
     decision_hop: int
     activity: Activity
@@ -90,8 +90,8 @@ class ConditionTracker:
 
     def __init__(self, start: int) -> None:
         self._start = start
-        self._steps = 0
-        self._faults = FaultRuns(LAG_STEPS + 1)
+        self._heard_until = start  # a hop
+        self._flag_runs = FlagRuns(start, LAG_STEPS + 1)
         self._activity_changes: deque[ActivityChange] = deque()
         self._activity = Activity.BREATHING
         self._condition: Condition | None = None
@@ -101,50 +101,46 @@ class ConditionTracker:
 
     def push(self, flags: Array, end: int) -> tuple[list[StepConditions], list[ConditionChange]]:
         """Takes the flags of whole steps. The contact ends at the hop `end`."""
-        self._faults.add(flags)
+        self._flag_runs.add(flags)
         steps, changes = [], []
-        end -= self._start
         for _ in range(len(flags) // STEP_HOPS):
-            first = (self._steps - LAG_STEPS) * STEP_HOPS
-            self._steps += 1
-            if not 0 <= first < end:
+            first = self._heard_until - LAG_STEPS * STEP_HOPS
+            self._heard_until += STEP_HOPS
+            if not self._start <= first < end:
                 continue
-            while self._activity_changes and self._activity_changes[0].hop <= self._start + first:
+            while self._activity_changes and self._activity_changes[0].hop <= first:
                 self._activity = self._activity_changes.popleft().activity
-            decision_hop = self._start + self._steps * STEP_HOPS
-            runs = self._faults.between(first, min(first + STEP_HOPS, end))
+            runs = self._flag_runs.between(first, min(first + STEP_HOPS, end))
             for run in runs:
                 condition = max(_CONDITION_OF[self._activity], run.condition)
                 if condition != self._condition:
                     self._condition = condition
-                    changes.append(
-                        ConditionChange(decision_hop, self._start + run.start, condition)
-                    )
-            steps.append(
-                StepConditions(decision_hop, self._activity, runs, first + STEP_HOPS >= end)
-            )
+                    changes.append(ConditionChange(self._heard_until, run.start, condition))
+            is_last = first + STEP_HOPS >= end
+            steps.append(StepConditions(self._heard_until, self._activity, runs, is_last))
         return steps, changes
 
 
-class FaultRuns:
+class FlagRuns:
     """Reads gaps, silence and clipping from the preprocessor's flags, `lag_steps` behind the newest."""
 
-    def __init__(self, lag_steps: int) -> None:
+    def __init__(self, start: int, lag_steps: int) -> None:
         self._past = History(lag_steps * STEP_HOPS, dtype=np.uint8)
         self._flags = b""
-        self._origin = 0  # the hop of the first of them
-        self._silent_until = self._clipped_until = 0
-        self._faulty_until = 0  # no later hop has a fault, so most steps need no look
+        self._origin = self._end = start  # the hops that they cover
+        self._silent_until = self._clipped_until = start
+        self._flagged_until = start  # no later hop has a flag, so most steps need no look
 
     def add(self, flags: Array) -> None:
+        if len(flagged := (flags & _FLAGS).nonzero()[0]):
+            self._flagged_until = self._end + int(flagged[-1]) + _SILENT_HOPS
         self._flags = self._past.extend(flags).tobytes()
-        self._origin = self._past.count - len(self._flags)
-        if len(faulty := (flags & _FAULTS).nonzero()[0]):
-            self._faulty_until = self._past.count - len(flags) + int(faulty[-1]) + _SILENT_HOPS
+        self._end += len(flags)
+        self._origin = self._end - len(self._flags)
 
     def between(self, first: int, last: int) -> list[ConditionRun]:
         """Call it for one step after another."""
-        if first >= self._faulty_until or self._is_clean(first, last):
+        if first >= self._flagged_until or self._is_clean(first, last):
             return [ConditionRun(first, last, Condition.GOOD)]
         runs = []
         for condition, group in groupby(range(first, last), self._condition):
@@ -155,7 +151,7 @@ class FaultRuns:
     def _is_clean(self, first: int, last: int) -> bool:
         flags = self._flags[first - self._origin : last - self._origin + damage.FLAT_HOPS]
         held = first <= max(self._silent_until, self._clipped_until)
-        return not (held or any(flag & _FAULTS for flag in set(flags)))
+        return not (held or any(flag & _FLAGS for flag in set(flags)))
 
     def _condition(self, hop: int) -> Condition:
         flags, at = self._flags, hop - self._origin

@@ -20,14 +20,14 @@ from dsp.breaths.network_io import (
     PROGRESS_BINS,
     FrameFeatures,
 )
-from dsp.breaths.onsets import CONFIRM_STEPS, SHORTEST_SECONDS, Onsets, provisional_onset
+from dsp.breaths.onsets import CONFIRM_STEPS, SHORTEST_BREATH_SECONDS, Onsets, provisional_onset
 from dsp.breaths.quality import LAG_STEPS, Condition, StepConditions
 from dsp.preprocessing.sound import Sound
 from dsp.samples import BREATH_STEPS, HOP, RATE, STEP_HOPS, STEP_SECONDS, Array, History, Samples
 from dsp.stages.network import CHANNELS, CausalNet, Weights
 
 LONGEST_HOPS = round(11 * RATE / HOP)  # 10 s, and room for breaths of 6 a minute to vary
-_SHORTEST_HOPS = round(SHORTEST_SECONDS * RATE / HOP)
+_SHORTEST_HOPS = round(SHORTEST_BREATH_SECONDS * RATE / HOP)
 _MAX_ONSET_WAIT_HOPS = 5 * STEP_HOPS  # for a cough to end, or for the breathing to be noticed
 _RECENT_STEPS = LAG_STEPS + 3  # in which an onset may not be confirmed yet
 _BREATHING_STEPS = round(1 / STEP_SECONDS)
@@ -50,8 +50,8 @@ class ClarityThresholds(NamedTuple):
 CLARITY = ClarityThresholds()
 
 
-class Cycle(NamedTuple):
-    """A breath as it is first cut, in hops from the start of the contact."""
+class Bounds(NamedTuple):
+    """The hops at which a breath is cut."""
 
     start: int
     end: int
@@ -60,13 +60,13 @@ class Cycle(NamedTuple):
 
 
 class BreathSpan(NamedTuple):
-    """A breath, in hops."""
+    """A breath's `Bounds`, and what the network heard within them."""
 
     decision_hop: int
     start: int
     end: int
-    inspiration_end: int | None  # None where the sound doesn't tell
-    missing_onsets: int  # of the two that should bound it
+    inspiration_end: int | None
+    missing_onsets: int
     inspiration: Array  # for each of its steps, the probability that it is inspiration
     faint: bool  # the sound hardly shows how far the breath has come
     doubtful: bool  # an onset may be false or missed, so that it may be half a breath, or two
@@ -99,17 +99,18 @@ class BreathTracker:
         if (start := self._segmentation.start) is None:
             return None
         latest = self._outputs.latest(_RECENT_STEPS)
-        return self._start + (provisional_onset(latest, self._outputs.count, start) or start)
+        heard_steps = self._start // STEP_HOPS + self._outputs.count
+        return provisional_onset(latest, heard_steps, start) or start
 
     def push(
         self, sound: Sound, steps: Sequence[StepConditions]
     ) -> list[BreathSpan | BreathingDetected]:
-        """Takes whole steps of equalised sound, and the earlier steps whose conditions they decide."""
-        done = self._outputs.count
+        """Takes whole steps of equalised sound, and the conditions of the steps `LAG_STEPS` earlier."""
+        # With their look-ahead, the network's first outputs are about the time before the contact.
+        skipped = max(LOOKAHEAD_STEPS - self._outputs.count, 0)
         new = self._net.push(self._features.push(sound))
-        # With their look-ahead, the first outputs are about the time before the contact.
-        before_contact = min(max(LOOKAHEAD_STEPS - done, 0), len(new))
-        onsets = [False] * before_contact + self._onsets.push(new[before_contact:]).tolist()
+        onsets = [False] * skipped + self._onsets.push(new[skipped:]).tolist()
+        # An onset takes `CONFIRM_STEPS` more. Delayed by as much, the outputs are about the same steps.
         outputs = self._outputs.extend(new)[-len(new) - CONFIRM_STEPS :, : PERIOD + 1].tolist()
 
         found: list[BreathSpan | BreathingDetected] = []
@@ -118,27 +119,28 @@ class BreathTracker:
                 self._breathing_steps += 1
                 if self._breathing_steps == _BREATHING_STEPS:
                     found.append(BreathingDetected(step.decision_hop))
-            n = (step.decision_hop - sound.first) // STEP_HOPS - 1
-            for cycle in self._segmentation.push(outputs[n], onsets[n], step):
-                found.append(self._span(step.decision_hop, cycle))
+            n = (
+                step.decision_hop - sound.first
+            ) // STEP_HOPS - 1  # the step of sound that decides it
+            for bounds in self._segmentation.push(outputs[n], onsets[n], step):
+                found.append(self._span(step.decision_hop, bounds))
         return found
 
-    def _span(self, decision_hop: int, cycle: Cycle) -> BreathSpan:
-        """The breath, with its hops counted from the start of the run, and not of the contact."""
-        start, end, inspiration_end, missing_onsets = cycle
-        first, last = start // STEP_HOPS, (end - 1) // STEP_HOPS
-        outputs = self._outputs.rows(first + LOOKAHEAD_STEPS, last + 1 - first)
+    def _span(self, decision_hop: int, bounds: Bounds) -> BreathSpan:
+        outputs = self._outputs_about(bounds.start, bounds.end)
         # The logistic function, without overflow.
         inspiration = (1 + np.tanh(outputs[:, INSPIRATION].astype(np.float64) / 2)) / 2
-        inspiration_end = None if inspiration_end is None else self._start + inspiration_end
-        span = self._start + start, self._start + end
         clarity = _clarity(outputs)
         length_error = abs(math.log(len(outputs) * STEP_SECONDS) - float(outputs[:, PERIOD].mean()))
         faint = clarity < CLARITY.faint_below
         doubtful = clarity - length_error < CLARITY.doubtful_below
-        return BreathSpan(
-            decision_hop, *span, inspiration_end, missing_onsets, inspiration, faint, doubtful
-        )
+        return BreathSpan(decision_hop, *bounds, inspiration, faint, doubtful)
+
+    def _outputs_about(self, start: int, end: int) -> Samples:
+        """A row for each step that holds any of these hops."""
+        first = (start - self._start) // STEP_HOPS
+        last = math.ceil((end - self._start) / STEP_HOPS)
+        return self._outputs.rows(first + LOOKAHEAD_STEPS, last - first)
 
 
 def _clarity(outputs: Samples) -> float:
@@ -149,7 +151,7 @@ def _clarity(outputs: Samples) -> float:
 
 
 @dataclass(slots=True)
-class _OpenCycle:
+class _OpenBreath:
     start: int
     began_at_onset: bool
     breathing_until: int  # the end of the last breathing that was heard
@@ -160,22 +162,22 @@ class _OpenCycle:
 
 
 class Segmentation:
-    """Cuts breaths at the onsets, step by step. Its hops count from the start of the contact."""
+    """Cuts breaths at the onsets, step by step."""
 
     def __init__(self) -> None:
-        self._open: _OpenCycle | None = None
+        self._open: _OpenBreath | None = None
         self._no_breathing = False  # in the newest step
         self._waiting_onset: int | None = None
-        self._min_cycle_hops = 0.0  # a shorter cycle is a false start
+        self._min_breath_hops = 0.0  # a shorter breath is a false start
 
     @property
     def start(self) -> int | None:
         """Where the breath in progress began."""
         return self._open.start if self._open else None
 
-    def push(self, outputs: Sequence[float], onset: bool, step: StepConditions) -> list[Cycle]:
+    def push(self, outputs: Sequence[float], onset: bool, step: StepConditions) -> list[Bounds]:
         """After the last step, any open breath is cut off."""
-        found: list[Cycle] = []
+        found: list[Bounds] = []
         first = step.runs[0].start
         self._no_breathing = step.activity in (HEART, NOTHING)
         is_breathing = step.activity == BREATHING or (step.activity == NOISE and bool(self._open))
@@ -185,16 +187,16 @@ class Segmentation:
                 continue
             if onset_hop is not None and run.start <= onset_hop < run.end:
                 self._extend(run.start, onset_hop)
-                self._min_cycle_hops = _period(outputs) / 4
+                self._min_breath_hops = _period(outputs) / 4
                 found += self._close(onset_hop, cut_off=False)
-                self._open = _OpenCycle(onset_hop, True, onset_hop, onset_hop)
+                self._open = _OpenBreath(onset_hop, True, onset_hop, onset_hop)
             if is_breathing or self._open:
                 self._extend(run.start, run.end)
-        if cycle := self._open:
-            _update_phase(cycle, outputs, first)
-            if step.is_last or first - cycle.start >= LONGEST_HOPS:
-                cut_off = cycle.breathing_until >= first - 2 * STEP_HOPS
-                found += self._close_without_onset(cycle, cut_off)
+        if breath := self._open:
+            _update_phase(breath, outputs, first)
+            if step.is_last or first - breath.start >= LONGEST_HOPS:
+                cut_off = breath.breathing_until >= first - 2 * STEP_HOPS
+                found += self._close_without_onset(breath, cut_off)
         return found
 
     def _onset_hop(self, first: int, onset: bool, is_breathing: bool) -> int | None:
@@ -206,31 +208,31 @@ class Segmentation:
         hop, self._waiting_onset = self._waiting_onset, None
         return max(hop, first) if first - hop <= _MAX_ONSET_WAIT_HOPS else None
 
-    def _close_without_onset(self, cycle: _OpenCycle, cut_off: bool) -> list[Cycle]:
-        end = cycle.breathing_until
+    def _close_without_onset(self, breath: _OpenBreath, cut_off: bool) -> list[Bounds]:
+        end = breath.breathing_until
         if self._no_breathing:
             # The rhythm runs on for a beat when breathing stops, and the network is slow to notice.
-            is_only_rhythm = cycle.began_at_onset and not cycle.max_cusum
-            if is_only_rhythm or end - cycle.start < _SHORTEST_HOPS:
+            is_only_rhythm = breath.began_at_onset and not breath.max_cusum
+            if is_only_rhythm or end - breath.start < _SHORTEST_HOPS:
                 self._open = None
-            elif cycle.period:
-                end = min(end, cycle.start + round(1.3 * cycle.period))
+            elif breath.period:
+                end = min(end, breath.start + round(1.3 * breath.period))
         return self._close(end, cut_off)
 
     def _extend(self, start: int, end: int) -> None:
-        """Breathing opens a cycle, also without an onset."""
+        """Breathing opens a breath, also without an onset."""
         if start < end:
-            self._open = self._open or _OpenCycle(start, False, start, start)
+            self._open = self._open or _OpenBreath(start, False, start, start)
             self._open.breathing_until = end
 
-    def _close(self, end: int, cut_off: bool) -> list[Cycle]:
-        cycle, self._open = self._open, None
-        if not cycle or cycle.breathing_until - cycle.start < 3 * STEP_HOPS:
+    def _close(self, end: int, cut_off: bool) -> list[Bounds]:
+        breath, self._open = self._open, None
+        if not breath or breath.breathing_until - breath.start < 3 * STEP_HOPS:
             return []
-        if end - cycle.start < self._min_cycle_hops and not cut_off:
+        if end - breath.start < self._min_breath_hops and not cut_off:
             return []
-        missing_onsets = [not cycle.began_at_onset, cut_off].count(True)
-        return [Cycle(cycle.start, end, _inspiration_end(cycle, end), missing_onsets)]
+        missing_onsets = [not breath.began_at_onset, cut_off].count(True)
+        return [Bounds(breath.start, end, _inspiration_end(breath, end), missing_onsets)]
 
 
 def _period(outputs: Sequence[float]) -> float:
@@ -238,19 +240,19 @@ def _period(outputs: Sequence[float]) -> float:
     return math.exp(min(outputs[PERIOD], 10)) * RATE / HOP
 
 
-def _update_phase(cycle: _OpenCycle, outputs: Sequence[float], first: int) -> None:
-    cycle.cusum += min(max(outputs[INSPIRATION], -2), 2)
-    if cycle.cusum > cycle.max_cusum:
-        cycle.max_cusum = cycle.cusum
-        cycle.inspiration_end = first + STEP_HOPS * 3 // 4
-        cycle.period = max(cycle.period, _period(outputs))
+def _update_phase(breath: _OpenBreath, outputs: Sequence[float], first: int) -> None:
+    breath.cusum += min(max(outputs[INSPIRATION], -2), 2)
+    if breath.cusum > breath.max_cusum:
+        breath.max_cusum = breath.cusum
+        breath.inspiration_end = first + STEP_HOPS * 3 // 4
+        breath.period = max(breath.period, _period(outputs))
 
 
-def _inspiration_end(cycle: _OpenCycle, end: int) -> int | None:
+def _inspiration_end(breath: _OpenBreath, end: int) -> int | None:
     """None unless the logits of inspiration are clearly high before that hop, and clearly low after it."""
-    steps_before = (cycle.inspiration_end - cycle.start) / STEP_HOPS
-    steps_after = (end - cycle.inspiration_end) / STEP_HOPS
-    high_before = cycle.max_cusum > 0.8 * steps_before
-    low_after = cycle.max_cusum - cycle.cusum > 0.5 * steps_after
+    steps_before = (breath.inspiration_end - breath.start) / STEP_HOPS
+    steps_after = (end - breath.inspiration_end) / STEP_HOPS
+    high_before = breath.max_cusum > 0.8 * steps_before
+    low_after = breath.max_cusum - breath.cusum > 0.5 * steps_after
     long_enough = min(steps_before, steps_after) >= 3
-    return cycle.inspiration_end if high_before and low_after and long_enough else None
+    return breath.inspiration_end if high_before and low_after and long_enough else None

@@ -28,7 +28,7 @@ _BRIDGED_THRESHOLD = 0.0
 
 
 class Bedside:
-    """Whether a click is detected depends on the 0.3 s before it and the 20 ms after. Unlike `Pinho`:
+    """Whether a click is detected depends on the 0.6 s before it and the 20 ms after. Unlike `Pinho`:
 
     - It takes equalised sound. The band-pass has minimum phase, and a pre-emphasis replaces the smoothing.
     - The trend of the FD is a harmonic mean of the past, which a shower of crackles doesn't lift.
@@ -96,7 +96,7 @@ def measure_peaks(x: Samples, peaks: Array) -> Array:
         for stop in range(peak - 6 * _BACKGROUND_WINDOW, peak, _BACKGROUND_WINDOW):
             background = min(background, mean_absolute(x[stop - _BACKGROUND_WINDOW : stop]))
         shape = measure(x, peak, 1.3 * background, tolerance=0.25, factor=2.0, after=_AFTER)
-        estimate = 2 * shape.idw + 3 * shape.ldw  # 2CD, if the crackle doesn't finish in time
+        estimate = 2 * shape.idw + 3 * shape.ldw  # for a crackle whose second cycle ends too late
         row[0], row[1] = peak - shape.start, shape.end - peak
         row[2], row[3], row[4] = shape.idw, shape.ldw, shape.two_cycle or estimate
         row[5], row[6], row[7] = pitch_loudness_and_centroid(x, peak)

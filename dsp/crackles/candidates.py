@@ -27,7 +27,7 @@ from dsp.preprocessing.damage import (
 )
 from dsp.preprocessing.pulses import BRIDGE
 from dsp.preprocessing.sound import PAST_HOPS, Sound
-from dsp.samples import HOP, SLICE, Array, Samples, samples_in
+from dsp.samples import HOP, Array, Samples, samples_in
 from dsp.stages import teager
 from dsp.stages.filter_design import LOW_PASS_DELAY
 
@@ -41,10 +41,11 @@ _PEAK_BACK, _PEAK_AHEAD = samples_in(3), samples_in(4)  # where the waveform's p
 _TEAGER_NEAR, _TEAGER_BACK = samples_in(2), samples_in(4.5)
 _BEFORE_DROPOUT, _AFTER_DROPOUT = samples_in(8), samples_in(14)  # where its clicks may lie
 _RECENT_HOPS = BACK // HOP
-# Samples of the past that a block needs. The last `AHEAD` of them have not been searched yet.
-_KEEP = (BACK + AHEAD) // HOP * HOP + 2 * HOP
+# The past that a block needs. Its last `AHEAD` samples have not been searched yet.
+_KEEP_HOPS = (BACK + AHEAD) // HOP + 2
+_KEEP = _KEEP_HOPS * HOP
 
-assert _KEEP <= PAST_HOPS * HOP
+assert _KEEP_HOPS <= PAST_HOPS
 
 
 class Batch(NamedTuple):
@@ -64,13 +65,11 @@ class Candidates:
 
     def push(self, sound: Sound) -> Batch | None:
         """None if there is no candidate, as in most blocks."""
-        signals, arrays = self.chain.signals, sound.arrays
-        start = self.chain.push(sound.samples) - _KEEP
-        hop = sound.first - _KEEP // HOP
+        self.chain.push(sound.samples)
         self._end_sample = sound.last * HOP
-        row = hop - arrays.origin
+        signals, recent = self.chain.signals, sound.between(sound.first - _KEEP_HOPS, sound.last)
         found = _candidates(
-            signals.rows, start, signals.end, hop, arrays.slices, arrays.bands, arrays.flags, row
+            signals.rows, signals.end, recent.slices, recent.bands, recent.flags, recent.first
         )
         return Batch(*found) if found else None
 
@@ -82,50 +81,34 @@ class Candidates:
 
 @kernel
 def _candidates(
-    rows: Samples,
-    first: int,
-    end: int,
-    hop: int,
-    slices: Samples,
-    bands: Samples,
-    flags: Array,
-    row: int,
+    rows: Samples, end: int, slices: Samples, bands: Samples, flags: Array, first_hop: int
 ) -> tuple[Array, Array, Samples] | None:
-    """The fields of a `Batch`. Column `first` of the chain's rows, and `row` of the sound's arrays, both
-    lie at this `hop`.
+    """The fields of a `Batch`. The sound's arrays begin at `first_hop`, and the rows reach the column `end`.
+
+    The signals are cut to begin at that hop too, so that `at` is the same moment in all.
     """
+    first = end - len(flags) * HOP
     band, whitened = rows[BAND][first:end], rows[WHITE][first:end]
     dimension = rows[DIMENSION][first + FRACTAL_DELAY : end]
     contrast = rows[CONTRAST][first + FRACTAL_DELAY : end]
     maxima = _local_maxima(dimension, contrast, _KEEP - AHEAD, len(band) - AHEAD)
     if not len(maxima):
         return None
-    slices, bands, flags = slices[row * (HOP // SLICE) :], bands[row:], flags[row:]
     hops, peaks = np.empty(len(maxima), np.int64), np.empty(len(maxima), np.int64)
     features = np.empty(len(maxima), FEATURE_DTYPE)
     found = 0
     for at in maxima:
         teager_rise = _teager_rise(whitened, at)
         decision_hop = (at + AHEAD) // HOP + 1
-        dropout_hops = (
-            (at - _AFTER_DROPOUT) // HOP,
-            (at + _BEFORE_DROPOUT) // HOP + 1 + DROPOUT_LATE_HOPS,
-        )
-        if (
-            teager_rise < MIN_TEAGER_RISE
-            or flagged(flags, (at - SETTLE) // HOP, decision_hop, GAP | FLAT)
-            or flagged(flags, *dropout_hops, DROPOUT)
-            or flagged(flags, (at - BRIDGE) // HOP + 1, at // HOP + 1, BRIDGED)
-            or _is_heavily_clipped(flags, at // HOP, decision_hop)
-        ):
+        if teager_rise < MIN_TEAGER_RISE or _is_damaged(flags, at, decision_hop):
             continue
         peak = largest_peak(band, at - _PEAK_BACK, at + _PEAK_AHEAD)
         fill_band_features(features[found], slices, bands, flags, at)
         fill_peak_features(
             features[found], whitened, dimension, at, peak, contrast[at], teager_rise
         )
-        hops[found] = decision_hop + hop
-        peaks[found] = hop * HOP + peak - LOW_PASS_DELAY
+        hops[found] = first_hop + decision_hop
+        peaks[found] = first_hop * HOP + peak - LOW_PASS_DELAY
         found += 1
     if not found:
         return None
@@ -142,6 +125,19 @@ def _teager_rise(whitened: Samples, at: int) -> np.float32:
         before += abs(energy[n])
     highest = abs(energy[largest_peak(energy, len(energy) - 2 * _TEAGER_NEAR, len(energy))])
     return highest * np.float32(_TEAGER_BACK - _TEAGER_NEAR) / before
+
+
+@inner
+def _is_damaged(flags: Array, at: int, decision_hop: int) -> bool:
+    """Whether a fault of the device may have made the click at this sample."""
+    dropout_from = (at - _AFTER_DROPOUT) // HOP
+    dropout_until = (at + _BEFORE_DROPOUT) // HOP + 1 + DROPOUT_LATE_HOPS
+    return (
+        flagged(flags, (at - SETTLE) // HOP, decision_hop, GAP | FLAT)
+        or flagged(flags, dropout_from, dropout_until, DROPOUT)
+        or flagged(flags, (at - BRIDGE) // HOP + 1, at // HOP + 1, BRIDGED)
+        or _is_heavily_clipped(flags, at // HOP, decision_hop)
+    )
 
 
 @inner
@@ -164,13 +160,13 @@ def _local_maxima(dimension: Samples, contrast: Samples, start: int, stop: int) 
         if contrast[np.uintp(at)] <= np.float32(THRESHOLD):
             at += 1
             continue
-        height, step = dimension[np.uintp(at)], 1
-        while step <= _MIN_DISTANCE and dimension[np.uintp(at + step)] <= height:
-            step += 1
-        if step > _MIN_DISTANCE and _exceeds_earlier(dimension, at):
+        height, distance = dimension[np.uintp(at)], 1
+        while distance <= _MIN_DISTANCE and dimension[np.uintp(at + distance)] <= height:
+            distance += 1
+        if distance > _MIN_DISTANCE and _exceeds_earlier(dimension, at):
             maxima[found] = at
             found += 1
-        at += step  # those between are no higher than this one, and come after it
+        at += distance  # those between are no higher than this one, and come after it
     return maxima[:found]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from dsp.jit import kernel
 from dsp.samples import DECIMATION, HOP, Array, Samples, Signals, samples_in
-from dsp.stages.box import quiet_contrast
+from dsp.stages.box import over_harmonic_mean
 from dsp.stages.filter_design import emphasis, high_pass
 from dsp.stages.fir import backward, convolve
 from dsp.stages.fractal import fractal_state, sevcik
@@ -64,6 +64,6 @@ def _run(
     convolve(rows[INPUT][:end], high_pass, np.int64(DECIMATION), rows[BAND][start:end])
     convolve(rows[BAND][:end], emphasis, np.int64(1), white[HOP:])
     sevcik(white, done, fractal, rows[EXCESS][start - FD_WINDOW : end], dimension)
-    quiet_contrast(
+    over_harmonic_mean(
         dimension, rows[INVERSE][start - TREND_SAMPLES : end], trend, rows[CONTRAST][start:end]
     )

@@ -50,14 +50,10 @@ class Rule:
         return sum(min(click.probability / self.confident_probability, 1) for click in clicks)
 
     def count(self, expected_clicks: float, log_odds: float) -> int:
-        """How many clicks count: none below even odds, and from there on up to a cap that rises steeply.
-
-        cap = odds ** `cap_exponent` × `cap_at_even_odds`, or × the expected clicks if those are fewer.
-        """
+        """How many clicks count: none below even odds, and from there on up to a cap that rises steeply."""
         if log_odds < 0:
             return 0
-        gain = math.exp(self.cap_exponent * min(log_odds, 10))
-        cap = gain * min(expected_clicks, self.cap_at_even_odds)
+        cap = self.cap_at_even_odds * math.exp(self.cap_exponent * min(log_odds, 10))
         return round(min(expected_clicks, cap))
 
 
@@ -82,7 +78,8 @@ class Confirmation:
     The smoothing is a mean and not a sum, so a short listen reads like a long one. A breath's count is
     its expected number of true clicks, up to a cap that rises steeply with the log-odds. So a doubtful
     chest counts few, however much it clicks. The most probable clicks are confirmed when the breath
-    ends. While the log-odds are high, confident clicks are confirmed as they come.
+    ends. While the log-odds are high, confident clicks are confirmed as they come. Those are never taken
+    back, so the first clear breath after crackling ones can count more than its own cap.
     """
 
     def __init__(self, scaling: PlattScaling, rule: Rule = RULE) -> None:

@@ -114,9 +114,7 @@ def _log_ratio(part: np.float32, whole: np.float32) -> float:
 
 
 class Verifier:
-    """A multilayer perceptron. Its logit says how likely the candidate is to be a true click, which is
-    one that is a crackle if the breath that it lies in crackles.
-    """
+    """A multilayer perceptron. It gives the logit of P(the candidate is a crackle | its breath crackles)."""
 
     def __init__(self, weights: Weights) -> None:
         self._first, self._second = weights["first"], weights["second"]

@@ -31,8 +31,8 @@ STANDARD_CHEST = {70: 24, 100: 19, 200: 8, 400: -3, 600: -10, 1000: -21, 1400: -
 LOWEST_BIN = 10
 MIDDLE = slice(21, 84)  # 150 to 600 Hz, where the mean gain is 0 dB
 MOST_LIFT = 30 * NEPERS_PER_DB  # a band that needs more holds only rounding and hiss
-# A steady wheeze is a narrower peak than any resonance. So of a bin that stands out from both of the bins
-# so far from it, only so much is taken for the stethoscope's.
+# A steady wheeze is a narrower peak than any resonance, and must not be equalised away. So each bin is
+# clipped to 5 dB above the higher of the two bins that lie 4 away.
 TONE_BINS, MOST_PEAK = 4, 5 * NEPERS_PER_DB
 _BINS = len(HZ)
 _HIGHEST_BIN = _BINS - 1 - TONE_BINS
@@ -74,7 +74,7 @@ def equalised(sound: Samples, spectra: Samples | None = None) -> Samples:
 
 
 def inverse_filters(spectra: Samples, count: int, memory: int) -> Samples:
-    """A filter for each of the last `count` frames, from so many frames as `memory` up to that one.
+    """A filter for each of the last `count` frames. Each averages the `memory` frames up to its own.
 
     The taps come last one first, as a correlation takes them.
     """
@@ -88,16 +88,16 @@ def _gains(spectra: Samples, count: int, memory: int) -> Samples:
     for frame in range(len(spectra)):
         levels[frame] = mean(spectra[frame][MIDDLE.start : MIDDLE.stop])
         powers[frame] = np.exp(np.float64(levels[frame]))
-    weights, usual = np.empty(len(spectra), np.float32), np.empty(_BINS, np.float32)
+    weights, spectrum = np.empty(len(spectra), np.float32), np.empty(_BINS, np.float32)
     gains = np.empty((count, _BINS), np.float32)
     for n in range(count):
         stop = len(spectra) - count + n + 1
         start = max(stop - memory, 0)
-        usual_power = np.exp(np.float64(mean(levels[start:stop])))
+        mean_power = np.exp(np.float64(mean(levels[start:stop])))
         for frame in range(start, stop):
-            weights[frame] = min(powers[frame] / usual_power, 1.0)
-        _weighted_mean(spectra[start:stop], weights[start:stop], usual)
-        _gain(usual, gains[n])
+            weights[frame] = min(powers[frame] / mean_power, 1.0)
+        _weighted_mean(spectra[start:stop], weights[start:stop], spectrum)
+        _gain(spectrum, gains[n])
     return gains
 
 
@@ -116,11 +116,11 @@ def _weighted_mean(spectra: Samples, weights: Samples, out: Samples) -> None:
 
 
 @inner
-def _gain(usual: Samples, gain: Samples) -> None:
-    """In log power: what turns the usual spectrum into the standard one, within the limits."""
+def _gain(spectrum: Samples, gain: Samples) -> None:
+    """In log power: what turns the mean spectrum into the standard one, within the limits."""
     for k in range(LOWEST_BIN, _HIGHEST_BIN + 1):
-        beside = max(usual[k - TONE_BINS], usual[k + TONE_BINS])
-        gain[k] = STANDARD[k] - min(usual[k], beside + np.float32(MOST_PEAK))
+        beside = max(spectrum[k - TONE_BINS], spectrum[k + TONE_BINS])
+        gain[k] = STANDARD[k] - min(spectrum[k], beside + np.float32(MOST_PEAK))
     for k in range(LOWEST_BIN):
         gain[k] = gain[LOWEST_BIN]
     for k in range(_HIGHEST_BIN + 1, _BINS):

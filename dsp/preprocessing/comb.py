@@ -7,13 +7,13 @@ import numpy as np
 from dsp.jit import inner, kernel, summing_kernel
 from dsp.samples import RATE, Array, Samples
 
-UPDATE = 512  # samples between corrections
+UPDATE_SAMPLES = 512  # an update: the samples from one correction to the next
 HIGHEST_HZ = 2450  # of a harmonic that is followed: the band-pass removes those above
 
 # Scaled so that a sine of amplitude 1 measures 1.
-_HANN = np.hanning(UPDATE + 1)[:-1].astype(np.float32) * (4 / UPDATE)
-_RAMP = np.arange(UPDATE, dtype=np.float32) / UPDATE
-_RADIANS_PER_HZ = 2 * np.pi * UPDATE / RATE  # in an update
+_HANN = np.hanning(UPDATE_SAMPLES + 1)[:-1].astype(np.float32) * (4 / UPDATE_SAMPLES)
+_RAMP = np.arange(UPDATE_SAMPLES, dtype=np.float32) / UPDATE_SAMPLES
+_RADIANS_PER_HZ = 2 * np.pi * UPDATE_SAMPLES / RATE  # in an update
 _DRIFT_HZ = 0.004  # of the mains in an update; a higher pitch drifts in proportion
 _AMPLITUDE_DRIFT = 1e-5  # of a harmonic's power in an update
 _BESIDE_HZ = 25  # so far from a harmonic there is only noise
@@ -69,7 +69,7 @@ class _Pitch:
     def __init__(self, hz: float) -> None:
         self.phase = 0.0
         self.advance = _RADIANS_PER_HZ * hz
-        self._glide = 0.0  # the change of `advance` from update to update
+        self._chirp = 0.0  # the change of `advance` from update to update
         self._drift = (_RADIANS_PER_HZ * _DRIFT_HZ * max(hz / 60, 1)) ** 2
         self._phase_variance = 1e-4
         self._advance_variance = 10 * self._drift
@@ -89,9 +89,9 @@ class _Pitch:
         self._phase_variance += 2 * self._covariance + self._advance_variance
         self._covariance += self._advance_variance
         self._advance_variance += self._drift
-        self._glide += speed_up / 16 - self._glide / 100
+        self._chirp += speed_up / 16 - self._chirp / 100
         self.phase = (self.phase + self.advance) % math.tau
-        self.advance += speed_up + self._glide
+        self.advance += speed_up + self._chirp
         return shift, speed_up
 
 
@@ -108,7 +108,7 @@ def _first_estimate(heard: Samples, hz: float) -> Array:
     beside = np.abs(beside_cos) ** 2 + np.abs(beside_sin) ** 2
     harmonics["amplitude"] = amplitudes
     harmonics["variance"] = 2 * beside
-    harmonics["noise"] = beside * len(heard) / UPDATE
+    harmonics["noise"] = beside * len(heard) / UPDATE_SAMPLES
     return harmonics
 
 
@@ -134,8 +134,8 @@ def synthesise(harmonics: Array, cos: Samples, sin: Samples) -> Samples:
 
     Each amplitude glides on to its estimate, which is shrunk towards 0 as far as it is in doubt.
     """
-    real, imag = np.empty(UPDATE, np.float32), np.empty(UPDATE, np.float32)
-    for n in range(UPDATE):
+    real, imag = np.empty(UPDATE_SAMPLES, np.float32), np.empty(UPDATE_SAMPLES, np.float32)
+    for n in range(UPDATE_SAMPLES):
         real[n] = imag[n] = 0
     for k in range(len(harmonics) - 1, -1, -1):
         harmonic = harmonics[k]
@@ -143,7 +143,7 @@ def synthesise(harmonics: Array, cos: Samples, sin: Samples) -> Samples:
         trust = max(1 - 3 * harmonic.variance / (_power(harmonic.amplitude) + _TINY), 0.0)
         harmonic.end = harmonic.amplitude * trust
         start, change = np.complex64(harmonic.start), np.complex64(harmonic.end - harmonic.start)
-        for n in range(UPDATE):
+        for n in range(UPDATE_SAMPLES):
             x = real[n] + start.real + _RAMP[n] * change.real
             y = imag[n] + start.imag + _RAMP[n] * change.imag
             real[n], imag[n] = x * cos[n] - y * sin[n], x * sin[n] + y * cos[n]
@@ -158,14 +158,14 @@ def _phase_error(harmonics: Array, measured: Array) -> tuple[float, float]:
     """
     error = precision = 0.0
     for k in range(len(harmonics)):
-        harmonic, rank = harmonics[k], k + 1
+        harmonic, number = harmonics[k], k + 1
         measured[k] += (harmonic.start + harmonic.end) * 0.5
         size = math.sqrt(_power(harmonic.amplitude))
         # An error of phase is what is being measured, so it costs less weight than one of size.
         in_size = math.sqrt(_power(measured[k])) - size
         stray = max(in_size * in_size, _power(measured[k] - harmonic.amplitude) / 2)
-        weight = 2 * rank / (max(harmonic.noise, stray) + harmonic.variance + _TINY)
-        precision += weight * rank * max(size * size - harmonic.variance, 0.0)
+        weight = 2 * number / (max(harmonic.noise, stray) + harmonic.variance + _TINY)
+        precision += weight * number * max(size * size - harmonic.variance, 0.0)
         error += weight * (measured[k] * harmonic.amplitude.conjugate()).imag
     return error / (precision + _TINY), precision
 
@@ -177,10 +177,12 @@ def _correct_amplitudes(harmonics: Array, measured: Array, shift: float, speed_u
     for k in range(len(harmonics)):
         harmonic, angle = harmonics[k], (k + 1) * shift
         error = measured[k] * complex(math.cos(angle), -math.sin(angle)) - harmonic.amplitude
-        miss = _power(error)
-        noise = max(harmonic.noise, miss / 2) + _TINY  # a large miss is most likely a loud breath
+        error_power = _power(error)
+        noise = (
+            max(harmonic.noise, error_power / 2) + _TINY
+        )  # a large error is most likely a loud breath
         harmonic.bias += (error * math.sqrt(harmonic.noise / noise) - harmonic.bias) * 0.25
-        harmonic.noise += (min(miss, 4 * noise) - harmonic.noise) / 8
+        harmonic.noise += (min(error_power, 4 * noise) - harmonic.noise) / 8
         # It has changed if it keeps missing one way.
         changed = max(_power(harmonic.bias) - harmonic.noise / 2, 0.0)
         harmonic.variance += _AMPLITUDE_DRIFT * _power(harmonic.amplitude) + changed

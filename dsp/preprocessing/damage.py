@@ -36,7 +36,7 @@ _STATE = np.dtype(
         ("top", "f4"),
         ("bottom", "f4"),
         ("flat_hops", "i8"),
-        ("step", "f4"),  # the least change seen: about one bit of the converter
+        ("lsb", "f4"),  # the least change seen: about one bit of the converter
         ("plateau", "f4"),
         ("plateau_samples", "i8"),
         ("clipped", "?"),
@@ -101,7 +101,7 @@ def _flag_hops(
         if not state.started:
             state.started = True
             state.zero = state.last = state.top = state.bottom = hop[0]
-            state.step = np.inf
+            state.lsb = np.inf
         zero = state.zero
         for i in range(len(hop)):
             passed[i] = hop[i] - zero
@@ -113,21 +113,24 @@ def _flag_hops(
         margin = (state.top - state.bottom) / 20
         extreme = high > state.top - margin or low < state.bottom + margin
         if extreme:
-            flags[n] = CLIPPED if _has_clipped_plateau(x, start, stop, rate, states) else 0
+            _update_lsb(x[start - 1 : stop], states)
         else:
-            flags[n] = 0
             state.plateau_samples = 0
-        if state.flat_hops >= (STUCK_HOPS if flags[n] else FLAT_HOPS):
-            flags[n] = FLAT
-        if state.flat_hops >= FLAT_HOPS:
-            flags[n] |= STILL
-        min_swing = _LEVELS / 2 * state.step
+        clipped = extreme and _has_clipped_plateau(x, start, stop, rate, states)
+        dead = state.flat_hops >= (STUCK_HOPS if clipped else FLAT_HOPS)
+        min_swing = _LEVELS / 2 * state.lsb
         halted = low == high and state.flat_hops <= 1 and state.swing > min_swing
         min_jump = max(min_swing, _MIN_JUMP * state.swing)
+
+        flags[n] = EXTREME if extreme else 0
+        if dead:
+            flags[n] |= FLAT
+        elif clipped:
+            flags[n] |= CLIPPED
+        if state.flat_hops >= FLAT_HOPS:
+            flags[n] |= STILL
         if not extreme and (halted or has_splice(x, start, stop, rate, min_jump)):
             flags[n] |= DROPOUT
-        if extreme:
-            flags[n] |= EXTREME
         state.swing = max(high - low, _SWING_DECAY * state.swing)
     return out, flags
 
@@ -158,6 +161,14 @@ def _hold_last_good(hop: Samples, passed: Samples, states: Array) -> None:
 
 
 @inner
+def _update_lsb(x: Samples, states: Array) -> None:
+    state = states[0]
+    for i in range(1, len(x)):
+        if 0 < abs(x[i] - x[i - 1]) < state.lsb:
+            state.lsb = abs(x[i] - x[i - 1])
+
+
+@inner
 def _has_clipped_plateau(x: Samples, start: int, stop: int, rate: int, states: Array) -> bool:
     state = states[0]
     span = state.top - state.bottom
@@ -165,14 +176,12 @@ def _has_clipped_plateau(x: Samples, start: int, stop: int, rate: int, states: A
     upper, lower = state.top - span / 20, state.bottom + span / 20
     found = False
     for i in range(start, stop):
-        if 0 < abs(x[i] - x[i - 1]) < state.step:
-            state.step = abs(x[i] - x[i - 1])
         if state.plateau_samples == 0 or abs(x[i] - state.plateau) > tolerance:
             state.plateau, state.plateau_samples, state.clipped = x[i], 0, False
         state.plateau_samples += 1
         run = state.plateau_samples
-        if shortest <= run <= longest and not lower < x[i] < upper and span > _LEVELS * state.step:
-            # A parabola is 11 tolerances down, one plateau's length before its plateau.
+        if shortest <= run <= longest and not lower < x[i] < upper and span > _LEVELS * state.lsb:
+            # One plateau's length earlier, a round peak is only about 11 tolerances lower.
             state.clipped |= abs(x[i] - x[i - 2 * run]) > 30 * tolerance
         found |= state.clipped
     return found

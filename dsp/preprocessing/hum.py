@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.preprocessing.comb import UPDATE, Comb
+from dsp.preprocessing.comb import UPDATE_SAMPLES, Comb
 from dsp.preprocessing.hum_search import WINDOW, WhineSearch, find_buzz, lines_in, spectrum_of
 from dsp.samples import Array, History, Samples
 
 _FIRST_SEARCHES = (3, 5, 8, 16, 24)  # in updates: a tone is most often there from the start
-_SOON, _LATER = WINDOW // UPDATE, 32  # updates between the searches after those
+_SOON, _LATER = WINDOW // UPDATE_SAMPLES, 32  # updates between the searches after those
 _MAX_WHINES = 4
 _HIDDEN_UPDATES = 40  # a loud breath can hide a whine for so long
 _APART_HZ = 25  # an update is too short to tell nearer tones apart
@@ -33,7 +33,7 @@ class HumCanceller:
         self.whines: list[Comb] = []
         self._whine_search = WhineSearch()
         self._heard, self._residual = History(WINDOW), History(WINDOW)
-        self._count, self._search_at = 0, _FIRST_SEARCHES[0] * UPDATE
+        self._count, self._search_at = 0, _FIRST_SEARCHES[0] * UPDATE_SAMPLES
 
     @property
     def buzz_hz(self) -> float | None:
@@ -51,7 +51,11 @@ class HumCanceller:
         while at < len(block):
             combs = [self.buzz, *self.whines] if self.buzz else self.whines
             untouched &= not combs
-            room = UPDATE - self._count % UPDATE if combs else self._search_at - self._count
+            room = (
+                UPDATE_SAMPLES - self._count % UPDATE_SAMPLES
+                if combs
+                else self._search_at - self._count
+            )
             parts.append(self._cancel(block[at : at + room], combs))
             at += len(parts[-1])
             if self._count == self._search_at:
@@ -60,16 +64,16 @@ class HumCanceller:
 
     def _cancel(self, heard: Samples, combs: list[Comb]) -> Samples:
         """Takes sound that goes no further than the next correction or search."""
-        residual, into = heard, self._count % UPDATE
+        residual, into = heard, self._count % UPDATE_SAMPLES
         for comb in combs:
             residual = residual - comb.sound[into : into + len(heard)]
         self._count += len(heard)
         if combs or self._count > self._search_at - WINDOW:  # else nobody will look back at it
             self._heard.extend(heard[-WINDOW:])
             lately = self._residual.extend(residual[-WINDOW:])
-            if self._count % UPDATE == 0:
+            if self._count % UPDATE_SAMPLES == 0:
                 for comb in combs:
-                    comb.correct(lately[-UPDATE:])
+                    comb.correct(lately[-UPDATE_SAMPLES:])
         return residual
 
     def _search(self) -> Array:
@@ -86,9 +90,11 @@ class HumCanceller:
             self.whines = [whine for whine in self.whines if whine.unheard < _HIDDEN_UPDATES]
             if len(residual) == WINDOW and (hz := self._whine_search.push(spectrum, lines)):
                 self._follow_whine(heard, hz)
-        updates = self._count // UPDATE
+        updates = self._count // UPDATE_SAMPLES
         following = updates + (_SOON if self._whine_search.suspicious else _LATER)
-        self._search_at = UPDATE * next((n for n in _FIRST_SEARCHES if n > updates), following)
+        self._search_at = UPDATE_SAMPLES * next(
+            (n for n in _FIRST_SEARCHES if n > updates), following
+        )
         return spectrum
 
     def _follow_whine(self, heard: Samples, hz: float) -> None:

@@ -56,7 +56,7 @@ class Preprocessor:
         self.hops = sound.last
         # A gap has no other flag, so a search for its byte will do, and is quicker than NumPy.
         if self._in_gap or GAP in sound.flags.tobytes():
-            sound.breaks = self._gap_starts(sound)
+            sound.discontinuities = self._gap_starts(sound)
         samples, bridges = self.pulses.push(samples)
         self._note_pulses(sound, bridges)
         samples, spectra = self.hum.push(samples)
@@ -92,7 +92,7 @@ class Preprocessor:
             sound.flags[at // HOP] |= BRIDGED
             if not self._had_pulse:
                 self._had_pulse = True
-                sound.breaks = [*sound.breaks, sound.first + at // HOP]
+                sound.discontinuities = [*sound.discontinuities, sound.first + at // HOP]
 
     def last_input(self, hops: int) -> int:
         """Index of the last input sample that the first `hops` hops need."""

@@ -60,7 +60,9 @@ class Sound:
     arrays: SoundArrays
     first: int
     last: int
-    breaks: Sequence[int] = ()  # the hops at which sound is lost, or the first pulse is removed
+    discontinuities: Sequence[
+        int
+    ] = ()  # the hops at which sound is lost, or the first pulse is removed
 
     @property
     def samples(self) -> Samples:

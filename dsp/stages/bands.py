@@ -90,7 +90,7 @@ def _band_energies(
 
 @inner
 def energy_per_hop(slices: Samples, start: int, stop: int) -> Vector:
-    """Each band's in these slices, over a floor 80 dB down."""
+    """Each band's mean energy per hop in these slices, plus a floor at −80 dB."""
     energy = full(1e-30)
     for part in range(start, stop):
         energy += load(slices, part * BANDS)

@@ -33,7 +33,7 @@ _slide = kernel(slide)
 
 
 @inner
-def quiet_contrast(values: Samples, inverses: Samples, running: Array, out: Samples) -> None:
+def over_harmonic_mean(values: Samples, inverses: Samples, running: Array, out: Samples) -> None:
     """Each value over the harmonic mean of those before it. `inverses` begins with the inverses of those.
 
     That trend follows the quiet moments, so it stays down in a shower of crackles, where the plain

@@ -10,11 +10,11 @@ from dsp.stages.box import slide
 from dsp.stages.vectors import energy, log
 
 HEIGHT = 0.01  # of the running RMS, in the window's unit square
-LEVEL_HOPS = RATE // HOP
+_SECOND_HOPS = RATE // HOP
 _LEVEL_FLOOR = 1e-12
 _STATE = np.dtype(
     [
-        ("ring", "f8", (LEVEL_HOPS,)),  # of the hops' energies
+        ("ring", "f8", (_SECOND_HOPS,)),  # of the hops' energies
         ("hops", "i8"),  # how many of them make the level
         ("energy", "f8"),  # their sum
         ("length", "f8", (1,)),  # of the window's line, less 1
@@ -35,7 +35,7 @@ class SevcikFd:
     def __init__(self, window_samples: int) -> None:
         self.delay = (window_samples - 1) // 2
         self._past, self._excess = History(HOP), History(window_samples - 1)
-        self._state = fractal_state(LEVEL_HOPS)
+        self._state = fractal_state(_SECOND_HOPS)
 
     def push(self, block: Samples) -> Samples:
         done, out = self._past.count, np.empty(len(block), np.float32)
