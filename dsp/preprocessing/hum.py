@@ -86,7 +86,8 @@ class HumCanceller:
             hz = find_buzz(lines_in(spectrum_of(heard))) if self.buzz else hz
             self.buzz = Comb(heard, hz) if hz else None
         else:
-            self.buzz = self.buzz if self.buzz and not self.buzz.unheard else None
+            if self.buzz and self.buzz.unheard:  # at once, or a buzz that has stopped would echo
+                self.buzz = None
             self.whines = [whine for whine in self.whines if whine.unheard < _HIDDEN_UPDATES]
             if len(residual) == WINDOW and (hz := self._whine_search.push(spectrum, lines)):
                 self._follow_whine(heard, hz)

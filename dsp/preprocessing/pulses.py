@@ -98,7 +98,9 @@ class PulseRemover:
             train = Train(edge.at - round(edge.periods * edge.period), edge.at, edge.period)
         elif train and abs(edge.at - train.after(edge.at - _SHORTEST // 2)) <= _EXACT + 1:
             train.period = (edge.at - train.first) / round((edge.at - train.first) / train.period)
-            train.last, train.predicted = edge.at, train.predicted + 1
+            train.last = edge.at
+            if edge.periods:  # dropouts can be as regular, but their edges are not alike
+                train.predicted += 1
             self.certain |= train.predicted >= _CERTAIN_AFTER
         else:
             return

@@ -41,6 +41,14 @@ def test_crackles_and_heart_beats_are_not_spikes(lungs):
     assert (np.array_equal(mended, sound), bridges) == (True, [])
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(("period", "seconds"), [(0.1, 0.003), (0.41, 0.008)])
+def test_regular_dropouts_are_not_named_as_spikes(period, seconds, seed):
+    pulses = PulseRemover()
+    pulses.push(chest(20, lungs="healthy", seed=seed) * (TIME % period > seconds))
+    assert not pulses.certain
+
+
 def test_bridging_ends_when_the_spikes_do():
     sound = chest(20, lungs="healthy")
     _, bridges = PulseRemover().push(sound + spikes(0.25) * (TIME < 8))

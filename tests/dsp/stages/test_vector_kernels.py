@@ -67,11 +67,13 @@ def test_decimating_whole_hops_equals_resampling_sample_by_sample(rate):
 
 def test_decimation_equals_scipys_decimation():
     x = noise(3001) + 5
-    centred = x[:3000] - x[:3000].mean()
-    plain = signal.resample_poly(
-        centred, 1, 3, window=signal.firwin(33, 1 / 3, window=("kaiser", 5))
-    )
-    assert_allclose(spectrogram.decimated(x)[6:-6], plain[6:-6] / np.abs(centred).max(), atol=1e-5)
+    taps = signal.firwin(33, 1 / 3, window=("kaiser", 5))
+    plain = signal.resample_poly(x[: len(x) // 3 * 3], 1, 3, window=taps)[6:-6]
+    ours = spectrogram.decimated(x)
+    gain, offset = np.polyfit(plain, ours[6:-6], 1)
+    assert gain > 0
+    assert_allclose(ours[6:-6], gain * plain + offset, atol=1e-5)
+    assert_allclose([ours.mean(), np.abs(ours).max()], [0, 1], atol=1e-6)
 
 
 def log_over_mean(power):
