@@ -1,4 +1,4 @@
-"""Every link in the manual, and every page that the source names, leads somewhere."""
+"""The manual's links lead somewhere, and the manual and the source name only files that exist."""
 
 import re
 from pathlib import Path
@@ -31,6 +31,13 @@ def links_of(page: Path) -> list[tuple[Path, str]]:
     return links
 
 
+def source_files() -> list[Path]:
+    sources = list(ROOT.glob("*.py"))
+    for folder in SOURCE_FOLDERS:
+        sources += (ROOT / folder).rglob("*.py")
+    return sources
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_each_link_leads_to_a_file_and_to_one_heading(page):
     for target, anchor in links_of(page):
@@ -44,12 +51,17 @@ def test_the_readme_links_to_every_page():
     assert {page.resolve() for page in ROOT.glob("docs/*.md")} <= linked
 
 
+def test_each_source_file_that_the_guide_names_exists():
+    guide = (ROOT / "docs/development.md").read_text("utf-8")
+    named = set(re.findall(r"[\w/]+\.py\b", guide))
+    sources = source_files()
+    assert named
+    assert [name for name in named if not any(path.match(name) for path in sources)] == []
+
+
 def test_each_page_that_the_source_names_exists():
-    sources = list(ROOT.glob("*.py"))
-    for folder in SOURCE_FOLDERS:
-        sources += (ROOT / folder).rglob("*.py")
     named = set()
-    for source in sources:
+    for source in source_files():
         named.update(re.findall(r"docs/[\w-]+\.md", source.read_text("utf-8")))
     assert named
     assert [page for page in named if not (ROOT / page).exists()] == []

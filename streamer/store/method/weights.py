@@ -1,4 +1,4 @@
-"""Weights that a user fitted with `lab train`, in one file of plain arrays. docs/models.md describes it.
+"""Weights that a user fitted with `lab train`, in one file of plain arrays. docs/results.md describes it.
 
 NumPy is imported only when a file is read or written, for the command line's sake.
 """
