@@ -12,12 +12,11 @@ from typer.core import TyperCommand
 
 from devices.errors import InputError, UsageError
 from streamer.commands import analyze, bench, calibrate, exam, live, results
-from streamer.commands.help import example_of
 from streamer.commands.lab import fitting, papers, scoring
-from streamer.commands.options import say
 from streamer.live.shutdown import reader_is_gone
 from streamer.live.terminal import ERRORS
 from streamer.version import __version__
+from streamer.words.text import say
 
 
 class _Command(TyperCommand):
@@ -40,7 +39,8 @@ class _Command(TyperCommand):
             raise typer.BadParameter(str(error), ctx, param_hint=error.option) from error
 
 
-def _group(commands: list[Callable[..., None]], prefix: str = "") -> typer.Typer:
+def _group(examples: dict[Callable[..., None], str], prefix: str = "") -> typer.Typer:
+    """Each command comes with the arguments of the example that ends its help."""
     group = typer.Typer(
         epilog=f"For a command's options and an example: cracklescope {prefix}COMMAND --help",
         no_args_is_help=True,
@@ -48,40 +48,41 @@ def _group(commands: list[Callable[..., None]], prefix: str = "") -> typer.Typer
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    for command in commands:
-        example = example_of(prefix + command.__name__)
+    for command, arguments in examples.items():
+        # The \b keeps Typer from joining and wrapping the lines.
+        example = f"\b\nExample:\n  cracklescope {prefix}{command.__name__} {arguments}"
         group.command(cls=_Command, short_help=command.__doc__, epilog=example)(command)
     return group
 
 
 app = _group(
-    [
-        live.demo,
-        live.listen,
-        live.replay,
-        live.devices,
-        live.doctor,
-        calibrate.calibrate,
-        analyze.analyze,
-        exam.exam,
-        results.report,
-        results.review,
-        bench.bench,
-    ]
+    {
+        live.demo: "--patient fibrosis",
+        live.listen: "--device USB --hear Headphones --save recordings",
+        live.replay: "left-base.wav --speed 2",
+        live.devices: "--seconds 10",
+        live.doctor: "--device USB",
+        calibrate.calibrate: "my-chests --out littmann.json",
+        analyze.analyze: "ward --out results --format json,csv",
+        exam.exam: '--device USB --name "Patient 17" --sites "left posterior,right posterior"',
+        results.report: 'exams --name "Patient 17" --out patient-17.html',
+        results.review: "left-base.wav --name AB --blind",
+        bench.bench: "--only latency --blocks 512",
+    }
 )
 lab = _group(
-    [
-        scoring.score,
-        papers.tune,
-        fitting.train,
-        papers.mendes,
-        papers.zhang,
-        papers.wu,
-        papers.compare,
-        papers.features,
-        papers.explain,
-        papers.separate,
-    ],
+    {
+        scoring.score: "data/icbhi --split test",
+        papers.tune: "data/icbhi --limit 45",
+        fitting.train: "ward --fine-tune --out ward.npz",
+        papers.mendes: "data/icbhi --breaths 3",
+        papers.zhang: "data/icbhi",
+        papers.wu: "data/icbhi",
+        papers.compare: "data/sprsound --no-wu",
+        papers.features: "data/icbhi --method zhang --out zhang.csv",
+        papers.explain: "left-base.wav --start 4 --seconds 2",
+        papers.separate: "left-base.wav --out parts",
+    },
     prefix="lab ",
 )
 app.add_typer(lab, name="lab", help="Score, tune, train, and run the papers' experiments.")

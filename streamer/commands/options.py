@@ -18,7 +18,7 @@ from streamer.chest.sites import TOURS, parse_sites, spoken
 from streamer.store import dates
 from streamer.store.method import DETECTORS, SEGMENT_METHODS, Method
 from streamer.store.method.own_detector import OwnDetector
-from streamer.words.text import say as say
+from streamer.words.text import say
 
 _EXTRAS = dict.fromkeys(("sklearn", "PyEMD", "arch", "matplotlib"), "lab")
 _EXTRAS |= dict.fromkeys(("torch", "huggingface_hub", "safetensors"), "train")

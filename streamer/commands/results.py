@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from streamer.commands import options as shared
-from streamer.words.text import printable, quoted
+from streamer.words.text import printable, quoted, say
 
 
 def report(
@@ -57,7 +57,7 @@ def report(
     choice = LoadOptions(method, recount, reviewer, channel, layout, shared.start_time(start))
     written = write_reports(paths, out, choice, name)
     for caution in written.cautions:
-        shared.say(caution)
+        say(caution)
     for path in written.paths:
         print(printable(str(path)))
     raise typer.Exit(int(written.failed))

@@ -9,9 +9,9 @@ import typer
 from devices.errors import InputError
 from streamer.commands import options as shared
 from streamer.commands.lab.options import Cache, Json, lab_session, report
-from streamer.commands.options import one_of, say
+from streamer.commands.options import one_of
 from streamer.store.method.weights import SUFFIX
-from streamer.words.text import quoted
+from streamer.words.text import quoted, say
 
 if TYPE_CHECKING:
     from streamer.lab.training.train import Training

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from devices.errors import InputError
-from streamer.commands.options import needing_extras, one_of, say
-from streamer.words.text import quoted
+from streamer.commands.options import needing_extras, one_of
+from streamer.words.text import quoted, say
 
 if TYPE_CHECKING:
     from streamer.lab.data.datasets import Recording

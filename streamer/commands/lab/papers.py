@@ -16,8 +16,8 @@ from streamer.commands.lab.options import (
     lab_session,
     report,
 )
-from streamer.commands.options import one_of, say
-from streamer.words.text import printable
+from streamer.commands.options import one_of
+from streamer.words.text import printable, say
 
 File = Annotated[
     Path, typer.Argument(metavar="FILE", help="An audio file, or a saved recording's folder.")

@@ -8,9 +8,9 @@ import typer
 from devices.errors import InputError
 from streamer.commands import options as shared
 from streamer.commands.lab.options import Cache, Json, Limit, Split, lab_session
-from streamer.commands.options import one_of, say
+from streamer.commands.options import one_of
 from streamer.store.method import Method
-from streamer.words.text import quoted
+from streamer.words.text import quoted, say
 
 if TYPE_CHECKING:
     from streamer.lab.scoring.agreement.study import Selection, Study
