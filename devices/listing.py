@@ -1,6 +1,9 @@
 """The machine's sound inputs and outputs, by name."""
 
+import contextlib
+import os
 import re
+import subprocess
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -64,6 +67,15 @@ class Device:
     @property
     def truncated(self) -> bool:
         return self.host == "MME" and len(self.name) >= _MME_NAME_LENGTH
+
+    def real_channels(self) -> int:
+        """A sound server offers dozens, and would fill them with mixtures of the real ones."""
+        if not self.routed or self.channels <= 2:
+            return self.channels
+        name = re.escape(server_default("source"))
+        sources = _pactl("list", "short", "sources")
+        listed = re.search(rf"^\d+\t{name}\t.* (\d+)ch ", sources, re.MULTILINE)
+        return min(int(listed[1]) if listed else 2, self.channels)
 
     def is_same(self, other: "Device") -> bool:
         """Whether the two may be one device, on any port."""
@@ -146,8 +158,15 @@ def find_again(devices: list[Device], device: Device) -> Device | None:
     return next((route for route in routes if route.name == device.name), next(iter(routes), None))
 
 
-def choose(devices: list[Device], name: str | None, kind: Kind = "input") -> Device:
-    """The device called `name`, or the only one whose name contains it; by default, the system's."""
+def choose(devices: list[Device], name: str | Device | None, kind: Kind = "input") -> Device:
+    """The device called `name`, or the only one whose name contains it; by default, the system's.
+
+    A device that was chosen before is found again.
+    """
+    if isinstance(name, Device):
+        if again := find_again(devices, name):
+            return again
+        raise InputError(f"{name.name} is gone. Plug it in again.")
     if name is None:
         return next((device for device in devices if device.default), devices[0])
     matches = _matching(devices, name.casefold())
@@ -180,3 +199,23 @@ def _matching(devices: list[Device], name: str) -> list[Device]:
     return [
         device for device in devices if part in device.name.casefold() and device.number == number
     ]
+
+
+def server_default(kind: Literal["source", "sink"]) -> str:
+    """What PulseAudio or PipeWire has behind the device called `default`. Empty on other systems."""
+    chosen = os.environ.get(f"PULSE_{kind.upper()}", "").strip()
+    return chosen or _pactl(f"get-default-{kind}").strip()
+
+
+def _pactl(*arguments: str) -> str:
+    with contextlib.suppress(OSError, subprocess.SubprocessError):
+        untranslated = os.environ | {"LC_ALL": "C", "LANGUAGE": "C"}
+        return subprocess.run(
+            ["pactl", *arguments],
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=10,
+            env=untranslated,
+        ).stdout
+    return ""

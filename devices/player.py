@@ -4,17 +4,16 @@ import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
 
-from devices.blocks import in_blocks
 from devices.errors import InputError
 from devices.files.audio_file import AudioFile
+from devices.files.decoding import in_blocks
 from devices.files.together import Together, Track
-from devices.ring import RingBuffer
 from devices.simulator.patient import Chest, Patient
-from devices.source import BLOCK_SECONDS, RING_SECONDS, Notify
+from devices.source import BLOCK_SECONDS, RING_SECONDS, Notify, Source
 from dsp.samples import Samples
 
 
-class Player:
+class Player(Source):
     """Each block is due at a time counted from the start, so lateness never adds up.
 
     Unlike a device, a player waits when the ring is full, so no speed loses sound. With
@@ -22,8 +21,6 @@ class Player:
     """
 
     is_capture = False
-    simulated = False
-    trouble: str | None = None
 
     def __init__(
         self,
@@ -36,18 +33,16 @@ class Player:
         files: Sequence[AudioFile] = (),
         buffer_seconds: float | None = None,
     ) -> None:
-        self.name, self.rate, self.speed = name, rate, speed
-        self.ring = RingBuffer(RING_SECONDS * rate, channels)
-        self.error: InputError | None = None
+        super().__init__(name)
+        self._make_ring(rate, channels, RING_SECONDS)
+        self.speed = speed
         self.started_at = 0.0  # monotonic time of the first sample
         self.block = block or max(1, round(rate * min(BLOCK_SECONDS * max(speed, 1), 1)))
-        self.channel_numbers: Sequence[int] = range(1, channels + 1)
         self._buffer_seconds = buffer_seconds
         self._paces_itself = True
         self._blocks = in_blocks(sound, self.block)
         self._files = files
-        self._notify: Notify = lambda _: None
-        self._told: set[str] = set()
+        self._pass_on_warnings()
 
     @classmethod
     def of_file(cls, file: AudioFile, speed: float = 1) -> "Player":
@@ -73,13 +68,8 @@ class Player:
         player.simulated = True
         return player
 
-    @property
-    def warnings(self) -> Sequence[str]:
-        return [warning for file in self._files for warning in file.warnings]
-
     def start(self, notify: Notify) -> None:
-        self._notify = notify
-        self._tell_warnings()
+        super().start(notify)
         if self._paces_itself:
             threading.Thread(target=self._play, name="player", daemon=True).start()
 
@@ -87,21 +77,15 @@ class Player:
         """Whoever calls this sets the pace, by calling `feed`."""
         self._paces_itself = False
 
-    def stop(self) -> bool:
-        self.ring.close()
-        return True
-
     def feed(self, on_time: bool = False) -> bool:
         """Writes the next block. False, with the ring closed, when there is none."""
-        late = 0.0
         try:
-            if (block := next(self._blocks, None)) is None:
-                self._tell_warnings()
-            elif on_time:
-                late = self._wait_until_due(len(block))
+            block = next(self._blocks, None)
         except InputError as error:
             self.error = error
             block = None
+        self._pass_on_warnings()
+        late = self._wait_until_due(len(block)) if on_time and block is not None else 0
         if block is None or self.ring.closed:
             self.ring.close()
             return False
@@ -126,8 +110,8 @@ class Player:
             time.sleep(min(early, 0.1))
         return time.monotonic() - due
 
-    def _tell_warnings(self) -> None:
-        for warning in self.warnings:
-            if warning not in self._told:
-                self._told.add(warning)
-                self._notify(warning)
+    def _pass_on_warnings(self) -> None:
+        """A file finds some of them only as it is read."""
+        for file in self._files:
+            for warning in file.warnings:
+                self._warn(warning)

@@ -2,17 +2,17 @@
 
 import contextlib
 import threading
-from collections.abc import Sequence
+import time
+from collections import deque
 from itertools import product
 from typing import Any
 
-from devices import portaudio, sound_server
-from devices.capture.losses import LossDetector
+from devices import portaudio
 from devices.errors import InputError
 from devices.limits import MOST_AT_ONCE
 from devices.listing import Device, choose, find_again, list_devices
 from devices.ring import RingBuffer
-from devices.source import BLOCK_SECONDS, CAPTURE_RING_SECONDS, Notify
+from devices.source import BLOCK_SECONDS, CAPTURE_RING_SECONDS, Notify, Source
 from dsp.samples import Samples
 
 PREFERRED_RATE = 44100
@@ -20,8 +20,11 @@ POLL_SECONDS = 0.1
 _STALLED_POLLS = 7  # polls, not seconds: time in which this process was held doesn't count
 _STARTING_POLLS = 30  # a Bluetooth input can take seconds to deliver its first block
 _RETRY_SECONDS = 0.5
+_JITTER_SECONDS = 0.03  # a smaller lag is no loss
+_LOSS_POLLS = 8  # for which a lag must last to count as a loss
+_DRIFT_POLLS = 20  # the time constant with which the drift of a sound card's clock is followed
 _TAP_ADVICE = (
-    " Another input has its name, so tap the chest piece to check that this is the right one."
+    "Another input has its name, so tap the chest piece to check that this is the right one."
 )
 _ASIO_ADVICE = (
     " Windows lists most interfaces as stereo pairs. To get all channels, install the maker's ASIO "
@@ -29,15 +32,8 @@ _ASIO_ADVICE = (
 )
 
 
-def _real_channels(device: Device) -> int:
-    """A sound server offers dozens, and would fill them with mixtures of the real ones."""
-    if device.routed and device.channels > 2:
-        return min(sound_server.source_channels() or 2, device.channels)
-    return device.channels
-
-
 def channels_to_hear(device: Device) -> int:
-    return min(_real_channels(device), MOST_AT_ONCE)
+    return min(device.real_channels(), MOST_AT_ONCE)
 
 
 def _asio_advice(device: Device) -> str:
@@ -47,16 +43,15 @@ def _asio_advice(device: Device) -> str:
     )
 
 
-class Microphone:
+class Microphone(Source):
     """PortAudio's callback, `_on_block`, copies each block into the ring buffer. Two threads stand by:
 
     - The driver opens the input, and opens it again when it disconnects. Any call into PortAudio can
       hang, so this thread waits for them all, and nobody waits long for it.
     - The watchdog notices a stall or a loss, and makes a gap of that length in the ring buffer.
-    """
 
-    is_capture = True
-    simulated = False
+    `ring.lost` counts all the frames that were lost, to an overflow or in any other way.
+    """
 
     def __init__(
         self,
@@ -65,14 +60,10 @@ class Microphone:
         block: int | None = None,
         open_seconds: float = 10,
     ) -> None:
-        self.trouble: str | None = None
-        self.error: InputError | None = None
-        self.warnings: Sequence[str] = ()
-        self.overflows = 0
+        super().__init__("")
         self._wanted = name
         self._highest_channel = channel
         self._block_frames = block
-        self._notify: Notify = lambda _: None
         self._opened = threading.Event()
         self._started = threading.Event()
         self._stopping = threading.Event()
@@ -87,24 +78,22 @@ class Microphone:
         if self.error:
             raise self.error
         if self.device.hands_free:
-            self.warnings = [
+            self._warn(
                 f"{self.name} is a Bluetooth telephone link, whose voice codec smears and "
                 "drops crackles. Use a cable."
-            ]
+            )
 
     @property
     def shortfall(self) -> str:
         """Why the device may have more channels than are open, or "" if it has no more."""
-        opened, real = self.ring.channels, _real_channels(self.device)
+        opened, real = self.ring.channels, self.device.real_channels()
         if opened < real:
             return f"Only {opened} of the {real} channels of {self.name} are open. Choose with --channel."
         advice = _asio_advice(self.device)
         return f"{self.name} gives {opened} channel(s).{advice}" if advice else ""
 
     def start(self, notify: Notify) -> None:
-        self._notify = notify
-        for warning in self.warnings:
-            notify(warning)
+        super().start(notify)
         if self.device.routed:
             notify(
                 f"The system decides what is behind the input {self.name!r}. Pin one with --device."
@@ -126,7 +115,6 @@ class Microphone:
         if self._disconnected.is_set():
             return
         if status.input_overflow:
-            self.overflows += 1
             # The flag does not say how much was lost.
             self.ring.skip(max(1, self._losses.overdue_frames() - frames))
         self.ring.write(block)
@@ -152,13 +140,7 @@ class Microphone:
     def _first_open(self, audio: Any) -> Any:
         """Takes the first host API, number of channels and rate that the input accepts."""
         portaudio.rescan(audio)
-        inputs, wanted = list_devices(audio), self._wanted
-        if not isinstance(wanted, Device):
-            chosen = choose(inputs, wanted)
-        elif again := find_again(inputs, wanted):
-            chosen = again
-        else:
-            raise InputError(f"{wanted.name} is gone. Plug it in again.")
+        chosen = choose(list_devices(audio), self._wanted)
         if self._highest_channel and self._highest_channel > chosen.channels:
             raise InputError(
                 f"{chosen.name} has {chosen.channels} channel(s), so no channel {self._highest_channel}."
@@ -171,26 +153,25 @@ class Microphone:
             needed = self._highest_channel or 0
             counts = dict.fromkeys((max(needed, available), max(needed, min(available, 2))))
             rates = dict.fromkeys((PREFERRED_RATE, route.rate, 48000, 16000, 8000))
-            for self._channel_count, self.rate in product(counts, rates):
+            for count, rate in product(counts, rates):
                 try:
-                    stream = self._open(audio, self.device)
+                    stream = self._open(audio, route, rate, count)
                 except audio.PortAudioError as error:
                     refusal = error
                     continue
-                self.ring = RingBuffer(CAPTURE_RING_SECONDS * self.rate, self._channel_count)
-                self.channel_numbers: Sequence[int] = range(1, self._channel_count + 1)
+                self._make_ring(rate, count, CAPTURE_RING_SECONDS)
                 return stream
         raise InputError(
             f"{chosen.name} can't be opened ({refusal}). Close other programs that use it."
         )
 
-    def _open(self, audio: Any, device: Device) -> Any:
+    def _open(self, audio: Any, device: Device, rate: int, channels: int) -> Any:
         return audio.InputStream(
             device=device.index,
-            samplerate=self.rate,
-            channels=self._channel_count,
+            samplerate=rate,
+            channels=channels,
             dtype="float32",
-            blocksize=self._block_frames or round(self.rate * BLOCK_SECONDS),
+            blocksize=self._block_frames or round(rate * BLOCK_SECONDS),
             latency="low",
             callback=self._on_block,
             finished_callback=self._disconnected.set,
@@ -199,7 +180,7 @@ class Microphone:
     def _open_again(self, audio: Any) -> Any:
         portaudio.rescan(audio)
         device = find_again(list_devices(audio), self.device)
-        return device and self._open(audio, device)
+        return device and self._open(audio, device, self.rate, self.ring.channels)
 
     def _stream_until_disconnected(self, audio: Any) -> None:
         if not (stream := portaudio.call(lambda: self._open_again(audio))):
@@ -226,10 +207,9 @@ class Microphone:
             is_flowing = self._streaming and not self._disconnected.is_set() and not idle_polls
             if is_flowing:
                 if self.trouble:
-                    self.trouble = None
-                    self._notify(
-                        f"{self.name} is back." + (_TAP_ADVICE if self.device.number else "")
-                    )
+                    self._set_trouble(None)
+                    if self.device.number:
+                        self._notify(_TAP_ADVICE)
                 elif lost := self._losses.lost_frames():
                     self.ring.skip(lost)
                 continue
@@ -237,8 +217,54 @@ class Microphone:
             if stalled and self._streaming:
                 idle_polls = 0
                 self._disconnected.set()
-            if (stalled or self._disconnected.is_set()) and not self.trouble:
-                self.trouble = f"{self.name} stopped delivering sound. Check its cable; retrying."
-                self._notify(self.trouble)
+            if stalled or self._disconnected.is_set():
+                self._set_trouble(
+                    f"{self.name} stopped delivering sound. Check its cable; retrying."
+                )
             if self.trouble:
                 self.ring.skip(self._losses.overdue_frames())
+
+
+class LossDetector:
+    """Finds lost frames by comparing their count with the monotonic clock, since a loss is seldom flagged.
+
+    A block's lag is the time at which it came, less the time at which its last frame was due.
+    """
+
+    def __init__(self, ring: RingBuffer, rate: int) -> None:
+        self._ring, self._rate = ring, rate
+        self._origin = time.monotonic()  # when frame 0 was due
+        self._lags: deque[float] = deque(maxlen=_LOSS_POLLS)  # the least of each poll, in seconds
+        self._polls = 0
+        self._frames_seen = 0
+
+    def overdue_frames(self) -> int:
+        """How many frames should have come by now, and have not. The caller makes a gap of them."""
+        self._lags.clear()
+        return round((time.monotonic() - self._origin) * self._rate) - self._ring.sample_count
+
+    def lost_frames(self) -> int:
+        """To be polled while sound comes. A backlog's lag shrinks again, and that of a loss stays."""
+        arrivals = [
+            (frames, when) for frames, when in self._ring.recent(32) if frames > self._frames_seen
+        ]
+        if not arrivals:
+            return 0
+        self._frames_seen = arrivals[-1][0]
+        self._polls += 1
+        lag = min(when - self._origin - frames / self._rate for frames, when in arrivals)
+        if self._polls <= _LOSS_POLLS:  # a stream takes a moment to find its pace
+            self._origin += lag
+            return 0
+        self._lags.append(lag)
+        least_lag = min(self._lags)
+        if least_lag < 0:  # no frame can come early, so the origin was too late
+            self._origin += least_lag
+            self._lags = deque((earlier - least_lag for earlier in self._lags), _LOSS_POLLS)
+        elif least_lag < _JITTER_SECONDS:
+            self._origin += least_lag / _DRIFT_POLLS
+        elif len(self._lags) == _LOSS_POLLS and self._lags[0] - lag < _JITTER_SECONDS:
+            self._lags.clear()
+            self._frames_seen = self._ring.sample_count
+            return round(least_lag * self._rate)
+        return 0

@@ -4,18 +4,16 @@ import contextlib
 import math
 import threading
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Protocol
 
 from devices.capture.links import Link, Port
-from devices.capture.pace import Pace
-from devices.capture.timeline import Placed, Timeline
+from devices.capture.timeline import RateMeter, Timeline
 from devices.errors import InputError
+from devices.plain.chunk import ORDER_LOST, Chunk
 from devices.plain.layout import Layout, Noise, Unreadable
 from devices.plain.reader import SampleReader
-from devices.plain.signs import ORDER_LOST, Piece, Sign
-from devices.ring import RingBuffer
-from devices.source import CAPTURE_RING_SECONDS, RING_SECONDS, Notify
+from devices.source import CAPTURE_RING_SECONDS, RING_SECONDS, Notify, Source
 from dsp.samples import Samples
 
 _TICK_SECONDS, _RETRY_SECONDS = 0.1, 0.5
@@ -31,16 +29,13 @@ class Clock(Protocol):
     def sleep(self, seconds: float, /) -> None: ...
 
 
-class Stream:
+class Stream(Source):
     """It is made once the opening has shown what the link holds.
 
     A pipe that is `paced` is read no faster than real time, so that a file can be watched. With
     `any_order`, no channel stands for a site, so it does no harm if they change places. After
     `seconds`, sound that is late is no longer waited for.
     """
-
-    is_capture = True
-    simulated = False
 
     def __init__(
         self,
@@ -52,16 +47,17 @@ class Stream:
         seconds: float | None = None,
         clock: Clock = time,
     ) -> None:
-        self.name, self.rate = link.name, 0
-        self.trouble: str | None = None
-        self.error: InputError | None = None
-        self.warnings: list[str] = []
-        self._link, self._notify, self._clock = link, notify, clock
-        self._reader = SampleReader(given, joined=link.is_device)
+        super().__init__(link.name, notify)
+        self._link, self._clock = link, clock
+        self._reader = SampleReader(
+            given, lambda words: self._warn(f"{self.name} {words}"), link.is_device
+        )
         self._paced = paced and not link.is_device
         self._any_order = any_order
         self._seconds = seconds or math.inf
-        self._in_order = True  # whether each channel is surely in its place
+        # A port that is never quiet before its first samples was opened in the midst of them.
+        self._opened_in_the_midst = isinstance(link, Port)
+        self._told_of_rate = False
         self._known, self._go = threading.Event(), threading.Event()
         self._runs_out = 0.0  # when the sound that has come would end, were it played
         self._heard = 0.0  # when the last sound had been dealt with
@@ -76,7 +72,7 @@ class Stream:
         self._go.set()
 
     def stop(self) -> bool:
-        self.ring.close()
+        super().stop()
         self._go.set()
         return True
 
@@ -98,13 +94,13 @@ class Stream:
             self._link.open()
             self._read()
             while self._link.is_device and self.rate and not self._is_stopped():
-                self._take(self._reader.start_again())
-                self._write(self._timeline.flush())
+                self._reader.start_again()
+                self._timeline.flush()
                 self._reconnect()
             if not self.rate:
                 hint = f" {_COMMAND_HINT}" if self._link.is_device else ""
                 raise InputError(f"{self.name} ended before it gave any samples.{hint}")
-            self._write(self._timeline.flush())
+            self._timeline.flush()
         except OSError as error:
             self.error = InputError(f"{self.name} can't be opened: {error.strerror or error}.")
         except Unreadable as error:
@@ -131,15 +127,12 @@ class Stream:
     def _read(self) -> None:
         """Until the link ends, fails or stays mute."""
         opened = self._clock.monotonic()
-        # A port that is never quiet before its first samples was opened in the midst of them.
-        in_the_midst = isinstance(self._link, Port) and not self.rate
         with contextlib.closing(self._link), contextlib.suppress(OSError):
             while not self._is_stopped() and (data := self._link.read()) != b"":
-                if not self.rate:
-                    in_the_midst = in_the_midst and data is not None
-                    self._in_order = not in_the_midst
                 if data:
                     self._take(self._reader.push(data))
+                else:
+                    self._opened_in_the_midst = False
                 self._tick()
                 silence = self._clock.monotonic() - max(opened, self._runs_out)
                 if self._link.is_device and self.rate and silence > self._patience:
@@ -148,31 +141,24 @@ class Stream:
         if not (self._link.is_device and self.rate):
             self._take(self._reader.push(b"", last=True))
 
-    def _take(self, pieces: Iterable[Piece]) -> None:
+    def _take(self, chunks: Iterable[Chunk]) -> None:
         now = self._clock.monotonic()
-        for piece in pieces:
-            if not self._reader.rate:  # a sign from before the first samples
-                continue
+        for chunk in chunks:
             if not self.rate:
                 self._begin()
-            if piece is Sign.BREAK:
-                self._pace.start_again()
-            elif not isinstance(piece, Sign):
-                self._note_sound(len(piece), now)
-            self._write(self._timeline.add(piece, now, max(now - self._heard, 0)))
-            if not isinstance(piece, Sign):
-                self._heard = self._clock.monotonic()
-        for words in self._reader.warnings:
-            self._warn(words)
+            if chunk.after_break:
+                self._rate_meter = RateMeter(self.rate)
+            self._note_sound(len(chunk.frames), now)
+            self._timeline.add(chunk, now, max(now - self._heard, 0))
+            self._heard = self._clock.monotonic()
 
     def _begin(self) -> None:
-        rate, channels = self._reader.rate, self._reader.channels
         seconds = CAPTURE_RING_SECONDS if isinstance(self._link, Port) else RING_SECONDS
-        self.ring = RingBuffer(seconds * rate, channels)
-        self.channel_numbers: Sequence[int] = range(1, channels + 1)
-        self._timeline, self._pace = Timeline(rate), Pace(rate)
+        self._make_ring(self._reader.rate, self._reader.channels, seconds)
+        self._timeline = Timeline(self.rate, self._write, self._skip)
+        self._timeline.in_order = not self._opened_in_the_midst
+        self._rate_meter = RateMeter(self.rate)
         self._runs_out = self._clock.monotonic()
-        self.rate = rate
         self._known.set()
 
     def _note_sound(self, frames: int, now: float) -> None:
@@ -180,44 +166,55 @@ class Stream:
         lead = max(self._runs_out - now - max(now - self._heard, 0), 0)
         self._runs_out = now + min(lead + frames / self.rate, _LONGEST_BURST_SECONDS)
         self._patience = self._link.backlog_seconds
-        if self._link.is_device and (pace := self._pace.add(frames, now)):
-            is_a_backlog = pace > self.rate and self._timeline.is_holding
-            if not is_a_backlog:
-                self._warn(self._pace.warning(pace))
+        if self._link.is_device and not self._told_of_rate:
+            self._check_rate(frames, now)
+
+    def _check_rate(self, frames: int, now: float) -> None:
+        measured = self._rate_meter.wrong_rate(frames, now)
+        if not measured or (measured > self.rate and self._timeline.is_holding):  # as in a backlog
+            return
+        self._told_of_rate = True
+        cure = "Give the true rate with --rate."
+        if measured < self.rate:
+            cure += " If it is right, the link is too slow, and sound is being lost."
+            cure += " Raise the baud rate of any serial line on the way."
+        self._warn(
+            f"{self.name} sends about {measured:.0f} samples a second, but its rate is given as "
+            f"{self.rate} Hz. {cure}"
+        )
 
     def _tick(self) -> None:
         now = self._clock.monotonic()
         if not self.rate or now < self._ticked + _TICK_SECONDS:
             return
         self._ticked = now
-        self._write(self._timeline.tick(now))
+        self._timeline.tick(now)
         silence = now - self._runs_out
         if silence <= _STALL_SECONDS:
             return
-        self._pace.start_again()
+        self._rate_meter = RateMeter(self.rate)
         again = "; retrying" if self._link.is_device else ""
         self._set_trouble(f"{self.name} stopped delivering sound. Check the sender{again}.")
         sure = now - _LONGEST_BURST_SECONDS  # later sound may be on its way
         is_over = self.ring.sample_count + self._timeline.overdue(sure) > self._seconds * self.rate
         if is_over or silence > self._link.backlog_seconds:
-            self._write(self._timeline.give_up(sure))
+            self._timeline.give_up(sure)
         self.ring.overdue = self._timeline.overdue(now)
 
-    def _write(self, placed: Iterable[Placed]) -> None:
-        for piece in placed:
-            if isinstance(piece, Sign):
-                self._in_order = piece is Sign.FRAME_START
-                continue
-            self.ring.overdue = 0
-            if isinstance(piece, int):
-                self.ring.skip(piece)
-            elif self._in_order or self._any_order or self.ring.channels == 1:
-                self._set_trouble(None)
-                self._write_sound(piece)
-            else:
-                self._warn(f"{ORDER_LOST} For now, start the monitor again, and then the sender.")
-                self.trouble = f"{self.name} lost the order of its channels. Start again."
-                self.ring.skip(len(piece))
+    def _skip(self, frames: int) -> None:
+        self.ring.overdue = 0
+        self.ring.skip(frames)
+
+    def _write(self, frames: Samples) -> None:
+        if self._timeline.in_order or self._any_order or self.ring.channels == 1:
+            self._set_trouble(None)
+            self._write_sound(frames)
+        else:
+            self._warn(
+                f"{self.name} {ORDER_LOST} For now, start the monitor again, and then the sender."
+            )
+            self.trouble = f"{self.name} lost the order of its channels. Start again."
+            self.ring.skip(len(frames))
 
     def _write_sound(self, frames: Samples) -> None:
         began = self._clock.monotonic()
@@ -234,14 +231,4 @@ class Stream:
         now = self._clock.monotonic()
         if now - began > _TICK_SECONDS:  # it was the analysis that held the sender up
             self._runs_out = max(self._runs_out, now)
-            self._pace.start_again()
-
-    def _set_trouble(self, trouble: str | None) -> None:
-        if trouble != self.trouble:
-            self.trouble = trouble
-            self._notify(trouble or f"{self.name} is back.")
-
-    def _warn(self, words: str) -> None:
-        if (warning := f"{self.name} {words}") not in self.warnings:
-            self.warnings.append(warning)
-            self._notify(warning)
+            self._rate_meter = RateMeter(self.rate)

@@ -3,21 +3,14 @@
 import contextlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
 
 from devices.channels import chests_in, left_out
 from devices.errors import InputError
-from devices.files.decoders.base import NO_SAMPLES, DecodeError, Decoder, UnknownFormat
-from devices.files.decoders.choose import DecoderChooser
-from devices.files.decoders.edf import Edf
-from devices.files.decoders.ffmpeg import Ffmpeg, Tracks
-from devices.files.decoders.plain import Plain
-from devices.files.decoders.sndfile import Sndfile
-from devices.files.miscounts import can_tell_miscount, miscount
-from devices.plain.checks import check_order
-from devices.plain.encodings import is_unsigned
+from devices.files.choose import decode
+from devices.files.decoding import NO_SAMPLES, Decoded, DecodeError, Notes, UnknownFormat
+from devices.plain.checks import check_order, has_wrong_sign, likeliest_channels
 from devices.plain.layout import AS_IT_SAYS, Layout, Unreadable
 from dsp.samples import Samples
 
@@ -27,6 +20,19 @@ _IF_PLAIN = (
 )
 _UNSIGNED = "holds unsigned samples, which make no sense as signed ones. Add: --encoding u16le"
 _IF_A_STREAM = " For a pipe or a port, use: cracklescope listen --stream"
+_FEWEST_TO_COUNT, _MOST_CHECKED = 4000, 8192  # frames
+_MONO_AS_STEREO = (
+    "seems to hold one channel though its header says two, so it plays twice as fast: breathing "
+    "seems quick, and crackles fine. Add --channels 1, or mend the recorder's header."
+)
+_STEREO_AS_MONO = (
+    "seems to hold two channels though its header says one, so it plays at half speed: breathing "
+    "seems slow, and crackles coarse. Add --channels 2, or mend the recorder's header."
+)
+_TWICE_OVER = (
+    "has every sample twice. If its length is right, the recorder repeats its samples, and the counts hold. "
+    "If it plays at half speed, it holds two channels though its header says one: add --channels 2."
+)
 
 
 class AudioFile:
@@ -37,31 +43,31 @@ class AudioFile:
     """
 
     simulated = False  # only a saved recording can know
-    checks_order = True  # of its samples, and is refused if neighbours have changed places
-    voice_codec: str | None = None  # the codec's name, once the file has been read
+    checks_order = True  # so that it is refused if its samples are swapped, or have the wrong sign
 
     def __init__(self, path: Path, channel: int | None = None, layout: Layout = AS_IT_SAYS) -> None:
         self.path = path
         self.name = path.name
         self.layout = layout
         self.warnings: list[str] = []
-        self._chooser = DecoderChooser(layout, self._warn)
+        self._notes = Notes(self._warn)
         self.channel = channel or 1
-        decoder = self._read_header()
+        decoded = self._read_header()
         if channel is not None and not 1 <= channel <= self.channels:
             raise InputError(f"{path} has {self.channels} channel(s), so no channel {channel}.")
         if channel is None and self.channels > 1:
-            self._choose_channel(_likeliest_channels(decoder))
-        if channel is None and isinstance(decoder, Edf):
-            self._read_header()  # each of its signals has a rate of its own
-            for warning in decoder.warnings(self.channel):
-                self._warn(warning)
+            self._choose_channel(decoded)
         if self.rate < 4000:
             self._warn(
                 f"is sampled at {self.rate} Hz, so it holds no sound above {self.rate // 2} Hz. "
                 "Fine crackles may be missed: record at 4000 Hz or more. If its header is wrong, give "
                 "the true rate with --rate."
             )
+
+    @property
+    def voice_codec(self) -> str | None:
+        """The codec's name, if it keeps too little. It is known once the file has been read."""
+        return self._notes.voice_codec
 
     def blocks(self) -> Iterator[Samples]:
         for block in self.all_channels():
@@ -96,55 +102,58 @@ class AudioFile:
     def all_channels(self) -> Iterator[Samples]:
         """Yields blocks with a column for each channel."""
         count = 0
-        with self._opened() as (file, decoder):
+        with self._opened() as decoded:
             # EDF keeps its signals apart and states their range, so neither can be misread.
-            interleaved = not isinstance(decoder, Edf)
-            check_channels = interleaved and not self.layout.channels
-            check_sign = interleaved and not self.layout.encoding
+            is_checked = bool(decoded.signal_names)
             try:
-                for block in decoder.blocks():
-                    if not count and check_sign and is_unsigned(block[:4096]):
-                        raise Unreadable(_UNSIGNED)
-                    if not count and self.checks_order:
-                        check_order(block)
-                        self.checks_order = False  # a further pass would find the same
-                    if check_channels and can_tell_miscount(block):
-                        check_channels = False
-                        if warning := miscount(block):
-                            self._warn(warning)
+                for block in decoded.blocks:
+                    is_checked = is_checked or self._check(block)
                     count += len(block)
                     yield block
             except DecodeError:
-                decoder.cut_short = True
-                if isinstance(decoder, Sndfile):
-                    for block in _salvage(file, count):
-                        count += len(block)
-                        yield block
+                self._notes.cut_short = True
         if not count:
             raise InputError(f"{self.path} {NO_SAMPLES}")
-        if isinstance(decoder, Plain):
-            for warning in decoder.reader.warnings:
-                self._warn(warning)
-        if decoder.voice_codec:
-            self.voice_codec = decoder.voice_codec
+        if self.voice_codec:
             self._warn(
-                f"went through a voice codec ({decoder.voice_codec}), which smears and drops crackles. "
+                f"went through a voice codec ({self.voice_codec}), which smears and drops crackles. "
                 "Record as WAV or FLAC, or at 64 kbit/s or more."
             )
-        if decoder.cut_short or count < (self.sample_count or 0) - self.rate // 5:
+        if self._notes.cut_short or count < (self.sample_count or 0) - self.rate // 5:
             self._warn(
                 f"is cut short or damaged. "
                 f"It gave {count / self.rate:.2f} s, with gaps where sound is missing."
             )
 
-    def _read_header(self) -> Decoder:
-        with self._opened() as (_, decoder):
-            self.rate = self.layout.rate or decoder.rate
-            self.channels = decoder.channels
-            self.sample_count = decoder.sample_count
-            return decoder
+    def _check(self, block: Samples) -> bool:
+        """Whether the header fits the samples. Returns False if these are too few or too still to tell."""
+        frames = block[max(len(block) - _MOST_CHECKED, 0) // 2 :][:_MOST_CHECKED]  # from its middle
+        if len(frames) < _FEWEST_TO_COUNT or not np.fmin.reduce(frames, None) < np.fmax.reduce(
+            frames, None
+        ):
+            return False
+        if self.checks_order and not self.layout.encoding and has_wrong_sign(frames):
+            raise Unreadable(_UNSIGNED)
+        if self.checks_order:
+            check_order(frames)
+        channels = frames.shape[1]
+        if channels <= 2 and not self.layout.channels and likeliest_channels(frames) != channels:
+            if channels == 2:
+                self._warn(_MONO_AS_STEREO)
+            else:
+                repeats = np.mean(frames[1:] == frames[:-1]) > 0.49
+                self._warn(_TWICE_OVER if repeats else _STEREO_AS_MONO)
+        return True
 
-    def _choose_channel(self, among: Sequence[int]) -> None:
+    def _read_header(self) -> Decoded:
+        with self._opened() as decoded:
+            self.rate = self.layout.rate or decoded.rate
+            self.channels = decoded.channels
+            self.sample_count = decoded.sample_count
+            return decoded
+
+    def _choose_channel(self, decoded: Decoded) -> None:
+        among = decoded.likeliest or range(self.channels)
         chosen, others = chests_in(self.all_channels(), self.rate, among)
         self.channel = chosen + 1
         if others:
@@ -152,9 +161,16 @@ class AudioFile:
                 f"{left_out(others)} Choose one with --channel. To hear them all, run: "
                 "cracklescope replay FILE --channel all --save DIR"
             )
+        if names := decoded.signal_names:
+            self._read_header()  # for the rate of the chosen one
+            listed = ", ".join(f"{n} is {name}" for n, name in enumerate(names, 1))
+            self._warn(
+                f"has {self.channels} signals that may be sound: {listed}. "
+                f"Channel {self.channel} was read. Choose another with --channel."
+            )
 
     @contextlib.contextmanager
-    def _opened(self) -> Iterator[tuple[BinaryIO, Decoder]]:
+    def _opened(self) -> Iterator[Decoded]:
         """All reading happens within this, so whatever goes wrong with a file is an InputError."""
         try:
             if not self.path.exists():
@@ -162,8 +178,8 @@ class AudioFile:
             if not self.path.is_file():
                 cure = " Name a recording in it." if self.path.is_dir() else _IF_A_STREAM
                 raise InputError(f"{self.path} is not a file.{cure}")
-            with self.path.open("rb") as whole:
-                yield self._chooser.open(whole, self.channel)
+            with self.path.open("rb") as file:
+                yield decode(file, self.layout, self.channel, self._notes)
         except InputError:
             raise
         except DecodeError as error:
@@ -183,21 +199,3 @@ class AudioFile:
     def _warn(self, problem: str) -> None:
         if (warning := f"{self.name} {problem}") not in self.warnings:
             self.warnings.append(warning)
-
-
-def _likeliest_channels(decoder: Decoder) -> Sequence[int]:
-    """The channels on which a chest is sought, counted from 0."""
-    if isinstance(decoder, Edf):
-        return decoder.likeliest_channels()
-    if isinstance(decoder, Tracks):
-        return range(decoder.parts[0].channels)
-    return range(decoder.channels)
-
-
-def _salvage(file: BinaryIO, skip: int) -> Iterator[Samples]:
-    """libsndfile drops the whole block in which a file goes bad. FFmpeg reads around the damage."""
-    with contextlib.suppress(DecodeError):
-        for block in Ffmpeg(file).blocks():
-            if len(block) > skip:
-                yield block[skip:]
-            skip = max(0, skip - len(block))

@@ -6,14 +6,15 @@ import os
 import re
 from collections.abc import Iterator
 from datetime import datetime, timedelta
+from itertools import chain
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 from xml.etree import ElementTree
 
-from devices.files.decoders import edf
-from devices.files.decoders.base import window
-from devices.files.decoders.ffmpeg import open_container
-from devices.files.decoders.wav_header import read_layout
+from devices import wav
+from devices.files import edf
+from devices.files.decoding import window
+from devices.files.ffmpeg import open_container
 from devices.files.recognise import after_tags
 
 # As FFmpeg names them: Broadcast WAV, MP4 and Matroska, and then INFO, Vorbis and ID3 tags.
@@ -29,7 +30,6 @@ _DAY = re.compile(r"(\d{4})[-:/._ ](\d\d)[-:/._ ](\d\d)")
 _TIME = re.compile(r"(\d\d)[-:._ ](\d\d)[-:._ ](\d\d)")
 _EARLIEST_YEAR = 2001  # a clock that was never set says 1904, 1970, 1980 or 2000
 
-_MAX_CHUNKS = 100
 _MAX_IXML_BYTES = 256 * 1024
 _BARE_AMPERSAND = re.compile(r"(<!\[CDATA\[.*?\]\]>)|&(?!(?:amp|lt|gt|quot|apos|#\w+);)", re.DOTALL)
 
@@ -75,35 +75,19 @@ def track_names(path: Path) -> dict[int, str]:
     try:
         with path.open("rb") as whole:
             file = window(whole, after_tags(whole))
-            layout = read_layout(file)
-            if not layout:
+            if not (header := wav.read_header(file)):
                 return {}
-            names = _names_in(_ixml_chunk(file, layout.claimed))
+            # The chunks after the samples are sought apart, since RF64 gives their length elsewhere.
+            ixml = b""
+            for name, _, length in chain(wav.chunks(file), wav.chunks(file, header.end)):
+                if name == b"iXML":
+                    ixml = file.read(min(length, _MAX_IXML_BYTES))
     except OSError:
         return {}
-    if layout.channels == len(names) == 1:  # a mono file may keep its number in the whole take
+    names = _names_in(ixml)
+    if header.channels == len(names) == 1:  # a mono file may keep its number in the whole take
         return {1: names.popitem()[1]}
-    return {n: name for n, name in names.items() if 0 < n <= layout.channels}
-
-
-def _ixml_chunk(file: BinaryIO, data_bytes: int) -> bytes:
-    """The last one in a WAV, or nothing."""
-    ixml = b""
-    at = len(b"RIFF....WAVE")
-    for _ in range(_MAX_CHUNKS):
-        file.seek(at)
-        head = file.read(8)
-        if len(head) < 8:
-            break
-        name = head[:4]
-        length = data_bytes if name == b"data" else int.from_bytes(head[4:], "little")
-        if name == b"iXML":
-            ixml = file.read(min(length, _MAX_IXML_BYTES))
-        at += 8 + length
-        file.seek(at)
-        if length % 2 and file.read(1) == b"\0":  # not every writer pads to an even length
-            at += 1
-    return ixml
+    return {n: name for n, name in names.items() if 0 < n <= header.channels}
 
 
 def _names_in(data: bytes) -> dict[int, str]:

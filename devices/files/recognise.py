@@ -1,8 +1,10 @@
-"""Tells sound files from others, by their ending or else by their first bytes."""
+"""Tells sound files from others, by their ending or their first bytes, and finds where each begins."""
 
+import re
 from pathlib import Path
 from typing import BinaryIO
 
+from devices import wav
 from devices.plain.layout import AS_IT_SAYS, TEXT, Layout
 from devices.plain.printed import looks_printed
 
@@ -11,26 +13,34 @@ _LOSSY = (".ogg", ".oga", ".opus", ".mp3", ".m4a", ".aac", ".3ga", ".amr", ".web
 SUFFIXES = frozenset((*_LOSSLESS, *_LOSSY, ".mp4", ".mov", ".3gp", ".webm"))
 _TABLES = (".txt", ".csv", ".tsv", ".log")
 _LONG_TABLE = 32 * 1024  # bytes: a few seconds of printed samples
-_MAGIC = (
-    b"fLaC",
-    b"OggS",
-    b"ID3",
-    b"#!AMR",
-    b"caff",
-    b".snd",
-    b"riff.\x91",
-    b"\x1aE\xdf\xa3",
-    b"0&\xb2u",
-)
-_IMAGE_BRANDS = (
-    b"heic",
-    b"heix",
-    b"hevc",
-    b"mif1",
-    b"msf1",
-    b"avif",
-    b"crx ",
-)  # they share MP4's box
+
+# How a file of each kind begins. Each is long enough not to turn up in sound by chance.
+_SIGNATURES = [
+    re.compile(pattern, re.DOTALL)
+    for pattern in (
+        rb"R(IFF|IFX|F64)....WAVE",
+        rb"OggS\0\x02\0{8}",
+        rb"fLaC[\0\x80]\0\0\x22",
+        rb"FORM....AIF[FC]",
+        rb"\0\0\0.ftyp[ -~]{4}",
+        rb"\x1aE\xdf\xa3.{1,40}B\x82.{1,8}(webm|matroska)",
+        rb"caff\0\x01\0\0desc",
+        rb"\.snd\0\0\0[\x18-\xff]....\0\0\0[\x01-\x1b]",
+        rb"riff\.\x91\xcf\x11\xa5\xd6",
+        rb"0&\xb2u\x8ef\xcf\x11\xa6\xd9",
+        rb"#!AMR(-WB)?\n",
+    )
+]
+_OLD_QUICKTIME = re.compile(rb"....(moov|mdat|wide)", re.DOTALL)
+_IMAGE = re.compile(rb"....ftyp(heic|heix|hevc|mif1|msf1|avif|crx )", re.DOTALL)  # in MP4's box
+_MP3 = re.compile(rb"\xff[\xe2\xe3\xf2\xf3\xfa\xfb]")
+_ID3_TAG = re.compile(rb"ID3[\x02-\x04]\0[\0\x10\x40\x80][\0-\x7f]{4}")
+_AAC = re.compile(rb"\xff[\xf0\xf1\xf8\xf9]")
+_SIGNATURE_BYTES = 64
+
+MOST_JOINED = 1000
+_SEARCHED_AT_A_TIME = 4 * 2**20  # bytes
+_SHORTEST = 256  # bytes: an Ogg file with several streams begins with a page for each
 
 
 def looks_like_audio(path: Path, layout: Layout = AS_IT_SAYS) -> bool:
@@ -46,24 +56,42 @@ def looks_like_audio(path: Path, layout: Layout = AS_IT_SAYS) -> bool:
         if not path.is_file():
             return False
         with path.open("rb") as file:
-            head = file.read(_LONG_TABLE if layout.rate and suffix in _TABLES else 12)
+            head = file.read(_LONG_TABLE if layout.rate and suffix in _TABLES else _SIGNATURE_BYTES)
     except OSError:
         return False
     if suffix == ".rec" and head.startswith(b"0       "):  # the first name of EDF files
         return True
     if len(head) == _LONG_TABLE:
         return looks_printed(head)
-    is_mp4 = head[4:8] in (b"ftyp", b"moov", b"mdat", b"wide") and head[8:] not in _IMAGE_BRANDS
-    # The sync word of MP3 or AAC. UTF-16's byte-order mark would pass for that of MP1.
-    has_sync_word = (
-        len(head) > 1 and head[0] == 0xFF and (head[1] & 0xE6 == 0xE2 or head[1] & 0xF6 == 0xF0)
-    )
-    return (
-        head.startswith(_MAGIC)
-        or head[8:] in (b"WAVE", b"AIFF", b"AIFC")
-        or is_mp4
-        or has_sync_word
-    )
+    if has_signature(head):
+        return not _IMAGE.match(head)
+    return bool(head.startswith(b"ID3") or _MP3.match(head) or _AAC.match(head))
+
+
+def has_signature(head: bytes) -> bool:
+    return any(signature.match(head) for signature in (*_SIGNATURES, _OLD_QUICKTIME))
+
+
+def beginnings(file: BinaryIO) -> list[int]:
+    """The offset of each file that was joined end to end, up to one more than `MOST_JOINED`."""
+    file.seek(0)
+    head = file.read(_SIGNATURE_BYTES)
+    found = [0]
+    signature = next((pattern for pattern in _SIGNATURES if pattern.match(head)), None)
+    if _MP3.match(head):  # each of its frames begins so, and only a tag tells of another file
+        signature = _ID3_TAG
+    if signature is None:
+        return found
+    header = wav.read_header(file)
+    first = header.end if header else 0
+    for at in range(first, file.seek(0, 2), _SEARCHED_AT_A_TIME):
+        file.seek(at)
+        for match in signature.finditer(file.read(_SEARCHED_AT_A_TIME + _SIGNATURE_BYTES)):
+            if at + match.start() >= found[-1] + _SHORTEST:
+                found.append(at + match.start())
+            if len(found) > MOST_JOINED:
+                return found
+    return found
 
 
 def after_tags(file: BinaryIO) -> int:

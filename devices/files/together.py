@@ -7,9 +7,9 @@ from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
-from devices.blocks import side_by_side
 from devices.errors import InputError
 from devices.files.audio_file import AudioFile
+from devices.files.decoding import side_by_side
 from dsp.samples import Samples
 
 _MOST_UNEVEN_MS = 50

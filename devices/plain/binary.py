@@ -1,16 +1,30 @@
-"""Samples as bytes. A byte that is lost turns all the rest into noise, so that is watched for."""
+"""Samples as bytes, with any WAV headers and boot text among them.
+
+A byte that is lost turns all the rest into noise, so that is watched for.
+"""
 
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from devices.plain.encodings import NOISE, WIDTHS, WINDOW, decoded, first_whole_sample, steps
-from devices.plain.layout import Unreadable
-from devices.plain.markers import CUT_THEM_OUT
-from devices.plain.signs import Piece, Sign
-from dsp.samples import Samples
+from devices.plain.checks import (
+    CUT_THEM_OUT,
+    NOISE,
+    OPENING_BYTES,
+    Opening,
+    check_bytes,
+    check_strays,
+    steps,
+)
+from devices.plain.chunk import RESTARTED, Chunk
+from devices.plain.encodings import WIDTHS, WINDOW, decoded, first_whole_sample
+from devices.plain.framing import Framing
+from devices.plain.layout import Layout, Unreadable
+from dsp.samples import Array, Samples
 
 _FRAMES_TO_ALIGN = 256
+_MOST_AT_A_TIME = 128 * WINDOW  # frames
+_MOST_SLIPS, _OPENING_FRAMES = 5, 32768  # more slips so early are no accidents
 _SLIPPED = (
     "has lost a byte, or gained one, which puts all later samples out of step. They were put back "
     "in step, after a gap. If that happens often, slow the sender down or use a shorter cable."
@@ -18,81 +32,136 @@ _SLIPPED = (
 
 
 class Binary:
-    def __init__(self, encoding: str, channels: int, warn: Callable[[str], None]) -> None:
-        self._encoding, self._channels, self._warn = encoding, channels, warn
-        self._width = WIDTHS[encoding]
-        self._frame = self._width * channels
+    def __init__(self, given: Layout, header: Layout, warn: Callable[[str], None]) -> None:
+        self.rate = header.rate
+        self.channels = given.channels or header.channels or 1
+        self._encoding = given.encoding or header.encoding or "s16le"
+        self._frame_bytes = WIDTHS[self._encoding] * self.channels
+        self._given, self._header, self._warn = given, header, warn
+        self._framing = Framing()
+        self._opening = Opening(OPENING_BYTES, 16 * 1024, 64 * 1024)
+        self._first_frames = Opening(1536, 8192, _OPENING_FRAMES)
         self._bytes = bytearray()
         self._in_step = False  # whether `_bytes` begins with a whole sample
-        self._before = b""  # the last frames that were given
-        self._given = 0  # frames
-        self._slips: list[int] = []  # how many had been given at the last few
+        self._in_order: bool | None = None  # this and the next go with the next chunk
+        self._after_break = False
+        self._frames_given = 0
+        self._slips = 0
 
-    def push(self, data: bytes, last: bool = False) -> Iterator[Piece]:
-        self._bytes += data
-        enough = _FRAMES_TO_ALIGN * self._frame
-        if not self._in_step and (last or len(self._bytes) >= enough):
-            self._in_step = True
-            if skip := first_whole_sample(self._bytes[:enough], self._encoding, self._channels):
-                del self._bytes[:skip]
-                yield Sign.SLIP
-        while self._in_step and (pieces := self._next(last)):
-            yield from pieces
+    def push(self, data: bytes, last: bool) -> Iterator[Chunk]:
+        parts = list(self._framing.push(data, last))
+        for part in parts:  # all of them first, so that what is refused gives no sound
+            if isinstance(part, bytes):
+                self._check(part)
+            elif isinstance(part, str):
+                self._opening.start_again()
+        if last:
+            self._check(b"", last)
+        for part in parts:
+            if isinstance(part, bytes):
+                self._bytes += part
+                yield from self._chunks(last=False)
+            elif isinstance(part, Layout):
+                if self._header and part != self._header:
+                    raise Unreadable("changes its format. Send one rate and one encoding.")
+                yield from self._flush()
+                self._in_step = self._in_order = True
+            else:
+                yield from self._flush()
+                self._break()
+                if self._frames_given:
+                    self._warn(RESTARTED)
+        if last:
+            yield from self._chunks(last)
+            self._check_frames(self._decoded(0, 0), last)
 
-    def start_again(self, in_step: bool) -> Iterator[Piece]:
+    def start_again(self) -> None:
+        self._framing = Framing()
+        self._opening.start_again()
+        self._break()
+
+    def _check(self, data: bytes, last: bool = False) -> None:
+        for opening in self._opening.push(np.frombuffer(data, np.uint8), last):
+            check_bytes(opening.tobytes(), self._encoding, self.channels, self._given)
+
+    def _check_frames(self, frames: Samples, last: bool = False) -> None:
+        if not self._header:  # a sender that writes one has no packets of its own
+            for opening in self._first_frames.push(frames, last):
+                check_strays(opening, WIDTHS[self._encoding])
+
+    def _break(self) -> None:
+        """What follows may begin anywhere. Any bytes that were held back go into the gap."""
+        self._bytes.clear()
+        self._in_step = False
+        if self._frames_given:
+            self._in_order = False
+            self._after_break = True
+
+    def _flush(self) -> Iterator[Chunk]:
         """Scraps that were too short to be put in step are dropped, such as those within boot text."""
         if self._in_step:
-            yield from self.push(b"", last=True)
+            yield from self._chunks(last=True)
         self._bytes.clear()
-        self._before, self._in_step = b"", in_step
 
-    def _next(self, last: bool) -> list[Piece]:
-        """As many frames as are known to be good."""
-        frames = decoded(self._bytes[: 4096 * self._frame], self._encoding, self._channels)
-        at = self._doubt_at(len(frames))
-        if at is None or (last and len(frames) - at <= WINDOW + 1):
-            return self._give(frames)
-        if len(frames) - at <= WINDOW + 1:  # more must come before the noise can be judged
-            return self._give(frames[:at])
-        after = self._bytes[at * self._frame :][: (WINDOW + 2) * self._frame]
-        skip = first_whole_sample(after, self._encoding, self._channels)
-        if not skip:
-            return self._give(frames[: at + WINDOW])
-        self._note_slip(self._given + at)
-        frames = frames[: at + 1]
-        frames[max(at - WINDOW, 0) :] = np.nan
-        del self._bytes[: (at + 1) * self._frame - (self._width - skip)]
-        self._before = b""
-        self._given += len(frames)
-        return [frames, Sign.SLIP]
+    def _chunks(self, last: bool) -> Iterator[Chunk]:
+        """Only whole windows are given, since a slip shows only in a whole one."""
+        if not self._in_step:
+            if not last and len(self._bytes) < _FRAMES_TO_ALIGN * self._frame_bytes:
+                return
+            self._in_step = True
+            if skip := self._bytes_to_skip(0, _FRAMES_TO_ALIGN):
+                del self._bytes[:skip]
+                self._in_order = False
+        unit = 1 if last else WINDOW
+        while count := min(len(self._bytes) // self._frame_bytes // unit * unit, _MOST_AT_A_TIME):
+            frames = self._decoded(0, count)
+            for start in self._doubtful_windows(frames):
+                if skip := self._bytes_to_skip(start, WINDOW):
+                    self._note_slip()
+                    frames[max(start - WINDOW, 0) :] = np.nan
+                    yield self._give(frames[: start + WINDOW], WIDTHS[self._encoding] - skip)
+                    self._in_order = False
+                    break
+            else:
+                yield self._give(frames)
 
-    def _note_slip(self, frame: int) -> None:
-        self._slips = [*self._slips[-5:], frame]
-        intervals = np.diff(self._slips)
-        if len(intervals) == 5 and np.ptp(intervals) < WINDOW:
+    def _give(self, frames: Samples, lost_bytes: int = 0) -> Chunk:
+        self._check_frames(frames)
+        del self._bytes[: len(frames) * self._frame_bytes - lost_bytes]
+        chunk = Chunk(frames, self._in_order, self._after_break)
+        self._in_order = None
+        self._after_break = False
+        self._frames_given += len(frames)
+        return chunk
+
+    def _decoded(self, first_byte: int, frames: int) -> Samples:
+        data = self._bytes[first_byte : first_byte + frames * self._frame_bytes]
+        return decoded(data, self._encoding, self.channels)
+
+    def _doubtful_windows(self, frames: Samples) -> list[int]:
+        """The first frame of each window that is noise, or that is far smoother a byte later."""
+        starts = np.arange(0, len(frames) - WINDOW + 1, WINDOW)
+        # A window has one step less than it has frames, and a byte later it lacks a frame too.
+        places = starts[:, None] + np.arange(WINDOW - 2)
+
+        def usual_steps(reading: Samples) -> Array:
+            """The largest few are left out, since a tick or a dropout makes those."""
+            return np.sort(steps(reading)[places])[:, :-4].mean(axis=1)
+
+        limit: Array | float = NOISE
+        if WIDTHS[self._encoding] == 2:
+            limit = np.minimum(NOISE, 16 * usual_steps(self._decoded(1, len(frames))))
+        return starts[usual_steps(frames) > limit].tolist()
+
+    def _bytes_to_skip(self, first: int, frames: int) -> int:
+        data = self._bytes[first * self._frame_bytes : (first + frames) * self._frame_bytes]
+        return first_whole_sample(data, self._encoding, self.channels)
+
+    def _note_slip(self) -> None:
+        self._slips += 1
+        if self._slips > _MOST_SLIPS and self._frames_given < _OPENING_FRAMES:
             raise Unreadable(
-                f"falls out of step about every {round(intervals.mean()) * self._frame} bytes, so "
-                f"it seems to have a packet marker among its samples. {CUT_THEM_OUT}"
+                "falls out of step again and again. If its link loses no bytes, it has a packet's "
+                f"marker or counter among its samples. {CUT_THEM_OUT}"
             )
         self._warn(_SLIPPED)
-
-    def _doubt_at(self, count: int) -> int | None:
-        """The first of `count` frames that ends a window of noise, or one far smoother a byte later."""
-        data = self._before + self._bytes[: count * self._frame]
-        if len(data) < 2 * self._frame:
-            return None
-        as_read, shifted = (
-            np.convolve(steps(decoded(reading, self._encoding, self._channels)), np.ones(WINDOW))
-            for reading in (data, data[1:] + data[-2:-1])
-        )
-        limit = np.minimum(NOISE * WINDOW, 16 * shifted) if self._width == 2 else NOISE * WINDOW
-        first = max(len(self._before) // self._frame - 1, 0)
-        doubtful = np.flatnonzero((as_read > limit)[first : 1 - WINDOW])
-        return int(doubtful[0]) if len(doubtful) else None
-
-    def _give(self, frames: Samples) -> list[Piece]:
-        size = len(frames) * self._frame
-        self._before = (self._before + self._bytes[:size])[-WINDOW * self._frame :]
-        del self._bytes[:size]
-        self._given += len(frames)
-        return [frames] if len(frames) else []

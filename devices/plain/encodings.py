@@ -1,4 +1,4 @@
-"""Bytes as numbers, and how much the numbers look like sound."""
+"""Bytes as numbers, and how predictable the numbers are."""
 
 import numpy as np
 
@@ -19,8 +19,8 @@ _TYPES = {
     "f64le": "<f8",
 }
 WIDTHS = {name: np.dtype(kind).itemsize for name, kind in _TYPES.items()} | {"s24le": 3}  # bytes
-WINDOW = 64  # frames: the fewest that tell sound from noise
-NOISE = 0.25  # a mean step of so much of full scale is no chest: random bytes give 0.67
+WINDOW = 32  # frames: about the fewest that tell sound from noise
+CLIPPED = 0.9999
 _FAINTEST, _LOUDEST = 1e-20, 1e10  # floats beyond these are integers that were misread
 _OUT_OF_STEP_BITS = 2  # a sample that is read out of step costs at least so many more
 
@@ -29,7 +29,7 @@ Bytes = bytes | bytearray
 
 def decoded(data: Bytes, encoding: str, channels: int) -> Samples:
     """The whole frames in `data`, by channels, with a full scale of 1."""
-    return _in_frames(full_scale(_numbers(data, encoding)), channels)
+    return in_rows(full_scale(_numbers(data, encoding)), channels)
 
 
 def full_scale(numbers: Array) -> Samples:
@@ -42,41 +42,9 @@ def full_scale(numbers: Array) -> Samples:
         return floats if scale == 1 else (floats - rest) / scale
 
 
-def _numbers(data: Bytes, encoding: str) -> Array:
-    width = WIDTHS[encoding]
-    samples = _in_frames(np.frombuffer(bytes(data), np.uint8), width)
-    if width == 3:
-        samples = np.pad(samples, ((0, 0), (1, 0)))
-    return samples.ravel().view(_TYPES[encoding])
-
-
-def _in_frames(values: Array, size: int) -> Array:
+def in_rows(values: Array, size: int) -> Array:
+    """As many whole rows of `size` as the values fill."""
     return values[: len(values) // size * size].reshape(-1, size)
-
-
-def steps(frames: Samples) -> Array:
-    """The step from each frame to the next. What is no number, or far too loud, is a leap."""
-    with np.errstate(invalid="ignore", over="ignore"):
-        return np.fmin(np.abs(np.diff(frames, axis=0)), 2).mean(axis=1)
-
-
-def roughness(frames: Samples) -> float:
-    """The mean step over the mean deviation: 1.4 for white noise, and far less for a chest."""
-    if len(frames) <= WINDOW:
-        return 2
-    with np.errstate(invalid="ignore", over="ignore"):
-        values = frames.astype(np.float64)
-        spread = np.abs(values - np.median(values, axis=0)).mean()
-        return float(np.fmin(np.abs(np.diff(values, axis=0)).mean() / spread, 2))
-
-
-def is_unsigned(frames: Samples) -> bool:
-    """Unsigned samples that were read as signed stay near both ends of the scale, and leap between them."""
-    far = np.abs(frames) > 0.5
-    clipped = np.abs(frames) > 0.9999
-    unwrapped = frames - np.sign(frames)
-    smoother = len(frames) > WINDOW and steps(unwrapped).mean() < 0.3 * steps(frames).mean()
-    return bool(far.mean() > 0.9 and clipped.mean() < 0.3 and smoother)
 
 
 def bits_per_byte(data: Bytes, encoding: str, channels: int) -> float:
@@ -85,26 +53,14 @@ def bits_per_byte(data: Bytes, encoding: str, channels: int) -> float:
     As in FLAC, low bits that never change cost nothing, each sample is predicted from the two before
     it, and the errors cost the entropy of a Laplace distribution. Random bytes cost 8.
     """
-    frames = _in_frames(_integers(_numbers(data, encoding)), channels)
-    if len(frames) <= WINDOW:
+    frames = in_rows(_integers(_numbers(data, encoding)), channels)
+    if len(frames) < WINDOW // 2:
         return 8
     errors = np.diff(frames.T.copy(), 2)
     used_bits = np.bitwise_or.reduce(errors, axis=1)
     lowest_bit = np.maximum(used_bits & -used_bits, 1)
     entropy = np.log2(1 + 2 * np.e * np.abs(errors).mean(axis=1) / lowest_bit)
     return float(np.minimum(entropy / WIDTHS[encoding], 8).mean())
-
-
-def _integers(numbers: Array) -> Array:
-    """Floats are counted in the last digit of their median. If it is absurd, there are none."""
-    if numbers.dtype.kind != "f":
-        return numbers.astype(np.int64)
-    with np.errstate(invalid="ignore", over="ignore"):
-        numbers = np.nan_to_num(numbers)
-        sizes = np.abs(numbers[numbers != 0])
-        if not len(sizes) or not _FAINTEST < (usual := np.median(sizes)) < _LOUDEST:
-            return np.zeros(0, np.int64)
-        return np.clip(numbers / np.spacing(usual), -(2**60), 2**60).astype(np.int64)
 
 
 def first_whole_sample(data: Bytes, encoding: str, channels: int) -> int:
@@ -115,5 +71,26 @@ def first_whole_sample(data: Bytes, encoding: str, channels: int) -> int:
     if bits[skip] > bits[0] - _OUT_OF_STEP_BITS:
         return 0
     # Sound that clips packs better a byte later too, since its limits then lie close together.
-    clips = np.abs(decoded(data, encoding, channels)) > 0.9999
+    clips = np.abs(decoded(data, encoding, channels)) > CLIPPED
     return 0 if width == 2 and clips.mean() > 0.5 else skip
+
+
+def _numbers(data: Bytes, encoding: str) -> Array:
+    width = WIDTHS[encoding]
+    samples = in_rows(np.frombuffer(bytes(data), np.uint8), width)
+    if width == 3:
+        samples = np.pad(samples, ((0, 0), (1, 0)))
+    return samples.ravel().view(_TYPES[encoding])
+
+
+def _integers(numbers: Array) -> Array:
+    """Floats are counted in the last digit of their median. If their sizes are absurd, there are none."""
+    if numbers.dtype.kind != "f":
+        return numbers.astype(np.int64)
+    with np.errstate(invalid="ignore", over="ignore"):
+        numbers = np.nan_to_num(numbers)
+        sizes = np.abs(numbers[numbers != 0])
+        if not len(sizes) or np.mean((sizes > _FAINTEST) & (sizes < _LOUDEST)) < 0.9:
+            return np.zeros(0, np.int64)
+        last_digit = np.spacing(np.median(sizes))
+        return np.clip(numbers / last_digit, -(2**60), 2**60).astype(np.int64)

@@ -1,12 +1,11 @@
 """Parts the bytes of samples from what senders put among them: WAV headers, tags and boot text."""
 
+import io
 import re
-import struct
 from collections.abc import Iterator
-from typing import NamedTuple
 
+from devices import wav
 from devices.plain.layout import Layout, Unreadable
-from devices.plain.signs import Sign
 
 WAV_START = re.compile(rb"(?:RIFF|RF64)....WAVE", re.DOTALL)
 _PART_OF_WAV_START = re.compile(rb"(?:RIFF|RF64).{0,7}\Z", re.DOTALL)
@@ -20,14 +19,8 @@ _LINE = re.compile(rb"[\t\r\x1b -~]{4,}\n\r?(?:\r\n)*|(?:\r\n)+")
 _END_OF_LONG_LINE = re.compile(rb"\n(?<=[\t\r\x1b -~]{14}\n)")
 
 
-class Header(NamedTuple):
-    layout: Layout
-    size: int  # in bytes, as is the next
-    samples: int
-
-
 class Framing:
-    """Gives the bytes of samples, each header, and a break for each line of boot text."""
+    """Gives the bytes of samples, the layout that each header states, and each line of boot text."""
 
     def __init__(self) -> None:
         self._bytes = bytearray()
@@ -35,19 +28,19 @@ class Framing:
         self._left: int | None = None  # of the samples that a header announced
         self._tag = 0  # bytes of a tag that are still to be passed over
 
-    def push(self, data: bytes, last: bool) -> Iterator[bytes | Header | Sign]:
+    def push(self, data: bytes, last: bool) -> Iterator[bytes | Layout | str]:
         self._bytes += data
         while True:
             self._tag -= len(self._take(self._tag))
             if WAV_START.match(self._bytes):
-                if not (header := read_header(self._bytes)):
+                if not (header := whole_header(self._bytes)):
                     return
-                self._take(header.size)
-                self._left, self._booting = header.samples or None, False
-                yield header
+                self._take(header.start)
+                self._left = header.claimed or None
+                self._booting = False
+                yield layout_of(header)
             elif self._booting and (line := _LINE.match(self._bytes)):
-                self._take(line.end())
-                yield Sign.BREAK
+                yield self._take(line.end()).decode()
             elif self._left == 0:
                 if len(self._bytes) < 12:
                     return
@@ -101,24 +94,20 @@ def _first_line_of_words(data: bytearray) -> int | None:
     return None
 
 
-def read_header(data: bytearray) -> Header | None:
-    """None until all of it has come."""
-    at, layout = 12, None
-    while at <= _LONGEST_HEADER:
-        if at + 8 > len(data):
-            return None
-        name, length = struct.unpack_from("<4sI", data, at)
-        if name == b"data" and layout:
-            return Header(layout, at + 8, length)
-        if name == b"fmt " and 16 <= length <= len(data) - at - 8:
-            codec, channels, rate, _, _, bits = struct.unpack_from("<HHIIHH", data, at + 8)
-            codec = data[at + 32] if codec == 0xFFFE and length >= 28 else codec
-            if (codec, bits) not in _ENCODINGS or not channels:
-                raise Unreadable(
-                    "has a WAV header for compressed or unusual samples. Send 16-bit PCM."
-                )
-            layout = Layout(rate or None, _ENCODINGS[codec, bits], channels)
-        at += 8 + length + length % 2
-    raise Unreadable(
-        "has a WAV header that never ends. Mend it, or send plain samples with --rate."
-    )
+def whole_header(data: bytearray) -> wav.WavHeader | None:
+    """The WAV header with which `data` begins. None until all of it has come."""
+    file = io.BytesIO(data[:_LONGEST_HEADER])
+    if header := wav.read_header(file):
+        return header
+    ends = [start + length for _, start, length in wav.chunks(file)]
+    if max([len(data), *ends]) > _LONGEST_HEADER:
+        raise Unreadable(
+            "has a WAV header that never ends. Mend it, or send plain samples with --rate."
+        )
+    return None
+
+
+def layout_of(header: wav.WavHeader) -> Layout:
+    if (header.codec, header.bits) not in _ENCODINGS or not header.channels:
+        raise Unreadable("has a WAV header for compressed or unusual samples. Send 16-bit PCM.")
+    return Layout(header.rate or None, _ENCODINGS[header.codec, header.bits], header.channels)

@@ -14,26 +14,14 @@ from typing import Any, NoReturn
 
 from devices import portaudio
 from devices.errors import InputError
-from devices.listing import Device, choose, find_again, list_devices
-from devices.sound_server import default_name
+from devices.listing import Device, choose, list_devices, server_default
 
 BLOCK_SECONDS = 0.005
 _POLL_SECONDS = 0.04
 _STALLED_POLLS = 40
 _WAKING_POLLS = 250  # a sleeping output takes a few blocks, and then seconds to wake
 _AWAKE_SECONDS = 3  # of sound taken: more than a sound server buffers
-_GENERIC = {
-    "audio",
-    "device",
-    "input",
-    "output",
-    "stereo",
-    "high",
-    "definition",
-    "usb",
-    "2ch",
-    "hw",
-}
+_GENERIC_WORDS = re.compile("audio|device|input|output|stereo|high|definition|usb|2ch|hw")
 
 
 def _report(*news: object) -> None:
@@ -48,8 +36,8 @@ def _fail(problem: str) -> NoReturn:
 
 def feeds_back(output: Device, source: Device) -> bool:
     """Whether an input would record what an output plays, going by their names."""
-    if output.routed and source.routed and (recorded := default_name("source")):
-        return recorded == f"{default_name('sink')}.monitor"
+    if output.routed and source.routed and (recorded := server_default("source")):
+        return recorded == f"{server_default('sink')}.monitor"
     if not source.loopback:
         return False
     # A loopback mostly records the system's output, or the one that is named like it.
@@ -58,17 +46,13 @@ def feeds_back(output: Device, source: Device) -> bool:
 
 
 def _words(name: str) -> set[str]:
-    return set(re.findall(r"\w\w+", name.casefold())) - _GENERIC
+    return {
+        word for word in re.findall(r"\w\w+", name.casefold()) if not _GENERIC_WORDS.fullmatch(word)
+    }
 
 
 def _find_output(audio: Any, wanted: str | Device | None, source: Device | None) -> Device:
-    outputs = list_devices(audio, "output")
-    if not isinstance(wanted, Device):
-        device = choose(outputs, wanted, "output")
-    elif again := find_again(outputs, wanted):
-        device = again
-    else:
-        raise InputError(f"{wanted.name} is gone.")
+    device = choose(list_devices(audio, "output"), wanted, "output")
     if source and feeds_back(device, source):
         raise InputError(
             f"The input {source.name} records what {device.name} plays, so the sound would go round "

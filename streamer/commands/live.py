@@ -286,7 +286,7 @@ def doctor(
     """Check in half a minute whether a stethoscope will do, and get a cure for each fault."""
     from devices.capture.microphone import Microphone
     from devices.player import Player
-    from streamer.doctor import guide
+    from streamer.doctor import guidance, run_checks
     from streamer.live.shutdown import quieten_c_libraries
     from streamer.store.recording import open_sound
 
@@ -296,14 +296,14 @@ def doctor(
         sound = open_sound(file, channel, shared.chosen_layout(rate, encoding, channel_count))
         about = f"a file with {sound.channels} channel(s)"  # its name may be a patient's
         player = Player(sound.name, sound.rate, sound.blocks(), 1e6, files=[sound])
-        guide.run(player, about, None, seconds, profile, method, lambda: sound.voice_codec)
+        run_checks(player, about, None, seconds, profile, method, lambda: sound.voice_codec)
         return
     quieten_c_libraries()
     microphone = Microphone(device, channel)
-    print(guide.guidance(profile), file=sys.stderr)
+    print(guidance(profile), file=sys.stderr)
     if sys.stdin.isatty() and sys.stderr.isatty():
         say(f"Press Enter to listen through {microphone.name} for {seconds:g} s.")
         sys.stdin.readline()
     about = f"{microphone.name} ({microphone.device.host})"
     codec = "a Bluetooth telephone link" if microphone.device.hands_free else None
-    guide.run(microphone, about, channel, seconds, profile, method, lambda: codec)
+    run_checks(microphone, about, channel, seconds, profile, method, lambda: codec)

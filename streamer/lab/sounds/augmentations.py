@@ -7,7 +7,7 @@ import av
 import numpy as np
 from scipy import fft, ndimage, signal
 
-from devices.files.decoders.ffmpeg import open_container
+from devices.files.ffmpeg import open_container
 from dsp.samples import RATE, Array
 from streamer.lab.sounds import stethoscopes
 from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform, scaled

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from devices.blocks import in_blocks
 from devices.files.audio_file import AudioFile
+from devices.files.decoding import in_blocks
 from dsp.samples import Samples
 from streamer.store.documents import replacing
 

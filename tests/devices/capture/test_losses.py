@@ -3,15 +3,15 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from devices.capture import losses
+from devices.capture import microphone
 
 
 def lost_in(monkeypatch, seconds, pace=1.0, lose=0.0, hold=0.0):
     """Blocks of 10 ms come up to 8 ms late. After 5 s some sound is lost, or held back for a while."""
     now, arrivals, found = [0.0], [], []
     ring = SimpleNamespace(sample_count=0, recent=lambda count: arrivals[-count:])
-    monkeypatch.setattr(losses, "time", SimpleNamespace(monotonic=lambda: now[0]))
-    watched = losses.LossDetector(ring, 44100)
+    monkeypatch.setattr(microphone, "time", SimpleNamespace(monotonic=lambda: now[0]))
+    watched = microphone.LossDetector(ring, 44100)
     for block, late in enumerate(np.random.default_rng(0).uniform(0, 0.008, 100 * seconds)):
         due = 0.2 + block / 100 / pace + lose * (block >= 500)
         now[0] = max(now[0], due + late + hold * (block == 500))

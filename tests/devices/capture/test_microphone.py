@@ -112,7 +112,7 @@ def test_an_overflow_is_counted_and_marked(listen):
     heard = listen(audio)
     audio.overflow = 0.3
     (gap,) = until(heard.gaps)
-    assert heard.source.overflows == 1
+    assert heard.source.ring.lost / 44100 == pytest.approx(0.3, abs=0.1)
     assert gap.end - gap.start == pytest.approx(0.3, abs=0.1)
     assert not [
         c for c in only(Crackle, heard.events) if gap.start - 0.02 < c.time < gap.end + 0.09

@@ -241,6 +241,6 @@ def test_a_loss_keeps_its_length_while_a_paced_pipe_is_still_behind():
     early = b"".join(data for time, data in sent if time < 2)
     link = Simulated([(2, early), *(own for own in sent if own[0] >= 2)], rng)
     link.is_device, link.backlog_seconds = False, Pipe.backlog_seconds
-    stream = Stream(link, Layout(RATE), print, paced=True, clock=link)
+    stream = Stream(link, Layout(RATE, channels=1), print, paced=True, clock=link)
     stream.start(print)
     assert_in_place(drained(stream, link))

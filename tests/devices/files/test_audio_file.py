@@ -253,7 +253,17 @@ def test_an_aiff_from_a_pipe_gets_no_warning(wav, program):
     assert file.warnings == []
 
 
-@pytest.mark.parametrize("right", [1, 0])
+def test_samples_in_memory_are_refused_as_their_file_would_be():
+    with pytest.raises(InputError, match="wrong order"):
+        analyze(chest(4).reshape(-1, 2)[:, ::-1].ravel(), sample_rate=11025)
+
+
+def test_sound_that_clips_hard_has_no_wrong_sign(wav):
+    soundfile.write(wav, (1000 * chest()).clip(-1, 1), 11025)
+    assert len(AudioFile(wav).read()) == len(chest())
+
+
+@pytest.mark.parametrize("right", [1, 0, -0.5])
 def test_stereo_under_a_mono_header_is_named(wav, right):
     soundfile.write(wav, np.c_[chest(), right * chest()].ravel(), 11025)
     assert "half speed" in analyze(wav).warnings[0]

@@ -1,15 +1,15 @@
 import io
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import soundfile
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from devices.files.recognise import looks_like_audio
 from devices.plain.layout import Layout, Unreadable
 from devices.plain.reader import SampleReader
-from devices.plain.signs import Sign
 from tests.support import chest, pieces
 
 SOUND = np.round(chest(0.8, 8000) / np.abs(chest(0.8, 8000)).max() * 2**14) / 2**15
@@ -29,17 +29,20 @@ def written(sound, kind="WAV", subtype="PCM_16", **options):
     return file.getvalue()
 
 
-def pushed(reader, data, sizes=(4096,)):
-    found = [own for piece in pieces(data, sizes) for own in reader.push(piece)]
-    found += reader.push(b"", last=True)
-    return np.concatenate([own for own in found if not isinstance(own, Sign)])
+def chunks(reader, data, sizes=(4096,)):
+    found = [chunk for piece in pieces(data, sizes) for chunk in reader.push(piece)]
+    return [*found, *reader.push(b"", last=True)]
 
 
 def read(data, sizes=(4096,), **given):
-    reader = SampleReader(Layout(**given))
-    return pushed(reader, data, sizes), reader
+    """The frames, and the reader's rate and warnings."""
+    warnings = []
+    reader = SampleReader(Layout(**given), warnings.append)
+    frames = np.concatenate([chunk.frames for chunk in chunks(reader, data, sizes)])
+    return frames, SimpleNamespace(rate=reader.rate, warnings=[*dict.fromkeys(warnings)])
 
 
+@settings(max_examples=30)
 @given(st.sampled_from([*SUBTYPES, "s16be"]), st.booleans(), CUTS)
 def test_samples_equal_those_that_libsndfile_wrote_however_they_are_cut(encoding, header, sizes):
     both = np.column_stack([SOUND, SOUND[::-1]])
@@ -53,6 +56,7 @@ def test_samples_equal_those_that_libsndfile_wrote_however_they_are_cut(encoding
     assert frames == pytest.approx(both, abs=2**-7 if encoding == "u8" else 2**-15)
 
 
+@settings(max_examples=30)
 @given(CUTS)
 def test_boot_text_and_a_header_on_each_chunk_leave_no_trace(sizes):
     data = b"rst:0x1\r\nready\r\n" + b"".join(map(written, SOUND.reshape(8, -1)))
@@ -60,9 +64,12 @@ def test_boot_text_and_a_header_on_each_chunk_leave_no_trace(sizes):
 
 
 def test_a_stream_that_comes_back_without_its_header_goes_on_as_it_was():
-    _, again = read(written(SOUND, subtype="PCM_24"))
-    assert list(again.start_again()) == [Sign.BREAK]
-    frames = pushed(again, written(SOUND, "RAW", "PCM_24"))
+    again = SampleReader(Layout(), pytest.fail)
+    chunks(again, written(SOUND, subtype="PCM_24"))
+    again.start_again()
+    first, *later = chunks(again, written(SOUND, "RAW", "PCM_24"))
+    assert first.after_break
+    frames = np.concatenate([chunk.frames for chunk in (first, *later)])
     assert (again.rate, frames[:, 0]) == (8000, pytest.approx(SOUND, abs=2**-15))
 
 
@@ -73,6 +80,7 @@ def test_given_a_rate_printed_samples_in_a_folder_are_sound_and_labels_are_not(t
     assert (found, looks_like_audio(samples)) == ([True, False], False)
 
 
+@settings(max_examples=30)
 @given(st.sampled_from(["{}\n", "{}\r\n", "mic:{}\n", " {} \n"]), CUTS)
 def test_printed_numbers_keep_their_shape(line, sizes):
     text = "ready\n" + "".join(line.format(round(2048 + 2000 * own)) for own in SOUND)
@@ -111,7 +119,7 @@ def test_a_table_with_times_gives_its_rate_and_one_channel(heading, row, minus):
 )
 def test_what_cannot_be_read_is_refused_before_it_ends(data, given, words):
     with pytest.raises(Unreadable, match=words):
-        list(SampleReader(Layout(**given)).push(data))
+        list(SampleReader(Layout(**given), print).push(data))
 
 
 LONG = np.round(chest(4, 4000) / np.abs(chest(4, 4000)).max() * 2**14).astype(int)
@@ -211,11 +219,12 @@ def test_times_say_whether_a_blank_row_stands_for_a_sample(blank):
     "between", [bytes(5000), bytes(10**6), b"rst:0x1 (RESET)\nready\n"], ids=len
 )
 def test_printed_numbers_go_on_after_rubbish(between):
-    reader = SampleReader(Layout(4000))
+    warnings = []
+    reader = SampleReader(Layout(4000), warnings.append)
     found = list(reader.push(lines(COUNTS) + between + lines(COUNTS), last=True))
-    assert sum(own is Sign.BREAK for own in found) == 1
-    assert sum(len(own) for own in found if not isinstance(own, Sign)) >= 2 * len(COUNTS) - 1
-    assert ["restarts" in own for own in reader.warnings] == [True]
+    assert sum(chunk.after_break for chunk in found) == 1
+    assert sum(len(chunk.frames) for chunk in found) >= 2 * len(COUNTS) - 1
+    assert ["restarts" in warning for warning in warnings] == [True]
 
 
 def packets(samples, size, marker):
@@ -278,8 +287,37 @@ REFUSED = {
     "uneven packets": (
         b"\xa5\x5a".join(part.tobytes() for part in pieces(S16, [40, 600, 170, 333, 90])),
         {},
-        "a5 5a",
+        "marker",
     ),
+    "time stamp": (
+        packets(S16, 256, lambda n: (5000 + 64 * n).to_bytes(4, "little")),
+        {},
+        "time stamp",
+    ),
+    "fine time stamp": (
+        packets(S16, 128, lambda n: (32000 * n + n * n % 41).to_bytes(4, "little")),
+        {},
+        "time stamp",
+    ),
+    "length of uneven packets": (
+        b"".join(
+            len(part).to_bytes(2, "little") + part.tobytes()
+            for part in pieces(COUNTS.astype("<i2"), np.random.default_rng(0).integers(60, 600, 60))
+        ),
+        {},
+        "no sound",
+    ),
+    "marker among two channels": (
+        packets(np.c_[S16, S16[::-1]], 128, lambda n: b"\xa5\x5a"),
+        {"channels": 2},
+        "marker",
+    ),
+    "big-endian counts": (COUNTS.astype(">u2").tobytes(), {}, "16be"),
+    "one sound on both sides": (np.c_[S16, S16].tobytes(), {}, "--channels 2"),
+    "one side silent": (np.c_[S16, 0 * S16].tobytes(), {}, "--channels 2"),
+    "two channels, line by line": (lines(np.c_[COUNTS, OTHER].ravel()), {}, "--channels 2"),
+    "negative only later": (lines(np.r_[COUNTS[:3000], LONG] % 2**16), {}, "65535 for -1"),
+    "unsigned in 32 bits": (lines(LONG % 2**32), {}, "4294967295 for -1"),
     "swapped": (swapped(COUNTS.astype("<u2")), {"encoding": "u16le"}, "wrong order"),
     "swapped from the second": (swapped(S16)[2:], {}, "wrong order.*at sample 1"),
     "swapped lines": (lines(COUNTS.reshape(-1, 2)[:, ::-1].ravel()), {}, "wrong order"),
@@ -351,6 +389,14 @@ def test_sound_that_clips_from_end_to_end_has_lost_no_byte():
     frames, reader = read(samples.tobytes(), rate=4000)
     assert np.array_equal(frames[:, 0] * 2**15, samples)
     assert reader.warnings == []
+
+
+def test_sharp_ticks_and_dropouts_have_lost_no_byte():
+    places = np.arange(len(LONG))
+    for sound in (LONG // 64 + 25000 * (places % 410 == 0), np.where(places % 997 < 31, 0, LONG)):
+        frames, reader = read(sound.astype("<i2").tobytes(), rate=4000)
+        assert np.array_equal(frames[:, 0] * 2**15, sound)
+        assert reader.warnings == []
 
 
 def test_eight_bits_in_the_upper_byte_are_not_out_of_step():

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 import soundfile
 
-from devices import sound_server
 from devices.channels import ChannelFollower
 from devices.files.metadata import tagged_date, track_names
 from devices.files.together import in_numeric_order
+from devices.listing import Device
 from streamer import InputError, analyze, load
 from streamer.exam.folder import SiteFolder
 from streamer.live.inputs import replayed
@@ -132,7 +132,7 @@ def test_the_sound_server_is_asked_in_one_language(tmp_path, monkeypatch):
     ):
         monkeypatch.setenv(name, value)
     assert " 6can " in subprocess.check_output([pactl], text=True)
-    assert sound_server.source_channels() == 6
+    assert Device(0, "default", "ALSA", 32, 44100, True).real_channels() == 6
 
 
 def test_a_tracks_name_and_its_sound_travel_together(tmp_path):

@@ -1,19 +1,10 @@
-"""What a reader finds between the samples, and what that says of their channels."""
+"""What a reader of plain samples gives."""
 
-from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 
 from dsp.samples import Samples
-
-
-class Sign(Enum):
-    FRAME_START = auto()  # the next sample is surely of the first channel
-    SLIP = auto()  # it may be of any channel
-    BREAK = auto()  # likewise, and an unknown time has passed
-
-
-Piece = Samples | Sign  # samples are frames by channels
 
 RESTARTED = (
     "has text or stray bytes among its samples, as when a board restarts or a cable is moved. "
@@ -26,6 +17,12 @@ ORDER_LOST = (
 )
 
 
+class Chunk(NamedTuple):
+    frames: Samples  # by channels
+    in_order: bool | None  # whether each channel is surely in its place; None if as before
+    after_break: bool = False  # so that an unknown time has passed
+
+
 def gap(frames: int, channels: int) -> Samples:
-    """It takes no memory, however long it is."""
+    """Missing frames. They take no memory, however many they are."""
     return np.broadcast_to(np.float32(np.nan), (frames, channels))

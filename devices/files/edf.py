@@ -13,9 +13,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from devices.blocks import side_by_side
-from devices.files.decoders.base import BLOCK_VALUES, DecodeError
-from devices.files.decoders.ffmpeg import resampled
+from devices.files.decoding import Decoded, DecodeError, Notes, gap_blocks, resampled, side_by_side
 from dsp.samples import Samples
 from dsp.stages.resample import LOWEST_RATE
 
@@ -106,66 +104,43 @@ def _header_bytes(file: BinaryIO) -> bytes:
     return re.sub(rb"[EB]DF Annotations", _TIMES_LABEL.encode(), head)
 
 
-class Edf:
+def decode(file: BinaryIO, channel: int, notes: Notes) -> Decoded:
     """The channels are the signals that may be sound, in the file's order. All come at the rate of
     `channel`, counted from 1, and a pause in the recording is a gap.
     """
+    records = _Records(file)
+    notes.cut_short = records.cut_short
+    columns = _sound_columns(records.header.signals)
+    signals = [records.header.signals[column] for column in columns]
+    names = [f"{signal.label!r} at {signal.sampling_frequency:.0f} Hz" for signal in signals]
+    ranks = [_rank(signal.label) for signal in signals]
+    if ranks in ([_UNKNOWN], [_OF_THE_ROOM]):
+        notes.warn(f"has no signal that is labelled as the sound of a chest. {names[0]} was read.")
+    pauses = _pauses(records)
+    rate = signals[min(max(channel, 1), len(signals)) - 1].sampling_frequency
+    streams = []
+    widths = []
+    for own_rate, alike in groupby(columns, lambda n: records.header.signals[n].sampling_frequency):
+        run = list(alike)
+        sound = _blocks(records, run, own_rate, pauses)
+        streams.append(resampled(sound, len(run), round(own_rate), round(rate)))
+        widths.append(len(run))
+    seconds = records.count * records.seconds + sum(pauses.values())
+    likeliest = [n for n, rank in enumerate(ranks) if rank == max(ranks)]
+    blocks = side_by_side(streams, widths)
+    return Decoded(round(rate), len(signals), round(seconds * rate), blocks, likeliest, names)
 
-    voice_codec: str | None = None
 
-    def __init__(self, file: BinaryIO, channel: int = 1) -> None:
-        self._records = records = _Records(file)
-        self._columns = _sound_columns(records.header.signals)
-        self._signals = [records.header.signals[column] for column in self._columns]
-        self._pauses = _pauses(records)
-        self.channels = len(self._signals)
-        rate = self._signals[min(max(channel, 1), self.channels) - 1].sampling_frequency
-        self.rate = round(rate)
-        seconds = records.count * records.seconds + sum(self._pauses.values())
-        self.sample_count: int | None = round(seconds * rate)
-        self.cut_short = records.cut_short
-
-    def likeliest_channels(self) -> list[int]:
-        """The channels whose labels speak most for a chest, counted from 0."""
-        ranks = [_rank(signal.label) for signal in self._signals]
-        return [n for n, rank in enumerate(ranks) if rank == max(ranks)]
-
-    def warnings(self, channel: int) -> Iterator[str]:
-        """Warnings to follow the file's name, for a user who did not choose the channel."""
-        names = [
-            f"{signal.label!r} at {signal.sampling_frequency:.0f} Hz" for signal in self._signals
-        ]
-        if self.channels > 1:
-            listed = ", ".join(f"{n} is {name}" for n, name in enumerate(names, 1))
-            yield (
-                f"has {self.channels} signals that may be sound: {listed}. "
-                f"Channel {channel} was read. Choose another with --channel."
-            )
-        elif _rank(self._signals[0].label) <= _UNKNOWN:
-            yield f"has no signal that is labelled as the sound of a chest. {names[0]} was read."
-
-    def blocks(self) -> Iterator[Samples]:
-        rates = [signal.sampling_frequency for signal in self._records.header.signals]
-        streams = []
-        widths = []
-        for rate, alike in groupby(self._columns, lambda column: rates[column]):
-            columns = list(alike)
-            sound = self._read(columns, rate)
-            streams.append(resampled(sound, len(columns), round(rate), self.rate))
-            widths.append(len(columns))
-        return side_by_side(streams, widths)
-
-    def _read(self, columns: list[int], rate: float) -> Iterator[Samples]:
-        """Yields blocks with a column for each of these signals, which have one rate."""
-        records = self._records
-        step = max(1, _BATCH_BYTES // records.size)
-        starts = sorted({*range(0, records.count, step), *self._pauses})
-        for first, end in pairwise([*starts, records.count]):
-            missing = round(self._pauses.get(first, 0) * rate)
-            for at in range(0, missing, BLOCK_VALUES):
-                yield np.full((min(BLOCK_VALUES, missing - at), len(columns)), np.nan, np.float32)
-            signals = records.read(first, end - first).signals
-            yield np.stack([_scaled(signals[column]) for column in columns], axis=1)
+def _blocks(
+    records: _Records, columns: list[int], rate: float, pauses: dict[int, float]
+) -> Iterator[Samples]:
+    """Yields blocks with a column for each of these signals, which have one rate."""
+    step = max(1, _BATCH_BYTES // records.size)
+    starts = sorted({*range(0, records.count, step), *pauses})
+    for first, end in pairwise([*starts, records.count]):
+        yield from gap_blocks(round(pauses.get(first, 0) * rate), len(columns))
+        signals = records.read(first, end - first).signals
+        yield np.stack([_scaled(signals[column]) for column in columns], axis=1)
 
 
 def _scaled(signal: Any) -> Samples:

@@ -7,8 +7,7 @@ from scipy import signal
 
 from devices.capture.profiles import PROFILES
 from devices.player import Player
-from streamer.doctor import guide
-from streamer.doctor.checks import Measurements
+from streamer.doctor import Measurements, progress, run_checks
 from streamer.live.session import ChannelSpec, Session
 from streamer.store.method import Method
 from tests.support import chest, noise, run
@@ -32,7 +31,7 @@ FAULTS = {
 
 
 def failed(capsys, sound, rate=RATE):
-    guide.run(
+    run_checks(
         Player("a", rate, [sound.astype(np.float32)], 1e6),
         "a test",
         None,
@@ -75,8 +74,8 @@ def test_clicks_show_as_they_come_and_drift_off():
         Session(Player("a", RATE, [], 1e6), Method(), print, [ChannelSpec(None)], 9).channel
     )
     measurements.clicks += [0.1, 1.05, 1.1, *[1.3] * 9]
-    assert guide.progress(measurements, 1.4, 30).endswith("   .   :#]")
-    assert guide.progress(measurements, 8.9, 30).endswith("[:#" + " " * 30 + "]")
+    assert progress(measurements, 1.4, 30).endswith("   .   :#]")
+    assert progress(measurements, 8.9, 30).endswith("[:#" + " " * 30 + "]")
 
 
 def test_it_listens_through_real_portaudio(virtual_mic, tmp_path):

@@ -1,1 +1,0 @@
-"""`doctor`: whether a device will do, from half a minute of listening through it."""
