@@ -124,7 +124,7 @@ class Page:
         )
 
     def crackles(self, found: Sequence[tuple[float, float, float]]) -> None:
-        """Each is a peak, a start and an end."""
+        """Each crackle is a peak, a start and an end."""
         shown = [span for peak, *span in found if self.first <= peak < self.last]
         axes = self.band_passed(f"Band-passed sound, with the {len(shown)} crackles found")
         for span in shown:

@@ -11,8 +11,8 @@ import soundfile
 from cracklescope import Crackle, InputError, Monitor, analyze, load
 from streamer.lab.data.datasets import Recording
 from streamer.lab.data.labels import Cycle
+from streamer.lab.executor import Executor
 from streamer.lab.papers.compare import compare
-from streamer.lab.workshop import Workshop
 from streamer.store.method import Method, MissingMethodFile
 from streamer.store.method.own_detector import OwnDetector
 from streamer.store.result import save
@@ -214,11 +214,11 @@ def test_compare_gives_it_a_row_and_does_not_reuse_the_row_of_other_parameters(t
     soundfile.write(tmp_path / "a.wav", np.r_[chest(8), chest(8, lungs="healthy")], RATE)
     cycles = [Cycle(start, start + 4, start < 8) for start in range(0, 16, 4)]
     recordings = [Recording(tmp_path / "a.wav", "1", split="test", cycles=cycles)]
-    workshop = Workshop(1, tmp_path / "cache")
+    executor = Executor(1, tmp_path / "cache")
 
     def own_row(threshold):
         method = Method.chosen(teager, {"threshold": threshold})
-        (table,) = compare(recordings, workshop, False, method)
+        (table,) = compare(recordings, executor, False, method)
         return as_json([table])[0]["rows"][-1]
 
     row = own_row(50)

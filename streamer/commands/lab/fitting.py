@@ -14,8 +14,8 @@ from streamer.store.method.weights import SUFFIX
 from streamer.words.text import quoted, say
 
 if TYPE_CHECKING:
+    from streamer.lab.executor import Executor
     from streamer.lab.training.train import Training
-    from streamer.lab.workshop import Workshop
 
 # The models, by the names that --only takes.
 _PARTS = {
@@ -104,8 +104,8 @@ def train(
                 "--files, --only, --effort and --validate are not for --fine-tune, which fits one "
                 "layer and always cross-validates it."
             )
-        with lab_session(jobs, cache) as workshop:
-            _fine_tune(data, verdicts, out, json, workshop)
+        with lab_session(jobs, cache) as executor:
+            _fine_tune(data, verdicts, out, json, executor)
         return
     if verdicts:
         raise typer.BadParameter(
@@ -120,18 +120,18 @@ def train(
     chosen = choices if only is None else shared.some_of("--only", only, choices)
     parts = [choices[name] for name in chosen]
     validate = validate and one_of("--validate", validate, ("patients", "devices", "sets"))
-    with lab_session(jobs, cache) as workshop:
+    with lab_session(jobs, cache) as executor:
         from streamer.lab.training.train import Training, cached_corpus
         from streamer.lab.training.validate import cross_validate
 
         needs_speech = {"activity", "breaths", "classifier"} & set(parts)
-        corpus = cached_corpus(data, files, speech if needs_speech else None, workshop)
+        corpus = cached_corpus(data, files, speech if needs_speech else None, executor)
         for dataset, records in corpus.by_set.items():
             say(f"{dataset.name}: {len(records)} recordings, as {dataset.content}")
-        training = Training(corpus, parts, seed, float(effort), workshop)
+        training = Training(corpus, parts, seed, float(effort), executor)
         if validate:
             name = f"{datetime.now():%Y%m%d-%H%M%S}-{validate}.json"
-            json = json or workshop.folder / "figures" / name
+            json = json or executor.folder / "figures" / name
             report(cross_validate(training, validate), json)
             say(f"The figures are in {json}.")
         elif out and is_one_file:
@@ -141,12 +141,12 @@ def train(
 
 
 def _fine_tune(
-    folder: Path, sheet: Path | None, out: Path | None, json: Path | None, workshop: "Workshop"
+    folder: Path, sheet: Path | None, out: Path | None, json: Path | None, executor: "Executor"
 ) -> None:
     from streamer.lab.training.fine_tune import comparison, fine_tune, training_spots
     from streamer.lab.training.weights import save_as_one_file
 
-    tuned = fine_tune(training_spots(folder, sheet, workshop, say), workshop, say)
+    tuned = fine_tune(training_spots(folder, sheet, executor), executor)
     report([comparison(tuned.before, tuned.after)], json)
     if out:
         spots = [reading.spot for reading in tuned.before]

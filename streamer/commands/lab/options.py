@@ -13,7 +13,7 @@ from streamer.words.text import quoted, say
 
 if TYPE_CHECKING:
     from streamer.lab.data.datasets import Recording
-    from streamer.lab.workshop import Workshop
+    from streamer.lab.executor import Executor
     from streamer.words.tables import Table
 
 Folder = Annotated[
@@ -34,32 +34,32 @@ Cache = Annotated[
 
 
 @contextlib.contextmanager
-def lab_session(jobs: int | None = None, cache: Path | None = None) -> Iterator["Workshop"]:
+def lab_session(jobs: int | None = None, cache: Path | None = None) -> Iterator["Executor"]:
     """Names a missing library, and the files that were skipped."""
     from streamer.lab.cache import default_folder
-    from streamer.lab.workshop import Workshop
+    from streamer.lab.executor import Executor
 
-    workshop = Workshop(jobs, cache or default_folder())
+    executor = Executor(jobs, cache or default_folder())
     try:
         with needing_extras():
-            yield workshop
+            yield executor
     finally:
-        for problem in dict.fromkeys(workshop.problems):
+        for problem in dict.fromkeys(executor.problems):
             say(problem)
-    if workshop.problems:
+    if executor.problems:
         raise typer.Exit(1)
 
 
 def find(
-    folder: Path, workshop: "Workshop", split: str | None = None, limit: int | None = None
+    folder: Path, executor: "Executor", split: str | None = None, limit: int | None = None
 ) -> list["Recording"]:
     from streamer.lab.data.datasets import evenly, find_recordings
 
     split = split and one_of("--split", split, ("train", "test"))
-    found = find_recordings(folder, split, workshop.problems)
+    found = find_recordings(folder, split, executor.problems)
     if found:
         return evenly(found, limit)
-    if workshop.problems:
+    if executor.problems:
         raise typer.Exit(1)
     which = f" in the split {split!r}" if split else ""
     raise InputError(

@@ -35,10 +35,10 @@ def tune(
     """Search Pinho et al.'s 2187 settings. A test split is left out unless you name it."""
     from streamer.lab.papers import pinho
 
-    with lab_session(jobs, cache) as workshop:
-        found = find(folder, workshop, split, limit)
+    with lab_session(jobs, cache) as executor:
+        found = find(folder, executor, split, limit)
         recordings = [recording for recording in found if split or recording.split != "test"]
-        report(pinho.tune(recordings, workshop), json)
+        report(pinho.tune(recordings, executor), json)
 
 
 def mendes(
@@ -52,13 +52,13 @@ def mendes(
     json: Json = None,
 ) -> None:
     """Mendes et al.: logistic regression over all 127 subsets of seven features."""
-    with lab_session(jobs, cache) as workshop:
+    with lab_session(jobs, cache) as executor:
         import arch  # noqa: F401 - so that its absence shows now, and workers start with it
         import PyEMD  # noqa: F401
 
         from streamer.lab.papers.mendes import experiment
 
-        report(experiment(find(folder, workshop, limit=limit), workshop, breaths), json, shown=2)
+        report(experiment(find(folder, executor, limit=limit), executor, breaths), json, shown=2)
 
 
 def zhang(
@@ -69,10 +69,10 @@ def zhang(
     json: Json = None,
 ) -> None:
     """Zhang et al.: fit and score the vote of nine spectrograms."""
-    with lab_session(jobs, cache) as workshop:
+    with lab_session(jobs, cache) as executor:
         from streamer.lab.papers.zhang import experiment
 
-        report(experiment(find(folder, workshop, limit=limit), workshop), json)
+        report(experiment(find(folder, executor, limit=limit), executor), json)
 
 
 def wu(
@@ -83,10 +83,10 @@ def wu(
     json: Json = None,
 ) -> None:
     """Wu and Li: their Table II, split by breath, by patient, and with real phases."""
-    with lab_session(jobs, cache) as workshop:
+    with lab_session(jobs, cache) as executor:
         from streamer.lab.papers.wu import experiment
 
-        report(experiment(find(folder, workshop, limit=limit), workshop), json)
+        report(experiment(find(folder, executor, limit=limit), executor), json)
 
 
 def compare(
@@ -106,11 +106,11 @@ def compare(
     """All five methods, bedside and any of your own, on the same breaths of the test patients."""
     method = shared.chosen_method(detector, parameters, calibration=calibration, weights=weights)
     own = method if method.is_adjusted or method.parameters else None
-    with lab_session(jobs, cache) as workshop:
+    with lab_session(jobs, cache) as executor:
         from streamer.lab.papers import compare as comparing
 
-        recordings = find(folder, workshop, limit=limit)
-        report(comparing.compare(recordings, workshop, with_wu, own), json)
+        recordings = find(folder, executor, limit=limit)
+        report(comparing.compare(recordings, executor, with_wu, own), json)
 
 
 def features(
@@ -126,11 +126,11 @@ def features(
     cache: Cache = None,
 ) -> None:
     """Write a method's features to a table, a row for each segment or breath."""
-    with lab_session(jobs, cache) as workshop:
+    with lab_session(jobs, cache) as executor:
         from streamer.lab.papers.features import COLUMNS, gather, write_features
 
         method = one_of("--method", method, COLUMNS)
-        rows, failed = write_features(gather(paths, workshop.problems), method, out, workshop)
+        rows, failed = write_features(gather(paths, executor.problems), method, out, executor)
         say(f"{out}: {rows} rows. In {failed}, EMD or GARCH failed and left cells empty.")
 
 

@@ -12,9 +12,8 @@ from dsp.papers.windows import Window, Windows
 from dsp.preprocessing.preprocessor import Preprocessor
 from dsp.preprocessing.sound import Sound
 from dsp.samples import RATE, Array
-from streamer.lab.data.datasets import Recording
-from streamer.lab.data.datasets import evenly as evenly
-from streamer.lab.workshop import Arrays
+from streamer.lab.data.datasets import Recording, evenly
+from streamer.lab.executor import Arrays
 
 
 def hear(path: Path) -> Sound:

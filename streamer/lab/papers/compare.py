@@ -17,10 +17,10 @@ from dsp.pipeline import Segmenter
 from dsp.samples import HOP, RATE, Array
 from streamer.analysis.files import analyze_file
 from streamer.lab.data.datasets import Recording
+from streamer.lab.executor import Arrays, Executor
 from streamer.lab.papers import wu
 from streamer.lab.papers.common import hear, is_train, pooled, require_both, table_of
 from streamer.lab.scoring import figures
-from streamer.lab.workshop import Arrays, Workshop
 from streamer.live.warmup import warm_up
 from streamer.store.method import DETECTORS, Method
 from streamer.words.tables import Table, interval
@@ -30,7 +30,7 @@ _WU_PHASES = ("EIP", "IP")  # the paper's best
 
 
 def compare(
-    recordings: list[Recording], workshop: Workshop, with_wu: bool, own: Method | None = None
+    recordings: list[Recording], executor: Executor, with_wu: bool, own: Method | None = None
 ) -> list[Table]:
     """`own` is the user's method, which gets a row of its own."""
     recordings = [recording for recording in recordings if recording.cycles]
@@ -46,7 +46,7 @@ def compare(
     for name, method in methods.items():
         warm_up(method)
         cached_as = f"compare-own-{digest(repr(own))[:8]}" if method is own else f"compare-{name}"
-        done = workshop.map_cached(cached_as, partial(_run, method), test)
+        done = executor.map_cached(cached_as, partial(_run, method), test)
         delays = np.concatenate([arrays.pop("delays") for _, arrays in done])
         heard, spent = np.sum([arrays.pop("times") for _, arrays in done], axis=0)
         table = pooled(done)
@@ -57,7 +57,7 @@ def compare(
         "and the others by their mean score. A segment's delay is from its middle. Speed is of one core."
     )
     if with_wu:
-        row, failures = _wu_row(recordings, workshop)
+        row, failures = _wu_row(recordings, executor)
         rows.append(row)
         note += " wu is a forest on its features that tells crackling breaths."
         note += f" EMD failed on {failures} breaths."
@@ -106,8 +106,8 @@ def _wu_features(recording: Recording) -> Arrays:
     return table_of(rows, "features", "crackling", "seconds", "spent")
 
 
-def _wu_row(recordings: list[Recording], workshop: Workshop) -> tuple[list[object], int]:
-    table = pooled(workshop.map_cached("wu-compare", _wu_features, recordings))
+def _wu_row(recordings: list[Recording], executor: Executor) -> tuple[list[object], int]:
+    table = pooled(executor.map_cached("wu-compare", _wu_features, recordings))
     x, train = table["features"], table["train"]
     whole = ~np.isnan(x).any(axis=1)
     require_both(table["crackling"][train & whole], "training")

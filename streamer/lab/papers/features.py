@@ -10,8 +10,8 @@ from dsp.papers.windows import Windows
 from dsp.samples import RATE, Array
 from streamer.api import analyze
 from streamer.lab.data.datasets import Recording, find_recordings, read_sound
+from streamer.lab.executor import Arrays, Executor
 from streamer.lab.papers.common import hear
-from streamer.lab.workshop import Arrays, Workshop
 from streamer.store.discovery import discover
 from streamer.store.exports.formats import write_table
 from streamer.store.recording import AUDIO_NAME
@@ -49,10 +49,10 @@ def gather(paths: list[Path], problems: list[str]) -> list[Recording]:
 
 
 def write_features(
-    recordings: list[Recording], method: str, out: Path, workshop: Workshop
+    recordings: list[Recording], method: str, out: Path, executor: Executor
 ) -> tuple[int, int]:
     """Returns the number of rows, and of rows in which a failed fit left cells empty."""
-    done = workshop.map_cached(f"features-{method}", partial(_rows, method), recordings)
+    done = executor.map_cached(f"features-{method}", partial(_rows, method), recordings)
 
     header = ["file", "patient", "split", "start", "end", "crackling", *COLUMNS[method]]
     rows = (_cells(recording, row) for recording, arrays in done for row in arrays["rows"])

@@ -14,6 +14,7 @@ from dsp.samples import Array
 from dsp.stages.network import Weights
 from streamer.cohort import workers
 from streamer.lab.data.datasets import Recording, evenly
+from streamer.lab.executor import Arrays, Executor
 from streamer.lab.papers.common import (
     breath_windows,
     confusion_figures,
@@ -22,7 +23,6 @@ from streamer.lab.papers.common import (
     segment_table,
     table_of,
 )
-from streamer.lab.workshop import Arrays, Workshop
 from streamer.words.tables import Table
 
 _SIZES = range(1, len(FEATURES) + 1)
@@ -39,9 +39,9 @@ class _Row(NamedTuple):
     ppv: float
 
 
-def experiment(recordings: list[Recording], workshop: Workshop, breaths: int) -> list[Table]:
-    done = workshop.map_cached(f"mendes-{breaths}", partial(_all_seven, breaths), recordings)
-    return rank_subsets(pooled(done), workshop.jobs)
+def experiment(recordings: list[Recording], executor: Executor, breaths: int) -> list[Table]:
+    done = executor.map_cached(f"mendes-{breaths}", partial(_all_seven, breaths), recordings)
+    return rank_subsets(pooled(done), executor.jobs)
 
 
 def rank_subsets(table: Arrays, jobs: int | None) -> list[Table]:
@@ -111,7 +111,7 @@ def _fit_logistic(x: Array, y: Array) -> Array:
     return np.r_[slopes, model.intercept_[0] - slopes @ mean]
 
 
-def fit_live(recordings: list[Recording], workshop: Workshop) -> Weights:
+def fit_live(recordings: list[Recording], executor: Executor) -> Weights:
     measure = partial(segment_table, partial(features, names=LIVE_FEATURES), LENGTH, HOP)
-    table = pooled(workshop.map_cached("mendes-live", measure, recordings))
+    table = pooled(executor.map_cached("mendes-live", measure, recordings))
     return {"line": _fit_logistic(table["features"], table["crackling"]).astype(np.float32)}

@@ -11,9 +11,9 @@ from dsp.preprocessing.preprocessor import Preprocessor
 from dsp.samples import HOP, RATE
 from streamer.lab.data import annotators
 from streamer.lab.data.datasets import Recording, read_sound
+from streamer.lab.executor import Arrays, Executor
 from streamer.lab.scoring import figures
 from streamer.lab.scoring.run import check_times, gold_standard
-from streamer.lab.workshop import Arrays, Workshop
 from streamer.words.tables import Table
 
 AXES = {
@@ -29,10 +29,10 @@ GRID = [PinhoSettings(*values) for values in product(*AXES.values())]
 _SHOWN = 10  # of the best settings
 
 
-def tune(recordings: list[Recording], workshop: Workshop) -> list[Table]:
+def tune(recordings: list[Recording], executor: Executor) -> list[Table]:
     """Ranks by F-score where single crackles are marked, as in the paper; otherwise by AUC over breaths."""
     marked = [recording for recording in recordings if recording.annotators]
-    done = workshop.map_cached("tune", _try_all, marked or recordings)
+    done = executor.map_cached("tune", _try_all, marked or recordings)
     if marked:
         totals = np.sum([arrays["matches"] for _, arrays in done], axis=0)
         names = ["sensitivity", "PPV", "F"]

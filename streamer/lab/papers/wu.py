@@ -19,8 +19,8 @@ from streamer.api import analyze
 from streamer.cohort import workers
 from streamer.lab.data.datasets import Recording, evenly, read_sound
 from streamer.lab.data.labels import Cycle
+from streamer.lab.executor import Arrays, Executor
 from streamer.lab.papers.common import is_train, pooled, table_of
-from streamer.lab.workshop import Arrays, Workshop
 from streamer.live.warmup import warm_up
 from streamer.store.method import Method
 from streamer.words.tables import Table
@@ -31,10 +31,10 @@ MOST_PER_CONDITION = {True: 37, False: 16}  # in training and in test: the paper
 Split = tuple[Array, Array]
 
 
-def experiment(recordings: list[Recording], workshop: Workshop) -> list[Table]:
+def experiment(recordings: list[Recording], executor: Executor) -> list[Table]:
     chosen = _choose(recordings)
     warm_up(Method())
-    return table_two(pooled(workshop.map_cached("wu", _breath_table, chosen)), workshop.jobs)
+    return table_two(pooled(executor.map_cached("wu", _breath_table, chosen)), executor.jobs)
 
 
 def _choose(recordings: list[Recording]) -> list[Recording]:

@@ -10,17 +10,17 @@ from dsp.papers.zhang import LENGTH, TRANSFORMS, features, votes
 from dsp.samples import Array
 from dsp.stages.network import Weights
 from streamer.lab.data.datasets import Recording
+from streamer.lab.executor import Arrays, Executor
 from streamer.lab.papers.common import confusion_figures, pooled, require_both, segment_table
 from streamer.lab.scoring.figures import auc
-from streamer.lab.workshop import Arrays, Workshop
 from streamer.words.tables import Table
 
 DEPTH = 3
 _UNDECIDED = 0.05  # a leaf votes 0 when its share of crackles is this close to even
 
 
-def experiment(recordings: list[Recording], workshop: Workshop) -> list[Table]:
-    table = _segments(recordings, workshop)
+def experiment(recordings: list[Recording], executor: Executor) -> list[Table]:
+    table = _segments(recordings, executor)
     x, y, train = table["features"], table["crackling"], table["train"]
     require_both(y[train], "training")
     require_both(y[~train], "test")
@@ -46,14 +46,14 @@ def experiment(recordings: list[Recording], workshop: Workshop) -> list[Table]:
     return [Table("Spectrogram morphology, on the test patients", header, rows, note)]
 
 
-def fit_live(recordings: list[Recording], workshop: Workshop) -> Weights:
-    table = _segments(recordings, workshop)
+def fit_live(recordings: list[Recording], executor: Executor) -> Weights:
+    table = _segments(recordings, executor)
     return _fit(table["features"], table["crackling"])
 
 
-def _segments(recordings: list[Recording], workshop: Workshop) -> Arrays:
+def _segments(recordings: list[Recording], executor: Executor) -> Arrays:
     measure = partial(segment_table, features, LENGTH, LENGTH)
-    table = pooled(workshop.map_cached("zhang", measure, recordings))
+    table = pooled(executor.map_cached("zhang", measure, recordings))
     return table | {"features": table["features"].astype(np.float32)}  # as the trees compare them
 
 

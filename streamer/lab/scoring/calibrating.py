@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamer.calibration.fit import Chest, margin_of, shift_for
-from streamer.lab.scoring.figures import mean_of
-from streamer.lab.scoring.run import Scored
+from streamer.lab.scoring.figures import Scored, mean_of
 from streamer.store.result import summarise
 from streamer.words.tables import Table
 

@@ -17,11 +17,11 @@ from streamer.analysis.monitor import build_pipeline
 from streamer.lab.data.annotators import agreement, majority
 from streamer.lab.data.datasets import Recording, read_sound
 from streamer.lab.data.labels import Span
+from streamer.lab.executor import Executor
 from streamer.lab.scoring import figures, steadiness
-from streamer.lab.scoring.figures import Scored as Scored
+from streamer.lab.scoring.figures import Scored
 from streamer.lab.scoring.leakage import caution_on_labelled
 from streamer.lab.scoring.steadiness import Build
-from streamer.lab.workshop import Workshop
 from streamer.live.warmup import warm_up
 from streamer.store.method import Method
 from streamer.store.recording import open_sound
@@ -31,15 +31,15 @@ CALIBRATION = "The verdict's calibration"
 _LONGEST_BREATH_SECONDS = 11
 
 
-def score(recordings: list[Recording], build: Build, workshop: Workshop) -> list[Scored]:
-    done = workshop.attempt("Scoring", partial(_score_one, build), recordings, batch_size=16)
+def score(recordings: list[Recording], build: Build, executor: Executor) -> list[Scored]:
+    done = executor.attempt("Scoring", partial(_score_one, build), recordings, batch_size=16)
     return [scored for _, scored in done]
 
 
-def score_method(recordings: list[Recording], method: Method, workshop: Workshop) -> list[Table]:
+def score_method(recordings: list[Recording], method: Method, executor: Executor) -> list[Table]:
     warm_up(method)
     build = partial(_pipeline, method)
-    if not (scored := score(recordings, build, workshop)):
+    if not (scored := score(recordings, build, executor)):
         return []
     usable = [recording for recording, _, _ in scored]
     title = f"{method.title or method.detector}, with 95% intervals over patients"
@@ -47,9 +47,9 @@ def score_method(recordings: list[Recording], method: Method, workshop: Workshop
     if agreed := agreement([recording.annotators for recording in usable]):
         tables.append(agreed)
     tables += calibration_table(scored)
-    tables += steadiness.counts(usable, build, workshop)
+    tables += steadiness.counts(usable, build, executor)
     tables += steadiness.repeated_hearings(scored)
-    return tables + steadiness.walks(usable, build, workshop)
+    return tables + steadiness.walks(usable, build, executor)
 
 
 def calibration_table(scored: Sequence[Scored]) -> list[Table]:

@@ -19,6 +19,7 @@ from streamer.analysis.monitor import Monitor
 from streamer.findings.change import change
 from streamer.findings.summary import FEW_BREATHS
 from streamer.lab.data.datasets import Recording, read_sound
+from streamer.lab.executor import Executor
 from streamer.lab.scoring.figures import Scored, counts_in, mean_of
 from streamer.lab.sounds import augmentations, stethoscopes, synthetic, voices
 from streamer.lab.sounds.augmentations import high_pass, mixed, voice_coded
@@ -26,7 +27,6 @@ from streamer.lab.sounds.chest import random_crackle
 from streamer.lab.sounds.moves import Moves, at_unit_level
 from streamer.lab.sounds.stethoscopes import Stethoscope, through
 from streamer.lab.sounds.synthetic import Rng, in_band, log_uniform, scaled
-from streamer.lab.workshop import Workshop
 from streamer.store.result import Result, add_events, spot_summaries, summarise
 from streamer.words.tables import Table
 
@@ -77,14 +77,14 @@ AUGMENTATIONS: dict[str, Callable[[Rng, Array], Array]] = {
 }
 
 
-def counts(recordings: list[Recording], build: Build, workshop: Workshop) -> list[Table]:
+def counts(recordings: list[Recording], build: Build, executor: Executor) -> list[Table]:
     """The counts of `SHOWERS` in recordings without crackles, and `change_…` in those with."""
 
     def count(work: Callable[..., Array], crackles: bool) -> list[Array]:
         labelled = [recording for recording in recordings if recording.cycles]
         alike = [recording for recording in labelled if recording.crackles == crackles]
         chosen = alike[:: max(math.ceil(len(alike) / _MAX_COUNTED), 1)]
-        counted = workshop.map("Counting again", partial(work, build), list(enumerate(chosen)))
+        counted = executor.map("Counting again", partial(work, build), list(enumerate(chosen)))
         return [rows for rows in counted if len(rows)]
 
     values: dict[str, float] = {}
@@ -188,7 +188,7 @@ def repeated_hearings(scored: Sequence[Scored]) -> list[Table]:
     return [Table("Two recordings of one site", header, rows, note)] if rows else []
 
 
-def walks(recordings: list[Recording], build: Build, workshop: Workshop) -> list[Table]:
+def walks(recordings: list[Recording], build: Build, executor: Executor) -> list[Table]:
     """Each crackling recording is followed by a clear one, and each clear one by a crackling one."""
     groups = []
     for crackles in (True, False):
@@ -199,7 +199,7 @@ def walks(recordings: list[Recording], build: Build, workshop: Workshop) -> list
         pairs += [(crackling, clear), (clear, crackling)]
     if not pairs:
         return []
-    shares = np.mean(workshop.map("Walking", partial(_walk, build), list(enumerate(pairs))), axis=0)
+    shares = np.mean(executor.map("Walking", partial(_walk, build), list(enumerate(pairs))), axis=0)
     rows = [[name, *row] for name, row in zip([*_MOVES, *_NO_MOVES], shares, strict=True)]
     header = ["before it", "new spot found", "verdict as alone"]
     note = "The last three are no move: they lie within one recording, and should give no new spot."

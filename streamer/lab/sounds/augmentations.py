@@ -36,7 +36,7 @@ def with_random_response(rng: Rng, sound: Array, strength: float = 1.0) -> Array
 
 
 def with_spectrum_of(sound: Array, reference: Array) -> Array:
-    """With the median spectrum of another recording. No band is lifted by more than 20 dB, since what a
+    """Gives a sound the median spectrum of another. No band is lifted by more than 20 dB, since what a
     stethoscope didn't pass can't be brought back.
     """
     log_gain = _log_spectrum(reference) - _log_spectrum(sound)

@@ -239,7 +239,7 @@ def _wheeze_logits(logits: Tensor) -> Tensor:
 
 
 def _frequency_masked(inputs: Tensor, probability: float) -> Tensor:
-    """As in SpecAugment, so that no one band is relied on."""
+    """Zeroes a few bands, as SpecAugment does, so that no one band is relied on."""
     draw, first, width = torch.rand(3, len(inputs), 1, 1, 1, device=inputs.device)
     above = torch.arange(BANDS, device=inputs.device) - first * BANDS
     lost = (draw < probability) & (above >= 0) & (above < 1 + width * (_MAX_MASKED_BANDS - 1))

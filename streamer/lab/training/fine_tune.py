@@ -6,7 +6,7 @@ regression with the shipped log-odds as an offset, which has one optimum and nee
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -25,6 +25,7 @@ from streamer.analysis.files import analyze_file
 from streamer.lab.data.analyses import Track
 from streamer.lab.data.datasets import find_recordings
 from streamer.lab.data.verdicts import JudgedSpot, find_verdicts
+from streamer.lab.executor import Executor
 from streamer.lab.scoring.agreement import statistics
 from streamer.lab.scoring.agreement.study import Reading, reading_of
 from streamer.lab.scoring.figures import auc
@@ -36,13 +37,12 @@ from streamer.lab.training.sources.verdicts import (
     without_test_patients,
 )
 from streamer.lab.training.weights import models_of
-from streamer.lab.workshop import Workshop
 from streamer.live.warmup import warm_up
 from streamer.store.method import Method
 from streamer.store.recording import open_sound
 from streamer.store.result import Result
 from streamer.words.tables import Table, interval
-from streamer.words.text import counted
+from streamer.words.text import counted, say
 
 FOLDS = 5  # each needs a patient of each class
 _SIGNIFICANCE = 0.05
@@ -62,17 +62,15 @@ class FineTuning(NamedTuple):
     after: list[Reading]  # of the same spots, each by weights that were fitted without its patient
 
 
-def training_spots(
-    folder: Path, sheet: Path | None, workshop: Workshop, say: Callable[[str], None]
-) -> list[JudgedSpot]:
+def training_spots(folder: Path, sheet: Path | None, executor: Executor) -> list[JudgedSpot]:
     """A folder without verdicts is taken by its breath labels."""
-    found = find_verdicts(folder, sheet, workshop.folder)
-    workshop.problems += found.problems
+    found = find_verdicts(folder, sheet, executor.folder)
+    executor.problems += found.problems
     if found.spots or sheet:
         for note in found.notes:
             say(note)
     else:
-        labelled = find_recordings(folder, None, workshop.problems)
+        labelled = find_recordings(folder, None, executor.problems)
         found = verdicts_from_labels(labelled)
     if not found.spots:
         raise InputError(
@@ -88,11 +86,9 @@ def training_spots(
     return decided
 
 
-def fine_tune(
-    spots: list[JudgedSpot], workshop: Workshop, say: Callable[[str], None]
-) -> FineTuning:
+def fine_tune(spots: list[JudgedSpot], executor: Executor) -> FineTuning:
     warm_up(Method())
-    done = workshop.attempt("Analysing", examples_of, list(by_track(spots).values()))
+    done = executor.attempt("Analysing", examples_of, list(by_track(spots).values()))
     heard = [pair for _, pairs in done for pair in pairs]
     before = [reading for reading, _ in heard if not reading.simulated]
     examples = [example for reading, example in heard if example and not reading.simulated]
@@ -108,7 +104,7 @@ def fine_tune(
     spots = [reading.spot for reading in before]
     by_patient = {spot.patient: classifiers[folds.get(spot.patient, 0)] for spot in spots}
     tracks = list(by_track(spots).values())
-    read = workshop.map("Cross-validating", partial(_readings, by_patient), tracks)
+    read = executor.map("Cross-validating", partial(_readings, by_patient), tracks)
     after = [reading for readings in read for reading in readings]
     return FineTuning(fit_head(examples, HeadRecipe()), before, after)
 

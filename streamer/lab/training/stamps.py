@@ -52,6 +52,7 @@ _BEHIND: dict[str, tuple[object, list[str]]] = {
         ["classifier*", "platt", "networks"],
     ),
 }
+_FOLLOWED = ("dsp", "devices", "streamer.lab")
 # A step that depends on any of these says so itself. A new rule or recipe then leaves the examples be.
 _NOT_BEHIND = ("dsp.crackles.confirmation", "dsp.events", recipes.__name__)
 
@@ -90,19 +91,28 @@ def staleness(name: str, weights: Weights) -> str:
 @cache
 def code_behind(module: str) -> str:
     """A digest of a module, and of all that it imports from dsp, devices and the lab, however indirectly."""
-    sources: dict[str, str] = {}
-    waiting = [module]
-    for name in waiting:
-        path = _ROOT.joinpath(*name.split(".")).with_suffix(".py")
-        is_followed = name.startswith(("dsp.", "devices.", "streamer.lab.")) and path.exists()
-        if is_followed and name not in (*sources, *_NOT_BEHIND):
-            sources[name] = path.read_text("utf-8")
-            for node in ast.walk(ast.parse(sources[name])):
-                if isinstance(node, ast.ImportFrom) and node.module:
-                    waiting += [node.module, *(f"{node.module}.{part.name}" for part in node.names)]
-    return digest(*sorted(meaning(source, names=True) for source in sources.values()))
+    modules = [module]
+    for name in modules:  # which grows meanwhile
+        modules += _imports_of(name) - {*modules, *_NOT_BEHIND}
+    return digest(
+        *sorted(meaning(_path_of(name).read_text("utf-8"), names=True) for name in modules)
+    )
 
 
+@cache
+def _imports_of(module: str) -> set[str]:
+    names = set()
+    for node in ast.walk(ast.parse(_path_of(module).read_bytes())):
+        if isinstance(node, ast.ImportFrom) and (node.module or "").startswith(_FOLLOWED):
+            names |= {str(node.module), *(f"{node.module}.{part.name}" for part in node.names)}
+    return {name for name in names if _path_of(name).is_file()}
+
+
+def _path_of(module: str) -> Path:
+    return _ROOT.joinpath(*module.split(".")).with_suffix(".py")
+
+
+@cache
 def meaning(source: str, names: bool) -> str:
     """The values, operators and names in some source, whatever its comments, docstrings and imports.
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from devices.errors import InputError
 from dsp.digest import digest
 from streamer.cohort import workers
-from streamer.lab.cache import Cache
+from streamer.lab.executor import Executor
 from streamer.lab.training.stamps import code_behind
 
 
@@ -34,16 +34,16 @@ class Step:
 
 
 class Examples(NamedTuple):
-    """As an argument: all the examples of these shards that hold no sound of anyone who is left out."""
+    """A step's argument: the examples of these shards that hold no sound of anyone who is left out."""
 
     shards: list[Step]
     left_out: list[str]
 
 
 class StepRunner:
-    def __init__(self, cache: Cache, jobs: int | None) -> None:
-        self._cache = cache
-        self._jobs = jobs
+    def __init__(self, executor: Executor) -> None:
+        self._cache = executor.cache
+        self._jobs = executor.jobs
         self._loaded: dict[str, Any] = {}
 
     def results(self, wanted: Any) -> Any:

@@ -8,8 +8,8 @@ from typing import Any
 from dsp.crackles import confirmation
 from dsp.digest import digest
 from dsp.stages.network import WEIGHTS_FOLDER, Weights
-from streamer.lab.cache import Cache
 from streamer.lab.data.datasets import files_in
+from streamer.lab.executor import Executor
 from streamer.lab.papers import mendes, zhang
 from streamer.lab.training import activity, breaths, classifier_examples, platt, recipes, verifier
 from streamer.lab.training.classifier import fit_student, fit_teacher, soft_targets
@@ -24,7 +24,6 @@ from streamer.lab.training.sources.corpus import (
 )
 from streamer.lab.training.sources.readers import read_corpus
 from streamer.lab.training.steps import Examples, Step, StepRunner
-from streamer.lab.workshop import Workshop
 from streamer.live.warmup import warm_up
 from streamer.store.method import Method
 
@@ -36,7 +35,7 @@ NETWORKS: dict[str, tuple[Any, Any]] = {
 
 
 def cached_corpus(
-    data: Path, file_list: Path | None, speech: Path | None, workshop: Workshop
+    data: Path, file_list: Path | None, speech: Path | None, executor: Executor
 ) -> Corpus:
     """Reading the corpus takes longer than a new Platt scaling, so it is a step too."""
     warm_up(Method())  # so that the workers find the kernels compiled
@@ -45,7 +44,7 @@ def cached_corpus(
     listing = [(path, stat.st_size, stat.st_mtime_ns) for path, stat in stats.items()]
     lists = digest(file_list or FILE_LIST, SET_LIST, INTERRUPTION_LIST)
     step = Step(read_corpus, data, file_list, speech, depends_on=(lists, listing))
-    return StepRunner(Cache(workshop.folder), workshop.jobs).results(step)
+    return StepRunner(executor).results(step)
 
 
 @dataclass(frozen=True)
@@ -56,20 +55,19 @@ class Training:
     parts: Sequence[str]  # the models to fit. The shipped ones stand in for the others.
     seed: int
     effort: float  # the share of the full examples and steps
-    workshop: Workshop
+    executor: Executor
 
     def run(self) -> dict[str, Weights]:
         (fitted,) = self.without_each([Patients()])
         if "papers" in self.parts:  # their methods work on short segments, which need sure labels
             patients = self.corpus.of("patients")
             recordings = [record.recording for record in patients if not record.dataset.labels]
-            fitted["mendes"] = mendes.fit_live(recordings, self.workshop)
-            fitted["zhang"] = zhang.fit_live(recordings, self.workshop)
+            fitted["mendes"] = mendes.fit_live(recordings, self.executor)
+            fitted["zhang"] = zhang.fit_live(recordings, self.executor)
         return fitted
 
     def without_each(self, folds: Sequence[Patients]) -> list[dict[str, Weights]]:
-        runner = StepRunner(Cache(self.workshop.folder), self.workshop.jobs)
-        return runner.results([self.steps(fold) for fold in folds])
+        return StepRunner(self.executor).results([self.steps(fold) for fold in folds])
 
     def steps(self, left_out: Patients) -> dict[str, Step]:
         """The step that gives each part's weights. Those who are left out enter none of them."""

@@ -30,7 +30,7 @@ _SAME_RATE = 1.15  # the greatest ratio between two sides of one chest
 
 def cross_validate(training: Training, by: str) -> list[Table]:
     """The whole recipe is run without each fold, and that fold goes through the monitor that results."""
-    corpus, workshop = training.corpus, training.workshop
+    corpus, executor = training.corpus, training.executor
     chests = corpus.of("patients", "healthy")
     unlabelled = corpus.of("unlabelled", "praecordial")
     folds = folds_of(corpus, by)
@@ -45,15 +45,15 @@ def cross_validate(training: Training, by: str) -> list[Table]:
         paths = [path for path, record in records.items() if record.patient in fold]
         unseen |= dict.fromkeys(paths, models_of(fitted))
     build = partial(_pipeline, unseen)
-    scored = score([record.recording for record in records.values()], build, workshop)
+    scored = score([record.recording for record in records.values()], build, executor)
     heard = {records[entry.recording.path]: entry for entry in scored}
 
     tables = [_activities(corpus, heard)] if unlabelled else []
     tables += _chest_tables({record: heard[record] for record in chests if record in heard}, by)
     if by == "patients":  # these are slow, and say nothing of another hospital
         labelled = [record.recording for record in corpus.labelled if _has_breath_labels(record)]
-        tables += steadiness.counts(labelled, build, workshop)
-        tables += steadiness.walks(labelled, build, workshop)
+        tables += steadiness.counts(labelled, build, executor)
+        tables += steadiness.walks(labelled, build, executor)
     return tables
 
 

@@ -17,12 +17,12 @@ from streamer.lab.cache import Cache
 from streamer.lab.data import analyses
 from streamer.lab.data.analyses import Track
 from streamer.lab.data.verdicts import JudgedSpot, Verdicts
+from streamer.lab.executor import Executor
 from streamer.lab.scoring.agreement import screen, statistics, tables
 from streamer.lab.scoring.agreement.statistics import Pair, tables_by_patient
 from streamer.lab.scoring.agreement.study import Reading, Selection, Study, reading_of, run_study
-from streamer.lab.scoring.files import keeping_the_earlier
 from streamer.lab.scoring.leakage import was_trained_on
-from streamer.lab.workshop import Workshop
+from streamer.lab.scoring.output import keeping_the_earlier
 from streamer.store.method import Method
 from streamer.store.method.weights import save_weights
 from streamer.store.result import Result
@@ -174,7 +174,7 @@ def test_an_analysis_is_reused_only_for_the_same_sound_and_method(tmp_path, monk
 
 def test_earlier_figures_are_kept_unless_they_are_the_same(tmp_path):
     for text in ("first", "second", "second", "third"):
-        with keeping_the_earlier(tmp_path / "a.json", print) as draft:
+        with keeping_the_earlier(tmp_path / "a.json") as draft:
             draft.write_text(text)
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {
         "a.json": "third",
@@ -218,6 +218,6 @@ def test_simulated_spots_are_not_pooled_with_real_ones(tmp_path, monkeypatch):
         return Result({"name": "a", "simulated": track.path.name == "simulated"}, "bedside", 2.0)
 
     monkeypatch.setattr("streamer.lab.scoring.agreement.study.analysis_of", analysis_of)
-    study = run_study(Verdicts(spots), Selection(), Method(), Workshop(1, tmp_path))
+    study = run_study(Verdicts(spots), Selection(), Method(), Executor(1, tmp_path))
     assert [spot.name for spot in study.spots] == ["real"]
     assert "leave out 1 spot of the simulated patient" in screen.cautions(study)[-1]

@@ -12,9 +12,9 @@ from devices.errors import InputError
 from dsp.papers.mendes import FEATURES
 from streamer.cli import app
 from streamer.lab.data.datasets import Recording, evenly, find_recordings
+from streamer.lab.executor import Executor
 from streamer.lab.papers import mendes, wu, zhang
 from streamer.lab.papers.common import is_train
-from streamer.lab.workshop import Workshop
 from tests.support import chest, shared
 
 
@@ -55,7 +55,7 @@ def small_forests(monkeypatch):
     monkeypatch.setattr(wu, "forest", lambda: RandomForestClassifier(3, random_state=0))
 
 
-def test_the_workshop_resumes_from_its_cache_and_mends_a_spoiled_entry(labelled, tmp_path, caplog):
+def test_the_executor_resumes_from_its_cache_and_mends_a_spoiled_entry(labelled, tmp_path, caplog):
     recordings = find_recordings(labelled)
     worked_on = []
 
@@ -63,10 +63,10 @@ def test_the_workshop_resumes_from_its_cache_and_mends_a_spoiled_entry(labelled,
         worked_on.append(recording)
         return {"patient": np.array([int(recording.patient)])}
 
-    workshop = Workshop(1, tmp_path / "cache")
-    first = workshop.map_cached("patients", work, recordings)
+    executor = Executor(1, tmp_path / "cache")
+    first = executor.map_cached("patients", work, recordings)
     next(tmp_path.rglob("output.pkl")).write_bytes(b"cut off")
-    assert workshop.map_cached("patients", work, recordings) == first
+    assert executor.map_cached("patients", work, recordings) == first
     assert len(worked_on) == len(recordings) + 1
     assert not caplog.text
 
@@ -74,7 +74,7 @@ def test_the_workshop_resumes_from_its_cache_and_mends_a_spoiled_entry(labelled,
 def test_a_cache_that_cannot_be_written_is_named(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match="Name another folder with --cache"):
-        Workshop(1, tmp_path / "file").map_cached("nothing", dict, [])
+        Executor(1, tmp_path / "file").map_cached("nothing", dict, [])
 
 
 def test_mendes_finds_the_one_telling_feature_among_127_subsets():
@@ -111,7 +111,7 @@ def test_zhang_beats_chance_on_childrens_recordings(tmp_path):
         has_crackles = any(cycle.crackling for cycle in recording.cycles or ())
         group = crackling if has_crackles else clear
         group.append(recording)
-    (table,) = zhang.experiment(evenly(crackling, 30) + evenly(clear, 30), Workshop(1, tmp_path))
+    (table,) = zhang.experiment(evenly(crackling, 30) + evenly(clear, 30), Executor(1, tmp_path))
     assert table.rows[-1][table.header.index("AUC")] > 0.55
 
 

@@ -15,6 +15,7 @@ from streamer.commands.lab import fitting
 from streamer.lab.data.analyses import Track
 from streamer.lab.data.datasets import Recording
 from streamer.lab.data.verdicts import JudgedSpot
+from streamer.lab.executor import Executor
 from streamer.lab.scoring.agreement.study import Reading, reading_of
 from streamer.lab.scoring.leakage import caution_on_labelled
 from streamer.lab.training import fine_tune
@@ -28,7 +29,6 @@ from streamer.lab.training.fine_tune import (
 )
 from streamer.lab.training.recipes import HeadRecipe
 from streamer.lab.training.weights import models_of, save_as_one_file
-from streamer.lab.workshop import Workshop
 from streamer.store.method import Method
 from streamer.store.method.weights import TrainingSet, read_weights
 from streamer.store.reviews.listener import Opinion
@@ -117,10 +117,8 @@ def test_no_patient_is_scored_by_weights_that_were_fitted_on_them(ward, tmp_path
         fine_tune, "fit_head", lambda examples, recipe: {example.patient for example in examples}
     )
     monkeypatch.setattr(fine_tune, "_readings", readings)
-    workshop = Workshop(1, tmp_path)
-    tuned = fine_tune.fine_tune(
-        fine_tune.training_spots(ward, None, workshop, print), workshop, print
-    )
+    executor = Executor(1, tmp_path)
+    tuned = fine_tune.fine_tune(fine_tune.training_spots(ward, None, executor), executor)
     assert tuned.after == [False] * 10
     assert tuned.classifier == {f"p{n}" for n in range(10)}
 

@@ -15,12 +15,12 @@ from streamer.commands.lab.options import find
 from streamer.lab.data.annotators import Annotator, majority, matches
 from streamer.lab.data.datasets import Recording, files_in, find_recordings
 from streamer.lab.data.labels import Cycle
+from streamer.lab.executor import Executor
 from streamer.lab.papers.common import confusion_figures
 from streamer.lab.scoring import figures
 from streamer.lab.scoring.run import score_method
 from streamer.lab.scoring.steadiness import repeated_hearings
 from streamer.lab.training.sources.readers import read_phases
-from streamer.lab.workshop import Workshop
 from streamer.store.method import Method
 from tests.calibration import calibration_error
 from tests.support import agreement, noise, run, shared
@@ -75,9 +75,9 @@ def test_score_per_crackle_against_the_majority_and_past_a_bad_label_file(marked
     folder, truths = marked
     shutil.copy(folder / "p0_a.wav", folder / "bad.wav")
     (folder / "bad.txt").write_text("0 900 1 0\n")
-    workshop = Workshop(1)
-    table, *_ = score_method(find_recordings(folder), Method("pinho"), workshop)
-    assert "run to 900 s" in workshop.problems[0]
+    executor = Executor(1)
+    table, *_ = score_method(find_recordings(folder), Method("pinho"), executor)
+    assert "run to 900 s" in executor.problems[0]
     figures = dict(table.rows)
     found = [
         10 * n + c.time for n, path in enumerate(truths) for c in analyze(path, "pinho").crackles
@@ -206,11 +206,11 @@ def test_two_recordings_of_one_site_are_paired_and_compared_as_the_report_would(
 
 def test_a_label_of_a_whole_file_is_not_scored_as_a_breath(wav):
     wav.with_suffix(".txt").write_text("0 12 1 0\n")
-    workshop = Workshop(1)
-    assert score_method(find_recordings(wav.parent), Method(), workshop) == []
-    assert "spans the whole file" in workshop.problems[0]
+    executor = Executor(1)
+    assert score_method(find_recordings(wav.parent), Method(), executor) == []
+    assert "spans the whole file" in executor.problems[0]
 
 
 def test_a_folder_without_labels_is_named(tmp_path):
     with pytest.raises(InputError, match="holds no labelled recordings in the split 'test'"):
-        find(tmp_path, Workshop(), "test")
+        find(tmp_path, Executor(), "test")

@@ -9,7 +9,7 @@ import pytest
 from devices.errors import InputError
 from dsp.preprocessing.preprocessor import Preprocessor
 from dsp.stages import network
-from streamer.lab.cache import Cache
+from streamer.lab.executor import Executor
 from streamer.lab.training import stamps
 from streamer.lab.training.stamps import meaning
 from streamer.lab.training.steps import Step, StepRunner
@@ -28,7 +28,7 @@ def test_only_the_steps_behind_a_change_are_done_again(tmp_path):
     def result(rule, recipe=1):
         teacher = Step(noted, log, "t", Step(noted, log, "e"), depends_on=recipe)
         scaling = Step(noted, log, "s", teacher, depends_on=rule)
-        return StepRunner(Cache(tmp_path), 1).results(scaling)
+        return StepRunner(Executor(1, tmp_path)).results(scaling)
 
     assert result(1) == result(1) == result(2) == result(2, recipe=2) == "ste"
     assert log.read_text() == "ets" + "s" + "ts"
@@ -42,16 +42,19 @@ def test_only_the_steps_behind_a_change_are_done_again(tmp_path):
 def test_a_step_that_is_asked_for_and_is_also_an_input_is_made_once(tmp_path):
     first = Step(noted, tmp_path / "made", "a")
     wanted = {"first": first, "second": Step(noted, tmp_path / "made", "b", first)}
-    assert StepRunner(Cache(tmp_path), 1).results(wanted) == {"first": "a", "second": "ba"}
+    assert StepRunner(Executor(1, tmp_path)).results(wanted) == {"first": "a", "second": "ba"}
     assert (tmp_path / "made").read_text() == "ab"
 
 
 @posix_only
 def test_the_cache_is_private_and_a_result_that_is_not_saved_stops_the_training(tmp_path):
-    runner = StepRunner(Cache(tmp_path), 1)
+    def unsaveable():
+        return threading.Lock()
+
+    runner = StepRunner(Executor(1, tmp_path))
     assert (tmp_path / "results").stat().st_mode & 0o077 == 0
     with pytest.raises(InputError, match="Name another folder"):
-        runner.results(Step(threading.RLock))
+        runner.results(Step(unsaveable))
 
 
 @pytest.mark.parametrize(

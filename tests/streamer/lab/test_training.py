@@ -1,4 +1,5 @@
 import json
+import shutil
 from dataclasses import replace
 from functools import partial
 
@@ -20,8 +21,8 @@ from dsp.models import load_models
 from dsp.stages import network
 from streamer import analyze
 from streamer.commands.lab import fitting
-from streamer.lab.cache import Cache
 from streamer.lab.data.datasets import find_recordings
+from streamer.lab.executor import Executor
 from streamer.lab.papers import mendes, zhang
 from streamer.lab.training import (
     activity,
@@ -39,7 +40,6 @@ from streamer.lab.training.sources.corpus import Corpus, DataSet, folds_of, list
 from streamer.lab.training.sources.readers import read_corpus
 from streamer.lab.training.steps import Examples, Step, StepRunner
 from streamer.lab.training.train import NETWORKS, Training
-from streamer.lab.workshop import Workshop
 from streamer.store.method.weights import read_weights
 from tests.streamer.lab.corpora import hospitals, labelled_folder, record
 from tests.support import chest, noise, ringing, run, shared
@@ -85,8 +85,8 @@ def test_no_fit_is_given_anything_of_a_hospital_that_is_left_out(tmp_path):
     corpus = hospitals("abc")
     left_out = folds_of(corpus, "sets")[0]
     others = {record.patient for record in corpus.records} - left_out
-    shard = Step(list, [activity.Example({record.patient}, [], []) for record in corpus.records])
-    runner = StepRunner(Cache(tmp_path), 1)
+    shard = Step(lambda: [activity.Example({record.patient}, [], []) for record in corpus.records])
+    runner = StepRunner(Executor(1, tmp_path))
 
     def met(argument):
         """Everyone whose sound enters a step, however indirectly."""
@@ -99,7 +99,7 @@ def test_no_fit_is_given_anything_of_a_hospital_that_is_left_out(tmp_path):
             return met(list(argument.values()))
         return set().union(*map(met, argument)) if isinstance(argument, list) else set()
 
-    steps = Training(corpus, [*NETWORKS, "classifier"], 0, 0.01, Workshop()).steps(left_out)
+    steps = Training(corpus, [*NETWORKS, "classifier"], 0, 0.01, Executor()).steps(left_out)
     assert {patient[0] for patient in others} == {"b", "c"}
     parts = [*NETWORKS, "classifier", "platt_scaling"]
     assert {name: met(step) for name, step in steps.items()} == dict.fromkeys(parts, others)
@@ -185,19 +185,27 @@ def test_the_inputs_of_platt_scaling_are_those_of_the_monitor(small_corpus):
 @pytest.mark.parametrize("paper", [mendes, zhang], ids=["mendes", "zhang"])
 def test_a_paper_s_fit_has_the_shipped_shapes_and_is_the_same_again(paper, tmp_path):
     labelled_folder(tmp_path / "data", ["train"] * 4)
-    recordings, workshop = find_recordings(tmp_path / "data"), Workshop(1, tmp_path)
-    first, again = (paper.fit_live(recordings, workshop) for _ in range(2))
+    recordings, executor = find_recordings(tmp_path / "data"), Executor(1, tmp_path)
+    first, again = (paper.fit_live(recordings, executor) for _ in range(2))
     assert shapes(first) == shapes(network.shipped(paper.__name__.rpartition(".")[2]))
     assert as_bytes(first) == as_bytes(again)
 
 
 def test_each_public_set_is_read_and_gives_examples(tmp_path):
-    rows = [f"{name},{file}" for name, files in listed().items() for file in files[:2]]
-    (tmp_path / "files.csv").write_text("\n".join(["set,name", *rows]))
-    corpus = Corpus(read_corpus(shared("data"), tmp_path / "files.csv").records, [noise(9000)])
-    assert {
-        dataset.name: len(records) for dataset, records in corpus.by_set.items()
-    } == dict.fromkeys(listed(), 2)
+    """Two files of each set are copied, since looking through all of them takes seconds."""
+    chosen = [(dataset, name) for dataset, names in listed().items() for name in names[:2]]
+    (files := tmp_path / "files.csv").write_text("\n".join(["set,name", *map(",".join, chosen)]))
+    (data := tmp_path / "data").mkdir()
+    for path in shared("data").glob("*/**/*.*"):
+        if any(name in path.name for _, name in chosen):
+            shutil.copy(path, data)
+    header, *rows = shared("data", "phases", "index.csv").read_text().splitlines()
+    rows = [row for row in rows if (data / row.partition(",")[0]).exists()]
+    (data / "index.csv").write_text("\n".join([header, *rows]))
+
+    corpus = Corpus(read_corpus(data, files).records, [noise(9000)])
+    sizes = {dataset.name: len(records) for dataset, records in corpus.by_set.items()}
+    assert sizes == dict.fromkeys(listed(), 2)
     origins = {example.origin for example in breaths.make_shard(corpus, (0, 0), 0.001)}
     assert {"patients", "healthy", "phases", "heart"} <= origins
 

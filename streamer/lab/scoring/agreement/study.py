@@ -7,12 +7,11 @@ from typing import Literal, NamedTuple
 
 from devices.errors import InputError
 from streamer.findings.summary import Verdict
-from streamer.lab.cache import Cache
 from streamer.lab.data.analyses import analysis_of
+from streamer.lab.data.datasets import evenly
 from streamer.lab.data.verdicts import MAJORITY, ByListener, JudgedSpot, Verdicts
-from streamer.lab.papers.common import evenly
+from streamer.lab.executor import Executor
 from streamer.lab.scoring.leakage import was_trained_on
-from streamer.lab.workshop import Workshop
 from streamer.live.warmup import warm_up
 from streamer.store.method import Method
 from streamer.store.result import Result, summarise
@@ -62,7 +61,7 @@ class Selection:
         spots = [replace(spot, verdicts=self._wanted(spot)) for spot in spots]
         spots = [spot for spot in spots if spot.first_verdicts and self.split in (None, spot.split)]
         names = list(dict.fromkeys(spot.name for spot in spots))
-        chosen = set(evenly(names, self.limit) if self.limit else names)
+        chosen = set(evenly(names, self.limit))
         return [spot for spot in spots if spot.name in chosen]
 
     def _wanted(self, spot: JudgedSpot) -> ByListener:
@@ -116,16 +115,16 @@ class Study:
         return references
 
 
-def run_study(found: Verdicts, selection: Selection, method: Method, workshop: Workshop) -> Study:
+def run_study(found: Verdicts, selection: Selection, method: Method, executor: Executor) -> Study:
     """A recording that can't be analysed is named among the problems, and left out."""
-    workshop.problems += found.problems
+    executor.problems += found.problems
     spots = selection.of(found.spots)
     tracks = list(dict.fromkeys(spot.track for spot in spots))
     results = {}
     if tracks:
-        analyse = partial(analysis_of, method=method, cache=Cache(workshop.folder))
+        analyse = partial(analysis_of, method=method, cache=executor.cache)
         warm_up(method)
-        results = dict(workshop.attempt("Analysing", analyse, tracks))
+        results = dict(executor.attempt("Analysing", analyse, tracks))
     readings = [
         reading_of(spot, results[spot.track])._replace(trained_on=was_trained_on(spot, method))
         for spot in spots
@@ -133,7 +132,7 @@ def run_study(found: Verdicts, selection: Selection, method: Method, workshop: W
     ]
     scored = [reading for reading in readings if not reading.simulated] or readings
     left_out = len(readings) - len(scored)
-    return Study(method, scored, workshop.problems.copy(), selection.split, left_out)
+    return Study(method, scored, executor.problems.copy(), selection.split, left_out)
 
 
 def reading_of(spot: JudgedSpot, result: Result) -> Reading:

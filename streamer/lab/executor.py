@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -18,12 +18,16 @@ Arrays = dict[str, Array]
 
 
 @dataclass
-class Workshop:
+class Executor:
     """Where an experiment runs, and what went wrong on the way."""
 
     jobs: int | None = None
     folder: Path = field(default_factory=default_folder)  # of the cache
     problems: list[str] = field(default_factory=list)
+
+    @cached_property
+    def cache(self) -> Cache:
+        return Cache(self.folder)
 
     def map(
         self, title: str, work: Callable[[Task], Answer], tasks: Sequence[Task], batch_size: int = 1
@@ -39,7 +43,7 @@ class Workshop:
     def attempt(
         self, title: str, work: Callable[[Task], Answer], tasks: Sequence[Task], batch_size: int = 1
     ) -> list[tuple[Task, Answer]]:
-        """Each task with its answer. One that raises InputError is noted, and left out."""
+        """Gives each task with its answer. A task that raises InputError is noted, and left out."""
         answers = self.map(title, partial(_answer_or_error, work), tasks, batch_size)
         done = []
         for task, answer in zip(tasks, answers, strict=True):
@@ -52,8 +56,8 @@ class Workshop:
     def map_cached(
         self, name: str, work: Callable[[Recording], Arrays], recordings: Sequence[Recording]
     ) -> list[tuple[Recording, Arrays]]:
-        """As `attempt`, but the answers are cached. `name` must differ wherever `work` does."""
-        done = self.attempt(name, partial(_cached, Cache(self.folder), name, work), recordings)
+        """Attempts each recording, and caches the answers. `name` must differ wherever `work` does."""
+        done = self.attempt(name, partial(_cached, self.cache, name, work), recordings)
         if not done:
             raise InputError(
                 self.problems[0] if self.problems else "There are no recordings to work on."
