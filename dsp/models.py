@@ -5,7 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 from dsp.classifier.classify import Network
-from dsp.classifier.network import answers
+from dsp.classifier.network import forward
 from dsp.crackles.confirmation import Confirmation, PlattScaling
 from dsp.stages.network import Weights, shipped
 
@@ -26,6 +26,6 @@ def load_models(shift: float = 0, weights: Callable[[str], Weights] = shipped) -
         weights("activity"),
         weights("breaths"),
         weights("verifier"),
-        partial(answers, weights("classifier")),
+        partial(forward, weights("classifier")),
         partial(Confirmation, PlattScaling(slope, offset + shift)),
     )

@@ -58,7 +58,7 @@ _NO_END = sys.maxsize  # stands for the last sample while the input goes on
 NewContact = Callable[[int, RunContext], OnChest]  # `OnChest`, or a subclass
 
 
-class Segmenter(Protocol):
+class SegmentScorer(Protocol):
     """A published method that scores segments of sound, and locates no crackles."""
 
     method: str
@@ -75,7 +75,7 @@ class Pipeline:
         rate: int,
         models: Models,
         other_detector: Detector | None = None,
-        segmenters: Sequence[Segmenter] = (),
+        segment_scorers: Sequence[SegmentScorer] = (),
         new_contact: NewContact = OnChest,
     ) -> None:
         if other_detector:  # it has its own rules for what counts
@@ -83,7 +83,7 @@ class Pipeline:
         self.rate = rate
         self.preprocessor = Preprocessor(rate)
         self.activity = ActivityDetector(models.activity)
-        self.segmenters = segmenters
+        self.segment_scorers = segment_scorers
         self.bands: list[Samples] = []  # log energy by hop and band, of the last push
         self._other_detector = other_detector
         self._new_contact = new_contact
@@ -151,7 +151,7 @@ class Pipeline:
             found += self._new_detections(self._other_detector.push(sound), end_sample)
         found.sort(key=attrgetter("decision_hop"))
         timed = self._split_by_contact(sound, found, end_sample)
-        if self.segmenters:
+        if self.segment_scorers:
             timed += self._segments(sound, end_sample)
             timed.sort(key=attrgetter("decision_hop"))
         events = [event for _, event in timed]
@@ -217,10 +217,12 @@ class Pipeline:
 
     def _segments(self, sound: Sound, end: int) -> list[TimedEvent]:
         timed = []
-        for segmenter in self.segmenters:
-            for decision_hop, first, last, score in segmenter.push(sound):
+        for segment_scorer in self.segment_scorers:
+            for decision_hop, first, last, score in segment_scorer.push(sound):
                 times = self._timebase.seconds(first), self._timebase.seconds(last)
-                segment = Segment(segmenter.method, *times, round(score, 4), round(score, 4) > 0.5)
+                segment = Segment(
+                    segment_scorer.method, *times, round(score, 4), round(score, 4) > 0.5
+                )
                 if last <= end:
                     timed.append(TimedEvent(decision_hop, segment))
         return timed

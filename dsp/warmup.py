@@ -10,8 +10,8 @@ import numpy as np
 
 from dsp.breaths.activity import ActivityDetector
 from dsp.breaths.onsets import Onsets
-from dsp.classifier.network import COLUMN_HOPS, answers
-from dsp.classifier.spectrogram import BANDS, CHANNELS, spectrogram
+from dsp.classifier.network import COLUMN_HOPS, forward
+from dsp.classifier.spectrogram import CHANNELS, MEL_BANDS, spectrogram
 from dsp.crackles.bedside import Bedside, measure_peaks
 from dsp.equaliser.stream import Equaliser
 from dsp.preprocessing.comb import UPDATE_SAMPLES, Comb
@@ -41,7 +41,7 @@ def second_half() -> None:
     batch = detector.candidates.push(sound)
     assert batch is not None
     detector.verifier.push(batch.features)
-    answers(network.shipped("classifier"), np.zeros((COLUMN_HOPS, BANDS, CHANNELS), np.float32))
+    forward(network.shipped("classifier"), np.zeros((COLUMN_HOPS, MEL_BANDS, CHANNELS), np.float32))
 
 
 def _clicking_noise() -> Sound:

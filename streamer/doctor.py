@@ -43,11 +43,11 @@ _CLICK_SIGNS = " .:|#"  # by how many a cell holds
 _MARKS = {True: "ok", False: "FIX", None: "?"}
 
 _QUIETEST_DB = -50  # of the peak; below it, a 16-bit breath has few levels left
-_MOST_CLIPPED = 0.05  # of the time
-_LEAST_RATE = 4000
-_RATE_CURE = f"Choose {_LEAST_RATE} Hz or more in the input's settings."
+_MAX_CLIPPED = 0.05  # of the time
+_MIN_RATE = 4000
+_RATE_CURE = f"Choose {_MIN_RATE} Hz or more in the input's settings."
 _RISES_DB = 3  # a band carries breath if it rises this far over its quiet moments
-_LEAST_TOP_HZ = 750
+_MIN_TOP_HZ = 750
 # Clicks a second: most still recordings of RRuJO have fewer, and most that rub have more.
 _RUBBING_CLICKS = 5
 _RUBBING_CURE = (
@@ -165,13 +165,13 @@ def examine(measurements: Measurements, profile: Profile) -> list[Check]:
     clipped = summary.untrusted.get("clipping", 0) / seconds
     breathes = summary.whole >= FEW_BREATHS
     of_the_input = [
-        Check("rate", rate >= _LEAST_RATE, f"{rate} Hz", _RATE_CURE),
+        Check("rate", rate >= _MIN_RATE, f"{rate} Hz", _RATE_CURE),
         _level(measurements.peak, silent),
     ]
     of_the_sound = [
         Check(
             "clipping",
-            clipped <= _MOST_CLIPPED,
+            clipped <= _MAX_CLIPPED,
             f"{clipped:.0%} of the time",
             profile.when_clipping,
         ),
@@ -210,8 +210,8 @@ def _bandwidth(rate: int, faults: Collection[str], top_hz: float | None) -> Chec
     if "muffled" in faults:
         return Check("bandwidth", False, "only low pitches pass", cure)
     if top_hz is None:
-        return Check("bandwidth", None if rate >= _LEAST_RATE else False, "not known", cure)
-    is_wide = rate >= _LEAST_RATE and top_hz >= _LEAST_TOP_HZ
+        return Check("bandwidth", None if rate >= _MIN_RATE else False, "not known", cure)
+    is_wide = rate >= _MIN_RATE and top_hz >= _MIN_TOP_HZ
     return Check("bandwidth", is_wide, f"breathing is heard up to {top_hz:.0f} Hz", cure)
 
 

@@ -92,9 +92,8 @@ class ProvisionalActivity(NamedTuple):
 
 
 ActivityObservation = ContactChange | ActivityChange | ProvisionalActivity
-Predictions = deque[
-    list[list[float]]
-]  # for each step, the delayed and the provisional probabilities
+# For each step, the delayed and the provisional probabilities.
+Predictions = deque[list[list[float]]]
 
 
 def probabilities(outputs: Samples) -> Array:

@@ -12,7 +12,8 @@ import numpy as np
 from dsp.breaths.activity import ACTIVITY_LAG_STEPS, Activity, ActivityChange
 from dsp.events import INTERRUPTIONS, Cause, Interruption, Quality, State
 from dsp.preprocessing import damage
-from dsp.samples import STEP_HOPS, Array, History
+from dsp.samples import STEP_HOPS, Array
+from dsp.stages.delay_line import DelayLine
 
 
 class Condition(IntEnum):
@@ -55,7 +56,7 @@ SPOILING_SHARE = 0.4
 _KEPT_SECONDS = 30  # of closed spans: more than any breath
 _SILENT_HOPS = 35  # 0.1 s: a shorter flat stretch is not reported
 _CLIP_HOLD_HOPS = 17  # clipped peaks within 50 ms are one span
-_FLAGS = damage.GAP | damage.STILL | damage.CLIPPED
+_FLAGS = damage.GAP | damage.CONSTANT | damage.CLIPPED
 
 
 @dataclass(slots=True)
@@ -125,7 +126,7 @@ class FlagRuns:
     """Reads gaps, silence and clipping from the preprocessor's flags, `lag_steps` behind the newest."""
 
     def __init__(self, start: int, lag_steps: int) -> None:
-        self._past = History(lag_steps * STEP_HOPS, dtype=np.uint8)
+        self._past = DelayLine(lag_steps * STEP_HOPS, dtype=np.uint8)
         self._flags = b""
         self._origin = self._end = start  # the hops that they cover
         self._silent_until = self._clipped_until = start
@@ -158,11 +159,11 @@ class FlagRuns:
         if flags[at] & damage.GAP:
             return Condition.GAP
         ahead = at + damage.FLAT_HOPS  # a flat run is flagged only once it has lasted so long
-        if flags[at] & damage.STILL and hop <= self._silent_until:
+        if flags[at] & damage.CONSTANT and hop <= self._silent_until:
             self._silent_until = hop + 1
-        elif flags[ahead] & damage.STILL:
+        elif flags[ahead] & damage.CONSTANT:
             length = damage.STUCK_HOPS if flags[ahead] & damage.CLIPPED else _SILENT_HOPS
-            if all(flag & damage.STILL for flag in flags[ahead : at + length]):
+            if all(flag & damage.CONSTANT for flag in flags[ahead : at + length]):
                 self._silent_until = hop + length
         if hop < self._silent_until:
             return Condition.NO_SIGNAL

@@ -23,7 +23,8 @@ from dsp.breaths.network_io import (
 from dsp.breaths.onsets import CONFIRM_STEPS, SHORTEST_BREATH_SECONDS, Onsets, provisional_onset
 from dsp.breaths.quality import LAG_STEPS, Condition, StepConditions
 from dsp.preprocessing.sound import Sound
-from dsp.samples import BREATH_STEPS, HOP, RATE, STEP_HOPS, STEP_SECONDS, Array, History, Samples
+from dsp.samples import BREATH_STEPS, HOP, RATE, STEP_HOPS, STEP_SECONDS, Array, Samples
+from dsp.stages.delay_line import DelayLine
 from dsp.stages.network import CHANNELS, CausalNet, Weights
 
 LONGEST_HOPS = round(11 * RATE / HOP)  # 10 s, and room for breaths of 6 a minute to vary
@@ -85,7 +86,7 @@ class BreathTracker:
         self._start = start
         self._features = FrameFeatures()
         self._net = CausalNet(weights)
-        self._outputs = History(BREATH_STEPS, CHANNELS)
+        self._outputs = DelayLine(BREATH_STEPS, CHANNELS)
         self._onsets = Onsets()
         self._segmentation = Segmentation()
         self._breathing_steps = 0

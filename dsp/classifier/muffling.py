@@ -5,7 +5,7 @@ The equaliser brings back what a stethoscope has only turned down. What has sunk
 
 from collections.abc import Iterable
 
-from dsp.equaliser.inverse import HZ, NEPERS_PER_DB
+from dsp.equaliser.inverse import HZ, LOG_POWER_PER_DB
 from dsp.events import Breath, Event
 from dsp.samples import Samples
 
@@ -16,7 +16,7 @@ MAX_FALL_DB = 45
 
 def fall_db(spectra: Samples) -> float:
     """In a sound's `log_spectra`, from the pitches that every setting passes to those of crackles."""
-    return float((spectra[:, _PASSED].mean() - spectra[:, _NEEDED].mean()) / NEPERS_PER_DB)
+    return float((spectra[:, _PASSED].mean() - spectra[:, _NEEDED].mean()) / LOG_POWER_PER_DB)
 
 
 class MufflingDetector:

@@ -27,14 +27,14 @@ LAYERS = (
     Layer(3, 1, 64),
     Layer(3, 1, 64),
 )
-COLUMN_HOPS = 16  # so many rows of a spectrogram, 87 ms, make a column of answers
+COLUMN_HOPS = 16  # so many rows of a spectrogram, 87 ms, make a column of the output
 
-# A column's three answers, which are logits. Crackles may be spread over a breath, or fill just 0.3 s of it.
-CRACKLES_THROUGHOUT, CRACKLES_HERE, WHEEZE_HERE = ANSWERS = range(3)
+# A column's three outputs, which are logits. Crackles may be spread over a breath, or fill just 0.3 s of it.
+CRACKLES_THROUGHOUT, CRACKLES_HERE, WHEEZE_HERE = OUTPUTS = range(3)
 
 
-def answers(weights: Weights, spectrogram: Samples) -> Samples:
-    """By column and answer. In each matrix of `weights`, the last row is the bias."""
+def forward(weights: Weights, spectrogram: Samples) -> Samples:
+    """The logits, by column and output. In each matrix of `weights`, the last row is the bias."""
     x = np.ascontiguousarray(spectrogram, np.float32)
     for n, (size, stride, channels) in enumerate(LAYERS):
         y = _layer(x, weights[f"layer_{n}"], size, stride)

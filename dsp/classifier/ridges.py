@@ -55,7 +55,7 @@ class Ridge:
 
 
 def moving_mean(table: Array, reach: int) -> Array:
-    """Of each row and those within `reach` of it. The first and the last row go on beyond the ends."""
+    """The mean of each row and those within `reach` of it. The end rows are repeated as padding."""
     padded = table[np.arange(-reach, len(table) + reach).clip(0, len(table) - 1)]
     total = padded[: len(table)].copy()
     for shift in range(1, 2 * reach + 1):
@@ -64,7 +64,7 @@ def moving_mean(table: Array, reach: int) -> Array:
 
 
 def quantile(table: Array, share: float) -> Array:
-    """Of each column."""
+    """The quantile of each column."""
     ordered = np.sort(table, axis=0)
     row, fraction = divmod(share * (len(table) - 1), 1)
     lower, upper = ordered[int(row) : int(row) + 2]

@@ -17,7 +17,7 @@ from dsp.stages.spectra import power_spectra
 from dsp.stages.vectors import take_logs
 
 SHORT_HOP = 20  # samples at that rate, 5.4 ms, from one row of a spectrogram to the next
-BANDS = 32
+MEL_BANDS = 32  # on a mel-like scale, whose corner is at 300 Hz
 CHANNELS = 3
 
 SHORT, LONG = 52, 256  # windows of 14 ms, which part crackles, and of 70 ms, which part tones
@@ -28,7 +28,7 @@ FLOOR = 1e-6  # of the power of the breath sound: what is fainter is the device'
 BIN_HZ, LONG_HOP_SECONDS = LOW_RATE / LONG, LONG_HOPS * SHORT_HOP / LOW_RATE  # of `long_spectra`
 
 _REACH = 16  # samples to either side, of the low-pass before the decimation
-_EDGES_HZ = np.geomspace(70 + 300, 1550 + 300, BANDS + 2) - 300
+_EDGES_HZ = np.geomspace(70 + 300, 1550 + 300, MEL_BANDS + 2) - 300
 _CENTRES_HZ = _EDGES_HZ[1:-1]
 BREATH_SOUND = slice(*np.searchsorted(_CENTRES_HZ, (150, 400)).tolist())
 
@@ -50,11 +50,13 @@ def _short_filters() -> Samples:
 def _long_bands() -> Samples:
     """How much of each bin of the long window's spectrum goes to each band."""
     hz = np.fft.rfftfreq(LONG, 1 / LOW_RATE)
-    triangles = [np.interp(hz, _EDGES_HZ[band : band + 3], (0, 1, 0)) for band in range(BANDS)]
+    triangles = [np.interp(hz, _EDGES_HZ[band : band + 3], (0, 1, 0)) for band in range(MEL_BANDS)]
     return np.array(triangles, np.float32).T
 
 
-_LOW_PASS, SHORT_FILTERS, LONG_BANDS = _low_pass(), _short_filters(), _long_bands()
+_LOW_PASS = _low_pass()
+SHORT_FILTERS = _short_filters()
+LONG_BANDS = _long_bands()
 _SHORT_MATRIX, _LONG_MATRIX = without_bias(SHORT_FILTERS), without_bias(LONG_BANDS)
 LONG_WINDOW = np.hanning(LONG).astype(np.float32)
 
@@ -108,26 +110,26 @@ def long_spectra(sound: Samples) -> Samples:
 def _channels(waves: Samples, long: Samples) -> Samples:
     """`waves` has the cosine and the sine of each short window and band, and `long` has powers."""
     rows = len(waves)
-    short = np.empty((rows, BANDS), np.float32)
+    short = np.empty((rows, MEL_BANDS), np.float32)
     for row in range(rows):
-        for band in range(0, BANDS, LANES):
-            at = 2 * row * BANDS + band
-            cosine, sine = load(waves, at), load(waves, at + BANDS)
-            store(short, row * BANDS + band, cosine * cosine + sine * sine)
+        for band in range(0, MEL_BANDS, LANES):
+            at = 2 * row * MEL_BANDS + band
+            cosine, sine = load(waves, at), load(waves, at + MEL_BANDS)
+            store(short, row * MEL_BANDS + band, cosine * cosine + sine * sine)
     _log_over_mean(short)
     _log_over_mean(long)
 
-    out = np.empty((rows, BANDS, CHANNELS), np.float32)
-    near, half = np.empty(BANDS, np.float32), np.float32(0.5)
+    out = np.empty((rows, MEL_BANDS, CHANNELS), np.float32)
+    near, half = np.empty(MEL_BANDS, np.float32), np.float32(0.5)
     for row in range(rows):
         lower = upper = full(0)
         for other in range(row - NEAR_HOPS // 2, row + NEAR_HOPS // 2 + 1):
             mirrored = abs(other) if other < rows else 2 * (rows - 1) - other
-            lower += load(short, mirrored * BANDS)
-            upper += load(short, mirrored * BANDS + LANES)
+            lower += load(short, mirrored * MEL_BANDS)
+            upper += load(short, mirrored * MEL_BANDS + LANES)
         store(near, 0, lower * full(1 / NEAR_HOPS))
         store(near, LANES, upper * full(1 / NEAR_HOPS))
-        for band in range(BANDS):
+        for band in range(MEL_BANDS):
             out[row, band, 0] = half * short[row, band]
             out[row, band, 1] = half * (short[row, band] - near[band])
             out[row, band, 2] = half * long[row // LONG_HOPS, band]
@@ -146,9 +148,9 @@ def _log_over_mean(power: Samples) -> None:
     for at in range(0, len(flat), LANES):
         store(flat, at, load(flat, at) + floor)
     take_logs(flat)
-    for band in range(0, BANDS, LANES):
+    for band in range(0, MEL_BANDS, LANES):
         total = full(0)
-        for at in range(band, len(flat), BANDS):
+        for at in range(band, len(flat), MEL_BANDS):
             total += load(flat, at)
-        for at in range(band, len(flat), BANDS):
+        for at in range(band, len(flat), MEL_BANDS):
             store(flat, at, load(flat, at) - total * full(1 / rows))

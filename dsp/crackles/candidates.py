@@ -4,8 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.crackles.chain import BAND, CONTRAST, DIMENSION, FRACTAL_DELAY, WHITE, Chain
 from dsp.crackles.detection import SETTLE
+from dsp.crackles.detection_function import (
+    BAND,
+    CONTRAST,
+    DIMENSION,
+    FRACTAL_DELAY,
+    WHITENED,
+    DetectionFunction,
+)
 from dsp.crackles.measurement import largest_peak
 from dsp.crackles.verifier import (
     AHEAD,
@@ -60,14 +67,15 @@ class Candidates:
     """Finds the candidates in equalised sound, and computes the verifier's features for each."""
 
     def __init__(self) -> None:
-        self.chain = Chain(_KEEP)
+        self.detection_function = DetectionFunction(_KEEP)
         self._end_sample = 0
 
     def push(self, sound: Sound) -> Batch | None:
         """None if there is no candidate, as in most blocks."""
-        self.chain.push(sound.samples)
+        self.detection_function.push(sound.samples)
         self._end_sample = sound.last * HOP
-        signals, recent = self.chain.signals, sound.between(sound.first - _KEEP_HOPS, sound.last)
+        signals = self.detection_function.signals
+        recent = sound.between(sound.first - _KEEP_HOPS, sound.last)
         found = _candidates(
             signals.rows, signals.end, recent.slices, recent.bands, recent.flags, recent.first
         )
@@ -75,7 +83,7 @@ class Candidates:
 
     def band_passed_at(self, peaks: Array) -> tuple[Samples, Array]:
         """The recent band-passed sound, and the indices in it of a `Batch`'s peaks."""
-        signals = self.chain.signals
+        signals = self.detection_function.signals
         return signals.rows[BAND], peaks + (LOW_PASS_DELAY + signals.end - self._end_sample)
 
 
@@ -88,7 +96,7 @@ def _candidates(
     The signals are cut to begin at that hop too, so that `at` is the same moment in all.
     """
     first = end - len(flags) * HOP
-    band, whitened = rows[BAND][first:end], rows[WHITE][first:end]
+    band, whitened = rows[BAND][first:end], rows[WHITENED][first:end]
     dimension = rows[DIMENSION][first + FRACTAL_DELAY : end]
     contrast = rows[CONTRAST][first + FRACTAL_DELAY : end]
     maxima = _local_maxima(dimension, contrast, _KEEP - AHEAD, len(band) - AHEAD)

@@ -66,7 +66,9 @@ def deflections(
 
     Returns how many whole deflections there are, and which of them holds `peak` (−1 if none).
     """
-    count, largest, height = -1, -1, np.float32(0)
+    count = -1
+    largest = -1
+    height = np.float32(0)
     sign = np.float32(1 if x[peak] > 0 else -1)  # so that a zero counts alike in either polarity
     before = sign * x[start]
     for n in range(start + 1, stop):

@@ -12,17 +12,17 @@ import numpy as np
 
 from dsp.jit import inner, kernel
 from dsp.samples import LOW_RATE, Array, Samples, odd_padded
-from dsp.stages.fir import correlated
+from dsp.stages.fir import correlate
 from dsp.stages.matmul import dense, without_bias
 from dsp.stages.simd import LANES, broadcast, empty_aligned, full, load, store
 from dsp.stages.spectra import power_spectra
 from dsp.stages.vectors import mean
 
-FRAME_SIZE, FRAME_HOP = 512, 256  # 139 ms, and half of that
+FFT_SIZE, FFT_HOP = 512, 256  # 139 ms, and half of that
 TAPS = 128  # 35 ms
-HZ = np.fft.rfftfreq(FRAME_SIZE, 1 / LOW_RATE)
-WINDOW = np.hanning(FRAME_SIZE + 1)[:-1].astype(np.float32)
-NEPERS_PER_DB = np.log(10) / 10  # of power
+HZ = np.fft.rfftfreq(FFT_SIZE, 1 / LOW_RATE)
+WINDOW = np.hanning(FFT_SIZE + 1)[:-1].astype(np.float32)
+LOG_POWER_PER_DB = np.log(10) / 10
 
 # The mean spectrum of a chest through a flat microphone, as hertz and decibels. It falls faster at the
 # top, where most stethoscopes hold only hiss.
@@ -30,10 +30,10 @@ STANDARD_CHEST = {70: 24, 100: 19, 200: 8, 400: -3, 600: -10, 1000: -21, 1400: -
 # Bins below 72 Hz get the gain of that one: they are the heart's, and are often cut away.
 LOWEST_BIN = 10
 MIDDLE = slice(21, 84)  # 150 to 600 Hz, where the mean gain is 0 dB
-MOST_LIFT = 30 * NEPERS_PER_DB  # a band that needs more holds only rounding and hiss
+MAX_LIFT = 30 * LOG_POWER_PER_DB  # a band that needs more holds only rounding and hiss
 # A steady wheeze is a narrower peak than any resonance, and must not be equalised away. So each bin is
 # clipped to 5 dB above the higher of the two bins that lie 4 away.
-TONE_BINS, MOST_PEAK = 4, 5 * NEPERS_PER_DB
+TONE_BINS, MAX_PEAK = 4, 5 * LOG_POWER_PER_DB
 _BINS = len(HZ)
 _HIGHEST_BIN = _BINS - 1 - TONE_BINS
 _LONGEST_RING = 72  # samples, 20 ms. The finer detail of a spectrum is random.
@@ -43,7 +43,7 @@ QUEFRENCIES = 96
 def standard_spectrum(hz: Array) -> Array:
     """The log power of the standard chest."""
     corners, decibels = zip(*STANDARD_CHEST.items(), strict=True)
-    return np.interp(np.log(hz + 1e-9), np.log(corners), decibels) * NEPERS_PER_DB
+    return np.interp(np.log(hz + 1e-9), np.log(corners), decibels) * LOG_POWER_PER_DB
 
 
 def _to_cepstrum() -> Samples:
@@ -60,7 +60,7 @@ _TO_CEPSTRUM = without_bias(TO_CEPSTRUM.T)
 
 def log_spectra(sound: Samples) -> Samples:
     """Log power, by frame and bin. The first frame begins with the sound."""
-    return np.log(power_spectra(sound, WINDOW, FRAME_HOP) + 1e-30)
+    return np.log(power_spectra(sound, WINDOW, FFT_HOP) + 1e-30)
 
 
 def equalised(sound: Samples, spectra: Samples | None = None) -> Samples:
@@ -70,7 +70,7 @@ def equalised(sound: Samples, spectra: Samples | None = None) -> Samples:
     """
     spectra = log_spectra(sound) if spectra is None else spectra
     (taps,) = inverse_filters(spectra, 1, len(spectra))
-    return odd_padded(correlated(sound, taps), TAPS - 1, 0)
+    return odd_padded(correlate(sound, taps), TAPS - 1, 0)
 
 
 def inverse_filters(spectra: Samples, count: int, memory: int) -> Samples:
@@ -103,7 +103,7 @@ def _gains(spectra: Samples, count: int, memory: int) -> Samples:
 
 @inner
 def _weighted_mean(spectra: Samples, weights: Samples, out: Samples) -> None:
-    """Of all bins but the first, which nothing reads."""
+    """Fills in all bins but the first, which nothing reads."""
     scale = full(1 / (mean(weights) * len(weights)))
     for k in range(1, _BINS, 2 * LANES):
         lower = upper = full(0)
@@ -120,14 +120,14 @@ def _gain(spectrum: Samples, gain: Samples) -> None:
     """In log power: what turns the mean spectrum into the standard one, within the limits."""
     for k in range(LOWEST_BIN, _HIGHEST_BIN + 1):
         beside = max(spectrum[k - TONE_BINS], spectrum[k + TONE_BINS])
-        gain[k] = STANDARD[k] - min(spectrum[k], beside + np.float32(MOST_PEAK))
+        gain[k] = STANDARD[k] - min(spectrum[k], beside + np.float32(MAX_PEAK))
     for k in range(LOWEST_BIN):
         gain[k] = gain[LOWEST_BIN]
     for k in range(_HIGHEST_BIN + 1, _BINS):
         gain[k] = gain[_HIGHEST_BIN]
     middle = mean(gain[MIDDLE.start : MIDDLE.stop])
     for k in range(_BINS):
-        gain[k] = min(gain[k] - middle, np.float32(MOST_LIFT))
+        gain[k] = min(gain[k] - middle, np.float32(MAX_LIFT))
 
 
 @kernel

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from dsp.equaliser.inverse import FRAME_HOP, FRAME_SIZE, HZ, TAPS, inverse_filters, log_spectra
+from dsp.equaliser.inverse import FFT_HOP, FFT_SIZE, HZ, TAPS, inverse_filters, log_spectra
 from dsp.jit import kernel
 from dsp.preprocessing.damage import FLAT, GAP, PADDING
 from dsp.preprocessing.sound import Sound, SoundArrays
-from dsp.samples import DECIMATION, HOP, STEP_HOPS, STEP_SECONDS, History, Samples
+from dsp.samples import DECIMATION, HOP, STEP_HOPS, STEP_SECONDS, Samples
 from dsp.stages.bands import Filterbank
+from dsp.stages.delay_line import DelayLine
 from dsp.stages.filter_design import low_pass
 from dsp.stages.fir import Fir, convolve
 from dsp.stages.vectors import copy
@@ -17,7 +18,7 @@ _STEP_SAMPLES = STEP_HOPS * HOP
 _FADE_HOPS = 8  # a sudden change of filter would click
 _FADE = np.hanning(2 * _FADE_HOPS * HOP)[: _FADE_HOPS * HOP].astype(np.float32)
 
-assert _STEP_SAMPLES == FRAME_HOP * DECIMATION == FRAME_SIZE * DECIMATION // 2
+assert _STEP_SAMPLES == FFT_HOP * DECIMATION == FFT_SIZE * DECIMATION // 2
 
 
 class Equaliser:
@@ -27,10 +28,12 @@ class Equaliser:
     """
 
     def __init__(self, start: int = 0, memory_steps: int = MEMORY_STEPS) -> None:
-        self._arrays, self._memory_steps = SoundArrays.before_sound(start), memory_steps
-        self._low_pass, self._filterbank = Fir(low_pass()), Filterbank()
-        self._past = History(FRAME_SIZE * DECIMATION)
-        self._spectra = History(memory_steps, len(HZ))
+        self._arrays = SoundArrays.before_sound(start)
+        self._memory_steps = memory_steps
+        self._low_pass = Fir(low_pass())
+        self._filterbank = Filterbank()
+        self._past = DelayLine(FFT_SIZE * DECIMATION)
+        self._spectra = DelayLine(memory_steps, len(HZ))
         self._filters = np.zeros((2, TAPS), np.float32)  # the last step's, and this one's
         self._last_step_intact, self._silent_until = False, np.inf
 

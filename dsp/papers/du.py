@@ -10,7 +10,7 @@ from dsp.crackles.measurement import AFTER, Shape, largest_peak, measure, pitch_
 from dsp.events import Kind
 from dsp.jit import kernel
 from dsp.papers.windows import Windows
-from dsp.preprocessing.damage import DROPOUT, FLAT, GAP, STILL
+from dsp.preprocessing.damage import CONSTANT, DROPOUT, FLAT, GAP
 from dsp.preprocessing.sound import Sound
 from dsp.samples import HOP, RATE, Array, Samples, samples_in
 from dsp.stages.vectors import mean_absolute
@@ -109,7 +109,7 @@ class Du:
     """
 
     def __init__(self) -> None:
-        self._windows = Windows(LENGTH, STRIDE, GAP | FLAT | STILL | DROPOUT)
+        self._windows = Windows(LENGTH, STRIDE, GAP | FLAT | CONSTANT | DROPOUT)
         self._last_end = -np.inf
 
     def push(self, sound: Sound) -> list[Detection]:

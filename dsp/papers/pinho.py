@@ -16,10 +16,11 @@ from dsp.crackles.measurement import (
 )
 from dsp.jit import inner, kernel
 from dsp.papers.pinho_settings import PinhoSettings
-from dsp.preprocessing.damage import DROPOUT, FLAT, GAP, STILL, flagged
+from dsp.preprocessing.damage import CONSTANT, DROPOUT, FLAT, GAP, flagged
 from dsp.preprocessing.sound import Sound
-from dsp.samples import HOP, RATE, Array, History, Samples, samples_in
+from dsp.samples import HOP, RATE, Array, Samples, samples_in
 from dsp.stages.box import BoxContrast
+from dsp.stages.delay_line import DelayLine
 from dsp.stages.filter_design import bandpass, savitzky_golay
 from dsp.stages.fir import Fir
 from dsp.stages.fractal import SevcikFd
@@ -88,10 +89,10 @@ class Pinho:
             samples_in(settings.background_ms),
         )
         keep = self._lag + _LONGEST_WINDOW + max(BEFORE + 2 * rules.background_samples, BACK) + HOP
-        self._smooth = History(keep)
-        self._taken = History(keep, dtype=np.bool_)
-        self._contrast = History(self._lag - contrast_delay)
-        self._flags = History((keep + self.chain.delay + SETTLE) // HOP, None, np.uint8, GAP)
+        self._smooth = DelayLine(keep)
+        self._taken = DelayLine(keep, dtype=np.bool_)
+        self._contrast = DelayLine(self._lag - contrast_delay)
+        self._flags = DelayLine((keep + self.chain.delay + SETTLE) // HOP, None, np.uint8, GAP)
         self._state = np.zeros(1, _STATE)
 
     def push(self, sound: Sound) -> list[Detection]:
@@ -154,7 +155,7 @@ def _verify(
         hop = (peak + shift) // HOP - flag_origin
         if flagged(flags, hop - _RINGS_HOPS, hop + _RINGS_HOPS, DROPOUT):
             continue
-        if flagged(flags, hop, hop + _RINGS_HOPS, STILL):  # it is the edge of a flat stretch
+        if flagged(flags, hop, hop + _RINGS_HOPS, CONSTANT):  # it is the edge of a flat stretch
             continue
         background = _background(x, taken, peak - BEFORE // 2, rules.background_samples)
         shape = measure(x, peak, background, rules.tolerance, rules.factor, AFTER)

@@ -7,7 +7,8 @@ import numpy as np
 
 from dsp.preprocessing.damage import FLAT, GAP
 from dsp.preprocessing.sound import Sound
-from dsp.samples import HOP, RATE, Array, History
+from dsp.samples import HOP, RATE, Array
+from dsp.stages.delay_line import DelayLine
 from dsp.stages.filter_design import bandpass
 from dsp.stages.fir import Fir
 
@@ -27,8 +28,8 @@ class Windows:
     def __init__(self, length: int, hop: int, spoiling: int = GAP | FLAT) -> None:
         self._length, self._hop, self._spoiling = length, hop, spoiling
         self._bandpass = Fir(bandpass())
-        self._past = History(length)
-        self._flags = History((length + 2 * self._bandpass.delay) // HOP + 2, dtype=np.uint8)
+        self._past = DelayLine(length)
+        self._flags = DelayLine((length + 2 * self._bandpass.delay) // HOP + 2, dtype=np.uint8)
         self._start = 0
         self._power, self._seen = 0.0, 0
 

@@ -49,7 +49,7 @@ def bitmaps(images: Array) -> Array:
 
 
 def region_features(bitmap: Array) -> list[float]:
-    """Of the largest region, as the ellipse with its second moments; and the whole image's Euler number."""
+    """The largest region as the ellipse with its second moments, and the whole image's Euler number."""
     labels, _ = ndimage.label(bitmap, _NEIGHBOURS)
     pixels = np.flatnonzero(bitmap)
     owners = labels.ravel()[pixels]

@@ -178,9 +178,8 @@ def _correct_amplitudes(harmonics: Array, measured: Array, shift: float, speed_u
         harmonic, angle = harmonics[k], (k + 1) * shift
         error = measured[k] * complex(math.cos(angle), -math.sin(angle)) - harmonic.amplitude
         error_power = _power(error)
-        noise = (
-            max(harmonic.noise, error_power / 2) + _TINY
-        )  # a large error is most likely a loud breath
+        # A large error is most likely a loud breath.
+        noise = max(harmonic.noise, error_power / 2) + _TINY
         harmonic.bias += (error * math.sqrt(harmonic.noise / noise) - harmonic.bias) * 0.25
         harmonic.noise += (min(error_power, 4 * noise) - harmonic.noise) / 8
         # It has changed if it keeps missing one way.

@@ -4,14 +4,15 @@ import numpy as np
 
 from dsp.jit import inner, kernel
 from dsp.preprocessing.splices import BACK_MS, has_splice
-from dsp.samples import HOP, RATE, Array, History, Samples
+from dsp.samples import HOP, RATE, Array, Samples
+from dsp.stages.delay_line import DelayLine
 from dsp.stages.simd import from_bits, to_bits
 
 # The bits of a hop's flags.
 GAP = 1  # it has a sample that is missing or broken
-FLAT = 2  # STILL, and no clipped peak
+FLAT = 2  # CONSTANT, and no clipped peak
 CLIPPED = 4
-STILL = 8  # in a run of equal samples
+CONSTANT = 8  # in a run of equal samples
 DROPOUT = 16  # up to `DROPOUT_LATE_HOPS` after a splice, or after the start of a short flat stretch
 EXTREME = 32  # it reaches about as far as the sound ever does, clipped or not
 BRIDGED = 64  # set later, where a prediction begins to take the place of an electrical pulse
@@ -55,7 +56,7 @@ class Damage:
 
     def __init__(self, rate: int) -> None:
         self._rate = rate
-        self._past = History(
+        self._past = DelayLine(
             rate * (HOP + 1) // RATE + rate * max(_PLATEAU_MS, BACK_MS) // 1000 + 2
         )
         self._state = np.zeros(1, _STATE)
@@ -75,7 +76,7 @@ class Damage:
 
 @inner
 def _hop_start(hop: int, rate: int) -> int:
-    """Its first input sample. The division rounds up."""
+    """A hop's first input sample. The division rounds up."""
     return (hop * HOP * rate + RATE - 1) // RATE
 
 
@@ -128,7 +129,7 @@ def _flag_hops(
         elif clipped:
             flags[n] |= CLIPPED
         if state.flat_hops >= FLAT_HOPS:
-            flags[n] |= STILL
+            flags[n] |= CONSTANT
         if not extreme and (halted or has_splice(x, start, stop, rate, min_jump)):
             flags[n] |= DROPOUT
         state.swing = max(high - low, _SWING_DECAY * state.swing)
@@ -172,7 +173,9 @@ def _update_lsb(x: Samples, states: Array) -> None:
 def _has_clipped_plateau(x: Samples, start: int, stop: int, rate: int, states: Array) -> bool:
     state = states[0]
     span = state.top - state.bottom
-    tolerance, shortest, longest = span / 200, max(4, rate // 4000), rate * _PLATEAU_MS // 2000
+    tolerance = span / 200
+    shortest = max(4, rate // 4000)
+    longest = rate * _PLATEAU_MS // 2000
     upper, lower = state.top - span / 20, state.bottom + span / 20
     found = False
     for i in range(start, stop):

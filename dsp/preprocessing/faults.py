@@ -34,7 +34,8 @@ class FaultDetector:
         self._dropouts = _RateLimit(_TOO_MANY_DROPOUTS)
         self._deep_falls = _RateLimit(_TOO_MANY_DEEP_FALLS)
         self._falls = _RateLimit(_TOO_MANY_FALLS)
-        self._levels, self._spectra = np.zeros(2 * _EDGES[-1]), 0
+        self._levels = np.zeros(2 * _EDGES[-1])
+        self._spectra = 0
         self._is_wideband = rate >= 4000  # a lower rate is narrow for all to see
 
     def report(self, fault: Fault) -> None:

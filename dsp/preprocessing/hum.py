@@ -6,7 +6,8 @@ import numpy as np
 
 from dsp.preprocessing.comb import UPDATE_SAMPLES, Comb
 from dsp.preprocessing.hum_search import WINDOW, WhineSearch, find_buzz, lines_in, spectrum_of
-from dsp.samples import Array, History, Samples
+from dsp.samples import Array, Samples
+from dsp.stages.delay_line import DelayLine
 
 _FIRST_SEARCHES = (3, 5, 8, 16, 24)  # in updates: a tone is most often there from the start
 _SOON, _LATER = WINDOW // UPDATE_SAMPLES, 32  # updates between the searches after those
@@ -32,7 +33,8 @@ class HumCanceller:
         self.buzz: Comb | None = None
         self.whines: list[Comb] = []
         self._whine_search = WhineSearch()
-        self._heard, self._residual = History(WINDOW), History(WINDOW)
+        self._heard = DelayLine(WINDOW)
+        self._residual = DelayLine(WINDOW)
         self._count, self._search_at = 0, _FIRST_SEARCHES[0] * UPDATE_SAMPLES
 
     @property

@@ -66,7 +66,7 @@ class Preprocessor:
         return sound, spectra
 
     def _resampled(self, block: Samples) -> tuple[Samples, Array]:
-        """With the flags of the input's new hops."""
+        """The samples at 11025 Hz, and the flags of the input's new hops."""
         if len(block) <= _CHUNK:
             clean, flags = self.damage.push(block)
             return self.resampler.push(clean), flags
@@ -75,7 +75,7 @@ class Preprocessor:
         return np.concatenate(each_samples), np.concatenate(each_flags)
 
     def _store_flags(self, flags: Array) -> None:
-        """These are the newest hops, which the resampler may have yet to give."""
+        """Takes the flags of the newest hops, whose samples the resampler may have yet to give."""
         if self.damage.hops > self._arrays.end:
             self._arrays = self._arrays.extended(self.hops, self.damage.hops)
         end = self.damage.hops - self._arrays.origin

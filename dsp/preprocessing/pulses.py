@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.jit import inner, kernel
-from dsp.samples import HOP, RATE, Array, History, Samples, samples_in
+from dsp.samples import HOP, RATE, Array, Samples, samples_in
+from dsp.stages.delay_line import DelayLine
 from dsp.stages.vectors import mean_absolute
 
 _STEEP = 7  # a pulse's edge rises or falls this many times as fast as the sound usually moves
@@ -72,9 +73,11 @@ class PulseRemover:
     def __init__(self) -> None:
         self.train: Train | None = None
         self.certain = False  # a train has gone on as it was predicted
-        self._edges, self._state = np.zeros(_EDGES_KEPT, _EDGE), np.zeros(1, _STATE)
-        self._repaired = History(_FIT_SAMPLES)
-        self._bridge, self._bridge_at = np.zeros(0, np.float32), 0
+        self._edges = np.zeros(_EDGES_KEPT, _EDGE)
+        self._state = np.zeros(1, _STATE)
+        self._repaired = DelayLine(_FIT_SAMPLES)
+        self._bridge = np.zeros(0, np.float32)
+        self._bridge_at = 0
         self._next_bridge_at = 0
 
     def push(self, block: Samples) -> tuple[Samples, list[int]]:
@@ -113,7 +116,8 @@ class PulseRemover:
                 self.train = None
                 break
             past = sound[: at - self._repaired.count][-_FIT_SAMPLES:]
-            self._bridge, self._bridge_at = _prediction(past), at
+            self._bridge = _prediction(past)
+            self._bridge_at = at
             self._lay_bridge(sound, at)
             self._next_bridge_at = self.train.after(at + _SHORTEST // 2) - _BEFORE
             begun.append(at)
@@ -133,7 +137,9 @@ def _prediction(past: Samples) -> Samples:
     It is driven by noise. Left alone it would die away, and what surrounds a lull passes for clicks.
     """
     sound = past.astype(np.float64) - (mean := past.mean())
-    forward, backward, taps = sound[1:], sound[:-1], np.ones(1)
+    forward = sound[1:]
+    backward = sound[:-1]
+    taps = np.ones(1)
     for _ in range(_ORDER):
         reflection = -2 * forward @ backward / (forward @ forward + backward @ backward + 1e-30)
         taps = np.r_[taps, 0] + reflection * np.r_[taps, 0][::-1]
@@ -150,7 +156,9 @@ def _prediction(past: Samples) -> Samples:
 @kernel
 def _find_edges(x: Samples, done: int, states: Array, edges: Array) -> Array | None:
     """A row for each steep edge, in the order of `Edge`, or None if there is none."""
-    state, found, count = states[0], np.empty((len(x) // _APART + 1, 3)), 0
+    state = states[0]
+    found = np.empty((len(x) // _APART + 1, 3))
+    count = 0
     rises = np.empty(len(x), np.float32)
     for n in range(1, len(x)):
         rises[n] = x[np.uintp(n)] - x[np.uintp(n - 1)]

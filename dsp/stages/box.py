@@ -3,14 +3,15 @@
 import numpy as np
 
 from dsp.jit import inner, kernel
-from dsp.samples import Array, History, Samples
+from dsp.samples import Array, Samples
+from dsp.stages.delay_line import DelayLine
 
 
 class MovingSum:
     """The sum of the last `length` values, at constant cost per sample."""
 
     def __init__(self, length: int) -> None:
-        self._past = History(length)
+        self._past = DelayLine(length)
         self._sum = np.zeros(1)  # float64, so that rounding doesn't build up over hours
 
     def push(self, block: Samples) -> Samples:
@@ -55,7 +56,7 @@ class BoxContrast:
         self.delay = length // 2
         self._length = length
         self._sum = MovingSum(length)
-        self._past = History(self.delay)
+        self._past = DelayLine(self.delay)
 
     def push(self, block: Samples) -> Samples:
         return _contrast(self._past.extend(block), self._sum.push(block), self._length)

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from dsp.jit import kernel
-from dsp.samples import Array, History, Samples
+from dsp.samples import Array, Samples
+from dsp.stages.delay_line import DelayLine
 from dsp.stages.matmul import affine, without_bias
 from dsp.stages.simd import LANES, broadcast, full, load, store
 from dsp.stages.vectors import copy
@@ -18,8 +19,8 @@ class Fir:
 
     def __init__(self, taps: Array) -> None:
         self.delay = len(taps) // 2
-        self._taps = backward(taps)
-        self._past = History(len(taps) + _TILE)
+        self._taps = reversed_taps(taps)
+        self._past = DelayLine(len(taps) + _TILE)
 
     def push(self, block: Samples) -> Samples:
         out = np.empty(len(block), np.float32)
@@ -51,12 +52,12 @@ class Decimator:
         return affine(x, self._starts[:rows], self._offsets, self._matrix).ravel()[:count]
 
 
-def backward(taps: Array) -> Samples:
+def reversed_taps(taps: Array) -> Samples:
     """As `convolve` takes them: the last one first."""
     return taps[::-1].astype(np.float32)
 
 
-def correlated(x: Samples, taps: Samples) -> Samples:
+def correlate(x: Samples, taps: Samples) -> Samples:
     """`np.correlate`, several times as fast."""
     out = np.empty(len(x) - len(taps) + 1, np.float32)
     convolve(np.concatenate([np.zeros(_TILE, np.float32), x], dtype=np.float32), taps, 1, out)

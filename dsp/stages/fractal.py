@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from dsp.jit import inner, kernel
-from dsp.samples import HOP, RATE, Array, History, Samples
+from dsp.samples import HOP, RATE, Array, Samples
 from dsp.stages.box import slide
+from dsp.stages.delay_line import DelayLine
 from dsp.stages.vectors import energy, log
 
 HEIGHT = 0.01  # of the running RMS, in the window's unit square
@@ -34,7 +35,8 @@ class SevcikFd:
 
     def __init__(self, window_samples: int) -> None:
         self.delay = (window_samples - 1) // 2
-        self._past, self._excess = History(HOP), History(window_samples - 1)
+        self._past = DelayLine(HOP)
+        self._excess = DelayLine(window_samples - 1)
         self._state = fractal_state(_SECOND_HOPS)
 
     def push(self, block: Samples) -> Samples:
@@ -76,7 +78,9 @@ _sevcik = kernel(sevcik)
 @inner
 def _scales(x: Samples, done: int, states: Array) -> Samples:
     """For each new sample, `HEIGHT` over the RMS of the hops before its own."""
-    state, scales, at = states[0], np.empty(len(x) - HOP, np.float32), 0
+    state = states[0]
+    scales = np.empty(len(x) - HOP, np.float32)
+    at = 0
     while at < len(scales):
         hops, into = (done + at) // HOP, (done + at) % HOP
         if into == 0 and hops > 0:

@@ -6,7 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from dsp.jit import summing_kernel
-from dsp.samples import RATE, History, Samples
+from dsp.samples import RATE, Samples
+from dsp.stages.delay_line import DelayLine
 from dsp.stages.filter_design import BAND_HZ
 from dsp.stages.fir import Decimator
 from dsp.stages.simd import LANES
@@ -31,7 +32,7 @@ class Resampler:
         self.phases = _design(rate, self.up)
         self.lookahead = 0 if rate == RATE else self.phases.shape[1] // 2
         self._padded = np.pad(self.phases, ((0, 0), (-self.phases.shape[1] % _TAPS_AT_ONCE, 0)))
-        self._past = History(self._padded.shape[1] + multiple * self.down // self.up + 1)
+        self._past = DelayLine(self._padded.shape[1] + multiple * self.down // self.up + 1)
         self._multiple, self._made = multiple, 0
         # A single phase, as from 44.1 kHz, allows a faster way.
         is_decimation = self.up == 1 and multiple % LANES == 0

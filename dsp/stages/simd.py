@@ -47,7 +47,7 @@ register_model(Vector)(lambda manager, vector: models.PrimitiveModel(manager, ve
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    """Of `array.flat[at]`, where those are the first two arguments."""
+    """The address of `array.flat[at]`, where those are the first two arguments."""
     assert signature.args[0].dtype == types.float32
     assert signature.args[0].layout == "C"
     array = context.make_array(signature.args[0])(context, builder, arguments[0])

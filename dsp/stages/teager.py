@@ -3,7 +3,8 @@
 import numpy as np
 
 from dsp.jit import inner, kernel
-from dsp.samples import History, Samples
+from dsp.samples import Samples
+from dsp.stages.delay_line import DelayLine
 
 
 class Teager:
@@ -12,7 +13,7 @@ class Teager:
     delay = 1  # samples
 
     def __init__(self) -> None:
-        self._past = History(2)
+        self._past = DelayLine(2)
 
     def push(self, block: Samples) -> Samples:
         return teager(self._past.extend(block))

@@ -67,7 +67,7 @@ class DetectorAdapter:
 
 
 def _finder(detector: OwnDetector, parameters: Mapping[str, float]) -> Callable[[Array, int], Any]:
-    """Its function with the parameters filled in, or a new object of its class."""
+    """The detector's function with the parameters filled in, or a new object of its class."""
     definition = detector.definition()
     if not inspect.isclass(definition):
         return partial(definition, **parameters)

@@ -13,7 +13,7 @@ from dsp.events import Event
 from dsp.models import load_models
 from dsp.papers.pinho import Pinho
 from dsp.papers.pinho_settings import PinhoSettings
-from dsp.pipeline import NewContact, Pipeline, Segmenter
+from dsp.pipeline import NewContact, Pipeline, SegmentScorer
 from dsp.spots import SpotKey
 from dsp.stages.network import shipped
 from dsp.stages.resample import HIGHEST_RATE, LOWEST_RATE
@@ -130,10 +130,10 @@ def whole_rate(rate: Any) -> int:
 
 def build_pipeline(rate: Any, method: Method, new_contact: NewContact = OnChest) -> Pipeline:
     method.check_available("This sound", "choose another detector")
-    segmenters = [_segmenter(name) for name in method.segments]
+    segment_scorers = [_segment_scorer(name) for name in method.segments]
     shift = method.calibration.shift if method.calibration else 0
     models = load_models(shift, method.weights_file.part if method.weights_file else shipped)
-    return Pipeline(whole_rate(rate), models, _other_detector(method), segmenters, new_contact)
+    return Pipeline(whole_rate(rate), models, _other_detector(method), segment_scorers, new_contact)
 
 
 def _other_detector(method: Method) -> Detector | None:
@@ -149,7 +149,7 @@ def _other_detector(method: Method) -> Detector | None:
     return None
 
 
-def _segmenter(name: str) -> Segmenter:
+def _segment_scorer(name: str) -> SegmentScorer:
     if name == "mendes":
         from dsp.papers.mendes import Mendes
 

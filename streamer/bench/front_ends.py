@@ -7,7 +7,13 @@ float32, the same short taps, and FFTs where they pay. Both leave out the equali
 import numpy as np
 from scipy import ndimage, signal
 
-from dsp.crackles import chain
+from dsp.crackles.detection_function import (
+    FD_WINDOW,
+    LEVEL_HOPS,
+    TREND_SAMPLES,
+    WHITENED,
+    DetectionFunction,
+)
 from dsp.samples import DECIMATION, HOP, Array, Samples
 from dsp.stages.filter_design import emphasis, high_pass, low_pass
 from dsp.stages.fir import Fir
@@ -17,7 +23,7 @@ from dsp.stages.teager import Teager
 
 INPUT_RATE, DOWN = 44100, 4
 _PIECE = 65_536  # samples, as the preprocessor takes a long block
-_RUN, _PER_LOG = np.float32(1 / chain.FD_WINDOW), np.float32(1 / np.log(2 * chain.FD_WINDOW))
+_RUN, _PER_LOG = np.float32(1 / FD_WINDOW), np.float32(1 / np.log(2 * FD_WINDOW))
 _ANTI_ALIAS = Resampler(INPUT_RATE).phases[0, ::-1].copy()
 # The band-pass and the emphasis, in one pass.
 _BAND = np.convolve(signal.upfirdn(low_pass(), high_pass(), DECIMATION), emphasis()).astype(
@@ -29,16 +35,17 @@ class FrontEnd:
     """Our own, from the very stages that the monitor runs."""
 
     def __init__(self) -> None:
-        self._resampler, self._teager = Resampler(INPUT_RATE, HOP), Teager()
+        self._resampler = Resampler(INPUT_RATE, HOP)
+        self._teager = Teager()
         self._low_pass = Fir(low_pass())
-        self._chain = chain.Chain(keep=chain.TREND_SAMPLES + HOP)
+        self._function = DetectionFunction(keep=TREND_SAMPLES + HOP)
 
     def push(self, block: Samples) -> None:
         for at in range(0, len(block), _PIECE):
             resampled = self._resampler.push(block[at : at + _PIECE])
-            start = self._chain.push(self._low_pass.push(resampled))
-            signals = self._chain.signals
-            self._teager.push(signals.rows[chain.WHITE, start : signals.end])
+            start = self._function.push(self._low_pass.push(resampled))
+            signals = self._function.signals
+            self._teager.push(signals.rows[WHITENED, start : signals.end])
 
 
 def whole_signal(x: Samples) -> tuple[Array, Array]:
@@ -54,12 +61,12 @@ def contrast_and_energy(x: Samples) -> tuple[Array, Array]:
     """The FD over its trend, and the Teager energy."""
     hops = x.reshape(-1, HOP)
     # einsum is NumPy's quickest way to each hop's sum of squares.
-    power = _trailing_mean(np.einsum("ij,ij->i", hops, hops) / HOP, chain.LEVEL_HOPS)
+    power = _trailing_mean(np.einsum("ij,ij->i", hops, hops) / HOP, LEVEL_HOPS)
     scale = HEIGHT / np.sqrt(np.maximum(np.roll(power, 1), 1e-24))
     rise = np.diff(x, prepend=x[:1]).reshape(-1, HOP) * scale[:, None]
-    length = _trailing_mean(_excess(rise.ravel()), chain.FD_WINDOW) * chain.FD_WINDOW
+    length = _trailing_mean(_excess(rise.ravel()), FD_WINDOW) * FD_WINDOW
     dimension = np.maximum(np.log1p(length) * _PER_LOG, 1e-7)
-    contrast = dimension * _trailing_mean(1 / dimension, chain.TREND_SAMPLES)
+    contrast = dimension * _trailing_mean(1 / dimension, TREND_SAMPLES)
     return contrast, x[1:-1] ** 2 - x[:-2] * x[2:]
 
 
@@ -81,8 +88,8 @@ class BlockWise:
     def __init__(self) -> None:
         self._one = np.ones(1, np.float32)
         self._input = np.zeros(len(_ANTI_ALIAS), np.float32)
-        box = np.full(chain.TREND_SAMPLES, 1 / chain.TREND_SAMPLES, np.float32)
-        self._taps = [_BAND, np.ones(chain.FD_WINDOW, np.float32), box]
+        box = np.full(TREND_SAMPLES, 1 / TREND_SAMPLES, np.float32)
+        self._taps = [_BAND, np.ones(FD_WINDOW, np.float32), box]
         self._states = [np.zeros(len(taps) - 1, np.float32) for taps in self._taps]
         self._tail = np.zeros(2, np.float32)
         self._power = 0.0
@@ -100,7 +107,7 @@ class BlockWise:
         low = signal.upfirdn(_ANTI_ALIAS, x, 1, DOWN)[skip : skip + len(block) // DOWN]
         smooth = self._filter(0, low)
         self._power += (float(smooth @ smooth) - self._power * len(smooth)) / (
-            chain.LEVEL_HOPS * HOP / 2  # the mean age of what the moving sum holds
+            LEVEL_HOPS * HOP / 2  # the mean age of what the moving sum holds
         )
         joined = np.concatenate([self._tail, smooth])
         self._tail = joined[-2:]

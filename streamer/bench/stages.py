@@ -57,7 +57,7 @@ def _stages(pipeline: Pipeline) -> dict[str, Any]:
 def _detector_stages(detector: Detector) -> dict[str, Any]:
     if isinstance(detector, Bedside):
         return {
-            "high-pass to box filter": detector.candidates.chain,
+            "high-pass to box filter": detector.candidates.detection_function,
             "candidates": detector.candidates,
             "verification": detector.verifier,
             "widths": detector,

@@ -13,7 +13,7 @@ from scipy import optimize, special, stats
 
 from dsp.breaths.timing import weight
 from streamer.findings.summary import VERDICT_THRESHOLDS
-from streamer.store.method.calibration import MOST_SHIFT
+from streamer.store.method.calibration import MAX_SHIFT
 from streamer.store.result import Result
 
 # Chosen on the training patients, each heard by a classifier that never met them.
@@ -54,7 +54,7 @@ def shift_for(chests: Sequence[Chest]) -> float:
     threshold = mean + stats.t.ppf(_CLEAR_BELOW, freedom) * np.sqrt(pooled * (1 + 1 / people))
     if crackling := [chest for chest in chests if chest.crackles]:
         threshold = max(threshold, (mean + _moments(crackling)[0]) / 2)
-    return round(float(np.clip(-threshold, -MOST_SHIFT, MOST_SHIFT)), 3)
+    return round(float(np.clip(-threshold, -MAX_SHIFT, MAX_SHIFT)), 3)
 
 
 def _moments(chests: Sequence[Chest]) -> tuple[float, float, int]:

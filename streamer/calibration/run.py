@@ -20,8 +20,8 @@ from streamer.store.method.weights import SUFFIX, NamedWeights
 from streamer.words.summary import Wording
 from streamer.words.text import printable, quoted, say, some
 
-LEAST_CLEAR = 8  # recordings
-_LEAST_AUC = 0.55  # of the crackling ones against the clear
+MIN_CLEAR = 8  # recordings
+_MIN_AUC = 0.55  # of the crackling ones against the clear
 _AS_SHIPPED = Method()
 
 # What a shift must not hide: faults in how the clear chests were recorded.
@@ -145,31 +145,31 @@ def _tell_of_the_weights(examples: list[Example], method: Method) -> None:
 
 def _check_enough(recordings: Sequence[Example | Chest], opening: str) -> None:
     clear = [recording for recording in recordings if not recording.crackles]
-    if len(clear) < LEAST_CLEAR:
+    if len(clear) < MIN_CLEAR:
         raise InputError(
-            f"{opening} {len(clear)} different clear recording(s), and it takes {LEAST_CLEAR} or more. "
+            f"{opening} {len(clear)} different clear recording(s), and it takes {MIN_CLEAR} or more. "
             "Put them in a folder called clear, with a subfolder for each person who has several."
         )
     if len({recording.person for recording in clear}) < 2:
         raise InputError(
             "The clear recordings are all in one subfolder or exam, and so of one person. Record "
-            f"several people: {LEAST_CLEAR} or more is best."
+            f"several people: {MIN_CLEAR} or more is best."
         )
 
 
 def _crackling_reads_higher(chests: list[Chest]) -> bool:
     clear = [chest.margin for chest in chests if not chest.crackles]
     crackling = [chest.margin for chest in chests if chest.crackles]
-    return not crackling or float(np.mean(np.subtract.outer(crackling, clear) > 0)) > _LEAST_AUC
+    return not crackling or float(np.mean(np.subtract.outer(crackling, clear) > 0)) > _MIN_AUC
 
 
 def _finish(chests: list[Chest], out: Path | None, weights: NamedWeights | None) -> None:
     shift = shift_for(chests)
     people = len({chest.person for chest in chests if not chest.crackles})
-    if people < LEAST_CLEAR:
+    if people < MIN_CLEAR:
         paragraph(
             f"The clear chests are of only {people} people. With so few, a calibration can do more "
-            f"harm than good. Record {LEAST_CLEAR} or more before you rely on it."
+            f"harm than good. Record {MIN_CLEAR} or more before you rely on it."
         )
     way = "more" if shift > 0 else "less"
     paragraph(

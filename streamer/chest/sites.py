@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from streamer.chest.reader import contradict, site_words, zone_of
 from streamer.chest.vocabulary import CODES, EVERYDAY, LOBES
 
-MOST_SITES = 24
+MAX_SITES = 24
 _EXACT_FIT = 100  # a score above any count of words
 
 STANDARD = [
@@ -41,8 +41,8 @@ def parse_sites(text: str) -> list[str]:
             raise ValueError(
                 f"{name!r} could mean {' or '.join(near)}. Write the one that you mean."
             )
-    if not 0 < len(names) <= MOST_SITES or len(set(names)) < len(names):
-        raise ValueError(f"Name 1 to {MOST_SITES} different sites, with commas between them.")
+    if not 0 < len(names) <= MAX_SITES or len(set(names)) < len(names):
+        raise ValueError(f"Name 1 to {MAX_SITES} different sites, with commas between them.")
     for name in names:
         if not is_site_name(name):
             raise ValueError(

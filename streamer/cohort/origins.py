@@ -35,9 +35,8 @@ class Origins:
         names, inside = defaultdict(list), defaultdict(list)
         for sound in sounds:
             names[sound.resolve().parent].append(sound.stem)
-            for folder in reversed(
-                Path(os.path.abspath(sound)).parents
-            ):  # a deeper index overrules
+            # From the root down, since a deeper index overrules.
+            for folder in reversed(Path(os.path.abspath(sound)).parents):
                 inside[folder].append(sound)
         self._common_words = {folder: shared_words(stems) for folder, stems in names.items()}
         for folder, its_sounds in inside.items():

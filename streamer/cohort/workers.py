@@ -167,9 +167,8 @@ def progress(title: str, total: int) -> Iterator[Callable[[], None]]:
         counter, started = itertools.count(1), time.monotonic()
 
         def print_tenths() -> None:
-            if (done := next(counter)) % math.ceil(
-                total / 10
-            ) == 0 and time.monotonic() - started > 5:
+            done = next(counter)
+            if done % math.ceil(total / 10) == 0 and time.monotonic() - started > 5:
                 say(f"{title}: {done} of {total}")
 
         yield print_tenths

@@ -31,7 +31,7 @@ _LEGEND = [
 ]
 # Each heading with its width, which takes in the space that parts it from the column before.
 _COLUMNS = {"median": 6, "crackling": 12, "last": 4, "in/out": 7, "Hz": 5, "dB": 4}
-_LEAST_COLUMNS_WIDTH = 22  # the first three
+_MIN_COLUMNS_WIDTH = 22  # the first three
 _STRIP_SECONDS = 12
 _BLINK_SECONDS = 0.3
 
@@ -105,7 +105,7 @@ def _rows(shots: Sequence[Snapshot], chosen: int, width: int, height: int) -> li
     longest = max(_NAME_WIDTH, *map(len, names)) + 1
     # The columns that fit. A site's own screen has the others too.
     ends = accumulate(_COLUMNS.values())
-    size = max(end for end in ends if end <= max(width - 4 - longest, _LEAST_COLUMNS_WIDTH))
+    size = max(end for end in ends if end <= max(width - 4 - longest, _MIN_COLUMNS_WIDTH))
     name_width = min(longest, width - 4 - size)
     beside = 0 if below else width - 5 - name_width - size
     lines = []

@@ -22,7 +22,7 @@ from streamer.findings.summary import BREATHS_TO_COMPARE, Summary
 from streamer.store.exam import Basis, Exam, ExamSite, Stretch
 from streamer.words.summary import Wording
 
-LEAST_SECONDS = 6  # at a site, whatever was asked for: a first breath takes that long
+MIN_SECONDS = 6  # at a site, whatever was asked for: a first breath takes that long
 _LONGEST_FACTOR = 3  # of the time at a site, while it waits for five breaths
 _AFTER_A_BOUT = 8  # seconds of a new spot, in which a cough may have passed for the move
 
@@ -158,7 +158,7 @@ class ExamController:
             return
         listening.seconds = seconds
         wants_more = listening.summary.usable > 0 and listening.summary.whole < BREATHS_TO_COMPARE
-        limit = max(self.exam.seconds * (_LONGEST_FACTOR if wants_more else 1), LEAST_SECONDS)
+        limit = max(self.exam.seconds * (_LONGEST_FACTOR if wants_more else 1), MIN_SECONDS)
         if self.guided and seconds >= limit and not listening.is_ending:
             if not self.requested:
                 self.waits_for = "lift"
@@ -230,7 +230,7 @@ class ExamController:
             if listening.stretch.site:
                 listening.stretch.basis = "move"
                 self.save()
-        elif listening.summary.enough or listening.seconds > 2 * LEAST_SECONDS:
+        elif listening.summary.enough or listening.seconds > 2 * MIN_SECONDS:
             self._leave_by_a_key(listening)
 
     def stayed(self) -> None:

@@ -136,9 +136,8 @@ def _sites(controller: ExamController, width: int, height: int) -> list[Line]:
     lines: list[Line] = []
     chosen_line = 0
     names = [f"  {AFTER_COUGH}" if controller.result_at(site.name, True) else "" for site in sites]
-    ranges = width > 33 + max(
-        map(len, [*names, *(site.name for site in sites)])
-    )  # if there is room
+    longest_name = max(map(len, [*names, *(site.name for site in sites)]))
+    ranges = width > 33 + longest_name  # they are shown if there is room
     for site in sites:
         heard, chosen = controller.result_at(site.name), site is controller.chosen_site
         chosen_line = len(lines) if chosen else chosen_line

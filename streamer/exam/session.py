@@ -19,7 +19,7 @@ from devices.source import Source
 from dsp.events import Click, Crackle, Episode, Event, Quality, Spot
 from dsp.samples import Samples
 from dsp.spots import AFTER_COUGH, SpotKey
-from streamer.exam.controller import LEAST_SECONDS, ExamController, Place
+from streamer.exam.controller import MIN_SECONDS, ExamController, Place
 from streamer.exam.copy_reviews import copy_reviews
 from streamer.live.playthrough import Playthrough
 from streamer.live.session import ChannelSpec, Session
@@ -166,7 +166,7 @@ class ExamSession:
         controller, spots = self.controller, self._spots
         if spots.recorder and spots.recorder.failed and not controller.is_stopped:
             raise self._saving_failure()
-        if self._by_hand is not None and spots.now - self._by_hand > 1.5 * LEAST_SECONDS:
+        if self._by_hand is not None and spots.now - self._by_hand > 1.5 * MIN_SECONDS:
             since = self._by_hand
             self._by_hand = None
             if not controller.listening and controller.next_place.site:

@@ -204,9 +204,8 @@ class Folder(ExamSource):
                 for after_cough in (False, True):
                     if named := self.files.get((site, after_cough)):
                         file = open_sound(named.path, named.channel, layout_in(self._stored))
-                        for (
-                            _
-                        ) in file.blocks():  # it counts only whole, so a late fault must show now
+                        # The file counts only whole, so a late fault must show now.
+                        for _ in file.blocks():
                             pass
                         player = Player.of_file(file, self._speed)
                         yield Input(player, file=file, place=Place(site, after_cough))

@@ -8,7 +8,7 @@ from scipy import stats
 
 from streamer.findings.summary import BREATHS_TO_COMPARE, FEW_BREATHS
 
-LEAST_CHANGE = 2  # crackles per breath
+MIN_CHANGE = 2  # crackles per breath
 REPEATABILITY = 0.4  # of the count: noise moves a median further only rarely (`site_change_p95`)
 SIGNIFICANCE = 0.01  # strict, because many sites are compared at once
 _POISSON_VARIANCE = 0.25  # of the square root of a Poisson count
@@ -26,7 +26,7 @@ class Change(NamedTuple):
 def change(before: list[int], after: list[int]) -> Change:
     first, second = statistics.median(before), statistics.median(after)
     difference = second - first
-    if abs(difference) < LEAST_CHANGE:
+    if abs(difference) < MIN_CHANGE:
         return Change(difference, "too small to tell")
     if abs(difference) <= REPEATABILITY * (first + second) / 2:
         return Change(difference, "no more than noise can do")

@@ -10,7 +10,7 @@ from streamer.findings.summary import VERDICT_THRESHOLDS, SpotSummary, Summary, 
 
 LONG_SECONDS = 300  # a recording that lasts so long is summed up by its episodes
 _HEARD_SECONDS = 15  # of usable breaths, for a minute to have a figure
-MOST_SPOTS_TOLD = 30  # of a long recording that is no walk: more are a restless patient
+MAX_SPOTS_TOLD = 30  # of a long recording that is no walk: more are a restless patient
 _LONGEST_STAY_SECONDS = 90  # at one spot of a walk
 _LASTING_SECONDS = 50  # of breaths, which is a minute or so by the clock
 _LONGEST_PAUSE_SECONDS = 120  # crackling is not added up across a longer time without breaths

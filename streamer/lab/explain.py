@@ -14,7 +14,7 @@ from devices.errors import InputError
 from devices.files.audio_file import AudioFile
 from dsp.crackles.bedside import Bedside
 from dsp.crackles.candidates import THRESHOLD
-from dsp.crackles.chain import BAND, CONTRAST, DIMENSION, FRACTAL_DELAY, WHITE
+from dsp.crackles.detection_function import BAND, CONTRAST, DIMENSION, FRACTAL_DELAY, WHITENED
 from dsp.crackles.measurement import AFTER, BEFORE, largest_peak, measure
 from dsp.crackles.verifier import CLICK_THRESHOLD
 from dsp.equaliser.stream import Equaliser
@@ -144,16 +144,16 @@ def _draw_bedside(page: Page) -> None:
     detector = Bedside()
     equalised = Equaliser().push(page.sound)
     batch = detector.candidates.push(equalised)
-    signals = detector.candidates.chain.signals
+    signals = detector.candidates.detection_function.signals
     rows = signals.rows[:, signals.end - len(page.sound.samples) : signals.end]
     delay = LOW_PASS_DELAY + FRACTAL_DELAY
     page.curve("Input at 11025 Hz", page.sound.samples)
     page.curve("Equalised and band-passed", rows[BAND], LOW_PASS_DELAY)
-    page.curve("With the emphasis", rows[WHITE], LOW_PASS_DELAY)
+    page.curve("With the emphasis", rows[WHITENED], LOW_PASS_DELAY)
     page.curve("Sevcik FD − 1", rows[DIMENSION], delay)
     axes = page.curve("FD − 1 over its trend, and the threshold", rows[CONTRAST], delay, THRESHOLD)
     axes.set_yscale("log")
-    page.curve("Teager energy", Teager().push(rows[WHITE]), LOW_PASS_DELAY + 1)
+    page.curve("Teager energy", Teager().push(rows[WHITENED]), LOW_PASS_DELAY + 1)
     bands = equalised.bands[page.first // HOP : page.last // HOP]
     levels = (bands - np.median(bands, axis=0)).T
     page.image("Band energy over its median, by Hz", levels, CENTRES_HZ, vmin=-1)

@@ -6,7 +6,7 @@ The listener's word comes before the monitor's.
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from streamer.findings.change import LEAST_CHANGE, Change, change
+from streamer.findings.change import MIN_CHANGE, Change, change
 from streamer.report.sentences import HEARD, Clause, short_sentence, whole_sentence
 from streamer.report.study import Place, Site, Study
 from streamer.words.changes import wheeze_change
@@ -82,7 +82,7 @@ class Comparison:
         counts = list(self._counts())
         no_change = []
         if not counts and (steps := [abs(row.change.difference) for row in rows if row.change]):
-            is_small = max(steps) < LEAST_CHANGE
+            is_small = max(steps) < MIN_CHANGE
             words = (
                 "no count has clearly changed" if is_small else "no change of the count is certain"
             )

@@ -14,7 +14,7 @@ from dsp.spots import AFTER_COUGH
 from streamer.analysis.files import analyze_file, saved_result
 from streamer.chest.file_names import is_after_cough, without_cough
 from streamer.chest.sites import site_in
-from streamer.findings.trend import MOST_SPOTS_TOLD
+from streamer.findings.trend import MAX_SPOTS_TOLD
 from streamer.report.study import IN_DOUBT, NOT_EXAMINED, SKIPPED, Clip, Site, Study
 from streamer.store.discovery import sound_behind, whole_of
 from streamer.store.exam import Exam, Stretch, is_exam, open_exam
@@ -137,7 +137,7 @@ def _recording(path: Path, options: LoadOptions) -> Study:
         spots = (Spot(episode.start, episode.end) for episode, _ in findings.episodes)
         study.sites = [whole.at(spot, f"episode-{n}") for n, spot in enumerate(spots, 1)]
         study.opinions = whole.opinions
-    elif len(result.spots) > 1 and not (study.trend and len(result.spots) > MOST_SPOTS_TOLD):
+    elif len(result.spots) > 1 and not (study.trend and len(result.spots) > MAX_SPOTS_TOLD):
         study.sites = _by_spot(whole, result.spots)
         study.opinions = whole.opinions
     elif [spot.label for spot in result.spots] == [AFTER_COUGH]:

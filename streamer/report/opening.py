@@ -107,7 +107,7 @@ def _which(sites: list[Site], finding: str) -> str:
 
 
 def _after_a_cough(sites: list[Site]) -> Iterator[Clause]:
-    """That there are none is news only where there were some."""
+    """ "No crackles after a cough" is said only of sites that had some before it."""
     for finding, words in _AFTER_A_COUGH.items():
         alike = [site for site in sites if site.after_cough and site.after_cough.finding == finding]
         if names := [site.name for site in alike if finding in _SIGNS or site.finding in _SIGNS]:

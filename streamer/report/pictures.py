@@ -20,7 +20,7 @@ from streamer.words.text import clock
 
 LONGEST_SECONDS = 300  # of sound in the page; counts are always of the whole recording
 _EXCERPT_SECONDS = 30  # at least, of each part of a long recording
-MOST_PICTURED = 32  # episodes or spots of one recording
+MAX_PICTURED = 32  # episodes or spots of one recording
 TIMING_BINS = 12
 _LONGEST_STRIP_SECONDS = 30.5  # so that a recording of about 30 s is not cut in two
 _TICK_MINUTES = 1, 2, 5, 10, 15, 30, 60, 120, 240

@@ -7,8 +7,8 @@ from streamer.chest.sites import spoken
 from streamer.store.reviews.listener import Opinion
 from streamer.words.text import counted, listed, upper_first
 
-MOST_NAMED = 4  # sites in a row; more are only counted
-MOST_WORDS = 24  # of a short sentence
+MAX_NAMED = 4  # sites in a row; more are only counted
+MAX_WORDS = 24  # of a short sentence
 SEE_THE_TABLE = "see the table"  # ends one that leaves something out
 HEARD: dict[str | None, str] = {
     "crackles": "crackles",
@@ -24,7 +24,7 @@ class Clause(NamedTuple):
 
     def named(self, total: int) -> str:
         """The clause with its sites' names, unless they are too many. `total` counts all sites."""
-        if MOST_NAMED < len(self.sites) < total:
+        if MAX_NAMED < len(self.sites) < total:
             return self.numbered(total)
         return self.words + at(self.sites, total)
 
@@ -49,7 +49,7 @@ def short_sentence(clauses: Sequence[Clause], total: int, opening: str = "") -> 
     """
 
     def fits(texts: list[str]) -> bool:
-        return _word_count(_sentence(opening, texts)) <= MOST_WORDS
+        return _word_count(_sentence(opening, texts)) <= MAX_WORDS
 
     texts = [
         min(clause.named(total), clause.numbered(total), key=_word_count) for clause in clauses

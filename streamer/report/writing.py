@@ -21,7 +21,7 @@ from streamer.store.reviews.review import NOBODY, same_name
 from streamer.words.quality import is_of_an_unused_file
 from streamer.words.text import printable
 
-MOST_STUDIES = 60
+MAX_STUDIES = 60
 _NOT_HTML = re.compile(r"\.(pdf|docx?|odt|rtf|png|jpe?g|svg|csv|xlsx|json)", re.IGNORECASE)
 _NOTES = ".txt"
 _LONGEST_NAME = 40  # letters of a patient's name in a file's
@@ -186,10 +186,10 @@ def _check_kind(out: Path) -> None:
 
 
 def _check_out(group: list[Path], out: Path) -> None:
-    if len(group) > MOST_STUDIES:
+    if len(group) > MAX_STUDIES:
         raise InputError(
             f"{out} would hold {len(group)} exams or recordings, and a report holds up to "
-            f"{MOST_STUDIES}. Name fewer."
+            f"{MAX_STUDIES}. Name fewer."
         )
     signature = notes.SIGNATURE if out.suffix.lower() == _NOTES else page.SIGNATURE
     if out.is_file() and out.stat().st_size:

@@ -79,7 +79,9 @@ class ReviewSound:
     def _equalised(self) -> Array:
         """The sound as the default detector has it: equalised and band-passed."""
         file = sound_of(self._path, self._detected)
-        preprocessor, equaliser, parts = Preprocessor(file.rate), Equaliser(), []
+        preprocessor = Preprocessor(file.rate)
+        equaliser = Equaliser()
+        parts = []
         for block in file.blocks():
             sound = equaliser.push(preprocessor.push(block))
             parts.append(sound.samples)

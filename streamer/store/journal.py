@@ -29,7 +29,7 @@ _KINDS: dict[str, Any] = {
     kind.__name__.lower(): kind for kind in (Click, Crackle, Breath, Wheeze, Quality, Spot, Segment)
 }
 _HEAD_BYTES = 80
-_LEAST_MISSING_SECONDS = 6  # less than this is only the last write that a kill cut off
+_MIN_MISSING_SECONDS = 6  # less than this is only the last write that a kill cut off
 
 
 class Journal:
@@ -78,7 +78,7 @@ def run_duration(folder: Path) -> float:
 
 def mark_missing_end(result: Result, seconds: float) -> None:
     """Adds a gap and a warning if the run lasted for `seconds`, and the result ends earlier."""
-    if seconds - result.duration >= _LEAST_MISSING_SECONDS:
+    if seconds - result.duration >= _MIN_MISSING_SECONDS:
         result.quality.append(Quality(result.duration, seconds, "gap"))
         result.warnings.append(
             f"Saving stopped after {length(result.duration)} of {length(seconds)}, as when a disk is "

@@ -18,9 +18,9 @@ from streamer.words.text import clock, printable
 _DETAILED_SECONDS = 300  # beyond this, single breaths and crackles can't be told apart
 _DETAILED_KEY = "Each mark is a crackle. A grey line begins a breath, and blue is its inspiration."
 _COARSE_KEY = "The taller a bar, the more crackles."
-_MOST_LINES = 25
-_MOST_SPOTS = 24
-_MOST_TICKS = 12
+_MAX_LINES = 25
+_MAX_SPOTS = 24
+_MAX_TICKS = 12
 _TICK_SECONDS = (0.1, 0.5, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 86400)
 
 _COLUMNS, _LEFT_MARGIN, _RIGHT_MARGIN = 1000, 64, 32
@@ -53,7 +53,7 @@ def html(result: Result) -> str:
 
 
 def block(title: str, *parts: str) -> str:
-    """Its classes keep a notebook from setting a name with dollar signs as a formula."""
+    """The CSS classes keep a notebook from setting a name with dollar signs as a formula."""
     return f'<div class="tex2jax_ignore mathjax_ignore"><b>{line(title)}</b>{"".join(parts)}</div>'
 
 
@@ -62,8 +62,8 @@ def line(words: str) -> str:
 
 
 def _first_lines(lines: Sequence[str]) -> str:
-    more = [f"and {len(lines) - _MOST_LINES} more"] if len(lines) > _MOST_LINES else []
-    return "".join(map(line, [*lines[:_MOST_LINES], *more]))
+    more = [f"and {len(lines) - _MAX_LINES} more"] if len(lines) > _MAX_LINES else []
+    return "".join(map(line, [*lines[:_MAX_LINES], *more]))
 
 
 def _svg(result: Result, envelope: Array | None) -> str:
@@ -115,12 +115,12 @@ def _shapes(result: Result, envelope: Array | None) -> Iterator[str]:
         yield _text(-8, bottom - 2, kind, "end")
         yield _bars(heights[kind], bottom, _ROW_HEIGHT - 4, _ROWS[kind], 1.5)
 
-    for number, spot in enumerate(result.spots if 1 < len(result.spots) <= _MOST_SPOTS else [], 1):
+    for number, spot in enumerate(result.spots if 1 < len(result.spots) <= _MAX_SPOTS else [], 1):
         yield f'<path d="M{column(spot.start)} 2V{_BOTTOM}" stroke="{_SOFT}"/>'
         yield _text(column(spot.start) + 4, _TOP - 5, f"spot {number}", "start")
 
     yield f'<path d="M0 {_BOTTOM}H{_COLUMNS}" stroke="{_SOFT}"/>'
-    step = next((step for step in _TICK_SECONDS if duration / step <= _MOST_TICKS), duration)
+    step = next((step for step in _TICK_SECONDS if duration / step <= _MAX_TICKS), duration)
     for time in np.arange(0, duration + 1e-6, step).tolist():
         yield f'<path d="M{column(time)} {_BOTTOM}v4" stroke="{_SOFT}"/>'
         yield _text(column(time), _BOTTOM + 18, f"{time:g} s" if is_detailed else clock(time))

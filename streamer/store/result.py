@@ -98,7 +98,7 @@ class Result:
 
     @property
     def calibration(self) -> dict[str, Any] | None:
-        """Its `name`, `shift` and `detector_version`, if one was used."""
+        """The calibration's `name`, `shift` and `detector_version`, if one was used."""
         return self.settings.get("calibration")
 
     @property

@@ -56,13 +56,13 @@ class _Version5(Summary):
         return not self.kind and bool(self.fine + self.coarse)
 
     def _prevailing_kind(self) -> Kind | None:
-        """That of two crackles in three."""
+        """The kind of two crackles in three."""
         crackles = Counter[Kind]({"fine": self.fine, "coarse": self.coarse})
         [(kind, most)] = crackles.most_common(1)
         return kind if most and 3 * most >= 2 * crackles.total() else None
 
     def _prevailing_timing(self) -> Timing | None:
-        """That of most crackles, unless the counts by phase speak against it."""
+        """The timing of most crackles, unless the counts by phase speak against it."""
         share = self.inspiratory_share
         for timing, _ in self._timings.most_common():
             if share is None or share == 0.5 or (timing == "expiratory") == (share < 0.5):

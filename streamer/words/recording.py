@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 from dsp.events import Episode, Spot
 from streamer.findings.summary import Summary
-from streamer.findings.trend import MOST_SPOTS_TOLD, EpisodeSummary, Findings, Trend
+from streamer.findings.trend import MAX_SPOTS_TOLD, EpisodeSummary, Findings, Trend
 from streamer.words.summary import Wording
 from streamer.words.tables import Table
 from streamer.words.text import clock, counted, joined, length
@@ -33,7 +33,7 @@ def recording_lines(findings: Findings, duration: float, began: datetime | None)
         lines = [
             f"  {episode_line(n, episode, began)}" for n, episode in enumerate(trend.episodes, 1)
         ]
-        if 1 < len(spots) <= MOST_SPOTS_TOLD:
+        if 1 < len(spots) <= MAX_SPOTS_TOLD:
             lines += spot_lines
         elif len(spots) < 2 and not lines:
             lines.append(f"  all of it: {Wording(whole).line(duration)}")

@@ -18,7 +18,7 @@ TOO_FEW = "too few breaths for a verdict"
 RECORD_AGAIN = "record again"
 _TOO_SHORT = "too short"
 _SPOILING_SECONDS = 1.5  # of a hindrance, to be given as the cause of no reading
-_LEAST_SECONDS = 0.05  # of a hindrance, to be listed at all
+_MIN_SECONDS = 0.05  # of a hindrance, to be listed at all
 
 
 @dataclass(frozen=True)
@@ -213,7 +213,7 @@ class Wording:
         hindrances = [
             f"{STATE_WORDS[hindrance]} {seconds:.1f} s"
             for hindrance, seconds in self.summary.untrusted.items()
-            if seconds >= _LEAST_SECONDS and hindrance != "cough"
+            if seconds >= _MIN_SECONDS and hindrance != "cough"
         ]
         return f"{line} ({', '.join(hindrances)})" if hindrances else line
 

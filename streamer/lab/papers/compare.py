@@ -13,7 +13,7 @@ from dsp.digest import digest
 from dsp.papers.mendes import Mendes
 from dsp.papers.wu import phase_spans, segment_features
 from dsp.papers.zhang import Zhang
-from dsp.pipeline import Segmenter
+from dsp.pipeline import SegmentScorer
 from dsp.samples import HOP, RATE, Array
 from streamer.analysis.files import analyze_file
 from streamer.lab.data.datasets import Recording
@@ -25,7 +25,7 @@ from streamer.live.warmup import warm_up
 from streamer.store.method import DETECTORS, Method
 from streamer.words.tables import Table, interval
 
-_SEGMENTERS: dict[str, Callable[[], Segmenter]] = {"mendes": Mendes, "zhang": Zhang}
+_SEGMENTERS: dict[str, Callable[[], SegmentScorer]] = {"mendes": Mendes, "zhang": Zhang}
 _WU_PHASES = ("EIP", "IP")  # the paper's best
 
 

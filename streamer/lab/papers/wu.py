@@ -27,7 +27,7 @@ from streamer.words.tables import Table
 
 CONDITIONS = ("bronchiectasis", "bronchiolitis", "copd", "healthy", "pneumonia", "urti")
 COMBINATIONS = [list(phases) for size in range(1, 5) for phases in combinations(range(4), size)]
-MOST_PER_CONDITION = {True: 37, False: 16}  # in training and in test: the paper's numbers for COPD
+MAX_PER_CONDITION = {True: 37, False: 16}  # in training and in test: the paper's numbers for COPD
 Split = tuple[Array, Array]
 
 
@@ -45,7 +45,7 @@ def _choose(recordings: list[Recording]) -> list[Recording]:
         breaths[group] += [(n, cycle) for cycle in recording.cycles or () if cycle.crackling]
     kept = defaultdict(list)
     for condition, training in product(CONDITIONS, (True, False)):
-        for n, cycle in evenly(breaths[condition, training], MOST_PER_CONDITION[training]):
+        for n, cycle in evenly(breaths[condition, training], MAX_PER_CONDITION[training]):
             kept[n].append(cycle)
     if not kept:
         raise InputError(

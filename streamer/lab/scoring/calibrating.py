@@ -10,7 +10,7 @@ from streamer.store.result import summarise
 from streamer.words.tables import Table
 
 _PEOPLE = (8, 15, 30)  # whose clear chests a calibration is given
-_LEAST_LEFT = 4  # people with a clear chest, on whom it is then tested
+_MIN_LEFT = 4  # people with a clear chest, on whom it is then tested
 _DRAWS = 300
 _HEADER = [
     "device",
@@ -34,7 +34,7 @@ def calibration_trials(groups: dict[str, list[Scored]]) -> Table:
         ]
         people = sorted({chest.person for chest in chests if not chest.crackles})
         for count in _PEOPLE:
-            if count + _LEAST_LEFT <= len(people):
+            if count + _MIN_LEFT <= len(people):
                 rng = np.random.default_rng(0)
                 draws = (rng.choice(people, count, replace=False).tolist() for _ in range(_DRAWS))
                 clear, crackling = np.transpose([_trial(chests, drawn, rng) for drawn in draws])

@@ -19,14 +19,14 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from dsp.classifier.network import (
-    ANSWERS,
     COLUMN_HOPS,
     CRACKLES_HERE,
     CRACKLES_THROUGHOUT,
     LAYERS,
+    OUTPUTS,
     WHEEZE_HERE,
 )
-from dsp.classifier.spectrogram import BANDS, CHANNELS
+from dsp.classifier.spectrogram import CHANNELS, MEL_BANDS
 from dsp.samples import Array, Samples
 from dsp.stages.network import Weights
 from streamer.lab.sounds.synthetic import Rng
@@ -36,7 +36,7 @@ from streamer.lab.training.networks import Optimiser, masked_cross_entropy, matr
 from streamer.lab.training.recipes import ClassifierRecipe
 
 _PRETRAINED = "timm/resnet18.a1_in1k"
-_LAST_BANDS = BANDS // COLUMN_HOPS
+_LAST_BANDS = MEL_BANDS // COLUMN_HOPS
 _LABEL_SMOOTHING = 0.04  # labels are noisy, so no target for crackles is nearer to 0 or 1 than this
 _WHEEZE_COLUMNS = 3  # a window wheezes by the mean logit of its highest so many
 _MAX_MASKED_BANDS = 5
@@ -69,7 +69,7 @@ class Teacher(nn.Module):
         self.layer1 = nn.Sequential(BasicBlock(64, 64, 1), BasicBlock(64, 64, 1))
         self.layer2 = nn.Sequential(BasicBlock(64, 128, 2), BasicBlock(128, 128, 1))
         self.layer3 = nn.Sequential(BasicBlock(128, 256, 2), BasicBlock(256, 256, 1))
-        self.head = nn.Linear(256 * _LAST_BANDS, len(ANSWERS))
+        self.head = nn.Linear(256 * _LAST_BANDS, len(OUTPUTS))
         self.to(memory_format=torch.channels_last)
 
     def forward(self, x: Tensor) -> Tensor:
@@ -102,7 +102,7 @@ class Student(nn.Module):
                 _convolution_and_norm(inputs, layer.channels, layer.size, layer.stride)
             )
             inputs = layer.channels
-        self.head = nn.Linear(inputs * _LAST_BANDS, len(ANSWERS))
+        self.head = nn.Linear(inputs * _LAST_BANDS, len(OUTPUTS))
         self.to(memory_format=torch.channels_last)
 
     def forward(self, x: Tensor) -> Tensor:
@@ -241,7 +241,7 @@ def _wheeze_logits(logits: Tensor) -> Tensor:
 def _frequency_masked(inputs: Tensor, probability: float) -> Tensor:
     """Zeroes a few bands, as SpecAugment does, so that no one band is relied on."""
     draw, first, width = torch.rand(3, len(inputs), 1, 1, 1, device=inputs.device)
-    above = torch.arange(BANDS, device=inputs.device) - first * BANDS
+    above = torch.arange(MEL_BANDS, device=inputs.device) - first * MEL_BANDS
     lost = (draw < probability) & (above >= 0) & (above < 1 + width * (_MAX_MASKED_BANDS - 1))
     return inputs.masked_fill(lost, 0)
 

@@ -29,7 +29,9 @@ def spectrograms(sound: Tensor) -> Tensor:
     sound = _equalised(sound)
     frames = _frames(sound, spectrogram.SHORT, spectrogram.SHORT_HOP)
     squares = (frames @ _like(sound, spectrogram.SHORT_FILTERS)).square()
-    short = _log_over_mean(squares[..., : spectrogram.BANDS] + squares[..., spectrogram.BANDS :])
+    short = _log_over_mean(
+        squares[..., : spectrogram.MEL_BANDS] + squares[..., spectrogram.MEL_BANDS :]
+    )
     frames = _frames(sound, spectrogram.LONG, spectrogram.LONG_HOPS * spectrogram.SHORT_HOP)
     power = fft.rfft(frames * _like(sound, spectrogram.LONG_WINDOW)).abs().square()
     long = _log_over_mean(power @ _like(sound, spectrogram.LONG_BANDS))
@@ -79,16 +81,16 @@ def _equalised(sound: Tensor) -> Tensor:
     count = len(inverse.HZ)
     bins = np.arange(count).clip(inverse.LOWEST_BIN, count - 1 - inverse.TONE_BINS)
     below, centre, above = (mean[:, bins + side * inverse.TONE_BINS] for side in (-1, 0, 1))
-    without_tones = centre.minimum(below.maximum(above) + inverse.MOST_PEAK)
+    without_tones = centre.minimum(below.maximum(above) + inverse.MAX_PEAK)
     gain = _like(sound, inverse.STANDARD[bins]) - without_tones
-    gain = (gain - gain[:, inverse.MIDDLE].mean(1, keepdim=True)).clamp(max=inverse.MOST_LIFT)
+    gain = (gain - gain[:, inverse.MIDDLE].mean(1, keepdim=True)).clamp(max=inverse.MAX_LIFT)
     cepstrum = gain @ _like(sound, inverse.TO_CEPSTRUM.T)
     taps = fft.irfft(fft.rfft(cepstrum, 1024).exp())[:, : inverse.TAPS]
     return _odd_padded(_convolved(sound, taps), inverse.TAPS - 1, 0)
 
 
 def _power_spectra(sound: Tensor) -> Tensor:
-    frames = sound.unfold(1, inverse.FRAME_SIZE, inverse.FRAME_HOP)
+    frames = sound.unfold(1, inverse.FFT_SIZE, inverse.FFT_HOP)
     return fft.rfft(frames * _like(sound, inverse.WINDOW)).abs().square() + 1e-30
 
 

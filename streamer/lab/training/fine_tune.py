@@ -16,7 +16,7 @@ from scipy import optimize, special, stats
 
 from devices.errors import InputError
 from dsp.breaths.timing import weight
-from dsp.classifier.network import CRACKLES_THROUGHOUT, answers
+from dsp.classifier.network import CRACKLES_THROUGHOUT, forward
 from dsp.models import Models, load_models
 from dsp.pipeline import Pipeline
 from dsp.samples import Array, Samples
@@ -116,7 +116,7 @@ def examples_of(spots: list[JudgedSpot]) -> list[tuple[Reading, Example | None]]
     embeddings = []
 
     def classifier(spectrogram: Samples) -> Samples:
-        by_frame = answers(backbone, spectrogram)
+        by_frame = forward(backbone, spectrogram)
         embeddings.append(by_frame.mean(axis=0))
         return by_frame @ head[:-1] + head[-1]
 

@@ -25,9 +25,8 @@ _MAX_RECORDINGS = 70  # of each data set that crackle, and as many that don't
 _LONGEST = 30 * RATE
 _L2_PENALTY = 1e-3  # towards no scaling, which keeps it finite with only a few recordings
 
-Run = list[
-    tuple[float, Placement, float]
-]  # of usable breaths in a row: logit, placement and weight
+# Usable breaths in a row, each with its logit, placement and weight.
+Run = list[tuple[float, Placement, float]]
 
 
 class Example(NamedTuple):

@@ -5,7 +5,7 @@ const SHORTEST_VIEW = 0.02;
 const SUGGESTED_SECONDS = 60; // in a wider view they would be one grey line
 const TILE = 512;
 const COARSE = 128; // samples to an entry of the outline that is kept for wide views
-const MOST_TILES = 200;
+const MAX_TILES = 200;
 
 const style = getComputedStyle(document.documentElement);
 const colours = Object.fromEntries(
@@ -159,7 +159,7 @@ export class Timeline {
   #tile(name) {
     if (!this.#tiles.has(name)) {
       this.#tiles.set(name, Object.assign(new Image(), { onload: this.redraw, src: `${this.url}/tile/${name}` }));
-      if (this.#tiles.size > MOST_TILES) this.#tiles.delete(this.#tiles.keys().next().value);
+      if (this.#tiles.size > MAX_TILES) this.#tiles.delete(this.#tiles.keys().next().value);
     }
     return this.#tiles.get(name);
   }

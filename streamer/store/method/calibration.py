@@ -12,7 +12,7 @@ from streamer.store.documents import checked, read_json, write_json
 from streamer.store.method.weights import NamedWeights
 
 FORMAT = "cracklescope-calibration/1"
-MOST_SHIFT = 4.0
+MAX_SHIFT = 4.0
 _MOST_BYTES = 100_000
 
 
@@ -23,8 +23,8 @@ class Calibration(msgspec.Struct, frozen=True, omit_defaults=True):
     weights: NamedWeights | None = None  # that it was made with; None for the shipped ones
 
     def __post_init__(self) -> None:
-        if not abs(self.shift) <= MOST_SHIFT:
-            raise ValueError(f"its shift must be a number from -{MOST_SHIFT:g} to {MOST_SHIFT:g}")
+        if not abs(self.shift) <= MAX_SHIFT:
+            raise ValueError(f"its shift must be a number from -{MAX_SHIFT:g} to {MAX_SHIFT:g}")
 
 
 def read_calibration(given: str | PathLike[str]) -> Calibration:

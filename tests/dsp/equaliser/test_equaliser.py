@@ -41,9 +41,9 @@ def test_the_filter_equals_a_plain_cepstral_one_and_has_minimum_phase():
     usual = np.average(spectra, axis=0, weights=np.exp(np.minimum(levels - levels.mean(), 0)))
     at = np.arange(257).clip(inverse.LOWEST_BIN, 252)
     gain = inverse.STANDARD[at] - np.minimum(
-        usual[at], np.maximum(usual[at - 4], usual[at + 4]) + inverse.MOST_PEAK
+        usual[at], np.maximum(usual[at - 4], usual[at + 4]) + inverse.MAX_PEAK
     )
-    gain = np.minimum(gain - gain[inverse.MIDDLE].mean(), inverse.MOST_LIFT)
+    gain = np.minimum(gain - gain[inverse.MIDDLE].mean(), inverse.MAX_LIFT)
     cepstrum = np.fft.irfft(gain)[:96] * np.r_[0.5, np.exp(-((np.arange(1, 96) / 72) ** 6))]
     plain = np.fft.irfft(np.exp(np.fft.rfft(cepstrum, 4096)))[: inverse.TAPS]
     (taps,) = inverse.inverse_filters(spectra, 1, len(spectra))

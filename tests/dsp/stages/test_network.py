@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 from dsp.breaths.network_io import FEATURES
 from dsp.classifier.classify import crackle_logit
-from dsp.classifier.network import answers
+from dsp.classifier.network import forward
 from dsp.classifier.spectrogram import decimated, spectrogram
 from dsp.crackles.verifier import FEATURE_COUNT, Verifier
 from dsp.stages import network
@@ -54,7 +54,7 @@ def test_the_classifier_equals_pytorch(nets, tmp_path, seconds):
     for _ in range(30):  # so that its batch norms have something to fold in
         student(spectrograms)
     theirs = student.eval()(spectrograms).detach()
-    ours = answers(loaded(student.export(), tmp_path), seen)
+    ours = forward(loaded(student.export(), tmp_path), seen)
     assert_allclose(ours, theirs[0], atol=0.01)
     assert crackle_logit(ours) == pytest.approx(classifier.crackle_logits(theirs).item(), abs=0.01)
 

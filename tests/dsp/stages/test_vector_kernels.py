@@ -91,7 +91,9 @@ def test_the_spectrogram_equals_its_plain_formula(length):
     waves = (
         windows(sound, spectrogram.SHORT, spectrogram.SHORT_HOP)[:rows] @ spectrogram.SHORT_FILTERS
     )
-    short = log_over_mean(waves[:, : spectrogram.BANDS] ** 2 + waves[:, spectrogram.BANDS :] ** 2)
+    short = log_over_mean(
+        waves[:, : spectrogram.MEL_BANDS] ** 2 + waves[:, spectrogram.MEL_BANDS :] ** 2
+    )
     near = ndimage.uniform_filter1d(short, spectrogram.NEAR_HOPS, axis=0, mode="mirror")
     hop = spectrogram.LONG_HOPS * spectrogram.SHORT_HOP
     frames = windows(sound, spectrogram.LONG, hop)[: len(sound[::hop])] * spectrogram.LONG_WINDOW
@@ -104,7 +106,7 @@ def test_the_spectrogram_equals_its_plain_formula(length):
 
 @pytest.mark.parametrize("rows", [38, 257])
 def test_the_classifiers_network_equals_plain_convolutions(rows):
-    weights, seen = shipped("classifier"), random(rows, spectrogram.BANDS, spectrogram.CHANNELS)
+    weights, seen = shipped("classifier"), random(rows, spectrogram.MEL_BANDS, spectrogram.CHANNELS)
     x = seen
     for n, (size, stride, _) in enumerate(network.LAYERS):
         edge, matrix = (size // 2, size // 2), weights[f"layer_{n}"]
@@ -112,7 +114,7 @@ def test_the_classifiers_network_equals_plain_convolutions(rows):
         y = patches[::stride, ::stride].reshape(*x[::stride, ::stride].shape[:2], -1) @ matrix[:-1]
         x = np.maximum(y + matrix[-1] + (x if stride == 1 else 0), 0)
     plain = x.reshape(len(x), -1) @ weights["head"][:-1] + weights["head"][-1]
-    assert_allclose(network.answers(weights, seen), plain, atol=1e-3)
+    assert_allclose(network.forward(weights, seen), plain, atol=1e-3)
 
 
 def test_demodulation_equals_a_sum_over_complex_waves():

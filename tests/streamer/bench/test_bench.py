@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from dsp.crackles import chain
+from dsp.crackles.detection_function import CONTRAST, WHITENED, DetectionFunction
 from dsp.samples import HOP
 from dsp.stages.filter_design import low_pass
 from dsp.stages.fir import Fir
@@ -16,14 +16,14 @@ from tests.support import chest, run, run_here
 
 
 def test_both_baselines_compute_what_our_front_end_does():
-    sound, ours = chest(6, 44100)[: 512 * 500], chain.Chain(1400)
+    sound, ours = chest(6, 44100)[: 512 * 500], DetectionFunction(1400)
     start = ours.push(Fir(low_pass()).push(Resampler(44100, HOP).push(sound)))
     rows = ours.signals.rows[:, start : ours.signals.end]
     n, smooth = np.arange(20000, 60000), front_ends.filtered(sound)
-    assert smooth[n] == pytest.approx(rows[chain.WHITE, n], abs=1e-5)
-    contrast, energy = front_ends.contrast_and_energy(rows[chain.WHITE])
-    assert contrast[n] == pytest.approx(rows[chain.CONTRAST, n], rel=0.02)
-    assert energy[n] == pytest.approx(Teager().push(rows[chain.WHITE])[n + 2], abs=1e-6)
+    assert smooth[n] == pytest.approx(rows[WHITENED, n], abs=1e-5)
+    contrast, energy = front_ends.contrast_and_energy(rows[WHITENED])
+    assert contrast[n] == pytest.approx(rows[CONTRAST, n], rel=0.02)
+    assert energy[n] == pytest.approx(Teager().push(rows[WHITENED])[n + 2], abs=1e-6)
 
     pushed = map(front_ends.BlockWise().push, sound.reshape(-1, 512))
     blocks = [np.concatenate(parts) for parts in zip(*pushed, strict=True)]

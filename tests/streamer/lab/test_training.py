@@ -13,7 +13,7 @@ pytest.importorskip("torch")
 import torch
 
 from devices.errors import InputError
-from dsp.classifier.network import answers
+from dsp.classifier.network import forward
 from dsp.classifier.spectrogram import decimated, spectrogram
 from dsp.crackles.placement import Placement
 from dsp.equaliser.inverse import equalised
@@ -163,7 +163,7 @@ def test_the_student_has_the_shipped_shapes_and_depends_on_its_seed_alone(
         teacher = classifier.fit_teacher([examples], [teaching], 1e-4, seed)
         targets = classifier.soft_targets(teacher, examples, slice(None))
         seen = spectrogram(decimated(chest(2)))  # as Platt scaling asks the teacher
-        assert teacher.predict(seen).shape == answers(shipped, seen).shape
+        assert teacher.predict(seen).shape == forward(shipped, seen).shape
         return classifier.fit_student(examples, [targets], learning, 1e-4, seed)
 
     first, again, other = map(student, (0, 0, 1))

@@ -10,7 +10,7 @@ from streamer.lab.scoring.agreement.tables import HEADLINE, Row, figure_in
 from streamer.words.tables import Table
 from streamer.words.text import counted
 
-_MOST_LISTED = 20
+_MAX_LISTED = 20
 _TREATMENTS = (
     'The monitor is undecided where it says "unsure" or can\'t hear. Each row treats those spots in '
     "another way."
@@ -131,7 +131,7 @@ def _figure_cells(row: Row) -> list[str]:
 
 def _disagreements(disputed: list[Reading]) -> Table:
     rows = []
-    for reading in disputed[:_MOST_LISTED]:
+    for reading in disputed[:_MAX_LISTED]:
         spot = reading.spot
         where = spot.name + (f", channel {spot.track.channel}" if spot.track.channel else "")
         where += f", spot {spot.number}" if spot.number else ""

@@ -6,17 +6,18 @@ Sevcik's FD measures the length of the waveform in a short window, so it leaps a
 import numpy as np
 
 from dsp.jit import kernel
-from dsp.samples import DECIMATION, HOP, Array, Samples, Signals, samples_in
+from dsp.samples import DECIMATION, HOP, Array, Samples, samples_in
 from dsp.stages.box import over_harmonic_mean
+from dsp.stages.delay_line import DelayLines
 from dsp.stages.filter_design import emphasis, high_pass
-from dsp.stages.fir import backward, convolve
+from dsp.stages.fir import convolve, reversed_taps
 from dsp.stages.fractal import fractal_state, sevcik
 from dsp.stages.vectors import copy
 
-# The signal after each stage is a row of `Chain.signals`. From DIMENSION on, they lag by `FRACTAL_DELAY`.
+# The signal after each stage is a row of `signals`. From DIMENSION on, they lag by `FRACTAL_DELAY`.
 INPUT = 0
 BAND = 1  # high-passed, and so band-passed, since the equaliser has low-passed it
-WHITE = 2  # whitened by the pre-emphasis
+WHITENED = 2  # whitened by the pre-emphasis
 EXCESS = 3  # what each sample adds to the waveform's length
 DIMENSION = 4  # FD − 1
 INVERSE = 5  # its reciprocal, for the harmonic mean that is the trend
@@ -29,13 +30,14 @@ TREND_SAMPLES = samples_in(120)
 _CHUNK = 384 * HOP  # so many samples stay in the processor's cache from one stage to the next
 
 
-class Chain:
+class DetectionFunction:
     """High-pass, pre-emphasis, Sevcik FD and trend, in one kernel so that a block is one call."""
 
     def __init__(self, keep: int) -> None:
-        self.signals = Signals(CONTRAST + 1, keep)
-        self._taps = backward(high_pass()), backward(emphasis())
-        self._fractal, self._trend = fractal_state(LEVEL_HOPS), np.zeros(1)
+        self.signals = DelayLines(CONTRAST + 1, keep)
+        self._taps = reversed_taps(high_pass()), reversed_taps(emphasis())
+        self._fractal = fractal_state(LEVEL_HOPS)
+        self._trend = np.zeros(1)
 
     def push(self, block: Samples) -> int:
         """Takes whole hops. Returns the column of `signals` at which they begin."""
@@ -59,7 +61,7 @@ def _run(
 ) -> None:
     """Fills in the rows from the column `start`. `done` counts the samples before this block."""
     end = start + len(block)
-    white, dimension = rows[WHITE][start - HOP : end], rows[DIMENSION][start:end]
+    white, dimension = rows[WHITENED][start - HOP : end], rows[DIMENSION][start:end]
     copy(block, rows[INPUT][start:])
     convolve(rows[INPUT][:end], high_pass, np.int64(DECIMATION), rows[BAND][start:end])
     convolve(rows[BAND][:end], emphasis, np.int64(1), white[HOP:])
