@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from devices.plain.checks import (
+    CHECKED_FRAMES,
     CUT_THEM_OUT,
     NOISE,
     OPENING_BYTES,
@@ -19,12 +20,13 @@ from devices.plain.checks import (
 from devices.plain.chunk import RESTARTED, Chunk
 from devices.plain.encodings import WIDTHS, WINDOW, decoded, first_whole_sample
 from devices.plain.framing import Framing
-from devices.plain.layout import Layout, Unreadable
+from devices.plain.layout import Layout, OtherChannels, Unreadable
 from dsp.samples import Array, Samples
 
 _FRAMES_TO_ALIGN = 256
 _MOST_AT_A_TIME = 128 * WINDOW  # frames
-_MOST_SLIPS, _OPENING_FRAMES = 5, 32768  # more slips so early are no accidents
+_CHECKED_BYTES = OPENING_BYTES, 16 * 1024, 64 * 1024
+_MOST_SLIPS = 5  # in the frames that are checked: more are no accidents
 _SLIPPED = (
     "has lost a byte, or gained one, which puts all later samples out of step. They were put back "
     "in step, after a gap. If that happens often, slow the sender down or use a shorter cable."
@@ -39,14 +41,16 @@ class Binary:
         self._frame_bytes = WIDTHS[self._encoding] * self.channels
         self._given, self._header, self._warn = given, header, warn
         self._framing = Framing()
-        self._opening = Opening(OPENING_BYTES, 16 * 1024, 64 * 1024)
-        self._first_frames = Opening(1536, 8192, _OPENING_FRAMES)
+        # A header is believed after one look. A sender that writes one has no packets of its own.
+        self._opening = Opening(_CHECKED_BYTES[:1] if header else _CHECKED_BYTES)
+        self._first_frames = Opening(() if header else CHECKED_FRAMES)
         self._bytes = bytearray()
         self._in_step = False  # whether `_bytes` begins with a whole sample
         self._in_order: bool | None = None  # this and the next go with the next chunk
         self._after_break = False
         self._frames_given = 0
         self._slips = 0
+        self._low_byte_moves = False  # it does not if 8-bit samples fill the high one
 
     def push(self, data: bytes, last: bool) -> Iterator[Chunk]:
         parts = list(self._framing.push(data, last))
@@ -82,12 +86,16 @@ class Binary:
 
     def _check(self, data: bytes, last: bool = False) -> None:
         for opening in self._opening.push(np.frombuffer(data, np.uint8), last):
-            check_bytes(opening.tobytes(), self._encoding, self.channels, self._given)
+            try:
+                check_bytes(opening.tobytes(), self._encoding, self.channels, self._given)
+            except OtherChannels as doubt:
+                if not self._header:
+                    raise
+                self._warn(str(doubt))  # a header is believed, as it is in a file
 
     def _check_frames(self, frames: Samples, last: bool = False) -> None:
-        if not self._header:  # a sender that writes one has no packets of its own
-            for opening in self._first_frames.push(frames, last):
-                check_strays(opening, WIDTHS[self._encoding])
+        for opening in self._first_frames.push(frames, last):
+            check_strays(opening, WIDTHS[self._encoding])
 
     def _break(self) -> None:
         """What follows may begin anywhere. Any bytes that were held back go into the gap."""
@@ -127,6 +135,7 @@ class Binary:
 
     def _give(self, frames: Samples, lost_bytes: int = 0) -> Chunk:
         self._check_frames(frames)
+        self._low_byte_moves |= self._moves_low_byte(self._bytes[: WINDOW * 2])
         del self._bytes[: len(frames) * self._frame_bytes - lost_bytes]
         chunk = Chunk(frames, self._in_order, self._after_break)
         self._in_order = None
@@ -155,11 +164,19 @@ class Binary:
 
     def _bytes_to_skip(self, first: int, frames: int) -> int:
         data = self._bytes[first * self._frame_bytes : (first + frames) * self._frame_bytes]
+        # Quiet sound packs as well out of step, since only one of its bytes moves. It is the low one.
+        if self._low_byte_moves and not self._moves_low_byte(data) and len(set(data)) > 2:
+            return 1
         return first_whole_sample(data, self._encoding, self.channels)
+
+    def _moves_low_byte(self, data: bytearray) -> bool:
+        """Only of 16-bit samples."""
+        low_bytes = data[1::2] if self._encoding.endswith("be") else data[::2]
+        return WIDTHS[self._encoding] == 2 and len(set(low_bytes)) > 1
 
     def _note_slip(self) -> None:
         self._slips += 1
-        if self._slips > _MOST_SLIPS and self._frames_given < _OPENING_FRAMES:
+        if self._slips > _MOST_SLIPS and self._frames_given < CHECKED_FRAMES[-1]:
             raise Unreadable(
                 "falls out of step again and again. If its link loses no bytes, it has a packet's "
                 f"marker or counter among its samples. {CUT_THEM_OUT}"

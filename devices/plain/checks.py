@@ -4,7 +4,7 @@ One fact serves for all causes: the sound of a chest is smooth. So the true way 
 far smoother than any other, and a value that leaps out of the sound and back is no sample.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -19,10 +19,11 @@ from devices.plain.encodings import (
     first_whole_sample,
     in_rows,
 )
-from devices.plain.layout import Layout, Noise, Unreadable
+from devices.plain.layout import Layout, Noise, OtherChannels, Unreadable
 from dsp.samples import Array, Samples
 
 OPENING_BYTES = 3072
+CHECKED_FRAMES = 1024, 8192, 32768
 NOISE = 0.25  # a mean step of so much of full scale is no chest: random bytes give 0.67
 CUT_THEM_OUT = (
     "Have the sender leave that out, or cut it out first, as docs/streams.md shows under "
@@ -48,9 +49,9 @@ class Opening:
     A check at once spares the user a wait, and a later one finds what is rare.
     """
 
-    def __init__(self, *lengths: int) -> None:
+    def __init__(self, lengths: Sequence[int]) -> None:
         self._lengths = list(lengths)
-        self._shortest = lengths[0]
+        self._shortest = min(lengths, default=0)
         self._values: Array = np.zeros(0)
 
     def push(self, values: Array, last: bool) -> Iterator[Array]:
@@ -72,8 +73,15 @@ class Opening:
 
 def check_bytes(data: Bytes, encoding: str, channels: int, given: Layout) -> None:
     """`given` is what the user said, which is doubted less than a default."""
-    best = _best_encoding(data[-_MOST_COMPARED:], encoding, channels, given)
-    frames = _in_step(data[-_MOST_COMPARED:], best, channels)
+    recent = data[-_MOST_COMPARED:]
+    best = _best_encoding(recent, encoding, channels, given)
+    # Another encoding must win in both halves, since a lost byte spoils one.
+    halves = recent[: len(recent) // 48 * 24], recent[len(recent) // 48 * 24 :]
+    if best != encoding and encoding in (
+        _best_encoding(half, encoding, channels, given) for half in halves
+    ):
+        best = encoding
+    frames = _in_step(recent, best, channels)
     check_order(frames)  # first, since no option cures it
     if best != encoding:
         raise Unreadable(
@@ -215,7 +223,7 @@ def likeliest_channels(frames: Samples) -> int:
 
 def _check_channels(frames: Samples) -> None:
     if (count := likeliest_channels(frames)) != (said := frames.shape[1]):
-        raise Unreadable(
+        raise OtherChannels(
             f"seems to hold {count} channel(s), and not {said}. If so, add: --channels {count}. "
             f"If not, add: --channels {said}"
         )
@@ -236,7 +244,8 @@ def _interval_of_spikes(samples: Array, frames: Array) -> int:
     """0 unless a channel has more spikes than a chest makes, or has them at a strict period."""
     places, strengths = _spikes(samples, frames)
     distances = np.abs(places[-200:, None] - places[-200:])
-    period = int(np.bincount(distances[distances > _LONGEST_SPIKE], minlength=1).argmax())
+    possible = (distances > _LONGEST_SPIKE) & (distances < len(samples) / _FEWEST_PERIODIC)
+    period = int(np.bincount(distances[possible], minlength=1).argmax())
     periodic = places[np.isin(places + period, places)]
     if period and len(periodic) >= max(_FEWEST_PERIODIC, len(places) / 4):
         values = samples[periodic]

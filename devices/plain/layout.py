@@ -41,6 +41,10 @@ class Noise(Unreadable):
     """It makes no sense in any way, as from a serial port at the wrong speed."""
 
 
+class OtherChannels(Unreadable):
+    """It seems to have another number of channels than was assumed."""
+
+
 NO_RATE = (
     "does not say its sample rate, and a rate is never guessed. Give it with --rate, as in --rate 8000. "
     "Plain samples are taken as s16le and mono, unless --encoding and --channels say otherwise."

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from devices.plain.checks import Opening, check_printed
+from devices.plain.checks import CHECKED_FRAMES, Opening, check_printed
 from devices.plain.chunk import RESTARTED, Chunk, gap
 from devices.plain.columns import (
     GARBAGE,
@@ -80,7 +80,7 @@ class Printed:
         self._given, self._joined, self._warn = given, joined, warn
         self._lines = _Lines()
         self._first_lines: list[str] | None = []  # None once they have shown the columns
-        self._opening = Opening(1024, 8192, 32768)
+        self._opening = Opening(CHECKED_FRAMES)
         self._unread: list[str] = []  # lines since the last row of samples
         self._after_break = False
         self._time = math.nan  # of the last row

@@ -144,7 +144,9 @@ def lost_seconds(frames):
     return np.isnan(frames[:, 0]).sum() / RATE
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize(
+    "seed", [*range(24), 30, 42, 79]
+)  # the last come back within a quiet sample
 def test_no_sample_changes_its_channel_or_its_time(seed):
     rng = np.random.default_rng(seed)
     form, channels = ("raw", "wav", "text")[seed % 3], int(rng.integers(1, 5))
