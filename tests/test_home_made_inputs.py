@@ -9,6 +9,10 @@ from streamer import InputError, analyze
 from tests.support import agreement, built_by, run
 
 
+def times(result):
+    return [crackle.time for crackle in result.crackles]
+
+
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     return built_by("home_made_inputs.py", tmp_path_factory.mktemp("home_made"))
@@ -44,7 +48,7 @@ def test_it_gives_the_plain_files_result(folder, plain, name, options):
     assert (result.source["sample_rate"], result.warnings) == (8000, [])
     assert result.duration == pytest.approx(plain.duration, abs=0.01)
     assert result.summary["verdict"] == plain.summary["verdict"] == "likely"
-    assert agreement(*([own.time for own in each.crackles] for each in (result, plain))) > 0.85
+    assert agreement(times(result), times(plain)) > 0.85
 
 
 @pytest.mark.parametrize(
@@ -65,7 +69,7 @@ def test_a_refusal_names_the_cure(folder, name, options, cure):
 def test_a_lost_byte_is_a_short_gap_and_is_named(folder, plain):
     result = analyze(folder / "byte_lost_halfway.raw", rate=8000)
     assert ["lost a byte" in warning for warning in result.warnings] == [True]
-    (gap,) = (own for own in result.quality if own.state == "gap")
+    (gap,) = (span for span in result.quality if span.state == "gap")
     assert (gap.start, gap.end) == pytest.approx((plain.duration / 2,) * 2, abs=0.05)
     assert result.summary["verdict"] == "likely"
 
@@ -79,7 +83,7 @@ def test_doubled_samples_are_not_blamed_on_the_header(folder):
 def test_our_own_edf_reads_back(folder, plain, tmp_path):
     run("analyze", folder / "plain.wav", "--out", tmp_path, "--format", "edf")
     result = analyze(tmp_path / "plain.edf")
-    assert agreement(*([own.time for own in each.crackles] for each in (result, plain))) > 0.9
+    assert agreement(times(result), times(plain)) > 0.9
 
 
 def test_the_sound_of_a_sleep_labs_edf_is_found_among_slower_signals(tmp_path):

@@ -116,7 +116,7 @@ class Pipe:
             return None
 
     def close(self) -> None:
-        """Its thread closes it at its end. Before that, a read may still be waiting on it."""
+        """The pipe's thread closes it at its end. Before that, a read may still be waiting on it."""
 
     def _pump(self) -> None:
         with contextlib.suppress(OSError):

@@ -30,7 +30,7 @@ class Clock(Protocol):
 
 
 class Stream(Source):
-    """It is made once the opening has shown what the link holds.
+    """The constructor returns once the first samples have shown what the link holds.
 
     A pipe that is `paced` is read no faster than real time, so that a file can be watched. With
     `any_order`, no channel stands for a site, so it does no harm if they change places. After

@@ -1,7 +1,8 @@
 """Audio files as people bring them: any format, told by content and read in bounded memory."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -73,31 +74,19 @@ class AudioFile:
         for block in self.all_channels():
             yield np.ascontiguousarray(block[:, self.channel - 1])
 
-    def read(self, most: int | None = None) -> Samples:
-        """The whole file, or only as much as gives its first `most` samples."""
+    def read(self, start: float = 0, end: float | None = None) -> Samples:
+        """The sound between two times, in seconds. By default, all of it."""
+        first = round(start * self.rate)
+        last = sys.maxsize if end is None else round(end * self.rate)
         parts = []
         count = 0
         for block in self.blocks():
-            parts.append(block)
+            if count + len(block) > first:
+                parts.append(block[max(first - count, 0) : last - count])
             count += len(block)
-            if most is not None and count >= most:
+            if count >= last:
                 break
-        return np.concatenate(parts)[:most]
-
-    def stretches(self, spans: Sequence[tuple[float, float]]) -> Iterator[Samples]:
-        """The sound between each pair of times, in one pass. They must be in order, and apart."""
-        blocks = self.blocks()
-        block = np.zeros(0, np.float32)
-        block_start = 0
-        for start, end in spans:
-            first, last = round(start * self.rate), round(end * self.rate)
-            parts = [block[max(first - block_start, 0) : max(last - block_start, 0)]]
-            while block_start + len(block) < last and (following := next(blocks, None)) is not None:
-                block_start += len(block)
-                block = following
-                if block_start + len(block) > first:
-                    parts.append(block[max(first - block_start, 0) : last - block_start])
-            yield np.concatenate(parts)
+        return np.concatenate([np.zeros(0, np.float32), *parts])
 
     def all_channels(self) -> Iterator[Samples]:
         """Yields blocks with a column for each channel."""

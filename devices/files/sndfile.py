@@ -107,7 +107,7 @@ def _samples_go_on(file: BinaryIO, wav: WavHeader) -> bool:
 
 
 def _fills_low_bytes(samples: BinaryIO, wav: WavHeader) -> bool:
-    """Of 4-byte slots for 24-bit samples, ALSA fills the low three bytes, and others the high three."""
+    """ALSA puts a 24-bit sample in the low three bytes of four, and others put it in the high three."""
     head = window(samples).read(2**20)
     return any(head[3::4] if wav.byte_order == "big" else head[::4]) or not any(head)
 

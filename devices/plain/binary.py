@@ -170,7 +170,7 @@ class Binary:
         return first_whole_sample(data, self._encoding, self.channels)
 
     def _moves_low_byte(self, data: bytearray) -> bool:
-        """Only of 16-bit samples."""
+        """False for any samples but 16-bit ones."""
         low_bytes = data[1::2] if self._encoding.endswith("be") else data[::2]
         return WIDTHS[self._encoding] == 2 and len(set(low_bytes)) > 1
 

@@ -29,6 +29,8 @@ CUT_THEM_OUT = (
     "Have the sender leave that out, or cut it out first, as docs/streams.md shows under "
     '"Packets with a marker".'
 )
+_WHOLE_SAMPLES = 24  # so many bytes hold whole samples of any width
+_SILENCE = 4 * _WHOLE_SAMPLES  # values that only repeat
 _MOST_COMPARED = 6144  # bytes that are read in every way
 _MOST_CHANNELS = 8  # that are tried
 # Bits a byte that another encoding must save. One that the user gave is doubted less.
@@ -58,8 +60,10 @@ class Opening:
         if not self._lengths:
             return
         values = np.concatenate([self._values, values]) if len(self._values) else values
-        while len(values) >= 120 and np.array_equal(values[:96], values[24:120]):
-            values = values[96:]  # silence: 24 bytes hold whole samples of any width
+        while len(values) >= _SILENCE + _WHOLE_SAMPLES:
+            if not np.array_equal(values[:_SILENCE], values[_WHOLE_SAMPLES:][:_SILENCE]):
+                break
+            values = values[_SILENCE:]
         self._values = values
         while self._lengths and len(values) >= self._lengths[0]:
             yield values[: self._lengths.pop(0)]
@@ -75,12 +79,11 @@ def check_bytes(data: Bytes, encoding: str, channels: int, given: Layout) -> Non
     """`given` is what the user said, which is doubted less than a default."""
     recent = data[-_MOST_COMPARED:]
     best = _best_encoding(recent, encoding, channels, given)
-    # Another encoding must win in both halves, since a lost byte spoils one.
-    halves = recent[: len(recent) // 48 * 24], recent[len(recent) // 48 * 24 :]
-    if best != encoding and encoding in (
-        _best_encoding(half, encoding, channels, given) for half in halves
-    ):
-        best = encoding
+    if best != encoding:  # it must win in both halves, since a lost byte spoils one
+        middle = len(recent) // 2 // _WHOLE_SAMPLES * _WHOLE_SAMPLES
+        for half in (recent[:middle], recent[middle:]):
+            if _best_encoding(half, encoding, channels, given) == encoding:
+                best = encoding
     frames = _in_step(recent, best, channels)
     check_order(frames)  # first, since no option cures it
     if best != encoding:

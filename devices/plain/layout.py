@@ -34,15 +34,15 @@ AS_IT_SAYS = Layout()
 
 
 class Unreadable(Exception):
-    """Its words follow the name of the file or the stream."""
+    """The message follows the name of the file or the stream."""
 
 
 class Noise(Unreadable):
-    """It makes no sense in any way, as from a serial port at the wrong speed."""
+    """The bytes make no sense in any way, as from a serial port at the wrong speed."""
 
 
 class OtherChannels(Unreadable):
-    """It seems to have another number of channels than was assumed."""
+    """The samples seem to have another number of channels than was assumed."""
 
 
 NO_RATE = (

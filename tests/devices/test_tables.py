@@ -13,7 +13,7 @@ def test_a_cell_with_a_line_break_keeps_its_row_whole(delimiter, note, tmp_path)
     with (tmp_path / "index.csv").open("w", newline="") as file:
         csv.writer(file, delimiter=delimiter).writerows(rows)
     records = read_records(tmp_path / "index.csv", ("file",))
-    assert [(own["file"], own["split"]) for own in records] == [
+    assert [(record["file"], record["split"]) for record in records] == [
         ("a.wav", "test"),
         ("b.wav", "train"),
     ]

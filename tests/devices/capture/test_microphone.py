@@ -156,7 +156,7 @@ def test_a_device_that_cannot_be_had_is_explained(monkeypatch, names, wanted, ch
 
 def test_loopback_inputs_are_marked():
     names = ("Stereo Mix (Realtek)", "Monitor of Built-in Audio", "BlackHole 2ch", "USB Audio")
-    assert [each.loopback for each in listing.list_devices(FakeAudio(names))] == [
+    assert [device.loopback for device in listing.list_devices(FakeAudio(names))] == [
         True,
         True,
         True,
@@ -171,7 +171,7 @@ ARRAY = "Microphone Array (Realtek(R) Audio)"
 @pytest.mark.parametrize("wanted", ["USB", "thinklabs", LONG[:31]])
 def test_windows_lists_a_device_four_times_and_it_is_one(listen, wanted):
     audio = FakeWindows((ARRAY, LONG))
-    assert [(each.name, each.default) for each in listing.list_devices(audio)] == [
+    assert [(device.name, device.default) for device in listing.list_devices(audio)] == [
         (ARRAY, True),
         (LONG, False),
     ]

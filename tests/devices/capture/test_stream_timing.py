@@ -39,7 +39,7 @@ def values(first, count, channels):
 
 def encoded(frames, form):
     if form == "text":
-        return "".join(" ".join(map(str, own)) + "\r\n" for own in frames.tolist()).encode()
+        return "".join(" ".join(map(str, frame)) + "\r\n" for frame in frames.tolist()).encode()
     if form == "raw":
         return frames.astype("<i2").tobytes()
     file = io.BytesIO()
@@ -58,7 +58,7 @@ def deliveries(form, channels, faults, rng):
     for first in range(0, SECONDS * RATE, BLOCK):
         time = (first + BLOCK) / RATE
         data = encoded(values(first, BLOCK, channels) + wobble(first, BLOCK), form)
-        fault = next((own for own in faults if 0 <= time - own.at < own.seconds), None)
+        fault = next((fault for fault in faults if 0 <= time - fault.at < fault.seconds), None)
         if not fault:
             sent.append((time + rng.uniform(0, 0.015), scrap + data))
             scrap = b""
@@ -130,7 +130,7 @@ def heard(form, channels, faults, seed=0, sent=None, **options):
     layout = Layout() if form == "wav" else Layout(RATE, None, channels)
     stream = Stream(link, layout, told.append, paced=False, clock=link, **options)
     frames = drained(stream, link)
-    return frames, " ".join(own for own in told if "Waiting" not in own), link
+    return frames, " ".join(message for message in told if "Waiting" not in message), link
 
 
 def assert_in_place(frames):
@@ -162,7 +162,9 @@ def test_no_sample_changes_its_channel_or_its_time(seed):
     frames, _, _ = heard(form, channels, faults, seed)
     assert_in_place(frames)
     if form != "raw" or channels == 1:
-        most = sum(own.seconds + 0.5 for own in faults if own.closes or own.kept < own.seconds)
+        most = sum(
+            fault.seconds + 0.5 for fault in faults if fault.closes or fault.kept < fault.seconds
+        )
         assert lost_seconds(frames) <= most
 
 
@@ -213,7 +215,9 @@ def test_channels_that_stand_for_no_site_go_on():
 def test_a_restart_is_a_gap_and_is_not_blamed_on_the_baud_rate(form):
     log = b"\x1b[0;32mI (31) boot: ESP-IDF 2nd stage bootloader\x1b[0m\r\n" * 400 + b"\xff\0ok\r\n"
     sent = deliveries(form, 1, [Fault(7, 0.6, scrap=1)], np.random.default_rng(0))
-    frames, told, _ = heard(form, 1, [], sent=sorted([*sent, (7.1, log)], key=lambda own: own[0]))
+    frames, told, _ = heard(
+        form, 1, [], sent=sorted([*sent, (7.1, log)], key=lambda delivery: delivery[0])
+    )
     assert_in_place(frames)
     assert (0.5 < lost_seconds(frames) < 1, "restarts" in told, "baud" in told) == (
         True,
@@ -241,7 +245,7 @@ def test_a_loss_keeps_its_length_while_a_paced_pipe_is_still_behind():
     rng = np.random.default_rng(0)
     sent = deliveries("raw", 1, [Fault(7, 6)], rng)
     early = b"".join(data for time, data in sent if time < 2)
-    link = Simulated([(2, early), *(own for own in sent if own[0] >= 2)], rng)
+    link = Simulated([(2, early), *(delivery for delivery in sent if delivery[0] >= 2)], rng)
     link.is_device, link.backlog_seconds = False, Pipe.backlog_seconds
     stream = Stream(link, Layout(RATE, channels=1), print, paced=True, clock=link)
     stream.start(print)

@@ -83,7 +83,7 @@ def test_given_a_rate_printed_samples_in_a_folder_are_sound_and_labels_are_not(t
 @settings(max_examples=30)
 @given(st.sampled_from(["{}\n", "{}\r\n", "mic:{}\n", " {} \n"]), CUTS)
 def test_printed_numbers_keep_their_shape(line, sizes):
-    text = "ready\n" + "".join(line.format(round(2048 + 2000 * own)) for own in SOUND)
+    text = "ready\n" + "".join(line.format(round(2048 + 2000 * sample)) for sample in SOUND)
     frames, _ = read(text.encode(), sizes, rate=8000)
     assert len(frames) == len(SOUND)
     assert np.corrcoef(frames[:, 0], SOUND)[0, 1] > 0.999
@@ -155,9 +155,9 @@ def test_printed_sound_may_be_far_louder_than_its_opening(quiet, gain):
 @pytest.mark.parametrize(
     ("data", "given", "sound"),
     [
-        (lines(f"{own / 1000:.3f}".replace(".", ",") for own in LONG), {}, LONG),
-        (lines(f"1,{own}" for own in COUNTS), {"channels": 1}, COUNTS),
-        (lines(f'"1,{own}"' for own in COUNTS), {}, COUNTS),
+        (lines(f"{sample / 1000:.3f}".replace(".", ",") for sample in LONG), {}, LONG),
+        (lines(f"1,{count}" for count in COUNTS), {"channels": 1}, COUNTS),
+        (lines(f'"1,{count}"' for count in COUNTS), {}, COUNTS),
         (lines(map("{},{}".format, COUNTS, OTHER)), {}, np.c_[COUNTS, OTHER]),
         (lines(map('"{}","{}"'.format, COUNTS, OTHER)), {}, np.c_[COUNTS, OTHER]),
         (lines(map("1,{};1,{}".format, COUNTS, OTHER)), {}, np.c_[COUNTS, OTHER]),
@@ -167,7 +167,7 @@ def test_printed_sound_may_be_far_louder_than_its_opening(quiet, gain):
         (lines(LONG, "\t"), {}, LONG),
         (b"ready\n" + lines(LONG, ";"), {}, LONG),
         (str(LONG.tolist()).encode(), {}, LONG),
-        (lines(str(own.tolist()) for own in LONG.reshape(-1, 200)), {"channels": 1}, LONG),
+        (lines(str(row.tolist()) for row in LONG.reshape(-1, 200)), {"channels": 1}, LONG),
         (lines(COUNTS, "\r\r\n"), {}, COUNTS),
         (lines(COUNTS, "\r"), {}, COUNTS),
         (lines(COUNTS).decode().encode("utf-16"), {}, COUNTS),
@@ -195,7 +195,7 @@ def test_a_pause_in_the_times_is_a_gap_of_its_own_length(at, seconds, heading, u
 def test_a_row_without_its_number_keeps_its_place(blank, at):
     frames, reader = read(lines([*COUNTS[:at], blank, *COUNTS[at:]]), rate=4000)
     assert_same_shape(frames, with_gap(COUNTS, at, 1))
-    assert ["missing sample" in own for own in reader.warnings] == [True]
+    assert ["missing sample" in warning for warning in reader.warnings] == [True]
 
 
 @pytest.mark.parametrize("count", [1, 3])
@@ -209,7 +209,7 @@ def test_exact_times_show_even_a_few_rows_that_were_dropped(count):
 
 @pytest.mark.parametrize("blank", ["", ",", "{time},"])
 def test_times_say_whether_a_blank_row_stands_for_a_sample(blank):
-    rows = [f"{n / 4000},{own}" for n, own in enumerate(LONG)]
+    rows = [f"{n / 4000},{sample}" for n, sample in enumerate(LONG)]
     rows[5000:5002] = [blank.format(time=1.25), blank.format(time=1.25025)]
     rows.insert(9000, "")
     assert_same_shape(read(lines(rows))[0], with_gap(np.delete(LONG, [5000, 5001]), 5000, 2))
@@ -229,7 +229,7 @@ def test_printed_numbers_go_on_after_rubbish(between):
 
 def packets(samples, size, marker):
     parts = pieces(samples, [size])
-    return b"".join(marker(n) + own.tobytes() for n, own in enumerate(parts))
+    return b"".join(marker(n) + part.tobytes() for n, part in enumerate(parts))
 
 
 def swapped(samples):
@@ -240,16 +240,16 @@ S16, FLOATS = LONG.astype("<i2"), (LONG / 2**15).astype("<f4")
 U8 = (LONG // 256 + 128).astype("u1")
 BREATH = chest(1, 8000).astype(float) * 0.7 / np.abs(chest(1, 8000)).max()
 REFUSED = {
-    "decimal comma": (lines(f"1,{own}" for own in COUNTS), {}, "--channels 1.*--channels 2"),
-    "thousands": (lines(f"{own:,}" for own in COUNTS - 1050), {}, "thousands"),
+    "decimal comma": (lines(f"1,{count}" for count in COUNTS), {}, "--channels 1.*--channels 2"),
+    "thousands": (lines(f"{count:,}" for count in COUNTS - 1050), {}, "thousands"),
     "eight to a line": (
-        lines(str(own.tolist()) for own in LONG.reshape(-1, 8)),
+        lines(str(row.tolist()) for row in LONG.reshape(-1, 8)),
         {},
         "--channels 1",
     ),
     "minus in brackets": (lines(f"({-n})" if n < 0 else n for n in LONG), {}, "numbers plainly"),
     "commas of two kinds": (
-        lines(f"0,{n:05},1,{own}" for n, own in enumerate(COUNTS)),
+        lines(f"0,{n:05},1,{count}" for n, count in enumerate(COUNTS)),
         {},
         "semicolons",
     ),
@@ -380,7 +380,7 @@ def test_a_lost_byte_is_found_however_quiet_the_sound(divisor):
     frames, reader = read(data[:20000] + data[20001:], rate=4000)
     assert np.flatnonzero(np.isnan(frames)) == pytest.approx(10000, abs=100)
     assert np.array_equal(frames[10100:, 0] * 2**15, sound[10100:])
-    assert ["lost a byte" in own for own in reader.warnings] == [True]
+    assert ["lost a byte" in warning for warning in reader.warnings] == [True]
 
 
 def test_sound_that_clips_from_end_to_end_has_lost_no_byte():
