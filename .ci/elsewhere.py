@@ -13,6 +13,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 UV = [sys.executable, "-m", "uv", "--quiet"]
+EXTRAS = "--extra", "lab", "--extra", "cluster"
+ONLY_WHEELS = "--only-binary", ":all:"
 SETTINGS = os.environ | {
     "UV_NATIVE_TLS": "1",
     "UV_PYTHON_DOWNLOADS": "never",
@@ -73,32 +75,19 @@ def check_wheels() -> None:
     """pip takes the newest release, wheel or not. So that must be what resolving to wheels gives."""
     for system, newest in SYSTEMS.items():
         for python in ("3.11", newest):
-            resolve = [
-                *UV,
-                "pip",
-                "compile",
-                "--no-header",
-                "--no-annotate",
-                "--python-platform",
-                system,
-                "--python-version",
-                python,
-            ]
-            extras = ["pyproject.toml", "--extra", "lab", "--extra", "cluster"]
-            wheels = run(*resolve, *extras, "--only-binary", ":all:")
-            any_kind = run(*resolve, *extras)
+            target = "--python-platform", system, "--python-version", python
+            resolve = *UV, "pip", "compile", "--no-header", "--no-annotate", *target
+            wheels = run(*resolve, "pyproject.toml", *EXTRAS, *ONLY_WHEELS)
+            any_kind = run(*resolve, "pyproject.toml", *EXTRAS)
             if lacking := set(any_kind.split()) - set(wheels.split()):
                 sys.exit(f"No wheels for {system}, Python {python}: {sorted(lacking)}")
-            run(
-                *resolve, *extras, "--only-binary", ":all:", "--constraint", "requirements-dev.lock"
-            )
+            run(*resolve, "pyproject.toml", *EXTRAS, *ONLY_WHEELS, "-c", "requirements-dev.lock")
         print(f"Wheels resolve for {system}.")
 
 
 def newest_python() -> str:
-    found = [
-        *Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv")).glob("versions/3.*/bin/python")
-    ]
+    pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
+    found = list(pyenv.glob("versions/3.*/bin/python"))
     found += [Path(path) for minor in range(11, 30) if (path := shutil.which(f"python3.{minor}"))]
 
     def minor(python: Path) -> int:
@@ -113,40 +102,13 @@ def newest_python() -> str:
 def check_install(folder: Path, python: str, resolution: str) -> None:
     (home := folder / resolution).mkdir()
     run(*UV, "venv", "--python", python, home / "venv")
-    install = [*UV, "pip", "install", "--python", home / "venv", "--only-binary", ":all:"]
-    run(
-        *install,
-        "--resolution",
-        resolution,
-        "-r",
-        "pyproject.toml",
-        "--extra",
-        "lab",
-        "--extra",
-        "cluster",
-    )
+    install = *UV, "pip", "install", "--python", home / "venv", *ONLY_WHEELS
+    run(*install, "--resolution", resolution, "-r", "pyproject.toml", *EXTRAS)
     run(*install, "--no-deps", *folder.glob("*.whl"))
     program, sounds = home / "venv/bin/cracklescope", folder / "sounds"
-    formats = "json,csv,audacity,raven,textgrid,edf"
-    run(program, "analyze", sounds, "--out", "out", "--format", formats, "--jobs", 1, cwd=home)
-    counts = {
-        path.name: len(json.loads(path.read_text())["crackles"]) for path in home.glob("out/*.json")
-    }
-    plain = counts["wav.json"]
-    if (
-        plain < 10
-        or len(counts) != len(ENDINGS) + 1
-        or any(abs(n - plain) > plain / 4 for n in counts.values())
-    ):
-        sys.exit(f"With the {resolution} dependencies, the decoders disagree: {counts}")
-    run(program, "analyze", folder / "eight", "--channel", "all", "--jobs", 1, cwd=home)
-    run(
-        home / "venv/bin/python",
-        ROOT / "examples/plot_marks.py",
-        sounds / "wav.wav",
-        "a.png",
-        cwd=home,
-    )
+    check_decoders(program, folder, home)
+    example = ROOT / "examples/plot_marks.py"
+    run(home / "venv/bin/python", example, sounds / "wav.wav", "a.png", cwd=home)
     if "Example" not in run(program, "analyze", "--help", cwd=home):
         sys.exit(f"With the {resolution} dependencies, --help has lost its example.")
     shutil.copytree(sounds, home / "sounds")
@@ -160,6 +122,20 @@ def check_install(folder: Path, python: str, resolution: str) -> None:
     else:
         check_readers(home)
     print(f"The wheel works with the {resolution} dependencies on {run(python, '-V').strip()}.")
+
+
+def check_decoders(program: Path, folder: Path, home: Path) -> None:
+    """One sound gives about the same count in every format, and every export can be written."""
+    formats = "json,csv,audacity,raven,textgrid,edf"
+    options = "--out", "out", "--format", formats, "--jobs", 1
+    run(program, "analyze", folder / "sounds", *options, cwd=home)
+    results = {path.stem: json.loads(path.read_text()) for path in home.glob("out/*.json")}
+    counts = {ending: len(result["crackles"]) for ending, result in results.items()}
+    plain = counts["wav"]
+    alike = all(abs(count - plain) <= plain / 4 for count in counts.values())
+    if plain < 10 or len(counts) != len(ENDINGS) + 1 or not alike:
+        sys.exit(f"With the {home.name} dependencies, the decoders disagree: {counts}")
+    run(program, "analyze", folder / "eight", "--channel", "all", "--jobs", 1, cwd=home)
 
 
 def check_readers(home: Path) -> None:
@@ -179,21 +155,10 @@ def make_chests(home: Path) -> None:
     for path in sorted(SHARED.glob("data/icbhi/train/*_Meditron.flac"))[:10]:
         shutil.copy(path, home / "chests/clear")
     for n in range(6):
-        (folder := home / "labelled" / ("test" if n < 2 else "train")).mkdir(
-            parents=True, exist_ok=True
-        )
-        run(
-            "sox",
-            "-V1",
-            "sounds/wav.wav",
-            "-r",
-            11025,
-            folder / f"{n}.wav",
-            "trim",
-            n,
-            1.6,
-            cwd=home,
-        )
+        folder = home / "labelled" / ("test" if n < 2 else "train")
+        folder.mkdir(parents=True, exist_ok=True)
+        scrap = folder / f"{n}.wav"
+        run("sox", "-V1", "sounds/wav.wav", "-r", 11025, scrap, "trim", n, 1.6, cwd=home)
         (folder / f"{n}.txt").write_text("0.1 0.7 1 0\n0.8 1.4 0 0\n")
 
 
@@ -213,42 +178,40 @@ def check_other_commands(program: Path, home: Path) -> None:
         review.terminate()
     if review.returncode or not address.startswith("http"):
         sys.exit("`review` served no page.")
-    ran = [*COMMANDS, *LAB_COMMANDS, *LISTENING_COMMANDS, "lab train", "review"]
+    check_that_all_ran(
+        program, [*COMMANDS, *LAB_COMMANDS, *LISTENING_COMMANDS, "lab train", "review"]
+    )
+
+
+def check_that_all_ran(program: Path, commands: list[str]) -> None:
     for group in ([], ["lab"]):
         listed = run(program, *group, "--help").partition("Commands:")[2].partition("\n\n")[0]
-        names = [[*group, name] for name in re.findall(r"(?m)^  (\w+)", listed)]
-        missed = [n for n in names if not any(own.split()[: len(n)] == n for own in ran)]
-        if missed or not names:
-            sys.exit(f"These commands are not run here: {missed or 'none was listed'}")
+        names = set(re.findall(r"(?m)^  (\w+)", listed))
+        ran = {
+            words[len(group)] for words in map(str.split, commands) if words[: len(group)] == group
+        }
+        if not names or names - ran:
+            sys.exit(f"These commands are not run here: {sorted(names - ran) or 'none was listed'}")
+
+
+def make_sounds(folder: Path) -> None:
+    """The simulated patient in every format, with one channel and with eight."""
+    demo = "demo", "--patient", "mixed", "--seconds", 15, "--speed", 100
+    run(sys.executable, "-m", "streamer", *demo, "--save", folder / "saved")
+    convert = "ffmpeg", "-nostdin", "-v", "error", "-i", next(folder.glob("saved/*/audio.wav"))
+    (folder / "sounds").mkdir()
+    for ending in ("wav", *ENDINGS):
+        run(*convert, "-b:a", "128k", folder / f"sounds/{ending}.{ending}")
+    (folder / "eight").mkdir()  # PyAV before 18.1.1 crashed on eight planar channels
+    for ending in ("mka", "m4a", "ogg"):
+        run(*convert, "-t", 3, "-ac", 8, folder / f"eight/{ending}.{ending}")
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         run(sys.executable, "-m", "hatchling", "build", "--target", "wheel", "--directory", folder)
-        run(
-            sys.executable,
-            "-m",
-            "streamer",
-            "demo",
-            "--patient",
-            "mixed",
-            "--seconds",
-            15,
-            "--speed",
-            100,
-            "--save",
-            folder / "saved",
-        )
-        (folder / "sounds").mkdir()
-        for ending in ("wav", *ENDINGS):
-            source = next(folder.glob("saved/*/audio.wav"))
-            target = folder / f"sounds/{ending}.{ending}"
-            run("ffmpeg", "-nostdin", "-v", "error", "-i", source, "-b:a", "128k", target)
-        (folder / "eight").mkdir()  # PyAV before 18.1.1 crashed on eight planar channels
-        for ending in ("mka", "m4a", "ogg"):
-            eight = "-t", 3, "-ac", 8, folder / f"eight/{ending}.{ending}"
-            run("ffmpeg", "-nostdin", "-v", "error", "-i", source, *eight)
+        make_sounds(folder)
         with ThreadPoolExecutor() as pool:
             checks = [
                 pool.submit(check_install, folder, newest_python(), "highest"),
