@@ -74,10 +74,15 @@ class AudioFile:
         for block in self.all_channels():
             yield np.ascontiguousarray(block[:, self.channel - 1])
 
-    def read(self, start: float = 0, end: float | None = None) -> Samples:
-        """The sound between two times, in seconds. By default, all of it."""
-        first = round(start * self.rate)
-        last = sys.maxsize if end is None else round(end * self.rate)
+    def read(self, most: int = sys.maxsize) -> Samples:
+        """The whole file, or only its first `most` samples."""
+        return self._samples(0, most)
+
+    def excerpt(self, start: float, end: float) -> Samples:
+        """The sound between two times, in seconds."""
+        return self._samples(round(start * self.rate), round(end * self.rate))
+
+    def _samples(self, first: int, last: int) -> Samples:
         parts = []
         count = 0
         for block in self.blocks():

@@ -52,7 +52,7 @@ def joined_sound(clips: Iterable[tuple[AudioFile, float, float]], seconds: float
     parts = []
     for file, start, end in clips:
         if (wanted := min(end - start, seconds)) > 0:
-            parts.append(_band_passed(file.read(start, start + wanted), file.rate))
+            parts.append(_band_passed(file.excerpt(start, start + wanted), file.rate))
             seconds -= wanted
     band = np.concatenate(parts or [np.zeros(1)])
     scaled: Array = band / (np.abs(band).max() or 1)

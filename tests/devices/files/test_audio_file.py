@@ -80,7 +80,9 @@ def test_a_channel_can_be_chosen(wav):
 @pytest.mark.parametrize(("start", "end"), [(0, 1), (11, 13), (25, 40), (35, 40)])
 def test_an_excerpt_is_that_part_of_the_whole(wav, start, end):
     soundfile.write(wav, chest(30), 11025, "FLOAT")
-    assert np.array_equal(AudioFile(wav).read(start, end), chest(30)[start * 11025 : end * 11025])
+    file, whole = AudioFile(wav), chest(30)
+    assert np.array_equal(file.excerpt(start, end), whole[start * 11025 : end * 11025])
+    assert np.array_equal(file.read(end * 11025), whole[: end * 11025])
 
 
 def test_extra_chunks_are_not_sound(wav):

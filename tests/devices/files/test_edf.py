@@ -199,7 +199,7 @@ def test_a_damaged_header_gives_sound_or_an_input_error(tmp_path, changes):
         patched(path, at, bytes([byte]))
     tagged_date(path)
     with contextlib.suppress(InputError):
-        assert len(AudioFile(path, 1).read(end=1))
+        assert len(AudioFile(path, 1).read(most=RATE))
 
 
 def test_a_long_bdf_is_never_held_in_memory(tmp_path):
