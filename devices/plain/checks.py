@@ -238,7 +238,7 @@ def check_strays(frames: Samples, width: int) -> None:
     intervals = [counts.shape[1] * _interval_of_spikes(samples, counts) for samples in counts.T]
     if samples := max(intervals) or _interval_of_counter(counts.ravel()):
         raise Unreadable(
-            "has values among its samples that are no sound, such as a packet's marker, counter or "
+            "has values among its samples that are no sound, such as a packet marker, a counter or a "
             f"time stamp, about every {samples * width} bytes. {CUT_THEM_OUT}"
         )
 
