@@ -1,4 +1,4 @@
 """How many channels are taken."""
 
-MOST_AT_ONCE = 16  # in a live run
-MOST_IN_A_FILE = 64
+MAX_LIVE_CHANNELS = 16  # in a live run
+MAX_FILE_CHANNELS = 64

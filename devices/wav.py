@@ -6,7 +6,7 @@ from typing import BinaryIO, Literal, NamedTuple
 
 PCM, FLOAT, ALAW, MULAW = 1, 3, 6, 7  # WAV's format tags
 _EXTENSIBLE = 0xFFFE
-_MOST_CHUNKS = 1_000
+_MAX_CHUNKS = 1_000
 
 
 class WavHeader(NamedTuple):
@@ -29,7 +29,7 @@ def chunks(
     file: BinaryIO, at: int = 12, byte_order: Literal["little", "big"] = "little"
 ) -> Iterator[tuple[bytes, int, int]]:
     """The name, start and length of each chunk's body from `at` on. The file is left at that start."""
-    for _ in range(_MOST_CHUNKS):
+    for _ in range(_MAX_CHUNKS):
         file.seek(at)
         head = file.read(9)
         if head.startswith(b"\0"):  # not every writer pads a chunk to an even length

@@ -22,7 +22,7 @@ else:
     _PORT_ERRORS = (ValueError, termios.error)
 
 USUAL_BAUD = 115_200
-_MOST_BYTES = 64 * 1024
+_MAX_BYTES = 64 * 1024
 _CONNECT_SECONDS = 3
 _READ_SECONDS = 0.05
 _BACKLOG_SECONDS = 120  # that the sender on a pipe or a socket may still deliver
@@ -120,7 +120,7 @@ class Pipe:
 
     def _pump(self) -> None:
         with contextlib.suppress(OSError):
-            while data := os.read(self._file, _MOST_BYTES):
+            while data := os.read(self._file, _MAX_BYTES):
                 self._chunks.put(data)
         os.close(self._file)
         self._chunks.put(b"")
@@ -183,7 +183,7 @@ class Socket:
 
     def read(self) -> bytes | None:
         try:
-            return self._socket.recv(_MOST_BYTES)
+            return self._socket.recv(_MAX_BYTES)
         except TimeoutError:
             return None
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from devices import portaudio
 from devices.errors import InputError
-from devices.limits import MOST_AT_ONCE
+from devices.limits import MAX_LIVE_CHANNELS
 from devices.listing import Device, choose, find_again, list_devices
 from devices.ring import RingBuffer
 from devices.source import BLOCK_SECONDS, CAPTURE_RING_SECONDS, Notify, Source
@@ -33,7 +33,7 @@ _ASIO_ADVICE = (
 
 
 def channels_to_hear(device: Device) -> int:
-    return min(device.real_channels(), MOST_AT_ONCE)
+    return min(device.real_channels(), MAX_LIVE_CHANNELS)
 
 
 def _asio_advice(device: Device) -> str:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from devices.errors import InputError
 from devices.files.audio_file import AudioFile
 from devices.files.decoding import BLOCK_VALUES, Decoded, in_blocks
-from devices.limits import MOST_AT_ONCE, MOST_IN_A_FILE
+from devices.limits import MAX_FILE_CHANNELS, MAX_LIVE_CHANNELS
 from devices.plain.encodings import full_scale
 from devices.plain.layout import Unreadable
 
@@ -31,12 +31,12 @@ class ArraySound(AudioFile):
                 f"{sound.shape}."
             )
         sound = sound.reshape(len(sound), -1)
-        in_rows = sound.shape[1] > max(MOST_IN_A_FILE, len(sound))
+        in_rows = sound.shape[1] > max(MAX_FILE_CHANNELS, len(sound))
         self._frames = sound.T if in_rows else sound
         self.rate = rate
         length, channels = self._frames.shape
         may_be_blocks = in_rows and channel is None  # a list of those looks the same
-        if channels > (most := MOST_AT_ONCE if may_be_blocks else MOST_IN_A_FILE):
+        if channels > (most := MAX_LIVE_CHANNELS if may_be_blocks else MAX_FILE_CHANNELS):
             raise ValueError(
                 f"That is {channels} channels, and the limit is {most}. {_JOIN_ADVICE}"
             )

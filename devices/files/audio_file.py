@@ -21,7 +21,7 @@ _IF_PLAIN = (
 )
 _UNSIGNED = "holds unsigned samples, which make no sense as signed ones. Add: --encoding u16le"
 _IF_A_STREAM = " For a pipe or a port, use: cracklescope listen --stream"
-_FEWEST_TO_COUNT, _MOST_CHECKED = 4000, 8192  # frames
+_FEWEST_TO_COUNT, _MAX_CHECKED = 4000, 8192  # frames
 _MONO_AS_STEREO = (
     "seems to hold one channel though its header says two, so it plays twice as fast: breathing "
     "seems quick, and crackles fine. Add --channels 1, or mend the recorder's header."
@@ -121,7 +121,7 @@ class AudioFile:
 
     def _check(self, block: Samples) -> bool:
         """Whether the header fits the samples. Returns False if these are too few or too still to tell."""
-        frames = block[max(len(block) - _MOST_CHECKED, 0) // 2 :][:_MOST_CHECKED]  # from its middle
+        frames = block[max(len(block) - _MAX_CHECKED, 0) // 2 :][:_MAX_CHECKED]  # from its middle
         if len(frames) < _FEWEST_TO_COUNT or not np.fmin.reduce(frames, None) < np.fmax.reduce(
             frames, None
         ):

@@ -19,7 +19,7 @@ from devices.files.decoding import (
     in_blocks,
     window,
 )
-from devices.files.recognise import MOST_JOINED, after_tags, beginnings, has_signature
+from devices.files.recognise import MAX_JOINED, after_tags, beginnings, has_signature
 from devices.plain.checks import is_sound
 from devices.plain.chunk import ORDER_LOST, Chunk
 from devices.plain.framing import WAV_START
@@ -61,8 +61,8 @@ def decode(whole: BinaryIO, given: Layout, channel: int, notes: Notes) -> Decode
 
 def _decode_joined(file: BinaryIO, given: Layout, notes: Notes) -> Decoded:
     """One file, or several that were put end to end, as by `cat`."""
-    if len(notes.beginnings) > MOST_JOINED:
-        raise DecodeError(f"it joins over {MOST_JOINED} files. Split it")
+    if len(notes.beginnings) > MAX_JOINED:
+        raise DecodeError(f"it joins over {MAX_JOINED} files. Split it")
     parts: list[Decoded] = []
     for start, end in pairwise([*notes.beginnings, file.seek(0, 2)]):
         start += after_tags(window(file, start, end - start))

@@ -15,7 +15,7 @@ from devices.files.decoding import (
     side_by_side,
     window,
 )
-from devices.limits import MOST_IN_A_FILE
+from devices.limits import MAX_FILE_CHANNELS
 from dsp.samples import Samples
 
 # No playlist format is here: FFmpeg would follow one to other files, or to the network.
@@ -45,7 +45,7 @@ def open_container(file: BinaryIO) -> Any:
 def decode(file: BinaryIO, notes: Notes) -> Decoded:
     """Several sound tracks are read as one with all their channels, at the rate of the first."""
     first = _Track(file, notes)
-    others = range(1, min(first.track_count, MOST_IN_A_FILE + 1))  # any more are refused too
+    others = range(1, min(first.track_count, MAX_FILE_CHANNELS + 1))  # any more are refused too
     tracks = [first, *(_Track(file, notes, n, first.rate) for n in others)]
     channels = 0
     for track in tracks:

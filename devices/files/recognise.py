@@ -38,7 +38,7 @@ _ID3_TAG = re.compile(rb"ID3[\x02-\x04]\0[\0\x10\x40\x80][\0-\x7f]{4}")
 _AAC = re.compile(rb"\xff[\xf0\xf1\xf8\xf9]")
 _SIGNATURE_BYTES = 64
 
-MOST_JOINED = 1000
+MAX_JOINED = 1000
 _SEARCHED_AT_A_TIME = 4 * 2**20  # bytes
 _SHORTEST = 256  # bytes: an Ogg file with several streams begins with a page for each
 
@@ -73,7 +73,7 @@ def has_signature(head: bytes) -> bool:
 
 
 def beginnings(file: BinaryIO) -> list[int]:
-    """The offset of each file that was joined end to end, up to one more than `MOST_JOINED`."""
+    """The offset of each file that was joined end to end, up to one more than `MAX_JOINED`."""
     file.seek(0)
     head = file.read(_SIGNATURE_BYTES)
     found = [0]
@@ -89,7 +89,7 @@ def beginnings(file: BinaryIO) -> list[int]:
         for match in signature.finditer(file.read(_SEARCHED_AT_A_TIME + _SIGNATURE_BYTES)):
             if at + match.start() >= found[-1] + _SHORTEST:
                 found.append(at + match.start())
-            if len(found) > MOST_JOINED:
+            if len(found) > MAX_JOINED:
                 return found
     return found
 

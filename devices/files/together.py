@@ -12,7 +12,7 @@ from devices.files.audio_file import AudioFile
 from devices.files.decoding import side_by_side
 from dsp.samples import Samples
 
-_MOST_UNEVEN_MS = 50
+_MAX_UNEVEN_MS = 50
 _ONE_BY_ONE = "For sites that were heard one after another, use `cracklescope exam --from FOLDER`."
 
 
@@ -52,10 +52,10 @@ class Together:
         if lengths[short] == lengths[long]:
             return ""
         extra_ms = 1000 * (lengths[long] - lengths[short]) / self.rate
-        if extra_ms > _MOST_UNEVEN_MS:
+        if extra_ms > _MAX_UNEVEN_MS:
             raise InputError(
                 f"{long.path} is {extra_ms:.0f} ms longer than {short.path}, and files of one take "
-                f"differ by {_MOST_UNEVEN_MS} ms at most. {_ONE_BY_ONE}"
+                f"differ by {_MAX_UNEVEN_MS} ms at most. {_ONE_BY_ONE}"
             )
         self.sample_count = self._end = lengths[short]
         return (

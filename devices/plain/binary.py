@@ -24,9 +24,9 @@ from devices.plain.layout import Layout, OtherChannels, Unreadable
 from dsp.samples import Array, Samples
 
 _FRAMES_TO_ALIGN = 256
-_MOST_AT_A_TIME = 128 * WINDOW  # frames
+_MAX_AT_A_TIME = 128 * WINDOW  # frames
 _CHECKED_BYTES = OPENING_BYTES, 16 * 1024, 64 * 1024
-_MOST_SLIPS = 5  # in the frames that are checked: more are no accidents
+_MAX_SLIPS = 5  # in the frames that are checked: more are no accidents
 _SLIPPED = (
     "has lost a byte, or gained one, which puts all later samples out of step. They were put back "
     "in step, after a gap. If that happens often, slow the sender down or use a shorter cable."
@@ -121,7 +121,7 @@ class Binary:
                 del self._bytes[:skip]
                 self._in_order = False
         unit = 1 if last else WINDOW
-        while count := min(len(self._bytes) // self._frame_bytes // unit * unit, _MOST_AT_A_TIME):
+        while count := min(len(self._bytes) // self._frame_bytes // unit * unit, _MAX_AT_A_TIME):
             frames = self._decoded(0, count)
             for start in self._doubtful_windows(frames):
                 if skip := self._bytes_to_skip(start, WINDOW):
@@ -176,7 +176,7 @@ class Binary:
 
     def _note_slip(self) -> None:
         self._slips += 1
-        if self._slips > _MOST_SLIPS and self._frames_given < CHECKED_FRAMES[-1]:
+        if self._slips > _MAX_SLIPS and self._frames_given < CHECKED_FRAMES[-1]:
             raise Unreadable(
                 "falls out of step again and again. If its link loses no bytes, it has a packet's "
                 f"marker or counter among its samples. {CUT_THEM_OUT}"

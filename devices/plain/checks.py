@@ -31,8 +31,8 @@ CUT_THEM_OUT = (
 )
 _WHOLE_SAMPLES = 24  # so many bytes hold whole samples of any width
 _SILENCE = 4 * _WHOLE_SAMPLES  # values that only repeat
-_MOST_COMPARED = 6144  # bytes that are read in every way
-_MOST_CHANNELS = 8  # that are tried
+_MAX_COMPARED = 6144  # bytes that are read in every way
+_MAX_CHANNELS = 8  # that are tried
 # Bits a byte that another encoding must save. One that the user gave is doubted less.
 _SAVING, _SAVING_IF_GIVEN = 0.5, 1.5
 _NEAR_TIE = 0.05
@@ -77,7 +77,7 @@ class Opening:
 
 def check_bytes(data: Bytes, encoding: str, channels: int, given: Layout) -> None:
     """`given` is what the user said, which is doubted less than a default."""
-    recent = data[-_MOST_COMPARED:]
+    recent = data[-_MAX_COMPARED:]
     best = _best_encoding(recent, encoding, channels, given)
     if best != encoding:  # it must win in both halves, since a lost byte spoils one
         middle = len(recent) // 2 // _WHOLE_SAMPLES * _WHOLE_SAMPLES
@@ -144,7 +144,7 @@ def _best_encoding(data: Bytes, encoding: str, channels: int, given: Layout) -> 
 
     readings = [
         (name, count, skip)
-        for count in ([channels] if given.channels else {channels, *range(1, _MOST_CHANNELS + 1)})
+        for count in ([channels] if given.channels else {channels, *range(1, _MAX_CHANNELS + 1)})
         for name, width in WIDTHS.items()
         for skip in range(width)
         # The two bytes of any 16-bit sample would pass for channels.
@@ -220,7 +220,7 @@ def likeliest_channels(frames: Samples) -> int:
         return 2
     # A whine too is smoother if only every few samples are taken, but not three times.
     as_one = _roughness(frames)
-    counts = range(2, _MOST_CHANNELS + 1)
+    counts = range(2, _MAX_CHANNELS + 1)
     return next((n for n in counts if 3 * _roughness(in_rows(frames.ravel(), n)) < as_one), 1)
 
 

@@ -25,7 +25,7 @@ from devices.plain.columns import (
 from devices.plain.layout import Layout
 from dsp.samples import Samples
 
-_MOST_LETTERS = 100_000  # in the opening, and in one line
+_MAX_LETTERS = 100_000  # in the opening, and in one line
 _LONGEST_PAUSE_SECONDS = 3600
 _NO_VALUE = re.compile(r"\W*(nan?|n/a|inf|ovf|null|none|#[\w/]+[!?])\W*", re.IGNORECASE)
 
@@ -68,8 +68,8 @@ class _Lines:
             self._ending = "\t" if "\t" in longest else separator_of([longest], None)
         text = (self.rest + text).replace(self._ending, "\n")
         *lines, self.rest = (f"{text}\n" if last else text).split("\n")
-        self.rest = self.rest[:_MOST_LETTERS]
-        return [line[:_MOST_LETTERS] for line in lines]
+        self.rest = self.rest[:_MAX_LETTERS]
+        return [line[:_MAX_LETTERS] for line in lines]
 
 
 class Printed:
@@ -94,7 +94,7 @@ class Printed:
         if self._first_lines is not None:
             self._first_lines += lines
             lines = self._first_lines
-            is_long = len(self._lines.rest) + len(" ".join(lines)) >= _MOST_LETTERS
+            is_long = len(self._lines.rest) + len(" ".join(lines)) >= _MAX_LETTERS
             is_enough = len(lines) >= OPENING_ROWS and count_numbered(lines) >= OPENING_ROWS
             if not (is_enough or is_long or last):
                 return

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from devices.limits import MOST_IN_A_FILE
+from devices.limits import MAX_FILE_CHANNELS
 from devices.plain.binary import Binary
 from devices.plain.checks import OPENING_BYTES
 from devices.plain.chunk import Chunk
@@ -12,7 +12,7 @@ from devices.plain.printed import Printed, looks_printed
 from dsp.stages.resample import HIGHEST_RATE, LOWEST_RATE
 
 BOOT_BYTES = 8192  # a header is sought this far
-_MOST_TEXT = 64 * 1024  # bytes of words, before they are no longer taken for boot text
+_MAX_TEXT = 64 * 1024  # bytes of words, before they are no longer taken for boot text
 
 
 class SampleReader:
@@ -47,16 +47,16 @@ class SampleReader:
         given, opening = self._given, self._opening
         if len(opening) < (1 if last else OPENING_BYTES):
             return None
-        if given.encoding == TEXT or (not given.encoding and looks_printed(opening[:_MOST_TEXT])):
+        if given.encoding == TEXT or (not given.encoding and looks_printed(opening[:_MAX_TEXT])):
             return Printed(given, self._joined, self._warn)
-        is_text = _is_text(opening[:_MOST_TEXT][-OPENING_BYTES:])
+        is_text = _is_text(opening[:_MAX_TEXT][-OPENING_BYTES:])
         sought = len(opening) if _is_text(opening[:BOOT_BYTES]) else BOOT_BYTES
         if start := WAV_START.search(opening, 0, sought):
             if not (header := whole_header(opening[start.start() :])):
                 return None
             del opening[: start.start()]
             return Binary(given, layout_of(header), self._warn)
-        may_be_booting = len(opening) < (_MOST_TEXT if is_text else BOOT_BYTES)
+        may_be_booting = len(opening) < (_MAX_TEXT if is_text else BOOT_BYTES)
         if may_be_booting and not last and (is_text or not given.rate):
             return None
         if is_text and not given.encoding:
@@ -73,9 +73,9 @@ class SampleReader:
 
 
 def check_limits(rate: int, channels: int) -> None:
-    if not 1 <= channels <= MOST_IN_A_FILE:
+    if not 1 <= channels <= MAX_FILE_CHANNELS:
         raise Unreadable(
-            f"has {channels} channels, and the limit is {MOST_IN_A_FILE}. If they are samples of one "
+            f"has {channels} channels, and the limit is {MAX_FILE_CHANNELS}. If they are samples of one "
             "channel, add: --channels 1"
         )
     if not LOWEST_RATE <= rate <= HIGHEST_RATE:

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from devices.limits import MOST_AT_ONCE
+from devices.limits import MAX_LIVE_CHANNELS
 from streamer.commands import options as shared
 
 PARTS = ("latency", "throughput", "soak", "startup", "channels", "stream", "verdict")
@@ -136,7 +136,7 @@ def bench(
         record("startup", processes.startup(method, usual_seconds, not quick), tables.startup)
     if "channels" in parts:
         with load():
-            many = latency.many_channels(method, MOST_AT_ONCE, seconds or (4 if quick else 60))
+            many = latency.many_channels(method, MAX_LIVE_CHANNELS, seconds or (4 if quick else 60))
         record("channels", many, tables.channels)
     if "stream" in parts:
         streamed = latency.through_a_stream(method, seconds or (3 if quick else 60))

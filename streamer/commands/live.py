@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from devices.limits import MOST_AT_ONCE
+from devices.limits import MAX_LIVE_CHANNELS
 from streamer.commands import options as shared
 from streamer.commands.options import chosen_method, chosen_sites, one_of, profile_named
 from streamer.live.terminal import has_screen
@@ -130,7 +130,7 @@ def listen(
 
     method = chosen_method(detector, parameters, segments, calibration, weights)
     profile = profile_named(profile_name)
-    channels = shared.channel_list(channel, MOST_AT_ONCE)
+    channels = shared.channel_list(channel, MAX_LIVE_CHANNELS)
     site_names = chosen_sites(sites, tour)
     multisite = inputs.is_multisite(channels, site_names)
     layout = shared.chosen_layout(rate, encoding, channel_count)
@@ -207,7 +207,7 @@ def replay(
     from streamer.live_run import RunOptions, run
 
     method = chosen_method(detector, parameters, segments, calibration, weights)
-    channels = shared.channel_list(channel, MOST_AT_ONCE)
+    channels = shared.channel_list(channel, MAX_LIVE_CHANNELS)
     site_names = chosen_sites(sites, tour)
     chosen = inputs.replayed(
         files, channels, site_names, shared.chosen_layout(rate, encoding, channel_count)

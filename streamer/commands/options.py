@@ -11,7 +11,7 @@ import typer
 
 from devices.capture.profiles import PROFILES, Profile
 from devices.errors import InputError
-from devices.limits import MOST_IN_A_FILE
+from devices.limits import MAX_FILE_CHANNELS
 from devices.plain.layout import ENCODINGS, Layout
 from streamer.chest.reader import zone_of
 from streamer.chest.sites import TOURS, parse_sites, spoken
@@ -223,7 +223,7 @@ def start_time(text: str | None) -> datetime | None:
 
 
 def channel_list(
-    text: str | None, most: int = MOST_IN_A_FILE
+    text: str | None, most: int = MAX_FILE_CHANNELS
 ) -> tuple[int, ...] | Literal["all"] | None:
     if text is None:
         return None

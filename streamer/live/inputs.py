@@ -10,7 +10,7 @@ from typing import NamedTuple
 from devices.channels import Channels, are_many
 from devices.errors import InputError, UsageError
 from devices.files.together import Together, Track, in_numeric_order
-from devices.limits import MOST_AT_ONCE
+from devices.limits import MAX_LIVE_CHANNELS
 from devices.plain.layout import AS_IT_SAYS, Layout
 from devices.player import Player
 from devices.simulator.patient import Chest, Lungs
@@ -67,9 +67,9 @@ def _sites_by_channel(
     numbers = channels if isinstance(channels, tuple) else range(1, count + 1)
     if max(numbers) > count:
         raise InputError(f"{source} has {count} channel(s), so no channel {max(numbers)}.")
-    if len(numbers) > MOST_AT_ONCE:
+    if len(numbers) > MAX_LIVE_CHANNELS:
         raise InputError(
-            f"{source} has {count} channels, and up to {MOST_AT_ONCE} can be monitored at once. "
+            f"{source} has {count} channels, and up to {MAX_LIVE_CHANNELS} can be monitored at once. "
             "Choose some, as in --channel 1,2,3."
         )
     if len(sites) > len(numbers) and isinstance(channels, tuple):
@@ -93,8 +93,10 @@ def replayed(
         return _saved_exam(paths[0], channels, sites)
     if len(paths) == 1 and not is_multisite(channels, sites):
         return _one_channel(paths[0], channels, sites, layout)
-    if len(paths) > 4 * MOST_AT_ONCE:
-        raise InputError(f"That is {len(paths)} files. Up to {MOST_AT_ONCE} can be played at once.")
+    if len(paths) > 4 * MAX_LIVE_CHANNELS:
+        raise InputError(
+            f"That is {len(paths)} files. Up to {MAX_LIVE_CHANNELS} can be played at once."
+        )
     if twice := [path for path, uses in Counter(map(Path.resolve, paths)).items() if uses > 1]:
         raise InputError(f"{twice[0]} is named twice, and would pass for two sites.")
     # Otherwise each file gives the one channel that breathes.

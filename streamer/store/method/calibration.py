@@ -13,7 +13,7 @@ from streamer.store.method.weights import NamedWeights
 
 FORMAT = "cracklescope-calibration/1"
 MAX_SHIFT = 4.0
-_MOST_BYTES = 100_000
+_MAX_BYTES = 100_000
 
 
 class Calibration(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -29,7 +29,7 @@ class Calibration(msgspec.Struct, frozen=True, omit_defaults=True):
 
 def read_calibration(given: str | PathLike[str]) -> Calibration:
     path = Path(given)
-    if path.exists() and (not path.is_file() or path.stat().st_size > _MOST_BYTES):
+    if path.exists() and (not path.is_file() or path.stat().st_size > _MAX_BYTES):
         raise InputError(f"{path} is no calibration. Name a file that `calibrate --out` wrote.")
     return checked(path, read_json(path) | {"name": path.stem}, FORMAT, Calibration)
 

@@ -21,7 +21,7 @@ from devices.errors import InputError
 Definition = Callable[..., Any]
 
 _DIGEST_DIGITS = 16
-_MOST_BYTES = 5_000_000
+_MAX_BYTES = 5_000_000
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ def failure(error: BaseException) -> str:
 
 def _read(path: Path) -> bytes:
     try:
-        if path.exists() and (not path.is_file() or path.stat().st_size > _MOST_BYTES):
+        if path.exists() and (not path.is_file() or path.stat().st_size > _MAX_BYTES):
             raise InputError(f"{path} is no file of Python code.")
         return path.read_bytes()
     except OSError as error:

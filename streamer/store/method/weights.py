@@ -28,7 +28,7 @@ SUFFIX = ".npz"
 # The parts of the monitor. Saved files hold these names, so they never change.
 PARTS = ("activity", "breaths", "verifier", "classifier", "platt_scaling")
 _ABOUT = "about"  # the array that holds a JSON document, as bytes
-_MOST_BYTES = 20_000_000  # all the parts together take 1 MB
+_MAX_BYTES = 20_000_000  # all the parts together take 1 MB
 _HASH_ITERATIONS = 10_000  # a patient's name is easy to guess, so each guess is made slow
 _FINGERPRINT_DIGITS = 16
 _SHOWN_DIGITS = 8
@@ -155,7 +155,7 @@ def _read_arrays(path: Path) -> "Weights":
         raise InputError(f"{path} is not a file. {_CURE}")
     try:
         with zipfile.ZipFile(path) as archive:
-            if sum(member.file_size for member in archive.infolist()) > _MOST_BYTES:
+            if sum(member.file_size for member in archive.infolist()) > _MAX_BYTES:
                 raise InputError(f"{path} holds over 20 MB, far more than any weights. {_CURE}")
             return {
                 name.removesuffix(".npy"): np.lib.format.read_array(archive.open(name))
