@@ -235,16 +235,20 @@ class LossDetector:
         self._ring, self._rate = ring, rate
         self._origin = time.monotonic()  # when frame 0 was due
         self._lags: deque[float] = deque(maxlen=_LOSS_POLLS)  # the least of each poll, in seconds
+        self._lags_are_outdated = False
         self._polls = 0
         self._frames_seen = 0
 
     def overdue_frames(self) -> int:
         """How many frames should have come by now, and have not. The caller makes a gap of them."""
-        self._lags.clear()
+        self._lags_are_outdated = True  # the callback's thread must not touch them
         return round((time.monotonic() - self._origin) * self._rate) - self._ring.sample_count
 
     def lost_frames(self) -> int:
-        """To be polled while sound comes. A backlog's lag shrinks again, and that of a loss stays."""
+        """To be polled while sound comes. A passing lag is a backlog, and a lasting one is a loss."""
+        if self._lags_are_outdated:
+            self._lags_are_outdated = False
+            self._lags.clear()
         arrivals = [
             (frames, when) for frames, when in self._ring.recent(32) if frames > self._frames_seen
         ]

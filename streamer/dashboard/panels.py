@@ -160,8 +160,8 @@ def count_panel(shot: Snapshot, width: int, height: int, scale: int) -> list[Lin
     words = [[]] * blank_above + words + [[]] * len(rows)
     indent = 14 * scale if len(figure) > 1 else 9 * scale
     lines = [text(row.rjust(indent) + "  ", style) + words[n] for n, row in enumerate(rows)]
-    breaths = shot.reading.breaths
-    title = f"median of last {len(breaths)} breaths" if len(breaths) > 1 else "median"
+    breaths = len(shot.reading.summary.counts)
+    title = f"median of last {breaths} breaths" if breaths > 1 else "median"
     if past:
         title = f"past: {spot_name(len(shot.reading.earlier), past.spot)}"
     return box(title, lines, width, height)

@@ -25,9 +25,10 @@ _MIN_RELATIVE_CHANGE = 0.4  # the same change, as a share of the higher median
 @dataclass(frozen=True)
 class Reading:
     last: Breath | None  # the breath to show by itself; a spoiled one says why there is no count
-    recent: tuple[Event, ...]  # the usable breaths that it is of, each after its sounds
+    recent: tuple[Event, ...]  # the recent usable breaths, each preceded by its crackles and wheezes
     spot: Spot | None = None  # while the chest piece is at one
     earlier: tuple[SpotSummary, ...] = ()  # the spots that are over
+    is_stale: bool = False  # no usable breath has ended for a while
 
     @cached_property
     def breaths(self) -> tuple[Breath, ...]:
@@ -50,15 +51,19 @@ class Reading:
 
     @property
     def spoiled(self) -> bool:
-        """Whether breaths go on, but none has been usable lately."""
+        """Whether the last breath is not usable, and nor has any been lately."""
         if not self.last or self.last.usable:
             return False
-        return not self.breaths or self.last.end - self.breaths[-1].end > _STALE_AFTER_SECONDS
+        return self.is_stale or self._is_stale_at(self.last.end)
 
     def at(self, now: float) -> "Reading":
-        """A count goes stale when no breath follows it."""
-        stale = self.last and self.last.usable and now - self.last.end > _STALE_AFTER_SECONDS
-        return replace(self, last=None) if stale else self
+        """A stale reading shows no breath, but for a spoiled one, which says why there is no count."""
+        if not self.last or not self._is_stale_at(now):
+            return self
+        return replace(self, last=None if self.last.usable else self.last, is_stale=True)
+
+    def _is_stale_at(self, time: float) -> bool:
+        return not self.breaths or time - self.breaths[-1].end > _STALE_AFTER_SECONDS
 
 
 NOTHING_YET = Reading(None, ())
@@ -161,8 +166,10 @@ class ReadingTracker:
             return True
         if self._cant_hear:
             return False
-        if breath.partial:  # only so that a spot with a verdict is not left without a count
-            return self.reading.last is None and self.reading.enough
+        if breath.partial:  # it is shown only if there is a verdict, and no fresh breath to show
+            last = self.reading.last
+            is_needed = last is None or breath.end - last.end > _STALE_AFTER_SECONDS
+            return is_needed and self.reading.enough
         return True
 
     def _recent(self) -> tuple[Event, ...]:

@@ -1,5 +1,7 @@
 """The live reading, from breaths that say what the test tells them to."""
 
+from dataclasses import replace
+
 import pytest
 
 from streamer import Breath, Quality, Spot, Wheeze
@@ -65,6 +67,33 @@ def test_spoiled_breaths_change_no_verdict_but_in_time_hide_the_figure():
     readings = [tracker.add(event) for event in events][2:]
     assert {reading.summary.verdict for reading in readings} == {"likely"}
     assert [reading.spoiled for reading in readings] == [False] * 5 + [True] * 4
+
+
+def reading_after(events):
+    tracker = ReadingTracker()
+    return [tracker.add(event) for event in [Spot(0, None), *events]][-1]
+
+
+def test_a_count_goes_stale_when_talking_follows_it_and_no_further_breath_ends():
+    talking = Breath(6, 17, None, 0, False, interruption="speech")
+    reading = reading_after([*breaths(0, [9, 9]), talking])
+    assert not reading.at(17.9).spoiled
+    assert reading.at(18.1).spoiled
+    assert reading.at(600).last == talking
+
+
+def test_a_count_goes_stale_when_no_breath_follows_it():
+    reading = reading_after(breaths(0, [9, 9]))
+    assert reading.at(17.9).last.crackles == 9
+    assert reading.at(18.1).last is None
+
+
+@pytest.mark.parametrize("count", range(1, 12))
+def test_a_count_stays_while_usable_breaths_go_on_though_they_are_partial(count):
+    partial = [replace(breath, partial=True) for breath in breaths(6, [9] * count)]
+    now = partial[-1].end + 3
+    last = reading_after([*breaths(0, [9, 9]), *partial]).at(now).last
+    assert partial[-1].end - last.end <= 12
 
 
 def test_wheezes_in_unusable_breaths_do_not_count_but_older_results_keep_their_words():
