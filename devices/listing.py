@@ -32,7 +32,7 @@ class Device:
     default: bool
     twins: tuple["Device", ...] = ()  # the same device through lesser host APIs
     peers: tuple[str, ...] = ()  # the names of other devices of the same model
-    number: int = 0  # from 1, among the devices of exactly this name; 0 if the name is unique
+    namesake_number: int = 0  # from 1, among the devices of this very name; 0 if it is unique
 
     @property
     def routes(self) -> tuple["Device", ...]:
@@ -42,7 +42,7 @@ class Device:
     @property
     def label(self) -> str:
         """The name by which the user tells this device from every other."""
-        return f"{self.name} #{self.number}" if self.number else self.name
+        return f"{self.name} #{self.namesake_number}" if self.namesake_number else self.name
 
     @property
     def loopback(self) -> bool:
@@ -134,7 +134,7 @@ def _with_peers(device: Device, listed: list[Device]) -> Device:
     namesakes = [other for other in alike if other.name == device.name]
     peers = tuple(other.name for other in alike if other != device)
     number = namesakes.index(device) + 1 if len(namesakes) > 1 else 0
-    return replace(device, peers=peers, number=number)
+    return replace(device, peers=peers, namesake_number=number)
 
 
 def _rank(device: Device) -> int:
@@ -149,7 +149,9 @@ def find_again(devices: list[Device], device: Device) -> Device | None:
         for route in listed.routes
         if route.host == device.host and route.is_same(device)
     ]
-    if device.number:  # only its place among its namesakes tells it, so all must be present
+    if (
+        device.namesake_number
+    ):  # only its place among its namesakes tells it, so all must be present
         all_present = len(routes) > len(device.peers)
         return next(
             (route for route in routes if route.label == device.label and all_present), None
@@ -174,7 +176,11 @@ def choose(devices: list[Device], name: str | Device | None, kind: Kind = "input
     if not names:
         raise InputError(f"No {kind} is called {name!r}. `cracklescope devices` lists them.")
     if len(names) > 1:
-        more = "its number too" if any(device.number for device in matches) else "more of the name"
+        more = (
+            "its number too"
+            if any(device.namesake_number for device in matches)
+            else "more of the name"
+        )
         raise InputError(f"{name!r} fits several {kind}s: {'; '.join(names)}. Give {more}.")
     return matches[0]
 
@@ -197,7 +203,9 @@ def _matching(devices: list[Device], name: str) -> list[Device]:
         return matches
     part, number = numbered[1], int(numbered[2])
     return [
-        device for device in devices if part in device.name.casefold() and device.number == number
+        device
+        for device in devices
+        if part in device.name.casefold() and device.namesake_number == number
     ]
 
 

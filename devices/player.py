@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from devices.errors import InputError
 from devices.files.audio_file import AudioFile
 from devices.files.decoding import in_blocks
-from devices.files.together import Together, Track
+from devices.files.together import SimultaneousTracks, Track
 from devices.simulator.patient import Chest, Patient
 from devices.source import BLOCK_SECONDS, RING_SECONDS, Notify, Source
 from dsp.samples import Samples
@@ -46,11 +46,15 @@ class Player(Source):
 
     @classmethod
     def of_file(cls, file: AudioFile, speed: float = 1) -> "Player":
-        return cls.of_files(Together([Track(file, file.channel)]), speed)
+        return cls.of_files(SimultaneousTracks([Track(file, file.channel)]), speed)
 
     @classmethod
     def of_files(
-        cls, sound: Together, speed: float = 1, name: str = "", numbers: Sequence[int] = ()
+        cls,
+        sound: SimultaneousTracks,
+        speed: float = 1,
+        name: str = "",
+        numbers: Sequence[int] = (),
     ) -> "Player":
         name = name or str(sound.tracks[0])
         player = cls(name, sound.rate, sound.blocks(), speed, None, len(sound.tracks), sound.files)

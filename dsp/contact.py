@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from dsp.breaths.activity import MOVE, ActivityChange, ProvisionalActivity
 from dsp.breaths.quality import (
-    LAG_STEPS,
+    BREATH_LAG_STEPS,
     STATES,
     Condition,
     ConditionChange,
@@ -25,11 +25,11 @@ from dsp.events import OFF_CHEST, Event
 from dsp.preprocessing.sound import Sound
 from dsp.samples import STEP_HOPS
 
-_LAG_HOPS = LAG_STEPS * STEP_HOPS
+_LAG_HOPS = BREATH_LAG_STEPS * STEP_HOPS
 
 # The pipeline hands a contact its inputs. The contact makes the other observations itself.
-Input = Discontinuity | ActivityChange | ProvisionalActivity | Detection
-Observation = Input | ConditionChange | BreathingDetected | BreathSpan
+PipelineObservation = Discontinuity | ActivityChange | ProvisionalActivity | Detection
+Observation = PipelineObservation | ConditionChange | BreathingDetected | BreathSpan
 
 
 class TimedEvent(NamedTuple):
@@ -57,7 +57,7 @@ class OnChest:
         return self.tracker.breath_start
 
     def push(
-        self, sound: Sound, equalised: Sound, inputs: Sequence[Input], end: int
+        self, sound: Sound, equalised: Sound, inputs: Sequence[PipelineObservation], end: int
     ) -> list[TimedEvent]:
         """The contact ends at the hop `end`. Any sound after that serves only as look-ahead."""
         observations: list[Observation] = []
@@ -102,7 +102,7 @@ class OnChest:
             return []
         click = self._clicks.add(detection)
         if now - max(self._provisional_move_at, self._provisional_noise_at) <= _LAG_HOPS:
-            return [click.event]  # the provisional activity may yet prove true
+            return [click.event]  # a move or noise was just suspected, so it can't count yet
         return [click.event, *self.pass_to_counter(click)]  # which may confirm it at once
 
 
@@ -119,7 +119,7 @@ class OffChest:
         self._provisional_at = start + _LAG_HOPS  # when it last sounded like a move or noise
 
     def push(
-        self, sound: Sound, equalised: Sound, inputs: Sequence[Input], end: int
+        self, sound: Sound, equalised: Sound, inputs: Sequence[PipelineObservation], end: int
     ) -> list[TimedEvent]:
         observations: list[Observation] = []
         if new_steps := sound.completed(STEP_HOPS):

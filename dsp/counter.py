@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.breaths.quality import STATES, ConditionChange, QualitySpans
-from dsp.breaths.timing import weight, with_counts
+from dsp.breaths.timing import breath_weight, with_counts
 from dsp.breaths.tracker import LONGEST_HOPS, BreathingDetected, BreathSpan
 from dsp.classifier.classify import SHORTEST_SECONDS, Classification, classify
 from dsp.classifier.ridges import Tone
@@ -19,7 +19,7 @@ from dsp.events import INTERRUPTIONS, LIFTED, Breath, Cause, Crackle, Event, Qua
 from dsp.models import Models
 from dsp.preprocessing.damage import DROPOUT
 from dsp.preprocessing.sound import Sound
-from dsp.samples import BREATH_STEPS, HOP, RATE, STEP_HOPS, Array, Samples
+from dsp.samples import BREATH_HISTORY_STEPS, HOP, RATE, STEP_HOPS, Array, Samples
 from dsp.spots import Spots
 from dsp.timebase import Timebase
 
@@ -173,7 +173,7 @@ class CrackleCounter:
     def _confirm_clicks(
         self, breath: Breath, span: BreathSpan, logit: float, clicks: list[PendingClick]
     ) -> tuple[Breath, list[Crackle]]:
-        """The breath with its `crackling` and `place`, and its crackles that were not confirmed at once."""
+        """Returns the breath with `crackling` and `place` set, and the newly confirmed crackles."""
         if not self._confirmation:
             return breath, []
         first = span.start // STEP_HOPS
@@ -182,7 +182,7 @@ class CrackleCounter:
         click_steps = [int(click.detection.peak) // (HOP * STEP_HOPS) - first for click in clicks]
         probabilities = [click.probability for click in clicks]
         placement = placement_of(click_steps, probabilities, airflow(bands), span.inspiration)
-        decision = self._confirmation.add_breath(logit, placement, weight(breath), clicks)
+        decision = self._confirmation.add_breath(logit, placement, breath_weight(breath), clicks)
         breath = replace(breath, crackling=round(decision.crackling, 3), place=placement.place)
         crackles = [self._clicks.confirm(click, span.decision_hop) for click in decision.confirmed]
         return breath, crackles
@@ -203,7 +203,7 @@ class BreathBuffer:
         self._bands.append(bands)
         self._flags.append(sound.flags)
         self.last = sound.last
-        self.drop_before(sound.first - BREATH_STEPS * STEP_HOPS)
+        self.drop_before(sound.first - BREATH_HISTORY_STEPS * STEP_HOPS)
 
     def drop_before(self, hop: int) -> None:
         while self._bands and self.first + len(self._bands[0]) <= hop:

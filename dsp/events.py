@@ -1,4 +1,7 @@
-"""What the monitor reports. Times are seconds from the first input sample."""
+"""What the monitor reports. Times are seconds from the first input sample.
+
+Events and their fields have the names that results and the Python API give them.
+"""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -6,7 +9,7 @@ from typing import Literal
 Kind = Literal["fine", "coarse"]
 Phase = Literal["inspiration", "expiration"]
 Timing = Literal["early inspiratory", "late inspiratory", "inspiratory", "expiratory"]
-# What a breath's clicks keep to: a phase, the airflow of both, or nothing. Or they are too few to tell.
+# Where a breath's clicks cluster: in a phase, wherever air flows, or nowhere. Or they are too few to tell.
 Place = Literal["inspiration", "expiration", "airflow", "random", "few"]
 State = Literal["no_signal", "no_breathing", "clipping", "noise", "gap"]
 LIFTED = ("no_signal", "no_breathing")  # the chest piece may come down at another site

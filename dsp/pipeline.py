@@ -5,13 +5,14 @@ These last the whole run:
 1. `Preprocessor` resamples to 11025 Hz, mends or flags the device's faults, and measures 16 band energies.
 2. `ActivityDetector` says what is heard, and so when the chest piece comes down and when it leaves.
 
-The time from the one to the other is a contact. These are built anew for each:
+A contact lasts from touch-down to lift-off. These are built anew for each:
 
 3. `Equaliser` undoes the stethoscope's frequency response and its ringing.
 4. `Bedside` detects clicks: peak picking on the fractal dimension, and then a small network, the verifier.
-5. `OnChest` reports each click, and has `BreathTracker` segment the sound into breaths.
-6. As a breath ends, `CrackleCounter` has `classify` say from its spectrogram whether it crackles, and
-   `Confirmation` how many of its clicks are crackles. That is the count.
+5. `OnChest` reports each click at once.
+6. `BreathTracker` segments the sound into breaths, and `CrackleCounter` runs the last two stages on each.
+7. `classify` says from the breath's spectrogram whether it crackles, and where it wheezes.
+8. `Confirmation` decides how many of its clicks are crackles. That is the count.
 
 `Bedside` is the default detector. Another one, from a paper or from the user, takes its place and that
 of the confirmation, and gets the sound unequalised.
@@ -29,9 +30,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp.breaths.activity import ActivityDetector, ContactChange
-from dsp.breaths.quality import LAG_STEPS
+from dsp.breaths.quality import BREATH_LAG_STEPS
 from dsp.classifier.muffling import MufflingDetector
-from dsp.contact import Input, OffChest, OnChest, TimedEvent
+from dsp.contact import OffChest, OnChest, PipelineObservation, TimedEvent
 from dsp.counter import Discontinuity, RunContext
 from dsp.crackles.bedside import Bedside
 from dsp.crackles.detection import ClickQueue, Detection, Detector
@@ -49,13 +50,13 @@ from dsp.timebase import Timebase
 
 MAX_BLOCK_SECONDS = 20  # shorter blocks cost more calls, and longer ones more memory
 _LONGEST_CRACKLE = samples_in(20)
-_PADDING_SECONDS = (LAG_STEPS + 3) * STEP_SECONDS  # as far as any stage looks ahead
-# A contact is noticed almost a second late. With a memory so short, the equaliser has the new chest's
-# spectrum, and not the room's, for the first clicks.
+_PADDING_SECONDS = (BREATH_LAG_STEPS + 3) * STEP_SECONDS  # as far as any stage looks ahead
+# A contact is noticed almost a second late. Off the chest the equaliser therefore keeps only a few steps
+# of spectrum, so that it has adapted to the new chest by the first clicks.
 _OFF_CHEST_MEMORY_STEPS = 4
 _NO_END = sys.maxsize  # stands for the last sample while the input goes on
 
-NewContact = Callable[[int, RunContext], OnChest]  # `OnChest`, or a subclass
+ContactFactory = Callable[[int, RunContext], OnChest]  # `OnChest`, or a subclass
 
 
 class SegmentScorer(Protocol):
@@ -76,7 +77,7 @@ class Pipeline:
         models: Models,
         other_detector: Detector | None = None,
         segment_scorers: Sequence[SegmentScorer] = (),
-        new_contact: NewContact = OnChest,
+        new_contact: ContactFactory = OnChest,
     ) -> None:
         if other_detector:  # it has its own rules for what counts
             models = models._replace(confirmation=None)
@@ -124,7 +125,7 @@ class Pipeline:
         if end < HOP:
             return [*self._silence.finish()]
         events = self._analyse(self.preprocessor.padding(_PADDING_SECONDS, end // HOP), end)
-        events += self.contact.finish(self.duration)
+        events += self.contact_state.finish(self.duration)
         return events + [event for key in self._keys for event in self._apply_key(key)]
 
     def _push_block(self, block: Samples) -> list[Event]:
@@ -143,7 +144,7 @@ class Pipeline:
 
     def _analyse(self, sound: Sound, end_sample: int) -> list[Event]:
         """Samples from `end_sample` on are padding."""
-        found: list[Input | ContactChange] = [
+        found: list[PipelineObservation | ContactChange] = [
             *map(Discontinuity, sound.discontinuities),
             *self.activity.push(sound, is_padding=self._finished),
         ]
@@ -160,14 +161,14 @@ class Pipeline:
         return events
 
     def _split_by_contact(
-        self, sound: Sound, found: list[Input | ContactChange], end_sample: int
+        self, sound: Sound, found: list[PipelineObservation | ContactChange], end_sample: int
     ) -> list[TimedEvent]:
         """Gives each contact its part of the sound.
 
         A change is detected late, so the old contact has had some sound after it. The new one replays that.
         """
         timed: list[TimedEvent] = []
-        inputs: list[Input] = []
+        inputs: list[PipelineObservation] = []
         for result in found:
             if not isinstance(result, ContactChange):
                 inputs.append(result)
@@ -175,7 +176,7 @@ class Pipeline:
             change = result
             until_detected = sound.between(sound.first, change.decision_hop)
             timed += self._push_to_contact(until_detected, inputs, change.hop, end_sample)
-            last_events = self.contact.finish(self._timebase.at_hop(change.hop))
+            last_events = self.contact_state.finish(self._timebase.at_hop(change.hop))
             timed += [TimedEvent(change.decision_hop, event) for event in last_events]
             self._start_contact(change)
             sound = sound.between(change.hop, sound.last)
@@ -186,25 +187,25 @@ class Pipeline:
         """Builds anew all that belongs to one contact, or to the time between two."""
         self._replayed_until = change.decision_hop
         self.detector = self._other_detector or Bedside(self._context.models.verifier)
-        self.contact: OnChest | OffChest
+        self.contact_state: OnChest | OffChest
         if change.on_chest:
             self._context.spots.note_move(change.sure)
             self.equaliser = Equaliser(change.hop)
-            self.contact = self._new_contact(change.hop, self._context)
+            self.contact_state = self._new_contact(change.hop, self._context)
         else:
             self.equaliser = Equaliser(change.hop, _OFF_CHEST_MEMORY_STEPS)
-            self.contact = OffChest(change.hop, self._context)
+            self.contact_state = OffChest(change.hop, self._context)
 
     def _push_to_contact(
-        self, sound: Sound, inputs: list[Input], end_hop: int, end_sample: int
+        self, sound: Sound, inputs: list[PipelineObservation], end_hop: int, end_sample: int
     ) -> list[TimedEvent]:
-        """Stages 3 to 6. Clicks in replayed sound are dropped, since they have been reported already."""
+        """Runs a contact's stages. Clicks in replayed sound are dropped: `OffChest` has dealt with them."""
         equalised = self.equaliser.push(sound)
         if not self._other_detector:
             clicks = self.detector.push(equalised)
             new = [click for click in clicks if click.decision_hop > self._replayed_until]
             inputs = [*inputs, *self._new_detections(new, end_sample)]
-        return self.contact.push(sound, equalised, inputs, end_hop)
+        return self.contact_state.push(sound, equalised, inputs, end_hop)
 
     def _new_detections(self, detections: list[Detection], end: int) -> list[Detection]:
         """Drops detections that are not later than the last, or that reach the sample `end`."""
@@ -231,7 +232,7 @@ class Pipeline:
         spots = self._context.spots
         if key.action == "join":
             beginning = self.activity.awaits_manual_contact or (
-                isinstance(self.contact, OnChest) and not spots.is_open
+                isinstance(self.contact_state, OnChest) and not spots.is_open
             )
             if self._finished or not beginning:
                 return spots.join()
@@ -260,13 +261,15 @@ class Pipeline:
     @property
     def breath_start(self) -> float | None:
         """When the breath in progress began, as far as is known yet."""
-        hop = self.contact.breath_start
+        hop = self.contact_state.breath_start
         return None if hop is None else self._timebase.at_hop(hop)
 
     @property
     def interruption(self) -> Interruption | None:
         """Whether the patient seems just to have coughed or talked, until a `Quality` span can say so."""
-        return self.activity.interruption_since(self.preprocessor.hops - LAG_STEPS * STEP_HOPS)
+        return self.activity.interruption_since(
+            self.preprocessor.hops - BREATH_LAG_STEPS * STEP_HOPS
+        )
 
     @property
     def faults(self) -> list[Fault]:

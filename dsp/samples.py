@@ -2,7 +2,7 @@
 
     sample              at 11025 Hz
     slice   8 samples   of the finest band energies
-    hop     32 samples  2.9 ms, of band energies, fault flags and decisions
+    hop     32 samples  2.9 ms, of band energies, damage flags and decisions
     frame   12 hops     35 ms, of the features of the activity and breath networks
     step    2 frames    70 ms, which those networks take at a time
 
@@ -31,7 +31,7 @@ FRAME_SECONDS = FRAME / RATE
 STEP_FRAMES = 2
 STEP_HOPS = STEP_FRAMES * FRAME_HOPS
 STEP_SECONDS = STEP_FRAMES * FRAME_SECONDS
-BREATH_STEPS = round(18 / STEP_SECONDS)  # enough to look back on the longest breath
+BREATH_HISTORY_STEPS = round(18 / STEP_SECONDS)  # enough to look back on the longest breath
 
 
 def samples_in(ms: float) -> int:

@@ -126,7 +126,7 @@ def progress(measurements: Measurements, now: float, seconds: float) -> str:
     last = int(now / _CELL_SECONDS)
     counts = (cells[cell] for cell in range(last + 1 - _TRAIL_CELLS, last + 1))
     trail = "".join(_CLICK_SIGNS[min(count, len(_CLICK_SIGNS) - 1)] for count in counts)
-    heard = counted(measurements.channel.summary.whole, "breath")
+    heard = counted(measurements.channel.summary.whole_breaths, "breath")
     return f"{max(seconds - now, 0):3.0f} s left, {heard:>10} heard. Clicks: [{trail}]"
 
 
@@ -163,7 +163,7 @@ def examine(measurements: Measurements, profile: Profile) -> list[Check]:
     seconds = max(channel.monitor.pipeline.duration, 1e-3)
     silent = summary.untrusted.get("no_signal", 0) > 0.9 * seconds or not measurements.levels
     clipped = summary.untrusted.get("clipping", 0) / seconds
-    breathes = summary.whole >= FEW_BREATHS
+    breathes = summary.whole_breaths >= FEW_BREATHS
     of_the_input = [
         Check("rate", rate >= _MIN_RATE, f"{rate} Hz", _RATE_CURE),
         _level(measurements.peak, silent),
@@ -184,7 +184,7 @@ def examine(measurements: Measurements, profile: Profile) -> list[Check]:
         Check(
             "breathing",
             breathes,
-            f"{summary.whole} of {summary.breaths} breaths whole and usable",
+            f"{summary.whole_breaths} of {summary.breaths} breaths whole and usable",
             "Hold the chest piece firmly on bare skin, keep still and quiet, and breathe deeply.",
         ),
         _rubbing(summary, len(measurements.clicks) / seconds),

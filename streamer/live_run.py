@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from devices.capture.profiles import PROFILES, Profile
-from devices.files.together import Together
+from devices.files.together import SimultaneousTracks
 from devices.source import Source
 from streamer.chest.sites import spoken
 from streamer.findings.trend import Findings
@@ -41,7 +41,7 @@ class RunOptions:
     playthrough: Playthrough | None
     profile: Profile = PROFILES["generic"]
     patient: str = ""
-    files: Together | None = None  # that a replay plays
+    files: SimultaneousTracks | None = None  # that a replay plays
     recorded: RecordingDate | None = None  # when they were, if a saved exam or the user says so
 
 
@@ -172,7 +172,7 @@ def _summaries(session: Session) -> str:
     """A chest piece of several is fixed at its site, so it gets one line for the whole run."""
     lines = []
     for channel in session.channels:
-        spots = () if session.multisite else channel.monitor.reading.earlier
+        spots = () if session.multisite else channel.monitor.reading.closed_spots
         findings = Findings(channel.summary, spots, channel.monitor.trend)
         first, *rest = recording_lines(findings, session.duration, channel.began)
         lines += [f"{channel.title}: {first}", *rest]

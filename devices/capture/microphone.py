@@ -208,7 +208,7 @@ class Microphone(Source):
             if is_flowing:
                 if self.trouble:
                     self._set_trouble(None)
-                    if self.device.number:
+                    if self.device.namesake_number:
                         self._notify(_TAP_ADVICE)
                 elif lost := self._losses.lost_frames():
                     self.ring.skip(lost)

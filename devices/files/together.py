@@ -24,7 +24,7 @@ class Track(NamedTuple):
         return self.file.name + (f" (channel {self.channel})" if self.file.channels > 1 else "")
 
 
-class Together:
+class SimultaneousTracks:
     """Tracks that are read side by side. A file that ends before the others goes on as a gap."""
 
     def __init__(self, tracks: Sequence[Track]) -> None:

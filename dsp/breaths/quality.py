@@ -1,4 +1,4 @@
-"""Signal quality: from the activity and the fault flags of each hop to spans that can't be trusted."""
+"""Signal quality: from the activity and the damage flags of each hop to spans that can't be trusted."""
 
 from collections import deque
 from collections.abc import Iterable
@@ -51,7 +51,7 @@ _CONDITION_OF = {
     Activity.COUGH: Condition.COUGH,
 }
 
-LAG_STEPS = ACTIVITY_LAG_STEPS + 1
+BREATH_LAG_STEPS = ACTIVITY_LAG_STEPS + 1
 SPOILING_SHARE = 0.4
 _KEPT_SECONDS = 30  # of closed spans: more than any breath
 _SILENT_HOPS = 35  # 0.1 s: a shorter flat stretch is not reported
@@ -82,17 +82,17 @@ class StepConditions:
 
     decision_hop: int
     activity: Activity
-    runs: list[ConditionRun]  # by the fault flags alone; they cover the step
+    runs: list[ConditionRun]  # by the damage flags alone; they cover the step
     is_last: bool
 
 
 class ConditionTracker:
-    """Follows one contact, which begins at the hop `start`, `LAG_STEPS` behind the sound."""
+    """Follows one contact, which begins at the hop `start`, `BREATH_LAG_STEPS` behind the sound."""
 
     def __init__(self, start: int) -> None:
         self._start = start
         self._heard_until = start  # a hop
-        self._flag_runs = FlagRuns(start, LAG_STEPS + 1)
+        self._flag_runs = FlagRuns(start, BREATH_LAG_STEPS + 1)
         self._activity_changes: deque[ActivityChange] = deque()
         self._activity = Activity.BREATHING
         self._condition: Condition | None = None
@@ -105,7 +105,7 @@ class ConditionTracker:
         self._flag_runs.add(flags)
         steps, changes = [], []
         for _ in range(len(flags) // STEP_HOPS):
-            first = self._heard_until - LAG_STEPS * STEP_HOPS
+            first = self._heard_until - BREATH_LAG_STEPS * STEP_HOPS
             self._heard_until += STEP_HOPS
             if not self._start <= first < end:
                 continue

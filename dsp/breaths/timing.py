@@ -8,7 +8,7 @@ from dsp.events import Breath, Crackle, Timing
 _FULL_SECONDS = 2.5
 
 
-def weight(breath: Breath) -> float:
+def breath_weight(breath: Breath) -> float:
     """A breath's weight in a mean over breaths. One under 2.5 s weighs less, in proportion to its length."""
     return min((breath.end - breath.start) / _FULL_SECONDS, 1)
 

@@ -21,21 +21,21 @@ from dsp.breaths.network_io import (
     FrameFeatures,
 )
 from dsp.breaths.onsets import CONFIRM_STEPS, SHORTEST_BREATH_SECONDS, Onsets, provisional_onset
-from dsp.breaths.quality import LAG_STEPS, Condition, StepConditions
+from dsp.breaths.quality import BREATH_LAG_STEPS, Condition, StepConditions
 from dsp.preprocessing.sound import Sound
-from dsp.samples import BREATH_STEPS, HOP, RATE, STEP_HOPS, STEP_SECONDS, Array, Samples
+from dsp.samples import BREATH_HISTORY_STEPS, HOP, RATE, STEP_HOPS, STEP_SECONDS, Array, Samples
 from dsp.stages.delay_line import DelayLine
 from dsp.stages.network import CHANNELS, CausalNet, Weights
 
-LONGEST_HOPS = round(11 * RATE / HOP)  # 10 s, and room for breaths of 6 a minute to vary
+LONGEST_HOPS = round(11 * RATE / HOP)  # a breath at 6 a minute, plus a margin
 _SHORTEST_HOPS = round(SHORTEST_BREATH_SECONDS * RATE / HOP)
 _MAX_ONSET_WAIT_HOPS = 5 * STEP_HOPS  # for a cough to end, or for the breathing to be noticed
-_RECENT_STEPS = LAG_STEPS + 3  # in which an onset may not be confirmed yet
+_RECENT_STEPS = BREATH_LAG_STEPS + 3  # in which an onset may not be confirmed yet
 _BREATHING_STEPS = round(1 / STEP_SECONDS)
 _ANGLES = 2 * np.pi * np.arange(PROGRESS_BINS) / PROGRESS_BINS
 _MOMENTS = np.array([np.cos(_ANGLES), np.sin(_ANGLES), np.ones(PROGRESS_BINS)], np.float32)
 
-assert LAG_STEPS == LOOKAHEAD_STEPS + CONFIRM_STEPS
+assert BREATH_LAG_STEPS == LOOKAHEAD_STEPS + CONFIRM_STEPS
 
 
 class ClarityThresholds(NamedTuple):
@@ -86,7 +86,7 @@ class BreathTracker:
         self._start = start
         self._features = FrameFeatures()
         self._net = CausalNet(weights)
-        self._outputs = DelayLine(BREATH_STEPS, CHANNELS)
+        self._outputs = DelayLine(BREATH_HISTORY_STEPS, CHANNELS)
         self._onsets = Onsets()
         self._segmentation = Segmentation()
         self._breathing_steps = 0
@@ -106,7 +106,7 @@ class BreathTracker:
     def push(
         self, sound: Sound, steps: Sequence[StepConditions]
     ) -> list[BreathSpan | BreathingDetected]:
-        """Takes whole steps of equalised sound, and the conditions of the steps `LAG_STEPS` earlier."""
+        """Takes whole steps of equalised sound, and the conditions of those `BREATH_LAG_STEPS` earlier."""
         # With their look-ahead, the network's first outputs are about the time before the contact.
         skipped = max(LOOKAHEAD_STEPS - self._outputs.count, 0)
         new = self._net.push(self._features.push(sound))

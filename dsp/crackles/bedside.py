@@ -13,7 +13,7 @@ from dsp.crackles.measurement import kind_of, measure, pitch_loudness_and_centro
 from dsp.crackles.verifier import CLICK_THRESHOLD, Verifier
 from dsp.jit import kernel
 from dsp.preprocessing.damage import BRIDGED
-from dsp.preprocessing.pulses import BRIDGE
+from dsp.preprocessing.pulses import BRIDGE_SAMPLES
 from dsp.preprocessing.sound import Sound
 from dsp.samples import HOP, Array, Samples, samples_in
 from dsp.stages.network import Weights, shipped
@@ -79,8 +79,8 @@ class Bedside:
 
 def _on_a_bridge(sound: Sound, peak: int) -> bool:
     """The FD's maximum comes after the peak, and so can lie just beyond a bridged electrical pulse."""
-    first, last = (at // HOP - sound.arrays.origin for at in (peak - BRIDGE, peak))
-    return any(flags & BRIDGED for flags in sound.arrays.flags[first : last + 1].tolist())
+    near = sound.between((peak - BRIDGE_SAMPLES) // HOP, peak // HOP + 1)
+    return any(flags & BRIDGED for flags in near.flags.tolist())
 
 
 @kernel

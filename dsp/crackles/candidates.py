@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.crackles.detection import SETTLE
+from dsp.crackles.detection import SETTLE_SAMPLES
 from dsp.crackles.detection_function import (
-    BAND,
+    BAND_PASSED,
     CONTRAST,
     DIMENSION,
     FRACTAL_DELAY,
@@ -15,8 +15,8 @@ from dsp.crackles.detection_function import (
 )
 from dsp.crackles.measurement import largest_peak
 from dsp.crackles.verifier import (
-    AHEAD,
-    BACK,
+    AHEAD_SAMPLES,
+    BACK_SAMPLES,
     FEATURE_COUNT,
     FEATURE_DTYPE,
     fill_band_features,
@@ -32,7 +32,7 @@ from dsp.preprocessing.damage import (
     GAP,
     flagged,
 )
-from dsp.preprocessing.pulses import BRIDGE
+from dsp.preprocessing.pulses import BRIDGE_SAMPLES
 from dsp.preprocessing.sound import PAST_HOPS, Sound
 from dsp.samples import HOP, Array, Samples, samples_in
 from dsp.stages import teager
@@ -44,12 +44,12 @@ MIN_TEAGER_RISE = 2.0  # peak Teager energy over its mean just before
 
 _MIN_DISTANCE = samples_in(4.5)  # a local maximum is the highest this far around
 _PEAK_BACK, _PEAK_AHEAD = samples_in(3), samples_in(4)  # where the waveform's peak is sought
-# The Teager energy within ± NEAR of a maximum is set against that from −BACK to −NEAR.
+# The Teager energy within ± NEAR of a maximum is set against that from −BACK_SAMPLES to −NEAR.
 _TEAGER_NEAR, _TEAGER_BACK = samples_in(2), samples_in(4.5)
 _BEFORE_DROPOUT, _AFTER_DROPOUT = samples_in(8), samples_in(14)  # where its clicks may lie
-_RECENT_HOPS = BACK // HOP
-# The past that a block needs. Its last `AHEAD` samples have not been searched yet.
-_KEEP_HOPS = (BACK + AHEAD) // HOP + 2
+_RECENT_HOPS = BACK_SAMPLES // HOP
+# The past that a block needs. Its last `AHEAD_SAMPLES` samples have not been searched yet.
+_KEEP_HOPS = (BACK_SAMPLES + AHEAD_SAMPLES) // HOP + 2
 _KEEP = _KEEP_HOPS * HOP
 
 assert _KEEP_HOPS <= PAST_HOPS
@@ -84,7 +84,7 @@ class Candidates:
     def band_passed_at(self, peaks: Array) -> tuple[Samples, Array]:
         """The recent band-passed sound, and the indices in it of a `Batch`'s peaks."""
         signals = self.detection_function.signals
-        return signals.rows[BAND], peaks + (LOW_PASS_DELAY + signals.end - self._end_sample)
+        return signals.rows[BAND_PASSED], peaks + (LOW_PASS_DELAY + signals.end - self._end_sample)
 
 
 @kernel
@@ -96,10 +96,10 @@ def _candidates(
     The signals are cut to begin at that hop too, so that `at` is the same moment in all.
     """
     first = end - len(flags) * HOP
-    band, whitened = rows[BAND][first:end], rows[WHITENED][first:end]
+    band, whitened = rows[BAND_PASSED][first:end], rows[WHITENED][first:end]
     dimension = rows[DIMENSION][first + FRACTAL_DELAY : end]
     contrast = rows[CONTRAST][first + FRACTAL_DELAY : end]
-    maxima = _local_maxima(dimension, contrast, _KEEP - AHEAD, len(band) - AHEAD)
+    maxima = _local_maxima(dimension, contrast, _KEEP - AHEAD_SAMPLES, len(band) - AHEAD_SAMPLES)
     if not len(maxima):
         return None
     hops, peaks = np.empty(len(maxima), np.int64), np.empty(len(maxima), np.int64)
@@ -107,7 +107,7 @@ def _candidates(
     found = 0
     for at in maxima:
         teager_rise = _teager_rise(whitened, at)
-        decision_hop = (at + AHEAD) // HOP + 1
+        decision_hop = (at + AHEAD_SAMPLES) // HOP + 1
         if teager_rise < MIN_TEAGER_RISE or _is_damaged(flags, at, decision_hop):
             continue
         peak = largest_peak(band, at - _PEAK_BACK, at + _PEAK_AHEAD)
@@ -141,9 +141,9 @@ def _is_damaged(flags: Array, at: int, decision_hop: int) -> bool:
     dropout_from = (at - _AFTER_DROPOUT) // HOP
     dropout_until = (at + _BEFORE_DROPOUT) // HOP + 1 + DROPOUT_LATE_HOPS
     return (
-        flagged(flags, (at - SETTLE) // HOP, decision_hop, GAP | FLAT)
+        flagged(flags, (at - SETTLE_SAMPLES) // HOP, decision_hop, GAP | FLAT)
         or flagged(flags, dropout_from, dropout_until, DROPOUT)
-        or flagged(flags, (at - BRIDGE) // HOP + 1, at // HOP + 1, BRIDGED)
+        or flagged(flags, (at - BRIDGE_SAMPLES) // HOP + 1, at // HOP + 1, BRIDGED)
         or _is_heavily_clipped(flags, at // HOP, decision_hop)
     )
 

@@ -69,7 +69,7 @@ class PlattScaling(NamedTuple):
 
 class Decision(NamedTuple):
     crackling: float  # a probability, if crackling and clear chests are equally common
-    confirmed: list[PendingClick]  # the breath's clicks that count, but for those that already did
+    confirmed: list[PendingClick]  # newly, and so without those that counted at once
 
 
 class Confirmation:

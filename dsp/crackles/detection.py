@@ -9,7 +9,9 @@ from dsp.preprocessing.sound import Sound
 from dsp.samples import ms_in, samples_in
 from dsp.timebase import Timebase
 
-SETTLE = samples_in(100)  # after a gap or silence, filters ring and there is no background yet
+SETTLE_SAMPLES = samples_in(
+    100
+)  # after a gap or silence, filters ring and there is no background yet
 _KEPT_SECONDS = 22  # twice the longest breath
 
 

@@ -16,7 +16,7 @@ from dsp.stages.vectors import copy
 
 # The signal after each stage is a row of `signals`. From DIMENSION on, they lag by `FRACTAL_DELAY`.
 INPUT = 0
-BAND = 1  # high-passed, and so band-passed, since the equaliser has low-passed it
+BAND_PASSED = 1  # high-passed, and so band-passed, since the equaliser has low-passed it
 WHITENED = 2  # whitened by the pre-emphasis
 EXCESS = 3  # what each sample adds to the waveform's length
 DIMENSION = 4  # FD − 1
@@ -63,8 +63,8 @@ def _run(
     end = start + len(block)
     white, dimension = rows[WHITENED][start - HOP : end], rows[DIMENSION][start:end]
     copy(block, rows[INPUT][start:])
-    convolve(rows[INPUT][:end], high_pass, np.int64(DECIMATION), rows[BAND][start:end])
-    convolve(rows[BAND][:end], emphasis, np.int64(1), white[HOP:])
+    convolve(rows[INPUT][:end], high_pass, np.int64(DECIMATION), rows[BAND_PASSED][start:end])
+    convolve(rows[BAND_PASSED][:end], emphasis, np.int64(1), white[HOP:])
     sevcik(white, done, fractal, rows[EXCESS][start - FD_WINDOW : end], dimension)
     over_harmonic_mean(
         dimension, rows[INVERSE][start - TREND_SAMPLES : end], trend, rows[CONTRAST][start:end]

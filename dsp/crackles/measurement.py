@@ -25,7 +25,7 @@ ALL_RULES = 31
 FINE_FROM_HZ = 195  # the centroid of a crackle whose first two cycles last 10 ms
 _RISE, _FALL = samples_in(5), samples_in(10)  # of the taper around the peak, for the spectrum
 _LEVEL_WINDOW, _LEVEL_WINDOWS = samples_in(8), 19
-BACK = _RISE + _LEVEL_WINDOWS * _LEVEL_WINDOW  # how much sound before the peak is wanted
+PAST_SAMPLES = _RISE + _LEVEL_WINDOWS * _LEVEL_WINDOW  # how much sound before the peak is wanted
 
 _TAPER = np.r_[np.hanning(2 * _RISE + 1)[:_RISE], np.hanning(2 * _FALL + 1)[_FALL:]].astype("f4")
 _PITCHES = np.geomspace(*BAND_HZ, 256)  # 1.2% apart

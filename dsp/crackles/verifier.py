@@ -18,7 +18,10 @@ from dsp.stages.network import Weights
 from dsp.stages.simd import LANES, full, load, maximum, store, total
 from dsp.stages.vectors import take_logs
 
-BACK, AHEAD = samples_in(280), samples_in(20)  # what the features cover, around the candidate
+BACK_SAMPLES, AHEAD_SAMPLES = (
+    samples_in(280),
+    samples_in(20),
+)  # what the features cover, around the candidate
 
 
 def _samples(*ms: float) -> Array:
@@ -62,7 +65,7 @@ def as_records(rows: Samples) -> Array:
 def fill_band_features(record: Any, slices: Samples, bands: Samples, flags: Array, at: int) -> None:
     """The features from the band energies. Their past goes back to the last gap or silence at most."""
     last = first = at // HOP - 2
-    while first > (at - BACK) // HOP and not flags[first - 1] & (GAP | FLAT):
+    while first > (at - BACK_SAMPLES) // HOP and not flags[first - 1] & (GAP | FLAT):
         first -= 1
     recent, loudest = full(0), load(bands, first * BANDS)
     for hop in range(first, last):

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.crackles.detection import SETTLE, Detection
+from dsp.crackles.detection import SETTLE_SAMPLES, Detection
 from dsp.crackles.measurement import (
     AFTER,
     ALL_RULES,
-    BACK,
     BEFORE,
+    PAST_SAMPLES,
     largest_peak,
     measure,
     pitch_and_loudness,
@@ -88,11 +88,18 @@ class Pinho:
             settings.shortest_ms * RATE / 1000,
             samples_in(settings.background_ms),
         )
-        keep = self._lag + _LONGEST_WINDOW + max(BEFORE + 2 * rules.background_samples, BACK) + HOP
+        keep = (
+            self._lag
+            + _LONGEST_WINDOW
+            + max(BEFORE + 2 * rules.background_samples, PAST_SAMPLES)
+            + HOP
+        )
         self._smooth = DelayLine(keep)
         self._taken = DelayLine(keep, dtype=np.bool_)
         self._contrast = DelayLine(self._lag - contrast_delay)
-        self._flags = DelayLine((keep + self.chain.delay + SETTLE) // HOP, None, np.uint8, GAP)
+        self._flags = DelayLine(
+            (keep + self.chain.delay + SETTLE_SAMPLES) // HOP, None, np.uint8, GAP
+        )
         self._state = np.zeros(1, _STATE)
 
     def push(self, sound: Sound) -> list[Detection]:
@@ -147,7 +154,7 @@ def _verify(
         peak = largest_peak(x, stop - length, stop)
         hops = (origin + stop + lag) // HOP + 1
         shift = origin - filter_delay
-        settled = (peak + shift - SETTLE) // HOP - flag_origin
+        settled = (peak + shift - SETTLE_SAMPLES) // HOP - flag_origin
         if peak + shift <= state.last_end:
             continue
         if flagged(flags, settled, hops - flag_origin, GAP | FLAT):

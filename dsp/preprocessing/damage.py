@@ -10,7 +10,7 @@ from dsp.stages.simd import from_bits, to_bits
 
 # The bits of a hop's flags.
 GAP = 1  # it has a sample that is missing or broken
-FLAT = 2  # CONSTANT, and no clipped peak
+FLAT = 2  # the input is dead: CONSTANT, and not on top of a clipped peak
 CLIPPED = 4
 CONSTANT = 8  # in a run of equal samples
 DROPOUT = 16  # up to `DROPOUT_LATE_HOPS` after a splice, or after the start of a short flat stretch

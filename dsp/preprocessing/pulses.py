@@ -31,9 +31,9 @@ _CERTAIN_AFTER, _LOST_AFTER = 2, 2 * RATE  # predicted pulses that came; samples
 _BEFORE, _WHOLE, _FADE = samples_in(2.5), samples_in(5), samples_in(3)  # a bridge, around an edge
 # How much of the sound a bridge replaces: all of it at first, and then less and less.
 _SHARE = np.r_[np.ones(_WHOLE), np.hanning(2 * _FADE)[_FADE:]].astype(np.float32)
-BRIDGE = len(_SHARE)  # samples
+BRIDGE_SAMPLES = len(_SHARE)  # samples
 _ORDER, _FIT_SAMPLES = 12, samples_in(18)  # of the prediction that makes one
-_NOISE = np.random.RandomState(0).standard_normal(BRIDGE)  # whose stream never changes
+_NOISE = np.random.RandomState(0).standard_normal(BRIDGE_SAMPLES)  # whose stream never changes
 _NOISE /= np.median(np.abs(_NOISE))
 
 _EDGE = np.dtype([("at", "i8"), ("steepness", "f8")])  # a fall's steepness is negative
@@ -148,7 +148,7 @@ def _prediction(past: Samples) -> Samples:
             (backward + reflection * forward)[:-1],
         )
     sound = np.r_[sound[-_ORDER:], _NOISE * np.median(np.abs(forward))]
-    for n in range(BRIDGE):
+    for n in range(BRIDGE_SAMPLES):
         sound[n + _ORDER] -= taps[:0:-1] @ sound[n : n + _ORDER]
     return (sound[_ORDER:] + mean).astype(np.float32)
 

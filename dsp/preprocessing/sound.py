@@ -1,4 +1,4 @@
-"""What the preprocessor gives every later stage: the cleaned samples, their band energies and fault flags."""
+"""What the preprocessor gives every later stage: cleaned samples, their band energies and damage flags."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

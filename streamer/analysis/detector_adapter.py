@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from devices.errors import InputError
-from dsp.crackles.detection import SETTLE, Detection
+from dsp.crackles.detection import SETTLE_SAMPLES, Detection
 from dsp.crackles.measurement import AFTER, measure, pitch_and_loudness
 from dsp.papers.windows import Window, Windows
 from dsp.preprocessing.sound import Sound
@@ -40,7 +40,7 @@ class DetectorAdapter:
         return [found for window in self._windows.push(sound) for found in self._detect(window)]
 
     def _detect(self, window: Window) -> list[Detection]:
-        first = max(self._decided - window.start, SETTLE)
+        first = max(self._decided - window.start, SETTLE_SAMPLES)
         stop = _WINDOW - _LOOK_AHEAD
         self._decided = window.start + stop
         places = np.rint(self._times(window.samples) * RATE).astype(int)

@@ -13,7 +13,7 @@ from dsp.events import Event
 from dsp.models import load_models
 from dsp.papers.pinho import Pinho
 from dsp.papers.pinho_settings import PinhoSettings
-from dsp.pipeline import NewContact, Pipeline, SegmentScorer
+from dsp.pipeline import ContactFactory, Pipeline, SegmentScorer
 from dsp.spots import SpotKey
 from dsp.stages.network import shipped
 from dsp.stages.resample import HIGHEST_RATE, LOWEST_RATE
@@ -88,7 +88,7 @@ class Monitor:
     @property
     def summary(self) -> dict[str, Any]:
         """This spot's reading so far, with the fields of a result's. After `finish`, the last spot's."""
-        closed_spots = self.reading.earlier
+        closed_spots = self.reading.closed_spots
         if self._finished and closed_spots:
             return summary_fields(closed_spots[-1].summary)
         return summary_fields(self._tracker.spot_summary)
@@ -128,7 +128,7 @@ def whole_rate(rate: Any) -> int:
     return round(float(rate))
 
 
-def build_pipeline(rate: Any, method: Method, new_contact: NewContact = OnChest) -> Pipeline:
+def build_pipeline(rate: Any, method: Method, new_contact: ContactFactory = OnChest) -> Pipeline:
     method.check_available("This sound", "choose another detector")
     segment_scorers = [_segment_scorer(name) for name in method.segments]
     shift = method.calibration.shift if method.calibration else 0

@@ -35,7 +35,11 @@ class Stopwatch:
 
 
 def _stages(pipeline: Pipeline) -> dict[str, Any]:
-    preprocessor, detector, contact = pipeline.preprocessor, pipeline.detector, pipeline.contact
+    preprocessor, detector, contact = (
+        pipeline.preprocessor,
+        pipeline.detector,
+        pipeline.contact_state,
+    )
     assert isinstance(contact, OnChest)  # as at the start of any run
     return {
         "damage": preprocessor.damage,

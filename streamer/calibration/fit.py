@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special, stats
 
-from dsp.breaths.timing import weight
+from dsp.breaths.timing import breath_weight
 from streamer.findings.summary import VERDICT_THRESHOLDS
 from streamer.store.method.calibration import MAX_SHIFT
 from streamer.store.result import Result
@@ -32,7 +32,7 @@ def margin_of(result: Result) -> float:
     """The result must have a usable breath."""
     breaths = [breath for breath in result.breaths if breath.usable]
     probabilities = np.array([breath.crackling for breath in breaths], float)
-    weights = [weight(breath) for breath in breaths]
+    weights = [breath_weight(breath) for breath in breaths]
     log_odds = special.logit(probabilities.clip(5e-4, 1 - 5e-4))
     threshold = VERDICT_THRESHOLDS.likely_from
 

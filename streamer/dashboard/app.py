@@ -170,7 +170,7 @@ class Dashboard(LiveApp):
             session.notify(
                 "That key works only while a replay is at sound that it has not yet played."
             )
-        elif key.action == "join" and len(reading.earlier) < (1 if reading.spot else 2):
+        elif key.action == "join" and len(reading.closed_spots) < (1 if reading.spot else 2):
             session.notify("There is no earlier spot to join this one to.")
         else:
             session.channel.press(key)

@@ -143,9 +143,9 @@ def _blink(shot: Snapshot) -> Line:
 def _figures(shot: Snapshot) -> Line:
     if shot.why_unheard:
         return text(f"{CANT_HEAR.upper()}: {shot.why_unheard}", canvas.BAD)
-    if not shot.reading.last:
+    if not shot.reading.last_breath:
         return text("waiting for a breath", canvas.FAINT)
-    return cells(shot.reading.summary, shot.reading.last)
+    return cells(shot.reading.summary, shot.reading.last_breath)
 
 
 @lru_cache(maxsize=32)
@@ -153,7 +153,7 @@ def cells(summary: Summary, last: Breath) -> Line:
     words = Wording(summary)
     return _in_columns(
         [
-            text(str(summary.rounded), canvas.STRONG),
+            text(str(summary.rounded_median), canvas.STRONG),
             canvas.verdict_and_wheeze(words),
             text(*canvas.count_of(last)),
             text(f"{last.inspiratory}/{last.expiratory}" if has_phase_counts(last) else ""),
@@ -176,12 +176,12 @@ def _sign(shot: Snapshot) -> list[Line]:
     """What stands on the trunk: the site's figure, and below it the verdict's word."""
     if shot.why_unheard:
         return [text("?", canvas.BAD)]
-    if not shot.reading.last:
+    if not shot.reading.last_breath:
         return [text("-", canvas.FAINT)]
     summary = shot.reading.summary
     words = Wording(summary)
     style = canvas.VERDICTS.get(words.verdict, canvas.PLAIN)
-    figure = text(_SIGNS[summary.verdict] + two_digits(summary.rounded or 0), style)
+    figure = text(_SIGNS[summary.verdict] + two_digits(summary.rounded_median or 0), style)
     return [figure + text(words.wheeze_sign, canvas.WHEEZE), canvas.verdict(words)]
 
 

@@ -68,7 +68,7 @@ def screen(shot: Snapshot, width: int, height: int, status: Status = LIVE) -> li
 
 def _breaths_of_spot(shot: Snapshot) -> list[Breath]:
     """The breaths of this spot, or between spots those of the last one."""
-    spot, earlier = shot.reading.spot, shot.reading.earlier
+    spot, earlier = shot.reading.spot, shot.reading.closed_spots
     if spot or not earlier:
         since = spot.start if spot else 0
     else:
@@ -124,25 +124,25 @@ def footer(shot: Snapshot, width: int, keys: str) -> Line:
 
 def _spot_just_left(shot: Snapshot) -> SpotSummary | None:
     """Between spots, the reading of the last one stays."""
-    last = shot.reading.earlier[-1] if shot.off_chest and shot.reading.earlier else None
+    last = shot.reading.closed_spots[-1] if shot.off_chest and shot.reading.closed_spots else None
     return last if last and last.summary.enough else None
 
 
 def _count_and_caption(shot: Snapshot) -> tuple[str, list[Line]]:
     """The large figure and the words beside it. Only fresh, usable breaths get a number."""
-    last, summary = shot.reading.last, shot.reading.summary
+    last, summary = shot.reading.last_breath, shot.reading.summary
     if past := _spot_just_left(shot):
         words = [text("PAST", canvas.FINE), text("off the chest", canvas.FAINT)]
-        return str(past.summary.rounded), words
+        return str(past.summary.rounded_median), words
     if shot.why_unheard:
         return "?", [text(CANT_HEAR.upper(), canvas.BAD), text(shot.why_unheard, canvas.BAD)]
     if not last:
         return "-", [text("waiting for", canvas.FAINT), text("a breath", canvas.FAINT)]
-    noun = "crackle" if summary.rounded == 1 else "crackles"
+    noun = "crackle" if summary.rounded_median == 1 else "crackles"
     words = [text(noun, canvas.STRONG), text("a breath", canvas.STRONG)]
     if spread_of_counts := Wording(summary).range:
         words.append(text(spread_of_counts))
-    return str(summary.rounded), words
+    return str(summary.rounded_median), words
 
 
 @lru_cache(maxsize=1)
@@ -163,7 +163,7 @@ def count_panel(shot: Snapshot, width: int, height: int, scale: int) -> list[Lin
     breaths = len(shot.reading.summary.counts)
     title = f"median of last {breaths} breaths" if breaths > 1 else "median"
     if past:
-        title = f"past: {spot_name(len(shot.reading.earlier), past.spot)}"
+        title = f"past: {spot_name(len(shot.reading.closed_spots), past.spot)}"
     return box(title, lines, width, height)
 
 
@@ -183,11 +183,11 @@ def _findings_panel(shot: Snapshot, width: int, height: int) -> list[Line]:
 
 @lru_cache(maxsize=1)
 def _findings(shot: Snapshot, width: int, height: int) -> list[Line]:
-    last, summary = shot.reading.last, shot.reading.summary
+    last, summary = shot.reading.last_breath, shot.reading.summary
     title = "findings"
     if past := _spot_just_left(shot):
-        title, summary = f"past findings: spot {len(shot.reading.earlier)}", past.summary
-    if not summary.usable:
+        title, summary = f"past findings: spot {len(shot.reading.closed_spots)}", past.summary
+    if not summary.usable_breaths:
         return box(title, [text("no usable breath yet", canvas.FAINT)], width, height)
     words = Wording(summary)
     opinion = text(words.opinion, canvas.FAINT)

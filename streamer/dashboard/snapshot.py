@@ -4,7 +4,7 @@ from typing import Literal
 
 from dsp.events import OFF_CHEST, Hindrance
 from dsp.samples import HOP, RATE
-from streamer.live.event_log import Signal
+from streamer.live.event_log import SignalStatus
 from streamer.live.session import Channel
 from streamer.words.quality import ADVICE, AS_RECORDED, CURES, GATED, STATE_WORDS
 from streamer.words.summary import why_unusable
@@ -36,7 +36,7 @@ class Snapshot:
         self.spans = log.spans(sample)
         self.segments = log.segments.until(sample)
 
-        signal = Signal("gap", cant_hear=True) if source.trouble else log.signal(sample)
+        signal = SignalStatus("gap", cant_hear=True) if source.trouble else log.signal(sample)
         # One chest piece of several is fixed at its site. Off the chest, it has come loose.
         is_loose = signal.cause == OFF_CHEST and channel.session.multisite
         self.off_chest = signal.cause == OFF_CHEST and not is_loose
@@ -69,7 +69,7 @@ class Snapshot:
         """Why no count may be shown though someone listens. Empty if one may."""
         if self.cant_hear and self.hindrance:
             return STATE_WORDS[self.hindrance]
-        last = self.reading.last
+        last = self.reading.last_breath
         return why_unusable(last) if last and self.reading.spoiled else ""
 
     def _advice(self) -> str:

@@ -17,7 +17,7 @@ _CARD_HEIGHT = 6
 
 def prompt(shot: Snapshot, width: int, height: int) -> list[Line]:
     reading = shot.reading
-    name = spot_name(reading.number, reading.spot)
+    name = spot_name(reading.spot_number, reading.spot)
     if shot.off_chest:
         title = "off the chest"
         word = "OFF"
@@ -48,7 +48,7 @@ def row(reading: Reading, on_chest: bool, width: int) -> Line:
     cells = [_cell(number, past) for number, past in _newest(reading, width // 6)]
     if on_chest:
         label = f" ({reading.spot.label})" if reading.spot and reading.spot.label else ""
-        cells.append(text(f"{reading.number}: here{label}", canvas.chosen(canvas.STRONG)))
+        cells.append(text(f"{reading.spot_number}: here{label}", canvas.chosen(canvas.STRONG)))
     while len(cells) > 1 and sum(canvas.length(cell) + 2 for cell in cells) > width:
         cells.pop(0)
     gap = text("    " if sum(canvas.length(cell) + 4 for cell in cells) <= width else "  ")
@@ -62,13 +62,13 @@ def _cards(reading: Reading, on_chest: bool, width: int) -> list[Line]:
     drawn = [_card(number, past) for number, past in _newest(reading, room // _CARD_WIDTH)]
     if on_chest:
         here = [[], text("here".center(_CARD_WIDTH - 4), canvas.STRONG)]
-        drawn.append(box(f"spot {reading.number}", here, _CARD_WIDTH, _CARD_HEIGHT))
+        drawn.append(box(f"spot {reading.spot_number}", here, _CARD_WIDTH, _CARD_HEIGHT))
     return [fit(line, width) for line in (canvas.beside(*drawn) or [[]] * _CARD_HEIGHT)]
 
 
 def _newest(reading: Reading, count: int) -> list[tuple[int, SpotSummary]]:
-    shown = reading.earlier[-count:]
-    return list(enumerate(shown, len(reading.earlier) - len(shown) + 1))
+    shown = reading.closed_spots[-count:]
+    return list(enumerate(shown, len(reading.closed_spots) - len(shown) + 1))
 
 
 def _cell(number: int, past: SpotSummary) -> Line:
@@ -78,14 +78,17 @@ def _cell(number: int, past: SpotSummary) -> Line:
     if not past.summary.enough:
         return name + text(words.no_reading_label, canvas.FAINT) + label
     return (
-        name + text(f"{past.summary.rounded} ", canvas.STRONG) + verdict_and_wheeze(words) + label
+        name
+        + text(f"{past.summary.rounded_median} ", canvas.STRONG)
+        + verdict_and_wheeze(words)
+        + label
     )
 
 
 def _card(number: int, past: SpotSummary) -> list[Line]:
     words = Wording(past.summary)
     if past.summary.enough:
-        figure = two_digits(past.summary.rounded or 0)
+        figure = two_digits(past.summary.rounded_median or 0)
         word = verdict_and_wheeze(words)
     else:
         figure, word = "-", text(words.no_reading_label, canvas.FAINT)

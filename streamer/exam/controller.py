@@ -157,7 +157,10 @@ class ExamController:
         if not (listening := self.listening):
             return
         listening.seconds = seconds
-        wants_more = listening.summary.usable > 0 and listening.summary.whole < BREATHS_TO_COMPARE
+        wants_more = (
+            listening.summary.usable_breaths > 0
+            and listening.summary.whole_breaths < BREATHS_TO_COMPARE
+        )
         limit = max(self.exam.seconds * (_LONGEST_FACTOR if wants_more else 1), MIN_SECONDS)
         if self.guided and seconds >= limit and not listening.is_ending:
             if not self.requested:
@@ -183,7 +186,7 @@ class ExamController:
             if place.site and not enough:
                 why = Wording(listening.summary).no_reading
                 self.notice = f"Too few usable breaths at {spoken(place.site)}: {why}."
-        elif listening.summary.usable and place.site and not place.after_cough:
+        elif listening.summary.usable_breaths and place.site and not place.after_cough:
             self._too_short(listening)
         may_have_stayed = place.after_cough or was_asking or self.waits_for == "cough test"
         if listening.stretch.site or not may_have_stayed:

@@ -228,7 +228,7 @@ def _being_heard(
 
 
 def _progress(controller: ExamController, listening: Listening, width: int) -> Line:
-    words = counted(listening.summary.whole, "whole breath")
+    words = counted(listening.summary.whole_breaths, "whole breath")
     if controller.guided:
         words = f"{'enough, move on' if listening.summary.enough else 'stay'}: {words}"
     left, right = text(f" {_name(listening.place)} ", canvas.STRONG), text(f" {words} ")

@@ -24,25 +24,25 @@ _MIN_RELATIVE_CHANGE = 0.4  # the same change, as a share of the higher median
 
 @dataclass(frozen=True)
 class Reading:
-    last: Breath | None  # the breath to show by itself; a spoiled one says why there is no count
-    recent: tuple[Event, ...]  # the recent usable breaths, each preceded by its crackles and wheezes
+    last_breath: Breath | None  # to show by itself; a spoiled one says why there is no count
+    recent_events: tuple[Event, ...]  # usable breaths, each preceded by its crackles and wheezes
     spot: Spot | None = None  # while the chest piece is at one
-    earlier: tuple[SpotSummary, ...] = ()  # the spots that are over
+    closed_spots: tuple[SpotSummary, ...] = ()
     is_stale: bool = False  # no usable breath has ended for a while
 
     @cached_property
     def breaths(self) -> tuple[Breath, ...]:
-        return tuple(event for event in self.recent if isinstance(event, Breath))
+        return tuple(event for event in self.recent_events if isinstance(event, Breath))
 
     @cached_property
     def summary(self) -> Summary:
         """The summary of the recent breaths. Only a screen asks for it, so a file is spared the work."""
-        return Summary(self.recent)
+        return Summary(self.recent_events)
 
     @property
-    def number(self) -> int:
+    def spot_number(self) -> int:
         """The number of this spot from 1, or between spots that of the next."""
-        return len(self.earlier) + 1
+        return len(self.closed_spots) + 1
 
     @property
     def enough(self) -> bool:
@@ -52,15 +52,17 @@ class Reading:
     @property
     def spoiled(self) -> bool:
         """Whether the last breath is not usable, and nor has any been lately."""
-        if not self.last or self.last.usable:
+        if not self.last_breath or self.last_breath.usable:
             return False
-        return self.is_stale or self._is_stale_at(self.last.end)
+        return self.is_stale or self._is_stale_at(self.last_breath.end)
 
     def at(self, now: float) -> "Reading":
         """A stale reading shows no breath, but for a spoiled one, which says why there is no count."""
-        if not self.last or not self._is_stale_at(now):
+        if not self.last_breath or not self._is_stale_at(now):
             return self
-        return replace(self, last=None if self.last.usable else self.last, is_stale=True)
+        return replace(
+            self, last_breath=None if self.last_breath.usable else self.last_breath, is_stale=True
+        )
 
     def _is_stale_at(self, time: float) -> bool:
         return not self.breaths or time - self.breaths[-1].end > _STALE_AFTER_SECONDS
@@ -124,30 +126,33 @@ class ReadingTracker:
         since_start = [event for event in self._early_events if _start(event) >= spot.start]
         self._spot_summary = Summary(since_start)
         self._early_events.clear()
-        last = self.reading.last if self.reading.last in since_start else None
-        self.reading = replace(self.reading, last=last, spot=spot)
+        last = self.reading.last_breath if self.reading.last_breath in since_start else None
+        self.reading = replace(self.reading, last_breath=last, spot=spot)
 
     def _close(self, spot: Spot) -> None:
-        earlier = (*self.reading.earlier, SpotSummary(spot, self._spot_summary))
-        self.reading = replace(NOTHING_YET, earlier=earlier)
+        earlier = (*self.reading.closed_spots, SpotSummary(spot, self._spot_summary))
+        self.reading = replace(NOTHING_YET, closed_spots=earlier)
         self._since = spot.end or spot.start
         self._early_events.extend(self._sounds)  # the next spot's first crackles may have come
 
     def _is_reannounced(self, spot: Spot) -> bool:
         """An earlier spot is announced once more when the next one is joined to it."""
-        return bool(self.reading.earlier) and spot.start <= self.reading.earlier[-1].spot.start
+        return (
+            bool(self.reading.closed_spots)
+            and spot.start <= self.reading.closed_spots[-1].spot.start
+        )
 
     def _join(self, spot: Spot) -> None:
-        *earlier, last = self.reading.earlier
+        *earlier, last = self.reading.closed_spots
         if spot.end is not None:
             both = SpotSummary(spot, earlier[-1].summary.joined(last.summary))
-            self.reading = replace(self.reading, earlier=(*earlier[:-1], both))
+            self.reading = replace(self.reading, closed_spots=(*earlier[:-1], both))
             return
         self._spot_summary = last.summary.joined(self._spot_summary)
         self._since = spot.start
         joined = Reading(None, self._recent(), spot, tuple(earlier))
         newest = joined.breaths[-1] if joined.breaths else None
-        self.reading = replace(joined, last=self.reading.last or newest)
+        self.reading = replace(joined, last_breath=self.reading.last_breath or newest)
 
     def _add_breath(self, breath: Breath) -> None:
         sounds = [sound for sound in self._sounds if breath.start <= _start(sound) < breath.end]
@@ -157,9 +162,9 @@ class ReadingTracker:
             self._heard.append(_BreathWithSounds(breath, sounds))
             recent = self._recent()
             if not self._cant_hear:
-                self.reading = replace(self.reading, recent=recent)
+                self.reading = replace(self.reading, recent_events=recent)
         if self._becomes_last(breath):
-            self.reading = replace(self.reading, last=breath)
+            self.reading = replace(self.reading, last_breath=breath)
 
     def _becomes_last(self, breath: Breath) -> bool:
         if not breath.usable:
@@ -167,7 +172,7 @@ class ReadingTracker:
         if self._cant_hear:
             return False
         if breath.partial:  # it is shown only if there is a verdict, and no fresh breath to show
-            last = self.reading.last
+            last = self.reading.last_breath
             is_needed = last is None or breath.end - last.end > _STALE_AFTER_SECONDS
             return is_needed and self.reading.enough
         return True
@@ -198,6 +203,6 @@ def _plainly_differ(before: list[Breath], after: list[Breath]) -> bool:
         return True
     low, high = sorted((one.counts, other.counts), key=statistics.median)
     rise = statistics.median(high) - statistics.median(low)
-    no_overlap = one.whole > 0 and other.whole > 0 and low[-1] < high[0]
+    no_overlap = one.whole_breaths > 0 and other.whole_breaths > 0 and low[-1] < high[0]
     min_rise = max(_MIN_COUNT_CHANGE, _MIN_RELATIVE_CHANGE * statistics.median(high))
     return no_overlap and rise >= min_rise

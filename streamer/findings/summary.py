@@ -6,7 +6,7 @@ from collections import Counter, deque
 from collections.abc import Collection, Iterable
 from typing import Literal, NamedTuple, TypeVar
 
-from dsp.breaths.timing import weight
+from dsp.breaths.timing import breath_weight
 from dsp.events import (
     Breath,
     Crackle,
@@ -68,7 +68,7 @@ class Summary:
 
     def __init__(self, events: Iterable[Event] = (), wheezes_judged: bool = False) -> None:
         self.wheezes_judged = wheezes_judged  # by a listener
-        self.breaths = self.usable = self.fine = self.coarse = 0
+        self.breaths = self.usable_breaths = self.fine = self.coarse = 0
         self.wheezy = 0  # usable breaths with a wheeze
         self.muffled = 0  # usable breaths that lack the upper part of the crackle band
         self.faint = 0  # usable breaths that could hardly be followed
@@ -124,10 +124,10 @@ class Summary:
         self._pending_wheezes.append(wheeze)
 
     def _weight_of(self, breath: Breath) -> float:
-        return weight(breath)
+        return breath_weight(breath)
 
     def _add_usable(self, breath: Breath) -> None:
-        self.usable += 1
+        self.usable_breaths += 1
         self.seconds += breath.end - breath.start
         self.wheezy += bool(breath.wheezes)
         self.muffled += breath.muffled
@@ -170,28 +170,28 @@ class Summary:
         return sorted((self._whole or self._partial).elements())
 
     @property
-    def whole(self) -> int:
+    def whole_breaths(self) -> int:
         """How many usable breaths were heard from start to end."""
         return self._whole.total()
 
     @property
     def enough(self) -> bool:
         """Whether there are enough breaths for a verdict."""
-        needed = ENOUGH_SECONDS if self.whole else ENOUGH_SECONDS_IF_NONE_IS_WHOLE
-        return self.seconds >= needed and self.usable >= ENOUGH_BREATHS
+        needed = ENOUGH_SECONDS if self.whole_breaths else ENOUGH_SECONDS_IF_NONE_IS_WHOLE
+        return self.seconds >= needed and self.usable_breaths >= ENOUGH_BREATHS
 
     @property
     def too_few(self) -> bool:
         """Whether the usable breaths are so few that no figure of theirs should be told."""
-        return bool(self.usable) and not self.enough
+        return bool(self.usable_breaths) and not self.enough
 
     @property
     def median(self) -> float | None:
         """The count: crackles a breath."""
-        return statistics.median(self.counts) if self.usable else None
+        return statistics.median(self.counts) if self.usable_breaths else None
 
     @property
-    def rounded(self) -> int | None:
+    def rounded_median(self) -> int | None:
         """The median with a half rounded up. It is the dashboard's large number."""
         return None if self.median is None else int(self.median + 0.5)
 
@@ -253,18 +253,18 @@ class Summary:
 
         The classifier can read an unfamiliar kind of crackle as clear. This sign varies less by hospital.
         """
-        often = self.places["inspiration"] >= _INSPIRATORY_SHARE * self.usable
-        return often and self.usable > 0
+        often = self.places["inspiration"] >= _INSPIRATORY_SHARE * self.usable_breaths
+        return often and self.usable_breaths > 0
 
     @property
     def is_muffled(self) -> bool:
         """Whether the stethoscope cut away so much of most breaths that crackles can't be ruled out."""
-        return 2 * self.muffled > self.usable
+        return 2 * self.muffled > self.usable_breaths
 
     @property
     def is_faint(self) -> bool:
         """Whether most breaths were so faint that their crackles may have been too."""
-        return 2 * self.faint > self.usable
+        return 2 * self.faint > self.usable_breaths
 
     @property
     def per_minute(self) -> float | None:
@@ -315,7 +315,7 @@ class Summary:
 
     def _wheezing_recurs(self, seconds: float) -> bool:
         share = _LESSER_WHEEZY_SHARE if seconds >= _LONG_WHEEZE_SECONDS else WHEEZY_SHARE
-        often = self.wheezy >= share * self.usable
+        often = self.wheezy >= share * self.usable_breaths
         return often and (self.wheezy >= 2 or seconds >= LONE_WHEEZE_SECONDS)
 
     @property

@@ -143,9 +143,11 @@ def _minute(breaths: list[Breath]) -> Minute:
     seconds = sum(breath.end - breath.start for breath in breaths)
     summary = Summary(breaths)
     if seconds < _HEARD_SECONDS:
-        return Minute(round(seconds, 1), summary.usable)
+        return Minute(round(seconds, 1), summary.usable_breaths)
     rate = summary.per_minute and round(summary.per_minute, 1)
-    return Minute(round(min(seconds, 60), 1), summary.usable, summary.median, summary.verdict, rate)
+    return Minute(
+        round(min(seconds, 60), 1), summary.usable_breaths, summary.median, summary.verdict, rate
+    )
 
 
 class Findings(NamedTuple):
@@ -164,7 +166,7 @@ class Findings(NamedTuple):
 
     def is_long(self, duration: float) -> bool:
         """Whether episodes sum the recording up. A paper's detector gives none, as it gives no verdict."""
-        sought = self.whole.crackling is not None or not self.whole.usable
+        sought = self.whole.crackling is not None or not self.whole.usable_breaths
         return (
             bool(self.trend) and sought and duration >= LONG_SECONDS and not self.is_walk(duration)
         )

@@ -14,7 +14,13 @@ from devices.errors import InputError
 from devices.files.audio_file import AudioFile
 from dsp.crackles.bedside import Bedside
 from dsp.crackles.candidates import THRESHOLD
-from dsp.crackles.detection_function import BAND, CONTRAST, DIMENSION, FRACTAL_DELAY, WHITENED
+from dsp.crackles.detection_function import (
+    BAND_PASSED,
+    CONTRAST,
+    DIMENSION,
+    FRACTAL_DELAY,
+    WHITENED,
+)
 from dsp.crackles.measurement import AFTER, BEFORE, largest_peak, measure
 from dsp.crackles.verifier import CLICK_THRESHOLD
 from dsp.equaliser.stream import Equaliser
@@ -148,7 +154,7 @@ def _draw_bedside(page: Page) -> None:
     rows = signals.rows[:, signals.end - len(page.sound.samples) : signals.end]
     delay = LOW_PASS_DELAY + FRACTAL_DELAY
     page.curve("Input at 11025 Hz", page.sound.samples)
-    page.curve("Equalised and band-passed", rows[BAND], LOW_PASS_DELAY)
+    page.curve("Equalised and band-passed", rows[BAND_PASSED], LOW_PASS_DELAY)
     page.curve("With the emphasis", rows[WHITENED], LOW_PASS_DELAY)
     page.curve("Sevcik FD − 1", rows[DIMENSION], delay)
     axes = page.curve("FD − 1 over its trend, and the threshold", rows[CONTRAST], delay, THRESHOLD)

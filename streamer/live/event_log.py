@@ -81,7 +81,7 @@ class MonitorState(NamedTuple):
     faults: tuple[str, ...] = ()  # warnings of what was done to the sound
 
 
-class Signal(NamedTuple):
+class SignalStatus(NamedTuple):
     """What is wrong with the sound at one moment, if anything."""
 
     state: State | None
@@ -161,7 +161,7 @@ class EventLog:
         """Whether a click or a crackle was first reported between two samples."""
         return self.delays.any_between(after, until)
 
-    def signal(self, sample: int) -> Signal:
+    def signal(self, sample: int) -> SignalStatus:
         spans = self.spans(sample)
         now = sample / self._rate
         state, cause = None, None
@@ -170,14 +170,14 @@ class EventLog:
 
         interruption = self.state(sample).interruption
         if interruption and cause != "off_chest" and state not in ("gap", "no_signal"):
-            return Signal("noise", cant_hear=False, lasting=False, cause=interruption)
+            return SignalStatus("noise", cant_hear=False, lasting=False, cause=interruption)
         if state != "gap" and _keeps_clipping(spans, now) and not spans[-1].cause:
             breath = self.breaths.latest(sample)
             counting = breath and breath.usable and now - breath.end < _RECENT_SECONDS
             # Clipping is named as the cause, also when it hides the breathing.
-            return Signal("clipping", cant_hear=not counting)
+            return SignalStatus("clipping", cant_hear=not counting)
         cant_hear = state in UNHEARD
-        return Signal(state, cant_hear, lasting=cant_hear, cause=cause)
+        return SignalStatus(state, cant_hear, lasting=cant_hear, cause=cause)
 
     def _meter(self, sample: int, samples: Samples) -> None:
         """A peak meter, which rises at once and falls slowly."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from devices.channels import Channels, are_many
 from devices.errors import InputError, UsageError
-from devices.files.together import Together, Track, in_numeric_order
+from devices.files.together import SimultaneousTracks, Track, in_numeric_order
 from devices.limits import MAX_LIVE_CHANNELS
 from devices.plain.layout import AS_IT_SAYS, Layout
 from devices.player import Player
@@ -28,7 +28,7 @@ from streamer.words.text import counted, say
 class Replay(NamedTuple):
     """The files that `replay` was given, opened and checked. `sound` has the chosen tracks alone."""
 
-    sound: Together
+    sound: SimultaneousTracks
     specs: list[ChannelSpec]
     name: str = ""  # of the whole, if it has several channels
     recorded: dates.RecordingDate | None = None
@@ -119,7 +119,7 @@ def replayed(
         goes_by_its_name = not sites and named_sites.count(named) == 1
         specs.append(ChannelSpec(number, named if goes_by_its_name else site, track))
     check_sites(claims)
-    sound = Together([track for _, track, _ in claims])
+    sound = SimultaneousTracks([track for _, track, _ in claims])
     if note := sound.even_out():
         say(note)
     if len(files) > 1 or any(named_sites):
@@ -140,7 +140,7 @@ def _one_channel(path: Path, channels: Channels, sites: Sequence[str], layout: L
     site = spec.site or track_site(file, file.channel)
     began = began_at(file.source) if isinstance(file, SavedRecording) else None
     spec = ChannelSpec(site=site, keys=spot_keys(file), began=began)
-    return Replay(Together([track]), [spec], multisite=False)
+    return Replay(SimultaneousTracks([track]), [spec], multisite=False)
 
 
 def _saved_exam(folder: Path, channels: Channels, sites: Sequence[str]) -> Replay:
@@ -163,7 +163,7 @@ def _saved_exam(folder: Path, channels: Channels, sites: Sequence[str]) -> Repla
     name = folder.resolve().name
     given = _sites_by_channel(numbers, sites, name, max(saved))
     specs = [saved[n]._replace(site=site) if sites else saved[n] for n, site in given.items()]
-    sound = Together([spec.track for spec in specs if spec.track])
+    sound = SimultaneousTracks([spec.track for spec in specs if spec.track])
     return Replay(sound, specs, name, exam.dated, exam.name)
 
 

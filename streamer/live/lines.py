@@ -50,7 +50,9 @@ class JsonLines:
                 values["median_crackles"] = reading.summary.median
             elif isinstance(event, Spot):
                 closed = event.end is not None
-                values = spot_fields(reading.earlier[-1]) if closed else values | {"summary": None}
+                values = (
+                    spot_fields(reading.closed_spots[-1]) if closed else values | {"summary": None}
+                )
             elif isinstance(event, Episode):
                 values = episode_fields(_with_summary(event, channel), channel.began)
             if self._session.multisite:
@@ -160,12 +162,14 @@ def _episode_words(episode: Episode, channel: Channel) -> str:
 
 def _spot_words(spot: Spot, before: Reading, now: Reading) -> str:
     """A run that stays at one spot never names it."""
-    if now.number < before.number:
-        return f"spot {before.number - (spot.end is not None)} is joined to the one before"
+    if now.spot_number < before.spot_number:
+        return f"spot {before.spot_number - (spot.end is not None)} is joined to the one before"
     if spot.end is not None:
-        over = f"{spot_name(before.number, spot)} is over: {Wording(now.earlier[-1].summary).brief}"
+        over = f"{spot_name(before.spot_number, spot)} is over: {Wording(now.closed_spots[-1].summary).brief}"
         walk = ", ".join(
-            f"{n}: {spot_reading(closed.summary)}" for n, closed in enumerate(now.earlier, 1)
+            f"{n}: {spot_reading(closed.summary)}" for n, closed in enumerate(now.closed_spots, 1)
         )
-        return f"{over}. So far {walk}" if 1 < len(now.earlier) <= _MAX_SPOTS_IN_A_LINE else over
-    return f"{spot_name(now.number, spot)}: stay" if now.earlier or spot.label else ""
+        return (
+            f"{over}. So far {walk}" if 1 < len(now.closed_spots) <= _MAX_SPOTS_IN_A_LINE else over
+        )
+    return f"{spot_name(now.spot_number, spot)}: stay" if now.closed_spots or spot.label else ""

@@ -28,7 +28,7 @@ from streamer.chest.sites import spoken
 from streamer.findings.summary import Summary
 from streamer.live.event_log import EventLog
 from streamer.live.stagger import staggered
-from streamer.live.warmup import compiling, warm_up
+from streamer.live.warmup import compile_progress, warm_up
 from streamer.store.method import Method
 from streamer.store.recorder import Recorder
 from streamer.store.result import Result
@@ -66,7 +66,7 @@ class Session:
         self.profile = profile  # of the stethoscope, for advice that fits it
         self.channels = [Channel(self, spec, index) for index, spec in enumerate(specs)]
         self.chosen = 0  # the index of the channel that is played, and shown in full
-        self.is_live = source.is_capture or source.simulated  # and no recording
+        self.is_live = source.is_capture or source.simulated  # False for a replayed file
         self.can_seek = False
         self.max_block = source.rate // 4  # frames
         self.sample_count = 0  # analysed so far
@@ -77,7 +77,7 @@ class Session:
         self.after_block: Callable[[], None] = lambda: None
 
         self.started = False
-        self.ready = False  # the kernels are loaded; until then a device's sound waits in the ring
+        self.ready = False  # numba has compiled; until then a device's sound waits in the ring
         self.done = threading.Event()  # all is analysed, and on disk
         self.failure: BaseException | None = None
         self.driver_hangs = False  # so the process can't end in the usual way
@@ -181,7 +181,7 @@ class Session:
     @property
     def trouble(self) -> str:
         """Why no sound is being analysed, while that is so."""
-        return self.source.trouble or ("" if self.ready else compiling())
+        return self.source.trouble or ("" if self.ready else compile_progress())
 
     @property
     def news(self) -> str:
@@ -222,7 +222,9 @@ class Channel:
         self.listeners: list[Callable[[Samples, list[Event]], None]] = []
         self.recorder: Recorder | None = None
         self._origin = spec.track.file if spec.track else source
-        self._faults: list[str] = []  # warnings of what was done to the sound on its way here
+        self._fault_warnings: list[
+            str
+        ] = []  # warnings of what was done to the sound on its way here
         self._recorded_keys = deque(spec.keys)
         self._pressed_keys: deque[SpotKey] = deque()
 
@@ -246,7 +248,9 @@ class Channel:
     def log(self) -> EventLog:
         """The log begins when it is first asked for."""
         log = EventLog(self.monitor, self.source.ring, keeps_all=self.session.can_seek)
-        self.listeners.append(lambda samples, events: log.add(samples, events, self._faults))
+        self.listeners.append(
+            lambda samples, events: log.add(samples, events, self._fault_warnings)
+        )
         return log
 
     def press(self, key: SpotKey) -> None:
@@ -291,13 +295,13 @@ class Channel:
 
     def warn(self, fault: str) -> None:
         """Each is told once, and is kept for the result."""
-        if fault not in self._faults:
-            self._faults.append(fault)
+        if fault not in self._fault_warnings:
+            self._fault_warnings.append(fault)
             self.notify(fault)
 
     @property
     def warnings(self) -> list[str]:
-        return [*self._origin.warnings, *self._faults, *self.monitor.method.warnings]
+        return [*self._origin.warnings, *self._fault_warnings, *self.monitor.method.warnings]
 
     @property
     def site(self) -> str:

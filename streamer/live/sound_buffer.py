@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from devices.errors import InputError
-from devices.files.together import Together
+from devices.files.together import SimultaneousTracks
 from dsp.events import Breath, Crackle
 from dsp.samples import Samples
 from streamer.live.session import Session
@@ -27,7 +27,7 @@ class HeardBreath(NamedTuple):
 class SoundBuffer:
     """Live sound is added as it comes. Files are read as needed, and from their start to go far back."""
 
-    def __init__(self, session: Session, files: Together | None = None) -> None:
+    def __init__(self, session: Session, files: SimultaneousTracks | None = None) -> None:
         self.first = self.end = 0  # the frames that it holds
         self._session = session
         self._files = files
@@ -68,7 +68,7 @@ class SoundBuffer:
             while self.end - self.first - len(self._blocks[0]) > self._kept:
                 self.first += len(self._blocks.popleft())
 
-    def _read_files(self, files: Together, start: int, stop: int) -> None:
+    def _read_files(self, files: SimultaneousTracks, start: int, stop: int) -> None:
         if not self._file_blocks or start < self.first:
             self._file_blocks = files.blocks()
             self.first = self.end = 0

@@ -10,16 +10,16 @@ from collections.abc import Sequence
 from functools import partial
 
 from dsp.breaths.tracker import BreathSpan
-from dsp.contact import Input, Observation, OnChest, TimedEvent
+from dsp.contact import Observation, OnChest, PipelineObservation, TimedEvent
 from dsp.counter import CounterInput, RunContext
 from dsp.events import Event
-from dsp.pipeline import NewContact
+from dsp.pipeline import ContactFactory
 from dsp.preprocessing.sound import Sound
 
 _TURN_HOPS = 4  # 11.6 ms, which is a block of 512 samples at 44.1 kHz
 
 
-def staggered(index: int) -> NewContact:
+def staggered(index: int) -> ContactFactory:
     """The first channel, whose index is 0, doesn't wait."""
     return partial(_DelayedOnChest, delay_hops=index * _TURN_HOPS) if index else OnChest
 
@@ -33,7 +33,7 @@ class _DelayedOnChest(OnChest):
         self._queue: deque[tuple[int, CounterInput]] = deque()  # with its due hop
 
     def push(
-        self, sound: Sound, equalised: Sound, inputs: Sequence[Input], end: int
+        self, sound: Sound, equalised: Sound, inputs: Sequence[PipelineObservation], end: int
     ) -> list[TimedEvent]:
         timed = super().push(sound, equalised, inputs, end)
         return timed + [TimedEvent(sound.last, event) for event in self._release(sound.last)]

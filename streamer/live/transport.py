@@ -11,7 +11,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from devices.files.together import Together
+from devices.files.together import SimultaneousTracks
 from devices.playback.speaker import Speaker
 from devices.player import Player
 from dsp.events import Breath
@@ -32,7 +32,7 @@ class Loop(NamedTuple):
 class Transport:
     """Commands may come from any thread, and are carried out in turn on the transport's own."""
 
-    def __init__(self, session: Session, sound: Together, stays_open: bool) -> None:
+    def __init__(self, session: Session, sound: SimultaneousTracks, stays_open: bool) -> None:
         assert isinstance(session.source, Player)
         self.stays_open = stays_open  # on screen at the end, until the user quits
         self.position = 0  # the sample that is being heard

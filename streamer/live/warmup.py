@@ -62,7 +62,7 @@ def _saved_kernels() -> int:
     return len(list(CACHE_FOLDER.glob("*/*.nbi"))) if CACHE_FOLDER else 0
 
 
-def compiling() -> str:
+def compile_progress() -> str:
     """A line of progress, if anything had to be compiled."""
     if _first_run.started is None:
         return ""

@@ -158,7 +158,7 @@ def _change_of_count(before: Site, after: Site) -> Change:
     step = change(before.summary.counts, after.summary.counts)
     if before.corrected == after.corrected:
         return step
-    if before.detected.usable and after.detected.usable:
+    if before.detected.usable_breaths and after.detected.usable_breaths:
         detected = change(before.detected.counts, after.detected.counts)
         same_way = detected.difference * step.difference > 0
         if detected.clear == step.clear and (same_way or not step.clear):

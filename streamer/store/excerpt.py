@@ -88,4 +88,4 @@ def _first_spot(result: Result) -> Spot | None:
     if len(spots := spot_summaries(result)) < 2:
         return None
     enough = (spot for spot in spots if spot.summary.enough)
-    return next(enough, max(spots, key=lambda spot: spot.summary.usable)).spot
+    return next(enough, max(spots, key=lambda spot: spot.summary.usable_breaths)).spot

@@ -148,7 +148,7 @@ def _result_document(folder: Path, header: Result) -> dict[str, Any]:
         "segments": _events(folder, "segment"),
         "clicks": (mark for mark in _settled(folder, "clicks") if mark.time < header.duration),
     }
-    return document_of(header, Findings(whole, tracker.reading.earlier, trend), lists)
+    return document_of(header, Findings(whole, tracker.reading.closed_spots, trend), lists)
 
 
 def _settled(folder: Path, name: str) -> Iterator[Crackle | Click]:

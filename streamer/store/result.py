@@ -279,7 +279,7 @@ def summary_fields(summary: Summary) -> dict[str, Any]:
         "kind": summary.kind,
         "timing": summary.timing,
         "median_crackles": summary.median,
-        "usable_breaths": summary.usable,
+        "usable_breaths": summary.usable_breaths,
         **median_fields(summary),
         "reason": Wording(summary).reason or None,
         "coughs": summary.coughs,

@@ -70,7 +70,7 @@ class _Version5(Summary):
         return None
 
     def _wheezing_recurs(self, seconds: float) -> bool:
-        often = self.wheezy >= WHEEZY_SHARE * self.usable
+        often = self.wheezy >= WHEEZY_SHARE * self.usable_breaths
         return often and (self.wheezy >= 2 or seconds >= LONE_WHEEZE_SECONDS)
 
 
@@ -84,11 +84,15 @@ class _Version4(_Version5):
         self._tones[wheeze.kind] += wheeze.end - wheeze.start
 
     def _wheezing_recurs(self, seconds: float) -> bool:
-        return self.wheezy >= self.usable / 3 and seconds >= 0.18 * self.usable
+        return self.wheezy >= self.usable_breaths / 3 and seconds >= 0.18 * self.usable_breaths
 
     @property
     def enough(self) -> bool:
-        return self.whole > 0 and self.seconds >= ENOUGH_SECONDS and self.usable >= ENOUGH_BREATHS
+        return (
+            self.whole_breaths > 0
+            and self.seconds >= ENOUGH_SECONDS
+            and self.usable_breaths >= ENOUGH_BREATHS
+        )
 
     @property
     def too_few(self) -> bool:
@@ -106,7 +110,7 @@ class _Version2(_Version3):
     thresholds = Thresholds(0.25, 0.6)
 
     def _wheezing_recurs(self, seconds: float) -> bool:
-        return self.wheezy >= 2 or self.usable <= 2 * self.wheezy
+        return self.wheezy >= 2 or self.usable_breaths <= 2 * self.wheezy
 
 
 _RULES = {5: Rules(_Version5, seeks_coughs=False, equalises=False)}

@@ -176,7 +176,9 @@ class Wording:
     @property
     def wheezing(self) -> str:
         summary = self.summary
-        return f"{self.wheeze} in {summary.wheezy} of {summary.usable}" if self.wheeze else ""
+        return (
+            f"{self.wheeze} in {summary.wheezy} of {summary.usable_breaths}" if self.wheeze else ""
+        )
 
     @property
     def coughs(self) -> str:
@@ -188,7 +190,7 @@ class Wording:
 
     @property
     def usable_of_all(self) -> str:
-        return f"{self.summary.usable} of {counted(self.summary.breaths, 'breath')}"
+        return f"{self.summary.usable_breaths} of {counted(self.summary.breaths, 'breath')}"
 
     # Whole lines.
 

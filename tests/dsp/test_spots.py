@@ -45,7 +45,11 @@ def test_a_spot_after_another_reads_as_it_does_alone(before, kind, after):
     (first, _), (spot, ours) = spot_summaries(result)
     theirs = summarise(alone)
     assert (first.end, spot.start) == pytest.approx((left, landed), abs=0.5)
-    assert (ours.verdict, ours.wheezing, ours.whole) == (theirs.verdict, None, theirs.whole)
+    assert (ours.verdict, ours.wheezing, ours.whole_breaths) == (
+        theirs.verdict,
+        None,
+        theirs.whole_breaths,
+    )
     assert ours.median == pytest.approx(theirs.median, abs=0.5)
     assert ours.crackling == pytest.approx(theirs.crackling, abs=0.06)
     times = [crackle.time - landed for crackle in result.crackles if crackle.time > landed]

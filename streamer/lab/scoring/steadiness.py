@@ -174,7 +174,7 @@ def repeated_hearings(scored: Sequence[Scored]) -> list[Table]:
     for recording, result, _ in scored:
         site, summary = _SITE_IN_NAME.search(recording.path.stem), summarise(result)
         crackling = recording.plainly_crackles
-        if site and summary.whole >= FEW_BREATHS and crackling is not None:
+        if site and summary.whole_breaths >= FEW_BREATHS and crackling is not None:
             sites[recording.patient, recording.device, site[1]].append((crackling, summary.counts))
     called = defaultdict(list)
     for hearings in sites.values():

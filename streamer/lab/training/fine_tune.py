@@ -15,7 +15,7 @@ import numpy as np
 from scipy import optimize, special, stats
 
 from devices.errors import InputError
-from dsp.breaths.timing import weight
+from dsp.breaths.timing import breath_weight
 from dsp.classifier.network import CRACKLES_THROUGHOUT, forward
 from dsp.models import Models, load_models
 from dsp.pipeline import Pipeline
@@ -127,7 +127,7 @@ def examples_of(spots: list[JudgedSpot]) -> list[tuple[Reading, Example | None]]
         reading = reading_of(spot, result)
         example = None
         if reading.crackling is not None:
-            weights = [weight(breath) if is_in(breath, spot) else 0 for breath in usable]
+            weights = [breath_weight(breath) if is_in(breath, spot) else 0 for breath in usable]
             embedding = np.average(embeddings, axis=0, weights=weights)
             example = Example(spot.patient, bool(spot.crackles), reading.crackling, embedding)
         pairs.append((reading, example))

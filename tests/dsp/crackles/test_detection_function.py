@@ -5,7 +5,7 @@ from scipy import ndimage, signal
 
 from dsp.crackles.candidates import THRESHOLD, Candidates
 from dsp.crackles.detection_function import (
-    BAND,
+    BAND_PASSED,
     CONTRAST,
     DIMENSION,
     FRACTAL_DELAY,
@@ -37,7 +37,7 @@ def test_the_band_pass_is_100_to_2000_hz():
     gain = np.abs(signal.freqz(band_pass(), worN=hz, fs=RATE)[1])
     assert gain == pytest.approx([0, 0.06, 0.41, 0.96, 1, 1, 0.5, 0, 0], abs=0.02)
     x, high_pass = noise(400 * HOP), signal.upfirdn([1], filter_design.high_pass(), DECIMATION)
-    assert_allclose(signals(x)[BAND], signal.lfilter(high_pass, 1, x), atol=1e-5)
+    assert_allclose(signals(x)[BAND_PASSED], signal.lfilter(high_pass, 1, x), atol=1e-5)
 
 
 def test_the_band_pass_delays_a_crackle_by_under_a_millisecond():
@@ -53,7 +53,7 @@ def test_the_emphasis_levels_the_standard_chest_and_stops_hiss():
     gain = np.log(np.abs(signal.freqz(taps, worN=hz, fs=RATE)[1]) ** 2) + standard_spectrum(hz)
     assert 10 * (gain[:-1] - gain[2]) / np.log(10) == pytest.approx([5, 2, 0], abs=1)
     assert gain[-1] - gain[2] < np.log(1e-3)
-    assert_allclose(rows[WHITENED], signal.lfilter(taps, 1, rows[BAND]), atol=1e-5)
+    assert_allclose(rows[WHITENED], signal.lfilter(taps, 1, rows[BAND_PASSED]), atol=1e-5)
 
 
 def test_the_trend_is_the_harmonic_mean_of_the_last_120_ms():

@@ -55,7 +55,7 @@ def test_sixteen_sites_fit_with_room_for_a_replays_and_the_sounds_lines():
     assert [int(row[:3].strip(" >")) for row in rows] == list(range(1, 17))
     summary = app.session.channels[4].summary
     assert rows[4][4:].split()[:3] == ["left", "lower", "posterior"]
-    assert (f" {summary.rounded} likely" in rows[4], summary.median > 20) == (True, True)
+    assert (f" {summary.rounded_median} likely" in rows[4], summary.median > 20) == (True, True)
     assert f"│   ■{int(summary.median + 0.5)}  " in screen  # on the left of the back
     assert ("unlikely W" in rows[11], "□0W" in screen) == (True, True)
     assert "CAN'T HEAR: no signal" in rows[2]

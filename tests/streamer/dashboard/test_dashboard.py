@@ -230,7 +230,7 @@ def test_a_breath_event_carries_what_the_dashboard_then_shows():
     while session.analyse_block():
         if len(json_lines("\n".join(written), "breath")) > len(shown):
             reading = Snapshot(session.channel).reading  # a spot's last breath comes as it closes
-            summary = reading.summary if reading.spot else reading.earlier[-1].summary
+            summary = reading.summary if reading.spot else reading.closed_spots[-1].summary
             shown.append((summary.verdict, summary.median))
     breaths = json_lines("\n".join(written), "breath")
     assert [(line["verdict"], line["median_crackles"]) for line in breaths] == shown

@@ -255,7 +255,7 @@ def test_after_a_false_move_no_later_site_has_a_reading_until_two_spots_are_join
     assert resumed.saved() == ["doubtful"] * 3
     editor.accept()
     assert resumed.saved() == [1, 2, 3]
-    assert resumed.controller.result_at("left-base").summary.whole == 6
+    assert resumed.controller.result_at("left-base").summary.whole_breaths == 6
 
 
 def test_after_a_missed_move_no_site_has_a_reading_until_the_long_spot_is_split(hand):
@@ -346,7 +346,7 @@ def test_a_cough_before_enough_begins_no_test(hand):
     hand.cough()
     hand.breathe(5, 5)
     hand.lift()
-    assert hand.controller.result_at("left-base").summary.whole == 3
+    assert hand.controller.result_at("left-base").summary.whole_breaths == 3
     assert hand.saved(after_cough=True) == [None] * 3
 
 

@@ -41,7 +41,7 @@ def test_the_spots_that_are_over_keep_their_own_readings_and_are_never_pooled():
     tracker = ReadingTracker()
     for event in [*spot(0, [20] * 3), *spot(12, [0] * 3)]:
         reading = tracker.add(event)
-    earlier = [(closed.summary.median, closed.summary.verdict) for closed in reading.earlier]
+    earlier = [(closed.summary.median, closed.summary.verdict) for closed in reading.closed_spots]
     assert earlier == [(20, "likely"), (0, "unlikely")]
     assert (reading.spot, reading.summary.median) == (None, None)
 
@@ -79,20 +79,20 @@ def test_a_count_goes_stale_when_talking_follows_it_and_no_further_breath_ends()
     reading = reading_after([*breaths(0, [9, 9]), talking])
     assert not reading.at(17.9).spoiled
     assert reading.at(18.1).spoiled
-    assert reading.at(600).last == talking
+    assert reading.at(600).last_breath == talking
 
 
 def test_a_count_goes_stale_when_no_breath_follows_it():
     reading = reading_after(breaths(0, [9, 9]))
-    assert reading.at(17.9).last.crackles == 9
-    assert reading.at(18.1).last is None
+    assert reading.at(17.9).last_breath.crackles == 9
+    assert reading.at(18.1).last_breath is None
 
 
 @pytest.mark.parametrize("count", range(1, 12))
 def test_a_count_stays_while_usable_breaths_go_on_though_they_are_partial(count):
     partial = [replace(breath, partial=True) for breath in breaths(6, [9] * count)]
     now = partial[-1].end + 3
-    last = reading_after([*breaths(0, [9, 9]), *partial]).at(now).last
+    last = reading_after([*breaths(0, [9, 9]), *partial]).at(now).last_breath
     assert partial[-1].end - last.end <= 12
 
 

@@ -177,7 +177,10 @@ def test_at_the_end_the_loop_is_of_the_breath_whose_figure_shows(deck):
     replay.do("switch_loop")
     shot = Snapshot(replay.session.channel, replay.transport.shown)
     assert analyze(replay.path, channel=1).breaths[-1].partial
-    assert (replay.transport.loop.heard.breath, replay.transport.notice) == (shot.reading.last, "")
+    assert (replay.transport.loop.heard.breath, replay.transport.notice) == (
+        shot.reading.last_breath,
+        "",
+    )
 
 
 def test_live_the_last_breath_can_be_played_again_long_after_a_lift():
