@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import soundfile
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from devices.files.recognise import looks_like_audio
@@ -42,7 +42,6 @@ def read(data, sizes=(4096,), **given):
     return frames, SimpleNamespace(rate=reader.rate, warnings=[*dict.fromkeys(warnings)])
 
 
-@settings(max_examples=30)
 @given(st.sampled_from([*SUBTYPES, "s16be"]), st.booleans(), CUTS)
 def test_samples_equal_those_that_libsndfile_wrote_however_they_are_cut(encoding, header, sizes):
     both = np.column_stack([SOUND, SOUND[::-1]])
@@ -56,7 +55,6 @@ def test_samples_equal_those_that_libsndfile_wrote_however_they_are_cut(encoding
     assert frames == pytest.approx(both, abs=2**-7 if encoding == "u8" else 2**-15)
 
 
-@settings(max_examples=30)
 @given(CUTS)
 def test_boot_text_and_a_header_on_each_chunk_leave_no_trace(sizes):
     data = b"rst:0x1\r\nready\r\n" + b"".join(map(written, SOUND.reshape(8, -1)))
@@ -80,7 +78,6 @@ def test_given_a_rate_printed_samples_in_a_folder_are_sound_and_labels_are_not(t
     assert (found, looks_like_audio(samples)) == ([True, False], False)
 
 
-@settings(max_examples=30)
 @given(st.sampled_from(["{}\n", "{}\r\n", "mic:{}\n", " {} \n"]), CUTS)
 def test_printed_numbers_keep_their_shape(line, sizes):
     text = "ready\n" + "".join(line.format(round(2048 + 2000 * sample)) for sample in SOUND)

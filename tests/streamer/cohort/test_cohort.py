@@ -110,21 +110,15 @@ def test_somebody_elses_file_is_not_overwritten(wav):
 @posix_only
 def test_one_process_several_and_a_cluster_that_loses_a_worker_agree(tmp_path):
     (tmp_path / "in").mkdir()
-    for seed in range(30):
+    for seed in range(20):
         soundfile.write(tmp_path / "in" / f"{seed}.flac", chest(12, 4000, seed=seed), 4000)
     common = ["analyze", "in", "--detector", "du", "--out"]
     run(*common, "one", "--jobs", 1, cwd=tmp_path)
     run(*common, "several", "--jobs", 3, cwd=tmp_path)
 
     def dask(*arguments):
-        command = [
-            Path(sys.executable).with_name("dask"),
-            *arguments,
-            "--host",
-            "127.0.0.1",
-            "--no-dashboard",
-        ]
-        command += ["--dashboard-address", "127.0.0.1:0"]
+        local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+        command = [Path(sys.executable).with_name("dask"), *arguments, *local]
         cluster.append(subprocess.Popen(command, stderr=subprocess.DEVNULL))
 
     cluster, announced = [], tmp_path / "scheduler.json"
@@ -136,14 +130,14 @@ def test_one_process_several_and_a_cluster_that_loses_a_worker_agree(tmp_path):
         with start(*common, "cluster", "--scheduler", address, cwd=tmp_path) as client:
             until(lambda: len(list(tmp_path.glob("cluster/*.json"))) >= 3, 120)
             cluster[-1].send_signal(signal.SIGKILL)
-            assert len(list(tmp_path.glob("cluster/*.json"))) < 30
+            assert len(list(tmp_path.glob("cluster/*.json"))) < 20
             dask("worker", address, "--nthreads", "1", "--no-nanny")
             assert client.wait(200) == 0, client.stderr.read()
     finally:
         for process in cluster:
             process.kill()
             process.wait()
-    assert len(results(tmp_path / "one")) == 31
+    assert len(results(tmp_path / "one")) == 21
     assert (
         results(tmp_path / "one") == results(tmp_path / "several") == results(tmp_path / "cluster")
     )

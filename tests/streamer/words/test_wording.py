@@ -20,7 +20,7 @@ def plain(line):
 
 
 def row_of_spots(summary):
-    reading = Reading(None, (), earlier=(SpotSummary(Spot(0, 20), summary),))
+    reading = Reading(None, (), closed_spots=(SpotSummary(Spot(0, 20), summary),))
     return plain(spots.row(reading, on_chest=False, width=80))
 
 
