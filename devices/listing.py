@@ -149,9 +149,8 @@ def find_again(devices: list[Device], device: Device) -> Device | None:
         for route in listed.routes
         if route.host == device.host and route.is_same(device)
     ]
-    if (
-        device.namesake_number
-    ):  # only its place among its namesakes tells it, so all must be present
+    # Only its place among its namesakes tells it, so all must be present.
+    if device.namesake_number:
         all_present = len(routes) > len(device.peers)
         return next(
             (route for route in routes if route.label == device.label and all_present), None

@@ -122,14 +122,14 @@ def real_cough():
 def give_verdict(path, result, name, crackles, spot=None):
     """As the review page does. None takes it back."""
     file = review_path(path, name, review.channel_of(result))
-    own = review.read_review(file) if file.exists() else review.blank_review(path, result, name)
-    own.with_verdict(spot, review.Verdict(crackles, listener.now())).save(file, corrections=False)
+    saved = review.read_review(file) if file.exists() else review.blank_review(path, result, name)
+    saved.with_verdict(spot, review.Verdict(crackles, listener.now())).save(file, corrections=False)
 
 
 def verdict_by(name, path):
     """On the whole recording."""
-    own = listener.on_the_whole(listener.given_by(name, path, None, []))
-    return own[0].crackles if own else None
+    opinions = listener.on_the_whole(listener.given_by(name, path, None, []))
+    return opinions[0].crackles if opinions else None
 
 
 def ringing(sound, seed=0):

@@ -167,5 +167,7 @@ def test_accuracy_on_real_recordings_holds(sets):
 @pytest.mark.slow
 def test_crackling_is_calibrated_on_the_test_patients():
     folders = [shared("data", name) for name in ("icbhi", "sprsound")]
-    recordings = [each for folder in folders for each in find_recordings(folder, "test")]
-    assert calibration_error([(each, analyze(each.path)) for each in recordings]) < 0.16
+    recordings = [recording for folder in folders for recording in find_recordings(folder, "test")]
+    assert (
+        calibration_error([(recording, analyze(recording.path)) for recording in recordings]) < 0.16
+    )

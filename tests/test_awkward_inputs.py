@@ -23,14 +23,14 @@ def plain():
 def awkward(tmp_path_factory, plain, worker_id):
     """The first worker to finish building them leaves them for the others."""
     require(shutil.which("ffmpeg") and shutil.which("sox"), "ffmpeg and sox")
-    own = tmp_path_factory.mktemp("building")
-    folder = own.parents[0 if worker_id == "master" else 1] / "awkward"
+    draft = tmp_path_factory.mktemp("building")
+    folder = draft.parents[0 if worker_id == "master" else 1] / "awkward"
     if not folder.exists():
         clean = shared("data", "originals", plain.source["name"])
-        tool = [sys.executable, shared("tools", "awkward_inputs.py"), clean, own]
+        tool = [sys.executable, shared("tools", "awkward_inputs.py"), clean, draft]
         subprocess.run(tool, check=True, stdin=subprocess.DEVNULL)
         with contextlib.suppress(OSError):  # another was quicker
-            own.rename(folder)
+            draft.rename(folder)
     return folder
 
 
@@ -54,9 +54,11 @@ def test_it_gives_the_plain_result(awkward, plain, name):
 
 def assert_same_but_for_rounding(result, plain):
     """Rounding the samples anew may put one doubtful click in the place of another."""
-    assert [own.crackles for own in result.breaths] == [own.crackles for own in plain.breaths]
+    assert [breath.crackles for breath in result.breaths] == [
+        breath.crackles for breath in plain.breaths
+    ]
     ours, theirs = (
-        [own.confidence for own in one.crackles if own.time not in times(other)]
+        [crackle.confidence for crackle in one.crackles if crackle.time not in times(other)]
         for one, other in ((result, plain), (plain, result))
     )
     assert len(ours) <= 1
@@ -83,7 +85,9 @@ def test_joined_wavs_are_both_read_with_no_crackle_at_the_join(awkward, plain):
     assert "2 WAV files joined" in result.warnings[0]
     twice = [*times(plain), *times(plain, -plain.duration)]
     cut = plain.breaths[-1].start  # the join is a gap, so this breath is never judged
-    judged = ([t for t in own if not cut < t < plain.duration] for own in (times(result), twice))
+    judged = (
+        [t for t in found if not cut < t < plain.duration] for found in (times(result), twice)
+    )
     assert agreement(*judged) > 0.9  # as between any two hearings of one sound
     assert not [time for time in times(result) if abs(time - plain.duration) < 0.05]
 
@@ -133,7 +137,7 @@ def test_a_low_rate_voice_codec_is_named(awkward):
     ],
 )
 def test_altered_sound_is_named(awkward, name, warning):
-    assert [warning in each for each in analyze(awkward / name).warnings] == [True]
+    assert [warning in told for told in analyze(awkward / name).warnings] == [True]
 
 
 @pytest.mark.parametrize("name", ["whine.wav", "buzz.wav", "ticks_slow.wav", "ticks_fast.wav"])
@@ -175,8 +179,13 @@ def test_the_channel_is_named_and_each_can_have_a_result(awkward, plain, tmp_pat
 
 def labels(folder):
     return [
-        (each.patient, each.split, each.cycles, [one.marks for one in each.annotators])
-        for each in find_recordings(folder)
+        (
+            recording.patient,
+            recording.split,
+            recording.cycles,
+            [one.marks for one in recording.annotators],
+        )
+        for recording in find_recordings(folder)
     ]
 
 

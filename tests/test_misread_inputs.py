@@ -22,12 +22,12 @@ def folder(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def plain(folder):
-    return np.array([own.time for own in analyze(folder / "plain.wav").crackles])
+    return np.array([crackle.time for crackle in analyze(folder / "plain.wav").crackles])
 
 
 def assert_same_crackles(result, times):
     assert (result.summary["verdict"], result.warnings) == ("likely", [])
-    assert agreement([own.time for own in result.crackles], times.tolist()) > 0.8
+    assert agreement([crackle.time for crackle in result.crackles], times.tolist()) > 0.8
 
 
 @pytest.mark.parametrize(
@@ -45,9 +45,9 @@ def test_it_gives_the_plain_files_crackles(folder, plain, name, options, delay):
 
 def test_a_pause_in_a_table_is_a_gap_and_later_times_are_true(folder, plain):
     result = analyze(folder / "pause_of_30_s.csv")
-    (gap,) = (own for own in result.quality if own.state == "gap")
+    (gap,) = (span for span in result.quality if span.state == "gap")
     assert (gap.start, gap.end, result.duration) == pytest.approx((10, 40, 50), abs=0.05)
-    later = [own.time - 30 for own in result.crackles if own.time > 43]
+    later = [crackle.time - 30 for crackle in result.crackles if crackle.time > 43]
     assert agreement(later, plain[plain > 13].tolist()) > 0.7
 
 

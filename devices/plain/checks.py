@@ -275,9 +275,8 @@ def _spikes(samples: Array, frames: Array) -> tuple[Array, Array]:
     flank = np.maximum(sliding_window_view(step, _FLANK).max(axis=1), np.median(step[step > 0]))
     before = np.arange(_FLANK, len(flank) - _LONGEST_SPIKE - 1)
     before = before[step[before] > _WEAK_SPIKE * flank[before - _FLANK]]
-    before = before[
-        np.abs(samples[before]) < CLIPPED * np.abs(samples).max()
-    ]  # clipped is not calm
+    is_unclipped = np.abs(samples[before]) < CLIPPED * np.abs(samples).max()  # clipped is not calm
+    before = before[is_unclipped]
     after = before[:, None] + 2 + np.arange(_LONGEST_SPIKE)
     # A stray value shifts the channels, so the sound may come back in any of them.
     missed_by = np.abs(samples[after, None] - frames[before, None]).min(axis=2)

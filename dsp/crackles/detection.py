@@ -9,9 +9,8 @@ from dsp.preprocessing.sound import Sound
 from dsp.samples import ms_in, samples_in
 from dsp.timebase import Timebase
 
-SETTLE_SAMPLES = samples_in(
-    100
-)  # after a gap or silence, filters ring and there is no background yet
+# After a gap or silence, filters ring and there is no background yet.
+SETTLE_SAMPLES = samples_in(100)
 _KEPT_SECONDS = 22  # twice the longest breath
 
 

@@ -18,10 +18,8 @@ from dsp.stages.network import Weights
 from dsp.stages.simd import LANES, full, load, maximum, store, total
 from dsp.stages.vectors import take_logs
 
-BACK_SAMPLES, AHEAD_SAMPLES = (
-    samples_in(280),
-    samples_in(20),
-)  # what the features cover, around the candidate
+# What the features cover, around the candidate.
+BACK_SAMPLES, AHEAD_SAMPLES = samples_in(280), samples_in(20)
 
 
 def _samples(*ms: float) -> Array:

@@ -15,8 +15,8 @@ def test_an_exam_gives_each_sites_result_and_says_why_the_others_have_none():
     assert (exam.name, exam.date, exam.finished) == ("Sample", datetime.date(2027, 1, 2), False)
     assert exam.missing == {"right-base": "in doubt", "left-upper": "not examined"}
     saved = json.loads((SAMPLES / "exam-2" / "spot_1" / "result.json").read_text())
-    assert [own.time for own in exam.sites["left-base"].crackles] == [
-        own["time"] for own in saved["crackles"]
+    assert [crackle.time for crackle in exam.sites["left-base"].crackles] == [
+        crackle["time"] for crackle in saved["crackles"]
     ]
     assert exam.summary == {"left-base": saved["summary"]}
     assert exam == load(SAMPLES / "exam-2" / "exam.json")
@@ -27,7 +27,8 @@ def test_an_exam_gives_each_sites_result_and_says_why_the_others_have_none():
 def test_an_exam_of_the_first_format_gives_the_monitors_own_marks(sample):
     exam = load(SAMPLES / sample)
     takes = {
-        own.parent.name.removesuffix("_1"): own for own in (SAMPLES / sample).glob("*/result.json")
+        path.parent.name.removesuffix("_1"): path
+        for path in (SAMPLES / sample).glob("*/result.json")
     }
     assert exam.sites.keys() == takes.keys()
     for site, document in takes.items():
@@ -45,11 +46,11 @@ def test_a_site_and_its_cough_test_each_have_their_own_part_of_a_recording(tmp_p
         *others,
     ]
     (folder / "exam.json").write_text(json.dumps(document))
-    exam, times = load(folder), [own.time for own in load(folder / "spot_1").crackles]
+    exam, times = load(folder), [crackle.time for crackle in load(folder / "spot_1").crackles]
     before, after = exam.sites["left-base"], exam.after_cough["left-base"]
-    assert [own.time for own in before.crackles] == [time for time in times if time < 3.5]
+    assert [crackle.time for crackle in before.crackles] == [time for time in times if time < 3.5]
     later = [time - 3.5 for time in times if time >= 3.5]
-    assert [own.time for own in after.crackles] == pytest.approx(later, abs=1e-5)
+    assert [crackle.time for crackle in after.crackles] == pytest.approx(later, abs=1e-5)
 
 
 def test_a_site_that_cannot_be_read_leaves_the_others_whole(tmp_path):
@@ -72,7 +73,7 @@ def test_an_exams_table_has_a_row_for_every_site():
     assert len({tuple(row) for row in rows}) == 1
     crackles = exam.table("crackles")
     assert [row["time"] for row in crackles] == [
-        own.time for own in exam.sites["left-base"].crackles
+        crackle.time for crackle in exam.sites["left-base"].crackles
     ]
     assert {(row["patient"], row["site"]) for row in crackles} == {("Sample", "left-base")}
     with pytest.raises(ValueError, match="Choose from"):

@@ -49,8 +49,11 @@ def test_each_crackle_is_counted_once_at_its_peak_wherever_it_falls_in_a_window(
 
 def test_the_example_finds_a_simulated_patients_crackles():
     sound = chest(20)
-    own, bedside = (analyze(sound, each, sample_rate=RATE) for each in (teager, "bedside"))
-    assert agreement(*([each.time for each in result.crackles] for result in (own, bedside))) > 0.7
+    own, bedside = (analyze(sound, way, sample_rate=RATE) for way in (teager, "bedside"))
+    assert (
+        agreement(*([crackle.time for crackle in result.crackles] for result in (own, bedside)))
+        > 0.7
+    )
     healthy = analyze(chest(20, lungs="healthy"), teager, sample_rate=RATE)
     assert own.summary["median_crackles"] >= 4 > 1 >= healthy.summary["median_crackles"]
 
@@ -63,7 +66,7 @@ def test_a_crackle_at_the_very_end_of_a_breath_still_counts_in_it():
     assert len(result.breaths) > 5
     for breath in result.breaths:
         assert breath.crackles == sum(
-            breath.start <= own.time < breath.end for own in result.crackles
+            breath.start <= crackle.time < breath.end for crackle in result.crackles
         )
 
 

@@ -105,12 +105,12 @@ def compare(
 ) -> None:
     """All five methods, bedside and any of your own, on the same breaths of the test patients."""
     method = shared.chosen_method(detector, parameters, calibration=calibration, weights=weights)
-    own = method if method.is_adjusted or method.parameters else None
+    own_method = method if method.is_adjusted or method.parameters else None
     with lab_session(jobs, cache) as executor:
         from streamer.lab.papers import compare as comparing
 
         recordings = find(folder, executor, limit=limit)
-        report(comparing.compare(recordings, executor, with_wu, own), json)
+        report(comparing.compare(recordings, executor, with_wu, own_method), json)
 
 
 def features(

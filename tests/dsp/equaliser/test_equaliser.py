@@ -25,7 +25,7 @@ def streamed(sound, sizes=(1 << 30,)):
 
 def difference_db(one, other):
     """Between two waveforms in the band of clicks, once their levels are the same."""
-    one, other = (signal.sosfilt(CLICK_BAND, own) for own in (one, other))
+    one, other = (signal.sosfilt(CLICK_BAND, sound) for sound in (one, other))
     return 20 * np.log10(np.std(one / one.std() - other / other.std()))
 
 
@@ -65,7 +65,7 @@ def test_a_chest_gives_the_same_waveform_through_a_stethoscope_that_rings(seed):
     assert difference_db(plain, other) > -8
     assert difference_db(streamed(plain), streamed(other)) < -15
     alone = (
-        signal.resample_poly(inverse.equalised(decimated(own)), 3, 1) for own in (plain, other)
+        signal.resample_poly(inverse.equalised(decimated(sound)), 3, 1) for sound in (plain, other)
     )
     assert difference_db(*alone) < -15
 

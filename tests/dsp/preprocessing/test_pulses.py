@@ -64,7 +64,7 @@ def test_spikes_are_named_are_not_counted_and_hide_no_breath(period):
     assert Summary(found).verdict != "likely"
     assert ["electrical ticks" in warning for warning in monitor.warnings] == [True]
     ours, plain = (
-        [b.start for b in only(Breath, own) if b.usable][1:] for own in (found, events(sound))
+        [b.start for b in only(Breath, run) if b.usable][1:] for run in (found, events(sound))
     )
     assert ours == pytest.approx(plain, abs=0.3)
 
@@ -73,7 +73,7 @@ def test_spikes_are_named_are_not_counted_and_hide_no_breath(period):
 def test_a_hundred_bridges_or_so_get_one_dot_at_most(period):
     clicks = only(Click, events(chest(20, lungs="healthy") + spikes(period)))
     after_a_spike = [(click.time + 0.013) % period for click in clicks if click.time > 2]
-    assert sum(own < 0.005 for own in after_a_spike) <= 1
+    assert sum(delay < 0.005 for delay in after_a_spike) <= 1
 
 
 @pytest.mark.parametrize("rate", [4000, 8000, 16000, 48000])

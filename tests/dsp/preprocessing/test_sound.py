@@ -22,13 +22,15 @@ def heard(rate, sizes):
 def test_batches_hold_all_of_the_sound_once_even_when_read_later(rate, batch):
     [whole] = heard(rate, (1 << 30,))
     batches = [
-        own for sound in heard(rate, (1, 500, 0, 37, rate // 2)) if (own := sound.completed(batch))
+        done
+        for sound in heard(rate, (1, 500, 0, 37, rate // 2))
+        if (done := sound.completed(batch))
     ]
     expected = Sound(whole.arrays, 0, whole.last // batch * batch)
     assert len(batches) > 3
     assert GAP in expected.flags
     for name in TABLES:
-        joined = np.concatenate([getattr(own, name) for own in batches])
+        joined = np.concatenate([getattr(done, name) for done in batches])
         assert_array_equal(joined, getattr(expected, name))
 
 

@@ -103,7 +103,7 @@ def filtered(x, sizes):
     for piece in pieces(x, sizes):
         parts.append([np.empty((len(piece) // size, 16), np.float32) for size in (HOP, 8)])
         bank.push(piece, *parts[-1])
-    return [np.concatenate(own) for own in zip(*parts, strict=True)]
+    return [np.concatenate(output) for output in zip(*parts, strict=True)]
 
 
 def test_filterbank_equals_scipys_biquads():
