@@ -174,12 +174,9 @@ class ResultsFolder:
         stem = recording.base + note.stem.removeprefix(note.base)
         in_the_way = any((self.out / f"{stem}{suffix}").exists() for suffix in note.outputs)
         if not (end_alike(note.file, recording.file) or in_the_way or folded(stem) in self._notes):
-            before = note.paths(self.out)
-            self._drop(note)
-            note.stem, note.base = stem, recording.base
-            for suffix, target in note.paths(self.out).items():
-                if before[suffix].exists():
-                    os.renames(before[suffix], target)  # which removes the folders that it empties
+            del self._notes[folded(note.stem)]
+            note.base = recording.base
+            note.rename(stem, self.out)
         note.file = recording.file
         self._keep(note)
 

@@ -214,11 +214,12 @@ def describe(result: Result, shown: Result) -> Note:
 
 def _digest_of_findings(result: Result) -> str:
     numbers = [result.duration, len(result.crackles)]
-    numbers += [crackle.time for crackle in result.crackles]
+    for crackle in result.crackles:
+        numbers += [crackle.time, crackle.kind == "fine"]
     numbers += [click.time for click in result.clicks]
-    numbers += [span.start for span in result.quality]
+    numbers += [span.start for span in (*result.quality, *result.wheezes)]
     for breath in result.breaths:
-        numbers += [breath.start, breath.end, breath.crackling or 0]
+        numbers += [breath.start, breath.end, breath.usable, breath.crackling or 0]
     return digest(repr([float(number) for number in numbers]))
 
 

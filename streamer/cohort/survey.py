@@ -1,13 +1,14 @@
 """Makes a results folder's notes agree with the files that are in it.
 
-Between two runs a user may delete, edit or copy in results. Earlier releases wrote other notes.
+Between two runs a user may delete, rename, edit or copy in results. Earlier releases wrote other notes.
 """
 
 import contextlib
 import csv
 import os
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -29,11 +30,20 @@ from streamer.store.reviews.review import sound_digest
 def survey(out: Path) -> list[Note]:
     """A note for each result and each failure in the folder, saved as it is returned."""
     notes, new = _saved_notes(out)
-    notes = [note for note in notes if _is_still_there(note, out)]
+    owned = {path for note in notes for path in note.paths(out).values()}
+    # The files that no note names. A copy has the longer name, and so comes after its original.
+    strays = sorted(set(_possible_outputs(out)) - owned, key=lambda path: (len(path.name), path))
+    digest_of = cache(digest)
+    notes = [
+        note
+        for note in notes
+        if _is_still_there(note, out) or _follow_renamed(note, strays, digest_of, out)
+    ]
     stems = {note.stem for note in notes}
     documents = {note.outputs.get(".json") for note in notes}
-    for stem in sorted(set(_json_stems(out)) - stems, key=len):  # a copy has the longer name
-        if (note := _adopted(stem, out)) and note.outputs[".json"] not in documents:
+    for path in strays:
+        note = _adopted(path, out)
+        if note and note.stem not in stems and note.outputs[".json"] not in documents:
             documents.add(note.outputs[".json"])
             notes.append(note)
             new.add(note.recording)
@@ -114,7 +124,21 @@ def _is_still_there(note: Note, out: Path) -> bool:
     return not visible or any(path.exists() for path in visible)
 
 
-def _json_stems(out: Path) -> Iterator[str]:
+def _follow_renamed(
+    note: Note, strays: list[Path], digest_of: Callable[[Path], str], out: Path
+) -> bool:
+    """Whether a stray is the first file of a result that is gone. The note then takes its name."""
+    first = next((suffix for suffix in note.outputs if not note.is_hidden(suffix)), None)
+    for path in strays:
+        if first and path.name.endswith(first) and digest_of(path) == note.outputs[first]:
+            strays.remove(path)
+            note.base = path.relative_to(out).as_posix().removesuffix(first)
+            note.rename(note.base, out)
+            return True
+    return False
+
+
+def _possible_outputs(out: Path) -> Iterator[Path]:
     """Saved recordings and other results folders may lie inside, and keep what is theirs."""
     for name, folders, files in os.walk(out):
         parent = Path(name)
@@ -122,13 +146,16 @@ def _json_stems(out: Path) -> Iterator[str]:
             folders.clear()
             continue
         folders[:] = [folder for folder in folders if not folder.startswith(".")]
-        for path in [] if MANIFEST_NAME in files else parent.glob("[!.]*.json"):
-            if path.is_file() and not path.name.endswith(CORRECTED_SUFFIX):
-                yield path.relative_to(out).as_posix().removesuffix(".json")
+        for path in [] if MANIFEST_NAME in files else parent.glob("[!.]*"):
+            if path.name.endswith(ledger.EVERY_SUFFIX) and path.is_file():
+                yield path
 
 
-def _adopted(stem: str, out: Path) -> Note | None:
+def _adopted(path: Path, out: Path) -> Note | None:
     """A note for a result document that has none, such as one that a colleague sent."""
+    if path.suffix != ".json" or path.name.endswith(CORRECTED_SUFFIX):
+        return None
+    stem = path.relative_to(out).as_posix().removesuffix(".json")
     documents = {suffix: out / f"{stem}{suffix}" for suffix in ledger.DOCUMENTS}
     outputs = {suffix: digest(file) for suffix, file in documents.items() if file.is_file()}
     figures = {"counted_by": "", "corrected_by": CORRECTED_SUFFIX in outputs}

@@ -93,7 +93,8 @@ def _is_ours(path: Path) -> bool:
         return False
     with path.open(encoding="utf-8-sig", errors="replace") as file:
         header = file.readline()
-    return all(column in header for column in _KEYS)
+    # The first releases' summary had no channel, and a user may have deleted that empty column.
+    return "output" in header and ("channel" in header or "median_crackles" in header)
 
 
 def _check_ours(path: Path) -> None:
@@ -160,12 +161,12 @@ def _remarks(notes: list[Note]) -> dict[str, list[str]]:
     by_sound, by_file, remarks = defaultdict(list), defaultdict(list), defaultdict(list)
     known = [note for note in notes if note.sound and not note.failed]
     for note in known:
-        by_sound[_sound_key(note)].append(note)
+        for key in _sound_keys(note):
+            by_sound[key].append(note)
         by_file[note.file].append(note)
     for note in known:
-        copies = (
-            other for other in by_sound[_sound_key(note)] if other.recording != note.recording
-        )
+        alike = (other for key in _sound_keys(note) for other in by_sound[key])
+        copies = (other for other in alike if other.recording != note.recording)
         if copy := next(copies, None):
             remarks[note.stem].append(f"It is the same sound as {copy.file}.")
         namesakes = (other for other in by_file[note.file] if other.sound != note.sound)
@@ -174,10 +175,10 @@ def _remarks(notes: list[Note]) -> dict[str, list[str]]:
     return remarks
 
 
-def _sound_key(note: Note) -> str:
+def _sound_keys(note: Note) -> list[str]:
     """A copy in another format has the same findings. So may any two in which little is found."""
     is_distinctive = note.figures.get("crackling") or note.figures.get("most_crackles")
-    return note.findings if is_distinctive and note.findings else note.sound
+    return [note.sound, note.findings] if is_distinctive and note.findings else [note.sound]
 
 
 def _by_ear(opinions: list[Opinion]) -> Row:

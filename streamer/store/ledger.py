@@ -104,6 +104,16 @@ class Note(msgspec.Struct, kw_only=True):
         with replacing(note_path(out, self.stem), durable=False) as draft:
             draft.write_text(json.dumps(msgspec.to_builtins(self)))
 
+    def rename(self, stem: str, out: Path) -> None:
+        """Moves its files, but over no others. A folder that is left empty goes, as it may name a patient."""
+        before = [*self.paths(out).values(), note_path(out, self.stem)]
+        self.stem = stem
+        after = [*self.paths(out).values(), note_path(out, stem)]
+        for old, new in zip(before, after, strict=True):
+            if old.exists() and not new.exists():
+                os.renames(old, new)
+        self.save(out)
+
 
 class InTheWay(InputError):
     def __init__(self, path: Path) -> None:

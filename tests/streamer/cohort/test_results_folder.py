@@ -136,6 +136,11 @@ class TestInputs:
         analysed(shutil.copy("ward/a.wav", "copy.wav"))
         assert cells("file", "message")[2] == ("copy.wav", "It is the same sound as a.wav.")
 
+    def test_a_copy_is_known_though_another_detector_counted_it(self):
+        analysed("ward/a.wav")
+        analysed(shutil.copy("ward/a.wav", "copy.wav"), "--detector", "pinho")
+        assert cells("message")[1] == "It is the same sound as a.wav."
+
     def test_moved_inputs_and_results_are_known_again(self):
         analysed("ward", *CSV)
         Path("study").mkdir()
@@ -288,9 +293,29 @@ class TestChangesByHand:
         (OUT / "MRN4711.json").unlink()
         (OUT / "a.json").rename(OUT / "first.json")
         shutil.copy(OUT / "first.json", OUT / "first copy.json")
-        analysed("ward")
+        assert "2 already done" in analysed("ward")
         assert cells("file", "output") == [("a.wav", "first"), ("sub/b.wav", "sub/b")]
         assert mentions("MRN4711") == []
+
+    @pytest.mark.parametrize("formats", ["json", "csv", "json,csv"])
+    def test_a_renamed_subfolder_keeps_its_patients_and_verdicts(self, formats):
+        sound = Path("ward/sub/b.wav")
+        Path("ward/index.csv").write_text("file,patient\nb,P2\n")
+        give_verdict(sound, analyze(sound), "AB", True)
+        analysed("ward", "--format", formats)
+        (OUT / "sub").rename(OUT / "monday")
+        for given in ("ward/a.wav", "ward"):
+            analysed(given, "--format", formats)
+            rows = cells("file", "output", "patient", "listener_verdict")
+            assert rows == [("a.wav", "a", "", ""), ("sub/b.wav", "monday/b", "P2", "crackles")]
+        assert list(OUT.rglob("sub")) == []
+
+    def test_a_document_without_a_note_is_kept_if_she_changed_a_kind_in_it(self):
+        result = analyze("ward/a.wav")
+        result.crackles = [replace(crackle, kind="coarse") for crackle in result.crackles]
+        save(result, OUT / "a.json")
+        analysed("ward/a.wav")
+        assert load(OUT / "a.json").crackles == result.crackles
 
     def test_a_result_keeps_the_name_that_she_gave_it(self):
         for detector in ("bedside", "pinho"):
@@ -484,6 +509,11 @@ class TestSavedFolders:
         assert sorted(cells("output")) == ["a", f"a.{BEDSIDE}", "sub/b", f"sub/b.{BEDSIDE}"]
         visible = {path: data for path, data in old.items() if path.suffix != ".note"}
         assert visible.items() <= contents().items()
+
+    def test_a_summary_from_before_it_had_a_channel_is_renewed(self, old):
+        table().loc[:, :"message"].to_csv(OUT / "summary.csv", index=False)
+        analysed(record("late.wav", 3))
+        assert cells("file") == ["a.wav", "sub/b.wav", "late.wav"]
 
     def test_the_first_format_of_notes_opens(self):
         shutil.copytree(SAMPLES / "results-2", OUT, copy_function=shutil.copyfile)
