@@ -217,7 +217,8 @@ def _digest_of_findings(result: Result) -> str:
     for crackle in result.crackles:
         numbers += [crackle.time, crackle.kind == "fine"]
     numbers += [click.time for click in result.clicks]
-    numbers += [span.start for span in (*result.quality, *result.wheezes)]
+    numbers += [span.start for span in result.quality]
+    numbers += [wheeze.start for wheeze in result.wheezes]
     for breath in result.breaths:
         numbers += [breath.start, breath.end, breath.usable, breath.crackling or 0]
     return digest(repr([float(number) for number in numbers]))
