@@ -20,7 +20,7 @@ _RAW_SUBTYPES |= {(FLOAT, 4): "FLOAT", (FLOAT, 8): "DOUBLE", (ALAW, 1): "ALAW", 
 _UNKNOWN_LENGTH = 2**60  # libsndfile claims more frames than this when it can't tell
 _EXPONENT_BIAS = 16383  # of the 80-bit float in which AIFF gives its rate
 _CUT_SHORT = re.compile(
-    r"(SSND|data) : \d+ \(should be|lacks an end-of-stream|without an End-Of-Stream"
+    r"(?:SSND|data) : (\d+) \(should be|lacks an end-of-stream|without an End-Of-Stream"
 )
 _UNFINISHED = "has an unfinished header. All the sound in it was read."
 
@@ -32,7 +32,8 @@ def decode(file: BinaryIO, notes: Notes, **raw: Any) -> Decoded:
         raise DecodeError(error.error_string.rstrip(".")) from error
     if sound.subtype.startswith(("GSM", "G72", "NMS", "ULAW", "ALAW")):
         notes.voice_codec = sound.subtype
-    notes.cut_short |= bool(_CUT_SHORT.search(sound.extra_info))
+    if complaint := _CUT_SHORT.search(sound.extra_info):
+        notes.cut_short |= not _is_piped(int(complaint[1] or 0), slack=2**16)
     sample_count = sound.frames if sound.frames < _UNKNOWN_LENGTH else None
     return Decoded(sound.samplerate, sound.channels, sample_count, _blocks(sound, file, notes))
 

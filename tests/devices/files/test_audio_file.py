@@ -261,6 +261,15 @@ def test_an_aiff_from_a_pipe_gets_no_warning(wav, program):
     assert file.warnings == []
 
 
+def test_a_compressed_wav_from_a_pipe_is_not_cut_short(wav):
+    require(shutil.which("ffmpeg"), "ffmpeg")
+    program = "ffmpeg -v error -i - -c adpcm_ima_wav -f wav -"
+    piped = subprocess.run(program.split(), input=wav.read_bytes(), capture_output=True, check=True)
+    wav.write_bytes(piped.stdout)
+    assert len((file := AudioFile(wav)).read()) >= len(chest())
+    assert file.warnings == []
+
+
 def test_samples_in_memory_are_refused_as_their_file_would_be():
     with pytest.raises(InputError, match="wrong order"):
         analyze(chest(4).reshape(-1, 2)[:, ::-1].ravel(), sample_rate=11025)
