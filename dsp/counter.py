@@ -225,7 +225,8 @@ def _joined(pieces: Iterable[Array], start: int, stop: int) -> Array:
     """`np.concatenate(pieces)[start:stop]`, without copying the rest."""
     parts = []
     for piece in pieces:
-        parts.append(piece[max(start, 0) : max(stop, 0)])
+        if start < len(piece) and stop > 0:
+            parts.append(piece[max(start, 0) : stop])
         start -= len(piece)
         stop -= len(piece)
-    return np.concatenate(parts)
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)

@@ -27,6 +27,9 @@ class LeadingSilence:
         before = self._timebase.leading_silence
         if not before:
             self._value = block[0]
+        if not before and (block[:_SHORTEST] != self._value).any():  # as in most recordings
+            self._over = True
+            return block, []
         differs = (block != self._value) | np.isinf(block)
         self._over = bool(differs.any())
         run = int(differs.argmax()) if self._over else len(block)

@@ -28,7 +28,6 @@ def first_half() -> None:
     Equaliser().push(sound)
     ActivityDetector(network.shipped("activity")).push(sound)
     Preprocessor(8000).push(sound.samples)
-    Comb(sound.samples, 50).correct(sound.samples[:UPDATE_SAMPLES])
     spectrogram(sound.samples)
 
 
@@ -36,6 +35,7 @@ def second_half() -> None:
     """What needs a kernel of the first half comes last, by when that is on disk."""
     sound = _clicking_noise()
     measure_peaks(sound.samples, np.array([len(sound.samples) // 2], np.int64))
+    Comb(sound.samples, 50).correct(sound.samples[:UPDATE_SAMPLES])
     Onsets().push(np.zeros((1, network.CHANNELS), np.float32))
     detector = Bedside()
     batch = detector.candidates.push(sound)

@@ -7,6 +7,7 @@ import numpy as np
 from dsp.preprocessing.damage import CLIPPED, EXTREME, FLAT, GAP
 from dsp.preprocessing.sound import Sound
 from dsp.samples import HOP, RATE, STEP_HOPS, Array, Samples
+from dsp.stages.bands import BANDS
 
 BATCH_HOPS = 12 * STEP_HOPS  # it runs on so much sound at a time
 
@@ -14,7 +15,8 @@ BATCH_HOPS = 12 * STEP_HOPS  # it runs on so much sound at a time
 _BEFORE, _SOON_AFTER, _LONG_AFTER = slice(0, 7), slice(10, 17), slice(11, 29)
 _CLOSING, _WINDOW = _BEFORE.stop, _LONG_AFTER.stop
 # The bands up to 120 Hz, up to 360 Hz, and above that.
-_LOW, _MIDDLE, _UPPER = slice(0, 4), slice(3, 9), slice(9, None)
+_LOW, _MIDDLE, _UPPER = slice(0, 4), slice(3, 9), slice(9, BANDS)
+_MEAN_OF_UPPER = np.eye(BANDS, dtype=np.float32)[_UPPER].mean(axis=0)
 _MEAN_BATCHES = 4 * RATE / HOP / BATCH_HOPS  # the time constant of the running mean level, 4 s
 
 # In natural logs of power, of which one is 4.3 dB. The lower the bands, the longer they ring.
@@ -30,7 +32,7 @@ class GateDetector:
     def push(self, batches: Sound) -> list[tuple[int, bool]]:
         """Takes whole batches. Returns the hop of each fall, and whether it was a deep one."""
         sound = batches.between(batches.first - _WINDOW + 1, batches.last)
-        level = sound.bands[:, _UPPER].mean(axis=1)
+        level = sound.bands @ _MEAN_OF_UPPER
         means = level[_WINDOW - 1 :].reshape(-1, BATCH_HOPS).mean(axis=1)
         running_means = np.array([self._update_mean(mean) for mean in means.tolist()])
         hops = _windows_that_fall(level, batches.last - batches.first)

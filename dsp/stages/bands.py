@@ -7,7 +7,7 @@ import numpy as np
 from dsp.jit import inner, kernel
 from dsp.samples import HOP, RATE, SLICE, Array, Samples
 from dsp.stages.simd import LANES, Vector, broadcast, full, load, store, total
-from dsp.stages.vectors import take_logs
+from dsp.stages.vectors import copy, take_logs
 
 BANDS = 16
 CENTRES_HZ = np.geomspace(60, 1700, BANDS)
@@ -52,12 +52,12 @@ def _band_energies(
     x: Samples, poles: Samples, inputs: Samples, state: Samples, out: Samples, slices: Samples
 ) -> None:
     # The first section's zeros are the same for every band: a second difference.
-    differences = np.empty(len(x), np.float32)
-    x1, x2 = inputs[0], inputs[1]
+    padded, differences = np.empty(len(x) + 2, np.float32), np.empty(len(x), np.float32)
+    copy(inputs, padded)
+    copy(x, padded[2:])
+    copy(padded[len(x) :], inputs)
     for n in range(len(x)):
-        differences[n] = (x[n] - x1) - (x1 - x2)
-        x1, x2 = x[n], x1
-    inputs[0], inputs[1] = x1, x2
+        differences[n] = (padded[n + 2] - padded[n + 1]) - (padded[n + 1] - padded[n])
 
     feedback_1, feedback_2, gain = load(poles, 0), load(poles, BANDS), load(poles, 2 * BANDS)
     a1, a2 = load(state, 0), load(state, BANDS)
