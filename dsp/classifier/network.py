@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dsp.classifier import winograd
 from dsp.jit import kernel
 from dsp.samples import Samples
 from dsp.stages.matmul import affine, grid
@@ -13,7 +14,7 @@ from dsp.stages.simd import LANES, full, load, maximum, store
 
 class Layer(NamedTuple):
     size: int  # of its square kernel
-    stride: int  # where this is 1, the layer adds to its input
+    stride: int  # where this is 1, the kernel is 3×3 and the layer adds to its input
     channels: int
 
 
@@ -49,7 +50,7 @@ def _layer(x: Samples, matrix: Samples, size: int, stride: int) -> Samples:
     assert len(matrix) == size * size * channels + 1
     edge = size // 2
     row, padded_row = bands * channels, (bands + 2 * edge) * channels
-    padded = np.empty((times + 2 * edge) * padded_row, np.float32)
+    padded = np.empty((times + 2 * edge + winograd.TILE) * padded_row, np.float32)
     for at in range(len(padded)):
         padded[at] = 0
     for t in range(times):
@@ -58,8 +59,12 @@ def _layer(x: Samples, matrix: Samples, size: int, stride: int) -> Samples:
             store(padded, inside + at, load(x, t * row + at))
 
     down, across = (times + stride - 1) // stride, bands // stride
-    corners = grid(down, stride * padded_row, across, stride * channels)
-    y = affine(padded, corners, grid(size, padded_row, size * channels, 1), matrix)
+    if stride == 1:
+        tiles = (times + winograd.TILE - 1) // winograd.TILE
+        y = winograd.convolved(padded, matrix, tiles, bands)[: down * across]
+    else:
+        corners = grid(down, stride * padded_row, across, stride * channels)
+        y = affine(padded, corners, grid(size, padded_row, size * channels, 1), matrix)
     for at in range(0, y.size, LANES):
         residual = load(x, at) if stride == 1 else full(0)
         store(y, at, maximum(load(y, at) + residual, full(0)))

@@ -68,22 +68,32 @@ def correlate(x: Samples, taps: Samples) -> Samples:
 def convolve(x: Samples, taps: Samples, spacing: int | np.int64, out: Samples) -> None:
     """out[n] = Σ taps[k] · x[n + k · spacing], with x so placed that the last output has its last sample.
 
-    It makes whole tiles of outputs, so x must begin `_TILE` samples earlier than the formula needs.
-    A kernel passes `spacing` as an `np.int64`, since numba compiles this anew for each literal.
+    Loads cost more than products here. But what a tap needs for one vector of outputs, the tap `LANES`
+    later needs for the vector before. So the taps are taken in that order, and each load serves four sums.
+
+    It makes whole tiles of outputs, so x must begin `_TILE * spacing` samples earlier than the formula
+    needs. A kernel passes `spacing` as an `np.int64`, since numba compiles this anew for each literal.
     """
-    sums = np.empty(math.ceil(len(out) / _TILE) * _TILE, np.float32)
+    tile, stride = _TILE * spacing, LANES * spacing
+    sums = np.empty(math.ceil(len(out) / tile) * tile, np.float32)
     first = len(x) - len(sums) - (len(taps) - 1) * spacing
     assert first >= 0
-    for n in range(0, len(sums), _TILE):
-        sum_0 = sum_1 = sum_2 = sum_3 = full(0)
-        for k in range(len(taps)):
-            tap, at = broadcast(taps, k), first + n + k * spacing
-            sum_0 += tap * load(x, at)
-            sum_1 += tap * load(x, at + LANES)
-            sum_2 += tap * load(x, at + 2 * LANES)
-            sum_3 += tap * load(x, at + 3 * LANES)
-        store(sums, n, sum_0)
-        store(sums, n + LANES, sum_1)
-        store(sums, n + 2 * LANES, sum_2)
-        store(sums, n + 3 * LANES, sum_3)
+    for start in range(0, len(sums), tile):
+        for n in range(start, start + stride, LANES):
+            sum_0 = sum_1 = sum_2 = sum_3 = full(0)
+            for first_tap in range(min(LANES, len(taps))):
+                at = first + n + first_tap * spacing
+                x_1, x_2, x_3 = load(x, at), load(x, at + stride), load(x, at + 2 * stride)
+                for k in range(first_tap, len(taps), LANES):
+                    x_0, x_1, x_2, x_3 = x_1, x_2, x_3, load(x, at + 3 * stride)
+                    tap = broadcast(taps, k)
+                    sum_0 += tap * x_0
+                    sum_1 += tap * x_1
+                    sum_2 += tap * x_2
+                    sum_3 += tap * x_3
+                    at += stride
+            store(sums, n, sum_0)
+            store(sums, n + stride, sum_1)
+            store(sums, n + 2 * stride, sum_2)
+            store(sums, n + 3 * stride, sum_3)
     copy(sums[len(sums) - len(out) :], out)
