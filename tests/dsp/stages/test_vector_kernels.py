@@ -9,6 +9,7 @@ from scipy import ndimage, signal
 from dsp.classifier import network, ridges, spectrogram
 from dsp.preprocessing import comb
 from dsp.samples import HOP, odd_padded
+from dsp.stages.fir import convolve
 from dsp.stages.matmul import affine, dense
 from dsp.stages.network import shipped
 from dsp.stages.resample import Resampler
@@ -63,6 +64,15 @@ def test_decimating_whole_hops_equals_resampling_sample_by_sample(rate):
     ours = streamed(Resampler(rate, HOP), x)
     assert_allclose(ours, Resampler(rate).push(x)[: len(ours)], atol=1e-6)
     assert_array_equal(ours, Resampler(rate, HOP).push(x))
+
+
+@pytest.mark.parametrize("spacing", [1, 3])
+@pytest.mark.parametrize(("taps", "outputs"), [(1, 5), (9, 64), (16, 0), (37, 193), (128, 1000)])
+def test_convolve_equals_a_sum_over_spaced_windows(spacing, taps, outputs):
+    x, weights, out = noise(2000), noise(taps, 1), np.empty(outputs, np.float32)
+    convolve(x, weights, spacing, out)
+    plain = sliding_window_view(x, (taps - 1) * spacing + 1)[:, ::spacing] @ weights
+    assert_allclose(out, plain[len(plain) - outputs :], atol=1e-4)
 
 
 def test_decimation_equals_scipys_decimation():
