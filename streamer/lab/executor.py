@@ -75,5 +75,5 @@ def _answer_or_error(work: Callable[[Task], Answer], task: Task) -> Answer | Inp
 def _cached(
     cache: Cache, name: str, work: Callable[[Recording], Arrays], recording: Recording
 ) -> Arrays:
-    key = key_for(recording.path, (name, recording.cycles, recording.annotators))
-    return cache.get(key, partial(work, recording))
+    labels = recording.cycles, recording.annotators, recording.diagnosis
+    return cache.get(key_for(recording.path, (name, labels)), partial(work, recording))

@@ -71,6 +71,17 @@ def test_the_executor_resumes_from_its_cache_and_mends_a_spoiled_entry(labelled,
     assert not caplog.text
 
 
+def test_a_corrected_diagnosis_is_not_answered_from_the_cache(labelled, tmp_path):
+    def work(recording):
+        return {"condition": np.array([recording.diagnosis])}
+
+    executor = Executor(1, tmp_path / "cache")
+    for diagnosis in ("copd", "pneumonia"):
+        recording = Recording(next(labelled.glob("*.wav")), "101", diagnosis=diagnosis)
+        [(_, arrays)] = executor.map_cached("conditions", work, [recording])
+        assert arrays["condition"] == [diagnosis]
+
+
 def test_a_cache_that_cannot_be_written_is_named(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match="Name another folder with --cache"):
