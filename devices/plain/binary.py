@@ -41,9 +41,9 @@ class Binary:
         self._frame_bytes = WIDTHS[self._encoding] * self.channels
         self._given, self._header, self._warn = given, header, warn
         self._framing = Framing()
-        # A header is believed after one look. A sender that writes one has no packets of its own.
+        # What a header says of the encoding and the channels is believed after one look.
         self._opening = Opening(_CHECKED_BYTES[:1] if header else _CHECKED_BYTES)
-        self._first_frames = Opening(() if header else CHECKED_FRAMES)
+        self._first_frames = Opening(CHECKED_FRAMES)
         self._bytes = bytearray()
         self._in_step = False  # whether `_bytes` begins with a whole sample
         self._in_order: bool | None = None  # this and the next go with the next chunk

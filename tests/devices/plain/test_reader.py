@@ -266,6 +266,11 @@ REFUSED = {
     "random bytes": (np.random.default_rng(0).bytes(9000), {}, "no other --encoding"),
     "four channels": (np.c_[S16, -S16, S16[::-1], -S16[::-1]].tobytes(), {}, "--channels 4"),
     "marker": (packets(S16, 256, lambda n: b"\xa5\x5a"), {}, "marker"),
+    "marker after a header": (
+        written([]) + packets(S16, 256, lambda n: b"\xa5\x5a"),
+        {},
+        "marker",
+    ),
     "long packets": (packets(S16, 2048, lambda n: b"\xff\x7f"), {}, "marker"),
     "short packets": (packets(S16, 10, lambda n: b"\xaa\x55"), {}, "marker"),
     "marker and count": (packets(S16, 120, lambda n: bytes([170, 85, n, 0])), {}, "marker"),
