@@ -6,6 +6,7 @@ from typing import BinaryIO, Literal, NamedTuple
 
 PCM, FLOAT, ALAW, MULAW = 1, 3, 6, 7  # WAV's format tags
 _EXTENSIBLE = 0xFFFE
+_MAGIC = (b"RIFF", b"RIFX", b"RF64")
 _MAX_CHUNKS = 1_000
 
 
@@ -32,7 +33,8 @@ def chunks(
     for _ in range(_MAX_CHUNKS):
         file.seek(at)
         head = file.read(9)
-        if head.startswith(b"\0"):  # not every writer pads a chunk to an even length
+        # Not every writer pads a chunk to an even length. Further zeros are a chunk with no name.
+        if head.startswith(b"\0") and not head.startswith(bytes(8)):
             at, head = at + 1, head[1:]
         if len(head) < 8:
             return
@@ -45,7 +47,7 @@ def read_header(file: BinaryIO) -> WavHeader | None:
     """None unless the file is a WAV with a format chunk and then a data chunk."""
     file.seek(0)
     head = file.read(12)
-    if head[:4] not in (b"RIFF", b"RIFX", b"RF64") or head[8:] != b"WAVE":
+    if head[:4] not in _MAGIC or head[8:] != b"WAVE":
         return None
     byte_order: Literal["little", "big"] = "big" if head[:4] == b"RIFX" else "little"
     form = rf64_length = None
@@ -64,3 +66,20 @@ def read_header(file: BinaryIO) -> WavHeader | None:
                 return header._replace(codec=int.from_bytes(form[24:28], byte_order))
             return header
     return None
+
+
+def is_chunk_name(name: bytes) -> bool:
+    return name.isascii() and name.decode().isprintable()
+
+
+def is_in_other_chunk(file: BinaryIO, at: int) -> bool:
+    """Whether the file is a WAV, and has byte `at` in a chunk before or after its samples."""
+    if not (header := read_header(file)):
+        return False
+    size = file.seek(0, 2)
+    for name, start, length in chunks(file, header.end, header.byte_order):
+        if name in _MAGIC or not is_chunk_name(name):
+            break
+        if start <= at < start + length <= size:
+            return True
+    return at < header.start

@@ -11,7 +11,13 @@ from devices.channels import chests_in, left_out
 from devices.errors import InputError
 from devices.files.choose import decode
 from devices.files.decoding import NO_SAMPLES, Decoded, DecodeError, Notes, UnknownFormat
-from devices.plain.checks import check_order, has_wrong_sign, likeliest_channels
+from devices.plain.checks import (
+    check_order,
+    has_every_sample_twice,
+    has_wrong_sign,
+    is_whine,
+    likeliest_channels,
+)
 from devices.plain.layout import AS_IT_SAYS, Layout, Unreadable
 from dsp.samples import Samples
 
@@ -130,13 +136,8 @@ class AudioFile:
             raise Unreadable(_UNSIGNED)
         if self.checks_order:
             check_order(frames)
-        channels = frames.shape[1]
-        if channels <= 2 and not self.layout.channels and likeliest_channels(frames) != channels:
-            if channels == 2:
-                self._warn(_MONO_AS_STEREO)
-            else:
-                repeats = np.mean(frames[1:] == frames[:-1]) > 0.49
-                self._warn(_TWICE_OVER if repeats else _STEREO_AS_MONO)
+        if not self.layout.channels and (doubt := _doubt_of_channels(frames)):
+            self._warn(doubt)
         return True
 
     def _read_header(self) -> Decoded:
@@ -193,3 +194,14 @@ class AudioFile:
     def _warn(self, problem: str) -> None:
         if (warning := f"{self.name} {problem}") not in self.warnings:
             self.warnings.append(warning)
+
+
+def _doubt_of_channels(frames: Samples) -> str | None:
+    """A warning if the header seems to say two channels for one, or one for two."""
+    if frames.shape[1] == 2 and likeliest_channels(frames) == 1:
+        return _MONO_AS_STEREO
+    if frames.shape[1] > 1:
+        return None
+    if has_every_sample_twice(frames):
+        return _TWICE_OVER
+    return _STEREO_AS_MONO if likeliest_channels(frames) == 2 and not is_whine(frames) else None

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from devices import wav
+from devices.files.decoding import window
 from devices.plain.layout import AS_IT_SAYS, TEXT, Layout
 from devices.plain.printed import looks_printed
 
@@ -87,7 +88,8 @@ def beginnings(file: BinaryIO) -> list[int]:
     for at in range(first, file.seek(0, 2), _SEARCHED_AT_A_TIME):
         file.seek(at)
         for match in signature.finditer(file.read(_SEARCHED_AT_A_TIME + _SIGNATURE_BYTES)):
-            if at + match.start() >= found[-1] + _SHORTEST:
+            offset = at + match.start() - found[-1]  # within the last file that was found
+            if offset >= _SHORTEST and not wav.is_in_other_chunk(window(file, found[-1]), offset):
                 found.append(at + match.start())
             if len(found) > MAX_JOINED:
                 return found

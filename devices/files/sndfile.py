@@ -12,7 +12,7 @@ import soundfile
 
 from devices.files import ffmpeg
 from devices.files.decoding import BLOCK_VALUES, Decoded, DecodeError, Notes, window
-from devices.wav import ALAW, FLOAT, MULAW, PCM, WavHeader, chunks
+from devices.wav import ALAW, FLOAT, MULAW, PCM, WavHeader, chunks, is_chunk_name
 from dsp.samples import Samples
 
 _RAW_SUBTYPES = {(PCM, 1): "PCM_U8", (PCM, 2): "PCM_16", (PCM, 3): "PCM_24", (PCM, 4): "PCM_32"}
@@ -101,7 +101,7 @@ def _samples_go_on(file: BinaryIO, wav: WavHeader) -> bool:
         return False
     for at in (wav.end, wav.end + 1):  # the samples may be padded to an even length, with any byte
         for name, start, length in islice(chunks(file, at, wav.byte_order), 1):
-            is_chunk = name.isascii() and name.decode().isprintable() and start + length <= size + 1
+            is_chunk = is_chunk_name(name) and start + length <= size + 1
             if is_chunk or name[:3] in (b"ID3", b"TAG"):
                 return False
     return True

@@ -184,8 +184,10 @@ def check_order(frames: Samples) -> None:
     if frames.shape[1] > 1 or len(samples) < _FEWEST_FRAMES:
         return
     for first in (0, 1):
-        swapped = in_rows(samples[first:], 2)[:, ::-1].ravel()
-        if _FAR_SMOOTHER * _roughness(swapped) < _roughness(samples):
+        pairs = in_rows(samples[first:], 2)
+        # A high whine too is smoother when swapped, but steps as far within a pair as between two.
+        are_close = np.abs(np.diff(pairs)).mean() < 0.9 * np.abs(np.diff(samples)).mean()
+        if are_close and _FAR_SMOOTHER * _roughness(pairs[:, ::-1].ravel()) < _roughness(samples):
             raise Unreadable(
                 "has each pair of samples in the wrong order, as an ESP32's own converter gives "
                 f"them. The first pair begins at sample {first}. Swap them back in the sender, or "
@@ -222,6 +224,20 @@ def likeliest_channels(frames: Samples) -> int:
     as_one = _roughness(frames)
     counts = range(2, _MAX_CHANNELS + 1)
     return next((n for n in counts if 3 * _roughness(in_rows(frames.ravel(), n)) < as_one), 1)
+
+
+def has_every_sample_twice(frames: Samples) -> bool:
+    moves = np.diff(_finite(frames).ravel()) != 0
+    return bool(moves[::2].any() != moves[1::2].any())
+
+
+def is_whine(frames: Samples) -> bool:
+    """Whether one steady tone makes nearly all the roughness of one channel."""
+    errors = np.diff(_finite(frames).ravel(), 2)
+    power = np.abs(np.fft.rfft(errors * np.hanning(len(errors)))) ** 2
+    peak = int(power.argmax())
+    # The offset or the hum of one of two channels shows as a tone at the very top.
+    return peak < 0.95 * len(power) and power[max(peak - 3, 0) : peak + 4].sum() > 0.9 * power.sum()
 
 
 def _check_channels(frames: Samples) -> None:

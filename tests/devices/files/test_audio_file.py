@@ -95,6 +95,23 @@ def test_extra_chunks_are_not_sound(wav):
     assert file.warnings == []
 
 
+@pytest.mark.parametrize("copies", [1, 2])
+@pytest.mark.parametrize("place", ["before", "after"])
+def test_a_wav_within_a_chunk_of_another_is_not_joined_on(wav, place, copies):
+    data = wav.read_bytes()
+    chunk = b"junk" + struct.pack("<I", 300 + len(data)) + bytes(300) + data
+    at = 36 if place == "before" else len(data)
+    wav.write_bytes(copies * (data[:at] + chunk + data[at:]))
+    assert len(AudioFile(wav).read()) == copies * len(chest())
+
+
+def test_a_chunk_of_zeros_does_not_hide_compressed_samples(wav):
+    soundfile.write(wav, chest(), 11025, "IMA_ADPCM")
+    plain = AudioFile(wav).read()
+    wav.write_bytes(wav.read_bytes().replace(b"data", bytes(8) + b"data", 1))
+    assert np.array_equal(AudioFile(wav).read(), plain)
+
+
 @pytest.mark.parametrize(
     ("claimed", "warning"), [(0, "unfinished"), (5000, "unfinished"), (5_000_000, "cut short")]
 )
@@ -284,6 +301,21 @@ def test_sound_that_clips_hard_has_no_wrong_sign(wav):
 def test_stereo_under_a_mono_header_is_named(wav, right):
     soundfile.write(wav, np.c_[chest(), right * chest()].ravel(), 11025)
     assert "half speed" in analyze(wav).warnings[0]
+
+
+@pytest.mark.parametrize("hertz", [1000, 2000, 2500, 2700, 3500])
+def test_a_whine_is_neither_a_second_channel_nor_a_wrong_order(wav, hertz):
+    whine = 0.2 * np.sin(2 * np.pi * hertz * np.arange(len(chest(4, 8000))) / 8000)
+    soundfile.write(wav, chest(4, 8000) + whine, 8000)
+    (file := AudioFile(wav)).read()
+    assert file.warnings == []
+
+
+@pytest.mark.parametrize("times", [2, 4])
+def test_repeated_samples_are_named(wav, times):
+    soundfile.write(wav, chest().repeat(times), 11025 * times)
+    (file := AudioFile(wav)).read()
+    assert ["every sample twice" in warning for warning in file.warnings] == [True]
 
 
 @pytest.mark.parametrize("method", ["__init__", "read"])
