@@ -1,10 +1,11 @@
-"""Calls every kernel of the default monitor, in two halves that take about as long to compile.
+"""Calls every kernel of the default monitor, so that none is compiled while someone listens.
 
-Run as a program, it does the second half, so that two processes can share a first run.
+Run as a program, it takes the calls from the last to the first. Two processes can so share a first run:
+they meet in the middle, and each finds the other's kernels on disk.
 """
 
 import gc
-import os
+from collections.abc import Callable
 
 import numpy as np
 
@@ -12,7 +13,9 @@ from dsp.breaths.activity import ActivityDetector
 from dsp.breaths.onsets import Onsets
 from dsp.classifier.network import COLUMN_HOPS, forward
 from dsp.classifier.spectrogram import CHANNELS, MEL_BANDS, spectrogram
-from dsp.crackles.bedside import Bedside, measure_peaks
+from dsp.crackles.bedside import measure_peaks
+from dsp.crackles.candidates import Candidates
+from dsp.crackles.verifier import FEATURE_COUNT, Verifier
 from dsp.equaliser.stream import Equaliser
 from dsp.preprocessing.comb import UPDATE_SAMPLES, Comb
 from dsp.preprocessing.preprocessor import Preprocessor
@@ -20,28 +23,26 @@ from dsp.preprocessing.sound import PAST_HOPS, Sound, SoundArrays
 from dsp.samples import HOP
 from dsp.stages import network
 
-KERNELS = 25  # how many the two halves compile
+KERNELS = 25  # how many the calls compile
 
 
-def first_half() -> None:
+def calls() -> list[Callable[[], object]]:
+    """The first compiles the kernels that others use too. The quick ones are in the middle."""
     sound = _clicking_noise()
-    Equaliser().push(sound)
-    ActivityDetector(network.shipped("activity")).push(sound)
-    Preprocessor(8000).push(sound.samples)
-    spectrogram(sound.samples)
-
-
-def second_half() -> None:
-    """What needs a kernel of the first half comes last, by when that is on disk."""
-    sound = _clicking_noise()
-    measure_peaks(sound.samples, np.array([len(sound.samples) // 2], np.int64))
-    Comb(sound.samples, 50).correct(sound.samples[:UPDATE_SAMPLES])
-    Onsets().push(np.zeros((1, network.CHANNELS), np.float32))
-    detector = Bedside()
-    batch = detector.candidates.push(sound)
-    assert batch is not None
-    detector.verifier.push(batch.features)
-    forward(network.shipped("classifier"), np.zeros((COLUMN_HOPS, MEL_BANDS, CHANNELS), np.float32))
+    image = np.zeros((COLUMN_HOPS, MEL_BANDS, CHANNELS), np.float32)
+    features = np.zeros((1, FEATURE_COUNT), np.float32)
+    return [
+        lambda: Equaliser().push(sound),
+        lambda: Preprocessor(8000).push(sound.samples),
+        lambda: ActivityDetector(network.shipped("activity")).push(sound),
+        lambda: spectrogram(sound.samples),
+        lambda: Comb(sound.samples, 50).correct(sound.samples[:UPDATE_SAMPLES]),
+        lambda: Onsets().push(np.zeros((1, network.CHANNELS), np.float32)),
+        lambda: Verifier(network.shipped("verifier")).push(features),
+        lambda: forward(network.shipped("classifier"), image),
+        lambda: Candidates().push(sound),
+        lambda: measure_peaks(sound.samples, np.array([len(sound.samples) // 2], np.int64)),
+    ]
 
 
 def _clicking_noise() -> Sound:
@@ -54,7 +55,6 @@ def _clicking_noise() -> Sound:
 
 
 if __name__ == "__main__":
-    # Someone waits for this process, so it spends no time on freeing memory, even as it ends.
-    gc.disable()
-    second_half()
-    os._exit(0)
+    gc.disable()  # it would take an eighth of the time
+    for call in reversed(calls()):
+        call()

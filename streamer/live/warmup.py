@@ -28,7 +28,7 @@ _warm: set[tuple[str, ...]] = set()  # the methods that have been warmed up
 
 
 class _FirstRun(event.Listener):
-    """As soon as anything has to be compiled, a second process takes on half of the work."""
+    """As soon as anything has to be compiled, a second process shares the work."""
 
     def __init__(self) -> None:
         self.started: float | None = None
@@ -73,17 +73,18 @@ def compile_progress() -> str:
 
 
 def warm_up(method: Method, notify: Notify = say) -> None:
-    """Runs a simulated patient through every stage. The detector comes last, to give the helper time."""
+    """Calls the default monitor's kernels, and then runs a simulated patient through the chosen method."""
     with _lock, young_garbage_only(), event.install_listener("numba:compile", _first_run):
         if (key := (method.detector, *method.segments)) in _warm:
             return
         _first_run.say = notify
         if not _saved_kernels():  # numba would take half a second to find that out
             _first_run.begin()
-        warmup.first_half()
-        if _first_run.helper:
+        for call in warmup.calls():
+            call()
+        if _first_run.helper:  # it has nothing left to do
+            _first_run.helper.kill()
             _first_run.helper.wait()
-        warmup.second_half()  # it has the kernels for hum, which the simulated patient lacks
         monitor = Monitor(8000, method)
         monitor.push(Patient(rate=8000).read(8000 * 3))
         monitor.finish()
