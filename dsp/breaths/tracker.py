@@ -120,9 +120,8 @@ class BreathTracker:
                 self._breathing_steps += 1
                 if self._breathing_steps == _BREATHING_STEPS:
                     found.append(BreathingDetected(step.decision_hop))
-            n = (
-                step.decision_hop - sound.first
-            ) // STEP_HOPS - 1  # the step of sound that decides it
+            # The step of this sound that decides it.
+            n = (step.decision_hop - sound.first) // STEP_HOPS - 1
             for bounds in self._segmentation.push(outputs[n], onsets[n], step):
                 found.append(self._span(step.decision_hop, bounds))
         return found

@@ -60,9 +60,8 @@ class Sound:
     arrays: SoundArrays
     first: int
     last: int
-    discontinuities: Sequence[
-        int
-    ] = ()  # the hops at which sound is lost, or the first pulse is removed
+    # The hops at which sound is lost, or the first pulse is removed.
+    discontinuities: Sequence[int] = ()
 
     @property
     def samples(self) -> Samples:

@@ -222,9 +222,7 @@ class Channel:
         self.listeners: list[Callable[[Samples, list[Event]], None]] = []
         self.recorder: Recorder | None = None
         self._origin = spec.track.file if spec.track else source
-        self._fault_warnings: list[
-            str
-        ] = []  # warnings of what was done to the sound on its way here
+        self._fault_warnings: list[str] = []  # of what was done to the sound on its way here
         self._recorded_keys = deque(spec.keys)
         self._pressed_keys: deque[SpotKey] = deque()
 

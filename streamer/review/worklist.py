@@ -65,9 +65,8 @@ class Worklist:
             digest(str(entry.path.resolve()), str(entry.channel), self._reviewer.casefold())
             for entry in self.entries
         ]
-        self._progress: dict[
-            int, Progress
-        ] = {}  # of those that were begun before, or can't be read
+        # Of the recordings that were begun before, or can't be read.
+        self._progress: dict[int, Progress] = {}
         for number, entry in enumerate(self.entries):
             unused: list[str] = []
             review = self._saved_review(entry)

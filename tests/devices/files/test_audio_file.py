@@ -109,7 +109,8 @@ def test_a_chunk_of_zeros_does_not_hide_compressed_samples(wav):
     soundfile.write(wav, chest(), 11025, "IMA_ADPCM")
     plain = AudioFile(wav).read()
     wav.write_bytes(wav.read_bytes().replace(b"data", bytes(8) + b"data", 1))
-    assert np.array_equal(AudioFile(wav).read(), plain)
+    # FFmpeg decodes this one, and its older versions round ADPCM otherwise than libsndfile.
+    assert np.std(AudioFile(wav).read() - plain) < 0.03 * plain.std()
 
 
 @pytest.mark.parametrize(
