@@ -189,10 +189,10 @@ class CrackleCounter:
 
 
 class BreathBuffer:
-    """The sound of the breath in progress, from the hop `first` up to `last`, kept for the classifier."""
+    """The sound of the breath in progress, from the hop `first` on, kept for the classifier."""
 
     def __init__(self, start: int) -> None:
-        self.first = self.last = start
+        self.first = start
         self._samples: deque[Samples] = deque()
         self._bands: deque[Samples] = deque()
         self._flags: deque[Array] = deque()
@@ -202,7 +202,6 @@ class BreathBuffer:
         self._samples.append(sound.samples)
         self._bands.append(bands)
         self._flags.append(sound.flags)
-        self.last = sound.last
         self.drop_before(sound.first - BREATH_HISTORY_STEPS * STEP_HOPS)
 
     def drop_before(self, hop: int) -> None:

@@ -146,3 +146,8 @@ class Segment:
 
 
 Event = Click | Crackle | Breath | Wheeze | Quality | Spot | Episode | Segment
+
+
+def start_of(event: Event) -> float:
+    """A click or a crackle goes by its peak."""
+    return event.time if isinstance(event, Click | Crackle) else event.start

@@ -27,15 +27,13 @@ class LeadingSilence:
         before = self._timebase.leading_silence
         if not before:
             self._value = block[0]
-        if not before and (block[:_SHORTEST] != self._value).any():  # as in most recordings
-            self._over = True
-            return block, []
         differs = (block != self._value) | np.isinf(block)
         self._over = bool(differs.any())
         run = int(differs.argmax()) if self._over else len(block)
         if self._over and before + run < _SHORTEST:
             self._timebase.leading_silence = 0
-            return np.insert(block, 0, [self._value] * before), []
+            held = np.full(before, self._value)
+            return np.concatenate([held, block]) if before else block, []
         self._timebase.leading_silence += run
         if self._timebase.leading_silence < _REPORTED_SECONDS * self._timebase.rate:
             return block[run:], []

@@ -13,7 +13,7 @@ import numpy as np
 
 from devices.capture.profiles import Profile
 from devices.source import Source
-from dsp.events import Breath, Click, Event, Quality
+from dsp.events import Click, Event
 from dsp.samples import HOP, RATE, Samples
 from dsp.stages.bands import CENTRES_HZ
 from streamer.findings.summary import FEW_BREATHS, Summary
@@ -22,7 +22,7 @@ from streamer.live.shutdown import stop_requested
 from streamer.store.method import Method
 from streamer.version import __version__
 from streamer.words.quality import SILENCE_HINT, WARNINGS
-from streamer.words.text import counted, printable
+from streamer.words.text import counted, printable, say
 
 _GUIDANCE = (
     "Choose a chest that you know to be clear; your own may do. Hold the chest piece firmly on bare "
@@ -71,7 +71,6 @@ class Measurements:
         self.peak = 0.0
         self.buzz_hz: float | None = None
         self.whine_hz: float | None = None
-        self.events: list[Event] = []
         self.clicks: list[float] = []  # times
         self.levels: list[Samples] = []
         self.channel.listeners.append(self._take)
@@ -81,7 +80,6 @@ class Measurements:
         self.levels += pipeline.bands
         self.buzz_hz = pipeline.hum.buzz_hz or self.buzz_hz
         self.whine_hz = pipeline.hum.whine_hz or self.whine_hz
-        self.events += [event for event in events if isinstance(event, Breath | Quality)]
         self.clicks += [event.time for event in events if isinstance(event, Click)]
         self.peak = float(np.fmax.reduce(np.abs(samples), initial=self.peak))
 
@@ -114,7 +112,7 @@ def run_checks(
     finding = f"made for voice: {codec}" if codec else "none known"
     checks.append(Check("codec", not codec, finding, _CODEC_CURE))
     if session.left_out_warning:
-        print(printable(session.left_out_warning), file=sys.stderr)
+        say(session.left_out_warning)
     about += f", channel {session.input_number}" if source.ring.channels > 1 else ""
     about += f", {method.title}" if method.title else ""
     print(report(checks, f"{about}, {session.duration:.0f} s"), flush=True)
@@ -158,7 +156,7 @@ def report(checks: list[Check], about: str) -> str:
 
 def examine(measurements: Measurements, profile: Profile) -> list[Check]:
     channel = measurements.channel
-    summary = Summary(measurements.events)
+    summary = channel.summary
     rate, faults = channel.source.rate, channel.monitor.pipeline.faults
     seconds = max(channel.monitor.pipeline.duration, 1e-3)
     silent = summary.untrusted.get("no_signal", 0) > 0.9 * seconds or not measurements.levels

@@ -145,9 +145,10 @@ class ActivityDetector:
             delayed, provisional = predictions.popleft()
             decision_hop = (newest_step + 1) * STEP_HOPS
             if not is_padding and (activity := _provisional_activity(provisional)):
-                found.append(ProvisionalActivity(decision_hop, activity))
+                suspected = ProvisionalActivity(decision_hop, activity)
+                found.append(suspected)
                 if activity in (COUGH, SPEECH):
-                    self._cough_or_speech = ProvisionalActivity(decision_hop, activity)
+                    self._cough_or_speech = suspected
             if newest_step in gap_steps:
                 self._last_gap_step = newest_step
 

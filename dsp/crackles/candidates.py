@@ -44,7 +44,7 @@ MIN_TEAGER_RISE = 2.0  # peak Teager energy over its mean just before
 
 _MIN_DISTANCE = samples_in(4.5)  # a local maximum is the highest this far around
 _PEAK_BACK, _PEAK_AHEAD = samples_in(3), samples_in(4)  # where the waveform's peak is sought
-# The Teager energy within ± NEAR of a maximum is set against that from −BACK_SAMPLES to −NEAR.
+# The Teager energy within ± NEAR of a maximum is set against that from −BACK to −NEAR.
 _TEAGER_NEAR, _TEAGER_BACK = samples_in(2), samples_in(4.5)
 _BEFORE_DROPOUT, _AFTER_DROPOUT = samples_in(8), samples_in(14)  # where its clicks may lie
 _RECENT_HOPS = BACK_SAMPLES // HOP

@@ -31,7 +31,7 @@ _CERTAIN_AFTER, _LOST_AFTER = 2, 2 * RATE  # predicted pulses that came; samples
 _BEFORE, _WHOLE, _FADE = samples_in(2.5), samples_in(5), samples_in(3)  # a bridge, around an edge
 # How much of the sound a bridge replaces: all of it at first, and then less and less.
 _SHARE = np.r_[np.ones(_WHOLE), np.hanning(2 * _FADE)[_FADE:]].astype(np.float32)
-BRIDGE_SAMPLES = len(_SHARE)  # samples
+BRIDGE_SAMPLES = len(_SHARE)
 _ORDER, _FIT_SAMPLES = 12, samples_in(18)  # of the prediction that makes one
 _NOISE = np.random.RandomState(0).standard_normal(BRIDGE_SAMPLES)  # whose stream never changes
 _NOISE /= np.median(np.abs(_NOISE))

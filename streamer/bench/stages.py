@@ -35,11 +35,7 @@ class Stopwatch:
 
 
 def _stages(pipeline: Pipeline) -> dict[str, Any]:
-    preprocessor, detector, contact = (
-        pipeline.preprocessor,
-        pipeline.detector,
-        pipeline.contact_state,
-    )
+    preprocessor, contact = pipeline.preprocessor, pipeline.contact_state
     assert isinstance(contact, OnChest)  # as at the start of any run
     return {
         "damage": preprocessor.damage,
@@ -50,7 +46,7 @@ def _stages(pipeline: Pipeline) -> dict[str, Any]:
         "filterbank": preprocessor.filterbank,
         "faults": preprocessor.faults,
         "equaliser": pipeline.equaliser,
-        **_detector_stages(detector),
+        **_detector_stages(pipeline.detector),
         "activity": pipeline.activity,
         "breaths": contact.tracker,
         "classifier and confirmation": contact,

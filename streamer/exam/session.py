@@ -16,7 +16,7 @@ from devices.capture.profiles import Profile
 from devices.errors import InputError
 from devices.files.audio_file import AudioFile
 from devices.source import Source
-from dsp.events import Click, Crackle, Episode, Event, Quality, Spot
+from dsp.events import Click, Crackle, Episode, Event, Quality, Spot, start_of
 from dsp.samples import Samples
 from dsp.spots import AFTER_COUGH, SpotKey
 from streamer.exam.controller import MIN_SECONDS, ExamController, Place
@@ -265,7 +265,7 @@ class _SpotRecorder:
     def _is_in_the_spot(self, event: Event) -> bool:
         if isinstance(event, Quality):
             return event is self._untrusted or (event.end or 0) > self.start + 1e-3
-        time = event.time if isinstance(event, Click | Crackle) else event.start
+        time = start_of(event)
         return time >= self.start - 1e-3 and not isinstance(event, Episode)
 
     def _save(self, event: Event) -> None:

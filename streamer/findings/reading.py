@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from dsp.events import Breath, Click, Crackle, Episode, Event, Quality, Spot, Wheeze
+from dsp.events import Breath, Click, Crackle, Episode, Event, Quality, Spot, Wheeze, start_of
 from streamer.findings.summary import SpotSummary, Summary
 
 RECENT_BREATHS = 6
@@ -60,9 +60,13 @@ class Reading:
         """A stale reading shows no breath, but for a spoiled one, which says why there is no count."""
         if not self.last_breath or not self._is_stale_at(now):
             return self
-        return replace(
-            self, last_breath=None if self.last_breath.usable else self.last_breath, is_stale=True
-        )
+        return self._stale
+
+    @cached_property
+    def _stale(self) -> "Reading":
+        """Made once, so that it keeps its summary from one frame to the next."""
+        last = self.last_breath
+        return replace(self, last_breath=None if last and last.usable else last, is_stale=True)
 
     def _is_stale_at(self, time: float) -> bool:
         return not self.breaths or time - self.breaths[-1].end > _STALE_AFTER_SECONDS
@@ -123,7 +127,7 @@ class ReadingTracker:
         return self.reading
 
     def _open(self, spot: Spot) -> None:
-        since_start = [event for event in self._early_events if _start(event) >= spot.start]
+        since_start = [event for event in self._early_events if start_of(event) >= spot.start]
         self._spot_summary = Summary(since_start)
         self._early_events.clear()
         last = self.reading.last_breath if self.reading.last_breath in since_start else None
@@ -155,8 +159,8 @@ class ReadingTracker:
         self.reading = replace(joined, last_breath=self.reading.last_breath or newest)
 
     def _add_breath(self, breath: Breath) -> None:
-        sounds = [sound for sound in self._sounds if breath.start <= _start(sound) < breath.end]
-        later = [sound for sound in self._sounds if _start(sound) >= breath.end]
+        sounds = [sound for sound in self._sounds if breath.start <= start_of(sound) < breath.end]
+        later = [sound for sound in self._sounds if start_of(sound) >= breath.end]
         self._sounds = deque(later, _MAX_WAITING_EVENTS)
         if breath.usable:
             self._heard.append(_BreathWithSounds(breath, sounds))
@@ -190,10 +194,6 @@ class ReadingTracker:
             self._since = newest[0].start
             recent = recent[-_NEW_BREATHS:]
         return tuple(event for breath, sounds in recent for event in (*sounds, breath))
-
-
-def _start(event: Event) -> float:
-    return event.time if isinstance(event, Click | Crackle) else event.start
 
 
 def _plainly_differ(before: list[Breath], after: list[Breath]) -> bool:

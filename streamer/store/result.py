@@ -23,6 +23,7 @@ from dsp.events import (
     Segment,
     Spot,
     Wheeze,
+    start_of,
 )
 from streamer.chest.sites import spoken
 from streamer.findings.summary import SpotSummary, Summary
@@ -236,7 +237,7 @@ def spot_summaries(result: Result) -> list[SpotSummary]:
 
 def spot_number(result: Result, event: Event) -> int | None:
     """The number of the spot in which an event begins, counted from 1 as on every screen."""
-    time = event.time if isinstance(event, Crackle | Click) else event.start
+    time = start_of(event)
     number = bisect.bisect_right(result.spots, time, key=_START)
     return number if number and time < (result.spots[number - 1].end or 0) else None
 

@@ -8,12 +8,18 @@ import numpy as np
 
 from devices.errors import InputError
 from devices.files.audio_file import AudioFile
+from dsp.papers import wu
 from dsp.papers.windows import Window, Windows
 from dsp.preprocessing.preprocessor import Preprocessor
 from dsp.preprocessing.sound import Sound
 from dsp.samples import RATE, Array
-from streamer.lab.data.datasets import Recording, evenly
+from streamer.lab.data.datasets import Recording, evenly, read_sound
 from streamer.lab.executor import Arrays
+
+
+def prepared_sound(recording: Recording) -> Array:
+    """A whole recording, as Wu and Li's features take it."""
+    return wu.prepare(np.nan_to_num(read_sound(recording.path)))
 
 
 def hear(path: Path) -> Sound:

@@ -19,7 +19,14 @@ from streamer.analysis.files import analyze_file
 from streamer.lab.data.datasets import Recording
 from streamer.lab.executor import Arrays, Executor
 from streamer.lab.papers import wu
-from streamer.lab.papers.common import hear, is_train, pooled, require_both, table_of
+from streamer.lab.papers.common import (
+    hear,
+    is_train,
+    pooled,
+    prepared_sound,
+    require_both,
+    table_of,
+)
 from streamer.lab.scoring import figures
 from streamer.live.warmup import warm_up
 from streamer.store.method import DETECTORS, Method
@@ -96,7 +103,7 @@ def _run(method: Method, recording: Recording) -> Arrays:
 
 
 def _wu_features(recording: Recording) -> Arrays:
-    sound = wu.prepared_sound(recording)
+    sound = prepared_sound(recording)
     rows = []
     for start, end, crackling in recording.cycles or ():
         started = time.process_time()

@@ -9,9 +9,9 @@ from dsp.papers import du, mendes, wu, zhang
 from dsp.papers.windows import Windows
 from dsp.samples import RATE, Array
 from streamer.api import analyze
-from streamer.lab.data.datasets import Recording, find_recordings, read_sound
+from streamer.lab.data.datasets import Recording, find_recordings
 from streamer.lab.executor import Arrays, Executor
-from streamer.lab.papers.common import hear
+from streamer.lab.papers.common import hear, prepared_sound
 from streamer.store.discovery import discover
 from streamer.store.exports.formats import write_table
 from streamer.store.recording import AUDIO_NAME
@@ -77,7 +77,7 @@ def _rows(method: str, recording: Recording) -> Arrays:
 
 
 def _breath_rows(recording: Recording) -> list[Array]:
-    sound = wu.prepare(np.nan_to_num(read_sound(recording.path)))
+    sound = prepared_sound(recording)
     if recording.cycles:
         breaths = [wu.phase_spans(start, end) for start, end, _ in recording.cycles]
     else:

@@ -13,14 +13,14 @@ from sklearn.metrics import multilabel_confusion_matrix
 from sklearn.model_selection import ShuffleSplit
 
 from devices.errors import InputError
-from dsp.papers.wu import PHASES, phase_spans, prepare, segment_features
+from dsp.papers.wu import PHASES, phase_spans, segment_features
 from dsp.samples import Array
 from streamer.api import analyze
 from streamer.cohort import workers
-from streamer.lab.data.datasets import Recording, evenly, read_sound
+from streamer.lab.data.datasets import Recording, evenly
 from streamer.lab.data.labels import Cycle
 from streamer.lab.executor import Arrays, Executor
-from streamer.lab.papers.common import is_train, pooled, table_of
+from streamer.lab.papers.common import is_train, pooled, prepared_sound, table_of
 from streamer.live.warmup import warm_up
 from streamer.store.method import Method
 from streamer.words.tables import Table
@@ -73,10 +73,6 @@ def _breath_table(recording: Recording) -> Arrays:
             (halves, tracked, tracked is not halves, crackling, str(recording.diagnosis).lower())
         )
     return table_of(rows, "halves", "tracked", "is_tracked", "crackling", "condition")
-
-
-def prepared_sound(recording: Recording) -> Array:
-    return prepare(np.nan_to_num(read_sound(recording.path)))
 
 
 def table_two(table: Arrays, jobs: int | None) -> list[Table]:

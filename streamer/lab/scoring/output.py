@@ -38,10 +38,11 @@ def save_study(study: Study, out: Path, recordings: Path) -> None:
     folder = out / "-".join(filter(None, words))
     about = _made_by(study.method) | {"complete": not study.problems}
     about["settings"] = json.dumps(about["settings"]) if about["settings"] else None
+    tables = as_json(all_tables(study))
     with keeping_the_earlier(folder) as draft:
         draft.mkdir(0o700)
-        write_json(draft / "agreement.json", _document(study))
-        for name, rows in as_json(all_tables(study)).items():
+        write_json(draft / "agreement.json", _heading(study) | tables)
+        for name, rows in tables.items():
             if rows:
                 cells = ([*row.values(), *about.values()] for row in rows)
                 write_table(draft / f"{name}.csv", [*rows[0], *about], cells)
@@ -52,7 +53,7 @@ def save_study(study: Study, out: Path, recordings: Path) -> None:
 
 
 def save_json(tables: list[Table], study: Study | None, method: Method, path: Path) -> None:
-    document = _document(study) if study else _made_by(method)
+    document = _heading(study) | as_json(all_tables(study)) if study else _made_by(method)
     with keeping_the_earlier(path) as draft:
         write_json(draft, document | {"tables": as_json(tables)})
 
@@ -76,11 +77,11 @@ def _made_by(method: Method) -> dict[str, Any]:
     }
 
 
-def _document(study: Study) -> dict[str, Any]:
-    """The study as JSON. It holds no message of a problem, since those name folders outside the study."""
+def _heading(study: Study) -> dict[str, Any]:
+    """The JSON's first fields. They hold no problem's message, since those name other folders."""
     about = {"format": FORMAT} | _made_by(study.method)
     about |= {"split": study.split, "problems": len(study.problems), "cautions": cautions(study)}
-    return about | as_json(all_tables(study))
+    return about
 
 
 @contextlib.contextmanager

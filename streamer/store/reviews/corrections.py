@@ -230,11 +230,12 @@ def _agreement(result: Result, other: Review) -> dict[str, Any]:
 
     our_times = comparable(result.crackles)
     their_times = comparable(theirs.crackles)
+    summary = summarise(theirs)
     return {
         "reviewer": other.reviewer,
         "blind": other.blind,
-        "median_crackles": summarise(theirs).median if len(theirs.spots) < 2 else None,
-        "wheezing": bool(summarise(theirs).wheezing),
+        "median_crackles": summary.median if len(theirs.spots) < 2 else None,
+        "wheezing": bool(summary.wheezing),
         "own_marks": len(our_times),
         "their_marks": len(their_times),
         "shared_marks": paired(around(our_times), their_times),

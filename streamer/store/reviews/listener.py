@@ -174,13 +174,14 @@ class _OldVerdict(msgspec.Struct):
 
 def _of_earlier_releases(sound: Path, warnings: list[str]) -> list[Opinion]:
     found = []
+    digests = SoundDigests(sound)
     for path in sorted(reviews_folder(sound).glob("[!.]*.verdict")):
         try:
             old = read_document(path, OLD_FORMAT, _OldVerdict)
         except InputError as error:
             warnings.append(f"{error} It is not used.")
             continue
-        same = SoundDigests(sound).matches(old.sound_sha256)
+        same = digests.matches(old.sound_sha256)
         if trusted(path, old.listener, old.channel, same, warnings):
             found.append(Opinion(old.listener, old.crackles, old.saved, old.channel))
     return found

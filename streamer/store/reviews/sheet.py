@@ -40,6 +40,7 @@ _NO = {"0", "no", "n", "false", "nein", "non", "não", "nee", "falsch", "faux", 
 _CRACKLES = _YES | {"crackles", "crackle", "crackling", "fine crackles", "coarse crackles"}
 _CRACKLES |= {"fine", "coarse", "creps", "crepitations", "rales", "present", "positive", "pos"}
 _CLEAR = _NO | {"clear", "no crackles", "none", "normal", "absent", "negative", "neg"}
+_VERDICTS = _CRACKLES | _CLEAR
 _UNDECIDED = {"", "?", "na", "n/a", "#n/a", "unsure", "can't hear", "poor quality"}
 _DASHES = {"-", "\u2013"}
 _SUMS = {"total", "totals", "sum"}  # a row of them below the table
@@ -97,11 +98,9 @@ def read_sheet(path: Path) -> Sheet:
             f"{path}, line {line}: {word[:30]!r} is not a verdict. "
             "Write yes or no, or leave the cell empty."
             for word in words.values()
-            if word not in _CRACKLES | _CLEAR | _UNDECIDED
+            if word not in _VERDICTS and word not in _UNDECIDED
         ]
-        verdicts = {
-            name: word in _CRACKLES for name, word in words.items() if word in _CRACKLES | _CLEAR
-        }
+        verdicts = {name: word in _CRACKLES for name, word in words.items() if word in _VERDICTS}
         if named["file"] and _UNDECIDED.issuperset(words.values()):
             undecided.append(str(line))
         try:
@@ -164,7 +163,7 @@ def _header_and_rows(path: Path) -> tuple[list[str], list[Row]]:
     if headers := [at for at, (_, cells) in enumerate(rows) if _is_header(cells)]:
         header = rows[headers[0]][1]
         rows = rows[headers[0] + 1 :]  # what stands above it is a title
-    elif rows and len(first := rows[0][1]) == 2 and _plain(first[1]) in _CRACKLES | _CLEAR:
+    elif rows and len(first := rows[0][1]) == 2 and _plain(first[1]) in _VERDICTS:
         header = ["file", "verdict"]
     else:
         raise InputError(f"{path} has no header with the columns file and verdict. Add one.")
@@ -228,7 +227,7 @@ def _listeners_columns(
 
 def _holds_verdicts(rows: list[Row], column: int) -> bool:
     words = [_plain(cells[column]) for _, cells in rows]
-    known = [word in _CRACKLES | _CLEAR for word in words if word not in _UNDECIDED]
+    known = [word in _VERDICTS for word in words if word not in _UNDECIDED]
     return any(known) and 2 * sum(known) >= len(known)
 
 

@@ -101,12 +101,9 @@ class Study:
     def references(self) -> list[Reference]:
         """A listener whose verdicts are blind in part is followed by that part alone."""
         references = []
+        judged = [(reading, reading.spot.with_majority) for reading in self.readings]
         for name in [*self.listeners, MAJORITY]:
-            heard = [
-                (reading, said)
-                for reading in self.readings
-                if (said := reading.spot.with_majority.get(name))
-            ]
+            heard = [(reading, said[name]) for reading, said in judged if name in said]
             blind = [(reading, said) for reading, said in heard if said.blind]
             if heard:
                 references.append(Reference(name, heard))
